@@ -1,0 +1,29 @@
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import tseslint from 'typescript-eslint';
+import { importDirections } from './scripts/import-directions.js';
+
+export default defineConfig(
+  { ignores: ['dist', 'coverage', '.cache', '**/*.gen.ts'] },
+  js.configs.recommended,
+  {
+    files: ['{src,plugins,sandbox,scripts}/**/*.ts'],
+    extends: [tseslint.configs.strictTypeChecked, tseslint.configs.stylisticTypeChecked],
+    languageOptions: { parserOptions: { project: 'tsconfig.check.json' } },
+    plugins: { local: { rules: { 'import-directions': importDirections } } },
+    rules: {
+      'local/import-directions': 'error',
+      '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+      '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
+      '@typescript-eslint/switch-exhaustiveness-check': [
+        'error',
+        { considerDefaultExhaustiveForUnions: true },
+      ],
+    },
+  },
+  {
+    // Tests carry no annotations, so the rules that need types would only see `any` there.
+    files: ['{test,e2e,bench}/**/*.ts', '*.ts'],
+    extends: [tseslint.configs.recommended],
+  },
+);

@@ -1,0 +1,52 @@
+import path from 'node:path';
+
+const root = path.resolve(import.meta.dirname, '..');
+
+/** What each layer may import, besides itself. docs/architecture.md draws the same picture. */
+const allowed = {
+  cli: ['config', 'processors', 'events', 'backend', 'waldur', 'engine', 'telemetry'],
+  processors: ['config', 'backend', 'waldur', 'engine', 'telemetry'],
+  events: ['config', 'backend', 'waldur', 'engine', 'telemetry'],
+  config: ['backend', 'waldur'],
+  backend: ['waldur', 'engine', 'telemetry'],
+  waldur: ['openapi', 'engine', 'telemetry'],
+  engine: ['telemetry'],
+  telemetry: [],
+  plugin: ['config', 'backend', 'waldur', 'engine', 'telemetry'],
+  sandbox: ['openapi'],
+};
+
+function layerOf(file) {
+  const [top, name] = path.relative(root, file).split(path.sep);
+  if (top === 'src') return path.parse(name).name;
+  return top === 'plugins' ? `plugins/${name}` : top;
+}
+
+function mayImport(file, specifier) {
+  const from = layerOf(file);
+  if (from === 'scripts') return true;
+  if (specifier.startsWith('waldur-site-agent')) return from.startsWith('plugins/');
+  if (!specifier.startsWith('.')) return true;
+  const to = layerOf(path.resolve(path.dirname(file), specifier));
+  return to === from || (allowed[from] ?? []).includes(to);
+}
+
+export const importDirections = {
+  meta: {
+    type: 'problem',
+    messages: { wrongWay: '{{from}} may not import {{specifier}}; see docs/architecture.md.' },
+  },
+  create(context) {
+    function check({ source }) {
+      if (typeof source?.value !== 'string' || mayImport(context.filename, source.value)) return;
+      const data = { from: layerOf(context.filename), specifier: source.value };
+      context.report({ node: source, messageId: 'wrongWay', data });
+    }
+    return {
+      ImportDeclaration: check,
+      ImportExpression: check,
+      ExportAllDeclaration: check,
+      ExportNamedDeclaration: check,
+    };
+  },
+};
