@@ -1,0 +1,645 @@
+openapi: 3.0.3
+info:
+  title: Waldur, as waldur-site-agent uses it
+  version: 0.1.0
+  license: { name: MIT }
+  description: |
+    Only the operations, parameters and fields that the agent uses.
+
+    `x-since` is the first Waldur release known to have the item. 7.9.8, the oldest release that the
+    agent supports, also stands for everything before it.
+
+    `x-differs` says where a real server departs from its own published schema. `npm run
+    openapi:check` does not report the type of such an item.
+
+    UUIDs are plain strings here: Waldur publishes `format: uuid` but answers with 32 hex digits.
+    No field of a reply is required, because `field` selects which ones come back.
+security:
+  - token: []
+  - bearer: []
+paths:
+  /api/marketplace-orders/:
+    get:
+      operationId: listOrders
+      summary: List orders
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/field'
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+        - { name: offering_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - { name: customer_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - { name: project_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - { name: resource_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - { name: state, in: query, schema: { type: string, enum: [[pending-consumer, pending-project, pending-provider, pending-start-date, executing, done, erred, canceled, rejected]] }, x-since: 7.9.8 }
+        - { name: type, in: query, schema: { type: string, enum: [[Create, Update, Terminate, Restore]] }, x-since: 7.9.8 }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/Order' } }
+    post:
+      operationId: createOrder
+      summary: Order a resource
+      x-since: 7.9.8
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [offering, project]
+              properties:
+                offering: { type: string, x-since: 7.9.8 }
+                project: { type: string, x-since: 7.9.8 }
+                plan: { type: string, x-since: 7.9.8 }
+                limits: { type: object, additionalProperties: { type: number }, x-since: 7.9.8 }
+                attributes: { type: object, additionalProperties: true, x-since: 7.9.8 }
+      responses:
+        '201':
+          description: Created
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/Order' }
+  /api/marketplace-orders/{uuid}/:
+    get:
+      operationId: getOrder
+      summary: Read an order
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+        - $ref: '#/components/parameters/field'
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/Order' }
+    delete:
+      operationId: deleteOrder
+      summary: Delete an order that nobody has approved
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      responses:
+        '204': { description: Removed }
+  /api/marketplace-orders/{uuid}/cancel/:
+    post:
+      operationId: cancelOrder
+      summary: Cancel an order as its consumer
+      x-since: 7.9.8
+      x-differs: "Published as 200, but the server answers 202."
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      responses:
+        '202': { description: Accepted }
+  /api/marketplace-orders/{uuid}/approve_by_provider/:
+    post:
+      operationId: approveOrder
+      summary: Claim an order as its provider
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+      responses:
+        '200': { description: OK }
+  /api/marketplace-orders/{uuid}/set_state_executing/:
+    post:
+      operationId: startOrder
+      summary: Claim an order without running the server's own processor
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      responses:
+        '200': { description: OK }
+  /api/marketplace-orders/{uuid}/set_state_done/:
+    post:
+      operationId: completeOrder
+      summary: End an order well
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      responses:
+        '200': { description: OK }
+  /api/marketplace-orders/{uuid}/set_state_erred/:
+    post:
+      operationId: failOrder
+      summary: End an order badly, from any state
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [error_message, error_traceback]
+              properties:
+                error_message: { type: string, x-since: 7.9.8 }
+                error_traceback: { type: string, x-since: 7.9.8 }
+      responses:
+        '200': { description: OK }
+  /api/marketplace-orders/{uuid}/set_backend_id/:
+    post:
+      operationId: linkOrder
+      summary: Link an order to its counterpart
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [backend_id]
+              properties:
+                backend_id: { type: string, x-since: 7.9.8 }
+      responses:
+        '200': { description: OK }
+  /api/marketplace-provider-resources/:
+    get:
+      operationId: listProviderResources
+      summary: List resources as their provider
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/field'
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+        - { name: offering_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - { name: project_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - { name: state, in: query, schema: { type: string, enum: [[Creating, OK, Updating, Terminating, Terminated, Erred]] }, x-since: 7.9.8 }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/Resource' } }
+  /api/marketplace-provider-resources/{uuid}/:
+    get:
+      operationId: getProviderResource
+      summary: Read a resource as its provider
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+        - $ref: '#/components/parameters/field'
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/Resource' }
+  /api/marketplace-provider-resources/{uuid}/set_backend_id/:
+    post:
+      operationId: linkResource
+      summary: Link a resource to its counterpart
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [backend_id]
+              properties:
+                backend_id: { type: string, x-since: 7.9.8 }
+      responses:
+        '200': { description: OK }
+  /api/marketplace-resources/{uuid}/:
+    get:
+      operationId: getResource
+      summary: Read a resource as its consumer
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+        - $ref: '#/components/parameters/field'
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/Resource' }
+    patch:
+      operationId: patchResource
+      summary: Set an end date on a server without set_end_date
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [end_date]
+              properties:
+                end_date: { type: string, format: date, nullable: true, x-since: 7.9.8 }
+      responses:
+        '200': { description: OK }
+  /api/marketplace-resources/{uuid}/set_end_date/:
+    post:
+      operationId: setEndDate
+      summary: Set or clear an end date as the consumer
+      x-since: 8.0.7
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [end_date]
+              properties:
+                end_date: { type: string, format: date, nullable: true, x-since: 8.0.7 }
+      responses:
+        '200': { description: OK }
+  /api/marketplace-resources/{uuid}/update_limits/:
+    post:
+      operationId: orderLimits
+      summary: Order new limits
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [limits]
+              properties:
+                limits: { type: object, additionalProperties: { type: number }, x-since: 7.9.8 }
+                request_comment: { type: string, x-since: 7.9.8 }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/PlacedOrder' }
+  /api/marketplace-resources/{uuid}/update_options/:
+    post:
+      operationId: changeOptions
+      summary: Change options, at once or by an order
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [options]
+              properties:
+                options: { type: object, additionalProperties: true, x-since: 7.9.8 }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  order_uuid: { type: string, x-since: 7.9.8, x-differs: "Published under 201, but the server answers 200 when it makes an order." }
+  /api/marketplace-resources/{uuid}/switch_plan/:
+    post:
+      operationId: orderPlan
+      summary: Order another plan
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [plan]
+              properties:
+                plan: { type: string, x-since: 7.9.8 }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/PlacedOrder' }
+  /api/marketplace-resources/{uuid}/renew/:
+    post:
+      operationId: orderRenewal
+      summary: Order the renewal of a prepaid resource
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [extension_months]
+              properties:
+                extension_months: { type: integer, x-since: 7.9.8 }
+                limits: { type: object, additionalProperties: { type: number }, x-since: 7.9.8 }
+                request_comment: { type: string, x-since: 7.9.8 }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/PlacedOrder' }
+  /api/marketplace-resources/{uuid}/terminate/:
+    post:
+      operationId: orderTermination
+      summary: Order a termination
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                attributes: { type: object, additionalProperties: true, x-since: 7.9.8 }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/PlacedOrder' }
+  /api/marketplace-resources/{uuid}/restore/:
+    post:
+      operationId: orderRestoration
+      summary: Order a terminated resource back
+      x-since: 7.9.8
+      x-differs: "Published with a request body, which the server does not read."
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      responses:
+        '200': { description: OK }
+  /api/marketplace-public-offerings/{uuid}/:
+    get:
+      operationId: getPublicOffering
+      summary: Read an offering as a consumer
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+        - $ref: '#/components/parameters/field'
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/Offering' }
+  /api/customers/{uuid}/:
+    get:
+      operationId: getCustomer
+      summary: Read an organisation
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+        - $ref: '#/components/parameters/field'
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/Identified' }
+  /api/projects/:
+    get:
+      operationId: listProjects
+      summary: List projects
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/field'
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+        - { name: backend_id, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - { name: customer, in: query, schema: { type: array, items: { type: string } }, x-since: 7.9.8 }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/Project' } }
+    post:
+      operationId: createProject
+      summary: Create a project
+      x-since: 7.9.8
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [name, customer]
+              properties:
+                name: { type: string, x-since: 7.9.8 }
+                customer: { type: string, x-since: 7.9.8 }
+                backend_id: { type: string, x-since: 7.9.8 }
+                description: { type: string, x-since: 7.9.8 }
+                end_date: { type: string, format: date, nullable: true, x-since: 7.9.8 }
+      responses:
+        '201':
+          description: Created
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/Project' }
+  /api/marketplace-site-agent-identities/:
+    get:
+      operationId: listAgentIdentities
+      summary: List agent identities
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+        - { name: name, in: query, schema: { type: string }, x-since: 7.9.8 }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/AgentIdentity' } }
+    post:
+      operationId: createAgentIdentity
+      summary: Register an agent
+      x-since: 7.9.8
+      requestBody:
+        content:
+          application/json:
+            schema: { $ref: '#/components/schemas/AgentIdentityRequest' }
+      responses:
+        '201':
+          description: Created
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/AgentIdentity' }
+  /api/marketplace-site-agent-identities/{uuid}/:
+    put:
+      operationId: updateAgentIdentity
+      summary: Register an agent again
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema: { $ref: '#/components/schemas/AgentIdentityRequest' }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/AgentIdentity' }
+  /api/marketplace-site-agent-identities/{uuid}/register_service/:
+    post:
+      operationId: registerService
+      summary: Register a mode of an agent
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [name]
+              properties:
+                name: { type: string, x-since: 7.9.8 }
+                mode: { type: string, x-since: 7.9.8 }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/Identified' }
+        '201':
+          description: Created
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/Identified' }
+  /api/marketplace-site-agent-services/{uuid}/register_processor/:
+    post:
+      operationId: registerProcessor
+      summary: Register a processor of a service
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [name, backend_type]
+              properties:
+                name: { type: string, x-since: 7.9.8 }
+                backend_type: { type: string, x-since: 7.9.8 }
+                backend_version: { type: string, x-since: 7.9.8 }
+      responses:
+        '200': { description: OK }
+        '201': { description: Created }
+components:
+  securitySchemes:
+    token: { type: apiKey, in: header, name: Authorization, description: '`Token <API token>`' }
+    bearer: { type: http, scheme: bearer, description: A personal access token or an OIDC token }
+  parameters:
+    uuid: { name: uuid, in: path, required: true, schema: { type: string }, x-since: 7.9.8 }
+    field: { name: field, in: query, schema: { type: array, items: { type: string } }, x-since: 7.9.8 }
+    page: { name: page, in: query, schema: { type: integer }, x-since: 7.9.8 }
+    page_size: { name: page_size, in: query, schema: { type: integer }, x-since: 7.9.8 }
+  schemas:
+    Order:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        type: { type: string, x-since: 7.9.8 }
+        state: { type: string, x-since: 7.9.8 }
+        created: { type: string, format: date-time, x-since: 7.9.8 }
+        start_date: { type: string, format: date, nullable: true, x-since: 7.9.8 }
+        backend_id: { type: string, x-since: 7.9.8 }
+        attributes: { x-since: 7.9.8 }
+        limits: { type: object, additionalProperties: { type: number }, x-since: 7.9.8 }
+        request_comment: { type: string, nullable: true, x-since: 7.9.8 }
+        offering_uuid: { type: string, x-since: 7.9.8 }
+        customer_uuid: { type: string, x-since: 7.9.8 }
+        project_uuid: { type: string, x-since: 7.9.8 }
+        marketplace_resource_uuid: { type: string, x-since: 7.9.8 }
+        resource_name: { type: string, nullable: true, x-since: 7.9.8 }
+        plan_uuid: { type: string, nullable: true, x-since: 7.9.8 }
+        plan_name: { type: string, nullable: true, x-since: 7.9.8 }
+        error_message: { type: string, x-since: 7.9.8 }
+        provider_rejection_comment: { type: string, x-since: 8.0.5 }
+        consumer_rejection_comment: { type: string, x-since: 8.0.5 }
+    Resource:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        name: { type: string, x-since: 7.9.8 }
+        slug: { type: string, x-since: 7.9.8 }
+        state: { type: string, x-since: 7.9.8 }
+        backend_id: { type: string, x-since: 7.9.8 }
+        attributes: { x-since: 7.9.8 }
+        options: { , nullable: true, x-since: 7.9.8 }
+        limits: { type: object, additionalProperties: { type: number }, x-since: 7.9.8 }
+        end_date: { type: string, format: date, nullable: true, x-since: 7.9.8 }
+        offering_uuid: { type: string, x-since: 7.9.8 }
+        plan_uuid: { type: string, nullable: true, x-since: 7.9.8 }
+        customer_uuid: { type: string, x-since: 7.9.8 }
+        project_uuid: { type: string, x-since: 7.9.8 }
+        project_name: { type: string, x-since: 7.9.8 }
+        project_description: { type: string, x-since: 7.9.8 }
+        project_end_date: { type: string, format: date, nullable: true, x-since: 7.9.8 }
+    Project:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        created: { type: string, format: date-time, x-since: 7.9.8 }
+        backend_id: { type: string, x-since: 7.9.8 }
+        customer_uuid: { type: string, x-since: 7.9.8 }
+    Identified:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+    Plan:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        name: { type: string, x-since: 7.9.8 }
+        archived: { type: boolean, x-since: 7.9.8 }
+    Component:
+      type: object
+      properties:
+        type: { type: string, x-since: 7.9.8 }
+        is_prepaid: { type: boolean, x-since: 7.9.8 }
+    OptionForm:
+      type: object
+      properties:
+        options: { type: object, additionalProperties: true, x-since: 7.9.8 }
+    PluginOptions:
+      type: object
+      properties:
+        create_orders_on_resource_option_change: { type: boolean, x-since: 7.9.8 }
+        can_restore_resource: { type: boolean, x-since: 7.9.8 }
+    Offering:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        plans: { type: array, items: { allOf: [{ $ref: '#/components/schemas/Plan' }] }, x-since: 7.9.8 }
+        components: { type: array, items: { allOf: [{ $ref: '#/components/schemas/Component' }] }, x-since: 7.9.8 }
+        resource_options: { allOf: [{ $ref: '#/components/schemas/OptionForm' }], x-since: 7.9.8 }
+        plugin_options: { allOf: [{ $ref: '#/components/schemas/PluginOptions' }], x-since: 7.9.8 }
+    PlacedOrder:
+      type: object
+      properties:
+        order_uuid: { type: string, x-since: 7.9.8 }
+    AgentIdentity:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        name: { type: string, x-since: 7.9.8 }
+    AgentIdentityRequest:
+      type: object
+      required: [offering, name]
+      properties:
+        offering: { type: string, x-since: 7.9.8 }
+        name: { type: string, x-since: 7.9.8 }
+        version: { type: string, x-since: 7.9.8 }
+        last_restarted: { type: string, format: date-time, x-since: 7.9.8 }

@@ -1,0 +1,60 @@
+export type Urgency = 'urgent' | 'routine';
+
+interface Share {
+  running: number;
+  waiting: Record<Urgency, (() => void)[]>;
+}
+
+/**
+ * Bounds the tasks running at once, and divides the places between tenants. Urgent tasks go first,
+ * and no tenant takes the last place, so that one whose tasks hang cannot shut out the others.
+ */
+export class FairLimiter {
+  /** In order of last turn, longest ago first. */
+  readonly #shares = new Map<string, Share>();
+  #running = 0;
+
+  constructor(private readonly capacity: number) {}
+
+  admit(tenant: string): Share {
+    const share = this.#shares.get(tenant) ?? { running: 0, waiting: { urgent: [], routine: [] } };
+    this.#shares.set(tenant, share);
+    return share;
+  }
+
+  async run<T>(tenant: string, urgency: Urgency, task: () => Promise<T>): Promise<T> {
+    const share = this.admit(tenant);
+    await new Promise<void>((start) => {
+      share.waiting[urgency].push(start);
+      this.#fill();
+    });
+    try {
+      return await task();
+    } finally {
+      share.running--;
+      this.#running--;
+      this.#fill();
+    }
+  }
+
+  #fill(): void {
+    while (this.#running < this.capacity) {
+      if (!this.#startOne('urgent') && !this.#startOne('routine')) return;
+    }
+  }
+
+  #startOne(urgency: Urgency): boolean {
+    const most = this.#shares.size > 1 ? Math.max(1, this.capacity - 1) : this.capacity;
+    for (const [tenant, share] of this.#shares) {
+      const start = share.running < most && share.waiting[urgency].shift();
+      if (!start) continue;
+      share.running++;
+      this.#running++;
+      this.#shares.delete(tenant);
+      this.#shares.set(tenant, share);
+      start();
+      return true;
+    }
+    return false;
+  }
+}

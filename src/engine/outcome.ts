@@ -1,0 +1,50 @@
+import { ExplainedError } from '../telemetry/errors.js';
+
+/** Nothing is left to do. */
+export interface Done {
+  status: 'done';
+}
+
+/** Nothing is wrong, but it is too early. The step runs again after `afterMs`, if given. */
+export interface Waiting {
+  status: 'waiting';
+  reason: string;
+  afterMs?: number;
+  /** Time alone ends this wait, so a single pass sits it out. */
+  settling?: boolean;
+}
+
+/** The step could not tell or could not act. It runs again after a backoff, as if it had thrown. */
+export interface TryAgain {
+  status: 'try-again';
+  error: unknown;
+}
+
+/** Trying again would not help. `reason` is fit for the person who placed the order. */
+export interface Failed {
+  status: 'failed';
+  reason: string;
+  /** For operators; withheld from Waldur by `expose_backend_error_details: false`. */
+  details?: string;
+}
+
+export type Outcome = Done | Waiting | TryAgain | Failed;
+
+export const done: Done = { status: 'done' };
+
+export function waiting(reason: string, afterMs?: number): Waiting {
+  return { status: 'waiting', reason, afterMs };
+}
+
+export function settling(reason: string, afterMs: number): Waiting {
+  return { status: 'waiting', reason, afterMs, settling: true };
+}
+
+export function tryAgain(cause: unknown): TryAgain {
+  const error = typeof cause === 'string' ? new ExplainedError(cause) : cause;
+  return { status: 'try-again', error };
+}
+
+export function failed(reason: string, details?: string): Failed {
+  return { status: 'failed', reason, details };
+}

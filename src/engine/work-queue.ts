@@ -1,0 +1,183 @@
+import { errorFields, ExplainedError } from '../telemetry/errors.js';
+import type { Logger } from '../telemetry/logger.js';
+import { backoffMs } from './backoff.js';
+import { MINUTE, SECOND, type Cancel, type Clock } from './clock.js';
+import { tryAgain, type Outcome } from './outcome.js';
+
+export interface Job {
+  /** Jobs with one key never run side by side, and collapse while they wait. */
+  key: string;
+  /** Jobs wait only for others in their own lane. */
+  lane: string;
+  /** Says what the job is about in whatever the queue logs. */
+  log: Logger;
+  /** Runs the job again this long after it ends. */
+  periodMs?: number;
+  /** A long job ends early once `stopping` aborts. */
+  run(stopping: AbortSignal): Promise<Outcome>;
+}
+
+export interface WorkQueueOptions {
+  clock: Clock;
+  workersPerLane: number;
+  /** A single pass: nothing repeats, retries are few, and nobody else is waited for. */
+  once?: boolean;
+}
+
+interface Entry {
+  job: Job;
+  /** Attempts that ended in "try again" since the last one that ended well. */
+  failures: number;
+  running: boolean;
+  /** When the key should run next; asked for while it runs, this earns it one more run. */
+  dueAt: number;
+  cancelTimer?: Cancel;
+}
+
+interface Lane {
+  ready: Set<Entry>;
+  running: number;
+}
+
+const BACKOFF = { firstMs: SECOND, longestMs: 5 * MINUTE };
+const ATTEMPTS_IN_SINGLE_PASS = 3;
+const LONGEST_RETRY_IN_SINGLE_PASS_MS = MINUTE;
+
+/** The only scheduler: a job says how it ended, and the queue decides when it runs again. */
+export class WorkQueue {
+  readonly #entries = new Map<string, Entry>();
+  readonly #lanes = new Map<string, Lane>();
+  readonly #stopping = new AbortController();
+  readonly #unhandled = new Set<string>();
+  #onEmpty: (() => void)[] = [];
+
+  constructor(private readonly options: WorkQueueOptions) {}
+
+  /** Runs the job within `afterMs`. A key that is due sooner keeps its turn. */
+  add(job: Job, afterMs = 0): void {
+    if (this.#stopping.signal.aborted) return;
+    const entry = this.#entries.get(job.key) ?? {
+      job,
+      failures: 0,
+      running: false,
+      dueAt: Infinity,
+    };
+    entry.job = job;
+    this.#entries.set(job.key, entry);
+    const dueAt = this.options.clock.monotonic() + afterMs;
+    if (dueAt >= entry.dueAt) return;
+    entry.dueAt = dueAt;
+    if (!entry.running) this.#schedule(entry);
+  }
+
+  /** Resolves when no job is left, with the keys that a single pass had to give up on. */
+  async drained(): Promise<string[]> {
+    if (this.#entries.size > 0) await new Promise<void>((resolve) => this.#onEmpty.push(resolve));
+    return [...this.#unhandled];
+  }
+
+  /** Refuses new work, drops what has not begun, and waits for what has. */
+  async stop(): Promise<void> {
+    this.#stopping.abort();
+    for (const lane of this.#lanes.values()) lane.ready.clear();
+    for (const entry of this.#entries.values()) if (!entry.running) this.#remove(entry);
+    await this.drained();
+  }
+
+  #schedule(entry: Entry): void {
+    entry.cancelTimer?.();
+    const delayMs = entry.dueAt - this.options.clock.monotonic();
+    if (delayMs <= 0) this.#enqueue(entry);
+    else entry.cancelTimer = this.options.clock.after(delayMs, () => this.#enqueue(entry));
+  }
+
+  #enqueue(entry: Entry): void {
+    const lane = this.#lanes.get(entry.job.lane) ?? { ready: new Set(), running: 0 };
+    this.#lanes.set(entry.job.lane, lane);
+    lane.ready.add(entry);
+    // Whoever added the job finishes its own bookkeeping before the job begins.
+    queueMicrotask(() => this.#fill(lane));
+  }
+
+  #fill(lane: Lane): void {
+    for (const entry of lane.ready) {
+      if (lane.running >= this.options.workersPerLane) return;
+      lane.ready.delete(entry);
+      void this.#run(entry, lane);
+    }
+  }
+
+  async #run(entry: Entry, lane: Lane): Promise<void> {
+    lane.running++;
+    entry.running = true;
+    entry.dueAt = Infinity;
+    const outcome = await attempt(entry.job, this.#stopping.signal);
+    lane.running--;
+    entry.running = false;
+
+    const delayMs = this.#record(entry, outcome) ?? Infinity;
+    entry.dueAt = Math.min(entry.dueAt, this.options.clock.monotonic() + delayMs);
+    if (entry.dueAt === Infinity || this.#stopping.signal.aborted) this.#remove(entry);
+    else this.#schedule(entry);
+    this.#fill(lane);
+  }
+
+  /** Logs the outcome, and returns how long until the next run, if there is one. */
+  #record(entry: Entry, outcome: Outcome): number | undefined {
+    const { once } = this.options;
+    const { log, key } = entry.job;
+    const periodMs = once ? undefined : entry.job.periodMs;
+    switch (outcome.status) {
+      case 'done':
+        entry.failures = 0;
+        this.#unhandled.delete(key);
+        return periodMs;
+      case 'waiting':
+        log.debug({ reason: outcome.reason }, 'Waiting');
+        if (outcome.settling) return outcome.afterMs;
+        entry.failures = 0;
+        return once ? undefined : (outcome.afterMs ?? periodMs);
+      case 'try-again':
+        return this.#retryDelay(entry, outcome.error);
+      case 'failed':
+        log.error({ reason: outcome.reason }, 'Step failed');
+        if (once) this.#unhandled.add(key);
+        return periodMs;
+    }
+  }
+
+  #retryDelay(entry: Entry, error: unknown): number | undefined {
+    const { job } = entry;
+    const attempts = ++entry.failures;
+    const delayMs = Math.max(
+      Math.min(backoffMs(this.options.clock, BACKOFF, attempts), job.periodMs ?? Infinity),
+      (error instanceof ExplainedError && error.retryAfterMs) || 0,
+    );
+    const isHopeless =
+      attempts >= ATTEMPTS_IN_SINGLE_PASS || delayMs > LONGEST_RETRY_IN_SINGLE_PASS_MS;
+    if (this.options.once && isHopeless) {
+      job.log.error({ ...errorFields(error), attempts }, 'Step left for the next run');
+      this.#unhandled.add(job.key);
+      return undefined;
+    }
+    const fields = { ...errorFields(error), attempts, retry_in_s: Math.ceil(delayMs / SECOND) };
+    job.log.warn(fields, 'Step will be tried again');
+    return delayMs;
+  }
+
+  #remove(entry: Entry): void {
+    entry.cancelTimer?.();
+    this.#entries.delete(entry.job.key);
+    if (this.#entries.size > 0) return;
+    for (const resolve of this.#onEmpty) resolve();
+    this.#onEmpty = [];
+  }
+}
+
+async function attempt(job: Job, stopping: AbortSignal): Promise<Outcome> {
+  try {
+    return await job.run(stopping);
+  } catch (error) {
+    return tryAgain(error);
+  }
+}

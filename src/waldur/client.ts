@@ -1,0 +1,140 @@
+import { z } from 'zod';
+import type { paths } from '../../openapi/waldur.gen.js';
+import type { Urgency } from '../engine/fair-limiter.js';
+import type { Connection } from './connection.js';
+import type { Input, PathFor, ReplySchema } from './contract.js';
+import { CannotTell, isRefused } from './errors.js';
+import { PAGE_SIZE, readAllPages, type Completeness } from './paging.js';
+import type { Message, Method, Reply, Sender } from './sender.js';
+
+interface ListOptions<Row> {
+  /** Repeats the filter: Waldur ignores one that it does not know, and sends everything. */
+  keep: (row: Row) => boolean;
+  completeness?: Completeness;
+}
+
+interface AnyInput {
+  path?: object;
+  query?: object;
+  body?: unknown;
+}
+
+type WriteMethod = Exclude<Method, 'get'>;
+
+/** Typed calls to one Waldur. A read asks for its schema's fields, and requires only those. */
+export class WaldurClient {
+  constructor(
+    private readonly sender: Sender,
+    private readonly urgency: Urgency = 'routine',
+  ) {}
+
+  /** The same Waldur, for requests that somebody is waiting on. They overtake routine ones. */
+  get urgent(): WaldurClient {
+    return new WaldurClient(this.sender, 'urgent');
+  }
+
+  get connection(): Connection {
+    return this.sender.connection;
+  }
+
+  /** The absolute URL by which Waldur wants a relation named, such as `projects/<uuid>`. */
+  urlOf(relation: string): string {
+    return `${this.connection.baseUrl}/api/${relation}/`;
+  }
+
+  async get<P extends PathFor<'get'>, S extends z.ZodObject>(
+    path: P,
+    input: Input<P, 'get'>,
+    schema: ReplySchema<P, 'get', S>,
+  ): Promise<z.output<S>> {
+    return parse<S>(schema, await this.#read(path, input, schema));
+  }
+
+  /** Like `get`, but undefined when Waldur itself says that it has no such thing for us. */
+  async find<P extends PathFor<'get'>, S extends z.ZodObject>(
+    path: P,
+    input: Input<P, 'get'>,
+    schema: ReplySchema<P, 'get', S>,
+  ): Promise<z.output<S> | undefined> {
+    try {
+      return await this.get<P, S>(path, input, schema);
+    } catch (error) {
+      if (isRefused(error, 404)) return undefined;
+      throw error;
+    }
+  }
+
+  /** Every row of a list, or an error; never a part of it. */
+  async list<P extends PathFor<'get'>, S extends z.ZodObject<{ uuid: z.ZodType<string> }>>(
+    path: P,
+    input: Input<P, 'get'>,
+    schema: ReplySchema<P, 'get', S>,
+    { keep, completeness = 'exact' }: ListOptions<z.output<S>>,
+  ): Promise<z.output<S>[]> {
+    const pageSchema = z.array<S>(schema);
+    const rows = await readAllPages({
+      completeness,
+      identify: (row) => row.uuid,
+      readPage: async (page) => {
+        const reply = await this.#read(path, input, schema, { page, page_size: PAGE_SIZE });
+        const count = reply.headers.get('x-result-count') ?? '';
+        return {
+          call: reply.call,
+          rows: parse(pageSchema, reply),
+          total: /^\d+$/.test(count) ? Number(count) : undefined,
+          hasNext: /rel="?next/.test(reply.headers.get('link') ?? ''),
+        };
+      },
+    });
+    return rows.filter(keep);
+  }
+
+  /** A write that does no harm when repeated, and so is retried. */
+  async write<M extends WriteMethod, P extends PathFor<M>>(
+    method: M,
+    path: P,
+    input: Input<P, M>,
+  ): Promise<void> {
+    await this.#send(method, path, input, true);
+  }
+
+  /** A repeatable write whose reply matters. */
+  async upsert<M extends WriteMethod, P extends PathFor<M>, S extends z.ZodObject>(
+    method: M,
+    path: P,
+    input: Input<P, M>,
+    schema: ReplySchema<P, M, S>,
+  ): Promise<z.output<S>> {
+    return parse<S>(schema, await this.#send(method, path, input, true));
+  }
+
+  /** A POST that makes something anew each time. It is sent exactly once. */
+  async create<P extends PathFor<'post'>, S extends z.ZodObject>(
+    path: P,
+    input: Input<P, 'post'>,
+    schema: ReplySchema<P, 'post', S>,
+  ): Promise<z.output<S>> {
+    return parse<S>(schema, await this.#send('post', path, input, false));
+  }
+
+  #read(path: keyof paths, input: AnyInput, schema: z.ZodObject, paging = {}): Promise<Reply> {
+    const query = { ...input.query, ...paging, field: Object.keys(schema.shape) };
+    return this.#send('get', path, { ...input, query }, true);
+  }
+
+  #send(method: Method, path: keyof paths, input: AnyInput, repeatable: boolean): Promise<Reply> {
+    const params: Message['params'] = { path: input.path, query: input.query };
+    const { urgency } = this;
+    return this.sender.send({ method, path, params, body: input.body, urgency, repeatable });
+  }
+}
+
+function parse<S extends z.ZodType>(schema: S, { call, body }: Reply): z.output<S> {
+  const result = schema.safeParse(body);
+  if (result.success) return result.data;
+  const [issue] = result.error.issues;
+  const where = issue?.path.length ? `field ${issue.path.join('.')}` : 'body';
+  throw new CannotTell(call, `The reply's ${where} is not as expected: ${issue?.message ?? ''}`, {
+    mayHaveActed: true,
+  });
+}

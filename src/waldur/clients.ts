@@ -1,0 +1,23 @@
+import { FairLimiter } from '../engine/fair-limiter.js';
+import type { Logger } from '../telemetry/logger.js';
+import { WaldurClient } from './client.js';
+import type { Connection } from './connection.js';
+import { Sender, type SenderOptions } from './sender.js';
+
+export type ClientsOptions = Omit<SenderOptions, 'connection' | 'tenant' | 'limiter' | 'log'> & {
+  maxConcurrentRequests: number;
+};
+
+/** Hands out clients, so that all who talk to one host share its bound on concurrency. */
+export class WaldurClients {
+  readonly #limiters = new Map<string, FairLimiter>();
+
+  constructor(private readonly options: ClientsOptions) {}
+
+  connect(connection: Connection, tenant: string, log: Logger): WaldurClient {
+    const { host } = new URL(connection.baseUrl);
+    const limiter = this.#limiters.get(host) ?? new FairLimiter(this.options.maxConcurrentRequests);
+    this.#limiters.set(host, limiter);
+    return new WaldurClient(new Sender({ ...this.options, connection, tenant, limiter, log }));
+  }
+}

@@ -1,0 +1,72 @@
+import { CannotTell, Refused, type Call, type WaldurError } from './errors.js';
+import { isRecord } from './values.js';
+
+export interface RawReply {
+  status: number;
+  headers: Headers;
+  text: string;
+}
+
+const REFUSALS = [400, 404, 405, 409, 410, 422];
+const LONGEST_DETAIL = 1000;
+const LONGEST_RETRY_AFTER_MS = 3_600_000;
+
+const CURES: Record<number, string> = {
+  401: 'Check that the token is right and has not expired.',
+  403: "Check the roles of the token's user.",
+};
+
+export function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+/** Only JSON comes from Waldur itself: a page with the same status may be any proxy's. */
+export function errorFor(call: Call, reply: RawReply, now: number): WaldurError {
+  const { status, headers } = reply;
+  const body = parseJson(reply.text);
+  if (body !== undefined && REFUSALS.includes(status)) {
+    return new Refused(call, status, sentencesOf(body).slice(0, LONGEST_DETAIL));
+  }
+  const detail = body === undefined ? describePage(reply) : sentencesOf(body);
+  return new CannotTell(call, `${detail.slice(0, LONGEST_DETAIL)} ${CURES[status] ?? ''}`.trim(), {
+    status,
+    mayHaveActed: !(status === 429 || (body !== undefined && status in CURES)),
+    passing: status >= 500 || status === 429 || status === 408,
+    retryAfterMs: parseRetryAfter(headers.get('retry-after'), now),
+  });
+}
+
+export function describePage({ status, headers, text }: RawReply): string {
+  const location = headers.get('location');
+  if (status >= 300 && status < 400 && location) {
+    return `It redirects to ${location}, which is not followed. Configure the final address.`;
+  }
+  if (text.trimStart().startsWith('<')) {
+    return 'The reply is a web page, not JSON. If this lasts, check the API URL and any proxy.';
+  }
+  return text === '' ? 'The reply is empty.' : 'The reply is not whole JSON.';
+}
+
+/** Flattens the several shapes of Waldur's error bodies. */
+function sentencesOf(body: unknown, depth = 0): string {
+  if (typeof body !== 'object' || depth > 5)
+    return typeof body === 'object' ? '…' : String(body as string);
+  if (Array.isArray(body)) return body.map((item) => sentencesOf(item, depth + 1)).join(' ');
+  if (!isRecord(body)) return '';
+  return Object.entries(body)
+    .map(([name, value]) => {
+      const label = name === 'detail' || name === 'non_field_errors' ? '' : `${name}: `;
+      return label + sentencesOf(value, depth + 1);
+    })
+    .join(' ');
+}
+
+function parseRetryAfter(header: string | null, now: number): number | undefined {
+  if (!header) return undefined;
+  const ms = /^\d+(\.\d+)?$/.test(header) ? Number(header) * 1000 : Date.parse(header) - now;
+  return ms > 0 ? Math.min(ms, LONGEST_RETRY_AFTER_MS) : undefined;
+}

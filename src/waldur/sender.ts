@@ -1,0 +1,161 @@
+import createClient, { type Client } from 'openapi-fetch';
+import type { paths } from '../../openapi/waldur.gen.js';
+import { backoffMs } from '../engine/backoff.js';
+import { SECOND, sleep, type Clock } from '../engine/clock.js';
+import type { FairLimiter, Urgency } from '../engine/fair-limiter.js';
+import { messageOf } from '../telemetry/errors.js';
+import type { Logger } from '../telemetry/logger.js';
+import type { Secrets } from '../telemetry/secrets.js';
+import type { Connection } from './connection.js';
+import { CannotTell, hasStatus, type Call } from './errors.js';
+import { createLogin, type Login } from './login.js';
+import { diagnose, type Transport } from './network.js';
+import { describePage, errorFor, parseJson, type RawReply } from './replies.js';
+
+export type Method = 'get' | 'post' | 'put' | 'patch' | 'delete';
+
+export interface Message {
+  method: Method;
+  path: keyof paths;
+  params: { path?: object | undefined; query?: object | undefined };
+  body?: unknown;
+  urgency: Urgency;
+  /** Whether sending it twice does no harm. */
+  repeatable: boolean;
+}
+
+export interface Reply {
+  call: Call;
+  headers: Headers;
+  body: unknown;
+}
+
+export interface SenderOptions {
+  connection: Connection;
+  /** Whose share of the host's concurrency the requests count against. */
+  tenant: string;
+  limiter: FairLimiter;
+  transport: Transport;
+  clock: Clock;
+  log: Logger;
+  secrets: Secrets;
+  timeoutMs: number;
+  userAgent: string;
+}
+
+const ATTEMPTS = 3;
+const BACKOFF = { firstMs: 250, longestMs: 2 * SECOND };
+/** A longer `Retry-After` is sat out in the work queue, where it holds no worker. */
+const LONGEST_PAUSE_MS = 10 * SECOND;
+
+/** Gets one message to one Waldur: login, concurrency, deadline and retries. */
+export class Sender {
+  readonly login: Login;
+  readonly #api: Client<paths>;
+  #quietUntil = 0;
+
+  constructor(private readonly options: SenderOptions) {
+    const { connection, clock, secrets, limiter, tenant, userAgent } = options;
+    const send = (request: Request) => this.#fetchInTime(request);
+    limiter.admit(tenant);
+    this.login = createLogin(connection.credentials, { clock, secrets, send });
+    this.#api = createClient<paths>({
+      baseUrl: connection.baseUrl,
+      fetch: send,
+      headers: { accept: 'application/json', 'accept-language': 'en', 'user-agent': userAgent },
+    });
+  }
+
+  get connection(): Connection {
+    return this.options.connection;
+  }
+
+  async send(message: Message): Promise<Reply> {
+    const { clock, limiter, tenant, connection } = this.options;
+    const call = {
+      side: connection.side,
+      operation: `${message.method.toUpperCase()} ${message.path}`,
+    };
+    for (let attempt = 1; ; attempt++) {
+      await this.#keepQuiet(call);
+      const authorization = await this.#authorize(call);
+      try {
+        const exchange = () => this.#exchange(call, message, authorization);
+        return this.#accept(call, await limiter.run(tenant, message.urgency, exchange));
+      } catch (error) {
+        if (!(error instanceof CannotTell)) throw error;
+        const quietUntil = clock.monotonic() + (error.retryAfterMs ?? 0);
+        this.#quietUntil = Math.max(this.#quietUntil, quietUntil);
+        const hasNewLogin = hasStatus(error, 401) && this.login.rejected(authorization);
+        const mayHelp = hasNewLogin ? attempt === 1 : error.passing && attempt < ATTEMPTS;
+        if (!message.repeatable || !mayHelp) throw error;
+        if (!hasNewLogin) await sleep(clock, backoffMs(clock, BACKOFF, attempt));
+      }
+    }
+  }
+
+  async #keepQuiet(call: Call): Promise<void> {
+    const retryAfterMs = this.#quietUntil - this.options.clock.monotonic();
+    if (retryAfterMs > LONGEST_PAUSE_MS) {
+      const detail = `It asked for a pause, of which ${Math.ceil(retryAfterMs / SECOND)} s are left.`;
+      throw new CannotTell(call, detail, { mayHaveActed: false, retryAfterMs });
+    }
+    if (retryAfterMs > 0) await sleep(this.options.clock, retryAfterMs);
+  }
+
+  async #authorize(call: Call): Promise<string> {
+    try {
+      return await this.login.authorization();
+    } catch (error) {
+      throw new CannotTell(call, `Signing in failed: ${messageOf(error)}`, { mayHaveActed: false });
+    }
+  }
+
+  async #exchange(call: Call, message: Message, authorization: string): Promise<RawReply> {
+    const { method, path, params, body } = message;
+    const { clock, log, secrets } = this.options;
+    const startedAt = clock.monotonic();
+    try {
+      // WaldurClient has checked path, parameters and body against the contract's types.
+      const request = this.#api.request as UntypedRequest;
+      const init = { params, body, headers: { authorization }, parseAs: 'text' };
+      const { response, data, error = '' } = await request(method, path, init);
+      const { status, headers } = response;
+      log.debug({ ...call, status, ms: Math.round(clock.monotonic() - startedAt) }, 'Request');
+      const text = typeof error === 'string' ? error : JSON.stringify(error);
+      // An error may quote our request, and its text may be passed on to the other Waldur.
+      return { status, headers, text: data ?? secrets.redact(text) };
+    } catch (error) {
+      const { detail, sent, passing } = diagnose(error);
+      throw new CannotTell(call, detail, { mayHaveActed: sent, passing });
+    }
+  }
+
+  #accept(call: Call, reply: RawReply): Reply {
+    if (reply.status >= 300) throw errorFor(call, reply, this.options.clock.now());
+    const body = parseJson(reply.text);
+    if (body === undefined && reply.text !== '') {
+      throw new CannotTell(call, describePage(reply), { mayHaveActed: true, passing: true });
+    }
+    return { call, headers: reply.headers, body };
+  }
+
+  async #fetchInTime(request: Request): Promise<Response> {
+    const { clock, timeoutMs, transport, connection } = this.options;
+    const deadline = new AbortController();
+    const cancel = clock.after(timeoutMs, () => {
+      deadline.abort(new Error(`No reply came within ${timeoutMs / SECOND} s.`));
+    });
+    try {
+      return await transport(request, { tls: connection.tls, signal: deadline.signal });
+    } finally {
+      cancel();
+    }
+  }
+}
+
+type UntypedRequest = (
+  method: Method,
+  path: string,
+  init: object,
+) => Promise<{ response: Response; data?: string; error?: unknown }>;

@@ -1,0 +1,42 @@
+import { z } from 'zod';
+
+/** The 32 lower-case hex digits of a UUID in any spelling; undefined for other text. */
+export function parseUuid(text: string): string | undefined {
+  const hex = text.trim().replaceAll('-', '').toLowerCase();
+  return /^[0-9a-f]{32}$/.test(hex) ? hex : undefined;
+}
+
+/** The spelling of the links that the Python agent stores. */
+export function dashed(hex: string): string {
+  return hex.replace(/^(.{8})(.{4})(.{4})(.{4})(.{12})$/, '$1-$2-$3-$4-$5');
+}
+
+/** Shapes that recur in Waldur's replies. Null counts as empty, but an absent field never does. */
+export const field = {
+  /** Always hex, so that UUIDs compare with `===`. */
+  uuid: z.string().transform((text, context) => {
+    const hex = parseUuid(text);
+    if (!hex) context.addIssue('not a UUID');
+    return hex ?? z.NEVER;
+  }),
+  text: z
+    .string()
+    .nullable()
+    .transform((text) => text ?? ''),
+  date: z.iso.date().nullable(),
+  /** Milliseconds since the epoch. */
+  instant: z.iso.datetime({ offset: true }).transform((text) => Date.parse(text)),
+  limits: z
+    .record(z.string(), z.number())
+    .nullable()
+    .transform((limits) => limits ?? {}),
+  /** Free-form JSON, which Waldur does not force to be an object. */
+  object: z
+    .unknown()
+    .nonoptional()
+    .transform((value) => (isRecord(value) ? value : {})),
+};
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
