@@ -1,0 +1,61 @@
+import type { Caller } from '../model/access.js';
+import { notFound } from '../model/refusal.js';
+import type { ApiVersion } from '../model/site.js';
+import type { Token } from '../model/structure-types.js';
+import type { Row, Table } from '../model/table.js';
+
+/** An authenticated request that has found its route. */
+export interface Call extends Caller {
+  token: Token;
+  url: URL;
+  /** Such as `http://host/api/`, from the request's own address. */
+  apiRoot: string;
+  /** The path's `:uuid` segments, in order. */
+  ids: string[];
+  body: unknown;
+}
+
+export interface Reply {
+  status: number;
+  body?: unknown;
+  headers?: Record<string, string>;
+}
+
+export interface Handler {
+  (call: Call): Reply | Promise<Reply>;
+  /** The first version that has the route. */
+  since?: ApiVersion;
+}
+
+/** Handlers by method and path, such as `POST projects/:uuid/add_user`. */
+export type Routes = Record<string, Handler>;
+
+export function since(version: ApiVersion, routes: Routes): Routes {
+  const gate = (handler: Handler) =>
+    Object.assign((call: Call) => handler(call), { since: version });
+  return Object.fromEntries(Object.entries(routes).map(([key, handler]) => [key, gate(handler)]));
+}
+
+export const ok = (body?: unknown): Reply => ({ status: 200, body });
+
+export const noContent = (): Reply => ({ status: 204 });
+
+export function created(body?: Record<string, unknown>): Reply {
+  const headers = typeof body?.url === 'string' ? { Location: body.url } : undefined;
+  return { status: 201, body, headers };
+}
+
+export function link(call: Call, collection: string, row: { uuid: string } | null | undefined) {
+  return row ? `${call.apiRoot}${collection}/${row.uuid}/` : null;
+}
+
+/** The row that the path names. One that the caller may not see does not exist. */
+export function rowAt<T extends Row>(
+  call: Call,
+  table: Table<T>,
+  isVisible: (call: Call, row: T) => boolean = () => true,
+): T {
+  const row = table.get(call.ids[0] ?? '');
+  if (!row || !isVisible(call, row)) throw notFound();
+  return row;
+}

@@ -1,0 +1,89 @@
+import { notAllowed, Refusal } from '../model/refusal.js';
+import type { Site } from '../model/site.js';
+import { parseUuid } from '../model/table.js';
+import { authenticate } from './auth.js';
+import type { Handler, Reply, Routes } from './call.js';
+
+/** Handlers by path pattern, then by method. */
+export type Router = Map<string, Map<string, Handler>>;
+
+export function compile(routes: Routes): Router {
+  const router: Router = new Map();
+  for (const [key, handler] of Object.entries(routes)) {
+    const [method = '', pattern = ''] = key.split(' ');
+    router.set(pattern, (router.get(pattern) ?? new Map<string, Handler>()).set(method, handler));
+  }
+  return router;
+}
+
+export function htmlPage(status: number, title: string): Response {
+  const page = `<!doctype html>\n<html lang="en"><title>${title}</title><h1>${title}</h1></html>\n`;
+  return new Response(page, { status, headers: { 'Content-Type': 'text/html; charset=utf-8' } });
+}
+
+function findRoute(router: Router, site: Site, pathname: string) {
+  if (!pathname.startsWith('/api/')) return undefined;
+  const segments = pathname.slice('/api/'.length).replace(/\/$/, '').split('/');
+  const shape = segments.map((segment) => (parseUuid(segment) ? ':uuid' : segment));
+  // A malformed id still reaches its view, which answers 404 in JSON.
+  const candidates = shape.length > 1 ? [shape, shape.with(1, ':uuid')] : [shape];
+  for (const pattern of candidates) {
+    const handlers = [...(router.get(pattern.join('/')) ?? [])].filter(
+      ([, { since }]) => !since || site.isAtLeast(since),
+    );
+    if (handlers.length === 0) continue;
+    const ids = segments.filter((_, index) => pattern[index] === ':uuid');
+    return { handlers: new Map(handlers), ids };
+  }
+  return undefined;
+}
+
+function parseBody(contentType: string, text: string): unknown {
+  if (text === '') return {};
+  if (contentType.startsWith('application/x-www-form-urlencoded')) {
+    return Object.fromEntries(new URLSearchParams(text));
+  }
+  if (!contentType.startsWith('application/json')) {
+    throw new Refusal(415, { detail: `Unsupported media type "${contentType}" in request.` });
+  }
+  try {
+    return JSON.parse(text);
+  } catch {
+    throw new Refusal(400, { detail: 'JSON parse error.' });
+  }
+}
+
+function respond({ status, body, headers }: Reply, method: string): Response {
+  if (status === 500) return htmlPage(500, 'Server Error (500)');
+  if (body === undefined) return new Response(null, { status, headers });
+  return new Response(method === 'HEAD' ? null : JSON.stringify(body), {
+    status,
+    headers: { 'Content-Type': 'application/json', ...headers },
+  });
+}
+
+export async function dispatch(router: Router, site: Site, request: Request): Promise<Response> {
+  const { method, headers } = request;
+  const url = new URL(request.url);
+  const route = findRoute(router, site, url.pathname);
+  if (!route) return htmlPage(404, 'Not Found');
+  if (!url.pathname.endsWith('/')) {
+    return respond({ status: 301, headers: { Location: `${url.pathname}/${url.search}` } }, method);
+  }
+
+  const isRead = method === 'GET' || method === 'HEAD';
+  const text = isRead ? '' : await request.text();
+  try {
+    const token = authenticate(site, headers);
+    const handler = route.handlers.get(isRead ? 'GET' : method);
+    if (!handler) throw notAllowed(`Method "${method}" not allowed.`);
+    const body = parseBody(headers.get('content-type') ?? '', text);
+    if (!isRead) site.revision++;
+    const apiRoot = `${url.origin}/api/`;
+    const call = { site, token, user: token.user, url, apiRoot, ids: route.ids, body };
+    return respond(await handler(call), method);
+  } catch (error) {
+    if (error instanceof Refusal) return respond(error, method);
+    throw error;
+  }
+}

@@ -1,0 +1,17 @@
+export type { AgentConfig } from './agent-config.js';
+export type { Clock } from './clock.js';
+export type { Fixtures, SourceFixtures } from './fixtures.js';
+export type * from './model/agent-types.js';
+export type * from './model/marketplace-types.js';
+export { type ApiVersion, apiVersions, type Settings } from './model/site.js';
+export type { State } from './model/state.js';
+export type * from './model/structure-types.js';
+export { dashed } from './model/table.js';
+export { DROP, type Interceptor, type LoggedRequest } from './server/api-server.js';
+export {
+  type Sandbox,
+  type SandboxOptions,
+  type ServedSide,
+  startSandbox,
+} from './server/sandbox.js';
+export { createWorld, type Side, type World, type WorldOptions } from './world.js';

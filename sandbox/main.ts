@@ -1,0 +1,62 @@
+#!/usr/bin/env node
+import { writeFile } from 'node:fs/promises';
+import { Command, InvalidArgumentError, Option } from 'commander';
+import { stringify } from 'yaml';
+import { apiVersions } from './model/site.js';
+import { brokerKinds, type SandboxOptions, startSandbox } from './server/sandbox.js';
+
+function wholeNumber(text: string): number {
+  if (!/^\d+$/.test(text)) throw new InvalidArgumentError('Expected a whole number, 0 or more.');
+  return Number(text);
+}
+
+const choice = (flags: string, help: string, choices: readonly string[], fallback: string) =>
+  new Option(flags, help).choices(choices).default(fallback);
+
+async function serve({ configOut, ...options }: SandboxOptions & { configOut?: string }) {
+  // Listening from the outset lets a signal during start-up stop the broker too.
+  const stopped = new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
+  const sandbox = await startSandbox({ ...options, logRequests: false });
+  try {
+    // Quoting keeps a UUID such as 1234e567… from being read as a number.
+    const config = stringify(sandbox.agentConfig(), {
+      defaultStringType: 'QUOTE_DOUBLE',
+      defaultKeyType: 'PLAIN',
+    });
+    if (configOut) await writeFile(configOut, config);
+    console.log(JSON.stringify({ source: sandbox.source.info, target: sandbox.target.info }));
+    await stopped;
+  } finally {
+    await sandbox.close();
+  }
+}
+
+const program = new Command('waldur-sandbox').description(
+  'Two simulated Waldur servers and a message broker, on loopback.',
+);
+
+program
+  .command('demo')
+  .description('federate a few orders with the real agent, and show each step')
+  .action(async () => {
+    const { runDemo } = await import('./demo/demo.js');
+    process.exitCode = await runDemo();
+  });
+
+program
+  .command('serve')
+  .description('print addresses and tokens as one line of JSON, and run until stopped')
+  .option('--config-out <file>', 'write an agent config for these servers')
+  .addOption(choice('--approve <mode>', "how B's orders are approved", ['auto', 'manual'], 'auto'))
+  .addOption(choice('--broker <kind>', 'what serves /rmqws-stomp', brokerKinds, 'embedded'))
+  .addOption(choice('--api-version <version>', 'the Waldur release to act as', apiVersions, '8.1'))
+  .option('--latency-ms <n>', 'delay every API request', wholeNumber, 0)
+  .option('--resources <n>', 'start with resources already federated', wholeNumber, 0)
+  .option('--projects <n>', 'spread them over projects (default: one per 4)', wholeNumber)
+  .option('--members <n>', 'people in each of those projects', wholeNumber, 5)
+  .action(serve);
+
+await program.parseAsync().catch((error: unknown) => {
+  console.error(`waldur-sandbox: ${error instanceof Error ? error.message : String(error)}`);
+  process.exitCode = 1;
+});

@@ -1,0 +1,69 @@
+import { BASIC, type Component, type Offering, type Plan, type Tag } from './marketplace-types.js';
+import { type New, slugify } from './people.js';
+import type { Site } from './site.js';
+
+export function addOffering(site: Site, fields: New<Offering, 'customer' | 'name'>): Offering {
+  return site.offerings.add({
+    scope_type: 'offering',
+    slug: slugify(fields.name),
+    description: '',
+    backend_id: '',
+    type: BASIC,
+    state: 'Active',
+    shared: true,
+    terms_of_service: '',
+    options: {},
+    resource_options: {},
+    plugin_options: {},
+    exposed_fields: null,
+    tags: [],
+    components: [],
+    plans: [],
+    grants: [],
+    ...site.newRow(),
+    ...fields,
+  });
+}
+
+export function addComponent(site: Site, offering: Offering, fields: New<Component, 'type'>) {
+  const component: Component = {
+    name: fields.type,
+    description: '',
+    billing_type: 'limit',
+    measured_unit: '',
+    unit_factor: 1,
+    factor: null,
+    article_code: '',
+    limit_period: null,
+    limit_amount: null,
+    min_value: null,
+    max_value: null,
+    max_available_limit: null,
+    default_limit: null,
+    is_boolean: false,
+    is_prepaid: false,
+    min_prepaid_duration: null,
+    max_prepaid_duration: null,
+    ...site.newRow(),
+    ...fields,
+  };
+  offering.components.push(component);
+  return component;
+}
+
+export function addPlan(site: Site, fields: New<Plan, 'offering' | 'name'>): Plan {
+  const defaults = { description: '', backend_id: '', unit: 'month', archived: false, quotas: {} };
+  const plan = site.plans.add({ ...site.newRow(), ...defaults, ...fields });
+  plan.offering.plans.push(plan);
+  return plan;
+}
+
+export function addTag(site: Site, fields: New<Tag, 'name'>): Tag {
+  return site.tags.add({ ...site.newRow(), description: '', ...fields });
+}
+
+export const isPrepaid = (offering: Offering) =>
+  offering.components.some((component) => component.is_prepaid);
+
+export const exposedFields = (offering: Offering) =>
+  offering.exposed_fields ?? ['username', 'full_name', 'email'];

@@ -1,0 +1,231 @@
+import type { Customer, Grant, Project, User } from './structure-types.js';
+import type { Row } from './table.js';
+import type { Day } from './time.js';
+
+export const SLURM = 'Marketplace.Slurm';
+export const BASIC = 'Marketplace.Basic';
+export const SUPPORT = 'Support.OfferingTemplate';
+export const TENANT = 'OpenStack.Tenant';
+export const offeringTypes = [SLURM, BASIC, SUPPORT, TENANT] as const;
+export type OfferingType = (typeof offeringTypes)[number];
+
+export const offeringStates = ['Draft', 'Active', 'Paused', 'Archived', 'Unavailable'] as const;
+export const billingTypes = ['fixed', 'usage', 'limit', 'one', 'few'] as const;
+export const orderTypes = ['Create', 'Update', 'Terminate', 'Restore'] as const;
+
+export const openOrderStates = [
+  'pending-consumer',
+  'pending-project',
+  'pending-provider',
+  'pending-start-date',
+  'executing',
+] as const;
+export const orderStates = [...openOrderStates, 'done', 'erred', 'canceled', 'rejected'] as const;
+export type OrderState = (typeof orderStates)[number];
+
+export const resourceStates = [
+  'Creating',
+  'OK',
+  'Updating',
+  'Terminating',
+  'Terminated',
+  'Erred',
+] as const;
+export type ResourceState = (typeof resourceStates)[number];
+
+export const offeringUserStates = [
+  'Requested',
+  'Creating',
+  'Pending account linking',
+  'Pending additional validation',
+  'OK',
+  'Requested deletion',
+  'Deleting',
+  'Deleted',
+  'Error creating',
+  'Error deleting',
+] as const;
+export type OfferingUserState = (typeof offeringUserStates)[number];
+
+export type Attributes = Record<string, unknown>;
+export type Limits = Record<string, number>;
+
+export interface Option {
+  type: string;
+  label: string;
+  required?: boolean;
+  choices?: string[];
+  min?: number;
+  max?: number;
+}
+
+/** Options that the sandbox acts on. Others are stored and shown. */
+export interface PluginOptions extends Attributes {
+  disable_autoapprove?: boolean;
+  require_purchase_order_upload?: boolean;
+  can_restore_resource?: boolean;
+  create_orders_on_resource_option_change?: boolean;
+  unique_resource_per_attribute?: string;
+  service_provider_can_create_offering_user?: boolean;
+  username_generation_policy?: string;
+  storage_mode?: string;
+}
+
+export interface Tag extends Row {
+  name: string;
+  description: string;
+}
+
+export interface Component extends Row {
+  type: string;
+  name: string;
+  description: string;
+  billing_type: (typeof billingTypes)[number];
+  measured_unit: string;
+  unit_factor: number;
+  factor: number | null;
+  article_code: string;
+  limit_period: string | null;
+  limit_amount: number | null;
+  min_value: number | null;
+  max_value: number | null;
+  max_available_limit: number | null;
+  default_limit: number | null;
+  is_boolean: boolean;
+  is_prepaid: boolean;
+  min_prepaid_duration: number | null;
+  max_prepaid_duration: number | null;
+}
+
+export interface Offering extends Row {
+  readonly scope_type: 'offering';
+  customer: Customer;
+  name: string;
+  slug: string;
+  description: string;
+  backend_id: string;
+  type: OfferingType;
+  state: (typeof offeringStates)[number];
+  shared: boolean;
+  /** When not empty, orders must accept it. */
+  terms_of_service: string;
+  /** Order form fields, by attribute name. */
+  options: Record<string, Option>;
+  resource_options: Record<string, Option>;
+  plugin_options: PluginOptions;
+  /** User attributes that the provider may see; null is Waldur's default set. */
+  exposed_fields: string[] | null;
+  tags: Tag[];
+  readonly components: Component[];
+  readonly plans: Plan[];
+  readonly grants: Grant[];
+}
+
+export interface Plan extends Row {
+  offering: Offering;
+  name: string;
+  description: string;
+  backend_id: string;
+  unit: string;
+  archived: boolean;
+  quotas: Limits;
+}
+
+export interface PlanPeriod extends Row {
+  resource: Resource;
+  plan: Plan;
+  start: number;
+  end: number | null;
+}
+
+export interface Resource extends Row {
+  offering: Offering;
+  project: Project;
+  plan: Plan | null;
+  name: string;
+  slug: string;
+  description: string;
+  state: ResourceState;
+  limits: Limits;
+  attributes: Attributes;
+  options: Attributes | null;
+  backend_id: string;
+  effective_id: string;
+  backend_metadata: Attributes;
+  end_date: Day | null;
+  end_date_updated_at: number | null;
+  downscaled: boolean;
+  paused: boolean;
+  restrict_member_access: boolean;
+  error_message: string;
+  error_traceback: string;
+  last_sync: number;
+  readonly orders: Order[];
+  readonly plan_periods: PlanPeriod[];
+  readonly usages: Usage[];
+}
+
+export interface Review {
+  by: User;
+  at: number;
+}
+
+export interface Order extends Row {
+  resource: Resource;
+  type: (typeof orderTypes)[number];
+  state: OrderState;
+  plan: Plan | null;
+  old_plan: Plan | null;
+  limits: Limits;
+  attributes: Attributes;
+  backend_id: string;
+  request_comment: string | null;
+  start_date: Day | null;
+  created_by: User;
+  consumer_review: Review | null;
+  provider_review: Review | null;
+  consumer_rejection_comment: string;
+  provider_rejection_comment: string;
+  consumer_message: string;
+  provider_message: string;
+  error_message: string;
+  error_traceback: string;
+  completed_at: number | null;
+}
+
+export interface Usage extends Row {
+  resource: Resource;
+  component: Component;
+  plan_period: PlanPeriod | null;
+  billing_period: Day;
+  date: number;
+  /** A decimal with two places. */
+  usage: string;
+  description: string;
+  recurring: boolean;
+  readonly user_usages: UserUsage[];
+}
+
+export interface UserUsage extends Row {
+  component_usage: Usage;
+  username: string;
+  user: OfferingUser | null;
+  usage: string;
+}
+
+export interface OfferingUser extends Row {
+  offering: Offering;
+  user: User;
+  /** The login at the provider's site; empty until one is assigned. */
+  username: string;
+  state: OfferingUserState;
+  is_restricted: boolean;
+  service_provider_comment: string;
+  service_provider_comment_url: string;
+}
+
+export interface Consent extends Row {
+  offering: Offering;
+  user: User;
+  revocation_date: number | null;
+}

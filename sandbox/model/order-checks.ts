@@ -1,0 +1,88 @@
+import {
+  type Attributes,
+  type Limits,
+  type Offering,
+  type Option,
+  TENANT,
+} from './marketplace-types.js';
+import { liveResources } from './organisations.js';
+import { badRequest, invalid } from './refusal.js';
+import type { Site } from './site.js';
+import type { Project } from './structure-types.js';
+
+function limitComponents(offering: Offering) {
+  return offering.components.filter(
+    ({ billing_type, is_prepaid }) => billing_type === 'limit' || is_prepaid,
+  );
+}
+
+export function checkLimitTypes(offering: Offering, limits: Limits): void {
+  const known = limitComponents(offering).map(({ type }) => type);
+  const unknown = Object.keys(limits).filter((type) => !known.includes(type));
+  if (unknown.length > 0) throw invalid('limits', `Invalid types: ${unknown.join(', ')}`);
+}
+
+export function checkLimits(offering: Offering, limits: Limits): void {
+  checkLimitTypes(offering, limits);
+  for (const { type, min_value, max_value } of limitComponents(offering)) {
+    const value = limits[type];
+    if (value === undefined) continue;
+    if (max_value !== null && value > max_value) {
+      throw badRequest(`The limit ${type} value cannot be more than ${max_value}.`);
+    }
+    if (min_value !== null && value < min_value) {
+      throw badRequest(`The limit ${type} value cannot be less than ${min_value}.`);
+    }
+  }
+  if (offering.type === TENANT) checkTenantLimits(limits);
+}
+
+function checkTenantLimits(limits: Limits): void {
+  const hasVolumeType = Object.entries(limits).some(
+    ([type, value]) => type.startsWith('gigabytes_') && value > 0,
+  );
+  if (!limits.cores) throw badRequest('CPU limit is mandatory.');
+  if (!limits.ram) throw badRequest('RAM limit is mandatory.');
+  if (!limits.storage && !hasVolumeType) throw badRequest('Storage limit is mandatory.');
+  if (limits.storage && hasVolumeType) {
+    throw badRequest('Specify either general-purpose or volume-type specific storage quota.');
+  }
+}
+
+function problemWith(option: Option, value: unknown): string | undefined {
+  if (value === undefined) return option.required ? 'This field is required.' : undefined;
+  if (option.type === 'select_string' && !option.choices?.some((choice) => choice === value)) {
+    return `${JSON.stringify(value)} is not a valid choice.`;
+  }
+  if (option.type !== 'integer') return undefined;
+  const number = Number(value);
+  if (!Number.isInteger(number)) return 'A valid integer is required.';
+  const inRange = number >= (option.min ?? -Infinity) && number <= (option.max ?? Infinity);
+  return inRange ? undefined : 'This value is out of range.';
+}
+
+/** Only declared options are checked; any other key is kept as it came. */
+export function checkOptions(declared: Record<string, Option>, values: Attributes): void {
+  for (const [name, option] of Object.entries(declared)) {
+    const problem = problemWith(option, values[name]);
+    if (problem) throw invalid(name, problem);
+  }
+}
+
+export function checkUniqueAttribute(offering: Offering, project: Project, values: Attributes) {
+  const key = offering.plugin_options.unique_resource_per_attribute;
+  if (!key || values[key] === undefined) return;
+  const isTaken = liveResources(project).some(
+    (resource) => resource.offering === offering && resource.attributes[key] === values[key],
+  );
+  if (isTaken) throw invalid('attributes', `A resource with this ${key} already exists.`);
+}
+
+export function checkTenantName(site: Site, offering: Offering, name: string): void {
+  if (!name) throw invalid('name', 'This field is required.');
+  if (name.length > 64) throw invalid('name', 'Ensure this field has no more than 64 characters.');
+  const namesake = site.resources.find(
+    (other) => other.offering === offering && other.name === name && other.state !== 'Terminated',
+  );
+  if (namesake) throw invalid('name', `Name "${name}" is already registered.`);
+}

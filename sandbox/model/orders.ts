@@ -1,0 +1,171 @@
+import { can, consumerOf } from './access.js';
+import { publishOrder } from './events.js';
+import {
+  type Attributes,
+  BASIC,
+  type Order,
+  type OrderState,
+  type ResourceState,
+  SLURM,
+  TENANT,
+} from './marketplace-types.js';
+import { setEndDate } from './organisations.js';
+import type { New } from './people.js';
+import { setResourceState, syncPlanPeriod } from './resources.js';
+import type { Site } from './site.js';
+import type { User } from './structure-types.js';
+import { HOUR } from './time.js';
+
+type NewOrder = New<Order, 'resource' | 'type' | 'created_by'>;
+
+const stateWhileOpen: Record<Order['type'], ResourceState> = {
+  Create: 'Creating',
+  Restore: 'Creating',
+  Update: 'Updating',
+  Terminate: 'Terminating',
+};
+
+/** Stores an order as given, with none of the effects of placing it. */
+export function addOrder(site: Site, fields: NewOrder): Order {
+  const order = site.orders.add({
+    state: 'pending-consumer',
+    plan: fields.resource.plan,
+    old_plan: null,
+    limits: {},
+    attributes: {},
+    backend_id: '',
+    request_comment: null,
+    start_date: null,
+    consumer_review: null,
+    provider_review: null,
+    consumer_rejection_comment: '',
+    provider_rejection_comment: '',
+    consumer_message: '',
+    provider_message: '',
+    error_message: '',
+    error_traceback: '',
+    completed_at: null,
+    ...site.newRow(),
+    ...fields,
+  });
+  order.resource.orders.push(order);
+  return order;
+}
+
+/** Stores an order and sends it on its way, as Waldur does once a request has been accepted. */
+export function placeOrder(site: Site, fields: NewOrder): Order {
+  const order = addOrder(site, fields);
+  const { resource } = order;
+  if (resource.state !== 'Erred') setResourceState(site, resource, stateWhileOpen[order.type]);
+  if (needsConsumerReview(site, order)) publishOrder(site, order);
+  else approveAsConsumer(site, order, order.created_by);
+  return order;
+}
+
+function needsConsumerReview(site: Site, { resource, type, created_by }: Order): boolean {
+  const { disable_autoapprove, require_purchase_order_upload } = resource.offering.plugin_options;
+  if (type !== 'Terminate' && (disable_autoapprove || require_purchase_order_upload)) return true;
+  return !can({ site, user: created_by }, 'ORDER.APPROVE', consumerOf(resource.project));
+}
+
+export function setOrderState(site: Site, order: Order, state: OrderState): void {
+  const hasEnded = ['done', 'erred', 'canceled', 'rejected'].includes(state);
+  const hasChanged = order.state !== state;
+  site.update(order, { state, completed_at: hasEnded ? site.now() : null });
+  if (hasChanged) publishOrder(site, order);
+}
+
+/** Runs a background step, unless the order has moved on or been deleted by then. */
+function later(site: Site, order: Order, step: () => void, delayMs?: number): void {
+  const { state } = order;
+  site.inBackground(() => {
+    if (order.state === state && site.orders.get(order.uuid)) step();
+  }, delayMs);
+}
+
+export function approveAsConsumer(site: Site, order: Order, by: User): void {
+  order.consumer_review = { by, at: site.now() };
+  sendToProvider(site, order);
+}
+
+export function sendToProvider(site: Site, order: Order): void {
+  const { project, offering } = order.resource;
+  if (project.start_date && project.start_date > site.today()) {
+    if (order.state !== 'pending-project') setOrderState(site, order, 'pending-project');
+    later(site, order, () => sendToProvider(site, order), HOUR);
+  } else if (offering.type === SLURM || offering.type === BASIC) {
+    setOrderState(site, order, 'pending-provider');
+    if (site.settings.approve === 'auto') later(site, order, () => startWhenDue(site, order));
+  } else {
+    startWhenDue(site, order);
+  }
+}
+
+export function approveAsProvider(site: Site, order: Order, by: User): void {
+  order.provider_review = { by, at: site.now() };
+  startWhenDue(site, order);
+}
+
+function startWhenDue(site: Site, order: Order): void {
+  if (order.start_date && order.start_date > site.today()) {
+    if (order.state !== 'pending-start-date') setOrderState(site, order, 'pending-start-date');
+    later(site, order, () => startWhenDue(site, order), HOUR);
+  } else {
+    execute(site, order);
+  }
+}
+
+function execute(site: Site, order: Order): void {
+  setOrderState(site, order, 'executing');
+  const { type } = order.resource.offering;
+  const needsNoAgent = type === BASIC || type === TENANT || subtypeOf(order) === 'update_options';
+  if (needsNoAgent || site.settings.approve === 'auto') {
+    later(site, order, () => completeOrder(site, order));
+  }
+}
+
+export function retryOrder(site: Site, order: Order): void {
+  site.update(order, { error_message: '', error_traceback: '' });
+  setResourceState(site, order.resource, stateWhileOpen[order.type]);
+  execute(site, order);
+}
+
+export function subtypeOf({ type, attributes }: Order) {
+  if (type !== 'Update') return null;
+  if (attributes.action === 'renew') return 'renew';
+  if ('old_limits' in attributes) return 'update_limits';
+  return 'new_options' in attributes ? 'update_options' : 'plan_switch';
+}
+
+export function completeOrder(site: Site, order: Order): void {
+  if (order.type === 'Update') applyUpdate(site, order);
+  setResourceState(site, order.resource, order.type === 'Terminate' ? 'Terminated' : 'OK');
+  setOrderState(site, order, 'done');
+}
+
+function applyUpdate(site: Site, { resource, limits, plan, attributes }: Order): void {
+  const { new_options, new_end_date } = attributes;
+  if (Object.keys(limits).length > 0) site.update(resource, { limits: { ...limits } });
+  if (new_options) {
+    site.update(resource, { options: { ...resource.options, ...(new_options as Attributes) } });
+  }
+  if (typeof new_end_date === 'string') setEndDate(site, resource, new_end_date);
+  if (plan) site.update(resource, { plan });
+  syncPlanPeriod(site, resource);
+}
+
+export function failOrder(site: Site, order: Order, message: string, traceback = ''): void {
+  const { resource, type } = order;
+  site.update(order, { error_message: message, error_traceback: traceback });
+  if (type === 'Terminate') setResourceState(site, resource, 'OK');
+  else if (type === 'Create' && !resource.backend_id)
+    setResourceState(site, resource, 'Terminated');
+  else setResourceState(site, resource, 'Erred');
+  setOrderState(site, order, 'erred');
+}
+
+export function withdrawOrder(site: Site, order: Order, state: 'canceled' | 'rejected'): void {
+  const neverLived = order.type === 'Create' || order.type === 'Restore';
+  setResourceState(site, order.resource, neverLived ? 'Terminated' : 'OK');
+  setOrderState(site, order, state);
+}

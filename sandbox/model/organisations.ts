@@ -1,0 +1,76 @@
+import type { Resource } from './marketplace-types.js';
+import { type New, slugify } from './people.js';
+import { badRequest } from './refusal.js';
+import type { Site } from './site.js';
+import type { Customer, Project, ScienceSubDomain, ServiceProvider } from './structure-types.js';
+import { addDays, type Day } from './time.js';
+
+export function addCustomer(site: Site, fields: New<Customer, 'name'>): Customer {
+  return site.customers.add({
+    scope_type: 'customer',
+    slug: slugify(fields.name),
+    abbreviation: '',
+    description: '',
+    email: '',
+    backend_id: '',
+    blocked: false,
+    grants: [],
+    projects: [],
+    ...site.newRow(),
+    ...fields,
+  });
+}
+
+export function addServiceProvider(site: Site, fields: New<ServiceProvider, 'customer'>) {
+  return site.serviceProviders.add({ ...site.newRow(), description: '', ...fields });
+}
+
+export function addScienceSubDomain(site: Site, fields: New<ScienceSubDomain, 'code' | 'name'>) {
+  return site.scienceSubDomains.add({ ...site.newRow(), ...fields });
+}
+
+export function addProject(site: Site, fields: New<Project, 'customer' | 'name'>): Project {
+  const project = site.projects.add({
+    scope_type: 'project',
+    slug: slugify(fields.name),
+    description: '',
+    backend_id: '',
+    kind: 'default',
+    start_date: null,
+    end_date: null,
+    end_date_updated_at: fields.end_date ? site.now() : null,
+    grace_period_days: null,
+    oecd_fos_2007_code: null,
+    is_industry: false,
+    science_sub_domain: null,
+    user_email_patterns: [],
+    user_affiliations: [],
+    is_removed: false,
+    grants: [],
+    resources: [],
+    ...site.newRow(),
+    ...fields,
+  });
+  project.customer.projects.push(project);
+  return project;
+}
+
+/** Sets the end date of a project or resource, noting when it last changed. */
+export function setEndDate(site: Site, row: Project | Resource, day: Day | null) {
+  if (row.end_date !== day) site.update(row, { end_date: day, end_date_updated_at: site.now() });
+}
+
+export function liveResources(project: Project) {
+  return project.resources.filter((resource) => resource.state !== 'Terminated');
+}
+
+export function refuseIfExpired(site: Site, { end_date, grace_period_days, name }: Project): void {
+  if (end_date && addDays(end_date, grace_period_days ?? 0) <= site.today()) {
+    throw badRequest(`Project '${name}' is expired.`);
+  }
+}
+
+export function refuseIfClosed(project: Project): void {
+  if (project.is_removed) throw badRequest(`Project '${project.name}' is terminated.`);
+  if (project.customer.blocked) throw badRequest('Blocked organization is not available.');
+}

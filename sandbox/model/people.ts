@@ -1,0 +1,118 @@
+import type { Site } from './site.js';
+import type { Profile, Role, SshKey, Token, User, UserAction } from './structure-types.js';
+import { DAY, HOUR } from './time.js';
+
+/** The fields of a new row: those named are required, and the others have defaults. */
+export type New<T, Required extends keyof T = never> = Pick<T, Required> & Partial<T>;
+
+export const blankProfile = (): Profile => ({
+  first_name: '',
+  last_name: '',
+  email: '',
+  phone_number: '',
+  organization: '',
+  job_title: '',
+  affiliations: [],
+  civil_number: null,
+  identity_source: '',
+  gender: null,
+  personal_title: '',
+  birth_date: null,
+  place_of_birth: '',
+  country_of_residence: '',
+  nationality: '',
+  nationalities: [],
+  organization_country: '',
+  organization_type: '',
+  organization_registry_code: '',
+  eduperson_assurance: [],
+});
+
+export const profileFields = Object.keys(blankProfile()) as (keyof Profile)[];
+
+export const fullName = (user: User) => `${user.first_name} ${user.last_name}`.trim();
+
+export function slugify(name: string): string {
+  return (name.toLowerCase().match(/[a-z0-9]+/g) ?? []).join('-').slice(0, 50);
+}
+
+export function addUser(site: Site, fields: New<User, 'username'>): User {
+  return site.users.add({
+    is_active: true,
+    is_staff: false,
+    is_support: false,
+    is_identity_manager: false,
+    managed_isds: [],
+    active_isds: [],
+    attribute_sources: {},
+    token_lifetime: null,
+    grants: [],
+    offering_users: [],
+    ...site.newRow(),
+    ...blankProfile(),
+    ...fields,
+  });
+}
+
+export function findUser(site: Site, username: string): User | undefined {
+  return site.users.find((user) => user.username === username);
+}
+
+export function addRole(site: Site, fields: New<Role, 'name'>): Role {
+  const defaults = { content_type: 'project', is_active: true } as const;
+  return site.roles.add({ ...site.newRow(), ...defaults, permissions: [], ...fields });
+}
+
+export function addSshKey(site: Site, fields: New<SshKey, 'user' | 'public_key'>): SshKey {
+  return site.sshKeys.add({ ...site.newRow(), name: 'key', ...fields });
+}
+
+export function addUserAction(site: Site, fields: New<UserAction, 'user' | 'title'>): UserAction {
+  return site.userActions.add({
+    ...site.newRow(),
+    action_type: 'pending_order',
+    description: '',
+    urgency: 'medium',
+    due_date: null,
+    is_silenced: false,
+    silenced_until: null,
+    resource: null,
+    ...fields,
+  });
+}
+
+function addToken(site: Site, fields: New<Token, 'key' | 'kind' | 'user'>): string {
+  site.tokens.set(fields.key, { last_used: site.now(), expires_at: null, scopes: null, ...fields });
+  return fields.key;
+}
+
+export function findApiToken(site: Site, user: User): Token | undefined {
+  return [...site.tokens.values()].find((token) => token.user === user && token.kind === 'api');
+}
+
+/** The user's one API token, made on first use. It is sent as `Authorization: Token <key>`. */
+export function apiToken(site: Site, user: User): string {
+  const newKey = () => (site.newUuid() + site.newUuid()).slice(-40);
+  return findApiToken(site, user)?.key ?? addToken(site, { key: newKey(), kind: 'api', user });
+}
+
+/** A personal access token, sent as `Authorization: Bearer <key>`. */
+export function addPersonalToken(
+  site: Site,
+  user: User,
+  limits: Partial<Pick<Token, 'expires_at' | 'scopes'>> = {},
+): string {
+  const expires_at = limits.expires_at ?? site.now() + 365 * DAY;
+  const key = `w_${Math.floor(expires_at / 1000)}_${site.newUuid()}`;
+  return addToken(site, { ...limits, key, kind: 'personal', user, expires_at });
+}
+
+/** Makes the site accept `key` as an OIDC access token of the user. */
+export function addOidcToken(site: Site, user: User, key = site.newUuid(), lifetimeMs = HOUR) {
+  return addToken(site, { key, kind: 'oidc', user, expires_at: site.now() + lifetimeMs });
+}
+
+export function expiryOf({ kind, user, last_used, expires_at }: Token): number | null {
+  if (kind !== 'api') return expires_at;
+  return user.token_lifetime === null ? null : last_used + user.token_lifetime * 1000;
+}

@@ -1,0 +1,58 @@
+const consumer = [
+  'ORDER.CREATE',
+  'ORDER.CANCEL',
+  'ORDER.DESTROY',
+  'RESOURCE.UPDATE',
+  'RESOURCE.TERMINATE',
+  'RESOURCE.SET_LIMITS',
+  'RESOURCE.SET_PLAN',
+  'RESOURCE.UPDATE_OPTIONS',
+] as const;
+
+const projectManager = [
+  ...consumer,
+  'PROJECT.UPDATE',
+  'PROJECT.CREATE_PERMISSION',
+  'SERVICE_ACCOUNT.MANAGE',
+] as const;
+
+const provider = [
+  'ORDER.APPROVE',
+  'ORDER.REJECT',
+  'OFFERING.UPDATE',
+  'OFFERING.UPDATE_USER',
+  'RESOURCE.SET_BACKEND_ID',
+  'RESOURCE.SET_BACKEND_METADATA',
+  'RESOURCE.SET_END_DATE',
+  'RESOURCE.SET_STATE',
+  'RESOURCE.SET_USAGE',
+] as const;
+
+const providerManager = [
+  ...provider,
+  'OFFERING.CREATE',
+  'OFFERING.CREATE_PERMISSION',
+  'SERVICE_PROVIDER.LIST_PROJECTS',
+] as const;
+
+const owner = [
+  ...projectManager,
+  ...providerManager,
+  'CUSTOMER.UPDATE',
+  'CUSTOMER.CREATE_PERMISSION',
+  'PROJECT.CREATE',
+  'PROJECT.DELETE',
+] as const;
+
+export type Permission = (typeof owner)[number];
+
+/** Waldur's built-in roles, with the permissions that simulated endpoints check. */
+export const builtInRoles = [
+  { name: 'CUSTOMER.OWNER', content_type: 'customer', permissions: owner },
+  { name: 'CUSTOMER.MANAGER', content_type: 'customer', permissions: providerManager },
+  { name: 'CUSTOMER.SUPPORT', content_type: 'customer', permissions: [] },
+  { name: 'PROJECT.ADMIN', content_type: 'project', permissions: consumer },
+  { name: 'PROJECT.MANAGER', content_type: 'project', permissions: projectManager },
+  { name: 'PROJECT.MEMBER', content_type: 'project', permissions: [] },
+  { name: 'OFFERING.MANAGER', content_type: 'offering', permissions: provider },
+] as const;

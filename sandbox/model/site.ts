@@ -1,0 +1,143 @@
+import type { Clock } from '../clock.js';
+import type * as agent from './agent-types.js';
+import type * as marketplace from './marketplace-types.js';
+import { builtInRoles } from './roles.js';
+import type * as structure from './structure-types.js';
+import { type Row, Table } from './table.js';
+import { type Day, dayIn, firstOfMonth } from './time.js';
+
+export const apiVersions = ['7.9', '8.0', '8.1'] as const;
+export type ApiVersion = (typeof apiVersions)[number];
+
+export interface Settings {
+  time_zone: string;
+  /** With `auto`, the site's own providers approve and carry out every order. */
+  approve: 'auto' | 'manual';
+  /** How long the background worker takes to get to a task. */
+  worker_delay_ms: number;
+  /** First days of the months whose invoices can no longer change. */
+  closed_invoice_months: Day[];
+  personal_access_tokens: boolean;
+  identity_bridge: boolean;
+  identity_bridge_allowed_fields: (keyof structure.Profile)[];
+  remote_eduteams: boolean;
+  /** The people that eduTEAMS knows, by their id. */
+  eduteams_directory: Record<string, Partial<structure.Profile>>;
+  /** Hides from providers the users who have not accepted an offering's terms. */
+  enforce_consent: boolean;
+  only_one_project_manager: boolean;
+  project_end_date_mandatory: boolean;
+  user_actions: boolean;
+}
+
+const defaultSettings = (): Settings => ({
+  time_zone: 'UTC',
+  approve: 'manual',
+  worker_delay_ms: 0,
+  closed_invoice_months: [],
+  personal_access_tokens: true,
+  identity_bridge: true,
+  identity_bridge_allowed_fields: [
+    'first_name',
+    'last_name',
+    'email',
+    'organization',
+    'affiliations',
+  ],
+  remote_eduteams: true,
+  eduteams_directory: {},
+  enforce_consent: false,
+  only_one_project_manager: false,
+  project_end_date_mandatory: false,
+  user_actions: true,
+});
+
+/** All that one Waldur stores. Rows refer to each other directly, and use Waldur's field names. */
+export class Site {
+  readonly settings = defaultSettings();
+
+  readonly users = new Table<structure.User>();
+  readonly tokens = new Map<string, structure.Token>();
+  readonly sshKeys = new Table<structure.SshKey>();
+  readonly roles = new Table<structure.Role>();
+  readonly grants = new Table<structure.Grant>();
+  readonly customers = new Table<structure.Customer>();
+  readonly serviceProviders = new Table<structure.ServiceProvider>();
+  readonly projects = new Table<structure.Project>();
+  readonly projectAccounts = new Table<structure.ProjectAccount>();
+  readonly scienceSubDomains = new Table<structure.ScienceSubDomain>();
+  readonly userActions = new Table<structure.UserAction>();
+
+  readonly offerings = new Table<marketplace.Offering>();
+  readonly plans = new Table<marketplace.Plan>();
+  readonly tags = new Table<marketplace.Tag>();
+  readonly orders = new Table<marketplace.Order>();
+  readonly resources = new Table<marketplace.Resource>();
+  readonly planPeriods = new Table<marketplace.PlanPeriod>();
+  readonly usages = new Table<marketplace.Usage>();
+  readonly userUsages = new Table<marketplace.UserUsage>();
+  readonly offeringUsers = new Table<marketplace.OfferingUser>();
+  readonly consents = new Table<marketplace.Consent>();
+
+  readonly agentIdentities = new Table<agent.AgentIdentity>();
+  readonly agentServices = new Table<agent.AgentService>();
+  readonly agentProcessors = new Table<agent.AgentProcessor>();
+  readonly agentLogs = new Table<agent.AgentLog>();
+  readonly eventConsumers = new Table<agent.EventConsumer>();
+  readonly eventSubscriptions = new Table<agent.EventSubscription>();
+  readonly subscriptionQueues = new Table<agent.SubscriptionQueue>();
+
+  readonly eventListeners = new Set<(event: agent.WaldurEvent) => void>();
+  /** Without a broker, registration still succeeds and events reach only the listeners. */
+  broker: agent.BrokerAdmin | undefined;
+  /** The one marketplace category, which holds every offering. */
+  readonly category: Row;
+  /** Grows with every write request and background task. */
+  revision = 0;
+
+  constructor(
+    public apiVersion: ApiVersion,
+    readonly clock: Clock,
+    readonly newUuid: () => string,
+  ) {
+    this.category = this.newRow();
+    for (const role of builtInRoles) {
+      const permissions = [...new Set(role.permissions)];
+      this.roles.add({ ...this.newRow(), ...role, permissions, is_active: true });
+    }
+  }
+
+  isAtLeast(version: ApiVersion): boolean {
+    return apiVersions.indexOf(this.apiVersion) >= apiVersions.indexOf(version);
+  }
+
+  now(): number {
+    return this.clock.now();
+  }
+
+  today(): Day {
+    return dayIn(this.settings.time_zone, this.now());
+  }
+
+  billingPeriodOf(instant: number): Day {
+    return firstOfMonth(dayIn(this.settings.time_zone, instant));
+  }
+
+  newRow(): Row {
+    const now = this.now();
+    return { uuid: this.newUuid(), created: now, modified: now };
+  }
+
+  /** Changes a row as a save would, advancing `modified`. */
+  update<T extends Row>(row: T, changes: Partial<NoInfer<T>>): T {
+    this.revision++;
+    return Object.assign(row, changes, { modified: this.now() });
+  }
+
+  inBackground(task: () => void, delayMs = this.settings.worker_delay_ms): void {
+    this.clock.after(delayMs, () => {
+      this.revision++;
+      task();
+    });
+  }
+}

@@ -1,0 +1,76 @@
+import { addComponent, addOffering, addPlan, addTag } from './catalog.js';
+import { publish } from './events.js';
+import { addProjectAccount, closeProjectAccount, grantRole, revokeGrant } from './membership.js';
+import { addOfferingUser, giveConsent, updateOfferingUser } from './offering-users.js';
+import { addOrder, completeOrder, failOrder, placeOrder } from './orders.js';
+import {
+  addCustomer,
+  addProject,
+  addScienceSubDomain,
+  addServiceProvider,
+  setEndDate,
+} from './organisations.js';
+import {
+  addOidcToken,
+  addPersonalToken,
+  addRole,
+  addSshKey,
+  addUser,
+  addUserAction,
+  apiToken,
+  findUser,
+} from './people.js';
+import { rotateToken } from './registration.js';
+import { addResource } from './resources.js';
+import type { Site } from './site.js';
+import { setUsage, setUserUsage } from './usage.js';
+
+const helpers = {
+  addUser,
+  findUser,
+  apiToken,
+  rotateToken,
+  addPersonalToken,
+  addOidcToken,
+  addSshKey,
+  addUserAction,
+  addRole,
+  grantRole,
+  revokeGrant,
+  addCustomer,
+  addServiceProvider,
+  addProject,
+  addScienceSubDomain,
+  addProjectAccount,
+  closeProjectAccount,
+  setEndDate,
+  addOffering,
+  addComponent,
+  addPlan,
+  addTag,
+  addOfferingUser,
+  updateOfferingUser,
+  giveConsent,
+  addResource,
+  addOrder,
+  placeOrder,
+  completeOrder,
+  failOrder,
+  setUsage,
+  setUserUsage,
+  publish,
+};
+
+type Method<F> = F extends (site: Site, ...rest: infer Rest) => infer Result
+  ? (...rest: Rest) => Result
+  : never;
+
+/** A site's data, with the model's functions as methods. None of them checks permissions. */
+export type State = Site & { [Name in keyof typeof helpers]: Method<(typeof helpers)[Name]> };
+
+export function withHelpers(site: Site): State {
+  const methods = Object.entries<(site: Site, ...rest: never[]) => unknown>(helpers).map(
+    ([name, helper]) => [name, helper.bind(undefined, site)] as const,
+  );
+  return Object.assign(site, Object.fromEntries(methods)) as unknown as State;
+}

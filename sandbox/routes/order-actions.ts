@@ -1,0 +1,176 @@
+import { z } from 'zod';
+import { type Call, noContent, ok, type Routes, since } from '../http/call.js';
+import * as input from '../http/input.js';
+import { authorize, consumerOf, providerOf } from '../model/access.js';
+import { publishOrder } from '../model/events.js';
+import {
+  BASIC,
+  type OfferingType,
+  type Order,
+  SLURM,
+  SUPPORT,
+} from '../model/marketplace-types.js';
+import {
+  approveAsConsumer,
+  approveAsProvider,
+  completeOrder,
+  failOrder,
+  retryOrder,
+  setOrderState,
+  withdrawOrder,
+} from '../model/orders.js';
+import { badRequest, crash, notAllowed, requireState } from '../model/refusal.js';
+import type { Permission } from '../model/roles.js';
+import { removeFrom } from '../model/table.js';
+import { orderAt } from './orders.js';
+
+const comment = input.text().default('');
+
+const bodies = {
+  approval: z.object({ attributes: input.jsonObject.optional() }),
+  consumerRejection: z.object({ consumer_rejection_comment: comment, error_message: comment }),
+  providerRejection: z.object({ provider_rejection_comment: comment }),
+  error: z.object({ error_message: input.text(), error_traceback: input.text() }).partial(),
+  backendId: z.object({ backend_id: input.filledText(255) }),
+  providerInfo: z.object({ provider_message: comment }),
+  consumerInfo: z.object({ consumer_message: comment }),
+};
+
+function asConsumer(call: Call, permission: Permission): Order {
+  const order = orderAt(call);
+  authorize(call, permission, consumerOf(order.resource.project));
+  return order;
+}
+
+/** Reviews are for the provider organisation; an offering's own managers may not make them. */
+function asReviewer(call: Call, permission: Permission): Order {
+  const order = orderAt(call);
+  authorize(call, permission, [order.resource.offering.customer]);
+  return order;
+}
+
+function asProvider(call: Call): Order {
+  const order = orderAt(call);
+  authorize(call, 'ORDER.APPROVE', providerOf(order.resource.offering));
+  return order;
+}
+
+function requireType({ resource: { offering } }: Order, ...types: OfferingType[]): void {
+  if (!types.includes(offering.type)) {
+    throw notAllowed(
+      `The order's offering with ${offering.type} type does not support this action.`,
+    );
+  }
+}
+
+/** 7.9 answers an approval with an empty body. */
+const approved = ({ site }: Call) =>
+  ok(site.isAtLeast('8.0') ? { detail: 'Order has been approved.' } : undefined);
+
+export const orderActionRoutes: Routes = {
+  'POST marketplace-orders/:uuid/approve_by_consumer'(call) {
+    const order = asConsumer(call, 'ORDER.APPROVE');
+    requireState(order, 'pending-consumer');
+    approveAsConsumer(call.site, order, call.user);
+    return approved(call);
+  },
+  'POST marketplace-orders/:uuid/reject_by_consumer'(call) {
+    const order = asConsumer(call, 'ORDER.REJECT');
+    requireState(order, 'pending-consumer', 'pending-project');
+    const consumer_review = { by: call.user, at: call.site.now() };
+    call.site.update(order, { ...input.read(call, bodies.consumerRejection), consumer_review });
+    withdrawOrder(call.site, order, 'rejected');
+    return ok();
+  },
+  'POST marketplace-orders/:uuid/cancel'(call) {
+    const order = asConsumer(call, 'ORDER.CANCEL');
+    requireState(order, 'pending-consumer', 'pending-provider', 'pending-start-date', 'executing');
+    requireType(order, BASIC, SUPPORT);
+    withdrawOrder(call.site, order, 'canceled');
+    return { status: 202 };
+  },
+  'DELETE marketplace-orders/:uuid'(call) {
+    const order = asConsumer(call, 'ORDER.DESTROY');
+    requireState(order, 'pending-consumer', 'pending-provider');
+    call.site.orders.delete(order);
+    removeFrom(order.resource.orders, order);
+    return noContent();
+  },
+
+  'POST marketplace-orders/:uuid/approve_by_provider'(call) {
+    const order = asReviewer(call, 'ORDER.APPROVE');
+    requireState(order, 'pending-provider');
+    const { attributes } = input.read(call, bodies.approval);
+    if (call.site.isAtLeast('8.0')) Object.assign(order.attributes, attributes);
+    approveAsProvider(call.site, order, call.user);
+    return approved(call);
+  },
+  'POST marketplace-orders/:uuid/reject_by_provider'(call) {
+    const order = asReviewer(call, 'ORDER.REJECT');
+    requireState(order, 'pending-provider');
+    const provider_review = { by: call.user, at: call.site.now() };
+    call.site.update(order, { ...input.read(call, bodies.providerRejection), provider_review });
+    withdrawOrder(call.site, order, 'rejected');
+    return ok();
+  },
+
+  'POST marketplace-orders/:uuid/set_state_executing'(call) {
+    const order = asProvider(call);
+    requireState(order, 'pending-consumer', 'pending-provider', 'erred');
+    requireType(order, SLURM);
+    setOrderState(call.site, order, 'executing');
+    return ok();
+  },
+  'POST marketplace-orders/:uuid/set_state_done'(call) {
+    const order = asProvider(call);
+    requireState(order, 'executing');
+    requireType(order, SLURM, BASIC, SUPPORT);
+    // Waldur looks the order up again by resource, type and state, and gives up on two matches.
+    const hasTwin = order.resource.orders.some(
+      (other) => other !== order && other.type === order.type && other.state === 'executing',
+    );
+    if (!hasTwin) completeOrder(call.site, order);
+    return ok();
+  },
+  'POST marketplace-orders/:uuid/set_state_erred'(call) {
+    const order = asProvider(call);
+    requireType(order, SLURM);
+    const { error_message, error_traceback } = input.read(call, bodies.error);
+    if (error_message === undefined || error_traceback === undefined) {
+      throw crash('Both error fields are optional, and both are read.');
+    }
+    failOrder(call.site, order, error_message, error_traceback);
+    return ok();
+  },
+  'POST marketplace-orders/:uuid/set_backend_id'(call) {
+    call.site.update(asProvider(call), input.read(call, bodies.backendId));
+    return ok({ status: 'Order backend_id has been changed.' });
+  },
+
+  ...since('8.0', {
+    'POST marketplace-orders/:uuid/set_provider_info'(call) {
+      const order = asReviewer(call, 'ORDER.APPROVE');
+      requireState(order, 'pending-provider');
+      call.site.update(order, input.read(call, bodies.providerInfo));
+      publishOrder(call.site, order, 'provider_info_set');
+      return ok({ detail: 'Provider info has been saved.' });
+    },
+    'POST marketplace-orders/:uuid/set_consumer_info'(call) {
+      const order = asConsumer(call, 'ORDER.CREATE');
+      requireState(order, 'pending-provider');
+      call.site.update(order, input.read(call, bodies.consumerInfo));
+      publishOrder(call.site, order, 'consumer_info_set');
+      return ok({ detail: 'Consumer info has been saved.' });
+    },
+  }),
+
+  ...since('8.1', {
+    'POST marketplace-orders/:uuid/retry'(call) {
+      const order = asProvider(call);
+      requireState(order, 'erred');
+      if (order.type === 'Restore') throw badRequest('Orders of this type cannot be retried.');
+      retryOrder(call.site, order);
+      return ok();
+    },
+  }),
+};

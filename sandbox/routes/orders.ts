@@ -1,0 +1,162 @@
+import { z } from 'zod';
+import { type Call, created, type Routes, rowAt } from '../http/call.js';
+import { anyOf, byFlag, byLink, byUuid, changeFilters, exact, search } from '../http/filters.js';
+import * as input from '../http/input.js';
+import { type List, paginate } from '../http/list.js';
+import { render, show } from '../http/view.js';
+import { authorize, can, consumerOf, seesFromEitherSide, seesProject } from '../model/access.js';
+import { publishResource } from '../model/events.js';
+import {
+  type Attributes,
+  type Offering,
+  type Order,
+  orderStates,
+  orderTypes,
+  type Plan,
+  TENANT,
+} from '../model/marketplace-types.js';
+import { giveConsent, hasConsent } from '../model/offering-users.js';
+import {
+  checkLimits,
+  checkOptions,
+  checkTenantName,
+  checkUniqueAttribute,
+} from '../model/order-checks.js';
+import { placeOrder } from '../model/orders.js';
+import { refuseIfClosed, refuseIfExpired } from '../model/organisations.js';
+import { invalid } from '../model/refusal.js';
+import { addResource } from '../model/resources.js';
+import { type Day, isDay } from '../model/time.js';
+import { PUBLIC_PLANS } from '../views/offerings.js';
+import { orderView } from '../views/orders.js';
+import { purchaseFilters, resourceInQuery } from './resources.js';
+
+const seesOrder = (call: Call, order: Order) => seesFromEitherSide(call, order.resource);
+
+export const orderAt = (call: Call) => rowAt(call, call.site.orders, seesOrder);
+
+const orders: List<Order> = {
+  view: orderView,
+  isVisible: seesOrder,
+  filters: {
+    ...changeFilters,
+    ...purchaseFilters((order: Order) => order.resource),
+    state: anyOf((order) => order.state, orderStates),
+    type: anyOf((order) => order.type, orderTypes),
+    resource: byLink('marketplace-resources', (order) => order.resource),
+    resource_uuid: byUuid((order) => order.resource),
+    resource_name: exact((order) => order.resource.name),
+    query: search(
+      ({ resource, attributes: { name } }) => [
+        resource.project.name,
+        typeof name === 'string' ? name : '',
+      ],
+      (order) => [order],
+    ),
+    can_approve_as_consumer: byFlag(
+      ({ state, resource }, call) =>
+        state === 'pending-consumer' && can(call, 'ORDER.APPROVE', consumerOf(resource.project)),
+    ),
+    can_approve_as_provider: byFlag(
+      ({ state, resource }, call) =>
+        state === 'pending-provider' && can(call, 'ORDER.APPROVE', [resource.offering.customer]),
+    ),
+  },
+  sortKeys: {
+    created: (order) => order.created,
+    state: (order) => orderStates.indexOf(order.state),
+    consumer_reviewed_at: (order) => order.consumer_review?.at ?? Infinity,
+  },
+  defaultOrder: 'created',
+};
+
+// `request_comment` and `callback_url` are missing on purpose: Waldur takes and discards them.
+const orderBody = z.object({
+  offering: z.string(),
+  project: z.string(),
+  plan: z.string().nullish(),
+  limits: input.limits.default(() => ({})),
+  attributes: input.jsonObject.default(() => ({})),
+  accepting_terms_of_service: input.flag.default(false),
+  start_date: input.day.nullable().default(null),
+});
+
+export function choosePlan({ site }: Call, offering: Offering, url: string): Plan {
+  const plan = input.linked('plan', url, PUBLIC_PLANS, site.plans);
+  if (plan.offering !== offering) {
+    throw invalid('plan', 'This plan is not available for selected offering.');
+  }
+  if (plan.archived) throw invalid('plan', 'Plan is not available because it is archived.');
+  return plan;
+}
+
+function endDateIn({ site }: Call, { end_date }: Attributes): Day | null {
+  if (!end_date) return null;
+  if (typeof end_date !== 'string' || !isDay(end_date)) {
+    throw invalid('end_date', 'Date has wrong format. Use YYYY-MM-DD.');
+  }
+  if (end_date < site.today())
+    throw invalid('end_date', 'Cannot be earlier than the current date.');
+  return end_date;
+}
+
+function initialOptions({ resource_options }: Offering, attributes: Attributes) {
+  const options = Object.entries(attributes).filter(([key]) => key in resource_options);
+  return options.length > 0 ? Object.fromEntries(options) : null;
+}
+
+function createOrder(call: Call): Order {
+  const { site, user } = call;
+  const { limits, attributes, start_date, ...body } = input.read(call, orderBody);
+  const offering = input.linked(
+    'offering',
+    body.offering,
+    'marketplace-public-offerings',
+    site.offerings,
+  );
+  const project = input.linked('project', body.project, 'projects', site.projects, (row) =>
+    seesProject(call, row),
+  );
+  authorize(call, 'ORDER.CREATE', consumerOf(project));
+
+  if (offering.state !== 'Active') throw invalid('offering', 'Offering is not available.');
+  const plan = body.plan ? choosePlan(call, offering, body.plan) : null;
+  if (!plan && offering.shared) {
+    throw invalid('plan', 'Plan is required when creating resources of a shared offering.');
+  }
+  refuseIfClosed(project);
+  refuseIfExpired(site, project);
+  const mustAccept = offering.terms_of_service !== '' && !hasConsent(site, user, offering);
+  if (mustAccept && !body.accepting_terms_of_service) {
+    throw invalid('non_field_errors', `Terms of service for '${offering.name}' are not accepted.`);
+  }
+  const name = typeof attributes.name === 'string' ? attributes.name : '';
+  if (offering.type === TENANT) checkTenantName(site, offering, name);
+  checkOptions(offering.options, attributes);
+  checkLimits(offering, limits);
+  checkUniqueAttribute(offering, project, attributes);
+  const end_date = endDateIn(call, attributes);
+
+  if (mustAccept) giveConsent(site, user, offering);
+  const resource = addResource(site, {
+    offering,
+    project,
+    plan,
+    name,
+    end_date,
+    state: 'Creating',
+    limits: { ...limits },
+    attributes: { ...attributes },
+    options: initialOptions(offering, attributes),
+  });
+  publishResource(site, resource);
+  const order = { resource, limits, attributes, start_date };
+  return placeOrder(site, { ...order, type: 'Create', created_by: user });
+}
+
+export const orderRoutes: Routes = {
+  'GET marketplace-orders': (call) =>
+    paginate(call, orders, resourceInQuery(call)?.orders ?? call.site.orders),
+  'GET marketplace-orders/:uuid': (call) => show(call, orderView, orderAt(call)),
+  'POST marketplace-orders': (call) => created(render(call, orderView, createOrder(call))),
+};

@@ -1,0 +1,76 @@
+import { link } from '../http/call.js';
+import { render, stored, times, unused, view } from '../http/view.js';
+import type {
+  AgentIdentity,
+  AgentLog,
+  AgentProcessor,
+  AgentService,
+  EventSubscription,
+  SubscriptionQueue,
+} from '../model/agent-types.js';
+import { legacyAddress } from '../model/event-routing.js';
+import { ownerFields } from './people.js';
+
+export const processorView = view<AgentProcessor>({
+  url: (processor, call) => link(call, 'marketplace-site-agent-processors', processor),
+  ...stored<AgentProcessor>('uuid', 'name', 'backend_type', 'backend_version'),
+  ...times('created', 'modified', 'last_run'),
+  service: ({ service }) => service.uuid,
+  service_name: ({ service }) => service.name,
+});
+
+export const serviceView = view<AgentService>({
+  url: (service, call) => link(call, 'marketplace-site-agent-services', service),
+  ...stored<AgentService>('uuid', 'name', 'mode', 'statistics'),
+  ...times('created', 'modified'),
+  identity: ({ identity }) => identity.uuid,
+  identity_name: ({ identity }) => identity.name,
+  processors: (service, call) =>
+    call.site.agentProcessors
+      .filter((processor) => processor.service === service)
+      .map((processor) => render(call, processorView, processor)),
+  ...unused('Active', 'state'),
+});
+
+export const identityView = view<AgentIdentity>(
+  {
+    url: (identity, call) => link(call, 'marketplace-site-agent-identities', identity),
+    ...stored<AgentIdentity>('uuid', 'name', 'version', 'dependencies'),
+    ...stored<AgentIdentity>('config_file_path', 'config_file_content'),
+    ...times('created', 'modified', 'last_restarted'),
+    offering: ({ offering }) => offering.uuid,
+    services: (identity, call) =>
+      call.site.agentServices
+        .filter((service) => service.identity === identity)
+        .map((service) => render(call, serviceView, service)),
+  },
+  { '8.1': { created_by: ({ created_by }) => created_by.uuid } },
+);
+
+export const logView = view<AgentLog>({
+  ...stored<AgentLog>('uuid', 'timestamp', 'level', 'message', 'module'),
+  ...times('created'),
+  agent_identity_uuid: ({ identity }) => identity.uuid,
+  offering_uuid: ({ identity }) => identity.offering.uuid,
+});
+
+export const subscriptionView = view<EventSubscription>({
+  url: (subscription, call) => link(call, 'event-subscriptions', subscription),
+  ...stored<EventSubscription>('uuid', 'description'),
+  ...times('created', 'modified'),
+  ...ownerFields,
+  user: ({ user }, call) => link(call, 'users', user),
+  observable_objects: ({ object_type }) => [{ object_type }],
+  ...unused(null, 'source_ip'),
+});
+
+export const subscriptionQueueView = view<SubscriptionQueue>({
+  url: (queue, call) => link(call, 'event-subscription-queues', queue),
+  ...stored<SubscriptionQueue>('uuid', 'object_type'),
+  ...times('created'),
+  event_subscription: ({ subscription }, call) => link(call, 'event-subscriptions', subscription),
+  event_subscription_uuid: ({ subscription }) => subscription.uuid,
+  offering_uuid: ({ offering }) => offering.uuid,
+  queue_name: (queue) => legacyAddress(queue).queue,
+  vhost: (queue) => legacyAddress(queue).vhost,
+});

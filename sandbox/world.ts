@@ -1,0 +1,86 @@
+import { randomUUID } from 'node:crypto';
+import { type Clock, systemClock } from './clock.js';
+import { type Fixtures, furnishSource, furnishTarget, type SourceFixtures } from './fixtures.js';
+import { dispatch } from './http/dispatch.js';
+import type { WaldurEvent } from './model/agent-types.js';
+import { type ApiVersion, type Settings, Site } from './model/site.js';
+import { type State, withHelpers } from './model/state.js';
+import { router } from './routes/index.js';
+import { seedFederation, type SeedOptions } from './seed.js';
+
+export interface WorldOptions extends SeedOptions {
+  apiVersion?: ApiVersion;
+  /** Whether B's provider approves orders by itself (the default) or waits to be told. */
+  approve?: Settings['approve'];
+  clock?: Clock;
+  /** Makes 32 hex digits, never the same twice. A seeded one makes a whole run repeatable. */
+  newUuid?: () => string;
+}
+
+export interface TargetInfo {
+  staff_token: string;
+  agent_token: string;
+  offering_uuid: string;
+  customer_uuid: string;
+}
+
+export interface SourceInfo extends TargetInfo {
+  plan_uuid: string;
+  project_uuid: string;
+}
+
+/** One simulated Waldur. */
+export interface Side<Info = TargetInfo, Rows = Fixtures> {
+  handle: (request: Request) => Promise<Response>;
+  info: Info;
+  state: State;
+  fixtures: Rows;
+  /** Returns a function that removes the listener. */
+  onEvent: (listener: (event: WaldurEvent) => void) => () => void;
+}
+
+export interface World {
+  source: Side<SourceInfo, SourceFixtures>;
+  target: Side;
+}
+
+function sideOf<Rows extends Fixtures>(state: State, fixtures: Rows): Side<TargetInfo, Rows> {
+  return {
+    state,
+    fixtures,
+    handle: (request) => dispatch(router, state, request),
+    info: {
+      staff_token: state.apiToken(fixtures.staff),
+      agent_token: state.apiToken(fixtures.agent),
+      offering_uuid: fixtures.offering.uuid,
+      customer_uuid: fixtures.customer.uuid,
+    },
+    onEvent(listener) {
+      state.eventListeners.add(listener);
+      return () => void state.eventListeners.delete(listener);
+    },
+  };
+}
+
+// Going through a buffer leaves one flat string, which takes far less memory than the pieces.
+const randomHex = () => Buffer.from(randomUUID().replaceAll('-', ''), 'hex').toString('hex');
+
+/** Two Waldurs in memory, with no sockets. */
+export function createWorld(options: WorldOptions = {}): World {
+  const {
+    apiVersion = '8.1',
+    approve = 'auto',
+    clock = systemClock,
+    newUuid = randomHex,
+  } = options;
+  const newState = () => withHelpers(new Site(apiVersion, clock, newUuid));
+  const [a, b] = [newState(), newState()];
+  b.settings.approve = approve;
+
+  const source = sideOf(a, furnishSource(a));
+  const target = sideOf(b, furnishTarget(b));
+  seedFederation(source, target, options);
+  const { plan, project } = source.fixtures;
+  const info = { ...source.info, plan_uuid: plan.uuid, project_uuid: project.uuid };
+  return { source: { ...source, info }, target };
+}
