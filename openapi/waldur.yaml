@@ -31,8 +31,38 @@ paths:
         - { name: customer_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
         - { name: project_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
         - { name: resource_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
-        - { name: state, in: query, schema: { type: string, enum: [[pending-consumer, pending-project, pending-provider, pending-start-date, executing, done, erred, canceled, rejected]] }, x-since: 7.9.8 }
-        - { name: type, in: query, schema: { type: string, enum: [[Create, Update, Terminate, Restore]] }, x-since: 7.9.8 }
+        - {
+            name: state,
+            in: query,
+            schema:
+              {
+                type: array,
+                items:
+                  {
+                    type: string,
+                    enum:
+                      [
+                        pending-consumer,
+                        pending-project,
+                        pending-provider,
+                        pending-start-date,
+                        executing,
+                        done,
+                        erred,
+                        canceled,
+                        rejected,
+                      ],
+                  },
+              },
+            x-since: 7.9.8,
+          }
+        - {
+            name: type,
+            in: query,
+            schema:
+              { type: array, items: { type: string, enum: [Create, Update, Terminate, Restore] } },
+            x-since: 7.9.8,
+          }
       responses:
         '200':
           description: OK
@@ -88,7 +118,7 @@ paths:
       operationId: cancelOrder
       summary: Cancel an order as its consumer
       x-since: 7.9.8
-      x-differs: "Published as 200, but the server answers 202."
+      x-differs: 'Published as 200, but the server answers 202.'
       parameters:
         - $ref: '#/components/parameters/uuid'
       responses:
@@ -169,9 +199,24 @@ paths:
         - $ref: '#/components/parameters/field'
         - $ref: '#/components/parameters/page'
         - $ref: '#/components/parameters/page_size'
-        - { name: offering_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - {
+            name: offering_uuid,
+            in: query,
+            schema: { type: array, items: { type: string } },
+            x-since: 7.9.8,
+          }
         - { name: project_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
-        - { name: state, in: query, schema: { type: string, enum: [[Creating, OK, Updating, Terminating, Terminated, Erred]] }, x-since: 7.9.8 }
+        - {
+            name: state,
+            in: query,
+            schema:
+              {
+                type: array,
+                items:
+                  { type: string, enum: [Creating, OK, Updating, Terminating, Terminated, Erred] },
+              },
+            x-since: 7.9.8,
+          }
       responses:
         '200':
           description: OK
@@ -301,7 +346,12 @@ paths:
               schema:
                 type: object
                 properties:
-                  order_uuid: { type: string, x-since: 7.9.8, x-differs: "Published under 201, but the server answers 200 when it makes an order." }
+                  order_uuid:
+                    {
+                      type: string,
+                      x-since: 7.9.8,
+                      x-differs: 'Published under 201, but the server answers 200 when it makes an order.',
+                    }
   /api/marketplace-resources/{uuid}/switch_plan/:
     post:
       operationId: orderPlan
@@ -371,7 +421,7 @@ paths:
       operationId: orderRestoration
       summary: Order a terminated resource back
       x-since: 7.9.8
-      x-differs: "Published with a request body, which the server does not read."
+      x-differs: 'Published with a request body, which the server does not read.'
       parameters:
         - $ref: '#/components/parameters/uuid'
       responses:
@@ -414,7 +464,12 @@ paths:
         - $ref: '#/components/parameters/page'
         - $ref: '#/components/parameters/page_size'
         - { name: backend_id, in: query, schema: { type: string }, x-since: 7.9.8 }
-        - { name: customer, in: query, schema: { type: array, items: { type: string } }, x-since: 7.9.8 }
+        - {
+            name: customer,
+            in: query,
+            schema: { type: array, items: { type: string } },
+            x-since: 7.9.8,
+          }
       responses:
         '200':
           description: OK
@@ -542,7 +597,8 @@ components:
     bearer: { type: http, scheme: bearer, description: A personal access token or an OIDC token }
   parameters:
     uuid: { name: uuid, in: path, required: true, schema: { type: string }, x-since: 7.9.8 }
-    field: { name: field, in: query, schema: { type: array, items: { type: string } }, x-since: 7.9.8 }
+    field:
+      { name: field, in: query, schema: { type: array, items: { type: string } }, x-since: 7.9.8 }
     page: { name: page, in: query, schema: { type: integer }, x-since: 7.9.8 }
     page_size: { name: page_size, in: query, schema: { type: integer }, x-since: 7.9.8 }
   schemas:
@@ -577,7 +633,7 @@ components:
         state: { type: string, x-since: 7.9.8 }
         backend_id: { type: string, x-since: 7.9.8 }
         attributes: { x-since: 7.9.8 }
-        options: { , nullable: true, x-since: 7.9.8 }
+        options: { x-since: 7.9.8 }
         limits: { type: object, additionalProperties: { type: number }, x-since: 7.9.8 }
         end_date: { type: string, format: date, nullable: true, x-since: 7.9.8 }
         offering_uuid: { type: string, x-since: 7.9.8 }
@@ -622,8 +678,14 @@ components:
       type: object
       properties:
         uuid: { type: string, x-since: 7.9.8 }
-        plans: { type: array, items: { allOf: [{ $ref: '#/components/schemas/Plan' }] }, x-since: 7.9.8 }
-        components: { type: array, items: { allOf: [{ $ref: '#/components/schemas/Component' }] }, x-since: 7.9.8 }
+        plans:
+          { type: array, items: { allOf: [{ $ref: '#/components/schemas/Plan' }] }, x-since: 7.9.8 }
+        components:
+          {
+            type: array,
+            items: { allOf: [{ $ref: '#/components/schemas/Component' }] },
+            x-since: 7.9.8,
+          }
         resource_options: { allOf: [{ $ref: '#/components/schemas/OptionForm' }], x-since: 7.9.8 }
         plugin_options: { allOf: [{ $ref: '#/components/schemas/PluginOptions' }], x-since: 7.9.8 }
     PlacedOrder:

@@ -50,6 +50,8 @@ export function dereference<T extends Marked>(document: Document, item: T): T {
 export function flatten(document: Document, schema: Schema): Schema {
   const { allOf, oneOf, ...own } = dereference(document, schema);
   const [first, ...others] = (allOf ?? oneOf ?? []).map((part) => flatten(document, part));
+  // A choice between objects, such as the attributes of each offering type, allows any object.
+  if (oneOf && others.length > 0 && !first?.enum) return own;
   const choices = first?.enum?.concat(others.flatMap((part) => part.enum ?? []));
   return { ...first, ...(choices && { enum: choices }), ...own };
 }

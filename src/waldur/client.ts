@@ -13,6 +13,9 @@ interface ListOptions<Row> {
   completeness?: Completeness;
 }
 
+/** These answer in full whatever is asked for, and publish no `field` parameter. */
+const WITHOUT_FIELD_SELECTION = new Set<keyof paths>(['/api/marketplace-site-agent-identities/']);
+
 interface AnyInput {
   path?: object;
   query?: object;
@@ -72,7 +75,7 @@ export class WaldurClient {
     { keep, completeness = 'exact' }: ListOptions<z.output<S>>,
   ): Promise<z.output<S>[]> {
     const pageSchema = z.array<S>(schema);
-    const rows = await readAllPages({
+    const rows = await readAllPages<z.output<S>>({
       completeness,
       identify: (row) => row.uuid,
       readPage: async (page) => {
@@ -118,7 +121,8 @@ export class WaldurClient {
   }
 
   #read(path: keyof paths, input: AnyInput, schema: z.ZodObject, paging = {}): Promise<Reply> {
-    const query = { ...input.query, ...paging, field: Object.keys(schema.shape) };
+    const field = WITHOUT_FIELD_SELECTION.has(path) ? undefined : Object.keys(schema.shape);
+    const query = { ...input.query, ...paging, field };
     return this.#send('get', path, { ...input, query }, true);
   }
 

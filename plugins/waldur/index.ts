@@ -1,0 +1,19 @@
+import { definePlugin } from 'waldur-site-agent/plugin';
+import { createOrderBackend } from './orders/index.js';
+import { settingsSchema } from './settings.js';
+import { Target } from './target.js';
+
+/** Federation: another Waldur (B) is the backend, and the agent is one of its consumers. */
+export default definePlugin({
+  settings: settingsSchema,
+  create(context) {
+    const { settings } = context;
+    const waldur = context.connect({
+      side: 'target',
+      baseUrl: settings.target_api_url,
+      credentials: { token: settings.target_api_token, tokenFile: settings.target_api_token_file },
+      tls: { verify: settings.target_verify_ssl, caFile: settings.target_ca_file },
+    });
+    return { orders: createOrderBackend(new Target(context, waldur.urgent)) };
+  },
+});

@@ -1,0 +1,59 @@
+import {
+  dashed,
+  done,
+  SECOND,
+  type Order,
+  type OrderBackend,
+  type Preparation,
+} from 'waldur-site-agent/plugin';
+import { TargetProjects } from '../projects.js';
+import type { Target } from '../target.js';
+import { prepareCreate } from './create.js';
+import { markerOf } from './markers.js';
+import type { OrderParts } from './parts.js';
+import { prepareRestore } from './restore.js';
+import { search } from './search.js';
+import { prepareSwitchPlan } from './switch-plan.js';
+import { TargetOrders } from './target-orders.js';
+import { prepareTerminate } from './terminate.js';
+import { concludeUpdate, prepareUpdate } from './update.js';
+
+export function createOrderBackend(target: Target): OrderBackend {
+  const { settings } = target;
+  const orders = new TargetOrders(target);
+  const parts = { target, orders, projects: new TargetProjects(target) };
+  return {
+    prepare: (order) => prepare(parts, order),
+    tracking: {
+      settleMs: settings.order_settle_seconds * SECOND,
+      followEveryMs: settings.order_poll_interval * SECOND,
+      followForMs: settings.order_poll_timeout * SECOND,
+      search: (order) => search(parts, order),
+      progress: (orderId) => orders.progress(orderId),
+      withdraw: (orderId) => orders.withdraw(orderId),
+      listOpen: async () =>
+        (await orders.listOpen()).map((row) => ({
+          orderId: dashed(row.uuid),
+          sourceOrderUuid: markerOf(row),
+        })),
+      conclude: async (order) =>
+        order.kind === 'update' || order.kind === 'renew' ? concludeUpdate(parts, order) : done,
+    },
+  };
+}
+
+function prepare(parts: OrderParts, order: Order): Promise<Preparation> {
+  switch (order.kind) {
+    case 'create':
+      return prepareCreate(parts, order);
+    case 'update':
+    case 'renew':
+      return prepareUpdate(parts, order);
+    case 'switch-plan':
+      return prepareSwitchPlan(parts, order);
+    case 'terminate':
+      return prepareTerminate(parts, order);
+    case 'restore':
+      return prepareRestore(parts, order);
+  }
+}

@@ -1,0 +1,56 @@
+import {
+  done,
+  ExplainedError,
+  failed,
+  isUnsupported,
+  z,
+  type Order,
+  type Preparation,
+} from 'waldur-site-agent/plugin';
+import type { OrderParts } from './parts.js';
+import { readyToSend, waitIfBusy } from './resource-order.js';
+import { placed } from './target-orders.js';
+
+const CURE = "Ask the target's provider to restore it and then retry, or order a new resource.";
+
+export async function prepareRestore(
+  parts: OrderParts,
+  order: Order<'restore'>,
+): Promise<Preparation> {
+  const { target, orders } = parts;
+  const { backendId } = order.resource;
+  const resource = backendId ? await target.resource(backendId) : undefined;
+  if (!resource) return failed('The target Waldur has no resource to restore. Order a new one.');
+  if (resource.state === 'OK') return done;
+  if (resource.state !== 'Terminated') {
+    return (
+      waitIfBusy(resource) ??
+      failed(`Resource ${backendId} is ${resource.state} on the target Waldur.`)
+    );
+  }
+  if (!(await target.currentOffering()).plugin_options.can_restore_resource) {
+    return failed(
+      'The target offering does not allow a terminated resource to be restored. Order a new one.',
+    );
+  }
+  return readyToSend(parts, resource, 'to restore the resource', async () => {
+    try {
+      const input = { path: { uuid: resource.uuid } };
+      await target.waldur.create('/api/marketplace-resources/{uuid}/restore/', input, z.object({}));
+    } catch (error) {
+      // Restoring is the provider's right, so here a 403 is the answer and not a broken token.
+      if (!isUnsupported(error)) throw error;
+      return failed(
+        `The target Waldur does not let this site restore resource ${backendId}. ${CURE}`,
+        error.message,
+      );
+    }
+    // The reply does not name the order. Any failure from here on must leave ours in doubt.
+    const rows = await orders.ofResource(resource.uuid).catch(() => []);
+    const newest = rows.at(-1);
+    if (newest?.type === 'Restore') return placed(newest.uuid);
+    throw new ExplainedError(
+      'The target Waldur took the restoration, but its order was not found.',
+    );
+  });
+}

@@ -1,0 +1,37 @@
+import { done, failed, type Order, type Preparation } from 'waldur-site-agent/plugin';
+import type { OrderParts } from './parts.js';
+import { placedRow, readyToSend, resourceToChange } from './resource-order.js';
+import { placed } from './target-orders.js';
+import { planNamed, planUrl } from './terms.js';
+
+export async function prepareSwitchPlan(
+  parts: OrderParts,
+  order: Order<'switch-plan'>,
+): Promise<Preparation> {
+  const { target } = parts;
+  const resource = await resourceToChange(parts, order);
+  if ('status' in resource) return resource;
+  const offering = await target.currentOffering();
+  const plan = planNamed(offering, order.planName);
+  if (!plan) {
+    const names = offering.plans.map(({ name }) => `"${name}"`).join(', ');
+    return failed(
+      `The target offering has no plan named "${order.planName}", so the switch cannot be forwarded. Its plans: ${names}.`,
+    );
+  }
+  if (plan.uuid === resource.plan_uuid) return done;
+  if ((target.settings.target_plan_uuid ?? plan.uuid) !== plan.uuid) {
+    return failed(
+      'The site agent holds all resources to one plan on the target Waldur (target_plan_uuid), so the switch cannot be forwarded.',
+    );
+  }
+  return readyToSend(parts, resource, 'the plan switch', async () => {
+    const input = { path: { uuid: resource.uuid }, body: { plan: planUrl(target, plan.uuid) } };
+    const reply = await target.waldur.create(
+      '/api/marketplace-resources/{uuid}/switch_plan/',
+      input,
+      placedRow,
+    );
+    return placed(reply.order_uuid);
+  });
+}

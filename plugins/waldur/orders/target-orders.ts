@@ -1,0 +1,158 @@
+import {
+  dashed,
+  done,
+  failed,
+  field,
+  hasStatus,
+  waiting,
+  z,
+  type Completed,
+  type Failed,
+  type Placed,
+  type Waiting,
+} from 'waldur-site-agent/plugin';
+import { uuidOfLink, type Target } from '../target.js';
+
+const OPEN_STATES = [
+  'pending-consumer',
+  'pending-project',
+  'pending-provider',
+  'pending-start-date',
+  'executing',
+] as const;
+const BAD_ENDINGS: Record<string, string> = {
+  erred: 'erred',
+  canceled: 'was canceled',
+  rejected: 'was rejected',
+};
+
+const orderRow = z.object({
+  uuid: field.uuid,
+  type: z.string(),
+  state: z.string(),
+  created: field.instant,
+  attributes: field.object,
+  limits: field.limits,
+  request_comment: field.text,
+  plan_uuid: field.uuid.nullish(),
+  offering_uuid: field.uuid,
+  customer_uuid: field.uuid,
+  project_uuid: field.uuid,
+  marketplace_resource_uuid: field.uuid,
+});
+
+const progressRow = z.object({
+  state: z.string(),
+  marketplace_resource_uuid: field.uuid,
+  error_message: field.text,
+  // Not in 7.9.
+  provider_rejection_comment: field.text.optional(),
+  consumer_rejection_comment: field.text.optional(),
+});
+
+export type TargetOrder = z.output<typeof orderRow>;
+
+export function endedBadly({ state }: { state: string }): boolean {
+  return Object.hasOwn(BAD_ENDINGS, state);
+}
+
+/** A state that we do not know is not an ending. */
+export function isOpen(row: { state: string }): boolean {
+  return row.state !== 'done' && !endedBadly(row);
+}
+
+export function placed(orderUuid: string, resourceUuid?: string): Placed {
+  return {
+    status: 'placed',
+    orderId: dashed(orderUuid),
+    resourceId: resourceUuid && dashed(resourceUuid),
+  };
+}
+
+/** Reads and withdraws orders on B. Lists come oldest first. */
+export class TargetOrders {
+  constructor(private readonly target: Target) {}
+
+  listOpen(): Promise<TargetOrder[]> {
+    const { waldur, settings } = this.target;
+    const { target_offering_uuid: offering_uuid, target_customer_uuid: customer_uuid } = settings;
+    const query = { offering_uuid, customer_uuid, state: [...OPEN_STATES] };
+    return waldur.list('/api/marketplace-orders/', { query }, orderRow, {
+      keep: (row) =>
+        row.offering_uuid === offering_uuid && row.customer_uuid === customer_uuid && isOpen(row),
+      completeness: 'best-effort',
+    });
+  }
+
+  async ofResource(resourceUuid: string): Promise<TargetOrder[]> {
+    const query = { resource_uuid: resourceUuid };
+    const rows = await this.target.waldur.list('/api/marketplace-orders/', { query }, orderRow, {
+      keep: (row) => row.marketplace_resource_uuid === resourceUuid,
+    });
+    return rows.sort(oldestFirst);
+  }
+
+  /** In any offering, since the configured one may have changed under an order in flight. */
+  async creationsIn(projectUuids: string[]): Promise<TargetOrder[]> {
+    const lists = projectUuids.map((project_uuid) =>
+      this.target.waldur.list(
+        '/api/marketplace-orders/',
+        { query: { project_uuid, type: ['Create'] } },
+        orderRow,
+        {
+          keep: (row) => row.project_uuid === project_uuid && row.type === 'Create',
+        },
+      ),
+    );
+    return (await Promise.all(lists)).flat().sort(oldestFirst);
+  }
+
+  async progress(link: string): Promise<Completed | Waiting | Failed> {
+    const path = { uuid: uuidOfLink(link, 'order') };
+    const row = await this.target.waldur.find(
+      '/api/marketplace-orders/{uuid}/',
+      { path },
+      progressRow,
+    );
+    if (!row) {
+      await this.target.confirmAccess();
+      return failed(`Order ${link} no longer exists on the target Waldur. Place a new order.`);
+    }
+    if (isOpen(row)) return waiting(`The order is ${row.state} on the target`);
+    if (row.state === 'done') return { ...done, resourceId: dashed(row.marketplace_resource_uuid) };
+    const reasons = [
+      row.provider_rejection_comment,
+      row.consumer_rejection_comment,
+      row.error_message,
+    ];
+    const reason = [...new Set(reasons.filter(Boolean))].join(' ') || 'No reason was given.';
+    return failed(
+      `Order ${link} ${BAD_ENDINGS[row.state] ?? ''} on the target Waldur: ${reason}\n` +
+        `A retry follows that same order, and fails again while it is still ${row.state}.`,
+    );
+  }
+
+  /** Some offering types allow a cancellation; the others a deletion, until the order is approved. */
+  async withdraw(link: string): Promise<boolean> {
+    const { waldur } = this.target;
+    const input = { path: { uuid: uuidOfLink(link, 'order') } };
+    const ways = [
+      () => waldur.write('post', '/api/marketplace-orders/{uuid}/cancel/', input),
+      () => waldur.write('delete', '/api/marketplace-orders/{uuid}/', input),
+    ];
+    for (const withdraw of ways) {
+      try {
+        await withdraw();
+        return true;
+      } catch (error) {
+        if (!hasStatus(error, 400, 403, 404, 405, 409)) throw error;
+      }
+    }
+    return false;
+  }
+}
+
+/** The UUID breaks a tie, so that two agents agree on which is the oldest. */
+function oldestFirst(one: TargetOrder, other: TargetOrder): number {
+  return one.created - other.created || one.uuid.localeCompare(other.uuid);
+}

@@ -1,0 +1,49 @@
+import { done, type Order, type Preparation } from 'waldur-site-agent/plugin';
+import { markerAttributes, resourceMarkerOf } from './markers.js';
+import type { OrderParts } from './parts.js';
+import { placedRow, readyToSend, waitIfBusy } from './resource-order.js';
+import { isOpen, placed } from './target-orders.js';
+
+export async function prepareTerminate(
+  parts: OrderParts,
+  order: Order<'terminate'>,
+): Promise<Preparation> {
+  const { target, orders } = parts;
+  const link = await linkOf(parts, order);
+  const resource = link ? await target.resource(link) : undefined;
+  if (!resource || resource.state === 'Terminated') return done;
+
+  // An erred resource stays erred while an order for it is open.
+  if (resource.state === 'Terminating' || resource.state === 'Erred') {
+    const open = (await orders.ofResource(resource.uuid)).find(
+      (row) => row.type === 'Terminate' && isOpen(row),
+    );
+    if (open) return { status: 'ready', submit: () => Promise.resolve(placed(open.uuid)) };
+  }
+  return (
+    waitIfBusy(resource) ??
+    readyToSend(parts, resource, 'the termination', async () => {
+      const input = {
+        path: { uuid: resource.uuid },
+        body: { attributes: markerAttributes(order) },
+      };
+      const reply = await target.waldur.create(
+        '/api/marketplace-resources/{uuid}/terminate/',
+        input,
+        placedRow,
+      );
+      return placed(reply.order_uuid);
+    })
+  );
+}
+
+/** A resource whose link was never written may still have a counterpart that names it. */
+export async function linkOf(
+  { orders, projects }: OrderParts,
+  { resource }: Order,
+): Promise<string | undefined> {
+  if (resource.backendId) return resource.backendId;
+  const creations = await orders.creationsIn(await projects.findAll(resource.project));
+  return creations.find((row) => resourceMarkerOf(row) === resource.uuid)
+    ?.marketplace_resource_uuid;
+}

@@ -1,0 +1,84 @@
+import { setting, z } from 'waldur-site-agent/plugin';
+
+const seconds = z.number().positive();
+
+export const settingsSchema = z.object({
+  target_api_url: setting.waldurUrl.describe('The URL of the target Waldur (B).'),
+  target_api_token: setting.token.describe('A token on B whose user owns the target organisation.'),
+  target_api_token_file: setting.file.optional().describe('A file that holds `target_api_token`.'),
+  target_offering_uuid: setting.uuid.describe('The offering on B that orders are placed in.'),
+  target_customer_uuid: setting.uuid.describe('The organisation on B that owns the projects.'),
+  target_plan_uuid: setting.uuid
+    .optional()
+    .describe("The plan to order on B. Without it: the plan named like A's, or else the first."),
+  target_verify_ssl: z.boolean().default(true).describe("Whether B's certificate is verified."),
+  target_ca_file: setting.file
+    .optional()
+    .describe('A PEM file of extra authorities to trust for B.'),
+
+  passthrough_attributes: z
+    .array(z.string())
+    .default([])
+    .describe("Resource attributes that are copied to B's create order."),
+  order_poll_interval: seconds
+    .default(5)
+    .describe('Seconds between looks at a newly forwarded order.'),
+  order_poll_timeout: z
+    .number()
+    .nonnegative()
+    .default(300)
+    .describe(
+      'Seconds until a forwarded order is looked at only once a period. It never fails one.',
+    ),
+  order_settle_seconds: z
+    .number()
+    .nonnegative()
+    .default(120)
+    .describe(
+      "Seconds that an unanswered request may still take effect on B. Set it above B's request time limit.",
+    ),
+
+  end_date_sync_direction: z
+    .enum(['bidirectional', 'a_to_b', 'b_to_a', 'disabled'])
+    .default('bidirectional')
+    .describe('Which way project and resource end dates are copied.'),
+  limit_sync_direction: setting.inert(
+    z.enum(['b_to_a', 'disabled']).default('b_to_a'),
+    'Limits are not synced.',
+  ),
+  user_resolve_method: setting.inert(
+    z.enum(['identity_bridge', 'remote_eduteams', 'user_field']).default('identity_bridge'),
+    'Members are not synced.',
+  ),
+  user_match_field: setting.inert(
+    z.enum(['cuid', 'email', 'username']).default('cuid'),
+    'Members are not synced.',
+  ),
+  identity_bridge_source: setting.inert(z.string().optional(), 'Members are not synced.'),
+  user_not_found_action: setting.inert(
+    z.enum(['warn', 'fail']).default('warn'),
+    'Members are not synced.',
+  ),
+  role_mapping: setting.inert(
+    z.record(z.string(), z.string()).default({}),
+    'Members are not synced.',
+  ),
+  fetch_consented_users_only: setting.inert(z.boolean().default(false), 'Members are not synced.'),
+  target_stomp_enabled: setting.inert(z.boolean().default(false), 'B is polled.'),
+  target_stomp_offering_uuid: setting.inert(setting.uuid.optional(), 'B is polled.'),
+  target_websocket_use_tls: setting.inert(z.boolean().optional(), 'B is polled.'),
+  target_stomp_ws_port: setting.inert(z.number().optional(), 'B is polled.'),
+
+  ...(Object.fromEntries(
+    [
+      'check_backend_id_uniqueness',
+      'check_all_offerings',
+      'backend_id_max_retries',
+      'allocation_prefix',
+      'project_prefix',
+      'periodic_limits',
+    ].map((key) => [key, setting.inert(z.unknown().optional(), 'Federation has no use for it.')]),
+  ) as object),
+});
+
+export type Settings = z.output<typeof settingsSchema>;

@@ -1,0 +1,104 @@
+import {
+  Cache,
+  ExplainedError,
+  field,
+  hasStatus,
+  MINUTE,
+  parseUuid,
+  z,
+  type BackendContext,
+  type WaldurClient,
+} from 'waldur-site-agent/plugin';
+import type { Settings } from './settings.js';
+
+const offeringRow = z.object({
+  plans: z.array(
+    z.object({ uuid: field.uuid, name: z.string(), archived: z.boolean().optional() }),
+  ),
+  components: z.array(z.object({ type: z.string(), is_prepaid: z.boolean().optional() })),
+  resource_options: z.object({ options: field.object.optional() }).nullable(),
+  plugin_options: z.object({
+    create_orders_on_resource_option_change: z.boolean().nullish(),
+    can_restore_resource: z.boolean().nullish(),
+  }),
+});
+
+const resourceRow = z.object({
+  uuid: field.uuid,
+  state: z.string(),
+  limits: field.limits,
+  options: field.object,
+  end_date: field.date,
+  plan_uuid: field.uuid.nullish(),
+});
+
+export type TargetOffering = z.output<typeof offeringRow>;
+export type TargetResource = z.output<typeof resourceRow>;
+
+/** B as one offering sees it: its client, its settings, and the reads that every part needs. */
+export class Target {
+  readonly settings: Settings;
+  readonly #offering: Cache<TargetOffering>;
+
+  constructor(
+    readonly context: BackendContext<Settings>,
+    readonly waldur: WaldurClient,
+  ) {
+    this.settings = context.settings;
+    this.#offering = new Cache(context.clock, MINUTE);
+  }
+
+  /** Up to a minute old, so nothing may be refused on the strength of it. */
+  recentOffering(): Promise<TargetOffering> {
+    const uuid = this.settings.target_offering_uuid;
+    return this.#offering.get(uuid, async () => {
+      const path = '/api/marketplace-public-offerings/{uuid}/';
+      const offering = await this.waldur.find(path, { path: { uuid } }, offeringRow);
+      if (offering) return offering;
+      throw new ExplainedError(
+        `The target Waldur shows no offering ${uuid}. Check target_offering_uuid, and that the offering is active.`,
+      );
+    });
+  }
+
+  currentOffering(): Promise<TargetOffering> {
+    this.#offering.forget(this.settings.target_offering_uuid);
+    return this.recentOffering();
+  }
+
+  /** Undefined only if the resource is definitely gone. */
+  async resource(link: string): Promise<TargetResource | undefined> {
+    const path = { uuid: uuidOfLink(link, 'resource') };
+    const row = await this.waldur.find('/api/marketplace-resources/{uuid}/', { path }, resourceRow);
+    if (!row) await this.confirmAccess();
+    return row;
+  }
+
+  /** Waldur also answers "not found" to a user who has lost their role, so that must be ruled out. */
+  async confirmAccess(): Promise<void> {
+    const uuid = this.settings.target_customer_uuid;
+    const row = z.object({ uuid: field.uuid });
+    if (await this.waldur.find('/api/customers/{uuid}/', { path: { uuid } }, row)) return;
+    throw new ExplainedError(
+      `The target Waldur shows no organisation ${uuid}. Check target_customer_uuid, and that the token's user owns it.`,
+    );
+  }
+
+  async setEndDate(uuid: string, endDate: string | null): Promise<void> {
+    const input = { path: { uuid }, body: { end_date: endDate } };
+    try {
+      await this.waldur.write('post', '/api/marketplace-resources/{uuid}/set_end_date/', input);
+    } catch (error) {
+      if (!hasStatus(error, 404, 405)) throw error;
+      await this.waldur.write('patch', '/api/marketplace-resources/{uuid}/', input);
+    }
+  }
+}
+
+export function uuidOfLink(link: string, owner: 'order' | 'resource'): string {
+  const uuid = parseUuid(link);
+  if (uuid) return uuid;
+  throw new ExplainedError(
+    `The ${owner}'s backend_id "${link}" is not a UUID. Set it to the UUID of the ${owner} on the target Waldur.`,
+  );
+}

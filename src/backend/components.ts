@@ -1,0 +1,69 @@
+import { Decimal } from 'decimal.js';
+import type { Limits } from './model.js';
+
+/** Enough digits that no sum or product of Waldur's numbers is ever rounded. */
+const Exact = Decimal.clone({ precision: 200 });
+
+/** For each component type on A, its component types on the backend and their factors. */
+export type Factors = Record<string, Record<string, number>>;
+
+export type Conversion = { limits: Limits } | { problem: string };
+
+/** Converts amounts between A's components and a backend's, in exact decimals. */
+export class ComponentMap {
+  readonly #factors: Map<string, Record<string, number>>;
+
+  constructor(factors: Factors) {
+    this.#factors = new Map(Object.entries(factors));
+  }
+
+  /** A component with no mapping keeps its name and its amount. */
+  targetsOf(source: string): [target: string, factor: number][] {
+    const targets = Object.entries(this.#factors.get(source) ?? {});
+    return targets.length > 0 ? targets : [[source, 1]];
+  }
+
+  /** Whether the config leads to this component of the backend, be it by passing through. */
+  isMapped(target: string): boolean {
+    return [...this.#factors.keys()].some((source) =>
+      this.targetsOf(source).some(([type]) => type === target),
+    );
+  }
+
+  /** Each limit is Σ value × factor, cut toward zero. */
+  limitsToTarget(limits: Limits): Conversion {
+    const sums = new Map<string, Decimal>();
+    for (const [source, value] of Object.entries(limits)) {
+      for (const [target, factor] of this.targetsOf(source)) {
+        sums.set(target, new Exact(value).times(factor).plus(sums.get(target) ?? 0));
+      }
+    }
+    for (const [target, sum] of sums) {
+      const problem = problemWith(sum);
+      if (!problem) continue;
+      const sources = Object.entries(limits)
+        .filter(([source]) => this.targetsOf(source).some(([type]) => type === target))
+        .map(([source, value]) => `${source} = ${value}`);
+      return {
+        problem: `${sources.join(' and ')} converts to ${target} = ${sum.toFixed()}, ${problem}`,
+      };
+    }
+    const entries = [...sums].map(([target, sum]) => [target, sum.trunc().toNumber()] as const);
+    return { limits: Object.fromEntries(entries) };
+  }
+}
+
+function problemWith(sum: Decimal): string | undefined {
+  if (!sum.isZero() && sum.trunc().isZero()) {
+    return 'which would be cut to 0. Order a larger amount.';
+  }
+  if (sum.abs().greaterThan(Number.MAX_SAFE_INTEGER)) {
+    return 'which is too large to send exactly. Order a smaller amount.';
+  }
+  return undefined;
+}
+
+/** Whether two sets of limits allow the same. One that is left out counts as 0. */
+export function sameLimits(one: Limits, other: Limits): boolean {
+  return Object.keys({ ...one, ...other }).every((type) => (one[type] ?? 0) === (other[type] ?? 0));
+}

@@ -1,0 +1,25 @@
+/** Amounts by component type, in A's units. */
+export type Limits = Record<string, number>;
+
+/** A project on A. UUIDs are 32 hex digits throughout. */
+export interface Project {
+  uuid: string;
+  customerUuid: string;
+  name: string;
+  description: string;
+  /** `YYYY-MM-DD` */
+  endDate: string | null;
+}
+
+/** A resource on A. */
+export interface Resource {
+  uuid: string;
+  name: string;
+  slug: string;
+  /** The backend's own id for it; empty until it is linked. */
+  backendId: string;
+  limits: Limits;
+  attributes: Record<string, unknown>;
+  endDate: string | null;
+  project: Project;
+}

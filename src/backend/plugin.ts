@@ -1,0 +1,36 @@
+import type { z } from 'zod';
+import type { Clock } from '../engine/clock.js';
+import type { Logger } from '../telemetry/logger.js';
+import type { WaldurClient } from '../waldur/client.js';
+import type { Connection } from '../waldur/connection.js';
+import type { ComponentMap } from './components.js';
+import type { OrderBackend } from './orders.js';
+import type { ProjectGuard } from './project-guard.js';
+
+/** A set of optional capabilities. An offering's config says which of them it uses. */
+export interface Backend {
+  orders?: OrderBackend;
+}
+
+export interface BackendContext<Settings> {
+  offering: { name: string; uuid: string };
+  settings: Settings;
+  components: ComponentMap;
+  projects: ProjectGuard;
+  clock: Clock;
+  log: Logger;
+  /** A client for another Waldur, under the agent's proxy, concurrency and redaction rules. */
+  connect(connection: Connection): WaldurClient;
+}
+
+export interface Plugin<Schema extends z.ZodObject = z.ZodObject> {
+  /** The keys of `backend_settings` that this plugin reads. */
+  settings: Schema;
+  /** Must not reach out to anything: a config can be checked offline. */
+  create(context: BackendContext<z.output<Schema>>): Backend;
+}
+
+/** Types a plugin's default export. */
+export function definePlugin<Schema extends z.ZodObject>(plugin: Plugin<Schema>): Plugin<Schema> {
+  return plugin;
+}

@@ -1,0 +1,54 @@
+import type { Clock } from '../engine/clock.js';
+import { KeyedLock } from '../engine/keyed-lock.js';
+import { settling, type Waiting } from '../engine/outcome.js';
+import { mayHaveActed } from '../waldur/errors.js';
+
+export interface ProjectRequest<Found> {
+  /** The project on A. */
+  projectUuid: string;
+  /** Where its counterpart lives. Offerings with one scope share the counterpart. */
+  scope: string;
+  settleMs: number;
+  find(): Promise<Found | undefined>;
+  create(): Promise<Found>;
+}
+
+/** Sees to it that a project gets one counterpart, however many orders and offerings ask at once. */
+export class ProjectGuard {
+  readonly #lock = new KeyedLock();
+  /** Until when an unanswered request may still create the project. */
+  readonly #unsettledUntil = new Map<string, number>();
+
+  constructor(private readonly clock: Clock) {}
+
+  /** Someone, such as the agent before a restart, may have a request to create it under way. */
+  doubt(projectUuid: string, settleMs: number): void {
+    const now = this.clock.monotonic();
+    for (const [key, until] of this.#unsettledUntil)
+      if (until < now) this.#unsettledUntil.delete(key);
+    const until = Math.max(now + settleMs, this.#unsettledUntil.get(projectUuid) ?? 0);
+    this.#unsettledUntil.set(projectUuid, until);
+  }
+
+  findOrCreate<Found>(
+    request: ProjectRequest<Found>,
+  ): Promise<{ status: 'found'; project: Found } | Waiting> {
+    const { projectUuid, scope, settleMs } = request;
+    return this.#lock.run(`${scope} ${projectUuid}`, async () => {
+      // Only a search that begins after the doubt has ended proves that there is none.
+      const searchedAt = this.clock.monotonic();
+      const project = await request.find();
+      if (project !== undefined) return { status: 'found', project };
+      const remainingMs = (this.#unsettledUntil.get(projectUuid) ?? 0) - searchedAt;
+      if (remainingMs > 0) {
+        return settling('An earlier request may still create the project', remainingMs);
+      }
+      try {
+        return { status: 'found', project: await request.create() };
+      } catch (error) {
+        if (mayHaveActed(error)) this.doubt(projectUuid, settleMs);
+        throw error;
+      }
+    });
+  }
+}

@@ -1,0 +1,31 @@
+import { Command, Option } from 'commander';
+import { loadConfig } from '../../config/load.js';
+import { MODES, startAgent, type Mode } from '../agent.js';
+import { runUntilStopped } from '../lifecycle.js';
+import { createRuntime } from '../runtime.js';
+import { VERSION } from '../version.js';
+
+interface RunOptions {
+  mode: Mode;
+  configFile: string;
+  once?: boolean;
+}
+
+export function runCommand(): Command {
+  return new Command('waldur-site-agent')
+    .description('Federates two Waldur marketplaces.')
+    .version(VERSION)
+    .addOption(
+      new Option('-m, --mode <mode>', 'which part of the work to do')
+        .choices(MODES)
+        .default('order_process'),
+    )
+    .option('-c, --config-file <file>', 'the config file', 'waldur-site-agent-config.yaml')
+    .option('--once', 'make one pass, and exit 1 if anything could not be handled')
+    .addHelpText('after', '\nExample:\n  waldur-site-agent -m order_process -c config.yaml')
+    .action(async ({ mode, configFile, once = false }: RunOptions) => {
+      const runtime = createRuntime(await loadConfig(configFile), { purpose: mode, once });
+      startAgent(runtime, mode);
+      process.exitCode = await runUntilStopped(runtime, once);
+    });
+}

@@ -1,0 +1,36 @@
+import { HOUR, SECOND } from '../engine/clock.js';
+import type { Runtime } from './runtime.js';
+
+const STOP_SIGNALS = ['SIGTERM', 'SIGINT', 'SIGQUIT'] as const;
+/** Inside the 30 s that Kubernetes allows by default. A step cut off here is resumed like any other. */
+const GRACE_MS = 25 * SECOND;
+
+/** Runs until a signal comes or, with `once`, the work is done. Returns the exit code. */
+export async function runUntilStopped(
+  { queue, clock, log }: Runtime,
+  once: boolean,
+): Promise<number> {
+  // Signal handlers alone do not keep a process with nothing to do alive.
+  setInterval(() => undefined, HOUR);
+  const signalled = nextSignal();
+  const ending = await (once ? Promise.race([signalled, queue.drained()]) : signalled);
+  if (Array.isArray(ending)) {
+    log.info({ unhandled: ending.length }, 'Pass finished');
+    return ending.length > 0 ? 1 : 0;
+  }
+
+  log.info({ signal: ending }, 'Stopping after the running steps');
+  const overdue = new Promise<string>((resolve) =>
+    clock.after(GRACE_MS, () => resolve('time is up')),
+  );
+  const reason = await Promise.race([queue.stop(), nextSignal(), overdue]);
+  if (reason) log.warn({ reason }, 'Steps were cut off; the next start resumes them');
+  log.info('Agent stopped');
+  return 0;
+}
+
+function nextSignal(): Promise<string> {
+  return new Promise((resolve) => {
+    for (const signal of STOP_SIGNALS) process.on(signal, resolve);
+  });
+}

@@ -1,0 +1,55 @@
+import { ProjectGuard } from '../backend/project-guard.js';
+import type { Config } from '../config/load.js';
+import { SECOND, systemClock, type Clock } from '../engine/clock.js';
+import { WorkQueue } from '../engine/work-queue.js';
+import { createLogger, writeTo, type Logger } from '../telemetry/logger.js';
+import { Secrets } from '../telemetry/secrets.js';
+import { WaldurClients } from '../waldur/clients.js';
+import { Network, type Transport } from '../waldur/network.js';
+import { VERSION } from './version.js';
+
+export interface RuntimeOptions {
+  /** The mode or command, as Waldur's access log will show it. */
+  purpose: string;
+  once?: boolean | undefined;
+  clock?: Clock;
+  transport?: Transport;
+  writeLog?: (line: string) => void;
+}
+
+/** What all the offerings of one process share. */
+export interface Runtime {
+  config: Config;
+  clock: Clock;
+  startedAt: number;
+  log: Logger;
+  secrets: Secrets;
+  network: Network;
+  clients: WaldurClients;
+  queue: WorkQueue;
+  projects: ProjectGuard;
+}
+
+/** A step spends its time on two hosts, and some of it waiting for a lock. */
+const WORKERS_PER_REQUEST_SLOT = 3;
+
+export function createRuntime(config: Config, options: RuntimeOptions): Runtime {
+  const { purpose, once, clock = systemClock, writeLog = writeTo(process.stdout) } = options;
+  const { settings } = config;
+  const secrets = new Secrets();
+  for (const secret of config.secrets) secrets.add(secret);
+  const log = createLogger({ level: settings.log_level, secrets, write: writeLog });
+  const network = new Network(settings.global_proxy);
+  const clients = new WaldurClients({
+    transport: options.transport ?? network.transport,
+    clock,
+    secrets,
+    timeoutMs: settings.request_timeout_seconds * SECOND,
+    maxConcurrentRequests: settings.max_concurrent_requests,
+    userAgent: `waldur-site-agent-${purpose.replaceAll('_', '-')}/${VERSION}`,
+  });
+  const workersPerLane = settings.max_concurrent_requests * WORKERS_PER_REQUEST_SLOT;
+  const queue = new WorkQueue({ clock, workersPerLane, once });
+  const projects = new ProjectGuard(clock);
+  return { config, clock, startedAt: clock.now(), log, secrets, network, clients, queue, projects };
+}

@@ -1,0 +1,90 @@
+import { ExplainedError } from '../telemetry/errors.js';
+import { printable } from '../telemetry/terminal.js';
+
+export type Path = readonly PropertyKey[];
+
+export interface Finding {
+  severity: 'error' | 'warning';
+  file: string;
+  line?: number | undefined;
+  /** Such as `offerings[0].waldur_api_url`; empty when the whole file is meant. */
+  key: string;
+  /** The cause, then the cure. */
+  message: string;
+}
+
+export function keyOf(path: Path): string {
+  return path
+    .map((part, index) =>
+      typeof part === 'number' ? `[${part}]` : `${index ? '.' : ''}${String(part)}`,
+    )
+    .join('');
+}
+
+export function formatFinding({ severity, file, line, key, message }: Finding): string {
+  const place = line ? `${file}:${line}` : file;
+  return printable(`${place}: ${severity}: ${key ? `${key} ` : ''}${message}`);
+}
+
+export class ConfigError extends ExplainedError {
+  constructor(readonly findings: Finding[]) {
+    super(findings.map(formatFinding).join('\n'));
+  }
+}
+
+/** Gathers everything that is wrong with one file, so that it can be told at once. */
+export class Findings {
+  readonly #found: Finding[] = [];
+  readonly #lines = new Map<string, number>();
+
+  constructor(readonly file: string) {}
+
+  locate(path: Path, line: number): void {
+    this.#lines.set(keyOf(path), line);
+  }
+
+  /** The key's own line, or that of the nearest key above it. */
+  lineOf(path: Path): number | undefined {
+    return (
+      this.#lines.get(keyOf(path)) ?? (path.length > 0 ? this.lineOf(path.slice(0, -1)) : undefined)
+    );
+  }
+
+  error(path: Path, message: string, line = this.lineOf(path)): void {
+    const key = keyOf(path);
+    // What follows from a key's first error only distracts from it.
+    const isTold =
+      key && this.#found.some((found) => found.severity === 'error' && found.key === key);
+    if (!isTold) this.add({ severity: 'error', file: this.file, line, key, message });
+  }
+
+  warn(path: Path, message: string): void {
+    this.add({
+      severity: 'warning',
+      file: this.file,
+      line: this.lineOf(path),
+      key: keyOf(path),
+      message,
+    });
+  }
+
+  add(finding: Finding): void {
+    this.#found.push(finding);
+  }
+
+  hasErrorsUnder(path: Path): boolean {
+    return this.#found.some(
+      ({ severity, key }) => severity === 'error' && key.startsWith(keyOf(path)),
+    );
+  }
+
+  inFileOrder(): Finding[] {
+    return this.#found.toSorted((a, b) => (a.line ?? 0) - (b.line ?? 0));
+  }
+
+  /** For a problem that makes reading on pointless. */
+  abort(message: string, line?: number): never {
+    this.error([], message, line);
+    throw new ConfigError(this.inFileOrder());
+  }
+}

@@ -1,0 +1,41 @@
+import { bundledPlugins, loadPlugin } from '../backend/loading.js';
+import { configSchema } from './schema.js';
+import { shapeOf, type Shape } from './shape.js';
+
+/** A JSON Schema for editors, with each plugin's settings chosen by `backend_type`. */
+export async function configJsonSchema(plugins = bundledPlugins()): Promise<object> {
+  const byBackend = await Promise.all(
+    plugins.map(async (name) => ({
+      if: { properties: { backend_type: { const: name } } },
+      then: {
+        properties: { backend_settings: forEditors(shapeOf((await loadPlugin(name)).settings)) },
+      },
+    })),
+  );
+  const schema = forEditors(shapeOf(configSchema));
+  Object.assign(schema.properties?.offerings?.items ?? {}, { allOf: byBackend });
+  return {
+    $schema: 'https://json-schema.org/draft/2020-12/schema',
+    title: 'waldur-site-agent config',
+    ...schema,
+  };
+}
+
+const LOADER_MARKS = ['$schema', 'secret', 'file', 'inert'];
+
+/** Drops the loader's own marks, and does not require a secret that a file may supply. */
+function forEditors(shape: Shape): Shape {
+  const { properties, required, items, additionalProperties } = shape;
+  const mapped =
+    properties &&
+    Object.entries(properties).map(([key, child]) => [key, forEditors(child)] as const);
+  return {
+    ...Object.fromEntries(Object.entries(shape).filter(([key]) => !LOADER_MARKS.includes(key))),
+    ...(mapped && { properties: Object.fromEntries(mapped) }),
+    ...(required && { required: required.filter((key) => !properties?.[`${key}_file`]) }),
+    ...(items && { items: forEditors(items) }),
+    ...(typeof additionalProperties === 'object' && {
+      additionalProperties: forEditors(additionalProperties),
+    }),
+  };
+}

@@ -1,0 +1,166 @@
+import { ComponentMap } from '../backend/components.js';
+import { loadPlugin } from '../backend/loading.js';
+import type { Plugin } from '../backend/plugin.js';
+import { messageOf } from '../telemetry/errors.js';
+import type { Connection, Credentials } from '../waldur/connection.js';
+import { field, isRecord } from '../waldur/values.js';
+import type { Findings, Path } from './findings.js';
+import type { Reader } from './reader.js';
+import { offeringSchema, type OfferingSettings } from './schema.js';
+import { shapeOf, type Shape } from './shape.js';
+import { validate } from './validate.js';
+import { Leaf, type Tree } from './yaml-tree.js';
+
+export interface ConfiguredPlugin {
+  plugin: Plugin;
+  settings: Record<string, unknown>;
+}
+
+export interface Offering {
+  /** Unique among all offerings of all Waldurs. */
+  id: string;
+  uuid: string;
+  /** The keys of the config file. */
+  settings: OfferingSettings;
+  source: Connection;
+  components: ComponentMap;
+  /** By backend name. */
+  plugins: Map<string, ConfiguredPlugin>;
+}
+
+const BACKEND_KEYS = [
+  'order_processing_backend',
+  'reporting_backend',
+  'membership_sync_backend',
+] as const;
+const OIDC_KEYS = ['oidc_token_url', 'oidc_client_id', 'oidc_client_secret'] as const;
+
+export interface Loading {
+  reader: Reader;
+  findings: Findings;
+}
+
+export async function readOffering(
+  tree: Tree,
+  at: Path,
+  loading: Loading,
+): Promise<Offering | undefined> {
+  const { reader, findings } = loading;
+  if (!(tree instanceof Map)) {
+    findings.error(
+      at,
+      'must be a mapping with name, waldur_api_url and the other keys of an offering.',
+    );
+    return undefined;
+  }
+  const own = new Map([...tree].filter(([key]) => key !== 'backend_settings'));
+  const raw = reader.read(own, shapeOf(offeringSchema), at) as Record<string, unknown>;
+  if (String(raw.configuration_source).toLowerCase() === 'waldur') {
+    findings.error(
+      [...at, 'configuration_source'],
+      'cannot be "waldur": this agent takes its settings from the file alone, so that whoever edits ' +
+        'the offering on A cannot redirect its tokens. Copy the settings into this file and remove the key.',
+    );
+    return undefined;
+  }
+
+  const settings = validate(offeringSchema, raw, at, findings);
+  checkCredentials(raw, own, at, findings);
+  const plugins = await readPlugins(
+    raw,
+    tree.get('backend_settings') ?? new Leaf(null, ''),
+    at,
+    loading,
+  );
+  if (!settings || findings.hasErrorsUnder(at)) return undefined;
+
+  const uuid = field.uuid.parse(settings.waldur_offering_uuid);
+  const baseUrl = settings.waldur_api_url;
+  const tls = { verify: settings.verify_ssl, caFile: settings.ca_file };
+  return {
+    id: `${baseUrl}/${uuid}`,
+    uuid,
+    settings,
+    source: { side: 'source', baseUrl, credentials: credentialsOf(settings), tls },
+    components: componentsOf(settings),
+    plugins,
+  };
+}
+
+function checkCredentials(
+  raw: Record<string, unknown>,
+  tree: Map<string, Tree>,
+  at: Path,
+  findings: Findings,
+) {
+  if (raw.waldur_api_token || tree.has('waldur_api_token_file')) return;
+  const missing = OIDC_KEYS.filter((key) => !raw[key]);
+  if (missing.length === OIDC_KEYS.length) {
+    const message = `is missing or empty. Set it, or waldur_api_token_file, or all of ${OIDC_KEYS.join(', ')}.`;
+    findings.error([...at, 'waldur_api_token'], message);
+    return;
+  }
+  for (const key of missing) {
+    findings.error([...at, key], 'is missing or empty. Without waldur_api_token, OIDC needs it.');
+  }
+}
+
+function credentialsOf(settings: OfferingSettings): Credentials {
+  const { waldur_api_token: token, waldur_api_token_file: tokenFile } = settings;
+  if (token) return { token, tokenFile };
+  const {
+    oidc_token_url: tokenUrl = '',
+    oidc_client_id: clientId = '',
+    oidc_client_secret: clientSecret = '',
+  } = settings;
+  return { tokenUrl, clientId, clientSecret };
+}
+
+function componentsOf({ backend_components }: OfferingSettings): ComponentMap {
+  const factors = Object.entries(backend_components).map(([source, { target_components }]) => {
+    const targets = Object.entries(target_components).map(
+      ([type, { factor }]) => [type, factor] as const,
+    );
+    return [source, Object.fromEntries(targets)] as const;
+  });
+  return new ComponentMap(Object.fromEntries(factors));
+}
+
+/** An offering's plugins share `backend_settings`, so a key is unknown only if none of them knows it. */
+async function readPlugins(
+  raw: Record<string, unknown>,
+  tree: Tree,
+  at: Path,
+  { reader, findings }: Loading,
+) {
+  const inUse = BACKEND_KEYS.filter((key) => raw[key]);
+  const plugins = new Map<string, Plugin | undefined>();
+  for (const key of inUse.length > 0 ? inUse : ['backend_type']) {
+    const name = raw[key];
+    if (typeof name !== 'string' || plugins.has(name)) continue;
+    try {
+      plugins.set(name, await loadPlugin(name));
+    } catch (error) {
+      plugins.set(name, undefined);
+      findings.error([...at, key], `cannot be used. ${messageOf(error)}`);
+    }
+  }
+
+  const configured = new Map<string, ConfiguredPlugin>();
+  const loaded = [...plugins].flatMap(([name, plugin]) => (plugin ? [{ name, plugin }] : []));
+  if (loaded.length === 0 || loaded.length < plugins.size) return configured;
+  const here = [...at, 'backend_settings'];
+  const known = loaded.flatMap(({ plugin }) =>
+    Object.entries(shapeOf(plugin.settings).properties ?? {}),
+  );
+  const shape: Shape = { type: 'object', properties: Object.fromEntries(known) };
+  const values = reader.read(tree, shape, here);
+  for (const { name, plugin } of loaded) {
+    const own = isRecord(values)
+      ? Object.fromEntries(Object.entries(values).filter(([key]) => key in plugin.settings.shape))
+      : values;
+    const settings = validate(plugin.settings, own, here, findings);
+    if (settings) configured.set(name, { plugin, settings });
+  }
+  return configured;
+}

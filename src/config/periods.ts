@@ -1,0 +1,31 @@
+import type { Findings } from './findings.js';
+import { readNumber, type Environment } from './scalars.js';
+
+const MS_PER_MINUTE = 60_000;
+
+export const PERIOD_VARIABLES = {
+  orders: ['WALDUR_SITE_AGENT_ORDER_PROCESS_PERIOD_MINUTES', 5],
+  report: ['WALDUR_SITE_AGENT_REPORT_PERIOD_MINUTES', 30],
+  membership: ['WALDUR_SITE_AGENT_MEMBERSHIP_SYNC_PERIOD_MINUTES', 5],
+  reconciliation: ['WALDUR_SITE_AGENT_RECONCILIATION_PERIOD_MINUTES', 60],
+} as const;
+
+/** In milliseconds, from the end of one pass to the start of the next. */
+export type Periods = Record<keyof typeof PERIOD_VARIABLES, number>;
+
+export function readPeriods(environment: Environment, findings: Findings): Periods {
+  const entries = Object.entries(PERIOD_VARIABLES).map(([period, [variable, usual]]) => {
+    const text = environment[variable]?.trim() ?? '';
+    const reading = text === '' ? { value: usual } : readNumber(text);
+    if ('value' in reading && typeof reading.value === 'number' && reading.value > 0) {
+      return [period, reading.value * MS_PER_MINUTE];
+    }
+    const message =
+      'problem' in reading
+        ? reading.problem
+        : `is "${text}". Set it to a number of minutes above 0.`;
+    findings.add({ severity: 'error', file: 'environment', key: variable, message });
+    return [period, usual * MS_PER_MINUTE];
+  });
+  return Object.fromEntries(entries) as Periods;
+}

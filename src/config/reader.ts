@@ -1,0 +1,101 @@
+import path from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
+import { closest, distance } from 'fastest-levenshtein';
+import { messageOf } from '../telemetry/errors.js';
+import type { Findings, Path } from './findings.js';
+import { readScalar, type Environment } from './scalars.js';
+import { childShape, type Shape } from './shape.js';
+import { readTextFile } from './text-file.js';
+import { Leaf, type Tree } from './yaml-tree.js';
+
+/**
+ * Turns YAML as people write it into the values that a schema expects. Being led by the schema, it
+ * gives a plugin's settings the same leniency, variables, secret files and warnings as our own.
+ */
+export class Reader {
+  readonly secrets: string[] = [];
+
+  constructor(
+    private readonly findings: Findings,
+    private readonly environment: Environment,
+  ) {}
+
+  read(tree: Tree, shape: Shape, at: Path): unknown {
+    if (tree instanceof Map) return this.#readMapping(tree, shape, at);
+    if (!(tree instanceof Leaf)) {
+      return tree.map((item, index) => this.read(item, shape.items ?? {}, [...at, index]));
+    }
+    const reading = readScalar(tree, shape, this.environment);
+    if ('problem' in reading) {
+      this.findings.error(at, reading.problem);
+      return undefined;
+    }
+    const { value } = reading;
+    if (value === undefined) return shape.type === 'object' ? {} : undefined;
+    if (typeof value !== 'string') return value;
+    if (shape.secret) this.secrets.push(value);
+    return shape.file ? path.resolve(path.dirname(this.findings.file), value) : value;
+  }
+
+  #readMapping(mapping: Map<string, Tree>, shape: Shape, at: Path): Record<string, unknown> {
+    const entries: [string, unknown][] = [];
+    for (const [key, tree] of mapping) {
+      const child = childShape(shape, key);
+      if (!child) {
+        this.#reportUnknown(key, shape, [...at, key]);
+        continue;
+      }
+      const value = this.read(tree, child, [...at, key]);
+      if (value === undefined) continue;
+      entries.push([key, value]);
+      if (child.inert && !isDeepStrictEqual(value, child.default)) {
+        this.findings.warn(
+          [...at, key],
+          child.description?.replace(/^Has/, 'has') ?? 'has no effect.',
+        );
+      }
+    }
+    const values = Object.fromEntries(entries);
+    for (const [key, value] of entries) {
+      if (childShape(shape, key)?.file && typeof value === 'string')
+        this.#readFile(values, key, shape, at);
+    }
+    return values;
+  }
+
+  /** Checks that a file can be read, and lets `x_file` supply the secret `x`. */
+  #readFile(values: Record<string, unknown>, key: string, shape: Shape, at: Path): void {
+    const secretKey = key.replace(/_file$/, '');
+    try {
+      const text = readTextFile(String(values[key])).trim();
+      if (secretKey === key || !childShape(shape, secretKey)?.secret) return;
+      if (secretKey in values)
+        this.findings.error([...at, key], `is set as well as ${secretKey}. Keep one.`);
+      if (text === '')
+        this.findings.error([...at, key], 'names an empty file. Put the secret in it.');
+      this.secrets.push(text);
+      values[secretKey] = text;
+    } catch (error) {
+      this.findings.error([...at, key], `names a file that is of no use. ${messageOf(error)}`);
+    }
+  }
+
+  #reportUnknown(key: string, shape: Shape, at: Path): void {
+    if (/^\d+$/.test(key)) {
+      this.findings.error(
+        at,
+        'looks like the end of a number with a decimal comma. Write it with a point.',
+      );
+      return;
+    }
+    const guess = closest(key.toLowerCase(), ['', ...Object.keys(shape.properties ?? {})]);
+    const isClose =
+      guess !== '' && distance(key.toLowerCase(), guess) <= Math.max(2, key.length / 3);
+    const hint = isClose ? `Did you mean ${guess}?` : 'Check its spelling and indentation.';
+    // Where nothing else may stand, going on without the key would mean a wrong default.
+    if (shape.additionalProperties === false)
+      this.findings.error(at, `is not a known key. ${hint}`);
+    else if (!key.startsWith('x-'))
+      this.findings.warn(at, `is not a known key, and is ignored. ${hint}`);
+  }
+}

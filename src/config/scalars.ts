@@ -1,0 +1,63 @@
+import type { Shape } from './shape.js';
+import type { Leaf } from './yaml-tree.js';
+
+export type Environment = Record<string, string | undefined>;
+export type Reading = { value: unknown } | { problem: string };
+
+const VARIABLE = /\$(\$?)\{([A-Za-z_]\w*)(?::-([^}]*))?\}/g;
+const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
+const TRUE = /^(true|yes|on|y|t|1)$/i;
+const FALSE = /^(false|no|off|n|f|0)$/i;
+
+/** Reads a scalar as the type that its key expects. An empty one is undefined, as if left out. */
+export function readScalar(leaf: Leaf, shape: Shape, environment: Environment): Reading {
+  if (leaf.value === null) return { value: undefined };
+  const unset: string[] = [];
+  const text = leaf.text
+    .replace(VARIABLE, (whole, escaped: string, name: string, fallback: string | undefined) => {
+      if (escaped) return whole.slice(1);
+      const value = environment[name] === '' ? (fallback ?? '') : (environment[name] ?? fallback);
+      if (value === undefined) unset.push(name);
+      return value ?? '';
+    })
+    .trim();
+  if (unset.length > 0) {
+    return {
+      problem: `uses the environment variable ${unset.join(', ')}, which is not set. Set it for the agent.`,
+    };
+  }
+  if (/^<[^<>]+>$/.test(text))
+    return { problem: 'is still a placeholder. Replace it with the real value.' };
+  if (text === '') return { value: undefined };
+
+  switch (shape.type) {
+    case 'string': {
+      const choice = shape.enum?.find(
+        (value) => String(value).toLowerCase() === text.toLowerCase(),
+      );
+      return { value: choice ?? text };
+    }
+    case 'number':
+    case 'integer':
+      return readNumber(text, leaf.value);
+    case 'boolean':
+      return { value: TRUE.test(text) || (FALSE.test(text) ? false : text) };
+    default:
+      return { value: typeof leaf.value === 'string' ? text : leaf.value };
+  }
+}
+
+export function readNumber(text: string, parsed?: unknown): Reading {
+  if (/^[-+]?[\d.]*\d,[\d,.]+$/.test(text)) {
+    return {
+      problem: `is "${text}", where the comma could be a decimal comma or separate thousands. Write 1.5 or 1500.`,
+    };
+  }
+  if (/^[-+]?0\d+$|^\d+(:\d+)+$/.test(text)) {
+    return {
+      problem: `is "${text}", which YAML reads in base 8 or 60. Write a plain decimal number.`,
+    };
+  }
+  if (typeof parsed === 'number') return { value: parsed };
+  return { value: NUMBER.test(text) ? Number(text) : text };
+}

@@ -1,0 +1,174 @@
+import { z } from 'zod';
+import { setting } from './settings.js';
+
+const { inert } = setting;
+
+const logLevel = z.enum(['DEBUG', 'INFO', 'WARNING', 'ERROR', 'CRITICAL']);
+const backendName = z.string().optional();
+const whole = z.int().optional();
+
+/** The keys that only `waldur_site_load_components` reads describe the component on A. */
+export const componentSchema = z.object({
+  label: z.string().describe("The component's name on A."),
+  measured_unit: z.string().describe('Its unit on A.'),
+  accounting_type: z.enum(['usage', 'limit', 'one']).describe('How A bills it.'),
+  target_components: z
+    .record(
+      z.string(),
+      z.strictObject({
+        factor: z.number().positive().default(1).describe("Units on B for each of A's."),
+      }),
+    )
+    .default({})
+    .describe('The components on B that it maps to. Without any, it keeps its name and amount.'),
+  unit_factor: inert(z.number().default(1), 'Use `factor` under `target_components`.'),
+  unit_factor_reporting: inert(z.number().default(1), 'Use `factor` under `target_components`.'),
+  limit: z.number().optional().describe('The most usage that A accepts in a limit period.'),
+  limit_period: z.string().optional().describe('`month`, `quarterly`, `annual` or `total`.'),
+  description: z.string().optional().describe('Its description on A.'),
+  article_code: z.string().optional().describe('Its article code on A.'),
+  is_boolean: z.boolean().optional().describe('Whether it is an on/off choice.'),
+  is_prepaid: z.boolean().optional().describe('Whether it is paid in advance; `one` implies it.'),
+  min_value: whole.describe('The smallest limit that can be ordered.'),
+  max_value: whole.describe('The largest limit that can be ordered.'),
+  max_available_limit: whole.describe('The most that the provider has to give.'),
+  default_limit: whole.describe('The limit that an order form starts with.'),
+  min_prepaid_duration: whole.describe('The shortest prepaid period, in months.'),
+  max_prepaid_duration: whole.describe('The longest prepaid period, in months.'),
+  prepaid_duration_step: whole.describe('The step between prepaid periods, in months.'),
+  min_renewal_duration: whole.describe('The shortest renewal, in months.'),
+  max_renewal_duration: whole.describe('The longest renewal, in months.'),
+  renewal_duration_step: whole.describe('The step between renewals, in months.'),
+});
+
+export const offeringSchema = z.object({
+  name: z.string().describe('A label for logs.'),
+  waldur_api_url: setting.waldurUrl.describe('The URL of the source Waldur (A).'),
+  waldur_offering_uuid: setting.spelledUuid.describe('The offering on A.'),
+  waldur_api_token: setting.token
+    .optional()
+    .describe('An API token or personal access token on A.'),
+  waldur_api_token_file: setting.file.optional().describe('A file that holds `waldur_api_token`.'),
+  oidc_token_url: setting
+    .url('https', 'http')
+    .optional()
+    .describe('The OIDC token endpoint, used when there is no token.'),
+  oidc_client_id: z.string().optional().describe('The OIDC client.'),
+  oidc_client_secret: setting.secret.optional().describe("The OIDC client's secret."),
+  oidc_client_secret_file: setting.file
+    .optional()
+    .describe('A file that holds `oidc_client_secret`.'),
+  verify_ssl: z
+    .boolean()
+    .default(true)
+    .describe('Whether the certificates of A and OIDC are verified.'),
+  ca_file: setting.file
+    .optional()
+    .describe('A PEM file of extra authorities to trust for A and OIDC.'),
+
+  backend_type: z
+    .string()
+    .describe('The backend that `backend_settings` is for, such as `waldur`. It turns nothing on.'),
+  order_processing_backend: backendName.describe(
+    'The backend for orders. Without it they are left alone.',
+  ),
+  reporting_backend: backendName.describe('The backend for usage. Without it none is reported.'),
+  membership_sync_backend: backendName.describe(
+    'The backend for members and resource details. Without it they are not synced.',
+  ),
+  username_management_backend: inert(z.string().default('base'), 'Members are not synced.'),
+  backend_settings: z
+    .record(z.string(), z.unknown())
+    .default({})
+    .describe("The backend's own keys."),
+  backend_components: z
+    .record(z.string(), componentSchema)
+    .default({})
+    .describe('The components, by their type on A.'),
+
+  stomp_enabled: z
+    .boolean()
+    .default(false)
+    .describe(
+      'Whether events drive this offering. `order_process` and `membership_sync` then skip it.',
+    ),
+  stomp_membership_sync_enabled: inert(z.boolean().optional(), 'Members are not synced.'),
+  websocket_use_tls: inert(z.boolean().default(true), 'A is polled.'),
+  stomp_ws_host: inert(z.string().optional(), 'A is polled.'),
+  stomp_ws_port: inert(z.int().min(1).max(65535).optional(), 'A is polled.'),
+  stomp_ws_path: inert(z.string().default('/rmqws-stomp'), 'A is polled.'),
+
+  username_reconciliation_enabled: inert(z.boolean().default(false), 'Members are not synced.'),
+  omit_anomalous_usage_components: inert(z.boolean().optional(), 'Usage is not reported.'),
+  resource_import_enabled: inert(
+    z.boolean().default(false),
+    'Resources are not imported from the backend.',
+  ),
+  preserve_unmanaged_backend_users: inert(
+    z.boolean().default(false),
+    'Federation has no use for it.',
+  ),
+  configuration_source: z
+    .string()
+    .default('local')
+    .describe('Only settings from this file are supported; `waldur` is refused.'),
+});
+
+export const configSchema = z.object({
+  offerings: z
+    .array(offeringSchema)
+    .min(1, 'is empty. List at least one offering.')
+    .describe('The offerings to serve.'),
+  timezone: z
+    .string()
+    .refine(isTimeZone, 'is not a time zone. Use an IANA name, such as Europe/Tallinn or UTC.')
+    .default('UTC')
+    .describe('The time zone that decides which month it is.'),
+  reporting_periods: inert(z.int().min(1).max(12).default(2), 'Usage is not reported.'),
+  log_level: logLevel.default('INFO').describe('The least severe level that is logged.'),
+  global_proxy: setting
+    .url('http', 'https', 'socks5', 'socks5h')
+    .optional()
+    .describe(
+      'A proxy for every connection. Without it, `HTTPS_PROXY`, `HTTP_PROXY` and `NO_PROXY` apply.',
+    ),
+  max_concurrent_requests: z
+    .int()
+    .min(1)
+    .max(64)
+    .default(4)
+    .describe('The most requests in flight to one Waldur host.'),
+  request_timeout_seconds: z
+    .number()
+    .positive()
+    .default(60)
+    .describe('How long one request may take.'),
+  expose_backend_error_details: z
+    .boolean()
+    .default(true)
+    .describe("Whether a failure's technical details go into A's `error_traceback`."),
+  sentry_dsn: inert(setting.secret.optional(), 'Errors go to the log alone.'),
+  elastic_apm_server_url: inert(z.string().optional(), 'Elastic APM is not supported.'),
+  log_shipping: z
+    .object({
+      enabled: inert(z.boolean().default(false), 'Logs go to standard output alone.'),
+      ship_interval_seconds: z.number().min(10).default(60).describe('Seconds between shipments.'),
+      buffer_size_mb: z.number().min(1).default(1).describe('The most that waits to be shipped.'),
+      log_level: logLevel.default('WARNING').describe('The least severe level that is shipped.'),
+    })
+    .prefault({})
+    .describe('Sending logs to A.'),
+});
+
+function isTimeZone(timeZone: string): boolean {
+  try {
+    new Intl.DateTimeFormat('en', { timeZone });
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+export type Settings = Omit<z.output<typeof configSchema>, 'offerings'>;
+export type OfferingSettings = z.output<typeof offeringSchema>;
+export type ComponentSettings = z.output<typeof componentSchema>;

@@ -1,0 +1,48 @@
+import { z } from 'zod';
+import { TOKEN_PATTERN } from '../waldur/login.js';
+import { parseUuid } from '../waldur/values.js';
+
+function url(...protocols: string[]) {
+  const starts = protocols.map((protocol) => `${protocol}://`).join(' or ');
+  return z.string().refine(
+    (text) => {
+      return (
+        URL.canParse(text) && protocols.some((name) => text.toLowerCase().startsWith(`${name}://`))
+      );
+    },
+    { error: `is not a URL. Write one that starts with ${starts}.`, abort: true },
+  );
+}
+
+const spelledUuid = z
+  .string()
+  .refine(parseUuid, 'is not a UUID. Copy the 32 hex digits from Waldur, with or without dashes.');
+
+/** Kinds of value that the agent's settings and a plugin's have in common. */
+export const setting = {
+  url,
+  /** Yields the address without `/api/`. */
+  waldurUrl: url('https', 'http')
+    .refine((text) => {
+      const { username, password, search, hash } = new URL(text);
+      return username + password + search + hash === '';
+    }, 'must not hold a login, a query or a fragment. Write it like https://waldur.example.org/api/.')
+    .transform((text) => new URL(text).href.replace(/\/*(\/api)?\/*$/i, '')),
+  spelledUuid,
+  /** Yields 32 hex digits. */
+  uuid: spelledUuid.transform((text) => parseUuid(text) ?? text),
+  token: z
+    .string()
+    .regex(
+      TOKEN_PATTERN,
+      'holds a space or an unusual character. Paste the token alone, without "Token" or "Bearer".',
+    )
+    .meta({ secret: true }),
+  /** Masked in logs, and readable from a sibling key that ends in `_file`. */
+  secret: z.string().meta({ secret: true }),
+  /** A file that must exist. A relative path starts at the config file. */
+  file: z.string().meta({ file: true }),
+  /** A key that is accepted but not acted on. Setting it to anything but its default says `why`. */
+  inert: <Schema extends z.ZodType>(schema: Schema, why: string) =>
+    schema.meta({ inert: true, description: `Has no effect. ${why}` }),
+};

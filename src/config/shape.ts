@@ -1,0 +1,40 @@
+import { z } from 'zod';
+import type { Path } from './findings.js';
+
+/** What the loader reads from a setting's JSON Schema, including the marks that `setting` adds. */
+export interface Shape {
+  type?: string;
+  enum?: unknown[];
+  default?: unknown;
+  description?: string;
+  properties?: Record<string, Shape>;
+  required?: string[];
+  additionalProperties?: Shape | boolean;
+  items?: Shape;
+  secret?: boolean;
+  file?: boolean;
+  inert?: boolean;
+}
+
+const shapes = new WeakMap<z.ZodType, Shape>();
+
+export function shapeOf(schema: z.ZodType): Shape {
+  const shape =
+    shapes.get(schema) ??
+    (z.toJSONSchema(schema, { io: 'input', unrepresentable: 'any' }) as Shape);
+  shapes.set(schema, shape);
+  return shape;
+}
+
+/** Undefined for a key that the shape does not know. */
+export function childShape(shape: Shape, key: PropertyKey): Shape | undefined {
+  const { properties, additionalProperties, items = {} } = shape;
+  if (typeof key === 'number') return items;
+  if (properties && Object.hasOwn(properties, key)) return properties[String(key)];
+  if (typeof additionalProperties === 'object') return additionalProperties;
+  return properties ? undefined : {};
+}
+
+export function shapeAt(shape: Shape, path: Path): Shape {
+  return path.reduce((parent, key) => childShape(parent, key) ?? {}, shape);
+}

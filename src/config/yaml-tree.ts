@@ -1,0 +1,120 @@
+import { isAlias, isMap, isScalar, isSeq, LineCounter, parseDocument, visit } from 'yaml';
+import type { Document, Node, YAMLError, YAMLMap } from 'yaml';
+import type { Findings, Path } from './findings.js';
+
+/** Counted after aliases are expanded. A hundred offerings have about 5,000. */
+export const MAX_VALUES = 100_000;
+const MAX_DEPTH = 32;
+
+/** A scalar keeps its spelling, since `0123` and `no` are text wherever text is expected. */
+export class Leaf {
+  constructor(
+    readonly value: unknown,
+    readonly text: string,
+  ) {}
+}
+
+export type Tree = Leaf | Tree[] | Map<string, Tree>;
+
+const SYNTAX_CURES: Partial<Record<YAMLError['code'], string>> = {
+  TAB_AS_INDENT: 'A tab indents this line, which YAML forbids. Indent with spaces.',
+  MULTIPLE_DOCS: 'A second YAML document begins here. Keep one, with all offerings in one list.',
+  BLOCK_AS_IMPLICIT_KEY:
+    'This line is not valid YAML. Check its indentation, and quote a value that holds ": ".',
+};
+
+/** Parses YAML 1.1, expands aliases and merge keys, and tells `findings` the line of every key. */
+export function parseTree(text: string, findings: Findings): Tree {
+  const lineCounter = new LineCounter();
+  const options = { version: '1.1', lineCounter, uniqueKeys: false, prettyErrors: false } as const;
+  const document = parseDocument(text, options);
+  const lineAt = (offset: number) => lineCounter.linePos(offset).line;
+  const lineOf = (node: unknown) => lineAt((node as Node | null)?.range?.[0] ?? 0);
+
+  const [syntax] = document.errors;
+  if (syntax) {
+    // The parser's message may quote the file, and so a token.
+    const cause = syntax.message.replace(/(:| ["']).*$/s, '');
+    const message =
+      SYNTAX_CURES[syntax.code] ??
+      `This is not valid YAML (${cause}). Check the quotes and the indentation.`;
+    findings.abort(message, lineAt(syntax.pos[0]));
+  }
+
+  const targets = aliasTargets(document);
+  let budget = MAX_VALUES;
+
+  function resolve(node: unknown, depth: number): unknown {
+    if (--budget < 0 || depth > MAX_DEPTH) {
+      const limit = `${MAX_VALUES} values or ${MAX_DEPTH} levels`;
+      findings.abort(
+        `The file expands to more than ${limit}. Look for aliases that repeat one another.`,
+        lineOf(node),
+      );
+    }
+    if (!isAlias(node)) return node;
+    return (
+      targets.get(node) ??
+      findings.abort(
+        'This alias has no anchor before it. Define one, or quote a value that starts with "*".',
+        lineOf(node),
+      )
+    );
+  }
+
+  function pairsOf(
+    map: YAMLMap,
+    path: Path,
+    depth: number,
+  ): Map<string, { key: unknown; value: unknown }> {
+    const pairs = new Map<string, { key: unknown; value: unknown }>();
+    const merged: unknown[] = [];
+    for (const pair of map.items) {
+      const key = resolve(pair.key, depth);
+      const name = isScalar(key) ? (key.source ?? '').trim() : '';
+      const earlier = pairs.get(name);
+      if (name === '<<') {
+        const value = resolve(pair.value, depth);
+        merged.push(...(isSeq(value) ? value.items : [value]));
+      } else if (earlier) {
+        const message = `is set twice, here and on line ${lineOf(earlier.key)}. Keep one.`;
+        findings.error([...path, name], message, lineOf(pair.key));
+      } else pairs.set(name, pair);
+    }
+    for (const source of merged.map((item) => resolve(item, depth + 1))) {
+      if (!isMap(source))
+        findings.abort('"<<" merges mappings only. Point it at one.', lineOf(source));
+      for (const [name, pair] of pairsOf(source, path, depth + 1))
+        if (!pairs.has(name)) pairs.set(name, pair);
+    }
+    return pairs;
+  }
+
+  function build(item: unknown, path: Path, line: number): Tree {
+    const node = resolve(item, path.length);
+    findings.locate(path, line);
+    if (isSeq(node))
+      return node.items.map((child, index) => build(child, [...path, index], lineOf(child)));
+    if (!isMap(node))
+      return isScalar(node) ? new Leaf(node.value, node.source ?? '') : new Leaf(null, '');
+    const pairs = [...pairsOf(node, path, path.length)];
+    return new Map(
+      pairs.map(([name, { key, value }]) => [name, build(value, [...path, name], lineOf(key))]),
+    );
+  }
+
+  return build(document.contents, [], lineOf(document.contents));
+}
+
+/** One walk for all aliases; the library's own look-up walks the document for each. */
+function aliasTargets(document: Document): Map<unknown, Node | undefined> {
+  const anchors = new Map<string, Node>();
+  const targets = new Map<unknown, Node | undefined>();
+  visit(document, {
+    Node(_key, node) {
+      if (isAlias(node)) targets.set(node, anchors.get(node.source));
+      else if (node.anchor) anchors.set(node.anchor, node);
+    },
+  });
+  return targets;
+}

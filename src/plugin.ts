@@ -1,0 +1,24 @@
+/** All that a plugin may import, as `waldur-site-agent/plugin`. */
+export { z } from 'zod';
+
+export { ComponentMap, sameLimits } from './backend/components.js';
+export type * from './backend/model.js';
+export type * from './backend/orders.js';
+export { definePlugin, type Backend, type BackendContext, type Plugin } from './backend/plugin.js';
+export type { ProjectGuard } from './backend/project-guard.js';
+
+export { setting } from './config/settings.js';
+
+export { Cache } from './engine/cache.js';
+export { HOUR, MINUTE, SECOND, type Clock } from './engine/clock.js';
+export { done, failed, tryAgain, waiting } from './engine/outcome.js';
+export type { Done, Failed, Outcome, TryAgain, Waiting } from './engine/outcome.js';
+
+export { ExplainedError } from './telemetry/errors.js';
+export type { Logger } from './telemetry/logger.js';
+
+export type { WaldurClient } from './waldur/client.js';
+export type { Connection } from './waldur/connection.js';
+export { CannotTell, Refused, WaldurError } from './waldur/errors.js';
+export { hasStatus, isRefused, isUnsupported, mayHaveActed } from './waldur/errors.js';
+export { dashed, field, isRecord, parseUuid } from './waldur/values.js';

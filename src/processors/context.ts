@@ -1,0 +1,21 @@
+import type { Clock } from '../engine/clock.js';
+import type { KeyedLock } from '../engine/keyed-lock.js';
+import type { WorkQueue } from '../engine/work-queue.js';
+import type { Logger } from '../telemetry/logger.js';
+import type { WaldurClient } from '../waldur/client.js';
+
+/** What every processor of one offering works with. */
+export interface OfferingContext {
+  /** Unique in the process; the keys and lanes of the offering's jobs begin with it. */
+  id: string;
+  offeringUuid: string;
+  /** A */
+  source: WaldurClient;
+  queue: WorkQueue;
+  /** Keyed by resource UUID: one step at a time changes a resource. */
+  resourceLock: KeyedLock;
+  clock: Clock;
+  log: Logger;
+  /** Text for A's `error_message` and `error_traceback`, as far as the config lets it out. */
+  errorReport(reason: string, details?: string): { error_message: string; error_traceback: string };
+}

@@ -1,0 +1,74 @@
+import { isDeepStrictEqual } from 'node:util';
+import { z } from 'zod';
+import type { Change, Order } from '../../backend/orders.js';
+import { failed, type Failed } from '../../engine/outcome.js';
+import { field } from '../../waldur/values.js';
+import { toResource } from '../source-resources.js';
+import type { OrderedResourceRow, OrderRow, SourceOrders } from './source-orders.js';
+
+const renewal = z.object({
+  extension_months: z.coerce.number().int().positive(),
+  new_end_date: z.iso.date(),
+});
+
+/** Works out what an order asks for, and of which resource. */
+export async function interpret(source: SourceOrders, row: OrderRow): Promise<Order | Failed> {
+  const named = await source.resource(row.marketplace_resource_uuid);
+  const candidates = isShadow(row, named) ? await source.linkedResources(row.project_uuid) : [];
+  // An order that is already linked ends as its counterpart does, whichever resource it was for.
+  if (candidates.length > 1 && row.backend_id === '') {
+    const list = candidates.map(({ name, uuid }) => `${name} (${uuid})`).join(', ');
+    return failed(
+      `The order points at a resource with no name and no link, and could mean any of: ${list}. ` +
+        'Order again from the resource that is meant.',
+    );
+  }
+  const change = changeOf(row, named);
+  if ('status' in change) return change;
+  const resource = toResource((candidates.length === 1 && candidates[0]) || named);
+  return { ...change, uuid: row.uuid, createdAt: row.created, resource };
+}
+
+/** Some servers attach an update or a termination to an empty stand-in for the real resource. */
+function isShadow(row: OrderRow, resource: OrderedResourceRow): boolean {
+  const changesExisting = row.type === 'Update' || row.type === 'Terminate';
+  return changesExisting && resource.name === '' && resource.backend_id === '';
+}
+
+function changeOf(row: OrderRow, resource: OrderedResourceRow): Change | Failed {
+  switch (row.type) {
+    case 'Create': {
+      const limits = Object.keys(row.limits).length > 0 ? row.limits : resource.limits;
+      return { kind: 'create', limits, planName: row.plan_name ?? '' };
+    }
+    case 'Update':
+      return updateOf(row, resource);
+    case 'Terminate':
+      return { kind: 'terminate' };
+    case 'Restore':
+      return { kind: 'restore' };
+    default:
+      return failed(`The site agent cannot carry out orders of type "${row.type}".`);
+  }
+}
+
+function updateOf(row: OrderRow, resource: OrderedResourceRow): Change | Failed {
+  const { attributes, limits } = row;
+  if (attributes.action === 'renew') {
+    const { data } = renewal.safeParse(attributes);
+    if (!data) return failed('The renewal names no length or no new end date. Order it again.');
+    return { kind: 'renew', limits, months: data.extension_months, endDate: data.new_end_date };
+  }
+  if ('new_options' in attributes) {
+    const before = field.object.parse(attributes.old_options ?? {});
+    const options = Object.entries(field.object.parse(attributes.new_options)).filter(
+      ([name, value]) => !isDeepStrictEqual(value, before[name]),
+    );
+    return { kind: 'update', limits, options: Object.fromEntries(options) };
+  }
+  const namesOtherPlan = row.plan_uuid && row.plan_uuid !== resource.plan_uuid;
+  if (!('old_limits' in attributes) && namesOtherPlan) {
+    return { kind: 'switch-plan', planName: row.plan_name ?? '' };
+  }
+  return { kind: 'update', limits, options: {} };
+}

@@ -1,0 +1,132 @@
+import type { OrderBackend } from '../../backend/orders.js';
+import type { ProjectGuard } from '../../backend/project-guard.js';
+import { done, type Outcome } from '../../engine/outcome.js';
+import type { OfferingContext } from '../context.js';
+import { Counterparts } from './counterparts.js';
+import type { Dossier } from './dossier.js';
+import { Follower } from './follower.js';
+import { Forwarding } from './forwarding.js';
+import { SourceOrders, type OrderRow } from './source-orders.js';
+import { OrderStep, type OrderHooks } from './step.js';
+
+export interface OrderProcessorOptions {
+  backend: OrderBackend;
+  projects: ProjectGuard;
+  periodMs: number;
+  hooks: OrderHooks;
+}
+
+/** Finds one offering's open orders, and queues a step for each that needs one. */
+export class OrderProcessor {
+  readonly #dossiers = new Map<string, Dossier>();
+  readonly #source: SourceOrders;
+  readonly #forwarding: Forwarding;
+  readonly #follower: Follower | undefined;
+  readonly #step: OrderStep;
+
+  constructor(
+    private readonly context: OfferingContext,
+    private readonly options: OrderProcessorOptions,
+  ) {
+    const { backend, projects, hooks } = options;
+    const { tracking } = backend;
+    const source = (this.#source = new SourceOrders(context));
+    const lookAt = (dossier: Dossier) => this.#queueStep(dossier);
+    const tracked = tracking && {
+      tracking,
+      counterparts: new Counterparts(source, tracking),
+      follower: new Follower({ context, tracking, dossiers: this.#dossiers, lookAt }),
+    };
+    const counterparts = tracked?.counterparts;
+    this.#follower = tracked?.follower;
+    this.#forwarding = new Forwarding({
+      source,
+      backend,
+      counterparts,
+      projects,
+      clock: context.clock,
+    });
+    this.#step = new OrderStep({ context, source, forwarding: this.#forwarding, tracked, hooks });
+  }
+
+  /** Lists the open orders now, and again after each period. */
+  sweep(): void {
+    const { id, queue, log } = this.context;
+    const { periodMs } = this.options;
+    queue.add({
+      key: `${id}/orders`,
+      lane: `${id}/order-lists`,
+      log,
+      periodMs,
+      run: () => this.#sweep(),
+    });
+  }
+
+  async #sweep(): Promise<Outcome> {
+    const unlisted = new Map(this.#dossiers);
+    const rows = await this.#source.listOpen();
+    for (const row of rows) {
+      const wasKnown = unlisted.delete(row.uuid);
+      const hasEndedSince = wasKnown && !this.#dossiers.has(row.uuid);
+      if (!hasEndedSince) this.#consider(row);
+    }
+    for (const dossier of unlisted.values()) {
+      if (dossier.busy || !this.#dossiers.has(dossier.uuid)) continue;
+      dossier.row = undefined;
+      this.#queueStep(dossier);
+    }
+    this.#follower?.lookNow();
+    return done;
+  }
+
+  #consider(row: OrderRow): void {
+    const isNew = !this.#dossiers.has(row.uuid);
+    const dossier = this.#dossierOf(row.uuid);
+    const isExecuting = row.state === 'executing';
+    if (this.#follower && isExecuting && row.backend_id !== '' && !dossier.busy) {
+      this.#follower.follow(dossier, row, dossier.order);
+      return;
+    }
+    // Before any step runs, so that no other order creates a project that may be on its way.
+    if (isNew && isExecuting) this.#forwarding.inherit(dossier, row);
+    // The claim proves that a pending order is still pending. Nothing proves that of any other.
+    if (isNew && !isExecuting) dossier.row = row;
+    if (dossier.busy !== 'queued') this.#queueStep(dossier);
+  }
+
+  #dossierOf(uuid: string): Dossier {
+    const dossier = this.#dossiers.get(uuid) ?? {
+      uuid,
+      log: this.context.log.child({ order: uuid }),
+      standing: { is: 'unknown' },
+      suspect: false,
+      duplicates: new Set(),
+    };
+    this.#dossiers.set(uuid, dossier);
+    return dossier;
+  }
+
+  #queueStep(dossier: Dossier): void {
+    const { id, queue } = this.context;
+    const { uuid, log } = dossier;
+    dossier.busy = 'queued';
+    queue.add({
+      key: `${id}/order/${uuid}`,
+      lane: `${id}/orders`,
+      log,
+      run: () => this.#runStep(uuid),
+    });
+  }
+
+  async #runStep(uuid: string): Promise<Outcome> {
+    const dossier = this.#dossierOf(uuid);
+    dossier.busy = 'queued';
+    let outcome: Outcome | undefined;
+    try {
+      return (outcome = await this.#step.run(dossier));
+    } finally {
+      if (outcome?.status === 'done') this.#dossiers.delete(uuid);
+      dossier.busy = outcome?.status === 'waiting' ? undefined : 'retrying';
+    }
+  }
+}

@@ -1,0 +1,127 @@
+import type { Resource } from '../../backend/model.js';
+import type { Completed, Order, OrderTracking } from '../../backend/orders.js';
+import { SECOND } from '../../engine/clock.js';
+import { done, tryAgain, waiting, type Failed, type Outcome } from '../../engine/outcome.js';
+import { sameId } from '../backend-ids.js';
+import type { OfferingContext } from '../context.js';
+import type { Counterparts } from './counterparts.js';
+import type { Dossier } from './dossier.js';
+import type { Follower } from './follower.js';
+import type { Forwarding } from './forwarding.js';
+import { interpret } from './interpret.js';
+import type { OrderRow, SourceOrders } from './source-orders.js';
+
+export interface OrderHooks {
+  /** Runs before a termination is completed on A. If it throws, the order waits. */
+  beforeTerminated?: (resource: Resource) => Promise<void>;
+  afterProvisioned?: (resource: Resource) => void;
+}
+
+export interface StepParts {
+  context: OfferingContext;
+  source: SourceOrders;
+  forwarding: Forwarding;
+  tracked: { tracking: OrderTracking; counterparts: Counterparts; follower: Follower } | undefined;
+  hooks: OrderHooks;
+}
+
+const LOOK_AGAIN_MS = 30 * SECOND;
+const changedMeanwhile = tryAgain('The order changed while it was being handled.');
+
+/** Moves one order as far as it can go now. `done` means that it is no longer open on A. */
+export class OrderStep {
+  constructor(private readonly parts: StepParts) {}
+
+  async run(dossier: Dossier): Promise<Outcome> {
+    const { source, context, tracked } = this.parts;
+    const { row: known, order: interpreted } = dossier;
+    dossier.row = dossier.order = undefined;
+    const row = known ?? (await source.findOpen(dossier.uuid));
+    if (!row) return done;
+
+    const order = (known && interpreted) ?? (await interpret(source, row));
+    if ('status' in order) {
+      if (row.state === 'pending-provider' && !(await source.claim(row))) return changedMeanwhile;
+      return this.#fail(dossier, row, order);
+    }
+    return context.resourceLock.run(order.resource.uuid, () =>
+      tracked && row.backend_id !== ''
+        ? this.#follow(tracked, dossier, row, order)
+        : this.#forward(dossier, row, order),
+    );
+  }
+
+  async #forward(dossier: Dossier, row: OrderRow, order: Order): Promise<Outcome> {
+    const { forwarding, tracked } = this.parts;
+    const result = await forwarding.forward(dossier, row, order);
+    switch (result?.status) {
+      case undefined:
+        return changedMeanwhile;
+      case 'done':
+        return this.#complete(dossier, order, result);
+      case 'failed':
+        return this.#fail(dossier, row, result);
+      case 'try-again':
+        return result;
+      case 'waiting':
+        return { ...result, afterMs: result.afterMs ?? LOOK_AGAIN_MS };
+      case 'placed':
+        if (!tracked) throw new Error('A backend that answers "placed" needs `tracking`.');
+        await tracked.counterparts.link(order, result);
+        dossier.log.info({ kind: order.kind, backend_order: result.orderId }, 'Order forwarded');
+        tracked.follower.follow(
+          dossier,
+          { ...row, state: 'executing', backend_id: result.orderId },
+          order,
+        );
+        return waiting('The backend has the order');
+    }
+  }
+
+  async #follow(
+    { tracking, counterparts, follower }: NonNullable<StepParts['tracked']>,
+    dossier: Dossier,
+    row: OrderRow,
+    order: Order,
+  ): Promise<Outcome> {
+    if (row.state === 'pending-provider') {
+      await this.parts.source.claim(row);
+      return changedMeanwhile;
+    }
+    const progress = await tracking.progress(row.backend_id);
+    // A second agent may have withdrawn this order in favour of an older one.
+    if (dossier.suspect || progress.status === 'failed') {
+      const keptId = await counterparts.settleDuplicates(dossier, order, row.backend_id);
+      if (!sameId(keptId, row.backend_id)) return changedMeanwhile;
+    }
+    if (progress.status === 'waiting') {
+      follower.follow(dossier, row, order);
+      return waiting(progress.reason);
+    }
+    if (progress.status === 'failed') return this.#fail(dossier, row, progress);
+    const conclusion = (await tracking.conclude?.(order)) ?? done;
+    if (conclusion.status === 'failed') return this.#fail(dossier, row, conclusion);
+    return this.#complete(dossier, order, progress);
+  }
+
+  async #complete(dossier: Dossier, order: Order, { resourceId }: Completed): Promise<Outcome> {
+    const { source, hooks } = this.parts;
+    await source.linkCreated(order, resourceId);
+    if (order.kind === 'terminate') await hooks.beforeTerminated?.(order.resource);
+    await source.complete(order.uuid);
+    dossier.log.info({ kind: order.kind, resource: order.resource.uuid }, 'Order completed');
+    if (order.kind === 'create' || order.kind === 'restore')
+      hooks.afterProvisioned?.(order.resource);
+    return done;
+  }
+
+  async #fail(dossier: Dossier, row: OrderRow, { reason, details }: Failed): Promise<Outcome> {
+    const { source } = this.parts;
+    const current = await source.findOpen(row.uuid);
+    if (!current) return done;
+    if (!sameId(current.backend_id, row.backend_id)) return changedMeanwhile;
+    await source.fail(row.uuid, reason, details);
+    dossier.log.warn({ reason }, 'Order failed');
+    return done;
+  }
+}

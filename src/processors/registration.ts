@@ -1,0 +1,55 @@
+import { z } from 'zod';
+import { HOUR, MINUTE } from '../engine/clock.js';
+import { done, waiting } from '../engine/outcome.js';
+import type { Job } from '../engine/work-queue.js';
+import { errorFields } from '../telemetry/errors.js';
+import { CannotTell } from '../waldur/errors.js';
+import type { AgentIdentity } from '../waldur/identity.js';
+import { field } from '../waldur/values.js';
+import type { OfferingContext } from './context.js';
+
+export interface Registration {
+  identity: AgentIdentity;
+  mode: string;
+  processors: { name: string; backend_type: string; backend_version: string }[];
+}
+
+/** Shows the agent in A's list of site agents. No work depends on it, so a failure only warns. */
+export function registrationJob(context: OfferingContext, registration: Registration): Job {
+  const { id, log } = context;
+  let hasWarned = false;
+  return {
+    key: `${id}/registration`,
+    lane: `${id}/registration`,
+    log,
+    // Waldur removes services that it has not heard from.
+    periodMs: HOUR,
+    async run() {
+      try {
+        await register(context, registration);
+        hasWarned = false;
+        return done;
+      } catch (error) {
+        if (!hasWarned) log.warn(errorFields(error), 'Agent registration failed; work goes on');
+        hasWarned = true;
+        const isPassing = error instanceof CannotTell && error.passing;
+        return isPassing ? waiting('Registration is postponed', 5 * MINUTE) : done;
+      }
+    },
+  };
+}
+
+async function register({ source }: OfferingContext, { identity, mode, processors }: Registration) {
+  const service = await source.upsert(
+    'post',
+    '/api/marketplace-site-agent-identities/{uuid}/register_service/',
+    { path: { uuid: await identity.register() }, body: { name: mode, mode } },
+    z.object({ uuid: field.uuid }),
+  );
+  for (const body of processors) {
+    await source.write('post', '/api/marketplace-site-agent-services/{uuid}/register_processor/', {
+      path: { uuid: service.uuid },
+      body,
+    });
+  }
+}
