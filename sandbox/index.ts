@@ -1,4 +1,13 @@
 export type { AgentConfig } from './agent-config.js';
+export type { LiveSubscription } from './broker/broker.js';
+export type { BrokerChoice, BrokerControls } from './broker/brokers.js';
+export type { EventLink } from './broker/event-link.js';
+export {
+  isRabbitMqInstalled,
+  RABBITMQ_INSTALL_COMMAND,
+  type RabbitMqNode,
+  startRabbitMq,
+} from './broker/rabbitmq-node.js';
 export type { Clock } from './clock.js';
 export type { Fixtures, SourceFixtures } from './fixtures.js';
 export type * from './model/agent-types.js';

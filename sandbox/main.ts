@@ -2,8 +2,9 @@
 import { writeFile } from 'node:fs/promises';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { stringify } from 'yaml';
+import { brokerKinds } from './broker/brokers.js';
 import { apiVersions } from './model/site.js';
-import { brokerKinds, type SandboxOptions, startSandbox } from './server/sandbox.js';
+import { type SandboxOptions, startSandbox } from './server/sandbox.js';
 
 function wholeNumber(text: string): number {
   if (!/^\d+$/.test(text)) throw new InvalidArgumentError('Expected a whole number, 0 or more.');

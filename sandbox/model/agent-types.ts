@@ -107,6 +107,7 @@ export interface WaldurEvent {
 
 /** What Waldur does to its broker when agents register. Every call can be repeated. */
 export interface BrokerAdmin {
+  hasLogin(vhost: string, login: string): Promise<boolean>;
   putLogin(vhost: string, login: string, passcode: string): Promise<void>;
   deleteLogin(login: string): Promise<void>;
   declareQueue(address: QueueAddress): Promise<void>;

@@ -4,12 +4,19 @@ import { apiToken, findApiToken } from './people.js';
 import type { Site } from './site.js';
 import type { User } from './structure-types.js';
 
-/** Every queue that Waldur has on record, or those of one user. */
-export function queuesOf(site: Site, user?: User): QueueAddress[] {
+/** The queues that Waldur has on record for a user. */
+export function queuesOf(site: Site, user: User): QueueAddress[] {
   return [
     ...site.eventConsumers.all().map(consumerAddress),
     ...site.subscriptionQueues.all().map(legacyAddress),
-  ].filter(({ vhost }) => !user || vhost === user.uuid);
+  ].filter(({ vhost }) => vhost === user.uuid);
+}
+
+export function loginsOf(site: Site, user: User): string[] {
+  return [
+    ...site.eventConsumers.filter((each) => each.user === user).map((each) => each.rmq_username),
+    ...site.eventSubscriptions.filter((each) => each.user === user).map((each) => each.uuid),
+  ];
 }
 
 export async function deleteConsumer(site: Site, consumer: EventConsumer): Promise<void> {

@@ -1,6 +1,7 @@
 import { compile } from '../http/dispatch.js';
 import { agentRoutes } from './agents.js';
 import { customerRoutes } from './customers.js';
+import { eventRoutes } from './events.js';
 import { membershipRoutes } from './members.js';
 import { offeringEditRoutes } from './offering-edits.js';
 import { offeringRoutes } from './offerings.js';
@@ -25,4 +26,5 @@ export const router = compile({
   ...resourceOrderRoutes,
   ...providerResourceRoutes,
   ...agentRoutes,
+  ...eventRoutes,
 });

@@ -1,4 +1,7 @@
 import { type AgentConfig, agentConfig } from '../agent-config.js';
+import { STOMP_PATH } from '../broker/broker.js';
+import { type BrokerChoice, type BrokerControls, startBrokers } from '../broker/brokers.js';
+import type { Gateway } from '../broker/gateway.js';
 import type { Fixtures, SourceFixtures } from '../fixtures.js';
 import {
   createWorld,
@@ -9,10 +12,8 @@ import {
 } from '../world.js';
 import { ApiServer, type Interceptor, type LoggedRequest } from './api-server.js';
 
-export const brokerKinds = ['embedded', 'rabbitmq', 'none'] as const;
-
 export interface SandboxOptions extends WorldOptions {
-  broker?: (typeof brokerKinds)[number];
+  broker?: BrokerChoice;
   /** Added to every API request. */
   latencyMs?: number;
   /** On by default. A long run should turn it off, since the log only grows. */
@@ -30,32 +31,44 @@ export interface ServedSide<Info = TargetInfo, Rows = Fixtures> extends Side<
 export interface Sandbox {
   source: ServedSide<SourceInfo, SourceFixtures>;
   target: ServedSide;
+  broker: BrokerControls;
   agentConfig: () => AgentConfig;
   close: () => Promise<void>;
 }
 
-async function serve<Info, Rows>(side: Side<Info, Rows>, options: SandboxOptions) {
-  const { latencyMs = 0, logRequests = true } = options;
-  const server = new ApiServer({ handle: side.handle, latencyMs, logRequests });
+async function serve<Info extends object, Rows>(
+  side: Side<Info, Rows>,
+  gateway: Gateway,
+  { latencyMs = 0, logRequests = true }: SandboxOptions,
+) {
+  const handle = async (request: Request) =>
+    new URL(request.url).pathname === STOMP_PATH ? gateway.answer() : side.handle(request);
+  const server = new ApiServer({ handle, latencyMs, logRequests });
+  server.http.on('upgrade', (request, socket, head) => void gateway.upgrade(request, socket, head));
   const served: ServedSide<Info, Rows> = {
     ...side,
-    info: { api_url: await server.listen(), ...side.info },
+    // The same object as the world's, so that a rotated token shows in both.
+    info: Object.assign(side.info, { api_url: await server.listen() }),
     requests: server.requests,
     intercept: (interceptor) => server.intercept(interceptor),
   };
   return { served, server };
 }
 
+/** A world served on loopback, with a broker behind each API's `/rmqws-stomp`. */
 export async function startSandbox(options: SandboxOptions = {}): Promise<Sandbox> {
+  const { broker = 'embedded' } = options;
   const world = createWorld(options);
-  const source = await serve(world.source, options);
-  const target = await serve(world.target, options);
+  const brokers = await startBrokers(world, broker);
+  const source = await serve(world.source, brokers.controls.source.gateway, options);
+  const target = await serve(world.target, brokers.controls.target.gateway, options);
   return {
     source: source.served,
     target: target.served,
-    agentConfig: () => agentConfig(source.served.info, target.served.info, false),
+    broker: brokers.controls,
+    agentConfig: () => agentConfig(source.served.info, target.served.info, broker !== 'none'),
     async close() {
-      await Promise.all([source.server.close(), target.server.close()]);
+      await Promise.all([brokers.close(), source.server.close(), target.server.close()]);
     },
   };
 }

@@ -5,6 +5,7 @@ import type {
   AgentLog,
   AgentProcessor,
   AgentService,
+  EventConsumer,
   EventSubscription,
   SubscriptionQueue,
 } from '../model/agent-types.js';
@@ -73,4 +74,12 @@ export const subscriptionQueueView = view<SubscriptionQueue>({
   offering_uuid: ({ offering }) => offering.uuid,
   queue_name: (queue) => legacyAddress(queue).queue,
   vhost: (queue) => legacyAddress(queue).vhost,
+});
+
+export const consumerView = view<EventConsumer>({
+  ...stored<EventConsumer>('uuid', 'object_types', 'rmq_username'),
+  ...times('created', 'modified'),
+  scopes: ({ scopes }) => scopes.map(({ scope_type, uuid }) => ({ type: scope_type, uuid })),
+  is_global: ({ scopes }) => scopes.length === 0,
+  ...unused(true, 'queue_created'),
 });
