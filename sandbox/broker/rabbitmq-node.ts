@@ -147,8 +147,10 @@ export class RabbitMqNode {
       'web_stomp.ws_path': STOMP_PATH,
       'management.tcp.ip': LOOPBACK,
       'management.tcp.port': this.ports.management,
-      // The list of consumers is only as fresh as the statistics.
-      collect_statistics_interval: 500,
+      // The list of consumers is only as fresh as the finest samples, five seconds by default.
+      'management.sample_retention_policies.global.minute': 1,
+      'management.sample_retention_policies.basic.minute': 1,
+      'management.sample_retention_policies.detailed.10': 1,
       default_user: ADMIN,
       default_pass: this.#password,
     };

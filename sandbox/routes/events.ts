@@ -17,7 +17,6 @@ import { apiToken } from '../model/people.js';
 import { badRequest, conflict, forbidden, invalid } from '../model/refusal.js';
 import { deleteConsumer, deleteSubscription } from '../model/registration.js';
 import type { Scope, User } from '../model/structure-types.js';
-import type { Table } from '../model/table.js';
 import { consumerView, subscriptionQueueView, subscriptionView } from '../views/agents.js';
 import { managedIdentityAt } from './agents.js';
 
@@ -33,7 +32,7 @@ const isOwn = (call: Call, row: { user: User }) => row.user === call.user || see
 
 /** A consumer that belongs to an agent identity is reached, and deleted, only through that. */
 const isOwnStandalone = (call: Call, consumer: EventConsumer) =>
-  consumer.user === call.user && consumer.identity === null;
+  isOwn(call, consumer) && consumer.identity === null;
 
 /** Waldur reports any trouble with its broker as a 400. */
 async function onBroker<T>(work: Promise<T> | undefined): Promise<T | undefined> {
@@ -48,7 +47,7 @@ function readScopes(call: Call): Scope[] {
   const { customers, projects, offerings } = call.site;
   const tables = { customer: customers, project: projects, offering: offerings };
   const scopes = input.read(call, scopesBody).scopes.map(({ type, uuid }) => {
-    const scope = input.named<Scope>('scopes', uuid, tables[type] as Table<Scope>);
+    const scope = input.named<Scope>('scopes', uuid, tables[type]);
     if (!seesEverything(call) && !holdsRole(call, ...withAncestors(scope))) {
       throw invalid('scopes', `You have no role on ${type} ${uuid}.`);
     }

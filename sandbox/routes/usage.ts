@@ -1,0 +1,211 @@
+import { z } from 'zod';
+import { type Call, created, type Routes, rowAt, since } from '../http/call.js';
+import { byDay, byLink, byNumber, byUuid, contains, exact, type Filters } from '../http/filters.js';
+import * as input from '../http/input.js';
+import { type List, paginate } from '../http/list.js';
+import { show, view } from '../http/view.js';
+import { authorize, can, providerOf, seesFromEitherSide } from '../model/access.js';
+import type { Component, Resource, Usage, UserUsage } from '../model/marketplace-types.js';
+import { invalid } from '../model/refusal.js';
+import type { Site } from '../model/site.js';
+import { dayIn } from '../model/time.js';
+import { setUsage, setUserUsage, sumOf } from '../model/usage.js';
+import { usageView, userUsageView } from '../views/usage.js';
+import { resourceInQuery } from './resources.js';
+
+const reportBody = z.object({
+  resource: input.uuid.optional(),
+  plan_period: input.uuid.optional(),
+  date: z.string().optional(),
+  usages: z.array(
+    z.object({
+      type: input.filledText(),
+      amount: input.amount,
+      description: input.text().optional(),
+      recurring: input.flag.optional(),
+    }),
+  ),
+});
+
+const shareBody = z.object({
+  username: input.filledText(100),
+  usage: input.amount.default('0'),
+  user: z.string().nullish(),
+  date: z.string().optional(),
+});
+
+const sharesBody = z.object({ usages: z.array(shareBody).min(1, 'This list may not be empty.') });
+
+const refusal = (text: string) => invalid('non_field_errors', text);
+
+function usageFilters<T>(totalOf: (row: T) => Usage, monthFilter: string): Filters<T> {
+  const dayOf = (row: T, { site }: Call) => dayIn(site.settings.time_zone, totalOf(row).date);
+  return {
+    [monthFilter]: byDay((row, day) => totalOf(row).billing_period === day),
+    billing_period_year: byNumber((row) => Number(totalOf(row).billing_period.slice(0, 4))),
+    billing_period_month: byNumber((row) => Number(totalOf(row).billing_period.slice(5, 7))),
+    resource: byLink('marketplace-resources', (row) => totalOf(row).resource),
+    resource_uuid: byUuid((row) => totalOf(row).resource),
+    offering_uuid: byUuid((row) => totalOf(row).resource.offering),
+    project_uuid: byUuid((row) => totalOf(row).resource.project),
+    customer_uuid: byUuid((row) => totalOf(row).resource.project.customer),
+    type: exact((row) => totalOf(row).component.type),
+    date_after: byDay((row, day, call) => dayOf(row, call) >= day),
+    date_before: byDay((row, day, call) => dayOf(row, call) <= day),
+  };
+}
+
+const seesUsage = (call: Call, usage: Usage) => seesFromEitherSide(call, usage.resource);
+
+/** These lists are the longest, and orders placed meanwhile do not change them. */
+const usageRevision = ({ usages, userUsages, grants }: Site) =>
+  usages.revision + userUsages.revision + grants.revision;
+
+const usages: List<Usage> = {
+  view: usageView,
+  selection: 'or-nothing',
+  isVisible: seesUsage,
+  filters: usageFilters((row: Usage) => row, 'billing_period'),
+  sortKeys: {
+    date: (row) => row.date,
+    billing_period: (row) => row.billing_period,
+    usage: (row) => Number(row.usage),
+  },
+  defaultOrder: '-date',
+  revision: usageRevision,
+};
+
+const userUsages: List<UserUsage> = {
+  view: userUsageView,
+  isVisible: (call, row) => seesUsage(call, row.component_usage),
+  filters: {
+    ...usageFilters((row: UserUsage) => row.component_usage, 'component_usage__billing_period'),
+    username: contains((row) => row.username),
+  },
+  sortKeys: {
+    component_usage__date: (row) => row.component_usage.date,
+    component_usage__billing_period: (row) => row.component_usage.billing_period,
+    username: (row) => row.username,
+    usage: (row) => Number(row.usage),
+  },
+  defaultOrder: '-component_usage__date',
+  revision: usageRevision,
+};
+
+/** Checks that the caller may name a date at all, and tells which month it falls in. */
+function readDate(call: Call, resource: Resource, text: string | undefined) {
+  const { site, user } = call;
+  const date = text === undefined ? site.now() : input.instantIn(call, 'date', text);
+  if (date > site.now()) throw invalid('date', 'Cannot submit usage for future dates.');
+  if (text !== undefined && !can(call, 'RESOURCE.SET_USAGE', [resource.offering.customer])) {
+    throw invalid('date', 'Only staff and service providers can specify a date.');
+  }
+  const month = site.billingPeriodOf(date);
+  return { date, month, isBackdated: !user.is_staff && month < site.billingPeriodOf(site.now()) };
+}
+
+const backfillRefusal = () =>
+  invalid('date', 'Usage components do not allow backfilling past billing periods.');
+
+function reportedResource({ site }: Call, body: z.infer<typeof reportBody>) {
+  if (body.plan_period) {
+    const plan_period = input.named('plan_period', body.plan_period, site.planPeriods);
+    if (
+      plan_period.end !== null &&
+      site.billingPeriodOf(plan_period.end) < site.billingPeriodOf(site.now())
+    ) {
+      throw invalid('plan_period', 'Billing period is closed.');
+    }
+    return { resource: plan_period.resource, plan_period };
+  }
+  if (!body.resource) throw refusal('Either plan_period or resource should be provided.');
+  return { resource: input.named('resource', body.resource, site.resources) };
+}
+
+function reportableComponent({ offering }: Resource, type: string): Component {
+  const component = offering.components.find((each) => each.type === type);
+  if (!component || !['usage', 'limit', 'one'].includes(component.billing_type)) {
+    throw refusal(`These components are invalid: ${type}.`);
+  }
+  return component;
+}
+
+/** The stored figure counts too, even though the report would replace it. */
+function checkCeiling(resource: Resource, component: Component, month: string, usage: string) {
+  const { limit_amount, limit_period, billing_type } = component;
+  if (limit_amount === null || billing_type !== 'usage') return;
+  const periodLength = { month: 7, annual: 4 }[limit_period ?? ''] ?? 0;
+  const stored = resource.usages.filter(
+    (row) =>
+      row.component === component && row.billing_period.startsWith(month.slice(0, periodLength)),
+  );
+  if (sumOf([...stored, { usage }]).greaterThan(limit_amount)) {
+    throw refusal(`Total amount exceeds limit ${limit_amount}.`);
+  }
+}
+
+function reportUsage(call: Call) {
+  const { site } = call;
+  const body = input.read(call, reportBody);
+  const subject = reportedResource(call, body);
+  const { resource } = subject;
+  authorize(call, 'RESOURCE.SET_USAGE', providerOf(resource.offering));
+  if (!resource.plan) throw invalid('resource', 'Resource must have a plan.');
+  if (!['OK', 'Updating', 'Terminating'].includes(resource.state)) {
+    throw invalid('resource', 'Resource is not in valid state.');
+  }
+  const { date, month, isBackdated } = readDate(call, resource, body.date);
+  const isClosed = isBackdated && site.settings.closed_invoice_months.includes(month);
+
+  // One bad entry fails the whole report, so nothing is stored until all have passed.
+  for (const { type, amount } of body.usages) {
+    const component = reportableComponent(resource, type);
+    if (isClosed && component.billing_type === 'usage') throw backfillRefusal();
+    checkCeiling(resource, component, month, amount);
+  }
+  for (const entry of body.usages) setUsage(site, { ...entry, ...subject, date });
+  return created();
+}
+
+function reportShares(call: Call, readShares: () => z.infer<typeof shareBody>[]) {
+  const { site } = call;
+  const total = rowAt(call, site.usages, seesUsage);
+  const { resource, component } = total;
+  authorize(call, 'RESOURCE.SET_USAGE', providerOf(resource.offering));
+  const shares = readShares().map(({ user: url, date, ...share }) => {
+    const { isBackdated } = readDate(call, resource, date);
+    if (isBackdated && component.billing_type === 'usage') throw backfillRefusal();
+    const user = url
+      ? input.linked('user', url, 'marketplace-offering-users', site.offeringUsers)
+      : null;
+    if (user && user.offering !== resource.offering) {
+      throw invalid('user', 'The user does not belong to the offering of the resource.');
+    }
+    return { ...share, user };
+  });
+
+  for (const { username, usage, user } of shares) setUserUsage(site, total, username, usage, user);
+  if (Number(total.usage) === 0) site.update(total, { usage: sumOf(total.user_usages).toFixed(2) });
+  return created();
+}
+
+export const usageRoutes: Routes = {
+  'GET marketplace-component-usages': (call) =>
+    paginate(call, usages, resourceInQuery(call)?.usages ?? call.site.usages),
+  'GET marketplace-component-usages/:uuid': (call) =>
+    show(call, usageView, rowAt(call, call.site.usages, seesUsage)),
+  'GET marketplace-component-user-usages'(call) {
+    const ofResource = resourceInQuery(call)?.usages.flatMap((total) => total.user_usages);
+    return paginate(call, userUsages, ofResource ?? call.site.userUsages);
+  },
+  'POST marketplace-component-usages/set_usage': reportUsage,
+  'POST marketplace-component-usages/:uuid/set_user_usage': (call) =>
+    reportShares(call, () => [input.read(call, shareBody)]),
+  ...since('8.0', {
+    'POST marketplace-component-usages/:uuid/set_user_usages': (call) =>
+      reportShares(call, () => input.read(call, sharesBody).usages),
+  }),
+
+  // Per-user limits cannot be set here, but agents ask for them.
+  'GET component-user-usage-limits': (call) => paginate(call, { view: view({}) }, []),
+};
