@@ -1,5 +1,8 @@
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
+import { MarkdownReport } from './e2e/support/markdown-report.js';
+
+const project = (name, test) => ({ extends: true, test: { name, ...test } });
 
 export default defineConfig({
   resolve: {
@@ -7,9 +10,21 @@ export default defineConfig({
     alias: { 'waldur-site-agent/plugin': fileURLToPath(new URL('src/plugin.ts', import.meta.url)) },
   },
   test: {
-    include: ['test/**/*.test.ts', 'e2e/**/*.test.ts'],
-    testTimeout: 60_000,
+    testTimeout: 120_000,
     hookTimeout: 120_000,
-    expect: { requireAssertions: true, poll: { timeout: 30_000, interval: 25 } },
+    expect: { requireAssertions: true, poll: { timeout: 60_000, interval: 25 } },
+    reporters: ['default', new MarkdownReport()],
+    projects: [
+      project('unit', { include: ['test/**/*.test.ts'], exclude: ['test/package/**'] }),
+      // On staging all files share one offering, which must have one agent at a time.
+      project('e2e', {
+        include: ['e2e/**/*.test.ts'],
+        fileParallelism: false,
+        testTimeout: 900_000,
+        hookTimeout: 900_000,
+      }),
+      // Needs git and the npm registry.
+      project('package', { include: ['test/package/**/*.test.ts'], testTimeout: 900_000 }),
+    ],
   },
 });

@@ -2,6 +2,7 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import openapiTS, { astToString } from 'openapi-typescript';
 import { configJsonSchema } from '../src/config/json-schema.js';
+import { withConfigReference } from './config-reference.js';
 
 const root = new URL('../', import.meta.url);
 
@@ -12,6 +13,9 @@ async function apiTypes(document: string): Promise<string> {
 
 const files = {
   'openapi/waldur.gen.ts': await apiTypes('openapi/waldur.yaml'),
+  'docs/configuration.md': await withConfigReference(
+    readFileSync(new URL('docs/configuration.md', root), 'utf8'),
+  ),
   'config/config.schema.json': `${JSON.stringify(await configJsonSchema(), null, 2)}\n`,
 };
 

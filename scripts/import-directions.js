@@ -7,7 +7,7 @@ const allowed = {
   cli: ['config', 'processors', 'events', 'backend', 'waldur', 'engine', 'telemetry'],
   processors: ['config', 'backend', 'waldur', 'engine', 'telemetry'],
   events: ['config', 'backend', 'waldur', 'engine', 'telemetry'],
-  config: ['backend', 'waldur'],
+  config: ['backend', 'waldur', 'engine', 'telemetry'],
   backend: ['waldur', 'engine', 'telemetry'],
   waldur: ['openapi', 'engine', 'telemetry'],
   engine: ['telemetry'],

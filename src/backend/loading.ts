@@ -12,11 +12,14 @@ export function bundledPlugins(): string[] {
 
 export async function loadPlugin(name: string): Promise<Plugin> {
   const installed = bundledPlugins();
-  if (!installed.includes(name)) {
+  const bundled = installed.find((each) => each === name.toLowerCase());
+  if (!bundled) {
     throw new ExplainedError(
       `There is no backend named "${name}". Installed backends: ${installed.join(', ')}.`,
     );
   }
-  const module = (await import(new URL(`${name}/index.js`, BUNDLED).href)) as { default: Plugin };
+  const module = (await import(new URL(`${bundled}/index.js`, BUNDLED).href)) as {
+    default: Plugin;
+  };
   return module.default;
 }

@@ -12,6 +12,7 @@ export interface RuntimeOptions {
   /** The mode or command, as Waldur's access log will show it. */
   purpose: string;
   once?: boolean | undefined;
+  resourcePrefix?: string | undefined;
   clock?: Clock;
   transport?: Transport;
   writeLog?: (line: string) => void;
@@ -20,6 +21,7 @@ export interface RuntimeOptions {
 /** What all the offerings of one process share. */
 export interface Runtime {
   config: Config;
+  options: RuntimeOptions;
   clock: Clock;
   startedAt: number;
   log: Logger;
@@ -51,5 +53,16 @@ export function createRuntime(config: Config, options: RuntimeOptions): Runtime 
   const workersPerLane = settings.max_concurrent_requests * WORKERS_PER_REQUEST_SLOT;
   const queue = new WorkQueue({ clock, workersPerLane, once });
   const projects = new ProjectGuard(clock);
-  return { config, clock, startedAt: clock.now(), log, secrets, network, clients, queue, projects };
+  return {
+    config,
+    options,
+    clock,
+    startedAt: clock.now(),
+    log,
+    secrets,
+    network,
+    clients,
+    queue,
+    projects,
+  };
 }

@@ -16,7 +16,7 @@ export class ServedOffering {
 
   constructor(
     readonly offering: Offering,
-    { config, clock, log: rootLog, secrets, clients, queue, projects, startedAt }: Runtime,
+    { config, options, clock, log: rootLog, secrets, clients, queue, projects, startedAt }: Runtime,
   ) {
     const { id, uuid, components } = offering;
     const { name, waldur_offering_uuid } = offering.settings;
@@ -27,6 +27,7 @@ export class ServedOffering {
     this.context = {
       id,
       offeringUuid: uuid,
+      resourcePrefix: options.resourcePrefix ?? '',
       source,
       queue,
       resourceLock: new KeyedLock(),

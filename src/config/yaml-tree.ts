@@ -31,6 +31,12 @@ export function parseTree(text: string, findings: Findings): Tree {
   const lineAt = (offset: number) => lineCounter.linePos(offset).line;
   const lineOf = (node: unknown) => lineAt((node as Node | null)?.range?.[0] ?? 0);
 
+  const oddSpace = /^ *(?:- )?(?:[\w-]+:)?(?![ \t\n])\s/m.exec(text);
+  if (oddSpace) {
+    const message =
+      'This line has a no-break space where YAML needs a plain one. Type its spaces again.';
+    findings.abort(message, text.slice(0, oddSpace.index).split('\n').length);
+  }
   const [syntax] = document.errors;
   if (syntax) {
     // The parser's message may quote the file, and so a token.

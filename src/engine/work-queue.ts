@@ -151,7 +151,7 @@ export class WorkQueue {
     const attempts = ++entry.failures;
     const delayMs = Math.max(
       Math.min(backoffMs(this.options.clock, BACKOFF, attempts), job.periodMs ?? Infinity),
-      (error instanceof ExplainedError && error.retryAfterMs) || 0,
+      error instanceof ExplainedError ? (error.retryAfterMs ?? 0) : 0,
     );
     const isHopeless =
       attempts >= ATTEMPTS_IN_SINGLE_PASS || delayMs > LONGEST_RETRY_IN_SINGLE_PASS_MS;

@@ -9,6 +9,8 @@ export interface OfferingContext {
   /** Unique in the process; the keys and lanes of the offering's jobs begin with it. */
   id: string;
   offeringUuid: string;
+  /** Only resources whose names start with this are touched. Usually empty. */
+  resourcePrefix: string;
   /** A */
   source: WaldurClient;
   queue: WorkQueue;

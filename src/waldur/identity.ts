@@ -35,7 +35,10 @@ export class AgentIdentity {
       keep: (row) => row.name === name,
     });
     if (!known) return (await this.waldur.create(path, { body }, identityRow)).uuid;
-    await this.waldur.write('put', `${path}{uuid}/`, { path: { uuid: known.uuid }, body });
+    await this.waldur.write('put', '/api/marketplace-site-agent-identities/{uuid}/', {
+      path: { uuid: known.uuid },
+      body,
+    });
     return known.uuid;
   }
 }

@@ -53,10 +53,10 @@ export function describePage({ status, headers, text }: RawReply): string {
 
 /** Flattens the several shapes of Waldur's error bodies. */
 function sentencesOf(body: unknown, depth = 0): string {
-  if (typeof body !== 'object' || depth > 5)
-    return typeof body === 'object' ? '…' : String(body as string);
+  if (typeof body === 'string') return body;
+  if (depth > 5) return '…';
   if (Array.isArray(body)) return body.map((item) => sentencesOf(item, depth + 1)).join(' ');
-  if (!isRecord(body)) return '';
+  if (!isRecord(body)) return JSON.stringify(body);
   return Object.entries(body)
     .map(([name, value]) => {
       const label = name === 'detail' || name === 'non_field_errors' ? '' : `${name}: `;

@@ -38,7 +38,7 @@ export async function prepareRestore(
       const input = { path: { uuid: resource.uuid } };
       await target.waldur.create('/api/marketplace-resources/{uuid}/restore/', input, z.object({}));
     } catch (error) {
-      // Restoring is the provider's right, so here a 403 is the answer and not a broken token.
+      // A site may keep restoring to its providers, so here a 403 is the answer, not a fault.
       if (!isUnsupported(error)) throw error;
       return failed(
         `The target Waldur does not let this site restore resource ${backendId}. ${CURE}`,

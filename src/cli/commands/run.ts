@@ -9,6 +9,7 @@ interface RunOptions {
   mode: Mode;
   configFile: string;
   once?: boolean;
+  resourcePrefix?: string;
 }
 
 export function runCommand(): Command {
@@ -22,9 +23,14 @@ export function runCommand(): Command {
     )
     .option('-c, --config-file <file>', 'the config file', 'waldur-site-agent-config.yaml')
     .option('--once', 'make one pass, and exit 1 if anything could not be handled')
+    .option('--resource-prefix <text>', 'touch only resources whose names start with this')
     .addHelpText('after', '\nExample:\n  waldur-site-agent -m order_process -c config.yaml')
-    .action(async ({ mode, configFile, once = false }: RunOptions) => {
-      const runtime = createRuntime(await loadConfig(configFile), { purpose: mode, once });
+    .action(async ({ mode, configFile, once = false, resourcePrefix }: RunOptions) => {
+      const runtime = createRuntime(await loadConfig(configFile), {
+        purpose: mode,
+        once,
+        resourcePrefix,
+      });
       startAgent(runtime, mode);
       process.exitCode = await runUntilStopped(runtime, once);
     });

@@ -25,7 +25,7 @@ export async function interpret(source: SourceOrders, row: OrderRow): Promise<Or
   }
   const change = changeOf(row, named);
   if ('status' in change) return change;
-  const resource = toResource((candidates.length === 1 && candidates[0]) || named);
+  const resource = toResource((candidates.length === 1 ? candidates[0] : undefined) ?? named);
   return { ...change, uuid: row.uuid, createdAt: row.created, resource };
 }
 

@@ -72,7 +72,11 @@ export class SourceOrders {
 
   linkedResources(projectUuid: string): Promise<OrderedResourceRow[]> {
     const offering_uuid = this.#offeringUuid;
-    const query = { offering_uuid: [offering_uuid], project_uuid: projectUuid, state: [...LIVE_STATES] };
+    const query = {
+      offering_uuid: [offering_uuid],
+      project_uuid: projectUuid,
+      state: [...LIVE_STATES],
+    };
     return this.#waldur.list(
       '/api/marketplace-provider-resources/',
       { query },
@@ -161,7 +165,9 @@ export class SourceOrders {
 
   #isOpen(row: OrderRow): boolean {
     return (
-      row.offering_uuid === this.#offeringUuid && OPEN_STATES.some((open) => open === row.state)
+      row.offering_uuid === this.#offeringUuid &&
+      (row.resource_name ?? '').startsWith(this.context.resourcePrefix) &&
+      OPEN_STATES.some((open) => open === row.state)
     );
   }
 }

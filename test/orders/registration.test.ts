@@ -1,0 +1,29 @@
+import { expect, test } from 'vitest';
+import { answer } from '../support/faults.js';
+import { dashed, HOUR, Simulation } from '../support/simulation.js';
+
+test('one identity, named as the config spells the offering, survives restarts', async () => {
+  const sim = new Simulation();
+  const spelled = (sim.offering.waldur_offering_uuid = dashed(sim.a.info.offering_uuid));
+  await sim.once();
+  await sim.once();
+  const { agentIdentities, agentServices, agentProcessors } = sim.a.state;
+  expect(agentIdentities.all()).toMatchObject([{ name: `agent-${spelled}` }]);
+  expect(agentServices.all()).toMatchObject([{ name: 'order_process', mode: 'order_process' }]);
+  expect(agentProcessors.all()).toMatchObject([{ name: 'OfferingOrderProcessor' }]);
+});
+
+test.each([400, 403, 503])(
+  'a %i from registration warns once, and the work is done',
+  async (status) => {
+    const sim = new Simulation();
+    sim.a.intercept(/site-agent/, answer(status));
+    const order = await sim.a.order();
+    expect(await sim.once()).toEqual([]);
+    expect(order.state).toBe('done');
+    sim.forgetTraffic();
+    await sim.start();
+    await sim.clock.advance(3 * HOUR);
+    expect(sim.logged(/registration failed/)).toMatchObject([{ level: 'warning' }]);
+  },
+);

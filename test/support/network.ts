@@ -1,0 +1,96 @@
+import { once } from 'node:events';
+import http from 'node:http';
+import net from 'node:net';
+import tls from 'node:tls';
+import selfsigned from 'selfsigned';
+import { onTestFinished } from 'vitest';
+import { scratchFile } from './processes.js';
+
+/** Serves on loopback until the test ends, and returns the port. */
+export async function listen(server) {
+  const sockets = new Set();
+  server.on('connection', (socket) => sockets.add(socket.on('error', () => undefined)));
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => {
+    for (const socket of sockets) socket.destroy();
+    server.close();
+  });
+  return server.address().port;
+}
+
+function splice(socket, port) {
+  const upstream = net.connect(port, '127.0.0.1');
+  socket.on('error', () => undefined).on('close', () => upstream.destroy());
+  upstream.on('error', () => undefined).on('close', () => socket.destroy());
+  socket.pipe(upstream).pipe(socket);
+}
+
+export const portOf = (url) => Number(new URL(url).port);
+
+/** Puts TLS from a private authority in front of a local URL. */
+export async function behindTls(url) {
+  const altNames = [{ type: 7, ip: '127.0.0.1' }];
+  const { cert, private: key } = await selfsigned.generate(
+    [{ name: 'commonName', value: 'Test authority' }],
+    {
+      keyType: 'ec',
+      algorithm: 'sha256',
+      extensions: [
+        { name: 'basicConstraints', cA: true },
+        { name: 'subjectAltName', altNames },
+      ],
+    },
+  );
+  const port = await listen(
+    tls.createServer({ cert, key }, (socket) => splice(socket, portOf(url))),
+  );
+  return { url: `https://127.0.0.1:${port}/api/`, port, caFile: scratchFile(cert, 'ca.pem') };
+}
+
+/** `ports` gathers where the proxy was asked to go. It only ever connects to loopback. */
+export async function httpProxy() {
+  const ports = new Set();
+  const logins = new Set();
+  const note = (port, request) => {
+    ports.add(port);
+    logins.add(request.headers['proxy-authorization']);
+  };
+  const server = http.createServer((request, response) => {
+    const { port, pathname, search } = new URL(request.url);
+    note(Number(port), request);
+    const options = {
+      host: '127.0.0.1',
+      port,
+      path: pathname + search,
+      method: request.method,
+      headers: request.headers,
+    };
+    const upstream = http.request(options, (reply) =>
+      reply.pipe(response.writeHead(reply.statusCode, reply.headers)),
+    );
+    request.pipe(upstream.on('error', () => response.destroy()));
+  });
+  server.on('connect', (request, socket) => {
+    const port = Number(request.url.split(':').at(-1));
+    note(port, request);
+    socket.write('HTTP/1.1 200 Connected\r\n\r\n');
+    splice(socket, port);
+  });
+  return { url: `http://127.0.0.1:${await listen(server)}`, ports, logins };
+}
+
+export async function socksProxy() {
+  const ports = new Set();
+  const server = net.createServer((socket) => {
+    socket.once('data', () => {
+      socket.write(Buffer.from([5, 0]));
+      socket.once('data', (request) => {
+        const port = request.readUInt16BE(request.length - 2);
+        ports.add(port);
+        socket.write(Buffer.from([5, 0, 0, 1, 127, 0, 0, 1, 0, 0]));
+        splice(socket, port);
+      });
+    });
+  });
+  return { url: `socks5h://127.0.0.1:${await listen(server)}`, ports };
+}

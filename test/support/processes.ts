@@ -1,0 +1,74 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import path from 'node:path';
+import { onTestFinished } from 'vitest';
+import { stringify } from 'yaml';
+
+export const root = path.resolve(import.meta.dirname, '../..');
+const { bin } = JSON.parse(readFileSync(path.join(root, 'package.json'), 'utf8'));
+
+const PROXY_VARIABLE = /^(https?|all|no)_proxy$/i;
+
+/** Starts a program, gathers what it prints, and leaves ending it to the caller. */
+export function spawnProgram(command, args, { env = {}, ...options } = {}) {
+  const inherited = Object.entries(process.env).filter(
+    ([name]) => options.keepProxy || !PROXY_VARIABLE.test(name),
+  );
+  const child = spawn(command, args, {
+    ...options,
+    env: { ...Object.fromEntries(inherited), ...env },
+  });
+  const program = {
+    child,
+    stdout: '',
+    stderr: '',
+    exited: once(child, 'close').then(([code]) => Object.assign(program, { code })),
+    get logs() {
+      return program.stdout
+        .split('\n')
+        .slice(0, -1)
+        .map((line) => JSON.parse(line));
+    },
+    stop(signal = 'SIGTERM') {
+      child.kill(signal);
+      return program.exited;
+    },
+  };
+  child.stdout.setEncoding('utf8').on('data', (text) => (program.stdout += text));
+  child.stderr.setEncoding('utf8').on('data', (text) => (program.stderr += text));
+  return program;
+}
+
+/** One of the package's built executables. */
+export function spawnBuilt(name, args, options) {
+  return spawnProgram(process.execPath, [path.join(root, bin[name]), ...args], options);
+}
+
+export function launch(name, args, options) {
+  const program = spawnBuilt(name, args, options);
+  onTestFinished(() => program.stop('SIGKILL'));
+  return program;
+}
+
+export const run = (name, args, options) => launch(name, args, options).exited;
+
+export function scratchFolder() {
+  const folder = mkdtempSync(path.join(tmpdir(), 'waldur-site-agent-'));
+  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
+  return folder;
+}
+
+/** Objects are written as YAML. */
+export function scratchFile(content, name = 'config.yaml') {
+  const file = path.join(scratchFolder(), name);
+  const isRaw = typeof content === 'string' || Buffer.isBuffer(content);
+  writeFileSync(
+    file,
+    isRaw
+      ? content
+      : stringify(content, { defaultStringType: 'QUOTE_DOUBLE', defaultKeyType: 'PLAIN' }),
+  );
+  return file;
+}

@@ -1,0 +1,21 @@
+import { onTestFinished } from 'vitest';
+import { startSandbox } from '../../sandbox/index.js';
+import { SimulatedSite } from './simulated-site.js';
+
+/** The sandbox on loopback, for tests of the built executable. `a` and `b` act as staff. */
+export async function serveSandbox(options = {}) {
+  const sandbox = await startSandbox({ broker: 'none', ...options });
+  onTestFinished(() => sandbox.close());
+  const asStaff = ({ handle, info, state, fixtures }, host) =>
+    new SimulatedSite({ handle, info, state, fixtures }, host);
+  const config = sandbox.agentConfig();
+  const [offering] = config.offerings;
+  return {
+    ...sandbox,
+    a: asStaff(sandbox.source, 'a.test'),
+    b: asStaff(sandbox.target, 'b.test'),
+    config,
+    offering,
+    settings: offering.backend_settings,
+  };
+}

@@ -1,0 +1,109 @@
+import { agentConfig } from '../../sandbox/agent-config.js';
+import { createWorld } from '../../sandbox/index.js';
+import { startAgent } from '../../src/cli/agent.js';
+import { createRuntime } from '../../src/cli/runtime.js';
+import { parseConfig } from '../../src/config/load.js';
+import { hang } from './faults.js';
+import { SimulatedSite } from './simulated-site.js';
+import { seededRandom, VirtualClock } from './virtual-clock.js';
+
+export { dashed } from '../../sandbox/index.js';
+export { HOUR, MINUTE, SECOND } from '../../src/engine/clock.js';
+
+export const hasEnded = ({ state }) => ['done', 'erred', 'canceled', 'rejected'].includes(state);
+
+/** The whole agent between two sandbox Waldurs, in one process and in virtual time. */
+export class Simulation {
+  logs = [];
+  environment = {};
+
+  constructor({ seed = 1, now, ...options } = {}) {
+    this.clock = new VirtualClock(now, seed);
+    const random = seededRandom(seed ^ 0x5bd1e995);
+    const word = () =>
+      Math.floor(random() * 2 ** 32)
+        .toString(16)
+        .padStart(8, '0');
+    const newUuid = () => word() + word() + word() + word();
+    const world = createWorld({ ...options, clock: this.clock, newUuid });
+    this.a = new SimulatedSite(world.source, 'a.test');
+    this.b = new SimulatedSite(world.target, 'b.test');
+    this.config = agentConfig(this.a.info, this.b.info, false);
+    [this.offering] = this.config.offerings;
+    this.settings = this.offering.backend_settings;
+  }
+
+  /** A process with no work queued. After `crash()` its timers and requests lead nowhere. */
+  async boot(options = {}) {
+    const { clock } = this;
+    const agent = { isAlive: true, crash: () => (agent.isAlive = false) };
+    const config = await parseConfig(JSON.stringify(this.config), 'config.yaml', {
+      environment: this.environment,
+    });
+    const travel = () => clock.wait(5 + clock.random() * 10);
+    const exchange = async (request) => {
+      await travel();
+      const site = request.url.startsWith(this.a.url) ? this.a : this.b;
+      const response = await site.serve(request, agent);
+      await travel();
+      return response;
+    };
+    agent.runtime = createRuntime(config, {
+      purpose: 'test',
+      clock: { ...clock, after: (ms, action) => clock.after(ms, () => agent.isAlive && action()) },
+      writeLog: (line) => this.logs.push(JSON.parse(line)),
+      transport: (request, { signal }) =>
+        !agent.isAlive
+          ? hang()
+          : new Promise((resolve, reject) => {
+              signal.addEventListener('abort', () => reject(signal.reason));
+              const ifAlive = (settle) => (value) => agent.isAlive && settle(value);
+              exchange(request).then(ifAlive(resolve), ifAlive(reject));
+            }),
+      ...options,
+    });
+    return agent;
+  }
+
+  async start(mode = 'order_process', options = {}) {
+    const agent = await this.boot(options);
+    startAgent(agent.runtime, mode);
+    return agent;
+  }
+
+  /** One pass of a fresh process. Returns the keys that it could not handle. */
+  async once(mode = 'order_process', options = {}) {
+    const { runtime } = await this.start(mode, { ...options, once: true });
+    return this.clock.finish(runtime.queue.drained());
+  }
+
+  /** A resource on A and its counterpart, ordered through the agent. */
+  async federate(details) {
+    const { approve } = this.b.state.settings;
+    this.b.state.settings.approve = 'auto';
+    const { resource } = await this.a.order(details);
+    await this.once();
+    this.b.state.settings.approve = approve;
+    this.forgetTraffic();
+    return { resource, counterpart: this.b.state.resources.require(resource.backend_id) };
+  }
+
+  /** A second offering on A that leads to the same one on B. */
+  addOffering(name = 'Second offering') {
+    const { state, fixtures } = this.a;
+    const { type, plugin_options } = fixtures.offering;
+    const offering = state.addOffering({ customer: fixtures.provider, name, type, plugin_options });
+    for (const { type } of fixtures.offering.components) state.addComponent(offering, { type });
+    const config = { ...structuredClone(this.offering), name, waldur_offering_uuid: offering.uuid };
+    this.config.offerings.push(config);
+    return { offering, config, plan: state.addPlan({ offering, name: 'Default' }) };
+  }
+
+  forgetTraffic() {
+    this.a.requests.length = this.b.requests.length = this.logs.length = 0;
+  }
+
+  logged(pattern) {
+    return this.logs.filter(({ event, reason = '' }) => pattern.test(`${event}: ${reason}`));
+  }
+}
