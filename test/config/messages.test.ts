@@ -41,8 +41,9 @@ test.each([
     /^8: error: .*name is set twice, here and on line 2/,
   ],
   ['a tab', edit('    verify_ssl', '\tverify_ssl'), /^8: error: A tab indents/],
-    ['a no-break space', edit('name: ', 'name:\u00a0'), /^2: error: .*no-break space/],
-  ['a legacy code page'
+  ['a no-break space', edit('name: ', 'name:\u00a0'), /^2: error: .*no-break space/],
+  [
+    'a legacy code page',
     Buffer.from(sample, 'latin1'),
     /^2: error: .*legacy code page\. Save it as UTF-8/,
   ],
