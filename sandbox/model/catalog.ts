@@ -1,11 +1,11 @@
 import { BASIC, type Component, type Offering, type Plan, type Tag } from './marketplace-types.js';
-import { type New, slugify } from './people.js';
+import type { New } from './people.js';
 import type { Site } from './site.js';
 
 export function addOffering(site: Site, fields: New<Offering, 'customer' | 'name'>): Offering {
   return site.offerings.add({
     scope_type: 'offering',
-    slug: slugify(fields.name),
+    slug: site.newSlug('offering', fields.name),
     description: '',
     backend_id: '',
     type: BASIC,

@@ -172,6 +172,7 @@ export interface Review {
 
 export interface Order extends Row {
   resource: Resource;
+  slug: string;
   type: (typeof orderTypes)[number];
   state: OrderState;
   plan: Plan | null;

@@ -28,6 +28,7 @@ const stateWhileOpen: Record<Order['type'], ResourceState> = {
 /** Stores an order as given, with none of the effects of placing it. */
 export function addOrder(site: Site, fields: NewOrder): Order {
   const order = site.orders.add({
+    slug: site.newSlug('order', 'order'),
     state: 'pending-consumer',
     plan: fields.resource.plan,
     old_plan: null,

@@ -1,5 +1,5 @@
 import type { Resource } from './marketplace-types.js';
-import { type New, slugify } from './people.js';
+import type { New } from './people.js';
 import { badRequest } from './refusal.js';
 import type { Site } from './site.js';
 import type { Customer, Project, ScienceSubDomain, ServiceProvider } from './structure-types.js';
@@ -8,7 +8,7 @@ import { addDays, type Day } from './time.js';
 export function addCustomer(site: Site, fields: New<Customer, 'name'>): Customer {
   return site.customers.add({
     scope_type: 'customer',
-    slug: slugify(fields.name),
+    slug: site.newSlug('customer', fields.name),
     abbreviation: '',
     description: '',
     email: '',
@@ -32,7 +32,7 @@ export function addScienceSubDomain(site: Site, fields: New<ScienceSubDomain, 'c
 export function addProject(site: Site, fields: New<Project, 'customer' | 'name'>): Project {
   const project = site.projects.add({
     scope_type: 'project',
-    slug: slugify(fields.name),
+    slug: site.newSlug('project', fields.name),
     description: '',
     backend_id: '',
     kind: 'default',

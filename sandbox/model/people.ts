@@ -32,10 +32,6 @@ export const profileFields = Object.keys(blankProfile()) as (keyof Profile)[];
 
 export const fullName = (user: User) => `${user.first_name} ${user.last_name}`.trim();
 
-export function slugify(name: string): string {
-  return (name.toLowerCase().match(/[a-z0-9]+/g) ?? []).join('-').slice(0, 50);
-}
-
 export function addUser(site: Site, fields: New<User, 'username'>): User {
   return site.users.add({
     is_active: true,

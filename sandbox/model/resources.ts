@@ -6,14 +6,14 @@ import {
   type ResourceState,
 } from './marketplace-types.js';
 import { enrolTeam } from './offering-users.js';
-import { type New, slugify } from './people.js';
+import type { New } from './people.js';
 import type { Site } from './site.js';
 
 /** Stores a resource without an order. Unless told otherwise it is OK, on the first plan. */
 export function addResource(site: Site, fields: New<Resource, 'offering' | 'project' | 'name'>) {
   const resource = site.resources.add({
     plan: fields.offering.plans[0] ?? null,
-    slug: slugify(fields.name),
+    slug: site.newSlug('resource', fields.name),
     description: '',
     state: 'OK',
     limits: {},

@@ -30,6 +30,8 @@ export interface Settings {
   user_actions: boolean;
 }
 
+export const slugify = (name: string) => (name.toLowerCase().match(/[a-z0-9]+/g) ?? []).join('-');
+
 const defaultSettings = (): Settings => ({
   time_zone: 'UTC',
   approve: 'manual',
@@ -94,6 +96,7 @@ export class Site {
   readonly category: Row;
   /** Grows with every write request and background task. */
   revision = 0;
+  readonly #slugCounts = new Map<string, number>();
 
   constructor(
     public apiVersion: ApiVersion,
@@ -126,6 +129,14 @@ export class Site {
   newRow(): Row {
     const now = this.now();
     return { uuid: this.newUuid(), created: now, modified: now };
+  }
+
+  /** Ten characters of the name, and a number once the same kind of row has used those. */
+  newSlug(kind: string, name: string): string {
+    const stem = slugify(name).slice(0, 10).replace(/-$/, '');
+    const count = (this.#slugCounts.get(`${kind} ${stem}`) ?? 0) + 1;
+    this.#slugCounts.set(`${kind} ${stem}`, count);
+    return count === 1 ? stem : `${stem}-${count}`;
   }
 
   /** Changes a row as a save would, advancing `modified`. */

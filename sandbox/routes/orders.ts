@@ -1,6 +1,15 @@
 import { z } from 'zod';
 import { type Call, created, type Routes, rowAt } from '../http/call.js';
-import { anyOf, byFlag, byLink, byUuid, changeFilters, exact, search } from '../http/filters.js';
+import {
+  addedIn,
+  anyOf,
+  byFlag,
+  byLink,
+  byUuid,
+  changeFilters,
+  exact,
+  search,
+} from '../http/filters.js';
 import * as input from '../http/input.js';
 import { type List, paginate } from '../http/list.js';
 import { render, show } from '../http/view.js';
@@ -45,6 +54,10 @@ const orders: List<Order> = {
     type: anyOf((order) => order.type, orderTypes),
     resource: byLink('marketplace-resources', (order) => order.resource),
     resource_uuid: byUuid((order) => order.resource),
+    slug: addedIn(
+      '8.1',
+      exact((order) => order.slug),
+    ),
     resource_name: exact((order) => order.resource.name),
     query: search(
       ({ resource, attributes: { name } }) => [

@@ -17,8 +17,9 @@ import type { Project } from '../model/structure-types.js';
 import { timestamp } from '../model/time.js';
 import { sumOf } from '../model/usage.js';
 import { categoryFields, componentsOf, publicPlanLink } from './offerings.js';
+import { usageView } from './usage.js';
 
-export const isCancellable = ({ type }: Offering) => type === BASIC || type === SUPPORT;
+const isCancellable = ({ type }: Offering) => type === BASIC || type === SUPPORT;
 
 /** What orders and resources both say about what was bought, from whom and for whom. */
 function purchaseFields<T extends { plan: Plan | null }>(resourceOf: (row: T) => Resource) {
@@ -60,11 +61,10 @@ const creatorOf = (order: Order) => order.created_by;
 export const orderView = view<Order>(
   {
     url: (order, call) => link(call, 'marketplace-orders', order),
-    ...stored<Order>('uuid', 'type', 'state', 'attributes', 'limits', 'backend_id'),
+    ...stored<Order>('uuid', 'slug', 'type', 'state', 'attributes', 'limits', 'backend_id'),
     ...stored<Order>('request_comment', 'start_date', 'error_message'),
     ...times('created', 'modified', 'completed_at'),
     ...purchaseFields((order: Order) => order.resource),
-    slug: (order) => `order-${order.uuid.slice(0, 8)}`,
     order_subtype: subtypeOf,
     marketplace_resource_uuid: (order) => order.resource.uuid,
     resource_name: (order) => order.resource.name,
@@ -145,10 +145,8 @@ export const planPeriodView = view<PlanPeriod>({
   ...stored<PlanPeriod>('uuid'),
   ...times('start', 'end'),
   ...related('plan', (period: PlanPeriod) => period.plan, ['uuid', 'name']),
-  components: (period) =>
+  components: (period, call) =>
     period.resource.usages
       .filter(({ plan_period }) => plan_period === period)
-      .map(({ uuid, component, usage, date }) => {
-        return { uuid, type: component.type, name: component.name, usage, date: timestamp(date) };
-      }),
+      .map((usage) => render(call, usageView, usage)),
 });

@@ -1,7 +1,8 @@
 import { type Call, link } from '../http/call.js';
 import { type Fields, related, render, stored, times, unused, view } from '../http/view.js';
 import { customerOf, isInForce, membersOf } from '../model/access.js';
-import { expiryOf, findApiToken, fullName, slugify } from '../model/people.js';
+import { expiryOf, findApiToken, fullName } from '../model/people.js';
+import { slugify } from '../model/site.js';
 import type { Customer, Grant, Role, SshKey, User } from '../model/structure-types.js';
 import { timestamp } from '../model/time.js';
 
