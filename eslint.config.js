@@ -22,6 +22,11 @@ export default defineConfig(
     },
   },
   {
+    // stompjs declares its plain option objects as classes.
+    files: ['src/events/stomp-connection.ts'],
+    rules: { '@typescript-eslint/no-unsafe-class-instance-assignment': 'off' },
+  },
+  {
     // Tests carry no annotations, so the rules that need types would only see `any` there.
     files: ['{test,e2e,bench}/**/*.ts', '*.ts'],
     extends: [tseslint.configs.recommended],

@@ -118,7 +118,6 @@ paths:
       operationId: cancelOrder
       summary: Cancel an order as its consumer
       x-since: 7.9.8
-      x-differs: 'Published as 200, but the server answers 202.'
       parameters:
         - $ref: '#/components/parameters/uuid'
       responses:
@@ -544,6 +543,14 @@ paths:
           content:
             application/json:
               schema: { $ref: '#/components/schemas/AgentIdentity' }
+    delete:
+      operationId: deleteAgentIdentity
+      summary: Remove an agent, and with it a queue that cannot be repaired
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      responses:
+        '204': { description: Removed }
   /api/marketplace-site-agent-identities/{uuid}/register_service/:
     post:
       operationId: registerService
@@ -591,6 +598,173 @@ paths:
       responses:
         '200': { description: OK }
         '201': { description: Created }
+  /api/users/me/:
+    get:
+      operationId: getCurrentUser
+      summary: Read the token's own user
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/field'
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/CurrentUser' }
+  /api/marketplace-provider-offerings/{uuid}/:
+    get:
+      operationId: getProviderOffering
+      summary: Read an offering as its provider
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+        - $ref: '#/components/parameters/field'
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/Offering' }
+  /api/marketplace-site-agent-identities/{uuid}/register_queue/:
+    post:
+      operationId: registerAgentQueue
+      summary: Register one queue for all events of an agent's offering
+      x-since: 8.1.0
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                object_types: { type: array, items: { type: string }, x-since: 8.1.0 }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/UnifiedQueue' }
+        '201':
+          description: Created
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/UnifiedQueue' }
+  /api/event-consumers/register/:
+    post:
+      operationId: registerEventConsumer
+      summary: Register one queue for all events in some scopes
+      x-since: 8.1.0
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                object_types: { type: array, items: { type: string }, x-since: 8.1.0 }
+                scopes:
+                  {
+                    type: array,
+                    items: { allOf: [{ $ref: '#/components/schemas/EventScope' }] },
+                    x-since: 8.1.0,
+                  }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/UnifiedQueue' }
+        '201':
+          description: Created
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/UnifiedQueue' }
+  /api/event-consumers/{uuid}/:
+    delete:
+      operationId: deleteEventConsumer
+      summary: Remove a queue that cannot be repaired
+      x-since: 8.1.0
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      responses:
+        '204': { description: Removed }
+  /api/event-subscription-queues/:
+    get:
+      operationId: listLegacyQueues
+      summary: List per-type queues; only its presence matters
+      x-since: 8.0.5
+      parameters:
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/Identified' } }
+  /api/marketplace-site-agent-identities/{uuid}/register_event_subscription/:
+    post:
+      operationId: registerEventSubscription
+      summary: Register a broker login for one type of event
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [observable_object_type]
+              properties:
+                observable_object_type: { type: string, x-since: 7.9.8 }
+                description: { type: string, x-since: 7.9.8 }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/Identified' }
+        '201':
+          description: Created
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/Identified' }
+  /api/event-subscriptions/{uuid}/create_queue/:
+    post:
+      operationId: createLegacyQueue
+      summary: Register a queue for one offering and type of event
+      x-since: 8.0.5
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [offering_uuid, object_type]
+              properties:
+                offering_uuid: { type: string, x-since: 8.0.5 }
+                object_type: { type: string, x-since: 8.0.5 }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/LegacyQueue' }
+        '201':
+          description: Created
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/LegacyQueue' }
+  /api/event-subscriptions/{uuid}/:
+    delete:
+      operationId: deleteEventSubscription
+      summary: Remove a broker login that cannot be repaired
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      responses:
+        '204': { description: Removed }
 components:
   securitySchemes:
     token: { type: apiKey, in: header, name: Authorization, description: '`Token <API token>`' }
@@ -705,3 +879,35 @@ components:
         name: { type: string, x-since: 7.9.8 }
         version: { type: string, x-since: 7.9.8 }
         last_restarted: { type: string, format: date-time, x-since: 7.9.8 }
+    Permission:
+      type: object
+      properties:
+        scope_uuid: { type: string, x-since: 7.9.8 }
+    CurrentUser:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        is_staff: { type: boolean, x-since: 7.9.8 }
+        permissions:
+          {
+            type: array,
+            items: { allOf: [{ $ref: '#/components/schemas/Permission' }] },
+            x-since: 7.9.8,
+          }
+    UnifiedQueue:
+      type: object
+      properties:
+        rmq_username: { type: string, x-since: 8.1.0 }
+        vhost: { type: string, x-since: 8.1.0 }
+        queue_name: { type: string, x-since: 8.1.0 }
+    EventScope:
+      type: object
+      required: [type, uuid]
+      properties:
+        type: { type: string, enum: [customer, offering], x-since: 8.1.0 }
+        uuid: { type: string, x-since: 8.1.0 }
+    LegacyQueue:
+      type: object
+      properties:
+        vhost: { type: string, x-since: 8.0.5 }
+        queue_name: { type: string, x-since: 8.0.5 }

@@ -2,6 +2,7 @@
 export { z } from 'zod';
 
 export { ComponentMap, sameLimits } from './backend/components.js';
+export type * from './backend/events.js';
 export type * from './backend/model.js';
 export type * from './backend/orders.js';
 export { definePlugin, type Backend, type BackendContext, type Plugin } from './backend/plugin.js';
@@ -21,4 +22,5 @@ export type { WaldurClient } from './waldur/client.js';
 export type { Connection } from './waldur/connection.js';
 export { CannotTell, Refused, WaldurError } from './waldur/errors.js';
 export { hasStatus, isRefused, isUnsupported, mayHaveActed } from './waldur/errors.js';
+export { brokerUrl, type Subscription, type WaldurEvent } from './waldur/events.js';
 export { dashed, field, isRecord, parseUuid } from './waldur/values.js';

@@ -6,7 +6,8 @@ import { Decimal } from 'decimal.js';
 import { afterAll, beforeAll, vi } from 'vitest';
 import { spawnBuilt } from '../../test/support/processes.js';
 import { dashed, hex } from './rest.js';
-import { isStaging, openServers } from './servers.js';
+import { openServers } from './servers.js';
+import { isStaging } from './staging.js';
 
 const PATIENCE = isStaging
   ? { timeout: 300_000, interval: 1000 }

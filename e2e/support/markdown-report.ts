@@ -1,4 +1,5 @@
 import { writeFileSync } from 'node:fs';
+import { isStaging } from './staging.js';
 
 const cell = (text) => text.replaceAll('|', '\\|').replaceAll('\n', ' ');
 
@@ -14,11 +15,10 @@ export class MarkdownReport {
         const notes = [note, ...[...test.annotations(), ...problems].map(({ message }) => message)];
         const seconds = ((test.diagnostic()?.duration ?? 0) / 1000).toFixed(1);
         const details = [...new Set(notes.filter(Boolean))].map(cell).join('<br>');
-        return `| ${cell(test.fullName)} | ${state} | ${seconds} | ${details} |`;
+        return `| ${cell(test.fullName)} | ${problems.length > 0 ? 'failed' : state} | ${seconds} | ${details} |`;
       }),
     );
-    const servers =
-      process.env.WALDUR_E2E_TESTS === 'true' ? 'the servers of WALDUR_E2E_CONFIG' : 'the sandbox';
+    const servers = isStaging ? 'the servers of WALDUR_E2E_CONFIG' : 'the sandbox';
     const lines = [
       '# Federation end-to-end report',
       '',

@@ -2,8 +2,7 @@ import path from 'node:path';
 import { loadConfig } from '../../src/config/load.js';
 import { spawnBuilt } from '../../test/support/processes.js';
 import { Rest } from './rest.js';
-
-export const isStaging = process.env.WALDUR_E2E_TESTS === 'true';
+import { isStaging } from './staging.js';
 
 /** The two Waldurs of a run: those of `WALDUR_E2E_CONFIG`, or a sandbox that is started for it. */
 export function openServers(folder, sandboxFlags) {
@@ -13,7 +12,7 @@ export function openServers(folder, sandboxFlags) {
 function openStaging() {
   const { env } = process;
   for (const name of ['WALDUR_E2E_CONFIG', 'WALDUR_E2E_PROJECT_A_UUID']) {
-    if (!env[name]) throw new Error(`WALDUR_E2E_TESTS is true, so ${name} must be set too.`);
+    if (!env[name]) throw new Error(`WALDUR_E2E_TESTS is set, so ${name} must be set too.`);
   }
   const tokens = { a: env.WALDUR_E2E_TOKEN_A, b: env.WALDUR_E2E_TOKEN_B };
   return connect(env.WALDUR_E2E_CONFIG, env.WALDUR_E2E_PROJECT_A_UUID, tokens, () => undefined);

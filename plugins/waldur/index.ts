@@ -1,4 +1,5 @@
 import { definePlugin } from 'waldur-site-agent/plugin';
+import { createEventBackend } from './events.js';
 import { createOrderBackend } from './orders/index.js';
 import { settingsSchema } from './settings.js';
 import { Target } from './target.js';
@@ -14,6 +15,13 @@ export default definePlugin({
       credentials: { token: settings.target_api_token, tokenFile: settings.target_api_token_file },
       tls: { verify: settings.target_verify_ssl, caFile: settings.target_ca_file },
     });
-    return { orders: createOrderBackend(new Target(context, waldur.urgent)) };
+    const target = new Target(context, waldur);
+    return {
+      async verify() {
+        await Promise.all([target.confirmAccess(), target.recentOffering()]);
+      },
+      orders: createOrderBackend(new Target(context, waldur.urgent)),
+      ...(settings.target_stomp_enabled && { events: createEventBackend(target) }),
+    };
   },
 });

@@ -1,7 +1,5 @@
 import { setting, z } from 'waldur-site-agent/plugin';
 
-const seconds = z.number().positive();
-
 export const settingsSchema = z.object({
   target_api_url: setting.waldurUrl.describe('The URL of the target Waldur (B).'),
   target_api_token: setting.token.describe('A token on B whose user owns the target organisation.'),
@@ -20,9 +18,11 @@ export const settingsSchema = z.object({
     .array(z.string())
     .default([])
     .describe("Resource attributes that are copied to B's create order."),
-  order_poll_interval: seconds
+  order_poll_interval: z
+    .number()
+    .nonnegative()
     .default(5)
-    .describe('Seconds between looks at a newly forwarded order.'),
+    .describe('Seconds between looks at a newly forwarded order; 0 means the default.'),
   order_poll_timeout: z
     .number()
     .nonnegative()
@@ -64,10 +64,27 @@ export const settingsSchema = z.object({
     'Members are not synced.',
   ),
   fetch_consented_users_only: setting.inert(z.boolean().default(false), 'Members are not synced.'),
-  target_stomp_enabled: setting.inert(z.boolean().default(false), 'B is polled.'),
-  target_stomp_offering_uuid: setting.inert(setting.uuid.optional(), 'B is polled.'),
-  target_websocket_use_tls: setting.inert(z.boolean().optional(), 'B is polled.'),
-  target_stomp_ws_port: setting.inert(z.number().optional(), 'B is polled.'),
+
+  target_stomp_enabled: z
+    .boolean()
+    .default(false)
+    .describe("Whether B's events are listened to as well. Needs `stomp_enabled`."),
+  target_stomp_offering_uuid: setting.uuid
+    .optional()
+    .describe(
+      "The offering on B that holds the agent's identity, if not the target offering. Only B before 8.1 needs one.",
+    ),
+  target_websocket_use_tls: z
+    .boolean()
+    .optional()
+    .describe("Whether B's broker uses TLS. Without it: as B's API does."),
+  target_stomp_ws_host: setting.host
+    .optional()
+    .describe("The host of B's broker, if not that of its API."),
+  target_stomp_ws_port: setting.port
+    .optional()
+    .describe("The port of B's broker, if not that of its API."),
+  target_stomp_ws_path: z.string().default('/rmqws-stomp').describe("The path of B's broker."),
 
   ...(Object.fromEntries(
     [

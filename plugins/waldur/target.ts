@@ -32,6 +32,11 @@ const resourceRow = z.object({
   plan_uuid: field.uuid.nullish(),
 });
 
+const userRow = z.object({
+  is_staff: z.boolean(),
+  permissions: z.array(z.object({ scope_uuid: field.text.default('') })),
+});
+
 export type TargetOffering = z.output<typeof offeringRow>;
 export type TargetResource = z.output<typeof resourceRow>;
 
@@ -77,10 +82,20 @@ export class Target {
   /** Waldur also answers "not found" to a user who has lost their role, so that must be ruled out. */
   async confirmAccess(): Promise<void> {
     const uuid = this.settings.target_customer_uuid;
-    const row = z.object({ uuid: field.uuid });
-    if (await this.waldur.find('/api/customers/{uuid}/', { path: { uuid } }, row)) return;
+    const [customer, user] = await Promise.all([
+      this.waldur.find(
+        '/api/customers/{uuid}/',
+        { path: { uuid } },
+        z.object({ uuid: field.uuid }),
+      ),
+      this.waldur.get('/api/users/me/', {}, userRow),
+    ]);
+    // A role in one of its projects shows the organisation, but not its other projects.
+    const seesAllOfIt =
+      user.is_staff || user.permissions.some(({ scope_uuid }) => parseUuid(scope_uuid) === uuid);
+    if (customer && seesAllOfIt) return;
     throw new ExplainedError(
-      `The target Waldur shows no organisation ${uuid}. Check target_customer_uuid, and that the token's user owns it.`,
+      `The token has no role in organisation ${uuid} on the target Waldur. Check target_customer_uuid, and that the token's user owns it.`,
     );
   }
 

@@ -6,7 +6,7 @@ import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 const EXECUTABLE = fileURLToPath(new URL('../../src/cli/bin/agent.js', import.meta.url));
-const PERIODS = ['ORDER_PROCESS'];
+const PERIODS = ['REPORT'];
 
 export interface AgentProcess {
   /** Ends the agent as an operator would, and returns its exit code and all that it printed. */

@@ -9,7 +9,9 @@ const { cpu_hours: CPU, gpu_hours: GPU } = nodeHourFactors;
 /** Federates one resource from its order to its end, and returns the exit code. */
 export async function runDemo(): Promise<number> {
   const sandbox = await startSandbox();
-  const agent = await startAgent('order_process', sandbox.agentConfig());
+  const config = sandbox.agentConfig();
+  const offerings = config.offerings.map((offering) => ({ ...offering, stomp_enabled: true }));
+  const agent = await startAgent('all', { ...config, offerings });
   console.log('Two simulated Waldurs, A and B, with the agent between them.');
   console.log(`One node_hour on A is ${CPU} cpu_hours and ${GPU} gpu_hours on B.\n`);
 

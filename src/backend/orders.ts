@@ -64,6 +64,9 @@ export interface OpenOrder {
   sourceOrderUuid?: string | undefined;
 }
 
+/** Who may have placed the order that is searched for. */
+export type Sender = 'this agent' | 'anyone';
+
 export interface OrderTracking {
   /** How long a request that got no answer may still take effect. */
   settleMs: number;
@@ -71,11 +74,11 @@ export interface OrderTracking {
   followEveryMs: number;
   followForMs: number;
   /** The counterparts of an order in any state, oldest first. */
-  search(order: Order): Promise<Sighting[]>;
+  search(order: Order, sender: Sender): Promise<Sighting[]>;
   /** The orders that have not ended. One that is left out only costs a call to `progress`. */
   listOpen(): Promise<OpenOrder[]>;
   progress(orderId: string): Promise<Completed | Waiting | Failed>;
-  /** Applies what the placed order could not carry, once it is done. Safe to repeat. */
+  /** Once the placed order is done: checks the result, and applies what it could not carry. */
   conclude?(order: Order): Promise<Done | Failed>;
   /** Takes back a duplicate. False if it is too late. */
   withdraw?(orderId: string): Promise<boolean>;

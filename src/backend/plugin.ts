@@ -3,13 +3,19 @@ import type { Clock } from '../engine/clock.js';
 import type { Logger } from '../telemetry/logger.js';
 import type { WaldurClient } from '../waldur/client.js';
 import type { Connection } from '../waldur/connection.js';
+import type { Subscription } from '../waldur/events.js';
+import type { AgentIdentity } from '../waldur/identity.js';
 import type { ComponentMap } from './components.js';
+import type { EventBackend } from './events.js';
 import type { OrderBackend } from './orders.js';
 import type { ProjectGuard } from './project-guard.js';
 
 /** A set of optional capabilities. An offering's config says which of them it uses. */
 export interface Backend {
+  /** Throws if the settings cannot work. Called once, so that a mistake shows before the first order. */
+  verify?(): Promise<void>;
   orders?: OrderBackend;
+  events?: EventBackend;
 }
 
 export interface BackendContext<Settings> {
@@ -21,6 +27,10 @@ export interface BackendContext<Settings> {
   log: Logger;
   /** A client for another Waldur, under the agent's proxy, concurrency and redaction rules. */
   connect(connection: Connection): WaldurClient;
+  /** This agent's identity in an offering of another Waldur. */
+  identityOn(waldur: WaldurClient, offeringUuid: string): AgentIdentity;
+  /** Listens to another Waldur's events, over a link that is shared and kept alive. */
+  subscribe(subscription: Subscription): void;
 }
 
 export interface Plugin<Schema extends z.ZodObject = z.ZodObject> {

@@ -7,7 +7,7 @@ const GRACE_MS = 25 * SECOND;
 
 /** Runs until a signal comes or, with `once`, the work is done. Returns the exit code. */
 export async function runUntilStopped(
-  { queue, clock, log }: Runtime,
+  { queue, events, clock, log }: Runtime,
   once: boolean,
 ): Promise<number> {
   // Signal handlers alone do not keep a process with nothing to do alive.
@@ -23,7 +23,8 @@ export async function runUntilStopped(
   const overdue = new Promise<string>((resolve) =>
     clock.after(GRACE_MS, () => resolve('time is up')),
   );
-  const reason = await Promise.race([queue.stop(), nextSignal(), overdue]);
+  const stopped = Promise.all([queue.stop(), events.close()]).then(() => undefined);
+  const reason = await Promise.race([stopped, nextSignal(), overdue]);
   if (reason) log.warn({ reason }, 'Steps were cut off; the next start resumes them');
   log.info('Agent stopped');
   return 0;

@@ -2,9 +2,11 @@ import { ProjectGuard } from '../backend/project-guard.js';
 import type { Config } from '../config/load.js';
 import { SECOND, systemClock, type Clock } from '../engine/clock.js';
 import { WorkQueue } from '../engine/work-queue.js';
+import { EventHub } from '../events/hub.js';
 import { createLogger, writeTo, type Logger } from '../telemetry/logger.js';
 import { Secrets } from '../telemetry/secrets.js';
 import { WaldurClients } from '../waldur/clients.js';
+import type { EventSource } from '../waldur/events.js';
 import { Network, type Transport } from '../waldur/network.js';
 import { VERSION } from './version.js';
 
@@ -15,6 +17,7 @@ export interface RuntimeOptions {
   resourcePrefix?: string | undefined;
   clock?: Clock;
   transport?: Transport;
+  events?: EventSource;
   writeLog?: (line: string) => void;
 }
 
@@ -28,6 +31,7 @@ export interface Runtime {
   secrets: Secrets;
   network: Network;
   clients: WaldurClients;
+  events: EventSource;
   queue: WorkQueue;
   projects: ProjectGuard;
 }
@@ -50,6 +54,8 @@ export function createRuntime(config: Config, options: RuntimeOptions): Runtime 
     maxConcurrentRequests: settings.max_concurrent_requests,
     userAgent: `waldur-site-agent-${purpose.replaceAll('_', '-')}/${VERSION}`,
   });
+  const heartbeatMs = Math.round(settings.stomp_heartbeat_seconds * SECOND);
+  const events = options.events ?? new EventHub({ network, clock, log, heartbeatMs });
   const workersPerLane = settings.max_concurrent_requests * WORKERS_PER_REQUEST_SLOT;
   const queue = new WorkQueue({ clock, workersPerLane, once });
   const projects = new ProjectGuard(clock);
@@ -62,6 +68,7 @@ export function createRuntime(config: Config, options: RuntimeOptions): Runtime 
     secrets,
     network,
     clients,
+    events,
     queue,
     projects,
   };

@@ -1,8 +1,10 @@
+import type { BackendHints } from '../backend/events.js';
 import type { Backend } from '../backend/plugin.js';
 import type { Offering } from '../config/offering.js';
 import { KeyedLock } from '../engine/keyed-lock.js';
 import type { OfferingContext } from '../processors/context.js';
 import { ExplainedError } from '../telemetry/errors.js';
+import type { WaldurClient } from '../waldur/client.js';
 import type { Connection } from '../waldur/connection.js';
 import { AgentIdentity } from '../waldur/identity.js';
 import type { Runtime } from './runtime.js';
@@ -16,7 +18,18 @@ export class ServedOffering {
 
   constructor(
     readonly offering: Offering,
-    { config, options, clock, log: rootLog, secrets, clients, queue, projects, startedAt }: Runtime,
+    {
+      config,
+      options,
+      clock,
+      log: rootLog,
+      secrets,
+      clients,
+      events,
+      queue,
+      projects,
+      startedAt,
+    }: Runtime,
   ) {
     const { id, uuid, components } = offering;
     const { name, waldur_offering_uuid } = offering.settings;
@@ -38,27 +51,38 @@ export class ServedOffering {
         error_traceback: exposesDetails ? secrets.redact(details) : '',
       }),
     };
-    this.identity = new AgentIdentity(source, {
-      offeringUuid: waldur_offering_uuid,
-      version: VERSION,
-      startedAt,
-    });
+    const identityOn = (waldur: WaldurClient, offeringUuid: string) =>
+      new AgentIdentity(waldur, { offeringUuid, version: VERSION, startedAt });
+    this.identity = identityOn(source, waldur_offering_uuid);
+    const subscribe = events.subscribe.bind(events);
+    const shared = {
+      offering: { name, uuid },
+      components,
+      projects,
+      clock,
+      log,
+      connect,
+      identityOn,
+      subscribe,
+    };
     for (const [backend, { plugin, settings }] of offering.plugins) {
-      const context = {
-        offering: { name, uuid },
-        settings,
-        components,
-        projects,
-        clock,
-        log,
-        connect,
-      };
-      this.#backends.set(backend, plugin.create(context));
+      this.#backends.set(backend, plugin.create({ ...shared, settings }));
     }
   }
 
+  get backends(): Backend[] {
+    return [...this.#backends.values()];
+  }
+
+  listenToBackends(hints: BackendHints): void {
+    for (const backend of this.backends) backend.events?.listen(hints);
+  }
+
   /** Undefined when the config names no backend for it, which turns that function off. */
-  capability<Name extends keyof Backend>(backend: string | undefined, name: Name): Backend[Name] {
+  capability<Name extends Exclude<keyof Backend, 'verify'>>(
+    backend: string | undefined,
+    name: Name,
+  ): Backend[Name] {
     if (!backend) return undefined;
     const capability = this.#backends.get(backend)?.[name];
     if (capability) return capability;

@@ -1,6 +1,6 @@
 import { ConfigError, Findings, type Finding } from './findings.js';
 import { readOffering, type Loading, type Offering } from './offering.js';
-import { readPeriods, type Periods } from './periods.js';
+import { checkProxyVariables, readPeriods, type Periods } from './environment.js';
 import { Reader } from './reader.js';
 import type { Environment } from './scalars.js';
 import { configSchema, type Settings } from './schema.js';
@@ -58,10 +58,13 @@ export async function parseConfig(
     findings,
   );
   const offerings = await readOfferings(tree.get('offerings'), { reader, findings });
+  const proxies = settings?.global_proxy
+    ? [settings.global_proxy]
+    : checkProxyVariables(environment, findings);
   const periods = readPeriods(environment, findings);
 
   if (!settings || findings.hasErrorsUnder([])) throw new ConfigError(findings.inFileOrder());
-  const secrets = [...reader.secrets, ...passwordIn(settings.global_proxy)];
+  const secrets = [...reader.secrets, ...proxies.map((url) => new URL(url).password)];
   return { settings, offerings, periods, secrets, warnings: findings.inFileOrder() };
 }
 
@@ -84,14 +87,10 @@ async function readOfferings(tree: Tree | undefined, loading: Loading): Promise<
       const first = String(firstLines.get(offering.id));
       findings.error(
         at,
-        `lists the same offering twice, here and on line ${first}, so both would take its orders. Keep one.`,
+        `lists the same offering twice, here and on line ${first}. Merge the two into one.`,
       );
     } else firstLines.set(offering.id, findings.lineOf(at));
     offerings.push(offering);
   }
   return offerings;
-}
-
-function passwordIn(url: string | undefined): string[] {
-  return url ? [new URL(url).password] : [];
 }

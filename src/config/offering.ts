@@ -74,6 +74,8 @@ export async function readOffering(
   );
   if (!settings || findings.hasErrorsUnder(at)) return undefined;
 
+  warnOfConflicts(settings, at, findings);
+
   const uuid = field.uuid.parse(settings.waldur_offering_uuid);
   const baseUrl = settings.waldur_api_url;
   const tls = { verify: settings.verify_ssl, caFile: settings.ca_file };
@@ -102,6 +104,15 @@ function checkCredentials(
   }
   for (const key of missing) {
     findings.error([...at, key], 'is missing or empty. Without waldur_api_token, OIDC needs it.');
+  }
+}
+
+function warnOfConflicts(settings: OfferingSettings, at: Path, findings: Findings): void {
+  if (settings.stomp_enabled && !settings.waldur_api_token) {
+    findings.warn(
+      [...at, 'stomp_enabled'],
+      "cannot work with OIDC alone, as the broker's passcode is a token. A is polled until waldur_api_token is set.",
+    );
   }
 }
 

@@ -42,10 +42,12 @@ export class Reader {
     for (const [key, tree] of mapping) {
       const child = childShape(shape, key);
       if (!child) {
-        this.#reportUnknown(key, shape, [...at, key]);
+        this.#reportUnknown(key, shape, at, mapping);
         continue;
       }
       const value = this.read(tree, child, [...at, key]);
+      if (value === undefined && isStrict(shape))
+        this.findings.error([...at, key], 'is empty. Give it a value, or remove it.');
       if (value === undefined) continue;
       entries.push([key, value]);
       if (child.inert && !isDeepStrictEqual(value, child.default)) {
@@ -80,7 +82,10 @@ export class Reader {
     }
   }
 
-  #reportUnknown(key: string, shape: Shape, at: Path): void {
+  #reportUnknown(key: string, shape: Shape, parent: Path, mapping: Map<string, Tree>): void {
+    // A mistyped line may have put a token into the key.
+    const at = [...parent, key.replace(/[^\w-].*/s, '…')];
+    this.findings.locate(at, this.findings.lineOf([...parent, key]) ?? 0);
     if (/^\d+$/.test(key)) {
       this.findings.error(
         at,
@@ -92,10 +97,14 @@ export class Reader {
     const isClose =
       guess !== '' && distance(key.toLowerCase(), guess) <= Math.max(2, key.length / 3);
     const hint = isClose ? `Did you mean ${guess}?` : 'Check its spelling and indentation.';
-    // Where nothing else may stand, going on without the key would mean a wrong default.
-    if (shape.additionalProperties === false)
-      this.findings.error(at, `is not a known key. ${hint}`);
+    const mayBeMeant = Object.keys(shape.properties ?? {}).some((known) => !mapping.has(known));
+    if (isStrict(shape) && mayBeMeant) this.findings.error(at, `is not a known key. ${hint}`);
     else if (!key.startsWith('x-'))
       this.findings.warn(at, `is not a known key, and is ignored. ${hint}`);
   }
+}
+
+/** In a strict object, a default that applies by mistake would be a wrong figure. */
+function isStrict(shape: Shape): boolean {
+  return shape.additionalProperties === false;
 }

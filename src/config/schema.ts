@@ -10,7 +10,7 @@ const whole = z.int().optional();
 /** The keys that only `waldur_site_load_components` reads describe the component on A. */
 export const componentSchema = z.object({
   label: z.string().describe("The component's name on A."),
-  measured_unit: z.string().describe('Its unit on A.'),
+  measured_unit: z.string().default('').describe('Its unit on A.'),
   accounting_type: z.enum(['usage', 'limit', 'one']).describe('How A bills it.'),
   target_components: z
     .record(
@@ -93,10 +93,16 @@ export const offeringSchema = z.object({
       'Whether events drive this offering. `order_process` and `membership_sync` then skip it.',
     ),
   stomp_membership_sync_enabled: inert(z.boolean().optional(), 'Members are not synced.'),
-  websocket_use_tls: inert(z.boolean().default(true), 'A is polled.'),
-  stomp_ws_host: inert(z.string().optional(), 'A is polled.'),
-  stomp_ws_port: inert(z.int().min(1).max(65535).optional(), 'A is polled.'),
-  stomp_ws_path: inert(z.string().default('/rmqws-stomp'), 'A is polled.'),
+  websocket_use_tls: z.boolean().default(true).describe("Whether A's broker uses TLS."),
+  stomp_ws_host: setting.host
+    .optional()
+    .describe("The host of A's broker, if not that of its API."),
+  stomp_ws_port: setting.port
+    .optional()
+    .describe(
+      "The port of A's broker. Without it: the API's if host and TLS are the same, or else 443 or 80.",
+    ),
+  stomp_ws_path: z.string().default('/rmqws-stomp').describe("The path of A's broker."),
 
   username_reconciliation_enabled: inert(z.boolean().default(false), 'Members are not synced.'),
   omit_anomalous_usage_components: inert(z.boolean().optional(), 'Usage is not reported.'),
@@ -126,8 +132,7 @@ export const configSchema = z.object({
     .describe('The time zone that decides which month it is.'),
   reporting_periods: inert(z.int().min(1).max(12).default(2), 'Usage is not reported.'),
   log_level: logLevel.default('INFO').describe('The least severe level that is logged.'),
-  global_proxy: setting
-    .url('http', 'https', 'socks5', 'socks5h')
+  global_proxy: setting.proxyUrl
     .optional()
     .describe(
       'A proxy for every connection. Without it, `HTTPS_PROXY`, `HTTP_PROXY` and `NO_PROXY` apply.',
@@ -143,6 +148,12 @@ export const configSchema = z.object({
     .positive()
     .default(60)
     .describe('How long one request may take.'),
+  stomp_heartbeat_seconds: z
+    .number()
+    .min(1)
+    .max(30)
+    .default(10)
+    .describe('The time between heartbeats on an event link. A link that misses two is replaced.'),
   expose_backend_error_details: z
     .boolean()
     .default(true)

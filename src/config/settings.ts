@@ -28,6 +28,17 @@ export const setting = {
       return username + password + search + hash === '';
     }, 'must not hold a login, a query or a fragment. Write it like https://waldur.example.org/api/.')
     .transform((text) => new URL(text).href.replace(/\/*(\/api)?\/*$/i, '')),
+  proxyUrl: url('http', 'https', 'socks5', 'socks5h').refine(
+    (text) => !/%(?![0-9a-f]{2})/i.test(text),
+    'holds a bare "%". Write it as %25.',
+  ),
+  host: z
+    .string()
+    .refine(
+      (text) => !/[/@?#\s]/.test(text) && URL.canParse(`ws://${text}`),
+      'is not a host name. Write it without a scheme or a path.',
+    ),
+  port: z.int().min(1).max(65535),
   spelledUuid,
   /** Yields 32 hex digits. */
   uuid: spelledUuid.transform((text) => parseUuid(text) ?? text),

@@ -48,9 +48,9 @@ function readBounded(file: string): Buffer {
       closeSync(descriptor);
     }
   } catch (error) {
-    throw new UnreadableFile(
-      `The file cannot be read (${messageOf(error)}). Check its path and permissions.`,
-    );
+    // Without the path, which may be a token that was put under a `_file` key.
+    const [cause = ''] = messageOf(error).split(',');
+    throw new UnreadableFile(`The file cannot be read (${cause}). Check its path and permissions.`);
   }
   if (size > MAX_FILE_BYTES) {
     throw new UnreadableFile(

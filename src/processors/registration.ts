@@ -20,7 +20,7 @@ export function registrationJob(context: OfferingContext, registration: Registra
   let hasWarned = false;
   return {
     key: `${id}/registration`,
-    lane: `${id}/registration`,
+    lane: `${id}/start`,
     log,
     // Waldur removes services that it has not heard from.
     periodMs: HOUR,

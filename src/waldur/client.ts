@@ -3,14 +3,17 @@ import type { paths } from '../../openapi/waldur.gen.js';
 import type { Urgency } from '../engine/fair-limiter.js';
 import type { Connection } from './connection.js';
 import type { Input, PathFor, ReplySchema } from './contract.js';
-import { CannotTell, isRefused } from './errors.js';
+import { CannotTell, hasStatus, isRefused } from './errors.js';
 import { PAGE_SIZE, readAllPages, type Completeness } from './paging.js';
 import type { Message, Method, Reply, Sender } from './sender.js';
+import { field } from './values.js';
 
 interface ListOptions<Row> {
   /** Repeats the filter: Waldur ignores one that it does not know, and sends everything. */
   keep: (row: Row) => boolean;
   completeness?: Completeness;
+  /** With this, a row that does not fit the schema is left out. Never for a list that drives removals. */
+  onUnreadable?: (uuid: string) => void;
 }
 
 /** These answer in full whatever is asked for, and publish no `field` parameter. */
@@ -38,6 +41,11 @@ export class WaldurClient {
 
   get connection(): Connection {
     return this.sender.connection;
+  }
+
+  /** Also the passcode for this Waldur's broker. Undefined with OIDC. */
+  get token(): string | undefined {
+    return this.sender.login.token();
   }
 
   /** The absolute URL by which Waldur wants a relation named, such as `projects/<uuid>`. */
@@ -72,7 +80,7 @@ export class WaldurClient {
     path: P,
     input: Input<P, 'get'>,
     schema: ReplySchema<P, 'get', S>,
-    { keep, completeness = 'exact' }: ListOptions<z.output<S>>,
+    { keep, completeness = 'exact', onUnreadable }: ListOptions<z.output<S>>,
   ): Promise<z.output<S>[]> {
     const pageSchema = z.array<S>(schema);
     const rows = await readAllPages<z.output<S>>({
@@ -83,13 +91,25 @@ export class WaldurClient {
         const count = reply.headers.get('x-result-count') ?? '';
         return {
           call: reply.call,
-          rows: parse(pageSchema, reply),
+          rows: onUnreadable ? parseEach<S>(schema, reply, onUnreadable) : parse(pageSchema, reply),
+          size: Array.isArray(reply.body) ? reply.body.length : 0,
           total: /^\d+$/.test(count) ? Number(count) : undefined,
           hasNext: /rel="?next/.test(reply.headers.get('link') ?? ''),
         };
       },
     });
     return rows.filter(keep);
+  }
+
+  /** Whether this server has a list at all, which tells one release from another. */
+  async hasList(path: PathFor<'get'>): Promise<boolean> {
+    try {
+      await this.#send('get', path, { query: { page_size: 1 } }, true);
+      return true;
+    } catch (error) {
+      if (hasStatus(error, 404)) return false;
+      throw error;
+    }
   }
 
   /** A write that does no harm when repeated, and so is retried. */
@@ -121,8 +141,8 @@ export class WaldurClient {
   }
 
   #read(path: keyof paths, input: AnyInput, schema: z.ZodObject, paging = {}): Promise<Reply> {
-    const field = WITHOUT_FIELD_SELECTION.has(path) ? undefined : Object.keys(schema.shape);
-    const query = { ...input.query, ...paging, field };
+    const wanted = WITHOUT_FIELD_SELECTION.has(path) ? undefined : Object.keys(schema.shape);
+    const query = { ...input.query, ...paging, field: wanted };
     return this.#send('get', path, { ...input, query }, true);
   }
 
@@ -140,5 +160,19 @@ function parse<S extends z.ZodType>(schema: S, { call, body }: Reply): z.output<
   const where = issue?.path.length ? `field ${issue.path.join('.')}` : 'body';
   throw new CannotTell(call, `The reply's ${where} is not as expected: ${issue?.message ?? ''}`, {
     mayHaveActed: true,
+  });
+}
+
+const identifiedRows = z.array(z.looseObject({ uuid: field.uuid }));
+
+function parseEach<S extends z.ZodType>(
+  schema: S,
+  reply: Reply,
+  onUnreadable: (uuid: string) => void,
+): z.output<S>[] {
+  return parse(identifiedRows, reply).flatMap((row) => {
+    const result = schema.safeParse(row);
+    if (!result.success) onUnreadable(row.uuid);
+    return result.success ? [result.data] : [];
   });
 }

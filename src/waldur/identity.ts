@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import type { WaldurClient } from './client.js';
+import { isRefused } from './errors.js';
 import { field } from './values.js';
 
 const identityRow = z.object({ uuid: field.uuid, name: z.string() });
@@ -31,14 +32,23 @@ export class AgentIdentity {
     const offering = field.uuid.parse(offeringUuid);
     const body = { offering, name, version, last_restarted: new Date(startedAt).toISOString() };
     const path = '/api/marketplace-site-agent-identities/';
-    const [known] = await this.waldur.list(path, { query: { name } }, identityRow, {
-      keep: (row) => row.name === name,
-    });
-    if (!known) return (await this.waldur.create(path, { body }, identityRow)).uuid;
-    await this.waldur.write('put', '/api/marketplace-site-agent-identities/{uuid}/', {
-      path: { uuid: known.uuid },
-      body,
-    });
-    return known.uuid;
+    const find = async () => {
+      const keep = (row: { name: string }) => row.name === name;
+      return (await this.waldur.list(path, { query: { name } }, identityRow, { keep }))[0];
+    };
+    const known = await find();
+    if (known) {
+      const input = { path: { uuid: known.uuid }, body };
+      await this.waldur.write('put', '/api/marketplace-site-agent-identities/{uuid}/', input);
+      return known.uuid;
+    }
+    try {
+      return (await this.waldur.create(path, { body }, identityRow)).uuid;
+    } catch (error) {
+      // Another mode or offering may have made it in the meantime.
+      const theirs = isRefused(error, 400) && (await find());
+      if (theirs) return theirs.uuid;
+      throw error;
+    }
   }
 }

@@ -9,6 +9,8 @@ const WINDOW = 8;
 export interface Page<Row> {
   call: Call;
   rows: Row[];
+  /** How many the server sent, readable or not. */
+  size: number;
   /** From `X-Result-Count`, unless a proxy removed it. */
   total: number | undefined;
   hasNext: boolean;
@@ -38,7 +40,7 @@ export async function readAllPages<Row>(paging: Paging<Row>): Promise<Row[]> {
     let received = 0;
     const { call, shrank } = await readOnce(paging.readPage, (page) => {
       if (page.total !== undefined) totals.add(page.total);
-      received += page.rows.length;
+      received += page.size;
       for (const row of page.rows) rows.set(identify(row), row);
     });
     const expected = totals.size > 0 ? Math.max(...totals) : received;
@@ -58,10 +60,10 @@ async function readOnce<Row>(
   take: (page: Page<Row>) => void,
 ): Promise<{ call: Call; shrank: boolean }> {
   const first = await readPage(1);
-  const { call, total, rows } = first;
+  const { call, total, size } = first;
   take(first);
   // The server may allow smaller pages than we asked for.
-  let last = total !== undefined && rows.length > 0 ? Math.ceil(total / rows.length) : 1;
+  let last = total !== undefined && size > 0 ? Math.ceil(total / size) : 1;
   if (first.hasNext) last = Math.max(last, 2);
   let shrank = false;
 
@@ -78,7 +80,7 @@ async function readOnce<Row>(
       else shrank = true;
     }
     const latest = pages.at(-1);
-    if (next > last && latest?.hasNext && latest.rows.length > 0) last++;
+    if (next > last && latest?.hasNext && latest.size > 0) last++;
   }
   return { call, shrank };
 }

@@ -41,7 +41,7 @@ describe('TLS', () => {
     sandbox.settings.target_ca_file = b.caFile;
     const proxy = await httpProxy();
     await forwardOne(sandbox, { HTTPS_PROXY: proxy.url });
-    expect(proxy.ports).toEqual(new Set([a.port, b.port]));
+    expect(new Set(proxy.tunnels)).toEqual(new Set([a.port, b.port]));
   });
 
   test.each(['SSL_CERT_FILE', 'NODE_EXTRA_CA_CERTS'])(
@@ -70,7 +70,7 @@ describe('proxies', () => {
     const [sandbox, proxy] = [await serveSandbox(), await start()];
     sandbox.config.global_proxy = proxy.url;
     await forwardOne(sandbox);
-    expect(proxy.ports).toEqual(
+    expect(new Set(proxy.tunnels)).toEqual(
       new Set([sandbox.source, sandbox.target].map(({ info }) => portOf(info.api_url))),
     );
   });
@@ -79,7 +79,7 @@ describe('proxies', () => {
     const [sandbox, proxy] = [await serveSandbox(), await httpProxy()];
     const HTTP_PROXY = proxy.url.replace('//', '//site:opensesame@');
     await forwardOne(sandbox, { HTTP_PROXY, NO_PROXY: new URL(sandbox.source.info.api_url).host });
-    expect(proxy.ports).toEqual(new Set([portOf(sandbox.target.info.api_url)]));
+    expect(new Set(proxy.tunnels)).toEqual(new Set([portOf(sandbox.target.info.api_url)]));
     expect(proxy.logins).toEqual(new Set([`Basic ${btoa('site:opensesame')}`]));
   });
 });

@@ -34,6 +34,27 @@ test.each([
     /^21: error: .*decimal comma/,
   ],
   ['a leading zero', edit('1.5', '0128'), /^22: error: .*plain decimal/],
+  ['an empty factor', edit('1.5', ''), /^22: error: .*factor is empty/],
+  [
+    'a note beside a factor',
+    edit('1.5', '1.5\n            note: x'),
+    /^23: warning: .*note is not a known key/,
+  ],
+  [
+    'a token where its file belongs',
+    edit('_token: token-for-a', '_token_file: token-for-a'),
+    /^4: error: .*cannot be read/,
+  ],
+  [
+    'a token inside a key',
+    addToOffering('token=token-for-a:'),
+    /^8: warning: .*token… is not a known key/,
+  ],
+  [
+    'a bare % in a proxy',
+    `global_proxy: http://a:50%@proxy.test\n${sample}`,
+    /^1: error: global_proxy .*%25/,
+  ],
   ['a misspelt factor', edit('factor', 'facter'), /^22: error: .*Did you mean factor\?/],
   [
     'a duplicate key',

@@ -117,7 +117,13 @@ describe('a termination', () => {
 
   test('does not take a lost role on B for "gone"', async () => {
     const { sim, resource } = await federated();
-    sim.b.state.revokeGrant(sim.b.fixtures.agent.grants[0]);
+    const { agent, customer } = sim.b.fixtures;
+    sim.b.state.revokeGrant(agent.grants[0]);
+    sim.b.state.grantRole(
+      agent,
+      'PROJECT.ADMIN',
+      sim.b.state.addProject({ customer, name: 'Other' }),
+    );
     const order = await sim.a.change(resource, 'terminate');
     await sim.once();
     expect(order.state).toBe('pending-provider');
@@ -150,6 +156,19 @@ describe('a shadow resource', () => {
     expect(order.state).toBe('done');
     expect(counterpart).toMatchObject(expected);
   });
+
+  test.each([
+    ['Climate', 'done'],
+    ['Other', 'pending-provider'],
+  ])(
+    "is held to --resource-prefix %s by the real resource's name",
+    async (resourcePrefix, state) => {
+      const { sim } = await federated();
+      const order = shadowOrder(sim, 'Terminate');
+      await sim.once('order_process', { resourcePrefix });
+      expect(order.state).toBe(state);
+    },
+  );
 
   test('fails the order when several resources could be meant, and lists them', async () => {
     const { sim, resource } = await federated();

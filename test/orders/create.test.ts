@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { answer, ignoring, networkError } from '../support/faults.js';
-import { dashed, hasEnded, HOUR, Simulation } from '../support/simulation.js';
+import { dashed, hasEnded, HOUR, MINUTE, Simulation } from '../support/simulation.js';
 
 describe.each(['7.9', '8.0', '8.1'])('on Waldur %s', (apiVersion) => {
   test('a create order reaches B with converted limits and the links of the Python agent', async () => {
@@ -52,9 +52,14 @@ test('the order is claimed, then placed, then the resource is linked before the 
 test('a second pass writes nothing, and an idle poll is one request', async () => {
   const sim = new Simulation();
   await sim.federate();
-  await sim.once();
-  expect(sim.a.requests.filter(({ path }) => !path.includes('site-agent'))).toHaveLength(1);
-  expect([...sim.a.writes, ...sim.b.requests]).toEqual([]);
+  await sim.start();
+  await sim.clock.advance(MINUTE);
+  expect([...sim.a.writes, ...sim.b.writes]).toEqual([]);
+  sim.forgetTraffic();
+  await sim.clock.advance(5 * MINUTE);
+  expect([...sim.a.requests, ...sim.b.requests].map(({ line }) => line)).toEqual([
+    'GET /api/marketplace-orders/',
+  ]);
 });
 
 test('orders of two offerings that arrive together share one project on B', async () => {
@@ -125,7 +130,7 @@ test.each(['target_plan_uuid', 'target_offering_uuid', 'target_customer_uuid'])(
     const sim = new Simulation();
     sim.settings[key] = 'a'.repeat(32);
     const order = await sim.a.order();
-    expect(await sim.once()).toHaveLength(1);
+    expect(await sim.once()).toContainEqual(expect.stringContaining(order.uuid));
     expect(order.state).toBe('pending-provider');
     expect(sim.logs.find(({ level }) => level === 'error').reason).toContain(key);
   },
@@ -217,4 +222,34 @@ test('an offering whose requests hang does not hold up another on the same host'
   await sim.start();
   await sim.clock.advance(5000);
   expect(order.state).toBe('done');
+});
+
+test.each([
+  ['waldur_offering_uuid', ({ offering }) => (offering.waldur_offering_uuid = 'a'.repeat(32))],
+  ['target Waldur', ({ settings }) => (settings.target_api_token = 'not-the-token')],
+])('a mistake shows before the first order, and names %s', async (name, spoil) => {
+  const sim = new Simulation();
+  spoil(sim);
+  expect(await sim.once()).toHaveLength(1);
+  expect(sim.logs.find(({ level }) => level === 'error').reason).toContain(name);
+});
+
+test('an order that cannot be read is named, and stops no other', async () => {
+  const sim = new Simulation();
+  const [odd, healthy] = [await sim.a.order(), await sim.a.order()];
+  odd.limits = { node_hours: 'ten' };
+  expect(await sim.once()).toEqual([expect.stringContaining(odd.uuid)]);
+  expect([odd.state, healthy.state]).toEqual(['pending-provider', 'done']);
+});
+
+test("A's refusal of the link names the cure, and the order goes on once it is mended", async () => {
+  const sim = new Simulation();
+  const mend = sim.a.intercept(/resources.*set_backend_id/, answer(400));
+  const order = await sim.a.order();
+  await sim.start();
+  await sim.clock.advance(HOUR);
+  expect(sim.logged(/backend_id_rules/)).not.toEqual([]);
+  mend();
+  await sim.clock.until(() => hasEnded(order));
+  expect([order.state, sim.b.orders.length]).toEqual(['done', 1]);
 });

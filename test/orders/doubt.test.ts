@@ -253,3 +253,46 @@ describe('two orders with one marker', () => {
     ]);
   });
 });
+
+test('a lookalike is not adopted when our own request would have carried a marker', async () => {
+  const sim = new Simulation();
+  const order = await sim.a.order();
+  await placeOnB(sim);
+  sim.b.intercept(ORDER_POST, commitsLate(MINUTE), 1);
+  await sim.once();
+  expect([order.backend_id, sim.b.orders.length]).toEqual([dashed(sim.b.orders[1].uuid), 2]);
+});
+
+test("another offering's counterpart is not adopted", async () => {
+  const sim = new Simulation();
+  const { offering } = sim.addOffering();
+  const backend_id = dashed((await placeOnB(sim)).resource.uuid);
+  sim.a.state.addResource({
+    offering,
+    project: sim.a.fixtures.project,
+    name: 'Climate model',
+    backend_id,
+  });
+  const order = await claimed(sim, await sim.a.order());
+  await sim.once();
+  expect(order.backend_id).toBe(dashed(sim.b.orders[1].uuid));
+});
+
+test.each([
+  ['in doubt', (sim) => sim.b.intercept(ORDER_POST, commitsLate(100 * SECOND), 1)],
+  ['followed', (sim) => (sim.b.state.settings.approve = 'manual')],
+])(
+  'an order that an operator ends while it is %s is reported, and a retry follows it',
+  async (_, arrange) => {
+    const sim = new Simulation();
+    arrange(sim);
+    const order = await sim.a.order();
+    await sim.start();
+    await sim.clock.advance(10 * SECOND);
+    sim.a.state.failOrder(order, 'Seems stuck.');
+    await sim.clock.advance(HOUR);
+    const backend_order = dashed(sim.b.orders[0].uuid);
+    expect(sim.logged(/ended on A, but not/)).toMatchObject([{ level: 'error', backend_order }]);
+    expect(order.backend_id).toBe(backend_order);
+  },
+);

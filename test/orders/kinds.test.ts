@@ -76,3 +76,32 @@ test.each([
   await sim.once();
   expect(order).toMatchObject({ state: 'erred', error_message: expect.stringMatching(message) });
 });
+
+test.each([
+  [
+    'limit change',
+    (counterpart) => (counterpart.limits = { cpu_hours: 1 }),
+    /limits there are not those ordered/,
+  ],
+  [
+    'options, which B takes as an order',
+    (counterpart) => (counterpart.options = {}),
+    /options there are not those ordered/,
+  ],
+  [
+    'renewal, prepaid on B too',
+    (counterpart) => (counterpart.end_date = '2027-07-31'),
+    /refused the new end date/,
+  ],
+])(
+  "B's order being done is not enough if its resource lacks the result: %s",
+  async (kind, spoil, message) => {
+    const sim = new Simulation({ approve: 'manual' });
+    const { order } = await placeKind(sim, kind);
+    await sim.once();
+    sim.b.state.completeOrder(sim.b.orders.at(-1));
+    spoil(sim.b.resources[0]);
+    await sim.once();
+    expect(order).toMatchObject({ state: 'erred', error_message: expect.stringMatching(message) });
+  },
+);

@@ -47,12 +47,12 @@ export async function behindTls(url) {
   return { url: `https://127.0.0.1:${port}/api/`, port, caFile: scratchFile(cert, 'ca.pem') };
 }
 
-/** `ports` gathers where the proxy was asked to go. It only ever connects to loopback. */
+/** `tunnels` lists the ports that the proxy was asked for. It only ever connects to loopback. */
 export async function httpProxy() {
-  const ports = new Set();
+  const tunnels = [];
   const logins = new Set();
   const note = (port, request) => {
-    ports.add(port);
+    tunnels.push(port);
     logins.add(request.headers['proxy-authorization']);
   };
   const server = http.createServer((request, response) => {
@@ -76,21 +76,21 @@ export async function httpProxy() {
     socket.write('HTTP/1.1 200 Connected\r\n\r\n');
     splice(socket, port);
   });
-  return { url: `http://127.0.0.1:${await listen(server)}`, ports, logins };
+  return { url: `http://127.0.0.1:${await listen(server)}`, tunnels, logins };
 }
 
 export async function socksProxy() {
-  const ports = new Set();
+  const tunnels = [];
   const server = net.createServer((socket) => {
     socket.once('data', () => {
       socket.write(Buffer.from([5, 0]));
       socket.once('data', (request) => {
         const port = request.readUInt16BE(request.length - 2);
-        ports.add(port);
+        tunnels.push(port);
         socket.write(Buffer.from([5, 0, 0, 1, 127, 0, 0, 1, 0, 0]));
         splice(socket, port);
       });
     });
   });
-  return { url: `socks5h://127.0.0.1:${await listen(server)}`, ports };
+  return { url: `socks5h://127.0.0.1:${await listen(server)}`, tunnels };
 }

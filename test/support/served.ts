@@ -1,6 +1,6 @@
 import { onTestFinished } from 'vitest';
 import { startSandbox } from '../../sandbox/index.js';
-import { SimulatedSite } from './simulated-site.js';
+import { addOffering, SimulatedSite } from './simulated-site.js';
 
 /** The sandbox on loopback, for tests of the built executable. `a` and `b` act as staff. */
 export async function serveSandbox(options = {}) {
@@ -14,6 +14,7 @@ export async function serveSandbox(options = {}) {
     ...sandbox,
     a: asStaff(sandbox.source, 'a.test'),
     b: asStaff(sandbox.target, 'b.test'),
+    addOffering: (name) => addOffering(sandbox.source, config, name),
     config,
     offering,
     settings: offering.backend_settings,

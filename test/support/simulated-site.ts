@@ -112,3 +112,13 @@ export class SimulatedSite {
     return resource.orders.at(-1);
   }
 }
+
+/** Another offering on A that leads to the same one on B, and its place in the agent's config. */
+export function addOffering({ state, fixtures }, { offerings }, name = 'Second offering') {
+  const { type, plugin_options } = fixtures.offering;
+  const offering = state.addOffering({ customer: fixtures.provider, name, type, plugin_options });
+  for (const { type } of fixtures.offering.components) state.addComponent(offering, { type });
+  const config = { ...structuredClone(offerings[0]), name, waldur_offering_uuid: offering.uuid };
+  offerings.push(config);
+  return { offering, config, plan: state.addPlan({ offering, name: 'Default' }) };
+}

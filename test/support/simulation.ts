@@ -4,7 +4,7 @@ import { startAgent } from '../../src/cli/agent.js';
 import { createRuntime } from '../../src/cli/runtime.js';
 import { parseConfig } from '../../src/config/load.js';
 import { hang } from './faults.js';
-import { SimulatedSite } from './simulated-site.js';
+import { addOffering, SimulatedSite } from './simulated-site.js';
 import { seededRandom, VirtualClock } from './virtual-clock.js';
 
 export { dashed } from '../../sandbox/index.js';
@@ -88,15 +88,8 @@ export class Simulation {
     return { resource, counterpart: this.b.state.resources.require(resource.backend_id) };
   }
 
-  /** A second offering on A that leads to the same one on B. */
-  addOffering(name = 'Second offering') {
-    const { state, fixtures } = this.a;
-    const { type, plugin_options } = fixtures.offering;
-    const offering = state.addOffering({ customer: fixtures.provider, name, type, plugin_options });
-    for (const { type } of fixtures.offering.components) state.addComponent(offering, { type });
-    const config = { ...structuredClone(this.offering), name, waldur_offering_uuid: offering.uuid };
-    this.config.offerings.push(config);
-    return { offering, config, plan: state.addPlan({ offering, name: 'Default' }) };
+  addOffering(name) {
+    return addOffering(this.a, this.config, name);
   }
 
   forgetTraffic() {

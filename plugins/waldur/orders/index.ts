@@ -26,9 +26,9 @@ export function createOrderBackend(target: Target): OrderBackend {
     prepare: (order) => prepare(parts, order),
     tracking: {
       settleMs: settings.order_settle_seconds * SECOND,
-      followEveryMs: settings.order_poll_interval * SECOND,
+      followEveryMs: (settings.order_poll_interval || 5) * SECOND,
       followForMs: settings.order_poll_timeout * SECOND,
-      search: (order) => search(parts, order),
+      search: (order, sender) => search(parts, order, sender),
       progress: (orderId) => orders.progress(orderId),
       withdraw: (orderId) => orders.withdraw(orderId),
       listOpen: async () =>

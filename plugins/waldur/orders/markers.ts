@@ -13,6 +13,12 @@ export function markerComment(order: Order): string {
   return `federation:${order.uuid}`;
 }
 
+/** B keeps nothing of ours on a plan switch, a restoration or a change of options. */
+export function carriesMarker(order: Order): boolean {
+  if (order.kind === 'update') return Object.keys(order.options).length === 0;
+  return order.kind !== 'switch-plan' && order.kind !== 'restore';
+}
+
 interface Markable {
   type: string;
   attributes: Record<string, unknown>;

@@ -1,18 +1,22 @@
-import { field, MINUTE, type Limits, type Order, type Sighting } from 'waldur-site-agent/plugin';
+import { field, MINUTE, type Order, type Sender, type Sighting } from 'waldur-site-agent/plugin';
 import { uuidOfLink } from '../target.js';
-import { markerOf } from './markers.js';
+import { carriesMarker, markerOf } from './markers.js';
 import type { OrderParts } from './parts.js';
 import { endedBadly, isOpen, placed, type TargetOrder } from './target-orders.js';
 import { linkOf } from './terminate.js';
-import { planNamed } from './terms.js';
+import { matchesLimits, planNamed } from './terms.js';
 import { missingOptions } from './update.js';
 
 /** How far B's clock may be behind A's. */
 const CLOCK_SKEW_MS = 5 * MINUTE;
 
 /** The orders on B that carry this order's marker, or else the unmarked ones that look like it. */
-export function search(parts: OrderParts, order: Order): Promise<Sighting[]> {
-  return order.kind === 'create' ? searchCreations(parts, order) : searchChanges(parts, order);
+export async function search(parts: OrderParts, order: Order, sender: Sender): Promise<Sighting[]> {
+  const sightings = await (order.kind === 'create'
+    ? searchCreations(parts, order)
+    : searchChanges(parts, order));
+  const wouldBeMarked = sender === 'this agent' && carriesMarker(order);
+  return sightings.filter(({ certain }) => certain || !wouldBeMarked);
 }
 
 async function searchCreations(parts: OrderParts, order: Order<'create'>): Promise<Sighting[]> {
@@ -35,7 +39,7 @@ async function searchCreations(parts: OrderParts, order: Order<'create'>): Promi
         row.offering_uuid === parts.target.settings.target_offering_uuid &&
         row.attributes.name === name &&
         isNoOlder(row, order) &&
-        asksForLimits(parts, row, order.limits),
+        matchesLimits(parts.target, row.limits, order.limits),
     )
     .map((row) => sight(row, false));
 }
@@ -73,7 +77,9 @@ async function asksTheSame(parts: OrderParts, row: TargetOrder, order: Order): P
       if (!('new_options' in row.attributes)) {
         const hasLimits = Object.keys(order.limits).length > 0;
         return (
-          hasLimits && 'old_limits' in row.attributes && asksForLimits(parts, row, order.limits)
+          hasLimits &&
+          'old_limits' in row.attributes &&
+          matchesLimits(parts.target, row.limits, order.limits)
         );
       }
       const options = field.object.parse(row.attributes.new_options);
@@ -83,24 +89,9 @@ async function asksTheSame(parts: OrderParts, row: TargetOrder, order: Order): P
   }
 }
 
-/** The Python agent multiplies in floating point, and so sometimes orders one unit less. */
-function asksForLimits({ target }: OrderParts, row: TargetOrder, limits: Limits): boolean {
-  const { components } = target.context;
-  const conversion = components.limitsToTarget(limits);
-  if ('problem' in conversion) return false;
-  const inexact = Object.keys(limits)
-    .flatMap((source) => components.targetsOf(source))
-    .filter(([, factor]) => !Number.isInteger(factor))
-    .map(([type]) => type);
-  return Object.entries(conversion.limits).every(([type, wanted]) => {
-    // It also leaves out of a create order any component that its config does not name.
-    const found = row.limits[type] ?? (components.isMapped(type) ? 0 : wanted);
-    return found === wanted || (found === wanted - 1 && inexact.includes(type));
-  });
-}
-
 function isNoOlder(row: TargetOrder, order: Order): boolean {
-  return row.created >= order.createdAt - CLOCK_SKEW_MS;
+  // Missing a failed order costs little, and adopting someone else's would fail ours.
+  return row.created >= order.createdAt - (endedBadly(row) ? 0 : CLOCK_SKEW_MS);
 }
 
 function sighting(row: TargetOrder, certain: boolean, resourceUuid?: string): Sighting {

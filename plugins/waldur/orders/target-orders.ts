@@ -26,17 +26,20 @@ const BAD_ENDINGS: Record<string, string> = {
   rejected: 'was rejected',
 };
 
-const orderRow = z.object({
+const openRow = z.object({
   uuid: field.uuid,
   type: z.string(),
   state: z.string(),
-  created: field.instant,
   attributes: field.object,
-  limits: field.limits,
   request_comment: field.text,
-  plan_uuid: field.uuid.nullish(),
   offering_uuid: field.uuid,
   customer_uuid: field.uuid,
+});
+
+const orderRow = openRow.extend({
+  created: field.instant,
+  limits: field.limits,
+  plan_uuid: field.uuid.nullish(),
   project_uuid: field.uuid,
   marketplace_resource_uuid: field.uuid,
 });
@@ -73,14 +76,16 @@ export function placed(orderUuid: string, resourceUuid?: string): Placed {
 export class TargetOrders {
   constructor(private readonly target: Target) {}
 
-  listOpen(): Promise<TargetOrder[]> {
+  listOpen() {
     const { waldur, settings } = this.target;
     const { target_offering_uuid: offering_uuid, target_customer_uuid: customer_uuid } = settings;
     const query = { offering_uuid, customer_uuid, state: [...OPEN_STATES] };
-    return waldur.list('/api/marketplace-orders/', { query }, orderRow, {
+    return waldur.list('/api/marketplace-orders/', { query }, openRow, {
       keep: (row) =>
         row.offering_uuid === offering_uuid && row.customer_uuid === customer_uuid && isOpen(row),
+      // An order that is left out is asked for by itself.
       completeness: 'best-effort',
+      onUnreadable: () => undefined,
     });
   }
 

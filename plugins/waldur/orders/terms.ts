@@ -41,3 +41,23 @@ export function planUrl({ waldur, settings }: Target, planUuid: string): string 
     `marketplace-public-offerings/${settings.target_offering_uuid}/plans/${planUuid}`,
   );
 }
+
+/** Whether limits on B are A's, as this agent or the Python agent would have converted them. */
+export function matchesLimits(
+  { context: { components } }: Target,
+  onB: Limits,
+  onA: Limits,
+): boolean {
+  const conversion = components.limitsToTarget(onA);
+  if ('problem' in conversion) return false;
+  // The Python agent multiplies in floating point, and so sometimes orders one unit less.
+  const inexact = Object.keys(onA)
+    .flatMap((source) => components.targetsOf(source))
+    .filter(([, factor]) => !Number.isInteger(factor))
+    .map(([type]) => type);
+  return Object.entries(conversion.limits).every(([type, wanted]) => {
+    // It also leaves out of a create order any component that its config does not name.
+    const found = onB[type] ?? (components.isMapped(type) ? 0 : wanted);
+    return found === wanted || (found === wanted - 1 && inexact.includes(type));
+  });
+}

@@ -17,7 +17,7 @@ import { markerComment } from './markers.js';
 import { refusal, type OrderParts } from './parts.js';
 import { placedRow, readyToSend, resourceToChange } from './resource-order.js';
 import { placed } from './target-orders.js';
-import { convertLimits } from './terms.js';
+import { convertLimits, matchesLimits } from './terms.js';
 
 type Update = Order<'update' | 'renew'>;
 
@@ -64,25 +64,34 @@ export async function prepareUpdate(parts: OrderParts, order: Update): Promise<P
   return rest ? readyToSend(parts, resource, rest.what, rest.apply) : done;
 }
 
-/** Applies the options or the end date that came with a change of limits. */
+/** Checks that B has what was ordered, and applies the options or end date that came with the limits. */
 export async function concludeUpdate(
   { target }: OrderParts,
   order: Update,
 ): Promise<Done | Failed> {
-  if (order.kind === 'update' && Object.keys(order.options).length === 0) return done;
-  const offering = await target.currentOffering();
-  const cameWithTheOrder = order.kind === 'renew' ? isPrepaid(offering) : ordersOptions(offering);
-  if (cameWithTheOrder) return done;
-  const resource = await target.resource(order.resource.backendId);
-  if (!resource)
-    return failed(`Resource ${order.resource.backendId} is gone on the target Waldur.`);
+  const { backendId } = order.resource;
+  // A shadow resource that can no longer be told apart leaves nothing to compare with.
+  if (!backendId) return done;
+  const resource = await target.resource(backendId);
+  if (!resource) return failed(`Resource ${backendId} is gone on the target Waldur.`);
+  if (!matchesLimits(target, resource.limits, order.limits)) {
+    return failed(
+      `The order is done on the target Waldur, but its limits there are not those ordered: ${JSON.stringify(resource.limits)}. Order them again.`,
+    );
+  }
   const rest = remainderOf(target, order, resource);
+  if (!rest) return done;
+  if (order.kind === 'update' && ordersOptions(await target.currentOffering())) {
+    return failed(
+      'The order is done on the target Waldur, but the options there are not those ordered. Order them again.',
+    );
+  }
   try {
-    await rest?.apply();
+    await rest.apply();
     return done;
   } catch (error) {
-    if (!rest || !isRefused(error, 400)) throw error;
-    return refusal(`${rest.what}, after taking the new limits`, error);
+    if (!isRefused(error, 400)) throw error;
+    return refusal(`${rest.what}, after taking the rest of the order`, error);
   }
 }
 
@@ -106,7 +115,7 @@ function wantedLimits(
 function remainderOf(target: Target, order: Update, resource: TargetResource) {
   const { uuid } = resource;
   if (order.kind === 'renew') {
-    if (resource.end_date === order.endDate) return undefined;
+    if (resource.end_date && resource.end_date >= order.endDate) return undefined;
     return {
       what: 'the new end date',
       apply: () => target.setEndDate(uuid, order.endDate).then(() => done),

@@ -1,7 +1,8 @@
 import { Command, Option } from 'commander';
 import { loadConfig } from '../../config/load.js';
-import { MODES, startAgent, type Mode } from '../agent.js';
+import { startAgent } from '../agent.js';
 import { runUntilStopped } from '../lifecycle.js';
+import { MODES, type Mode } from '../modes.js';
 import { createRuntime } from '../runtime.js';
 import { VERSION } from '../version.js';
 
@@ -24,7 +25,7 @@ export function runCommand(): Command {
     .option('-c, --config-file <file>', 'the config file', 'waldur-site-agent-config.yaml')
     .option('--once', 'make one pass, and exit 1 if anything could not be handled')
     .option('--resource-prefix <text>', 'touch only resources whose names start with this')
-    .addHelpText('after', '\nExample:\n  waldur-site-agent -m order_process -c config.yaml')
+    .addHelpText('after', '\nExample:\n  waldur-site-agent -m all -c config.yaml')
     .action(async ({ mode, configFile, once = false, resourcePrefix }: RunOptions) => {
       const runtime = createRuntime(await loadConfig(configFile), {
         purpose: mode,

@@ -13,12 +13,16 @@ export class Counterparts {
 
   /** The counterpart of an order that has no link yet, if it has one. */
   async find(dossier: Dossier, order: Order): Promise<Placed | undefined> {
-    const sightings = await this.tracking.search(order);
+    const { standing } = dossier;
+    const sightings = await this.tracking.search(
+      order,
+      standing.is === 'in-doubt' ? standing.sender : 'this agent',
+    );
     const certain = sightings.filter((sighting) => sighting.certain);
     if (certain.length > 1) dossier.suspect = true;
     if (certain.length > 0) return chooseAmong(certain);
     // An order that we claimed and never sent has no counterpart, however alike another looks.
-    const mayBeUnmarked = dossier.standing.is === 'in-doubt' && sightings.length > 0;
+    const mayBeUnmarked = standing.is === 'in-doubt' && sightings.length > 0;
     return mayBeUnmarked ? this.#soleLookalike(order, sightings) : undefined;
   }
 
@@ -30,7 +34,9 @@ export class Counterparts {
 
   /** Leaves one counterpart linked, withdraws the others, and returns the id to follow. */
   async settleDuplicates(dossier: Dossier, order: Order, linkedId: string): Promise<string> {
-    const certain = (await this.tracking.search(order)).filter((sighting) => sighting.certain);
+    const certain = (await this.tracking.search(order, 'this agent')).filter(
+      (sighting) => sighting.certain,
+    );
     const kept = chooseAmong(certain);
     if (!kept || certain.length === 1) return linkedId;
     // First, so that no agent takes the withdrawal for the end of A's order.
@@ -59,7 +65,7 @@ export class Counterparts {
     const { project, name } = order.resource;
     const [orders, resources] = await Promise.all([
       this.source.listInProject(project.uuid),
-      order.kind === 'create' ? this.source.linkedResources(project.uuid) : [],
+      order.kind === 'create' ? this.source.linkedResources(project.uuid, 'any offering') : [],
     ]);
     const others = orders.filter(({ uuid }) => uuid !== order.uuid);
     const taken = new Set([...others, ...resources].map((row) => canonicalId(row.backend_id)));

@@ -1,4 +1,4 @@
-import type { Order, Placed } from '../../backend/orders.js';
+import type { Order, Placed, Sender } from '../../backend/orders.js';
 import type { Logger } from '../../telemetry/logger.js';
 import type { OrderRow } from './source-orders.js';
 
@@ -8,7 +8,7 @@ export type Standing =
   | { is: 'unknown' }
   /** We claimed it, and nothing that we sent can still become an order. */
   | { is: 'claimed' }
-  | { is: 'in-doubt'; since: number }
+  | { is: 'in-doubt'; since: number; sender: Sender }
   /** The backend has it, but A's links are not all written. */
   | { is: 'placed'; placed: Placed }
   | { is: 'followed'; orderId: string; since: number };
@@ -21,7 +21,10 @@ export interface Dossier {
   busy?: 'queued' | 'retrying' | undefined;
   /** A reading that the next step may use instead of making its own. */
   row?: OrderRow | undefined;
+  /** As last interpreted. */
   order?: Order | undefined;
+  /** When a step first found the backend not ready for it. */
+  heldSince?: number;
   /** A second counterpart may exist, so one more search is due before the order ends. */
   suspect: boolean;
   /** Duplicates that have been reported. */

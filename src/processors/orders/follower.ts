@@ -16,10 +16,13 @@ export interface FollowerParts {
 
 /** Many orders end at once. The short wait lets one look serve a whole burst. */
 const FIRST_LOOK_MS = SECOND;
+const EARLY_HINTS = 1000;
 
 /** Watches all of an offering's forwarded orders with one query, and says which need a step. */
 export class Follower {
   readonly #job: Job;
+  /** News of orders that nothing followed yet: it can outrun the reply to our own POST. */
+  readonly #earlyHints = new Set<string>();
 
   constructor(private readonly parts: FollowerParts) {
     const { id, log } = parts.context;
@@ -38,6 +41,18 @@ export class Follower {
       since: context.clock.monotonic(),
     };
     context.queue.add(this.#job, Math.min(FIRST_LOOK_MS, tracking.followEveryMs));
+    if (this.#earlyHints.delete(canonicalId(row.backend_id))) this.parts.lookAt(dossier);
+  }
+
+  hint(orderId: string): void {
+    const known = this.#followed().find((entry) => sameId(entry.orderId, orderId));
+    if (known) {
+      this.parts.lookAt(known.dossier);
+      return;
+    }
+    this.#earlyHints.add(canonicalId(orderId));
+    const [oldest = ''] = this.#earlyHints;
+    if (this.#earlyHints.size > EARLY_HINTS) this.#earlyHints.delete(oldest);
   }
 
   lookNow(): void {

@@ -26,7 +26,7 @@ export class Forwarding {
   inherit(dossier: Dossier, row: OrderRow): void {
     const { backend, projects, clock } = this.parts;
     if (dossier.standing.is !== 'unknown' || !backend.tracking) return;
-    dossier.standing = { is: 'in-doubt', since: clock.monotonic() };
+    dossier.standing = { is: 'in-doubt', since: clock.monotonic(), sender: 'anyone' };
     if (row.type === 'Create') projects.doubt(row.project_uuid, backend.tracking.settleMs);
   }
 
@@ -78,7 +78,8 @@ export class Forwarding {
       if (result.status === 'placed') dossier.standing = { is: 'placed', placed: result };
       return result;
     } catch (error) {
-      if (backend.tracking) dossier.standing = { is: 'in-doubt', since: clock.monotonic() };
+      if (backend.tracking)
+        dossier.standing = { is: 'in-doubt', since: clock.monotonic(), sender: 'this agent' };
       throw error;
     } finally {
       // So slow that a second agent may have given up waiting for it.

@@ -11,10 +11,18 @@ const renewal = z.object({
   new_end_date: z.iso.date(),
 });
 
-/** Works out what an order asks for, and of which resource. */
-export async function interpret(source: SourceOrders, row: OrderRow): Promise<Order | Failed> {
+/** Works out what an order asks for, and of which resource. Undefined if that one is out of scope. */
+export async function interpret(
+  source: SourceOrders,
+  row: OrderRow,
+  resourcePrefix: string,
+): Promise<Order | Failed | undefined> {
   const named = await source.resource(row.marketplace_resource_uuid);
-  const candidates = isShadow(row, named) ? await source.linkedResources(row.project_uuid) : [];
+  const candidates = isShadow(row, named)
+    ? await source.linkedResources(row.project_uuid, 'this offering')
+    : [];
+  const concerned = candidates.length > 0 ? candidates : [named];
+  if (!concerned.every(({ name }) => name.startsWith(resourcePrefix))) return undefined;
   // An order that is already linked ends as its counterpart does, whichever resource it was for.
   if (candidates.length > 1 && row.backend_id === '') {
     const list = candidates.map(({ name, uuid }) => `${name} (${uuid})`).join(', ');

@@ -6,7 +6,7 @@ import { Counterparts } from './counterparts.js';
 import type { Dossier } from './dossier.js';
 import { Follower } from './follower.js';
 import { Forwarding } from './forwarding.js';
-import { SourceOrders, type OrderRow } from './source-orders.js';
+import { isOpenState, SourceOrders, type OrderRow } from './source-orders.js';
 import { OrderStep, type OrderHooks } from './step.js';
 
 export interface OrderProcessorOptions {
@@ -23,6 +23,7 @@ export class OrderProcessor {
   readonly #forwarding: Forwarding;
   readonly #follower: Follower | undefined;
   readonly #step: OrderStep;
+  #hasSwept = false;
 
   constructor(
     private readonly context: OfferingContext,
@@ -46,7 +47,14 @@ export class OrderProcessor {
       projects,
       clock: context.clock,
     });
-    this.#step = new OrderStep({ context, source, forwarding: this.#forwarding, tracked, hooks });
+    this.#step = new OrderStep({
+      context,
+      source,
+      forwarding: this.#forwarding,
+      periodMs: options.periodMs,
+      tracked,
+      hooks,
+    });
   }
 
   /** Lists the open orders now, and again after each period. */
@@ -62,19 +70,33 @@ export class OrderProcessor {
     });
   }
 
+  /** `state` is what an event said, which may be out of date. */
+  orderChanged(uuid: string, state: string | undefined): void {
+    const dossier = this.#dossiers.get(uuid);
+    const seemsOpen = state === undefined || isOpenState(state);
+    // Until the first sweep has shown which orders are in doubt, none may create a project.
+    if (!this.#hasSwept) this.sweep();
+    else if (dossier && !seemsOpen) this.#reread(dossier);
+    // Our own claim is announced too, and a step that is under way needs no second run for it.
+    else if (seemsOpen && !(dossier && state === 'executing'))
+      this.#queueStep(this.#dossierOf(uuid));
+  }
+
+  counterpartChanged(orderId: string): void {
+    this.#follower?.hint(orderId);
+  }
+
   async #sweep(): Promise<Outcome> {
     const unlisted = new Map(this.#dossiers);
-    const rows = await this.#source.listOpen();
+    const rows = await this.#source.listOpen((uuid) => this.#queueStep(this.#dossierOf(uuid)));
     for (const row of rows) {
       const wasKnown = unlisted.delete(row.uuid);
       const hasEndedSince = wasKnown && !this.#dossiers.has(row.uuid);
       if (!hasEndedSince) this.#consider(row);
     }
-    for (const dossier of unlisted.values()) {
-      if (dossier.busy || !this.#dossiers.has(dossier.uuid)) continue;
-      dossier.row = undefined;
-      this.#queueStep(dossier);
-    }
+    for (const dossier of unlisted.values())
+      if (this.#dossiers.has(dossier.uuid)) this.#reread(dossier);
+    this.#hasSwept = true;
     this.#follower?.lookNow();
     return done;
   }
@@ -92,6 +114,13 @@ export class OrderProcessor {
     // The claim proves that a pending order is still pending. Nothing proves that of any other.
     if (isNew && !isExecuting) dossier.row = row;
     if (dossier.busy !== 'queued') this.#queueStep(dossier);
+  }
+
+  /** For an order that seems to have ended. A step that is due will see that for itself. */
+  #reread(dossier: Dossier): void {
+    if (dossier.busy) return;
+    dossier.row = undefined;
+    this.#queueStep(dossier);
   }
 
   #dossierOf(uuid: string): Dossier {

@@ -1,11 +1,12 @@
 import { z } from 'zod';
 import type { Order } from '../../backend/orders.js';
+import { ExplainedError } from '../../telemetry/errors.js';
 import type { WaldurClient } from '../../waldur/client.js';
 import { hasStatus, isRefused } from '../../waldur/errors.js';
 import { field } from '../../waldur/values.js';
 import { sameId } from '../backend-ids.js';
 import type { OfferingContext } from '../context.js';
-import { LIVE_STATES, resourceRow } from '../source-resources.js';
+import { resourceRow } from '../source-resources.js';
 
 const OPEN_STATES = ['pending-provider', 'executing'] as const;
 
@@ -32,6 +33,11 @@ const orderedResourceRow = resourceRow.extend({ plan_uuid: field.uuid.nullish() 
 export type OrderRow = z.output<typeof orderRow>;
 export type OrderedResourceRow = z.output<typeof orderedResourceRow>;
 
+/** Whether it is the provider's turn. */
+export function isOpenState(state: string): boolean {
+  return OPEN_STATES.some((open) => open === state);
+}
+
 /** One offering's orders on A, and the resources that they are about. */
 export class SourceOrders {
   readonly #waldur: WaldurClient;
@@ -42,26 +48,38 @@ export class SourceOrders {
     this.#offeringUuid = context.offeringUuid;
   }
 
-  listOpen(): Promise<OrderRow[]> {
+  /** An order that cannot be read must not hide the others, so it is only named. */
+  listOpen(onUnreadable: (uuid: string) => void): Promise<OrderRow[]> {
     const query = { offering_uuid: this.#offeringUuid, state: [...OPEN_STATES] };
     return this.#waldur.list('/api/marketplace-orders/', { query }, orderRow, {
-      keep: (row) => this.#isOpen(row),
+      keep: (row) => this.isOpen(row),
       // Our own work takes rows off this list while we read it. The next sweep finds any we miss.
       completeness: 'best-effort',
+      onUnreadable,
     });
   }
 
-  /** Undefined unless it is this offering's order and its provider's turn. */
-  async findOpen(uuid: string): Promise<OrderRow | undefined> {
-    const path = { uuid };
-    const row = await this.#waldur.find('/api/marketplace-orders/{uuid}/', { path }, orderRow);
-    return row && this.#isOpen(row) ? row : undefined;
+  find(uuid: string): Promise<OrderRow | undefined> {
+    return this.#waldur.find('/api/marketplace-orders/{uuid}/', { path: { uuid } }, orderRow);
   }
 
-  listInProject(projectUuid: string): Promise<OrderRow[]> {
-    const query = { offering_uuid: this.#offeringUuid, project_uuid: projectUuid };
-    return this.#waldur.list('/api/marketplace-orders/', { query }, orderRow, {
-      keep: (row) => row.offering_uuid === this.#offeringUuid && row.project_uuid === projectUuid,
+  async findOpen(uuid: string): Promise<OrderRow | undefined> {
+    const row = await this.find(uuid);
+    return row && this.isOpen(row) ? row : undefined;
+  }
+
+  /** Whether it is this offering's order, and its provider's turn. */
+  isOpen({ offering_uuid, state, resource_name = '' }: OrderRow): boolean {
+    // A shadow resource has no name; the one that it stands for is checked later.
+    const mayBeInScope =
+      resource_name === '' || resource_name.startsWith(this.context.resourcePrefix);
+    return offering_uuid === this.#offeringUuid && isOpenState(state) && mayBeInScope;
+  }
+
+  /** In any offering, since they may share the project on the backend. */
+  listInProject(project_uuid: string): Promise<OrderRow[]> {
+    return this.#waldur.list('/api/marketplace-orders/', { query: { project_uuid } }, orderRow, {
+      keep: (row) => row.project_uuid === project_uuid,
     });
   }
 
@@ -70,25 +88,18 @@ export class SourceOrders {
     return this.#waldur.get(path, { path: { uuid } }, orderedResourceRow);
   }
 
-  linkedResources(projectUuid: string): Promise<OrderedResourceRow[]> {
-    const offering_uuid = this.#offeringUuid;
-    const query = {
-      offering_uuid: [offering_uuid],
-      project_uuid: projectUuid,
-      state: [...LIVE_STATES],
-    };
-    return this.#waldur.list(
-      '/api/marketplace-provider-resources/',
-      { query },
-      orderedResourceRow,
-      {
-        keep: (row) =>
-          row.offering_uuid === offering_uuid &&
-          row.project_uuid === projectUuid &&
-          row.state !== 'Terminated' &&
-          row.backend_id !== '',
-      },
-    );
+  linkedResources(
+    project_uuid: string,
+    scope: 'this offering' | 'any offering',
+  ): Promise<OrderedResourceRow[]> {
+    const path = '/api/marketplace-provider-resources/';
+    return this.#waldur.list(path, { query: { project_uuid } }, orderedResourceRow, {
+      keep: (row) =>
+        row.project_uuid === project_uuid &&
+        row.backend_id !== '' &&
+        (scope === 'any offering' ||
+          (row.offering_uuid === this.#offeringUuid && row.state !== 'Terminated')),
+    });
   }
 
   /** True only if this call made the order `executing`. */
@@ -131,10 +142,22 @@ export class SourceOrders {
   /** Links the resource of a create order, unless that is done. */
   async linkCreated({ kind, resource }: Order, backendId: string | undefined): Promise<void> {
     if (kind !== 'create' || !backendId || sameId(resource.backendId, backendId)) return;
-    await this.#waldur.write('post', '/api/marketplace-provider-resources/{uuid}/set_backend_id/', {
-      path: { uuid: resource.uuid },
-      body: { backend_id: backendId },
-    });
+    try {
+      await this.#waldur.write(
+        'post',
+        '/api/marketplace-provider-resources/{uuid}/set_backend_id/',
+        {
+          path: { uuid: resource.uuid },
+          body: { backend_id: backendId },
+        },
+      );
+    } catch (error) {
+      if (!isRefused(error, 400)) throw error;
+      // Failing the order would strand the resource on the backend.
+      throw new ExplainedError(
+        `${error.message} The order waits until the offering is available and its backend_id_rules allow "${backendId}".`,
+      );
+    }
     resource.backendId = backendId;
   }
 
@@ -145,13 +168,17 @@ export class SourceOrders {
     });
   }
 
-  async complete(uuid: string): Promise<void> {
+  /** False if someone has ended it otherwise meanwhile. */
+  async complete(uuid: string): Promise<boolean> {
     try {
       const path = '/api/marketplace-orders/{uuid}/set_state_done/';
       await this.#waldur.write('post', path, { path: { uuid } });
+      return true;
     } catch (error) {
       // Some servers answer 500 after completing the order, and a repeat then meets 409.
-      if (await this.findOpen(uuid)) throw error;
+      const row = await this.find(uuid);
+      if (row && this.isOpen(row)) throw error;
+      return row?.state === 'done';
     }
   }
 
@@ -161,13 +188,5 @@ export class SourceOrders {
       path: { uuid },
       body: this.context.errorReport(reason, details),
     });
-  }
-
-  #isOpen(row: OrderRow): boolean {
-    return (
-      row.offering_uuid === this.#offeringUuid &&
-      (row.resource_name ?? '').startsWith(this.context.resourcePrefix) &&
-      OPEN_STATES.some((open) => open === row.state)
-    );
   }
 }

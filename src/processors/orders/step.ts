@@ -1,7 +1,14 @@
 import type { Resource } from '../../backend/model.js';
 import type { Completed, Order, OrderTracking } from '../../backend/orders.js';
 import { SECOND } from '../../engine/clock.js';
-import { done, tryAgain, waiting, type Failed, type Outcome } from '../../engine/outcome.js';
+import {
+  done,
+  tryAgain,
+  waiting,
+  type Failed,
+  type Outcome,
+  type Waiting,
+} from '../../engine/outcome.js';
 import { sameId } from '../backend-ids.js';
 import type { OfferingContext } from '../context.js';
 import type { Counterparts } from './counterparts.js';
@@ -10,6 +17,7 @@ import type { Follower } from './follower.js';
 import type { Forwarding } from './forwarding.js';
 import { interpret } from './interpret.js';
 import type { OrderRow, SourceOrders } from './source-orders.js';
+import { reportStranded } from './stranded.js';
 
 export interface OrderHooks {
   /** Runs before a termination is completed on A. If it throws, the order waits. */
@@ -23,6 +31,7 @@ export interface StepParts {
   forwarding: Forwarding;
   tracked: { tracking: OrderTracking; counterparts: Counterparts; follower: Follower } | undefined;
   hooks: OrderHooks;
+  periodMs: number;
 }
 
 const LOOK_AGAIN_MS = 30 * SECOND;
@@ -34,16 +43,26 @@ export class OrderStep {
 
   async run(dossier: Dossier): Promise<Outcome> {
     const { source, context, tracked } = this.parts;
-    const { row: known, order: interpreted } = dossier;
-    dossier.row = dossier.order = undefined;
-    const row = known ?? (await source.findOpen(dossier.uuid));
-    if (!row) return done;
+    const known = dossier.row;
+    dossier.row = undefined;
+    const row = known ?? (await source.find(dossier.uuid));
+    if (!row || !source.isOpen(row)) return this.#endedByOthers(dossier, row);
 
-    const order = (known && interpreted) ?? (await interpret(source, row));
+    const order =
+      (known && dossier.order) ?? (await interpret(source, row, context.resourcePrefix));
+    if (!order) return done;
     if ('status' in order) {
       if (row.state === 'pending-provider' && !(await source.claim(row))) return changedMeanwhile;
       return this.#fail(dossier, row, order);
     }
+    if (!dossier.order && order.resource.uuid !== row.marketplace_resource_uuid) {
+      const fields = { shadow: row.marketplace_resource_uuid, resource: order.resource.uuid };
+      dossier.log.warn(
+        fields,
+        'Order is for a shadow resource; A will not apply its result to the real one',
+      );
+    }
+    dossier.order = order;
     return context.resourceLock.run(order.resource.uuid, () =>
       tracked && row.backend_id !== ''
         ? this.#follow(tracked, dossier, row, order)
@@ -64,7 +83,7 @@ export class OrderStep {
       case 'try-again':
         return result;
       case 'waiting':
-        return { ...result, afterMs: result.afterMs ?? LOOK_AGAIN_MS };
+        return this.#hold(dossier, result);
       case 'placed':
         if (!tracked) throw new Error('A backend that answers "placed" needs `tracking`.');
         await tracked.counterparts.link(order, result);
@@ -104,11 +123,27 @@ export class OrderStep {
     return this.#complete(dossier, order, progress);
   }
 
+  /** Looks again soon at first, and then with each sweep. */
+  #hold(dossier: Dossier, outcome: Waiting): Waiting {
+    const { context, periodMs } = this.parts;
+    const now = context.clock.monotonic();
+    if (dossier.heldSince === undefined)
+      dossier.log.info({ reason: outcome.reason }, 'Order is held back');
+    dossier.heldSince ??= now;
+    const isRecent = now - dossier.heldSince < periodMs;
+    return { ...outcome, afterMs: outcome.afterMs ?? (isRecent ? LOOK_AGAIN_MS : undefined) };
+  }
+
+  async #endedByOthers(dossier: Dossier, row: OrderRow | undefined): Promise<Outcome> {
+    const { tracked, context } = this.parts;
+    return tracked ? reportStranded({ ...tracked, clock: context.clock }, dossier, row) : done;
+  }
+
   async #complete(dossier: Dossier, order: Order, { resourceId }: Completed): Promise<Outcome> {
     const { source, hooks } = this.parts;
     await source.linkCreated(order, resourceId);
     if (order.kind === 'terminate') await hooks.beforeTerminated?.(order.resource);
-    await source.complete(order.uuid);
+    if (!(await source.complete(order.uuid))) return this.#endedByOthers(dossier, undefined);
     dossier.log.info({ kind: order.kind, resource: order.resource.uuid }, 'Order completed');
     if (order.kind === 'create' || order.kind === 'restore')
       hooks.afterProvisioned?.(order.resource);

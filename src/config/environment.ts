@@ -1,5 +1,6 @@
 import type { Findings } from './findings.js';
 import { readNumber, type Environment } from './scalars.js';
+import { setting } from './settings.js';
 
 const MS_PER_MINUTE = 60_000;
 
@@ -28,4 +29,17 @@ export function readPeriods(environment: Environment, findings: Findings): Perio
     return [period, usual * MS_PER_MINUTE];
   });
   return Object.fromEntries(entries) as Periods;
+}
+
+/** Returns the proxies that the variables name. */
+export function checkProxyVariables(environment: Environment, findings: Findings): string[] {
+  return Object.entries(environment).flatMap(([key, text]) => {
+    if (!text || !/^(https?|all)_proxy$/i.test(key)) return [];
+    const { data, error } = setting.proxyUrl.safeParse(
+      text.includes('://') ? text : `http://${text}`,
+    );
+    for (const { message } of error?.issues ?? [])
+      findings.add({ severity: 'error', file: 'environment', key, message });
+    return data ?? [];
+  });
 }

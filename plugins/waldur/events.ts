@@ -1,0 +1,49 @@
+import {
+  brokerUrl,
+  type BackendHints,
+  type EventBackend,
+  type WaldurEvent,
+} from 'waldur-site-agent/plugin';
+import { isOpen } from './orders/target-orders.js';
+import type { Target } from './target.js';
+
+export function createEventBackend({ context, settings, waldur }: Target): EventBackend {
+  return {
+    listen(hints) {
+      const baseUrl = settings.target_api_url;
+      context.subscribe({
+        waldur,
+        brokerUrl: brokerUrl(baseUrl, {
+          useTls: settings.target_websocket_use_tls ?? baseUrl.startsWith('https:'),
+          host: settings.target_stomp_ws_host,
+          port: settings.target_stomp_ws_port,
+          path: settings.target_stomp_ws_path,
+        }),
+        offeringUuid: settings.target_offering_uuid,
+        customerUuid: settings.target_customer_uuid,
+        identity: context.identityOn(
+          waldur,
+          settings.target_stomp_offering_uuid ?? settings.target_offering_uuid,
+        ),
+        objectTypes: ['order', 'resource', 'offering_user'],
+        log: context.log,
+        onEvent: (event) => route(event, hints),
+        onLiveness(isLive) {
+          if (isLive) hints.everything();
+        },
+      });
+    },
+  };
+}
+
+function route(
+  { object_type, order_uuid, order_state, resource_uuid }: WaldurEvent,
+  hints: BackendHints,
+): boolean {
+  if (object_type === 'order' && order_uuid) {
+    if (order_state && !isOpen({ state: order_state })) hints.order(order_uuid);
+  } else if (object_type === 'resource' && resource_uuid) hints.resource(resource_uuid);
+  else if (object_type === 'offering_user') hints.usernames();
+  else return false;
+  return true;
+}

@@ -1,0 +1,13 @@
+/** The places to look on a backend, by its own ids. Each call queues a key and returns. */
+export interface BackendHints {
+  order(orderId: string): void;
+  resource(resourceId: string): void;
+  usernames(): void;
+  /** News may have been missed. */
+  everything(): void;
+}
+
+/** News from the backend only speeds things up: all that it tells is also found by polling. */
+export interface EventBackend {
+  listen(hints: BackendHints): void;
+}

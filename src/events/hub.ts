@@ -1,0 +1,40 @@
+import type { Clock } from '../engine/clock.js';
+import type { Logger } from '../telemetry/logger.js';
+import type { EventSource, Subscription } from '../waldur/events.js';
+import type { Network } from '../waldur/network.js';
+import type { Link } from './link.js';
+
+export interface HubOptions {
+  network: Network;
+  clock: Clock;
+  log: Logger;
+  heartbeatMs: number;
+}
+
+/** Gives each Waldur login one link, however many offerings use it. */
+export class EventHub implements EventSource {
+  readonly #links = new Map<string, Promise<Link>>();
+
+  constructor(private readonly options: HubOptions) {}
+
+  subscribe(subscription: Subscription): void {
+    const { waldur, brokerUrl } = subscription;
+    const key = JSON.stringify([waldur.connection.baseUrl, waldur.token, brokerUrl]);
+    const link = this.#links.get(key) ?? this.#open(subscription);
+    this.#links.set(key, link);
+    void link.then((opened) => opened.add(subscription));
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([...this.#links.values()].map(async (link) => (await link).close()));
+  }
+
+  async #open({ waldur, brokerUrl: url }: Subscription): Promise<Link> {
+    const { network, clock, log, heartbeatMs } = this.options;
+    const { side, tls } = waldur.connection;
+    // A process that only polls never loads STOMP.
+    const [{ Link }, { Inbox }] = await Promise.all([import('./link.js'), import('./messages.js')]);
+    const inbox = new Inbox(log.child({ side }));
+    return new Link({ endpoint: { url, tls, network }, clock, heartbeatMs, inbox });
+  }
+}

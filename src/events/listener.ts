@@ -1,0 +1,72 @@
+import { messageOf } from '../telemetry/errors.js';
+import type { Subscription } from '../waldur/events.js';
+import { LinkProblem, type ProblemKind } from './problems.js';
+import { register, type Registration } from './registration.js';
+
+/** One failure may be a broker going down at that moment. The second is the registration's. */
+const STRIKES_BEFORE_DISCARDING = 2;
+const STRIKES_BETWEEN_DISCARDS = 10;
+
+/** One subscription's place on a link: whether it is live, what it has been told, how it has failed. */
+export class Listener {
+  /** Attempts in a row that did not get it live. */
+  failures = 0;
+  /** Sessions in a row that ended over its login or its queues. */
+  #strikes = 0;
+  #mustDiscard = false;
+  #isLive = false;
+  #registration: Registration | undefined;
+  readonly #told = new Set<ProblemKind>();
+
+  constructor(readonly subscription: Subscription) {}
+
+  async register(): Promise<Registration> {
+    try {
+      // If it is already gone or cannot be removed, registering is still worth a try.
+      if (this.#mustDiscard) await this.#registration?.discard().catch(() => undefined);
+      this.#mustDiscard = false;
+      return (this.#registration = await register(this.subscription));
+    } catch (error) {
+      if (error instanceof LinkProblem) throw error;
+      throw new LinkProblem(
+        'registration',
+        `Registering for events failed: ${messageOf(error)}`,
+        'If this lasts, see "Events" in docs/permissions.md for what the token needs.',
+      );
+    }
+  }
+
+  get isSuspect(): boolean {
+    return this.#strikes > 0;
+  }
+
+  strike(): void {
+    this.failures++;
+    this.#mustDiscard ||= ++this.#strikes % STRIKES_BETWEEN_DISCARDS === STRIKES_BEFORE_DISCARDING;
+  }
+
+  discardNextTime(): void {
+    this.#mustDiscard = true;
+  }
+
+  wentLive(queues: number): void {
+    const { log, waldur } = this.subscription;
+    this.failures = this.#strikes = 0;
+    this.#told.clear();
+    this.#isLive = true;
+    log.info({ side: waldur.connection.side, queues }, 'Event link is live');
+    this.subscription.onLiveness(true);
+  }
+
+  wentDown({ kind, message, cure }: LinkProblem): void {
+    const { log, waldur } = this.subscription;
+    const fields = { side: waldur.connection.side, reason: message, cure };
+    log[this.#told.has(kind) ? 'debug' : 'warn'](
+      fields,
+      'Event link is down; polling until it is back',
+    );
+    this.#told.add(kind);
+    if (this.#isLive) this.subscription.onLiveness(false);
+    this.#isLive = false;
+  }
+}

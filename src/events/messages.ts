@@ -1,0 +1,39 @@
+import type { Logger } from '../telemetry/logger.js';
+import { eventSchema, type Subscription } from '../waldur/events.js';
+import { parseJson } from '../waldur/replies.js';
+import { isRecord } from '../waldur/values.js';
+import type { Queue } from './registration.js';
+import type { Delivery } from './stomp-connection.js';
+
+/** Hands messages to their offerings. What cannot be used is dropped, so that it never comes back. */
+export class Inbox {
+  #dropped = 0;
+
+  constructor(private readonly log: Logger) {}
+
+  take(queue: Queue, delivery: Delivery, readers: Iterable<Subscription>): void {
+    const reason = 'problem' in delivery ? delivery.problem : route(queue, delivery.body, readers);
+    // The body stays out of the log, as it may hold personal data.
+    if (reason)
+      this.log.warn({ queue: queue.name, reason, dropped: ++this.#dropped }, 'Event dropped');
+  }
+}
+
+/** Returns why the message is of no use, if it is not. */
+function route(queue: Queue, body: string, readers: Iterable<Subscription>): string | undefined {
+  const payload = parseJson(body);
+  if (!isRecord(payload)) return 'It is not a JSON object.';
+  const { data: event } = eventSchema.safeParse({
+    ...payload,
+    object_type: queue.objectType ?? payload.object_type,
+  });
+  if (!event) return 'It has no object_type.';
+  // A consumer's queue carries the events of every offering that its organisation uses.
+  const addressed = [...readers].filter(
+    ({ offeringUuid }) => (event.offering_uuid ?? offeringUuid) === offeringUuid,
+  );
+  const isUnderstood = addressed.map((reader) => reader.onEvent(event)).every(Boolean);
+  return isUnderstood
+    ? undefined
+    : `Its type "${event.object_type.slice(0, 64)}" is unknown, or it names nothing to look at.`;
+}

@@ -1,0 +1,22 @@
+import { ExplainedError } from '../telemetry/errors.js';
+
+/** Each kind is told once an outage. */
+export type ProblemKind = 'no-route' | 'unsupported' | 'registration' | 'login' | 'down';
+
+export class LinkProblem extends ExplainedError {
+  constructor(
+    readonly kind: ProblemKind,
+    message: string,
+    readonly cure: string,
+  ) {
+    super(message);
+  }
+}
+
+export function linkDown(message: string): LinkProblem {
+  return new LinkProblem(
+    'down',
+    message,
+    'If this lasts, check the broker and the proxy in front of it.',
+  );
+}

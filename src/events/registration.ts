@@ -1,0 +1,159 @@
+import { z } from 'zod';
+import { hasStatus, isRefused } from '../waldur/errors.js';
+import type { Subscription } from '../waldur/events.js';
+import { field } from '../waldur/values.js';
+import { LinkProblem } from './problems.js';
+
+export interface Queue {
+  name: string;
+  /** A per-type queue's messages do not say what they are. */
+  objectType?: string;
+}
+
+export interface Registration {
+  login: string;
+  vhost: string;
+  queues: Queue[];
+  /** Waldur does not repair a lost queue or a stale passcode, but makes both anew after this. */
+  discard(): Promise<void>;
+}
+
+const unifiedRow = z.object({
+  rmq_username: z.string(),
+  vhost: z.string(),
+  queue_name: z.string(),
+});
+/** Unknown to servers that have only per-type queues. */
+const UNIFIED_ONLY = ['offering_resources_sync'];
+
+/** Takes the unified queue where the server has one, and otherwise a queue for each type. */
+export async function register(subscription: Subscription): Promise<Registration> {
+  try {
+    return await registerUnified(subscription);
+  } catch (error) {
+    if (!hasStatus(error, 404, 405)) throw error;
+    return registerPerType(subscription);
+  }
+}
+
+async function registerUnified(subscription: Subscription): Promise<Registration> {
+  const { customerUuid, offeringUuid } = subscription;
+  if (customerUuid) return registerConsumer(subscription, { type: 'customer', uuid: customerUuid });
+  const own = await registerIdentityQueue(subscription);
+  return own ?? registerConsumer(subscription, { type: 'offering', uuid: offeringUuid });
+}
+
+/** The queue that the Python agent uses too. Undefined if the identity is not ours to have. */
+async function registerIdentityQueue(
+  subscription: Subscription,
+): Promise<Registration | undefined> {
+  const { waldur, identity } = subscription;
+  const uuid = await identity.register().catch(undefinedOn(400, 403));
+  if (!uuid) return undefined;
+  const path = { uuid };
+  const row = await withTypes(subscription, (body) =>
+    waldur.upsert(
+      'post',
+      '/api/marketplace-site-agent-identities/{uuid}/register_queue/',
+      { path, body },
+      unifiedRow,
+    ),
+  ).catch(undefinedOn(403, 409));
+  return (
+    row &&
+    unified(row, () =>
+      waldur.write('delete', '/api/marketplace-site-agent-identities/{uuid}/', { path }),
+    )
+  );
+}
+
+async function registerConsumer(
+  subscription: Subscription,
+  scope: { type: 'customer' | 'offering'; uuid: string },
+) {
+  const { waldur } = subscription;
+  const row = await withTypes(subscription, (types) =>
+    waldur.upsert(
+      'post',
+      '/api/event-consumers/register/',
+      { body: { ...types, scopes: [scope] } },
+      unifiedRow,
+    ),
+  );
+  const path = { uuid: row.queue_name.replace(/^consumer_/, '') };
+  return unified(row, () => waldur.write('delete', '/api/event-consumers/{uuid}/', { path }));
+}
+
+function unified(row: z.output<typeof unifiedRow>, discard: () => Promise<void>): Registration {
+  return { login: row.rmq_username, vhost: row.vhost, queues: [{ name: row.queue_name }], discard };
+}
+
+/** A server refuses a type that it does not know. An empty list asks for all that it does. */
+async function withTypes<Row>(
+  { objectTypes }: Subscription,
+  send: (body: { object_types: string[] }) => Promise<Row>,
+): Promise<Row> {
+  try {
+    return await send({ object_types: objectTypes });
+  } catch (error) {
+    if (!isRefused(error, 400) || !error.detail.includes('object_types')) throw error;
+    return send({ object_types: [] });
+  }
+}
+
+async function registerPerType(subscription: Subscription): Promise<Registration> {
+  const { waldur, identity, offeringUuid } = subscription;
+  await requirePerTypeQueues(subscription);
+  const path = { uuid: await identity.register() };
+  const logins: string[] = [];
+  const queues: Queue[] = [];
+  let vhost = '';
+  for (const objectType of subscription.objectTypes.filter(
+    (type) => !UNIFIED_ONLY.includes(type),
+  )) {
+    const { uuid } = await waldur.upsert(
+      'post',
+      '/api/marketplace-site-agent-identities/{uuid}/register_event_subscription/',
+      { path, body: { observable_object_type: objectType, description: 'waldur-site-agent' } },
+      z.object({ uuid: field.uuid }),
+    );
+    const queue = await waldur.upsert(
+      'post',
+      '/api/event-subscriptions/{uuid}/create_queue/',
+      { path: { uuid }, body: { offering_uuid: offeringUuid, object_type: objectType } },
+      z.object({ vhost: z.string(), queue_name: z.string() }),
+    );
+    logins.push(uuid);
+    queues.push({ name: queue.queue_name, objectType });
+    vhost = queue.vhost;
+  }
+  const discard = async () => {
+    for (const uuid of logins)
+      await waldur.write('delete', '/api/event-subscriptions/{uuid}/', { path: { uuid } });
+  };
+  return { login: logins[0] ?? '', vhost, queues, discard };
+}
+
+/** Asked first, since 7.9 would accept a subscription and then fill a queue that nobody reads. */
+async function requirePerTypeQueues({ waldur }: Subscription): Promise<void> {
+  if (!(await waldur.hasList('/api/event-subscription-queues/'))) {
+    throw new LinkProblem(
+      'unsupported',
+      'This Waldur has no event queues for agents.',
+      'Upgrade it to 8.0 or later, or turn events off for it.',
+    );
+  }
+  if (waldur.token?.startsWith('w_')) {
+    throw new LinkProblem(
+      'unsupported',
+      'Before 8.1, the broker does not take a personal access token.',
+      "Use the user's API token, or turn events off for it.",
+    );
+  }
+}
+
+function undefinedOn(...statuses: number[]): (error: unknown) => undefined {
+  return (error) => {
+    if (!hasStatus(error, ...statuses)) throw error;
+  };
+}

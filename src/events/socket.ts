@@ -1,0 +1,98 @@
+import { once } from 'node:events';
+import type { Agent } from 'node:http';
+import { checkServerIdentity, type PeerCertificate } from 'node:tls';
+import { WebSocket } from 'ws';
+import { messageOf } from '../telemetry/errors.js';
+import type { TlsSettings } from '../waldur/connection.js';
+import { diagnose, type Network } from '../waldur/network.js';
+import { linkDown, LinkProblem } from './problems.js';
+
+/** Events are a few hundred bytes, but some carry an order's attributes. */
+export const MAX_MESSAGE_BYTES = 2 * 2 ** 20;
+/** A frame beyond this is not even received. It ends the link, and its queue is made anew. */
+const MAX_FRAME_BYTES = 64 * 2 ** 20;
+export const OVERSIZED_HEADER = 'x-oversized';
+export const HANDSHAKE_TIMEOUT_MS = 10_000;
+
+export interface Endpoint {
+  url: string;
+  tls: TlsSettings;
+  network: Network;
+}
+
+/** Cuts the body off an oversized message, which the STOMP parser would hold at 8 bytes a byte. */
+class BoundedSocket extends WebSocket {
+  override emit(event: string | symbol, ...args: unknown[]): boolean {
+    if (event !== 'message') return super.emit(event, ...args);
+    const data = args[0] as Buffer | ArrayBuffer;
+    if (data.byteLength <= MAX_MESSAGE_BYTES) return super.emit(event, ...args);
+    const start = (Buffer.isBuffer(data) ? data : Buffer.from(data)).toString('utf8', 0, 65_536);
+    const [head = ''] = start.split(/\r?\n\r?\n/, 1);
+    const headers = head.replace(/\ncontent-length:[^\n]*/g, '');
+    return super.emit(
+      event,
+      Buffer.from(`${headers}\n${OVERSIZED_HEADER}:${data.byteLength}\n\n\0`),
+      false,
+    );
+  }
+}
+
+/** Asked before registering, so that Waldur makes no queue that could never be read. */
+export async function checkRoute({ url, tls, network }: Endpoint): Promise<void> {
+  const signal = AbortSignal.timeout(HANDSHAKE_TIMEOUT_MS);
+  const { status } = await network
+    .transport(new Request(asHttp(url)), { tls, signal })
+    .catch((error: unknown) => {
+      throw new LinkProblem(
+        'down',
+        `${url} cannot be reached: ${diagnose(error).detail}`,
+        'If this lasts, check the stomp_ws_* and websocket_use_tls settings, and the broker.',
+      );
+    });
+  if (status >= 500) throw linkDown(`${url} answers ${status}.`);
+  if (status !== 200 && status !== 404) return;
+  throw new LinkProblem(
+    'no-route',
+    `${url} answers ${status} instead of 426, so it does not lead to the broker.`,
+    "Have that Waldur's proxy pass the path to RabbitMQ's web-stomp port (stompEnabled in its Helm chart), or turn events off for it.",
+  );
+}
+
+export async function openSocket(endpoint: Endpoint): Promise<WebSocket> {
+  const { url, tls, network } = endpoint;
+  const socket = new BoundedSocket(url, ['v12.stomp'], {
+    ...network.tlsOptions(tls),
+    // Behind a proxy, Node would compare the certificate of an IP address with "localhost".
+    checkServerIdentity: (_: string, certificate: PeerCertificate) =>
+      checkServerIdentity(new URL(url).hostname.replace(/^\[|\]$/g, ''), certificate),
+    agent: await proxyAgent(endpoint),
+    maxPayload: MAX_FRAME_BYTES,
+    perMessageDeflate: false,
+    // Bad UTF-8 would end the link, and come back with the next one.
+    skipUTF8Validation: true,
+  } as unknown as WebSocket.ClientOptions);
+  socket.on('error', () => undefined);
+  try {
+    await once(socket, 'open', { signal: AbortSignal.timeout(HANDSHAKE_TIMEOUT_MS) });
+    return socket;
+  } catch (error) {
+    socket.terminate();
+    throw linkDown(`The WebSocket to ${url} did not open: ${messageOf(error)}`);
+  }
+}
+
+async function proxyAgent({ url, tls, network }: Endpoint): Promise<Agent | undefined> {
+  const proxy = network.proxyFor(asHttp(url));
+  if (!proxy) return undefined;
+  if (proxy.startsWith('socks')) {
+    const { SocksProxyAgent } = await import('socks-proxy-agent');
+    // As for REST, the proxy resolves the name.
+    return new SocksProxyAgent(proxy.replace(/^socks5:/, 'socks5h:'));
+  }
+  const { HttpsProxyAgent } = await import('https-proxy-agent');
+  return new HttpsProxyAgent(proxy, network.tlsOptions(tls));
+}
+
+function asHttp(url: string): string {
+  return url.replace(/^ws/, 'http');
+}

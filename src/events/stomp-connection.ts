@@ -1,0 +1,113 @@
+import { Client, Versions, type IMessage } from '@stomp/stompjs';
+import type { WebSocket } from 'ws';
+import type { Clock } from '../engine/clock.js';
+import { linkDown, LinkProblem } from './problems.js';
+import { HANDSHAKE_TIMEOUT_MS, MAX_MESSAGE_BYTES, OVERSIZED_HEADER } from './socket.js';
+
+const PREFETCH = 32;
+const GOODBYE_MS = 1000;
+
+export interface BrokerLogin {
+  login: string;
+  passcode: string;
+  vhost: string;
+  heartbeatMs: number;
+}
+
+export type Delivery = { body: string } | { problem: string };
+
+/** One STOMP session on an open socket. Any trouble ends it; reconnecting is the caller's job. */
+export class StompConnection {
+  /** Rejects with the reason when the session ends. */
+  readonly ended: Promise<never>;
+  #end: (problem: LinkProblem) => void = () => undefined;
+  readonly #client: Client;
+  #receipts = 0;
+
+  constructor(
+    private readonly socket: WebSocket,
+    private readonly clock: Clock,
+  ) {
+    this.ended = new Promise((_, reject) => (this.#end = reject));
+    this.ended.catch(() => socket.terminate());
+    socket.on('error', (error) => this.#end(linkDown(error.message)));
+    socket.on('close', (code) =>
+      this.#end(linkDown(`The broker closed the connection (${code}).`)),
+    );
+    // `debug` stays unset: its output holds the passcode.
+    this.#client = new Client({
+      webSocketFactory: () => socket,
+      stompVersions: new Versions([Versions.V1_2]),
+      reconnectDelay: 0,
+      discardWebsocketOnCommFailure: true,
+      onHeartbeatLost: () => this.#end(linkDown('The broker has stopped sending heartbeats.')),
+      // After an ERROR the socket may stay open, but deaf.
+      onStompError: ({ headers: { message = '' } }) =>
+        this.#end(
+          this.#client.connected
+            ? linkDown(`The broker reported: ${message}`)
+            : loginRefused(message),
+        ),
+    });
+  }
+
+  connect({ login, passcode, vhost, heartbeatMs }: BrokerLogin): Promise<void> {
+    return this.#awaitAnswer('CONNECT', (onConnect) => {
+      this.#client.configure({
+        connectHeaders: { login, passcode, host: vhost },
+        heartbeatIncoming: heartbeatMs,
+        heartbeatOutgoing: heartbeatMs,
+        onConnect,
+      });
+      this.#client.activate();
+    });
+  }
+
+  /** Resolves on the broker's receipt. Each message is acknowledged once `take` has returned. */
+  subscribe(queue: string, take: (delivery: Delivery) => void): Promise<void> {
+    const receipt = `subscribed-${++this.#receipts}`;
+    const headers = { ack: 'client-individual', 'prefetch-count': String(PREFETCH), receipt };
+    const onMessage = (message: IMessage) => {
+      const size = message.headers[OVERSIZED_HEADER];
+      take(
+        size
+          ? { problem: `It has ${size} bytes, and the limit is ${MAX_MESSAGE_BYTES}.` }
+          : { body: message.body },
+      );
+      if (this.socket.readyState === this.socket.OPEN) message.ack();
+    };
+    return this.#awaitAnswer('SUBSCRIBE', (onReceipt) => {
+      this.#client.watchForReceipt(receipt, onReceipt);
+      // `/queue/` would declare the queue anew, without the arguments that Waldur gave it.
+      this.#client.subscribe(`/amq/queue/${queue}`, onMessage, headers);
+    });
+  }
+
+  /** Lets the acknowledgements out, but does not wait on a dead link. */
+  async close(): Promise<void> {
+    const cancel = this.clock.after(GOODBYE_MS, () => this.socket.terminate());
+    this.socket.close();
+    await this.ended.catch(() => undefined);
+    cancel();
+    await this.#client.deactivate({ force: true });
+  }
+
+  async #awaitAnswer(command: string, send: (onAnswer: () => void) => void): Promise<void> {
+    const cancel = this.clock.after(HANDSHAKE_TIMEOUT_MS, () => {
+      this.#end(linkDown(`The broker did not answer ${command}.`));
+    });
+    try {
+      await Promise.race([this.ended, new Promise<void>((resolve) => send(resolve))]);
+    } finally {
+      cancel();
+    }
+  }
+}
+
+function loginRefused(message: string): LinkProblem {
+  return new LinkProblem(
+    'login',
+    `The broker refused the login: ${message}`,
+    "If this lasts, check that the address is this Waldur's own broker.",
+  );
+}

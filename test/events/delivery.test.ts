@@ -1,0 +1,98 @@
+import { expect, test } from 'vitest';
+import { onEachBroker } from '../support/brokers.js';
+import { expectEachOrderOnce, serveWithEvents, startListening } from './listening.js';
+
+onEachBroker((broker) => {
+  test("B's word that an order has ended finishes A's at once", async () => {
+    const sandbox = await serveWithEvents({ broker: broker(), approve: 'manual' });
+    await startListening(sandbox).live();
+    const orders = [await sandbox.a.order(), await sandbox.a.order()];
+    // The follower's one look has passed, so nothing but an event can follow.
+    await expect
+      .poll(() => sandbox.target.requests.some(({ query, status }) => query.has('state') && status))
+      .toBe(true);
+    const [first, second] = orders.map(({ backend_id }) =>
+      sandbox.b.state.orders.require(backend_id),
+    );
+    await sandbox.b.act(first, 'approve_by_provider');
+    await sandbox.b.act(second, 'reject_by_provider');
+    await expect.poll(() => orders.map(({ state }) => state)).toEqual(['done', 'erred']);
+  });
+
+  test.each(['8.0', '8.1'])(
+    'offerings that share a token share one connection, and none starves (%s)',
+    async (apiVersion) => {
+      const sandbox = await serveWithEvents({ broker: broker(), apiVersion });
+      const added = [sandbox.addOffering('Second'), sandbox.addOffering('Third')];
+      sandbox.addOffering('Broken').config.waldur_offering_uuid = 'f'.repeat(32);
+      const agent = startListening(sandbox);
+      await agent.live(3);
+      for (const { plan } of [sandbox.a.fixtures, ...added, ...added])
+        await sandbox.a.order({ plan });
+      await expectEachOrderOnce(sandbox);
+      for (const link of [sandbox.broker.source, sandbox.broker.target])
+        expect(link.connectionsOpened).toBe(1);
+      expect(agent.said('Event link is down')).toMatchObject([{ offering: 'Broken' }]);
+    },
+  );
+
+  test('useless messages are counted, dropped and never come back', async () => {
+    const sandbox = await serveWithEvents({ broker: broker() });
+    const agent = startListening(sandbox);
+    await agent.live();
+    const link = sandbox.broker.source;
+    const junk = [
+      'not JSON, from someone@example.org',
+      '[]',
+      '{}',
+      '{"object_type": "invoice"}',
+      '{"object_type": "order", "order_uuid": "../users"}',
+      JSON.stringify({ object_type: 'order', padding: 'x'.repeat(3 * 2 ** 20) }),
+    ];
+    for (const body of junk) await link.publishRaw(body);
+    await expect.poll(() => agent.said('Event dropped').at(-1)?.dropped).toBe(junk.length);
+    await sandbox.a.order();
+    await expectEachOrderOnce(sandbox);
+    expect(link.connectionsOpened).toBe(1);
+
+    link.dropConnections();
+    await agent.live(2, ['source']);
+    await sandbox.a.order();
+    await expectEachOrderOnce(sandbox);
+    expect(agent.said('Event dropped')).toHaveLength(junk.length);
+    expect(agent.stdout).not.toContain('someone@example.org');
+  });
+
+  test('a message that ends the connection does not loop', async () => {
+    const sandbox = await serveWithEvents({ broker: broker() });
+    const agent = startListening(sandbox);
+    await agent.live();
+    const queues = () => sandbox.a.state.eventConsumers.all().map(({ uuid }) => uuid);
+    const [poisoned] = queues();
+    await sandbox.broker.source.publishRaw(Buffer.from([0x7b, 0xff, 0xfe, 0x7d]));
+    await expect.poll(() => queues().some((uuid) => uuid !== poisoned)).toBe(true);
+    for (let round = 0; round < 2; round++) {
+      await sandbox.a.order();
+      await expectEachOrderOnce(sandbox);
+    }
+    expect(sandbox.broker.source.connectionsOpened).toBeLessThanOrEqual(6);
+  });
+
+  test('heartbeats keep a link up while a step takes longer than several of them', async () => {
+    const sandbox = await serveWithEvents({ broker: broker() });
+    sandbox.config.stomp_heartbeat_seconds = 1;
+    sandbox.config.request_timeout_seconds = 5;
+    const agent = startListening(sandbox);
+    await agent.live();
+    const restore = sandbox.target.intercept(() => {
+      restore();
+      return new Promise(() => undefined);
+    });
+    await sandbox.a.order();
+    await expectEachOrderOnce(sandbox);
+    expect([sandbox.broker.source.connectionsOpened, agent.said('Event link is down')]).toEqual([
+      1,
+      [],
+    ]);
+  });
+});
