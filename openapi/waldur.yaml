@@ -765,6 +765,154 @@ paths:
         - $ref: '#/components/parameters/uuid'
       responses:
         '204': { description: Removed }
+  /api/marketplace-component-usages/:
+    get:
+      operationId: listUsages
+      summary: List monthly totals
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/field'
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+        - { name: offering_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - { name: customer_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - { name: resource_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - {
+            name: billing_period,
+            in: query,
+            schema: { type: string, format: date },
+            x-since: 7.9.8,
+          }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/Usage' } }
+  /api/marketplace-component-user-usages/:
+    get:
+      operationId: listUserUsages
+      summary: List monthly usage by user
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/field'
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+        - { name: offering_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - { name: customer_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - { name: resource_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - {
+            name: component_usage__billing_period,
+            in: query,
+            schema: { type: string, format: date },
+            x-since: 7.9.8,
+          }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/UserUsage' } }
+  /api/marketplace-component-usages/set_usage/:
+    post:
+      operationId: setUsage
+      summary: Overwrite totals of one resource and month
+      x-since: 7.9.8
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [usages]
+              properties:
+                resource: { type: string, x-since: 7.9.8 }
+                usages:
+                  {
+                    type: array,
+                    items: { allOf: [{ $ref: '#/components/schemas/UsageItem' }] },
+                    x-since: 7.9.8,
+                  }
+                date: { type: string, x-since: 7.9.8 }
+      responses:
+        '201': { description: Created }
+  /api/marketplace-component-usages/{uuid}/set_user_usage/:
+    post:
+      operationId: setUserUsage
+      summary: Overwrite one user's share of a total
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema: { $ref: '#/components/schemas/UserUsageItem' }
+      responses:
+        '201': { description: Created }
+  /api/marketplace-component-usages/{uuid}/set_user_usages/:
+    post:
+      operationId: setUserUsages
+      summary: Overwrite several users' shares of a total
+      x-since: 8.0.5
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [usages]
+              properties:
+                usages:
+                  {
+                    type: array,
+                    items: { allOf: [{ $ref: '#/components/schemas/UserUsageItem' }] },
+                    x-since: 8.0.5,
+                  }
+      responses:
+        '201': { description: Created }
+  /api/marketplace-offering-users/:
+    get:
+      operationId: listOfferingUsers
+      summary: List the accounts in an offering
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/field'
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+        - {
+            name: offering_uuid,
+            in: query,
+            schema: { type: array, items: { type: string } },
+            x-since: 7.9.8,
+          }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/OfferingUser' } }
+  /api/marketplace-resources/:
+    get:
+      operationId: listResources
+      summary: List resources as their consumer
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/field'
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+        - {
+            name: offering_uuid,
+            in: query,
+            schema: { type: array, items: { type: string } },
+            x-since: 7.9.8,
+          }
+        - { name: customer_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/Resource' } }
 components:
   securitySchemes:
     token: { type: apiKey, in: header, name: Authorization, description: '`Token <API token>`' }
@@ -838,6 +986,7 @@ components:
       type: object
       properties:
         type: { type: string, x-since: 7.9.8 }
+        billing_type: { type: string, x-since: 7.9.8 }
         is_prepaid: { type: boolean, x-since: 7.9.8 }
     OptionForm:
       type: object
@@ -911,3 +1060,51 @@ components:
       properties:
         vhost: { type: string, x-since: 8.0.5 }
         queue_name: { type: string, x-since: 8.0.5 }
+    Usage:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        type: { type: string, x-since: 7.9.8 }
+        usage:
+          {
+            type: string,
+            x-since: 7.9.8,
+            x-differs: 'Published as an integer, but the server sends a decimal in a string.',
+          }
+        date: { type: string, format: date-time, x-since: 7.9.8 }
+        billing_period: { type: string, format: date, x-since: 7.9.8 }
+        resource_uuid: { type: string, x-since: 7.9.8 }
+    UserUsage:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        username: { type: string, x-since: 7.9.8 }
+        usage:
+          {
+            type: string,
+            x-since: 7.9.8,
+            x-differs: 'Published as an integer, but the server sends a decimal in a string.',
+          }
+        component_usage: { type: string, x-since: 7.9.8 }
+        component_type: { type: string, x-since: 7.9.8 }
+        billing_period: { type: string, format: date, x-since: 7.9.8 }
+        resource_uuid: { type: string, x-since: 7.9.8 }
+    UsageItem:
+      type: object
+      required: [type, amount]
+      properties:
+        type: { type: string, x-since: 7.9.8 }
+        amount: { type: string, x-since: 7.9.8 }
+    UserUsageItem:
+      type: object
+      required: [username]
+      properties:
+        username: { type: string, x-since: 7.9.8 }
+        usage: { type: string, x-since: 7.9.8 }
+        user: { type: string, x-since: 7.9.8 }
+    OfferingUser:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        username: { type: string, nullable: true, x-since: 7.9.8 }
+        offering_uuid: { type: string, x-since: 7.9.8 }

@@ -7,11 +7,14 @@ export type * from './backend/model.js';
 export type * from './backend/orders.js';
 export { definePlugin, type Backend, type BackendContext, type Plugin } from './backend/plugin.js';
 export type { ProjectGuard } from './backend/project-guard.js';
+export type * from './backend/usage.js';
 
 export { setting } from './config/settings.js';
 
 export { Cache } from './engine/cache.js';
 export { HOUR, MINUTE, SECOND, type Clock } from './engine/clock.js';
+export { groupBy } from './engine/collections.js';
+export { eachAtOnce } from './engine/each.js';
 export { done, failed, tryAgain, waiting } from './engine/outcome.js';
 export type { Done, Failed, Outcome, TryAgain, Waiting } from './engine/outcome.js';
 
@@ -23,4 +26,6 @@ export type { Connection } from './waldur/connection.js';
 export { CannotTell, Refused, WaldurError } from './waldur/errors.js';
 export { hasStatus, isRefused, isUnsupported, mayHaveActed } from './waldur/errors.js';
 export { brokerUrl, type Subscription, type WaldurEvent } from './waldur/events.js';
+export { readUsageRows, type UsageRows } from './waldur/usage-rows.js';
+export type { ReplySchema } from './waldur/contract.js';
 export { dashed, field, isRecord, parseUuid } from './waldur/values.js';

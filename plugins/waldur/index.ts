@@ -3,6 +3,7 @@ import { createEventBackend } from './events.js';
 import { createOrderBackend } from './orders/index.js';
 import { settingsSchema } from './settings.js';
 import { Target } from './target.js';
+import { createUsageBackend } from './usage.js';
 
 /** Federation: another Waldur (B) is the backend, and the agent is one of its consumers. */
 export default definePlugin({
@@ -21,6 +22,7 @@ export default definePlugin({
         await Promise.all([target.confirmAccess(), target.recentOffering()]);
       },
       orders: createOrderBackend(new Target(context, waldur.urgent)),
+      usage: createUsageBackend(target),
       ...(settings.target_stomp_enabled && { events: createEventBackend(target) }),
     };
   },

@@ -1,5 +1,6 @@
 import {
   Cache,
+  eachAtOnce,
   ExplainedError,
   field,
   hasStatus,
@@ -7,6 +8,7 @@ import {
   parseUuid,
   z,
   type BackendContext,
+  type ReplySchema,
   type WaldurClient,
 } from 'waldur-site-agent/plugin';
 import type { Settings } from './settings.js';
@@ -36,6 +38,11 @@ const userRow = z.object({
   is_staff: z.boolean(),
   permissions: z.array(z.object({ scope_uuid: field.text.default('') })),
 });
+
+/** Up to here, asking for each costs less than listing the offering. */
+const FEW_RESOURCES = 8;
+
+type ResourceSchema = z.ZodObject<{ uuid: typeof field.uuid }>;
 
 export type TargetOffering = z.output<typeof offeringRow>;
 export type TargetResource = z.output<typeof resourceRow>;
@@ -73,10 +80,44 @@ export class Target {
 
   /** Undefined only if the resource is definitely gone. */
   async resource(link: string): Promise<TargetResource | undefined> {
-    const path = { uuid: uuidOfLink(link, 'resource') };
-    const row = await this.waldur.find('/api/marketplace-resources/{uuid}/', { path }, resourceRow);
-    if (!row) await this.confirmAccess();
-    return row;
+    const uuid = uuidOfLink(link, 'resource');
+    return (await this.resources([uuid], resourceRow)).get(uuid);
+  }
+
+  /** By UUID. A resource that is left out is definitely gone. */
+  async resources<Schema extends ResourceSchema>(
+    uuids: string[],
+    schema: ReplySchema<'/api/marketplace-resources/', 'get', Schema>,
+  ): Promise<Map<string, z.output<Schema>>> {
+    const { target_offering_uuid, target_customer_uuid } = this.settings;
+    const wanted = new Set(uuids);
+    const found = new Map<string, z.output<Schema>>();
+    if (wanted.size > FEW_RESOURCES) {
+      const query = { offering_uuid: [target_offering_uuid], customer_uuid: target_customer_uuid };
+      const keep = (row: z.output<Schema>) => wanted.has(row.uuid);
+      // Any that the list misses, such as those of an earlier target offering, are asked for below.
+      const options = { keep, completeness: 'best-effort' } as const;
+      for (const row of await this.waldur.list<'/api/marketplace-resources/', Schema>(
+        '/api/marketplace-resources/',
+        { query },
+        schema,
+        options,
+      ))
+        found.set(row.uuid, row);
+    }
+    // A token that has lost its role misses them all, and would ask for each in vain.
+    if (wanted.size > FEW_RESOURCES && found.size === 0) await this.confirmAccess();
+    await eachAtOnce(
+      uuids.filter((uuid) => !found.has(uuid)),
+      { workers: 8 },
+      async (uuid) => {
+        const path = '/api/marketplace-resources/{uuid}/';
+        const row = await this.waldur.find<typeof path, Schema>(path, { path: { uuid } }, schema);
+        if (row) found.set(uuid, row);
+      },
+    );
+    if (found.size < wanted.size) await this.confirmAccess();
+    return found;
   }
 
   /** Waldur also answers "not found" to a user who has lost their role, so that must be ruled out. */

@@ -43,6 +43,12 @@ export class Api {
     return this.call(`marketplace-resources/${uuid.replaceAll('-', '')}/`);
   }
 
+  async usage(uuid: string): Promise<Record<string, number>> {
+    const path = `marketplace-component-usages/?resource_uuid=${uuid}`;
+    const rows = await this.call<{ type: string; usage: string }[]>(path);
+    return Object.fromEntries(rows.map(({ type, usage }) => [type, Number(usage)]));
+  }
+
   async orderDone(uuid: string): Promise<void> {
     await waitFor('the order to end', async () => {
       const { state, error_message } = await this.call<OrderRow>(`marketplace-orders/${uuid}/`);

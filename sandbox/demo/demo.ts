@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { nodeHourFactors } from '../fixtures.js';
 import { startSandbox, type Sandbox } from '../server/sandbox.js';
 import { startAgent } from './agent-process.js';
-import { Api, type OrderRow } from './api.js';
+import { Api, waitFor, type OrderRow } from './api.js';
 
 const { cpu_hours: CPU, gpu_hours: GPU } = nodeHourFactors;
 
@@ -62,8 +62,22 @@ async function tellStory({ source, target }: Sandbox): Promise<void> {
     'OK',
     250,
   );
+  await showUsage(a, b, resourceUuid);
   await follow('Terminate', await change('terminate', {}), 'Terminated', 250);
   check((await b.call<OrderRow[]>('marketplace-orders/')).length, 3);
+}
+
+async function showUsage(a: Api, b: Api, uuid: string): Promise<void> {
+  const counterpart = (await a.resource(uuid)).backend_id.replaceAll('-', '');
+  const usages = [
+    { type: 'cpu_hours', amount: 10 * CPU },
+    { type: 'gpu_hours', amount: 2.5 * GPU },
+  ];
+  await b.call('marketplace-component-usages/set_usage/', { resource: counterpart, usages });
+  await waitFor('the usage to reach A', async () => 'node_hours' in (await a.usage(uuid)));
+  const onA = await a.usage(uuid);
+  show('Usage', amounts(onA), amounts(await b.usage(counterpart)));
+  check(onA, { node_hours: 12.5 });
 }
 
 function amounts(byType: Record<string, number>): string {

@@ -1,8 +1,8 @@
-import { Decimal } from 'decimal.js';
+import type { Decimal } from 'decimal.js';
+import { groupBy } from '../engine/collections.js';
+import { Exact, roundUsage } from './amounts.js';
 import type { Limits } from './model.js';
-
-/** Enough digits that no sum or product of Waldur's numbers is ever rounded. */
-const Exact = Decimal.clone({ precision: 200 });
+import type { Amounts } from './usage.js';
 
 /** For each component type on A, its component types on the backend and their factors. */
 export type Factors = Record<string, Record<string, number>>;
@@ -28,6 +28,29 @@ export class ComponentMap {
     return [...this.#factors.keys()].some((source) =>
       this.targetsOf(source).some(([type]) => type === target),
     );
+  }
+
+  /** The backend's components that several of A's map to, with those of A. */
+  fanIns(): [target: string, sources: string[]][] {
+    const pairs = [...this.#factors.keys()].flatMap((source) =>
+      this.targetsOf(source).map(([target]) => ({ source, target })),
+    );
+    return [...groupBy(pairs, ({ target }) => target)]
+      .filter(([, group]) => group.length > 1)
+      .map(([target, group]) => [target, group.map(({ source }) => source)]);
+  }
+
+  /** Each of `sources` is Σ value ÷ factor, rounded at the end. One with no reading is left out. */
+  usageToSource(readings: [target: string, value: string][], sources: string[]): Amounts {
+    const amounts = sources.flatMap((source) => {
+      const parts = this.targetsOf(source).flatMap(([target, factor]) =>
+        readings.filter(([type]) => type === target).map(([, value]) => Exact.div(value, factor)),
+      );
+      return parts.length > 0
+        ? [[source, roundUsage(Exact.sum(...parts)).toFixed(2)] as const]
+        : [];
+    });
+    return Object.fromEntries(amounts);
   }
 
   /** Each limit is Σ value × factor, cut toward zero. */

@@ -9,12 +9,14 @@ import type { ComponentMap } from './components.js';
 import type { EventBackend } from './events.js';
 import type { OrderBackend } from './orders.js';
 import type { ProjectGuard } from './project-guard.js';
+import type { UsageBackend } from './usage.js';
 
 /** A set of optional capabilities. An offering's config says which of them it uses. */
 export interface Backend {
   /** Throws if the settings cannot work. Called once, so that a mistake shows before the first order. */
   verify?(): Promise<void>;
   orders?: OrderBackend;
+  usage?: UsageBackend;
   events?: EventBackend;
 }
 

@@ -1,8 +1,8 @@
-import { OrderProcessor } from '../processors/orders/processor.js';
 import { registrationJob } from '../processors/registration.js';
 import { verificationJob } from '../processors/verification.js';
 import { listen } from './listening.js';
 import { dutiesOf, type Mode } from './modes.js';
+import { createProcessors } from './processors.js';
 import type { Runtime } from './runtime.js';
 import { ServedOffering } from './served-offering.js';
 import { VERSION } from './version.js';
@@ -18,29 +18,34 @@ export function startAgent(runtime: Runtime, mode: Mode): void {
   for (const served of offerings) serve(runtime, served, mode);
 }
 
+/** What Waldur's list of site agents calls each part, and the key that names its backend. */
+const PARTS = [
+  ['orders', 'OfferingOrderProcessor', 'order_processing_backend'],
+  ['usage', 'OfferingReportProcessor', 'reporting_backend'],
+] as const;
+
 function serve(runtime: Runtime, served: ServedOffering, mode: Mode): void {
-  const { config, projects, queue, events, options } = runtime;
+  const { queue, events, options } = runtime;
   const { context, identity } = served;
   const { settings } = served.offering;
   const duties = dutiesOf(mode, settings);
-  const name = settings.order_processing_backend;
-  const backend = duties.orders && served.capability(name, 'orders');
-  if (!name || !backend) {
+  const processors = createProcessors(runtime, served);
+  const active = PARTS.filter(([part]) => duties[part] && processors[part]);
+  if (active.length === 0) {
     const cure = 'Check its stomp_enabled and *_backend keys, or use the mode "all".';
     context.log.warn({ mode, cure }, 'This mode has nothing to do for the offering');
     return;
   }
-  const orders = new OrderProcessor(context, {
-    backend,
-    projects,
-    periodMs: config.periods.orders,
-    hooks: {},
-  });
-  orders.sweep();
-  if (duties.orders === 'events' && !options.once) listen(events, served, { orders });
-  const processors = [
-    { name: 'OfferingOrderProcessor', backend_type: name, backend_version: VERSION },
-  ];
+
+  for (const [part] of active) processors[part]?.sweep();
+  const orders = duties.orders === 'events' ? processors.orders : undefined;
+  if (orders && !options.once) listen(events, served, { orders });
+
+  const shown = active.map(([, name, key]) => ({
+    name,
+    backend_type: settings[key] ?? '',
+    backend_version: VERSION,
+  }));
   queue.add(verificationJob(context, served.backends));
-  queue.add(registrationJob(context, { identity, mode, processors }));
+  queue.add(registrationJob(context, { identity, mode, processors: shown }));
 }

@@ -1,6 +1,6 @@
 import type { OfferingSettings } from '../config/schema.js';
 
-export const MODES = ['order_process', 'event_process', 'all'] as const;
+export const MODES = ['order_process', 'report', 'event_process', 'all'] as const;
 export type Mode = (typeof MODES)[number];
 
 /** How a part of the work is driven in this process; undefined if it is left to another. */
@@ -8,6 +8,7 @@ export type Drive = 'polling' | 'events' | undefined;
 
 export interface Duties {
   orders: Drive;
+  usage: Drive;
 }
 
 /** The single modes divide an offering's work between them, so that no two do the same. */
@@ -16,5 +17,5 @@ export function dutiesOf(mode: Mode, { stomp_enabled }: OfferingSettings): Dutie
     if (mode !== 'all' && mode !== (byEvents ? 'event_process' : pollingMode)) return undefined;
     return byEvents ? 'events' : 'polling';
   }
-  return { orders: drive('order_process', stomp_enabled) };
+  return { orders: drive('order_process', stomp_enabled), usage: drive('report', false) };
 }

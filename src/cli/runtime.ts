@@ -14,6 +14,7 @@ export interface RuntimeOptions {
   /** The mode or command, as Waldur's access log will show it. */
   purpose: string;
   once?: boolean | undefined;
+  dryRun?: boolean | undefined;
   resourcePrefix?: string | undefined;
   clock?: Clock;
   transport?: Transport;
@@ -50,6 +51,7 @@ export function createRuntime(config: Config, options: RuntimeOptions): Runtime 
     transport: options.transport ?? network.transport,
     clock,
     secrets,
+    dryRun: options.dryRun ?? false,
     timeoutMs: settings.request_timeout_seconds * SECOND,
     maxConcurrentRequests: settings.max_concurrent_requests,
     userAgent: `waldur-site-agent-${purpose.replaceAll('_', '-')}/${VERSION}`,

@@ -4,6 +4,7 @@ import type { Offering } from '../config/offering.js';
 import { KeyedLock } from '../engine/keyed-lock.js';
 import type { OfferingContext } from '../processors/context.js';
 import { ExplainedError } from '../telemetry/errors.js';
+import { Notices } from '../telemetry/notices.js';
 import type { WaldurClient } from '../waldur/client.js';
 import type { Connection } from '../waldur/connection.js';
 import { AgentIdentity } from '../waldur/identity.js';
@@ -46,6 +47,8 @@ export class ServedOffering {
       resourceLock: new KeyedLock(),
       clock,
       log,
+      notices: new Notices(log),
+      workers: config.settings.max_concurrent_requests * 2,
       errorReport: (reason, details = '') => ({
         error_message: secrets.redact(reason),
         error_traceback: exposesDetails ? secrets.redact(details) : '',

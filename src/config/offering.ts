@@ -108,6 +108,14 @@ function checkCredentials(
 }
 
 function warnOfConflicts(settings: OfferingSettings, at: Path, findings: Findings): void {
+  for (const [target, sources] of settings.reporting_backend
+    ? componentsOf(settings).fanIns()
+    : []) {
+    findings.warn(
+      [...at, 'backend_components'],
+      `maps ${sources.join(' and ')} to ${target}, so its usage is counted once for each of them. Bill only one of them by usage.`,
+    );
+  }
   if (settings.stomp_enabled && !settings.waldur_api_token) {
     findings.warn(
       [...at, 'stomp_enabled'],

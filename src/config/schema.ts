@@ -105,7 +105,16 @@ export const offeringSchema = z.object({
   stomp_ws_path: z.string().default('/rmqws-stomp').describe("The path of A's broker."),
 
   username_reconciliation_enabled: inert(z.boolean().default(false), 'Members are not synced.'),
-  omit_anomalous_usage_components: inert(z.boolean().optional(), 'Usage is not reported.'),
+  omit_anomalous_usage_components: z
+    .boolean()
+    .default(true)
+    .describe(
+      "Whether a fall in usage holds back only its component, or else the resource's whole month.",
+    ),
+  accept_usage_decreases: z
+    .boolean()
+    .default(false)
+    .describe('Whether a fall in usage is written to A instead of held back.'),
   resource_import_enabled: inert(
     z.boolean().default(false),
     'Resources are not imported from the backend.',
@@ -130,7 +139,12 @@ export const configSchema = z.object({
     .refine(isTimeZone, 'is not a time zone. Use an IANA name, such as Europe/Tallinn or UTC.')
     .default('UTC')
     .describe('The time zone that decides which month it is.'),
-  reporting_periods: inert(z.int().min(1).max(12).default(2), 'Usage is not reported.'),
+  reporting_periods: z
+    .int()
+    .min(1)
+    .max(12)
+    .default(2)
+    .describe('How many months are reported, the current one included.'),
   log_level: logLevel.default('INFO').describe('The least severe level that is logged.'),
   global_proxy: setting.proxyUrl
     .optional()

@@ -20,21 +20,23 @@ export interface Endpoint {
   network: Network;
 }
 
-/** Cuts the body off an oversized message, which the STOMP parser would hold at 8 bytes a byte. */
+/** Hands the STOMP parser only what it can take. */
 class BoundedSocket extends WebSocket {
   override emit(event: string | symbol, ...args: unknown[]): boolean {
     if (event !== 'message') return super.emit(event, ...args);
     const data = args[0] as Buffer | ArrayBuffer;
-    if (data.byteLength <= MAX_MESSAGE_BYTES) return super.emit(event, ...args);
-    const start = (Buffer.isBuffer(data) ? data : Buffer.from(data)).toString('utf8', 0, 65_536);
-    const [head = ''] = start.split(/\r?\n\r?\n/, 1);
-    const headers = head.replace(/\ncontent-length:[^\n]*/g, '');
-    return super.emit(
-      event,
-      Buffer.from(`${headers}\n${OVERSIZED_HEADER}:${data.byteLength}\n\n\0`),
-      false,
-    );
+    const bytes = Buffer.isBuffer(data) ? data : Buffer.from(data);
+    // Always as bytes: decoding bad UTF-8 would change its length, and the parser would lose its place.
+    const frame = bytes.length > MAX_MESSAGE_BYTES ? withoutBody(bytes) : bytes;
+    return super.emit(event, new Uint8Array(frame).buffer, true);
   }
+}
+
+/** The parser would hold a body at eight bytes for each. The headers suffice to acknowledge it. */
+function withoutBody(frame: Buffer): Buffer {
+  const [head = ''] = frame.toString('utf8', 0, 65_536).split(/\r?\n\r?\n/, 1);
+  const headers = head.replace(/\ncontent-length:[^\n]*/g, '');
+  return Buffer.from(`${headers}\n${OVERSIZED_HEADER}:${frame.length}\n\n\0`);
 }
 
 /** Asked before registering, so that Waldur makes no queue that could never be read. */

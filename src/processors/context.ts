@@ -2,6 +2,7 @@ import type { Clock } from '../engine/clock.js';
 import type { KeyedLock } from '../engine/keyed-lock.js';
 import type { WorkQueue } from '../engine/work-queue.js';
 import type { Logger } from '../telemetry/logger.js';
+import type { Notices } from '../telemetry/notices.js';
 import type { WaldurClient } from '../waldur/client.js';
 
 /** What every processor of one offering works with. */
@@ -18,6 +19,9 @@ export interface OfferingContext {
   resourceLock: KeyedLock;
   clock: Clock;
   log: Logger;
+  notices: Notices;
+  /** How many items a pass works on at once. */
+  workers: number;
   /** Text for A's `error_message` and `error_traceback`, as far as the config lets it out. */
   errorReport(reason: string, details?: string): { error_message: string; error_traceback: string };
 }

@@ -1,8 +1,10 @@
 import { z } from 'zod';
 import type { Resource } from '../backend/model.js';
+import type { ReplySchema } from '../waldur/contract.js';
 import { field } from '../waldur/values.js';
+import type { OfferingContext } from './context.js';
 
-export const LIVE_STATES = ['Creating', 'OK', 'Updating', 'Terminating', 'Erred'] as const;
+const LIVE_STATES = ['Creating', 'OK', 'Updating', 'Terminating', 'Erred'] as const;
 
 /** The project comes with the resource, since a provider's token cannot read it directly. */
 export const resourceRow = z.object({
@@ -41,4 +43,35 @@ export function toResource(row: ResourceRow): Resource {
       endDate: row.project_end_date,
     },
   };
+}
+
+type Schema = z.ZodObject<typeof resourceRow.shape>;
+const LIST = '/api/marketplace-provider-resources/';
+const ONE = '/api/marketplace-provider-resources/{uuid}/';
+
+/** The offering's live resources that have a counterpart, in all projects or in one. */
+export function listLinkedResources<S extends Schema>(
+  context: OfferingContext,
+  schema: ReplySchema<typeof LIST, 'get', S>,
+  project_uuid?: string,
+): Promise<z.output<S>[]> {
+  const query = { offering_uuid: [context.offeringUuid], project_uuid, state: [...LIVE_STATES] };
+  return context.source.list<typeof LIST, S>(LIST, { query }, schema, {
+    keep: (row) =>
+      isLinked(context, row) && row.project_uuid === (project_uuid ?? row.project_uuid),
+  });
+}
+
+export async function findLinkedResource<S extends Schema>(
+  context: OfferingContext,
+  uuid: string,
+  schema: ReplySchema<typeof ONE, 'get', S>,
+): Promise<z.output<S> | undefined> {
+  const row = await context.source.find<typeof ONE, S>(ONE, { path: { uuid } }, schema);
+  return row && isLinked(context, row) ? row : undefined;
+}
+
+function isLinked({ offeringUuid, resourcePrefix }: OfferingContext, row: ResourceRow): boolean {
+  const isLive = row.offering_uuid === offeringUuid && row.state !== 'Terminated';
+  return isLive && row.backend_id !== '' && row.name.startsWith(resourcePrefix);
 }

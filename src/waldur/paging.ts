@@ -6,6 +6,8 @@ const READINGS = 3;
 /** Pages asked for at once. The host's limiter still decides how many are in flight. */
 const WINDOW = 8;
 
+export class IncompleteList extends CannotTell {}
+
 export interface Page<Row> {
   call: Call;
   rows: Row[];
@@ -50,7 +52,7 @@ export async function readAllPages<Row>(paging: Paging<Row>): Promise<Row[]> {
     }
     if (reading === READINGS) {
       const detail = `Its pages do not add up: ${rows.size} different rows of ${expected}.`;
-      throw new CannotTell(call, detail, { mayHaveActed: false });
+      throw new IncompleteList(call, detail, { mayHaveActed: false });
     }
   }
 }

@@ -41,6 +41,8 @@ export interface SenderOptions {
   secrets: Secrets;
   timeoutMs: number;
   userAgent: string;
+  /** Writes are logged instead of sent. Every request passes here, so none can slip by. */
+  dryRun: boolean;
 }
 
 const ATTEMPTS = 3;
@@ -76,6 +78,7 @@ export class Sender {
       side: connection.side,
       operation: `${message.method.toUpperCase()} ${message.path}`,
     };
+    if (this.options.dryRun && message.method !== 'get') return this.#pretend(call, message);
     for (let attempt = 1; ; attempt++) {
       await this.#keepQuiet(call);
       const authorization = await this.#authorize(call);
@@ -92,6 +95,11 @@ export class Sender {
         if (!hasNewLogin) await sleep(clock, backoffMs(clock, BACKOFF, attempt));
       }
     }
+  }
+
+  #pretend(call: Call, { params, body }: Message): Reply {
+    this.options.log.info({ ...call, ...params.path, body }, 'Would write');
+    return { call, headers: new Headers(), body: undefined };
   }
 
   async #keepQuiet(call: Call): Promise<void> {

@@ -23,6 +23,8 @@ export const field = {
     .string()
     .nullable()
     .transform((text) => text ?? ''),
+  /** Waldur sends decimals as strings, though some releases may send numbers. */
+  decimal: z.union([z.string().regex(/^-?\d+(\.\d+)?$/), z.number().transform(String)]),
   date: z.iso.date().nullable(),
   /** Milliseconds since the epoch. */
   instant: z.iso.datetime({ offset: true }).transform((text) => Date.parse(text)),

@@ -131,3 +131,15 @@ test.each([
   expect(findings).toEqual([expect.stringMatching(message)]);
   expect(findings[0]).not.toContain('token-for-a');
 });
+
+test('a fan-in warns that its usage counts twice, if usage is reported', async () => {
+  const fanIn = `${sample}      cpu_hours: { label: CPU, accounting_type: limit }\n`;
+  expect(await findingsOf(fanIn)).toEqual([]);
+  expect(await findingsOf(fanIn.replace('verify_ssl: false', 'reporting_backend: waldur'))).toEqual(
+    [
+      expect.stringMatching(
+        /warning: .*maps node_hours and cpu_hours to cpu_hours, so its usage is counted once for each/,
+      ),
+    ],
+  );
+});

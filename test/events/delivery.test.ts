@@ -43,6 +43,7 @@ onEachBroker((broker) => {
     const link = sandbox.broker.source;
     const junk = [
       'not JSON, from someone@example.org',
+      Buffer.from([0x7b, 0xff, 0xfe, 0x7d]),
       '[]',
       '{}',
       '{"object_type": "invoice"}',
@@ -63,21 +64,6 @@ onEachBroker((broker) => {
     expect(agent.stdout).not.toContain('someone@example.org');
   });
 
-  test('a message that ends the connection does not loop', async () => {
-    const sandbox = await serveWithEvents({ broker: broker() });
-    const agent = startListening(sandbox);
-    await agent.live();
-    const queues = () => sandbox.a.state.eventConsumers.all().map(({ uuid }) => uuid);
-    const [poisoned] = queues();
-    await sandbox.broker.source.publishRaw(Buffer.from([0x7b, 0xff, 0xfe, 0x7d]));
-    await expect.poll(() => queues().some((uuid) => uuid !== poisoned)).toBe(true);
-    for (let round = 0; round < 2; round++) {
-      await sandbox.a.order();
-      await expectEachOrderOnce(sandbox);
-    }
-    expect(sandbox.broker.source.connectionsOpened).toBeLessThanOrEqual(6);
-  });
-
   test('heartbeats keep a link up while a step takes longer than several of them', async () => {
     const sandbox = await serveWithEvents({ broker: broker() });
     sandbox.config.stomp_heartbeat_seconds = 1;
@@ -95,4 +81,19 @@ onEachBroker((broker) => {
       [],
     ]);
   });
+});
+
+test('a message too large to receive does not loop', async () => {
+  const sandbox = await serveWithEvents();
+  const agent = startListening(sandbox);
+  await agent.live();
+  const queues = () => sandbox.a.state.eventConsumers.all().map(({ uuid }) => uuid);
+  const [poisoned] = queues();
+  await sandbox.broker.source.publishRaw(Buffer.alloc(65 * 2 ** 20, 'x'));
+  await expect.poll(() => queues().some((uuid) => uuid !== poisoned)).toBe(true);
+  for (let round = 0; round < 2; round++) {
+    await sandbox.a.order();
+    await expectEachOrderOnce(sandbox);
+  }
+  expect(sandbox.broker.source.connectionsOpened).toBeLessThanOrEqual(6);
 });

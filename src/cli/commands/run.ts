@@ -5,6 +5,7 @@ import { runUntilStopped } from '../lifecycle.js';
 import { MODES, type Mode } from '../modes.js';
 import { createRuntime } from '../runtime.js';
 import { VERSION } from '../version.js';
+import { configOption, example } from './options.js';
 
 interface RunOptions {
   mode: Mode;
@@ -22,17 +23,24 @@ export function runCommand(): Command {
         .choices(MODES)
         .default('order_process'),
     )
-    .option('-c, --config-file <file>', 'the config file', 'waldur-site-agent-config.yaml')
+    .addOption(configOption())
     .option('--once', 'make one pass, and exit 1 if anything could not be handled')
     .option('--resource-prefix <text>', 'touch only resources whose names start with this')
-    .addHelpText('after', '\nExample:\n  waldur-site-agent -m all -c config.yaml')
-    .action(async ({ mode, configFile, once = false, resourcePrefix }: RunOptions) => {
-      const runtime = createRuntime(await loadConfig(configFile), {
-        purpose: mode,
-        once,
-        resourcePrefix,
-      });
-      startAgent(runtime, mode);
-      process.exitCode = await runUntilStopped(runtime, once);
-    });
+    .addHelpText('after', example('waldur-site-agent -m all -c config.yaml'))
+    .action(runAgent);
+}
+
+export async function runAgent({
+  mode,
+  configFile,
+  once = false,
+  resourcePrefix,
+}: RunOptions): Promise<void> {
+  const runtime = createRuntime(await loadConfig(configFile), {
+    purpose: mode,
+    once,
+    resourcePrefix,
+  });
+  startAgent(runtime, mode);
+  process.exitCode = await runUntilStopped(runtime, once);
 }

@@ -1,0 +1,14 @@
+import { Decimal } from 'decimal.js';
+
+/** Enough digits that no sum or product of Waldur's numbers is ever rounded. */
+export const Exact = Decimal.clone({ precision: 100 });
+
+export function sumOf(rows: { usage: string }[]): Decimal {
+  return rows.reduce((sum, { usage }) => sum.plus(usage), new Exact(0));
+}
+
+/** To the two places that Waldur stores, halves going up. */
+export function roundUsage(amount: Decimal.Value): Decimal {
+  // Thirds that add up to exactly a half fall short of it in the hundredth digit.
+  return new Exact(amount).toDecimalPlaces(60).toDecimalPlaces(2, Decimal.ROUND_HALF_UP);
+}

@@ -1,0 +1,28 @@
+import type { Resource } from './model.js';
+
+/** A billing month, as `YYYY-MM`. */
+export type Month = string;
+
+/** Decimal amounts by component type, in A's units. A type with no record is left out. */
+export type Amounts = Record<string, string>;
+
+export interface ResourceUsage {
+  totals: Amounts;
+  /** By the username that the backend knows them by. */
+  users: Map<string, Amounts>;
+}
+
+export interface UsageQuery {
+  month: Month;
+  resources: Resource[];
+  /** The component types that A takes usage for. */
+  components: string[];
+}
+
+/** Gives a resource's usage, or undefined if that is unknown. Unknown never counts as zero. */
+export type UsageReading = (resource: Resource) => ResourceUsage | undefined;
+
+export interface UsageBackend {
+  /** Reads a month for many resources at once. Throws rather than answer from a partial read. */
+  read(query: UsageQuery): Promise<UsageReading>;
+}

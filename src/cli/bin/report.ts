@@ -1,0 +1,5 @@
+#!/usr/bin/env node
+import { reportCommand } from '../commands/report.js';
+import { execute } from '../execute.js';
+
+await execute(reportCommand());

@@ -1,0 +1,132 @@
+import { Command, InvalidArgumentError } from 'commander';
+import { z } from 'zod';
+import { loadConfig } from '../../config/load.js';
+import { setting } from '../../config/settings.js';
+import { backfillUsage } from '../../processors/usage/backfill.js';
+import { monthAt, monthRange } from '../../processors/usage/months.js';
+import { ExplainedError } from '../../telemetry/errors.js';
+import { writeTo } from '../../telemetry/logger.js';
+import { parseUuid } from '../../waldur/values.js';
+import { reportingOf } from '../processors.js';
+import { ProgressBar } from '../progress-bar.js';
+import { createRuntime } from '../runtime.js';
+import { ServedOffering } from '../served-offering.js';
+import { example } from './options.js';
+
+interface Options {
+  config: string;
+  offeringUuid: string;
+  userToken: string;
+  startDate: string;
+  endDate: string;
+  skipUserUsage?: boolean;
+  staffCheck: boolean;
+  dryRun?: boolean;
+  reconcileStale?: boolean;
+  resourceBackendId: string[];
+}
+
+const MOST_MONTHS = 61;
+const INTERRUPTED = 130;
+
+export function loadHistoricalUsageCommand(): Command {
+  return new Command('waldur_site_load_historical_usage')
+    .description(
+      'Reports the usage of a range of whole months. Exits 1 if any could not be loaded.',
+    )
+    .requiredOption('-c, --config <file>', 'the config file')
+    .requiredOption('-o, --offering-uuid <uuid>', 'the offering on A')
+    .requiredOption('-t, --user-token <token>', 'a staff token on A, which may backdate usage')
+    .requiredOption('-s, --start-date <date>', 'a day in the first month, as YYYY-MM-DD', date)
+    .requiredOption(
+      '-e, --end-date <date>',
+      'a day in the last month, at most five years later',
+      date,
+    )
+    .option('--skip-user-usage', 'load the totals only')
+    .option('--no-staff-check', 'go on with a token that is not staff')
+    .option('--dry-run', 'log what would be written, and write nothing')
+    .option('--reconcile-stale', 'lower figures too, and zero those that the backend does not have')
+    .option(
+      '--resource-backend-id <id>',
+      'only this resource; may be repeated',
+      (id, ids: string[]) => [...ids, id],
+      [],
+    )
+    .addHelpText(
+      'after',
+      example(
+        'waldur_site_load_historical_usage -c config.yaml -o "$OFFERING" -t "$STAFF_TOKEN" \\',
+        '  -s 2026-01-01 -e 2026-06-30 --dry-run',
+      ),
+    )
+    .action(load);
+}
+
+function date(text: string): string {
+  if (z.iso.date().safeParse(text).success) return text;
+  throw new InvalidArgumentError('Write it as YYYY-MM-DD.');
+}
+
+function monthsOf({ startDate, endDate }: Options, current: string): string[] {
+  const [first, last] = [startDate.slice(0, 7), endDate.slice(0, 7)];
+  if (startDate > endDate) throw new ExplainedError('--start-date is after --end-date. Swap them.');
+  if (first > current)
+    throw new ExplainedError('--start-date is in a month that has not begun. Give an earlier one.');
+  const months = monthRange(first, last < current ? last : current);
+  if (months.length > MOST_MONTHS)
+    throw new ExplainedError('The range is longer than five years. Load it in parts.');
+  return months;
+}
+
+async function load(options: Options): Promise<void> {
+  // Each write stands by itself, so there is nothing to finish or undo.
+  process.on('SIGINT', () => process.exit(INTERRUPTED));
+  const config = await loadConfig(options.config);
+  const months = monthsOf(options, monthAt(Date.now(), config.settings.timezone));
+  const offering = config.offerings.find(({ uuid }) => uuid === parseUuid(options.offeringUuid));
+  if (!offering) {
+    const known = config.offerings.map(({ uuid }) => uuid).join(', ');
+    throw new ExplainedError(
+      `${options.config} has no offering ${options.offeringUuid}. It has: ${known}.`,
+    );
+  }
+  const { data: token, error } = setting.token.safeParse(options.userToken.trim());
+  if (error) throw new ExplainedError(`--user-token ${error.issues[0]?.message ?? ''}`);
+
+  const bar = new ProgressBar(process.stderr, months.length, 'months');
+  const writeLog = bar.around(writeTo(process.stdout));
+  const runtime = createRuntime(config, {
+    purpose: 'load-historical-usage',
+    dryRun: options.dryRun,
+    writeLog,
+  });
+  const served = new ServedOffering(
+    { ...offering, source: { ...offering.source, credentials: { token } } },
+    runtime,
+  );
+  const reporting = reportingOf(served);
+  if (!reporting)
+    throw new ExplainedError('The offering has no reporting_backend. Set it in the config.');
+  const { context } = served;
+  if (
+    options.staffCheck &&
+    !(await context.source.get('/api/users/me/', {}, z.object({ is_staff: z.boolean() }))).is_staff
+  ) {
+    throw new ExplainedError(
+      '--user-token is not a staff token. Give one, or add --no-staff-check.',
+    );
+  }
+
+  const { reconcileStale = false, skipUserUsage = false } = options;
+  const onFall = reconcileStale ? 'accept' : reporting.policy.onFall;
+  const problems = await backfillUsage(context, {
+    ...reporting,
+    policy: { onFall, includesUsers: !skipUserUsage, zeroesAbsent: reconcileStale },
+    months,
+    backendIds: options.resourceBackendId,
+    onProgress: (count) => bar.show(count),
+  });
+  context.log.info({ months: months.length, problems }, 'Historical usage finished');
+  process.exitCode = problems > 0 ? 1 : 0;
+}

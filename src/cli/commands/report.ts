@@ -1,0 +1,14 @@
+import { Command } from 'commander';
+import { configOption, example, ignoredModeOption } from './options.js';
+import { runAgent } from './run.js';
+
+export function reportCommand(): Command {
+  return new Command('waldur_site_report')
+    .description('Reports usage once. Exits 1 if anything could not be reported.')
+    .addOption(configOption())
+    .addOption(ignoredModeOption())
+    .addHelpText('after', example('waldur_site_report -c config.yaml'))
+    .action(({ configFile }: { configFile: string }) =>
+      runAgent({ configFile, mode: 'report', once: true }),
+    );
+}

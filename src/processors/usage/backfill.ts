@@ -1,0 +1,53 @@
+import type { Resource } from '../../backend/model.js';
+import type { Month } from '../../backend/usage.js';
+import { errorFields, ExplainedError } from '../../telemetry/errors.js';
+import { sameId } from '../backend-ids.js';
+import type { OfferingContext } from '../context.js';
+import { listLinkedResources, resourceRow, toResource } from '../source-resources.js';
+import { takesUsage } from './processor.js';
+import { UsageReporter, type ReporterOptions } from './reporter.js';
+
+export interface Backfill extends Omit<ReporterOptions, 'skipsClosedMonths'> {
+  months: Month[];
+  /** Only the resources with these links; all if empty. */
+  backendIds: string[];
+  onProgress(monthsDone: number): void;
+}
+
+/** Reports a range of past months. Returns how many things went wrong; each is in the log. */
+export async function backfillUsage(context: OfferingContext, backfill: Backfill): Promise<number> {
+  const { backendIds, months } = backfill;
+  const all = (await listLinkedResources(context, resourceRow)).filter(takesUsage).map(toResource);
+  const unknown = backendIds.filter((id) => !all.some(({ backendId }) => sameId(backendId, id)));
+  if (unknown.length > 0) {
+    throw new ExplainedError(
+      `No resource that takes usage has the backend id ${unknown.join(', ')}. Check --resource-backend-id.`,
+    );
+  }
+  const resources = all.filter(
+    ({ backendId }) => backendIds.length === 0 || backendIds.some((id) => sameId(backendId, id)),
+  );
+
+  const reporter = new UsageReporter(context, context.source, {
+    ...backfill,
+    skipsClosedMonths: false,
+  });
+  let problems = 0;
+  for (const [index, month] of months.entries()) {
+    const note = (error: unknown, resource?: Resource) => {
+      context.log.error(
+        { month, resource: resource?.uuid, ...errorFields(error) },
+        'Usage was not loaded',
+      );
+      problems++;
+      return 0;
+    };
+    const guard = (resource: Resource, write: () => Promise<void>) =>
+      write().catch((error: unknown) => void note(error, resource));
+    backfill.onProgress(index);
+    const refused = await reporter.report(month, resources, { guard }).catch(note);
+    problems += refused;
+  }
+  backfill.onProgress(months.length);
+  return problems;
+}

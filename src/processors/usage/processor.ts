@@ -1,0 +1,126 @@
+import type { Resource } from '../../backend/model.js';
+import type { Month } from '../../backend/usage.js';
+import { done, failed, type Outcome } from '../../engine/outcome.js';
+import { errorFields } from '../../telemetry/errors.js';
+import type { OfferingContext } from '../context.js';
+import {
+  findLinkedResource,
+  listLinkedResources,
+  resourceRow,
+  toResource,
+  type ResourceRow,
+} from '../source-resources.js';
+import { addMonths, latestMonthAt, monthAt, monthRange } from './months.js';
+import { UsageReporter, type ReporterOptions } from './reporter.js';
+
+export interface UsageProcessorOptions extends Omit<ReporterOptions, 'skipsClosedMonths'> {
+  timeZone: string;
+  /** How many months are reported, the current one included. */
+  months: number;
+  periodMs: number;
+}
+
+/** A takes no usage for a resource in any other state. */
+export function takesUsage({ state }: ResourceRow): boolean {
+  return state === 'OK' || state === 'Updating' || state === 'Terminating';
+}
+
+/** Reports one offering's usage: all of it each period, and a resource's before it ends. */
+export class UsageProcessor {
+  readonly #routine: UsageReporter;
+  readonly #final: UsageReporter;
+
+  constructor(
+    private readonly context: OfferingContext,
+    private readonly options: UsageProcessorOptions,
+  ) {
+    this.#routine = new UsageReporter(context, context.source, {
+      ...options,
+      skipsClosedMonths: true,
+    });
+    this.#final = new UsageReporter(context, context.source.urgent, {
+      ...options,
+      skipsClosedMonths: true,
+    });
+  }
+
+  sweep(): void {
+    const { id, queue, log } = this.context;
+    const { periodMs } = this.options;
+    queue.add({
+      key: `${id}/usage`,
+      lane: `${id}/usage`,
+      log,
+      periodMs,
+      run: (stopping) => this.#pass(stopping),
+    });
+  }
+
+  /** Throws if the usage cannot be told or written now. A refusal is only logged. */
+  async reportFinal(resource: Resource): Promise<void> {
+    if (!resource.backendId) return;
+    // There is no later pass, so a month that has begun only on the backend counts too.
+    const months = this.#months(latestMonthAt(this.context.clock.now()));
+    for (const month of months) await this.#final.report(month, [resource]);
+  }
+
+  #months(last?: Month): Month[] {
+    const current = monthAt(this.context.clock.now(), this.options.timeZone);
+    return monthRange(addMonths(current, 1 - this.options.months), last ?? current);
+  }
+
+  async #pass(stopping: AbortSignal): Promise<Outcome> {
+    const { log, resourceLock } = this.context;
+    const rows = await listLinkedResources(this.context, resourceRow);
+    for (const { uuid } of rows.filter(({ state }) => state === 'Erred')) {
+      log.warn({ resource: uuid }, 'Usage waits, as A takes none for an erred resource');
+    }
+    const resources = rows.filter(takesUsage).map(toResource);
+    const guard = (resource: Resource, write: () => Promise<void>) =>
+      resourceLock.run(resource.uuid, write).catch((error: unknown) => {
+        log.warn(
+          { resource: resource.uuid, ...errorFields(error) },
+          'Usage of a resource will be tried again',
+        );
+        this.#retry(resource.uuid);
+      });
+
+    let refused = 0;
+    const errors: unknown[] = [];
+    for (const month of this.#months()) {
+      if (stopping.aborted) return done;
+      try {
+        refused += await this.#routine.report(month, resources, { stopping, guard });
+      } catch (error) {
+        errors.push(error);
+      }
+    }
+    if (errors.length > 0) throw errors[0];
+    log.info({ resources: resources.length }, 'Usage pass finished');
+    return outcomeOf(refused);
+  }
+
+  /** By itself, so that one bad resource does not have the whole offering read again and again. */
+  #retry(uuid: string): void {
+    const { id, queue, resourceLock } = this.context;
+    const run = async () => {
+      const row = await findLinkedResource(this.context, uuid, resourceRow);
+      let refused = 0;
+      if (!row || !takesUsage(row)) return done;
+      for (const month of this.#months())
+        refused += await this.#routine.report(month, [toResource(row)]);
+      return outcomeOf(refused);
+    };
+    const log = this.context.log.child({ resource: uuid });
+    queue.add({
+      key: `${id}/usage/${uuid}`,
+      lane: `${id}/usage`,
+      log,
+      run: () => resourceLock.run(uuid, run),
+    });
+  }
+}
+
+function outcomeOf(refused: number): Outcome {
+  return refused > 0 ? failed(`The source Waldur refused ${refused} usage figures.`) : done;
+}

@@ -1,0 +1,16 @@
+import { messageOf } from './errors.js';
+import type { Logger } from './logger.js';
+
+/** For conditions that last, such as a route that a server lacks, and would be told on every pass. */
+export class Notices {
+  readonly #told = new Set<string>();
+
+  constructor(private readonly log: Logger) {}
+
+  warnOnce(event: string, cause: unknown): void {
+    const reason = messageOf(cause);
+    const key = `${event} ${reason}`;
+    if (!this.#told.has(key)) this.log.warn({ reason }, event);
+    this.#told.add(key);
+  }
+}

@@ -1,0 +1,37 @@
+import { Decimal } from 'decimal.js';
+
+const MID_MONTH = '-10T12:00:00Z';
+
+/** Books a total and users' shares, as the site's own accounting would. */
+export function book(
+  { state },
+  resource,
+  month,
+  type,
+  amount,
+  users = {},
+  date = Date.parse(month + MID_MONTH),
+) {
+  const total = state.setUsage({ resource, type, amount, date });
+  for (const [username, share] of Object.entries(users)) state.setUserUsage(total, username, share);
+  return total;
+}
+
+/** Such as `{ '2026-06 node_hours': 3, '2026-06 node_hours ada': 1 }`, with several rows summed. */
+export function figuresOf(resource) {
+  const figures = {};
+  const add = (key, usage) => (figures[key] = Decimal.add(figures[key] ?? 0, usage).toNumber());
+  for (const { billing_period, component, usage, user_usages } of resource.usages) {
+    const key = `${billing_period.slice(0, 7)} ${component.type}`;
+    add(key, usage);
+    for (const share of user_usages) add(`${key} ${share.username}`, share.usage);
+  }
+  return figures;
+}
+
+export function removeShare({ state }, total, username) {
+  const index = total.user_usages.findIndex((share) => share.username === username);
+  state.userUsages.delete(total.user_usages.splice(index, 1)[0]);
+}
+
+export const counterpartOf = ({ b }, resource) => b.state.resources.require(resource.backend_id);

@@ -1,0 +1,156 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { answer, rewrite } from '../support/faults.js';
+import { Simulation } from '../support/simulation.js';
+import { book, counterpartOf, figuresOf } from '../support/usage.js';
+
+/** Books on A what the sandbox's seeded usage converts to, without going through the agent. */
+function bringInStep(sim) {
+  for (const resource of sim.a.resources) {
+    for (const { component, billing_period, usage, user_usages } of counterpartOf(sim, resource)
+      .usages) {
+      // Seeded CPU and GPU usage stand for equally many node hours.
+      const [type, scale] =
+        { gpu_hours: ['node_hours', 2 / 4], storage_tb: ['storage_tb', 1] }[component.type] ?? [];
+      const users = Object.fromEntries(
+        user_usages.map((share) => [share.username, share.usage * scale]),
+      );
+      if (type) book(sim.a, resource, billing_period.slice(0, 7), type, usage * scale, users);
+    }
+  }
+}
+
+test('an idle pass over 1,000 resources with five users each makes no write and at most 250 requests', async () => {
+  const sim = new Simulation({ resources: 1000, projects: 250, members: 5 });
+  bringInStep(sim);
+  expect(sim.a.state.userUsages.size).toBe(20_000);
+  expect(await sim.once('report')).toEqual([]);
+  expect([...sim.a.writes, ...sim.b.writes]).toEqual([]);
+  expect(sim.a.requests.length + sim.b.requests.length).toBeLessThanOrEqual(250);
+});
+
+test.each([
+  [
+    'move to the front while they are read',
+    (sim) => {
+      let moved = 0;
+      sim.b.intercept(
+        /user-usages/,
+        async (next) => {
+          const response = await next();
+          sim.b.state.usages.all().at(-1 - moved).date = sim.clock.now() + ++moved;
+          sim.b.state.usages.revision++;
+          return response;
+        },
+        5,
+      );
+    },
+  ],
+  [
+    'repeat and vanish between pages on every reading',
+    (sim) => {
+      const repeatOne = (rows, { query }) =>
+        query.get('page') === '2' ? [rows[1], ...rows.slice(1)] : rows;
+      sim.b.intercept(/user-usages/, rewrite(repeatOne));
+    },
+  ],
+])('rows that %s change no figure', async (_, disturb) => {
+  const sim = new Simulation({ resources: 50 });
+  sim.offering.accept_usage_decreases = true;
+  sim.config.reporting_periods = 1;
+  bringInStep(sim);
+  disturb(sim);
+  expect(await sim.once('report')).toEqual([]);
+  expect(sim.b.sent(/user-usages/).length).toBeGreaterThan(3);
+  expect(sim.a.writes).toEqual([]);
+});
+
+test.each([400, 500])('a resource that always meets a %i stops no other', async (status) => {
+  const sim = new Simulation({ resources: 12 });
+  const [bad, ...others] = sim.a.resources;
+  sim.a.intercept(/set_usage/, (next, { body }) =>
+    body.resource === bad.uuid ? answer(status)() : next(),
+  );
+  expect(await sim.once('report')).toHaveLength(1);
+  expect(others.map(({ usages }) => usages.length)).toEqual(Array(11).fill(4));
+});
+
+test('for any mapping and usage, A ends with the exact figure and a second pass writes nothing', async () => {
+  const target = fc.constantFrom('cpu_hours', 'gpu_hours', 'storage_tb');
+  const thousandths = fc.oneof(
+    fc.constantFrom(3000, 7000, 290, 128_000),
+    fc.integer({ min: 1, max: 1e6 }),
+  );
+  const mapping = fc.dictionary(target, thousandths, { minKeys: 1 });
+  const cents = fc.oneof(fc.bigInt(0n, 500n), fc.bigInt(0n, 10n ** 14n));
+  const usage = fc.dictionary(
+    target,
+    fc.dictionary(fc.constantFrom('ada', 'bob'), cents, { minKeys: 1 }),
+  );
+  const decimal = (amount) => `${amount / 100n}.${String(amount % 100n).padStart(2, '0')}`;
+  const sum = (amounts) => amounts.reduce((total, amount) => total + amount, 0n);
+
+  /** Σ value ÷ factor as one fraction of whole numbers, rounded half up. */
+  function convert(factors, centsOf) {
+    const parts = Object.entries(factors).filter(([type]) => centsOf(type) !== undefined);
+    const denominator = parts.reduce((product, [, factor]) => product * BigInt(factor), 1n);
+    const numerator = sum(
+      parts.map(([type, factor]) => (centsOf(type) * 1000n * denominator) / BigInt(factor)),
+    );
+    return parts.length > 0
+      ? decimal((2n * numerator + denominator) / (2n * denominator))
+      : undefined;
+  }
+
+  const property = fc.asyncProperty(
+    fc.record({ node_hours: mapping, storage_tb: mapping }),
+    usage,
+    async (mappings, used) => {
+      const sim = new Simulation();
+      const { offering, project } = sim.a.fixtures;
+      const mirror = sim.b.state.addProject({ customer: sim.b.fixtures.customer, name: 'Mirror' });
+      const counterpart = sim.b.state.addResource({
+        offering: sim.b.fixtures.offering,
+        project: mirror,
+        name: 'Run',
+      });
+      const resource = sim.a.state.addResource({
+        offering,
+        project,
+        name: 'Run',
+        backend_id: counterpart.uuid,
+      });
+      for (const [type, users] of Object.entries(used)) {
+        const shares = Object.fromEntries(
+          Object.entries(users).map(([name, amount]) => [name, decimal(amount)]),
+        );
+        book(sim.b, counterpart, '2026-06', type, decimal(sum(Object.values(users))), shares);
+      }
+      for (const [source, factors] of Object.entries(mappings)) {
+        const targets = Object.entries(factors).map(([type, factor]) => [
+          type,
+          { factor: factor / 1000 },
+        ]);
+        sim.offering.backend_components[source].target_components = Object.fromEntries(targets);
+      }
+
+      expect(await sim.once('report')).toEqual([]);
+      for (const [source, factors] of Object.entries(mappings)) {
+        const row = resource.usages.find(({ component }) => component.type === source);
+        expect(row?.usage).toBe(
+          convert(factors, (type) => used[type] && sum(Object.values(used[type]))),
+        );
+        for (const name of ['ada', 'bob']) {
+          expect(row?.user_usages.find(({ username }) => username === name)?.usage).toBe(
+            convert(factors, (type) => used[type]?.[name]),
+          );
+        }
+      }
+      const before = figuresOf(resource);
+      sim.forgetTraffic();
+      await sim.once('report');
+      expect([sim.a.writes, figuresOf(resource)]).toEqual([[], before]);
+    },
+  );
+  await fc.assert(property, { seed: 4, numRuns: 60 });
+});
