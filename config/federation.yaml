@@ -1,6 +1,6 @@
 # yaml-language-server: $schema=./config.schema.json
 #
-# The least that federates one offering. Set the five variables, or write their values here.
+# The least that federates one offering. Set the six variables, or write their values here.
 offerings:
   - name: Federated HPC
     waldur_api_url: https://waldur-a.example.org/api/
@@ -18,6 +18,7 @@ offerings:
       target_api_token: ${WALDUR_B_TOKEN}
       target_offering_uuid: ${WALDUR_B_OFFERING}
       target_customer_uuid: ${WALDUR_B_CUSTOMER}
+      identity_bridge_source: ${WALDUR_B_IDENTITY_SOURCE}
 
     backend_components:
       # One node hour on A is 128 CPU hours on B.

@@ -18,6 +18,7 @@ x-target: &target
   target_api_url: https://waldur-b.example.org/api/
   target_api_token: ${WALDUR_B_TOKEN}
   target_customer_uuid: ${WALDUR_B_CUSTOMER}
+  identity_bridge_source: ${WALDUR_B_IDENTITY_SOURCE}
 
 offerings:
   - <<: *source

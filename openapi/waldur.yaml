@@ -907,12 +907,443 @@ paths:
             x-since: 7.9.8,
           }
         - { name: customer_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - { name: project_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
       responses:
         '200':
           description: OK
           content:
             application/json:
               schema: { type: array, items: { $ref: '#/components/schemas/Resource' } }
+  /api/version/:
+    get:
+      operationId: getVersion
+      summary: Read the release of the server
+      x-since: 7.9.8
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  version: { type: string, x-since: 7.9.8 }
+  /api/marketplace-provider-resources/{uuid}/team/:
+    get:
+      operationId: listTeam
+      summary: List the members of a resource's project, unpaged
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+        - { name: has_consent, in: query, schema: { type: boolean }, x-since: 8.1.0 }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/TeamMember' } }
+  /api/marketplace-provider-offerings/{uuid}/list_project_service_accounts/:
+    get:
+      operationId: listServiceAccounts
+      summary: List the service accounts of an offering's projects
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/ProjectAccount' } }
+  /api/marketplace-provider-offerings/{uuid}/list_course_accounts/:
+    get:
+      operationId: listCourseAccounts
+      summary: List the course accounts of an offering's projects
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/ProjectAccount' } }
+  /api/marketplace-provider-offerings/{uuid}/user-attribute-config/:
+    get:
+      operationId: getUserAttributeConfig
+      summary: Read which profile fields an offering exposes
+      x-since: 8.0.5
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  exposed_fields: { type: array, items: { type: string }, x-since: 8.0.5 }
+  /api/marketplace-offering-users/{uuid}/:
+    patch:
+      operationId: setLogin
+      summary: Set the login of an account
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                username: { type: string, nullable: true, x-since: 7.9.8 }
+      responses:
+        '200': { description: OK }
+  /api/marketplace-offering-users/{uuid}/begin_creating/:
+    post:
+      operationId: beginCreatingAccount
+      summary: Mark an account as being made
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      responses:
+        '200': { description: OK }
+  /api/marketplace-service-providers/:
+    get:
+      operationId: listServiceProviders
+      summary: List service providers
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/field'
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+        - { name: customer_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/ServiceProvider' } }
+  /api/marketplace-service-providers/{service_provider_uuid}/projects/:
+    get:
+      operationId: listProviderProjects
+      summary: List the projects that a provider serves
+      x-since: 7.9.8
+      parameters:
+        - {
+            name: service_provider_uuid,
+            in: path,
+            required: true,
+            schema: { type: string },
+            x-since: 7.9.8,
+          }
+        - $ref: '#/components/parameters/field'
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+        - { name: query, in: query, schema: { type: string }, x-since: 7.9.8 }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/Project' } }
+  /api/projects/{uuid}/:
+    patch:
+      operationId: patchProject
+      summary: Change a project
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                description: { type: string, x-since: 7.9.8 }
+                end_date: { type: string, format: date, nullable: true, x-since: 7.9.8 }
+                oecd_fos_2007_code: { type: string, nullable: true, x-since: 7.9.8 }
+                is_industry: { type: boolean, x-since: 7.9.8 }
+                science_sub_domain: { type: string, nullable: true, x-since: 8.1.0 }
+      responses:
+        '200': { description: OK }
+  /api/science-sub-domains/:
+    get:
+      operationId: listScienceSubDomains
+      summary: List science sub-domains
+      x-since: 8.1.0
+      parameters:
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/ScienceSubDomain' } }
+  /api/projects/{uuid}/list_users/:
+    get:
+      operationId: listGrants
+      summary: List the roles held in a project
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+        - $ref: '#/components/parameters/field'
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/Grant' } }
+  /api/projects/{uuid}/add_user/:
+    post:
+      operationId: grantRole
+      summary: Grant a role
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema: { $ref: '#/components/schemas/GrantRequest' }
+      responses:
+        '201': { description: Created }
+  /api/projects/{uuid}/delete_user/:
+    post:
+      operationId: revokeRole
+      summary: Revoke a role
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema: { $ref: '#/components/schemas/GrantRequest' }
+      responses:
+        '200': { description: OK }
+  /api/users/:
+    get:
+      operationId: listUsers
+      summary: Look users up
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/field'
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+        - { name: username, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - { name: email, in: query, schema: { type: string }, x-since: 7.9.8 }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/User' } }
+  /api/remote-eduteams/:
+    post:
+      operationId: importFromEduteams
+      summary: Find or import a user by community id
+      x-since: 7.9.8
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [cuid]
+              properties:
+                cuid: { type: string, x-since: 7.9.8 }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/Identified' }
+  /api/identity-bridge/:
+    post:
+      operationId: pushIdentity
+      summary: Create or update a user
+      x-since: 8.0.5
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [username, source]
+              properties:
+                username: { type: string, x-since: 8.0.5 }
+                source: { type: string, x-since: 8.0.5 }
+                first_name: { type: string, x-since: 8.0.5 }
+                last_name: { type: string, x-since: 8.0.5 }
+                email: { type: string, x-since: 8.0.5 }
+                organization: { type: string, x-since: 8.0.5 }
+                affiliations: { x-since: 8.0.5 }
+                phone_number: { type: string, x-since: 8.0.5 }
+                civil_number: { type: string, nullable: true, x-since: 8.0.5 }
+                personal_title: { type: string, x-since: 8.0.5 }
+                place_of_birth: { type: string, x-since: 8.0.5 }
+                country_of_residence: { type: string, x-since: 8.0.5 }
+                nationality: { type: string, x-since: 8.0.5 }
+                nationalities: { x-since: 8.0.5 }
+                organization_country: { type: string, x-since: 8.0.5 }
+                organization_type: { type: string, x-since: 8.0.5 }
+                eduperson_assurance: { x-since: 8.0.5 }
+                identity_source: { type: string, x-since: 8.0.5 }
+                gender: { x-since: 8.0.5 }
+                birth_date: { type: string, nullable: true, x-since: 8.0.5 }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/Identified' }
+  /api/identity-bridge/allowed-fields/:
+    get:
+      operationId: getAllowedFields
+      summary: Read which profile fields the bridge takes
+      x-since: 8.1.0
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  allowed_fields: { type: array, items: { type: string }, x-since: 8.1.0 }
+  /api/marketplace-provider-resources/{uuid}/set_effective_id/:
+    post:
+      operationId: setEffectiveId
+      summary: Store the id that the counterpart has at its own site
+      x-since: 8.0.7
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                effective_id: { type: string, x-since: 8.0.7 }
+      responses:
+        '200': { description: OK }
+  /api/marketplace-provider-resources/{uuid}/set_backend_metadata/:
+    post:
+      operationId: setBackendMetadata
+      summary: Replace the backend metadata
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [backend_metadata]
+              properties:
+                backend_metadata: { x-since: 7.9.8 }
+      responses:
+        '200': { description: OK }
+  /api/marketplace-provider-resources/{uuid}/set_limits/:
+    post:
+      operationId: setLimits
+      summary: Replace the limits without an order
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [limits]
+              properties:
+                limits: { type: object, additionalProperties: { type: number }, x-since: 7.9.8 }
+      responses:
+        '200': { description: OK }
+  /api/marketplace-provider-resources/{uuid}/set_end_date/:
+    post:
+      operationId: setEndDateAsProvider
+      summary: Set or clear an end date as the provider
+      x-since: 8.0.7
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [end_date]
+              properties:
+                end_date: { type: string, format: date, nullable: true, x-since: 8.0.7 }
+      responses:
+        '200': { description: OK }
+  /api/marketplace-provider-resources/{uuid}/set_end_date_by_provider/:
+    post:
+      operationId: setEndDateByProvider
+      summary: The same on a server without set_end_date
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [end_date]
+              properties:
+                end_date: { type: string, format: date, nullable: true, x-since: 7.9.8 }
+      responses:
+        '200': { description: OK }
+  /api/marketplace-provider-resources/{uuid}/set_as_erred/:
+    post:
+      operationId: setResourceErred
+      summary: Mark a resource as erred
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                error_message: { type: string, x-since: 7.9.8 }
+                error_traceback: { type: string, x-since: 7.9.8 }
+      responses:
+        '200': { description: OK }
+  /api/marketplace-provider-resources/{uuid}/set_as_ok/:
+    post:
+      operationId: setResourceOk
+      summary: Mark a resource as well again
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      responses:
+        '200': { description: OK }
+  /api/marketplace-provider-resources/{uuid}/set_state_ok/:
+    post:
+      operationId: setResourceStateOk
+      summary: The same for an offering manager
+      x-since: 8.0.5
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      responses:
+        '200': { description: OK }
+  /api/marketplace-provider-resources/{uuid}/refresh_last_sync/:
+    post:
+      operationId: refreshLastSync
+      summary: Stamp the time of the last sync
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      responses:
+        '200': { description: OK }
 components:
   securitySchemes:
     token: { type: apiKey, in: header, name: Authorization, description: '`Token <API token>`' }
@@ -965,6 +1396,14 @@ components:
         project_name: { type: string, x-since: 7.9.8 }
         project_description: { type: string, x-since: 7.9.8 }
         project_end_date: { type: string, format: date, nullable: true, x-since: 7.9.8 }
+        end_date_updated_at: { type: string, format: date-time, nullable: true, x-since: 8.1.0 }
+        effective_id: { type: string, x-since: 7.9.8 }
+        backend_metadata: { x-since: 7.9.8 }
+        error_message: { type: string, x-since: 7.9.8 }
+        last_sync: { type: string, format: date-time, x-since: 7.9.8 }
+        paused: { type: boolean, x-since: 7.9.8 }
+        downscaled: { type: boolean, x-since: 7.9.8 }
+        restrict_member_access: { type: boolean, x-since: 7.9.8 }
     Project:
       type: object
       properties:
@@ -972,6 +1411,12 @@ components:
         created: { type: string, format: date-time, x-since: 7.9.8 }
         backend_id: { type: string, x-since: 7.9.8 }
         customer_uuid: { type: string, x-since: 7.9.8 }
+        description: { type: string, x-since: 7.9.8 }
+        end_date: { type: string, format: date, nullable: true, x-since: 7.9.8 }
+        end_date_updated_at: { type: string, format: date-time, nullable: true, x-since: 8.1.0 }
+        oecd_fos_2007_code: { type: string, nullable: true, x-since: 7.9.8 }
+        is_industry: { type: boolean, x-since: 7.9.8 }
+        science_sub_domain_code: { type: string, nullable: true, x-since: 8.1.0 }
     Identified:
       type: object
       properties:
@@ -997,10 +1442,13 @@ components:
       properties:
         create_orders_on_resource_option_change: { type: boolean, x-since: 7.9.8 }
         can_restore_resource: { type: boolean, x-since: 7.9.8 }
+        username_generation_policy: { type: string, x-since: 7.9.8 }
+        service_provider_can_create_offering_user: { type: boolean, x-since: 7.9.8 }
     Offering:
       type: object
       properties:
         uuid: { type: string, x-since: 7.9.8 }
+        customer_uuid: { type: string, nullable: true, x-since: 7.9.8 }
         plans:
           { type: array, items: { allOf: [{ $ref: '#/components/schemas/Plan' }] }, x-since: 7.9.8 }
         components:
@@ -1108,3 +1556,69 @@ components:
         uuid: { type: string, x-since: 7.9.8 }
         username: { type: string, nullable: true, x-since: 7.9.8 }
         offering_uuid: { type: string, x-since: 7.9.8 }
+        state: { type: string, x-since: 7.9.8 }
+        is_restricted: { type: boolean, x-since: 7.9.8 }
+        has_consent: { type: boolean, x-since: 7.9.8 }
+        user_username: { type: string, x-since: 7.9.8 }
+        user_first_name: { type: string, x-since: 8.0.5 }
+        user_last_name: { type: string, x-since: 8.0.5 }
+        user_email: { type: string, x-since: 7.9.8 }
+        user_organization: { type: string, x-since: 8.0.5 }
+        user_affiliations: { x-since: 8.0.5 }
+        user_phone_number: { type: string, x-since: 8.0.5 }
+        user_civil_number: { type: string, nullable: true, x-since: 8.0.5 }
+        user_personal_title: { type: string, x-since: 8.0.5 }
+        user_place_of_birth: { type: string, x-since: 8.0.5 }
+        user_country_of_residence: { type: string, x-since: 8.0.5 }
+        user_nationality: { type: string, x-since: 8.0.5 }
+        user_nationalities: { x-since: 8.0.5 }
+        user_organization_country: { type: string, x-since: 8.0.5 }
+        user_organization_type: { type: string, x-since: 8.0.5 }
+        user_eduperson_assurance: { x-since: 8.0.5 }
+        user_identity_source: { type: string, x-since: 8.0.5 }
+        user_gender: { x-since: 8.0.5 }
+        user_birth_date: { type: string, nullable: true, x-since: 8.0.5 }
+    TeamMember:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        username: { type: string, x-since: 7.9.8 }
+        email: { type: string, x-since: 7.9.8 }
+        role: { type: string, nullable: true, x-since: 7.9.8 }
+    Grant:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        user_uuid: { type: string, x-since: 7.9.8 }
+        user_username: { type: string, x-since: 7.9.8 }
+        user_email: { type: string, x-since: 7.9.8 }
+        role_name: { type: string, x-since: 7.9.8 }
+    GrantRequest:
+      type: object
+      required: [user, role]
+      properties:
+        user: { type: string, x-since: 7.9.8 }
+        role: { type: string, x-since: 7.9.8 }
+    User:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        username: { type: string, x-since: 7.9.8 }
+        email: { type: string, x-since: 7.9.8 }
+    ProjectAccount:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        username: { type: string, x-since: 7.9.8 }
+        state: { type: string, x-since: 7.9.8 }
+        project_uuid: { type: string, x-since: 7.9.8 }
+    ServiceProvider:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        customer_uuid: { type: string, x-since: 7.9.8 }
+    ScienceSubDomain:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 8.1.0 }
+        code: { type: string, x-since: 8.1.0 }

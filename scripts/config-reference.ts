@@ -12,11 +12,12 @@ export async function withConfigReference(page: string): Promise<string> {
     ['Keys of an offering', shapeOf(offeringSchema)],
     ['Keys of a component', shapeOf(componentSchema)],
   ];
+  const seen = new Set<unknown>();
   for (const name of bundledPlugins()) {
-    sections.push([
-      `\`backend_settings\` of \`${name}\``,
-      shapeOf((await loadPlugin(name)).settings),
-    ]);
+    const { settings } = await loadPlugin(name);
+    if (seen.has(settings)) continue;
+    seen.add(settings);
+    sections.push([`\`backend_settings\` of \`${name}\``, shapeOf(settings)]);
   }
   const tables = sections.map(([title, shape]) =>
     [`## ${title}`, '', '| Key | Default | Meaning |', '|-|-|-|', ...rowsOf(shape, '')].join('\n'),

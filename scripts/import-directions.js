@@ -14,6 +14,7 @@ const allowed = {
   telemetry: [],
   plugin: ['config', 'backend', 'waldur', 'engine', 'telemetry'],
   sandbox: ['openapi'],
+  'plugins/waldur-identity-bridge': ['plugins/waldur'],
 };
 
 function layerOf(file) {

@@ -2,7 +2,9 @@
 export { z } from 'zod';
 
 export { ComponentMap, sameLimits } from './backend/components.js';
+export type * from './backend/details.js';
 export type * from './backend/events.js';
+export type * from './backend/members.js';
 export type * from './backend/model.js';
 export type * from './backend/orders.js';
 export { definePlugin, type Backend, type BackendContext, type Plugin } from './backend/plugin.js';
@@ -15,10 +17,11 @@ export { Cache } from './engine/cache.js';
 export { HOUR, MINUTE, SECOND, type Clock } from './engine/clock.js';
 export { groupBy } from './engine/collections.js';
 export { eachAtOnce } from './engine/each.js';
-export { done, failed, tryAgain, waiting } from './engine/outcome.js';
+export { lazy } from './engine/lazy.js';
+export { done, failed, tryAgain, waiting, worstOf } from './engine/outcome.js';
 export type { Done, Failed, Outcome, TryAgain, Waiting } from './engine/outcome.js';
 
-export { ExplainedError } from './telemetry/errors.js';
+export { ExplainedError, messageOf } from './telemetry/errors.js';
 export type { Logger } from './telemetry/logger.js';
 
 export type { WaldurClient } from './waldur/client.js';
@@ -26,6 +29,7 @@ export type { Connection } from './waldur/connection.js';
 export { CannotTell, Refused, WaldurError } from './waldur/errors.js';
 export { hasStatus, isRefused, isUnsupported, mayHaveActed } from './waldur/errors.js';
 export { brokerUrl, type Subscription, type WaldurEvent } from './waldur/events.js';
+export { Release } from './waldur/release.js';
 export { readUsageRows, type UsageRows } from './waldur/usage-rows.js';
 export type { ReplySchema } from './waldur/contract.js';
 export { dashed, field, isRecord, parseUuid } from './waldur/values.js';

@@ -1,5 +1,9 @@
 import { definePlugin } from 'waldur-site-agent/plugin';
+import { createDetailsBackend } from './details/index.js';
 import { createEventBackend } from './events.js';
+import { IdentityBridge } from './members/bridge.js';
+import { createMemberBackend } from './members/index.js';
+import { createUsernameBackend } from './members/profiles.js';
 import { createOrderBackend } from './orders/index.js';
 import { settingsSchema } from './settings.js';
 import { Target } from './target.js';
@@ -17,12 +21,16 @@ export default definePlugin({
       tls: { verify: settings.target_verify_ssl, caFile: settings.target_ca_file },
     });
     const target = new Target(context, waldur);
+    const bridge = new IdentityBridge(target);
     return {
       async verify() {
         await Promise.all([target.confirmAccess(), target.recentOffering()]);
       },
       orders: createOrderBackend(new Target(context, waldur.urgent)),
       usage: createUsageBackend(target),
+      members: createMemberBackend(target, bridge),
+      usernames: createUsernameBackend(target, bridge),
+      details: createDetailsBackend(target),
       ...(settings.target_stomp_enabled && { events: createEventBackend(target) }),
     };
   },

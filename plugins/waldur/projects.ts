@@ -1,4 +1,13 @@
-import { Cache, dashed, field, MINUTE, SECOND, z, type Project } from 'waldur-site-agent/plugin';
+import {
+  Cache,
+  dashed,
+  field,
+  groupBy,
+  MINUTE,
+  SECOND,
+  z,
+  type Project,
+} from 'waldur-site-agent/plugin';
 import type { Target } from './target.js';
 
 const projectRow = z.object({
@@ -6,7 +15,49 @@ const projectRow = z.object({
   created: field.instant,
   backend_id: field.text,
   customer_uuid: field.uuid,
+  description: field.text,
+  end_date: field.date,
+  oecd_fos_2007_code: field.text,
+  is_industry: z.boolean(),
+  // Not before 8.1.
+  end_date_updated_at: field.instant.nullish(),
+  science_sub_domain_code: field.text.optional(),
 });
+
+export type TargetProject = z.output<typeof projectRow>;
+
+/** Up to here, asking for each costs less than listing the organisation's. */
+const FEW_PROJECTS = 3;
+
+/** The counterparts of some projects on A, oldest first. Only those that carry our link are ours. */
+export async function findProjects(
+  target: Target,
+  projects: Project[],
+): Promise<(project: Project) => TargetProject[]> {
+  const customer = target.settings.target_customer_uuid;
+  const links = new Set(projects.map(projectLink));
+  const filters = links.size > FEW_PROJECTS ? [undefined] : [...links];
+  const lists = filters.map((backend_id) =>
+    target.waldur.list(
+      '/api/projects/',
+      { query: { backend_id, customer: [customer] } },
+      projectRow,
+      {
+        keep: (row) =>
+          row.customer_uuid === customer &&
+          (backend_id ? row.backend_id === backend_id : links.has(row.backend_id)),
+      },
+    ),
+  );
+  const rows = (await Promise.all(lists)).flat().sort((a, b) => a.created - b.created);
+  const byLink = groupBy(rows, (row) => row.backend_id);
+  for (const [link, twins] of byLink) {
+    if (twins.length === 1) continue;
+    const reason = `${twins.map(({ uuid }) => uuid).join(' and ')} carry the backend_id ${link}. New orders go to the first.`;
+    target.context.notices.warnOnce('Duplicate projects found on the target', reason);
+  }
+  return (project) => byLink.get(projectLink(project)) ?? [];
+}
 
 /** Found by string match, so it must be spelled exactly as the Python agent spells it. */
 export function projectLink({
@@ -26,21 +77,7 @@ export class TargetProjects {
 
   /** Oldest first. There is more than one only if something went wrong. */
   async findAll(project: Project): Promise<string[]> {
-    const { waldur, settings, context } = this.target;
-    const link = projectLink(project);
-    const customer = settings.target_customer_uuid;
-    const query = { backend_id: link, customer: [customer] };
-    const rows = await waldur.list('/api/projects/', { query }, projectRow, {
-      keep: (row) => row.backend_id === link && row.customer_uuid === customer,
-    });
-    const uuids = rows.sort((a, b) => a.created - b.created).map(({ uuid }) => uuid);
-    if (uuids.length > 1) {
-      context.log.warn(
-        { backend_id: link, projects: uuids },
-        'Duplicate projects found on the target; the oldest is used',
-      );
-    }
-    return uuids;
+    return (await findProjects(this.target, [project]))(project).map(({ uuid }) => uuid);
   }
 
   /** A project that was found is remembered for a minute; its absence never is. */

@@ -42,28 +42,41 @@ export const settingsSchema = z.object({
     .enum(['bidirectional', 'a_to_b', 'b_to_a', 'disabled'])
     .default('bidirectional')
     .describe('Which way project and resource end dates are copied.'),
-  limit_sync_direction: setting.inert(
-    z.enum(['b_to_a', 'disabled']).default('b_to_a'),
-    'Limits are not synced.',
-  ),
-  user_resolve_method: setting.inert(
-    z.enum(['identity_bridge', 'remote_eduteams', 'user_field']).default('identity_bridge'),
-    'Members are not synced.',
-  ),
-  user_match_field: setting.inert(
-    z.enum(['cuid', 'email', 'username']).default('cuid'),
-    'Members are not synced.',
-  ),
-  identity_bridge_source: setting.inert(z.string().optional(), 'Members are not synced.'),
-  user_not_found_action: setting.inert(
-    z.enum(['warn', 'fail']).default('warn'),
-    'Members are not synced.',
-  ),
-  role_mapping: setting.inert(
-    z.record(z.string(), z.string()).default({}),
-    'Members are not synced.',
-  ),
-  fetch_consented_users_only: setting.inert(z.boolean().default(false), 'Members are not synced.'),
+  limit_sync_direction: z
+    .enum(['b_to_a', 'disabled'])
+    .default('b_to_a')
+    .describe('Whether limits that were changed on B are copied to A.'),
+
+  user_resolve_method: z
+    .enum(['identity_bridge', 'remote_eduteams', 'user_field'])
+    .default('identity_bridge')
+    .describe('How a person is found on B.'),
+  user_match_field: z
+    .enum(['cuid', 'email', 'username'])
+    .default('cuid')
+    .describe('What a person is looked up by. The identity bridge always uses the federated id.'),
+  identity_bridge_source: z
+    .string()
+    .optional()
+    .describe(
+      'The identity source on B, such as `isd:efp`. Without it, people are looked up instead.',
+    ),
+  user_not_found_action: z
+    .enum(['warn', 'fail'])
+    .default('warn')
+    .describe(
+      'Whether a person whom B does not have is a warning, or an error that fails the pass.',
+    ),
+  role_mapping: z
+    .record(z.string(), z.string())
+    .default({})
+    .describe("B's role for each of A's. Others keep their names."),
+  fetch_consented_users_only: z
+    .boolean()
+    .default(false)
+    .describe(
+      "Whether only people who have accepted the offering's terms are sent to B. Needs 8.1 on A.",
+    ),
 
   target_stomp_enabled: z
     .boolean()

@@ -3,9 +3,9 @@ import {
   eachAtOnce,
   ExplainedError,
   field,
-  hasStatus,
   MINUTE,
   parseUuid,
+  Release,
   z,
   type BackendContext,
   type ReplySchema,
@@ -50,6 +50,7 @@ export type TargetResource = z.output<typeof resourceRow>;
 /** B as one offering sees it: its client, its settings, and the reads that every part needs. */
 export class Target {
   readonly settings: Settings;
+  readonly #release: Release;
   readonly #offering: Cache<TargetOffering>;
 
   constructor(
@@ -57,6 +58,7 @@ export class Target {
     readonly waldur: WaldurClient,
   ) {
     this.settings = context.settings;
+    this.#release = new Release(waldur, context.clock);
     this.#offering = new Cache(context.clock, MINUTE);
   }
 
@@ -142,12 +144,9 @@ export class Target {
 
   async setEndDate(uuid: string, endDate: string | null): Promise<void> {
     const input = { path: { uuid }, body: { end_date: endDate } };
-    try {
-      await this.waldur.write('post', '/api/marketplace-resources/{uuid}/set_end_date/', input);
-    } catch (error) {
-      if (!hasStatus(error, 404, 405)) throw error;
-      await this.waldur.write('patch', '/api/marketplace-resources/{uuid}/', input);
-    }
+    await ((await this.#release.isAtLeast('8.0.7'))
+      ? this.waldur.write('post', '/api/marketplace-resources/{uuid}/set_end_date/', input)
+      : this.waldur.write('patch', '/api/marketplace-resources/{uuid}/', input));
   }
 }
 

@@ -49,6 +49,12 @@ export class Api {
     return Object.fromEntries(rows.map(({ type, usage }) => [type, Number(usage)]));
   }
 
+  async team(projectUuid: string): Promise<string[]> {
+    const path = `projects/${projectUuid}/list_users/`;
+    const rows = await this.call<{ user_username: string; role_name: string }[]>(path);
+    return rows.map(({ user_username, role_name }) => `${user_username} ${role_name}`);
+  }
+
   async orderDone(uuid: string): Promise<void> {
     await waitFor('the order to end', async () => {
       const { state, error_message } = await this.call<OrderRow>(`marketplace-orders/${uuid}/`);

@@ -62,9 +62,30 @@ async function tellStory({ source, target }: Sandbox): Promise<void> {
     'OK',
     250,
   );
+  await showMembers(a, b, resourceUuid);
   await showUsage(a, b, resourceUuid);
   await follow('Terminate', await change('terminate', {}), 'Terminated', 250);
   check((await b.call<OrderRow[]>('marketplace-orders/')).length, 3);
+}
+
+async function showMembers(a: Api, b: Api, uuid: string): Promise<void> {
+  const onA = await a.resource(uuid);
+  const projects = [onA.project_uuid, (await b.resource(onA.backend_id)).project_uuid] as const;
+  const username = 'researcher@idp.example';
+  const user = await a.call<{ uuid: string }>('users/', { username, email: username });
+  const grant = { user: user.uuid, role: 'PROJECT.MANAGER' };
+  for (const [step, action, expected] of [
+    ['Join', 'add_user', [`${username} ${grant.role}`]],
+    ['Leave', 'delete_user', []],
+  ] as const) {
+    await a.call(`projects/${projects[0]}/${action}/`, grant);
+    await waitFor("B's team to follow", async () =>
+      isDeepStrictEqual(await b.team(projects[1]), expected),
+    );
+    const teams = await Promise.all([a.team(projects[0]), b.team(projects[1])]);
+    show(step, teams[0].join() || 'nobody', teams[1].join() || 'nobody');
+    check(teams[0], expected);
+  }
 }
 
 async function showUsage(a: Api, b: Api, uuid: string): Promise<void> {

@@ -53,14 +53,57 @@ export class ComponentMap {
     return Object.fromEntries(amounts);
   }
 
-  /** Each limit is Σ value × factor, cut toward zero. */
-  limitsToTarget(limits: Limits): Conversion {
+  /**
+   * A's limits as the backend's imply them. Limits are not usage: those that convert to the
+   * backend's stay, a fan-out comes back as its smallest share, and a fan-in cannot come back.
+   */
+  limitsToSource(
+    onTarget: Limits,
+    onSource: Limits,
+    types: string[],
+  ): { limits: Limits; irreversible: string[] } {
+    const sources = [...new Set([...Object.keys(onSource), ...types])];
+    const implied = this.#sums(onSource);
+    const sharesOf = (source: string) =>
+      this.targetsOf(source).flatMap(([target, factor]) => {
+        const value = onTarget[target];
+        return value === undefined ? [] : [{ target, factor, value }];
+      });
+    const isShared = (target: string) =>
+      sources.filter((each) => this.targetsOf(each).some(([type]) => type === target)).length > 1;
+
+    const limits = { ...onSource };
+    const irreversible: string[] = [];
+    for (const source of sources) {
+      const shares = sharesOf(source);
+      if (
+        shares.every(
+          ({ target, value }) => (implied.get(target)?.trunc().toNumber() ?? 0) === value,
+        )
+      )
+        continue;
+      if (shares.some(({ target }) => isShared(target))) irreversible.push(source);
+      else
+        limits[source] = Exact.min(...shares.map(({ value, factor }) => Exact.div(value, factor)))
+          .trunc()
+          .toNumber();
+    }
+    return { limits, irreversible };
+  }
+
+  #sums(limits: Limits): Map<string, Decimal> {
     const sums = new Map<string, Decimal>();
     for (const [source, value] of Object.entries(limits)) {
       for (const [target, factor] of this.targetsOf(source)) {
         sums.set(target, new Exact(value).times(factor).plus(sums.get(target) ?? 0));
       }
     }
+    return sums;
+  }
+
+  /** Each limit is Σ value × factor, cut toward zero. */
+  limitsToTarget(limits: Limits): Conversion {
+    const sums = this.#sums(limits);
     for (const [target, sum] of sums) {
       const problem = problemWith(sum);
       if (!problem) continue;

@@ -1,12 +1,16 @@
 import type { z } from 'zod';
 import type { Clock } from '../engine/clock.js';
 import type { Logger } from '../telemetry/logger.js';
+import type { Notices } from '../telemetry/notices.js';
 import type { WaldurClient } from '../waldur/client.js';
 import type { Connection } from '../waldur/connection.js';
 import type { Subscription } from '../waldur/events.js';
 import type { AgentIdentity } from '../waldur/identity.js';
+import type { OptionalSteps } from '../waldur/optional-steps.js';
 import type { ComponentMap } from './components.js';
+import type { DetailsBackend } from './details.js';
 import type { EventBackend } from './events.js';
+import type { MemberBackend, UsernameBackend } from './members.js';
 import type { OrderBackend } from './orders.js';
 import type { ProjectGuard } from './project-guard.js';
 import type { UsageBackend } from './usage.js';
@@ -17,6 +21,9 @@ export interface Backend {
   verify?(): Promise<void>;
   orders?: OrderBackend;
   usage?: UsageBackend;
+  members?: MemberBackend;
+  usernames?: UsernameBackend;
+  details?: DetailsBackend;
   events?: EventBackend;
 }
 
@@ -27,6 +34,8 @@ export interface BackendContext<Settings> {
   projects: ProjectGuard;
   clock: Clock;
   log: Logger;
+  notices: Notices;
+  optional: OptionalSteps;
   /** A client for another Waldur, under the agent's proxy, concurrency and redaction rules. */
   connect(connection: Connection): WaldurClient;
   /** This agent's identity in an offering of another Waldur. */

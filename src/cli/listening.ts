@@ -1,4 +1,10 @@
-import { ORDER_EVENTS, routeSourceEvent } from '../events/routing.js';
+import {
+  MEMBERSHIP_EVENTS,
+  ORDER_EVENTS,
+  routeSourceEvent,
+  type SourceHints,
+} from '../events/routing.js';
+import type { MembershipProcessor } from '../processors/membership/processor.js';
 import type { OrderProcessor } from '../processors/orders/processor.js';
 import { brokerUrl, type EventSource } from '../waldur/events.js';
 import type { ServedOffering } from './served-offering.js';
@@ -6,30 +12,36 @@ import type { ServedOffering } from './served-offering.js';
 /** The processors that events drive. */
 export interface Listening {
   orders: OrderProcessor | undefined;
+  membership: MembershipProcessor | undefined;
 }
 
-const nothing = () => undefined;
-
 /** Feeds both sides' events to an offering's processors. */
-export function listen(events: EventSource, served: ServedOffering, { orders }: Listening): void {
+export function listen(
+  events: EventSource,
+  served: ServedOffering,
+  { orders, membership }: Listening,
+): void {
   const { context, identity } = served;
   const { settings } = served.offering;
-  const everything = () => orders?.sweep();
+  const everything = () => {
+    orders?.sweep();
+    membership?.sweep();
+  };
 
   served.listenToBackends({
     order: (orderId) => orders?.counterpartChanged(orderId),
-    resource: nothing,
-    usernames: nothing,
+    resource: (resourceId) => membership?.counterpartChanged(resourceId),
+    usernames: () => membership?.accountsChanged(),
     everything,
   });
 
   // The broker's passcode is a token, which OIDC does not give. Loading the config has said so.
   if (!context.source.token) return;
-  const hints = {
-    order: (uuid: string, state: string | undefined) => orders?.orderChanged(uuid, state),
-    resource: nothing,
-    team: nothing,
-    offeringUsers: nothing,
+  const hints: SourceHints = {
+    order: (uuid, state) => orders?.orderChanged(uuid, state),
+    resource: (uuid) => membership?.resourceChanged(uuid),
+    team: (projectUuid) => membership?.projectChanged(projectUuid, 'now'),
+    offeringUsers: () => membership?.accountsChanged(),
     everything,
   };
   events.subscribe({
@@ -42,10 +54,13 @@ export function listen(events: EventSource, served: ServedOffering, { orders }: 
     }),
     offeringUuid: context.offeringUuid,
     identity,
-    objectTypes: ORDER_EVENTS,
+    objectTypes: [
+      ...new Set([...(orders ? ORDER_EVENTS : []), ...(membership ? MEMBERSHIP_EVENTS : [])]),
+    ],
     log: context.log,
     onEvent: (event) => routeSourceEvent(event, hints),
     onLiveness(isLive) {
+      membership?.setListening(isLive);
       if (isLive) everything();
     },
   });

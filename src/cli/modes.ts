@@ -1,6 +1,12 @@
 import type { OfferingSettings } from '../config/schema.js';
 
-export const MODES = ['order_process', 'report', 'event_process', 'all'] as const;
+export const MODES = [
+  'order_process',
+  'report',
+  'membership_sync',
+  'event_process',
+  'all',
+] as const;
 export type Mode = (typeof MODES)[number];
 
 /** How a part of the work is driven in this process; undefined if it is left to another. */
@@ -9,13 +15,21 @@ export type Drive = 'polling' | 'events' | undefined;
 export interface Duties {
   orders: Drive;
   usage: Drive;
+  membership: Drive;
 }
 
 /** The single modes divide an offering's work between them, so that no two do the same. */
-export function dutiesOf(mode: Mode, { stomp_enabled }: OfferingSettings): Duties {
+export function dutiesOf(
+  mode: Mode,
+  { stomp_enabled, stomp_membership_sync_enabled }: OfferingSettings,
+): Duties {
   function drive(pollingMode: Mode, byEvents: boolean): Drive {
     if (mode !== 'all' && mode !== (byEvents ? 'event_process' : pollingMode)) return undefined;
     return byEvents ? 'events' : 'polling';
   }
-  return { orders: drive('order_process', stomp_enabled), usage: drive('report', false) };
+  return {
+    orders: drive('order_process', stomp_enabled),
+    usage: drive('report', false),
+    membership: drive('membership_sync', stomp_enabled && stomp_membership_sync_enabled !== false),
+  };
 }

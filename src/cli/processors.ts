@@ -1,4 +1,8 @@
+import type { Periods } from '../config/environment.js';
+import { MembershipProcessor } from '../processors/membership/processor.js';
+import type { SharedProjects } from '../processors/membership/shared-projects.js';
 import { OrderProcessor } from '../processors/orders/processor.js';
+import type { OrderHooks } from '../processors/orders/step.js';
 import type { UsagePolicy } from '../processors/usage/plan.js';
 import { UsageProcessor } from '../processors/usage/processor.js';
 import type { Runtime } from './runtime.js';
@@ -8,10 +12,11 @@ import type { ServedOffering } from './served-offering.js';
 export interface Processors {
   orders: OrderProcessor | undefined;
   usage: UsageProcessor | undefined;
+  membership: MembershipProcessor | undefined;
 }
 
 export function createProcessors(
-  { config, projects }: Runtime,
+  { config, projects, sharedProjects }: Runtime,
   served: ServedOffering,
 ): Processors {
   const { context } = served;
@@ -26,11 +31,15 @@ export function createProcessors(
       periodMs: periods.report,
     });
 
+  const membership = membershipOf(served, sharedProjects, periods);
   const backend = served.capability(served.offering.settings.order_processing_backend, 'orders');
-  const hooks = { beforeTerminated: usage?.reportFinal.bind(usage) };
+  const hooks: OrderHooks = {
+    beforeTerminated: usage?.reportFinal.bind(usage),
+    afterProvisioned: ({ project }) => membership?.projectChanged(project.uuid, 'soon'),
+  };
   const orders =
     backend && new OrderProcessor(context, { backend, projects, periodMs: periods.orders, hooks });
-  return { orders, usage };
+  return { orders, usage, membership };
 }
 
 export function reportingOf(served: ServedOffering) {
@@ -43,4 +52,24 @@ export function reportingOf(served: ServedOffering) {
     zeroesAbsent: true,
   };
   return backend && { backend, policy, configured: Object.keys(settings.backend_components) };
+}
+
+function membershipOf(served: ServedOffering, shared: SharedProjects, periods: Periods) {
+  const { settings } = served.offering;
+  const name = settings.membership_sync_backend;
+  const details = served.optionalCapability(name, 'details');
+  // A backend may have details and no members, but must have one of the two.
+  const members = details
+    ? served.optionalCapability(name, 'members')
+    : served.capability(name, 'members');
+  const usernames = served.optionalCapability(settings.username_management_backend, 'usernames');
+  if (!name && !usernames) return undefined;
+  return new MembershipProcessor(served.context, {
+    backends: { members, details, usernames },
+    copiesLogins: settings.username_reconciliation_enabled,
+    configured: Object.keys(settings.backend_components),
+    shared,
+    pollingPeriodMs: periods.membership,
+    listeningPeriodMs: periods.reconciliation,
+  });
 }

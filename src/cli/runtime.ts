@@ -3,6 +3,7 @@ import type { Config } from '../config/load.js';
 import { SECOND, systemClock, type Clock } from '../engine/clock.js';
 import { WorkQueue } from '../engine/work-queue.js';
 import { EventHub } from '../events/hub.js';
+import { SharedProjects } from '../processors/membership/shared-projects.js';
 import { createLogger, writeTo, type Logger } from '../telemetry/logger.js';
 import { Secrets } from '../telemetry/secrets.js';
 import { WaldurClients } from '../waldur/clients.js';
@@ -35,6 +36,7 @@ export interface Runtime {
   events: EventSource;
   queue: WorkQueue;
   projects: ProjectGuard;
+  sharedProjects: SharedProjects;
 }
 
 /** A step spends its time on two hosts, and some of it waiting for a lock. */
@@ -73,5 +75,6 @@ export function createRuntime(config: Config, options: RuntimeOptions): Runtime 
     events,
     queue,
     projects,
+    sharedProjects: new SharedProjects(),
   };
 }

@@ -1,5 +1,5 @@
 import type { BackendHints } from '../backend/events.js';
-import type { Backend } from '../backend/plugin.js';
+import type { Backend, Plugin } from '../backend/plugin.js';
 import type { Offering } from '../config/offering.js';
 import { KeyedLock } from '../engine/keyed-lock.js';
 import type { OfferingContext } from '../processors/context.js';
@@ -8,8 +8,11 @@ import { Notices } from '../telemetry/notices.js';
 import type { WaldurClient } from '../waldur/client.js';
 import type { Connection } from '../waldur/connection.js';
 import { AgentIdentity } from '../waldur/identity.js';
+import { OptionalSteps } from '../waldur/optional-steps.js';
 import type { Runtime } from './runtime.js';
 import { VERSION } from './version.js';
+
+type Capability = Exclude<keyof Backend, 'verify'>;
 
 /** One configured offering, connected to its Waldur and its backends. */
 export class ServedOffering {
@@ -37,6 +40,8 @@ export class ServedOffering {
     const log = rootLog.child({ offering: name });
     const connect = (connection: Connection) => clients.connect(connection, id, log);
     const source = connect(offering.source);
+    const notices = new Notices(log);
+    const optional = new OptionalSteps(clock, log, notices);
     const exposesDetails = config.settings.expose_backend_error_details;
     this.context = {
       id,
@@ -47,7 +52,8 @@ export class ServedOffering {
       resourceLock: new KeyedLock(),
       clock,
       log,
-      notices: new Notices(log),
+      notices,
+      optional,
       workers: config.settings.max_concurrent_requests * 2,
       errorReport: (reason, details = '') => ({
         error_message: secrets.redact(reason),
@@ -64,17 +70,31 @@ export class ServedOffering {
       projects,
       clock,
       log,
+      notices,
+      optional,
       connect,
       identityOn,
       subscribe,
     };
-    for (const [backend, { plugin, settings }] of offering.plugins) {
-      this.#backends.set(backend, plugin.create({ ...shared, settings }));
+    // A plugin that goes by several names is still one backend.
+    const made = new Map<Plugin, Backend>();
+    for (const [backendName, { plugin, settings }] of offering.plugins) {
+      const backend = made.get(plugin) ?? plugin.create({ ...shared, settings });
+      made.set(plugin, backend);
+      this.#backends.set(backendName, backend);
     }
   }
 
+  /** Undefined if the config names no such backend, or it lacks the capability. */
+  optionalCapability<Name extends Capability>(
+    backend: string | undefined,
+    name: Name,
+  ): Backend[Name] {
+    return this.#backends.get(backend ?? '')?.[name];
+  }
+
   get backends(): Backend[] {
-    return [...this.#backends.values()];
+    return [...new Set(this.#backends.values())];
   }
 
   listenToBackends(hints: BackendHints): void {
@@ -82,12 +102,9 @@ export class ServedOffering {
   }
 
   /** Undefined when the config names no backend for it, which turns that function off. */
-  capability<Name extends Exclude<keyof Backend, 'verify'>>(
-    backend: string | undefined,
-    name: Name,
-  ): Backend[Name] {
+  capability<Name extends Capability>(backend: string | undefined, name: Name): Backend[Name] {
     if (!backend) return undefined;
-    const capability = this.#backends.get(backend)?.[name];
+    const capability = this.optionalCapability(backend, name);
     if (capability) return capability;
     throw new ExplainedError(
       `The backend "${backend}" does not handle ${name}. Name another for it in offering "${this.offering.settings.name}", or none.`,

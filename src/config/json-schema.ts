@@ -1,17 +1,19 @@
 import { bundledPlugins, loadPlugin } from '../backend/loading.js';
+import { groupBy } from '../engine/collections.js';
 import { configSchema } from './schema.js';
 import { shapeOf, type Shape } from './shape.js';
 
 /** A JSON Schema for editors, with each plugin's settings chosen by `backend_type`. */
 export async function configJsonSchema(plugins = bundledPlugins()): Promise<object> {
-  const byBackend = await Promise.all(
-    plugins.map(async (name) => ({
-      if: { properties: { backend_type: { const: name } } },
-      then: {
-        properties: { backend_settings: forEditors(shapeOf((await loadPlugin(name)).settings)) },
-      },
-    })),
+  const loaded = await Promise.all(
+    plugins.map(async (name) => ({ name, plugin: await loadPlugin(name) })),
   );
+  const byBackend = [...groupBy(loaded, ({ plugin }) => plugin)].map(([plugin, names]) => ({
+    if: { properties: { backend_type: { enum: names.map(({ name }) => name) } } },
+    then: {
+      properties: { backend_settings: forEditors(shapeOf(plugin.settings)) },
+    },
+  }));
   const schema = forEditors(shapeOf(configSchema));
   Object.assign(schema.properties?.offerings?.items ?? {}, { allOf: byBackend });
   return {

@@ -116,6 +116,12 @@ function warnOfConflicts(settings: OfferingSettings, at: Path, findings: Finding
       `maps ${sources.join(' and ')} to ${target}, so its usage is counted once for each of them. Bill only one of them by usage.`,
     );
   }
+  if (settings.stomp_membership_sync_enabled && !settings.stomp_enabled) {
+    findings.warn(
+      [...at, 'stomp_membership_sync_enabled'],
+      'has no effect without stomp_enabled. Members are polled.',
+    );
+  }
   if (settings.stomp_enabled && !settings.waldur_api_token) {
     findings.warn(
       [...at, 'stomp_enabled'],
@@ -162,6 +168,15 @@ async function readPlugins(
     } catch (error) {
       plugins.set(name, undefined);
       findings.error([...at, key], `cannot be used. ${messageOf(error)}`);
+    }
+  }
+
+  const usernames = raw.username_management_backend;
+  if (typeof usernames === 'string' && usernames.toLowerCase() !== 'base') {
+    try {
+      plugins.set(usernames, await loadPlugin(usernames));
+    } catch (error) {
+      findings.warn([...at, 'username_management_backend'], `is ignored. ${messageOf(error)}`);
     }
   }
 

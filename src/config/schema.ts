@@ -76,7 +76,10 @@ export const offeringSchema = z.object({
   membership_sync_backend: backendName.describe(
     'The backend for members and resource details. Without it they are not synced.',
   ),
-  username_management_backend: inert(z.string().default('base'), 'Members are not synced.'),
+  username_management_backend: z
+    .string()
+    .default('base')
+    .describe('`base`, or `waldur-identity-bridge` to send profiles to B.'),
   backend_settings: z
     .record(z.string(), z.unknown())
     .default({})
@@ -92,7 +95,10 @@ export const offeringSchema = z.object({
     .describe(
       'Whether events drive this offering. `order_process` and `membership_sync` then skip it.',
     ),
-  stomp_membership_sync_enabled: inert(z.boolean().optional(), 'Members are not synced.'),
+  stomp_membership_sync_enabled: z
+    .boolean()
+    .optional()
+    .describe('False leaves members to `membership_sync` although `stomp_enabled` is on.'),
   websocket_use_tls: z.boolean().default(true).describe("Whether A's broker uses TLS."),
   stomp_ws_host: setting.host
     .optional()
@@ -104,7 +110,10 @@ export const offeringSchema = z.object({
     ),
   stomp_ws_path: z.string().default('/rmqws-stomp').describe("The path of A's broker."),
 
-  username_reconciliation_enabled: inert(z.boolean().default(false), 'Members are not synced.'),
+  username_reconciliation_enabled: z
+    .boolean()
+    .default(false)
+    .describe('Whether logins are copied from the backend to the offering users on A.'),
   omit_anomalous_usage_components: z
     .boolean()
     .default(true)

@@ -48,3 +48,10 @@ export function tryAgain(cause: unknown): TryAgain {
 export function failed(reason: string, details?: string): Failed {
   return { status: 'failed', reason, details };
 }
+
+/** Whatever may yet succeed comes first, so that it is tried again. */
+export function worstOf(outcomes: Outcome[]): Outcome {
+  const having = (status: Outcome['status']) =>
+    outcomes.find((outcome) => outcome.status === status);
+  return having('try-again') ?? having('failed') ?? done;
+}

@@ -4,6 +4,7 @@ import type { WorkQueue } from '../engine/work-queue.js';
 import type { Logger } from '../telemetry/logger.js';
 import type { Notices } from '../telemetry/notices.js';
 import type { WaldurClient } from '../waldur/client.js';
+import type { OptionalSteps } from '../waldur/optional-steps.js';
 
 /** What every processor of one offering works with. */
 export interface OfferingContext {
@@ -20,6 +21,7 @@ export interface OfferingContext {
   clock: Clock;
   log: Logger;
   notices: Notices;
+  optional: OptionalSteps;
   /** How many items a pass works on at once. */
   workers: number;
   /** Text for A's `error_message` and `error_traceback`, as far as the config lets it out. */

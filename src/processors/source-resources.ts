@@ -49,16 +49,24 @@ type Schema = z.ZodObject<typeof resourceRow.shape>;
 const LIST = '/api/marketplace-provider-resources/';
 const ONE = '/api/marketplace-provider-resources/{uuid}/';
 
-/** The offering's live resources that have a counterpart, in all projects or in one. */
+export interface ResourceScope {
+  projectUuid?: string | undefined;
+  includesTerminated?: boolean;
+}
+
+/** The offering's resources that have a counterpart. */
 export function listLinkedResources<S extends Schema>(
   context: OfferingContext,
   schema: ReplySchema<typeof LIST, 'get', S>,
-  project_uuid?: string,
+  { projectUuid, includesTerminated = false }: ResourceScope = {},
 ): Promise<z.output<S>[]> {
-  const query = { offering_uuid: [context.offeringUuid], project_uuid, state: [...LIVE_STATES] };
+  const state = includesTerminated ? undefined : [...LIVE_STATES];
+  const query = { offering_uuid: [context.offeringUuid], project_uuid: projectUuid, state };
   return context.source.list<typeof LIST, S>(LIST, { query }, schema, {
     keep: (row) =>
-      isLinked(context, row) && row.project_uuid === (project_uuid ?? row.project_uuid),
+      isLinked(context, row) &&
+      (includesTerminated || isLive(row)) &&
+      row.project_uuid === (projectUuid ?? row.project_uuid),
   });
 }
 
@@ -71,7 +79,14 @@ export async function findLinkedResource<S extends Schema>(
   return row && isLinked(context, row) ? row : undefined;
 }
 
+export function isLive({ state }: { state: string }): boolean {
+  return state !== 'Terminated';
+}
+
 function isLinked({ offeringUuid, resourcePrefix }: OfferingContext, row: ResourceRow): boolean {
-  const isLive = row.offering_uuid === offeringUuid && row.state !== 'Terminated';
-  return isLive && row.backend_id !== '' && row.name.startsWith(resourcePrefix);
+  return (
+    row.offering_uuid === offeringUuid &&
+    row.backend_id !== '' &&
+    row.name.startsWith(resourcePrefix)
+  );
 }

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import type { paths } from '../../openapi/waldur.gen.js';
 import type { Urgency } from '../engine/fair-limiter.js';
 import type { Connection } from './connection.js';
-import type { Input, PathFor, ReplySchema } from './contract.js';
+import { UNSELECTABLE, type Input, type PathFor, type ReplySchema } from './contract.js';
 import { CannotTell, hasStatus, isRefused } from './errors.js';
 import { PAGE_SIZE, readAllPages, type Completeness } from './paging.js';
 import type { Message, Method, Reply, Sender } from './sender.js';
@@ -15,9 +15,6 @@ interface ListOptions<Row> {
   /** With this, a row that does not fit the schema is left out. Never for a list that drives removals. */
   onUnreadable?: (uuid: string) => void;
 }
-
-/** These answer in full whatever is asked for, and publish no `field` parameter. */
-const WITHOUT_FIELD_SELECTION = new Set<keyof paths>(['/api/marketplace-site-agent-identities/']);
 
 interface AnyInput {
   path?: object;
@@ -101,6 +98,15 @@ export class WaldurClient {
     return rows.filter(keep);
   }
 
+  /** A list that Waldur sends whole. */
+  async listUnpaged<P extends PathFor<'get'>, S extends z.ZodObject>(
+    path: P,
+    input: Input<P, 'get'>,
+    schema: ReplySchema<P, 'get', S>,
+  ): Promise<z.output<S>[]> {
+    return parse(z.array<S>(schema), await this.#read(path, input, schema));
+  }
+
   /** Whether this server has a list at all, which tells one release from another. */
   async hasList(path: PathFor<'get'>): Promise<boolean> {
     try {
@@ -141,7 +147,7 @@ export class WaldurClient {
   }
 
   #read(path: keyof paths, input: AnyInput, schema: z.ZodObject, paging = {}): Promise<Reply> {
-    const wanted = WITHOUT_FIELD_SELECTION.has(path) ? undefined : Object.keys(schema.shape);
+    const wanted = path in UNSELECTABLE ? undefined : Object.keys(schema.shape);
     const query = { ...input.query, ...paging, field: wanted };
     return this.#send('get', path, { ...input, query }, true);
   }

@@ -37,3 +37,27 @@ type RowOf<O> = O extends { responses: infer R } ? Unwrap<R[keyof R]> : never;
 export type ReplySchema<P extends keyof paths, M extends Method, S extends z.ZodObject> = S & {
   shape: Record<Exclude<keyof S['shape'], keyof RowOf<Operation<P, M>>>, never>;
 };
+
+type QueryKeys<P extends keyof paths> =
+  Operation<P, 'get'> extends { parameters: { query?: infer T } }
+    ? [NonNullable<T>] extends [never]
+      ? never
+      : keyof NonNullable<T>
+    : never;
+
+type ReadWithoutFields = {
+  [P in PathFor<'get'>]: 'field' extends QueryKeys<P> ? never : P;
+}[PathFor<'get'>];
+
+/** The reads that answer in full. The type keeps this in step with the contract. */
+export const UNSELECTABLE: Record<ReadWithoutFields, true> = {
+  '/api/version/': true,
+  '/api/marketplace-site-agent-identities/': true,
+  '/api/event-subscription-queues/': true,
+  '/api/marketplace-provider-resources/{uuid}/team/': true,
+  '/api/marketplace-provider-offerings/{uuid}/list_project_service_accounts/': true,
+  '/api/marketplace-provider-offerings/{uuid}/list_course_accounts/': true,
+  '/api/marketplace-provider-offerings/{uuid}/user-attribute-config/': true,
+  '/api/science-sub-domains/': true,
+  '/api/identity-bridge/allowed-fields/': true,
+};

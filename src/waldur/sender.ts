@@ -11,6 +11,7 @@ import { CannotTell, hasStatus, type Call } from './errors.js';
 import { createLogin, type Login } from './login.js';
 import { diagnose, type Transport } from './network.js';
 import { describePage, errorFor, parseJson, type RawReply } from './replies.js';
+import { isRecord } from './values.js';
 
 export type Method = 'get' | 'post' | 'put' | 'patch' | 'delete';
 
@@ -97,8 +98,11 @@ export class Sender {
     }
   }
 
-  #pretend(call: Call, { params, body }: Message): Reply {
-    this.options.log.info({ ...call, ...params.path, body }, 'Would write');
+  #pretend(call: Call, { path, params, body }: Message): Reply {
+    // A profile is personal data, of which only the username may be logged.
+    const isProfile = path === '/api/identity-bridge/' && isRecord(body);
+    const shown = isProfile ? { username: body.username, fields: Object.keys(body) } : body;
+    this.options.log.info({ ...call, ...params.path, body: shown }, 'Would write');
     return { call, headers: new Headers(), body: undefined };
   }
 

@@ -4,6 +4,7 @@ import { startAgent } from '../../src/cli/agent.js';
 import { createRuntime } from '../../src/cli/runtime.js';
 import { parseConfig } from '../../src/config/load.js';
 import { hang } from './faults.js';
+import { SimulatedEvents } from './simulated-events.js';
 import { addOffering, SimulatedSite } from './simulated-site.js';
 import { seededRandom, VirtualClock } from './virtual-clock.js';
 
@@ -28,6 +29,7 @@ export class Simulation {
     const world = createWorld({ ...options, clock: this.clock, newUuid });
     this.a = new SimulatedSite(world.source, 'a.test');
     this.b = new SimulatedSite(world.target, 'b.test');
+    this.events = new SimulatedEvents(this.clock, [this.a, this.b]);
     this.config = agentConfig(this.a.info, this.b.info, false);
     [this.offering] = this.config.offerings;
     this.settings = this.offering.backend_settings;
@@ -51,6 +53,7 @@ export class Simulation {
     agent.runtime = createRuntime(config, {
       purpose: 'test',
       clock: { ...clock, after: (ms, action) => clock.after(ms, () => agent.isAlive && action()) },
+      events: this.events.sourceFor(agent),
       writeLog: (line) => this.logs.push(JSON.parse(line)),
       transport: (request, { signal }) =>
         !agent.isAlive
@@ -86,6 +89,10 @@ export class Simulation {
     this.b.state.settings.approve = approve;
     this.forgetTraffic();
     return { resource, counterpart: this.b.state.resources.require(resource.backend_id) };
+  }
+
+  useEvents() {
+    this.offering.stomp_enabled = this.settings.target_stomp_enabled = true;
   }
 
   addOffering(name) {

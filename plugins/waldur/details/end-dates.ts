@@ -1,0 +1,28 @@
+import type { Dated } from 'waldur-site-agent/plugin';
+import type { Target } from '../target.js';
+
+interface Row {
+  end_date: string | null;
+  end_date_updated_at?: number | null | undefined;
+}
+
+/** The side whose end date is copied to the other, if they differ and one of them wins. */
+export function endDateWinner(
+  { settings, context }: Target,
+  onA: Dated,
+  onB: Row,
+): 'A' | 'B' | undefined {
+  const direction = settings.end_date_sync_direction;
+  if (direction === 'disabled' || onA.endDate === onB.end_date) return undefined;
+  if (direction !== 'bidirectional') return direction === 'a_to_b' ? 'A' : 'B';
+
+  const [a, b] = [onA.endDateChangedAt, onB.end_date_updated_at];
+  if (a === undefined || b === undefined) {
+    const reason =
+      'One side does not say when its date was changed, as none does before 8.1. Set end_date_sync_direction to a_to_b or b_to_a.';
+    context.notices.warnOnce('End dates differ and are left alone', reason);
+    return undefined;
+  }
+  if (a === b) return undefined;
+  return (a ?? 0) > (b ?? 0) ? 'A' : 'B';
+}

@@ -1,0 +1,94 @@
+import {
+  field,
+  parseUuid,
+  z,
+  type Resource,
+  type ResourceDetails,
+  type ResourceFinding,
+} from 'waldur-site-agent/plugin';
+import type { Target } from '../target.js';
+import { endDateWinner } from './end-dates.js';
+
+const resourceRow = z.object({
+  uuid: field.uuid,
+  state: z.string(),
+  backend_id: field.text,
+  limits: field.limits,
+  error_message: field.text,
+  end_date: field.date,
+  // Not before 8.1.
+  end_date_updated_at: field.instant.nullish(),
+});
+
+type Row = z.output<typeof resourceRow>;
+
+export async function inspectResources(target: Target, resources: Resource[]) {
+  const rows = await target.resources(
+    resources.flatMap(({ backendId }) => parseUuid(backendId) ?? []),
+    resourceRow,
+  );
+  return (resource: ResourceDetails): ResourceFinding => {
+    const link = resource.backendId;
+    const uuid = parseUuid(link);
+    if (!uuid)
+      return {
+        unmendable: [
+          `its backend_id "${link}" is not the UUID of a resource on the target Waldur.`,
+        ],
+      };
+    const row = rows.get(uuid);
+    if (!row || row.state === 'Terminated') {
+      return {
+        trouble: `Resource ${link} is ${row ? 'terminated' : 'gone'} on the target Waldur.`,
+      };
+    }
+    const { limits, unmendable } = compareLimits(target, resource, row);
+    const unenforced = (['paused', 'downscaled'] as const)
+      .filter((flag) => resource[flag])
+      .map(
+        (flag) =>
+          `it is ${flag} on A, which is not enforced, as a consumer cannot do that on the target Waldur.`,
+      );
+    return {
+      trouble: troubleOf(link, row),
+      effectiveId: row.backend_id,
+      metadata: { waldur_b_resource_uuid: link },
+      limits,
+      ...compareEndDates(target, resource, row),
+      unmendable: [...unmendable, ...unenforced],
+    };
+  };
+}
+
+/** While an order is open on B, it is too early to say. */
+function troubleOf(link: string, { state, error_message }: Row): ResourceFinding['trouble'] {
+  if (state === 'Erred')
+    return `Resource ${link} is erred on the target Waldur: ${error_message || 'No reason was given.'}`;
+  return state === 'OK' ? null : undefined;
+}
+
+function compareLimits({ settings, context }: Target, resource: ResourceDetails, row: Row) {
+  if (settings.limit_sync_direction === 'disabled' || row.state !== 'OK') return { unmendable: [] };
+  const { limits, irreversible } = context.components.limitsToSource(
+    row.limits,
+    resource.limits,
+    resource.limitTypes,
+  );
+  const reason = `its limits differ on the target Waldur, and cannot be converted back to ${irreversible.join(' and ')}, which share a component there.`;
+  return { limits, unmendable: irreversible.length > 0 ? [reason] : [] };
+}
+
+function compareEndDates(target: Target, resource: ResourceDetails, row: Row): ResourceFinding {
+  const winner = endDateWinner(target, resource, row);
+  if (winner !== 'A') return winner ? { endDate: row.end_date } : {};
+  const { uuid, endDate } = resource;
+  const write = () => target.setEndDate(row.uuid, endDate);
+  return {
+    push: () =>
+      target.context.optional.attempt(
+        "Copying a resource's end date to B",
+        { resource: uuid, end_date: endDate },
+        write,
+      ),
+  };
+}

@@ -1,0 +1,89 @@
+import {
+  Cache,
+  field,
+  isRefused,
+  isUnsupported,
+  MINUTE,
+  z,
+  type Person,
+  type Profile,
+} from 'waldur-site-agent/plugin';
+import type { Target } from '../target.js';
+
+/**
+ * Creates and updates users on B. It never calls the bridge's `remove`, which would deactivate an
+ * account for good, when its owner has only left one project.
+ */
+export class IdentityBridge {
+  readonly source: string | undefined;
+  /** Undefined on a server that does not list them. */
+  readonly #allowed: Cache<string[] | undefined>;
+  /** Fields that such a server has named in a refusal. */
+  readonly #refusedFields = new Set<string>();
+  /** By username: the profile that B last took, and the user's UUID. */
+  readonly #sent = new Map<string, { profile: string; uuid: string }>();
+
+  constructor(private readonly target: Target) {
+    this.source = target.settings.identity_bridge_source;
+    this.#allowed = new Cache(target.context.clock, 10 * MINUTE);
+  }
+
+  /** Sends the person unless B already has this profile from us, and returns their UUID. */
+  async push(person: Person): Promise<string> {
+    const { username } = person;
+    const whole = await person.profile();
+    const profile = JSON.stringify(await this.#narrow(whole));
+    const known = this.#sent.get(username);
+    if (known?.profile === profile) return known.uuid;
+    const uuid = await this.#sendWhatItTakes(username, whole);
+    this.#sent.set(username, { profile: JSON.stringify(await this.#narrow(whole)), uuid });
+    return uuid;
+  }
+
+  /** For a user whom B may since have deleted. */
+  forget(username: string): void {
+    this.#sent.delete(username);
+  }
+
+  async #sendWhatItTakes(username: string, whole: Profile): Promise<string> {
+    const tried = await this.#narrow(whole);
+    try {
+      return await this.#send(username, tried);
+    } catch (error) {
+      if (!isRefused(error, 400)) throw error;
+      this.#allowed.forget('');
+      const named = Object.keys(tried).filter((name) =>
+        new RegExp(`\\b${name}\\b`).test(error.detail),
+      );
+      // A message under the field's own name is about this person's value, not about the field.
+      const barred = named.filter((name) => !error.detail.includes(`${name}:`));
+      for (const name of barred) this.#refusedFields.add(name);
+      const rest = Object.entries(await this.#narrow(whole)).filter(
+        ([name]) => !named.includes(name),
+      );
+      if (rest.length === Object.keys(tried).length) throw error;
+      return this.#send(username, Object.fromEntries(rest));
+    }
+  }
+
+  async #send(username: string, profile: Profile): Promise<string> {
+    const body = { ...profile, username, source: this.source ?? '' };
+    const row = z.object({ uuid: field.uuid });
+    return (await this.target.waldur.upsert('post', '/api/identity-bridge/', { body }, row)).uuid;
+  }
+
+  async #narrow(profile: Profile): Promise<Profile> {
+    const allowed = await this.#allowed.get('', async () => {
+      try {
+        const row = z.object({ allowed_fields: z.array(z.string()) });
+        return (await this.target.waldur.get('/api/identity-bridge/allowed-fields/', {}, row))
+          .allowed_fields;
+      } catch (error) {
+        if (isUnsupported(error)) return undefined;
+        throw error;
+      }
+    });
+    const isAllowed = (name: string) => allowed?.includes(name) ?? !this.#refusedFields.has(name);
+    return Object.fromEntries(Object.entries(profile).filter(([name]) => isAllowed(name)));
+  }
+}

@@ -1,0 +1,100 @@
+import { field, hasStatus, isRefused, z, type Member, type Person } from 'waldur-site-agent/plugin';
+import type { Target } from '../target.js';
+import type { IdentityBridge } from './bridge.js';
+
+export type Resolution =
+  { uuid: string } | { problem: 'not found' | 'ambiguous' | 'refused'; reason: string };
+
+export interface Identity {
+  username: string;
+  email: string;
+}
+
+const userRow = z.object({ uuid: field.uuid, username: z.string(), email: field.text });
+
+const NO_SOURCE =
+  'identity_bridge_source is not set, and the token may not look users up on the target Waldur. Set it to a source that the token manages.';
+const NO_LOOKUP =
+  'The token may not look users up on the target Waldur; an identity manager never may. Use user_resolve_method: identity_bridge, or another token.';
+
+/** Finds the user on B who is a given person on A. */
+export class Directory {
+  readonly method: 'bridge' | 'eduteams' | 'lookup';
+  readonly #byEmail: boolean;
+
+  constructor(
+    private readonly target: Target,
+    private readonly bridge: IdentityBridge,
+  ) {
+    const { user_resolve_method: method, user_match_field: match } = target.settings;
+    if (method === 'identity_bridge' && bridge.source) this.method = 'bridge';
+    else this.method = method === 'remote_eduteams' && match === 'cuid' ? 'eduteams' : 'lookup';
+    this.#byEmail = this.method === 'lookup' && match === 'email';
+  }
+
+  /** Whether a user on B is this person. Mail servers ignore case, so an address is compared without it. */
+  matches(person: Person & { isAccount?: boolean }, user: Identity): boolean {
+    if (!this.#byEmail || person.isAccount) return person.username === user.username;
+    return person.email !== '' && person.email.toLowerCase() === user.email.toLowerCase();
+  }
+
+  /** The same as `matches`, for joining long lists of people. */
+  keyOf({ username, email }: Identity): string {
+    return this.#byEmail ? email.toLowerCase() : username;
+  }
+
+  /** Why nobody can be found, if that is so. */
+  async obstacle(): Promise<string | undefined> {
+    if (this.method !== 'lookup') return undefined;
+    try {
+      await this.target.waldur.hasList('/api/users/');
+      return undefined;
+    } catch (error) {
+      if (!hasStatus(error, 403)) throw error;
+      return this.target.settings.user_resolve_method === 'identity_bridge' ? NO_SOURCE : NO_LOOKUP;
+    }
+  }
+
+  /** Throws if B cannot tell. */
+  async resolve(member: Member): Promise<Resolution> {
+    try {
+      if (this.method === 'lookup') return await this.#lookUp(member);
+      if (this.method === 'bridge') return { uuid: await this.bridge.push(member) };
+      const body = { cuid: member.username };
+      return await this.target.waldur.upsert(
+        'post',
+        '/api/remote-eduteams/',
+        { body },
+        z.object({ uuid: field.uuid }),
+      );
+    } catch (error) {
+      if (isRefused(error, 404)) return { problem: 'not found', reason: error.message };
+      // The bridge answers 403 for B's own staff, 400 for a deactivated user, and 404 before 8.0.
+      if (hasStatus(error, 400, 403, 404)) return { problem: 'refused', reason: error.message };
+      throw error;
+    }
+  }
+
+  forget({ username }: Person): void {
+    this.bridge.forget(username);
+  }
+
+  /** Waldur's email filter matches parts of an address, and an empty filter matches everybody. */
+  async #lookUp(member: Member): Promise<Resolution> {
+    const byEmail = this.#byEmail && !member.isAccount;
+    if (byEmail && member.email === '')
+      return { problem: 'not found', reason: 'They have no email address on A.' };
+    const query = byEmail ? { email: member.email } : { username: member.username };
+    const [user, ...others] = await this.target.waldur.list('/api/users/', { query }, userRow, {
+      keep: (row) => this.matches(member, row),
+    });
+    const what = byEmail ? 'email address' : 'username';
+    if (!user)
+      return { problem: 'not found', reason: `The token sees no user with their ${what}.` };
+    if (others.length === 0) return user;
+    return {
+      problem: 'ambiguous',
+      reason: `${[user, ...others].map(({ username }) => username).join(', ')} all have their ${what}.`,
+    };
+  }
+}

@@ -1,0 +1,52 @@
+import { field, groupBy, isUnsupported, z, type Person } from 'waldur-site-agent/plugin';
+import type { Target } from '../target.js';
+import type { Directory } from './directory.js';
+
+const accountRow = z.object({
+  uuid: field.uuid,
+  offering_uuid: field.uuid,
+  username: field.text,
+  state: z.string(),
+  is_restricted: z.boolean(),
+  // Left out unless B's offering exposes them.
+  user_username: field.text.optional(),
+  user_email: field.text.optional(),
+});
+
+/** The logins that B's site has given to these people, by federated id. */
+export async function loginsOf(
+  { waldur, settings, context }: Target,
+  directory: Directory,
+  people: Person[],
+): Promise<Map<string, string>> {
+  const offering = settings.target_offering_uuid;
+  const rows = await waldur
+    .list(
+      '/api/marketplace-offering-users/',
+      { query: { offering_uuid: [offering] } },
+      accountRow,
+      {
+        keep: (row) =>
+          row.offering_uuid === offering &&
+          row.state === 'OK' &&
+          !row.is_restricted &&
+          row.username !== '',
+      },
+    )
+    .catch((error: unknown) => {
+      if (!isUnsupported(error)) throw error;
+      context.notices.warnOnce('Logins are not copied', error);
+      return [];
+    });
+  const accounts = groupBy(rows, (row) =>
+    directory.keyOf({ username: row.user_username ?? '', email: row.user_email ?? '' }),
+  );
+  const logins = [...groupBy(people, (person) => directory.keyOf(person))].flatMap(
+    ([key, [person, ...twins]]) => {
+      const [account, ...others] = accounts.get(key) ?? [];
+      const isUnambiguous = key !== '' && twins.length + others.length === 0;
+      return account && isUnambiguous ? [[person.username, account.username] as const] : [];
+    },
+  );
+  return new Map(logins);
+}

@@ -1,0 +1,41 @@
+import { done, failed, field, lazy, z, type Member, type Outcome } from 'waldur-site-agent/plugin';
+import type { Target } from '../target.js';
+import type { Directory, Resolution } from './directory.js';
+
+type Problem = Exclude<Resolution, { uuid: string }>;
+
+/** What one round over many projects remembers, so that a person is asked about and told of once. */
+export class MemberRound {
+  readonly #resolutions = new Map<string, Promise<Resolution>>();
+  readonly #told = new Set<string>();
+
+  constructor(
+    private readonly target: Target,
+    private readonly directory: Directory,
+  ) {}
+
+  /** The agent's own user on B, who is never removed. */
+  readonly ownUser = lazy(
+    async () =>
+      (await this.target.waldur.get('/api/users/me/', {}, z.object({ uuid: field.uuid }))).uuid,
+  );
+
+  resolve(member: Member): Promise<Resolution> {
+    const resolution = this.#resolutions.get(member.username) ?? this.directory.resolve(member);
+    this.#resolutions.set(member.username, resolution);
+    return resolution;
+  }
+
+  report({ username }: Member, { problem, reason }: Problem): Outcome {
+    const { settings, context } = this.target;
+    const isFatal = problem !== 'refused' && settings.user_not_found_action === 'fail';
+    const key = `${username} ${reason}`;
+    if (!this.#told.has(key))
+      context.log[isFatal ? 'error' : 'warn'](
+        { username, problem, reason },
+        'Member has no role on the target',
+      );
+    this.#told.add(key);
+    return isFatal ? failed(`${username} was not matched with a user on the target Waldur.`) : done;
+  }
+}

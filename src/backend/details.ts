@@ -1,0 +1,46 @@
+import type { Limits, Project, Resource } from './model.js';
+
+export interface Dated {
+  endDate: string | null;
+  /** Null if it was never set; undefined if the server does not record it. */
+  endDateChangedAt?: number | null | undefined;
+}
+
+/** A field is undefined when A does not show it, which is not the same as empty. */
+export interface ProjectDetails extends Project, Dated {
+  oecdCode?: string | undefined;
+  isIndustry?: boolean | undefined;
+  scienceCode?: string | undefined;
+}
+
+export interface ResourceDetails extends Resource, Dated {
+  /** The component types that A's offering takes limits for and the config names. */
+  limitTypes: string[];
+  paused: boolean;
+  downscaled: boolean;
+}
+
+/** What A should show. Whatever is left out stays as it is. */
+export interface ResourceFinding {
+  /** Why the resource cannot be used, or null if it can. */
+  trouble?: string | null;
+  effectiveId?: string;
+  metadata?: Record<string, unknown>;
+  limits?: Limits;
+  endDate?: string | null;
+  /** Brings the backend in step with A, where it is not. */
+  push?: () => Promise<void>;
+  /** Differences that cannot be mended, such as a pause that the backend cannot enforce. */
+  unmendable?: string[];
+}
+
+export interface ProjectFinding {
+  endDate?: string | null;
+  push?: () => Promise<void>;
+}
+
+/** Both read in a batch and change nothing; the function that they return compares one item. */
+export interface DetailsBackend {
+  inspectResources(resources: Resource[]): Promise<(resource: ResourceDetails) => ResourceFinding>;
+  inspectProjects?(projects: Project[]): Promise<(project: ProjectDetails) => ProjectFinding>;
+}

@@ -1,0 +1,73 @@
+import type { MemberBackend, UsernameBackend } from '../../backend/members.js';
+import { eachAtOnce } from '../../engine/each.js';
+import { done, tryAgain, type Outcome } from '../../engine/outcome.js';
+import type { OfferingContext } from '../context.js';
+import type { SourceOffering } from './source-offering.js';
+import type { OfferingUser, SourcePeople } from './source-people.js';
+
+export interface AccountParts {
+  context: OfferingContext;
+  offering: SourceOffering;
+  usernames: UsernameBackend | undefined;
+  /** Set if logins are copied from it. */
+  logins: MemberBackend | undefined;
+}
+
+const NOT_BEGUN = ['Requested', 'Error creating'];
+const LEAVING = ['Requested deletion', 'Deleting', 'Deleted', 'Error deleting'];
+
+/** Moves offering users along: sends their profiles out, and brings their logins back. */
+export async function syncAccounts(
+  parts: AccountParts,
+  people: SourcePeople,
+  stopping: AbortSignal,
+): Promise<Outcome> {
+  const { context, offering, usernames, logins } = parts;
+  const makesAccounts = await offering.providerMakesAccounts();
+  // Offering users belong to no resource, so a run that is narrowed to some leaves them alone.
+  if (context.resourcePrefix || !(makesAccounts || usernames || logins)) return done;
+
+  const users = (await people.offeringUsers()).filter(
+    (user) => !user.is_restricted && !LEAVING.includes(user.state),
+  );
+  const personOf = ({ user_username, user_email }: OfferingUser) =>
+    people.person(user_username ?? '', user_email ?? '');
+  const errors: unknown[] = [];
+  const note = (error: unknown) => void errors.push(error);
+  const named = users.filter((user) => user.user_username);
+  const known = await logins?.loginsOf?.(named.map(personOf)).catch(note);
+  const maySend = !usernames?.needsConsent || (await offering.release.isAtLeast('8.1.0'));
+
+  await eachAtOnce(users, { workers: context.workers, stopping }, async (user) => {
+    const login = known?.get(user.user_username ?? '');
+    if (login && login !== user.username) await setLogin(context, user, login).catch(note);
+    else if (makesAccounts && NOT_BEGUN.includes(user.state))
+      await beginCreating(context, user).catch(note);
+
+    const isAllowed = maySend && (user.has_consent || !usernames?.needsConsent);
+    if (user.user_username && isAllowed) await usernames?.pushProfile(personOf(user)).catch(note);
+  });
+  return errors.length > 0 ? tryAgain(errors[0]) : done;
+}
+
+/** Waldur itself moves an account that is being made to OK once it has a login. */
+async function setLogin(
+  { source, optional }: OfferingContext,
+  user: OfferingUser,
+  username: string,
+) {
+  await optional.attempt('Copying a login', { offering_user: user.uuid, login: username }, () =>
+    source.write('patch', '/api/marketplace-offering-users/{uuid}/', {
+      path: { uuid: user.uuid },
+      body: { username },
+    }),
+  );
+}
+
+async function beginCreating({ source, optional }: OfferingContext, { uuid }: OfferingUser) {
+  await optional.attempt('Marking an account as being made', { offering_user: uuid }, () =>
+    source.write('post', '/api/marketplace-offering-users/{uuid}/begin_creating/', {
+      path: { uuid },
+    }),
+  );
+}

@@ -1,0 +1,228 @@
+import type { DetailsBackend } from '../../backend/details.js';
+import type { MemberBackend, UsernameBackend } from '../../backend/members.js';
+import { HOUR, SECOND } from '../../engine/clock.js';
+import { groupBy } from '../../engine/collections.js';
+import { eachAtOnce } from '../../engine/each.js';
+import { done, failed, tryAgain, worstOf, type Outcome } from '../../engine/outcome.js';
+import type { Job } from '../../engine/work-queue.js';
+import { errorFields } from '../../telemetry/errors.js';
+import { canonicalId } from '../backend-ids.js';
+import type { OfferingContext } from '../context.js';
+import { findLinkedResource, listLinkedResources, resourceRow } from '../source-resources.js';
+import { syncAccounts, type AccountParts } from './accounts.js';
+import { detailedRow, ResourceSync, type DetailedRow } from './resource-details.js';
+import { Round, type RoundParts } from './round.js';
+import type { SharedProjects } from './shared-projects.js';
+import { SourceOffering } from './source-offering.js';
+import { SourcePeople } from './source-people.js';
+import { Teams } from './teams.js';
+
+export interface MembershipOptions {
+  backends: {
+    members?: MemberBackend | undefined;
+    details?: DetailsBackend | undefined;
+    usernames?: UsernameBackend | undefined;
+  };
+  copiesLogins: boolean;
+  /** The component types in the config. */
+  configured: string[];
+  shared: SharedProjects;
+  pollingPeriodMs: number;
+  /** Between sweeps while events come in. */
+  listeningPeriodMs: number;
+}
+
+/** Long enough for one round to serve a burst of orders or events. */
+const GATHER_MS = 2 * SECOND;
+/** Up to here, asking for each project's resources costs less than listing the offering's. */
+const FEW_PROJECTS = 4;
+
+/** Schedules the syncing of one offering's members, offering users and details. */
+export class MembershipProcessor {
+  readonly #parts: RoundParts;
+  readonly #accountParts: AccountParts;
+  /** Projects that wait for a round of their own. */
+  readonly #changed = new Set<string>();
+  /** Projects that a round has taken up since the running sweep read its list. */
+  readonly #fresher = new Set<string>();
+  /** From the UUID of a resource, on either side, to its project on A. */
+  readonly #projectOf = new Map<string, string>();
+  #isListening = false;
+  #terminatedSweptAt = -Infinity;
+
+  constructor(
+    private readonly context: OfferingContext,
+    private readonly options: MembershipOptions,
+  ) {
+    const { backends, shared, configured, copiesLogins } = options;
+    const { members, details, usernames } = backends;
+    const offering = new SourceOffering(context);
+    this.#parts = {
+      context,
+      offering,
+      shared,
+      members: members && {
+        backend: members,
+        teams: new Teams(context, members, offering.release, shared),
+      },
+      details: details && {
+        backend: details,
+        resources: new ResourceSync(context, details, offering, configured),
+      },
+    };
+    this.#accountParts = {
+      context,
+      offering,
+      usernames,
+      logins: copiesLogins ? members : undefined,
+    };
+  }
+
+  sweep(afterMs = 0): void {
+    const { pollingPeriodMs, listeningPeriodMs } = this.options;
+    const periodMs = this.#isListening ? listeningPeriodMs : pollingPeriodMs;
+    this.context.queue.add(
+      { ...this.#job('membership', (stopping) => this.#sweep(stopping)), periodMs },
+      afterMs,
+    );
+  }
+
+  setListening(isListening: boolean): void {
+    this.#isListening = isListening;
+    if (!isListening) this.sweep(this.options.pollingPeriodMs);
+  }
+
+  projectChanged(uuid: string, when: 'now' | 'soon'): void {
+    this.#changed.add(uuid);
+    this.context.queue.add(
+      this.#job('projects', (stopping) => this.#syncChanged(stopping)),
+      when === 'now' ? 0 : GATHER_MS,
+    );
+  }
+
+  resourceChanged(uuid: string): void {
+    const known = this.#projectOf.get(uuid);
+    if (known) {
+      this.projectChanged(known, 'now');
+      return;
+    }
+    const findProject = async () => {
+      const row = await findLinkedResource(this.context, uuid, resourceRow);
+      if (row) this.projectChanged(row.project_uuid, 'soon');
+      return done;
+    };
+    this.context.queue.add(this.#job(`resource/${uuid}`, findProject), GATHER_MS);
+  }
+
+  counterpartChanged(backendId: string): void {
+    const known = this.#projectOf.get(canonicalId(backendId));
+    if (known) this.projectChanged(known, 'soon');
+  }
+
+  accountsChanged(afterMs = GATHER_MS): void {
+    const sync = (stopping: AbortSignal) =>
+      syncAccounts(this.#accountParts, new SourcePeople(this.context), stopping);
+    this.context.queue.add(this.#job('accounts', sync), afterMs);
+  }
+
+  /** One pass over the limits alone. */
+  syncLimits(): void {
+    const { context, details } = this.#parts;
+    const sync = async (stopping: AbortSignal) => {
+      if (!details) return done;
+      const rows = await listLinkedResources(context, detailedRow);
+      const inspect = await details.resources.inspect(rows);
+      const outcomes: Outcome[] = [];
+      await eachAtOnce(rows, { workers: context.workers, stopping }, async (row) => {
+        await details.resources
+          .syncLimits(row, inspect(row))
+          .catch((error: unknown) => outcomes.push(tryAgain(error)));
+      });
+      return worstOf(outcomes);
+    };
+    context.queue.add(this.#job('limits', sync));
+  }
+
+  #job(name: string, run: Job['run']): Job {
+    const { id, log } = this.context;
+    return { key: `${id}/${name}`, lane: `${id}/membership`, log, run };
+  }
+
+  async #sweep(stopping: AbortSignal): Promise<Outcome> {
+    const { context } = this;
+    const startedAt = context.clock.monotonic();
+    // A project with only terminated resources gives no access to anything, so it can wait.
+    const includesTerminated = startedAt - this.#terminatedSweptAt >= HOUR;
+    this.#fresher.clear();
+    const { members, details } = this.#parts;
+    const rows =
+      (members ?? details)
+        ? await listLinkedResources(context, detailedRow, { includesTerminated })
+        : [];
+    this.#projectOf.clear();
+    const outcomes = await this.#round(rows, stopping, (project) => this.#fresher.has(project));
+    if (includesTerminated) this.#terminatedSweptAt = startedAt;
+
+    // What may yet succeed is tried by itself, so that one bad project is not a reason to read them all.
+    for (const [project, { status }] of outcomes)
+      if (status === 'try-again') this.projectChanged(project, 'soon');
+    // After the members, since the backend may give a login only to those.
+    this.accountsChanged(0);
+    context.log.info(
+      { projects: outcomes.size, resources: rows.length },
+      'Membership pass finished',
+    );
+    const obstacle = await members?.teams.obstacle();
+    return obstacle
+      ? failed(obstacle)
+      : worstOf([...outcomes.values()].filter(({ status }) => status === 'failed'));
+  }
+
+  async #syncChanged(stopping: AbortSignal): Promise<Outcome> {
+    const projects = new Set(this.#changed);
+    this.#changed.clear();
+    let outcomes = new Map<string, Outcome>(
+      [...projects].map((project) => [project, tryAgain('Not reached.')]),
+    );
+    try {
+      const lists = (projects.size > FEW_PROJECTS ? [undefined] : [...projects]).map(
+        (projectUuid) =>
+          listLinkedResources(this.context, detailedRow, { projectUuid, includesTerminated: true }),
+      );
+      const rows = (await Promise.all(lists))
+        .flat()
+        .filter((row) => projects.has(row.project_uuid));
+      for (const project of projects) this.#fresher.add(project);
+      outcomes = await this.#round(rows, stopping, () => false);
+      return worstOf([...outcomes.values()]);
+    } finally {
+      for (const [project, { status }] of outcomes)
+        if (status === 'try-again') this.#changed.add(project);
+    }
+  }
+
+  async #round(
+    rows: DetailedRow[],
+    stopping: AbortSignal,
+    isSuperseded: (project: string) => boolean,
+  ) {
+    const { log, workers } = this.context;
+    for (const { uuid, backend_id, project_uuid } of rows) {
+      this.#projectOf.set(uuid, project_uuid).set(canonicalId(backend_id), project_uuid);
+    }
+    const groups = groupBy(rows, (row) => row.project_uuid);
+    const round = new Round(this.#parts, [...groups.values()]);
+    const outcomes = new Map<string, Outcome>();
+    const told = new Set<unknown>();
+    await eachAtOnce(groups, { workers, stopping }, async ([project, group]) => {
+      if (isSuperseded(project)) return;
+      const outcome = await round.syncProject(group);
+      outcomes.set(project, outcome);
+      // A failed read that all projects share is told once.
+      if (outcome.status !== 'try-again' || told.has(outcome.error)) return;
+      told.add(outcome.error);
+      log.warn({ project, ...errorFields(outcome.error) }, 'Project is not in step yet');
+    });
+    return outcomes;
+  }
+}

@@ -1,0 +1,128 @@
+import { isDeepStrictEqual } from 'node:util';
+import { z } from 'zod';
+import { sameLimits } from '../../backend/components.js';
+import type { DetailsBackend, ResourceDetails, ResourceFinding } from '../../backend/details.js';
+import { field } from '../../waldur/values.js';
+import type { OfferingContext } from '../context.js';
+import { findLinkedResource, resourceRow, toResource } from '../source-resources.js';
+import { ResourceWrites } from './resource-writes.js';
+import type { SourceOffering } from './source-offering.js';
+
+export const detailedRow = resourceRow.extend({
+  effective_id: field.text,
+  backend_metadata: field.object,
+  error_message: field.text,
+  last_sync: field.instant,
+  paused: z.boolean(),
+  downscaled: z.boolean(),
+  restrict_member_access: z.boolean(),
+  // Not before 8.1.
+  end_date_updated_at: field.instant.nullish(),
+});
+
+export type DetailedRow = z.output<typeof detailedRow>;
+export type Inspect = (row: DetailedRow) => ResourceFinding;
+
+const orderRow = z.object({
+  uuid: field.uuid,
+  state: z.string(),
+  marketplace_resource_uuid: field.uuid,
+});
+const OPEN_STATES = [
+  'pending-consumer',
+  'pending-project',
+  'pending-provider',
+  'pending-start-date',
+  'executing',
+] as const;
+
+/** Keeps a resource on A in step with what the backend finds of its counterpart. */
+export class ResourceSync {
+  readonly #writes: ResourceWrites;
+
+  constructor(
+    private readonly context: OfferingContext,
+    private readonly backend: DetailsBackend,
+    private readonly offering: SourceOffering,
+    private readonly configured: string[],
+  ) {
+    this.#writes = new ResourceWrites(context, offering.release);
+  }
+
+  async inspect(rows: DetailedRow[]): Promise<Inspect> {
+    const [compare, types] = await Promise.all([
+      this.backend.inspectResources(rows.map(toResource)),
+      this.offering.limitTypes(),
+    ]);
+    const limitTypes = types.filter((type) => this.configured.includes(type));
+    return (row) => compare(toDetails(row, limitTypes));
+  }
+
+  async sync(row: DetailedRow, finding: ResourceFinding): Promise<void> {
+    for (const reason of finding.unmendable ?? []) {
+      this.context.notices.warnOnce('Resource is out of step', `Resource ${row.uuid}: ${reason}`);
+    }
+    await this.#syncWeighty(row, finding, (each) => each);
+    const { effectiveId, metadata = {} } = finding;
+    if (effectiveId && effectiveId !== row.effective_id)
+      await this.#writes.effectiveId(row, effectiveId);
+    const merged = { ...row.backend_metadata, ...metadata };
+    if (!isDeepStrictEqual(merged, row.backend_metadata)) await this.#writes.metadata(row, merged);
+    await this.#writes.lastSyncIfStale(row);
+  }
+
+  syncLimits(row: DetailedRow, finding: ResourceFinding): Promise<void> {
+    return this.#syncWeighty(row, finding, ({ limits }) => ({ limits }));
+  }
+
+  /** These could undo an order, so they rest on a fresh look at both sides and never on a list. */
+  async #syncWeighty(
+    listed: DetailedRow,
+    first: ResourceFinding,
+    narrow: (finding: ResourceFinding) => ResourceFinding,
+  ) {
+    if (this.#weightyWrites(listed, narrow(first)).length === 0) return;
+    await this.context.resourceLock.run(listed.uuid, async () => {
+      const row = await findLinkedResource(this.context, listed.uuid, detailedRow);
+      if (!row) return;
+      const writes = this.#weightyWrites(row, narrow((await this.inspect([row]))(row)));
+      // Asked last, since the backend may already show the result of an order that A has not ended.
+      if (writes.length === 0 || (await this.#hasOpenOrder(row.uuid))) return;
+      for (const write of writes) await write();
+    });
+  }
+
+  #weightyWrites(
+    row: DetailedRow,
+    { trouble, limits, endDate, push }: ResourceFinding,
+  ): (() => Promise<void>)[] {
+    if (row.state !== 'OK' && row.state !== 'Erred') return [];
+    const isErred = row.state === 'Erred';
+    const report = trouble ? this.context.errorReport(trouble.trim()) : undefined;
+    const isNewTrouble = report && !(isErred && row.error_message === report.error_message);
+    return [
+      isNewTrouble && (() => this.#writes.erred(row, report)),
+      trouble === null && isErred && (() => this.#writes.recovered(row)),
+      limits && !sameLimits(limits, row.limits) && (() => this.#writes.limits(row, limits)),
+      endDate !== undefined &&
+        endDate !== row.end_date &&
+        (() => this.#writes.endDate(row, endDate)),
+      push,
+    ].filter((write) => typeof write === 'function');
+  }
+
+  async #hasOpenOrder(resource_uuid: string): Promise<boolean> {
+    const query = { resource_uuid, state: [...OPEN_STATES] };
+    const open = await this.context.source.list('/api/marketplace-orders/', { query }, orderRow, {
+      keep: (row) =>
+        row.marketplace_resource_uuid === resource_uuid &&
+        OPEN_STATES.some((state) => state === row.state),
+    });
+    return open.length > 0;
+  }
+}
+
+function toDetails(row: DetailedRow, limitTypes: string[]): ResourceDetails {
+  const { paused, downscaled, end_date_updated_at: endDateChangedAt } = row;
+  return { ...toResource(row), limitTypes, paused, downscaled, endDateChangedAt };
+}

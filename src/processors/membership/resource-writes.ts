@@ -1,0 +1,109 @@
+import type { Limits } from '../../backend/model.js';
+import { HOUR } from '../../engine/clock.js';
+import { hasStatus } from '../../waldur/errors.js';
+import type { Release } from '../../waldur/release.js';
+import type { OfferingContext } from '../context.js';
+
+interface Row {
+  uuid: string;
+  last_sync: number;
+}
+
+/** The provider's writes to a resource on A. None is needed for orders, so none fails a pass. */
+export class ResourceWrites {
+  constructor(
+    private readonly context: OfferingContext,
+    private readonly release: Release,
+  ) {}
+
+  erred({ uuid }: Row, body: ReturnType<OfferingContext['errorReport']>): Promise<void> {
+    return this.context.optional.attempt(
+      'Marking a resource as erred',
+      { resource: uuid, trouble: body.error_message },
+      () =>
+        this.context.source.write(
+          'post',
+          '/api/marketplace-provider-resources/{uuid}/set_as_erred/',
+          { path: { uuid }, body },
+        ),
+    );
+  }
+
+  recovered({ uuid }: Row): Promise<void> {
+    const { source } = this.context;
+    const input = { path: { uuid } };
+    return this.context.optional.attempt(
+      'Marking a resource as recovered',
+      { resource: uuid },
+      async () => {
+        try {
+          await source.write(
+            'post',
+            '/api/marketplace-provider-resources/{uuid}/set_as_ok/',
+            input,
+          );
+        } catch (error) {
+          // An offering manager has only the other way.
+          if (!hasStatus(error, 403)) throw error;
+          await source.write(
+            'post',
+            '/api/marketplace-provider-resources/{uuid}/set_state_ok/',
+            input,
+          );
+        }
+      },
+    );
+  }
+
+  limits({ uuid }: Row, limits: Limits): Promise<void> {
+    return this.context.optional.attempt('Copying limits to A', { resource: uuid, limits }, () =>
+      this.context.source.write('post', '/api/marketplace-provider-resources/{uuid}/set_limits/', {
+        path: { uuid },
+        body: { limits },
+      }),
+    );
+  }
+
+  async endDate({ uuid }: Row, end_date: string | null): Promise<void> {
+    const path = (await this.release.isAtLeast('8.0.7'))
+      ? '/api/marketplace-provider-resources/{uuid}/set_end_date/'
+      : '/api/marketplace-provider-resources/{uuid}/set_end_date_by_provider/';
+    await this.context.optional.attempt(
+      "Copying a resource's end date to A",
+      { resource: uuid, end_date },
+      () => this.context.source.write('post', path, { path: { uuid }, body: { end_date } }),
+    );
+  }
+
+  async effectiveId({ uuid }: Row, effective_id: string): Promise<void> {
+    const { source, notices } = this.context;
+    const step = 'Copying an effective id';
+    if (!(await this.release.isAtLeast('8.0.7'))) {
+      notices.warnOnce(`${step} is off`, 'The source Waldur is older than 8.0.7.');
+      return;
+    }
+    await this.context.optional.attempt(step, { resource: uuid, effective_id }, () =>
+      source.write('post', '/api/marketplace-provider-resources/{uuid}/set_effective_id/', {
+        path: { uuid },
+        body: { effective_id },
+      }),
+    );
+  }
+
+  metadata({ uuid }: Row, backend_metadata: Record<string, unknown>): Promise<void> {
+    const path = '/api/marketplace-provider-resources/{uuid}/set_backend_metadata/';
+    return this.context.optional.attempt('Storing backend metadata', { resource: uuid }, () =>
+      this.context.source.write('post', path, { path: { uuid }, body: { backend_metadata } }),
+    );
+  }
+
+  async lastSyncIfStale({ uuid, last_sync }: Row): Promise<void> {
+    const { source, clock, optional } = this.context;
+    if (clock.now() - last_sync < HOUR) return;
+    const write = () =>
+      source.write('post', '/api/marketplace-provider-resources/{uuid}/refresh_last_sync/', {
+        path: { uuid },
+      });
+    await optional.attempt('Stamping the last sync', { resource: uuid }, write, 'debug');
+  }
+}

@@ -1,0 +1,118 @@
+import type { DetailsBackend, ProjectDetails, ProjectFinding } from '../../backend/details.js';
+import type { MemberBackend } from '../../backend/members.js';
+import type { Project } from '../../backend/model.js';
+import { lazy } from '../../engine/lazy.js';
+import { done, tryAgain, worstOf, type Outcome } from '../../engine/outcome.js';
+import type { OfferingContext } from '../context.js';
+import { isLive, toResource } from '../source-resources.js';
+import type { DetailedRow, ResourceSync } from './resource-details.js';
+import type { SharedProjects } from './shared-projects.js';
+import type { SourceOffering } from './source-offering.js';
+import { SourcePeople } from './source-people.js';
+import type { Teams } from './teams.js';
+
+export interface RoundParts {
+  context: OfferingContext;
+  offering: SourceOffering;
+  shared: SharedProjects;
+  members: { backend: MemberBackend; teams: Teams } | undefined;
+  details: { backend: DetailsBackend; resources: ResourceSync } | undefined;
+}
+
+export type ProjectRows = [DetailedRow, ...DetailedRow[]];
+
+/** One look at some projects. What they have in common is read once, when it is first needed. */
+export class Round {
+  readonly #people: SourcePeople;
+  readonly #syncTeam;
+  readonly #inspectResources;
+  readonly #inspectProjects;
+
+  constructor(
+    private readonly parts: RoundParts,
+    groups: ProjectRows[],
+  ) {
+    const { context, offering, members, details } = parts;
+    const projectOf = ([row]: ProjectRows) => toResource(row).project;
+    this.#people = new SourcePeople(context);
+    this.#syncTeam = lazy(async () => members?.backend.beginRound(groups.map(projectOf)));
+    this.#inspectResources = lazy(async () =>
+      details?.resources.inspect(groups.flat().filter(isLive)),
+    );
+    this.#inspectProjects = lazy(async () => {
+      const projects = groups.filter((rows) => rows.some(isLive)).map(projectOf);
+      if (!details?.backend.inspectProjects) return undefined;
+      const [detailsOf, compare] = await Promise.all([
+        offering.projectDetails(projects),
+        details.backend.inspectProjects(projects),
+      ]);
+      return (project: Project) => {
+        const detailed = detailsOf(project);
+        return { detailed, finding: compare(detailed) };
+      };
+    });
+  }
+
+  /** The parts do not depend on one another, so none stops the rest. */
+  async syncProject(rows: ProjectRows): Promise<Outcome> {
+    const { project } = toResource(rows[0]);
+    const live = rows.filter(isLive);
+    const outcomes = await Promise.all([
+      this.parts.shared.lock
+        .run(project.uuid, () => this.#syncMembers(project, rows))
+        .catch(tryAgain),
+      live.length > 0 ? this.#syncProjectDetails(project).then(() => done, tryAgain) : done,
+      ...live.map((row) => this.#syncResource(row).then(() => done, tryAgain)),
+    ]);
+    return worstOf(outcomes);
+  }
+
+  async #syncMembers(project: Project, rows: DetailedRow[]): Promise<Outcome> {
+    const { members, context } = this.parts;
+    const sync = await this.#syncTeam();
+    if (!members || !sync) return done;
+    const { team, error } = await members.teams.read(
+      project,
+      rows.map(toResource),
+      rows,
+      this.#people,
+    );
+    const restricted =
+      team.members.length > 0
+        ? rows.filter((row) => isLive(row) && row.restrict_member_access)
+        : [];
+    for (const { uuid } of restricted) {
+      const reason = `Resource ${uuid}: its restricted access is not enforced, as it shares its project with a resource that is open.`;
+      context.notices.warnOnce('Resource is out of step', reason);
+    }
+    return worstOf([await sync(team), error ? tryAgain(error) : done]);
+  }
+
+  async #syncResource(row: DetailedRow): Promise<void> {
+    const inspect = await this.#inspectResources();
+    if (inspect) await this.parts.details?.resources.sync(row, inspect(row));
+  }
+
+  async #syncProjectDetails(project: Project): Promise<void> {
+    const inspected = (await this.#inspectProjects())?.(project);
+    if (inspected) await this.#applyProject(inspected.detailed, inspected.finding);
+  }
+
+  async #applyProject(
+    { uuid, endDate: stored }: ProjectDetails,
+    { endDate, push }: ProjectFinding,
+  ): Promise<void> {
+    const { source, optional } = this.parts.context;
+    await push?.();
+    if (endDate === undefined || endDate === stored) return;
+    await optional.attempt(
+      "Copying a project's end date to A",
+      { project: uuid, end_date: endDate },
+      () =>
+        source.write('patch', '/api/projects/{uuid}/', {
+          path: { uuid },
+          body: { end_date: endDate },
+        }),
+    );
+  }
+}

@@ -1,0 +1,127 @@
+import { z } from 'zod';
+import type { Project } from '../../backend/model.js';
+import type { ProjectDetails } from '../../backend/details.js';
+import { Cache } from '../../engine/cache.js';
+import { MINUTE } from '../../engine/clock.js';
+import { isUnsupported } from '../../waldur/errors.js';
+import { Release } from '../../waldur/release.js';
+import { field } from '../../waldur/values.js';
+import type { OfferingContext } from '../context.js';
+
+const offeringRow = z.object({
+  customer_uuid: field.uuid,
+  components: z.array(z.object({ type: z.string(), billing_type: z.string() })),
+  plugin_options: z.object({
+    username_generation_policy: z.string().nullish(),
+    service_provider_can_create_offering_user: z.boolean().nullish(),
+  }),
+});
+
+const projectRow = z.object({
+  uuid: field.uuid,
+  description: field.text,
+  end_date: field.date,
+  oecd_fos_2007_code: field.text,
+  is_industry: z.boolean(),
+  // Not before 8.1, where the code is also left out of a project that has none.
+  end_date_updated_at: field.instant.nullish(),
+  science_sub_domain_code: field.text.optional(),
+});
+
+/** Up to here, asking for each costs less than listing all that the provider serves. */
+const FEW_PROJECTS = 3;
+
+/** What A says of the offering itself, and of its consumers' projects. */
+export class SourceOffering {
+  readonly release: Release;
+  readonly #offering: Cache<z.output<typeof offeringRow>>;
+  readonly #provider: Cache<string | undefined>;
+
+  constructor(private readonly context: OfferingContext) {
+    this.release = new Release(context.source, context.clock);
+    this.#offering = new Cache(context.clock, MINUTE);
+    this.#provider = new Cache(context.clock, 60 * MINUTE);
+  }
+
+  async limitTypes(): Promise<string[]> {
+    return (await this.#read()).components
+      .filter((each) => each.billing_type === 'limit')
+      .map(({ type }) => type);
+  }
+
+  /** Whether offering users wait for the provider to give them a login. */
+  async providerMakesAccounts(): Promise<boolean> {
+    const options = (await this.#read()).plugin_options;
+    return (
+      options.username_generation_policy === 'service_provider' &&
+      options.service_provider_can_create_offering_user === true
+    );
+  }
+
+  /** A provider's token cannot read a consumer's project, but can list those that it serves. */
+  async projectDetails(projects: Project[]): Promise<(project: Project) => ProjectDetails> {
+    const rows = await this.#listProjects(projects.map(({ uuid }) => uuid)).catch(
+      (error: unknown) => {
+        if (!isUnsupported(error)) throw error;
+        this.context.notices.warnOnce(
+          "Only a project's description and end date are synced",
+          error,
+        );
+        return [];
+      },
+    );
+    const byUuid = new Map(rows.map((row) => [row.uuid, row]));
+    return (project) => {
+      const row = byUuid.get(project.uuid);
+      if (!row) return project;
+      return {
+        ...project,
+        description: row.description,
+        endDate: row.end_date,
+        endDateChangedAt: row.end_date_updated_at,
+        oecdCode: row.oecd_fos_2007_code,
+        isIndustry: row.is_industry,
+        scienceCode:
+          row.science_sub_domain_code ?? (row.end_date_updated_at === undefined ? undefined : ''),
+      };
+    };
+  }
+
+  async #listProjects(uuids: string[]) {
+    const service_provider_uuid = await this.#providerUuid();
+    if (!service_provider_uuid) return [];
+    const wanted = new Set(uuids);
+    const lists = (wanted.size > FEW_PROJECTS ? [undefined] : uuids).map((query) =>
+      this.context.source.list(
+        '/api/marketplace-service-providers/{service_provider_uuid}/projects/',
+        { path: { service_provider_uuid }, query: { query } },
+        projectRow,
+        { keep: (row) => wanted.has(row.uuid) },
+      ),
+    );
+    return (await Promise.all(lists)).flat();
+  }
+
+  #providerUuid(): Promise<string | undefined> {
+    return this.#provider.get('', async () => {
+      const { customer_uuid } = await this.#read();
+      const row = z.object({ uuid: field.uuid, customer_uuid: field.uuid });
+      const rows = await this.context.source.list(
+        '/api/marketplace-service-providers/',
+        { query: { customer_uuid } },
+        row,
+        {
+          keep: (each) => each.customer_uuid === customer_uuid,
+        },
+      );
+      return rows[0]?.uuid;
+    });
+  }
+
+  #read() {
+    const { source, offeringUuid: uuid } = this.context;
+    return this.#offering.get(uuid, () =>
+      source.get('/api/marketplace-provider-offerings/{uuid}/', { path: { uuid } }, offeringRow),
+    );
+  }
+}

@@ -1,0 +1,184 @@
+import { z } from 'zod';
+import type { Member, MemberBackend, Team } from '../../backend/members.js';
+import type { Project, Resource } from '../../backend/model.js';
+import { groupBy } from '../../engine/collections.js';
+import { ExplainedError } from '../../telemetry/errors.js';
+import { isUnsupported } from '../../waldur/errors.js';
+import type { Release } from '../../waldur/release.js';
+import { field } from '../../waldur/values.js';
+import type { OfferingContext } from '../context.js';
+import { isLive } from '../source-resources.js';
+import type { SharedProjects } from './shared-projects.js';
+import { SourcePeople } from './source-people.js';
+
+const memberRow = z.object({
+  username: z.string().min(1),
+  email: field.text,
+  role: z.string().nullable(),
+});
+
+const accessRow = z.object({
+  uuid: field.uuid,
+  state: z.string(),
+  backend_id: field.text,
+  offering_uuid: field.uuid,
+  project_uuid: field.uuid,
+  restrict_member_access: z.boolean(),
+});
+
+type AccessRow = z.output<typeof accessRow>;
+
+/** Service and course accounts have no role on A. This is the one that the Python agent gives them. */
+const ACCOUNT_ROLE = 'PROJECT.ADMIN';
+
+const NO_CONSENT_FILTER =
+  'fetch_consented_users_only is on, but the source Waldur cannot filter by consent before 8.1, so nobody is sent. Upgrade it, or turn the setting off.';
+
+export interface TeamReading {
+  team: Team;
+  /** Why the team is less than whole, for the caller to report once the rest is done. */
+  error?: unknown;
+}
+
+/** Works out from A who should be in a project on the backend. */
+export class Teams {
+  constructor(
+    readonly context: OfferingContext,
+    private readonly backend: MemberBackend,
+    private readonly release: Release,
+    private readonly shared: SharedProjects,
+  ) {
+    shared.join(this);
+  }
+
+  /** Why nobody can be given a role, if that is so. Those who have left are still removed. */
+  async obstacle(): Promise<string | undefined> {
+    return (await this.#lacksConsentFilter()) ? NO_CONSENT_FILTER : this.backend.obstacle?.();
+  }
+
+  /** An older server would ignore the filter, and name everybody. */
+  async #lacksConsentFilter(): Promise<boolean> {
+    return this.backend.needsConsent && !(await this.release.isAtLeast('8.1.0'));
+  }
+
+  async read(
+    project: Project,
+    resources: Resource[],
+    rows: AccessRow[],
+    people: SourcePeople,
+  ): Promise<TeamReading> {
+    const { members, accountsError } = await this.#wanted(rows, people);
+    const isPartial = accountsError !== undefined;
+    if (isUnsupported(accountsError))
+      this.context.notices.warnOnce('Service and course accounts are not synced', accountsError);
+    const team: Team = {
+      project,
+      resources,
+      members,
+      // Once a project has only terminated resources, people are still taken out of it.
+      mayGrant: rows.some(isLive) && !(await this.obstacle()),
+      // Without the list of accounts, only someone known to be a person is surely not one of them.
+      mayRevoke: async (username) =>
+        !isPartial || (await people.offeringUser(username)) !== undefined,
+      othersWant: (isShared) => this.#othersWant(project.uuid, isShared),
+    };
+    return { team, error: isUnsupported(accountsError) ? undefined : accountsError };
+  }
+
+  /** Roles are held in the project, so it stays open while any one of its resources is. */
+  async #wanted(
+    rows: AccessRow[],
+    people: SourcePeople,
+  ): Promise<{ members: Member[]; accountsError?: unknown }> {
+    const live = rows.filter(isLive);
+    const open = (live.length > 0 ? live : rows).find((row) => !row.restrict_member_access);
+    if (!open) return { members: [] };
+    const members = await this.#people(open.uuid, people);
+    try {
+      const role = this.backend.roleFor(ACCOUNT_ROLE);
+      const accounts = ((await people.accounts()).get(open.project_uuid) ?? [])
+        .filter(({ username }) => !members.some((member) => member.username === username))
+        .map(({ username }) => ({
+          username,
+          email: '',
+          role,
+          isAccount: true,
+          profile: () => Promise.resolve({}),
+        }));
+      return { members: [...members, ...accounts] };
+    } catch (accountsError) {
+      return { members, accountsError };
+    }
+  }
+
+  async #people(uuid: string, people: SourcePeople): Promise<Member[]> {
+    const filters = this.backend.needsConsent && !(await this.#lacksConsentFilter());
+    const input = { path: { uuid }, query: filters ? { has_consent: true } : {} };
+    const rows = await this.context.source.listUnpaged(
+      '/api/marketplace-provider-resources/{uuid}/team/',
+      input,
+      memberRow,
+    );
+    if (filters) await this.#checkConsent(rows, people);
+    return rows.flatMap(({ username, email, role }) =>
+      role
+        ? [
+            {
+              ...people.person(username, email),
+              isAccount: false,
+              role: this.backend.roleFor(role),
+            },
+          ]
+        : [],
+    );
+  }
+
+  /** The team's rows do not show consent, so the filter is checked against the offering users. */
+  async #checkConsent(rows: { username: string }[], people: SourcePeople): Promise<void> {
+    const isKnownRelease = (await this.release.number()) !== undefined;
+    for (const { username } of rows) {
+      if ((await people.offeringUser(username))?.has_consent ?? isKnownRelease) continue;
+      throw new ExplainedError(
+        `The source Waldur lists ${username} as having consented, which its offering users do not confirm. ` +
+          'It seems unable to filter by consent, so nobody is sent. Upgrade it, or turn fetch_consented_users_only off.',
+      );
+    }
+  }
+
+  async #othersWant(
+    project_uuid: string,
+    isShared: (backendId: string) => boolean,
+  ): Promise<Member[]> {
+    const peers = this.shared.on(this.context.source.connection.baseUrl);
+    const wanted: Member[] = [];
+    const seen = new Set([this.context.offeringUuid]);
+    // Each token may see offerings that the others do not.
+    for (const [viewer] of groupBy(
+      [this, ...peers],
+      ({ context }) => context.source.token,
+    ).values()) {
+      const rows = await viewer.context.source.list(
+        '/api/marketplace-provider-resources/',
+        { query: { project_uuid } },
+        accessRow,
+        {
+          keep: (row) =>
+            row.project_uuid === project_uuid && isLive(row) && isShared(row.backend_id),
+        },
+      );
+      for (const [offeringUuid, group] of groupBy(rows, (row) => row.offering_uuid)) {
+        if (seen.has(offeringUuid)) continue;
+        seen.add(offeringUuid);
+        // An offering that another config serves is taken to have our settings.
+        const owner = peers.find(({ context }) => context.offeringUuid === offeringUuid) ?? viewer;
+        const { members, accountsError } = await owner.#wanted(
+          group,
+          new SourcePeople({ ...owner.context, offeringUuid }),
+        );
+        if (accountsError instanceof Error && !isUnsupported(accountsError)) throw accountsError;
+        wanted.push(...members);
+      }
+    }
+    return wanted;
+  }
+}

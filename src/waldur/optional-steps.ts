@@ -1,0 +1,44 @@
+import { HOUR, type Clock } from '../engine/clock.js';
+import type { Logger } from '../telemetry/logger.js';
+import type { Notices } from '../telemetry/notices.js';
+import { isRefused, isUnsupported } from './errors.js';
+
+/** Writes that nothing depends on. One that a server or a token cannot do fails nothing. */
+export class OptionalSteps {
+  /** Until when a step, or a step for one item, is left alone. */
+  readonly #offUntil = new Map<string, number>();
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly log: Logger,
+    private readonly notices: Notices,
+  ) {}
+
+  /**
+   * `step` is a plain name, such as "Copying end dates to A". `item` says what is written, so that
+   * the same refusal is not asked for on every pass.
+   */
+  async attempt(
+    step: string,
+    item: Record<string, unknown>,
+    write: () => Promise<void>,
+    level: 'info' | 'debug' = 'info',
+  ): Promise<void> {
+    const itemKey = `${step} ${JSON.stringify(item)}`;
+    const now = this.clock.monotonic();
+    for (const [key, until] of this.#offUntil) if (until <= now) this.#offUntil.delete(key);
+    if (this.#offUntil.has(step) || this.#offUntil.has(itemKey)) return;
+    try {
+      await write();
+      this.log[level](item, step);
+    } catch (error) {
+      if (isRefused(error, 400, 404, 409)) {
+        this.log.warn({ ...item, reason: error.message }, `${step} was refused`);
+        this.#offUntil.set(itemKey, now + HOUR);
+      } else if (isUnsupported(error)) {
+        this.notices.warnOnce(`${step} is off`, error);
+        this.#offUntil.set(step, now + HOUR);
+      } else throw error;
+    }
+  }
+}

@@ -1,0 +1,249 @@
+import { describe, expect, test } from 'vitest';
+import { answer, rewrite, webPage } from '../support/faults.js';
+import { dashed, HOUR, MINUTE } from '../support/simulation.js';
+import { scene } from './scene.js';
+
+test("a project's metadata reaches B through the provider's endpoints, but never its name", async () => {
+  const { sim, project, mirror, sync, expectSettled } = scene();
+  const [onA, onB] = [sim.a, sim.b].map(({ state }) =>
+    state.addScienceSubDomain({ code: '1.5', name: 'Earth' }),
+  );
+  const metadata = { description: 'Ice sheets', oecd_fos_2007_code: '1.5', is_industry: true };
+  Object.assign(project, { ...metadata, name: 'Renamed', science_sub_domain: onA });
+  await sync();
+  expect(mirror).toMatchObject({ ...metadata, name: 'Research project', science_sub_domain: onB });
+  await expectSettled();
+
+  Object.assign(project, { description: '', oecd_fos_2007_code: null, science_sub_domain: null });
+  await sync();
+  expect(mirror).toMatchObject({
+    description: 'Ice sheets',
+    oecd_fos_2007_code: null,
+    science_sub_domain: null,
+  });
+  await expectSettled();
+});
+
+test.each(['7.9', '8.0', '8.1'])(
+  'the effective id and backend metadata are stored where Waldur %s can',
+  async (apiVersion) => {
+    const { sim, resource, counterpart, sync, expectSettled } = scene({ apiVersion });
+    resource.backend_metadata = { note: 'kept' };
+    counterpart.backend_id = 'hpc_42';
+    expect(await sync()).toEqual([]);
+    expect(resource.backend_metadata).toEqual({
+      note: 'kept',
+      waldur_b_resource_uuid: dashed(counterpart.uuid),
+    });
+    expect([resource.effective_id, sim.logged(/is off/).length]).toEqual(
+      apiVersion === '8.1' ? ['hpc_42', 0] : ['', 1],
+    );
+    await expectSettled();
+  },
+);
+
+describe.each([
+  ['project', 'project', 'mirror'],
+  ['resource', 'resource', 'counterpart'],
+])("a %s's end date", (_, nameOnA, nameOnB) => {
+  const [EARLY, LATE] = ['2027-01-31', '2027-06-30'];
+
+  test.each([
+    ['a_to_b', 'b', EARLY, LATE, [EARLY, EARLY]],
+    ['a_to_b', 'b', null, LATE, [null, null]],
+    ['b_to_a', 'a', EARLY, LATE, [LATE, LATE]],
+    ['b_to_a', 'a', EARLY, null, [null, null]],
+    ['bidirectional', 'a', EARLY, LATE, [EARLY, EARLY]],
+    ['bidirectional', 'b', EARLY, LATE, [LATE, LATE]],
+    ['disabled', 'a', EARLY, LATE, [EARLY, LATE]],
+  ])(
+    'with %s, last changed on %s, goes from %s and %s to %j',
+    async (direction, last, dateA, dateB, expected) => {
+      const made = scene();
+      const { sim } = made;
+      sim.settings.end_date_sync_direction = direction;
+      // Only the consumer's own people, or staff, may change a project on A.
+      sim.offering.waldur_api_token = sim.a.info.staff_token;
+      const [a, b] = [made[nameOnA], made[nameOnB]];
+      Object.assign(a, {
+        end_date: dateA,
+        end_date_updated_at: sim.clock.now() - (last === 'a' ? MINUTE : HOUR),
+      });
+      Object.assign(b, {
+        end_date: dateB,
+        end_date_updated_at: sim.clock.now() - (last === 'b' ? MINUTE : HOUR),
+      });
+      await made.sync();
+      expect([a.end_date, b.end_date]).toEqual(expected);
+      await made.expectSettled();
+    },
+  );
+
+  test('is never wiped because a reply lacks the field', async () => {
+    const made = scene();
+    made.sim.settings.end_date_sync_direction = 'a_to_b';
+    made[nameOnA].end_date = made[nameOnB].end_date = LATE;
+    const strip = (row) => ({ ...row, end_date: undefined, project_end_date: undefined });
+    made.sim.a.intercept(
+      /resources\/$|projects\/$/,
+      rewrite((rows) => rows.map(strip)),
+    );
+    expect(await made.sync()).not.toEqual([]);
+    expect(made.sim.b.writes).toEqual([]);
+  });
+
+  test.each([
+    ['a_to_b', EARLY],
+    ['bidirectional', LATE],
+  ])(
+    'on 8.0, which keeps no time of change, with %s leaves B at %s',
+    async (direction, expected) => {
+      const made = scene({ apiVersion: '8.0' });
+      made.sim.settings.end_date_sync_direction = direction;
+      made[nameOnA].end_date = EARLY;
+      made[nameOnB].end_date = LATE;
+      await made.sync();
+      expect(made[nameOnB].end_date).toBe(expected);
+    },
+  );
+});
+
+test('a write that the token may not make warns once, and fails nothing', async () => {
+  const { sim, resource } = scene();
+  sim.a.state.revokeGrant(sim.a.fixtures.agent.grants[0]);
+  sim.a.state.grantRole(sim.a.fixtures.agent, 'OFFERING.MANAGER', resource.offering);
+  Object.assign(resource, { backend_metadata: {}, state: 'Erred' });
+  await sim.start('membership_sync');
+  await sim.clock.advance(5 * HOUR);
+  expect(sim.logged(/Storing backend metadata is off/)).toHaveLength(1);
+  expect([resource.state, sim.logged(/Step/)]).toEqual(['OK', []]);
+});
+
+describe('limits on B', () => {
+  test.each([
+    ['that are the converted ones leave A as it is', {}, { node_hours: 10, storage_tb: 2 }],
+    [
+      'come back converted',
+      { cpu_hours: 2560, gpu_hours: 80, storage_tb: 3 },
+      { node_hours: 20, storage_tb: 3 },
+    ],
+    [
+      'come back as the smallest share of a fan-out',
+      { cpu_hours: 2560, gpu_hours: 22 },
+      { node_hours: 5, storage_tb: 2 },
+    ],
+  ])('%s', async (_, onB, expected) => {
+    const { resource, counterpart, sync, expectSettled } = scene();
+    Object.assign(counterpart.limits, onB);
+    await sync();
+    expect(resource.limits).toEqual(expected);
+    await expectSettled();
+  });
+
+  test('that were cut toward zero do not wear A down', async () => {
+    const { sim, resource, counterpart, expectSettled } = scene();
+    sim.offering.backend_components.node_hours.target_components = { cpu_hours: { factor: 0.29 } };
+    counterpart.limits.cpu_hours = 2;
+    await expectSettled();
+    expect(resource.limits.node_hours).toBe(10);
+  });
+
+  test('that a fan-in cannot invert are only reported', async () => {
+    const { sim, expectSettled } = scene();
+    sim.offering.backend_components.storage_tb.target_components = { cpu_hours: { factor: 1 } };
+    await expectSettled();
+    expect(sim.logged(/cannot be converted back to node_hours and storage_tb/)).toHaveLength(1);
+  });
+
+  test.each([
+    [
+      'limit_sync_direction is disabled',
+      ({ sim }) => (sim.settings.limit_sync_direction = 'disabled'),
+    ],
+    [
+      'an order is open',
+      ({ sim, resource }) =>
+        sim.a.change(resource, 'update_limits', { limits: { node_hours: 20 } }),
+    ],
+    [
+      'an order is open on an erred resource',
+      ({ sim, resource }) => sim.a.change(Object.assign(resource, { state: 'Erred' }), 'terminate'),
+    ],
+  ])('are not copied while %s', async (_, arrange) => {
+    const made = scene();
+    made.counterpart.limits = { cpu_hours: 2560, gpu_hours: 80 };
+    await arrange(made);
+    await made.sync();
+    expect(made.sim.a.writes).toEqual([]);
+  });
+
+  test('that an order changes during the pass are not written back as they were', async () => {
+    const { sim, resource, counterpart, sync } = scene();
+    sim.b.intercept(
+      /GET .*resources\/\w+\/$/,
+      async (next) => {
+        const response = await next();
+        counterpart.limits = { cpu_hours: 3840, gpu_hours: 120 };
+        resource.limits = { node_hours: 30 };
+        return response;
+      },
+      1,
+    );
+    resource.limits = { node_hours: 20 };
+    await sync();
+    expect(resource.limits).toEqual({ node_hours: 30 });
+  });
+});
+
+describe("B's resource", () => {
+  test.each([
+    [
+      'erred',
+      ({ counterpart }) =>
+        Object.assign(counterpart, { state: 'Erred', error_message: 'Disk full.\n' }),
+      /erred.*Disk full\.$/,
+    ],
+    [
+      'terminated',
+      ({ counterpart }) => (counterpart.state = 'Terminated'),
+      /terminated on the target/,
+    ],
+    [
+      'gone',
+      ({ sim, counterpart }) => sim.b.state.resources.delete(counterpart),
+      /gone on the target/,
+    ],
+  ])("being %s errs A's with the reason, until it recovers", async (_, spoil, reason) => {
+    const made = scene();
+    spoil(made);
+    await made.sync();
+    expect(made.resource).toMatchObject({
+      state: 'Erred',
+      error_message: expect.stringMatching(reason),
+    });
+    await made.expectSettled();
+    made.sim.b.state.resources.add(Object.assign(made.counterpart, { state: 'OK' }));
+    await made.sync();
+    expect(made.resource.state).toBe('OK');
+  });
+
+  test.each([answer(503), answer(403), webPage(404)])(
+    'being unreadable errs nothing (%#)',
+    async (fault) => {
+      const { sim, sync } = scene();
+      sim.b.intercept(/resources/, fault);
+      expect(await sync()).not.toEqual([]);
+      expect(sim.a.writes).toEqual([]);
+    },
+  );
+});
+
+test.each(['paused', 'downscaled'])(
+  'a resource that is %s on A is reported as not enforced',
+  async (flag) => {
+    const { sim, resource, expectSettled } = scene();
+    resource[flag] = true;
+    await expectSettled();
+    expect(sim.logged(new RegExp(`${flag} on A, which is not enforced`))).toHaveLength(1);
+  },
+);
