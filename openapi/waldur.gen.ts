@@ -721,6 +721,23 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/api/marketplace-provider-resources/{uuid}/plan_periods/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** List the plan periods of a resource */
+        get: operations["listPlanPeriods"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/api/version/": {
         parameters: {
             query?: never;
@@ -881,7 +898,8 @@ export interface paths {
             path?: never;
             cookie?: never;
         };
-        get?: never;
+        /** Read a project */
+        get: operations["getProject"];
         put?: never;
         post?: never;
         delete?: never;
@@ -1308,6 +1326,7 @@ export interface components {
         CurrentUser: {
             uuid?: string;
             is_staff?: boolean;
+            managed_isds?: unknown;
             permissions?: components["schemas"]["Permission"][];
         };
         UnifiedQueue: {
@@ -1379,6 +1398,10 @@ export interface components {
             user_identity_source?: string;
             user_gender?: unknown;
             user_birth_date?: string | null;
+        };
+        PlanPeriod: {
+            /** Format: date-time */
+            start?: string | null;
         };
         TeamMember: {
             uuid?: string;
@@ -2717,6 +2740,28 @@ export interface operations {
             };
         };
     };
+    listPlanPeriods: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                uuid: components["parameters"]["uuid"];
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["PlanPeriod"][];
+                };
+            };
+        };
+    };
     getVersion: {
         parameters: {
             query?: never;
@@ -2931,6 +2976,30 @@ export interface operations {
                 };
                 content: {
                     "application/json": components["schemas"]["Project"][];
+                };
+            };
+        };
+    };
+    getProject: {
+        parameters: {
+            query?: {
+                field?: components["parameters"]["field"];
+            };
+            header?: never;
+            path: {
+                uuid: components["parameters"]["uuid"];
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Project"];
                 };
             };
         };

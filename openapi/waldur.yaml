@@ -914,6 +914,19 @@ paths:
           content:
             application/json:
               schema: { type: array, items: { $ref: '#/components/schemas/Resource' } }
+  /api/marketplace-provider-resources/{uuid}/plan_periods/:
+    get:
+      operationId: listPlanPeriods
+      summary: List the plan periods of a resource
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/PlanPeriod' } }
   /api/version/:
     get:
       operationId: getVersion
@@ -1072,6 +1085,19 @@ paths:
                 science_sub_domain: { type: string, nullable: true, x-since: 8.1.0 }
       responses:
         '200': { description: OK }
+    get:
+      operationId: getProject
+      summary: Read a project
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+        - $ref: '#/components/parameters/field'
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/Project' }
   /api/science-sub-domains/:
     get:
       operationId: listScienceSubDomains
@@ -1485,6 +1511,7 @@ components:
       properties:
         uuid: { type: string, x-since: 7.9.8 }
         is_staff: { type: boolean, x-since: 7.9.8 }
+        managed_isds: { x-since: 8.0.5 }
         permissions:
           {
             type: array,
@@ -1578,6 +1605,10 @@ components:
         user_identity_source: { type: string, x-since: 8.0.5 }
         user_gender: { x-since: 8.0.5 }
         user_birth_date: { type: string, nullable: true, x-since: 8.0.5 }
+    PlanPeriod:
+      type: object
+      properties:
+        start: { type: string, format: date-time, nullable: true, x-since: 7.9.8 }
     TeamMember:
       type: object
       properties:

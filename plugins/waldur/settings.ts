@@ -81,7 +81,7 @@ export const settingsSchema = z.object({
   target_stomp_enabled: z
     .boolean()
     .default(false)
-    .describe("Whether B's events are listened to as well. Needs `stomp_enabled`."),
+    .describe("Whether B's events are listened to, in the modes `event_process` and `all`."),
   target_stomp_offering_uuid: setting.uuid
     .optional()
     .describe(

@@ -86,19 +86,20 @@ export class Target {
     return (await this.resources([uuid], resourceRow)).get(uuid);
   }
 
-  /** By UUID. A resource that is left out is definitely gone. */
+  /** `get` is undefined for a resource that is definitely gone, and throws for one that could not be read. */
   async resources<Schema extends ResourceSchema>(
     uuids: string[],
     schema: ReplySchema<'/api/marketplace-resources/', 'get', Schema>,
-  ): Promise<Map<string, z.output<Schema>>> {
+  ) {
     const { target_offering_uuid, target_customer_uuid } = this.settings;
     const wanted = new Set(uuids);
     const found = new Map<string, z.output<Schema>>();
+    const errors = new Map<string, unknown>();
     if (wanted.size > FEW_RESOURCES) {
       const query = { offering_uuid: [target_offering_uuid], customer_uuid: target_customer_uuid };
       const keep = (row: z.output<Schema>) => wanted.has(row.uuid);
       // Any that the list misses, such as those of an earlier target offering, are asked for below.
-      const options = { keep, completeness: 'best-effort' } as const;
+      const options = { keep, completeness: 'best-effort', onUnreadable: () => undefined } as const;
       for (const row of await this.waldur.list<'/api/marketplace-resources/', Schema>(
         '/api/marketplace-resources/',
         { query },
@@ -114,12 +115,22 @@ export class Target {
       { workers: 8 },
       async (uuid) => {
         const path = '/api/marketplace-resources/{uuid}/';
-        const row = await this.waldur.find<typeof path, Schema>(path, { path: { uuid } }, schema);
-        if (row) found.set(uuid, row);
+        try {
+          const row = await this.waldur.find<typeof path, Schema>(path, { path: { uuid } }, schema);
+          if (row) found.set(uuid, row);
+        } catch (error) {
+          errors.set(uuid, error);
+        }
       },
     );
-    if (found.size < wanted.size) await this.confirmAccess();
-    return found;
+    if (found.size + errors.size < wanted.size) await this.confirmAccess();
+    return {
+      found: [...found.values()],
+      get(uuid: string | undefined = ''): z.output<Schema> | undefined {
+        if (errors.has(uuid)) throw errors.get(uuid);
+        return found.get(uuid);
+      },
+    };
   }
 
   /** Waldur also answers "not found" to a user who has lost their role, so that must be ruled out. */

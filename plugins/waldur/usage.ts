@@ -24,10 +24,7 @@ export function createUsageBackend(target: Target): UsageBackend {
       // Waldur shows an empty list of usage for a resource that it does not show at all.
       const visible = await target.resources(uuids, locatedRow);
       const rows = new Map<string, UsageRows>();
-      const groups = groupBy(
-        visible.values(),
-        (row) => `${row.offering_uuid} ${row.customer_uuid}`,
-      );
+      const groups = groupBy(visible.found, (row) => `${row.offering_uuid} ${row.customer_uuid}`);
       await eachAtOnce(groups.values(), { workers: 1 }, async (group) => {
         const [{ offering_uuid, customer_uuid }] = group;
         const resourceUuids = group.map(({ uuid }) => uuid);
@@ -36,7 +33,7 @@ export function createUsageBackend(target: Target): UsageBackend {
           rows.set(uuid, found);
       });
       return ({ backendId }) => {
-        const found = rows.get(parseUuid(backendId) ?? '');
+        const found = rows.get(visible.get(parseUuid(backendId))?.uuid ?? '');
         return found && convert(target, found, components);
       };
     },

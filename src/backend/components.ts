@@ -43,6 +43,8 @@ export class ComponentMap {
   /** Each of `sources` is Σ value ÷ factor, rounded at the end. One with no reading is left out. */
   usageToSource(readings: [target: string, value: string][], sources: string[]): Amounts {
     const amounts = sources.flatMap((source) => {
+      // A component that the config leaves out must not bill what a mapping already bills.
+      if (!this.#factors.has(source) && this.isMapped(source)) return [];
       const parts = this.targetsOf(source).flatMap(([target, factor]) =>
         readings.filter(([type]) => type === target).map(([, value]) => Exact.div(value, factor)),
       );
@@ -82,11 +84,10 @@ export class ComponentMap {
         )
       )
         continue;
-      if (shares.some(({ target }) => isShared(target))) irreversible.push(source);
-      else
-        limits[source] = Exact.min(...shares.map(({ value, factor }) => Exact.div(value, factor)))
-          .trunc()
-          .toNumber();
+      const share = Exact.min(...shares.map(({ value, factor }) => Exact.div(value, factor)));
+      if (shares.some(({ target }) => isShared(target)) || problemWith(share))
+        irreversible.push(source);
+      else limits[source] = share.trunc().toNumber();
     }
     return { limits, irreversible };
   }

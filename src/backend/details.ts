@@ -35,7 +35,11 @@ export interface ResourceFinding {
 }
 
 export interface ProjectFinding {
+  /** Set if A's differs and should become this. */
   endDate?: string | null;
+  /** Set if the backend's differs and should become A's. */
+  pushEndDate?: () => Promise<void>;
+  /** Brings the rest of the backend's project in step. */
   push?: () => Promise<void>;
 }
 

@@ -21,6 +21,7 @@ export interface Member extends Person {
 /** Who should have a role in one project, as far as one offering is concerned. */
 export interface Team {
   project: Project;
+  /** Those that are not terminated. */
   resources: Resource[];
   members: Member[];
   /** False when members may only be taken away. */
@@ -37,8 +38,8 @@ export interface MemberBackend {
   /** Why nobody can be given a role, if the settings make that so. */
   obstacle?(): Promise<string | undefined>;
   roleFor(sourceRole: string): string;
-  /** Reads what a round over these projects has in common, and returns what syncs one of them. */
-  beginRound(projects: Project[]): Promise<(team: Team) => Promise<Outcome>>;
+  /** Reads what a round over these resources' projects has in common, and returns what syncs one. */
+  beginRound(resources: Resource[]): Promise<(team: Team) => Promise<Outcome>>;
   /** The logins that the backend has given these people, by federated id. */
   loginsOf?(people: Person[]): Promise<Map<string, string>>;
 }

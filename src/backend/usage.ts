@@ -19,7 +19,7 @@ export interface UsageQuery {
   components: string[];
 }
 
-/** Gives a resource's usage, or undefined if that is unknown. Unknown never counts as zero. */
+/** Undefined for a resource that the backend does not have. Throws for one that it cannot read now. */
 export type UsageReading = (resource: Resource) => ResourceUsage | undefined;
 
 export interface UsageBackend {

@@ -1,7 +1,8 @@
+import { MINUTE } from '../engine/clock.js';
 import { registrationJob } from '../processors/registration.js';
 import { verificationJob } from '../processors/verification.js';
-import { listen } from './listening.js';
-import { dutiesOf, type Mode } from './modes.js';
+import { listenToBackends, listenToSource } from './listening.js';
+import { dutiesOf, type Drive, type Mode } from './modes.js';
 import { createProcessors, type Processors } from './processors.js';
 import type { Runtime } from './runtime.js';
 import { ServedOffering } from './served-offering.js';
@@ -51,15 +52,24 @@ function serve(runtime: Runtime, { served, processors }: PreparedOffering, mode:
   }
 
   for (const [part] of active) processors[part]?.sweep();
-  const orders = duties.orders === 'events' ? processors.orders : undefined;
-  const membership = duties.membership === 'events' ? processors.membership : undefined;
-  if ((orders ?? membership) && !options.once) listen(events, served, { orders, membership });
-
   const shown = active.map(([, name, key]) => ({
     name,
     backend_type: settings[key] ?? settings.backend_type,
     backend_version: VERSION,
   }));
   queue.add(verificationJob(context, served.backends));
-  queue.add(registrationJob(context, { identity, mode, processors: shown }));
+  const registration = registrationJob(context, { identity, mode, processors: shown });
+  queue.add(registration);
+  if (options.once || (mode !== 'all' && mode !== 'event_process')) return;
+
+  const where = (isDriven: (drive: Drive) => boolean) => ({
+    orders: isDriven(duties.orders) ? processors.orders : undefined,
+    membership: isDriven(duties.membership) ? processors.membership : undefined,
+  });
+  const [running, listening] = [where(Boolean), where((drive) => drive === 'events')];
+  if (running.orders ?? running.membership) listenToBackends(served, running);
+  // Repairing a queue takes the identity with it, and so its services.
+  const registerAgain = () => queue.add(registration, MINUTE);
+  if (listening.orders ?? listening.membership)
+    listenToSource(events, served, listening, registerAgain);
 }

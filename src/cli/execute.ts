@@ -1,5 +1,6 @@
 import { CommanderError, type Command } from 'commander';
 import { ExplainedError } from '../telemetry/errors.js';
+import { printable } from '../telemetry/terminal.js';
 
 const BAD_USAGE = 2;
 
@@ -14,7 +15,7 @@ export async function execute(command: Command): Promise<never> {
   } catch (error) {
     if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : BAD_USAGE;
     else if (error instanceof ExplainedError) {
-      process.stderr.write(`${error.message}\n`);
+      process.stderr.write(`${error.message.split('\n').map(printable).join('\n')}\n`);
       process.exitCode = 1;
     } else throw error;
   }

@@ -1,3 +1,4 @@
+import type { BackendHints } from '../backend/events.js';
 import {
   MEMBERSHIP_EVENTS,
   ORDER_EVENTS,
@@ -15,26 +16,28 @@ export interface Listening {
   membership: MembershipProcessor | undefined;
 }
 
-/** Feeds both sides' events to an offering's processors. */
-export function listen(
-  events: EventSource,
-  served: ServedOffering,
-  { orders, membership }: Listening,
-): void {
-  const { context, identity } = served;
-  const { settings } = served.offering;
-  const everything = () => {
-    orders?.sweep();
-    membership?.sweep();
-  };
-
-  served.listenToBackends({
+/** Feeds the backends' news to an offering's processors. */
+export function listenToBackends(served: ServedOffering, listening: Listening): void {
+  const { orders, membership } = listening;
+  const hints: BackendHints = {
     order: (orderId) => orders?.counterpartChanged(orderId),
     resource: (resourceId) => membership?.counterpartChanged(resourceId),
     usernames: () => membership?.accountsChanged(),
-    everything,
-  });
+    everything: () => sweep(listening),
+  };
+  for (const backend of served.backends) backend.events?.listen(hints);
+}
 
+/** Feeds A's events to an offering's processors. `onLive` runs after each connect. */
+export function listenToSource(
+  events: EventSource,
+  served: ServedOffering,
+  listening: Listening,
+  onLive: () => void,
+): void {
+  const { orders, membership } = listening;
+  const { context, identity } = served;
+  const { settings } = served.offering;
   // The broker's passcode is a token, which OIDC does not give. Loading the config has said so.
   if (!context.source.token) return;
   const hints: SourceHints = {
@@ -42,7 +45,7 @@ export function listen(
     resource: (uuid) => membership?.resourceChanged(uuid),
     team: (projectUuid) => membership?.projectChanged(projectUuid, 'now'),
     offeringUsers: () => membership?.accountsChanged(),
-    everything,
+    everything: () => sweep(listening),
   };
   events.subscribe({
     waldur: context.source,
@@ -61,7 +64,14 @@ export function listen(
     onEvent: (event) => routeSourceEvent(event, hints),
     onLiveness(isLive) {
       membership?.setListening(isLive);
-      if (isLive) everything();
+      if (!isLive) return;
+      sweep(listening);
+      onLive();
     },
   });
+}
+
+function sweep({ orders, membership }: Listening): void {
+  orders?.sweep();
+  membership?.sweep();
 }

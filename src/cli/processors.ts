@@ -1,6 +1,4 @@
-import type { Periods } from '../config/environment.js';
 import { MembershipProcessor } from '../processors/membership/processor.js';
-import type { SharedProjects } from '../processors/membership/shared-projects.js';
 import { OrderProcessor } from '../processors/orders/processor.js';
 import type { OrderHooks } from '../processors/orders/step.js';
 import type { UsagePolicy } from '../processors/usage/plan.js';
@@ -15,10 +13,8 @@ export interface Processors {
   membership: MembershipProcessor | undefined;
 }
 
-export function createProcessors(
-  { config, projects, sharedProjects }: Runtime,
-  served: ServedOffering,
-): Processors {
+export function createProcessors(runtime: Runtime, served: ServedOffering): Processors {
+  const { config, projects } = runtime;
   const { context } = served;
   const { periods } = config;
   const reporting = reportingOf(served);
@@ -31,7 +27,7 @@ export function createProcessors(
       periodMs: periods.report,
     });
 
-  const membership = membershipOf(served, sharedProjects, periods);
+  const membership = membershipOf(runtime, served, usage);
   const backend = served.capability(served.offering.settings.order_processing_backend, 'orders');
   const hooks: OrderHooks = {
     beforeTerminated: usage?.reportFinal.bind(usage),
@@ -54,7 +50,11 @@ export function reportingOf(served: ServedOffering) {
   return backend && { backend, policy, configured: Object.keys(settings.backend_components) };
 }
 
-function membershipOf(served: ServedOffering, shared: SharedProjects, periods: Periods) {
+function membershipOf(
+  { config: { periods }, sharedProjects }: Runtime,
+  served: ServedOffering,
+  usage: UsageProcessor | undefined,
+) {
   const { settings } = served.offering;
   const name = settings.membership_sync_backend;
   const details = served.optionalCapability(name, 'details');
@@ -68,7 +68,8 @@ function membershipOf(served: ServedOffering, shared: SharedProjects, periods: P
     backends: { members, details, usernames },
     copiesLogins: settings.username_reconciliation_enabled,
     configured: Object.keys(settings.backend_components),
-    shared,
+    beforeErred: usage?.reportFinal.bind(usage),
+    shared: sharedProjects,
     pollingPeriodMs: periods.membership,
     listeningPeriodMs: periods.reconciliation,
   });

@@ -1,4 +1,3 @@
-import type { BackendHints } from '../backend/events.js';
 import type { Backend, Plugin } from '../backend/plugin.js';
 import type { Offering } from '../config/offering.js';
 import { KeyedLock } from '../engine/keyed-lock.js';
@@ -95,10 +94,6 @@ export class ServedOffering {
 
   get backends(): Backend[] {
     return [...new Set(this.#backends.values())];
-  }
-
-  listenToBackends(hints: BackendHints): void {
-    for (const backend of this.backends) backend.events?.listen(hints);
   }
 
   /** Undefined when the config names no backend for it, which turns that function off. */

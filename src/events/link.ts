@@ -10,15 +10,15 @@ import { checkRoute } from './socket.js';
 const RECONNECT_BACKOFF = { firstMs: SECOND / 2, longestMs: MINUTE };
 /** A session that ends sooner does not reset the backoff, so a flapping link is not hammered. */
 const STEADY_MS = 30 * SECOND;
-const SUDDEN_MS = 5 * SECOND;
-const SUDDEN_ENDINGS_OF_POISON = 3;
+const REFUSALS_BETWEEN_REPAIRS = 10;
 
 /** One Waldur login's way to its broker: one loop that connects, and never gives up. */
 export class Link {
   readonly #listeners: Listener[] = [];
   readonly #closing = new AbortController();
   #session: Session | undefined;
-  #suddenEndings = 0;
+  /** Sessions in a row that ended over a login or a queue. */
+  #refusals = 0;
 
   constructor(private readonly options: SessionOptions) {
     void this.#keepConnected();
@@ -58,19 +58,22 @@ export class Link {
     for (const listener of this.#listeners) session.admit(listener);
     const problem = await session.ended;
     this.#session = undefined;
-    this.#watchForPoison(session);
     await session.close();
+    this.#planRepair(session.culprit, problem);
     return problem;
   }
 
-  /** A message that ends the connection is delivered again to the next. Only a new queue is rid of it. */
-  #watchForPoison({ liveAt }: Session): void {
-    // A listener that has failed by itself explains the ending.
-    if (liveAt === undefined || this.#listeners.some((listener) => listener.isSuspect)) return;
-    const wasSudden = this.options.clock.monotonic() - liveAt < SUDDEN_MS;
-    this.#suddenEndings = wasSudden ? this.#suddenEndings + 1 : 0;
-    if (this.#suddenEndings % 10 !== SUDDEN_ENDINGS_OF_POISON) return;
-    for (const listener of this.#listeners) listener.discardNextTime();
+  /** Registering again does not mend a lost queue or a stale passcode. Discarding it first does. */
+  #planRepair(culprit: Listener | undefined, problem: LinkProblem | undefined): void {
+    this.#refusals = culprit ? this.#refusals + 1 : 0;
+    // The first refusal may be a broker going down. By the third, the damage is not one listener's.
+    const round = this.#refusals % REFUSALS_BETWEEN_REPAIRS;
+    const isGeneral = round === 3 || problem?.kind === 'oversized';
+    for (const listener of this.#listeners) {
+      if (isGeneral || (round === 2 && listener === culprit)) listener.discardNextTime();
+    }
+    // It rejoins later each time, so that it does not keep ending the others' connection.
+    if (culprit && round !== 1) culprit.failures++;
   }
 
   #isClosed(): boolean {

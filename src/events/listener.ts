@@ -3,16 +3,10 @@ import type { Subscription } from '../waldur/events.js';
 import { LinkProblem, type ProblemKind } from './problems.js';
 import { register, type Registration } from './registration.js';
 
-/** One failure may be a broker going down at that moment. The second is the registration's. */
-const STRIKES_BEFORE_DISCARDING = 2;
-const STRIKES_BETWEEN_DISCARDS = 10;
-
 /** One subscription's place on a link: whether it is live, what it has been told, how it has failed. */
 export class Listener {
   /** Attempts in a row that did not get it live. */
   failures = 0;
-  /** Sessions in a row that ended over its login or its queues. */
-  #strikes = 0;
   #mustDiscard = false;
   #isLive = false;
   #registration: Registration | undefined;
@@ -22,9 +16,7 @@ export class Listener {
 
   async register(): Promise<Registration> {
     try {
-      // If it is already gone or cannot be removed, registering is still worth a try.
-      if (this.#mustDiscard) await this.#registration?.discard().catch(() => undefined);
-      this.#mustDiscard = false;
+      if (this.#mustDiscard) await this.#discard();
       return (this.#registration = await register(this.subscription));
     } catch (error) {
       if (error instanceof LinkProblem) throw error;
@@ -36,13 +28,15 @@ export class Listener {
     }
   }
 
-  get isSuspect(): boolean {
-    return this.#strikes > 0;
-  }
-
-  strike(): void {
-    this.failures++;
-    this.#mustDiscard ||= ++this.#strikes % STRIKES_BETWEEN_DISCARDS === STRIKES_BEFORE_DISCARDING;
+  async #discard(): Promise<void> {
+    const { log, waldur } = this.subscription;
+    this.#mustDiscard = false;
+    log.warn(
+      { side: waldur.connection.side },
+      'Event registration is beyond repair, and is made anew',
+    );
+    // If it is already gone or cannot be removed, registering is still worth a try.
+    await this.#registration?.discard().catch(() => undefined);
   }
 
   discardNextTime(): void {
@@ -51,7 +45,7 @@ export class Listener {
 
   wentLive(queues: number): void {
     const { log, waldur } = this.subscription;
-    this.failures = this.#strikes = 0;
+    this.failures = 0;
     this.#told.clear();
     this.#isLive = true;
     log.info({ side: waldur.connection.side, queues }, 'Event link is live');

@@ -1,7 +1,8 @@
 import { ExplainedError } from '../telemetry/errors.js';
 
 /** Each kind is told once an outage. */
-export type ProblemKind = 'no-route' | 'unsupported' | 'registration' | 'login' | 'down';
+export type ProblemKind =
+  'no-route' | 'unsupported' | 'registration' | 'login' | 'oversized' | 'down';
 
 export class LinkProblem extends ExplainedError {
   constructor(

@@ -26,8 +26,8 @@ const REJOIN_BACKOFF = { firstMs: SECOND / 2, longestMs: 5 * MINUTE };
 export class Session {
   /** Resolves with the reason when the connection is lost, and with nothing when it is closed. */
   readonly ended: Promise<LinkProblem | undefined>;
-  /** When the latest listener went live, if any has. */
-  liveAt: number | undefined;
+  /** The listener whose login or queue the broker would not have. */
+  culprit: Listener | undefined;
   #end: (problem?: LinkProblem) => void = () => undefined;
   readonly #over = new AbortController();
   #connecting: Promise<StompConnection> | undefined;
@@ -61,9 +61,7 @@ export class Session {
     if (!registration) return;
     const connection = await (this.#connecting ??= this.#connect(listener, registration));
     for (const queue of registration.queues) await this.#read(connection, queue, listener);
-    if (this.#isOver()) return;
-    this.liveAt = this.options.clock.monotonic();
-    listener.wentLive(registration.queues.length);
+    if (!this.#isOver()) listener.wentLive(registration.queues.length);
   }
 
   async #register(listener: Listener): Promise<Registration | undefined> {
@@ -93,7 +91,7 @@ export class Session {
       await connection.connect({ login, vhost, passcode, heartbeatMs });
       return connection;
     } catch (error) {
-      if (error instanceof LinkProblem && error.kind === 'login') listener.strike();
+      if (error instanceof LinkProblem && error.kind === 'login') this.culprit = listener;
       throw error;
     }
   }
@@ -109,7 +107,7 @@ export class Session {
           this.options.inbox.take(queue, delivery, readers),
         );
       } catch (error) {
-        listener.strike();
+        this.culprit = listener;
         throw error;
       }
     });

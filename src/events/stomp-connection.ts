@@ -30,7 +30,9 @@ export class StompConnection {
   ) {
     this.ended = new Promise((_, reject) => (this.#end = reject));
     this.ended.catch(() => socket.terminate());
-    socket.on('error', (error) => this.#end(linkDown(error.message)));
+    socket.on('error', (error) =>
+      this.#end(isTooLarge(error) ? frameTooLarge() : linkDown(error.message)),
+    );
     socket.on('close', (code) =>
       this.#end(linkDown(`The broker closed the connection (${code}).`)),
     );
@@ -109,5 +111,17 @@ function loginRefused(message: string): LinkProblem {
     'login',
     `The broker refused the login: ${message}`,
     "If this lasts, check that the address is this Waldur's own broker.",
+  );
+}
+
+function isTooLarge(error: Error): boolean {
+  return 'code' in error && error.code === 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH';
+}
+
+function frameTooLarge(): LinkProblem {
+  return new LinkProblem(
+    'oversized',
+    'A message was too large to receive.',
+    'The queues are being made anew, so that it does not come back.',
   );
 }

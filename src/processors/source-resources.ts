@@ -52,17 +52,19 @@ const ONE = '/api/marketplace-provider-resources/{uuid}/';
 export interface ResourceScope {
   projectUuid?: string | undefined;
   includesTerminated?: boolean;
+  onUnreadable?: (uuid: string) => void;
 }
 
 /** The offering's resources that have a counterpart. */
 export function listLinkedResources<S extends Schema>(
   context: OfferingContext,
   schema: ReplySchema<typeof LIST, 'get', S>,
-  { projectUuid, includesTerminated = false }: ResourceScope = {},
+  { projectUuid, includesTerminated = false, onUnreadable }: ResourceScope = {},
 ): Promise<z.output<S>[]> {
   const state = includesTerminated ? undefined : [...LIVE_STATES];
   const query = { offering_uuid: [context.offeringUuid], project_uuid: projectUuid, state };
   return context.source.list<typeof LIST, S>(LIST, { query }, schema, {
+    onUnreadable,
     keep: (row) =>
       isLinked(context, row) &&
       (includesTerminated || isLive(row)) &&

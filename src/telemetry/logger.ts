@@ -1,6 +1,6 @@
 import { pino, type Logger } from 'pino';
 import type { Secrets } from './secrets.js';
-import { readableLine } from './terminal.js';
+import { printable, readableLine } from './terminal.js';
 
 export type { Logger };
 
@@ -32,7 +32,8 @@ export function createLogger({ level, secrets, write }: LoggerOptions): Logger {
       timestamp: () => `,"timestamp":"${new Date().toISOString()}"`,
       formatters: { level: (label) => ({ level: LEVEL_NAMES[label] ?? label }) },
     },
-    { write: (line) => write(secrets.redact(line)) },
+    // JSON leaves some control characters as they are, and `kubectl logs` ends in a terminal too.
+    { write: (line) => write(`${printable(secrets.redact(line.trimEnd()))}\n`) },
   );
 }
 

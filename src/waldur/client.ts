@@ -13,13 +13,17 @@ interface ListOptions<Row> {
   keep: (row: Row) => boolean;
   completeness?: Completeness;
   /** With this, a row that does not fit the schema is left out. Never for a list that drives removals. */
-  onUnreadable?: (uuid: string) => void;
+  onUnreadable?: ((uuid: string) => void) | undefined;
 }
 
 interface AnyInput {
   path?: object;
   query?: object;
   body?: unknown;
+}
+
+class Unreadable {
+  constructor(readonly uuid: string) {}
 }
 
 type WriteMethod = Exclude<Method, 'get'>;
@@ -80,7 +84,7 @@ export class WaldurClient {
     { keep, completeness = 'exact', onUnreadable }: ListOptions<z.output<S>>,
   ): Promise<z.output<S>[]> {
     const pageSchema = z.array<S>(schema);
-    const rows = await readAllPages<z.output<S>>({
+    const rows = await readAllPages<z.output<S> | Unreadable>({
       completeness,
       identify: (row) => row.uuid,
       readPage: async (page) => {
@@ -88,14 +92,17 @@ export class WaldurClient {
         const count = reply.headers.get('x-result-count') ?? '';
         return {
           call: reply.call,
-          rows: onUnreadable ? parseEach<S>(schema, reply, onUnreadable) : parse(pageSchema, reply),
-          size: Array.isArray(reply.body) ? reply.body.length : 0,
+          rows: onUnreadable ? parseEach<S>(schema, reply) : parse(pageSchema, reply),
           total: /^\d+$/.test(count) ? Number(count) : undefined,
           hasNext: /rel="?next/.test(reply.headers.get('link') ?? ''),
         };
       },
     });
-    return rows.filter(keep);
+    return rows.filter((row): row is z.output<S> => {
+      if (!(row instanceof Unreadable)) return keep(row);
+      onUnreadable?.(row.uuid);
+      return false;
+    });
   }
 
   /** A list that Waldur sends whole. */
@@ -171,14 +178,8 @@ function parse<S extends z.ZodType>(schema: S, { call, body }: Reply): z.output<
 
 const identifiedRows = z.array(z.looseObject({ uuid: field.uuid }));
 
-function parseEach<S extends z.ZodType>(
-  schema: S,
-  reply: Reply,
-  onUnreadable: (uuid: string) => void,
-): z.output<S>[] {
-  return parse(identifiedRows, reply).flatMap((row) => {
-    const result = schema.safeParse(row);
-    if (!result.success) onUnreadable(row.uuid);
-    return result.success ? [result.data] : [];
-  });
+function parseEach<S extends z.ZodType>(schema: S, reply: Reply): (z.output<S> | Unreadable)[] {
+  return parse(identifiedRows, reply).map(
+    (row) => schema.safeParse(row).data ?? new Unreadable(row.uuid),
+  );
 }

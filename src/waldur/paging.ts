@@ -11,8 +11,6 @@ export class IncompleteList extends CannotTell {}
 export interface Page<Row> {
   call: Call;
   rows: Row[];
-  /** How many the server sent, readable or not. */
-  size: number;
   /** From `X-Result-Count`, unless a proxy removed it. */
   total: number | undefined;
   hasNext: boolean;
@@ -42,7 +40,7 @@ export async function readAllPages<Row>(paging: Paging<Row>): Promise<Row[]> {
     let received = 0;
     const { call, shrank } = await readOnce(paging.readPage, (page) => {
       if (page.total !== undefined) totals.add(page.total);
-      received += page.size;
+      received += page.rows.length;
       for (const row of page.rows) rows.set(identify(row), row);
     });
     const expected = totals.size > 0 ? Math.max(...totals) : received;
@@ -62,10 +60,10 @@ async function readOnce<Row>(
   take: (page: Page<Row>) => void,
 ): Promise<{ call: Call; shrank: boolean }> {
   const first = await readPage(1);
-  const { call, total, size } = first;
+  const { call, total, rows } = first;
   take(first);
   // The server may allow smaller pages than we asked for.
-  let last = total !== undefined && size > 0 ? Math.ceil(total / size) : 1;
+  let last = total !== undefined && rows.length > 0 ? Math.ceil(total / rows.length) : 1;
   if (first.hasNext) last = Math.max(last, 2);
   let shrank = false;
 
@@ -82,7 +80,7 @@ async function readOnce<Row>(
       else shrank = true;
     }
     const latest = pages.at(-1);
-    if (next > last && latest?.hasNext && latest.size > 0) last++;
+    if (next > last && latest?.hasNext && latest.rows.length > 0) last++;
   }
   return { call, shrank };
 }

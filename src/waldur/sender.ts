@@ -134,7 +134,9 @@ export class Sender {
       const { response, data, error = '' } = await request(method, path, init);
       const { status, headers } = response;
       log.debug({ ...call, status, ms: Math.round(clock.monotonic() - startedAt) }, 'Request');
-      const text = typeof error === 'string' ? error : JSON.stringify(error);
+      const isText =
+        typeof error === 'string' && !(error && headers.get('content-type')?.includes('json'));
+      const text = isText ? error : JSON.stringify(error);
       // An error may quote our request, and its text may be passed on to the other Waldur.
       return { status, headers, text: data ?? secrets.redact(text) };
     } catch (error) {

@@ -1,7 +1,9 @@
 import { expect, test } from 'vitest';
+import { Link } from '../../src/events/link.js';
 import { routeSourceEvent } from '../../src/events/routing.js';
 import { brokerUrl } from '../../src/waldur/events.js';
 import { behindTls, httpProxy, socksProxy } from '../support/network.js';
+import { HOUR, Simulation } from '../support/simulation.js';
 import { expectEachOrderOnce, serveWithEvents, startListening } from './listening.js';
 
 test.each([
@@ -136,4 +138,48 @@ test.each([
   const hints = new Proxy({}, { get: (_, name) => (uuid) => calls.push([name, uuid]) });
   routeSourceEvent({ object_type, order_uuid: 'O', project_uuid: 'P', resource_uuid: 'R' }, hints);
   expect(calls).toEqual([expected]);
+});
+
+test("A's broker address never serves for B, and verify_ssl: false does not change the port", async () => {
+  const sim = new Simulation();
+  sim.useEvents();
+  Object.assign(sim.offering, {
+    stomp_ws_host: 'broker.a.test',
+    stomp_ws_path: '/ws',
+    verify_ssl: false,
+  });
+  const urls = [];
+  await sim.start('event_process', {
+    events: { subscribe: ({ brokerUrl }) => urls.push(brokerUrl) },
+  });
+  expect(urls.sort()).toEqual(['wss://b.test/rmqws-stomp', 'wss://broker.a.test/ws']);
+});
+
+test('a broker that is down for hours is asked for by one jittered loop, which never gives up', async () => {
+  const sim = new Simulation();
+  const { runtime } = await sim.boot();
+  const attempts = [];
+  const transport = async () => {
+    attempts.push(sim.clock.monotonic());
+    return new Response('', { status: 502 });
+  };
+  const link = new Link({
+    endpoint: { url: 'wss://a.test/rmqws-stomp', network: { transport } },
+    clock: sim.clock,
+  });
+  for (let count = 0; count < 3; count++)
+    link.add({ log: runtime.log, waldur: { connection: { side: 'source' } } });
+  await sim.clock.advance(3 * HOUR);
+  const pauses = attempts
+    .slice(1)
+    .map((at, index) => at - attempts[index])
+    .slice(10);
+  expect([
+    Math.min(...pauses) >= 30_000,
+    Math.max(...pauses) <= 60_000,
+    new Set(pauses).size > 100,
+  ]).toEqual([true, true, true]);
+  expect(attempts.at(-1)).toBeGreaterThan(3 * HOUR - 60_000);
+  expect(sim.logged(/Event link is down/)).toHaveLength(3);
+  await link.close();
 });

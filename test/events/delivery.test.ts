@@ -36,6 +36,22 @@ onEachBroker((broker) => {
     },
   );
 
+  test.each([
+    ['8.1', (link) => link.deleteQueues()],
+    ['8.0', (link) => link.changePasscode('something-else').then(() => link.dropConnections())],
+  ])(
+    'damage to the registrations of many offerings is mended in a few attempts (%s)',
+    async (apiVersion, damage) => {
+      const sandbox = await serveWithEvents({ broker: broker(), apiVersion });
+      for (let index = 1; index < 6; index++) sandbox.addOffering(`Offering ${index}`);
+      const agent = startListening(sandbox);
+      await agent.live(6, ['source']);
+      await damage(sandbox.broker.source);
+      await agent.live(12, ['source']);
+      expect(sandbox.broker.source.connectionsOpened).toBeLessThanOrEqual(6);
+    },
+  );
+
   test('useless messages are counted, dropped and never come back', async () => {
     const sandbox = await serveWithEvents({ broker: broker() });
     const agent = startListening(sandbox);

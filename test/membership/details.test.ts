@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { answer, rewrite, webPage } from '../support/faults.js';
 import { dashed, HOUR, MINUTE } from '../support/simulation.js';
+import { book, figuresOf } from '../support/usage.js';
 import { scene } from './scene.js';
 
 test("a project's metadata reaches B through the provider's endpoints, but never its name", async () => {
@@ -247,3 +248,24 @@ test.each(['paused', 'downscaled'])(
     expect(sim.logged(new RegExp(`${flag} on A, which is not enforced`))).toHaveLength(1);
   },
 );
+
+test("the usage of a resource that B's provider has terminated reaches A before A's errs", async () => {
+  const { sim, resource, counterpart, sync } = scene();
+  book(sim.b, counterpart, '2026-06', 'storage_tb', 4);
+  counterpart.state = 'Terminated';
+  await sync();
+  expect([resource.state, figuresOf(resource)]).toEqual(['Erred', { '2026-06 storage_tb': 4 }]);
+});
+
+test("a project's end date that changes during the pass is not overwritten by the one in the list", async () => {
+  const { sim, project, mirror, sync } = scene();
+  sim.a.state.setEndDate(project, '2027-01-31');
+  const changeAfterwards = async (next) => {
+    const response = await next();
+    sim.a.state.setEndDate(project, '2028-01-31');
+    return response;
+  };
+  sim.a.intercept(/providers.*projects/, changeAfterwards, 1);
+  await sync();
+  expect(mirror.end_date).toBe('2028-01-31');
+});

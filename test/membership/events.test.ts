@@ -1,4 +1,6 @@
 import { expect, test } from 'vitest';
+import { hang } from '../support/faults.js';
+import { join, link } from '../support/members.js';
 import { HOUR, MINUTE, SECOND } from '../support/simulation.js';
 import { scene } from './scene.js';
 
@@ -71,4 +73,18 @@ test('stomp_membership_sync_enabled: false leaves members to membership_sync', a
   expect(teamOnB()).toEqual([]);
   await sync();
   expect(teamOnB()).toEqual(['abc@idp MEMBER']);
+});
+
+test('a project for which B hangs does not hold up a revocation in another', async () => {
+  const { sim, onA, leaveA, teamOnB } = await listening();
+  const other = link(sim, {
+    project: sim.a.state.addProject({ customer: sim.a.fixtures.customer, name: 'Other' }),
+  });
+  sim.b.intercept(new RegExp(other.mirror.uuid), hang);
+  onA('abc@idp');
+  join(sim.a, other.project, 'stuck@idp');
+  await sim.clock.advance(5 * SECOND);
+  leaveA('abc@idp');
+  await sim.clock.advance(SECOND);
+  expect(teamOnB()).toEqual([]);
 });

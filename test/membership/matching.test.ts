@@ -110,6 +110,33 @@ test('where it may not, the missing setting is named at start-up, even with no r
   const { sim, resource, sync } = scene();
   sim.a.state.resources.delete(resource);
   delete sim.settings.identity_bridge_source;
-  expect(await sync()).toHaveLength(1);
-  expect(sim.logged(/identity_bridge_source is not set/)).toMatchObject([{ level: 'error' }]);
+  await sync();
+  expect(sim.logged(/identity_bridge_source is not set/)).toHaveLength(1);
+});
+
+test.each([
+  ['8.1', /does not manage the identity_bridge_source isd:other.*It manages: isd:sandbox/],
+  ['7.9', /no identity bridge before 8.0/],
+])(
+  'a bridge that cannot be used on %s is named once, and leavers are still removed',
+  async (apiVersion, reason) => {
+    const { sim, onA, onB, sync, teamOnB } = scene({ apiVersion });
+    sim.settings.identity_bridge_source = 'isd:other';
+    onA('ann@idp');
+    onB('leaver@idp');
+    await sync();
+    expect([sim.logged(reason).length, teamOnB()]).toEqual([1, []]);
+  },
+);
+
+test('a member of the project who shares an address is not promoted on the strength of it', async () => {
+  const { onA, onB, userOnB, sync, teamOnB } = lookingUp({
+    user_resolve_method: 'user_field',
+    user_match_field: 'email',
+  });
+  onA('ann@idp', 'PROJECT.MANAGER');
+  userOnB('ann', 'ann@mail.test');
+  onB('other', 'PROJECT.MEMBER', { email: 'ann@mail.test' });
+  await sync();
+  expect(teamOnB()).toEqual(['other MEMBER']);
 });

@@ -24,6 +24,13 @@ test.each(['8.0', '8.1'])(
   },
 );
 
+test('someone who is u123 at the site and abc@idp on B is one person, and causes no write', async () => {
+  const { sim, onA, onB, accountOf, expectSettled } = scene();
+  sim.a.state.updateOfferingUser(accountOf(onA('abc@idp')), { username: 'u123' });
+  onB('abc@idp');
+  await expectSettled();
+});
+
 test('members are synced right after a create completes, by the process that handles orders', async () => {
   const sim = new Simulation();
   join(sim.a, sim.a.fixtures.project, 'abc@idp', 'PROJECT.MANAGER');
@@ -85,7 +92,7 @@ test("the agent's own user, and projects that are not ours, are left alone", asy
     name: 'Not ours',
   });
   join(sim.b, counterpart.project, 'local@site');
-  await sync();
+  expect(await sync()).toHaveLength(1);
   expect([teamOnB(), teamOf(counterpart.project)]).toEqual([
     ['site-agent ADMIN'],
     ['local@site MEMBER'],
@@ -181,6 +188,13 @@ test('a project whose resources are all terminated loses its leavers and gains n
   expect(teamOnB()).toEqual(['stays@idp MEMBER']);
 });
 
+test('a project that has moved to another organisation on A still loses its leavers', async () => {
+  const { sim, project, onB, sync, teamOnB } = scene();
+  project.customer = sim.a.state.addCustomer({ name: 'Successor' });
+  onB('leaver@idp');
+  expect([await sync(), teamOnB()]).toEqual([[], []]);
+});
+
 describe('restricted access', () => {
   test.each([
     ['its only resource', () => undefined, []],
@@ -246,11 +260,12 @@ describe('consent', () => {
   ])(
     'cannot be told by a server that %s, so nobody is sent and the agent says why',
     async (_, options) => {
-      const { sim, onA, sync } = asking(options);
+      const { sim, onA, onB, sync } = asking(options);
       sim.a.intercept(/team/, ignoring('has_consent'));
       onA('abc@idp');
-      expect(await sync()).toHaveLength(1);
-      expect(sim.b.writes).toEqual([]);
+      onB('leaver@idp');
+      await sync();
+      expect(sim.b.writes.map(({ path }) => path.split('/').at(-2))).toEqual(['delete_user']);
       expect(sim.logged(/filter by consent/)).not.toEqual([]);
     },
   );

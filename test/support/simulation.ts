@@ -36,12 +36,16 @@ export class Simulation {
   }
 
   /** A process with no work queued. After `crash()` its timers and requests lead nowhere. */
-  async boot(options = {}) {
-    const { clock } = this;
-    const agent = { isAlive: true, crash: () => (agent.isAlive = false) };
+  async boot(options) {
     const config = await parseConfig(JSON.stringify(this.config), 'config.yaml', {
       environment: this.environment,
     });
+    return this.#spawn(config, options);
+  }
+
+  #spawn(config, options = {}) {
+    const { clock } = this;
+    const agent = { isAlive: true, crash: () => (agent.isAlive = false) };
     const travel = () => clock.wait(5 + clock.random() * 10);
     const exchange = async (request) => {
       await travel();
@@ -72,6 +76,21 @@ export class Simulation {
     const agent = await this.boot(options);
     startAgent(agent.runtime, mode);
     return agent;
+  }
+
+  /** Starts the agent again a few seconds after each crash, as Kubernetes would. */
+  async supervise(mode) {
+    const agent = await this.boot();
+    const restart = (next) => {
+      this.agent = next;
+      const { crash } = next;
+      next.crash = () => {
+        if (next.isAlive) this.clock.after(3000, () => restart(this.#spawn(next.runtime.config)));
+        crash();
+      };
+      startAgent(next.runtime, mode);
+    };
+    restart(agent);
   }
 
   /** One pass of a fresh process. Returns the keys that it could not handle. */

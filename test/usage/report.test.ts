@@ -111,6 +111,16 @@ describe('after a plan switch', () => {
     expect(resource.usages).toHaveLength(2);
   });
 
+  test('a share is not put on a total of 0, which Waldur would raise', async () => {
+    const { sim, resource, onA, onB, report, figures } = await setUp();
+    switchPlan(sim.a, resource, switched);
+    onA('2026-06', 'storage_tb', 10);
+    onA('2026-06', 'storage_tb', 0, {}, later);
+    onB('2026-06', 'storage_tb', 10, { ada: 10 });
+    await report();
+    expect(figures()).toEqual({ '2026-06 storage_tb': 10, '2026-06 storage_tb ada': 10 });
+  });
+
   test("an offering manager's token, which may name no date, still gets the month right", async () => {
     const { sim, resource, onA, onB, report, figures } = await setUp();
     const { state, fixtures } = sim.a;
@@ -121,6 +131,8 @@ describe('after a plan switch', () => {
     onB('2026-06', 'storage_tb', 5);
     expect(await report()).toEqual([]);
     expect(figures()).toEqual({ '2026-06 storage_tb': 5 });
+    expect(sim.a.writes.at(-1).body.usages).toEqual([{ type: 'storage_tb', amount: '3.00' }]);
+    expect(sim.a.writes.filter(({ status }) => status === 201)).toHaveLength(1);
   });
 });
 
@@ -266,4 +278,15 @@ describe('before a termination is completed', () => {
     await sim.once();
     expect([order.state, figures()]).toEqual(['done', {}]);
   });
+});
+
+test("a component that the config leaves out passes through, but never bills a mapping's usage again", async () => {
+  const { sim, onB, report, figures } = await setUp();
+  for (const { state, fixtures } of [sim.a, sim.b])
+    state.addComponent(fixtures.offering, { type: 'licences' });
+  sim.a.state.addComponent(sim.a.fixtures.offering, { type: 'gpu_hours' });
+  onB('2026-06', 'gpu_hours', 40);
+  onB('2026-06', 'licences', 2);
+  await report();
+  expect(figures()).toEqual({ '2026-06 node_hours': 10, '2026-06 licences': 2 });
 });

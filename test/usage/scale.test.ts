@@ -75,6 +75,28 @@ test.each([400, 500])('a resource that always meets a %i stops no other', async 
   expect(others.map(({ usages }) => usages.length)).toEqual(Array(11).fill(4));
 });
 
+test.each([
+  [
+    'cannot be read on B',
+    (sim, bad) => sim.b.intercept(new RegExp((bad.backend_id = 'f'.repeat(32))), answer(500)),
+  ],
+  ['makes no sense on A', (_sim, bad) => (bad.limits = { node_hours: 'ten' })],
+])('a resource that %s stops no other', async (_, spoil) => {
+  const sim = new Simulation({ resources: 12 });
+  const [bad, ...others] = sim.a.resources;
+  spoil(sim, bad);
+  expect(await sim.once('report')).toEqual([expect.stringContaining(bad.uuid)]);
+  expect(others.map(({ usages }) => usages.length)).toEqual(Array(11).fill(4));
+});
+
+test('when every write fails, the pass is retried at leisure and no resource by itself', async () => {
+  const sim = new Simulation({ resources: 20 });
+  sim.a.intercept(/set_usage/, answer(403));
+  await sim.start('report');
+  await sim.clock.advance(29 * 60_000);
+  expect(sim.a.writes).toHaveLength(6 * 2 * 20);
+});
+
 test('for any mapping and usage, A ends with the exact figure and a second pass writes nothing', async () => {
   const target = fc.constantFrom('cpu_hours', 'gpu_hours', 'storage_tb');
   const thousandths = fc.oneof(

@@ -22,19 +22,17 @@ export async function inspectProjects(target: Target, projects: Project[]) {
     const winner = endDateWinner(target, project, row);
     return {
       ...(winner === 'B' && { endDate: row.end_date }),
-      async push() {
-        await patch(
+      ...(winner === 'A' && {
+        pushEndDate: () =>
+          patch(target, row, "Copying a project's end date to B", { end_date: project.endDate }),
+      }),
+      push: async () =>
+        patch(
           target,
           row,
           "Copying a project's metadata",
           await metadataChanges(target, project, row, subDomains),
-        );
-        // By itself, since B refuses a date in the past.
-        if (winner === 'A')
-          await patch(target, row, "Copying a project's end date to B", {
-            end_date: project.endDate,
-          });
-      },
+        ),
     };
   };
 }

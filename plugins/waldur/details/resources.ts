@@ -74,7 +74,7 @@ function compareLimits({ settings, context }: Target, resource: ResourceDetails,
     resource.limits,
     resource.limitTypes,
   );
-  const reason = `its limits differ on the target Waldur, and cannot be converted back to ${irreversible.join(' and ')}, which share a component there.`;
+  const reason = `its limits differ on the target Waldur, and cannot be converted back to ${irreversible.join(' and ')}: a fan-in cannot be inverted, and a limit is not cut to 0.`;
   return { limits, unmendable: irreversible.length > 0 ? [reason] : [] };
 }
 

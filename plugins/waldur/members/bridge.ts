@@ -40,6 +40,18 @@ export class IdentityBridge {
     return uuid;
   }
 
+  /** Why the bridge cannot be used, if that is so. */
+  async obstacle(): Promise<string | undefined> {
+    const row = z.object({ is_staff: z.boolean(), managed_isds: z.array(z.string()).nullish() });
+    const { is_staff, managed_isds } = await this.target.waldur.get('/api/users/me/', {}, row);
+    if (managed_isds === undefined) {
+      return 'The target Waldur has no identity bridge before 8.0. Set user_resolve_method to remote_eduteams or user_field.';
+    }
+    if (is_staff || managed_isds?.includes(this.source ?? '')) return undefined;
+    const managed = managed_isds?.length ? managed_isds.join(', ') : 'none';
+    return `The token's user does not manage the identity_bridge_source ${this.source ?? ''} on the target Waldur. It manages: ${managed}.`;
+  }
+
   /** For a user whom B may since have deleted. */
   forget(username: string): void {
     this.#sent.delete(username);

@@ -20,7 +20,7 @@ const NO_LOOKUP =
 /** Finds the user on B who is a given person on A. */
 export class Directory {
   readonly method: 'bridge' | 'eduteams' | 'lookup';
-  readonly #byEmail: boolean;
+  readonly byEmail: boolean;
 
   constructor(
     private readonly target: Target,
@@ -29,23 +29,24 @@ export class Directory {
     const { user_resolve_method: method, user_match_field: match } = target.settings;
     if (method === 'identity_bridge' && bridge.source) this.method = 'bridge';
     else this.method = method === 'remote_eduteams' && match === 'cuid' ? 'eduteams' : 'lookup';
-    this.#byEmail = this.method === 'lookup' && match === 'email';
+    this.byEmail = this.method === 'lookup' && match === 'email';
   }
 
   /** Whether a user on B is this person. Mail servers ignore case, so an address is compared without it. */
   matches(person: Person & { isAccount?: boolean }, user: Identity): boolean {
-    if (!this.#byEmail || person.isAccount) return person.username === user.username;
+    if (!this.byEmail || person.isAccount) return person.username === user.username;
     return person.email !== '' && person.email.toLowerCase() === user.email.toLowerCase();
   }
 
   /** The same as `matches`, for joining long lists of people. */
   keyOf({ username, email }: Identity): string {
-    return this.#byEmail ? email.toLowerCase() : username;
+    return this.byEmail ? email.toLowerCase() : username;
   }
 
   /** Why nobody can be found, if that is so. */
   async obstacle(): Promise<string | undefined> {
-    if (this.method !== 'lookup') return undefined;
+    if (this.method === 'bridge') return this.bridge.obstacle();
+    if (this.method === 'eduteams') return undefined;
     try {
       await this.target.waldur.hasList('/api/users/');
       return undefined;
@@ -81,7 +82,7 @@ export class Directory {
 
   /** Waldur's email filter matches parts of an address, and an empty filter matches everybody. */
   async #lookUp(member: Member): Promise<Resolution> {
-    const byEmail = this.#byEmail && !member.isAccount;
+    const byEmail = this.byEmail && !member.isAccount;
     if (byEmail && member.email === '')
       return { problem: 'not found', reason: 'They have no email address on A.' };
     const query = byEmail ? { email: member.email } : { username: member.username };

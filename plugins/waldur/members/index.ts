@@ -1,7 +1,14 @@
-import { Cache, HOUR, worstOf, type MemberBackend, type Outcome } from 'waldur-site-agent/plugin';
-import { findProjects } from '../projects.js';
+import {
+  Cache,
+  failed,
+  HOUR,
+  worstOf,
+  type MemberBackend,
+  type Outcome,
+} from 'waldur-site-agent/plugin';
 import type { Target } from '../target.js';
 import type { IdentityBridge } from './bridge.js';
+import { locateTeams } from './counterparts.js';
 import { Directory } from './directory.js';
 import { Grants } from './grants.js';
 import { loginsOf } from './logins.js';
@@ -18,18 +25,18 @@ export function createMemberBackend(target: Target, bridge: IdentityBridge): Mem
     roleFor: (role) => roles.get(role) ?? role,
     loginsOf: (people) => loginsOf(target, directory, people),
     obstacle: () => obstacles.get('', () => directory.obstacle()),
-    async beginRound(projects) {
-      const counterpartsOf = await findProjects(target, projects);
+    async beginRound(resources) {
+      const locate = await locateTeams(target, resources);
       const round = new MemberRound(target, directory);
       return async (team) => {
-        const counterparts = counterpartsOf(team.project);
-        if (counterparts.length === 0 && team.mayGrant) {
-          await target.confirmAccess();
-          const reason = `No project of the target organisation carries the link to project ${team.project.uuid}.`;
-          context.notices.warnOnce('Members are not synced', reason);
-        }
-        const outcomes: Outcome[] = [];
-        for (const { uuid } of counterparts) {
+        const { ours, foreign } = await locate(team);
+        const outcomes: Outcome[] = foreign.map((uuid) =>
+          failed(
+            `A resource of project ${team.project.uuid} is in project ${uuid} on the target Waldur, whose members are not synced, ` +
+              'as it does not carry the link. Move the resource there, or back on A.',
+          ),
+        );
+        for (const uuid of ours) {
           outcomes.push(await new TeamSync(team, new Grants(target, uuid), directory, round).run());
         }
         return worstOf(outcomes);

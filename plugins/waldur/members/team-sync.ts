@@ -1,4 +1,5 @@
 import {
+  failed,
   lazy,
   parseUuid,
   tryAgain,
@@ -49,7 +50,7 @@ export class TeamSync {
     for (const [{ member }, reason] of mayHaveRoom
       ? await this.#assign([...refused.keys()])
       : refused) {
-      this.directory.forget(member);
+      if (reason.startsWith('user:')) this.directory.forget(member);
       this.#outcomes.push(
         this.round.report(member, {
           problem: 'refused',
@@ -72,9 +73,12 @@ export class TeamSync {
       this.#outcomes.push(this.round.report(member, { problem: 'ambiguous', reason }));
       return { member, userUuid: undefined, held };
     }
-    if (users.size === 1 || !this.team.mayGrant)
-      return { member, userUuid: held[0]?.userUuid, held };
+    // Before anything is granted by address, it must be nobody else's on B.
+    const isCertain = users.size === 1 && (!this.directory.byEmail || holdsRole({ member, held }));
+    if (isCertain || !this.team.mayGrant) return { member, userUuid: held[0]?.userUuid, held };
 
+    // Only eduTEAMS may know someone under another name than the one that we compare.
+    const mayHaveAlias = this.directory.method === 'eduteams';
     try {
       const resolution = await this.round.resolve(member);
       if ('uuid' in resolution) {
@@ -85,10 +89,10 @@ export class TeamSync {
         };
       }
       this.#outcomes.push(this.round.report(member, resolution));
+      this.#isUnsure ||= mayHaveAlias && resolution.problem === 'refused';
     } catch (error) {
       this.#outcomes.push(tryAgain(error));
-      // Only eduTEAMS may know someone under another name than the one that we compare.
-      this.#isUnsure ||= this.directory.method === 'eduteams';
+      this.#isUnsure ||= mayHaveAlias;
     }
     return { member, userUuid: undefined, held };
   }
@@ -120,7 +124,14 @@ export class TeamSync {
     for (const grant of grants) {
       try {
         if (grant.userUuid === (await this.round.ownUser())) continue;
-        if (!holder && !(await this.team.mayRevoke(grant.username))) continue;
+        if (!holder && !(await this.team.mayRevoke(grant.username))) {
+          this.#outcomes.push(
+            failed(
+              `${grant.username} keeps a role on the target, and may be a service or course account: A's lists of those cannot be read.`,
+            ),
+          );
+          continue;
+        }
         const isWanted = (other: Member) =>
           other.role === grant.role && this.directory.matches(other, grant);
         if (!(await this.#othersWant()).some(isWanted)) await this.grants.remove(grant);
@@ -138,6 +149,6 @@ export class TeamSync {
   });
 }
 
-function holdsRole({ member, held }: Placement): boolean {
+function holdsRole({ member, held }: Omit<Placement, 'userUuid'>): boolean {
   return held.some(({ role }) => role === member.role);
 }

@@ -4,7 +4,7 @@ import { runAgent } from './run.js';
 
 export function reportCommand(): Command {
   return new Command('waldur_site_report')
-    .description('Reports usage once. Exits 1 if anything could not be reported.')
+    .description('Reports usage once. Exits 1 if a side cannot be read, or A refuses a figure.')
     .addOption(configOption())
     .addOption(ignoredModeOption())
     .addHelpText('after', example('waldur_site_report -c config.yaml'))

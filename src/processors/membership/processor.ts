@@ -3,29 +3,32 @@ import type { MemberBackend, UsernameBackend } from '../../backend/members.js';
 import { HOUR, SECOND } from '../../engine/clock.js';
 import { groupBy } from '../../engine/collections.js';
 import { eachAtOnce } from '../../engine/each.js';
-import { done, failed, tryAgain, worstOf, type Outcome } from '../../engine/outcome.js';
+import { done, tryAgain, worstOf, type Outcome } from '../../engine/outcome.js';
 import type { Job } from '../../engine/work-queue.js';
 import { errorFields } from '../../telemetry/errors.js';
 import { canonicalId } from '../backend-ids.js';
 import type { OfferingContext } from '../context.js';
 import { findLinkedResource, listLinkedResources, resourceRow } from '../source-resources.js';
 import { syncAccounts, type AccountParts } from './accounts.js';
-import { detailedRow, ResourceSync, type DetailedRow } from './resource-details.js';
+import {
+  detailedRow,
+  ResourceSync,
+  type DetailedRow,
+  type ResourceSyncOptions,
+} from './resource-details.js';
 import { Round, type RoundParts } from './round.js';
 import type { SharedProjects } from './shared-projects.js';
 import { SourceOffering } from './source-offering.js';
 import { SourcePeople } from './source-people.js';
 import { Teams } from './teams.js';
 
-export interface MembershipOptions {
+export interface MembershipOptions extends ResourceSyncOptions {
   backends: {
     members?: MemberBackend | undefined;
     details?: DetailsBackend | undefined;
     usernames?: UsernameBackend | undefined;
   };
   copiesLogins: boolean;
-  /** The component types in the config. */
-  configured: string[];
   shared: SharedProjects;
   pollingPeriodMs: number;
   /** Between sweeps while events come in. */
@@ -41,8 +44,8 @@ const FEW_PROJECTS = 4;
 export class MembershipProcessor {
   readonly #parts: RoundParts;
   readonly #accountParts: AccountParts;
-  /** Projects that wait for a round of their own. */
-  readonly #changed = new Set<string>();
+  /** Projects that wait to share a round. */
+  readonly #gathered = new Set<string>();
   /** Projects that a round has taken up since the running sweep read its list. */
   readonly #fresher = new Set<string>();
   /** From the UUID of a resource, on either side, to its project on A. */
@@ -54,7 +57,7 @@ export class MembershipProcessor {
     private readonly context: OfferingContext,
     private readonly options: MembershipOptions,
   ) {
-    const { backends, shared, configured, copiesLogins } = options;
+    const { backends, shared, copiesLogins } = options;
     const { members, details, usernames } = backends;
     const offering = new SourceOffering(context);
     this.#parts = {
@@ -67,7 +70,7 @@ export class MembershipProcessor {
       },
       details: details && {
         backend: details,
-        resources: new ResourceSync(context, details, offering, configured),
+        resources: new ResourceSync(context, details, offering, options),
       },
     };
     this.#accountParts = {
@@ -92,11 +95,19 @@ export class MembershipProcessor {
     if (!isListening) this.sweep(this.options.pollingPeriodMs);
   }
 
+  /** `now` gives the project a round of its own, so that no other can hold up a revocation. */
   projectChanged(uuid: string, when: 'now' | 'soon'): void {
-    this.#changed.add(uuid);
-    this.context.queue.add(
-      this.#job('projects', (stopping) => this.#syncChanged(stopping)),
-      when === 'now' ? 0 : GATHER_MS,
+    const { queue } = this.context;
+    if (when === 'now') {
+      queue.add(
+        this.#job(`project/${uuid}`, (stopping) => this.#syncChanged(new Set([uuid]), stopping)),
+      );
+      return;
+    }
+    this.#gathered.add(uuid);
+    queue.add(
+      this.#job('projects', (stopping) => this.#syncChanged(this.#gathered, stopping)),
+      GATHER_MS,
     );
   }
 
@@ -155,6 +166,8 @@ export class MembershipProcessor {
     const includesTerminated = startedAt - this.#terminatedSweptAt >= HOUR;
     this.#fresher.clear();
     const { members, details } = this.#parts;
+    const obstacle = await members?.teams.obstacle().catch(() => undefined);
+    if (obstacle) context.notices.warnOnce('Members are only removed, not added', obstacle);
     const rows =
       (members ?? details)
         ? await listLinkedResources(context, detailedRow, { includesTerminated })
@@ -172,15 +185,13 @@ export class MembershipProcessor {
       { projects: outcomes.size, resources: rows.length },
       'Membership pass finished',
     );
-    const obstacle = await members?.teams.obstacle();
-    return obstacle
-      ? failed(obstacle)
-      : worstOf([...outcomes.values()].filter(({ status }) => status === 'failed'));
+    return worstOf([...outcomes.values()].filter(({ status }) => status === 'failed'));
   }
 
-  async #syncChanged(stopping: AbortSignal): Promise<Outcome> {
-    const projects = new Set(this.#changed);
-    this.#changed.clear();
+  /** Leaves in `pending` the projects that must be tried again. */
+  async #syncChanged(pending: Set<string>, stopping: AbortSignal): Promise<Outcome> {
+    const projects = new Set(pending);
+    pending.clear();
     let outcomes = new Map<string, Outcome>(
       [...projects].map((project) => [project, tryAgain('Not reached.')]),
     );
@@ -197,7 +208,7 @@ export class MembershipProcessor {
       return worstOf([...outcomes.values()]);
     } finally {
       for (const [project, { status }] of outcomes)
-        if (status === 'try-again') this.#changed.add(project);
+        if (status === 'try-again') pending.add(project);
     }
   }
 
@@ -218,10 +229,11 @@ export class MembershipProcessor {
       if (isSuperseded(project)) return;
       const outcome = await round.syncProject(group);
       outcomes.set(project, outcome);
+      if (outcome.status !== 'try-again' && outcome.status !== 'failed') return;
+      const cause = outcome.status === 'failed' ? outcome.reason : outcome.error;
       // A failed read that all projects share is told once.
-      if (outcome.status !== 'try-again' || told.has(outcome.error)) return;
-      told.add(outcome.error);
-      log.warn({ project, ...errorFields(outcome.error) }, 'Project is not in step yet');
+      if (!told.has(cause)) log.warn({ project, ...errorFields(cause) }, 'Project is not in step');
+      told.add(cause);
     });
     return outcomes;
   }

@@ -2,6 +2,8 @@ import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
 import { sameLimits } from '../../backend/components.js';
 import type { DetailsBackend, ResourceDetails, ResourceFinding } from '../../backend/details.js';
+import type { Resource } from '../../backend/model.js';
+import { errorFields } from '../../telemetry/errors.js';
 import { field } from '../../waldur/values.js';
 import type { OfferingContext } from '../context.js';
 import { findLinkedResource, resourceRow, toResource } from '../source-resources.js';
@@ -36,6 +38,13 @@ const OPEN_STATES = [
   'executing',
 ] as const;
 
+export interface ResourceSyncOptions {
+  /** The component types in the config. */
+  configured: string[];
+  /** A takes no usage for an erred resource, so this is the last chance to report it. */
+  beforeErred?: ((resource: Resource) => Promise<void>) | undefined;
+}
+
 /** Keeps a resource on A in step with what the backend finds of its counterpart. */
 export class ResourceSync {
   readonly #writes: ResourceWrites;
@@ -44,7 +53,7 @@ export class ResourceSync {
     private readonly context: OfferingContext,
     private readonly backend: DetailsBackend,
     private readonly offering: SourceOffering,
-    private readonly configured: string[],
+    private readonly options: ResourceSyncOptions,
   ) {
     this.#writes = new ResourceWrites(context, offering.release);
   }
@@ -54,7 +63,7 @@ export class ResourceSync {
       this.backend.inspectResources(rows.map(toResource)),
       this.offering.limitTypes(),
     ]);
-    const limitTypes = types.filter((type) => this.configured.includes(type));
+    const limitTypes = types.filter((type) => this.options.configured.includes(type));
     return (row) => compare(toDetails(row, limitTypes));
   }
 
@@ -101,7 +110,7 @@ export class ResourceSync {
     const report = trouble ? this.context.errorReport(trouble.trim()) : undefined;
     const isNewTrouble = report && !(isErred && row.error_message === report.error_message);
     return [
-      isNewTrouble && (() => this.#writes.erred(row, report)),
+      isNewTrouble && (() => this.#markErred(row, report)),
       trouble === null && isErred && (() => this.#writes.recovered(row)),
       limits && !sameLimits(limits, row.limits) && (() => this.#writes.limits(row, limits)),
       endDate !== undefined &&
@@ -109,6 +118,18 @@ export class ResourceSync {
         (() => this.#writes.endDate(row, endDate)),
       push,
     ].filter((write) => typeof write === 'function');
+  }
+
+  async #markErred(row: DetailedRow, report: ReturnType<OfferingContext['errorReport']>) {
+    if (row.state === 'OK') {
+      await this.options.beforeErred?.(toResource(row)).catch((error: unknown) => {
+        this.context.log.warn(
+          { resource: row.uuid, ...errorFields(error) },
+          'Usage was not reported before the resource erred',
+        );
+      });
+    }
+    await this.#writes.erred(row, report);
   }
 
   async #hasOpenOrder(resource_uuid: string): Promise<boolean> {

@@ -1,4 +1,4 @@
-import type { DetailsBackend, ProjectDetails, ProjectFinding } from '../../backend/details.js';
+import type { DetailsBackend, ProjectFinding } from '../../backend/details.js';
 import type { MemberBackend } from '../../backend/members.js';
 import type { Project } from '../../backend/model.js';
 import { lazy } from '../../engine/lazy.js';
@@ -32,25 +32,18 @@ export class Round {
     private readonly parts: RoundParts,
     groups: ProjectRows[],
   ) {
-    const { context, offering, members, details } = parts;
+    const { context, members, details } = parts;
     const projectOf = ([row]: ProjectRows) => toResource(row).project;
     this.#people = new SourcePeople(context);
-    this.#syncTeam = lazy(async () => members?.backend.beginRound(groups.map(projectOf)));
+    this.#syncTeam = lazy(async () =>
+      members?.backend.beginRound(groups.flatMap(liveOrOne).map(toResource)),
+    );
     this.#inspectResources = lazy(async () =>
       details?.resources.inspect(groups.flat().filter(isLive)),
     );
-    this.#inspectProjects = lazy(async () => {
-      const projects = groups.filter((rows) => rows.some(isLive)).map(projectOf);
-      if (!details?.backend.inspectProjects) return undefined;
-      const [detailsOf, compare] = await Promise.all([
-        offering.projectDetails(projects),
-        details.backend.inspectProjects(projects),
-      ]);
-      return (project: Project) => {
-        const detailed = detailsOf(project);
-        return { detailed, finding: compare(detailed) };
-      };
-    });
+    this.#inspectProjects = lazy(() =>
+      this.#inspect(groups.filter((rows) => rows.some(isLive)).map(projectOf)),
+    );
   }
 
   /** The parts do not depend on one another, so none stops the rest. */
@@ -73,7 +66,7 @@ export class Round {
     if (!members || !sync) return done;
     const { team, error } = await members.teams.read(
       project,
-      rows.map(toResource),
+      rows.filter(isLive).map(toResource),
       rows,
       this.#people,
     );
@@ -93,26 +86,36 @@ export class Round {
     if (inspect) await this.parts.details?.resources.sync(row, inspect(row));
   }
 
-  async #syncProjectDetails(project: Project): Promise<void> {
-    const inspected = (await this.#inspectProjects())?.(project);
-    if (inspected) await this.#applyProject(inspected.detailed, inspected.finding);
+  async #inspect(projects: Project[]) {
+    const { offering, details } = this.parts;
+    if (!details?.backend.inspectProjects) return undefined;
+    const [detailsOf, compare] = await Promise.all([
+      offering.projectDetails(projects),
+      details.backend.inspectProjects(projects),
+    ]);
+    return (project: Project): ProjectFinding => compare(detailsOf(project));
   }
 
-  async #applyProject(
-    { uuid, endDate: stored }: ProjectDetails,
-    { endDate, push }: ProjectFinding,
-  ): Promise<void> {
+  async #syncProjectDetails(project: Project): Promise<void> {
     const { source, optional } = this.parts.context;
-    await push?.();
-    if (endDate === undefined || endDate === stored) return;
+    const listed = (await this.#inspectProjects())?.(project);
+    await listed?.push?.();
+    if (listed?.endDate === undefined && !listed?.pushEndDate) return;
+
+    // An end date from a list could overwrite a newer one, and then count as the later change.
+    const { endDate, pushEndDate } = (await this.#inspect([project]))?.(project) ?? {};
+    await pushEndDate?.();
+    if (endDate === undefined) return;
+    const input = { path: { uuid: project.uuid }, body: { end_date: endDate } };
     await optional.attempt(
       "Copying a project's end date to A",
-      { project: uuid, end_date: endDate },
-      () =>
-        source.write('patch', '/api/projects/{uuid}/', {
-          path: { uuid },
-          body: { end_date: endDate },
-        }),
+      { project: project.uuid, ...input.body },
+      () => source.write('patch', '/api/projects/{uuid}/', input),
     );
   }
+}
+
+/** A terminated resource only stands for a project that has no other. */
+function liveOrOne(rows: ProjectRows): DetailedRow[] {
+  return rows.some(isLive) ? rows.filter(isLive) : [rows[0]];
 }

@@ -53,7 +53,6 @@ const ACCOUNT_LISTS = [
   '/api/marketplace-provider-offerings/{uuid}/list_project_service_accounts/',
   '/api/marketplace-provider-offerings/{uuid}/list_course_accounts/',
 ] as const;
-const EXPOSED_BY_DEFAULT = ['username', 'full_name', 'email'];
 
 export type OfferingUser = z.output<typeof offeringUserRow>;
 
@@ -75,14 +74,16 @@ export class SourcePeople {
     }
   });
 
-  /** The open service and course accounts, by project. */
+  /** The open service and course accounts by project, and why some are missing if they are. */
   readonly accounts = lazy(async () => {
     const { source, offeringUuid: uuid } = this.context;
     const keep = (row: z.output<typeof accountRow>) => row.state === 'OK' && row.username !== '';
-    const lists = await Promise.all(
+    const lists = await Promise.allSettled(
       ACCOUNT_LISTS.map((path) => source.list(path, { path: { uuid } }, accountRow, { keep })),
     );
-    return groupBy(lists.flat(), (row) => row.project_uuid);
+    const rows = lists.flatMap((list) => (list.status === 'fulfilled' ? list.value : []));
+    const error: unknown = lists.find((list) => list.status === 'rejected')?.reason;
+    return { byProject: groupBy(rows, (row) => row.project_uuid), error };
   });
 
   readonly #byUsername = lazy(
@@ -101,7 +102,8 @@ export class SourcePeople {
         )
       ).exposed_fields;
     } catch (error) {
-      if (isUnsupported(error)) return EXPOSED_BY_DEFAULT;
+      // Not knowing what is exposed, we go by what Waldur itself shows of an offering user.
+      if (isUnsupported(error)) return undefined;
       throw error;
     }
   });
@@ -116,12 +118,14 @@ export class SourcePeople {
 
   async #profile(username: string, email: string): Promise<Profile> {
     const [row, exposed] = await Promise.all([this.offeringUser(username), this.#exposed()]);
-    const known: Profile = { user_email: email, ...row };
+    const known: Profile = { user_email: exposed && email, ...row };
     const entries = Object.keys(profileShape).map(
       (key) => [key.replace(/^user_/, ''), known[key]] as const,
     );
     const isExposed = (name: string) =>
-      exposed.includes(name) || (/^(first|last)_name$/.test(name) && exposed.includes('full_name'));
+      !exposed ||
+      exposed.includes(name) ||
+      (/^(first|last)_name$/.test(name) && exposed.includes('full_name'));
     return Object.fromEntries(
       entries.filter(([name, value]) => isExposed(name) && !isEmpty(value)),
     );

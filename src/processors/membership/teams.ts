@@ -71,18 +71,23 @@ export class Teams {
     const isPartial = accountsError !== undefined;
     if (isUnsupported(accountsError))
       this.context.notices.warnOnce('Service and course accounts are not synced', accountsError);
+    const obstacle = await this.obstacle();
+    const consentError = obstacle ? undefined : await this.#checkConsent(members, people);
     const team: Team = {
       project,
       resources,
       members,
       // Once a project has only terminated resources, people are still taken out of it.
-      mayGrant: rows.some(isLive) && !(await this.obstacle()),
+      mayGrant: resources.length > 0 && !obstacle && !consentError,
       // Without the list of accounts, only someone known to be a person is surely not one of them.
       mayRevoke: async (username) =>
         !isPartial || (await people.offeringUser(username)) !== undefined,
       othersWant: (isShared) => this.#othersWant(project.uuid, isShared),
     };
-    return { team, error: isUnsupported(accountsError) ? undefined : accountsError };
+    return {
+      team,
+      error: consentError ?? (isUnsupported(accountsError) ? undefined : accountsError),
+    };
   }
 
   /** Roles are held in the project, so it stays open while any one of its resources is. */
@@ -93,22 +98,21 @@ export class Teams {
     const live = rows.filter(isLive);
     const open = (live.length > 0 ? live : rows).find((row) => !row.restrict_member_access);
     if (!open) return { members: [] };
-    const members = await this.#people(open.uuid, people);
-    try {
-      const role = this.backend.roleFor(ACCOUNT_ROLE);
-      const accounts = ((await people.accounts()).get(open.project_uuid) ?? [])
-        .filter(({ username }) => !members.some((member) => member.username === username))
-        .map(({ username }) => ({
-          username,
-          email: '',
-          role,
-          isAccount: true,
-          profile: () => Promise.resolve({}),
-        }));
-      return { members: [...members, ...accounts] };
-    } catch (accountsError) {
-      return { members, accountsError };
-    }
+    const [members, { byProject, error }] = await Promise.all([
+      this.#people(open.uuid, people),
+      people.accounts(),
+    ]);
+    const role = this.backend.roleFor(ACCOUNT_ROLE);
+    const accounts = (byProject.get(open.project_uuid) ?? [])
+      .filter(({ username }) => !members.some((member) => member.username === username))
+      .map(({ username }) => ({
+        username,
+        email: '',
+        role,
+        isAccount: true,
+        profile: () => Promise.resolve({}),
+      }));
+    return { members: [...members, ...accounts], accountsError: error };
   }
 
   async #people(uuid: string, people: SourcePeople): Promise<Member[]> {
@@ -119,7 +123,6 @@ export class Teams {
       input,
       memberRow,
     );
-    if (filters) await this.#checkConsent(rows, people);
     return rows.flatMap(({ username, email, role }) =>
       role
         ? [
@@ -134,15 +137,17 @@ export class Teams {
   }
 
   /** The team's rows do not show consent, so the filter is checked against the offering users. */
-  async #checkConsent(rows: { username: string }[], people: SourcePeople): Promise<void> {
+  async #checkConsent(members: Member[], people: SourcePeople): Promise<Error | undefined> {
+    if (!this.backend.needsConsent) return undefined;
     const isKnownRelease = (await this.release.number()) !== undefined;
-    for (const { username } of rows) {
+    for (const { username } of members.filter(({ isAccount }) => !isAccount)) {
       if ((await people.offeringUser(username))?.has_consent ?? isKnownRelease) continue;
-      throw new ExplainedError(
+      return new ExplainedError(
         `The source Waldur lists ${username} as having consented, which its offering users do not confirm. ` +
           'It seems unable to filter by consent, so nobody is sent. Upgrade it, or turn fetch_consented_users_only off.',
       );
     }
+    return undefined;
   }
 
   async #othersWant(
@@ -175,7 +180,7 @@ export class Teams {
           group,
           new SourcePeople({ ...owner.context, offeringUuid }),
         );
-        if (accountsError instanceof Error && !isUnsupported(accountsError)) throw accountsError;
+        if (accountsError instanceof Error) throw accountsError;
         wanted.push(...members);
       }
     }

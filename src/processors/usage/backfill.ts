@@ -7,7 +7,7 @@ import { listLinkedResources, resourceRow, toResource } from '../source-resource
 import { takesUsage } from './processor.js';
 import { UsageReporter, type ReporterOptions } from './reporter.js';
 
-export interface Backfill extends Omit<ReporterOptions, 'skipsClosedMonths'> {
+export interface Backfill extends Omit<ReporterOptions, 'quietAbout'> {
   months: Month[];
   /** Only the resources with these links; all if empty. */
   backendIds: string[];
@@ -17,7 +17,12 @@ export interface Backfill extends Omit<ReporterOptions, 'skipsClosedMonths'> {
 /** Reports a range of past months. Returns how many things went wrong; each is in the log. */
 export async function backfillUsage(context: OfferingContext, backfill: Backfill): Promise<number> {
   const { backendIds, months } = backfill;
-  const all = (await listLinkedResources(context, resourceRow)).filter(takesUsage).map(toResource);
+  const rows = await listLinkedResources(context, resourceRow, { includesTerminated: true });
+  const all = rows.filter(takesUsage).map(toResource);
+  if (all.length < rows.length && backendIds.length === 0) {
+    const resources = rows.length - all.length;
+    context.log.warn({ resources }, 'Resources are skipped, as A takes no usage in their state');
+  }
   const unknown = backendIds.filter((id) => !all.some(({ backendId }) => sameId(backendId, id)));
   if (unknown.length > 0) {
     throw new ExplainedError(
@@ -30,7 +35,7 @@ export async function backfillUsage(context: OfferingContext, backfill: Backfill
 
   const reporter = new UsageReporter(context, context.source, {
     ...backfill,
-    skipsClosedMonths: false,
+    quietAbout: [],
   });
   let problems = 0;
   for (const [index, month] of months.entries()) {

@@ -37,7 +37,7 @@ export interface UsagePlan {
 }
 
 export const differs = ({ from, to }: Difference) => !from?.equals(to);
-const falls = ({ from, to }: Difference) => from?.greaterThan(to) ?? false;
+export const falls = ({ from, to }: Difference) => from?.greaterThan(to) ?? false;
 
 /** What must be written for A to show the backend's figures for one resource and month. */
 export function planUsage(

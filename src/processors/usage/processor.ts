@@ -1,7 +1,8 @@
 import type { Resource } from '../../backend/model.js';
 import type { Month } from '../../backend/usage.js';
+import { MINUTE } from '../../engine/clock.js';
 import { done, failed, type Outcome } from '../../engine/outcome.js';
-import { errorFields } from '../../telemetry/errors.js';
+import { errorFields, ExplainedError } from '../../telemetry/errors.js';
 import type { OfferingContext } from '../context.js';
 import {
   findLinkedResource,
@@ -13,12 +14,15 @@ import {
 import { addMonths, latestMonthAt, monthAt, monthRange } from './months.js';
 import { UsageReporter, type ReporterOptions } from './reporter.js';
 
-export interface UsageProcessorOptions extends Omit<ReporterOptions, 'skipsClosedMonths'> {
+export interface UsageProcessorOptions extends Omit<ReporterOptions, 'quietAbout'> {
   timeZone: string;
   /** How many months are reported, the current one included. */
   months: number;
   periodMs: number;
 }
+
+/** With more, the trouble is the server's, and a retry for each would only add to it. */
+const FEW_TROUBLED = 8;
 
 /** A takes no usage for a resource in any other state. */
 export function takesUsage({ state }: ResourceRow): boolean {
@@ -29,6 +33,8 @@ export function takesUsage({ state }: ResourceRow): boolean {
 export class UsageProcessor {
   readonly #routine: UsageReporter;
   readonly #final: UsageReporter;
+  /** Resources that were reported by themselves since the running pass began to read. */
+  readonly #fresher = new Set<string>();
 
   constructor(
     private readonly context: OfferingContext,
@@ -36,11 +42,11 @@ export class UsageProcessor {
   ) {
     this.#routine = new UsageReporter(context, context.source, {
       ...options,
-      skipsClosedMonths: true,
+      quietAbout: ['closed', 'not begun'],
     });
     this.#final = new UsageReporter(context, context.source.urgent, {
       ...options,
-      skipsClosedMonths: true,
+      quietAbout: ['closed'],
     });
   }
 
@@ -59,6 +65,7 @@ export class UsageProcessor {
   /** Throws if the usage cannot be told or written now. A refusal is only logged. */
   async reportFinal(resource: Resource): Promise<void> {
     if (!resource.backendId) return;
+    this.#fresher.add(resource.uuid);
     // There is no later pass, so a month that has begun only on the backend counts too.
     const months = this.#months(latestMonthAt(this.context.clock.now()));
     for (const month of months) await this.#final.report(month, [resource]);
@@ -71,19 +78,26 @@ export class UsageProcessor {
 
   async #pass(stopping: AbortSignal): Promise<Outcome> {
     const { log, resourceLock } = this.context;
-    const rows = await listLinkedResources(this.context, resourceRow);
+    const troubled = new Set<string>();
+    this.#fresher.clear();
+    const rows = await listLinkedResources(this.context, resourceRow, {
+      onUnreadable: (uuid) => troubled.add(uuid),
+    });
     for (const { uuid } of rows.filter(({ state }) => state === 'Erred')) {
       log.warn({ resource: uuid }, 'Usage waits, as A takes none for an erred resource');
     }
     const resources = rows.filter(takesUsage).map(toResource);
-    const guard = (resource: Resource, write: () => Promise<void>) =>
-      resourceLock.run(resource.uuid, write).catch((error: unknown) => {
-        log.warn(
-          { resource: resource.uuid, ...errorFields(error) },
+    const guard = async ({ uuid }: Resource, report: () => Promise<void>) => {
+      try {
+        await resourceLock.run(uuid, async () => (this.#fresher.has(uuid) ? undefined : report()));
+      } catch (error) {
+        const level = troubled.add(uuid).size > FEW_TROUBLED ? 'debug' : 'warn';
+        log[level](
+          { resource: uuid, ...errorFields(error) },
           'Usage of a resource will be tried again',
         );
-        this.#retry(resource.uuid);
-      });
+      }
+    };
 
     let refused = 0;
     const errors: unknown[] = [];
@@ -96,6 +110,13 @@ export class UsageProcessor {
       }
     }
     if (errors.length > 0) throw errors[0];
+    if (troubled.size > FEW_TROUBLED) {
+      const retryAfterMs = Math.min(this.options.periodMs, 5 * MINUTE);
+      throw new ExplainedError(`The usage of ${troubled.size} resources was not reported.`, {
+        retryAfterMs,
+      });
+    }
+    for (const uuid of troubled) this.#retry(uuid);
     log.info({ resources: resources.length }, 'Usage pass finished');
     return outcomeOf(refused);
   }

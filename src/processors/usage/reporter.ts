@@ -24,13 +24,13 @@ export interface ReporterOptions {
   /** The component types in the config. */
   configured: string[];
   policy: UsagePolicy;
-  /** Whether a closed billing period is expected, or a refusal like any other. */
-  skipsClosedMonths: boolean;
+  /** Months that A is expected to refuse, and that are skipped without a warning. */
+  quietAbout: ('closed' | 'not begun')[];
 }
 
 export interface MonthRun {
   stopping?: AbortSignal;
-  /** Wraps the writes for one resource: takes its lock, or catches what they throw. */
+  /** Wraps the work on one resource: takes its lock, or catches what they throw. */
   guard?: (resource: Resource, write: () => Promise<void>) => Promise<void>;
 }
 
@@ -66,26 +66,24 @@ export class UsageReporter {
     if (resources.length === 0) return 0;
     const compare = await this.#read(month, resources);
     let refused = 0;
-    await eachAtOnce(resources, { workers: this.context.workers, stopping }, async (resource) => {
+    const reportOne = async (resource: Resource) => {
       let comparison = compare(resource);
-      if (!comparison) return;
-      for (const change of comparison.plan.heldBack) {
+      for (const change of comparison?.plan.heldBack ?? []) {
         const cure = 'If the lower figure is right, set accept_usage_decreases.';
         this.context.log.warn(
           { ...describe(resource, month, change), cure },
           'Usage fell and is held back',
         );
       }
-      if (comparison.plan.changes.length === 0) return;
-      await guard(resource, async () => {
-        // A long list takes a while to read, so a lower figure gets a second look of its own.
-        const isDoubtful = comparison && resources.length > 1 && lowersAnything(comparison.plan);
-        if (isDoubtful) comparison = (await this.#read(month, [resource]))(resource);
-        if (!comparison) return;
-        const count = await this.#apply(resource, month, comparison);
-        refused += count;
-      });
-    });
+      // A long list takes a while to read, so a lower figure gets a second look of its own.
+      if (comparison && resources.length > 1 && lowersAnything(comparison.plan)) {
+        comparison = (await this.#read(month, [resource]))(resource);
+      }
+      const count = comparison ? await this.#apply(resource, month, comparison) : 0;
+      refused += count;
+    };
+    const pace = { workers: this.context.workers, stopping };
+    await eachAtOnce(resources, pace, (resource) => guard(resource, () => reportOne(resource)));
     return refused;
   }
 
@@ -138,8 +136,11 @@ export class UsageReporter {
   /** Logs a refusal, and says whether it was to be expected. */
   #excuse(resource: Resource, month: Month, { change, error }: UsageRefusal): boolean {
     const { log, clock } = this.context;
-    const isClosed = this.options.skipsClosedMonths && CLOSED_PERIOD.test(error.detail);
-    const isEarly = isAboutDate(error) && mayNotHaveBegun(month, clock.now());
+    const isClosed = this.options.quietAbout.includes('closed') && CLOSED_PERIOD.test(error.detail);
+    const isEarly =
+      this.options.quietAbout.includes('not begun') &&
+      isAboutDate(error) &&
+      mayNotHaveBegun(month, clock.now());
     const fields = { ...describe(resource, month, change), reason: error.detail };
     if (isClosed)
       this.#closed.set(

@@ -68,8 +68,12 @@ export class SharesWriter {
     totals: TotalRow[],
   ): Promise<Entry[]> {
     const shares = await listPlacedShares(this.waldur, month, resourceUuid);
+    // A share on a total of 0 would raise that total.
+    const usable = totals.toSorted(
+      (a, b) => Number(Number(a.usage) === 0) - Number(Number(b.usage) === 0),
+    );
     return [...users].flatMap(([username, { to }]) => {
-      const slots = totals.map(({ uuid }) => {
+      const slots = usable.map(({ uuid }) => {
         const own = shares.find(
           (row) => row.username === username && row.component_usage.includes(uuid),
         );

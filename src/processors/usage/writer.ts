@@ -4,7 +4,7 @@ import type { WaldurClient } from '../../waldur/client.js';
 import { isRefused, type Refused } from '../../waldur/errors.js';
 import { listTotals, type TotalRow } from '../../waldur/usage-rows.js';
 import type { OfferingContext } from '../context.js';
-import { differs, type ComponentChange } from './plan.js';
+import { differs, falls, type ComponentChange } from './plan.js';
 import { SharesWriter } from './shares.js';
 import { newestFirst, TotalsWriter } from './totals.js';
 
@@ -52,9 +52,12 @@ export class UsageWriter {
     };
     const writeTotals = (group: ComponentChange[]) => this.#totals.write(subject, group, stored);
 
-    // Waldur raises a total of 0 to the sum of its users, so those go to 0 first.
+    // Waldur raises a total of 0 to the sum of its users, so where a row may end at 0 they go first.
     const newTotals = changes.filter(({ total }) => differs(total));
-    const emptied = newTotals.filter(({ total }) => total.from && total.to.isZero());
+    const hasOneRow = ({ type }: ComponentChange) => newestFirst(stored, type).length === 1;
+    const emptied = newTotals.filter(
+      (change) => falls(change.total) && (change.total.to.isZero() || !hasOneRow(change)),
+    );
     await attempt(
       newTotals.filter((change) => !emptied.includes(change)),
       writeTotals,
@@ -63,7 +66,7 @@ export class UsageWriter {
     const withUsers = changes.filter(
       (change) => change.users.size > 0 && !refusals.some((each) => each.change === change),
     );
-    const totals = withUsers.some(({ total }) => !total.from) ? await reread() : stored;
+    const totals = withUsers.every(hasOneRow) ? stored : await reread();
     for (const change of withUsers) {
       const [newest, ...older] = newestFirst(totals, change.type);
       if (newest)

@@ -1,0 +1,224 @@
+import assert from 'node:assert/strict';
+import {
+  afterActing,
+  answer,
+  commitsLate,
+  crash,
+  cutOff,
+  hang,
+  lostReply,
+  networkError,
+  webPage,
+} from '../support/faults.js';
+import { join, leave, teamOf } from '../support/members.js';
+import { hasEnded, HOUR, MINUTE, SECOND, Simulation } from '../support/simulation.js';
+import { book, counterpartOf, figuresOf } from '../support/usage.js';
+import { seededRandom } from '../support/virtual-clock.js';
+import { checkOrders } from './invariants.js';
+
+const STEPS = 14;
+const MONTH = '2026-06';
+
+/** One seeded life of a federation: things happen and requests fail, then all is well again. */
+class Schedule {
+  faults = 0;
+  #faultRate;
+  #lockedOutUntil = new Map();
+  /** By resource: every total that B has had, in A's units. */
+  #trueFigures = new Map();
+
+  constructor(seed) {
+    this.random = seededRandom(seed);
+    const sim = (this.sim = new Simulation({
+      seed,
+      approve: this.pick(['auto', 'manual']),
+      apiVersion: this.pick(['8.0', '8.1']),
+    }));
+    sim.config.reporting_periods = 1;
+    sim.config.log_level = 'ERROR';
+    sim.environment.WALDUR_SITE_AGENT_REPORT_PERIOD_MINUTES = '5';
+    sim.environment.WALDUR_SITE_AGENT_RECONCILIATION_PERIOD_MINUTES = '5';
+    sim.settings.order_poll_interval = 20;
+    if (this.random() < 0.7) sim.useEvents();
+    sim.events.copies = () => this.pick([0, 1, 1, 1, 2]);
+    sim.events.delayMs = () => this.pick([10, 10, 500, 20 * SECOND]);
+    const { customer, project } = sim.a.fixtures;
+    this.projects = [project, sim.a.state.addProject({ customer, name: 'Second project' })];
+    this.#faultRate = this.pick([0.03, 0.1, 0.25]);
+    for (const site of [sim.a, sim.b])
+      site.intercept(/./, (next, call) => this.#disturb(next, call));
+  }
+
+  pick(items) {
+    return items[Math.floor(this.random() * items.length)];
+  }
+
+  #disturb(next, call) {
+    const isLockedOut = this.sim.clock.now() < this.#lockedOutUntil.get(call.site);
+    // Reads are many and dull, so writes get more than their share.
+    if (!isLockedOut && this.random() >= this.#faultRate * (call.method === 'GET' ? 0.3 : 1.5))
+      return next();
+    this.faults++;
+    // Within order_settle_seconds of the error, which is all that is promised.
+    const late = this.random() * 115 * SECOND;
+    const fault = this.pick([
+      ...[
+        answer(500),
+        answer(429, {}, { 'retry-after': '20' }),
+        webPage(502),
+        webPage(200),
+        webPage(404),
+        networkError('ECONNREFUSED'),
+        hang,
+      ],
+      ...[lostReply, cutOff, afterActing(webPage(500)), commitsLate(late), commitsLate(late, hang)],
+      ...[crash, afterActing(crash), commitsLate(late, crash)],
+    ]);
+    return (isLockedOut ? answer(401) : fault)(next, call);
+  }
+
+  #steady() {
+    return this.pick(
+      this.sim.a.resources.filter(
+        (resource) => resource.state === 'OK' && resource.orders.every(hasEnded),
+      ),
+    );
+  }
+
+  #openOnB() {
+    return this.sim.b.orders.filter(({ state }) => state === 'pending-provider');
+  }
+
+  #order = () =>
+    this.sim.a.order({ name: this.pick(['Ice', 'Ocean']), project: this.pick(this.projects) });
+
+  #change = (action, body) => {
+    const resource = this.#steady();
+    return resource ? this.sim.a.change(resource, action, body?.(resource)) : this.#order();
+  };
+
+  #decide = () =>
+    Promise.all(
+      this.#openOnB().map((order) =>
+        this.sim.b.act(order, this.random() < 0.8 ? 'approve_by_provider' : 'reject_by_provider'),
+      ),
+    );
+
+  #use = () => {
+    const resource = this.#steady();
+    if (!resource) return;
+    const figures = this.#trueFigures.get(resource) ?? [0];
+    const amount = figures.at(-1) + this.pick([0.25, 1, 7]);
+    this.#trueFigures.set(resource, [...figures, amount]);
+    book(this.sim.b, counterpartOf(this.sim, resource), MONTH, 'gpu_hours', amount * 4, {
+      ada: amount * 4,
+    });
+  };
+
+  #changeRole = () => {
+    const [project, username, role] = [
+      this.projects,
+      ['ada@idp', 'bob@idp'],
+      ['MEMBER', 'MANAGER', undefined],
+    ].map((items) => this.pick(items));
+    leave(this.sim.a, project, username);
+    if (role) join(this.sim.a, project, username, `PROJECT.${role}`);
+  };
+
+  async play() {
+    const { sim } = this;
+    const actions = [
+      ...[
+        this.#order,
+        this.#decide,
+        this.#decide,
+        this.#use,
+        this.#use,
+        this.#changeRole,
+        this.#changeRole,
+      ],
+      () =>
+        this.#change('update_limits', ({ limits }) => ({
+          limits: { ...limits, node_hours: limits.node_hours + 1 },
+        })),
+      () => this.#change('terminate'),
+      () =>
+        this.#lockedOutUntil.set(
+          this.pick([sim.a, sim.b]),
+          sim.clock.now() + this.random() * MINUTE,
+        ),
+      () => sim.events.setLive(this.random() < 0.6),
+    ];
+    await this.#order();
+    await sim.supervise('all');
+    for (let step = 0; step < STEPS; step++) {
+      await sim.clock.advance(this.pick([0.05, 1, 5, 30, 130]) * SECOND);
+      await this.pick(actions)();
+      this.#checkNoFigureIsMadeUp();
+    }
+
+    this.#faultRate = 0;
+    // Long enough for the last late commit to land.
+    await sim.clock.advance(2 * MINUTE);
+    for (const deadline = sim.clock.now() + HOUR; ; await sim.clock.advance(MINUTE)) {
+      await this.#decide();
+      try {
+        return this.#checkConverged();
+      } catch (error) {
+        if (sim.clock.now() > deadline) throw error;
+      }
+    }
+  }
+
+  #checkNoFigureIsMadeUp() {
+    for (const resource of this.sim.a.resources) {
+      for (const figure of Object.values(figuresOf(resource))) {
+        assert.ok(
+          this.#trueFigures.get(resource)?.includes(figure),
+          `Resource ${resource.uuid} shows ${figure}, which B never had`,
+        );
+      }
+    }
+  }
+
+  #checkConverged() {
+    const { sim } = this;
+    checkOrders(sim);
+    for (const resource of sim.a.resources) {
+      const counterpart = counterpartOf(sim, resource);
+      const wasRejected = resource.orders[0].state === 'erred';
+      assert.equal(
+        resource.state,
+        wasRejected ? 'Erred' : counterpart.state,
+        `Resource ${resource.uuid} is ${resource.state}, and B's is ${counterpart.state}`,
+      );
+      assert.equal(
+        counterpart.limits.cpu_hours,
+        resource.limits.node_hours * 128,
+        `Resource ${resource.uuid} has other limits on B`,
+      );
+      const figure = this.#trueFigures.get(resource)?.at(-1);
+      assert.deepEqual(
+        Object.values(figuresOf(resource)),
+        figure ? [figure, figure] : [],
+        `Resource ${resource.uuid} lacks B's usage of ${figure}`,
+      );
+      if (resource.state !== 'Terminated')
+        assert.deepEqual(teamOf(counterpart.project), teamOf(resource.project), 'The teams differ');
+    }
+  }
+}
+
+/** Throws if a promise is broken. Returns what the schedule held. */
+export async function runSchedule(seed) {
+  const schedule = new Schedule(seed);
+  await schedule.play().catch((error) => {
+    throw new Error(`Seed ${seed}: ${error.message}`, { cause: error });
+  });
+  const { a, b } = schedule.sim;
+  return {
+    orders: a.orders.length,
+    requests: a.requests.length + b.requests.length,
+    faults: schedule.faults,
+  };
+}
