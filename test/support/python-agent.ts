@@ -1,0 +1,119 @@
+import { execFile, spawn } from 'node:child_process';
+import { EventEmitter, once } from 'node:events';
+import { existsSync, mkdirSync, mkdtempSync, rmSync, symlinkSync } from 'node:fs';
+import { homedir, tmpdir } from 'node:os';
+import path from 'node:path';
+import { createInterface } from 'node:readline';
+import { promisify } from 'node:util';
+
+export const PYTHON_AGENT_VERSION = '1.0.7';
+
+const REQUIREMENTS = [
+  `waldur-site-agent==${PYTHON_AGENT_VERSION}`,
+  `waldur-site-agent-waldur==${PYTHON_AGENT_VERSION}`,
+  `waldur-site-agent-basic-username-management==${PYTHON_AGENT_VERSION}`,
+  // The generated client decides which replies parse, so a new one must not arrive unasked.
+  'waldur-api-client==8.1.2',
+];
+
+const CYCLE_START = /^Number of offerings to process/;
+const CYCLE_END = /^Cycle ended$/;
+
+const ENVIRONMENT = {
+  PATH: process.env.PATH,
+  PYTHONPATH: path.resolve(import.meta.dirname, '../interop/python'),
+  PYTHONDONTWRITEBYTECODE: '1',
+  PYTHONUNBUFFERED: '1',
+  WALDUR_SITE_AGENT_ORDER_PROCESS_PERIOD_MINUTES: '0',
+  WALDUR_SITE_AGENT_REPORT_PERIOD_MINUTES: '0',
+  WALDUR_SITE_AGENT_MEMBERSHIP_SYNC_PERIOD_MINUTES: '0',
+};
+
+const execute = promisify(execFile);
+
+/** Installs from PyPI unless that is cached, and returns the agent's executable. */
+export async function installPythonAgent() {
+  const userCache = process.env.XDG_CACHE_HOME || path.join(homedir(), '.cache');
+  const cache = path.join(userCache, 'waldur-site-agent');
+  const installed = path.join(cache, `python-agent-${PYTHON_AGENT_VERSION}`);
+  const executable = path.join(installed, 'bin/waldur_site_agent');
+  if (existsSync(executable)) return executable;
+
+  // A virtual environment cannot be moved, so it gets its name by a link, once it is complete.
+  mkdirSync(cache, { recursive: true });
+  const venv = mkdtempSync(`${installed}-`);
+  try {
+    await execute('python3', ['-m', 'venv', venv]);
+    const pip = path.join(venv, 'bin/pip');
+    await execute(pip, ['install', '--quiet', '--compile', ...REQUIREMENTS]);
+    if (!existsSync(executable)) rmSync(installed, { force: true });
+    symlinkSync(venv, installed);
+  } catch (error) {
+    rmSync(venv, { recursive: true, force: true });
+    // Another process may have finished first.
+    if (!existsSync(executable)) throw error;
+  }
+  return executable;
+}
+
+/** Starts the agent in a polling mode. Its first cycle begins unasked; the caller must stop it. */
+export async function startPythonAgent(mode, configFile) {
+  return new PythonAgent(await installPythonAgent(), mode, path.resolve(configFile));
+}
+
+/** Emits `cycleStart` and `cycleEnd`, and rests after each cycle until it is asked for another. */
+class PythonAgent extends EventEmitter {
+  /** Its JSON lines, with `event` and `level`. Any other output counts as an error. */
+  logs = [];
+  #child;
+  #cycle;
+
+  constructor(executable, mode, configFile) {
+    super();
+    const cwd = mkdtempSync(path.join(tmpdir(), 'python-agent-'));
+    this.#child = spawn(executable, ['-m', mode, '-c', configFile], { cwd, env: ENVIRONMENT });
+    this.pid = this.#child.pid;
+    this.exited = once(this.#child, 'close').finally(() => rmSync(cwd, { recursive: true }));
+    for (const input of [this.#child.stdout, this.#child.stderr])
+      createInterface({ input }).on('line', (line) => this.#hear(parseLog(line)));
+    this.#cycle = once(this, 'cycleEnd');
+  }
+
+  /** Waits until the latest cycle has ended, and rejects if the agent exits before that. */
+  async cycleEnded() {
+    const isOver = await Promise.race([
+      this.#cycle.then(() => true),
+      this.exited.then(() => false),
+    ]);
+    if (isOver) return;
+    const lastWords = this.logs.slice(-10).map(({ event }) => event);
+    throw new Error(['The Python agent exited in mid-cycle:', ...lastWords].join('\n'));
+  }
+
+  /** Starts another cycle as soon as the latest has ended, and waits for its end. */
+  async nextCycle() {
+    await this.cycleEnded();
+    this.#cycle = once(this, 'cycleEnd');
+    this.#child.stdin.write('\n');
+    await this.cycleEnded();
+  }
+
+  async stop(signal = 'SIGTERM') {
+    this.#child.kill(signal);
+    await this.exited;
+  }
+
+  #hear(entry) {
+    this.logs.push(entry);
+    if (CYCLE_START.test(entry.event)) this.emit('cycleStart');
+    if (CYCLE_END.test(entry.event)) this.emit('cycleEnd');
+  }
+}
+
+function parseLog(line) {
+  try {
+    return JSON.parse(line);
+  } catch {
+    return { event: line, level: 'error' };
+  }
+}
