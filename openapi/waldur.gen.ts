@@ -1198,6 +1198,125 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/api/user-actions/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** List what waits for the token's user */
+        get: operations["listUserActions"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/marketplace-provider-offerings/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** List offerings as their provider */
+        get: operations["listProviderOfferings"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/marketplace-public-offerings/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** List offerings as a consumer */
+        get: operations["listPublicOfferings"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/customers/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** List organisations */
+        get: operations["listCustomers"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/marketplace-provider-offerings/{uuid}/create_offering_component/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Add a component to an offering */
+        post: operations["createComponent"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/marketplace-provider-offerings/{uuid}/update_offering_component/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Change a component */
+        post: operations["updateComponent"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/marketplace-site-agent-logs/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Store log lines of an agent */
+        post: operations["shipLogs"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
 }
 export type webhooks = Record<string, never>;
 export interface components {
@@ -1282,17 +1401,13 @@ export interface components {
             name?: string;
             archived?: boolean;
         };
-        Component: {
-            type?: string;
-            billing_type?: string;
-            is_prepaid?: boolean;
-        };
         OptionForm: {
             options?: {
                 [key: string]: unknown;
             };
         };
         PluginOptions: {
+            disable_autoapprove?: boolean;
             create_orders_on_resource_option_change?: boolean;
             can_restore_resource?: boolean;
             username_generation_policy?: string;
@@ -1300,6 +1415,10 @@ export interface components {
         };
         Offering: {
             uuid?: string;
+            name?: string;
+            type?: string;
+            state?: string;
+            tags?: components["schemas"]["Tag"][];
             customer_uuid?: string | null;
             plans?: components["schemas"]["Plan"][];
             components?: components["schemas"]["Component"][];
@@ -1322,9 +1441,11 @@ export interface components {
         };
         Permission: {
             scope_uuid?: string;
+            role_name?: string;
         };
         CurrentUser: {
             uuid?: string;
+            username?: string;
             is_staff?: boolean;
             managed_isds?: unknown;
             permissions?: components["schemas"]["Permission"][];
@@ -1438,6 +1559,50 @@ export interface components {
         ScienceSubDomain: {
             uuid?: string;
             code?: string;
+        };
+        UserAction: {
+            uuid?: string;
+            title?: string;
+            urgency?: string;
+            project_name?: string | null;
+            resource_name?: string | null;
+        };
+        LogEntry: {
+            agent_identity_uuid: string;
+            timestamp: number;
+            level: string;
+            message: string;
+            module: string;
+        };
+        Tag: {
+            name?: string;
+        };
+        Component: {
+            uuid?: string;
+            billing_type?: string;
+            type?: string;
+            name?: string;
+            measured_unit?: string;
+            description?: string;
+            article_code?: string;
+            limit_period?: string | null;
+            limit_amount?: number | null;
+            min_value?: number | null;
+            max_value?: number | null;
+            max_available_limit?: number | null;
+            default_limit?: number | null;
+            is_boolean?: boolean;
+            is_prepaid?: boolean;
+            min_prepaid_duration?: number | null;
+            max_prepaid_duration?: number | null;
+            prepaid_duration_step?: number | null;
+            min_renewal_duration?: number | null;
+            max_renewal_duration?: number | null;
+            renewal_duration_step?: number | null;
+        };
+        Customer: {
+            uuid?: string;
+            name?: string;
         };
     };
     responses: never;
@@ -3465,6 +3630,218 @@ export interface operations {
         responses: {
             /** @description OK */
             200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
+    listUserActions: {
+        parameters: {
+            query?: {
+                page?: components["parameters"]["page"];
+                page_size?: components["parameters"]["page_size"];
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["UserAction"][];
+                };
+            };
+        };
+    };
+    listProviderOfferings: {
+        parameters: {
+            query?: {
+                field?: components["parameters"]["field"];
+                page?: components["parameters"]["page"];
+                page_size?: components["parameters"]["page_size"];
+                tag_name?: string[];
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Offering"][];
+                };
+            };
+        };
+    };
+    listPublicOfferings: {
+        parameters: {
+            query?: {
+                field?: components["parameters"]["field"];
+                page?: components["parameters"]["page"];
+                page_size?: components["parameters"]["page_size"];
+                tag_name?: string[];
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Offering"][];
+                };
+            };
+        };
+    };
+    listCustomers: {
+        parameters: {
+            query?: {
+                field?: components["parameters"]["field"];
+                page?: components["parameters"]["page"];
+                page_size?: components["parameters"]["page_size"];
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Customer"][];
+                };
+            };
+        };
+    };
+    createComponent: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                uuid: components["parameters"]["uuid"];
+            };
+            cookie?: never;
+        };
+        requestBody?: {
+            content: {
+                "application/json": {
+                    /** @enum {string} */
+                    billing_type: "usage" | "limit" | "one";
+                    type: string;
+                    name: string;
+                    measured_unit?: string;
+                    description?: string;
+                    article_code?: string;
+                    limit_period?: string | null;
+                    limit_amount?: number | null;
+                    min_value?: number | null;
+                    max_value?: number | null;
+                    max_available_limit?: number | null;
+                    default_limit?: number | null;
+                    is_boolean?: boolean;
+                    is_prepaid?: boolean;
+                    min_prepaid_duration?: number | null;
+                    max_prepaid_duration?: number | null;
+                    prepaid_duration_step?: number | null;
+                    min_renewal_duration?: number | null;
+                    max_renewal_duration?: number | null;
+                    renewal_duration_step?: number | null;
+                };
+            };
+        };
+        responses: {
+            /** @description Created */
+            201: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
+    updateComponent: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                uuid: components["parameters"]["uuid"];
+            };
+            cookie?: never;
+        };
+        requestBody?: {
+            content: {
+                "application/json": {
+                    uuid: string;
+                    /** @enum {string} */
+                    billing_type: "usage" | "limit" | "one";
+                    type: string;
+                    name: string;
+                    measured_unit?: string;
+                    description?: string;
+                    article_code?: string;
+                    limit_period?: string | null;
+                    limit_amount?: number | null;
+                    min_value?: number | null;
+                    max_value?: number | null;
+                    max_available_limit?: number | null;
+                    default_limit?: number | null;
+                    is_boolean?: boolean;
+                    is_prepaid?: boolean;
+                    min_prepaid_duration?: number | null;
+                    max_prepaid_duration?: number | null;
+                    prepaid_duration_step?: number | null;
+                    min_renewal_duration?: number | null;
+                    max_renewal_duration?: number | null;
+                    renewal_duration_step?: number | null;
+                };
+            };
+        };
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
+    shipLogs: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: {
+            content: {
+                "application/json": components["schemas"]["LogEntry"][];
+            };
+        };
+        responses: {
+            /** @description Created */
+            201: {
                 headers: {
                     [name: string]: unknown;
                 };

@@ -1370,6 +1370,161 @@ paths:
         - $ref: '#/components/parameters/uuid'
       responses:
         '200': { description: OK }
+  /api/user-actions/:
+    get:
+      operationId: listUserActions
+      summary: List what waits for the token's user
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/UserAction' } }
+  /api/marketplace-provider-offerings/:
+    get:
+      operationId: listProviderOfferings
+      summary: List offerings as their provider
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/field'
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+        - {
+            name: tag_name,
+            in: query,
+            schema: { type: array, items: { type: string } },
+            x-since: 8.0.5,
+          }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/Offering' } }
+  /api/marketplace-public-offerings/:
+    get:
+      operationId: listPublicOfferings
+      summary: List offerings as a consumer
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/field'
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+        - {
+            name: tag_name,
+            in: query,
+            schema: { type: array, items: { type: string } },
+            x-since: 8.0.5,
+          }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/Offering' } }
+  /api/customers/:
+    get:
+      operationId: listCustomers
+      summary: List organisations
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/field'
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/Customer' } }
+  /api/marketplace-provider-offerings/{uuid}/create_offering_component/:
+    post:
+      operationId: createComponent
+      summary: Add a component to an offering
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [billing_type, type, name]
+              properties:
+                billing_type: { type: string, enum: [usage, limit, one], x-since: 7.9.8 }
+                type: { type: string, x-since: 7.9.8 }
+                name: { type: string, x-since: 7.9.8 }
+                measured_unit: { type: string, x-since: 7.9.8 }
+                description: { type: string, x-since: 7.9.8 }
+                article_code: { type: string, x-since: 7.9.8 }
+                limit_period: { type: string, nullable: true, x-since: 7.9.8 }
+                limit_amount: { type: integer, nullable: true, x-since: 7.9.8 }
+                min_value: { type: integer, nullable: true, x-since: 7.9.8 }
+                max_value: { type: integer, nullable: true, x-since: 7.9.8 }
+                max_available_limit: { type: integer, nullable: true, x-since: 7.9.8 }
+                default_limit: { type: integer, nullable: true, x-since: 7.9.8 }
+                is_boolean: { type: boolean, x-since: 7.9.8 }
+                is_prepaid: { type: boolean, x-since: 7.9.8 }
+                min_prepaid_duration: { type: integer, nullable: true, x-since: 7.9.8 }
+                max_prepaid_duration: { type: integer, nullable: true, x-since: 7.9.8 }
+                prepaid_duration_step: { type: integer, nullable: true, x-since: 8.1.0 }
+                min_renewal_duration: { type: integer, nullable: true, x-since: 8.1.0 }
+                max_renewal_duration: { type: integer, nullable: true, x-since: 8.1.0 }
+                renewal_duration_step: { type: integer, nullable: true, x-since: 8.1.0 }
+      responses:
+        '201': { description: Created }
+  /api/marketplace-provider-offerings/{uuid}/update_offering_component/:
+    post:
+      operationId: updateComponent
+      summary: Change a component
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [uuid, billing_type, type, name]
+              properties:
+                uuid: { type: string, x-since: 7.9.8 }
+                billing_type: { type: string, enum: [usage, limit, one], x-since: 7.9.8 }
+                type: { type: string, x-since: 7.9.8 }
+                name: { type: string, x-since: 7.9.8 }
+                measured_unit: { type: string, x-since: 7.9.8 }
+                description: { type: string, x-since: 7.9.8 }
+                article_code: { type: string, x-since: 7.9.8 }
+                limit_period: { type: string, nullable: true, x-since: 7.9.8 }
+                limit_amount: { type: integer, nullable: true, x-since: 7.9.8 }
+                min_value: { type: integer, nullable: true, x-since: 7.9.8 }
+                max_value: { type: integer, nullable: true, x-since: 7.9.8 }
+                max_available_limit: { type: integer, nullable: true, x-since: 7.9.8 }
+                default_limit: { type: integer, nullable: true, x-since: 7.9.8 }
+                is_boolean: { type: boolean, x-since: 7.9.8 }
+                is_prepaid: { type: boolean, x-since: 7.9.8 }
+                min_prepaid_duration: { type: integer, nullable: true, x-since: 7.9.8 }
+                max_prepaid_duration: { type: integer, nullable: true, x-since: 7.9.8 }
+                prepaid_duration_step: { type: integer, nullable: true, x-since: 8.1.0 }
+                min_renewal_duration: { type: integer, nullable: true, x-since: 8.1.0 }
+                max_renewal_duration: { type: integer, nullable: true, x-since: 8.1.0 }
+                renewal_duration_step: { type: integer, nullable: true, x-since: 8.1.0 }
+      responses:
+        '200': { description: OK }
+  /api/marketplace-site-agent-logs/:
+    post:
+      operationId: shipLogs
+      summary: Store log lines of an agent
+      x-since: 8.1.0
+      requestBody:
+        content:
+          application/json:
+            schema: { type: array, items: { $ref: '#/components/schemas/LogEntry' } }
+      responses:
+        '201': { description: Created }
 components:
   securitySchemes:
     token: { type: apiKey, in: header, name: Authorization, description: '`Token <API token>`' }
@@ -1453,12 +1608,6 @@ components:
         uuid: { type: string, x-since: 7.9.8 }
         name: { type: string, x-since: 7.9.8 }
         archived: { type: boolean, x-since: 7.9.8 }
-    Component:
-      type: object
-      properties:
-        type: { type: string, x-since: 7.9.8 }
-        billing_type: { type: string, x-since: 7.9.8 }
-        is_prepaid: { type: boolean, x-since: 7.9.8 }
     OptionForm:
       type: object
       properties:
@@ -1466,6 +1615,7 @@ components:
     PluginOptions:
       type: object
       properties:
+        disable_autoapprove: { type: boolean, x-since: 7.9.8 }
         create_orders_on_resource_option_change: { type: boolean, x-since: 7.9.8 }
         can_restore_resource: { type: boolean, x-since: 7.9.8 }
         username_generation_policy: { type: string, x-since: 7.9.8 }
@@ -1474,6 +1624,11 @@ components:
       type: object
       properties:
         uuid: { type: string, x-since: 7.9.8 }
+        name: { type: string, x-since: 7.9.8 }
+        type: { type: string, x-since: 7.9.8 }
+        state: { type: string, x-since: 7.9.8 }
+        tags:
+          { type: array, items: { allOf: [{ $ref: '#/components/schemas/Tag' }] }, x-since: 8.0.5 }
         customer_uuid: { type: string, nullable: true, x-since: 7.9.8 }
         plans:
           { type: array, items: { allOf: [{ $ref: '#/components/schemas/Plan' }] }, x-since: 7.9.8 }
@@ -1506,10 +1661,12 @@ components:
       type: object
       properties:
         scope_uuid: { type: string, x-since: 7.9.8 }
+        role_name: { type: string, x-since: 7.9.8 }
     CurrentUser:
       type: object
       properties:
         uuid: { type: string, x-since: 7.9.8 }
+        username: { type: string, x-since: 7.9.8 }
         is_staff: { type: boolean, x-since: 7.9.8 }
         managed_isds: { x-since: 8.0.5 }
         permissions:
@@ -1653,3 +1810,53 @@ components:
       properties:
         uuid: { type: string, x-since: 8.1.0 }
         code: { type: string, x-since: 8.1.0 }
+    UserAction:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        title: { type: string, x-since: 7.9.8 }
+        urgency: { type: string, x-since: 7.9.8 }
+        project_name: { type: string, nullable: true, x-since: 7.9.8 }
+        resource_name: { type: string, nullable: true, x-since: 7.9.8 }
+    LogEntry:
+      type: object
+      required: [agent_identity_uuid, timestamp, level, message, module]
+      properties:
+        agent_identity_uuid: { type: string, x-since: 8.1.0 }
+        timestamp: { type: number, x-since: 8.1.0 }
+        level: { type: string, x-since: 8.1.0 }
+        message: { type: string, x-since: 8.1.0 }
+        module: { type: string, x-since: 8.1.0 }
+    Tag:
+      type: object
+      properties:
+        name: { type: string, x-since: 8.0.5 }
+    Component:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        billing_type: { type: string, x-since: 7.9.8 }
+        type: { type: string, x-since: 7.9.8 }
+        name: { type: string, x-since: 7.9.8 }
+        measured_unit: { type: string, x-since: 7.9.8 }
+        description: { type: string, x-since: 7.9.8 }
+        article_code: { type: string, x-since: 7.9.8 }
+        limit_period: { type: string, nullable: true, x-since: 7.9.8 }
+        limit_amount: { type: integer, nullable: true, x-since: 7.9.8 }
+        min_value: { type: integer, nullable: true, x-since: 7.9.8 }
+        max_value: { type: integer, nullable: true, x-since: 7.9.8 }
+        max_available_limit: { type: integer, nullable: true, x-since: 7.9.8 }
+        default_limit: { type: integer, nullable: true, x-since: 7.9.8 }
+        is_boolean: { type: boolean, x-since: 7.9.8 }
+        is_prepaid: { type: boolean, x-since: 7.9.8 }
+        min_prepaid_duration: { type: integer, nullable: true, x-since: 7.9.8 }
+        max_prepaid_duration: { type: integer, nullable: true, x-since: 7.9.8 }
+        prepaid_duration_step: { type: integer, nullable: true, x-since: 8.1.0 }
+        min_renewal_duration: { type: integer, nullable: true, x-since: 8.1.0 }
+        max_renewal_duration: { type: integer, nullable: true, x-since: 8.1.0 }
+        renewal_duration_step: { type: integer, nullable: true, x-since: 8.1.0 }
+    Customer:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        name: { type: string, x-since: 7.9.8 }

@@ -4,6 +4,7 @@ export { z } from 'zod';
 export { ComponentMap, sameLimits } from './backend/components.js';
 export type * from './backend/details.js';
 export type * from './backend/events.js';
+export type * from './backend/inspection.js';
 export type * from './backend/members.js';
 export type * from './backend/model.js';
 export type * from './backend/orders.js';
@@ -20,10 +21,20 @@ export { eachAtOnce } from './engine/each.js';
 export { lazy } from './engine/lazy.js';
 export { done, failed, tryAgain, waiting, worstOf } from './engine/outcome.js';
 export type { Done, Failed, Outcome, TryAgain, Waiting } from './engine/outcome.js';
+export { suggest } from './engine/spelling.js';
 
 export { ExplainedError, messageOf } from './telemetry/errors.js';
 export type { Logger } from './telemetry/logger.js';
 
+export {
+  check,
+  checkBroker,
+  checkConnection,
+  checking,
+  checkUserActions,
+  tokenUser,
+} from './waldur/checks.js';
+export type { Check, TokenUser } from './waldur/checks.js';
 export type { WaldurClient } from './waldur/client.js';
 export type { Connection } from './waldur/connection.js';
 export { CannotTell, Refused, WaldurError } from './waldur/errors.js';
@@ -32,4 +43,4 @@ export { brokerUrl, type Subscription, type WaldurEvent } from './waldur/events.
 export { Release } from './waldur/release.js';
 export { readUsageRows, type UsageRows } from './waldur/usage-rows.js';
 export type { ReplySchema } from './waldur/contract.js';
-export { dashed, field, isRecord, parseUuid } from './waldur/values.js';
+export { dashed, field, isRecord, OPEN_ORDER_STATES, parseUuid } from './waldur/values.js';

@@ -5,20 +5,25 @@ import {
   type WaldurEvent,
 } from 'waldur-site-agent/plugin';
 import { isOpen } from './orders/target-orders.js';
+import type { Settings } from './settings.js';
 import type { Target } from './target.js';
+
+/** From B's own settings alone: A's broker must never get B's token. */
+export function brokerUrlOf(settings: Settings): string {
+  return brokerUrl(settings.target_api_url, {
+    useTls: settings.target_websocket_use_tls ?? settings.target_api_url.startsWith('https:'),
+    host: settings.target_stomp_ws_host,
+    port: settings.target_stomp_ws_port,
+    path: settings.target_stomp_ws_path,
+  });
+}
 
 export function createEventBackend({ context, settings, waldur }: Target): EventBackend {
   return {
     listen(hints) {
-      const baseUrl = settings.target_api_url;
       context.subscribe({
         waldur,
-        brokerUrl: brokerUrl(baseUrl, {
-          useTls: settings.target_websocket_use_tls ?? baseUrl.startsWith('https:'),
-          host: settings.target_stomp_ws_host,
-          port: settings.target_stomp_ws_port,
-          path: settings.target_stomp_ws_path,
-        }),
+        brokerUrl: brokerUrlOf(settings),
         offeringUuid: settings.target_offering_uuid,
         customerUuid: settings.target_customer_uuid,
         identity: context.identityOn(

@@ -1,6 +1,8 @@
 import { definePlugin } from 'waldur-site-agent/plugin';
 import { createDetailsBackend } from './details/index.js';
 import { createEventBackend } from './events.js';
+import { audit } from './inspection/audit.js';
+import { diagnose } from './inspection/diagnosis.js';
 import { IdentityBridge } from './members/bridge.js';
 import { createMemberBackend } from './members/index.js';
 import { createUsernameBackend } from './members/profiles.js';
@@ -31,6 +33,10 @@ export default definePlugin({
       members: createMemberBackend(target, bridge),
       usernames: createUsernameBackend(target, bridge),
       details: createDetailsBackend(target),
+      inspection: {
+        diagnose: (expected) => diagnose(target, expected),
+        audit: (scope) => audit(target, scope),
+      },
       ...(settings.target_stomp_enabled && { events: createEventBackend(target) }),
     };
   },

@@ -6,6 +6,7 @@ import {
   MINUTE,
   parseUuid,
   Release,
+  tokenUser,
   z,
   type BackendContext,
   type ReplySchema,
@@ -14,13 +15,19 @@ import {
 import type { Settings } from './settings.js';
 
 const offeringRow = z.object({
+  name: z.string(),
+  type: z.string(),
+  state: z.string(),
   plans: z.array(
     z.object({ uuid: field.uuid, name: z.string(), archived: z.boolean().optional() }),
   ),
-  components: z.array(z.object({ type: z.string(), is_prepaid: z.boolean().optional() })),
+  components: z.array(
+    z.object({ type: z.string(), billing_type: z.string(), is_prepaid: z.boolean().optional() }),
+  ),
   resource_options: z.object({ options: field.object.optional() }).nullable(),
   plugin_options: z.object({
     create_orders_on_resource_option_change: z.boolean().nullish(),
+    disable_autoapprove: z.boolean().nullish(),
     can_restore_resource: z.boolean().nullish(),
   }),
 });
@@ -34,11 +41,6 @@ const resourceRow = z.object({
   plan_uuid: field.uuid.nullish(),
 });
 
-const userRow = z.object({
-  is_staff: z.boolean(),
-  permissions: z.array(z.object({ scope_uuid: field.text.default('') })),
-});
-
 /** Up to here, asking for each costs less than listing the offering. */
 const FEW_RESOURCES = 8;
 
@@ -50,7 +52,7 @@ export type TargetResource = z.output<typeof resourceRow>;
 /** B as one offering sees it: its client, its settings, and the reads that every part needs. */
 export class Target {
   readonly settings: Settings;
-  readonly #release: Release;
+  readonly release: Release;
   readonly #offering: Cache<TargetOffering>;
 
   constructor(
@@ -58,16 +60,20 @@ export class Target {
     readonly waldur: WaldurClient,
   ) {
     this.settings = context.settings;
-    this.#release = new Release(waldur, context.clock);
+    this.release = new Release(waldur, context.clock);
     this.#offering = new Cache(context.clock, MINUTE);
+  }
+
+  findOffering(): Promise<TargetOffering | undefined> {
+    const path = { uuid: this.settings.target_offering_uuid };
+    return this.waldur.find('/api/marketplace-public-offerings/{uuid}/', { path }, offeringRow);
   }
 
   /** Up to a minute old, so nothing may be refused on the strength of it. */
   recentOffering(): Promise<TargetOffering> {
     const uuid = this.settings.target_offering_uuid;
     return this.#offering.get(uuid, async () => {
-      const path = '/api/marketplace-public-offerings/{uuid}/';
-      const offering = await this.waldur.find(path, { path: { uuid } }, offeringRow);
+      const offering = await this.findOffering();
       if (offering) return offering;
       throw new ExplainedError(
         `The target Waldur shows no offering ${uuid}. Check target_offering_uuid, and that the offering is active.`,
@@ -142,12 +148,10 @@ export class Target {
         { path: { uuid } },
         z.object({ uuid: field.uuid }),
       ),
-      this.waldur.get('/api/users/me/', {}, userRow),
+      tokenUser(this.waldur),
     ]);
     // A role in one of its projects shows the organisation, but not its other projects.
-    const seesAllOfIt =
-      user.is_staff || user.permissions.some(({ scope_uuid }) => parseUuid(scope_uuid) === uuid);
-    if (customer && seesAllOfIt) return;
+    if (customer && (user.isStaff || user.rolesIn(uuid).length > 0)) return;
     throw new ExplainedError(
       `The token has no role in organisation ${uuid} on the target Waldur. Check target_customer_uuid, and that the token's user owns it.`,
     );
@@ -155,7 +159,7 @@ export class Target {
 
   async setEndDate(uuid: string, endDate: string | null): Promise<void> {
     const input = { path: { uuid }, body: { end_date: endDate } };
-    await ((await this.#release.isAtLeast('8.0.7'))
+    await ((await this.release.isAtLeast('8.0.7'))
       ? this.waldur.write('post', '/api/marketplace-resources/{uuid}/set_end_date/', input)
       : this.waldur.write('patch', '/api/marketplace-resources/{uuid}/', input));
   }

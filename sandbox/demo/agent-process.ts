@@ -21,7 +21,13 @@ export async function startAgent(mode: string, config: object): Promise<AgentPro
   const periods = PERIODS.map(
     (name) => [`WALDUR_SITE_AGENT_${name}_PERIOD_MINUTES`, '0.005'] as const,
   );
-  const env = { ...process.env, ...Object.fromEntries(periods), no_proxy: '*', NO_PROXY: '*' };
+  const env = {
+    ...process.env,
+    ...Object.fromEntries(periods),
+    WALDUR_SITE_AGENT_HEARTBEAT_PATH: path.join(folder, 'heartbeat'),
+    no_proxy: '*',
+    NO_PROXY: '*',
+  };
   const child = spawn(process.execPath, [EXECUTABLE, '-m', mode, '-c', file], { env });
   const closed = once(child, 'close');
   let output = '';

@@ -10,6 +10,7 @@ import type { OptionalSteps } from '../waldur/optional-steps.js';
 import type { ComponentMap } from './components.js';
 import type { DetailsBackend } from './details.js';
 import type { EventBackend } from './events.js';
+import type { InspectionBackend } from './inspection.js';
 import type { MemberBackend, UsernameBackend } from './members.js';
 import type { OrderBackend } from './orders.js';
 import type { ProjectGuard } from './project-guard.js';
@@ -25,6 +26,7 @@ export interface Backend {
   usernames?: UsernameBackend;
   details?: DetailsBackend;
   events?: EventBackend;
+  inspection?: InspectionBackend;
 }
 
 export interface BackendContext<Settings> {

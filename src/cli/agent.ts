@@ -1,8 +1,10 @@
+import type { Offering } from '../config/offering.js';
 import { MINUTE } from '../engine/clock.js';
 import { registrationJob } from '../processors/registration.js';
 import { verificationJob } from '../processors/verification.js';
 import { listenToBackends, listenToSource } from './listening.js';
-import { dutiesOf, type Drive, type Mode } from './modes.js';
+import { dutiesOf, type Drive, type Duties, type Mode } from './modes.js';
+import { shipLogs } from './operations.js';
 import { createProcessors, type Processors } from './processors.js';
 import type { Runtime } from './runtime.js';
 import { ServedOffering } from './served-offering.js';
@@ -19,17 +21,22 @@ export function prepareOfferings(runtime: Runtime): PreparedOffering[] {
   for (const { file, line, key, message } of config.warnings) {
     log.warn({ file, line, key, reason: `${key} ${message}` }, 'Config warning');
   }
-  return config.offerings.map((offering) => {
+  const prepare = (offering: Offering) => {
     const served = new ServedOffering(offering, runtime);
     return { served, processors: createProcessors(runtime, served) };
-  });
+  };
+  // They do no work here, but have a say in who stays in a project that they share with ours.
+  for (const offering of config.unselected)
+    if (offering.settings.membership_sync_backend) prepare(offering);
+  return config.offerings.map(prepare);
 }
 
-/** Queues the work of one mode for every offering. It runs until the queue drains or stops. */
-export function startAgent(runtime: Runtime, mode: Mode): void {
+/** Queues the work of one mode, and returns the offerings that have any. */
+export function startAgent(runtime: Runtime, mode: Mode): ServedOffering[] {
   const offerings = prepareOfferings(runtime);
-  runtime.log.info({ mode, version: VERSION, offerings: offerings.length }, 'Agent started');
-  for (const offering of offerings) serve(runtime, offering, mode);
+  const names = offerings.map(({ served }) => served.context.name);
+  runtime.log.info({ mode, version: VERSION, offerings: names }, 'Agent started');
+  return offerings.filter((offering) => serve(runtime, offering, mode)).map(({ served }) => served);
 }
 
 /** What Waldur's list of site agents calls each part, and the key that names its backend. */
@@ -39,8 +46,10 @@ const PARTS = [
   ['membership', 'OfferingMembershipProcessor', 'membership_sync_backend'],
 ] as const;
 
-function serve(runtime: Runtime, { served, processors }: PreparedOffering, mode: Mode): void {
-  const { queue, events, options } = runtime;
+/** False if the mode has nothing to do for the offering. */
+function serve(runtime: Runtime, prepared: PreparedOffering, mode: Mode): boolean {
+  const { queue, options } = runtime;
+  const { served, processors } = prepared;
   const { context, identity } = served;
   const { settings } = served.offering;
   const duties = dutiesOf(mode, settings);
@@ -48,28 +57,38 @@ function serve(runtime: Runtime, { served, processors }: PreparedOffering, mode:
   if (active.length === 0) {
     const cure = 'Check its stomp_enabled and *_backend keys, or use the mode "all".';
     context.log.warn({ mode, cure }, 'This mode has nothing to do for the offering');
-    return;
+    return false;
   }
 
   for (const [part] of active) processors[part]?.sweep();
+  queue.add(verificationJob(context, served.backends));
+  if (options.dryRun) return true;
+
   const shown = active.map(([, name, key]) => ({
     name,
     backend_type: settings[key] ?? settings.backend_type,
     backend_version: VERSION,
   }));
-  queue.add(verificationJob(context, served.backends));
   const registration = registrationJob(context, { identity, mode, processors: shown });
   queue.add(registration);
-  if (options.once || (mode !== 'all' && mode !== 'event_process')) return;
+  shipLogs(runtime, served);
+  // Repairing an event queue takes the identity with it, and so its services.
+  const registerAgain = () => queue.add(registration, MINUTE);
+  if (!options.once && (mode === 'all' || mode === 'event_process'))
+    listen(prepared, duties, registerAgain);
+  return true;
+}
 
+function listen(
+  { served, processors }: PreparedOffering,
+  duties: Duties,
+  onLive: () => void,
+): void {
   const where = (isDriven: (drive: Drive) => boolean) => ({
     orders: isDriven(duties.orders) ? processors.orders : undefined,
     membership: isDriven(duties.membership) ? processors.membership : undefined,
   });
   const [running, listening] = [where(Boolean), where((drive) => drive === 'events')];
   if (running.orders ?? running.membership) listenToBackends(served, running);
-  // Repairing a queue takes the identity with it, and so its services.
-  const registerAgain = () => queue.add(registration, MINUTE);
-  if (listening.orders ?? listening.membership)
-    listenToSource(events, served, listening, registerAgain);
+  if (listening.orders ?? listening.membership) listenToSource(served, listening, onLive);
 }

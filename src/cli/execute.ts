@@ -1,26 +1,44 @@
 import { CommanderError, type Command } from 'commander';
+import { ConfigError } from '../config/findings.js';
 import { ExplainedError } from '../telemetry/errors.js';
 import { printable } from '../telemetry/terminal.js';
 
 const BAD_USAGE = 2;
 
 /** Runs a command as the process's whole job. Bad flags exit 2, and an explained failure 1. */
-export async function execute(command: Command): Promise<never> {
-  for (const each of [command, ...command.commands])
+export async function execute(command: Command, subcommands: Command[] = []): Promise<never> {
+  let chosen = command;
+  for (const each of subcommands) command.addCommand(each).enablePositionalOptions();
+  for (const each of [command, ...subcommands])
     each.exitOverride().showHelpAfterError('Try --help.');
+  command.hook('preAction', (_, action) => inheritFlags(command, (chosen = action)));
   // A reader that goes away, such as `head`, must not stop a step halfway.
   process.stdout.on('error', () => undefined);
   try {
     await command.parseAsync();
   } catch (error) {
     if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : BAD_USAGE;
-    else if (error instanceof ExplainedError) {
-      process.stderr.write(`${error.message.split('\n').map(printable).join('\n')}\n`);
-      process.exitCode = 1;
-    } else throw error;
+    else if (error instanceof ExplainedError) explain(error, chosen.opts().json === true);
+    else throw error;
   }
   await Promise.all([process.stdout, process.stderr].map(flushed));
   process.exit();
+}
+
+/** Lets `-c config.yaml status` mean what `status -c config.yaml` does. */
+function inheritFlags(parent: Command, child: Command): void {
+  for (const [name, value] of Object.entries(parent.opts())) {
+    const isGiven = (command: Command) => command.getOptionValueSource(name) === 'cli';
+    if (isGiven(parent) && !isGiven(child)) child.setOptionValue(name, value);
+  }
+}
+
+function explain(error: ExplainedError, asJson: boolean): void {
+  process.exitCode = 1;
+  const findings =
+    error instanceof ConfigError ? error.findings : [{ severity: 'error', message: error.message }];
+  if (asJson) console.log(JSON.stringify({ ok: false, findings }, null, 2));
+  else console.error(error.message.split('\n').map(printable).join('\n'));
 }
 
 function flushed(stream: NodeJS.WriteStream): Promise<unknown> {

@@ -1,4 +1,5 @@
 import type { BackendHints } from '../backend/events.js';
+import { brokerUrlOf } from '../config/offering.js';
 import {
   MEMBERSHIP_EVENTS,
   ORDER_EVENTS,
@@ -7,7 +8,6 @@ import {
 } from '../events/routing.js';
 import type { MembershipProcessor } from '../processors/membership/processor.js';
 import type { OrderProcessor } from '../processors/orders/processor.js';
-import { brokerUrl, type EventSource } from '../waldur/events.js';
 import type { ServedOffering } from './served-offering.js';
 
 /** The processors that events drive. */
@@ -30,7 +30,6 @@ export function listenToBackends(served: ServedOffering, listening: Listening): 
 
 /** Feeds A's events to an offering's processors. `onLive` runs after each connect. */
 export function listenToSource(
-  events: EventSource,
   served: ServedOffering,
   listening: Listening,
   onLive: () => void,
@@ -47,14 +46,9 @@ export function listenToSource(
     offeringUsers: () => membership?.accountsChanged(),
     everything: () => sweep(listening),
   };
-  events.subscribe({
+  served.subscribe({
     waldur: context.source,
-    brokerUrl: brokerUrl(settings.waldur_api_url, {
-      useTls: settings.websocket_use_tls,
-      host: settings.stomp_ws_host,
-      port: settings.stomp_ws_port,
-      path: settings.stomp_ws_path,
-    }),
+    brokerUrl: brokerUrlOf(settings),
     offeringUuid: context.offeringUuid,
     identity,
     objectTypes: [

@@ -4,9 +4,11 @@ import { SECOND, systemClock, type Clock } from '../engine/clock.js';
 import { WorkQueue } from '../engine/work-queue.js';
 import { EventHub } from '../events/hub.js';
 import { SharedProjects } from '../processors/membership/shared-projects.js';
-import { createLogger, writeTo, type Logger } from '../telemetry/logger.js';
+import { createLogger, writeTo, type Logger, type LogSink } from '../telemetry/logger.js';
+import { noMetrics, type Metrics } from '../telemetry/metrics.js';
 import { Secrets } from '../telemetry/secrets.js';
 import { WaldurClients } from '../waldur/clients.js';
+import { DryRun } from '../waldur/dry-run.js';
 import type { EventSource } from '../waldur/events.js';
 import { Network, type Transport } from '../waldur/network.js';
 import { VERSION } from './version.js';
@@ -17,6 +19,7 @@ export interface RuntimeOptions {
   once?: boolean | undefined;
   dryRun?: boolean | undefined;
   resourcePrefix?: string | undefined;
+  metrics?: Metrics | undefined;
   clock?: Clock;
   transport?: Transport;
   events?: EventSource;
@@ -30,6 +33,8 @@ export interface Runtime {
   clock: Clock;
   startedAt: number;
   log: Logger;
+  sinks: LogSink[];
+  metrics: Metrics;
   secrets: Secrets;
   network: Network;
   clients: WaldurClients;
@@ -43,25 +48,38 @@ export interface Runtime {
 const WORKERS_PER_REQUEST_SLOT = 3;
 
 export function createRuntime(config: Config, options: RuntimeOptions): Runtime {
-  const { purpose, once, clock = systemClock, writeLog = writeTo(process.stdout) } = options;
+  const {
+    purpose,
+    once,
+    dryRun,
+    metrics = noMetrics,
+    clock = systemClock,
+    writeLog = writeTo(process.stdout),
+  } = options;
   const { settings } = config;
   const secrets = new Secrets();
   for (const secret of config.secrets) secrets.add(secret);
-  const log = createLogger({ level: settings.log_level, secrets, write: writeLog });
+  const sinks: LogSink[] = [];
+  const level = dryRun && settings.log_level !== 'DEBUG' ? 'INFO' : settings.log_level;
+  const logger = createLogger({ level, secrets, sinks, write: writeLog });
+  const log = dryRun ? logger.child({ dry_run: true }) : logger;
   const network = new Network(settings.global_proxy);
   const clients = new WaldurClients({
     transport: options.transport ?? network.transport,
     clock,
     secrets,
-    dryRun: options.dryRun ?? false,
+    metrics,
+    dryRun: dryRun ? new DryRun() : undefined,
     timeoutMs: settings.request_timeout_seconds * SECOND,
     maxConcurrentRequests: settings.max_concurrent_requests,
     userAgent: `waldur-site-agent-${purpose.replaceAll('_', '-')}/${VERSION}`,
   });
   const heartbeatMs = Math.round(settings.stomp_heartbeat_seconds * SECOND);
-  const events = options.events ?? new EventHub({ network, clock, log, heartbeatMs });
+  const events = options.events ?? new EventHub({ network, clock, log, metrics, heartbeatMs });
   const workersPerLane = settings.max_concurrent_requests * WORKERS_PER_REQUEST_SLOT;
-  const queue = new WorkQueue({ clock, workersPerLane, once });
+  const queue = new WorkQueue({ clock, workersPerLane, once, hurried: dryRun });
+  for (const state of ['ready', 'running', 'retrying'] as const)
+    metrics.watch('queue_jobs', { state }, () => queue.depth()[state]);
   const projects = new ProjectGuard(clock);
   return {
     config,
@@ -69,6 +87,8 @@ export function createRuntime(config: Config, options: RuntimeOptions): Runtime 
     clock,
     startedAt: clock.now(),
     log,
+    sinks,
+    metrics,
     secrets,
     network,
     clients,

@@ -5,7 +5,8 @@ import type { OfferingContext } from '../processors/context.js';
 import { ExplainedError } from '../telemetry/errors.js';
 import { Notices } from '../telemetry/notices.js';
 import type { WaldurClient } from '../waldur/client.js';
-import type { Connection } from '../waldur/connection.js';
+import type { Connection, Side } from '../waldur/connection.js';
+import type { EventSource, Subscription } from '../waldur/events.js';
 import { AgentIdentity } from '../waldur/identity.js';
 import { OptionalSteps } from '../waldur/optional-steps.js';
 import type { Runtime } from './runtime.js';
@@ -17,6 +18,9 @@ type Capability = Exclude<keyof Backend, 'verify'>;
 export class ServedOffering {
   readonly context: OfferingContext;
   readonly identity: AgentIdentity;
+  /** The sides that should be sending events, and are not. */
+  readonly downLinks = new Set<Side>();
+  readonly #events: EventSource;
   readonly #backends = new Map<string, Backend>();
 
   constructor(
@@ -26,6 +30,7 @@ export class ServedOffering {
       options,
       clock,
       log: rootLog,
+      metrics,
       secrets,
       clients,
       events,
@@ -36,6 +41,7 @@ export class ServedOffering {
   ) {
     const { id, uuid, components } = offering;
     const { name, waldur_offering_uuid } = offering.settings;
+    this.#events = events;
     const log = rootLog.child({ offering: name });
     const connect = (connection: Connection) => clients.connect(connection, id, log);
     const source = connect(offering.source);
@@ -44,6 +50,8 @@ export class ServedOffering {
     const exposesDetails = config.settings.expose_backend_error_details;
     this.context = {
       id,
+      name,
+      metrics,
       offeringUuid: uuid,
       resourcePrefix: options.resourcePrefix ?? '',
       source,
@@ -62,7 +70,7 @@ export class ServedOffering {
     const identityOn = (waldur: WaldurClient, offeringUuid: string) =>
       new AgentIdentity(waldur, { offeringUuid, version: VERSION, startedAt });
     this.identity = identityOn(source, waldur_offering_uuid);
-    const subscribe = events.subscribe.bind(events);
+    const subscribe = this.subscribe.bind(this);
     const shared = {
       offering: { name, uuid },
       components,
@@ -90,6 +98,18 @@ export class ServedOffering {
     name: Name,
   ): Backend[Name] {
     return this.#backends.get(backend ?? '')?.[name];
+  }
+
+  subscribe(subscription: Subscription): void {
+    const { metrics, name: offering } = this.context;
+    const { side } = subscription.waldur.connection;
+    this.downLinks.add(side);
+    metrics.watch('event_link_up', { offering, side }, () => Number(!this.downLinks.has(side)));
+    const onLiveness = (isLive: boolean) => {
+      this.downLinks[isLive ? 'delete' : 'add'](side);
+      subscription.onLiveness(isLive);
+    };
+    this.#events.subscribe({ ...subscription, onLiveness });
   }
 
   get backends(): Backend[] {

@@ -9,9 +9,10 @@ export const PERIOD_VARIABLES = {
   report: ['WALDUR_SITE_AGENT_REPORT_PERIOD_MINUTES', 30],
   membership: ['WALDUR_SITE_AGENT_MEMBERSHIP_SYNC_PERIOD_MINUTES', 5],
   reconciliation: ['WALDUR_SITE_AGENT_RECONCILIATION_PERIOD_MINUTES', 60],
+  stuck: ['WALDUR_SITE_AGENT_STOMP_HANDLER_STUCK_AFTER_MINUTES', 30],
 } as const;
 
-/** In milliseconds, from the end of one pass to the start of the next. */
+/** In milliseconds: from the end of one pass to the next, and until a silent step counts as stuck. */
 export type Periods = Record<keyof typeof PERIOD_VARIABLES, number>;
 
 export function readPeriods(environment: Environment, findings: Findings): Periods {

@@ -1,9 +1,11 @@
-import { ConfigError, Findings, type Finding } from './findings.js';
+import { suggest } from '../engine/spelling.js';
+import { ConfigError, Findings, type Finding, type Path } from './findings.js';
 import { readOffering, type Loading, type Offering } from './offering.js';
 import { checkProxyVariables, readPeriods, type Periods } from './environment.js';
 import { Reader } from './reader.js';
 import type { Environment } from './scalars.js';
 import { configSchema, type Settings } from './schema.js';
+import { isNamed, shardOf, type Shard } from './selection.js';
 import { shapeOf } from './shape.js';
 import { readTextFile, UnreadableFile } from './text-file.js';
 import { validate } from './validate.js';
@@ -12,7 +14,10 @@ import { parseTree, type Tree } from './yaml-tree.js';
 export interface Config {
   /** The top-level keys of the config file. */
   settings: Settings;
+  /** Those that this process serves. */
   offerings: Offering[];
+  /** Those of the others that can be loaded. They may share projects with ours. */
+  unselected: Offering[];
   periods: Periods;
   secrets: string[];
   warnings: Finding[];
@@ -20,6 +25,9 @@ export interface Config {
 
 export interface LoadOptions {
   environment?: Environment;
+  /** Names or UUIDs. What is wrong with any other offering is not reported. */
+  offerings?: string[] | undefined;
+  shard?: Shard | undefined;
 }
 
 const settingsSchema = configSchema.omit({ offerings: true });
@@ -39,7 +47,7 @@ export async function loadConfig(file: string, options: LoadOptions = {}): Promi
 export async function parseConfig(
   text: string,
   file: string,
-  { environment = process.env }: LoadOptions = {},
+  { environment = process.env, offerings: wanted, shard }: LoadOptions = {},
 ): Promise<Config> {
   const findings: Findings = new Findings(file);
   const tree = parseTree(text, findings);
@@ -57,40 +65,114 @@ export async function parseConfig(
     [],
     findings,
   );
-  const offerings = await readOfferings(tree.get('offerings'), { reader, findings });
+  const scratch = new Findings(file);
+  const lenient = { findings: scratch, reader: new Reader(scratch, environment) };
+  const { named, others } = await readOfferings(
+    tree.get('offerings'),
+    wanted,
+    { reader, findings },
+    lenient,
+  );
+  const isOurs = ({ uuid }: Offering) => !shard || shardOf(uuid, shard.count) === shard.index;
+  const [offerings, unselected] = [
+    named.filter(isOurs),
+    [...others, ...named.filter((each) => !isOurs(each))],
+  ];
   const proxies = settings?.global_proxy
     ? [settings.global_proxy]
     : checkProxyVariables(environment, findings);
   const periods = readPeriods(environment, findings);
 
   if (!settings || findings.hasErrorsUnder([])) throw new ConfigError(findings.inFileOrder());
-  const secrets = [...reader.secrets, ...proxies.map((url) => new URL(url).password)];
-  return { settings, offerings, periods, secrets, warnings: findings.inFileOrder() };
+  const secrets = [
+    ...reader.secrets,
+    ...lenient.reader.secrets,
+    ...proxies.map((url) => new URL(url).password),
+  ];
+  return { settings, offerings, unselected, periods, secrets, warnings: findings.inFileOrder() };
 }
 
-async function readOfferings(tree: Tree | undefined, loading: Loading): Promise<Offering[]> {
-  const { findings } = loading;
-  if (!Array.isArray(tree) || tree.length === 0) {
+/** For commands that run before there is a config file. */
+export function emptyConfig(): Config {
+  const periods = readPeriods({}, new Findings(''));
+  return {
+    settings: settingsSchema.parse({}),
+    offerings: [],
+    unselected: [],
+    periods,
+    secrets: [],
+    warnings: [],
+  };
+}
+
+async function readOfferings(
+  tree: Tree | undefined,
+  wanted: string[] | undefined,
+  strict: Loading,
+  lenient: Loading,
+) {
+  const { findings } = strict;
+  const items = Array.isArray(tree) ? tree : [];
+  if (items.length === 0) {
     findings.error(
       ['offerings'],
       'must be a list of at least one offering, each starting with "- name:".',
     );
-    return [];
   }
-  const offerings: Offering[] = [];
-  const firstLines = new Map<string, number | undefined>();
-  for (const [index, item] of tree.entries()) {
-    const offering = await readOffering(item, ['offerings', index], loading);
+  const labels = items.map((item) => labelOf(item, lenient));
+  for (const name of wanted?.filter((each) => !labels.some((label) => isNamed(each, label))) ??
+    []) {
+    findings.error(
+      [],
+      `--offering ${name} is not in the file. ${suggest(
+        name,
+        labels.map((label) => String(label.name)),
+      )}`,
+    );
+  }
+
+  const [named, others]: [Offering[], Offering[]] = [[], []];
+  const earlier = new Map<Offering, Path>();
+  for (const [index, item] of items.entries()) {
+    const isWanted = wanted?.some((name) => isNamed(name, labelOf(item, lenient))) ?? true;
+    const offering = await readOffering(item, ['offerings', index], isWanted ? strict : lenient);
     if (!offering) continue;
-    const at = ['offerings', index, 'waldur_offering_uuid'];
-    if (firstLines.has(offering.id)) {
-      const first = String(firstLines.get(offering.id));
-      findings.error(
-        at,
-        `lists the same offering twice, here and on line ${first}. Merge the two into one.`,
-      );
-    } else firstLines.set(offering.id, findings.lineOf(at));
-    offerings.push(offering);
+    checkUnique(offering, ['offerings', index], earlier, findings);
+    (isWanted ? named : others).push(offering);
   }
-  return offerings;
+  return { named, others };
+}
+
+function labelOf(item: Tree, { reader }: Loading): { name: unknown; uuid: unknown } {
+  const read = (key: string) => {
+    const value = item instanceof Map ? item.get(key) : undefined;
+    return value && reader.read(value, { type: 'string' }, [key]);
+  };
+  return { name: read('name'), uuid: read('waldur_offering_uuid') };
+}
+
+function checkUnique(
+  offering: Offering,
+  at: Path,
+  earlier: Map<Offering, Path>,
+  findings: Findings,
+): void {
+  for (const [other, otherAt] of earlier) {
+    const line = (key: string) => String(findings.lineOf([...otherAt, key]));
+    if (other.id === offering.id) {
+      const key = 'waldur_offering_uuid';
+      findings.error(
+        [...at, key],
+        `lists the same offering twice, here and on line ${line(key)}. Merge the two into one.`,
+      );
+      return;
+    }
+    if (other.settings.name === offering.settings.name) {
+      findings.warn(
+        [...at, 'name'],
+        `is also used on line ${line('name')}, so logs and metrics cannot tell the two apart. Rename one.`,
+      );
+    }
+  }
+  earlier.set(offering, at);
 }

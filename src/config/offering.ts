@@ -3,6 +3,7 @@ import { loadPlugin } from '../backend/loading.js';
 import type { Plugin } from '../backend/plugin.js';
 import { messageOf } from '../telemetry/errors.js';
 import type { Connection, Credentials } from '../waldur/connection.js';
+import { brokerUrl } from '../waldur/events.js';
 import { field, isRecord } from '../waldur/values.js';
 import type { Findings, Path } from './findings.js';
 import type { Reader } from './reader.js';
@@ -197,4 +198,20 @@ async function readPlugins(
     if (settings) configured.set(name, { plugin, settings });
   }
   return configured;
+}
+
+export function brokerUrlOf(settings: OfferingSettings): string {
+  const {
+    waldur_api_url: api,
+    stomp_ws_host: host,
+    stomp_ws_port: port,
+    stomp_ws_path: path,
+  } = settings;
+  const isBesidePlainApi = api.startsWith('http:') && !host && !port;
+  return brokerUrl(api, {
+    useTls: settings.websocket_use_tls ?? !isBesidePlainApi,
+    host,
+    port,
+    path,
+  });
 }

@@ -1,6 +1,6 @@
 import path from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { closest, distance } from 'fastest-levenshtein';
+import { nearest } from '../engine/spelling.js';
 import { messageOf } from '../telemetry/errors.js';
 import type { Findings, Path } from './findings.js';
 import { readScalar, type Environment } from './scalars.js';
@@ -93,10 +93,8 @@ export class Reader {
       );
       return;
     }
-    const guess = closest(key.toLowerCase(), ['', ...Object.keys(shape.properties ?? {})]);
-    const isClose =
-      guess !== '' && distance(key.toLowerCase(), guess) <= Math.max(2, key.length / 3);
-    const hint = isClose ? `Did you mean ${guess}?` : 'Check its spelling and indentation.';
+    const guess = nearest(key, Object.keys(shape.properties ?? {}));
+    const hint = guess ? `Did you mean ${guess}?` : 'Check its spelling and indentation.';
     const mayBeMeant = Object.keys(shape.properties ?? {}).some((known) => !mapping.has(known));
     if (isStrict(shape) && mayBeMeant) this.findings.error(at, `is not a known key. ${hint}`);
     else if (!key.startsWith('x-'))

@@ -99,7 +99,12 @@ export const offeringSchema = z.object({
     .boolean()
     .optional()
     .describe('False leaves members to `membership_sync` although `stomp_enabled` is on.'),
-  websocket_use_tls: z.boolean().default(true).describe("Whether A's broker uses TLS."),
+  websocket_use_tls: z
+    .boolean()
+    .optional()
+    .describe(
+      "Whether A's broker uses TLS. It does by default, unless the API is `http` and the broker has no address of its own.",
+    ),
   stomp_ws_host: setting.host
     .optional()
     .describe("The host of A's broker, if not that of its API."),
@@ -181,14 +186,23 @@ export const configSchema = z.object({
     .boolean()
     .default(true)
     .describe("Whether a failure's technical details go into A's `error_traceback`."),
-  sentry_dsn: inert(setting.secret.optional(), 'Errors go to the log alone.'),
+  sentry_dsn: setting
+    .url('https', 'http')
+    .meta({ secret: true })
+    .optional()
+    .describe('Errors are also sent to this Sentry project.'),
   elastic_apm_server_url: inert(z.string().optional(), 'Elastic APM is not supported.'),
   log_shipping: z
     .object({
-      enabled: inert(z.boolean().default(false), 'Logs go to standard output alone.'),
+      enabled: z
+        .boolean()
+        .default(false)
+        .describe('Whether log lines are also sent to A, which takes them from 8.1.'),
       ship_interval_seconds: z.number().min(10).default(60).describe('Seconds between shipments.'),
       buffer_size_mb: z.number().min(1).default(1).describe('The most that waits to be shipped.'),
-      log_level: logLevel.default('WARNING').describe('The least severe level that is shipped.'),
+      log_level: logLevel
+        .default('WARNING')
+        .describe('The least severe level that is shipped, of those that are logged.'),
     })
     .prefault({})
     .describe('Sending logs to A.'),

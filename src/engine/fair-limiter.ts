@@ -13,8 +13,16 @@ export class FairLimiter {
   /** In order of last turn, longest ago first. */
   readonly #shares = new Map<string, Share>();
   #running = 0;
+  #hasRun = false;
 
   constructor(private readonly capacity: number) {}
+
+  /** Whether any task has been under way since the last call. */
+  wasBusy(): boolean {
+    const wasBusy = this.#hasRun || this.#running > 0;
+    this.#hasRun = false;
+    return wasBusy;
+  }
 
   admit(tenant: string): Share {
     const share = this.#shares.get(tenant) ?? { running: 0, waiting: { urgent: [], routine: [] } };
@@ -31,6 +39,7 @@ export class FairLimiter {
     try {
       return await task();
     } finally {
+      this.#hasRun = true;
       share.running--;
       this.#running--;
       this.#fill();

@@ -2,7 +2,7 @@ import { errorFields, ExplainedError } from '../telemetry/errors.js';
 import type { Logger } from '../telemetry/logger.js';
 import { backoffMs } from './backoff.js';
 import { MINUTE, SECOND, type Cancel, type Clock } from './clock.js';
-import { tryAgain, type Outcome } from './outcome.js';
+import { done, NothingToSee, tryAgain, type Outcome } from './outcome.js';
 
 export interface Job {
   /** Jobs with one key never run side by side, and collapse while they wait. */
@@ -22,6 +22,8 @@ export interface WorkQueueOptions {
   workersPerLane: number;
   /** A single pass: nothing repeats, retries are few, and nobody else is waited for. */
   once?: boolean;
+  /** A single pass that does not sit out time either. */
+  hurried?: boolean;
 }
 
 interface Entry {
@@ -49,6 +51,7 @@ export class WorkQueue {
   readonly #lanes = new Map<string, Lane>();
   readonly #stopping = new AbortController();
   readonly #unhandled = new Set<string>();
+  readonly #runs = new Set<{ key: string }>();
   #onEmpty: (() => void)[] = [];
 
   constructor(private readonly options: WorkQueueOptions) {}
@@ -68,6 +71,19 @@ export class WorkQueue {
     if (dueAt >= entry.dueAt) return;
     entry.dueAt = dueAt;
     if (!entry.running) this.#schedule(entry);
+  }
+
+  /** One object for each run that is under way. */
+  runs(): { key: string }[] {
+    return [...this.#runs];
+  }
+
+  depth(): Record<'ready' | 'running' | 'retrying', number> {
+    const ready = [...this.#lanes.values()].reduce((count, lane) => count + lane.ready.size, 0);
+    const retrying = [...this.#entries.values()].filter(
+      (entry) => entry.failures > 0 && !entry.running,
+    ).length;
+    return { ready, running: this.#runs.size, retrying };
   }
 
   /** Resolves when no job is left, with the keys that a single pass had to give up on. */
@@ -111,7 +127,10 @@ export class WorkQueue {
     lane.running++;
     entry.running = true;
     entry.dueAt = Infinity;
+    const run = { key: entry.job.key };
+    this.#runs.add(run);
     const outcome = await attempt(entry.job, this.#stopping.signal);
+    this.#runs.delete(run);
     lane.running--;
     entry.running = false;
 
@@ -134,7 +153,7 @@ export class WorkQueue {
         return periodMs;
       case 'waiting':
         log.debug({ reason: outcome.reason }, 'Waiting');
-        if (outcome.settling) return outcome.afterMs;
+        if (outcome.settling && !this.options.hurried) return outcome.afterMs;
         entry.failures = 0;
         return once ? undefined : (outcome.afterMs ?? periodMs);
       case 'try-again':
@@ -178,6 +197,6 @@ async function attempt(job: Job, stopping: AbortSignal): Promise<Outcome> {
   try {
     return await job.run(stopping);
   } catch (error) {
-    return tryAgain(error);
+    return error instanceof NothingToSee ? done : tryAgain(error);
   }
 }

@@ -1,5 +1,6 @@
 import type { Clock } from '../engine/clock.js';
 import type { Logger } from '../telemetry/logger.js';
+import type { Metrics } from '../telemetry/metrics.js';
 import type { EventSource, Subscription } from '../waldur/events.js';
 import type { Network } from '../waldur/network.js';
 import type { Link } from './link.js';
@@ -8,6 +9,7 @@ export interface HubOptions {
   network: Network;
   clock: Clock;
   log: Logger;
+  metrics: Metrics;
   heartbeatMs: number;
 }
 
@@ -30,11 +32,14 @@ export class EventHub implements EventSource {
   }
 
   async #open({ waldur, brokerUrl: url }: Subscription): Promise<Link> {
-    const { network, clock, log, heartbeatMs } = this.options;
+    const { network, clock, log, metrics, heartbeatMs } = this.options;
     const { side, tls } = waldur.connection;
     // A process that only polls never loads STOMP.
     const [{ Link }, { Inbox }] = await Promise.all([import('./link.js'), import('./messages.js')]);
-    const inbox = new Inbox(log.child({ side }));
+    metrics.count('events_dropped_total', { side }, 0);
+    const inbox = new Inbox(log.child({ side }), () =>
+      metrics.count('events_dropped_total', { side }),
+    );
     return new Link({ endpoint: { url, tls, network }, clock, heartbeatMs, inbox });
   }
 }

@@ -9,13 +9,18 @@ import type { Delivery } from './stomp-connection.js';
 export class Inbox {
   #dropped = 0;
 
-  constructor(private readonly log: Logger) {}
+  constructor(
+    private readonly log: Logger,
+    private readonly onDrop: () => void,
+  ) {}
 
   take(queue: Queue, delivery: Delivery, readers: Iterable<Subscription>): void {
     const reason = 'problem' in delivery ? delivery.problem : route(queue, delivery.body, readers);
+    if (!reason) return;
+    this.onDrop();
     // The body stays out of the log, as it may hold personal data.
-    if (reason)
-      this.log.warn({ queue: queue.name, reason, dropped: ++this.#dropped }, 'Event dropped');
+
+    this.log.warn({ queue: queue.name, reason, dropped: ++this.#dropped }, 'Event dropped');
   }
 }
 

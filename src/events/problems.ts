@@ -1,4 +1,5 @@
 import { ExplainedError } from '../telemetry/errors.js';
+import { BROKER_CURE } from '../waldur/broker-route.js';
 
 /** Each kind is told once an outage. */
 export type ProblemKind =
@@ -15,9 +16,5 @@ export class LinkProblem extends ExplainedError {
 }
 
 export function linkDown(message: string): LinkProblem {
-  return new LinkProblem(
-    'down',
-    message,
-    'If this lasts, check the broker and the proxy in front of it.',
-  );
+  return new LinkProblem('down', message, BROKER_CURE);
 }

@@ -3,8 +3,9 @@ import type { Agent } from 'node:http';
 import { checkServerIdentity, type PeerCertificate } from 'node:tls';
 import { WebSocket } from 'ws';
 import { messageOf } from '../telemetry/errors.js';
+import { asHttp, brokerRouteProblem } from '../waldur/broker-route.js';
 import type { TlsSettings } from '../waldur/connection.js';
-import { diagnose, type Network } from '../waldur/network.js';
+import type { Network } from '../waldur/network.js';
 import { linkDown, LinkProblem } from './problems.js';
 
 /** Events are a few hundred bytes, but some carry an order's attributes. */
@@ -42,22 +43,10 @@ function withoutBody(frame: Buffer): Buffer {
 /** Asked before registering, so that Waldur makes no queue that could never be read. */
 export async function checkRoute({ url, tls, network }: Endpoint): Promise<void> {
   const signal = AbortSignal.timeout(HANDSHAKE_TIMEOUT_MS);
-  const { status } = await network
-    .transport(new Request(asHttp(url)), { tls, signal })
-    .catch((error: unknown) => {
-      throw new LinkProblem(
-        'down',
-        `${url} cannot be reached: ${diagnose(error).detail}`,
-        'If this lasts, check the stomp_ws_* and websocket_use_tls settings, and the broker.',
-      );
-    });
-  if (status >= 500) throw linkDown(`${url} answers ${status}.`);
-  if (status !== 200 && status !== 404) return;
-  throw new LinkProblem(
-    'no-route',
-    `${url} answers ${status} instead of 426, so it does not lead to the broker.`,
-    "Have that Waldur's proxy pass the path to RabbitMQ's web-stomp port (stompEnabled in its Helm chart), or turn events off for it.",
+  const problem = await brokerRouteProblem(url, (request) =>
+    network.transport(request, { tls, signal }),
   );
+  if (problem) throw new LinkProblem(problem.kind, problem.text, problem.cure);
 }
 
 export async function openSocket(endpoint: Endpoint): Promise<WebSocket> {
@@ -93,8 +82,4 @@ async function proxyAgent({ url, tls, network }: Endpoint): Promise<Agent | unde
   }
   const { HttpsProxyAgent } = await import('https-proxy-agent');
   return new HttpsProxyAgent(proxy, network.tlsOptions(tls));
-}
-
-function asHttp(url: string): string {
-  return url.replace(/^ws/, 'http');
 }

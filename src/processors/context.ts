@@ -2,6 +2,7 @@ import type { Clock } from '../engine/clock.js';
 import type { KeyedLock } from '../engine/keyed-lock.js';
 import type { WorkQueue } from '../engine/work-queue.js';
 import type { Logger } from '../telemetry/logger.js';
+import type { Metrics } from '../telemetry/metrics.js';
 import type { Notices } from '../telemetry/notices.js';
 import type { WaldurClient } from '../waldur/client.js';
 import type { OptionalSteps } from '../waldur/optional-steps.js';
@@ -10,6 +11,7 @@ import type { OptionalSteps } from '../waldur/optional-steps.js';
 export interface OfferingContext {
   /** Unique in the process; the keys and lanes of the offering's jobs begin with it. */
   id: string;
+  name: string;
   offeringUuid: string;
   /** Only resources whose names start with this are touched. Usually empty. */
   resourcePrefix: string;
@@ -20,6 +22,7 @@ export interface OfferingContext {
   resourceLock: KeyedLock;
   clock: Clock;
   log: Logger;
+  metrics: Metrics;
   notices: Notices;
   optional: OptionalSteps;
   /** How many items a pass works on at once. */

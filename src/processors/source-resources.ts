@@ -72,6 +72,17 @@ export function listLinkedResources<S extends Schema>(
   });
 }
 
+/** Linked or not. */
+export function listLiveResources({
+  source,
+  offeringUuid,
+}: OfferingContext): Promise<ResourceRow[]> {
+  const query = { offering_uuid: [offeringUuid], state: [...LIVE_STATES] };
+  return source.list(LIST, { query }, resourceRow, {
+    keep: (row) => row.offering_uuid === offeringUuid && isLive(row),
+  });
+}
+
 export async function findLinkedResource<S extends Schema>(
   context: OfferingContext,
   uuid: string,

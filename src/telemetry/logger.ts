@@ -15,7 +15,26 @@ const LEVEL_NAMES: Record<string, string> = { warn: 'warning', fatal: 'critical'
 
 export type LogLevel = keyof typeof PINO_LEVELS;
 
+/** One log line, with its secrets masked. */
+export interface LogRecord {
+  event: string;
+  level: string;
+  logger: string;
+  timestamp: string;
+  offering?: string;
+  [field: string]: unknown;
+}
+
+/** Somewhere else that log lines go. */
+export interface LogSink {
+  level: LogLevel;
+  take(record: LogRecord): void;
+  flush?(): Promise<void>;
+}
+
 export interface LoggerOptions {
+  /** May grow after the logger is made. */
+  sinks?: LogSink[];
   level: LogLevel;
   secrets: Secrets;
   /** Receives each line as JSON, with its secrets already masked. */
@@ -23,7 +42,16 @@ export interface LoggerOptions {
 }
 
 /** The keys and level names are the Python agent's, so that existing log queries keep working. */
-export function createLogger({ level, secrets, write }: LoggerOptions): Logger {
+export function createLogger({ level, secrets, write, sinks = [] }: LoggerOptions): Logger {
+  function emit(raw: string): void {
+    // JSON leaves some control characters as they are, and `kubectl logs` ends in a terminal too.
+    const line = printable(secrets.redact(raw.trimEnd()));
+    write(`${line}\n`);
+    if (sinks.length === 0) return;
+    const record = JSON.parse(line) as LogRecord;
+    for (const sink of sinks) if (rankOf(record.level) >= rankOf(sink.level)) sink.take(record);
+  }
+
   return pino(
     {
       level: PINO_LEVELS[level],
@@ -32,9 +60,12 @@ export function createLogger({ level, secrets, write }: LoggerOptions): Logger {
       timestamp: () => `,"timestamp":"${new Date().toISOString()}"`,
       formatters: { level: (label) => ({ level: LEVEL_NAMES[label] ?? label }) },
     },
-    // JSON leaves some control characters as they are, and `kubectl logs` ends in a terminal too.
-    { write: (line) => write(`${printable(secrets.redact(line.trimEnd()))}\n`) },
+    { write: emit },
   );
+}
+
+function rankOf(level: string): number {
+  return Object.keys(PINO_LEVELS).indexOf(level.toUpperCase());
 }
 
 /** Writes JSON lines, or readable ones when a person is watching. */

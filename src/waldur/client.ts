@@ -49,6 +49,15 @@ export class WaldurClient {
     return this.sender.login.token();
   }
 
+  get isAnswering(): boolean {
+    return this.sender.isAnswering;
+  }
+
+  /** A request outside the API, with this side's TLS and proxy settings but without its token. */
+  fetchAnonymously(request: Request): Promise<Response> {
+    return this.sender.fetchInTime(request);
+  }
+
   /** The absolute URL by which Waldur wants a relation named, such as `projects/<uuid>`. */
   urlOf(relation: string): string {
     return `${this.connection.baseUrl}/api/${relation}/`;

@@ -14,6 +14,10 @@ export class WaldurClients {
 
   constructor(private readonly options: ClientsOptions) {}
 
+  wasBusy(): boolean {
+    return [...this.#limiters.values()].map((limiter) => limiter.wasBusy()).includes(true);
+  }
+
   connect(connection: Connection, tenant: string, log: Logger): WaldurClient {
     const { host } = new URL(connection.baseUrl);
     const limiter = this.#limiters.get(host) ?? new FairLimiter(this.options.maxConcurrentRequests);

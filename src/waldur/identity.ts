@@ -14,6 +14,7 @@ export interface IdentityDetails {
 
 /** The agent's entry in one Waldur, under which its services and event queues are registered. */
 export class AgentIdentity {
+  #latest: string | undefined;
   #pending: Promise<string> | undefined;
 
   constructor(
@@ -21,9 +22,15 @@ export class AgentIdentity {
     private readonly details: IdentityDetails,
   ) {}
 
+  uuid(): Promise<string> {
+    return this.#latest ? Promise.resolve(this.#latest) : this.register();
+  }
+
   /** Creates or refreshes the identity, and returns its UUID. */
   register(): Promise<string> {
-    return (this.#pending ??= this.#register().finally(() => (this.#pending = undefined)));
+    return (this.#pending ??= this.#register()
+      .then((uuid) => (this.#latest = uuid))
+      .finally(() => (this.#pending = undefined)));
   }
 
   async #register(): Promise<string> {

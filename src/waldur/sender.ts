@@ -5,13 +5,14 @@ import { SECOND, sleep, type Clock } from '../engine/clock.js';
 import type { FairLimiter, Urgency } from '../engine/fair-limiter.js';
 import { messageOf } from '../telemetry/errors.js';
 import type { Logger } from '../telemetry/logger.js';
+import type { Metrics } from '../telemetry/metrics.js';
 import type { Secrets } from '../telemetry/secrets.js';
 import type { Connection } from './connection.js';
+import type { DryRun } from './dry-run.js';
 import { CannotTell, hasStatus, type Call } from './errors.js';
 import { createLogin, type Login } from './login.js';
 import { diagnose, type Transport } from './network.js';
 import { describePage, errorFor, parseJson, type RawReply } from './replies.js';
-import { isRecord } from './values.js';
 
 export type Method = 'get' | 'post' | 'put' | 'patch' | 'delete';
 
@@ -42,8 +43,9 @@ export interface SenderOptions {
   secrets: Secrets;
   timeoutMs: number;
   userAgent: string;
-  /** Writes are logged instead of sent. Every request passes here, so none can slip by. */
-  dryRun: boolean;
+  metrics: Metrics;
+  /** Every request passes through `send`, so no write can slip by it. */
+  dryRun: DryRun | undefined;
 }
 
 const ATTEMPTS = 3;
@@ -54,12 +56,14 @@ const LONGEST_PAUSE_MS = 10 * SECOND;
 /** Gets one message to one Waldur: login, concurrency, deadline and retries. */
 export class Sender {
   readonly login: Login;
+  /** Whether the latest request reached Waldur and was let in. */
+  isAnswering = false;
   readonly #api: Client<paths>;
   #quietUntil = 0;
 
   constructor(private readonly options: SenderOptions) {
     const { connection, clock, secrets, limiter, tenant, userAgent } = options;
-    const send = (request: Request) => this.#fetchInTime(request);
+    const send = (request: Request) => this.fetchInTime(request);
     limiter.admit(tenant);
     this.login = createLogin(connection.credentials, { clock, secrets, send });
     this.#api = createClient<paths>({
@@ -79,7 +83,8 @@ export class Sender {
       side: connection.side,
       operation: `${message.method.toUpperCase()} ${message.path}`,
     };
-    if (this.options.dryRun && message.method !== 'get') return this.#pretend(call, message);
+    const pretended = this.options.dryRun?.intercept(call, message, this.options.log);
+    if (pretended) return pretended;
     for (let attempt = 1; ; attempt++) {
       await this.#keepQuiet(call);
       const authorization = await this.#authorize(call);
@@ -96,14 +101,6 @@ export class Sender {
         if (!hasNewLogin) await sleep(clock, backoffMs(clock, BACKOFF, attempt));
       }
     }
-  }
-
-  #pretend(call: Call, { path, params, body }: Message): Reply {
-    // A profile is personal data, of which only the username may be logged.
-    const isProfile = path === '/api/identity-bridge/' && isRecord(body);
-    const shown = isProfile ? { username: body.username, fields: Object.keys(body) } : body;
-    this.options.log.info({ ...call, ...params.path, body: shown }, 'Would write');
-    return { call, headers: new Headers(), body: undefined };
   }
 
   async #keepQuiet(call: Call): Promise<void> {
@@ -125,7 +122,7 @@ export class Sender {
 
   async #exchange(call: Call, message: Message, authorization: string): Promise<RawReply> {
     const { method, path, params, body } = message;
-    const { clock, log, secrets } = this.options;
+    const { clock, secrets } = this.options;
     const startedAt = clock.monotonic();
     try {
       // WaldurClient has checked path, parameters and body against the contract's types.
@@ -133,16 +130,28 @@ export class Sender {
       const init = { params, body, headers: { authorization }, parseAs: 'text' };
       const { response, data, error = '' } = await request(method, path, init);
       const { status, headers } = response;
-      log.debug({ ...call, status, ms: Math.round(clock.monotonic() - startedAt) }, 'Request');
+      this.#record(call, method, startedAt, status);
       const isText =
         typeof error === 'string' && !(error && headers.get('content-type')?.includes('json'));
       const text = isText ? error : JSON.stringify(error);
       // An error may quote our request, and its text may be passed on to the other Waldur.
       return { status, headers, text: data ?? secrets.redact(text) };
     } catch (error) {
+      this.#record(call, method, startedAt);
       const { detail, sent, passing } = diagnose(error);
       throw new CannotTell(call, detail, { mayHaveActed: sent, passing });
     }
+  }
+
+  #record(call: Call, method: Method, startedAt: number, status?: number): void {
+    const { clock, log, metrics } = this.options;
+    const { side } = call;
+    const ms = clock.monotonic() - startedAt;
+    this.isAnswering = status !== undefined && status < 500 && status !== 401;
+    log.debug({ ...call, status, ms: Math.round(ms) }, 'Request');
+    const statusClass = status ? `${Math.floor(status / 100)}xx` : 'none';
+    metrics.count('requests_total', { side, method: method.toUpperCase(), status: statusClass });
+    metrics.observe('request_duration_seconds', { side }, ms / SECOND);
   }
 
   #accept(call: Call, reply: RawReply): Reply {
@@ -154,7 +163,7 @@ export class Sender {
     return { call, headers: reply.headers, body };
   }
 
-  async #fetchInTime(request: Request): Promise<Response> {
+  async fetchInTime(request: Request): Promise<Response> {
     const { clock, timeoutMs, transport, connection } = this.options;
     const deadline = new AbortController();
     const cancel = clock.after(timeoutMs, () => {

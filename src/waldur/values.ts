@@ -42,3 +42,11 @@ export const field = {
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
+
+export const OPEN_ORDER_STATES = [
+  'pending-consumer',
+  'pending-project',
+  'pending-provider',
+  'pending-start-date',
+  'executing',
+] as const;

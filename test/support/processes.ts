@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { devNull, tmpdir } from 'node:os';
 import path from 'node:path';
 import { onTestFinished } from 'vitest';
 import { stringify } from 'yaml';
@@ -11,6 +11,9 @@ const { bin } = JSON.parse(readFileSync(path.join(root, 'package.json'), 'utf8')
 
 const PROXY_VARIABLE = /^(https?|all|no)_proxy$/i;
 
+/** A test's agent must not vouch for a real one on the same machine. */
+const NO_HEARTBEAT = { WALDUR_SITE_AGENT_HEARTBEAT_PATH: devNull };
+
 /** Starts a program, gathers what it prints, and leaves ending it to the caller. */
 export function spawnProgram(command, args, { env = {}, ...options } = {}) {
   const inherited = Object.entries(process.env).filter(
@@ -18,7 +21,7 @@ export function spawnProgram(command, args, { env = {}, ...options } = {}) {
   );
   const child = spawn(command, args, {
     ...options,
-    env: { ...Object.fromEntries(inherited), ...env },
+    env: { ...Object.fromEntries(inherited), ...NO_HEARTBEAT, ...env },
   });
   const program = {
     child,

@@ -84,7 +84,7 @@ test.each([
   [() => ['-s', '2024-03-01'], 1, /after --end-date/],
   [() => ['-s', '2010-01-01'], 1, /five years/],
   [() => ['-s', '01/02/2024'], 2, /YYYY-MM-DD/],
-  [() => ['-o', 'other'], 1, /has no offering other/],
+  [() => ['-o', 'other'], 1, /offering other is not in the file/],
   [() => ['--resource-backend-id', 'other'], 1, /backend id other/],
 ])('a backfill that cannot work says why (%#)', async (flags, expected, message) => {
   const sandbox = await withHistory();

@@ -7,6 +7,7 @@ import {
   z,
   type Person,
   type Profile,
+  type WaldurClient,
 } from 'waldur-site-agent/plugin';
 import type { Target } from '../target.js';
 
@@ -87,9 +88,7 @@ export class IdentityBridge {
   async #narrow(profile: Profile): Promise<Profile> {
     const allowed = await this.#allowed.get('', async () => {
       try {
-        const row = z.object({ allowed_fields: z.array(z.string()) });
-        return (await this.target.waldur.get('/api/identity-bridge/allowed-fields/', {}, row))
-          .allowed_fields;
+        return await allowedFields(this.target.waldur);
       } catch (error) {
         if (isUnsupported(error)) return undefined;
         throw error;
@@ -98,4 +97,9 @@ export class IdentityBridge {
     const isAllowed = (name: string) => allowed?.includes(name) ?? !this.#refusedFields.has(name);
     return Object.fromEntries(Object.entries(profile).filter(([name]) => isAllowed(name)));
   }
+}
+
+export async function allowedFields(waldur: WaldurClient): Promise<string[]> {
+  const row = z.object({ allowed_fields: z.array(z.string()) });
+  return (await waldur.get('/api/identity-bridge/allowed-fields/', {}, row)).allowed_fields;
 }

@@ -55,8 +55,8 @@ export class Grants {
       if (!isHeld) return error.detail;
     }
     this.target.context.log.info(
-      { target_project: this.projectUuid, username, role },
-      'Role granted',
+      { target_project: this.projectUuid, username, role, topic: 'members' },
+      'Granting a role',
     );
     return undefined;
   }
@@ -65,8 +65,8 @@ export class Grants {
     const input = { path: { uuid: this.projectUuid }, body: { user: userUuid, role } };
     await this.target.waldur.write('post', '/api/projects/{uuid}/delete_user/', input);
     this.target.context.log.info(
-      { target_project: this.projectUuid, username, role },
-      'Role revoked',
+      { target_project: this.projectUuid, username, role, topic: 'members' },
+      'Revoking a role',
     );
   }
 

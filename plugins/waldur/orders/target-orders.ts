@@ -4,6 +4,7 @@ import {
   failed,
   field,
   hasStatus,
+  OPEN_ORDER_STATES,
   waiting,
   z,
   type Completed,
@@ -13,13 +14,6 @@ import {
 } from 'waldur-site-agent/plugin';
 import { uuidOfLink, type Target } from '../target.js';
 
-const OPEN_STATES = [
-  'pending-consumer',
-  'pending-project',
-  'pending-provider',
-  'pending-start-date',
-  'executing',
-] as const;
 const BAD_ENDINGS: Record<string, string> = {
   erred: 'erred',
   canceled: 'was canceled',
@@ -79,7 +73,7 @@ export class TargetOrders {
   listOpen() {
     const { waldur, settings } = this.target;
     const { target_offering_uuid: offering_uuid, target_customer_uuid: customer_uuid } = settings;
-    const query = { offering_uuid, customer_uuid, state: [...OPEN_STATES] };
+    const query = { offering_uuid, customer_uuid, state: [...OPEN_ORDER_STATES] };
     return waldur.list('/api/marketplace-orders/', { query }, openRow, {
       keep: (row) =>
         row.offering_uuid === offering_uuid && row.customer_uuid === customer_uuid && isOpen(row),

@@ -1,5 +1,16 @@
 #!/usr/bin/env node
+import { diagnosticsCommand } from '../commands/diagnostics.js';
+import { initCommand } from '../commands/init.js';
 import { runCommand } from '../commands/run.js';
+import { statusCommand } from '../commands/status.js';
+import { validateCommand } from '../commands/validate.js';
 import { execute } from '../execute.js';
 
-await execute(runCommand());
+const subcommands = [
+  initCommand(),
+  validateCommand(),
+  diagnosticsCommand('diagnostics'),
+  statusCommand(),
+];
+
+await execute(runCommand(), subcommands);

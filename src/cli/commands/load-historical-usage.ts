@@ -6,12 +6,11 @@ import { backfillUsage } from '../../processors/usage/backfill.js';
 import { monthAt, monthRange } from '../../processors/usage/months.js';
 import { ExplainedError } from '../../telemetry/errors.js';
 import { writeTo } from '../../telemetry/logger.js';
-import { parseUuid } from '../../waldur/values.js';
 import { reportingOf } from '../processors.js';
 import { ProgressBar } from '../progress-bar.js';
 import { createRuntime } from '../runtime.js';
 import { ServedOffering } from '../served-offering.js';
-import { example } from './options.js';
+import { example, repeated } from './options.js';
 
 interface Options {
   config: string;
@@ -47,12 +46,7 @@ export function loadHistoricalUsageCommand(): Command {
     .option('--no-staff-check', 'go on with a token that is not staff')
     .option('--dry-run', 'log what would be written, and write nothing')
     .option('--reconcile-stale', 'lower figures too, and zero those that the backend does not have')
-    .option(
-      '--resource-backend-id <id>',
-      'only this resource; may be repeated',
-      (id, ids: string[]) => [...ids, id],
-      [],
-    )
+    .option('--resource-backend-id <id>', 'only this resource; may be repeated', repeated, [])
     .addHelpText(
       'after',
       example(
@@ -82,15 +76,11 @@ function monthsOf({ startDate, endDate }: Options, current: string): string[] {
 async function load(options: Options): Promise<void> {
   // Each write stands by itself, so there is nothing to finish or undo.
   process.on('SIGINT', () => process.exit(INTERRUPTED));
-  const config = await loadConfig(options.config);
+  const config = await loadConfig(options.config, { offerings: [options.offeringUuid] });
   const months = monthsOf(options, monthAt(Date.now(), config.settings.timezone));
-  const offering = config.offerings.find(({ uuid }) => uuid === parseUuid(options.offeringUuid));
-  if (!offering) {
-    const known = config.offerings.map(({ uuid }) => uuid).join(', ');
-    throw new ExplainedError(
-      `${options.config} has no offering ${options.offeringUuid}. It has: ${known}.`,
-    );
-  }
+  const [offering] = config.offerings;
+  if (!offering)
+    throw new ExplainedError(`${options.config} has no offering ${options.offeringUuid}.`);
   const { data: token, error } = setting.token.safeParse(options.userToken.trim());
   if (error) throw new ExplainedError(`--user-token ${error.issues[0]?.message ?? ''}`);
 

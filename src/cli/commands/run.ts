@@ -1,22 +1,36 @@
 import { Command, Option } from 'commander';
 import { loadConfig } from '../../config/load.js';
+import type { Shard } from '../../config/selection.js';
+import type { Address, Health } from '../../telemetry/http-server.js';
 import { startAgent } from '../agent.js';
 import { runUntilStopped } from '../lifecycle.js';
 import { MODES, type Mode } from '../modes.js';
+import { reportErrorsToSentry, watchHealth } from '../operations.js';
 import { createRuntime } from '../runtime.js';
 import { VERSION } from '../version.js';
-import { configOption, example } from './options.js';
+import {
+  configOption,
+  dryRunOption,
+  example,
+  offeringOption,
+  parseAddress,
+  parseShard,
+  type ConfigOptions,
+} from './options.js';
 
-interface RunOptions {
+interface RunOptions extends ConfigOptions {
   mode: Mode;
-  configFile: string;
   once?: boolean;
+  shard?: Shard;
+  listen?: Address;
   resourcePrefix?: string;
 }
 
 export function runCommand(): Command {
   return new Command('waldur-site-agent')
-    .description('Federates two Waldur marketplaces.')
+    .description(
+      'Federates two Waldur marketplaces. Exits 0 when stopped, 1 on a bad config, and 2 on bad flags.',
+    )
     .version(VERSION)
     .addOption(
       new Option('-m, --mode <mode>', 'which part of the work to do')
@@ -25,22 +39,36 @@ export function runCommand(): Command {
     )
     .addOption(configOption())
     .option('--once', 'make one pass, and exit 1 if anything could not be handled')
+    .addOption(dryRunOption())
+    .option('--listen <host:port>', 'serve /healthz, /readyz and /metrics', parseAddress)
+    .addOption(offeringOption())
+    .option('--shard <i/n>', 'only the offerings of shard i, counted from 0, of n', parseShard)
     .option('--resource-prefix <text>', 'touch only resources whose names start with this')
-    .addHelpText('after', example('waldur-site-agent -m all -c config.yaml'))
+    .addHelpText(
+      'after',
+      example('waldur-site-agent -m all -c config.yaml --listen 127.0.0.1:9090'),
+    )
     .action(runAgent);
 }
 
-export async function runAgent({
-  mode,
-  configFile,
-  once = false,
-  resourcePrefix,
-}: RunOptions): Promise<void> {
-  const runtime = createRuntime(await loadConfig(configFile), {
-    purpose: mode,
-    once,
-    resourcePrefix,
-  });
-  startAgent(runtime, mode);
+export async function runAgent(options: RunOptions): Promise<void> {
+  const { mode, configFile, offering, shard, dryRun = false, listen, resourcePrefix } = options;
+  const once = options.once ?? dryRun;
+  const config = await loadConfig(configFile, { offerings: offering, shard });
+  const metrics =
+    listen && (await import('../../telemetry/prometheus.js')).createPrometheusMetrics();
+  const runtime = createRuntime(config, { purpose: mode, once, dryRun, resourcePrefix, metrics });
+  if (!dryRun) await reportErrorsToSentry(runtime);
+
+  // The port comes first, so that failing to get it cuts off no step.
+  let health = (): Health => ({ isLive: true, isReady: false, reasons: [] });
+  if (listen && metrics) {
+    const { serveTelemetry } = await import('../../telemetry/http-server.js');
+    const port = await serveTelemetry(listen, () => health(), metrics.registry);
+    runtime.log.info({ host: listen.host, port }, 'Listening');
+  }
+  const offerings = startAgent(runtime, mode);
+  // A single pass beside a running agent must not vouch for that agent.
+  if (!once) health = watchHealth(runtime, offerings);
   process.exitCode = await runUntilStopped(runtime, once);
 }

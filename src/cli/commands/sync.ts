@@ -4,7 +4,14 @@ import type { MembershipProcessor } from '../../processors/membership/processor.
 import { prepareOfferings } from '../agent.js';
 import { runUntilStopped } from '../lifecycle.js';
 import { createRuntime } from '../runtime.js';
-import { configOption, example, ignoredModeOption } from './options.js';
+import {
+  configOption,
+  dryRunOption,
+  example,
+  ignoredModeOption,
+  offeringOption,
+  type ConfigOptions,
+} from './options.js';
 
 export function syncOfferingUsersCommand(): Command {
   const description = 'Syncs offering users once: their states, profiles and logins.';
@@ -28,10 +35,16 @@ function syncCommand(
   return new Command(name)
     .description(`${description} Exits 1 if anything could not be handled.`)
     .addOption(configOption())
+    .addOption(offeringOption())
+    .addOption(dryRunOption())
     .addOption(ignoredModeOption())
     .addHelpText('after', example(`${name} -c config.yaml`))
-    .action(async ({ configFile }: { configFile: string }) => {
-      const runtime = createRuntime(await loadConfig(configFile), { purpose: 'sync', once: true });
+    .action(async ({ configFile, offering, dryRun }: ConfigOptions) => {
+      const runtime = createRuntime(await loadConfig(configFile, { offerings: offering }), {
+        purpose: 'sync',
+        once: true,
+        dryRun,
+      });
       for (const { served, processors } of prepareOfferings(runtime)) {
         if (processors.membership) start(processors.membership);
         else served.context.log.warn('The offering has no membership_sync_backend');

@@ -3,11 +3,12 @@ import type { MemberBackend, UsernameBackend } from '../../backend/members.js';
 import { HOUR, SECOND } from '../../engine/clock.js';
 import { groupBy } from '../../engine/collections.js';
 import { eachAtOnce } from '../../engine/each.js';
-import { done, tryAgain, worstOf, type Outcome } from '../../engine/outcome.js';
+import { done, tryAgain, waiting, worstOf, type Outcome } from '../../engine/outcome.js';
 import type { Job } from '../../engine/work-queue.js';
 import { errorFields } from '../../telemetry/errors.js';
 import { canonicalId } from '../backend-ids.js';
 import type { OfferingContext } from '../context.js';
+import { PassMeter } from '../pass-meter.js';
 import { findLinkedResource, listLinkedResources, resourceRow } from '../source-resources.js';
 import { syncAccounts, type AccountParts } from './accounts.js';
 import {
@@ -50,6 +51,7 @@ export class MembershipProcessor {
   readonly #fresher = new Set<string>();
   /** From the UUID of a resource, on either side, to its project on A. */
   readonly #projectOf = new Map<string, string>();
+  #meter: PassMeter | undefined;
   #isListening = false;
   #terminatedSweptAt = -Infinity;
 
@@ -83,11 +85,15 @@ export class MembershipProcessor {
 
   sweep(afterMs = 0): void {
     const { pollingPeriodMs, listeningPeriodMs } = this.options;
-    const periodMs = this.#isListening ? listeningPeriodMs : pollingPeriodMs;
-    this.context.queue.add(
-      { ...this.#job('membership', (stopping) => this.#sweep(stopping)), periodMs },
-      afterMs,
-    );
+    const period = () => (this.#isListening ? listeningPeriodMs : pollingPeriodMs);
+    const meter = (this.#meter ??= new PassMeter(this.context, 'membership', period));
+    const job = this.#job('membership', (stopping) => meter.measure(() => this.#sweep(stopping)));
+    this.context.queue.add({ ...job, periodMs: period() }, afterMs);
+  }
+
+  /** Why nobody can be given a role, if that is so. */
+  async obstacle(): Promise<string | undefined> {
+    return this.#parts.members?.teams.obstacle();
   }
 
   setListening(isListening: boolean): void {
@@ -166,7 +172,7 @@ export class MembershipProcessor {
     const includesTerminated = startedAt - this.#terminatedSweptAt >= HOUR;
     this.#fresher.clear();
     const { members, details } = this.#parts;
-    const obstacle = await members?.teams.obstacle().catch(() => undefined);
+    const obstacle = await this.obstacle().catch(() => undefined);
     if (obstacle) context.notices.warnOnce('Members are only removed, not added', obstacle);
     const rows =
       (members ?? details)
@@ -185,7 +191,12 @@ export class MembershipProcessor {
       { projects: outcomes.size, resources: rows.length },
       'Membership pass finished',
     );
-    return worstOf([...outcomes.values()].filter(({ status }) => status === 'failed'));
+    const retried = [...outcomes.values()].filter(({ status }) => status === 'try-again');
+    const failure = [...outcomes.values()].find(({ status }) => status === 'failed');
+    return (
+      failure ??
+      (retried.length > 0 ? waiting('Some projects are tried again by themselves') : done)
+    );
   }
 
   /** Leaves in `pending` the projects that must be tried again. */

@@ -4,7 +4,7 @@ import { sameLimits } from '../../backend/components.js';
 import type { DetailsBackend, ResourceDetails, ResourceFinding } from '../../backend/details.js';
 import type { Resource } from '../../backend/model.js';
 import { errorFields } from '../../telemetry/errors.js';
-import { field } from '../../waldur/values.js';
+import { field, OPEN_ORDER_STATES } from '../../waldur/values.js';
 import type { OfferingContext } from '../context.js';
 import { findLinkedResource, resourceRow, toResource } from '../source-resources.js';
 import { ResourceWrites } from './resource-writes.js';
@@ -30,13 +30,6 @@ const orderRow = z.object({
   state: z.string(),
   marketplace_resource_uuid: field.uuid,
 });
-const OPEN_STATES = [
-  'pending-consumer',
-  'pending-project',
-  'pending-provider',
-  'pending-start-date',
-  'executing',
-] as const;
 
 export interface ResourceSyncOptions {
   /** The component types in the config. */
@@ -133,11 +126,11 @@ export class ResourceSync {
   }
 
   async #hasOpenOrder(resource_uuid: string): Promise<boolean> {
-    const query = { resource_uuid, state: [...OPEN_STATES] };
+    const query = { resource_uuid, state: [...OPEN_ORDER_STATES] };
     const open = await this.context.source.list('/api/marketplace-orders/', { query }, orderRow, {
       keep: (row) =>
         row.marketplace_resource_uuid === resource_uuid &&
-        OPEN_STATES.some((state) => state === row.state),
+        OPEN_ORDER_STATES.some((state) => state === row.state),
     });
     return open.length > 0;
   }

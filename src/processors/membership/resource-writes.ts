@@ -19,7 +19,7 @@ export class ResourceWrites {
   erred({ uuid }: Row, body: ReturnType<OfferingContext['errorReport']>): Promise<void> {
     return this.context.optional.attempt(
       'Marking a resource as erred',
-      { resource: uuid, trouble: body.error_message },
+      { resource: uuid, trouble: body.error_message, topic: 'state' },
       () =>
         this.context.source.write(
           'post',
@@ -34,7 +34,7 @@ export class ResourceWrites {
     const input = { path: { uuid } };
     return this.context.optional.attempt(
       'Marking a resource as recovered',
-      { resource: uuid },
+      { resource: uuid, topic: 'state' },
       async () => {
         try {
           await source.write(
@@ -56,11 +56,18 @@ export class ResourceWrites {
   }
 
   limits({ uuid }: Row, limits: Limits): Promise<void> {
-    return this.context.optional.attempt('Copying limits to A', { resource: uuid, limits }, () =>
-      this.context.source.write('post', '/api/marketplace-provider-resources/{uuid}/set_limits/', {
-        path: { uuid },
-        body: { limits },
-      }),
+    return this.context.optional.attempt(
+      'Copying limits to A',
+      { resource: uuid, limits, topic: 'limits' },
+      () =>
+        this.context.source.write(
+          'post',
+          '/api/marketplace-provider-resources/{uuid}/set_limits/',
+          {
+            path: { uuid },
+            body: { limits },
+          },
+        ),
     );
   }
 

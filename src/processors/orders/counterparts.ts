@@ -1,12 +1,14 @@
 import type { Order, OrderTracking, Placed, Sighting } from '../../backend/orders.js';
 import { ExplainedError } from '../../telemetry/errors.js';
 import { canonicalId } from '../backend-ids.js';
+import type { OfferingContext } from '../context.js';
 import type { Dossier } from './dossier.js';
 import type { SourceOrders } from './source-orders.js';
 
 /** Finds the one order on the backend that belongs to an order on A, and links the two. */
 export class Counterparts {
   constructor(
+    private readonly context: OfferingContext,
     private readonly source: SourceOrders,
     private readonly tracking: OrderTracking,
   ) {}
@@ -45,6 +47,7 @@ export class Counterparts {
       if (orderId === kept.orderId || dossier.duplicates.has(canonicalId(orderId))) continue;
       const withdrawn = endedBadly || ((await this.tracking.withdraw?.(orderId)) ?? false);
       dossier.duplicates.add(canonicalId(orderId));
+      this.context.metrics.count('duplicate_orders_total', { offering: this.context.name });
       const cure = withdrawn ? '' : ' Remove the duplicate by hand.';
       dossier.log.error(
         {

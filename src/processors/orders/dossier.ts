@@ -16,6 +16,7 @@ export type Standing =
 export interface Dossier {
   uuid: string;
   log: Logger;
+  createdAt?: number;
   standing: Standing;
   /** Set while the queue holds a step for it, so that lists do not ask for a second one. */
   busy?: 'queued' | 'retrying' | undefined;

@@ -1,7 +1,8 @@
 import type { Completed, Order, OrderBackend, Placed, Ready } from '../../backend/orders.js';
 import type { ProjectGuard } from '../../backend/project-guard.js';
-import type { Clock } from '../../engine/clock.js';
 import { settling, type Failed, type TryAgain, type Waiting } from '../../engine/outcome.js';
+import type { OfferingContext } from '../context.js';
+import { countOrder } from './counters.js';
 import type { Counterparts } from './counterparts.js';
 import type { Dossier } from './dossier.js';
 import type { OrderRow, SourceOrders } from './source-orders.js';
@@ -11,7 +12,7 @@ export interface ForwardingParts {
   backend: OrderBackend;
   counterparts: Counterparts | undefined;
   projects: ProjectGuard;
-  clock: Clock;
+  context: OfferingContext;
 }
 
 export type Forwarded = Completed | Placed | Waiting | TryAgain | Failed;
@@ -24,9 +25,9 @@ export class Forwarding {
 
   /** Notes that an order which this process did not claim may be on its way to the backend. */
   inherit(dossier: Dossier, row: OrderRow): void {
-    const { backend, projects, clock } = this.parts;
+    const { backend, projects, context } = this.parts;
     if (dossier.standing.is !== 'unknown' || !backend.tracking) return;
-    dossier.standing = { is: 'in-doubt', since: clock.monotonic(), sender: 'anyone' };
+    dossier.standing = { is: 'in-doubt', since: context.clock.monotonic(), sender: 'anyone' };
     if (row.type === 'Create') projects.doubt(row.project_uuid, backend.tracking.settleMs);
   }
 
@@ -43,19 +44,20 @@ export class Forwarding {
   }
 
   async #resume(dossier: Dossier, row: OrderRow, order: Order): Promise<Forwarded> {
-    const { backend, counterparts, clock } = this.parts;
+    const { backend, counterparts, context } = this.parts;
     this.inherit(dossier, row);
     const { standing } = dossier;
     const settleMs = backend.tracking?.settleMs ?? 0;
     // Measured first: only a search that begins after the wait proves that there is no order.
     const unsettledMs =
-      standing.is === 'in-doubt' ? standing.since + settleMs - clock.monotonic() : 0;
+      standing.is === 'in-doubt' ? standing.since + settleMs - context.clock.monotonic() : 0;
 
     // The search comes last, so that it sees any order whose effect the preparation saw.
     const preparation = await backend.prepare(order);
     const found = await counterparts?.find(dossier, order);
     if (found) {
       dossier.log.info({ backend_order: found.orderId }, 'Order adopted from the backend');
+      countOrder(context, order, 'adopted');
       dossier.standing = { is: 'placed', placed: found };
       return found;
     }
@@ -71,19 +73,24 @@ export class Forwarding {
   }
 
   async #submit(dossier: Dossier, ready: Ready): Promise<Forwarded> {
-    const { backend, clock } = this.parts;
-    const startedAt = clock.monotonic();
+    const { backend, context } = this.parts;
+    const startedAt = context.clock.monotonic();
     try {
       const result = await ready.submit();
       if (result.status === 'placed') dossier.standing = { is: 'placed', placed: result };
       return result;
     } catch (error) {
       if (backend.tracking)
-        dossier.standing = { is: 'in-doubt', since: clock.monotonic(), sender: 'this agent' };
+        dossier.standing = {
+          is: 'in-doubt',
+          since: context.clock.monotonic(),
+          sender: 'this agent',
+        };
       throw error;
     } finally {
       // So slow that a second agent may have given up waiting for it.
-      dossier.suspect ||= clock.monotonic() - startedAt > (backend.tracking?.settleMs ?? Infinity);
+      dossier.suspect ||=
+        context.clock.monotonic() - startedAt > (backend.tracking?.settleMs ?? Infinity);
     }
   }
 }

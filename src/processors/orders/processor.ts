@@ -1,7 +1,10 @@
 import type { OrderBackend } from '../../backend/orders.js';
 import type { ProjectGuard } from '../../backend/project-guard.js';
+import { SECOND } from '../../engine/clock.js';
 import { done, type Outcome } from '../../engine/outcome.js';
 import type { OfferingContext } from '../context.js';
+import { PassMeter } from '../pass-meter.js';
+import { startOrderCounters } from './counters.js';
 import { Counterparts } from './counterparts.js';
 import type { Dossier } from './dossier.js';
 import { Follower } from './follower.js';
@@ -24,6 +27,7 @@ export class OrderProcessor {
   readonly #follower: Follower | undefined;
   readonly #step: OrderStep;
   #hasSwept = false;
+  #meter: PassMeter | undefined;
 
   constructor(
     private readonly context: OfferingContext,
@@ -35,7 +39,7 @@ export class OrderProcessor {
     const lookAt = (dossier: Dossier) => this.#queueStep(dossier);
     const tracked = tracking && {
       tracking,
-      counterparts: new Counterparts(source, tracking),
+      counterparts: new Counterparts(context, source, tracking),
       follower: new Follower({ context, tracking, dossiers: this.#dossiers, lookAt }),
     };
     const counterparts = tracked?.counterparts;
@@ -45,7 +49,7 @@ export class OrderProcessor {
       backend,
       counterparts,
       projects,
-      clock: context.clock,
+      context,
     });
     this.#step = new OrderStep({
       context,
@@ -61,12 +65,13 @@ export class OrderProcessor {
   sweep(): void {
     const { id, queue, log } = this.context;
     const { periodMs } = this.options;
+    const meter = (this.#meter ??= this.#startMeasuring());
     queue.add({
       key: `${id}/orders`,
       lane: `${id}/order-lists`,
       log,
       periodMs,
-      run: () => this.#sweep(),
+      run: () => meter.measure(() => this.#sweep()),
     });
   }
 
@@ -84,6 +89,21 @@ export class OrderProcessor {
 
   counterpartChanged(orderId: string): void {
     this.#follower?.hint(orderId);
+  }
+
+  /** Only the process that sweeps an offering has anything to say of its orders. */
+  #startMeasuring(): PassMeter {
+    const { metrics, name: offering, clock } = this.context;
+    const open = () => [...this.#dossiers.values()];
+    metrics.watch('open_orders', { offering }, () => this.#dossiers.size);
+    metrics.watch('oldest_open_order_age_seconds', { offering }, () =>
+      open().reduce(
+        (oldest, { createdAt = Infinity }) => Math.max(oldest, (clock.now() - createdAt) / SECOND),
+        0,
+      ),
+    );
+    startOrderCounters(this.context);
+    return new PassMeter(this.context, 'orders', () => this.options.periodMs);
   }
 
   async #sweep(): Promise<Outcome> {
@@ -104,6 +124,7 @@ export class OrderProcessor {
   #consider(row: OrderRow): void {
     const isNew = !this.#dossiers.has(row.uuid);
     const dossier = this.#dossierOf(row.uuid);
+    dossier.createdAt = row.created;
     const isExecuting = row.state === 'executing';
     if (this.#follower && isExecuting && row.backend_id !== '' && !dossier.busy) {
       this.#follower.follow(dossier, row, dossier.order);

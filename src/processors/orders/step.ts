@@ -11,6 +11,7 @@ import {
 } from '../../engine/outcome.js';
 import { sameId } from '../backend-ids.js';
 import type { OfferingContext } from '../context.js';
+import { countOrder } from './counters.js';
 import type { Counterparts } from './counterparts.js';
 import type { Dossier } from './dossier.js';
 import type { Follower } from './follower.js';
@@ -48,6 +49,7 @@ export class OrderStep {
     const row = known ?? (await source.find(dossier.uuid));
     if (!row || !source.isOpen(row)) return this.#endedByOthers(dossier, row);
 
+    dossier.createdAt = row.created;
     const order =
       (known && dossier.order) ?? (await interpret(source, row, context.resourcePrefix));
     if (!order) return done;
@@ -88,6 +90,7 @@ export class OrderStep {
         if (!tracked) throw new Error('A backend that answers "placed" needs `tracking`.');
         await tracked.counterparts.link(order, result);
         dossier.log.info({ kind: order.kind, backend_order: result.orderId }, 'Order forwarded');
+        countOrder(this.parts.context, order, 'forwarded');
         tracked.follower.follow(
           dossier,
           { ...row, state: 'executing', backend_id: result.orderId },
@@ -145,6 +148,7 @@ export class OrderStep {
     if (order.kind === 'terminate') await hooks.beforeTerminated?.(order.resource);
     if (!(await source.complete(order.uuid))) return this.#endedByOthers(dossier, undefined);
     dossier.log.info({ kind: order.kind, resource: order.resource.uuid }, 'Order completed');
+    countOrder(this.parts.context, order, 'completed');
     if (order.kind === 'create' || order.kind === 'restore')
       hooks.afterProvisioned?.(order.resource);
     return done;
@@ -157,6 +161,7 @@ export class OrderStep {
     if (!sameId(current.backend_id, row.backend_id)) return changedMeanwhile;
     await source.fail(row.uuid, reason, details);
     dossier.log.warn({ reason }, 'Order failed');
+    countOrder(this.parts.context, dossier.order, 'failed');
     return done;
   }
 }

@@ -4,6 +4,7 @@ import { MINUTE } from '../../engine/clock.js';
 import { done, failed, type Outcome } from '../../engine/outcome.js';
 import { errorFields, ExplainedError } from '../../telemetry/errors.js';
 import type { OfferingContext } from '../context.js';
+import { PassMeter } from '../pass-meter.js';
 import {
   findLinkedResource,
   listLinkedResources,
@@ -35,6 +36,7 @@ export class UsageProcessor {
   readonly #final: UsageReporter;
   /** Resources that were reported by themselves since the running pass began to read. */
   readonly #fresher = new Set<string>();
+  #meter: PassMeter | undefined;
 
   constructor(
     private readonly context: OfferingContext,
@@ -53,12 +55,13 @@ export class UsageProcessor {
   sweep(): void {
     const { id, queue, log } = this.context;
     const { periodMs } = this.options;
+    const meter = (this.#meter ??= new PassMeter(this.context, 'usage', () => periodMs));
     queue.add({
       key: `${id}/usage`,
       lane: `${id}/usage`,
       log,
       periodMs,
-      run: (stopping) => this.#pass(stopping),
+      run: (stopping) => meter.measure(() => this.#pass(stopping)),
     });
   }
 

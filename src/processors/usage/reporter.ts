@@ -126,8 +126,8 @@ export class UsageReporter {
       (each) => !refusals.some((refusal) => refusal.change === each),
     )) {
       this.context.log.info(
-        { ...describe(resource, month, change), users: change.users.size },
-        'Usage reported',
+        { ...describe(resource, month, change), users: change.users.size, topic: 'usage' },
+        'Reporting usage',
       );
     }
     return refusals.filter((refusal) => !this.#excuse(resource, month, refusal)).length;

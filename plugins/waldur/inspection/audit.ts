@@ -1,0 +1,141 @@
+import {
+  check,
+  checkUserActions,
+  field,
+  groupBy,
+  parseUuid,
+  z,
+  type AuditScope,
+  type Check,
+} from 'waldur-site-agent/plugin';
+import { markerOf } from '../orders/markers.js';
+import type { Target } from '../target.js';
+
+const resourceRow = z.object({
+  uuid: field.uuid,
+  name: field.text,
+  state: z.string(),
+  attributes: field.object,
+  offering_uuid: field.uuid,
+  customer_uuid: field.uuid,
+  project_uuid: field.uuid,
+});
+const projectRow = z.object({
+  uuid: field.uuid,
+  backend_id: field.text,
+  customer_uuid: field.uuid,
+});
+
+type ResourceRow = z.output<typeof resourceRow>;
+
+const PROJECT_LINK = /^[0-9a-f-]{36}_[0-9a-f-]{36}$/;
+
+export async function audit(target: Target, scope: AuditScope): Promise<Check[]> {
+  const { waldur, settings } = target;
+  const { target_offering_uuid: offering, target_customer_uuid: customer } = settings;
+  await target.confirmAccess();
+  const [resources, projects, actions] = await Promise.all([
+    waldur.list(
+      '/api/marketplace-resources/',
+      { query: { offering_uuid: [offering], customer_uuid: customer } },
+      resourceRow,
+      {
+        keep: (row) =>
+          row.offering_uuid === offering &&
+          row.customer_uuid === customer &&
+          row.state !== 'Terminated',
+      },
+    ),
+    waldur.list('/api/projects/', { query: { customer: [customer] } }, projectRow, {
+      keep: (row) => row.customer_uuid === customer && PROJECT_LINK.test(row.backend_id),
+    }),
+    checkUserActions(waldur),
+  ]);
+  const twins = [...groupBy(projects, (row) => row.backend_id)]
+    .filter(([, group]) => group.length > 1)
+    .map(([link, group]) =>
+      check.problem(
+        'Duplicate project',
+        `${group.map(({ uuid }) => uuid).join(' and ')} on B both stand for ${link}.`,
+        "Move their resources into the oldest, and clear the others' backend_id.",
+      ),
+    );
+  const problems = [
+    ...checkOrphans(resources, new Set(projects.map(({ uuid }) => uuid)), scope),
+    ...(await checkMissing(target, scope)),
+    ...checkDuplicates(resources),
+    ...twins,
+  ];
+  const isSound = problems.every(({ verdict }) => verdict !== 'problem');
+  return [
+    ...(isSound
+      ? [
+          check.ok(
+            'Resources',
+            `All ${scope.resources.length} have one counterpart each, and B has no orphan.`,
+          ),
+        ]
+      : []),
+    ...problems,
+    ...actions,
+  ];
+}
+
+const label = ({ name, uuid }: { name: string; uuid: string }) => `"${name}" (${uuid})`;
+const creatorOf = ({ attributes }: ResourceRow) =>
+  markerOf({ type: 'Create', attributes, request_comment: '' }) ?? '';
+
+function checkOrphans(
+  resources: ResourceRow[],
+  ourProjects: Set<string>,
+  { knownIds, openOrderUuids }: AuditScope,
+): Check[] {
+  const known = new Set(knownIds.map(parseUuid));
+  return resources
+    .filter((row) => !known.has(row.uuid) && !openOrderUuids.includes(creatorOf(row)))
+    .map((row) =>
+      ourProjects.has(row.project_uuid)
+        ? check.problem(
+            'Orphan on B',
+            `${label(row)} is ${row.state} on B, and no live resource of the configured offerings on A is linked to it.`,
+            'Terminate it on B, or put its UUID in the backend_id of its resource on A.',
+          )
+        : check.note(
+            'Not federated',
+            `${label(row)} on B is in a project that does not come from A, and is left alone.`,
+          ),
+    );
+}
+
+async function checkMissing(target: Target, { resources }: AuditScope): Promise<Check[]> {
+  const row = z.object({ uuid: field.uuid, state: z.string() });
+  const found = await target.resources(
+    resources.flatMap(({ backendId }) => parseUuid(backendId) ?? []),
+    row,
+  );
+  return resources.flatMap((resource) => {
+    const state = found.get(parseUuid(resource.backendId))?.state ?? 'gone';
+    if (!['gone', 'Terminated', 'Erred'].includes(state)) return [];
+    const cure =
+      state === 'Erred'
+        ? "Ask B's provider to mend it."
+        : 'Terminate it on A, and order again if it is still wanted.';
+    return check.problem(
+      state === 'Erred' ? 'Erred on B' : 'Missing on B',
+      `${label(resource)} on A is linked to ${resource.backendId}, which is ${state.toLowerCase()} on B.`,
+      cure,
+    );
+  });
+}
+
+function checkDuplicates(resources: ResourceRow[]): Check[] {
+  return [...groupBy(resources, creatorOf)]
+    .filter(([order, group]) => order !== '' && group.length > 1)
+    .map(([order, group]) =>
+      check.problem(
+        'Duplicate order',
+        `${group.map(label).join(' and ')} on B were both made for order ${order}.`,
+        'Terminate the one that A is not linked to, and check that only one agent serves the offering.',
+      ),
+    );
+}

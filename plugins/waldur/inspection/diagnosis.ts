@@ -1,0 +1,158 @@
+import {
+  check,
+  checkBroker,
+  checkConnection,
+  checking,
+  isUnsupported,
+  suggest,
+  type Check,
+  type Expectations,
+  type TokenUser,
+} from 'waldur-site-agent/plugin';
+import { brokerUrlOf } from '../events.js';
+import { allowedFields } from '../members/bridge.js';
+import { choosePlan, planNamed } from '../orders/terms.js';
+import type { Target, TargetOffering } from '../target.js';
+
+const KEYS = { url: 'target_api_url', token: 'target_api_token', verify: 'target_verify_ssl' };
+
+export async function diagnose(target: Target, expected: Expectations): Promise<Check[]> {
+  const { waldur, context, settings } = target;
+  const { checks, user } = await checkConnection(waldur, context.clock, KEYS);
+  if (!user) return checks;
+  checks.push(...(await checking('B role', async () => [await checkRole(target, user)])));
+  const offering = await target.findOffering().catch(() => undefined);
+  if (offering) {
+    checks.push(
+      checkState(offering),
+      ...(await checking('B plan', () => Promise.resolve(checkPlans(target, offering, expected)))),
+    );
+    checks.push(...checkComponents(target, offering, expected));
+  } else {
+    const text = `The token sees no offering ${settings.target_offering_uuid}; one that is a draft or archived is hidden.`;
+    checks.push(
+      check.problem(
+        'B offering',
+        text,
+        "Check target_offering_uuid, and ask B's provider to activate it.",
+      ),
+    );
+  }
+  if (expected.syncsMembers)
+    checks.push(...(await checking('B identities', () => checkBridge(target))));
+  return [
+    ...checks,
+    await checkBroker(waldur, brokerUrlOf(settings), settings.target_stomp_enabled),
+  ];
+}
+
+async function checkRole(target: Target, user: TokenUser): Promise<Check> {
+  const customer = target.settings.target_customer_uuid;
+  const roles = user.rolesIn(customer);
+  if (!user.isStaff && !roles.includes('CUSTOMER.OWNER')) {
+    const cure = `Check target_customer_uuid, and give ${user.username} the role CUSTOMER.OWNER there.`;
+    return check.problem(
+      'B role',
+      `It has ${roles.join(', ') || 'no role'} in organisation ${customer}.`,
+      cure,
+    );
+  }
+  await target.confirmAccess();
+  return check.ok('B role', 'It may order for the target organisation.');
+}
+
+function checkState({ name, type, state, plugin_options }: TargetOffering): Check {
+  const text = `"${name}" is of type ${type}, and ${state}.`;
+  if (state !== 'Active')
+    return check.problem(
+      'B offering',
+      text,
+      "Ask B's provider to activate it; until then new orders fail.",
+    );
+  if (!plugin_options.disable_autoapprove) return check.ok('B offering', text);
+  return check.note(
+    'B offering',
+    `${text} Each order needs a consumer's approval, which the agent does not give.`,
+    'Have somebody approve them on B.',
+  );
+}
+
+function checkPlans(
+  target: Target,
+  offering: TargetOffering,
+  { planNames }: Expectations,
+): Check[] {
+  return (planNames.length > 0 ? planNames : ['']).map((name) => {
+    const plan = choosePlan(target, offering, name);
+    if (!plan)
+      return check.problem('B plan', 'The offering has no plan.', "Ask B's provider to add one.");
+    const text = `${name ? `"${name}"` : 'Every plan'} on A is ordered as "${plan.name}".`;
+    const isChosen =
+      target.settings.target_plan_uuid ?? planNamed(offering, name) ?? offering.plans.length === 1;
+    return isChosen
+      ? check.ok('B plan', text)
+      : check.note(
+          'B plan',
+          `${text} That is merely the first.`,
+          'Set target_plan_uuid to choose.',
+        );
+  });
+}
+
+function checkComponents(
+  { context }: Target,
+  offering: TargetOffering,
+  expected: Expectations,
+): Check[] {
+  const types = offering.components.map(({ type }) => type);
+  const mappings = expected.components.flatMap((source) =>
+    context.components.targetsOf(source.type).map(([type]) => ({ source, type })),
+  );
+  const problems = mappings.flatMap(({ source, type }) => {
+    const component = offering.components.find((each) => each.type === type);
+    const cure = `Correct target_components of ${source.type}.`;
+    if (!component)
+      return check.problem(
+        'B components',
+        `${source.type} maps to ${type}, which the offering does not have. ${suggest(type, types)}`,
+        cure,
+      );
+    const takesLimit = component.billing_type === 'limit' || component.is_prepaid;
+    return source.isLimit && !takesLimit
+      ? check.problem(
+          'B components',
+          `${source.type} is a limit on A, but ${type} takes none on B.`,
+          cure,
+        )
+      : [];
+  });
+  return problems.length > 0
+    ? problems
+    : [check.ok('B components', [...new Set(mappings.map(({ type }) => type))].join(', '))];
+}
+
+/** Whether the token manages the source is the members' obstacle, which the agent reports itself. */
+async function checkBridge({ waldur, settings, release }: Target): Promise<Check[]> {
+  const { user_resolve_method: method, identity_bridge_source: source } = settings;
+  if (method !== 'identity_bridge' || !source)
+    return [
+      check.ok(
+        'B identities',
+        `People are found by ${method === 'remote_eduteams' ? method : 'look-up'}.`,
+      ),
+    ];
+  if (!(await release.isAtLeast('8.1.0')))
+    return [check.note('B identity bridge', 'Before 8.1 it cannot be tried without writing.')];
+  try {
+    return [
+      check.ok(
+        'B identity bridge',
+        `It is on, and takes: ${(await allowedFields(waldur)).join(', ')}.`,
+      ),
+    ];
+  } catch (error) {
+    if (!isUnsupported(error)) throw error;
+    const cure = `Ask B's operator to turn the identity bridge on, and to make the token's user an identity manager for ${source}.`;
+    return [check.problem('B identity bridge', error.message, cure)];
+  }
+}

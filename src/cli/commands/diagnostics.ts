@@ -1,0 +1,39 @@
+import { Command } from 'commander';
+import { formatFinding } from '../../config/findings.js';
+import { diagnoseOffering } from '../../processors/inspection/diagnosis.js';
+import { check } from '../../waldur/checks.js';
+import { prepareOfferings } from '../agent.js';
+import { printReport } from '../report.js';
+import { quietRuntime, withReportOptions } from './inspect.js';
+import type { ConfigOptions } from './options.js';
+
+export function diagnosticsCommand(name = 'waldur_site_diagnostics'): Command {
+  const description =
+    'Checks the config against both live sides, without writing. Exits 1 on a problem.';
+  return withReportOptions(
+    new Command(name).description(description),
+    'waldur-site-agent diagnostics -c config.yaml',
+  ).action(diagnose);
+}
+
+async function diagnose(options: ConfigOptions): Promise<void> {
+  const runtime = await quietRuntime(options, { purpose: 'diagnostics' });
+  const sections = await Promise.all(
+    prepareOfferings(runtime).map(
+      async ({ served: { context, offering, backends }, processors }) => ({
+        offering: context.name,
+        checks: await diagnoseOffering({
+          context,
+          backends,
+          settings: offering.settings,
+          membersObstacle: async () => processors.membership?.obstacle(),
+        }),
+      }),
+    ),
+  );
+  const warnings = runtime.config.warnings.map((warning) =>
+    check.note('Config', formatFinding(warning)),
+  );
+  sections[0]?.checks.unshift(...warnings);
+  printReport(sections, { ...options, secrets: runtime.secrets });
+}

@@ -1,0 +1,24 @@
+import { Command } from 'commander';
+import { loadComponents } from '../../processors/components.js';
+import { checking } from '../../waldur/checks.js';
+import { prepareOfferings } from '../agent.js';
+import { printReport } from '../report.js';
+import { quietRuntime, withReportOptions } from './inspect.js';
+import type { ConfigOptions } from './options.js';
+
+export function loadComponentsCommand(): Command {
+  const description = "Writes the configured components to A's offering. Exits 1 if A refuses one.";
+  const command = new Command('waldur_site_load_components').description(description);
+  return withReportOptions(command, 'waldur_site_load_components -c config.yaml').action(
+    async (options: ConfigOptions) => {
+      const runtime = await quietRuntime(options, { purpose: 'load-components', dryRun: false });
+      const sections = prepareOfferings(runtime).map(async ({ served: { context, offering } }) => ({
+        offering: context.name,
+        checks: await checking('A offering', () =>
+          loadComponents(context, offering.settings.backend_components),
+        ),
+      }));
+      printReport(await Promise.all(sections), { ...options, secrets: runtime.secrets });
+    },
+  );
+}

@@ -1,0 +1,81 @@
+import { Command } from 'commander';
+import { auditOffering, readHoldings, type Holdings } from '../../processors/inspection/audit.js';
+import { driftIn } from '../../processors/inspection/drift.js';
+import { messageOf } from '../../telemetry/errors.js';
+import type { LogRecord } from '../../telemetry/logger.js';
+import { check, type Check } from '../../waldur/checks.js';
+import { prepareOfferings, type PreparedOffering } from '../agent.js';
+import { printReport } from '../report.js';
+import type { Runtime } from '../runtime.js';
+import { ServedOffering } from '../served-offering.js';
+import { quietRuntime, withReportOptions } from './inspect.js';
+import type { ConfigOptions } from './options.js';
+
+export function statusCommand(): Command {
+  const description =
+    'Audits the federation, without writing. Exits 1 when something needs attention.';
+  return withReportOptions(
+    new Command('status').description(description),
+    'waldur-site-agent status -c config.yaml',
+  ).action(async (options: ConfigOptions) => {
+    const runtime = await quietRuntime(options, { purpose: 'status' });
+    printReport(await auditFederation(runtime), { ...options, secrets: runtime.secrets });
+  });
+}
+
+export async function auditFederation(runtime: Runtime) {
+  const { config, queue, sinks } = runtime;
+  const offerings = prepareOfferings(runtime);
+  const records: LogRecord[] = [];
+  sinks.push({
+    level: 'INFO',
+    take: (record) => void (record.event === 'Would write' || records.push(record)),
+  });
+
+  // What `--offering` leaves out still owns its resources on the backend.
+  const everyone = [
+    ...offerings.map(({ served }) => served),
+    ...config.unselected.map((each) => new ServedOffering(each, runtime)),
+  ];
+  const readings = await Promise.allSettled(everyone.map(({ context }) => readHoldings(context)));
+  const all = readings.flatMap((reading) =>
+    reading.status === 'fulfilled' ? [reading.value] : [],
+  );
+
+  async function audit(
+    { served, processors }: PreparedOffering,
+    reading: PromiseSettledResult<Holdings> | undefined,
+  ): Promise<Check[]> {
+    if (reading?.status !== 'fulfilled')
+      return [check.problem('A', messageOf(reading?.reason), 'Run diagnostics to see why.')];
+    processors.usage?.sweep();
+    processors.membership?.sweep();
+    const { context, backends, offering } = served;
+    const tracking = served.optionalCapability(
+      offering.settings.order_processing_backend,
+      'orders',
+    )?.tracking;
+    const checks = await auditOffering(
+      { context, backends, tracking, orderPeriodMs: config.periods.orders },
+      reading.value,
+      all,
+    );
+    await queue.drained();
+    const caveat = check.note(
+      'Orphans',
+      'Another offering could not be read, so its resources may be listed as orphans.',
+    );
+    return [
+      ...checks,
+      ...(all.length < readings.length ? [caveat] : []),
+      ...driftIn(records.filter((record) => record.offering === context.name)),
+    ];
+  }
+
+  return Promise.all(
+    offerings.map(async (each, index) => ({
+      offering: each.served.context.name,
+      checks: await audit(each, readings[index]),
+    })),
+  );
+}

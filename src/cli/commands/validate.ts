@@ -1,0 +1,73 @@
+import { Command } from 'commander';
+import { formatFinding } from '../../config/findings.js';
+import type { Offering } from '../../config/offering.js';
+import { printable } from '../../telemetry/terminal.js';
+import { prepareOfferings } from '../agent.js';
+import { quietRuntime, withReportOptions } from './inspect.js';
+import type { ConfigOptions } from './options.js';
+
+const EXAMPLE_AMOUNT = 100;
+
+export function validateCommand(): Command {
+  const description =
+    'Checks a config offline, and shows its component mapping. Exits 1 if it has errors.';
+  return withReportOptions(
+    new Command('validate').description(description),
+    'waldur-site-agent validate -c config.yaml',
+  ).action(validate);
+}
+
+async function validate(options: ConfigOptions): Promise<void> {
+  const runtime = await quietRuntime(options, { purpose: 'validate' });
+  // Wiring them up shows whether each backend can do what it is named for.
+  prepareOfferings(runtime);
+  const { warnings } = runtime.config;
+  const offerings = runtime.config.offerings.map(describe);
+  if (options.json) {
+    console.log(JSON.stringify({ ok: true, findings: warnings, offerings }, null, 2));
+    return;
+  }
+  const lines = offerings.flatMap(({ offering, backends, mapping }) => [
+    offering,
+    ...Object.entries(backends).map(([part, name]) => `  ${part}: ${name ?? 'off'}`),
+    ...mapping.flatMap(({ component, targets, example }) => [
+      `  ${component} → ${Object.entries(targets)
+        .map(([type, factor]) => `${type} × ${factor}`)
+        .join(', ')}`,
+      `      ${example}`,
+    ]),
+    '',
+  ]);
+  console.log(
+    [
+      ...lines.map(printable),
+      ...warnings.map(formatFinding),
+      `${printable(options.configFile)} is valid.`,
+    ].join('\n'),
+  );
+}
+
+function describe({ settings, components }: Offering) {
+  const mapping = Object.keys(settings.backend_components).map((component) => {
+    const conversion = components.limitsToTarget({ [component]: EXAMPLE_AMOUNT });
+    const targets = Object.fromEntries(components.targetsOf(component));
+    if ('problem' in conversion) return { component, targets, example: conversion.problem };
+    const amounts = Object.entries(conversion.limits);
+    const usage = components.usageToSource(
+      amounts.map(([type, amount]) => [type, String(amount)]),
+      [component],
+    );
+    const onB = amounts.map(([type, amount]) => `${amount} ${type}`).join(' and ');
+    return {
+      component,
+      targets,
+      example: `A limit of ${EXAMPLE_AMOUNT} is ${onB} on the backend. Using all that is ${usage[component] ?? '0'} ${component} on A.`,
+    };
+  });
+  const backends = {
+    orders: settings.order_processing_backend,
+    usage: settings.reporting_backend,
+    members: settings.membership_sync_backend,
+  };
+  return { offering: settings.name, backends, mapping };
+}

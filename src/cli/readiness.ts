@@ -1,0 +1,30 @@
+import { z } from 'zod';
+import { loadConfig } from '../config/load.js';
+import { messageOf } from '../telemetry/errors.js';
+import { field } from '../waldur/values.js';
+import { createRuntime } from './runtime.js';
+
+/** Three attempts must fit in the ten seconds that the Python agent's chart gives a probe. */
+const TIMEOUT_SECONDS = 2.5;
+
+/** Ready means that A answers for at least one offering. */
+export async function readinessProblem(configFile: string): Promise<string | undefined> {
+  try {
+    const config = await loadConfig(configFile);
+    const settings = { ...config.settings, request_timeout_seconds: TIMEOUT_SECONDS };
+    const { clients, log } = createRuntime(
+      { ...config, settings },
+      { purpose: 'healthz', writeLog: () => undefined },
+    );
+    const logins = new Map(config.offerings.map(({ source }) => [JSON.stringify(source), source]));
+    const row = z.object({ uuid: field.uuid });
+    await Promise.any(
+      [...logins.values()].map((source) =>
+        clients.connect(source, 'probe', log).get('/api/users/me/', {}, row),
+      ),
+    );
+    return undefined;
+  } catch (error) {
+    return messageOf(error instanceof AggregateError ? error.errors[0] : error);
+  }
+}

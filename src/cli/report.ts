@@ -1,0 +1,50 @@
+import { styleText } from 'node:util';
+import type { Secrets } from '../telemetry/secrets.js';
+import { printable } from '../telemetry/terminal.js';
+import type { Check } from '../waldur/checks.js';
+
+export interface Section {
+  offering: string;
+  checks: Check[];
+}
+
+const MARKS = { ok: ['✓', 'green'], note: ['!', 'yellow'], problem: ['✗', 'red'] } as const;
+/** A federation that has been down for a day would otherwise fill the screen with one kind of line. */
+const SHOWN_PER_SUBJECT = 10;
+
+/** Prints the findings, and sets the exit code to 1 if any is a problem. */
+export function printReport(
+  sections: Section[],
+  { json, secrets }: { json?: boolean | undefined; secrets: Secrets },
+): void {
+  const problems = sections
+    .flatMap(({ checks }) => checks)
+    .filter(({ verdict }) => verdict === 'problem').length;
+  const summary =
+    problems === 0
+      ? 'Nothing needs attention.'
+      : `${problems} ${problems === 1 ? 'thing needs' : 'things need'} attention.`;
+  const text = json
+    ? JSON.stringify({ ok: problems === 0, problems, offerings: sections }, null, 2)
+    : [...sections.map(readable), summary].join('\n\n');
+  console.log(secrets.redact(text));
+  process.exitCode = problems > 0 ? 1 : 0;
+}
+
+function readable({ offering, checks }: Section): string {
+  const counts = new Map<string, number>();
+  const lines = checks.flatMap(({ verdict, subject, text, cure }) => {
+    counts.set(subject, (counts.get(subject) ?? 0) + 1);
+    if ((counts.get(subject) ?? 0) > SHOWN_PER_SUBJECT) return [];
+    const [mark, colour] = MARKS[verdict];
+    const line = `  ${styleText(colour, mark, { stream: process.stdout })} ${printable(`${subject}: ${text}`)}`;
+    return cure ? [line, `      → ${printable(cure)}`] : [line];
+  });
+  const more = [...counts]
+    .filter(([, count]) => count > SHOWN_PER_SUBJECT)
+    .map(
+      ([subject, count]) =>
+        `  … ${count - SHOWN_PER_SUBJECT} more of "${subject}"; --json lists them all`,
+    );
+  return [printable(offering), ...lines, ...more].join('\n');
+}

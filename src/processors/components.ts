@@ -1,0 +1,73 @@
+import { z } from 'zod';
+import { componentSchema, type ComponentSettings } from '../config/schema.js';
+import { check, checking, type Check } from '../waldur/checks.js';
+import { field } from '../waldur/values.js';
+import type { OfferingContext } from './context.js';
+
+const offeringRow = z.object({
+  components: z.array(z.looseObject({ uuid: field.uuid, type: z.string() })),
+});
+
+/** Adds the configured components to A's offering, or corrects them there. It removes none. */
+export async function loadComponents(
+  { source, offeringUuid: uuid }: OfferingContext,
+  configured: Record<string, ComponentSettings>,
+): Promise<Check[]> {
+  const path = { uuid };
+  const { components } = await source.get(
+    '/api/marketplace-provider-offerings/{uuid}/',
+    { path },
+    offeringRow,
+  );
+
+  async function load(type: string, settings: ComponentSettings): Promise<Check[]> {
+    const body = bodyOf(type, settings);
+    const stored = components.find((each) => each.type === type);
+    if (!stored) {
+      await source.write(
+        'post',
+        '/api/marketplace-provider-offerings/{uuid}/create_offering_component/',
+        { path, body },
+      );
+      return [check.ok(type, 'Added.')];
+    }
+    // A field that this release does not have could never be made to agree.
+    const changed = Object.entries(body).filter(
+      ([key, value]) => value !== undefined && key in stored && stored[key] !== value,
+    );
+    if (changed.length === 0) return [check.ok(type, 'Already as configured.')];
+    await source.write(
+      'post',
+      '/api/marketplace-provider-offerings/{uuid}/update_offering_component/',
+      { path, body: { ...body, uuid: stored.uuid } },
+    );
+    return [check.ok(type, `Changed: ${changed.map(([key]) => key).join(', ')}.`)];
+  }
+
+  const checks: Check[] = [];
+  for (const [type, settings] of Object.entries(configured))
+    checks.push(...(await checking(type, () => load(type, settings))));
+  return checks;
+}
+
+/** These go to A under the names that they have in the config. */
+const descriptive = componentSchema.omit({
+  label: true,
+  accounting_type: true,
+  limit: true,
+  target_components: true,
+  unit_factor: true,
+  unit_factor_reporting: true,
+});
+
+function bodyOf(type: string, settings: ComponentSettings) {
+  const { label, accounting_type, limit } = settings;
+  return {
+    ...descriptive.parse(settings),
+    ...(accounting_type === 'one' && { is_prepaid: true }),
+    type,
+    name: label,
+    billing_type: accounting_type,
+    limit_amount: limit,
+  };
+}

@@ -1,0 +1,89 @@
+import type { OrderTracking } from '../../backend/orders.js';
+import type { Backend } from '../../backend/plugin.js';
+import { HOUR } from '../../engine/clock.js';
+import { groupBy } from '../../engine/collections.js';
+import { check, checking, checkUserActions, type Check } from '../../waldur/checks.js';
+import { canonicalId } from '../backend-ids.js';
+import type { OfferingContext } from '../context.js';
+import { listLiveResources, toResource, type ResourceRow } from '../source-resources.js';
+import { checkOpenOrders, listOpenOrders, type OpenOrderRow } from './open-orders.js';
+
+export interface Holdings {
+  resources: ResourceRow[];
+  orders: OpenOrderRow[];
+}
+
+export interface AuditParts {
+  context: OfferingContext;
+  backends: Backend[];
+  tracking: OrderTracking | undefined;
+  orderPeriodMs: number;
+}
+
+const DAY = 24 * HOUR;
+const EXPIRY_NOTED_DAYS = 30;
+const EXPIRY_URGENT_DAYS = 14;
+
+/** Orders first, so that one which ends in between has its resource's link in the second list. */
+export async function readHoldings(context: OfferingContext): Promise<Holdings> {
+  const orders = await listOpenOrders(context);
+  return { orders, resources: await listLiveResources(context) };
+}
+
+/** Offerings may share a backend, so `all` holds what every configured one has on A. */
+export async function auditOffering(
+  { context, backends, tracking, orderPeriodMs }: AuditParts,
+  own: Holdings,
+  all: Holdings[],
+): Promise<Check[]> {
+  const scope = {
+    resources: own.resources.filter((row) => row.backend_id !== '').map(toResource),
+    knownIds: all.flatMap(({ resources }) => resources.map((row) => row.backend_id)),
+    openOrderUuids: all.flatMap(({ orders }) => orders.map(({ uuid }) => uuid)),
+  };
+  const checks = await Promise.all([
+    checkOpenOrders(context, own.orders, tracking, orderPeriodMs),
+    Promise.resolve([
+      ...checkLinks(own.resources),
+      ...own.resources.flatMap((row) => checkExpiry(row, context.clock.now())),
+    ]),
+    ...backends.map(({ inspection }) =>
+      checking('Backend', async () => (await inspection?.audit?.(scope)) ?? []),
+    ),
+    checkUserActions(context.source),
+  ]);
+  return checks.flat();
+}
+
+const label = ({ name, uuid }: ResourceRow) => `"${name}" (${uuid})`;
+
+function checkLinks(rows: ResourceRow[]): Check[] {
+  const unlinked = rows
+    .filter((row) => row.backend_id === '' && row.state !== 'Creating')
+    .map((row) =>
+      check.problem(
+        'Unlinked resource',
+        `${label(row)} is ${row.state} on A, and has no counterpart.`,
+        'Set its backend_id, or terminate it and order again.',
+      ),
+    );
+  const shared = [...groupBy(rows, (row) => canonicalId(row.backend_id))]
+    .filter(([id, group]) => id !== '' && group.length > 1)
+    .map(([id, group]) =>
+      check.problem(
+        'Duplicate link',
+        `${group.map(label).join(' and ')} are linked to ${id}, so its usage is billed twice.`,
+        'Correct the backend_id of one.',
+      ),
+    );
+  return [...unlinked, ...shared];
+}
+
+function checkExpiry(row: ResourceRow, now: number): Check[] {
+  const [date] = [row.end_date, row.project_end_date].filter((each) => each !== null).sort();
+  const days = date ? (Date.parse(date) - now) / DAY : Infinity;
+  if (!date || days > EXPIRY_NOTED_DAYS) return [];
+  const text = `${label(row)} expires on ${date}${date === row.end_date ? '' : ', with its project'}.`;
+  const cure = 'Extend the end date on A, or let it be terminated.';
+  return [(days <= EXPIRY_URGENT_DAYS ? check.problem : check.note)('Expiry', text, cure)];
+}

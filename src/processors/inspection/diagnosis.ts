@@ -1,0 +1,178 @@
+import { z } from 'zod';
+import type { Expectations } from '../../backend/inspection.js';
+import type { Backend } from '../../backend/plugin.js';
+import { brokerUrlOf } from '../../config/offering.js';
+import type { OfferingSettings } from '../../config/schema.js';
+import { suggest } from '../../engine/spelling.js';
+import {
+  check,
+  checkBroker,
+  checkConnection,
+  checking,
+  type Check,
+  type TokenUser,
+} from '../../waldur/checks.js';
+import { field } from '../../waldur/values.js';
+import type { OfferingContext } from '../context.js';
+
+const offeringRow = z.object({
+  uuid: field.uuid,
+  name: z.string(),
+  type: z.string(),
+  state: z.string(),
+  customer_uuid: field.uuid,
+  plans: z.array(z.object({ name: z.string(), archived: z.boolean().optional() })),
+  components: z.array(z.object({ type: z.string(), billing_type: z.string() })),
+});
+
+type OfferingRow = z.output<typeof offeringRow>;
+
+const KEYS = { url: 'waldur_api_url', token: 'waldur_api_token', verify: 'verify_ssl' };
+/** The only type whose orders an agent can both start and fail. */
+const AGENT_TYPE = 'Marketplace.Slurm';
+
+export interface DiagnosisParts {
+  context: OfferingContext;
+  settings: OfferingSettings;
+  backends: Backend[];
+  membersObstacle: () => Promise<string | undefined>;
+}
+
+/** Checks that A and the backends are what the config takes them for. */
+export async function diagnoseOffering({
+  context,
+  settings,
+  backends,
+  membersObstacle,
+}: DiagnosisParts): Promise<Check[]> {
+  const { source, clock, offeringUuid: uuid } = context;
+  const { checks, user } = await checkConnection(source, clock, KEYS);
+  let offering: OfferingRow | undefined;
+  if (user) {
+    const found = await checking('A offering', async () => {
+      offering = await source.find(
+        '/api/marketplace-provider-offerings/{uuid}/',
+        { path: { uuid } },
+        offeringRow,
+      );
+      if (offering)
+        return [
+          checkRole(user, offering),
+          ...checkOffering(offering, settings),
+          ...checkComponents(offering, settings),
+        ];
+      const cure = `Check waldur_offering_uuid, and give ${user.username} the owner's role in the provider organisation.`;
+      return [
+        check.problem('A offering', `The token sees no offering ${uuid} as its provider.`, cure),
+      ];
+    });
+    checks.push(...found, await checkBroker(source, brokerUrlOf(settings), settings.stomp_enabled));
+  }
+
+  const expectations = expectationsOf(settings, offering);
+  for (const { inspection } of backends) {
+    checks.push(
+      ...(await checking(
+        'Backend',
+        async () => (await inspection?.diagnose?.(expectations)) ?? [],
+      )),
+    );
+  }
+  // A side that cannot be reached has been reported above.
+  const obstacle = await membersObstacle().catch(() => undefined);
+  if (obstacle) checks.push(check.problem('Members', 'Nobody can be given a role.', obstacle));
+  return checks;
+}
+
+function expectationsOf(
+  settings: OfferingSettings,
+  offering: OfferingRow | undefined,
+): Expectations {
+  const onA = offering?.components ?? [];
+  const limits = onA.filter(({ billing_type }) => billing_type === 'limit').map(({ type }) => type);
+  const types = new Set([...Object.keys(settings.backend_components), ...limits]);
+  return {
+    components: [...types].map((type) => ({ type, isLimit: limits.includes(type) })),
+    planNames: offering?.plans.filter(({ archived }) => !archived).map(({ name }) => name) ?? [],
+    syncsMembers: settings.membership_sync_backend !== undefined,
+  };
+}
+
+function checkRole(user: TokenUser, offering: OfferingRow): Check {
+  const roles = [offering.customer_uuid, offering.uuid].flatMap((uuid) => user.rolesIn(uuid));
+  const cure = `Give ${user.username} the role CUSTOMER.OWNER in the provider organisation.`;
+  if (user.isStaff || roles.includes('CUSTOMER.OWNER'))
+    return check.ok('A role', 'It may act for the provider.');
+  if (roles.some((role) => role.endsWith('.MANAGER'))) {
+    return check.note(
+      'A role',
+      `It has only ${roles.join(', ')}, which may not be enough to report past months.`,
+      cure,
+    );
+  }
+  return check.problem(
+    'A role',
+    `It has ${roles.join(', ') || 'no role'} at the provider, and cannot handle orders.`,
+    cure,
+  );
+}
+
+function checkOffering(
+  { name, type, state, plans }: OfferingRow,
+  settings: OfferingSettings,
+): Check[] {
+  const text = `"${name}" is of type ${type}, and ${state}.`;
+  const checks: Check[] = [];
+  if (state !== 'Active')
+    checks.push(
+      check.problem('A offering', text, 'Activate it on A; until then it takes no new orders.'),
+    );
+  if (type !== AGENT_TYPE && settings.order_processing_backend) {
+    checks.push(
+      check.problem(
+        'A offering',
+        text,
+        `Use an offering of type ${AGENT_TYPE}; Waldur ends the orders of other types by itself.`,
+      ),
+    );
+  }
+  if (checks.length === 0) checks.push(check.ok('A offering', text));
+  const open = plans.filter(({ archived }) => !archived).map((plan) => plan.name);
+  const plan =
+    open.length > 0
+      ? check.ok('A plan', open.join(', '))
+      : check.problem(
+          'A plan',
+          'The offering has no plan.',
+          'Add one on A; orders and usage both need it.',
+        );
+  return [...checks, plan];
+}
+
+function checkComponents(
+  { components }: OfferingRow,
+  { backend_components }: OfferingSettings,
+): Check[] {
+  const onA = components.map(({ type }) => type);
+  const configured = Object.keys(backend_components);
+  const unknown = configured
+    .filter((type) => !onA.includes(type))
+    .map((type) =>
+      check.problem(
+        'A components',
+        `The offering has no component ${type}. ${suggest(type, onA)}`,
+        'Correct backend_components, or add it to A with waldur_site_load_components.',
+      ),
+    );
+  const omitted = onA
+    .filter((type) => !configured.includes(type))
+    .map((type) =>
+      check.note(
+        'A components',
+        `${type} is not in the config, so it passes through under its own name.`,
+      ),
+    );
+  return unknown.length + omitted.length > 0
+    ? [...unknown, ...omitted]
+    : [check.ok('A components', configured.join(', '))];
+}

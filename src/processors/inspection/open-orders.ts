@@ -1,0 +1,98 @@
+import { z } from 'zod';
+import type { OrderTracking } from '../../backend/orders.js';
+import { HOUR, MINUTE } from '../../engine/clock.js';
+import { eachAtOnce } from '../../engine/each.js';
+import { messageOf } from '../../telemetry/errors.js';
+import { check, type Check } from '../../waldur/checks.js';
+import { field, OPEN_ORDER_STATES } from '../../waldur/values.js';
+import type { OfferingContext } from '../context.js';
+
+const orderRow = z.object({
+  uuid: field.uuid,
+  type: z.string(),
+  state: z.string(),
+  created: field.instant,
+  backend_id: field.text,
+  offering_uuid: field.uuid,
+  resource_name: field.text.optional(),
+});
+
+export type OpenOrderRow = z.output<typeof orderRow>;
+
+interface Wait {
+  whom: string;
+  patienceMs: number;
+  cure: string;
+}
+
+const PATIENCE_WITH_PEOPLE_MS = 24 * HOUR;
+const WAITS_ON_A: Record<string, Wait> = {
+  'pending-consumer': {
+    whom: "the consumer's approval on A",
+    patienceMs: PATIENCE_WITH_PEOPLE_MS,
+    cure: 'Ask the consumer to approve or cancel it.',
+  },
+  'pending-project': { whom: 'its project to start', patienceMs: Infinity, cure: '' },
+  'pending-start-date': { whom: 'its start date', patienceMs: Infinity, cure: '' },
+};
+
+export function listOpenOrders({ source, offeringUuid }: OfferingContext): Promise<OpenOrderRow[]> {
+  const query = { offering_uuid: offeringUuid, state: [...OPEN_ORDER_STATES] };
+  return source.list('/api/marketplace-orders/', { query }, orderRow, {
+    keep: (row) =>
+      row.offering_uuid === offeringUuid && OPEN_ORDER_STATES.some((state) => state === row.state),
+  });
+}
+
+/** Says of each open order how old it is and whom it waits for. */
+export async function checkOpenOrders(
+  context: OfferingContext,
+  rows: OpenOrderRow[],
+  tracking: OrderTracking | undefined,
+  periodMs: number,
+): Promise<Check[]> {
+  const onAgent = (whom: string): Wait => ({
+    whom,
+    patienceMs: 2 * periodMs + (tracking?.settleMs ?? 0),
+    cure: 'Check that an agent is running for this offering, and look for the order in its log.',
+  });
+
+  async function waitOf({ state, backend_id }: OpenOrderRow): Promise<Wait> {
+    if (!tracking || !backend_id) return WAITS_ON_A[state] ?? onAgent('the agent to forward it');
+    try {
+      const progress = await tracking.progress(backend_id);
+      if (progress.status !== 'waiting')
+        return onAgent('the agent to end it, as its counterpart has ended');
+      return {
+        whom: `the backend. ${progress.reason} (${backend_id})`,
+        patienceMs: PATIENCE_WITH_PEOPLE_MS,
+        cure: "Ask the backend's operator to decide on it.",
+      };
+    } catch (error) {
+      return {
+        whom: 'the backend, which cannot tell of it',
+        patienceMs: 0,
+        cure: messageOf(error),
+      };
+    }
+  }
+
+  const checks: Check[] = [];
+  await eachAtOnce(rows.entries(), { workers: context.workers }, async ([index, row]) => {
+    const { whom, patienceMs, cure } = await waitOf(row);
+    const ageMs = context.clock.now() - row.created;
+    const text = `${row.type} order ${row.uuid} for "${row.resource_name ?? ''}" is ${ageOf(ageMs)} old, and waits for ${whom}.`;
+    checks[index] =
+      ageMs >= patienceMs
+        ? check.problem('Open order', text, cure)
+        : check.note('Open order', text);
+  });
+  return checks.length > 0 ? checks : [check.ok('Orders', 'None is open.')];
+}
+
+function ageOf(ms: number): string {
+  if (ms >= 48 * HOUR) return `${Math.floor(ms / (24 * HOUR))} days`;
+  return ms >= 2 * HOUR
+    ? `${Math.floor(ms / HOUR)} hours`
+    : `${Math.max(0, Math.floor(ms / MINUTE))} min`;
+}

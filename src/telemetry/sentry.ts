@@ -1,0 +1,41 @@
+import { ExplainedError } from './errors.js';
+import type { LogRecord, LogSink } from './logger.js';
+
+const FLUSH_MS = 2000;
+
+/** Sends the log's errors, which are already redacted, and lets Sentry gather nothing by itself. */
+export async function createSentrySink(options: {
+  dsn: string;
+  release: string;
+  proxy: string | undefined;
+}): Promise<LogSink> {
+  const Sentry = await import('@sentry/node').catch(() => {
+    throw new ExplainedError(
+      'sentry_dsn is set, but @sentry/node is not installed. Install it beside the agent, or remove the key.',
+    );
+  });
+  const { dsn, release, proxy } = options;
+  Sentry.initWithoutDefaultIntegrations({
+    dsn,
+    release,
+    sendClientReports: false,
+    transportOptions: { proxy },
+  });
+  return {
+    level: 'WARNING',
+    take({ event, level, offering, ...extra }: LogRecord) {
+      // A warning with a stack trace is a step that will be retried after a fault of ours.
+      if (level === 'warning' && !extra.exception) return;
+      Sentry.captureEvent({
+        message: event,
+        level: 'error',
+        fingerprint: [event],
+        tags: { offering },
+        extra,
+      });
+    },
+    async flush() {
+      await Sentry.flush(FLUSH_MS);
+    },
+  };
+}

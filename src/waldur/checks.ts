@@ -1,0 +1,182 @@
+import { z } from 'zod';
+import type { Clock } from '../engine/clock.js';
+import { messageOf } from '../telemetry/errors.js';
+import { brokerRouteProblem } from './broker-route.js';
+import type { WaldurClient } from './client.js';
+import { hasStatus, isUnsupported } from './errors.js';
+import { Release } from './release.js';
+import { field, parseUuid } from './values.js';
+
+/** One line of a report for an operator. Only a problem makes a command exit 1. */
+export interface Check {
+  verdict: 'ok' | 'note' | 'problem';
+  subject: string;
+  text: string;
+  cure?: string | undefined;
+}
+
+export const check = {
+  ok: (subject: string, text: string): Check => ({ verdict: 'ok', subject, text }),
+  note: (subject: string, text: string, cure?: string): Check => ({
+    verdict: 'note',
+    subject,
+    text,
+    cure,
+  }),
+  problem: (subject: string, text: string, cure: string): Check => ({
+    verdict: 'problem',
+    subject,
+    text,
+    cure,
+  }),
+};
+
+/** A look that fails is a finding too, and stops no other. */
+export async function checking(subject: string, look: () => Promise<Check[]>): Promise<Check[]> {
+  try {
+    return await look();
+  } catch (error) {
+    return [
+      check.problem(
+        subject,
+        messageOf(error),
+        'Mend that, or run this again if it was a passing fault.',
+      ),
+    ];
+  }
+}
+
+export function letterOf({ connection }: WaldurClient): 'A' | 'B' {
+  return connection.side === 'source' ? 'A' : 'B';
+}
+
+const userRow = z.object({
+  username: z.string(),
+  is_staff: z.boolean(),
+  permissions: z.array(z.object({ role_name: z.string(), scope_uuid: field.text.default('') })),
+});
+
+export interface TokenUser {
+  username: string;
+  isStaff: boolean;
+  rolesIn(scopeUuid: string): string[];
+}
+
+export async function tokenUser(waldur: WaldurClient): Promise<TokenUser> {
+  const { username, is_staff, permissions } = await waldur.get('/api/users/me/', {}, userRow);
+  const rolesIn = (uuid: string) =>
+    permissions
+      .filter(({ scope_uuid }) => parseUuid(scope_uuid) === uuid)
+      .map((each) => each.role_name);
+  return { username, isStaff: is_staff, rolesIn };
+}
+
+/** Reachability, TLS, token and release. Without a user, nothing else about this side can be checked. */
+export async function checkConnection(
+  waldur: WaldurClient,
+  clock: Clock,
+  keys: { url: string; token: string; verify: string },
+): Promise<{ checks: Check[]; user?: TokenUser }> {
+  const side = letterOf(waldur);
+  const { baseUrl, tls } = waldur.connection;
+  let user: TokenUser;
+  try {
+    user = await tokenUser(waldur);
+  } catch (error) {
+    const problem = hasStatus(error, 401, 403)
+      ? check.problem(
+          `${side} token`,
+          error.message,
+          `Put a valid token in ${keys.token}. An API token expires when idle, unless its user's token_lifetime is cleared.`,
+        )
+      : check.problem(
+          `${side} connection`,
+          messageOf(error),
+          `Check ${keys.url} (${baseUrl}), the proxy settings, and that this host may reach it.`,
+        );
+    return { checks: [problem] };
+  }
+
+  const release = new Release(waldur, clock);
+  const releaseChecks = await checking(`${side} release`, async () => {
+    const text = `Waldur ${(await release.number()) ?? 'of an unknown release'}`;
+    return [
+      (await release.isAtLeast('7.9.8'))
+        ? check.ok(`${side} release`, text)
+        : check.problem(`${side} release`, text, 'Upgrade it to 7.9.8 or later.'),
+    ];
+  });
+  let security = check.ok(`${side} TLS`, 'The certificate is trusted.');
+  if (baseUrl.startsWith('http:'))
+    security = check.note(
+      `${side} TLS`,
+      'The token travels in clear text.',
+      `Use https in ${keys.url}.`,
+    );
+  else if (!tls.verify)
+    security = check.note(
+      `${side} TLS`,
+      'The certificate is not verified.',
+      `Name its authority in a CA file, and turn ${keys.verify} on.`,
+    );
+  const signedIn = check.ok(
+    `${side} token`,
+    `It belongs to ${user.username}${user.isStaff ? ', who is staff' : ''}.`,
+  );
+  return {
+    user,
+    checks: [
+      check.ok(`${side} connection`, `${baseUrl} answers.`),
+      security,
+      ...releaseChecks,
+      signedIn,
+    ],
+  };
+}
+
+export async function checkBroker(
+  waldur: WaldurClient,
+  url: string,
+  isUsed: boolean,
+): Promise<Check> {
+  const subject = `${letterOf(waldur)} events`;
+  const problem = await brokerRouteProblem(url, (request) => waldur.fetchAnonymously(request));
+  if (!problem)
+    return check.ok(
+      subject,
+      `${url} leads to a broker${isUsed ? '' : ', but events are off in the config'}.`,
+    );
+  return isUsed
+    ? check.problem(subject, problem.text, problem.cure)
+    : check.note(subject, `Events are off in the config. ${problem.text}`, problem.cure);
+}
+
+const actionRow = z.object({
+  uuid: field.uuid,
+  title: z.string(),
+  urgency: z.string(),
+  project_name: field.text.optional(),
+  resource_name: field.text.optional(),
+});
+
+/** What Waldur wants the token's user to do. Some sites turn this off. */
+export function checkUserActions(waldur: WaldurClient): Promise<Check[]> {
+  const side = letterOf(waldur);
+  const subject = `${side} user action`;
+  return checking(subject, async () => {
+    const rows = await waldur
+      .list('/api/user-actions/', {}, actionRow, { keep: () => true })
+      .catch((error: unknown) => {
+        if (isUnsupported(error)) return [];
+        throw error;
+      });
+    return rows.map(({ title, urgency, project_name, resource_name }) => {
+      const about = [`${urgency} urgency`, project_name, resource_name].filter(Boolean).join(', ');
+      return check.problem(
+        subject,
+        `${title} (${about})`,
+        `Sign in to ${side} as the token's user, and act on it or silence it.`,
+      );
+    });
+  });
+}
