@@ -2187,7 +2187,9 @@ export interface operations {
                 headers: {
                     [name: string]: unknown;
                 };
-                content?: never;
+                content: {
+                    "application/json": components["schemas"]["PlacedOrder"];
+                };
             };
         };
     };

@@ -420,11 +420,15 @@ paths:
       operationId: orderRestoration
       summary: Order a terminated resource back
       x-since: 7.9.8
-      x-differs: 'Published with a request body, which the server does not read.'
+      x-differs: 'Published with a request body, which the server does not read. The reply may be the resource, and then names no order.'
       parameters:
         - $ref: '#/components/parameters/uuid'
       responses:
-        '200': { description: OK }
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/PlacedOrder' }
   /api/marketplace-public-offerings/{uuid}/:
     get:
       operationId: getPublicOffering

@@ -13,6 +13,7 @@ const allowed = {
   engine: ['telemetry'],
   telemetry: [],
   plugin: ['config', 'backend', 'waldur', 'engine', 'telemetry'],
+  testing: ['cli', 'config', 'backend', 'engine', 'telemetry'],
   sandbox: ['openapi'],
   'plugins/waldur-identity-bridge': ['plugins/waldur'],
 };

@@ -1,8 +1,15 @@
-import { readdirSync } from 'node:fs';
-import { ExplainedError } from '../telemetry/errors.js';
+import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { createRequire, register } from 'node:module';
+import path from 'node:path';
+import { fileURLToPath, pathToFileURL } from 'node:url';
+import { z } from 'zod';
+import { ExplainedError, messageOf } from '../telemetry/errors.js';
+import { isRecord } from '../waldur/values.js';
 import type { Plugin } from './plugin.js';
 
 const BUNDLED = new URL('../../plugins/', import.meta.url);
+/** The package `waldur-site-agent-x` is also known as `x`. */
+const PACKAGE_PREFIX = 'waldur-site-agent-';
 
 export function bundledPlugins(): string[] {
   return readdirSync(BUNDLED, { withFileTypes: true })
@@ -10,16 +17,91 @@ export function bundledPlugins(): string[] {
     .map((entry) => entry.name);
 }
 
-export async function loadPlugin(name: string): Promise<Plugin> {
-  const installed = bundledPlugins();
-  const bundled = installed.find((each) => each === name.toLowerCase());
-  if (!bundled) {
+/** `name` is a bundled plugin, an installed package, or a path that starts at `folder`. */
+export async function loadPlugin(name: string, folder = process.cwd()): Promise<Plugin> {
+  const bundled = bundledPlugins().find((each) => each === name.toLowerCase());
+  if (bundled) return importPlugin(name, new URL(`${bundled}/index.js`, BUNDLED).href);
+
+  const isPath = name.startsWith('.') || path.isAbsolute(name);
+  const url = isPath ? locatePath(path.resolve(folder, name)) : await locatePackage(name, folder);
+  if (!url) {
+    const what = isPath ? `at ${path.resolve(folder, name)}` : `named "${name}"`;
     throw new ExplainedError(
-      `There is no backend named "${name}". Installed backends: ${installed.join(', ')}.`,
+      `There is no backend ${what}. Installed backends: ${installedPlugins(folder).join(', ')}.`,
     );
   }
-  const module = (await import(new URL(`${bundled}/index.js`, BUNDLED).href)) as {
-    default: Plugin;
-  };
-  return module.default;
+  shareOwnEntry();
+  return importPlugin(name, url);
+}
+
+async function importPlugin(name: string, url: string): Promise<Plugin> {
+  const { default: plugin } = (await import(url).catch((error: unknown) => {
+    throw new ExplainedError(`The backend "${name}" does not load: ${messageOf(error)}`);
+  })) as { default?: unknown };
+  if (
+    isRecord(plugin) &&
+    typeof plugin.create === 'function' &&
+    plugin.settings instanceof z.ZodObject
+  ) {
+    return plugin as unknown as Plugin;
+  }
+  throw new ExplainedError(
+    `"${name}" is not a backend. Its default export must come from definePlugin; see docs/plugins.md.`,
+  );
+}
+
+function locatePath(file: string): string | undefined {
+  const isFolder = statSync(file, { throwIfNoEntry: false })?.isDirectory();
+  const entry = isFolder ? path.join(file, mainOf(file)) : file;
+  return existsSync(entry) ? pathToFileURL(entry).href : undefined;
+}
+
+function mainOf(folder: string): string {
+  const manifest = path.join(folder, 'package.json');
+  const { exports, main } = (
+    existsSync(manifest) ? JSON.parse(readFileSync(manifest, 'utf8')) : {}
+  ) as Record<string, unknown>;
+  return [exports, main].find((entry) => typeof entry === 'string') ?? 'index.js';
+}
+
+/** Packages are looked for beside the config file, and beside the agent. */
+function searchedFrom(folder: string): string[] {
+  return [path.join(path.resolve(folder), 'config'), fileURLToPath(import.meta.url)];
+}
+
+async function locatePackage(name: string, folder: string): Promise<string | undefined> {
+  const { resolve } = await import('import-meta-resolve');
+  for (const specifier of [PACKAGE_PREFIX + name, name]) {
+    for (const parent of searchedFrom(folder)) {
+      try {
+        const url = resolve(specifier, pathToFileURL(parent).href);
+        if (url.startsWith('file:')) return url;
+      } catch {
+        // Not there; the caller says so once no place has it.
+      }
+    }
+  }
+  return undefined;
+}
+
+function installedPlugins(folder: string): string[] {
+  const folders = searchedFrom(folder).flatMap(
+    (parent) => createRequire(parent).resolve.paths('any') ?? [],
+  );
+  const packages = folders.filter((each) => existsSync(each)).flatMap((each) => readdirSync(each));
+  const names = packages
+    .filter((each) => each.startsWith(PACKAGE_PREFIX))
+    .map((each) => each.slice(PACKAGE_PREFIX.length));
+  return [...new Set([...bundledPlugins(), ...names])];
+}
+
+let isEntryShared = false;
+
+/** An outside plugin must get this very copy of the agent's entry, wherever the plugin lies. */
+function shareOwnEntry(): void {
+  if (isEntryShared) return;
+  isEntryShared = true;
+  const entry = JSON.stringify(new URL('../plugin.js', import.meta.url).href);
+  const hook = `export const resolve = (name, context, next) => next(name === 'waldur-site-agent/plugin' ? ${entry} : name, context);`;
+  register(`data:text/javascript,${encodeURIComponent(hook)}`);
 }

@@ -14,6 +14,7 @@ import type { InspectionBackend } from './inspection.js';
 import type { MemberBackend, UsernameBackend } from './members.js';
 import type { OrderBackend } from './orders.js';
 import type { ProjectGuard } from './project-guard.js';
+import type { Service } from './service.js';
 import type { UsageBackend } from './usage.js';
 
 /** A set of optional capabilities. An offering's config says which of them it uses. */
@@ -51,6 +52,8 @@ export interface Plugin<Schema extends z.ZodObject = z.ZodObject> {
   settings: Schema;
   /** Must not reach out to anything: a config can be checked offline. */
   create(context: BackendContext<z.output<Schema>>): Backend;
+  /** Imports the plugin's service, which is loaded only when it is to run. */
+  service?(): Promise<Service>;
 }
 
 /** Types a plugin's default export. */

@@ -1,7 +1,9 @@
+import type { Finding } from '../config/findings.js';
 import type { Offering } from '../config/offering.js';
 import { MINUTE } from '../engine/clock.js';
 import { registrationJob } from '../processors/registration.js';
 import { verificationJob } from '../processors/verification.js';
+import type { Logger } from '../telemetry/logger.js';
 import { listenToBackends, listenToSource } from './listening.js';
 import { dutiesOf, type Drive, type Duties, type Mode } from './modes.js';
 import { shipLogs } from './operations.js';
@@ -15,12 +17,16 @@ export interface PreparedOffering {
   processors: Processors;
 }
 
+export function logWarnings(log: Logger, warnings: Finding[]): void {
+  for (const { file, line, key, message } of warnings) {
+    log.warn({ file, line, key, reason: `${key} ${message}` }, 'Config warning');
+  }
+}
+
 /** Wires every offering up, and starts nothing. */
 export function prepareOfferings(runtime: Runtime): PreparedOffering[] {
   const { config, log } = runtime;
-  for (const { file, line, key, message } of config.warnings) {
-    log.warn({ file, line, key, reason: `${key} ${message}` }, 'Config warning');
-  }
+  logWarnings(log, config.warnings);
   const prepare = (offering: Offering) => {
     const served = new ServedOffering(offering, runtime);
     return { served, processors: createProcessors(runtime, served) };

@@ -1,12 +1,11 @@
-import type { Backend, Plugin } from '../backend/plugin.js';
+import type { Backend, BackendContext, Plugin } from '../backend/plugin.js';
 import type { Offering } from '../config/offering.js';
 import { KeyedLock } from '../engine/keyed-lock.js';
 import type { OfferingContext } from '../processors/context.js';
 import { ExplainedError } from '../telemetry/errors.js';
 import { Notices } from '../telemetry/notices.js';
-import type { WaldurClient } from '../waldur/client.js';
-import type { Connection, Side } from '../waldur/connection.js';
-import type { EventSource, Subscription } from '../waldur/events.js';
+import type { Side } from '../waldur/connection.js';
+import type { Subscription } from '../waldur/events.js';
 import { AgentIdentity } from '../waldur/identity.js';
 import { OptionalSteps } from '../waldur/optional-steps.js';
 import type { Runtime } from './runtime.js';
@@ -14,75 +13,71 @@ import { VERSION } from './version.js';
 
 type Capability = Exclude<keyof Backend, 'verify'>;
 
+/** What all the backends of one offering are given, apart from their settings. */
+export function backendContext(
+  { clock, log: rootLog, clients, events, projects, startedAt }: Runtime,
+  { id, uuid, name, components }: Pick<Offering, 'id' | 'uuid' | 'components'> & { name: string },
+): Omit<BackendContext<unknown>, 'settings'> {
+  const log = rootLog.child({ offering: name });
+  const notices = new Notices(log);
+  return {
+    offering: { name, uuid },
+    components,
+    projects,
+    clock,
+    log,
+    notices,
+    optional: new OptionalSteps(clock, log, notices),
+    connect: (connection) => clients.connect(connection, id, log),
+    identityOn: (waldur, offeringUuid) =>
+      new AgentIdentity(waldur, { offeringUuid, version: VERSION, startedAt }),
+    subscribe: (subscription) => events.subscribe(subscription),
+  };
+}
+
 /** One configured offering, connected to its Waldur and its backends. */
 export class ServedOffering {
   readonly context: OfferingContext;
   readonly identity: AgentIdentity;
   /** The sides that should be sending events, and are not. */
   readonly downLinks = new Set<Side>();
-  readonly #events: EventSource;
   readonly #backends = new Map<string, Backend>();
 
   constructor(
     readonly offering: Offering,
-    {
-      config,
-      options,
-      clock,
-      log: rootLog,
-      metrics,
-      secrets,
-      clients,
-      events,
-      queue,
-      projects,
-      startedAt,
-    }: Runtime,
+    private readonly runtime: Runtime,
   ) {
-    const { id, uuid, components } = offering;
+    const { config, options, metrics, secrets, queue } = runtime;
     const { name, waldur_offering_uuid } = offering.settings;
-    this.#events = events;
-    const log = rootLog.child({ offering: name });
-    const connect = (connection: Connection) => clients.connect(connection, id, log);
-    const source = connect(offering.source);
-    const notices = new Notices(log);
-    const optional = new OptionalSteps(clock, log, notices);
-    const exposesDetails = config.settings.expose_backend_error_details;
+    const shared = {
+      ...backendContext(runtime, { ...offering, name }),
+      subscribe: this.subscribe.bind(this),
+    };
+    const { clock, log, notices, optional } = shared;
+    const source = shared.connect(offering.source);
+    this.identity = shared.identityOn(source, waldur_offering_uuid);
     this.context = {
-      id,
+      id: offering.id,
       name,
-      metrics,
-      offeringUuid: uuid,
+      offeringUuid: offering.uuid,
       resourcePrefix: options.resourcePrefix ?? '',
       source,
       queue,
       resourceLock: new KeyedLock(),
       clock,
       log,
+      metrics,
       notices,
       optional,
       workers: config.settings.max_concurrent_requests * 2,
       errorReport: (reason, details = '') => ({
         error_message: secrets.redact(reason),
-        error_traceback: exposesDetails ? secrets.redact(details) : '',
+        error_traceback: config.settings.expose_backend_error_details
+          ? secrets.redact(details)
+          : '',
       }),
     };
-    const identityOn = (waldur: WaldurClient, offeringUuid: string) =>
-      new AgentIdentity(waldur, { offeringUuid, version: VERSION, startedAt });
-    this.identity = identityOn(source, waldur_offering_uuid);
-    const subscribe = this.subscribe.bind(this);
-    const shared = {
-      offering: { name, uuid },
-      components,
-      projects,
-      clock,
-      log,
-      notices,
-      optional,
-      connect,
-      identityOn,
-      subscribe,
-    };
+
     // A plugin that goes by several names is still one backend.
     const made = new Map<Plugin, Backend>();
     for (const [backendName, { plugin, settings }] of offering.plugins) {
@@ -92,12 +87,25 @@ export class ServedOffering {
     }
   }
 
+  get backends(): Backend[] {
+    return [...new Set(this.#backends.values())];
+  }
+
   /** Undefined if the config names no such backend, or it lacks the capability. */
   optionalCapability<Name extends Capability>(
     backend: string | undefined,
     name: Name,
   ): Backend[Name] {
     return this.#backends.get(backend ?? '')?.[name];
+  }
+
+  /** Undefined when the config names no backend for it, which turns that function off. */
+  capability<Name extends Capability>(backend: string | undefined, name: Name): Backend[Name] {
+    const capability = this.optionalCapability(backend, name);
+    if (capability || !backend) return capability;
+    throw new ExplainedError(
+      `The backend "${backend}" does not handle ${name}. Name another for it in offering "${this.context.name}", or none.`,
+    );
   }
 
   subscribe(subscription: Subscription): void {
@@ -109,20 +117,6 @@ export class ServedOffering {
       this.downLinks[isLive ? 'delete' : 'add'](side);
       subscription.onLiveness(isLive);
     };
-    this.#events.subscribe({ ...subscription, onLiveness });
-  }
-
-  get backends(): Backend[] {
-    return [...new Set(this.#backends.values())];
-  }
-
-  /** Undefined when the config names no backend for it, which turns that function off. */
-  capability<Name extends Capability>(backend: string | undefined, name: Name): Backend[Name] {
-    if (!backend) return undefined;
-    const capability = this.optionalCapability(backend, name);
-    if (capability) return capability;
-    throw new ExplainedError(
-      `The backend "${backend}" does not handle ${name}. Name another for it in offering "${this.offering.settings.name}", or none.`,
-    );
+    this.runtime.events.subscribe({ ...subscription, onLiveness });
   }
 }

@@ -1,15 +1,23 @@
 import { bundledPlugins, loadPlugin } from '../backend/loading.js';
 import { groupBy } from '../engine/collections.js';
+import { BACKEND_KEYS } from './offering.js';
 import { configSchema } from './schema.js';
 import { shapeOf, type Shape } from './shape.js';
 
-/** A JSON Schema for editors, with each plugin's settings chosen by `backend_type`. */
+const NAMING_KEYS = ['backend_type', ...BACKEND_KEYS];
+
+/** A JSON Schema for editors. An offering has the settings of every plugin that it names. */
 export async function configJsonSchema(plugins = bundledPlugins()): Promise<object> {
   const loaded = await Promise.all(
     plugins.map(async (name) => ({ name, plugin: await loadPlugin(name) })),
   );
   const byBackend = [...groupBy(loaded, ({ plugin }) => plugin)].map(([plugin, names]) => ({
-    if: { properties: { backend_type: { enum: names.map(({ name }) => name) } } },
+    if: {
+      anyOf: NAMING_KEYS.map((key) => ({
+        required: [key],
+        properties: { [key]: { enum: names.map(({ name }) => name) } },
+      })),
+    },
     then: {
       properties: { backend_settings: forEditors(shapeOf(plugin.settings)) },
     },

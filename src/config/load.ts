@@ -34,14 +34,16 @@ const settingsSchema = configSchema.omit({ offerings: true });
 
 /** Throws a `ConfigError` that lists every problem. */
 export async function loadConfig(file: string, options: LoadOptions = {}): Promise<Config> {
-  let text: string;
+  return parseConfig(readConfigText(file), file, options);
+}
+
+export function readConfigText(file: string): string {
   try {
-    text = readTextFile(file);
+    return readTextFile(file);
   } catch (error) {
     if (!(error instanceof UnreadableFile)) throw error;
     return new Findings(file).abort(error.message, error.line);
   }
-  return parseConfig(text, file, options);
 }
 
 export async function parseConfig(

@@ -1,3 +1,4 @@
+import path from 'node:path';
 import { ComponentMap } from '../backend/components.js';
 import { loadPlugin } from '../backend/loading.js';
 import type { Plugin } from '../backend/plugin.js';
@@ -29,7 +30,7 @@ export interface Offering {
   plugins: Map<string, ConfiguredPlugin>;
 }
 
-const BACKEND_KEYS = [
+export const BACKEND_KEYS = [
   'order_processing_backend',
   'reporting_backend',
   'membership_sync_backend',
@@ -159,13 +160,14 @@ async function readPlugins(
   at: Path,
   { reader, findings }: Loading,
 ) {
+  const folder = path.dirname(findings.file);
   const inUse = BACKEND_KEYS.filter((key) => raw[key]);
   const plugins = new Map<string, Plugin | undefined>();
   for (const key of inUse.length > 0 ? inUse : ['backend_type']) {
     const name = raw[key];
     if (typeof name !== 'string' || plugins.has(name)) continue;
     try {
-      plugins.set(name, await loadPlugin(name));
+      plugins.set(name, await loadPlugin(name, folder));
     } catch (error) {
       plugins.set(name, undefined);
       findings.error([...at, key], `cannot be used. ${messageOf(error)}`);
@@ -175,7 +177,7 @@ async function readPlugins(
   const usernames = raw.username_management_backend;
   if (typeof usernames === 'string' && usernames.toLowerCase() !== 'base') {
     try {
-      plugins.set(usernames, await loadPlugin(usernames));
+      plugins.set(usernames, await loadPlugin(usernames, folder));
     } catch (error) {
       findings.warn([...at, 'username_management_backend'], `is ignored. ${messageOf(error)}`);
     }

@@ -122,12 +122,12 @@ test.each([
   [
     'a missing member',
     ({ a, resource }) => join(a, resource.project, 'abc@idp'),
-    [/^problem Members out of step: Granting a role: .*abc@idp/],
+    [/^problem Members out of step: Granting a role .*abc@idp/],
   ],
   [
     'a stale member',
     ({ b, counterpart }) => join(b, counterpart.project, 'abc@idp'),
-    [/^problem Members out of step: Revoking a role: .*abc@idp/],
+    [/^problem Members out of step: Revoking a role .*abc@idp/],
   ],
   [
     'a resource about to expire',

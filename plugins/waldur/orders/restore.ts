@@ -3,12 +3,11 @@ import {
   ExplainedError,
   failed,
   isUnsupported,
-  z,
   type Order,
   type Preparation,
 } from 'waldur-site-agent/plugin';
 import type { OrderParts } from './parts.js';
-import { readyToSend, waitIfBusy } from './resource-order.js';
+import { placedRow, readyToSend, waitIfBusy } from './resource-order.js';
 import { placed } from './target-orders.js';
 
 const CURE = "Ask the target's provider to restore it and then retry, or order a new resource.";
@@ -36,7 +35,12 @@ export async function prepareRestore(
   return readyToSend(parts, resource, 'to restore the resource', async () => {
     try {
       const input = { path: { uuid: resource.uuid } };
-      await target.waldur.create('/api/marketplace-resources/{uuid}/restore/', input, z.object({}));
+      const { order_uuid } = await target.waldur.create(
+        '/api/marketplace-resources/{uuid}/restore/',
+        input,
+        placedRow.partial(),
+      );
+      if (order_uuid) return placed(order_uuid);
     } catch (error) {
       // A site may keep restoring to its providers, so here a 403 is the answer, not a fault.
       if (!isUnsupported(error)) throw error;
@@ -45,7 +49,7 @@ export async function prepareRestore(
         error.message,
       );
     }
-    // The reply does not name the order. Any failure from here on must leave ours in doubt.
+    // This reply does not name the order. Any failure from here on must leave ours in doubt.
     const rows = await orders.ofResource(resource.uuid).catch(() => []);
     const newest = rows.at(-1);
     if (newest?.type === 'Restore') return placed(newest.uuid);

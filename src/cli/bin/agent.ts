@@ -2,6 +2,8 @@
 import { diagnosticsCommand } from '../commands/diagnostics.js';
 import { initCommand } from '../commands/init.js';
 import { runCommand } from '../commands/run.js';
+import { schemaCommand } from '../commands/schema.js';
+import { serveCommand } from '../commands/serve.js';
 import { statusCommand } from '../commands/status.js';
 import { validateCommand } from '../commands/validate.js';
 import { execute } from '../execute.js';
@@ -11,6 +13,8 @@ const subcommands = [
   validateCommand(),
   diagnosticsCommand('diagnostics'),
   statusCommand(),
+  serveCommand(),
+  schemaCommand(),
 ];
 
 await execute(runCommand(), subcommands);

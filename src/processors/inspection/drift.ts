@@ -37,7 +37,7 @@ export function driftIn(records: LogRecord[]): Check[] {
       .join(', ');
     const subject = TOPICS[String(topic)];
     if (level === 'info')
-      return subject ? check.problem(subject, `${event}: ${details}.`, ROUTINE_CURE) : [];
+      return subject ? check.problem(subject, `${event} (${details}).`, ROUTINE_CURE) : [];
     if (ECHOES.test(event)) return [];
     const text = [reason, details && `(${details})`]
       .filter((part) => typeof part === 'string' && part)

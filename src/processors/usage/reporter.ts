@@ -102,11 +102,8 @@ export class UsageReporter {
     return (resource: Resource): { plan: UsagePlan; stored: UsageRows } | undefined => {
       const [wanted, stored] = [usageOf(resource), rows.get(resource.uuid)];
       if (!wanted || !stored) {
-        const fields = { resource: resource.uuid, backend_id: resource.backendId, month };
-        this.context.log.warn(
-          fields,
-          'Usage is unknown, as the backend does not show the resource',
-        );
+        const reason = `The backend does not have ${resource.backendId}, to which resource ${resource.uuid} is linked.`;
+        this.context.notices.warnOnce('Usage is unknown', reason);
         return undefined;
       }
       const open = components.filter(

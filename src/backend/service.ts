@@ -1,0 +1,37 @@
+import type { z } from 'zod';
+import type { Clock } from '../engine/clock.js';
+import type { Address } from '../telemetry/http-server.js';
+import type { Logger } from '../telemetry/logger.js';
+import type { WaldurClient } from '../waldur/client.js';
+import type { Connection } from '../waldur/connection.js';
+
+export interface ServiceContext<Settings> {
+  settings: Settings;
+  /** From `--listen`. Without it the service chooses. */
+  listen: Address | undefined;
+  clock: Clock;
+  log: Logger;
+  connect(connection: Connection): WaldurClient;
+  /** For hosts that are no Waldur. It uses the same proxy, has a deadline, and follows no redirect. */
+  fetch(request: Request): Promise<Response>;
+}
+
+/** A long-running program of a plugin's own, which `waldur-site-agent serve <backend>` starts. */
+export interface Service<Schema extends z.ZodObject = z.ZodObject> {
+  /** The keys of its config file, which is read like the agent's. */
+  settings: Schema;
+  /** The environment variable that names that file when `-c` does not. */
+  configVariable?: string;
+  /** Environment variables that win over the file, each with its key, such as `auth.realm`. */
+  variables?: Record<string, string>;
+  /** What its settings mean for the process as a whole. */
+  process?(settings: z.output<Schema>): { proxy?: string | undefined; isVerbose?: boolean };
+  /** Resolves once it is serving, with the way to stop it. */
+  start(context: ServiceContext<z.output<Schema>>): Promise<() => Promise<void>>;
+}
+
+export function defineService<Schema extends z.ZodObject>(
+  service: Service<Schema>,
+): Service<Schema> {
+  return service;
+}

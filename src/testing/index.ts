@@ -1,0 +1,41 @@
+/** The conformance suite, as `waldur-site-agent/testing`. It needs no particular test runner. */
+import type { z } from 'zod';
+import type { Plugin } from '../backend/plugin.js';
+import { messageOf } from '../telemetry/errors.js';
+import { orderRules } from './order-rules.js';
+import { readingRules } from './reading-rules.js';
+import { Trial, type Fixture } from './trial.js';
+
+export type { Fixture };
+
+export interface Conformance {
+  /** The rules that the backend was held to, and kept. */
+  kept: string[];
+  /** Those about a capability that it does not declare, or that need more than the fixture gives. */
+  skipped: string[];
+}
+
+/** Holds a backend to the contract, with a fresh fixture for each rule. Throws if it breaks any. */
+export async function checkBackend<Schema extends z.ZodObject>(
+  plugin: Plugin<Schema>,
+  setUp: () => Fixture<z.input<Schema>> | Promise<Fixture<z.input<Schema>>>,
+): Promise<Conformance> {
+  const result: Conformance = { kept: [], skipped: [] };
+  const broken: string[] = [];
+  for (const { name, capability, needs = [], run } of [...orderRules, ...readingRules]) {
+    const fixture = await setUp();
+    const trial = new Trial(plugin, fixture);
+    try {
+      const applies = trial.backend[capability] && needs.every((key) => fixture[key] !== undefined);
+      if (applies) await run(trial);
+      result[applies ? 'kept' : 'skipped'].push(`${capability}: ${name}`);
+    } catch (error) {
+      broken.push(`${capability}: ${name}\n    ${messageOf(error)}`);
+    } finally {
+      await trial.close();
+    }
+  }
+  if (broken.length > 0)
+    throw new Error(`The backend breaks the contract.\n  ${broken.join('\n  ')}`);
+  return result;
+}

@@ -1,0 +1,87 @@
+import assert from 'node:assert/strict';
+import type { Order } from '../backend/orders.js';
+import { unlessThrown, type Rule, type Trial } from './trial.js';
+
+async function assertRepeatIsHarmless(trial: Trial, order: Order): Promise<void> {
+  await trial.carryOut(order);
+  await trial.assertChangesNothing(`Repeating the ${order.kind} order`, () =>
+    trial.carryOut(order),
+  );
+}
+
+export const orderRules: Rule[] = [
+  {
+    capability: 'orders',
+    name: 'preparing changes nothing',
+    needs: ['snapshot'],
+    run: (trial) =>
+      trial.assertChangesNothing('prepare', async () =>
+        trial.backend.orders?.prepare(trial.creation()),
+      ),
+  },
+  {
+    capability: 'orders',
+    name: 'a create whose answer was lost makes no second resource',
+    async run(trial) {
+      const tracking = trial.backend.orders?.tracking;
+      const order = trial.creation();
+      assert.deepEqual(
+        (await tracking?.search(order, 'anyone')) ?? [],
+        [],
+        'The search found an order that was never placed.',
+      );
+      const resourceId = await trial.carryOut(order);
+      await trial.assertChangesNothing('Looking again', async () => {
+        const again = tracking
+          ? (await tracking.search(order, 'this agent')).map((found) => found.resourceId)
+          : [await trial.carryOut(order)];
+        assert.deepEqual(
+          again,
+          [resourceId],
+          'It must lead to the resource that was made the first time.',
+        );
+      });
+    },
+  },
+  {
+    capability: 'orders',
+    name: 'a repeated update is harmless',
+    async run(trial) {
+      const change = { kind: 'update', limits: trial.fixture.changedLimits, options: {} } as const;
+      await assertRepeatIsHarmless(trial, trial.order(change, await trial.provisioned()));
+    },
+  },
+  {
+    capability: 'orders',
+    name: 'a repeated termination is harmless',
+    run: async (trial) =>
+      assertRepeatIsHarmless(trial, trial.order({ kind: 'terminate' }, await trial.provisioned())),
+  },
+  {
+    capability: 'orders',
+    name: 'terminating what is absent succeeds',
+    needs: ['absentId'],
+    async run(trial) {
+      await trial.carryOut(
+        trial.order({ kind: 'terminate' }, trial.resource(trial.fixture.absentId)),
+      );
+    },
+  },
+  {
+    capability: 'orders',
+    name: 'what cannot be read is neither gone nor failed',
+    needs: ['cutOff'],
+    async run(trial) {
+      const order = trial.order({ kind: 'terminate' }, await trial.provisioned());
+      await trial.fixture.cutOff?.();
+      const answer = await unlessThrown(async () => {
+        const preparation = await trial.backend.orders?.prepare(order);
+        return (preparation?.status === 'ready' ? await preparation.submit() : preparation)?.status;
+      });
+      assert.ok(
+        !answer || answer.value === 'waiting' || answer.value === 'try-again',
+        `A termination ended as "${String(answer?.value)}".`,
+      );
+    },
+  },
+];

@@ -1,0 +1,137 @@
+import assert from 'node:assert/strict';
+import type { Member } from '../backend/members.js';
+import type { Resource } from '../backend/model.js';
+import { unlessThrown, type Rule, type Trial } from './trial.js';
+
+async function usageOf({ backend, fixture }: Trial, resource: Resource) {
+  const query = {
+    month: new Date().toISOString().slice(0, 7),
+    resources: [resource],
+    components: Object.keys(fixture.limits),
+  };
+  return (await backend.usage?.read(query))?.(resource);
+}
+
+async function troubleOf({ backend }: Trial, resource: Resource) {
+  const compare = await backend.details?.inspectResources([resource]);
+  return compare?.({ ...resource, limitTypes: [], paused: false, downscaled: false }).trouble;
+}
+
+function memberOf({ backend }: Trial): Member {
+  const role = backend.members?.roleFor('PROJECT.MEMBER') ?? '';
+  return {
+    username: 'trial@idp.example',
+    email: 'trial@mail.example',
+    role,
+    isAccount: false,
+    profile: () => Promise.resolve({}),
+  };
+}
+
+async function syncTeam({ backend }: Trial, resource: Resource, members: Member[]) {
+  const sync = await backend.members?.beginRound([resource]);
+  const team = { project: resource.project, resources: [resource], members, mayGrant: true };
+  return (
+    await sync?.({
+      ...team,
+      mayRevoke: () => Promise.resolve(true),
+      othersWant: () => Promise.resolve([]),
+    })
+  )?.status;
+}
+
+/** Reads a resource that the backend has, after the backend has been cut off. */
+async function whileCutOff<Value>(
+  trial: Trial,
+  read: (trial: Trial, resource: Resource) => Promise<Value>,
+) {
+  const resource = await trial.provisioned();
+  await trial.fixture.cutOff?.();
+  return unlessThrown(() => read(trial, resource));
+}
+
+export const readingRules: Rule[] = [
+  {
+    capability: 'usage',
+    name: 'a reading is in decimals, and changes nothing',
+    async run(trial) {
+      const resource = await trial.provisioned();
+      await trial.assertChangesNothing('Reading usage', async () => {
+        const usage = await usageOf(trial, resource);
+        assert.ok(usage, 'A resource that it has must have a reading, be it an empty one.');
+        for (const amount of [usage.totals, ...usage.users.values()].flatMap((amounts) =>
+          Object.values(amounts),
+        )) {
+          assert.match(amount, /^-?\d+(\.\d+)?$/);
+        }
+      });
+    },
+  },
+  {
+    capability: 'usage',
+    name: 'an absent resource has no reading, not one of zero',
+    needs: ['absentId'],
+    run: async (trial) =>
+      assert.equal(await usageOf(trial, trial.resource(trial.fixture.absentId)), undefined),
+  },
+  {
+    capability: 'usage',
+    name: 'what cannot be read is an error, and neither absent nor zero',
+    needs: ['cutOff'],
+    run: async (trial) =>
+      assert.equal(await whileCutOff(trial, usageOf), undefined, 'It gave an answer.'),
+  },
+  {
+    capability: 'details',
+    name: 'a resource that it has is not in trouble, and looking changes nothing',
+    async run(trial) {
+      const resource = await trial.provisioned();
+      await trial.assertChangesNothing('Inspecting', async () =>
+        assert.ok(!(await troubleOf(trial, resource))),
+      );
+    },
+  },
+  {
+    capability: 'details',
+    name: 'an absent resource is in trouble',
+    needs: ['absentId'],
+    run: async (trial) => assert.ok(await troubleOf(trial, trial.resource(trial.fixture.absentId))),
+  },
+  {
+    capability: 'details',
+    name: 'what cannot be read is neither in trouble nor well',
+    needs: ['cutOff'],
+    run: async (trial) => assert.equal((await whileCutOff(trial, troubleOf))?.value, undefined),
+  },
+  {
+    capability: 'members',
+    name: 'a second sync changes nothing, after a grant or a revocation',
+    async run(trial) {
+      const resource = await trial.provisioned();
+      for (const members of [[memberOf(trial)], []]) {
+        assert.equal(await syncTeam(trial, resource, members), 'done');
+        await trial.assertChangesNothing('The second sync', () =>
+          syncTeam(trial, resource, members),
+        );
+      }
+    },
+  },
+  {
+    capability: 'members',
+    name: 'a team that cannot be read is not in step',
+    needs: ['cutOff'],
+    async run(trial) {
+      const answer = await whileCutOff(trial, (_, resource) => syncTeam(trial, resource, []));
+      assert.equal(answer?.value ?? 'try-again', 'try-again');
+    },
+  },
+  {
+    capability: 'usernames',
+    name: 'sending a profile again changes nothing',
+    async run(trial) {
+      const push = async () => trial.backend.usernames?.pushProfile(memberOf(trial));
+      await push();
+      await trial.assertChangesNothing('The second push', push);
+    },
+  },
+];
