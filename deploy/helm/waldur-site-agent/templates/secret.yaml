@@ -1,0 +1,8 @@
+# Not a ConfigMap, since a config may hold its tokens.
+apiVersion: v1
+kind: Secret
+metadata:
+  name: {{ include "agent.name" . }}-config
+  labels: {{- include "agent.labels" . | nindent 4 }}
+data:
+  config.yaml: {{ b64enc .Values.config | quote }}

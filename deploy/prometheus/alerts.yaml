@@ -1,0 +1,89 @@
+# The agent must be scraped as the job waldur-site-agent.
+groups:
+  - name: waldur-site-agent
+    rules:
+      - alert: WaldurAgentDown
+        expr: up{job="waldur-site-agent"} == 0 or absent(up{job="waldur-site-agent"})
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: An agent cannot be scraped.
+          description: Check that it runs with --listen, and read the end of its log.
+
+      - alert: WaldurAgentOfferingServedTwice
+        expr: count by (offering) (waldur_site_agent_pass_period_seconds{pass="orders"}) > 1
+        # A pod that was replaced can linger in Prometheus for five minutes.
+        for: 6m
+        labels: { severity: critical }
+        annotations:
+          summary: Several agents handle the orders of {{ $labels.offering }}.
+          description: They can place an order twice. Stop all but one.
+
+      - alert: WaldurAgentDuplicateOrder
+        expr: increase(waldur_site_agent_duplicate_orders_total[1h]) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: An order of {{ $labels.offering }} exists twice on the target.
+          description: Run `waldur-site-agent status`, and end the extra resource if one remains.
+
+      - alert: WaldurAgentPassStale
+        expr: |
+          time() - waldur_site_agent_pass_last_success_timestamp_seconds
+            > 3 * waldur_site_agent_pass_period_seconds
+        # The timestamp is 0 after a start, so this is also the time that the first pass gets.
+        for: 30m
+        labels: { severity: critical }
+        annotations:
+          summary: The {{ $labels.pass }} pass of {{ $labels.offering }} is overdue.
+          description: None has succeeded for over three periods. Run `waldur-site-agent diagnostics`.
+
+      - alert: WaldurAgentPassFailing
+        expr: waldur_site_agent_pass_consecutive_failures >= 3
+        # Retries come fast, so a restart of Waldur is enough for three.
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: The {{ $labels.pass }} pass of {{ $labels.offering }} keeps failing.
+          description: The log has the reason. Run `waldur-site-agent diagnostics` for the cure.
+
+      - alert: WaldurAgentOrderFailed
+        expr: increase(waldur_site_agent_orders_total{outcome="failed"}[1h]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: An order of {{ $labels.offering }} has failed ({{ $labels.kind }}).
+          description: The order's error message on the source says why.
+
+      - alert: WaldurAgentOrderWaiting
+        expr: waldur_site_agent_oldest_open_order_age_seconds > 24 * 3600
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: An order of {{ $labels.offering }} has been open for {{ $value | humanizeDuration }}.
+          description: Run `waldur-site-agent status` to see whom it waits for.
+
+      - alert: WaldurAgentRequestsFailing
+        expr: |
+          sum without (method, status) (rate(waldur_site_agent_requests_total{status=~"5xx|none"}[15m]))
+            / sum without (method, status) (rate(waldur_site_agent_requests_total[15m]))
+            > 0.25
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: The {{ $labels.side }} Waldur fails {{ $value | humanizePercentage }} of requests.
+          description: They get a 5xx or no answer. Check that Waldur and the way to it.
+
+      - alert: WaldurAgentEventLinkDown
+        expr: waldur_site_agent_event_link_up == 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.offering }} gets no events from the {{ $labels.side }} Waldur.'
+          description: The agent polls instead. The log line `Event link is down` has the cure.
+
+      - alert: WaldurAgentBacklog
+        expr: waldur_site_agent_queue_jobs{state="ready"} > 100
+        for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: Work arrives faster than {{ $labels.instance }} finishes it.
+          description: Raise max_concurrent_requests if Waldur can take it, or add shards.
