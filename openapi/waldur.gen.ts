@@ -1317,6 +1317,23 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/api/marketplace-provider-offerings/{uuid}/customers/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** List the organisations that use an offering */
+        get: operations["listOfferingCustomers"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
 }
 export type webhooks = Record<string, never>;
 export interface components {
@@ -1350,6 +1367,18 @@ export interface components {
             uuid?: string;
             name?: string;
             slug?: string;
+            /** Format: date-time */
+            created?: string;
+            /** Format: date-time */
+            modified?: string;
+            offering_slug?: string;
+            offering_type?: string;
+            provider_slug?: string;
+            provider_name?: string;
+            customer_slug?: string;
+            customer_name?: string;
+            project_slug?: string;
+            order_in_progress?: components["schemas"]["OrderInProgress"] | null;
             state?: string;
             backend_id?: string;
             attributes?: unknown;
@@ -1380,6 +1409,7 @@ export interface components {
         };
         Project: {
             uuid?: string;
+            backend_metadata?: unknown;
             /** Format: date-time */
             created?: string;
             backend_id?: string;
@@ -1416,6 +1446,14 @@ export interface components {
         Offering: {
             uuid?: string;
             name?: string;
+            slug?: string;
+            description?: string;
+            /** Format: date-time */
+            created?: string;
+            category_title?: string;
+            customer_name?: string | null;
+            attributes?: unknown;
+            options?: components["schemas"]["OptionForm"];
             type?: string;
             state?: string;
             tags?: components["schemas"]["Tag"][];
@@ -1603,6 +1641,15 @@ export interface components {
         Customer: {
             uuid?: string;
             name?: string;
+        };
+        OrderInProgress: {
+            uuid?: string;
+            state?: string;
+        };
+        OfferingCustomer: {
+            uuid?: string;
+            name?: string;
+            slug?: string;
         };
     };
     responses: never;
@@ -1870,6 +1917,8 @@ export interface operations {
                 page?: components["parameters"]["page"];
                 page_size?: components["parameters"]["page_size"];
                 offering_uuid?: string[];
+                offering_slug?: string[];
+                visible_to_providers?: boolean;
                 project_uuid?: string;
                 state?: ("Creating" | "OK" | "Updating" | "Terminating" | "Terminated" | "Erred")[];
             };
@@ -3848,6 +3897,32 @@ export interface operations {
                     [name: string]: unknown;
                 };
                 content?: never;
+            };
+        };
+    };
+    listOfferingCustomers: {
+        parameters: {
+            query?: {
+                field?: components["parameters"]["field"];
+                page?: components["parameters"]["page"];
+                page_size?: components["parameters"]["page_size"];
+            };
+            header?: never;
+            path: {
+                uuid: components["parameters"]["uuid"];
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["OfferingCustomer"][];
+                };
             };
         };
     };

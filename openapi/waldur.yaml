@@ -204,6 +204,13 @@ paths:
             schema: { type: array, items: { type: string } },
             x-since: 7.9.8,
           }
+        - {
+            name: offering_slug,
+            in: query,
+            schema: { type: array, items: { type: string } },
+            x-since: 7.9.8,
+          }
+        - { name: visible_to_providers, in: query, schema: { type: boolean }, x-since: 7.9.8 }
         - { name: project_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
         - {
             name: state,
@@ -1529,6 +1536,22 @@ paths:
             schema: { type: array, items: { $ref: '#/components/schemas/LogEntry' } }
       responses:
         '201': { description: Created }
+  /api/marketplace-provider-offerings/{uuid}/customers/:
+    get:
+      operationId: listOfferingCustomers
+      summary: List the organisations that use an offering
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+        - $ref: '#/components/parameters/field'
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/OfferingCustomer' } }
 components:
   securitySchemes:
     token: { type: apiKey, in: header, name: Authorization, description: '`Token <API token>`' }
@@ -1568,6 +1591,21 @@ components:
         uuid: { type: string, x-since: 7.9.8 }
         name: { type: string, x-since: 7.9.8 }
         slug: { type: string, x-since: 7.9.8 }
+        created: { type: string, format: date-time, x-since: 7.9.8 }
+        modified: { type: string, format: date-time, x-since: 7.9.8 }
+        offering_slug: { type: string, x-since: 7.9.8 }
+        offering_type: { type: string, x-since: 7.9.8 }
+        provider_slug: { type: string, x-since: 7.9.8 }
+        provider_name: { type: string, x-since: 7.9.8 }
+        customer_slug: { type: string, x-since: 7.9.8 }
+        customer_name: { type: string, x-since: 7.9.8 }
+        project_slug: { type: string, x-since: 7.9.8 }
+        order_in_progress:
+          {
+            allOf: [{ $ref: '#/components/schemas/OrderInProgress' }],
+            nullable: true,
+            x-since: 7.9.8,
+          }
         state: { type: string, x-since: 7.9.8 }
         backend_id: { type: string, x-since: 7.9.8 }
         attributes: { x-since: 7.9.8 }
@@ -1593,6 +1631,11 @@ components:
       type: object
       properties:
         uuid: { type: string, x-since: 7.9.8 }
+        backend_metadata:
+          {
+            x-since: 7.9.8,
+            x-differs: 'Not in stock Waldur. Some sites add it, to hold a Unix GID.',
+          }
         created: { type: string, format: date-time, x-since: 7.9.8 }
         backend_id: { type: string, x-since: 7.9.8 }
         customer_uuid: { type: string, x-since: 7.9.8 }
@@ -1629,6 +1672,13 @@ components:
       properties:
         uuid: { type: string, x-since: 7.9.8 }
         name: { type: string, x-since: 7.9.8 }
+        slug: { type: string, x-since: 7.9.8 }
+        description: { type: string, x-since: 7.9.8 }
+        created: { type: string, format: date-time, x-since: 7.9.8 }
+        category_title: { type: string, x-since: 7.9.8 }
+        customer_name: { type: string, nullable: true, x-since: 7.9.8 }
+        attributes: { x-since: 7.9.8 }
+        options: { allOf: [{ $ref: '#/components/schemas/OptionForm' }], x-since: 7.9.8 }
         type: { type: string, x-since: 7.9.8 }
         state: { type: string, x-since: 7.9.8 }
         tags:
@@ -1864,3 +1914,14 @@ components:
       properties:
         uuid: { type: string, x-since: 7.9.8 }
         name: { type: string, x-since: 7.9.8 }
+    OrderInProgress:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        state: { type: string, x-since: 7.9.8 }
+    OfferingCustomer:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        name: { type: string, x-since: 7.9.8 }
+        slug: { type: string, x-since: 7.9.8 }

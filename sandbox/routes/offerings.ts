@@ -18,6 +18,7 @@ import { render, show } from '../http/view.js';
 import { seesAsProvider, seesPublicOffering } from '../model/access.js';
 import { type Offering, offeringStates, type Plan, type Tag } from '../model/marketplace-types.js';
 import { notFound } from '../model/refusal.js';
+import type { Customer } from '../model/structure-types.js';
 import { parseUuid } from '../model/table.js';
 import {
   attributeConfigView,
@@ -27,6 +28,7 @@ import {
   publicPlanView,
   tagView,
 } from '../views/offerings.js';
+import { offeringCustomerView } from '../views/organisations.js';
 
 export const providerOfferingAt = (call: Call) => rowAt(call, call.site.offerings, seesAsProvider);
 
@@ -92,6 +94,8 @@ const plans: List<Plan> = {
 
 const tags: List<Tag> = { view: tagView, filters: { name: contains((tag) => tag.name) } };
 
+const customers: List<Customer> = { view: offeringCustomerView };
+
 export const offeringRoutes: Routes = {
   'GET marketplace-public-offerings': (call) =>
     paginate(call, publicOfferings, call.site.offerings),
@@ -109,6 +113,11 @@ export const offeringRoutes: Routes = {
     paginate(call, providerOfferings, call.site.offerings),
   'GET marketplace-provider-offerings/:uuid': (call) =>
     show(call, providerOfferingView, providerOfferingAt(call)),
+  'GET marketplace-provider-offerings/:uuid/customers'(call) {
+    const offering = providerOfferingAt(call);
+    const resources = call.site.resources.filter((resource) => resource.offering === offering);
+    return paginate(call, customers, new Set(resources.map(({ project }) => project.customer)));
+  },
   'GET marketplace-plans': (call) => paginate(call, plans, call.site.plans),
   'GET marketplace-plans/:uuid': (call) =>
     show(call, providerPlanView, rowAt(call, call.site.plans, seesPlan)),

@@ -93,6 +93,20 @@ const byAttributes: Filter<Resource> = ({ name, value }) => {
   }
 };
 
+const bySlugList: Filter<Resource> = ({ value }) => {
+  const slugs = value.split(',');
+  return ({ offering }) => slugs.includes(offering.slug);
+};
+
+/** Hides what the consumer's side has yet to release. */
+const visibleToProviders: Filter<Resource> = ({ value }) => {
+  const unreleased = ['pending-consumer', 'pending-project', 'pending-start-date'];
+  return ({ state, orders }) =>
+    !parseFlag(value) ||
+    state !== 'Creating' ||
+    !orders.some((order) => unreleased.includes(order.state));
+};
+
 const resources: List<Resource> = {
   view: resourceView,
   filters: {
@@ -100,6 +114,8 @@ const resources: List<Resource> = {
     ...changeFilters,
     ...purchaseFilters((resource: Resource) => resource),
     offering_uuid: byAnyUuid((resource) => [resource.offering]),
+    offering_slug: bySlugList,
+    visible_to_providers: visibleToProviders,
     state: anyOf((resource) => resource.state, resourceStates),
     backend_id: exact((resource) => resource.backend_id),
     slug: addedIn(

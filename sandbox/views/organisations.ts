@@ -42,6 +42,12 @@ export const customerView = view<Customer>({
   ...unused(noCost, 'billing_price_estimate'),
 });
 
+/** What a provider sees of the organisations that use its offering. */
+export const offeringCustomerView = view<Customer>({
+  ...stored<Customer>('uuid', 'name', 'slug', 'abbreviation', 'email'),
+  ...unused('', 'phone_number'),
+});
+
 const customerFields: Fields<{ customer: Customer }> = {
   customer: ({ customer }, call) => link(call, 'customers', customer),
   ...related('customer', (row: { customer: Customer }) => row.customer, [
