@@ -1,0 +1,40 @@
+import { ExplainedError } from 'waldur-site-agent/plugin';
+
+/** One resource cannot be handed to the provisioner. The others still can. */
+export class Unlistable extends ExplainedError {}
+
+interface Attributed {
+  attributes: Record<string, unknown>;
+  options?: Record<string, unknown>;
+}
+
+/** No separator, no `..`, no hidden name, and nothing that a shell or a command would interpret. */
+export const DIRECTORY_NAME = /^\w[\w.-]{0,254}$/;
+export const DIRECTORY_NAME_RULE =
+  'Use up to 255 letters, digits, "_", "-" and ".", and do not start with "-" or ".".';
+
+const OCTAL_MODE = /^[0-7]{3,4}$/;
+export const DEFAULT_PERMISSION = '775';
+
+/** Every part of a mount point passes through here, since the provisioner runs as root. */
+export function directoryName(source: string, value: unknown): string {
+  if (typeof value === 'string' && DIRECTORY_NAME.test(value)) return value;
+  throw new Unlistable(`${source} cannot name a directory. ${DIRECTORY_NAME_RULE}`);
+}
+
+export function dataTypeOf({ attributes }: Attributed): string {
+  const value = unlessBlank(attributes.storage_data_type) ?? 'store';
+  return directoryName('storage_data_type', value).toLowerCase();
+}
+
+export function permissionOf({ attributes, options }: Attributed): string {
+  const value =
+    unlessBlank(options?.permissions) ?? unlessBlank(attributes.permissions) ?? DEFAULT_PERMISSION;
+  if (typeof value === 'string' && OCTAL_MODE.test(value)) return value;
+  throw new Unlistable('permissions is not an octal mode. Write it as text, like "775" or "2770".');
+}
+
+/** A form field that was left empty arrives as null or as empty text. */
+export function unlessBlank(value: unknown): unknown {
+  return value === '' || value === null ? undefined : value;
+}

@@ -1,0 +1,30 @@
+import { definePlugin, done, failed, type Order, type Preparation } from 'waldur-site-agent/plugin';
+import { dataTypeOf, permissionOf, Unlistable } from './attributes.js';
+import { backendSettingsSchema } from './settings.js';
+
+/**
+ * Storage that an outside provisioner makes, from the list that the service publishes. Waldur holds
+ * all of the state, so the backend itself has nothing to change or to measure.
+ */
+export default definePlugin({
+  settings: backendSettingsSchema,
+  create: () => ({
+    orders: { prepare: (order) => Promise.resolve(accept(order)) },
+    usage: { read: () => Promise.resolve(() => ({ totals: {}, users: new Map() })) },
+    details: { inspectResources: () => Promise.resolve(() => ({})) },
+  }),
+  service: async () => (await import('./service/index.js')).service,
+});
+
+function accept({ kind, resource }: Order): Preparation {
+  if (kind !== 'create') return done;
+  try {
+    // The service would never list it, and only now can the person who ordered it be told.
+    dataTypeOf(resource);
+    permissionOf(resource);
+  } catch (error) {
+    if (error instanceof Unlistable) return failed(error.message);
+    throw error;
+  }
+  return { ...done, resourceId: resource.slug };
+}

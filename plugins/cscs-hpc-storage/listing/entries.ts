@@ -1,0 +1,99 @@
+import { dashed } from 'waldur-site-agent/plugin';
+import { DEFAULT_PERMISSION, permissionOf } from '../attributes.js';
+import { itemId } from './ids.js';
+import type { Place } from './place.js';
+import type { Quota } from './quotas.js';
+import { statusOf, type Callbacks, type Status } from './status.js';
+import type { Target } from './targets.js';
+
+interface Label {
+  itemId: string;
+  key: string;
+  name: string;
+  path?: string;
+  active: true;
+}
+
+/** One directory, as `openapi/storage-service.yaml` describes it. */
+export interface Entry {
+  itemId: string;
+  parentItemId: string | null;
+  status: Status;
+  mountPoint: { default: string };
+  permission: { permissionType: 'octal'; value: string };
+  quotas: Quota[] | null;
+  target: Target;
+  storageSystem: Label;
+  storageFileSystem: Label;
+  storageDataType: Label;
+}
+
+/** What a resource's entries need besides its place. */
+export interface Facts {
+  fileSystem: string;
+  /** Undefined if Waldur does not list the organisation, which then gets no entry. */
+  customerName: string | undefined;
+  target: Target;
+  quotas: Quota[] | null;
+  callbacks: Callbacks;
+}
+
+interface Parent {
+  level: 'tenant' | 'customer';
+  uuid: string;
+  key: string;
+  name: string;
+}
+
+/** A resource's own entry, and those above it, outermost first. */
+export function branchOf(place: Place, facts: Facts): { parents: Entry[]; leaf: Entry } {
+  const { resource, dataType, mountPoints } = place;
+  const labels = {
+    storageSystem: label('storage_system', resource.offering_slug),
+    storageFileSystem: label('storage_file_system', facts.fileSystem),
+    storageDataType: label('storage_data_type', dataType),
+  };
+  const parent = ({ level, uuid, key, name }: Parent, above?: Entry): Entry => ({
+    itemId: dashed(uuid),
+    parentItemId: above?.itemId ?? null,
+    status: 'pending',
+    mountPoint: { default: mountPoints[level] },
+    permission: { permissionType: 'octal', value: DEFAULT_PERMISSION },
+    quotas: null,
+    target: { targetType: level, targetItem: { itemId: dashed(uuid), key, name } },
+    ...labels,
+  });
+
+  const tenant = parent({
+    level: 'tenant',
+    uuid: resource.offering_uuid,
+    key: resource.provider_slug,
+    name: resource.provider_name,
+  });
+  const { customer_uuid: uuid, customer_slug: key } = resource;
+  const { customerName: name } = facts;
+  const customer =
+    name === undefined ? undefined : parent({ level: 'customer', uuid, key, name }, tenant);
+  const leaf: Entry = {
+    itemId: dashed(resource.uuid),
+    parentItemId: customer?.itemId ?? null,
+    status: statusOf(resource).entry,
+    mountPoint: { default: mountPoints.project },
+    permission: { permissionType: 'octal', value: permissionOf(resource) },
+    quotas: facts.quotas,
+    target: facts.target,
+    ...labels,
+    storageDataType: { ...labels.storageDataType, path: dataType },
+    ...facts.callbacks,
+  };
+  return { parents: customer ? [tenant, customer] : [tenant], leaf };
+}
+
+function label(kind: string, name: string): Label {
+  return {
+    itemId: itemId(kind, name),
+    key: name.toLowerCase(),
+    name: name.toUpperCase(),
+    active: true,
+  };
+}

@@ -1,0 +1,51 @@
+import { Decimal } from 'decimal.js';
+import { unlessBlank } from '../attributes.js';
+import type { ListingSettings } from '../settings.js';
+import type { ResourceRow } from './source.js';
+
+export interface Quota {
+  type: 'space' | 'inodes';
+  quota: number;
+  unit: 'tera' | 'none';
+  enforcementType: 'soft' | 'hard';
+}
+
+const ENFORCEMENTS = ['soft', 'hard'] as const;
+
+/** Null without any space. `onIgnored` gets the name of each value that is not an amount. */
+export function quotasOf(
+  { limits, options }: Pick<ResourceRow, 'limits' | 'options'>,
+  settings: ListingSettings,
+  onIgnored: (key: string) => void,
+): Quota[] | null {
+  function amount(values: Record<string, unknown>, key: string): number | undefined {
+    const value = unlessBlank(values[key]);
+    if (value === undefined) return undefined;
+    const number = typeof value === 'string' && /^\d+(\.\d+)?$/.test(value) ? Number(value) : value;
+    if (typeof number === 'number' && Number.isFinite(number) && number >= 0) return number;
+    onIgnored(key);
+    return undefined;
+  }
+
+  const terabytes = amount(limits, 'storage') ?? 0;
+  const space = ENFORCEMENTS.map((enforcementType): Quota => {
+    const quota = amount(options, `${enforcementType}_quota_space`) ?? terabytes;
+    return { type: 'space', quota, unit: 'tera', enforcementType };
+  });
+  const inodes = ENFORCEMENTS.map((enforcementType): Quota => {
+    const count =
+      amount(options, `${enforcementType}_quota_inodes`) ??
+      // Existing offerings spell their options this way.
+      amount(options, `${enforcementType}_quota_indoes`) ??
+      Decimal.mul(terabytes, settings.inode_base_multiplier).times(
+        settings[`inode_${enforcementType}_coefficient`],
+      );
+    return {
+      type: 'inodes',
+      quota: Decimal.trunc(count).toNumber(),
+      unit: 'none',
+      enforcementType,
+    };
+  });
+  return space.some(({ quota }) => quota > 0) ? [...space, ...inodes] : null;
+}

@@ -1,0 +1,94 @@
+import { ExplainedError, field, z, type WaldurClient } from 'waldur-site-agent/plugin';
+
+// What a user can write is read leniently, so that one bad value costs one entry and not the list.
+const resourceRow = z.object({
+  uuid: field.uuid,
+  name: field.text,
+  slug: field.text,
+  state: z.string(),
+  created: z.iso.datetime({ offset: true }),
+  modified: field.text,
+  offering_uuid: field.uuid,
+  offering_slug: field.text,
+  offering_type: field.text,
+  provider_slug: field.text,
+  provider_name: field.text,
+  customer_uuid: field.uuid,
+  customer_slug: field.text,
+  customer_name: field.text,
+  project_uuid: field.uuid,
+  project_slug: field.text,
+  project_name: field.text,
+  limits: field.object,
+  attributes: field.object,
+  options: field.object,
+  backend_metadata: field.object,
+  order_in_progress: z.object({ uuid: field.uuid, state: z.string() }).nullable(),
+});
+
+const offeringRow = z.object({ uuid: field.uuid, slug: field.text });
+const customerRow = z.object({ uuid: field.uuid, name: field.text });
+
+export type ResourceRow = z.output<typeof resourceRow>;
+export type OfferingRow = z.output<typeof offeringRow>;
+
+export interface Inventory {
+  offerings: OfferingRow[];
+  /** Oldest first, so that a new resource does not move the others between pages. */
+  resources: ResourceRow[];
+}
+
+/** Something that the whole list depends on is missing. The message is fit for the caller. */
+export class ListUnavailable extends ExplainedError {}
+
+const UNRELEASED_ORDER_STATES = ['pending-consumer', 'pending-project', 'pending-start-date'];
+
+/** All resources of the offerings with these slugs that the provider may act on, or an error. */
+export async function readInventory(waldur: WaldurClient, slugs: string[]): Promise<Inventory> {
+  if (slugs.length === 0) return { offerings: [], resources: [] };
+  const resources = await waldur.list(
+    '/api/marketplace-provider-resources/',
+    // Waldur takes this list with commas, and only the last of repeated parameters.
+    { query: { offering_slug: [slugs.join(',')], visible_to_providers: true } },
+    resourceRow,
+    { keep: (row) => slugs.includes(row.offering_slug) && isReleased(row) },
+  );
+  resources.sort(
+    (a, b) => Date.parse(a.created) - Date.parse(b.created) || a.uuid.localeCompare(b.uuid),
+  );
+  return { resources, offerings: await confirmOfferings(waldur, slugs) };
+}
+
+function isReleased({ state, order_in_progress: order }: ResourceRow): boolean {
+  return state !== 'Creating' || (order !== null && !UNRELEASED_ORDER_STATES.includes(order.state));
+}
+
+/** A token that has lost its role gets an empty list, which must not pass for "no storage". */
+async function confirmOfferings(waldur: WaldurClient, slugs: string[]): Promise<OfferingRow[]> {
+  const offerings = await waldur.list('/api/marketplace-provider-offerings/', {}, offeringRow, {
+    keep: ({ slug }) => slugs.includes(slug),
+  });
+  const unseen = slugs.find((slug) => !offerings.some((offering) => offering.slug === slug));
+  if (unseen === undefined) return offerings;
+  throw new ListUnavailable(
+    `Waldur shows no offering with the slug "${unseen}". Check storage_systems, and that the token has a role in the offering.`,
+  );
+}
+
+/** The names of the organisations that Waldur lists for these resources' offerings, by UUID. */
+export async function readCustomerNames(
+  waldur: WaldurClient,
+  resources: ResourceRow[],
+): Promise<Map<string, string>> {
+  const lists = await Promise.all(
+    [...new Set(resources.map((row) => row.offering_uuid))].map((uuid) =>
+      waldur.list(
+        '/api/marketplace-provider-offerings/{uuid}/customers/',
+        { path: { uuid } },
+        customerRow,
+        { keep: () => true },
+      ),
+    ),
+  );
+  return new Map(lists.flat().map(({ uuid, name }) => [uuid, name]));
+}

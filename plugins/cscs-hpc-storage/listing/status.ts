@@ -1,0 +1,45 @@
+import { dashed, OPEN_ORDER_STATES, type WaldurClient } from 'waldur-site-agent/plugin';
+import type { ResourceRow } from './source.js';
+
+export type Status = 'pending' | 'active' | 'error' | 'removing' | 'removed';
+
+const STATUSES = new Map<string, { entry: Status; item: Status }>([
+  ['OK', { entry: 'active', item: 'active' }],
+  ['Erred', { entry: 'error', item: 'pending' }],
+  ['Terminating', { entry: 'removing', item: 'removing' }],
+  ['Terminated', { entry: 'removed', item: 'removing' }],
+]);
+
+/** The status of a resource's entry, and that of the item which owns its directory. */
+export function statusOf({ state }: ResourceRow): { entry: Status; item: Status } {
+  return STATUSES.get(state) ?? { entry: 'pending', item: 'pending' };
+}
+
+/** Each action on an order, with the states in which it is allowed. */
+const ACTIONS: Record<string, readonly string[]> = {
+  approve_by_provider: ['pending-provider'],
+  reject_by_provider: ['pending-provider'],
+  set_state_executing: ['pending-provider'],
+  set_state_done: ['executing'],
+  set_state_erred: ['executing'],
+  set_backend_id: OPEN_ORDER_STATES,
+};
+
+export interface Callbacks {
+  allowed_transitions: string[];
+  [action: `${string}_url`]: string;
+}
+
+/** How the provisioner tells Waldur what became of a resource's open order. */
+export function callbacksOf(
+  { order_in_progress: order }: ResourceRow,
+  waldur: WaldurClient,
+): Callbacks {
+  const callbacks: Callbacks = { allowed_transitions: [] };
+  if (!order) return callbacks;
+  for (const [action, states] of Object.entries(ACTIONS)) {
+    callbacks[`${action}_url`] = waldur.urlOf(`marketplace-orders/${dashed(order.uuid)}/${action}`);
+    if (states.includes(order.state)) callbacks.allowed_transitions.push(action);
+  }
+  return callbacks;
+}

@@ -1,0 +1,86 @@
+import { dashed, field, WaldurError, z, type WaldurClient } from 'waldur-site-agent/plugin';
+import { dataTypeOf } from '../attributes.js';
+import type { Inventory, ResourceRow } from '../listing/source.js';
+import { statusOf } from '../listing/status.js';
+import { describeFailure } from './failures.js';
+import { pageOf, passes, type Query } from './query.js';
+import type { ServiceSettings } from './settings.js';
+
+/** Named one by one, so that no secret can come along, not even one that Waldur adds later. */
+const offeringDetails = z.object({
+  uuid: field.uuid,
+  name: field.text,
+  slug: field.text,
+  description: field.text,
+  type: field.text,
+  state: field.text,
+  created: field.text,
+  category_title: field.text,
+  customer_name: field.text,
+  attributes: field.object,
+  options: field.object,
+  resource_options: field.object,
+  components: z.array(z.unknown()),
+});
+
+interface Subject {
+  query: Query;
+  slugs: string[];
+  inventory: Inventory;
+}
+
+/** What the service was told and what Waldur says, including resources that have no entry. */
+export async function debugReply(
+  waldur: WaldurClient,
+  settings: ServiceSettings,
+  { query, slugs, inventory: { offerings, resources } }: Subject,
+) {
+  const { backend_settings, backend_components } = settings;
+  const apiUrl = `${settings.waldur_api_url}/api/`;
+  const offering = offerings.length === 1 ? offerings[0] : undefined;
+  const rows = resources.filter(
+    (row) =>
+      passes(query.state, row.state) &&
+      passes(query.status, statusOf(row).entry) &&
+      passes(query.data_type, dataTypeIfAny(row)),
+  );
+  return {
+    status: 'success',
+    debug_mode: true,
+    agent_config: {
+      waldur_api_url: apiUrl,
+      backend_settings,
+      backend_components,
+      configured_storage_systems: settings.storage_systems,
+      requested_storage_system: query.storage_system,
+      resolved_offering_slug: query.storage_system === null ? null : (slugs[0] ?? null),
+    },
+    agent_offering_config: {
+      uuid: offering ? dashed(offering.uuid) : null,
+      api_url: apiUrl,
+      backend_type: 'cscs-hpc-storage',
+      backend_settings,
+      backend_components,
+    },
+    waldur_offering_details: offering ? await readDetails(waldur, offering.uuid) : null,
+    raw_resources: pageOf(rows, query, slugs),
+  };
+}
+
+function dataTypeIfAny(row: ResourceRow): string {
+  try {
+    return dataTypeOf(row);
+  } catch {
+    return '';
+  }
+}
+
+async function readDetails(waldur: WaldurClient, uuid: string) {
+  try {
+    const path = '/api/marketplace-provider-offerings/{uuid}/';
+    return await waldur.get(path, { path: { uuid } }, offeringDetails);
+  } catch (error) {
+    if (error instanceof WaldurError) return { error: describeFailure(error) };
+    throw error;
+  }
+}

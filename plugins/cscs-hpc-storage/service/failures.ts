@@ -1,0 +1,34 @@
+import type { Context } from 'hono';
+import { ExplainedError, WaldurError, type Logger } from 'waldur-site-agent/plugin';
+import { ListUnavailable } from '../listing/source.js';
+import { Unauthenticated } from './auth.js';
+import { InvalidQuery } from './query.js';
+
+const SEE_LOG = "The service's log has the cause.";
+
+/** Without Waldur's own words, which could repeat the token. Only the log masks it. */
+export function describeFailure({ call, status }: WaldurError): string {
+  return `Waldur gave no usable answer to ${call.operation}${status ? ` (${status})` : ''}.`;
+}
+
+/** The documented reply for each thing that can go wrong. */
+export function replyToFailure(error: Error, context: Context, log: Logger): Response {
+  const reason = error.message;
+  if (error instanceof InvalidQuery) return context.json({ detail: error.problems }, 422);
+  if (error instanceof Unauthenticated) {
+    log.info({ reason }, 'Caller is refused');
+    const help = 'Send a current token from Keycloak, as "Authorization: Bearer <token>".';
+    return context.json({ detail: reason, error: 'AuthenticationError', help }, 401, {
+      'WWW-Authenticate': 'Bearer',
+    });
+  }
+
+  const exception = error instanceof ExplainedError ? undefined : error.stack;
+  log.error({ reason, exception }, 'Storage cannot be listed');
+  if (error instanceof WaldurError || error instanceof ListUnavailable) {
+    const text = error instanceof WaldurError ? `${describeFailure(error)} ${SEE_LOG}` : reason;
+    return context.json({ status: 'error', error: text, code: 500 }, 500);
+  }
+  const detail = `The request could not be handled. ${SEE_LOG}`;
+  return context.json({ detail, error: 'InternalServerError' }, 500);
+}

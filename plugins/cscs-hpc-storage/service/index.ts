@@ -1,0 +1,47 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { getRequestListener } from '@hono/node-server';
+import { defineService, ExplainedError, messageOf } from 'waldur-site-agent/plugin';
+import { readGidFile } from '../listing/gids.js';
+import { allowsPlaceholders } from '../listing/targets.js';
+import { createApp } from './app.js';
+import { serviceSettingsSchema, VARIABLES, type ServiceSettings } from './settings.js';
+
+/** A read-only view of Waldur's storage resources as a directory tree, for a provisioner to poll. */
+export const service = defineService({
+  settings: serviceSettingsSchema,
+  configVariable: 'WALDUR_CSCS_STORAGE_PROXY_CONFIG_PATH',
+  variables: VARIABLES,
+  process: (settings) => ({ proxy: settings.waldur_socks_proxy, isVerbose: settings.debug }),
+
+  async start(context) {
+    const { settings, log } = context;
+    // So that a mistake in the file shows now, and not with the first request.
+    await readGidFile(settings.backend_settings.unix_gid_file);
+    if (settings.auth.disable_auth)
+      log.warn('Authentication is off: whoever can connect is served, as dev_user');
+    if (allowsPlaceholders(settings.backend_settings))
+      log.warn('Missing GIDs, UIDs and emails are made up: do not provision from this list');
+
+    // The Waldur client must keep Node's own Request and Response.
+    const handle = getRequestListener(createApp(context).fetch, { overrideGlobalObjects: false });
+    const server = createServer((request, response) => void handle(request, response));
+    const { host, port } = context.listen ?? defaultAddress(settings);
+    await once(server.listen(port, host), 'listening').catch((error: unknown) => {
+      throw new ExplainedError(
+        `Cannot listen on ${host}:${port} (${messageOf(error)}). Give --listen another address.`,
+      );
+    });
+    const bound = server.address() as AddressInfo;
+    log.info({ host: bound.address, port: bound.port }, 'Storage service is listening');
+    return async () => {
+      await once(server.close(), 'close');
+    };
+  },
+});
+
+/** Without authentication, only `--listen` opens the list to other machines. */
+export function defaultAddress({ auth, port }: Pick<ServiceSettings, 'auth' | 'port'>) {
+  return { host: auth.disable_auth ? '127.0.0.1' : '0.0.0.0', port };
+}

@@ -1,0 +1,97 @@
+import { ExplainedError, z } from 'waldur-site-agent/plugin';
+
+/** Provisioners may ask for any of these, whether or not this site has them. */
+const USUAL_SYSTEMS = ['capstor', 'vast', 'iopsstor'];
+const STATES = ['Creating', 'OK', 'Updating', 'Terminating', 'Terminated', 'Erred'];
+const MAX_PAGE_SIZE = 500;
+
+/** One bad parameter, in the form that FastAPI's clients expect. */
+interface Problem {
+  type: string;
+  loc: ['query', string];
+  msg: string;
+  input: string | undefined;
+  ctx?: { allowed_values: string[]; help: string };
+}
+
+export class InvalidQuery extends ExplainedError {
+  constructor(readonly problems: Problem[]) {
+    super(problems.map(({ msg }) => msg).join(' '));
+  }
+}
+
+function count(most: number, error: string) {
+  return z
+    .string()
+    .refine((text) => /^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= most, error)
+    .transform(Number);
+}
+
+const freeText = z
+  .string()
+  .transform((text) => (text === '' ? null : text))
+  .default(null);
+
+function querySchema(systems: string[]) {
+  return z.object({
+    storage_system: z.enum(systems).nullable().default(null),
+    data_type: freeText,
+    status: freeText,
+    state: z.enum(STATES).nullable().default(null),
+    page: count(2 ** 31, 'must be a whole number, 1 or more.').default(1),
+    page_size: count(MAX_PAGE_SIZE, `must be a whole number from 1 to ${MAX_PAGE_SIZE}.`).default(
+      100,
+    ),
+    debug: z.stringbool({ error: 'must be true or false.' }).default(false),
+  });
+}
+
+export type Query = z.output<ReturnType<typeof querySchema>>;
+
+/** The reader throws `InvalidQuery`, with every problem at once. */
+export function queryReader(configuredSystems: string[]) {
+  const systems = [...new Set([...USUAL_SYSTEMS, ...configuredSystems])];
+  const schema = querySchema(systems);
+  const choices: Record<string, string[]> = { storage_system: systems, state: STATES };
+
+  return (parameters: Record<string, string>): Query => {
+    const result = schema.safeParse(parameters);
+    if (result.success) return result.data;
+    throw new InvalidQuery(
+      result.error.issues.map(({ path, message }) => {
+        const name = String(path[0]);
+        const [input, allowed] = [parameters[name], choices[name]];
+        const kind = allowed
+          ? notAChoice(name, input, allowed)
+          : { type: 'value_error', msg: `${name} ${message}` };
+        return { ...kind, loc: ['query', name], input };
+      }),
+    );
+  };
+}
+
+function notAChoice(name: string, input: string | undefined, allowed: string[]) {
+  const examples = allowed.map((value) => `?${name}=${value}`);
+  const [msg, help] =
+    input === ''
+      ? [`${name} cannot be empty.`, `Use ${examples[0] ?? ''} (not just ?${name}=)`]
+      : [`Invalid ${name} value.`, `Use: ${examples.join(' or ')}`];
+  return { type: 'enum_validation', msg, ctx: { allowed_values: allowed, help } };
+}
+
+/** Whether a value passes a filter, which is null when it was not given. */
+export function passes(filter: string | null, value: string): boolean {
+  return filter === null || filter === value;
+}
+
+/** One page of rows that are already filtered, in the envelope that both kinds of reply share. */
+export function pageOf<Row>(rows: Row[], query: Query, offeringSlugs: string[]) {
+  const { page: current, page_size: limit, storage_system, data_type, status, state } = query;
+  const offset = (current - 1) * limit;
+  const total = rows.length;
+  return {
+    resources: rows.slice(offset, offset + limit),
+    pagination: { current, limit, offset, pages: Math.ceil(total / limit), total },
+    filters_applied: { offering_slugs: offeringSlugs, storage_system, data_type, status, state },
+  };
+}
