@@ -46,6 +46,7 @@ export async function findProjects(
         keep: (row) =>
           row.customer_uuid === customer &&
           (backend_id ? row.backend_id === backend_id : links.has(row.backend_id)),
+        sharedAs: backend_id ? undefined : 'target projects',
       },
     ),
   );

@@ -189,14 +189,31 @@ function reportShares(call: Call, readShares: () => z.infer<typeof shareBody>[])
   return created();
 }
 
+/** Stands in for the database's indexes: the filters still decide, but on fewer rows. */
+function* candidates<T>(call: Call, all: Iterable<T>, rowsOf: (resource: Resource) => T[]) {
+  const resource = resourceInQuery(call);
+  if (resource) return yield* rowsOf(resource);
+  const offering = call.site.offerings.get(
+    call.url.searchParams.getAll('offering_uuid').at(-1) ?? '',
+  );
+  const offered = call.site.resources.filter((each) => each.offering === offering);
+  if (offering && offered.length < call.site.resources.size)
+    for (const each of offered) yield* rowsOf(each);
+  else yield* all;
+}
+
 export const usageRoutes: Routes = {
   'GET marketplace-component-usages': (call) =>
-    paginate(call, usages, resourceInQuery(call)?.usages ?? call.site.usages),
+    paginate(
+      call,
+      usages,
+      candidates(call, call.site.usages, (resource) => resource.usages),
+    ),
   'GET marketplace-component-usages/:uuid': (call) =>
     show(call, usageView, rowAt(call, call.site.usages, seesUsage)),
   'GET marketplace-component-user-usages'(call) {
-    const ofResource = resourceInQuery(call)?.usages.flatMap((total) => total.user_usages);
-    return paginate(call, userUsages, ofResource ?? call.site.userUsages);
+    const sharesOf = (resource: Resource) => resource.usages.flatMap((total) => total.user_usages);
+    return paginate(call, userUsages, candidates(call, call.site.userUsages, sharesOf));
   },
   'POST marketplace-component-usages/set_usage': reportUsage,
   'POST marketplace-component-usages/:uuid/set_user_usage': (call) =>

@@ -12,6 +12,8 @@ interface ListOptions<Row> {
   /** Repeats the filter: Waldur ignores one that it does not know, and sends everything. */
   keep: (row: Row) => boolean;
   completeness?: Completeness;
+  /** Names a long list that many offerings want, so that they can share a reading of it. */
+  sharedAs?: string | undefined;
   /** With this, a row that does not fit the schema is left out. Never for a list that drives removals. */
   onUnreadable?: ((uuid: string) => void) | undefined;
 }
@@ -90,23 +92,25 @@ export class WaldurClient {
     path: P,
     input: Input<P, 'get'>,
     schema: ReplySchema<P, 'get', S>,
-    { keep, completeness = 'exact', onUnreadable }: ListOptions<z.output<S>>,
+    { keep, completeness = 'exact', onUnreadable, sharedAs }: ListOptions<z.output<S>>,
   ): Promise<z.output<S>[]> {
     const pageSchema = z.array<S>(schema);
-    const rows = await readAllPages<z.output<S> | Unreadable>({
-      completeness,
-      identify: (row) => row.uuid,
-      readPage: async (page) => {
-        const reply = await this.#read(path, input, schema, { page, page_size: PAGE_SIZE });
-        const count = reply.headers.get('x-result-count') ?? '';
-        return {
-          call: reply.call,
-          rows: onUnreadable ? parseEach<S>(schema, reply) : parse(pageSchema, reply),
-          total: /^\d+$/.test(count) ? Number(count) : undefined,
-          hasNext: /rel="?next/.test(reply.headers.get('link') ?? ''),
-        };
-      },
-    });
+    const readRows = () =>
+      readAllPages<z.output<S> | Unreadable>({
+        completeness,
+        identify: (row) => row.uuid,
+        readPage: async (page) => {
+          const reply = await this.#read(path, input, schema, { page, page_size: PAGE_SIZE });
+          const count = reply.headers.get('x-result-count') ?? '';
+          return {
+            call: reply.call,
+            rows: onUnreadable ? parseEach<S>(schema, reply) : parse(pageSchema, reply),
+            total: /^\d+$/.test(count) ? Number(count) : undefined,
+            hasNext: /rel="?next/.test(reply.headers.get('link') ?? ''),
+          };
+        },
+      });
+    const rows = await (sharedAs ? this.sender.share([sharedAs, input], readRows) : readRows());
     return rows.filter((row): row is z.output<S> => {
       if (!(row instanceof Unreadable)) return keep(row);
       onUnreadable?.(row.uuid);

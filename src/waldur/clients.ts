@@ -1,16 +1,21 @@
 import { FairLimiter } from '../engine/fair-limiter.js';
+import { SharedReads } from '../engine/shared-reads.js';
 import type { Logger } from '../telemetry/logger.js';
 import { WaldurClient } from './client.js';
 import type { Connection } from './connection.js';
 import { Sender, type SenderOptions } from './sender.js';
 
-export type ClientsOptions = Omit<SenderOptions, 'connection' | 'tenant' | 'limiter' | 'log'> & {
+export type ClientsOptions = Omit<
+  SenderOptions,
+  'connection' | 'tenant' | 'limiter' | 'sharedReads' | 'log'
+> & {
   maxConcurrentRequests: number;
 };
 
 /** Hands out clients, so that all who talk to one host share its bound on concurrency. */
 export class WaldurClients {
   readonly #limiters = new Map<string, FairLimiter>();
+  readonly #sharedReads = new SharedReads();
 
   constructor(private readonly options: ClientsOptions) {}
 
@@ -22,6 +27,7 @@ export class WaldurClients {
     const { host } = new URL(connection.baseUrl);
     const limiter = this.#limiters.get(host) ?? new FairLimiter(this.options.maxConcurrentRequests);
     this.#limiters.set(host, limiter);
-    return new WaldurClient(new Sender({ ...this.options, connection, tenant, limiter, log }));
+    const shared = { ...this.options, limiter, sharedReads: this.#sharedReads };
+    return new WaldurClient(new Sender({ ...shared, connection, tenant, log }));
   }
 }

@@ -3,6 +3,7 @@ import type { paths } from '../../openapi/waldur.gen.js';
 import { backoffMs } from '../engine/backoff.js';
 import { SECOND, sleep, type Clock } from '../engine/clock.js';
 import type { FairLimiter, Urgency } from '../engine/fair-limiter.js';
+import type { SharedReads } from '../engine/shared-reads.js';
 import { messageOf } from '../telemetry/errors.js';
 import type { Logger } from '../telemetry/logger.js';
 import type { Metrics } from '../telemetry/metrics.js';
@@ -37,6 +38,7 @@ export interface SenderOptions {
   /** Whose share of the host's concurrency the requests count against. */
   tenant: string;
   limiter: FairLimiter;
+  sharedReads: SharedReads;
   transport: Transport;
   clock: Clock;
   log: Logger;
@@ -101,6 +103,11 @@ export class Sender {
         if (!hasNewLogin) await sleep(clock, backoffMs(clock, BACKOFF, attempt));
       }
     }
+  }
+
+  /** Shares a reading with those who see this Waldur as the same user. */
+  share<Result>(what: unknown, read: () => Promise<Result>): Promise<Result> {
+    return this.options.sharedReads.read(JSON.stringify([this.connection, what]), read);
   }
 
   async #keepQuiet(call: Call): Promise<void> {

@@ -1,9 +1,12 @@
 import { z } from 'zod';
 
+const HEX_UUID = /^[0-9a-f]{32}$/;
+
 /** The 32 lower-case hex digits of a UUID in any spelling; undefined for other text. */
 export function parseUuid(text: string): string | undefined {
+  if (HEX_UUID.test(text)) return text;
   const hex = text.trim().replaceAll('-', '').toLowerCase();
-  return /^[0-9a-f]{32}$/.test(hex) ? hex : undefined;
+  return HEX_UUID.test(hex) ? hex : undefined;
 }
 
 /** The spelling of the links that the Python agent stores. */

@@ -1,22 +1,9 @@
 import { onTestFinished } from 'vitest';
-import { startSandbox } from '../../sandbox/index.js';
-import { addOffering, SimulatedSite } from './simulated-site.js';
+import { startFederation } from './federation.js';
 
-/** The sandbox on loopback, for tests of the built executable. `a` and `b` act as staff. */
-export async function serveSandbox(options = {}) {
-  const sandbox = await startSandbox({ broker: 'none', ...options });
+/** A sandbox for one test of the built executables. */
+export async function serveSandbox(options) {
+  const sandbox = await startFederation(options);
   onTestFinished(() => sandbox.close());
-  const asStaff = ({ handle, info, state, fixtures }, host) =>
-    new SimulatedSite({ handle, info, state, fixtures }, host);
-  const config = sandbox.agentConfig();
-  const [offering] = config.offerings;
-  return {
-    ...sandbox,
-    a: asStaff(sandbox.source, 'a.test'),
-    b: asStaff(sandbox.target, 'b.test'),
-    addOffering: (name) => addOffering(sandbox.source, config, name),
-    config,
-    offering,
-    settings: offering.backend_settings,
-  };
+  return sandbox;
 }

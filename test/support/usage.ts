@@ -35,3 +35,19 @@ export function removeShare({ state }, total, username) {
 }
 
 export const counterpartOf = ({ b }, resource) => b.state.resources.require(resource.backend_id);
+
+/** Books on A what the sandbox's seeded usage converts to, without going through the agent. */
+export function bringInStep(sim) {
+  for (const resource of sim.a.resources) {
+    for (const { component, billing_period, usage, user_usages } of counterpartOf(sim, resource)
+      .usages) {
+      // Seeded CPU and GPU usage stand for equally many node hours.
+      const [type, scale] =
+        { gpu_hours: ['node_hours', 2 / 4], storage_tb: ['storage_tb', 1] }[component.type] ?? [];
+      const users = Object.fromEntries(
+        user_usages.map((share) => [share.username, share.usage * scale]),
+      );
+      if (type) book(sim.a, resource, billing_period.slice(0, 7), type, usage * scale, users);
+    }
+  }
+}

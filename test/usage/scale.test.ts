@@ -2,23 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { answer, rewrite } from '../support/faults.js';
 import { Simulation } from '../support/simulation.js';
-import { book, counterpartOf, figuresOf } from '../support/usage.js';
-
-/** Books on A what the sandbox's seeded usage converts to, without going through the agent. */
-function bringInStep(sim) {
-  for (const resource of sim.a.resources) {
-    for (const { component, billing_period, usage, user_usages } of counterpartOf(sim, resource)
-      .usages) {
-      // Seeded CPU and GPU usage stand for equally many node hours.
-      const [type, scale] =
-        { gpu_hours: ['node_hours', 2 / 4], storage_tb: ['storage_tb', 1] }[component.type] ?? [];
-      const users = Object.fromEntries(
-        user_usages.map((share) => [share.username, share.usage * scale]),
-      );
-      if (type) book(sim.a, resource, billing_period.slice(0, 7), type, usage * scale, users);
-    }
-  }
-}
+import { book, bringInStep, figuresOf } from '../support/usage.js';
 
 test('an idle pass over 1,000 resources with five users each makes no write and at most 250 requests', async () => {
   const sim = new Simulation({ resources: 1000, projects: 250, members: 5 });

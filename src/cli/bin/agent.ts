@@ -1,20 +1,7 @@
 #!/usr/bin/env node
-import { diagnosticsCommand } from '../commands/diagnostics.js';
-import { initCommand } from '../commands/init.js';
-import { runCommand } from '../commands/run.js';
-import { schemaCommand } from '../commands/schema.js';
-import { serveCommand } from '../commands/serve.js';
-import { statusCommand } from '../commands/status.js';
-import { validateCommand } from '../commands/validate.js';
-import { execute } from '../execute.js';
+import { keepMemorySmall } from '../memory.js';
 
-const subcommands = [
-  initCommand(),
-  validateCommand(),
-  diagnosticsCommand('diagnostics'),
-  statusCommand(),
-  serveCommand(),
-  schemaCommand(),
-];
-
-await execute(runCommand(), subcommands);
+// Loading the program would already grow the heap.
+keepMemorySmall();
+const { runProgram } = await import('../program.js');
+await runProgram();

@@ -47,7 +47,7 @@ export function parseShard(text: string): Shard {
 export function parseAddress(text: string): Address {
   const [, host, port] = /^\[?([^[\]]+?)\]?:(\d{1,5})$/.exec(text) ?? [];
   if (host && Number(port) <= 65535) return { host, port: Number(port) };
-  throw new InvalidArgumentError('Write it as HOST:PORT, such as 127.0.0.1:9090 or 0.0.0.0:9090.');
+  throw new InvalidArgumentError('Write it as HOST:PORT, such as 127.0.0.1:9464 or 0.0.0.0:9464.');
 }
 
 export function example(...lines: string[]): string {

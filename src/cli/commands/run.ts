@@ -46,7 +46,7 @@ export function runCommand(): Command {
     .option('--resource-prefix <text>', 'touch only resources whose names start with this')
     .addHelpText(
       'after',
-      example('waldur-site-agent -m all -c config.yaml --listen 127.0.0.1:9090'),
+      example('waldur-site-agent -m all -c config.yaml --listen 127.0.0.1:9464'),
     )
     .action(runAgent);
 }

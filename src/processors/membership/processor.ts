@@ -9,7 +9,12 @@ import { errorFields } from '../../telemetry/errors.js';
 import { canonicalId } from '../backend-ids.js';
 import type { OfferingContext } from '../context.js';
 import { PassMeter } from '../pass-meter.js';
-import { findLinkedResource, listLinkedResources, resourceRow } from '../source-resources.js';
+import {
+  findLinkedResource,
+  isLive,
+  listLinkedResources,
+  resourceRow,
+} from '../source-resources.js';
 import { syncAccounts, type AccountParts } from './accounts.js';
 import {
   detailedRow,
@@ -49,7 +54,7 @@ export class MembershipProcessor {
   readonly #gathered = new Set<string>();
   /** Projects that a round has taken up since the running sweep read its list. */
   readonly #fresher = new Set<string>();
-  /** From the UUID of a resource, on either side, to its project on A. */
+  /** From the UUID of a live resource, on either side, to its project on A. */
   readonly #projectOf = new Map<string, string>();
   #meter: PassMeter | undefined;
   #isListening = false;
@@ -229,8 +234,11 @@ export class MembershipProcessor {
     isSuperseded: (project: string) => boolean,
   ) {
     const { log, workers } = this.context;
-    for (const { uuid, backend_id, project_uuid } of rows) {
-      this.#projectOf.set(uuid, project_uuid).set(canonicalId(backend_id), project_uuid);
+    for (const row of rows) {
+      for (const id of [row.uuid, canonicalId(row.backend_id)]) {
+        if (isLive(row)) this.#projectOf.set(id, row.project_uuid);
+        else this.#projectOf.delete(id);
+      }
     }
     const groups = groupBy(rows, (row) => row.project_uuid);
     const round = new Round(this.#parts, [...groups.values()]);

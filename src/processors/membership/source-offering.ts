@@ -96,7 +96,7 @@ export class SourceOffering {
         '/api/marketplace-service-providers/{service_provider_uuid}/projects/',
         { path: { service_provider_uuid }, query: { query } },
         projectRow,
-        { keep: (row) => wanted.has(row.uuid) },
+        { keep: (row) => wanted.has(row.uuid), sharedAs: query ? undefined : 'served projects' },
       ),
     );
     return (await Promise.all(lists)).flat();

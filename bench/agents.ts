@@ -1,0 +1,56 @@
+import { createInterface } from 'node:readline';
+import { spawnBuilt } from '../test/support/programs.js';
+import { startPythonAgent } from '../test/support/python-agent.js';
+import { until } from './stage.js';
+
+/** Long enough to tell one pass from the next, and to change things in between. */
+export const SHORT_PERIOD_MINUTES = String(4 / 60);
+
+/** Our built executable. `count(event)` is how often it has logged that. */
+export function startOurs(file, mode, env = {}) {
+  const program = spawnBuilt('waldur-site-agent', ['-m', mode, '-c', file], { env });
+  const counts = new Map();
+  const latest = new Map();
+  // The helper keeps all output, which in a long run would be the benchmark's own leak.
+  program.child.stdout.removeAllListeners('data');
+  createInterface({ input: program.child.stdout }).on('line', (line) => {
+    const record = JSON.parse(line);
+    counts.set(record.event, (counts.get(record.event) ?? 0) + 1);
+    latest.set(record.event, record);
+    if (record.level === 'error') console.error(line);
+  });
+  return {
+    pid: program.child.pid,
+    stop: program.stop,
+    count: (event) => counts.get(event) ?? 0,
+    latest: (event) => latest.get(event),
+  };
+}
+
+const PASSES = {
+  report: ['WALDUR_SITE_AGENT_REPORT_PERIOD_MINUTES', 'Usage pass finished'],
+  membership_sync: ['WALDUR_SITE_AGENT_MEMBERSHIP_SYNC_PERIOD_MINUTES', 'Membership pass finished'],
+};
+
+/** Both start an agent and see its first pass out. `pass()` then makes or awaits the next one. */
+export const passRunners = {
+  async ours(stage, mode) {
+    const [variable, event] = PASSES[mode];
+    const agent = await stage.start(startOurs, mode, { [variable]: SHORT_PERIOD_MINUTES });
+    async function pass() {
+      const count = agent.count(event) + 1;
+      await until(() => agent.count(event) >= count);
+      await stage.quiet();
+    }
+    await pass();
+    return { pid: agent.pid, pass };
+  },
+
+  async python(stage, mode) {
+    const agent = await stage.start(startPython, mode);
+    await agent.cycleEnded();
+    return { pid: agent.pid, pass: () => agent.nextCycle() };
+  },
+};
+
+export const startPython = (file, mode) => startPythonAgent(mode, file);

@@ -1,0 +1,26 @@
+import { burst, eventLatency, idlePoll } from './cases/orders.js';
+import { membership, report } from './cases/passes.js';
+import { probe, steady } from './cases/process.js';
+import { orderDuringReport, wholeProcess } from './cases/scale.js';
+
+/** Every run, by name. A long one mostly waits, and so shares the machine with its like. */
+export function runsOf({ size, minutes }) {
+  return {
+    'report/ours': { play: () => report('ours', size) },
+    'membership/ours': { play: () => membership('ours', size) },
+    'burst/ours': { play: () => burst('ours') },
+    'burst/python': { play: () => burst('python') },
+    'poll/ours': { play: () => idlePoll('ours') },
+    'poll/python': { play: () => idlePoll('python') },
+    events: { play: eventLatency },
+    probe: { play: probe },
+    'scale/base': { play: () => wholeProcess(size, 1) },
+    'scale/resources': { play: () => wholeProcess(10 * size, 1) },
+    'scale/few-offerings': { play: () => wholeProcess(size, 10) },
+    'scale/offerings': { play: () => wholeProcess(10 * size, 100) },
+    priority: { play: () => orderDuringReport(10 * size) },
+    'report/python': { play: () => report('python', size), isLong: true },
+    'membership/python': { play: () => membership('python', size), isLong: true },
+    steady: { play: () => steady(minutes), isLong: true },
+  };
+}

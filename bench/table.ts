@@ -1,0 +1,140 @@
+import { LATENCY_MS } from './stage.js';
+
+const round = (value, places = 1) => Number(value.toFixed(places)).toLocaleString('en');
+const times = (more, less) => `${round(more / less)}×`;
+
+function costOf({ requests, writes, megabytes, seconds, cpuSeconds, peakMegabytes }) {
+  return `${round(requests)} requests (${round(writes)} writes), ${round(megabytes)} MB, ${round(seconds)} s, ${round(cpuSeconds)} s CPU, ${round(peakMegabytes, 0)} MB peak`;
+}
+
+function idlePass(fewer) {
+  return ({ idle: ours }, { idle: python }) => ({
+    goal: `${fewer}× fewer requests, 50× faster`,
+    result: `${times(python.requests, ours.requests)} fewer, ${times(python.seconds, ours.seconds)} faster`,
+    isMet:
+      python.requests / ours.requests >= fewer &&
+      python.seconds / ours.seconds >= 50 &&
+      ours.writes === 0,
+    ours: costOf(ours),
+    python: costOf(python),
+  });
+}
+
+const changedPass = ({ changed: ours, records }, { changed: python }) => ({
+  goal: 'a write for each changed record, 20× faster',
+  result: `${ours.writes} writes for ${records} records, ${times(python.seconds, ours.seconds)} faster`,
+  isMet: ours.writes <= records && python.seconds / ours.seconds >= 20,
+  ours: costOf(ours),
+  python: costOf(python),
+});
+
+const burst = (ours, python) => ({
+  goal: '9 requests an order, 8× faster',
+  result: `${round(ours.requests / ours.orders)} an order, ${times(python.seconds, ours.seconds)} faster`,
+  isMet: ours.requests / ours.orders <= 9 && python.seconds / ours.seconds >= 8,
+  ours: costOf(ours),
+  python: costOf(python),
+});
+
+const poll = (ours, python) => ({
+  goal: '1 request',
+  result: `${ours.requests}, against ${python.requests}`,
+  isMet: ours.requests === 1,
+});
+
+const leg = (key, trips) => (events) => ({
+  goal: `p95 within ${trips} round trips`,
+  result: `${round(events[key] / LATENCY_MS)} round trips (${round(events[key], 0)} ms)`,
+  isMet: events[key] <= trips * LATENCY_MS,
+});
+
+function memory({ peakMegabytes: ours }, ...pythons) {
+  const python = pythons.reduce((sum, run) => sum + (run.changed ?? run).peakMegabytes, 0);
+  return {
+    goal: '130 MB, and under half of the Python processes',
+    result: `${round(ours, 0)} MB, ${round((100 * ours) / python, 0)}% of their ${round(python, 0)} MB`,
+    isMet: ours <= 130 && ours < python / 2,
+  };
+}
+
+const tenfold = (base, large) => ({
+  goal: '11× the time and requests, 300 MB',
+  result: `${times(large.seconds, base.seconds)} the time, ${times(large.requests, base.requests)} the requests, ${round(large.peakMegabytes, 0)} MB`,
+  isMet:
+    large.seconds <= 11 * base.seconds &&
+    large.requests <= 11 * base.requests &&
+    large.peakMegabytes <= 300,
+  ours: costOf(large),
+});
+
+const priority = ({ idleMs, busyMs }) => ({
+  goal: 'at most twice as slow',
+  result: `${times(busyMs, idleMs)} (median ${round(busyMs, 0)} ms, against ${round(idleMs, 0)})`,
+  isMet: busyMs <= 2 * idleMs,
+});
+
+function steady({ minutes, orders, samples }) {
+  // The first sample is still warming up. A twentieth of the heap is what compiling code may add after that.
+  const [, warm, ...later] = samples;
+  const series = (key, places) => samples.map((sample) => round(sample[key], places)).join(', ');
+  return {
+    goal: 'no growth',
+    result: `${orders} orders in ${minutes} min; heap ${series('heapMegabytes')} MB; sockets ${series('sockets')}; timers ${series('timers')}`,
+    isMet:
+      later.at(-1).heapMegabytes <= 1.05 * warm.heapMegabytes &&
+      ['sockets', 'timers'].every(
+        (key) => later.at(-1)[key] <= Math.max(samples[0][key], warm[key]),
+      ),
+  };
+}
+
+const probe = ({ nodeMs, probeMs }) => ({
+  goal: 'twice `node -e 0`',
+  result: times(probeMs, nodeMs),
+  isMet: probeMs <= 2 * nodeMs,
+});
+
+const ROWS = [
+  ['Idle report pass', idlePass(60), 'report/ours', 'report/python'],
+  ['Idle membership pass', idlePass(25), 'membership/ours', 'membership/python'],
+  ['Report pass, 10% changed', changedPass, 'report/ours', 'report/python'],
+  ['Membership pass, 10% changed', changedPass, 'membership/ours', 'membership/python'],
+  ['Burst of 200 orders', burst, 'burst/ours', 'burst/python'],
+  ['Idle order poll', poll, 'poll/ours', 'poll/python'],
+  ['Event: placed on A until on B', leg('outwardMs', 12), 'events'],
+  ['Event: done on B until done on A', leg('backMs', 8), 'events'],
+  [
+    'Memory of one `all` process',
+    memory,
+    'scale/base',
+    'report/python',
+    'membership/python',
+    'poll/python',
+  ],
+  ['Ten times the resources', tenfold, 'scale/base', 'scale/resources'],
+  ['100 offerings, against 10', tenfold, 'scale/few-offerings', 'scale/offerings'],
+  ['An order during a large report pass', priority, 'priority'],
+  ['Steady orders and events', steady, 'steady'],
+  ['Liveness probe', probe, 'probe'],
+];
+
+/** Two Markdown tables: the goals, and the costs behind the ratios. Nothing is estimated. */
+export function tablesOf(results) {
+  const goals = ['| Case | Goal | Result | Met |', '|-|-|-|-|'];
+  const costs = ['| Case | This agent | Python agent |', '|-|-|-|'];
+  for (const [name, judge, ...needed] of ROWS.filter(([, , ...runs]) =>
+    runs.every((run) => run in results),
+  )) {
+    const unusable = needed.find((run) => results[run].error ?? results[run].isRight === false);
+    if (unusable) {
+      goals.push(
+        `| ${name} | | Not measured: ${unusable} ${results[unusable].error ?? 'ended in a wrong state'} | no |`,
+      );
+      continue;
+    }
+    const { goal, result, isMet, ours, python = '' } = judge(...needed.map((run) => results[run]));
+    goals.push(`| ${name} | ${goal} | ${result} | ${isMet ? 'yes' : 'no'} |`);
+    if (ours) costs.push(`| ${name} | ${ours} | ${python} |`);
+  }
+  return `${goals.join('\n')}\n\n${costs.join('\n')}`;
+}

@@ -1,0 +1,20 @@
+import { diagnosticsCommand } from './commands/diagnostics.js';
+import { initCommand } from './commands/init.js';
+import { runCommand } from './commands/run.js';
+import { schemaCommand } from './commands/schema.js';
+import { serveCommand } from './commands/serve.js';
+import { statusCommand } from './commands/status.js';
+import { validateCommand } from './commands/validate.js';
+import { execute } from './execute.js';
+
+export function runProgram(): Promise<never> {
+  const subcommands = [
+    initCommand(),
+    validateCommand(),
+    diagnosticsCommand('diagnostics'),
+    statusCommand(),
+    serveCommand(),
+    schemaCommand(),
+  ];
+  return execute(runCommand(), subcommands);
+}
