@@ -1,17 +1,40 @@
-import { components, IDENTITY_SOURCE, nodeHourFactors } from './fixtures.js';
+import { components, IDENTITY_SOURCE, nodeHourFactors, type OfferingKind } from './fixtures.js';
 import type { TargetInfo } from './world.js';
 
 type Address = TargetInfo & { api_url: string };
 
-function component(type: keyof typeof components) {
+function component(type: keyof typeof components, factors?: Record<string, number>) {
   const { name, measured_unit } = components[type];
-  return { label: name, measured_unit, accounting_type: 'limit' };
+  const targets = Object.entries(factors ?? {}).map(
+    ([target, factor]) => [target, { factor }] as const,
+  );
+  return {
+    label: name,
+    measured_unit,
+    accounting_type: 'limit',
+    ...(factors && { target_components: Object.fromEntries(targets) }),
+  };
+}
+
+function mappingOf(kind: OfferingKind) {
+  return kind === 'hpc'
+    ? { node_hours: component('node_hours', nodeHourFactors), storage_tb: component('storage_tb') }
+    : {
+        cores: component('cores'),
+        ram_gb: component('ram_gb', { ram: 1024 }),
+        ssd_gb: component('ssd_gb', { gigabytes_ssd: 1 }),
+      };
 }
 
 const portOf = ({ api_url }: Address) => Number(new URL(api_url).port);
 
 /** A config that federates A's offering to B's, in the format that the Python agent reads too. */
-export function agentConfig(source: Address, target: Address, hasBroker: boolean) {
+export function agentConfig(
+  source: Address,
+  target: Address,
+  hasBroker: boolean,
+  kind: OfferingKind = 'hpc',
+) {
   const sourceBroker = { websocket_use_tls: false, stomp_ws_port: portOf(source) };
   const targetBroker = {
     target_stomp_enabled: true,
@@ -38,16 +61,7 @@ export function agentConfig(source: Address, target: Address, hasBroker: boolean
       identity_bridge_source: IDENTITY_SOURCE,
       ...(hasBroker && targetBroker),
     },
-    backend_components: {
-      node_hours: {
-        ...component('node_hours'),
-        target_components: {
-          cpu_hours: { factor: nodeHourFactors.cpu_hours },
-          gpu_hours: { factor: nodeHourFactors.gpu_hours },
-        },
-      },
-      storage_tb: component('storage_tb'),
-    },
+    backend_components: mappingOf(kind),
   };
   return { timezone: 'UTC', offerings: [offering] };
 }

@@ -1,4 +1,4 @@
-import { BASIC, type Offering, type Plan, SLURM } from './model/marketplace-types.js';
+import { BASIC, type Offering, type Plan, SLURM, TENANT } from './model/marketplace-types.js';
 import type { State } from './model/state.js';
 import type { Customer, Project, User } from './model/structure-types.js';
 
@@ -9,7 +9,16 @@ export const components = {
   cpu_hours: { name: 'CPU hours', measured_unit: 'CPU-hours' },
   gpu_hours: { name: 'GPU hours', measured_unit: 'GPU-hours' },
   storage_tb: { name: 'Storage', measured_unit: 'TB' },
+  cores: { name: 'Cores', measured_unit: 'cores' },
+  ram_gb: { name: 'RAM', measured_unit: 'GiB' },
+  ssd_gb: { name: 'SSD storage', measured_unit: 'GiB' },
+  ram: { name: 'RAM', measured_unit: 'GB', factor: 1024 },
+  gigabytes_ssd: { name: 'Storage (SSD)', measured_unit: 'GB' },
+  gigabytes_hdd: { name: 'Storage (HDD)', measured_unit: 'GB' },
 };
+
+export const offeringKinds = ['hpc', 'openstack'] as const;
+export type OfferingKind = (typeof offeringKinds)[number];
 
 /** What one of A's node hours is on B. */
 export const nodeHourFactors = { cpu_hours: 128, gpu_hours: 4 };
@@ -56,17 +65,32 @@ function furnish(
   return { staff, agent, provider, offering, plan, customer };
 }
 
-export function furnishSource(state: State): SourceFixtures {
+export function furnishSource(state: State, kind: OfferingKind): SourceFixtures {
   const names = { provider: 'Federation', offering: 'Federated HPC', customer: 'University' };
-  const fixtures = furnish(state, names, SLURM, ['node_hours', 'storage_tb']);
+  const fixtures =
+    kind === 'hpc'
+      ? furnish(state, names, SLURM, ['node_hours', 'storage_tb'])
+      : furnish(state, { ...names, offering: 'Federated cloud' }, SLURM, [
+          'cores',
+          'ram_gb',
+          'ssd_gb',
+        ]);
   state.grantRole(fixtures.agent, 'CUSTOMER.OWNER', fixtures.provider);
   const project = state.addProject({ customer: fixtures.customer, name: 'Research project' });
   return { ...fixtures, project };
 }
 
-export function furnishTarget(state: State): Fixtures {
+export function furnishTarget(state: State, kind: OfferingKind): Fixtures {
   const names = { provider: 'Computing centre', offering: 'HPC cluster', customer: 'Federation' };
-  const fixtures = furnish(state, names, BASIC, ['cpu_hours', 'gpu_hours', 'storage_tb']);
+  const fixtures =
+    kind === 'hpc'
+      ? furnish(state, names, BASIC, ['cpu_hours', 'gpu_hours', 'storage_tb'])
+      : furnish(state, { ...names, offering: 'Cloud' }, TENANT, [
+          'cores',
+          'ram',
+          'gigabytes_ssd',
+          'gigabytes_hdd',
+        ]);
   state.grantRole(fixtures.agent, 'CUSTOMER.OWNER', fixtures.customer);
   state.update(fixtures.agent, { is_identity_manager: true, managed_isds: [IDENTITY_SOURCE] });
   return fixtures;

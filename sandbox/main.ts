@@ -3,6 +3,7 @@ import { writeFile } from 'node:fs/promises';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { stringify } from 'yaml';
 import { brokerKinds } from './broker/brokers.js';
+import { offeringKinds } from './fixtures.js';
 import { apiVersions } from './model/site.js';
 import { type SandboxOptions, startSandbox } from './server/sandbox.js';
 
@@ -48,6 +49,7 @@ program
   .command('serve')
   .description('print addresses and tokens as one line of JSON, and run until stopped')
   .option('--config-out <file>', 'write an agent config for these servers')
+  .addOption(choice('--offering <kind>', 'what is federated', offeringKinds, 'hpc'))
   .addOption(choice('--approve <mode>', "how B's orders are approved", ['auto', 'manual'], 'auto'))
   .addOption(choice('--broker <kind>', 'what serves /rmqws-stomp', brokerKinds, 'embedded'))
   .addOption(choice('--api-version <version>', 'the Waldur release to act as', apiVersions, '8.1'))

@@ -1,6 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { type Clock, systemClock } from './clock.js';
-import { type Fixtures, furnishSource, furnishTarget, type SourceFixtures } from './fixtures.js';
+import {
+  type Fixtures,
+  furnishSource,
+  furnishTarget,
+  type OfferingKind,
+  type SourceFixtures,
+} from './fixtures.js';
 import { dispatch } from './http/dispatch.js';
 import type { WaldurEvent } from './model/agent-types.js';
 import { type ApiVersion, type Settings, Site } from './model/site.js';
@@ -10,6 +16,8 @@ import { seedFederation, type SeedOptions } from './seed.js';
 
 export interface WorldOptions extends SeedOptions {
   apiVersion?: ApiVersion;
+  /** What is federated: an HPC allocation (the default) or an OpenStack tenant. */
+  offering?: OfferingKind;
   /** Whether B's provider approves orders by itself (the default) or waits to be told. */
   approve?: Settings['approve'];
   clock?: Clock;
@@ -69,16 +77,19 @@ const randomHex = () => Buffer.from(randomUUID().replaceAll('-', ''), 'hex').toS
 export function createWorld(options: WorldOptions = {}): World {
   const {
     apiVersion = '8.1',
+    offering = 'hpc',
     approve = 'auto',
     clock = systemClock,
     newUuid = randomHex,
   } = options;
+  if (offering !== 'hpc' && options.resources)
+    throw new Error('Only the hpc offering can start with resources. Leave out --resources.');
   const newState = () => withHelpers(new Site(apiVersion, clock, newUuid));
   const [a, b] = [newState(), newState()];
   b.settings.approve = approve;
 
-  const source = sideOf(a, furnishSource(a));
-  const target = sideOf(b, furnishTarget(b));
+  const source = sideOf(a, furnishSource(a, offering));
+  const target = sideOf(b, furnishTarget(b, offering));
   seedFederation(source, target, options);
   const { plan, project } = source.fixtures;
   const info = { ...source.info, plan_uuid: plan.uuid, project_uuid: project.uuid };

@@ -9,11 +9,13 @@ import {
   type UsageBackend,
   type UsageRows,
 } from 'waldur-site-agent/plugin';
+import { peaksOf, TENANT } from './openstack.js';
 import type { Target } from './target.js';
 
 const locatedRow = z.object({
   uuid: field.uuid,
   offering_uuid: field.uuid,
+  offering_type: z.string(),
   customer_uuid: field.uuid,
 });
 
@@ -26,11 +28,11 @@ export function createUsageBackend(target: Target): UsageBackend {
       const rows = new Map<string, UsageRows>();
       const groups = groupBy(visible.found, (row) => `${row.offering_uuid} ${row.customer_uuid}`);
       await eachAtOnce(groups.values(), { workers: 1 }, async (group) => {
-        const [{ offering_uuid, customer_uuid }] = group;
+        const [{ offering_uuid, offering_type, customer_uuid }] = group;
         const resourceUuids = group.map(({ uuid }) => uuid);
         const scope = { month, resourceUuids, filter: { offering_uuid, customer_uuid } };
         for (const [uuid, found] of await readUsageRows(target.waldur, scope))
-          rows.set(uuid, found);
+          rows.set(uuid, offering_type === TENANT ? peaksOf(found) : found);
       });
       return ({ backendId }) => {
         const found = rows.get(visible.get(parseUuid(backendId))?.uuid ?? '');

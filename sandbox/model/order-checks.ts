@@ -44,7 +44,7 @@ function checkTenantLimits(limits: Limits): void {
   if (!limits.cores) throw badRequest('CPU limit is mandatory.');
   if (!limits.ram) throw badRequest('RAM limit is mandatory.');
   if (!limits.storage && !hasVolumeType) throw badRequest('Storage limit is mandatory.');
-  if (limits.storage && hasVolumeType) {
+  if ('storage' in limits && Object.keys(limits).some((type) => type.startsWith('gigabytes_'))) {
     throw badRequest('Specify either general-purpose or volume-type specific storage quota.');
   }
 }

@@ -66,7 +66,8 @@ export async function startSandbox(options: SandboxOptions = {}): Promise<Sandbo
     source: source.served,
     target: target.served,
     broker: brokers.controls,
-    agentConfig: () => agentConfig(source.served.info, target.served.info, broker !== 'none'),
+    agentConfig: () =>
+      agentConfig(source.served.info, target.served.info, broker !== 'none', options.offering),
     async close() {
       await Promise.all([brokers.close(), source.server.close(), target.server.close()]);
     },

@@ -30,7 +30,7 @@ export class Simulation {
     this.a = new SimulatedSite(world.source, 'a.test');
     this.b = new SimulatedSite(world.target, 'b.test');
     this.events = new SimulatedEvents(this.clock, [this.a, this.b]);
-    this.config = agentConfig(this.a.info, this.b.info, false);
+    this.config = agentConfig(this.a.info, this.b.info, false, options.offering);
     [this.offering] = this.config.offerings;
     this.settings = this.offering.backend_settings;
   }

@@ -13,6 +13,7 @@ import { brokerUrlOf } from '../events.js';
 import { allowedFields } from '../members/bridge.js';
 import { choosePlan, planNamed } from '../orders/terms.js';
 import type { Target, TargetOffering } from '../target.js';
+import { checkTenant } from './tenant.js';
 
 const KEYS = { url: 'target_api_url', token: 'target_api_token', verify: 'target_verify_ssl' };
 
@@ -27,7 +28,10 @@ export async function diagnose(target: Target, expected: Expectations): Promise<
       checkState(offering),
       ...(await checking('B plan', () => Promise.resolve(checkPlans(target, offering, expected)))),
     );
-    checks.push(...checkComponents(target, offering, expected));
+    checks.push(
+      ...checkComponents(target, offering, expected),
+      ...checkTenant(target, offering, expected),
+    );
   } else {
     const text = `The token sees no offering ${settings.target_offering_uuid}; one that is a draft or archived is hidden.`;
     checks.push(

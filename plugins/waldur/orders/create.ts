@@ -13,6 +13,7 @@ import {
   type Preparation,
   type Ready,
 } from 'waldur-site-agent/plugin';
+import { completeLimits, nameOnTarget } from '../openstack.js';
 import type { Target, TargetOffering } from '../target.js';
 import { markerAttributes } from './markers.js';
 import { refusal, type OrderParts } from './parts.js';
@@ -48,16 +49,16 @@ export async function prepareCreate(parts: OrderParts, order: Creation): Promise
 function termsOf(target: Target, offering: TargetOffering, order: Creation) {
   const conversion = convertLimits(target, offering, order.limits);
   if ('status' in conversion) return conversion;
-  const { name, endDate, attributes } = order.resource;
+  const { endDate, attributes } = order.resource;
   const { passthrough_attributes: passed, target_offering_uuid } = target.settings;
   const plan = choosePlan(target, offering, order.planName);
   return {
     offering: target.waldur.urlOf(`marketplace-public-offerings/${target_offering_uuid}`),
     plan: plan && planUrl(target, plan.uuid),
-    limits: conversion.limits,
+    limits: completeLimits(offering, conversion.limits),
     attributes: {
       ...Object.fromEntries(Object.entries(attributes).filter(([key]) => passed.includes(key))),
-      name,
+      name: nameOnTarget(offering, order.resource),
       ...(endDate && { end_date: endDate }),
       ...markerAttributes(order),
     },

@@ -12,6 +12,7 @@ import {
   type Order,
   type Preparation,
 } from 'waldur-site-agent/plugin';
+import { completeLimits } from '../openstack.js';
 import type { Target, TargetOffering, TargetResource } from '../target.js';
 import { markerComment } from './markers.js';
 import { refusal, type OrderParts } from './parts.js';
@@ -109,7 +110,8 @@ function wantedLimits(
     target.context.components.targetsOf(source).map(([type]) => type),
   );
   const foreign = Object.entries(resource.limits).filter(([type]) => !fromA.includes(type));
-  return { limits: { ...Object.fromEntries(foreign), ...conversion.limits } };
+  const limits = { ...Object.fromEntries(foreign), ...conversion.limits };
+  return { limits: completeLimits(offering, limits) };
 }
 
 function remainderOf(target: Target, order: Update, resource: TargetResource) {

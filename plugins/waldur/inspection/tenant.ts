@@ -1,0 +1,53 @@
+import { check, type Check, type Expectations } from 'waldur-site-agent/plugin';
+import { isVolumeType, TENANT } from '../openstack.js';
+import type { Target, TargetOffering } from '../target.js';
+
+const NAME = 'B tenant limits';
+const IN_MIB = ['ram', 'storage'];
+
+/** What an OpenStack tenant asks of the mapping, beyond that its components exist. */
+export function checkTenant(
+  { context }: Target,
+  offering: TargetOffering,
+  { components }: Expectations,
+): Check[] {
+  if (offering.type !== TENANT) return [];
+  const mappings = components
+    .filter(({ isLimit }) => isLimit)
+    .flatMap(({ type: source }) =>
+      context.components.targetsOf(source).map(([type, factor]) => ({ source, type, factor })),
+    );
+  const mapped = mappings.map(({ type }) => type);
+  const [hasStorage, hasVolumeType] = [mapped.includes('storage'), mapped.some(isVolumeType)];
+  const missing = [
+    ...['cores', 'ram'].filter((type) => !mapped.includes(type)),
+    ...(hasStorage || hasVolumeType ? [] : ['storage or a gigabytes_<volume type>']),
+  ];
+  const checks = missing.map((type) =>
+    check.problem(
+      NAME,
+      `A tenant needs ${type}, and no limit on A maps to it.`,
+      'Add it to the target_components of a limit.',
+    ),
+  );
+  if (hasStorage && hasVolumeType) {
+    checks.push(
+      check.problem(
+        NAME,
+        'A tenant takes storage or volume types, not both.',
+        'Keep one kind in target_components.',
+      ),
+    );
+  }
+  for (const { source, type, factor } of mappings) {
+    if (!IN_MIB.includes(type) || factor !== 1) continue;
+    checks.push(
+      check.note(
+        NAME,
+        `${type} is counted in MiB, and ${source} is passed on as it is.`,
+        `If ${source} is in GiB, set the factor to 1024.`,
+      ),
+    );
+  }
+  return checks.length > 0 ? checks : [check.ok(NAME, 'Cores, RAM and storage are all mapped.')];
+}
