@@ -11,17 +11,19 @@ export function startOurs(file, mode, env = {}) {
   const program = spawnBuilt('waldur-site-agent', ['-m', mode, '-c', file], { env });
   const counts = new Map();
   const latest = new Map();
+  const errors = [];
   // The helper keeps all output, which in a long run would be the benchmark's own leak.
   program.child.stdout.removeAllListeners('data');
   createInterface({ input: program.child.stdout }).on('line', (line) => {
     const record = JSON.parse(line);
     counts.set(record.event, (counts.get(record.event) ?? 0) + 1);
     latest.set(record.event, record);
-    if (record.level === 'error') console.error(line);
+    if (record.level === 'error') errors.push(line);
   });
   return {
     pid: program.child.pid,
     stop: program.stop,
+    errors: () => errors,
     count: (event) => counts.get(event) ?? 0,
     latest: (event) => latest.get(event),
   };
@@ -53,4 +55,9 @@ export const passRunners = {
   },
 };
 
-export const startPython = (file, mode) => startPythonAgent(mode, file);
+export async function startPython(file, mode) {
+  const agent = await startPythonAgent(mode, file);
+  const errors = () =>
+    agent.logs.filter(({ level }) => level === 'error').map((line) => JSON.stringify(line));
+  return Object.assign(agent, { errors });
+}

@@ -1,7 +1,7 @@
 import { burst, eventLatency, idlePoll } from './cases/orders.js';
 import { membership, report } from './cases/passes.js';
 import { probe, steady } from './cases/process.js';
-import { orderDuringReport, wholeProcess } from './cases/scale.js';
+import { memory, orderDuringReport, wholeProcess } from './cases/scale.js';
 
 /** Every run, by name. A long one mostly waits, and so shares the machine with its like. */
 export function runsOf({ size, minutes }) {
@@ -14,6 +14,7 @@ export function runsOf({ size, minutes }) {
     'poll/python': { play: () => idlePoll('python') },
     events: { play: eventLatency },
     probe: { play: probe },
+    memory: { play: () => memory(size) },
     'scale/base': { play: () => wholeProcess(size, 1) },
     'scale/resources': { play: () => wholeProcess(10 * size, 1) },
     'scale/few-offerings': { play: () => wholeProcess(size, 10) },

@@ -76,7 +76,9 @@ export async function onStage(options, play) {
   }
 
   try {
-    return await play({ ...federation, folder, start, quiet, measure, forgetTraffic });
+    const result = await play({ ...federation, folder, start, quiet, measure, forgetTraffic });
+    const [error] = agents.flatMap((agent) => agent.errors());
+    return error ? { ...result, error: `logged an error: ${error.slice(0, 200)}` } : result;
   } finally {
     await Promise.all(agents.map((agent) => agent.stop('SIGKILL')));
     await federation.close();

@@ -3,17 +3,30 @@ import { LATENCY_MS } from './stage.js';
 const round = (value, places = 1) => Number(value.toFixed(places)).toLocaleString('en');
 const times = (more, less) => `${round(more / less)}×`;
 
-function costOf({ requests, writes, megabytes, seconds, cpuSeconds, peakMegabytes }) {
-  return `${round(requests)} requests (${round(writes)} writes), ${round(megabytes)} MB, ${round(seconds)} s, ${round(cpuSeconds)} s CPU, ${round(peakMegabytes, 0)} MB peak`;
+function costOf({
+  requests,
+  writes,
+  megabytes,
+  seconds,
+  cpuSeconds,
+  sandboxCpuSeconds,
+  peakMegabytes,
+}) {
+  return `${round(requests)} requests (${round(writes)} writes), ${round(megabytes)} MB, ${round(seconds)} s, ${round(cpuSeconds)} s CPU (sandbox ${round(sandboxCpuSeconds)}), ${round(peakMegabytes, 0)} MB peak`;
 }
+
+/** The long Python runs share the machine, so their time counts only as far as latency alone explains it. */
+const leastSeconds = ({ requests }) => (requests * LATENCY_MS) / 1000;
+const speedUp = (ours, python) =>
+  `${times(python.seconds, ours.seconds)} faster (${times(leastSeconds(python), ours.seconds)} by latency alone)`;
 
 function idlePass(fewer) {
   return ({ idle: ours }, { idle: python }) => ({
     goal: `${fewer}× fewer requests, 50× faster`,
-    result: `${times(python.requests, ours.requests)} fewer, ${times(python.seconds, ours.seconds)} faster`,
+    result: `${times(python.requests, ours.requests)} fewer, ${speedUp(ours, python)}`,
     isMet:
       python.requests / ours.requests >= fewer &&
-      python.seconds / ours.seconds >= 50 &&
+      leastSeconds(python) / ours.seconds >= 50 &&
       ours.writes === 0,
     ours: costOf(ours),
     python: costOf(python),
@@ -22,8 +35,8 @@ function idlePass(fewer) {
 
 const changedPass = ({ changed: ours, records }, { changed: python }) => ({
   goal: 'a write for each changed record, 20× faster',
-  result: `${ours.writes} writes for ${records} records, ${times(python.seconds, ours.seconds)} faster`,
-  isMet: ours.writes <= records && python.seconds / ours.seconds >= 20,
+  result: `${ours.writes} writes for ${records} records, ${speedUp(ours, python)}`,
+  isMet: ours.writes <= records && leastSeconds(python) / ours.seconds >= 20,
   ours: costOf(ours),
   python: costOf(python),
 });
@@ -67,9 +80,9 @@ const tenfold = (base, large) => ({
   ours: costOf(large),
 });
 
-const priority = ({ idleMs, busyMs }) => ({
+const priority = ({ idleMs, busyMs, busyTailMs, orders }) => ({
   goal: 'at most twice as slow',
-  result: `${times(busyMs, idleMs)} (median ${round(busyMs, 0)} ms, against ${round(idleMs, 0)})`,
+  result: `${times(busyMs, idleMs)} (median of ${orders}: ${round(busyMs, 0)} ms, against ${round(idleMs, 0)}; p95 ${round(busyTailMs, 0)} ms)`,
   isMet: busyMs <= 2 * idleMs,
 });
 
@@ -106,7 +119,7 @@ const ROWS = [
   [
     'Memory of one `all` process',
     memory,
-    'scale/base',
+    'memory',
     'report/python',
     'membership/python',
     'poll/python',

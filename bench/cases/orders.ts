@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { counterpartOf } from '../../test/support/usage.js';
 import { SHORT_PERIOD_MINUTES, startOurs, startPython } from '../agents.js';
 import { onStage, percentile, until } from '../stage.js';
 
@@ -30,7 +31,13 @@ export const burst = (agentName) =>
       ...cost,
       orders: BURST,
       isRight:
-        allDone(stage) && b.orders.length === a.orders.length && b.state.projects.size === PROJECTS,
+        allDone(stage) &&
+        b.orders.length === a.orders.length &&
+        a.orders.every(
+          ({ resource }) =>
+            counterpartOf(stage, resource).limits.cpu_hours === 128 * resource.limits.node_hours,
+        ) &&
+        b.state.projects.size === PROJECTS,
     };
   });
 

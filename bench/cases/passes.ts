@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { leave, join, teamOf } from '../../test/support/members.js';
-import { book, bringInStep, counterpartOf, figuresOf } from '../../test/support/usage.js';
+import { bringInStep, counterpartOf, figuresOf } from '../../test/support/usage.js';
 import { passRunners } from '../agents.js';
 import { onStage } from '../stage.js';
 
@@ -20,31 +20,19 @@ async function idleThenChanged(agentName, mode, size, prepare, change) {
 
 export const report = (agentName, size) =>
   idleThenChanged(agentName, 'report', size, bringInStep, ({ a, b }) => {
-    const month = new Date().toISOString().slice(0, 7);
     const expected = new Map(a.resources.map((resource) => [resource, figuresOf(resource)]));
+    let records = 0;
     for (const resource of everyTenth(a.resources)) {
-      const counterpart = counterpartOf({ b }, resource);
-      const {
-        usage,
-        date,
-        user_usages: [share],
-      } = counterpart.usages.findLast(({ component }) => component.type === 'storage_tb');
-      book(
-        b,
-        counterpart,
-        month,
-        'storage_tb',
-        Number(usage) + 1,
-        { [share.username]: Number(share.usage) + 1 },
-        date,
-      );
-      for (const key of [`${month} storage_tb`, `${month} storage_tb ${share.username}`])
-        expected.get(resource)[key] += 1;
+      for (const total of counterpartOf({ b }, resource).usages) {
+        for (const row of [total, ...total.user_usages]) row.usage = (2 * row.usage).toFixed(2);
+      }
+      const figures = expected.get(resource);
+      for (const key of Object.keys(figures)) figures[key] *= 2;
+      records += Object.keys(figures).length;
     }
     const isRight = () =>
       [...expected].every(([resource, figures]) => isDeepStrictEqual(figuresOf(resource), figures));
-    // A total and a user's share.
-    return { records: everyTenth(a.resources).length * 2, isRight };
+    return { records, isRight };
   });
 
 export const membership = (agentName, size) =>

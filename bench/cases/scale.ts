@@ -2,7 +2,7 @@ import { agentConfig } from '../../sandbox/agent-config.js';
 import { seedFederation } from '../../sandbox/seed.js';
 import { bringInStep } from '../../test/support/usage.js';
 import { SHORT_PERIOD_MINUTES, startOurs } from '../agents.js';
-import { onStage, percentile, until } from '../stage.js';
+import { onStage, peakMegabytes, percentile, until } from '../stage.js';
 import { startListening, timeOrders } from './orders.js';
 
 const PASSES = ['Usage pass finished', 'Membership pass finished'];
@@ -27,7 +27,7 @@ export const wholeProcess = (resources, offerings) =>
       const name = `Offering ${index}`;
       const [a, b] = [stage.source, stage.target].map((side) => anotherOffering(side, name));
       seedFederation(a, b, { resources: resources / offerings, members: 5 });
-      return { ...agentConfig(a.info, b.info, true).offerings[0], name };
+      return { ...agentConfig(a.info, b.info, true).offerings[0], name, stomp_enabled: true };
     });
     bringInStep(stage);
 
@@ -36,7 +36,26 @@ export const wholeProcess = (resources, offerings) =>
       await until(() => PASSES.every((event) => agent.count(event) >= offerings));
       await stage.quiet(3000);
     });
-    return { ...cost, isRight: cost.writes === 0 };
+    return {
+      ...cost,
+      isRight:
+        cost.writes === 0 &&
+        PASSES.every((event) => agent.latest(event).resources === resources / offerings),
+    };
+  });
+
+/** As many passes as the Python processes have made when their memory is read, but back to back. */
+export const memory = (resources) =>
+  onStage({ resources, members: 5, broker: 'embedded' }, async (stage) => {
+    const agent = await startListening(stage, 'all', {
+      WALDUR_SITE_AGENT_REPORT_PERIOD_MINUTES: '0.01',
+      WALDUR_SITE_AGENT_RECONCILIATION_PERIOD_MINUTES: '0.01',
+    });
+    await until(() => PASSES.every((event) => agent.count(event) >= 3));
+    return {
+      peakMegabytes: peakMegabytes(agent.pid),
+      isRight: stage.a.state.userUsages.size === 20 * resources,
+    };
   });
 
 export const orderDuringReport = (resources) =>
@@ -57,6 +76,7 @@ export const orderDuringReport = (resources) =>
       idleMs,
       busyMs,
       orders: busy.outward.length,
+      busyTailMs: percentile(busy.outward, 0.95),
       isRight: stage.a.orders.length === stage.b.orders.length,
     };
   });
