@@ -18,7 +18,10 @@ export default defineConfig({
     expect: { requireAssertions: true, poll: { timeout: 60_000, interval: 25 } },
     reporters: ['default', new MarkdownReport()],
     projects: [
-      project('unit', { include: ['test/**/*.test.ts'], exclude: ['test/{package,crash,interop,deploy}/**'] }),
+      project('unit', {
+        include: ['test/**/*.test.ts'],
+        exclude: ['test/{package,crash,interop,deploy}/**'],
+      }),
       // On staging all files share one offering, which must have one agent at a time.
       project('e2e', {
         include: ['e2e/**/*.test.ts'],
@@ -29,9 +32,17 @@ export default defineConfig({
       // Takes minutes.
       project('crash', { include: ['test/crash/**/*.test.ts'], testTimeout: 900_000 }),
       // Needs Python and PyPI.
-      project('interop', { include: ['test/interop/**/*.test.ts'], testTimeout: 900_000, hookTimeout: 900_000 }),
+      project('interop', {
+        include: ['test/interop/**/*.test.ts'],
+        testTimeout: 900_000,
+        hookTimeout: 900_000,
+      }),
       // Needs Helm, Prometheus and others; docs/deployment.md lists them.
-      project('deploy', { include: ['test/deploy/**/*.test.ts'], testTimeout: 900_000, hookTimeout: 900_000 }),
+      project('deploy', {
+        include: ['test/deploy/**/*.test.ts'],
+        testTimeout: 900_000,
+        hookTimeout: 900_000,
+      }),
       // Needs git and the npm registry.
       project('package', { include: ['test/package/**/*.test.ts'], testTimeout: 900_000 }),
     ],

@@ -1344,6 +1344,8 @@ export interface components {
             state?: string;
             /** Format: date-time */
             created?: string;
+            /** Format: date-time */
+            modified?: string;
             /** Format: date */
             start_date?: string | null;
             backend_id?: string;

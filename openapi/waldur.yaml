@@ -1570,6 +1570,7 @@ components:
         type: { type: string, x-since: 7.9.8 }
         state: { type: string, x-since: 7.9.8 }
         created: { type: string, format: date-time, x-since: 7.9.8 }
+        modified: { type: string, format: date-time, x-since: 7.9.8 }
         start_date: { type: string, format: date, nullable: true, x-since: 7.9.8 }
         backend_id: { type: string, x-since: 7.9.8 }
         attributes: { x-since: 7.9.8 }

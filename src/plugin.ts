@@ -25,6 +25,7 @@ export type { Done, Failed, Outcome, TryAgain, Waiting } from './engine/outcome.
 export { suggest } from './engine/spelling.js';
 
 export { ExplainedError, messageOf } from './telemetry/errors.js';
+export { listen } from './telemetry/listen.js';
 export type { Logger } from './telemetry/logger.js';
 
 export {
@@ -33,9 +34,9 @@ export {
   checkConnection,
   checking,
   checkUserActions,
-  tokenUser,
 } from './waldur/checks.js';
-export type { Check, TokenUser } from './waldur/checks.js';
+export type { Check } from './waldur/checks.js';
+export { tokenUser, type TokenUser } from './waldur/token-user.js';
 export type { WaldurClient } from './waldur/client.js';
 export type { Connection } from './waldur/connection.js';
 export { CannotTell, Refused, WaldurError } from './waldur/errors.js';

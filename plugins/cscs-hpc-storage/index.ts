@@ -10,16 +10,21 @@ export default definePlugin({
   settings: backendSettingsSchema,
   create: () => ({
     orders: { prepare: (order) => Promise.resolve(accept(order)) },
-    usage: { read: () => Promise.resolve(() => ({ totals: {}, users: new Map() })) },
+    usage: {
+      read: () => Promise.resolve(() => ({ totals: {}, users: new Map(), isPartial: true })),
+    },
     details: { inspectResources: () => Promise.resolve(() => ({})) },
   }),
   service: async () => (await import('./service/index.js')).service,
 });
 
-function accept({ kind, resource }: Order): Preparation {
-  if (kind !== 'create') return done;
+function accept(order: Order): Preparation {
+  const { kind, resource } = order;
   try {
-    // The service would never list it, and only now can the person who ordered it be told.
+    // The service would not list it, and only now can the person who ordered it be told.
+    if (kind === 'update' && 'permissions' in order.options)
+      permissionOf({ ...resource, options: order.options });
+    if (kind !== 'create') return done;
     dataTypeOf(resource);
     permissionOf(resource);
   } catch (error) {

@@ -61,10 +61,7 @@ export async function findProjects(
 }
 
 /** Found by string match, so it must be spelled exactly as the Python agent spells it. */
-export function projectLink({
-  customerUuid,
-  uuid,
-}: Pick<Project, 'customerUuid' | 'uuid'>): string {
+function projectLink({ customerUuid, uuid }: Pick<Project, 'customerUuid' | 'uuid'>): string {
   return `${dashed(customerUuid)}_${dashed(uuid)}`;
 }
 

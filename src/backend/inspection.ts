@@ -12,8 +12,8 @@ export interface Expectations {
 export interface AuditScope {
   /** This offering's live resources that have a link. */
   resources: Resource[];
-  /** The backend ids of the live resources of every configured offering. */
-  knownIds: string[];
+  /** The backend ids of the live resources of every configured offering. Undefined if one cannot be read. */
+  knownIds: string[] | undefined;
   /** Orders that are still open on A, whose resources may not be linked yet. */
   openOrderUuids: string[];
 }

@@ -61,7 +61,13 @@ function mainOf(folder: string): string {
   const { exports, main } = (
     existsSync(manifest) ? JSON.parse(readFileSync(manifest, 'utf8')) : {}
   ) as Record<string, unknown>;
-  return [exports, main].find((entry) => typeof entry === 'string') ?? 'index.js';
+  return entryIn(exports) ?? entryIn(main) ?? 'index.js';
+}
+
+function entryIn(target: unknown): string | undefined {
+  if (isRecord(target))
+    return entryIn(target['.'] ?? target.import ?? target.node ?? target.default);
+  return typeof target === 'string' ? target : undefined;
 }
 
 /** Packages are looked for beside the config file, and beside the agent. */

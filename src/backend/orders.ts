@@ -78,6 +78,8 @@ export interface OrderTracking {
   /** The orders that have not ended. One that is left out only costs a call to `progress`. */
   listOpen(): Promise<OpenOrder[]>;
   progress(orderId: string): Promise<Completed | Waiting | Failed>;
+  /** When an order ended, in milliseconds since the epoch. It tells `status` how long the agent has had. */
+  endedAt?(orderId: string): Promise<number | undefined>;
   /** Once the placed order is done: checks the result, and applies what it could not carry. */
   conclude?(order: Order): Promise<Done | Failed>;
   /** Takes back a duplicate. False if it is too late. */

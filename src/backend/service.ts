@@ -1,6 +1,6 @@
 import type { z } from 'zod';
 import type { Clock } from '../engine/clock.js';
-import type { Address } from '../telemetry/http-server.js';
+import type { Address } from '../telemetry/listen.js';
 import type { Logger } from '../telemetry/logger.js';
 import type { WaldurClient } from '../waldur/client.js';
 import type { Connection } from '../waldur/connection.js';

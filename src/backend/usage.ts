@@ -10,6 +10,8 @@ export interface ResourceUsage {
   totals: Amounts;
   /** By the username that the backend knows them by. */
   users: Map<string, Amounts>;
+  /** The backend cannot tell what it leaves out, so that stays on A instead of counting as 0. */
+  isPartial?: boolean;
 }
 
 export interface UsageQuery {

@@ -6,7 +6,7 @@ import { verificationJob } from '../processors/verification.js';
 import type { Logger } from '../telemetry/logger.js';
 import { listenToBackends, listenToSource } from './listening.js';
 import { dutiesOf, type Drive, type Duties, type Mode } from './modes.js';
-import { shipLogs } from './operations.js';
+import { shipLogs } from './log-sinks.js';
 import { createProcessors, type Processors } from './processors.js';
 import type { Runtime } from './runtime.js';
 import { ServedOffering } from './served-offering.js';
@@ -67,7 +67,13 @@ function serve(runtime: Runtime, prepared: PreparedOffering, mode: Mode): boolea
   }
 
   for (const [part] of active) processors[part]?.sweep();
-  queue.add(verificationJob(context, served.backends));
+  queue.add(
+    verificationJob(
+      context,
+      served.backends,
+      (hasPassed) => (served.failsVerification = !hasPassed),
+    ),
+  );
   if (options.dryRun) return true;
 
   const shown = active.map(([, name, key]) => ({

@@ -41,6 +41,7 @@ export class ServedOffering {
   readonly identity: AgentIdentity;
   /** The sides that should be sending events, and are not. */
   readonly downLinks = new Set<Side>();
+  failsVerification = false;
   readonly #backends = new Map<string, Backend>();
 
   constructor(

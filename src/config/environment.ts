@@ -1,10 +1,9 @@
+import { MINUTE } from '../engine/clock.js';
 import type { Findings } from './findings.js';
 import { readNumber, type Environment } from './scalars.js';
 import { setting } from './settings.js';
 
-const MS_PER_MINUTE = 60_000;
-
-export const PERIOD_VARIABLES = {
+const PERIOD_VARIABLES = {
   orders: ['WALDUR_SITE_AGENT_ORDER_PROCESS_PERIOD_MINUTES', 5],
   report: ['WALDUR_SITE_AGENT_REPORT_PERIOD_MINUTES', 30],
   membership: ['WALDUR_SITE_AGENT_MEMBERSHIP_SYNC_PERIOD_MINUTES', 5],
@@ -20,14 +19,14 @@ export function readPeriods(environment: Environment, findings: Findings): Perio
     const text = environment[variable]?.trim() ?? '';
     const reading = text === '' ? { value: usual } : readNumber(text);
     if ('value' in reading && typeof reading.value === 'number' && reading.value > 0) {
-      return [period, reading.value * MS_PER_MINUTE];
+      return [period, reading.value * MINUTE];
     }
     const message =
       'problem' in reading
         ? reading.problem
         : `is "${text}". Set it to a number of minutes above 0.`;
     findings.add({ severity: 'error', file: 'environment', key: variable, message });
-    return [period, usual * MS_PER_MINUTE];
+    return [period, usual * MINUTE];
   });
   return Object.fromEntries(entries) as Periods;
 }

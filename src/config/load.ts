@@ -1,6 +1,7 @@
 import { suggest } from '../engine/spelling.js';
 import { ConfigError, Findings, type Finding, type Path } from './findings.js';
-import { readOffering, type Loading, type Offering } from './offering.js';
+import { readOffering, type Offering } from './offering.js';
+import type { Loading } from './plugins.js';
 import { checkProxyVariables, readPeriods, type Periods } from './environment.js';
 import { Reader } from './reader.js';
 import type { Environment } from './scalars.js';
@@ -18,6 +19,8 @@ export interface Config {
   offerings: Offering[];
   /** Those of the others that can be loaded. They may share projects with ours. */
   unselected: Offering[];
+  /** How many of the others cannot. */
+  unloadable: number;
   periods: Periods;
   secrets: string[];
   warnings: Finding[];
@@ -69,7 +72,7 @@ export async function parseConfig(
   );
   const scratch = new Findings(file);
   const lenient = { findings: scratch, reader: new Reader(scratch, environment) };
-  const { named, others } = await readOfferings(
+  const { named, others, unloadable } = await readOfferings(
     tree.get('offerings'),
     wanted,
     { reader, findings },
@@ -91,7 +94,15 @@ export async function parseConfig(
     ...lenient.reader.secrets,
     ...proxies.map((url) => new URL(url).password),
   ];
-  return { settings, offerings, unselected, periods, secrets, warnings: findings.inFileOrder() };
+  return {
+    settings,
+    offerings,
+    unselected,
+    unloadable,
+    periods,
+    secrets,
+    warnings: findings.inFileOrder(),
+  };
 }
 
 /** For commands that run before there is a config file. */
@@ -101,6 +112,7 @@ export function emptyConfig(): Config {
     settings: settingsSchema.parse({}),
     offerings: [],
     unselected: [],
+    unloadable: 0,
     periods,
     secrets: [],
     warnings: [],
@@ -142,7 +154,7 @@ async function readOfferings(
     checkUnique(offering, ['offerings', index], earlier, findings);
     (isWanted ? named : others).push(offering);
   }
-  return { named, others };
+  return { named, others, unloadable: items.length - named.length - others.length };
 }
 
 function labelOf(item: Tree, { reader }: Loading): { name: unknown; uuid: unknown } {

@@ -1,22 +1,14 @@
-import path from 'node:path';
 import { ComponentMap } from '../backend/components.js';
-import { loadPlugin } from '../backend/loading.js';
-import type { Plugin } from '../backend/plugin.js';
-import { messageOf } from '../telemetry/errors.js';
+
 import type { Connection, Credentials } from '../waldur/connection.js';
 import { brokerUrl } from '../waldur/events.js';
-import { field, isRecord } from '../waldur/values.js';
+import { field } from '../waldur/values.js';
 import type { Findings, Path } from './findings.js';
-import type { Reader } from './reader.js';
+import { readPlugins, type ConfiguredPlugin, type Loading } from './plugins.js';
 import { offeringSchema, type OfferingSettings } from './schema.js';
-import { shapeOf, type Shape } from './shape.js';
+import { shapeOf } from './shape.js';
 import { validate } from './validate.js';
 import { Leaf, type Tree } from './yaml-tree.js';
-
-export interface ConfiguredPlugin {
-  plugin: Plugin;
-  settings: Record<string, unknown>;
-}
 
 export interface Offering {
   /** Unique among all offerings of all Waldurs. */
@@ -30,17 +22,7 @@ export interface Offering {
   plugins: Map<string, ConfiguredPlugin>;
 }
 
-export const BACKEND_KEYS = [
-  'order_processing_backend',
-  'reporting_backend',
-  'membership_sync_backend',
-] as const;
 const OIDC_KEYS = ['oidc_token_url', 'oidc_client_id', 'oidc_client_secret'] as const;
-
-export interface Loading {
-  reader: Reader;
-  findings: Findings;
-}
 
 export async function readOffering(
   tree: Tree,
@@ -151,55 +133,6 @@ function componentsOf({ backend_components }: OfferingSettings): ComponentMap {
     return [source, Object.fromEntries(targets)] as const;
   });
   return new ComponentMap(Object.fromEntries(factors));
-}
-
-/** An offering's plugins share `backend_settings`, so a key is unknown only if none of them knows it. */
-async function readPlugins(
-  raw: Record<string, unknown>,
-  tree: Tree,
-  at: Path,
-  { reader, findings }: Loading,
-) {
-  const folder = path.dirname(findings.file);
-  const inUse = BACKEND_KEYS.filter((key) => raw[key]);
-  const plugins = new Map<string, Plugin | undefined>();
-  for (const key of inUse.length > 0 ? inUse : ['backend_type']) {
-    const name = raw[key];
-    if (typeof name !== 'string' || plugins.has(name)) continue;
-    try {
-      plugins.set(name, await loadPlugin(name, folder));
-    } catch (error) {
-      plugins.set(name, undefined);
-      findings.error([...at, key], `cannot be used. ${messageOf(error)}`);
-    }
-  }
-
-  const usernames = raw.username_management_backend;
-  if (typeof usernames === 'string' && usernames.toLowerCase() !== 'base') {
-    try {
-      plugins.set(usernames, await loadPlugin(usernames, folder));
-    } catch (error) {
-      findings.warn([...at, 'username_management_backend'], `is ignored. ${messageOf(error)}`);
-    }
-  }
-
-  const configured = new Map<string, ConfiguredPlugin>();
-  const loaded = [...plugins].flatMap(([name, plugin]) => (plugin ? [{ name, plugin }] : []));
-  if (loaded.length === 0 || loaded.length < plugins.size) return configured;
-  const here = [...at, 'backend_settings'];
-  const known = loaded.flatMap(({ plugin }) =>
-    Object.entries(shapeOf(plugin.settings).properties ?? {}),
-  );
-  const shape: Shape = { type: 'object', properties: Object.fromEntries(known) };
-  const values = reader.read(tree, shape, here);
-  for (const { name, plugin } of loaded) {
-    const own = isRecord(values)
-      ? Object.fromEntries(Object.entries(values).filter(([key]) => key in plugin.settings.shape))
-      : values;
-    const settings = validate(plugin.settings, own, here, findings);
-    if (settings) configured.set(name, { plugin, settings });
-  }
-  return configured;
 }
 
 export function brokerUrlOf(settings: OfferingSettings): string {

@@ -2,7 +2,7 @@ import { closeSync, openSync, readSync } from 'node:fs';
 import { ExplainedError, messageOf } from '../telemetry/errors.js';
 
 /** A hundred offerings take about 100 KiB. */
-export const MAX_FILE_BYTES = 2 * 2 ** 20;
+const MAX_FILE_BYTES = 2 * 2 ** 20;
 
 export class UnreadableFile extends ExplainedError {
   constructor(

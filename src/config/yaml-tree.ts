@@ -3,7 +3,7 @@ import type { Document, Node, YAMLError, YAMLMap } from 'yaml';
 import type { Findings, Path } from './findings.js';
 
 /** Counted after aliases are expanded. A hundred offerings have about 5,000. */
-export const MAX_VALUES = 100_000;
+const MAX_VALUES = 100_000;
 const MAX_DEPTH = 32;
 
 /** A scalar keeps its spelling, since `0123` and `no` are text wherever text is expected. */

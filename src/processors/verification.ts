@@ -1,26 +1,44 @@
 import { z } from 'zod';
 import type { Backend } from '../backend/plugin.js';
-import { done, tryAgain } from '../engine/outcome.js';
+import { done } from '../engine/outcome.js';
 import type { Job } from '../engine/work-queue.js';
+import { ExplainedError } from '../telemetry/errors.js';
 import { field } from '../waldur/values.js';
 import type { OfferingContext } from './context.js';
 
+/** Waldur shows empty lists for an offering that does not exist, or that the token may not see. */
+export async function confirmOffering({
+  source,
+  offeringUuid: uuid,
+}: OfferingContext): Promise<void> {
+  const path = '/api/marketplace-provider-offerings/{uuid}/';
+  if (await source.find(path, { path: { uuid } }, z.object({ uuid: field.uuid }))) return;
+  throw new ExplainedError(
+    `The source Waldur shows no offering ${uuid}. Check waldur_offering_uuid, and that the token's user is its provider.`,
+  );
+}
+
 /** A wrong offering or token would otherwise look like a site where nothing is ever ordered. */
-export function verificationJob(context: OfferingContext, backends: Backend[]): Job {
-  const { id, log, source, offeringUuid: uuid } = context;
+export function verificationJob(
+  context: OfferingContext,
+  backends: Backend[],
+  onResult: (hasPassed: boolean) => void,
+): Job {
+  const { id, log } = context;
   return {
     key: `${id}/verification`,
     lane: `${id}/start`,
     log,
     async run() {
-      const path = '/api/marketplace-provider-offerings/{uuid}/';
-      if (!(await source.find(path, { path: { uuid } }, z.object({ uuid: field.uuid })))) {
-        return tryAgain(
-          `The source Waldur shows no offering ${uuid}. Check waldur_offering_uuid, and that the token's user is its provider.`,
-        );
+      let hasPassed = false;
+      try {
+        await confirmOffering(context);
+        for (const backend of backends) await backend.verify?.();
+        hasPassed = true;
+        return done;
+      } finally {
+        onResult(hasPassed);
       }
-      for (const backend of backends) await backend.verify?.();
-      return done;
     },
   };
 }

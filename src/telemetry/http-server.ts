@@ -1,13 +1,6 @@
-import { once } from 'node:events';
 import { createServer } from 'node:http';
-import type { AddressInfo } from 'node:net';
 import type { Registry } from 'prom-client';
-import { ExplainedError, messageOf } from './errors.js';
-
-export interface Address {
-  host: string;
-  port: number;
-}
+import { listen, type Address } from './listen.js';
 
 export interface Health {
   isLive: boolean;
@@ -18,7 +11,7 @@ export interface Health {
 
 /** Serves `/healthz`, `/readyz` and `/metrics` until the process ends. Returns the port. */
 export async function serveTelemetry(
-  { host, port }: Address,
+  address: Address,
   health: () => Health,
   registry: Registry,
 ): Promise<number> {
@@ -44,12 +37,5 @@ export async function serveTelemetry(
       () => response.writeHead(500).end(),
     );
   });
-  try {
-    await once(server.listen(port, host), 'listening');
-  } catch (error) {
-    throw new ExplainedError(
-      `Cannot listen on ${host}:${port} (${messageOf(error)}). Give --listen another address.`,
-    );
-  }
-  return (server.address() as AddressInfo).port;
+  return (await listen(server, address)).port;
 }

@@ -46,6 +46,7 @@ export const orderRules: Rule[] = [
   {
     capability: 'orders',
     name: 'a repeated update is harmless',
+    needs: ['snapshot'],
     async run(trial) {
       const change = { kind: 'update', limits: trial.fixture.changedLimits, options: {} } as const;
       await assertRepeatIsHarmless(trial, trial.order(change, await trial.provisioned()));
@@ -54,6 +55,7 @@ export const orderRules: Rule[] = [
   {
     capability: 'orders',
     name: 'a repeated termination is harmless',
+    needs: ['snapshot'],
     run: async (trial) =>
       assertRepeatIsHarmless(trial, trial.order({ kind: 'terminate' }, await trial.provisioned())),
   },

@@ -50,23 +50,35 @@ async function whileCutOff<Value>(
   return unlessThrown(() => read(trial, resource));
 }
 
+function changesNothing(
+  capability: Rule['capability'],
+  read: (trial: Trial, resource: Resource) => Promise<unknown>,
+): Rule {
+  return {
+    capability,
+    name: 'reading changes nothing',
+    needs: ['snapshot'],
+    async run(trial) {
+      const resource = await trial.provisioned();
+      await trial.assertChangesNothing('Reading', () => read(trial, resource));
+    },
+  };
+}
+
 export const readingRules: Rule[] = [
   {
     capability: 'usage',
-    name: 'a reading is in decimals, and changes nothing',
+    name: 'a reading is in decimals',
     async run(trial) {
-      const resource = await trial.provisioned();
-      await trial.assertChangesNothing('Reading usage', async () => {
-        const usage = await usageOf(trial, resource);
-        assert.ok(usage, 'A resource that it has must have a reading, be it an empty one.');
-        for (const amount of [usage.totals, ...usage.users.values()].flatMap((amounts) =>
-          Object.values(amounts),
-        )) {
-          assert.match(amount, /^-?\d+(\.\d+)?$/);
-        }
-      });
+      const usage = await usageOf(trial, await trial.provisioned());
+      assert.ok(usage, 'A resource that it has must have a reading, be it an empty one.');
+      const amounts = [usage.totals, ...usage.users.values()].flatMap((each) =>
+        Object.values(each),
+      );
+      for (const amount of amounts) assert.match(amount, /^-?\d+(\.\d+)?$/);
     },
   },
+  changesNothing('usage', usageOf),
   {
     capability: 'usage',
     name: 'an absent resource has no reading, not one of zero',
@@ -83,14 +95,10 @@ export const readingRules: Rule[] = [
   },
   {
     capability: 'details',
-    name: 'a resource that it has is not in trouble, and looking changes nothing',
-    async run(trial) {
-      const resource = await trial.provisioned();
-      await trial.assertChangesNothing('Inspecting', async () =>
-        assert.ok(!(await troubleOf(trial, resource))),
-      );
-    },
+    name: 'a resource that it has is not in trouble',
+    run: async (trial) => assert.ok(!(await troubleOf(trial, await trial.provisioned()))),
   },
+  changesNothing('details', troubleOf),
   {
     capability: 'details',
     name: 'an absent resource is in trouble',
@@ -106,6 +114,7 @@ export const readingRules: Rule[] = [
   {
     capability: 'members',
     name: 'a second sync changes nothing, after a grant or a revocation',
+    needs: ['snapshot'],
     async run(trial) {
       const resource = await trial.provisioned();
       for (const members of [[memberOf(trial)], []]) {
@@ -128,6 +137,7 @@ export const readingRules: Rule[] = [
   {
     capability: 'usernames',
     name: 'sending a profile again changes nothing',
+    needs: ['snapshot'],
     async run(trial) {
       const push = async () => trial.backend.usernames?.pushProfile(memberOf(trial));
       await push();

@@ -5,7 +5,8 @@ import { brokerRouteProblem } from './broker-route.js';
 import type { WaldurClient } from './client.js';
 import { hasStatus, isUnsupported } from './errors.js';
 import { Release } from './release.js';
-import { field, parseUuid } from './values.js';
+import { tokenUser, type TokenUser } from './token-user.js';
+import { field } from './values.js';
 
 /** One line of a report for an operator. Only a problem makes a command exit 1. */
 export interface Check {
@@ -46,29 +47,8 @@ export async function checking(subject: string, look: () => Promise<Check[]>): P
   }
 }
 
-export function letterOf({ connection }: WaldurClient): 'A' | 'B' {
+function letterOf({ connection }: WaldurClient): 'A' | 'B' {
   return connection.side === 'source' ? 'A' : 'B';
-}
-
-const userRow = z.object({
-  username: z.string(),
-  is_staff: z.boolean(),
-  permissions: z.array(z.object({ role_name: z.string(), scope_uuid: field.text.default('') })),
-});
-
-export interface TokenUser {
-  username: string;
-  isStaff: boolean;
-  rolesIn(scopeUuid: string): string[];
-}
-
-export async function tokenUser(waldur: WaldurClient): Promise<TokenUser> {
-  const { username, is_staff, permissions } = await waldur.get('/api/users/me/', {}, userRow);
-  const rolesIn = (uuid: string) =>
-    permissions
-      .filter(({ scope_uuid }) => parseUuid(scope_uuid) === uuid)
-      .map((each) => each.role_name);
-  return { username, isStaff: is_staff, rolesIn };
 }
 
 /** Reachability, TLS, token and release. Without a user, nothing else about this side can be checked. */

@@ -14,10 +14,10 @@ export type Transport = (
 ) => Promise<Response>;
 
 /** A full page of unfiltered orders is about 2 MiB. */
-export const MAX_REPLY_BYTES = 32 * 2 ** 20;
+const MAX_REPLY_BYTES = 32 * 2 ** 20;
 const BODYLESS_STATUSES = [204, 205, 304];
 
-export class ReplyTooLarge extends Error {
+class ReplyTooLarge extends Error {
   constructor() {
     super(`The reply is larger than ${MAX_REPLY_BYTES / 2 ** 20} MiB.`);
   }

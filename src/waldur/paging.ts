@@ -1,7 +1,7 @@
 import { CannotTell, isRefused, type Call } from './errors.js';
 
 export const PAGE_SIZE = 300;
-export const MAX_PAGES = 5000;
+const MAX_PAGES = 5000;
 const READINGS = 3;
 /** Pages asked for at once. The host's limiter still decides how many are in flight. */
 const WINDOW = 8;

@@ -58,7 +58,7 @@ const LONGEST_PAUSE_MS = 10 * SECOND;
 /** Gets one message to one Waldur: login, concurrency, deadline and retries. */
 export class Sender {
   readonly login: Login;
-  /** Whether the latest request reached Waldur and was let in. */
+  /** Whether Waldur's API has accepted a request since the last outage or refused login. */
   isAnswering = false;
   readonly #api: Client<paths>;
   #quietUntil = 0;
@@ -154,7 +154,7 @@ export class Sender {
     const { clock, log, metrics } = this.options;
     const { side } = call;
     const ms = clock.monotonic() - startedAt;
-    this.isAnswering = status !== undefined && status < 500 && status !== 401;
+    if (status === undefined || status >= 500 || status === 401) this.isAnswering = false;
     log.debug({ ...call, status, ms: Math.round(ms) }, 'Request');
     const statusClass = status ? `${Math.floor(status / 100)}xx` : 'none';
     metrics.count('requests_total', { side, method: method.toUpperCase(), status: statusClass });
@@ -167,6 +167,7 @@ export class Sender {
     if (body === undefined && reply.text !== '') {
       throw new CannotTell(call, describePage(reply), { mayHaveActed: true, passing: true });
     }
+    this.isAnswering = true;
     return { call, headers: reply.headers, body };
   }
 

@@ -19,6 +19,22 @@ onEachBroker((broker) => {
     await expect.poll(() => orders.map(({ state }) => state)).toEqual(['done', 'erred']);
   });
 
+  test('an agent that dies while it handles an event loses no order', async () => {
+    const sandbox = await serveWithEvents({ broker: broker() });
+    const first = startListening(sandbox);
+    await first.live();
+    const spare = sandbox.target.intercept((_request, next) => {
+      first.child.kill('SIGKILL');
+      return next();
+    });
+    await sandbox.a.order();
+    await first.exited;
+    spare();
+    sandbox.settings.order_settle_seconds = 1;
+    startListening(sandbox);
+    await expectEachOrderOnce(sandbox);
+  });
+
   test.each(['8.0', '8.1'])(
     'offerings that share a token share one connection, and none starves (%s)',
     async (apiVersion) => {

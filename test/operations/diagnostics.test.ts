@@ -31,6 +31,15 @@ test.each([
     'B connection',
     /not trusted.*target_ca_file/,
   ],
+  [
+    'an outage of B while its offering is read',
+    ({ target }) =>
+      target.intercept((request, next) =>
+        request.url.includes('public-offerings') ? new Response('', { status: 503 }) : next(),
+      ),
+    'B offering',
+    /503/,
+  ],
   ['a missing role on A', ({ a }) => revoke(a), 'A offering', /give site-agent the owner's role/],
   ['a missing role on B', ({ b }) => revoke(b), 'B role', /no role.*CUSTOMER\.OWNER/],
   [

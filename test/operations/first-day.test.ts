@@ -56,7 +56,7 @@ test('two URLs and two tokens lead through init, diagnostics and a run to a clea
   );
 
   expect((await agent('validate')).stdout).toContain(
-    'A limit of 100 is 12800 cpu_hours and 400 gpu_hours on the backend. Using all that is 200.00 node_hours on A.',
+    'A limit of 100 is 12800 cpu_hours and 400 gpu_hours on the backend. Using all that is 200.00 node_hours on A, as their usage adds up.',
   );
   expect(await agent('diagnostics')).toMatchObject({
     code: 0,
@@ -92,7 +92,10 @@ test('init takes everything as flags, narrows by tag, and marks a mapping that i
   ]);
 
   b.state.update(b.fixtures.offering, { tags: [b.state.addTag({ name: 'federation' })] });
-  const tagged = await answering([], ...flags, '--tag', 'federation');
+  expect((await answering([], ...flags, '--tag', 'federation')).stderr).toContain(
+    'Give it with --map',
+  );
+  const tagged = await answering([''], ...flags, '--tag', 'federation');
   expect([tagged.code, tagged.stdout]).toEqual([
     0,
     expect.stringContaining('The mapping of node_hours is a guess'),

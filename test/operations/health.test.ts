@@ -1,10 +1,17 @@
-import { utimesSync, writeFileSync } from 'node:fs';
+import { cpSync, utimesSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { startAgent } from '../../src/cli/agent.js';
-import { watchHealth } from '../../src/cli/operations.js';
-import { hang, networkError } from '../support/faults.js';
-import { launch, run, scratchFile, scratchFolder } from '../support/processes.js';
+import { watchHealth } from '../../src/cli/health.js';
+import { hang, networkError, webPage } from '../support/faults.js';
+import {
+  launch,
+  root,
+  run,
+  scratchFile,
+  scratchFolder,
+  spawnProgram,
+} from '../support/processes.js';
 import { serveSandbox } from '../support/served.js';
 import { HOUR, MINUTE, Simulation } from '../support/simulation.js';
 
@@ -33,6 +40,52 @@ test.each([
   await sim.clock.advance(HOUR);
   expect(beats).toHaveLength(361);
   expect(health()).toMatchObject({ isLive: true, isReady });
+});
+
+test.each([
+  ['a wrong URL', (sim) => sim.a.intercept(/./, webPage(404)), false, /has not answered/],
+  [
+    'a wrong offering',
+    (sim) => (sim.offering.waldur_offering_uuid = 'f'.repeat(32)),
+    true,
+    /run diagnostics/,
+  ],
+  [
+    'nothing to do',
+    ({ offering }) =>
+      Object.assign(offering, {
+        order_processing_backend: '',
+        reporting_backend: '',
+        membership_sync_backend: '',
+      }),
+    true,
+    /nothing to do/,
+  ],
+])('an agent with %s does not pass for well', async (_, arrange, isReady, reason) => {
+  const sim = new Simulation();
+  arrange(sim);
+  const { health } = await watched(sim);
+  await sim.clock.advance(MINUTE);
+  expect(health()).toMatchObject({
+    isReady,
+    reasons: expect.arrayContaining([expect.stringMatching(reason)]),
+  });
+});
+
+test('the liveness probe needs no library', async () => {
+  const copy = scratchFolder();
+  for (const name of ['dist/src', 'package.json'])
+    cpSync(path.join(root, name), path.join(copy, name), { recursive: true });
+  const args = [
+    'dist/src/cli/bin/healthz.js',
+    '--liveness-only',
+    '--heartbeat-path',
+    scratchFile(''),
+  ];
+  expect(await spawnProgram(process.execPath, args, { cwd: copy }).exited).toMatchObject({
+    code: 0,
+    stderr: '',
+  });
 });
 
 test('a step that never ends stops the heartbeat, although other work goes on', async () => {

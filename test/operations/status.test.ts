@@ -62,6 +62,21 @@ test.each([
     [/^problem Open order: .*3 days old.*operator to decide/],
   ],
   [
+    'an old one that B has only just approved',
+    async (scene) => {
+      await forwarded(scene);
+      await scene.sim.clock.advance(3 * HOUR);
+      await scene.b.act(scene.b.orders.at(-1), 'approve_by_provider');
+      await scene.sim.clock.advance(1000);
+    },
+    [/^note Open order: .*3 hours old, and waits for the agent to end it/],
+  ],
+  [
+    'a token that has lost its role on A',
+    ({ a }) => a.state.revokeGrant(a.fixtures.agent.grants[0]),
+    [/^problem A: .*shows no offering/],
+  ],
+  [
     'an orphan on B',
     ({ resource }) => (resource.state = 'Terminated'),
     [/^problem Orphan on B: "Climate model".*Terminate it on B/],
@@ -155,4 +170,17 @@ test.each([
   expect(await statusAfter(arrange)).toEqual(
     expected.map((pattern) => expect.stringMatching(pattern)),
   );
+});
+
+test('nothing is called an orphan while an offering that may own it cannot be loaded', async () => {
+  const sim = new Simulation();
+  const { offering, config } = sim.addOffering();
+  link(sim, { offering });
+  delete config.waldur_api_token;
+  sim.selected = [sim.offering.name];
+  const { runtime } = await sim.boot({ once: true, dryRun: true });
+  const [{ checks }] = await sim.clock.finish(auditFederation(runtime));
+  expect(checks.filter(({ verdict }) => verdict !== 'ok')).toMatchObject([
+    { verdict: 'note', subject: 'Orphans' },
+  ]);
 });

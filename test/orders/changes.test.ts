@@ -191,3 +191,16 @@ describe('a shadow resource', () => {
     expect([order.state, sim.b.writes]).toEqual([state, []]);
   });
 });
+
+test('a termination waits while the resource is busy with another order on B', async () => {
+  const { sim, resource, counterpart } = await federated({ approve: 'manual' });
+  const other = await sim.b.change(counterpart, 'update_limits', { limits: { cpu_hours: 1 } });
+  const order = await sim.a.change(resource, 'terminate');
+  await sim.start();
+  await sim.clock.advance(HOUR);
+  expect([order.state, counterpart.orders.length]).toEqual(['executing', 2]);
+  sim.b.state.settings.approve = 'auto';
+  await sim.b.act(other, 'approve_by_provider');
+  await sim.clock.until(() => hasEnded(order));
+  expect([order.state, counterpart.state]).toEqual(['done', 'Terminated']);
+});

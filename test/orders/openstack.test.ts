@@ -80,11 +80,21 @@ test("an order without RAM fails on A with B's reason", async () => {
 test.each([
   ['a sound mapping', () => undefined, /all mapped/],
   ['RAM in the wrong unit', (all) => (all.ram_gb.target_components.ram.factor = 1), /MiB.*1024/s],
+  [
+    'a volume type in the wrong unit',
+    (all) => (all.ssd_gb.target_components.gigabytes_ssd.factor = 1024),
+    /GiB.*factor to 1\./s,
+  ],
+  [
+    'a sound mapping while A is closed',
+    (_all, offering) => (offering.waldur_api_token = 'not-the-token'),
+    /all mapped/,
+  ],
   ['no RAM', (all) => (all.ram_gb.target_components = { cores: {} }), /needs ram/],
   ['both kinds of storage', (all) => (all.ssd_gb.target_components.storage = {}), /not both/],
 ])('diagnostics knows %s', async (_, change, verdict) => {
   const { config, offering } = await serveSandbox({ offering: 'openstack' });
-  change(offering.backend_components);
+  change(offering.backend_components, offering);
   const { stdout } = await run('waldur_site_diagnostics', [
     '-c',
     scratchFile(JSON.stringify(config)),

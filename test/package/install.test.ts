@@ -5,7 +5,7 @@ import { serveSandbox } from '../support/served.js';
 import { install, mustRun, pack } from './installed.js';
 
 test.each([
-  ['a tarball', pack],
+  ['a tarball', () => pack()],
   ['a git URL', () => `git+${pathToFileURL(root)}`],
 ])('installed from %s, the demo runs and the agent forwards an order', async (_, source) => {
   const { folder: cwd, bin } = await install(await source());

@@ -12,9 +12,9 @@ export async function mustRun(command, args, options) {
 export const npm = (cwd, ...args) =>
   mustRun('npm', [...args, '--no-audit', '--no-fund'], { cwd, keepProxy: true });
 
-export async function pack() {
+export async function pack(source = root) {
   const folder = scratchFolder();
-  await npm(root, 'pack', '--pack-destination', folder);
+  await npm(source, 'pack', '--pack-destination', folder);
   return path.join(folder, readdirSync(folder)[0]);
 }
 

@@ -49,6 +49,11 @@ test('the agent ends orders at once, and runs its modes without loading Hono or 
   const create = await site.order();
   const hostile = await site.order({ attributes: { storage_data_type: '../etc' } });
   const update = await site.a.change(existing(), 'update_limits', { limits: { storage: 20 } });
+  site.capstor.resource_options = { permissions: { type: 'string' } };
+  site.capstor.plugin_options.create_orders_on_resource_option_change = true;
+  const options = await site.a.change(existing(), 'update_options', {
+    options: { permissions: 'rwx' },
+  });
   const terminate = await site.a.change(existing(), 'terminate');
 
   const env = withoutServiceLibraries;
@@ -60,6 +65,10 @@ test('the agent ends orders at once, and runs its modes without loading Hono or 
     'erred',
     'done',
     'done',
+  ]);
+  expect([options.state, options.error_message]).toEqual([
+    'erred',
+    expect.stringContaining('permissions'),
   ]);
   expect(create.resource.backend_id).toBe(create.resource.slug);
   expect(hostile.error_message).toContain('storage_data_type cannot name a directory');

@@ -125,3 +125,17 @@ test.each([
   expect(supplied.email === user.email).toBe(keepsSuppliedItems);
   expect(program.stdout).toContain('are made up');
 });
+
+test('a directory in use is neither taken over by an older namesake nor listed for removal', async () => {
+  const site = await storageSite();
+  site.addResource({ state: 'Terminated', project: site.addProject('climate') });
+  site.addResource({ state: 'Terminating' });
+  const live = site.addResource();
+  const { get } = await startService(site.config);
+  const { leaves, leftOut } = await get();
+  expect([leaves.map(({ itemId }) => itemId.replaceAll('-', '')), leftOut]).toEqual([
+    [live.uuid],
+    2,
+  ]);
+  expect((await get('status=removing')).leaves).toEqual([]);
+});

@@ -17,6 +17,8 @@ export const hasEnded = ({ state }) => ['done', 'erred', 'canceled', 'rejected']
 export class Simulation {
   logs = [];
   environment = {};
+  /** As by `--offering`. */
+  selected;
 
   constructor({ seed = 1, now, ...options } = {}) {
     this.clock = new VirtualClock(now, seed);
@@ -39,6 +41,7 @@ export class Simulation {
   async boot(options) {
     const config = await parseConfig(JSON.stringify(this.config), 'config.yaml', {
       environment: this.environment,
+      offerings: this.selected,
     });
     return this.#spawn(config, options);
   }

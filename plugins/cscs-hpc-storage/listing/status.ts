@@ -15,6 +15,11 @@ export function statusOf({ state }: ResourceRow): { entry: Status; item: Status 
   return STATUSES.get(state) ?? { entry: 'pending', item: 'pending' };
 }
 
+export const isLeaving = (resource: ResourceRow) => statusOf(resource).item === 'removing';
+
+/** A directory that exists comes before one that is yet to be made, and that before one that is gone. */
+export const claimRank = ({ state }: ResourceRow) => ['Creating', 'Terminated'].indexOf(state);
+
 /** Each action on an order, with the states in which it is allowed. */
 const ACTIONS: Record<string, readonly string[]> = {
   approve_by_provider: ['pending-provider'],

@@ -6,7 +6,7 @@ import { Gids } from './gids.js';
 import { placeOf, type Place } from './place.js';
 import { quotasOf } from './quotas.js';
 import { readCustomerNames, type ResourceRow } from './source.js';
-import { callbacksOf } from './status.js';
+import { callbacksOf, claimRank, isLeaving } from './status.js';
 import { isKnownDataType, needsGid, targetOf } from './targets.js';
 
 export interface Tree {
@@ -34,7 +34,8 @@ export class TreeBuilder {
   async build(resources: ResourceRow[], isWanted: (row: ResourceRow) => boolean): Promise<Tree> {
     const { waldur, settings } = this;
     const wanted = resources.filter(isWanted);
-    const places = this.#place(resources).filter(({ resource }) => isWanted(resource));
+    const placed = this.#place(resources);
+    const places = wanted.flatMap((resource) => placed.get(resource) ?? []);
     const lackingGid = places.filter((place) => needsGid(place, settings));
     const [customerNames, gids] = await Promise.all([
       readCustomerNames(waldur, wanted),
@@ -68,23 +69,38 @@ export class TreeBuilder {
     return { entries, leftOut: wanted.length - branches.length };
   }
 
-  /** Slugs need not be unique, and a namesake must not take a directory over. The oldest keeps it. */
-  #place(resources: ResourceRow[]): Place[] {
+  /** Slugs need not be unique, so the strongest and then the oldest claim keeps a directory. */
+  #place(resources: ResourceRow[]): Map<ResourceRow, Place> {
+    const inUse = new Set<string>();
     const owners = new Map<string, string>();
     function claim(mountPoint: string, owner: string): void {
       if ((owners.get(mountPoint) ?? owner) !== owner)
         throw new Unlistable(`${mountPoint} belongs to a namesake. Give one of them another slug.`);
       owners.set(mountPoint, owner);
     }
-    return resources.flatMap((resource) =>
-      this.#unlessUnlistable(resource, () => {
-        const place = placeOf(resource);
-        claim(place.mountPoints.tenant, resource.offering_uuid);
-        claim(place.mountPoints.customer, resource.customer_uuid);
-        claim(place.mountPoints.project, resource.project_uuid);
-        return place;
+    const places = resources
+      .toSorted((a, b) => claimRank(a) - claimRank(b))
+      .flatMap((resource) =>
+        this.#unlessUnlistable(resource, () => {
+          const place = placeOf(resource);
+          claim(place.mountPoints.tenant, resource.offering_uuid);
+          claim(place.mountPoints.customer, resource.customer_uuid);
+          claim(place.mountPoints.project, resource.project_uuid);
+          if (!isLeaving(resource)) inUse.add(place.mountPoints.project);
+          return place;
+        }),
+      );
+    const safe = places.flatMap((place) =>
+      this.#unlessUnlistable(place.resource, () => {
+        const { resource, mountPoints } = place;
+        if (isLeaving(resource) && inUse.has(mountPoints.project))
+          throw new Unlistable(
+            `${mountPoints.project} must stay, as another resource uses it. If an order is open, end it in Waldur.`,
+          );
+        return [resource, place] as const;
       }),
     );
+    return new Map(safe);
   }
 
   #unlessUnlistable<Value>(resource: ResourceRow, make: () => Value): Value[] {

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import type { AddressInfo } from 'node:net';
+
 import { getRequestListener } from '@hono/node-server';
-import { defineService, ExplainedError, messageOf } from 'waldur-site-agent/plugin';
+import { defineService, listen } from 'waldur-site-agent/plugin';
 import { readGidFile } from '../listing/gids.js';
 import { allowsPlaceholders } from '../listing/targets.js';
 import { createApp } from './app.js';
@@ -27,14 +27,10 @@ export const service = defineService({
     // The Waldur client must keep Node's own Request and Response.
     const handle = getRequestListener(createApp(context).fetch, { overrideGlobalObjects: false });
     const server = createServer((request, response) => void handle(request, response));
-    const { host, port } = context.listen ?? defaultAddress(settings);
-    await once(server.listen(port, host), 'listening').catch((error: unknown) => {
-      throw new ExplainedError(
-        `Cannot listen on ${host}:${port} (${messageOf(error)}). Give --listen another address.`,
-      );
-    });
-    const bound = server.address() as AddressInfo;
-    log.info({ host: bound.address, port: bound.port }, 'Storage service is listening');
+    log.info(
+      await listen(server, context.listen ?? defaultAddress(settings)),
+      'Storage service is listening',
+    );
     return async () => {
       await once(server.close(), 'close');
     };

@@ -69,12 +69,7 @@ export async function audit(target: Target, scope: AuditScope): Promise<Check[]>
   const isSound = problems.every(({ verdict }) => verdict !== 'problem');
   return [
     ...(isSound
-      ? [
-          check.ok(
-            'Resources',
-            `All ${scope.resources.length} have one counterpart each, and B has no orphan.`,
-          ),
-        ]
+      ? [check.ok('Resources', `All ${scope.resources.length} have one counterpart each.`)]
       : []),
     ...problems,
     ...actions,
@@ -90,6 +85,14 @@ function checkOrphans(
   ourProjects: Set<string>,
   { knownIds, openOrderUuids }: AuditScope,
 ): Check[] {
+  if (!knownIds)
+    return [
+      check.note(
+        'Orphans',
+        'They are not looked for, as another offering cannot be read.',
+        'Run diagnostics without --offering.',
+      ),
+    ];
   const known = new Set(knownIds.map(parseUuid));
   return resources
     .filter((row) => !known.has(row.uuid) && !openOrderUuids.includes(creatorOf(row)))

@@ -22,31 +22,32 @@ export async function diagnose(target: Target, expected: Expectations): Promise<
   const { checks, user } = await checkConnection(waldur, context.clock, KEYS);
   if (!user) return checks;
   checks.push(...(await checking('B role', async () => [await checkRole(target, user)])));
-  const offering = await target.findOffering().catch(() => undefined);
-  if (offering) {
-    checks.push(
-      checkState(offering),
-      ...(await checking('B plan', () => Promise.resolve(checkPlans(target, offering, expected)))),
-    );
-    checks.push(
-      ...checkComponents(target, offering, expected),
-      ...checkTenant(target, offering, expected),
-    );
-  } else {
-    const text = `The token sees no offering ${settings.target_offering_uuid}; one that is a draft or archived is hidden.`;
-    checks.push(
-      check.problem(
-        'B offering',
-        text,
-        "Check target_offering_uuid, and ask B's provider to activate it.",
-      ),
-    );
-  }
+  checks.push(...(await checking('B offering', () => checkOffering(target, expected))));
   if (expected.syncsMembers)
     checks.push(...(await checking('B identities', () => checkBridge(target))));
   return [
     ...checks,
     await checkBroker(waldur, brokerUrlOf(settings), settings.target_stomp_enabled),
+  ];
+}
+
+async function checkOffering(target: Target, expected: Expectations): Promise<Check[]> {
+  const offering = await target.findOffering();
+  if (!offering) {
+    const text = `The token sees no offering ${target.settings.target_offering_uuid}; one that is a draft or archived is hidden.`;
+    return [
+      check.problem(
+        'B offering',
+        text,
+        "Check target_offering_uuid, and ask B's provider to activate it.",
+      ),
+    ];
+  }
+  return [
+    checkState(offering),
+    ...(await checking('B plan', () => Promise.resolve(checkPlans(target, offering, expected)))),
+    ...checkComponents(target, offering, expected),
+    ...checkTenant(target, offering, expected),
   ];
 }
 

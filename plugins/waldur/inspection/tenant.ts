@@ -40,12 +40,13 @@ export function checkTenant(
     );
   }
   for (const { source, type, factor } of mappings) {
-    if (!IN_MIB.includes(type) || factor !== 1) continue;
+    const [unit, usual] = IN_MIB.includes(type) ? ['MiB', 1024] : ['GiB', 1];
+    if (factor === usual || !(unit === 'MiB' || isVolumeType(type))) continue;
     checks.push(
       check.note(
         NAME,
-        `${type} is counted in MiB, and ${source} is passed on as it is.`,
-        `If ${source} is in GiB, set the factor to 1024.`,
+        `${type} is counted in ${unit}, and ${source} is multiplied by ${factor}.`,
+        `If ${source} is in GiB, set the factor to ${usual}.`,
       ),
     );
   }

@@ -30,6 +30,7 @@ export function createOrderBackend(target: Target): OrderBackend {
       followForMs: settings.order_poll_timeout * SECOND,
       search: (order, sender) => search(parts, order, sender),
       progress: (orderId) => orders.progress(orderId),
+      endedAt: (orderId) => orders.lastChangedAt(orderId),
       withdraw: (orderId) => orders.withdraw(orderId),
       listOpen: async () =>
         (await orders.listOpen()).map((row) => ({

@@ -106,6 +106,13 @@ export class TargetOrders {
     return (await Promise.all(lists)).flat().sort(oldestFirst);
   }
 
+  async lastChangedAt(link: string): Promise<number | undefined> {
+    const path = { uuid: uuidOfLink(link, 'order') };
+    const row = z.object({ modified: field.instant });
+    return (await this.target.waldur.find('/api/marketplace-orders/{uuid}/', { path }, row))
+      ?.modified;
+  }
+
   async progress(link: string): Promise<Completed | Waiting | Failed> {
     const path = { uuid: uuidOfLink(link, 'order') };
     const row = await this.target.waldur.find(

@@ -3,8 +3,8 @@ import { formatFinding } from '../../config/findings.js';
 import { diagnoseOffering } from '../../processors/inspection/diagnosis.js';
 import { check } from '../../waldur/checks.js';
 import { prepareOfferings } from '../agent.js';
-import { printReport } from '../report.js';
-import { quietRuntime, withReportOptions } from './inspect.js';
+import { printReport } from '../print-report.js';
+import { quietRuntime, withReportOptions } from '../inspecting.js';
 import type { ConfigOptions } from './options.js';
 
 export function diagnosticsCommand(name = 'waldur_site_diagnostics'): Command {

@@ -2,8 +2,8 @@ import { Command } from 'commander';
 import { loadComponents } from '../../processors/components.js';
 import { checking } from '../../waldur/checks.js';
 import { prepareOfferings } from '../agent.js';
-import { printReport } from '../report.js';
-import { quietRuntime, withReportOptions } from './inspect.js';
+import { printReport } from '../print-report.js';
+import { quietRuntime, withReportOptions } from '../inspecting.js';
 import type { ConfigOptions } from './options.js';
 
 export function loadComponentsCommand(): Command {

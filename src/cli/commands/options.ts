@@ -1,6 +1,6 @@
 import { InvalidArgumentError, Option } from 'commander';
 import type { Shard } from '../../config/selection.js';
-import type { Address } from '../../telemetry/http-server.js';
+import type { Address } from '../../telemetry/listen.js';
 
 export interface ConfigOptions {
   configFile: string;

@@ -1,11 +1,14 @@
 import { Command, Option } from 'commander';
 import { loadConfig } from '../../config/load.js';
 import type { Shard } from '../../config/selection.js';
-import type { Address, Health } from '../../telemetry/http-server.js';
+import type { Health } from '../../telemetry/http-server.js';
+import type { Address } from '../../telemetry/listen.js';
 import { startAgent } from '../agent.js';
+import { watchHealth } from '../health.js';
 import { runUntilStopped } from '../lifecycle.js';
+import { reportErrorsToSentry } from '../log-sinks.js';
 import { MODES, type Mode } from '../modes.js';
-import { reportErrorsToSentry, watchHealth } from '../operations.js';
+
 import { createRuntime } from '../runtime.js';
 import { VERSION } from '../version.js';
 import {

@@ -9,7 +9,7 @@ export function schemaCommand(): Command {
       "Prints the config's JSON Schema, for editors. Exits 1 if a backend does not load.",
     )
     .argument('[backends...]', 'outside backends whose settings it should cover too')
-    .addHelpText('after', example('waldur-site-agent schema directory > config.schema.json'))
+    .addHelpText('after', example('waldur-site-agent schema directories > config.schema.json'))
     .action(async (backends: string[]) => {
       console.log(
         JSON.stringify(await configJsonSchema([...bundledPlugins(), ...backends]), null, 2),

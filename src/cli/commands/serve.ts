@@ -4,7 +4,7 @@ import { emptyConfig } from '../../config/load.js';
 import { loadServiceSettings } from '../../config/service-settings.js';
 import { SECOND } from '../../engine/clock.js';
 import { ExplainedError } from '../../telemetry/errors.js';
-import type { Address } from '../../telemetry/http-server.js';
+import type { Address } from '../../telemetry/listen.js';
 import { logWarnings } from '../agent.js';
 import { nextSignal } from '../lifecycle.js';
 import { createRuntime } from '../runtime.js';

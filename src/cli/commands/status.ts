@@ -5,10 +5,10 @@ import { messageOf } from '../../telemetry/errors.js';
 import type { LogRecord } from '../../telemetry/logger.js';
 import { check, type Check } from '../../waldur/checks.js';
 import { prepareOfferings, type PreparedOffering } from '../agent.js';
-import { printReport } from '../report.js';
+import { quietRuntime, withReportOptions } from '../inspecting.js';
+import { printReport } from '../print-report.js';
 import type { Runtime } from '../runtime.js';
 import { ServedOffering } from '../served-offering.js';
-import { quietRuntime, withReportOptions } from './inspect.js';
 import type { ConfigOptions } from './options.js';
 
 export function statusCommand(): Command {
@@ -29,7 +29,9 @@ export async function auditFederation(runtime: Runtime) {
   const records: LogRecord[] = [];
   sinks.push({
     level: 'INFO',
-    take: (record) => void (record.event === 'Would write' || records.push(record)),
+    take(record) {
+      if (record.event !== 'Would write') records.push(record);
+    },
   });
 
   // What `--offering` leaves out still owns its resources on the backend.
@@ -58,17 +60,15 @@ export async function auditFederation(runtime: Runtime) {
     const checks = await auditOffering(
       { context, backends, tracking, orderPeriodMs: config.periods.orders },
       reading.value,
-      all,
+      all.length === readings.length + config.unloadable ? all : undefined,
     );
     await queue.drained();
-    const caveat = check.note(
-      'Orphans',
-      'Another offering could not be read, so its resources may be listed as orphans.',
-    );
     return [
       ...checks,
-      ...(all.length < readings.length ? [caveat] : []),
-      ...driftIn(records.filter((record) => record.offering === context.name)),
+      ...driftIn(
+        records.filter((record) => record.offering === context.name),
+        processors,
+      ),
     ];
   }
 

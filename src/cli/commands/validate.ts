@@ -3,7 +3,7 @@ import { formatFinding } from '../../config/findings.js';
 import type { Offering } from '../../config/offering.js';
 import { printable } from '../../telemetry/terminal.js';
 import { prepareOfferings } from '../agent.js';
-import { quietRuntime, withReportOptions } from './inspect.js';
+import { quietRuntime, withReportOptions } from '../inspecting.js';
 import type { ConfigOptions } from './options.js';
 
 const EXAMPLE_AMOUNT = 100;
@@ -61,7 +61,7 @@ function describe({ settings, components }: Offering) {
     return {
       component,
       targets,
-      example: `A limit of ${EXAMPLE_AMOUNT} is ${onB} on the backend. Using all that is ${usage[component] ?? '0'} ${component} on A.`,
+      example: `A limit of ${EXAMPLE_AMOUNT} is ${onB} on the backend. Using all that is ${usage[component] ?? '0'} ${component} on A${amounts.length > 1 ? ', as their usage adds up' : ''}.`,
     };
   });
   const backends = {

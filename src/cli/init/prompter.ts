@@ -11,6 +11,8 @@ export interface Question<Answer> {
   given: string | undefined;
   schema: z.ZodType<Answer, string>;
   proposal?: string | undefined;
+  /** Somebody must then accept the proposal: the end of input does not. */
+  isGuess?: boolean;
   isSecret?: boolean;
 }
 
@@ -28,7 +30,7 @@ export class Prompter {
     for (;;) {
       const typed = given ?? (await this.#read(question));
       const text = typed?.trim() ? typed.trim() : proposal;
-      if (typed === undefined && text === undefined)
+      if (typed === undefined && (text === undefined || question.isGuess))
         throw new ExplainedError(`${question.text} is not known. Give it with ${flag}.`);
       const { data, error } = schema.safeParse(text ?? '');
       if (!error) return data;

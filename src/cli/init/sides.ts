@@ -2,7 +2,8 @@ import { z } from 'zod';
 import { setting } from '../../config/settings.js';
 import { ExplainedError } from '../../telemetry/errors.js';
 import { brokerRouteProblem } from '../../waldur/broker-route.js';
-import { tokenUser } from '../../waldur/checks.js';
+import { brokerUrl } from '../../waldur/events.js';
+import { tokenUser } from '../../waldur/token-user.js';
 import type { WaldurClient } from '../../waldur/client.js';
 import type { Side } from '../../waldur/connection.js';
 import { field, parseUuid } from '../../waldur/values.js';
@@ -68,7 +69,7 @@ export async function exploreSide(
     offerings,
     (row) => `${row.type}, ${row.state}`,
   );
-  const route = `${url.replace(/^http/, 'ws').replace(/(?<=\/\/[^/]*)\/.*/, '')}/rmqws-stomp`;
+  const route = brokerUrl(url, { useTls: url.startsWith('https:'), path: '/rmqws-stomp' });
   const hasBroker =
     !(await brokerRouteProblem(route, (request) => waldur.fetchAnonymously(request))) &&
     (await waldur.hasList('/api/event-subscription-queues/'));

@@ -196,6 +196,7 @@ async function mapComponents(
       given: answer,
       schema,
       proposal,
+      isGuess: proposal !== type,
     });
     const isGuess =
       !answer && proposal !== type && isDeepStrictEqual(factors, schema.safeParse(proposal).data);

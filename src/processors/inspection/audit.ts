@@ -6,6 +6,7 @@ import { check, checking, checkUserActions, type Check } from '../../waldur/chec
 import { canonicalId } from '../backend-ids.js';
 import type { OfferingContext } from '../context.js';
 import { listLiveResources, toResource, type ResourceRow } from '../source-resources.js';
+import { confirmOffering } from '../verification.js';
 import { checkOpenOrders, listOpenOrders, type OpenOrderRow } from './open-orders.js';
 
 export interface Holdings {
@@ -26,20 +27,21 @@ const EXPIRY_URGENT_DAYS = 14;
 
 /** Orders first, so that one which ends in between has its resource's link in the second list. */
 export async function readHoldings(context: OfferingContext): Promise<Holdings> {
+  await confirmOffering(context);
   const orders = await listOpenOrders(context);
   return { orders, resources: await listLiveResources(context) };
 }
 
-/** Offerings may share a backend, so `all` holds what every configured one has on A. */
+/** Offerings may share a backend, so `all` holds what every configured one has on A, if that is known. */
 export async function auditOffering(
   { context, backends, tracking, orderPeriodMs }: AuditParts,
   own: Holdings,
-  all: Holdings[],
+  all: Holdings[] | undefined,
 ): Promise<Check[]> {
   const scope = {
     resources: own.resources.filter((row) => row.backend_id !== '').map(toResource),
-    knownIds: all.flatMap(({ resources }) => resources.map((row) => row.backend_id)),
-    openOrderUuids: all.flatMap(({ orders }) => orders.map(({ uuid }) => uuid)),
+    knownIds: all?.flatMap(({ resources }) => resources.map((row) => row.backend_id)),
+    openOrderUuids: (all ?? [own]).flatMap(({ orders }) => orders.map(({ uuid }) => uuid)),
   };
   const checks = await Promise.all([
     checkOpenOrders(context, own.orders, tracking, orderPeriodMs),

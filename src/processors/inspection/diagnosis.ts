@@ -4,14 +4,8 @@ import type { Backend } from '../../backend/plugin.js';
 import { brokerUrlOf } from '../../config/offering.js';
 import type { OfferingSettings } from '../../config/schema.js';
 import { suggest } from '../../engine/spelling.js';
-import {
-  check,
-  checkBroker,
-  checkConnection,
-  checking,
-  type Check,
-  type TokenUser,
-} from '../../waldur/checks.js';
+import { check, checkBroker, checkConnection, checking, type Check } from '../../waldur/checks.js';
+import type { TokenUser } from '../../waldur/token-user.js';
 import { field } from '../../waldur/values.js';
 import type { OfferingContext } from '../context.js';
 
@@ -88,7 +82,13 @@ function expectationsOf(
   settings: OfferingSettings,
   offering: OfferingRow | undefined,
 ): Expectations {
-  const onA = offering?.components ?? [];
+  // While A cannot be read, the config's word is the best there is.
+  const onA =
+    offering?.components ??
+    Object.entries(settings.backend_components).map(([type, { accounting_type }]) => ({
+      type,
+      billing_type: accounting_type,
+    }));
   const limits = onA.filter(({ billing_type }) => billing_type === 'limit').map(({ type }) => type);
   const types = new Set([...Object.keys(settings.backend_components), ...limits]);
   return {

@@ -28,7 +28,10 @@ const NOT_DETAILS = [
 const ECHOES = /^(Step will be tried again|Config warning)$/;
 
 /** Reads what a dry run logged as findings, so that `status` judges by the agent's own rules. */
-export function driftIn(records: LogRecord[]): Check[] {
+export function driftIn(
+  records: LogRecord[],
+  looked: { usage?: unknown; membership?: unknown },
+): Check[] {
   const checks = records.flatMap((record) => {
     const { event, level, topic, cure, reason } = record;
     const details = Object.entries(record)
@@ -47,7 +50,10 @@ export function driftIn(records: LogRecord[]): Check[] {
       ? check.note(event, text)
       : check.problem(event, text, typeof cure === 'string' ? cure : 'See docs/operations.md.');
   });
-  return checks.length > 0
-    ? checks
-    : [check.ok('In step', 'A pass would change no limit, usage or member.')];
+  const parts = [
+    ...(looked.usage ? ['usage'] : []),
+    ...(looked.membership ? ['limits', 'members'] : []),
+  ];
+  if (checks.length > 0 || parts.length === 0) return checks;
+  return [check.ok('In step', `A pass would change nothing in ${parts.join(', ')}.`)];
 }

@@ -12,6 +12,7 @@ const orderRow = z.object({
   type: z.string(),
   state: z.string(),
   created: field.instant,
+  modified: field.instant,
   backend_id: field.text,
   offering_uuid: field.uuid,
   resource_name: field.text.optional(),
@@ -22,6 +23,8 @@ export type OpenOrderRow = z.output<typeof orderRow>;
 interface Wait {
   whom: string;
   patienceMs: number;
+  /** When the wait began, if not with the order's last change on A. */
+  since?: number | undefined;
   cure: string;
 }
 
@@ -62,7 +65,10 @@ export async function checkOpenOrders(
     try {
       const progress = await tracking.progress(backend_id);
       if (progress.status !== 'waiting')
-        return onAgent('the agent to end it, as its counterpart has ended');
+        return {
+          ...onAgent('the agent to end it, as its counterpart has ended'),
+          since: await tracking.endedAt?.(backend_id),
+        };
       return {
         whom: `the backend. ${progress.reason} (${backend_id})`,
         patienceMs: PATIENCE_WITH_PEOPLE_MS,
@@ -79,11 +85,11 @@ export async function checkOpenOrders(
 
   const checks: Check[] = [];
   await eachAtOnce(rows.entries(), { workers: context.workers }, async ([index, row]) => {
-    const { whom, patienceMs, cure } = await waitOf(row);
+    const { whom, patienceMs, cure, since = row.modified } = await waitOf(row);
     const ageMs = context.clock.now() - row.created;
     const text = `${row.type} order ${row.uuid} for "${row.resource_name ?? ''}" is ${ageOf(ageMs)} old, and waits for ${whom}.`;
     checks[index] =
-      ageMs >= patienceMs
+      context.clock.now() - since >= patienceMs
         ? check.problem('Open order', text, cure)
         : check.note('Open order', text);
   });

@@ -66,8 +66,8 @@ function changeOf(
 ): ComponentChange | undefined {
   const rows = stored.totals.filter((row) => row.type === type);
   const amount = wanted.totals[type];
-  if (amount === undefined && !(rows.length > 0 && isConfigured && policy.zeroesAbsent))
-    return undefined;
+  const zeroesAbsent = policy.zeroesAbsent && !wanted.isPartial;
+  if (amount === undefined && !(rows.length > 0 && isConfigured && zeroesAbsent)) return undefined;
   const total = { from: rows.length > 0 ? sumOf(rows) : undefined, to: roundUsage(amount ?? 0) };
 
   const users = new Map<string, Difference>();
@@ -78,7 +78,7 @@ function changeOf(
     );
     for (const username of new Set([...wanted.users.keys(), ...shares.keys()])) {
       const [share, own] = [wanted.users.get(username)?.[type], shares.get(username)];
-      if (share === undefined && !(own && policy.zeroesAbsent)) continue;
+      if (share === undefined && !(own && zeroesAbsent)) continue;
       // Waldur would raise a total of 0 to the sum of its users.
       const to = total.to.isZero() ? new Exact(0) : roundUsage(share ?? 0);
       const difference = { from: own && sumOf(own), to };

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { loadConfig } from '../../config/load.js';
-import { createRuntime, type Runtime, type RuntimeOptions } from '../runtime.js';
+import { loadConfig } from '../config/load.js';
+import { createRuntime, type Runtime, type RuntimeOptions } from './runtime.js';
 import {
   configOption,
   example,
@@ -8,7 +8,7 @@ import {
   jsonOption,
   offeringOption,
   type ConfigOptions,
-} from './options.js';
+} from './commands/options.js';
 
 /** The flags of a command that prints a report. */
 export function withReportOptions(command: Command, sample: string): Command {

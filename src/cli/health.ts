@@ -1,11 +1,10 @@
 import { startWatchdog } from '../engine/watchdog.js';
-import { LogShipper } from '../processors/log-shipping.js';
+
 import { heartbeatPath, writeHeartbeat } from '../telemetry/heartbeat.js';
 import type { Health } from '../telemetry/http-server.js';
 import { Notices } from '../telemetry/notices.js';
 import type { Runtime } from './runtime.js';
 import type { ServedOffering } from './served-offering.js';
-import { VERSION } from './version.js';
 
 /** Beats while the engine works, and returns the way to ask how the process is. */
 export function watchHealth(
@@ -40,6 +39,12 @@ export function watchHealth(
     const silent = offerings.filter(({ context }) => !context.source.isAnswering);
     const reasons = [
       ...(stuck ? ['A step is stuck.'] : []),
+      ...(offerings.length === 0 && config.offerings.length > 0
+        ? ['This mode has nothing to do for any offering; try -m all.']
+        : []),
+      ...offerings
+        .filter((each) => each.failsVerification)
+        .map(({ context }) => `${context.name}: its start-up check fails; run diagnostics.`),
       ...silent.map(({ context }) => `${context.name}: the source Waldur has not answered.`),
       ...offerings.flatMap(({ context, downLinks }) =>
         [...downLinks].map((side) => `${context.name}: the ${side} event link is down; polling.`),
@@ -48,22 +53,4 @@ export function watchHealth(
     const reachesSource = offerings.length === 0 || silent.length < offerings.length;
     return { isLive: !stuck, isReady: !stuck && reachesSource, reasons };
   };
-}
-
-export async function reportErrorsToSentry({ config, sinks, network }: Runtime): Promise<void> {
-  const dsn = config.settings.sentry_dsn;
-  if (!dsn) return;
-  const { createSentrySink } = await import('../telemetry/sentry.js');
-  sinks.push(
-    await createSentrySink({
-      dsn,
-      release: `waldur-site-agent@${VERSION}`,
-      proxy: network.proxyFor(dsn),
-    }),
-  );
-}
-
-export function shipLogs({ config, sinks }: Runtime, { context, identity }: ServedOffering): void {
-  const settings = config.settings.log_shipping;
-  if (settings.enabled) sinks.push(new LogShipper(context, identity, settings));
 }

@@ -1,0 +1,22 @@
+import { LogShipper } from '../processors/log-shipping.js';
+import type { Runtime } from './runtime.js';
+import type { ServedOffering } from './served-offering.js';
+import { VERSION } from './version.js';
+
+export async function reportErrorsToSentry({ config, sinks, network }: Runtime): Promise<void> {
+  const dsn = config.settings.sentry_dsn;
+  if (!dsn) return;
+  const { createSentrySink } = await import('../telemetry/sentry.js');
+  sinks.push(
+    await createSentrySink({
+      dsn,
+      release: `waldur-site-agent@${VERSION}`,
+      proxy: network.proxyFor(dsn),
+    }),
+  );
+}
+
+export function shipLogs({ config, sinks }: Runtime, { context, identity }: ServedOffering): void {
+  const settings = config.settings.log_shipping;
+  if (settings.enabled) sinks.push(new LogShipper(context, identity, settings));
+}

@@ -1,0 +1,68 @@
+import { expect, test } from 'vitest';
+import waldur from '../../plugins/waldur/index.js';
+import { nodeHourFactors } from '../../sandbox/fixtures.js';
+import { definePlugin, done, z } from '../../src/plugin.js';
+import { checkBackend } from '../../src/testing/index.js';
+import { startFederation } from '../support/federation.js';
+
+const limits = { limits: { node_hours: 1 }, changedLimits: { node_hours: 2 } };
+
+test('the federation backend keeps every rule', async () => {
+  const { skipped } = await checkBackend(waldur, async () => {
+    const { b, target, settings, close } = await startFederation();
+    return {
+      ...limits,
+      settings,
+      factors: { node_hours: nodeHourFactors },
+      absentId: 'f'.repeat(32),
+      snapshot: () => ({
+        orders: b.orders.map(({ uuid }) => uuid),
+        resources: b.resources.map(({ limits, state }) => ({ limits, state })),
+        teams: b.state.projects.all().map(({ grants }) => grants.map(({ uuid }) => uuid)),
+        users: b.state.users.size,
+      }),
+      cutOff: () => target.intercept(() => new Response('Forbidden', { status: 403 })),
+      tearDown: close,
+    };
+  });
+  expect(skipped).toEqual([]);
+});
+
+const ready = (submit) => ({ status: 'ready', submit: async () => submit() });
+const nothing = { totals: {}, users: new Map() };
+
+test.each([
+  [
+    'makes a resource for each attempt',
+    (made) => ({
+      orders: {
+        prepare: async () => ready(() => ({ ...done, resourceId: `r${made.push('one more')}` })),
+      },
+    }),
+    /makes no second resource[^]*a repeated update[^]*a repeated termination/,
+  ],
+  [
+    'acts while it prepares',
+    (made) => ({
+      orders: { prepare: async () => ({ ...done, resourceId: `r${made.push('early')}` }) },
+    }),
+    /preparing changes nothing/,
+  ],
+  [
+    'reports zero for whatever it is asked',
+    () => ({ usage: { read: async () => () => nothing } }),
+    /an absent resource has no reading[^]*what cannot be read is an error/,
+  ],
+])('a backend that %s is caught', async (_, create, rules) => {
+  const made = [];
+  const plugin = definePlugin({ settings: z.object({}), create: () => create(made) });
+  const fixture = {
+    ...limits,
+    settings: {},
+    existingId: 'r1',
+    absentId: 'none',
+    snapshot: () => made,
+    cutOff: () => undefined,
+  };
+  await expect(checkBackend(plugin, () => fixture)).rejects.toThrow(rules);
+});
