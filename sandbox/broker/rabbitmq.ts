@@ -24,6 +24,7 @@ const consumerList = z.array(
 /** One Waldur's share of a RabbitMQ node: the vhosts that it made there. */
 export class RabbitMqBroker implements Broker {
   readonly #vhosts = new Set<string>();
+  #latestPut = Promise.resolve();
 
   constructor(private readonly node: RabbitMqNode) {}
 
@@ -52,7 +53,13 @@ export class RabbitMqBroker implements Broker {
     return (await this.node.manage('GET', `permissions/${vhost}/${login}`)) !== undefined;
   }
 
-  async putLogin(vhost: string, login: string, passcode: string): Promise<void> {
+  /** One at a time: RabbitMQ fails the loser when two requests make the same vhost or user. */
+  putLogin(vhost: string, login: string, passcode: string): Promise<void> {
+    const put = () => this.#putLogin(vhost, login, passcode);
+    return (this.#latestPut = this.#latestPut.then(put, put));
+  }
+
+  async #putLogin(vhost: string, login: string, passcode: string): Promise<void> {
     if (!this.#vhosts.has(vhost)) {
       await this.node.manage('PUT', `vhosts/${vhost}`, {});
       await this.node.manage('PUT', `permissions/${vhost}/${ADMIN}`, allRights);
