@@ -35,7 +35,7 @@ export class UsageProcessor {
   readonly #routine: UsageReporter;
   readonly #final: UsageReporter;
   /** Resources that were reported by themselves since the running pass began to read. */
-  readonly #fresher = new Set<string>();
+  #fresher: Set<string> | undefined;
   #meter: PassMeter | undefined;
 
   constructor(
@@ -61,14 +61,15 @@ export class UsageProcessor {
       lane: `${id}/usage`,
       log,
       periodMs,
-      run: (stopping) => meter.measure(() => this.#pass(stopping)),
+      run: (stopping) =>
+        meter.measure(() => this.#pass(stopping)).finally(() => (this.#fresher = undefined)),
     });
   }
 
   /** Throws if the usage cannot be told or written now. A refusal is only logged. */
   async reportFinal(resource: Resource): Promise<void> {
     if (!resource.backendId) return;
-    this.#fresher.add(resource.uuid);
+    this.#fresher?.add(resource.uuid);
     // There is no later pass, so a month that has begun only on the backend counts too.
     const months = this.#months(latestMonthAt(this.context.clock.now()));
     for (const month of months) await this.#final.report(month, [resource]);
@@ -82,7 +83,7 @@ export class UsageProcessor {
   async #pass(stopping: AbortSignal): Promise<Outcome> {
     const { log, resourceLock } = this.context;
     const troubled = new Set<string>();
-    this.#fresher.clear();
+    const fresher = (this.#fresher = new Set<string>());
     const rows = await listLinkedResources(this.context, resourceRow, {
       onUnreadable: (uuid) => troubled.add(uuid),
     });
@@ -92,7 +93,7 @@ export class UsageProcessor {
     const resources = rows.filter(takesUsage).map(toResource);
     const guard = async ({ uuid }: Resource, report: () => Promise<void>) => {
       try {
-        await resourceLock.run(uuid, async () => (this.#fresher.has(uuid) ? undefined : report()));
+        await resourceLock.run(uuid, async () => (fresher.has(uuid) ? undefined : report()));
       } catch (error) {
         const level = troubled.add(uuid).size > FEW_TROUBLED ? 'debug' : 'warn';
         log[level](
