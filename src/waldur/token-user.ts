@@ -4,7 +4,8 @@ import { field, parseUuid } from './values.js';
 
 const userRow = z.object({
   username: z.string(),
-  is_staff: z.boolean(),
+  // Waldur shows this only to staff and support.
+  is_staff: z.boolean().default(false),
   permissions: z.array(z.object({ role_name: z.string(), scope_uuid: field.text.default('') })),
 });
 

@@ -43,7 +43,10 @@ export class IdentityBridge {
 
   /** Why the bridge cannot be used, if that is so. */
   async obstacle(): Promise<string | undefined> {
-    const row = z.object({ is_staff: z.boolean(), managed_isds: z.array(z.string()).nullish() });
+    const row = z.object({
+      is_staff: z.boolean().default(false),
+      managed_isds: z.array(z.string()).nullish(),
+    });
     const { is_staff, managed_isds } = await this.target.waldur.get('/api/users/me/', {}, row);
     if (managed_isds === undefined) {
       return 'The target Waldur has no identity bridge before 8.0. Set user_resolve_method to remote_eduteams or user_field.';
