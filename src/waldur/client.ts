@@ -3,10 +3,16 @@ import type { paths } from '../../openapi/waldur.gen.js';
 import type { Urgency } from '../engine/fair-limiter.js';
 import type { Connection } from './connection.js';
 import { UNSELECTABLE, type Input, type PathFor, type ReplySchema } from './contract.js';
-import { CannotTell, hasStatus, isRefused } from './errors.js';
+import { hasStatus, isRefused, lacksRoute, UnreadableReply } from './errors.js';
 import { PAGE_SIZE, readAllPages, type Completeness } from './paging.js';
 import type { Message, Method, Reply, Sender } from './sender.js';
 import { field } from './values.js';
+
+export type OnUnreadable = (
+  uuid: string,
+  error: UnreadableReply,
+  row: Record<string, unknown>,
+) => void;
 
 interface ListOptions<Row> {
   /** Repeats the filter: Waldur ignores one that it does not know, and sends everything. */
@@ -14,8 +20,11 @@ interface ListOptions<Row> {
   completeness?: Completeness;
   /** Names a long list that many offerings want, so that they can share a reading of it. */
   sharedAs?: string | undefined;
-  /** With this, a row that does not fit the schema is left out. Never for a list that drives removals. */
-  onUnreadable?: ((uuid: string) => void) | undefined;
+  /**
+   * With this, a row that does not fit the schema is left out and handed over as it came. The
+   * caller must then hold up whatever that row could have had a say in.
+   */
+  onUnreadable?: OnUnreadable | undefined;
 }
 
 interface AnyInput {
@@ -25,8 +34,15 @@ interface AnyInput {
 }
 
 class Unreadable {
-  constructor(readonly uuid: string) {}
+  constructor(
+    readonly uuid: string,
+    readonly error: UnreadableReply,
+    readonly row: Record<string, unknown>,
+  ) {}
 }
+
+/** Stands in a path that is asked for only to learn whether its route exists. */
+const NO_OBJECT = 'f'.repeat(32);
 
 type WriteMethod = Exclude<Method, 'get'>;
 
@@ -113,7 +129,7 @@ export class WaldurClient {
     const rows = await (sharedAs ? this.sender.share([sharedAs, input], readRows) : readRows());
     return rows.filter((row): row is z.output<S> => {
       if (!(row instanceof Unreadable)) return keep(row);
-      onUnreadable?.(row.uuid);
+      onUnreadable?.(row.uuid, row.error, row.row);
       return false;
     });
   }
@@ -136,6 +152,17 @@ export class WaldurClient {
       if (hasStatus(error, 404)) return false;
       throw error;
     }
+  }
+
+  /** Whether this server has a route, whatever its method and whoever may use it. It changes nothing. */
+  async hasRoute(path: keyof paths): Promise<boolean> {
+    try {
+      await this.#send('get', path, { path: { uuid: NO_OBJECT } }, true);
+    } catch (error) {
+      if (lacksRoute(error)) return false;
+      if (!isRefused(error) && !hasStatus(error, 403)) throw error;
+    }
+    return true;
   }
 
   /** A write that does no harm when repeated, and so is retried. */
@@ -179,20 +206,30 @@ export class WaldurClient {
   }
 }
 
-function parse<S extends z.ZodType>(schema: S, { call, body }: Reply): z.output<S> {
-  const result = schema.safeParse(body);
+function parse<S extends z.ZodType>(schema: S, reply: Reply): z.output<S> {
+  const result = schema.safeParse(reply.body, { reportInput: true });
   if (result.success) return result.data;
-  const [issue] = result.error.issues;
-  const where = issue?.path.length ? `field ${issue.path.join('.')}` : 'body';
-  throw new CannotTell(call, `The reply's ${where} is not as expected: ${issue?.message ?? ''}`, {
-    mayHaveActed: true,
-  });
+  throw unreadable(reply, result.error);
+}
+
+function unreadable({ call }: Reply, { issues: [issue] }: z.ZodError): UnreadableReply {
+  const name = issue?.path.filter((key) => typeof key === 'string').join('.');
+  const isAbsent = name && issue?.input === undefined;
+  return new UnreadableReply(
+    call,
+    isAbsent
+      ? `The reply lacks the field ${name}.`
+      : `The reply's ${name ? `field ${name}` : 'body'} is not as expected: ${issue?.message ?? ''}`,
+  );
 }
 
 const identifiedRows = z.array(z.looseObject({ uuid: field.uuid }));
 
 function parseEach<S extends z.ZodType>(schema: S, reply: Reply): (z.output<S> | Unreadable)[] {
-  return parse(identifiedRows, reply).map(
-    (row) => schema.safeParse(row).data ?? new Unreadable(row.uuid),
-  );
+  return parse(identifiedRows, reply).map((row) => {
+    const result = schema.safeParse(row, { reportInput: true });
+    return result.success
+      ? result.data
+      : new Unreadable(row.uuid, unreadable(reply, result.error), row);
+  });
 }

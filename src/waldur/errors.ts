@@ -27,6 +27,8 @@ export class Refused extends WaldurError {
     call: Call,
     readonly status: number,
     detail: string,
+    /** The fields of the request that it found fault with. Unlike `detail`, these are never translated. */
+    readonly fields: string[] = [],
   ) {
     super(call, `was refused (${status})`, detail);
   }
@@ -57,6 +59,13 @@ export class CannotTell extends WaldurError {
   }
 }
 
+/** Waldur answered, but without a field that the agent needs, or with one in another shape. */
+export class UnreadableReply extends CannotTell {
+  constructor(call: Call, detail: string) {
+    super(call, detail, { mayHaveActed: true });
+  }
+}
+
 export function isRefused(error: unknown, ...statuses: number[]): error is Refused {
   return error instanceof Refused && (statuses.length === 0 || statuses.includes(error.status));
 }
@@ -68,6 +77,24 @@ export function hasStatus(error: unknown, ...statuses: number[]): error is Waldu
 /** This server lacks the route, or this token the permission. */
 export function isUnsupported(error: unknown): error is WaldurError {
   return hasStatus(error, 403, 404, 405);
+}
+
+/** Waldur answers a missing route with a web page, and a missing object with JSON. */
+export function lacksRoute(error: unknown): error is CannotTell {
+  return error instanceof CannotTell && error.status === 404;
+}
+
+/** For what a newer release does by another route: `older` runs only where that route is missing. */
+export async function withFallback(
+  newer: () => Promise<void>,
+  older: () => Promise<void>,
+): Promise<void> {
+  try {
+    await newer();
+  } catch (error) {
+    if (!lacksRoute(error)) throw error;
+    await older();
+  }
 }
 
 /** Whether the write that ended in `error` may have taken effect all the same. */

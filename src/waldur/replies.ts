@@ -29,7 +29,8 @@ export function errorFor(call: Call, reply: RawReply, now: number): WaldurError 
   const { status, headers } = reply;
   const body = parseJson(reply.text);
   if (body !== undefined && REFUSALS.includes(status)) {
-    return new Refused(call, status, sentencesOf(body).slice(0, LONGEST_DETAIL));
+    const fields = isRecord(body) ? Object.keys(body).filter(isFieldName) : [];
+    return new Refused(call, status, sentencesOf(body).slice(0, LONGEST_DETAIL), fields);
   }
   const detail = body === undefined ? describePage(reply) : sentencesOf(body);
   return new CannotTell(call, `${detail.slice(0, LONGEST_DETAIL)} ${CURES[status] ?? ''}`.trim(), {
@@ -51,6 +52,8 @@ export function describePage({ status, headers, text }: RawReply): string {
   return text === '' ? 'The reply is empty.' : 'The reply is not whole JSON.';
 }
 
+const isFieldName = (key: string) => key !== 'detail' && key !== 'non_field_errors';
+
 /** Flattens the several shapes of Waldur's error bodies. */
 function sentencesOf(body: unknown, depth = 0): string {
   if (typeof body === 'string') return body;
@@ -59,7 +62,7 @@ function sentencesOf(body: unknown, depth = 0): string {
   if (!isRecord(body)) return JSON.stringify(body);
   return Object.entries(body)
     .map(([name, value]) => {
-      const label = name === 'detail' || name === 'non_field_errors' ? '' : `${name}: `;
+      const label = isFieldName(name) ? `${name}: ` : '';
       return label + sentencesOf(value, depth + 1);
     })
     .join(' ');
