@@ -6,6 +6,7 @@ import { brokerKinds } from './broker/brokers.js';
 import { offeringKinds } from './fixtures.js';
 import { apiVersions } from './model/site.js';
 import { type SandboxOptions, startSandbox } from './server/sandbox.js';
+import { billings } from './world.js';
 
 function wholeNumber(text: string): number {
   if (!/^\d+$/.test(text)) throw new InvalidArgumentError('Expected a whole number, 0 or more.');
@@ -50,6 +51,7 @@ program
   .description('print addresses and tokens as one line of JSON, and run until stopped')
   .option('--config-out <file>', 'write an agent config for these servers')
   .addOption(choice('--offering <kind>', 'what is federated', offeringKinds, 'hpc'))
+  .addOption(choice('--billing <type>', 'how hours are billed', billings, 'limit'))
   .addOption(choice('--approve <mode>', "how B's orders are approved", ['auto', 'manual'], 'auto'))
   .addOption(choice('--broker <kind>', 'what serves /rmqws-stomp', brokerKinds, 'embedded'))
   .addOption(choice('--api-version <version>', 'the Waldur release to act as', apiVersions, '8.1'))

@@ -48,8 +48,11 @@ function addProjectPair(source: Side, target: Side, index: number, members: numb
 }
 
 /** A resource with the finished order that made it, older than any of its usage. */
-function addOrdered({ state, fixtures }: Side, project: Project, name: string, limits: Limits) {
+function addOrdered({ state, fixtures }: Side, project: Project, name: string, amounts: Limits) {
   const { offering, staff } = fixtures;
+  const isLimit = (type: string) =>
+    offering.components.some((each) => each.type === type && each.billing_type === 'limit');
+  const limits = Object.fromEntries(Object.entries(amounts).filter(([type]) => isLimit(type)));
   const created = state.now() - 70 * DAY;
   const resource = state.addResource({ offering, project, name, limits, created });
   const order = state.addOrder({

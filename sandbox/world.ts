@@ -14,12 +14,17 @@ import { type State, withHelpers } from './model/state.js';
 import { router } from './routes/index.js';
 import { seedFederation, type SeedOptions } from './seed.js';
 
+export const billings = ['limit', 'usage'] as const;
+export type Billing = (typeof billings)[number];
+
 export interface WorldOptions extends SeedOptions {
   apiVersion?: ApiVersion;
   /** What is federated: an HPC allocation (the default) or an OpenStack tenant. */
   offering?: OfferingKind;
   /** Whether B's provider approves orders by itself (the default) or waits to be told. */
   approve?: Settings['approve'];
+  /** How node, CPU and GPU hours are billed: by ordered limit (the default) or by usage. */
+  billing?: Billing;
   clock?: Clock;
   /** Makes 32 hex digits, never the same twice. A seeded one makes a whole run repeatable. */
   newUuid?: () => string;
@@ -73,6 +78,12 @@ function sideOf<Rows extends Fixtures>(state: State, fixtures: Rows): Side<Targe
 // Going through a buffer leaves one flat string, which takes far less memory than the pieces.
 const randomHex = () => Buffer.from(randomUUID().replaceAll('-', ''), 'hex').toString('hex');
 
+/** Storage stays a limit, so that there is still something to order. */
+function billByUsage({ offering }: Fixtures): void {
+  for (const component of offering.components)
+    if (component.type.endsWith('_hours')) component.billing_type = 'usage';
+}
+
 /** Two Waldurs in memory, with no sockets. */
 export function createWorld(options: WorldOptions = {}): World {
   const {
@@ -90,6 +101,7 @@ export function createWorld(options: WorldOptions = {}): World {
 
   const source = sideOf(a, furnishSource(a, offering));
   const target = sideOf(b, furnishTarget(b, offering));
+  if (options.billing === 'usage') for (const side of [source, target]) billByUsage(side.fixtures);
   seedFederation(source, target, options);
   const { plan, project } = source.fixtures;
   const info = { ...source.info, plan_uuid: plan.uuid, project_uuid: project.uuid };

@@ -163,6 +163,8 @@ export interface Resource extends Row {
   readonly orders: Order[];
   readonly plan_periods: PlanPeriod[];
   readonly usages: Usage[];
+  readonly user_usage_limits: UserUsageLimit[];
+  readonly charges: Charges;
 }
 
 export interface Review {
@@ -212,6 +214,32 @@ export interface UserUsage extends Row {
   username: string;
   user: OfferingUser | null;
   usage: string;
+}
+
+export interface UserUsageLimit extends Row {
+  resource: Resource;
+  component: Component;
+  user: OfferingUser;
+  limit: string;
+}
+
+/** An invoice's line for the usage of one component. */
+export interface InvoiceItem extends Row {
+  resource: Resource;
+  component: Component;
+  /** Whose price applies. */
+  plan: Plan;
+  billing_period: Day;
+  quantity: string;
+}
+
+/** What a resource's customer is invoiced for. */
+export interface Charges {
+  /** When one-time creation charges were raised. */
+  readonly creations: number[];
+  /** When recurring charges ran. */
+  readonly spans: { start: number; end: number | null }[];
+  readonly items: InvoiceItem[];
 }
 
 export interface OfferingUser extends Row {

@@ -11,7 +11,8 @@ import {
 } from './marketplace-types.js';
 import { setEndDate } from './organisations.js';
 import type { New } from './people.js';
-import { setResourceState, syncPlanPeriod } from './resources.js';
+import { switchPlan } from './plan-periods.js';
+import { setResourceState } from './resources.js';
 import type { Site } from './site.js';
 import type { User } from './structure-types.js';
 import { HOUR } from './time.js';
@@ -151,8 +152,7 @@ function applyUpdate(site: Site, { resource, limits, plan, attributes }: Order):
     site.update(resource, { options: { ...resource.options, ...(new_options as Attributes) } });
   }
   if (typeof new_end_date === 'string') setEndDate(site, resource, new_end_date);
-  if (plan) site.update(resource, { plan });
-  syncPlanPeriod(site, resource);
+  if (plan) switchPlan(site, resource, plan);
 }
 
 export function failOrder(site: Site, order: Order, message: string, traceback = ''): void {

@@ -1,4 +1,5 @@
 import { publishResource } from './events.js';
+import { trackRecurringCharges } from './invoices.js';
 import {
   openOrderStates,
   type Order,
@@ -7,6 +8,7 @@ import {
 } from './marketplace-types.js';
 import { enrolTeam } from './offering-users.js';
 import type { New } from './people.js';
+import { closePlanPeriod, openPlanPeriod } from './plan-periods.js';
 import type { Site } from './site.js';
 
 /** Stores a resource without an order. Unless told otherwise it is OK, on the first plan. */
@@ -33,23 +35,22 @@ export function addResource(site: Site, fields: New<Resource, 'offering' | 'proj
     orders: [],
     plan_periods: [],
     usages: [],
+    user_usage_limits: [],
+    charges: { creations: [], spans: [], items: [] },
     ...site.newRow(),
     ...fields,
   });
   resource.project.resources.push(resource);
-  if (resource.state === 'OK') syncPlanPeriod(site, resource, resource.created);
+  if (['OK', 'Updating', 'Terminating'].includes(resource.state))
+    activate(site, resource, resource.created);
+  trackRecurringCharges(resource, resource.created);
   return resource;
 }
 
-/** Keeps exactly one period open for a live resource, on its present plan. */
-export function syncPlanPeriod(site: Site, resource: Resource, at = site.now()): void {
-  const plan = resource.state === 'Terminated' ? null : resource.plan;
-  const open = resource.plan_periods.find(({ end }) => end === null);
-  if (open?.plan === plan) return;
-  if (open) open.end = at;
-  if (!plan) return;
-  const period = site.planPeriods.add({ ...site.newRow(), resource, plan, start: at, end: null });
-  resource.plan_periods.push(period);
+/** Only the step from Creating to OK does this. A resource that is OK by way of Erred misses it. */
+function activate(site: Site, resource: Resource, at: number): void {
+  openPlanPeriod(site, resource, at);
+  resource.charges.creations.push(at);
 }
 
 export function setResourceState(site: Site, resource: Resource, state: ResourceState): void {
@@ -57,8 +58,12 @@ export function setResourceState(site: Site, resource: Resource, state: Resource
   if (state === previous) return;
   site.update(resource, { state });
   if (state === 'OK') site.update(resource, { error_message: '', error_traceback: '' });
-  if (state === 'OK' || state === 'Terminated') syncPlanPeriod(site, resource);
-  if (state === 'OK' && previous === 'Creating') enrolTeam(site, resource);
+  if (state === 'OK' && previous === 'Creating') {
+    activate(site, resource, site.now());
+    enrolTeam(site, resource);
+  }
+  if (state === 'Terminated') closePlanPeriod(resource, site.now());
+  trackRecurringCharges(resource, site.now());
   publishResource(site, resource);
 }
 

@@ -17,6 +17,8 @@ export interface Settings {
   worker_delay_ms: number;
   /** First days of the months whose invoices can no longer change. */
   closed_invoice_months: Day[];
+  /** Books all usage to the present month, as releases before 7.9 do. */
+  ignores_usage_date: boolean;
   personal_access_tokens: boolean;
   identity_bridge: boolean;
   identity_bridge_allowed_fields: (keyof structure.Profile)[];
@@ -37,6 +39,7 @@ const defaultSettings = (): Settings => ({
   approve: 'manual',
   worker_delay_ms: 0,
   closed_invoice_months: [],
+  ignores_usage_date: false,
   personal_access_tokens: true,
   identity_bridge: true,
   identity_bridge_allowed_fields: [
@@ -78,6 +81,8 @@ export class Site {
   readonly planPeriods = new Table<marketplace.PlanPeriod>();
   readonly usages = new Table<marketplace.Usage>();
   readonly userUsages = new Table<marketplace.UserUsage>();
+  readonly userUsageLimits = new Table<marketplace.UserUsageLimit>();
+  readonly invoiceItems = new Table<marketplace.InvoiceItem>();
   readonly offeringUsers = new Table<marketplace.OfferingUser>();
   readonly consents = new Table<marketplace.Consent>();
 

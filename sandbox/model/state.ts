@@ -1,5 +1,6 @@
 import { addComponent, addOffering, addPlan, addTag } from './catalog.js';
 import { publish } from './events.js';
+import { invoiceOf } from './invoices.js';
 import { addProjectAccount, closeProjectAccount, grantRole, revokeGrant } from './membership.js';
 import { addOfferingUser, giveConsent, updateOfferingUser } from './offering-users.js';
 import { addOrder, completeOrder, failOrder, placeOrder } from './orders.js';
@@ -20,10 +21,11 @@ import {
   apiToken,
   findUser,
 } from './people.js';
+import { switchPlan } from './plan-periods.js';
 import { rotateToken } from './registration.js';
 import { addResource } from './resources.js';
 import type { Site } from './site.js';
-import { setUsage, setUserUsage } from './usage.js';
+import { addUserUsageLimit, setUsage, setUserUsage } from './usage.js';
 
 const helpers = {
   addUser,
@@ -58,6 +60,9 @@ const helpers = {
   failOrder,
   setUsage,
   setUserUsage,
+  addUserUsageLimit,
+  switchPlan,
+  invoiceOf,
   publish,
 };
 

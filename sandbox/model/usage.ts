@@ -1,6 +1,16 @@
 import { Decimal } from 'decimal.js';
-import type { OfferingUser, PlanPeriod, Resource, Usage, UserUsage } from './marketplace-types.js';
+import { invoiceUsage } from './invoices.js';
+import type {
+  OfferingUser,
+  PlanPeriod,
+  Resource,
+  Usage,
+  UserUsage,
+  UserUsageLimit,
+} from './marketplace-types.js';
+import { planPeriodForUsage } from './plan-periods.js';
 import type { Site } from './site.js';
+import { removeFrom } from './table.js';
 
 /** Amounts have up to 20 digits, so their sums need more than the default precision. */
 const Amount = Decimal.clone({ precision: 40 });
@@ -19,34 +29,85 @@ export interface UsageReport {
   recurring?: boolean;
 }
 
-function planPeriodAt({ plan_periods }: Resource, date: number): PlanPeriod | null {
-  return plan_periods.findLast(({ start }) => start <= date) ?? plan_periods[0] ?? null;
+/** Of a month's rows: the one that a report overwrites, and those that it deletes. */
+interface Filing {
+  row: Usage | undefined;
+  dropped: Usage[];
 }
 
-/** Overwrites the month's total within one plan period. It refuses nothing that REST would. */
+function filingOf(site: Site, rows: Usage[], period: PlanPeriod | null): Filing {
+  const own = rows.find(({ plan_period }) => plan_period === period);
+  // 7.9 keeps a row for each plan period, and one more for dates outside them all.
+  if (!site.isAtLeast('8.0')) return { row: own, dropped: [] };
+
+  // 8.0 keeps one row a month. So does 8.1 for a report that belongs to no plan.
+  if (!site.isAtLeast('8.1') || !period) {
+    const row = (site.isAtLeast('8.1') ? own : undefined) ?? rows[0];
+    return { row, dropped: rows.filter((each) => each !== row) };
+  }
+
+  // 8.1 keeps a row for each plan, and takes over one that has none.
+  const planless = rows.filter(({ plan_period }) => !plan_period);
+  if (own) return { row: own, dropped: planless };
+  const samePlan = rows.find(({ plan_period }) => plan_period?.plan === period.plan);
+  return { row: samePlan ?? planless[0], dropped: [] };
+}
+
+function deleteUsage(site: Site, row: Usage): void {
+  for (const share of row.user_usages) site.userUsages.delete(share);
+  site.usages.delete(row);
+  removeFrom(row.resource.usages, row);
+}
+
+/** Files and invoices a figure as the site's release does. It refuses nothing that REST would. */
 export function setUsage(site: Site, report: UsageReport): Usage {
   const { resource, type, date = site.now(), description = '', recurring = false } = report;
   const component = resource.offering.components.find((each) => each.type === type);
   if (!component) throw new Error(`${resource.offering.name} has no component ${type}.`);
-  const plan_period = report.plan_period ?? planPeriodAt(resource, date);
+  const plan_period = report.plan_period ?? planPeriodForUsage(site, resource, date);
   const billing_period = site.billingPeriodOf(date);
-  const values = { usage: new Amount(report.amount).toFixed(2), date, description, recurring };
+  const rowsOfMonth = () =>
+    resource.usages.filter(
+      (each) => each.component === component && each.billing_period === billing_period,
+    );
+  const { row, dropped } = filingOf(site, rowsOfMonth(), plan_period);
+  for (const each of dropped) deleteUsage(site, each);
 
-  const stored = resource.usages.find(
-    (row) =>
-      row.component === component &&
-      row.billing_period === billing_period &&
-      row.plan_period === plan_period,
-  );
-  if (stored) {
+  let amount = new Amount(report.amount);
+  if (site.isAtLeast('8.1') && component.billing_type === 'usage') {
+    const ofOtherPlans = rowsOfMonth().filter(
+      (each) => each !== row && each.plan_period && each.plan_period.plan !== plan_period?.plan,
+    );
+    amount = Amount.max(0, amount.minus(sumOf(ofOtherPlans)));
+  }
+
+  const usage = amount.toFixed(2);
+  const values = { plan_period, date, description, recurring };
+  if (row) {
     // The date is what usage lists are sorted by.
     site.usages.revision++;
-    return site.update(stored, values);
+    return changeAmount(site, site.update(row, values), usage);
   }
-  const key = { resource, component, plan_period, billing_period };
-  const usage = site.usages.add({ user_usages: [], ...site.newRow(), ...key, ...values });
-  resource.usages.push(usage);
-  return usage;
+  const key = { resource, component, billing_period };
+  const added = site.usages.add({ user_usages: [], ...site.newRow(), ...key, ...values, usage });
+  resource.usages.push(added);
+  invoiceUsage(site, added);
+  return added;
+}
+
+/** Only a new amount reaches the invoice. A row that merely gains a plan period stays off it. */
+export function changeAmount(site: Site, row: Usage, usage: string): Usage {
+  if (row.usage !== usage) invoiceUsage(site, site.update(row, { usage }));
+  return row;
+}
+
+export function addUserUsageLimit(
+  site: Site,
+  fields: Pick<UserUsageLimit, 'resource' | 'component' | 'user' | 'limit'>,
+): UserUsageLimit {
+  const limit = site.userUsageLimits.add({ ...site.newRow(), ...fields });
+  limit.resource.user_usage_limits.push(limit);
+  return limit;
 }
 
 /** Overwrites one user's share. The link to an offering user is stored only the first time. */

@@ -3,6 +3,7 @@ import { agentRoutes } from './agents.js';
 import { customerRoutes } from './customers.js';
 import { eventRoutes } from './events.js';
 import { identityRoutes } from './identities.js';
+import { invoiceRoutes } from './invoices.js';
 import { membershipRoutes } from './members.js';
 import { offeringEditRoutes } from './offering-edits.js';
 import { offeringUserRoutes } from './offering-users.js';
@@ -35,6 +36,7 @@ export const router = compile({
   ...resourceOrderRoutes,
   ...providerResourceRoutes,
   ...usageRoutes,
+  ...invoiceRoutes,
   ...agentRoutes,
   ...eventRoutes,
 });

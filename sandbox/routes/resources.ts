@@ -35,10 +35,12 @@ import { publishResourceFlags } from '../model/events.js';
 import { type Resource, resourceStates } from '../model/marketplace-types.js';
 import { hasConsent, isHiddenFromProvider, offeringUserOf } from '../model/offering-users.js';
 import { setEndDate } from '../model/organisations.js';
+import { recentPlanPeriods } from '../model/plan-periods.js';
 import { badRequest, invalid } from '../model/refusal.js';
 import type { Scope } from '../model/structure-types.js';
 import { timestamp } from '../model/time.js';
-import { planPeriodView, resourceView } from '../views/orders.js';
+import { resourceView } from '../views/orders.js';
+import { planPeriodView } from '../views/usage.js';
 import { userSummary } from '../views/people.js';
 
 /** One of the two collections under which a resource appears. */
@@ -209,7 +211,11 @@ function routesOf(side: Side): Routes {
     [`GET ${collection}/:uuid`]: (call) => show(call, resourceView, resourceAt(call)),
     [`GET ${collection}/:uuid/team`]: (call) => ok(team(call, side)),
     [`GET ${collection}/:uuid/plan_periods`]: (call) =>
-      ok(resourceAt(call).plan_periods.map((period) => render(call, planPeriodView, period))),
+      ok(
+        recentPlanPeriods(call.site, resourceAt(call)).map((period) =>
+          render(call, planPeriodView, period),
+        ),
+      ),
     [`PATCH ${collection}/:uuid`]: (call) => editResource(call, side),
     [`PUT ${collection}/:uuid`]: (call) => editResource(call, side),
     ...flagRoutes(side),

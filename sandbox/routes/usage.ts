@@ -3,20 +3,38 @@ import { type Call, created, type Routes, rowAt, since } from '../http/call.js';
 import { byDay, byLink, byNumber, byUuid, contains, exact, type Filters } from '../http/filters.js';
 import * as input from '../http/input.js';
 import { type List, paginate } from '../http/list.js';
-import { show, view } from '../http/view.js';
-import { authorize, can, providerOf, seesFromEitherSide } from '../model/access.js';
-import type { Component, Resource, Usage, UserUsage } from '../model/marketplace-types.js';
+import { show } from '../http/view.js';
+import {
+  authorize,
+  can,
+  holdsRole,
+  providerOf,
+  seesFromEitherSide,
+  seesProject,
+} from '../model/access.js';
+import type {
+  Component,
+  OfferingUser,
+  Resource,
+  Usage,
+  UserUsage,
+  UserUsageLimit,
+} from '../model/marketplace-types.js';
 import { invalid } from '../model/refusal.js';
 import type { Site } from '../model/site.js';
-import { dayIn } from '../model/time.js';
-import { setUsage, setUserUsage, sumOf } from '../model/usage.js';
-import { usageView, userUsageView } from '../views/usage.js';
+import { dayIn, parseInstant } from '../model/time.js';
+import { changeAmount, setUsage, setUserUsage, sumOf } from '../model/usage.js';
+import { usageView, userUsageLimitView, userUsageView } from '../views/usage.js';
 import { resourceInQuery } from './resources.js';
+
+const dateTime = z
+  .string()
+  .refine((text) => parseInstant('UTC', text) !== undefined, 'Datetime has wrong format.');
 
 const reportBody = z.object({
   resource: input.uuid.optional(),
   plan_period: input.uuid.optional(),
-  date: z.string().optional(),
+  date: dateTime.optional(),
   usages: z.array(
     z.object({
       type: input.filledText(),
@@ -26,6 +44,8 @@ const reportBody = z.object({
     }),
   ),
 });
+
+const undatedReportBody = reportBody.omit({ date: true });
 
 const shareBody = z.object({
   username: input.filledText(100),
@@ -92,6 +112,13 @@ const userUsages: List<UserUsage> = {
   revision: usageRevision,
 };
 
+const userUsageLimits: List<UserUsageLimit> = {
+  view: userUsageLimitView,
+  isVisible: (call, { resource }) =>
+    seesProject(call, resource.project) || holdsRole(call, resource.offering.customer),
+  filters: { resource_uuid: byUuid((row) => row.resource) },
+};
+
 /** Checks that the caller may name a date at all, and tells which month it falls in. */
 function readDate(call: Call, resource: Resource, text: string | undefined) {
   const { site, user } = call;
@@ -122,9 +149,10 @@ function reportedResource({ site }: Call, body: z.infer<typeof reportBody>) {
   return { resource: input.named('resource', body.resource, site.resources) };
 }
 
-function reportableComponent({ offering }: Resource, type: string): Component {
+function reportableComponent(site: Site, { offering }: Resource, type: string): Component {
   const component = offering.components.find((each) => each.type === type);
-  if (!component || !['usage', 'limit', 'one'].includes(component.billing_type)) {
+  const reportable = ['usage', 'limit', ...(site.isAtLeast('8.1') ? ['one'] : [])];
+  if (!component || !reportable.includes(component.billing_type)) {
     throw refusal(`These components are invalid: ${type}.`);
   }
   return component;
@@ -146,7 +174,10 @@ function checkCeiling(resource: Resource, component: Component, month: string, u
 
 function reportUsage(call: Call) {
   const { site } = call;
-  const body = input.read(call, reportBody);
+  const body = input.read<z.infer<typeof reportBody>>(
+    call,
+    site.settings.ignores_usage_date ? undatedReportBody : reportBody,
+  );
   const subject = reportedResource(call, body);
   const { resource } = subject;
   authorize(call, 'RESOURCE.SET_USAGE', providerOf(resource.offering));
@@ -155,16 +186,30 @@ function reportUsage(call: Call) {
     throw invalid('resource', 'Resource is not in valid state.');
   }
   const { date, month, isBackdated } = readDate(call, resource, body.date);
-  const isClosed = isBackdated && site.settings.closed_invoice_months.includes(month);
+  // Before 8.1 a month is closed to all but staff as soon as it ends, whatever its invoice's state.
+  const isClosed =
+    isBackdated && (!site.isAtLeast('8.1') || site.settings.closed_invoice_months.includes(month));
 
   // One bad entry fails the whole report, so nothing is stored until all have passed.
   for (const { type, amount } of body.usages) {
-    const component = reportableComponent(resource, type);
+    const component = reportableComponent(site, resource, type);
     if (isClosed && component.billing_type === 'usage') throw backfillRefusal();
     checkCeiling(resource, component, month, amount);
   }
   for (const entry of body.usages) setUsage(site, { ...entry, ...subject, date });
   return created();
+}
+
+/** The stored share counts too, so a report that names its user fails from about half the limit. */
+function checkUserLimit(total: Usage, user: OfferingUser | null, usage: string) {
+  const { limit } =
+    total.resource.user_usage_limits.find(
+      (each) => each.component === total.component && each.user === user,
+    ) ?? {};
+  const stored = sumOf(total.user_usages.filter((share) => share.user === user));
+  if (limit !== undefined && stored.plus(usage).greaterThan(limit)) {
+    throw refusal(`Usage limit exceeded. It is ${limit}, of which ${stored.toFixed(2)} is used.`);
+  }
 }
 
 function reportShares(call: Call, readShares: () => z.infer<typeof shareBody>[]) {
@@ -181,11 +226,12 @@ function reportShares(call: Call, readShares: () => z.infer<typeof shareBody>[])
     if (user && user.offering !== resource.offering) {
       throw invalid('user', 'The user does not belong to the offering of the resource.');
     }
+    checkUserLimit(total, user, share.usage);
     return { ...share, user };
   });
 
   for (const { username, usage, user } of shares) setUserUsage(site, total, username, usage, user);
-  if (Number(total.usage) === 0) site.update(total, { usage: sumOf(total.user_usages).toFixed(2) });
+  if (Number(total.usage) === 0) changeAmount(site, total, sumOf(total.user_usages).toFixed(2));
   return created();
 }
 
@@ -223,6 +269,6 @@ export const usageRoutes: Routes = {
       reportShares(call, () => input.read(call, sharesBody).usages),
   }),
 
-  // Per-user limits cannot be set here, but agents ask for them.
-  'GET component-user-usage-limits': (call) => paginate(call, { view: view({}) }, []),
+  'GET component-user-usage-limits': (call) =>
+    paginate(call, userUsageLimits, call.site.userUsageLimits),
 };

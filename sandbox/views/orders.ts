@@ -6,7 +6,6 @@ import {
   type Offering,
   type Order,
   type Plan,
-  type PlanPeriod,
   type Resource,
   SUPPORT,
 } from '../model/marketplace-types.js';
@@ -17,7 +16,6 @@ import type { Project } from '../model/structure-types.js';
 import { timestamp } from '../model/time.js';
 import { sumOf } from '../model/usage.js';
 import { categoryFields, componentsOf, publicPlanLink } from './offerings.js';
-import { usageView } from './usage.js';
 
 const isCancellable = ({ type }: Offering) => type === BASIC || type === SUPPORT;
 
@@ -140,13 +138,3 @@ export const resourceView = view<Resource>(
     '8.1': times('end_date_updated_at'),
   },
 );
-
-export const planPeriodView = view<PlanPeriod>({
-  ...stored<PlanPeriod>('uuid'),
-  ...times('start', 'end'),
-  ...related('plan', (period: PlanPeriod) => period.plan, ['uuid', 'name']),
-  components: (period, call) =>
-    period.resource.usages
-      .filter(({ plan_period }) => plan_period === period)
-      .map((usage) => render(call, usageView, usage)),
-});

@@ -1,6 +1,12 @@
 import { link } from '../http/call.js';
-import { type Fields, related, stored, times, unused, view } from '../http/view.js';
-import type { Resource, Usage, UserUsage } from '../model/marketplace-types.js';
+import { type Fields, related, render, stored, times, unused, view } from '../http/view.js';
+import type {
+  PlanPeriod,
+  Resource,
+  Usage,
+  UserUsage,
+  UserUsageLimit,
+} from '../model/marketplace-types.js';
 import { timestamp } from '../model/time.js';
 
 function contextFields<T>(totalOf: (row: T) => Usage): Fields<T> {
@@ -16,13 +22,41 @@ function contextFields<T>(totalOf: (row: T) => Usage): Fields<T> {
   };
 }
 
-export const usageView = view<Usage>({
+const totalFields: Fields<Usage> = {
   ...stored<Usage>('uuid', 'usage', 'description', 'recurring'),
-  ...times('created'),
+  ...times('created', 'date'),
   type: ({ component }) => component.type,
   name: ({ component }) => component.name,
+  measured_unit: ({ component }) => component.measured_unit,
+};
+
+export const usageView = view<Usage>({
+  ...totalFields,
   ...contextFields((row: Usage) => row),
   ...unused(null, 'modified_by'),
+});
+
+const nestedUsageView = view(totalFields);
+
+export const planPeriodView = view<PlanPeriod>({
+  ...stored<PlanPeriod>('uuid'),
+  ...times('start', 'end'),
+  ...related('plan', (period: PlanPeriod) => period.plan, ['uuid', 'name']),
+  components(period, call) {
+    const month = call.site.billingPeriodOf(call.site.now());
+    return period.resource.usages
+      .filter((row) => row.plan_period === period && row.billing_period === month)
+      .map((row) => render(call, nestedUsageView, row));
+  },
+});
+
+export const userUsageLimitView = view<UserUsageLimit>({
+  ...stored<UserUsageLimit>('uuid', 'limit'),
+  url: (row, call) => link(call, 'component-user-usage-limits', row),
+  resource: (row, call) => link(call, 'marketplace-resources', row.resource),
+  user: (row, call) => link(call, 'marketplace-offering-users', row.user),
+  component: ({ component }) => component.uuid,
+  component_type: ({ component }) => component.type,
 });
 
 export const userUsageView = view<UserUsage>({

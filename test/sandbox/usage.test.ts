@@ -102,7 +102,140 @@ describe('totals', () => {
   });
 });
 
+describe('invoices', () => {
+  const FIRST = { date: '2026-03-01T00:00:00' };
+  const invoiced = () => source.state.invoiceOf(resource).usage.node_hours;
+  const rows = () => resource.usages.map(({ usage }) => Number(usage));
+
+  function billByUsage(apiVersion, fields = {}) {
+    ({ source } = createWorld({ clock, apiVersion, billing: 'usage' }));
+    resource = liveResource(source, fields);
+  }
+
+  function switchPlan() {
+    clock.advance(DAY);
+    const plan = source.state.addPlan({ offering: resource.offering, name: 'Other' });
+    source.state.switchPlan(resource, plan);
+  }
+
+  const act = (action) =>
+    clientOf(source).post(`marketplace-provider-resources/${resource.uuid}/${action}/`, {});
+
+  it.each([
+    ['7.9', undefined, [250, 250], 250],
+    ['8.0', undefined, [250], undefined],
+    ['8.1', 250, [250], 250],
+  ])(
+    'on %s, takes a date before the resource existed, and then the same figure undated',
+    async (apiVersion, atFirst, rowsAfter, invoicedAfter) => {
+      billByUsage(apiVersion);
+      expect([await report('250', FIRST), invoiced()]).toEqual([201, atFirst]);
+      await report('250');
+      expect([rows(), invoiced()]).toEqual([rowsAfter, invoicedAfter]);
+    },
+  );
+
+  it.each([
+    ['7.9', [100, 300]],
+    ['8.0', [300]],
+    ['8.1', [100, 200]],
+  ])("on %s, invoices the month's total across a plan switch", async (apiVersion, expected) => {
+    billByUsage(apiVersion);
+    await report('100');
+    switchPlan();
+    await report('300');
+    expect([rows(), invoiced()]).toEqual([expected, 300]);
+  });
+
+  it('on 7.9, follows the row that changed last', async () => {
+    billByUsage('7.9');
+    await report('100');
+    switchPlan();
+    await report('300');
+    await report('0', { plan_period: resource.plan_periods[0].uuid });
+    await report('300');
+    expect([rows(), invoiced()]).toEqual([[0, 300], 0]);
+  });
+
+  it('neither subtracts nor invoices the usage of a limit component', async () => {
+    await report('10');
+    switchPlan();
+    await report('15');
+    expect([rows(), invoiced()]).toEqual([[10, 15], undefined]);
+  });
+
+  it.each([
+    ['7.9', 400],
+    ['8.0', 400],
+    ['8.1', 201],
+  ])("on %s, answers an owner's report for last month with %i", async (apiVersion, status) => {
+    billByUsage(apiVersion);
+    expect(await report('1', { date: '2026-02-10T00:00:00Z' })).toBe(status);
+  });
+
+  it('raises creation charges, and opens a plan period, on going from Creating to OK', async () => {
+    billByUsage('8.0', { state: 'Creating' });
+    expect(source.state.invoiceOf(resource)).toMatchObject({ isBilled: false });
+    await act('set_as_ok');
+    await report('5');
+    expect(source.state.invoiceOf(resource)).toEqual({
+      isBilled: true,
+      hasCreationCharges: true,
+      usage: { node_hours: 5 },
+    });
+  });
+
+  it.each([
+    ['8.0', {}],
+    ['8.1', { node_hours: 5 }],
+  ])('on %s, bills an erred resource, which then misses its creation', async (version, usage) => {
+    billByUsage(version, { state: 'Creating' });
+    await act('set_as_erred');
+    expect(source.state.invoiceOf(resource, '2026-04').isBilled).toBe(true);
+    await act('set_as_ok');
+    await report('5');
+    expect(source.state.invoiceOf(resource)).toMatchObject({ hasCreationCharges: false });
+    expect(source.state.invoiceOf(resource).usage).toEqual(usage);
+  });
+
+  it('shows items to both organisations, and to no manager of an offering', async () => {
+    billByUsage('8.0');
+    await report('2.5');
+    const consumer = holderOf(source, 'CUSTOMER.OWNER', resource.project.customer);
+    const manager = holderOf(source, 'OFFERING.MANAGER', resource.offering);
+    const quantities = async (client, path) =>
+      (await client.get(path)).body.map(({ quantity }) => Number(quantity));
+    expect([
+      await quantities(consumer, 'invoice-items/?year=2026&month=3'),
+      await quantities(consumer, 'invoice-items/?year=2026&month=2'),
+      await quantities(agentOf(source), 'invoice-items/'),
+      await quantities(agentOf(source), 'provider-invoice-items/?invoice_month=3'),
+      await quantities(manager, 'provider-invoice-items/'),
+    ]).toEqual([[2.5], [], [], [2.5], []]);
+  });
+});
+
+it('can be made to ignore the date of a report', async () => {
+  source.state.settings.ignores_usage_date = true;
+  await report('3', { date: '2026-02-10T00:00:00Z' });
+  expect(await totals()).toEqual(['2026-03-01 3.00']);
+});
+
 describe('per-user usage', () => {
+  it("counts the stored share against a user's limit, if the report names the user", async () => {
+    await report('9');
+    const { state, fixtures } = source;
+    const [total] = resource.usages;
+    const user = state.addOfferingUser({ offering: resource.offering, user: fixtures.staff });
+    state.addUserUsageLimit({ resource, component: total.component, user, limit: '10' });
+    const client = agentOf(source);
+    const named = { user: client.url(`marketplace-offering-users/${user.uuid}/`) };
+    const path = `marketplace-component-usages/${total.uuid}/set_user_usage/`;
+    const send = async (fields) =>
+      (await client.post(path, { username: 'u1', usage: '6', ...fields })).status;
+    expect([await send(named), await send(named), await send({})]).toEqual([201, 400, 201]);
+  });
+
   it('overwrites by username, and fills in a total of zero', async () => {
     await report('0');
     const path = `marketplace-component-usages/${resource.usages[0].uuid}/set_user_usages/`;
