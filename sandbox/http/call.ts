@@ -1,12 +1,10 @@
 import type { Caller } from '../model/access.js';
 import { notFound } from '../model/refusal.js';
 import type { ApiVersion } from '../model/site.js';
-import type { Token } from '../model/structure-types.js';
 import type { Row, Table } from '../model/table.js';
 
-/** An authenticated request that has found its route. */
+/** A request that has found its route. */
 export interface Call extends Caller {
-  token: Token;
   url: URL;
   /** Such as `http://host/api/`, from the request's own address. */
   apiRoot: string;
@@ -25,6 +23,8 @@ export interface Handler {
   (call: Call): Reply | Promise<Reply>;
   /** The first version that has the route. */
   since?: ApiVersion;
+  /** Whether the route also answers a request that has no token. */
+  isPublic?: boolean;
 }
 
 /** Handlers by method and path, such as `POST projects/:uuid/add_user`. */
@@ -34,6 +34,12 @@ export function since(version: ApiVersion, routes: Routes): Routes {
   const gate = (handler: Handler) =>
     Object.assign((call: Call) => handler(call), { since: version });
   return Object.fromEntries(Object.entries(routes).map(([key, handler]) => [key, gate(handler)]));
+}
+
+export function withoutToken(routes: Routes): Routes {
+  const open = (handler: Handler) =>
+    Object.assign((call: Call) => handler(call), { isPublic: true });
+  return Object.fromEntries(Object.entries(routes).map(([key, handler]) => [key, open(handler)]));
 }
 
 export const ok = (body?: unknown): Reply => ({ status: 200, body });

@@ -1,3 +1,4 @@
+import { anonymousUser } from '../model/people.js';
 import { notAllowed, Refusal } from '../model/refusal.js';
 import type { Site } from '../model/site.js';
 import { parseUuid } from '../model/table.js';
@@ -62,6 +63,14 @@ function respond({ status, body, headers }: Reply, method: string): Response {
   });
 }
 
+/** What Django REST framework says of any route. It looks up no object, and checks no role. */
+const description = {
+  name: 'Waldur',
+  description: '',
+  renders: ['application/json', 'text/html'],
+  parses: ['application/json', 'application/x-www-form-urlencoded', 'multipart/form-data'],
+};
+
 export async function dispatch(router: Router, site: Site, request: Request): Promise<Response> {
   const { method, headers } = request;
   const url = new URL(request.url);
@@ -74,13 +83,16 @@ export async function dispatch(router: Router, site: Site, request: Request): Pr
   const isRead = method === 'GET' || method === 'HEAD';
   const text = isRead ? '' : await request.text();
   try {
-    const token = authenticate(site, headers);
     const handler = route.handlers.get(isRead ? 'GET' : method);
+    const isAnonymous = handler?.isPublic === true && !headers.has('authorization');
+    const token = isAnonymous ? undefined : authenticate(site, headers);
+    if (method === 'OPTIONS') return respond({ status: 200, body: description }, method);
     if (!handler) throw notAllowed(`Method "${method}" not allowed.`);
     const body = parseBody(headers.get('content-type') ?? '', text);
     if (!isRead) site.revision++;
     const apiRoot = `${url.origin}/api/`;
-    const call = { site, token, user: token.user, url, apiRoot, ids: route.ids, body };
+    const user = token?.user ?? anonymousUser();
+    const call = { site, token, user, url, apiRoot, ids: route.ids, body };
     return respond(await handler(call), method);
   } catch (error) {
     if (error instanceof Refusal) return respond(error, method);

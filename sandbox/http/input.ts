@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { cleanHtml } from '../model/html.js';
 import { invalid, Refusal } from '../model/refusal.js';
 import { parseUuid, type Row, type Table } from '../model/table.js';
 import { isDay, parseInstant } from '../model/time.js';
@@ -16,6 +17,15 @@ export const text = (max = Infinity) =>
 
 export const filledText = (max?: number) =>
   text(max).refine((value) => value !== '', 'This field may not be blank.');
+
+/** The limit is on the cleaned text, which can be longer than what was sent. */
+export const html = (max: number) =>
+  text()
+    .transform(cleanHtml)
+    .refine(
+      (value) => value.length <= max,
+      `Ensure this field has no more than ${max} characters.`,
+    );
 
 export const integer = z.preprocess(
   (value) => (typeof value === 'string' && value.trim() !== '' ? Number(value) : value),

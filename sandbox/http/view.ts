@@ -1,3 +1,4 @@
+import { seesEverything } from '../model/access.js';
 import { type ApiVersion, apiVersions } from '../model/site.js';
 import { timestamp } from '../model/time.js';
 import { type Call, ok, type Reply } from './call.js';
@@ -45,6 +46,24 @@ export function related<T, Other>(
 /** Fields of features that are not simulated, at the value that they have when unused. */
 export function unused(value: unknown, ...names: string[]): Fields<unknown> {
   return Object.fromEntries(names.map((name) => [name, () => value]));
+}
+
+/** Fields that are left out unless the condition holds. Asking only for them gives `{}`. */
+export function shownIf<T>(isShown: (row: T, call: Call) => boolean, fields: Fields<T>): Fields<T> {
+  const guard = (valueOf: Fields<T>[string]) => (row: T, call: Call) =>
+    isShown(row, call) ? valueOf(row, call) : undefined;
+  return Object.fromEntries(Object.entries(fields).map(([name, each]) => [name, guard(each)]));
+}
+
+export const forStaffAndSupport = <T>(fields: Fields<T>) =>
+  shownIf((_: T, call) => seesEverything(call), fields);
+
+export function without<T>(base: View<T>, isDropped: (name: string) => boolean): View<T> {
+  const versions = apiVersions.map((version) => [
+    version,
+    Object.fromEntries(Object.entries(base[version]).filter(([name]) => !isDropped(name))),
+  ]);
+  return Object.fromEntries(versions) as View<T>;
 }
 
 function renderer<T>(call: Call, fields: [string, Fields<T>[string]][]) {

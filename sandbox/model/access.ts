@@ -1,4 +1,4 @@
-import type { Offering, Resource } from './marketplace-types.js';
+import type { Offering, Plan, Resource } from './marketplace-types.js';
 import { forbidden } from './refusal.js';
 import type { Permission } from './roles.js';
 import type { Site } from './site.js';
@@ -45,19 +45,32 @@ export const consumerOf = (project: Project): Scope[] => [project, project.custo
 /** The provider organisation and the offering's own managers. */
 export const providerOf = (offering: Offering): Scope[] => [offering, offering.customer];
 
+/** For the actions that an offering's own managers may take only from 8.1. */
+export const providerByRelease = (site: Site, offering: Offering): Scope[] =>
+  site.isAtLeast('8.1') ? providerOf(offering) : [offering.customer];
+
 export const seesEverything = ({ user }: Caller) => user.is_staff || user.is_support;
 
-export const managesIdentities = (user: User) =>
-  user.is_identity_manager && user.managed_isds.length > 0;
+/** From 8.1, the manager of an identity source may run an agent for anyone's offering. */
+export const runsAgentsAnywhere = ({ site, user }: Caller) =>
+  site.isAtLeast('8.1') && user.is_identity_manager && user.managed_isds.length > 0;
 
 export function customerOf(scope: Scope): Customer {
   return scope.scope_type === 'customer' ? scope : scope.customer;
 }
 
+/** A role on an offering does not make its holder one of the organisation's people. */
+export function belongsTo({ site, user }: Caller, customer: Customer): boolean {
+  return user.grants.some(
+    (grant) =>
+      grant.scope.scope_type !== 'offering' &&
+      customerOf(grant.scope) === customer &&
+      isInForce(site, grant),
+  );
+}
+
 export function seesCustomer(caller: Caller, customer: Customer): boolean {
-  const belongs = (grant: Grant) =>
-    customerOf(grant.scope) === customer && isInForce(caller.site, grant);
-  return seesEverything(caller) || caller.user.grants.some(belongs);
+  return seesEverything(caller) || belongsTo(caller, customer);
 }
 
 export function seesProject(caller: Caller, project: Project): boolean {
@@ -72,13 +85,45 @@ export function seesFromEitherSide(caller: Caller, resource: Resource): boolean 
   return seesProject(caller, resource.project) || seesAsProvider(caller, resource.offering);
 }
 
+/** Not even staff find an offering in the public catalogue unless it is active or paused. */
 export function seesPublicOffering(caller: Caller, offering: Offering): boolean {
-  if (offering.state === 'Draft') return false;
-  return offering.shared || seesCustomer(caller, offering.customer);
+  if (offering.state !== 'Active' && offering.state !== 'Paused') return false;
+  if (offering.shared) return true;
+  const isConnected = seesAsProvider(caller, offering);
+  return isConnected && offering.plans.some((plan) => !plan.archived && seesPlan(caller, plan));
+}
+
+export function seesPlan(caller: Caller, { restricted_to }: Plan): boolean {
+  return restricted_to?.some((customer) => seesCustomer(caller, customer)) ?? true;
+}
+
+/** Whether the user holds a role in an organisation or a project that the caller is part of. */
+export function isColleague(caller: Caller, user: User): boolean {
+  return user.grants.some((grant) => {
+    const { scope } = grant;
+    if (scope.scope_type === 'offering' || !isInForce(caller.site, grant)) return false;
+    return scope.scope_type === 'customer'
+      ? belongsTo(caller, scope)
+      : holdsRole(caller, scope, scope.customer);
+  });
+}
+
+/** Whether the user is in a project that has a live resource from the caller's organisation. */
+function isClient(caller: Caller, user: User): boolean {
+  const isServed = ({ offering, state }: Resource) =>
+    state !== 'Terminated' &&
+    offering.shared &&
+    can(caller, 'OFFERING.UPDATE', [offering.customer]);
+  return user.grants.some(
+    (grant) =>
+      grant.scope.scope_type === 'project' &&
+      isInForce(caller.site, grant) &&
+      grant.scope.resources.some(isServed),
+  );
 }
 
 export function seesUser(caller: Caller, user: User): boolean {
   if (seesEverything(caller) || user === caller.user) return true;
   if (!user.is_active || user.is_staff) return false;
-  return user.grants.some((grant) => seesCustomer(caller, customerOf(grant.scope)));
+  return isColleague(caller, user) || isClient(caller, user);
 }

@@ -2,8 +2,8 @@ import {
   type Caller,
   consumerOf,
   holdsRole,
-  managesIdentities,
   providerOf,
+  runsAgentsAnywhere,
   seesAsProvider,
   seesEverything,
 } from './access.js';
@@ -45,7 +45,7 @@ function reachesConsumer(site: Site, consumer: EventConsumer, event: Occurrence)
 function mayHearOnLegacyQueue(caller: Caller, event: Occurrence): boolean {
   const { offering, project, object_type } = event;
   if (seesAsProvider(caller, offering)) return true;
-  if (object_type === 'offering_user') return managesIdentities(caller.user);
+  if (object_type === 'offering_user') return runsAgentsAnywhere(caller);
   if (!project || !holdsRole(caller, ...consumerOf(project))) return false;
   // A consumer is linked to an offering only through a live resource, so the news of its last
   // termination never arrives.

@@ -69,6 +69,14 @@ export interface PluginOptions extends Attributes {
   service_provider_can_create_offering_user?: boolean;
   username_generation_policy?: string;
   storage_mode?: string;
+  minimal_team_count_for_provisioning?: number;
+  required_team_role_for_provisioning?: string;
+  maximal_resource_count_per_project?: number;
+  is_resource_termination_date_required?: boolean;
+  default_resource_termination_offset_in_days?: number;
+  max_resource_termination_offset_in_days?: number;
+  latest_date_for_resource_termination?: Day;
+  enable_provider_consumer_messaging?: boolean;
 }
 
 export interface Tag extends Row {
@@ -107,7 +115,7 @@ export interface Offering extends Row {
   type: OfferingType;
   state: (typeof offeringStates)[number];
   shared: boolean;
-  /** When not empty, orders must accept it. */
+  /** The text of the active terms, or empty. They bind only on a site that enforces consent. */
   terms_of_service: string;
   /** Order form fields, by attribute name. */
   options: Record<string, Option>;
@@ -128,6 +136,8 @@ export interface Plan extends Row {
   backend_id: string;
   unit: string;
   archived: boolean;
+  /** Stands for Waldur's organisation groups: only people of these organisations see the plan. */
+  restricted_to?: Customer[];
   quotas: Limits;
 }
 
@@ -183,6 +193,8 @@ export interface Order extends Row {
   attributes: Attributes;
   backend_id: string;
   request_comment: string | null;
+  /** The file name of the purchase order. */
+  attachment: string | null;
   start_date: Day | null;
   created_by: User;
   consumer_review: Review | null;

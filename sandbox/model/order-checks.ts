@@ -1,3 +1,4 @@
+import { membersOf } from './access.js';
 import {
   type Attributes,
   type Limits,
@@ -69,13 +70,33 @@ export function checkOptions(declared: Record<string, Option>, values: Attribute
   }
 }
 
+/** What an offering asks of a project before the project may have a new resource. */
+export function checkProjectDemands(site: Site, offering: Offering, project: Project): void {
+  const {
+    minimal_team_count_for_provisioning: fewest = 0,
+    required_team_role_for_provisioning: roleName,
+    maximal_resource_count_per_project: most = Infinity,
+  } = offering.plugin_options;
+  const refusal = (text: string) =>
+    invalid('non_field_errors', `Project '${project.name}' ${text}`);
+  const grants = membersOf(site, project);
+  const people = new Set(grants.map(({ user }) => user)).size;
+  if (people < fewest) throw refusal(`has ${people} members, and the offering needs ${fewest}.`);
+  if (roleName && !grants.some(({ role }) => role.name === roleName && role.is_active)) {
+    throw refusal(`must have at least one user with the role '${roleName}'.`);
+  }
+  if (liveResources(project).filter((resource) => resource.offering === offering).length >= most) {
+    throw refusal(`has reached the maximum number of resources (${most}) of this offering.`);
+  }
+}
+
 export function checkUniqueAttribute(offering: Offering, project: Project, values: Attributes) {
   const key = offering.plugin_options.unique_resource_per_attribute;
   if (!key || values[key] === undefined) return;
   const isTaken = liveResources(project).some(
     (resource) => resource.offering === offering && resource.attributes[key] === values[key],
   );
-  if (isTaken) throw invalid('attributes', `A resource with this ${key} already exists.`);
+  if (isTaken) throw invalid('non_field_errors', `A resource with this ${key} already exists.`);
 }
 
 export function checkTenantName(site: Site, offering: Offering, name: string): void {

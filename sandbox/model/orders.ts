@@ -37,6 +37,7 @@ export function addOrder(site: Site, fields: NewOrder): Order {
     attributes: {},
     backend_id: '',
     request_comment: null,
+    attachment: null,
     start_date: null,
     consumer_review: null,
     provider_review: null,
@@ -64,10 +65,21 @@ export function placeOrder(site: Site, fields: NewOrder): Order {
   return order;
 }
 
-function needsConsumerReview(site: Site, { resource, type, created_by }: Order): boolean {
-  const { disable_autoapprove, require_purchase_order_upload } = resource.offering.plugin_options;
-  if (type !== 'Terminate' && (disable_autoapprove || require_purchase_order_upload)) return true;
-  return !can({ site, user: created_by }, 'ORDER.APPROVE', consumerOf(resource.project));
+/** Before 8.1, even a termination waits for a purchase order. */
+export function lacksPurchaseOrder(site: Site, { resource, type, attachment }: Order): boolean {
+  if (type === 'Terminate' && site.isAtLeast('8.1')) return false;
+  return resource.offering.plugin_options.require_purchase_order_upload === true && !attachment;
+}
+
+function needsConsumerReview(site: Site, order: Order): boolean {
+  const { offering, project } = order.resource;
+  const creator = { site, user: order.created_by };
+  if (lacksPurchaseOrder(site, order)) return true;
+  if (order.type === 'Terminate') {
+    return !can(creator, 'ORDER.APPROVE', [...consumerOf(project), offering.customer]);
+  }
+  if (offering.plugin_options.disable_autoapprove) return true;
+  return !can(creator, 'ORDER.APPROVE', consumerOf(project));
 }
 
 export function setOrderState(site: Site, order: Order, state: OrderState): void {
@@ -128,6 +140,7 @@ function execute(site: Site, order: Order): void {
 
 export function retryOrder(site: Site, order: Order): void {
   site.update(order, { error_message: '', error_traceback: '' });
+  site.update(order.resource, { error_message: '', error_traceback: '' });
   setResourceState(site, order.resource, stateWhileOpen[order.type]);
   execute(site, order);
 }
@@ -155,13 +168,17 @@ function applyUpdate(site: Site, { resource, limits, plan, attributes }: Order):
   if (plan) switchPlan(site, resource, plan);
 }
 
-export function failOrder(site: Site, order: Order, message: string, traceback = ''): void {
-  const { resource, type } = order;
-  site.update(order, { error_message: message, error_traceback: traceback });
+/** Before 8.1, a resource that was never made is left erred, and so is billed. */
+export function failResource(site: Site, { resource, type }: Order): void {
+  const wasNeverMade = resource.state === 'Creating' && !resource.backend_id;
+  const isGone = site.isAtLeast('8.1') && (wasNeverMade || resource.state === 'Terminated');
   if (type === 'Terminate') setResourceState(site, resource, 'OK');
-  else if (type === 'Create' && !resource.backend_id)
-    setResourceState(site, resource, 'Terminated');
-  else setResourceState(site, resource, 'Erred');
+  else setResourceState(site, resource, isGone ? 'Terminated' : 'Erred');
+}
+
+export function failOrder(site: Site, order: Order, message: string, traceback = ''): void {
+  site.update(order, { error_message: message, error_traceback: traceback });
+  failResource(site, order);
   setOrderState(site, order, 'erred');
 }
 

@@ -2,7 +2,13 @@ import type { Resource } from './marketplace-types.js';
 import type { New } from './people.js';
 import { badRequest } from './refusal.js';
 import type { Site } from './site.js';
-import type { Customer, Project, ScienceSubDomain, ServiceProvider } from './structure-types.js';
+import type {
+  Affiliation,
+  Customer,
+  Project,
+  ScienceSubDomain,
+  ServiceProvider,
+} from './structure-types.js';
 import { addDays, type Day } from './time.js';
 
 export function addCustomer(site: Site, fields: New<Customer, 'name'>): Customer {
@@ -14,6 +20,8 @@ export function addCustomer(site: Site, fields: New<Customer, 'name'>): Customer
     email: '',
     backend_id: '',
     blocked: false,
+    archived: false,
+    default_affiliations: [],
     grants: [],
     projects: [],
     ...site.newRow(),
@@ -27,6 +35,10 @@ export function addServiceProvider(site: Site, fields: New<ServiceProvider, 'cus
 
 export function addScienceSubDomain(site: Site, fields: New<ScienceSubDomain, 'code' | 'name'>) {
   return site.scienceSubDomains.add({ ...site.newRow(), ...fields });
+}
+
+export function addAffiliation(site: Site, fields: New<Affiliation, 'code' | 'name'>) {
+  return site.affiliations.add({ ...site.newRow(), ...fields });
 }
 
 export function addProject(site: Site, fields: New<Project, 'customer' | 'name'>): Project {
@@ -43,6 +55,7 @@ export function addProject(site: Site, fields: New<Project, 'customer' | 'name'>
     oecd_fos_2007_code: null,
     is_industry: false,
     science_sub_domain: null,
+    affiliation: null,
     user_email_patterns: [],
     user_affiliations: [],
     is_removed: false,
@@ -70,7 +83,12 @@ export function refuseIfExpired(site: Site, { end_date, grace_period_days, name 
   }
 }
 
+export function refuseIfBlocked({ blocked, archived }: Customer): void {
+  if (blocked) throw badRequest('Blocked organization is not available.');
+  if (archived) throw badRequest('Archived organization is not available.');
+}
+
 export function refuseIfClosed(project: Project): void {
   if (project.is_removed) throw badRequest(`Project '${project.name}' is terminated.`);
-  if (project.customer.blocked) throw badRequest('Blocked organization is not available.');
+  refuseIfBlocked(project.customer);
 }

@@ -1,5 +1,6 @@
 import type { Site } from './site.js';
 import type { Profile, Role, SshKey, Token, User, UserAction } from './structure-types.js';
+import type { Row } from './table.js';
 import { DAY, HOUR } from './time.js';
 
 /** The fields of a new row: those named are required, and the others have defaults. */
@@ -32,8 +33,8 @@ export const profileFields = Object.keys(blankProfile()) as (keyof Profile)[];
 
 export const fullName = (user: User) => `${user.first_name} ${user.last_name}`.trim();
 
-export function addUser(site: Site, fields: New<User, 'username'>): User {
-  return site.users.add({
+function newUser(row: Row, fields: New<User, 'username'>): User {
+  return {
     is_active: true,
     is_staff: false,
     is_support: false,
@@ -44,11 +45,18 @@ export function addUser(site: Site, fields: New<User, 'username'>): User {
     token_lifetime: null,
     grants: [],
     offering_users: [],
-    ...site.newRow(),
+    ...row,
     ...blankProfile(),
     ...fields,
-  });
+  };
 }
+
+export const addUser = (site: Site, fields: New<User, 'username'>): User =>
+  site.users.add(newUser(site.newRow(), fields));
+
+/** Whoever calls without a token. No site stores this user. */
+export const anonymousUser = (): User =>
+  newUser({ uuid: '', created: 0, modified: 0 }, { username: '' });
 
 export function findUser(site: Site, username: string): User | undefined {
   return site.users.find((user) => user.username === username);

@@ -1,5 +1,6 @@
 const consumer = [
   'ORDER.CREATE',
+  'ORDER.LIST',
   'ORDER.CANCEL',
   'ORDER.DESTROY',
   'RESOURCE.UPDATE',
@@ -17,6 +18,7 @@ const projectManager = [
 ] as const;
 
 const provider = [
+  'ORDER.LIST',
   'ORDER.APPROVE',
   'ORDER.REJECT',
   'OFFERING.UPDATE',
@@ -53,6 +55,6 @@ export const builtInRoles = [
   { name: 'CUSTOMER.SUPPORT', content_type: 'customer', permissions: [] },
   { name: 'PROJECT.ADMIN', content_type: 'project', permissions: consumer },
   { name: 'PROJECT.MANAGER', content_type: 'project', permissions: projectManager },
-  { name: 'PROJECT.MEMBER', content_type: 'project', permissions: [] },
+  { name: 'PROJECT.MEMBER', content_type: 'project', permissions: ['ORDER.CREATE'] },
   { name: 'OFFERING.MANAGER', content_type: 'offering', permissions: provider },
 ] as const;

@@ -25,10 +25,17 @@ export interface Settings {
   remote_eduteams: boolean;
   /** The people that eduTEAMS knows, by their id. */
   eduteams_directory: Record<string, Partial<structure.Profile>>;
-  /** Hides from providers the users who have not accepted an offering's terms. */
+  /** Until users accept an offering's terms, they cannot order it and its provider cannot see them. */
   enforce_consent: boolean;
   only_one_project_manager: boolean;
   project_end_date_mandatory: boolean;
+  oecd_code_mandatory: boolean;
+  /** From 8.1. */
+  affiliation_mandatory: boolean;
+  /** From 8.1: a regular expression that the whole of a project's name must match, or empty. */
+  project_name_pattern: string;
+  /** Without it, the `start_date` of a new order is dropped. */
+  order_start_dates: boolean;
   user_actions: boolean;
 }
 
@@ -54,6 +61,10 @@ const defaultSettings = (): Settings => ({
   enforce_consent: false,
   only_one_project_manager: false,
   project_end_date_mandatory: false,
+  oecd_code_mandatory: false,
+  affiliation_mandatory: false,
+  project_name_pattern: '',
+  order_start_dates: false,
   user_actions: true,
 });
 
@@ -71,6 +82,7 @@ export class Site {
   readonly projects = new Table<structure.Project>();
   readonly projectAccounts = new Table<structure.ProjectAccount>();
   readonly scienceSubDomains = new Table<structure.ScienceSubDomain>();
+  readonly affiliations = new Table<structure.Affiliation>();
   readonly userActions = new Table<structure.UserAction>();
 
   readonly offerings = new Table<marketplace.Offering>();

@@ -5,6 +5,7 @@ import { addProjectAccount, closeProjectAccount, grantRole, revokeGrant } from '
 import { addOfferingUser, giveConsent, updateOfferingUser } from './offering-users.js';
 import { addOrder, completeOrder, failOrder, placeOrder } from './orders.js';
 import {
+  addAffiliation,
   addCustomer,
   addProject,
   addScienceSubDomain,
@@ -43,6 +44,7 @@ const helpers = {
   addServiceProvider,
   addProject,
   addScienceSubDomain,
+  addAffiliation,
   addProjectAccount,
   closeProjectAccount,
   setEndDate,

@@ -85,6 +85,9 @@ export interface Customer extends Row {
   email: string;
   backend_id: string;
   blocked: boolean;
+  archived: boolean;
+  /** The affiliations that people other than staff may give its projects. */
+  default_affiliations: Affiliation[];
   readonly grants: Grant[];
   readonly projects: Project[];
 }
@@ -95,6 +98,12 @@ export interface ServiceProvider extends Row {
 }
 
 export interface ScienceSubDomain extends Row {
+  code: string;
+  name: string;
+}
+
+/** An outside organisation that a project is affiliated with. */
+export interface Affiliation extends Row {
   code: string;
   name: string;
 }
@@ -114,6 +123,7 @@ export interface Project extends Row {
   oecd_fos_2007_code: string | null;
   is_industry: boolean;
   science_sub_domain: ScienceSubDomain | null;
+  affiliation: Affiliation | null;
   /** Regular expressions. With any of these or of the affiliations, a member must match one. */
   user_email_patterns: string[];
   user_affiliations: string[];
@@ -126,6 +136,7 @@ export interface Project extends Row {
 export interface ProjectAccount extends Row {
   kind: 'service' | 'course';
   project: Project;
+  /** Empty for a course account that has no user, such as one whose creation failed. */
   username: string;
   email: string;
   description: string;

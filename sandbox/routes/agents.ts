@@ -4,7 +4,7 @@ import { byUuid, exact } from '../http/filters.js';
 import * as input from '../http/input.js';
 import { type List, paginate } from '../http/list.js';
 import { render, show } from '../http/view.js';
-import { can, managesIdentities, providerOf, seesAsProvider } from '../model/access.js';
+import { can, providerOf, runsAgentsAnywhere, seesAsProvider } from '../model/access.js';
 import type {
   AgentIdentity,
   AgentLog,
@@ -47,16 +47,17 @@ const bodies = {
 };
 
 function seesIdentity(call: Call, { offering, created_by }: AgentIdentity): boolean {
-  return (
-    seesAsProvider(call, offering) || (created_by === call.user && managesIdentities(call.user))
-  );
+  return seesAsProvider(call, offering) || (created_by === call.user && runsAgentsAnywhere(call));
 }
 
-/** An identity manager may run an agent for anyone's offering, but only under its own identity. */
+/** An identity manager may run an agent only under an identity that it made itself. */
 function authorizeAgent(call: Call, offering: Offering, creator = call.user): void {
-  if (can(call, 'OFFERING.UPDATE', providerOf(offering))) return;
+  const isProvider = call.site.isAtLeast('8.1')
+    ? can(call, 'OFFERING.UPDATE', providerOf(offering))
+    : can(call, 'OFFERING.CREATE', [offering.customer]);
+  if (isProvider) return;
   const isPublished = offering.state !== 'Draft' && offering.state !== 'Archived';
-  if (!managesIdentities(call.user) || !isPublished || creator !== call.user) throw forbidden();
+  if (!runsAgentsAnywhere(call) || !isPublished || creator !== call.user) throw forbidden();
 }
 
 export function managedIdentityAt(call: Call): AgentIdentity {

@@ -12,7 +12,12 @@ import {
   seesCustomer,
   seesEverything,
 } from '../model/access.js';
-import { addCustomer, addServiceProvider, liveResources } from '../model/organisations.js';
+import {
+  addCustomer,
+  addServiceProvider,
+  liveResources,
+  refuseIfBlocked,
+} from '../model/organisations.js';
 import { fullName } from '../model/people.js';
 import { forbidden, invalid } from '../model/refusal.js';
 import type { Customer, Grant, Project, ServiceProvider, User } from '../model/structure-types.js';
@@ -29,6 +34,7 @@ const customerBody = z
     email: input.email,
     backend_id: input.text(255),
     blocked: input.flag,
+    archived: input.flag,
   })
   .partial();
 
@@ -98,7 +104,11 @@ export const customerRoutes: Routes = {
     const customer = rowAt(call, call.site.customers, seesCustomer);
     authorize(call, 'CUSTOMER.UPDATE', [customer]);
     const changes = input.read(call, customerBody);
-    if (!call.user.is_staff) delete changes.blocked;
+    if (!call.user.is_staff) {
+      refuseIfBlocked(customer);
+      delete changes.blocked;
+      delete changes.archived;
+    }
     return ok(render(call, customerView, call.site.update(customer, changes)));
   },
   'GET customers/:uuid/users'(call) {

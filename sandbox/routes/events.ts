@@ -6,7 +6,7 @@ import { render, show } from '../http/view.js';
 import {
   consumerOf,
   holdsRole,
-  managesIdentities,
+  runsAgentsAnywhere,
   providerOf,
   seesAsProvider,
   seesEverything,
@@ -78,7 +78,7 @@ async function registerConsumer(
 
   const address = consumerAddress(consumer);
   const { rmq_username } = consumer;
-  const passcode = token.kind === 'personal' ? token.key : apiToken(site, user);
+  const passcode = token?.kind === 'personal' ? token.key : apiToken(site, user);
   // Only the login is checked, so registering again does not bring a deleted queue back.
   const isIntact =
     known && ((await onBroker(site.broker?.hasLogin(address.vhost, rmq_username))) ?? true);
@@ -123,7 +123,7 @@ async function createQueue(call: Call): Promise<Reply> {
     z.object({ offering_uuid: input.uuid, object_type: objectType(call) }),
   );
   const offering = input.named('offering_uuid', offering_uuid, site.offerings);
-  if (!seesAsProvider(call, offering) && !managesIdentities(call.user)) {
+  if (!seesAsProvider(call, offering) && !runsAgentsAnywhere(call)) {
     throw invalid('offering_uuid', 'You do not have access to this offering.');
   }
   const known = site.subscriptionQueues.find(

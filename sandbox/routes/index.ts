@@ -15,11 +15,14 @@ import { projectRoutes } from './projects.js';
 import { providerResourceRoutes } from './provider-resources.js';
 import { resourceOrderRoutes } from './resource-orders.js';
 import { resourceRoutes } from './resources.js';
+import { siteRoutes } from './site.js';
+import { termsRoutes } from './terms.js';
 import { usageRoutes } from './usage.js';
 import { userActionRoutes } from './user-actions.js';
 import { userRoutes } from './users.js';
 
 export const router = compile({
+  ...siteRoutes,
   ...userRoutes,
   ...identityRoutes,
   ...userActionRoutes,
@@ -29,6 +32,7 @@ export const router = compile({
   ...projectAccountRoutes,
   ...offeringRoutes,
   ...offeringUserRoutes,
+  ...termsRoutes,
   ...offeringEditRoutes,
   ...orderRoutes,
   ...orderActionRoutes,

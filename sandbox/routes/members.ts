@@ -77,6 +77,8 @@ function readChange(call: Call, scope: Scope) {
 
   const body = input.read(call, grantBody);
   const user = input.named('user', body.user, site.users);
+  // Waldur looks only among active users, so a deactivated one cannot even be removed.
+  if (!user.is_active) throw invalid('user', 'User is not found.');
   const role = findRole(site, body.role);
   if (!role) throw invalid('role', 'Role is not found.');
   if (role.content_type !== scope.scope_type) throw refusal('Role is not valid for this scope.');
@@ -121,7 +123,6 @@ function memberRoutes(collection: string, scopeAt: (call: Call) => Scope): Route
         throw refusal('User has already the same role in this scope.');
       }
       if (!role.is_active) throw refusal('Role is not active.');
-      if (!user.is_active) throw refusal('User is deactivated.');
       if (scope.scope_type === 'project') checkAdmission(call.site, scope, user, role);
       const details = { expiration_time: expiry, created_by: call.user };
       grantRole(call.site, user, role.uuid, scope, details);

@@ -6,7 +6,7 @@ import { render, unused, view } from '../http/view.js';
 import { authorize, providerOf } from '../model/access.js';
 import { addComponent, addOffering, addPlan, addTag, exposedFields } from '../model/catalog.js';
 import { billingTypes, type Offering, offeringTypes } from '../model/marketplace-types.js';
-import { badRequest, invalid, notFound, requireState } from '../model/refusal.js';
+import { badRequest, crash, invalid, notFound, requireState } from '../model/refusal.js';
 import { parseUuid, removeFrom, type Row } from '../model/table.js';
 import {
   attributeConfigView,
@@ -120,7 +120,8 @@ function componentNamedInBody(call: Call, offering: Offering) {
 }
 
 function configureAttributes(call: Call) {
-  const offering = editableOffering(call);
+  const offering = providerOfferingAt(call);
+  authorize(call, 'CUSTOMER.UPDATE', [offering.customer]);
   const body = input.read(call, input.jsonObject);
   const exposed_fields = exposableFields.filter(
     (field) => (body[`expose_${field}`] ?? exposedFields(offering).includes(field)) === true,
@@ -174,7 +175,7 @@ export const offeringEditRoutes: Routes = {
     const offering = editableOffering(call);
     const fields = input.read(call, newComponent);
     if (offering.components.some(({ type }) => type === fields.type)) {
-      throw invalid('type', `Component with type '${fields.type}' already exists.`);
+      throw crash('The type breaks a unique constraint of the database.');
     }
     addComponent(call.site, offering, fields);
     return created();

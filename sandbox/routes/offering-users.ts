@@ -23,21 +23,20 @@ import { type List, paginate } from '../http/list.js';
 import { render, show } from '../http/view.js';
 import {
   authorize,
-  providerOf,
+  belongsTo,
+  isColleague,
+  providerByRelease,
   seesAsProvider,
   seesEverything,
-  seesUser,
 } from '../model/access.js';
 import { publishOfferingUser } from '../model/events.js';
 import {
-  type Consent,
   type OfferingUser,
   type OfferingUserState,
   offeringUserStates,
 } from '../model/marketplace-types.js';
 import {
   addOfferingUser,
-  giveConsent,
   hasConsent,
   isHiddenFromProvider,
   offeringUserOf,
@@ -46,7 +45,7 @@ import {
 import { fullName } from '../model/people.js';
 import { badRequest, invalid } from '../model/refusal.js';
 import { removeFrom } from '../model/table.js';
-import { consentView, offeringUserView } from '../views/offering-users.js';
+import { offeringUserView } from '../views/offering-users.js';
 
 const login = input
   .text(100)
@@ -72,7 +71,6 @@ const bodies = {
   comments: z
     .object({ service_provider_comment: input.text(), service_provider_comment_url: input.text() })
     .partial(),
-  consent: z.object({ offering: input.uuid }),
 };
 
 function seesAccount(call: Call, { user, offering }: OfferingUser): boolean {
@@ -82,8 +80,12 @@ function seesAccount(call: Call, { user, offering }: OfferingUser): boolean {
   if (isHiddenFromProvider(call.site, user, offering)) return false;
   const { is_identity_manager, managed_isds } = call.user;
   const isManaged =
-    is_identity_manager && user.active_isds.some((isd) => managed_isds.includes(isd));
-  return isManaged || seesAsProvider(call, offering) || seesUser(call, user);
+    call.site.isAtLeast('8.0') &&
+    is_identity_manager &&
+    user.active_isds.some((isd) => managed_isds.includes(isd));
+  // A consumer organisation does not see even its own people's accounts with another provider.
+  const isOfOwnProvider = belongsTo(call, offering.customer) && isColleague(call, user);
+  return isManaged || isOfOwnProvider || seesAsProvider(call, offering);
 }
 
 const accounts: List<OfferingUser> = {
@@ -111,7 +113,7 @@ const accounts: List<OfferingUser> = {
 
 function managedAccountAt(call: Call): OfferingUser {
   const account = rowAt(call, call.site.offeringUsers, seesAccount);
-  authorize(call, 'OFFERING.UPDATE_USER', providerOf(account.offering));
+  authorize(call, 'OFFERING.UPDATE_USER', providerByRelease(call.site, account.offering));
   return account;
 }
 
@@ -174,7 +176,7 @@ function createAccount(call: Call) {
         'marketplace-provider-offerings',
         site.offerings,
       );
-  authorize(call, 'OFFERING.UPDATE_USER', providerOf(offering));
+  authorize(call, 'OFFERING.UPDATE_USER', providerByRelease(site, offering));
   if (!offering.plugin_options.service_provider_can_create_offering_user) {
     throw badRequest('It is not allowed to create users for current offering.');
   }
@@ -184,18 +186,6 @@ function createAccount(call: Call) {
   const account = addOfferingUser(site, { user, offering, username: body.username ?? '' });
   return created(render(call, offeringUserView, account));
 }
-
-const seesConsent = (call: Call, { user }: Consent) => user === call.user || seesEverything(call);
-
-const consents: List<Consent> = {
-  view: consentView,
-  isVisible: seesConsent,
-  filters: {
-    user_uuid: byUuid((consent) => consent.user),
-    offering_uuid: byUuid((consent) => consent.offering),
-    has_consent: byFlag((consent) => consent.revocation_date === null),
-  },
-};
 
 export const offeringUserRoutes: Routes = {
   'GET marketplace-offering-users': (call) => paginate(call, accounts, call.site.offeringUsers),
@@ -213,27 +203,4 @@ export const offeringUserRoutes: Routes = {
     return noContent();
   },
   ...transitionRoutes,
-
-  'GET marketplace-user-offering-consents': (call) => paginate(call, consents, call.site.consents),
-  'POST marketplace-user-offering-consents'(call) {
-    const { site, user } = call;
-    const offering = input.named(
-      'offering',
-      input.read(call, bodies.consent).offering,
-      site.offerings,
-    );
-    if (offering.terms_of_service === '')
-      throw badRequest('This offering has no terms of service.');
-    if (hasConsent(site, user, offering)) throw badRequest('You have already consented.');
-    return created({
-      ...render(call, consentView, giveConsent(site, user, offering)),
-      offering: offering.uuid,
-    });
-  },
-  'POST marketplace-user-offering-consents/:uuid/revoke'(call) {
-    const consent = rowAt(call, call.site.consents, seesConsent);
-    return ok(
-      render(call, consentView, call.site.update(consent, { revocation_date: call.site.now() })),
-    );
-  },
 };

@@ -1,4 +1,4 @@
-import { type Call, ok, type Routes, rowAt, since } from '../http/call.js';
+import { type Call, ok, type Routes, rowAt, since, withoutToken } from '../http/call.js';
 import {
   addedIn,
   anyOf,
@@ -14,8 +14,14 @@ import {
   search,
 } from '../http/filters.js';
 import { type List, paginate } from '../http/list.js';
-import { render, show } from '../http/view.js';
-import { seesAsProvider, seesPublicOffering } from '../model/access.js';
+import { show } from '../http/view.js';
+import {
+  authorize,
+  seesAsProvider,
+  seesEverything,
+  seesPlan,
+  seesPublicOffering,
+} from '../model/access.js';
 import { type Offering, offeringStates, type Plan, type Tag } from '../model/marketplace-types.js';
 import { notFound } from '../model/refusal.js';
 import type { Customer } from '../model/structure-types.js';
@@ -25,6 +31,7 @@ import {
   providerOfferingView,
   providerPlanView,
   publicOfferingView,
+  publicPlansOf,
   publicPlanView,
   tagView,
 } from '../views/offerings.js';
@@ -75,17 +82,16 @@ const offerings: Omit<List<Offering>, 'view'> = {
 const publicOfferings: List<Offering> = {
   ...offerings,
   view: publicOfferingView,
-  isVisible: (call, offering) =>
-    offering.state !== 'Archived' && seesPublicOffering(call, offering),
+  isVisible: seesPublicOffering,
 };
 
 const providerOfferings = { ...offerings, view: providerOfferingView, isVisible: seesAsProvider };
 
-const seesPlan = (call: Call, plan: Plan) => seesAsProvider(call, plan.offering);
+const providesPlan = (call: Call, plan: Plan) => seesAsProvider(call, plan.offering);
 
 const plans: List<Plan> = {
   view: providerPlanView,
-  isVisible: seesPlan,
+  isVisible: providesPlan,
   filters: {
     offering: byLink('marketplace-provider-offerings', (plan) => plan.offering),
     offering_uuid: byUuid((plan) => plan.offering),
@@ -97,17 +103,19 @@ const tags: List<Tag> = { view: tagView, filters: { name: contains((tag) => tag.
 const customers: List<Customer> = { view: offeringCustomerView };
 
 export const offeringRoutes: Routes = {
-  'GET marketplace-public-offerings': (call) =>
-    paginate(call, publicOfferings, call.site.offerings),
-  'GET marketplace-public-offerings/:uuid': (call) =>
-    show(call, publicOfferingView, publicOfferingAt(call)),
-  'GET marketplace-public-offerings/:uuid/plans': (call) =>
-    ok(publicOfferingAt(call).plans.map((plan) => render(call, publicPlanView, plan))),
-  'GET marketplace-public-offerings/:uuid/plans/:uuid'(call) {
-    const plan = call.site.plans.get(call.ids[1] ?? '');
-    if (plan?.offering !== publicOfferingAt(call)) throw notFound();
-    return show(call, publicPlanView, plan);
-  },
+  ...withoutToken({
+    'GET marketplace-public-offerings': (call) =>
+      paginate(call, publicOfferings, call.site.offerings),
+    'GET marketplace-public-offerings/:uuid': (call) =>
+      show(call, publicOfferingView, publicOfferingAt(call)),
+    'GET marketplace-public-offerings/:uuid/plans': (call) =>
+      ok(publicPlansOf(publicOfferingAt(call), call)),
+    'GET marketplace-public-offerings/:uuid/plans/:uuid'(call) {
+      const plan = call.site.plans.get(call.ids[1] ?? '');
+      if (plan?.offering !== publicOfferingAt(call) || !seesPlan(call, plan)) throw notFound();
+      return show(call, publicPlanView, plan);
+    },
+  }),
 
   'GET marketplace-provider-offerings': (call) =>
     paginate(call, providerOfferings, call.site.offerings),
@@ -115,12 +123,13 @@ export const offeringRoutes: Routes = {
     show(call, providerOfferingView, providerOfferingAt(call)),
   'GET marketplace-provider-offerings/:uuid/customers'(call) {
     const offering = providerOfferingAt(call);
+    if (!seesEverything(call)) authorize(call, 'CUSTOMER.UPDATE', [offering.customer]);
     const resources = call.site.resources.filter((resource) => resource.offering === offering);
     return paginate(call, customers, new Set(resources.map(({ project }) => project.customer)));
   },
   'GET marketplace-plans': (call) => paginate(call, plans, call.site.plans),
   'GET marketplace-plans/:uuid': (call) =>
-    show(call, providerPlanView, rowAt(call, call.site.plans, seesPlan)),
+    show(call, providerPlanView, rowAt(call, call.site.plans, providesPlan)),
 
   ...since('8.0', {
     'GET marketplace-provider-offerings/:uuid/user-attribute-config': (call) =>

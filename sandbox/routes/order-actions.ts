@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { type Call, noContent, ok, type Routes, since } from '../http/call.js';
 import * as input from '../http/input.js';
-import { authorize, consumerOf, providerOf } from '../model/access.js';
+import { authorize, consumerOf, providerByRelease, providerOf } from '../model/access.js';
 import { publishOrder } from '../model/events.js';
 import {
   BASIC,
@@ -15,11 +15,14 @@ import {
   approveAsProvider,
   completeOrder,
   failOrder,
+  failResource,
+  lacksPurchaseOrder,
   retryOrder,
   setOrderState,
   withdrawOrder,
 } from '../model/orders.js';
-import { badRequest, crash, notAllowed, requireState } from '../model/refusal.js';
+import { refuseIfBlocked, refuseIfExpired } from '../model/organisations.js';
+import { badRequest, conflict, crash, notAllowed, requireState } from '../model/refusal.js';
 import type { Permission } from '../model/roles.js';
 import { removeFrom } from '../model/table.js';
 import { orderAt } from './orders.js';
@@ -46,12 +49,13 @@ function asConsumer(call: Call, permission: Permission): Order {
 function asReviewer(call: Call, permission: Permission): Order {
   const order = orderAt(call);
   authorize(call, permission, [order.resource.offering.customer]);
+  refuseIfBlocked(order.resource.project.customer);
   return order;
 }
 
 function asProvider(call: Call): Order {
   const order = orderAt(call);
-  authorize(call, 'ORDER.APPROVE', providerOf(order.resource.offering));
+  authorize(call, 'ORDER.APPROVE', providerByRelease(call.site, order.resource.offering));
   return order;
 }
 
@@ -63,6 +67,12 @@ function requireType({ resource: { offering } }: Order, ...types: OfferingType[]
   }
 }
 
+function requireMessaging({ resource: { offering } }: Order): void {
+  if (!offering.plugin_options.enable_provider_consumer_messaging) {
+    throw conflict('Provider-consumer messaging is not enabled for this offering.');
+  }
+}
+
 /** 7.9 answers an approval with an empty body. */
 const approved = ({ site }: Call) =>
   ok(site.isAtLeast('8.0') ? { detail: 'Order has been approved.' } : undefined);
@@ -70,13 +80,19 @@ const approved = ({ site }: Call) =>
 export const orderActionRoutes: Routes = {
   'POST marketplace-orders/:uuid/approve_by_consumer'(call) {
     const order = asConsumer(call, 'ORDER.APPROVE');
+    refuseIfBlocked(order.resource.project.customer);
+    refuseIfExpired(call.site, order.resource.project);
     requireState(order, 'pending-consumer');
+    if (lacksPurchaseOrder(call.site, order)) {
+      throw badRequest('Purchase order is required for approval.');
+    }
     approveAsConsumer(call.site, order, call.user);
     return approved(call);
   },
   'POST marketplace-orders/:uuid/reject_by_consumer'(call) {
     const order = asConsumer(call, 'ORDER.REJECT');
-    requireState(order, 'pending-consumer', 'pending-project');
+    refuseIfBlocked(order.resource.project.customer);
+    requireState(order, 'pending-consumer');
     const consumer_review = { by: call.user, at: call.site.now() };
     call.site.update(order, { ...input.read(call, bodies.consumerRejection), consumer_review });
     withdrawOrder(call.site, order, 'rejected');
@@ -92,6 +108,7 @@ export const orderActionRoutes: Routes = {
   'DELETE marketplace-orders/:uuid'(call) {
     const order = asConsumer(call, 'ORDER.DESTROY');
     requireState(order, 'pending-consumer', 'pending-provider');
+    refuseIfBlocked(order.resource.project.customer);
     call.site.orders.delete(order);
     removeFrom(order.resource.orders, order);
     return noContent();
@@ -139,11 +156,20 @@ export const orderActionRoutes: Routes = {
     if (error_message === undefined || error_traceback === undefined) {
       throw crash('Both error fields are optional, and both are read.');
     }
-    failOrder(call.site, order, error_message, error_traceback);
+    if (call.site.isAtLeast('8.1') || order.state === 'executing') {
+      failOrder(call.site, order, error_message, error_traceback);
+    } else {
+      // Older releases fail only an executing order, but answer 200 and change the resource anyway.
+      call.site.update(order, { error_message, error_traceback });
+      failResource(call.site, order);
+    }
     return ok();
   },
   'POST marketplace-orders/:uuid/set_backend_id'(call) {
-    call.site.update(asProvider(call), input.read(call, bodies.backendId));
+    const order = orderAt(call);
+    authorize(call, 'RESOURCE.SET_BACKEND_ID', providerOf(order.resource.offering));
+    refuseIfBlocked(order.resource.project.customer);
+    call.site.update(order, input.read(call, bodies.backendId));
     return ok({ status: 'Order backend_id has been changed.' });
   },
 
@@ -151,13 +177,15 @@ export const orderActionRoutes: Routes = {
     'POST marketplace-orders/:uuid/set_provider_info'(call) {
       const order = asReviewer(call, 'ORDER.APPROVE');
       requireState(order, 'pending-provider');
+      requireMessaging(order);
       call.site.update(order, input.read(call, bodies.providerInfo));
       publishOrder(call.site, order, 'provider_info_set');
       return ok({ detail: 'Provider info has been saved.' });
     },
     'POST marketplace-orders/:uuid/set_consumer_info'(call) {
-      const order = asConsumer(call, 'ORDER.CREATE');
+      const order = asConsumer(call, 'ORDER.APPROVE');
       requireState(order, 'pending-provider');
+      requireMessaging(order);
       call.site.update(order, input.read(call, bodies.consumerInfo));
       publishOrder(call.site, order, 'consumer_info_set');
       return ok({ detail: 'Consumer info has been saved.' });
@@ -168,7 +196,12 @@ export const orderActionRoutes: Routes = {
     'POST marketplace-orders/:uuid/retry'(call) {
       const order = asProvider(call);
       requireState(order, 'erred');
+      requireType(order, SLURM, BASIC);
       if (order.type === 'Restore') throw badRequest('Orders of this type cannot be retried.');
+      const { state } = order.resource;
+      if (order.type === 'Create' && state !== 'Erred' && state !== 'Terminated') {
+        throw badRequest(`Cannot retry: resource state ${state} does not allow transition.`);
+      }
       retryOrder(call.site, order);
       return ok();
     },

@@ -13,7 +13,8 @@ import {
 import * as input from '../http/input.js';
 import { type List, paginate } from '../http/list.js';
 import { render, show } from '../http/view.js';
-import { authorize, can, consumerOf, seesFromEitherSide, seesProject } from '../model/access.js';
+import { authorize, can, consumerOf, seesAsProvider, seesProject } from '../model/access.js';
+import { firstEndDate } from '../model/end-dates.js';
 import { publishResource } from '../model/events.js';
 import {
   type Attributes,
@@ -24,10 +25,10 @@ import {
   type Plan,
   TENANT,
 } from '../model/marketplace-types.js';
-import { giveConsent, hasConsent } from '../model/offering-users.js';
 import {
   checkLimits,
   checkOptions,
+  checkProjectDemands,
   checkTenantName,
   checkUniqueAttribute,
 } from '../model/order-checks.js';
@@ -35,12 +36,15 @@ import { placeOrder } from '../model/orders.js';
 import { refuseIfClosed, refuseIfExpired } from '../model/organisations.js';
 import { invalid } from '../model/refusal.js';
 import { addResource } from '../model/resources.js';
+import type { Project } from '../model/structure-types.js';
+import { checkTermsOfNewResource, takeConsentWithOrder } from '../model/terms.js';
 import { type Day, isDay } from '../model/time.js';
 import { PUBLIC_PLANS } from '../views/offerings.js';
-import { orderView } from '../views/orders.js';
+import { newOrderView, orderView } from '../views/orders.js';
 import { purchaseFilters, resourceInQuery } from './resources.js';
 
-const seesOrder = (call: Call, order: Order) => seesFromEitherSide(call, order.resource);
+const seesOrder = (call: Call, { resource: { offering, project } }: Order) =>
+  seesAsProvider(call, offering) || can(call, 'ORDER.LIST', consumerOf(project));
 
 export const orderAt = (call: Call) => rowAt(call, call.site.orders, seesOrder);
 
@@ -103,24 +107,30 @@ export function choosePlan({ site }: Call, offering: Offering, url: string): Pla
   return plan;
 }
 
-function endDateIn({ site }: Call, { end_date }: Attributes): Day | null {
+function endDateIn({ end_date }: Attributes): Day | null {
   if (!end_date) return null;
   if (typeof end_date !== 'string' || !isDay(end_date)) {
     throw invalid('end_date', 'Date has wrong format. Use YYYY-MM-DD.');
   }
-  if (end_date < site.today())
-    throw invalid('end_date', 'Cannot be earlier than the current date.');
   return end_date;
 }
 
+function startDateOf({ site }: Call, project: Project, asked: Day | null): Day | null {
+  if (asked === null || !site.settings.order_start_dates) return null;
+  if (asked < site.today()) throw invalid('start_date', 'Start date cannot be in the past.');
+  if (asked < (project.start_date ?? asked) || asked > (project.end_date ?? asked)) {
+    throw invalid('start_date', 'Start date must be within the dates of the project.');
+  }
+  return asked;
+}
+
 function initialOptions({ resource_options }: Offering, attributes: Attributes) {
-  const options = Object.entries(attributes).filter(([key]) => key in resource_options);
-  return options.length > 0 ? Object.fromEntries(options) : null;
+  return Object.fromEntries(Object.entries(attributes).filter(([key]) => key in resource_options));
 }
 
 function createOrder(call: Call): Order {
   const { site, user } = call;
-  const { limits, attributes, start_date, ...body } = input.read(call, orderBody);
+  const { limits, attributes, ...body } = input.read(call, orderBody);
   const offering = input.linked(
     'offering',
     body.offering,
@@ -139,18 +149,20 @@ function createOrder(call: Call): Order {
   }
   refuseIfClosed(project);
   refuseIfExpired(site, project);
-  const mustAccept = offering.terms_of_service !== '' && !hasConsent(site, user, offering);
-  if (mustAccept && !body.accepting_terms_of_service) {
-    throw invalid('non_field_errors', `Terms of service for '${offering.name}' are not accepted.`);
-  }
+  checkTermsOfNewResource(call, offering, body.accepting_terms_of_service);
   const name = typeof attributes.name === 'string' ? attributes.name : '';
+  if (name.length > 150)
+    throw invalid('attributes.name', 'The name is longer than 150 characters.');
   if (offering.type === TENANT) checkTenantName(site, offering, name);
   checkOptions(offering.options, attributes);
   checkLimits(offering, limits);
+  checkProjectDemands(site, offering, project);
   checkUniqueAttribute(offering, project, attributes);
-  const end_date = endDateIn(call, attributes);
+  const start_date = startDateOf(call, project, body.start_date);
+  const purchase = { offering, project, created: site.now() };
+  const end_date = firstEndDate(site, purchase, endDateIn(attributes));
 
-  if (mustAccept) giveConsent(site, user, offering);
+  takeConsentWithOrder(call, offering, body.accepting_terms_of_service);
   const resource = addResource(site, {
     offering,
     project,
@@ -171,5 +183,5 @@ export const orderRoutes: Routes = {
   'GET marketplace-orders': (call) =>
     paginate(call, orders, resourceInQuery(call)?.orders ?? call.site.orders),
   'GET marketplace-orders/:uuid': (call) => show(call, orderView, orderAt(call)),
-  'POST marketplace-orders': (call) => created(render(call, orderView, createOrder(call))),
+  'POST marketplace-orders': (call) => created(render(call, newOrderView, createOrder(call))),
 };

@@ -17,10 +17,9 @@ import { authorize, consumerOf, requireStaff, seesCustomer, seesProject } from '
 import { publishRole } from '../model/events.js';
 import { revokeGrant } from '../model/membership.js';
 import { sendToProvider } from '../model/orders.js';
-import { addProject, liveResources, setEndDate } from '../model/organisations.js';
-import { badRequest, conflict, invalid } from '../model/refusal.js';
+import { addProject, liveResources, refuseIfBlocked, setEndDate } from '../model/organisations.js';
+import { badRequest, invalid } from '../model/refusal.js';
 import type { Customer, Project, ScienceSubDomain } from '../model/structure-types.js';
-import type { Day } from '../model/time.js';
 import { projectView, scienceSubDomainView } from '../views/organisations.js';
 
 const oecdCode = z.string().regex(/^([1-6]\.\d{1,2})?$/, 'This is not a valid choice.');
@@ -28,7 +27,7 @@ const oecdCode = z.string().regex(/^([1-6]\.\d{1,2})?$/, 'This is not a valid ch
 const projectBody = z
   .object({
     name: input.filledText(500),
-    description: input.text(4096),
+    description: input.html(4096),
     backend_id: input.text(255),
     kind: z.enum(['default', 'course', 'public']),
     start_date: input.day.nullable(),
@@ -37,6 +36,7 @@ const projectBody = z
     oecd_fos_2007_code: oecdCode.nullable(),
     is_industry: input.flag,
     science_sub_domain: input.uuid.nullable(),
+    affiliation_uuid: input.uuid.nullable(),
     user_email_patterns: z.array(z.string()),
     user_affiliations: z.array(z.string()),
   })
@@ -75,34 +75,91 @@ export const projects: List<Project> = {
 
 const subDomains: List<ScienceSubDomain> = { view: scienceSubDomainView, filters: nameFilters };
 
-function checkEndDate(call: Call, customer: Customer, day: Day | null): void {
-  if (day === null) {
-    const isMandatory = call.site.settings.project_end_date_mandatory;
-    if (isMandatory) throw invalid('end_date', 'This field is required.');
-    return;
+type ProjectBody = z.infer<typeof projectBody>;
+
+function checkDates(call: Call, customer: Customer, body: ProjectBody, project?: Project): void {
+  const { site } = call;
+  for (const field of ['start_date', 'end_date'] as const) {
+    const day = body[field];
+    if (day && day < site.today()) throw invalid(field, 'Cannot be earlier than the current date.');
   }
-  if (day < call.site.today())
-    throw invalid('end_date', 'Cannot be earlier than the current date.');
-  authorize(call, 'PROJECT.DELETE', [customer]);
+  const needsOwner = site.isAtLeast('8.1')
+    ? body.end_date !== undefined && body.end_date !== (project?.end_date ?? null)
+    : Boolean(body.end_date);
+  if (needsOwner) authorize(call, 'PROJECT.DELETE', [customer]);
+  if (body.kind === 'course' && !(project ?? body).end_date) {
+    throw invalid('non_field_errors', 'A course project needs an end date.');
+  }
 }
 
-function subDomainChange({ site }: Call, id: string | null | undefined): Partial<Project> {
-  if (id === undefined || !site.isAtLeast('8.1')) return {};
-  const science_sub_domain =
-    id === null ? null : input.named('science_sub_domain', id, site.scienceSubDomains);
-  return { science_sub_domain };
+/** Before 8.1, any edit of a project that lacks a mandatory field has to supply it. */
+function checkMandatoryFields({ site }: Call, body: ProjectBody, project?: Project): void {
+  const { settings } = site;
+  const isCurrent = site.isAtLeast('8.1');
+  const demands = [
+    ['oecd_fos_2007_code', settings.oecd_code_mandatory, project?.oecd_fos_2007_code],
+    ['end_date', settings.project_end_date_mandatory, project?.end_date],
+    ['affiliation_uuid', isCurrent && settings.affiliation_mandatory, project?.affiliation],
+  ] as const;
+  for (const [field, isMandatory, stored] of demands) {
+    const mayBeLeftOut = project !== undefined && (isCurrent || Boolean(stored));
+    const isMissing = body[field] === undefined ? !mayBeLeftOut : !body[field];
+    if (isMandatory && isMissing) throw invalid(field, 'This field is required.');
+  }
+  const pattern = isCurrent ? settings.project_name_pattern : '';
+  if (pattern && body.name && !new RegExp(`^(?:${pattern})$`).test(body.name)) {
+    throw invalid('name', 'Project name does not match the required pattern.');
+  }
+}
+
+function relationsIn({ site, user }: Call, customer: Customer, body: ProjectBody) {
+  const { science_sub_domain: domainId, affiliation_uuid: affiliationId } = body;
+  const relations: Partial<Project> = {};
+  if (!site.isAtLeast('8.1')) return relations;
+  if (domainId !== undefined) {
+    relations.science_sub_domain =
+      domainId === null
+        ? null
+        : input.named('science_sub_domain', domainId, site.scienceSubDomains);
+  }
+  if (affiliationId !== undefined) {
+    relations.affiliation =
+      affiliationId === null
+        ? null
+        : input.named('affiliation_uuid', affiliationId, site.affiliations);
+  }
+  const { affiliation } = relations;
+  if (affiliation && !user.is_staff && !customer.default_affiliations.includes(affiliation)) {
+    throw invalid('affiliation_uuid', "The affiliation is not in the organization's default list.");
+  }
+  return relations;
+}
+
+/** What a request may store, once the site's demands have been checked. */
+function acceptedFields(call: Call, customer: Customer, body: ProjectBody, project?: Project) {
+  // Fields that are read-only for this caller or project are dropped without an error.
+  if (!call.user.is_staff) delete body.grace_period_days;
+  if (project?.start_date && project.start_date <= call.site.today()) delete body.start_date;
+  checkDates(call, customer, body, project);
+  checkMandatoryFields(call, body, project);
+  const relations = relationsIn(call, customer, body);
+  delete body.science_sub_domain;
+  delete body.affiliation_uuid;
+  const plain: Omit<ProjectBody, 'science_sub_domain' | 'affiliation_uuid'> = body;
+  return { ...plain, ...relations };
 }
 
 function editProject(call: Call) {
   const { site } = call;
   const project = rowAt(call, site.projects, seesProject);
   authorize(call, 'PROJECT.UPDATE', consumerOf(project));
-  const { end_date, science_sub_domain, ...changes } = input.read(call, projectBody);
+  refuseIfBlocked(project.customer);
+  const body = input.read(call, projectBody);
   // The fields of a removed project are read-only, so what was sent is dropped without an error.
   if (project.is_removed) return ok(render(call, projectView, project));
 
-  if (end_date !== undefined) checkEndDate(call, project.customer, end_date);
-  site.update(project, { ...changes, ...subDomainChange(call, science_sub_domain) });
+  const { end_date, ...changes } = acceptedFields(call, project.customer, body, project);
+  site.update(project, changes);
   if (end_date !== undefined) setEndDate(site, project, end_date);
   if (changes.start_date !== undefined) {
     for (const order of project.resources.flatMap(({ orders }) => orders)) {
@@ -118,14 +175,13 @@ export const projectRoutes: Routes = {
     show(call, projectView, rowAt(call, call.site.projects, seesProject)),
   'POST projects'(call) {
     const { site } = call;
-    const { science_sub_domain, ...body } = input.read(call, newProjectBody);
-    const customer = input.linked('customer', body.customer, 'customers', site.customers, (row) =>
+    const { customer: url, ...body } = input.read(call, newProjectBody);
+    const customer = input.linked('customer', url, 'customers', site.customers, (row) =>
       seesCustomer(call, row),
     );
     authorize(call, 'PROJECT.CREATE', [customer]);
-    if (customer.blocked) throw badRequest('Blocked organization is not available.');
-    checkEndDate(call, customer, body.end_date ?? null);
-    const fields = { ...body, ...subDomainChange(call, science_sub_domain), customer };
+    refuseIfBlocked(customer);
+    const fields = { ...acceptedFields(call, customer, body), name: body.name, customer };
     return created(render(call, projectView, addProject(site, fields)));
   },
   'PATCH projects/:uuid': editProject,
@@ -133,7 +189,8 @@ export const projectRoutes: Routes = {
   'DELETE projects/:uuid'(call) {
     const project = rowAt(call, call.site.projects, seesProject);
     authorize(call, 'PROJECT.DELETE', [project.customer]);
-    if (liveResources(project).length > 0) throw conflict('The project has active resources.');
+    refuseIfBlocked(project.customer);
+    if (liveResources(project).length > 0) throw badRequest('The project has active resources.');
     for (const grant of [...project.grants]) revokeGrant(call.site, grant);
     call.site.update(project, { is_removed: true });
     return noContent();

@@ -1,19 +1,17 @@
 import { z } from 'zod';
 import { type Call, type Handler, ok, type Routes, since } from '../http/call.js';
 import * as input from '../http/input.js';
-import { authorize, providerOf } from '../model/access.js';
+import { authorize, providerByRelease, providerOf } from '../model/access.js';
+import { checkNotice, refuseIfPrepaid } from '../model/end-dates.js';
 import type { Resource } from '../model/marketplace-types.js';
 import { checkLimitTypes } from '../model/order-checks.js';
 import { setEndDate } from '../model/organisations.js';
-import { crash, invalid, requireState } from '../model/refusal.js';
+import { crash, requireState } from '../model/refusal.js';
 import { setResourceState } from '../model/resources.js';
 import type { Permission } from '../model/roles.js';
-import { addDays } from '../model/time.js';
 import { endDateBody, providerSide, resourceToChange } from './resources.js';
 
 const bodies = {
-  backendId: z.object({ backend_id: input.text(255).default('') }),
-  effectiveId: z.object({ effective_id: input.text(255).default('') }),
   metadata: z.object({ backend_metadata: input.jsonObject }),
   limits: z.object({ limits: z.record(z.string(), z.number()) }),
   options: z.object({ options: input.jsonObject }),
@@ -25,7 +23,7 @@ const bodies = {
 
 function asProvider(call: Call, permission: Permission): Resource {
   const resource = resourceToChange(call, providerSide);
-  authorize(call, permission, providerOf(resource.offering));
+  authorize(call, permission, providerByRelease(call.site, resource.offering));
   return resource;
 }
 
@@ -36,10 +34,16 @@ function asOrganisation(call: Call, permission: Permission): Resource {
   return resource;
 }
 
-function setId(schema: z.ZodType<Partial<Resource>>): Handler {
+/** A blank id clears the stored one. */
+function setId(field: 'backend_id' | 'effective_id'): Handler {
   return (call) => {
-    call.site.update(asProvider(call, 'RESOURCE.SET_BACKEND_ID'), input.read(call, schema));
-    return ok({ status: 'Resource id has been changed.' });
+    const resource = resourceToChange(call, providerSide);
+    authorize(call, 'RESOURCE.SET_BACKEND_ID', providerOf(resource.offering));
+    const id = input.read(call, z.object({ [field]: input.text(255).optional() }))[field];
+    if (id === undefined) throw crash('The id is optional, and is read all the same.');
+    if (id === resource[field]) return ok({ status: `Resource ${field} is not changed.` });
+    call.site.update(resource, { [field]: id });
+    return ok({ status: `Resource ${field} has been changed.` });
   };
 }
 
@@ -47,28 +51,32 @@ const action = (name: string) => `POST marketplace-provider-resources/:uuid/${na
 
 /** What a provider can do to a resource without an order. None of it ends an open order. */
 export const providerResourceRoutes: Routes = {
-  [action('set_backend_id')]: setId(bodies.backendId),
+  [action('set_backend_id')]: setId('backend_id'),
   [action('set_backend_metadata')](call) {
     const resource = asOrganisation(call, 'RESOURCE.SET_BACKEND_METADATA');
     call.site.update(resource, input.read(call, bodies.metadata));
     return ok({ status: 'The backend metadata is updated' });
   },
   [action('set_limits')](call) {
-    const resource = asProvider(call, 'RESOURCE.SET_STATE');
+    const resource = asOrganisation(call, 'RESOURCE.SET_STATE');
     const { limits } = input.read(call, bodies.limits);
     checkLimitTypes(resource.offering, limits);
     call.site.update(resource, { limits });
     return ok({ status: 'The resource limits are updated' });
   },
   [action('update_options_direct')](call) {
-    const resource = asProvider(call, 'RESOURCE.UPDATE_OPTIONS');
+    const resource = asOrganisation(call, 'RESOURCE.UPDATE_OPTIONS');
     const { options } = input.read(call, bodies.options);
     call.site.update(resource, { options: { ...resource.options, ...options } });
     return ok({ status: 'Resource options have been updated directly.' });
   },
   [action('set_as_erred')](call) {
     const resource = asProvider(call, 'RESOURCE.SET_STATE');
-    call.site.update(resource, input.read(call, bodies.error));
+    const { error_message, error_traceback } = input.read(call, bodies.error);
+    call.site.update(resource, {
+      error_message: error_message || resource.error_message,
+      error_traceback: error_traceback || resource.error_traceback,
+    });
     setResourceState(call.site, resource, 'Erred');
     return ok();
   },
@@ -83,11 +91,10 @@ export const providerResourceRoutes: Routes = {
     return ok();
   },
   [action('set_end_date_by_provider')](call) {
-    const resource = asProvider(call, 'RESOURCE.SET_END_DATE');
+    const resource = asOrganisation(call, 'RESOURCE.SET_END_DATE');
+    if (call.site.isAtLeast('8.1')) refuseIfPrepaid(resource, call.user);
     const { end_date } = input.read(call, endDateBody);
-    if (end_date && end_date < addDays(call.site.today(), 7)) {
-      throw invalid('end_date', 'Please set at least 7 days in advance.');
-    }
+    checkNotice(call.site, resource, end_date);
     setEndDate(call.site, resource, end_date);
     return ok();
   },
@@ -100,5 +107,5 @@ export const providerResourceRoutes: Routes = {
       return ok({ status: 'Resource state has been set to OK.' });
     },
   }),
-  ...since('8.1', { [action('set_effective_id')]: setId(bodies.effectiveId) }),
+  ...since('8.1', { [action('set_effective_id')]: setId('effective_id') }),
 };

@@ -2,19 +2,18 @@ import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
 import { type Call, ok, type Reply, type Routes } from '../http/call.js';
 import * as input from '../http/input.js';
-import { render } from '../http/view.js';
 import { authorize, can, consumerOf } from '../model/access.js';
 import { isPrepaid } from '../model/catalog.js';
 import type { Order, Resource } from '../model/marketplace-types.js';
 import { checkLimits, checkOptions } from '../model/order-checks.js';
 import { approveAsConsumer, placeOrder, subtypeOf } from '../model/orders.js';
-import { refuseIfClosed, refuseIfExpired } from '../model/organisations.js';
+import { refuseIfBlocked, refuseIfClosed, refuseIfExpired } from '../model/organisations.js';
 import type { New } from '../model/people.js';
 import { badRequest, conflict, invalid, requireState } from '../model/refusal.js';
 import { openOrders } from '../model/resources.js';
 import type { Permission } from '../model/roles.js';
+import { requireStoredConsent, takeConsentWithOrder } from '../model/terms.js';
 import { addMonths } from '../model/time.js';
-import { resourceView } from '../views/orders.js';
 import { choosePlan } from './orders.js';
 import { consumerSide, providerSide, resourceToChange, type Side } from './resources.js';
 
@@ -22,6 +21,7 @@ const request_comment = input.text(255).nullable().default(null);
 
 const bodies = {
   limits: z.object({ limits: input.limits, request_comment }),
+  acceptance: z.object({ accepting_terms_of_service: input.flag.default(false) }),
   plan: z.object({ plan: z.string() }),
   options: z.object({ options: input.jsonObject }),
   termination: z.object({ attributes: input.jsonObject.default(() => ({})) }),
@@ -34,7 +34,9 @@ const bodies = {
 
 function authorized(call: Call, side: Side, permission: Permission): Resource {
   const resource = resourceToChange(call, side);
-  authorize(call, permission, side.scopesOf(resource));
+  const scopes = side === providerSide ? [resource.offering.customer] : side.scopesOf(resource);
+  authorize(call, permission, scopes);
+  if (permission !== 'RESOURCE.TERMINATE') requireStoredConsent(call, resource.offering);
   return resource;
 }
 
@@ -43,10 +45,17 @@ function order(call: Call, resource: Resource, fields: New<Order, 'type'>): Repl
   if (resource.orders.some(({ state }) => blocking.includes(state))) {
     throw badRequest('Pending order for resource already exists.');
   }
+  const { offering, project } = resource;
+  refuseIfBlocked(project.customer);
   if (fields.type !== 'Terminate') {
-    refuseIfClosed(resource.project);
-    refuseIfExpired(call.site, resource.project);
+    refuseIfClosed(project);
+    refuseIfExpired(call.site, project);
+    if (offering.state !== 'Active' && offering.state !== 'Paused') {
+      throw badRequest('Offering is not available.');
+    }
   }
+  const { accepting_terms_of_service } = input.read(call, bodies.acceptance);
+  takeConsentWithOrder(call, offering, accepting_terms_of_service);
   const { uuid } = placeOrder(call.site, { ...fields, resource, created_by: call.user });
   return ok({ order_uuid: uuid });
 }
@@ -56,7 +65,11 @@ function terminate(call: Call, side: Side): Reply {
   const unapproved = resource.orders.find(
     ({ type, state }) => type === 'Terminate' && state === 'pending-consumer',
   );
-  if (unapproved && can(call, 'ORDER.APPROVE', consumerOf(resource.project))) {
+  if (unapproved && call.site.isAtLeast('8.1')) {
+    if (!can(call, 'ORDER.APPROVE', consumerOf(resource.project))) {
+      throw badRequest('Pending order for resource already exists.');
+    }
+    refuseIfBlocked(resource.project.customer);
     approveAsConsumer(call.site, unapproved, call.user);
     return ok({ order_uuid: unapproved.uuid });
   }
@@ -87,17 +100,23 @@ function updateOptions(call: Call, side: Side): Reply {
 
 function restore(call: Call, side: Side): Reply {
   const resource = resourceToChange(call, side);
-  const { offering, project, limits, attributes } = resource;
-  const organisation = side === providerSide ? offering.customer : project.customer;
-  authorize(call, 'RESOURCE.SET_STATE', [organisation]);
+  const { offering, limits, attributes } = resource;
+  // From 8.1 only the provider may restore, also through the consumer's route.
+  if (call.site.isAtLeast('8.1')) {
+    authorize(call, 'RESOURCE.SET_STATE', [offering.customer]);
+    requireState(resource, 'Terminated');
+  }
   if (!offering.plugin_options.can_restore_resource) {
     throw badRequest('Restoring resource is not supported for this offering type.');
   }
   if (resource.state !== 'Terminated') {
     throw badRequest('Resource must be in TERMINATED state to be restored.');
   }
-  order(call, resource, { type: 'Restore', limits: { ...limits }, attributes: { ...attributes } });
-  return ok(render(call, resourceView, resource));
+  return order(call, resource, {
+    type: 'Restore',
+    limits: { ...limits },
+    attributes: { ...attributes },
+  });
 }
 
 /** The actions on a resource that place an order. */

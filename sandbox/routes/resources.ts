@@ -31,6 +31,7 @@ import {
   seesProject,
 } from '../model/access.js';
 import { isPrepaid } from '../model/catalog.js';
+import { checkEndDateBounds, checkNotice, refuseIfPrepaid } from '../model/end-dates.js';
 import { publishResourceFlags } from '../model/events.js';
 import { type Resource, resourceStates } from '../model/marketplace-types.js';
 import { hasConsent, isHiddenFromProvider, offeringUserOf } from '../model/offering-users.js';
@@ -178,9 +179,10 @@ function editResource(call: Call, side: Side) {
   authorize(call, 'RESOURCE.UPDATE', side.scopesOf(resource));
   // An end date that is left out is cleared, as on the real server.
   const { end_date, ...changes } = input.read(call, editBody);
-  if (end_date && end_date < call.site.today()) {
-    throw invalid('end_date', 'Cannot be earlier than the current date.');
+  if (end_date && end_date !== resource.end_date && isPrepaid(resource.offering)) {
+    throw invalid('end_date', 'The end date of a prepaid resource changes only by renewal.');
   }
+  if (end_date) checkEndDateBounds(call.site, resource, end_date);
   setEndDate(call.site, resource, end_date);
   const { name, description } = call.site.update(resource, changes);
   return ok({ name, description, end_date });
@@ -223,16 +225,19 @@ function routesOf(side: Side): Routes {
     [`POST ${collection}/:uuid/set_end_date_by_staff`](call) {
       const resource = resourceToChange(call, side);
       requireStaff(call);
-      setEndDate(call.site, resource, input.read(call, endDateBody).end_date);
+      const { end_date } = input.read(call, endDateBody);
+      checkNotice(call.site, resource, end_date);
+      setEndDate(call.site, resource, end_date);
       return ok();
     },
     ...since('8.1', {
       [`POST ${collection}/:uuid/set_end_date`](call) {
         const resource = resourceToChange(call, side);
-        authorize(call, 'RESOURCE.SET_END_DATE', side.scopesOf(resource));
-        if (isPrepaid(resource.offering) && !call.user.is_staff) {
-          throw badRequest('Only staff can change the end date of a prepaid resource.');
-        }
+        const organisations = side
+          .scopesOf(resource)
+          .filter((scope) => scope.scope_type === 'customer');
+        authorize(call, 'RESOURCE.SET_END_DATE', organisations);
+        refuseIfPrepaid(resource, call.user);
         setEndDate(call.site, resource, input.read(call, endDateBody).end_date);
         return ok();
       },

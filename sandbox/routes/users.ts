@@ -11,12 +11,11 @@ import { exposedProfile } from '../model/offering-users.js';
 import { addUser, apiToken, findUser, fullName } from '../model/people.js';
 import { forbidden, invalid } from '../model/refusal.js';
 import { rotateToken } from '../model/registration.js';
-import type { ApiVersion, Site } from '../model/site.js';
+import type { Site } from '../model/site.js';
 import type { Role, SshKey, User } from '../model/structure-types.js';
 import { timestamp } from '../model/time.js';
 import { roleView, sshKeyView, userView } from '../views/people.js';
 
-const releases: Record<ApiVersion, string> = { '7.9': '7.9.8', '8.0': '8.0.5', '8.1': '8.1.2' };
 const DEFAULT_TOKEN_LIFETIME_SECONDS = 3600;
 
 const texts = z.array(input.text());
@@ -149,7 +148,6 @@ function tokenReply(call: Call, user: User) {
 }
 
 export const userRoutes: Routes = {
-  'GET version': ({ site }) => ok({ version: releases[site.apiVersion] }),
   'GET roles': (call) => paginate(call, roles, call.site.roles),
   'GET roles/:uuid': (call) => show(call, roleView, rowAt(call, call.site.roles)),
   'GET keys'(call) {

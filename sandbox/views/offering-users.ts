@@ -1,8 +1,8 @@
 import { link } from '../http/call.js';
 import { type Fields, related, stored, times, unused, view } from '../http/view.js';
 import { exposedFields } from '../model/catalog.js';
-import type { Consent, OfferingUser } from '../model/marketplace-types.js';
-import { hasConsent } from '../model/offering-users.js';
+import type { Consent, Offering, OfferingUser } from '../model/marketplace-types.js';
+import { consentOf, hasConsent } from '../model/offering-users.js';
 import { fullName, profileFields } from '../model/people.js';
 import type { User } from '../model/structure-types.js';
 import { timestamp } from '../model/time.js';
@@ -35,7 +35,8 @@ export const offeringUserView = view<OfferingUser>(
     offering: ({ offering }, call) => link(call, 'marketplace-provider-offerings', offering),
     ...related('offering', (account: OfferingUser) => account.offering, ['uuid', 'name']),
     ...related('customer', (account: OfferingUser) => account.offering.customer, ['uuid', 'name']),
-    has_consent: ({ user, offering }, { site }) => hasConsent(site, user, offering),
+    has_consent: ({ user, offering }, { site }) =>
+      offering.terms_of_service !== '' && hasConsent(site, user, offering),
     ...unused(false, 'requires_reconsent', 'has_compliance_checklist'),
     ...unused(null, 'consent_data'),
   },
@@ -47,6 +48,25 @@ export const offeringUserView = view<OfferingUser>(
     },
   },
 );
+
+/** An offering's active terms. They have no row of their own here, and share the offering's UUID. */
+export const termsView = view<Offering>({
+  ...stored<Offering>('uuid', 'terms_of_service'),
+  ...times('created', 'modified'),
+  ...related('offering', (offering: Offering) => offering, ['uuid', 'name']),
+  has_user_consent: (offering, { site, user }) => hasConsent(site, user, offering),
+  user_consent(offering, { site, user }) {
+    const consent = consentOf(site, user, offering);
+    if (consent?.revocation_date !== null) return null;
+    const agreement_date = timestamp(consent.created);
+    return { uuid: consent.uuid, version: '1.0', agreement_date, is_revoked: false };
+  },
+  ...unused('1.0', 'version'),
+  ...unused('', 'terms_of_service_link'),
+  ...unused(true, 'is_active'),
+  ...unused(false, 'requires_reconsent'),
+  ...unused(60, 'grace_period_days'),
+});
 
 export const consentView = view<Consent>({
   ...stored<Consent>('uuid'),

@@ -1,5 +1,6 @@
 import { type Call, link } from '../http/call.js';
-import { extend, related, render, stored, times, unused, view } from '../http/view.js';
+import { extend, related, render, shownIf, stored, times, unused, view } from '../http/view.js';
+import { can, providerByRelease, seesPlan } from '../model/access.js';
 import { exposedFields } from '../model/catalog.js';
 import type { Component, Offering, Option, Plan, Tag } from '../model/marketplace-types.js';
 import { hasConsent } from '../model/offering-users.js';
@@ -91,17 +92,26 @@ const offeringView = view<Offering>(
   { '8.0': { tags: ({ tags }) => tags.map(({ uuid, name }) => ({ uuid, name })) } },
 );
 
+export const publicPlansOf = ({ plans }: Offering, call: Call) =>
+  plans.filter((plan) => seesPlan(call, plan)).map((plan) => render(call, publicPlanView, plan));
+
 export const publicOfferingView = extend(offeringView, {
   url: (offering, call) => link(call, 'marketplace-public-offerings', offering),
-  plans: ({ plans }, call) => plans.map((plan) => render(call, publicPlanView, plan)),
+  plans: publicPlansOf,
   user_has_consent: (offering, { site, user }) => hasConsent(site, user, offering),
   ...unused([], 'promotion_campaigns'),
 });
 
 export const providerOfferingView = extend(offeringView, {
   url: (offering, call) => link(call, 'marketplace-provider-offerings', offering),
-  plans: ({ plans }, call) => plans.map((plan) => render(call, providerPlanView, plan)),
-  ...unused({}, 'secret_options', 'service_attributes'),
+  plans: ({ plans }, call) =>
+    plans
+      .filter((plan) => seesPlan(call, plan))
+      .map((plan) => render(call, providerPlanView, plan)),
+  ...shownIf<Offering>(
+    (offering, call) => can(call, 'OFFERING.UPDATE', providerByRelease(call.site, offering)),
+    unused({}, 'secret_options', 'service_attributes'),
+  ),
   ...unused([], 'integration_status'),
 });
 

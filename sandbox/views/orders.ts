@@ -1,6 +1,17 @@
 import { link } from '../http/call.js';
-import { type Fields, related, render, stored, times, unused, view } from '../http/view.js';
-import { seesEverything } from '../model/access.js';
+import {
+  extend,
+  type Fields,
+  forStaffAndSupport,
+  related,
+  render,
+  shownIf,
+  stored,
+  times,
+  unused,
+  view,
+  without,
+} from '../http/view.js';
 import {
   BASIC,
   type Offering,
@@ -30,7 +41,10 @@ function purchaseFields<T extends { plan: Plan | null }>(resourceOf: (row: T) =>
     ...related('provider', (row: T) => offeringOf(row).customer, ['uuid', 'name', 'slug']),
     ...categoryFields,
     plan: (row, call) => publicPlanLink(call, row.plan),
-    ...related('plan', (row: T) => row.plan, ['uuid', 'name', 'description', 'unit']),
+    ...shownIf<T>(
+      (row) => row.plan !== null,
+      related('plan', (row: T) => row.plan, ['uuid', 'name', 'description', 'unit']),
+    ),
     ...related('project', projectOf, ['uuid', 'name', 'description', 'slug']),
     ...related('customer', (row: T) => projectOf(row).customer, ['uuid', 'name', 'slug']),
     can_terminate: (row) => isCancellable(offeringOf(row)),
@@ -66,7 +80,8 @@ export const orderView = view<Order>(
     order_subtype: subtypeOf,
     marketplace_resource_uuid: (order) => order.resource.uuid,
     resource_name: (order) => order.resource.name,
-    error_traceback: (order, call) => (seesEverything(call) ? order.error_traceback : undefined),
+    ...forStaffAndSupport(stored<Order>('error_traceback')),
+    attachment: ({ attachment }, { url }) => attachment && `${url.origin}/media/${attachment}`,
     ...reviewFields('consumer'),
     ...reviewFields('provider'),
     ...related('created_by', creatorOf, ['username', 'civil_number']),
@@ -76,7 +91,7 @@ export const orderView = view<Order>(
     ...unused('0.0000000000', 'cost', 'new_cost_estimate'),
     ...unused(0, 'old_cost_estimate', 'fixed_price', 'activation_price'),
     ...unused('', 'output'),
-    ...unused(null, 'callback_url', 'attachment', 'termination_comment', 'issue'),
+    ...unused(null, 'callback_url', 'termination_comment', 'issue'),
   },
   {
     '8.0': {
@@ -86,6 +101,20 @@ export const orderView = view<Order>(
       ...unused('', 'provider_message_url'),
       ...unused(null, 'provider_message_attachment', 'consumer_message_attachment'),
     },
+  },
+);
+
+const detailsOnly =
+  /^(backend_id|order_subtype|can_terminate|termination_comment|issue|(fixed|activation)_price|(old|new)_|provider_reviewed_|(consumer|provider)_(message|rejection)|created_by_(civil|email|organization)|(project|customer)_slug)/;
+
+/** The reply to a new order has fewer fields than the order has when it is read. */
+export const newOrderView = extend(
+  without(orderView, (name) => detailsOnly.test(name)),
+  {
+    project: ({ resource }, call) => link(call, 'projects', resource.project),
+    created_by: ({ created_by }, call) => link(call, 'users', created_by),
+    consumer_reviewed_by: (order, call) => link(call, 'users', order.consumer_review?.by),
+    ...shownIf((_, { site }) => site.settings.order_start_dates, stored<Order>('start_date')),
   },
 );
 
@@ -108,7 +137,8 @@ export const resourceView = view<Resource>(
     ...stored<Resource>('uuid', 'name', 'slug', 'description', 'state', 'attributes', 'limits'),
     ...stored<Resource>('options', 'backend_id', 'effective_id', 'backend_metadata', 'end_date'),
     ...stored<Resource>('downscaled', 'paused', 'restrict_member_access'),
-    ...stored<Resource>('error_message', 'error_traceback'),
+    ...stored<Resource>('error_message'),
+    ...forStaffAndSupport(stored<Resource>('error_traceback')),
     ...times('created', 'modified', 'last_sync'),
     ...purchaseFields((resource: Resource) => resource),
     project: ({ project }, call) => link(call, 'projects', project),

@@ -1,7 +1,17 @@
 import { type Call, link } from '../http/call.js';
-import { type Fields, related, stored, times, unused, view } from '../http/view.js';
+import {
+  type Fields,
+  forStaffAndSupport,
+  related,
+  shownIf,
+  stored,
+  times,
+  unused,
+  view,
+} from '../http/view.js';
 import { liveResources } from '../model/organisations.js';
 import type {
+  Affiliation,
   Customer,
   Project,
   ProjectAccount,
@@ -15,32 +25,40 @@ const noCost = { total: '0.00', current: '0.00', tax: '0.00', tax_current: '0.00
 const providerRecord = (customer: Customer, { site }: Call) =>
   site.serviceProviders.find((provider) => provider.customer === customer);
 
-export const customerView = view<Customer>({
-  url: (customer, call) => link(call, 'customers', customer),
-  ...stored<Customer>('uuid', 'name', 'slug', 'abbreviation', 'description', 'email'),
-  ...stored<Customer>('backend_id', 'blocked'),
-  ...times('created'),
-  display_name: (customer) => customer.name,
-  projects_count: ({ projects }) => projects.filter((project) => !project.is_removed).length,
-  users_count: (customer, call) => usersOf(call, customer).length,
-  is_service_provider: (customer, call) => providerRecord(customer, call) !== undefined,
-  service_provider: (customer, call) =>
-    link(call, 'marketplace-service-providers', providerRecord(customer, call)),
-  service_provider_uuid: (customer, call) => providerRecord(customer, call)?.uuid ?? null,
-  ...unused('', 'native_name', 'contact_details', 'agreement_number', 'phone_number'),
-  ...unused('', 'access_subnets', 'registration_code', 'homepage', 'domain', 'vat_code'),
-  ...unused('', 'postal', 'address', 'bank_name', 'bank_account', 'country', 'country_name'),
-  ...unused('', 'notification_emails'),
-  ...unused(null, 'image', 'sponsor_number', 'max_service_accounts', 'grace_period_days'),
-  ...unused(null, 'project_metadata_checklist', 'latitude', 'longitude', 'customer_credit'),
-  ...unused(null, 'customer_unallocated_credit', 'call_managing_organization_uuid'),
-  ...unused([], 'organization_groups', 'payment_profiles', 'user_email_patterns'),
-  ...unused([], 'user_affiliations', 'user_identity_sources'),
-  ...unused(false, 'archived'),
-  ...unused(true, 'display_billing_info_in_projects'),
-  ...unused('0.00', 'default_tax_percent'),
-  ...unused(noCost, 'billing_price_estimate'),
-});
+const affiliationSummary = ({ uuid, name, code }: Affiliation) => ({ uuid, name, code });
+
+export const customerView = view<Customer>(
+  {
+    url: (customer, call) => link(call, 'customers', customer),
+    ...stored<Customer>('uuid', 'name', 'slug', 'abbreviation', 'description', 'email'),
+    ...stored<Customer>('backend_id', 'blocked', 'archived'),
+    ...times('created'),
+    display_name: (customer) => customer.name,
+    projects_count: ({ projects }) => projects.filter((project) => !project.is_removed).length,
+    users_count: (customer, call) => usersOf(call, customer).length,
+    is_service_provider: (customer, call) => providerRecord(customer, call) !== undefined,
+    service_provider: (customer, call) =>
+      link(call, 'marketplace-service-providers', providerRecord(customer, call)),
+    service_provider_uuid: (customer, call) => providerRecord(customer, call)?.uuid ?? null,
+    ...unused('', 'native_name', 'contact_details', 'agreement_number', 'phone_number'),
+    ...unused('', 'access_subnets', 'registration_code', 'homepage', 'domain', 'vat_code'),
+    ...unused('', 'postal', 'address', 'bank_name', 'bank_account', 'country', 'country_name'),
+    ...unused('', 'notification_emails'),
+    ...unused(null, 'image', 'sponsor_number', 'max_service_accounts', 'grace_period_days'),
+    ...unused(null, 'project_metadata_checklist', 'latitude', 'longitude', 'customer_credit'),
+    ...unused(null, 'customer_unallocated_credit', 'call_managing_organization_uuid'),
+    ...unused([], 'organization_groups', 'payment_profiles', 'user_email_patterns'),
+    ...unused([], 'user_affiliations', 'user_identity_sources'),
+    ...unused(true, 'display_billing_info_in_projects'),
+    ...unused('0.00', 'default_tax_percent'),
+    ...unused(noCost, 'billing_price_estimate'),
+  },
+  {
+    '8.1': {
+      default_affiliations: (customer) => customer.default_affiliations.map(affiliationSummary),
+    },
+  },
+);
 
 /** What a provider sees of the organisations that use its offering. */
 export const offeringCustomerView = view<Customer>({
@@ -87,7 +105,8 @@ export const projectView = view<Project>(
     },
     ...unused(null, 'type', 'type_name', 'type_uuid', 'end_date_requested_by', 'image'),
     ...unused(null, 'max_service_accounts', 'termination_metadata', 'project_credit'),
-    ...unused('', 'oecd_fos_2007_label', 'staff_notes'),
+    ...unused('', 'oecd_fos_2007_label'),
+    ...forStaffAndSupport(unused('', 'staff_notes')),
     ...unused([], 'user_identity_sources'),
     ...unused(true, 'customer_display_billing_info_in_projects'),
     ...unused(noCost, 'billing_price_estimate'),
@@ -95,6 +114,10 @@ export const projectView = view<Project>(
   {
     '8.1': {
       ...times('end_date_updated_at'),
+      affiliation: ({ affiliation }) => affiliation && affiliationSummary(affiliation),
+      affiliation_uuid: (project) => project.affiliation?.uuid ?? null,
+      affiliation_name: (project) => project.affiliation?.name,
+      affiliation_code: (project) => project.affiliation?.code,
       science_sub_domain: (project) => project.science_sub_domain?.uuid ?? null,
       science_sub_domain_code: (project) => project.science_sub_domain?.code,
       science_sub_domain_name: (project) => project.science_sub_domain?.name,
@@ -134,5 +157,8 @@ export const courseAccountView = view<ProjectAccount>({
   url: (account, call) => link(call, 'marketplace-course-accounts', account),
   ...accountFields,
   ...related('project', (row: ProjectAccount) => row.project, ['slug', 'start_date', 'end_date']),
-  user_uuid: ({ uuid }) => uuid,
+  ...shownIf<ProjectAccount>(({ username }) => username !== '', {
+    user_uuid: ({ uuid }) => uuid,
+    username: ({ username }) => username,
+  }),
 });

@@ -1,6 +1,16 @@
 import { type Call, link } from '../http/call.js';
-import { type Fields, related, render, stored, times, unused, view } from '../http/view.js';
-import { customerOf, isInForce, membersOf } from '../model/access.js';
+import {
+  type Fields,
+  forStaffAndSupport,
+  related,
+  render,
+  shownIf,
+  stored,
+  times,
+  unused,
+  view,
+} from '../http/view.js';
+import { customerOf, isInForce, membersOf, seesEverything } from '../model/access.js';
 import { expiryOf, findApiToken, fullName } from '../model/people.js';
 import { slugify } from '../model/site.js';
 import type { Customer, Grant, Role, SshKey, User } from '../model/structure-types.js';
@@ -62,12 +72,20 @@ export const userSummary: Fields<User> = {
 const ownToken = (user: User, call: Call) =>
   user === call.user ? findApiToken(call.site, user) : undefined;
 
+const isOwn = (user: User, call: Call) => user === call.user;
+
+const bridgeFields = stored<User>('is_identity_manager', 'managed_isds', 'active_isds');
+
 export const userView = view<User>(
   {
     ...userSummary,
     ...stored<User>('first_name', 'last_name', 'job_title', 'phone_number', 'organization'),
     ...stored<User>('civil_number', 'birth_date', 'affiliations', 'identity_source'),
-    ...stored<User>('is_staff', 'is_active', 'is_support', 'token_lifetime'),
+    ...forStaffAndSupport({
+      ...stored<User>('is_staff', 'is_active', 'is_support'),
+      ...unused('', 'description'),
+    }),
+    ...shownIf(isOwn, stored<User>('token_lifetime')),
     slug: (user) => slugify(user.username),
     token: (user, call) => ownToken(user, call)?.key,
     token_expires_at(user, call) {
@@ -79,22 +97,29 @@ export const userView = view<User>(
       user.grants
         .filter((grant) => isInForce(call.site, grant))
         .map((grant) => render(call, permissionView, grant)),
-    ...unused('', 'native_name', 'description', 'preferred_language', 'requested_email'),
+    ...unused('', 'native_name', 'preferred_language', 'requested_email'),
     ...unused('', 'identity_provider_name', 'identity_provider_label'),
     ...unused('', 'identity_provider_management_url'),
     ...unused('default', 'registration_method'),
     ...unused([], 'identity_provider_fields'),
     ...unused(null, 'agreement_date', 'image', 'ip_address'),
     ...unused(true, 'notifications_enabled'),
-    ...unused(false, 'has_active_session'),
+    ...shownIf<User>(
+      (user, call) => isOwn(user, call) || seesEverything(call),
+      unused(false, 'has_active_session'),
+    ),
   },
   {
     '8.0': {
       ...stored<User>('gender', 'personal_title', 'place_of_birth', 'country_of_residence'),
       ...stored<User>('nationality', 'nationalities', 'eduperson_assurance'),
       ...stored<User>('organization_country', 'organization_type', 'organization_registry_code'),
-      ...stored<User>('is_identity_manager', 'managed_isds', 'active_isds', 'attribute_sources'),
+      ...shownIf((_, call) => call.user.is_staff, {
+        ...bridgeFields,
+        ...stored<User>('attribute_sources'),
+      }),
     },
+    '8.1': shownIf((user, call) => call.user.is_staff || isOwn(user, call), bridgeFields),
   },
 );
 

@@ -66,8 +66,9 @@ describe('registration', () => {
     expect((await clientOf(source).post(`${path}register_queue/`)).status).toBe(409);
   });
 
-  it('lets a consumer have an identity only as an identity manager', async () => {
-    const { target } = createWorld({ apiVersion: '8.0' });
+  it('lets a consumer have an identity only as an identity manager, from 8.1', async () => {
+    expect((await registerIdentity(createWorld({ apiVersion: '8.0' }).target)).status).toBe(403);
+    const { target } = createWorld();
     const owner = holderOf(target, 'CUSTOMER.OWNER', target.fixtures.customer);
     expect((await registerIdentity(target, owner)).status).toBe(403);
     expect((await registerIdentity(target)).status).toBe(201);

@@ -61,7 +61,7 @@ describe('projects and their members', () => {
   it('removes a project softly, once it has no live resource', async () => {
     const agent = agentOf(target);
     const resource = liveResource(target);
-    expect((await agent.delete(project())).status).toBe(409);
+    expect((await agent.delete(project())).status).toBe(400);
     resource.state = 'Terminated';
     await agent.delete(project());
     expect((await agent.get('projects/')).body).toEqual([]);

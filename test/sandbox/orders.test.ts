@@ -69,7 +69,7 @@ describe('creating', () => {
 
   it.each<[string, (side: Side) => unknown]>([
     ['the offering is paused', ({ fixtures }) => (fixtures.offering.state = 'Paused')],
-    ['terms are not accepted', ({ fixtures }) => (fixtures.offering.terms_of_service = 'Terms')],
+    ['the customer is archived', ({ fixtures }) => (fixtures.customer.archived = true)],
     ['the customer is blocked', ({ fixtures }) => (fixtures.customer.blocked = true)],
     ['the project has expired', (side) => (projectOf(side).end_date = '2026-03-01')],
     ['a limit is out of bounds', ({ fixtures }) => (fixtures.offering.components[2].min_value = 5)],
@@ -91,12 +91,10 @@ describe('routing', () => {
     expect(placed.states()).toBe('pending-consumer, Creating');
     await placed.act('approve_by_consumer');
     expect(placed.states()).toBe('pending-provider, Creating');
-    expect(
-      (await order(source, {}, holderOf(source, 'PROJECT.MEMBER', projectOf(source)))).status,
-    ).toBe(403);
   });
 
   it('waits for the project to start, and then for the order', async () => {
+    source.state.settings.order_start_dates = true;
     projectOf(source).start_date = '2026-03-16';
     const placed = await create(source, { start_date: '2026-03-17' });
     expect(placed.row.state).toBe('pending-project');

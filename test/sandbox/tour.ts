@@ -48,6 +48,7 @@ async function setUpOrganisation({ post, send, state, fixtures }: Tour) {
   const project = await post('projects', {
     name: 'Course',
     kind: 'course',
+    end_date: '2030-01-01',
     customer: customer.url,
   });
   await post('marketplace-service-providers', { customer: customer.url });
@@ -55,7 +56,7 @@ async function setUpOrganisation({ post, send, state, fixtures }: Tour) {
     await send(method, `users/${user.uuid}`, { first_name: 'Member' });
     await send(method, `projects/${project.uuid}`, {
       name: 'Course',
-      start_date: '2026-01-01',
+      start_date: '2026-03-15',
       end_date: '2030-01-01',
     });
   }
@@ -129,7 +130,7 @@ function orderer({ post, url }: Tour, offeringUuid: string, planUuid: string, pr
       offering,
       plan,
       project,
-      attributes: { name: 'Toured' },
+      attributes: { name: 'Toured', end_date: '2027-01-01' },
     });
     return {
       plan,
@@ -143,6 +144,7 @@ async function handleOrders(tour: Tour, project: string) {
   const { post, send, fixtures } = tour;
   const place = orderer(tour, fixtures.offering.uuid, fixtures.plan.uuid, project);
   fixtures.offering.plugin_options.disable_autoapprove = true;
+  fixtures.offering.plugin_options.enable_provider_consumer_messaging = true;
   await post(`${(await place()).order}/reject_by_consumer`);
   await send('DELETE', (await place()).order);
   const { order, uuid } = await place();
@@ -164,7 +166,7 @@ async function handleOrders(tour: Tour, project: string) {
   await post(`${resource}/set_backend_metadata`, { backend_metadata: { cluster: 'one' } });
   await post(`${resource}/set_limits`, { limits: { node_hours: 1 } });
   await post(`${resource}/update_options_direct`, { options: {} });
-  await post(`${resource}/set_end_date_by_provider`, { end_date: '2029-01-01' });
+  await post(`${resource}/set_end_date_by_provider`, { end_date: null });
   for (const action of ['set_as_erred', 'set_state_ok', 'set_as_ok', 'refresh_last_sync']) {
     await post(`${resource}/${action}`);
   }
@@ -239,7 +241,8 @@ async function manageIdentities({ post, send, state, fixtures: { offering, staff
   await send('DELETE', `users/${user.uuid}`);
 
   offering.terms_of_service = 'Terms';
-  const consent = await post('marketplace-user-offering-consents', { offering: offering.uuid });
+  await post('marketplace-user-offering-consents', { offering: offering.uuid });
+  const [consent] = await send('GET', 'marketplace-user-offering-consents');
   await post(`marketplace-user-offering-consents/${consent.uuid}/revoke`);
   const action = state.addUserAction({ user: staff, title: 'Approve an order' });
   for (const verb of ['silence', 'unsilence']) await post(`user-actions/${action.uuid}/${verb}`);
