@@ -636,6 +636,23 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/api/invoice-items/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** List what a consumer is invoiced for */
+        get: operations["listInvoiceItems"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/api/marketplace-component-usages/set_usage/": {
         parameters: {
             query?: never;
@@ -1513,6 +1530,7 @@ export interface components {
             /** Format: date */
             billing_period?: string;
             resource_uuid?: string;
+            description?: string;
         };
         UserUsage: {
             uuid?: string;
@@ -1527,6 +1545,7 @@ export interface components {
         UsageItem: {
             type: string;
             amount: string;
+            description?: string;
         };
         UserUsageItem: {
             username: string;
@@ -1561,8 +1580,19 @@ export interface components {
             user_birth_date?: string | null;
         };
         PlanPeriod: {
+            uuid?: string;
             /** Format: date-time */
             start?: string | null;
+            components?: {
+                uuid?: string;
+            }[];
+        };
+        InvoiceItem: {
+            uuid?: string;
+            resource?: string | null;
+            quantity?: string;
+            unit_price?: string;
+            details?: unknown;
         };
         TeamMember: {
             uuid?: string;
@@ -1677,6 +1707,7 @@ export interface operations {
                 customer_uuid?: string;
                 project_uuid?: string;
                 resource_uuid?: string;
+                modified?: string;
                 state?: ("pending-consumer" | "pending-project" | "pending-provider" | "pending-start-date" | "executing" | "done" | "erred" | "canceled" | "rejected")[];
                 type?: ("Create" | "Update" | "Terminate" | "Restore")[];
             };
@@ -2830,6 +2861,32 @@ export interface operations {
             };
         };
     };
+    listInvoiceItems: {
+        parameters: {
+            query?: {
+                page?: components["parameters"]["page"];
+                page_size?: components["parameters"]["page_size"];
+                resource_uuid?: string;
+                year?: number;
+                month?: number;
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["InvoiceItem"][];
+                };
+            };
+        };
+    };
     setUsage: {
         parameters: {
             query?: never;
@@ -2841,6 +2898,7 @@ export interface operations {
             content: {
                 "application/json": {
                     resource?: string;
+                    plan_period?: string;
                     usages: components["schemas"]["UsageItem"][];
                     date?: string;
                 };

@@ -31,6 +31,7 @@ paths:
         - { name: customer_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
         - { name: project_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
         - { name: resource_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - { name: modified, in: query, schema: { type: string }, x-since: 7.9.8 }
         - {
             name: state,
             in: query,
@@ -824,6 +825,23 @@ paths:
           content:
             application/json:
               schema: { type: array, items: { $ref: '#/components/schemas/UserUsage' } }
+  /api/invoice-items/:
+    get:
+      operationId: listInvoiceItems
+      summary: List what a consumer is invoiced for
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+        - { name: resource_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - { name: year, in: query, schema: { type: integer }, x-since: 7.9.8 }
+        - { name: month, in: query, schema: { type: integer }, x-since: 7.9.8 }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/InvoiceItem' } }
   /api/marketplace-component-usages/set_usage/:
     post:
       operationId: setUsage
@@ -837,6 +855,7 @@ paths:
               required: [usages]
               properties:
                 resource: { type: string, x-since: 7.9.8 }
+                plan_period: { type: string, x-since: 7.9.8 }
                 usages:
                   {
                     type: array,
@@ -1761,6 +1780,7 @@ components:
         date: { type: string, format: date-time, x-since: 7.9.8 }
         billing_period: { type: string, format: date, x-since: 7.9.8 }
         resource_uuid: { type: string, x-since: 7.9.8 }
+        description: { type: string, x-since: 7.9.8 }
     UserUsage:
       type: object
       properties:
@@ -1782,6 +1802,7 @@ components:
       properties:
         type: { type: string, x-since: 7.9.8 }
         amount: { type: string, x-since: 7.9.8 }
+        description: { type: string, x-since: 7.9.8 }
     UserUsageItem:
       type: object
       required: [username]
@@ -1820,7 +1841,23 @@ components:
     PlanPeriod:
       type: object
       properties:
+        uuid: { type: string, x-since: 7.9.8 }
         start: { type: string, format: date-time, nullable: true, x-since: 7.9.8 }
+        components:
+          type: array
+          x-since: 7.9.8
+          items:
+            type: object
+            properties:
+              uuid: { type: string, x-since: 7.9.8 }
+    InvoiceItem:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        resource: { type: string, nullable: true, x-since: 7.9.8 }
+        quantity: { type: string, x-since: 7.9.8 }
+        unit_price: { type: string, x-since: 7.9.8 }
+        details: { x-since: 7.9.8 }
     TeamMember:
       type: object
       properties:

@@ -1,6 +1,7 @@
 /** All that a plugin may import, as `waldur-site-agent/plugin`. */
 export { z } from 'zod';
 
+export { Exact, sumOf } from './backend/amounts.js';
 export { ComponentMap, sameLimits } from './backend/components.js';
 export type * from './backend/details.js';
 export type * from './backend/events.js';
@@ -43,6 +44,6 @@ export { CannotTell, Refused, WaldurError } from './waldur/errors.js';
 export { hasStatus, isRefused, isUnsupported, mayHaveActed } from './waldur/errors.js';
 export { brokerUrl, type Subscription, type WaldurEvent } from './waldur/events.js';
 export { Release } from './waldur/release.js';
-export { readUsageRows, type UsageRows } from './waldur/usage-rows.js';
+export { readUsageByResource, readUsageRows, type UsageRows } from './waldur/usage-rows.js';
 export type { ReplySchema } from './waldur/contract.js';
 export { dashed, field, isRecord, OPEN_ORDER_STATES, parseUuid } from './waldur/values.js';

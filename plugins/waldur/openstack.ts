@@ -1,4 +1,4 @@
-import { groupBy, type Limits, type Resource, type UsageRows } from 'waldur-site-agent/plugin';
+import type { Limits, Resource } from 'waldur-site-agent/plugin';
 import type { TargetOffering } from './target.js';
 
 export const TENANT = 'OpenStack.Tenant';
@@ -23,12 +23,4 @@ export function completeLimits(offering: TargetOffering, limits: Limits): Limits
   );
   const zeros = limits.storage ? [] : volumeTypes.map((type) => [type, 0] as const);
   return Object.fromEntries([...zeros, ...asked]);
-}
-
-/** A tenant's usage is a level. Where a plan switch has left a row for each plan, the highest counts. */
-export function peaksOf({ totals, shares }: UsageRows): UsageRows {
-  const peaks = [...groupBy(totals, ({ type }) => type).values()].map((rows) =>
-    rows.reduce((peak, row) => (Number(row.usage) > Number(peak.usage) ? row : peak)),
-  );
-  return { totals: peaks, shares };
 }

@@ -1,57 +1,95 @@
 import {
+  Cache,
   eachAtOnce,
   field,
   groupBy,
+  MINUTE,
   parseUuid,
-  readUsageRows,
+  readUsageByResource,
   z,
   type ResourceUsage,
   type UsageBackend,
+  type UsageQuery,
   type UsageRows,
 } from 'waldur-site-agent/plugin';
-import { peaksOf, TENANT } from './openstack.js';
+import { monthUsageOf, type Reading } from './month-usage.js';
 import type { Target } from './target.js';
 
+/** Without its offering and organisation, a resource's usage is asked for by itself. */
 const locatedRow = z.object({
   uuid: field.uuid,
-  offering_uuid: field.uuid,
-  offering_type: z.string(),
-  customer_uuid: field.uuid,
+  offering_uuid: field.uuid.optional(),
+  customer_uuid: field.uuid.optional(),
 });
 
+const billingRow = z.object({
+  components: z.array(z.object({ type: z.string(), billing_type: z.string() })),
+});
+
+type Located = z.output<typeof locatedRow>;
+
 export function createUsageBackend(target: Target): UsageBackend {
+  const { waldur, context } = target;
+  const offerings = new Cache<z.output<typeof billingRow>>(context.clock, MINUTE);
+
+  async function isBilledByUsage({ offering_uuid }: Located, type: string): Promise<boolean> {
+    const uuid = offering_uuid ?? target.settings.target_offering_uuid;
+    const { components } = await offerings.get(uuid, () =>
+      waldur.get('/api/marketplace-public-offerings/{uuid}/', { path: { uuid } }, billingRow),
+    );
+    return components.some((each) => each.type === type && each.billing_type === 'usage');
+  }
+
+  async function convert(
+    resource: Located,
+    rows: UsageRows,
+    { month, components }: UsageQuery,
+  ): Promise<ResourceUsage> {
+    const toSource = (readings: Reading[]) =>
+      context.components.usageToSource(readings, components);
+    const reachesSource = (type: string) => Object.keys(toSource([[type, '1']])).length > 0;
+    const { totals, users } = await monthUsageOf(rows, {
+      waldur,
+      resourceUuid: resource.uuid,
+      month,
+      // A component that A does not get is not worth a request, nor a wait.
+      isBilledByUsage: async (type) => reachesSource(type) && isBilledByUsage(resource, type),
+    });
+    return {
+      totals: toSource(totals),
+      users: new Map([...users].map(([username, readings]) => [username, toSource(readings)])),
+    };
+  }
+
   return {
-    async read({ month, resources, components }) {
+    async read(query) {
+      const { month, resources } = query;
       const uuids = resources.flatMap(({ backendId }) => parseUuid(backendId) ?? []);
       // Waldur shows an empty list of usage for a resource that it does not show at all.
       const visible = await target.resources(uuids, locatedRow);
-      const rows = new Map<string, UsageRows>();
-      const groups = groupBy(visible.found, (row) => `${row.offering_uuid} ${row.customer_uuid}`);
-      await eachAtOnce(groups.values(), { workers: 1 }, async (group) => {
-        const [{ offering_uuid, offering_type, customer_uuid }] = group;
-        const resourceUuids = group.map(({ uuid }) => uuid);
-        const scope = { month, resourceUuids, filter: { offering_uuid, customer_uuid } };
-        for (const [uuid, found] of await readUsageRows(target.waldur, scope))
-          rows.set(uuid, offering_type === TENANT ? peaksOf(found) : found);
-      });
+      const usage = new Map<string, ResourceUsage>();
+      const errors = new Map<string, unknown>();
+      const groups = groupBy(visible.found, (row) => [row.offering_uuid, row.customer_uuid].join());
+      for (const group of groups.values()) {
+        const [{ offering_uuid, customer_uuid }] = group;
+        const rowsOf = await readUsageByResource(waldur, {
+          month,
+          resourceUuids: group.map(({ uuid }) => uuid),
+          filter: offering_uuid ? { offering_uuid, customer_uuid } : undefined,
+        });
+        await eachAtOnce(group, { workers: 8 }, async (resource) => {
+          try {
+            usage.set(resource.uuid, await convert(resource, rowsOf(resource.uuid), query));
+          } catch (error) {
+            errors.set(resource.uuid, error);
+          }
+        });
+      }
       return ({ backendId }) => {
-        const found = rows.get(visible.get(parseUuid(backendId))?.uuid ?? '');
-        return found && convert(target, found, components);
+        const uuid = visible.get(parseUuid(backendId))?.uuid ?? '';
+        if (errors.has(uuid)) throw errors.get(uuid);
+        return usage.get(uuid);
       };
     },
   };
-}
-
-function convert(
-  { context }: Target,
-  { totals, shares }: UsageRows,
-  types: string[],
-): ResourceUsage {
-  const toSource = (readings: [string, string][]) =>
-    context.components.usageToSource(readings, types);
-  const users = [...groupBy(shares, (row) => row.username)].map(
-    ([username, rows]) =>
-      [username, toSource(rows.map((row) => [row.component_type, row.usage]))] as const,
-  );
-  return { totals: toSource(totals.map((row) => [row.type, row.usage])), users: new Map(users) };
 }

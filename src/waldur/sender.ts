@@ -79,6 +79,10 @@ export class Sender {
     return this.options.connection;
   }
 
+  get isDryRun(): boolean {
+    return this.options.dryRun !== undefined;
+  }
+
   async send(message: Message): Promise<Reply> {
     const { clock, limiter, tenant, connection } = this.options;
     const call = {

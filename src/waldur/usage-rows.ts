@@ -1,25 +1,28 @@
 import { z } from 'zod';
 import { groupBy } from '../engine/collections.js';
 import { eachAtOnce } from '../engine/each.js';
-import type { WaldurClient } from './client.js';
+import type { OnUnreadable, WaldurClient } from './client.js';
+import { UnreadableReply } from './errors.js';
 import { IncompleteList } from './paging.js';
-import { field } from './values.js';
+import { field, parseUuid } from './values.js';
 
 const SHARES = '/api/marketplace-component-user-usages/';
 
 const totalRow = z.object({
   uuid: field.uuid,
   resource_uuid: field.uuid,
-  billing_period: z.string(),
+  billing_period: z.iso.date(),
   type: z.string(),
   usage: field.decimal,
-  date: z.string(),
+  /** Empty if Waldur does not show it. */
+  date: z.string().catch(''),
+  description: z.string().optional().catch(undefined),
 });
 
 const shareRow = z.object({
   uuid: field.uuid,
   resource_uuid: field.uuid,
-  billing_period: z.string(),
+  billing_period: z.iso.date(),
   component_type: z.string(),
   username: z.string(),
   usage: field.decimal,
@@ -28,7 +31,7 @@ const shareRow = z.object({
 export type TotalRow = z.output<typeof totalRow>;
 export type ShareRow = z.output<typeof shareRow>;
 
-/** A plan switch leaves several rows for one component in a month. They add up. */
+/** A plan switch leaves several rows for one component in a month. Whether they add up depends on the release. */
 export interface UsageRows {
   totals: TotalRow[];
   shares: ShareRow[];
@@ -38,56 +41,87 @@ export interface UsageScope {
   /** `YYYY-MM` */
   month: string;
   resourceUuids: string[];
-  /** Covers those resources, and perhaps others. */
-  filter: { offering_uuid: string; customer_uuid?: string };
+  /** Covers those resources, and perhaps others. Without it each is asked for by itself. */
+  filter: { offering_uuid: string; customer_uuid?: string | undefined } | undefined;
 }
 
 /** Up to here, asking for each resource costs no more than paging through a small offering. */
 const FEW_RESOURCES = 2;
 
-/** A month's rows by resource, each exactly once. */
+/** A month's rows by resource, each exactly once. Throws if any row cannot be read. */
 export async function readUsageRows(
   waldur: WaldurClient,
   scope: UsageScope,
 ): Promise<Map<string, UsageRows>> {
-  const { month, resourceUuids, filter } = scope;
-  if (resourceUuids.length > FEW_RESOURCES) {
-    try {
-      return byResource(resourceUuids, await listRows(waldur, month, filter));
-    } catch (error) {
-      // Before 2026, Waldur could repeat and skip rows of equal date on every reading.
-      if (!(error instanceof IncompleteList)) throw error;
-    }
-  }
-  const rows = new Map<string, UsageRows>();
-  await eachAtOnce(resourceUuids, { workers: 8 }, async (resource_uuid) => {
-    rows.set(resource_uuid, await listRows(waldur, month, { resource_uuid }));
-  });
-  return rows;
+  const rowsOf = await readUsageByResource(waldur, scope);
+  return new Map(scope.resourceUuids.map((uuid) => [uuid, rowsOf(uuid)]));
 }
 
-type Filter = UsageScope['filter'] | { resource_uuid: string };
+/** Like `readUsageRows`, but a row that cannot be read throws only when its resource is asked for. */
+export async function readUsageByResource(
+  waldur: WaldurClient,
+  { month, resourceUuids, filter }: UsageScope,
+): Promise<(resourceUuid: string) => UsageRows> {
+  if (filter && resourceUuids.length > FEW_RESOURCES) {
+    try {
+      return await readTogether(waldur, month, filter);
+    } catch (error) {
+      // Before 2026, Waldur could repeat and skip rows of equal date on every reading. And a row that
+      // does not name its resource can be placed only by asking for each.
+      if (!(error instanceof IncompleteList || error instanceof UnreadableReply)) throw error;
+    }
+  }
+  const results = new Map<string, UsageRows | UnreadableReply>();
+  await eachAtOnce(resourceUuids, { workers: 8 }, async (resource_uuid) => {
+    try {
+      results.set(resource_uuid, await listRows(waldur, month, { resource_uuid }));
+    } catch (error) {
+      if (!(error instanceof UnreadableReply)) throw error;
+      results.set(resource_uuid, error);
+    }
+  });
+  return (uuid) => {
+    const result = results.get(uuid) ?? new Error(`The usage of ${uuid} was not asked for.`);
+    if (result instanceof Error) throw result;
+    return result;
+  };
+}
 
-function listOptions(month: string, filter: Filter) {
+async function readTogether(waldur: WaldurClient, month: string, filter: Filter) {
+  const unreadable = new Map<string, UnreadableReply>();
+  const rows = await listRows(waldur, month, filter, (_uuid, error, { resource_uuid }) => {
+    const owner = typeof resource_uuid === 'string' && parseUuid(resource_uuid);
+    if (!owner) throw error;
+    unreadable.set(owner, error);
+  });
+  const totals = groupBy(rows.totals, (row) => row.resource_uuid);
+  const shares = groupBy(rows.shares, (row) => row.resource_uuid);
+  return (uuid: string): UsageRows => {
+    const error = unreadable.get(uuid);
+    if (error) throw error;
+    return { totals: totals.get(uuid) ?? [], shares: shares.get(uuid) ?? [] };
+  };
+}
+
+type Filter = NonNullable<UsageScope['filter']> | { resource_uuid: string };
+
+function listOptions(month: string, filter: Filter, onUnreadable?: OnUnreadable) {
   const keep = (row: { billing_period: string; resource_uuid: string }) =>
     row.billing_period === `${month}-01` &&
     (!('resource_uuid' in filter) || row.resource_uuid === filter.resource_uuid);
   // Each report moves its row to the front, so on a busy site a single reading rarely adds up.
-  return { keep, completeness: 'growing' } as const;
+  return { keep, onUnreadable, completeness: 'growing' } as const;
 }
 
 export function listTotals(
   waldur: WaldurClient,
   month: string,
   filter: Filter,
+  onUnreadable?: OnUnreadable,
 ): Promise<TotalRow[]> {
   const query = { ...filter, billing_period: `${month}-01` };
-  return waldur.list(
-    '/api/marketplace-component-usages/',
-    { query },
-    totalRow,
-    listOptions(month, filter),
-  );
+  const options = listOptions(month, filter, onUnreadable);
+  return waldur.list('/api/marketplace-component-usages/', { query }, totalRow, options);
 }
 
 function sharesQuery(month: string, filter: Filter) {
@@ -101,18 +135,16 @@ export function listPlacedShares(waldur: WaldurClient, month: string, resource_u
   return waldur.list(SHARES, sharesQuery(month, filter), schema, listOptions(month, filter));
 }
 
-async function listRows(waldur: WaldurClient, month: string, filter: Filter): Promise<UsageRows> {
+async function listRows(
+  waldur: WaldurClient,
+  month: string,
+  filter: Filter,
+  onUnreadable?: OnUnreadable,
+): Promise<UsageRows> {
+  const options = listOptions(month, filter, onUnreadable);
   const [totals, shares] = await Promise.all([
-    listTotals(waldur, month, filter),
-    waldur.list(SHARES, sharesQuery(month, filter), shareRow, listOptions(month, filter)),
+    listTotals(waldur, month, filter, onUnreadable),
+    waldur.list(SHARES, sharesQuery(month, filter), shareRow, options),
   ]);
   return { totals, shares };
-}
-
-function byResource(uuids: string[], rows: UsageRows): Map<string, UsageRows> {
-  const totals = groupBy(rows.totals, (row) => row.resource_uuid);
-  const shares = groupBy(rows.shares, (row) => row.resource_uuid);
-  return new Map(
-    uuids.map((uuid) => [uuid, { totals: totals.get(uuid) ?? [], shares: shares.get(uuid) ?? [] }]),
-  );
 }

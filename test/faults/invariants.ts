@@ -53,3 +53,17 @@ export function checkOrders({ a, b }) {
     );
   }
 }
+
+/** Once all is quiet, A invoices each resource for what B invoices, converted, and for no more. */
+export function checkInvoices({ a, b }, month, { source, target, factor }) {
+  for (const resource of a.resources) {
+    const counterpart = b.state.resources.get(resource.backend_id);
+    const used = (counterpart && b.state.invoiceOf(counterpart, month).usage[target]) ?? 0;
+    const invoiced = a.state.invoiceOf(resource, month).usage[source] ?? 0;
+    assert.equal(
+      invoiced,
+      used / factor,
+      `Resource ${resource.uuid} is invoiced for ${invoiced} ${source} on A, and ${used} ${target} on B`,
+    );
+  }
+}

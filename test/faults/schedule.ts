@@ -14,10 +14,27 @@ import { join, leave, teamOf } from '../support/members.js';
 import { hasEnded, HOUR, MINUTE, SECOND, Simulation } from '../support/simulation.js';
 import { book, counterpartOf, figuresOf } from '../support/usage.js';
 import { seededRandom } from '../support/virtual-clock.js';
-import { checkOrders } from './invariants.js';
+import { checkInvoices, checkOrders } from './invariants.js';
 
 const STEPS = 14;
 const MONTH = '2026-06';
+
+/** A component that both sides bill by usage: A's job hours are B's job minutes. */
+function addJobTime({ a, b, offering }) {
+  a.state.addComponent(a.fixtures.offering, { type: 'job_hours', billing_type: 'usage' });
+  b.state.addComponent(b.fixtures.offering, { type: 'job_minutes', billing_type: 'usage' });
+  offering.backend_components.job_hours = {
+    ...offering.backend_components.node_hours,
+    accounting_type: 'usage',
+    target_components: { job_minutes: { factor: 60 } },
+  };
+}
+
+/** The total, then each user's share. */
+const nodeHoursOf = (resource) =>
+  Object.entries(figuresOf(resource)).flatMap(([key, figure]) =>
+    key.includes('node_hours') ? figure : [],
+  );
 
 /** One seeded life of a federation: things happen and requests fail, then all is well again. */
 class Schedule {
@@ -34,6 +51,8 @@ class Schedule {
       approve: this.pick(['auto', 'manual']),
       apiVersion: this.pick(['8.0', '8.1']),
     }));
+    sim.a.state.apiVersion = this.pick(['7.9', '8.0', '8.1']);
+    addJobTime(sim);
     sim.config.reporting_periods = 1;
     sim.config.log_level = 'ERROR';
     sim.environment.WALDUR_SITE_AGENT_REPORT_PERIOD_MINUTES = '5';
@@ -110,9 +129,25 @@ class Schedule {
     const figures = this.#trueFigures.get(resource) ?? [0];
     const amount = figures.at(-1) + this.pick([0.25, 1, 7]);
     this.#trueFigures.set(resource, [...figures, amount]);
-    book(this.sim.b, counterpartOf(this.sim, resource), MONTH, 'gpu_hours', amount * 4, {
-      ada: amount * 4,
-    });
+    const { b, clock } = this.sim;
+    const counterpart = counterpartOf(this.sim, resource);
+    book(b, counterpart, MONTH, 'gpu_hours', amount * 4, { ada: amount * 4 }, clock.now());
+    book(b, counterpart, MONTH, 'job_minutes', amount * 60, {}, clock.now());
+  };
+
+  /** By staff, on one side alone. Some usage follows, since only that meets the new plan. */
+  #switchPlan = () => {
+    const resource = this.#steady();
+    if (!resource) return;
+    const [{ state }, subject] = this.pick([
+      [this.sim.a, resource],
+      [this.sim.b, counterpartOf(this.sim, resource)],
+    ]);
+    const { offering, plan } = subject;
+    const other = offering.plans.find((each) => each !== plan);
+    // An archived plan is not one that new orders could choose.
+    state.switchPlan(subject, other ?? state.addPlan({ offering, name: 'Other', archived: true }));
+    this.#use();
   };
 
   #changeRole = () => {
@@ -134,6 +169,7 @@ class Schedule {
         this.#decide,
         this.#use,
         this.#use,
+        this.#switchPlan,
         this.#changeRole,
         this.#changeRole,
       ],
@@ -172,7 +208,8 @@ class Schedule {
 
   #checkNoFigureIsMadeUp() {
     for (const resource of this.sim.a.resources) {
-      for (const figure of Object.values(figuresOf(resource))) {
+      const { usage } = this.sim.a.state.invoiceOf(resource, MONTH);
+      for (const figure of [...nodeHoursOf(resource), ...Object.values(usage)]) {
         assert.ok(
           this.#trueFigures.get(resource)?.includes(figure),
           `Resource ${resource.uuid} shows ${figure}, which B never had`,
@@ -184,6 +221,7 @@ class Schedule {
   #checkConverged() {
     const { sim } = this;
     checkOrders(sim);
+    checkInvoices(sim, MONTH, { source: 'job_hours', target: 'job_minutes', factor: 60 });
     for (const resource of sim.a.resources) {
       const counterpart = counterpartOf(sim, resource);
       const wasRejected = resource.orders[0].state === 'erred';
@@ -199,7 +237,7 @@ class Schedule {
       );
       const figure = this.#trueFigures.get(resource)?.at(-1);
       assert.deepEqual(
-        Object.values(figuresOf(resource)),
+        nodeHoursOf(resource),
         figure ? [figure, figure] : [],
         `Resource ${resource.uuid} lacks B's usage of ${figure}`,
       );

@@ -34,8 +34,8 @@ test('a tenant is made, resized, reported and removed, with no step by its provi
   expect(tenant.limits).toEqual({ cores: 4, ram: 16_384, gigabytes_ssd: 100, gigabytes_hdd: 500 });
 
   book(b, tenant, '2026-06', 'ram', 6144);
-  const plan_period = { ...tenant.plan_periods[0] };
-  b.state.setUsage({ resource: tenant, type: 'ram', amount: 12_288, plan_period });
+  b.state.switchPlan(tenant, b.state.addPlan({ offering: tenant.offering, name: 'Large' }));
+  b.state.setUsage({ resource: tenant, type: 'ram', amount: 12_288 });
   expect(tenant.usages).toHaveLength(2);
   await sim.once('report');
   expect(figuresOf(resource)).toEqual({ '2026-06 ram_gb': 12 });

@@ -17,14 +17,18 @@ export function book(
   return total;
 }
 
-/** Such as `{ '2026-06 node_hours': 3, '2026-06 node_hours ada': 1 }`, with several rows summed. */
+/**
+ * Such as `{ '2026-06 node_hours': 3, '2026-06 node_hours ada': 1 }`. Several rows are summed, except
+ * the totals of a component that is not billed by usage, of which the highest counts.
+ */
 export function figuresOf(resource) {
   const figures = {};
-  const add = (key, usage) => (figures[key] = Decimal.add(figures[key] ?? 0, usage).toNumber());
+  const merge = (how, key, usage) =>
+    (figures[key] = Decimal[how](figures[key] ?? 0, usage).toNumber());
   for (const { billing_period, component, usage, user_usages } of resource.usages) {
     const key = `${billing_period.slice(0, 7)} ${component.type}`;
-    add(key, usage);
-    for (const share of user_usages) add(`${key} ${share.username}`, share.usage);
+    merge(component.billing_type === 'usage' ? 'add' : 'max', key, usage);
+    for (const share of user_usages) merge('add', `${key} ${share.username}`, share.usage);
   }
   return figures;
 }

@@ -79,32 +79,25 @@ test('only the records that changed are written, and a vanished user goes to 0',
   expect(figures()['2026-06 storage_tb bob']).toBe(0);
 });
 
-describe('after a plan switch', () => {
-  function switchPlan({ state, fixtures }, resource, start) {
-    const plan = state.addPlan({ offering: fixtures.offering, name: 'Premium' });
-    Object.assign(resource.plan_periods[0], { start: Date.parse('2026-01-01'), end: start });
-    resource.plan_periods.push(
-      state.planPeriods.add({ ...state.newRow(), resource, plan, start, end: null }),
+describe("with a limit component's month split by a plan switch on A", () => {
+  async function split(before, after) {
+    const scene = await setUp();
+    const { state, fixtures } = scene.sim.a;
+    const bookNow = (...details) =>
+      scene.onA('2026-06', 'storage_tb', ...details, scene.sim.clock.now());
+    bookNow(...before);
+    await scene.sim.clock.advance(HOUR);
+    state.switchPlan(
+      scene.resource,
+      state.addPlan({ offering: fixtures.offering, name: 'Premium' }),
     );
-    resource.plan = plan;
+    bookNow(...after);
+    return scene;
   }
-  const [switched, later] = ['2026-06-12', '2026-06-14'].map(Date.parse);
 
-  test("B's rows for one month are summed", async () => {
-    const { sim, counterpart, onB, report, figures } = await setUp();
-    switchPlan(sim.b, counterpart, switched);
-    onB('2026-06', 'storage_tb', 1, { ada: 1 });
-    onB('2026-06', 'storage_tb', 2, { ada: 2 }, later);
-    await report();
-    expect(figures()).toEqual({ '2026-06 storage_tb': 3, '2026-06 storage_tb ada': 3 });
-  });
-
-  test.each([10, 1])("A's rows are made to add up to %i, and none is added", async (amount) => {
-    const { sim, resource, onA, onB, report, figures } = await setUp();
+  test.each([10, 1])('the total and the shares become %i, and no row is added', async (amount) => {
+    const { sim, resource, onB, report, figures } = await split([2, { ada: 2 }], [5, { ada: 3 }]);
     sim.offering.accept_usage_decreases = true;
-    switchPlan(sim.a, resource, switched);
-    onA('2026-06', 'storage_tb', 2, { ada: 2 });
-    onA('2026-06', 'storage_tb', 3, { ada: 3 }, later);
     onB('2026-06', 'storage_tb', amount, { ada: amount });
     await report();
     expect(figures()).toEqual({ '2026-06 storage_tb': amount, '2026-06 storage_tb ada': amount });
@@ -112,27 +105,13 @@ describe('after a plan switch', () => {
   });
 
   test('a share is not put on a total of 0, which Waldur would raise', async () => {
-    const { sim, resource, onA, onB, report, figures } = await setUp();
-    switchPlan(sim.a, resource, switched);
-    onA('2026-06', 'storage_tb', 10);
-    onA('2026-06', 'storage_tb', 0, {}, later);
+    const { resource, onB, report } = await split([10, {}], [0, {}]);
     onB('2026-06', 'storage_tb', 10, { ada: 10 });
     await report();
-    expect(figures()).toEqual({ '2026-06 storage_tb': 10, '2026-06 storage_tb ada': 10 });
-  });
-
-  test("an offering manager's token, which may name no date, still gets the month right", async () => {
-    const { sim, resource, onA, onB, report, figures } = await setUp();
-    const { state, fixtures } = sim.a;
-    state.revokeGrant(fixtures.agent.grants[0]);
-    state.grantRole(fixtures.agent, 'OFFERING.MANAGER', fixtures.offering);
-    switchPlan(sim.a, resource, switched);
-    onA('2026-06', 'storage_tb', 2);
-    onB('2026-06', 'storage_tb', 5);
-    expect(await report()).toEqual([]);
-    expect(figures()).toEqual({ '2026-06 storage_tb': 5 });
-    expect(sim.a.writes.at(-1).body.usages).toEqual([{ type: 'storage_tb', amount: '3.00' }]);
-    expect(sim.a.writes.filter(({ status }) => status === 201)).toHaveLength(1);
+    expect(resource.usages.map((row) => [row.usage, row.user_usages.length])).toEqual([
+      ['10.00', 1],
+      ['0.00', 0],
+    ]);
   });
 });
 
@@ -193,7 +172,7 @@ test.each([
 });
 
 describe("A's refusals", () => {
-  test('a closed billing period is skipped quietly, and not asked again', async () => {
+  test('a closed billing period is warned of once, and not asked again', async () => {
     const { sim, onB, figures } = await setUp();
     sim.a.fixtures.offering.components[0].billing_type = 'usage';
     sim.a.state.settings.closed_invoice_months = ['2026-05-01'];
@@ -205,7 +184,9 @@ describe("A's refusals", () => {
       '2026-05 storage_tb',
       '2026-05 storage_tb ada',
     ]);
-    expect(sim.logged(/Usage|Step/).filter(({ level }) => level !== 'info')).toEqual([]);
+    expect(sim.logged(/Usage|Step/).filter(({ level }) => level !== 'info')).toMatchObject([
+      { event: 'Usage came after its month was closed', month: '2026-05' },
+    ]);
     sim.forgetTraffic();
     await sim.clock.advance(HOUR);
     expect(sim.a.writes).toEqual([]);
@@ -215,7 +196,10 @@ describe("A's refusals", () => {
     const { sim, onB, report, figures } = await setUp();
     onB('2026-05', 'storage_tb', 1);
     onB('2026-06', 'storage_tb', 2);
-    sim.a.intercept(/set_usage/, answer(400, { usages: ['These components are invalid.'] }), 1);
+    const refuse = answer(400, { usages: ['These components are invalid.'] });
+    sim.a.intercept(/set_usage/, (next, { body }) =>
+      body.date?.startsWith('2026-05') ? refuse() : next(),
+    );
     expect(await report()).toHaveLength(1);
     expect(sim.logged(/These components are invalid/)).toMatchObject([
       { level: 'warning', month: '2026-05' },

@@ -13,6 +13,27 @@ test('an idle pass over 1,000 resources with five users each makes no write and 
   expect(sim.a.requests.length + sim.b.requests.length).toBeLessThanOrEqual(250);
 });
 
+test('billing by usage adds no request to an idle pass, and rows dated the 1st add one', async () => {
+  async function idleRequests(billing, prepare) {
+    const sim = new Simulation({ resources: 40, billing });
+    await prepare(sim);
+    sim.forgetTraffic();
+    expect([await sim.once('report'), sim.a.writes]).toEqual([[], []]);
+    return sim.a.requests.length + sim.b.requests.length;
+  }
+  function bookOnTheFirst(sim) {
+    bringInStep(sim);
+    for (const row of sim.a.state.usages) row.date = Date.parse(row.billing_period);
+  }
+  const withLimits = await idleRequests('limit', bringInStep);
+  expect([
+    await idleRequests('usage', bringInStep),
+    await idleRequests('usage', (sim) => sim.once('report')),
+    await idleRequests('limit', bookOnTheFirst),
+    await idleRequests('usage', bookOnTheFirst),
+  ]).toEqual([withLimits, withLimits, withLimits, withLimits + 1]);
+});
+
 test.each([
   [
     'move to the front while they are read',
@@ -78,7 +99,9 @@ test('when every write fails, the pass is retried at leisure and no resource by 
   sim.a.intercept(/set_usage/, answer(403));
   await sim.start('report');
   await sim.clock.advance(29 * 60_000);
-  expect(sim.a.writes).toHaveLength(6 * 2 * 20);
+  const ofThisMonth = sim.a.writes.filter(({ body }) => body.date === undefined);
+  expect(ofThisMonth).toHaveLength(6 * 20);
+  expect(sim.a.writes.length).toBeLessThanOrEqual(6 * 2 * 20);
 });
 
 test('for any mapping and usage, A ends with the exact figure and a second pass writes nothing', async () => {

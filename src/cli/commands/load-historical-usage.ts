@@ -6,6 +6,7 @@ import { backfillUsage } from '../../processors/usage/backfill.js';
 import { monthAt, monthRange } from '../../processors/usage/months.js';
 import { ExplainedError } from '../../telemetry/errors.js';
 import { writeTo } from '../../telemetry/logger.js';
+import { tokenUser } from '../../waldur/token-user.js';
 import { reportingOf } from '../processors.js';
 import { ProgressBar } from '../progress-bar.js';
 import { createRuntime } from '../runtime.js';
@@ -99,10 +100,7 @@ async function load(options: Options): Promise<void> {
   if (!reporting)
     throw new ExplainedError('The offering has no reporting_backend. Set it in the config.');
   const { context } = served;
-  if (
-    options.staffCheck &&
-    !(await context.source.get('/api/users/me/', {}, z.object({ is_staff: z.boolean() }))).is_staff
-  ) {
+  if (options.staffCheck && !(await tokenUser(context.source)).isStaff) {
     throw new ExplainedError(
       '--user-token is not a staff token. Give one, or add --no-staff-check.',
     );
@@ -114,6 +112,7 @@ async function load(options: Options): Promise<void> {
     ...reporting,
     policy: { onFall, includesUsers: !skipUserUsage, zeroesAbsent: reconcileStale },
     months,
+    timeZone: config.settings.timezone,
     backendIds: options.resourceBackendId,
     onProgress: (count) => bar.show(count),
   });

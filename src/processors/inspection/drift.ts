@@ -40,7 +40,13 @@ export function driftIn(
       .join(', ');
     const subject = TOPICS[String(topic)];
     if (level === 'info')
-      return subject ? check.problem(subject, `${event} (${details}).`, ROUTINE_CURE) : [];
+      return subject
+        ? check.problem(
+            subject,
+            `${event} (${details}).`,
+            typeof cure === 'string' ? cure : ROUTINE_CURE,
+          )
+        : [];
     if (ECHOES.test(event)) return [];
     const text = [reason, details && `(${details})`]
       .filter((part) => typeof part === 'string' && part)

@@ -3,11 +3,11 @@ import type { Month } from '../../backend/usage.js';
 import { errorFields, ExplainedError } from '../../telemetry/errors.js';
 import { sameId } from '../backend-ids.js';
 import type { OfferingContext } from '../context.js';
-import { listLinkedResources, resourceRow, toResource } from '../source-resources.js';
-import { takesUsage } from './processor.js';
+import { listLinkedResources } from '../source-resources.js';
+import { reportedRow, takesUsage, toReported } from './reported-resources.js';
 import { UsageReporter, type ReporterOptions } from './reporter.js';
 
-export interface Backfill extends Omit<ReporterOptions, 'quietAbout'> {
+export interface Backfill extends Omit<ReporterOptions, 'expects'> {
   months: Month[];
   /** Only the resources with these links; all if empty. */
   backendIds: string[];
@@ -17,8 +17,8 @@ export interface Backfill extends Omit<ReporterOptions, 'quietAbout'> {
 /** Reports a range of past months. Returns how many things went wrong; each is in the log. */
 export async function backfillUsage(context: OfferingContext, backfill: Backfill): Promise<number> {
   const { backendIds, months } = backfill;
-  const rows = await listLinkedResources(context, resourceRow, { includesTerminated: true });
-  const all = rows.filter(takesUsage).map(toResource);
+  const rows = await listLinkedResources(context, reportedRow, { includesTerminated: true });
+  const all = rows.filter(takesUsage).map(toReported);
   if (all.length < rows.length && backendIds.length === 0) {
     const resources = rows.length - all.length;
     context.log.warn({ resources }, 'Resources are skipped, as A takes no usage in their state');
@@ -35,7 +35,7 @@ export async function backfillUsage(context: OfferingContext, backfill: Backfill
 
   const reporter = new UsageReporter(context, context.source, {
     ...backfill,
-    quietAbout: [],
+    expects: [],
   });
   let problems = 0;
   for (const [index, month] of months.entries()) {

@@ -37,23 +37,39 @@ export function isSurelyIn(month: Month, instant: number): boolean {
   );
 }
 
-/** Whether the instant is in the month in any zone. */
-export function mayBeIn(month: Month, instant: number): boolean {
-  return (
-    instant > startOf(month) + EARLIEST_MS && instant < startOf(addMonths(month, 1)) + LATEST_MS
-  );
-}
-
 export function mayNotHaveBegun(month: Month, instant: number): boolean {
   return instant < startOf(month) + LATEST_MS;
 }
 
-/**
- * The month's first moment, on purpose without an offset: Waldur reads it in its own zone, which
- * is the one that it bills by, and refuses it as a future date until the month has begun there.
- */
+export function mayHaveEnded(month: Month, instant: number): boolean {
+  return instant >= startOf(addMonths(month, 1)) + EARLIEST_MS;
+}
+
+export function hasSurelyEnded(month: Month, instant: number): boolean {
+  return !mayNotHaveBegun(addMonths(month, 1), instant);
+}
+
+/** As `YYYY-MM-DD`. It is before the month in every zone. */
+export function dayBefore(month: Month): string {
+  return new Date(startOf(month) - 1).toISOString().slice(0, 10);
+}
+
+/** What a clock in that zone shows, with no offset. Such moments compare correctly as text. */
+export function wallClockAt(instant: number, timeZone: string): string {
+  const format = new Intl.DateTimeFormat('sv', {
+    timeZone,
+    dateStyle: 'short',
+    timeStyle: 'medium',
+  });
+  return format.format(instant).replace(' ', 'T') + new Date(instant).toISOString().slice(19, 23);
+}
+
 export function firstMomentOf(month: Month): string {
-  return `${month}-01T00:00:00`;
+  return `${month}-01T00:00:00.000`;
+}
+
+export function lastMomentOf(month: Month): string {
+  return `${dayBefore(addMonths(month, 1))}T23:59:59.000`;
 }
 
 function startOf(month: Month): number {

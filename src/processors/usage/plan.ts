@@ -2,7 +2,8 @@ import type { Decimal } from 'decimal.js';
 import { Exact, roundUsage, sumOf } from '../../backend/amounts.js';
 import type { ResourceUsage } from '../../backend/usage.js';
 import { groupBy } from '../../engine/collections.js';
-import type { UsageRows } from '../../waldur/usage-rows.js';
+import type { TotalRow, UsageRows } from '../../waldur/usage-rows.js';
+import { monthTotalOf } from './month-total.js';
 
 export interface UsagePolicy {
   /** What a total that is lower than A's leads to. */
@@ -16,6 +17,13 @@ export interface ReportedComponent {
   type: string;
   /** One that the config leaves out may be reported by somebody else. */
   isConfigured: boolean;
+  /** A invoices the usage of these. That of the others is only shown. */
+  isBilledByUsage: boolean;
+}
+
+export interface StoredUsage extends UsageRows {
+  /** Totals that are outside every plan period, and can be moved into one. */
+  unfiled: TotalRow[];
 }
 
 export interface Difference {
@@ -26,7 +34,11 @@ export interface Difference {
 
 export interface ComponentChange {
   type: string;
+  isBilledByUsage: boolean;
   total: Difference;
+  /** Whether A may invoice something other than `total.from`. */
+  isInDoubt: boolean;
+  unfiled: TotalRow[];
   /** Only those that differ, by username. */
   users: Map<string, Difference>;
 }
@@ -36,13 +48,14 @@ export interface UsagePlan {
   heldBack: ComponentChange[];
 }
 
-export const differs = ({ from, to }: Difference) => !from?.equals(to);
+const differs = ({ from, to }: Difference) => !from?.equals(to);
 export const falls = ({ from, to }: Difference) => from?.greaterThan(to) ?? false;
+export const writesTotal = ({ total, isInDoubt }: ComponentChange) => isInDoubt || differs(total);
 
 /** What must be written for A to show the backend's figures for one resource and month. */
 export function planUsage(
   wanted: ResourceUsage,
-  stored: UsageRows,
+  stored: StoredUsage,
   components: ReportedComponent[],
   policy: UsagePolicy,
 ): UsagePlan {
@@ -59,16 +72,19 @@ export function lowersAnything({ changes }: UsagePlan): boolean {
 }
 
 function changeOf(
-  { type, isConfigured }: ReportedComponent,
+  { type, isConfigured, isBilledByUsage }: ReportedComponent,
   wanted: ResourceUsage,
-  stored: UsageRows,
+  stored: StoredUsage,
   policy: UsagePolicy,
 ): ComponentChange | undefined {
   const rows = stored.totals.filter((row) => row.type === type);
   const amount = wanted.totals[type];
   const zeroesAbsent = policy.zeroesAbsent && !wanted.isPartial;
   if (amount === undefined && !(rows.length > 0 && isConfigured && zeroesAbsent)) return undefined;
-  const total = { from: rows.length > 0 ? sumOf(rows) : undefined, to: roundUsage(amount ?? 0) };
+  const shown = monthTotalOf(rows, isBilledByUsage);
+  const total = { from: shown?.amount, to: roundUsage(amount ?? 0) };
+  const unfiled = stored.unfiled.filter((row) => row.type === type);
+  const isInDoubt = unfiled.length > 0 || shown?.isCertain === false;
 
   const users = new Map<string, Difference>();
   if (policy.includesUsers) {
@@ -85,7 +101,8 @@ function changeOf(
       if (differs(difference)) users.set(username, difference);
     }
   }
-  return differs(total) || users.size > 0 ? { type, total, users } : undefined;
+  const change = { type, isBilledByUsage, total, isInDoubt, unfiled, users };
+  return writesTotal(change) || users.size > 0 ? change : undefined;
 }
 
 /**

@@ -5,18 +5,12 @@ import { done, failed, type Outcome } from '../../engine/outcome.js';
 import { errorFields, ExplainedError } from '../../telemetry/errors.js';
 import type { OfferingContext } from '../context.js';
 import { PassMeter } from '../pass-meter.js';
-import {
-  findLinkedResource,
-  listLinkedResources,
-  resourceRow,
-  toResource,
-  type ResourceRow,
-} from '../source-resources.js';
+import { findLinkedResource, listLinkedResources } from '../source-resources.js';
 import { addMonths, latestMonthAt, monthAt, monthRange } from './months.js';
+import { reportedRow, takesUsage, toReported } from './reported-resources.js';
 import { UsageReporter, type ReporterOptions } from './reporter.js';
 
-export interface UsageProcessorOptions extends Omit<ReporterOptions, 'quietAbout'> {
-  timeZone: string;
+export interface UsageProcessorOptions extends Omit<ReporterOptions, 'expects'> {
   /** How many months are reported, the current one included. */
   months: number;
   periodMs: number;
@@ -24,11 +18,6 @@ export interface UsageProcessorOptions extends Omit<ReporterOptions, 'quietAbout
 
 /** With more, the trouble is the server's, and a retry for each would only add to it. */
 const FEW_TROUBLED = 8;
-
-/** A takes no usage for a resource in any other state. */
-export function takesUsage({ state }: ResourceRow): boolean {
-  return state === 'OK' || state === 'Updating' || state === 'Terminating';
-}
 
 /** Reports one offering's usage: all of it each period, and a resource's before it ends. */
 export class UsageProcessor {
@@ -44,11 +33,11 @@ export class UsageProcessor {
   ) {
     this.#routine = new UsageReporter(context, context.source, {
       ...options,
-      quietAbout: ['closed', 'not begun'],
+      expects: ['closed months', 'the turn of a month'],
     });
     this.#final = new UsageReporter(context, context.source.urgent, {
       ...options,
-      quietAbout: ['closed'],
+      expects: ['closed months'],
     });
   }
 
@@ -84,13 +73,13 @@ export class UsageProcessor {
     const { log, resourceLock } = this.context;
     const troubled = new Set<string>();
     const fresher = (this.#fresher = new Set<string>());
-    const rows = await listLinkedResources(this.context, resourceRow, {
+    const rows = await listLinkedResources(this.context, reportedRow, {
       onUnreadable: (uuid) => troubled.add(uuid),
     });
     for (const { uuid } of rows.filter(({ state }) => state === 'Erred')) {
       log.warn({ resource: uuid }, 'Usage waits, as A takes none for an erred resource');
     }
-    const resources = rows.filter(takesUsage).map(toResource);
+    const resources = rows.filter(takesUsage).map(toReported);
     const guard = async ({ uuid }: Resource, report: () => Promise<void>) => {
       try {
         await resourceLock.run(uuid, async () => (fresher.has(uuid) ? undefined : report()));
@@ -129,11 +118,11 @@ export class UsageProcessor {
   #retry(uuid: string): void {
     const { id, queue, resourceLock } = this.context;
     const run = async () => {
-      const row = await findLinkedResource(this.context, uuid, resourceRow);
+      const row = await findLinkedResource(this.context, uuid, reportedRow);
       let refused = 0;
       if (!row || !takesUsage(row)) return done;
       for (const month of this.#months())
-        refused += await this.#routine.report(month, [toResource(row)]);
+        refused += await this.#routine.report(month, [toReported(row)]);
       return outcomeOf(refused);
     };
     const log = this.context.log.child({ resource: uuid });

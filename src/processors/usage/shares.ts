@@ -4,12 +4,18 @@ import { Cache } from '../../engine/cache.js';
 import { MINUTE } from '../../engine/clock.js';
 import { groupBy } from '../../engine/collections.js';
 import type { WaldurClient } from '../../waldur/client.js';
-import { CannotTell, hasStatus, isUnsupported } from '../../waldur/errors.js';
+import {
+  CannotTell,
+  hasStatus,
+  isRefused,
+  isUnsupported,
+  type Refused,
+} from '../../waldur/errors.js';
 import { listPlacedShares, type TotalRow } from '../../waldur/usage-rows.js';
 import { field } from '../../waldur/values.js';
 import type { OfferingContext } from '../context.js';
+import type { Subject } from './plan-periods.js';
 import { rebalance, type ComponentChange } from './plan.js';
-import type { Subject } from './totals.js';
 
 const accountRow = z.object({ uuid: field.uuid, username: field.text, offering_uuid: field.uuid });
 
@@ -18,6 +24,11 @@ interface Entry {
   username: string;
   amount: Decimal;
   isNew: boolean;
+}
+
+/** Its status is that of any other refusal, and Waldur does not translate this text. */
+export function exceedsUserLimit({ detail }: Refused): boolean {
+  return detail.includes('Usage limit exceeded');
 }
 
 /** Writes users' shares of a total to A. */
@@ -47,13 +58,14 @@ export class SharesWriter {
             amount: to,
             isNew: !from,
           }));
-    // Waldur keeps the link only when it makes the row.
+    // Waldur keeps the link only when it makes the row. If a later report names the user, the stored
+    // share is counted against their usage limit a second time.
     const accounts = entries.some(({ isNew }) => isNew)
       ? await this.#accountsByUsername()
       : undefined;
     for (const [uuid, group] of groupBy(entries, ({ totalUuid }) => totalUuid)) {
-      const usages = group.map(({ username, amount }) => {
-        const account = accounts?.get(username);
+      const usages = group.map(({ username, amount, isNew }) => {
+        const account = isNew ? accounts?.get(username) : undefined;
         const user = account && this.waldur.urlOf(`marketplace-offering-users/${account}`);
         return { username, usage: amount.toFixed(2), user };
       });
@@ -105,7 +117,7 @@ export class SharesWriter {
       if (!lacksRoute && !(hasStatus(error, 400) && usages.length > 1)) throw error;
       this.#hasBulkWrite = !lacksRoute;
     }
-    const refusals: unknown[] = [];
+    const refusals: Refused[] = [];
     for (const body of usages) {
       try {
         await this.waldur.write(
@@ -114,11 +126,13 @@ export class SharesWriter {
           { path, body },
         );
       } catch (error) {
-        if (!hasStatus(error, 400)) throw error;
+        if (!isRefused(error, 400)) throw error;
         refusals.push(error);
       }
     }
-    if (refusals.length > 0) throw refusals[0];
+    // A user's limit is only warned of once, so it must not hide a refusal of another kind.
+    const refusal = refusals.find((each) => !exceedsUserLimit(each)) ?? refusals[0];
+    if (refusal) throw refusal;
   }
 
   #accountsByUsername(): Promise<Map<string, string>> {
@@ -132,6 +146,8 @@ export class SharesWriter {
           accountRow,
           {
             keep: (row) => row.offering_uuid === offeringUuid && row.username !== '',
+            onUnreadable: (_uuid, error) =>
+              this.context.notices.warnOnce('Usage is not linked to an offering user', error),
           },
         );
         return new Map(rows.map(({ username, uuid }) => [username, uuid]));

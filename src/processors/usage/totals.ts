@@ -1,22 +1,13 @@
 import type { Decimal } from 'decimal.js';
-import { z } from 'zod';
-import { Exact, sumOf } from '../../backend/amounts.js';
-import type { Month } from '../../backend/usage.js';
-import type { Clock } from '../../engine/clock.js';
-import { groupBy } from '../../engine/collections.js';
+import { Exact } from '../../backend/amounts.js';
 import type { WaldurClient } from '../../waldur/client.js';
-import { isRefused } from '../../waldur/errors.js';
-import type { TotalRow } from '../../waldur/usage-rows.js';
-import { field } from '../../waldur/values.js';
-import { firstMomentOf, isSurelyIn, mayBeIn } from './months.js';
-import { rebalance, type ComponentChange } from './plan.js';
+import { listTotals, type TotalRow } from '../../waldur/usage-rows.js';
+import { isAboutDate, type ReportDates } from './dates.js';
+import { describeTotal, noteOn } from './month-total.js';
+import type { PlanPeriods } from './plan-periods.js';
+import type { ComponentChange } from './plan.js';
 
-const periodRow = z.object({ start: field.instant.nullable() });
-
-export interface Subject {
-  resourceUuid: string;
-  month: Month;
-}
+const ZERO = new Exact(0);
 
 export function newestFirst(rows: TotalRow[], type: string): TotalRow[] {
   return rows
@@ -24,82 +15,102 @@ export function newestFirst(rows: TotalRow[], type: string): TotalRow[] {
     .sort((a, b) => Date.parse(b.date) - Date.parse(a.date));
 }
 
-export function isAboutDate(error: unknown): boolean {
-  return isRefused(error, 400) && error.detail.startsWith('date:');
-}
-
-/** Writes monthly totals to A. */
+/** Writes the totals of one resource and month to A. It always sends a whole month's total. */
 export class TotalsWriter {
-  /** An offering manager's token may name no date at all. */
-  #mayNameDates = true;
+  #rows: TotalRow[] | undefined;
+  /** Stays true unless A was asked, and has no plan period for the month. */
+  hasPlanPeriod = true;
 
   constructor(
     private readonly waldur: WaldurClient,
-    private readonly clock: Clock,
-  ) {}
+    private readonly dates: ReportDates,
+    private readonly periods: PlanPeriods,
+    private readonly stored: TotalRow[],
+  ) {
+    this.#rows = stored;
+  }
 
-  async write(subject: Subject, changes: ComponentChange[], stored: TotalRow[]): Promise<void> {
-    const isCurrent = () => isSurelyIn(subject.month, this.clock.now());
-    if (this.#mayNameDates || !isCurrent()) {
+  /** The month's rows, read again if anything was written since they were last read. */
+  async rows(): Promise<TotalRow[]> {
+    const { month, resourceUuid } = this.periods.subject;
+    return (this.#rows ??= await listTotals(this.waldur, month, { resource_uuid: resourceUuid }));
+  }
+
+  forgetRows(): void {
+    this.#rows = undefined;
+  }
+
+  async write(changes: ComponentChange[]): Promise<void> {
+    const billed = changes.filter(({ isBilledByUsage }) => isBilledByUsage);
+    const rowsOf = ({ type }: ComponentChange) => newestFirst(this.stored, type);
+    if (billed.some((change) => !rowsOf(change).some((row) => noteOn(row)?.hasPlanPeriod)))
+      this.hasPlanPeriod = await this.periods.coverMonth();
+
+    // 7.9 would keep such a row beside the new one, and show the usage twice.
+    for (const row of changes.flatMap(({ unfiled }) => unfiled)) await this.#clear(row);
+
+    // A updates an invoice only when a row's amount changes, so a figure it already has goes by way of 0.
+    const repeated = billed.filter(
+      (change) =>
+        !change.total.to.isZero() &&
+        rowsOf(change).some((row) => change.total.to.equals(row.usage)),
+    );
+    if (repeated.length > 0) await this.#put(repeated, ZERO);
+    await this.#put(changes);
+  }
+
+  /** For rows that come to more than the month's total, such as those that 7.9 leaves after a plan switch. */
+  async clearSurplus(change: ComponentChange): Promise<void> {
+    const { type, total, isBilledByUsage } = change;
+    // On 7.9 clearing a row empties the invoice. If the agent stops there, this 0 tells the next pass.
+    if (isBilledByUsage) await this.#put([change], ZERO);
+    const most = isBilledByUsage ? ZERO : total.to;
+    for (const row of newestFirst(await this.rows(), type))
+      if (most.lessThan(row.usage)) await this.#clear(row);
+    await this.#put([change]);
+  }
+
+  async #put(changes: ComponentChange[], instead?: Decimal): Promise<void> {
+    const usages = changes.map(({ type, total, isBilledByUsage }) =>
+      entry(type, instead ?? total.to, this.hasPlanPeriod || !isBilledByUsage),
+    );
+    const dates = this.dates.toTry(this.periods.subject.month);
+    for (const [index, date] of dates.entries()) {
       try {
-        await this.#writeDated(subject, changes, stored);
+        await this.#send({ date, usages });
         return;
       } catch (error) {
-        if (!isAboutDate(error) || !isCurrent()) throw error;
+        if (!isAboutDate(error) || index === dates.length - 1) throw error;
       }
     }
-    await this.#writeUndated(subject, changes, stored);
-    this.#mayNameDates = false;
   }
 
-  /** The date picks the plan period and so the row, which is why a row is rewritten under its own. */
-  async #writeDated(
-    { resourceUuid, month }: Subject,
-    changes: ComponentChange[],
-    stored: TotalRow[],
-  ) {
-    const entries = changes.flatMap(({ type, total }) => {
-      const rows = newestFirst(stored, type);
-      if (rows.length === 0) return [{ type, amount: total.to, date: firstMomentOf(month) }];
-      return rebalance(rows, total.to).map(([{ date }, amount]) => {
-        return {
-          type,
-          amount,
-          date: mayBeIn(month, Date.parse(date)) ? date : firstMomentOf(month),
-        };
-      });
-    });
-    for (const [date, group] of groupBy(entries, (entry) => entry.date))
-      await this.#send(resourceUuid, group, date);
+  /** Sets one row to 0, if this token may address it. The reading back shows if it may not. */
+  async #clear(row: TotalRow): Promise<void> {
+    const plan_period = await this.periods.periodOf(row);
+    const needsDate = !plan_period || this.dates.areNeededFor(this.periods.subject.month);
+    if (needsDate && row.date === '') return;
+    const date = needsDate ? row.date : undefined;
+    try {
+      await this.#send({ plan_period, date, usages: [entry(row.type, ZERO, true)] });
+    } catch (error) {
+      if (!isAboutDate(error)) throw error;
+    }
   }
 
-  /** Without a date, the write goes to the present plan period, and the rows of earlier ones stay. */
-  async #writeUndated(
-    { resourceUuid: uuid }: Subject,
-    changes: ComponentChange[],
-    stored: TotalRow[],
-  ) {
-    const path = '/api/marketplace-provider-resources/{uuid}/plan_periods/';
-    const periods =
-      stored.length > 0 ? await this.waldur.listUnpaged(path, { path: { uuid } }, periodRow) : [];
-    const switchedAt = periods.length > 1 ? Math.max(...periods.map(({ start }) => start ?? 0)) : 0;
-    const entries = changes.map(({ type, total }) => {
-      const earlier = stored.filter(
-        (row) => row.type === type && Date.parse(row.date) < switchedAt,
-      );
-      return { type, amount: Exact.max(0, total.to.minus(sumOf(earlier))) };
+  async #send(report: {
+    plan_period?: string | undefined;
+    date: string | undefined;
+    usages: ReturnType<typeof entry>[];
+  }): Promise<void> {
+    await this.waldur.write('post', '/api/marketplace-component-usages/set_usage/', {
+      body: { resource: this.periods.subject.resourceUuid, ...report },
     });
-    await this.#send(uuid, entries);
+    this.forgetRows();
+    this.periods.forget();
   }
+}
 
-  #send(
-    resource: string,
-    entries: { type: string; amount: Decimal }[],
-    date?: string,
-  ): Promise<void> {
-    const usages = entries.map(({ type, amount }) => ({ type, amount: amount.toFixed(2) }));
-    return this.waldur.write('post', '/api/marketplace-component-usages/set_usage/', {
-      body: { resource, date, usages },
-    });
-  }
+function entry(type: string, amount: Decimal, hasPlanPeriod: boolean) {
+  return { type, amount: amount.toFixed(2), description: describeTotal(amount, hasPlanPeriod) };
 }

@@ -1,10 +1,11 @@
-import type { Resource } from '../../backend/model.js';
-import type { Month } from '../../backend/usage.js';
 import type { WaldurClient } from '../../waldur/client.js';
 import { isRefused, type Refused } from '../../waldur/errors.js';
-import { listTotals, type TotalRow } from '../../waldur/usage-rows.js';
+import type { TotalRow } from '../../waldur/usage-rows.js';
 import type { OfferingContext } from '../context.js';
-import { differs, falls, type ComponentChange } from './plan.js';
+import type { ReportDates } from './dates.js';
+import { monthTotalOf } from './month-total.js';
+import type { PlanPeriods } from './plan-periods.js';
+import { falls, writesTotal, type ComponentChange } from './plan.js';
 import { SharesWriter } from './shares.js';
 import { newestFirst, TotalsWriter } from './totals.js';
 
@@ -13,66 +14,111 @@ export interface UsageRefusal {
   error: Refused;
 }
 
-/** Applies a plan for one resource and month to A. */
+/** A total that A accepted, and then showed as something else. */
+export interface Mismatch {
+  change: ComponentChange;
+  rows: TotalRow[];
+}
+
+export interface WriteResult {
+  refusals: UsageRefusal[];
+  mismatches: Mismatch[];
+  /** Whether usage-billed figures were stored where A will not invoice them. */
+  lacksPlanPeriod: boolean;
+}
+
+/** Applies a plan for one resource and month to A, and reads back what is invoiced. */
 export class UsageWriter {
-  readonly #totals: TotalsWriter;
   readonly #shares: SharesWriter;
 
   constructor(
     private readonly waldur: WaldurClient,
     context: OfferingContext,
+    private readonly dates: ReportDates,
   ) {
-    this.#totals = new TotalsWriter(waldur, context.clock);
     this.#shares = new SharesWriter(waldur, context);
   }
 
-  /** Returns what A refused. A refused component stops no other. */
+  /** A refused component stops no other. */
   async apply(
-    resource: Resource,
-    month: Month,
+    periods: PlanPeriods,
     changes: ComponentChange[],
     stored: TotalRow[],
-  ): Promise<UsageRefusal[]> {
-    const subject = { resourceUuid: resource.uuid, month };
-    const refusals: UsageRefusal[] = [];
-    const reread = () => listTotals(this.waldur, month, { resource_uuid: resource.uuid });
-
-    const attempt = async (
-      group: ComponentChange[],
-      write: (group: ComponentChange[]) => Promise<void>,
-    ) => {
-      const [change, ...others] = group;
-      try {
-        if (change) await write(group);
-      } catch (error) {
-        if (!change || !isRefused(error)) throw error;
-        if (others.length === 0) refusals.push({ change, error });
-        else for (const each of group) await attempt([each], write);
-      }
-    };
-    const writeTotals = (group: ComponentChange[]) => this.#totals.write(subject, group, stored);
+  ): Promise<WriteResult> {
+    const totals = new TotalsWriter(this.waldur, this.dates, periods, stored);
+    const refusedTotals: UsageRefusal[] = [];
+    const refusedShares: UsageRefusal[] = [];
+    const isAccepted = (change: ComponentChange) =>
+      !refusedTotals.some((each) => each.change === change);
+    const writeTotals = async (group: ComponentChange[]) =>
+      refusedTotals.push(...(await attempt(group, (part) => totals.write(part))));
+    const rowCount = ({ type }: ComponentChange) => newestFirst(stored, type).length;
 
     // Waldur raises a total of 0 to the sum of its users, so where a row may end at 0 they go first.
-    const newTotals = changes.filter(({ total }) => differs(total));
-    const hasOneRow = ({ type }: ComponentChange) => newestFirst(stored, type).length === 1;
+    const newTotals = changes.filter(writesTotal);
     const emptied = newTotals.filter(
-      (change) => falls(change.total) && (change.total.to.isZero() || !hasOneRow(change)),
+      (change) => falls(change.total) && (change.total.to.isZero() || rowCount(change) > 1),
     );
-    await attempt(
-      newTotals.filter((change) => !emptied.includes(change)),
-      writeTotals,
-    );
+    await writeTotals(newTotals.filter((change) => !emptied.includes(change)));
 
-    const withUsers = changes.filter(
-      (change) => change.users.size > 0 && !refusals.some((each) => each.change === change),
-    );
-    const totals = withUsers.every(hasOneRow) ? stored : await reread();
+    const withUsers = changes.filter((change) => change.users.size > 0 && isAccepted(change));
+    const keepsItsRow = (change: ComponentChange) =>
+      rowCount(change) === 1 && !change.isBilledByUsage && change.unfiled.length === 0;
+    const rows = withUsers.every(keepsItsRow) ? stored : await totals.rows();
     for (const change of withUsers) {
-      const [newest, ...older] = newestFirst(totals, change.type);
-      if (newest)
-        await attempt([change], () => this.#shares.write(subject, change, [newest, ...older]));
+      const [newest, ...older] = newestFirst(rows, change.type);
+      if (!newest) continue;
+      const write = () => this.#shares.write(periods.subject, change, [newest, ...older]);
+      refusedShares.push(...(await attempt([change], write)));
+      if ([newest, ...older].some(({ usage }) => Number(usage) === 0)) totals.forgetRows();
     }
-    await attempt(emptied, writeTotals);
-    return refusals;
+    await writeTotals(emptied);
+
+    const mismatches: Mismatch[] = [];
+    const isUncertain = (change: ComponentChange) => change.isBilledByUsage || falls(change.total);
+    const toReadBack = this.waldur.isDryRun ? [] : changes.filter(isAccepted).filter(isUncertain);
+    for (const change of toReadBack) {
+      const mismatch = await mismatchOf(totals, change);
+      if (!mismatch) continue;
+      if (mismatch.rows.length > 1)
+        refusedTotals.push(...(await attempt([change], () => totals.clearSurplus(change))));
+      const left = await mismatchOf(totals, change);
+      if (left) mismatches.push(left);
+    }
+    const wasStored = newTotals.some((change) => change.isBilledByUsage && isAccepted(change));
+    return {
+      refusals: [...refusedTotals, ...refusedShares],
+      mismatches,
+      // From 8.1 a report makes the period that was missing, so A is asked again.
+      lacksPlanPeriod: wasStored && !totals.hasPlanPeriod && !(await periods.coverMonth()),
+    };
   }
+}
+
+/** Writes the changes together, and one by one if A refuses that. Returns what it refuses. */
+async function attempt(
+  group: ComponentChange[],
+  write: (group: ComponentChange[]) => Promise<void>,
+): Promise<UsageRefusal[]> {
+  const [change, ...others] = group;
+  if (!change) return [];
+  try {
+    await write(group);
+    return [];
+  } catch (error) {
+    if (!isRefused(error)) throw error;
+    if (others.length === 0) return [{ change, error }];
+  }
+  const refusals: UsageRefusal[] = [];
+  for (const each of group) refusals.push(...(await attempt([each], write)));
+  return refusals;
+}
+
+async function mismatchOf(
+  totals: TotalsWriter,
+  change: ComponentChange,
+): Promise<Mismatch | undefined> {
+  const rows = newestFirst(await totals.rows(), change.type);
+  const shown = monthTotalOf(rows, change.isBilledByUsage);
+  return shown?.isCertain && shown.amount.equals(change.total.to) ? undefined : { change, rows };
 }

@@ -1,0 +1,71 @@
+import { z } from 'zod';
+import type { Month } from '../../backend/usage.js';
+import type { Clock } from '../../engine/clock.js';
+import type { WaldurClient } from '../../waldur/client.js';
+import type { TotalRow } from '../../waldur/usage-rows.js';
+import { field } from '../../waldur/values.js';
+import { addMonths, hasSurelyEnded, isSurelyIn, mayHaveEnded } from './months.js';
+
+const periodRow = z.object({
+  uuid: field.uuid,
+  start: field.instant.nullish(),
+  /** The rows of A's present month that are filed under this period. */
+  components: z.array(z.object({ uuid: field.uuid })),
+});
+
+export interface Subject {
+  resourceUuid: string;
+  month: Month;
+  /** When the resource was ordered on A, if that is known. */
+  createdAt: number | undefined;
+}
+
+export function predatesResource({ createdAt }: Subject, { date }: TotalRow): boolean {
+  return Date.parse(date) < (createdAt ?? -Infinity);
+}
+
+/** One resource's plan periods on A, read when first needed. A invoices no row outside them. */
+export class PlanPeriods {
+  #periods: Promise<z.output<typeof periodRow>[]> | undefined;
+
+  constructor(
+    private readonly waldur: WaldurClient,
+    private readonly clock: Clock,
+    readonly subject: Subject,
+  ) {}
+
+  /** Call after a write, which may have added a row or a period. */
+  forget(): void {
+    this.#periods = undefined;
+  }
+
+  /** Whether any period reaches into the month. */
+  async coverMonth(): Promise<boolean> {
+    const { month, createdAt } = this.subject;
+    if (createdAt !== undefined && hasSurelyEnded(month, createdAt)) return false;
+    // A lists no period that ended before its present month, so those of older months are unknown.
+    if (mayHaveEnded(addMonths(month, 1), this.clock.now())) return true;
+    return (await this.#list()).some(({ start }) => !hasSurelyEnded(month, start ?? 0));
+  }
+
+  /** The UUID of the row's period. A tells it only for rows of its present month. */
+  async periodOf(row: TotalRow): Promise<string | undefined> {
+    const periods = await this.#list();
+    return periods.find(({ components }) => components.some(({ uuid }) => uuid === row.uuid))?.uuid;
+  }
+
+  async hold(row: TotalRow): Promise<boolean> {
+    if (!(await this.coverMonth())) return false;
+    if (await this.periodOf(row)) return true;
+    const isPresentMonth = isSurelyIn(this.subject.month, this.clock.now());
+    return !isPresentMonth && !predatesResource(this.subject, row);
+  }
+
+  #list() {
+    return (this.#periods ??= this.waldur.listUnpaged(
+      '/api/marketplace-provider-resources/{uuid}/plan_periods/',
+      { path: { uuid: this.subject.resourceUuid } },
+      periodRow,
+    ));
+  }
+}
