@@ -31,7 +31,7 @@ export function addOrder(site: Site, fields: NewOrder): Order {
   const order = site.orders.add({
     slug: site.newSlug('order', 'order'),
     state: 'pending-consumer',
-    plan: fields.resource.plan,
+    plan: fields.type === 'Terminate' ? null : fields.resource.plan,
     old_plan: null,
     limits: {},
     attributes: {},

@@ -19,7 +19,7 @@ import {
   refuseIfBlocked,
 } from '../model/organisations.js';
 import { fullName } from '../model/people.js';
-import { forbidden, invalid } from '../model/refusal.js';
+import { invalid } from '../model/refusal.js';
 import type { Customer, Grant, Project, ServiceProvider, User } from '../model/structure-types.js';
 import { customerView, serviceProviderView } from '../views/organisations.js';
 import { customerUserView, projectPermissionView, usersOf } from '../views/people.js';
@@ -79,12 +79,14 @@ const projectPermissions: List<Grant> = {
   },
 };
 
-/** The projects that have a live resource from the provider that the path names. */
+/** The projects that have a live resource of a shared offering from the provider that the path names. */
 function servedProjects(call: Call): Project[] {
   const { customer } = rowAt(call, call.site.serviceProviders);
   if (!seesEverything(call)) authorize(call, 'SERVICE_PROVIDER.LIST_PROJECTS', [customer]);
   return call.site.projects.filter((project) =>
-    liveResources(project).some(({ offering }) => offering.customer === customer),
+    liveResources(project).some(
+      ({ offering }) => offering.shared && offering.customer === customer,
+    ),
   );
 }
 
@@ -113,7 +115,7 @@ export const customerRoutes: Routes = {
   },
   'GET customers/:uuid/users'(call) {
     const customer = rowAt(call, call.site.customers, seesCustomer);
-    if (!seesEverything(call) && !holdsRole(call, customer)) throw forbidden();
+    if (!seesEverything(call) && !holdsRole(call, customer)) return { status: 403 };
     const list: List<User> = {
       view: customerUserView(customer),
       filters: {

@@ -193,7 +193,12 @@ export const offeringUserRoutes: Routes = {
     show(call, offeringUserView, rowAt(call, call.site.offeringUsers, seesAccount)),
   'POST marketplace-offering-users': createAccount,
   'PATCH marketplace-offering-users/:uuid': edit(bodies.username),
-  'PATCH marketplace-offering-users/:uuid/update_comments': edit(bodies.comments),
+  'PATCH marketplace-offering-users/:uuid/update_comments'(call) {
+    const account = managedAccountAt(call);
+    updateOfferingUser(call.site, account, input.read(call, bodies.comments));
+    const { service_provider_comment, service_provider_comment_url } = account;
+    return ok({ service_provider_comment, service_provider_comment_url });
+  },
   'POST marketplace-offering-users/:uuid/update_restricted': edit(bodies.restriction),
   'DELETE marketplace-offering-users/:uuid'(call) {
     const account = managedAccountAt(call);

@@ -153,7 +153,7 @@ function team(call: Call, side: Side) {
   const { site } = call;
   const { project, offering } = rowAt(call, site.resources, side.sees);
   const wantsConsent = site.isAtLeast('8.1') && parseFlag(call.url.searchParams.get('has_consent'));
-  const consentApplies = side === providerSide && !seesEverything(call);
+  const consentApplies = site.isAtLeast('8.1') && side === providerSide && !seesEverything(call);
   return membersOf(site, project)
     .filter((grant, index, all) => all.findIndex(({ user }) => user === grant.user) === index)
     .filter(({ user }) => !wantsConsent || hasConsent(site, user, offering))

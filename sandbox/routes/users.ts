@@ -9,7 +9,7 @@ import { publishOfferingUser } from '../model/events.js';
 import { revokeGrant } from '../model/membership.js';
 import { exposedProfile } from '../model/offering-users.js';
 import { addUser, apiToken, findUser, fullName } from '../model/people.js';
-import { forbidden, invalid } from '../model/refusal.js';
+import { invalid, Refusal } from '../model/refusal.js';
 import { rotateToken } from '../model/registration.js';
 import type { Site } from '../model/site.js';
 import type { Role, SshKey, User } from '../model/structure-types.js';
@@ -159,7 +159,7 @@ export const userRoutes: Routes = {
 
   'GET users'(call) {
     if (call.user.is_identity_manager && !seesEverything(call)) {
-      throw forbidden('Identity manager is not allowed to list users.');
+      throw new Refusal(403, 'Identity manager is not allowed to list users.');
     }
     return paginate(call, users, call.site.users);
   },

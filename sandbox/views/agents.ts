@@ -1,5 +1,5 @@
 import { link } from '../http/call.js';
-import { render, stored, times, unused, view } from '../http/view.js';
+import { related, render, stored, times, unused, view } from '../http/view.js';
 import type {
   AgentIdentity,
   AgentLog,
@@ -10,7 +10,7 @@ import type {
   SubscriptionQueue,
 } from '../model/agent-types.js';
 import { legacyAddress } from '../model/event-routing.js';
-import { ownerFields } from './people.js';
+import { fullName } from '../model/people.js';
 
 export const processorView = view<AgentProcessor>({
   url: (processor, call) => link(call, 'marketplace-site-agent-processors', processor),
@@ -59,7 +59,8 @@ export const subscriptionView = view<EventSubscription>({
   url: (subscription, call) => link(call, 'event-subscriptions', subscription),
   ...stored<EventSubscription>('uuid', 'description'),
   ...times('created', 'modified'),
-  ...ownerFields,
+  ...related('user', (subscription: EventSubscription) => subscription.user, ['uuid', 'username']),
+  user_full_name: ({ user }) => fullName(user),
   user: ({ user }, call) => link(call, 'users', user),
   observable_objects: ({ object_type }) => [{ object_type }],
   ...unused(null, 'source_ip'),

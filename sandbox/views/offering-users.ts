@@ -68,15 +68,17 @@ export const termsView = view<Offering>({
   ...unused(60, 'grace_period_days'),
 });
 
-export const consentView = view<Consent>({
-  ...stored<Consent>('uuid'),
-  ...times('created', 'modified', 'revocation_date'),
-  ...ownerFields,
-  ...related('offering', (consent: Consent) => consent.offering, ['uuid', 'name', 'slug']),
-  offering_url: ({ offering }, call) => link(call, 'marketplace-provider-offerings', offering),
-  agreement_date: ({ created }) => timestamp(created),
-  has_consent: ({ revocation_date }) => revocation_date === null,
-  collected_attributes: ({ offering }) => exposedFields(offering),
-  ...unused('1.0', 'version'),
-  ...unused(false, 'requires_reconsent'),
-});
+export const consentView = view<Consent>(
+  {
+    ...stored<Consent>('uuid'),
+    ...times('created', 'modified', 'revocation_date'),
+    ...ownerFields,
+    ...related('offering', (consent: Consent) => consent.offering, ['uuid', 'name', 'slug']),
+    offering_url: ({ offering }, call) => link(call, 'marketplace-provider-offerings', offering),
+    agreement_date: ({ created }) => timestamp(created),
+    has_consent: ({ revocation_date }) => revocation_date === null,
+    ...unused('1.0', 'version'),
+    ...unused(false, 'requires_reconsent'),
+  },
+  { '8.0': { collected_attributes: ({ offering }) => exposedFields(offering) } },
+);

@@ -114,6 +114,9 @@ export const newOrderView = extend(
     project: ({ resource }, call) => link(call, 'projects', resource.project),
     created_by: ({ created_by }, call) => link(call, 'users', created_by),
     consumer_reviewed_by: (order, call) => link(call, 'users', order.consumer_review?.by),
+    consumer_reviewed_by_username: (order) => order.consumer_review?.by.username,
+    consumer_reviewed_by_full_name: ({ consumer_review }) =>
+      consumer_review ? fullName(consumer_review.by) : undefined,
     ...shownIf((_, { site }) => site.settings.order_start_dates, stored<Order>('start_date')),
   },
 );

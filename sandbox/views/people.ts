@@ -24,12 +24,13 @@ export const ownerFields: Fields<{ user: User }> = {
 
 const grantFields: Fields<Grant> = {
   ...times('created', 'expiration_time'),
-  ...related('role', (grant: Grant) => grant.role, ['name', 'uuid']),
+  role_name: ({ role }) => role.name,
   created_by_full_name: ({ created_by }) => (created_by ? fullName(created_by) : undefined),
 };
 
 export const permissionView = view<Grant>({
   ...grantFields,
+  role_uuid: ({ role }) => role.uuid,
   user_uuid: ({ user }) => user.uuid,
   user_name: ({ user }) => fullName(user),
   user_slug: ({ user }) => slugify(user.username),
@@ -37,12 +38,17 @@ export const permissionView = view<Grant>({
   role_description: ({ role }) => role.name,
   scope_type: ({ scope }) => scope.scope_type,
   ...related('scope', (grant: Grant) => grant.scope, ['uuid', 'name']),
-  ...related('customer', (grant: Grant) => customerOf(grant.scope), ['uuid', 'name']),
+  // A role in an organisation names it only as the scope.
+  ...shownIf<Grant>(
+    ({ scope }) => scope.scope_type !== 'customer',
+    related('customer', (grant: Grant) => customerOf(grant.scope), ['uuid', 'name']),
+  ),
 });
 
 export const memberView = view<Grant>({
   ...stored<Grant>('uuid'),
   ...grantFields,
+  role_uuid: ({ role }) => role.uuid,
   ...ownerFields,
   user_image: () => null,
   created_by_uuid: ({ created_by }) => created_by?.uuid,

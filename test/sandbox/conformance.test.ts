@@ -13,7 +13,7 @@ const published = new URL('../../../shared/waldur-api/8.0.5.yaml', import.meta.u
 const knownDifferences = {
   'usage is a decimal string, not an integer': /\/usage must be integer/,
   'images and relations that are not set are null':
-    /\/(\w+_(image|thumbnail|icon|requested_by)|user) must be string/,
+    /\/(\w+_(image|thumbnail|icon|requested_by)|user|plan) must be string/,
 };
 
 /** Turns OpenAPI's `nullable` into JSON Schema, which lets it stand beside a reference. */

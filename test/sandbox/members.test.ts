@@ -155,6 +155,8 @@ describe('offering users', () => {
 
     source.fixtures.offering.terms_of_service = 'Terms';
     source.state.settings.enforce_consent = true;
+    expect(await size()).toBe(1);
+    source.state.apiVersion = '8.1';
     expect([await size(), await size('', clientOf(source))]).toEqual([0, 1]);
     source.state.giveConsent(user, source.fixtures.offering);
     expect(await size()).toBe(1);

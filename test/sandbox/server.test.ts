@@ -106,7 +106,7 @@ describe('waldur-sandbox serve', () => {
     ]);
     const started = performance.now();
     const reply = await fetch(`${target.api_url}version/`, {
-      headers: { Authorization: `Token ${target.agent_token}` },
+      headers: { Authorization: `Token ${target.staff_token}` },
     });
     expect(await reply.json()).toEqual({ version: '8.0.5' });
     expect(performance.now() - started).toBeGreaterThan(45);
