@@ -653,6 +653,23 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/api/provider-invoice-items/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** List what a provider's customers are invoiced for */
+        get: operations["listProviderInvoiceItems"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/api/marketplace-component-usages/set_usage/": {
         parameters: {
             query?: never;
@@ -2869,6 +2886,33 @@ export interface operations {
                 resource_uuid?: string;
                 year?: number;
                 month?: number;
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["InvoiceItem"][];
+                };
+            };
+        };
+    };
+    listProviderInvoiceItems: {
+        parameters: {
+            query?: {
+                page?: components["parameters"]["page"];
+                page_size?: components["parameters"]["page_size"];
+                offering_uuid?: string;
+                project_uuid?: string;
+                invoice_year?: number;
+                invoice_month?: number;
             };
             header?: never;
             path?: never;

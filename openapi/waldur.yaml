@@ -842,6 +842,24 @@ paths:
           content:
             application/json:
               schema: { type: array, items: { $ref: '#/components/schemas/InvoiceItem' } }
+  /api/provider-invoice-items/:
+    get:
+      operationId: listProviderInvoiceItems
+      summary: List what a provider's customers are invoiced for
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+        - { name: offering_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - { name: project_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - { name: invoice_year, in: query, schema: { type: number }, x-since: 7.9.8 }
+        - { name: invoice_month, in: query, schema: { type: number }, x-since: 7.9.8 }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/InvoiceItem' } }
   /api/marketplace-component-usages/set_usage/:
     post:
       operationId: setUsage

@@ -1,5 +1,5 @@
 import { Decimal } from 'decimal.js';
-import type { Resource, Usage } from './marketplace-types.js';
+import type { InvoiceItem, Resource, Usage } from './marketplace-types.js';
 import type { Site } from './site.js';
 
 /** What one month's invoice holds for one resource. Prices are not simulated. */
@@ -27,15 +27,16 @@ export function invoiceUsage(site: Site, row: Usage): void {
   const { resource, component, billing_period, plan_period, usage: quantity } = row;
   if (component.billing_type !== 'usage' || !plan_period) return;
   if (site.settings.closed_invoice_months.includes(billing_period)) return;
-  const { plan } = plan_period;
   const { items } = resource.charges;
+  const isAmended = (item: InvoiceItem) =>
+    site.settings.invoices_each_plan_period
+      ? plan_period.end === null && item.plan_period === plan_period
+      : item.plan_period.plan === plan_period.plan || !site.isAtLeast('8.1');
   const item = items.find(
     (each) =>
-      each.component === component &&
-      each.billing_period === billing_period &&
-      (each.plan === plan || !site.isAtLeast('8.1')),
+      each.component === component && each.billing_period === billing_period && isAmended(each),
   );
-  const fields = { resource, component, plan, billing_period, quantity };
+  const fields = { resource, component, plan_period, billing_period, quantity };
   if (item) site.update(item, { quantity });
   else items.push(site.invoiceItems.add({ ...site.newRow(), ...fields }));
 }

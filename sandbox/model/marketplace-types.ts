@@ -239,8 +239,8 @@ export interface UserUsageLimit extends Row {
 export interface InvoiceItem extends Row {
   resource: Resource;
   component: Component;
-  /** Whose price applies. */
-  plan: Plan;
+  /** The price is that of this period's plan. */
+  plan_period: PlanPeriod;
   billing_period: Day;
   quantity: string;
 }

@@ -19,6 +19,8 @@ export interface Settings {
   closed_invoice_months: Day[];
   /** Books all usage to the present month, as releases before 7.9 do. */
   ignores_usage_date: boolean;
+  /** Invoices each plan period's row apart, and never amends the item of one that has ended, as 7.0 does. */
+  invoices_each_plan_period: boolean;
   personal_access_tokens: boolean;
   identity_bridge: boolean;
   identity_bridge_allowed_fields: (keyof structure.Profile)[];
@@ -47,6 +49,7 @@ const defaultSettings = (): Settings => ({
   worker_delay_ms: 0,
   closed_invoice_months: [],
   ignores_usage_date: false,
+  invoices_each_plan_period: false,
   personal_access_tokens: true,
   identity_bridge: true,
   identity_bridge_allowed_fields: [

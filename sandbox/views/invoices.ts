@@ -13,7 +13,7 @@ const itemFields: Fields<InvoiceItem> = {
   ...unused('quantity', 'unit'),
   ...unused('1.0000000000', 'unit_price'),
   ...related('project', (item: InvoiceItem) => item.resource.project, ['uuid', 'name']),
-  details: ({ resource, component, plan }) => ({
+  details: ({ resource, component, plan_period: { plan } }) => ({
     resource_uuid: resource.uuid,
     resource_name: resource.name,
     plan_uuid: plan.uuid,

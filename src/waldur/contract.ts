@@ -60,6 +60,7 @@ export const UNSELECTABLE: Record<ReadWithoutFields, true> = {
   '/api/marketplace-provider-offerings/{uuid}/user-attribute-config/': true,
   '/api/marketplace-provider-resources/{uuid}/plan_periods/': true,
   '/api/invoice-items/': true,
+  '/api/provider-invoice-items/': true,
   '/api/user-actions/': true,
   '/api/science-sub-domains/': true,
   '/api/identity-bridge/allowed-fields/': true,

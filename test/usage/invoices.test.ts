@@ -63,10 +63,30 @@ test('each plan is invoiced for the usage under it, where A keeps them apart', a
   await switchPlan('a');
   use(300);
   await report();
-  expect(resource.charges.items.map(({ plan, quantity }) => [plan.name, quantity])).toEqual([
+  expect(
+    resource.charges.items.map(({ plan_period, quantity }) => [plan_period.plan.name, quantity]),
+  ).toEqual([
     ['Default', '50.00'],
     ['Premium', '250.00'],
   ]);
+});
+
+test('a server that invoices every row, and subtracts none, is sent the remainder', async () => {
+  const { sim, use, report, invoiced, switchPlan, ...scene } = await federated({ onA: '7.9' });
+  sim.a.state.settings.invoices_each_plan_period = true;
+  use(100);
+  await report();
+  await switchPlan('a');
+  for (const total of [300, 350]) {
+    use(total);
+    expect([await report(), invoiced(), scene.warnings()]).toEqual([[], total, []]);
+    expect(await scene.writesOfNextPass()).toEqual([]);
+  }
+
+  sim.offering.accept_usage_decreases = true;
+  use(40);
+  await report();
+  expect([invoiced(), sim.logged(/differs from what was reported/).length]).toEqual([100, 1]);
 });
 
 describe.each(pairs)('with A on $onA and B on $onB', (releases) => {
@@ -201,7 +221,15 @@ describe('what will not be invoiced is reported with a cure', () => {
     expect(invoiced()).toBe(250);
   });
 
-  test('but not where A makes the missing plan period itself', async () => {
+  test("a dry run's change to a month that has ended", async () => {
+    const { sim, use, report } = await federated({ onA: '8.0' });
+    use(120);
+    await sim.clock.advance(12 * 24 * HOUR);
+    await report({ dryRun: true });
+    expect(sim.logged(/Reporting usage/)).toMatchObject([{ cure: expect.stringMatching(/staff/) }]);
+  });
+
+  test('nothing, where A makes a missing plan period itself', async () => {
     const { resource, use, report, invoiced, ...scene } = await federated({ onA: '8.1' });
     resource.plan_periods.length = 0;
     use(250);

@@ -49,7 +49,9 @@ export async function federated({
     },
     invoiced: (month) => a.state.invoiceOf(resource, month).usage.node_hours,
     rows: () => resource.usages.map(({ usage }) => Number(usage)),
-    warnings: () => sim.logs.filter(({ level }) => level !== 'info'),
+    /** Before 8.1 an offering manager may not register the agent, which has no bearing on usage. */
+    warnings: () =>
+      sim.logs.filter(({ level, event }) => level !== 'info' && !/registration/.test(event)),
     async writesOfNextPass() {
       sim.forgetTraffic();
       await sim.once('report');

@@ -14,6 +14,8 @@ const periodRow = z.object({
 });
 
 export interface Subject {
+  offeringUuid: string;
+  projectUuid: string;
   resourceUuid: string;
   month: Month;
   /** When the resource was ordered on A, if that is known. */

@@ -86,7 +86,7 @@ export class UsageReporter {
     const reportOne = async (resource: ReportedResource) => {
       let comparison = await compare(resource);
       for (const change of comparison?.plan.heldBack ?? [])
-        this.#log.heldBack(subjectOf(resource, month), change);
+        this.#log.heldBack(this.#subjectOf(resource, month), change);
       // A long list takes a while to read, so a lower figure gets a second look of its own.
       if (comparison && resources.length > 1 && lowersAnything(comparison.plan)) {
         comparison = await (await this.#read(month, [resource]))(resource);
@@ -124,7 +124,11 @@ export class UsageReporter {
         ({ type }) => !this.#closed.get(month)?.has(closedKey(resource, type)),
       );
       const stored = rowsOf(resource.uuid);
-      const periods = new PlanPeriods(this.waldur, this.context.clock, subjectOf(resource, month));
+      const periods = new PlanPeriods(
+        this.waldur,
+        this.context.clock,
+        this.#subjectOf(resource, month),
+      );
       const ours = stored.totals.filter(
         ({ type }) => type in wanted.totals && open.some((each) => each.type === type),
       );
@@ -162,6 +166,11 @@ export class UsageReporter {
     for (const mismatch of mismatches) this.#log.readsBackWrong(subject, mismatch);
     if (lacksPlanPeriod || comparison.lacksPlanPeriod) this.#log.lacksPlanPeriod(subject);
     return refusals.filter((refusal) => !this.#excuse(resource, subject, refusal)).length;
+  }
+
+  #subjectOf({ uuid, project, createdAt }: ReportedResource, month: Month): Subject {
+    const { offeringUuid } = this.context;
+    return { offeringUuid, projectUuid: project.uuid, resourceUuid: uuid, month, createdAt };
   }
 
   /** Logs a refusal, and says whether it was to be expected. */
@@ -214,8 +223,4 @@ export class UsageReporter {
 
 function closedKey({ project }: Resource, type: string): string {
   return `${project.customerUuid} ${type}`;
-}
-
-function subjectOf({ uuid, createdAt }: ReportedResource, month: Month): Subject {
-  return { resourceUuid: uuid, month, createdAt };
 }

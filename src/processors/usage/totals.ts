@@ -1,13 +1,20 @@
 import type { Decimal } from 'decimal.js';
-import { Exact } from '../../backend/amounts.js';
+import { Exact, sumOf } from '../../backend/amounts.js';
 import type { WaldurClient } from '../../waldur/client.js';
 import { listTotals, type TotalRow } from '../../waldur/usage-rows.js';
 import { isAboutDate, type ReportDates } from './dates.js';
 import { describeTotal, noteOn } from './month-total.js';
 import type { PlanPeriods } from './plan-periods.js';
 import type { ComponentChange } from './plan.js';
+import { invoicedOnSource } from './source-invoices.js';
 
 const ZERO = new Exact(0);
+
+interface Entry {
+  type: string;
+  amount: string;
+  description: string;
+}
 
 export function newestFirst(rows: TotalRow[], type: string): TotalRow[] {
   return rows
@@ -15,7 +22,7 @@ export function newestFirst(rows: TotalRow[], type: string): TotalRow[] {
     .sort((a, b) => Date.parse(b.date) - Date.parse(a.date));
 }
 
-/** Writes the totals of one resource and month to A. It always sends a whole month's total. */
+/** Writes the totals of one resource and month to A. */
 export class TotalsWriter {
   #rows: TotalRow[] | undefined;
   /** Stays true unless A was asked, and has no plan period for the month. */
@@ -62,6 +69,12 @@ export class TotalsWriter {
   /** For rows that come to more than the month's total, such as those that 7.9 leaves after a plan switch. */
   async clearSurplus(change: ComponentChange): Promise<void> {
     const { type, total, isBilledByUsage } = change;
+    const remainder = isBilledByUsage ? await this.#remainderOf(change) : undefined;
+    if (remainder) {
+      const whole = entry(type, total.to, this.hasPlanPeriod);
+      await this.#sendLatest([{ ...whole, amount: remainder.toFixed(2) }]);
+      return;
+    }
     // On 7.9 clearing a row empties the invoice. If the agent stops there, this 0 tells the next pass.
     if (isBilledByUsage) await this.#put([change], ZERO);
     const most = isBilledByUsage ? ZERO : total.to;
@@ -70,10 +83,29 @@ export class TotalsWriter {
     await this.#put([change]);
   }
 
-  async #put(changes: ComponentChange[], instead?: Decimal): Promise<void> {
-    const usages = changes.map(({ type, total, isBilledByUsage }) =>
-      entry(type, instead ?? total.to, this.hasPlanPeriod || !isBilledByUsage),
+  /**
+   * What to send in place of the total, if A stored that as it came and invoices it on top of the
+   * earlier plans' rows. Such a server may not take a correction of those rows off the invoice.
+   */
+  async #remainderOf({ type, total }: ComponentChange): Promise<Decimal | undefined> {
+    const [newest, ...earlier] = newestFirst(await this.rows(), type);
+    if (!newest || total.to.isZero() || !total.to.equals(newest.usage)) return undefined;
+    const items = await invoicedOnSource(this.waldur, this.periods.subject, type);
+    const billsEachRow =
+      items.length > 1 && Exact.sum(...items).equals(sumOf([newest, ...earlier]));
+    return billsEachRow ? Exact.max(0, total.to.minus(sumOf(earlier))) : undefined;
+  }
+
+  #put(changes: ComponentChange[], instead?: Decimal): Promise<void> {
+    return this.#sendLatest(
+      changes.map(({ type, total, isBilledByUsage }) =>
+        entry(type, instead ?? total.to, this.hasPlanPeriod || !isBilledByUsage),
+      ),
     );
+  }
+
+  /** To the month's latest plan period. */
+  async #sendLatest(usages: Entry[]): Promise<void> {
     const dates = this.dates.toTry(this.periods.subject.month);
     for (const [index, date] of dates.entries()) {
       try {
@@ -101,7 +133,7 @@ export class TotalsWriter {
   async #send(report: {
     plan_period?: string | undefined;
     date: string | undefined;
-    usages: ReturnType<typeof entry>[];
+    usages: Entry[];
   }): Promise<void> {
     await this.waldur.write('post', '/api/marketplace-component-usages/set_usage/', {
       body: { resource: this.periods.subject.resourceUuid, ...report },
@@ -111,6 +143,6 @@ export class TotalsWriter {
   }
 }
 
-function entry(type: string, amount: Decimal, hasPlanPeriod: boolean) {
+function entry(type: string, amount: Decimal, hasPlanPeriod: boolean): Entry {
   return { type, amount: amount.toFixed(2), description: describeTotal(amount, hasPlanPeriod) };
 }
