@@ -1,20 +1,25 @@
 import { describe, expect, test } from 'vitest';
 import { hasEnded, until, useFederation } from './support/federation.js';
-import { dashed } from './support/rest.js';
+import { dashed, hex } from './support/rest.js';
 
 describe('Polling mode', () => {
   const federation = useFederation();
   let resource;
 
   test('1. The agent starts, reaches A and registers', async () => {
+    const startedAt = Date.now();
     const { code, logs } = await (
       await federation.startAgent('order_process', { flags: ['--once'] })
     ).exited;
     expect(logs.filter(({ level }) => level === 'error')).toEqual([]);
     expect(code).toBe(0);
     const name = `agent-${federation.offering.waldur_offering_uuid}`;
-    const identities = await federation.a.get(`marketplace-site-agent-identities/?name=${name}`);
-    expect(identities.map((identity) => identity.name)).toContain(name);
+    const identities = await federation.agentOnA.get(
+      `marketplace-site-agent-identities/?name=${name}`,
+    );
+    // An identity that an earlier agent left proves nothing, so it must carry this run's start.
+    const identity = identities.find((each) => each.name === name);
+    expect(Date.parse(identity?.last_restarted)).toBeGreaterThanOrEqual(startedAt);
   });
 
   test('2. A create order is carried out on B with converted limits', async ({ annotate }) => {
@@ -29,7 +34,7 @@ describe('Polling mode', () => {
     expect(resource).toMatchObject({ state: 'OK', backend_id: dashed(counterpart.uuid) });
     expect(counterpart).toMatchObject({ state: 'OK', name: resource.name });
     expect(counterpart.limits).toEqual(federation.converted(limits));
-    expect(counterpart.backend_id).not.toContain(resource.uuid);
+    expect(hex(counterpart.backend_id)).not.toContain(resource.uuid);
     await annotate(
       `A has ${JSON.stringify(resource.limits)}, B has ${JSON.stringify(counterpart.limits)}`,
     );
@@ -80,6 +85,9 @@ describe('Polling mode', () => {
     expect(order.error_message).toContain(
       'provider_rejection_comment' in placed ? reason : 'rejected',
     );
+    // An erred resource would be billed.
+    const { marketplace_resource_uuid: rejected } = order;
+    await until(async () => (await a.resource(rejected)).state === 'Terminated');
     await annotate(order.error_message);
   });
 });

@@ -105,6 +105,23 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/api/marketplace-orders/{uuid}/retry/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Start an erred order again */
+        post: operations["retryOrder"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/api/marketplace-orders/{uuid}/set_state_erred/": {
         parameters: {
             query?: never;
@@ -304,6 +321,23 @@ export interface paths {
         put?: never;
         /** Order a termination */
         post: operations["orderTermination"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/marketplace-provider-resources/{uuid}/terminate/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Order a termination as the provider */
+        post: operations["orderTerminationAsProvider"];
         delete?: never;
         options?: never;
         head?: never;
@@ -766,6 +800,74 @@ export interface paths {
         get: operations["listPlanPeriods"];
         put?: never;
         post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/configuration/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** Read the site's public settings */
+        get: operations["getConfiguration"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/roles/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** List roles */
+        get: operations["listRoles"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/marketplace-offering-terms-of-service/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** List an offering's terms of service */
+        get: operations["listTermsOfService"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/marketplace-user-offering-consents/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Accept an offering's terms of service */
+        post: operations["acceptTermsOfService"];
         delete?: never;
         options?: never;
         head?: never;
@@ -1458,6 +1560,7 @@ export interface components {
             oecd_fos_2007_code?: string | null;
             is_industry?: boolean;
             science_sub_domain_code?: string | null;
+            affiliation_code?: string | null;
         };
         Identified: {
             uuid?: string;
@@ -1476,6 +1579,12 @@ export interface components {
             disable_autoapprove?: boolean;
             create_orders_on_resource_option_change?: boolean;
             can_restore_resource?: boolean;
+            require_purchase_order_upload?: boolean;
+            is_resource_termination_date_required?: boolean;
+            minimal_team_count_for_provisioning?: number;
+            required_team_role_for_provisioning?: string;
+            maximal_resource_count_per_project?: number;
+            unique_resource_per_attribute?: string;
             username_generation_policy?: string;
             service_provider_can_create_offering_user?: boolean;
         };
@@ -1521,6 +1630,7 @@ export interface components {
             uuid?: string;
             username?: string;
             is_staff?: boolean;
+            is_support?: boolean;
             managed_isds?: unknown;
             permissions?: components["schemas"]["Permission"][];
         };
@@ -1690,6 +1800,27 @@ export interface components {
         Customer: {
             uuid?: string;
             name?: string;
+            blocked?: boolean;
+            archived?: boolean;
+            default_affiliations?: components["schemas"]["Affiliation"][];
+        };
+        Affiliation: {
+            uuid?: string;
+            code?: string;
+        };
+        Configuration: {
+            WALDUR_CORE?: unknown;
+        };
+        Role: {
+            uuid?: string;
+            name?: string;
+            is_active?: boolean;
+        };
+        TermsOfService: {
+            uuid?: string;
+            offering_uuid?: string;
+            is_active?: boolean;
+            has_user_consent?: boolean;
         };
         OrderInProgress: {
             uuid?: string;
@@ -1764,6 +1895,7 @@ export interface operations {
                     attributes?: {
                         [key: string]: unknown;
                     };
+                    accepting_terms_of_service?: boolean;
                 };
             };
         };
@@ -1888,6 +2020,26 @@ export interface operations {
         };
     };
     completeOrder: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                uuid: components["parameters"]["uuid"];
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
+    retryOrder: {
         parameters: {
             query?: never;
             header?: never;
@@ -2270,6 +2422,32 @@ export interface operations {
             };
         };
     };
+    orderTerminationAsProvider: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                uuid: components["parameters"]["uuid"];
+            };
+            cookie?: never;
+        };
+        requestBody?: {
+            content: {
+                "application/json": Record<string, never>;
+            };
+        };
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["PlacedOrder"];
+                };
+            };
+        };
+    };
     orderRestoration: {
         parameters: {
             query?: never;
@@ -2335,7 +2513,7 @@ export interface operations {
                     [name: string]: unknown;
                 };
                 content: {
-                    "application/json": components["schemas"]["Identified"];
+                    "application/json": components["schemas"]["Customer"];
                 };
             };
         };
@@ -2382,6 +2560,10 @@ export interface operations {
                     description?: string;
                     /** Format: date */
                     end_date?: string | null;
+                    oecd_fos_2007_code?: string | null;
+                    is_industry?: boolean;
+                    science_sub_domain?: string | null;
+                    affiliation_uuid?: string;
                 };
             };
         };
@@ -3079,6 +3261,98 @@ export interface operations {
                 content: {
                     "application/json": components["schemas"]["PlanPeriod"][];
                 };
+            };
+        };
+    };
+    getConfiguration: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Configuration"];
+                };
+            };
+        };
+    };
+    listRoles: {
+        parameters: {
+            query?: {
+                field?: components["parameters"]["field"];
+                page?: components["parameters"]["page"];
+                page_size?: components["parameters"]["page_size"];
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Role"][];
+                };
+            };
+        };
+    };
+    listTermsOfService: {
+        parameters: {
+            query?: {
+                page?: components["parameters"]["page"];
+                page_size?: components["parameters"]["page_size"];
+                offering_uuid?: string;
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["TermsOfService"][];
+                };
+            };
+        };
+    };
+    acceptTermsOfService: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: {
+            content: {
+                "application/json": {
+                    offering: string;
+                };
+            };
+        };
+        responses: {
+            /** @description Created */
+            201: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
             };
         };
     };

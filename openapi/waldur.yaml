@@ -86,6 +86,7 @@ paths:
                 plan: { type: string, x-since: 7.9.8 }
                 limits: { type: object, additionalProperties: { type: number }, x-since: 7.9.8 }
                 attributes: { type: object, additionalProperties: true, x-since: 7.9.8 }
+                accepting_terms_of_service: { type: boolean, x-since: 7.9.8 }
       responses:
         '201':
           description: Created
@@ -151,6 +152,15 @@ paths:
       operationId: completeOrder
       summary: End an order well
       x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      responses:
+        '200': { description: OK }
+  /api/marketplace-orders/{uuid}/retry/:
+    post:
+      operationId: retryOrder
+      summary: Start an erred order again
+      x-since: 8.0.7
       parameters:
         - $ref: '#/components/parameters/uuid'
       responses:
@@ -423,6 +433,23 @@ paths:
           content:
             application/json:
               schema: { $ref: '#/components/schemas/PlacedOrder' }
+  /api/marketplace-provider-resources/{uuid}/terminate/:
+    post:
+      operationId: orderTerminationAsProvider
+      summary: Order a termination as the provider
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema: { type: object }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/PlacedOrder' }
   /api/marketplace-resources/{uuid}/restore/:
     post:
       operationId: orderRestoration
@@ -464,7 +491,7 @@ paths:
           description: OK
           content:
             application/json:
-              schema: { $ref: '#/components/schemas/Identified' }
+              schema: { $ref: '#/components/schemas/Customer' }
   /api/projects/:
     get:
       operationId: listProjects
@@ -503,6 +530,10 @@ paths:
                 backend_id: { type: string, x-since: 7.9.8 }
                 description: { type: string, x-since: 7.9.8 }
                 end_date: { type: string, format: date, nullable: true, x-since: 7.9.8 }
+                oecd_fos_2007_code: { type: string, nullable: true, x-since: 7.9.8 }
+                is_industry: { type: boolean, x-since: 7.9.8 }
+                science_sub_domain: { type: string, nullable: true, x-since: 8.1.0 }
+                affiliation_uuid: { type: string, x-since: 8.1.0 }
       responses:
         '201':
           description: Created
@@ -975,6 +1006,62 @@ paths:
           content:
             application/json:
               schema: { type: array, items: { $ref: '#/components/schemas/PlanPeriod' } }
+  /api/configuration/:
+    get:
+      operationId: getConfiguration
+      summary: Read the site's public settings
+      x-since: 7.9.8
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/Configuration' }
+  /api/roles/:
+    get:
+      operationId: listRoles
+      summary: List roles
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/field'
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/Role' } }
+  /api/marketplace-offering-terms-of-service/:
+    get:
+      operationId: listTermsOfService
+      summary: List an offering's terms of service
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+        - { name: offering_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/TermsOfService' } }
+  /api/marketplace-user-offering-consents/:
+    post:
+      operationId: acceptTermsOfService
+      summary: Accept an offering's terms of service
+      x-since: 7.9.8
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [offering]
+              properties:
+                offering: { type: string, x-since: 7.9.8 }
+      responses:
+        '201': { description: Created }
   /api/version/:
     get:
       operationId: getVersion
@@ -1683,6 +1770,7 @@ components:
         oecd_fos_2007_code: { type: string, nullable: true, x-since: 7.9.8 }
         is_industry: { type: boolean, x-since: 7.9.8 }
         science_sub_domain_code: { type: string, nullable: true, x-since: 8.1.0 }
+        affiliation_code: { type: string, nullable: true, x-since: 8.1.0 }
     Identified:
       type: object
       properties:
@@ -1703,6 +1791,12 @@ components:
         disable_autoapprove: { type: boolean, x-since: 7.9.8 }
         create_orders_on_resource_option_change: { type: boolean, x-since: 7.9.8 }
         can_restore_resource: { type: boolean, x-since: 7.9.8 }
+        require_purchase_order_upload: { type: boolean, x-since: 7.9.8 }
+        is_resource_termination_date_required: { type: boolean, x-since: 7.9.8 }
+        minimal_team_count_for_provisioning: { type: integer, x-since: 7.9.8 }
+        required_team_role_for_provisioning: { type: string, x-since: 7.9.8 }
+        maximal_resource_count_per_project: { type: integer, x-since: 7.9.8 }
+        unique_resource_per_attribute: { type: string, x-since: 7.9.8 }
         username_generation_policy: { type: string, x-since: 7.9.8 }
         service_provider_can_create_offering_user: { type: boolean, x-since: 7.9.8 }
     Offering:
@@ -1760,6 +1854,7 @@ components:
         uuid: { type: string, x-since: 7.9.8 }
         username: { type: string, x-since: 7.9.8 }
         is_staff: { type: boolean, x-since: 7.9.8 }
+        is_support: { type: boolean, x-since: 7.9.8 }
         managed_isds: { x-since: 8.0.5 }
         permissions:
           {
@@ -1970,6 +2065,36 @@ components:
       properties:
         uuid: { type: string, x-since: 7.9.8 }
         name: { type: string, x-since: 7.9.8 }
+        blocked: { type: boolean, x-since: 7.9.8 }
+        archived: { type: boolean, x-since: 7.9.8 }
+        default_affiliations:
+          {
+            type: array,
+            items: { allOf: [{ $ref: '#/components/schemas/Affiliation' }] },
+            x-since: 8.1.0,
+          }
+    Affiliation:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 8.1.0 }
+        code: { type: string, x-since: 8.1.0 }
+    Configuration:
+      type: object
+      properties:
+        WALDUR_CORE: { x-since: 7.9.8, x-differs: 'Published as a map with no named keys.' }
+    Role:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        name: { type: string, x-since: 7.9.8 }
+        is_active: { type: boolean, x-since: 7.9.8 }
+    TermsOfService:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        offering_uuid: { type: string, x-since: 7.9.8 }
+        is_active: { type: boolean, x-since: 7.9.8 }
+        has_user_consent: { type: boolean, x-since: 7.9.8 }
     OrderInProgress:
       type: object
       properties:

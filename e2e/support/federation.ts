@@ -36,8 +36,8 @@ class Federation {
   async open(sandboxFlags) {
     this.folder = mkdtempSync(path.join(tmpdir(), 'waldur-e2e-'));
     this.servers = await openServers(this.folder, sandboxFlags);
-    const { a, b, offering, projectUuid } = this.servers;
-    Object.assign(this, { a, b, offering });
+    const { a, b, agentOnA, agentOnB, offering, projectUuid } = this.servers;
+    Object.assign(this, { a, b, agentOnA, agentOnB, offering });
     this.project = await a.get(`projects/${hex(projectUuid)}/`).catch((error) => {
       throw new Error(
         `${error.message}\nThe token on A must be able to order in the project; see WALDUR_E2E_TOKEN_A.`,
@@ -47,9 +47,9 @@ class Federation {
       `marketplace-public-offerings/${hex(offering.waldur_offering_uuid)}/`,
     );
     const link = `${dashed(this.project.customer_uuid)}_${dashed(this.project.uuid)}`;
-    await this.removeIfMade(b, 'projects/', 'backend_id', link);
+    await this.removeIfMade(agentOnB, 'projects/', 'backend_id', link);
     await this.removeIfMade(
-      a,
+      agentOnA,
       'marketplace-site-agent-identities/',
       'name',
       `agent-${offering.waldur_offering_uuid}`,

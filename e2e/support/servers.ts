@@ -45,23 +45,31 @@ async function connect(file, projectUuid, tokens, stopServers) {
   const tokenA = tokens.a ?? own.waldur_api_token;
   if (!tokenA) throw new Error('The config signs in with OIDC, so WALDUR_E2E_TOKEN_A must be set.');
   const a = new Rest({ ...source, token: tokenA, proxy });
-  const b = new Rest({
-    baseUrl: target.target_api_url,
-    token: tokens.b ?? target.target_api_token,
-    tls: { verify: target.target_verify_ssl, caFile: target.target_ca_file },
-    proxy,
-  });
+  const onB = (token) =>
+    new Rest({
+      baseUrl: target.target_api_url,
+      token,
+      tls: { verify: target.target_verify_ssl, caFile: target.target_ca_file },
+      proxy,
+    });
+  const b = onB(tokens.b ?? target.target_api_token);
+  // For what only A's provider or B's consumer may read.
+  const agentOnA = new Rest({ ...source, token: own.waldur_api_token ?? tokenA, proxy });
+  const agentOnB = onB(target.target_api_token);
   // The secrets have been read from their files, and a config may not give both.
   const inline = (values) =>
     Object.fromEntries(Object.entries(values).filter(([key]) => !/(token|secret)_file$/.test(key)));
   return {
     a,
     b,
+    agentOnA,
+    agentOnB,
     projectUuid,
     settings,
     offering: { ...inline(own), backend_settings: inline(target) },
     async close() {
-      await Promise.all([a.network.close(), b.network.close(), stopServers()]);
+      const closing = [a, b, agentOnA, agentOnB].map(({ network }) => network.close());
+      await Promise.all([...closing, stopServers()]);
     },
   };
 }

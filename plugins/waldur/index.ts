@@ -27,6 +27,7 @@ export default definePlugin({
     return {
       async verify() {
         await Promise.all([target.confirmAccess(), target.recentOffering()]);
+        await target.release.confirmSupported();
       },
       orders: createOrderBackend(new Target(context, waldur.urgent)),
       usage: createUsageBackend(target),

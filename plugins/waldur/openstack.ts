@@ -1,5 +1,5 @@
 import type { Limits, Resource } from 'waldur-site-agent/plugin';
-import type { TargetOffering } from './target.js';
+import type { TargetOffering } from './offering.js';
 
 export const TENANT = 'OpenStack.Tenant';
 const LONGEST_NAME = 64;
@@ -23,4 +23,11 @@ export function completeLimits(offering: TargetOffering, limits: Limits): Limits
   );
   const zeros = limits.storage ? [] : volumeTypes.map((type) => [type, 0] as const);
   return Object.fromEntries([...zeros, ...asked]);
+}
+
+export function lacksTenantLimit(offering: TargetOffering, limits: Limits): boolean {
+  const hasStorage = Object.entries(limits).some(
+    ([type, value]) => value > 0 && (type === 'storage' || isVolumeType(type)),
+  );
+  return offering.type === TENANT && !(limits.cores && limits.ram && hasStorage);
 }

@@ -1,13 +1,18 @@
 import {
   Cache,
   dashed,
+  expected,
   field,
   groupBy,
+  lazy,
   MINUTE,
   SECOND,
   z,
+  type OrderSupport,
   type Project,
+  type ProjectDetails,
 } from 'waldur-site-agent/plugin';
+import { SubDomains } from './sub-domains.js';
 import type { Target } from './target.js';
 
 const projectRow = z.object({
@@ -15,10 +20,10 @@ const projectRow = z.object({
   created: field.instant,
   backend_id: field.text,
   customer_uuid: field.uuid,
-  description: field.text,
-  end_date: field.date,
-  oecd_fos_2007_code: field.text,
-  is_industry: z.boolean(),
+  description: expected(field.text),
+  end_date: expected(field.date),
+  oecd_fos_2007_code: expected(field.text),
+  is_industry: expected(z.boolean()),
   // Not before 8.1.
   end_date_updated_at: field.instant.nullish(),
   science_sub_domain_code: field.text.optional(),
@@ -29,7 +34,8 @@ export type TargetProject = z.output<typeof projectRow>;
 /** Up to here, asking for each costs less than listing the organisation's. */
 const FEW_PROJECTS = 3;
 
-/** The counterparts of some projects on A, oldest first. Only those that carry our link are ours. */
+/** The counterparts of some projects on A, oldest first. Only those that carry our link are
+ * ours. The returned function throws for a project whose counterpart may be a row that cannot be read. */
 export async function findProjects(
   target: Target,
   projects: Project[],
@@ -37,6 +43,8 @@ export async function findProjects(
   const customer = target.settings.target_customer_uuid;
   const links = new Set(projects.map(projectLink));
   const filters = links.size > FEW_PROJECTS ? [undefined] : [...links];
+  // By link, and under `undefined` for a row that may be anyone's.
+  const unreadable = new Map<string | undefined, unknown>();
   const lists = filters.map((backend_id) =>
     target.waldur.list(
       '/api/projects/',
@@ -47,6 +55,8 @@ export async function findProjects(
           row.customer_uuid === customer &&
           (backend_id ? row.backend_id === backend_id : links.has(row.backend_id)),
         sharedAs: backend_id ? undefined : 'target projects',
+        onUnreadable: (_, error, row) =>
+          unreadable.set(typeof row.backend_id === 'string' ? row.backend_id : backend_id, error),
       },
     ),
   );
@@ -57,17 +67,25 @@ export async function findProjects(
     const reason = `${twins.map(({ uuid }) => uuid).join(' and ')} carry the backend_id ${link}. New orders go to the first.`;
     target.context.notices.warnOnce('Duplicate projects found on the target', reason);
   }
-  return (project) => byLink.get(projectLink(project)) ?? [];
+  return (project) => {
+    const found = byLink.get(projectLink(project));
+    const error = unreadable.get(projectLink(project)) ?? (!found && unreadable.get(undefined));
+    if (error instanceof Error) throw error;
+    return found ?? [];
+  };
 }
 
 /** Found by string match, so it must be spelled exactly as the Python agent spells it. */
-function projectLink({ customerUuid, uuid }: Pick<Project, 'customerUuid' | 'uuid'>): string {
+export function projectLink({
+  customerUuid,
+  uuid,
+}: Pick<Project, 'customerUuid' | 'uuid'>): string {
   return `${dashed(customerUuid)}_${dashed(uuid)}`;
 }
 
 /** The projects on B that stand for projects on A. */
 export class TargetProjects {
-  readonly #recent: Cache<string | undefined>;
+  readonly #recent: Cache<TargetProject | undefined>;
 
   constructor(private readonly target: Target) {
     this.#recent = new Cache(target.context.clock, MINUTE);
@@ -79,49 +97,73 @@ export class TargetProjects {
   }
 
   /** A project that was found is remembered for a minute; its absence never is. */
-  async recent(project: Project): Promise<string | undefined> {
-    const uuid = await this.#recent.get(project.uuid, async () => (await this.findAll(project))[0]);
-    if (!uuid) this.forget(project);
-    return uuid;
+  async recent(project: Project): Promise<TargetProject | undefined> {
+    const read = async () => (await findProjects(this.target, [project]))(project)[0];
+    const row = await this.#recent.get(project.uuid, read);
+    if (!row) this.forget(project);
+    return row;
+  }
+
+  current(project: Project): Promise<TargetProject | undefined> {
+    this.forget(project);
+    return this.recent(project);
   }
 
   forget(project: Project): void {
     this.#recent.forget(project.uuid);
   }
 
-  findOrCreate(project: Project) {
-    const { settings, context } = this.target;
+  /** Gives the UUID of the project on B. */
+  findOrCreate(project: Project, support: OrderSupport | undefined) {
+    const { settings, context, waldur } = this.target;
+    const readBody = lazy(async () => this.#bodyFor((await support?.projectDetails()) ?? project));
     return context.projects.findOrCreate({
       projectUuid: project.uuid,
       scope: `${settings.target_api_url} ${settings.target_customer_uuid}`,
       settleMs: settings.order_settle_seconds * SECOND,
-      find: () => {
-        this.forget(project);
-        return this.recent(project);
+      find: async () => {
+        const found = await this.current(project);
+        // A read that failed while creating would count as a request that may have taken effect.
+        if (!found) await readBody();
+        return found?.uuid;
       },
-      create: () => this.#create(project),
+      create: async () => {
+        const input = { body: await readBody() };
+        const row = z.object({ uuid: field.uuid });
+        const { uuid } = await waldur.create('/api/projects/', input, row);
+        context.log.info(
+          { project: project.uuid, target_project: uuid },
+          'Project created on the target',
+        );
+        return uuid;
+      },
     });
   }
 
-  async #create(project: Project): Promise<string> {
-    const { waldur, settings, context } = this.target;
-    const copiesEndDate = project.endDate && settings.end_date_sync_direction !== 'disabled';
-    const body = {
+  /** All that A has, since B may make any of it mandatory. */
+  async #bodyFor(project: ProjectDetails) {
+    const { waldur, settings } = this.target;
+    const { endDate, oecdCode, isIndustry, scienceCode, affiliationCode } = project;
+    return {
       name: project.name,
       description: project.description,
       customer: waldur.urlOf(`customers/${settings.target_customer_uuid}`),
       backend_id: projectLink(project),
-      ...(copiesEndDate && { end_date: project.endDate }),
+      ...(endDate && settings.end_date_sync_direction !== 'disabled' && { end_date: endDate }),
+      ...(oecdCode && { oecd_fos_2007_code: oecdCode }),
+      ...(isIndustry && { is_industry: isIndustry }),
+      ...(scienceCode && (await new SubDomains(this.target).fieldFor(scienceCode))),
+      ...(affiliationCode && { affiliation_uuid: await this.#affiliation(affiliationCode) }),
     };
-    const { uuid } = await waldur.create(
-      '/api/projects/',
-      { body },
-      z.object({ uuid: field.uuid }),
-    );
-    context.log.info(
-      { project: project.uuid, target_project: uuid },
-      'Project created on the target',
-    );
-    return uuid;
+  }
+
+  /** An ordinary token may choose only among the target organisation's own affiliations. */
+  async #affiliation(code: string): Promise<string | undefined> {
+    const { waldur, settings } = this.target;
+    const path = { uuid: settings.target_customer_uuid };
+    const choices = z.array(z.object({ uuid: field.uuid, code: field.text }));
+    const row = z.object({ default_affiliations: choices.default([]) });
+    const { default_affiliations } = await waldur.get('/api/customers/{uuid}/', { path }, row);
+    return default_affiliations.find((each) => each.code === code)?.uuid;
   }
 }

@@ -18,6 +18,12 @@ export const settingsSchema = z.object({
     .array(z.string())
     .default([])
     .describe("Resource attributes that are copied to B's create order."),
+  accept_target_terms: z
+    .boolean()
+    .default(false)
+    .describe(
+      "Whether the agent accepts the target offering's terms of service for the token's user. Without it, orders wait until somebody has accepted them on B.",
+    ),
   order_poll_interval: z
     .number()
     .nonnegative()

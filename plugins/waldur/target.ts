@@ -7,37 +7,22 @@ import {
   parseUuid,
   Release,
   tokenUser,
+  withFallback,
   z,
   type BackendContext,
   type ReplySchema,
   type WaldurClient,
 } from 'waldur-site-agent/plugin';
+import { offeringRow, type TargetOffering } from './offering.js';
 import type { Settings } from './settings.js';
-
-const offeringRow = z.object({
-  name: z.string(),
-  type: z.string(),
-  state: z.string(),
-  plans: z.array(
-    z.object({ uuid: field.uuid, name: z.string(), archived: z.boolean().optional() }),
-  ),
-  components: z.array(
-    z.object({ type: z.string(), billing_type: z.string(), is_prepaid: z.boolean().optional() }),
-  ),
-  resource_options: z.object({ options: field.object.optional() }).nullable(),
-  plugin_options: z.object({
-    create_orders_on_resource_option_change: z.boolean().nullish(),
-    disable_autoapprove: z.boolean().nullish(),
-    can_restore_resource: z.boolean().nullish(),
-  }),
-});
 
 const resourceRow = z.object({
   uuid: field.uuid,
   state: z.string(),
-  limits: field.limits,
-  options: field.object,
-  end_date: field.date,
+  // Only some kinds of order need these.
+  limits: field.limits.optional(),
+  options: field.object.optional(),
+  end_date: field.date.optional(),
   plan_uuid: field.uuid.nullish(),
 });
 
@@ -46,7 +31,6 @@ const FEW_RESOURCES = 8;
 
 type ResourceSchema = z.ZodObject<{ uuid: typeof field.uuid }>;
 
-export type TargetOffering = z.output<typeof offeringRow>;
 export type TargetResource = z.output<typeof resourceRow>;
 
 /** B as one offering sees it: its client, its settings, and the reads that every part needs. */
@@ -152,16 +136,18 @@ export class Target {
     ]);
     // A role in one of its projects shows the organisation, but not its other projects.
     if (customer && (user.isStaff || user.rolesIn(uuid).length > 0)) return;
+    const doubt = user.hasUnplacedRole ? ' One of its roles lacks the field scope_uuid.' : '';
     throw new ExplainedError(
-      `The token has no role in organisation ${uuid} on the target Waldur. Check target_customer_uuid, and that the token's user owns it.`,
+      `The token has no role in organisation ${uuid} on the target Waldur.${doubt} Check target_customer_uuid, and that the token's user owns it.`,
     );
   }
 
   async setEndDate(uuid: string, endDate: string | null): Promise<void> {
     const input = { path: { uuid }, body: { end_date: endDate } };
-    await ((await this.release.isAtLeast('8.0.7'))
-      ? this.waldur.write('post', '/api/marketplace-resources/{uuid}/set_end_date/', input)
-      : this.waldur.write('patch', '/api/marketplace-resources/{uuid}/', input));
+    await withFallback(
+      () => this.waldur.write('post', '/api/marketplace-resources/{uuid}/set_end_date/', input),
+      () => this.waldur.write('patch', '/api/marketplace-resources/{uuid}/', input),
+    );
   }
 }
 

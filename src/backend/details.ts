@@ -11,6 +11,7 @@ export interface ProjectDetails extends Project, Dated {
   oecdCode?: string | undefined;
   isIndustry?: boolean | undefined;
   scienceCode?: string | undefined;
+  affiliationCode?: string | undefined;
 }
 
 export interface ResourceDetails extends Resource, Dated {

@@ -6,6 +6,8 @@ export interface Expectations {
   /** A's component types, with whether orders set a limit for them. */
   components: { type: string; isLimit: boolean }[];
   planNames: string[];
+  /** The fields of A's order form. Undefined while A cannot be read. */
+  orderOptions?: { name: string; isRequired: boolean }[] | undefined;
   syncsMembers: boolean;
 }
 

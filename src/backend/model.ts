@@ -20,6 +20,8 @@ export interface Resource {
   backendId: string;
   limits: Limits;
   attributes: Record<string, unknown>;
+  /** Given to the `details` capability, since A may change them without an order. */
+  options?: Record<string, unknown> | undefined;
   endDate: string | null;
   project: Project;
 }

@@ -1,4 +1,5 @@
-import type { Done, Failed, TryAgain, Waiting } from '../engine/outcome.js';
+import type { Done, Failed, Outcome, TryAgain, Waiting } from '../engine/outcome.js';
+import type { ProjectDetails } from './details.js';
 import type { Limits, Resource } from './model.js';
 
 /** What an order asks for. Empty limits or options leave the present ones alone. */
@@ -33,6 +34,11 @@ export interface Placed {
   resourceId?: string;
 }
 
+export interface EndedBadly extends Failed {
+  /** The backend's operator can still retry the order, so it is worth another look later. */
+  mayBeRetried?: boolean;
+}
+
 export interface Ready {
   status: 'ready';
   /**
@@ -44,9 +50,24 @@ export interface Ready {
 
 export type Preparation = Ready | Completed | Waiting | Failed;
 
+/** What a backend may need from A before it can take an order. Each call costs requests. */
+export interface OrderSupport {
+  projectDetails(): Promise<ProjectDetails>;
+  /**
+   * Gives the project's team their roles through the `members` capability, so only `submit` may
+   * call it. Undefined if the config syncs no members.
+   */
+  syncTeam: (() => Promise<Outcome>) | undefined;
+}
+
 export interface OrderBackend {
-  /** Observes and decides, but changes nothing: A's order may not be claimed yet. */
-  prepare(order: Order): Promise<Preparation>;
+  /**
+   * Observes and decides, but changes nothing: A's order may not be claimed yet. One that is
+   * `blocked` here is left unclaimed, so that it can still be withdrawn on A.
+   */
+  prepare(order: Order, support?: OrderSupport): Promise<Preparation>;
+  /** For `status`: why `submit` would be `blocked`, as far as reading can tell. */
+  obstacle?(order: Order, support?: OrderSupport): Promise<Waiting | undefined>;
   /** Needed when `submit` is not safe to repeat, or may answer `placed`. */
   tracking?: OrderTracking;
 }
@@ -77,11 +98,17 @@ export interface OrderTracking {
   search(order: Order, sender: Sender): Promise<Sighting[]>;
   /** The orders that have not ended. One that is left out only costs a call to `progress`. */
   listOpen(): Promise<OpenOrder[]>;
-  progress(orderId: string): Promise<Completed | Waiting | Failed>;
+  progress(orderId: string): Promise<Completed | Waiting | EndedBadly>;
   /** When an order ended, in milliseconds since the epoch. It tells `status` how long the agent has had. */
   endedAt?(orderId: string): Promise<number | undefined>;
   /** Once the placed order is done: checks the result, and applies what it could not carry. */
-  conclude?(order: Order): Promise<Done | Failed>;
+  conclude?(order: Order, support?: OrderSupport): Promise<Outcome>;
+  /**
+   * For a create order that ended badly: true only if it left no resource on the backend. A's
+   * resource is then unlinked and terminated, so that nobody is billed for it. Either id is empty
+   * where A has no link.
+   */
+  leftNothing?(orderId: string, resourceId: string): Promise<boolean>;
   /** Takes back a duplicate. False if it is too late. */
   withdraw?(orderId: string): Promise<boolean>;
 }

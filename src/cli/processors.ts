@@ -1,4 +1,7 @@
-import { MembershipProcessor } from '../processors/membership/processor.js';
+import type { Order, OrderSupport } from '../backend/orders.js';
+import { MembershipProcessor, type MembershipOptions } from '../processors/membership/processor.js';
+import { SourceOffering } from '../processors/membership/source-offering.js';
+import { FailedCreations } from '../processors/orders/failed-creations.js';
 import { OrderProcessor } from '../processors/orders/processor.js';
 import type { OrderHooks } from '../processors/orders/step.js';
 import type { UsagePolicy } from '../processors/usage/plan.js';
@@ -27,14 +30,32 @@ export function createProcessors(runtime: Runtime, served: ServedOffering): Proc
       periodMs: periods.report,
     });
 
-  const membership = membershipOf(runtime, served, usage);
   const backend = served.capability(served.offering.settings.order_processing_backend, 'orders');
+  const offering = new SourceOffering(context);
+  const failedCreations = new FailedCreations(context, backend?.tracking);
+  const membership = membershipOf(runtime, served, {
+    offering,
+    beforeErred: usage?.reportFinal.bind(usage),
+    settleFailedCreation: (uuid) => failedCreations.settle(uuid),
+  });
+  const supportFor = ({ resource: { uuid, project } }: Order): OrderSupport => ({
+    projectDetails: async () => (await offering.projectDetails([project]))(project),
+    syncTeam: membership?.syncsMembers ? () => membership.syncTeamAhead(uuid) : undefined,
+  });
   const hooks: OrderHooks = {
     beforeTerminated: usage?.reportFinal.bind(usage),
     afterProvisioned: ({ project }) => membership?.projectChanged(project.uuid, 'soon'),
   };
   const orders =
-    backend && new OrderProcessor(context, { backend, projects, periodMs: periods.orders, hooks });
+    backend &&
+    new OrderProcessor(context, {
+      backend,
+      projects,
+      periodMs: periods.orders,
+      hooks,
+      failedCreations,
+      supportFor,
+    });
   return { orders, usage, membership };
 }
 
@@ -53,7 +74,7 @@ export function reportingOf(served: ServedOffering) {
 function membershipOf(
   { config: { periods }, sharedProjects }: Runtime,
   served: ServedOffering,
-  usage: UsageProcessor | undefined,
+  parts: Pick<MembershipOptions, 'offering' | 'beforeErred' | 'settleFailedCreation'>,
 ) {
   const { settings } = served.offering;
   const name = settings.membership_sync_backend;
@@ -68,7 +89,7 @@ function membershipOf(
     backends: { members, details, usernames },
     copiesLogins: settings.username_reconciliation_enabled,
     configured: Object.keys(settings.backend_components),
-    beforeErred: usage?.reportFinal.bind(usage),
+    ...parts,
     shared: sharedProjects,
     pollingPeriodMs: periods.membership,
     listeningPeriodMs: periods.reconciliation,

@@ -8,6 +8,7 @@ import type { Side } from '../waldur/connection.js';
 import type { Subscription } from '../waldur/events.js';
 import { AgentIdentity } from '../waldur/identity.js';
 import { OptionalSteps } from '../waldur/optional-steps.js';
+import { Release } from '../waldur/release.js';
 import type { Runtime } from './runtime.js';
 import { VERSION } from './version.js';
 
@@ -63,6 +64,7 @@ export class ServedOffering {
       offeringUuid: offering.uuid,
       resourcePrefix: options.resourcePrefix ?? '',
       source,
+      release: new Release(source, clock),
       queue,
       resourceLock: new KeyedLock(),
       clock,

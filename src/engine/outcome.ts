@@ -5,13 +5,15 @@ export interface Done {
   status: 'done';
 }
 
-/** Nothing is wrong, but it is too early. The step runs again after `afterMs`, if given. */
+/** It is too early, or somebody else must act first. The step runs again after `afterMs`, if given. */
 export interface Waiting {
   status: 'waiting';
   reason: string;
   afterMs?: number;
   /** Time alone ends this wait, so a single pass sits it out. */
   settling?: boolean;
+  /** What an operator must do to end this wait. */
+  cure?: string;
 }
 
 /** The step could not tell or could not act. It runs again after a backoff, as if it had thrown. */
@@ -38,6 +40,11 @@ export function waiting(reason: string, afterMs?: number): Waiting {
 
 export function settling(reason: string, afterMs: number): Waiting {
   return { status: 'waiting', reason, afterMs, settling: true };
+}
+
+/** A wait that only an operator can end. It is logged as a warning, and `status` shows it. */
+export function blocked(reason: string, cure: string): Waiting {
+  return { status: 'waiting', reason, cure };
 }
 
 export function tryAgain(cause: unknown): TryAgain {

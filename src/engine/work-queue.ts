@@ -155,6 +155,7 @@ export class WorkQueue {
         log.debug({ reason: outcome.reason }, 'Waiting');
         if (outcome.settling && !this.options.hurried) return outcome.afterMs;
         entry.failures = 0;
+        if (once && outcome.cure) this.#unhandled.add(key);
         return once ? undefined : (outcome.afterMs ?? periodMs);
       case 'try-again':
         return this.#retryDelay(entry, outcome.error);

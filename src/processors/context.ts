@@ -6,6 +6,7 @@ import type { Metrics } from '../telemetry/metrics.js';
 import type { Notices } from '../telemetry/notices.js';
 import type { WaldurClient } from '../waldur/client.js';
 import type { OptionalSteps } from '../waldur/optional-steps.js';
+import type { Release } from '../waldur/release.js';
 
 /** What every processor of one offering works with. */
 export interface OfferingContext {
@@ -17,6 +18,8 @@ export interface OfferingContext {
   resourcePrefix: string;
   /** A */
   source: WaldurClient;
+  /** A's. */
+  release: Release;
   queue: WorkQueue;
   /** Keyed by resource UUID: one step at a time changes a resource. */
   resourceLock: KeyedLock;

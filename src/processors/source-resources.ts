@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import type { Resource } from '../backend/model.js';
+import type { OnUnreadable } from '../waldur/client.js';
 import type { ReplySchema } from '../waldur/contract.js';
 import { field } from '../waldur/values.js';
 import type { OfferingContext } from './context.js';
@@ -20,7 +21,8 @@ export const resourceRow = z.object({
   customer_uuid: field.uuid,
   project_uuid: field.uuid,
   project_name: field.text,
-  project_description: field.text,
+  // Hidden from a caller whose only role is in the resource.
+  project_description: field.text.default(''),
   project_end_date: field.date,
 });
 
@@ -52,7 +54,7 @@ const ONE = '/api/marketplace-provider-resources/{uuid}/';
 export interface ResourceScope {
   projectUuid?: string | undefined;
   includesTerminated?: boolean;
-  onUnreadable?: (uuid: string) => void;
+  onUnreadable?: OnUnreadable;
 }
 
 /** The offering's resources that have a counterpart. */

@@ -33,6 +33,7 @@ export function verificationJob(
       let hasPassed = false;
       try {
         await confirmOffering(context);
+        await context.release.confirmSupported();
         for (const backend of backends) await backend.verify?.();
         hasPassed = true;
         return done;

@@ -7,10 +7,10 @@ export class Notices {
 
   constructor(private readonly log: Logger) {}
 
-  warnOnce(event: string, cause: unknown): void {
+  warnOnce(event: string, cause: unknown, cure?: string): void {
     const reason = messageOf(cause);
     const key = `${event} ${reason}`;
-    if (!this.#told.has(key)) this.log.warn({ reason }, event);
+    if (!this.#told.has(key)) this.log.warn({ reason, cure }, event);
     this.#told.add(key);
   }
 }

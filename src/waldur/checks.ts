@@ -3,8 +3,8 @@ import type { Clock } from '../engine/clock.js';
 import { messageOf } from '../telemetry/errors.js';
 import { brokerRouteProblem } from './broker-route.js';
 import type { WaldurClient } from './client.js';
-import { hasStatus, isUnsupported } from './errors.js';
-import { Release } from './release.js';
+import { hasStatus, isUnsupported, UnreadableReply } from './errors.js';
+import { OLDEST_RELEASE, Release } from './release.js';
 import { tokenUser, type TokenUser } from './token-user.js';
 import { field } from './values.js';
 
@@ -32,6 +32,9 @@ export const check = {
   }),
 };
 
+const UNREADABLE_CURE =
+  "The server answered, but the agent cannot read its reply. Check that it runs Waldur 7.9 or later; if it does, report this to the agent's maintainers.";
+
 /** A look that fails is a finding too, and stops no other. */
 export async function checking(subject: string, look: () => Promise<Check[]>): Promise<Check[]> {
   try {
@@ -41,7 +44,9 @@ export async function checking(subject: string, look: () => Promise<Check[]>): P
       check.problem(
         subject,
         messageOf(error),
-        'Mend that, or run this again if it was a passing fault.',
+        error instanceof UnreadableReply
+          ? UNREADABLE_CURE
+          : 'Mend that, or run this again if it was a passing fault.',
       ),
     ];
   }
@@ -63,27 +68,16 @@ export async function checkConnection(
   try {
     user = await tokenUser(waldur);
   } catch (error) {
-    const problem = hasStatus(error, 401, 403)
-      ? check.problem(
-          `${side} token`,
-          error.message,
-          `Put a valid token in ${keys.token}. An API token expires when idle, unless its user's token_lifetime is cleared.`,
-        )
-      : check.problem(
-          `${side} connection`,
-          messageOf(error),
-          `Check ${keys.url} (${baseUrl}), the proxy settings, and that this host may reach it.`,
-        );
-    return { checks: [problem] };
+    return { checks: [connectionProblem(waldur, keys, error)] };
   }
 
   const release = new Release(waldur, clock);
   const releaseChecks = await checking(`${side} release`, async () => {
-    const text = `Waldur ${(await release.number()) ?? 'of an unknown release'}`;
+    const text = await release.describe();
     return [
-      (await release.isAtLeast('7.9.8'))
+      (await release.isAtLeast(OLDEST_RELEASE))
         ? check.ok(`${side} release`, text)
-        : check.problem(`${side} release`, text, 'Upgrade it to 7.9.8 or later.'),
+        : check.problem(`${side} release`, `${text}, is too old.`, 'Upgrade it to 7.9 or later.'),
     ];
   });
   let security = check.ok(`${side} TLS`, 'The certificate is trusted.');
@@ -114,6 +108,22 @@ export async function checkConnection(
   };
 }
 
+function connectionProblem(
+  waldur: WaldurClient,
+  keys: { url: string; token: string },
+  error: unknown,
+): Check {
+  const side = letterOf(waldur);
+  if (error instanceof UnreadableReply)
+    return check.problem(`${side} reply`, error.message, UNREADABLE_CURE);
+  if (hasStatus(error, 401, 403)) {
+    const cure = `Put a valid token in ${keys.token}. An API token expires when idle, unless its user's token_lifetime is cleared.`;
+    return check.problem(`${side} token`, error.message, cure);
+  }
+  const cure = `Check ${keys.url} (${waldur.connection.baseUrl}), the proxy settings, and that this host may reach it.`;
+  return check.problem(`${side} connection`, messageOf(error), cure);
+}
+
 export async function checkBroker(
   waldur: WaldurClient,
   url: string,
@@ -134,7 +144,7 @@ export async function checkBroker(
 const actionRow = z.object({
   uuid: field.uuid,
   title: z.string(),
-  urgency: z.string(),
+  urgency: z.string().default('unknown'),
   project_name: field.text.optional(),
   resource_name: field.text.optional(),
 });

@@ -6,8 +6,9 @@ import { UNSELECTABLE, type Input, type PathFor, type ReplySchema } from './cont
 import { hasStatus, isRefused, lacksRoute, UnreadableReply } from './errors.js';
 import { PAGE_SIZE, readAllPages, type Completeness } from './paging.js';
 import type { Message, Method, Reply, Sender } from './sender.js';
-import { field } from './values.js';
+import { expectedNames, field, isRecord } from './values.js';
 
+/** `uuid` is empty if that is what the row lacks. */
 export type OnUnreadable = (
   uuid: string,
   error: UnreadableReply,
@@ -119,7 +120,8 @@ export class WaldurClient {
     const readRows = () =>
       readAllPages<z.output<S> | Unreadable>({
         completeness,
-        identify: (row) => row.uuid,
+        identify: (row) =>
+          row instanceof Unreadable ? row.uuid || JSON.stringify(row.row) : row.uuid,
         readPage: async (page) => {
           const reply = await this.#read(path, input, schema, { page, page_size: PAGE_SIZE });
           const count = reply.headers.get('x-result-count') ?? '';
@@ -198,10 +200,21 @@ export class WaldurClient {
     return parse<S>(schema, await this.#send('post', path, input, false));
   }
 
-  #read(path: keyof paths, input: AnyInput, schema: z.ZodObject, paging = {}): Promise<Reply> {
+  async #read(
+    path: keyof paths,
+    input: AnyInput,
+    schema: z.ZodObject,
+    paging = {},
+  ): Promise<Reply> {
     const wanted = path in UNSELECTABLE ? undefined : Object.keys(schema.shape);
     const query = { ...input.query, ...paging, field: wanted };
-    return this.#send('get', path, { ...input, query }, true);
+    const reply = await this.#send('get', path, { ...input, query }, true);
+    const rows: unknown[] = Array.isArray(reply.body) ? reply.body : [reply.body];
+    for (const name of expectedNames(schema)) {
+      if (rows.some((row) => isRecord(row) && !(name in row)))
+        this.sender.noteMissingField(reply.call, name);
+    }
+    return reply;
   }
 
   #send(method: Method, path: keyof paths, input: AnyInput, repeatable: boolean): Promise<Reply> {
@@ -228,11 +241,12 @@ function unreadable({ call }: Reply, { issues: [issue] }: z.ZodError): Unreadabl
   );
 }
 
-const identifiedRows = z.array(z.looseObject({ uuid: field.uuid }));
+const identifiedRows = z.array(z.looseObject({ uuid: field.uuid.catch('') }));
 
 function parseEach<S extends z.ZodType>(schema: S, reply: Reply): (z.output<S> | Unreadable)[] {
-  return parse(identifiedRows, reply).map((row) => {
-    const result = schema.safeParse(row, { reportInput: true });
+  const rows = reply.body as unknown[];
+  return parse(identifiedRows, reply).map((row, index) => {
+    const result = schema.safeParse(rows[index], { reportInput: true });
     return result.success
       ? result.data
       : new Unreadable(row.uuid, unreadable(reply, result.error), row);

@@ -52,6 +52,8 @@ type ReadWithoutFields = {
 /** The reads that answer in full. The type keeps this in step with the contract. */
 export const UNSELECTABLE: Record<ReadWithoutFields, true> = {
   '/api/version/': true,
+  '/api/configuration/': true,
+  '/api/marketplace-offering-terms-of-service/': true,
   '/api/marketplace-site-agent-identities/': true,
   '/api/event-subscription-queues/': true,
   '/api/marketplace-provider-resources/{uuid}/team/': true,

@@ -80,7 +80,7 @@ export function isUnsupported(error: unknown): error is WaldurError {
 }
 
 /** Waldur answers a missing route with a web page, and a missing object with JSON. */
-export function lacksRoute(error: unknown): error is CannotTell {
+export function lacksRoute(error: unknown): boolean {
   return error instanceof CannotTell && error.status === 404;
 }
 

@@ -50,7 +50,7 @@ export class AgentIdentity {
       return known.uuid;
     }
     try {
-      return (await this.waldur.create(path, { body }, identityRow)).uuid;
+      return (await this.waldur.create(path, { body }, identityRow.pick({ uuid: true }))).uuid;
     } catch (error) {
       // Another mode or offering may have made it in the meantime.
       const theirs = isRefused(error, 400) && (await find());

@@ -1,7 +1,7 @@
 import { HOUR, type Clock } from '../engine/clock.js';
 import type { Logger } from '../telemetry/logger.js';
 import type { Notices } from '../telemetry/notices.js';
-import { isRefused, isUnsupported } from './errors.js';
+import { isRefused, isUnsupported, lacksRoute } from './errors.js';
 
 /** Writes that nothing depends on. One that a server or a token cannot do fails nothing. */
 export class OptionalSteps {
@@ -33,10 +33,12 @@ export class OptionalSteps {
       this.log[level](item, step);
     } catch (error) {
       if (isRefused(error, 400, 404, 409)) {
-        this.log.warn({ ...item, reason: error.message }, `${step} was refused`);
+        const cure = 'Make the change by hand. The agent tries again each hour.';
+        this.log.warn({ ...item, reason: error.message, cure }, `${step} was refused`);
         this.#offUntil.set(itemKey, now + HOUR);
       } else if (isUnsupported(error)) {
-        this.notices.warnOnce(`${step} is off`, error);
+        const lack = `The ${error.call.side} Waldur lacks ${error.call.operation}, so it is probably an older release.`;
+        this.notices.warnOnce(`${step} is off`, lacksRoute(error) ? lack : error);
         this.#offUntil.set(step, now + HOUR);
       } else throw error;
     }

@@ -7,6 +7,7 @@ import type { SharedReads } from '../engine/shared-reads.js';
 import { messageOf } from '../telemetry/errors.js';
 import type { Logger } from '../telemetry/logger.js';
 import type { Metrics } from '../telemetry/metrics.js';
+import { Notices } from '../telemetry/notices.js';
 import type { Secrets } from '../telemetry/secrets.js';
 import type { Connection } from './connection.js';
 import type { DryRun } from './dry-run.js';
@@ -61,12 +62,14 @@ export class Sender {
   /** Whether Waldur's API has accepted a request since the last outage or refused login. */
   isAnswering = false;
   readonly #api: Client<paths>;
+  readonly #notices: Notices;
   #quietUntil = 0;
 
   constructor(private readonly options: SenderOptions) {
     const { connection, clock, secrets, limiter, tenant, userAgent } = options;
     const send = (request: Request) => this.fetchInTime(request);
     limiter.admit(tenant);
+    this.#notices = new Notices(options.log);
     this.login = createLogin(connection.credentials, { clock, secrets, send });
     this.#api = createClient<paths>({
       baseUrl: connection.baseUrl,
@@ -112,6 +115,14 @@ export class Sender {
   /** Shares a reading with those who see this Waldur as the same user. */
   share<Result>(what: unknown, read: () => Promise<Result>): Promise<Result> {
     return this.options.sharedReads.read(JSON.stringify([this.connection, what]), read);
+  }
+
+  noteMissingField({ operation, side }: Call, name: string): void {
+    this.#notices.warnOnce(
+      'A reply lacks a field',
+      `${operation} on the ${side} Waldur has no field ${name}, so what depends on it is left alone.`,
+      "Check the roles of the token's user, and that the server runs Waldur 7.9 or later.",
+    );
   }
 
   async #keepQuiet(call: Call): Promise<void> {

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { ExplainedError } from '../telemetry/errors.js';
 
 const HEX_UUID = /^[0-9a-f]{32}$/;
 
@@ -41,6 +42,29 @@ export const field = {
     .nonoptional()
     .transform((value) => (isRecord(value) ? value : {})),
 };
+
+const expectedFields = new WeakSet<z.ZodType>();
+
+/**
+ * A field that every supported Waldur sends, but that only a part of the work needs. A reply without
+ * it is taken all the same, with one warning, and the caller leaves that part alone.
+ */
+export function expected<Schema extends z.ZodType>(schema: Schema): z.ZodOptional<Schema> {
+  const optional = schema.optional();
+  expectedFields.add(optional);
+  return optional;
+}
+
+export function expectedNames({ shape }: z.ZodObject): string[] {
+  return Object.keys(shape).filter((name) => expectedFields.has(shape[name] as z.ZodType));
+}
+
+/** For a step that cannot do without a field which its schema leaves optional. */
+export function needed<Row, Name extends keyof Row & string>(row: Row, name: Name) {
+  const value = row[name];
+  if (value !== undefined) return value;
+  throw new ExplainedError(`Waldur's reply lacks the field ${name}, which this step needs.`);
+}
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);

@@ -31,9 +31,10 @@ export function checkOrders({ a, b }) {
       markerOf(placed) ?? order.uuid,
       `Order ${order.uuid} is linked to another's counterpart`,
     );
+    const wasNeverMade = placed.type === 'Create' && placed.state === 'rejected';
     assert.equal(
       order.resource.backend_id,
-      dashed(placed.resource.uuid),
+      wasNeverMade ? '' : dashed(placed.resource.uuid),
       `Resource ${order.resource.uuid} has a wrong link`,
     );
     const expected = placed.state === 'done' ? 'done' : 'erred';

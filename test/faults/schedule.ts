@@ -223,11 +223,11 @@ class Schedule {
     checkOrders(sim);
     checkInvoices(sim, MONTH, { source: 'job_hours', target: 'job_minutes', factor: 60 });
     for (const resource of sim.a.resources) {
-      const counterpart = counterpartOf(sim, resource);
-      const wasRejected = resource.orders[0].state === 'erred';
+      // By its order, since a resource that B rejected has no link.
+      const counterpart = sim.b.state.orders.require(resource.orders[0].backend_id).resource;
       assert.equal(
         resource.state,
-        wasRejected ? 'Erred' : counterpart.state,
+        counterpart.state,
         `Resource ${resource.uuid} is ${resource.state}, and B's is ${counterpart.state}`,
       );
       assert.equal(

@@ -31,7 +31,9 @@ test.each(['Creating', 'Error creating', 'Pending account linking'])(
     const { sim, onA, onB, accountOf } = scene();
     sim.offering.username_reconciliation_enabled = true;
     const account = Object.assign(accountOf(onA('abc@idp')), { state });
-    sim.b.state.updateOfferingUser(accountOf(onB('abc@idp')), { username: 'u123' });
+    // B shows a login only to the manager of its owner's identity source.
+    const user = onB('abc@idp', 'PROJECT.MEMBER', { active_isds: ['isd:sandbox'] });
+    sim.b.state.updateOfferingUser(accountOf(user), { username: 'u123' });
     sim.a.intercept(/PATCH/, answer(500), 20);
     await sim.start('membership_sync');
     await sim.clock.advance(HOUR);

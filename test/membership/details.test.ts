@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { answer, rewrite, webPage } from '../support/faults.js';
+import { statusOf } from '../support/reports.js';
 import { dashed, HOUR, MINUTE } from '../support/simulation.js';
 import { book, figuresOf } from '../support/usage.js';
 import { scene } from './scene.js';
@@ -268,4 +269,80 @@ test("a project's end date that changes during the pass is not overwritten by th
   sim.a.intercept(/providers.*projects/, changeAfterwards, 1);
   await sync();
   expect(mirror.end_date).toBe('2028-01-31');
+});
+
+test.each([
+  ['R&D a<b', 'R&amp;D a'],
+  ['x <b', 'x '],
+  ['<div>Ice &copy; <script>alert(1)</script></div> sheets\r\n', 'Ice ©  sheets'],
+])('the description %j, which B cleans, is sent once', async (description, stored) => {
+  const { project, mirror, sync, expectSettled } = scene();
+  project.description = description;
+  await sync();
+  expect(mirror.description).toBe(stored);
+  await expectSettled();
+  project.description = `New. ${description}`;
+  await sync();
+  expect(mirror.description).toBe(`New. ${stored}`);
+});
+
+test('an end date that A refuses for a billed resource is reported as not copied', async () => {
+  const { sim, resource, counterpart, sync } = scene({ apiVersion: '8.0' });
+  sim.settings.end_date_sync_direction = 'b_to_a';
+  counterpart.end_date = '2027-01-31';
+  expect([await sync(), resource.end_date]).toEqual([[], null]);
+  expect(sim.logged(/end date to A was refused.*set_end_date_by_provider/)).toMatchObject([
+    { end_date: '2027-01-31', cure: expect.stringContaining('by hand') },
+  ]);
+  expect(await statusOf(sim)).toEqual([expect.stringMatching(/^problem End date out of step/)]);
+});
+
+test("a resource's end date follows its project's extension in the same pass", async () => {
+  const { sim, project, mirror, resource, counterpart, sync } = scene({ apiVersion: '8.1' });
+  sim.b.intercept(/set_end_date/, webPage(404));
+  mirror.end_date = '2026-09-30';
+  sim.a.state.setEndDate(project, '2027-12-31');
+  sim.a.state.setEndDate(resource, '2027-06-30');
+  await sync();
+  expect([mirror.end_date, counterpart.end_date]).toEqual(['2027-12-31', '2027-06-30']);
+});
+
+describe('an option that A changes without an order', () => {
+  const OPTIONS = { partition: { type: 'string', label: 'Partition' } };
+
+  async function changed(onB) {
+    const made = scene();
+    const { sim, resource } = made;
+    resource.offering.resource_options = sim.b.fixtures.offering.resource_options = OPTIONS;
+    onB?.(sim.b.fixtures.offering);
+    await sim.a.change(resource, 'update_options', { options: { partition: 'gpu' } });
+    return made;
+  }
+
+  test('is copied to B', async () => {
+    const { sim, counterpart, sync, expectSettled } = await changed();
+    expect(await statusOf(sim)).toEqual([expect.stringMatching(/^problem Options out of step/)]);
+    await sync();
+    expect(counterpart.options).toEqual({ partition: 'gpu' });
+    await expectSettled();
+  });
+
+  test.each([
+    ['lacks it', (offering) => (offering.resource_options = {}), /no such resource option/],
+    [
+      'would make an order of it',
+      (offering) => (offering.plugin_options.create_orders_on_resource_option_change = true),
+      /only by an order/,
+    ],
+  ])('is reported if B %s', async (_, arrange, reason) => {
+    const { sim, expectSettled } = await changed(arrange);
+    await expectSettled();
+    expect(await statusOf(sim)).toEqual([expect.stringMatching(reason)]);
+  });
+
+  test('is not one that is still as it was ordered, and was never passed through', async () => {
+    const { resource, expectSettled } = await changed();
+    resource.attributes.partition = 'gpu';
+    await expectSettled();
+  });
 });

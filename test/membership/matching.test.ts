@@ -116,7 +116,7 @@ test('where it may not, the missing setting is named at start-up, even with no r
 
 test.each([
   ['8.1', /does not manage the identity_bridge_source isd:other.*It manages: isd:sandbox/],
-  ['7.9', /no identity bridge before 8.0/],
+  ['7.9', /no identity bridge, which came with 8.0/],
 ])(
   'a bridge that cannot be used on %s is named once, and leavers are still removed',
   async (apiVersion, reason) => {

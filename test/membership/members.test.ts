@@ -226,6 +226,7 @@ describe('consent', () => {
 
   test('nothing of a member is sent until they have given it', async () => {
     const { sim, resource, onA, sync, teamOnB } = asking();
+    resource.offering.terms_of_service = 'Be kind to the cluster.';
     const user = onA('abc@idp');
     await sync();
     expect(sim.b.writes).toEqual([]);
@@ -330,4 +331,11 @@ test('last_sync is stamped once an hour', async () => {
   expect(sim.a.writes.map(({ path }) => path.split('/').at(-2))).toEqual(
     Array(3).fill('refresh_last_sync'),
   );
+});
+
+test('a course account that has lost its user is no member, and loses its role', async () => {
+  const { sim, project, onB, sync, teamOnB } = scene();
+  sim.a.state.addProjectAccount({ kind: 'course', project, username: '' });
+  onB('course-1', 'PROJECT.ADMIN');
+  expect([await sync(), teamOnB()]).toEqual([[], []]);
 });

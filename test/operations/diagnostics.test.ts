@@ -145,7 +145,7 @@ test.each(['7.9', '8.0', '8.1'])('a sound federation on Waldur %s passes', async
   ]);
   expect([code, stdout]).toEqual([
     0,
-    expect.stringContaining(`✓ B release: Waldur ${apiVersion}.`),
+    expect.stringMatching(new RegExp(`✓ A release: Waldur.* ${apiVersion}\\.`)),
   ]);
 });
 

@@ -53,15 +53,15 @@ describe('a limit change', () => {
     expect([order.state, counterpart.limits.cpu_hours]).toEqual(['done', 2560]);
   });
 
-  test.each([
-    ['Terminated', /terminated on the target/],
-    ['Erred', /refused the new limits/],
-  ])('fails when the resource is %s on B', async (state, message) => {
+  test('fails when the resource is terminated on B', async () => {
     const { sim, resource, counterpart } = await federated();
-    counterpart.state = state;
+    counterpart.state = 'Terminated';
     const order = await resize(sim, resource);
     await sim.once();
-    expect(order).toMatchObject({ state: 'erred', error_message: expect.stringMatching(message) });
+    expect(order).toMatchObject({
+      state: 'erred',
+      error_message: expect.stringMatching(/terminated on the target/),
+    });
   });
 });
 

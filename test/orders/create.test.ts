@@ -189,6 +189,7 @@ test('a plan that B archived a moment ago does not fail the order', async () => 
 
 test('an order with a future start date waits for it', async () => {
   const sim = new Simulation();
+  sim.a.state.settings.order_start_dates = true;
   const order = await sim.a.order({ start_date: '2026-06-17' });
   await sim.start();
   await sim.clock.advance(HOUR);

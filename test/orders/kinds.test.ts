@@ -63,10 +63,9 @@ test.each([
     ({ b }) => (b.fixtures.offering.plugin_options.can_restore_resource = false),
     /does not allow/,
   ],
-  ['restoration', ({ b }) => b.intercept(/restore/, answer(403)), /does not let this site restore/],
   [
     'renewal, not prepaid on B',
-    ({ b }) => b.intercept(/set_end_date/, answer(400, ['Too late a date.'])),
+    ({ b }) => b.intercept(/set_end_date/, answer(400, { end_date: ['Too late a date.'] })),
     /new end date.*Too late a date/,
   ],
 ])("A's order says why B cannot take it: %s", async (kind, obstruct, message) => {
@@ -88,11 +87,6 @@ test.each([
     (counterpart) => (counterpart.options = {}),
     /options there are not those ordered/,
   ],
-  [
-    'renewal, prepaid on B too',
-    (counterpart) => (counterpart.end_date = '2027-07-31'),
-    /refused the new end date/,
-  ],
 ])(
   "B's order being done is not enough if its resource lacks the result: %s",
   async (kind, spoil, message) => {
@@ -105,3 +99,17 @@ test.each([
     expect(order).toMatchObject({ state: 'erred', error_message: expect.stringMatching(message) });
   },
 );
+
+test("a renewal that B has done for less time waits, until B's end date is put right", async () => {
+  const sim = new Simulation({ approve: 'manual' });
+  const { order } = await placeKind(sim, 'renewal, prepaid on B too');
+  await sim.once();
+  sim.b.state.completeOrder(sim.b.orders.at(-1));
+  sim.b.resources[0].end_date = '2027-07-31';
+  await sim.start();
+  await sim.clock.advance(HOUR);
+  expect(sim.logged(/waits for an operator.*refused the new end date/)).toHaveLength(1);
+  sim.b.resources[0].end_date = '2027-09-30';
+  await sim.clock.until(() => hasEnded(order));
+  expect(order.state).toBe('done');
+});

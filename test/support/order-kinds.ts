@@ -83,6 +83,8 @@ export const orderKinds = {
     place(sim, { resource, counterpart }) {
       for (const { fixtures } of [sim.a, sim.b])
         fixtures.offering.plugin_options.can_restore_resource = true;
+      // From 8.1 only B's provider may restore.
+      sim.b.state.grantRole(sim.b.fixtures.agent, 'CUSTOMER.OWNER', sim.b.fixtures.provider);
       resource.state = counterpart.state = 'Terminated';
       return sim.a.change(resource, 'restore');
     },

@@ -22,10 +22,11 @@ export interface Recorded {
   headers: Record<string, string>;
   /** Null if the reply was empty, and a string if it was HTML. */
   body: unknown;
-  /** What is known to differ in later releases. After `fields:`, only the set of fields does. */
+  /**
+   * What is known to differ in later releases. After `fields:`, only the set of fields does; after
+   * `doubtful:`, the reply may not be what a server sent.
+   */
   superseded?: string | null;
-  /** Why the reply may not be what a server sent. */
-  doubtful?: string;
 }
 
 const folder = process.env.WALDUR_RECORDED_DIR;

@@ -2,7 +2,7 @@ import type { Dated } from 'waldur-site-agent/plugin';
 import type { Target } from '../target.js';
 
 interface Row {
-  end_date: string | null;
+  end_date?: string | null | undefined;
   end_date_updated_at?: number | null | undefined;
 }
 
@@ -14,13 +14,16 @@ export function endDateWinner(
 ): 'A' | 'B' | undefined {
   const direction = settings.end_date_sync_direction;
   if (direction === 'disabled' || onA.endDate === onB.end_date) return undefined;
+  if (onB.end_date === undefined) return undefined;
   if (direction !== 'bidirectional') return direction === 'a_to_b' ? 'A' : 'B';
 
   const [a, b] = [onA.endDateChangedAt, onB.end_date_updated_at];
   if (a === undefined || b === undefined) {
-    const reason =
-      'One side does not say when its date was changed, as none does before 8.1. Set end_date_sync_direction to a_to_b or b_to_a.';
-    context.notices.warnOnce('End dates differ and are left alone', reason);
+    context.notices.warnOnce(
+      'End dates differ and are left alone',
+      'One side lacks the field end_date_updated_at, as all do before 8.1, so there is no telling which date is newer.',
+      'Set end_date_sync_direction to a_to_b or b_to_a.',
+    );
     return undefined;
   }
   if (a === b) return undefined;

@@ -1,4 +1,5 @@
 import {
+  expected,
   field,
   parseUuid,
   z,
@@ -8,14 +9,16 @@ import {
 } from 'waldur-site-agent/plugin';
 import type { Target } from '../target.js';
 import { endDateWinner } from './end-dates.js';
+import { compareOptions } from './options.js';
 
 const resourceRow = z.object({
   uuid: field.uuid,
   state: z.string(),
-  backend_id: field.text,
-  limits: field.limits,
-  error_message: field.text,
-  end_date: field.date,
+  backend_id: expected(field.text),
+  limits: expected(field.limits),
+  options: expected(field.object),
+  error_message: field.text.default(''),
+  end_date: expected(field.date),
   // Not before 8.1.
   end_date_updated_at: field.instant.nullish(),
 });
@@ -27,6 +30,9 @@ export async function inspectResources(target: Target, resources: Resource[]) {
     resources.flatMap(({ backendId }) => parseUuid(backendId) ?? []),
     resourceRow,
   );
+  const hasOptions = resources.some(({ options = {} }) => Object.keys(options).length > 0);
+  const offering = hasOptions ? await target.findOffering() : undefined;
+
   return (resource: ResourceDetails): ResourceFinding => {
     const link = resource.backendId;
     const uuid = parseUuid(link);
@@ -49,13 +55,20 @@ export async function inspectResources(target: Target, resources: Resource[]) {
         (flag) =>
           `it is ${flag} on A, which is not enforced, as a consumer cannot do that on the target Waldur.`,
       );
+    const dates = compareEndDates(target, resource, row);
+    const options = compareOptions(target, offering, resource, row);
+    const push = async () => {
+      await dates.push?.();
+      await options.push?.();
+    };
     return {
       trouble: troubleOf(link, row),
       effectiveId: row.backend_id,
       metadata: { waldur_b_resource_uuid: link },
       limits,
-      ...compareEndDates(target, resource, row),
-      unmendable: [...unmendable, ...unenforced],
+      ...dates,
+      ...((dates.push ?? options.push) && { push }),
+      unmendable: [...unmendable, ...options.unmendable, ...unenforced],
     };
   };
 }
@@ -68,7 +81,8 @@ function troubleOf(link: string, { state, error_message }: Row): ResourceFinding
 }
 
 function compareLimits({ settings, context }: Target, resource: ResourceDetails, row: Row) {
-  if (settings.limit_sync_direction === 'disabled' || row.state !== 'OK') return { unmendable: [] };
+  if (settings.limit_sync_direction === 'disabled' || row.state !== 'OK' || !row.limits)
+    return { unmendable: [] };
   const { limits, irreversible } = context.components.limitsToSource(
     row.limits,
     resource.limits,
@@ -87,7 +101,7 @@ function compareEndDates(target: Target, resource: ResourceDetails, row: Row): R
     push: () =>
       target.context.optional.attempt(
         "Copying a resource's end date to B",
-        { resource: uuid, end_date: endDate },
+        { resource: uuid, end_date: endDate, topic: 'dates' },
         write,
       ),
   };

@@ -3,16 +3,18 @@ import {
   checkBroker,
   checkConnection,
   checking,
-  isUnsupported,
   suggest,
   type Check,
   type Expectations,
   type TokenUser,
 } from 'waldur-site-agent/plugin';
 import { brokerUrlOf } from '../events.js';
-import { allowedFields } from '../members/bridge.js';
+import { customerObstacle } from '../orders/obstacles.js';
 import { choosePlan, planNamed } from '../orders/terms.js';
-import type { Target, TargetOffering } from '../target.js';
+import { takesLimit, type TargetOffering } from '../offering.js';
+import type { Target } from '../target.js';
+import { checkDemands } from './demands.js';
+import { checkMembers } from './members.js';
 import { checkTenant } from './tenant.js';
 
 const KEYS = { url: 'target_api_url', token: 'target_api_token', verify: 'target_verify_ssl' };
@@ -22,19 +24,22 @@ export async function diagnose(target: Target, expected: Expectations): Promise<
   const { checks, user } = await checkConnection(waldur, context.clock, KEYS);
   if (!user) return checks;
   checks.push(...(await checking('B role', async () => [await checkRole(target, user)])));
-  checks.push(...(await checking('B offering', () => checkOffering(target, expected))));
-  if (expected.syncsMembers)
-    checks.push(...(await checking('B identities', () => checkBridge(target))));
+  checks.push(...(await checking('B offering', () => checkOffering(target, user, expected))));
+  if (expected.syncsMembers) checks.push(...(await checkMembers(target, user)));
   return [
     ...checks,
     await checkBroker(waldur, brokerUrlOf(settings), settings.target_stomp_enabled),
   ];
 }
 
-async function checkOffering(target: Target, expected: Expectations): Promise<Check[]> {
+async function checkOffering(
+  target: Target,
+  user: TokenUser,
+  expected: Expectations,
+): Promise<Check[]> {
   const offering = await target.findOffering();
   if (!offering) {
-    const text = `The token sees no offering ${target.settings.target_offering_uuid}; one that is a draft or archived is hidden.`;
+    const text = `The token sees no offering ${target.settings.target_offering_uuid}; one that is a draft, archived or unavailable is hidden.`;
     return [
       check.problem(
         'B offering',
@@ -48,6 +53,7 @@ async function checkOffering(target: Target, expected: Expectations): Promise<Ch
     ...(await checking('B plan', () => Promise.resolve(checkPlans(target, offering, expected)))),
     ...checkComponents(target, offering, expected),
     ...checkTenant(target, offering, expected),
+    ...(await checkDemands(target, user, offering, expected)),
   ];
 }
 
@@ -63,23 +69,16 @@ async function checkRole(target: Target, user: TokenUser): Promise<Check> {
     );
   }
   await target.confirmAccess();
+  const obstacle = await customerObstacle(target);
+  if (obstacle) return check.problem('B role', obstacle.reason, obstacle.cure ?? '');
   return check.ok('B role', 'It may order for the target organisation.');
 }
 
-function checkState({ name, type, state, plugin_options }: TargetOffering): Check {
+function checkState({ name, type, state = 'shown' }: TargetOffering): Check {
   const text = `"${name}" is of type ${type}, and ${state}.`;
-  if (state !== 'Active')
-    return check.problem(
-      'B offering',
-      text,
-      "Ask B's provider to activate it; until then new orders fail.",
-    );
-  if (!plugin_options.disable_autoapprove) return check.ok('B offering', text);
-  return check.note(
-    'B offering',
-    `${text} Each order needs a consumer's approval, which the agent does not give.`,
-    'Have somebody approve them on B.',
-  );
+  return state === 'Active' || state === 'shown'
+    ? check.ok('B offering', text)
+    : check.problem('B offering', text, "Ask B's provider to activate it; until then orders wait.");
 }
 
 function checkPlans(
@@ -90,7 +89,13 @@ function checkPlans(
   return (planNames.length > 0 ? planNames : ['']).map((name) => {
     const plan = choosePlan(target, offering, name);
     if (!plan)
-      return check.problem('B plan', 'The offering has no plan.', "Ask B's provider to add one.");
+      return check.problem(
+        'B plan',
+        'The offering has no plan that is open to the target organisation.',
+        "Ask B's provider to add one.",
+      );
+    if (plan.archived)
+      return check.problem('B plan', `"${plan.name}" is archived.`, 'Change target_plan_uuid.');
     const text = `${name ? `"${name}"` : 'Every plan'} on A is ordered as "${plan.name}".`;
     const isChosen =
       target.settings.target_plan_uuid ?? planNamed(offering, name) ?? offering.plans.length === 1;
@@ -122,8 +127,7 @@ function checkComponents(
         `${source.type} maps to ${type}, which the offering does not have. ${suggest(type, types)}`,
         cure,
       );
-    const takesLimit = component.billing_type === 'limit' || component.is_prepaid;
-    return source.isLimit && !takesLimit
+    return source.isLimit && !takesLimit(offering, type)
       ? check.problem(
           'B components',
           `${source.type} is a limit on A, but ${type} takes none on B.`,
@@ -134,30 +138,4 @@ function checkComponents(
   return problems.length > 0
     ? problems
     : [check.ok('B components', [...new Set(mappings.map(({ type }) => type))].join(', '))];
-}
-
-/** Whether the token manages the source is the members' obstacle, which the agent reports itself. */
-async function checkBridge({ waldur, settings, release }: Target): Promise<Check[]> {
-  const { user_resolve_method: method, identity_bridge_source: source } = settings;
-  if (method !== 'identity_bridge' || !source)
-    return [
-      check.ok(
-        'B identities',
-        `People are found by ${method === 'remote_eduteams' ? method : 'look-up'}.`,
-      ),
-    ];
-  if (!(await release.isAtLeast('8.1.0')))
-    return [check.note('B identity bridge', 'Before 8.1 it cannot be tried without writing.')];
-  try {
-    return [
-      check.ok(
-        'B identity bridge',
-        `It is on, and takes: ${(await allowedFields(waldur)).join(', ')}.`,
-      ),
-    ];
-  } catch (error) {
-    if (!isUnsupported(error)) throw error;
-    const cure = `Ask B's operator to turn the identity bridge on, and to make the token's user an identity manager for ${source}.`;
-    return [check.problem('B identity bridge', error.message, cure)];
-  }
 }

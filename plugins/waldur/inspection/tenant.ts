@@ -1,6 +1,7 @@
 import { check, type Check, type Expectations } from 'waldur-site-agent/plugin';
 import { isVolumeType, TENANT } from '../openstack.js';
-import type { Target, TargetOffering } from '../target.js';
+import type { TargetOffering } from '../offering.js';
+import type { Target } from '../target.js';
 
 const NAME = 'B tenant limits';
 const IN_MIB = ['ram', 'storage'];

@@ -48,8 +48,10 @@ export class IdentityBridge {
       managed_isds: z.array(z.string()).nullish(),
     });
     const { is_staff, managed_isds } = await this.target.waldur.get('/api/users/me/', {}, row);
+    // Early 8.0 has the bridge, but hides this field from the user themselves.
     if (managed_isds === undefined) {
-      return 'The target Waldur has no identity bridge before 8.0. Set user_resolve_method to remote_eduteams or user_field.';
+      if (await this.target.waldur.hasRoute('/api/identity-bridge/')) return undefined;
+      return 'The target Waldur has no identity bridge, which came with 8.0. Set user_resolve_method to remote_eduteams or user_field.';
     }
     if (is_staff || managed_isds?.includes(this.source ?? '')) return undefined;
     const managed = managed_isds?.length ? managed_isds.join(', ') : 'none';

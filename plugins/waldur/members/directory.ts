@@ -17,6 +17,17 @@ const NO_SOURCE =
 const NO_LOOKUP =
   'The token may not look users up on the target Waldur; an identity manager never may. Use user_resolve_method: identity_bridge, or another token.';
 
+export const NARROW_VIEW =
+  'Unless it is staff or support, it sees only people who already have a role in the target organisation or one of its projects.';
+export const NARROW_VIEW_CURE =
+  'Use user_resolve_method identity_bridge with an identity_bridge_source, or remote_eduteams. Or give each person a first role in that organisation by hand.';
+
+export function methodOf({ settings }: Target): Directory['method'] {
+  const { user_resolve_method: method, user_match_field: match } = settings;
+  if (method === 'identity_bridge' && settings.identity_bridge_source) return 'bridge';
+  return method === 'remote_eduteams' && match === 'cuid' ? 'eduteams' : 'lookup';
+}
+
 /** Finds the user on B who is a given person on A. */
 export class Directory {
   readonly method: 'bridge' | 'eduteams' | 'lookup';
@@ -26,10 +37,8 @@ export class Directory {
     private readonly target: Target,
     private readonly bridge: IdentityBridge,
   ) {
-    const { user_resolve_method: method, user_match_field: match } = target.settings;
-    if (method === 'identity_bridge' && bridge.source) this.method = 'bridge';
-    else this.method = method === 'remote_eduteams' && match === 'cuid' ? 'eduteams' : 'lookup';
-    this.byEmail = this.method === 'lookup' && match === 'email';
+    this.method = methodOf(target);
+    this.byEmail = this.method === 'lookup' && target.settings.user_match_field === 'email';
   }
 
   /** Whether a user on B is this person. Mail servers ignore case, so an address is compared without it. */
@@ -86,12 +95,16 @@ export class Directory {
     if (byEmail && member.email === '')
       return { problem: 'not found', reason: 'They have no email address on A.' };
     const query = byEmail ? { email: member.email } : { username: member.username };
-    const [user, ...others] = await this.target.waldur.list('/api/users/', { query }, userRow, {
+    const schema = byEmail ? userRow : userRow.extend({ email: field.text.default('') });
+    const [user, ...others] = await this.target.waldur.list('/api/users/', { query }, schema, {
       keep: (row) => this.matches(member, row),
     });
     const what = byEmail ? 'email address' : 'username';
     if (!user)
-      return { problem: 'not found', reason: `The token sees no user with their ${what}.` };
+      return {
+        problem: 'not found',
+        reason: `The token sees no user with their ${what}. ${NARROW_VIEW}`,
+      };
     if (others.length === 0) return user;
     return {
       problem: 'ambiguous',

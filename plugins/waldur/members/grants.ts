@@ -30,13 +30,15 @@ export class Grants {
     const rows = await this.target.waldur.list(
       '/api/projects/{uuid}/list_users/',
       { path },
-      grantRow,
+      this.target.settings.user_match_field === 'email'
+        ? grantRow
+        : grantRow.partial({ user_email: true }),
       { keep: () => true },
     );
     return rows.map((row) => ({
       userUuid: row.user_uuid,
       username: row.user_username,
-      email: row.user_email,
+      email: row.user_email ?? '',
       role: row.role_name,
     }));
   }

@@ -1,6 +1,6 @@
 import { done, failed, field, lazy, z, type Member, type Outcome } from 'waldur-site-agent/plugin';
 import type { Target } from '../target.js';
-import type { Directory, Resolution } from './directory.js';
+import { NARROW_VIEW_CURE, type Directory, type Resolution } from './directory.js';
 
 type Problem = Exclude<Resolution, { uuid: string }>;
 
@@ -29,10 +29,12 @@ export class MemberRound {
   report({ username }: Member, { problem, reason }: Problem): Outcome {
     const { settings, context } = this.target;
     const isFatal = problem !== 'refused' && settings.user_not_found_action === 'fail';
+    const isUnseen = problem === 'not found' && this.directory.method === 'lookup';
+    const cure = isUnseen ? NARROW_VIEW_CURE : undefined;
     const key = `${username} ${reason}`;
     if (!this.#told.has(key))
       context.log[isFatal ? 'error' : 'warn'](
-        { username, problem, reason },
+        { username, problem, reason, cure },
         'Member has no role on the target',
       );
     this.#told.add(key);

@@ -12,16 +12,35 @@ import {
   type Order,
   type Preparation,
   type Ready,
+  type TryAgain,
+  type Waiting,
 } from 'waldur-site-agent/plugin';
 import { completeLimits, nameOnTarget } from '../openstack.js';
-import type { Target, TargetOffering } from '../target.js';
+import { teamDemand, type TargetOffering } from '../offering.js';
+import type { TargetProject } from '../projects.js';
+import type { Target } from '../target.js';
 import { markerAttributes } from './markers.js';
-import { refusal, type OrderParts } from './parts.js';
+import {
+  customerObstacle,
+  offeringObstacle,
+  passedAttributes,
+  projectObstacle,
+} from './obstacles.js';
+import type { OrderParts } from './parts.js';
+import { extendProject } from './project-dates.js';
+import { judgeRefusal } from './refusals.js';
 import { placed } from './target-orders.js';
 import { choosePlan, convertLimits, planUrl } from './terms.js';
 
 type Creation = Order<'create'>;
 type Terms = Exclude<ReturnType<typeof termsOf>, Failed>;
+
+interface Prepared {
+  offering: TargetOffering;
+  terms: Terms;
+  /** The project on B, if it exists. */
+  mirror: TargetProject | undefined;
+}
 
 const createdRow = z.object({ uuid: field.uuid, marketplace_resource_uuid: field.uuid });
 
@@ -35,53 +54,45 @@ export async function prepareCreate(parts: OrderParts, order: Creation): Promise
   }
   if (existing) return done;
 
-  const [offering, projectUuid] = await Promise.all([
-    target.recentOffering(),
-    projects.recent(project),
-  ]);
+  const [recent, mirror] = await Promise.all([target.recentOffering(), projects.recent(project)]);
+  const offering = offeringObstacle(recent, order) ? await target.currentOffering() : recent;
+  const obstacle = offeringObstacle(offering, order);
+  if (obstacle) return obstacle;
   // B would refuse a project in an unknown organisation, and the order is not at fault for that.
-  if (!projectUuid) await target.confirmAccess();
+  if (!mirror) await target.confirmAccess();
   const terms = termsOf(target, offering, order);
   if ('status' in terms) return terms;
-  return { status: 'ready', submit: () => submit(parts, order, terms, projectUuid) };
+  return { status: 'ready', submit: () => submit(parts, order, { offering, terms, mirror }) };
 }
 
 function termsOf(target: Target, offering: TargetOffering, order: Creation) {
   const conversion = convertLimits(target, offering, order.limits);
   if ('status' in conversion) return conversion;
-  const { endDate, attributes } = order.resource;
-  const { passthrough_attributes: passed, target_offering_uuid } = target.settings;
+  const { target_offering_uuid, accept_target_terms } = target.settings;
   const plan = choosePlan(target, offering, order.planName);
   return {
     offering: target.waldur.urlOf(`marketplace-public-offerings/${target_offering_uuid}`),
     plan: plan && planUrl(target, plan.uuid),
     limits: completeLimits(offering, conversion.limits),
     attributes: {
-      ...Object.fromEntries(Object.entries(attributes).filter(([key]) => passed.includes(key))),
+      ...passedAttributes(target, order),
       name: nameOnTarget(offering, order.resource),
-      ...(endDate && { end_date: endDate }),
       ...markerAttributes(order),
     },
+    ...(accept_target_terms && { accepting_terms_of_service: true }),
   };
 }
 
 async function submit(
   parts: OrderParts,
   order: Creation,
-  terms: Terms,
-  projectUuid: string | undefined,
+  prepared: Prepared,
 ): ReturnType<Ready['submit']> {
   const { waldur } = parts.target;
-  if (!projectUuid) {
-    try {
-      const result = await parts.projects.findOrCreate(order.resource.project);
-      if (result.status === 'waiting') return result;
-      projectUuid = result.project;
-    } catch (error) {
-      const isOurPostRefused = isRefused(error, 400) && error.call.operation.startsWith('POST');
-      return isOurPostRefused ? refusal('the project', error) : tryAgain(error);
-    }
-  }
+  const { terms } = prepared;
+  // No order is placed by this part, so nothing that it throws may put the order in doubt.
+  const projectUuid = await readyProject(parts, order, prepared).catch(tryAgain);
+  if (typeof projectUuid !== 'string') return projectUuid;
   try {
     const body = { ...terms, project: waldur.urlOf(`projects/${projectUuid}`) };
     const created = await waldur.create('/api/marketplace-orders/', { body }, createdRow);
@@ -89,7 +100,32 @@ async function submit(
   } catch (error) {
     if (mayHaveActed(error)) throw error;
     const isFinal = isRefused(error, 400) && (await stillHolds(parts, order, terms, projectUuid));
-    return isFinal ? refusal('the order', error) : tryAgain(error);
+    return isFinal ? judgeRefusal(parts, order, 'the order', error) : tryAgain(error);
+  }
+}
+
+/** Makes the project on B if need be, and gives it the end date and the team that the order needs. */
+async function readyProject(
+  parts: OrderParts,
+  order: Creation,
+  { offering, mirror }: Prepared,
+): Promise<string | Waiting | TryAgain> {
+  const result = mirror ? mirror.uuid : await createProject(parts, order);
+  if (typeof result !== 'string') return result;
+  await extendProject(parts, order, mirror);
+  if (!teamDemand(offering)) return result;
+  const outcome = await parts.support?.syncTeam?.();
+  // If somebody could not be placed, the team may be enough all the same. B has the last word.
+  return outcome?.status === 'try-again' ? outcome : result;
+}
+
+async function createProject({ target, projects, support }: OrderParts, order: Creation) {
+  try {
+    const result = await projects.findOrCreate(order.resource.project, support);
+    return result.status === 'found' ? result.project : result;
+  } catch (error) {
+    if (!isRefused(error, 400) || !error.call.operation.startsWith('POST')) throw error;
+    return (await customerObstacle(target)) ?? projectObstacle(order, `: ${error.detail}`);
   }
 }
 
@@ -100,15 +136,27 @@ async function stillHolds(
   terms: Terms,
   projectUuid: string,
 ) {
-  const { project } = order.resource;
-  projects.forget(project);
   try {
     const [offering, current] = await Promise.all([
       target.currentOffering(),
-      projects.recent(project),
+      projects.current(order.resource.project),
     ]);
-    return current === projectUuid && isDeepStrictEqual(terms, termsOf(target, offering, order));
+    return (
+      current?.uuid === projectUuid && isDeepStrictEqual(terms, termsOf(target, offering, order))
+    );
   } catch {
     return false;
   }
+}
+
+export async function leftNothing(
+  { target, orders }: OrderParts,
+  orderLink: string,
+  resourceLink: string,
+): Promise<boolean> {
+  const link = resourceLink || (orderLink && (await orders.resourceOf(orderLink)));
+  const resource = link ? await target.resource(link) : undefined;
+  if (!resource || resource.state === 'Terminated') return true;
+  // Deleting a pending create order leaves its resource as Creating for ever.
+  return resource.state === 'Creating' && (await orders.ofResource(resource.uuid)).length === 0;
 }

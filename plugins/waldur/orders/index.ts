@@ -8,8 +8,9 @@ import {
 } from 'waldur-site-agent/plugin';
 import { TargetProjects } from '../projects.js';
 import type { Target } from '../target.js';
-import { prepareCreate } from './create.js';
+import { leftNothing, prepareCreate } from './create.js';
 import { markerOf } from './markers.js';
+import { findObstacle } from './obstacles.js';
 import type { OrderParts } from './parts.js';
 import { prepareRestore } from './restore.js';
 import { search } from './search.js';
@@ -23,7 +24,8 @@ export function createOrderBackend(target: Target): OrderBackend {
   const orders = new TargetOrders(target);
   const parts = { target, orders, projects: new TargetProjects(target) };
   return {
-    prepare: (order) => prepare(parts, order),
+    prepare: (order, support) => prepare({ ...parts, support }, order),
+    obstacle: (order, support) => findObstacle({ ...parts, support }, order),
     tracking: {
       settleMs: settings.order_settle_seconds * SECOND,
       followEveryMs: (settings.order_poll_interval || 5) * SECOND,
@@ -31,14 +33,17 @@ export function createOrderBackend(target: Target): OrderBackend {
       search: (order, sender) => search(parts, order, sender),
       progress: (orderId) => orders.progress(orderId),
       endedAt: (orderId) => orders.lastChangedAt(orderId),
+      leftNothing: (orderId, resourceId) => leftNothing(parts, orderId, resourceId),
       withdraw: (orderId) => orders.withdraw(orderId),
       listOpen: async () =>
         (await orders.listOpen()).map((row) => ({
           orderId: dashed(row.uuid),
           sourceOrderUuid: markerOf(row),
         })),
-      conclude: async (order) =>
-        order.kind === 'update' || order.kind === 'renew' ? concludeUpdate(parts, order) : done,
+      conclude: async (order, support) =>
+        order.kind === 'update' || order.kind === 'renew'
+          ? concludeUpdate({ ...parts, support }, order)
+          : done,
     },
   };
 }

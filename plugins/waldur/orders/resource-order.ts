@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import {
   failed,
   field,
+  hasStatus,
   isRefused,
   mayHaveActed,
   tryAgain,
@@ -13,7 +14,8 @@ import {
   type Waiting,
 } from 'waldur-site-agent/plugin';
 import type { TargetResource } from '../target.js';
-import { refusal, type OrderParts } from './parts.js';
+import type { OrderParts } from './parts.js';
+import { judgeRefusal, settleTerms } from './refusals.js';
 import { isOpen } from './target-orders.js';
 
 export const placedRow = z.object({ order_uuid: field.uuid });
@@ -49,6 +51,7 @@ export async function resourceToChange(
 /** Wraps the one request that orders something for an existing resource. */
 export function readyToSend(
   parts: OrderParts,
+  order: Order,
   resource: TargetResource,
   what: string,
   send: Ready['submit'],
@@ -60,10 +63,15 @@ export function readyToSend(
         return await send();
       } catch (error) {
         if (mayHaveActed(error)) throw error;
+        // B answers 403 to a change of a resource whose terms of service are not accepted.
+        if (hasStatus(error, 403))
+          return settleTerms(parts, error).then((outcome) => outcome ?? tryAgain(error), tryAgain);
         if (!isRefused(error, 400, 405, 409)) return tryAgain(error);
         const isFinal = await wasLeftAlone(parts, resource).catch(() => undefined);
         if (isFinal === undefined) return tryAgain(error);
-        return isFinal ? refusal(what, error) : waiting('Another order came first on the target');
+        return isFinal
+          ? judgeRefusal(parts, order, what, error)
+          : waiting('Another order came first on the target');
       }
     },
   };

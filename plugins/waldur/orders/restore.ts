@@ -1,4 +1,5 @@
 import {
+  blocked,
   done,
   ExplainedError,
   failed,
@@ -9,8 +10,6 @@ import {
 import type { OrderParts } from './parts.js';
 import { placedRow, readyToSend, waitIfBusy } from './resource-order.js';
 import { placed } from './target-orders.js';
-
-const CURE = "Ask the target's provider to restore it and then retry, or order a new resource.";
 
 export async function prepareRestore(
   parts: OrderParts,
@@ -27,12 +26,13 @@ export async function prepareRestore(
       failed(`Resource ${backendId} is ${resource.state} on the target Waldur.`)
     );
   }
-  if (!(await target.currentOffering()).plugin_options.can_restore_resource) {
+  const { plugin_options } = await target.currentOffering();
+  if (plugin_options && !plugin_options.can_restore_resource) {
     return failed(
       'The target offering does not allow a terminated resource to be restored. Order a new one.',
     );
   }
-  return readyToSend(parts, resource, 'to restore the resource', async () => {
+  return readyToSend(parts, order, resource, 'to restore the resource', async () => {
     try {
       const input = { path: { uuid: resource.uuid } };
       const { order_uuid } = await target.waldur.create(
@@ -42,11 +42,11 @@ export async function prepareRestore(
       );
       if (order_uuid) return placed(order_uuid);
     } catch (error) {
-      // A site may keep restoring to its providers, so here a 403 is the answer, not a fault.
+      // From 8.1 only B's provider may restore a resource.
       if (!isUnsupported(error)) throw error;
-      return failed(
-        `The target Waldur does not let this site restore resource ${backendId}. ${CURE}`,
-        error.message,
+      return blocked(
+        `The target Waldur does not let this site restore resource ${backendId}: ${error.detail}`,
+        "Ask B's provider to restore it, or set the order to erred on A.",
       );
     }
     // This reply does not name the order. Any failure from here on must leave ours in doubt.

@@ -25,7 +25,7 @@ export async function prepareSwitchPlan(
       'The site agent holds all resources to one plan on the target Waldur (target_plan_uuid), so the switch cannot be forwarded.',
     );
   }
-  return readyToSend(parts, resource, 'the plan switch', async () => {
+  return readyToSend(parts, order, resource, 'the plan switch', async () => {
     const input = { path: { uuid: resource.uuid }, body: { plan: planUrl(target, plan.uuid) } };
     const reply = await target.waldur.create(
       '/api/marketplace-resources/{uuid}/switch_plan/',

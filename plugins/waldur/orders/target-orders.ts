@@ -1,4 +1,5 @@
 import {
+  blocked,
   dashed,
   done,
   failed,
@@ -8,7 +9,7 @@ import {
   waiting,
   z,
   type Completed,
-  type Failed,
+  type EndedBadly,
   type Placed,
   type Waiting,
 } from 'waldur-site-agent/plugin';
@@ -41,7 +42,7 @@ const orderRow = openRow.extend({
 const progressRow = z.object({
   state: z.string(),
   marketplace_resource_uuid: field.uuid,
-  error_message: field.text,
+  error_message: field.text.optional(),
   // Not in 7.9.
   provider_rejection_comment: field.text.optional(),
   consumer_rejection_comment: field.text.optional(),
@@ -106,6 +107,15 @@ export class TargetOrders {
     return (await Promise.all(lists)).flat().sort(oldestFirst);
   }
 
+  /** Undefined only if the order is definitely gone. */
+  async resourceOf(link: string): Promise<string | undefined> {
+    const path = { uuid: uuidOfLink(link, 'order') };
+    const schema = z.object({ marketplace_resource_uuid: field.uuid });
+    const row = await this.target.waldur.find('/api/marketplace-orders/{uuid}/', { path }, schema);
+    if (!row) await this.target.confirmAccess();
+    return row?.marketplace_resource_uuid;
+  }
+
   async lastChangedAt(link: string): Promise<number | undefined> {
     const path = { uuid: uuidOfLink(link, 'order') };
     const row = z.object({ modified: field.instant });
@@ -113,7 +123,7 @@ export class TargetOrders {
       ?.modified;
   }
 
-  async progress(link: string): Promise<Completed | Waiting | Failed> {
+  async progress(link: string): Promise<Completed | Waiting | EndedBadly> {
     const path = { uuid: uuidOfLink(link, 'order') };
     const row = await this.target.waldur.find(
       '/api/marketplace-orders/{uuid}/',
@@ -124,6 +134,12 @@ export class TargetOrders {
       await this.target.confirmAccess();
       return failed(`Order ${link} no longer exists on the target Waldur. Place a new order.`);
     }
+    if (row.state === 'pending-consumer') {
+      return blocked(
+        `Order ${link} is pending-consumer on the target Waldur.`,
+        'Approve it there for the target organisation, with a purchase order if the offering asks for one.',
+      );
+    }
     if (isOpen(row)) return waiting(`The order is ${row.state} on the target`);
     if (row.state === 'done') return { ...done, resourceId: dashed(row.marketplace_resource_uuid) };
     const reasons = [
@@ -132,10 +148,11 @@ export class TargetOrders {
       row.error_message,
     ];
     const reason = [...new Set(reasons.filter(Boolean))].join(' ') || 'No reason was given.';
-    return failed(
+    const failure = failed(
       `Order ${link} ${BAD_ENDINGS[row.state] ?? ''} on the target Waldur: ${reason}\n` +
         `A retry follows that same order, and fails again while it is still ${row.state}.`,
     );
+    return { ...failure, mayBeRetried: row.state === 'erred' };
   }
 
   /** Some offering types allow a cancellation; the others a deletion, until the order is approved. */

@@ -22,7 +22,7 @@ export async function prepareTerminate(
   }
   return (
     waitIfBusy(resource) ??
-    readyToSend(parts, resource, 'the termination', async () => {
+    readyToSend(parts, order, resource, 'the termination', async () => {
       const input = {
         path: { uuid: resource.uuid },
         body: { attributes: markerAttributes(order) },

@@ -1,5 +1,6 @@
 import { ExplainedError, failed, type Failed, type Limits } from 'waldur-site-agent/plugin';
-import type { Target, TargetOffering } from '../target.js';
+import type { TargetOffering } from '../offering.js';
+import type { Target } from '../target.js';
 
 /** A's limits in B's components. A zero for a component that B lacks asks for nothing. */
 export function convertLimits(

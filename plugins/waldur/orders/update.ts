@@ -2,20 +2,28 @@ import { isDeepStrictEqual } from 'node:util';
 import {
   done,
   failed,
-  field,
   isRefused,
+  needed,
   sameLimits,
-  z,
   type Done,
   type Failed,
   type Limits,
   type Order,
   type Preparation,
+  type TryAgain,
+  type Waiting,
 } from 'waldur-site-agent/plugin';
 import { completeLimits } from '../openstack.js';
-import type { Target, TargetOffering, TargetResource } from '../target.js';
+import {
+  hasResourceOption,
+  isSurelyPrepaid,
+  ordersOptions,
+  type TargetOffering,
+} from '../offering.js';
+import type { Target, TargetResource } from '../target.js';
 import { markerComment } from './markers.js';
-import { refusal, type OrderParts } from './parts.js';
+import type { OrderParts } from './parts.js';
+import { judgeRefusal } from './refusals.js';
 import { placedRow, readyToSend, resourceToChange } from './resource-order.js';
 import { placed } from './target-orders.js';
 import { convertLimits, matchesLimits } from './terms.js';
@@ -35,8 +43,8 @@ export async function prepareUpdate(parts: OrderParts, order: Update): Promise<P
   const { limits } = wanted;
   const path = { uuid: resource.uuid };
   const request_comment = markerComment(order);
-  if (order.kind === 'renew' && isPrepaid(offering)) {
-    return readyToSend(parts, resource, 'the renewal', async () => {
+  if (order.kind === 'renew' && isSurelyPrepaid(offering)) {
+    return readyToSend(parts, order, resource, 'the renewal', async () => {
       const body = { extension_months: order.months, limits, request_comment };
       const reply = await target.waldur.create(
         '/api/marketplace-resources/{uuid}/renew/',
@@ -47,11 +55,11 @@ export async function prepareUpdate(parts: OrderParts, order: Update): Promise<P
     });
   }
 
-  const changesLimits = !sameLimits(limits, resource.limits);
+  const changesLimits = !sameLimits(limits, needed(resource, 'limits'));
   const obstacle = optionsObstacle(offering, missingOptions(order, resource), changesLimits);
   if (obstacle) return obstacle;
   if (changesLimits) {
-    return readyToSend(parts, resource, 'the new limits', async () => {
+    return readyToSend(parts, order, resource, 'the new limits', async () => {
       const input = { path, body: { limits, request_comment } };
       const reply = await target.waldur.create(
         '/api/marketplace-resources/{uuid}/update_limits/',
@@ -61,23 +69,24 @@ export async function prepareUpdate(parts: OrderParts, order: Update): Promise<P
       return placed(reply.order_uuid);
     });
   }
-  const rest = remainderOf(target, order, resource);
-  return rest ? readyToSend(parts, resource, rest.what, rest.apply) : done;
+  const rest = remainderOf(target, order, resource, ordersOptions(offering));
+  return rest ? readyToSend(parts, order, resource, rest.what, rest.apply) : done;
 }
 
 /** Checks that B has what was ordered, and applies the options or end date that came with the limits. */
 export async function concludeUpdate(
-  { target }: OrderParts,
+  parts: OrderParts,
   order: Update,
-): Promise<Done | Failed> {
+): Promise<Done | Waiting | TryAgain | Failed> {
+  const { target } = parts;
   const { backendId } = order.resource;
   // A shadow resource that can no longer be told apart leaves nothing to compare with.
   if (!backendId) return done;
   const resource = await target.resource(backendId);
   if (!resource) return failed(`Resource ${backendId} is gone on the target Waldur.`);
-  if (!matchesLimits(target, resource.limits, order.limits)) {
+  if (!matchesLimits(target, needed(resource, 'limits'), order.limits)) {
     return failed(
-      `The order is done on the target Waldur, but its limits there are not those ordered: ${JSON.stringify(resource.limits)}. Order them again.`,
+      `The order is done on the target Waldur, but its limits there are not those ordered: ${JSON.stringify(needed(resource, 'limits'))}. Order them again.`,
     );
   }
   const rest = remainderOf(target, order, resource);
@@ -92,7 +101,7 @@ export async function concludeUpdate(
     return done;
   } catch (error) {
     if (!isRefused(error, 400)) throw error;
-    return refusal(`${rest.what}, after taking the rest of the order`, error);
+    return judgeRefusal(parts, order, `${rest.what}, after taking the rest of the order`, error);
   }
 }
 
@@ -103,21 +112,23 @@ function wantedLimits(
   order: Update,
   resource: TargetResource,
 ): { limits: Limits } | Failed {
-  if (Object.keys(order.limits).length === 0) return { limits: resource.limits };
+  if (Object.keys(order.limits).length === 0) return { limits: needed(resource, 'limits') };
   const conversion = convertLimits(target, offering, order.limits);
   if ('status' in conversion) return conversion;
   const fromA = Object.keys(order.resource.limits).flatMap((source) =>
     target.context.components.targetsOf(source).map(([type]) => type),
   );
-  const foreign = Object.entries(resource.limits).filter(([type]) => !fromA.includes(type));
+  const foreign = Object.entries(needed(resource, 'limits')).filter(
+    ([type]) => !fromA.includes(type),
+  );
   const limits = { ...Object.fromEntries(foreign), ...conversion.limits };
   return { limits: completeLimits(offering, limits) };
 }
 
-function remainderOf(target: Target, order: Update, resource: TargetResource) {
+function remainderOf(target: Target, order: Update, resource: TargetResource, makesOrder = false) {
   const { uuid } = resource;
   if (order.kind === 'renew') {
-    if (resource.end_date && resource.end_date >= order.endDate) return undefined;
+    if ((needed(resource, 'end_date') ?? '') >= order.endDate) return undefined;
     return {
       what: 'the new end date',
       apply: () => target.setEndDate(uuid, order.endDate).then(() => done),
@@ -131,17 +142,17 @@ function remainderOf(target: Target, order: Update, resource: TargetResource) {
       const { order_uuid } = await target.waldur.create(
         '/api/marketplace-resources/{uuid}/update_options/',
         { path: { uuid }, body: { options } },
-        z.object({ order_uuid: field.uuid.optional() }),
+        makesOrder ? placedRow : placedRow.partial(),
       );
       return order_uuid ? placed(order_uuid) : done;
     },
   };
 }
 
-export function missingOptions(order: Update, present: { options: Record<string, unknown> }) {
+export function missingOptions(order: Update, present: Pick<TargetResource, 'options'>) {
   const wanted = Object.entries(order.kind === 'update' ? order.options : {});
   return Object.fromEntries(
-    wanted.filter(([name, value]) => !isDeepStrictEqual(value, present.options[name])),
+    wanted.filter(([name, value]) => !isDeepStrictEqual(value, needed(present, 'options')[name])),
   );
 }
 
@@ -151,27 +162,20 @@ function optionsObstacle(
   changesLimits: boolean,
 ): Failed | undefined {
   const names = Object.keys(options);
+  if (names.length === 0) return undefined;
+  needed(offering, 'resource_options');
+  needed(offering, 'plugin_options');
   // B would drop an option that it does not know, and answer that all went well.
-  const unknown = names.filter(
-    (name) => !Object.hasOwn(offering.resource_options?.options ?? {}, name),
-  );
+  const unknown = names.filter((name) => !hasResourceOption(offering, name));
   if (unknown.length > 0) {
     return failed(
       `The target offering has no resource option named ${unknown.join(', ')}, so the change cannot be forwarded.`,
     );
   }
-  if (names.length > 0 && changesLimits && ordersOptions(offering)) {
+  if (changesLimits && ordersOptions(offering)) {
     return failed(
       'The target Waldur needs one order for options and another for limits. Order them one after the other.',
     );
   }
   return undefined;
-}
-
-function isPrepaid({ components }: TargetOffering): boolean {
-  return components.some((component) => component.is_prepaid);
-}
-
-function ordersOptions({ plugin_options }: TargetOffering): boolean {
-  return plugin_options.create_orders_on_resource_option_change === true;
 }

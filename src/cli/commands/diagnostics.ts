@@ -5,6 +5,7 @@ import { check } from '../../waldur/checks.js';
 import { prepareOfferings } from '../agent.js';
 import { printReport } from '../print-report.js';
 import { quietRuntime, withReportOptions } from '../inspecting.js';
+import type { Runtime } from '../runtime.js';
 import type { ConfigOptions } from './options.js';
 
 export function diagnosticsCommand(name = 'waldur_site_diagnostics'): Command {
@@ -18,7 +19,16 @@ export function diagnosticsCommand(name = 'waldur_site_diagnostics'): Command {
 
 async function diagnose(options: ConfigOptions): Promise<void> {
   const runtime = await quietRuntime(options, { purpose: 'diagnostics' });
-  const sections = await Promise.all(
+  const sections = await diagnoseFederation(runtime);
+  const warnings = runtime.config.warnings.map((warning) =>
+    check.note('Config', formatFinding(warning)),
+  );
+  sections[0]?.checks.unshift(...warnings);
+  printReport(sections, { ...options, secrets: runtime.secrets });
+}
+
+export function diagnoseFederation(runtime: Runtime) {
+  return Promise.all(
     prepareOfferings(runtime).map(
       async ({ served: { context, offering, backends }, processors }) => ({
         offering: context.name,
@@ -31,9 +41,4 @@ async function diagnose(options: ConfigOptions): Promise<void> {
       }),
     ),
   );
-  const warnings = runtime.config.warnings.map((warning) =>
-    check.note('Config', formatFinding(warning)),
-  );
-  sections[0]?.checks.unshift(...warnings);
-  printReport(sections, { ...options, secrets: runtime.secrets });
 }

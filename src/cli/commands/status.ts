@@ -50,6 +50,7 @@ export async function auditFederation(runtime: Runtime) {
   ): Promise<Check[]> {
     if (reading?.status !== 'fulfilled')
       return [check.problem('A', messageOf(reading?.reason), 'Run diagnostics to see why.')];
+    processors.orders?.watchFailedCreations();
     processors.usage?.sweep();
     processors.membership?.sweep();
     const { context, backends, offering } = served;
@@ -57,8 +58,9 @@ export async function auditFederation(runtime: Runtime) {
       offering.settings.order_processing_backend,
       'orders',
     )?.tracking;
+    const obstacleFor = processors.orders?.obstacleFor.bind(processors.orders);
     const checks = await auditOffering(
-      { context, backends, tracking, orderPeriodMs: config.periods.orders },
+      { context, backends, tracking, obstacleFor, orderPeriodMs: config.periods.orders },
       reading.value,
       all.length === readings.length + config.unloadable ? all : undefined,
     );

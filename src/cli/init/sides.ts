@@ -20,7 +20,7 @@ const offeringRow = z.object({
     z.object({
       type: z.string(),
       name: z.string(),
-      measured_unit: field.text,
+      measured_unit: field.text.default(''),
       billing_type: z.string(),
     }),
   ),

@@ -144,6 +144,11 @@ async function chooseIdentitySource(
     {},
     z.object({ managed_isds: z.array(z.string()).nullish() }),
   );
+  const isHidden = managed_isds === undefined && (await waldur.hasRoute('/api/identity-bridge/'));
+  if (isHidden && !options.identitySource)
+    say(
+      'B does not show which identity source the token manages. Set identity_bridge_source in the config.',
+    );
   const sources = managed_isds ?? [];
   if (sources.length < 2) return options.identitySource ?? sources[0] ?? '';
   const text = `The identity source on B (${sources.join(', ')})`;

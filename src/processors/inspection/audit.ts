@@ -1,4 +1,3 @@
-import type { OrderTracking } from '../../backend/orders.js';
 import type { Backend } from '../../backend/plugin.js';
 import { HOUR } from '../../engine/clock.js';
 import { groupBy } from '../../engine/collections.js';
@@ -7,18 +6,21 @@ import { canonicalId } from '../backend-ids.js';
 import type { OfferingContext } from '../context.js';
 import { listLiveResources, toResource, type ResourceRow } from '../source-resources.js';
 import { confirmOffering } from '../verification.js';
-import { checkOpenOrders, listOpenOrders, type OpenOrderRow } from './open-orders.js';
+import {
+  checkOpenOrders,
+  listOpenOrders,
+  type OpenOrderRow,
+  type OrderInsight,
+} from './open-orders.js';
 
 export interface Holdings {
   resources: ResourceRow[];
   orders: OpenOrderRow[];
 }
 
-export interface AuditParts {
+export interface AuditParts extends OrderInsight {
   context: OfferingContext;
   backends: Backend[];
-  tracking: OrderTracking | undefined;
-  orderPeriodMs: number;
 }
 
 const DAY = 24 * HOUR;
@@ -34,7 +36,7 @@ export async function readHoldings(context: OfferingContext): Promise<Holdings> 
 
 /** Offerings may share a backend, so `all` holds what every configured one has on A, if that is known. */
 export async function auditOffering(
-  { context, backends, tracking, orderPeriodMs }: AuditParts,
+  { context, backends, ...insight }: AuditParts,
   own: Holdings,
   all: Holdings[] | undefined,
 ): Promise<Check[]> {
@@ -44,7 +46,7 @@ export async function auditOffering(
     openOrderUuids: (all ?? [own]).flatMap(({ orders }) => orders.map(({ uuid }) => uuid)),
   };
   const checks = await Promise.all([
-    checkOpenOrders(context, own.orders, tracking, orderPeriodMs),
+    checkOpenOrders(context, own.orders, insight),
     Promise.resolve([
       ...checkLinks(own.resources),
       ...own.resources.flatMap((row) => checkExpiry(row, context.clock.now())),

@@ -8,15 +8,17 @@ import { check, checkBroker, checkConnection, checking, type Check } from '../..
 import type { TokenUser } from '../../waldur/token-user.js';
 import { field } from '../../waldur/values.js';
 import type { OfferingContext } from '../context.js';
+import { providerRoleOf } from '../provider-role.js';
 
 const offeringRow = z.object({
   uuid: field.uuid,
-  name: z.string(),
+  name: field.text.default(''),
   type: z.string(),
   state: z.string(),
   customer_uuid: field.uuid,
   plans: z.array(z.object({ name: z.string(), archived: z.boolean().optional() })),
   components: z.array(z.object({ type: z.string(), billing_type: z.string() })),
+  options: z.object({ options: field.object.optional() }).nullish(),
 });
 
 type OfferingRow = z.output<typeof offeringRow>;
@@ -51,7 +53,7 @@ export async function diagnoseOffering({
       );
       if (offering)
         return [
-          checkRole(user, offering),
+          await checkRole(context, user, offering),
           ...checkOffering(offering, settings),
           ...checkComponents(offering, settings),
         ];
@@ -94,27 +96,34 @@ function expectationsOf(
   return {
     components: [...types].map((type) => ({ type, isLimit: limits.includes(type) })),
     planNames: offering?.plans.filter(({ archived }) => !archived).map(({ name }) => name) ?? [],
+    orderOptions:
+      offering?.options === undefined
+        ? undefined
+        : Object.entries(offering.options?.options ?? {}).map(([name, option]) => ({
+            name,
+            isRequired: field.object.parse(option).required === true,
+          })),
     syncsMembers: settings.membership_sync_backend !== undefined,
   };
 }
 
-function checkRole(user: TokenUser, offering: OfferingRow): Check {
-  const roles = [offering.customer_uuid, offering.uuid].flatMap((uuid) => user.rolesIn(uuid));
+async function checkRole(
+  context: OfferingContext,
+  user: TokenUser,
+  offering: OfferingRow,
+): Promise<Check> {
+  const role = await providerRoleOf(context, user, offering.customer_uuid);
+  const names = role.names.join(', ');
   const cure = `Give ${user.username} the role CUSTOMER.OWNER in the provider organisation.`;
-  if (user.isStaff || roles.includes('CUSTOMER.OWNER'))
-    return check.ok('A role', 'It may act for the provider.');
-  if (roles.some((role) => role.endsWith('.MANAGER'))) {
-    return check.note(
-      'A role',
-      `It has only ${roles.join(', ')}, which may not be enough to report past months.`,
-      cure,
-    );
+  if (role.isOwner) return check.ok('A role', 'It may act for the provider.');
+  if (role.handlesOrders) {
+    const text = `It has only ${names}, which cannot report past months or copy limits and end dates.`;
+    return check.note('A role', text, cure);
   }
-  return check.problem(
-    'A role',
-    `It has ${roles.join(', ') || 'no role'} at the provider, and cannot handle orders.`,
-    cure,
-  );
+  const text = role.isManager
+    ? `It has only ${names}, which can neither approve nor start an order before 8.0.6.`
+    : `It has ${names || 'no role'} at the provider, and cannot handle orders.`;
+  return check.problem('A role', text, cure);
 }
 
 function checkOffering(

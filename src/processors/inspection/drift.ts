@@ -7,10 +7,12 @@ const TOPICS: Record<string, string> = {
   members: 'Members out of step',
   limits: 'Limits out of step',
   state: 'State out of step',
+  dates: 'End date out of step',
+  options: 'Options out of step',
 };
 
 const ROUTINE_CURE =
-  "The agent's next pass mends this. If it stays, check that one is running, and read its log.";
+  "The agent's next pass mends this. If it stays, check that one is running, and read its log: Waldur may refuse the change.";
 const NOT_DETAILS = [
   'event',
   'level',

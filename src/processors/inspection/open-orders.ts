@@ -2,6 +2,7 @@ import { z } from 'zod';
 import type { OrderTracking } from '../../backend/orders.js';
 import { HOUR, MINUTE } from '../../engine/clock.js';
 import { eachAtOnce } from '../../engine/each.js';
+import type { Waiting } from '../../engine/outcome.js';
 import { messageOf } from '../../telemetry/errors.js';
 import { check, type Check } from '../../waldur/checks.js';
 import { field, OPEN_ORDER_STATES } from '../../waldur/values.js';
@@ -47,23 +48,40 @@ export function listOpenOrders({ source, offeringUuid }: OfferingContext): Promi
   });
 }
 
+export interface OrderInsight {
+  tracking: OrderTracking | undefined;
+  /** Why an order that has no link cannot be forwarded. */
+  obstacleFor: ((orderUuid: string) => Promise<Waiting | undefined>) | undefined;
+  orderPeriodMs: number;
+}
+
+const onOperator = ({ reason, cure = '' }: Waiting): Wait => ({
+  whom: `an operator. ${reason.replace(/\.$/, '')}`,
+  patienceMs: -Infinity,
+  cure,
+});
+
 /** Says of each open order how old it is and whom it waits for. */
 export async function checkOpenOrders(
   context: OfferingContext,
   rows: OpenOrderRow[],
-  tracking: OrderTracking | undefined,
-  periodMs: number,
+  { tracking, obstacleFor, orderPeriodMs }: OrderInsight,
 ): Promise<Check[]> {
   const onAgent = (whom: string): Wait => ({
     whom,
-    patienceMs: 2 * periodMs + (tracking?.settleMs ?? 0),
+    patienceMs: 2 * orderPeriodMs + (tracking?.settleMs ?? 0),
     cure: 'Check that an agent is running for this offering, and look for the order in its log.',
   });
 
-  async function waitOf({ state, backend_id }: OpenOrderRow): Promise<Wait> {
-    if (!tracking || !backend_id) return WAITS_ON_A[state] ?? onAgent('the agent to forward it');
+  async function waitOf({ uuid, state, backend_id }: OpenOrderRow): Promise<Wait> {
     try {
+      if (!tracking || !backend_id) {
+        const obstacle = WAITS_ON_A[state] ? undefined : await obstacleFor?.(uuid);
+        if (obstacle) return onOperator(obstacle);
+        return WAITS_ON_A[state] ?? onAgent('the agent to forward it');
+      }
       const progress = await tracking.progress(backend_id);
+      if (progress.status === 'waiting' && progress.cure) return onOperator(progress);
       if (progress.status !== 'waiting')
         return {
           ...onAgent('the agent to end it, as its counterpart has ended'),

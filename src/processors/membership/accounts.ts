@@ -35,8 +35,15 @@ export async function syncAccounts(
   const errors: unknown[] = [];
   const note = (error: unknown) => void errors.push(error);
   const named = users.filter((user) => user.user_username);
+  if ((logins ?? usernames) && users.some((user) => user.user_username === undefined)) {
+    context.notices.warnOnce(
+      'Logins and profiles are not copied',
+      "A's offering users lack the field user_username.",
+      "Expose the username in the offering's user attributes on A.",
+    );
+  }
   const known = await logins?.loginsOf?.(named.map(personOf)).catch(note);
-  const maySend = !usernames?.needsConsent || (await offering.release.isAtLeast('8.1.0'));
+  const maySend = !usernames?.needsConsent || (await context.release.isAtLeast('8.1.0'));
 
   await eachAtOnce(users, { workers: context.workers, stopping }, async (user) => {
     const login = known?.get(user.user_username ?? '');
@@ -44,7 +51,7 @@ export async function syncAccounts(
     else if (makesAccounts && NOT_BEGUN.includes(user.state))
       await beginCreating(context, user).catch(note);
 
-    const isAllowed = maySend && (user.has_consent || !usernames?.needsConsent);
+    const isAllowed = maySend && (user.has_consent === true || !usernames?.needsConsent);
     if (user.user_username && isAllowed) await usernames?.pushProfile(personOf(user)).catch(note);
   });
   return errors.length > 0 ? tryAgain(errors[0]) : done;

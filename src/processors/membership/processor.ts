@@ -3,9 +3,9 @@ import type { MemberBackend, UsernameBackend } from '../../backend/members.js';
 import { HOUR, SECOND } from '../../engine/clock.js';
 import { groupBy } from '../../engine/collections.js';
 import { eachAtOnce } from '../../engine/each.js';
-import { done, tryAgain, waiting, worstOf, type Outcome } from '../../engine/outcome.js';
+import { done, failed, tryAgain, waiting, worstOf, type Outcome } from '../../engine/outcome.js';
 import type { Job } from '../../engine/work-queue.js';
-import { errorFields } from '../../telemetry/errors.js';
+import { errorFields, messageOf } from '../../telemetry/errors.js';
 import { canonicalId } from '../backend-ids.js';
 import type { OfferingContext } from '../context.js';
 import { PassMeter } from '../pass-meter.js';
@@ -16,15 +16,11 @@ import {
   resourceRow,
 } from '../source-resources.js';
 import { syncAccounts, type AccountParts } from './accounts.js';
-import {
-  detailedRow,
-  ResourceSync,
-  type DetailedRow,
-  type ResourceSyncOptions,
-} from './resource-details.js';
-import { Round, type RoundParts } from './round.js';
+import { listResources, UNKNOWN_PROJECT, type Listing } from './listing.js';
+import { detailedRow, ResourceSync, type ResourceSyncOptions } from './resource-details.js';
+import { Round, type ProjectRows, type RoundParts } from './round.js';
 import type { SharedProjects } from './shared-projects.js';
-import { SourceOffering } from './source-offering.js';
+import type { SourceOffering } from './source-offering.js';
 import { SourcePeople } from './source-people.js';
 import { Teams } from './teams.js';
 
@@ -35,6 +31,7 @@ export interface MembershipOptions extends ResourceSyncOptions {
     usernames?: UsernameBackend | undefined;
   };
   copiesLogins: boolean;
+  offering: SourceOffering;
   shared: SharedProjects;
   pollingPeriodMs: number;
   /** Between sweeps while events come in. */
@@ -64,16 +61,15 @@ export class MembershipProcessor {
     private readonly context: OfferingContext,
     private readonly options: MembershipOptions,
   ) {
-    const { backends, shared, copiesLogins } = options;
+    const { backends, shared, copiesLogins, offering } = options;
     const { members, details, usernames } = backends;
-    const offering = new SourceOffering(context);
     this.#parts = {
       context,
       offering,
       shared,
       members: members && {
         backend: members,
-        teams: new Teams(context, members, offering.release, shared),
+        teams: new Teams(context, members, shared),
       },
       details: details && {
         backend: details,
@@ -147,14 +143,30 @@ export class MembershipProcessor {
     this.context.queue.add(this.#job('accounts', sync), afterMs);
   }
 
+  /** For a backend that wants a project's team in place before it makes the project's resource. */
+  async syncTeamAhead(resourceUuid: string): Promise<Outcome> {
+    const path = '/api/marketplace-provider-resources/{uuid}/';
+    const row = await this.context.source.get(path, { path: { uuid: resourceUuid } }, detailedRow);
+    const scope = { projectUuid: row.project_uuid };
+    const rows: ProjectRows = [
+      row,
+      ...(await listLinkedResources(this.context, detailedRow, scope)),
+    ];
+    return new Round(this.#parts, [rows]).syncTeam(rows);
+  }
+
+  get syncsMembers(): boolean {
+    return this.#parts.members !== undefined;
+  }
+
   /** One pass over the limits alone. */
   syncLimits(): void {
     const { context, details } = this.#parts;
     const sync = async (stopping: AbortSignal) => {
       if (!details) return done;
-      const rows = await listLinkedResources(context, detailedRow);
+      const { rows, held } = await listResources(context, {});
       const inspect = await details.resources.inspect(rows);
-      const outcomes: Outcome[] = [];
+      const outcomes: Outcome[] = [...held.values()].map(tryAgain);
       await eachAtOnce(rows, { workers: context.workers, stopping }, async (row) => {
         await details.resources
           .syncLimits(row, inspect(row))
@@ -179,12 +191,12 @@ export class MembershipProcessor {
     const { members, details } = this.#parts;
     const obstacle = await this.obstacle().catch(() => undefined);
     if (obstacle) context.notices.warnOnce('Members are only removed, not added', obstacle);
-    const rows =
+    const listing: Listing =
       (members ?? details)
-        ? await listLinkedResources(context, detailedRow, { includesTerminated })
-        : [];
+        ? await listResources(context, { includesTerminated })
+        : { rows: [], held: new Map() };
     this.#projectOf.clear();
-    const outcomes = await this.#round(rows, stopping, (project) => this.#fresher.has(project));
+    const outcomes = await this.#round(listing, stopping, (project) => this.#fresher.has(project));
     if (includesTerminated) this.#terminatedSweptAt = startedAt;
 
     // What may yet succeed is tried by itself, so that one bad project is not a reason to read them all.
@@ -193,7 +205,7 @@ export class MembershipProcessor {
     // After the members, since the backend may give a login only to those.
     this.accountsChanged(0);
     context.log.info(
-      { projects: outcomes.size, resources: rows.length },
+      { projects: outcomes.size, resources: listing.rows.length },
       'Membership pass finished',
     );
     const retried = [...outcomes.values()].filter(({ status }) => status === 'try-again');
@@ -213,14 +225,15 @@ export class MembershipProcessor {
     );
     try {
       const lists = (projects.size > FEW_PROJECTS ? [undefined] : [...projects]).map(
-        (projectUuid) =>
-          listLinkedResources(this.context, detailedRow, { projectUuid, includesTerminated: true }),
+        (projectUuid) => listResources(this.context, { projectUuid, includesTerminated: true }),
       );
-      const rows = (await Promise.all(lists))
-        .flat()
+      const listings = await Promise.all(lists);
+      const rows = listings
+        .flatMap(({ rows }) => rows)
         .filter((row) => projects.has(row.project_uuid));
+      const held = listings.flatMap(({ held }) => [...held]).filter(([uuid]) => projects.has(uuid));
       for (const project of projects) this.#fresher.add(project);
-      outcomes = await this.#round(rows, stopping, () => false);
+      outcomes = await this.#round({ rows, held: new Map(held) }, stopping, () => false);
       return worstOf([...outcomes.values()]);
     } finally {
       for (const [project, { status }] of outcomes)
@@ -229,7 +242,7 @@ export class MembershipProcessor {
   }
 
   async #round(
-    rows: DetailedRow[],
+    { rows, held }: Listing,
     stopping: AbortSignal,
     isSuperseded: (project: string) => boolean,
   ) {
@@ -244,15 +257,18 @@ export class MembershipProcessor {
     const round = new Round(this.#parts, [...groups.values()]);
     const outcomes = new Map<string, Outcome>();
     const told = new Set<unknown>();
-    await eachAtOnce(groups, { workers, stopping }, async ([project, group]) => {
-      if (isSuperseded(project)) return;
-      const outcome = await round.syncProject(group);
+    const record = (project: string, outcome: Outcome) => {
       outcomes.set(project, outcome);
       if (outcome.status !== 'try-again' && outcome.status !== 'failed') return;
       const cause = outcome.status === 'failed' ? outcome.reason : outcome.error;
       // A failed read that all projects share is told once.
       if (!told.has(cause)) log.warn({ project, ...errorFields(cause) }, 'Project is not in step');
       told.add(cause);
+    };
+    for (const [project, error] of held)
+      record(project, project === UNKNOWN_PROJECT ? failed(messageOf(error)) : tryAgain(error));
+    await eachAtOnce(groups, { workers, stopping }, async ([project, group]) => {
+      if (!isSuperseded(project)) record(project, await round.syncProject(group));
     });
     return outcomes;
   }

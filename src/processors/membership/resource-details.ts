@@ -4,20 +4,21 @@ import { sameLimits } from '../../backend/components.js';
 import type { DetailsBackend, ResourceDetails, ResourceFinding } from '../../backend/details.js';
 import type { Resource } from '../../backend/model.js';
 import { errorFields } from '../../telemetry/errors.js';
-import { field, OPEN_ORDER_STATES } from '../../waldur/values.js';
+import { expected, field, OPEN_ORDER_STATES } from '../../waldur/values.js';
 import type { OfferingContext } from '../context.js';
 import { findLinkedResource, resourceRow, toResource } from '../source-resources.js';
 import { ResourceWrites } from './resource-writes.js';
 import type { SourceOffering } from './source-offering.js';
 
 export const detailedRow = resourceRow.extend({
-  effective_id: field.text,
-  backend_metadata: field.object,
-  error_message: field.text,
-  last_sync: field.instant,
-  paused: z.boolean(),
-  downscaled: z.boolean(),
+  effective_id: expected(field.text),
+  backend_metadata: expected(field.object),
+  error_message: expected(field.text),
+  last_sync: expected(field.instant),
+  paused: expected(z.boolean()),
+  downscaled: expected(z.boolean()),
   restrict_member_access: z.boolean(),
+  options: expected(field.object),
   // Not before 8.1.
   end_date_updated_at: field.instant.nullish(),
 });
@@ -36,6 +37,8 @@ export interface ResourceSyncOptions {
   configured: string[];
   /** A takes no usage for an erred resource, so this is the last chance to report it. */
   beforeErred?: ((resource: Resource) => Promise<void>) | undefined;
+  /** Deals with an erred resource whose create order failed. False for any other. */
+  settleFailedCreation: (resourceUuid: string) => Promise<boolean>;
 }
 
 /** Keeps a resource on A in step with what the backend finds of its counterpart. */
@@ -48,12 +51,12 @@ export class ResourceSync {
     private readonly offering: SourceOffering,
     private readonly options: ResourceSyncOptions,
   ) {
-    this.#writes = new ResourceWrites(context, offering.release);
+    this.#writes = new ResourceWrites(context);
   }
 
   async inspect(rows: DetailedRow[]): Promise<Inspect> {
     const [compare, types] = await Promise.all([
-      this.backend.inspectResources(rows.map(toResource)),
+      this.backend.inspectResources(rows.map(withOptions)),
       this.offering.limitTypes(),
     ]);
     const limitTypes = types.filter((type) => this.options.configured.includes(type));
@@ -64,12 +67,22 @@ export class ResourceSync {
     for (const reason of finding.unmendable ?? []) {
       this.context.notices.warnOnce('Resource is out of step', `Resource ${row.uuid}: ${reason}`);
     }
-    await this.#syncWeighty(row, finding, (each) => each);
+    const { resourceLock } = this.context;
+    // Marking it as OK would skip its creation charges, and make A refuse a retry of its order.
+    const wasNeverCreated =
+      row.state === 'Erred' &&
+      (await resourceLock.run(row.uuid, () => this.options.settleFailedCreation(row.uuid)));
+    if (wasNeverCreated) return;
+    // One that has erred since the list was read has not been asked about, and waits for a later pass.
+    await this.#syncWeighty(row, finding, (each) =>
+      row.state !== 'Erred' && each.trouble === null ? { ...each, trouble: undefined } : each,
+    );
     const { effectiveId, metadata = {} } = finding;
-    if (effectiveId && effectiveId !== row.effective_id)
+    if (effectiveId && effectiveId !== (row.effective_id ?? effectiveId))
       await this.#writes.effectiveId(row, effectiveId);
     const merged = { ...row.backend_metadata, ...metadata };
-    if (!isDeepStrictEqual(merged, row.backend_metadata)) await this.#writes.metadata(row, merged);
+    if (!isDeepStrictEqual(merged, row.backend_metadata ?? merged))
+      await this.#writes.metadata(row, merged);
     await this.#writes.lastSyncIfStale(row);
   }
 
@@ -101,7 +114,8 @@ export class ResourceSync {
     if (row.state !== 'OK' && row.state !== 'Erred') return [];
     const isErred = row.state === 'Erred';
     const report = trouble ? this.context.errorReport(trouble.trim()) : undefined;
-    const isNewTrouble = report && !(isErred && row.error_message === report.error_message);
+    const isNewTrouble =
+      report && !(isErred && (row.error_message ?? report.error_message) === report.error_message);
     return [
       isNewTrouble && (() => this.#markErred(row, report)),
       trouble === null && isErred && (() => this.#writes.recovered(row)),
@@ -136,7 +150,11 @@ export class ResourceSync {
   }
 }
 
+function withOptions(row: DetailedRow): Resource {
+  return { ...toResource(row), options: row.options };
+}
+
 function toDetails(row: DetailedRow, limitTypes: string[]): ResourceDetails {
-  const { paused, downscaled, end_date_updated_at: endDateChangedAt } = row;
-  return { ...toResource(row), limitTypes, paused, downscaled, endDateChangedAt };
+  const { paused = false, downscaled = false, end_date_updated_at: endDateChangedAt } = row;
+  return { ...withOptions(row), limitTypes, paused, downscaled, endDateChangedAt };
 }

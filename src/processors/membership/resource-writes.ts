@@ -1,20 +1,16 @@
 import type { Limits } from '../../backend/model.js';
 import { HOUR } from '../../engine/clock.js';
-import { hasStatus } from '../../waldur/errors.js';
-import type { Release } from '../../waldur/release.js';
+import { hasStatus, withFallback } from '../../waldur/errors.js';
 import type { OfferingContext } from '../context.js';
 
 interface Row {
   uuid: string;
-  last_sync: number;
+  last_sync?: number | undefined;
 }
 
 /** The provider's writes to a resource on A. None is needed for orders, so none fails a pass. */
 export class ResourceWrites {
-  constructor(
-    private readonly context: OfferingContext,
-    private readonly release: Release,
-  ) {}
+  constructor(private readonly context: OfferingContext) {}
 
   erred({ uuid }: Row, body: ReturnType<OfferingContext['errorReport']>): Promise<void> {
     return this.context.optional.attempt(
@@ -71,25 +67,35 @@ export class ResourceWrites {
     );
   }
 
-  async endDate({ uuid }: Row, end_date: string | null): Promise<void> {
-    const path = (await this.release.isAtLeast('8.0.7'))
-      ? '/api/marketplace-provider-resources/{uuid}/set_end_date/'
-      : '/api/marketplace-provider-resources/{uuid}/set_end_date_by_provider/';
-    await this.context.optional.attempt(
+  /** The older route refuses a date within a week, and any date once the resource has been billed. */
+  endDate({ uuid }: Row, end_date: string | null): Promise<void> {
+    const { source, optional } = this.context;
+    const input = { path: { uuid }, body: { end_date } };
+    return optional.attempt(
       "Copying a resource's end date to A",
-      { resource: uuid, end_date },
-      () => this.context.source.write('post', path, { path: { uuid }, body: { end_date } }),
+      { resource: uuid, end_date, topic: 'dates' },
+      () =>
+        withFallback(
+          () =>
+            source.write('post', '/api/marketplace-provider-resources/{uuid}/set_end_date/', input),
+          () =>
+            source.write(
+              'post',
+              '/api/marketplace-provider-resources/{uuid}/set_end_date_by_provider/',
+              input,
+            ),
+        ),
     );
   }
 
   async effectiveId({ uuid }: Row, effective_id: string): Promise<void> {
-    const { source, notices } = this.context;
+    const { source, optional, notices, release } = this.context;
     const step = 'Copying an effective id';
-    if (!(await this.release.isAtLeast('8.0.7'))) {
+    if (!(await release.isAtLeast('8.0.7'))) {
       notices.warnOnce(`${step} is off`, 'The source Waldur is older than 8.0.7.');
       return;
     }
-    await this.context.optional.attempt(step, { resource: uuid, effective_id }, () =>
+    await optional.attempt(step, { resource: uuid, effective_id }, () =>
       source.write('post', '/api/marketplace-provider-resources/{uuid}/set_effective_id/', {
         path: { uuid },
         body: { effective_id },
@@ -106,7 +112,7 @@ export class ResourceWrites {
 
   async lastSyncIfStale({ uuid, last_sync }: Row): Promise<void> {
     const { source, clock, optional } = this.context;
-    if (clock.now() - last_sync < HOUR) return;
+    if (last_sync === undefined || clock.now() - last_sync < HOUR) return;
     const write = () =>
       source.write('post', '/api/marketplace-provider-resources/{uuid}/refresh_last_sync/', {
         path: { uuid },

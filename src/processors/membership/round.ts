@@ -50,14 +50,24 @@ export class Round {
   async syncProject(rows: ProjectRows): Promise<Outcome> {
     const { project } = toResource(rows[0]);
     const live = rows.filter(isLive);
+    const details =
+      live.length > 0
+        ? this.#syncProjectDetails(project).then(() => done, tryAgain)
+        : Promise.resolve(done);
     const outcomes = await Promise.all([
-      this.parts.shared.lock
-        .run(project.uuid, () => this.#syncMembers(project, rows))
-        .catch(tryAgain),
-      live.length > 0 ? this.#syncProjectDetails(project).then(() => done, tryAgain) : done,
-      ...live.map((row) => this.#syncResource(row).then(() => done, tryAgain)),
+      this.syncTeam(rows),
+      details,
+      // A resource may not end after its project, so the project's end date is copied first.
+      ...live.map((row) => details.then(() => this.#syncResource(row)).then(() => done, tryAgain)),
     ]);
     return worstOf(outcomes);
+  }
+
+  syncTeam(rows: ProjectRows): Promise<Outcome> {
+    const { project } = toResource(rows[0]);
+    return this.parts.shared.lock
+      .run(project.uuid, () => this.#syncMembers(project, rows))
+      .catch(tryAgain);
   }
 
   async #syncMembers(project: Project, rows: DetailedRow[]): Promise<Outcome> {
@@ -109,7 +119,7 @@ export class Round {
     const input = { path: { uuid: project.uuid }, body: { end_date: endDate } };
     await optional.attempt(
       "Copying a project's end date to A",
-      { project: project.uuid, ...input.body },
+      { project: project.uuid, ...input.body, topic: 'dates' },
       () => source.write('patch', '/api/projects/{uuid}/', input),
     );
   }

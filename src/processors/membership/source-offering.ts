@@ -4,28 +4,30 @@ import type { ProjectDetails } from '../../backend/details.js';
 import { Cache } from '../../engine/cache.js';
 import { MINUTE } from '../../engine/clock.js';
 import { isUnsupported } from '../../waldur/errors.js';
-import { Release } from '../../waldur/release.js';
-import { field } from '../../waldur/values.js';
+import { expected, field } from '../../waldur/values.js';
 import type { OfferingContext } from '../context.js';
 
 const offeringRow = z.object({
-  customer_uuid: field.uuid,
+  customer_uuid: expected(field.uuid),
   components: z.array(z.object({ type: z.string(), billing_type: z.string() })),
-  plugin_options: z.object({
-    username_generation_policy: z.string().nullish(),
-    service_provider_can_create_offering_user: z.boolean().nullish(),
-  }),
+  plugin_options: expected(
+    z.object({
+      username_generation_policy: z.string().nullish(),
+      service_provider_can_create_offering_user: z.boolean().nullish(),
+    }),
+  ),
 });
 
 const projectRow = z.object({
   uuid: field.uuid,
-  description: field.text,
-  end_date: field.date,
-  oecd_fos_2007_code: field.text,
-  is_industry: z.boolean(),
-  // Not before 8.1, where the code is also left out of a project that has none.
+  description: field.text.optional(),
+  end_date: field.date.optional(),
+  oecd_fos_2007_code: expected(field.text),
+  is_industry: expected(z.boolean()),
+  // Not before 8.1, where each code is also left out of a project that has none.
   end_date_updated_at: field.instant.nullish(),
   science_sub_domain_code: field.text.optional(),
+  affiliation_code: field.text.optional(),
 });
 
 /** Up to here, asking for each costs less than listing all that the provider serves. */
@@ -33,12 +35,10 @@ const FEW_PROJECTS = 3;
 
 /** What A says of the offering itself, and of its consumers' projects. */
 export class SourceOffering {
-  readonly release: Release;
   readonly #offering: Cache<z.output<typeof offeringRow>>;
   readonly #provider: Cache<string | undefined>;
 
   constructor(private readonly context: OfferingContext) {
-    this.release = new Release(context.source, context.clock);
     this.#offering = new Cache(context.clock, MINUTE);
     this.#provider = new Cache(context.clock, 60 * MINUTE);
   }
@@ -53,7 +53,7 @@ export class SourceOffering {
   async providerMakesAccounts(): Promise<boolean> {
     const options = (await this.#read()).plugin_options;
     return (
-      options.username_generation_policy === 'service_provider' &&
+      options?.username_generation_policy === 'service_provider' &&
       options.service_provider_can_create_offering_user === true
     );
   }
@@ -63,10 +63,7 @@ export class SourceOffering {
     const rows = await this.#listProjects(projects.map(({ uuid }) => uuid)).catch(
       (error: unknown) => {
         if (!isUnsupported(error)) throw error;
-        this.context.notices.warnOnce(
-          "Only a project's description and end date are synced",
-          error,
-        );
+        this.#warnOfMissingDetails(error);
         return [];
       },
     );
@@ -76,11 +73,12 @@ export class SourceOffering {
       if (!row) return project;
       return {
         ...project,
-        description: row.description,
-        endDate: row.end_date,
+        description: row.description ?? project.description,
+        endDate: row.end_date === undefined ? project.endDate : row.end_date,
         endDateChangedAt: row.end_date_updated_at,
         oecdCode: row.oecd_fos_2007_code,
         isIndustry: row.is_industry,
+        affiliationCode: row.affiliation_code,
         scienceCode:
           row.science_sub_domain_code ?? (row.end_date_updated_at === undefined ? undefined : ''),
       };
@@ -96,7 +94,11 @@ export class SourceOffering {
         '/api/marketplace-service-providers/{service_provider_uuid}/projects/',
         { path: { service_provider_uuid }, query: { query } },
         projectRow,
-        { keep: (row) => wanted.has(row.uuid), sharedAs: query ? undefined : 'served projects' },
+        {
+          keep: (row) => wanted.has(row.uuid),
+          sharedAs: query ? undefined : 'served projects',
+          onUnreadable: (_, error) => this.#warnOfMissingDetails(error),
+        },
       ),
     );
     return (await Promise.all(lists)).flat();
@@ -105,6 +107,7 @@ export class SourceOffering {
   #providerUuid(): Promise<string | undefined> {
     return this.#provider.get('', async () => {
       const { customer_uuid } = await this.#read();
+      if (!customer_uuid) return undefined;
       const row = z.object({ uuid: field.uuid, customer_uuid: field.uuid });
       const rows = await this.context.source.list(
         '/api/marketplace-service-providers/',
@@ -112,10 +115,15 @@ export class SourceOffering {
         row,
         {
           keep: (each) => each.customer_uuid === customer_uuid,
+          onUnreadable: (_, error) => this.#warnOfMissingDetails(error),
         },
       );
       return rows[0]?.uuid;
     });
+  }
+
+  #warnOfMissingDetails(error: unknown): void {
+    this.context.notices.warnOnce("Only a project's description and end date are synced", error);
   }
 
   #read() {

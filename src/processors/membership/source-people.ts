@@ -2,8 +2,9 @@ import { z } from 'zod';
 import type { Person, Profile } from '../../backend/members.js';
 import { groupBy } from '../../engine/collections.js';
 import { lazy } from '../../engine/lazy.js';
+import type { OnUnreadable } from '../../waldur/client.js';
 import { isUnsupported } from '../../waldur/errors.js';
-import { field } from '../../waldur/values.js';
+import { expected, field, parseUuid } from '../../waldur/values.js';
 import type { OfferingContext } from '../context.js';
 
 const attribute = z.unknown().optional();
@@ -37,7 +38,7 @@ const offeringUserRow = z.object({
   username: field.text,
   state: z.string(),
   is_restricted: z.boolean(),
-  has_consent: z.boolean(),
+  has_consent: expected(z.boolean()),
   /** The federated id. */
   user_username: field.text.optional(),
   ...profileShape,
@@ -50,11 +51,24 @@ const accountRow = z.object({
   project_uuid: field.uuid,
 });
 const ACCOUNT_LISTS = [
-  '/api/marketplace-provider-offerings/{uuid}/list_project_service_accounts/',
-  '/api/marketplace-provider-offerings/{uuid}/list_course_accounts/',
+  ['/api/marketplace-provider-offerings/{uuid}/list_project_service_accounts/', accountRow],
+  [
+    '/api/marketplace-provider-offerings/{uuid}/list_course_accounts/',
+    // A course account that has no user, such as a closed one, comes without a username.
+    accountRow.extend({ username: field.text.default('') }),
+  ],
 ] as const;
 
 export type OfferingUser = z.output<typeof offeringUserRow>;
+
+/** A project's open service and course accounts. */
+interface ProjectAccounts {
+  usernames: string[];
+  /** Accounts that may be among them, but whose rows cannot be read. */
+  unreadable: string[];
+  /** Why others may be missing too. */
+  error: unknown;
+}
 
 /** An offering's people on A, as of one round. Each list is read at most once, and only if needed. */
 export class SourcePeople {
@@ -66,6 +80,9 @@ export class SourcePeople {
       const query = { offering_uuid: [offeringUuid] };
       return await source.list('/api/marketplace-offering-users/', { query }, offeringUserRow, {
         keep: (row) => row.offering_uuid === offeringUuid,
+        // Nobody loses a role for being absent from this list.
+        onUnreadable: (uuid, error) =>
+          notices.warnOnce('An offering user is not synced', `${uuid} ${error.message}`),
       });
     } catch (error) {
       if (!isUnsupported(error)) throw error;
@@ -74,16 +91,39 @@ export class SourcePeople {
     }
   });
 
-  /** The open service and course accounts by project, and why some are missing if they are. */
-  readonly accounts = lazy(async () => {
-    const { source, offeringUuid: uuid } = this.context;
-    const keep = (row: z.output<typeof accountRow>) => row.state === 'OK' && row.username !== '';
-    const lists = await Promise.allSettled(
-      ACCOUNT_LISTS.map((path) => source.list(path, { path: { uuid } }, accountRow, { keep })),
+  async accountsOf(projectUuid: string): Promise<ProjectAccounts> {
+    const { byProject, errors, unreadable } = await this.#accounts();
+    return {
+      usernames: (byProject.get(projectUuid) ?? []).map(({ username }) => username),
+      unreadable,
+      error: errors.get(projectUuid) ?? errors.get(undefined),
+    };
+  }
+
+  readonly #accounts = lazy(async () => {
+    const { source, offeringUuid: uuid, notices } = this.context;
+    // By project, and under `undefined` for what may concern any.
+    const errors = new Map<string | undefined, unknown>();
+    const unreadable: string[] = [];
+    const onUnreadable: OnUnreadable = (_, error, { username, project_uuid }) => {
+      if (typeof username === 'string') {
+        unreadable.push(username);
+        notices.warnOnce('An account is left as it is', `${username}: ${error.message}`);
+      } else errors.set(parseUuid(String(project_uuid)), error);
+    };
+    const lists = ACCOUNT_LISTS.map(([path, schema]) =>
+      source
+        .list(path, { path: { uuid } }, schema, {
+          keep: (row) => row.state === 'OK' && row.username !== '',
+          onUnreadable,
+        })
+        .catch((error: unknown) => {
+          errors.set(undefined, error);
+          return [];
+        }),
     );
-    const rows = lists.flatMap((list) => (list.status === 'fulfilled' ? list.value : []));
-    const error: unknown = lists.find((list) => list.status === 'rejected')?.reason;
-    return { byProject: groupBy(rows, (row) => row.project_uuid), error };
+    const rows = (await Promise.all(lists)).flat();
+    return { byProject: groupBy(rows, (row) => row.project_uuid), errors, unreadable };
   });
 
   readonly #byUsername = lazy(

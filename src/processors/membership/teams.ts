@@ -4,7 +4,6 @@ import type { Project, Resource } from '../../backend/model.js';
 import { groupBy } from '../../engine/collections.js';
 import { ExplainedError } from '../../telemetry/errors.js';
 import { isUnsupported } from '../../waldur/errors.js';
-import type { Release } from '../../waldur/release.js';
 import { field } from '../../waldur/values.js';
 import type { OfferingContext } from '../context.js';
 import { isLive } from '../source-resources.js';
@@ -45,7 +44,6 @@ export class Teams {
   constructor(
     readonly context: OfferingContext,
     private readonly backend: MemberBackend,
-    private readonly release: Release,
     private readonly shared: SharedProjects,
   ) {
     shared.join(this);
@@ -58,7 +56,7 @@ export class Teams {
 
   /** An older server would ignore the filter, and name everybody. */
   async #lacksConsentFilter(): Promise<boolean> {
-    return this.backend.needsConsent && !(await this.release.isAtLeast('8.1.0'));
+    return this.backend.needsConsent && !(await this.context.release.isAtLeast('8.1.0'));
   }
 
   async read(
@@ -67,7 +65,7 @@ export class Teams {
     rows: AccessRow[],
     people: SourcePeople,
   ): Promise<TeamReading> {
-    const { members, accountsError } = await this.#wanted(rows, people);
+    const { members, accountsError, unreadable } = await this.#wanted(rows, people);
     const isPartial = accountsError !== undefined;
     if (isUnsupported(accountsError))
       this.context.notices.warnOnce('Service and course accounts are not synced', accountsError);
@@ -81,7 +79,8 @@ export class Teams {
       mayGrant: resources.length > 0 && !obstacle && !consentError,
       // Without the list of accounts, only someone known to be a person is surely not one of them.
       mayRevoke: async (username) =>
-        !isPartial || (await people.offeringUser(username)) !== undefined,
+        !unreadable?.includes(username) &&
+        (!isPartial || (await people.offeringUser(username)) !== undefined),
       othersWant: (isShared) => this.#othersWant(project.uuid, isShared),
     };
     return {
@@ -94,25 +93,23 @@ export class Teams {
   async #wanted(
     rows: AccessRow[],
     people: SourcePeople,
-  ): Promise<{ members: Member[]; accountsError?: unknown }> {
+  ): Promise<{ members: Member[]; accountsError?: unknown; unreadable?: string[] }> {
     const live = rows.filter(isLive);
     const open = (live.length > 0 ? live : rows).find((row) => !row.restrict_member_access);
     if (!open) return { members: [] };
-    const [members, { byProject, error }] = await Promise.all([
+    const [members, { usernames, unreadable, error }] = await Promise.all([
       this.#people(open.uuid, people),
-      people.accounts(),
+      people.accountsOf(open.project_uuid),
     ]);
+    const accounts = usernames
+      .filter((username) => !members.some((member) => member.username === username))
+      .map((username) => this.#account(username));
+    return { members: [...members, ...accounts], accountsError: error, unreadable };
+  }
+
+  #account(username: string): Member {
     const role = this.backend.roleFor(ACCOUNT_ROLE);
-    const accounts = (byProject.get(open.project_uuid) ?? [])
-      .filter(({ username }) => !members.some((member) => member.username === username))
-      .map(({ username }) => ({
-        username,
-        email: '',
-        role,
-        isAccount: true,
-        profile: () => Promise.resolve({}),
-      }));
-    return { members: [...members, ...accounts], accountsError: error };
+    return { username, email: '', role, isAccount: true, profile: () => Promise.resolve({}) };
   }
 
   async #people(uuid: string, people: SourcePeople): Promise<Member[]> {
@@ -139,7 +136,7 @@ export class Teams {
   /** The team's rows do not show consent, so the filter is checked against the offering users. */
   async #checkConsent(members: Member[], people: SourcePeople): Promise<Error | undefined> {
     if (!this.backend.needsConsent) return undefined;
-    const isKnownRelease = (await this.release.number()) !== undefined;
+    const isKnownRelease = (await this.context.release.number()) !== undefined;
     for (const { username } of members.filter(({ isAccount }) => !isAccount)) {
       if ((await people.offeringUser(username))?.has_consent ?? isKnownRelease) continue;
       return new ExplainedError(
@@ -176,12 +173,13 @@ export class Teams {
         seen.add(offeringUuid);
         // An offering that another config serves is taken to have our settings.
         const owner = peers.find(({ context }) => context.offeringUuid === offeringUuid) ?? viewer;
-        const { members, accountsError } = await owner.#wanted(
-          group,
-          new SourcePeople({ ...owner.context, offeringUuid }),
-        );
+        const {
+          members,
+          accountsError,
+          unreadable = [],
+        } = await owner.#wanted(group, new SourcePeople({ ...owner.context, offeringUuid }));
         if (accountsError instanceof Error) throw accountsError;
-        wanted.push(...members);
+        wanted.push(...members, ...unreadable.map((username) => owner.#account(username)));
       }
     }
     return wanted;

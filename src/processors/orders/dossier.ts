@@ -26,6 +26,8 @@ export interface Dossier {
   order?: Order | undefined;
   /** When a step first found the backend not ready for it. */
   heldSince?: number;
+  /** The obstacle that an operator was last told of. */
+  blockedBy?: string;
   /** A second counterpart may exist, so one more search is due before the order ends. */
   suspect: boolean;
   /** Duplicates that have been reported. */

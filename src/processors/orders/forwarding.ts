@@ -1,4 +1,11 @@
-import type { Completed, Order, OrderBackend, Placed, Ready } from '../../backend/orders.js';
+import type {
+  Completed,
+  Order,
+  OrderBackend,
+  OrderSupport,
+  Placed,
+  Ready,
+} from '../../backend/orders.js';
 import type { ProjectGuard } from '../../backend/project-guard.js';
 import { settling, type Failed, type TryAgain, type Waiting } from '../../engine/outcome.js';
 import type { OfferingContext } from '../context.js';
@@ -13,6 +20,7 @@ export interface ForwardingParts {
   counterparts: Counterparts | undefined;
   projects: ProjectGuard;
   context: OfferingContext;
+  supportFor: (order: Order) => OrderSupport;
 }
 
 export type Forwarded = Completed | Placed | Waiting | TryAgain | Failed;
@@ -37,8 +45,10 @@ export class Forwarding {
     if (row.state === 'executing') return this.#resume(dossier, row, order);
 
     // Before the claim, so that an order stays pending while the backend is out of reach.
-    const preparation = await this.parts.backend.prepare(order);
-    if (!(await this.parts.source.claim(row))) return undefined;
+    const preparation = await this.parts.backend.prepare(order, this.parts.supportFor(order));
+    if (preparation.status === 'waiting' && preparation.cure) return preparation;
+    const claim = await this.parts.source.claim(row);
+    if (claim !== true) return claim || undefined;
     dossier.standing = { is: 'claimed' };
     return preparation.status === 'ready' ? this.#submit(dossier, preparation) : preparation;
   }
@@ -53,7 +63,7 @@ export class Forwarding {
       standing.is === 'in-doubt' ? standing.since + settleMs - context.clock.monotonic() : 0;
 
     // The search comes last, so that it sees any order whose effect the preparation saw.
-    const preparation = await backend.prepare(order);
+    const preparation = await backend.prepare(order, this.parts.supportFor(order));
     const found = await counterparts?.find(dossier, order);
     if (found) {
       dossier.log.info({ backend_order: found.orderId }, 'Order adopted from the backend');

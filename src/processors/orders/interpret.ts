@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
 import type { Change, Order } from '../../backend/orders.js';
 import { failed, type Failed } from '../../engine/outcome.js';
-import { field } from '../../waldur/values.js';
+import { field, needed } from '../../waldur/values.js';
 import { toResource } from '../source-resources.js';
 import type { OrderedResourceRow, OrderRow, SourceOrders } from './source-orders.js';
 
@@ -47,7 +47,11 @@ function changeOf(row: OrderRow, resource: OrderedResourceRow): Change | Failed 
   switch (row.type) {
     case 'Create': {
       const limits = Object.keys(row.limits).length > 0 ? row.limits : resource.limits;
-      return { kind: 'create', limits, planName: row.plan_name ?? '' };
+      return {
+        kind: 'create',
+        limits,
+        planName: row.plan_uuid ? needed(row, 'plan_name') : (row.plan_name ?? ''),
+      };
     }
     case 'Update':
       return updateOf(row, resource);
@@ -74,9 +78,11 @@ function updateOf(row: OrderRow, resource: OrderedResourceRow): Change | Failed 
     );
     return { kind: 'update', limits, options: Object.fromEntries(options) };
   }
-  const namesOtherPlan = row.plan_uuid && row.plan_uuid !== resource.plan_uuid;
-  if (!('old_limits' in attributes) && namesOtherPlan) {
-    return { kind: 'switch-plan', planName: row.plan_name ?? '' };
+  if (!('old_limits' in attributes)) {
+    // Waldur leaves the field out only of an order that has no plan, which has no plan name either.
+    const planUuid = row.plan_name ? needed(row, 'plan_uuid') : row.plan_uuid;
+    if (planUuid && planUuid !== resource.plan_uuid)
+      return { kind: 'switch-plan', planName: needed(row, 'plan_name') };
   }
   return { kind: 'update', limits, options: {} };
 }

@@ -1,15 +1,18 @@
-import type { OrderBackend } from '../../backend/orders.js';
+import type { Order, OrderBackend, OrderSupport } from '../../backend/orders.js';
 import type { ProjectGuard } from '../../backend/project-guard.js';
-import { SECOND } from '../../engine/clock.js';
-import { done, type Outcome } from '../../engine/outcome.js';
+import { HOUR, SECOND } from '../../engine/clock.js';
+import { done, type Outcome, type Waiting } from '../../engine/outcome.js';
 import type { OfferingContext } from '../context.js';
 import { PassMeter } from '../pass-meter.js';
+import { mayHandleOrders } from '../provider-role.js';
 import { startOrderCounters } from './counters.js';
 import { Counterparts } from './counterparts.js';
 import type { Dossier } from './dossier.js';
+import type { FailedCreations } from './failed-creations.js';
 import { Follower } from './follower.js';
 import { Forwarding } from './forwarding.js';
-import { isOpenState, SourceOrders, type OrderRow } from './source-orders.js';
+import { interpret } from './interpret.js';
+import { isOpenState, NO_ROLE_FOR_ORDERS, SourceOrders, type OrderRow } from './source-orders.js';
 import { OrderStep, type OrderHooks } from './step.js';
 
 export interface OrderProcessorOptions {
@@ -17,6 +20,8 @@ export interface OrderProcessorOptions {
   projects: ProjectGuard;
   periodMs: number;
   hooks: OrderHooks;
+  failedCreations: FailedCreations;
+  supportFor: (order: Order) => OrderSupport;
 }
 
 /** Finds one offering's open orders, and queues a step for each that needs one. */
@@ -33,7 +38,7 @@ export class OrderProcessor {
     private readonly context: OfferingContext,
     private readonly options: OrderProcessorOptions,
   ) {
-    const { backend, projects, hooks } = options;
+    const { backend, projects, hooks, failedCreations, supportFor } = options;
     const { tracking } = backend;
     const source = (this.#source = new SourceOrders(context));
     const lookAt = (dossier: Dossier) => this.#queueStep(dossier);
@@ -50,6 +55,7 @@ export class OrderProcessor {
       counterparts,
       projects,
       context,
+      supportFor,
     });
     this.#step = new OrderStep({
       context,
@@ -58,6 +64,8 @@ export class OrderProcessor {
       periodMs: options.periodMs,
       tracked,
       hooks,
+      failedCreations,
+      supportFor,
     });
   }
 
@@ -65,6 +73,8 @@ export class OrderProcessor {
   sweep(): void {
     const { id, queue, log } = this.context;
     const { periodMs } = this.options;
+    if (!this.#meter) this.watchFailedCreations();
+    this.options.failedCreations.onOrderOpened = (uuid) => this.orderChanged(uuid, undefined);
     const meter = (this.#meter ??= this.#startMeasuring());
     queue.add({
       key: `${id}/orders`,
@@ -73,6 +83,13 @@ export class OrderProcessor {
       periodMs,
       run: () => meter.measure(() => this.#sweep()),
     });
+  }
+
+  watchFailedCreations(): void {
+    const { id, queue, log } = this.context;
+    const run = () => this.options.failedCreations.sweep();
+    if (this.#follower)
+      queue.add({ key: `${id}/failed-creations`, lane: `${id}/start`, log, periodMs: HOUR, run });
   }
 
   /** `state` is what an event said, which may be out of date. */
@@ -85,6 +102,20 @@ export class OrderProcessor {
     // Our own claim is announced too, and a step that is under way needs no second run for it.
     else if (seemsOpen && !(dossier && state === 'executing'))
       this.#queueStep(this.#dossierOf(uuid));
+  }
+
+  /** Why an order that has no link cannot be forwarded, as far as reading can tell. */
+  async obstacleFor(uuid: string): Promise<Waiting | undefined> {
+    const { backend, supportFor } = this.options;
+    const row = await this.#source.findOpen(uuid);
+    const order = row && (await interpret(this.#source, row, this.context.resourcePrefix));
+    if (!order || 'status' in order) return undefined;
+    const support = supportFor(order);
+    const preparation = await backend.prepare(order, support);
+    if (preparation.status === 'waiting' && preparation.cure) return preparation;
+    if (row.state === 'pending-provider')
+      return (await mayHandleOrders(this.context)) ? undefined : NO_ROLE_FOR_ORDERS;
+    return preparation.status === 'ready' ? backend.obstacle?.(order, support) : undefined;
   }
 
   counterpartChanged(orderId: string): void {
@@ -108,7 +139,10 @@ export class OrderProcessor {
 
   async #sweep(): Promise<Outcome> {
     const unlisted = new Map(this.#dossiers);
-    const rows = await this.#source.listOpen((uuid) => this.#queueStep(this.#dossierOf(uuid)));
+    const rows = await this.#source.listOpen((uuid, error) => {
+      if (uuid) this.#queueStep(this.#dossierOf(uuid));
+      else this.context.notices.warnOnce('An order cannot be read', error);
+    });
     for (const row of rows) {
       const wasKnown = unlisted.delete(row.uuid);
       const hasEndedSince = wasKnown && !this.#dossiers.has(row.uuid);

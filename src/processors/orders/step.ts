@@ -1,5 +1,5 @@
 import type { Resource } from '../../backend/model.js';
-import type { Completed, Order, OrderTracking } from '../../backend/orders.js';
+import type { Completed, Order, OrderSupport, OrderTracking } from '../../backend/orders.js';
 import { SECOND } from '../../engine/clock.js';
 import {
   done,
@@ -14,6 +14,7 @@ import type { OfferingContext } from '../context.js';
 import { countOrder } from './counters.js';
 import type { Counterparts } from './counterparts.js';
 import type { Dossier } from './dossier.js';
+import type { FailedCreations } from './failed-creations.js';
 import type { Follower } from './follower.js';
 import type { Forwarding } from './forwarding.js';
 import { interpret } from './interpret.js';
@@ -30,6 +31,8 @@ export interface StepParts {
   context: OfferingContext;
   source: SourceOrders;
   forwarding: Forwarding;
+  failedCreations: FailedCreations;
+  supportFor: (order: Order) => OrderSupport;
   tracked: { tracking: OrderTracking; counterparts: Counterparts; follower: Follower } | undefined;
   hooks: OrderHooks;
   periodMs: number;
@@ -54,8 +57,9 @@ export class OrderStep {
       (known && dossier.order) ?? (await interpret(source, row, context.resourcePrefix));
     if (!order) return done;
     if ('status' in order) {
-      if (row.state === 'pending-provider' && !(await source.claim(row))) return changedMeanwhile;
-      return this.#fail(dossier, row, order);
+      const claim = row.state !== 'pending-provider' || (await source.claim(row));
+      if (claim === true) return this.#fail(dossier, row, order);
+      return claim ? this.#hold(dossier, claim) : changedMeanwhile;
     }
     if (!dossier.order && order.resource.uuid !== row.marketplace_resource_uuid) {
       const fields = { shadow: row.marketplace_resource_uuid, resource: order.resource.uuid };
@@ -107,8 +111,8 @@ export class OrderStep {
     order: Order,
   ): Promise<Outcome> {
     if (row.state === 'pending-provider') {
-      await this.parts.source.claim(row);
-      return changedMeanwhile;
+      const claim = await this.parts.source.claim(row);
+      return typeof claim === 'object' ? this.#hold(dossier, claim) : changedMeanwhile;
     }
     const progress = await tracking.progress(row.backend_id);
     // A second agent may have withdrawn this order in favour of an older one.
@@ -121,7 +125,13 @@ export class OrderStep {
       return waiting(progress.reason);
     }
     if (progress.status === 'failed') return this.#fail(dossier, row, progress);
-    const conclusion = (await tracking.conclude?.(order)) ?? done;
+    const conclusion = (await tracking.conclude?.(order, this.parts.supportFor(order))) ?? done;
+    if (conclusion.status === 'try-again') return conclusion;
+    if (conclusion.status === 'waiting') {
+      // Each sweep then finds that the counterpart has ended, and brings the order back here.
+      follower.follow(dossier, row, order);
+      return this.#hold(dossier, conclusion);
+    }
     if (conclusion.status === 'failed') return this.#fail(dossier, row, conclusion);
     return this.#complete(dossier, order, progress);
   }
@@ -130,8 +140,11 @@ export class OrderStep {
   #hold(dossier: Dossier, outcome: Waiting): Waiting {
     const { context, periodMs } = this.parts;
     const now = context.clock.monotonic();
-    if (dossier.heldSince === undefined)
-      dossier.log.info({ reason: outcome.reason }, 'Order is held back');
+    const { reason, cure } = outcome;
+    if (cure && reason !== dossier.blockedBy)
+      dossier.log.warn({ reason, cure }, 'Order waits for an operator');
+    else if (dossier.heldSince === undefined) dossier.log.info({ reason }, 'Order is held back');
+    if (cure) dossier.blockedBy = reason;
     dossier.heldSince ??= now;
     const isRecent = now - dossier.heldSince < periodMs;
     return { ...outcome, afterMs: outcome.afterMs ?? (isRecent ? LOOK_AGAIN_MS : undefined) };
@@ -155,13 +168,20 @@ export class OrderStep {
   }
 
   async #fail(dossier: Dossier, row: OrderRow, { reason, details }: Failed): Promise<Outcome> {
-    const { source } = this.parts;
+    const { source, failedCreations } = this.parts;
     const current = await source.findOpen(row.uuid);
     if (!current) return done;
     if (!sameId(current.backend_id, row.backend_id)) return changedMeanwhile;
+    const { order } = dossier;
+    const isUnlinked =
+      order?.kind === 'create' &&
+      (await failedCreations.unlinkIfNothingWasMade(row, order.resource.backendId));
+    if (isUnlinked) order.resource.backendId = '';
     await source.fail(row.uuid, reason, details);
     dossier.log.warn({ reason }, 'Order failed');
-    countOrder(this.parts.context, dossier.order, 'failed');
+    countOrder(this.parts.context, order, 'failed');
+    // The order has ended whatever comes of this, and the hourly look at failures repeats it.
+    if (isUnlinked) await failedCreations.terminateIfLeftErred(row).catch(() => undefined);
     return done;
   }
 }

@@ -74,7 +74,10 @@ export class UsageProcessor {
     const troubled = new Set<string>();
     const fresher = (this.#fresher = new Set<string>());
     const rows = await listLinkedResources(this.context, reportedRow, {
-      onUnreadable: (uuid) => troubled.add(uuid),
+      onUnreadable: (uuid, error) => {
+        if (uuid) troubled.add(uuid);
+        else this.context.notices.warnOnce('Usage of a resource is not reported', error);
+      },
     });
     for (const { uuid } of rows.filter(({ state }) => state === 'Erred')) {
       log.warn({ resource: uuid }, 'Usage waits, as A takes none for an erred resource');

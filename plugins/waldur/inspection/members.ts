@@ -1,0 +1,107 @@
+import {
+  check,
+  checking,
+  field,
+  hasStatus,
+  isUnsupported,
+  suggest,
+  z,
+  type Check,
+  type TokenUser,
+} from 'waldur-site-agent/plugin';
+import { allowedFields } from '../members/bridge.js';
+import { methodOf, NARROW_VIEW, NARROW_VIEW_CURE } from '../members/directory.js';
+import type { Target } from '../target.js';
+
+const DEFAULT_ROLES = ['PROJECT.ADMIN', 'PROJECT.MANAGER', 'PROJECT.MEMBER'];
+
+/** The roles on B that A's default and mapped roles lead to. */
+export function rolesGiven({ settings: { role_mapping } }: Target): string[] {
+  const onA = [...DEFAULT_ROLES, ...Object.keys(role_mapping)];
+  return [...new Set(onA.map((role) => role_mapping[role] ?? role))];
+}
+
+/** Whether a first member could be found on B and given a role. The agent reports `obstacle` itself. */
+export async function checkMembers(target: Target, user: TokenUser): Promise<Check[]> {
+  const checkMethod = { bridge: checkBridge, eduteams: checkEduteams, lookup: checkLookup };
+  return [
+    ...(await checking('B identities', () => checkMethod[methodOf(target)](target, user))),
+    ...(await checking('B roles', () => checkRoles(target))),
+  ];
+}
+
+async function checkBridge({ waldur, settings }: Target): Promise<Check[]> {
+  const subject = 'B identity bridge';
+  const cure = `Ask B's operator to turn the identity bridge on, and to make the token's user an identity manager for ${settings.identity_bridge_source ?? ''}.`;
+  if (!(await waldur.hasRoute('/api/identity-bridge/'))) return [];
+  if (!(await waldur.hasRoute('/api/identity-bridge/allowed-fields/')))
+    return [
+      check.note(
+        subject,
+        'It is there, but before 8.1 only a write can try it.',
+        `If members are refused: ${cure}`,
+      ),
+    ];
+  try {
+    return [check.ok(subject, `It is on, and takes: ${(await allowedFields(waldur)).join(', ')}.`)];
+  } catch (error) {
+    if (!isUnsupported(error)) throw error;
+    return [check.problem(subject, error.message, cure)];
+  }
+}
+
+/** Waldur keeps its list of users from identity managers, which shows the role on every release. */
+async function checkEduteams(target: Target, user: TokenUser): Promise<Check[]> {
+  if (user.isStaff || user.isSupport || (await visibleUsers(target)) === undefined)
+    return [
+      check.note('B identities', 'People are found through eduTEAMS, which only a write can try.'),
+    ];
+  const text = 'Only staff and identity managers may find people through eduTEAMS.';
+  return [check.problem('B identities', text, `Make ${user.username} an identity manager on B.`)];
+}
+
+async function checkLookup(target: Target, user: TokenUser): Promise<Check[]> {
+  if (user.isStaff || user.isSupport)
+    return [check.ok('B identities', "People are looked up among all of B's users.")];
+  const names = await visibleUsers(target);
+  if (!names) return [];
+  const others = names.filter((name) => name !== user.username).length;
+  const text = `People are looked up, and the token sees ${others || 'none'} besides its own user. ${NARROW_VIEW}`;
+  return [(others > 0 ? check.note : check.problem)('B identities', text, NARROW_VIEW_CURE)];
+}
+
+/** Undefined if the token may not list users. */
+async function visibleUsers({ waldur }: Target): Promise<string[] | undefined> {
+  const row = z.object({ uuid: field.uuid, username: z.string() });
+  try {
+    const rows = await waldur.list('/api/users/', {}, row, { keep: () => true });
+    return rows.map(({ username }) => username);
+  } catch (error) {
+    if (hasStatus(error, 403)) return undefined;
+    throw error;
+  }
+}
+
+async function checkRoles(target: Target): Promise<Check[]> {
+  const row = z.object({ uuid: field.uuid, name: z.string(), is_active: z.boolean().optional() });
+  const roles = await target.waldur.list('/api/roles/', {}, row, {
+    keep: ({ is_active }) => is_active !== false,
+  });
+  const names = roles.map(({ name }) => name);
+  const given = rolesGiven(target);
+  // A role may also be named by its UUID.
+  const missing = given.filter(
+    (role) => !roles.some(({ name, uuid }) => [name, uuid].includes(role)),
+  );
+  if (missing.length === 0) return [check.ok('B roles', given.join(', '))];
+  return missing.map((role) =>
+    check.problem(
+      'B roles',
+      `B has no active role ${role}. ${suggest(
+        role,
+        names.filter((name) => name.startsWith('PROJECT.')),
+      )}`,
+      "Name one of B's project roles for it in role_mapping.",
+    ),
+  );
+}

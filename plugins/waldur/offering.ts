@@ -1,0 +1,86 @@
+import { expected, field, needed, z } from 'waldur-site-agent/plugin';
+
+const bound = z.number().nullish().catch(undefined);
+const flag = z.boolean().nullish();
+/** A provider may store these counts as text. */
+const count = z.coerce.number().optional().catch(undefined);
+const form = z.object({ options: field.object.optional() }).nullable();
+
+export const offeringRow = z.object({
+  name: field.text.default(''),
+  type: z.string(),
+  state: expected(z.string()),
+  plans: z.array(z.object({ uuid: field.uuid, name: z.string(), archived: flag })),
+  components: z.array(
+    z.object({
+      type: z.string(),
+      billing_type: z.string().optional(),
+      is_prepaid: flag,
+      min_value: bound,
+      max_value: bound,
+      limit_amount: bound,
+      max_available_limit: bound,
+    }),
+  ),
+  options: expected(form),
+  resource_options: expected(form),
+  plugin_options: expected(
+    z.object({
+      create_orders_on_resource_option_change: flag,
+      disable_autoapprove: flag,
+      require_purchase_order_upload: flag,
+      can_restore_resource: flag,
+      is_resource_termination_date_required: flag,
+      minimal_team_count_for_provisioning: count,
+      required_team_role_for_provisioning: z.string().nullish(),
+      maximal_resource_count_per_project: z.number().or(z.string()).nullish(),
+      unique_resource_per_attribute: z.string().nullish(),
+    }),
+  ),
+});
+
+/** B's offering, as an ordinary consumer sees it. */
+export type TargetOffering = z.output<typeof offeringRow>;
+
+export function takesLimit({ components }: TargetOffering, type: string): boolean {
+  return components.some(
+    (each) => each.type === type && ((each.billing_type ?? 'limit') === 'limit' || each.is_prepaid),
+  );
+}
+
+export function isPrepaid({ components }: TargetOffering): boolean {
+  return components.some((component) => component.is_prepaid);
+}
+
+/** For a renewal, which B takes in another way if this is so. */
+export function isSurelyPrepaid(offering: TargetOffering): boolean {
+  return isPrepaid(offering) || offering.components.some((each) => needed(each, 'is_prepaid'));
+}
+
+/** Whether a change of a resource's options makes an order, instead of applying at once. */
+export function ordersOptions({ plugin_options }: TargetOffering): boolean {
+  return plugin_options?.create_orders_on_resource_option_change === true;
+}
+
+export function hasResourceOption({ resource_options }: TargetOffering, name: string): boolean {
+  return Object.hasOwn(resource_options?.options ?? {}, name);
+}
+
+/** The fields of the order form that a create order must fill in. */
+export function requiredOptions({ options }: TargetOffering): string[] {
+  return Object.entries(options?.options ?? {})
+    .filter(([, option]) => field.object.parse(option).required === true)
+    .map(([name]) => name);
+}
+
+/** Whom a project must have before it may order. Undefined if the offering does not care. */
+export function teamDemand({ plugin_options }: TargetOffering) {
+  const size = plugin_options?.minimal_team_count_for_provisioning ?? 0;
+  const role = plugin_options?.required_team_role_for_provisioning ?? '';
+  if (size === 0 && role === '') return undefined;
+  const parts = [
+    size > 0 && `a team of at least ${size}`,
+    role && `somebody with the role ${role}`,
+  ];
+  return { size, role, text: parts.filter(Boolean).join(' and ') };
+}

@@ -1,0 +1,64 @@
+import {
+  blocked,
+  HOUR,
+  type Order,
+  type ProjectDetails,
+  type Waiting,
+} from 'waldur-site-agent/plugin';
+import type { TargetProject } from '../projects.js';
+import type { OrderParts } from './parts.js';
+
+/** B's day may begin this much earlier than the day in UTC. */
+const EARLIEST_ZONE_MS = 14 * HOUR;
+
+/** B takes no order but a termination in a project that has ended, nor a resource that would outlast it. */
+function endsTooSoon({ target }: OrderParts, order: Order, { end_date }: TargetProject): boolean {
+  if (!end_date || order.kind === 'terminate') return false;
+  const today = new Date(target.context.clock.now() + EARLIEST_ZONE_MS).toISOString().slice(0, 10);
+  return (
+    end_date <= today || (order.kind === 'create' && end_date < (order.resource.endDate ?? ''))
+  );
+}
+
+/** Copies A's later end date to B's project if the order needs that. True if it did. */
+export async function extendProject(
+  parts: OrderParts,
+  order: Order,
+  recent: TargetProject | undefined,
+): Promise<boolean> {
+  const { target, projects, support } = parts;
+  const { project } = order.resource;
+  const direction = target.settings.end_date_sync_direction;
+  if (direction === 'disabled' || direction === 'b_to_a') return false;
+  if (!recent || !endsTooSoon(parts, order, recent)) return false;
+
+  const [details, onB] = await Promise.all([support?.projectDetails(), projects.current(project)]);
+  const onA: ProjectDetails = details ?? project;
+  if (!onB?.end_date || (onA.endDate !== null && onA.endDate <= onB.end_date)) return false;
+  const changedOnA = onA.endDateChangedAt;
+  const wasShortenedOnB =
+    direction === 'bidirectional' &&
+    changedOnA !== undefined &&
+    (onB.end_date_updated_at ?? 0) > (changedOnA ?? 0);
+  if (wasShortenedOnB) return false;
+
+  const input = { path: { uuid: onB.uuid }, body: { end_date: onA.endDate } };
+  await target.context.optional.attempt(
+    "Copying a project's end date to B",
+    { target_project: onB.uuid, ...input.body, topic: 'dates' },
+    () => target.waldur.write('patch', '/api/projects/{uuid}/', input),
+  );
+  return (await projects.current(project))?.end_date !== onB.end_date;
+}
+
+export function projectDateObstacle(
+  parts: OrderParts,
+  order: Order,
+  row: TargetProject | undefined,
+): Waiting | undefined {
+  if (!row || !endsTooSoon(parts, order, row)) return undefined;
+  return blocked(
+    `Project ${row.uuid} on the target Waldur ends on ${row.end_date ?? ''}, which is too soon for this order.`,
+    'Extend the project on both sides, or end the order on A.',
+  );
+}

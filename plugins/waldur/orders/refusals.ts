@@ -1,0 +1,143 @@
+import {
+  blocked,
+  failed,
+  field,
+  tryAgain,
+  z,
+  type Failed,
+  type Order,
+  type Refused,
+  type TryAgain,
+  type Waiting,
+  type WaldurError,
+} from 'waldur-site-agent/plugin';
+import type { TargetOffering } from '../offering.js';
+import { completeLimits, lacksTenantLimit } from '../openstack.js';
+import { acceptTerms, termsObstacle } from '../terms-of-service.js';
+import { certainObstacle, passedAttributes } from './obstacles.js';
+import type { OrderParts } from './parts.js';
+import { extendProject } from './project-dates.js';
+import { convertLimits } from './terms.js';
+
+/**
+ * Decides what B's refusal means for the order. It fails only if the refusal is shown to be about
+ * what the customer asked for, by the field that it names or by B's state. Its text proves nothing,
+ * since it may be translated.
+ */
+export async function judgeRefusal(
+  parts: OrderParts,
+  order: Order,
+  what: string,
+  error: Refused,
+): Promise<Waiting | TryAgain | Failed> {
+  const { target, projects } = parts;
+  const refusal = `The target Waldur refused ${what}: ${error.detail}`;
+  try {
+    const [offering, project] = await Promise.all([
+      target.findOffering(),
+      projects.current(order.resource.project),
+    ]);
+    if (await extendProject(parts, order, project)) return tryAgain(error);
+    const obstacle = await certainObstacle(parts, order, offering);
+    if (obstacle) return obstacle;
+    const isCustomers =
+      error.fields.some((name) => fieldsAskedFor(parts, order).includes(name)) ||
+      (offering &&
+        (breaksBounds(parts, offering, order) || (await isOneTooMany(parts, offering, order))));
+    if (isCustomers) return failed(refusal, error.message);
+
+    const cure = 'Have that mended on B. If the order itself is at fault, set it to erred on A.';
+    return (await settleTerms(parts, error)) ?? blocked(refusal, cure);
+  } catch (reading) {
+    // A throw would put the order in doubt, though B has definitely not taken it.
+    return tryAgain(reading);
+  }
+}
+
+/** Undefined unless B's terms of service stood in the way. They are accepted if the config says so. */
+export async function settleTerms(
+  { target }: OrderParts,
+  error: WaldurError,
+): Promise<Waiting | TryAgain | undefined> {
+  const obstacle = await termsObstacle(target);
+  const isAccepted = obstacle && target.settings.accept_target_terms && (await acceptTerms(target));
+  return isAccepted ? tryAgain(error) : obstacle;
+}
+
+/** The names under which B would find fault with a value that the customer chose. */
+function fieldsAskedFor({ target }: OrderParts, order: Order): string[] {
+  switch (order.kind) {
+    case 'create': {
+      const attributes = ['name', ...Object.keys(passedAttributes(target, order))];
+      return [
+        'limits',
+        'attributes',
+        ...attributes.flatMap((name) => [name, `attributes.${name}`]),
+      ];
+    }
+    case 'update':
+      return ['limits', 'options', ...Object.keys(order.options)];
+    case 'renew':
+      return ['limits', 'extension_months', 'end_date'];
+    case 'switch-plan':
+      return ['plan'];
+    case 'terminate':
+    case 'restore':
+      return [];
+  }
+}
+
+/** Waldur names no field when a limit is out of its component's bounds. */
+function breaksBounds({ target }: OrderParts, offering: TargetOffering, order: Order): boolean {
+  const conversion = 'limits' in order && convertLimits(target, offering, order.limits);
+  if (!conversion || 'status' in conversion) return false;
+  const limits = completeLimits(offering, conversion.limits);
+  if (Object.keys(order.limits).length > 0 && lacksTenantLimit(offering, limits)) return true;
+  return offering.components.some((component) => {
+    const value = limits[component.type];
+    const ceilings = [component.max_value, component.limit_amount, component.max_available_limit];
+    return (
+      value !== undefined &&
+      (value < (component.min_value ?? 0) || ceilings.some((ceiling) => ceiling && value > ceiling))
+    );
+  });
+}
+
+const siblingRow = z.object({
+  uuid: field.uuid,
+  state: z.string(),
+  attributes: field.object,
+  offering_uuid: field.uuid,
+  project_uuid: field.uuid,
+});
+
+/** An offering may allow a project only so many resources, or one for each value of an attribute. */
+async function isOneTooMany(
+  { target, projects }: OrderParts,
+  { plugin_options: rules = {} }: TargetOffering,
+  order: Order,
+): Promise<boolean> {
+  const most = Number(rules.maximal_resource_count_per_project ?? Infinity);
+  const key = rules.unique_resource_per_attribute;
+  if (order.kind !== 'create' || (most === Infinity && !key)) return false;
+  const project_uuid = (await projects.recent(order.resource.project))?.uuid;
+  if (!project_uuid) return false;
+  const siblings = await target.waldur.list(
+    '/api/marketplace-resources/',
+    { query: { project_uuid } },
+    siblingRow,
+    {
+      keep: (row) =>
+        row.project_uuid === project_uuid &&
+        row.offering_uuid === target.settings.target_offering_uuid &&
+        row.state !== 'Terminated',
+    },
+  );
+  const sent: Record<string, unknown> = {
+    name: order.resource.name,
+    ...passedAttributes(target, order),
+  };
+  const value = sent[key ?? ''];
+  const isTaken = siblings.some(({ attributes }) => value && attributes[key ?? ''] === value);
+  return siblings.length >= most || isTaken;
+}

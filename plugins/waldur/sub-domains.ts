@@ -1,0 +1,29 @@
+import { field, isUnsupported, lazy, z } from 'waldur-site-agent/plugin';
+import type { Target } from './target.js';
+
+/** B's science sub-domains, which are matched with A's by code. They are listed at most once. */
+export class SubDomains {
+  constructor(private readonly target: Target) {}
+
+  /** The part of a project's body that sets the sub-domain; empty if B has no such code. */
+  async fieldFor(code: string): Promise<{ science_sub_domain?: string | null }> {
+    const uuid = code === '' ? null : (await this.#byCode()).get(code);
+    if (uuid !== undefined) return { science_sub_domain: uuid };
+    this.target.context.notices.warnOnce(
+      'A science sub-domain is not copied',
+      `The target Waldur has none with the code ${code}.`,
+    );
+    return {};
+  }
+
+  readonly #byCode = lazy(async () => {
+    const row = z.object({ uuid: field.uuid, code: field.text });
+    const rows = await this.target.waldur
+      .list('/api/science-sub-domains/', {}, row, { keep: () => true })
+      .catch((error: unknown) => {
+        if (isUnsupported(error)) return [];
+        throw error;
+      });
+    return new Map(rows.map(({ code, uuid }) => [code, uuid]));
+  });
+}

@@ -1,0 +1,49 @@
+import {
+  blocked,
+  field,
+  isRefused,
+  isUnsupported,
+  z,
+  type Waiting,
+} from 'waldur-site-agent/plugin';
+import { readSiteRules } from './site-rules.js';
+import type { Target } from './target.js';
+
+const termsRow = z.object({
+  uuid: field.uuid,
+  offering_uuid: field.uuid,
+  is_active: z.boolean(),
+  has_user_consent: z.boolean(),
+});
+
+/** Set if B holds the token's user to terms of service that they have not accepted. */
+export async function termsObstacle(target: Target): Promise<Waiting | undefined> {
+  const offering_uuid = target.settings.target_offering_uuid;
+  const unaccepted = await target.waldur
+    .list('/api/marketplace-offering-terms-of-service/', { query: { offering_uuid } }, termsRow, {
+      keep: (row) => row.offering_uuid === offering_uuid && row.is_active && !row.has_user_consent,
+    })
+    .catch((error: unknown) => {
+      if (isUnsupported(error)) return [];
+      throw error;
+    });
+  if (unaccepted.length === 0 || (await readSiteRules(target)).enforcesTerms === false)
+    return undefined;
+  return blocked(
+    "The target offering's terms of service have not been accepted.",
+    "Read them, and then either accept them on B as the token's user or set accept_target_terms.",
+  );
+}
+
+/** Only a create order can carry the acceptance, so other kinds need it to be on record. */
+export async function acceptTerms({ waldur, settings, context }: Target): Promise<boolean> {
+  const offering = settings.target_offering_uuid;
+  try {
+    await waldur.write('post', '/api/marketplace-user-offering-consents/', { body: { offering } });
+  } catch (error) {
+    if (isRefused(error) || isUnsupported(error)) return false;
+    throw error;
+  }
+  context.log.info({ target_offering: offering }, 'Terms of service accepted on the target');
+  return true;
+}

@@ -1,0 +1,149 @@
+import type { OrderTracking } from '../../backend/orders.js';
+import { HOUR } from '../../engine/clock.js';
+import { done, tryAgain, worstOf, type Outcome } from '../../engine/outcome.js';
+import { hasStatus, isRefused, lacksRoute, type WaldurError } from '../../waldur/errors.js';
+import type { OfferingContext } from '../context.js';
+import { isFailedCreation, SourceOrders, type OrderRow } from './source-orders.js';
+
+/** An order that failed longer ago is looked at only if its resource is still erred on A. */
+const WATCHED_FOR_MS = 30 * 24 * HOUR;
+
+const RETRY_BY_HAND = 'Retry the order on A, or terminate the resource on the backend.';
+const NO_RETRY =
+  "A cannot retry an order before 8.0.7. Have its staff put the resource back to Creating and the order to Executing in Waldur's admin site, or terminate the resource and order again.";
+
+/**
+ * Keeps A's invoice true after a create order has failed. A bills an erred resource, and raises
+ * creation charges only when a resource goes from Creating to OK. So a resource that the backend
+ * never made must end, and one that it made on a retry needs a retry on A too.
+ */
+export class FailedCreations {
+  /** Set while this process handles orders, so that it need not wait for its next sweep. */
+  onOrderOpened: ((orderUuid: string) => void) | undefined;
+  readonly #source: SourceOrders;
+  /** Resources for which nothing can change: their create order is done, or has failed for good. */
+  readonly #settled = new Map<string, 'created' | 'failed'>();
+
+  constructor(
+    private readonly context: OfferingContext,
+    private readonly tracking: OrderTracking | undefined,
+  ) {
+    this.#source = new SourceOrders(context);
+  }
+
+  /** Call this just before failing a create order. */
+  async unlinkIfNothingWasMade(row: OrderRow, resourceId: string): Promise<boolean> {
+    if (!(await this.tracking?.leftNothing?.(row.backend_id, resourceId))) return false;
+    try {
+      if (resourceId) await this.#source.unlink(row.marketplace_resource_uuid);
+      return true;
+    } catch (error) {
+      if (!isRefused(error, 400)) throw error;
+      this.#warnOfBilling(row, error);
+      return false;
+    }
+  }
+
+  /** Call this after failing it. Before 8.1, A leaves the resource erred even without a link. */
+  async terminateIfLeftErred(row: OrderRow): Promise<void> {
+    const uuid = row.marketplace_resource_uuid;
+    if ((await this.#source.resource(uuid)).state !== 'Erred') return;
+    try {
+      this.onOrderOpened?.(await this.#source.terminate(uuid));
+    } catch (error) {
+      if (!hasStatus(error, 400, 403, 404, 409)) throw error;
+      this.#warnOfBilling(row, error);
+    }
+  }
+
+  /** Looks at the recent failures, whose resources may be terminated on A and so in no other list. */
+  async sweep(): Promise<Outcome> {
+    const { clock, resourceLock } = this.context;
+    const outcomes: Outcome[] = [];
+    for (const row of await this.#source.listFailedCreations(clock.now() - WATCHED_FOR_MS)) {
+      const uuid = row.marketplace_resource_uuid;
+      outcomes.push(
+        await resourceLock.run(uuid, () => this.settle(uuid)).then(() => done, tryAgain),
+      );
+    }
+    return worstOf(outcomes);
+  }
+
+  /** True if the resource's create order has failed, so that it must not be marked as OK. */
+  async settle(resourceUuid: string): Promise<boolean> {
+    const known = this.#settled.get(resourceUuid);
+    if (known) return known === 'failed';
+    const orders = await this.#source.listOfResource(resourceUuid);
+    const row = orders.find(isFailedCreation);
+    if (!row) {
+      if (orders.some(({ type, state }) => type === 'Create' && state === 'done'))
+        this.#settled.set(resourceUuid, 'created');
+      return false;
+    }
+    const resource = await this.#source.resource(resourceUuid);
+    if (!resource.name.startsWith(this.context.resourcePrefix)) return true;
+    // Somebody has put the resource to use by hand, and it is now like any other.
+    if (resource.state !== 'Erred' && resource.state !== 'Terminated') return false;
+    if (!this.tracking || row.backend_id === '') return true;
+
+    const progress = await this.tracking.progress(row.backend_id);
+    if (progress.status === 'done') {
+      const resourceId = progress.resourceId ?? resource.backend_id;
+      const hasEndedSince = await this.tracking.leftNothing?.(row.backend_id, resourceId);
+      if (!hasEndedSince) await this.#retry(row, orders);
+    } else if (progress.status === 'failed' && resource.state === 'Terminated') {
+      if (!progress.mayBeRetried) this.#settled.set(resourceUuid, 'failed');
+    } else if (progress.status === 'failed' && orders.length === 1) {
+      await this.#terminateIfNothingWasMade(row, resource.backend_id, progress.reason);
+    }
+    return true;
+  }
+
+  async #terminateIfNothingWasMade(row: OrderRow, resourceId: string, reason: string) {
+    if (!(await this.unlinkIfNothingWasMade(row, resourceId))) return;
+    // Failing the order once more is what makes A terminate the resource.
+    await this.#source.fail(row.uuid, reason);
+    this.context.log.info(
+      { order: row.uuid, resource: row.marketplace_resource_uuid, topic: 'state' },
+      'Ending a resource that the backend never made',
+    );
+    await this.terminateIfLeftErred(row);
+  }
+
+  async #retry(row: OrderRow, orders: OrderRow[]): Promise<void> {
+    // A retry must not undo what a person did: failing the order, or terminating the resource.
+    const wasFailedByAgent = row.error_message?.includes(row.backend_id);
+    if (!wasFailedByAgent || orders.length > 1) return this.#warnOfRetry(row, RETRY_BY_HAND);
+    if (!(await this.context.release.isAtLeast('8.0.7'))) return this.#warnOfRetry(row, NO_RETRY);
+    try {
+      await this.#source.retry(row.uuid);
+      this.onOrderOpened?.(row.uuid);
+      this.context.log.info(
+        { order: row.uuid, resource: row.marketplace_resource_uuid, topic: 'state' },
+        'Retrying an order that has succeeded on the backend',
+      );
+    } catch (error) {
+      if (lacksRoute(error)) this.#warnOfRetry(row, NO_RETRY);
+      else if (hasStatus(error, 400, 403, 405))
+        this.#warnOfRetry(row, `${RETRY_BY_HAND} A refused the agent's retry: ${error.detail}`);
+      // A conflict means that somebody else has retried it.
+      else if (!isRefused(error, 409)) throw error;
+    }
+  }
+
+  #warnOfRetry({ uuid, marketplace_resource_uuid }: OrderRow, cure: string): void {
+    this.context.notices.warnOnce(
+      'Order failed on A, but succeeded on the backend',
+      `Until order ${uuid} is done, A invoices neither the creation nor the usage of resource ${marketplace_resource_uuid}.`,
+      cure,
+    );
+  }
+
+  #warnOfBilling({ marketplace_resource_uuid }: OrderRow, error: WaldurError): void {
+    this.context.notices.warnOnce(
+      'A bills a resource that the backend never made',
+      `Resource ${marketplace_resource_uuid} stays erred on A after its create order failed. ${error.message}`,
+      'Terminate it on A.',
+    );
+  }
+}

@@ -1,0 +1,35 @@
+import { z } from 'zod';
+import { tokenUser, type TokenUser } from '../waldur/token-user.js';
+import { field } from '../waldur/values.js';
+import type { OfferingContext } from './context.js';
+
+export interface ProviderRole {
+  names: string[];
+  isOwner: boolean;
+  isManager: boolean;
+  /** False if Waldur's default permissions would let it neither approve nor start an order. */
+  handlesOrders: boolean;
+}
+
+/** What the token's user is at the provider of the offering on A. */
+export async function providerRoleOf(
+  { release, offeringUuid }: OfferingContext,
+  user: TokenUser,
+  providerUuid: string,
+): Promise<ProviderRole> {
+  const names = [providerUuid, offeringUuid].flatMap((uuid) => user.rolesIn(uuid));
+  const isOwner = user.isStaff || names.includes('CUSTOMER.OWNER');
+  const isManager = names.some((name) => name.endsWith('.MANAGER'));
+  const handlesOrders = isOwner || (isManager && (await release.isAtLeast('8.0.6')));
+  return { names, isOwner, isManager, handlesOrders };
+}
+
+export async function mayHandleOrders(context: OfferingContext): Promise<boolean> {
+  const { source, offeringUuid: uuid } = context;
+  const row = z.object({ customer_uuid: field.uuid });
+  const [user, { customer_uuid }] = await Promise.all([
+    tokenUser(source),
+    source.get('/api/marketplace-provider-offerings/{uuid}/', { path: { uuid } }, row),
+  ]);
+  return (await providerRoleOf(context, user, customer_uuid)).handlesOrders;
+}

@@ -1,0 +1,142 @@
+import { describe, expect, test } from 'vitest';
+import { afterActing, crash } from '../support/faults.js';
+import { statusOf } from '../support/reports.js';
+import { dashed, HOUR, Simulation } from '../support/simulation.js';
+
+const NEXT_MONTH = '2026-07';
+
+/** A create order that waits for B's provider. */
+async function forwarded(apiVersion) {
+  const sim = new Simulation({ apiVersion, approve: 'manual' });
+  // There is no bridge on 7.9, which would be a finding of its own.
+  sim.settings.user_resolve_method = 'remote_eduteams';
+  const order = await sim.a.order();
+  await sim.once();
+  const [placed] = sim.b.orders;
+  const invoice = (month) => sim.a.state.invoiceOf(order.resource, month);
+  return { sim, order, resource: order.resource, placed, invoice };
+}
+
+/** With an id of its own, B's resource stays erred. Without one it is terminated. */
+function errOnB({ sim, placed }, backend_id) {
+  placed.resource.backend_id = backend_id;
+  sim.b.state.failOrder(placed, 'The cluster is down.');
+}
+
+async function succeedOnRetry({ sim, placed }) {
+  sim.b.state.apiVersion = '8.1';
+  await sim.b.act(placed, 'retry');
+  await sim.clock.until(() => placed.state === 'done');
+}
+
+describe.each(['7.9', '8.0', '8.1'])('on Waldur %s, nothing stays billable on A', (apiVersion) => {
+  test.each([
+    ['rejects the order', ({ sim, placed }) => sim.b.act(placed, 'reject_by_provider')],
+    [
+      'deletes it',
+      ({ sim, placed }) => sim.b.staff('DELETE', `marketplace-orders/${placed.uuid}/`),
+    ],
+  ])('when B %s', async (_, end) => {
+    const made = await forwarded(apiVersion);
+    await end(made);
+    expect(await made.sim.once()).toEqual([]);
+    expect(made.order.state).toBe('erred');
+    expect(made.resource).toMatchObject({ state: 'Terminated', backend_id: '' });
+    expect(made.invoice(NEXT_MONTH).isBilled).toBe(false);
+
+    made.sim.forgetTraffic();
+    await made.sim.once('all');
+    expect([...made.sim.a.writes, ...made.sim.b.writes]).toEqual([]);
+  });
+
+  test('when B refuses to take the order at all', async () => {
+    const sim = new Simulation({ apiVersion });
+    sim.b.fixtures.offering.components[0].max_value = 1;
+    const order = await sim.a.order();
+    await sim.once();
+    expect([order.state, order.resource.state]).toEqual(['erred', 'Terminated']);
+  });
+
+  test.each([/resources.*set_backend_id/, /set_state_erred/])(
+    'when the agent crashes after %s',
+    async (request) => {
+      const { sim, placed, order, resource } = await forwarded(apiVersion);
+      await sim.b.act(placed, 'reject_by_provider');
+      sim.a.intercept(request, afterActing(crash), 1);
+      await sim.supervise('order_process');
+      await sim.clock.advance(HOUR);
+      expect([order.state, resource.state]).toEqual(['erred', 'Terminated']);
+    },
+  );
+
+  test('when an earlier release left the link in place', async () => {
+    const { sim, placed, order, resource } = await forwarded(apiVersion);
+    await sim.b.act(placed, 'reject_by_provider');
+    sim.a.state.failOrder(order, 'Rejected.');
+    expect(resource.state).toBe('Erred');
+    await sim.once('all');
+    expect(resource.state).toBe('Terminated');
+  });
+});
+
+test('a resource that exists on B, though erred, keeps its link', async () => {
+  const made = await forwarded('8.1');
+  errOnB(made, 'hpc_42');
+  await made.sim.once('all');
+  expect(made.resource).toMatchObject({
+    state: 'Erred',
+    backend_id: dashed(made.placed.resource.uuid),
+  });
+});
+
+describe("a create that succeeds on B's retry", () => {
+  test.each([
+    ['erred', 'hpc_42', 'all'],
+    ['erred', 'hpc_42', 'membership_sync'],
+    ['terminated', '', 'order_process'],
+  ])("raises A's creation charges, after the resource was %s (%#)", async (_, backendId, mode) => {
+    const made = await forwarded('8.1');
+    const { sim, order, resource, placed, invoice } = made;
+    errOnB(made, backendId);
+    await sim.once();
+    expect([order.state, invoice().hasCreationCharges]).toEqual(['erred', false]);
+    await succeedOnRetry(made);
+    await sim.once(mode);
+    await sim.once();
+    expect(order.state).toBe('done');
+    expect(resource).toMatchObject({ state: 'OK', backend_id: dashed(placed.resource.uuid) });
+    expect([invoice().hasCreationCharges, sim.b.orders.length]).toEqual([true, 1]);
+  });
+
+  test('is noticed by a running agent', async () => {
+    const made = await forwarded('8.1');
+    errOnB(made, '');
+    await made.sim.start();
+    await made.sim.clock.advance(3 * HOUR);
+    await succeedOnRetry(made);
+    await made.sim.clock.advance(2 * HOUR);
+    expect(made.resource.state).toBe('OK');
+  });
+
+  test('is left to the operator where A cannot retry, and is not marked as OK', async () => {
+    const made = await forwarded('8.0');
+    errOnB(made, 'hpc_42');
+    await made.sim.once();
+    await succeedOnRetry(made);
+    await made.sim.once('all');
+    expect([made.order.state, made.resource.state]).toEqual(['erred', 'Erred']);
+    expect(await statusOf(made.sim)).toContainEqual(
+      expect.stringMatching(/^problem Order failed on A, but succeeded.*before 8\.0\.7/),
+    );
+  });
+
+  test('does not revive an order that a person failed', async () => {
+    const { sim, order, placed } = await forwarded('8.1');
+    sim.a.state.failOrder(order, 'Not wanted after all.');
+    await sim.b.act(placed, 'approve_by_provider');
+    await sim.clock.advance(1000);
+    await sim.once('all');
+    expect([order.state, order.resource.state]).toEqual(['erred', 'Erred']);
+    expect(sim.logged(/failed on A, but succeeded/)).toHaveLength(1);
+  });
+});
