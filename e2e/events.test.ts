@@ -22,6 +22,15 @@ describe.each(setups)('Event mode (%s)', (_, broker, version) => {
       agent.logs.find((line) => line.event.startsWith('Event link') && line.side === side),
     );
 
+  /** On 8.0 only an offering's provider may register an agent in it. */
+  async function makeAgentProviderOnB() {
+    const { b, agentOnB, offering } = federation;
+    const { target_offering_uuid } = offering.backend_settings;
+    const { customer_uuid } = await b.get(`marketplace-public-offerings/${target_offering_uuid}/`);
+    const { uuid: user } = await agentOnB.get('users/me/');
+    await b.post(`customers/${customer_uuid}/add_user/`, { user, role: 'CUSTOMER.OWNER' });
+  }
+
   /** A staging server may lack the route, which the test plan counts as a skip. */
   async function expectLive(side, { skip, annotate }) {
     const line = await firstWordOn(side);
@@ -31,6 +40,7 @@ describe.each(setups)('Event mode (%s)', (_, broker, version) => {
   }
 
   test('5. The agent subscribes to A', async (context) => {
+    if (version === '8.0') await makeAgentProviderOnB();
     agent = await federation.startAgent('event_process', {
       offering: { stomp_enabled: true },
       // No sweep of A comes in time to help. B before 8.1 announces few endings, so it is followed.

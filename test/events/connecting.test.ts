@@ -55,6 +55,20 @@ test("B's identity is registered in target_stomp_offering_uuid, and its queues f
   );
 });
 
+test("on 8.0, B's consumer is told that it may not listen, and B's orders are polled", async () => {
+  const sandbox = await serveWithEvents({ apiVersion: '8.0' });
+  const { state, fixtures } = sandbox.b;
+  state.revokeGrant(fixtures.agent.grants.at(-1));
+  Object.assign(sandbox.settings, { order_poll_timeout: 300, order_poll_interval: 0.2 });
+  const agent = startListening(sandbox);
+  await agent.live(1, ['source']);
+  await sandbox.a.order();
+  await expectEachOrderOnce(sandbox);
+  expect(agent.said('Event link is down')).toMatchObject([
+    { side: 'target', cure: expect.stringContaining('docs/permissions.md') },
+  ]);
+});
+
 test('an identity whose queue belongs to another user is no obstacle', async () => {
   const sandbox = await serveWithEvents();
   const offering = sandbox.a.info.offering_uuid;

@@ -5,6 +5,10 @@ import { serveSandbox } from '../support/served.js';
 /** A sandbox and a config in which only events can move an order. */
 export async function serveWithEvents(options) {
   const sandbox = await serveSandbox({ broker: 'embedded', ...options });
+  // On 8.0 only an offering's provider may register an agent in it.
+  const { state, fixtures } = sandbox.b;
+  if (state.apiVersion === '8.0')
+    state.grantRole(fixtures.agent, 'CUSTOMER.OWNER', fixtures.provider);
   sandbox.offering.stomp_enabled = true;
   sandbox.settings.order_poll_timeout = 0;
   return sandbox;

@@ -31,12 +31,12 @@ export function checkOrders({ a, b }) {
       markerOf(placed) ?? order.uuid,
       `Order ${order.uuid} is linked to another's counterpart`,
     );
+    // What B never made is unlinked, unless an earlier write of the link commits after that.
+    const { backend_id, state, uuid } = order.resource;
     const wasNeverMade = placed.type === 'Create' && placed.state === 'rejected';
-    assert.equal(
-      order.resource.backend_id,
-      wasNeverMade ? '' : dashed(placed.resource.uuid),
-      `Resource ${order.resource.uuid} has a wrong link`,
-    );
+    if (wasNeverMade) assert.equal(state, 'Terminated', `Resource ${uuid} is billed for nothing`);
+    if (backend_id || !wasNeverMade)
+      assert.equal(backend_id, dashed(placed.resource.uuid), `Resource ${uuid} has a wrong link`);
     const expected = placed.state === 'done' ? 'done' : 'erred';
     assert.equal(
       order.state,

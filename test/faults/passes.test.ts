@@ -63,6 +63,7 @@ test('no fault at any request of a membership pass ever revokes or grants wrongl
     sim.config.offerings.pop();
     link(sim, { offering });
     sim.settings.fetch_consented_users_only = true;
+    resource.offering.terms_of_service = offering.terms_of_service = 'Be kind to the cluster.';
     for (const name of ['stays', 'joins'])
       sim.a.state.giveConsent(join(sim.a, project, name), resource.offering);
     sim.a.state.giveConsent(join(sim.a, project, 'rises', 'PROJECT.MANAGER'), resource.offering);

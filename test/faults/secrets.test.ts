@@ -11,7 +11,7 @@ function quoteTokens(side) {
   side.intercept((request, next) => {
     const quoted = `Bad header ${request.headers.get('authorization')}`;
     if (request.method === 'POST' && /marketplace-orders\/$|add_user|set_usage/.test(request.url)) {
-      return Response.json({ detail: quoted }, { status: 400 });
+      return Response.json({ limits: [quoted] }, { status: 400 });
     }
     const faults = {
       3: () => Response.json({ detail: quoted }, { status: 500 }),

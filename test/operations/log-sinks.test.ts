@@ -16,7 +16,7 @@ function shipping(options, settings) {
 test("an offering's warnings are shipped to A under its own identity, without B's token", async () => {
   const sim = shipping();
   sim.addOffering();
-  sim.b.intercept(/POST .*orders\/$/, answer(400, [`No, ${sim.b.info.agent_token}.`]));
+  sim.b.intercept(/POST .*orders\/$/, answer(400, { limits: [`No, ${sim.b.info.agent_token}.`] }));
   await sim.a.order();
   await sim.start();
   await sim.clock.advance(2 * MINUTE);

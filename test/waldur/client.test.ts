@@ -56,7 +56,7 @@ describe('errors', () => {
     ['a 200 page', webPage(200), /web page/],
     ['a cut-off body', cutOff, /not whole JSON/],
     ['an empty body', () => new Response(''), /not as expected/],
-    ['a missing field', answer(200, [{ uuid: 'a'.repeat(32) }]), /0\.backend_id/],
+    ['a missing field', answer(200, [{ uuid: 'a'.repeat(32) }]), /lacks the field backend_id/],
     [
       'a redirect',
       () => Response.redirect('https://elsewhere.test/', 302),

@@ -58,5 +58,6 @@ test.skipIf(lacksRecordings)('the agent can read every reply that real servers g
     }
   }
   expect([...faults]).toEqual([]);
-  expect([operations.size, parsed]).toEqual([0, 0]);
+  expect(operations.size).toBeGreaterThanOrEqual(27);
+  expect(parsed).toBeGreaterThan(1000);
 });
