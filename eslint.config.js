@@ -13,6 +13,10 @@ export default defineConfig(
     plugins: { local: { rules: { 'import-directions': importDirections } } },
     rules: {
       'local/import-directions': 'error',
+      'no-restricted-syntax': [
+        'error',
+        { selector: '[accessibility="private"]', message: 'Write a private member as #name.' },
+      ],
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
       '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
       '@typescript-eslint/switch-exhaustiveness-check': [

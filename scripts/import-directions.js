@@ -2,18 +2,24 @@ import path from 'node:path';
 
 const root = path.resolve(import.meta.dirname, '..');
 
+const BASE = ['waldur', 'changes', 'engine', 'telemetry'];
+
 /** What each layer may import, besides itself. docs/architecture.md draws the same picture. */
 const allowed = {
-  cli: ['config', 'processors', 'events', 'backend', 'waldur', 'engine', 'telemetry'],
-  processors: ['config', 'backend', 'waldur', 'engine', 'telemetry'],
-  events: ['config', 'backend', 'waldur', 'engine', 'telemetry'],
-  config: ['backend', 'waldur', 'engine', 'telemetry'],
-  backend: ['waldur', 'engine', 'telemetry'],
-  waldur: ['openapi', 'engine', 'telemetry'],
+  cli: ['agent', 'inspection', 'processors', 'source', 'config', 'backend', ...BASE],
+  testing: ['agent', 'config', 'backend', ...BASE],
+  agent: ['processors', 'source', 'events', 'config', 'backend', ...BASE],
+  inspection: ['source', 'config', 'backend', ...BASE],
+  processors: ['source', 'backend', ...BASE],
+  source: ['config', 'backend', ...BASE],
+  events: ['config', 'backend', ...BASE],
+  plugin: ['config', 'backend', ...BASE],
+  config: ['backend', ...BASE],
+  backend: BASE,
+  waldur: ['openapi', ...BASE],
+  changes: ['engine', 'telemetry'],
   engine: ['telemetry'],
   telemetry: [],
-  plugin: ['config', 'backend', 'waldur', 'engine', 'telemetry'],
-  testing: ['cli', 'config', 'backend', 'engine', 'telemetry'],
   sandbox: ['openapi'],
   'plugins/waldur-identity-bridge': ['plugins/waldur'],
 };

@@ -85,20 +85,22 @@ export function projectLink({
 
 /** The projects on B that stand for projects on A. */
 export class TargetProjects {
+  readonly #target: Target;
   readonly #recent: Cache<TargetProject | undefined>;
 
-  constructor(private readonly target: Target) {
+  constructor(target: Target) {
+    this.#target = target;
     this.#recent = new Cache(target.context.clock, MINUTE);
   }
 
   /** Oldest first. There is more than one only if something went wrong. */
   async findAll(project: Project): Promise<string[]> {
-    return (await findProjects(this.target, [project]))(project).map(({ uuid }) => uuid);
+    return (await findProjects(this.#target, [project]))(project).map(({ uuid }) => uuid);
   }
 
   /** A project that was found is remembered for a minute; its absence never is. */
   async recent(project: Project): Promise<TargetProject | undefined> {
-    const read = async () => (await findProjects(this.target, [project]))(project)[0];
+    const read = async () => (await findProjects(this.#target, [project]))(project)[0];
     const row = await this.#recent.get(project.uuid, read);
     if (!row) this.forget(project);
     return row;
@@ -115,7 +117,7 @@ export class TargetProjects {
 
   /** Gives the UUID of the project on B. */
   findOrCreate(project: Project, support: OrderSupport | undefined) {
-    const { settings, context, waldur } = this.target;
+    const { settings, context, waldur } = this.#target;
     const readBody = lazy(async () => this.#bodyFor((await support?.projectDetails()) ?? project));
     return context.projects.findOrCreate({
       projectUuid: project.uuid,
@@ -142,7 +144,7 @@ export class TargetProjects {
 
   /** All that A has, since B may make any of it mandatory. */
   async #bodyFor(project: ProjectDetails) {
-    const { waldur, settings } = this.target;
+    const { waldur, settings } = this.#target;
     const { endDate, oecdCode, isIndustry, scienceCode, affiliationCode } = project;
     return {
       name: project.name,
@@ -152,14 +154,14 @@ export class TargetProjects {
       ...(endDate && settings.end_date_sync_direction !== 'disabled' && { end_date: endDate }),
       ...(oecdCode && { oecd_fos_2007_code: oecdCode }),
       ...(isIndustry && { is_industry: isIndustry }),
-      ...(scienceCode && (await new SubDomains(this.target).fieldFor(scienceCode))),
+      ...(scienceCode && (await new SubDomains(this.#target).fieldFor(scienceCode))),
       ...(affiliationCode && { affiliation_uuid: await this.#affiliation(affiliationCode) }),
     };
   }
 
   /** An ordinary token may choose only among the target organisation's own affiliations. */
   async #affiliation(code: string): Promise<string | undefined> {
-    const { waldur, settings } = this.target;
+    const { waldur, settings } = this.#target;
     const path = { uuid: settings.target_customer_uuid };
     const choices = z.array(z.object({ uuid: field.uuid, code: field.text }));
     const row = z.object({ default_affiliations: choices.default([]) });

@@ -27,6 +27,8 @@ const inWholeSeconds = (ms = 0) => (ms > 0 ? Math.max(1, Math.floor(ms / 1000)) 
 
 /** One client of the embedded broker. Its refusals, odd ones included, are RabbitMQ 3.10's. */
 export class Connection {
+  readonly #socket: WebSocket;
+  readonly #directory: Directory;
   account: { vhost: string; login: string } | undefined;
   readonly #reader = new FrameReader();
   readonly #subscriptions = new Map<string, Subscription>();
@@ -36,10 +38,9 @@ export class Connection {
   #silence = setTimeout(() => this.close(), IDLE_TIMEOUT_MS);
   #heartbeat: NodeJS.Timeout | undefined;
 
-  constructor(
-    private readonly socket: WebSocket,
-    private readonly directory: Directory,
-  ) {
+  constructor(socket: WebSocket, directory: Directory) {
+    this.#socket = socket;
+    this.#directory = directory;
     socket.on('message', (data: Buffer) => {
       this.#silence.refresh();
       for (const frame of this.#reader.read(data.toString())) {
@@ -52,7 +53,7 @@ export class Connection {
 
   /** RabbitMQ gives this same farewell, and no ERROR frame, for every fatal mistake. */
   close(): void {
-    this.socket.close(1000, 'STOMP died');
+    this.#socket.close(1000, 'STOMP died');
     this.#release();
   }
 
@@ -68,7 +69,7 @@ export class Connection {
   }
 
   #send(command: string, headers: Record<string, string>, body?: Buffer): void {
-    this.socket.send(encodeFrame(command, headers, body), { binary: false });
+    this.#socket.send(encodeFrame(command, headers, body), { binary: false });
   }
 
   /** An ERROR frame leaves the socket open. */
@@ -93,7 +94,7 @@ export class Connection {
 
   #connect({ headers }: Frame): void {
     const { host: vhost = '/', login = '', passcode = '' } = headers;
-    if (!this.directory.admits(vhost, login, passcode)) {
+    if (!this.#directory.admits(vhost, login, passcode)) {
       this.#error('Bad CONNECT', `Access refused for user '${login}'`);
       return;
     }
@@ -106,7 +107,7 @@ export class Connection {
       this.#silence = setTimeout(() => this.close(), patience);
     }
     clearInterval(this.#heartbeat);
-    if (toClient > 0) this.#heartbeat = setInterval(() => this.socket.send('\n'), toClient / 2);
+    if (toClient > 0) this.#heartbeat = setInterval(() => this.#socket.send('\n'), toClient / 2);
     this.#send('CONNECTED', { version: '1.2', 'heart-beat': `${toClient},${fromClient}` });
   }
 
@@ -118,7 +119,7 @@ export class Connection {
       return;
     }
     const address = { vhost, queue: name };
-    const existing = this.directory.findQueue(address);
+    const existing = this.#directory.findQueue(address);
     // `/queue/` declares the queue, which clashes with the arguments that Waldur gave it.
     const isRefused = prefix ? !existing : existing?.hasWaldursArguments;
     if (isRefused || this.#subscriptions.has(id)) {
@@ -128,7 +129,7 @@ export class Connection {
 
     const subscription: Subscription = {
       id,
-      queue: existing ?? this.directory.addPlainQueue(address),
+      queue: existing ?? this.#directory.addPlainQueue(address),
       prefetch: Number(frame.headers['prefetch-count'] ?? 0),
       acknowledges: ack !== 'auto',
       isCumulative: ack === 'client',

@@ -10,16 +10,17 @@ import { Gateway } from './gateway.js';
  * Where a method takes a user, the default is the side's agent.
  */
 export class EventLink {
+  readonly #side: Side;
+  readonly #broker: Broker | undefined;
   readonly gateway: Gateway;
   /** What `holdEvents` has kept back so far. */
   readonly held: WaldurEvent[] = [];
   #treatment: { copies: number } | 'hold' = { copies: 1 };
   #publishing = Promise.resolve();
 
-  constructor(
-    private readonly side: Side,
-    private readonly broker: Broker | undefined,
-  ) {
+  constructor(side: Side, broker: Broker | undefined) {
+    this.#side = side;
+    this.#broker = broker;
     this.gateway = new Gateway(broker);
     side.state.broker = broker;
     side.onEvent((event) => {
@@ -36,7 +37,7 @@ export class EventLink {
 
   /** As the broker sees them, so a stalled connection's still count. */
   async subscriptions(): Promise<LiveSubscription[]> {
-    return this.broker?.isRunning ? this.broker.subscriptions() : [];
+    return this.#broker?.isRunning ? this.#broker.subscriptions() : [];
   }
 
   /** Open connections go half-open: nothing passes, not even a close. New ones work. */
@@ -64,26 +65,27 @@ export class EventLink {
 
   /** Deletes them on the broker only; Waldur still has them on record. */
   async deleteQueues(user = this.#agent): Promise<void> {
-    for (const address of queuesOf(this.side.state, user)) await this.broker?.deleteQueue(address);
+    for (const address of queuesOf(this.#side.state, user))
+      await this.#broker?.deleteQueue(address);
   }
 
   /** Replaces the user's API token, for REST too, and returns the new one. */
   async rotateToken(user = this.#agent): Promise<string> {
-    const key = await this.side.state.rotateToken(user);
-    if (user === this.#agent) this.side.info.agent_token = key;
+    const key = await this.#side.state.rotateToken(user);
+    if (user === this.#agent) this.#side.info.agent_token = key;
     return key;
   }
 
   /** Changes only what the broker expects of the user. Open connections stay. */
   async changePasscode(passcode: string, user = this.#agent): Promise<void> {
-    for (const login of loginsOf(this.side.state, user)) {
-      await this.broker?.putLogin(user.uuid, login, passcode);
+    for (const login of loginsOf(this.#side.state, user)) {
+      await this.#broker?.putLogin(user.uuid, login, passcode);
     }
   }
 
   /** Puts any bytes in each of the user's queues. */
   publishRaw(body: string | Uint8Array, user = this.#agent): Promise<void> {
-    for (const address of queuesOf(this.side.state, user))
+    for (const address of queuesOf(this.#side.state, user))
       this.#publish(address, Buffer.from(body));
     return this.flush();
   }
@@ -113,7 +115,7 @@ export class EventLink {
   }
 
   get #agent(): User {
-    return this.side.fixtures.agent;
+    return this.#side.fixtures.agent;
   }
 
   #publishEvent({ deliveries }: WaldurEvent): void {
@@ -123,7 +125,7 @@ export class EventLink {
   #publish(address: QueueAddress, body: Buffer): void {
     // Waldur discards what its broker does not take.
     this.#publishing = this.#publishing
-      .then(() => this.broker?.publish(address, body))
+      .then(() => this.#broker?.publish(address, body))
       .catch(() => undefined);
   }
 }

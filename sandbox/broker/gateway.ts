@@ -7,13 +7,14 @@ import { type Broker, STOMP_PATH } from './broker.js';
 
 /** A client's connection, relayed byte for byte to the broker. */
 class Tunnel {
+  readonly #client: Duplex;
+  readonly #upstream: Duplex;
   /** While stalled: all that either end has done since, including hanging up. */
   #backlog: (() => void)[] | undefined;
 
-  constructor(
-    private readonly client: Duplex,
-    private readonly upstream: Duplex,
-  ) {
+  constructor(client: Duplex, upstream: Duplex) {
+    this.#client = client;
+    this.#upstream = upstream;
     this.#relay(client, upstream);
     this.#relay(upstream, client);
   }
@@ -29,8 +30,8 @@ class Tunnel {
   }
 
   cut(): void {
-    this.client.destroy();
-    this.upstream.destroy();
+    this.#client.destroy();
+    this.#upstream.destroy();
   }
 
   #relay(from: Duplex, to: Duplex): void {
@@ -48,17 +49,20 @@ function requestHead({ method = 'GET', url = '/', headers }: IncomingMessage): s
 
 /** The ingress that puts a broker's WebSocket on the API's own port. */
 export class Gateway {
+  readonly #broker: Broker | undefined;
   /** Without the route, the path falls through to Waldur's web application. */
   hasRoute = true;
   connectionsOpened = 0;
   readonly #tunnels = new Set<Tunnel>();
 
-  constructor(private readonly broker: Broker | undefined) {}
+  constructor(broker: Broker | undefined) {
+    this.#broker = broker;
+  }
 
   /** The answer to a request that is not passed on to the broker. */
   answer(): Response {
-    if (!this.broker || !this.hasRoute) return htmlPage(200, 'Waldur');
-    if (!this.broker.isRunning) return htmlPage(502, 'Bad Gateway');
+    if (!this.#broker || !this.hasRoute) return htmlPage(200, 'Waldur');
+    if (!this.#broker.isRunning) return htmlPage(502, 'Bad Gateway');
     return new Response(null, { status: 426, headers: { Upgrade: 'websocket' } });
   }
 
@@ -67,10 +71,10 @@ export class Gateway {
     const isStomp = request.url?.split('?')[0] === STOMP_PATH;
     if (isStomp) this.connectionsOpened++;
     const answer = isStomp ? this.answer() : htmlPage(404, 'Not Found');
-    if (this.broker && answer.status === 426) {
+    if (this.#broker && answer.status === 426) {
       this.#open(
         client,
-        this.broker.port,
+        this.#broker.port,
         Buffer.concat([Buffer.from(requestHead(request)), head]),
       );
       return;

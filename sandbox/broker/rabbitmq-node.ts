@@ -63,14 +63,17 @@ async function freePorts() {
 
 /** A private RabbitMQ on loopback. It takes seconds to start, so sandboxes can share one. */
 export class RabbitMqNode {
+  readonly #directory: string;
   readonly #password = randomUUID();
   #epmd: ChildProcess | undefined;
   #server: ChildProcess | undefined;
 
   constructor(
-    private readonly directory: string,
+    directory: string,
     readonly ports: Awaited<ReturnType<typeof freePorts>>,
-  ) {}
+  ) {
+    this.#directory = directory;
+  }
 
   get isRunning(): boolean {
     return isAlive(this.#server);
@@ -98,8 +101,8 @@ export class RabbitMqNode {
     await this.#writeConfig();
     const env = this.#environment();
     const epmd = ['epmd', '-address', LOOPBACK, '-port', String(this.ports.epmd)];
-    this.#epmd ??= spawnTethered(epmd, this.directory, env);
-    this.#server = spawnTethered([SERVER_SCRIPT], this.directory, env);
+    this.#epmd ??= spawnTethered(epmd, this.#directory, env);
+    this.#server = spawnTethered([SERVER_SCRIPT], this.#directory, env);
 
     const deadline = Date.now() + START_TIMEOUT_MS;
     while (!(await this.#isReady())) {
@@ -121,7 +124,7 @@ export class RabbitMqNode {
 
   async close(): Promise<void> {
     await Promise.all([untether(this.#server), untether(this.#epmd)]);
-    await rm(this.directory, { recursive: true, force: true, maxRetries: 5 });
+    await rm(this.#directory, { recursive: true, force: true, maxRetries: 5 });
   }
 
   async #isReady(): Promise<boolean> {
@@ -135,7 +138,7 @@ export class RabbitMqNode {
   }
 
   #file(name: string): string {
-    return path.join(this.directory, name);
+    return path.join(this.#directory, name);
   }
 
   async #writeConfig(): Promise<void> {
@@ -167,7 +170,7 @@ export class RabbitMqNode {
     return {
       PATH: process.env.PATH,
       LANG: 'C.UTF-8',
-      HOME: this.directory,
+      HOME: this.#directory,
       ERL_EPMD_PORT: String(this.ports.epmd),
       ERL_EPMD_ADDRESS: LOOPBACK,
       RABBITMQ_NODENAME: `sandbox${this.ports.distribution}@localhost`,

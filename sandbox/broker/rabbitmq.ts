@@ -23,25 +23,28 @@ const consumerList = z.array(
 
 /** One Waldur's share of a RabbitMQ node: the vhosts that it made there. */
 export class RabbitMqBroker implements Broker {
+  readonly #node: RabbitMqNode;
   readonly #vhosts = new Set<string>();
   #latestPut = Promise.resolve();
 
-  constructor(private readonly node: RabbitMqNode) {}
+  constructor(node: RabbitMqNode) {
+    this.#node = node;
+  }
 
   get port(): number {
-    return this.node.ports.webStomp;
+    return this.#node.ports.webStomp;
   }
 
   get isRunning(): boolean {
-    return this.node.isRunning;
+    return this.#node.isRunning;
   }
 
   start(): Promise<void> {
-    return this.node.start();
+    return this.#node.start();
   }
 
   stop(): Promise<void> {
-    return this.node.stop();
+    return this.#node.stop();
   }
 
   /** Leaves the node to its owner, without this Waldur's queues. */
@@ -50,7 +53,7 @@ export class RabbitMqBroker implements Broker {
   }
 
   async hasLogin(vhost: string, login: string): Promise<boolean> {
-    return (await this.node.manage('GET', `permissions/${vhost}/${login}`)) !== undefined;
+    return (await this.#node.manage('GET', `permissions/${vhost}/${login}`)) !== undefined;
   }
 
   /** One at a time: RabbitMQ fails the loser when two requests make the same vhost or user. */
@@ -61,34 +64,34 @@ export class RabbitMqBroker implements Broker {
 
   async #putLogin(vhost: string, login: string, passcode: string): Promise<void> {
     if (!this.#vhosts.has(vhost)) {
-      await this.node.manage('PUT', `vhosts/${vhost}`, {});
-      await this.node.manage('PUT', `permissions/${vhost}/${ADMIN}`, allRights);
+      await this.#node.manage('PUT', `vhosts/${vhost}`, {});
+      await this.#node.manage('PUT', `permissions/${vhost}/${ADMIN}`, allRights);
       this.#vhosts.add(vhost);
     }
-    await this.node.manage('PUT', `users/${login}`, { password: passcode, tags: '' });
-    await this.node.manage('PUT', `permissions/${vhost}/${login}`, allRights);
+    await this.#node.manage('PUT', `users/${login}`, { password: passcode, tags: '' });
+    await this.#node.manage('PUT', `permissions/${vhost}/${login}`, allRights);
   }
 
   async deleteLogin(login: string): Promise<void> {
-    await this.node.manage('DELETE', `users/${login}`);
+    await this.#node.manage('DELETE', `users/${login}`);
   }
 
   async declareQueue({ vhost, queue }: QueueAddress): Promise<void> {
     const declaration = { durable: true, auto_delete: false, arguments: queueArguments };
-    await this.node.manage('PUT', `queues/${vhost}/${queue}`, declaration);
+    await this.#node.manage('PUT', `queues/${vhost}/${queue}`, declaration);
   }
 
   async deleteQueue({ vhost, queue }: QueueAddress): Promise<void> {
-    await this.node.manage('DELETE', `queues/${vhost}/${queue}`);
+    await this.#node.manage('DELETE', `queues/${vhost}/${queue}`);
   }
 
   async deleteVhost(vhost: string): Promise<void> {
     this.#vhosts.delete(vhost);
-    await this.node.manage('DELETE', `vhosts/${vhost}`);
+    await this.#node.manage('DELETE', `vhosts/${vhost}`);
   }
 
   async publish({ vhost, queue }: QueueAddress, body: Buffer): Promise<void> {
-    await this.node.manage('POST', `exchanges/${vhost}/amq.default/publish`, {
+    await this.#node.manage('POST', `exchanges/${vhost}/amq.default/publish`, {
       routing_key: queue,
       properties: { delivery_mode: 2, content_type: 'application/json' },
       payload: body.toString('base64'),
@@ -98,7 +101,7 @@ export class RabbitMqBroker implements Broker {
 
   async subscriptions(): Promise<LiveSubscription[]> {
     return consumerList
-      .parse(await this.node.manage('GET', 'consumers'))
+      .parse(await this.#node.manage('GET', 'consumers'))
       .filter(({ queue }) => this.#vhosts.has(queue.vhost))
       .map(({ queue, prefetch_count, ack_required }) => ({
         vhost: queue.vhost,

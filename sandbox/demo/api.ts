@@ -19,17 +19,21 @@ export interface ResourceRow {
 
 /** One Waldur's REST API, used as its staff would. The demo never looks inside the sandbox. */
 export class Api {
-  constructor(private readonly info: { api_url: string; staff_token: string }) {}
+  readonly #info: { api_url: string; staff_token: string };
+
+  constructor(info: { api_url: string; staff_token: string }) {
+    this.#info = info;
+  }
 
   url(path: string): string {
-    return this.info.api_url + path;
+    return this.#info.api_url + path;
   }
 
   async call<Reply>(path: string, body?: object): Promise<Reply> {
     const response = await fetch(this.url(path), {
       method: body ? 'POST' : 'GET',
       headers: {
-        authorization: `Token ${this.info.staff_token}`,
+        authorization: `Token ${this.#info.staff_token}`,
         'content-type': 'application/json',
       },
       body: JSON.stringify(body),

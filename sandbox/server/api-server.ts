@@ -77,6 +77,7 @@ function logEntry(request: Request, body: Buffer): LoggedRequest {
 
 /** Serves one simulated Waldur over HTTP. */
 export class ApiServer {
+  readonly #options: ApiServerOptions;
   /** In order of arrival. Set its length to 0 to start afresh. */
   readonly requests: LoggedRequest[] = [];
   readonly http = createServer((incoming, outgoing) => {
@@ -84,7 +85,8 @@ export class ApiServer {
   });
   readonly #interceptors = new Set<Interceptor>();
 
-  constructor(private readonly options: ApiServerOptions) {
+  constructor(options: ApiServerOptions) {
+    this.#options = options;
     // Node's five seconds would race with a client that polls at the same period.
     this.http.keepAliveTimeout = 75_000;
   }
@@ -107,7 +109,7 @@ export class ApiServer {
   }
 
   async #serve(incoming: IncomingMessage, outgoing: ServerResponse): Promise<void> {
-    const { latencyMs, logRequests } = this.options;
+    const { latencyMs, logRequests } = this.#options;
     const body = await buffer(incoming);
     const request = toRequest(incoming, body);
     const entry = logRequests ? logEntry(request, body) : undefined;
@@ -123,7 +125,7 @@ export class ApiServer {
   }
 
   async #pass(request: Request, [interceptor, ...inner]: Interceptor[]): Promise<Response> {
-    if (!interceptor) return this.options.handle(request);
+    if (!interceptor) return this.#options.handle(request);
     const outcome = await interceptor(request, () => this.#pass(request.clone(), inner));
     if (outcome === DROP) throw new Dropped();
     return outcome;

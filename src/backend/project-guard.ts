@@ -15,15 +15,18 @@ export interface ProjectRequest<Found> {
 
 /** Sees to it that a project gets one counterpart, however many orders and offerings ask at once. */
 export class ProjectGuard {
+  readonly #clock: Clock;
   readonly #lock = new KeyedLock();
   /** Until when an unanswered request may still create the project. */
   readonly #unsettledUntil = new Map<string, number>();
 
-  constructor(private readonly clock: Clock) {}
+  constructor(clock: Clock) {
+    this.#clock = clock;
+  }
 
   /** Someone, such as the agent before a restart, may have a request to create it under way. */
   doubt(projectUuid: string, settleMs: number): void {
-    const now = this.clock.monotonic();
+    const now = this.#clock.monotonic();
     for (const [key, until] of this.#unsettledUntil)
       if (until < now) this.#unsettledUntil.delete(key);
     const until = Math.max(now + settleMs, this.#unsettledUntil.get(projectUuid) ?? 0);
@@ -36,7 +39,7 @@ export class ProjectGuard {
     const { projectUuid, scope, settleMs } = request;
     return this.#lock.run(`${scope} ${projectUuid}`, async () => {
       // Only a search that begins after the doubt has ended proves that there is none.
-      const searchedAt = this.clock.monotonic();
+      const searchedAt = this.#clock.monotonic();
       const project = await request.find();
       if (project !== undefined) return { status: 'found', project };
       const remainingMs = (this.#unsettledUntil.get(projectUuid) ?? 0) - searchedAt;

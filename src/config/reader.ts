@@ -13,28 +13,30 @@ import { Leaf, type Tree } from './yaml-tree.js';
  * gives a plugin's settings the same leniency, variables, secret files and warnings as our own.
  */
 export class Reader {
+  readonly #findings: Findings;
+  readonly #environment: Environment;
   readonly secrets: string[] = [];
 
-  constructor(
-    private readonly findings: Findings,
-    private readonly environment: Environment,
-  ) {}
+  constructor(findings: Findings, environment: Environment) {
+    this.#findings = findings;
+    this.#environment = environment;
+  }
 
   read(tree: Tree, shape: Shape, at: Path): unknown {
     if (tree instanceof Map) return this.#readMapping(tree, shape, at);
     if (!(tree instanceof Leaf)) {
       return tree.map((item, index) => this.read(item, shape.items ?? {}, [...at, index]));
     }
-    const reading = readScalar(tree, shape, this.environment);
+    const reading = readScalar(tree, shape, this.#environment);
     if ('problem' in reading) {
-      this.findings.error(at, reading.problem);
+      this.#findings.error(at, reading.problem);
       return undefined;
     }
     const { value } = reading;
     if (value === undefined) return shape.type === 'object' ? {} : undefined;
     if (typeof value !== 'string') return value;
     if (shape.secret) this.secrets.push(value);
-    return shape.file ? path.resolve(path.dirname(this.findings.file), value) : value;
+    return shape.file ? path.resolve(path.dirname(this.#findings.file), value) : value;
   }
 
   #readMapping(mapping: Map<string, Tree>, shape: Shape, at: Path): Record<string, unknown> {
@@ -47,11 +49,11 @@ export class Reader {
       }
       const value = this.read(tree, child, [...at, key]);
       if (value === undefined && isStrict(shape))
-        this.findings.error([...at, key], 'is empty. Give it a value, or remove it.');
+        this.#findings.error([...at, key], 'is empty. Give it a value, or remove it.');
       if (value === undefined) continue;
       entries.push([key, value]);
       if (child.inert && !isDeepStrictEqual(value, child.default)) {
-        this.findings.warn(
+        this.#findings.warn(
           [...at, key],
           child.description?.replace(/^Has/, 'has') ?? 'has no effect.',
         );
@@ -72,22 +74,22 @@ export class Reader {
       const text = readTextFile(String(values[key])).trim();
       if (secretKey === key || !childShape(shape, secretKey)?.secret) return;
       if (secretKey in values)
-        this.findings.error([...at, key], `is set as well as ${secretKey}. Keep one.`);
+        this.#findings.error([...at, key], `is set as well as ${secretKey}. Keep one.`);
       if (text === '')
-        this.findings.error([...at, key], 'names an empty file. Put the secret in it.');
+        this.#findings.error([...at, key], 'names an empty file. Put the secret in it.');
       this.secrets.push(text);
       values[secretKey] = text;
     } catch (error) {
-      this.findings.error([...at, key], `names a file that is of no use. ${messageOf(error)}`);
+      this.#findings.error([...at, key], `names a file that is of no use. ${messageOf(error)}`);
     }
   }
 
   #reportUnknown(key: string, shape: Shape, parent: Path, mapping: Map<string, Tree>): void {
     // A mistyped line may have put a token into the key.
     const at = [...parent, key.replace(/[^\w-].*/s, '…')];
-    this.findings.locate(at, this.findings.lineOf([...parent, key]) ?? 0);
+    this.#findings.locate(at, this.#findings.lineOf([...parent, key]) ?? 0);
     if (/^\d+$/.test(key)) {
-      this.findings.error(
+      this.#findings.error(
         at,
         'looks like the end of a number with a decimal comma. Write it with a point.',
       );
@@ -96,9 +98,9 @@ export class Reader {
     const guess = nearest(key, Object.keys(shape.properties ?? {}));
     const hint = guess ? `Did you mean ${guess}?` : 'Check its spelling and indentation.';
     const mayBeMeant = Object.keys(shape.properties ?? {}).some((known) => !mapping.has(known));
-    if (isStrict(shape) && mayBeMeant) this.findings.error(at, `is not a known key. ${hint}`);
+    if (isStrict(shape) && mayBeMeant) this.#findings.error(at, `is not a known key. ${hint}`);
     else if (!key.startsWith('x-'))
-      this.findings.warn(at, `is not a known key, and is ignored. ${hint}`);
+      this.#findings.warn(at, `is not a known key, and is ignored. ${hint}`);
   }
 }
 

@@ -10,12 +10,15 @@ interface Share {
  * and no tenant takes the last place, so that one whose tasks hang cannot shut out the others.
  */
 export class FairLimiter {
+  readonly #capacity: number;
   /** In order of last turn, longest ago first. */
   readonly #shares = new Map<string, Share>();
   #running = 0;
   #hasRun = false;
 
-  constructor(private readonly capacity: number) {}
+  constructor(capacity: number) {
+    this.#capacity = capacity;
+  }
 
   /** Whether any task has been under way since the last call. */
   wasBusy(): boolean {
@@ -47,13 +50,13 @@ export class FairLimiter {
   }
 
   #fill(): void {
-    while (this.#running < this.capacity) {
+    while (this.#running < this.#capacity) {
       if (!this.#startOne('urgent') && !this.#startOne('routine')) return;
     }
   }
 
   #startOne(urgency: Urgency): boolean {
-    const most = this.#shares.size > 1 ? Math.max(1, this.capacity - 1) : this.capacity;
+    const most = this.#shares.size > 1 ? Math.max(1, this.#capacity - 1) : this.#capacity;
     for (const [tenant, share] of this.#shares) {
       const start = share.running < most && share.waiting[urgency].shift();
       if (!start) continue;

@@ -47,6 +47,7 @@ const LONGEST_RETRY_IN_SINGLE_PASS_MS = MINUTE;
 
 /** The only scheduler: a job says how it ended, and the queue decides when it runs again. */
 export class WorkQueue {
+  readonly #options: WorkQueueOptions;
   readonly #entries = new Map<string, Entry>();
   readonly #lanes = new Map<string, Lane>();
   readonly #stopping = new AbortController();
@@ -54,7 +55,9 @@ export class WorkQueue {
   readonly #runs = new Set<{ key: string }>();
   #onEmpty: (() => void)[] = [];
 
-  constructor(private readonly options: WorkQueueOptions) {}
+  constructor(options: WorkQueueOptions) {
+    this.#options = options;
+  }
 
   /** Runs the job within `afterMs`. A key that is due sooner keeps its turn. */
   add(job: Job, afterMs = 0): void {
@@ -67,7 +70,7 @@ export class WorkQueue {
     };
     entry.job = job;
     this.#entries.set(job.key, entry);
-    const dueAt = this.options.clock.monotonic() + afterMs;
+    const dueAt = this.#options.clock.monotonic() + afterMs;
     if (dueAt >= entry.dueAt) return;
     entry.dueAt = dueAt;
     if (!entry.running) this.#schedule(entry);
@@ -102,9 +105,9 @@ export class WorkQueue {
 
   #schedule(entry: Entry): void {
     entry.cancelTimer?.();
-    const delayMs = entry.dueAt - this.options.clock.monotonic();
+    const delayMs = entry.dueAt - this.#options.clock.monotonic();
     if (delayMs <= 0) this.#enqueue(entry);
-    else entry.cancelTimer = this.options.clock.after(delayMs, () => this.#enqueue(entry));
+    else entry.cancelTimer = this.#options.clock.after(delayMs, () => this.#enqueue(entry));
   }
 
   #enqueue(entry: Entry): void {
@@ -117,7 +120,7 @@ export class WorkQueue {
 
   #fill(lane: Lane): void {
     for (const entry of lane.ready) {
-      if (lane.running >= this.options.workersPerLane) return;
+      if (lane.running >= this.#options.workersPerLane) return;
       lane.ready.delete(entry);
       void this.#run(entry, lane);
     }
@@ -135,7 +138,7 @@ export class WorkQueue {
     entry.running = false;
 
     const delayMs = this.#record(entry, outcome) ?? Infinity;
-    entry.dueAt = Math.min(entry.dueAt, this.options.clock.monotonic() + delayMs);
+    entry.dueAt = Math.min(entry.dueAt, this.#options.clock.monotonic() + delayMs);
     if (entry.dueAt === Infinity || this.#stopping.signal.aborted) this.#remove(entry);
     else this.#schedule(entry);
     this.#fill(lane);
@@ -143,7 +146,7 @@ export class WorkQueue {
 
   /** Logs the outcome, and returns how long until the next run, if there is one. */
   #record(entry: Entry, outcome: Outcome): number | undefined {
-    const { once } = this.options;
+    const { once } = this.#options;
     const { log, key } = entry.job;
     const periodMs = once ? undefined : entry.job.periodMs;
     switch (outcome.status) {
@@ -153,7 +156,7 @@ export class WorkQueue {
         return periodMs;
       case 'waiting':
         log.debug({ reason: outcome.reason }, 'Waiting');
-        if (outcome.settling && !this.options.hurried) return outcome.afterMs;
+        if (outcome.settling && !this.#options.hurried) return outcome.afterMs;
         entry.failures = 0;
         if (once && outcome.cure) this.#unhandled.add(key);
         return once ? undefined : (outcome.afterMs ?? periodMs);
@@ -170,12 +173,12 @@ export class WorkQueue {
     const { job } = entry;
     const attempts = ++entry.failures;
     const delayMs = Math.max(
-      Math.min(backoffMs(this.options.clock, BACKOFF, attempts), job.periodMs ?? Infinity),
+      Math.min(backoffMs(this.#options.clock, BACKOFF, attempts), job.periodMs ?? Infinity),
       error instanceof ExplainedError ? (error.retryAfterMs ?? 0) : 0,
     );
     const isHopeless =
       attempts >= ATTEMPTS_IN_SINGLE_PASS || delayMs > LONGEST_RETRY_IN_SINGLE_PASS_MS;
-    if (this.options.once && isHopeless) {
+    if (this.#options.once && isHopeless) {
       job.log.error({ ...errorFields(error), attempts }, 'Step left for the next run');
       this.#unhandled.add(job.key);
       return undefined;

@@ -15,9 +15,12 @@ export interface HubOptions {
 
 /** Gives each Waldur login one link, however many offerings use it. */
 export class EventHub implements EventSource {
+  readonly #options: HubOptions;
   readonly #links = new Map<string, Promise<Link>>();
 
-  constructor(private readonly options: HubOptions) {}
+  constructor(options: HubOptions) {
+    this.#options = options;
+  }
 
   subscribe(subscription: Subscription): void {
     const { waldur, brokerUrl } = subscription;
@@ -32,7 +35,7 @@ export class EventHub implements EventSource {
   }
 
   async #open({ waldur, brokerUrl: url }: Subscription): Promise<Link> {
-    const { network, clock, log, metrics, heartbeatMs } = this.options;
+    const { network, clock, log, metrics, heartbeatMs } = this.#options;
     const { side, tls } = waldur.connection;
     // A process that only polls never loads STOMP.
     const [{ Link }, { Inbox }] = await Promise.all([import('./link.js'), import('./messages.js')]);

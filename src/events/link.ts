@@ -14,13 +14,15 @@ const REFUSALS_BETWEEN_REPAIRS = 10;
 
 /** One Waldur login's way to its broker: one loop that connects, and never gives up. */
 export class Link {
+  readonly #options: SessionOptions;
   readonly #listeners: Listener[] = [];
   readonly #closing = new AbortController();
   #session: Session | undefined;
   /** Sessions in a row that ended over a login or a queue. */
   #refusals = 0;
 
-  constructor(private readonly options: SessionOptions) {
+  constructor(options: SessionOptions) {
+    this.#options = options;
     void this.#keepConnected();
   }
 
@@ -36,7 +38,7 @@ export class Link {
   }
 
   async #keepConnected(): Promise<void> {
-    const { clock } = this.options;
+    const { clock } = this.#options;
     for (let failures = 1; !this.#isClosed(); failures++) {
       const startedAt = clock.monotonic();
       const problem = await this.#runSession();
@@ -49,12 +51,12 @@ export class Link {
 
   async #runSession(): Promise<LinkProblem | undefined> {
     try {
-      await checkRoute(this.options.endpoint);
+      await checkRoute(this.#options.endpoint);
     } catch (error) {
       return error instanceof LinkProblem ? error : linkDown(messageOf(error));
     }
     if (this.#isClosed()) return undefined;
-    const session = (this.#session = new Session(this.options));
+    const session = (this.#session = new Session(this.#options));
     for (const listener of this.#listeners) session.admit(listener);
     const problem = await session.ended;
     this.#session = undefined;

@@ -7,20 +7,22 @@ import type { Delivery } from './stomp-connection.js';
 
 /** Hands messages to their offerings. What cannot be used is dropped, so that it never comes back. */
 export class Inbox {
+  readonly #log: Logger;
+  readonly #onDrop: () => void;
   #dropped = 0;
 
-  constructor(
-    private readonly log: Logger,
-    private readonly onDrop: () => void,
-  ) {}
+  constructor(log: Logger, onDrop: () => void) {
+    this.#log = log;
+    this.#onDrop = onDrop;
+  }
 
   take(queue: Queue, delivery: Delivery, readers: Iterable<Subscription>): void {
     const reason = 'problem' in delivery ? delivery.problem : route(queue, delivery.body, readers);
     if (!reason) return;
-    this.onDrop();
+    this.#onDrop();
     // The body stays out of the log, as it may hold personal data.
 
-    this.log.warn({ queue: queue.name, reason, dropped: ++this.#dropped }, 'Event dropped');
+    this.#log.warn({ queue: queue.name, reason, dropped: ++this.#dropped }, 'Event dropped');
   }
 }
 

@@ -24,6 +24,7 @@ const REJOIN_BACKOFF = { firstMs: SECOND / 2, longestMs: 5 * MINUTE };
  * keeps no other waiting. The first to register supplies the login, which can read all the queues.
  */
 export class Session {
+  readonly #options: SessionOptions;
   /** Resolves with the reason when the connection is lost, and with nothing when it is closed. */
   readonly ended: Promise<LinkProblem | undefined>;
   /** The listener whose login or queue the broker would not have. */
@@ -36,7 +37,8 @@ export class Session {
   readonly #queues = new Map<string, { readers: Set<Subscription>; subscribed: Promise<void> }>();
   #turn: Promise<unknown> = Promise.resolve();
 
-  constructor(private readonly options: SessionOptions) {
+  constructor(options: SessionOptions) {
+    this.#options = options;
     // Every listener may be waiting on it.
     setMaxListeners(0, this.#over.signal);
     this.ended = new Promise((resolve) => {
@@ -65,7 +67,7 @@ export class Session {
   }
 
   async #register(listener: Listener): Promise<Registration | undefined> {
-    const { clock } = this.options;
+    const { clock } = this.#options;
     for (let isSupported = true; ; listener.failures++) {
       const pauseMs = isSupported ? backoffMs(clock, REJOIN_BACKOFF, listener.failures) : HOUR;
       if (listener.failures > 0) await sleep(clock, pauseMs, this.#over.signal);
@@ -82,7 +84,7 @@ export class Session {
   }
 
   async #connect(listener: Listener, { login, vhost }: Registration): Promise<StompConnection> {
-    const { endpoint, clock, heartbeatMs } = this.options;
+    const { endpoint, clock, heartbeatMs } = this.#options;
     const connection = (this.#connection = new StompConnection(await openSocket(endpoint), clock));
     connection.ended.catch((error: unknown) => this.#fail(error));
     if (this.#isOver()) await connection.close();
@@ -104,7 +106,7 @@ export class Session {
     const subscribed = this.#turn.then(async () => {
       try {
         await connection.subscribe(queue.name, (delivery) =>
-          this.options.inbox.take(queue, delivery, readers),
+          this.#options.inbox.take(queue, delivery, readers),
         );
       } catch (error) {
         this.culprit = listener;

@@ -18,16 +18,17 @@ export type Delivery = { body: string } | { problem: string };
 
 /** One STOMP session on an open socket. Any trouble ends it; reconnecting is the caller's job. */
 export class StompConnection {
+  readonly #socket: WebSocket;
+  readonly #clock: Clock;
   /** Rejects with the reason when the session ends. */
   readonly ended: Promise<never>;
   #end: (problem: LinkProblem) => void = () => undefined;
   readonly #client: Client;
   #receipts = 0;
 
-  constructor(
-    private readonly socket: WebSocket,
-    private readonly clock: Clock,
-  ) {
+  constructor(socket: WebSocket, clock: Clock) {
+    this.#socket = socket;
+    this.#clock = clock;
     this.ended = new Promise((_, reject) => (this.#end = reject));
     this.ended.catch(() => socket.terminate());
     socket.on('error', (error) =>
@@ -76,7 +77,7 @@ export class StompConnection {
           ? { problem: `It has ${size} bytes, and the limit is ${MAX_MESSAGE_BYTES}.` }
           : { body: message.body },
       );
-      if (this.socket.readyState === this.socket.OPEN) message.ack();
+      if (this.#socket.readyState === this.#socket.OPEN) message.ack();
     };
     return this.#awaitAnswer('SUBSCRIBE', (onReceipt) => {
       this.#client.watchForReceipt(receipt, onReceipt);
@@ -87,15 +88,15 @@ export class StompConnection {
 
   /** Lets the acknowledgements out, but does not wait on a dead link. */
   async close(): Promise<void> {
-    const cancel = this.clock.after(GOODBYE_MS, () => this.socket.terminate());
-    this.socket.close();
+    const cancel = this.#clock.after(GOODBYE_MS, () => this.#socket.terminate());
+    this.#socket.close();
     await this.ended.catch(() => undefined);
     cancel();
     await this.#client.deactivate({ force: true });
   }
 
   async #awaitAnswer(command: string, send: (onAnswer: () => void) => void): Promise<void> {
-    const cancel = this.clock.after(HANDSHAKE_TIMEOUT_MS, () => {
+    const cancel = this.#clock.after(HANDSHAKE_TIMEOUT_MS, () => {
       this.#end(linkDown(`The broker did not answer ${command}.`));
     });
     try {

@@ -4,8 +4,8 @@ import { ComponentMap, type Factors } from '../backend/components.js';
 import type { Limits, Resource } from '../backend/model.js';
 import type { Change, Order } from '../backend/orders.js';
 import type { Backend, Plugin } from '../backend/plugin.js';
-import { createRuntime, type Runtime } from '../cli/runtime.js';
-import { backendContext } from '../cli/served-offering.js';
+import { createRuntime, type Runtime } from '../agent/runtime.js';
+import { backendContext } from '../agent/served-offering.js';
 import { emptyConfig } from '../config/load.js';
 import { SECOND, sleep } from '../engine/clock.js';
 

@@ -49,37 +49,40 @@ type WriteMethod = Exclude<Method, 'get'>;
 
 /** Typed calls to one Waldur. A read asks for its schema's fields, and requires only those. */
 export class WaldurClient {
-  constructor(
-    private readonly sender: Sender,
-    private readonly urgency: Urgency = 'routine',
-  ) {}
+  readonly #sender: Sender;
+  readonly #urgency: Urgency;
+
+  constructor(sender: Sender, urgency: Urgency = 'routine') {
+    this.#sender = sender;
+    this.#urgency = urgency;
+  }
 
   /** The same Waldur, for requests that somebody is waiting on. They overtake routine ones. */
   get urgent(): WaldurClient {
-    return new WaldurClient(this.sender, 'urgent');
+    return new WaldurClient(this.#sender, 'urgent');
   }
 
   get connection(): Connection {
-    return this.sender.connection;
+    return this.#sender.connection;
   }
 
   /** Also the passcode for this Waldur's broker. Undefined with OIDC. */
   get token(): string | undefined {
-    return this.sender.login.token();
+    return this.#sender.login.token();
   }
 
   /** Writes are then only logged, so reading one back proves nothing. */
   get isDryRun(): boolean {
-    return this.sender.isDryRun;
+    return this.#sender.isDryRun;
   }
 
   get isAnswering(): boolean {
-    return this.sender.isAnswering;
+    return this.#sender.isAnswering;
   }
 
   /** A request outside the API, with this side's TLS and proxy settings but without its token. */
   fetchAnonymously(request: Request): Promise<Response> {
-    return this.sender.fetchInTime(request);
+    return this.#sender.fetchInTime(request);
   }
 
   /** The absolute URL by which Waldur wants a relation named, such as `projects/<uuid>`. */
@@ -133,7 +136,7 @@ export class WaldurClient {
           };
         },
       });
-    const rows = await (sharedAs ? this.sender.share([sharedAs, input], readRows) : readRows());
+    const rows = await (sharedAs ? this.#sender.share([sharedAs, input], readRows) : readRows());
     return rows.filter((row): row is z.output<S> => {
       if (!(row instanceof Unreadable)) return keep(row);
       onUnreadable?.(row.uuid, row.error, row.row);
@@ -212,15 +215,15 @@ export class WaldurClient {
     const rows: unknown[] = Array.isArray(reply.body) ? reply.body : [reply.body];
     for (const name of expectedNames(schema)) {
       if (rows.some((row) => isRecord(row) && !(name in row)))
-        this.sender.noteMissingField(reply.call, name);
+        this.#sender.noteMissingField(reply.call, name);
     }
     return reply;
   }
 
   #send(method: Method, path: keyof paths, input: AnyInput, repeatable: boolean): Promise<Reply> {
     const params: Message['params'] = { path: input.path, query: input.query };
-    const { urgency } = this;
-    return this.sender.send({ method, path, params, body: input.body, urgency, repeatable });
+    const urgency = this.#urgency;
+    return this.#sender.send({ method, path, params, body: input.body, urgency, repeatable });
   }
 }
 

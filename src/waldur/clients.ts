@@ -14,10 +14,13 @@ export type ClientsOptions = Omit<
 
 /** Hands out clients, so that all who talk to one host share its bound on concurrency. */
 export class WaldurClients {
+  readonly #options: ClientsOptions;
   readonly #limiters = new Map<string, FairLimiter>();
   readonly #sharedReads = new SharedReads();
 
-  constructor(private readonly options: ClientsOptions) {}
+  constructor(options: ClientsOptions) {
+    this.#options = options;
+  }
 
   wasBusy(): boolean {
     return [...this.#limiters.values()].map((limiter) => limiter.wasBusy()).includes(true);
@@ -25,9 +28,10 @@ export class WaldurClients {
 
   connect(connection: Connection, tenant: string, log: Logger): WaldurClient {
     const { host } = new URL(connection.baseUrl);
-    const limiter = this.#limiters.get(host) ?? new FairLimiter(this.options.maxConcurrentRequests);
+    const limiter =
+      this.#limiters.get(host) ?? new FairLimiter(this.#options.maxConcurrentRequests);
     this.#limiters.set(host, limiter);
-    const shared = { ...this.options, limiter, sharedReads: this.#sharedReads };
+    const shared = { ...this.#options, limiter, sharedReads: this.#sharedReads };
     return new WaldurClient(new Sender({ ...shared, connection, tenant, log }));
   }
 }

@@ -14,13 +14,15 @@ export interface IdentityDetails {
 
 /** The agent's entry in one Waldur, under which its services and event queues are registered. */
 export class AgentIdentity {
+  readonly #waldur: WaldurClient;
+  readonly #details: IdentityDetails;
   #latest: string | undefined;
   #pending: Promise<string> | undefined;
 
-  constructor(
-    private readonly waldur: WaldurClient,
-    private readonly details: IdentityDetails,
-  ) {}
+  constructor(waldur: WaldurClient, details: IdentityDetails) {
+    this.#waldur = waldur;
+    this.#details = details;
+  }
 
   uuid(): Promise<string> {
     return this.#latest ? Promise.resolve(this.#latest) : this.register();
@@ -34,23 +36,23 @@ export class AgentIdentity {
   }
 
   async #register(): Promise<string> {
-    const { offeringUuid, version, startedAt } = this.details;
+    const { offeringUuid, version, startedAt } = this.#details;
     const name = `agent-${offeringUuid}`;
     const offering = field.uuid.parse(offeringUuid);
     const body = { offering, name, version, last_restarted: new Date(startedAt).toISOString() };
     const path = '/api/marketplace-site-agent-identities/';
     const find = async () => {
       const keep = (row: { name: string }) => row.name === name;
-      return (await this.waldur.list(path, { query: { name } }, identityRow, { keep }))[0];
+      return (await this.#waldur.list(path, { query: { name } }, identityRow, { keep }))[0];
     };
     const known = await find();
     if (known) {
       const input = { path: { uuid: known.uuid }, body };
-      await this.waldur.write('put', '/api/marketplace-site-agent-identities/{uuid}/', input);
+      await this.#waldur.write('put', '/api/marketplace-site-agent-identities/{uuid}/', input);
       return known.uuid;
     }
     try {
-      return (await this.waldur.create(path, { body }, identityRow.pick({ uuid: true }))).uuid;
+      return (await this.#waldur.create(path, { body }, identityRow.pick({ uuid: true }))).uuid;
     } catch (error) {
       // Another mode or offering may have made it in the meantime.
       const theirs = isRefused(error, 400) && (await find());

@@ -25,14 +25,17 @@ class ReplyTooLarge extends Error {
 
 /** The way out of this process: proxies and TLS, the same for every kind of connection. */
 export class Network {
+  readonly #globalProxy: string | undefined;
   readonly #dispatchers = new Map<string, Dispatcher>();
   readonly #tlsOptions = new Map<string, ConnectionOptions>();
 
-  constructor(private readonly globalProxy?: string) {}
+  constructor(globalProxy?: string) {
+    this.#globalProxy = globalProxy;
+  }
 
   /** `global_proxy` carries everything; without it, the proxy variables decide. */
   proxyFor(url: string): string | undefined {
-    return this.globalProxy ?? (getProxyForUrl(url) || undefined);
+    return this.#globalProxy ?? (getProxyForUrl(url) || undefined);
   }
 
   tlsOptions({ verify, caFile }: TlsSettings): ConnectionOptions {

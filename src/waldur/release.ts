@@ -23,13 +23,12 @@ const isNoOlder = (one: string, other: string) =>
  * Asked again each hour, since servers are upgraded.
  */
 export class Release {
+  readonly #waldur: WaldurClient;
   readonly #number: Cache<string | undefined>;
   readonly #routes: Cache<boolean>;
 
-  constructor(
-    private readonly waldur: WaldurClient,
-    clock: Clock,
-  ) {
+  constructor(waldur: WaldurClient, clock: Clock) {
+    this.#waldur = waldur;
     this.#number = new Cache(clock, HOUR);
     this.#routes = new Cache(clock, HOUR);
   }
@@ -39,7 +38,7 @@ export class Release {
     return this.#number.get('', async () => {
       try {
         const row = z.object({ version: z.string().default('') });
-        const { version } = await this.waldur.get('/api/version/', {}, row);
+        const { version } = await this.#waldur.get('/api/version/', {}, row);
         return /^v?([1-9]\d*\.\d+\.\d+)/.exec(version)?.[1];
       } catch (error) {
         if (isUnsupported(error)) return undefined;
@@ -53,7 +52,7 @@ export class Release {
     const number = await this.number();
     if (number) return isNoOlder(number, release);
     const [, route] = LANDMARKS.find(([since]) => isNoOlder(since, release)) ?? LANDMARKS[3];
-    return this.#routes.get(route, () => this.waldur.hasRoute(route));
+    return this.#routes.get(route, () => this.#waldur.hasRoute(route));
   }
 
   /** Such as `Waldur 8.1.2`, or what its routes tell of it. */
@@ -70,11 +69,11 @@ export class Release {
   /** Throws if the server is too old for the agent. */
   async confirmSupported(): Promise<void> {
     if (await this.isAtLeast(OLDEST_RELEASE)) return;
-    const { side } = this.waldur.connection;
+    const { side } = this.#waldur.connection;
     const description = await this.describe();
     // A proxy that has lost its server lacks every route too, so that verdict is not kept.
     for (const [, route] of LANDMARKS) this.#routes.forget(route);
-    await this.waldur.get('/api/users/me/', {}, z.object({ uuid: z.unknown().optional() }));
+    await this.#waldur.get('/api/users/me/', {}, z.object({ uuid: z.unknown().optional() }));
     throw new ExplainedError(
       `The ${side} Waldur is too old (${description}). Upgrade it to 7.9 or later.`,
     );

@@ -58,6 +58,7 @@ const LONGEST_PAUSE_MS = 10 * SECOND;
 
 /** Gets one message to one Waldur: login, concurrency, deadline and retries. */
 export class Sender {
+  readonly #options: SenderOptions;
   readonly login: Login;
   /** Whether Waldur's API has accepted a request since the last outage or refused login. */
   isAnswering = false;
@@ -65,7 +66,8 @@ export class Sender {
   readonly #notices: Notices;
   #quietUntil = 0;
 
-  constructor(private readonly options: SenderOptions) {
+  constructor(options: SenderOptions) {
+    this.#options = options;
     const { connection, clock, secrets, limiter, tenant, userAgent } = options;
     const send = (request: Request) => this.fetchInTime(request);
     limiter.admit(tenant);
@@ -79,20 +81,20 @@ export class Sender {
   }
 
   get connection(): Connection {
-    return this.options.connection;
+    return this.#options.connection;
   }
 
   get isDryRun(): boolean {
-    return this.options.dryRun !== undefined;
+    return this.#options.dryRun !== undefined;
   }
 
   async send(message: Message): Promise<Reply> {
-    const { clock, limiter, tenant, connection } = this.options;
+    const { clock, limiter, tenant, connection } = this.#options;
     const call = {
       side: connection.side,
       operation: `${message.method.toUpperCase()} ${message.path}`,
     };
-    const pretended = this.options.dryRun?.intercept(call, message, this.options.log);
+    const pretended = this.#options.dryRun?.intercept(call, message, this.#options.log);
     if (pretended) return pretended;
     for (let attempt = 1; ; attempt++) {
       await this.#keepQuiet(call);
@@ -114,7 +116,7 @@ export class Sender {
 
   /** Shares a reading with those who see this Waldur as the same user. */
   share<Result>(what: unknown, read: () => Promise<Result>): Promise<Result> {
-    return this.options.sharedReads.read(JSON.stringify([this.connection, what]), read);
+    return this.#options.sharedReads.read(JSON.stringify([this.connection, what]), read);
   }
 
   noteMissingField({ operation, side }: Call, name: string): void {
@@ -126,12 +128,12 @@ export class Sender {
   }
 
   async #keepQuiet(call: Call): Promise<void> {
-    const retryAfterMs = this.#quietUntil - this.options.clock.monotonic();
+    const retryAfterMs = this.#quietUntil - this.#options.clock.monotonic();
     if (retryAfterMs > LONGEST_PAUSE_MS) {
       const detail = `It asked for a pause, of which ${Math.ceil(retryAfterMs / SECOND)} s are left.`;
       throw new CannotTell(call, detail, { mayHaveActed: false, retryAfterMs });
     }
-    if (retryAfterMs > 0) await sleep(this.options.clock, retryAfterMs);
+    if (retryAfterMs > 0) await sleep(this.#options.clock, retryAfterMs);
   }
 
   async #authorize(call: Call): Promise<string> {
@@ -144,7 +146,7 @@ export class Sender {
 
   async #exchange(call: Call, message: Message, authorization: string): Promise<RawReply> {
     const { method, path, params, body } = message;
-    const { clock, secrets } = this.options;
+    const { clock, secrets } = this.#options;
     const startedAt = clock.monotonic();
     try {
       // WaldurClient has checked path, parameters and body against the contract's types.
@@ -166,7 +168,7 @@ export class Sender {
   }
 
   #record(call: Call, method: Method, startedAt: number, status?: number): void {
-    const { clock, log, metrics } = this.options;
+    const { clock, log, metrics } = this.#options;
     const { side } = call;
     const ms = clock.monotonic() - startedAt;
     if (status === undefined || status >= 500 || status === 401) this.isAnswering = false;
@@ -177,7 +179,7 @@ export class Sender {
   }
 
   #accept(call: Call, reply: RawReply): Reply {
-    if (reply.status >= 300) throw errorFor(call, reply, this.options.clock.now());
+    if (reply.status >= 300) throw errorFor(call, reply, this.#options.clock.now());
     const body = parseJson(reply.text);
     if (body === undefined && reply.text !== '') {
       throw new CannotTell(call, describePage(reply), { mayHaveActed: true, passing: true });
@@ -187,7 +189,7 @@ export class Sender {
   }
 
   async fetchInTime(request: Request): Promise<Response> {
-    const { clock, timeoutMs, transport, connection } = this.options;
+    const { clock, timeoutMs, transport, connection } = this.#options;
     const deadline = new AbortController();
     const cancel = clock.after(timeoutMs, () => {
       deadline.abort(new Error(`No reply came within ${timeoutMs / SECOND} s.`));

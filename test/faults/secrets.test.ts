@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { MODES } from '../../src/cli/modes.js';
+import { MODES } from '../../src/agent/modes.js';
 import { join, teamOf } from '../support/members.js';
 import { run, launch, scratchFile } from '../support/processes.js';
 import { serveSandbox } from '../support/served.js';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { MODES } from '../../src/cli/modes.js';
+import { MODES } from '../../src/agent/modes.js';
 import { join } from '../support/members.js';
 import { orderKinds, placeKind } from '../support/order-kinds.js';
 import { run, scratchFile } from '../support/processes.js';

@@ -1,8 +1,8 @@
 import { cpSync, utimesSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { startAgent } from '../../src/cli/agent.js';
-import { watchHealth } from '../../src/cli/health.js';
+import { startAgent } from '../../src/agent/start.js';
+import { watchHealth } from '../../src/agent/health.js';
 import { hang, networkError, webPage } from '../support/faults.js';
 import {
   launch,

@@ -1,7 +1,7 @@
 import { agentConfig } from '../../sandbox/agent-config.js';
 import { createWorld } from '../../sandbox/index.js';
-import { startAgent } from '../../src/cli/agent.js';
-import { createRuntime } from '../../src/cli/runtime.js';
+import { startAgent } from '../../src/agent/start.js';
+import { createRuntime } from '../../src/agent/runtime.js';
 import { parseConfig } from '../../src/config/load.js';
 import { hang } from './faults.js';
 import { SimulatedEvents } from './simulated-events.js';

@@ -11,17 +11,19 @@ const LOOKUPS_AT_ONCE = 4;
 
 /** Finds projects' GIDs: in the mapping file if there is one, and else in their metadata. */
 export class Gids {
+  readonly #waldur: WaldurClient;
+  readonly #settings: ListingSettings;
   /** Hits last until a restart. A miss is asked again, as somebody may be about to mend it. */
   readonly #fromMetadata = new Map<string, number>();
 
-  constructor(
-    private readonly waldur: WaldurClient,
-    private readonly settings: ListingSettings,
-  ) {}
+  constructor(waldur: WaldurClient, settings: ListingSettings) {
+    this.#waldur = waldur;
+    this.#settings = settings;
+  }
 
   /** By project UUID. Throws if a source cannot be read, which is not the same as a miss. */
   async of(resources: ResourceRow[]): Promise<Map<string, number | undefined>> {
-    const mapped = await readGidFile(this.settings.unix_gid_file);
+    const mapped = await readGidFile(this.#settings.unix_gid_file);
     const projects = new Map(
       resources.map((row) => [row.project_uuid, `${row.customer_slug}/${row.project_slug}`]),
     );
@@ -35,8 +37,12 @@ export class Gids {
   async #readMetadata(uuid: string): Promise<number | undefined> {
     const known = this.#fromMetadata.get(uuid);
     if (known !== undefined) return known;
-    const project = await this.waldur.find('/api/projects/{uuid}/', { path: { uuid } }, projectRow);
-    const gid = parseGid(project?.backend_metadata?.[this.settings.unix_gid_field]);
+    const project = await this.#waldur.find(
+      '/api/projects/{uuid}/',
+      { path: { uuid } },
+      projectRow,
+    );
+    const gid = parseGid(project?.backend_metadata?.[this.#settings.unix_gid_field]);
     if (gid !== undefined) this.#fromMetadata.set(uuid, gid);
     return gid;
   }

@@ -18,21 +18,24 @@ export interface Tree {
 
 /** Turns Waldur's resources into directories. */
 export class TreeBuilder {
+  readonly #waldur: WaldurClient;
+  readonly #settings: ListingSettings;
+  readonly #log: Logger;
   readonly #gids: Gids;
   /** The provisioner polls, so the same warning would otherwise come with every request. */
   readonly #warned = new Set<string>();
 
-  constructor(
-    private readonly waldur: WaldurClient,
-    private readonly settings: ListingSettings,
-    private readonly log: Logger,
-  ) {
+  constructor(waldur: WaldurClient, settings: ListingSettings, log: Logger) {
+    this.#waldur = waldur;
+    this.#settings = settings;
+    this.#log = log;
     this.#gids = new Gids(waldur, settings);
   }
 
   /** Takes unwanted resources too, so that no filter changes whose a directory is. */
   async build(resources: ResourceRow[], isWanted: (row: ResourceRow) => boolean): Promise<Tree> {
-    const { waldur, settings } = this;
+    const waldur = this.#waldur;
+    const settings = this.#settings;
     const wanted = resources.filter(isWanted);
     const placed = this.#place(resources);
     const places = wanted.flatMap((resource) => placed.get(resource) ?? []);
@@ -117,6 +120,6 @@ export class TreeBuilder {
     const key = `${uuid} ${event} ${reason}`;
     const level = this.#warned.has(key) ? 'debug' : 'warn';
     this.#warned.add(key);
-    this.log[level]({ resource: uuid, project: project_uuid, reason }, event);
+    this.#log[level]({ resource: uuid, project: project_uuid, reason }, event);
   }
 }

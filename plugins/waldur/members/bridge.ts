@@ -16,6 +16,7 @@ import type { Target } from '../target.js';
  * account for good, when its owner has only left one project.
  */
 export class IdentityBridge {
+  readonly #target: Target;
   readonly source: string | undefined;
   /** Undefined on a server that does not list them. */
   readonly #allowed: Cache<string[] | undefined>;
@@ -24,7 +25,8 @@ export class IdentityBridge {
   /** By username: the profile that B last took, and the user's UUID. */
   readonly #sent = new Map<string, { profile: string; uuid: string }>();
 
-  constructor(private readonly target: Target) {
+  constructor(target: Target) {
+    this.#target = target;
     this.source = target.settings.identity_bridge_source;
     this.#allowed = new Cache(target.context.clock, 10 * MINUTE);
   }
@@ -47,10 +49,10 @@ export class IdentityBridge {
       is_staff: z.boolean().default(false),
       managed_isds: z.array(z.string()).nullish(),
     });
-    const { is_staff, managed_isds } = await this.target.waldur.get('/api/users/me/', {}, row);
+    const { is_staff, managed_isds } = await this.#target.waldur.get('/api/users/me/', {}, row);
     // Early 8.0 has the bridge, but hides this field from the user themselves.
     if (managed_isds === undefined) {
-      if (await this.target.waldur.hasRoute('/api/identity-bridge/')) return undefined;
+      if (await this.#target.waldur.hasRoute('/api/identity-bridge/')) return undefined;
       return 'The target Waldur has no identity bridge, which came with 8.0. Set user_resolve_method to remote_eduteams or user_field.';
     }
     if (is_staff || managed_isds?.includes(this.source ?? '')) return undefined;
@@ -87,13 +89,13 @@ export class IdentityBridge {
   async #send(username: string, profile: Profile): Promise<string> {
     const body = { ...profile, username, source: this.source ?? '' };
     const row = z.object({ uuid: field.uuid });
-    return (await this.target.waldur.upsert('post', '/api/identity-bridge/', { body }, row)).uuid;
+    return (await this.#target.waldur.upsert('post', '/api/identity-bridge/', { body }, row)).uuid;
   }
 
   async #narrow(profile: Profile): Promise<Profile> {
     const allowed = await this.#allowed.get('', async () => {
       try {
-        return await allowedFields(this.target.waldur);
+        return await allowedFields(this.#target.waldur);
       } catch (error) {
         if (isUnsupported(error)) return undefined;
         throw error;

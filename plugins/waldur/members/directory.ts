@@ -30,13 +30,14 @@ export function methodOf({ settings }: Target): Directory['method'] {
 
 /** Finds the user on B who is a given person on A. */
 export class Directory {
+  readonly #target: Target;
+  readonly #bridge: IdentityBridge;
   readonly method: 'bridge' | 'eduteams' | 'lookup';
   readonly byEmail: boolean;
 
-  constructor(
-    private readonly target: Target,
-    private readonly bridge: IdentityBridge,
-  ) {
+  constructor(target: Target, bridge: IdentityBridge) {
+    this.#target = target;
+    this.#bridge = bridge;
     this.method = methodOf(target);
     this.byEmail = this.method === 'lookup' && target.settings.user_match_field === 'email';
   }
@@ -54,14 +55,16 @@ export class Directory {
 
   /** Why nobody can be found, if that is so. */
   async obstacle(): Promise<string | undefined> {
-    if (this.method === 'bridge') return this.bridge.obstacle();
+    if (this.method === 'bridge') return this.#bridge.obstacle();
     if (this.method === 'eduteams') return undefined;
     try {
-      await this.target.waldur.hasList('/api/users/');
+      await this.#target.waldur.hasList('/api/users/');
       return undefined;
     } catch (error) {
       if (!hasStatus(error, 403)) throw error;
-      return this.target.settings.user_resolve_method === 'identity_bridge' ? NO_SOURCE : NO_LOOKUP;
+      return this.#target.settings.user_resolve_method === 'identity_bridge'
+        ? NO_SOURCE
+        : NO_LOOKUP;
     }
   }
 
@@ -69,9 +72,9 @@ export class Directory {
   async resolve(member: Member): Promise<Resolution> {
     try {
       if (this.method === 'lookup') return await this.#lookUp(member);
-      if (this.method === 'bridge') return { uuid: await this.bridge.push(member) };
+      if (this.method === 'bridge') return { uuid: await this.#bridge.push(member) };
       const body = { cuid: member.username };
-      return await this.target.waldur.upsert(
+      return await this.#target.waldur.upsert(
         'post',
         '/api/remote-eduteams/',
         { body },
@@ -86,7 +89,7 @@ export class Directory {
   }
 
   forget({ username }: Person): void {
-    this.bridge.forget(username);
+    this.#bridge.forget(username);
   }
 
   /** Waldur's email filter matches parts of an address, and an empty filter matches everybody. */
@@ -96,7 +99,7 @@ export class Directory {
       return { problem: 'not found', reason: 'They have no email address on A.' };
     const query = byEmail ? { email: member.email } : { username: member.username };
     const schema = byEmail ? userRow : userRow.extend({ email: field.text.default('') });
-    const [user, ...others] = await this.target.waldur.list('/api/users/', { query }, schema, {
+    const [user, ...others] = await this.#target.waldur.list('/api/users/', { query }, schema, {
       keep: (row) => this.matches(member, row),
     });
     const what = byEmail ? 'email address' : 'username';

@@ -20,17 +20,20 @@ export interface Grant {
 
 /** The roles held in one project on B. */
 export class Grants {
-  constructor(
-    private readonly target: Target,
-    private readonly projectUuid: string,
-  ) {}
+  readonly #target: Target;
+  readonly #projectUuid: string;
+
+  constructor(target: Target, projectUuid: string) {
+    this.#target = target;
+    this.#projectUuid = projectUuid;
+  }
 
   async list(): Promise<Grant[]> {
-    const path = { uuid: this.projectUuid };
-    const rows = await this.target.waldur.list(
+    const path = { uuid: this.#projectUuid };
+    const rows = await this.#target.waldur.list(
       '/api/projects/{uuid}/list_users/',
       { path },
-      this.target.settings.user_match_field === 'email'
+      this.#target.settings.user_match_field === 'email'
         ? grantRow
         : grantRow.partial({ user_email: true }),
       { keep: () => true },
@@ -46,8 +49,8 @@ export class Grants {
   /** Returns B's reason if it refuses. */
   async add({ userUuid, username, role }: Omit<Grant, 'email'>): Promise<string | undefined> {
     try {
-      const input = { path: { uuid: this.projectUuid }, body: { user: userUuid, role } };
-      await this.target.waldur.write('post', '/api/projects/{uuid}/add_user/', input);
+      const input = { path: { uuid: this.#projectUuid }, body: { user: userUuid, role } };
+      await this.#target.waldur.write('post', '/api/projects/{uuid}/add_user/', input);
     } catch (error) {
       if (!isRefused(error, 400)) throw error;
       // A duplicate is refused like anything else, and a repeat after a lost reply is one.
@@ -56,18 +59,18 @@ export class Grants {
       );
       if (!isHeld) return error.detail;
     }
-    this.target.context.log.info(
-      { target_project: this.projectUuid, username, role, topic: 'members' },
+    this.#target.context.log.info(
+      { target_project: this.#projectUuid, username, role, topic: 'members' },
       'Granting a role',
     );
     return undefined;
   }
 
   async remove({ userUuid, username, role }: Grant): Promise<void> {
-    const input = { path: { uuid: this.projectUuid }, body: { user: userUuid, role } };
-    await this.target.waldur.write('post', '/api/projects/{uuid}/delete_user/', input);
-    this.target.context.log.info(
-      { target_project: this.projectUuid, username, role, topic: 'members' },
+    const input = { path: { uuid: this.#projectUuid }, body: { user: userUuid, role } };
+    await this.#target.waldur.write('post', '/api/projects/{uuid}/delete_user/', input);
+    this.#target.context.log.info(
+      { target_project: this.#projectUuid, username, role, topic: 'members' },
       'Revoking a role',
     );
   }
@@ -75,8 +78,8 @@ export class Grants {
   /** The live resources of the project that are not among `ours`. */
   async otherResources(ours: { backendId: string }[]): Promise<Set<string>> {
     const known = new Set(ours.map(({ backendId }) => parseUuid(backendId)));
-    const project_uuid = this.projectUuid;
-    const rows = await this.target.waldur.list(
+    const project_uuid = this.#projectUuid;
+    const rows = await this.#target.waldur.list(
       '/api/marketplace-resources/',
       { query: { project_uuid } },
       resourceRow,

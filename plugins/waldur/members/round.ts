@@ -6,30 +6,32 @@ type Problem = Exclude<Resolution, { uuid: string }>;
 
 /** What one round over many projects remembers, so that a person is asked about and told of once. */
 export class MemberRound {
+  readonly #target: Target;
+  readonly #directory: Directory;
   readonly #resolutions = new Map<string, Promise<Resolution>>();
   readonly #told = new Set<string>();
 
-  constructor(
-    private readonly target: Target,
-    private readonly directory: Directory,
-  ) {}
+  constructor(target: Target, directory: Directory) {
+    this.#target = target;
+    this.#directory = directory;
+  }
 
   /** The agent's own user on B, who is never removed. */
   readonly ownUser = lazy(
     async () =>
-      (await this.target.waldur.get('/api/users/me/', {}, z.object({ uuid: field.uuid }))).uuid,
+      (await this.#target.waldur.get('/api/users/me/', {}, z.object({ uuid: field.uuid }))).uuid,
   );
 
   resolve(member: Member): Promise<Resolution> {
-    const resolution = this.#resolutions.get(member.username) ?? this.directory.resolve(member);
+    const resolution = this.#resolutions.get(member.username) ?? this.#directory.resolve(member);
     this.#resolutions.set(member.username, resolution);
     return resolution;
   }
 
   report({ username }: Member, { problem, reason }: Problem): Outcome {
-    const { settings, context } = this.target;
+    const { settings, context } = this.#target;
     const isFatal = problem !== 'refused' && settings.user_not_found_action === 'fail';
-    const isUnseen = problem === 'not found' && this.directory.method === 'lookup';
+    const isUnseen = problem === 'not found' && this.#directory.method === 'lookup';
     const cure = isUnseen ? NARROW_VIEW_CURE : undefined;
     const key = `${username} ${reason}`;
     if (!this.#told.has(key))

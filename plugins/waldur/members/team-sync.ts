@@ -22,21 +22,25 @@ interface Placement {
 
 /** Brings the roles in one project on B in step with a team. */
 export class TeamSync {
+  readonly #team: Team;
+  readonly #grants: Grants;
+  readonly #directory: Directory;
+  readonly #round: MemberRound;
   readonly #outcomes: Outcome[] = [];
   /** Someone could not be placed who may be any of those that B has. */
   #isUnsure = false;
 
-  constructor(
-    private readonly team: Team,
-    private readonly grants: Grants,
-    private readonly directory: Directory,
-    private readonly round: MemberRound,
-  ) {}
+  constructor(team: Team, grants: Grants, directory: Directory, round: MemberRound) {
+    this.#team = team;
+    this.#grants = grants;
+    this.#directory = directory;
+    this.#round = round;
+  }
 
   async run(): Promise<Outcome> {
-    const present = await this.grants.list();
+    const present = await this.#grants.list();
     const placements: Placement[] = [];
-    for (const member of this.team.members) placements.push(await this.#place(member, present));
+    for (const member of this.#team.members) placements.push(await this.#place(member, present));
 
     // Those who left go first: it is the urgent part, and frees a role that only one may hold.
     const accounted = new Set(placements.flatMap(({ held }) => held));
@@ -50,9 +54,9 @@ export class TeamSync {
     for (const [{ member }, reason] of mayHaveRoom
       ? await this.#assign([...refused.keys()])
       : refused) {
-      if (reason.startsWith('user:')) this.directory.forget(member);
+      if (reason.startsWith('user:')) this.#directory.forget(member);
       this.#outcomes.push(
-        this.round.report(member, {
+        this.#round.report(member, {
           problem: 'refused',
           reason: `The role ${member.role} was refused: ${reason}`,
         }),
@@ -63,24 +67,24 @@ export class TeamSync {
 
   /** Whoever B already has in the project is recognised without asking. */
   async #place(member: Member, present: Grant[]): Promise<Placement> {
-    const held = present.filter((grant) => this.directory.matches(member, grant));
+    const held = present.filter((grant) => this.#directory.matches(member, grant));
     const users = new Set(held.map(({ userUuid }) => userUuid));
-    const hasTwin = this.team.members.some(
-      (other) => other !== member && this.directory.matches(member, other),
+    const hasTwin = this.#team.members.some(
+      (other) => other !== member && this.#directory.matches(member, other),
     );
     if (users.size > 1 || hasTwin) {
       const reason = `Another member of the project on ${hasTwin ? 'A' : 'B'} has the same email address.`;
-      this.#outcomes.push(this.round.report(member, { problem: 'ambiguous', reason }));
+      this.#outcomes.push(this.#round.report(member, { problem: 'ambiguous', reason }));
       return { member, userUuid: undefined, held };
     }
     // Before anything is granted by address, it must be nobody else's on B.
-    const isCertain = users.size === 1 && (!this.directory.byEmail || holdsRole({ member, held }));
-    if (isCertain || !this.team.mayGrant) return { member, userUuid: held[0]?.userUuid, held };
+    const isCertain = users.size === 1 && (!this.#directory.byEmail || holdsRole({ member, held }));
+    if (isCertain || !this.#team.mayGrant) return { member, userUuid: held[0]?.userUuid, held };
 
     // Only eduTEAMS may know someone under another name than the one that we compare.
-    const mayHaveAlias = this.directory.method === 'eduteams';
+    const mayHaveAlias = this.#directory.method === 'eduteams';
     try {
-      const resolution = await this.round.resolve(member);
+      const resolution = await this.#round.resolve(member);
       if ('uuid' in resolution) {
         return {
           member,
@@ -88,7 +92,7 @@ export class TeamSync {
           held: present.filter(({ userUuid }) => userUuid === resolution.uuid),
         };
       }
-      this.#outcomes.push(this.round.report(member, resolution));
+      this.#outcomes.push(this.#round.report(member, resolution));
       this.#isUnsure ||= mayHaveAlias && resolution.problem === 'refused';
     } catch (error) {
       this.#outcomes.push(tryAgain(error));
@@ -102,11 +106,11 @@ export class TeamSync {
     const refused = new Map<Placement, string>();
     for (const placement of placements) {
       const { member, userUuid, held } = placement;
-      if (!userUuid || !(holdsRole(placement) || this.team.mayGrant)) continue;
+      if (!userUuid || !(holdsRole(placement) || this.#team.mayGrant)) continue;
       try {
         const reason = holdsRole(placement)
           ? undefined
-          : await this.grants.add({ ...member, userUuid });
+          : await this.#grants.add({ ...member, userUuid });
         if (reason === undefined)
           await this.#revoke(
             held.filter(({ role }) => role !== member.role),
@@ -123,8 +127,8 @@ export class TeamSync {
   async #revoke(grants: Grant[], holder?: 'known member'): Promise<void> {
     for (const grant of grants) {
       try {
-        if (grant.userUuid === (await this.round.ownUser())) continue;
-        if (!holder && !(await this.team.mayRevoke(grant.username))) {
+        if (grant.userUuid === (await this.#round.ownUser())) continue;
+        if (!holder && !(await this.#team.mayRevoke(grant.username))) {
           this.#outcomes.push(
             failed(
               `${grant.username} keeps a role on the target, and may be a service or course account: A's lists of those cannot be read.`,
@@ -133,8 +137,8 @@ export class TeamSync {
           continue;
         }
         const isWanted = (other: Member) =>
-          other.role === grant.role && this.directory.matches(other, grant);
-        if (!(await this.#othersWant()).some(isWanted)) await this.grants.remove(grant);
+          other.role === grant.role && this.#directory.matches(other, grant);
+        if (!(await this.#othersWant()).some(isWanted)) await this.#grants.remove(grant);
       } catch (error) {
         this.#outcomes.push(tryAgain(error));
       }
@@ -142,9 +146,9 @@ export class TeamSync {
   }
 
   readonly #othersWant = lazy(async () => {
-    const shared = await this.grants.otherResources(this.team.resources);
+    const shared = await this.#grants.otherResources(this.#team.resources);
     return shared.size > 0
-      ? this.team.othersWant((backendId) => shared.has(parseUuid(backendId) ?? ''))
+      ? this.#team.othersWant((backendId) => shared.has(parseUuid(backendId) ?? ''))
       : [];
   });
 }

@@ -69,10 +69,14 @@ export function placed(orderUuid: string, resourceUuid?: string): Placed {
 
 /** Reads and withdraws orders on B. Lists come oldest first. */
 export class TargetOrders {
-  constructor(private readonly target: Target) {}
+  readonly #target: Target;
+
+  constructor(target: Target) {
+    this.#target = target;
+  }
 
   listOpen() {
-    const { waldur, settings } = this.target;
+    const { waldur, settings } = this.#target;
     const { target_offering_uuid: offering_uuid, target_customer_uuid: customer_uuid } = settings;
     const query = { offering_uuid, customer_uuid, state: [...OPEN_ORDER_STATES] };
     return waldur.list('/api/marketplace-orders/', { query }, openRow, {
@@ -86,7 +90,7 @@ export class TargetOrders {
 
   async ofResource(resourceUuid: string): Promise<TargetOrder[]> {
     const query = { resource_uuid: resourceUuid };
-    const rows = await this.target.waldur.list('/api/marketplace-orders/', { query }, orderRow, {
+    const rows = await this.#target.waldur.list('/api/marketplace-orders/', { query }, orderRow, {
       keep: (row) => row.marketplace_resource_uuid === resourceUuid,
     });
     return rows.sort(oldestFirst);
@@ -95,7 +99,7 @@ export class TargetOrders {
   /** In any offering, since the configured one may have changed under an order in flight. */
   async creationsIn(projectUuids: string[]): Promise<TargetOrder[]> {
     const lists = projectUuids.map((project_uuid) =>
-      this.target.waldur.list(
+      this.#target.waldur.list(
         '/api/marketplace-orders/',
         { query: { project_uuid, type: ['Create'] } },
         orderRow,
@@ -111,27 +115,27 @@ export class TargetOrders {
   async resourceOf(link: string): Promise<string | undefined> {
     const path = { uuid: uuidOfLink(link, 'order') };
     const schema = z.object({ marketplace_resource_uuid: field.uuid });
-    const row = await this.target.waldur.find('/api/marketplace-orders/{uuid}/', { path }, schema);
-    if (!row) await this.target.confirmAccess();
+    const row = await this.#target.waldur.find('/api/marketplace-orders/{uuid}/', { path }, schema);
+    if (!row) await this.#target.confirmAccess();
     return row?.marketplace_resource_uuid;
   }
 
   async lastChangedAt(link: string): Promise<number | undefined> {
     const path = { uuid: uuidOfLink(link, 'order') };
     const row = z.object({ modified: field.instant });
-    return (await this.target.waldur.find('/api/marketplace-orders/{uuid}/', { path }, row))
+    return (await this.#target.waldur.find('/api/marketplace-orders/{uuid}/', { path }, row))
       ?.modified;
   }
 
   async progress(link: string): Promise<Completed | Waiting | EndedBadly> {
     const path = { uuid: uuidOfLink(link, 'order') };
-    const row = await this.target.waldur.find(
+    const row = await this.#target.waldur.find(
       '/api/marketplace-orders/{uuid}/',
       { path },
       progressRow,
     );
     if (!row) {
-      await this.target.confirmAccess();
+      await this.#target.confirmAccess();
       return failed(`Order ${link} no longer exists on the target Waldur. Place a new order.`);
     }
     if (row.state === 'pending-consumer') {
@@ -157,7 +161,7 @@ export class TargetOrders {
 
   /** Some offering types allow a cancellation; the others a deletion, until the order is approved. */
   async withdraw(link: string): Promise<boolean> {
-    const { waldur } = this.target;
+    const { waldur } = this.#target;
     const input = { path: { uuid: uuidOfLink(link, 'order') } };
     const ways = [
       () => waldur.write('post', '/api/marketplace-orders/{uuid}/cancel/', input),

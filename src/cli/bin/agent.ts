@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { keepMemorySmall } from '../memory.js';
+import { keepMemorySmall } from '../../agent/memory.js';
 
 // Loading the program would already grow the heap.
 keepMemorySmall();

@@ -1,11 +1,11 @@
 import { Command } from 'commander';
 import { formatFinding } from '../../config/findings.js';
-import { diagnoseOffering } from '../../processors/inspection/diagnosis.js';
+import { diagnoseOffering } from '../../inspection/diagnosis.js';
 import { check } from '../../waldur/checks.js';
-import { prepareOfferings } from '../agent.js';
+import { prepareOfferings } from '../../agent/start.js';
 import { printReport } from '../print-report.js';
 import { quietRuntime, withReportOptions } from '../inspecting.js';
-import type { Runtime } from '../runtime.js';
+import type { Runtime } from '../../agent/runtime.js';
 import type { ConfigOptions } from './options.js';
 
 export function diagnosticsCommand(name = 'waldur_site_diagnostics'): Command {

@@ -45,7 +45,9 @@ export async function healthz(): Promise<number> {
   }
   let problem = livenessProblem(flags['heartbeat-path'], Number(flags['max-age']));
   if (!flags['liveness-only'])
-    problem ??= await (await import('../readiness.js')).readinessProblem(flags['config-file']);
+    problem ??= await (
+      await import('../../agent/readiness.js')
+    ).readinessProblem(flags['config-file']);
   if (problem) console.error(problem);
   return problem ? 1 : 0;
 }

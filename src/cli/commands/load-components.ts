@@ -1,7 +1,7 @@
 import { Command } from 'commander';
-import { loadComponents } from '../../processors/components.js';
+import { loadComponents } from '../../source/components.js';
 import { checking } from '../../waldur/checks.js';
-import { prepareOfferings } from '../agent.js';
+import { prepareOfferings } from '../../agent/start.js';
 import { printReport } from '../print-report.js';
 import { quietRuntime, withReportOptions } from '../inspecting.js';
 import type { ConfigOptions } from './options.js';

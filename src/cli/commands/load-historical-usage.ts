@@ -7,10 +7,10 @@ import { monthAt, monthRange } from '../../processors/usage/months.js';
 import { ExplainedError } from '../../telemetry/errors.js';
 import { writeTo } from '../../telemetry/logger.js';
 import { tokenUser } from '../../waldur/token-user.js';
-import { reportingOf } from '../processors.js';
+import { reportingOf } from '../../agent/processors.js';
 import { ProgressBar } from '../progress-bar.js';
-import { createRuntime } from '../runtime.js';
-import { ServedOffering } from '../served-offering.js';
+import { createRuntime } from '../../agent/runtime.js';
+import { ServedOffering } from '../../agent/served-offering.js';
 import { example, repeated } from './options.js';
 
 interface Options {

@@ -3,14 +3,14 @@ import { loadConfig } from '../../config/load.js';
 import type { Shard } from '../../config/selection.js';
 import type { Health } from '../../telemetry/http-server.js';
 import type { Address } from '../../telemetry/listen.js';
-import { startAgent } from '../agent.js';
-import { watchHealth } from '../health.js';
-import { runUntilStopped } from '../lifecycle.js';
-import { reportErrorsToSentry } from '../log-sinks.js';
-import { MODES, type Mode } from '../modes.js';
+import { startAgent } from '../../agent/start.js';
+import { watchHealth } from '../../agent/health.js';
+import { runUntilStopped } from '../../agent/lifecycle.js';
+import { reportErrorsToSentry } from '../../agent/log-sinks.js';
+import { MODES, type Mode } from '../../agent/modes.js';
 
-import { createRuntime } from '../runtime.js';
-import { VERSION } from '../version.js';
+import { createRuntime } from '../../agent/runtime.js';
+import { VERSION } from '../../agent/version.js';
 import {
   configOption,
   dryRunOption,

@@ -5,9 +5,9 @@ import { loadServiceSettings } from '../../config/service-settings.js';
 import { SECOND } from '../../engine/clock.js';
 import { ExplainedError } from '../../telemetry/errors.js';
 import type { Address } from '../../telemetry/listen.js';
-import { logWarnings } from '../agent.js';
-import { nextSignal } from '../lifecycle.js';
-import { createRuntime } from '../runtime.js';
+import { logWarnings } from '../../agent/start.js';
+import { nextSignal } from '../../agent/lifecycle.js';
+import { createRuntime } from '../../agent/runtime.js';
 import { example, parseAddress } from './options.js';
 
 export function serveCommand(): Command {

@@ -1,14 +1,14 @@
 import { Command } from 'commander';
-import { auditOffering, readHoldings, type Holdings } from '../../processors/inspection/audit.js';
-import { driftIn } from '../../processors/inspection/drift.js';
+import { auditOffering, readHoldings, type Holdings } from '../../inspection/audit.js';
+import { driftIn } from '../../inspection/drift.js';
 import { messageOf } from '../../telemetry/errors.js';
 import type { LogRecord } from '../../telemetry/logger.js';
 import { check, type Check } from '../../waldur/checks.js';
-import { prepareOfferings, type PreparedOffering } from '../agent.js';
+import { prepareOfferings, type PreparedOffering } from '../../agent/start.js';
 import { quietRuntime, withReportOptions } from '../inspecting.js';
 import { printReport } from '../print-report.js';
-import type { Runtime } from '../runtime.js';
-import { ServedOffering } from '../served-offering.js';
+import type { Runtime } from '../../agent/runtime.js';
+import { ServedOffering } from '../../agent/served-offering.js';
 import type { ConfigOptions } from './options.js';
 
 export function statusCommand(): Command {

@@ -1,9 +1,9 @@
 import { Command } from 'commander';
 import { loadConfig } from '../../config/load.js';
 import type { MembershipProcessor } from '../../processors/membership/processor.js';
-import { prepareOfferings } from '../agent.js';
-import { runUntilStopped } from '../lifecycle.js';
-import { createRuntime } from '../runtime.js';
+import { prepareOfferings } from '../../agent/start.js';
+import { runUntilStopped } from '../../agent/lifecycle.js';
+import { createRuntime } from '../../agent/runtime.js';
 import {
   configOption,
   dryRunOption,

@@ -2,7 +2,7 @@ import { Command } from 'commander';
 import { formatFinding } from '../../config/findings.js';
 import type { Offering } from '../../config/offering.js';
 import { printable } from '../../telemetry/terminal.js';
-import { prepareOfferings } from '../agent.js';
+import { prepareOfferings } from '../../agent/start.js';
 import { quietRuntime, withReportOptions } from '../inspecting.js';
 import type { ConfigOptions } from './options.js';
 

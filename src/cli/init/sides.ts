@@ -7,7 +7,7 @@ import { tokenUser } from '../../waldur/token-user.js';
 import type { WaldurClient } from '../../waldur/client.js';
 import type { Side } from '../../waldur/connection.js';
 import { field, parseUuid } from '../../waldur/values.js';
-import type { Runtime } from '../runtime.js';
+import type { Runtime } from '../../agent/runtime.js';
 import { say, type Prompter } from './prompter.js';
 
 const offeringRow = z.object({

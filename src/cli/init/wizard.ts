@@ -6,7 +6,7 @@ import { emptyConfig } from '../../config/load.js';
 import { suggest } from '../../engine/spelling.js';
 import { ExplainedError, messageOf } from '../../telemetry/errors.js';
 import { field } from '../../waldur/values.js';
-import { createRuntime } from '../runtime.js';
+import { createRuntime } from '../../agent/runtime.js';
 import { configText, type ComponentDraft } from './config-text.js';
 import { mappingSchema, proposeTarget } from './mapping.js';
 import { Prompter, say } from './prompter.js';

@@ -1,9 +1,9 @@
 import type { MemberBackend, UsernameBackend } from '../../backend/members.js';
 import { eachAtOnce } from '../../engine/each.js';
 import { done, tryAgain, type Outcome } from '../../engine/outcome.js';
-import type { OfferingContext } from '../context.js';
-import type { SourceOffering } from './source-offering.js';
-import type { OfferingUser, SourcePeople } from './source-people.js';
+import type { OfferingContext } from '../../source/offering-context.js';
+import type { SourceOffering } from '../../source/offering.js';
+import type { OfferingUser, SourcePeople } from '../../source/people.js';
 
 export interface AccountParts {
   context: OfferingContext;

@@ -1,6 +1,6 @@
 import { parseUuid } from '../../waldur/values.js';
-import type { OfferingContext } from '../context.js';
-import { listLinkedResources, type ResourceScope } from '../source-resources.js';
+import type { OfferingContext } from '../../source/offering-context.js';
+import { listLinkedResources, type ResourceScope } from '../../source/resources.js';
 import { detailedRow, type DetailedRow } from './resource-details.js';
 
 /** Stands for the project of a row that does not even show which project it is in. */

@@ -6,22 +6,22 @@ import { eachAtOnce } from '../../engine/each.js';
 import { done, failed, tryAgain, waiting, worstOf, type Outcome } from '../../engine/outcome.js';
 import type { Job } from '../../engine/work-queue.js';
 import { errorFields, messageOf } from '../../telemetry/errors.js';
-import { canonicalId } from '../backend-ids.js';
-import type { OfferingContext } from '../context.js';
-import { PassMeter } from '../pass-meter.js';
+import { canonicalId } from '../../backend/ids.js';
+import type { OfferingContext } from '../../source/offering-context.js';
+import { PassMeter } from '../../engine/pass-meter.js';
 import {
   findLinkedResource,
   isLive,
   listLinkedResources,
   resourceRow,
-} from '../source-resources.js';
+} from '../../source/resources.js';
 import { syncAccounts, type AccountParts } from './accounts.js';
 import { listResources, UNKNOWN_PROJECT, type Listing } from './listing.js';
 import { detailedRow, ResourceSync, type ResourceSyncOptions } from './resource-details.js';
 import { Round, type ProjectRows, type RoundParts } from './round.js';
 import type { SharedProjects } from './shared-projects.js';
-import type { SourceOffering } from './source-offering.js';
-import { SourcePeople } from './source-people.js';
+import type { SourceOffering } from '../../source/offering.js';
+import { SourcePeople } from '../../source/people.js';
 import { Teams } from './teams.js';
 
 export interface MembershipOptions extends ResourceSyncOptions {
@@ -45,6 +45,8 @@ const FEW_PROJECTS = 4;
 
 /** Schedules the syncing of one offering's members, offering users and details. */
 export class MembershipProcessor {
+  readonly #context: OfferingContext;
+  readonly #options: MembershipOptions;
   readonly #parts: RoundParts;
   readonly #accountParts: AccountParts;
   /** Projects that wait to share a round. */
@@ -57,10 +59,9 @@ export class MembershipProcessor {
   #isListening = false;
   #terminatedSweptAt = -Infinity;
 
-  constructor(
-    private readonly context: OfferingContext,
-    private readonly options: MembershipOptions,
-  ) {
+  constructor(context: OfferingContext, options: MembershipOptions) {
+    this.#context = context;
+    this.#options = options;
     const { backends, shared, copiesLogins, offering } = options;
     const { members, details, usernames } = backends;
     this.#parts = {
@@ -85,11 +86,11 @@ export class MembershipProcessor {
   }
 
   sweep(afterMs = 0): void {
-    const { pollingPeriodMs, listeningPeriodMs } = this.options;
+    const { pollingPeriodMs, listeningPeriodMs } = this.#options;
     const period = () => (this.#isListening ? listeningPeriodMs : pollingPeriodMs);
-    const meter = (this.#meter ??= new PassMeter(this.context, 'membership', period));
+    const meter = (this.#meter ??= new PassMeter(this.#context, 'membership', period));
     const job = this.#job('membership', (stopping) => meter.measure(() => this.#sweep(stopping)));
-    this.context.queue.add({ ...job, periodMs: period() }, afterMs);
+    this.#context.queue.add({ ...job, periodMs: period() }, afterMs);
   }
 
   /** Why nobody can be given a role, if that is so. */
@@ -99,12 +100,12 @@ export class MembershipProcessor {
 
   setListening(isListening: boolean): void {
     this.#isListening = isListening;
-    if (!isListening) this.sweep(this.options.pollingPeriodMs);
+    if (!isListening) this.sweep(this.#options.pollingPeriodMs);
   }
 
   /** `now` gives the project a round of its own, so that no other can hold up a revocation. */
   projectChanged(uuid: string, when: 'now' | 'soon'): void {
-    const { queue } = this.context;
+    const { queue } = this.#context;
     if (when === 'now') {
       queue.add(
         this.#job(`project/${uuid}`, (stopping) => this.#syncChanged(new Set([uuid]), stopping)),
@@ -125,11 +126,11 @@ export class MembershipProcessor {
       return;
     }
     const findProject = async () => {
-      const row = await findLinkedResource(this.context, uuid, resourceRow);
+      const row = await findLinkedResource(this.#context, uuid, resourceRow);
       if (row) this.projectChanged(row.project_uuid, 'soon');
       return done;
     };
-    this.context.queue.add(this.#job(`resource/${uuid}`, findProject), GATHER_MS);
+    this.#context.queue.add(this.#job(`resource/${uuid}`, findProject), GATHER_MS);
   }
 
   counterpartChanged(backendId: string): void {
@@ -139,18 +140,18 @@ export class MembershipProcessor {
 
   accountsChanged(afterMs = GATHER_MS): void {
     const sync = (stopping: AbortSignal) =>
-      syncAccounts(this.#accountParts, new SourcePeople(this.context), stopping);
-    this.context.queue.add(this.#job('accounts', sync), afterMs);
+      syncAccounts(this.#accountParts, new SourcePeople(this.#context), stopping);
+    this.#context.queue.add(this.#job('accounts', sync), afterMs);
   }
 
   /** For a backend that wants a project's team in place before it makes the project's resource. */
   async syncTeamAhead(resourceUuid: string): Promise<Outcome> {
     const path = '/api/marketplace-provider-resources/{uuid}/';
-    const row = await this.context.source.get(path, { path: { uuid: resourceUuid } }, detailedRow);
+    const row = await this.#context.source.get(path, { path: { uuid: resourceUuid } }, detailedRow);
     const scope = { projectUuid: row.project_uuid };
     const rows: ProjectRows = [
       row,
-      ...(await listLinkedResources(this.context, detailedRow, scope)),
+      ...(await listLinkedResources(this.#context, detailedRow, scope)),
     ];
     return new Round(this.#parts, [rows]).syncTeam(rows);
   }
@@ -178,12 +179,12 @@ export class MembershipProcessor {
   }
 
   #job(name: string, run: Job['run']): Job {
-    const { id, log } = this.context;
+    const { id, log } = this.#context;
     return { key: `${id}/${name}`, lane: `${id}/membership`, log, run };
   }
 
   async #sweep(stopping: AbortSignal): Promise<Outcome> {
-    const { context } = this;
+    const context = this.#context;
     const startedAt = context.clock.monotonic();
     // A project with only terminated resources gives no access to anything, so it can wait.
     const includesTerminated = startedAt - this.#terminatedSweptAt >= HOUR;
@@ -225,7 +226,7 @@ export class MembershipProcessor {
     );
     try {
       const lists = (projects.size > FEW_PROJECTS ? [undefined] : [...projects]).map(
-        (projectUuid) => listResources(this.context, { projectUuid, includesTerminated: true }),
+        (projectUuid) => listResources(this.#context, { projectUuid, includesTerminated: true }),
       );
       const listings = await Promise.all(lists);
       const rows = listings
@@ -246,7 +247,7 @@ export class MembershipProcessor {
     stopping: AbortSignal,
     isSuperseded: (project: string) => boolean,
   ) {
-    const { log, workers } = this.context;
+    const { log, workers } = this.#context;
     for (const row of rows) {
       for (const id of [row.uuid, canonicalId(row.backend_id)]) {
         if (isLive(row)) this.#projectOf.set(id, row.project_uuid);

@@ -5,10 +5,10 @@ import type { DetailsBackend, ResourceDetails, ResourceFinding } from '../../bac
 import type { Resource } from '../../backend/model.js';
 import { errorFields } from '../../telemetry/errors.js';
 import { expected, field, OPEN_ORDER_STATES } from '../../waldur/values.js';
-import type { OfferingContext } from '../context.js';
-import { findLinkedResource, resourceRow, toResource } from '../source-resources.js';
-import { ResourceWrites } from './resource-writes.js';
-import type { SourceOffering } from './source-offering.js';
+import type { OfferingContext } from '../../source/offering-context.js';
+import { findLinkedResource, resourceRow, toResource } from '../../source/resources.js';
+import { ResourceWrites } from '../../source/resource-writes.js';
+import type { SourceOffering } from '../../source/offering.js';
 
 export const detailedRow = resourceRow.extend({
   effective_id: expected(field.text),
@@ -43,35 +43,43 @@ export interface ResourceSyncOptions {
 
 /** Keeps a resource on A in step with what the backend finds of its counterpart. */
 export class ResourceSync {
+  readonly #context: OfferingContext;
+  readonly #backend: DetailsBackend;
+  readonly #offering: SourceOffering;
+  readonly #options: ResourceSyncOptions;
   readonly #writes: ResourceWrites;
 
   constructor(
-    private readonly context: OfferingContext,
-    private readonly backend: DetailsBackend,
-    private readonly offering: SourceOffering,
-    private readonly options: ResourceSyncOptions,
+    context: OfferingContext,
+    backend: DetailsBackend,
+    offering: SourceOffering,
+    options: ResourceSyncOptions,
   ) {
+    this.#context = context;
+    this.#backend = backend;
+    this.#offering = offering;
+    this.#options = options;
     this.#writes = new ResourceWrites(context);
   }
 
   async inspect(rows: DetailedRow[]): Promise<Inspect> {
     const [compare, types] = await Promise.all([
-      this.backend.inspectResources(rows.map(withOptions)),
-      this.offering.limitTypes(),
+      this.#backend.inspectResources(rows.map(withOptions)),
+      this.#offering.limitTypes(),
     ]);
-    const limitTypes = types.filter((type) => this.options.configured.includes(type));
+    const limitTypes = types.filter((type) => this.#options.configured.includes(type));
     return (row) => compare(toDetails(row, limitTypes));
   }
 
   async sync(row: DetailedRow, finding: ResourceFinding): Promise<void> {
     for (const reason of finding.unmendable ?? []) {
-      this.context.notices.warnOnce('Resource is out of step', `Resource ${row.uuid}: ${reason}`);
+      this.#context.notices.warnOnce('Resource is out of step', `Resource ${row.uuid}: ${reason}`);
     }
-    const { resourceLock } = this.context;
+    const { resourceLock } = this.#context;
     // Marking it as OK would skip its creation charges, and make A refuse a retry of its order.
     const wasNeverCreated =
       row.state === 'Erred' &&
-      (await resourceLock.run(row.uuid, () => this.options.settleFailedCreation(row.uuid)));
+      (await resourceLock.run(row.uuid, () => this.#options.settleFailedCreation(row.uuid)));
     if (wasNeverCreated) return;
     // One that has erred since the list was read has not been asked about, and waits for a later pass.
     await this.#syncWeighty(row, finding, (each) =>
@@ -97,8 +105,8 @@ export class ResourceSync {
     narrow: (finding: ResourceFinding) => ResourceFinding,
   ) {
     if (this.#weightyWrites(listed, narrow(first)).length === 0) return;
-    await this.context.resourceLock.run(listed.uuid, async () => {
-      const row = await findLinkedResource(this.context, listed.uuid, detailedRow);
+    await this.#context.resourceLock.run(listed.uuid, async () => {
+      const row = await findLinkedResource(this.#context, listed.uuid, detailedRow);
       if (!row) return;
       const writes = this.#weightyWrites(row, narrow((await this.inspect([row]))(row)));
       // Asked last, since the backend may already show the result of an order that A has not ended.
@@ -113,7 +121,7 @@ export class ResourceSync {
   ): (() => Promise<void>)[] {
     if (row.state !== 'OK' && row.state !== 'Erred') return [];
     const isErred = row.state === 'Erred';
-    const report = trouble ? this.context.errorReport(trouble.trim()) : undefined;
+    const report = trouble ? this.#context.errorReport(trouble.trim()) : undefined;
     const isNewTrouble =
       report && !(isErred && (row.error_message ?? report.error_message) === report.error_message);
     return [
@@ -129,8 +137,8 @@ export class ResourceSync {
 
   async #markErred(row: DetailedRow, report: ReturnType<OfferingContext['errorReport']>) {
     if (row.state === 'OK') {
-      await this.options.beforeErred?.(toResource(row)).catch((error: unknown) => {
-        this.context.log.warn(
+      await this.#options.beforeErred?.(toResource(row)).catch((error: unknown) => {
+        this.#context.log.warn(
           { resource: row.uuid, ...errorFields(error) },
           'Usage was not reported before the resource erred',
         );
@@ -141,7 +149,7 @@ export class ResourceSync {
 
   async #hasOpenOrder(resource_uuid: string): Promise<boolean> {
     const query = { resource_uuid, state: [...OPEN_ORDER_STATES] };
-    const open = await this.context.source.list('/api/marketplace-orders/', { query }, orderRow, {
+    const open = await this.#context.source.list('/api/marketplace-orders/', { query }, orderRow, {
       keep: (row) =>
         row.marketplace_resource_uuid === resource_uuid &&
         OPEN_ORDER_STATES.some((state) => state === row.state),

@@ -3,12 +3,12 @@ import type { MemberBackend } from '../../backend/members.js';
 import type { Project } from '../../backend/model.js';
 import { lazy } from '../../engine/lazy.js';
 import { done, tryAgain, worstOf, type Outcome } from '../../engine/outcome.js';
-import type { OfferingContext } from '../context.js';
-import { isLive, toResource } from '../source-resources.js';
+import type { OfferingContext } from '../../source/offering-context.js';
+import { isLive, toResource } from '../../source/resources.js';
 import type { DetailedRow, ResourceSync } from './resource-details.js';
 import type { SharedProjects } from './shared-projects.js';
-import type { SourceOffering } from './source-offering.js';
-import { SourcePeople } from './source-people.js';
+import type { SourceOffering } from '../../source/offering.js';
+import { SourcePeople } from '../../source/people.js';
 import type { Teams } from './teams.js';
 
 export interface RoundParts {
@@ -23,15 +23,14 @@ export type ProjectRows = [DetailedRow, ...DetailedRow[]];
 
 /** One look at some projects. What they have in common is read once, when it is first needed. */
 export class Round {
+  readonly #parts: RoundParts;
   readonly #people: SourcePeople;
   readonly #syncTeam;
   readonly #inspectResources;
   readonly #inspectProjects;
 
-  constructor(
-    private readonly parts: RoundParts,
-    groups: ProjectRows[],
-  ) {
+  constructor(parts: RoundParts, groups: ProjectRows[]) {
+    this.#parts = parts;
     const { context, members, details } = parts;
     const projectOf = ([row]: ProjectRows) => toResource(row).project;
     this.#people = new SourcePeople(context);
@@ -65,13 +64,13 @@ export class Round {
 
   syncTeam(rows: ProjectRows): Promise<Outcome> {
     const { project } = toResource(rows[0]);
-    return this.parts.shared.lock
+    return this.#parts.shared.lock
       .run(project.uuid, () => this.#syncMembers(project, rows))
       .catch(tryAgain);
   }
 
   async #syncMembers(project: Project, rows: DetailedRow[]): Promise<Outcome> {
-    const { members, context } = this.parts;
+    const { members, context } = this.#parts;
     const sync = await this.#syncTeam();
     if (!members || !sync) return done;
     const { team, error } = await members.teams.read(
@@ -93,11 +92,11 @@ export class Round {
 
   async #syncResource(row: DetailedRow): Promise<void> {
     const inspect = await this.#inspectResources();
-    if (inspect) await this.parts.details?.resources.sync(row, inspect(row));
+    if (inspect) await this.#parts.details?.resources.sync(row, inspect(row));
   }
 
   async #inspect(projects: Project[]) {
-    const { offering, details } = this.parts;
+    const { offering, details } = this.#parts;
     if (!details?.backend.inspectProjects) return undefined;
     const [detailsOf, compare] = await Promise.all([
       offering.projectDetails(projects),
@@ -107,7 +106,7 @@ export class Round {
   }
 
   async #syncProjectDetails(project: Project): Promise<void> {
-    const { source, optional } = this.parts.context;
+    const { source, optional } = this.#parts.context;
     const listed = (await this.#inspectProjects())?.(project);
     await listed?.push?.();
     if (listed?.endDate === undefined && !listed?.pushEndDate) return;

@@ -5,10 +5,10 @@ import { groupBy } from '../../engine/collections.js';
 import { ExplainedError } from '../../telemetry/errors.js';
 import { isUnsupported } from '../../waldur/errors.js';
 import { field } from '../../waldur/values.js';
-import type { OfferingContext } from '../context.js';
-import { isLive } from '../source-resources.js';
+import type { OfferingContext } from '../../source/offering-context.js';
+import { isLive } from '../../source/resources.js';
 import type { SharedProjects } from './shared-projects.js';
-import { SourcePeople } from './source-people.js';
+import { SourcePeople } from '../../source/people.js';
 
 const memberRow = z.object({
   username: z.string().min(1),
@@ -41,22 +41,27 @@ export interface TeamReading {
 
 /** Works out from A who should be in a project on the backend. */
 export class Teams {
+  readonly #backend: MemberBackend;
+  readonly #shared: SharedProjects;
+
   constructor(
     readonly context: OfferingContext,
-    private readonly backend: MemberBackend,
-    private readonly shared: SharedProjects,
+    backend: MemberBackend,
+    shared: SharedProjects,
   ) {
+    this.#backend = backend;
+    this.#shared = shared;
     shared.join(this);
   }
 
   /** Why nobody can be given a role, if that is so. Those who have left are still removed. */
   async obstacle(): Promise<string | undefined> {
-    return (await this.#lacksConsentFilter()) ? NO_CONSENT_FILTER : this.backend.obstacle?.();
+    return (await this.#lacksConsentFilter()) ? NO_CONSENT_FILTER : this.#backend.obstacle?.();
   }
 
   /** An older server would ignore the filter, and name everybody. */
   async #lacksConsentFilter(): Promise<boolean> {
-    return this.backend.needsConsent && !(await this.context.release.isAtLeast('8.1.0'));
+    return this.#backend.needsConsent && !(await this.context.release.isAtLeast('8.1.0'));
   }
 
   async read(
@@ -108,12 +113,12 @@ export class Teams {
   }
 
   #account(username: string): Member {
-    const role = this.backend.roleFor(ACCOUNT_ROLE);
+    const role = this.#backend.roleFor(ACCOUNT_ROLE);
     return { username, email: '', role, isAccount: true, profile: () => Promise.resolve({}) };
   }
 
   async #people(uuid: string, people: SourcePeople): Promise<Member[]> {
-    const filters = this.backend.needsConsent && !(await this.#lacksConsentFilter());
+    const filters = this.#backend.needsConsent && !(await this.#lacksConsentFilter());
     const input = { path: { uuid }, query: filters ? { has_consent: true } : {} };
     const rows = await this.context.source.listUnpaged(
       '/api/marketplace-provider-resources/{uuid}/team/',
@@ -126,7 +131,7 @@ export class Teams {
             {
               ...people.person(username, email),
               isAccount: false,
-              role: this.backend.roleFor(role),
+              role: this.#backend.roleFor(role),
             },
           ]
         : [],
@@ -135,7 +140,7 @@ export class Teams {
 
   /** The team's rows do not show consent, so the filter is checked against the offering users. */
   async #checkConsent(members: Member[], people: SourcePeople): Promise<Error | undefined> {
-    if (!this.backend.needsConsent) return undefined;
+    if (!this.#backend.needsConsent) return undefined;
     const isKnownRelease = (await this.context.release.number()) !== undefined;
     for (const { username } of members.filter(({ isAccount }) => !isAccount)) {
       if ((await people.offeringUser(username))?.has_consent ?? isKnownRelease) continue;
@@ -151,7 +156,7 @@ export class Teams {
     project_uuid: string,
     isShared: (backendId: string) => boolean,
   ): Promise<Member[]> {
-    const peers = this.shared.on(this.context.source.connection.baseUrl);
+    const peers = this.#shared.on(this.context.source.connection.baseUrl);
     const wanted: Member[] = [];
     const seen = new Set([this.context.offeringUuid]);
     // Each token may see offerings that the others do not.

@@ -1,22 +1,26 @@
 import type { Order, OrderTracking, Placed, Sighting } from '../../backend/orders.js';
 import { ExplainedError } from '../../telemetry/errors.js';
-import { canonicalId } from '../backend-ids.js';
-import type { OfferingContext } from '../context.js';
+import { canonicalId } from '../../backend/ids.js';
+import type { OfferingContext } from '../../source/offering-context.js';
 import type { Dossier } from './dossier.js';
-import type { SourceOrders } from './source-orders.js';
+import type { SourceOrders } from '../../source/orders.js';
 
 /** Finds the one order on the backend that belongs to an order on A, and links the two. */
 export class Counterparts {
-  constructor(
-    private readonly context: OfferingContext,
-    private readonly source: SourceOrders,
-    private readonly tracking: OrderTracking,
-  ) {}
+  readonly #context: OfferingContext;
+  readonly #source: SourceOrders;
+  readonly #tracking: OrderTracking;
+
+  constructor(context: OfferingContext, source: SourceOrders, tracking: OrderTracking) {
+    this.#context = context;
+    this.#source = source;
+    this.#tracking = tracking;
+  }
 
   /** The counterpart of an order that has no link yet, if it has one. */
   async find(dossier: Dossier, order: Order): Promise<Placed | undefined> {
     const { standing } = dossier;
-    const sightings = await this.tracking.search(
+    const sightings = await this.#tracking.search(
       order,
       standing.is === 'in-doubt' ? standing.sender : 'this agent',
     );
@@ -30,13 +34,13 @@ export class Counterparts {
 
   /** The Python agent never fills in the resource link once the order link exists, so it goes first. */
   async link(order: Order, { orderId, resourceId }: Placed): Promise<void> {
-    await this.source.linkCreated(order, resourceId);
-    await this.source.linkOrder(order.uuid, orderId);
+    await this.#source.linkCreated(order, resourceId);
+    await this.#source.linkOrder(order.uuid, orderId);
   }
 
   /** Leaves one counterpart linked, withdraws the others, and returns the id to follow. */
   async settleDuplicates(dossier: Dossier, order: Order, linkedId: string): Promise<string> {
-    const certain = (await this.tracking.search(order, 'this agent')).filter(
+    const certain = (await this.#tracking.search(order, 'this agent')).filter(
       (sighting) => sighting.certain,
     );
     const kept = chooseAmong(certain);
@@ -45,9 +49,9 @@ export class Counterparts {
     await this.link(order, kept);
     for (const { orderId, resourceId, endedBadly } of certain) {
       if (orderId === kept.orderId || dossier.duplicates.has(canonicalId(orderId))) continue;
-      const withdrawn = endedBadly || ((await this.tracking.withdraw?.(orderId)) ?? false);
+      const withdrawn = endedBadly || ((await this.#tracking.withdraw?.(orderId)) ?? false);
       dossier.duplicates.add(canonicalId(orderId));
-      this.context.metrics.count('duplicate_orders_total', { offering: this.context.name });
+      this.#context.metrics.count('duplicate_orders_total', { offering: this.#context.name });
       const cure = withdrawn ? '' : ' Remove the duplicate by hand.';
       dossier.log.error(
         {
@@ -67,8 +71,8 @@ export class Counterparts {
   async #soleLookalike(order: Order, sightings: Sighting[]): Promise<Placed | undefined> {
     const { project, name } = order.resource;
     const [orders, resources] = await Promise.all([
-      this.source.listInProject(project.uuid),
-      order.kind === 'create' ? this.source.linkedResources(project.uuid, 'any offering') : [],
+      this.#source.listInProject(project.uuid),
+      order.kind === 'create' ? this.#source.linkedResources(project.uuid, 'any offering') : [],
     ]);
     const others = orders.filter(({ uuid }) => uuid !== order.uuid);
     const taken = new Set([...others, ...resources].map((row) => canonicalId(row.backend_id)));

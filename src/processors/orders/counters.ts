@@ -1,5 +1,5 @@
 import type { Order } from '../../backend/orders.js';
-import type { OfferingContext } from '../context.js';
+import type { OfferingContext } from '../../source/offering-context.js';
 
 const KINDS: Order['kind'][] = ['create', 'update', 'switch-plan', 'renew', 'terminate', 'restore'];
 const OUTCOMES = ['forwarded', 'adopted', 'completed', 'failed'] as const;

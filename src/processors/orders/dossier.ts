@@ -1,6 +1,6 @@
 import type { Order, Placed, Sender } from '../../backend/orders.js';
 import type { Logger } from '../../telemetry/logger.js';
-import type { OrderRow } from './source-orders.js';
+import type { OrderRow } from '../../source/orders.js';
 
 /** What this process knows of an open order beyond what A stores. A restart may lose all of it. */
 export type Standing =

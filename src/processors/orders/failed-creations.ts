@@ -2,8 +2,8 @@ import type { OrderTracking } from '../../backend/orders.js';
 import { HOUR } from '../../engine/clock.js';
 import { done, tryAgain, worstOf, type Outcome } from '../../engine/outcome.js';
 import { hasStatus, isRefused, lacksRoute, type WaldurError } from '../../waldur/errors.js';
-import type { OfferingContext } from '../context.js';
-import { isFailedCreation, SourceOrders, type OrderRow } from './source-orders.js';
+import type { OfferingContext } from '../../source/offering-context.js';
+import { isFailedCreation, SourceOrders, type OrderRow } from '../../source/orders.js';
 
 /** An order that failed longer ago is looked at only if its resource is still erred on A. */
 const WATCHED_FOR_MS = 30 * 24 * HOUR;
@@ -18,22 +18,23 @@ const NO_RETRY =
  * never made must end, and one that it made on a retry needs a retry on A too.
  */
 export class FailedCreations {
+  readonly #context: OfferingContext;
+  readonly #tracking: OrderTracking | undefined;
   /** Set while this process handles orders, so that it need not wait for its next sweep. */
   onOrderOpened: ((orderUuid: string) => void) | undefined;
   readonly #source: SourceOrders;
   /** Resources for which nothing can change: their create order is done, or has failed for good. */
   readonly #settled = new Map<string, 'created' | 'failed'>();
 
-  constructor(
-    private readonly context: OfferingContext,
-    private readonly tracking: OrderTracking | undefined,
-  ) {
+  constructor(context: OfferingContext, tracking: OrderTracking | undefined) {
+    this.#context = context;
+    this.#tracking = tracking;
     this.#source = new SourceOrders(context);
   }
 
   /** Call this just before failing a create order. */
   async unlinkIfNothingWasMade(row: OrderRow, resourceId: string): Promise<boolean> {
-    if (!(await this.tracking?.leftNothing?.(row.backend_id, resourceId))) return false;
+    if (!(await this.#tracking?.leftNothing?.(row.backend_id, resourceId))) return false;
     try {
       if (resourceId) await this.#source.unlink(row.marketplace_resource_uuid);
       return true;
@@ -58,7 +59,7 @@ export class FailedCreations {
 
   /** Looks at the recent failures, whose resources may be terminated on A and so in no other list. */
   async sweep(): Promise<Outcome> {
-    const { clock, resourceLock } = this.context;
+    const { clock, resourceLock } = this.#context;
     const outcomes: Outcome[] = [];
     for (const row of await this.#source.listFailedCreations(clock.now() - WATCHED_FOR_MS)) {
       const uuid = row.marketplace_resource_uuid;
@@ -81,15 +82,15 @@ export class FailedCreations {
       return false;
     }
     const resource = await this.#source.resource(resourceUuid);
-    if (!resource.name.startsWith(this.context.resourcePrefix)) return true;
+    if (!resource.name.startsWith(this.#context.resourcePrefix)) return true;
     // Somebody has put the resource to use by hand, and it is now like any other.
     if (resource.state !== 'Erred' && resource.state !== 'Terminated') return false;
-    if (!this.tracking || row.backend_id === '') return true;
+    if (!this.#tracking || row.backend_id === '') return true;
 
-    const progress = await this.tracking.progress(row.backend_id);
+    const progress = await this.#tracking.progress(row.backend_id);
     if (progress.status === 'done') {
       const resourceId = progress.resourceId ?? resource.backend_id;
-      const hasEndedSince = await this.tracking.leftNothing?.(row.backend_id, resourceId);
+      const hasEndedSince = await this.#tracking.leftNothing?.(row.backend_id, resourceId);
       if (!hasEndedSince) await this.#retry(row, orders);
     } else if (progress.status === 'failed' && resource.state === 'Terminated') {
       if (!progress.mayBeRetried) this.#settled.set(resourceUuid, 'failed');
@@ -103,7 +104,7 @@ export class FailedCreations {
     if (!(await this.unlinkIfNothingWasMade(row, resourceId))) return;
     // Failing the order once more is what makes A terminate the resource.
     await this.#source.fail(row.uuid, reason);
-    this.context.log.info(
+    this.#context.log.info(
       { order: row.uuid, resource: row.marketplace_resource_uuid, topic: 'state' },
       'Ending a resource that the backend never made',
     );
@@ -114,11 +115,11 @@ export class FailedCreations {
     // A retry must not undo what a person did: failing the order, or terminating the resource.
     const wasFailedByAgent = row.error_message?.includes(row.backend_id);
     if (!wasFailedByAgent || orders.length > 1) return this.#warnOfRetry(row, RETRY_BY_HAND);
-    if (!(await this.context.release.isAtLeast('8.0.7'))) return this.#warnOfRetry(row, NO_RETRY);
+    if (!(await this.#context.release.isAtLeast('8.0.7'))) return this.#warnOfRetry(row, NO_RETRY);
     try {
       await this.#source.retry(row.uuid);
       this.onOrderOpened?.(row.uuid);
-      this.context.log.info(
+      this.#context.log.info(
         { order: row.uuid, resource: row.marketplace_resource_uuid, topic: 'state' },
         'Retrying an order that has succeeded on the backend',
       );
@@ -132,7 +133,7 @@ export class FailedCreations {
   }
 
   #warnOfRetry({ uuid, marketplace_resource_uuid }: OrderRow, cure: string): void {
-    this.context.notices.warnOnce(
+    this.#context.notices.warnOnce(
       'Order failed on A, but succeeded on the backend',
       `Until order ${uuid} is done, A invoices neither the creation nor the usage of resource ${marketplace_resource_uuid}.`,
       cure,
@@ -140,7 +141,7 @@ export class FailedCreations {
   }
 
   #warnOfBilling({ marketplace_resource_uuid }: OrderRow, error: WaldurError): void {
-    this.context.notices.warnOnce(
+    this.#context.notices.warnOnce(
       'A bills a resource that the backend never made',
       `Resource ${marketplace_resource_uuid} stays erred on A after its create order failed. ${error.message}`,
       'Terminate it on A.',

@@ -2,10 +2,10 @@ import type { Order, OrderTracking } from '../../backend/orders.js';
 import { SECOND } from '../../engine/clock.js';
 import { done, waiting, type Outcome } from '../../engine/outcome.js';
 import type { Job } from '../../engine/work-queue.js';
-import { canonicalId, sameId } from '../backend-ids.js';
-import type { OfferingContext } from '../context.js';
+import { canonicalId, sameId } from '../../backend/ids.js';
+import type { OfferingContext } from '../../source/offering-context.js';
 import type { Dossier } from './dossier.js';
-import type { OrderRow } from './source-orders.js';
+import type { OrderRow } from '../../source/orders.js';
 
 export interface FollowerParts {
   context: OfferingContext;
@@ -20,17 +20,19 @@ const EARLY_HINTS = 1000;
 
 /** Watches all of an offering's forwarded orders with one query, and says which need a step. */
 export class Follower {
+  readonly #parts: FollowerParts;
   readonly #job: Job;
   /** News of orders that nothing followed yet: it can outrun the reply to our own POST. */
   readonly #earlyHints = new Set<string>();
 
-  constructor(private readonly parts: FollowerParts) {
+  constructor(parts: FollowerParts) {
+    this.#parts = parts;
     const { id, log } = parts.context;
     this.#job = { key: `${id}/follow`, lane: `${id}/order-lists`, log, run: () => this.#look() };
   }
 
   follow(dossier: Dossier, row: OrderRow, order?: Order): void {
-    const { context, tracking } = this.parts;
+    const { context, tracking } = this.#parts;
     const { standing } = dossier;
     dossier.row = row;
     dossier.order = order;
@@ -41,13 +43,13 @@ export class Follower {
       since: context.clock.monotonic(),
     };
     context.queue.add(this.#job, Math.min(FIRST_LOOK_MS, tracking.followEveryMs));
-    if (this.#earlyHints.delete(canonicalId(row.backend_id))) this.parts.lookAt(dossier);
+    if (this.#earlyHints.delete(canonicalId(row.backend_id))) this.#parts.lookAt(dossier);
   }
 
   hint(orderId: string): void {
     const known = this.#followed().find((entry) => sameId(entry.orderId, orderId));
     if (known) {
-      this.parts.lookAt(known.dossier);
+      this.#parts.lookAt(known.dossier);
       return;
     }
     this.#earlyHints.add(canonicalId(orderId));
@@ -56,17 +58,17 @@ export class Follower {
   }
 
   lookNow(): void {
-    this.parts.context.queue.add(this.#job);
+    this.#parts.context.queue.add(this.#job);
   }
 
   #followed() {
-    return [...this.parts.dossiers.values()].flatMap((dossier) =>
+    return [...this.#parts.dossiers.values()].flatMap((dossier) =>
       dossier.standing.is === 'followed' ? [{ dossier, ...dossier.standing }] : [],
     );
   }
 
   async #look(): Promise<Outcome> {
-    const { context, tracking, dossiers, lookAt } = this.parts;
+    const { context, tracking, dossiers, lookAt } = this.#parts;
     // Taken first: an order placed during the query is missing from it without having ended.
     const followed = this.#followed();
     if (followed.length === 0) return done;

@@ -8,11 +8,11 @@ import type {
 } from '../../backend/orders.js';
 import type { ProjectGuard } from '../../backend/project-guard.js';
 import { settling, type Failed, type TryAgain, type Waiting } from '../../engine/outcome.js';
-import type { OfferingContext } from '../context.js';
+import type { OfferingContext } from '../../source/offering-context.js';
 import { countOrder } from './counters.js';
 import type { Counterparts } from './counterparts.js';
 import type { Dossier } from './dossier.js';
-import type { OrderRow, SourceOrders } from './source-orders.js';
+import type { OrderRow, SourceOrders } from '../../source/orders.js';
 
 export interface ForwardingParts {
   source: SourceOrders;
@@ -29,11 +29,15 @@ const SEARCHES_WHILE_IN_DOUBT = 4;
 
 /** Takes an order without a link to the backend, exactly once. See docs/architecture.md. */
 export class Forwarding {
-  constructor(private readonly parts: ForwardingParts) {}
+  readonly #parts: ForwardingParts;
+
+  constructor(parts: ForwardingParts) {
+    this.#parts = parts;
+  }
 
   /** Notes that an order which this process did not claim may be on its way to the backend. */
   inherit(dossier: Dossier, row: OrderRow): void {
-    const { backend, projects, context } = this.parts;
+    const { backend, projects, context } = this.#parts;
     if (dossier.standing.is !== 'unknown' || !backend.tracking) return;
     dossier.standing = { is: 'in-doubt', since: context.clock.monotonic(), sender: 'anyone' };
     if (row.type === 'Create') projects.doubt(row.project_uuid, backend.tracking.settleMs);
@@ -45,16 +49,16 @@ export class Forwarding {
     if (row.state === 'executing') return this.#resume(dossier, row, order);
 
     // Before the claim, so that an order stays pending while the backend is out of reach.
-    const preparation = await this.parts.backend.prepare(order, this.parts.supportFor(order));
+    const preparation = await this.#parts.backend.prepare(order, this.#parts.supportFor(order));
     if (preparation.status === 'waiting' && preparation.cure) return preparation;
-    const claim = await this.parts.source.claim(row);
+    const claim = await this.#parts.source.claim(row);
     if (claim !== true) return claim || undefined;
     dossier.standing = { is: 'claimed' };
     return preparation.status === 'ready' ? this.#submit(dossier, preparation) : preparation;
   }
 
   async #resume(dossier: Dossier, row: OrderRow, order: Order): Promise<Forwarded> {
-    const { backend, counterparts, context } = this.parts;
+    const { backend, counterparts, context } = this.#parts;
     this.inherit(dossier, row);
     const { standing } = dossier;
     const settleMs = backend.tracking?.settleMs ?? 0;
@@ -63,7 +67,7 @@ export class Forwarding {
       standing.is === 'in-doubt' ? standing.since + settleMs - context.clock.monotonic() : 0;
 
     // The search comes last, so that it sees any order whose effect the preparation saw.
-    const preparation = await backend.prepare(order, this.parts.supportFor(order));
+    const preparation = await backend.prepare(order, this.#parts.supportFor(order));
     const found = await counterparts?.find(dossier, order);
     if (found) {
       dossier.log.info({ backend_order: found.orderId }, 'Order adopted from the backend');
@@ -83,7 +87,7 @@ export class Forwarding {
   }
 
   async #submit(dossier: Dossier, ready: Ready): Promise<Forwarded> {
-    const { backend, context } = this.parts;
+    const { backend, context } = this.#parts;
     const startedAt = context.clock.monotonic();
     try {
       const result = await ready.submit();

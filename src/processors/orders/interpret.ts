@@ -3,8 +3,8 @@ import { z } from 'zod';
 import type { Change, Order } from '../../backend/orders.js';
 import { failed, type Failed } from '../../engine/outcome.js';
 import { field, needed } from '../../waldur/values.js';
-import { toResource } from '../source-resources.js';
-import type { OrderedResourceRow, OrderRow, SourceOrders } from './source-orders.js';
+import { toResource } from '../../source/resources.js';
+import type { OrderedResourceRow, OrderRow, SourceOrders } from '../../source/orders.js';
 
 const renewal = z.object({
   extension_months: z.coerce.number().int().positive(),

@@ -2,9 +2,9 @@ import type { Order, OrderBackend, OrderSupport } from '../../backend/orders.js'
 import type { ProjectGuard } from '../../backend/project-guard.js';
 import { HOUR, SECOND } from '../../engine/clock.js';
 import { done, type Outcome, type Waiting } from '../../engine/outcome.js';
-import type { OfferingContext } from '../context.js';
-import { PassMeter } from '../pass-meter.js';
-import { mayHandleOrders } from '../provider-role.js';
+import type { OfferingContext } from '../../source/offering-context.js';
+import { PassMeter } from '../../engine/pass-meter.js';
+import { mayHandleOrders } from '../../source/provider-role.js';
 import { startOrderCounters } from './counters.js';
 import { Counterparts } from './counterparts.js';
 import type { Dossier } from './dossier.js';
@@ -12,7 +12,12 @@ import type { FailedCreations } from './failed-creations.js';
 import { Follower } from './follower.js';
 import { Forwarding } from './forwarding.js';
 import { interpret } from './interpret.js';
-import { isOpenState, NO_ROLE_FOR_ORDERS, SourceOrders, type OrderRow } from './source-orders.js';
+import {
+  isOpenState,
+  NO_ROLE_FOR_ORDERS,
+  SourceOrders,
+  type OrderRow,
+} from '../../source/orders.js';
 import { OrderStep, type OrderHooks } from './step.js';
 
 export interface OrderProcessorOptions {
@@ -26,6 +31,8 @@ export interface OrderProcessorOptions {
 
 /** Finds one offering's open orders, and queues a step for each that needs one. */
 export class OrderProcessor {
+  readonly #context: OfferingContext;
+  readonly #options: OrderProcessorOptions;
   readonly #dossiers = new Map<string, Dossier>();
   readonly #source: SourceOrders;
   readonly #forwarding: Forwarding;
@@ -34,10 +41,9 @@ export class OrderProcessor {
   #hasSwept = false;
   #meter: PassMeter | undefined;
 
-  constructor(
-    private readonly context: OfferingContext,
-    private readonly options: OrderProcessorOptions,
-  ) {
+  constructor(context: OfferingContext, options: OrderProcessorOptions) {
+    this.#context = context;
+    this.#options = options;
     const { backend, projects, hooks, failedCreations, supportFor } = options;
     const { tracking } = backend;
     const source = (this.#source = new SourceOrders(context));
@@ -71,10 +77,10 @@ export class OrderProcessor {
 
   /** Lists the open orders now, and again after each period. */
   sweep(): void {
-    const { id, queue, log } = this.context;
-    const { periodMs } = this.options;
+    const { id, queue, log } = this.#context;
+    const { periodMs } = this.#options;
     if (!this.#meter) this.watchFailedCreations();
-    this.options.failedCreations.onOrderOpened = (uuid) => this.orderChanged(uuid, undefined);
+    this.#options.failedCreations.onOrderOpened = (uuid) => this.orderChanged(uuid, undefined);
     const meter = (this.#meter ??= this.#startMeasuring());
     queue.add({
       key: `${id}/orders`,
@@ -86,8 +92,8 @@ export class OrderProcessor {
   }
 
   watchFailedCreations(): void {
-    const { id, queue, log } = this.context;
-    const run = () => this.options.failedCreations.sweep();
+    const { id, queue, log } = this.#context;
+    const run = () => this.#options.failedCreations.sweep();
     if (this.#follower)
       queue.add({ key: `${id}/failed-creations`, lane: `${id}/start`, log, periodMs: HOUR, run });
   }
@@ -106,15 +112,15 @@ export class OrderProcessor {
 
   /** Why an order that has no link cannot be forwarded, as far as reading can tell. */
   async obstacleFor(uuid: string): Promise<Waiting | undefined> {
-    const { backend, supportFor } = this.options;
+    const { backend, supportFor } = this.#options;
     const row = await this.#source.findOpen(uuid);
-    const order = row && (await interpret(this.#source, row, this.context.resourcePrefix));
+    const order = row && (await interpret(this.#source, row, this.#context.resourcePrefix));
     if (!order || 'status' in order) return undefined;
     const support = supportFor(order);
     const preparation = await backend.prepare(order, support);
     if (preparation.status === 'waiting' && preparation.cure) return preparation;
     if (row.state === 'pending-provider')
-      return (await mayHandleOrders(this.context)) ? undefined : NO_ROLE_FOR_ORDERS;
+      return (await mayHandleOrders(this.#context)) ? undefined : NO_ROLE_FOR_ORDERS;
     return preparation.status === 'ready' ? backend.obstacle?.(order, support) : undefined;
   }
 
@@ -124,7 +130,7 @@ export class OrderProcessor {
 
   /** Only the process that sweeps an offering has anything to say of its orders. */
   #startMeasuring(): PassMeter {
-    const { metrics, name: offering, clock } = this.context;
+    const { metrics, name: offering, clock } = this.#context;
     const open = () => [...this.#dossiers.values()];
     metrics.watch('open_orders', { offering }, () => this.#dossiers.size);
     metrics.watch('oldest_open_order_age_seconds', { offering }, () =>
@@ -133,15 +139,15 @@ export class OrderProcessor {
         0,
       ),
     );
-    startOrderCounters(this.context);
-    return new PassMeter(this.context, 'orders', () => this.options.periodMs);
+    startOrderCounters(this.#context);
+    return new PassMeter(this.#context, 'orders', () => this.#options.periodMs);
   }
 
   async #sweep(): Promise<Outcome> {
     const unlisted = new Map(this.#dossiers);
     const rows = await this.#source.listOpen((uuid, error) => {
       if (uuid) this.#queueStep(this.#dossierOf(uuid));
-      else this.context.notices.warnOnce('An order cannot be read', error);
+      else this.#context.notices.warnOnce('An order cannot be read', error);
     });
     for (const row of rows) {
       const wasKnown = unlisted.delete(row.uuid);
@@ -181,7 +187,7 @@ export class OrderProcessor {
   #dossierOf(uuid: string): Dossier {
     const dossier = this.#dossiers.get(uuid) ?? {
       uuid,
-      log: this.context.log.child({ order: uuid }),
+      log: this.#context.log.child({ order: uuid }),
       standing: { is: 'unknown' },
       suspect: false,
       duplicates: new Set(),
@@ -191,7 +197,7 @@ export class OrderProcessor {
   }
 
   #queueStep(dossier: Dossier): void {
-    const { id, queue } = this.context;
+    const { id, queue } = this.#context;
     const { uuid, log } = dossier;
     dossier.busy = 'queued';
     queue.add({

@@ -9,8 +9,8 @@ import {
   type Outcome,
   type Waiting,
 } from '../../engine/outcome.js';
-import { sameId } from '../backend-ids.js';
-import type { OfferingContext } from '../context.js';
+import { sameId } from '../../backend/ids.js';
+import type { OfferingContext } from '../../source/offering-context.js';
 import { countOrder } from './counters.js';
 import type { Counterparts } from './counterparts.js';
 import type { Dossier } from './dossier.js';
@@ -18,7 +18,7 @@ import type { FailedCreations } from './failed-creations.js';
 import type { Follower } from './follower.js';
 import type { Forwarding } from './forwarding.js';
 import { interpret } from './interpret.js';
-import type { OrderRow, SourceOrders } from './source-orders.js';
+import type { OrderRow, SourceOrders } from '../../source/orders.js';
 import { reportStranded } from './stranded.js';
 
 export interface OrderHooks {
@@ -43,10 +43,14 @@ const changedMeanwhile = tryAgain('The order changed while it was being handled.
 
 /** Moves one order as far as it can go now. `done` means that it is no longer open on A. */
 export class OrderStep {
-  constructor(private readonly parts: StepParts) {}
+  readonly #parts: StepParts;
+
+  constructor(parts: StepParts) {
+    this.#parts = parts;
+  }
 
   async run(dossier: Dossier): Promise<Outcome> {
-    const { source, context, tracked } = this.parts;
+    const { source, context, tracked } = this.#parts;
     const known = dossier.row;
     dossier.row = undefined;
     const row = known ?? (await source.find(dossier.uuid));
@@ -77,7 +81,7 @@ export class OrderStep {
   }
 
   async #forward(dossier: Dossier, row: OrderRow, order: Order): Promise<Outcome> {
-    const { forwarding, tracked } = this.parts;
+    const { forwarding, tracked } = this.#parts;
     const result = await forwarding.forward(dossier, row, order);
     switch (result?.status) {
       case undefined:
@@ -94,7 +98,7 @@ export class OrderStep {
         if (!tracked) throw new Error('A backend that answers "placed" needs `tracking`.');
         await tracked.counterparts.link(order, result);
         dossier.log.info({ kind: order.kind, backend_order: result.orderId }, 'Order forwarded');
-        countOrder(this.parts.context, order, 'forwarded');
+        countOrder(this.#parts.context, order, 'forwarded');
         tracked.follower.follow(
           dossier,
           { ...row, state: 'executing', backend_id: result.orderId },
@@ -111,7 +115,7 @@ export class OrderStep {
     order: Order,
   ): Promise<Outcome> {
     if (row.state === 'pending-provider') {
-      const claim = await this.parts.source.claim(row);
+      const claim = await this.#parts.source.claim(row);
       return typeof claim === 'object' ? this.#hold(dossier, claim) : changedMeanwhile;
     }
     const progress = await tracking.progress(row.backend_id);
@@ -125,7 +129,7 @@ export class OrderStep {
       return waiting(progress.reason);
     }
     if (progress.status === 'failed') return this.#fail(dossier, row, progress);
-    const conclusion = (await tracking.conclude?.(order, this.parts.supportFor(order))) ?? done;
+    const conclusion = (await tracking.conclude?.(order, this.#parts.supportFor(order))) ?? done;
     if (conclusion.status === 'try-again') return conclusion;
     if (conclusion.status === 'waiting') {
       // Each sweep then finds that the counterpart has ended, and brings the order back here.
@@ -138,7 +142,7 @@ export class OrderStep {
 
   /** Looks again soon at first, and then with each sweep. */
   #hold(dossier: Dossier, outcome: Waiting): Waiting {
-    const { context, periodMs } = this.parts;
+    const { context, periodMs } = this.#parts;
     const now = context.clock.monotonic();
     const { reason, cure } = outcome;
     if (cure && reason !== dossier.blockedBy)
@@ -151,24 +155,24 @@ export class OrderStep {
   }
 
   async #endedByOthers(dossier: Dossier, row: OrderRow | undefined): Promise<Outcome> {
-    const { tracked, context } = this.parts;
+    const { tracked, context } = this.#parts;
     return tracked ? reportStranded({ ...tracked, clock: context.clock }, dossier, row) : done;
   }
 
   async #complete(dossier: Dossier, order: Order, { resourceId }: Completed): Promise<Outcome> {
-    const { source, hooks } = this.parts;
+    const { source, hooks } = this.#parts;
     await source.linkCreated(order, resourceId);
     if (order.kind === 'terminate') await hooks.beforeTerminated?.(order.resource);
     if (!(await source.complete(order.uuid))) return this.#endedByOthers(dossier, undefined);
     dossier.log.info({ kind: order.kind, resource: order.resource.uuid }, 'Order completed');
-    countOrder(this.parts.context, order, 'completed');
+    countOrder(this.#parts.context, order, 'completed');
     if (order.kind === 'create' || order.kind === 'restore')
       hooks.afterProvisioned?.(order.resource);
     return done;
   }
 
   async #fail(dossier: Dossier, row: OrderRow, { reason, details }: Failed): Promise<Outcome> {
-    const { source, failedCreations } = this.parts;
+    const { source, failedCreations } = this.#parts;
     const current = await source.findOpen(row.uuid);
     if (!current) return done;
     if (!sameId(current.backend_id, row.backend_id)) return changedMeanwhile;
@@ -179,7 +183,7 @@ export class OrderStep {
     if (isUnlinked) order.resource.backendId = '';
     await source.fail(row.uuid, reason, details);
     dossier.log.warn({ reason }, 'Order failed');
-    countOrder(this.parts.context, order, 'failed');
+    countOrder(this.#parts.context, order, 'failed');
     // The order has ended whatever comes of this, and the hourly look at failures repeats it.
     if (isUnlinked) await failedCreations.terminateIfLeftErred(row).catch(() => undefined);
     return done;

@@ -3,7 +3,7 @@ import type { Clock } from '../../engine/clock.js';
 import { done, settling, type Outcome } from '../../engine/outcome.js';
 import type { Counterparts } from './counterparts.js';
 import type { Dossier } from './dossier.js';
-import type { OrderRow } from './source-orders.js';
+import type { OrderRow } from '../../source/orders.js';
 
 interface Parts {
   tracking: OrderTracking;

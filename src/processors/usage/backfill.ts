@@ -1,9 +1,9 @@
 import type { Resource } from '../../backend/model.js';
 import type { Month } from '../../backend/usage.js';
 import { errorFields, ExplainedError } from '../../telemetry/errors.js';
-import { sameId } from '../backend-ids.js';
-import type { OfferingContext } from '../context.js';
-import { listLinkedResources } from '../source-resources.js';
+import { sameId } from '../../backend/ids.js';
+import type { OfferingContext } from '../../source/offering-context.js';
+import { listLinkedResources } from '../../source/resources.js';
 import { reportedRow, takesUsage, toReported } from './reported-resources.js';
 import { UsageReporter, type ReporterOptions } from './reporter.js';
 

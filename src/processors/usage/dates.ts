@@ -11,19 +11,21 @@ export function isAboutDate(error: unknown): boolean {
 
 /** Decides the date of a report. On A the date picks both the month and the plan period. */
 export class ReportDates {
+  readonly #waldur: WaldurClient;
+  readonly #clock: Clock;
+  readonly #timeZone: string;
   readonly #areRead: Cache<boolean>;
 
-  constructor(
-    private readonly waldur: WaldurClient,
-    private readonly clock: Clock,
-    private readonly timeZone: string,
-  ) {
+  constructor(waldur: WaldurClient, clock: Clock, timeZone: string) {
+    this.#waldur = waldur;
+    this.#clock = clock;
+    this.#timeZone = timeZone;
     this.#areRead = new Cache(clock, HOUR);
   }
 
   /** A report without a date goes to A's present month and plan, and any token may send one. */
   areNeededFor(month: Month): boolean {
-    return !isSurelyIn(month, this.clock.now());
+    return !isSurelyIn(month, this.#clock.now());
   }
 
   /**
@@ -33,11 +35,11 @@ export class ReportDates {
    */
   toTry(month: Month): (string | undefined)[] {
     if (!this.areNeededFor(month)) return [undefined];
-    const now = this.clock.now();
+    const now = this.#clock.now();
     const [first, last] = [firstMomentOf(month), lastMomentOf(month)];
     const moments = [
-      wallClockAt(now, this.timeZone),
-      wallClockAt(now - 5 * MINUTE, this.timeZone),
+      wallClockAt(now, this.#timeZone),
+      wallClockAt(now - 5 * MINUTE, this.#timeZone),
       wallClockAt(now - 13 * HOUR, 'UTC'),
     ];
     return [...new Set(moments.map((each) => (each < first ? first : each > last ? last : each)))];
@@ -49,9 +51,9 @@ export class ReportDates {
    */
   areRead(): Promise<boolean> {
     return this.#areRead.get('', async () => {
-      if (this.waldur.isDryRun) return true;
+      if (this.#waldur.isDryRun) return true;
       try {
-        await this.waldur.write('post', '/api/marketplace-component-usages/set_usage/', {
+        await this.#waldur.write('post', '/api/marketplace-component-usages/set_usage/', {
           body: { date: 'not a date', usages: [{ type: '', amount: '' }] },
         });
         return false;

@@ -9,16 +9,19 @@ const LOAD_AS_STAFF =
 
 /** What the log says about usage. `status` shows each warning with its cure. */
 export class UsageLog {
+  readonly #log: Logger;
   readonly #told = new Set<string>();
 
-  constructor(private readonly log: Logger) {}
+  constructor(log: Logger) {
+    this.#log = log;
+  }
 
   /** `mayBeClosed` is for a dry run, which cannot learn whether A would accept the figure. */
   reported(subject: Subject, change: ComponentChange, mayBeClosed: boolean): void {
     const cure = mayBeClosed
       ? `The month has ended, so A may refuse this figure from the agent. ${LOAD_AS_STAFF}`
       : undefined;
-    this.log.info(
+    this.#log.info(
       { ...describe(subject, change), users: change.users.size, topic: 'usage', cure },
       'Reporting usage',
     );
@@ -26,15 +29,15 @@ export class UsageLog {
 
   heldBack(subject: Subject, change: ComponentChange): void {
     const cure = 'If the lower figure is right, set accept_usage_decreases.';
-    this.log.warn({ ...describe(subject, change), cure }, 'Usage fell and is held back');
+    this.#log.warn({ ...describe(subject, change), cure }, 'Usage fell and is held back');
   }
 
   refused(subject: Subject, { change, error }: UsageRefusal): void {
-    this.log.warn({ ...describe(subject, change), reason: error.detail }, 'Usage refused');
+    this.#log.warn({ ...describe(subject, change), reason: error.detail }, 'Usage refused');
   }
 
   waitsForMonth(subject: Subject, { change, error }: UsageRefusal): void {
-    this.log.debug(
+    this.#log.debug(
       { ...describe(subject, change), reason: error.detail },
       'Usage skipped, as the month is not open',
     );
@@ -66,7 +69,7 @@ export class UsageLog {
   }
 
   lacksPlanPeriod({ resourceUuid, month }: Subject): void {
-    this.log.warn(
+    this.#log.warn(
       {
         resource: resourceUuid,
         month,
@@ -79,7 +82,7 @@ export class UsageLog {
 
   readsBackWrong(subject: Subject, { change, rows }: Mismatch): void {
     const shown = rows.map(({ usage }) => usage).join(' and ') || 'nothing';
-    this.log.warn(
+    this.#log.warn(
       {
         ...describe(subject, change),
         reason: `A accepted ${change.total.to.toFixed(2)}, and shows ${shown}.`,
@@ -90,7 +93,7 @@ export class UsageLog {
   }
 
   #warnOnce(key: string, event: string, fields: Record<string, unknown>): void {
-    this.log[this.#told.has(key) ? 'debug' : 'warn'](fields, event);
+    this.#log[this.#told.has(key) ? 'debug' : 'warn'](fields, event);
     this.#told.add(key);
   }
 }

@@ -28,13 +28,18 @@ export function predatesResource({ createdAt }: Subject, { date }: TotalRow): bo
 
 /** One resource's plan periods on A, read when first needed. A invoices no row outside them. */
 export class PlanPeriods {
+  readonly #waldur: WaldurClient;
+  readonly #clock: Clock;
   #periods: Promise<z.output<typeof periodRow>[]> | undefined;
 
   constructor(
-    private readonly waldur: WaldurClient,
-    private readonly clock: Clock,
+    waldur: WaldurClient,
+    clock: Clock,
     readonly subject: Subject,
-  ) {}
+  ) {
+    this.#waldur = waldur;
+    this.#clock = clock;
+  }
 
   /** Call after a write, which may have added a row or a period. */
   forget(): void {
@@ -46,7 +51,7 @@ export class PlanPeriods {
     const { month, createdAt } = this.subject;
     if (createdAt !== undefined && hasSurelyEnded(month, createdAt)) return false;
     // A lists no period that ended before its present month, so those of older months are unknown.
-    if (mayHaveEnded(addMonths(month, 1), this.clock.now())) return true;
+    if (mayHaveEnded(addMonths(month, 1), this.#clock.now())) return true;
     return (await this.#list()).some(({ start }) => !hasSurelyEnded(month, start ?? 0));
   }
 
@@ -59,12 +64,12 @@ export class PlanPeriods {
   async hold(row: TotalRow): Promise<boolean> {
     if (!(await this.coverMonth())) return false;
     if (await this.periodOf(row)) return true;
-    const isPresentMonth = isSurelyIn(this.subject.month, this.clock.now());
+    const isPresentMonth = isSurelyIn(this.subject.month, this.#clock.now());
     return !isPresentMonth && !predatesResource(this.subject, row);
   }
 
   #list() {
-    return (this.#periods ??= this.waldur.listUnpaged(
+    return (this.#periods ??= this.#waldur.listUnpaged(
       '/api/marketplace-provider-resources/{uuid}/plan_periods/',
       { path: { uuid: this.subject.resourceUuid } },
       periodRow,

@@ -3,9 +3,9 @@ import type { Month } from '../../backend/usage.js';
 import { MINUTE } from '../../engine/clock.js';
 import { done, failed, type Outcome } from '../../engine/outcome.js';
 import { errorFields, ExplainedError } from '../../telemetry/errors.js';
-import type { OfferingContext } from '../context.js';
-import { PassMeter } from '../pass-meter.js';
-import { findLinkedResource, listLinkedResources } from '../source-resources.js';
+import type { OfferingContext } from '../../source/offering-context.js';
+import { PassMeter } from '../../engine/pass-meter.js';
+import { findLinkedResource, listLinkedResources } from '../../source/resources.js';
 import { addMonths, latestMonthAt, monthAt, monthRange } from './months.js';
 import { reportedRow, takesUsage, toReported } from './reported-resources.js';
 import { UsageReporter, type ReporterOptions } from './reporter.js';
@@ -21,16 +21,17 @@ const FEW_TROUBLED = 8;
 
 /** Reports one offering's usage: all of it each period, and a resource's before it ends. */
 export class UsageProcessor {
+  readonly #context: OfferingContext;
+  readonly #options: UsageProcessorOptions;
   readonly #routine: UsageReporter;
   readonly #final: UsageReporter;
   /** Resources that were reported by themselves since the running pass began to read. */
   #fresher: Set<string> | undefined;
   #meter: PassMeter | undefined;
 
-  constructor(
-    private readonly context: OfferingContext,
-    private readonly options: UsageProcessorOptions,
-  ) {
+  constructor(context: OfferingContext, options: UsageProcessorOptions) {
+    this.#context = context;
+    this.#options = options;
     this.#routine = new UsageReporter(context, context.source, {
       ...options,
       expects: ['closed months', 'the turn of a month'],
@@ -42,9 +43,9 @@ export class UsageProcessor {
   }
 
   sweep(): void {
-    const { id, queue, log } = this.context;
-    const { periodMs } = this.options;
-    const meter = (this.#meter ??= new PassMeter(this.context, 'usage', () => periodMs));
+    const { id, queue, log } = this.#context;
+    const { periodMs } = this.#options;
+    const meter = (this.#meter ??= new PassMeter(this.#context, 'usage', () => periodMs));
     queue.add({
       key: `${id}/usage`,
       lane: `${id}/usage`,
@@ -60,23 +61,23 @@ export class UsageProcessor {
     if (!resource.backendId) return;
     this.#fresher?.add(resource.uuid);
     // There is no later pass, so a month that has begun only on the backend counts too.
-    const months = this.#months(latestMonthAt(this.context.clock.now()));
+    const months = this.#months(latestMonthAt(this.#context.clock.now()));
     for (const month of months) await this.#final.report(month, [resource]);
   }
 
   #months(last?: Month): Month[] {
-    const current = monthAt(this.context.clock.now(), this.options.timeZone);
-    return monthRange(addMonths(current, 1 - this.options.months), last ?? current);
+    const current = monthAt(this.#context.clock.now(), this.#options.timeZone);
+    return monthRange(addMonths(current, 1 - this.#options.months), last ?? current);
   }
 
   async #pass(stopping: AbortSignal): Promise<Outcome> {
-    const { log, resourceLock } = this.context;
+    const { log, resourceLock } = this.#context;
     const troubled = new Set<string>();
     const fresher = (this.#fresher = new Set<string>());
-    const rows = await listLinkedResources(this.context, reportedRow, {
+    const rows = await listLinkedResources(this.#context, reportedRow, {
       onUnreadable: (uuid, error) => {
         if (uuid) troubled.add(uuid);
-        else this.context.notices.warnOnce('Usage of a resource is not reported', error);
+        else this.#context.notices.warnOnce('Usage of a resource is not reported', error);
       },
     });
     for (const { uuid } of rows.filter(({ state }) => state === 'Erred')) {
@@ -107,7 +108,7 @@ export class UsageProcessor {
     }
     if (errors.length > 0) throw errors[0];
     if (troubled.size > FEW_TROUBLED) {
-      const retryAfterMs = Math.min(this.options.periodMs, 5 * MINUTE);
+      const retryAfterMs = Math.min(this.#options.periodMs, 5 * MINUTE);
       throw new ExplainedError(`The usage of ${troubled.size} resources was not reported.`, {
         retryAfterMs,
       });
@@ -119,16 +120,16 @@ export class UsageProcessor {
 
   /** By itself, so that one bad resource does not have the whole offering read again and again. */
   #retry(uuid: string): void {
-    const { id, queue, resourceLock } = this.context;
+    const { id, queue, resourceLock } = this.#context;
     const run = async () => {
-      const row = await findLinkedResource(this.context, uuid, reportedRow);
+      const row = await findLinkedResource(this.#context, uuid, reportedRow);
       let refused = 0;
       if (!row || !takesUsage(row)) return done;
       for (const month of this.#months())
         refused += await this.#routine.report(month, [toReported(row)]);
       return outcomeOf(refused);
     };
-    const log = this.context.log.child({ resource: uuid });
+    const log = this.#context.log.child({ resource: uuid });
     queue.add({
       key: `${id}/usage/${uuid}`,
       lane: `${id}/usage`,

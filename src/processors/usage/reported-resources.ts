@@ -1,7 +1,7 @@
 import type { z } from 'zod';
 import type { Resource } from '../../backend/model.js';
 import { field } from '../../waldur/values.js';
-import { resourceRow, toResource } from '../source-resources.js';
+import { resourceRow, toResource } from '../../source/resources.js';
 
 export const reportedRow = resourceRow.extend({
   created: field.instant.optional().catch(undefined),

@@ -6,7 +6,7 @@ import { MINUTE } from '../../engine/clock.js';
 import { eachAtOnce } from '../../engine/each.js';
 import type { WaldurClient } from '../../waldur/client.js';
 import { readUsageByResource, type TotalRow } from '../../waldur/usage-rows.js';
-import type { OfferingContext } from '../context.js';
+import type { OfferingContext } from '../../source/offering-context.js';
 import { isAboutDate, ReportDates } from './dates.js';
 import { UsageLog } from './log.js';
 import { hasSurelyEnded, isSurelyIn } from './months.js';
@@ -54,6 +54,9 @@ const TAKES_USAGE = ['usage', 'limit', 'one'];
 
 /** Brings one month on A in step with the backend, for any set of resources. */
 export class UsageReporter {
+  readonly #context: OfferingContext;
+  readonly #waldur: WaldurClient;
+  readonly #options: ReporterOptions;
   readonly #dates: ReportDates;
   readonly #writer: UsageWriter;
   readonly #unfiled: UnfiledRows;
@@ -62,11 +65,10 @@ export class UsageReporter {
   /** By month: the customers and components whose invoices A has closed. */
   readonly #closed = new Map<Month, Set<string>>();
 
-  constructor(
-    private readonly context: OfferingContext,
-    private readonly waldur: WaldurClient,
-    private readonly options: ReporterOptions,
-  ) {
+  constructor(context: OfferingContext, waldur: WaldurClient, options: ReporterOptions) {
+    this.#context = context;
+    this.#waldur = waldur;
+    this.#options = options;
     this.#dates = new ReportDates(waldur, context.clock, options.timeZone);
     this.#writer = new UsageWriter(waldur, context, this.#dates);
     this.#unfiled = new UnfiledRows(waldur, context);
@@ -94,20 +96,20 @@ export class UsageReporter {
       const count = comparison ? await this.#apply(resource, comparison) : 0;
       refused += count;
     };
-    const pace = { workers: this.context.workers, stopping };
+    const pace = { workers: this.#context.workers, stopping };
     await eachAtOnce(resources, pace, (resource) => guard(resource, () => reportOne(resource)));
     return refused;
   }
 
   async #read(month: Month, resources: Resource[]) {
-    const { backend, policy } = this.options;
+    const { backend, policy } = this.#options;
     const components = await this.#reportedComponents();
-    const filter = { offering_uuid: this.context.offeringUuid };
+    const filter = { offering_uuid: this.#context.offeringUuid };
     const isBilledByUsage = (type: string) =>
       components.some((each) => each.type === type && each.isBilledByUsage);
     const [usageOf, rowsOf] = await Promise.all([
       backend.read({ month, resources, components: components.map(({ type }) => type) }),
-      readUsageByResource(this.waldur, {
+      readUsageByResource(this.#waldur, {
         month,
         resourceUuids: resources.map(({ uuid }) => uuid),
         filter,
@@ -117,7 +119,7 @@ export class UsageReporter {
       const wanted = usageOf(resource);
       if (!wanted) {
         const reason = `The backend does not have ${resource.backendId}, to which resource ${resource.uuid} is linked.`;
-        this.context.notices.warnOnce('Usage is unknown', reason);
+        this.#context.notices.warnOnce('Usage is unknown', reason);
         return undefined;
       }
       const open = components.filter(
@@ -125,8 +127,8 @@ export class UsageReporter {
       );
       const stored = rowsOf(resource.uuid);
       const periods = new PlanPeriods(
-        this.waldur,
-        this.context.clock,
+        this.#waldur,
+        this.#context.clock,
         this.#subjectOf(resource, month),
       );
       const ours = stored.totals.filter(
@@ -150,7 +152,7 @@ export class UsageReporter {
     const needsDates = plan.changes.length > 0 && this.#dates.areNeededFor(month);
     if (needsDates && !(await this.#dates.areRead())) {
       this.#log.datesAreIgnored(month);
-      return this.options.expects.includes('closed months') ? 0 : plan.changes.length;
+      return this.#options.expects.includes('closed months') ? 0 : plan.changes.length;
     }
 
     const { refusals, mismatches, lacksPlanPeriod } = await this.#writer.apply(
@@ -158,7 +160,7 @@ export class UsageReporter {
       plan.changes,
       stored,
     );
-    const mayBeClosed = this.waldur.isDryRun && hasSurelyEnded(month, this.context.clock.now());
+    const mayBeClosed = this.#waldur.isDryRun && hasSurelyEnded(month, this.#context.clock.now());
     for (const change of plan.changes) {
       if (!refusals.some((refusal) => refusal.change === change))
         this.#log.reported(subject, change, mayBeClosed);
@@ -169,19 +171,19 @@ export class UsageReporter {
   }
 
   #subjectOf({ uuid, project, createdAt }: ReportedResource, month: Month): Subject {
-    const { offeringUuid } = this.context;
+    const { offeringUuid } = this.#context;
     return { offeringUuid, projectUuid: project.uuid, resourceUuid: uuid, month, createdAt };
   }
 
   /** Logs a refusal, and says whether it was to be expected. */
   #excuse(resource: Resource, subject: Subject, refusal: UsageRefusal): boolean {
     const { month } = subject;
-    const now = this.context.clock.now();
+    const now = this.#context.clock.now();
     const hasEnded = hasSurelyEnded(month, now);
     const isExpected =
       isAboutDate(refusal.error) &&
       !isSurelyIn(month, now) &&
-      this.options.expects.includes(hasEnded ? 'closed months' : 'the turn of a month');
+      this.#options.expects.includes(hasEnded ? 'closed months' : 'the turn of a month');
     if (isExpected && hasEnded) {
       const closed = this.#closed.get(month) ?? new Set();
       this.#closed.set(month, closed.add(closedKey(resource, refusal.change.type)));
@@ -198,10 +200,10 @@ export class UsageReporter {
   }
 
   #reportedComponents(): Promise<ReportedComponent[]> {
-    const { offeringUuid: uuid, notices } = this.context;
-    const { configured } = this.options;
+    const { offeringUuid: uuid, notices } = this.#context;
+    const { configured } = this.#options;
     return this.#components.get(uuid, async () => {
-      const offering = await this.waldur.get(
+      const offering = await this.#waldur.get(
         '/api/marketplace-provider-offerings/{uuid}/',
         { path: { uuid } },
         offeringRow,

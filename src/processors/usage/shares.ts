@@ -13,7 +13,7 @@ import {
 } from '../../waldur/errors.js';
 import { listPlacedShares, type TotalRow } from '../../waldur/usage-rows.js';
 import { field } from '../../waldur/values.js';
-import type { OfferingContext } from '../context.js';
+import type { OfferingContext } from '../../source/offering-context.js';
 import type { Subject } from './plan-periods.js';
 import { rebalance, type ComponentChange } from './plan.js';
 
@@ -33,13 +33,14 @@ export function exceedsUserLimit({ detail }: Refused): boolean {
 
 /** Writes users' shares of a total to A. */
 export class SharesWriter {
+  readonly #waldur: WaldurClient;
+  readonly #context: OfferingContext;
   readonly #accounts: Cache<Map<string, string>>;
   #hasBulkWrite = true;
 
-  constructor(
-    private readonly waldur: WaldurClient,
-    private readonly context: OfferingContext,
-  ) {
+  constructor(waldur: WaldurClient, context: OfferingContext) {
+    this.#waldur = waldur;
+    this.#context = context;
     this.#accounts = new Cache(context.clock, MINUTE);
   }
 
@@ -66,7 +67,7 @@ export class SharesWriter {
     for (const [uuid, group] of groupBy(entries, ({ totalUuid }) => totalUuid)) {
       const usages = group.map(({ username, amount, isNew }) => {
         const account = isNew ? accounts?.get(username) : undefined;
-        const user = account && this.waldur.urlOf(`marketplace-offering-users/${account}`);
+        const user = account && this.#waldur.urlOf(`marketplace-offering-users/${account}`);
         return { username, usage: amount.toFixed(2), user };
       });
       await this.#send(uuid, usages);
@@ -79,7 +80,7 @@ export class SharesWriter {
     { users }: ComponentChange,
     totals: TotalRow[],
   ): Promise<Entry[]> {
-    const shares = await listPlacedShares(this.waldur, month, resourceUuid);
+    const shares = await listPlacedShares(this.#waldur, month, resourceUuid);
     // A share on a total of 0 would raise that total.
     const usable = totals.toSorted(
       (a, b) => Number(Number(a.usage) === 0) - Number(Number(b.usage) === 0),
@@ -104,7 +105,7 @@ export class SharesWriter {
     const path = { uuid };
     try {
       if (this.#hasBulkWrite) {
-        await this.waldur.write(
+        await this.#waldur.write(
           'post',
           '/api/marketplace-component-usages/{uuid}/set_user_usages/',
           { path, body: { usages } },
@@ -120,7 +121,7 @@ export class SharesWriter {
     const refusals: Refused[] = [];
     for (const body of usages) {
       try {
-        await this.waldur.write(
+        await this.#waldur.write(
           'post',
           '/api/marketplace-component-usages/{uuid}/set_user_usage/',
           { path, body },
@@ -136,24 +137,24 @@ export class SharesWriter {
   }
 
   #accountsByUsername(): Promise<Map<string, string>> {
-    const { offeringUuid } = this.context;
+    const { offeringUuid } = this.#context;
     return this.#accounts.get(offeringUuid, async () => {
       try {
         const query = { offering_uuid: [offeringUuid] };
-        const rows = await this.waldur.list(
+        const rows = await this.#waldur.list(
           '/api/marketplace-offering-users/',
           { query },
           accountRow,
           {
             keep: (row) => row.offering_uuid === offeringUuid && row.username !== '',
             onUnreadable: (_uuid, error) =>
-              this.context.notices.warnOnce('Usage is not linked to an offering user', error),
+              this.#context.notices.warnOnce('Usage is not linked to an offering user', error),
           },
         );
         return new Map(rows.map(({ username, uuid }) => [username, uuid]));
       } catch (error) {
         if (!isUnsupported(error)) throw error;
-        this.context.notices.warnOnce('Usage is not linked to offering users', error);
+        this.#context.notices.warnOnce('Usage is not linked to offering users', error);
         return new Map();
       }
     });

@@ -24,23 +24,26 @@ export function newestFirst(rows: TotalRow[], type: string): TotalRow[] {
 
 /** Writes the totals of one resource and month to A. */
 export class TotalsWriter {
+  readonly #waldur: WaldurClient;
+  readonly #dates: ReportDates;
+  readonly #periods: PlanPeriods;
+  readonly #stored: TotalRow[];
   #rows: TotalRow[] | undefined;
   /** Stays true unless A was asked, and has no plan period for the month. */
   hasPlanPeriod = true;
 
-  constructor(
-    private readonly waldur: WaldurClient,
-    private readonly dates: ReportDates,
-    private readonly periods: PlanPeriods,
-    private readonly stored: TotalRow[],
-  ) {
+  constructor(waldur: WaldurClient, dates: ReportDates, periods: PlanPeriods, stored: TotalRow[]) {
+    this.#waldur = waldur;
+    this.#dates = dates;
+    this.#periods = periods;
+    this.#stored = stored;
     this.#rows = stored;
   }
 
   /** The month's rows, read again if anything was written since they were last read. */
   async rows(): Promise<TotalRow[]> {
-    const { month, resourceUuid } = this.periods.subject;
-    return (this.#rows ??= await listTotals(this.waldur, month, { resource_uuid: resourceUuid }));
+    const { month, resourceUuid } = this.#periods.subject;
+    return (this.#rows ??= await listTotals(this.#waldur, month, { resource_uuid: resourceUuid }));
   }
 
   forgetRows(): void {
@@ -49,9 +52,9 @@ export class TotalsWriter {
 
   async write(changes: ComponentChange[]): Promise<void> {
     const billed = changes.filter(({ isBilledByUsage }) => isBilledByUsage);
-    const rowsOf = ({ type }: ComponentChange) => newestFirst(this.stored, type);
+    const rowsOf = ({ type }: ComponentChange) => newestFirst(this.#stored, type);
     if (billed.some((change) => !rowsOf(change).some((row) => noteOn(row)?.hasPlanPeriod)))
-      this.hasPlanPeriod = await this.periods.coverMonth();
+      this.hasPlanPeriod = await this.#periods.coverMonth();
 
     // 7.9 would keep such a row beside the new one, and show the usage twice.
     for (const row of changes.flatMap(({ unfiled }) => unfiled)) await this.#clear(row);
@@ -90,7 +93,7 @@ export class TotalsWriter {
   async #remainderOf({ type, total }: ComponentChange): Promise<Decimal | undefined> {
     const [newest, ...earlier] = newestFirst(await this.rows(), type);
     if (!newest || total.to.isZero() || !total.to.equals(newest.usage)) return undefined;
-    const items = await invoicedOnSource(this.waldur, this.periods.subject, type);
+    const items = await invoicedOnSource(this.#waldur, this.#periods.subject, type);
     const billsEachRow =
       items.length > 1 && Exact.sum(...items).equals(sumOf([newest, ...earlier]));
     return billsEachRow ? Exact.max(0, total.to.minus(sumOf(earlier))) : undefined;
@@ -106,7 +109,7 @@ export class TotalsWriter {
 
   /** To the month's latest plan period. */
   async #sendLatest(usages: Entry[]): Promise<void> {
-    const dates = this.dates.toTry(this.periods.subject.month);
+    const dates = this.#dates.toTry(this.#periods.subject.month);
     for (const [index, date] of dates.entries()) {
       try {
         await this.#send({ date, usages });
@@ -119,8 +122,8 @@ export class TotalsWriter {
 
   /** Sets one row to 0, if this token may address it. The reading back shows if it may not. */
   async #clear(row: TotalRow): Promise<void> {
-    const plan_period = await this.periods.periodOf(row);
-    const needsDate = !plan_period || this.dates.areNeededFor(this.periods.subject.month);
+    const plan_period = await this.#periods.periodOf(row);
+    const needsDate = !plan_period || this.#dates.areNeededFor(this.#periods.subject.month);
     if (needsDate && row.date === '') return;
     const date = needsDate ? row.date : undefined;
     try {
@@ -135,11 +138,11 @@ export class TotalsWriter {
     date: string | undefined;
     usages: Entry[];
   }): Promise<void> {
-    await this.waldur.write('post', '/api/marketplace-component-usages/set_usage/', {
-      body: { resource: this.periods.subject.resourceUuid, ...report },
+    await this.#waldur.write('post', '/api/marketplace-component-usages/set_usage/', {
+      body: { resource: this.#periods.subject.resourceUuid, ...report },
     });
     this.forgetRows();
-    this.periods.forget();
+    this.#periods.forget();
   }
 }
 

@@ -5,7 +5,7 @@ import { MINUTE } from '../../engine/clock.js';
 import type { WaldurClient } from '../../waldur/client.js';
 import type { TotalRow } from '../../waldur/usage-rows.js';
 import { field } from '../../waldur/values.js';
-import type { OfferingContext } from '../context.js';
+import type { OfferingContext } from '../../source/offering-context.js';
 import { noteOn } from './month-total.js';
 import { dayBefore, isSurelyIn, mayNotHaveBegun } from './months.js';
 import { predatesResource, type PlanPeriods, type Subject } from './plan-periods.js';
@@ -21,14 +21,15 @@ const orderRow = z.object({
  * made on the 20th. Telling costs a request for each resource, so only likely rows are checked.
  */
 export class UnfiledRows {
+  readonly #waldur: WaldurClient;
+  readonly #context: OfferingContext;
   /** Rows that were checked and are in order, each with the date that it had then. */
   readonly #filed = new Set<string>();
   readonly #newResources: Cache<Set<string>>;
 
-  constructor(
-    private readonly waldur: WaldurClient,
-    private readonly context: OfferingContext,
-  ) {
+  constructor(waldur: WaldurClient, context: OfferingContext) {
+    this.#waldur = waldur;
+    this.#context = context;
     this.#newResources = new Cache(context.clock, 5 * MINUTE);
   }
 
@@ -50,7 +51,7 @@ export class UnfiledRows {
 
   async #isDoubtful(subject: Subject, row: TotalRow, isBilledByUsage: boolean): Promise<boolean> {
     const { month, resourceUuid, createdAt } = subject;
-    const isPresentMonth = isSurelyIn(month, this.context.clock.now());
+    const isPresentMonth = isSurelyIn(month, this.#context.clock.now());
     const note = noteOn(row);
     // Outside the present month, the agent would give its own row the same date again.
     if (note) return !note.hasPlanPeriod || (isPresentMonth && predatesResource(subject, row));
@@ -66,11 +67,11 @@ export class UnfiledRows {
   #resourcesMadeIn(month: Month): Promise<Set<string>> {
     return this.#newResources.get(month, async () => {
       const modified = dayBefore(month);
-      const orders = await this.waldur.list(
+      const orders = await this.#waldur.list(
         '/api/marketplace-orders/',
         {
           query: {
-            offering_uuid: this.context.offeringUuid,
+            offering_uuid: this.#context.offeringUuid,
             type: ['Create', 'Restore'],
             modified,
           },

@@ -1,7 +1,7 @@
 import type { WaldurClient } from '../../waldur/client.js';
 import { isRefused, type Refused } from '../../waldur/errors.js';
 import type { TotalRow } from '../../waldur/usage-rows.js';
-import type { OfferingContext } from '../context.js';
+import type { OfferingContext } from '../../source/offering-context.js';
 import type { ReportDates } from './dates.js';
 import { monthTotalOf } from './month-total.js';
 import type { PlanPeriods } from './plan-periods.js';
@@ -29,13 +29,13 @@ export interface WriteResult {
 
 /** Applies a plan for one resource and month to A, and reads back what is invoiced. */
 export class UsageWriter {
+  readonly #waldur: WaldurClient;
+  readonly #dates: ReportDates;
   readonly #shares: SharesWriter;
 
-  constructor(
-    private readonly waldur: WaldurClient,
-    context: OfferingContext,
-    private readonly dates: ReportDates,
-  ) {
+  constructor(waldur: WaldurClient, context: OfferingContext, dates: ReportDates) {
+    this.#waldur = waldur;
+    this.#dates = dates;
     this.#shares = new SharesWriter(waldur, context);
   }
 
@@ -45,7 +45,7 @@ export class UsageWriter {
     changes: ComponentChange[],
     stored: TotalRow[],
   ): Promise<WriteResult> {
-    const totals = new TotalsWriter(this.waldur, this.dates, periods, stored);
+    const totals = new TotalsWriter(this.#waldur, this.#dates, periods, stored);
     const refusedTotals: UsageRefusal[] = [];
     const refusedShares: UsageRefusal[] = [];
     const isAccepted = (change: ComponentChange) =>
@@ -76,7 +76,7 @@ export class UsageWriter {
 
     const mismatches: Mismatch[] = [];
     const isUncertain = (change: ComponentChange) => change.isBilledByUsage || falls(change.total);
-    const toReadBack = this.waldur.isDryRun ? [] : changes.filter(isAccepted).filter(isUncertain);
+    const toReadBack = this.#waldur.isDryRun ? [] : changes.filter(isAccepted).filter(isUncertain);
     for (const change of toReadBack) {
       const mismatch = await mismatchOf(totals, change);
       if (!mismatch) continue;

@@ -6,7 +6,7 @@ import { errorFields } from '../telemetry/errors.js';
 import { CannotTell } from '../waldur/errors.js';
 import type { AgentIdentity } from '../waldur/identity.js';
 import { field } from '../waldur/values.js';
-import type { OfferingContext } from './context.js';
+import type { OfferingContext } from './offering-context.js';
 
 export interface Registration {
   identity: AgentIdentity;

@@ -1,8 +1,8 @@
 import type { Finding } from '../config/findings.js';
 import type { Offering } from '../config/offering.js';
 import { MINUTE } from '../engine/clock.js';
-import { registrationJob } from '../processors/registration.js';
-import { verificationJob } from '../processors/verification.js';
+import { registrationJob } from '../source/registration.js';
+import { verificationJob } from '../source/verification.js';
 import type { Logger } from '../telemetry/logger.js';
 import { listenToBackends, listenToSource } from './listening.js';
 import { dutiesOf, type Drive, type Duties, type Mode } from './modes.js';

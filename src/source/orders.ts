@@ -1,13 +1,13 @@
 import { z } from 'zod';
-import type { Order } from '../../backend/orders.js';
-import { blocked, type Waiting } from '../../engine/outcome.js';
-import { ExplainedError } from '../../telemetry/errors.js';
-import type { OnUnreadable, WaldurClient } from '../../waldur/client.js';
-import { hasStatus, isRefused } from '../../waldur/errors.js';
-import { field } from '../../waldur/values.js';
-import { sameId } from '../backend-ids.js';
-import type { OfferingContext } from '../context.js';
-import { resourceRow } from '../source-resources.js';
+import type { Order } from '../backend/orders.js';
+import { blocked, type Waiting } from '../engine/outcome.js';
+import { ExplainedError } from '../telemetry/errors.js';
+import type { OnUnreadable, WaldurClient } from '../waldur/client.js';
+import { hasStatus, isRefused } from '../waldur/errors.js';
+import { field } from '../waldur/values.js';
+import { sameId } from '../backend/ids.js';
+import type { OfferingContext } from './offering-context.js';
+import { resourceRow } from './resources.js';
 
 const OPEN_STATES = ['pending-provider', 'executing'] as const;
 
@@ -51,10 +51,12 @@ export function isFailedCreation({ type, state }: OrderRow): boolean {
 
 /** One offering's orders on A, and the resources that they are about. */
 export class SourceOrders {
+  readonly #context: OfferingContext;
   readonly #waldur: WaldurClient;
   readonly #offeringUuid: string;
 
-  constructor(private readonly context: OfferingContext) {
+  constructor(context: OfferingContext) {
+    this.#context = context;
     this.#waldur = context.source.urgent;
     this.#offeringUuid = context.offeringUuid;
   }
@@ -83,7 +85,7 @@ export class SourceOrders {
   isOpen({ offering_uuid, state, resource_name = '' }: OrderRow): boolean {
     // A shadow resource has no name; the one that it stands for is checked later.
     const mayBeInScope =
-      resource_name === '' || resource_name.startsWith(this.context.resourcePrefix);
+      resource_name === '' || resource_name.startsWith(this.#context.resourcePrefix);
     return offering_uuid === this.#offeringUuid && isOpenState(state) && mayBeInScope;
   }
 
@@ -108,12 +110,15 @@ export class SourceOrders {
       type: ['Create' as const],
       modified: new Date(since).toISOString(),
     };
-    return this.context.source.list('/api/marketplace-orders/', { query }, orderRow, {
+    return this.#context.source.list('/api/marketplace-orders/', { query }, orderRow, {
       keep: (row) =>
         row.offering_uuid === this.#offeringUuid && isFailedCreation(row) && row.backend_id !== '',
       completeness: 'best-effort',
       onUnreadable: (uuid, error) =>
-        this.context.notices.warnOnce('A failed order cannot be read', `${uuid}: ${error.message}`),
+        this.#context.notices.warnOnce(
+          'A failed order cannot be read',
+          `${uuid}: ${error.message}`,
+        ),
     });
   }
 
@@ -139,7 +144,7 @@ export class SourceOrders {
   /** True only if this call made the order `executing`; a wait if the token may not do that. */
   async claim(row: OrderRow): Promise<boolean | Waiting> {
     // Every supported release sends this field, and an older one could not store the order's link.
-    if (row.start_date === undefined) await this.context.release.confirmSupported();
+    if (row.start_date === undefined) await this.#context.release.confirmSupported();
     try {
       // Waldur completes an approved options order by itself, whatever becomes of it on the backend.
       const mustStart = row.type === 'Update' && 'new_options' in row.attributes;
@@ -162,7 +167,7 @@ export class SourceOrders {
       );
     } catch (error) {
       // An offering manager may start an order but not approve it. Starting ignores the start date.
-      const today = new Date(this.context.clock.now()).toISOString().slice(0, 10);
+      const today = new Date(this.#context.clock.now()).toISOString().slice(0, 10);
       if (!hasStatus(error, 403)) throw error;
       if (row.start_date === undefined)
         throw new ExplainedError('The order lacks the field start_date, so it may not be due yet.');
@@ -247,7 +252,7 @@ export class SourceOrders {
   async fail(uuid: string, reason: string, details?: string): Promise<void> {
     await this.#waldur.write('post', '/api/marketplace-orders/{uuid}/set_state_erred/', {
       path: { uuid },
-      body: this.context.errorReport(reason, details),
+      body: this.#context.errorReport(reason, details),
     });
   }
 }

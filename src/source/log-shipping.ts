@@ -3,7 +3,7 @@ import { SECOND } from '../engine/clock.js';
 import { done } from '../engine/outcome.js';
 import type { LogLevel, LogRecord, LogSink } from '../telemetry/logger.js';
 import type { AgentIdentity } from '../waldur/identity.js';
-import type { OfferingContext } from './context.js';
+import type { OfferingContext } from './offering-context.js';
 
 const BATCH = 100;
 
@@ -16,15 +16,21 @@ interface Entry {
 
 /** Sends an offering's log lines, and those of the whole process, to its Waldur. */
 export class LogShipper implements LogSink {
+  readonly #context: OfferingContext;
+  readonly #identity: AgentIdentity;
+  readonly #settings: Settings['log_shipping'];
   readonly level: LogLevel;
   readonly #waiting: Entry[] = [];
   #bytes = 0;
 
   constructor(
-    private readonly context: OfferingContext,
-    private readonly identity: AgentIdentity,
-    private readonly settings: Settings['log_shipping'],
+    context: OfferingContext,
+    identity: AgentIdentity,
+    settings: Settings['log_shipping'],
   ) {
+    this.#context = context;
+    this.#identity = identity;
+    this.#settings = settings;
     const { id, log, queue } = context;
     this.level = settings.log_level;
     const periodMs = settings.ship_interval_seconds * SECOND;
@@ -40,7 +46,7 @@ export class LogShipper implements LogSink {
   take({ event, level, timestamp, logger, offering, ...fields }: LogRecord): void {
     // Shipping makes requests, whose own lines would feed it for ever.
     if (
-      (offering ?? this.context.name) !== this.context.name ||
+      (offering ?? this.#context.name) !== this.#context.name ||
       String(fields.operation).includes('site-agent')
     )
       return;
@@ -52,20 +58,20 @@ export class LogShipper implements LogSink {
       module: logger,
     });
     this.#bytes += message.length;
-    while (this.#bytes > this.settings.buffer_size_mb * 2 ** 20) this.#remove(1);
+    while (this.#bytes > this.#settings.buffer_size_mb * 2 ** 20) this.#remove(1);
   }
 
   /** A batch that A will not take is dropped: the same lines are on standard output. */
   async flush(): Promise<void> {
     try {
       while (this.#waiting.length > 0) {
-        const agent_identity_uuid = await this.identity.uuid();
+        const agent_identity_uuid = await this.#identity.uuid();
         const body = this.#remove(BATCH).map((entry) => ({ ...entry, agent_identity_uuid }));
         if (body.length > 0)
-          await this.context.source.write('post', '/api/marketplace-site-agent-logs/', { body });
+          await this.#context.source.write('post', '/api/marketplace-site-agent-logs/', { body });
       }
     } catch (error) {
-      this.context.notices.warnOnce('Logs were not shipped', error);
+      this.#context.notices.warnOnce('Logs were not shipped', error);
     }
   }
 

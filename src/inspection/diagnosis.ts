@@ -1,14 +1,14 @@
 import { z } from 'zod';
-import type { Expectations } from '../../backend/inspection.js';
-import type { Backend } from '../../backend/plugin.js';
-import { brokerUrlOf } from '../../config/offering.js';
-import type { OfferingSettings } from '../../config/schema.js';
-import { suggest } from '../../engine/spelling.js';
-import { check, checkBroker, checkConnection, checking, type Check } from '../../waldur/checks.js';
-import type { TokenUser } from '../../waldur/token-user.js';
-import { field } from '../../waldur/values.js';
-import type { OfferingContext } from '../context.js';
-import { providerRoleOf } from '../provider-role.js';
+import type { Expectations } from '../backend/inspection.js';
+import type { Backend } from '../backend/plugin.js';
+import { brokerUrlOf } from '../config/offering.js';
+import type { OfferingSettings } from '../config/schema.js';
+import { suggest } from '../engine/spelling.js';
+import { check, checkBroker, checkConnection, checking, type Check } from '../waldur/checks.js';
+import type { TokenUser } from '../waldur/token-user.js';
+import { field } from '../waldur/values.js';
+import type { OfferingContext } from '../source/offering-context.js';
+import { providerRoleOf } from '../source/provider-role.js';
 
 const offeringRow = z.object({
   uuid: field.uuid,

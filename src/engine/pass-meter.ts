@@ -1,18 +1,23 @@
-import { SECOND } from '../engine/clock.js';
-import type { Outcome } from '../engine/outcome.js';
-import type { OfferingContext } from './context.js';
+import type { Metrics } from '../telemetry/metrics.js';
+import { SECOND, type Clock } from './clock.js';
+import type { Outcome } from './outcome.js';
+
+interface Measured {
+  /** The offering's. */
+  name: string;
+  metrics: Metrics;
+  clock: Clock;
+}
 
 /** Makes the staleness of one kind of pass measurable. */
 export class PassMeter {
+  readonly #context: Measured;
   #attemptedAt = 0;
   #succeededAt = 0;
   #failures = 0;
 
-  constructor(
-    private readonly context: OfferingContext,
-    pass: 'orders' | 'usage' | 'membership',
-    periodMs: () => number,
-  ) {
+  constructor(context: Measured, pass: 'orders' | 'usage' | 'membership', periodMs: () => number) {
+    this.#context = context;
     const { metrics, name: offering } = context;
     const labels = { offering, pass };
     metrics.watch('pass_last_attempt_timestamp_seconds', labels, () => this.#attemptedAt / SECOND);
@@ -26,7 +31,7 @@ export class PassMeter {
     try {
       return (outcome = await pass());
     } finally {
-      this.#attemptedAt = this.context.clock.now();
+      this.#attemptedAt = this.#context.clock.now();
       this.#failures = outcome?.status === 'done' ? 0 : this.#failures + 1;
       if (this.#failures === 0) this.#succeededAt = this.#attemptedAt;
     }

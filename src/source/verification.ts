@@ -4,7 +4,7 @@ import { done } from '../engine/outcome.js';
 import type { Job } from '../engine/work-queue.js';
 import { ExplainedError } from '../telemetry/errors.js';
 import { field } from '../waldur/values.js';
-import type { OfferingContext } from './context.js';
+import type { OfferingContext } from './offering-context.js';
 
 /** Waldur shows empty lists for an offering that does not exist, or that the token may not see. */
 export async function confirmOffering({

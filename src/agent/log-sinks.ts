@@ -1,4 +1,4 @@
-import { LogShipper } from '../processors/log-shipping.js';
+import { LogShipper } from '../source/log-shipping.js';
 import type { Runtime } from './runtime.js';
 import type { ServedOffering } from './served-offering.js';
 import { VERSION } from './version.js';

@@ -1,12 +1,12 @@
 import { z } from 'zod';
-import type { OrderTracking } from '../../backend/orders.js';
-import { HOUR, MINUTE } from '../../engine/clock.js';
-import { eachAtOnce } from '../../engine/each.js';
-import type { Waiting } from '../../engine/outcome.js';
-import { messageOf } from '../../telemetry/errors.js';
-import { check, type Check } from '../../waldur/checks.js';
-import { field, OPEN_ORDER_STATES } from '../../waldur/values.js';
-import type { OfferingContext } from '../context.js';
+import type { OrderTracking } from '../backend/orders.js';
+import { HOUR, MINUTE } from '../engine/clock.js';
+import { eachAtOnce } from '../engine/each.js';
+import type { Waiting } from '../engine/outcome.js';
+import { messageOf } from '../telemetry/errors.js';
+import { check, type Check } from '../waldur/checks.js';
+import { field, OPEN_ORDER_STATES } from '../waldur/values.js';
+import type { OfferingContext } from '../source/offering-context.js';
 
 const orderRow = z.object({
   uuid: field.uuid,

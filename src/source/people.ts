@@ -1,11 +1,11 @@
 import { z } from 'zod';
-import type { Person, Profile } from '../../backend/members.js';
-import { groupBy } from '../../engine/collections.js';
-import { lazy } from '../../engine/lazy.js';
-import type { OnUnreadable } from '../../waldur/client.js';
-import { isUnsupported } from '../../waldur/errors.js';
-import { expected, field, parseUuid } from '../../waldur/values.js';
-import type { OfferingContext } from '../context.js';
+import type { Person, Profile } from '../backend/members.js';
+import { groupBy } from '../engine/collections.js';
+import { lazy } from '../engine/lazy.js';
+import type { OnUnreadable } from '../waldur/client.js';
+import { isUnsupported } from '../waldur/errors.js';
+import { expected, field, parseUuid } from '../waldur/values.js';
+import type { OfferingContext } from './offering-context.js';
 
 const attribute = z.unknown().optional();
 
@@ -72,10 +72,14 @@ interface ProjectAccounts {
 
 /** An offering's people on A, as of one round. Each list is read at most once, and only if needed. */
 export class SourcePeople {
-  constructor(private readonly context: OfferingContext) {}
+  readonly #context: OfferingContext;
+
+  constructor(context: OfferingContext) {
+    this.#context = context;
+  }
 
   readonly offeringUsers = lazy(async () => {
-    const { source, offeringUuid, notices } = this.context;
+    const { source, offeringUuid, notices } = this.#context;
     try {
       const query = { offering_uuid: [offeringUuid] };
       return await source.list('/api/marketplace-offering-users/', { query }, offeringUserRow, {
@@ -101,7 +105,7 @@ export class SourcePeople {
   }
 
   readonly #accounts = lazy(async () => {
-    const { source, offeringUuid: uuid, notices } = this.context;
+    const { source, offeringUuid: uuid, notices } = this.#context;
     // By project, and under `undefined` for what may concern any.
     const errors = new Map<string | undefined, unknown>();
     const unreadable: string[] = [];
@@ -131,7 +135,7 @@ export class SourcePeople {
   );
 
   readonly #exposed = lazy(async () => {
-    const { source, offeringUuid: uuid } = this.context;
+    const { source, offeringUuid: uuid } = this.#context;
     try {
       const path = '/api/marketplace-provider-offerings/{uuid}/user-attribute-config/';
       return (

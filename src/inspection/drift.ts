@@ -1,5 +1,5 @@
-import type { LogRecord } from '../../telemetry/logger.js';
-import { check, type Check } from '../../waldur/checks.js';
+import type { LogRecord } from '../telemetry/logger.js';
+import { check, type Check } from '../waldur/checks.js';
 
 /** By the `topic` that a processor puts on the log line of a change. */
 const TOPICS: Record<string, string> = {

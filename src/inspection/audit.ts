@@ -1,11 +1,11 @@
-import type { Backend } from '../../backend/plugin.js';
-import { HOUR } from '../../engine/clock.js';
-import { groupBy } from '../../engine/collections.js';
-import { check, checking, checkUserActions, type Check } from '../../waldur/checks.js';
-import { canonicalId } from '../backend-ids.js';
-import type { OfferingContext } from '../context.js';
-import { listLiveResources, toResource, type ResourceRow } from '../source-resources.js';
-import { confirmOffering } from '../verification.js';
+import type { Backend } from '../backend/plugin.js';
+import { HOUR } from '../engine/clock.js';
+import { groupBy } from '../engine/collections.js';
+import { check, checking, checkUserActions, type Check } from '../waldur/checks.js';
+import { canonicalId } from '../backend/ids.js';
+import type { OfferingContext } from '../source/offering-context.js';
+import { listLiveResources, toResource, type ResourceRow } from '../source/resources.js';
+import { confirmOffering } from '../source/verification.js';
 import {
   checkOpenOrders,
   listOpenOrders,

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { tokenUser, type TokenUser } from '../waldur/token-user.js';
 import { field } from '../waldur/values.js';
-import type { OfferingContext } from './context.js';
+import type { OfferingContext } from './offering-context.js';
 
 export interface ProviderRole {
   names: string[];

@@ -1,6 +1,6 @@
 import type { Order, OrderSupport } from '../backend/orders.js';
 import { MembershipProcessor, type MembershipOptions } from '../processors/membership/processor.js';
-import { SourceOffering } from '../processors/membership/source-offering.js';
+import { SourceOffering } from '../source/offering.js';
 import { FailedCreations } from '../processors/orders/failed-creations.js';
 import { OrderProcessor } from '../processors/orders/processor.js';
 import type { OrderHooks } from '../processors/orders/step.js';

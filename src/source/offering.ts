@@ -1,11 +1,11 @@
 import { z } from 'zod';
-import type { Project } from '../../backend/model.js';
-import type { ProjectDetails } from '../../backend/details.js';
-import { Cache } from '../../engine/cache.js';
-import { MINUTE } from '../../engine/clock.js';
-import { isUnsupported } from '../../waldur/errors.js';
-import { expected, field } from '../../waldur/values.js';
-import type { OfferingContext } from '../context.js';
+import type { Project } from '../backend/model.js';
+import type { ProjectDetails } from '../backend/details.js';
+import { Cache } from '../engine/cache.js';
+import { MINUTE } from '../engine/clock.js';
+import { isUnsupported } from '../waldur/errors.js';
+import { expected, field } from '../waldur/values.js';
+import type { OfferingContext } from './offering-context.js';
 
 const offeringRow = z.object({
   customer_uuid: expected(field.uuid),
@@ -35,10 +35,12 @@ const FEW_PROJECTS = 3;
 
 /** What A says of the offering itself, and of its consumers' projects. */
 export class SourceOffering {
+  readonly #context: OfferingContext;
   readonly #offering: Cache<z.output<typeof offeringRow>>;
   readonly #provider: Cache<string | undefined>;
 
-  constructor(private readonly context: OfferingContext) {
+  constructor(context: OfferingContext) {
+    this.#context = context;
     this.#offering = new Cache(context.clock, MINUTE);
     this.#provider = new Cache(context.clock, 60 * MINUTE);
   }
@@ -90,7 +92,7 @@ export class SourceOffering {
     if (!service_provider_uuid) return [];
     const wanted = new Set(uuids);
     const lists = (wanted.size > FEW_PROJECTS ? [undefined] : uuids).map((query) =>
-      this.context.source.list(
+      this.#context.source.list(
         '/api/marketplace-service-providers/{service_provider_uuid}/projects/',
         { path: { service_provider_uuid }, query: { query } },
         projectRow,
@@ -109,7 +111,7 @@ export class SourceOffering {
       const { customer_uuid } = await this.#read();
       if (!customer_uuid) return undefined;
       const row = z.object({ uuid: field.uuid, customer_uuid: field.uuid });
-      const rows = await this.context.source.list(
+      const rows = await this.#context.source.list(
         '/api/marketplace-service-providers/',
         { query: { customer_uuid } },
         row,
@@ -123,11 +125,11 @@ export class SourceOffering {
   }
 
   #warnOfMissingDetails(error: unknown): void {
-    this.context.notices.warnOnce("Only a project's description and end date are synced", error);
+    this.#context.notices.warnOnce("Only a project's description and end date are synced", error);
   }
 
   #read() {
-    const { source, offeringUuid: uuid } = this.context;
+    const { source, offeringUuid: uuid } = this.#context;
     return this.#offering.get(uuid, () =>
       source.get('/api/marketplace-provider-offerings/{uuid}/', { path: { uuid } }, offeringRow),
     );

@@ -1,7 +1,7 @@
 import type { Backend, BackendContext, Plugin } from '../backend/plugin.js';
 import type { Offering } from '../config/offering.js';
 import { KeyedLock } from '../engine/keyed-lock.js';
-import type { OfferingContext } from '../processors/context.js';
+import type { OfferingContext } from '../source/offering-context.js';
 import { ExplainedError } from '../telemetry/errors.js';
 import { Notices } from '../telemetry/notices.js';
 import type { Side } from '../waldur/connection.js';
@@ -38,6 +38,7 @@ export function backendContext(
 
 /** One configured offering, connected to its Waldur and its backends. */
 export class ServedOffering {
+  readonly #runtime: Runtime;
   readonly context: OfferingContext;
   readonly identity: AgentIdentity;
   /** The sides that should be sending events, and are not. */
@@ -47,8 +48,9 @@ export class ServedOffering {
 
   constructor(
     readonly offering: Offering,
-    private readonly runtime: Runtime,
+    runtime: Runtime,
   ) {
+    this.#runtime = runtime;
     const { config, options, metrics, secrets, queue } = runtime;
     const { name, waldur_offering_uuid } = offering.settings;
     const shared = {
@@ -120,6 +122,6 @@ export class ServedOffering {
       this.downLinks[isLive ? 'delete' : 'add'](side);
       subscription.onLiveness(isLive);
     };
-    this.runtime.events.subscribe({ ...subscription, onLiveness });
+    this.#runtime.events.subscribe({ ...subscription, onLiveness });
   }
 }

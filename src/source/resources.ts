@@ -3,7 +3,7 @@ import type { Resource } from '../backend/model.js';
 import type { OnUnreadable } from '../waldur/client.js';
 import type { ReplySchema } from '../waldur/contract.js';
 import { field } from '../waldur/values.js';
-import type { OfferingContext } from './context.js';
+import type { OfferingContext } from './offering-context.js';
 
 const LIVE_STATES = ['Creating', 'OK', 'Updating', 'Terminating', 'Erred'] as const;
 

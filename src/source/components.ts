@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { componentSchema, type ComponentSettings } from '../config/schema.js';
 import { check, checking, type Check } from '../waldur/checks.js';
 import { field } from '../waldur/values.js';
-import type { OfferingContext } from './context.js';
+import type { OfferingContext } from './offering-context.js';
 
 const offeringRow = z.object({
   components: z.array(z.looseObject({ uuid: field.uuid, type: z.string() })),
