@@ -14,6 +14,9 @@ export type { ProjectGuard } from './backend/project-guard.js';
 export { defineService, type Service, type ServiceContext } from './backend/service.js';
 export type * from './backend/usage.js';
 
+export { endsEarlier, isWithheld, ofProject, ofResource } from './changes/change.js';
+export type { ChangeKind, ProposedChange, Risk, Subject, Withheld } from './changes/change.js';
+export type { ChangeGate } from './changes/gate.js';
 export { setting } from './config/settings.js';
 
 export { Cache } from './engine/cache.js';

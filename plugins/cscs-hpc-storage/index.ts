@@ -8,6 +8,7 @@ import { backendSettingsSchema } from './settings.js';
  */
 export default definePlugin({
   settings: backendSettingsSchema,
+  usesGate: true,
   create: () => ({
     orders: { prepare: (order) => Promise.resolve(accept(order)) },
     usage: {

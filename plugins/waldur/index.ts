@@ -14,6 +14,7 @@ import { createUsageBackend } from './usage.js';
 /** Federation: another Waldur (B) is the backend, and the agent is one of its consumers. */
 export default definePlugin({
   settings: settingsSchema,
+  usesGate: true,
   create(context) {
     const { settings } = context;
     const waldur = context.connect({

@@ -1,4 +1,6 @@
 import { ProjectGuard } from '../backend/project-guard.js';
+import type { GatePolicy } from '../changes/gate.js';
+import { Plan } from '../changes/plan.js';
 import type { Config } from '../config/load.js';
 import { SECOND, systemClock, type Clock } from '../engine/clock.js';
 import { WorkQueue } from '../engine/work-queue.js';
@@ -18,6 +20,8 @@ export interface RuntimeOptions {
   purpose: string;
   once?: boolean | undefined;
   dryRun?: boolean | undefined;
+  /** For `apply`: the only changes that may be made. */
+  approved?: Extract<GatePolicy, { mode: 'approved' }>;
   resourcePrefix?: string | undefined;
   metrics?: Metrics | undefined;
   clock?: Clock;
@@ -40,6 +44,9 @@ export interface Runtime {
   clients: WaldurClients;
   events: EventSource;
   queue: WorkQueue;
+  policy: GatePolicy;
+  /** What a dry run would have changed. */
+  plan: Plan;
   projects: ProjectGuard;
   sharedProjects: SharedProjects;
 }
@@ -81,6 +88,10 @@ export function createRuntime(config: Config, options: RuntimeOptions): Runtime 
   for (const state of ['ready', 'running', 'retrying'] as const)
     metrics.watch('queue_jobs', { state }, () => queue.depth()[state]);
   const projects = new ProjectGuard(clock);
+  const plan = new Plan();
+  const policy: GatePolicy = dryRun
+    ? { mode: 'plan', plan }
+    : (options.approved ?? { mode: 'perform' });
   return {
     config,
     options,
@@ -94,6 +105,8 @@ export function createRuntime(config: Config, options: RuntimeOptions): Runtime 
     clients,
     events,
     queue,
+    policy,
+    plan,
     projects,
     sharedProjects: new SharedProjects(),
   };

@@ -1,4 +1,6 @@
 import type { Backend, BackendContext, Plugin } from '../backend/plugin.js';
+import { behindGate } from '../backend/ungated.js';
+import { Gate } from '../changes/gate.js';
 import type { Offering } from '../config/offering.js';
 import { KeyedLock } from '../engine/keyed-lock.js';
 import type { OfferingContext } from '../source/offering-context.js';
@@ -16,11 +18,13 @@ type Capability = Exclude<keyof Backend, 'verify'>;
 
 /** What all the backends of one offering are given, apart from their settings. */
 export function backendContext(
-  { clock, log: rootLog, clients, events, projects, startedAt }: Runtime,
+  { clock, log: rootLog, clients, events, projects, startedAt, policy, metrics, config }: Runtime,
   { id, uuid, name, components }: Pick<Offering, 'id' | 'uuid' | 'components'> & { name: string },
-): Omit<BackendContext<unknown>, 'settings'> {
+): Omit<BackendContext<unknown>, 'settings'> & { gate: Gate } {
   const log = rootLog.child({ offering: name });
   const notices = new Notices(log);
+  const { brake_above_resources: resources, brake_above_share: share } = config.settings;
+  const gate = new Gate({ offering: name, policy, brake: { resources, share }, log, metrics });
   return {
     offering: { name, uuid },
     components,
@@ -28,12 +32,18 @@ export function backendContext(
     clock,
     log,
     notices,
-    optional: new OptionalSteps(clock, log, notices),
+    gate,
+    optional: new OptionalSteps({ clock, log, notices, gate }),
     connect: (connection) => clients.connect(connection, id, log),
     identityOn: (waldur, offeringUuid) =>
-      new AgentIdentity(waldur, { offeringUuid, version: VERSION, startedAt }),
+      new AgentIdentity(waldur, gate, { offeringUuid, version: VERSION, startedAt }),
     subscribe: (subscription) => events.subscribe(subscription),
   };
+}
+
+export function createBackend(plugin: Plugin, context: Parameters<Plugin['create']>[0]): Backend {
+  const backend = plugin.create(context);
+  return plugin.usesGate ? backend : behindGate(backend, context.gate);
 }
 
 /** One configured offering, connected to its Waldur and its backends. */
@@ -57,7 +67,7 @@ export class ServedOffering {
       ...backendContext(runtime, { ...offering, name }),
       subscribe: this.subscribe.bind(this),
     };
-    const { clock, log, notices, optional } = shared;
+    const { clock, log, notices, gate, optional } = shared;
     const source = shared.connect(offering.source);
     this.identity = shared.identityOn(source, waldur_offering_uuid);
     this.context = {
@@ -73,6 +83,7 @@ export class ServedOffering {
       log,
       metrics,
       notices,
+      gate,
       optional,
       workers: config.settings.max_concurrent_requests * 2,
       errorReport: (reason, details = '') => ({
@@ -86,7 +97,7 @@ export class ServedOffering {
     // A plugin that goes by several names is still one backend.
     const made = new Map<Plugin, Backend>();
     for (const [backendName, { plugin, settings }] of offering.plugins) {
-      const backend = made.get(plugin) ?? plugin.create({ ...shared, settings });
+      const backend = made.get(plugin) ?? createBackend(plugin, { ...shared, settings });
       made.set(plugin, backend);
       this.#backends.set(backendName, backend);
     }

@@ -31,6 +31,8 @@ export interface ResourceFinding {
   endDate?: string | null;
   /** Brings the backend in step with A, where it is not. */
   push?: () => Promise<void>;
+  /** Set if `push` brings the backend's end date forward, so that the brake can count it. */
+  pushEndsEarlier?: boolean;
   /** Differences that cannot be mended, such as a pause that the backend cannot enforce. */
   unmendable?: string[];
 }
@@ -40,6 +42,8 @@ export interface ProjectFinding {
   endDate?: string | null;
   /** Set if the backend's differs and should become A's. */
   pushEndDate?: () => Promise<void>;
+  /** Set if that brings it forward, so that the brake can count the project's resources. */
+  pushEndsEarlier?: boolean;
   /** Brings the rest of the backend's project in step. */
   push?: () => Promise<void>;
 }

@@ -109,6 +109,6 @@ export interface OrderTracking {
    * where A has no link.
    */
   leftNothing?(orderId: string, resourceId: string): Promise<boolean>;
-  /** Takes back a duplicate. False if it is too late. */
-  withdraw?(orderId: string): Promise<boolean>;
+  /** Takes back a duplicate counterpart of `order`. False if it is too late. */
+  withdraw?(orderId: string, order?: Order): Promise<boolean>;
 }

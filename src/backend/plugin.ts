@@ -1,4 +1,5 @@
 import type { z } from 'zod';
+import type { ChangeGate } from '../changes/gate.js';
 import type { Clock } from '../engine/clock.js';
 import type { Logger } from '../telemetry/logger.js';
 import type { Notices } from '../telemetry/notices.js';
@@ -38,6 +39,8 @@ export interface BackendContext<Settings> {
   clock: Clock;
   log: Logger;
   notices: Notices;
+  /** Every write of a plugin that declares `usesGate` goes through this, or through `optional.apply`. */
+  gate: ChangeGate;
   optional: OptionalSteps;
   /** A client for another Waldur, under the agent's proxy, concurrency and redaction rules. */
   connect(connection: Connection): WaldurClient;
@@ -50,6 +53,11 @@ export interface BackendContext<Settings> {
 export interface Plugin<Schema extends z.ZodObject = z.ZodObject> {
   /** The keys of `backend_settings` that this plugin reads. */
   settings: Schema;
+  /**
+   * Promises that the plugin changes nothing except inside `gate.apply`, so that a dry run may call
+   * all of it and show what it would do. Without this, a dry run calls only the methods that read.
+   */
+  usesGate?: boolean;
   /** Must not reach out to anything: a config can be checked offline. */
   create(context: BackendContext<z.output<Schema>>): Backend;
   /** Imports the plugin's service, which is loaded only when it is to run. */

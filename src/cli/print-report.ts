@@ -1,6 +1,7 @@
 import { styleText } from 'node:util';
 import type { Secrets } from '../telemetry/secrets.js';
 import { printable } from '../telemetry/terminal.js';
+import { withPlainUuids } from '../telemetry/uuids.js';
 import type { Check } from '../waldur/checks.js';
 
 export interface Section {
@@ -27,7 +28,7 @@ export function printReport(
   const text = json
     ? JSON.stringify({ ok: problems === 0, problems, offerings: sections }, null, 2)
     : [...sections.map(readable), summary].join('\n\n');
-  console.log(secrets.redact(text));
+  console.log(withPlainUuids(secrets.redact(text)));
   process.exitCode = problems > 0 ? 1 : 0;
 }
 

@@ -176,6 +176,20 @@ export const configSchema = z.object({
     .positive()
     .default(60)
     .describe('How long one request may take.'),
+  brake_above_resources: z
+    .number()
+    .int()
+    .nonnegative()
+    .default(10)
+    .describe(
+      'A pass holds a risky kind of change that concerns more resources than this, and more than `brake_above_share`.',
+    ),
+  brake_above_share: z
+    .number()
+    .min(0)
+    .max(1)
+    .default(0.25)
+    .describe("The same as a share of an offering's resources. 1 turns the brake off."),
   stomp_heartbeat_seconds: z
     .number()
     .min(1)

@@ -10,7 +10,7 @@ const offeringRow = z.object({
 
 /** Adds the configured components to A's offering, or corrects them there. It removes none. */
 export async function loadComponents(
-  { source, offeringUuid: uuid }: OfferingContext,
+  { source, gate, name, offeringUuid: uuid }: OfferingContext,
   configured: Record<string, ComponentSettings>,
 ): Promise<Check[]> {
   const path = { uuid };
@@ -23,11 +23,17 @@ export async function loadComponents(
   async function load(type: string, settings: ComponentSettings): Promise<Check[]> {
     const body = bodyOf(type, settings);
     const stored = components.find((each) => each.type === type);
+    const change = {
+      side: 'source',
+      kind: 'component',
+      subject: { kind: 'offering', uuid, name },
+      part: { component: type },
+      reason: 'The config says so.',
+    } as const;
     if (!stored) {
-      await source.write(
-        'post',
-        '/api/marketplace-provider-offerings/{uuid}/create_offering_component/',
-        { path, body },
+      const route = '/api/marketplace-provider-offerings/{uuid}/create_offering_component/';
+      await gate.apply({ ...change, action: 'Adding a component', from: null, to: body }, () =>
+        source.write('post', route, { path, body }),
       );
       return [check.ok(type, 'Added.')];
     }
@@ -36,12 +42,13 @@ export async function loadComponents(
       ([key, value]) => value !== undefined && key in stored && stored[key] !== value,
     );
     if (changed.length === 0) return [check.ok(type, 'Already as configured.')];
-    await source.write(
-      'post',
-      '/api/marketplace-provider-offerings/{uuid}/update_offering_component/',
-      { path, body: { ...body, uuid: stored.uuid } },
+    const from = Object.fromEntries(changed.map(([key]) => [key, stored[key]]));
+    const to = Object.fromEntries(changed);
+    const route = '/api/marketplace-provider-offerings/{uuid}/update_offering_component/';
+    await gate.apply({ ...change, action: 'Changing a component', from, to }, () =>
+      source.write('post', route, { path, body: { ...body, uuid: stored.uuid } }),
     );
-    return [check.ok(type, `Changed: ${changed.map(([key]) => key).join(', ')}.`)];
+    return [check.ok(type, `Changed: ${Object.keys(to).join(', ')}.`)];
   }
 
   const checks: Check[] = [];

@@ -47,7 +47,8 @@ export class LogShipper implements LogSink {
     // Shipping makes requests, whose own lines would feed it for ever.
     if (
       (offering ?? this.#context.name) !== this.#context.name ||
-      String(fields.operation).includes('site-agent')
+      String(fields.operation).includes('site-agent') ||
+      fields.change === 'registration'
     )
       return;
     const message = Object.keys(fields).length > 0 ? `${event} ${JSON.stringify(fields)}` : event;
@@ -68,7 +69,9 @@ export class LogShipper implements LogSink {
         const agent_identity_uuid = await this.#identity.uuid();
         const body = this.#remove(BATCH).map((entry) => ({ ...entry, agent_identity_uuid }));
         if (body.length > 0)
-          await this.#context.source.write('post', '/api/marketplace-site-agent-logs/', { body });
+          await this.#identity.routinely('Shipping logs', () =>
+            this.#context.source.write('post', '/api/marketplace-site-agent-logs/', { body }),
+          );
       }
     } catch (error) {
       this.#context.notices.warnOnce('Logs were not shipped', error);

@@ -1,3 +1,4 @@
+import type { Gate } from '../changes/gate.js';
 import type { Clock } from '../engine/clock.js';
 import type { KeyedLock } from '../engine/keyed-lock.js';
 import type { WorkQueue } from '../engine/work-queue.js';
@@ -27,6 +28,7 @@ export interface OfferingContext {
   log: Logger;
   metrics: Metrics;
   notices: Notices;
+  gate: Gate;
   optional: OptionalSteps;
   /** How many items a pass works on at once. */
   workers: number;

@@ -26,7 +26,9 @@ export function registrationJob(context: OfferingContext, registration: Registra
     periodMs: HOUR,
     async run() {
       try {
-        await register(context, registration);
+        await registration.identity.routinely('Registering a service', () =>
+          register(context, registration),
+        );
         hasWarned = false;
         return done;
       } catch (error) {

@@ -1,6 +1,7 @@
 import { pino, type Logger } from 'pino';
 import type { Secrets } from './secrets.js';
 import { printable, readableLine } from './terminal.js';
+import { withPlainUuids } from './uuids.js';
 
 export type { Logger };
 
@@ -45,7 +46,7 @@ export interface LoggerOptions {
 export function createLogger({ level, secrets, write, sinks = [] }: LoggerOptions): Logger {
   function emit(raw: string): void {
     // JSON leaves some control characters as they are, and `kubectl logs` ends in a terminal too.
-    const line = printable(secrets.redact(raw.trimEnd()));
+    const line = printable(withPlainUuids(secrets.redact(raw.trimEnd())));
     write(`${line}\n`);
     if (sinks.length === 0) return;
     const record = JSON.parse(line) as LogRecord;

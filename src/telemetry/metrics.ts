@@ -2,6 +2,7 @@
 export const COUNTERS = {
   orders_total: ['Orders, by what became of them.', ['offering', 'kind', 'outcome']],
   duplicate_orders_total: ['Second orders found on the backend for one order on A.', ['offering']],
+  changes_total: ['Changes that were made.', ['offering', 'side', 'kind']],
   events_dropped_total: ['Messages that were malformed, unknown or oversized.', ['side']],
   requests_total: ['Requests to a Waldur, by class of status.', ['side', 'method', 'status']],
 } as const;
@@ -13,6 +14,7 @@ export const GAUGES = {
   pass_last_success_timestamp_seconds: ['When a pass last ended well, or 0.', ['offering', 'pass']],
   pass_consecutive_failures: ['Passes that have failed since then.', ['offering', 'pass']],
   pass_period_seconds: ['The time between passes.', ['offering', 'pass']],
+  held_resources: ['Resources whose changes the brake holds.', ['offering', 'risk']],
   queue_jobs: ['Jobs that are ready, running or waiting for a retry.', ['state']],
   event_link_up: ['1 while events come in, 0 while the agent polls instead.', ['offering', 'side']],
 } as const;

@@ -1,4 +1,7 @@
 import { z } from 'zod';
+import { isWithheld } from '../changes/change.js';
+import type { ChangeGate } from '../changes/gate.js';
+import { ExplainedError } from '../telemetry/errors.js';
 import type { WaldurClient } from './client.js';
 import { isRefused } from './errors.js';
 import { field } from './values.js';
@@ -15,12 +18,14 @@ export interface IdentityDetails {
 /** The agent's entry in one Waldur, under which its services and event queues are registered. */
 export class AgentIdentity {
   readonly #waldur: WaldurClient;
+  readonly #gate: ChangeGate;
   readonly #details: IdentityDetails;
   #latest: string | undefined;
   #pending: Promise<string> | undefined;
 
-  constructor(waldur: WaldurClient, details: IdentityDetails) {
+  constructor(waldur: WaldurClient, gate: ChangeGate, details: IdentityDetails) {
     this.#waldur = waldur;
+    this.#gate = gate;
     this.#details = details;
   }
 
@@ -30,9 +35,33 @@ export class AgentIdentity {
 
   /** Creates or refreshes the identity, and returns its UUID. */
   register(): Promise<string> {
-    return (this.#pending ??= this.#register()
+    return (this.#pending ??= this.routinely('Registering the agent', () => this.#register())
       .then((uuid) => (this.#latest = uuid))
       .finally(() => (this.#pending = undefined)));
+  }
+
+  /** Passes the gate with the agent's own bookkeeping: its identity, services, queues and logs. */
+  async routinely<Result>(action: string, perform: () => Promise<Result>): Promise<Result> {
+    const { offeringUuid, version } = this.#details;
+    const result = await this.#gate.apply(
+      {
+        side: this.#waldur.connection.side,
+        kind: 'registration',
+        action,
+        subject: {
+          kind: 'offering',
+          uuid: field.uuid.parse(offeringUuid),
+          name: `agent-${offeringUuid}`,
+        },
+        from: null,
+        to: version,
+        reason: 'The agent is running.',
+        isRoutine: true,
+      },
+      perform,
+    );
+    if (isWithheld(result)) throw new ExplainedError(`${action} is not part of a dry run.`);
+    return result;
   }
 
   async #register(): Promise<string> {

@@ -1,0 +1,135 @@
+import { ofProject, ofResource, type Subject, type Withheld } from '../changes/change.js';
+import type { ChangeGate } from '../changes/gate.js';
+import type { DetailsBackend } from './details.js';
+import type { MemberBackend, UsernameBackend } from './members.js';
+import type { OrderBackend, OrderTracking } from './orders.js';
+import type { Backend } from './plugin.js';
+
+type Guard = <Result>(
+  action: string,
+  subject: Subject,
+  perform: () => Promise<Result>,
+) => Promise<Result | Withheld>;
+
+/**
+ * For a plugin that does not use the gate. Each of its methods that may act becomes one change of an
+ * unknown kind, so that a dry run never calls it.
+ */
+export function behindGate(backend: Backend, gate: ChangeGate): Backend {
+  const reason = 'The backend does not use the gate, so there is no telling what this changes.';
+  const guard: Guard = (action, subject, perform) =>
+    gate.apply(
+      { side: 'backend', kind: 'unknown', action, subject, from: null, to: null, reason },
+      perform,
+    );
+  const { orders, members, usernames, details } = backend;
+  return overriding(backend, {
+    orders: orders && guardOrders(orders, guard),
+    members: members && guardMembers(members, guard),
+    usernames: usernames && guardUsernames(usernames, guard),
+    details: details && guardDetails(details, guard),
+  });
+}
+
+/** A copy would lose the methods and private fields of a capability that is written as a class. */
+function overriding<Original extends object>(original: Original, overrides: Partial<Original>) {
+  return new Proxy({} as Original, {
+    get(_, key) {
+      const value: unknown = Reflect.get(Object.hasOwn(overrides, key) ? overrides : original, key);
+      return typeof value === 'function' ? (value.bind(original) as unknown) : value;
+    },
+  });
+}
+
+function guardOrders(orders: OrderBackend, guard: Guard): OrderBackend {
+  return overriding(orders, {
+    async prepare(order, support) {
+      const preparation = await orders.prepare(order, support);
+      if (preparation.status !== 'ready') return preparation;
+      const action = `Handing a ${order.kind} order to the backend`;
+      const submit = () => guard(action, ofResource(order.resource), () => preparation.submit());
+      return { status: 'ready', submit };
+    },
+    tracking: orders.tracking && guardTracking(orders.tracking, guard),
+  });
+}
+
+function guardTracking(tracking: OrderTracking, guard: Guard): OrderTracking {
+  const conclude = tracking.conclude?.bind(tracking);
+  const withdraw = tracking.withdraw?.bind(tracking);
+  return overriding(tracking, {
+    conclude:
+      conclude &&
+      ((order, support) =>
+        guard('Letting the backend conclude an order', ofResource(order.resource), () =>
+          conclude(order, support),
+        )),
+    withdraw:
+      withdraw &&
+      (async (orderId, order) => {
+        const subject = ofResource(order?.resource ?? { uuid: '', name: orderId });
+        return (
+          (await guard('Withdrawing a duplicate order', subject, () =>
+            withdraw(orderId, order),
+          )) === true
+        );
+      }),
+  });
+}
+
+function guardMembers(members: MemberBackend, guard: Guard): MemberBackend {
+  return overriding(members, {
+    async beginRound(resources) {
+      const sync = await members.beginRound(resources);
+      return (team) =>
+        guard('Handing a team to the backend', ofProject(team.project), () => sync(team));
+    },
+  });
+}
+
+function guardUsernames(usernames: UsernameBackend, guard: Guard): UsernameBackend {
+  return overriding(usernames, {
+    async pushProfile(person) {
+      const subject = { kind: 'person', uuid: '', name: person.username } as const;
+      await guard('Handing a profile to the backend', subject, () => usernames.pushProfile(person));
+    },
+  });
+}
+
+function guardDetails(details: DetailsBackend, guard: Guard): DetailsBackend {
+  const guardPush = (action: string, subject: Subject, push: (() => Promise<void>) | undefined) =>
+    push && (async () => void (await guard(action, subject, push)));
+  const inspectProjects = details.inspectProjects?.bind(details);
+  return overriding(details, {
+    async inspectResources(resources) {
+      const compare = await details.inspectResources(resources);
+      return (resource) => {
+        const finding = compare(resource);
+        const push = guardPush(
+          'Bringing a resource in step',
+          ofResource(resource),
+          finding.push?.bind(finding),
+        );
+        return { ...finding, push };
+      };
+    },
+    inspectProjects:
+      inspectProjects &&
+      (async (projects) => {
+        const compare = await inspectProjects(projects);
+        return (project) => {
+          const finding = compare(project);
+          const subject = ofProject(project);
+          return {
+            ...finding,
+            push: guardPush('Bringing a project in step', subject, finding.push?.bind(finding)),
+            pushEndDate: guardPush(
+              "Copying a project's end date",
+              subject,
+              finding.pushEndDate?.bind(finding),
+            ),
+          };
+        };
+      }),
+  });
+}

@@ -1,0 +1,66 @@
+import type { Logger } from '../telemetry/logger.js';
+import type { Metrics } from '../telemetry/metrics.js';
+import { RISKS, type Risk } from './change.js';
+
+export interface BrakeSettings {
+  /** A risk is held when it concerns more resources than this, and more than this share of all. */
+  resources: number;
+  share: number;
+}
+
+export type RiskyResource = [risk: Risk, resourceUuid: string];
+
+export const HELD_CURE =
+  'Look at them with `waldur-site-agent plan`. If they are right, run `waldur-site-agent apply`.';
+
+/**
+ * Stands between one wrong reading and a whole offering. A pass says what it has found before it
+ * changes anything, and a risk that concerns too many resources is held for all of them.
+ */
+export class Brake {
+  readonly #settings: BrakeSettings;
+  readonly #log: Logger;
+  /** The resources at each risk, from the last full pass and the smaller ones since. */
+  readonly #atRisk = new Map<Risk, Set<string>>();
+  #liveResources = 0;
+
+  constructor(settings: BrakeSettings, log: Logger) {
+    this.#settings = settings;
+    this.#log = log;
+  }
+
+  /** Only the process that makes an offering's passes has anything to say of its brake. */
+  startMeasuring(metrics: Metrics, offering: string): void {
+    for (const risk of Object.keys(RISKS) as Risk[])
+      metrics.watch('held_resources', { offering, risk }, () => this.#heldAt(risk));
+  }
+
+  /** Starts the count again, from a look at all of the offering's resources. */
+  weighFullPass(liveResources: number, found: RiskyResource[]): void {
+    this.#liveResources = liveResources;
+    this.#atRisk.clear();
+    this.weigh(found);
+  }
+
+  /** Adds to the count, so that a flood of events for one resource each is stopped too. */
+  weigh(found: RiskyResource[]): void {
+    const free = [...new Set(found.map(([risk]) => risk))].filter((risk) => !this.holds(risk));
+    for (const [risk, uuid] of found)
+      this.#atRisk.set(risk, (this.#atRisk.get(risk) ?? new Set<string>()).add(uuid));
+    for (const risk of free.filter((each) => this.holds(each))) {
+      const reason = `${this.#heldAt(risk)} of ${this.#liveResources} resources would ${RISKS[risk]}.`;
+      this.#log.warn({ risk, reason, cure: HELD_CURE }, 'Changes are held');
+    }
+  }
+
+  holds(risk: Risk): boolean {
+    return this.#heldAt(risk) > 0;
+  }
+
+  #heldAt(risk: Risk): number {
+    const { resources, share } = this.#settings;
+    const count = this.#atRisk.get(risk)?.size ?? 0;
+    // Before the first full pass, and as resources are added, the count may run ahead of the total.
+    return count > resources && count > share * Math.max(this.#liveResources, count) ? count : 0;
+  }
+}

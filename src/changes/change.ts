@@ -1,0 +1,97 @@
+import type { Waiting } from '../engine/outcome.js';
+
+/** The changes that one wrong reading could make to many resources, and that the brake may hold. */
+export const RISKS = {
+  erred: 'be marked as erred',
+  limits: 'have their limits on A changed',
+  'earlier-end': 'end earlier',
+} as const;
+
+export type Risk = keyof typeof RISKS;
+
+/** What a change is about, as A knows it. */
+export interface Subject {
+  kind: 'resource' | 'project' | 'offering' | 'person';
+  /** Its UUID on A. A person whom A does not list by UUID has an empty one. */
+  uuid: string;
+  name: string;
+  /** Its id on the backend, if it has one yet. */
+  backendId?: string | undefined;
+}
+
+/** `plan` groups changes by these, and the metrics count them. */
+export type ChangeKind =
+  | 'order'
+  | 'link'
+  | 'project'
+  | 'state'
+  | 'limits'
+  | 'end-date'
+  | 'options'
+  | 'metadata'
+  | 'usage'
+  | 'role'
+  | 'account'
+  | 'component'
+  | 'registration'
+  /** Whatever a backend that does not use the gate may do. */
+  | 'unknown';
+
+/** A write to A, to B or to a backend's own system, before it is made. It is logged as it is. */
+export interface ProposedChange {
+  /** `source` is A, `target` is another Waldur, and `backend` is any other system. */
+  side: 'source' | 'target' | 'backend';
+  kind: ChangeKind;
+  /** The same words for every change of this sort, such as "Revoking a role". */
+  action: string;
+  subject: Subject;
+  /** Which part of the subject changes, such as `{ month, component }` or `{ order }`. */
+  part?: Record<string, string | undefined> | undefined;
+  /** Plain data. Null stands for nothing, as before something is made. */
+  from: unknown;
+  to: unknown;
+  /** One sentence that says why. */
+  reason: string;
+  risk?: Risk | undefined;
+  /** Set for bookkeeping that every pass may do. It is logged for debugging only, and not planned. */
+  isRoutine?: boolean | undefined;
+}
+
+/** The answer to a change that was not made. A step may return it as its own outcome. */
+export interface Withheld extends Waiting {
+  isWithheld: true;
+}
+
+export const withheld: Withheld = {
+  status: 'waiting',
+  reason: 'The change was only planned, or is held',
+  isWithheld: true,
+};
+
+export function isWithheld(result: unknown): result is Withheld {
+  return typeof result === 'object' && result !== null && 'isWithheld' in result;
+}
+
+/** Two changes with one key would do the same. */
+export function keyOf({ side, action, subject, part, from, to }: ProposedChange): string {
+  return JSON.stringify([side, action, subject.uuid || subject.name, part, from, to]);
+}
+
+/** The subject of a change to a resource. */
+export function ofResource(resource: { uuid: string; name: string; backendId?: string }): Subject {
+  const { uuid, name, backendId } = resource;
+  return { kind: 'resource', uuid, name, backendId: backendId === '' ? undefined : backendId };
+}
+
+/** The subject of a change to a project, or to who is in it. */
+export function ofProject(
+  { uuid, name }: { uuid: string; name: string },
+  backendId?: string,
+): Subject {
+  return { kind: 'project', uuid, name, backendId };
+}
+
+/** Whether a new end date is sooner than the old one. Null means no end. */
+export function endsEarlier(from: string | null, to: string | null): boolean {
+  return to !== null && (from === null || to < from);
+}

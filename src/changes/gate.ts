@@ -1,0 +1,102 @@
+import type { Logger } from '../telemetry/logger.js';
+import type { Metrics } from '../telemetry/metrics.js';
+import { Brake, type BrakeSettings } from './brake.js';
+import { withheld, type ProposedChange, type Withheld } from './change.js';
+import { planKeyOf, type Plan } from './plan.js';
+
+/** What a plugin sees of the gate. */
+export interface ChangeGate {
+  /**
+   * Calls `perform` and logs the change, unless this is a dry run or the change is held. Every
+   * write belongs inside `perform`. If that throws, the change is not logged as made.
+   */
+  apply<Result>(change: ProposedChange, perform: () => Promise<Result>): Promise<Result | Withheld>;
+}
+
+export type GatePolicy =
+  /** Performs all that the brake does not hold. */
+  | { mode: 'perform' }
+  /** Performs nothing, and collects it all. */
+  | { mode: 'plan'; plan: Plan }
+  /** Performs the held changes that an operator has said yes to, by their `planKeyOf`. */
+  | { mode: 'approved'; keys: ReadonlySet<string>; performed: Set<string> };
+
+export interface GateOptions {
+  offering: string;
+  policy: GatePolicy;
+  brake: BrakeSettings;
+  log: Logger;
+  metrics: Metrics;
+}
+
+/** Every change of one offering passes here. The gate alone decides whether it is made. */
+export class Gate implements ChangeGate {
+  readonly brake: Brake;
+  readonly #options: GateOptions;
+
+  constructor(options: GateOptions) {
+    this.#options = options;
+    this.brake = new Brake(options.brake, options.log);
+  }
+
+  get isDryRun(): boolean {
+    return this.#options.policy.mode === 'plan';
+  }
+
+  async apply<Result>(
+    change: ProposedChange,
+    perform: () => Promise<Result>,
+  ): Promise<Result | Withheld> {
+    if (!this.#admits(change)) return withheld;
+    const result = await perform();
+    this.#record(change);
+    return result;
+  }
+
+  #admits(change: ProposedChange): boolean {
+    const { policy, offering, log } = this.#options;
+    if (policy.mode === 'approved') {
+      // A takes no usage for an erred resource, so marking one reports its usage first.
+      return change.kind === 'usage' || policy.keys.has(planKeyOf({ ...change, offering }));
+    }
+    const isHeld = this.#isHeld(change);
+    if (policy.mode === 'perform') return !isHeld;
+    if (!change.isRoutine && policy.plan.add({ ...change, offering, isHeld }))
+      log.info(
+        { action: change.action, ...fieldsOf(change) },
+        isHeld ? 'Would hold' : 'Would write',
+      );
+    return false;
+  }
+
+  #isHeld({ risk, subject }: ProposedChange): boolean {
+    if (!risk) return false;
+    // A pass has usually counted it already, but a second look may have found something new.
+    if (subject.kind === 'resource') this.brake.weigh([[risk, subject.uuid]]);
+    return this.brake.holds(risk);
+  }
+
+  #record(change: ProposedChange): void {
+    const { policy, offering, log, metrics } = this.#options;
+    const { side, kind, action, isRoutine } = change;
+    // What a backend without the gate was asked to do may well have been nothing.
+    log[isRoutine === true || kind === 'unknown' ? 'debug' : 'info'](fieldsOf(change), action);
+    if (kind !== 'unknown') metrics.count('changes_total', { offering, side, kind });
+    if (policy.mode === 'approved') policy.performed.add(planKeyOf({ ...change, offering }));
+  }
+}
+
+/** The subject's UUID stands under its kind, as in other lines, so that one search finds them all. */
+function fieldsOf({ side, kind, subject, part, from, to, reason }: ProposedChange) {
+  return {
+    change: kind,
+    side,
+    ...(subject.uuid && { [subject.kind]: subject.uuid }),
+    name: subject.name,
+    backend_id: subject.backendId,
+    ...part,
+    from,
+    to,
+    reason,
+  };
+}

@@ -1,0 +1,28 @@
+import { keyOf, type ProposedChange } from './change.js';
+
+export interface PlannedChange extends ProposedChange {
+  /** The offering's name in the config. */
+  offering: string;
+  /** The brake would hold it. */
+  isHeld: boolean;
+}
+
+export const planKeyOf = (change: ProposedChange & { offering: string }) =>
+  `${change.offering} ${keyOf(change)}`;
+
+/** What a dry run has collected. */
+export class Plan {
+  readonly #changes = new Map<string, PlannedChange>();
+
+  /** False for a repeat. As nothing changes, two orders may each ask for their one project. */
+  add(change: PlannedChange): boolean {
+    const key = planKeyOf(change);
+    const isNew = !this.#changes.has(key);
+    this.#changes.set(key, change);
+    return isNew;
+  }
+
+  of(offering: string): PlannedChange[] {
+    return [...this.#changes.values()].filter((change) => change.offering === offering);
+  }
+}
