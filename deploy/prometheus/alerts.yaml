@@ -61,6 +61,15 @@ groups:
           summary: An order of {{ $labels.offering }} has been open for {{ $value | humanizeDuration }}.
           description: Run `waldur-site-agent status` to see whom it waits for.
 
+      - alert: WaldurAgentChangesHeld
+        expr: waldur_site_agent_held_resources > 0
+        # One wrong reading is often put right by the next pass.
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: The brake holds changes to {{ $value }} resources of {{ $labels.offering }} ({{ $labels.risk }}).
+          description: Look at them with `waldur-site-agent plan`. If they are right, run `waldur-site-agent apply`.
+
       - alert: WaldurAgentRequestsFailing
         expr: |
           sum without (method, status) (rate(waldur_site_agent_requests_total{status=~"5xx|none"}[15m]))

@@ -1,7 +1,6 @@
-import { z } from 'zod';
 import { loadConfig } from '../config/load.js';
 import { messageOf } from '../telemetry/errors.js';
-import { field } from '../waldur/values.js';
+import { confirmSignIn } from '../waldur/token-user.js';
 import { createRuntime } from './runtime.js';
 
 /** Three attempts must fit in the ten seconds that the Python agent's chart gives a probe. */
@@ -17,11 +16,8 @@ export async function readinessProblem(configFile: string): Promise<string | und
       { purpose: 'healthz', writeLog: () => undefined },
     );
     const logins = new Map(config.offerings.map(({ source }) => [JSON.stringify(source), source]));
-    const row = z.object({ uuid: field.uuid });
     await Promise.any(
-      [...logins.values()].map((source) =>
-        clients.connect(source, 'probe', log).get('/api/users/me/', {}, row),
-      ),
+      [...logins.values()].map((source) => confirmSignIn(clients.connect(source, 'probe', log))),
     );
     return undefined;
   } catch (error) {

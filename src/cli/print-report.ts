@@ -33,6 +33,10 @@ export function printReport(
 }
 
 function readable({ offering, checks }: Section): string {
+  return [printable(offering), ...checkLines(checks)].join('\n');
+}
+
+export function checkLines(checks: Check[]): string[] {
   const counts = new Map<string, number>();
   const lines = checks.flatMap(({ verdict, subject, text, cure }) => {
     counts.set(subject, (counts.get(subject) ?? 0) + 1);
@@ -47,5 +51,5 @@ function readable({ offering, checks }: Section): string {
       ([subject, count]) =>
         `  … ${count - SHOWN_PER_SUBJECT} more of "${subject}"; --json lists them all`,
     );
-  return [printable(offering), ...lines, ...more].join('\n');
+  return [...lines, ...more];
 }

@@ -1,5 +1,7 @@
+import { applyCommand } from './commands/apply.js';
 import { diagnosticsCommand } from './commands/diagnostics.js';
 import { initCommand } from './commands/init.js';
+import { planCommand } from './commands/plan.js';
 import { runCommand } from './commands/run.js';
 import { schemaCommand } from './commands/schema.js';
 import { serveCommand } from './commands/serve.js';
@@ -13,6 +15,8 @@ export function runProgram(): Promise<never> {
     validateCommand(),
     diagnosticsCommand('diagnostics'),
     statusCommand(),
+    planCommand(),
+    applyCommand(),
     serveCommand(),
     schemaCommand(),
   ];

@@ -6,12 +6,8 @@ import { canonicalId } from '../backend/ids.js';
 import type { OfferingContext } from '../source/offering-context.js';
 import { listLiveResources, toResource, type ResourceRow } from '../source/resources.js';
 import { confirmOffering } from '../source/verification.js';
-import {
-  checkOpenOrders,
-  listOpenOrders,
-  type OpenOrderRow,
-  type OrderInsight,
-} from './open-orders.js';
+import { listOpenOrders, type OpenOrderRow } from '../source/overview.js';
+import { checkOpenOrders, type OrderInsight } from './open-orders.js';
 
 export interface Holdings {
   resources: ResourceRow[];
@@ -27,7 +23,10 @@ const DAY = 24 * HOUR;
 const EXPIRY_NOTED_DAYS = 30;
 const EXPIRY_URGENT_DAYS = 14;
 
-/** Orders first, so that one which ends in between has its resource's link in the second list. */
+/**
+ * An order may end between the two reads. With the orders read first, it is then either in their list
+ * or has its link in the second, so its counterpart is never taken for an orphan.
+ */
 export async function readHoldings(context: OfferingContext): Promise<Holdings> {
   await confirmOffering(context);
   const orders = await listOpenOrders(context);

@@ -1,4 +1,3 @@
-import { z } from 'zod';
 import type { Expectations } from '../backend/inspection.js';
 import type { Backend } from '../backend/plugin.js';
 import { brokerUrlOf } from '../config/offering.js';
@@ -8,20 +7,8 @@ import { check, checkBroker, checkConnection, checking, type Check } from '../wa
 import type { TokenUser } from '../waldur/token-user.js';
 import { field } from '../waldur/values.js';
 import type { OfferingContext } from '../source/offering-context.js';
+import { findOffering, type OfferingRow } from '../source/overview.js';
 import { providerRoleOf } from '../source/provider-role.js';
-
-const offeringRow = z.object({
-  uuid: field.uuid,
-  name: field.text.default(''),
-  type: z.string(),
-  state: z.string(),
-  customer_uuid: field.uuid,
-  plans: z.array(z.object({ name: z.string(), archived: z.boolean().optional() })),
-  components: z.array(z.object({ type: z.string(), billing_type: z.string() })),
-  options: z.object({ options: field.object.optional() }).nullish(),
-});
-
-type OfferingRow = z.output<typeof offeringRow>;
 
 const KEYS = { url: 'waldur_api_url', token: 'waldur_api_token', verify: 'verify_ssl' };
 /** The only type whose orders an agent can both start and fail. */
@@ -46,11 +33,7 @@ export async function diagnoseOffering({
   let offering: OfferingRow | undefined;
   if (user) {
     const found = await checking('A offering', async () => {
-      offering = await source.find(
-        '/api/marketplace-provider-offerings/{uuid}/',
-        { path: { uuid } },
-        offeringRow,
-      );
+      offering = await findOffering(context);
       if (offering)
         return [
           await checkRole(context, user, offering),

@@ -1,25 +1,11 @@
-import { z } from 'zod';
 import type { OrderTracking } from '../backend/orders.js';
 import { HOUR, MINUTE } from '../engine/clock.js';
 import { eachAtOnce } from '../engine/each.js';
 import type { Waiting } from '../engine/outcome.js';
 import { messageOf } from '../telemetry/errors.js';
 import { check, type Check } from '../waldur/checks.js';
-import { field, OPEN_ORDER_STATES } from '../waldur/values.js';
+import type { OpenOrderRow } from '../source/overview.js';
 import type { OfferingContext } from '../source/offering-context.js';
-
-const orderRow = z.object({
-  uuid: field.uuid,
-  type: z.string(),
-  state: z.string(),
-  created: field.instant,
-  modified: field.instant,
-  backend_id: field.text,
-  offering_uuid: field.uuid,
-  resource_name: field.text.optional(),
-});
-
-export type OpenOrderRow = z.output<typeof orderRow>;
 
 interface Wait {
   whom: string;
@@ -39,14 +25,6 @@ const WAITS_ON_A: Record<string, Wait> = {
   'pending-project': { whom: 'its project to start', patienceMs: Infinity, cure: '' },
   'pending-start-date': { whom: 'its start date', patienceMs: Infinity, cure: '' },
 };
-
-export function listOpenOrders({ source, offeringUuid }: OfferingContext): Promise<OpenOrderRow[]> {
-  const query = { offering_uuid: offeringUuid, state: [...OPEN_ORDER_STATES] };
-  return source.list('/api/marketplace-orders/', { query }, orderRow, {
-    keep: (row) =>
-      row.offering_uuid === offeringUuid && OPEN_ORDER_STATES.some((state) => state === row.state),
-  });
-}
 
 export interface OrderInsight {
   tracking: OrderTracking | undefined;

@@ -2,9 +2,13 @@
 import type { z } from 'zod';
 import type { Plugin } from '../backend/plugin.js';
 import { messageOf } from '../telemetry/errors.js';
+import { dryRunRules } from './dry-run-rules.js';
 import { orderRules } from './order-rules.js';
 import { readingRules } from './reading-rules.js';
 import { Trial, type Fixture } from './trial.js';
+import { watchingRules } from './watching-rules.js';
+
+const RULES = [...orderRules, ...readingRules, ...dryRunRules, ...watchingRules];
 
 export type { Fixture };
 
@@ -22,7 +26,7 @@ export async function checkBackend<Schema extends z.ZodObject>(
 ): Promise<Conformance> {
   const result: Conformance = { kept: [], skipped: [] };
   const broken: string[] = [];
-  for (const { name, capability, needs = [], run } of [...orderRules, ...readingRules]) {
+  for (const { name, capability, needs = [], run } of RULES) {
     const fixture = await setUp();
     const trial = new Trial(plugin, fixture);
     try {

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import type { Member } from '../backend/members.js';
 import type { Resource } from '../backend/model.js';
+import type { Backend } from '../backend/plugin.js';
 import { unlessThrown, type Rule, type Trial } from './trial.js';
 
 async function usageOf({ backend, fixture }: Trial, resource: Resource) {
@@ -17,7 +18,7 @@ async function troubleOf({ backend }: Trial, resource: Resource) {
   return compare?.({ ...resource, limitTypes: [], paused: false, downscaled: false }).trouble;
 }
 
-function memberOf({ backend }: Trial): Member {
+export function memberOf({ backend }: Trial): Member {
   const role = backend.members?.roleFor('PROJECT.MEMBER') ?? '';
   return {
     username: 'trial@idp.example',
@@ -28,7 +29,11 @@ function memberOf({ backend }: Trial): Member {
   };
 }
 
-async function syncTeam({ backend }: Trial, resource: Resource, members: Member[]) {
+export async function syncTeam(
+  { backend }: { backend: Backend },
+  resource: Resource,
+  members: Member[],
+) {
   const sync = await backend.members?.beginRound([resource]);
   const team = { project: resource.project, resources: [resource], members, mayGrant: true };
   return (
@@ -41,7 +46,7 @@ async function syncTeam({ backend }: Trial, resource: Resource, members: Member[
 }
 
 /** Reads a resource that the backend has, after the backend has been cut off. */
-async function whileCutOff<Value>(
+export async function whileCutOff<Value>(
   trial: Trial,
   read: (trial: Trial, resource: Resource) => Promise<Value>,
 ) {
@@ -50,7 +55,7 @@ async function whileCutOff<Value>(
   return unlessThrown(() => read(trial, resource));
 }
 
-function changesNothing(
+export function changesNothing(
   capability: Rule['capability'],
   read: (trial: Trial, resource: Resource) => Promise<unknown>,
 ): Rule {

@@ -5,9 +5,10 @@ import type { Limits, Resource } from '../backend/model.js';
 import type { Change, Order } from '../backend/orders.js';
 import type { Backend, Plugin } from '../backend/plugin.js';
 import { createRuntime, type Runtime } from '../agent/runtime.js';
-import { backendContext } from '../agent/served-offering.js';
+import { backendContext, createBackend } from '../agent/served-offering.js';
 import { emptyConfig } from '../config/load.js';
-import { SECOND, sleep } from '../engine/clock.js';
+import { SECOND, sleep, systemClock } from '../engine/clock.js';
+import type { Subscription } from '../waldur/events.js';
 
 export interface Fixture<Settings = unknown> {
   /** As they would stand under `backend_settings`. */
@@ -41,25 +42,32 @@ const newUuid = () => randomBytes(16).toString('hex');
 /** One backend under test, and the agent's part in what is asked of it. */
 export class Trial {
   readonly backend: Backend;
-  readonly #runtime: Runtime;
+  /** The same backend in a second process, as `plan` would run it. */
+  readonly dryBackend: Backend;
+  /** What either has asked to hear from another Waldur. Nothing is connected. */
+  readonly subscriptions: Subscription[] = [];
+  readonly #runtimes: Runtime[] = [];
 
   constructor(
     plugin: Plugin,
     readonly fixture: Fixture,
   ) {
-    this.#runtime = createRuntime(emptyConfig(), {
+    this.backend = this.#start(plugin, false);
+    this.dryBackend = this.#start(plugin, true);
+  }
+
+  #start(plugin: Plugin, dryRun: boolean): Backend {
+    const runtime = createRuntime(emptyConfig(), {
       purpose: 'conformance',
+      dryRun,
       writeLog: () => undefined,
     });
-    const offering = {
-      id: 'trial',
-      name: 'Trial',
-      uuid: newUuid(),
-      components: new ComponentMap(fixture.factors ?? {}),
-    };
-    this.backend = plugin.create({
-      ...backendContext(this.#runtime, offering),
-      settings: plugin.settings.parse(fixture.settings),
+    this.#runtimes.push(runtime);
+    const components = new ComponentMap(this.fixture.factors ?? {});
+    return createBackend(plugin, {
+      ...backendContext(runtime, { id: 'trial', name: 'Trial', uuid: newUuid(), components }),
+      subscribe: (subscription) => this.subscriptions.push(subscription),
+      settings: plugin.settings.parse(this.fixture.settings),
     });
   }
 
@@ -103,13 +111,12 @@ export class Trial {
       const { tracking } = orders;
       assert.ok(tracking, 'It answered "placed", but has no tracking.');
       const { orderId, resourceId } = result;
-      const { clock } = this.#runtime;
-      const deadline = clock.monotonic() + PATIENCE_MS;
+      const deadline = systemClock.monotonic() + PATIENCE_MS;
       while (
         (result = await tracking.progress(orderId)).status === 'waiting' &&
-        clock.monotonic() < deadline
+        systemClock.monotonic() < deadline
       )
-        await sleep(clock, 20);
+        await sleep(systemClock, 20);
       if (result.status === 'done') result = { resourceId, ...result };
     }
     assert.ok(
@@ -138,7 +145,7 @@ export class Trial {
   }
 
   async close(): Promise<void> {
-    await this.#runtime.network.close();
+    await Promise.all(this.#runtimes.map(({ network }) => network.close()));
     await this.fixture.tearDown?.();
   }
 }

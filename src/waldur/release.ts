@@ -4,6 +4,7 @@ import { HOUR, type Clock } from '../engine/clock.js';
 import { ExplainedError } from '../telemetry/errors.js';
 import type { WaldurClient } from './client.js';
 import { isUnsupported } from './errors.js';
+import { confirmSignIn } from './token-user.js';
 
 export const OLDEST_RELEASE = '7.9.0';
 
@@ -73,7 +74,7 @@ export class Release {
     const description = await this.describe();
     // A proxy that has lost its server lacks every route too, so that verdict is not kept.
     for (const [, route] of LANDMARKS) this.#routes.forget(route);
-    await this.#waldur.get('/api/users/me/', {}, z.object({ uuid: z.unknown().optional() }));
+    await confirmSignIn(this.#waldur);
     throw new ExplainedError(
       `The ${side} Waldur is too old (${description}). Upgrade it to 7.9 or later.`,
     );

@@ -34,3 +34,8 @@ export async function tokenUser(waldur: WaldurClient): Promise<TokenUser> {
     rolesIn,
   };
 }
+
+/** Throws unless Waldur's API answers and takes the token. */
+export async function confirmSignIn(waldur: WaldurClient): Promise<void> {
+  await waldur.get('/api/users/me/', {}, z.object({ uuid: field.uuid }));
+}

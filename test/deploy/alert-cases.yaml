@@ -206,3 +206,21 @@ tests:
         expr: *firing
         exp_samples:
           - { labels: '{alertname="WaldurAgentBacklog"}', value: 1 }
+
+  - name: changes that stay held, but not those of one wrong reading
+    interval: 1m
+    input_series:
+      - series: up{job="waldur-site-agent"}
+        values: 1x120
+      - series: waldur_site_agent_held_resources{risk="erred"}
+        values: 40x20
+      - series: waldur_site_agent_held_resources{risk="limits"}
+        values: 40x5 0x15
+    promql_expr_test:
+      - eval_time: 14m
+        expr: *firing
+        exp_samples: []
+      - eval_time: 15m
+        expr: *firing
+        exp_samples:
+          - { labels: '{alertname="WaldurAgentChangesHeld", risk="erred"}', value: 1 }

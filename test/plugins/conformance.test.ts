@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import waldur from '../../plugins/waldur/index.js';
 import { nodeHourFactors } from '../../sandbox/fixtures.js';
-import { definePlugin, done, z } from '../../src/plugin.js';
+import { check, definePlugin, done, z } from '../../src/plugin.js';
 import { checkBackend } from '../../src/testing/index.js';
 import { startFederation } from '../support/federation.js';
 
@@ -12,12 +12,15 @@ test('the federation backend keeps every rule', async () => {
     const { b, target, settings, close } = await startFederation();
     return {
       ...limits,
-      settings,
+      settings: { ...settings, target_stomp_enabled: true },
       factors: { node_hours: nodeHourFactors },
       absentId: 'f'.repeat(32),
       snapshot: () => ({
         orders: b.orders.map(({ uuid }) => uuid),
-        resources: b.resources.map(({ limits, state }) => ({ limits, state })),
+        resources: b.resources.map(({ limits, state, end_date }) => ({ limits, state, end_date })),
+        projects: b.state.projects
+          .all()
+          .map(({ description, end_date }) => [description, end_date]),
         teams: b.state.projects.all().map(({ grants }) => grants.map(({ uuid }) => uuid)),
         users: b.state.users.size,
       }),
@@ -53,9 +56,56 @@ test.each([
     () => ({ usage: { read: async () => () => nothing } }),
     /an absent resource has no reading[^]*what cannot be read is an error/,
   ],
-])('a backend that %s is caught', async (_, create, rules) => {
+  [
+    'declares the gate and goes around it',
+    (made) => ({
+      orders: {
+        prepare: async ({ resource }) =>
+          ready(() => {
+            if (!made.includes(resource.uuid)) made.push(resource.uuid);
+            return { ...done, resourceId: resource.uuid };
+          }),
+      },
+    }),
+    /orders: a dry run changes nothing/,
+    true,
+  ],
+  [
+    'acts when it begins to listen',
+    (made) => ({ events: { listen: () => made.push('listener') } }),
+    /listening changes nothing/,
+  ],
+  [
+    'trips over an event',
+    (_, { subscribe }) => ({
+      events: {
+        listen: () =>
+          subscribe({
+            objectTypes: ['order'],
+            onLiveness() {},
+            onEvent: (event) => event.order_uuid.length,
+          }),
+      },
+    }),
+    /an event that it does not know/,
+  ],
+  [
+    'mends things while it is inspected, and always finds them well',
+    (made) => ({ inspection: { audit: async () => [check.ok('All', `${made.push('mended')}`)] } }),
+    /inspection: reading changes nothing[^]*not called sound/,
+  ],
+  [
+    'names no cure',
+    () => ({ inspection: { diagnose: async () => [check.problem('Disk', 'It is full.', '')] } }),
+    /each problem names its cure/,
+  ],
+])('a backend that %s is caught', async (_, create, rules, usesGate = false) => {
   const made = [];
-  const plugin = definePlugin({ settings: z.object({}), create: () => create(made) });
+  const plugin = definePlugin({
+    settings: z.object({}),
+    usesGate,
+    create: (context) => create(made, context),
+  });
   const fixture = {
     ...limits,
     settings: {},

@@ -9,10 +9,9 @@ const executables = Object.keys(JSON.parse(read('package.json')).bin).filter(
 );
 const commands = [
   ...executables.map((name) => [name]),
-  ...['init', 'validate', 'diagnostics', 'status', 'serve', 'schema'].map((name) => [
-    'waldur-site-agent',
-    name,
-  ]),
+  ...['init', 'validate', 'diagnostics', 'status', 'plan', 'apply', 'serve', 'schema'].map(
+    (name) => ['waldur-site-agent', name],
+  ),
 ];
 
 test.for(commands)(

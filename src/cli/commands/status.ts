@@ -1,8 +1,8 @@
 import { Command } from 'commander';
 import { auditOffering, readHoldings, type Holdings } from '../../inspection/audit.js';
-import { driftIn } from '../../inspection/drift.js';
+import { checkDrift } from '../../inspection/drift.js';
+import { Warnings } from '../../inspection/warnings.js';
 import { messageOf } from '../../telemetry/errors.js';
-import type { LogRecord } from '../../telemetry/logger.js';
 import { check, type Check } from '../../waldur/checks.js';
 import { prepareOfferings, type PreparedOffering } from '../../agent/start.js';
 import { quietRuntime, withReportOptions } from '../inspecting.js';
@@ -24,15 +24,10 @@ export function statusCommand(): Command {
 }
 
 export async function auditFederation(runtime: Runtime) {
-  const { config, queue, sinks } = runtime;
+  const { config, queue, sinks, plan } = runtime;
   const offerings = prepareOfferings(runtime);
-  const records: LogRecord[] = [];
-  sinks.push({
-    level: 'INFO',
-    take(record) {
-      if (record.event !== 'Would write') records.push(record);
-    },
-  });
+  const warnings = new Warnings();
+  sinks.push(warnings);
 
   // What `--offering` leaves out still owns its resources on the backend.
   const everyone = [
@@ -65,13 +60,14 @@ export async function auditFederation(runtime: Runtime) {
       all.length === readings.length + config.unloadable ? all : undefined,
     );
     await queue.drained();
-    return [
-      ...checks,
-      ...driftIn(
-        records.filter((record) => record.offering === context.name),
-        processors,
-      ),
-    ];
+    const findings = [...warnings.of(context.name), ...checkDrift(plan.of(context.name))];
+    const compared = [
+      processors.usage && 'usage',
+      processors.membership && 'limits, members',
+    ].filter(Boolean);
+    if (findings.length === 0 && compared.length > 0)
+      findings.push(check.ok('In step', `A pass would change nothing in ${compared.join(', ')}.`));
+    return [...checks, ...findings];
   }
 
   return Promise.all(

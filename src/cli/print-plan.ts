@@ -1,0 +1,136 @@
+import { styleText } from 'node:util';
+import type { ChangeKind } from '../changes/change.js';
+import type { PlannedChange } from '../changes/plan.js';
+import { countOf, partText, subjectText, valueText } from '../changes/wording.js';
+import { groupBy } from '../engine/collections.js';
+import type { Secrets } from '../telemetry/secrets.js';
+import { printable } from '../telemetry/terminal.js';
+import { withPlainUuids } from '../telemetry/uuids.js';
+import type { Check } from '../waldur/checks.js';
+import { checkLines } from './print-report.js';
+
+export interface OfferingPlan {
+  offering: string;
+  changes: PlannedChange[];
+  warnings: Check[];
+}
+
+/** In the order in which they are printed. */
+const HEADINGS: Record<ChangeKind, string> = {
+  order: 'Orders',
+  project: 'Projects',
+  link: 'Links',
+  state: 'States',
+  limits: 'Limits',
+  'end-date': 'End dates',
+  options: 'Options',
+  usage: 'Usage',
+  role: 'Roles',
+  account: 'Accounts',
+  metadata: 'Metadata',
+  component: 'Components',
+  registration: 'Registration',
+  unknown: 'Left to the backend',
+};
+
+const EFFECTS = {
+  add: ['+', 'green'],
+  change: ['~', 'yellow'],
+  remove: ['-', 'red'],
+  held: ['!', 'magenta'],
+} as const;
+
+const SIDES = { source: 'A', target: 'B', backend: 'backend' };
+
+const paint = (style: Parameters<typeof styleText>[0], text: string) =>
+  styleText(style, printable(text), { stream: process.stdout });
+
+function effectOf({ isHeld, from, to }: PlannedChange): keyof typeof EFFECTS {
+  const isNothing = (value: unknown) => valueText(value) === 'none';
+  if (isHeld) return 'held';
+  if (isNothing(from) === isNothing(to)) return 'change';
+  return isNothing(from) ? 'add' : 'remove';
+}
+
+function totalsOf(plans: OfferingPlan[]) {
+  const effects = plans.flatMap(({ changes }) => changes.map(effectOf));
+  const count = (effect: string) => effects.filter((each) => each === effect).length;
+  return {
+    add: count('add'),
+    change: count('change'),
+    remove: count('remove'),
+    held: count('held'),
+  };
+}
+
+export function printPlan(
+  plans: OfferingPlan[],
+  {
+    json,
+    secrets,
+    isComplete,
+  }: { json?: boolean | undefined; secrets: Secrets; isComplete: boolean },
+): void {
+  const totals = totalsOf(plans);
+  const text = json
+    ? JSON.stringify({ ok: isComplete, totals, offerings: plans.map(asJson) }, null, 2)
+    : [...plans.map(readable), summaryOf(totals, isComplete)].join('\n\n');
+  console.log(withPlainUuids(secrets.redact(text)));
+}
+
+function asJson({ offering, changes, warnings }: OfferingPlan) {
+  return {
+    offering,
+    changes: changes.map(
+      ({ side, kind, action, subject, part, from, to, reason, risk, isHeld }) => {
+        const { backendId: backend_id, ...rest } = subject;
+        const values = { part, from: from ?? null, to: to ?? null, reason, risk, held: isHeld };
+        return { side, kind, action, subject: { ...rest, backend_id }, ...values };
+      },
+    ),
+    warnings,
+  };
+}
+
+function summaryOf(
+  { add, change, remove, held }: ReturnType<typeof totalsOf>,
+  isComplete: boolean,
+) {
+  const lines = [
+    add + change + remove > 0 && `Plan: ${add} to add, ${change} to change, ${remove} to remove.`,
+    held > 0 && `The brake holds ${countOf(held, 'change')}, which only \`apply\` makes.`,
+    !isComplete && 'Not everything could be looked at or handled; see above.',
+  ].filter((line) => line !== false);
+  return lines.length > 0 ? lines.map((line) => paint('bold', line)).join('\n') : 'No changes.';
+}
+
+function readable({ offering, changes, warnings }: OfferingPlan): string {
+  const byKind = groupBy(changes, ({ kind }) => kind);
+  const kinds = [...new Set([...(Object.keys(HEADINGS) as ChangeKind[]), ...byKind.keys()])];
+  const groups = kinds.flatMap((kind) => {
+    const group = byKind.get(kind);
+    // An outside plugin may bring a kind of its own.
+    const heading = (HEADINGS as Record<string, string>)[kind] ?? kind;
+    return group ? [`  ${paint('bold', heading)} (${group.length})`, ...subjectLines(group)] : [];
+  });
+  const lines = [...groups, ...checkLines(warnings)];
+  return [paint('bold', offering), ...(lines.length > 0 ? lines : ['  Nothing to do.'])].join('\n');
+}
+
+function subjectLines(changes: PlannedChange[]): string[] {
+  return [...groupBy(changes, subjectText)]
+    .sort(([one], [other]) => one.localeCompare(other))
+    .flatMap(([subject, group]) => [`    ${printable(subject)}`, ...group.flatMap(changeLines)]);
+}
+
+function changeLines(change: PlannedChange): string[] {
+  const { side, kind, action, from, to, reason, isHeld } = change;
+  const [mark, colour] = EFFECTS[effectOf(change)];
+  const part = partText(change);
+  const what = `${action} [${SIDES[side]}]${part && ` (${part})`}`;
+  const values = kind === 'unknown' ? '' : `: ${valueText(from)} → ${valueText(to)}`;
+  return [
+    `      ${paint(colour, `${mark} ${isHeld ? 'HELD ' : ''}${what}${values}`)}`,
+    `          ${paint('dim', reason)}`,
+  ];
+}

@@ -1,0 +1,47 @@
+import { valueText } from '../changes/wording.js';
+import type { LogRecord, LogSink } from '../telemetry/logger.js';
+import { check, type Check } from '../waldur/checks.js';
+
+const NOT_DETAILS = [
+  'event',
+  'level',
+  'logger',
+  'timestamp',
+  'offering',
+  'cure',
+  'reason',
+  'exception',
+  'attempts',
+  'dry_run',
+];
+
+/** A retry is followed by its outcome, the config has its own command, and held changes are in the plan. */
+const TOLD_ELSEWHERE = ['Step will be tried again', 'Config warning', 'Changes are held'];
+
+/** Gathers what a pass warns of, for a command whose log nobody sees. */
+export class Warnings implements LogSink {
+  readonly level = 'WARNING';
+  readonly #records: LogRecord[] = [];
+
+  take(record: LogRecord): void {
+    if (!TOLD_ELSEWHERE.includes(record.event)) this.#records.push(record);
+  }
+
+  of(offering: string): Check[] {
+    return this.#records.filter((record) => record.offering === offering).map(toCheck);
+  }
+}
+
+function toCheck(record: LogRecord): Check {
+  const { event, cure, reason } = record;
+  const details = Object.entries(record)
+    .filter(([key]) => !NOT_DETAILS.includes(key))
+    .map(([key, value]) => `${key} ${valueText(value)}`)
+    .join(', ');
+  const text = [reason, details && `(${details})`]
+    .filter((part) => typeof part === 'string' && part)
+    .join(' ');
+  // An optional step that a server or a token cannot do needs nobody's attention.
+  if (event.endsWith(' is off')) return check.note(event, text);
+  return check.problem(event, text, typeof cure === 'string' ? cure : 'See docs/operations.md.');
+}

@@ -1,0 +1,51 @@
+// What `diagnostics` and `status` read from A.
+
+import { z } from 'zod';
+import { field, OPEN_ORDER_STATES } from '../waldur/values.js';
+import type { OfferingContext } from './offering-context.js';
+
+const offeringRow = z.object({
+  uuid: field.uuid,
+  name: field.text.default(''),
+  type: z.string(),
+  state: z.string(),
+  customer_uuid: field.uuid,
+  plans: z.array(z.object({ name: z.string(), archived: z.boolean().optional() })),
+  components: z.array(z.object({ type: z.string(), billing_type: z.string() })),
+  options: z.object({ options: field.object.optional() }).nullish(),
+});
+
+export type OfferingRow = z.output<typeof offeringRow>;
+
+export function findOffering({
+  source,
+  offeringUuid: uuid,
+}: OfferingContext): Promise<OfferingRow | undefined> {
+  return source.find(
+    '/api/marketplace-provider-offerings/{uuid}/',
+    { path: { uuid } },
+    offeringRow,
+  );
+}
+
+const orderRow = z.object({
+  uuid: field.uuid,
+  type: z.string(),
+  state: z.string(),
+  created: field.instant,
+  modified: field.instant,
+  backend_id: field.text,
+  offering_uuid: field.uuid,
+  resource_name: field.text.optional(),
+});
+
+export type OpenOrderRow = z.output<typeof orderRow>;
+
+/** Whoever's turn it is. */
+export function listOpenOrders({ source, offeringUuid }: OfferingContext): Promise<OpenOrderRow[]> {
+  const query = { offering_uuid: offeringUuid, state: [...OPEN_ORDER_STATES] };
+  return source.list('/api/marketplace-orders/', { query }, orderRow, {
+    keep: (row) =>
+      row.offering_uuid === offeringUuid && OPEN_ORDER_STATES.some((state) => state === row.state),
+  });
+}
