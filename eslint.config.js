@@ -3,6 +3,15 @@ import { defineConfig } from 'eslint/config';
 import tseslint from 'typescript-eslint';
 import { importDirections } from './scripts/import-directions.js';
 
+const noPrivateKeyword = {
+  selector: '[accessibility="private"]',
+  message: 'Write a private member as #name.',
+};
+const noApiPaths = {
+  selector: String.raw`Literal[value=/\x2Fapi\x2F/], TemplateElement[value.raw=/\x2Fapi\x2F/]`,
+  message: 'Requests to A belong in src/source, and requests to B in the backend.',
+};
+
 export default defineConfig(
   { ignores: ['dist', 'coverage', '.cache', '**/*.gen.ts'] },
   js.configs.recommended,
@@ -13,10 +22,7 @@ export default defineConfig(
     plugins: { local: { rules: { 'import-directions': importDirections } } },
     rules: {
       'local/import-directions': 'error',
-      'no-restricted-syntax': [
-        'error',
-        { selector: '[accessibility="private"]', message: 'Write a private member as #name.' },
-      ],
+      'no-restricted-syntax': ['error', noPrivateKeyword],
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
       '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
       '@typescript-eslint/switch-exhaustiveness-check': [
@@ -24,6 +30,10 @@ export default defineConfig(
         { considerDefaultExhaustiveForUnions: true },
       ],
     },
+  },
+  {
+    files: ['src/{processors,inspection,agent}/**/*.ts'],
+    rules: { 'no-restricted-syntax': ['error', noPrivateKeyword, noApiPaths] },
   },
   {
     // stompjs declares its plain option objects as classes.

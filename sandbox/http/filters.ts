@@ -45,7 +45,7 @@ export function search<T>(textsOf: (row: T) => string[], rowsOf: (row: T) => Row
   };
 }
 
-export function uuidsIn({ name, values }: Pick<Parameter, 'name' | 'values'>): string[] {
+function uuidsIn({ name, values }: Pick<Parameter, 'name' | 'values'>): string[] {
   return values.map((value) => {
     const id = parseUuid(value);
     if (!id) throw invalid(name, 'Enter a valid UUID.');

@@ -17,7 +17,7 @@ export const categoryFields = {
   category_title: () => 'HPC',
 };
 
-export const componentView = view<Component>({
+const componentView = view<Component>({
   ...stored<Component>('uuid', 'type', 'name', 'description', 'billing_type', 'measured_unit'),
   ...stored<Component>('unit_factor', 'factor', 'article_code', 'limit_period', 'limit_amount'),
   ...stored<Component>('min_value', 'max_value', 'max_available_limit', 'default_limit'),

@@ -13,7 +13,7 @@ export interface Finding {
   message: string;
 }
 
-export function keyOf(path: Path): string {
+function keyOf(path: Path): string {
   return path
     .map((part, index) =>
       typeof part === 'number' ? `[${part}]` : `${index ? '.' : ''}${String(part)}`,

@@ -6,7 +6,7 @@ import path from 'node:path';
 import { createInterface } from 'node:readline';
 import { promisify } from 'node:util';
 
-export const PYTHON_AGENT_VERSION = '1.0.7';
+const PYTHON_AGENT_VERSION = '1.0.7';
 
 const REQUIREMENTS = [
   `waldur-site-agent==${PYTHON_AGENT_VERSION}`,
@@ -32,7 +32,7 @@ const ENVIRONMENT = {
 const execute = promisify(execFile);
 
 /** Installs from PyPI unless that is cached, and returns the agent's executable. */
-export async function installPythonAgent() {
+async function installPythonAgent() {
   const userCache = process.env.XDG_CACHE_HOME || path.join(homedir(), '.cache');
   const cache = path.join(userCache, 'waldur-site-agent');
   const installed = path.join(cache, `python-agent-${PYTHON_AGENT_VERSION}`);
