@@ -1,34 +1,43 @@
-const WIDTH = 30;
-const CLEAR_LINE = '\r\u001b[K';
+import { Presets, SingleBar } from 'cli-progress';
 
-/** One line at the bottom of a terminal. Anywhere else it prints nothing. */
+/** One line at the bottom of a terminal, until the work is done. Anywhere else it prints nothing. */
 export class ProgressBar {
-  readonly #stream: NodeJS.WriteStream;
+  readonly #bar: SingleBar;
   readonly #total: number;
-  readonly #unit: string;
-  #line = '';
+  /** Undefined while no bar is shown. */
+  #count: number | undefined;
 
   constructor(stream: NodeJS.WriteStream, total: number, unit: string) {
-    this.#stream = stream;
     this.#total = total;
-    this.#unit = unit;
+    this.#bar = new SingleBar(
+      {
+        stream,
+        format: `{bar} {value}/{total} ${unit}`,
+        barsize: 30,
+        clearOnComplete: true,
+        // Otherwise the library turns the terminal's wrapping off, and Ctrl-C would leave it so.
+        linewrap: true,
+      },
+      Presets.shades_classic,
+    );
   }
 
   show(count: number): void {
-    if (!this.#stream.isTTY) return;
-    const filled = '█'.repeat(Math.round((WIDTH * count) / this.#total));
-    const line = `${filled.padEnd(WIDTH, '░')} ${count}/${this.#total} ${this.#unit}`;
-    const isFinished = count === this.#total;
-    this.#line = isFinished ? '' : line;
-    this.#stream.write(`${CLEAR_LINE}${line}${isFinished ? '\n' : ''}`);
+    this.#count = count < this.#total ? count : undefined;
+    this.#bar.stop();
+    this.#draw();
   }
 
   /** Keeps the bar below whatever `write` prints. */
   around(write: (text: string) => void): (text: string) => void {
     return (text) => {
-      if (this.#line) this.#stream.write(CLEAR_LINE);
+      this.#bar.stop();
       write(text);
-      if (this.#line) this.#stream.write(this.#line);
+      this.#draw();
     };
+  }
+
+  #draw(): void {
+    if (this.#count !== undefined) this.#bar.start(this.#total, this.#count);
   }
 }

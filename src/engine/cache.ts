@@ -1,6 +1,10 @@
 import type { Clock } from './clock.js';
 
-/** Remembers answers for a while. Callers share a read in flight, and a failure is forgotten. */
+/**
+ * Keeps each answer for `lifetimeMs`. Callers share a read that is under way, and a failed read is
+ * not kept. Entries must expire, and be freed, by the injected clock, so that a simulation can skip
+ * hours. Cache libraries free theirs on real timers, which is why this is not one.
+ */
 export class Cache<Value> {
   readonly #clock: Clock;
   readonly #lifetimeMs: number;
@@ -27,7 +31,7 @@ export class Cache<Value> {
   }
 
   #dropExpired(now: number): void {
-    // Entries are in order of age, as all live equally long.
+    // All entries live equally long, so the map holds them in the order in which they expire.
     for (const [key, { expires }] of this.#entries) {
       if (expires > now) return;
       this.#entries.delete(key);

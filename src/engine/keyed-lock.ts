@@ -1,15 +1,12 @@
+import AsyncLock from 'async-lock';
+
 /** Runs one task at a time for each key, in the order of asking. */
 export class KeyedLock {
-  readonly #tails = new Map<string, Promise<unknown>>();
+  // By default the library refuses a task when 1,000 others are waiting for its key.
+  readonly #lock = new AsyncLock({ maxPending: Infinity });
 
-  async run<T>(key: string, task: () => Promise<T>): Promise<T> {
-    const result = (this.#tails.get(key) ?? Promise.resolve()).then(task);
-    const tail = result.catch(() => undefined);
-    this.#tails.set(key, tail);
-    try {
-      return await result;
-    } finally {
-      if (this.#tails.get(key) === tail) this.#tails.delete(key);
-    }
+  run<T>(key: string, task: () => Promise<T>): Promise<T> {
+    // The library would take a task with one parameter for one that expects a callback.
+    return this.#lock.acquire(key, () => task());
   }
 }

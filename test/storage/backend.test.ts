@@ -7,18 +7,10 @@ import { loadServiceSettings } from '../../src/config/service-settings.js';
 import { checkBackend } from '../../src/testing/index.js';
 import { findingsOf } from '../config/sample.js';
 import { root, run, scratchFile } from '../support/processes.js';
+import { refusingImports } from '../support/refused-imports.js';
 import { launchService, storageSite } from './scene.js';
 
-const asModule = (code) => `data:text/javascript,${encodeURIComponent(code)}`;
-const refuseServiceLibraries = asModule(`export function resolve(name, context, next) {
-  if (/^(@?hono|jose)/.test(name)) throw new Error('Loaded ' + name);
-  return next(name, context);
-}`);
-const withoutServiceLibraries = {
-  NODE_OPTIONS: `--import ${asModule(
-    `import { register } from 'node:module'; register(${JSON.stringify(refuseServiceLibraries)});`,
-  )}`,
-};
+const withoutServiceLibraries = refusingImports(/^(@?hono|jose)/);
 
 test('the backend keeps the contract', async () => {
   const { kept } = await checkBackend(plugin, () => ({

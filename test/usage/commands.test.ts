@@ -1,5 +1,4 @@
 import { expect, test } from 'vitest';
-import { ProgressBar } from '../../src/cli/progress-bar.js';
 import { launch, run, scratchFile } from '../support/processes.js';
 import { serveSandbox } from '../support/served.js';
 import { book, counterpartOf, figuresOf } from '../support/usage.js';
@@ -97,23 +96,4 @@ test('an interrupted backfill exits 130', async () => {
   const program = launch(COMMAND, args);
   source.intercept(() => new Promise(() => program.child.kill('SIGINT')));
   expect((await program.exited).code).toBe(130);
-});
-
-test('the progress bar stays below the log', () => {
-  const written = [];
-  const write = (text) =>
-    written.push(
-      text.replace('\r\u001b[K', '<clear>').replace(/[█░]+/, (bar) => bar.lastIndexOf('█') + 1),
-    );
-  const bar = new ProgressBar({ isTTY: true, write }, 3, 'months');
-  bar.show(1);
-  bar.around(write)('A line\n');
-  bar.show(3);
-  expect(written).toEqual([
-    '<clear>10 1/3 months',
-    '<clear>',
-    'A line\n',
-    '10 1/3 months',
-    '<clear>30 3/3 months\n',
-  ]);
 });

@@ -1,17 +1,22 @@
 import { createInterface, type Interface } from 'node:readline';
-import { Writable } from 'node:stream';
+import input from '@inquirer/input';
+import password from '@inquirer/password';
 import type { z } from 'zod';
 import { ExplainedError } from '../../telemetry/errors.js';
 import { printable } from '../../telemetry/terminal.js';
 
+const INTERRUPTED = 130;
+
 export interface Question<Answer> {
   text: string;
-  /** The flag that gives the answer, and its value if it was given. */
+  /** The flag that answers the question. */
   flag: string;
+  /** That flag's value, if it was given. */
   given: string | undefined;
   schema: z.ZodType<Answer, string>;
+  /** What an empty answer stands for. */
   proposal?: string | undefined;
-  /** Somebody must then accept the proposal: the end of input does not. */
+  /** The proposal may be wrong, so it needs an answer, if only an empty line. */
   isGuess?: boolean;
   isSecret?: boolean;
 }
@@ -20,62 +25,66 @@ export function say(text = ''): void {
   console.log(printable(text));
 }
 
-/** Asks on a terminal, or takes one answer a line from a pipe. */
+/** Takes each answer from its flag, or else from the terminal, or else from a line of stdin. */
 export class Prompter {
-  #reader: { lines: AsyncIterator<string>; readline: Interface } | undefined;
-  #isMuted = false;
+  #pipe: { lines: AsyncIterator<string>; readline: Interface } | undefined;
 
   async ask<Answer>(question: Question<Answer>): Promise<Answer> {
-    const { flag, given, schema, proposal } = question;
-    for (;;) {
-      const typed = given ?? (await this.#read(question));
-      const text = typed?.trim() ? typed.trim() : proposal;
-      if (typed === undefined && (text === undefined || question.isGuess))
-        throw new ExplainedError(`${question.text} is not known. Give it with ${flag}.`);
-      const { data, error } = schema.safeParse(text ?? '');
-      if (!error) return data;
-      const problem = error.issues[0]?.message ?? '';
-      if (given !== undefined || !process.stdin.isTTY)
-        throw new ExplainedError(`${flag} ${problem}`);
-      say(`That ${problem}`);
-    }
+    const { text, flag, given, proposal, isGuess } = question;
+    const answer =
+      given ?? (await (process.stdin.isTTY ? askOnTerminal(question) : this.#readLine(question)));
+    if (answer === undefined && (proposal === undefined || isGuess))
+      throw new ExplainedError(`${text} is not known. Give it with ${flag}.`);
+    const { data, error } = parseAnswer(question, answer);
+    if (error) throw new ExplainedError(`${flag} ${problemOf(error)}`);
+    return data;
   }
 
   close(): void {
-    this.#reader?.readline.close();
+    this.#pipe?.readline.close();
   }
 
-  /** Undefined once the input has ended. */
-  async #read({
-    text,
-    proposal,
-    isSecret = false,
-  }: Question<unknown>): Promise<string | undefined> {
-    const { lines, readline } = (this.#reader ??= this.#open());
-    const prompt = printable(`${text}${proposal ? ` [${proposal}]` : ''}: `);
-    readline.setPrompt(prompt);
-    process.stdout.write(prompt);
-    this.#isMuted = isSecret;
-    const line = await lines.next();
-    this.#isMuted = false;
-    if (isSecret || !process.stdin.isTTY) say();
+  /**
+   * Undefined once the input has ended. Inquirer cannot read a pipe: its first prompt would swallow
+   * the lines that are meant for the later ones.
+   */
+  async #readLine({ text, proposal }: Question<unknown>): Promise<string | undefined> {
+    if (!this.#pipe) {
+      const readline = createInterface({ input: process.stdin });
+      this.#pipe = { readline, lines: readline[Symbol.asyncIterator]() };
+    }
+    say(`${text}${proposal ? ` [${proposal}]` : ''}:`);
+    const line = await this.#pipe.lines.next();
     return line.done ? undefined : line.value;
   }
+}
 
-  #open() {
-    const output = new Writable({
-      write: (chunk: Buffer, _encoding, next) => {
-        if (!this.#isMuted) process.stdout.write(chunk);
-        next();
-      },
-    });
-    const readline = createInterface({
-      input: process.stdin,
-      output,
-      terminal: process.stdin.isTTY,
-      historySize: 0,
-    });
-    readline.on('SIGINT', () => process.exit(130));
-    return { readline, lines: readline[Symbol.asyncIterator]() };
+/** Asks until the answer is valid. */
+async function askOnTerminal(question: Question<unknown>): Promise<string> {
+  const { text, proposal, isSecret } = question;
+  const prompt = {
+    message: printable(`${text}:`),
+    validate(answer: string) {
+      const { error } = parseAnswer(question, answer);
+      return error ? printable(`That ${problemOf(error)}`) : true;
+    },
+  };
+  // With stdout in a file or a pipe, the question would not reach the person who must answer it.
+  const streams = { output: process.stdout.isTTY ? process.stdout : process.stderr };
+  try {
+    return await (isSecret
+      ? password({ ...prompt, toggleMask: false }, streams)
+      : input({ ...prompt, default: proposal && printable(proposal) }, streams));
+  } catch (error) {
+    if (error instanceof Error && error.name === 'ExitPromptError') process.exit(INTERRUPTED);
+    throw error;
   }
+}
+
+function parseAnswer<Answer>({ schema, proposal = '' }: Question<Answer>, answer = '') {
+  return schema.safeParse(answer.trim() || proposal);
+}
+
+function problemOf({ issues }: z.ZodError): string {
+  return issues[0]?.message ?? '';
 }
