@@ -6,11 +6,14 @@ import {
   groupBy,
   lazy,
   MINUTE,
+  ofProject,
   SECOND,
   z,
   type OrderSupport,
   type Project,
   type ProjectDetails,
+  type ProposedChange,
+  type Withheld,
 } from 'waldur-site-agent/plugin';
 import { SubDomains } from './sub-domains.js';
 import type { Target } from './target.js';
@@ -115,11 +118,11 @@ export class TargetProjects {
     this.#recent.forget(project.uuid);
   }
 
-  /** Gives the UUID of the project on B. */
+  /** Gives the UUID of the project on B, or `withheld` where a dry run has only planned it. */
   findOrCreate(project: Project, support: OrderSupport | undefined) {
     const { settings, context, waldur } = this.#target;
     const readBody = lazy(async () => this.#bodyFor((await support?.projectDetails()) ?? project));
-    return context.projects.findOrCreate({
+    return context.projects.findOrCreate<string | Withheld>({
       projectUuid: project.uuid,
       scope: `${settings.target_api_url} ${settings.target_customer_uuid}`,
       settleMs: settings.order_settle_seconds * SECOND,
@@ -130,14 +133,21 @@ export class TargetProjects {
         return found?.uuid;
       },
       create: async () => {
-        const input = { body: await readBody() };
+        const body = await readBody();
+        const change: ProposedChange = {
+          side: 'target',
+          kind: 'project',
+          action: 'Creating a project on B',
+          subject: ofProject(project),
+          from: null,
+          to: { name: body.name, backend_id: body.backend_id, end_date: body.end_date },
+          reason: 'A resource is ordered in the project, which has no counterpart yet.',
+        };
         const row = z.object({ uuid: field.uuid });
-        const { uuid } = await waldur.create('/api/projects/', input, row);
-        context.log.info(
-          { project: project.uuid, target_project: uuid },
-          'Project created on the target',
+        return context.gate.apply(
+          change,
+          async () => (await waldur.create('/api/projects/', { body }, row)).uuid,
         );
-        return uuid;
       },
     });
   }

@@ -3,7 +3,9 @@ import {
   field,
   isRefused,
   isUnsupported,
+  isWithheld,
   z,
+  type ProposedChange,
   type Waiting,
 } from 'waldur-site-agent/plugin';
 import { readSiteRules } from './site-rules.js';
@@ -38,12 +40,21 @@ export async function termsObstacle(target: Target): Promise<Waiting | undefined
 /** Only a create order can carry the acceptance, so other kinds need it to be on record. */
 export async function acceptTerms({ waldur, settings, context }: Target): Promise<boolean> {
   const offering = settings.target_offering_uuid;
+  const change: ProposedChange = {
+    side: 'target',
+    kind: 'order',
+    action: 'Accepting the terms of service on B',
+    subject: { kind: 'offering', ...context.offering, backendId: offering },
+    from: 'not accepted',
+    to: 'accepted',
+    reason: 'B refused an order for want of them, and accept_target_terms is set.',
+  };
+  const accept = () =>
+    waldur.write('post', '/api/marketplace-user-offering-consents/', { body: { offering } });
   try {
-    await waldur.write('post', '/api/marketplace-user-offering-consents/', { body: { offering } });
+    return !isWithheld(await context.gate.apply(change, accept));
   } catch (error) {
     if (isRefused(error) || isUnsupported(error)) return false;
     throw error;
   }
-  context.log.info({ target_offering: offering }, 'Terms of service accepted on the target');
-  return true;
 }

@@ -4,6 +4,7 @@ import {
   failed,
   field,
   isRefused,
+  isWithheld,
   mayHaveActed,
   tryAgain,
   waiting,
@@ -19,6 +20,7 @@ import { completeLimits, nameOnTarget } from '../openstack.js';
 import { teamDemand, type TargetOffering } from '../offering.js';
 import type { TargetProject } from '../projects.js';
 import type { Target } from '../target.js';
+import { applyForOrder } from './changes.js';
 import { markerAttributes } from './markers.js';
 import {
   customerObstacle,
@@ -39,7 +41,7 @@ interface Prepared {
   offering: TargetOffering;
   terms: Terms;
   /** The project on B, if it exists. */
-  mirror: TargetProject | undefined;
+  targetProject: TargetProject | undefined;
 }
 
 const createdRow = z.object({ uuid: field.uuid, marketplace_resource_uuid: field.uuid });
@@ -54,15 +56,21 @@ export async function prepareCreate(parts: OrderParts, order: Creation): Promise
   }
   if (existing) return done;
 
-  const [recent, mirror] = await Promise.all([target.recentOffering(), projects.recent(project)]);
+  const [recent, targetProject] = await Promise.all([
+    target.recentOffering(),
+    projects.recent(project),
+  ]);
   const offering = offeringObstacle(recent, order) ? await target.currentOffering() : recent;
   const obstacle = offeringObstacle(offering, order);
   if (obstacle) return obstacle;
   // B would refuse a project in an unknown organisation, and the order is not at fault for that.
-  if (!mirror) await target.confirmAccess();
+  if (!targetProject) await target.confirmAccess();
   const terms = termsOf(target, offering, order);
   if ('status' in terms) return terms;
-  return { status: 'ready', submit: () => submit(parts, order, { offering, terms, mirror }) };
+  return {
+    status: 'ready',
+    submit: () => submit(parts, order, { offering, terms, targetProject }),
+  };
 }
 
 function termsOf(target: Target, offering: TargetOffering, order: Creation) {
@@ -88,15 +96,26 @@ async function submit(
   order: Creation,
   prepared: Prepared,
 ): ReturnType<Ready['submit']> {
-  const { waldur } = parts.target;
-  const { terms } = prepared;
+  const { target } = parts;
+  const { waldur } = target;
+  const { terms, offering } = prepared;
+  const plan = choosePlan(target, offering, order.planName)?.name;
+  const to = { offering: offering.name, plan, limits: terms.limits };
+  const change = { action: 'Ordering a resource on B', from: null, to };
   // No order is placed by this part, so nothing that it throws may put the order in doubt.
   const projectUuid = await readyProject(parts, order, prepared).catch(tryAgain);
+  if (isWithheld(projectUuid)) {
+    // A dry run has only planned the project. The order that would follow is planned too.
+    const withoutProject = () => Promise.reject(new Error('The project was not created.'));
+    return applyForOrder<never>(target, order, change, withoutProject);
+  }
   if (typeof projectUuid !== 'string') return projectUuid;
   try {
     const body = { ...terms, project: waldur.urlOf(`projects/${projectUuid}`) };
-    const created = await waldur.create('/api/marketplace-orders/', { body }, createdRow);
-    return placed(created.uuid, created.marketplace_resource_uuid);
+    const created = await applyForOrder(target, order, change, () =>
+      waldur.create('/api/marketplace-orders/', { body }, createdRow),
+    );
+    return isWithheld(created) ? created : placed(created.uuid, created.marketplace_resource_uuid);
   } catch (error) {
     if (mayHaveActed(error)) throw error;
     const isFinal = isRefused(error, 400) && (await stillHolds(parts, order, terms, projectUuid));
@@ -108,11 +127,11 @@ async function submit(
 async function readyProject(
   parts: OrderParts,
   order: Creation,
-  { offering, mirror }: Prepared,
+  { offering, targetProject }: Prepared,
 ): Promise<string | Waiting | TryAgain> {
-  const result = mirror ? mirror.uuid : await createProject(parts, order);
+  const result = targetProject ? targetProject.uuid : await createProject(parts, order);
   if (typeof result !== 'string') return result;
-  await extendProject(parts, order, mirror);
+  await extendProject(parts, order, targetProject);
   if (!teamDemand(offering)) return result;
   const outcome = await parts.support?.syncTeam?.();
   // If somebody could not be placed, the team may be enough all the same. B has the last word.

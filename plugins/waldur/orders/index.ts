@@ -34,7 +34,7 @@ export function createOrderBackend(target: Target): OrderBackend {
       progress: (orderId) => orders.progress(orderId),
       endedAt: (orderId) => orders.lastChangedAt(orderId),
       leftNothing: (orderId, resourceId) => leftNothing(parts, orderId, resourceId),
-      withdraw: (orderId) => orders.withdraw(orderId),
+      withdraw: (orderId, order) => orders.withdraw(orderId, order),
       listOpen: async () =>
         (await orders.listOpen()).map((row) => ({
           orderId: dashed(row.uuid),

@@ -1,6 +1,7 @@
 import {
   blocked,
   HOUR,
+  ofProject,
   type Order,
   type ProjectDetails,
   type Waiting,
@@ -43,9 +44,16 @@ export async function extendProject(
   if (wasShortenedOnB) return false;
 
   const input = { path: { uuid: onB.uuid }, body: { end_date: onA.endDate } };
-  await target.context.optional.attempt(
-    "Copying a project's end date to B",
-    { target_project: onB.uuid, ...input.body, topic: 'dates' },
+  await target.context.optional.apply(
+    {
+      side: 'target',
+      kind: 'end-date',
+      action: "Copying a project's end date to B",
+      subject: ofProject(project, onB.uuid),
+      from: onB.end_date,
+      to: onA.endDate,
+      reason: 'The project ends later on A, and B would refuse an order in it.',
+    },
     () => target.waldur.write('patch', '/api/projects/{uuid}/', input),
   );
   return (await projects.current(project))?.end_date !== onB.end_date;

@@ -1,13 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import {
   failed,
-  field,
   hasStatus,
   isRefused,
   mayHaveActed,
   tryAgain,
   waiting,
-  z,
   type Failed,
   type Order,
   type Ready,
@@ -17,8 +15,6 @@ import type { TargetResource } from '../target.js';
 import type { OrderParts } from './parts.js';
 import { judgeRefusal, settleTerms } from './refusals.js';
 import { isOpen } from './target-orders.js';
-
-export const placedRow = z.object({ order_uuid: field.uuid });
 
 const BUSY_STATES = ['Creating', 'Updating', 'Terminating'];
 

@@ -4,11 +4,13 @@ import {
   ExplainedError,
   failed,
   isUnsupported,
+  isWithheld,
   type Order,
   type Preparation,
 } from 'waldur-site-agent/plugin';
+import { applyForOrder, placedRow } from './changes.js';
 import type { OrderParts } from './parts.js';
-import { placedRow, readyToSend, waitIfBusy } from './resource-order.js';
+import { readyToSend, waitIfBusy } from './resource-order.js';
 import { placed } from './target-orders.js';
 
 export async function prepareRestore(
@@ -32,15 +34,16 @@ export async function prepareRestore(
       'The target offering does not allow a terminated resource to be restored. Order a new one.',
     );
   }
+  const change = { action: 'Ordering a restoration on B', from: resource.state, to: 'OK' };
   return readyToSend(parts, order, resource, 'to restore the resource', async () => {
     try {
       const input = { path: { uuid: resource.uuid } };
-      const { order_uuid } = await target.waldur.create(
-        '/api/marketplace-resources/{uuid}/restore/',
-        input,
-        placedRow.partial(),
+      const path = '/api/marketplace-resources/{uuid}/restore/';
+      const reply = await applyForOrder(target, order, change, () =>
+        target.waldur.create(path, input, placedRow.partial()),
       );
-      if (order_uuid) return placed(order_uuid);
+      if (isWithheld(reply)) return reply;
+      if (reply.order_uuid) return placed(reply.order_uuid);
     } catch (error) {
       // From 8.1 only B's provider may restore a resource.
       if (!isUnsupported(error)) throw error;

@@ -1,7 +1,7 @@
 import { done, failed, type Order, type Preparation } from 'waldur-site-agent/plugin';
+import { placedRow, placeOnTarget } from './changes.js';
 import type { OrderParts } from './parts.js';
-import { placedRow, readyToSend, resourceToChange } from './resource-order.js';
-import { placed } from './target-orders.js';
+import { readyToSend, resourceToChange } from './resource-order.js';
 import { planNamed, planUrl } from './terms.js';
 
 export async function prepareSwitchPlan(
@@ -25,13 +25,13 @@ export async function prepareSwitchPlan(
       'The site agent holds all resources to one plan on the target Waldur (target_plan_uuid), so the switch cannot be forwarded.',
     );
   }
-  return readyToSend(parts, order, resource, 'the plan switch', async () => {
-    const input = { path: { uuid: resource.uuid }, body: { plan: planUrl(target, plan.uuid) } };
-    const reply = await target.waldur.create(
-      '/api/marketplace-resources/{uuid}/switch_plan/',
-      input,
-      placedRow,
-    );
-    return placed(reply.order_uuid);
-  });
+  const present = offering.plans.find(({ uuid }) => uuid === resource.plan_uuid);
+  const from = present?.name ?? resource.plan_uuid ?? null;
+  const change = { action: 'Ordering a plan switch on B', from, to: plan.name };
+  const input = { path: { uuid: resource.uuid }, body: { plan: planUrl(target, plan.uuid) } };
+  return readyToSend(parts, order, resource, 'the plan switch', () =>
+    placeOnTarget(target, order, change, () =>
+      target.waldur.create('/api/marketplace-resources/{uuid}/switch_plan/', input, placedRow),
+    ),
+  );
 }

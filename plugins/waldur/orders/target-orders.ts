@@ -5,12 +5,16 @@ import {
   failed,
   field,
   hasStatus,
+  isWithheld,
+  ofResource,
   OPEN_ORDER_STATES,
   waiting,
   z,
   type Completed,
   type EndedBadly,
+  type Order,
   type Placed,
+  type ProposedChange,
   type Waiting,
 } from 'waldur-site-agent/plugin';
 import { uuidOfLink, type Target } from '../target.js';
@@ -160,8 +164,18 @@ export class TargetOrders {
   }
 
   /** Some offering types allow a cancellation; the others a deletion, until the order is approved. */
-  async withdraw(link: string): Promise<boolean> {
-    const { waldur } = this.#target;
+  async withdraw(link: string, order: Order | undefined): Promise<boolean> {
+    const { waldur, context } = this.#target;
+    const change: ProposedChange = {
+      side: 'target',
+      kind: 'order',
+      action: 'Withdrawing a duplicate order',
+      subject: ofResource(order?.resource ?? { uuid: '', name: link }),
+      part: { order: order?.uuid },
+      from: link,
+      to: null,
+      reason: 'Another order on B carries the same marker, and that one is followed.',
+    };
     const input = { path: { uuid: uuidOfLink(link, 'order') } };
     const ways = [
       () => waldur.write('post', '/api/marketplace-orders/{uuid}/cancel/', input),
@@ -169,8 +183,7 @@ export class TargetOrders {
     ];
     for (const withdraw of ways) {
       try {
-        await withdraw();
-        return true;
+        return !isWithheld(await context.gate.apply(change, withdraw));
       } catch (error) {
         if (!hasStatus(error, 400, 403, 404, 405, 409)) throw error;
       }

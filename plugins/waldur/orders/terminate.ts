@@ -1,7 +1,8 @@
 import { done, type Order, type Preparation } from 'waldur-site-agent/plugin';
+import { placedRow, placeOnTarget } from './changes.js';
 import { markerAttributes, resourceMarkerOf } from './markers.js';
 import type { OrderParts } from './parts.js';
-import { placedRow, readyToSend, waitIfBusy } from './resource-order.js';
+import { readyToSend, waitIfBusy } from './resource-order.js';
 import { isOpen, placed } from './target-orders.js';
 
 export async function prepareTerminate(
@@ -20,20 +21,15 @@ export async function prepareTerminate(
     );
     if (open) return { status: 'ready', submit: () => Promise.resolve(placed(open.uuid)) };
   }
+  const change = { action: 'Ordering a termination on B', from: resource.state, to: 'Terminated' };
+  const input = { path: { uuid: resource.uuid }, body: { attributes: markerAttributes(order) } };
   return (
     waitIfBusy(resource) ??
-    readyToSend(parts, order, resource, 'the termination', async () => {
-      const input = {
-        path: { uuid: resource.uuid },
-        body: { attributes: markerAttributes(order) },
-      };
-      const reply = await target.waldur.create(
-        '/api/marketplace-resources/{uuid}/terminate/',
-        input,
-        placedRow,
-      );
-      return placed(reply.order_uuid);
-    })
+    readyToSend(parts, order, resource, 'the termination', () =>
+      placeOnTarget(target, order, change, () =>
+        target.waldur.create('/api/marketplace-resources/{uuid}/terminate/', input, placedRow),
+      ),
+    )
   );
 }
 

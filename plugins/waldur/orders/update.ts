@@ -3,6 +3,7 @@ import {
   done,
   failed,
   isRefused,
+  isWithheld,
   needed,
   sameLimits,
   type Done,
@@ -21,10 +22,11 @@ import {
   type TargetOffering,
 } from '../offering.js';
 import type { Target, TargetResource } from '../target.js';
+import { applyForOrder, placedRow, placeOnTarget, type OrderChange } from './changes.js';
 import { markerComment } from './markers.js';
 import type { OrderParts } from './parts.js';
 import { judgeRefusal } from './refusals.js';
-import { placedRow, readyToSend, resourceToChange } from './resource-order.js';
+import { readyToSend, resourceToChange } from './resource-order.js';
 import { placed } from './target-orders.js';
 import { convertLimits, matchesLimits } from './terms.js';
 
@@ -44,30 +46,30 @@ export async function prepareUpdate(parts: OrderParts, order: Update): Promise<P
   const path = { uuid: resource.uuid };
   const request_comment = markerComment(order);
   if (order.kind === 'renew' && isSurelyPrepaid(offering)) {
-    return readyToSend(parts, order, resource, 'the renewal', async () => {
-      const body = { extension_months: order.months, limits, request_comment };
-      const reply = await target.waldur.create(
-        '/api/marketplace-resources/{uuid}/renew/',
-        { path, body },
-        placedRow,
-      );
-      return placed(reply.order_uuid);
-    });
+    const change = {
+      action: 'Ordering a renewal on B',
+      from: { end_date: resource.end_date, limits: resource.limits },
+      to: { extension_months: order.months, limits },
+    };
+    const input = { path, body: { extension_months: order.months, limits, request_comment } };
+    return readyToSend(parts, order, resource, 'the renewal', () =>
+      placeOnTarget(target, order, change, () =>
+        target.waldur.create('/api/marketplace-resources/{uuid}/renew/', input, placedRow),
+      ),
+    );
   }
 
   const changesLimits = !sameLimits(limits, needed(resource, 'limits'));
   const obstacle = optionsObstacle(offering, missingOptions(order, resource), changesLimits);
   if (obstacle) return obstacle;
   if (changesLimits) {
-    return readyToSend(parts, order, resource, 'the new limits', async () => {
-      const input = { path, body: { limits, request_comment } };
-      const reply = await target.waldur.create(
-        '/api/marketplace-resources/{uuid}/update_limits/',
-        input,
-        placedRow,
-      );
-      return placed(reply.order_uuid);
-    });
+    const change = { action: 'Ordering new limits on B', from: resource.limits, to: limits };
+    const input = { path, body: { limits, request_comment } };
+    return readyToSend(parts, order, resource, 'the new limits', () =>
+      placeOnTarget(target, order, change, () =>
+        target.waldur.create('/api/marketplace-resources/{uuid}/update_limits/', input, placedRow),
+      ),
+    );
   }
   const rest = remainderOf(target, order, resource, ordersOptions(offering));
   return rest ? readyToSend(parts, order, resource, rest.what, rest.apply) : done;
@@ -125,26 +127,42 @@ function wantedLimits(
   return { limits: completeLimits(offering, limits) };
 }
 
+/**
+ * The end date or the options that B still lacks. Where B applies them at once, `apply` answers
+ * `done` in a dry run too, so that the completion of A's order is planned after it.
+ */
 function remainderOf(target: Target, order: Update, resource: TargetResource, makesOrder = false) {
   const { uuid } = resource;
   if (order.kind === 'renew') {
-    if ((needed(resource, 'end_date') ?? '') >= order.endDate) return undefined;
+    const [from, to] = [needed(resource, 'end_date'), order.endDate];
+    if ((from ?? '') >= to) return undefined;
+    const change: OrderChange = { kind: 'end-date', action: 'Renewing a resource on B', from, to };
     return {
       what: 'the new end date',
-      apply: () => target.setEndDate(uuid, order.endDate).then(() => done),
+      apply: () =>
+        applyForOrder(target, order, change, () => target.setEndDate(uuid, to)).then(() => done),
     };
   }
   const options = missingOptions(order, resource);
-  if (Object.keys(options).length === 0) return undefined;
+  const names = Object.keys(options);
+  if (names.length === 0) return undefined;
+  const change = {
+    action: makesOrder ? 'Ordering new options on B' : 'Setting ordered options on B',
+    from: Object.fromEntries(names.map((name) => [name, resource.options?.[name] ?? null])),
+    to: options,
+  };
   return {
     what: 'the new options',
     apply: async () => {
-      const { order_uuid } = await target.waldur.create(
-        '/api/marketplace-resources/{uuid}/update_options/',
-        { path: { uuid }, body: { options } },
-        makesOrder ? placedRow : placedRow.partial(),
+      const reply = await applyForOrder(target, order, change, () =>
+        target.waldur.create(
+          '/api/marketplace-resources/{uuid}/update_options/',
+          { path: { uuid }, body: { options } },
+          makesOrder ? placedRow : placedRow.partial(),
+        ),
       );
-      return order_uuid ? placed(order_uuid) : done;
+      if (isWithheld(reply)) return makesOrder ? reply : done;
+      return reply.order_uuid ? placed(reply.order_uuid) : done;
     },
   };
 }

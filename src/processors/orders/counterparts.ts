@@ -3,17 +3,20 @@ import { ExplainedError } from '../../telemetry/errors.js';
 import { canonicalId } from '../../backend/ids.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import type { Dossier } from './dossier.js';
+import { OrderWrites } from '../../source/order-writes.js';
 import type { SourceOrders } from '../../source/orders.js';
 
 /** Finds the one order on the backend that belongs to an order on A, and links the two. */
 export class Counterparts {
   readonly #context: OfferingContext;
   readonly #source: SourceOrders;
+  readonly #writes: OrderWrites;
   readonly #tracking: OrderTracking;
 
   constructor(context: OfferingContext, source: SourceOrders, tracking: OrderTracking) {
     this.#context = context;
     this.#source = source;
+    this.#writes = new OrderWrites(context, source);
     this.#tracking = tracking;
   }
 
@@ -33,9 +36,9 @@ export class Counterparts {
   }
 
   /** The Python agent never fills in the resource link once the order link exists, so it goes first. */
-  async link(order: Order, { orderId, resourceId }: Placed): Promise<void> {
-    await this.#source.linkCreated(order, resourceId);
-    await this.#source.linkOrder(order.uuid, orderId);
+  async link(order: Order, { orderId, resourceId }: Placed, oldLink = ''): Promise<void> {
+    await this.#writes.linkResource(order, resourceId);
+    await this.#writes.linkOrder(order, oldLink, orderId);
   }
 
   /** Leaves one counterpart linked, withdraws the others, and returns the id to follow. */
@@ -46,11 +49,12 @@ export class Counterparts {
     const kept = chooseAmong(certain);
     if (!kept || certain.length === 1) return linkedId;
     // First, so that no agent takes the withdrawal for the end of A's order.
-    await this.link(order, kept);
+    await this.link(order, kept, linkedId);
     for (const { orderId, resourceId, endedBadly } of certain) {
       if (orderId === kept.orderId || dossier.duplicates.has(canonicalId(orderId))) continue;
-      const withdrawn = endedBadly || ((await this.#tracking.withdraw?.(orderId)) ?? false);
+      const withdrawn = endedBadly || ((await this.#tracking.withdraw?.(orderId, order)) ?? false);
       dossier.duplicates.add(canonicalId(orderId));
+      if (this.#context.gate.isDryRun) continue;
       this.#context.metrics.count('duplicate_orders_total', { offering: this.#context.name });
       const cure = withdrawn ? '' : ' Remove the duplicate by hand.';
       dossier.log.error(

@@ -1,8 +1,10 @@
 import type { OrderTracking } from '../../backend/orders.js';
+import { isWithheld } from '../../changes/change.js';
 import { HOUR } from '../../engine/clock.js';
 import { done, tryAgain, worstOf, type Outcome } from '../../engine/outcome.js';
 import { hasStatus, isRefused, lacksRoute, type WaldurError } from '../../waldur/errors.js';
 import type { OfferingContext } from '../../source/offering-context.js';
+import { namedOrder, OrderWrites } from '../../source/order-writes.js';
 import { isFailedCreation, SourceOrders, type OrderRow } from '../../source/orders.js';
 
 /** An order that failed longer ago is looked at only if its resource is still erred on A. */
@@ -23,6 +25,7 @@ export class FailedCreations {
   /** Set while this process handles orders, so that it need not wait for its next sweep. */
   onOrderOpened: ((orderUuid: string) => void) | undefined;
   readonly #source: SourceOrders;
+  readonly #writes: OrderWrites;
   /** Resources for which nothing can change: their create order is done, or has failed for good. */
   readonly #settled = new Map<string, 'created' | 'failed'>();
 
@@ -30,13 +33,14 @@ export class FailedCreations {
     this.#context = context;
     this.#tracking = tracking;
     this.#source = new SourceOrders(context);
+    this.#writes = new OrderWrites(context, this.#source);
   }
 
   /** Call this just before failing a create order. */
   async unlinkIfNothingWasMade(row: OrderRow, resourceId: string): Promise<boolean> {
     if (!(await this.#tracking?.leftNothing?.(row.backend_id, resourceId))) return false;
     try {
-      if (resourceId) await this.#source.unlink(row.marketplace_resource_uuid);
+      if (resourceId) await this.#writes.unlinkResource(namedOrder(row, resourceId));
       return true;
     } catch (error) {
       if (!isRefused(error, 400)) throw error;
@@ -47,10 +51,15 @@ export class FailedCreations {
 
   /** Call this after failing it. Before 8.1, A leaves the resource erred even without a link. */
   async terminateIfLeftErred(row: OrderRow): Promise<void> {
-    const uuid = row.marketplace_resource_uuid;
-    if ((await this.#source.resource(uuid)).state !== 'Erred') return;
+    const { gate, release } = this.#context;
+    // A dry run has not failed the order, so A's release must tell what would become of the resource.
+    const isLeftErred = gate.isDryRun
+      ? !(await release.isAtLeast('8.1.0'))
+      : (await this.#source.resource(row.marketplace_resource_uuid)).state === 'Erred';
+    if (!isLeftErred) return;
     try {
-      this.onOrderOpened?.(await this.#source.terminate(uuid));
+      const orderUuid = await this.#writes.terminateResource(namedOrder(row));
+      if (!isWithheld(orderUuid)) this.onOrderOpened?.(orderUuid);
     } catch (error) {
       if (!hasStatus(error, 400, 403, 404, 409)) throw error;
       this.#warnOfBilling(row, error);
@@ -91,7 +100,7 @@ export class FailedCreations {
     if (progress.status === 'done') {
       const resourceId = progress.resourceId ?? resource.backend_id;
       const hasEndedSince = await this.#tracking.leftNothing?.(row.backend_id, resourceId);
-      if (!hasEndedSince) await this.#retry(row, orders);
+      if (!hasEndedSince) await this.#retry(row, resource.backend_id, orders);
     } else if (progress.status === 'failed' && resource.state === 'Terminated') {
       if (!progress.mayBeRetried) this.#settled.set(resourceUuid, 'failed');
     } else if (progress.status === 'failed' && orders.length === 1) {
@@ -102,27 +111,18 @@ export class FailedCreations {
 
   async #terminateIfNothingWasMade(row: OrderRow, resourceId: string, reason: string) {
     if (!(await this.unlinkIfNothingWasMade(row, resourceId))) return;
-    // Failing the order once more is what makes A terminate the resource.
-    await this.#source.fail(row.uuid, reason);
-    this.#context.log.info(
-      { order: row.uuid, resource: row.marketplace_resource_uuid, topic: 'state' },
-      'Ending a resource that the backend never made',
-    );
+    await this.#writes.failAgain(namedOrder(row), reason);
     await this.terminateIfLeftErred(row);
   }
 
-  async #retry(row: OrderRow, orders: OrderRow[]): Promise<void> {
+  async #retry(row: OrderRow, resourceId: string, orders: OrderRow[]): Promise<void> {
     // A retry must not undo what a person did: failing the order, or terminating the resource.
     const wasFailedByAgent = row.error_message?.includes(row.backend_id);
     if (!wasFailedByAgent || orders.length > 1) return this.#warnOfRetry(row, RETRY_BY_HAND);
     if (!(await this.#context.release.isAtLeast('8.0.7'))) return this.#warnOfRetry(row, NO_RETRY);
     try {
-      await this.#source.retry(row.uuid);
-      this.onOrderOpened?.(row.uuid);
-      this.#context.log.info(
-        { order: row.uuid, resource: row.marketplace_resource_uuid, topic: 'state' },
-        'Retrying an order that has succeeded on the backend',
-      );
+      const result = await this.#writes.retry(namedOrder(row, resourceId));
+      if (!isWithheld(result)) this.onOrderOpened?.(row.uuid);
     } catch (error) {
       if (lacksRoute(error)) this.#warnOfRetry(row, NO_RETRY);
       else if (hasStatus(error, 400, 403, 405))
@@ -132,19 +132,23 @@ export class FailedCreations {
     }
   }
 
-  #warnOfRetry({ uuid, marketplace_resource_uuid }: OrderRow, cure: string): void {
+  #warnOfRetry(row: OrderRow, cure: string): void {
     this.#context.notices.warnOnce(
       'Order failed on A, but succeeded on the backend',
-      `Until order ${uuid} is done, A invoices neither the creation nor the usage of resource ${marketplace_resource_uuid}.`,
+      `Until order ${row.uuid} is done, A invoices neither the creation nor the usage of resource ${resourceOf(row)}.`,
       cure,
     );
   }
 
-  #warnOfBilling({ marketplace_resource_uuid }: OrderRow, error: WaldurError): void {
+  #warnOfBilling(row: OrderRow, error: WaldurError): void {
     this.#context.notices.warnOnce(
       'A bills a resource that the backend never made',
-      `Resource ${marketplace_resource_uuid} stays erred on A after its create order failed. ${error.message}`,
+      `Resource ${resourceOf(row)} stays erred on A after its create order failed. ${error.message}`,
       'Terminate it on A.',
     );
   }
+}
+
+function resourceOf({ marketplace_resource_uuid, resource_name = '' }: OrderRow): string {
+  return `${marketplace_resource_uuid} ("${resource_name}")`;
 }

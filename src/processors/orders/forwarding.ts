@@ -12,10 +12,11 @@ import type { OfferingContext } from '../../source/offering-context.js';
 import { countOrder } from './counters.js';
 import type { Counterparts } from './counterparts.js';
 import type { Dossier } from './dossier.js';
-import type { OrderRow, SourceOrders } from '../../source/orders.js';
+import type { OrderWrites } from '../../source/order-writes.js';
+import type { OrderRow } from '../../source/orders.js';
 
 export interface ForwardingParts {
-  source: SourceOrders;
+  writes: OrderWrites;
   backend: OrderBackend;
   counterparts: Counterparts | undefined;
   projects: ProjectGuard;
@@ -51,7 +52,7 @@ export class Forwarding {
     // Before the claim, so that an order stays pending while the backend is out of reach.
     const preparation = await this.#parts.backend.prepare(order, this.#parts.supportFor(order));
     if (preparation.status === 'waiting' && preparation.cure) return preparation;
-    const claim = await this.#parts.source.claim(row);
+    const claim = await this.#parts.writes.claim(row, order);
     if (claim !== true) return claim || undefined;
     dossier.standing = { is: 'claimed' };
     return preparation.status === 'ready' ? this.#submit(dossier, preparation) : preparation;
@@ -70,8 +71,10 @@ export class Forwarding {
     const preparation = await backend.prepare(order, this.#parts.supportFor(order));
     const found = await counterparts?.find(dossier, order);
     if (found) {
-      dossier.log.info({ backend_order: found.orderId }, 'Order adopted from the backend');
-      countOrder(context, order, 'adopted');
+      if (!context.gate.isDryRun) {
+        dossier.log.info({ backend_order: found.orderId }, 'Order adopted from the backend');
+        countOrder(context, order, 'adopted');
+      }
       dossier.standing = { is: 'placed', placed: found };
       return found;
     }

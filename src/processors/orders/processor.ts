@@ -12,12 +12,8 @@ import type { FailedCreations } from './failed-creations.js';
 import { Follower } from './follower.js';
 import { Forwarding } from './forwarding.js';
 import { interpret } from './interpret.js';
-import {
-  isOpenState,
-  NO_ROLE_FOR_ORDERS,
-  SourceOrders,
-  type OrderRow,
-} from '../../source/orders.js';
+import { NO_ROLE_FOR_ORDERS, OrderWrites } from '../../source/order-writes.js';
+import { isOpenState, SourceOrders, type OrderRow } from '../../source/orders.js';
 import { OrderStep, type OrderHooks } from './step.js';
 
 export interface OrderProcessorOptions {
@@ -47,6 +43,7 @@ export class OrderProcessor {
     const { backend, projects, hooks, failedCreations, supportFor } = options;
     const { tracking } = backend;
     const source = (this.#source = new SourceOrders(context));
+    const writes = new OrderWrites(context, source);
     const lookAt = (dossier: Dossier) => this.#queueStep(dossier);
     const tracked = tracking && {
       tracking,
@@ -56,7 +53,7 @@ export class OrderProcessor {
     const counterparts = tracked?.counterparts;
     this.#follower = tracked?.follower;
     this.#forwarding = new Forwarding({
-      source,
+      writes,
       backend,
       counterparts,
       projects,
@@ -66,6 +63,7 @@ export class OrderProcessor {
     this.#step = new OrderStep({
       context,
       source,
+      writes,
       forwarding: this.#forwarding,
       periodMs: options.periodMs,
       tracked,

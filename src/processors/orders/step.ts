@@ -1,5 +1,6 @@
 import type { Resource } from '../../backend/model.js';
 import type { Completed, Order, OrderSupport, OrderTracking } from '../../backend/orders.js';
+import { isWithheld } from '../../changes/change.js';
 import { SECOND } from '../../engine/clock.js';
 import {
   done,
@@ -18,6 +19,7 @@ import type { FailedCreations } from './failed-creations.js';
 import type { Follower } from './follower.js';
 import type { Forwarding } from './forwarding.js';
 import { interpret } from './interpret.js';
+import { namedOrder, type OrderWrites } from '../../source/order-writes.js';
 import type { OrderRow, SourceOrders } from '../../source/orders.js';
 import { reportStranded } from './stranded.js';
 
@@ -30,6 +32,7 @@ export interface OrderHooks {
 export interface StepParts {
   context: OfferingContext;
   source: SourceOrders;
+  writes: OrderWrites;
   forwarding: Forwarding;
   failedCreations: FailedCreations;
   supportFor: (order: Order) => OrderSupport;
@@ -61,7 +64,7 @@ export class OrderStep {
       (known && dossier.order) ?? (await interpret(source, row, context.resourcePrefix));
     if (!order) return done;
     if ('status' in order) {
-      const claim = row.state !== 'pending-provider' || (await source.claim(row));
+      const claim = row.state !== 'pending-provider' || (await this.#parts.writes.claim(row));
       if (claim === true) return this.#fail(dossier, row, order);
       return claim ? this.#hold(dossier, claim) : changedMeanwhile;
     }
@@ -97,6 +100,13 @@ export class OrderStep {
       case 'placed':
         if (!tracked) throw new Error('A backend that answers "placed" needs `tracking`.');
         await tracked.counterparts.link(order, result);
+        if (this.#parts.context.gate.isDryRun)
+          return this.#follow(
+            tracked,
+            dossier,
+            { ...row, state: 'executing', backend_id: result.orderId },
+            order,
+          );
         dossier.log.info({ kind: order.kind, backend_order: result.orderId }, 'Order forwarded');
         countOrder(this.#parts.context, order, 'forwarded');
         tracked.follower.follow(
@@ -115,14 +125,16 @@ export class OrderStep {
     order: Order,
   ): Promise<Outcome> {
     if (row.state === 'pending-provider') {
-      const claim = await this.#parts.source.claim(row);
-      return typeof claim === 'object' ? this.#hold(dossier, claim) : changedMeanwhile;
+      const claim = await this.#parts.writes.claim(row, order);
+      if (typeof claim === 'object') return this.#hold(dossier, claim);
+      if (!this.#parts.context.gate.isDryRun) return changedMeanwhile;
     }
     const progress = await tracking.progress(row.backend_id);
     // A second agent may have withdrawn this order in favour of an older one.
     if (dossier.suspect || progress.status === 'failed') {
       const keptId = await counterparts.settleDuplicates(dossier, order, row.backend_id);
-      if (!sameId(keptId, row.backend_id)) return changedMeanwhile;
+      if (!sameId(keptId, row.backend_id))
+        return this.#parts.context.gate.isDryRun ? done : changedMeanwhile;
     }
     if (progress.status === 'waiting') {
       follower.follow(dossier, row, order);
@@ -131,7 +143,10 @@ export class OrderStep {
     if (progress.status === 'failed') return this.#fail(dossier, row, progress);
     const conclusion = (await tracking.conclude?.(order, this.#parts.supportFor(order))) ?? done;
     if (conclusion.status === 'try-again') return conclusion;
-    if (conclusion.status === 'waiting') {
+    if (
+      conclusion.status === 'waiting' &&
+      !(isWithheld(conclusion) && this.#parts.context.gate.isDryRun)
+    ) {
       // Each sweep then finds that the counterpart has ended, and brings the order back here.
       follower.follow(dossier, row, order);
       return this.#hold(dossier, conclusion);
@@ -143,6 +158,7 @@ export class OrderStep {
   /** Looks again soon at first, and then with each sweep. */
   #hold(dossier: Dossier, outcome: Waiting): Waiting {
     const { context, periodMs } = this.#parts;
+    if (context.gate.isDryRun && isWithheld(outcome)) return outcome;
     const now = context.clock.monotonic();
     const { reason, cure } = outcome;
     if (cure && reason !== dossier.blockedBy)
@@ -160,10 +176,12 @@ export class OrderStep {
   }
 
   async #complete(dossier: Dossier, order: Order, { resourceId }: Completed): Promise<Outcome> {
-    const { source, hooks } = this.#parts;
-    await source.linkCreated(order, resourceId);
+    const { writes, hooks } = this.#parts;
+    await writes.linkResource(order, resourceId);
     if (order.kind === 'terminate') await hooks.beforeTerminated?.(order.resource);
-    if (!(await source.complete(order.uuid))) return this.#endedByOthers(dossier, undefined);
+    const isCompleted = await writes.complete(order);
+    if (isWithheld(isCompleted)) return done;
+    if (!isCompleted) return this.#endedByOthers(dossier, undefined);
     dossier.log.info({ kind: order.kind, resource: order.resource.uuid }, 'Order completed');
     countOrder(this.#parts.context, order, 'completed');
     if (order.kind === 'create' || order.kind === 'restore')
@@ -172,18 +190,20 @@ export class OrderStep {
   }
 
   async #fail(dossier: Dossier, row: OrderRow, { reason, details }: Failed): Promise<Outcome> {
-    const { source, failedCreations } = this.#parts;
+    const { source, writes, failedCreations, context } = this.#parts;
     const current = await source.findOpen(row.uuid);
     if (!current) return done;
-    if (!sameId(current.backend_id, row.backend_id)) return changedMeanwhile;
+    if (!sameId(current.backend_id, row.backend_id) && !context.gate.isDryRun)
+      return changedMeanwhile;
     const { order } = dossier;
     const isUnlinked =
       order?.kind === 'create' &&
       (await failedCreations.unlinkIfNothingWasMade(row, order.resource.backendId));
     if (isUnlinked) order.resource.backendId = '';
-    await source.fail(row.uuid, reason, details);
-    dossier.log.warn({ reason }, 'Order failed');
-    countOrder(this.#parts.context, order, 'failed');
+    if (!isWithheld(await writes.fail(order ?? namedOrder(row), reason, details))) {
+      dossier.log.warn({ reason }, 'Order failed');
+      countOrder(this.#parts.context, order, 'failed');
+    }
     // The order has ended whatever comes of this, and the hourly look at failures repeats it.
     if (isUnlinked) await failedCreations.terminateIfLeftErred(row).catch(() => undefined);
     return done;

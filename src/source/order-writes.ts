@@ -1,0 +1,266 @@
+import { z } from 'zod';
+import { sameId } from '../backend/ids.js';
+import type { Order } from '../backend/orders.js';
+import {
+  isWithheld,
+  ofResource,
+  withheld,
+  type ProposedChange,
+  type Withheld,
+} from '../changes/change.js';
+import { blocked, type Waiting } from '../engine/outcome.js';
+import { ExplainedError } from '../telemetry/errors.js';
+import type { WaldurClient } from '../waldur/client.js';
+import { hasStatus, isRefused } from '../waldur/errors.js';
+import { field } from '../waldur/values.js';
+import type { OfferingContext } from './offering-context.js';
+import type { OrderRow, SourceOrders } from './orders.js';
+
+export const NO_ROLE_FOR_ORDERS = blocked(
+  'The token may neither approve nor start orders on the source Waldur. An offering manager may not before 8.0.6.',
+  "Give the token's user the role CUSTOMER.OWNER in the provider organisation.",
+);
+
+/** As much of an order as a change needs in order to name it. Every `Order` is one. */
+export interface NamedOrder {
+  uuid: string;
+  resource: { uuid: string; name: string; backendId: string };
+}
+
+/** Names an order by its row alone, which does not hold the resource's link. */
+export function namedOrder(row: OrderRow, resourceLink = ''): NamedOrder {
+  const { uuid, marketplace_resource_uuid, resource_name: name = '' } = row;
+  return { uuid, resource: { uuid: marketplace_resource_uuid, name, backendId: resourceLink } };
+}
+
+/** Thrown through the gate, so that a completion which did not take place is not logged as made. */
+class EndedByOthers extends Error {}
+
+type OrderChange = Pick<ProposedChange, 'kind' | 'action' | 'from' | 'to' | 'reason'>;
+
+/** Every write to A that is about an order. Each passes the gate, and the brake holds none. */
+export class OrderWrites {
+  readonly #context: OfferingContext;
+  readonly #waldur: WaldurClient;
+  readonly #orders: SourceOrders;
+
+  constructor(context: OfferingContext, orders: SourceOrders) {
+    this.#context = context;
+    this.#waldur = context.source.urgent;
+    this.#orders = orders;
+  }
+
+  /**
+   * Moves a pending order to `executing`. True only if this call did so, or in a dry run would have.
+   * False if the order has changed since it was read, and a wait if the token may not claim orders.
+   */
+  async claim(row: OrderRow, order = namedOrder(row)): Promise<boolean | Waiting> {
+    // Every supported release sends start_date. An older one could not store the order's link.
+    if (row.start_date === undefined) await this.#context.release.confirmSupported();
+    try {
+      // Waldur completes an options order as soon as it is approved, before the backend has had
+      // its say. Starting the order instead leaves it open.
+      const mustStart = row.type === 'Update' && 'new_options' in row.attributes;
+      return await (mustStart ? this.#start(row, order) : this.#approve(row, order));
+    } catch (error) {
+      if (isRefused(error, 404, 409)) return false;
+      if (hasStatus(error, 403) && error.call.operation.includes('set_state_executing'))
+        return NO_ROLE_FOR_ORDERS;
+      throw error;
+    }
+  }
+
+  async #approve(row: OrderRow, order: NamedOrder): Promise<boolean | Withheld> {
+    const today = new Date(this.#context.clock.now()).toISOString().slice(0, 10);
+    const isDue = (row.start_date ?? today) <= today;
+    const change = claimOf(row, isDue ? 'executing' : 'pending-start-date');
+    const input = { path: { uuid: row.uuid }, body: {} };
+    try {
+      const result = await this.#apply(order, change, () =>
+        this.#waldur.write('post', '/api/marketplace-orders/{uuid}/approve_by_provider/', input),
+      );
+      if (isWithheld(result)) return isDue || withheld;
+    } catch (error) {
+      // An offering manager may start an order but not approve it. Starting ignores the start
+      // date, so it is done only for an order that is due.
+      if (!hasStatus(error, 403)) throw error;
+      if (row.start_date === undefined)
+        throw new ExplainedError('The order lacks the field start_date, so it may not be due yet.');
+      if (!isDue) throw error;
+      return this.#start(row, order);
+    }
+    // An approved order with a start date may be waiting for that date, and only A knows.
+    if (row.start_date === null) return true;
+    return (await this.#orders.findOpen(row.uuid))?.state === 'executing';
+  }
+
+  async #start(row: OrderRow, order: NamedOrder): Promise<boolean> {
+    const { uuid } = row;
+    // Waldur also starts an erred order. Reading it again keeps us from reviving one.
+    if ((await this.#orders.findOpen(uuid))?.state !== 'pending-provider') return false;
+    const path = '/api/marketplace-orders/{uuid}/set_state_executing/';
+    await this.#apply(order, claimOf(row, 'executing'), () =>
+      this.#waldur.write('post', path, { path: { uuid } }),
+    );
+    return true;
+  }
+
+  /** Links the resource of a create order, unless it has that link already. */
+  async linkResource(order: Order, backendId: string | undefined): Promise<void> {
+    const { kind, resource } = order;
+    if (kind !== 'create' || !backendId || sameId(resource.backendId, backendId)) return;
+    const change: OrderChange = {
+      kind: 'link',
+      action: 'Linking a resource',
+      from: resource.backendId || null,
+      to: backendId,
+      reason: 'Its create order made this resource on the backend.',
+    };
+    try {
+      await this.#apply(order, change, () => this.#setResourceLink(resource.uuid, backendId));
+    } catch (error) {
+      if (!isRefused(error, 400)) throw error;
+      // The backend has the resource already. Failing the order would leave it there with no owner.
+      throw new ExplainedError(
+        `${error.message} The order waits until the offering is available and its backend_id_rules allow "${backendId}".`,
+      );
+    }
+    resource.backendId = backendId;
+  }
+
+  async linkOrder(order: NamedOrder, oldLink: string, backendId: string): Promise<void> {
+    const change: OrderChange = {
+      kind: 'link',
+      action: 'Linking an order',
+      from: oldLink || null,
+      to: backendId,
+      reason: 'This order on the backend is its counterpart.',
+    };
+    const input = { path: { uuid: order.uuid }, body: { backend_id: backendId } };
+    await this.#apply(order, change, () =>
+      this.#waldur.write('post', '/api/marketplace-orders/{uuid}/set_backend_id/', input),
+    );
+  }
+
+  /** When a create order fails, Waldur 8.1 bills a linked resource and terminates an unlinked one. */
+  async unlinkResource(order: NamedOrder): Promise<void> {
+    const change: OrderChange = {
+      kind: 'link',
+      action: 'Unlinking a resource',
+      from: order.resource.backendId,
+      to: null,
+      reason:
+        'Its create order left nothing on the backend, and A bills a resource that is linked.',
+    };
+    await this.#apply(order, change, () => this.#setResourceLink(order.resource.uuid, ''));
+  }
+
+  /** False if somebody has ended the order in another way meanwhile. */
+  async complete(order: Order): Promise<boolean | Withheld> {
+    const { uuid } = order;
+    const change: OrderChange = {
+      kind: 'order',
+      action: 'Completing an order',
+      from: 'executing',
+      to: 'done',
+      reason: `The backend has carried out the ${order.kind} order.`,
+    };
+    const setDone = async () => {
+      try {
+        const path = '/api/marketplace-orders/{uuid}/set_state_done/';
+        await this.#waldur.write('post', path, { path: { uuid } });
+      } catch (error) {
+        // Some servers complete the order and still answer 500, and a repeat then gets 409. So the
+        // order's state decides, and not the answer.
+        const row = await this.#orders.find(uuid);
+        if (row && this.#orders.isOpen(row)) throw error;
+        if (row?.state !== 'done') throw new EndedByOthers();
+      }
+      return true;
+    };
+    return this.#apply(order, change, setDone).catch((error: unknown) => {
+      if (error instanceof EndedByOthers) return false;
+      throw error;
+    });
+  }
+
+  /** Waldur fails an order in any state, even `done`, so call this only on one that was just read. */
+  fail(order: NamedOrder, reason: string, details?: string): Promise<true | Withheld> {
+    const action = 'Failing an order';
+    const change: OrderChange = { kind: 'order', action, from: 'executing', to: 'erred', reason };
+    return this.#apply(order, change, () => this.#setErred(order.uuid, reason, details));
+  }
+
+  /** Fails an erred create order once more, which makes Waldur 8.1 terminate its unlinked resource. */
+  async failAgain(order: NamedOrder, reason: string): Promise<void> {
+    const change: OrderChange = {
+      kind: 'state',
+      action: 'Ending a resource that the backend never made',
+      from: 'Erred',
+      to: 'Terminated',
+      reason: 'Its create order has failed, and A bills an erred resource.',
+    };
+    await this.#apply(order, change, () => this.#setErred(order.uuid, reason));
+  }
+
+  /** Makes an erred order `executing` again, and its resource `Creating`. Needs Waldur 8.0.7. */
+  retry(order: NamedOrder): Promise<true | Withheld> {
+    const change: OrderChange = {
+      kind: 'state',
+      action: 'Retrying an order that has succeeded on the backend',
+      from: 'erred',
+      to: 'executing',
+      reason: 'A invoices the resource only once its create order is done.',
+    };
+    return this.#apply(order, change, async () => {
+      const input = { path: { uuid: order.uuid } };
+      await this.#waldur.write('post', '/api/marketplace-orders/{uuid}/retry/', input);
+      return true as const;
+    });
+  }
+
+  /** Orders, as the provider, the termination of a failed order's resource. Gives the new order's UUID. */
+  terminateResource(order: NamedOrder): Promise<string | Withheld> {
+    const change: OrderChange = {
+      kind: 'state',
+      action: 'Ordering the termination of a resource that the backend never made',
+      from: 'Erred',
+      to: 'Terminating',
+      reason: 'Before 8.1, A leaves the resource of a failed create order erred, and bills it.',
+    };
+    const path = '/api/marketplace-provider-resources/{uuid}/terminate/';
+    const input = { path: { uuid: order.resource.uuid }, body: {} };
+    const reply = z.object({ order_uuid: field.uuid });
+    return this.#apply(
+      order,
+      change,
+      async () => (await this.#waldur.create(path, input, reply)).order_uuid,
+    );
+  }
+
+  #setResourceLink(uuid: string, backend_id: string): Promise<void> {
+    const path = '/api/marketplace-provider-resources/{uuid}/set_backend_id/';
+    return this.#waldur.write('post', path, { path: { uuid }, body: { backend_id } });
+  }
+
+  async #setErred(uuid: string, reason: string, details?: string): Promise<true> {
+    await this.#waldur.write('post', '/api/marketplace-orders/{uuid}/set_state_erred/', {
+      path: { uuid },
+      body: this.#context.errorReport(reason, details),
+    });
+    return true;
+  }
+
+  #apply<Result>(order: NamedOrder, change: OrderChange, write: () => Promise<Result>) {
+    const subject = ofResource(order.resource);
+    return this.#context.gate.apply(
+      { side: 'source', subject, part: { order: order.uuid }, ...change },
+      write,
+    );
+  }
+}
+
+function claimOf({ type, state }: OrderRow, to: string): OrderChange {
+  const reason = `The ${type.toLowerCase()} order waits for the provider.`;
+  return { kind: 'order', action: 'Claiming an order', from: state, to, reason };
+}
