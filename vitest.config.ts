@@ -20,7 +20,7 @@ export default defineConfig({
     projects: [
       project('unit', {
         include: ['test/**/*.test.ts'],
-        exclude: ['test/{package,crash,interop,deploy}/**'],
+        exclude: ['test/{package,crash,interop,deploy,compat}/**'],
       }),
       // On staging all files share one offering, which must have one agent at a time.
       project('e2e', {
@@ -42,6 +42,11 @@ export default defineConfig({
         include: ['test/deploy/**/*.test.ts'],
         testTimeout: 900_000,
         hookTimeout: 900_000,
+      }),
+      // Needs git, this repository's history and the npm registry.
+      project('compat', {
+        include: ['test/compat/**/*.test.ts'],
+        globalSetup: 'test/compat/build-old-release.ts',
       }),
       // Needs git and the npm registry.
       project('package', { include: ['test/package/**/*.test.ts'], testTimeout: 900_000 }),

@@ -1,0 +1,28 @@
+/** Vitest's global set-up: builds the old release from this repository's history. */
+import { execFileSync } from 'node:child_process';
+import { mkdtempSync, realpathSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import path from 'node:path';
+import { root } from '../support/programs.js';
+
+/** The release whose users we promised that nothing they rely on will break. */
+const COMMIT = 'b8feda77ca1f75b2d4efb0a57debba5410bf18f9';
+
+export default function setUp(project) {
+  const folder = realpathSync(mkdtempSync(path.join(tmpdir(), 'waldur-old-release-')));
+  const remove = () => rmSync(folder, { recursive: true, force: true });
+  const run = (command, args, cwd = folder) =>
+    execFileSync(command, args, { cwd, stdio: 'inherit' });
+  try {
+    run('git', ['archive', '--output', path.join(folder, 'source.tar'), COMMIT], root);
+    run('tar', ['-xf', 'source.tar']);
+    run('npm', ['ci', '--ignore-scripts', '--prefer-offline', '--no-audit', '--no-fund']);
+    // Its types were checked when it was made, and checking them is most of a build's time.
+    run('npm', ['run', '--silent', 'build', '--', '--noCheck']);
+  } catch (error) {
+    remove();
+    throw error;
+  }
+  project.provide('oldRoot', folder);
+  return remove;
+}
