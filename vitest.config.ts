@@ -3,7 +3,33 @@ import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 import { MarkdownReport } from './e2e/support/markdown-report.js';
 
+/** Files that would take `npm test` past two minutes on two cores. */
+const EXHAUSTIVE = [
+  // Each fault at each request, missing fields and random schedules.
+  'test/faults/**/*.test.ts',
+  'test/usage/invoice-property.test.ts',
+  // RabbitMQ, and the same scenarios on the embedded broker.
+  'test/events/{delivery,rabbitmq,recovery}.test.ts',
+  'test/sandbox/broker.test.ts',
+  // Long tables that start the built agent for each row.
+  'test/cli/connections.test.ts',
+  'test/operations/diagnostics.test.ts',
+];
+
+const LONG = { testTimeout: 900_000, hookTimeout: 900_000 };
+
 const project = (name, test) => ({ extends: true, test: { name, ...test } });
+const folder = (name, test) => project(name, { include: [`test/${name}/**/*.test.ts`], ...test });
+
+/** docs/testing.md says what each of these needs. */
+const outsideNpmTest = [
+  project('exhaustive', { include: EXHAUSTIVE }),
+  folder('compat', { globalSetup: 'test/compat/build-old-release.ts' }),
+  folder('crash', LONG),
+  folder('interop', LONG),
+  folder('deploy', LONG),
+  folder('package', LONG),
+];
 
 export default defineConfig({
   resolve: {
@@ -20,36 +46,14 @@ export default defineConfig({
     projects: [
       project('unit', {
         include: ['test/**/*.test.ts'],
-        exclude: ['test/{package,crash,interop,deploy,compat}/**'],
+        exclude: outsideNpmTest.flatMap(({ test }) => test.include),
+        // Loading the agent and the sandbox takes longer than most files' tests, so a worker does it
+        // once. Files therefore share modules and globals, and must leave them as they found them.
+        isolate: false,
       }),
       // On staging all files share one offering, which must have one agent at a time.
-      project('e2e', {
-        include: ['e2e/**/*.test.ts'],
-        fileParallelism: false,
-        testTimeout: 900_000,
-        hookTimeout: 900_000,
-      }),
-      // Takes minutes.
-      project('crash', { include: ['test/crash/**/*.test.ts'], testTimeout: 900_000 }),
-      // Needs Python and PyPI.
-      project('interop', {
-        include: ['test/interop/**/*.test.ts'],
-        testTimeout: 900_000,
-        hookTimeout: 900_000,
-      }),
-      // Needs Helm, Prometheus and others; docs/deployment.md lists them.
-      project('deploy', {
-        include: ['test/deploy/**/*.test.ts'],
-        testTimeout: 900_000,
-        hookTimeout: 900_000,
-      }),
-      // Needs git, this repository's history and the npm registry.
-      project('compat', {
-        include: ['test/compat/**/*.test.ts'],
-        globalSetup: 'test/compat/build-old-release.ts',
-      }),
-      // Needs git and the npm registry.
-      project('package', { include: ['test/package/**/*.test.ts'], testTimeout: 900_000 }),
+      project('e2e', { include: ['e2e/**/*.test.ts'], fileParallelism: false, ...LONG }),
+      ...outsideNpmTest,
     ],
   },
 });

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Link } from '../../src/events/link.js';
+import { Link } from '../../src/events/event-link.js';
 import { routeSourceEvent } from '../../src/events/routing.js';
 import { brokerUrl } from '../../src/waldur/events.js';
 import { behindTls, httpProxy, socksProxy } from '../support/network.js';
