@@ -1,6 +1,14 @@
-import { BASIC, type Offering, type Plan, SLURM, TENANT } from './model/marketplace-types.js';
 import type { State } from './model/state.js';
-import type { Customer, Project, User } from './model/structure-types.js';
+import {
+  BASIC,
+  type Customer,
+  type Offering,
+  type Plan,
+  type Project,
+  SLURM,
+  TENANT,
+  type User,
+} from './model/rows.js';
 
 export const IDENTITY_SOURCE = 'isd:sandbox';
 

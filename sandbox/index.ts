@@ -11,10 +11,10 @@ export {
 export type { Clock } from './clock.js';
 export type { Fixtures, SourceFixtures } from './fixtures.js';
 export type * from './model/agent-types.js';
-export type * from './model/marketplace-types.js';
+export type * from './model/rows.js';
 export { type ApiVersion, apiVersions, type Settings } from './model/site.js';
 export type { State } from './model/state.js';
-export type * from './model/structure-types.js';
+export type * from './model/rows.js';
 export { dashed } from './model/table.js';
 export { DROP, type Interceptor, type LoggedRequest } from './server/api-server.js';
 export {

@@ -1,8 +1,7 @@
 import { type Fixtures, IDENTITY_SOURCE, nodeHourFactors } from './fixtures.js';
-import type { Limits, Resource } from './model/marketplace-types.js';
 import { offeringUserOf } from './model/offering-users.js';
 import type { State } from './model/state.js';
-import type { Project } from './model/structure-types.js';
+import type { Limits, Project, Resource } from './model/rows.js';
 import { dashed } from './model/table.js';
 import { addMonths, DAY } from './model/time.js';
 

@@ -1,6 +1,6 @@
 import type { QueueAddress, WaldurEvent } from '../model/agent-types.js';
 import { loginsOf, queuesOf } from '../model/registration.js';
-import type { User } from '../model/structure-types.js';
+import type { User } from '../model/rows.js';
 import type { Side } from '../world.js';
 import type { Broker, LiveSubscription } from './broker.js';
 import { Gateway } from './gateway.js';

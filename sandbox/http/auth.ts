@@ -1,7 +1,7 @@
 import { expiryOf } from '../model/people.js';
 import { unauthorized } from '../model/refusal.js';
 import type { Site } from '../model/site.js';
-import type { Token } from '../model/structure-types.js';
+import type { Token } from '../model/rows.js';
 
 export function credentialsOf(headers: Headers): { scheme: string; key: string } {
   const [scheme = '', key = ''] = (headers.get('authorization') ?? '').split(/\s+/);

@@ -1,8 +1,17 @@
-import type { Offering, Plan, Resource } from './marketplace-types.js';
 import { forbidden } from './refusal.js';
 import type { Permission } from './roles.js';
 import type { Site } from './site.js';
-import type { Customer, Grant, Project, Scope, Token, User } from './structure-types.js';
+import type {
+  Customer,
+  Grant,
+  Offering,
+  Plan,
+  Project,
+  Resource,
+  Scope,
+  Token,
+  User,
+} from './rows.js';
 
 export interface Caller {
   site: Site;

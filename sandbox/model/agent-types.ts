@@ -1,5 +1,4 @@
-import type { Attributes, Offering } from './marketplace-types.js';
-import type { Project, Scope, User } from './structure-types.js';
+import type { Attributes, Offering, Project, Scope, User } from './rows.js';
 import type { Row } from './table.js';
 
 export interface AgentIdentity extends Row {

@@ -1,4 +1,4 @@
-import { BASIC, type Component, type Offering, type Plan, type Tag } from './marketplace-types.js';
+import { BASIC, type Component, type Offering, type Plan, type Tag } from './rows.js';
 import type { New } from './people.js';
 import type { Site } from './site.js';
 

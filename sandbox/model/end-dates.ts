@@ -1,8 +1,7 @@
 import { isPrepaid } from './catalog.js';
-import type { Resource } from './marketplace-types.js';
 import { badRequest, invalid, Refusal } from './refusal.js';
 import type { Site } from './site.js';
-import type { User } from './structure-types.js';
+import type { Resource, User } from './rows.js';
 import { addDays, DAY, type Day, dayIn } from './time.js';
 
 type Purchase = Pick<Resource, 'offering' | 'project' | 'created'>;

@@ -1,18 +1,20 @@
 import type { Occurrence } from './agent-types.js';
 import { deliveriesOf } from './event-routing.js';
+import { liveResources } from './organisations.js';
+import type { Site } from './site.js';
 import {
   type Attributes,
+  type Grant,
   type Offering,
   type OfferingUser,
   offeringUserStates,
   type Order,
+  type Project,
+  type ProjectAccount,
   type Resource,
   SLURM,
   SUPPORT,
-} from './marketplace-types.js';
-import { liveResources } from './organisations.js';
-import type { Site } from './site.js';
-import type { Grant, Project, ProjectAccount } from './structure-types.js';
+} from './rows.js';
 
 /** Publishes any event, including the types that no simulated endpoint causes. */
 export function publish(site: Site, occurrence: Occurrence): void {

@@ -1,5 +1,5 @@
 import { Decimal } from 'decimal.js';
-import type { InvoiceItem, Resource, Usage } from './marketplace-types.js';
+import type { InvoiceItem, Resource, Usage } from './rows.js';
 import type { Site } from './site.js';
 
 /** What one month's invoice holds for one resource. Prices are not simulated. */

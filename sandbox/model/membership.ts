@@ -2,7 +2,7 @@ import { publishAccount, publishRole } from './events.js';
 import { enrol } from './offering-users.js';
 import type { New } from './people.js';
 import type { Site } from './site.js';
-import type { Grant, ProjectAccount, Role, Scope, User } from './structure-types.js';
+import type { Grant, ProjectAccount, Role, Scope, User } from './rows.js';
 import { removeFrom } from './table.js';
 
 export function findRole(site: Site, nameOrUuid: string): Role | undefined {

@@ -1,6 +1,8 @@
 import { membersOf } from './access.js';
 import { exposedFields } from './catalog.js';
 import { publishOfferingUser } from './events.js';
+import { fullName, type New, profileFields } from './people.js';
+import type { Site } from './site.js';
 import {
   type Attributes,
   type Consent,
@@ -8,10 +10,8 @@ import {
   type OfferingUser,
   type Resource,
   TENANT,
-} from './marketplace-types.js';
-import { fullName, type New, profileFields } from './people.js';
-import type { Site } from './site.js';
-import type { User } from './structure-types.js';
+  type User,
+} from './rows.js';
 
 export function offeringUserOf(user: User, offering: Offering): OfferingUser | undefined {
   return user.offering_users.find((account) => account.offering === offering);

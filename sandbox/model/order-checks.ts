@@ -1,15 +1,15 @@
 import { membersOf } from './access.js';
+import { liveResources } from './organisations.js';
+import { badRequest, invalid } from './refusal.js';
+import type { Site } from './site.js';
 import {
   type Attributes,
   type Limits,
   type Offering,
   type Option,
+  type Project,
   TENANT,
-} from './marketplace-types.js';
-import { liveResources } from './organisations.js';
-import { badRequest, invalid } from './refusal.js';
-import type { Site } from './site.js';
-import type { Project } from './structure-types.js';
+} from './rows.js';
 
 function limitComponents(offering: Offering) {
   return offering.components.filter(

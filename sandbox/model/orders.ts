@@ -1,5 +1,10 @@
 import { can, consumerOf } from './access.js';
 import { publishOrder } from './events.js';
+import { setEndDate } from './organisations.js';
+import type { New } from './people.js';
+import { switchPlan } from './plan-periods.js';
+import { setResourceState } from './resources.js';
+import type { Site } from './site.js';
 import {
   type Attributes,
   BASIC,
@@ -8,13 +13,8 @@ import {
   type ResourceState,
   SLURM,
   TENANT,
-} from './marketplace-types.js';
-import { setEndDate } from './organisations.js';
-import type { New } from './people.js';
-import { switchPlan } from './plan-periods.js';
-import { setResourceState } from './resources.js';
-import type { Site } from './site.js';
-import type { User } from './structure-types.js';
+  type User,
+} from './rows.js';
 import { HOUR } from './time.js';
 
 type NewOrder = New<Order, 'resource' | 'type' | 'created_by'>;

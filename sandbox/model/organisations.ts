@@ -1,4 +1,3 @@
-import type { Resource } from './marketplace-types.js';
 import type { New } from './people.js';
 import { badRequest } from './refusal.js';
 import type { Site } from './site.js';
@@ -6,9 +5,10 @@ import type {
   Affiliation,
   Customer,
   Project,
+  Resource,
   ScienceSubDomain,
   ServiceProvider,
-} from './structure-types.js';
+} from './rows.js';
 import { addDays, type Day } from './time.js';
 
 export function addCustomer(site: Site, fields: New<Customer, 'name'>): Customer {

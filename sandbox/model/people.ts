@@ -1,5 +1,5 @@
 import type { Site } from './site.js';
-import type { Profile, Role, SshKey, Token, User, UserAction } from './structure-types.js';
+import type { Profile, Role, SshKey, Token, User, UserAction } from './rows.js';
 import type { Row } from './table.js';
 import { DAY, HOUR } from './time.js';
 

@@ -1,4 +1,4 @@
-import type { Plan, PlanPeriod, Resource } from './marketplace-types.js';
+import type { Plan, PlanPeriod, Resource } from './rows.js';
 import type { Site } from './site.js';
 
 export function openPlanPeriod(site: Site, resource: Resource, start: number): PlanPeriod | null {

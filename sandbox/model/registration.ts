@@ -2,7 +2,7 @@ import type { EventConsumer, EventSubscription, QueueAddress } from './agent-typ
 import { consumerAddress, legacyAddress } from './event-routing.js';
 import { apiToken, findApiToken } from './people.js';
 import type { Site } from './site.js';
-import type { User } from './structure-types.js';
+import type { User } from './rows.js';
 
 /** The queues that Waldur has on record for a user. */
 export function queuesOf(site: Site, user: User): QueueAddress[] {

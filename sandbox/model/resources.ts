@@ -1,11 +1,6 @@
 import { publishResource } from './events.js';
 import { trackRecurringCharges } from './invoices.js';
-import {
-  openOrderStates,
-  type Order,
-  type Resource,
-  type ResourceState,
-} from './marketplace-types.js';
+import { openOrderStates, type Order, type Resource, type ResourceState } from './rows.js';
 import { enrolTeam } from './offering-users.js';
 import type { New } from './people.js';
 import { closePlanPeriod, openPlanPeriod } from './plan-periods.js';

@@ -1,8 +1,8 @@
 import type { Clock } from '../clock.js';
 import type * as agent from './agent-types.js';
-import type * as marketplace from './marketplace-types.js';
+import type * as marketplace from './rows.js';
 import { builtInRoles } from './roles.js';
-import type * as structure from './structure-types.js';
+import type * as structure from './rows.js';
 import { type Row, Table } from './table.js';
 import { type Day, dayIn, firstOfMonth } from './time.js';
 

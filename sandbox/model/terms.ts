@@ -1,5 +1,5 @@
 import { type Caller, seesEverything } from './access.js';
-import type { Offering } from './marketplace-types.js';
+import type { Offering } from './rows.js';
 import { consentOf, giveConsent, hasConsent } from './offering-users.js';
 import { badRequest, forbidden, invalid } from './refusal.js';
 

@@ -7,7 +7,7 @@ import type {
   Usage,
   UserUsage,
   UserUsageLimit,
-} from './marketplace-types.js';
+} from './rows.js';
 import { planPeriodForUsage } from './plan-periods.js';
 import type { Site } from './site.js';
 import { removeFrom } from './table.js';

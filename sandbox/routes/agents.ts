@@ -11,7 +11,7 @@ import type {
   AgentProcessor,
   AgentService,
 } from '../model/agent-types.js';
-import { type Offering, SLURM, SUPPORT } from '../model/marketplace-types.js';
+import { type Offering, SLURM, SUPPORT } from '../model/rows.js';
 import { forbidden, invalid } from '../model/refusal.js';
 import { deleteConsumer } from '../model/registration.js';
 import { identityView, logView, processorView, serviceView } from '../views/agents.js';

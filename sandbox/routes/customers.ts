@@ -20,7 +20,7 @@ import {
 } from '../model/organisations.js';
 import { fullName } from '../model/people.js';
 import { invalid } from '../model/refusal.js';
-import type { Customer, Grant, Project, ServiceProvider, User } from '../model/structure-types.js';
+import type { Customer, Grant, Project, ServiceProvider, User } from '../model/rows.js';
 import { customerView, serviceProviderView } from '../views/organisations.js';
 import { customerUserView, projectPermissionView, usersOf } from '../views/people.js';
 import { projects } from './projects.js';

@@ -16,7 +16,7 @@ import { consumerAddress, legacyAddress } from '../model/event-routing.js';
 import { apiToken } from '../model/people.js';
 import { badRequest, conflict, forbidden, invalid } from '../model/refusal.js';
 import { deleteConsumer, deleteSubscription } from '../model/registration.js';
-import type { Scope, User } from '../model/structure-types.js';
+import type { Scope, User } from '../model/rows.js';
 import { consumerView, subscriptionQueueView, subscriptionView } from '../views/agents.js';
 import { managedIdentityAt } from './agents.js';
 

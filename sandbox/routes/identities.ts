@@ -4,7 +4,7 @@ import { type Call, ok, type Routes, since } from '../http/call.js';
 import * as input from '../http/input.js';
 import { addUser, blankProfile, findUser, profileFields } from '../model/people.js';
 import { invalid, notFound, Refusal } from '../model/refusal.js';
-import type { Profile, User } from '../model/structure-types.js';
+import type { Profile, User } from '../model/rows.js';
 import { profileBody, updateUser } from './users.js';
 
 const subjectBody = z.object({

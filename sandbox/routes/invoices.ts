@@ -2,7 +2,7 @@ import type { Call, Routes } from '../http/call.js';
 import { byNumber, byUuid, type Filters } from '../http/filters.js';
 import { type List, paginate } from '../http/list.js';
 import { holdsRole, isInForce, seesEverything } from '../model/access.js';
-import type { InvoiceItem } from '../model/marketplace-types.js';
+import type { InvoiceItem } from '../model/rows.js';
 import { consumerItemView, providerItemView } from '../views/invoices.js';
 
 function itemFilters(prefix: string): Filters<InvoiceItem> {

@@ -18,7 +18,7 @@ import { fullName } from '../model/people.js';
 import { crash, invalid } from '../model/refusal.js';
 import type { Permission } from '../model/roles.js';
 import type { Site } from '../model/site.js';
-import type { Grant, Project, Role, Scope, User } from '../model/structure-types.js';
+import type { Grant, Project, Role, Scope, User } from '../model/rows.js';
 import { parseUuid } from '../model/table.js';
 import { timestamp } from '../model/time.js';
 import { memberView, permissionView } from '../views/people.js';

@@ -5,7 +5,7 @@ import { paginate } from '../http/list.js';
 import { render, unused, view } from '../http/view.js';
 import { authorize, providerOf } from '../model/access.js';
 import { addComponent, addOffering, addPlan, addTag, exposedFields } from '../model/catalog.js';
-import { billingTypes, type Offering, offeringTypes } from '../model/marketplace-types.js';
+import { billingTypes, type Offering, offeringTypes } from '../model/rows.js';
 import { badRequest, crash, invalid, notFound, requireState } from '../model/refusal.js';
 import { parseUuid, removeFrom, type Row } from '../model/table.js';
 import {

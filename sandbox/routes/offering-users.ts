@@ -30,11 +30,7 @@ import {
   seesEverything,
 } from '../model/access.js';
 import { publishOfferingUser } from '../model/events.js';
-import {
-  type OfferingUser,
-  type OfferingUserState,
-  offeringUserStates,
-} from '../model/marketplace-types.js';
+import { type OfferingUser, type OfferingUserState, offeringUserStates } from '../model/rows.js';
 import {
   addOfferingUser,
   hasConsent,

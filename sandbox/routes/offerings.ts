@@ -22,9 +22,14 @@ import {
   seesPlan,
   seesPublicOffering,
 } from '../model/access.js';
-import { type Offering, offeringStates, type Plan, type Tag } from '../model/marketplace-types.js';
 import { notFound } from '../model/refusal.js';
-import type { Customer } from '../model/structure-types.js';
+import {
+  type Customer,
+  type Offering,
+  offeringStates,
+  type Plan,
+  type Tag,
+} from '../model/rows.js';
 import { parseUuid } from '../model/table.js';
 import {
   attributeConfigView,

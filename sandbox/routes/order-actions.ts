@@ -3,13 +3,7 @@ import { type Call, noContent, ok, type Routes, since } from '../http/call.js';
 import * as input from '../http/input.js';
 import { authorize, consumerOf, providerByRelease, providerOf } from '../model/access.js';
 import { publishOrder } from '../model/events.js';
-import {
-  BASIC,
-  type OfferingType,
-  type Order,
-  SLURM,
-  SUPPORT,
-} from '../model/marketplace-types.js';
+import { BASIC, type OfferingType, type Order, SLURM, SUPPORT } from '../model/rows.js';
 import {
   approveAsConsumer,
   approveAsProvider,

@@ -17,15 +17,6 @@ import { authorize, can, consumerOf, seesAsProvider, seesProject } from '../mode
 import { firstEndDate } from '../model/end-dates.js';
 import { publishResource } from '../model/events.js';
 import {
-  type Attributes,
-  type Offering,
-  type Order,
-  orderStates,
-  orderTypes,
-  type Plan,
-  TENANT,
-} from '../model/marketplace-types.js';
-import {
   checkLimits,
   checkOptions,
   checkProjectDemands,
@@ -36,7 +27,16 @@ import { placeOrder } from '../model/orders.js';
 import { refuseIfClosed, refuseIfExpired } from '../model/organisations.js';
 import { invalid } from '../model/refusal.js';
 import { addResource } from '../model/resources.js';
-import type { Project } from '../model/structure-types.js';
+import {
+  type Attributes,
+  type Offering,
+  type Order,
+  orderStates,
+  orderTypes,
+  type Plan,
+  type Project,
+  TENANT,
+} from '../model/rows.js';
 import { checkTermsOfNewResource, takeConsentWithOrder } from '../model/terms.js';
 import { type Day, isDay } from '../model/time.js';
 import { PUBLIC_PLANS } from '../views/offerings.js';

@@ -8,7 +8,7 @@ import { authorize, consumerOf, seesProject } from '../model/access.js';
 import { addProjectAccount, closeProjectAccount } from '../model/membership.js';
 import { liveResources } from '../model/organisations.js';
 import { invalid } from '../model/refusal.js';
-import type { ProjectAccount } from '../model/structure-types.js';
+import type { ProjectAccount } from '../model/rows.js';
 import { courseAccountView, serviceAccountView } from '../views/organisations.js';
 import { providerOfferingAt } from './offerings.js';
 

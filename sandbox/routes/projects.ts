@@ -19,7 +19,7 @@ import { revokeGrant } from '../model/membership.js';
 import { sendToProvider } from '../model/orders.js';
 import { addProject, liveResources, refuseIfBlocked, setEndDate } from '../model/organisations.js';
 import { badRequest, invalid } from '../model/refusal.js';
-import type { Customer, Project, ScienceSubDomain } from '../model/structure-types.js';
+import type { Customer, Project, ScienceSubDomain } from '../model/rows.js';
 import { projectView, scienceSubDomainView } from '../views/organisations.js';
 
 const oecdCode = z.string().regex(/^([1-6]\.\d{1,2})?$/, 'This is not a valid choice.');

@@ -3,7 +3,7 @@ import { type Call, type Handler, ok, type Routes, since } from '../http/call.js
 import * as input from '../http/input.js';
 import { authorize, providerByRelease, providerOf } from '../model/access.js';
 import { checkNotice, refuseIfPrepaid } from '../model/end-dates.js';
-import type { Resource } from '../model/marketplace-types.js';
+import type { Resource } from '../model/rows.js';
 import { checkLimitTypes } from '../model/order-checks.js';
 import { setEndDate } from '../model/organisations.js';
 import { crash, requireState } from '../model/refusal.js';

@@ -4,7 +4,7 @@ import { type Call, ok, type Reply, type Routes } from '../http/call.js';
 import * as input from '../http/input.js';
 import { authorize, can, consumerOf } from '../model/access.js';
 import { isPrepaid } from '../model/catalog.js';
-import type { Order, Resource } from '../model/marketplace-types.js';
+import type { Order, Resource } from '../model/rows.js';
 import { checkLimits, checkOptions } from '../model/order-checks.js';
 import { approveAsConsumer, placeOrder, subtypeOf } from '../model/orders.js';
 import { refuseIfBlocked, refuseIfClosed, refuseIfExpired } from '../model/organisations.js';

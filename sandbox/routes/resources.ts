@@ -33,12 +33,11 @@ import {
 import { isPrepaid } from '../model/catalog.js';
 import { checkEndDateBounds, checkNotice, refuseIfPrepaid } from '../model/end-dates.js';
 import { publishResourceFlags } from '../model/events.js';
-import { type Resource, resourceStates } from '../model/marketplace-types.js';
 import { hasConsent, isHiddenFromProvider, offeringUserOf } from '../model/offering-users.js';
 import { setEndDate } from '../model/organisations.js';
 import { recentPlanPeriods } from '../model/plan-periods.js';
 import { badRequest, invalid } from '../model/refusal.js';
-import type { Scope } from '../model/structure-types.js';
+import { type Resource, resourceStates, type Scope } from '../model/rows.js';
 import { timestamp } from '../model/time.js';
 import { resourceView } from '../views/orders.js';
 import { planPeriodView } from '../views/usage.js';

@@ -5,7 +5,7 @@ import * as input from '../http/input.js';
 import { type List, paginate } from '../http/list.js';
 import { render } from '../http/view.js';
 import { holdsRole, requireStaff, seesEverything } from '../model/access.js';
-import type { Consent, Offering } from '../model/marketplace-types.js';
+import type { Consent, Offering } from '../model/rows.js';
 import { giveConsent, hasConsent } from '../model/offering-users.js';
 import { badRequest } from '../model/refusal.js';
 import { consentView, termsView } from '../views/offering-users.js';

@@ -19,7 +19,7 @@ import type {
   Usage,
   UserUsage,
   UserUsageLimit,
-} from '../model/marketplace-types.js';
+} from '../model/rows.js';
 import { invalid } from '../model/refusal.js';
 import type { Site } from '../model/site.js';
 import { dayIn, parseInstant } from '../model/time.js';

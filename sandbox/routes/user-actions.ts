@@ -4,7 +4,7 @@ import { byFlag, exact, notAfter, notBefore, parseFlag } from '../http/filters.j
 import * as input from '../http/input.js';
 import { type List, paginate } from '../http/list.js';
 import { notFound } from '../model/refusal.js';
-import type { UserAction } from '../model/structure-types.js';
+import type { UserAction } from '../model/rows.js';
 import { DAY } from '../model/time.js';
 import { isSilenced, userActionView } from '../views/user-actions.js';
 

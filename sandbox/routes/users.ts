@@ -12,7 +12,7 @@ import { addUser, apiToken, findUser, fullName } from '../model/people.js';
 import { invalid, Refusal } from '../model/refusal.js';
 import { rotateToken } from '../model/registration.js';
 import type { Site } from '../model/site.js';
-import type { Role, SshKey, User } from '../model/structure-types.js';
+import type { Role, SshKey, User } from '../model/rows.js';
 import { timestamp } from '../model/time.js';
 import { roleView, sshKeyView, userView } from '../views/people.js';
 

@@ -1,6 +1,6 @@
 import { link } from '../http/call.js';
 import { type Fields, related, stored, unused, view } from '../http/view.js';
-import type { InvoiceItem } from '../model/marketplace-types.js';
+import type { InvoiceItem } from '../model/rows.js';
 
 /** Every unit costs 1. */
 const itemFields: Fields<InvoiceItem> = {

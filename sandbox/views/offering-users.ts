@@ -1,10 +1,9 @@
 import { link } from '../http/call.js';
 import { type Fields, related, stored, times, unused, view } from '../http/view.js';
 import { exposedFields } from '../model/catalog.js';
-import type { Consent, Offering, OfferingUser } from '../model/marketplace-types.js';
 import { consentOf, hasConsent } from '../model/offering-users.js';
 import { fullName, profileFields } from '../model/people.js';
-import type { User } from '../model/structure-types.js';
+import type { Consent, Offering, OfferingUser, User } from '../model/rows.js';
 import { timestamp } from '../model/time.js';
 import { ownerFields } from './people.js';
 

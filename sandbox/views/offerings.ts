@@ -2,7 +2,7 @@ import { type Call, link } from '../http/call.js';
 import { extend, related, render, shownIf, stored, times, unused, view } from '../http/view.js';
 import { can, providerByRelease, seesPlan } from '../model/access.js';
 import { exposedFields } from '../model/catalog.js';
-import type { Component, Offering, Option, Plan, Tag } from '../model/marketplace-types.js';
+import type { Component, Offering, Option, Plan, Tag } from '../model/rows.js';
 import { hasConsent } from '../model/offering-users.js';
 import { profileFields } from '../model/people.js';
 

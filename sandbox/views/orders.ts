@@ -12,18 +12,18 @@ import {
   view,
   without,
 } from '../http/view.js';
+import { subtypeOf } from '../model/orders.js';
+import { fullName } from '../model/people.js';
+import { openOrders } from '../model/resources.js';
 import {
   BASIC,
   type Offering,
   type Order,
   type Plan,
+  type Project,
   type Resource,
   SUPPORT,
-} from '../model/marketplace-types.js';
-import { subtypeOf } from '../model/orders.js';
-import { fullName } from '../model/people.js';
-import { openOrders } from '../model/resources.js';
-import type { Project } from '../model/structure-types.js';
+} from '../model/rows.js';
 import { timestamp } from '../model/time.js';
 import { sumOf } from '../model/usage.js';
 import { categoryFields, componentsOf, publicPlanLink } from './offerings.js';

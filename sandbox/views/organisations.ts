@@ -17,7 +17,7 @@ import type {
   ProjectAccount,
   ScienceSubDomain,
   ServiceProvider,
-} from '../model/structure-types.js';
+} from '../model/rows.js';
 import { usersOf } from './people.js';
 
 const noCost = { total: '0.00', current: '0.00', tax: '0.00', tax_current: '0.00' };

@@ -13,7 +13,7 @@ import {
 import { customerOf, isInForce, membersOf, seesEverything } from '../model/access.js';
 import { expiryOf, findApiToken, fullName } from '../model/people.js';
 import { slugify } from '../model/site.js';
-import type { Customer, Grant, Role, SshKey, User } from '../model/structure-types.js';
+import type { Customer, Grant, Role, SshKey, User } from '../model/rows.js';
 import { timestamp } from '../model/time.js';
 
 /** The usual description of the user that a row belongs to. */

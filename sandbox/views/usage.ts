@@ -1,12 +1,6 @@
 import { link } from '../http/call.js';
 import { type Fields, related, render, stored, times, unused, view } from '../http/view.js';
-import type {
-  PlanPeriod,
-  Resource,
-  Usage,
-  UserUsage,
-  UserUsageLimit,
-} from '../model/marketplace-types.js';
+import type { PlanPeriod, Resource, Usage, UserUsage, UserUsageLimit } from '../model/rows.js';
 import { timestamp } from '../model/time.js';
 
 function contextFields<T>(totalOf: (row: T) => Usage): Fields<T> {

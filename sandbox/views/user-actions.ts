@@ -1,6 +1,6 @@
 import type { Call } from '../http/call.js';
 import { stored, times, unused, view } from '../http/view.js';
-import type { UserAction } from '../model/structure-types.js';
+import type { UserAction } from '../model/rows.js';
 import { DAY } from '../model/time.js';
 
 const isSilencedForNow = ({ silenced_until }: UserAction, { site }: Call) =>
