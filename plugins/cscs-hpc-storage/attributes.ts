@@ -1,7 +1,11 @@
+/** Checks the attributes and options of a resource that end up in a path or a file mode. */
 import { ExplainedError } from 'waldur-site-agent/plugin';
 
-/** One resource cannot be handed to the provisioner. The others still can. */
-export class Unlistable extends ExplainedError {}
+/**
+ * One resource cannot safely be listed for the provisioner. It is left out, and the others are
+ * still listed.
+ */
+export class UnlistableResource extends ExplainedError {}
 
 interface Attributed {
   attributes: Record<string, unknown>;
@@ -16,10 +20,13 @@ export const DIRECTORY_NAME_RULE =
 const OCTAL_MODE = /^[0-7]{3,4}$/;
 export const DEFAULT_PERMISSION = '775';
 
-/** Every part of a mount point passes through here, since the provisioner runs as root. */
+/**
+ * Throws unless the value is a safe directory name. The provisioner runs as root, so every part of
+ * a mount point is checked here.
+ */
 export function directoryName(source: string, value: unknown): string {
   if (typeof value === 'string' && DIRECTORY_NAME.test(value)) return value;
-  throw new Unlistable(`${source} cannot name a directory. ${DIRECTORY_NAME_RULE}`);
+  throw new UnlistableResource(`${source} cannot name a directory. ${DIRECTORY_NAME_RULE}`);
 }
 
 export function dataTypeOf({ attributes }: Attributed): string {
@@ -31,7 +38,9 @@ export function permissionOf({ attributes, options }: Attributed): string {
   const value =
     unlessBlank(options?.permissions) ?? unlessBlank(attributes.permissions) ?? DEFAULT_PERMISSION;
   if (typeof value === 'string' && OCTAL_MODE.test(value)) return value;
-  throw new Unlistable('permissions is not an octal mode. Write it as text, like "775" or "2770".');
+  throw new UnlistableResource(
+    'permissions is not an octal mode. Write it as text, like "775" or "2770".',
+  );
 }
 
 /** A form field that was left empty arrives as null or as empty text. */

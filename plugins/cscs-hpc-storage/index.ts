@@ -1,5 +1,5 @@
 import { definePlugin, done, failed, type Order, type Preparation } from 'waldur-site-agent/plugin';
-import { dataTypeOf, permissionOf, Unlistable } from './attributes.js';
+import { dataTypeOf, permissionOf, UnlistableResource } from './attributes.js';
 import { backendSettingsSchema } from './settings.js';
 
 /**
@@ -22,14 +22,15 @@ export default definePlugin({
 function accept(order: Order): Preparation {
   const { kind, resource } = order;
   try {
-    // The service would not list it, and only now can the person who ordered it be told.
+    // The service would leave out a resource with bad attributes. Failing the order now is the only
+    // way to tell the person who placed it.
     if (kind === 'update' && 'permissions' in order.options)
       permissionOf({ ...resource, options: order.options });
     if (kind !== 'create') return done;
     dataTypeOf(resource);
     permissionOf(resource);
   } catch (error) {
-    if (error instanceof Unlistable) return failed(error.message);
+    if (error instanceof UnlistableResource) return failed(error.message);
     throw error;
   }
   return { ...done, resourceId: resource.slug };

@@ -1,3 +1,4 @@
+/** Reads and checks the settings that come from environment variables. */
 import { MINUTE } from '../engine/clock.js';
 import type { Findings } from './findings.js';
 import { readNumber, type Environment } from './scalars.js';
@@ -11,7 +12,10 @@ const PERIOD_VARIABLES = {
   stuck: ['WALDUR_SITE_AGENT_STOMP_HANDLER_STUCK_AFTER_MINUTES', 30],
 } as const;
 
-/** In milliseconds: from the end of one pass to the next, and until a silent step counts as stuck. */
+/**
+ * In milliseconds. `stuck` is how long a step may run without a request; the others are the pauses
+ * between passes.
+ */
 export type Periods = Record<keyof typeof PERIOD_VARIABLES, number>;
 
 export function readPeriods(environment: Environment, findings: Findings): Periods {

@@ -1,3 +1,4 @@
+/** Errors and warnings about a config file, each with its key and line. */
 import { ExplainedError } from '../telemetry/errors.js';
 import { printable } from '../telemetry/terminal.js';
 
@@ -32,7 +33,7 @@ export class ConfigError extends ExplainedError {
   }
 }
 
-/** Gathers everything that is wrong with one file, so that it can be told at once. */
+/** Collects every problem in one file, so that the operator sees them all in one run. */
 export class Findings {
   readonly #found: Finding[] = [];
   readonly #lines = new Map<string, number>();
@@ -52,10 +53,10 @@ export class Findings {
 
   error(path: Path, message: string, line = this.lineOf(path)): void {
     const key = keyOf(path);
-    // What follows from a key's first error only distracts from it.
-    const isTold =
+    // Further findings about a key are usually caused by its first error, so they are left out.
+    const hasError =
       key && this.#found.some((found) => found.severity === 'error' && found.key === key);
-    if (!isTold) this.add({ severity: 'error', file: this.file, line, key, message });
+    if (!hasError) this.add({ severity: 'error', file: this.file, line, key, message });
   }
 
   warn(path: Path, message: string): void {
@@ -82,7 +83,7 @@ export class Findings {
     return this.#found.toSorted((a, b) => (a.line ?? 0) - (b.line ?? 0));
   }
 
-  /** For a problem that makes reading on pointless. */
+  /** Throws at once, for a problem after which the rest of the file cannot be read. */
   abort(message: string, line?: number): never {
     this.error([], message, line);
     throw new ConfigError(this.inFileOrder());

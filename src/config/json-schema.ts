@@ -33,7 +33,10 @@ export async function configJsonSchema(plugins = bundledPlugins()): Promise<obje
 
 const LOADER_MARKS = ['$schema', 'secret', 'file', 'inert'];
 
-/** Drops the loader's own marks, and does not require a secret that a file may supply. */
+/**
+ * Removes the keywords that only the loader uses. A secret that `<key>_file` may supply is not
+ * marked as required.
+ */
 function forEditors(shape: Shape): Shape {
   const { properties, required, items, additionalProperties } = shape;
   const mapped =

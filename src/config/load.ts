@@ -1,9 +1,9 @@
 import { suggest } from '../engine/spelling.js';
 import { ConfigError, Findings, type Finding, type Path } from './findings.js';
 import { readOffering, type Offering } from './offering.js';
-import type { Loading } from './plugins.js';
+import type { LoadContext } from './plugins.js';
 import { checkProxyVariables, readPeriods, type Periods } from './environment.js';
-import { Reader } from './reader.js';
+import { SettingsReader } from './reader.js';
 import type { Environment } from './scalars.js';
 import { configSchema, type Settings } from './schema.js';
 import { isNamed, shardOf, type Shard } from './selection.js';
@@ -15,11 +15,14 @@ import { parseTree, type Tree } from './yaml-tree.js';
 export interface Config {
   /** The top-level keys of the config file. */
   settings: Settings;
-  /** Those that this process serves. */
+  /** The offerings that this process serves. */
   offerings: Offering[];
-  /** Those of the others that can be loaded. They may share projects with ours. */
+  /**
+   * The valid offerings that `--offering` or `--shard` leaves out. They may share projects with the
+   * served ones.
+   */
   unselected: Offering[];
-  /** How many of the others cannot. */
+  /** How many of the offerings that are left out could not be loaded. */
   unloadable: number;
   periods: Periods;
   secrets: string[];
@@ -28,7 +31,7 @@ export interface Config {
 
 export interface LoadOptions {
   environment?: Environment;
-  /** Names or UUIDs. What is wrong with any other offering is not reported. */
+  /** The offerings to serve, by name or UUID. Problems in the others are not reported. */
   offerings?: string[] | undefined;
   shard?: Shard | undefined;
 }
@@ -62,7 +65,7 @@ export async function parseConfig(
     );
   }
 
-  const reader = new Reader(findings, environment);
+  const reader = new SettingsReader(findings, environment);
   const own = new Map([...tree].filter(([key]) => key !== 'offerings'));
   const settings = validate(
     settingsSchema,
@@ -71,7 +74,7 @@ export async function parseConfig(
     findings,
   );
   const scratch = new Findings(file);
-  const lenient = { findings: scratch, reader: new Reader(scratch, environment) };
+  const lenient = { findings: scratch, reader: new SettingsReader(scratch, environment) };
   const { named, others, unloadable } = await readOfferings(
     tree.get('offerings'),
     wanted,
@@ -122,8 +125,8 @@ export function emptyConfig(): Config {
 async function readOfferings(
   tree: Tree | undefined,
   wanted: string[] | undefined,
-  strict: Loading,
-  lenient: Loading,
+  strict: LoadContext,
+  lenient: LoadContext,
 ) {
   const { findings } = strict;
   const items = Array.isArray(tree) ? tree : [];
@@ -157,7 +160,7 @@ async function readOfferings(
   return { named, others, unloadable: items.length - named.length - others.length };
 }
 
-function labelOf(item: Tree, { reader }: Loading): { name: unknown; uuid: unknown } {
+function labelOf(item: Tree, { reader }: LoadContext): { name: unknown; uuid: unknown } {
   const read = (key: string) => {
     const value = item instanceof Map ? item.get(key) : undefined;
     return value && reader.read(value, { type: 'string' }, [key]);

@@ -1,10 +1,11 @@
+/** Loads one entry of the config's `offerings`. */
 import { ComponentMap } from '../backend/components.js';
 
 import type { Connection, Credentials } from '../waldur/connection.js';
 import { brokerUrl } from '../waldur/events.js';
 import { field } from '../waldur/values.js';
 import type { Findings, Path } from './findings.js';
-import { readPlugins, type ConfiguredPlugin, type Loading } from './plugins.js';
+import { readPlugins, type ConfiguredPlugin, type LoadContext } from './plugins.js';
 import { offeringSchema, type OfferingSettings } from './schema.js';
 import { shapeOf } from './shape.js';
 import { validate } from './validate.js';
@@ -14,7 +15,7 @@ export interface Offering {
   /** Unique among all offerings of all Waldurs. */
   id: string;
   uuid: string;
-  /** The keys of the config file. */
+  /** The offering's keys in the config file. */
   settings: OfferingSettings;
   source: Connection;
   components: ComponentMap;
@@ -27,7 +28,7 @@ const OIDC_KEYS = ['oidc_token_url', 'oidc_client_id', 'oidc_client_secret'] as 
 export async function readOffering(
   tree: Tree,
   at: Path,
-  loading: Loading,
+  loading: LoadContext,
 ): Promise<Offering | undefined> {
   const { reader, findings } = loading;
   if (!(tree instanceof Map)) {

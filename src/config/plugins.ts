@@ -1,10 +1,11 @@
+/** Loads the backends that an offering names, and checks `backend_settings` against each. */
 import path from 'node:path';
 import { loadPlugin } from '../backend/loading.js';
 import type { Plugin } from '../backend/plugin.js';
 import { messageOf } from '../telemetry/errors.js';
 import { isRecord } from '../waldur/values.js';
 import type { Findings, Path } from './findings.js';
-import type { Reader } from './reader.js';
+import type { SettingsReader } from './reader.js';
 import { shapeOf, type Shape } from './shape.js';
 import { validate } from './validate.js';
 import type { Tree } from './yaml-tree.js';
@@ -14,8 +15,8 @@ export interface ConfiguredPlugin {
   settings: Record<string, unknown>;
 }
 
-export interface Loading {
-  reader: Reader;
+export interface LoadContext {
+  reader: SettingsReader;
   findings: Findings;
 }
 
@@ -30,7 +31,7 @@ export async function readPlugins(
   raw: Record<string, unknown>,
   tree: Tree,
   at: Path,
-  { reader, findings }: Loading,
+  { reader, findings }: LoadContext,
 ) {
   const folder = path.dirname(findings.file);
   const inUse = BACKEND_KEYS.filter((key) => raw[key]);

@@ -9,10 +9,11 @@ import { readTextFile } from './text-file.js';
 import { Leaf, type Tree } from './yaml-tree.js';
 
 /**
- * Turns YAML as people write it into the values that a schema expects. Being led by the schema, it
- * gives a plugin's settings the same leniency, variables, secret files and warnings as our own.
+ * Converts parsed YAML into the values that a schema expects: it coerces types, expands
+ * `${VARIABLES}`, reads secret files and warns of unknown keys. It works from the schema alone, so
+ * a plugin's settings get the same treatment as the agent's.
  */
-export class Reader {
+export class SettingsReader {
   readonly #findings: Findings;
   readonly #environment: Environment;
   readonly secrets: string[] = [];
@@ -85,7 +86,7 @@ export class Reader {
   }
 
   #reportUnknown(key: string, shape: Shape, parent: Path, mapping: Map<string, Tree>): void {
-    // A mistyped line may have put a token into the key.
+    // A mistyped line may have put a token into the key, so the message shows only its first word.
     const at = [...parent, key.replace(/[^\w-].*/s, '…')];
     this.#findings.locate(at, this.#findings.lineOf([...parent, key]) ?? 0);
     if (/^\d+$/.test(key)) {
@@ -104,7 +105,10 @@ export class Reader {
   }
 }
 
-/** In a strict object, a default that applies by mistake would be a wrong figure. */
+/**
+ * An unknown key in a strict object is an error, because a misspelt key there would fall back to
+ * its default and give wrong figures.
+ */
 function isStrict(shape: Shape): boolean {
   return shape.additionalProperties === false;
 }

@@ -1,8 +1,9 @@
+/** Reads single YAML values: expands `${VARIABLES}`, and converts text to numbers and booleans. */
 import type { Shape } from './shape.js';
 import type { Leaf } from './yaml-tree.js';
 
 export type Environment = Record<string, string | undefined>;
-export type Reading = { value: unknown } | { problem: string };
+export type ParsedScalar = { value: unknown } | { problem: string };
 
 const VARIABLE = /\$(\$?)\{([A-Za-z_]\w*)(?::-([^}]*))?\}/g;
 const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
@@ -10,7 +11,7 @@ const TRUE = /^(true|yes|on|y|t|1)$/i;
 const FALSE = /^(false|no|off|n|f|0)$/i;
 
 /** Reads a scalar as the type that its key expects. An empty one is undefined, as if left out. */
-export function readScalar(leaf: Leaf, shape: Shape, environment: Environment): Reading {
+export function readScalar(leaf: Leaf, shape: Shape, environment: Environment): ParsedScalar {
   if (leaf.value === null) return { value: undefined };
   const unset: string[] = [];
   const text = leaf.text
@@ -47,7 +48,7 @@ export function readScalar(leaf: Leaf, shape: Shape, environment: Environment): 
   }
 }
 
-export function readNumber(text: string, parsed?: unknown): Reading {
+export function readNumber(text: string, parsed?: unknown): ParsedScalar {
   if (/^[-+]?[\d.]*\d,[\d,.]+$/.test(text)) {
     return {
       problem: `is "${text}", where the comma could be a decimal comma or separate thousands. Write 1.5 or 1500.`,

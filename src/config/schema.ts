@@ -7,7 +7,10 @@ const logLevel = z.enum(['DEBUG', 'INFO', 'WARNING', 'ERROR', 'CRITICAL']);
 const backendName = z.string().optional();
 const whole = z.int().optional();
 
-/** The keys that only `waldur_site_load_components` reads describe the component on A. */
+/**
+ * One component of the offering. Some keys only describe it on A, and only
+ * `waldur_site_load_components` reads those.
+ */
 export const componentSchema = z.object({
   label: z.string().describe("The component's name on A."),
   measured_unit: z.string().default('').describe('Its unit on A.'),

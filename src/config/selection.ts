@@ -1,3 +1,4 @@
+/** Which offerings a process serves, by `--offering` and `--shard`. */
 import { createHash } from 'node:crypto';
 import { parseUuid } from '../waldur/values.js';
 
@@ -7,7 +8,10 @@ export interface Shard {
   count: number;
 }
 
-/** Depends on the UUID alone. Changing it would move offerings between running agents. */
+/**
+ * The shard depends only on the UUID. Keep this formula: agents of two releases would disagree on
+ * who serves an offering.
+ */
 export function shardOf(offeringUuid: string, count: number): number {
   return createHash('sha256').update(offeringUuid).digest().readUInt32BE(0) % count;
 }

@@ -1,7 +1,7 @@
 import type { Service } from '../backend/service.js';
 import { ConfigError, Findings } from './findings.js';
 import { readConfigText } from './load.js';
-import { Reader } from './reader.js';
+import { SettingsReader } from './reader.js';
 import type { Environment } from './scalars.js';
 import { shapeOf } from './shape.js';
 import { validate } from './validate.js';
@@ -20,7 +20,7 @@ export function loadServiceSettings(
   for (const [variable, key] of Object.entries(variables)) {
     if (environment[variable]) override(tree, key.split('.'), `\${${variable}}`);
   }
-  const reader = new Reader(findings, environment);
+  const reader = new SettingsReader(findings, environment);
   const settings = validate(schema, reader.read(tree, shapeOf(schema), []), [], findings);
   if (!settings || findings.hasErrorsUnder([])) throw new ConfigError(findings.inFileOrder());
   return { settings, secrets: reader.secrets, warnings: findings.inFileOrder() };

@@ -53,7 +53,10 @@ export const setting = {
   secret: z.string().meta({ secret: true }),
   /** A file that must exist. A relative path starts at the config file. */
   file: z.string().meta({ file: true }),
-  /** A key that is accepted but not acted on. Setting it to anything but its default says `why`. */
+  /**
+   * A key that is accepted but has no effect. Any value other than its default gets a warning with
+   * `why`.
+   */
   inert: <Schema extends z.ZodType>(schema: Schema, why: string) =>
     schema.meta({ inert: true, description: `Has no effect. ${why}` }),
 };

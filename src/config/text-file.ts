@@ -34,7 +34,7 @@ function encodingOf([first, second]: Buffer): string {
   return 'utf-8';
 }
 
-/** Counts as it reads, since a pipe or a device does not know its size. */
+/** A pipe or a device does not report its size, so the limit is enforced while reading. */
 function readBounded(file: string): Buffer {
   const buffer = Buffer.allocUnsafe(MAX_FILE_BYTES + 1);
   let size = 0;
@@ -48,7 +48,8 @@ function readBounded(file: string): Buffer {
       closeSync(descriptor);
     }
   } catch (error) {
-    // Without the path, which may be a token that was put under a `_file` key.
+    // The path is left out of the message, since it may be a token that was put under a `_file` key
+    // by mistake.
     const [cause = ''] = messageOf(error).split(',');
     throw new UnreadableFile(`The file cannot be read (${cause}). Check its path and permissions.`);
   }

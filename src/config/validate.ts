@@ -12,7 +12,9 @@ const TYPE_NAMES: Record<string, string> = {
   record: 'a mapping of keys to values',
 };
 
-/** The parsed value, or undefined after telling `findings` why there is none. */
+/**
+ * Returns the parsed value. If it is invalid, adds the reasons to `findings` and returns undefined.
+ */
 export function validate<Schema extends z.ZodType>(
   schema: Schema,
   value: unknown,
@@ -27,7 +29,10 @@ export function validate<Schema extends z.ZodType>(
   return result.data;
 }
 
-/** Never quotes the value, which could be a secret under the wrong key. */
+/**
+ * Words a zod issue for an operator. It never quotes the value, which could be a secret under the
+ * wrong key.
+ */
 function explain(issue: z.core.$ZodRawIssue, { description = '', enum: choices }: Shape): string {
   if (issue.input === undefined) {
     const options = choices ? ` One of: ${choices.join(', ')}.` : '';

@@ -6,7 +6,10 @@ import type { Findings, Path } from './findings.js';
 const MAX_VALUES = 100_000;
 const MAX_DEPTH = 32;
 
-/** A scalar keeps its spelling, since `0123` and `no` are text wherever text is expected. */
+/**
+ * A scalar with its original text. YAML reads `0123` as a number and `no` as false, so a key that
+ * expects text needs the original.
+ */
 export class Leaf {
   constructor(
     readonly value: unknown,
@@ -39,7 +42,7 @@ export function parseTree(text: string, findings: Findings): Tree {
   }
   const [syntax] = document.errors;
   if (syntax) {
-    // The parser's message may quote the file, and so a token.
+    // The parser's message may quote a line that holds a token, so the quotation is cut off.
     const cause = syntax.message.replace(/(:| ["']).*$/s, '');
     const message =
       SYNTAX_CURES[syntax.code] ??
@@ -112,7 +115,10 @@ export function parseTree(text: string, findings: Findings): Tree {
   return build(document.contents, [], lineOf(document.contents));
 }
 
-/** One walk for all aliases; the library's own look-up walks the document for each. */
+/**
+ * Resolves all aliases in one walk. The library walks the whole document for each alias, which is
+ * too slow for a large file.
+ */
 function aliasTargets(document: Document): Map<unknown, Node | undefined> {
   const anchors = new Map<string, Node>();
   const targets = new Map<unknown, Node | undefined>();

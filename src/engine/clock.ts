@@ -10,7 +10,7 @@ export interface Clock {
   random(): number;
 }
 
-/** Node fires a longer timer at once. */
+/** Node fires a timer at once if its delay is longer than this, so delays are capped. */
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 export const systemClock: Clock = {

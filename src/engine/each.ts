@@ -1,4 +1,7 @@
-/** Works through `items`, a few at a time. Stops taking new ones once `stopping` aborts or one throws. */
+/**
+ * Works through `items`, `workers` at a time. Once `stopping` aborts or an item throws, no more are
+ * begun. The first error is thrown when those under way have ended.
+ */
 export async function eachAtOnce<Item>(
   items: Iterable<Item>,
   { workers, stopping }: { workers: number; stopping?: AbortSignal | undefined },

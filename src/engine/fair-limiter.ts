@@ -6,12 +6,13 @@ interface Share {
 }
 
 /**
- * Bounds the tasks running at once, and divides the places between tenants. Urgent tasks go first,
- * and no tenant takes the last place, so that one whose tasks hang cannot shut out the others.
+ * Limits how many tasks run at once, and lets tenants (offerings) take turns, with urgent tasks
+ * first. Where there are several tenants, none may fill every slot, so one whose tasks hang cannot
+ * block the others.
  */
 export class FairLimiter {
   readonly #capacity: number;
-  /** In order of last turn, longest ago first. */
+  /** By tenant. The one that has waited longest for a turn comes first. */
   readonly #shares = new Map<string, Share>();
   #running = 0;
   #hasRun = false;
@@ -27,6 +28,7 @@ export class FairLimiter {
     return wasBusy;
   }
 
+  /** Makes a tenant known before its first task, so that the others already leave it a slot. */
   admit(tenant: string): Share {
     const share = this.#shares.get(tenant) ?? { running: 0, waiting: { urgent: [], routine: [] } };
     this.#shares.set(tenant, share);

@@ -1,3 +1,4 @@
+/** The four ways in which a step can end. The work queue decides from them when it runs again. */
 import { ExplainedError } from '../telemetry/errors.js';
 
 /** Nothing is left to do. */
@@ -10,19 +11,22 @@ export interface Waiting {
   status: 'waiting';
   reason: string;
   afterMs?: number;
-  /** Time alone ends this wait, so a single pass sits it out. */
+  /** The wait ends by itself after `afterMs`, so `--once` waits for it before it exits. */
   settling?: boolean;
   /** What an operator must do to end this wait. */
   cure?: string;
 }
 
-/** The step could not tell or could not act. It runs again after a backoff, as if it had thrown. */
+/**
+ * The step could not read or write what it needed. It runs again after a backoff, as if it had
+ * thrown.
+ */
 export interface TryAgain {
   status: 'try-again';
   error: unknown;
 }
 
-/** Trying again would not help. `reason` is fit for the person who placed the order. */
+/** Trying again would not help. `reason` is shown to the person who placed the order. */
 export interface Failed {
   status: 'failed';
   reason: string;
@@ -56,7 +60,10 @@ export function failed(reason: string, details?: string): Failed {
   return { status: 'failed', reason, details };
 }
 
-/** Whatever may yet succeed comes first, so that it is tried again. */
+/**
+ * Sums up several outcomes. "Try again" outranks "failed", so that the parts which may still
+ * succeed get their retry. Waiting counts as done.
+ */
 export function worstOf(outcomes: Outcome[]): Outcome {
   const having = (status: Outcome['status']) =>
     outcomes.find((outcome) => outcome.status === status);

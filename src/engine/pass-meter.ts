@@ -3,13 +3,16 @@ import { SECOND, type Clock } from './clock.js';
 import type { Outcome } from './outcome.js';
 
 interface Measured {
-  /** The offering's. */
+  /** The offering's name. */
   name: string;
   metrics: Metrics;
   clock: Clock;
 }
 
-/** Makes the staleness of one kind of pass measurable. */
+/**
+ * Publishes when one kind of pass last ran and last succeeded, so that an alert can tell when it
+ * has stopped working.
+ */
 export class PassMeter {
   readonly #context: Measured;
   #attemptedAt = 0;

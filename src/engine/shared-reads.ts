@@ -1,11 +1,11 @@
 /**
- * Lets those who want the same thing share one reading of it. Nobody joins a reading that has
- * begun, so the answer is never older than the question.
+ * Lets callers that ask for the same key share one read. A read that has begun may miss a later
+ * change, so those who ask meanwhile share the next one instead.
  */
 export class SharedReads {
   readonly #latest = new Map<string, { result: Promise<unknown>; hasBegun: boolean }>();
 
-  /** The key must tell apart reads whose results differ in type. */
+  /** Reads with the same key must have the same type of result, which the compiler cannot check. */
   read<Result>(key: string, read: () => Promise<Result>): Promise<Result> {
     const previous = this.#latest.get(key);
     if (previous && !previous.hasBegun) return previous.result as Promise<Result>;

@@ -1,3 +1,4 @@
+/** "Did you mean" hints for misspelt names. */
 import { closest, distance } from 'fastest-levenshtein';
 
 /** The candidate that `word` is most likely a misspelling of, if any is close. */

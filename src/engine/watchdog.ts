@@ -14,8 +14,9 @@ export interface WatchdogOptions {
 const TICK_MS = 10 * SECOND;
 
 /**
- * A job is stuck when it has run for long while nothing was being asked of anyone. A long pass and
- * an outage both keep requests going, and every request has a deadline, so neither counts.
+ * Reports a job as stuck once it has run for `stuckAfterMs` with no request under way. Time with
+ * requests does not count: a long pass or an outage keeps sending them, and each has its own
+ * deadline.
  */
 export function startWatchdog({
   clock,

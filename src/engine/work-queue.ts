@@ -5,11 +5,13 @@ import { MINUTE, SECOND, type Cancel, type Clock } from './clock.js';
 import { done, NothingToSee, tryAgain, type Outcome } from './outcome.js';
 
 export interface Job {
-  /** Jobs with one key never run side by side, and collapse while they wait. */
+  /**
+   * Jobs with the same key never run at the same time, and those that are waiting merge into one.
+   */
   key: string;
-  /** Jobs wait only for others in their own lane. */
+  /** Each lane has its own workers, so a slow lane holds up no other. */
   lane: string;
-  /** Says what the job is about in whatever the queue logs. */
+  /** The queue logs outcomes here, so it should carry fields that identify the job. */
   log: Logger;
   /** Runs the job again this long after it ends. */
   periodMs?: number;
@@ -20,9 +22,12 @@ export interface Job {
 export interface WorkQueueOptions {
   clock: Clock;
   workersPerLane: number;
-  /** A single pass: nothing repeats, retries are few, and nobody else is waited for. */
+  /**
+   * As for `--once`: no job repeats, retries are few, and a job that waits for somebody else is
+   * dropped.
+   */
   once?: boolean;
-  /** A single pass that does not sit out time either. */
+  /** With `once`, also drops jobs that only wait for time to pass. */
   hurried?: boolean;
 }
 
@@ -31,7 +36,7 @@ interface Entry {
   /** Attempts that ended in "try again" since the last one that ended well. */
   failures: number;
   running: boolean;
-  /** When the key should run next; asked for while it runs, this earns it one more run. */
+  /** When the job should run next. If this is set during a run, it runs once more afterwards. */
   dueAt: number;
   cancelTimer?: Cancel;
 }
@@ -59,7 +64,7 @@ export class WorkQueue {
     this.#options = options;
   }
 
-  /** Runs the job within `afterMs`. A key that is due sooner keeps its turn. */
+  /** Runs the job after `afterMs`, or sooner if its key is already due sooner. */
   add(job: Job, afterMs = 0): void {
     if (this.#stopping.signal.aborted) return;
     const entry = this.#entries.get(job.key) ?? {
@@ -114,7 +119,8 @@ export class WorkQueue {
     const lane = this.#lanes.get(entry.job.lane) ?? { ready: new Set(), running: 0 };
     this.#lanes.set(entry.job.lane, lane);
     lane.ready.add(entry);
-    // Whoever added the job finishes its own bookkeeping before the job begins.
+    // The caller of `add` may still be updating its own state, so the job must not start inside
+    // that call.
     queueMicrotask(() => this.#fill(lane));
   }
 

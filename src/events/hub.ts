@@ -3,7 +3,7 @@ import type { Logger } from '../telemetry/logger.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import type { EventSource, Subscription } from '../waldur/events.js';
 import type { Network } from '../waldur/network.js';
-import type { Link } from './link.js';
+import type { EventLink } from './event-link.js';
 
 export interface HubOptions {
   network: Network;
@@ -13,10 +13,12 @@ export interface HubOptions {
   heartbeatMs: number;
 }
 
-/** Gives each Waldur login one link, however many offerings use it. */
+/**
+ * Opens one event link for each Waldur login, which all the offerings that use that login share.
+ */
 export class EventHub implements EventSource {
   readonly #options: HubOptions;
-  readonly #links = new Map<string, Promise<Link>>();
+  readonly #links = new Map<string, Promise<EventLink>>();
 
   constructor(options: HubOptions) {
     this.#options = options;
@@ -34,15 +36,18 @@ export class EventHub implements EventSource {
     await Promise.all([...this.#links.values()].map(async (link) => (await link).close()));
   }
 
-  async #open({ waldur, brokerUrl: url }: Subscription): Promise<Link> {
+  async #open({ waldur, brokerUrl: url }: Subscription): Promise<EventLink> {
     const { network, clock, log, metrics, heartbeatMs } = this.#options;
     const { side, tls } = waldur.connection;
-    // A process that only polls never loads STOMP.
-    const [{ Link }, { Inbox }] = await Promise.all([import('./link.js'), import('./messages.js')]);
+    // These are imported late, so that a process which only polls never loads the STOMP libraries.
+    const [{ EventLink }, { Inbox }] = await Promise.all([
+      import('./event-link.js'),
+      import('./inbox.js'),
+    ]);
     metrics.count('events_dropped_total', { side }, 0);
     const inbox = new Inbox(log.child({ side }), () =>
       metrics.count('events_dropped_total', { side }),
     );
-    return new Link({ endpoint: { url, tls, network }, clock, heartbeatMs, inbox });
+    return new EventLink({ endpoint: { url, tls, network }, clock, heartbeatMs, inbox });
   }
 }

@@ -1,11 +1,12 @@
+/** The reasons why an event link can be down, each with its cure. */
 import { ExplainedError } from '../telemetry/errors.js';
 import { BROKER_CURE } from '../waldur/broker-route.js';
 
-/** Each kind is told once an outage. */
+/** During one outage, each kind is logged as a warning only once. */
 export type ProblemKind =
   'no-route' | 'unsupported' | 'registration' | 'login' | 'oversized' | 'down';
 
-export class LinkProblem extends ExplainedError {
+export class EventLinkProblem extends ExplainedError {
   constructor(
     readonly kind: ProblemKind,
     message: string,
@@ -15,6 +16,6 @@ export class LinkProblem extends ExplainedError {
   }
 }
 
-export function linkDown(message: string): LinkProblem {
-  return new LinkProblem('down', message, BROKER_CURE);
+export function linkDown(message: string): EventLinkProblem {
+  return new EventLinkProblem('down', message, BROKER_CURE);
 }

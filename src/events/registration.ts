@@ -1,12 +1,13 @@
+/** Asks Waldur for event queues and a broker login, in whichever way its release supports. */
 import { z } from 'zod';
 import { hasStatus, isRefused } from '../waldur/errors.js';
 import type { Subscription } from '../waldur/events.js';
 import { field } from '../waldur/values.js';
-import { LinkProblem } from './problems.js';
+import { EventLinkProblem } from './problems.js';
 
 export interface Queue {
   name: string;
-  /** A per-type queue's messages do not say what they are. */
+  /** Set for a queue that carries one type of event, whose messages do not name their type. */
   objectType?: string;
 }
 
@@ -14,7 +15,10 @@ export interface Registration {
   login: string;
   vhost: string;
   queues: Queue[];
-  /** Waldur does not repair a lost queue or a stale passcode, but makes both anew after this. */
+  /**
+   * Deletes the registration. Only after that does registering again repair a lost queue or a stale
+   * passcode.
+   */
   discard(): Promise<void>;
 }
 
@@ -23,7 +27,7 @@ const unifiedRow = z.object({
   vhost: z.string(),
   queue_name: z.string(),
 });
-/** Unknown to servers that have only per-type queues. */
+/** Event types that a server with only per-type queues would refuse. */
 const UNIFIED_ONLY = ['offering_resources_sync'];
 
 /** Takes the unified queue where the server has one, and otherwise a queue for each type. */
@@ -52,7 +56,10 @@ async function registerUnified(subscription: Subscription): Promise<Registration
   return own ?? registerConsumer(subscription, { type: 'offering', uuid: offeringUuid });
 }
 
-/** The queue that the Python agent uses too. Undefined if the identity is not ours to have. */
+/**
+ * The agent identity's own queue, which the Python agent uses too. Undefined if the token may not
+ * have the identity, or another user owns its queue.
+ */
 async function registerIdentityQueue(
   subscription: Subscription,
 ): Promise<Registration | undefined> {
@@ -97,7 +104,10 @@ function unified(row: z.output<typeof unifiedRow>, discard: () => Promise<void>)
   return { login: row.rmq_username, vhost: row.vhost, queues: [{ name: row.queue_name }], discard };
 }
 
-/** A server refuses a type that it does not know. An empty list asks for all that it does. */
+/**
+ * An older server refuses an event type that it does not know. The request is then repeated with an
+ * empty list, which means all types.
+ */
 async function withTypes<Row>(
   { objectTypes }: Subscription,
   send: (body: { object_types: string[] }) => Promise<Row>,
@@ -143,17 +153,20 @@ async function registerPerType(subscription: Subscription): Promise<Registration
   return { login: logins[0] ?? '', vhost, queues, discard };
 }
 
-/** Asked first, since 7.9 would accept a subscription and then fill a queue that nobody reads. */
+/**
+ * Throws unless per-type queues will work. Waldur 7.9 would accept a subscription and then fill a
+ * queue that nobody can read, so this comes first.
+ */
 async function requirePerTypeQueues({ waldur }: Subscription): Promise<void> {
   if (!(await waldur.hasList('/api/event-subscription-queues/'))) {
-    throw new LinkProblem(
+    throw new EventLinkProblem(
       'unsupported',
       'This Waldur has no event queues for agents.',
       'Upgrade it to 8.0 or later, or turn events off for it.',
     );
   }
   if (waldur.token?.startsWith('w_')) {
-    throw new LinkProblem(
+    throw new EventLinkProblem(
       'unsupported',
       'Before 8.1, the broker does not take a personal access token.',
       "Use the user's API token, or turn events off for it.",

@@ -1,6 +1,7 @@
+/** Turns an event from A into a hint of what to read again. No event's content is acted on. */
 import type { WaldurEvent } from '../waldur/events.js';
 
-/** The places to look on A. Each call queues a key and returns. */
+/** What an event from A can ask the agent to read again. Each call only queues a job. */
 export interface SourceHints {
   order(uuid: string, state: string | undefined): void;
   resource(uuid: string): void;

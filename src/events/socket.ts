@@ -6,11 +6,14 @@ import { messageOf } from '../telemetry/errors.js';
 import { asHttp, brokerRouteProblem } from '../waldur/broker-route.js';
 import type { TlsSettings } from '../waldur/connection.js';
 import type { Network } from '../waldur/network.js';
-import { linkDown, LinkProblem } from './problems.js';
+import { linkDown, EventLinkProblem } from './problems.js';
 
 /** Events are a few hundred bytes, but some carry an order's attributes. */
 export const MAX_MESSAGE_BYTES = 2 * 2 ** 20;
-/** A frame beyond this is not even received. It ends the link, and its queue is made anew. */
+/**
+ * A larger frame is not received at all: the connection ends, and the queues are made anew to get
+ * rid of it.
+ */
 const MAX_FRAME_BYTES = 64 * 2 ** 20;
 export const OVERSIZED_HEADER = 'x-oversized';
 export const HANDSHAKE_TIMEOUT_MS = 10_000;
@@ -21,32 +24,39 @@ export interface Endpoint {
   network: Network;
 }
 
-/** Hands the STOMP parser only what it can take. */
+/** A WebSocket that strips the body from an oversized message before the STOMP parser sees it. */
 class BoundedSocket extends WebSocket {
   override emit(event: string | symbol, ...args: unknown[]): boolean {
     if (event !== 'message') return super.emit(event, ...args);
     const data = args[0] as Buffer | ArrayBuffer;
     const bytes = Buffer.isBuffer(data) ? data : Buffer.from(data);
-    // Always as bytes: decoding bad UTF-8 would change its length, and the parser would lose its place.
+    // Decoding bad UTF-8 would change its length and confuse the parser, so frames are passed on as
+    // bytes.
     const frame = bytes.length > MAX_MESSAGE_BYTES ? withoutBody(bytes) : bytes;
     return super.emit(event, new Uint8Array(frame).buffer, true);
   }
 }
 
-/** The parser would hold a body at eight bytes for each. The headers suffice to acknowledge it. */
+/**
+ * The parser needs eight bytes of memory for each byte of a body. The headers alone are enough to
+ * acknowledge the message.
+ */
 function withoutBody(frame: Buffer): Buffer {
   const [head = ''] = frame.toString('utf8', 0, 65_536).split(/\r?\n\r?\n/, 1);
   const headers = head.replace(/\ncontent-length:[^\n]*/g, '');
   return Buffer.from(`${headers}\n${OVERSIZED_HEADER}:${frame.length}\n\n\0`);
 }
 
-/** Asked before registering, so that Waldur makes no queue that could never be read. */
+/**
+ * Throws if the URL does not lead to a broker. This comes before registering, so that Waldur makes
+ * no queue that nobody can read.
+ */
 export async function checkRoute({ url, tls, network }: Endpoint): Promise<void> {
   const signal = AbortSignal.timeout(HANDSHAKE_TIMEOUT_MS);
   const problem = await brokerRouteProblem(url, (request) =>
     network.transport(request, { tls, signal }),
   );
-  if (problem) throw new LinkProblem(problem.kind, problem.text, problem.cure);
+  if (problem) throw new EventLinkProblem(problem.kind, problem.text, problem.cure);
 }
 
 export async function openSocket(endpoint: Endpoint): Promise<WebSocket> {
@@ -59,7 +69,8 @@ export async function openSocket(endpoint: Endpoint): Promise<WebSocket> {
     agent: await proxyAgent(endpoint),
     maxPayload: MAX_FRAME_BYTES,
     perMessageDeflate: false,
-    // Bad UTF-8 would end the link, and come back with the next one.
+    // Otherwise a message with bad UTF-8 would close the socket, and be delivered again after each
+    // reconnect.
     skipUTF8Validation: true,
   } as unknown as WebSocket.ClientOptions);
   socket.on('error', () => undefined);
@@ -77,7 +88,7 @@ async function proxyAgent({ url, tls, network }: Endpoint): Promise<Agent | unde
   if (!proxy) return undefined;
   if (proxy.startsWith('socks')) {
     const { SocksProxyAgent } = await import('socks-proxy-agent');
-    // As for REST, the proxy resolves the name.
+    // With socks5h the proxy resolves the host name, as it does for REST requests.
     return new SocksProxyAgent(proxy.replace(/^socks5:/, 'socks5h:'));
   }
   const { HttpsProxyAgent } = await import('https-proxy-agent');

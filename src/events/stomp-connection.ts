@@ -1,7 +1,7 @@
 import { Client, Versions, type IMessage } from '@stomp/stompjs';
 import type { WebSocket } from 'ws';
 import type { Clock } from '../engine/clock.js';
-import { linkDown, LinkProblem } from './problems.js';
+import { linkDown, EventLinkProblem } from './problems.js';
 import { HANDSHAKE_TIMEOUT_MS, MAX_MESSAGE_BYTES, OVERSIZED_HEADER } from './socket.js';
 
 const PREFETCH = 32;
@@ -22,7 +22,7 @@ export class StompConnection {
   readonly #clock: Clock;
   /** Rejects with the reason when the session ends. */
   readonly ended: Promise<never>;
-  #end: (problem: LinkProblem) => void = () => undefined;
+  #end: (problem: EventLinkProblem) => void = () => undefined;
   readonly #client: Client;
   #receipts = 0;
 
@@ -44,7 +44,8 @@ export class StompConnection {
       reconnectDelay: 0,
       discardWebsocketOnCommFailure: true,
       onHeartbeatLost: () => this.#end(linkDown('The broker has stopped sending heartbeats.')),
-      // After an ERROR the socket may stay open, but deaf.
+      // After an ERROR frame the socket may stay open and deliver nothing, so the session is ended
+      // here.
       onStompError: ({ headers: { message = '' } }) =>
         this.#end(
           this.#client.connected
@@ -86,7 +87,10 @@ export class StompConnection {
     });
   }
 
-  /** Lets the acknowledgements out, but does not wait on a dead link. */
+  /**
+   * Closes gracefully, so that pending acknowledgements are sent, but gives up on a broker that
+   * does not answer.
+   */
   async close(): Promise<void> {
     const cancel = this.#clock.after(GOODBYE_MS, () => this.#socket.terminate());
     this.#socket.close();
@@ -107,8 +111,8 @@ export class StompConnection {
   }
 }
 
-function loginRefused(message: string): LinkProblem {
-  return new LinkProblem(
+function loginRefused(message: string): EventLinkProblem {
+  return new EventLinkProblem(
     'login',
     `The broker refused the login: ${message}`,
     "If this lasts, check that the address is this Waldur's own broker.",
@@ -119,8 +123,8 @@ function isTooLarge(error: Error): boolean {
   return 'code' in error && error.code === 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH';
 }
 
-function frameTooLarge(): LinkProblem {
-  return new LinkProblem(
+function frameTooLarge(): EventLinkProblem {
+  return new EventLinkProblem(
     'oversized',
     'A message was too large to receive.',
     'The queues are being made anew, so that it does not come back.',

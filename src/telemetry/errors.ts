@@ -1,6 +1,8 @@
-/** A failure whose message says it all. It is logged without a stack trace. */
+/**
+ * An expected failure, whose message is enough for an operator. It is logged without a stack trace.
+ */
 export class ExplainedError extends Error {
-  /** How long whoever failed us asked to be left alone. */
+  /** The least time to wait before a retry, if the server named one. */
   readonly retryAfterMs: number | undefined;
 
   constructor(message: string, options: { cause?: unknown; retryAfterMs?: number } = {}) {
@@ -16,6 +18,6 @@ export function messageOf(error: unknown): string {
 
 /** The log fields for an error. */
 export function errorFields(error: unknown): { reason: string; exception?: string } {
-  const isSurprise = error instanceof Error && !(error instanceof ExplainedError);
-  return { reason: messageOf(error), ...(isSurprise && { exception: error.stack }) };
+  const isUnexpected = error instanceof Error && !(error instanceof ExplainedError);
+  return { reason: messageOf(error), ...(isUnexpected && { exception: error.stack }) };
 }

@@ -1,6 +1,7 @@
 import { statSync, writeFileSync } from 'node:fs';
 
-// The probe imports this file, so it must import nothing heavy.
+// The running agent touches a file, and `waldur_site_healthz` checks its age. That probe runs every
+// few seconds, so this file must import no library.
 
 export function heartbeatPath(): string {
   const configured = process.env.WALDUR_SITE_AGENT_HEARTBEAT_PATH?.trim() ?? '';
@@ -11,7 +12,7 @@ export function writeHeartbeat(path: string): void {
   writeFileSync(path, String(Date.now() / 1000));
 }
 
-/** Undefined if there is none. */
+/** Undefined if the file does not exist. */
 export function heartbeatAgeSeconds(path: string): number | undefined {
   const stats = statSync(path, { throwIfNoEntry: false });
   return stats && (Date.now() - stats.mtimeMs) / 1000;

@@ -5,7 +5,7 @@ import { listen, type Address } from './listen.js';
 export interface Health {
   isLive: boolean;
   isReady: boolean;
-  /** What is not as it should be, whether or not it fails a probe. */
+  /** Every current problem, including those that fail no probe. */
   reasons: string[];
 }
 

@@ -26,7 +26,7 @@ export interface LogRecord {
   [field: string]: unknown;
 }
 
-/** Somewhere else that log lines go. */
+/** A further destination for log lines, such as Sentry. */
 export interface LogSink {
   level: LogLevel;
   take(record: LogRecord): void;
@@ -34,7 +34,7 @@ export interface LogSink {
 }
 
 export interface LoggerOptions {
-  /** May grow after the logger is made. */
+  /** The logger keeps this array, so a sink that is added later gets lines too. */
   sinks?: LogSink[];
   level: LogLevel;
   secrets: Secrets;
@@ -45,7 +45,8 @@ export interface LoggerOptions {
 /** The keys and level names are the Python agent's, so that existing log queries keep working. */
 export function createLogger({ level, secrets, write, sinks = [] }: LoggerOptions): Logger {
   function emit(raw: string): void {
-    // JSON leaves some control characters as they are, and `kubectl logs` ends in a terminal too.
+    // JSON does not escape every control character, and even JSON logs get read in a terminal, so
+    // the rest are escaped here.
     const line = printable(withPlainUuids(secrets.redact(raw.trimEnd())));
     write(`${line}\n`);
     if (sinks.length === 0) return;

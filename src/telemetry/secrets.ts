@@ -1,15 +1,18 @@
 const MASK = '[redacted]';
-/** Anything shorter would mask ordinary words and numbers, and is no secret. */
+/** Shorter values are not masked, since they would match ordinary words and numbers. */
 const MIN_LENGTH = 6;
-/** Short-lived tokens are renewed for ever; only the latest few can still turn up in a message. */
+/**
+ * Short-lived tokens are renewed without end. Only the latest few can still appear in a message, so
+ * older ones are forgotten.
+ */
 const REMEMBERED_PER_SERIES = 4;
 
-/** Knows every secret of the process, so that whoever writes text does not have to. */
+/** Holds every secret of the process and masks them in text, so that code which logs need not. */
 export class Secrets {
   readonly #series = new Map<unknown, string[]>();
   #spellings: string[] = [];
 
-  /** Secrets that replace one another name the same `series`. */
+  /** Pass the same `series` for secrets that replace one another, such as renewed tokens. */
   add(secret: string, series: unknown = secret): void {
     const known = this.#series.get(series) ?? [];
     if (secret.length < MIN_LENGTH || known.includes(secret)) return;

@@ -3,7 +3,10 @@ import type { LogRecord, LogSink } from './logger.js';
 
 const FLUSH_MS = 2000;
 
-/** Sends the log's errors, which are already redacted, and lets Sentry gather nothing by itself. */
+/**
+ * Sends logged errors to Sentry. Their secrets are already masked, which would not be true of
+ * anything that Sentry collected itself, so its own collection is off.
+ */
 export async function createSentrySink(options: {
   dsn: string;
   release: string;
@@ -24,7 +27,8 @@ export async function createSentrySink(options: {
   return {
     level: 'WARNING',
     take({ event, level, offering, ...extra }: LogRecord) {
-      // A warning with a stack trace is a step that will be retried after a fault of ours.
+      // A warning is sent only if it has a stack trace, which means that a step hit a bug and will
+      // be retried.
       if (level === 'warning' && !extra.exception) return;
       Sentry.captureEvent({
         message: event,

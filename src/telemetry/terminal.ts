@@ -2,7 +2,10 @@ import { styleText } from 'node:util';
 
 const LEVEL_COLOURS = { debug: 'gray', info: 'green', warning: 'yellow' } as const;
 
-/** Names and error text come from other people; a terminal must show them, not obey them. */
+/**
+ * Escapes control characters. Names and error text come from other people, and could otherwise send
+ * commands to the terminal.
+ */
 export function printable(text: string): string {
   return text.replace(/[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu, (character) => {
     return `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;

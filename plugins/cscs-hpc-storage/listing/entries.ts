@@ -1,7 +1,7 @@
 import { dashed } from 'waldur-site-agent/plugin';
 import { DEFAULT_PERMISSION, permissionOf } from '../attributes.js';
 import { itemId } from './ids.js';
-import type { Place } from './place.js';
+import type { Location } from './location.js';
 import type { Quota } from './quotas.js';
 import { statusOf, type Callbacks, type Status } from './status.js';
 import type { Target } from './targets.js';
@@ -28,8 +28,8 @@ export interface Entry {
   storageDataType: Label;
 }
 
-/** What a resource's entries need besides its place. */
-export interface Facts {
+/** What a resource's entries need besides its location. */
+export interface EntryDetails {
   fileSystem: string;
   /** Undefined if Waldur does not list the organisation, which then gets no entry. */
   customerName: string | undefined;
@@ -46,11 +46,14 @@ interface Parent {
 }
 
 /** A resource's own entry, and those above it, outermost first. */
-export function branchOf(place: Place, facts: Facts): { parents: Entry[]; leaf: Entry } {
-  const { resource, dataType, mountPoints } = place;
+export function branchOf(
+  location: Location,
+  details: EntryDetails,
+): { parents: Entry[]; leaf: Entry } {
+  const { resource, dataType, mountPoints } = location;
   const labels = {
     storageSystem: label('storage_system', resource.offering_slug),
-    storageFileSystem: label('storage_file_system', facts.fileSystem),
+    storageFileSystem: label('storage_file_system', details.fileSystem),
     storageDataType: label('storage_data_type', dataType),
   };
   const parent = ({ level, uuid, key, name }: Parent, above?: Entry): Entry => ({
@@ -71,7 +74,7 @@ export function branchOf(place: Place, facts: Facts): { parents: Entry[]; leaf: 
     name: resource.provider_name,
   });
   const { customer_uuid: uuid, customer_slug: key } = resource;
-  const { customerName: name } = facts;
+  const { customerName: name } = details;
   const customer =
     name === undefined ? undefined : parent({ level: 'customer', uuid, key, name }, tenant);
   const leaf: Entry = {
@@ -80,11 +83,11 @@ export function branchOf(place: Place, facts: Facts): { parents: Entry[]; leaf: 
     status: statusOf(resource).entry,
     mountPoint: { default: mountPoints.project },
     permission: { permissionType: 'octal', value: permissionOf(resource) },
-    quotas: facts.quotas,
-    target: facts.target,
+    quotas: details.quotas,
+    target: details.target,
     ...labels,
     storageDataType: { ...labels.storageDataType, path: dataType },
-    ...facts.callbacks,
+    ...details.callbacks,
   };
   return { parents: customer ? [tenant, customer] : [tenant], leaf };
 }

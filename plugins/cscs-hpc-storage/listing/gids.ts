@@ -4,7 +4,7 @@ import type { WaldurClient } from 'waldur-site-agent/plugin';
 import { parse } from 'yaml';
 import type { ListingSettings } from '../settings.js';
 import { parseGid } from './ids.js';
-import { ListUnavailable, type ResourceRow } from './source.js';
+import { ListUnavailable, type ResourceRow } from './inventory.js';
 
 const projectRow = z.object({ uuid: field.uuid, backend_metadata: field.object.optional() });
 const LOOKUPS_AT_ONCE = 4;
@@ -13,7 +13,10 @@ const LOOKUPS_AT_ONCE = 4;
 export class Gids {
   readonly #waldur: WaldurClient;
   readonly #settings: ListingSettings;
-  /** Hits last until a restart. A miss is asked again, as somebody may be about to mend it. */
+  /**
+   * A GID that was found is kept until a restart. A missing one is looked up each time, since an
+   * operator may have added it.
+   */
   readonly #fromMetadata = new Map<string, number>();
 
   constructor(waldur: WaldurClient, settings: ListingSettings) {
@@ -21,7 +24,10 @@ export class Gids {
     this.#settings = settings;
   }
 
-  /** By project UUID. Throws if a source cannot be read, which is not the same as a miss. */
+  /**
+   * GIDs by project UUID, undefined where a project has none. Throws if the file or Waldur cannot
+   * be read.
+   */
   async of(resources: ResourceRow[]): Promise<Map<string, number | undefined>> {
     const mapped = await readGidFile(this.#settings.unix_gid_file);
     const projects = new Map(
@@ -68,11 +74,13 @@ export async function readGidFile(file: string | undefined): Promise<Map<string,
 
 function parseMapping(text: string): Record<string, unknown> {
   try {
-    // As plain text, or a UUID that happens to be all digits would be read as a number.
+    // Every value is parsed as text, since a UUID that happens to be all digits would otherwise
+    // become a number.
     const mapping: unknown = parse(text, { schema: 'failsafe', logLevel: 'error' });
     if (isRecord(mapping)) return mapping;
   } catch {
-    // The parser's message quotes the file, which is not for the service's callers.
+    // The parser's message quotes the file, which callers must not see, so the error below replaces
+    // it.
   }
   throw new ListUnavailable(
     'unix_gid_file is not a YAML or JSON mapping. Write one "project: GID" for each project, or {} for none.',

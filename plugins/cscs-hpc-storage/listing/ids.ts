@@ -11,7 +11,10 @@ export function itemId(kind: string, name: string): string {
   return dashed(bytes.toString('hex', 0, 16));
 }
 
-/** 0 is root, and to `chown` the largest 32-bit number means "leave it as it is". */
+/**
+ * A UID or GID. 0 is excluded because it is root, and the largest 32-bit number because `chown`
+ * takes it for "no change".
+ */
 export const unixId = z
   .int()
   .min(1)
@@ -23,8 +26,8 @@ export function parseGid(value: unknown): number | undefined {
   return unixId.safeParse(isDigits ? Number(value) : value).data;
 }
 
-export const madeUpUid = (resourceSlug: string) => 20_000 + stableHash(resourceSlug);
-export const madeUpGid = (projectSlug: string) => 30_000 + stableHash(projectSlug);
+export const placeholderUid = (resourceSlug: string) => 20_000 + stableHash(resourceSlug);
+export const placeholderGid = (projectSlug: string) => 30_000 + stableHash(projectSlug);
 
 function stableHash(text: string): number {
   return createHash('sha256').update(text).digest().readUInt32BE() % 10_000;

@@ -1,7 +1,7 @@
 import { Decimal } from 'decimal.js';
 import { unlessBlank } from '../attributes.js';
 import type { ListingSettings } from '../settings.js';
-import type { ResourceRow } from './source.js';
+import type { ResourceRow } from './inventory.js';
 
 export interface Quota {
   type: 'space' | 'inodes';
@@ -12,7 +12,10 @@ export interface Quota {
 
 const ENFORCEMENTS = ['soft', 'hard'] as const;
 
-/** Null without any space. `onIgnored` gets the name of each value that is not an amount. */
+/**
+ * Null if the resource has no space. `onIgnored` gets the name of each value that is not a valid
+ * amount.
+ */
 export function quotasOf(
   { limits, options }: Pick<ResourceRow, 'limits' | 'options'>,
   settings: ListingSettings,
@@ -35,7 +38,7 @@ export function quotasOf(
   const inodes = ENFORCEMENTS.map((enforcementType): Quota => {
     const count =
       amount(options, `${enforcementType}_quota_inodes`) ??
-      // Existing offerings spell their options this way.
+      // Existing offerings misspell the option as "indoes", so that spelling is read too.
       amount(options, `${enforcementType}_quota_indoes`) ??
       Decimal.mul(terabytes, settings.inode_base_multiplier).times(
         settings[`inode_${enforcementType}_coefficient`],

@@ -1,5 +1,6 @@
+/** Turns a resource's state and open order into a status and callbacks for the provisioner. */
 import { dashed, OPEN_ORDER_STATES, type WaldurClient } from 'waldur-site-agent/plugin';
-import type { ResourceRow } from './source.js';
+import type { ResourceRow } from './inventory.js';
 
 export type Status = 'pending' | 'active' | 'error' | 'removing' | 'removed';
 
@@ -15,9 +16,12 @@ export function statusOf({ state }: ResourceRow): { entry: Status; item: Status 
   return STATUSES.get(state) ?? { entry: 'pending', item: 'pending' };
 }
 
-export const isLeaving = (resource: ResourceRow) => statusOf(resource).item === 'removing';
+export const isBeingRemoved = (resource: ResourceRow) => statusOf(resource).item === 'removing';
 
-/** A directory that exists comes before one that is yet to be made, and that before one that is gone. */
+/**
+ * When resources have the same path, the lowest rank gets it: one that exists, then one being
+ * created, then a terminated one.
+ */
 export const claimRank = ({ state }: ResourceRow) => ['Creating', 'Terminated'].indexOf(state);
 
 /** Each action on an order, with the states in which it is allowed. */
@@ -35,7 +39,7 @@ export interface Callbacks {
   [action: `${string}_url`]: string;
 }
 
-/** How the provisioner tells Waldur what became of a resource's open order. */
+/** The URLs that the provisioner calls to tell Waldur what became of a resource's open order. */
 export function callbacksOf(
   { order_in_progress: order }: ResourceRow,
   waldur: WaldurClient,

@@ -1,12 +1,12 @@
 import type { Logger, WaldurClient } from 'waldur-site-agent/plugin';
-import { Unlistable } from '../attributes.js';
+import { UnlistableResource } from '../attributes.js';
 import type { ListingSettings } from '../settings.js';
 import { branchOf, type Entry } from './entries.js';
 import { Gids } from './gids.js';
-import { placeOf, type Place } from './place.js';
+import { locationOf, type Location } from './location.js';
 import { quotasOf } from './quotas.js';
-import { readCustomerNames, type ResourceRow } from './source.js';
-import { callbacksOf, claimRank, isLeaving } from './status.js';
+import { readCustomerNames, type ResourceRow } from './inventory.js';
+import { callbacksOf, claimRank, isBeingRemoved } from './status.js';
 import { isKnownDataType, needsGid, targetOf } from './targets.js';
 
 export interface Tree {
@@ -32,28 +32,31 @@ export class TreeBuilder {
     this.#gids = new Gids(waldur, settings);
   }
 
-  /** Takes unwanted resources too, so that no filter changes whose a directory is. */
+  /**
+   * `resources` must include those that the query filters out, or a filter could change which
+   * resource gets a contested path.
+   */
   async build(resources: ResourceRow[], isWanted: (row: ResourceRow) => boolean): Promise<Tree> {
     const waldur = this.#waldur;
     const settings = this.#settings;
     const wanted = resources.filter(isWanted);
-    const placed = this.#place(resources);
-    const places = wanted.flatMap((resource) => placed.get(resource) ?? []);
-    const lackingGid = places.filter((place) => needsGid(place, settings));
+    const placed = this.#locate(resources);
+    const locations = wanted.flatMap((resource) => placed.get(resource) ?? []);
+    const lackingGid = locations.filter((location) => needsGid(location, settings));
     const [customerNames, gids] = await Promise.all([
       readCustomerNames(waldur, wanted),
       this.#gids.of(lackingGid.map(({ resource }) => resource)),
     ]);
 
-    const branches = places.flatMap((place) => {
-      const { resource, dataType } = place;
+    const branches = locations.flatMap((location) => {
+      const { resource, dataType } = location;
       if (!isKnownDataType(dataType))
         this.#warn(resource, 'Unknown data type is listed as project storage', dataType);
-      return this.#unlessUnlistable(resource, () =>
-        branchOf(place, {
+      return this.#unlessUnlistableResource(resource, () =>
+        branchOf(location, {
           fileSystem: settings.storage_file_system,
           customerName: customerNames.get(resource.customer_uuid),
-          target: targetOf(place, gids.get(resource.project_uuid), settings),
+          target: targetOf(location, gids.get(resource.project_uuid), settings),
           quotas: quotasOf(resource, settings, (key) =>
             this.#warn(resource, 'Quota is ignored', `${key} is not a number of 0 or more.`),
           ),
@@ -72,45 +75,50 @@ export class TreeBuilder {
     return { entries, leftOut: wanted.length - branches.length };
   }
 
-  /** Slugs need not be unique, so the strongest and then the oldest claim keeps a directory. */
-  #place(resources: ResourceRow[]): Map<ResourceRow, Place> {
+  /**
+   * Slugs need not be unique, so two resources can have the same path. It goes to the lowest
+   * `claimRank`, and then to the oldest.
+   */
+  #locate(resources: ResourceRow[]): Map<ResourceRow, Location> {
     const inUse = new Set<string>();
     const owners = new Map<string, string>();
     function claim(mountPoint: string, owner: string): void {
       if ((owners.get(mountPoint) ?? owner) !== owner)
-        throw new Unlistable(`${mountPoint} belongs to a namesake. Give one of them another slug.`);
+        throw new UnlistableResource(
+          `${mountPoint} belongs to a namesake. Give one of them another slug.`,
+        );
       owners.set(mountPoint, owner);
     }
-    const places = resources
+    const locations = resources
       .toSorted((a, b) => claimRank(a) - claimRank(b))
       .flatMap((resource) =>
-        this.#unlessUnlistable(resource, () => {
-          const place = placeOf(resource);
-          claim(place.mountPoints.tenant, resource.offering_uuid);
-          claim(place.mountPoints.customer, resource.customer_uuid);
-          claim(place.mountPoints.project, resource.project_uuid);
-          if (!isLeaving(resource)) inUse.add(place.mountPoints.project);
-          return place;
+        this.#unlessUnlistableResource(resource, () => {
+          const location = locationOf(resource);
+          claim(location.mountPoints.tenant, resource.offering_uuid);
+          claim(location.mountPoints.customer, resource.customer_uuid);
+          claim(location.mountPoints.project, resource.project_uuid);
+          if (!isBeingRemoved(resource)) inUse.add(location.mountPoints.project);
+          return location;
         }),
       );
-    const safe = places.flatMap((place) =>
-      this.#unlessUnlistable(place.resource, () => {
-        const { resource, mountPoints } = place;
-        if (isLeaving(resource) && inUse.has(mountPoints.project))
-          throw new Unlistable(
+    const safe = locations.flatMap((location) =>
+      this.#unlessUnlistableResource(location.resource, () => {
+        const { resource, mountPoints } = location;
+        if (isBeingRemoved(resource) && inUse.has(mountPoints.project))
+          throw new UnlistableResource(
             `${mountPoints.project} must stay, as another resource uses it. If an order is open, end it in Waldur.`,
           );
-        return [resource, place] as const;
+        return [resource, location] as const;
       }),
     );
     return new Map(safe);
   }
 
-  #unlessUnlistable<Value>(resource: ResourceRow, make: () => Value): Value[] {
+  #unlessUnlistableResource<Value>(resource: ResourceRow, make: () => Value): Value[] {
     try {
       return [make()];
     } catch (error) {
-      if (!(error instanceof Unlistable)) throw error;
+      if (!(error instanceof UnlistableResource)) throw error;
       this.#warn(resource, 'Resource is left out', error.message);
       return [];
     }

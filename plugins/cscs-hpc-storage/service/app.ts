@@ -1,11 +1,11 @@
 import { Hono } from 'hono';
 import type { ServiceContext } from 'waldur-site-agent/plugin';
-import { readInventory } from '../listing/source.js';
+import { readInventory } from '../listing/inventory.js';
 import { TreeBuilder } from '../listing/tree.js';
 import { authenticator } from './auth.js';
 import { debugReply } from './debug.js';
 import { replyToFailure } from './failures.js';
-import { pageOf, passes, queryReader, type Query } from './query.js';
+import { pageOf, matchesFilter, queryReader, type Query } from './query.js';
 import type { ServiceSettings } from './settings.js';
 
 /** The routes of `openapi/storage-service.yaml`. */
@@ -34,10 +34,12 @@ export function createApp(context: ServiceContext<ServiceSettings>): Hono {
       return call.json(await debugReply(waldur, settings, { query, slugs, inventory }));
     }
 
-    const tree = await builder.build(inventory.resources, (row) => passes(query.state, row.state));
+    const tree = await builder.build(inventory.resources, (row) =>
+      matchesFilter(query.state, row.state),
+    );
     const entries = tree.entries.filter(
       ({ status, storageDataType }) =>
-        passes(query.status, status) && passes(query.data_type, storageDataType.key),
+        matchesFilter(query.status, status) && matchesFilter(query.data_type, storageDataType.key),
     );
     log.info({ caller, query, total: entries.length, left_out: tree.leftOut }, 'Storage listed');
     call.header('X-Left-Out-Count', String(tree.leftOut));
@@ -50,7 +52,7 @@ export function createApp(context: ServiceContext<ServiceSettings>): Hono {
 
 function offeringSlugs({ storage_systems }: ServiceSettings, query: Query): string[] {
   const asked = Object.entries(storage_systems).filter(([name]) =>
-    passes(query.storage_system, name),
+    matchesFilter(query.storage_system, name),
   );
   return [...new Set(asked.map(([, slug]) => slug))];
 }

@@ -2,7 +2,7 @@ import { createRemoteJWKSet, customFetch, errors, jwtVerify, type JWTVerifyGetKe
 import { ExplainedError, messageOf } from 'waldur-site-agent/plugin';
 import type { AuthSettings } from './settings.js';
 
-/** The caller has shown no valid token. The message is fit for them. */
+/** The caller has shown no valid token. The message is sent to them. */
 export class Unauthenticated extends ExplainedError {}
 
 /** Resolves to the caller's name, given the `Authorization` header. */
@@ -42,7 +42,10 @@ export function authenticator(auth: AuthSettings, fetch: Fetch): Authenticate {
   };
 }
 
-/** Keeps an issuer that is down apart from a bad token: only the latter is the caller's fault. */
+/**
+ * The issuer's signing keys. Failing to fetch them gives an error of its own, so that the caller is
+ * not told that their token is bad.
+ */
 function publishedKeys(url: URL, fetch: Fetch): JWTVerifyGetKey {
   const keys = createRemoteJWKSet(url, {
     [customFetch]: (href, { headers }) => fetch(new Request(href, { headers })),

@@ -1,12 +1,15 @@
 import { dashed, field, WaldurError, z, type WaldurClient } from 'waldur-site-agent/plugin';
 import { dataTypeOf } from '../attributes.js';
-import type { Inventory, ResourceRow } from '../listing/source.js';
+import type { Inventory, ResourceRow } from '../listing/inventory.js';
 import { statusOf } from '../listing/status.js';
 import { describeFailure } from './failures.js';
-import { pageOf, passes, type Query } from './query.js';
+import { pageOf, matchesFilter, type Query } from './query.js';
 import type { ServiceSettings } from './settings.js';
 
-/** Named one by one, so that no secret can come along, not even one that Waldur adds later. */
+/**
+ * The debug view shows only these fields, so that it cannot leak a secret, even one that Waldur
+ * adds later.
+ */
 const offeringDetails = z.object({
   uuid: field.uuid,
   name: field.text,
@@ -40,9 +43,9 @@ export async function debugReply(
   const offering = offerings.length === 1 ? offerings[0] : undefined;
   const rows = resources.filter(
     (row) =>
-      passes(query.state, row.state) &&
-      passes(query.status, statusOf(row).entry) &&
-      passes(query.data_type, dataTypeIfAny(row)),
+      matchesFilter(query.state, row.state) &&
+      matchesFilter(query.status, statusOf(row).entry) &&
+      matchesFilter(query.data_type, dataTypeIfAny(row)),
   );
   return {
     status: 'success',

@@ -1,12 +1,15 @@
 import type { Context } from 'hono';
 import { ExplainedError, WaldurError, type Logger } from 'waldur-site-agent/plugin';
-import { ListUnavailable } from '../listing/source.js';
+import { ListUnavailable } from '../listing/inventory.js';
 import { Unauthenticated } from './auth.js';
 import { InvalidQuery } from './query.js';
 
 const SEE_LOG = "The service's log has the cause.";
 
-/** Without Waldur's own words, which could repeat the token. Only the log masks it. */
+/**
+ * Describes a failure for the caller. Waldur's own message is left out: it could repeat the token,
+ * which is masked only in the log.
+ */
 export function describeFailure({ call, status }: WaldurError): string {
   return `Waldur gave no usable answer to ${call.operation}${status ? ` (${status})` : ''}.`;
 }

@@ -17,14 +17,16 @@ export const service = defineService({
 
   async start(context) {
     const { settings, log } = context;
-    // So that a mistake in the file shows now, and not with the first request.
+    // The file is read once now, so that a mistake in it stops start-up instead of failing the
+    // first request.
     await readGidFile(settings.backend_settings.unix_gid_file);
     if (settings.auth.disable_auth)
       log.warn('Authentication is off: whoever can connect is served, as dev_user');
     if (allowsPlaceholders(settings.backend_settings))
       log.warn('Missing GIDs, UIDs and emails are made up: do not provision from this list');
 
-    // The Waldur client must keep Node's own Request and Response.
+    // By default Hono replaces the global Request and Response, but the Waldur client needs Node's
+    // own.
     const handle = getRequestListener(createApp(context).fetch, { overrideGlobalObjects: false });
     const server = createServer((request, response) => void handle(request, response));
     log.info(
@@ -37,7 +39,10 @@ export const service = defineService({
   },
 });
 
-/** Without authentication, only `--listen` opens the list to other machines. */
+/**
+ * With authentication off, the default is loopback. Only `--listen` then opens the list to other
+ * machines.
+ */
 export function defaultAddress({ auth, port }: Pick<ServiceSettings, 'auth' | 'port'>) {
   return { host: auth.disable_auth ? '127.0.0.1' : '0.0.0.0', port };
 }

@@ -48,7 +48,7 @@ function querySchema(systems: string[]) {
 
 export type Query = z.output<ReturnType<typeof querySchema>>;
 
-/** The reader throws `InvalidQuery`, with every problem at once. */
+/** Returns a parser for query parameters, which throws `InvalidQuery` with all their problems. */
 export function queryReader(configuredSystems: string[]) {
   const systems = [...new Set([...USUAL_SYSTEMS, ...configuredSystems])];
   const schema = querySchema(systems);
@@ -80,7 +80,7 @@ function notAChoice(name: string, input: string | undefined, allowed: string[]) 
 }
 
 /** Whether a value passes a filter, which is null when it was not given. */
-export function passes(filter: string | null, value: string): boolean {
+export function matchesFilter(filter: string | null, value: string): boolean {
   return filter === null || filter === value;
 }
 

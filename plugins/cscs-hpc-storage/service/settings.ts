@@ -47,7 +47,8 @@ export const serviceSettingsSchema = z.object({
   backend_settings: listingSettingsSchema.prefault({}),
   auth: authSchema.prefault({}),
   port: z.int().min(0).max(65535).default(8080),
-  // Other programs put their own patterns into DEBUG, which must not stop this one.
+  // Other programs set DEBUG to patterns of their own, so a value that is not a boolean counts as
+  // false.
   debug: z.boolean().catch(false),
 });
 

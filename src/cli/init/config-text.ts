@@ -1,10 +1,11 @@
+/** Renders the commented YAML file that `init` writes. */
 export interface ComponentDraft {
   type: string;
   name: string;
   unit: string;
   billingType: string;
   factors: Record<string, number>;
-  /** The mapping is our guess, which nobody has corrected. */
+  /** `init` guessed the mapping, and the operator did not change it. */
   isGuess: boolean;
 }
 
@@ -22,7 +23,10 @@ export interface Draft {
   components: ComponentDraft[];
 }
 
-/** JSON's quoting is YAML's too, and keeps a name from A or B from becoming anything but text. */
+/**
+ * Names come from A and B. JSON quoting, which is valid YAML, and escaping `${` keep them from
+ * being read as YAML or as variables.
+ */
 const quote = (text: string) => JSON.stringify(text.replaceAll('${', '$$${'));
 
 export function configText({ name, source, target, components }: Draft): string {

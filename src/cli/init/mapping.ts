@@ -1,8 +1,12 @@
+/** Proposes and parses the answers that map A's components to B's. */
 import { closest } from 'fastest-levenshtein';
 import { z } from 'zod';
 import { suggest } from '../../engine/spelling.js';
 
-/** The same name if B has it. Otherwise a guess, among those that no other component has by name. */
+/**
+ * Proposes B's component of the same name. Failing that, it guesses among those that no other
+ * component of A matches by name.
+ */
 export function proposeTarget(
   source: string,
   sources: string[],

@@ -1,3 +1,4 @@
+/** The questions that `init` asks about each Waldur: its URL, token and offering. */
 import { z } from 'zod';
 import { setting } from '../../config/settings.js';
 import { ExplainedError } from '../../telemetry/errors.js';
@@ -76,7 +77,10 @@ export async function exploreSide(
   return { url, token, waldur, user, offering, hasBroker };
 }
 
-/** Any provider can use any tag, so a tag only narrows the list. The config pins the UUID. */
+/**
+ * Any provider can put any tag on an offering, so a tag only narrows the list. The config names the
+ * chosen one by UUID.
+ */
 async function listOfferings(waldur: WaldurClient, tag: string | undefined) {
   const path =
     waldur.connection.side === 'source'

@@ -104,7 +104,7 @@ export async function runWizard(options: InitOptions): Promise<void> {
 
 function write(file: string, text: string, mode: number): void {
   try {
-    // A file that exists would keep its permissions.
+    // An existing file would keep its old permissions, so it is removed first.
     rmSync(file, { force: true });
     writeFileSync(file, text, { mode });
   } catch (error) {
@@ -193,7 +193,8 @@ async function mapComponents(
   for (const { type, name, measured_unit: unit, billing_type: billingType } of own) {
     const proposal = proposeTarget(type, sources, targets);
     const schema = mappingSchema(targets);
-    // With a mapping on the command line, what passes through by name needs no question.
+    // Once `--map` is used, a component that B has under the same name is mapped to it without a
+    // question.
     const answer = given.get(type) ?? (given.size > 0 && proposal === type ? type : undefined);
     const factors = await prompter.ask({
       text: `One ${type} (${unit}) on B`,

@@ -1,15 +1,18 @@
 import { dataTypeOf, directoryName } from '../attributes.js';
-import type { ResourceRow } from './source.js';
+import type { ResourceRow } from './inventory.js';
 
 /** Where a resource lies in the tree. */
-export interface Place {
+export interface Location {
   resource: ResourceRow;
   dataType: string;
   mountPoints: { tenant: string; customer: string; project: string };
 }
 
-/** Throws `Unlistable` rather than mend a name, as a mended one could be somebody else's. */
-export function placeOf(resource: ResourceRow): Place {
+/**
+ * Throws `UnlistableResource` for an unsafe name. A corrected name could be somebody else's
+ * directory, so none is corrected.
+ */
+export function locationOf(resource: ResourceRow): Location {
   const slug = (key: Extract<keyof ResourceRow, `${string}_slug`>) =>
     directoryName(key, resource[key]);
   const dataType = dataTypeOf(resource);

@@ -1,16 +1,19 @@
 import { messageOf } from '../telemetry/errors.js';
 import type { Subscription } from '../waldur/events.js';
-import { LinkProblem, type ProblemKind } from './problems.js';
+import { EventLinkProblem, type ProblemKind } from './problems.js';
 import { register, type Registration } from './registration.js';
 
-/** One subscription's place on a link: whether it is live, what it has been told, how it has failed. */
-export class Listener {
-  /** Attempts in a row that did not get it live. */
+/**
+ * One subscription's state on an event link: its registration, whether it is live, and which
+ * problems it has logged.
+ */
+export class Subscriber {
+  /** Failed attempts to go live since it last was. They lengthen its backoff. */
   failures = 0;
   #mustDiscard = false;
   #isLive = false;
   #registration: Registration | undefined;
-  readonly #told = new Set<ProblemKind>();
+  readonly #warnedOf = new Set<ProblemKind>();
 
   constructor(readonly subscription: Subscription) {}
 
@@ -19,8 +22,8 @@ export class Listener {
       if (this.#mustDiscard) await this.#discard();
       return (this.#registration = await register(this.subscription));
     } catch (error) {
-      if (error instanceof LinkProblem) throw error;
-      throw new LinkProblem(
+      if (error instanceof EventLinkProblem) throw error;
+      throw new EventLinkProblem(
         'registration',
         `Registering for events failed: ${messageOf(error)}`,
         'If this lasts, see "Events" in docs/permissions.md for what the token needs.',
@@ -46,20 +49,20 @@ export class Listener {
   wentLive(queues: number): void {
     const { log, waldur } = this.subscription;
     this.failures = 0;
-    this.#told.clear();
+    this.#warnedOf.clear();
     this.#isLive = true;
     log.info({ side: waldur.connection.side, queues }, 'Event link is live');
     this.subscription.onLiveness(true);
   }
 
-  wentDown({ kind, message, cure }: LinkProblem): void {
+  wentDown({ kind, message, cure }: EventLinkProblem): void {
     const { log, waldur } = this.subscription;
     const fields = { side: waldur.connection.side, reason: message, cure };
-    log[this.#told.has(kind) ? 'debug' : 'warn'](
+    log[this.#warnedOf.has(kind) ? 'debug' : 'warn'](
       fields,
       'Event link is down; polling until it is back',
     );
-    this.#told.add(kind);
+    this.#warnedOf.add(kind);
     if (this.#isLive) this.subscription.onLiveness(false);
     this.#isLive = false;
   }

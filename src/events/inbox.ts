@@ -5,7 +5,10 @@ import { isRecord } from '../waldur/values.js';
 import type { Queue } from './registration.js';
 import type { Delivery } from './stomp-connection.js';
 
-/** Hands messages to their offerings. What cannot be used is dropped, so that it never comes back. */
+/**
+ * Passes each message to the offerings that it concerns. An unusable one is logged and counted, and
+ * not thrown, so that it is acknowledged and the broker does not send it again.
+ */
 export class Inbox {
   readonly #log: Logger;
   readonly #onDrop: () => void;
@@ -21,12 +24,11 @@ export class Inbox {
     if (!reason) return;
     this.#onDrop();
     // The body stays out of the log, as it may hold personal data.
-
     this.#log.warn({ queue: queue.name, reason, dropped: ++this.#dropped }, 'Event dropped');
   }
 }
 
-/** Returns why the message is of no use, if it is not. */
+/** Delivers the message. Returns the reason if it is unusable. */
 function route(queue: Queue, body: string, readers: Iterable<Subscription>): string | undefined {
   const payload = parseJson(body);
   if (!isRecord(payload)) return 'It is not a JSON object.';
@@ -35,7 +37,8 @@ function route(queue: Queue, body: string, readers: Iterable<Subscription>): str
     object_type: queue.objectType ?? payload.object_type,
   });
   if (!event) return 'It has no object_type.';
-  // A consumer's queue carries the events of every offering that its organisation uses.
+  // A consumer's queue carries the events of every offering that its organisation uses, so each
+  // reader gets only its own.
   const addressed = [...readers].filter(
     ({ offeringUuid }) => (event.offering_uuid ?? offeringUuid) === offeringUuid,
   );

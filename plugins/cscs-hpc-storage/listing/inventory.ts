@@ -1,6 +1,8 @@
+/** Reads the storage offerings and their resources from Waldur. */
 import { ExplainedError, field, z, type WaldurClient } from 'waldur-site-agent/plugin';
 
-// What a user can write is read leniently, so that one bad value costs one entry and not the list.
+// Fields that users can set are read leniently, so that one bad value drops one entry and not the
+// whole list.
 const resourceRow = z.object({
   uuid: field.uuid,
   name: field.text,
@@ -38,17 +40,20 @@ export interface Inventory {
   resources: ResourceRow[];
 }
 
-/** Something that the whole list depends on is missing. The message is fit for the caller. */
+/** Something that the whole list depends on is missing. The message is sent to the caller. */
 export class ListUnavailable extends ExplainedError {}
 
 const UNRELEASED_ORDER_STATES = ['pending-consumer', 'pending-project', 'pending-start-date'];
 
-/** All resources of the offerings with these slugs that the provider may act on, or an error. */
+/**
+ * All the resources that the provider may act on, in the offerings with these slugs. Throws rather
+ * than return only some.
+ */
 export async function readInventory(waldur: WaldurClient, slugs: string[]): Promise<Inventory> {
   if (slugs.length === 0) return { offerings: [], resources: [] };
   const resources = await waldur.list(
     '/api/marketplace-provider-resources/',
-    // Waldur takes this list with commas, and only the last of repeated parameters.
+    // Waldur reads only the last of repeated parameters, so the slugs are joined with commas.
     { query: { offering_slug: [slugs.join(',')], visible_to_providers: true } },
     resourceRow,
     { keep: (row) => slugs.includes(row.offering_slug) && isReleased(row) },
@@ -63,7 +68,10 @@ function isReleased({ state, order_in_progress: order }: ResourceRow): boolean {
   return state !== 'Creating' || (order !== null && !UNRELEASED_ORDER_STATES.includes(order.state));
 }
 
-/** A token that has lost its role gets an empty list, which must not pass for "no storage". */
+/**
+ * A token that has lost its role gets an empty list of resources, which would look like "no
+ * storage". So this throws unless the token can see the offerings.
+ */
 async function confirmOfferings(waldur: WaldurClient, slugs: string[]): Promise<OfferingRow[]> {
   const offerings = await waldur.list('/api/marketplace-provider-offerings/', {}, offeringRow, {
     keep: ({ slug }) => slugs.includes(slug),
