@@ -1,3 +1,4 @@
+/** Reduces the usage rows of one resource and month on B to one figure for each component. */
 import {
   Exact,
   ExplainedError,
@@ -20,12 +21,12 @@ const itemRow = z.object({
 export type Reading = [type: string, amount: string];
 
 /** One resource's month on B, with one figure for each component, in B's units. */
-export interface MonthUsage {
+interface MonthUsage {
   totals: Reading[];
   users: Map<string, Reading[]>;
 }
 
-export interface MonthOnTarget {
+interface MonthOnTarget {
   waldur: WaldurClient;
   resourceUuid: string;
   month: string;
@@ -59,7 +60,8 @@ export async function monthUsageOf(
   }
 
   for (const [type, ofType] of groupBy(shares, (row) => row.component_type)) {
-    // Waldur stores shares as they are sent. More than the total means that they were sent cumulated.
+    // Shares that add up to more than the total were sent as running totals, so each user's highest
+    // counts instead of their sum.
     const addUp = sums.get(type)?.greaterThanOrEqualTo(sumOf(ofType));
     for (const [username, rows] of groupBy(ofType, (row) => row.username)) {
       const reading: Reading = [type, (addUp ? sumOf(rows) : highestOf(rows)).toFixed()];

@@ -52,7 +52,8 @@ export function createUsageBackend(target: Target): UsageBackend {
       waldur,
       resourceUuid: resource.uuid,
       month,
-      // A component that A does not get is not worth a request, nor a wait.
+      // Usage that never reaches A is not checked against B's invoice, so it costs no request and
+      // cannot make the resource wait.
       isBilledByUsage: async (type) => reachesSource(type) && isBilledByUsage(resource, type),
     });
     return {
@@ -65,7 +66,8 @@ export function createUsageBackend(target: Target): UsageBackend {
     async read(query) {
       const { month, resources } = query;
       const uuids = resources.flatMap(({ backendId }) => parseUuid(backendId) ?? []);
-      // Waldur shows an empty list of usage for a resource that it does not show at all.
+      // Waldur lists no usage for a resource that is gone or hidden. That must not count as 0, so
+      // the resources are looked up first.
       const visible = await target.resources(uuids, locatedRow);
       const usage = new Map<string, ResourceUsage>();
       const errors = new Map<string, unknown>();

@@ -4,7 +4,7 @@ import { SourceOffering } from '../source/offering.js';
 import { FailedCreations } from '../processors/orders/failed-creations.js';
 import { OrderProcessor } from '../processors/orders/processor.js';
 import type { OrderHooks } from '../processors/orders/step.js';
-import type { UsagePolicy } from '../processors/usage/plan.js';
+import type { UsagePolicy } from '../processors/usage/compare.js';
 import { UsageProcessor } from '../processors/usage/processor.js';
 import type { Runtime } from './runtime.js';
 import type { ServedOffering } from './served-offering.js';
@@ -72,7 +72,7 @@ export function reportingOf(served: ServedOffering) {
 }
 
 function membershipOf(
-  { config: { periods }, sharedProjects }: Runtime,
+  { config: { periods }, sharedProjects, policy }: Runtime,
   served: ServedOffering,
   parts: Pick<MembershipOptions, 'offering' | 'beforeErred' | 'settleFailedCreation'>,
 ) {
@@ -87,6 +87,7 @@ function membershipOf(
   if (!name && !usernames) return undefined;
   return new MembershipProcessor(served.context, {
     backends: { members, details, usernames },
+    isApplying: policy.mode === 'approved',
     copiesLogins: settings.username_reconciliation_enabled,
     configured: Object.keys(settings.backend_components),
     ...parts,

@@ -2,7 +2,10 @@ import type { Limits, Project, Resource } from './model.js';
 
 export interface Dated {
   endDate: string | null;
-  /** Null if it was never set; undefined if the server does not record it. */
+  /**
+   * When the end date last changed. Null if it was never set; undefined if the server does not
+   * record it.
+   */
   endDateChangedAt?: number | null | undefined;
 }
 
@@ -33,6 +36,11 @@ export interface ResourceFinding {
   push?: () => Promise<void>;
   /** Set if `push` brings the backend's end date forward, so that the brake can count it. */
   pushEndsEarlier?: boolean;
+  /**
+   * Set if `push` changes nothing but the end date. While the brake holds that change, the agent
+   * then calls `push` without reading both sides again.
+   */
+  pushesOnlyEndDate?: boolean;
   /** Differences that cannot be mended, such as a pause that the backend cannot enforce. */
   unmendable?: string[];
 }
@@ -48,7 +56,9 @@ export interface ProjectFinding {
   push?: () => Promise<void>;
 }
 
-/** Both read in a batch and change nothing; the function that they return compares one item. */
+/**
+ * Each method reads a batch and changes nothing. The function that it returns compares one item.
+ */
 export interface DetailsBackend {
   inspectResources(resources: Resource[]): Promise<(resource: ResourceDetails) => ResourceFinding>;
   inspectProjects?(projects: Project[]): Promise<(project: ProjectDetails) => ProjectFinding>;

@@ -21,14 +21,17 @@ export interface Member extends Person {
 /** Who should have a role in one project, as far as one offering is concerned. */
 export interface Team {
   project: Project;
-  /** Those that are not terminated. */
+  /** The offering's resources in the project that are not terminated. */
   resources: Resource[];
   members: Member[];
   /** False when members may only be taken away. */
   mayGrant: boolean;
-  /** False for a username that a failed read might have named. */
+  /** False if a list on A could not be read, and this username may be on it. */
   mayRevoke(username: string): Promise<boolean>;
-  /** Who is wanted by the other offerings whose resources, by backend id, share the project. */
+  /**
+   * Whom other offerings want in the project. `isShared` tells whether a resource's counterpart is
+   * in the same project on the backend.
+   */
   othersWant(isShared: (backendId: string) => boolean): Promise<Member[]>;
 }
 
@@ -38,7 +41,10 @@ export interface MemberBackend {
   /** Why nobody can be given a role, if the settings make that so. */
   obstacle?(): Promise<string | undefined>;
   roleFor(sourceRole: string): string;
-  /** Reads what a round over these resources' projects has in common, and returns what syncs one. */
+  /**
+   * Starts a pass over these resources' projects. It reads what they have in common, and returns a
+   * function that syncs one team.
+   */
   beginRound(resources: Resource[]): Promise<(team: Team) => Promise<Outcome>>;
   /** The logins that the backend has given these people, by federated id. */
   loginsOf?(people: Person[]): Promise<Map<string, string>>;

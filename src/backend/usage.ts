@@ -10,7 +10,10 @@ export interface ResourceUsage {
   totals: Amounts;
   /** By the username that the backend knows them by. */
   users: Map<string, Amounts>;
-  /** The backend cannot tell what it leaves out, so that stays on A instead of counting as 0. */
+  /**
+   * Set if the backend may have more usage than it lists. Figures that it leaves out then stay on
+   * A, instead of falling to 0.
+   */
   isPartial?: boolean;
 }
 

@@ -44,7 +44,8 @@ export class LogShipper implements LogSink {
   }
 
   take({ event, level, timestamp, logger, offering, ...fields }: LogRecord): void {
-    // Shipping makes requests, whose own lines would feed it for ever.
+    // Lines of other offerings are skipped. So are lines about shipping itself, each of which would
+    // cause another shipment.
     if (
       (offering ?? this.#context.name) !== this.#context.name ||
       String(fields.operation).includes('site-agent') ||

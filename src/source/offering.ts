@@ -24,13 +24,13 @@ const projectRow = z.object({
   end_date: field.date.optional(),
   oecd_fos_2007_code: expected(field.text),
   is_industry: expected(z.boolean()),
-  // Not before 8.1, where each code is also left out of a project that has none.
+  // These came with 8.1, which leaves a code out when the project has none.
   end_date_updated_at: field.instant.nullish(),
   science_sub_domain_code: field.text.optional(),
   affiliation_code: field.text.optional(),
 });
 
-/** Up to here, asking for each costs less than listing all that the provider serves. */
+/** For this many projects, reading each costs less than listing all that the provider serves. */
 const FEW_PROJECTS = 3;
 
 /** What A says of the offering itself, and of its consumers' projects. */

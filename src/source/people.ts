@@ -66,11 +66,11 @@ interface ProjectAccounts {
   usernames: string[];
   /** Accounts that may be among them, but whose rows cannot be read. */
   unreadable: string[];
-  /** Why others may be missing too. */
+  /** Set if a read failed, so that more accounts may be missing. */
   error: unknown;
 }
 
-/** An offering's people on A, as of one round. Each list is read at most once, and only if needed. */
+/** An offering's people on A, for one pass. Each list is read at most once, and only if needed. */
 export class SourcePeople {
   readonly #context: OfferingContext;
 
@@ -84,7 +84,7 @@ export class SourcePeople {
       const query = { offering_uuid: [offeringUuid] };
       return await source.list('/api/marketplace-offering-users/', { query }, offeringUserRow, {
         keep: (row) => row.offering_uuid === offeringUuid,
-        // Nobody loses a role for being absent from this list.
+        // Nobody loses a role for being absent from this list, so an unreadable row is skipped.
         onUnreadable: (uuid, error) =>
           notices.warnOnce('An offering user is not synced', `${uuid} ${error.message}`),
       });
@@ -106,7 +106,7 @@ export class SourcePeople {
 
   readonly #accounts = lazy(async () => {
     const { source, offeringUuid: uuid, notices } = this.#context;
-    // By project, and under `undefined` for what may concern any.
+    // Keyed by project. An error that may concern any project is under `undefined`.
     const errors = new Map<string | undefined, unknown>();
     const unreadable: string[] = [];
     const onUnreadable: OnUnreadable = (_, error, { username, project_uuid }) => {
@@ -146,7 +146,7 @@ export class SourcePeople {
         )
       ).exposed_fields;
     } catch (error) {
-      // Not knowing what is exposed, we go by what Waldur itself shows of an offering user.
+      // Without this setting, a profile holds whichever fields Waldur shows of the offering user.
       if (isUnsupported(error)) return undefined;
       throw error;
     }

@@ -1,83 +1,113 @@
 import type { Limits } from '../backend/model.js';
+import { endsEarlier, ofResource, type ProposedChange, type Risk } from '../changes/change.js';
 import { HOUR } from '../engine/clock.js';
 import { hasStatus, withFallback } from '../waldur/errors.js';
 import type { OfferingContext } from './offering-context.js';
+import type { DetailedRow } from './resource-details.js';
 
-interface Row {
-  uuid: string;
-  last_sync?: number | undefined;
+/** A change that has not been handed to the gate yet, so that the brake can count it first. */
+export interface PendingWrite {
+  risk: Risk | undefined;
+  apply(): Promise<void>;
 }
 
-/** The provider's writes to a resource on A. None is needed for orders, so none fails a pass. */
+type ErrorReport = ReturnType<OfferingContext['errorReport']>;
+
+/**
+ * The provider's writes to one resource on A. No order depends on them, so one that A refuses is
+ * only a warning.
+ */
 export class ResourceWrites {
   readonly #context: OfferingContext;
+  readonly #row: DetailedRow;
+  readonly #path: { uuid: string };
 
-  constructor(context: OfferingContext) {
+  constructor(context: OfferingContext, row: DetailedRow) {
     this.#context = context;
+    this.#row = row;
+    this.#path = { uuid: row.uuid };
   }
 
-  erred({ uuid }: Row, body: ReturnType<OfferingContext['errorReport']>): Promise<void> {
-    return this.#context.optional.attempt(
-      'Marking a resource as erred',
-      { resource: uuid, trouble: body.error_message, topic: 'state' },
-      () =>
-        this.#context.source.write(
-          'post',
-          '/api/marketplace-provider-resources/{uuid}/set_as_erred/',
-          { path: { uuid }, body },
-        ),
+  /** For a resource that is OK. `first` runs only if the gate lets the change through. */
+  erred(report: ErrorReport, first: () => Promise<void>): PendingWrite {
+    const action = 'Marking a resource as erred';
+    const reason = report.error_message;
+    return this.#pending(
+      { kind: 'state', action, from: 'OK', to: 'Erred', reason, risk: 'erred' },
+      () => first().then(() => this.#setAsErred(report)),
     );
   }
 
-  recovered({ uuid }: Row): Promise<void> {
-    const { source } = this.#context;
-    const input = { path: { uuid } };
-    return this.#context.optional.attempt(
-      'Marking a resource as recovered',
-      { resource: uuid, topic: 'state' },
-      async () => {
-        try {
-          await source.write(
-            'post',
-            '/api/marketplace-provider-resources/{uuid}/set_as_ok/',
-            input,
-          );
-        } catch (error) {
-          // An offering manager has only the other way.
-          if (!hasStatus(error, 403)) throw error;
-          await source.write(
-            'post',
-            '/api/marketplace-provider-resources/{uuid}/set_state_ok/',
-            input,
-          );
-        }
+  /** For a resource that is already erred. */
+  errorMessage(report: ErrorReport): PendingWrite {
+    return this.#pending(
+      {
+        kind: 'state',
+        action: "Changing a resource's error message",
+        from: this.#row.error_message ?? null,
+        to: report.error_message,
+        reason: 'The backend gives another reason for the error than A shows.',
       },
+      () => this.#setAsErred(report),
     );
   }
 
-  limits({ uuid }: Row, limits: Limits): Promise<void> {
-    return this.#context.optional.attempt(
-      'Copying limits to A',
-      { resource: uuid, limits, topic: 'limits' },
+  recovered(): PendingWrite {
+    const { source } = this.#context;
+    const input = { path: this.#path };
+    const action = 'Marking a resource as recovered';
+    const reason = 'Its counterpart is OK.';
+    return this.#pending({ kind: 'state', action, from: 'Erred', to: 'OK', reason }, async () => {
+      try {
+        await source.write('post', '/api/marketplace-provider-resources/{uuid}/set_as_ok/', input);
+      } catch (error) {
+        // An offering manager may not call set_as_ok, but may call set_state_ok.
+        if (!hasStatus(error, 403)) throw error;
+        await source.write(
+          'post',
+          '/api/marketplace-provider-resources/{uuid}/set_state_ok/',
+          input,
+        );
+      }
+    });
+  }
+
+  limits(limits: Limits): PendingWrite {
+    const input = { path: this.#path, body: { limits } };
+    return this.#pending(
+      {
+        kind: 'limits',
+        action: 'Copying limits to A',
+        from: sortedByType(this.#row.limits),
+        to: sortedByType(limits),
+        reason: 'Its counterpart has other limits.',
+        risk: 'limits',
+      },
       () =>
         this.#context.source.write(
           'post',
           '/api/marketplace-provider-resources/{uuid}/set_limits/',
-          {
-            path: { uuid },
-            body: { limits },
-          },
+          input,
         ),
     );
   }
 
-  /** The older route refuses a date within a week, and any date once the resource has been billed. */
-  endDate({ uuid }: Row, end_date: string | null): Promise<void> {
-    const { source, optional } = this.#context;
-    const input = { path: { uuid }, body: { end_date } };
-    return optional.attempt(
-      "Copying a resource's end date to A",
-      { resource: uuid, end_date, topic: 'dates' },
+  /**
+   * The older route is only a fallback, since it refuses a date within a week, and any date once
+   * the resource has been billed.
+   */
+  endDate(end_date: string | null): PendingWrite {
+    const { source } = this.#context;
+    const input = { path: this.#path, body: { end_date } };
+    return this.#pending(
+      {
+        kind: 'end-date',
+        action: "Copying a resource's end date to A",
+        from: this.#row.end_date,
+        to: end_date,
+        reason: "Its counterpart's end date differs, and takes precedence.",
+        risk: endsEarlier(this.#row.end_date, end_date) ? 'earlier-end' : undefined,
+      },
       () =>
         withFallback(
           () =>
@@ -92,35 +122,86 @@ export class ResourceWrites {
     );
   }
 
-  async effectiveId({ uuid }: Row, effective_id: string): Promise<void> {
-    const { source, optional, notices, release } = this.#context;
-    const step = 'Copying an effective id';
+  async setEffectiveId(effective_id: string): Promise<void> {
+    const { source, notices, release } = this.#context;
+    const action = 'Copying an effective id';
     if (!(await release.isAtLeast('8.0.7'))) {
-      notices.warnOnce(`${step} is off`, 'The source Waldur is older than 8.0.7.');
+      notices.warnOnce(`${action} is off`, 'The source Waldur is older than 8.0.7.');
       return;
     }
-    await optional.attempt(step, { resource: uuid, effective_id }, () =>
+    const from = this.#row.effective_id === '' ? null : this.#row.effective_id;
+    const reason = 'Its counterpart has this id at its own site.';
+    await this.#pending({ kind: 'metadata', action, from, to: effective_id, reason }, () =>
       source.write('post', '/api/marketplace-provider-resources/{uuid}/set_effective_id/', {
-        path: { uuid },
+        path: this.#path,
         body: { effective_id },
       }),
-    );
+    ).apply();
   }
 
-  metadata({ uuid }: Row, backend_metadata: Record<string, unknown>): Promise<void> {
-    const path = '/api/marketplace-provider-resources/{uuid}/set_backend_metadata/';
-    return this.#context.optional.attempt('Storing backend metadata', { resource: uuid }, () =>
-      this.#context.source.write('post', path, { path: { uuid }, body: { backend_metadata } }),
-    );
+  /** Keeps the keys that A has and `metadata` lacks. */
+  addMetadata(metadata: Record<string, unknown>): Promise<void> {
+    const stored = this.#row.backend_metadata ?? {};
+    const input = { path: this.#path, body: { backend_metadata: { ...stored, ...metadata } } };
+    return this.#pending(
+      {
+        kind: 'metadata',
+        action: 'Storing backend metadata',
+        from: Object.fromEntries(Object.keys(metadata).map((key) => [key, stored[key] ?? null])),
+        to: metadata,
+        reason: 'A does not show what the backend says of its counterpart.',
+      },
+      () =>
+        this.#context.source.write(
+          'post',
+          '/api/marketplace-provider-resources/{uuid}/set_backend_metadata/',
+          input,
+        ),
+    ).apply();
   }
 
-  async lastSyncIfStale({ uuid, last_sync }: Row): Promise<void> {
-    const { source, clock, optional } = this.#context;
+  async stampLastSyncIfStale(): Promise<void> {
+    const { source, clock } = this.#context;
+    const { last_sync } = this.#row;
     if (last_sync === undefined || clock.now() - last_sync < HOUR) return;
-    const write = () =>
-      source.write('post', '/api/marketplace-provider-resources/{uuid}/refresh_last_sync/', {
-        path: { uuid },
-      });
-    await optional.attempt('Stamping the last sync', { resource: uuid }, write, 'debug');
+    await this.#pending(
+      {
+        kind: 'metadata',
+        action: 'Stamping the last sync',
+        from: new Date(last_sync).toISOString(),
+        // A picks the time. A timestamp here would also make each attempt a new change.
+        to: 'now',
+        reason: 'The last stamp is more than an hour old.',
+        isRoutine: true,
+      },
+      () =>
+        source.write('post', '/api/marketplace-provider-resources/{uuid}/refresh_last_sync/', {
+          path: this.#path,
+        }),
+    ).apply();
   }
+
+  #setAsErred(body: ErrorReport): Promise<void> {
+    return this.#context.source.write(
+      'post',
+      '/api/marketplace-provider-resources/{uuid}/set_as_erred/',
+      { path: this.#path, body },
+    );
+  }
+
+  #pending(
+    change: Omit<ProposedChange, 'side' | 'subject'>,
+    write: () => Promise<void>,
+  ): PendingWrite {
+    const subject = ofResource({ ...this.#row, backendId: this.#row.backend_id });
+    return {
+      risk: change.risk,
+      apply: () => this.#context.optional.apply({ side: 'source', subject, ...change }, write),
+    };
+  }
+}
+
+/** `apply` recognises a held change by its JSON, which must not depend on the order of a reply. */
+function sortedByType(limits: Limits): Limits {
+  return Object.fromEntries(Object.entries(limits).sort(([a], [b]) => a.localeCompare(b)));
 }

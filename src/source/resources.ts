@@ -7,7 +7,10 @@ import type { OfferingContext } from './offering-context.js';
 
 const LIVE_STATES = ['Creating', 'OK', 'Updating', 'Terminating', 'Erred'] as const;
 
-/** The project comes with the resource, since a provider's token cannot read it directly. */
+/**
+ * The project's fields are read from the resource, since a provider's token cannot read the
+ * project.
+ */
 export const resourceRow = z.object({
   uuid: field.uuid,
   name: field.text,
@@ -74,7 +77,7 @@ export function listLinkedResources<S extends Schema>(
   });
 }
 
-/** Linked or not. */
+/** The offering's live resources, whether they are linked or not. */
 export function listLiveResources({
   source,
   offeringUuid,

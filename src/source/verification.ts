@@ -6,7 +6,10 @@ import { ExplainedError } from '../telemetry/errors.js';
 import { field } from '../waldur/values.js';
 import type { OfferingContext } from './offering-context.js';
 
-/** Waldur shows empty lists for an offering that does not exist, or that the token may not see. */
+/**
+ * Throws unless A shows the offering. Lists would only be empty for one that does not exist, or
+ * that the token may not see.
+ */
 export async function confirmOffering({
   source,
   offeringUuid: uuid,
@@ -18,7 +21,10 @@ export async function confirmOffering({
   );
 }
 
-/** A wrong offering or token would otherwise look like a site where nothing is ever ordered. */
+/**
+ * Checks both sides at the start, since a wrong offering or token would otherwise look like a site
+ * where nothing is ever ordered.
+ */
 export function verificationJob(
   context: OfferingContext,
   backends: Backend[],

@@ -1,3 +1,4 @@
+/** Lists a month's usage rows, on either Waldur. */
 import { z } from 'zod';
 import { groupBy } from '../engine/collections.js';
 import { eachAtOnce } from '../engine/each.js';
@@ -41,11 +42,14 @@ export interface UsageScope {
   /** `YYYY-MM` */
   month: string;
   resourceUuids: string[];
-  /** Covers those resources, and perhaps others. Without it each is asked for by itself. */
+  /**
+   * A filter that matches those resources, and perhaps others. Without one, each resource is read
+   * by itself.
+   */
   filter: { offering_uuid: string; customer_uuid?: string | undefined } | undefined;
 }
 
-/** Up to here, asking for each resource costs no more than paging through a small offering. */
+/** For this many resources, reading each costs no more than paging through a small offering. */
 const FEW_RESOURCES = 2;
 
 /** A month's rows by resource, each exactly once. Throws if any row cannot be read. */
@@ -66,8 +70,8 @@ export async function readUsageByResource(
     try {
       return await readTogether(waldur, month, filter);
     } catch (error) {
-      // Before 2026, Waldur could repeat and skip rows of equal date on every reading. And a row that
-      // does not name its resource can be placed only by asking for each.
+      // Each resource is read by itself when the list never adds up (before 2026, Waldur could
+      // repeat and skip rows of equal date), or when a row does not name its resource.
       if (!(error instanceof IncompleteList || error instanceof UnreadableReply)) throw error;
     }
   }
@@ -109,7 +113,8 @@ function listOptions(month: string, filter: Filter, onUnreadable?: OnUnreadable)
   const keep = (row: { billing_period: string; resource_uuid: string }) =>
     row.billing_period === `${month}-01` &&
     (!('resource_uuid' in filter) || row.resource_uuid === filter.resource_uuid);
-  // Each report moves its row to the front, so on a busy site a single reading rarely adds up.
+  // Each report moves its row to the front of the list, so on a busy site one reading often misses
+  // rows.
   return { keep, onUnreadable, completeness: 'growing' } as const;
 }
 
@@ -128,7 +133,10 @@ function sharesQuery(month: string, filter: Filter) {
   return { query: { ...filter, component_usage__billing_period: `${month}-01` } };
 }
 
-/** With the URL of the total that each belongs to, which is too long to ask for by the thousand. */
+/**
+ * One resource's shares, each with the URL of its total. Other lists leave that URL out to stay
+ * small.
+ */
 export function listPlacedShares(waldur: WaldurClient, month: string, resource_uuid: string) {
   const filter = { resource_uuid };
   const schema = shareRow.extend({ component_usage: z.string() });

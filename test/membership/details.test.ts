@@ -292,7 +292,7 @@ test('an end date that A refuses for a billed resource is reported as not copied
   counterpart.end_date = '2027-01-31';
   expect([await sync(), resource.end_date]).toEqual([[], null]);
   expect(sim.logged(/end date to A was refused.*set_end_date_by_provider/)).toMatchObject([
-    { end_date: '2027-01-31', cure: expect.stringContaining('by hand') },
+    { to: '2027-01-31', cure: expect.stringContaining('by hand') },
   ]);
   expect(await statusOf(sim)).toEqual([expect.stringMatching(/^problem End date out of step/)]);
 });

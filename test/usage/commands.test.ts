@@ -38,7 +38,15 @@ test('waldur_site_report makes one pass', async () => {
 test('a backfill loads the months of its range, closed or not, after a dry run that writes nothing', async () => {
   const { a, source, load } = await withHistory();
   const dry = await load('--dry-run');
-  expect(dry.logs.filter(({ event }) => event === 'Would write')).toHaveLength(4);
+  expect(dry.logs.filter(({ event }) => event === 'Would write')).toMatchObject(
+    ['2024-01', '2024-02'].map((month) => ({
+      month,
+      component: 'storage_tb',
+      from: null,
+      to: '5.00',
+      reason: expect.stringContaining('ada none → 5.00'),
+    })),
+  );
   expect(source.requests.filter(({ method }) => method !== 'GET')).toEqual([]);
 
   const { code, stdout, stderr } = await load();

@@ -226,7 +226,9 @@ describe('what will not be invoiced is reported with a cure', () => {
     use(120);
     await sim.clock.advance(12 * 24 * HOUR);
     await report({ dryRun: true });
-    expect(sim.logged(/Reporting usage/)).toMatchObject([{ cure: expect.stringMatching(/staff/) }]);
+    expect(sim.logged(/Would write/)).toMatchObject([
+      { action: 'Reporting usage', reason: expect.stringMatching(/staff/) },
+    ]);
   });
 
   test('nothing, where A makes a missing plan period itself', async () => {

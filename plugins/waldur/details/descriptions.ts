@@ -1,7 +1,12 @@
 import { parseFragment, type DefaultTreeAdapterTypes } from 'parse5';
 
-/** Waldur's cleaning drops these with their content, and other tags without. */
+/**
+ * Waldur's HTML cleaning removes these tags with their content. Of other tags that it removes, it
+ * keeps the content.
+ */
 const DROPPED_WHOLE = ['script', 'style'];
+
+const EXCERPT_LENGTH = 80;
 
 /**
  * Waldur stores a description as cleaned HTML, so `R&D a<b` comes back as `R&amp;D a`. Two are the
@@ -11,6 +16,12 @@ export function sameDescription(one: string, other: string): boolean {
   if (one === other) return true;
   const read = (html: string) => contentOf(parseFragment(html)).replace(/\s+/g, ' ').trim();
   return read(one) === read(other);
+}
+
+/** The start of a description, for a log line or a plan. */
+export function excerptOf(description: string): string {
+  const text = description.replace(/\s+/g, ' ').trim();
+  return text.length > EXCERPT_LENGTH ? `${text.slice(0, EXCERPT_LENGTH)}…` : text;
 }
 
 function contentOf(node: DefaultTreeAdapterTypes.Node): string {

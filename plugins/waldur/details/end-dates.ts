@@ -1,4 +1,9 @@
-import type { Dated } from 'waldur-site-agent/plugin';
+import {
+  endsEarlier,
+  type Dated,
+  type ProposedChange,
+  type Subject,
+} from 'waldur-site-agent/plugin';
 import type { Target } from '../target.js';
 
 interface Row {
@@ -28,4 +33,26 @@ export function endDateWinner(
   }
   if (a === b) return undefined;
   return (a ?? 0) > (b ?? 0) ? 'A' : 'B';
+}
+
+/** The change that gives a project's or a resource's counterpart the end date that it has on A. */
+export function endDateToB(
+  { settings }: Target,
+  subject: Subject,
+  { end_date: from = null }: Row,
+  { endDate: to }: Dated,
+): ProposedChange {
+  return {
+    side: 'target',
+    kind: 'end-date',
+    action: `Copying a ${subject.kind}'s end date to B`,
+    subject,
+    from,
+    to,
+    reason:
+      settings.end_date_sync_direction === 'bidirectional'
+        ? "The end dates differ, and A's was changed last."
+        : 'The end dates differ, and end_date_sync_direction is a_to_b.',
+    risk: endsEarlier(from, to) ? 'earlier-end' : undefined,
+  };
 }

@@ -1,5 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
-import { z, type Resource } from 'waldur-site-agent/plugin';
+import {
+  isRecord,
+  ofResource,
+  z,
+  type ProposedChange,
+  type Resource,
+} from 'waldur-site-agent/plugin';
 import { hasResourceOption, ordersOptions, type TargetOffering } from '../offering.js';
 import type { Target } from '../target.js';
 
@@ -9,13 +15,14 @@ interface Row {
   options?: Record<string, unknown> | undefined;
 }
 
-/** A changes a resource's options without an order, unless its offering asks for one. */
+/** A lets a resource's options change without an order, so they are compared on each pass. */
 export function compareOptions(
   target: Target,
   offering: TargetOffering | undefined,
-  { uuid, options: onA = {}, attributes }: Resource,
+  resource: Resource,
   row: Row,
 ): { push?: () => Promise<void>; unmendable: string[] } {
+  const { options: onA = {}, attributes } = resource;
   const onB = row.options;
   if (!offering || !onB || row.state !== 'OK') return { unmendable: [] };
   // An option that is still as it was ordered reaches B only if the config passes it through.
@@ -47,13 +54,35 @@ export function compareOptions(
       z.object({}),
     );
   };
-  const item = { resource: uuid, options: copied, topic: 'options' };
+  const shown = (values: Record<string, unknown>) =>
+    Object.fromEntries(
+      copied.map((name) => [
+        name,
+        mayBeShown(offering, name) ? (values[name] ?? null) : '(hidden)',
+      ]),
+    );
+  const change: ProposedChange = {
+    side: 'target',
+    kind: 'options',
+    action: "Copying a resource's options to B",
+    subject: ofResource(resource),
+    from: shown(onB),
+    to: shown(onA),
+    reason: 'They were changed on A without an order.',
+  };
   return {
     unmendable,
     push: async () => {
-      // The offering that was compared with is up to a minute old, and B may make an order by now.
+      // The offering above is up to a minute old. If B has since begun to make orders of option
+      // changes, this write would place one.
       if (ordersOptions(await target.currentOffering())) return;
-      await target.context.optional.attempt("Copying a resource's options to B", item, write);
+      await target.context.optional.apply(change, write);
     },
   };
+}
+
+/** Secrets and free text, which may hold personal data, are kept out of logs and plans. */
+function mayBeShown(offering: TargetOffering, name: string): boolean {
+  const option = offering.resource_options?.options?.[name];
+  return !(isRecord(option) && /secret|text/.test(String(option.type)));
 }

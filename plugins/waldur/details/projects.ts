@@ -1,9 +1,14 @@
-import type { Project, ProjectDetails, ProjectFinding } from 'waldur-site-agent/plugin';
+import {
+  ofProject,
+  type Project,
+  type ProjectDetails,
+  type ProjectFinding,
+} from 'waldur-site-agent/plugin';
 import { findProjects, type TargetProject } from '../projects.js';
 import { SubDomains } from '../sub-domains.js';
 import type { Target } from '../target.js';
-import { sameDescription } from './descriptions.js';
-import { endDateWinner } from './end-dates.js';
+import { excerptOf, sameDescription } from './descriptions.js';
+import { endDateToB, endDateWinner } from './end-dates.js';
 
 export async function inspectProjects(target: Target, projects: Project[]) {
   const counterpartsOf = await findProjects(target, projects);
@@ -14,32 +19,34 @@ export async function inspectProjects(target: Target, projects: Project[]) {
     const winner = endDateWinner(target, project, row);
     return {
       ...(winner === 'B' && { endDate: row.end_date }),
-      ...(winner === 'A' && { pushEndDate: () => copyEndDate(target, row, project.endDate) }),
+      ...(winner === 'A' && copyEndDate(target, project, row)),
       push: () => copyMetadata(target, project, row, subDomains),
     };
   };
 }
 
-function copyEndDate(
-  { waldur, context }: Target,
-  { uuid }: TargetProject,
-  end_date: string | null,
-) {
-  return context.optional.attempt(
-    "Copying a project's end date to B",
-    { target_project: uuid, end_date, topic: 'dates' },
-    () => waldur.write('patch', '/api/projects/{uuid}/', { path: { uuid }, body: { end_date } }),
-  );
+function copyEndDate(target: Target, project: Project, row: TargetProject): ProjectFinding {
+  const change = endDateToB(target, ofProject(project, row.uuid), row, project);
+  const input = { path: { uuid: row.uuid }, body: { end_date: project.endDate } };
+  return {
+    pushEndsEarlier: change.risk !== undefined,
+    pushEndDate: () =>
+      target.context.optional.apply(change, () =>
+        target.waldur.write('patch', '/api/projects/{uuid}/', input),
+      ),
+  };
 }
 
 /** The name is never copied, and a description is never cleared. */
 async function copyMetadata(
   { waldur, context }: Target,
-  { description, oecdCode, isIndustry, scienceCode }: ProjectDetails,
+  project: ProjectDetails,
   row: TargetProject,
   subDomains: SubDomains,
 ) {
-  // What either side does not show cannot be compared, and would be sent on every pass.
+  const { description, oecdCode, isIndustry, scienceCode } = project;
+  // A field that either side hides is skipped. It could never be seen to agree, and would be sent
+  // on every pass.
   const differs = <Value>(onA: Value | undefined, onB: Value | undefined): onA is Value =>
     onA !== undefined && onB !== undefined && onA !== onB;
   const hasNewDescription =
@@ -51,12 +58,23 @@ async function copyMetadata(
     ...(differs(scienceCode, row.science_sub_domain_code ?? '') &&
       (await subDomains.fieldFor(scienceCode))),
   };
-  const { uuid } = row;
-  const fields = Object.keys(body);
-  if (fields.length === 0) return;
-  await context.optional.attempt(
-    "Copying a project's metadata",
-    { target_project: uuid, fields },
-    () => waldur.write('patch', '/api/projects/{uuid}/', { path: { uuid }, body }),
+  const shown = Object.entries({
+    description: [excerptOf(row.description ?? ''), excerptOf(description)],
+    oecd_fos_2007_code: [row.oecd_fos_2007_code, oecdCode],
+    is_industry: [row.is_industry, isIndustry],
+    science_sub_domain: [row.science_sub_domain_code ?? '', scienceCode],
+  }).filter(([name]) => name in body);
+  if (shown.length === 0) return;
+  await context.optional.apply(
+    {
+      side: 'target',
+      kind: 'metadata',
+      action: "Copying a project's metadata",
+      subject: ofProject(project, row.uuid),
+      from: Object.fromEntries(shown.map(([name, [onB]]) => [name, onB])),
+      to: Object.fromEntries(shown.map(([name, [, onA]]) => [name, onA])),
+      reason: 'These fields differ on A, which takes precedence.',
+    },
+    () => waldur.write('patch', '/api/projects/{uuid}/', { path: { uuid: row.uuid }, body }),
   );
 }

@@ -1,6 +1,7 @@
 import {
   expected,
   field,
+  ofResource,
   parseUuid,
   z,
   type Resource,
@@ -8,7 +9,7 @@ import {
   type ResourceFinding,
 } from 'waldur-site-agent/plugin';
 import type { Target } from '../target.js';
-import { endDateWinner } from './end-dates.js';
+import { endDateToB, endDateWinner } from './end-dates.js';
 import { compareOptions } from './options.js';
 
 const resourceRow = z.object({
@@ -19,7 +20,7 @@ const resourceRow = z.object({
   options: expected(field.object),
   error_message: field.text.default(''),
   end_date: expected(field.date),
-  // Not before 8.1.
+  // Absent before 8.1.
   end_date_updated_at: field.instant.nullish(),
 });
 
@@ -67,13 +68,13 @@ export async function inspectResources(target: Target, resources: Resource[]) {
       metadata: { waldur_b_resource_uuid: link },
       limits,
       ...dates,
-      ...((dates.push ?? options.push) && { push }),
+      ...((dates.push ?? options.push) && { push, pushesOnlyEndDate: !options.push }),
       unmendable: [...unmendable, ...options.unmendable, ...unenforced],
     };
   };
 }
 
-/** While an order is open on B, it is too early to say. */
+/** In any state but OK and Erred an order is open on B, so A's state is left as it is. */
 function troubleOf(link: string, { state, error_message }: Row): ResourceFinding['trouble'] {
   if (state === 'Erred')
     return `Resource ${link} is erred on the target Waldur: ${error_message || 'No reason was given.'}`;
@@ -95,14 +96,10 @@ function compareLimits({ settings, context }: Target, resource: ResourceDetails,
 function compareEndDates(target: Target, resource: ResourceDetails, row: Row): ResourceFinding {
   const winner = endDateWinner(target, resource, row);
   if (winner !== 'A') return winner ? { endDate: row.end_date } : {};
-  const { uuid, endDate } = resource;
-  const write = () => target.setEndDate(row.uuid, endDate);
+  const change = endDateToB(target, ofResource(resource), row, resource);
   return {
+    pushEndsEarlier: change.risk !== undefined,
     push: () =>
-      target.context.optional.attempt(
-        "Copying a resource's end date to B",
-        { resource: uuid, end_date: endDate, topic: 'dates' },
-        write,
-      ),
+      target.context.optional.apply(change, () => target.setEndDate(row.uuid, resource.endDate)),
   };
 }

@@ -1,29 +1,39 @@
+import { isDeepStrictEqual } from 'node:util';
 import {
   Cache,
   field,
   isRefused,
   isUnsupported,
+  isWithheld,
   MINUTE,
   z,
   type Person,
   type Profile,
   type WaldurClient,
+  type Withheld,
 } from 'waldur-site-agent/plugin';
 import type { Target } from '../target.js';
 
+const REASONS = {
+  grant: 'They need a role on B, where their user is made if it does not exist.',
+  profile: 'Their profile has not been sent since the agent started.',
+};
+
+const fieldsOf = (profile: Profile) => ['username', ...Object.keys(profile)];
+
 /**
- * Creates and updates users on B. It never calls the bridge's `remove`, which would deactivate an
- * account for good, when its owner has only left one project.
+ * Creates and updates users on B. It never calls the bridge's `remove`, which would deactivate for
+ * good the account of someone who has only left one project.
  */
 export class IdentityBridge {
   readonly #target: Target;
   readonly source: string | undefined;
-  /** Undefined on a server that does not list them. */
+  /** The profile fields that B allows. Undefined on a server that does not list them. */
   readonly #allowed: Cache<string[] | undefined>;
   /** Fields that such a server has named in a refusal. */
   readonly #refusedFields = new Set<string>();
   /** By username: the profile that B last took, and the user's UUID. */
-  readonly #sent = new Map<string, { profile: string; uuid: string }>();
+  readonly #sent = new Map<string, { profile: Profile; uuid: string }>();
 
   constructor(target: Target) {
     this.#target = target;
@@ -31,15 +41,29 @@ export class IdentityBridge {
     this.#allowed = new Cache(target.context.clock, 10 * MINUTE);
   }
 
-  /** Sends the person unless B already has this profile from us, and returns their UUID. */
-  async push(person: Person): Promise<string> {
+  /** Sends the person unless B already has this profile from us, and returns their UUID on B. */
+  async push(person: Person, purpose: 'grant' | 'profile'): Promise<string | Withheld> {
     const { username } = person;
     const whole = await person.profile();
-    const profile = JSON.stringify(await this.#narrow(whole));
+    const profile = await this.#narrow(whole);
     const known = this.#sent.get(username);
-    if (known?.profile === profile) return known.uuid;
-    const uuid = await this.#sendWhatItTakes(username, whole);
-    this.#sent.set(username, { profile: JSON.stringify(await this.#narrow(whole)), uuid });
+    if (known && isDeepStrictEqual(known.profile, profile)) return known.uuid;
+    const uuid = await this.#target.context.gate.apply(
+      {
+        side: 'target',
+        kind: 'account',
+        action: 'Sending a user to the identity bridge',
+        subject: { kind: 'person', uuid: '', name: username, backendId: known?.uuid },
+        // A profile's values are personal data, so only the names of its fields are shown.
+        from: known ? fieldsOf(known.profile) : null,
+        to: fieldsOf(profile),
+        reason: known ? 'Their profile on A has changed.' : REASONS[purpose],
+        // B's copy cannot be read, so every profile is sent after a start, mostly to no effect.
+        isRoutine: !known && purpose === 'profile',
+      },
+      () => this.#sendWhatItTakes(username, whole),
+    );
+    if (!isWithheld(uuid)) this.#sent.set(username, { profile: await this.#narrow(whole), uuid });
     return uuid;
   }
 
@@ -60,7 +84,7 @@ export class IdentityBridge {
     return `The token's user does not manage the identity_bridge_source ${this.source ?? ''} on the target Waldur. It manages: ${managed}.`;
   }
 
-  /** For a user whom B may since have deleted. */
+  /** Makes the next `push` send the person again, in case B has deleted their user. */
   forget(username: string): void {
     this.#sent.delete(username);
   }
@@ -75,7 +99,8 @@ export class IdentityBridge {
       const named = Object.keys(tried).filter((name) =>
         new RegExp(`\\b${name}\\b`).test(error.detail),
       );
-      // A message under the field's own name is about this person's value, not about the field.
+      // An error of the form `name: …` is about this person's value. Any other mention means that B
+      // allows the field for nobody.
       const barred = named.filter((name) => !error.detail.includes(`${name}:`));
       for (const name of barred) this.#refusedFields.add(name);
       const rest = Object.entries(await this.#narrow(whole)).filter(

@@ -13,7 +13,7 @@ import type { Target } from '../target.js';
 const resourceRow = z.object({ uuid: field.uuid, project_uuid: field.uuid });
 const projectRow = z.object({ backend_id: field.text, customer_uuid: field.uuid });
 
-export interface Counterparts {
+interface Counterparts {
   /** The projects on B whose roles follow the team. */
   ours: string[];
   /** Projects that hold one of the team's resources, but are not ours to touch. */

@@ -1,11 +1,26 @@
-import { field, hasStatus, isRefused, z, type Member, type Person } from 'waldur-site-agent/plugin';
+import {
+  field,
+  hasStatus,
+  isRefused,
+  z,
+  type Member,
+  type Person,
+  type Withheld,
+} from 'waldur-site-agent/plugin';
 import type { Target } from '../target.js';
 import type { IdentityBridge } from './bridge.js';
 
-export type Resolution =
-  { uuid: string } | { problem: 'not found' | 'ambiguous' | 'refused'; reason: string };
+/** A user's UUID on B. In a dry run it is withheld if learning it could create the user. */
+export type UserUuid = string | Withheld;
 
-export interface Identity {
+export interface Unresolved {
+  problem: 'not found' | 'ambiguous' | 'refused';
+  reason: string;
+}
+
+export type Resolution = { uuid: UserUuid } | Unresolved;
+
+interface Identity {
   username: string;
   email: string;
 }
@@ -48,7 +63,7 @@ export class Directory {
     return person.email !== '' && person.email.toLowerCase() === user.email.toLowerCase();
   }
 
-  /** The same as `matches`, for joining long lists of people. */
+  /** People who match have the same key, which joins long lists faster than `matches` does. */
   keyOf({ username, email }: Identity): string {
     return this.byEmail ? email.toLowerCase() : username;
   }
@@ -72,14 +87,8 @@ export class Directory {
   async resolve(member: Member): Promise<Resolution> {
     try {
       if (this.method === 'lookup') return await this.#lookUp(member);
-      if (this.method === 'bridge') return { uuid: await this.#bridge.push(member) };
-      const body = { cuid: member.username };
-      return await this.#target.waldur.upsert(
-        'post',
-        '/api/remote-eduteams/',
-        { body },
-        z.object({ uuid: field.uuid }),
-      );
+      if (this.method === 'bridge') return { uuid: await this.#bridge.push(member, 'grant') };
+      return { uuid: await this.#fetchFromEduteams(member) };
     } catch (error) {
       if (isRefused(error, 404)) return { problem: 'not found', reason: error.message };
       // The bridge answers 403 for B's own staff, 400 for a deactivated user, and 404 before 8.0.
@@ -92,7 +101,28 @@ export class Directory {
     this.#bridge.forget(username);
   }
 
-  /** Waldur's email filter matches parts of an address, and an empty filter matches everybody. */
+  #fetchFromEduteams({ username }: Person): Promise<UserUuid> {
+    const { waldur, context } = this.#target;
+    const row = z.object({ uuid: field.uuid });
+    const input = { body: { cuid: username } };
+    return context.gate.apply(
+      {
+        side: 'target',
+        kind: 'account',
+        action: 'Fetching a user from eduTEAMS',
+        subject: { kind: 'person', uuid: '', name: username },
+        from: null,
+        to: username,
+        reason: 'They need a role on B, where their user is made if it does not exist.',
+      },
+      async () => (await waldur.upsert('post', '/api/remote-eduteams/', input, row)).uuid,
+    );
+  }
+
+  /**
+   * Waldur's email filter matches parts of an address, and an empty one matches everybody, so each
+   * row is checked.
+   */
   async #lookUp(member: Member): Promise<Resolution> {
     const byEmail = this.byEmail && !member.isAccount;
     if (byEmail && member.email === '')

@@ -1,5 +1,15 @@
-import { field, isRefused, parseUuid, z } from 'waldur-site-agent/plugin';
+import {
+  field,
+  isRefused,
+  isWithheld,
+  ofProject,
+  parseUuid,
+  z,
+  type Member,
+  type Project,
+} from 'waldur-site-agent/plugin';
 import type { Target } from '../target.js';
+import type { UserUuid } from './directory.js';
 
 const grantRow = z.object({
   uuid: field.uuid,
@@ -47,31 +57,37 @@ export class Grants {
   }
 
   /** Returns B's reason if it refuses. */
-  async add({ userUuid, username, role }: Omit<Grant, 'email'>): Promise<string | undefined> {
+  async add(project: Project, member: Member, userUuid: UserUuid): Promise<string | undefined> {
+    const change = {
+      ...this.#changeTo(project, member.username),
+      action: 'Granting a role',
+      from: null,
+      to: member.role,
+      reason: member.isAccount
+        ? 'It is an open service or course account of the project on A.'
+        : 'They have the matching role in the project on A.',
+    };
     try {
-      const input = { path: { uuid: this.#projectUuid }, body: { user: userUuid, role } };
-      await this.#target.waldur.write('post', '/api/projects/{uuid}/add_user/', input);
+      await this.#target.context.gate.apply(change, () => this.#addUser(userUuid, member.role));
+      return undefined;
     } catch (error) {
       if (!isRefused(error, 400)) throw error;
-      // A duplicate is refused like anything else, and a repeat after a lost reply is one.
-      const isHeld = (await this.list()).some(
-        (grant) => grant.userUuid === userUuid && grant.role === role,
-      );
-      if (!isHeld) return error.detail;
+      return error.detail;
     }
-    this.#target.context.log.info(
-      { target_project: this.#projectUuid, username, role, topic: 'members' },
-      'Granting a role',
-    );
-    return undefined;
   }
 
-  async remove({ userUuid, username, role }: Grant): Promise<void> {
+  async remove(project: Project, grant: Grant, reason: string): Promise<void> {
+    const { userUuid, username, role } = grant;
     const input = { path: { uuid: this.#projectUuid }, body: { user: userUuid, role } };
-    await this.#target.waldur.write('post', '/api/projects/{uuid}/delete_user/', input);
-    this.#target.context.log.info(
-      { target_project: this.#projectUuid, username, role, topic: 'members' },
-      'Revoking a role',
+    await this.#target.context.gate.apply(
+      {
+        ...this.#changeTo(project, username),
+        action: 'Revoking a role',
+        from: role,
+        to: null,
+        reason,
+      },
+      () => this.#target.waldur.write('post', '/api/projects/{uuid}/delete_user/', input),
     );
   }
 
@@ -89,5 +105,24 @@ export class Grants {
       },
     );
     return new Set(rows.map(({ uuid }) => uuid));
+  }
+
+  async #addUser(user: UserUuid, role: string): Promise<void> {
+    if (isWithheld(user)) throw new Error('The gate let a grant through, but withheld its user.');
+    try {
+      const input = { path: { uuid: this.#projectUuid }, body: { user, role } };
+      await this.#target.waldur.write('post', '/api/projects/{uuid}/add_user/', input);
+    } catch (error) {
+      if (!isRefused(error, 400)) throw error;
+      // After a lost reply the request is repeated, and B refuses the duplicate like any bad grant.
+      // Only the list tells the two apart.
+      const grants = await this.list();
+      if (!grants.some((grant) => grant.userUuid === user && grant.role === role)) throw error;
+    }
+  }
+
+  #changeTo(project: Project, username: string) {
+    const subject = ofProject(project, this.#projectUuid);
+    return { side: 'target', kind: 'role', subject, part: { username } } as const;
   }
 }

@@ -12,7 +12,7 @@ import { locateTeams } from './counterparts.js';
 import { Directory } from './directory.js';
 import { Grants } from './grants.js';
 import { loginsOf } from './logins.js';
-import { MemberRound } from './round.js';
+import { MemberPass } from './member-pass.js';
 import { TeamSync } from './team-sync.js';
 
 export function createMemberBackend(target: Target, bridge: IdentityBridge): MemberBackend {
@@ -27,7 +27,7 @@ export function createMemberBackend(target: Target, bridge: IdentityBridge): Mem
     obstacle: () => obstacles.get('', () => directory.obstacle()),
     async beginRound(resources) {
       const locate = await locateTeams(target, resources);
-      const round = new MemberRound(target, directory);
+      const pass = new MemberPass(target, directory);
       return async (team) => {
         const { ours, foreign } = await locate(team);
         const outcomes: Outcome[] = foreign.map((uuid) =>
@@ -37,7 +37,7 @@ export function createMemberBackend(target: Target, bridge: IdentityBridge): Mem
           ),
         );
         for (const uuid of ours) {
-          outcomes.push(await new TeamSync(team, new Grants(target, uuid), directory, round).run());
+          outcomes.push(await new TeamSync(team, new Grants(target, uuid), directory, pass).run());
         }
         return worstOf(outcomes);
       };

@@ -17,7 +17,7 @@ export function createUsernameBackend(
       if (!bridge.source || clock.monotonic() - (refusedAt.get(username) ?? -Infinity) < HOUR)
         return;
       try {
-        await bridge.push(person);
+        await bridge.push(person, 'profile');
       } catch (error) {
         if (!hasStatus(error, 400, 403, 404, 405)) throw error;
         refusedAt.set(username, clock.monotonic());

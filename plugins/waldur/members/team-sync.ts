@@ -8,16 +8,16 @@ import {
   type Outcome,
   type Team,
 } from 'waldur-site-agent/plugin';
-import type { Directory } from './directory.js';
+import type { Directory, UserUuid } from './directory.js';
 import type { Grant, Grants } from './grants.js';
-import type { MemberRound } from './round.js';
+import type { MemberPass } from './member-pass.js';
 
-interface Placement {
+interface MatchedMember {
   member: Member;
-  /** Undefined if there is no telling who they are on B. */
-  userUuid: string | undefined;
-  /** What they, or whoever may be them, hold now. */
-  held: Grant[];
+  /** Undefined if their user on B was not found. */
+  userUuid: UserUuid | undefined;
+  /** Their roles in the project now. If several users on B match them, the roles of all. */
+  grants: Grant[];
 }
 
 /** Brings the roles in one project on B in step with a team. */
@@ -25,38 +25,42 @@ export class TeamSync {
   readonly #team: Team;
   readonly #grants: Grants;
   readonly #directory: Directory;
-  readonly #round: MemberRound;
+  readonly #pass: MemberPass;
   readonly #outcomes: Outcome[] = [];
-  /** Someone could not be placed who may be any of those that B has. */
-  #isUnsure = false;
+  /**
+   * A member could not be looked up, and may be on B under another username. Nobody is removed
+   * then.
+   */
+  #mayMissAlias = false;
 
-  constructor(team: Team, grants: Grants, directory: Directory, round: MemberRound) {
+  constructor(team: Team, grants: Grants, directory: Directory, pass: MemberPass) {
     this.#team = team;
     this.#grants = grants;
     this.#directory = directory;
-    this.#round = round;
+    this.#pass = pass;
   }
 
   async run(): Promise<Outcome> {
     const present = await this.#grants.list();
-    const placements: Placement[] = [];
-    for (const member of this.#team.members) placements.push(await this.#place(member, present));
+    const matches: MatchedMember[] = [];
+    for (const member of this.#team.members) matches.push(await this.#match(member, present));
 
-    // Those who left go first: it is the urgent part, and frees a role that only one may hold.
-    const accounted = new Set(placements.flatMap(({ held }) => held));
-    if (!this.#isUnsure) await this.#revoke(present.filter((grant) => !accounted.has(grant)));
+    // Revocations come first, since they are urgent, and may free a role that only one person can
+    // hold.
+    const accounted = new Set(matches.flatMap(({ grants }) => grants));
+    if (!this.#mayMissAlias) await this.#revoke(present.filter((grant) => !accounted.has(grant)));
 
-    const refused = await this.#assign(placements);
-    // Another member's change may have made room.
+    const refused = await this.#assign(matches);
+    // A refused role may be one that another member has just given up, so it is tried once more.
     const mayHaveRoom =
       refused.size > 0 &&
-      placements.some((each) => each.held.length > 0 && !holdsRole(each) && !refused.has(each));
+      matches.some((each) => each.grants.length > 0 && !holdsRole(each) && !refused.has(each));
     for (const [{ member }, reason] of mayHaveRoom
       ? await this.#assign([...refused.keys()])
       : refused) {
       if (reason.startsWith('user:')) this.#directory.forget(member);
       this.#outcomes.push(
-        this.#round.report(member, {
+        this.#pass.report(member, {
           problem: 'refused',
           reason: `The role ${member.role} was refused: ${reason}`,
         }),
@@ -65,58 +69,59 @@ export class TeamSync {
     return worstOf(this.#outcomes);
   }
 
-  /** Whoever B already has in the project is recognised without asking. */
-  async #place(member: Member, present: Grant[]): Promise<Placement> {
-    const held = present.filter((grant) => this.#directory.matches(member, grant));
-    const users = new Set(held.map(({ userUuid }) => userUuid));
+  /** Finds the member's user on B. One who already has a role in the project needs no request. */
+  async #match(member: Member, present: Grant[]): Promise<MatchedMember> {
+    const grants = present.filter((grant) => this.#directory.matches(member, grant));
+    const users = new Set(grants.map(({ userUuid }) => userUuid));
     const hasTwin = this.#team.members.some(
       (other) => other !== member && this.#directory.matches(member, other),
     );
     if (users.size > 1 || hasTwin) {
       const reason = `Another member of the project on ${hasTwin ? 'A' : 'B'} has the same email address.`;
-      this.#outcomes.push(this.#round.report(member, { problem: 'ambiguous', reason }));
-      return { member, userUuid: undefined, held };
+      this.#outcomes.push(this.#pass.report(member, { problem: 'ambiguous', reason }));
+      return { member, userUuid: undefined, grants };
     }
-    // Before anything is granted by address, it must be nobody else's on B.
-    const isCertain = users.size === 1 && (!this.#directory.byEmail || holdsRole({ member, held }));
-    if (isCertain || !this.#team.mayGrant) return { member, userUuid: held[0]?.userUuid, held };
+    // Before a role is granted by email address, B is asked whether another user has that address.
+    const isCertain =
+      users.size === 1 && (!this.#directory.byEmail || holdsRole({ member, grants }));
+    if (isCertain || !this.#team.mayGrant) return { member, userUuid: grants[0]?.userUuid, grants };
 
     // Only eduTEAMS may know someone under another name than the one that we compare.
     const mayHaveAlias = this.#directory.method === 'eduteams';
     try {
-      const resolution = await this.#round.resolve(member);
+      const resolution = await this.#pass.resolve(member);
       if ('uuid' in resolution) {
         return {
           member,
           userUuid: resolution.uuid,
-          held: present.filter(({ userUuid }) => userUuid === resolution.uuid),
+          grants: present.filter(({ userUuid }) => userUuid === resolution.uuid),
         };
       }
-      this.#outcomes.push(this.#round.report(member, resolution));
-      this.#isUnsure ||= mayHaveAlias && resolution.problem === 'refused';
+      this.#outcomes.push(this.#pass.report(member, resolution));
+      this.#mayMissAlias ||= mayHaveAlias && resolution.problem === 'refused';
     } catch (error) {
       this.#outcomes.push(tryAgain(error));
-      this.#isUnsure ||= mayHaveAlias;
+      this.#mayMissAlias ||= mayHaveAlias;
     }
-    return { member, userUuid: undefined, held };
+    return { member, userUuid: undefined, grants };
   }
 
   /** A role changes by adding before removing. Returns those whom B refused, with its reason. */
-  async #assign(placements: Placement[]): Promise<Map<Placement, string>> {
-    const refused = new Map<Placement, string>();
-    for (const placement of placements) {
-      const { member, userUuid, held } = placement;
-      if (!userUuid || !(holdsRole(placement) || this.#team.mayGrant)) continue;
+  async #assign(matches: MatchedMember[]): Promise<Map<MatchedMember, string>> {
+    const refused = new Map<MatchedMember, string>();
+    for (const match of matches) {
+      const { member, userUuid, grants } = match;
+      if (!userUuid || !(holdsRole(match) || this.#team.mayGrant)) continue;
       try {
-        const reason = holdsRole(placement)
+        const reason = holdsRole(match)
           ? undefined
-          : await this.#grants.add({ ...member, userUuid });
+          : await this.#grants.add(this.#team.project, member, userUuid);
         if (reason === undefined)
           await this.#revoke(
-            held.filter(({ role }) => role !== member.role),
+            grants.filter(({ role }) => role !== member.role),
             'known member',
           );
-        else refused.set(placement, reason);
+        else refused.set(match, reason);
       } catch (error) {
         this.#outcomes.push(tryAgain(error));
       }
@@ -127,7 +132,7 @@ export class TeamSync {
   async #revoke(grants: Grant[], holder?: 'known member'): Promise<void> {
     for (const grant of grants) {
       try {
-        if (grant.userUuid === (await this.#round.ownUser())) continue;
+        if (grant.userUuid === (await this.#pass.ownUser())) continue;
         if (!holder && !(await this.#team.mayRevoke(grant.username))) {
           this.#outcomes.push(
             failed(
@@ -138,7 +143,11 @@ export class TeamSync {
         }
         const isWanted = (other: Member) =>
           other.role === grant.role && this.#directory.matches(other, grant);
-        if (!(await this.#othersWant()).some(isWanted)) await this.#grants.remove(grant);
+        if ((await this.#othersWant()).some(isWanted)) continue;
+        const reason = holder
+          ? 'Their role in the project on A has changed.'
+          : 'A gives them no access to the project.';
+        await this.#grants.remove(this.#team.project, grant, reason);
       } catch (error) {
         this.#outcomes.push(tryAgain(error));
       }
@@ -153,6 +162,6 @@ export class TeamSync {
   });
 }
 
-function holdsRole({ member, held }: Omit<Placement, 'userUuid'>): boolean {
-  return held.some(({ role }) => role === member.role);
+function holdsRole({ member, grants }: Omit<MatchedMember, 'userUuid'>): boolean {
+  return grants.some(({ role }) => role === member.role);
 }

@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { loadConfig } from '../../config/load.js';
 import { setting } from '../../config/settings.js';
 import { backfillUsage } from '../../processors/usage/backfill.js';
-import { monthAt, monthRange } from '../../processors/usage/months.js';
+import { monthAt, monthRange } from '../../source/usage/months.js';
 import { ExplainedError } from '../../telemetry/errors.js';
 import { writeTo } from '../../telemetry/logger.js';
 import { tokenUser } from '../../waldur/token-user.js';

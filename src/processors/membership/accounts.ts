@@ -3,20 +3,24 @@ import { eachAtOnce } from '../../engine/each.js';
 import { done, tryAgain, type Outcome } from '../../engine/outcome.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import type { SourceOffering } from '../../source/offering.js';
+import { beginCreating, setLogin } from '../../source/offering-user-writes.js';
 import type { OfferingUser, SourcePeople } from '../../source/people.js';
 
 export interface AccountParts {
   context: OfferingContext;
   offering: SourceOffering;
   usernames: UsernameBackend | undefined;
-  /** Set if logins are copied from it. */
+  /** The backend from which logins are copied, if they are. */
   logins: MemberBackend | undefined;
 }
 
 const NOT_BEGUN = ['Requested', 'Error creating'];
 const LEAVING = ['Requested deletion', 'Deleting', 'Deleted', 'Error deleting'];
 
-/** Moves offering users along: sends their profiles out, and brings their logins back. */
+/**
+ * Syncs the offering users: starts new accounts, sends profiles to the backend, and copies logins
+ * from it.
+ */
 export async function syncAccounts(
   parts: AccountParts,
   people: SourcePeople,
@@ -55,26 +59,4 @@ export async function syncAccounts(
     if (user.user_username && isAllowed) await usernames?.pushProfile(personOf(user)).catch(note);
   });
   return errors.length > 0 ? tryAgain(errors[0]) : done;
-}
-
-/** Waldur itself moves an account that is being made to OK once it has a login. */
-async function setLogin(
-  { source, optional }: OfferingContext,
-  user: OfferingUser,
-  username: string,
-) {
-  await optional.attempt('Copying a login', { offering_user: user.uuid, login: username }, () =>
-    source.write('patch', '/api/marketplace-offering-users/{uuid}/', {
-      path: { uuid: user.uuid },
-      body: { username },
-    }),
-  );
-}
-
-async function beginCreating({ source, optional }: OfferingContext, { uuid }: OfferingUser) {
-  await optional.attempt('Marking an account as being made', { offering_user: uuid }, () =>
-    source.write('post', '/api/marketplace-offering-users/{uuid}/begin_creating/', {
-      path: { uuid },
-    }),
-  );
 }

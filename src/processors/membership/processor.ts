@@ -15,13 +15,22 @@ import {
   listLinkedResources,
   resourceRow,
 } from '../../source/resources.js';
-import { syncAccounts, type AccountParts } from './accounts.js';
-import { listResources, UNKNOWN_PROJECT, type Listing } from './listing.js';
-import { detailedRow, ResourceSync, type ResourceSyncOptions } from './resource-details.js';
-import { Round, type ProjectRows, type RoundParts } from './round.js';
-import type { SharedProjects } from './shared-projects.js';
 import type { SourceOffering } from '../../source/offering.js';
 import { SourcePeople } from '../../source/people.js';
+import {
+  detailedRow,
+  getResource,
+  listResources,
+  UNKNOWN_PROJECT,
+  type Listing,
+} from '../../source/resource-details.js';
+import { syncAccounts, type AccountParts } from './accounts.js';
+import { DetailsPass, type DetailsParts } from './details-pass.js';
+import type { ProjectRows } from './project-rows.js';
+import { ProjectSync } from './project-sync.js';
+import { onlyLimits, ResourceSync, type ResourceSyncOptions } from './resource-sync.js';
+import type { SharedProjects } from './shared-projects.js';
+import { TeamPass, type TeamParts } from './team-pass.js';
 import { Teams } from './teams.js';
 
 export interface MembershipOptions extends ResourceSyncOptions {
@@ -31,28 +40,36 @@ export interface MembershipOptions extends ResourceSyncOptions {
     usernames?: UsernameBackend | undefined;
   };
   copiesLogins: boolean;
+  /** Set in `apply`, which makes the changes that the brake held elsewhere. */
+  isApplying: boolean;
   offering: SourceOffering;
   shared: SharedProjects;
   pollingPeriodMs: number;
-  /** Between sweeps while events come in. */
+  /** The time between sweeps while events come in. */
   listeningPeriodMs: number;
 }
 
-/** Long enough for one round to serve a burst of orders or events. */
+/**
+ * Changed projects are gathered for this long, so that one pass serves a burst of orders or events.
+ */
 const GATHER_MS = 2 * SECOND;
-/** Up to here, asking for each project's resources costs less than listing the offering's. */
+/** For this many projects, reading each one's resources costs less than listing the offering's. */
 const FEW_PROJECTS = 4;
 
 /** Schedules the syncing of one offering's members, offering users and details. */
 export class MembershipProcessor {
   readonly #context: OfferingContext;
   readonly #options: MembershipOptions;
-  readonly #parts: RoundParts;
+  readonly #members: TeamParts | undefined;
+  readonly #details: DetailsParts | undefined;
   readonly #accountParts: AccountParts;
-  /** Projects that wait to share a round. */
+  /** Changed projects that wait for the next shared pass. */
   readonly #gathered = new Set<string>();
-  /** Projects that a round has taken up since the running sweep read its list. */
-  readonly #fresher = new Set<string>();
+  /**
+   * Projects that a smaller pass has synced since the running sweep read its list. The sweep skips
+   * them, as its rows are older.
+   */
+  readonly #syncedSinceList = new Set<string>();
   /** From the UUID of a live resource, on either side, to its project on A. */
   readonly #projectOf = new Map<string, string>();
   #meter: PassMeter | undefined;
@@ -64,18 +81,16 @@ export class MembershipProcessor {
     this.#options = options;
     const { backends, shared, copiesLogins, offering } = options;
     const { members, details, usernames } = backends;
-    this.#parts = {
+    this.#members = members && {
       context,
-      offering,
       shared,
-      members: members && {
-        backend: members,
-        teams: new Teams(context, members, shared),
-      },
-      details: details && {
-        backend: details,
-        resources: new ResourceSync(context, details, offering, options),
-      },
+      backend: members,
+      teams: new Teams(context, members, shared),
+    };
+    this.#details = details && {
+      projects: new ProjectSync(context, details, offering),
+      resources: new ResourceSync(context, details, offering, options),
+      brake: options.isApplying ? undefined : context.gate.brake,
     };
     this.#accountParts = {
       context,
@@ -88,6 +103,8 @@ export class MembershipProcessor {
   sweep(afterMs = 0): void {
     const { pollingPeriodMs, listeningPeriodMs } = this.#options;
     const period = () => (this.#isListening ? listeningPeriodMs : pollingPeriodMs);
+    const { gate, metrics, name } = this.#context;
+    if (!this.#meter) gate.brake.startMeasuring(metrics, name);
     const meter = (this.#meter ??= new PassMeter(this.#context, 'membership', period));
     const job = this.#job('membership', (stopping) => meter.measure(() => this.#sweep(stopping)));
     this.#context.queue.add({ ...job, periodMs: period() }, afterMs);
@@ -95,7 +112,7 @@ export class MembershipProcessor {
 
   /** Why nobody can be given a role, if that is so. */
   async obstacle(): Promise<string | undefined> {
-    return this.#parts.members?.teams.obstacle();
+    return this.#members?.teams.obstacle();
   }
 
   setListening(isListening: boolean): void {
@@ -103,7 +120,9 @@ export class MembershipProcessor {
     if (!isListening) this.sweep(this.#options.pollingPeriodMs);
   }
 
-  /** `now` gives the project a round of its own, so that no other can hold up a revocation. */
+  /**
+   * With `now` the project gets a pass of its own, so that no other project can delay a revocation.
+   */
   projectChanged(uuid: string, when: 'now' | 'soon'): void {
     const { queue } = this.#context;
     if (when === 'now') {
@@ -146,31 +165,32 @@ export class MembershipProcessor {
 
   /** For a backend that wants a project's team in place before it makes the project's resource. */
   async syncTeamAhead(resourceUuid: string): Promise<Outcome> {
-    const path = '/api/marketplace-provider-resources/{uuid}/';
-    const row = await this.#context.source.get(path, { path: { uuid: resourceUuid } }, detailedRow);
+    if (!this.#members) return done;
+    const row = await getResource(this.#context, resourceUuid);
     const scope = { projectUuid: row.project_uuid };
     const rows: ProjectRows = [
       row,
       ...(await listLinkedResources(this.#context, detailedRow, scope)),
     ];
-    return new Round(this.#parts, [rows]).syncTeam(rows);
+    return new TeamPass(this.#members, [rows]).sync(rows);
   }
 
   get syncsMembers(): boolean {
-    return this.#parts.members !== undefined;
+    return this.#members !== undefined;
   }
 
   /** One pass over the limits alone. */
   syncLimits(): void {
-    const { context, details } = this.#parts;
+    const [context, details] = [this.#context, this.#details];
     const sync = async (stopping: AbortSignal) => {
       if (!details) return done;
-      const { rows, held } = await listResources(context, {});
-      const inspect = await details.resources.inspect(rows);
-      const outcomes: Outcome[] = [...held.values()].map(tryAgain);
+      const { rows, unreadable } = await listResources(context, {});
+      const survey = await details.resources.survey(rows, onlyLimits);
+      details.brake?.weighFullPass(rows.length, survey.atRisk);
+      const outcomes: Outcome[] = [...unreadable.values()].map(tryAgain);
       await eachAtOnce(rows, { workers: context.workers, stopping }, async (row) => {
         await details.resources
-          .syncLimits(row, inspect(row))
+          .syncLimits(row, survey)
           .catch((error: unknown) => outcomes.push(tryAgain(error)));
       });
       return worstOf(outcomes);
@@ -186,24 +206,24 @@ export class MembershipProcessor {
   async #sweep(stopping: AbortSignal): Promise<Outcome> {
     const context = this.#context;
     const startedAt = context.clock.monotonic();
-    // A project with only terminated resources gives no access to anything, so it can wait.
+    // A project with only terminated resources gives access to nothing, so it is swept only hourly.
     const includesTerminated = startedAt - this.#terminatedSweptAt >= HOUR;
-    this.#fresher.clear();
-    const { members, details } = this.#parts;
+    this.#syncedSinceList.clear();
     const obstacle = await this.obstacle().catch(() => undefined);
     if (obstacle) context.notices.warnOnce('Members are only removed, not added', obstacle);
     const listing: Listing =
-      (members ?? details)
+      (this.#members ?? this.#details)
         ? await listResources(context, { includesTerminated })
-        : { rows: [], held: new Map() };
+        : { rows: [], unreadable: new Map() };
     this.#projectOf.clear();
-    const outcomes = await this.#round(listing, stopping, (project) => this.#fresher.has(project));
+    const outcomes = await this.#pass(listing, 'offering', stopping);
     if (includesTerminated) this.#terminatedSweptAt = startedAt;
 
-    // What may yet succeed is tried by itself, so that one bad project is not a reason to read them all.
+    // Projects that failed are retried apart from the sweep, so that one of them does not cause all
+    // to be read again.
     for (const [project, { status }] of outcomes)
       if (status === 'try-again') this.projectChanged(project, 'soon');
-    // After the members, since the backend may give a login only to those.
+    // The backend may give logins only to members, so offering users are synced after them.
     this.accountsChanged(0);
     context.log.info(
       { projects: outcomes.size, resources: listing.rows.length },
@@ -232,9 +252,15 @@ export class MembershipProcessor {
       const rows = listings
         .flatMap(({ rows }) => rows)
         .filter((row) => projects.has(row.project_uuid));
-      const held = listings.flatMap(({ held }) => [...held]).filter(([uuid]) => projects.has(uuid));
-      for (const project of projects) this.#fresher.add(project);
-      outcomes = await this.#round({ rows, held: new Map(held) }, stopping, () => false);
+      const unreadable = listings
+        .flatMap(({ unreadable }) => [...unreadable])
+        .filter(([uuid]) => projects.has(uuid));
+      for (const project of projects) this.#syncedSinceList.add(project);
+      outcomes = await this.#pass(
+        { rows, unreadable: new Map(unreadable) },
+        'some projects',
+        stopping,
+      );
       return worstOf([...outcomes.values()]);
     } finally {
       for (const [project, { status }] of outcomes)
@@ -242,10 +268,11 @@ export class MembershipProcessor {
     }
   }
 
-  async #round(
-    { rows, held }: Listing,
+  /** Returns each project's outcome. */
+  async #pass(
+    { rows, unreadable }: Listing,
+    scope: 'offering' | 'some projects',
     stopping: AbortSignal,
-    isSuperseded: (project: string) => boolean,
   ) {
     const { log, workers } = this.#context;
     for (const row of rows) {
@@ -254,23 +281,33 @@ export class MembershipProcessor {
         else this.#projectOf.delete(id);
       }
     }
-    const groups = groupBy(rows, (row) => row.project_uuid);
-    const round = new Round(this.#parts, [...groups.values()]);
+    const projects = [...groupBy(rows, (row) => row.project_uuid).values()];
     const outcomes = new Map<string, Outcome>();
     const told = new Set<unknown>();
     const record = (project: string, outcome: Outcome) => {
-      outcomes.set(project, outcome);
+      outcomes.set(project, worstOf([outcomes.get(project) ?? done, outcome]));
       if (outcome.status !== 'try-again' && outcome.status !== 'failed') return;
       const cause = outcome.status === 'failed' ? outcome.reason : outcome.error;
-      // A failed read that all projects share is told once.
+      // One failed read may fail every project, so each cause is logged once.
       if (!told.has(cause)) log.warn({ project, ...errorFields(cause) }, 'Project is not in step');
       told.add(cause);
     };
-    for (const [project, error] of held)
+    for (const [project, error] of unreadable)
       record(project, project === UNKNOWN_PROJECT ? failed(messageOf(error)) : tryAgain(error));
-    await eachAtOnce(groups, { workers, stopping }, async ([project, group]) => {
-      if (!isSuperseded(project)) record(project, await round.syncProject(group));
-    });
+    const syncEach = (pass: TeamPass | DetailsPass) =>
+      eachAtOnce(projects, { workers, stopping }, async (group) => {
+        const project = group[0].project_uuid;
+        const isStale = scope === 'offering' && this.#syncedSinceList.has(project);
+        if (!isStale) record(project, await pass.sync(group));
+      });
+
+    // Members and details have separate workers, so that a revocation never waits for details.
+    const teams = this.#members && new TeamPass(this.#members, projects);
+    const details = this.#details && new DetailsPass(this.#details, projects);
+    await Promise.all([
+      teams && syncEach(teams),
+      details?.weigh(scope).then(() => syncEach(details)),
+    ]);
     return outcomes;
   }
 }

@@ -1,18 +1,58 @@
+import type { Member } from '../../backend/members.js';
+import { groupBy } from '../../engine/collections.js';
 import { KeyedLock } from '../../engine/keyed-lock.js';
-import type { Teams } from './teams.js';
+import type { OfferingContext } from '../../source/offering-context.js';
+import {
+  listProjectResources,
+  shareToken,
+  shareWaldur,
+  type AccessRow,
+} from '../../source/teams.js';
 
-/** Lets the offerings of one process take turns on a project, and learn whom the others want in it. */
+export interface SharingOffering {
+  readonly context: OfferingContext;
+  /** Whom these resources of an offering want in their project, by this offering's settings. */
+  wantedFor(offeringUuid: string, rows: AccessRow[]): Promise<Member[]>;
+}
+
+/**
+ * Several offerings may have resources in one project on the backend. This lets them take turns on
+ * its members, and keeps one from removing somebody whom another wants there.
+ */
 export class SharedProjects {
   /** Keyed by the project's UUID on A. */
   readonly lock = new KeyedLock();
-  readonly #teams: Teams[] = [];
+  /** All configured offerings, whether or not this process serves them. */
+  readonly #offerings: SharingOffering[] = [];
 
-  join(teams: Teams): void {
-    this.#teams.push(teams);
+  join(offering: SharingOffering): void {
+    this.#offerings.push(offering);
   }
 
-  /** All configured offerings on one Waldur, whether or not this process serves them. */
-  on(baseUrl: string): Teams[] {
-    return this.#teams.filter(({ context }) => context.source.connection.baseUrl === baseUrl);
+  async othersWant(
+    asker: SharingOffering,
+    projectUuid: string,
+    isShared: (backendId: string) => boolean,
+  ): Promise<Member[]> {
+    const peers = this.#offerings.filter(({ context }) => shareWaldur(context, asker.context));
+    // Each token may see offerings that the others do not, so the project is read once with each.
+    const viewers = [asker, ...peers].filter(
+      ({ context }, index, all) =>
+        all.findIndex((other) => shareToken(other.context, context)) === index,
+    );
+    const wanted: Member[] = [];
+    const seen = new Set([asker.context.offeringUuid]);
+    for (const viewer of viewers) {
+      const rows = await listProjectResources(viewer.context, projectUuid);
+      const shared = rows.filter((row) => isShared(row.backend_id));
+      for (const [offeringUuid, group] of groupBy(shared, (row) => row.offering_uuid)) {
+        if (seen.has(offeringUuid)) continue;
+        seen.add(offeringUuid);
+        // An offering that is not in this config is taken to have the settings of the one that saw it.
+        const owner = peers.find(({ context }) => context.offeringUuid === offeringUuid) ?? viewer;
+        wanted.push(...(await owner.wantedFor(offeringUuid, group)));
+      }
+    }
+    return wanted;
   }
 }

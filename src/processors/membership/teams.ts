@@ -1,31 +1,12 @@
-import { z } from 'zod';
 import type { Member, MemberBackend, Team } from '../../backend/members.js';
 import type { Project, Resource } from '../../backend/model.js';
-import { groupBy } from '../../engine/collections.js';
 import { ExplainedError } from '../../telemetry/errors.js';
 import { isUnsupported } from '../../waldur/errors.js';
-import { field } from '../../waldur/values.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { isLive } from '../../source/resources.js';
-import type { SharedProjects } from './shared-projects.js';
 import { SourcePeople } from '../../source/people.js';
-
-const memberRow = z.object({
-  username: z.string().min(1),
-  email: field.text,
-  role: z.string().nullable(),
-});
-
-const accessRow = z.object({
-  uuid: field.uuid,
-  state: z.string(),
-  backend_id: field.text,
-  offering_uuid: field.uuid,
-  project_uuid: field.uuid,
-  restrict_member_access: z.boolean(),
-});
-
-type AccessRow = z.output<typeof accessRow>;
+import { listTeam, type AccessRow } from '../../source/teams.js';
+import type { SharedProjects, SharingOffering } from './shared-projects.js';
 
 /** Service and course accounts have no role on A. This is the one that the Python agent gives them. */
 const ACCOUNT_ROLE = 'PROJECT.ADMIN';
@@ -33,14 +14,14 @@ const ACCOUNT_ROLE = 'PROJECT.ADMIN';
 const NO_CONSENT_FILTER =
   'fetch_consented_users_only is on, but the source Waldur cannot filter by consent before 8.1, so nobody is sent. Upgrade it, or turn the setting off.';
 
-export interface TeamReading {
+interface TeamReading {
   team: Team;
-  /** Why the team is less than whole, for the caller to report once the rest is done. */
+  /** Why the team may be incomplete. The caller reports it after syncing what it can. */
   error?: unknown;
 }
 
 /** Works out from A who should be in a project on the backend. */
-export class Teams {
+export class Teams implements SharingOffering {
   readonly #backend: MemberBackend;
   readonly #shared: SharedProjects;
 
@@ -59,7 +40,7 @@ export class Teams {
     return (await this.#lacksConsentFilter()) ? NO_CONSENT_FILTER : this.#backend.obstacle?.();
   }
 
-  /** An older server would ignore the filter, and name everybody. */
+  /** Before 8.1, A ignores the consent filter and lists everybody. */
   async #lacksConsentFilter(): Promise<boolean> {
     return this.#backend.needsConsent && !(await this.context.release.isAtLeast('8.1.0'));
   }
@@ -80,13 +61,14 @@ export class Teams {
       project,
       resources,
       members,
-      // Once a project has only terminated resources, people are still taken out of it.
+      // A project with only terminated resources loses members, and gains none.
       mayGrant: resources.length > 0 && !obstacle && !consentError,
-      // Without the list of accounts, only someone known to be a person is surely not one of them.
+      // If the lists of service and course accounts could not be read, any username may be on them.
+      // Only someone who is known to be a person may then lose a role.
       mayRevoke: async (username) =>
         !unreadable?.includes(username) &&
         (!isPartial || (await people.offeringUser(username)) !== undefined),
-      othersWant: (isShared) => this.#othersWant(project.uuid, isShared),
+      othersWant: (isShared) => this.#shared.othersWant(this, project.uuid, isShared),
     };
     return {
       team,
@@ -94,7 +76,17 @@ export class Teams {
     };
   }
 
-  /** Roles are held in the project, so it stays open while any one of its resources is. */
+  async wantedFor(offeringUuid: string, rows: AccessRow[]): Promise<Member[]> {
+    const people = new SourcePeople({ ...this.context, offeringUuid });
+    const { members, accountsError, unreadable = [] } = await this.#wanted(rows, people);
+    if (accountsError instanceof Error) throw accountsError;
+    return [...members, ...unreadable.map((username) => this.#account(username))];
+  }
+
+  /**
+   * Roles are held in the project, so its members are wanted as long as one of its resources is
+   * unrestricted.
+   */
   async #wanted(
     rows: AccessRow[],
     people: SourcePeople,
@@ -118,13 +110,8 @@ export class Teams {
   }
 
   async #people(uuid: string, people: SourcePeople): Promise<Member[]> {
-    const filters = this.#backend.needsConsent && !(await this.#lacksConsentFilter());
-    const input = { path: { uuid }, query: filters ? { has_consent: true } : {} };
-    const rows = await this.context.source.listUnpaged(
-      '/api/marketplace-provider-resources/{uuid}/team/',
-      input,
-      memberRow,
-    );
+    const onlyConsenting = this.#backend.needsConsent && !(await this.#lacksConsentFilter());
+    const rows = await listTeam(this.context, uuid, { onlyConsenting });
     return rows.flatMap(({ username, email, role }) =>
       role
         ? [
@@ -150,43 +137,5 @@ export class Teams {
       );
     }
     return undefined;
-  }
-
-  async #othersWant(
-    project_uuid: string,
-    isShared: (backendId: string) => boolean,
-  ): Promise<Member[]> {
-    const peers = this.#shared.on(this.context.source.connection.baseUrl);
-    const wanted: Member[] = [];
-    const seen = new Set([this.context.offeringUuid]);
-    // Each token may see offerings that the others do not.
-    for (const [viewer] of groupBy(
-      [this, ...peers],
-      ({ context }) => context.source.token,
-    ).values()) {
-      const rows = await viewer.context.source.list(
-        '/api/marketplace-provider-resources/',
-        { query: { project_uuid } },
-        accessRow,
-        {
-          keep: (row) =>
-            row.project_uuid === project_uuid && isLive(row) && isShared(row.backend_id),
-        },
-      );
-      for (const [offeringUuid, group] of groupBy(rows, (row) => row.offering_uuid)) {
-        if (seen.has(offeringUuid)) continue;
-        seen.add(offeringUuid);
-        // An offering that another config serves is taken to have our settings.
-        const owner = peers.find(({ context }) => context.offeringUuid === offeringUuid) ?? viewer;
-        const {
-          members,
-          accountsError,
-          unreadable = [],
-        } = await owner.#wanted(group, new SourcePeople({ ...owner.context, offeringUuid }));
-        if (accountsError instanceof Error) throw accountsError;
-        wanted.push(...members, ...unreadable.map((username) => owner.#account(username)));
-      }
-    }
-    return wanted;
   }
 }

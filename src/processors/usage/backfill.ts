@@ -4,10 +4,10 @@ import { errorFields, ExplainedError } from '../../telemetry/errors.js';
 import { sameId } from '../../backend/ids.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { listLinkedResources } from '../../source/resources.js';
-import { reportedRow, takesUsage, toReported } from './reported-resources.js';
+import { reportedRow, takesUsage, toReported } from '../../source/usage/reported-resources.js';
 import { UsageReporter, type ReporterOptions } from './reporter.js';
 
-export interface Backfill extends Omit<ReporterOptions, 'expects'> {
+interface Backfill extends Omit<ReporterOptions, 'expects'> {
   months: Month[];
   /** Only the resources with these links; all if empty. */
   backendIds: string[];
@@ -33,10 +33,7 @@ export async function backfillUsage(context: OfferingContext, backfill: Backfill
     ({ backendId }) => backendIds.length === 0 || backendIds.some((id) => sameId(backendId, id)),
   );
 
-  const reporter = new UsageReporter(context, context.source, {
-    ...backfill,
-    expects: [],
-  });
+  const reporter = new UsageReporter(context, { ...backfill, expects: [] });
   let problems = 0;
   for (const [index, month] of months.entries()) {
     const note = (error: unknown, resource?: Resource) => {

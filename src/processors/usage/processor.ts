@@ -6,38 +6,45 @@ import { errorFields, ExplainedError } from '../../telemetry/errors.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { PassMeter } from '../../engine/pass-meter.js';
 import { findLinkedResource, listLinkedResources } from '../../source/resources.js';
-import { addMonths, latestMonthAt, monthAt, monthRange } from './months.js';
-import { reportedRow, takesUsage, toReported } from './reported-resources.js';
+import { addMonths, latestMonthAt, monthAt, monthRange } from '../../source/usage/months.js';
+import { reportedRow, takesUsage, toReported } from '../../source/usage/reported-resources.js';
 import { UsageReporter, type ReporterOptions } from './reporter.js';
 
-export interface UsageProcessorOptions extends Omit<ReporterOptions, 'expects'> {
+interface UsageProcessorOptions extends Omit<ReporterOptions, 'expects'> {
   /** How many months are reported, the current one included. */
   months: number;
   periodMs: number;
 }
 
-/** With more, the trouble is the server's, and a retry for each would only add to it. */
-const FEW_TROUBLED = 8;
+/**
+ * When more resources than this fail, the server is at fault, so the whole pass is retried later
+ * instead of each resource.
+ */
+const FEW_FAILURES = 8;
 
 /** Reports one offering's usage: all of it each period, and a resource's before it ends. */
 export class UsageProcessor {
   readonly #context: OfferingContext;
   readonly #options: UsageProcessorOptions;
-  readonly #routine: UsageReporter;
+  readonly #periodic: UsageReporter;
   readonly #final: UsageReporter;
-  /** Resources that were reported by themselves since the running pass began to read. */
-  #fresher: Set<string> | undefined;
+  /**
+   * Resources whose final usage was reported after the running pass began. The pass skips them, as
+   * its figures are older.
+   */
+  #reportedSince: Set<string> | undefined;
   #meter: PassMeter | undefined;
 
   constructor(context: OfferingContext, options: UsageProcessorOptions) {
     this.#context = context;
     this.#options = options;
-    this.#routine = new UsageReporter(context, context.source, {
+    this.#periodic = new UsageReporter(context, {
       ...options,
       expects: ['closed months', 'the turn of a month'],
     });
-    this.#final = new UsageReporter(context, context.source.urgent, {
+    this.#final = new UsageReporter(context, {
       ...options,
+      isUrgent: true,
       expects: ['closed months'],
     });
   }
@@ -52,15 +59,19 @@ export class UsageProcessor {
       log,
       periodMs,
       run: (stopping) =>
-        meter.measure(() => this.#pass(stopping)).finally(() => (this.#fresher = undefined)),
+        meter.measure(() => this.#pass(stopping)).finally(() => (this.#reportedSince = undefined)),
     });
   }
 
-  /** Throws if the usage cannot be told or written now. A refusal is only logged. */
+  /**
+   * Reports a resource's usage before A stops taking it. Throws if it cannot be read or written
+   * now; a refusal is only logged.
+   */
   async reportFinal(resource: Resource): Promise<void> {
     if (!resource.backendId) return;
-    this.#fresher?.add(resource.uuid);
-    // There is no later pass, so a month that has begun only on the backend counts too.
+    this.#reportedSince?.add(resource.uuid);
+    // No later pass will report this resource, so a month that may have begun only on the backend
+    // is included.
     const months = this.#months(latestMonthAt(this.#context.clock.now()));
     for (const month of months) await this.#final.report(month, [resource]);
   }
@@ -72,11 +83,11 @@ export class UsageProcessor {
 
   async #pass(stopping: AbortSignal): Promise<Outcome> {
     const { log, resourceLock } = this.#context;
-    const troubled = new Set<string>();
-    const fresher = (this.#fresher = new Set<string>());
+    const toRetry = new Set<string>();
+    const reportedSince = (this.#reportedSince = new Set<string>());
     const rows = await listLinkedResources(this.#context, reportedRow, {
       onUnreadable: (uuid, error) => {
-        if (uuid) troubled.add(uuid);
+        if (uuid) toRetry.add(uuid);
         else this.#context.notices.warnOnce('Usage of a resource is not reported', error);
       },
     });
@@ -86,9 +97,9 @@ export class UsageProcessor {
     const resources = rows.filter(takesUsage).map(toReported);
     const guard = async ({ uuid }: Resource, report: () => Promise<void>) => {
       try {
-        await resourceLock.run(uuid, async () => (fresher.has(uuid) ? undefined : report()));
+        await resourceLock.run(uuid, async () => (reportedSince.has(uuid) ? undefined : report()));
       } catch (error) {
-        const level = troubled.add(uuid).size > FEW_TROUBLED ? 'debug' : 'warn';
+        const level = toRetry.add(uuid).size > FEW_FAILURES ? 'debug' : 'warn';
         log[level](
           { resource: uuid, ...errorFields(error) },
           'Usage of a resource will be tried again',
@@ -101,24 +112,26 @@ export class UsageProcessor {
     for (const month of this.#months()) {
       if (stopping.aborted) return done;
       try {
-        refused += await this.#routine.report(month, resources, { stopping, guard });
+        refused += await this.#periodic.report(month, resources, { stopping, guard });
       } catch (error) {
         errors.push(error);
       }
     }
     if (errors.length > 0) throw errors[0];
-    if (troubled.size > FEW_TROUBLED) {
+    if (toRetry.size > FEW_FAILURES) {
       const retryAfterMs = Math.min(this.#options.periodMs, 5 * MINUTE);
-      throw new ExplainedError(`The usage of ${troubled.size} resources was not reported.`, {
+      throw new ExplainedError(`The usage of ${toRetry.size} resources was not reported.`, {
         retryAfterMs,
       });
     }
-    for (const uuid of troubled) this.#retry(uuid);
+    for (const uuid of toRetry) this.#retry(uuid);
     log.info({ resources: resources.length }, 'Usage pass finished');
     return outcomeOf(refused);
   }
 
-  /** By itself, so that one bad resource does not have the whole offering read again and again. */
+  /**
+   * Retries one resource by itself, so that it does not cause the whole offering to be read again.
+   */
   #retry(uuid: string): void {
     const { id, queue, resourceLock } = this.#context;
     const run = async () => {
@@ -126,7 +139,7 @@ export class UsageProcessor {
       let refused = 0;
       if (!row || !takesUsage(row)) return done;
       for (const month of this.#months())
-        refused += await this.#routine.report(month, [toReported(row)]);
+        refused += await this.#periodic.report(month, [toReported(row)]);
       return outcomeOf(refused);
     };
     const log = this.#context.log.child({ resource: uuid });

@@ -1,27 +1,20 @@
-import { z } from 'zod';
 import type { Resource } from '../../backend/model.js';
 import type { Month, UsageBackend } from '../../backend/usage.js';
 import { Cache } from '../../engine/cache.js';
 import { MINUTE } from '../../engine/clock.js';
 import { eachAtOnce } from '../../engine/each.js';
-import type { WaldurClient } from '../../waldur/client.js';
-import { readUsageByResource, type TotalRow } from '../../waldur/usage-rows.js';
 import type { OfferingContext } from '../../source/offering-context.js';
-import { isAboutDate, ReportDates } from './dates.js';
-import { UsageLog } from './log.js';
-import { hasSurelyEnded, isSurelyIn } from './months.js';
-import { PlanPeriods, type Subject } from './plan-periods.js';
-import {
-  lowersAnything,
-  planUsage,
-  type ReportedComponent,
-  type UsagePlan,
-  type UsagePolicy,
-} from './plan.js';
-import type { ReportedResource } from './reported-resources.js';
-import { exceedsUserLimit } from './shares.js';
-import { UnfiledRows } from './unfiled-rows.js';
-import { UsageWriter, type UsageRefusal } from './writer.js';
+import { hasSurelyEnded, isSurelyIn } from '../../source/usage/months.js';
+import type { PlanPeriods, ResourceMonth } from '../../source/usage/plan-periods.js';
+import { isAboutDate } from '../../source/usage/report-dates.js';
+import type { ReportedResource } from '../../source/usage/reported-resources.js';
+import { exceedsUserLimit } from '../../source/usage/shares.js';
+import { SourceUsage, type ReportedComponent } from '../../source/usage/source-usage.js';
+import type { UsageRefusal } from '../../source/usage/writer.js';
+import type { TotalRow } from '../../waldur/usage-rows.js';
+import { compareUsage, lowersAnything, type UsageChanges, type UsagePolicy } from './compare.js';
+import { describeChange } from './describe-change.js';
+import { UsageWarnings } from './warnings.js';
 
 export interface ReporterOptions {
   backend: UsageBackend;
@@ -29,50 +22,40 @@ export interface ReporterOptions {
   configured: string[];
   policy: UsagePolicy;
   timeZone: string;
-  /** When A is expected to refuse a date, so that it is no failure. */
+  /** The cases in which A may refuse a date without that counting as a failure. */
   expects: ('closed months' | 'the turn of a month')[];
+  /** Set when an order waits for the report. */
+  isUrgent?: boolean;
 }
 
-interface Comparison {
-  plan: UsagePlan;
+interface Comparison extends UsageChanges {
   stored: TotalRow[];
   periods: PlanPeriods;
   /** Whether A has usage-billed figures that it cannot invoice. */
   lacksPlanPeriod: boolean;
 }
 
-export interface MonthRun {
+interface MonthRun {
   stopping?: AbortSignal;
-  /** Wraps the work on one resource: takes its lock, or catches what they throw. */
+  /** Wraps the work on one resource, to take its lock or to catch its errors. */
   guard?: (resource: Resource, write: () => Promise<void>) => Promise<void>;
 }
-
-const offeringRow = z.object({
-  components: z.array(z.object({ type: z.string(), billing_type: z.string() })),
-});
-const TAKES_USAGE = ['usage', 'limit', 'one'];
 
 /** Brings one month on A in step with the backend, for any set of resources. */
 export class UsageReporter {
   readonly #context: OfferingContext;
-  readonly #waldur: WaldurClient;
   readonly #options: ReporterOptions;
-  readonly #dates: ReportDates;
-  readonly #writer: UsageWriter;
-  readonly #unfiled: UnfiledRows;
-  readonly #log: UsageLog;
+  readonly #onA: SourceUsage;
+  readonly #warnings: UsageWarnings;
   readonly #components: Cache<ReportedComponent[]>;
   /** By month: the customers and components whose invoices A has closed. */
   readonly #closed = new Map<Month, Set<string>>();
 
-  constructor(context: OfferingContext, waldur: WaldurClient, options: ReporterOptions) {
+  constructor(context: OfferingContext, options: ReporterOptions) {
     this.#context = context;
-    this.#waldur = waldur;
     this.#options = options;
-    this.#dates = new ReportDates(waldur, context.clock, options.timeZone);
-    this.#writer = new UsageWriter(waldur, context, this.#dates);
-    this.#unfiled = new UnfiledRows(waldur, context);
-    this.#log = new UsageLog(context.log);
+    this.#onA = new SourceUsage(context, options);
+    this.#warnings = new UsageWarnings(context.log);
     this.#components = new Cache(context.clock, MINUTE);
   }
 
@@ -87,13 +70,14 @@ export class UsageReporter {
     let refused = 0;
     const reportOne = async (resource: ReportedResource) => {
       let comparison = await compare(resource);
-      for (const change of comparison?.plan.heldBack ?? [])
-        this.#log.heldBack(this.#subjectOf(resource, month), change);
-      // A long list takes a while to read, so a lower figure gets a second look of its own.
-      if (comparison && resources.length > 1 && lowersAnything(comparison.plan)) {
+      if (!comparison) return;
+      for (const change of comparison.heldBack)
+        this.#warnings.heldBack(comparison.periods.resourceMonth, change);
+      // The list may be stale by now, so the resource is read again before any figure is lowered.
+      if (resources.length > 1 && lowersAnything(comparison)) {
         comparison = await (await this.#read(month, [resource]))(resource);
       }
-      const count = comparison ? await this.#apply(resource, comparison) : 0;
+      const count = comparison ? await this.#write(resource, comparison) : 0;
       refused += count;
     };
     const pace = { workers: this.#context.workers, stopping };
@@ -104,16 +88,14 @@ export class UsageReporter {
   async #read(month: Month, resources: Resource[]) {
     const { backend, policy } = this.#options;
     const components = await this.#reportedComponents();
-    const filter = { offering_uuid: this.#context.offeringUuid };
     const isBilledByUsage = (type: string) =>
       components.some((each) => each.type === type && each.isBilledByUsage);
     const [usageOf, rowsOf] = await Promise.all([
       backend.read({ month, resources, components: components.map(({ type }) => type) }),
-      readUsageByResource(this.#waldur, {
+      this.#onA.read(
         month,
-        resourceUuids: resources.map(({ uuid }) => uuid),
-        filter,
-      }),
+        resources.map(({ uuid }) => uuid),
+      ),
     ]);
     return async (resource: ReportedResource): Promise<Comparison | undefined> => {
       const wanted = usageOf(resource);
@@ -126,18 +108,14 @@ export class UsageReporter {
         ({ type }) => !this.#closed.get(month)?.has(closedKey(resource, type)),
       );
       const stored = rowsOf(resource.uuid);
-      const periods = new PlanPeriods(
-        this.#waldur,
-        this.#context.clock,
-        this.#subjectOf(resource, month),
-      );
+      const periods = this.#onA.planPeriodsOf(resource, month);
       const ours = stored.totals.filter(
         ({ type }) => type in wanted.totals && open.some((each) => each.type === type),
       );
-      const unfiled = await this.#unfiled.among(ours, periods, isBilledByUsage);
+      const unfiled = await this.#onA.unfiled.among(ours, periods, isBilledByUsage);
       const canRefile = unfiled.length > 0 && (await periods.coverMonth());
       return {
-        plan: planUsage(wanted, { ...stored, unfiled: canRefile ? unfiled : [] }, open, policy),
+        ...compareUsage(wanted, { ...stored, unfiled: canRefile ? unfiled : [] }, open, policy),
         stored: stored.totals,
         periods,
         lacksPlanPeriod: !canRefile && unfiled.some(({ type }) => isBilledByUsage(type)),
@@ -145,39 +123,33 @@ export class UsageReporter {
     };
   }
 
-  async #apply(resource: Resource, comparison: Comparison): Promise<number> {
-    const { plan, stored, periods } = comparison;
-    const { subject } = periods;
-    const { month } = subject;
-    const needsDates = plan.changes.length > 0 && this.#dates.areNeededFor(month);
-    if (needsDates && !(await this.#dates.areRead())) {
-      this.#log.datesAreIgnored(month);
-      return this.#options.expects.includes('closed months') ? 0 : plan.changes.length;
+  async #write(resource: Resource, comparison: Comparison): Promise<number> {
+    const { changes, periods } = comparison;
+    const { gate, clock } = this.#context;
+    const where = periods.resourceMonth;
+    const { month } = where;
+    const expectsClosedMonths = this.#options.expects.includes('closed months');
+    if (changes.length > 0 && !(await this.#onA.canFileUnder(month))) {
+      this.#warnings.datesAreIgnored(month);
+      return expectsClosedMonths ? 0 : changes.length;
     }
 
-    const { refusals, mismatches, lacksPlanPeriod } = await this.#writer.apply(
-      periods,
-      plan.changes,
-      stored,
-    );
-    const mayBeClosed = this.#waldur.isDryRun && hasSurelyEnded(month, this.#context.clock.now());
-    for (const change of plan.changes) {
-      if (!refusals.some((refusal) => refusal.change === change))
-        this.#log.reported(subject, change, mayBeClosed);
-    }
-    for (const mismatch of mismatches) this.#log.readsBackWrong(subject, mismatch);
-    if (lacksPlanPeriod || comparison.lacksPlanPeriod) this.#log.lacksPlanPeriod(subject);
-    return refusals.filter((refusal) => !this.#excuse(resource, subject, refusal)).length;
-  }
-
-  #subjectOf({ uuid, project, createdAt }: ReportedResource, month: Month): Subject {
-    const { offeringUuid } = this.#context;
-    return { offeringUuid, projectUuid: project.uuid, resourceUuid: uuid, month, createdAt };
+    const mayBeClosed = gate.isDryRun && expectsClosedMonths && hasSurelyEnded(month, clock.now());
+    const result = await this.#onA.write({
+      ...comparison,
+      describe: (change) => describeChange(resource, month, change, mayBeClosed),
+    });
+    if (comparison.lacksPlanPeriod || result?.lacksPlanPeriod)
+      this.#warnings.lacksPlanPeriod(where);
+    if (!result) return 0;
+    for (const mismatch of result.mismatches) this.#warnings.readsBackWrong(where, mismatch);
+    const refusals = [...result.refusedTotals, ...result.refusedShares];
+    return refusals.filter((refusal) => !this.#excuse(resource, where, refusal)).length;
   }
 
   /** Logs a refusal, and says whether it was to be expected. */
-  #excuse(resource: Resource, subject: Subject, refusal: UsageRefusal): boolean {
-    const { month } = subject;
+  #excuse(resource: Resource, where: ResourceMonth, refusal: UsageRefusal): boolean {
+    const { month } = where;
     const now = this.#context.clock.now();
     const hasEnded = hasSurelyEnded(month, now);
     const isExpected =
@@ -187,13 +159,13 @@ export class UsageReporter {
     if (isExpected && hasEnded) {
       const closed = this.#closed.get(month) ?? new Set();
       this.#closed.set(month, closed.add(closedKey(resource, refusal.change.type)));
-      this.#log.monthIsClosed(subject, refusal);
+      this.#warnings.monthIsClosed(where, refusal);
     } else if (isExpected) {
-      this.#log.waitsForMonth(subject, refusal);
+      this.#warnings.waitsForMonth(where, refusal);
     } else if (exceedsUserLimit(refusal.error)) {
-      this.#log.exceedsUserLimit(subject, refusal);
+      this.#warnings.exceedsUserLimit(where, refusal);
     } else {
-      this.#log.refused(subject, refusal);
+      this.#warnings.refused(where, refusal);
       return false;
     }
     return true;
@@ -203,22 +175,13 @@ export class UsageReporter {
     const { offeringUuid: uuid, notices } = this.#context;
     const { configured } = this.#options;
     return this.#components.get(uuid, async () => {
-      const offering = await this.#waldur.get(
-        '/api/marketplace-provider-offerings/{uuid}/',
-        { path: { uuid } },
-        offeringRow,
-      );
-      const taken = offering.components.filter((each) => TAKES_USAGE.includes(each.billing_type));
-      const types = taken.map(({ type }) => type);
+      const components = await this.#onA.components(configured);
+      const types = components.map(({ type }) => type);
       for (const type of configured.filter((each) => !types.includes(each))) {
         const reason = `The offering on A has no component "${type}" that takes usage. Check backend_components.`;
         notices.warnOnce('Usage of a component is not reported', reason);
       }
-      return taken.map(({ type, billing_type }) => ({
-        type,
-        isConfigured: configured.includes(type),
-        isBilledByUsage: billing_type === 'usage',
-      }));
+      return components;
     });
   }
 }

@@ -2,11 +2,11 @@ import type { Decimal } from 'decimal.js';
 import { Exact, sumOf } from '../../backend/amounts.js';
 import type { WaldurClient } from '../../waldur/client.js';
 import { listTotals, type TotalRow } from '../../waldur/usage-rows.js';
-import { isAboutDate, type ReportDates } from './dates.js';
+import { isAboutDate, type ReportDates } from './report-dates.js';
 import { describeTotal, noteOn } from './month-total.js';
 import type { PlanPeriods } from './plan-periods.js';
-import type { ComponentChange } from './plan.js';
-import { invoicedOnSource } from './source-invoices.js';
+import type { ComponentChange } from './component-change.js';
+import { invoicedOnSource } from './invoices.js';
 
 const ZERO = new Exact(0);
 
@@ -42,7 +42,7 @@ export class TotalsWriter {
 
   /** The month's rows, read again if anything was written since they were last read. */
   async rows(): Promise<TotalRow[]> {
-    const { month, resourceUuid } = this.#periods.subject;
+    const { month, resourceUuid } = this.#periods.resourceMonth;
     return (this.#rows ??= await listTotals(this.#waldur, month, { resource_uuid: resourceUuid }));
   }
 
@@ -56,10 +56,12 @@ export class TotalsWriter {
     if (billed.some((change) => !rowsOf(change).some((row) => noteOn(row)?.hasPlanPeriod)))
       this.hasPlanPeriod = await this.#periods.coverMonth();
 
-    // 7.9 would keep such a row beside the new one, and show the usage twice.
+    // 7.9 would keep an unfiled row beside the new one and show the usage twice, so it is cleared
+    // first.
     for (const row of changes.flatMap(({ unfiled }) => unfiled)) await this.#clear(row);
 
-    // A updates an invoice only when a row's amount changes, so a figure it already has goes by way of 0.
+    // A updates an invoice only when a row's amount changes, so a figure that it already has is
+    // first set to 0.
     const repeated = billed.filter(
       (change) =>
         !change.total.to.isZero() &&
@@ -69,7 +71,10 @@ export class TotalsWriter {
     await this.#put(changes);
   }
 
-  /** For rows that come to more than the month's total, such as those that 7.9 leaves after a plan switch. */
+  /**
+   * Corrects rows that add up to more than the month's total, as they do on 7.9 after a plan
+   * switch.
+   */
   async clearSurplus(change: ComponentChange): Promise<void> {
     const { type, total, isBilledByUsage } = change;
     const remainder = isBilledByUsage ? await this.#remainderOf(change) : undefined;
@@ -78,7 +83,8 @@ export class TotalsWriter {
       await this.#sendLatest([{ ...whole, amount: remainder.toFixed(2) }]);
       return;
     }
-    // On 7.9 clearing a row empties the invoice. If the agent stops there, this 0 tells the next pass.
+    // On 7.9, clearing an old row empties the invoice. The total is set to 0 first, so that after a
+    // crash here the next pass sees a difference and sends it again.
     if (isBilledByUsage) await this.#put([change], ZERO);
     const most = isBilledByUsage ? ZERO : total.to;
     for (const row of newestFirst(await this.rows(), type))
@@ -87,13 +93,14 @@ export class TotalsWriter {
   }
 
   /**
-   * What to send in place of the total, if A stored that as it came and invoices it on top of the
-   * earlier plans' rows. Such a server may not take a correction of those rows off the invoice.
+   * Some servers invoice the newest row on top of the earlier plans' rows, and ignore corrections
+   * to those. For such a server this is the total less the earlier rows; for others it is
+   * undefined.
    */
   async #remainderOf({ type, total }: ComponentChange): Promise<Decimal | undefined> {
     const [newest, ...earlier] = newestFirst(await this.rows(), type);
     if (!newest || total.to.isZero() || !total.to.equals(newest.usage)) return undefined;
-    const items = await invoicedOnSource(this.#waldur, this.#periods.subject, type);
+    const items = await invoicedOnSource(this.#waldur, this.#periods.resourceMonth, type);
     const billsEachRow =
       items.length > 1 && Exact.sum(...items).equals(sumOf([newest, ...earlier]));
     return billsEachRow ? Exact.max(0, total.to.minus(sumOf(earlier))) : undefined;
@@ -107,9 +114,9 @@ export class TotalsWriter {
     );
   }
 
-  /** To the month's latest plan period. */
+  /** Sends to the month's latest plan period, with earlier dates if A refuses the first. */
   async #sendLatest(usages: Entry[]): Promise<void> {
-    const dates = this.#dates.toTry(this.#periods.subject.month);
+    const dates = this.#dates.toTry(this.#periods.resourceMonth.month);
     for (const [index, date] of dates.entries()) {
       try {
         await this.#send({ date, usages });
@@ -120,10 +127,10 @@ export class TotalsWriter {
     }
   }
 
-  /** Sets one row to 0, if this token may address it. The reading back shows if it may not. */
+  /** Sets one row to 0. If A refuses the row's date, the row stays, and reading back reports it. */
   async #clear(row: TotalRow): Promise<void> {
     const plan_period = await this.#periods.periodOf(row);
-    const needsDate = !plan_period || this.#dates.areNeededFor(this.#periods.subject.month);
+    const needsDate = !plan_period || this.#dates.areNeededFor(this.#periods.resourceMonth.month);
     if (needsDate && row.date === '') return;
     const date = needsDate ? row.date : undefined;
     try {
@@ -139,7 +146,7 @@ export class TotalsWriter {
     usages: Entry[];
   }): Promise<void> {
     await this.#waldur.write('post', '/api/marketplace-component-usages/set_usage/', {
-      body: { resource: this.#periods.subject.resourceUuid, ...report },
+      body: { resource: this.#periods.resourceMonth.resourceUuid, ...report },
     });
     this.forgetRows();
     this.#periods.forget();

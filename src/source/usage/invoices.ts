@@ -4,7 +4,7 @@ import { Exact } from '../../backend/amounts.js';
 import type { WaldurClient } from '../../waldur/client.js';
 import { isUnsupported } from '../../waldur/errors.js';
 import { field } from '../../waldur/values.js';
-import type { Subject } from './plan-periods.js';
+import type { ResourceMonth } from './plan-periods.js';
 
 const itemRow = z.object({
   uuid: field.uuid,
@@ -14,10 +14,13 @@ const itemRow = z.object({
   details: z.object({ offering_component_type: z.string().optional() }),
 });
 
-/** The quantities that A invoices for one component. An offering manager is shown none. */
+/**
+ * The quantities that A invoices for one component. Empty for an offering manager, who may not read
+ * invoices.
+ */
 export async function invoicedOnSource(
   waldur: WaldurClient,
-  { offeringUuid, projectUuid, resourceUuid, month }: Subject,
+  { offeringUuid, projectUuid, resourceUuid, month }: ResourceMonth,
   type: string,
 ): Promise<Decimal[]> {
   const query = {

@@ -1,11 +1,12 @@
 import { done, failed, field, lazy, z, type Member, type Outcome } from 'waldur-site-agent/plugin';
 import type { Target } from '../target.js';
-import { NARROW_VIEW_CURE, type Directory, type Resolution } from './directory.js';
+import { NARROW_VIEW_CURE, type Directory, type Resolution, type Unresolved } from './directory.js';
 
-type Problem = Exclude<Resolution, { uuid: string }>;
-
-/** What one round over many projects remembers, so that a person is asked about and told of once. */
-export class MemberRound {
+/**
+ * What one pass over many projects remembers, so that each person is looked up once and reported
+ * once.
+ */
+export class MemberPass {
   readonly #target: Target;
   readonly #directory: Directory;
   readonly #resolutions = new Map<string, Promise<Resolution>>();
@@ -28,7 +29,7 @@ export class MemberRound {
     return resolution;
   }
 
-  report({ username }: Member, { problem, reason }: Problem): Outcome {
+  report({ username }: Member, { problem, reason }: Unresolved): Outcome {
     const { settings, context } = this.#target;
     const isFatal = problem !== 'refused' && settings.user_not_found_action === 'fail';
     const isUnseen = problem === 'not found' && this.#directory.method === 'lookup';

@@ -1,5 +1,6 @@
 import type { Decimal } from 'decimal.js';
 import { z } from 'zod';
+import { Exact, sumOf } from '../../backend/amounts.js';
 import { Cache } from '../../engine/cache.js';
 import { MINUTE } from '../../engine/clock.js';
 import { groupBy } from '../../engine/collections.js';
@@ -13,9 +14,9 @@ import {
 } from '../../waldur/errors.js';
 import { listPlacedShares, type TotalRow } from '../../waldur/usage-rows.js';
 import { field } from '../../waldur/values.js';
-import type { OfferingContext } from '../../source/offering-context.js';
-import type { Subject } from './plan-periods.js';
-import { rebalance, type ComponentChange } from './plan.js';
+import type { OfferingContext } from '../offering-context.js';
+import type { ResourceMonth } from './plan-periods.js';
+import type { ComponentChange } from './component-change.js';
 
 const accountRow = z.object({ uuid: field.uuid, username: field.text, offering_uuid: field.uuid });
 
@@ -26,7 +27,7 @@ interface Entry {
   isNew: boolean;
 }
 
-/** Its status is that of any other refusal, and Waldur does not translate this text. */
+/** Only its text tells this refusal from others. Waldur does not translate that text. */
 export function exceedsUserLimit({ detail }: Refused): boolean {
   return detail.includes('Usage limit exceeded');
 }
@@ -46,21 +47,21 @@ export class SharesWriter {
 
   /** `totals` are the component's rows on A, newest first. */
   async write(
-    subject: Subject,
+    resourceMonth: ResourceMonth,
     change: ComponentChange,
     totals: [TotalRow, ...TotalRow[]],
   ): Promise<void> {
     const entries =
       totals.length > 1
-        ? await this.#spread(subject, change, totals)
+        ? await this.#spread(resourceMonth, change, totals)
         : [...change.users].map(([username, { from, to }]) => ({
             totalUuid: totals[0].uuid,
             username,
             amount: to,
             isNew: !from,
           }));
-    // Waldur keeps the link only when it makes the row. If a later report names the user, the stored
-    // share is counted against their usage limit a second time.
+    // Waldur stores the offering user only when it creates the row. Naming them again later would
+    // count the stored share twice against their usage limit, so only a new row names them.
     const accounts = entries.some(({ isNew }) => isNew)
       ? await this.#accountsByUsername()
       : undefined;
@@ -74,14 +75,17 @@ export class SharesWriter {
     }
   }
 
-  /** Which total a share belongs to matters only after a plan switch, so only then is it asked for. */
+  /**
+   * After a plan switch a component has several totals, and a user may have a share on each. This
+   * reads which share is on which total, and spreads the new amounts over them.
+   */
   async #spread(
-    { resourceUuid, month }: Subject,
+    { resourceUuid, month }: ResourceMonth,
     { users }: ComponentChange,
     totals: TotalRow[],
   ): Promise<Entry[]> {
     const shares = await listPlacedShares(this.#waldur, month, resourceUuid);
-    // A share on a total of 0 would raise that total.
+    // Waldur raises a total of 0 when it gets a share, so such totals are used last.
     const usable = totals.toSorted(
       (a, b) => Number(Number(a.usage) === 0) - Number(Number(b.usage) === 0),
     );
@@ -114,7 +118,7 @@ export class SharesWriter {
       }
     } catch (error) {
       const lacksRoute = error instanceof CannotTell && hasStatus(error, 404);
-      // One row that A refuses takes the others with it, so they get a try each.
+      // A refuses the whole batch for one bad share, so each share is then sent by itself.
       if (!lacksRoute && !(hasStatus(error, 400) && usages.length > 1)) throw error;
       this.#hasBulkWrite = !lacksRoute;
     }
@@ -131,7 +135,7 @@ export class SharesWriter {
         refusals.push(error);
       }
     }
-    // A user's limit is only warned of once, so it must not hide a refusal of another kind.
+    // A refusal for a user's limit is logged only once, so any other refusal is thrown first.
     const refusal = refusals.find((each) => !exceedsUserLimit(each)) ?? refusals[0];
     if (refusal) throw refusal;
   }
@@ -159,4 +163,19 @@ export class SharesWriter {
       }
     });
   }
+}
+
+/**
+ * New amounts that make the rows, given newest first, add up to `wanted`. The newest row takes the
+ * whole difference, unless that would make it negative.
+ */
+function rebalance<Row extends { usage: string }>(rows: Row[], wanted: Decimal): [Row, Decimal][] {
+  let missing = wanted.minus(sumOf(rows));
+  return rows.flatMap((row, index): [Row, Decimal][] => {
+    if (missing.isZero()) return [];
+    const exact = missing.plus(row.usage);
+    const amount = index < rows.length - 1 ? Exact.max(exact, 0) : exact;
+    missing = exact.minus(amount);
+    return amount.equals(row.usage) ? [] : [[row, amount]];
+  });
 }

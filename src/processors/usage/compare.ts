@@ -1,64 +1,44 @@
-import type { Decimal } from 'decimal.js';
+/** Compares the backend's usage with A's. Nothing here reads or writes. */
 import { Exact, roundUsage, sumOf } from '../../backend/amounts.js';
 import type { ResourceUsage } from '../../backend/usage.js';
 import { groupBy } from '../../engine/collections.js';
 import type { TotalRow, UsageRows } from '../../waldur/usage-rows.js';
-import { monthTotalOf } from './month-total.js';
+import {
+  differs,
+  falls,
+  writesTotal,
+  type ComponentChange,
+  type Difference,
+} from '../../source/usage/component-change.js';
+import type { ReportedComponent } from '../../source/usage/source-usage.js';
+import { monthTotalOf } from '../../source/usage/month-total.js';
 
 export interface UsagePolicy {
-  /** What a total that is lower than A's leads to. */
+  /** What to do when the backend's total is lower than A's. */
   onFall: 'hold component' | 'hold month' | 'accept';
   includesUsers: boolean;
   /** Whether a figure on A that the backend has no record of counts as having fallen to 0. */
   zeroesAbsent: boolean;
 }
 
-export interface ReportedComponent {
-  type: string;
-  /** One that the config leaves out may be reported by somebody else. */
-  isConfigured: boolean;
-  /** A invoices the usage of these. That of the others is only shown. */
-  isBilledByUsage: boolean;
-}
-
-export interface StoredUsage extends UsageRows {
+interface StoredUsage extends UsageRows {
   /** Totals that are outside every plan period, and can be moved into one. */
   unfiled: TotalRow[];
 }
 
-export interface Difference {
-  /** Undefined if A has no record. */
-  from: Decimal | undefined;
-  to: Decimal;
-}
-
-export interface ComponentChange {
-  type: string;
-  isBilledByUsage: boolean;
-  total: Difference;
-  /** Whether A may invoice something other than `total.from`. */
-  isInDoubt: boolean;
-  unfiled: TotalRow[];
-  /** Only those that differ, by username. */
-  users: Map<string, Difference>;
-}
-
-export interface UsagePlan {
+export interface UsageChanges {
   changes: ComponentChange[];
+  /** Decreases that the policy does not accept. */
   heldBack: ComponentChange[];
 }
 
-const differs = ({ from, to }: Difference) => !from?.equals(to);
-export const falls = ({ from, to }: Difference) => from?.greaterThan(to) ?? false;
-export const writesTotal = ({ total, isInDoubt }: ComponentChange) => isInDoubt || differs(total);
-
 /** What must be written for A to show the backend's figures for one resource and month. */
-export function planUsage(
+export function compareUsage(
   wanted: ResourceUsage,
   stored: StoredUsage,
   components: ReportedComponent[],
   policy: UsagePolicy,
-): UsagePlan {
+): UsageChanges {
   const changes = components.flatMap(
     (component) => changeOf(component, wanted, stored, policy) ?? [],
   );
@@ -67,7 +47,7 @@ export function planUsage(
   return { changes: changes.filter((change) => !heldBack.includes(change)), heldBack };
 }
 
-export function lowersAnything({ changes }: UsagePlan): boolean {
+export function lowersAnything({ changes }: UsageChanges): boolean {
   return changes.some(({ total, users }) => [total, ...users.values()].some(falls));
 }
 
@@ -95,7 +75,8 @@ function changeOf(
     for (const username of new Set([...wanted.users.keys(), ...shares.keys()])) {
       const [share, own] = [wanted.users.get(username)?.[type], shares.get(username)];
       if (share === undefined && !(own && zeroesAbsent)) continue;
-      // Waldur would raise a total of 0 to the sum of its users.
+      // Waldur raises a total of 0 to the sum of its shares, so the shares of such a total are 0
+      // too.
       const to = total.to.isZero() ? new Exact(0) : roundUsage(share ?? 0);
       const difference = { from: own && sumOf(own), to };
       if (differs(difference)) users.set(username, difference);
@@ -103,22 +84,4 @@ function changeOf(
   }
   const change = { type, isBilledByUsage, total, isInDoubt, unfiled, users };
   return writesTotal(change) || users.size > 0 ? change : undefined;
-}
-
-/**
- * New amounts for rows that must add up to `wanted`, given newest first. The newest takes the
- * change, and older ones only what it cannot.
- */
-export function rebalance<Row extends { usage: string }>(
-  rows: Row[],
-  wanted: Decimal,
-): [Row, Decimal][] {
-  let missing = wanted.minus(sumOf(rows));
-  return rows.flatMap((row, index): [Row, Decimal][] => {
-    if (missing.isZero()) return [];
-    const exact = missing.plus(row.usage);
-    const amount = index < rows.length - 1 ? Exact.max(exact, 0) : exact;
-    missing = exact.minus(amount);
-    return amount.equals(row.usage) ? [] : [[row, amount]];
-  });
 }

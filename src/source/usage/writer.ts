@@ -1,11 +1,11 @@
 import type { WaldurClient } from '../../waldur/client.js';
 import { isRefused, type Refused } from '../../waldur/errors.js';
 import type { TotalRow } from '../../waldur/usage-rows.js';
-import type { OfferingContext } from '../../source/offering-context.js';
-import type { ReportDates } from './dates.js';
+import type { OfferingContext } from '../offering-context.js';
+import type { ReportDates } from './report-dates.js';
 import { monthTotalOf } from './month-total.js';
 import type { PlanPeriods } from './plan-periods.js';
-import { falls, writesTotal, type ComponentChange } from './plan.js';
+import { falls, writesTotal, type ComponentChange } from './component-change.js';
 import { SharesWriter } from './shares.js';
 import { newestFirst, TotalsWriter } from './totals.js';
 
@@ -21,13 +21,14 @@ export interface Mismatch {
 }
 
 export interface WriteResult {
-  refusals: UsageRefusal[];
+  refusedTotals: UsageRefusal[];
+  refusedShares: UsageRefusal[];
   mismatches: Mismatch[];
   /** Whether usage-billed figures were stored where A will not invoice them. */
   lacksPlanPeriod: boolean;
 }
 
-/** Applies a plan for one resource and month to A, and reads back what is invoiced. */
+/** Writes the totals and shares of one resource and month to A, and reads back what A invoices. */
 export class UsageWriter {
   readonly #waldur: WaldurClient;
   readonly #dates: ReportDates;
@@ -39,8 +40,8 @@ export class UsageWriter {
     this.#shares = new SharesWriter(waldur, context);
   }
 
-  /** A refused component stops no other. */
-  async apply(
+  /** A component that A refuses does not stop the others. */
+  async write(
     periods: PlanPeriods,
     changes: ComponentChange[],
     stored: TotalRow[],
@@ -51,10 +52,11 @@ export class UsageWriter {
     const isAccepted = (change: ComponentChange) =>
       !refusedTotals.some((each) => each.change === change);
     const writeTotals = async (group: ComponentChange[]) =>
-      refusedTotals.push(...(await attempt(group, (part) => totals.write(part))));
+      refusedTotals.push(...(await collectRefusals(group, (part) => totals.write(part))));
     const rowCount = ({ type }: ComponentChange) => newestFirst(stored, type).length;
 
-    // Waldur raises a total of 0 to the sum of its users, so where a row may end at 0 they go first.
+    // Waldur raises a total of 0 to the sum of its shares. A total whose row may become 0 is
+    // therefore written after its shares, and any other before them.
     const newTotals = changes.filter(writesTotal);
     const emptied = newTotals.filter(
       (change) => falls(change.total) && (change.total.to.isZero() || rowCount(change) > 1),
@@ -68,35 +70,36 @@ export class UsageWriter {
     for (const change of withUsers) {
       const [newest, ...older] = newestFirst(rows, change.type);
       if (!newest) continue;
-      const write = () => this.#shares.write(periods.subject, change, [newest, ...older]);
-      refusedShares.push(...(await attempt([change], write)));
+      const write = () => this.#shares.write(periods.resourceMonth, change, [newest, ...older]);
+      refusedShares.push(...(await collectRefusals([change], write)));
       if ([newest, ...older].some(({ usage }) => Number(usage) === 0)) totals.forgetRows();
     }
     await writeTotals(emptied);
 
     const mismatches: Mismatch[] = [];
     const isUncertain = (change: ComponentChange) => change.isBilledByUsage || falls(change.total);
-    const toReadBack = this.#waldur.isDryRun ? [] : changes.filter(isAccepted).filter(isUncertain);
+    const toReadBack = changes.filter(isAccepted).filter(isUncertain);
     for (const change of toReadBack) {
       const mismatch = await mismatchOf(totals, change);
       if (!mismatch) continue;
       if (mismatch.rows.length > 1)
-        refusedTotals.push(...(await attempt([change], () => totals.clearSurplus(change))));
+        refusedTotals.push(...(await collectRefusals([change], () => totals.clearSurplus(change))));
       const left = await mismatchOf(totals, change);
       if (left) mismatches.push(left);
     }
     const wasStored = newTotals.some((change) => change.isBilledByUsage && isAccepted(change));
     return {
-      refusals: [...refusedTotals, ...refusedShares],
+      refusedTotals,
+      refusedShares,
       mismatches,
-      // From 8.1 a report makes the period that was missing, so A is asked again.
+      // From 8.1 a report creates the plan period that was missing, so A is asked again.
       lacksPlanPeriod: wasStored && !totals.hasPlanPeriod && !(await periods.coverMonth()),
     };
   }
 }
 
 /** Writes the changes together, and one by one if A refuses that. Returns what it refuses. */
-async function attempt(
+async function collectRefusals(
   group: ComponentChange[],
   write: (group: ComponentChange[]) => Promise<void>,
 ): Promise<UsageRefusal[]> {
@@ -110,7 +113,7 @@ async function attempt(
     if (others.length === 0) return [{ change, error }];
   }
   const refusals: UsageRefusal[] = [];
-  for (const each of group) refusals.push(...(await attempt([each], write)));
+  for (const each of group) refusals.push(...(await collectRefusals([each], write)));
   return refusals;
 }
 

@@ -1,7 +1,11 @@
+/** Arithmetic on billing months, for an agent that cannot be sure of A's time zone. */
 import type { Month } from '../../backend/usage.js';
 import { HOUR } from '../../engine/clock.js';
 
-/** A month begins this far either side of midnight UTC in some zone, with an hour for a wrong clock. */
+/**
+ * Depending on the zone, a month begins between these offsets from midnight UTC. Each includes an
+ * hour for a wrong clock.
+ */
 const EARLIEST_MS = -15 * HOUR;
 const LATEST_MS = 13 * HOUR;
 
@@ -49,7 +53,7 @@ export function hasSurelyEnded(month: Month, instant: number): boolean {
   return !mayNotHaveBegun(addMonths(month, 1), instant);
 }
 
-/** As `YYYY-MM-DD`. It is before the month in every zone. */
+/** The last day of the month before, as `YYYY-MM-DD`. */
 export function dayBefore(month: Month): string {
   return new Date(startOf(month) - 1).toISOString().slice(0, 10);
 }

@@ -13,7 +13,8 @@ const periodRow = z.object({
   components: z.array(z.object({ uuid: field.uuid })),
 });
 
-export interface Subject {
+/** One resource in one billing month. */
+export interface ResourceMonth {
   offeringUuid: string;
   projectUuid: string;
   resourceUuid: string;
@@ -22,7 +23,7 @@ export interface Subject {
   createdAt: number | undefined;
 }
 
-export function predatesResource({ createdAt }: Subject, { date }: TotalRow): boolean {
+export function predatesResource({ createdAt }: ResourceMonth, { date }: TotalRow): boolean {
   return Date.parse(date) < (createdAt ?? -Infinity);
 }
 
@@ -35,7 +36,7 @@ export class PlanPeriods {
   constructor(
     waldur: WaldurClient,
     clock: Clock,
-    readonly subject: Subject,
+    readonly resourceMonth: ResourceMonth,
   ) {
     this.#waldur = waldur;
     this.#clock = clock;
@@ -48,9 +49,10 @@ export class PlanPeriods {
 
   /** Whether any period reaches into the month. */
   async coverMonth(): Promise<boolean> {
-    const { month, createdAt } = this.subject;
+    const { month, createdAt } = this.resourceMonth;
     if (createdAt !== undefined && hasSurelyEnded(month, createdAt)) return false;
-    // A lists no period that ended before its present month, so those of older months are unknown.
+    // A does not list periods that ended before its present month, so older months are taken to be
+    // covered.
     if (mayHaveEnded(addMonths(month, 1), this.#clock.now())) return true;
     return (await this.#list()).some(({ start }) => !hasSurelyEnded(month, start ?? 0));
   }
@@ -61,17 +63,18 @@ export class PlanPeriods {
     return periods.find(({ components }) => components.some(({ uuid }) => uuid === row.uuid))?.uuid;
   }
 
-  async hold(row: TotalRow): Promise<boolean> {
+  /** Whether the row is inside a plan period, as far as A lets that be known. */
+  async include(row: TotalRow): Promise<boolean> {
     if (!(await this.coverMonth())) return false;
     if (await this.periodOf(row)) return true;
-    const isPresentMonth = isSurelyIn(this.subject.month, this.#clock.now());
-    return !isPresentMonth && !predatesResource(this.subject, row);
+    const isPresentMonth = isSurelyIn(this.resourceMonth.month, this.#clock.now());
+    return !isPresentMonth && !predatesResource(this.resourceMonth, row);
   }
 
   #list() {
     return (this.#periods ??= this.#waldur.listUnpaged(
       '/api/marketplace-provider-resources/{uuid}/plan_periods/',
-      { path: { uuid: this.subject.resourceUuid } },
+      { path: { uuid: this.resourceMonth.resourceUuid } },
       periodRow,
     ));
   }

@@ -9,18 +9,21 @@ import type { TotalRow } from '../../waldur/usage-rows.js';
  */
 const DESCRIPTION = /^Total for the month: (-?\d+\.\d\d)( \(unconfirmed\))?$/;
 
-/** Without `hasPlanPeriod` the row may miss the invoice, which tells later passes to check it. */
+/**
+ * A row that is written without a plan period may miss the invoice. It is marked as unconfirmed, so
+ * that later passes check it.
+ */
 export function describeTotal(total: Decimal, hasPlanPeriod: boolean): string {
   return `Total for the month: ${total.toFixed(2)}${hasPlanPeriod ? '' : ' (unconfirmed)'}`;
 }
 
-/** Undefined for a row that somebody else wrote. */
+/** Reads back what `describeTotal` wrote. Undefined for a row that somebody else wrote. */
 export function noteOn({ description }: TotalRow) {
   const [, total, doubt] = DESCRIPTION.exec(description ?? '') ?? [];
   return total === undefined ? undefined : { total, hasPlanPeriod: doubt === undefined };
 }
 
-export interface MonthTotal {
+interface MonthTotal {
   amount: Decimal;
   /** False if the invoice may hold another figure. `amount` is then the highest row. */
   isCertain: boolean;

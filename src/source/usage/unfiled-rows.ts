@@ -5,10 +5,10 @@ import { MINUTE } from '../../engine/clock.js';
 import type { WaldurClient } from '../../waldur/client.js';
 import type { TotalRow } from '../../waldur/usage-rows.js';
 import { field } from '../../waldur/values.js';
-import type { OfferingContext } from '../../source/offering-context.js';
+import type { OfferingContext } from '../offering-context.js';
 import { noteOn } from './month-total.js';
 import { dayBefore, isSurelyIn, mayNotHaveBegun } from './months.js';
-import { predatesResource, type PlanPeriods, type Subject } from './plan-periods.js';
+import { predatesResource, type PlanPeriods, type ResourceMonth } from './plan-periods.js';
 
 const orderRow = z.object({
   uuid: field.uuid,
@@ -42,20 +42,27 @@ export class UnfiledRows {
     for (const row of rows) {
       const key = `${row.uuid} ${row.date}`;
       if (Number(row.usage) === 0 || this.#filed.has(key)) continue;
-      if (!(await this.#isDoubtful(periods.subject, row, isBilledByUsage(row.type)))) continue;
-      if (await periods.hold(row)) this.#filed.add(key);
+      if (!(await this.#isDoubtful(periods.resourceMonth, row, isBilledByUsage(row.type))))
+        continue;
+      if (await periods.include(row)) this.#filed.add(key);
       else unfiled.push(row);
     }
     return unfiled;
   }
 
-  async #isDoubtful(subject: Subject, row: TotalRow, isBilledByUsage: boolean): Promise<boolean> {
-    const { month, resourceUuid, createdAt } = subject;
+  async #isDoubtful(
+    resourceMonth: ResourceMonth,
+    row: TotalRow,
+    isBilledByUsage: boolean,
+  ): Promise<boolean> {
+    const { month, resourceUuid, createdAt } = resourceMonth;
     const isPresentMonth = isSurelyIn(month, this.#context.clock.now());
     const note = noteOn(row);
-    // Outside the present month, the agent would give its own row the same date again.
-    if (note) return !note.hasPlanPeriod || (isPresentMonth && predatesResource(subject, row));
-    if (predatesResource(subject, row)) return true;
+    // The agent wrote this row. Outside the present month it would give it the same date again, so
+    // only an unconfirmed row is worth a check there.
+    if (note)
+      return !note.hasPlanPeriod || (isPresentMonth && predatesResource(resourceMonth, row));
+    if (predatesResource(resourceMonth, row)) return true;
     if (!isBilledByUsage || !isPresentMonth) return false;
     if (row.date === '') return true;
     if (!mayNotHaveBegun(month, Date.parse(row.date))) return false;
@@ -63,7 +70,10 @@ export class UnfiledRows {
     return createdAt === undefined || (await this.#resourcesMadeIn(month)).has(resourceUuid);
   }
 
-  /** It may name too many, which only costs a check of each. */
+  /**
+   * The resources whose create or restore order changed since the month began. Naming too many only
+   * costs a check of each.
+   */
   #resourcesMadeIn(month: Month): Promise<Set<string>> {
     return this.#newResources.get(month, async () => {
       const modified = dayBefore(month);

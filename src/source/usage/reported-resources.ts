@@ -1,7 +1,8 @@
+/** A's resources as the usage pass reads them. */
 import type { z } from 'zod';
 import type { Resource } from '../../backend/model.js';
 import { field } from '../../waldur/values.js';
-import { resourceRow, toResource } from '../../source/resources.js';
+import { resourceRow, toResource } from '../resources.js';
 
 export const reportedRow = resourceRow.extend({
   created: field.instant.optional().catch(undefined),
@@ -10,7 +11,10 @@ export const reportedRow = resourceRow.extend({
 type ReportedRow = z.output<typeof reportedRow>;
 
 export interface ReportedResource extends Resource {
-  /** Saves requests: a row dated after it is rarely outside the resource's plan periods. */
+  /**
+   * When it was ordered. Usage that is dated later is rarely outside its plan periods, so most rows
+   * need no check.
+   */
   createdAt?: number | undefined;
 }
 

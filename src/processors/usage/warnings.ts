@@ -1,14 +1,14 @@
 import type { Month } from '../../backend/usage.js';
 import type { Logger } from '../../telemetry/logger.js';
-import type { Subject } from './plan-periods.js';
-import type { ComponentChange } from './plan.js';
-import type { Mismatch, UsageRefusal } from './writer.js';
+import type { ResourceMonth } from '../../source/usage/plan-periods.js';
+import type { ComponentChange } from '../../source/usage/component-change.js';
+import type { Mismatch, UsageRefusal } from '../../source/usage/writer.js';
 
-const LOAD_AS_STAFF =
+export const LOAD_AS_STAFF =
   'Load the month with waldur_site_load_historical_usage and a staff token. If its invoice is final, correct that on A.';
 
-/** What the log says about usage. `status` shows each warning with its cure. */
-export class UsageLog {
+/** Logs why usage did not reach A, or its invoice. `status` shows each warning with its cure. */
+export class UsageWarnings {
   readonly #log: Logger;
   readonly #told = new Set<string>();
 
@@ -16,45 +16,34 @@ export class UsageLog {
     this.#log = log;
   }
 
-  /** `mayBeClosed` is for a dry run, which cannot learn whether A would accept the figure. */
-  reported(subject: Subject, change: ComponentChange, mayBeClosed: boolean): void {
-    const cure = mayBeClosed
-      ? `The month has ended, so A may refuse this figure from the agent. ${LOAD_AS_STAFF}`
-      : undefined;
-    this.#log.info(
-      { ...describe(subject, change), users: change.users.size, topic: 'usage', cure },
-      'Reporting usage',
-    );
-  }
-
-  heldBack(subject: Subject, change: ComponentChange): void {
+  heldBack(where: ResourceMonth, change: ComponentChange): void {
     const cure = 'If the lower figure is right, set accept_usage_decreases.';
-    this.#log.warn({ ...describe(subject, change), cure }, 'Usage fell and is held back');
+    this.#log.warn({ ...describe(where, change), cure }, 'Usage fell and is held back');
   }
 
-  refused(subject: Subject, { change, error }: UsageRefusal): void {
-    this.#log.warn({ ...describe(subject, change), reason: error.detail }, 'Usage refused');
+  refused(where: ResourceMonth, { change, error }: UsageRefusal): void {
+    this.#log.warn({ ...describe(where, change), reason: error.detail }, 'Usage refused');
   }
 
-  waitsForMonth(subject: Subject, { change, error }: UsageRefusal): void {
+  waitsForMonth(where: ResourceMonth, { change, error }: UsageRefusal): void {
     this.#log.debug(
-      { ...describe(subject, change), reason: error.detail },
+      { ...describe(where, change), reason: error.detail },
       'Usage skipped, as the month is not open',
     );
   }
 
-  /** A closed month refuses every resource alike, so the first stands for all. */
-  monthIsClosed(subject: Subject, { change, error }: UsageRefusal): void {
-    this.#warnOnce(`closed ${subject.month}`, 'Usage came after its month was closed', {
-      ...describe(subject, change),
+  /** A refuses a closed month for every resource, so only the first refusal is a warning. */
+  monthIsClosed(where: ResourceMonth, { change, error }: UsageRefusal): void {
+    this.#warnOnce(`closed ${where.month}`, 'Usage came after its month was closed', {
+      ...describe(where, change),
       reason: `A takes no more usage for this month from this token, for this resource or others like it. ${error.detail}`,
       cure: LOAD_AS_STAFF,
     });
   }
 
-  exceedsUserLimit(subject: Subject, { change, error }: UsageRefusal): void {
+  exceedsUserLimit(where: ResourceMonth, { change, error }: UsageRefusal): void {
     this.#warnOnce('user limit', "A user's share of usage is not reported", {
-      ...describe(subject, change),
+      ...describe(where, change),
       reason: `A has a per-user usage limit, and refuses a share above it. Totals are not affected. ${error.detail}`,
       cure: "Raise or remove the user's limit on the resource on A.",
     });
@@ -68,7 +57,7 @@ export class UsageLog {
     });
   }
 
-  lacksPlanPeriod({ resourceUuid, month }: Subject): void {
+  lacksPlanPeriod({ resourceUuid, month }: ResourceMonth): void {
     this.#log.warn(
       {
         resource: resourceUuid,
@@ -80,11 +69,11 @@ export class UsageLog {
     );
   }
 
-  readsBackWrong(subject: Subject, { change, rows }: Mismatch): void {
+  readsBackWrong(where: ResourceMonth, { change, rows }: Mismatch): void {
     const shown = rows.map(({ usage }) => usage).join(' and ') || 'nothing';
     this.#log.warn(
       {
-        ...describe(subject, change),
+        ...describe(where, change),
         reason: `A accepted ${change.total.to.toFixed(2)}, and shows ${shown}.`,
         cure: "Check the month's invoice on A, and that nothing else reports usage for this resource.",
       },
@@ -98,7 +87,7 @@ export class UsageLog {
   }
 }
 
-function describe({ resourceUuid, month }: Subject, { type, total }: ComponentChange) {
+function describe({ resourceUuid, month }: ResourceMonth, { type, total }: ComponentChange) {
   return {
     resource: resourceUuid,
     month,

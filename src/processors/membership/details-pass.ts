@@ -1,0 +1,71 @@
+import type { Brake } from '../../changes/brake.js';
+import { lazy } from '../../engine/lazy.js';
+import { done, tryAgain, worstOf, type Outcome } from '../../engine/outcome.js';
+import { isLive } from '../../source/resources.js';
+import { projectOf, type ProjectRows } from './project-rows.js';
+import type { LiveProject, ProjectSurvey, ProjectSync } from './project-sync.js';
+import type { ResourceSurvey, ResourceSync } from './resource-sync.js';
+
+export interface DetailsParts {
+  projects: ProjectSync;
+  resources: ResourceSync;
+  /** Undefined in `apply`, where an operator has approved the changes and nothing is held. */
+  brake: Brake | undefined;
+}
+
+/** One pass over the states, limits, end dates and metadata of some projects and their resources. */
+export class DetailsPass {
+  readonly #parts: DetailsParts;
+  readonly #liveCount: number;
+  readonly #surveyProjects: () => Promise<ProjectSurvey>;
+  readonly #surveyResources: () => Promise<ResourceSurvey>;
+
+  constructor(parts: DetailsParts, projects: ProjectRows[]) {
+    this.#parts = parts;
+    const live = projects.flat().filter(isLive);
+    this.#liveCount = live.length;
+    this.#surveyProjects = lazy(() =>
+      parts.projects.survey(projects.filter((rows) => rows.some(isLive)).map(toLiveProject)),
+    );
+    this.#surveyResources = lazy(() => parts.resources.survey(live));
+  }
+
+  /** Call before `sync`. A read that fails here is reported there, for each project that needs it. */
+  async weigh(scope: 'offering' | 'some projects'): Promise<void> {
+    const { brake } = this.#parts;
+    if (!brake) return;
+    const nothing = { atRisk: [] };
+    const [projects, resources] =
+      this.#liveCount === 0
+        ? [nothing, nothing]
+        : await Promise.all([
+            this.#surveyProjects().catch(() => undefined),
+            this.#surveyResources().catch(() => undefined),
+          ]);
+    const found = [...(projects?.atRisk ?? []), ...(resources?.atRisk ?? [])];
+    // A failed read does not show that the cause is gone, so it must not release the brake.
+    const mayRecount = resources && (projects !== undefined || !brake.holds('earlier-end'));
+    if (scope === 'offering' && mayRecount) brake.weighFullPass(this.#liveCount, found);
+    else brake.weigh(found);
+  }
+
+  async sync(rows: ProjectRows): Promise<Outcome> {
+    const { projects, resources, brake } = this.#parts;
+    const live = rows.filter(isLive);
+    if (live.length === 0) return done;
+    // A resource may not end after its project, so the project's end date is copied first.
+    const ofProject = await this.#surveyProjects()
+      .then((survey) => projects.sync(toLiveProject(rows), survey, (found) => brake?.weigh(found)))
+      .then(() => done, tryAgain);
+    const ofResources = live.map((row) =>
+      this.#surveyResources()
+        .then((survey) => resources.sync(row, survey))
+        .then(() => done, tryAgain),
+    );
+    return worstOf([ofProject, ...(await Promise.all(ofResources))]);
+  }
+}
+
+function toLiveProject(rows: ProjectRows): LiveProject {
+  return { project: projectOf(rows), resourceUuids: rows.filter(isLive).map(({ uuid }) => uuid) };
+}

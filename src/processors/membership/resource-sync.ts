@@ -1,0 +1,212 @@
+import { isDeepStrictEqual } from 'node:util';
+import { sameLimits } from '../../backend/components.js';
+import type { DetailsBackend, ResourceDetails, ResourceFinding } from '../../backend/details.js';
+import type { Resource } from '../../backend/model.js';
+import type { RiskyResource } from '../../changes/brake.js';
+import type { OfferingContext } from '../../source/offering-context.js';
+import type { SourceOffering } from '../../source/offering.js';
+import { detailedRow, withOpenOrders, type DetailedRow } from '../../source/resource-details.js';
+import { ResourceWrites, type PendingWrite } from '../../source/resource-writes.js';
+import { findLinkedResource, toResource } from '../../source/resources.js';
+import { errorFields } from '../../telemetry/errors.js';
+
+export interface ResourceSyncOptions {
+  /** The component types in the config. */
+  configured: string[];
+  /** Reports the resource's usage, which A refuses once the resource is erred. */
+  beforeErred?: ((resource: Resource) => Promise<void>) | undefined;
+  /** Deals with an erred resource whose create order failed. Returns false for any other. */
+  settleFailedCreation: (resourceUuid: string) => Promise<boolean>;
+}
+
+/** What the backend found of a list of resources. */
+export interface ResourceSurvey {
+  /** Throws for a resource whose counterpart could not be read. */
+  findingOf(row: DetailedRow): ResourceFinding;
+  /** The risky changes that the findings call for. */
+  atRisk: RiskyResource[];
+  /** Resources that are left out of `atRisk`, as nothing is written while their order is open. */
+  withOpenOrder: ReadonlySet<string>;
+}
+
+/** Picks the part of a finding that a pass acts on. */
+type Narrow = (finding: ResourceFinding) => ResourceFinding;
+
+export const onlyLimits: Narrow = ({ limits }) => ({ limits });
+
+interface GuardedWrite extends PendingWrite {
+  /** Set if it also makes changes that the brake never holds. */
+  doesMore?: boolean;
+}
+
+/** Keeps a resource on A and its counterpart in step. */
+export class ResourceSync {
+  readonly #context: OfferingContext;
+  readonly #backend: DetailsBackend;
+  readonly #offering: SourceOffering;
+  readonly #options: ResourceSyncOptions;
+
+  constructor(
+    context: OfferingContext,
+    backend: DetailsBackend,
+    offering: SourceOffering,
+    options: ResourceSyncOptions,
+  ) {
+    this.#context = context;
+    this.#backend = backend;
+    this.#offering = offering;
+    this.#options = options;
+  }
+
+  /** Compares all the rows with their counterparts, and changes nothing. */
+  async survey(rows: DetailedRow[], narrow: Narrow = (all) => all): Promise<ResourceSurvey> {
+    const compare = await this.#inspect(rows);
+    const findings = new Map<DetailedRow, ResourceFinding>();
+    const found: RiskyResource[] = [];
+    for (const row of rows) {
+      try {
+        const finding = compare(row);
+        findings.set(row, finding);
+        for (const { risk } of this.#guardedWrites(row, narrow(finding)))
+          if (risk) found.push([risk, row.uuid]);
+      } catch {
+        // `findingOf` throws the same error when this resource's turn comes, and it is reported then.
+      }
+    }
+    const withOpenOrder = await withOpenOrders(
+      this.#context,
+      found.map(([, uuid]) => uuid),
+    ).catch((error: unknown) => {
+      // Counting too many can only hold more. Each resource's orders are read again before a write.
+      this.#context.log.debug(errorFields(error), 'Resources with open orders are counted too');
+      return new Set<string>();
+    });
+    return {
+      findingOf: (row) => findings.get(row) ?? compare(row),
+      atRisk: found.filter(([, uuid]) => !withOpenOrder.has(uuid)),
+      withOpenOrder,
+    };
+  }
+
+  async sync(row: DetailedRow, survey: ResourceSurvey): Promise<void> {
+    const { resourceLock, notices } = this.#context;
+    const { unmendable = [], effectiveId, metadata = {} } = survey.findingOf(row);
+    for (const reason of unmendable)
+      notices.warnOnce('Resource is out of step', `Resource ${row.uuid}: ${reason}`);
+
+    // A resource whose create order failed must stay erred. Marking it as OK would skip its
+    // creation charges, and make A refuse a retry of the order.
+    const wasNeverCreated =
+      row.state === 'Erred' &&
+      (await resourceLock.run(row.uuid, () => this.#options.settleFailedCreation(row.uuid)));
+    if (wasNeverCreated) return;
+    // One that has erred since the list was read missed that check, so only a later pass may recover it.
+    await this.#applyGuarded(row, survey, (finding) =>
+      row.state !== 'Erred' && finding.trouble === null
+        ? { ...finding, trouble: undefined }
+        : finding,
+    );
+
+    const writes = new ResourceWrites(this.#context, row);
+    if (effectiveId && effectiveId !== (row.effective_id ?? effectiveId))
+      await writes.setEffectiveId(effectiveId);
+    const stored = row.backend_metadata;
+    if (stored && !isDeepStrictEqual({ ...stored, ...metadata }, stored))
+      await writes.addMetadata(metadata);
+    await writes.stampLastSyncIfStale();
+  }
+
+  syncLimits(row: DetailedRow, survey: ResourceSurvey): Promise<void> {
+    return this.#applyGuarded(row, survey, onlyLimits);
+  }
+
+  async #inspect(rows: DetailedRow[]): Promise<(row: DetailedRow) => ResourceFinding> {
+    const [compare, types] = await Promise.all([
+      this.#backend.inspectResources(rows.map(withOptions)),
+      this.#offering.limitTypes(),
+    ]);
+    const limitTypes = types.filter((type) => this.#options.configured.includes(type));
+    return (row) => compare(toDetails(row, limitTypes));
+  }
+
+  /** A list may be stale, so both sides are read again before a guarded write is made. */
+  async #applyGuarded(listed: DetailedRow, survey: ResourceSurvey, narrow: Narrow): Promise<void> {
+    const { resourceLock, gate } = this.#context;
+    const expected = this.#guardedWrites(listed, narrow(survey.findingOf(listed)));
+    if (expected.length === 0 || survey.withOpenOrder.has(listed.uuid)) return;
+    if (expected.every(({ risk, doesMore }) => risk && !doesMore && gate.brake.holds(risk))) {
+      // The gate will make none of these, so a second look would be wasted. It still gets them, since
+      // `plan`, `status` and `apply` learn of held changes there. Nothing is awaited in between, so
+      // the brake cannot let go before it does.
+      await Promise.all(expected.map((write) => write.apply()));
+      return;
+    }
+    await resourceLock.run(listed.uuid, async () => {
+      const row = await findLinkedResource(this.#context, listed.uuid, detailedRow);
+      if (!row) return;
+      const writes = this.#guardedWrites(row, narrow((await this.#inspect([row]))(row)));
+      if (writes.length === 0) return;
+      // The backend may already show the result of an order that is still open on A, so the orders
+      // are read last.
+      if ((await withOpenOrders(this.#context, [row.uuid])).size > 0) return;
+      for (const write of writes) await write.apply();
+    });
+  }
+
+  /** The writes that could undo an order if they rested on stale data. */
+  #guardedWrites(row: DetailedRow, finding: ResourceFinding): GuardedWrite[] {
+    if (row.state !== 'OK' && row.state !== 'Erred') return [];
+    const { limits, endDate, push, pushEndsEarlier, pushesOnlyEndDate } = finding;
+    const onA = new ResourceWrites(this.#context, row);
+    const state = this.#stateWrite(row, finding, onA);
+    const writes: GuardedWrite[] = state ? [state] : [];
+    if (limits && !sameLimits(limits, row.limits)) writes.push(onA.limits(limits));
+    if (endDate !== undefined && endDate !== row.end_date) writes.push(onA.endDate(endDate));
+    if (push) {
+      const risk = pushEndsEarlier ? 'earlier-end' : undefined;
+      writes.push({ risk, apply: push, doesMore: !pushesOnlyEndDate });
+    }
+    return writes;
+  }
+
+  #stateWrite(
+    row: DetailedRow,
+    { trouble }: ResourceFinding,
+    onA: ResourceWrites,
+  ): PendingWrite | undefined {
+    const { gate } = this.#context;
+    if (!trouble) return trouble === null && row.state === 'Erred' ? onA.recovered() : undefined;
+    const report = this.#context.errorReport(trouble.trim());
+    if (row.state === 'Erred') {
+      const isShown = (row.error_message ?? report.error_message) === report.error_message;
+      return isShown ? undefined : onA.errorMessage(report);
+    }
+    const marking = onA.erred(report, () => this.#reportFinalUsage(row));
+    return {
+      risk: marking.risk,
+      apply: async () => {
+        await marking.apply();
+        // A dry run skips the marking, but must still show the usage that would be reported with it.
+        if (gate.isDryRun && !gate.brake.holds('erred')) await this.#reportFinalUsage(row);
+      },
+    };
+  }
+
+  async #reportFinalUsage(row: DetailedRow): Promise<void> {
+    await this.#options.beforeErred?.(toResource(row)).catch((error: unknown) => {
+      this.#context.log.warn(
+        { resource: row.uuid, name: row.name, ...errorFields(error) },
+        'Usage was not reported before the resource erred',
+      );
+    });
+  }
+}
+
+function withOptions(row: DetailedRow): Resource {
+  return { ...toResource(row), options: row.options };
+}
+
+function toDetails(row: DetailedRow, limitTypes: string[]): ResourceDetails {
+  const { paused = false, downscaled = false, end_date_updated_at: endDateChangedAt } = row;
+  return { ...withOptions(row), limitTypes, paused, downscaled, endDateChangedAt };
+}

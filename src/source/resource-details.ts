@@ -1,0 +1,84 @@
+/** A's resources as the membership pass reads them. */
+import { z } from 'zod';
+import { expected, field, OPEN_ORDER_STATES, parseUuid } from '../waldur/values.js';
+import type { OfferingContext } from './offering-context.js';
+import { listLinkedResources, resourceRow, type ResourceScope } from './resources.js';
+
+export const detailedRow = resourceRow.extend({
+  effective_id: expected(field.text),
+  backend_metadata: expected(field.object),
+  error_message: expected(field.text),
+  last_sync: expected(field.instant),
+  paused: expected(z.boolean()),
+  downscaled: expected(z.boolean()),
+  restrict_member_access: z.boolean(),
+  options: expected(field.object),
+  // Absent before 8.1.
+  end_date_updated_at: field.instant.nullish(),
+});
+
+export type DetailedRow = z.output<typeof detailedRow>;
+
+const orderRow = z.object({
+  uuid: field.uuid,
+  state: z.string(),
+  marketplace_resource_uuid: field.uuid,
+});
+
+/** Used in place of a project's UUID when an unreadable row does not even name its project. */
+export const UNKNOWN_PROJECT = '';
+
+export interface Listing {
+  rows: DetailedRow[];
+  /**
+   * The projects that are left out of `rows`, by UUID, each with the error from reading its row.
+   */
+  unreadable: Map<string, unknown>;
+}
+
+/** Lists linked resources. A row that cannot be read holds up its own project, and no other. */
+export async function listResources(
+  context: OfferingContext,
+  scope: Omit<ResourceScope, 'onUnreadable'>,
+): Promise<Listing> {
+  const unreadable = new Map<string, unknown>();
+  const rows = await listLinkedResources(context, detailedRow, {
+    ...scope,
+    onUnreadable(_, error, { project_uuid, backend_id }) {
+      if (backend_id === '') return;
+      unreadable.set(
+        parseUuid(String(project_uuid)) ?? scope.projectUuid ?? UNKNOWN_PROJECT,
+        error,
+      );
+    },
+  });
+  // A row of an unknown project may be the one unrestricted resource that keeps a project's members
+  // in it, so projects with a restricted resource are left out too.
+  for (const row of unreadable.has(UNKNOWN_PROJECT) ? rows : [])
+    if (row.restrict_member_access)
+      unreadable.set(row.project_uuid, unreadable.get(UNKNOWN_PROJECT));
+  return { rows: rows.filter((row) => !unreadable.has(row.project_uuid)), unreadable };
+}
+
+/** Reads one resource, whether it is linked or not. */
+export function getResource({ source }: OfferingContext, uuid: string): Promise<DetailedRow> {
+  return source.get('/api/marketplace-provider-resources/{uuid}/', { path: { uuid } }, detailedRow);
+}
+
+/** Those of the offering's resources, out of the given ones, that have an open order. */
+export async function withOpenOrders(
+  { source, offeringUuid }: OfferingContext,
+  resourceUuids: string[],
+): Promise<Set<string>> {
+  const wanted = new Set(resourceUuids);
+  if (wanted.size === 0) return wanted;
+  const scope =
+    wanted.size > 1 ? { offering_uuid: offeringUuid } : { resource_uuid: resourceUuids[0] };
+  const query = { ...scope, state: [...OPEN_ORDER_STATES] };
+  const orders = await source.list('/api/marketplace-orders/', { query }, orderRow, {
+    keep: (row) =>
+      wanted.has(row.marketplace_resource_uuid) &&
+      OPEN_ORDER_STATES.some((state) => state === row.state),
+  });
+  return new Set(orders.map((row) => row.marketplace_resource_uuid));
+}

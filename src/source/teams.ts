@@ -1,0 +1,59 @@
+/** Reads who is in a project on A, and which resources give them access. */
+import { z } from 'zod';
+import { field } from '../waldur/values.js';
+import type { OfferingContext } from './offering-context.js';
+import { isLive } from './resources.js';
+
+const memberRow = z.object({
+  username: z.string().min(1),
+  email: field.text,
+  role: z.string().nullable(),
+});
+
+const accessRow = z.object({
+  uuid: field.uuid,
+  state: z.string(),
+  backend_id: field.text,
+  offering_uuid: field.uuid,
+  project_uuid: field.uuid,
+  restrict_member_access: z.boolean(),
+});
+
+/** What decides whether a resource gives access to its project. */
+export type AccessRow = z.output<typeof accessRow>;
+
+/** The people in a resource's project. A provider may read them only through the resource. */
+export function listTeam(
+  { source }: OfferingContext,
+  resourceUuid: string,
+  { onlyConsenting }: { onlyConsenting: boolean },
+): Promise<z.output<typeof memberRow>[]> {
+  const input = {
+    path: { uuid: resourceUuid },
+    query: onlyConsenting ? { has_consent: true } : {},
+  };
+  return source.listUnpaged('/api/marketplace-provider-resources/{uuid}/team/', input, memberRow);
+}
+
+/** A project's live resources, from every offering that the token can see. */
+export function listProjectResources(
+  { source }: OfferingContext,
+  project_uuid: string,
+): Promise<AccessRow[]> {
+  return source.list(
+    '/api/marketplace-provider-resources/',
+    { query: { project_uuid } },
+    accessRow,
+    {
+      keep: (row) => row.project_uuid === project_uuid && isLive(row),
+    },
+  );
+}
+
+export function shareWaldur(one: OfferingContext, other: OfferingContext): boolean {
+  return one.source.connection.baseUrl === other.source.connection.baseUrl;
+}
+
+export function shareToken(one: OfferingContext, other: OfferingContext): boolean {
+  return one.source.token === other.source.token;
+}

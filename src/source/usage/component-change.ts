@@ -1,0 +1,25 @@
+import type { Decimal } from 'decimal.js';
+import type { TotalRow } from '../../waldur/usage-rows.js';
+
+export interface Difference {
+  /** Undefined if A has no record. */
+  from: Decimal | undefined;
+  to: Decimal;
+}
+
+/** What must change on A for one component of one resource in one month. */
+export interface ComponentChange {
+  type: string;
+  isBilledByUsage: boolean;
+  total: Difference;
+  /** Whether A may invoice something other than `total.from`. The total is then sent again. */
+  isInDoubt: boolean;
+  /** Rows outside every plan period, which are set to 0 before the total is sent. */
+  unfiled: TotalRow[];
+  /** The shares that differ, by username. */
+  users: Map<string, Difference>;
+}
+
+export const differs = ({ from, to }: Difference) => !from?.equals(to);
+export const falls = ({ from, to }: Difference) => from?.greaterThan(to) ?? false;
+export const writesTotal = ({ total, isInDoubt }: ComponentChange) => isInDoubt || differs(total);

@@ -1,0 +1,121 @@
+import { z } from 'zod';
+import type { Month } from '../../backend/usage.js';
+import { isWithheld, type ProposedChange } from '../../changes/change.js';
+import { lazy } from '../../engine/lazy.js';
+import type { WaldurClient } from '../../waldur/client.js';
+import { readUsageByResource, type TotalRow, type UsageRows } from '../../waldur/usage-rows.js';
+import type { OfferingContext } from '../offering-context.js';
+import { writesTotal, type ComponentChange } from './component-change.js';
+import { PlanPeriods } from './plan-periods.js';
+import { ReportDates } from './report-dates.js';
+import type { ReportedResource } from './reported-resources.js';
+import { UnfiledRows } from './unfiled-rows.js';
+import { UsageWriter, type WriteResult } from './writer.js';
+
+export interface ReportedComponent {
+  type: string;
+  /** A component that the config leaves out may be reported by somebody else. */
+  isConfigured: boolean;
+  /** A invoices the usage of these components. That of the others is only shown. */
+  isBilledByUsage: boolean;
+}
+
+interface UsageReport {
+  periods: PlanPeriods;
+  changes: ComponentChange[];
+  /** The month's totals as they were read. */
+  stored: TotalRow[];
+  describe: (change: ComponentChange) => ProposedChange;
+}
+
+const offeringRow = z.object({
+  components: z.array(z.object({ type: z.string(), billing_type: z.string() })),
+});
+const TAKES_USAGE = ['usage', 'limit', 'one'];
+
+/** Reads and writes one offering's usage on A. */
+export class SourceUsage {
+  readonly unfiled: UnfiledRows;
+  readonly #context: OfferingContext;
+  readonly #waldur: WaldurClient;
+  readonly #dates: ReportDates;
+  readonly #writer: UsageWriter;
+
+  /** With `isUrgent`, requests go ahead of those of a running pass. */
+  constructor(context: OfferingContext, options: { timeZone: string; isUrgent?: boolean }) {
+    this.#context = context;
+    this.#waldur = options.isUrgent ? context.source.urgent : context.source;
+    this.#dates = new ReportDates(this.#waldur, context, options.timeZone);
+    this.#writer = new UsageWriter(this.#waldur, context, this.#dates);
+    this.unfiled = new UnfiledRows(this.#waldur, context);
+  }
+
+  /** The offering's components that take usage. */
+  async components(configured: string[]): Promise<ReportedComponent[]> {
+    const { components } = await this.#waldur.get(
+      '/api/marketplace-provider-offerings/{uuid}/',
+      { path: { uuid: this.#context.offeringUuid } },
+      offeringRow,
+    );
+    return components
+      .filter(({ billing_type }) => TAKES_USAGE.includes(billing_type))
+      .map(({ type, billing_type }) => ({
+        type,
+        isConfigured: configured.includes(type),
+        isBilledByUsage: billing_type === 'usage',
+      }));
+  }
+
+  read(month: Month, resourceUuids: string[]): Promise<(resourceUuid: string) => UsageRows> {
+    const filter = { offering_uuid: this.#context.offeringUuid };
+    return readUsageByResource(this.#waldur, { month, resourceUuids, filter });
+  }
+
+  planPeriodsOf({ uuid, project, createdAt }: ReportedResource, month: Month): PlanPeriods {
+    const { offeringUuid, clock } = this.#context;
+    const where = { offeringUuid, projectUuid: project.uuid, resourceUuid: uuid, month, createdAt };
+    return new PlanPeriods(this.#waldur, clock, where);
+  }
+
+  /** False if a report for this month needs a date, and A ignores dates. */
+  async canFileUnder(month: Month): Promise<boolean> {
+    return !this.#dates.areNeededFor(month) || this.#dates.areRead();
+  }
+
+  /**
+   * Each component is a change of its own for the gate, but they all share one write, since A takes
+   * them in one request. That is safe because the gate admits either all usage or none. Returns
+   * undefined if nothing was sent.
+   */
+  async write({
+    periods,
+    changes,
+    stored,
+    describe,
+  }: UsageReport): Promise<WriteResult | undefined> {
+    const writeAll = lazy(() => this.#writer.write(periods, changes, stored));
+    const wasSent = await Promise.all(
+      changes.map(async (change) => {
+        let refusal: Error | undefined;
+        const perform = async () => {
+          refusal = refusalOf(change, await writeAll());
+          // Throwing keeps the gate from logging the change as made.
+          if (refusal) throw refusal;
+        };
+        try {
+          return !isWithheld(await this.#context.gate.apply(describe(change), perform));
+        } catch (error) {
+          if (!refusal) throw error;
+          return true;
+        }
+      }),
+    );
+    return wasSent.includes(true) ? writeAll() : undefined;
+  }
+}
+
+/** A change whose new total was accepted counts as made, even if A refused one of its shares. */
+function refusalOf(change: ComponentChange, { refusedTotals, refusedShares }: WriteResult) {
+  const refusals = writesTotal(change) ? refusedTotals : [...refusedTotals, ...refusedShares];
+  return refusals.find((refusal) => refusal.change === change)?.error;
+}
