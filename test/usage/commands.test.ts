@@ -39,7 +39,7 @@ test('a backfill loads the months of its range, closed or not, after a dry run t
   const { a, source, load } = await withHistory();
   const dry = await load('--dry-run');
   expect(dry.logs.filter(({ event }) => event === 'Would write')).toMatchObject(
-    ['2024-01', '2024-02'].map((month) => ({
+    ['2024-01', '2024-01', '2024-02', '2024-02'].map((month) => ({
       month,
       component: 'storage_tb',
       from: null,
