@@ -1,3 +1,4 @@
+// What the agent reads of the target offering, and what that says about the orders B will take.
 import { expected, field, needed, z } from 'waldur-site-agent/plugin';
 
 const bound = z.number().nullish().catch(undefined);
@@ -52,7 +53,7 @@ export function isPrepaid({ components }: TargetOffering): boolean {
   return components.some((component) => component.is_prepaid);
 }
 
-/** For a renewal, which B takes in another way if this is so. */
+/** Like `isPrepaid`, but throws if B hides the field, since a renewal must not be sent on a guess. */
 export function isSurelyPrepaid(offering: TargetOffering): boolean {
   return isPrepaid(offering) || offering.components.some((each) => needed(each, 'is_prepaid'));
 }
@@ -73,7 +74,7 @@ export function requiredOptions({ options }: TargetOffering): string[] {
     .map(([name]) => name);
 }
 
-/** Whom a project must have before it may order. Undefined if the offering does not care. */
+/** The team that a project needs before it may order. Undefined if the offering demands none. */
 export function teamDemand({ plugin_options }: TargetOffering) {
   const size = plugin_options?.minimal_team_count_for_provisioning ?? 0;
   const role = plugin_options?.required_team_role_for_provisioning ?? '';

@@ -1,3 +1,4 @@
+// Finds and creates the counterparts on B of projects on A.
 import {
   Cache,
   dashed,
@@ -34,11 +35,14 @@ const projectRow = z.object({
 
 export type TargetProject = z.output<typeof projectRow>;
 
-/** Up to here, asking for each costs less than listing the organisation's. */
+/** For up to this many projects, one request each costs less than listing the whole organisation. */
 const FEW_PROJECTS = 3;
 
-/** The counterparts of some projects on A, oldest first. Only those that carry our link are
- * ours. The returned function throws for a project whose counterpart may be a row that cannot be read. */
+/**
+ * Reads the counterparts of some projects on A, which are the projects on B that carry their link.
+ * The returned function gives them oldest first. It throws if a row that could not be read may be
+ * the counterpart, since "none" would then lead to a duplicate.
+ */
 export async function findProjects(
   target: Target,
   projects: Project[],
@@ -46,7 +50,7 @@ export async function findProjects(
   const customer = target.settings.target_customer_uuid;
   const links = new Set(projects.map(projectLink));
   const filters = links.size > FEW_PROJECTS ? [undefined] : [...links];
-  // By link, and under `undefined` for a row that may be anyone's.
+  // The errors of unreadable rows, by link. A row whose link is unreadable too is under `undefined`.
   const unreadable = new Map<string | undefined, unknown>();
   const lists = filters.map((backend_id) =>
     target.waldur.list(
@@ -78,7 +82,7 @@ export async function findProjects(
   };
 }
 
-/** Found by string match, so it must be spelled exactly as the Python agent spells it. */
+/** The backend_id of a project on B. It is matched as text, so it is spelled as by the Python agent. */
 export function projectLink({
   customerUuid,
   uuid,
@@ -86,7 +90,7 @@ export function projectLink({
   return `${dashed(customerUuid)}_${dashed(uuid)}`;
 }
 
-/** The projects on B that stand for projects on A. */
+/** The counterparts of projects, as orders need them: one at a time, and briefly cached. */
 export class TargetProjects {
   readonly #target: Target;
   readonly #recent: Cache<TargetProject | undefined>;
@@ -128,7 +132,7 @@ export class TargetProjects {
       settleMs: settings.order_settle_seconds * SECOND,
       find: async () => {
         const found = await this.current(project);
-        // A read that failed while creating would count as a request that may have taken effect.
+        // The body is read here, because an error inside `create` would put the project in doubt.
         if (!found) await readBody();
         return found?.uuid;
       },
@@ -152,7 +156,7 @@ export class TargetProjects {
     });
   }
 
-  /** All that A has, since B may make any of it mandatory. */
+  /** B may make any detail of a project mandatory, so all that A has is sent. */
   async #bodyFor(project: ProjectDetails) {
     const { waldur, settings } = this.#target;
     const { endDate, oecdCode, isIndustry, scienceCode, affiliationCode } = project;

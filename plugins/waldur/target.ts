@@ -26,7 +26,7 @@ const resourceRow = z.object({
   plan_uuid: field.uuid.nullish(),
 });
 
-/** Up to here, asking for each costs less than listing the offering. */
+/** For up to this many resources, one request each costs less than listing the whole offering. */
 const FEW_RESOURCES = 8;
 
 type ResourceSchema = z.ZodObject<{ uuid: typeof field.uuid }>;
@@ -53,7 +53,7 @@ export class Target {
     return this.waldur.find('/api/marketplace-public-offerings/{uuid}/', { path }, offeringRow);
   }
 
-  /** Up to a minute old, so nothing may be refused on the strength of it. */
+  /** May be a minute old. Before failing or blocking an order because of it, read `currentOffering`. */
   recentOffering(): Promise<TargetOffering> {
     const uuid = this.settings.target_offering_uuid;
     return this.#offering.get(uuid, async () => {
@@ -98,7 +98,7 @@ export class Target {
       ))
         found.set(row.uuid, row);
     }
-    // A token that has lost its role misses them all, and would ask for each in vain.
+    // An empty list may mean that the token has lost its role. Checking that saves a request for each.
     if (wanted.size > FEW_RESOURCES && found.size === 0) await this.confirmAccess();
     await eachAtOnce(
       uuids.filter((uuid) => !found.has(uuid)),
@@ -123,7 +123,10 @@ export class Target {
     };
   }
 
-  /** Waldur also answers "not found" to a user who has lost their role, so that must be ruled out. */
+  /**
+   * Throws unless the token has a role in the target organisation. Waldur answers "not found" to a
+   * user who has lost their role, so call this before taking anything for gone.
+   */
   async confirmAccess(): Promise<void> {
     const uuid = this.settings.target_customer_uuid;
     const [customer, user] = await Promise.all([
@@ -134,7 +137,7 @@ export class Target {
       ),
       tokenUser(this.waldur),
     ]);
-    // A role in one of its projects shows the organisation, but not its other projects.
+    // Seeing the organisation is not enough: a role in one project shows it, but hides the others.
     if (customer && (user.isStaff || user.rolesIn(uuid).length > 0)) return;
     const doubt = user.hasUnplacedRole ? ' One of its roles lacks the field scope_uuid.' : '';
     throw new ExplainedError(
@@ -142,6 +145,7 @@ export class Target {
     );
   }
 
+  /** Writes at once, so call it only inside the gate. */
   async setEndDate(uuid: string, endDate: string | null): Promise<void> {
     const input = { path: { uuid }, body: { end_date: endDate } };
     await withFallback(

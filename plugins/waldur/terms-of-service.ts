@@ -18,7 +18,7 @@ const termsRow = z.object({
   has_user_consent: z.boolean(),
 });
 
-/** Set if B holds the token's user to terms of service that they have not accepted. */
+/** A wait if B enforces terms of service that the token's user has not accepted, else undefined. */
 export async function termsObstacle(target: Target): Promise<Waiting | undefined> {
   const offering_uuid = target.settings.target_offering_uuid;
   const unaccepted = await target.waldur
@@ -37,7 +37,10 @@ export async function termsObstacle(target: Target): Promise<Waiting | undefined
   );
 }
 
-/** Only a create order can carry the acceptance, so other kinds need it to be on record. */
+/**
+ * Records the token user's consent on B. A create order can carry the consent itself, but the other
+ * kinds need it on record. False if it was not recorded.
+ */
 export async function acceptTerms({ waldur, settings, context }: Target): Promise<boolean> {
   const offering = settings.target_offering_uuid;
   const change: ProposedChange = {

@@ -3,8 +3,8 @@ import { MembershipProcessor, type MembershipOptions } from '../processors/membe
 import { SourceOffering } from '../source/offering.js';
 import { FailedCreations } from '../processors/orders/failed-creations.js';
 import { OrderProcessor } from '../processors/orders/processor.js';
-import type { OrderHooks } from '../processors/orders/step.js';
 import type { UsagePolicy } from '../processors/usage/compare.js';
+import type { OrderHooks } from '../processors/orders/lifecycle.js';
 import { UsageProcessor } from '../processors/usage/processor.js';
 import type { Runtime } from './runtime.js';
 import type { ServedOffering } from './served-offering.js';
@@ -36,7 +36,7 @@ export function createProcessors(runtime: Runtime, served: ServedOffering): Proc
   const membership = membershipOf(runtime, served, {
     offering,
     beforeErred: usage?.reportFinal.bind(usage),
-    settleFailedCreation: (uuid) => failedCreations.settle(uuid),
+    settleFailedCreation: (uuid) => failedCreations.mend(uuid),
   });
   const supportFor = ({ resource: { uuid, project } }: Order): OrderSupport => ({
     projectDetails: async () => (await offering.projectDetails([project]))(project),

@@ -1,3 +1,4 @@
+// The `orders` capability: what a backend is given of an order, and what it may answer.
 import type { Done, Failed, Outcome, TryAgain, Waiting } from '../engine/outcome.js';
 import type { ProjectDetails } from './details.js';
 import type { Limits, Resource } from './model.js';
@@ -43,7 +44,8 @@ export interface Ready {
   status: 'ready';
   /**
    * Makes the change. A return value is a definite answer, so `try-again` promises that nothing
-   * was placed. A throw puts the order in doubt, if the backend has `tracking`.
+   * was placed. After a throw the order is in doubt, if the backend has `tracking`: it is searched
+   * for before it is submitted again. If the gate withholds the change, return what the gate did.
    */
   submit(): Promise<Completed | Placed | Waiting | TryAgain | Failed>;
 }
@@ -54,54 +56,57 @@ export type Preparation = Ready | Completed | Waiting | Failed;
 export interface OrderSupport {
   projectDetails(): Promise<ProjectDetails>;
   /**
-   * Gives the project's team their roles through the `members` capability, so only `submit` may
-   * call it. Undefined if the config syncs no members.
+   * Gives the project's team their roles through the `members` capability. That is a write, so only
+   * `submit` may call it. Undefined if the config syncs no members.
    */
   syncTeam: (() => Promise<Outcome>) | undefined;
 }
 
 export interface OrderBackend {
   /**
-   * Observes and decides, but changes nothing: A's order may not be claimed yet. One that is
-   * `blocked` here is left unclaimed, so that it can still be withdrawn on A.
+   * Reads and decides, but changes nothing, since A's order may not be claimed yet. An order that
+   * is `blocked` here is left unclaimed, so that the customer can still cancel it on A.
    */
   prepare(order: Order, support?: OrderSupport): Promise<Preparation>;
   /** For `status`: why `submit` would be `blocked`, as far as reading can tell. */
   obstacle?(order: Order, support?: OrderSupport): Promise<Waiting | undefined>;
-  /** Needed when `submit` is not safe to repeat, or may answer `placed`. */
+  /** Needed if `submit` is not safe to repeat, or may answer `placed`. */
   tracking?: OrderTracking;
 }
 
 /** An order of the backend's that is, or may be, the counterpart of an order on A. */
-export interface Sighting extends Placed {
-  /** True if it names A's order; false if it only looks like it. */
+export interface CandidateMatch extends Placed {
+  /** True if it carries the marker of A's order, and false if it only asks for the same. */
   certain: boolean;
   endedBadly: boolean;
 }
 
+/** @deprecated Use `CandidateMatch`. */
+export type Sighting = CandidateMatch;
+
 export interface OpenOrder {
   orderId: string;
-  /** The order on A that it names, if any. */
+  /** Its marker: the UUID of the order on A that it was placed for, if it names one. */
   sourceOrderUuid?: string | undefined;
 }
 
-/** Who may have placed the order that is searched for. */
+/** Who may have placed the order that is searched for. Another agent may have left no marker. */
 export type Sender = 'this agent' | 'anyone';
 
 export interface OrderTracking {
   /** How long a request that got no answer may still take effect. */
   settleMs: number;
-  /** A placed order is looked at this often for `followForMs`, and then with each sweep. */
+  /** A placed order is looked at this often for `followForMs`, and then with each pass. */
   followEveryMs: number;
   followForMs: number;
-  /** The counterparts of an order in any state, oldest first. */
-  search(order: Order, sender: Sender): Promise<Sighting[]>;
-  /** The orders that have not ended. One that is left out only costs a call to `progress`. */
+  /** The backend's orders, in any state, that may be this order's counterpart. Oldest first. */
+  search(order: Order, sender: Sender): Promise<CandidateMatch[]>;
+  /** The orders that have not ended. Missing one is harmless: `progress` is then asked about it. */
   listOpen(): Promise<OpenOrder[]>;
   progress(orderId: string): Promise<Completed | Waiting | EndedBadly>;
-  /** When an order ended, in milliseconds since the epoch. It tells `status` how long the agent has had. */
+  /** When an order ended, in milliseconds since the epoch. `status` uses it to see if A's lags. */
   endedAt?(orderId: string): Promise<number | undefined>;
-  /** Once the placed order is done: checks the result, and applies what it could not carry. */
+  /** Once the placed order is done: checks the result, and applies any part that it did not cover. */
   conclude?(order: Order, support?: OrderSupport): Promise<Outcome>;
   /**
    * For a create order that ended badly: true only if it left no resource on the backend. A's

@@ -6,7 +6,7 @@ import { mayHaveActed } from '../waldur/errors.js';
 export interface ProjectRequest<Found> {
   /** The project on A. */
   projectUuid: string;
-  /** Where its counterpart lives. Offerings with one scope share the counterpart. */
+  /** Where its counterpart lives, such as a server and an organisation. Offerings may share one. */
   scope: string;
   settleMs: number;
   find(): Promise<Found | undefined>;
@@ -17,14 +17,17 @@ export interface ProjectRequest<Found> {
 export class ProjectGuard {
   readonly #clock: Clock;
   readonly #lock = new KeyedLock();
-  /** Until when an unanswered request may still create the project. */
+  /** For each project, until when a request that got no answer may still create its counterpart. */
   readonly #unsettledUntil = new Map<string, number>();
 
   constructor(clock: Clock) {
     this.#clock = clock;
   }
 
-  /** Someone, such as the agent before a restart, may have a request to create it under way. */
+  /**
+   * Notes that a request to create the counterpart may be under way, as after a restart. None is
+   * created for `settleMs`.
+   */
   doubt(projectUuid: string, settleMs: number): void {
     const now = this.#clock.monotonic();
     for (const [key, until] of this.#unsettledUntil)
@@ -38,7 +41,7 @@ export class ProjectGuard {
   ): Promise<{ status: 'found'; project: Found } | Waiting> {
     const { projectUuid, scope, settleMs } = request;
     return this.#lock.run(`${scope} ${projectUuid}`, async () => {
-      // Only a search that begins after the doubt has ended proves that there is none.
+      // Taken before the search: only one that begins after the wait proves that there is no project.
       const searchedAt = this.#clock.monotonic();
       const project = await request.find();
       if (project !== undefined) return { status: 'found', project };

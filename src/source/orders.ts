@@ -30,7 +30,7 @@ const orderedResourceRow = resourceRow.extend({ plan_uuid: field.uuid.nullish() 
 export type OrderRow = z.output<typeof orderRow>;
 export type OrderedResourceRow = z.output<typeof orderedResourceRow>;
 
-/** Whether it is the provider's turn. */
+/** Whether an order in this state waits for its provider, which is the agent. */
 export function isOpenState(state: string): boolean {
   return OPEN_STATES.some((open) => open === state);
 }
@@ -51,12 +51,12 @@ export class SourceOrders {
     this.#offeringUuid = context.offeringUuid;
   }
 
-  /** An order that cannot be read must not hide the others, so it is only named. */
+  /** A row that cannot be read goes to `onUnreadable`, so that it does not hide the others. */
   listOpen(onUnreadable: OnUnreadable): Promise<OrderRow[]> {
     const query = { offering_uuid: this.#offeringUuid, state: [...OPEN_STATES] };
     return this.#waldur.list('/api/marketplace-orders/', { query }, orderRow, {
       keep: (row) => this.isOpen(row),
-      // Our own work takes rows off this list while we read it. The next sweep finds any we miss.
+      // Orders end while we read, so pages shift and may skip a row. The next pass finds it.
       completeness: 'best-effort',
       onUnreadable,
     });
@@ -71,15 +71,15 @@ export class SourceOrders {
     return row && this.isOpen(row) ? row : undefined;
   }
 
-  /** Whether it is this offering's order, and its provider's turn. */
+  /** Whether the order is this offering's, waits for its provider, and is not excluded by the prefix. */
   isOpen({ offering_uuid, state, resource_name = '' }: OrderRow): boolean {
-    // A shadow resource has no name; the one that it stands for is checked later.
+    // A shadow resource has no name. The prefix is checked later, on the resource that it stands for.
     const mayBeInScope =
       resource_name === '' || resource_name.startsWith(this.#context.resourcePrefix);
     return offering_uuid === this.#offeringUuid && isOpenState(state) && mayBeInScope;
   }
 
-  /** In any offering, since they may share the project on the backend. */
+  /** The orders of every offering, since several offerings may share one project on the backend. */
   listInProject(project_uuid: string): Promise<OrderRow[]> {
     return this.#waldur.list('/api/marketplace-orders/', { query: { project_uuid } }, orderRow, {
       keep: (row) => row.project_uuid === project_uuid,

@@ -1,3 +1,4 @@
+// Carries out a create order on B: the project if it is missing, and then the order.
 import { isDeepStrictEqual } from 'node:util';
 import {
   done,
@@ -35,11 +36,11 @@ import { placed } from './target-orders.js';
 import { choosePlan, convertLimits, planUrl } from './terms.js';
 
 type Creation = Order<'create'>;
-type Terms = Exclude<ReturnType<typeof termsOf>, Failed>;
+type OrderBody = Exclude<ReturnType<typeof orderBodyOf>, Failed>;
 
 interface Prepared {
   offering: TargetOffering;
-  terms: Terms;
+  orderBody: OrderBody;
   /** The project on B, if it exists. */
   targetProject: TargetProject | undefined;
 }
@@ -63,17 +64,17 @@ export async function prepareCreate(parts: OrderParts, order: Creation): Promise
   const offering = offeringObstacle(recent, order) ? await target.currentOffering() : recent;
   const obstacle = offeringObstacle(offering, order);
   if (obstacle) return obstacle;
-  // B would refuse a project in an unknown organisation, and the order is not at fault for that.
+  // A wrong target organisation would get the project refused. Checking it now keeps the order pending.
   if (!targetProject) await target.confirmAccess();
-  const terms = termsOf(target, offering, order);
-  if ('status' in terms) return terms;
+  const orderBody = orderBodyOf(target, offering, order);
+  if ('status' in orderBody) return orderBody;
   return {
     status: 'ready',
-    submit: () => submit(parts, order, { offering, terms, targetProject }),
+    submit: () => submit(parts, order, { offering, orderBody, targetProject }),
   };
 }
 
-function termsOf(target: Target, offering: TargetOffering, order: Creation) {
+function orderBodyOf(target: Target, offering: TargetOffering, order: Creation) {
   const conversion = convertLimits(target, offering, order.limits);
   if ('status' in conversion) return conversion;
   const { target_offering_uuid, accept_target_terms } = target.settings;
@@ -98,11 +99,11 @@ async function submit(
 ): ReturnType<Ready['submit']> {
   const { target } = parts;
   const { waldur } = target;
-  const { terms, offering } = prepared;
+  const { orderBody, offering } = prepared;
   const plan = choosePlan(target, offering, order.planName)?.name;
-  const to = { offering: offering.name, plan, limits: terms.limits };
+  const to = { offering: offering.name, plan, limits: orderBody.limits };
   const change = { action: 'Ordering a resource on B', from: null, to };
-  // No order is placed by this part, so nothing that it throws may put the order in doubt.
+  // A throw would put the order in doubt. Nothing has been ordered yet, so errors become `try-again`.
   const projectUuid = await readyProject(parts, order, prepared).catch(tryAgain);
   if (isWithheld(projectUuid)) {
     // A dry run has only planned the project. The order that would follow is planned too.
@@ -111,14 +112,15 @@ async function submit(
   }
   if (typeof projectUuid !== 'string') return projectUuid;
   try {
-    const body = { ...terms, project: waldur.urlOf(`projects/${projectUuid}`) };
+    const body = { ...orderBody, project: waldur.urlOf(`projects/${projectUuid}`) };
     const created = await applyForOrder(target, order, change, () =>
       waldur.create('/api/marketplace-orders/', { body }, createdRow),
     );
     return isWithheld(created) ? created : placed(created.uuid, created.marketplace_resource_uuid);
   } catch (error) {
     if (mayHaveActed(error)) throw error;
-    const isFinal = isRefused(error, 400) && (await stillHolds(parts, order, terms, projectUuid));
+    const isFinal =
+      isRefused(error, 400) && (await wasUpToDate(parts, order, orderBody, projectUuid));
     return isFinal ? judgeRefusal(parts, order, 'the order', error) : tryAgain(error);
   }
 }
@@ -134,7 +136,7 @@ async function readyProject(
   await extendProject(parts, order, targetProject);
   if (!teamDemand(offering)) return result;
   const outcome = await parts.support?.syncTeam?.();
-  // If somebody could not be placed, the team may be enough all the same. B has the last word.
+  // Even if some member could not be added, the team may be big enough. So the order is sent, and B decides.
   return outcome?.status === 'try-again' ? outcome : result;
 }
 
@@ -148,11 +150,14 @@ async function createProject({ target, projects, support }: OrderParts, order: C
   }
 }
 
-/** A refusal counts only if it was not caused by a plan or a project that we remembered wrongly. */
-async function stillHolds(
+/**
+ * The order was built from cached readings of the offering and the project. If either has changed
+ * since, B's refusal says nothing about the order, which is then tried again.
+ */
+async function wasUpToDate(
   { target, projects }: OrderParts,
   order: Creation,
-  terms: Terms,
+  orderBody: OrderBody,
   projectUuid: string,
 ) {
   try {
@@ -161,13 +166,15 @@ async function stillHolds(
       projects.current(order.resource.project),
     ]);
     return (
-      current?.uuid === projectUuid && isDeepStrictEqual(terms, termsOf(target, offering, order))
+      current?.uuid === projectUuid &&
+      isDeepStrictEqual(orderBody, orderBodyOf(target, offering, order))
     );
   } catch {
     return false;
   }
 }
 
+/** Whether B is without a live resource from a create order that has ended badly. */
 export async function leftNothing(
   { target, orders }: OrderParts,
   orderLink: string,
@@ -176,6 +183,6 @@ export async function leftNothing(
   const link = resourceLink || (orderLink && (await orders.resourceOf(orderLink)));
   const resource = link ? await target.resource(link) : undefined;
   if (!resource || resource.state === 'Terminated') return true;
-  // Deleting a pending create order leaves its resource as Creating for ever.
+  // When a pending create order is deleted, its resource stays Creating for ever, with no order.
   return resource.state === 'Creating' && (await orders.ofResource(resource.uuid)).length === 0;
 }

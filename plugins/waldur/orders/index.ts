@@ -1,3 +1,4 @@
+// The `orders` capability of the federation backend. Each kind of order has a file of its own.
 import {
   dashed,
   done,

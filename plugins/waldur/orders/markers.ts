@@ -1,6 +1,8 @@
+// A marker is the UUID of A's order, stored on B's. Waldur has no idempotency key, so the marker is
+// how an order is found again after a crash or a lost reply.
 import { parseUuid, type Order } from 'waldur-site-agent/plugin';
 
-/** Waldur has no idempotency key, so each order on B names A's order where B will keep it. */
+/** For a create or a terminate order, whose attributes B keeps. */
 export function markerAttributes(order: Order): Record<string, string> {
   return {
     federation_source_order: order.uuid,
@@ -8,12 +10,12 @@ export function markerAttributes(order: Order): Record<string, string> {
   };
 }
 
-/** For the actions that discard attributes but keep a comment. */
+/** For a limit change or a renewal, of which B discards the attributes but keeps the comment. */
 export function markerComment(order: Order): string {
   return `federation:${order.uuid}`;
 }
 
-/** B keeps nothing of ours on a plan switch, a restoration or a change of options. */
+/** B keeps neither on a plan switch, a restoration or a change of options, so those have no marker. */
 export function carriesMarker(order: Order): boolean {
   if (order.kind === 'update') return Object.keys(order.options).length === 0;
   return order.kind !== 'switch-plan' && order.kind !== 'restore';
@@ -25,9 +27,10 @@ interface Markable {
   request_comment: string;
 }
 
-/** The order on A that an order on B names. */
+/** The UUID of the order on A for which an order on B was placed, if it has a marker. */
 export function markerOf({ type, attributes, request_comment }: Markable): string | undefined {
-  // Waldur copies a resource's attributes, marker included, into other kinds of order.
+  // Waldur copies a resource's attributes into its other orders. The marker among them is the create
+  // order's, so it counts only on the two types for which we set it.
   const carriesAttribute = type === 'Create' || type === 'Terminate';
   return uuidIn(
     carriesAttribute

@@ -1,3 +1,5 @@
+// Finds what keeps B from taking an order through no fault of the customer's. An operator can cure
+// each of these, so the order waits and does not fail.
 import { blocked, z, type Order, type Waiting } from 'waldur-site-agent/plugin';
 import { Grants } from '../members/grants.js';
 import { requiredOptions, takesLimit, teamDemand, type TargetOffering } from '../offering.js';
@@ -9,8 +11,6 @@ import type { OrderParts } from './parts.js';
 import { projectDateObstacle } from './project-dates.js';
 import { convertLimits } from './terms.js';
 
-// What keeps B from taking an order through no fault of the customer's. An operator can cure each.
-
 /** The create order's attributes that come from A. */
 export function passedAttributes({ settings }: Target, { resource }: Order) {
   const passed = Object.entries(resource.attributes).filter(([key]) =>
@@ -19,7 +19,7 @@ export function passedAttributes({ settings }: Target, { resource }: Order) {
   return { ...Object.fromEntries(passed), ...(resource.endDate && { end_date: resource.endDate }) };
 }
 
-/** A paused offering takes no new resources. One in any other state is usually hidden. */
+/** An active offering takes any order, and a paused one any but a create. */
 export function offeringObstacle({ state = 'Active' }: TargetOffering, order: Order) {
   if (state === 'Active' || (state === 'Paused' && order.kind !== 'create')) return undefined;
   return blocked(`The target offering is ${state}.`, "Ask B's provider to activate it.");
@@ -36,7 +36,7 @@ export async function customerObstacle({ waldur, settings }: Target) {
   );
 }
 
-/** Why an order that was claimed has not been placed. */
+/** For `status`: the likely reason why an order that was claimed has not been placed. */
 export async function findObstacle(parts: OrderParts, order: Order): Promise<Waiting | undefined> {
   const { target, projects } = parts;
   const offering = await target.findOffering();

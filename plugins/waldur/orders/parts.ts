@@ -3,7 +3,7 @@ import type { TargetProjects } from '../projects.js';
 import type { Target } from '../target.js';
 import type { TargetOrders } from './target-orders.js';
 
-/** What the handling of one order works with. */
+/** What every function that handles an order is given: B, its orders and projects, and help from A. */
 export interface OrderParts {
   target: Target;
   orders: TargetOrders;

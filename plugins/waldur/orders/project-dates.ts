@@ -1,3 +1,4 @@
+// B refuses orders in a project that ends too soon. This extends the project, or says why it cannot.
 import {
   blocked,
   HOUR,
@@ -9,10 +10,13 @@ import {
 import type { TargetProject } from '../projects.js';
 import type { OrderParts } from './parts.js';
 
-/** B's day may begin this much earlier than the day in UTC. */
+/** B's time zone is unknown, so we assume the one that is furthest ahead of UTC. */
 const EARLIEST_ZONE_MS = 14 * HOUR;
 
-/** B takes no order but a termination in a project that has ended, nor a resource that would outlast it. */
+/**
+ * In a project that has ended, B takes only terminations. It also refuses to create a resource that
+ * would end after its project.
+ */
 function endsTooSoon({ target }: OrderParts, order: Order, { end_date }: TargetProject): boolean {
   if (!end_date || order.kind === 'terminate') return false;
   const today = new Date(target.context.clock.now() + EARLIEST_ZONE_MS).toISOString().slice(0, 10);
@@ -36,6 +40,7 @@ export async function extendProject(
   const [details, onB] = await Promise.all([support?.projectDetails(), projects.current(project)]);
   const onA: ProjectDetails = details ?? project;
   if (!onB?.end_date || (onA.endDate !== null && onA.endDate <= onB.end_date)) return false;
+  // With two-way sync the newer date wins, so one that was set on B after A's is left alone.
   const changedOnA = onA.endDateChangedAt;
   const wasShortenedOnB =
     direction === 'bidirectional' &&

@@ -20,9 +20,9 @@ import { extendProject } from './project-dates.js';
 import { convertLimits } from './terms.js';
 
 /**
- * Decides what B's refusal means for the order. It fails only if the refusal is shown to be about
- * what the customer asked for, by the field that it names or by B's state. Its text proves nothing,
- * since it may be translated.
+ * Decides what B's refusal means for A's order. The order fails only if the refusal is about what
+ * the customer asked for, as shown by the field that it names or by B's state. Otherwise it waits.
+ * The refusal's text is never used for this, since Waldur may translate it.
  */
 export async function judgeRefusal(
   parts: OrderParts,
@@ -47,15 +47,18 @@ export async function judgeRefusal(
     if (isCustomers) return failed(refusal, error.message);
 
     const cure = 'Have that mended on B. If the order itself is at fault, set it to erred on A.';
-    return (await settleTerms(parts, error)) ?? blocked(refusal, cure);
+    return (await handleUnacceptedTerms(parts, error)) ?? blocked(refusal, cure);
   } catch (reading) {
-    // A throw would put the order in doubt, though B has definitely not taken it.
+    // B has definitely not taken the order, so a failed read must not throw and put it in doubt.
     return tryAgain(reading);
   }
 }
 
-/** Undefined unless B's terms of service stood in the way. They are accepted if the config says so. */
-export async function settleTerms(
+/**
+ * If B's terms of service are not accepted, accepts them and tries again, or waits for an operator,
+ * as the config says. Undefined if they are not what stands in the way.
+ */
+export async function handleUnacceptedTerms(
   { target }: OrderParts,
   error: WaldurError,
 ): Promise<Waiting | TryAgain | undefined> {
@@ -64,7 +67,7 @@ export async function settleTerms(
   return isAccepted ? tryAgain(error) : obstacle;
 }
 
-/** The names under which B would find fault with a value that the customer chose. */
+/** The fields that hold the customer's own choices. A refusal that names one fails the order. */
 function fieldsAskedFor({ target }: OrderParts, order: Order): string[] {
   switch (order.kind) {
     case 'create': {
@@ -87,7 +90,7 @@ function fieldsAskedFor({ target }: OrderParts, order: Order): string[] {
   }
 }
 
-/** Waldur names no field when a limit is out of its component's bounds. */
+/** Waldur names no field when it refuses a limit as out of bounds, so we check the bounds ourselves. */
 function breaksBounds({ target }: OrderParts, offering: TargetOffering, order: Order): boolean {
   const conversion = 'limits' in order && convertLimits(target, offering, order.limits);
   if (!conversion || 'status' in conversion) return false;

@@ -1,3 +1,4 @@
+// What all orders for an existing resource share: finding it on B, and reading B's refusal.
 import { isDeepStrictEqual } from 'node:util';
 import {
   failed,
@@ -13,7 +14,7 @@ import {
 } from 'waldur-site-agent/plugin';
 import type { TargetResource } from '../target.js';
 import type { OrderParts } from './parts.js';
-import { judgeRefusal, settleTerms } from './refusals.js';
+import { judgeRefusal, handleUnacceptedTerms } from './refusals.js';
 import { isOpen } from './target-orders.js';
 
 const BUSY_STATES = ['Creating', 'Updating', 'Terminating'];
@@ -24,7 +25,7 @@ export function waitIfBusy({ state }: TargetResource): Waiting | undefined {
     : undefined;
 }
 
-/** The resource on B that an order changes, once it is there to be changed. */
+/** The counterpart that an order changes. The order waits while it is busy, and fails if it is gone. */
 export async function resourceToChange(
   { target }: OrderParts,
   order: Order,
@@ -44,7 +45,10 @@ export async function resourceToChange(
   return waitIfBusy(resource) ?? resource;
 }
 
-/** Wraps the one request that orders something for an existing resource. */
+/**
+ * Makes `send` the order's `submit`. Only an error after which B may have acted is thrown on, and
+ * puts the order in doubt. `what` completes the sentence "The target Waldur refused ...".
+ */
 export function readyToSend(
   parts: OrderParts,
   order: Order,
@@ -61,7 +65,10 @@ export function readyToSend(
         if (mayHaveActed(error)) throw error;
         // B answers 403 to a change of a resource whose terms of service are not accepted.
         if (hasStatus(error, 403))
-          return settleTerms(parts, error).then((outcome) => outcome ?? tryAgain(error), tryAgain);
+          return handleUnacceptedTerms(parts, error).then(
+            (outcome) => outcome ?? tryAgain(error),
+            tryAgain,
+          );
         if (!isRefused(error, 400, 405, 409)) return tryAgain(error);
         const isFinal = await wasLeftAlone(parts, resource).catch(() => undefined);
         if (isFinal === undefined) return tryAgain(error);
@@ -73,7 +80,10 @@ export function readyToSend(
   };
 }
 
-/** B also refuses while another order is open, and only its translatable text says which it meant. */
+/**
+ * B also refuses an order while another is open for the resource, and only the translatable text
+ * tells that from other refusals. So a refusal counts only if no other order has come in between.
+ */
 async function wasLeftAlone(
   { target, orders }: OrderParts,
   before: TargetResource,

@@ -52,7 +52,8 @@ export async function prepareRestore(
         "Ask B's provider to restore it, or set the order to erred on A.",
       );
     }
-    // This reply does not name the order. Any failure from here on must leave ours in doubt.
+    // B took the restoration without naming its order, so we look for it. If it is not found, the
+    // throw puts A's order in doubt, which keeps it from being sent again unchecked.
     const rows = await orders.ofResource(resource.uuid).catch(() => []);
     const newest = rows.at(-1);
     if (newest?.type === 'Restore') return placed(newest.uuid);

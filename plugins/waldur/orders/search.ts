@@ -1,4 +1,11 @@
-import { field, MINUTE, type Order, type Sender, type Sighting } from 'waldur-site-agent/plugin';
+// Looks on B for the counterpart of an order on A that has no link.
+import {
+  field,
+  MINUTE,
+  type Order,
+  type Sender,
+  type CandidateMatch,
+} from 'waldur-site-agent/plugin';
 import { uuidOfLink } from '../target.js';
 import { carriesMarker, markerOf } from './markers.js';
 import type { OrderParts } from './parts.js';
@@ -11,27 +18,36 @@ import { missingOptions } from './update.js';
 const CLOCK_SKEW_MS = 5 * MINUTE;
 
 /** The orders on B that carry this order's marker, or else the unmarked ones that look like it. */
-export async function search(parts: OrderParts, order: Order, sender: Sender): Promise<Sighting[]> {
-  const sightings = await (order.kind === 'create'
+export async function search(
+  parts: OrderParts,
+  order: Order,
+  sender: Sender,
+): Promise<CandidateMatch[]> {
+  const candidates = await (order.kind === 'create'
     ? searchCreations(parts, order)
     : searchChanges(parts, order));
+  // If only this agent can have sent it, and would have marked it, an unmarked order is not ours.
   const wouldBeMarked = sender === 'this agent' && carriesMarker(order);
-  return sightings.filter(({ certain }) => certain || !wouldBeMarked);
+  return candidates.filter(({ certain }) => certain || !wouldBeMarked);
 }
 
-async function searchCreations(parts: OrderParts, order: Order<'create'>): Promise<Sighting[]> {
+async function searchCreations(
+  parts: OrderParts,
+  order: Order<'create'>,
+): Promise<CandidateMatch[]> {
   const { backendId, project, name } = order.resource;
   const [inProject, ofLinked] = await Promise.all([
     parts.projects.findAll(project).then((uuids) => parts.orders.creationsIn(uuids)),
     backendId ? parts.orders.ofResource(uuidOfLink(backendId, 'resource')) : [],
   ]);
-  const sight = (row: TargetOrder, certain: boolean) =>
-    sighting(row, certain, row.marketplace_resource_uuid);
+  const creation = (row: TargetOrder, certain: boolean) =>
+    candidateOf(row, certain, row.marketplace_resource_uuid);
 
   const marked = inProject.filter((row) => markerOf(row) === order.uuid);
+  // A resource has one create order. If A's resource is linked, that one is ours even without a marker.
   const unmarkedOfLinked = ofLinked.filter((row) => row.type === 'Create' && !markerOf(row));
   const certain = [...unmarkedOfLinked, ...marked];
-  if (certain.length > 0 || backendId) return certain.map((row) => sight(row, true));
+  if (certain.length > 0 || backendId) return certain.map((row) => creation(row, true));
   return inProject
     .filter(
       (row) =>
@@ -41,19 +57,19 @@ async function searchCreations(parts: OrderParts, order: Order<'create'>): Promi
         isNoOlder(row, order) &&
         matchesLimits(parts.target, row.limits, order.limits),
     )
-    .map((row) => sight(row, false));
+    .map((row) => creation(row, false));
 }
 
-async function searchChanges(parts: OrderParts, order: Order): Promise<Sighting[]> {
+async function searchChanges(parts: OrderParts, order: Order): Promise<CandidateMatch[]> {
   const link = await linkOf(parts, order);
   const rows = link ? await parts.orders.ofResource(uuidOfLink(link, 'resource')) : [];
   const marked = rows.filter((row) => markerOf(row) === order.uuid);
-  if (marked.length > 0) return marked.map((row) => sighting(row, true));
+  if (marked.length > 0) return marked.map((row) => candidateOf(row, true));
 
-  // B takes one order at a time for a resource, and whatever followed ours would have undone it.
+  // Without a marker, only the newest order can stand for ours: a later one may have undone an older.
   const newest = rows.at(-1);
   if (!newest || markerOf(newest) || !(isOpen(newest) || isNoOlder(newest, order))) return [];
-  return (await asksTheSame(parts, newest, order)) ? [sighting(newest, false)] : [];
+  return (await asksTheSame(parts, newest, order)) ? [candidateOf(newest, false)] : [];
 }
 
 async function asksTheSame(parts: OrderParts, row: TargetOrder, order: Order): Promise<boolean> {
@@ -90,10 +106,11 @@ async function asksTheSame(parts: OrderParts, row: TargetOrder, order: Order): P
 }
 
 function isNoOlder(row: TargetOrder, order: Order): boolean {
-  // Missing a failed order costs little, and adopting someone else's would fail ours.
+  // A failed order gets no allowance for the clocks. Missing it only means ordering again, while
+  // adopting somebody else's would fail ours.
   return row.created >= order.createdAt - (endedBadly(row) ? 0 : CLOCK_SKEW_MS);
 }
 
-function sighting(row: TargetOrder, certain: boolean, resourceUuid?: string): Sighting {
+function candidateOf(row: TargetOrder, certain: boolean, resourceUuid?: string): CandidateMatch {
   return { ...placed(row.uuid, resourceUuid), certain, endedBadly: endedBadly(row) };
 }

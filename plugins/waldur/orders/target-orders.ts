@@ -58,7 +58,7 @@ export function endedBadly({ state }: { state: string }): boolean {
   return Object.hasOwn(BAD_ENDINGS, state);
 }
 
-/** A state that we do not know is not an ending. */
+/** A state that we do not know counts as open, so that A's order is never ended on a guess. */
 export function isOpen(row: { state: string }): boolean {
   return row.state !== 'done' && !endedBadly(row);
 }
@@ -86,7 +86,7 @@ export class TargetOrders {
     return waldur.list('/api/marketplace-orders/', { query }, openRow, {
       keep: (row) =>
         row.offering_uuid === offering_uuid && row.customer_uuid === customer_uuid && isOpen(row),
-      // An order that is left out is asked for by itself.
+      // Missing a row is harmless: the agent then asks for that order by its UUID.
       completeness: 'best-effort',
       onUnreadable: () => undefined,
     });
@@ -100,7 +100,7 @@ export class TargetOrders {
     return rows.sort(oldestFirst);
   }
 
-  /** In any offering, since the configured one may have changed under an order in flight. */
+  /** The create orders of every offering, since target_offering_uuid may have changed meanwhile. */
   async creationsIn(projectUuids: string[]): Promise<TargetOrder[]> {
     const lists = projectUuids.map((project_uuid) =>
       this.#target.waldur.list(
@@ -163,7 +163,10 @@ export class TargetOrders {
     return { ...failure, mayBeRetried: row.state === 'erred' };
   }
 
-  /** Some offering types allow a cancellation; the others a deletion, until the order is approved. */
+  /**
+   * Some types of offering let a consumer cancel an order, and the others let them delete it until it
+   * is approved. Both are tried. False if B refuses both.
+   */
   async withdraw(link: string, order: Order | undefined): Promise<boolean> {
     const { waldur, context } = this.#target;
     const change: ProposedChange = {

@@ -14,7 +14,8 @@ export async function prepareTerminate(
   const resource = link ? await target.resource(link) : undefined;
   if (!resource || resource.state === 'Terminated') return done;
 
-  // An erred resource stays erred while an order for it is open.
+  // If B has an open terminate order already, that one is followed. An erred resource may have one
+  // too, since it stays erred meanwhile.
   if (resource.state === 'Terminating' || resource.state === 'Erred') {
     const open = (await orders.ofResource(resource.uuid)).find(
       (row) => row.type === 'Terminate' && isOpen(row),
@@ -33,7 +34,7 @@ export async function prepareTerminate(
   );
 }
 
-/** A resource whose link was never written may still have a counterpart that names it. */
+/** The resource's link. If none was ever written, its counterpart is looked for by the marker. */
 export async function linkOf(
   { orders, projects }: OrderParts,
   { resource }: Order,

@@ -1,8 +1,9 @@
+// What an order asks for, as B needs it: the converted limits and the plan.
 import { ExplainedError, failed, type Failed, type Limits } from 'waldur-site-agent/plugin';
 import type { TargetOffering } from '../offering.js';
 import type { Target } from '../target.js';
 
-/** A's limits in B's components. A zero for a component that B lacks asks for nothing. */
+/** A's limits in B's components. A zero for a component that B lacks is dropped, not refused. */
 export function convertLimits(
   target: Target,
   offering: TargetOffering,

@@ -32,7 +32,10 @@ import { convertLimits, matchesLimits } from './terms.js';
 
 type Update = Order<'update' | 'renew'>;
 
-/** Limits, options and renewals. B takes one order; what that cannot carry is applied after it. */
+/**
+ * For limits, options and renewals. At most one order is placed on B. Options or an end date that it
+ * cannot carry are applied by `concludeUpdate`, once it is done.
+ */
 export async function prepareUpdate(parts: OrderParts, order: Update): Promise<Preparation> {
   const { target } = parts;
   const resource = await resourceToChange(parts, order);
@@ -82,7 +85,7 @@ export async function concludeUpdate(
 ): Promise<Done | Waiting | TryAgain | Failed> {
   const { target } = parts;
   const { backendId } = order.resource;
-  // A shadow resource that can no longer be told apart leaves nothing to compare with.
+  // A shadow order has no link if its project now has several resources. There is nothing to check.
   if (!backendId) return done;
   const resource = await target.resource(backendId);
   if (!resource) return failed(`Resource ${backendId} is gone on the target Waldur.`);
@@ -107,7 +110,7 @@ export async function concludeUpdate(
   }
 }
 
-/** B replaces the whole map, so limits that do not come from A are sent back as they are. */
+/** An order replaces all of a resource's limits on B, so those not mapped from A are sent unchanged. */
 function wantedLimits(
   target: Target,
   offering: TargetOffering,
@@ -183,7 +186,7 @@ function optionsObstacle(
   if (names.length === 0) return undefined;
   needed(offering, 'resource_options');
   needed(offering, 'plugin_options');
-  // B would drop an option that it does not know, and answer that all went well.
+  // B silently drops an option that it does not know, so A's order would be completed for nothing.
   const unknown = names.filter((name) => !hasResourceOption(offering, name));
   if (unknown.length > 0) {
     return failed(

@@ -1,63 +1,58 @@
-import type { Order, OrderTracking, Placed, Sighting } from '../../backend/orders.js';
-import { ExplainedError } from '../../telemetry/errors.js';
 import { canonicalId } from '../../backend/ids.js';
+import type { CandidateMatch, Order, OrderTracking, Placed } from '../../backend/orders.js';
 import type { OfferingContext } from '../../source/offering-context.js';
-import type { Dossier } from './dossier.js';
-import { OrderWrites } from '../../source/order-writes.js';
+import type { OrderWrites } from '../../source/order-writes.js';
 import type { SourceOrders } from '../../source/orders.js';
+import { ExplainedError } from '../../telemetry/errors.js';
+import type { TrackedOrder } from './tracked-order.js';
 
-/** Finds the one order on the backend that belongs to an order on A, and links the two. */
+interface Parts {
+  context: OfferingContext;
+  source: SourceOrders;
+  writes: OrderWrites;
+  tracking: OrderTracking;
+}
+
+/** Decides which one of the backend's orders is the counterpart of an order on A. */
 export class Counterparts {
-  readonly #context: OfferingContext;
-  readonly #source: SourceOrders;
-  readonly #writes: OrderWrites;
-  readonly #tracking: OrderTracking;
+  readonly #parts: Parts;
 
-  constructor(context: OfferingContext, source: SourceOrders, tracking: OrderTracking) {
-    this.#context = context;
-    this.#source = source;
-    this.#writes = new OrderWrites(context, source);
-    this.#tracking = tracking;
+  constructor(parts: Parts) {
+    this.#parts = parts;
   }
 
   /** The counterpart of an order that has no link yet, if it has one. */
-  async find(dossier: Dossier, order: Order): Promise<Placed | undefined> {
-    const { standing } = dossier;
-    const sightings = await this.#tracking.search(
-      order,
-      standing.is === 'in-doubt' ? standing.sender : 'this agent',
-    );
-    const certain = sightings.filter((sighting) => sighting.certain);
-    if (certain.length > 1) dossier.suspect = true;
+  async find(tracked: TrackedOrder, order: Order): Promise<Placed | undefined> {
+    const { state } = tracked;
+    const sender = state.name === 'in-doubt' ? state.sender : 'this agent';
+    const candidates = await this.#parts.tracking.search(order, sender);
+    const certain = candidates.filter((candidate) => candidate.certain);
+    if (certain.length > 1) tracked.suspectDuplicate();
     if (certain.length > 0) return chooseAmong(certain);
-    // An order that we claimed and never sent has no counterpart, however alike another looks.
-    const mayBeUnmarked = standing.is === 'in-doubt' && sightings.length > 0;
-    return mayBeUnmarked ? this.#soleLookalike(order, sightings) : undefined;
+    // An order that we claimed and never sent has no counterpart, however alike another one looks.
+    const mayBeUnmarked = state.name === 'in-doubt' && candidates.length > 0;
+    return mayBeUnmarked ? this.#soleUnmarked(order, candidates) : undefined;
   }
 
-  /** The Python agent never fills in the resource link once the order link exists, so it goes first. */
-  async link(order: Order, { orderId, resourceId }: Placed, oldLink = ''): Promise<void> {
-    await this.#writes.linkResource(order, resourceId);
-    await this.#writes.linkOrder(order, oldLink, orderId);
-  }
-
-  /** Leaves one counterpart linked, withdraws the others, and returns the id to follow. */
-  async settleDuplicates(dossier: Dossier, order: Order, linkedId: string): Promise<string> {
-    const certain = (await this.#tracking.search(order, 'this agent')).filter(
-      (sighting) => sighting.certain,
-    );
+  /** If several orders carry the marker, links one and withdraws the others. Gives the id to follow. */
+  async withdrawDuplicates(tracked: TrackedOrder, order: Order, linkedId: string): Promise<string> {
+    const { context, tracking, writes } = this.#parts;
+    const candidates = await tracking.search(order, 'this agent');
+    const certain = candidates.filter((candidate) => candidate.certain);
     const kept = chooseAmong(certain);
     if (!kept || certain.length === 1) return linkedId;
-    // First, so that no agent takes the withdrawal for the end of A's order.
-    await this.link(order, kept, linkedId);
+    // An agent that found A's order linked to a withdrawn one would fail it, so the links go first.
+    await writes.linkResource(order, kept.resourceId);
+    await writes.linkOrder(order, linkedId, kept.orderId);
     for (const { orderId, resourceId, endedBadly } of certain) {
-      if (orderId === kept.orderId || dossier.duplicates.has(canonicalId(orderId))) continue;
-      const withdrawn = endedBadly || ((await this.#tracking.withdraw?.(orderId, order)) ?? false);
-      dossier.duplicates.add(canonicalId(orderId));
-      if (this.#context.gate.isDryRun) continue;
-      this.#context.metrics.count('duplicate_orders_total', { offering: this.#context.name });
+      if (orderId === kept.orderId || tracked.hasReportedDuplicate(orderId)) continue;
+      const withdrawn = endedBadly || ((await tracking.withdraw?.(orderId, order)) ?? false);
+      tracked.noteDuplicateReported(orderId);
+      // A dry run has only planned the withdrawal, so there is no result to report.
+      if (context.gate.isDryRun) continue;
+      context.metrics.count('duplicate_orders_total', { offering: context.name });
       const cure = withdrawn ? '' : ' Remove the duplicate by hand.';
-      dossier.log.error(
+      tracked.log.error(
         {
           followed_order: kept.orderId,
           duplicate_order: orderId,
@@ -71,16 +66,20 @@ export class Counterparts {
     return kept.orderId;
   }
 
-  /** Adopts an unmarked order only if it can be nobody else's. */
-  async #soleLookalike(order: Order, sightings: Sighting[]): Promise<Placed | undefined> {
+  /**
+   * An order without a marker, such as the Python agent leaves, is adopted only if nothing else on A
+   * links to it and no other order could have placed it. Where that is unclear, a person must decide.
+   */
+  async #soleUnmarked(order: Order, candidates: CandidateMatch[]): Promise<Placed | undefined> {
+    const { source } = this.#parts;
     const { project, name } = order.resource;
     const [orders, resources] = await Promise.all([
-      this.#source.listInProject(project.uuid),
-      order.kind === 'create' ? this.#source.linkedResources(project.uuid, 'any offering') : [],
+      source.listInProject(project.uuid),
+      order.kind === 'create' ? source.linkedResources(project.uuid, 'any offering') : [],
     ]);
     const others = orders.filter(({ uuid }) => uuid !== order.uuid);
     const taken = new Set([...others, ...resources].map((row) => canonicalId(row.backend_id)));
-    const free = sightings.filter(({ orderId, resourceId }) =>
+    const free = candidates.filter(({ orderId, resourceId }) =>
       [orderId, resourceId].every((id) => !id || !taken.has(canonicalId(id))),
     );
     const rivals = others.filter(
@@ -99,7 +98,7 @@ export class Counterparts {
   }
 }
 
-/** The oldest, unless it has failed and another has not: that one would be left running unlinked. */
-function chooseAmong(oldestFirst: Sighting[]): Sighting | undefined {
-  return oldestFirst.find((sighting) => !sighting.endedBadly) ?? oldestFirst[0];
+/** The oldest that has not failed, so that no live order is left without a link. Else the oldest. */
+function chooseAmong(oldestFirst: CandidateMatch[]): CandidateMatch | undefined {
+  return oldestFirst.find((candidate) => !candidate.endedBadly) ?? oldestFirst[0];
 }

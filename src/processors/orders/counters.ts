@@ -1,3 +1,4 @@
+// The metrics that count what became of orders.
 import type { Order } from '../../backend/orders.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 
@@ -12,6 +13,7 @@ export function countOrder(
   metrics.count('orders_total', { offering: name, kind: order?.kind ?? 'unknown', outcome });
 }
 
+/** A series must exist at zero before its first event, or Prometheus sees no increase. */
 export function startOrderCounters({ metrics, name: offering }: OfferingContext): void {
   metrics.count('duplicate_orders_total', { offering }, 0);
   for (const kind of KINDS)

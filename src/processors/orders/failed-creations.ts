@@ -15,19 +15,19 @@ const NO_RETRY =
   "A cannot retry an order before 8.0.7. Have its staff put the resource back to Creating and the order to Executing in Waldur's admin site, or terminate the resource and order again.";
 
 /**
- * Keeps A's invoice true after a create order has failed. A bills an erred resource, and raises
- * creation charges only when a resource goes from Creating to OK. So a resource that the backend
- * never made must end, and one that it made on a retry needs a retry on A too.
+ * Keeps A's invoice true after a create order has failed. A bills an erred resource, so one that
+ * the backend never made is terminated. A raises creation charges only when a resource goes from
+ * Creating to OK, so an order that later succeeds on the backend is retried on A too.
  */
 export class FailedCreations {
   readonly #context: OfferingContext;
   readonly #tracking: OrderTracking | undefined;
-  /** Set while this process handles orders, so that it need not wait for its next sweep. */
+  /** Tells the order processor, if one runs here, of an order that was retried or placed. */
   onOrderOpened: ((orderUuid: string) => void) | undefined;
   readonly #source: SourceOrders;
   readonly #writes: OrderWrites;
-  /** Resources for which nothing can change: their create order is done, or has failed for good. */
-  readonly #settled = new Map<string, 'created' | 'failed'>();
+  /** Resources whose create order is done, or has failed for good. They are not read again. */
+  readonly #finalResults = new Map<string, 'created' | 'failed'>();
 
   constructor(context: OfferingContext, tracking: OrderTracking | undefined) {
     this.#context = context;
@@ -36,7 +36,7 @@ export class FailedCreations {
     this.#writes = new OrderWrites(context, this.#source);
   }
 
-  /** Call this just before failing a create order. */
+  /** Call this just before failing a create order. True if its resource is now without a link. */
   async unlinkIfNothingWasMade(row: OrderRow, resourceId: string): Promise<boolean> {
     if (!(await this.#tracking?.leftNothing?.(row.backend_id, resourceId))) return false;
     try {
@@ -49,7 +49,7 @@ export class FailedCreations {
     }
   }
 
-  /** Call this after failing it. Before 8.1, A leaves the resource erred even without a link. */
+  /** Call this after failing the order. Before 8.1, A leaves even an unlinked resource erred. */
   async terminateIfLeftErred(row: OrderRow): Promise<void> {
     const { gate, release } = this.#context;
     // A dry run has not failed the order, so A's release must tell what would become of the resource.
@@ -66,28 +66,29 @@ export class FailedCreations {
     }
   }
 
-  /** Looks at the recent failures, whose resources may be terminated on A and so in no other list. */
+  /** One pass over recent failures. Their resources may be terminated, which other passes skip. */
   async sweep(): Promise<Outcome> {
     const { clock, resourceLock } = this.#context;
     const outcomes: Outcome[] = [];
     for (const row of await this.#source.listFailedCreations(clock.now() - WATCHED_FOR_MS)) {
       const uuid = row.marketplace_resource_uuid;
-      outcomes.push(
-        await resourceLock.run(uuid, () => this.settle(uuid)).then(() => done, tryAgain),
-      );
+      outcomes.push(await resourceLock.run(uuid, () => this.mend(uuid)).then(() => done, tryAgain));
     }
     return worstOf(outcomes);
   }
 
-  /** True if the resource's create order has failed, so that it must not be marked as OK. */
-  async settle(resourceUuid: string): Promise<boolean> {
-    const known = this.#settled.get(resourceUuid);
+  /**
+   * Retries or ends a resource whose create order has failed, as the backend's order now requires.
+   * True if it is such a resource, in which case the caller must not mark it as OK.
+   */
+  async mend(resourceUuid: string): Promise<boolean> {
+    const known = this.#finalResults.get(resourceUuid);
     if (known) return known === 'failed';
     const orders = await this.#source.listOfResource(resourceUuid);
     const row = orders.find(isFailedCreation);
     if (!row) {
       if (orders.some(({ type, state }) => type === 'Create' && state === 'done'))
-        this.#settled.set(resourceUuid, 'created');
+        this.#finalResults.set(resourceUuid, 'created');
       return false;
     }
     const resource = await this.#source.resource(resourceUuid);
@@ -98,11 +99,12 @@ export class FailedCreations {
 
     const progress = await this.#tracking.progress(row.backend_id);
     if (progress.status === 'done') {
+      // The backend has made the resource after all. Unless it has ended since, A must follow.
       const resourceId = progress.resourceId ?? resource.backend_id;
       const hasEndedSince = await this.#tracking.leftNothing?.(row.backend_id, resourceId);
       if (!hasEndedSince) await this.#retry(row, resource.backend_id, orders);
     } else if (progress.status === 'failed' && resource.state === 'Terminated') {
-      if (!progress.mayBeRetried) this.#settled.set(resourceUuid, 'failed');
+      if (!progress.mayBeRetried) this.#finalResults.set(resourceUuid, 'failed');
     } else if (progress.status === 'failed' && orders.length === 1) {
       await this.#terminateIfNothingWasMade(row, resource.backend_id, progress.reason);
     }
@@ -116,7 +118,8 @@ export class FailedCreations {
   }
 
   async #retry(row: OrderRow, resourceId: string, orders: OrderRow[]): Promise<void> {
-    // A retry must not undo what a person did: failing the order, or terminating the resource.
+    // A retry must not undo what a person did, such as failing the order or ordering a termination.
+    // The agent's own error messages name the backend's order, which tells them from a person's.
     const wasFailedByAgent = row.error_message?.includes(row.backend_id);
     if (!wasFailedByAgent || orders.length > 1) return this.#warnOfRetry(row, RETRY_BY_HAND);
     if (!(await this.#context.release.isAtLeast('8.0.7'))) return this.#warnOfRetry(row, NO_RETRY);

@@ -1,96 +1,91 @@
-import type { Order, OrderTracking } from '../../backend/orders.js';
+import { canonicalId, sameId } from '../../backend/ids.js';
+import type { OrderTracking } from '../../backend/orders.js';
 import { SECOND } from '../../engine/clock.js';
 import { done, waiting, type Outcome } from '../../engine/outcome.js';
 import type { Job } from '../../engine/work-queue.js';
-import { canonicalId, sameId } from '../../backend/ids.js';
 import type { OfferingContext } from '../../source/offering-context.js';
-import type { Dossier } from './dossier.js';
-import type { OrderRow } from '../../source/orders.js';
+import type { TrackedOrder } from './tracked-order.js';
 
-export interface FollowerParts {
+interface Parts {
   context: OfferingContext;
   tracking: OrderTracking;
-  dossiers: ReadonlyMap<string, Dossier>;
-  lookAt: (dossier: Dossier) => void;
+  /** The offering's open orders, by their UUID on A. */
+  orders: ReadonlyMap<string, TrackedOrder>;
+  queueStep: (tracked: TrackedOrder) => void;
 }
 
-/** Many orders end at once. The short wait lets one look serve a whole burst. */
+/** Orders often come in bursts. After this short wait, one query serves all of a burst. */
 const FIRST_LOOK_MS = SECOND;
-const EARLY_HINTS = 1000;
+const MOST_EARLY_EVENTS = 1000;
 
-/** Watches all of an offering's forwarded orders with one query, and says which need a step. */
+/** Watches all of an offering's linked orders with one query, and asks for a step where one is due. */
 export class Follower {
-  readonly #parts: FollowerParts;
+  readonly #parts: Parts;
   readonly #job: Job;
-  /** News of orders that nothing followed yet: it can outrun the reply to our own POST. */
-  readonly #earlyHints = new Set<string>();
+  /**
+   * An event about a backend's order can arrive before the reply to our own POST, when nothing links
+   * to that order yet. Its id is kept here until something does.
+   */
+  readonly #earlyEvents = new Set<string>();
 
-  constructor(parts: FollowerParts) {
+  constructor(parts: Parts) {
     this.#parts = parts;
     const { id, log } = parts.context;
     this.#job = { key: `${id}/follow`, lane: `${id}/order-lists`, log, run: () => this.#look() };
   }
 
-  follow(dossier: Dossier, row: OrderRow, order?: Order): void {
-    const { context, tracking } = this.#parts;
-    const { standing } = dossier;
-    dossier.row = row;
-    dossier.order = order;
-    if (standing.is === 'followed' && sameId(standing.orderId, row.backend_id)) return;
-    dossier.standing = {
-      is: 'followed',
-      orderId: row.backend_id,
-      since: context.clock.monotonic(),
-    };
+  noteLinked(tracked: TrackedOrder, orderId: string): void {
+    const { context, tracking, queueStep } = this.#parts;
     context.queue.add(this.#job, Math.min(FIRST_LOOK_MS, tracking.followEveryMs));
-    if (this.#earlyHints.delete(canonicalId(row.backend_id))) this.#parts.lookAt(dossier);
+    if (this.#earlyEvents.delete(canonicalId(orderId))) queueStep(tracked);
   }
 
-  hint(orderId: string): void {
-    const known = this.#followed().find((entry) => sameId(entry.orderId, orderId));
+  /** An event says that this order has changed on the backend. */
+  noteEvent(orderId: string): void {
+    const known = this.#linked().find((entry) => sameId(entry.orderId, orderId));
     if (known) {
-      this.#parts.lookAt(known.dossier);
+      this.#parts.queueStep(known.tracked);
       return;
     }
-    this.#earlyHints.add(canonicalId(orderId));
-    const [oldest = ''] = this.#earlyHints;
-    if (this.#earlyHints.size > EARLY_HINTS) this.#earlyHints.delete(oldest);
+    this.#earlyEvents.add(canonicalId(orderId));
+    const [oldest = ''] = this.#earlyEvents;
+    if (this.#earlyEvents.size > MOST_EARLY_EVENTS) this.#earlyEvents.delete(oldest);
   }
 
   lookNow(): void {
     this.#parts.context.queue.add(this.#job);
   }
 
-  #followed() {
-    return [...this.#parts.dossiers.values()].flatMap((dossier) =>
-      dossier.standing.is === 'followed' ? [{ dossier, ...dossier.standing }] : [],
+  #linked() {
+    return [...this.#parts.orders.values()].flatMap((tracked) =>
+      tracked.state.name === 'linked' ? [{ tracked, orderId: tracked.state.orderId }] : [],
     );
   }
 
   async #look(): Promise<Outcome> {
-    const { context, tracking, dossiers, lookAt } = this.#parts;
-    // Taken first: an order placed during the query is missing from it without having ended.
-    const followed = this.#followed();
-    if (followed.length === 0) return done;
+    const { tracking, orders, queueStep } = this.#parts;
+    // An order that is placed during the query may be missing from the reply, and would seem to
+    // have ended. So only those that were linked before it are compared.
+    const linked = this.#linked();
+    if (linked.length === 0) return done;
     const open = await tracking.listOpen();
 
     const openIds = new Set(open.map(({ orderId }) => canonicalId(orderId)));
-    for (const { dossier, orderId } of followed) {
-      if (!openIds.has(canonicalId(orderId)) && !dossier.busy) lookAt(dossier);
+    for (const { tracked, orderId } of linked) {
+      if (!openIds.has(canonicalId(orderId)) && tracked.isIdle) queueStep(tracked);
     }
+    // An open order that carries the marker of one of ours, but is not the linked one, is a duplicate.
     for (const { orderId, sourceOrderUuid = '' } of open) {
-      const dossier = dossiers.get(sourceOrderUuid);
-      if (dossier?.standing.is !== 'followed' || sameId(dossier.standing.orderId, orderId))
-        continue;
-      if (dossier.duplicates.has(canonicalId(orderId))) continue;
-      dossier.suspect = true;
-      lookAt(dossier);
+      const tracked = orders.get(sourceOrderUuid);
+      if (tracked?.state.name !== 'linked' || sameId(tracked.state.orderId, orderId)) continue;
+      if (tracked.hasReportedDuplicate(orderId)) continue;
+      tracked.suspectDuplicate();
+      queueStep(tracked);
     }
 
-    const recently = context.clock.monotonic() - tracking.followForMs;
-    const isExpectingNews = this.#followed().some(({ since }) => since > recently);
-    return isExpectingNews
-      ? waiting('Orders are open on the backend', tracking.followEveryMs)
-      : done;
+    const isAnyRecent = this.#linked().some(
+      ({ tracked }) => tracked.msInState < tracking.followForMs,
+    );
+    return isAnyRecent ? waiting('Orders are open on the backend', tracking.followEveryMs) : done;
   }
 }

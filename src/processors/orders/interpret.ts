@@ -1,3 +1,4 @@
+// Turns an order's row on A into the `Order` that a backend is given.
 import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
 import type { Change, Order } from '../../backend/orders.js';
@@ -11,7 +12,7 @@ const renewal = z.object({
   new_end_date: z.iso.date(),
 });
 
-/** Works out what an order asks for, and of which resource. Undefined if that one is out of scope. */
+/** Works out what an order asks for, and of which resource. Undefined if the prefix excludes it. */
 export async function interpret(
   source: SourceOrders,
   row: OrderRow,
@@ -23,7 +24,8 @@ export async function interpret(
     : [];
   const concerned = candidates.length > 0 ? candidates : [named];
   if (!concerned.every(({ name }) => name.startsWith(resourcePrefix))) return undefined;
-  // An order that is already linked ends as its counterpart does, whichever resource it was for.
+  // We must not guess which resource is meant. An order that is already linked needs no guess,
+  // since it simply ends as its counterpart does.
   if (candidates.length > 1 && row.backend_id === '') {
     const list = candidates.map(({ name, uuid }) => `${name} (${uuid})`).join(', ');
     return failed(
@@ -79,7 +81,7 @@ function updateOf(row: OrderRow, resource: OrderedResourceRow): Change | Failed 
     return { kind: 'update', limits, options: Object.fromEntries(options) };
   }
   if (!('old_limits' in attributes)) {
-    // Waldur leaves the field out only of an order that has no plan, which has no plan name either.
+    // An order with a plan name has a plan, so a missing plan_uuid is then a fault of the reply.
     const planUuid = row.plan_name ? needed(row, 'plan_uuid') : row.plan_uuid;
     if (planUuid && planUuid !== resource.plan_uuid)
       return { kind: 'switch-plan', planName: needed(row, 'plan_name') };

@@ -2,21 +2,20 @@ import type { Order, OrderBackend, OrderSupport } from '../../backend/orders.js'
 import type { ProjectGuard } from '../../backend/project-guard.js';
 import { HOUR, SECOND } from '../../engine/clock.js';
 import { done, type Outcome, type Waiting } from '../../engine/outcome.js';
-import type { OfferingContext } from '../../source/offering-context.js';
 import { PassMeter } from '../../engine/pass-meter.js';
-import { mayHandleOrders } from '../../source/provider-role.js';
-import { startOrderCounters } from './counters.js';
-import { Counterparts } from './counterparts.js';
-import type { Dossier } from './dossier.js';
-import type { FailedCreations } from './failed-creations.js';
-import { Follower } from './follower.js';
-import { Forwarding } from './forwarding.js';
-import { interpret } from './interpret.js';
+import type { OfferingContext } from '../../source/offering-context.js';
 import { NO_ROLE_FOR_ORDERS, OrderWrites } from '../../source/order-writes.js';
 import { isOpenState, SourceOrders, type OrderRow } from '../../source/orders.js';
-import { OrderStep, type OrderHooks } from './step.js';
+import { mayHandleOrders } from '../../source/provider-role.js';
+import { Counterparts } from './counterparts.js';
+import { startOrderCounters } from './counters.js';
+import type { FailedCreations } from './failed-creations.js';
+import { Follower } from './follower.js';
+import { interpret } from './interpret.js';
+import { OrderLifecycle, type OrderHooks } from './lifecycle.js';
+import { TrackedOrder } from './tracked-order.js';
 
-export interface OrderProcessorOptions {
+interface OrderProcessorOptions {
   backend: OrderBackend;
   projects: ProjectGuard;
   periodMs: number;
@@ -25,55 +24,35 @@ export interface OrderProcessorOptions {
   supportFor: (order: Order) => OrderSupport;
 }
 
-/** Finds one offering's open orders, and queues a step for each that needs one. */
+/** Finds one offering's open orders and queues their steps. lifecycle.ts says what a step does. */
 export class OrderProcessor {
   readonly #context: OfferingContext;
   readonly #options: OrderProcessorOptions;
-  readonly #dossiers = new Map<string, Dossier>();
+  /** The open orders, by their UUID on A. */
+  readonly #orders = new Map<string, TrackedOrder>();
   readonly #source: SourceOrders;
-  readonly #forwarding: Forwarding;
   readonly #follower: Follower | undefined;
-  readonly #step: OrderStep;
-  #hasSwept = false;
+  readonly #lifecycle: OrderLifecycle;
+  #hasMadePass = false;
   #meter: PassMeter | undefined;
 
   constructor(context: OfferingContext, options: OrderProcessorOptions) {
     this.#context = context;
     this.#options = options;
-    const { backend, projects, hooks, failedCreations, supportFor } = options;
-    const { tracking } = backend;
+    const { tracking } = options.backend;
     const source = (this.#source = new SourceOrders(context));
     const writes = new OrderWrites(context, source);
-    const lookAt = (dossier: Dossier) => this.#queueStep(dossier);
-    const tracked = tracking && {
+    const queueStep = (tracked: TrackedOrder) => this.#queueStep(tracked);
+    const following = tracking && {
       tracking,
-      counterparts: new Counterparts(context, source, tracking),
-      follower: new Follower({ context, tracking, dossiers: this.#dossiers, lookAt }),
+      counterparts: new Counterparts({ context, source, writes, tracking }),
+      follower: new Follower({ context, tracking, orders: this.#orders, queueStep }),
     };
-    const counterparts = tracked?.counterparts;
-    this.#follower = tracked?.follower;
-    this.#forwarding = new Forwarding({
-      writes,
-      backend,
-      counterparts,
-      projects,
-      context,
-      supportFor,
-    });
-    this.#step = new OrderStep({
-      context,
-      source,
-      writes,
-      forwarding: this.#forwarding,
-      periodMs: options.periodMs,
-      tracked,
-      hooks,
-      failedCreations,
-      supportFor,
-    });
+    this.#follower = following?.follower;
+    this.#lifecycle = new OrderLifecycle({ ...options, context, source, writes, following });
   }
 
-  /** Lists the open orders now, and again after each period. */
+  /** Makes a pass over the open orders now, and again after each period. */
   sweep(): void {
     const { id, queue, log } = this.#context;
     const { periodMs } = this.#options;
@@ -85,7 +64,7 @@ export class OrderProcessor {
       lane: `${id}/order-lists`,
       log,
       periodMs,
-      run: () => meter.measure(() => this.#sweep()),
+      run: () => meter.measure(() => this.#pass()),
     });
   }
 
@@ -98,14 +77,14 @@ export class OrderProcessor {
 
   /** `state` is what an event said, which may be out of date. */
   orderChanged(uuid: string, state: string | undefined): void {
-    const dossier = this.#dossiers.get(uuid);
+    const tracked = this.#orders.get(uuid);
     const seemsOpen = state === undefined || isOpenState(state);
-    // Until the first sweep has shown which orders are in doubt, none may create a project.
-    if (!this.#hasSwept) this.sweep();
-    else if (dossier && !seemsOpen) this.#reread(dossier);
-    // Our own claim is announced too, and a step that is under way needs no second run for it.
-    else if (seemsOpen && !(dossier && state === 'executing'))
-      this.#queueStep(this.#dossierOf(uuid));
+    // Only a full pass shows which orders are in doubt. A step that ran before the first one might
+    // create a project that an earlier process has already asked for.
+    if (!this.#hasMadePass) this.sweep();
+    else if (tracked && !seemsOpen) this.#reread(tracked);
+    // A announces our own claim too. An order that is already tracked needs no step for that.
+    else if (seemsOpen && !(tracked && state === 'executing')) this.#queueStep(this.#track(uuid));
   }
 
   /** Why an order that has no link cannot be forwarded, as far as reading can tell. */
@@ -123,14 +102,14 @@ export class OrderProcessor {
   }
 
   counterpartChanged(orderId: string): void {
-    this.#follower?.hint(orderId);
+    this.#follower?.noteEvent(orderId);
   }
 
-  /** Only the process that sweeps an offering has anything to say of its orders. */
+  /** Called with the first pass, so that a process in another mode exports no metrics of orders. */
   #startMeasuring(): PassMeter {
     const { metrics, name: offering, clock } = this.#context;
-    const open = () => [...this.#dossiers.values()];
-    metrics.watch('open_orders', { offering }, () => this.#dossiers.size);
+    const open = () => [...this.#orders.values()];
+    metrics.watch('open_orders', { offering }, () => this.#orders.size);
     metrics.watch('oldest_open_order_age_seconds', { offering }, () =>
       open().reduce(
         (oldest, { createdAt = Infinity }) => Math.max(oldest, (clock.now() - createdAt) / SECOND),
@@ -141,80 +120,82 @@ export class OrderProcessor {
     return new PassMeter(this.#context, 'orders', () => this.#options.periodMs);
   }
 
-  async #sweep(): Promise<Outcome> {
-    const unlisted = new Map(this.#dossiers);
+  async #pass(): Promise<Outcome> {
+    const unlisted = new Map(this.#orders);
     const rows = await this.#source.listOpen((uuid, error) => {
-      if (uuid) this.#queueStep(this.#dossierOf(uuid));
+      if (uuid) this.#queueStep(this.#track(uuid));
       else this.#context.notices.warnOnce('An order cannot be read', error);
     });
     for (const row of rows) {
       const wasKnown = unlisted.delete(row.uuid);
-      const hasEndedSince = wasKnown && !this.#dossiers.has(row.uuid);
-      if (!hasEndedSince) this.#consider(row);
+      // A step may have ended the order while the list was on its way, which makes this row stale.
+      const hasEndedSince = wasKnown && !this.#orders.has(row.uuid);
+      if (!hasEndedSince) this.#takeUp(row);
     }
-    for (const dossier of unlisted.values())
-      if (this.#dossiers.has(dossier.uuid)) this.#reread(dossier);
-    this.#hasSwept = true;
+    for (const tracked of unlisted.values())
+      if (this.#orders.has(tracked.uuid)) this.#reread(tracked);
+    this.#hasMadePass = true;
     this.#follower?.lookNow();
     return done;
   }
 
-  #consider(row: OrderRow): void {
-    const isNew = !this.#dossiers.has(row.uuid);
-    const dossier = this.#dossierOf(row.uuid);
-    dossier.createdAt = row.created;
+  #takeUp(row: OrderRow): void {
+    const isNew = !this.#orders.has(row.uuid);
+    const tracked = this.#track(row.uuid);
+    tracked.noteRow(row);
     const isExecuting = row.state === 'executing';
-    if (this.#follower && isExecuting && row.backend_id !== '' && !dossier.busy) {
-      this.#follower.follow(dossier, row, dossier.order);
+    // A linked order needs no step until the follower sees that its counterpart has ended.
+    if (this.#follower && isExecuting && row.backend_id !== '' && tracked.isIdle) {
+      this.#lifecycle.watch(tracked, row);
       return;
     }
-    // Before any step runs, so that no other order creates a project that may be on its way.
-    if (isNew && isExecuting) this.#forwarding.inherit(dossier, row);
-    // The claim proves that a pending order is still pending. Nothing proves that of any other.
-    if (isNew && !isExecuting) dossier.row = row;
-    if (dossier.busy !== 'queued') this.#queueStep(dossier);
+    // An earlier process may have asked the backend for this order's project. That is noted before
+    // any step runs, so that another order in the project does not create it a second time.
+    if (isNew && isExecuting) this.#lifecycle.inherit(tracked, row);
+    // This row may be stale. That is safe for a pending order, since claiming it fails if its state
+    // has changed. The step of any other order reads it again.
+    if (isNew && !isExecuting) tracked.saveRow(row);
+    if (!tracked.isQueued) this.#queueStep(tracked);
   }
 
-  /** For an order that seems to have ended. A step that is due will see that for itself. */
-  #reread(dossier: Dossier): void {
-    if (dossier.busy) return;
-    dossier.row = undefined;
-    this.#queueStep(dossier);
+  /** For an order that seems to have ended on A. If a step is due anyway, it will find that out. */
+  #reread(tracked: TrackedOrder): void {
+    if (!tracked.isIdle) return;
+    tracked.dropSavedRow();
+    this.#queueStep(tracked);
   }
 
-  #dossierOf(uuid: string): Dossier {
-    const dossier = this.#dossiers.get(uuid) ?? {
-      uuid,
-      log: this.#context.log.child({ order: uuid }),
-      standing: { is: 'unknown' },
-      suspect: false,
-      duplicates: new Set(),
-    };
-    this.#dossiers.set(uuid, dossier);
-    return dossier;
+  #track(uuid: string): TrackedOrder {
+    const tracked = this.#orders.get(uuid) ?? new TrackedOrder(uuid, this.#context);
+    this.#orders.set(uuid, tracked);
+    return tracked;
   }
 
-  #queueStep(dossier: Dossier): void {
+  #queueStep(tracked: TrackedOrder): void {
     const { id, queue } = this.#context;
-    const { uuid, log } = dossier;
-    dossier.busy = 'queued';
+    const { uuid } = tracked;
+    const orders = this.#orders;
+    tracked.noteStepQueued();
     queue.add({
       key: `${id}/order/${uuid}`,
       lane: `${id}/orders`,
-      log,
+      // The step may be the first to learn the resource's name, which the queue's lines need too.
+      get log() {
+        return (orders.get(uuid) ?? tracked).log;
+      },
       run: () => this.#runStep(uuid),
     });
   }
 
   async #runStep(uuid: string): Promise<Outcome> {
-    const dossier = this.#dossierOf(uuid);
-    dossier.busy = 'queued';
+    const tracked = this.#track(uuid);
+    tracked.noteStepQueued();
     let outcome: Outcome | undefined;
     try {
-      return (outcome = await this.#step.run(dossier));
+      return (outcome = await this.#lifecycle.advance(tracked));
     } finally {
-      if (outcome?.status === 'done') this.#dossiers.delete(uuid);
-      dossier.busy = outcome?.status === 'waiting' ? undefined : 'retrying';
+      tracked.noteStepEnded(outcome);
+      if (tracked.state.name === 'ended') this.#orders.delete(uuid);
     }
   }
 }

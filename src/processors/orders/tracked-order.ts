@@ -1,0 +1,162 @@
+import { canonicalId } from '../../backend/ids.js';
+import type { Order } from '../../backend/orders.js';
+import type { Clock } from '../../engine/clock.js';
+import type { Outcome, Waiting } from '../../engine/outcome.js';
+import type { OrderRow } from '../../source/orders.js';
+import type { Logger } from '../../telemetry/logger.js';
+import { isAllowed, type OrderState, type StateAfter, type Transition } from './states.js';
+
+/** Owns all that this process remembers of one open order. A restart may lose it at no cost. */
+export class TrackedOrder {
+  readonly uuid: string;
+  readonly #clock: Clock;
+  readonly #offeringLog: Logger;
+  #log: Logger;
+
+  #state: OrderState = { name: 'seen' };
+  #enteredAt: number;
+
+  #createdAt: number | undefined;
+  #order: Order | undefined;
+  #savedRow: OrderRow | undefined;
+
+  /** What the work queue holds for it. This decides only when a step runs, never what the step does. */
+  #step: 'none' | 'queued' | 'retrying' = 'none';
+
+  #waitingSince: number | undefined;
+  #reportedObstacle: string | undefined;
+
+  #mayHaveDuplicate = false;
+  readonly #reportedDuplicates = new Set<string>();
+
+  constructor(uuid: string, { clock, log }: { clock: Clock; log: Logger }) {
+    this.uuid = uuid;
+    this.#clock = clock;
+    this.#offeringLog = log;
+    this.#log = log.child({ order: uuid });
+    this.#enteredAt = clock.monotonic();
+  }
+
+  // Its state.
+
+  get state(): Readonly<OrderState> {
+    return this.#state;
+  }
+
+  get msInState(): number {
+    return this.#clock.monotonic() - this.#enteredAt;
+  }
+
+  /** The only way to change the state. It throws for a transition that the table does not allow. */
+  move<Name extends Transition>(transition: Name, next: StateAfter<Name>): void {
+    if (!isAllowed(transition, this.#state.name))
+      throw new Error(`An order that is ${this.#state.name} has no transition "${transition}".`);
+    this.#state = next;
+    this.#enteredAt = this.#clock.monotonic();
+  }
+
+  /** How much longer an unanswered request may still place it. Zero unless it is in doubt. */
+  msUntilSettled(settleMs: number): number {
+    return this.#state.name === 'in-doubt' ? Math.max(0, settleMs - this.msInState) : 0;
+  }
+
+  // What was last read of it.
+
+  /** Names the order in every line, and its resource as soon as that is known. */
+  get log(): Logger {
+    return this.#log;
+  }
+
+  get createdAt(): number | undefined {
+    return this.#createdAt;
+  }
+
+  /** What it asks for, once that has been worked out. */
+  get order(): Order | undefined {
+    return this.#order;
+  }
+
+  noteRow(row: OrderRow): void {
+    this.#createdAt = row.created;
+    // The row may name a shadow resource, so the interpreted order has the last word.
+    if (!this.#order) this.#nameResource(row.marketplace_resource_uuid, row.resource_name);
+  }
+
+  noteOrder(order: Order): void {
+    this.#order = order;
+    this.#nameResource(order.resource.uuid, order.resource.name);
+  }
+
+  #nameResource(resource: string, name: string | undefined): void {
+    this.#log = this.#offeringLog.child({ order: this.uuid, resource, name });
+  }
+
+  /** Saves the next step a request: it uses this row instead of reading the order again. */
+  saveRow(row: OrderRow): void {
+    this.#savedRow = row;
+  }
+
+  /** A saved row serves once, so that a step which is tried again reads afresh. */
+  takeSavedRow(): OrderRow | undefined {
+    const row = this.#savedRow;
+    this.dropSavedRow();
+    return row;
+  }
+
+  dropSavedRow(): void {
+    this.#savedRow = undefined;
+  }
+
+  // Its place in the work queue.
+
+  /** True while it is open and no step is queued, running or waiting for a retry. */
+  get isIdle(): boolean {
+    return this.#step === 'none' && this.#state.name !== 'ended';
+  }
+
+  /** True while a step is queued or running. */
+  get isQueued(): boolean {
+    return this.#step === 'queued';
+  }
+
+  noteStepQueued(): void {
+    this.#step = 'queued';
+  }
+
+  /** A step that threw has no outcome, and the queue tries it again. */
+  noteStepEnded(outcome: Outcome | undefined): void {
+    this.#step = outcome?.status === 'waiting' || outcome?.status === 'done' ? 'none' : 'retrying';
+  }
+
+  // What holds it up.
+
+  /** Logs the first wait and each new obstacle, once. Returns how long ago the first wait began. */
+  noteWait({ reason, cure }: Waiting): number {
+    if (cure && reason !== this.#reportedObstacle)
+      this.#log.warn({ reason, cure }, 'Order waits for an operator');
+    else if (this.#waitingSince === undefined) this.#log.info({ reason }, 'Order is held back');
+    if (cure) this.#reportedObstacle = reason;
+    const now = this.#clock.monotonic();
+    this.#waitingSince ??= now;
+    return now - this.#waitingSince;
+  }
+
+  // Duplicates.
+
+  /** Once this is true, each step that follows the order also searches for a second counterpart. */
+  get mayHaveDuplicate(): boolean {
+    return this.#mayHaveDuplicate;
+  }
+
+  suspectDuplicate(): void {
+    this.#mayHaveDuplicate = true;
+  }
+
+  hasReportedDuplicate(orderId: string): boolean {
+    return this.#reportedDuplicates.has(canonicalId(orderId));
+  }
+
+  noteDuplicateReported(orderId: string): void {
+    this.#reportedDuplicates.add(canonicalId(orderId));
+  }
+}
