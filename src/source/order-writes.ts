@@ -198,7 +198,7 @@ export class OrderWrites {
       action: 'Ending a resource that the backend never made',
       from: 'Erred',
       to: 'Terminated',
-      reason: 'Its create order has failed, and A bills an erred resource.',
+      reason: 'A bills an erred resource. From 8.1, failing its create order again terminates it.',
     };
     await this.#apply(order, change, () => this.#setErred(order.uuid, reason));
   }

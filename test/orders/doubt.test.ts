@@ -249,7 +249,7 @@ describe('two orders with one marker', () => {
     await sim.clock.until(() => hasEnded(order));
     expect(order).toMatchObject({ state: 'done', backend_id: dashed(oldest.uuid) });
     expect(sim.logged(/Duplicate order/)).toMatchObject([
-      { withdrawn: false, duplicate_order: dashed(newer.uuid) },
+      { withdrawn: false, duplicate_order: newer.uuid },
     ]);
   });
 });
@@ -291,8 +291,8 @@ test.each([
     await sim.clock.advance(10 * SECOND);
     sim.a.state.failOrder(order, 'Seems stuck.');
     await sim.clock.advance(HOUR);
-    const backend_order = dashed(sim.b.orders[0].uuid);
+    const backend_order = sim.b.orders[0].uuid;
     expect(sim.logged(/ended on A, but not/)).toMatchObject([{ level: 'error', backend_order }]);
-    expect(order.backend_id).toBe(backend_order);
+    expect(order.backend_id).toBe(dashed(backend_order));
   },
 );
