@@ -121,8 +121,14 @@ export class FailedCreations {
     // A retry must not undo what a person did, such as failing the order or ordering a termination.
     // The agent's own error messages name the backend's order, which tells them from a person's.
     const wasFailedByAgent = row.error_message?.includes(row.backend_id);
-    if (!wasFailedByAgent || orders.length > 1) return this.#warnOfRetry(row, RETRY_BY_HAND);
-    if (!(await this.#context.release.isAtLeast('8.0.7'))) return this.#warnOfRetry(row, NO_RETRY);
+    if (!wasFailedByAgent || orders.length > 1) {
+      this.#warnOfRetry(row, RETRY_BY_HAND);
+      return;
+    }
+    if (!(await this.#context.release.isAtLeast('8.0.7'))) {
+      this.#warnOfRetry(row, NO_RETRY);
+      return;
+    }
     try {
       const result = await this.#writes.retry(namedOrder(row, resourceId));
       if (!isWithheld(result)) this.onOrderOpened?.(row.uuid);
