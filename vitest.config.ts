@@ -2,18 +2,23 @@ import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 import { MarkdownReport } from './e2e/support/markdown-report.js';
+import { isStaging } from './e2e/support/staging.js';
 
 /** Files that would take `npm test` past two minutes on two cores. */
 const EXHAUSTIVE = [
-  // Each fault at each request, missing fields and random schedules.
+  // Each fault at each request, missing fields, random schedules and long spans of time.
   'test/faults/**/*.test.ts',
-  'test/usage/invoice-property.test.ts',
+  'test/usage/{invoice-property,months}.test.ts',
+  // Every operation of the sandbox against the API's description.
+  'test/sandbox/conformance.test.ts',
   // RabbitMQ, and the same scenarios on the embedded broker.
   'test/events/{delivery,rabbitmq,recovery}.test.ts',
   'test/sandbox/broker.test.ts',
-  // Long tables that start the built agent for each row.
+  // Files that start the built agent many times over.
   'test/cli/connections.test.ts',
-  'test/operations/diagnostics.test.ts',
+  'test/events/connecting.test.ts',
+  'test/operations/{diagnostics,first-day,health}.test.ts',
+  'test/{project,usage}/commands.test.ts',
 ];
 
 const LONG = { testTimeout: 900_000, hookTimeout: 900_000 };
@@ -52,7 +57,7 @@ export default defineConfig({
         isolate: false,
       }),
       // On staging all files share one offering, which must have one agent at a time.
-      project('e2e', { include: ['e2e/**/*.test.ts'], fileParallelism: false, ...LONG }),
+      project('e2e', { include: ['e2e/**/*.test.ts'], fileParallelism: !isStaging, ...LONG }),
       ...outsideNpmTest,
     ],
   },

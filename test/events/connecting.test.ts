@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Link } from '../../src/events/event-link.js';
+import { EventLink } from '../../src/events/event-link.js';
 import { routeSourceEvent } from '../../src/events/routing.js';
 import { brokerUrl } from '../../src/waldur/events.js';
 import { behindTls, httpProxy, socksProxy } from '../support/network.js';
@@ -177,7 +177,7 @@ test('a broker that is down for hours is asked for by one jittered loop, which n
     attempts.push(sim.clock.monotonic());
     return new Response('', { status: 502 });
   };
-  const link = new Link({
+  const link = new EventLink({
     endpoint: { url: 'wss://a.test/rmqws-stomp', network: { transport } },
     clock: sim.clock,
   });

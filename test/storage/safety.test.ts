@@ -1,6 +1,6 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { madeUpGid, madeUpUid } from '../../plugins/cscs-hpc-storage/listing/ids.js';
+import { placeholderGid, placeholderUid } from '../../plugins/cscs-hpc-storage/listing/ids.js';
 import { startService, storageSite } from './scene.js';
 
 const itemsOf = ({ leaves }) => leaves.map(({ target }) => target.targetItem);
@@ -115,11 +115,11 @@ test.each([
     ...site.config,
     backend_settings: { [mode]: true },
   });
-  const [project, madeUp, supplied] = itemsOf(await get());
-  expect(project.unixGid).toBe(madeUpGid('climate'));
-  expect(madeUp).toMatchObject({
+  const [project, placeholder, supplied] = itemsOf(await get());
+  expect(project.unixGid).toBe(placeholderGid('climate'));
+  expect(placeholder).toMatchObject({
     email: 'user-home@example.com',
-    unixUid: madeUpUid('home'),
+    unixUid: placeholderUid('home'),
     primaryProject: { name: 'climate', unixGid: project.unixGid, active: true },
   });
   expect(supplied.email === user.email).toBe(keepsSuppliedItems);
