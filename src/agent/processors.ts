@@ -72,7 +72,7 @@ export function reportingOf(served: ServedOffering) {
 }
 
 function membershipOf(
-  { config: { periods }, sharedProjects, policy }: Runtime,
+  { config: { periods }, sharedProjects }: Runtime,
   served: ServedOffering,
   parts: Pick<MembershipOptions, 'offering' | 'beforeErred' | 'settleFailedCreation'>,
 ) {
@@ -87,7 +87,6 @@ function membershipOf(
   if (!name && !usernames) return undefined;
   return new MembershipProcessor(served.context, {
     backends: { members, details, usernames },
-    isApplying: policy.mode === 'approved',
     copiesLogins: settings.username_reconciliation_enabled,
     configured: Object.keys(settings.backend_components),
     ...parts,

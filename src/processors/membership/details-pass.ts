@@ -9,8 +9,7 @@ import type { ResourceSurvey, ResourceSync } from './resource-sync.js';
 export interface DetailsParts {
   projects: ProjectSync;
   resources: ResourceSync;
-  /** Undefined in `apply`, where an operator has approved the changes and nothing is held. */
-  brake: Brake | undefined;
+  brake: Brake;
 }
 
 /** One pass over the states, limits, end dates and metadata of some projects and their resources. */
@@ -33,7 +32,6 @@ export class DetailsPass {
   /** Call before `sync`. A read that fails here is reported there, for each project that needs it. */
   async weigh(scope: 'offering' | 'some projects'): Promise<void> {
     const { brake } = this.#parts;
-    if (!brake) return;
     const nothing = { atRisk: [] };
     const [projects, resources] =
       this.#liveCount === 0
@@ -50,12 +48,12 @@ export class DetailsPass {
   }
 
   async sync(rows: ProjectRows): Promise<Outcome> {
-    const { projects, resources, brake } = this.#parts;
+    const { projects, resources } = this.#parts;
     const live = rows.filter(isLive);
     if (live.length === 0) return done;
     // A resource may not end after its project, so the project's end date is copied first.
     const ofProject = await this.#surveyProjects()
-      .then((survey) => projects.sync(toLiveProject(rows), survey, (found) => brake?.weigh(found)))
+      .then((survey) => projects.sync(toLiveProject(rows), survey))
       .then(() => done, tryAgain);
     const ofResources = live.map((row) =>
       this.#surveyResources()

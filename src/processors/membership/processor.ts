@@ -40,8 +40,6 @@ export interface MembershipOptions extends ResourceSyncOptions {
     usernames?: UsernameBackend | undefined;
   };
   copiesLogins: boolean;
-  /** Set in `apply`, which makes the changes that the brake held elsewhere. */
-  isApplying: boolean;
   offering: SourceOffering;
   shared: SharedProjects;
   pollingPeriodMs: number;
@@ -90,7 +88,7 @@ export class MembershipProcessor {
     this.#details = details && {
       projects: new ProjectSync(context, details, offering),
       resources: new ResourceSync(context, details, offering, options),
-      brake: options.isApplying ? undefined : context.gate.brake,
+      brake: context.gate.brake,
     };
     this.#accountParts = {
       context,
@@ -186,7 +184,7 @@ export class MembershipProcessor {
       if (!details) return done;
       const { rows, unreadable } = await listResources(context, {});
       const survey = await details.resources.survey(rows, onlyLimits);
-      details.brake?.weighFullPass(rows.length, survey.atRisk);
+      details.brake.weighFullPass(rows.length, survey.atRisk);
       const outcomes: Outcome[] = [...unreadable.values()].map(tryAgain);
       await eachAtOnce(rows, { workers: context.workers, stopping }, async (row) => {
         await details.resources

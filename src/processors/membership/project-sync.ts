@@ -50,21 +50,18 @@ export class ProjectSync {
     return { compare, atRisk };
   }
 
-  async sync(
-    live: LiveProject,
-    survey: ProjectSurvey,
-    weigh: (found: RiskyResource[]) => void,
-  ): Promise<void> {
+  async sync(live: LiveProject, survey: ProjectSurvey): Promise<void> {
     const { project } = live;
+    const { brake } = this.#context.gate;
     let comparison = survey.compare(project);
     await comparison.finding.push?.();
     if (comparison.finding.endDate === undefined && !comparison.finding.pushEndDate) return;
 
     // A date from a stale list could overwrite a newer one, and would then count as the later change.
     // So both sides are read again, unless the gate is going to hold the change anyway.
-    if (!(wouldEndEarlier(comparison) && this.#context.gate.brake.holds('earlier-end'))) {
+    if (!(wouldEndEarlier(comparison) && brake.holds('earlier-end'))) {
       comparison = (await this.#inspect([project]))(project);
-      if (wouldEndEarlier(comparison)) weigh(risksOf(live));
+      if (wouldEndEarlier(comparison)) brake.weigh(risksOf(live));
     }
     const { onA, finding } = comparison;
     if (finding.pushEndDate) await finding.pushEndDate();
