@@ -8,7 +8,7 @@ import { isOpen } from './orders/target-orders.js';
 import type { Settings } from './settings.js';
 import type { Target } from './target.js';
 
-/** From B's own settings alone: A's broker must never get B's token. */
+/** B's token is the broker's passcode, so none of A's broker settings may go into this address. */
 export function brokerUrlOf(settings: Settings): string {
   return brokerUrl(settings.target_api_url, {
     useTls: settings.target_websocket_use_tls ?? settings.target_api_url.startsWith('https:'),

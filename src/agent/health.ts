@@ -6,7 +6,7 @@ import { Notices } from '../telemetry/notices.js';
 import type { Runtime } from './runtime.js';
 import type { ServedOffering } from './served-offering.js';
 
-/** Beats while the engine works, and returns the way to ask how the process is. */
+/** Touches the heartbeat file until a step gets stuck. Returns the function that the health routes call. */
 export function watchHealth(
   runtime: Runtime,
   offerings: ServedOffering[],

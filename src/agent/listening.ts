@@ -37,7 +37,7 @@ export function listenToSource(
   const { orders, membership } = listening;
   const { context, identity } = served;
   const { settings } = served.offering;
-  // The broker's passcode is a token, which OIDC does not give. Loading the config has said so.
+  // The broker's passcode is a token, and OIDC gives none. Such an offering polls, as its config warns.
   if (!context.source.token) return;
   const hints: SourceHints = {
     order: (uuid, state) => orders?.orderChanged(uuid, state),

@@ -1,3 +1,5 @@
+// Where log lines go besides standard output: Sentry, and A.
+
 import { LogShipper } from '../source/log-shipping.js';
 import type { Runtime } from './runtime.js';
 import type { ServedOffering } from './served-offering.js';

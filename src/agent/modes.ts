@@ -18,7 +18,7 @@ export interface Duties {
   membership: Drive;
 }
 
-/** The single modes divide an offering's work between them, so that no two do the same. */
+/** A site may run one process for each mode, so every part of the work belongs to one mode besides `all`. */
 export function dutiesOf(
   mode: Mode,
   { stomp_enabled, stomp_membership_sync_enabled }: OfferingSettings,

@@ -1,3 +1,5 @@
+// Builds an offering's processors, and gives each what it needs from the others.
+
 import type { Order, OrderSupport } from '../backend/orders.js';
 import { MembershipProcessor, type MembershipOptions } from '../processors/membership/processor.js';
 import { SourceOffering } from '../source/offering.js';
@@ -9,7 +11,7 @@ import { UsageProcessor } from '../processors/usage/processor.js';
 import type { Runtime } from './runtime.js';
 import type { ServedOffering } from './served-offering.js';
 
-/** One for each function that the offering has a backend for. None works until it is swept. */
+/** One for each function that the offering has a backend for. A processor is idle until `sweep` is called. */
 export interface Processors {
   orders: OrderProcessor | undefined;
   usage: UsageProcessor | undefined;

@@ -51,7 +51,7 @@ export interface Runtime {
   sharedProjects: SharedProjects;
 }
 
-/** A step spends its time on two hosts, and some of it waiting for a lock. */
+/** A step waits in turn for A, for B and for locks, so it takes several steps to keep one request slot busy. */
 const WORKERS_PER_REQUEST_SLOT = 3;
 
 export function createRuntime(config: Config, options: RuntimeOptions): Runtime {

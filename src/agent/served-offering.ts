@@ -94,7 +94,7 @@ export class ServedOffering {
       }),
     };
 
-    // A plugin that goes by several names is still one backend.
+    // The config may name one plugin twice, as with `waldur-identity-bridge`. It is created only once.
     const made = new Map<Plugin, Backend>();
     for (const [backendName, { plugin, settings }] of offering.plugins) {
       const backend = made.get(plugin) ?? createBackend(plugin, { ...shared, settings });

@@ -1,3 +1,5 @@
+// Turns a loaded config into running work: the passes, the start-up check, registration and events.
+
 import type { Finding } from '../config/findings.js';
 import type { Offering } from '../config/offering.js';
 import { MINUTE } from '../engine/clock.js';
@@ -31,7 +33,8 @@ export function prepareOfferings(runtime: Runtime): PreparedOffering[] {
     const served = new ServedOffering(offering, runtime);
     return { served, processors: createProcessors(runtime, served) };
   };
-  // They do no work here, but have a say in who stays in a project that they share with ours.
+  // An offering that `--offering` leaves out may share a project with ours. It does no work here,
+  // but is asked before a role in that project is revoked.
   for (const offering of config.unselected)
     if (offering.settings.membership_sync_backend) prepare(offering);
   return config.offerings.map(prepare);
@@ -84,7 +87,7 @@ function serve(runtime: Runtime, prepared: PreparedOffering, mode: Mode): boolea
   const registration = registrationJob(context, { identity, mode, processors: shown });
   queue.add(registration);
   shipLogs(runtime, served);
-  // Repairing an event queue takes the identity with it, and so its services.
+  // Repairing an event queue deletes the agent's identity with its services, so they are registered again.
   const registerAgain = () => queue.add(registration, MINUTE);
   if (!options.once && (mode === 'all' || mode === 'event_process'))
     listen(prepared, duties, registerAgain);

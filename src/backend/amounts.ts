@@ -9,6 +9,7 @@ export function sumOf(rows: { usage: string }[]): Decimal {
 
 /** To the two places that Waldur stores, halves going up. */
 export function roundUsage(amount: Decimal.Value): Decimal {
-  // Thirds that add up to exactly a half fall short of it in the hundredth digit.
+  // A sum of thirds that should be exactly 0.005 falls short in its last digit and would round down,
+  // so that digit is rounded away first.
   return new Exact(amount).toDecimalPlaces(60).toDecimalPlaces(2, Decimal.ROUND_HALF_UP);
 }

@@ -23,14 +23,14 @@ export class ComponentMap {
     return targets.length > 0 ? targets : [[source, 1]];
   }
 
-  /** Whether the config leads to this component of the backend, be it by passing through. */
+  /** Whether some configured component of A's maps or passes through to this one of the backend's. */
   isMapped(target: string): boolean {
     return [...this.#factors.keys()].some((source) =>
       this.targetsOf(source).some(([type]) => type === target),
     );
   }
 
-  /** The backend's components that several of A's map to, with those of A. */
+  /** Each component of the backend's that several of A's map to, and which those are. */
   fanIns(): [target: string, sources: string[]][] {
     const pairs = [...this.#factors.keys()].flatMap((source) =>
       this.targetsOf(source).map(([target]) => ({ source, target })),
@@ -43,7 +43,8 @@ export class ComponentMap {
   /** Each of `sources` is Σ value ÷ factor, rounded at the end. One with no reading is left out. */
   usageToSource(readings: [target: string, value: string][], sources: string[]): Amounts {
     const amounts = sources.flatMap((source) => {
-      // A component that the config leaves out must not bill what a mapping already bills.
+      // An unconfigured component would pass through by name. If a mapping reads that name too, the
+      // same usage would be billed twice.
       if (!this.#factors.has(source) && this.isMapped(source)) return [];
       const parts = this.targetsOf(source).flatMap(([target, factor]) =>
         readings.filter(([type]) => type === target).map(([, value]) => Exact.div(value, factor)),

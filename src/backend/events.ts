@@ -3,7 +3,7 @@ export interface BackendHints {
   order(orderId: string): void;
   resource(resourceId: string): void;
   usernames(): void;
-  /** News may have been missed. */
+  /** Events may have been missed, so everything is read again. */
   everything(): void;
 }
 

@@ -83,7 +83,7 @@ async function locatePackage(name: string, folder: string): Promise<string | und
         const url = resolve(specifier, pathToFileURL(parent).href);
         if (url.startsWith('file:')) return url;
       } catch {
-        // Not there; the caller says so once no place has it.
+        // The package is not in this place. If it is in none, the caller reports that.
       }
     }
   }
@@ -103,7 +103,7 @@ function installedPlugins(folder: string): string[] {
 
 let isEntryShared = false;
 
-/** An outside plugin must get this very copy of the agent's entry, wherever the plugin lies. */
+/** A plugin with a copy of its own would throw errors that `instanceof` does not know, so it gets ours. */
 function shareOwnEntry(): void {
   if (isEntryShared) return;
   isEntryShared = true;

@@ -12,7 +12,7 @@ export async function execute(command: Command, subcommands: Command[] = []): Pr
   for (const each of [command, ...subcommands])
     each.exitOverride().showHelpAfterError('Try --help.');
   command.hook('preAction', (_, action) => inheritFlags(command, (chosen = action)));
-  // A reader that goes away, such as `head`, must not stop a step halfway.
+  // Writing to a pipe that `head` has closed raises an error, which would end a step halfway.
   process.stdout.on('error', () => undefined);
   try {
     await command.parseAsync();

@@ -1,3 +1,5 @@
+// What `status` finds by comparing the two sides' lists: open orders, links and expiry.
+
 import type { Backend } from '../backend/plugin.js';
 import { HOUR } from '../engine/clock.js';
 import { groupBy } from '../engine/collections.js';

@@ -1,3 +1,5 @@
+// What `diagnostics` checks on A. Each backend adds the checks of its own system.
+
 import type { Expectations } from '../backend/inspection.js';
 import type { Backend } from '../backend/plugin.js';
 import { brokerUrlOf } from '../config/offering.js';
@@ -67,7 +69,7 @@ function expectationsOf(
   settings: OfferingSettings,
   offering: OfferingRow | undefined,
 ): Expectations {
-  // While A cannot be read, the config's word is the best there is.
+  // If A cannot be read, the backend is still checked, against the components in the config.
   const onA =
     offering?.components ??
     Object.entries(settings.backend_components).map(([type, { accounting_type }]) => ({

@@ -1,7 +1,7 @@
 import { diagnose } from './network.js';
 
 export interface RouteProblem {
-  /** `no-route` will not pass by itself. */
+  /** `down` may mend itself, but `no-route` needs an operator. */
   kind: 'no-route' | 'down';
   text: string;
   cure: string;

@@ -1,3 +1,5 @@
+// The findings of `diagnostics` and `status`, and the checks that are the same for A and B.
+
 import { z } from 'zod';
 import type { Clock } from '../engine/clock.js';
 import { messageOf } from '../telemetry/errors.js';
@@ -35,7 +37,7 @@ export const check = {
 const UNREADABLE_CURE =
   "The server answered, but the agent cannot read its reply. Check that it runs Waldur 7.9 or later; if it does, report this to the agent's maintainers.";
 
-/** A look that fails is a finding too, and stops no other. */
+/** Turns an error into a finding, so that the checks after it still run. */
 export async function checking(subject: string, look: () => Promise<Check[]>): Promise<Check[]> {
   try {
     return await look();

@@ -16,7 +16,7 @@ export type OnUnreadable = (
 ) => void;
 
 interface ListOptions<Row> {
-  /** Repeats the filter: Waldur ignores one that it does not know, and sends everything. */
+  /** Waldur ignores a filter that it does not know and sends everything, so this applies the filter again. */
   keep: (row: Row) => boolean;
   completeness?: Completeness;
   /** Names a long list that many offerings want, so that they can share a reading of it. */

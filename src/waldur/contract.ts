@@ -49,7 +49,7 @@ type ReadWithoutFields = {
   [P in PathFor<'get'>]: 'field' extends QueryKeys<P> ? never : P;
 }[PathFor<'get'>];
 
-/** The reads that answer in full. The type keeps this in step with the contract. */
+/** The reads that take no `field` parameter. The compiler checks this list against the contract. */
 export const UNSELECTABLE: Record<ReadWithoutFields, true> = {
   '/api/version/': true,
   '/api/configuration/': true,

@@ -43,7 +43,7 @@ export interface Uncertainty {
   retryAfterMs?: number | undefined;
 }
 
-/** There is no answer to rely on. It never means failed, gone, zero or empty. */
+/** Waldur gave no answer to rely on. Callers must not read this as failed, gone, zero or empty. */
 export class CannotTell extends WaldurError {
   readonly status: number | undefined;
   readonly mayHaveActed: boolean;

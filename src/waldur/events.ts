@@ -30,7 +30,7 @@ export interface Subscription {
   log: Logger;
   /** Queues work and returns at once. False if the event names nothing that it knows. */
   onEvent(event: WaldurEvent): boolean;
-  /** Events may have been missed before each change. */
+  /** Called when the link comes up or goes down. Either way, events may have been missed. */
   onLiveness(isLive: boolean): void;
 }
 

@@ -72,7 +72,8 @@ export class Release {
     if (await this.isAtLeast(OLDEST_RELEASE)) return;
     const { side } = this.#waldur.connection;
     const description = await this.describe();
-    // A proxy that has lost its server lacks every route too, so that verdict is not kept.
+    // A proxy that has lost its server also lacks every route. So the answers are forgotten, and the
+    // server must show that it is there before it is called too old.
     for (const [, route] of LANDMARKS) this.#routes.forget(route);
     await confirmSignIn(this.#waldur);
     throw new ExplainedError(

@@ -1,3 +1,5 @@
+// Turns an error reply into a `Refused` or a `CannotTell`.
+
 import { CannotTell, Refused, type Call, type WaldurError } from './errors.js';
 import { isRecord } from './values.js';
 
@@ -24,7 +26,7 @@ export function parseJson(text: string): unknown {
   }
 }
 
-/** Only JSON comes from Waldur itself: a page with the same status may be any proxy's. */
+/** A proxy may send an error page with any status, so only a JSON body counts as Waldur's own refusal. */
 export function errorFor(call: Call, reply: RawReply, now: number): WaldurError {
   const { status, headers } = reply;
   const body = parseJson(reply.text);

@@ -36,7 +36,7 @@ export interface Reply {
 
 export interface SenderOptions {
   connection: Connection;
-  /** Whose share of the host's concurrency the requests count against. */
+  /** The offering whose share of the host's request slots is used. */
   tenant: string;
   limiter: FairLimiter;
   sharedReads: SharedReads;
@@ -53,7 +53,7 @@ export interface SenderOptions {
 
 const ATTEMPTS = 3;
 const BACKOFF = { firstMs: 250, longestMs: 2 * SECOND };
-/** A longer `Retry-After` is sat out in the work queue, where it holds no worker. */
+/** For a longer `Retry-After` the request throws, and the work queue waits without holding a worker. */
 const LONGEST_PAUSE_MS = 10 * SECOND;
 
 /** Gets one message to one Waldur: login, concurrency, deadline and retries. */
@@ -114,7 +114,7 @@ export class Sender {
     }
   }
 
-  /** Shares a reading with those who see this Waldur as the same user. */
+  /** Offerings that use one token on one Waldur see the same rows, so one reading serves them all. */
   share<Result>(what: unknown, read: () => Promise<Result>): Promise<Result> {
     return this.#options.sharedReads.read(JSON.stringify([this.connection, what]), read);
   }
@@ -158,7 +158,7 @@ export class Sender {
       const isText =
         typeof error === 'string' && !(error && headers.get('content-type')?.includes('json'));
       const text = isText ? error : JSON.stringify(error);
-      // An error may quote our request, and its text may be passed on to the other Waldur.
+      // An error may quote our token, and its text may be written to the other Waldur, so it is masked here.
       return { status, headers, text: data ?? secrets.redact(text) };
     } catch (error) {
       this.#record(call, method, startedAt);

@@ -1,3 +1,5 @@
+// Reading the values in Waldur's replies: UUIDs, decimals, dates, and fields that may be absent.
+
 import { z } from 'zod';
 import { ExplainedError } from '../telemetry/errors.js';
 

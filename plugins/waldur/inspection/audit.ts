@@ -1,3 +1,5 @@
+// What `status` finds on B: orphans, missing counterparts and duplicates.
+
 import {
   check,
   checkUserActions,

@@ -1,3 +1,5 @@
+// What `diagnostics` checks on B.
+
 import {
   check,
   checkBroker,

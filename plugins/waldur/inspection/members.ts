@@ -21,7 +21,7 @@ export function rolesGiven({ settings: { role_mapping } }: Target): string[] {
   return [...new Set(onA.map((role) => role_mapping[role] ?? role))];
 }
 
-/** Whether a first member could be found on B and given a role. The agent reports `obstacle` itself. */
+/** Whether a first member could be found on B and given a role. The core adds the directory's `obstacle`. */
 export async function checkMembers(target: Target, user: TokenUser): Promise<Check[]> {
   const checkMethod = { bridge: checkBridge, eduteams: checkEduteams, lookup: checkLookup };
   return [
@@ -50,7 +50,7 @@ async function checkBridge({ waldur, settings }: Target): Promise<Check[]> {
   }
 }
 
-/** Waldur keeps its list of users from identity managers, which shows the role on every release. */
+/** Some releases hide whether a user is an identity manager, but all refuse such a user the list of users. */
 async function checkEduteams(target: Target, user: TokenUser): Promise<Check[]> {
   if (user.isStaff || user.isSupport || (await visibleUsers(target)) === undefined)
     return [

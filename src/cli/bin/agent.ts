@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { keepMemorySmall } from '../../agent/memory.js';
 
-// Loading the program would already grow the heap.
+// The heap is tuned before the program is imported, since the import itself would grow it.
 keepMemorySmall();
 const { runProgram } = await import('../program.js');
 await runProgram();

@@ -5,7 +5,7 @@ import { createRuntime, type Runtime } from '../../agent/runtime.js';
 import { prepareOfferings } from '../../agent/start.js';
 import { planKeyOf, type PlannedChange } from '../../changes/plan.js';
 import { countOf } from '../../changes/wording.js';
-import { quietRuntime } from '../inspecting.js';
+import { quietRuntime } from '../report-commands.js';
 import { printPlan } from '../print-plan.js';
 import { configOption, example, offeringOption, type ConfigOptions } from './options.js';
 import { collectPlan } from './plan.js';

@@ -4,7 +4,7 @@ import { diagnoseOffering } from '../../inspection/diagnosis.js';
 import { check } from '../../waldur/checks.js';
 import { prepareOfferings } from '../../agent/start.js';
 import { printReport } from '../print-report.js';
-import { quietRuntime, withReportOptions } from '../inspecting.js';
+import { quietRuntime, withReportOptions } from '../report-commands.js';
 import type { Runtime } from '../../agent/runtime.js';
 import type { ConfigOptions } from './options.js';
 

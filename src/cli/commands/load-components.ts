@@ -3,7 +3,7 @@ import { loadComponents } from '../../source/components.js';
 import { checking } from '../../waldur/checks.js';
 import { prepareOfferings } from '../../agent/start.js';
 import { printReport } from '../print-report.js';
-import { quietRuntime, withReportOptions } from '../inspecting.js';
+import { quietRuntime, withReportOptions } from '../report-commands.js';
 import type { ConfigOptions } from './options.js';
 
 export function loadComponentsCommand(): Command {

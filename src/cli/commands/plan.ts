@@ -3,7 +3,7 @@ import { MODES, type Mode } from '../../agent/modes.js';
 import type { Runtime } from '../../agent/runtime.js';
 import { startAgent } from '../../agent/start.js';
 import { Warnings } from '../../inspection/warnings.js';
-import { quietRuntime } from '../inspecting.js';
+import { quietRuntime } from '../report-commands.js';
 import { printPlan, type OfferingPlan } from '../print-plan.js';
 import {
   configOption,

@@ -63,7 +63,7 @@ export async function runAgent(options: RunOptions): Promise<void> {
   const runtime = createRuntime(config, { purpose: mode, once, dryRun, resourcePrefix, metrics });
   if (!dryRun) await reportErrorsToSentry(runtime);
 
-  // The port comes first, so that failing to get it cuts off no step.
+  // A port that is taken ends the process, so it is opened before any step has begun.
   let health = (): Health => ({ isLive: true, isReady: false, reasons: [] });
   if (listen && metrics) {
     const { serveTelemetry } = await import('../../telemetry/http-server.js');
@@ -71,7 +71,7 @@ export async function runAgent(options: RunOptions): Promise<void> {
     runtime.log.info({ host: listen.host, port }, 'Listening');
   }
   const offerings = startAgent(runtime, mode);
-  // A single pass beside a running agent must not vouch for that agent.
+  // A single pass may share its heartbeat file with a running agent, whose hang it would then hide.
   if (!once) health = watchHealth(runtime, offerings);
   process.exitCode = await runUntilStopped(runtime, once);
 }

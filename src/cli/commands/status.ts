@@ -5,7 +5,7 @@ import { Warnings } from '../../inspection/warnings.js';
 import { messageOf } from '../../telemetry/errors.js';
 import { check, type Check } from '../../waldur/checks.js';
 import { prepareOfferings, type PreparedOffering } from '../../agent/start.js';
-import { quietRuntime, withReportOptions } from '../inspecting.js';
+import { quietRuntime, withReportOptions } from '../report-commands.js';
 import { printReport } from '../print-report.js';
 import type { Runtime } from '../../agent/runtime.js';
 import { ServedOffering } from '../../agent/served-offering.js';
@@ -29,7 +29,7 @@ export async function auditFederation(runtime: Runtime) {
   const warnings = new Warnings();
   sinks.push(warnings);
 
-  // What `--offering` leaves out still owns its resources on the backend.
+  // Offerings that `--offering` leaves out are read too, or their resources would look like orphans.
   const everyone = [
     ...offerings.map(({ served }) => served),
     ...config.unselected.map((each) => new ServedOffering(each, runtime)),

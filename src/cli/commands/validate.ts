@@ -3,7 +3,7 @@ import { formatFinding } from '../../config/findings.js';
 import type { Offering } from '../../config/offering.js';
 import { printable } from '../../telemetry/terminal.js';
 import { prepareOfferings } from '../../agent/start.js';
-import { quietRuntime, withReportOptions } from '../inspecting.js';
+import { quietRuntime, withReportOptions } from '../report-commands.js';
 import type { ConfigOptions } from './options.js';
 
 const EXAMPLE_AMOUNT = 100;

@@ -1,3 +1,5 @@
+// What the commands that print a report have in common.
+
 import type { Command } from 'commander';
 import { loadConfig } from '../config/load.js';
 import { createRuntime, type Runtime, type RuntimeOptions } from '../agent/runtime.js';
