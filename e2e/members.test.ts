@@ -74,7 +74,7 @@ describe('Members', () => {
     await federation.startAgent('order_process');
     const order = await federation.carryOut(await federation.create(federation.limits(1)));
     const resource = await a.resource(order.marketplace_resource_uuid);
-    mirror = (await b.resource(resource.backend_id)).project_uuid;
+    mirror = (await federation.agentOnB.resource(resource.backend_id)).project_uuid;
 
     const { code } = await (
       await federation.startAgent('membership_sync', { flags: ['--once'] })

@@ -30,7 +30,7 @@ describe('Polling mode', () => {
     expect(order).toMatchObject({ state: 'done', error_message: '' });
 
     resource = await a.resource(order.marketplace_resource_uuid);
-    const counterpart = await b.resource(resource.backend_id);
+    const counterpart = await federation.agentOnB.resource(resource.backend_id);
     expect(resource).toMatchObject({ state: 'OK', backend_id: dashed(counterpart.uuid) });
     expect(counterpart).toMatchObject({ state: 'OK', name: resource.name });
     expect(counterpart.limits).toEqual(federation.converted(limits));
@@ -47,7 +47,7 @@ describe('Polling mode', () => {
     );
     expect(order).toMatchObject({ state: 'done', error_message: '' });
     expect((await federation.a.resource(resource.uuid)).limits).toEqual(limits);
-    const counterpart = await federation.b.resource(resource.backend_id);
+    const counterpart = await federation.agentOnB.resource(resource.backend_id);
     expect(counterpart.limits).toEqual(federation.converted(limits));
     await annotate(`B has ${JSON.stringify(counterpart.limits)}`);
   });
@@ -56,7 +56,7 @@ describe('Polling mode', () => {
     const order = await federation.carryOut(await federation.change(resource.uuid, 'terminate'));
     expect(order).toMatchObject({ state: 'done', error_message: '' });
     expect((await federation.a.resource(resource.uuid)).state).toBe('Terminated');
-    expect((await federation.b.resource(resource.backend_id)).state).toBe('Terminated');
+    expect((await federation.agentOnB.resource(resource.backend_id)).state).toBe('Terminated');
   });
 
   test('8. Without events from B, an order is finished by polling', async () => {

@@ -60,7 +60,7 @@ export function eventScenarios(broker, version) {
     expect(order).toMatchObject({ state: 'done', error_message: '' });
     resourceUuid = order.marketplace_resource_uuid;
     const { backend_id } = await federation.a.resource(resourceUuid);
-    expect((await federation.b.resource(backend_id)).limits).toEqual(federation.converted(limits));
+    expect((await federation.agentOnB.resource(backend_id)).limits).toEqual(federation.converted(limits));
   });
 
   test('7b. Its termination is too', async ({ skip }) => {
@@ -68,6 +68,6 @@ export function eventScenarios(broker, version) {
     const order = await federation.carryOut(await federation.change(resourceUuid, 'terminate'));
     expect(order.state).toBe('done');
     const { backend_id } = await federation.a.resource(resourceUuid);
-    expect((await federation.b.resource(backend_id)).state).toBe('Terminated');
+    expect((await federation.agentOnB.resource(backend_id)).state).toBe('Terminated');
   });
 }

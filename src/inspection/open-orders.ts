@@ -16,6 +16,12 @@ interface Wait {
 }
 
 const PATIENCE_WITH_PEOPLE_MS = 24 * HOUR;
+// The words of a refusal are stored on neither side, so only the running agent's log has them.
+const UNPLACED =
+  'the backend to take it. The agent has claimed it, and the backend may be refusing it';
+const UNPLACED_CURE =
+  'Look for "Order waits for an operator" in the log, which quotes the refusal. If it is not there, check that an agent is running.';
+
 const WAITS_ON_A: Record<string, Wait> = {
   'pending-consumer': {
     whom: "the consumer's approval on A",
@@ -56,6 +62,7 @@ export async function checkOpenOrders(
       if (!tracking || !backend_id) {
         const obstacle = WAITS_ON_A[state] ? undefined : await obstacleFor?.(uuid);
         if (obstacle) return onOperator(obstacle);
+        if (state === 'executing') return { ...onAgent(UNPLACED), cure: UNPLACED_CURE };
         return WAITS_ON_A[state] ?? onAgent('the agent to forward it');
       }
       const progress = await tracking.progress(backend_id);

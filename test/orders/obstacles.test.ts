@@ -146,6 +146,10 @@ describe.each([
     await sim.once();
     expect(order.state).toBe('executing');
     expect(sim.logged(/waits for an operator.*Ei ole lubatud/)).toHaveLength(1);
+    await sim.clock.advance(HOUR);
+    expect(await statusOf(sim)).toContainEqual(
+      expect.stringMatching(/^problem Open order.*may be refusing.*waits for an operator/),
+    );
   });
 });
 
