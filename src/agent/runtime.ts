@@ -10,7 +10,6 @@ import { createLogger, writeTo, type Logger, type LogSink } from '../telemetry/l
 import { noMetrics, type Metrics } from '../telemetry/metrics.js';
 import { Secrets } from '../telemetry/secrets.js';
 import { WaldurClients } from '../waldur/clients.js';
-import { DryRun } from '../waldur/dry-run.js';
 import type { EventSource } from '../waldur/events.js';
 import { Network, type Transport } from '../waldur/network.js';
 import { VERSION } from './version.js';
@@ -76,7 +75,7 @@ export function createRuntime(config: Config, options: RuntimeOptions): Runtime 
     clock,
     secrets,
     metrics,
-    dryRun: dryRun ? new DryRun() : undefined,
+    isDryRun: dryRun ?? false,
     timeoutMs: settings.request_timeout_seconds * SECOND,
     maxConcurrentRequests: settings.max_concurrent_requests,
     userAgent: `waldur-site-agent-${purpose.replaceAll('_', '-')}/${VERSION}`,

@@ -69,6 +69,3 @@ export function worstOf(outcomes: Outcome[]): Outcome {
     outcomes.find((outcome) => outcome.status === status);
   return having('try-again') ?? having('failed') ?? done;
 }
-
-/** Ends a step as done: in a dry run, it has asked for something that was only pretended. */
-export class NothingToSee extends Error {}

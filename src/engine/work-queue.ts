@@ -2,7 +2,7 @@ import { errorFields, ExplainedError } from '../telemetry/errors.js';
 import type { Logger } from '../telemetry/logger.js';
 import { backoffMs } from './backoff.js';
 import { MINUTE, SECOND, type Cancel, type Clock } from './clock.js';
-import { done, NothingToSee, tryAgain, type Outcome } from './outcome.js';
+import { tryAgain, type Outcome } from './outcome.js';
 
 export interface Job {
   /**
@@ -207,6 +207,6 @@ async function attempt(job: Job, stopping: AbortSignal): Promise<Outcome> {
   try {
     return await job.run(stopping);
   } catch (error) {
-    return error instanceof NothingToSee ? done : tryAgain(error);
+    return tryAgain(error);
   }
 }

@@ -71,11 +71,6 @@ export class WaldurClient {
     return this.#sender.login.token();
   }
 
-  /** Writes are then only logged, so reading one back proves nothing. */
-  get isDryRun(): boolean {
-    return this.#sender.isDryRun;
-  }
-
   get isAnswering(): boolean {
     return this.#sender.isAnswering;
   }

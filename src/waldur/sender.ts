@@ -10,7 +10,6 @@ import type { Metrics } from '../telemetry/metrics.js';
 import { Notices } from '../telemetry/notices.js';
 import type { Secrets } from '../telemetry/secrets.js';
 import type { Connection } from './connection.js';
-import type { DryRun } from './dry-run.js';
 import { CannotTell, hasStatus, type Call } from './errors.js';
 import { createLogin, type Login } from './login.js';
 import { diagnose, type Transport } from './network.js';
@@ -47,8 +46,8 @@ export interface SenderOptions {
   timeoutMs: number;
   userAgent: string;
   metrics: Metrics;
-  /** Every request passes through `send`, so no write can slip by it. */
-  dryRun: DryRun | undefined;
+  /** The gate makes no write in a dry run, so one that arrives here has gone around it. */
+  isDryRun: boolean;
 }
 
 const ATTEMPTS = 3;
@@ -84,18 +83,16 @@ export class Sender {
     return this.#options.connection;
   }
 
-  get isDryRun(): boolean {
-    return this.#options.dryRun !== undefined;
-  }
-
   async send(message: Message): Promise<Reply> {
     const { clock, limiter, tenant, connection } = this.#options;
     const call = {
       side: connection.side,
       operation: `${message.method.toUpperCase()} ${message.path}`,
     };
-    const pretended = this.#options.dryRun?.intercept(call, message, this.#options.log);
-    if (pretended) return pretended;
+    if (this.#options.isDryRun && message.method !== 'get') {
+      const detail = 'It was not sent, as this is a dry run. A plugin must write through the gate.';
+      throw new CannotTell(call, detail, { mayHaveActed: false });
+    }
     for (let attempt = 1; ; attempt++) {
       await this.#keepQuiet(call);
       const authorization = await this.#authorize(call);

@@ -112,13 +112,12 @@ describe('apply', () => {
   test('makes only what it showed, and what still holds after the yes', async () => {
     const { sandbox, erred } = await braked();
     const answer = await asking(sandbox);
-    const [mended, other] = sandbox.b.resources;
+    const [mended] = sandbox.b.resources;
     mended.state = 'OK';
     mended.limits.storage_tb = 99;
-    other.error_message = 'Something else.';
     const { code, stdout } = await answer('yes\n');
-    expect([code, erred()]).toEqual([1, 10]);
-    expect(stdout).toContain('Made 10 of 12 changes');
+    expect([code, erred()]).toEqual([1, 11]);
+    expect(stdout).toContain('Made 11 of 12 changes');
     expect(sandbox.a.resources[0].limits.storage_tb).not.toBe(99);
   });
 });

@@ -28,7 +28,7 @@ test.each(MODES)(
       code,
       [...source.requests, ...target.requests].filter(({ method }) => method !== 'GET'),
     ]).toEqual([0, []]);
-    const [order, usage, member] = ['"cpu_hours":1280', 'set_usage', 'add_user'];
+    const [order, usage, member] = ['"cpu_hours":1280', 'Reporting usage', 'Granting a role'];
     const expected = {
       order_process: [order],
       report: [usage],

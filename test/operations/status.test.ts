@@ -127,7 +127,7 @@ test.each([
   [
     'usage out of step',
     ({ b, counterpart }) => book(b, counterpart, '2026-06', 'storage_tb', 4),
-    [/^problem Usage out of step: .*month 2026-06, component storage_tb, to 4\.00/],
+    [/^problem Usage out of step: .*month 2026-06, component storage_tb: none → 4\.00/],
   ],
   [
     'held-back usage',
