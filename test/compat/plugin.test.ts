@@ -23,7 +23,7 @@ function installExample(release) {
   return folder;
 }
 
-/** A resource that the example has made, with 2.5 MB in its directory. */
+/** A resource that the example has made, and whose 2.5 MB it has reported. */
 async function siteWithDirectory() {
   const { a, config, offering } = await serveSandbox();
   const root = scratchFolder();
@@ -39,12 +39,12 @@ async function siteWithDirectory() {
   const { resource } = await a.order();
   await once('order_process');
   writeFileSync(path.join(root, resource.uuid, 'results'), Buffer.alloc(2_500_000));
+  await once('report');
   return { a, resource, launch, once, files: () => readdirSync(root, { recursive: true }) };
 }
 
 test('it makes a directory, reports its size and removes it', async () => {
   const { a, resource, once, files } = await siteWithDirectory();
-  await once('report');
   expect([resource.state, Object.values(figuresOf(resource))]).toEqual(['OK', [2.5]]);
   await a.change(resource, 'terminate');
   await once('order_process');
