@@ -38,7 +38,7 @@ export function createProcessors(runtime: Runtime, served: ServedOffering): Proc
   const membership = membershipOf(runtime, served, {
     offering,
     beforeErred: usage?.reportFinal.bind(usage),
-    settleFailedCreation: (uuid) => failedCreations.mend(uuid),
+    settleFailedCreation: (uuid, isWell) => failedCreations.mend(uuid, isWell),
   });
   const supportFor = ({ resource: { uuid, project } }: Order): OrderSupport => ({
     projectDetails: async () => (await offering.projectDetails([project]))(project),

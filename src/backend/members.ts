@@ -40,6 +40,11 @@ export interface MemberBackend {
   needsConsent: boolean;
   /** Why nobody can be given a role, if the settings make that so. */
   obstacle?(): Promise<string | undefined>;
+  /**
+   * Whether a project whose only resources are terminated and have no `backendId` is handed over
+   * too, so that its leavers are removed. Set it if the backend's orders have `leftNothing`.
+   */
+  takesUnlinked?: boolean;
   roleFor(sourceRole: string): string;
   /**
    * Starts a pass over these resources' projects. It reads what they have in common, and returns a

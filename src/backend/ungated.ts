@@ -1,4 +1,10 @@
-import { ofProject, ofResource, type Subject, type Withheld } from '../changes/change.js';
+import {
+  ofProject,
+  ofResource,
+  type Risk,
+  type Subject,
+  type Withheld,
+} from '../changes/change.js';
 import type { ChangeGate } from '../changes/gate.js';
 import type { DetailsBackend } from './details.js';
 import type { MemberBackend, UsernameBackend } from './members.js';
@@ -9,6 +15,7 @@ type Guard = <Result>(
   action: string,
   subject: Subject,
   perform: () => Promise<Result>,
+  risk?: Risk,
 ) => Promise<Result | Withheld>;
 
 /**
@@ -17,9 +24,9 @@ type Guard = <Result>(
  */
 export function behindGate(backend: Backend, gate: ChangeGate): Backend {
   const reason = 'The backend does not use the gate, so there is no telling what this changes.';
-  const guard: Guard = (action, subject, perform) =>
+  const guard: Guard = (action, subject, perform, risk) =>
     gate.apply(
-      { side: 'backend', kind: 'unknown', action, subject, from: null, to: null, reason },
+      { side: 'backend', kind: 'unknown', action, subject, from: null, to: null, reason, risk },
       perform,
     );
   const { orders, members, usernames, details } = backend;
@@ -97,8 +104,15 @@ function guardUsernames(usernames: UsernameBackend, guard: Guard): UsernameBacke
 }
 
 function guardDetails(details: DetailsBackend, guard: Guard): DetailsBackend {
-  const guardPush = (action: string, subject: Subject, push: (() => Promise<void>) | undefined) =>
-    push && (async () => void (await guard(action, subject, push)));
+  const guardPush = (
+    action: string,
+    subject: Subject,
+    push: (() => Promise<void>) | undefined,
+    endsEarlier = false,
+  ) =>
+    push &&
+    (async () =>
+      void (await guard(action, subject, push, endsEarlier ? 'earlier-end' : undefined)));
   const inspectProjects = details.inspectProjects?.bind(details);
   return overriding(details, {
     async inspectResources(resources) {
@@ -109,6 +123,7 @@ function guardDetails(details: DetailsBackend, guard: Guard): DetailsBackend {
           'Bringing a resource in step',
           ofResource(resource),
           finding.push?.bind(finding),
+          finding.pushEndsEarlier,
         );
         return { ...finding, push };
       };
@@ -127,6 +142,7 @@ function guardDetails(details: DetailsBackend, guard: Guard): DetailsBackend {
               "Copying a project's end date",
               subject,
               finding.pushEndDate?.bind(finding),
+              finding.pushEndsEarlier,
             ),
           };
         };

@@ -93,7 +93,10 @@ function fieldsOf({ side, kind, subject, part, from, to, reason }: ProposedChang
   return {
     change: kind,
     side,
-    ...(subject.uuid && { [subject.kind]: subject.uuid }),
+    // Every line has the offering's name under `offering` already.
+    ...(subject.uuid && {
+      [subject.kind === 'offering' ? 'offering_uuid' : subject.kind]: subject.uuid,
+    }),
     name: subject.name,
     backend_id: subject.backendId,
     ...part,

@@ -101,8 +101,7 @@ export class SourceOrders {
       modified: new Date(since).toISOString(),
     };
     return this.#context.source.list('/api/marketplace-orders/', { query }, orderRow, {
-      keep: (row) =>
-        row.offering_uuid === this.#offeringUuid && isFailedCreation(row) && row.backend_id !== '',
+      keep: (row) => row.offering_uuid === this.#offeringUuid && isFailedCreation(row),
       completeness: 'best-effort',
       onUnreadable: (uuid, error) =>
         this.#context.notices.warnOnce(

@@ -57,6 +57,8 @@ const ONE = '/api/marketplace-provider-resources/{uuid}/';
 export interface ResourceScope {
   projectUuid?: string | undefined;
   includesTerminated?: boolean;
+  /** With `includesTerminated`: also those without a link, such as one whose create was rejected. */
+  includesUnlinked?: boolean | undefined;
   onUnreadable?: OnUnreadable;
 }
 
@@ -64,14 +66,14 @@ export interface ResourceScope {
 export function listLinkedResources<S extends Schema>(
   context: OfferingContext,
   schema: ReplySchema<typeof LIST, 'get', S>,
-  { projectUuid, includesTerminated = false, onUnreadable }: ResourceScope = {},
+  { projectUuid, includesTerminated = false, includesUnlinked, onUnreadable }: ResourceScope = {},
 ): Promise<z.output<S>[]> {
   const state = includesTerminated ? undefined : [...LIVE_STATES];
   const query = { offering_uuid: [context.offeringUuid], project_uuid: projectUuid, state };
   return context.source.list<typeof LIST, S>(LIST, { query }, schema, {
     onUnreadable,
     keep: (row) =>
-      isLinked(context, row) &&
+      (includesUnlinked && !isLive(row) ? isInScope(context, row) : isLinked(context, row)) &&
       (includesTerminated || isLive(row)) &&
       row.project_uuid === (projectUuid ?? row.project_uuid),
   });
@@ -101,10 +103,10 @@ export function isLive({ state }: { state: string }): boolean {
   return state !== 'Terminated';
 }
 
-function isLinked({ offeringUuid, resourcePrefix }: OfferingContext, row: ResourceRow): boolean {
-  return (
-    row.offering_uuid === offeringUuid &&
-    row.backend_id !== '' &&
-    row.name.startsWith(resourcePrefix)
-  );
+function isLinked(context: OfferingContext, row: ResourceRow): boolean {
+  return isInScope(context, row) && row.backend_id !== '';
+}
+
+function isInScope({ offeringUuid, resourcePrefix }: OfferingContext, row: ResourceRow): boolean {
+  return row.offering_uuid === offeringUuid && row.name.startsWith(resourcePrefix);
 }

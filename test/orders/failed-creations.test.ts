@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { afterActing, crash } from '../support/faults.js';
+import { afterActing, answer, crash } from '../support/faults.js';
+import { join, leave, teamOf } from '../support/members.js';
 import { statusOf } from '../support/reports.js';
 import { dashed, HOUR, Simulation } from '../support/simulation.js';
 
@@ -69,6 +70,26 @@ describe.each(['7.9', '8.0', '8.1'])('on Waldur %s, nothing stays billable on A'
     },
   );
 
+  test('when its first attempt to terminate the resource fails', async () => {
+    const sim = new Simulation({ apiVersion });
+    sim.b.fixtures.offering.components[0].max_value = 1;
+    sim.a.intercept(/terminate/, answer(503), 1);
+    const { resource } = await sim.a.order();
+    await sim.start();
+    await sim.clock.advance(2 * HOUR);
+    expect(resource.state).toBe('Terminated');
+  });
+
+  test('when an operator fails an order that B keeps refusing', async () => {
+    const sim = new Simulation({ apiVersion });
+    sim.b.intercept(/^POST .*orders\/$/, answer(400, ['No.']));
+    const order = await sim.a.order();
+    await sim.once();
+    await sim.a.act(order, 'set_state_erred', { error_message: 'No.', error_traceback: '' });
+    await sim.once();
+    expect(order.resource.state).toBe('Terminated');
+  });
+
   test('when an earlier release left the link in place', async () => {
     const { sim, placed, order, resource } = await forwarded(apiVersion);
     await sim.b.act(placed, 'reject_by_provider');
@@ -87,6 +108,43 @@ test('a resource that exists on B, though erred, keeps its link', async () => {
     state: 'Erred',
     backend_id: dashed(made.placed.resource.uuid),
   });
+});
+
+test('an erred resource whose order reached B without being linked is not terminated', async () => {
+  const { sim, order, resource } = await forwarded('8.0');
+  order.backend_id = resource.backend_id = '';
+  await sim.a.act(order, 'set_state_erred', { error_message: 'No.', error_traceback: '' });
+  await sim.once();
+  expect([resource.state, resource.orders.length]).toEqual(['Erred', 1]);
+});
+
+test('whoever got a role while a create was open loses it on leaving, after B has rejected it', async () => {
+  const sim = new Simulation({ approve: 'manual' });
+  const { project } = sim.a.fixtures;
+  join(sim.a, project, 'ada@idp');
+  await sim.a.order();
+  await sim.once();
+  await sim.once('membership_sync');
+  const [placed] = sim.b.orders;
+  await sim.b.act(placed, 'reject_by_provider');
+  await sim.once();
+  expect(teamOf(placed.resource.project)).toEqual(['ada@idp MEMBER']);
+  leave(sim.a, project, 'ada@idp');
+  await sim.once('membership_sync');
+  expect(teamOf(placed.resource.project)).toEqual([]);
+});
+
+test("a resource that B's provider mends without its order is reported, with the cure", async () => {
+  const made = await forwarded('8.1');
+  errOnB(made, 'hpc_42');
+  await made.sim.once();
+  made.placed.resource.state = 'OK';
+  expect(await statusOf(made.sim)).toContainEqual(
+    expect.stringMatching(/^problem Order failed on A.*its order is still erred/),
+  );
+  made.placed.state = 'done';
+  await made.sim.once('all');
+  expect([made.order.state, made.invoice().hasCreationCharges]).toEqual(['done', true]);
 });
 
 describe("a create that succeeds on B's retry", () => {

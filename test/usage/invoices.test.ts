@@ -343,3 +343,15 @@ describe.each(RELEASES)('with a per-user usage limit on %s', (onA) => {
     ]);
   });
 });
+
+test("a termination in a month's first hours waits until an offering manager can report that month", async () => {
+  const { sim, resource, use } = await federated({
+    token: 'offering manager',
+    now: '2026-07-01T02:00:00Z',
+  });
+  use(70);
+  const order = await sim.a.change(resource, 'terminate');
+  await sim.start();
+  await sim.clock.until(() => order.state === 'done', 24 * 3_600_000);
+  expect(sim.a.state.invoiceOf(resource, '2026-07').usage).toEqual({ node_hours: 70 });
+});

@@ -12,7 +12,7 @@ import {
 } from 'waldur-site-agent/plugin';
 import { brokerUrlOf } from '../events.js';
 import { customerObstacle } from '../orders/obstacles.js';
-import { choosePlan, planNamed } from '../orders/terms.js';
+import { choosePlan, planNamed } from '../orders/limits-and-plans.js';
 import { takesLimit, type TargetOffering } from '../offering.js';
 import type { Target } from '../target.js';
 import { checkDemands } from './demands.js';

@@ -22,6 +22,7 @@ export function createMemberBackend(target: Target, bridge: IdentityBridge): Mem
   const obstacles = new Cache<string | undefined>(context.clock, HOUR);
   return {
     needsConsent: settings.fetch_consented_users_only,
+    takesUnlinked: true,
     roleFor: (role) => roles.get(role) ?? role,
     loginsOf: (people) => loginsOf(target, directory, people),
     obstacle: () => obstacles.get('', () => directory.obstacle()),

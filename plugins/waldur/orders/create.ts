@@ -33,7 +33,7 @@ import type { OrderParts } from './parts.js';
 import { extendProject } from './project-dates.js';
 import { judgeRefusal } from './refusals.js';
 import { placed } from './target-orders.js';
-import { choosePlan, convertLimits, planUrl } from './terms.js';
+import { choosePlan, convertLimits, planUrl } from './limits-and-plans.js';
 
 type Creation = Order<'create'>;
 type OrderBody = Exclude<ReturnType<typeof orderBodyOf>, Failed>;

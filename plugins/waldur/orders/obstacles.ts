@@ -9,7 +9,7 @@ import { termsObstacle } from '../terms-of-service.js';
 import { markerAttributes } from './markers.js';
 import type { OrderParts } from './parts.js';
 import { projectDateObstacle } from './project-dates.js';
-import { convertLimits } from './terms.js';
+import { convertLimits } from './limits-and-plans.js';
 
 /** The create order's attributes that come from A. */
 export function passedAttributes({ settings }: Target, { resource }: Order) {

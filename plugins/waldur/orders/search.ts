@@ -11,7 +11,7 @@ import { carriesMarker, markerOf } from './markers.js';
 import type { OrderParts } from './parts.js';
 import { endedBadly, isOpen, placed, type TargetOrder } from './target-orders.js';
 import { linkOf } from './terminate.js';
-import { matchesLimits, planNamed } from './terms.js';
+import { matchesLimits, planNamed } from './limits-and-plans.js';
 import { missingOptions } from './update.js';
 
 /** How far B's clock may be behind A's. */

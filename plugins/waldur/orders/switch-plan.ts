@@ -2,7 +2,7 @@ import { done, failed, type Order, type Preparation } from 'waldur-site-agent/pl
 import { placedRow, placeOnTarget } from './changes.js';
 import type { OrderParts } from './parts.js';
 import { readyToSend, resourceToChange } from './resource-order.js';
-import { planNamed, planUrl } from './terms.js';
+import { planNamed, planUrl } from './limits-and-plans.js';
 
 export async function prepareSwitchPlan(
   parts: OrderParts,

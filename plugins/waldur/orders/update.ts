@@ -28,7 +28,7 @@ import type { OrderParts } from './parts.js';
 import { judgeRefusal } from './refusals.js';
 import { readyToSend, resourceToChange } from './resource-order.js';
 import { placed } from './target-orders.js';
-import { convertLimits, matchesLimits } from './terms.js';
+import { convertLimits, matchesLimits } from './limits-and-plans.js';
 
 type Update = Order<'update' | 'renew'>;
 

@@ -51,11 +51,11 @@ async function showAndApply(options: ConfigOptions & { yes?: boolean }): Promise
 }
 
 /** Only the membership pass makes changes that the brake can hold. */
-export function sweepMembership(runtime: Runtime): void {
+function sweepMembership(runtime: Runtime): void {
   for (const { processors } of prepareOfferings(runtime)) processors.membership?.sweep();
 }
 
-export async function collectHeld(runtime: Runtime) {
+async function collectHeld(runtime: Runtime) {
   const { plans, isComplete } = await collectPlan(runtime, () => sweepMembership(runtime));
   return {
     isComplete,
@@ -68,7 +68,7 @@ export async function collectHeld(runtime: Runtime) {
 }
 
 /** The pass that follows reads everything again, and makes a change only if it is one of these. */
-export function approvalOf(changes: PlannedChange[]) {
+function approvalOf(changes: PlannedChange[]) {
   const keys = new Set(changes.map(planKeyOf));
   return { mode: 'approved', keys, performed: new Set<string>() } as const;
 }

@@ -14,6 +14,7 @@ import {
   isLive,
   listLinkedResources,
   resourceRow,
+  type ResourceScope,
 } from '../../source/resources.js';
 import type { SourceOffering } from '../../source/offering.js';
 import { SourcePeople } from '../../source/people.js';
@@ -211,7 +212,7 @@ export class MembershipProcessor {
     if (obstacle) context.notices.warnOnce('Members are only removed, not added', obstacle);
     const listing: Listing =
       (this.#members ?? this.#details)
-        ? await listResources(context, { includesTerminated })
+        ? await this.#list({ includesTerminated })
         : { rows: [], unreadable: new Map() };
     this.#projectOf.clear();
     const outcomes = await this.#pass(listing, 'offering', stopping);
@@ -244,7 +245,7 @@ export class MembershipProcessor {
     );
     try {
       const lists = (projects.size > FEW_PROJECTS ? [undefined] : [...projects]).map(
-        (projectUuid) => listResources(this.#context, { projectUuid, includesTerminated: true }),
+        (projectUuid) => this.#list({ projectUuid, includesTerminated: true }),
       );
       const listings = await Promise.all(lists);
       const rows = listings
@@ -264,6 +265,12 @@ export class MembershipProcessor {
       for (const [project, { status }] of outcomes)
         if (status === 'try-again') pending.add(project);
     }
+  }
+
+  /** People get roles while a create order is open, and must lose them even if it is then rejected. */
+  #list(scope: ResourceScope): Promise<Listing> {
+    const includesUnlinked = this.#members?.backend.takesUnlinked;
+    return listResources(this.#context, { ...scope, includesUnlinked });
   }
 
   /** Returns each project's outcome. */

@@ -16,7 +16,7 @@ export interface ResourceSyncOptions {
   /** Reports the resource's usage, which A refuses once the resource is erred. */
   beforeErred?: ((resource: Resource) => Promise<void>) | undefined;
   /** Deals with an erred resource whose create order failed. Returns false for any other. */
-  settleFailedCreation: (resourceUuid: string) => Promise<boolean>;
+  settleFailedCreation: (resourceUuid: string, isWellOnBackend: boolean) => Promise<boolean>;
 }
 
 /** What the backend found of a list of resources. */
@@ -98,7 +98,9 @@ export class ResourceSync {
     // creation charges, and make A refuse a retry of the order.
     const wasNeverCreated =
       row.state === 'Erred' &&
-      (await resourceLock.run(row.uuid, () => this.#options.settleFailedCreation(row.uuid)));
+      (await resourceLock.run(row.uuid, () =>
+        this.#options.settleFailedCreation(row.uuid, survey.findingOf(row).trouble === null),
+      ));
     if (wasNeverCreated) return;
     // One that has erred since the list was read missed that check, so only a later pass may recover it.
     await this.#applyGuarded(row, survey, (finding) =>

@@ -6,11 +6,14 @@ import { hasStatus, isRefused, lacksRoute, type WaldurError } from '../../waldur
 import type { OfferingContext } from '../../source/offering-context.js';
 import { namedOrder, OrderWrites } from '../../source/order-writes.js';
 import { isFailedCreation, SourceOrders, type OrderRow } from '../../source/orders.js';
+import { interpret } from './interpret.js';
 
 /** An order that failed longer ago is looked at only if its resource is still erred on A. */
 const WATCHED_FOR_MS = 30 * 24 * HOUR;
 
 const RETRY_BY_HAND = 'Retry the order on A, or terminate the resource on the backend.';
+const MENDED_WITHOUT_ORDER =
+  "The backend's resource is OK, but its order is still erred. Have the backend's operator set that order to done, and the agent retries A's.";
 const NO_RETRY =
   "A cannot retry an order before 8.0.7. Have its staff put the resource back to Creating and the order to Executing in Waldur's admin site, or terminate the resource and order again.";
 
@@ -81,7 +84,7 @@ export class FailedCreations {
    * Retries or ends a resource whose create order has failed, as the backend's order now requires.
    * True if it is such a resource, in which case the caller must not mark it as OK.
    */
-  async mend(resourceUuid: string): Promise<boolean> {
+  async mend(resourceUuid: string, isWellOnBackend = false): Promise<boolean> {
     const known = this.#finalResults.get(resourceUuid);
     if (known) return known === 'failed';
     const orders = await this.#source.listOfResource(resourceUuid);
@@ -95,7 +98,12 @@ export class FailedCreations {
     if (!resource.name.startsWith(this.#context.resourcePrefix)) return true;
     // Somebody has put the resource to use by hand, and it is now like any other.
     if (resource.state !== 'Erred' && resource.state !== 'Terminated') return false;
-    if (!this.#tracking || row.backend_id === '') return true;
+    if (!this.#tracking) return true;
+    if (row.backend_id === '') {
+      if (resource.state === 'Terminated') this.#finalResults.set(resourceUuid, 'failed');
+      else if (resource.backend_id === '' && orders.length === 1) await this.#endUnforwarded(row);
+      return true;
+    }
 
     const progress = await this.#tracking.progress(row.backend_id);
     if (progress.status === 'done') {
@@ -105,10 +113,20 @@ export class FailedCreations {
       if (!hasEndedSince) await this.#retry(row, resource.backend_id, orders);
     } else if (progress.status === 'failed' && resource.state === 'Terminated') {
       if (!progress.mayBeRetried) this.#finalResults.set(resourceUuid, 'failed');
+    } else if (progress.status === 'failed' && isWellOnBackend) {
+      this.#warnOfRetry(row, MENDED_WITHOUT_ORDER);
     } else if (progress.status === 'failed' && orders.length === 1) {
       await this.#terminateIfNothingWasMade(row, resource.backend_id, progress.reason);
     }
     return true;
+  }
+
+  /** The order has no link. It may have been in doubt when a person failed it, so B is searched first. */
+  async #endUnforwarded(row: OrderRow): Promise<void> {
+    const order = await interpret(this.#source, row, this.#context.resourcePrefix);
+    if (!order || 'status' in order || !this.#tracking?.leftNothing) return;
+    if ((await this.#tracking.search(order, 'anyone')).length > 0) return;
+    if (await this.unlinkIfNothingWasMade(row, '')) await this.terminateIfLeftErred(row);
   }
 
   async #terminateIfNothingWasMade(row: OrderRow, resourceId: string, reason: string) {

@@ -65,7 +65,7 @@ export class UsageProcessor {
 
   /**
    * Reports a resource's usage before A stops taking it. Throws if it cannot be read or written
-   * now; a refusal is only logged.
+   * now, or if its month is only just beginning on A. Any other refusal is only logged.
    */
   async reportFinal(resource: Resource): Promise<void> {
     if (!resource.backendId) return;

@@ -1,7 +1,7 @@
 import type { Resource } from '../../backend/model.js';
 import type { Month, UsageBackend } from '../../backend/usage.js';
 import { Cache } from '../../engine/cache.js';
-import { MINUTE } from '../../engine/clock.js';
+import { HOUR, MINUTE } from '../../engine/clock.js';
 import { eachAtOnce } from '../../engine/each.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { hasSurelyEnded, isSurelyIn } from '../../source/usage/months.js';
@@ -11,6 +11,7 @@ import type { ReportedResource } from '../../source/usage/reported-resources.js'
 import { exceedsUserLimit } from '../../source/usage/shares.js';
 import { SourceUsage, type ReportedComponent } from '../../source/usage/source-usage.js';
 import type { UsageRefusal } from '../../source/usage/writer.js';
+import { ExplainedError } from '../../telemetry/errors.js';
 import type { TotalRow } from '../../waldur/usage-rows.js';
 import { compareUsage, lowersAnything, type UsageChanges, type UsagePolicy } from './compare.js';
 import { describeChange } from './describe-change.js';
@@ -40,6 +41,8 @@ interface MonthRun {
   /** Wraps the work on one resource, to take its lock or to catch its errors. */
   guard?: (resource: Resource, write: () => Promise<void>) => Promise<void>;
 }
+
+const TURN_OF_MONTH_MS = 48 * HOUR;
 
 /** Brings one month on A in step with the backend, for any set of resources. */
 export class UsageReporter {
@@ -152,6 +155,14 @@ export class UsageReporter {
     const { month } = where;
     const now = this.#context.clock.now();
     const hasEnded = hasSurelyEnded(month, now);
+    // No later pass reports a resource that is about to end. A month that is only just beginning
+    // will soon be open to any token, so the order waits for that.
+    const opensSoon = !isSurelyIn(month, now) && isSurelyIn(month, now + TURN_OF_MONTH_MS);
+    if (this.#options.isUrgent && opensSoon && isAboutDate(refusal.error)) {
+      throw new ExplainedError(
+        `A takes no usage for ${month} yet, so this waits until that month has begun in every time zone.`,
+      );
+    }
     const isExpected =
       isAboutDate(refusal.error) &&
       !isSurelyIn(month, now) &&
