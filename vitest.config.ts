@@ -18,7 +18,8 @@ const EXHAUSTIVE = [
   'test/cli/connections.test.ts',
   'test/events/connecting.test.ts',
   'test/operations/{diagnostics,first-day,health}.test.ts',
-  'test/{project,usage}/commands.test.ts',
+  'test/{changes,project,usage}/commands.test.ts',
+  'test/plugins/loading.test.ts',
 ];
 
 const LONG = { testTimeout: 900_000, hookTimeout: 900_000 };
