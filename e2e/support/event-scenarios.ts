@@ -60,7 +60,9 @@ export function eventScenarios(broker, version) {
     expect(order).toMatchObject({ state: 'done', error_message: '' });
     resourceUuid = order.marketplace_resource_uuid;
     const { backend_id } = await federation.a.resource(resourceUuid);
-    expect((await federation.agentOnB.resource(backend_id)).limits).toEqual(federation.converted(limits));
+    expect((await federation.agentOnB.resource(backend_id)).limits).toEqual(
+      federation.converted(limits),
+    );
   });
 
   test('7b. Its termination is too', async ({ skip }) => {
