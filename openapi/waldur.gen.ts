@@ -3818,7 +3818,10 @@ export interface operations {
                     [name: string]: unknown;
                 };
                 content: {
-                    "application/json": components["schemas"]["Identified"];
+                    "application/json": {
+                        uuid?: string;
+                        created?: boolean;
+                    };
                 };
             };
         };

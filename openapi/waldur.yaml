@@ -1362,7 +1362,11 @@ paths:
           description: OK
           content:
             application/json:
-              schema: { $ref: '#/components/schemas/Identified' }
+              schema:
+                type: object
+                properties:
+                  uuid: { type: string, x-since: 8.0.5 }
+                  created: { type: boolean, x-since: 8.0.5 }
   /api/identity-bridge/allowed-fields/:
     get:
       operationId: getAllowedFields

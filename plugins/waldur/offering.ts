@@ -85,3 +85,20 @@ export function teamDemand({ plugin_options }: TargetOffering) {
   ];
   return { size, role, text: parts.filter(Boolean).join(' and ') };
 }
+
+/** Any option that a person types may hold a secret or personal data. Only these kinds cannot. */
+const HARMLESS_OPTION = /^(boolean|integer|money|select_string(_multi)?)$/;
+
+/** The named resource options, as a log or a plan may show them. */
+export function shownOptions(
+  offering: TargetOffering | undefined,
+  names: string[],
+  values: Record<string, unknown> = {},
+) {
+  const entries = names.map((name) => {
+    const { type } = field.object.parse(offering?.resource_options?.options?.[name] ?? {});
+    const value = values[name] ?? null;
+    return [name, value === null || HARMLESS_OPTION.test(String(type)) ? value : '(hidden)'];
+  });
+  return Object.fromEntries(entries) as Record<string, unknown>;
+}

@@ -125,7 +125,9 @@ function guardDetails(details: DetailsBackend, guard: Guard): DetailsBackend {
           finding.push?.bind(finding),
           finding.pushEndsEarlier,
         );
-        return { ...finding, push };
+        // A finding may be an instance with getters, which a spread alone would lose.
+        const { trouble, effectiveId, metadata, limits, endDate, unmendable } = finding;
+        return { ...finding, trouble, effectiveId, metadata, limits, endDate, unmendable, push };
       };
     },
     inspectProjects:
@@ -137,6 +139,7 @@ function guardDetails(details: DetailsBackend, guard: Guard): DetailsBackend {
           const subject = ofProject(project);
           return {
             ...finding,
+            endDate: finding.endDate,
             push: guardPush('Bringing a project in step', subject, finding.push?.bind(finding)),
             pushEndDate: guardPush(
               "Copying a project's end date",

@@ -22,6 +22,8 @@ export class Brake {
   readonly #log: Logger;
   /** The resources at each risk, from the last full pass and the smaller ones since. */
   readonly #atRisk = new Map<Risk, Set<string>>();
+  /** Those of them whose change was made before the count got too high. */
+  readonly #changed = new Map<Risk, Set<string>>();
   #liveResources = 0;
 
   constructor(settings: BrakeSettings, log: Logger) {
@@ -37,9 +39,20 @@ export class Brake {
 
   /** Starts the count again, from a look at all of the offering's resources. */
   weighFullPass(liveResources: number, found: RiskyResource[]): void {
+    // A flood of events is stopped partway, and a new count no longer finds the changes that got
+    // through. They go on counting while the rest is held, or that rest would pass as too few.
+    for (const risk of this.#changed.keys())
+      if (!this.holds(risk) || !found.some(([each]) => each === risk)) this.#changed.delete(risk);
+    const earlier = [...this.#changed].flatMap(([risk, uuids]) =>
+      [...uuids].map((uuid): RiskyResource => [risk, uuid]),
+    );
     this.#liveResources = liveResources;
     this.#atRisk.clear();
-    this.weigh(found);
+    this.weigh([...earlier, ...found]);
+  }
+
+  noteChanged(risk: Risk, resourceUuid: string): void {
+    this.#changed.set(risk, (this.#changed.get(risk) ?? new Set<string>()).add(resourceUuid));
   }
 
   /** Adds to the count, so that a flood of events for one resource each is stopped too. */

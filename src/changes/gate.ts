@@ -2,7 +2,7 @@ import type { Logger } from '../telemetry/logger.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import { Brake, type BrakeSettings } from './brake.js';
 import { withheld, type ProposedChange, type Withheld } from './change.js';
-import { planKeyOf, type Plan } from './plan.js';
+import { planKeyOf, type approvalOf, type Plan } from './plan.js';
 
 /** What a plugin sees of the gate. */
 export interface ChangeGate {
@@ -18,8 +18,8 @@ export type GatePolicy =
   | { mode: 'perform' }
   /** Performs nothing, and collects it all. */
   | { mode: 'plan'; plan: Plan }
-  /** Performs the held changes that an operator has said yes to, by their `planKeyOf`. */
-  | { mode: 'approved'; keys: ReadonlySet<string>; performed: Set<string> };
+  /** Performs the held changes that an operator has said yes to. */
+  | ReturnType<typeof approvalOf>;
 
 export interface GateOptions {
   offering: string;
@@ -50,7 +50,18 @@ export class Gate implements ChangeGate {
     perform: () => Promise<Result>,
   ): Promise<Result | Withheld> {
     if (!this.#admits(change)) return withheld;
-    const result = await perform();
+    let result: Result;
+    try {
+      result = await perform();
+    } catch (error) {
+      // If the write did take effect, a later step finds it done, and nothing else would log it.
+      if (mayHaveActed(error) && !change.isRoutine)
+        this.#options.log.info(
+          { action: change.action, ...fieldsOf(change) },
+          'A change got no answer, and may have been made',
+        );
+      throw error;
+    }
     this.#record(change);
     return result;
   }
@@ -59,7 +70,8 @@ export class Gate implements ChangeGate {
     const { policy, offering, log } = this.#options;
     if (policy.mode === 'approved') {
       // A takes no usage for an erred resource, so marking one reports its usage first.
-      return change.kind === 'usage' || policy.keys.has(planKeyOf({ ...change, offering }));
+      const isFinalUsage = change.kind === 'usage' && policy.toBeErred.has(change.subject.uuid);
+      return isFinalUsage || policy.keys.has(planKeyOf({ ...change, offering }));
     }
     const isHeld = this.#isHeld(change);
     if (policy.mode === 'perform') return !isHeld;
@@ -83,9 +95,15 @@ export class Gate implements ChangeGate {
     const { side, kind, action, isRoutine } = change;
     // What a backend without the gate was asked to do may well have been nothing.
     log[isRoutine === true || kind === 'unknown' ? 'debug' : 'info'](fieldsOf(change), action);
+    if (change.risk && change.subject.kind === 'resource')
+      this.brake.noteChanged(change.risk, change.subject.uuid);
     if (kind !== 'unknown') metrics.count('changes_total', { offering, side, kind });
     if (policy.mode === 'approved') policy.performed.add(planKeyOf({ ...change, offering }));
   }
+}
+
+function mayHaveActed(error: unknown): boolean {
+  return error instanceof Error && 'mayHaveActed' in error && error.mayHaveActed === true;
 }
 
 /** The subject's UUID stands under its kind, as in other lines, so that one search finds them all. */

@@ -26,3 +26,14 @@ export class Plan {
     return [...this.#changes.values()].filter((change) => change.offering === offering);
   }
 }
+
+/** An operator's yes. The pass that follows reads everything again, and makes only these changes. */
+export function approvalOf(changes: PlannedChange[]) {
+  const erred = changes.filter(({ risk }) => risk === 'erred');
+  return {
+    mode: 'approved',
+    keys: new Set(changes.map(planKeyOf)),
+    toBeErred: new Set(erred.map(({ subject }) => subject.uuid)),
+    performed: new Set<string>(),
+  } as const;
+}

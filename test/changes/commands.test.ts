@@ -102,6 +102,14 @@ describe('apply', () => {
     });
   });
 
+  test('leaves a few risky changes to the agent, unless --all is given', async () => {
+    const { sandbox, erred } = await braked();
+    for (const counterpart of sandbox.b.resources.slice(3)) counterpart.state = 'OK';
+    const { stdout } = await agent(sandbox, ['apply', '--yes']);
+    expect([stdout, erred()]).toEqual([expect.stringMatching(/holds nothing[^]*--all/), 0]);
+    expect([(await agent(sandbox, ['apply', '--yes', '--all'])).code, erred()]).toEqual([0, 3]);
+  });
+
   test.each([['no\n'], ['']])('changes nothing after the answer %j', async (text) => {
     const { sandbox } = await braked();
     const { code, stdout } = await (await asking(sandbox))(text);

@@ -3,12 +3,13 @@ import { readFileSync } from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { parse } from 'yaml';
 import { prepareOfferings } from '../../src/agent/start.js';
+import { behindGate } from '../../src/backend/ungated.js';
 import { Gate } from '../../src/changes/gate.js';
 import { register } from '../../src/events/registration.js';
 import { loadComponents } from '../../src/source/components.js';
 import { Sender } from '../../src/waldur/sender.js';
 import { busyScenes } from '../support/busy-scenes.js';
-import { answer } from '../support/faults.js';
+import { answer, lostReply } from '../support/faults.js';
 import { join, link } from '../support/members.js';
 import { HOUR, MINUTE, Simulation } from '../support/simulation.js';
 import { book } from '../support/usage.js';
@@ -195,4 +196,47 @@ test("a resource's whole life can be found in the log by either side's UUID, or 
   for (const line of aboutOrders)
     expect(line).toMatchObject({ resource: resource.uuid, name: 'Climate model' });
   expect(JSON.stringify(sim.logs)).not.toMatch(/\b\w{8}(-\w{4}){3}-\w{12}\b/);
+});
+
+test('a change whose answer is lost is logged as one that may have been made', async () => {
+  const sim = new Simulation();
+  sim.b.intercept(/^POST .*projects\/$/, lostReply, 1);
+  await sim.a.order();
+  await sim.once();
+  expect(sim.logged(/may have been made/)).toMatchObject([
+    { action: 'Creating a project on B', name: 'Research project' },
+  ]);
+});
+
+test('the value of an ordered option is in neither the plan nor the log', async () => {
+  const sim = new Simulation();
+  const { resource, counterpart } = link(sim, { options: { key: 'old-secret' } });
+  counterpart.options = { key: 'old-secret' };
+  resource.offering.resource_options = { key: { type: 'secret', label: 'Key' } };
+  counterpart.offering.resource_options = { key: { type: 'string', label: 'Key' } };
+  resource.offering.plugin_options.create_orders_on_resource_option_change = true;
+  await sim.a.change(resource, 'update_options', { options: { key: 'new-secret' } });
+  await sim.once('order_process', { dryRun: true });
+  await sim.once();
+  expect(counterpart.options).toEqual({ key: 'new-secret' });
+  expect(sim.logs.filter(({ to }) => to?.key === '(hidden)')).toHaveLength(2);
+  expect(JSON.stringify(sim.logs)).not.toContain('-secret');
+});
+
+test('a plugin without the gate may be written with classes', async () => {
+  class Finding {
+    #reason = 'The disk is gone.';
+    get trouble() {
+      return this.#reason;
+    }
+  }
+  class Details {
+    #finding = new Finding();
+    async inspectResources() {
+      return () => this.#finding;
+    }
+  }
+  const { details } = behindGate({ details: new Details() }, {});
+  const compare = await details.inspectResources([]);
+  expect({ ...compare({ uuid: 'a'.repeat(32), name: 'Run' }) }.trouble).toBe('The disk is gone.');
 });

@@ -83,20 +83,18 @@ export const knownDifferences = [
     },
   },
   {
-    topic: 'A resource that is erred, terminated or gone on B',
+    topic: 'A create that B rejects',
     from: 'create',
     facts: {
-      'A resource Rejected/error_message': [
-        '',
-        'Resource <B resource Rejected> is terminated on the target Waldur.',
-      ],
+      'A resource Rejected/backend_id': ['<B resource Rejected>', ''],
+      'A resource Rejected/state': ['Erred', 'Terminated'],
     },
   },
   {
-    topic: 'A resource that is erred, terminated or gone on B',
+    topic: 'A create that B rejects',
     from: 'members',
     facts: {
-      'A resource Rejected/state': ['OK', 'Erred'],
+      'A resource Rejected/state': ['OK', 'Terminated'],
       'A resource Rejected/backend_metadata/waldur_b_resource_uuid':
         onlyPython('<B resource Rejected>'),
     },

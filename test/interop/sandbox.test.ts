@@ -42,7 +42,9 @@ test('as 8.0 it cannot serve the Python agent, which needs a field that the 8.0.
   const sandbox = await serveSandbox({ apiVersion: '8.0' });
   const agent = pythonAgent(sandbox);
   await agent.pass('order_process');
-  expect([sandbox.source, sandbox.target].flatMap(unexplainedRefusals)).toEqual([]);
+  // 8.0 tells its version only to staff.
+  const refusals = [sandbox.source, sandbox.target].flatMap(unexplainedRefusals);
+  expect([...new Set(refusals)]).toEqual(['403 GET /api/version/']);
   expect(errorsOf(agent)).toMatchObject([
     { exception: expect.stringMatching(/agent_identity.*KeyError: 'created_by'/s) },
   ]);

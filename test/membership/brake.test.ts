@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { planKeyOf } from '../../src/changes/plan.js';
+import { approvalOf } from '../../src/changes/plan.js';
 import { startAgent, prepareOfferings } from '../../src/agent/start.js';
 import { noMetrics } from '../../src/telemetry/metrics.js';
 import { answer, hang } from '../support/faults.js';
@@ -90,7 +90,7 @@ describe.each(Object.entries(KINDS))('%s', (_, { risk, configure, cause, isChang
     const held = (await plan()).filter(({ isHeld }) => isHeld);
     expect(held.map((change) => change.risk)).toEqual(Array(11).fill(risk));
     cause(all[11]);
-    const approved = { mode: 'approved', keys: new Set(held.map(planKeyOf)), performed: new Set() };
+    const approved = approvalOf(held);
     await sync({ approved });
     expect([changed(), isChanged(all[11])]).toEqual([11, false]);
     expect(approved.performed).toEqual(approved.keys);
@@ -182,8 +182,7 @@ test('final usage is reported with the marking, and not while that is held', asy
   await sync();
   const planned = await plan();
   expect([figuresOf(resource), planned.filter(({ kind }) => kind === 'usage')]).toEqual([{}, []]);
-  const keys = new Set(planned.map(planKeyOf));
-  await sync({ approved: { mode: 'approved', keys, performed: new Set() } });
+  await sync({ approved: approvalOf(planned) });
   expect([resource.state, figuresOf(resource)]).toEqual(['Erred', { '2026-06 storage_tb': 4 }]);
 });
 
@@ -207,6 +206,9 @@ test('a flood of events for one resource each is stopped after ten', async () =>
     await sim.clock.advance(5 * SECOND);
   }
   expect([all.filter(isErred).length, warnings().length]).toEqual([10, 1]);
+  // The sweeps find only the other ten, which by themselves would be too few to hold.
+  await sim.clock.advance(150 * MINUTE);
+  expect(all.filter(isErred)).toHaveLength(10);
 });
 
 test('the metric shows what is held, outlasts a failed read, and falls when the cause is gone', async () => {

@@ -65,9 +65,12 @@ test('a dry run shows one usage change for each component', async () => {
   ]);
 });
 
-test('the value of a secret option is in no change', async () => {
+test('the value of an option that a person types is in no change', async () => {
   const made = scene();
-  const options = { partition: { type: 'string' }, key: { type: 'secret' } };
+  const options = {
+    partition: { type: 'select_string', choices: ['gpu'] },
+    key: { type: 'string' },
+  };
   made.resource.offering.resource_options = made.counterpart.offering.resource_options = options;
   made.resource.options = { partition: 'gpu', key: 'hunter2' };
   expect(ofKind(await planOf(made), 'options')).toMatchObject([

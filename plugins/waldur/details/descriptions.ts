@@ -6,8 +6,6 @@ import { parseFragment, type DefaultTreeAdapterTypes } from 'parse5';
  */
 const DROPPED_WHOLE = ['script', 'style'];
 
-const EXCERPT_LENGTH = 80;
-
 /**
  * Waldur stores a description as cleaned HTML, so `R&D a<b` comes back as `R&amp;D a`. Two are the
  * same if their text and web links are; otherwise one that B alters would be sent on every pass.
@@ -16,12 +14,6 @@ export function sameDescription(one: string, other: string): boolean {
   if (one === other) return true;
   const read = (html: string) => contentOf(parseFragment(html)).replace(/\s+/g, ' ').trim();
   return read(one) === read(other);
-}
-
-/** The start of a description, for a log line or a plan. */
-export function excerptOf(description: string): string {
-  const text = description.replace(/\s+/g, ' ').trim();
-  return text.length > EXCERPT_LENGTH ? `${text.slice(0, EXCERPT_LENGTH)}…` : text;
 }
 
 function contentOf(node: DefaultTreeAdapterTypes.Node): string {

@@ -1,12 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
+import { ofResource, z, type ProposedChange, type Resource } from 'waldur-site-agent/plugin';
 import {
-  isRecord,
-  ofResource,
-  z,
-  type ProposedChange,
-  type Resource,
-} from 'waldur-site-agent/plugin';
-import { hasResourceOption, ordersOptions, type TargetOffering } from '../offering.js';
+  hasResourceOption,
+  ordersOptions,
+  shownOptions,
+  type TargetOffering,
+} from '../offering.js';
 import type { Target } from '../target.js';
 
 interface Row {
@@ -54,20 +53,13 @@ export function compareOptions(
       z.object({}),
     );
   };
-  const shown = (values: Record<string, unknown>) =>
-    Object.fromEntries(
-      copied.map((name) => [
-        name,
-        mayBeShown(offering, name) ? (values[name] ?? null) : '(hidden)',
-      ]),
-    );
   const change: ProposedChange = {
     side: 'target',
     kind: 'options',
     action: "Copying a resource's options to B",
     subject: ofResource(resource),
-    from: shown(onB),
-    to: shown(onA),
+    from: shownOptions(offering, copied, onB),
+    to: shownOptions(offering, copied, onA),
     reason: 'They were changed on A without an order.',
   };
   return {
@@ -79,10 +71,4 @@ export function compareOptions(
       await target.context.optional.apply(change, write);
     },
   };
-}
-
-/** Secrets and free text, which may hold personal data, are kept out of logs and plans. */
-function mayBeShown(offering: TargetOffering, name: string): boolean {
-  const option = offering.resource_options?.options?.[name];
-  return !(isRecord(option) && /secret|text/.test(String(option.type)));
 }

@@ -7,7 +7,7 @@ import {
 import { findProjects, type TargetProject } from '../projects.js';
 import { SubDomains } from '../sub-domains.js';
 import type { Target } from '../target.js';
-import { excerptOf, sameDescription } from './descriptions.js';
+import { sameDescription } from './descriptions.js';
 import { endDateToB, endDateWinner } from './end-dates.js';
 
 export async function inspectProjects(target: Target, projects: Project[]) {
@@ -59,7 +59,8 @@ async function copyMetadata(
       (await subDomains.fieldFor(scienceCode))),
   };
   const shown = Object.entries({
-    description: [excerptOf(row.description ?? ''), excerptOf(description)],
+    // A description may name people, so only its length is shown.
+    description: [row.description ?? '', description].map(({ length }) => `${length} characters`),
     oecd_fos_2007_code: [row.oecd_fos_2007_code, oecdCode],
     is_industry: [row.is_industry, isIndustry],
     science_sub_domain: [row.science_sub_domain_code ?? '', scienceCode],

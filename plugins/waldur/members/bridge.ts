@@ -113,8 +113,12 @@ export class IdentityBridge {
 
   async #send(username: string, profile: Profile): Promise<string> {
     const body = { ...profile, username, source: this.source ?? '' };
-    const row = z.object({ uuid: field.uuid });
-    return (await this.#target.waldur.upsert('post', '/api/identity-bridge/', { body }, row)).uuid;
+    const { waldur, context } = this.#target;
+    const row = z.object({ uuid: field.uuid, created: z.boolean().optional() });
+    const { uuid, created } = await waldur.upsert('post', '/api/identity-bridge/', { body }, row);
+    // Only the reply tells whether sending a profile has made a user.
+    if (created) context.log.info({ name: username, backend_id: uuid }, 'A user was made on B');
+    return uuid;
   }
 
   async #narrow(profile: Profile): Promise<Profile> {

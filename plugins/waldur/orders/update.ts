@@ -19,6 +19,7 @@ import {
   hasResourceOption,
   isSurelyPrepaid,
   ordersOptions,
+  shownOptions,
   type TargetOffering,
 } from '../offering.js';
 import type { Target, TargetResource } from '../target.js';
@@ -74,7 +75,7 @@ export async function prepareUpdate(parts: OrderParts, order: Update): Promise<P
       ),
     );
   }
-  const rest = remainderOf(target, order, resource, ordersOptions(offering));
+  const rest = remainderOf(target, order, resource, offering);
   return rest ? readyToSend(parts, order, resource, rest.what, rest.apply) : done;
 }
 
@@ -134,7 +135,12 @@ function wantedLimits(
  * The end date or the options that B still lacks. Where B applies them at once, `apply` answers
  * `done` in a dry run too, so that the completion of A's order is planned after it.
  */
-function remainderOf(target: Target, order: Update, resource: TargetResource, makesOrder = false) {
+function remainderOf(
+  target: Target,
+  order: Update,
+  resource: TargetResource,
+  offering?: TargetOffering,
+) {
   const { uuid } = resource;
   if (order.kind === 'renew') {
     const [from, to] = [needed(resource, 'end_date'), order.endDate];
@@ -149,10 +155,11 @@ function remainderOf(target: Target, order: Update, resource: TargetResource, ma
   const options = missingOptions(order, resource);
   const names = Object.keys(options);
   if (names.length === 0) return undefined;
+  const makesOrder = offering && ordersOptions(offering);
   const change = {
     action: makesOrder ? 'Ordering new options on B' : 'Setting ordered options on B',
-    from: Object.fromEntries(names.map((name) => [name, resource.options?.[name] ?? null])),
-    to: options,
+    from: shownOptions(offering, names, resource.options),
+    to: shownOptions(offering, names, options),
   };
   return {
     what: 'the new options',

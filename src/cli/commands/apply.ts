@@ -3,12 +3,17 @@ import { createInterface } from 'node:readline';
 import { Command } from 'commander';
 import { createRuntime, type Runtime } from '../../agent/runtime.js';
 import { prepareOfferings } from '../../agent/start.js';
-import { planKeyOf, type PlannedChange } from '../../changes/plan.js';
+import { approvalOf } from '../../changes/plan.js';
 import { countOf } from '../../changes/wording.js';
 import { quietRuntime } from '../report-commands.js';
 import { printPlan } from '../print-plan.js';
 import { configOption, example, offeringOption, type ConfigOptions } from './options.js';
 import { collectPlan } from './plan.js';
+
+interface ApplyOptions extends ConfigOptions {
+  yes?: boolean;
+  all?: boolean;
+}
 
 export function applyCommand(): Command {
   return new Command('apply')
@@ -18,28 +23,32 @@ export function applyCommand(): Command {
     .addOption(configOption())
     .addOption(offeringOption())
     .option('--yes', 'do not ask')
+    .option('--all', 'also the risky changes that are too few to be held by a new process')
     .addHelpText('after', example('waldur-site-agent apply -c config.yaml'))
-    .action(async (options: ConfigOptions & { yes?: boolean }) => {
+    .action(async (options: ApplyOptions) => {
       process.exitCode = (await showAndApply(options)) ? 0 : 1;
     });
 }
 
-async function showAndApply(options: ConfigOptions & { yes?: boolean }): Promise<boolean> {
+async function showAndApply(options: ApplyOptions): Promise<boolean> {
   const planning = await quietRuntime(options, { purpose: 'apply' });
-  const { plans, isComplete } = await collectHeld(planning);
+  const { plans, isComplete, hasOthers } = await collectHeld(planning, options.all);
   const held = plans.flatMap(({ changes }) => changes);
   if (held.length === 0 && isComplete) {
     console.log('The brake holds nothing.');
+    if (hasOthers) console.log('If the running agent still holds the rest of a flood, add --all.');
     return true;
   }
   printPlan(plans, { secrets: planning.secrets, isComplete });
   if (held.length === 0) return false;
+  const approved = approvalOf(held);
+  if (approved.toBeErred.size > 0)
+    console.log('A takes no usage for an erred resource, so the usage of each is reported first.');
   if (!options.yes && !(await confirm(`\nMake ${countOf(held.length, 'change')}? Type yes: `))) {
     console.log('Nothing was changed. Without a terminal, pass --yes.');
     return false;
   }
 
-  const approved = approvalOf(held);
   const runtime = createRuntime(planning.config, { purpose: 'apply', once: true, approved });
   sweepMembership(runtime);
   await runtime.queue.drained();
@@ -55,22 +64,17 @@ function sweepMembership(runtime: Runtime): void {
   for (const { processors } of prepareOfferings(runtime)) processors.membership?.sweep();
 }
 
-async function collectHeld(runtime: Runtime) {
+async function collectHeld(runtime: Runtime, all = false) {
   const { plans, isComplete } = await collectPlan(runtime, () => sweepMembership(runtime));
   return {
     isComplete,
+    hasOthers: plans.some(({ changes }) => changes.some(({ risk }) => risk)),
     plans: plans.map(({ offering, changes, warnings }) => ({
       offering,
-      changes: changes.filter(({ isHeld }) => isHeld),
+      changes: changes.filter(({ isHeld, risk }) => (all ? risk : isHeld)),
       warnings: isComplete ? [] : warnings,
     })),
   };
-}
-
-/** The pass that follows reads everything again, and makes a change only if it is one of these. */
-function approvalOf(changes: PlannedChange[]) {
-  const keys = new Set(changes.map(planKeyOf));
-  return { mode: 'approved', keys, performed: new Set<string>() } as const;
 }
 
 async function confirm(question: string): Promise<boolean> {

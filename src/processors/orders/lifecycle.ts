@@ -112,6 +112,7 @@ export class OrderLifecycle {
     if ('status' in order) return this.#claimAndFail(tracked, row, order);
     const isFirstReading = !tracked.order;
     tracked.noteOrder(order);
+    // A shadow is an empty stand-in that some servers attach an order to; `interpret` found the real one.
     if (isFirstReading && order.resource.uuid !== row.marketplace_resource_uuid) {
       const event = 'Order is for a shadow resource; A will not apply its result to the real one';
       tracked.log.warn({ shadow: row.marketplace_resource_uuid }, event);
@@ -178,7 +179,7 @@ export class OrderLifecycle {
   // the backend. It adopts an order that it finds. If it finds none, it waits out `settleMs`, since
   // a slow request may still take effect, searches once more, and only then places the order.
 
-  /** The only call that makes an order on the backend. */
+  /** The only call that places an order. What `conclude` writes in 4 never makes one. */
   async #place(tracked: TrackedOrder, ready: Ready): Promise<Answer> {
     const { following, context } = this.#parts;
     const startedAt = context.clock.monotonic();
