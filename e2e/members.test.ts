@@ -63,7 +63,7 @@ describe('Members', () => {
   }
 
   test("A's team has its roles on B once a resource is made", async ({ skip, annotate }) => {
-    const { a, b, offering, project } = federation;
+    const { a, offering, project } = federation;
     skip(!offering.membership_sync_backend, 'The offering has no membership_sync_backend.');
     if (!isStaging) await addPerson('first@idp.example', 'PROJECT.MANAGER');
     skip(

@@ -23,7 +23,7 @@ describe('Polling mode', () => {
   });
 
   test('2. A create order is carried out on B with converted limits', async ({ annotate }) => {
-    const { a, b } = federation;
+    const { a } = federation;
     await federation.startAgent('order_process');
     const limits = federation.limits(2);
     const order = await federation.carryOut(await federation.create(limits));

@@ -111,8 +111,9 @@ function guardDetails(details: DetailsBackend, guard: Guard): DetailsBackend {
     endsEarlier = false,
   ) =>
     push &&
-    (async () =>
-      void (await guard(action, subject, push, endsEarlier ? 'earlier-end' : undefined)));
+    (async () => {
+      await guard(action, subject, push, endsEarlier ? 'earlier-end' : undefined);
+    });
   const inspectProjects = details.inspectProjects?.bind(details);
   return overriding(details, {
     async inspectResources(resources) {
