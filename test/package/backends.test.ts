@@ -23,7 +23,7 @@ test("the installed package runs the manual's backend, a tenant and the storage 
   expect([resource.state, Object.values(figuresOf(resource))]).toEqual(['OK', [2.5]]);
 
   writeFileSync(path.join(cwd, 'check.js'), exampleFile('check.js'));
-  expect(await mustRun(process.execPath, ['check.js'], { cwd })).toBe('Kept 10 rules.\n');
+  expect(await mustRun(process.execPath, ['check.js'], { cwd })).toBe('Kept 11 rules.\n');
 
   const cloud = await serveSandbox({ offering: 'openstack' });
   const order = await cloud.a.order({ limits: { cores: 2, ram_gb: 4, ssd_gb: 10 } });
