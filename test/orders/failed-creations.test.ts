@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest';
-import { afterActing, answer, crash } from '../support/faults.js';
+import { afterActing, answer, commitsLate, crash } from '../support/faults.js';
 import { join, leave, teamOf } from '../support/members.js';
 import { statusOf } from '../support/reports.js';
-import { dashed, HOUR, Simulation } from '../support/simulation.js';
+import { dashed, HOUR, MINUTE, Simulation } from '../support/simulation.js';
 
 const NEXT_MONTH = '2026-07';
 
@@ -69,6 +69,19 @@ describe.each(['7.9', '8.0', '8.1'])('on Waldur %s, nothing stays billable on A'
       expect([order.state, resource.state]).toEqual(['erred', 'Terminated']);
     },
   );
+
+  test('when a slow request to fail the order commits after the termination', async () => {
+    const { sim, placed, resource, invoice } = await forwarded(apiVersion);
+    await sim.b.act(placed, 'reject_by_provider');
+    sim.a.intercept(/set_state_erred/, commitsLate(1.5 * MINUTE), 1);
+    const agent = await sim.start();
+    await sim.clock.until(() => resource.state === 'Terminated');
+    // The next process sees it terminated, and must not take that for final yet.
+    agent.crash();
+    await sim.start();
+    await sim.clock.advance(2 * HOUR);
+    expect([resource.state, invoice(NEXT_MONTH).isBilled]).toEqual(['Terminated', false]);
+  });
 
   test('when its first attempt to terminate the resource fails', async () => {
     const sim = new Simulation({ apiVersion });

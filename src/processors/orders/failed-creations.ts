@@ -31,6 +31,8 @@ export class FailedCreations {
   readonly #writes: OrderWrites;
   /** Resources whose create order is done, or has failed for good. They are not read again. */
   readonly #finalResults = new Map<string, 'created' | 'failed'>();
+  /** When each resource that is not final yet was first seen terminated. */
+  readonly #terminatedSince = new Map<string, number>();
 
   constructor(context: OfferingContext, tracking: OrderTracking | undefined) {
     this.#context = context;
@@ -99,9 +101,13 @@ export class FailedCreations {
     // Somebody has put the resource to use by hand, and it is now like any other.
     if (resource.state !== 'Erred' && resource.state !== 'Terminated') return false;
     if (!this.#tracking) return true;
+    if (resource.state === 'Erred') this.#terminatedSince.delete(resourceUuid);
+    // Before 8.1, a slow request to fail the create order makes even a terminated resource erred
+    // again. So a finished termination is no reason to leave the resource alone.
+    const mayTerminate = orders.every((order) => order === row || isFinishedTermination(order));
     if (row.backend_id === '') {
-      if (resource.state === 'Terminated') this.#finalResults.set(resourceUuid, 'failed');
-      else if (resource.backend_id === '' && orders.length === 1) await this.#endUnforwarded(row);
+      if (resource.state === 'Terminated') this.#noteTerminated(resourceUuid, this.#tracking);
+      else if (resource.backend_id === '' && mayTerminate) await this.#endUnforwarded(row);
       return true;
     }
 
@@ -112,13 +118,25 @@ export class FailedCreations {
       const hasEndedSince = await this.#tracking.leftNothing?.(row.backend_id, resourceId);
       if (!hasEndedSince) await this.#retry(row, resource.backend_id, orders);
     } else if (progress.status === 'failed' && resource.state === 'Terminated') {
-      if (!progress.mayBeRetried) this.#finalResults.set(resourceUuid, 'failed');
+      if (!progress.mayBeRetried) this.#noteTerminated(resourceUuid, this.#tracking);
     } else if (progress.status === 'failed' && isWellOnBackend) {
       this.#warnOfRetry(row, MENDED_WITHOUT_ORDER);
-    } else if (progress.status === 'failed' && orders.length === 1) {
+    } else if (progress.status === 'failed' && mayTerminate) {
       await this.#terminateIfNothingWasMade(row, resource.backend_id, progress.reason);
     }
     return true;
+  }
+
+  /** A termination is final only once no slow request can undo it any more. */
+  #noteTerminated(resourceUuid: string, { settleMs }: OrderTracking): void {
+    const now = this.#context.clock.monotonic();
+    const since = this.#terminatedSince.get(resourceUuid) ?? now;
+    if (now - since < settleMs) {
+      this.#terminatedSince.set(resourceUuid, since);
+      return;
+    }
+    this.#terminatedSince.delete(resourceUuid);
+    this.#finalResults.set(resourceUuid, 'failed');
   }
 
   /** The order has no link. It may have been in doubt when a person failed it, so B is searched first. */
@@ -131,7 +149,8 @@ export class FailedCreations {
 
   async #terminateIfNothingWasMade(row: OrderRow, resourceId: string, reason: string) {
     if (!(await this.unlinkIfNothingWasMade(row, resourceId))) return;
-    await this.#writes.failAgain(namedOrder(row), reason);
+    if (await this.#context.release.isAtLeast('8.1.0'))
+      await this.#writes.failAgain(namedOrder(row), reason);
     await this.terminateIfLeftErred(row);
   }
 
@@ -175,6 +194,9 @@ export class FailedCreations {
     );
   }
 }
+
+const isFinishedTermination = ({ type, state }: OrderRow) =>
+  type === 'Terminate' && state === 'done';
 
 function resourceOf({ marketplace_resource_uuid, resource_name = '' }: OrderRow): string {
   return `${marketplace_resource_uuid} ("${resource_name}")`;
