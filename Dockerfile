@@ -7,7 +7,8 @@ COPY package.json package-lock.json ./
 # Without the sources, the `prepare` script has nothing to build yet.
 RUN npm ci --ignore-scripts --no-audit --no-fund
 COPY . .
-RUN npm run build && npm prune --omit=dev --ignore-scripts --no-audit --no-fund
+# Without --legacy-peer-deps, npm keeps development packages that are also optional peers.
+RUN npm run build && npm prune --omit=dev --legacy-peer-deps --ignore-scripts --no-audit --no-fund
 
 FROM ${BASE_IMAGE}
 ENV NODE_ENV=production
