@@ -212,9 +212,9 @@ tests:
     input_series:
       - series: up{job="waldur-site-agent"}
         values: 1x120
-      - series: waldur_site_agent_held_resources{risk="erred"}
+      - series: waldur_site_agent_held_resources{offering="hpc", risk="erred"}
         values: 40x20
-      - series: waldur_site_agent_held_resources{risk="limits"}
+      - series: waldur_site_agent_held_resources{offering="cloud", risk="limits"}
         values: 40x5 0x15
     promql_expr_test:
       - eval_time: 14m
@@ -223,4 +223,4 @@ tests:
       - eval_time: 15m
         expr: *firing
         exp_samples:
-          - { labels: '{alertname="WaldurAgentChangesHeld", risk="erred"}', value: 1 }
+          - { labels: '{alertname="WaldurAgentChangesHeld", offering="hpc"}', value: 1 }
