@@ -1534,6 +1534,10 @@ export interface components {
             project_description?: string;
             /** Format: date */
             project_end_date?: string | null;
+            /** Format: date */
+            project_effective_end_date?: string | null;
+            /** Format: date */
+            resource_effective_end_date?: string | null;
             /** Format: date-time */
             end_date_updated_at?: string | null;
             effective_id?: string;
@@ -1557,6 +1561,11 @@ export interface components {
             end_date?: string | null;
             /** Format: date-time */
             end_date_updated_at?: string | null;
+            grace_period_days?: number | null;
+            customer_grace_period_days?: number | null;
+            /** Format: date */
+            effective_end_date?: string | null;
+            is_removed?: boolean;
             oecd_fos_2007_code?: string | null;
             is_industry?: boolean;
             science_sub_domain_code?: string | null;
@@ -2525,6 +2534,8 @@ export interface operations {
                 page?: components["parameters"]["page"];
                 page_size?: components["parameters"]["page_size"];
                 backend_id?: string;
+                /** @description Part of a name or slug, or a UUID. It never matches the project's own `backend_id`. */
+                query?: string;
                 customer?: string[];
             };
             header?: never;
@@ -3610,6 +3621,7 @@ export interface operations {
         requestBody?: {
             content: {
                 "application/json": {
+                    backend_id?: string;
                     description?: string;
                     /** Format: date */
                     end_date?: string | null;

@@ -502,6 +502,11 @@ paths:
         - $ref: '#/components/parameters/page'
         - $ref: '#/components/parameters/page_size'
         - { name: backend_id, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - name: query
+          in: query
+          description: Part of a name or slug, or a UUID. It never matches the project's own `backend_id`.
+          schema: { type: string }
+          x-since: 7.9.8
         - {
             name: customer,
             in: query,
@@ -1213,6 +1218,7 @@ paths:
             schema:
               type: object
               properties:
+                backend_id: { type: string, x-since: 7.9.8 }
                 description: { type: string, x-since: 7.9.8 }
                 end_date: { type: string, format: date, nullable: true, x-since: 7.9.8 }
                 oecd_fos_2007_code: { type: string, nullable: true, x-since: 7.9.8 }
@@ -1748,6 +1754,8 @@ components:
         project_name: { type: string, x-since: 7.9.8 }
         project_description: { type: string, x-since: 7.9.8 }
         project_end_date: { type: string, format: date, nullable: true, x-since: 7.9.8 }
+        project_effective_end_date: { type: string, format: date, nullable: true, x-since: 8.0.7 }
+        resource_effective_end_date: { type: string, format: date, nullable: true, x-since: 8.1.2 }
         end_date_updated_at: { type: string, format: date-time, nullable: true, x-since: 8.1.0 }
         effective_id: { type: string, x-since: 7.9.8 }
         backend_metadata: { x-since: 7.9.8 }
@@ -1771,6 +1779,10 @@ components:
         description: { type: string, x-since: 7.9.8 }
         end_date: { type: string, format: date, nullable: true, x-since: 7.9.8 }
         end_date_updated_at: { type: string, format: date-time, nullable: true, x-since: 8.1.0 }
+        grace_period_days: { type: integer, nullable: true, x-since: 7.9.8 }
+        customer_grace_period_days: { type: integer, nullable: true, x-since: 8.1.2 }
+        effective_end_date: { type: string, format: date, nullable: true, x-since: 8.1.2 }
+        is_removed: { type: boolean, x-since: 7.9.8 }
         oecd_fos_2007_code: { type: string, nullable: true, x-since: 7.9.8 }
         is_industry: { type: boolean, x-since: 7.9.8 }
         science_sub_domain_code: { type: string, nullable: true, x-since: 8.1.0 }

@@ -8,7 +8,7 @@ type Purchase = Pick<Resource, 'offering' | 'project' | 'created'>;
 
 const refusal = (text: string) => new Refusal(400, { end_date: text });
 
-/** From 8.1, a resource may not outlive its project. */
+/** From 8.1, a resource may not end after its project's end date. Grace does not move this bound. */
 const projectEnd = (site: Site, { project }: Purchase) =>
   site.isAtLeast('8.1') ? project.end_date : null;
 

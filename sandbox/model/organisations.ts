@@ -1,3 +1,4 @@
+import { isExpired } from './grace.js';
 import type { New } from './people.js';
 import { badRequest } from './refusal.js';
 import type { Site } from './site.js';
@@ -9,7 +10,7 @@ import type {
   ScienceSubDomain,
   ServiceProvider,
 } from './rows.js';
-import { addDays, type Day } from './time.js';
+import type { Day } from './time.js';
 
 export function addCustomer(site: Site, fields: New<Customer, 'name'>): Customer {
   return site.customers.add({
@@ -21,6 +22,7 @@ export function addCustomer(site: Site, fields: New<Customer, 'name'>): Customer
     backend_id: '',
     blocked: false,
     archived: false,
+    grace_period_days: null,
     default_affiliations: [],
     grants: [],
     projects: [],
@@ -77,10 +79,8 @@ export function liveResources(project: Project) {
   return project.resources.filter((resource) => resource.state !== 'Terminated');
 }
 
-export function refuseIfExpired(site: Site, { end_date, grace_period_days, name }: Project): void {
-  if (end_date && addDays(end_date, grace_period_days ?? 0) <= site.today()) {
-    throw badRequest(`Project '${name}' is expired.`);
-  }
+export function refuseIfExpired(site: Site, project: Project): void {
+  if (isExpired(site, project)) throw badRequest(`Project '${project.name}' is expired.`);
 }
 
 export function refuseIfBlocked({ blocked, archived }: Customer): void {

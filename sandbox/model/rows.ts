@@ -86,6 +86,8 @@ export interface Customer extends Row {
   backend_id: string;
   blocked: boolean;
   archived: boolean;
+  /** For those of its projects that have no grace period of their own. */
+  grace_period_days: number | null;
   /** The affiliations that people other than staff may give its projects. */
   default_affiliations: Affiliation[];
   readonly grants: Grant[];
@@ -119,6 +121,7 @@ export interface Project extends Row {
   start_date: Day | null;
   end_date: Day | null;
   end_date_updated_at: number | null;
+  /** Days that the project lives on after its end date. Null takes the organisation's. */
   grace_period_days: number | null;
   oecd_fos_2007_code: string | null;
   is_industry: boolean;
@@ -230,6 +233,8 @@ export interface PluginOptions extends Attributes {
   max_resource_termination_offset_in_days?: number;
   latest_date_for_resource_termination?: Day;
   enable_provider_consumer_messaging?: boolean;
+  /** From 8.1: resources end on their project's end date, whatever its grace period. */
+  disable_grace_period?: boolean;
 }
 
 export interface Tag extends Row {

@@ -35,6 +35,7 @@ const customerBody = z
     backend_id: input.text(255),
     blocked: input.flag,
     archived: input.flag,
+    grace_period_days: input.count.nullable(),
   })
   .partial();
 
@@ -110,6 +111,7 @@ export const customerRoutes: Routes = {
       refuseIfBlocked(customer);
       delete changes.blocked;
       delete changes.archived;
+      delete changes.grace_period_days;
     }
     return ok(render(call, customerView, call.site.update(customer, changes)));
   },

@@ -166,9 +166,14 @@ export const offeringEditRoutes: Routes = {
   [action('update_resource_options')]: edit(z.object({ resource_options: form }), (body) => body),
   [action('update_integration')]: edit(
     z.object({ plugin_options: input.jsonObject.optional() }),
-    (body, offering) => ({
-      plugin_options: { ...offering.plugin_options, ...body.plugin_options },
-    }),
+    (body, { plugin_options: stored }, { site, user }) => {
+      const plugin_options = { ...stored, ...body.plugin_options };
+      const changesGrace = !plugin_options.disable_grace_period !== !stored.disable_grace_period;
+      if (changesGrace && site.isAtLeast('8.1') && !user.is_staff) {
+        throw invalid('plugin_options', 'Only staff can change disable_grace_period.');
+      }
+      return { plugin_options };
+    },
   ),
 
   [action('create_offering_component')](call) {

@@ -6,9 +6,9 @@ import {
   changeFilters,
   contains,
   exact,
+  type Filter,
   nameFilters,
   parseFlag,
-  search,
 } from '../http/filters.js';
 import * as input from '../http/input.js';
 import { type List, paginate } from '../http/list.js';
@@ -20,6 +20,7 @@ import { sendToProvider } from '../model/orders.js';
 import { addProject, liveResources, refuseIfBlocked, setEndDate } from '../model/organisations.js';
 import { badRequest, invalid } from '../model/refusal.js';
 import type { Customer, Project, ScienceSubDomain } from '../model/rows.js';
+import { parseUuid } from '../model/table.js';
 import { projectView, scienceSubDomainView } from '../views/organisations.js';
 
 const oecdCode = z.string().regex(/^([1-6]\.\d{1,2})?$/, 'This is not a valid choice.');
@@ -44,6 +45,19 @@ const projectBody = z
 
 const newProjectBody = projectBody.extend({ name: input.filledText(500), customer: z.string() });
 
+/** The backend ids that this searches are those of a project's resources, and never its own. */
+const byQuery: Filter<Project> = ({ value }) => {
+  const uuid = parseUuid(value);
+  const text = value.toLowerCase();
+  const idsIn = ({ resources }: Project) =>
+    resources.flatMap(({ backend_id, effective_id }) => [backend_id, effective_id]);
+  if (uuid) return (project) => project.uuid === uuid || idsIn(project).includes(value);
+  return (project) =>
+    [project.name, project.slug].some((each) => each.toLowerCase().includes(text)) ||
+    project.resources.some(({ name }) => name === value) ||
+    idsIn(project).some((id) => id.toLowerCase() === text);
+};
+
 export const projects: List<Project> = {
   view: projectView,
   isVisible: (call, project) =>
@@ -58,10 +72,7 @@ export const projects: List<Project> = {
     customer: byAnyUuid((project) => [project.customer]),
     customer_name: contains((project) => project.customer.name),
     is_removed: byFlag((project) => project.is_removed),
-    query: search(
-      (project) => [project.name, project.slug, project.backend_id],
-      (project) => [project],
-    ),
+    query: byQuery,
   },
   sortKeys: {
     name: (project) => project.name,

@@ -12,6 +12,7 @@ import {
   view,
   without,
 } from '../http/view.js';
+import { effectiveEndDate, isInGracePeriod, scheduledEnd } from '../model/grace.js';
 import { subtypeOf } from '../model/orders.js';
 import { fullName } from '../model/people.js';
 import { openOrders } from '../model/resources.js';
@@ -168,6 +169,11 @@ export const resourceView = view<Resource>(
   },
   {
     '8.0': { offering_backend_id: ({ offering }) => offering.backend_id },
-    '8.1': times('end_date_updated_at'),
+    '8.1': {
+      ...times('end_date_updated_at'),
+      project_effective_end_date: ({ project }) => effectiveEndDate(project),
+      project_is_in_grace_period: ({ project }, { site }) => isInGracePeriod(site, project),
+      resource_effective_end_date: (resource, { site }) => scheduledEnd(site, resource),
+    },
   },
 );

@@ -9,6 +9,7 @@ import {
   unused,
   view,
 } from '../http/view.js';
+import { effectiveEndDate, isInGracePeriod } from '../model/grace.js';
 import { liveResources } from '../model/organisations.js';
 import type {
   Affiliation,
@@ -31,7 +32,7 @@ export const customerView = view<Customer>(
   {
     url: (customer, call) => link(call, 'customers', customer),
     ...stored<Customer>('uuid', 'name', 'slug', 'abbreviation', 'description', 'email'),
-    ...stored<Customer>('backend_id', 'blocked', 'archived'),
+    ...stored<Customer>('backend_id', 'blocked', 'archived', 'grace_period_days'),
     ...times('created'),
     display_name: (customer) => customer.name,
     projects_count: ({ projects }) => projects.filter((project) => !project.is_removed).length,
@@ -44,7 +45,7 @@ export const customerView = view<Customer>(
     ...unused('', 'access_subnets', 'registration_code', 'homepage', 'domain', 'vat_code'),
     ...unused('', 'postal', 'address', 'bank_name', 'bank_account', 'country', 'country_name'),
     ...unused('', 'notification_emails'),
-    ...unused(null, 'image', 'sponsor_number', 'max_service_accounts', 'grace_period_days'),
+    ...unused(null, 'image', 'sponsor_number', 'max_service_accounts'),
     ...unused(null, 'project_metadata_checklist', 'latitude', 'longitude', 'customer_credit'),
     ...unused(null, 'customer_unallocated_credit', 'call_managing_organization_uuid'),
     ...unused([], 'organization_groups', 'payment_profiles', 'user_email_patterns'),
@@ -114,6 +115,9 @@ export const projectView = view<Project>(
   {
     '8.1': {
       ...times('end_date_updated_at'),
+      customer_grace_period_days: ({ customer }) => customer.grace_period_days,
+      effective_end_date: effectiveEndDate,
+      is_in_grace_period: (project, { site }) => isInGracePeriod(site, project),
       affiliation: ({ affiliation }) => affiliation && affiliationSummary(affiliation),
       affiliation_uuid: (project) => project.affiliation?.uuid ?? null,
       affiliation_name: (project) => project.affiliation?.name,
