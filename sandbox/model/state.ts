@@ -23,6 +23,7 @@ import {
   findUser,
 } from './people.js';
 import { switchPlan } from './plan-periods.js';
+import { moveProject } from './projects.js';
 import { rotateToken } from './registration.js';
 import { addResource } from './resources.js';
 import type { Site } from './site.js';
@@ -43,6 +44,7 @@ const helpers = {
   addCustomer,
   addServiceProvider,
   addProject,
+  moveProject,
   addScienceSubDomain,
   addAffiliation,
   addProjectAccount,

@@ -15,10 +15,10 @@ import { type List, paginate } from '../http/list.js';
 import { render, show } from '../http/view.js';
 import { authorize, consumerOf, requireStaff, seesCustomer, seesProject } from '../model/access.js';
 import { publishRole } from '../model/events.js';
-import { revokeGrant } from '../model/membership.js';
 import { sendToProvider } from '../model/orders.js';
 import { addProject, liveResources, refuseIfBlocked, setEndDate } from '../model/organisations.js';
-import { badRequest, invalid } from '../model/refusal.js';
+import { moveProject, removeProject, revokeProjectRoles } from '../model/projects.js';
+import { badRequest, forbidden, invalid, Refusal } from '../model/refusal.js';
 import type { Customer, Project, ScienceSubDomain } from '../model/rows.js';
 import { parseUuid } from '../model/table.js';
 import { projectView, scienceSubDomainView } from '../views/organisations.js';
@@ -180,6 +180,29 @@ function editProject(call: Call) {
   return ok(render(call, projectView, project));
 }
 
+const moveBody = z.object({ customer: z.string(), preserve_permissions: input.flag });
+
+function requestedMove(call: Call) {
+  const project = rowAt(call, call.site.projects);
+  const body = input.read(call, moveBody);
+  const customer = input.linked('customer', body.customer, 'customers', call.site.customers);
+  return { ...body, project, customer };
+}
+
+/** Anybody but staff gets 403 for every mistake, an unknown project or a bad body included. */
+function authorizedMove(call: Call) {
+  if (call.user.is_staff) return requestedMove(call);
+  if (!call.site.isAtLeast('8.0')) throw forbidden();
+  try {
+    const move = requestedMove(call);
+    authorize(call, 'PROJECT.CREATE', [move.project.customer]);
+    authorize(call, 'PROJECT.CREATE', [move.customer]);
+    return move;
+  } catch (error) {
+    throw error instanceof Refusal ? forbidden() : error;
+  }
+}
+
 export const projectRoutes: Routes = {
   'GET projects': (call) => paginate(call, projects, call.site.projects),
   'GET projects/:uuid': (call) =>
@@ -202,8 +225,7 @@ export const projectRoutes: Routes = {
     authorize(call, 'PROJECT.DELETE', [project.customer]);
     refuseIfBlocked(project.customer);
     if (liveResources(project).length > 0) throw badRequest('The project has active resources.');
-    for (const grant of [...project.grants]) revokeGrant(call.site, grant);
-    call.site.update(project, { is_removed: true });
+    removeProject(call.site, project);
     return noContent();
   },
   'POST projects/:uuid/recover'(call) {
@@ -211,6 +233,14 @@ export const projectRoutes: Routes = {
     authorize(call, 'PROJECT.CREATE', [project.customer]);
     if (!project.is_removed) throw badRequest('Project is not deleted.');
     return ok(render(call, projectView, call.site.update(project, { is_removed: false })));
+  },
+  'POST projects/:uuid/move_project'(call) {
+    const { project, customer, preserve_permissions } = authorizedMove(call);
+    if (customer.blocked) throw badRequest('The new organization is blocked.');
+    if (customer === project.customer) throw badRequest('The project is already there.');
+    moveProject(call.site, project, customer);
+    if (!preserve_permissions) revokeProjectRoles(call.site, project);
+    return ok(render(call, projectView, project));
   },
   'POST projects/:uuid/sync_user_roles'(call) {
     requireStaff(call);

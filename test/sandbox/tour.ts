@@ -65,6 +65,11 @@ async function setUpOrganisation({ post, send, state, fixtures }: Tour) {
   await send('DELETE', `projects/${project.uuid}`);
   await post(`projects/${project.uuid}/recover`);
   await post(`projects/${project.uuid}/sync_user_roles`);
+  const guest = state.addProject({ customer: fixtures.customer, name: 'Guest' });
+  await post(`projects/${guest.uuid}/move_project`, {
+    customer: customer.url,
+    preserve_permissions: true,
+  });
 
   for (const [scope, role] of [
     [`projects/${project.uuid}`, 'PROJECT.MEMBER'],
