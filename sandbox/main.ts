@@ -19,7 +19,7 @@ const choice = (flags: string, help: string, choices: readonly string[], fallbac
 async function serve({ configOut, ...options }: SandboxOptions & { configOut?: string }) {
   // Listening from the outset lets a signal during start-up stop the broker too.
   const stopped = new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
-  const sandbox = await startSandbox({ ...options, logRequests: false });
+  const sandbox = await startSandbox({ ...options, logRequests: false, periodicJobs: true });
   try {
     // Quoting keeps a UUID such as 1234e567… from being read as a number.
     const config = stringify(sandbox.agentConfig(), {

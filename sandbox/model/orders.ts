@@ -158,13 +158,14 @@ export function completeOrder(site: Site, order: Order): void {
   setOrderState(site, order, 'done');
 }
 
-function applyUpdate(site: Site, { resource, limits, plan, attributes }: Order): void {
+function applyUpdate(site: Site, order: Order): void {
+  const { resource, limits, plan, attributes, created_by } = order;
   const { new_options, new_end_date } = attributes;
   if (Object.keys(limits).length > 0) site.update(resource, { limits: { ...limits } });
   if (new_options) {
     site.update(resource, { options: { ...resource.options, ...(new_options as Attributes) } });
   }
-  if (typeof new_end_date === 'string') setEndDate(site, resource, new_end_date);
+  if (typeof new_end_date === 'string') setEndDate(site, resource, new_end_date, created_by);
   if (plan) switchPlan(site, resource, plan);
 }
 

@@ -9,6 +9,7 @@ import type {
   Resource,
   ScienceSubDomain,
   ServiceProvider,
+  User,
 } from './rows.js';
 import type { Day } from './time.js';
 
@@ -53,6 +54,7 @@ export function addProject(site: Site, fields: New<Project, 'customer' | 'name'>
     start_date: null,
     end_date: null,
     end_date_updated_at: fields.end_date ? site.now() : null,
+    end_date_requested_by: null,
     grace_period_days: null,
     oecd_fos_2007_code: null,
     is_industry: false,
@@ -70,9 +72,15 @@ export function addProject(site: Site, fields: New<Project, 'customer' | 'name'>
   return project;
 }
 
-/** Sets the end date of a project or resource, noting when it last changed. */
-export function setEndDate(site: Site, row: Project | Resource, day: Day | null) {
-  if (row.end_date !== day) site.update(row, { end_date: day, end_date_updated_at: site.now() });
+/** Sets the end date of a project or resource, noting when it last changed and who asked for it. */
+export function setEndDate(
+  site: Site,
+  row: Project | Resource,
+  day: Day | null,
+  by: User | null = null,
+) {
+  if (row.end_date === day) return;
+  site.update(row, { end_date: day, end_date_updated_at: site.now(), end_date_requested_by: by });
 }
 
 export function liveResources(project: Project) {

@@ -1,9 +1,17 @@
 import { publishResource } from './events.js';
+import { isExpired } from './grace.js';
 import { trackRecurringCharges } from './invoices.js';
-import { openOrderStates, type Order, type Resource, type ResourceState } from './rows.js';
+import {
+  openOrderStates,
+  type Order,
+  type Project,
+  type Resource,
+  type ResourceState,
+} from './rows.js';
 import { enrolTeam } from './offering-users.js';
 import type { New } from './people.js';
 import { closePlanPeriod, openPlanPeriod } from './plan-periods.js';
+import { removeProject } from './projects.js';
 import type { Site } from './site.js';
 
 /** Stores a resource without an order. Unless told otherwise it is OK, on the first plan. */
@@ -21,6 +29,7 @@ export function addResource(site: Site, fields: New<Resource, 'offering' | 'proj
     backend_metadata: {},
     end_date: null,
     end_date_updated_at: fields.end_date ? site.now() : null,
+    end_date_requested_by: null,
     downscaled: false,
     paused: false,
     restrict_member_access: false,
@@ -60,6 +69,14 @@ export function setResourceState(site: Site, resource: Resource, state: Resource
   if (state === 'Terminated') closePlanPeriod(resource, site.now());
   trackRecurringCharges(resource, site.now());
   publishResource(site, resource);
+  if (state === 'Terminated') removeIfFinished(site, resource.project);
+}
+
+/** An expired project goes with its last working resource. Erred resources do not keep it. */
+function removeIfFinished(site: Site, project: Project): void {
+  if (!isExpired(site, project)) return;
+  const hasEnded = ({ state }: Resource) => state === 'Terminated' || state === 'Erred';
+  if (project.resources.every(hasEnded)) removeProject(site, project);
 }
 
 export function openOrders(resource: Resource): Order[] {

@@ -121,6 +121,7 @@ export interface Project extends Row {
   start_date: Day | null;
   end_date: Day | null;
   end_date_updated_at: number | null;
+  end_date_requested_by: User | null;
   /** Days that the project lives on after its end date. Null takes the organisation's. */
   grace_period_days: number | null;
   oecd_fos_2007_code: string | null;
@@ -235,6 +236,8 @@ export interface PluginOptions extends Attributes {
   enable_provider_consumer_messaging?: boolean;
   /** From 8.1: resources end on their project's end date, whatever its grace period. */
   disable_grace_period?: boolean;
+  /** From 8.1: resources are paused during their project's grace period. */
+  supports_pausing?: boolean;
 }
 
 export interface Tag extends Row {
@@ -322,6 +325,8 @@ export interface Resource extends Row {
   backend_metadata: Attributes;
   end_date: Day | null;
   end_date_updated_at: number | null;
+  /** The user in whose name the resource is terminated on that date. */
+  end_date_requested_by: User | null;
   downscaled: boolean;
   paused: boolean;
   restrict_member_access: boolean;

@@ -22,6 +22,7 @@ import {
   apiToken,
   findUser,
 } from './people.js';
+import { runPeriodicJobs } from './periodic-jobs.js';
 import { switchPlan } from './plan-periods.js';
 import { moveProject } from './projects.js';
 import { rotateToken } from './registration.js';
@@ -68,6 +69,7 @@ const helpers = {
   switchPlan,
   invoiceOf,
   publish,
+  runPeriodicJobs,
 };
 
 type Method<F> = F extends (site: Site, ...rest: infer Rest) => infer Result

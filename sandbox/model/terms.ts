@@ -10,7 +10,7 @@ function lacksConsent(caller: Caller, offering: Offering): boolean {
 }
 
 /** Only an offering that makes accounts for its users asks for consent after the first order. */
-const needsStoredConsent = (caller: Caller, offering: Offering) =>
+export const needsStoredConsent = (caller: Caller, offering: Offering) =>
   offering.plugin_options.service_provider_can_create_offering_user === true &&
   lacksConsent(caller, offering);
 

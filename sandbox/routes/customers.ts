@@ -84,10 +84,12 @@ const projectPermissions: List<Grant> = {
 function servedProjects(call: Call): Project[] {
   const { customer } = rowAt(call, call.site.serviceProviders);
   if (!seesEverything(call)) authorize(call, 'SERVICE_PROVIDER.LIST_PROJECTS', [customer]);
-  return call.site.projects.filter((project) =>
-    liveResources(project).some(
-      ({ offering }) => offering.shared && offering.customer === customer,
-    ),
+  return call.site.projects.filter(
+    (project) =>
+      !project.is_removed &&
+      liveResources(project).some(
+        ({ offering }) => offering.shared && offering.customer === customer,
+      ),
   );
 }
 

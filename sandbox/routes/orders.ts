@@ -169,6 +169,7 @@ function createOrder(call: Call): Order {
     plan,
     name,
     end_date,
+    end_date_requested_by: end_date ? user : null,
     state: 'Creating',
     limits: { ...limits },
     attributes: { ...attributes },

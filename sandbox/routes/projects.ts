@@ -171,7 +171,7 @@ function editProject(call: Call) {
 
   const { end_date, ...changes } = acceptedFields(call, project.customer, body, project);
   site.update(project, changes);
-  if (end_date !== undefined) setEndDate(site, project, end_date);
+  if (end_date !== undefined) setEndDate(site, project, end_date, call.user);
   if (changes.start_date !== undefined) {
     for (const order of project.resources.flatMap(({ orders }) => orders)) {
       if (order.state === 'pending-project') sendToProvider(site, order);
@@ -216,7 +216,10 @@ export const projectRoutes: Routes = {
     authorize(call, 'PROJECT.CREATE', [customer]);
     refuseIfBlocked(customer);
     const fields = { ...acceptedFields(call, customer, body), name: body.name, customer };
-    return created(render(call, projectView, addProject(site, fields)));
+    const end_date_requested_by = body.end_date ? call.user : null;
+    return created(
+      render(call, projectView, addProject(site, { ...fields, end_date_requested_by })),
+    );
   },
   'PATCH projects/:uuid': editProject,
   'PUT projects/:uuid': editProject,

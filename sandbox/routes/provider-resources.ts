@@ -95,7 +95,7 @@ export const providerResourceRoutes: Routes = {
     if (call.site.isAtLeast('8.1')) refuseIfPrepaid(resource, call.user);
     const { end_date } = input.read(call, endDateBody);
     checkNotice(call.site, resource, end_date);
-    setEndDate(call.site, resource, end_date);
+    setEndDate(call.site, resource, end_date, call.user);
     return ok();
   },
 

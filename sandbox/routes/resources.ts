@@ -182,7 +182,7 @@ function editResource(call: Call, side: Side) {
     throw invalid('end_date', 'The end date of a prepaid resource changes only by renewal.');
   }
   if (end_date) checkEndDateBounds(call.site, resource, end_date);
-  setEndDate(call.site, resource, end_date);
+  setEndDate(call.site, resource, end_date, call.user);
   const { name, description } = call.site.update(resource, changes);
   return ok({ name, description, end_date });
 }
@@ -226,7 +226,7 @@ function routesOf(side: Side): Routes {
       requireStaff(call);
       const { end_date } = input.read(call, endDateBody);
       checkNotice(call.site, resource, end_date);
-      setEndDate(call.site, resource, end_date);
+      setEndDate(call.site, resource, end_date, call.user);
       return ok();
     },
     ...since('8.1', {
@@ -237,7 +237,7 @@ function routesOf(side: Side): Routes {
           .filter((scope) => scope.scope_type === 'customer');
         authorize(call, 'RESOURCE.SET_END_DATE', organisations);
         refuseIfPrepaid(resource, call.user);
-        setEndDate(call.site, resource, input.read(call, endDateBody).end_date);
+        setEndDate(call.site, resource, input.read(call, endDateBody).end_date, call.user);
         return ok();
       },
     }),

@@ -3,6 +3,7 @@ import { STOMP_PATH } from '../broker/broker.js';
 import { type BrokerChoice, type BrokerControls, startBrokers } from '../broker/brokers.js';
 import type { Gateway } from '../broker/gateway.js';
 import type { Fixtures, SourceFixtures } from '../fixtures.js';
+import { runPeriodicJobsDaily } from '../model/periodic-jobs.js';
 import {
   createWorld,
   type Side,
@@ -18,6 +19,8 @@ export interface SandboxOptions extends WorldOptions {
   latencyMs?: number;
   /** On by default. A long run should turn it off, since the log only grows. */
   logRequests?: boolean;
+  /** Runs both sides' periodic jobs once a day by the clock. Off by default. */
+  periodicJobs?: boolean;
 }
 
 export interface ServedSide<Info = TargetInfo, Rows = Fixtures> extends Side<
@@ -62,6 +65,8 @@ export async function startSandbox(options: SandboxOptions = {}): Promise<Sandbo
   const brokers = await startBrokers(world, broker);
   const source = await serve(world.source, brokers.controls.source.gateway, options);
   const target = await serve(world.target, brokers.controls.target.gateway, options);
+  const sitesWithJobs = options.periodicJobs ? [world.source.state, world.target.state] : [];
+  const jobStoppers = sitesWithJobs.map(runPeriodicJobsDaily);
   return {
     source: source.served,
     target: target.served,
@@ -69,6 +74,7 @@ export async function startSandbox(options: SandboxOptions = {}): Promise<Sandbo
     agentConfig: () =>
       agentConfig(source.served.info, target.served.info, broker !== 'none', options.offering),
     async close() {
+      for (const stop of jobStoppers) stop();
       await Promise.all([brokers.close(), source.server.close(), target.server.close()]);
     },
   };

@@ -163,8 +163,10 @@ export const resourceView = view<Resource>(
       return order ? render(call, orderView, order) : null;
     },
     ...unused([], 'report', 'endpoints', 'available_actions'),
-    ...unused(null, 'end_date_requested_by', 'project_end_date_requested_by', 'username'),
-    ...unused(null, 'renewal_date'),
+    end_date_requested_by: (resource, call) => link(call, 'users', resource.end_date_requested_by),
+    project_end_date_requested_by: ({ project }, call) =>
+      link(call, 'users', project.end_date_requested_by),
+    ...unused(null, 'username', 'renewal_date'),
     ...unused(false, 'user_requires_reconsent'),
   },
   {

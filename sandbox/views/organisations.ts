@@ -104,7 +104,8 @@ export const projectView = view<Project>(
       const count = liveResources(project).length;
       return count > 0 ? { [site.category.uuid]: count } : {};
     },
-    ...unused(null, 'type', 'type_name', 'type_uuid', 'end_date_requested_by', 'image'),
+    end_date_requested_by: (project, call) => link(call, 'users', project.end_date_requested_by),
+    ...unused(null, 'type', 'type_name', 'type_uuid', 'image'),
     ...unused(null, 'max_service_accounts', 'termination_metadata', 'project_credit'),
     ...unused('', 'oecd_fos_2007_label'),
     ...forStaffAndSupport(unused('', 'staff_notes')),
