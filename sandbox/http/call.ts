@@ -62,6 +62,7 @@ export function rowAt<T extends Row>(
   isVisible: (call: Call, row: T) => boolean = () => true,
 ): T {
   const row = table.get(call.ids[0] ?? '');
-  if (!row || !isVisible(call, row)) throw notFound();
+  if (!row || !isVisible(call, row))
+    throw notFound(table.model && `No ${table.model} matches the given query.`);
   return row;
 }

@@ -3,7 +3,7 @@ import { publishOrder } from './events.js';
 import { setEndDate } from './organisations.js';
 import type { New } from './people.js';
 import { switchPlan } from './plan-periods.js';
-import { setResourceState } from './resources.js';
+import { returnToOk, setResourceState } from './resources.js';
 import type { Site } from './site.js';
 import {
   type Attributes,
@@ -173,18 +173,19 @@ function applyUpdate(site: Site, order: Order): void {
 export function failResource(site: Site, { resource, type }: Order): void {
   const wasNeverMade = resource.state === 'Creating' && !resource.backend_id;
   const isGone = site.isAtLeast('8.1') && (wasNeverMade || resource.state === 'Terminated');
-  if (type === 'Terminate') setResourceState(site, resource, 'OK');
+  if (type === 'Terminate') returnToOk(site, resource);
   else setResourceState(site, resource, isGone ? 'Terminated' : 'Erred');
 }
 
 export function failOrder(site: Site, order: Order, message: string, traceback = ''): void {
-  site.update(order, { error_message: message, error_traceback: traceback });
   failResource(site, order);
+  site.update(order, { error_message: message, error_traceback: traceback });
   setOrderState(site, order, 'erred');
 }
 
+/** Waldur makes no exception for a restore, so withdrawing one leaves its resource OK. */
 export function withdrawOrder(site: Site, order: Order, state: 'canceled' | 'rejected'): void {
-  const neverLived = order.type === 'Create' || order.type === 'Restore';
-  setResourceState(site, order.resource, neverLived ? 'Terminated' : 'OK');
+  if (order.type === 'Create') setResourceState(site, order.resource, 'Terminated');
+  else returnToOk(site, order.resource);
   setOrderState(site, order, state);
 }

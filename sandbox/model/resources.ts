@@ -12,6 +12,7 @@ import { enrolTeam } from './offering-users.js';
 import type { New } from './people.js';
 import { closePlanPeriod, openPlanPeriod } from './plan-periods.js';
 import { removeProject } from './projects.js';
+import { crash } from './refusal.js';
 import type { Site } from './site.js';
 
 /** Stores a resource without an order. Unless told otherwise it is OK, on the first plan. */
@@ -61,7 +62,7 @@ export function setResourceState(site: Site, resource: Resource, state: Resource
   const previous = resource.state;
   if (state === previous) return;
   site.update(resource, { state });
-  if (state === 'OK') site.update(resource, { error_message: '', error_traceback: '' });
+  if (state === 'OK' && previous === 'Erred') site.update(resource, { error_traceback: '' });
   if (state === 'OK' && previous === 'Creating') {
     activate(site, resource, site.now());
     enrolTeam(site, resource);
@@ -70,6 +71,12 @@ export function setResourceState(site: Site, resource: Resource, state: Resource
   trackRecurringCharges(resource, site.now());
   publishResource(site, resource);
   if (state === 'Terminated') removeIfFinished(site, resource.project);
+}
+
+/** The resource keeps its error message. */
+export function returnToOk(site: Site, resource: Resource): void {
+  if (resource.state === 'Terminated') throw crash('No transition from Terminated to OK.');
+  setResourceState(site, resource, 'OK');
 }
 
 /** An expired project goes with its last working resource. Erred resources do not keep it. */

@@ -21,6 +21,8 @@ export interface Settings {
   ignores_usage_date: boolean;
   /** Invoices each plan period's row apart, and never amends the item of one that has ended, as 7.0 does. */
   invoices_each_plan_period: boolean;
+  /** On 8.1, lets them set metadata, `last_sync` and `set_as_ok`, as source later than 8.1.2 does. */
+  offering_managers_maintain_resources: boolean;
   personal_access_tokens: boolean;
   identity_bridge: boolean;
   identity_bridge_allowed_fields: (keyof structure.Profile)[];
@@ -50,6 +52,7 @@ const defaultSettings = (): Settings => ({
   closed_invoice_months: [],
   ignores_usage_date: false,
   invoices_each_plan_period: false,
+  offering_managers_maintain_resources: false,
   personal_access_tokens: true,
   identity_bridge: true,
   identity_bridge_allowed_fields: [
@@ -75,38 +78,38 @@ const defaultSettings = (): Settings => ({
 export class Site {
   readonly settings = defaultSettings();
 
-  readonly users = new Table<structure.User>();
+  readonly users = new Table<structure.User>('User');
   readonly tokens = new Map<string, structure.Token>();
   readonly sshKeys = new Table<structure.SshKey>();
-  readonly roles = new Table<structure.Role>();
+  readonly roles = new Table<structure.Role>('Role');
   readonly grants = new Table<structure.Grant>();
-  readonly customers = new Table<structure.Customer>();
-  readonly serviceProviders = new Table<structure.ServiceProvider>();
-  readonly projects = new Table<structure.Project>();
-  readonly projectAccounts = new Table<structure.ProjectAccount>();
+  readonly customers = new Table<structure.Customer>('Customer');
+  readonly serviceProviders = new Table<structure.ServiceProvider>('ServiceProvider');
+  readonly projects = new Table<structure.Project>('Project');
+  readonly projectAccounts = new Table<structure.ProjectAccount>('ProjectServiceAccount');
   readonly scienceSubDomains = new Table<structure.ScienceSubDomain>();
   readonly affiliations = new Table<structure.Affiliation>();
-  readonly userActions = new Table<structure.UserAction>();
+  readonly userActions = new Table<structure.UserAction>('UserAction');
 
-  readonly offerings = new Table<marketplace.Offering>();
-  readonly plans = new Table<marketplace.Plan>();
-  readonly tags = new Table<marketplace.Tag>();
-  readonly orders = new Table<marketplace.Order>();
-  readonly resources = new Table<marketplace.Resource>();
+  readonly offerings = new Table<marketplace.Offering>('Offering');
+  readonly plans = new Table<marketplace.Plan>('Plan');
+  readonly tags = new Table<marketplace.Tag>('Tag');
+  readonly orders = new Table<marketplace.Order>('Order');
+  readonly resources = new Table<marketplace.Resource>('Resource');
   readonly planPeriods = new Table<marketplace.PlanPeriod>();
-  readonly usages = new Table<marketplace.Usage>();
+  readonly usages = new Table<marketplace.Usage>('ComponentUsage');
   readonly userUsages = new Table<marketplace.UserUsage>();
   readonly userUsageLimits = new Table<marketplace.UserUsageLimit>();
   readonly invoiceItems = new Table<marketplace.InvoiceItem>();
-  readonly offeringUsers = new Table<marketplace.OfferingUser>();
-  readonly consents = new Table<marketplace.Consent>();
+  readonly offeringUsers = new Table<marketplace.OfferingUser>('OfferingUser');
+  readonly consents = new Table<marketplace.Consent>('UserOfferingConsent');
 
-  readonly agentIdentities = new Table<agent.AgentIdentity>();
-  readonly agentServices = new Table<agent.AgentService>();
+  readonly agentIdentities = new Table<agent.AgentIdentity>('AgentIdentity');
+  readonly agentServices = new Table<agent.AgentService>('AgentService');
   readonly agentProcessors = new Table<agent.AgentProcessor>();
   readonly agentLogs = new Table<agent.AgentLog>();
-  readonly eventConsumers = new Table<agent.EventConsumer>();
-  readonly eventSubscriptions = new Table<agent.EventSubscription>();
+  readonly eventConsumers = new Table<agent.EventConsumer>('EventConsumer');
+  readonly eventSubscriptions = new Table<agent.EventSubscription>('EventSubscription');
   readonly subscriptionQueues = new Table<agent.SubscriptionQueue>();
 
   readonly eventListeners = new Set<(event: agent.WaldurEvent) => void>();

@@ -26,6 +26,9 @@ export class Table<T extends Row> implements Iterable<T> {
   /** Grows when rows come or go, which tells a cached list that it is out of date. */
   revision = 0;
 
+  /** `model` is what Waldur calls such a row in a 404, for tables whose rows a path can name. */
+  constructor(readonly model?: string) {}
+
   get size(): number {
     return this.#rows.size;
   }

@@ -88,8 +88,9 @@ export const orderActionRoutes: Routes = {
     refuseIfBlocked(order.resource.project.customer);
     requireState(order, 'pending-consumer');
     const consumer_review = { by: call.user, at: call.site.now() };
-    call.site.update(order, { ...input.read(call, bodies.consumerRejection), consumer_review });
+    const rejection = input.read(call, bodies.consumerRejection);
     withdrawOrder(call.site, order, 'rejected');
+    call.site.update(order, { ...rejection, consumer_review });
     return ok();
   },
   'POST marketplace-orders/:uuid/cancel'(call) {
@@ -120,8 +121,9 @@ export const orderActionRoutes: Routes = {
     const order = asReviewer(call, 'ORDER.REJECT');
     requireState(order, 'pending-provider');
     const provider_review = { by: call.user, at: call.site.now() };
-    call.site.update(order, { ...input.read(call, bodies.providerRejection), provider_review });
+    const rejection = input.read(call, bodies.providerRejection);
     withdrawOrder(call.site, order, 'rejected');
+    call.site.update(order, { ...rejection, provider_review });
     return ok();
   },
 
@@ -154,8 +156,8 @@ export const orderActionRoutes: Routes = {
       failOrder(call.site, order, error_message, error_traceback);
     } else {
       // Older releases fail only an executing order, but answer 200 and change the resource anyway.
-      call.site.update(order, { error_message, error_traceback });
       failResource(call.site, order);
+      call.site.update(order, { error_message, error_traceback });
     }
     return ok();
   },

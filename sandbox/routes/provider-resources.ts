@@ -7,7 +7,7 @@ import type { Resource } from '../model/rows.js';
 import { checkLimitTypes } from '../model/order-checks.js';
 import { setEndDate } from '../model/organisations.js';
 import { crash, requireState } from '../model/refusal.js';
-import { setResourceState } from '../model/resources.js';
+import { returnToOk, setResourceState } from '../model/resources.js';
 import type { Permission } from '../model/roles.js';
 import { endDateBody, providerSide, resourceToChange } from './resources.js';
 
@@ -34,6 +34,13 @@ function asOrganisation(call: Call, permission: Permission): Resource {
   return resource;
 }
 
+function asProviderBySetting(call: Call, permission: Permission): Resource {
+  const asCaller = call.site.settings.offering_managers_maintain_resources
+    ? asProvider
+    : asOrganisation;
+  return asCaller(call, permission);
+}
+
 /** A blank id clears the stored one. */
 function setId(field: 'backend_id' | 'effective_id'): Handler {
   return (call) => {
@@ -53,7 +60,7 @@ const action = (name: string) => `POST marketplace-provider-resources/:uuid/${na
 export const providerResourceRoutes: Routes = {
   [action('set_backend_id')]: setId('backend_id'),
   [action('set_backend_metadata')](call) {
-    const resource = asOrganisation(call, 'RESOURCE.SET_BACKEND_METADATA');
+    const resource = asProviderBySetting(call, 'RESOURCE.SET_BACKEND_METADATA');
     call.site.update(resource, input.read(call, bodies.metadata));
     return ok({ status: 'The backend metadata is updated' });
   },
@@ -81,13 +88,15 @@ export const providerResourceRoutes: Routes = {
     return ok();
   },
   [action('set_as_ok')](call) {
-    const resource = asOrganisation(call, 'RESOURCE.SET_STATE');
-    if (resource.state === 'Terminated') throw crash('No transition from Terminated to OK.');
-    setResourceState(call.site, resource, 'OK');
+    const resource = asProviderBySetting(call, 'RESOURCE.SET_STATE');
+    if (resource.state === 'OK') return ok();
+    returnToOk(call.site, resource);
+    call.site.update(resource, { error_message: '', error_traceback: '' });
     return ok();
   },
   [action('refresh_last_sync')](call) {
-    call.site.update(asOrganisation(call, 'RESOURCE.SET_STATE'), { last_sync: call.site.now() });
+    const resource = asProviderBySetting(call, 'RESOURCE.SET_STATE');
+    call.site.update(resource, { last_sync: call.site.now() });
     return ok();
   },
   [action('set_end_date_by_provider')](call) {

@@ -114,8 +114,24 @@ describe('routes', () => {
     });
     expect(await staff.get('projects/nonsense/')).toMatchObject({
       status: 404,
-      body: { detail: 'Not found.' },
+      body: { detail: 'No Project matches the given query.' },
     });
+  });
+
+  it.each([
+    ['marketplace-orders', 'Order'],
+    ['marketplace-resources', 'Resource'],
+    ['marketplace-provider-resources', 'Resource'],
+    ['marketplace-public-offerings', 'Offering'],
+    ['customers', 'Customer'],
+  ])('names the model of what is missing from %s', async (collection, model) => {
+    const { status, body } = await staff.get(`${collection}/${'0'.repeat(32)}/`);
+    expect([status, body]).toEqual([404, { detail: `No ${model} matches the given query.` }]);
+  });
+
+  it('answers for a hidden object as for a missing one', async () => {
+    const { status, body } = await agentOf(source).get(`projects/${source.info.project_uuid}/`);
+    expect([status, body]).toEqual([404, { detail: 'No Project matches the given query.' }]);
   });
 
   it('redirects a path without its slash', async () => {
