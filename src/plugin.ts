@@ -18,6 +18,7 @@ export { endsEarlier, isWithheld, ofProject, ofResource } from './changes/change
 export type { ChangeKind, ProposedChange, Risk, Subject, Withheld } from './changes/change.js';
 export type { ChangeGate } from './changes/gate.js';
 export { setting } from './config/settings.js';
+export { readYamlFile } from './config/yaml-file.js';
 
 export { Cache } from './engine/cache.js';
 export { HOUR, MINUTE, SECOND, type Clock } from './engine/clock.js';
@@ -27,6 +28,7 @@ export { lazy } from './engine/lazy.js';
 export { blocked, done, failed, tryAgain, waiting, worstOf } from './engine/outcome.js';
 export type { Done, Failed, Outcome, TryAgain, Waiting } from './engine/outcome.js';
 export { suggest } from './engine/spelling.js';
+export { readTextFile, UnreadableFile } from './engine/text-file.js';
 
 export { ExplainedError, messageOf } from './telemetry/errors.js';
 export { listen } from './telemetry/listen.js';

@@ -1,8 +1,9 @@
-import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, statSync } from 'node:fs';
 import { createRequire, register } from 'node:module';
 import path from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { z } from 'zod';
+import { readTextFile } from '../engine/text-file.js';
 import { ExplainedError, messageOf } from '../telemetry/errors.js';
 import { isRecord } from '../waldur/values.js';
 import type { Plugin } from './plugin.js';
@@ -59,7 +60,7 @@ function locatePath(file: string): string | undefined {
 function mainOf(folder: string): string {
   const manifest = path.join(folder, 'package.json');
   const { exports, main } = (
-    existsSync(manifest) ? JSON.parse(readFileSync(manifest, 'utf8')) : {}
+    existsSync(manifest) ? JSON.parse(readTextFile(manifest)) : {}
   ) as Record<string, unknown>;
   return entryIn(exports) ?? entryIn(main) ?? 'index.js';
 }

@@ -1,4 +1,5 @@
 import { suggest } from '../engine/spelling.js';
+import { readTextFile, UnreadableFile } from '../engine/text-file.js';
 import { ConfigError, Findings, type Finding, type Path } from './findings.js';
 import { readOffering, type Offering } from './offering.js';
 import type { LoadContext } from './plugins.js';
@@ -8,7 +9,6 @@ import type { Environment } from './scalars.js';
 import { configSchema, type Settings } from './schema.js';
 import { isNamed, shardOf, type Shard } from './selection.js';
 import { shapeOf } from './shape.js';
-import { readTextFile, UnreadableFile } from './text-file.js';
 import { validate } from './validate.js';
 import { parseTree, type Tree } from './yaml-tree.js';
 

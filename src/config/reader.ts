@@ -1,11 +1,11 @@
 import path from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { nearest } from '../engine/spelling.js';
+import { readTextFile } from '../engine/text-file.js';
 import { messageOf } from '../telemetry/errors.js';
 import type { Findings, Path } from './findings.js';
 import { readScalar, type Environment } from './scalars.js';
 import { childShape, type Shape } from './shape.js';
-import { readTextFile } from './text-file.js';
 import { Leaf, type Tree } from './yaml-tree.js';
 
 /**

@@ -1,5 +1,5 @@
-import { isAlias, isMap, isScalar, isSeq, LineCounter, parseDocument, visit } from 'yaml';
-import type { Document, Node, YAMLError, YAMLMap } from 'yaml';
+import { Composer, isAlias, isMap, isScalar, isSeq, Lexer, LineCounter, Parser, visit } from 'yaml';
+import type { CST, Document, Node, YAMLError, YAMLMap } from 'yaml';
 import type { Findings, Path } from './findings.js';
 
 /** Counted after aliases are expanded. A hundred offerings have about 5,000. */
@@ -21,7 +21,6 @@ export type Tree = Leaf | Tree[] | Map<string, Tree>;
 
 const SYNTAX_CURES: Partial<Record<YAMLError['code'], string>> = {
   TAB_AS_INDENT: 'A tab indents this line, which YAML forbids. Indent with spaces.',
-  MULTIPLE_DOCS: 'A second YAML document begins here. Keep one, with all offerings in one list.',
   BLOCK_AS_IMPLICIT_KEY:
     'This line is not valid YAML. Check its indentation, and quote a value that holds ": ".',
 };
@@ -29,12 +28,17 @@ const SYNTAX_CURES: Partial<Record<YAMLError['code'], string>> = {
 /** Parses YAML 1.1, expands aliases and merge keys, and tells `findings` the line of every key. */
 export function parseTree(text: string, findings: Findings): Tree {
   const lineCounter = new LineCounter();
-  const options = { version: '1.1', lineCounter, uniqueKeys: false, prettyErrors: false } as const;
-  const document = parseDocument(text, options);
+  const composer = new Composer({ version: '1.1', uniqueKeys: false });
+  const [document, second] = composer.compose(
+    shallowTokens(text, lineCounter, findings),
+    true,
+    text.length,
+  );
+  if (!document) return new Leaf(null, '');
   const lineAt = (offset: number) => lineCounter.linePos(offset).line;
   const lineOf = (node: unknown) => lineAt((node as Node | null)?.range?.[0] ?? 0);
 
-  const oddSpace = /^ *(?:- )?(?:[\w-]+:)?(?![ \t\n])\s/m.exec(text);
+  const oddSpace = /^ *(?:- )?(?:[\w/-]+:)?(?![ \t\n])\s/m.exec(text);
   if (oddSpace) {
     const message =
       'This line has a no-break space where YAML needs a plain one. Type its spaces again.';
@@ -48,6 +52,10 @@ export function parseTree(text: string, findings: Findings): Tree {
       SYNTAX_CURES[syntax.code] ??
       `This is not valid YAML (${cause}). Check the quotes and the indentation.`;
     findings.abort(message, lineAt(syntax.pos[0]));
+  }
+  if (second) {
+    const message = 'A second YAML document begins here. Join the two into one.';
+    findings.abort(message, lineAt(second.range[0]));
   }
 
   const targets = aliasTargets(document);
@@ -113,6 +121,30 @@ export function parseTree(text: string, findings: Findings): Tree {
   }
 
   return build(document.contents, [], lineOf(document.contents));
+}
+
+/**
+ * The library builds a document by recursion, so deep nesting would overflow the stack. This checks
+ * the depth first, while the text is being split.
+ */
+function* shallowTokens(
+  text: string,
+  lineCounter: LineCounter,
+  findings: Findings,
+): Generator<CST.Token> {
+  const parser = new Parser(lineCounter.addNewLine);
+  lineCounter.addNewLine(0);
+  for (const lexeme of new Lexer().lex(text)) {
+    yield* parser.next(lexeme);
+    // Besides the open lists and mappings, the stack holds the document and the current value.
+    if (parser.stack.length > MAX_DEPTH + 2) {
+      findings.abort(
+        `The file is nested more than ${MAX_DEPTH} levels deep. Check its brackets and indentation.`,
+        lineCounter.linePos(parser.offset - lexeme.length).line,
+      );
+    }
+  }
+  yield* parser.end();
 }
 
 /**

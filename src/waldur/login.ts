@@ -1,6 +1,6 @@
-import { readFileSync } from 'node:fs';
 import { z } from 'zod';
 import { SECOND, type Clock } from '../engine/clock.js';
+import { readTextFile } from '../engine/text-file.js';
 import type { Secrets } from '../telemetry/secrets.js';
 import type { Credentials } from './connection.js';
 import { parseJson } from './replies.js';
@@ -40,7 +40,7 @@ function tokenLogin(first: string, file: string | undefined, context: LoginConte
     if (!file) return;
     readAt = context.clock.monotonic();
     try {
-      const text = readFileSync(file, 'utf8').trim();
+      const text = readTextFile(file).trim();
       if (TOKEN_PATTERN.test(text)) token = text;
     } catch {
       // A file that is being replaced is briefly missing; the last token serves until it is back.

@@ -75,7 +75,7 @@ test("the service's example config loads without a warning", async () => {
     WALDUR_API_TOKEN: 'a'.repeat(40),
   });
   expect(warnings).toEqual([]);
-  expect((await readGidFile(settings.backend_settings.unix_gid_file)).size).toBe(2);
+  expect(readGidFile(settings.backend_settings.unix_gid_file).size).toBe(2);
 });
 
 test('a bad config stops the service, with every cause', async () => {

@@ -1,7 +1,5 @@
-import { readFile } from 'node:fs/promises';
 import { eachAtOnce, field, isRecord, parseUuid, z } from 'waldur-site-agent/plugin';
-import type { WaldurClient } from 'waldur-site-agent/plugin';
-import { parse } from 'yaml';
+import { readYamlFile, UnreadableFile, type WaldurClient } from 'waldur-site-agent/plugin';
 import type { ListingSettings } from '../settings.js';
 import { parseGid } from './ids.js';
 import { ListUnavailable, type ResourceRow } from './inventory.js';
@@ -29,7 +27,7 @@ export class Gids {
    * be read.
    */
   async of(resources: ResourceRow[]): Promise<Map<string, number | undefined>> {
-    const mapped = await readGidFile(this.#settings.unix_gid_file);
+    const mapped = readGidFile(this.#settings.unix_gid_file);
     const projects = new Map(
       resources.map((row) => [row.project_uuid, `${row.customer_slug}/${row.project_slug}`]),
     );
@@ -55,13 +53,10 @@ export class Gids {
 }
 
 /** GIDs by project UUID or by `customer-slug/project-slug`. */
-export async function readGidFile(file: string | undefined): Promise<Map<string, number>> {
+export function readGidFile(file: string | undefined): Map<string, number> {
   if (file === undefined) return new Map();
-  const text = await readFile(file, 'utf8').catch(() => {
-    throw new ListUnavailable('unix_gid_file cannot be read. Check its path and permissions.');
-  });
   return new Map(
-    Object.entries(parseMapping(text)).map(([key, value]) => {
+    Object.entries(readMapping(file)).map(([key, value]) => {
       const project = /^[^/]+\/[^/]+$/.test(key) ? key : parseUuid(key);
       const gid = parseGid(value);
       if (project !== undefined && gid !== undefined) return [project, gid];
@@ -72,15 +67,14 @@ export async function readGidFile(file: string | undefined): Promise<Map<string,
   );
 }
 
-function parseMapping(text: string): Record<string, unknown> {
+function readMapping(file: string): Record<string, unknown> {
   try {
-    // Every value is parsed as text, since a UUID that happens to be all digits would otherwise
-    // become a number.
-    const mapping: unknown = parse(text, { schema: 'failsafe', logLevel: 'error' });
+    const mapping = readYamlFile(file);
     if (isRecord(mapping)) return mapping;
-  } catch {
-    // The parser's message quotes the file, which callers must not see, so the error below replaces
-    // it.
+  } catch (error) {
+    if (!(error instanceof UnreadableFile)) throw error;
+    const place = error.line ? ` at line ${error.line}` : '';
+    throw new ListUnavailable(`unix_gid_file cannot be read${place}. ${error.message}`);
   }
   throw new ListUnavailable(
     'unix_gid_file is not a YAML or JSON mapping. Write one "project: GID" for each project, or {} for none.',

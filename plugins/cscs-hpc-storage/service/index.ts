@@ -19,7 +19,7 @@ export const service = defineService({
     const { settings, log } = context;
     // The file is read once now, so that a mistake in it stops start-up instead of failing the
     // first request.
-    await readGidFile(settings.backend_settings.unix_gid_file);
+    readGidFile(settings.backend_settings.unix_gid_file);
     if (settings.auth.disable_auth)
       log.warn('Authentication is off: whoever can connect is served, as dev_user');
     if (allowsPlaceholders(settings.backend_settings))

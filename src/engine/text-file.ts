@@ -1,3 +1,4 @@
+/** The one reader of files that people save: configs, secrets, mappings and certificates. */
 import { closeSync, openSync, readSync } from 'node:fs';
 import { ExplainedError, messageOf } from '../telemetry/errors.js';
 
@@ -15,7 +16,7 @@ export class UnreadableFile extends ExplainedError {
 
 /** Reads UTF-8 or UTF-16, with or without a byte-order mark. A legacy code page is never guessed. */
 export function readTextFile(file: string): string {
-  const bytes = readBounded(file);
+  const bytes = readBytes(file);
   const encoding = encodingOf(bytes);
   try {
     return new TextDecoder(encoding, { fatal: true }).decode(bytes).replace(/\r\n?/g, '\n');
@@ -35,7 +36,7 @@ function encodingOf([first, second]: Buffer): string {
 }
 
 /** A pipe or a device does not report its size, so the limit is enforced while reading. */
-function readBounded(file: string): Buffer {
+function readBytes(file: string): Buffer {
   const buffer = Buffer.allocUnsafe(MAX_FILE_BYTES + 1);
   let size = 0;
   try {
