@@ -10,9 +10,9 @@ export const settingsSchema = z.object({
     .optional()
     .describe("The plan to order on B. Without it: the plan named like A's, or else the first."),
   target_verify_ssl: z.boolean().default(true).describe("Whether B's certificate is verified."),
-  target_ca_file: setting.file
+  target_ca_file: setting.caFile
     .optional()
-    .describe('A PEM file of extra authorities to trust for B.'),
+    .describe('A PEM or DER file of extra authorities to trust for B.'),
 
   passthrough_attributes: z
     .array(z.string())

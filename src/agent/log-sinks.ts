@@ -5,7 +5,12 @@ import type { Runtime } from './runtime.js';
 import type { ServedOffering } from './served-offering.js';
 import { VERSION } from './version.js';
 
-export async function reportErrorsToSentry({ config, sinks, network }: Runtime): Promise<void> {
+export async function reportErrorsToSentry({
+  config,
+  sinks,
+  network,
+  log,
+}: Runtime): Promise<void> {
   const dsn = config.settings.sentry_dsn;
   if (!dsn) return;
   const { createSentrySink } = await import('../telemetry/sentry.js');
@@ -13,7 +18,8 @@ export async function reportErrorsToSentry({ config, sinks, network }: Runtime):
     await createSentrySink({
       dsn,
       release: `waldur-site-agent@${VERSION}`,
-      proxy: network.proxyFor(dsn),
+      log,
+      send: (request, signal) => network.transport(request, { tls: { verify: true }, signal }),
     }),
   );
 }

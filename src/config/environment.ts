@@ -1,8 +1,8 @@
 /** Reads and checks the settings that come from environment variables. */
 import { MINUTE } from '../engine/clock.js';
+import { proxyRules } from '../waldur/connecting/proxies.js';
 import type { Findings } from './findings.js';
 import { readNumber, type Environment } from './scalars.js';
-import { setting } from './settings.js';
 
 const PERIOD_VARIABLES = {
   orders: ['WALDUR_SITE_AGENT_ORDER_PROCESS_PERIOD_MINUTES', 5],
@@ -35,15 +35,13 @@ export function readPeriods(environment: Environment, findings: Findings): Perio
   return Object.fromEntries(entries) as Periods;
 }
 
-/** Returns the proxies that the variables name. */
-export function checkProxyVariables(environment: Environment, findings: Findings): string[] {
-  return Object.entries(environment).flatMap(([key, text]) => {
-    if (!text || !/^(https?|all)_proxy$/i.test(key)) return [];
-    const { data, error } = setting.proxyUrl.safeParse(
-      text.includes('://') ? text : `http://${text}`,
-    );
-    for (const { message } of error?.issues ?? [])
-      findings.add({ severity: 'error', file: 'environment', key, message });
-    return data ?? [];
-  });
+/** Checks the proxy variables unless the config names a proxy, and returns the passwords to mask. */
+export function checkProxies(
+  configured: string | undefined,
+  environment: Environment,
+  findings: Findings,
+): string[] {
+  const { passwords, problems } = proxyRules(configured, environment);
+  for (const problem of problems) findings.add({ ...problem, file: 'environment' });
+  return passwords;
 }

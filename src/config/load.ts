@@ -3,7 +3,7 @@ import { readTextFile, UnreadableFile } from '../engine/text-file.js';
 import { ConfigError, Findings, type Finding, type Path } from './findings.js';
 import { readOffering, type Offering } from './offering.js';
 import type { LoadContext } from './plugins.js';
-import { checkProxyVariables, readPeriods, type Periods } from './environment.js';
+import { checkProxies, readPeriods, type Periods } from './environment.js';
 import { SettingsReader } from './reader.js';
 import type { Environment } from './scalars.js';
 import { configSchema, type Settings } from './schema.js';
@@ -86,17 +86,11 @@ export async function parseConfig(
     named.filter(isOurs),
     [...others, ...named.filter((each) => !isOurs(each))],
   ];
-  const proxies = settings?.global_proxy
-    ? [settings.global_proxy]
-    : checkProxyVariables(environment, findings);
+  const proxyPasswords = checkProxies(settings?.global_proxy, environment, findings);
   const periods = readPeriods(environment, findings);
 
   if (!settings || findings.hasErrorsUnder([])) throw new ConfigError(findings.inFileOrder());
-  const secrets = [
-    ...reader.secrets,
-    ...lenient.reader.secrets,
-    ...proxies.map((url) => new URL(url).password),
-  ];
+  const secrets = [...reader.secrets, ...lenient.reader.secrets, ...proxyPasswords];
   return {
     settings,
     offerings,

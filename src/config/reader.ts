@@ -1,5 +1,6 @@
 import path from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
+import { readCertificates } from '../engine/certificate-file.js';
 import { nearest } from '../engine/spelling.js';
 import { readTextFile } from '../engine/text-file.js';
 import { messageOf } from '../telemetry/errors.js';
@@ -72,6 +73,10 @@ export class SettingsReader {
   #readFile(values: Record<string, unknown>, key: string, shape: Shape, at: Path): void {
     const secretKey = key.replace(/_file$/, '');
     try {
+      if (childShape(shape, key)?.file === 'certificates') {
+        readCertificates(String(values[key]));
+        return;
+      }
       const text = readTextFile(String(values[key])).trim();
       if (secretKey === key || !childShape(shape, secretKey)?.secret) return;
       if (secretKey in values)

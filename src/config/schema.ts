@@ -65,9 +65,9 @@ export const offeringSchema = z.object({
     .boolean()
     .default(true)
     .describe('Whether the certificates of A and OIDC are verified.'),
-  ca_file: setting.file
+  ca_file: setting.caFile
     .optional()
-    .describe('A PEM file of extra authorities to trust for A and OIDC.'),
+    .describe('A PEM or DER file of extra authorities to trust for A and OIDC.'),
 
   backend_type: z
     .string()
@@ -166,7 +166,7 @@ export const configSchema = z.object({
   global_proxy: setting.proxyUrl
     .optional()
     .describe(
-      'A proxy for every connection. Without it, `HTTPS_PROXY`, `HTTP_PROXY` and `NO_PROXY` apply.',
+      'A proxy for every connection. Without it, `HTTPS_PROXY` and the other proxy variables apply.',
     ),
   max_concurrent_requests: z
     .int()

@@ -1,4 +1,5 @@
 import type { Service } from '../backend/service.js';
+import { checkProxies } from './environment.js';
 import { ConfigError, Findings } from './findings.js';
 import { readConfigText } from './load.js';
 import { SettingsReader } from './reader.js';
@@ -8,11 +9,8 @@ import { validate } from './validate.js';
 import { Leaf, parseTree, type Tree } from './yaml-tree.js';
 
 /** Reads a service's own config file, with the agent's leniency and messages. */
-export function loadServiceSettings(
-  { settings: schema, variables = {} }: Service,
-  file: string,
-  environment: Environment,
-) {
+export function loadServiceSettings(service: Service, file: string, environment: Environment) {
+  const { settings: schema, variables = {} } = service;
   const findings: Findings = new Findings(file);
   const tree = parseTree(readConfigText(file), findings);
   if (!(tree instanceof Map))
@@ -22,8 +20,10 @@ export function loadServiceSettings(
   }
   const reader = new SettingsReader(findings, environment);
   const settings = validate(schema, reader.read(tree, shapeOf(schema), []), [], findings);
+  const proxy = settings ? service.process?.(settings).proxy : undefined;
+  const secrets = [...reader.secrets, ...checkProxies(proxy, environment, findings)];
   if (!settings || findings.hasErrorsUnder([])) throw new ConfigError(findings.inFileOrder());
-  return { settings, secrets: reader.secrets, warnings: findings.inFileOrder() };
+  return { settings, secrets, warnings: findings.inFileOrder() };
 }
 
 function override(mapping: Map<string, Tree>, [key = '', ...rest]: string[], text: string): void {

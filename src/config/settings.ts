@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { PROXY_SCHEMES } from '../waldur/connecting/proxies.js';
 import { TOKEN_PATTERN } from '../waldur/login.js';
 import { parseUuid } from '../waldur/values.js';
 
@@ -28,7 +29,7 @@ export const setting = {
       return username + password + search + hash === '';
     }, 'must not hold a login, a query or a fragment. Write it like https://waldur.example.org/api/.')
     .transform((text) => new URL(text).href.replace(/\/*(\/api)?\/*$/i, '')),
-  proxyUrl: url('http', 'https', 'socks5', 'socks5h').refine(
+  proxyUrl: url(...PROXY_SCHEMES).refine(
     (text) => !/%(?![0-9a-f]{2})/i.test(text),
     'holds a bare "%". Write it as %25.',
   ),
@@ -53,6 +54,8 @@ export const setting = {
   secret: z.string().meta({ secret: true }),
   /** A file that must exist. A relative path starts at the config file. */
   file: z.string().meta({ file: true }),
+  /** A file of certificate authorities, in PEM or DER form. */
+  caFile: z.string().meta({ file: 'certificates' }),
   /**
    * A key that is accepted but has no effect. Any value other than its default gets a warning with
    * `why`.

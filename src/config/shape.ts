@@ -12,7 +12,7 @@ export interface Shape {
   additionalProperties?: Shape | boolean;
   items?: Shape;
   secret?: boolean;
-  file?: boolean;
+  file?: boolean | 'certificates';
   inert?: boolean;
 }
 

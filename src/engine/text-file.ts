@@ -29,14 +29,14 @@ export function readTextFile(file: string): string {
   }
 }
 
-function encodingOf([first, second]: Buffer): string {
+export function encodingOf([first, second]: Buffer): string {
   if ((first === 0xff && second === 0xfe) || (first && second === 0)) return 'utf-16le';
   if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return 'utf-16be';
   return 'utf-8';
 }
 
 /** A pipe or a device does not report its size, so the limit is enforced while reading. */
-function readBytes(file: string): Buffer {
+export function readBytes(file: string): Buffer {
   const buffer = Buffer.allocUnsafe(MAX_FILE_BYTES + 1);
   let size = 0;
   try {

@@ -1,6 +1,4 @@
 import { once } from 'node:events';
-import type { Agent } from 'node:http';
-import { checkServerIdentity, type PeerCertificate } from 'node:tls';
 import { WebSocket } from 'ws';
 import { messageOf } from '../telemetry/errors.js';
 import { asHttp, brokerRouteProblem } from '../waldur/broker-route.js';
@@ -59,38 +57,24 @@ export async function checkRoute({ url, tls, network }: Endpoint): Promise<void>
   if (problem) throw new EventLinkProblem(problem.kind, problem.text, problem.cure);
 }
 
-export async function openSocket(endpoint: Endpoint): Promise<WebSocket> {
-  const { url, tls, network } = endpoint;
-  const socket = new BoundedSocket(url, ['v12.stomp'], {
-    ...network.tlsOptions(tls),
-    // Behind a proxy, Node would compare the certificate of an IP address with "localhost".
-    checkServerIdentity: (_: string, certificate: PeerCertificate) =>
-      checkServerIdentity(new URL(url).hostname.replace(/^\[|\]$/g, ''), certificate),
-    agent: await proxyAgent(endpoint),
-    maxPayload: MAX_FRAME_BYTES,
-    perMessageDeflate: false,
-    // Otherwise a message with bad UTF-8 would close the socket, and be delivered again after each
-    // reconnect.
-    skipUTF8Validation: true,
-  } as unknown as WebSocket.ClientOptions);
-  socket.on('error', () => undefined);
+export async function openSocket({ url, tls, network }: Endpoint): Promise<WebSocket> {
+  const signal = AbortSignal.timeout(HANDSHAKE_TIMEOUT_MS);
+  let socket: WebSocket | undefined;
   try {
-    await once(socket, 'open', { signal: AbortSignal.timeout(HANDSHAKE_TIMEOUT_MS) });
+    const connection = await network.connect(asHttp(url), { tls, signal });
+    socket = new BoundedSocket(url, ['v12.stomp'], {
+      createConnection: () => connection,
+      maxPayload: MAX_FRAME_BYTES,
+      perMessageDeflate: false,
+      // Otherwise a message with bad UTF-8 would close the socket, and be delivered again after each
+      // reconnect.
+      skipUTF8Validation: true,
+    });
+    socket.on('error', () => undefined);
+    await once(socket, 'open', { signal });
     return socket;
   } catch (error) {
-    socket.terminate();
+    socket?.terminate();
     throw linkDown(`The WebSocket to ${url} did not open: ${messageOf(error)}`);
   }
-}
-
-async function proxyAgent({ url, tls, network }: Endpoint): Promise<Agent | undefined> {
-  const proxy = network.proxyFor(asHttp(url));
-  if (!proxy) return undefined;
-  if (proxy.startsWith('socks')) {
-    const { SocksProxyAgent } = await import('socks-proxy-agent');
-    // With socks5h the proxy resolves the host name, as it does for REST requests.
-    return new SocksProxyAgent(proxy.replace(/^socks5:/, 'socks5h:'));
-  }
-  const { HttpsProxyAgent } = await import('https-proxy-agent');
-  return new HttpsProxyAgent(proxy, network.tlsOptions(tls));
 }

@@ -7,7 +7,7 @@ export type Credentials =
 
 export interface TlsSettings {
   verify: boolean;
-  /** A PEM file of authorities to trust besides the usual ones. */
+  /** A PEM or DER file of authorities to trust besides the usual ones. */
   caFile?: string | undefined;
 }
 

@@ -1,13 +1,21 @@
-import { readFileSync } from 'node:fs';
-import { createSecureContext, rootCertificates, type ConnectionOptions } from 'node:tls';
+import type { Socket } from 'node:net';
+import type { ConnectionOptions, SecureContext } from 'node:tls';
 import { promisify } from 'node:util';
 import { gunzip } from 'node:zlib';
-import { getProxyForUrl } from 'proxy-from-env';
-import { Agent, ProxyAgent, type Dispatcher } from 'undici';
+import type { Dispatcher } from 'undici';
 import { ExplainedError, messageOf } from '../telemetry/errors.js';
+import { trustedAuthorities } from './connecting/authorities.js';
+import { codeOf, NotConnected } from './connecting/failure.js';
+import { Pool } from './connecting/pool.js';
+import { proxyRules, type ProxyRules } from './connecting/proxies.js';
+import { openRoute, type Route } from './connecting/route.js';
+import { isSocks, LOGIN_REQUIRED, loginHeaders, refusal } from './connecting/tunnels.js';
 import type { TlsSettings } from './connection.js';
 
-/** Sends one request, follows no redirect, and resolves once the whole reply is in. */
+/**
+ * Sends one request, follows no redirect, and resolves once the whole reply is in. The signal ends
+ * it at any stage, connecting included.
+ */
 export type Transport = (
   request: Request,
   options: { tls: TlsSettings; signal: AbortSignal },
@@ -25,67 +33,72 @@ class ReplyTooLarge extends Error {
 
 /** The way out of this process: proxies and TLS, the same for every kind of connection. */
 export class Network {
-  readonly #globalProxy: string | undefined;
-  readonly #dispatchers = new Map<string, Dispatcher>();
-  readonly #tlsOptions = new Map<string, ConnectionOptions>();
+  readonly #proxies: ProxyRules;
+  readonly #pools = new Map<string, Pool>();
+  readonly #authorities = new Map<string | undefined, SecureContext | undefined>();
 
+  /** `globalProxy` carries everything; without it, the proxy variables decide. */
   constructor(globalProxy?: string) {
-    this.#globalProxy = globalProxy;
+    this.#proxies = proxyRules(globalProxy, process.env);
+    const error = this.#proxies.problems.find(({ severity }) => severity === 'error');
+    if (error) throw new ExplainedError(`${error.key} ${error.message}`);
   }
 
-  /** `global_proxy` carries everything; without it, the proxy variables decide. */
-  proxyFor(url: string): string | undefined {
-    return this.#globalProxy ?? (getProxyForUrl(url) || undefined);
-  }
-
-  tlsOptions({ verify, caFile }: TlsSettings): ConnectionOptions {
-    const key = JSON.stringify([verify, caFile]);
-    const options = this.#tlsOptions.get(key) ?? { rejectUnauthorized: verify, ...trust(caFile) };
-    this.#tlsOptions.set(key, options);
-    return options;
+  /** Opens a socket to an `http:` or `https:` URL, for a protocol that takes it over. */
+  connect(url: string, { tls, signal }: Parameters<Transport>[1]): Promise<Socket> {
+    return openRoute({ ...this.#route(new URL(url), tls), isForwarded: false }, signal);
   }
 
   readonly transport: Transport = async (request, { tls, signal }) => {
     const url = new URL(request.url);
-    const reply = await this.#dispatcher(url.origin, tls).request({
-      origin: url.origin,
-      path: url.pathname + url.search,
+    const pool = this.#pool(url.origin, tls);
+    const forwarder = pool.route.isForwarded ? pool.route.proxy : undefined;
+    const message = {
+      path: (forwarder ? url.origin : '') + url.pathname + url.search,
       method: request.method,
-      headers: { ...Object.fromEntries(request.headers), 'accept-encoding': 'gzip' },
-      body: request.body ? await request.text() : null,
+      headers: {
+        ...Object.fromEntries(request.headers),
+        ...(forwarder && loginHeaders(forwarder)),
+        'accept-encoding': 'gzip',
+      },
+      body: request.body ? Buffer.from(await request.arrayBuffer()) : null,
       signal,
-      // The caller's signal is the only deadline.
-      headersTimeout: 0,
-      bodyTimeout: 0,
-    });
-    const body = await readBody(reply);
-    return new Response(BODYLESS_STATUSES.includes(reply.statusCode) ? null : body, {
-      status: reply.statusCode,
-      headers: Object.entries(reply.headers).map(([name, value]) => [name, String(value)]),
+    };
+    return pool.use(signal, async (client) => {
+      const reply = await client.request(message);
+      const body = await readBody(reply);
+      if (forwarder && reply.statusCode === LOGIN_REQUIRED)
+        throw new NotConnected(refusal(LOGIN_REQUIRED), forwarder);
+      return new Response(BODYLESS_STATUSES.includes(reply.statusCode) ? null : body, {
+        status: reply.statusCode,
+        headers: Object.entries(reply.headers).map(([name, value]) => [name, String(value)]),
+      });
     });
   };
 
   async close(): Promise<void> {
-    await Promise.all([...this.#dispatchers.values()].map((dispatcher) => dispatcher.destroy()));
+    await Promise.all([...this.#pools.values()].map((pool) => pool.close()));
   }
 
-  #dispatcher(origin: string, tls: TlsSettings): Dispatcher {
+  #pool(origin: string, tls: TlsSettings): Pool {
     const key = JSON.stringify([origin, tls]);
-    const dispatcher = this.#dispatchers.get(key) ?? this.#connect(origin, tls);
-    this.#dispatchers.set(key, dispatcher);
-    return dispatcher;
+    const pool = this.#pools.get(key) ?? new Pool(this.#route(new URL(origin), tls));
+    this.#pools.set(key, pool);
+    return pool;
   }
 
-  #connect(origin: string, tls: TlsSettings): Dispatcher {
-    const proxy = this.proxyFor(origin);
-    if (!proxy) return new Agent({ connect: this.tlsOptions(tls) });
-    return new ProxyAgent({
-      // undici always lets a SOCKS proxy resolve names, but knows only the one spelling.
-      uri: proxy.replace(/^socks5h:/, 'socks5:'),
-      requestTls: this.tlsOptions(tls),
-      ...(proxy.startsWith('https:') && { proxyTls: this.tlsOptions(tls) }),
-      proxyTunnel: false,
-    });
+  #route(target: URL, tls: TlsSettings): Route {
+    const proxy = this.#proxies.proxyFor(target);
+    // Many proxies open tunnels to port 443 only, so plain HTTP is handed to them request by request.
+    const isForwarded = proxy !== undefined && !isSocks(proxy) && target.protocol === 'http:';
+    return { target, proxy, isForwarded, tlsOptions: () => this.#tlsOptions(tls) };
+  }
+
+  #tlsOptions({ verify, caFile }: TlsSettings): ConnectionOptions {
+    if (!verify) return { rejectUnauthorized: false };
+    const secureContext = this.#authorities.get(caFile) ?? trustedAuthorities(caFile);
+    this.#authorities.set(caFile, secureContext);
+    return { rejectUnauthorized: true, secureContext };
   }
 }
 
@@ -104,37 +117,13 @@ async function readBody({ body, headers }: Dispatcher.ResponseData): Promise<Buf
   });
 }
 
-/** `SSL_CERT_FILE` replaces the built-in authorities, as it does for OpenSSL and Python. */
-function trust(caFile: string | undefined): ConnectionOptions {
-  const { SSL_CERT_FILE: replacement, NODE_EXTRA_CA_CERTS: extra } = process.env;
-  if (!caFile && !replacement) return {};
-  const usual = replacement ? [readAuthorities(replacement)] : rootCertificates;
-  const added = [extra, caFile].flatMap((file) => (file ? [readAuthorities(file)] : []));
-  return { secureContext: createSecureContext({ ca: [...usual, ...added] }) };
-}
-
-function readAuthorities(file: string): string {
-  try {
-    return readFileSync(file, 'utf8');
-  } catch (error) {
-    throw new ExplainedError(`Cannot read the certificate authorities: ${messageOf(error)}`);
-  }
-}
-
-const NEVER_CONNECTED = /^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN|UND_ERR_CONNECT_TIMEOUT)$/;
-const BAD_CERTIFICATE = /CERT|UNABLE_TO_VERIFY|SELF_SIGNED/;
+/** For a transport other than `Network`'s, which throws the system's errors as they are. */
+const NEVER_CONNECTED = /^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN)$/;
 
 /** What a transport's error means for the request that met it. */
 export function diagnose(error: unknown): { detail: string; sent: boolean; passing: boolean } {
-  const code = error instanceof Error && 'code' in error ? String(error.code) : '';
+  const code = codeOf(error);
   const detail = messageOf(error) || code;
-  if (BAD_CERTIFICATE.test(code)) {
-    const cure = 'For a private authority, set ca_file (target_ca_file for the target).';
-    return {
-      detail: `Its certificate is not trusted: ${detail}. ${cure}`,
-      sent: false,
-      passing: false,
-    };
-  }
+  if (error instanceof NotConnected) return { detail, sent: false, passing: error.passing };
   return { detail, sent: !NEVER_CONNECTED.test(code), passing: !(error instanceof ReplyTooLarge) };
 }

@@ -1,4 +1,5 @@
 import http from 'node:http';
+import net from 'node:net';
 import { text } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
@@ -73,6 +74,28 @@ describe('proxies', () => {
     expect(new Set(proxy.tunnels)).toEqual(
       new Set([sandbox.source, sandbox.target].map(({ info }) => portOf(info.api_url))),
     );
+  });
+
+  test.each([
+    ['Waldur', { waldur_api_url: 'https://a.invalid/api/' }],
+    [
+      'the OIDC issuer',
+      {
+        waldur_api_token: '',
+        oidc_token_url: 'https://issuer.invalid/token',
+        oidc_client_id: 'agent',
+        oidc_client_secret: 'client-secret',
+      },
+    ],
+  ])('a proxy that stalls on the way to %s is given up on, and named', async (_, settings) => {
+    const sandbox = await serveSandbox();
+    Object.assign(sandbox.offering, settings);
+    sandbox.config.request_timeout_seconds = 1;
+    const env = { HTTPS_PROXY: `127.0.0.1:${await listen(net.createServer())}` };
+    const agent = launch('waldur-site-agent', ['-c', scratchFile(sandbox.config)], { env });
+    await expect
+      .poll(() => agent.logs.map(({ reason }) => reason).join())
+      .toMatch(/the proxy in HTTPS_PROXY.*No reply came within 1 s/);
   });
 
   test('HTTP_PROXY, with a login, and NO_PROXY apply', async () => {

@@ -1,8 +1,8 @@
 import http from 'node:http';
 import { text } from 'node:stream/consumers';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { answer } from '../support/faults.js';
-import { listen } from '../support/network.js';
+import { listen, socksProxy } from '../support/network.js';
 import { run, scratchFile } from '../support/processes.js';
 import { serveSandbox } from '../support/served.js';
 import { HOUR, MINUTE, Simulation } from '../support/simulation.js';
@@ -62,4 +62,30 @@ test('errors reach Sentry, redacted, before the process ends', async () => {
   expect((await run('waldur-site-agent', ['-c', scratchFile(config), '--once'])).code).toBe(1);
   expect(received.join()).toMatch(/Step left for the next run.*Unknown: \[redacted\]/);
   expect(received.join()).not.toContain(offering.waldur_api_token);
+});
+
+describe('Sentry', () => {
+  async function failOnce(port, env) {
+    const { config, source } = await serveSandbox();
+    config.sentry_dsn = `http://key@127.0.0.1:${port}/1`;
+    source.intercept(() => Response.json({ detail: 'No.' }, { status: 401 }));
+    return run('waldur-site-agent', ['-c', scratchFile(config), '--once'], { env });
+  }
+
+  test('is reached through a SOCKS proxy', async () => {
+    const [paths, proxy] = [[], await socksProxy()];
+    const sentry = http.createServer((request, response) => {
+      paths.push(request.url);
+      response.end('{}');
+    });
+    const port = await listen(sentry);
+    await failOnce(port, { ALL_PROXY: proxy.url });
+    expect(paths[0]).toMatch(/^\/api\/1\/envelope\/.*sentry_key=key/);
+    expect(proxy.tunnels).toContain(port);
+  });
+
+  test('is warned of when it cannot be reached', async () => {
+    const port = await listen(http.createServer((request) => request.socket.destroy()));
+    expect((await failOnce(port)).stdout).toContain('Sentry cannot be reached');
+  });
 });

@@ -28,10 +28,10 @@ function splice(socket, port) {
 export const portOf = (url) => Number(new URL(url).port);
 
 /** Puts TLS from a private authority in front of a local URL. */
-export async function behindTls(url) {
+export async function behindTls(url, authority = 'Test authority') {
   const altNames = [{ type: 7, ip: '127.0.0.1' }];
   const { cert, private: key } = await selfsigned.generate(
-    [{ name: 'commonName', value: 'Test authority' }],
+    [{ name: 'commonName', value: authority }],
     {
       keyType: 'ec',
       algorithm: 'sha256',
@@ -79,18 +79,28 @@ export async function httpProxy() {
   return { url: `http://127.0.0.1:${await listen(server)}`, tunnels, logins };
 }
 
+/** Takes any login that is offered. Whatever name it is asked for, it connects to loopback. */
 export async function socksProxy() {
-  const tunnels = [];
+  const [tunnels, names, logins] = [[], [], []];
+  const [WITH_PASSWORD, BY_NAME] = [2, 3];
   const server = net.createServer((socket) => {
-    socket.once('data', () => {
-      socket.write(Buffer.from([5, 0]));
-      socket.once('data', (request) => {
-        const port = request.readUInt16BE(request.length - 2);
-        tunnels.push(port);
-        socket.write(Buffer.from([5, 0, 0, 1, 127, 0, 0, 1, 0, 0]));
-        splice(socket, port);
-      });
+    function connect(request) {
+      const port = request.readUInt16BE(request.length - 2);
+      tunnels.push(port);
+      if (request[3] === BY_NAME) names.push(request.subarray(5, -2).toString());
+      socket.write(Buffer.from([5, 0, 0, 1, 127, 0, 0, 1, 0, 0]));
+      splice(socket, port);
+    }
+    function logIn(login) {
+      const nameEnd = 2 + login[1];
+      logins.push(`${login.subarray(2, nameEnd)}:${login.subarray(nameEnd + 1)}`);
+      socket.once('data', connect).write(Buffer.from([1, 0]));
+    }
+    socket.once('data', (greeting) => {
+      const hasLogin = greeting.subarray(2).includes(WITH_PASSWORD);
+      socket.once('data', hasLogin ? logIn : connect);
+      socket.write(Buffer.from([5, hasLogin ? WITH_PASSWORD : 0]));
     });
   });
-  return { url: `socks5h://127.0.0.1:${await listen(server)}`, tunnels };
+  return { url: `socks5h://127.0.0.1:${await listen(server)}`, tunnels, names, logins };
 }

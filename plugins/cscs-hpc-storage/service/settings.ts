@@ -32,7 +32,7 @@ export const serviceSettingsSchema = z.object({
   waldur_api_token: setting.token.describe("A token with a role in the storage's offerings."),
   waldur_api_token_file: setting.file.optional(),
   waldur_verify_ssl: z.boolean().default(true),
-  waldur_ca_file: setting.file.optional(),
+  waldur_ca_file: setting.caFile.optional(),
   waldur_socks_proxy: setting.proxyUrl.optional(),
   storage_systems: z
     .record(z.string(), z.string().regex(DIRECTORY_NAME, `is no slug. ${DIRECTORY_NAME_RULE}`))

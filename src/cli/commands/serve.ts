@@ -49,7 +49,7 @@ async function serve(
     global_proxy: proxy,
     log_level: isVerbose ? 'DEBUG' : 'INFO',
   };
-  config.secrets = [...secrets, proxy ? new URL(proxy).password : ''];
+  config.secrets = secrets;
   const { clock, log, clients, network } = createRuntime(config, { purpose: 'serve' });
   logWarnings(log, warnings);
 
