@@ -46,6 +46,9 @@ export function parseTree(text: string, findings: Findings): Tree {
   }
   const [syntax] = document.errors;
   if (syntax) {
+    const fence = text.split('\n').findIndex((line) => line.startsWith('```'));
+    if (fence >= 0)
+      findings.abort('This line is a Markdown fence. Remove the lines with ```.', fence + 1);
     // The parser's message may quote a line that holds a token, so the quotation is cut off.
     const cause = syntax.message.replace(/(:| ["']).*$/s, '');
     const message =

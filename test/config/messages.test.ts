@@ -107,6 +107,7 @@ test.each([
     /^7: error: .*no backend named "slurm"\. Installed backends: .*waldur/,
   ],
   ['an open quote', edit('token-for-a', '"token-for-a'), /error: This is not valid YAML/],
+  ['a Markdown fence', `\`\`\`yaml\n${sample}\`\`\`\n`, /^1: error: .*Markdown fence/],
   ['nothing in it', '# empty\n', /error: The file holds no settings/],
   ['offerings as a mapping', 'offerings:\n  name: One\n', /^1: error: offerings must be a list/],
   [
