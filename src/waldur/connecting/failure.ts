@@ -32,6 +32,7 @@ function lastingProblem(error: unknown): string | undefined {
   if (!BAD_CERTIFICATE.test(code)) return undefined;
   const variable = replacingVariable();
   const note = variable ? ` Only those in ${variable} are trusted besides, as that is set.` : '';
-  const cure = 'For a private authority, set ca_file (target_ca_file for the target).';
+  const cure =
+    'For a private authority, set ca_file (target_ca_file for the target), or NODE_EXTRA_CA_CERTS for all hosts.';
   return `Its certificate is not trusted: ${messageOf(error)}. ${cure}${note}`;
 }
