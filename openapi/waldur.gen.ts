@@ -1536,6 +1536,7 @@ export interface components {
             project_end_date?: string | null;
             /** Format: date */
             project_effective_end_date?: string | null;
+            end_date_requested_by?: string | null;
             /** Format: date */
             resource_effective_end_date?: string | null;
             /** Format: date-time */
@@ -1561,6 +1562,7 @@ export interface components {
             end_date?: string | null;
             /** Format: date-time */
             end_date_updated_at?: string | null;
+            end_date_requested_by?: string | null;
             grace_period_days?: number | null;
             customer_grace_period_days?: number | null;
             /** Format: date */
@@ -2130,6 +2132,7 @@ export interface operations {
                 offering_uuid?: string[];
                 offering_slug?: string[];
                 visible_to_providers?: boolean;
+                modified?: string;
                 project_uuid?: string;
                 state?: ("Creating" | "OK" | "Updating" | "Terminating" | "Terminated" | "Erred")[];
             };

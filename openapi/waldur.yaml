@@ -222,6 +222,7 @@ paths:
             x-since: 7.9.8,
           }
         - { name: visible_to_providers, in: query, schema: { type: boolean }, x-since: 7.9.8 }
+        - { name: modified, in: query, schema: { type: string }, x-since: 7.9.8 }
         - { name: project_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
         - {
             name: state,
@@ -1755,6 +1756,7 @@ components:
         project_description: { type: string, x-since: 7.9.8 }
         project_end_date: { type: string, format: date, nullable: true, x-since: 7.9.8 }
         project_effective_end_date: { type: string, format: date, nullable: true, x-since: 8.0.7 }
+        end_date_requested_by: { type: string, nullable: true, x-since: 7.9.8 }
         resource_effective_end_date: { type: string, format: date, nullable: true, x-since: 8.1.2 }
         end_date_updated_at: { type: string, format: date-time, nullable: true, x-since: 8.1.0 }
         effective_id: { type: string, x-since: 7.9.8 }
@@ -1779,6 +1781,7 @@ components:
         description: { type: string, x-since: 7.9.8 }
         end_date: { type: string, format: date, nullable: true, x-since: 7.9.8 }
         end_date_updated_at: { type: string, format: date-time, nullable: true, x-since: 8.1.0 }
+        end_date_requested_by: { type: string, nullable: true, x-since: 7.9.8 }
         grace_period_days: { type: integer, nullable: true, x-since: 7.9.8 }
         customer_grace_period_days: { type: integer, nullable: true, x-since: 8.1.2 }
         effective_end_date: { type: string, format: date, nullable: true, x-since: 8.1.2 }

@@ -6,6 +6,8 @@ export { ComponentMap, sameLimits } from './backend/components.js';
 export type * from './backend/details.js';
 export type * from './backend/events.js';
 export type * from './backend/inspection.js';
+export type * from './backend/links.js';
+export type { ResourceMappings } from './backend/mappings.js';
 export type * from './backend/members.js';
 export type * from './backend/model.js';
 export type * from './backend/orders.js';
@@ -23,6 +25,7 @@ export { readYamlFile } from './config/yaml-file.js';
 export { Cache } from './engine/cache.js';
 export { HOUR, MINUTE, SECOND, type Clock } from './engine/clock.js';
 export { groupBy } from './engine/collections.js';
+export { addDays, dayAt } from './engine/days.js';
 export { eachAtOnce } from './engine/each.js';
 export { lazy } from './engine/lazy.js';
 export { blocked, done, failed, tryAgain, waiting, worstOf } from './engine/outcome.js';
@@ -34,12 +37,14 @@ export { ExplainedError, messageOf } from './telemetry/errors.js';
 export { listen } from './telemetry/listen.js';
 export type { Logger } from './telemetry/logger.js';
 
+export { findOrProveAbsent, listOrProveEmpty } from './waldur/absence.js';
 export {
   check,
   checkBroker,
   checkConnection,
   checking,
   checkUserActions,
+  unreadableRow,
 } from './waldur/checks.js';
 export type { Check } from './waldur/checks.js';
 export { tokenUser, type TokenUser } from './waldur/token-user.js';

@@ -70,6 +70,15 @@ groups:
           summary: The brake holds changes to {{ $value }} resources of {{ $labels.offering }} ({{ $labels.risk }}).
           description: Look at them with `waldur-site-agent plan`. If they are right, run `waldur-site-agent apply`.
 
+      - alert: WaldurAgentStalled
+        expr: waldur_site_agent_stalls > 0
+        # A restart of Waldur, or a role that is being granted again, is over sooner.
+        for: 15m
+        labels: { severity: critical }
+        annotations:
+          summary: The work of {{ $labels.offering }} is stalled ({{ $labels.cause }}).
+          description: It will not move until somebody acts. Run `waldur-site-agent status` for the cure.
+
       - alert: WaldurAgentRequestsFailing
         expr: |
           sum without (method, status) (rate(waldur_site_agent_requests_total{status=~"5xx|none"}[15m]))

@@ -3,6 +3,7 @@ import { createDetailsBackend } from './details/index.js';
 import { createEventBackend } from './events.js';
 import { audit } from './inspection/audit.js';
 import { diagnose } from './inspection/diagnosis.js';
+import { createLinkBackend } from './links.js';
 import { IdentityBridge } from './members/bridge.js';
 import { createMemberBackend } from './members/index.js';
 import { createUsernameBackend } from './members/profiles.js';
@@ -35,6 +36,7 @@ export default definePlugin({
       members: createMemberBackend(target, bridge),
       usernames: createUsernameBackend(target, bridge),
       details: createDetailsBackend(target),
+      links: createLinkBackend(target),
       inspection: {
         diagnose: (expected) => diagnose(target, expected),
         audit: (scope) => audit(target, scope),

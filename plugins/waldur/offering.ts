@@ -74,6 +74,14 @@ export function requiredOptions({ options }: TargetOffering): string[] {
     .map(([name]) => name);
 }
 
+export function demandsEndDate(offering: TargetOffering): boolean {
+  return (
+    isPrepaid(offering) ||
+    offering.plugin_options?.is_resource_termination_date_required === true ||
+    requiredOptions(offering).includes('end_date')
+  );
+}
+
 /** The team that a project needs before it may order. Undefined if the offering demands none. */
 export function teamDemand({ plugin_options }: TargetOffering) {
   const size = plugin_options?.minimal_team_count_for_provisioning ?? 0;

@@ -5,9 +5,11 @@ import {
   expected,
   field,
   groupBy,
+  isRefused,
   lazy,
   MINUTE,
   ofProject,
+  parseUuid,
   SECOND,
   z,
   type OrderSupport,
@@ -16,6 +18,7 @@ import {
   type ProposedChange,
   type Withheld,
 } from 'waldur-site-agent/plugin';
+import { isFirstEndDateSafe, projectEndOnTarget } from './details/project-end-dates.js';
 import { SubDomains } from './sub-domains.js';
 import type { Target } from './target.js';
 
@@ -26,6 +29,7 @@ const projectRow = z.object({
   customer_uuid: field.uuid,
   description: expected(field.text),
   end_date: expected(field.date),
+  end_date_requested_by: z.string().nullish(),
   oecd_fos_2007_code: expected(field.text),
   is_industry: expected(z.boolean()),
   // Not before 8.1.
@@ -35,13 +39,21 @@ const projectRow = z.object({
 
 export type TargetProject = z.output<typeof projectRow>;
 
+interface ProjectBody {
+  name: string;
+  customer: string;
+  backend_id: string;
+  end_date?: string;
+}
+
 /** For up to this many projects, one request each costs less than listing the whole organisation. */
 const FEW_PROJECTS = 3;
 
 /**
- * Reads the counterparts of some projects on A, which are the projects on B that carry their link.
- * The returned function gives them oldest first. It throws if a row that could not be read may be
- * the counterpart, since "none" would then lead to a duplicate.
+ * Reads the counterparts of some projects on A. A link ends in the project's UUID, and that alone
+ * counts, since a project may move to another organisation. The returned function gives the one for
+ * new orders first. It throws if a row that could not be read may be the counterpart, since "none"
+ * would then lead to a duplicate.
  */
 export async function findProjects(
   target: Target,
@@ -49,37 +61,76 @@ export async function findProjects(
 ): Promise<(project: Project) => TargetProject[]> {
   const customer = target.settings.target_customer_uuid;
   const links = new Set(projects.map(projectLink));
-  const filters = links.size > FEW_PROJECTS ? [undefined] : [...links];
-  // The errors of unreadable rows, by link. A row whose link is unreadable too is under `undefined`.
+  // The errors of unreadable rows, by project on A. One whose link is unreadable too is under `undefined`.
   const unreadable = new Map<string | undefined, unknown>();
-  const lists = filters.map((backend_id) =>
+  const list = (backend_id?: string) =>
     target.waldur.list(
       '/api/projects/',
       { query: { backend_id, customer: [customer] } },
       projectRow,
       {
         keep: (row) =>
-          row.customer_uuid === customer &&
-          (backend_id ? row.backend_id === backend_id : links.has(row.backend_id)),
+          row.customer_uuid === customer && row.backend_id === (backend_id ?? row.backend_id),
         sharedAs: backend_id ? undefined : 'target projects',
-        onUnreadable: (_, error, row) =>
-          unreadable.set(typeof row.backend_id === 'string' ? row.backend_id : backend_id, error),
+        onUnreadable(_, error, row) {
+          const link = typeof row.backend_id === 'string' ? row.backend_id : backend_id;
+          unreadable.set(link && (projectUuidIn(link) ?? ''), error);
+        },
       },
-    ),
+    );
+  // No filter of Waldur's matches a part of a backend_id, so only the whole list shows an older link.
+  const { duplicatedProjects: duplicated } = target;
+  const needsWholeList =
+    links.size > FEW_PROJECTS || projects.some(({ uuid }) => duplicated?.has(uuid) ?? true);
+  const exact = needsWholeList ? [[]] : await Promise.all([...links].map(list));
+  const isEnough = exact.every((each) => each.length > 0);
+  const rows = isEnough ? exact.flat() : await target.proveList(list);
+  const byProject = groupBy(
+    rows.sort((a, b) => a.created - b.created),
+    (row) => projectUuidIn(row.backend_id),
   );
-  const rows = (await Promise.all(lists)).flat().sort((a, b) => a.created - b.created);
-  const byLink = groupBy(rows, (row) => row.backend_id);
-  for (const [link, twins] of byLink) {
-    if (twins.length === 1) continue;
-    const reason = `${twins.map(({ uuid }) => uuid).join(' and ')} carry the backend_id ${link}. New orders go to the first.`;
-    target.context.notices.warnOnce('Duplicate projects found on the target', reason);
+  if (!isEnough) {
+    const several = [...byProject].filter(([, group]) => group.length > 1);
+    target.duplicatedProjects = new Set(several.map(([uuid]) => uuid));
   }
+
   return (project) => {
-    const found = byLink.get(projectLink(project));
-    const error = unreadable.get(projectLink(project)) ?? (!found && unreadable.get(undefined));
+    const found = byProject.get(project.uuid);
+    const error = unreadable.get(project.uuid) ?? (!found && unreadable.get(undefined));
     if (error instanceof Error) throw error;
-    return found ?? [];
+    // The Python agent knows only the present link, so both agents choose the project that has it.
+    const isOld = (row: TargetProject) => Number(row.backend_id !== projectLink(project));
+    const ranked = found?.toSorted((a, b) => isOld(a) - isOld(b)) ?? [];
+    if (ranked.length > 1) {
+      const reason = `${ranked.map(({ uuid }) => uuid).join(' and ')} both stand for project ${project.uuid}. New orders go to the first.`;
+      target.context.notices.warnOnce('Duplicate projects found on the target', reason);
+    }
+    return ranked;
   };
+}
+
+/** The UUID of the project on A that a backend_id on B names, if it is a link at all. */
+export function projectUuidIn(backendId: string): string | undefined {
+  return parseUuid(/^[0-9a-f-]{36}_([0-9a-f-]{36})$/.exec(backendId)?.[1] ?? '');
+}
+
+/** Brings the link up to date after the project has moved on A, so that the Python agent finds it too. */
+export async function relink(target: Target, project: Project, row: TargetProject): Promise<void> {
+  const backend_id = projectLink(project);
+  if (row.backend_id === backend_id) return;
+  const input = { path: { uuid: row.uuid }, body: { backend_id } };
+  await target.context.optional.apply(
+    {
+      side: 'target',
+      kind: 'link',
+      action: "Bringing a project's link up to date",
+      subject: ofProject(project, row.uuid),
+      from: row.backend_id,
+      to: backend_id,
+      reason: 'The project has moved to another organisation on A.',
+    },
+    () => target.waldur.write('patch', '/api/projects/{uuid}/', input),
+  );
 }
 
 /** The backend_id of a project on B. It is matched as text, so it is spelled as by the Python agent. */
@@ -100,7 +151,7 @@ export class TargetProjects {
     this.#recent = new Cache(target.context.clock, MINUTE);
   }
 
-  /** Oldest first. There is more than one only if something went wrong. */
+  /** There is more than one only if something went wrong. */
   async findAll(project: Project): Promise<string[]> {
     return (await findProjects(this.#target, [project]))(project).map(({ uuid }) => uuid);
   }
@@ -124,8 +175,15 @@ export class TargetProjects {
 
   /** Gives the UUID of the project on B, or `withheld` where a dry run has only planned it. */
   findOrCreate(project: Project, support: OrderSupport | undefined) {
-    const { settings, context, waldur } = this.#target;
-    const readBody = lazy(async () => this.#bodyFor((await support?.projectDetails()) ?? project));
+    const { settings, context } = this.#target;
+    const readBody = lazy(async () => {
+      const details = (await support?.projectDetails()) ?? project;
+      const end_date = projectEndOnTarget(this.#target, details);
+      const isSafe = isFirstEndDateSafe(this.#target, details, support);
+      const body = await this.#bodyFor(details);
+      const dated = end_date ? { ...body, end_date } : undefined;
+      return isSafe && dated ? { body: dated } : { body, ifDateIsDemanded: dated };
+    });
     return context.projects.findOrCreate<string | Withheld>({
       projectUuid: project.uuid,
       scope: `${settings.target_api_url} ${settings.target_customer_uuid}`,
@@ -137,35 +195,45 @@ export class TargetProjects {
         return found?.uuid;
       },
       create: async () => {
-        const body = await readBody();
-        const change: ProposedChange = {
-          side: 'target',
-          kind: 'project',
-          action: 'Creating a project on B',
-          subject: ofProject(project),
-          from: null,
-          to: { name: body.name, backend_id: body.backend_id, end_date: body.end_date },
-          reason: 'A resource is ordered in the project, which has no counterpart yet.',
-        };
-        const row = z.object({ uuid: field.uuid });
-        return context.gate.apply(
-          change,
-          async () => (await waldur.create('/api/projects/', { body }, row)).uuid,
-        );
+        const { body, ifDateIsDemanded } = await readBody();
+        try {
+          return await this.#create(project, body);
+        } catch (error) {
+          if (!ifDateIsDemanded || !isRefused(error, 400) || !error.fields.includes('end_date'))
+            throw error;
+          return this.#create(project, ifDateIsDemanded);
+        }
       },
     });
+  }
+
+  #create(project: Project, body: ProjectBody): Promise<string | Withheld> {
+    const { context, waldur } = this.#target;
+    const change: ProposedChange = {
+      side: 'target',
+      kind: 'project',
+      action: 'Creating a project on B',
+      subject: ofProject(project),
+      from: null,
+      to: { name: body.name, backend_id: body.backend_id, end_date: body.end_date },
+      reason: 'A resource is ordered in the project, which has no counterpart yet.',
+    };
+    const row = z.object({ uuid: field.uuid });
+    return context.gate.apply(
+      change,
+      async () => (await waldur.create('/api/projects/', { body }, row)).uuid,
+    );
   }
 
   /** B may make any detail of a project mandatory, so all that A has is sent. */
   async #bodyFor(project: ProjectDetails) {
     const { waldur, settings } = this.#target;
-    const { endDate, oecdCode, isIndustry, scienceCode, affiliationCode } = project;
+    const { oecdCode, isIndustry, scienceCode, affiliationCode } = project;
     return {
       name: project.name,
       description: project.description,
       customer: waldur.urlOf(`customers/${settings.target_customer_uuid}`),
       backend_id: projectLink(project),
-      ...(endDate && settings.end_date_sync_direction !== 'disabled' && { end_date: endDate }),
       ...(oecdCode && { oecd_fos_2007_code: oecdCode }),
       ...(isIndustry && { is_industry: isIndustry }),
       ...(scienceCode && (await new SubDomains(this.#target).fieldFor(scienceCode))),

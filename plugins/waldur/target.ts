@@ -3,6 +3,10 @@ import {
   eachAtOnce,
   ExplainedError,
   field,
+  findOrProveAbsent,
+  HOUR,
+  lazy,
+  listOrProveEmpty,
   MINUTE,
   parseUuid,
   Release,
@@ -24,6 +28,7 @@ const resourceRow = z.object({
   options: field.object.optional(),
   end_date: field.date.optional(),
   plan_uuid: field.uuid.nullish(),
+  offering_uuid: field.uuid.optional(),
 });
 
 /** For up to this many resources, one request each costs less than listing the whole offering. */
@@ -35,17 +40,50 @@ export type TargetResource = z.output<typeof resourceRow>;
 
 /** B as one offering sees it: its client, its settings, and the reads that every part needs. */
 export class Target {
-  readonly settings: Settings;
   readonly release: Release;
+  /** The projects on A that have several counterparts. Undefined until all of B's have been listed. */
+  duplicatedProjects: Set<string | undefined> | undefined;
   readonly #offering: Cache<TargetOffering>;
+  readonly #ownUser: Cache<string>;
+  readonly #earlierOfferings = new Map<string, Target>();
 
   constructor(
     readonly context: BackendContext<Settings>,
     readonly waldur: WaldurClient,
+    readonly settings = context.settings,
   ) {
-    this.settings = context.settings;
+    this.#ownUser = new Cache(context.clock, HOUR);
     this.release = new Release(waldur, context.clock);
     this.#offering = new Cache(context.clock, MINUTE);
+  }
+
+  /** B as a resource of this offering sees it. target_offering_uuid may have changed since it was made. */
+  inOffering(uuid = this.settings.target_offering_uuid): Target {
+    if (uuid === this.settings.target_offering_uuid) return this;
+    const settings = { ...this.settings, target_offering_uuid: uuid, target_plan_uuid: undefined };
+    const target =
+      this.#earlierOfferings.get(uuid) ?? new Target(this.context, this.waldur, settings);
+    this.#earlierOfferings.set(uuid, target);
+    return target;
+  }
+
+  /** The UUID of the token's user. */
+  ownUser(): Promise<string> {
+    const row = z.object({ uuid: field.uuid });
+    return this.#ownUser.get(
+      '',
+      async () => (await this.waldur.get('/api/users/me/', {}, row)).uuid,
+    );
+  }
+
+  /** Undefined only for what is proved to be absent. */
+  prove<Found>(look: () => Promise<Found | undefined>): Promise<Found | undefined> {
+    return findOrProveAbsent(look, () => this.confirmAccess());
+  }
+
+  /** Empty only if that is proved. */
+  proveList<Row>(list: () => Promise<Row[]>): Promise<Row[]> {
+    return listOrProveEmpty(list, () => this.confirmAccess());
   }
 
   findOffering(): Promise<TargetOffering | undefined> {
@@ -99,21 +137,24 @@ export class Target {
         found.set(row.uuid, row);
     }
     // An empty list may mean that the token has lost its role. Checking that saves a request for each.
-    if (wanted.size > FEW_RESOURCES && found.size === 0) await this.confirmAccess();
+    const confirmAccess = lazy(() => this.confirmAccess());
+    if (wanted.size > FEW_RESOURCES && found.size === 0) await confirmAccess();
     await eachAtOnce(
       uuids.filter((uuid) => !found.has(uuid)),
       { workers: 8 },
       async (uuid) => {
         const path = '/api/marketplace-resources/{uuid}/';
+        const look = () => this.waldur.find<typeof path, Schema>(path, { path: { uuid } }, schema);
         try {
-          const row = await this.waldur.find<typeof path, Schema>(path, { path: { uuid } }, schema);
+          const row = await findOrProveAbsent(look, confirmAccess);
           if (row) found.set(uuid, row);
         } catch (error) {
           errors.set(uuid, error);
         }
       },
     );
-    if (found.size + errors.size < wanted.size) await this.confirmAccess();
+    // In a long reading, the role may have been lost since it was confirmed.
+    if (wanted.size > 1 && found.size + errors.size < wanted.size) await this.confirmAccess();
     return {
       found: [...found.values()],
       get(uuid: string | undefined = ''): z.output<Schema> | undefined {

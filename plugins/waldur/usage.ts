@@ -7,6 +7,7 @@ import {
   parseUuid,
   readUsageByResource,
   z,
+  type Resource,
   type ResourceUsage,
   type UsageBackend,
   type UsageQuery,
@@ -42,11 +43,13 @@ export function createUsageBackend(target: Target): UsageBackend {
 
   async function convert(
     resource: Located,
+    onA: Resource,
     rows: UsageRows,
     { month, components }: UsageQuery,
   ): Promise<ResourceUsage> {
-    const toSource = (readings: Reading[]) =>
-      context.components.usageToSource(readings, components);
+    const mapping = context.mappings.forUsage(onA, month);
+    if (!mapping) return { totals: {}, users: new Map(), isPartial: true };
+    const toSource = (readings: Reading[]) => mapping.usageToSource(readings, components);
     const reachesSource = (type: string) => Object.keys(toSource([[type, '1']])).length > 0;
     const { totals, users } = await monthUsageOf(rows, {
       waldur,
@@ -65,12 +68,14 @@ export function createUsageBackend(target: Target): UsageBackend {
   return {
     async read(query) {
       const { month, resources } = query;
-      const uuids = resources.flatMap(({ backendId }) => parseUuid(backendId) ?? []);
+      const linkedTo = groupBy(resources, ({ backendId }) => parseUuid(backendId));
+      const uuids = [...linkedTo.keys()].filter((uuid) => uuid !== undefined);
       // Waldur lists no usage for a resource that is gone or hidden. That must not count as 0, so
       // the resources are looked up first.
       const visible = await target.resources(uuids, locatedRow);
       const usage = new Map<string, ResourceUsage>();
       const errors = new Map<string, unknown>();
+      const withShares = new Set<string>();
       const groups = groupBy(visible.found, (row) => [row.offering_uuid, row.customer_uuid].join());
       for (const group of groups.values()) {
         const [{ offering_uuid, customer_uuid }] = group;
@@ -80,15 +85,21 @@ export function createUsageBackend(target: Target): UsageBackend {
           filter: offering_uuid ? { offering_uuid, customer_uuid } : undefined,
         });
         await eachAtOnce(group, { workers: 8 }, async (resource) => {
-          try {
-            usage.set(resource.uuid, await convert(resource, rowsOf(resource.uuid), query));
-          } catch (error) {
-            errors.set(resource.uuid, error);
+          for (const onA of linkedTo.get(resource.uuid) ?? []) {
+            try {
+              const rows = rowsOf(resource.uuid);
+              if (rows.shares.length > 0) withShares.add(onA.uuid);
+              usage.set(onA.uuid, await convert(resource, onA, rows, query));
+            } catch (error) {
+              errors.set(onA.uuid, error);
+            }
           }
         });
       }
-      return ({ backendId }) => {
-        const uuid = visible.get(parseUuid(backendId))?.uuid ?? '';
+      // The lists are empty, too, if the token has lost its role since it saw the resources.
+      if (groups.size > 0 && withShares.size === 0) await target.confirmAccess();
+      return ({ uuid, backendId }) => {
+        if (!visible.get(parseUuid(backendId))) return undefined;
         if (errors.has(uuid)) throw errors.get(uuid);
         return usage.get(uuid);
       };

@@ -42,10 +42,9 @@ export function watchHealth(
       ...(offerings.length === 0 && config.offerings.length > 0
         ? ['This mode has nothing to do for any offering; try -m all.']
         : []),
-      ...offerings
-        .filter((each) => each.failsVerification)
-        .map(({ context }) => `${context.name}: its start-up check fails; run diagnostics.`),
-      ...silent.map(({ context }) => `${context.name}: the source Waldur has not answered.`),
+      ...offerings.flatMap(({ context }) =>
+        context.stalls.reasons().map((reason) => `${context.name}: ${reason}`),
+      ),
       ...offerings.flatMap(({ context, downLinks }) =>
         [...downLinks].map((side) => `${context.name}: the ${side} event link is down; polling.`),
       ),

@@ -1,10 +1,14 @@
 // Builds an offering's processors, and gives each what it needs from the others.
 
 import type { Order, OrderSupport } from '../backend/orders.js';
+import { RecordKeeper } from '../processors/links/keeper.js';
+import { LocationGuard } from '../processors/links/location.js';
 import { MembershipProcessor, type MembershipOptions } from '../processors/membership/processor.js';
+import type { ResourceSyncOptions } from '../processors/membership/resource-sync.js';
 import { SourceOffering } from '../source/offering.js';
 import { FailedCreations } from '../processors/orders/failed-creations.js';
 import { OrderProcessor } from '../processors/orders/processor.js';
+import { RevivedResources } from '../processors/orders/revived-resources.js';
 import type { UsagePolicy } from '../processors/usage/compare.js';
 import type { OrderHooks } from '../processors/orders/lifecycle.js';
 import { UsageProcessor } from '../processors/usage/processor.js';
@@ -16,12 +20,17 @@ export interface Processors {
   orders: OrderProcessor | undefined;
   usage: UsageProcessor | undefined;
   membership: MembershipProcessor | undefined;
+  location: LocationGuard;
+  /** Undefined unless a backend has `links`. */
+  keeper: RecordKeeper | undefined;
 }
 
 export function createProcessors(runtime: Runtime, served: ServedOffering): Processors {
   const { config, projects } = runtime;
   const { context } = served;
   const { periods } = config;
+  const location = new LocationGuard(context, served.links);
+  const keeper = served.links && new RecordKeeper(context, served.links);
   const reporting = reportingOf(served);
   const usage =
     reporting &&
@@ -30,19 +39,28 @@ export function createProcessors(runtime: Runtime, served: ServedOffering): Proc
       timeZone: config.settings.timezone,
       months: config.settings.reporting_periods,
       periodMs: periods.report,
+      location,
     });
 
   const backend = served.capability(served.offering.settings.order_processing_backend, 'orders');
   const offering = new SourceOffering(context);
-  const failedCreations = new FailedCreations(context, backend?.tracking);
+  const failedCreations = new FailedCreations(context, backend?.tracking, location);
+  const revived = new RevivedResources(context);
   const membership = membershipOf(runtime, served, {
     offering,
+    location,
+    keeper,
     beforeErred: usage?.reportFinal.bind(usage),
     settleFailedCreation: (uuid, isWell) => failedCreations.mend(uuid, isWell),
+    async endIfRevived(uuid, modified) {
+      const orderUuid = await revived.endIfRevived(uuid, modified);
+      if (orderUuid) failedCreations.onOrderOpened?.(orderUuid);
+    },
   });
   const supportFor = ({ resource: { uuid, project } }: Order): OrderSupport => ({
     projectDetails: async () => (await offering.projectDetails([project]))(project),
     syncTeam: membership?.syncsMembers ? () => membership.syncTeamAhead(uuid) : undefined,
+    syncsDetails: membership?.syncsDetails ?? false,
   });
   const hooks: OrderHooks = {
     beforeTerminated: usage?.reportFinal.bind(usage),
@@ -53,12 +71,19 @@ export function createProcessors(runtime: Runtime, served: ServedOffering): Proc
     new OrderProcessor(context, {
       backend,
       projects,
+      location,
+      keeper,
       periodMs: periods.orders,
       hooks,
       failedCreations,
       supportFor,
     });
-  return { orders, usage, membership };
+  return { orders, usage, membership, location, keeper };
+}
+
+/** Older resources get their records in the pass over details. Without one, this gives them a pass of their own. */
+export function watchRecords({ membership, keeper, location }: Processors): void {
+  if (!membership?.syncsDetails) keeper?.adoptPeriodically(location);
 }
 
 export function reportingOf(served: ServedOffering) {
@@ -76,7 +101,7 @@ export function reportingOf(served: ServedOffering) {
 function membershipOf(
   { config: { periods }, sharedProjects }: Runtime,
   served: ServedOffering,
-  parts: Pick<MembershipOptions, 'offering' | 'beforeErred' | 'settleFailedCreation'>,
+  parts: Pick<MembershipOptions, 'offering'> & Omit<ResourceSyncOptions, 'configured'>,
 ) {
   const { settings } = served.offering;
   const name = settings.membership_sync_backend;

@@ -1,12 +1,16 @@
+import { Mappings } from '../backend/mappings.js';
 import type { Backend, BackendContext, Plugin } from '../backend/plugin.js';
 import { behindGate } from '../backend/ungated.js';
 import { Gate } from '../changes/gate.js';
 import type { Offering } from '../config/offering.js';
 import { KeyedLock } from '../engine/keyed-lock.js';
 import type { OfferingContext } from '../source/offering-context.js';
+import { monthAt } from '../source/usage/months.js';
 import { ExplainedError } from '../telemetry/errors.js';
 import { Notices } from '../telemetry/notices.js';
-import type { Side } from '../waldur/connection.js';
+import { Stalls } from '../telemetry/stalls.js';
+import type { WaldurClient } from '../waldur/client.js';
+import type { Connection, Side } from '../waldur/connection.js';
 import type { Subscription } from '../waldur/events.js';
 import { AgentIdentity } from '../waldur/identity.js';
 import { OptionalSteps } from '../waldur/optional-steps.js';
@@ -20,7 +24,7 @@ type Capability = Exclude<keyof Backend, 'verify'>;
 export function backendContext(
   { clock, log: rootLog, clients, events, projects, startedAt, policy, metrics, config }: Runtime,
   { id, uuid, name, components }: Pick<Offering, 'id' | 'uuid' | 'components'> & { name: string },
-): Omit<BackendContext<unknown>, 'settings'> & { gate: Gate } {
+): Omit<BackendContext<unknown>, 'settings'> & { gate: Gate; mappings: Mappings } {
   const log = rootLog.child({ offering: name });
   const notices = new Notices(log);
   const { brake_above_resources: resources, brake_above_share: share } = config.settings;
@@ -28,6 +32,7 @@ export function backendContext(
   return {
     offering: { name, uuid },
     components,
+    mappings: new Mappings(components, () => monthAt(clock.now(), config.settings.timezone)),
     projects,
     clock,
     log,
@@ -53,7 +58,6 @@ export class ServedOffering {
   readonly identity: AgentIdentity;
   /** The sides that should be sending events, and are not. */
   readonly downLinks = new Set<Side>();
-  failsVerification = false;
   readonly #backends = new Map<string, Backend>();
 
   constructor(
@@ -63,12 +67,19 @@ export class ServedOffering {
     this.#runtime = runtime;
     const { config, options, metrics, secrets, queue } = runtime;
     const { name, waldur_offering_uuid } = offering.settings;
-    const shared = {
-      ...backendContext(runtime, { ...offering, name }),
-      subscribe: this.subscribe.bind(this),
+    const base = backendContext(runtime, { ...offering, name });
+    const { clock, log, notices, gate, optional, mappings } = base;
+    const source = base.connect(offering.source);
+    const targets: WaldurClient[] = [];
+    const connect = (connection: Connection) => {
+      const client = base.connect(connection);
+      targets.push(client);
+      return client;
     };
-    const { clock, log, notices, gate, optional } = shared;
-    const source = shared.connect(offering.source);
+    const shared = { ...base, connect, subscribe: this.subscribe.bind(this) };
+    const stalls = new Stalls();
+    stalls.watch('source', () => Number(!source.isAnswering));
+    stalls.watch('target', () => Number(targets.some(({ isFailing }) => isFailing)));
     this.identity = shared.identityOn(source, waldur_offering_uuid);
     this.context = {
       id: offering.id,
@@ -83,6 +94,8 @@ export class ServedOffering {
       log,
       metrics,
       notices,
+      stalls,
+      mappings,
       gate,
       optional,
       workers: config.settings.max_concurrent_requests * 2,
@@ -105,6 +118,10 @@ export class ServedOffering {
 
   get backends(): Backend[] {
     return [...new Set(this.#backends.values())];
+  }
+
+  get links(): Backend['links'] {
+    return this.backends.find((backend) => backend.links)?.links;
   }
 
   /** Undefined if the config names no such backend, or it lacks the capability. */

@@ -9,7 +9,7 @@ import type { Logger } from '../telemetry/logger.js';
 import { listenToBackends, listenToSource } from './listening.js';
 import { dutiesOf, type Drive, type Duties, type Mode } from './modes.js';
 import { shipLogs } from './log-sinks.js';
-import { createProcessors, type Processors } from './processors.js';
+import { createProcessors, watchRecords, type Processors } from './processors.js';
 import type { Runtime } from './runtime.js';
 import { ServedOffering } from './served-offering.js';
 import { VERSION } from './version.js';
@@ -70,12 +70,14 @@ function serve(runtime: Runtime, prepared: PreparedOffering, mode: Mode): boolea
   }
 
   for (const [part] of active) processors[part]?.sweep();
+  watchRecords(processors);
+  context.stalls.startMeasuring(context.metrics, context.name);
   queue.add(
-    verificationJob(
-      context,
-      served.backends,
-      (hasPassed) => (served.failsVerification = !hasPassed),
-    ),
+    verificationJob(context, async () => {
+      const elsewhere = await processors.location.obstacle();
+      if (!elsewhere) for (const backend of served.backends) await backend.verify?.();
+      return elsewhere;
+    }),
   );
   if (options.dryRun) return true;
 

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Decimal } from 'decimal.js';
 import { groupBy } from '../engine/collections.js';
 import { Exact, roundUsage } from './amounts.js';
@@ -15,6 +16,22 @@ export class ComponentMap {
 
   constructor(factors: Factors) {
     this.#factors = new Map(Object.entries(factors));
+  }
+
+  /** In the form that is stored with a resource. */
+  get factors(): Factors {
+    const sources = [...this.#factors.keys()];
+    return Object.fromEntries(
+      sources.map((each) => [each, Object.fromEntries(this.targetsOf(each))]),
+    );
+  }
+
+  /** Naming a component that passes through changes nothing. */
+  convertsLike(other: ComponentMap): boolean {
+    const targets = (map: ComponentMap, source: string) => new Map(map.targetsOf(source));
+    return [...this.#factors.keys(), ...other.#factors.keys()].every((source) =>
+      isDeepStrictEqual(targets(this, source), targets(other, source)),
+    );
   }
 
   /** A component with no mapping keeps its name and its amount. */
@@ -56,9 +73,18 @@ export class ComponentMap {
     return Object.fromEntries(amounts);
   }
 
+  /** Whether the backend's limits are A's, as this agent or the Python agent converts them. */
+  limitsAgree(onTarget: Limits, onSource: Limits): boolean {
+    return [...this.#sums(onSource).keys()].every((target) => {
+      // The Python agent leaves out of a create order any component that its config does not name.
+      const found = onTarget[target] ?? (this.isMapped(target) ? 0 : undefined);
+      return found === undefined || this.#convertsTo(onSource, target, found);
+    });
+  }
+
   /**
    * A's limits as the backend's imply them. Limits are not usage: those that convert to the
-   * backend's stay, a fan-out comes back as its smallest share, and a fan-in cannot come back.
+   * backend's stay, and a fan-out comes back only if all its shares agree. A fan-in cannot come back.
    */
   limitsToSource(
     onTarget: Limits,
@@ -66,31 +92,37 @@ export class ComponentMap {
     types: string[],
   ): { limits: Limits; irreversible: string[] } {
     const sources = [...new Set([...Object.keys(onSource), ...types])];
-    const implied = this.#sums(onSource);
-    const sharesOf = (source: string) =>
-      this.targetsOf(source).flatMap(([target, factor]) => {
-        const value = onTarget[target];
-        return value === undefined ? [] : [{ target, factor, value }];
-      });
     const isShared = (target: string) =>
       sources.filter((each) => this.targetsOf(each).some(([type]) => type === target)).length > 1;
 
     const limits = { ...onSource };
     const irreversible: string[] = [];
     for (const source of sources) {
-      const shares = sharesOf(source);
-      if (
-        shares.every(
-          ({ target, value }) => (implied.get(target)?.trunc().toNumber() ?? 0) === value,
-        )
-      )
-        continue;
-      const share = Exact.min(...shares.map(({ value, factor }) => Exact.div(value, factor)));
-      if (shares.some(({ target }) => isShared(target)) || problemWith(share))
-        irreversible.push(source);
-      else limits[source] = share.trunc().toNumber();
+      const targets = this.targetsOf(source);
+      if (targets.every(([target]) => onTarget[target] === undefined)) continue;
+      const shares = targets.map(([type, factor]) => ({
+        type,
+        factor,
+        value: onTarget[type] ?? 0,
+      }));
+      if (shares.every(({ type, value }) => this.#convertsTo(onSource, type, value))) continue;
+      const agreed = shares.some(({ type }) => isShared(type)) ? undefined : agreedLimit(shares);
+      if (agreed === undefined) irreversible.push(source);
+      else limits[source] = agreed;
     }
     return { limits, irreversible };
+  }
+
+  #convertsTo(onSource: Limits, target: string, value: number): boolean {
+    const parts = Object.entries(onSource).flatMap(([source, limit]) =>
+      this.targetsOf(source).flatMap(([type, factor]) =>
+        type === target ? { limit, factor } : [],
+      ),
+    );
+    const exact = Exact.sum(0, ...parts.map(({ limit, factor }) => Exact.mul(limit, factor)));
+    // The Python agent multiplies in floating point, and so sometimes orders one unit less.
+    const inexact = parts.reduce((sum, { limit, factor }) => sum + limit * factor, 0);
+    return exact.trunc().equals(value) || Math.trunc(inexact) === value;
   }
 
   #sums(limits: Limits): Map<string, Decimal> {
@@ -119,6 +151,22 @@ export class ComponentMap {
     const entries = [...sums].map(([target, sum]) => [target, sum.trunc().toNumber()] as const);
     return { limits: Object.fromEntries(entries) };
   }
+}
+
+/** The limit that each share comes back as, or was cut from. Undefined if there is none. */
+function agreedLimit(shares: { value: number; factor: number }[]): number | undefined {
+  const back = shares.map(({ value, factor }) => Exact.div(value, factor));
+  const fits = (limit: Decimal) =>
+    shares.every(
+      ({ value, factor }) =>
+        Exact.div(value, factor).trunc().equals(limit) ||
+        (value !== 0 && limit.times(factor).trunc().equals(value)),
+    );
+  if (back.some(problemWith)) return undefined;
+  return back
+    .map((share) => share.trunc())
+    .find(fits)
+    ?.toNumber();
 }
 
 function problemWith(sum: Decimal): string | undefined {

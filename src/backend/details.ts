@@ -15,6 +15,8 @@ export interface ProjectDetails extends Project, Dated {
   isIndustry?: boolean | undefined;
   scienceCode?: string | undefined;
   affiliationCode?: string | undefined;
+  /** Set if all its resources are terminated. The agent then only lets its end date be put off. */
+  isIdle?: boolean;
 }
 
 export interface ResourceDetails extends Resource, Dated {

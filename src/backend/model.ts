@@ -9,6 +9,8 @@ export interface Project {
   description: string;
   /** `YYYY-MM-DD` */
   endDate: string | null;
+  /** How many days A lets it live on after its end date. Undefined if A does not tell. */
+  graceDays?: number | undefined;
 }
 
 /** A resource on A. */
@@ -23,5 +25,7 @@ export interface Resource {
   /** Given to the `details` capability, since A may change them without an order. */
   options?: Record<string, unknown> | undefined;
   endDate: string | null;
+  /** Its `backend_metadata` on A. */
+  metadata?: Record<string, unknown> | undefined;
   project: Project;
 }

@@ -60,6 +60,8 @@ export interface OrderSupport {
    * `submit` may call it. Undefined if the config syncs no members.
    */
   syncTeam: (() => Promise<Outcome>) | undefined;
+  /** False if the config syncs no details, so that nothing would ever put off an end date. */
+  syncsDetails?: boolean;
 }
 
 export interface OrderBackend {
@@ -88,6 +90,8 @@ export interface OpenOrder {
   orderId: string;
   /** Its marker: the UUID of the order on A that it was placed for, if it names one. */
   sourceOrderUuid?: string | undefined;
+  /** Set if it cannot move until an operator acts. */
+  obstacle?: Waiting | undefined;
 }
 
 /** Who may have placed the order that is searched for. Another agent may have left no marker. */
@@ -104,10 +108,16 @@ export interface OrderTracking {
   /** The orders that have not ended. Missing one is harmless: `progress` is then asked about it. */
   listOpen(): Promise<OpenOrder[]>;
   progress(orderId: string): Promise<Completed | Waiting | EndedBadly>;
+  /**
+   * Another system may have put an id of its own into a new order's `backend_id`. It is no link if
+   * it lacks the form of the backend's ids, or if the backend is proved not to have that order.
+   */
+  isOrderId?(id: string): boolean;
+  hasOrder?(orderId: string): Promise<boolean>;
   /** When an order ended, in milliseconds since the epoch. `status` uses it to see if A's lags. */
   endedAt?(orderId: string): Promise<number | undefined>;
   /** Once the placed order is done: checks the result, and applies any part that it did not cover. */
-  conclude?(order: Order, support?: OrderSupport): Promise<Outcome>;
+  conclude?(order: Order, support?: OrderSupport, orderId?: string): Promise<Outcome>;
   /**
    * For a create order that ended badly: true only if it left no resource on the backend. A's
    * resource is then unlinked and terminated, so that nobody is billed for it. Either id is empty

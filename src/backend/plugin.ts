@@ -12,6 +12,8 @@ import type { ComponentMap } from './components.js';
 import type { DetailsBackend } from './details.js';
 import type { EventBackend } from './events.js';
 import type { InspectionBackend } from './inspection.js';
+import type { LinkBackend } from './links.js';
+import type { ResourceMappings } from './mappings.js';
 import type { MemberBackend, UsernameBackend } from './members.js';
 import type { OrderBackend } from './orders.js';
 import type { ProjectGuard } from './project-guard.js';
@@ -20,13 +22,14 @@ import type { UsageBackend } from './usage.js';
 
 /** A set of optional capabilities. An offering's config says which of them it uses. */
 export interface Backend {
-  /** Throws if the settings cannot work. Called once, so that a mistake shows before the first order. */
+  /** Throws if the settings cannot work. Called at the start, and every ten minutes. */
   verify?(): Promise<void>;
   orders?: OrderBackend;
   usage?: UsageBackend;
   members?: MemberBackend;
   usernames?: UsernameBackend;
   details?: DetailsBackend;
+  links?: LinkBackend;
   events?: EventBackend;
   inspection?: InspectionBackend;
 }
@@ -34,7 +37,10 @@ export interface Backend {
 export interface BackendContext<Settings> {
   offering: { name: string; uuid: string };
   settings: Settings;
+  /** The mapping in the config. */
   components: ComponentMap;
+  /** The mapping that each resource keeps, for a backend with `links`. */
+  mappings: ResourceMappings;
   projects: ProjectGuard;
   clock: Clock;
   log: Logger;

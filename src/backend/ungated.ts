@@ -67,9 +67,9 @@ function guardTracking(tracking: OrderTracking, guard: Guard): OrderTracking {
   return overriding(tracking, {
     conclude:
       conclude &&
-      ((order, support) =>
+      ((order, support, orderId) =>
         guard('Letting the backend conclude an order', ofResource(order.resource), () =>
-          conclude(order, support),
+          conclude(order, support, orderId),
         )),
     withdraw:
       withdraw &&

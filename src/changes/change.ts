@@ -23,6 +23,8 @@ export interface Subject {
 export type ChangeKind =
   | 'order'
   | 'link'
+  /** Where a link was made, and with which factors. */
+  | 'record'
   | 'project'
   | 'state'
   | 'limits'
@@ -53,6 +55,8 @@ export interface ProposedChange {
   /** One sentence that says why. */
   reason: string;
   risk?: Risk | undefined;
+  /** Set if it is held however few like it there are, until an operator says yes in `apply`. */
+  needsApproval?: boolean | undefined;
   /** Set for bookkeeping that every pass may do. It is logged for debugging only, and not planned. */
   isRoutine?: boolean | undefined;
 }

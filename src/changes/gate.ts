@@ -45,6 +45,11 @@ export class Gate implements ChangeGate {
     return this.#options.policy.mode === 'plan';
   }
 
+  wouldHold({ risk, needsApproval }: Pick<ProposedChange, 'risk' | 'needsApproval'>): boolean {
+    if (needsApproval) return this.#options.policy.mode !== 'approved';
+    return risk !== undefined && this.brake.holds(risk);
+  }
+
   async apply<Result>(
     change: ProposedChange,
     perform: () => Promise<Result>,
@@ -83,11 +88,11 @@ export class Gate implements ChangeGate {
     return false;
   }
 
-  #isHeld({ risk, subject }: ProposedChange): boolean {
-    if (!risk) return false;
+  #isHeld(change: ProposedChange): boolean {
+    const { risk, subject } = change;
     // A pass has usually counted it already, but a second look may have found something new.
-    if (subject.kind === 'resource') this.brake.weigh([[risk, subject.uuid]]);
-    return this.brake.holds(risk);
+    if (risk && subject.kind === 'resource') this.brake.weigh([[risk, subject.uuid]]);
+    return this.wouldHold(change);
   }
 
   #record(change: ProposedChange): void {

@@ -20,6 +20,7 @@ const HEADINGS: Record<ChangeKind, string> = {
   order: 'Orders',
   project: 'Projects',
   link: 'Links',
+  record: 'Records',
   state: 'States',
   limits: 'Limits',
   'end-date': 'End dates',

@@ -2,6 +2,8 @@ import { applyCommand } from './commands/apply.js';
 import { diagnosticsCommand } from './commands/diagnostics.js';
 import { initCommand } from './commands/init.js';
 import { planCommand } from './commands/plan.js';
+import { relocateCommand } from './commands/relocate.js';
+import { remapCommand } from './commands/remap.js';
 import { runCommand } from './commands/run.js';
 import { schemaCommand } from './commands/schema.js';
 import { serveCommand } from './commands/serve.js';
@@ -17,6 +19,8 @@ export function runProgram(): Promise<never> {
     statusCommand(),
     planCommand(),
     applyCommand(),
+    remapCommand(),
+    relocateCommand(),
     serveCommand(),
     schemaCommand(),
   ];

@@ -3,17 +3,28 @@
 import type { Backend } from '../backend/plugin.js';
 import { HOUR } from '../engine/clock.js';
 import { groupBy } from '../engine/collections.js';
-import { check, checking, checkUserActions, type Check } from '../waldur/checks.js';
+import { check, checking, checkUserActions, unreadableRow, type Check } from '../waldur/checks.js';
 import { canonicalId } from '../backend/ids.js';
 import type { OfferingContext } from '../source/offering-context.js';
-import { listLiveResources, toResource, type ResourceRow } from '../source/resources.js';
+import {
+  getResource,
+  isSteady,
+  listLiveResources,
+  resourceRow,
+  toResource,
+  type ResourceRow,
+} from '../source/resources.js';
 import { confirmOffering } from '../source/verification.js';
 import { listOpenOrders, type OpenOrderRow } from '../source/overview.js';
+import { withOpenOrders } from '../source/resource-details.js';
+import { checkRecords } from './records.js';
 import { checkOpenOrders, type OrderInsight } from './open-orders.js';
 
 export interface Holdings {
   resources: ResourceRow[];
   orders: OpenOrderRow[];
+  /** The rows that are missing from those two. */
+  unreadable: Check[];
 }
 
 export interface AuditParts extends OrderInsight {
@@ -31,8 +42,11 @@ const EXPIRY_URGENT_DAYS = 14;
  */
 export async function readHoldings(context: OfferingContext): Promise<Holdings> {
   await confirmOffering(context);
-  const orders = await listOpenOrders(context);
-  return { orders, resources: await listLiveResources(context) };
+  const unreadable: Check[] = [];
+  const onUnreadable = (uuid: string, error: Error) =>
+    unreadable.push(unreadableRow('A', uuid, error));
+  const orders = await listOpenOrders(context, onUnreadable);
+  return { orders, resources: await listLiveResources(context, onUnreadable), unreadable };
 }
 
 /** Offerings may share a backend, so `all` holds what every configured one has on A, if that is known. */
@@ -43,15 +57,20 @@ export async function auditOffering(
 ): Promise<Check[]> {
   const scope = {
     resources: own.resources.filter((row) => row.backend_id !== '').map(toResource),
-    knownIds: all?.flatMap(({ resources }) => resources.map((row) => row.backend_id)),
+    knownIds: all?.every(({ unreadable }) => unreadable.length === 0)
+      ? all.flatMap(({ resources }) => resources.map((row) => row.backend_id))
+      : undefined,
     openOrderUuids: (all ?? [own]).flatMap(({ orders }) => orders.map(({ uuid }) => uuid)),
   };
   const checks = await Promise.all([
     checkOpenOrders(context, own.orders, insight),
     Promise.resolve([
+      ...own.unreadable,
       ...checkLinks(own.resources),
+      ...checkRecords(context, own.resources),
       ...own.resources.flatMap((row) => checkExpiry(row, context.clock.now())),
     ]),
+    checking('Stuck resource', () => checkStuck(context, own.resources)),
     ...backends.map(({ inspection }) =>
       checking('Backend', async () => (await inspection?.audit?.(scope)) ?? []),
     ),
@@ -84,8 +103,30 @@ function checkLinks(rows: ResourceRow[]): Check[] {
   return [...unlinked, ...shared];
 }
 
+/** When a customer deletes a pending order, Waldur leaves its resource in the state that the order gave it. */
+async function checkStuck(context: OfferingContext, rows: ResourceRow[]): Promise<Check[]> {
+  const busy = rows.filter((row) => !isSteady(row));
+  const ordered = await withOpenOrders(
+    context,
+    busy.map(({ uuid }) => uuid),
+  );
+  const checks: Check[] = [];
+  for (const row of busy.filter(({ uuid }) => !ordered.has(uuid))) {
+    // Its order may have ended since the list was read.
+    if ((await getResource(context, row.uuid, resourceRow)).state !== row.state) continue;
+    const text = `${label(row)} is ${row.state} on A, and has no open order that could end that.`;
+    const cure = row.backend_id
+      ? 'Mark it as OK on A.'
+      : 'Mark it as erred on A, and then terminate it.';
+    checks.push(check.problem('Stuck resource', text, cure));
+  }
+  return checks;
+}
+
 function checkExpiry(row: ResourceRow, now: number): Check[] {
-  const [date] = [row.end_date, row.project_end_date].filter((each) => each !== null).sort();
+  const [date] = [row.end_date, row.project_effective_end_date ?? row.project_end_date]
+    .filter((each) => each !== null)
+    .sort();
   const days = date ? (Date.parse(date) - now) / DAY : Infinity;
   if (!date || days > EXPIRY_NOTED_DAYS) return [];
   const text = `${label(row)} expires on ${date}${date === row.end_date ? '' : ', with its project'}.`;

@@ -4,6 +4,7 @@ import type { Expectations } from '../backend/inspection.js';
 import type { Backend } from '../backend/plugin.js';
 import { brokerUrlOf } from '../config/offering.js';
 import type { OfferingSettings } from '../config/schema.js';
+import type { Waiting } from '../engine/outcome.js';
 import { suggest } from '../engine/spelling.js';
 import { check, checkBroker, checkConnection, checking, type Check } from '../waldur/checks.js';
 import type { TokenUser } from '../waldur/token-user.js';
@@ -11,6 +12,8 @@ import { field } from '../waldur/values.js';
 import type { OfferingContext } from '../source/offering-context.js';
 import { findOffering, type OfferingRow } from '../source/overview.js';
 import { providerRoleOf } from '../source/provider-role.js';
+import { listLiveResources } from '../source/resources.js';
+import { checkRecords } from './records.js';
 
 const KEYS = { url: 'waldur_api_url', token: 'waldur_api_token', verify: 'verify_ssl' };
 /** The only type whose orders an agent can both start and fail. */
@@ -21,6 +24,7 @@ export interface DiagnosisParts {
   settings: OfferingSettings;
   backends: Backend[];
   membersObstacle: () => Promise<string | undefined>;
+  locationObstacle: () => Promise<Waiting | undefined>;
 }
 
 /** Checks that A and the backends are what the config takes them for. */
@@ -29,6 +33,7 @@ export async function diagnoseOffering({
   settings,
   backends,
   membersObstacle,
+  locationObstacle,
 }: DiagnosisParts): Promise<Check[]> {
   const { source, clock, offeringUuid: uuid } = context;
   const { checks, user } = await checkConnection(source, clock, KEYS);
@@ -60,6 +65,10 @@ export async function diagnoseOffering({
     );
   }
   // A side that cannot be reached has been reported above.
+  const elsewhere = offering && (await locationObstacle().catch(() => undefined));
+  if (elsewhere) checks.push(check.problem('Links', elsewhere.reason, elsewhere.cure ?? ''));
+  const resources = offering && (await listLiveResources(context, () => undefined).catch(() => []));
+  checks.push(...checkRecords(context, resources ?? []));
   const obstacle = await membersObstacle().catch(() => undefined);
   if (obstacle) checks.push(check.problem('Members', 'Nobody can be given a role.', obstacle));
   return checks;
@@ -102,7 +111,7 @@ async function checkRole(
   const cure = `Give ${user.username} the role CUSTOMER.OWNER in the provider organisation.`;
   if (role.isOwner) return check.ok('A role', 'It may act for the provider.');
   if (role.handlesOrders) {
-    const text = `It has only ${names}, which cannot report past months or copy limits and end dates.`;
+    const text = `It has only ${names}, which cannot report past months or copy limits and end dates. On most releases it cannot store each resource's mapping either.`;
     return check.note('A role', text, cure);
   }
   const text = role.isManager

@@ -26,7 +26,8 @@ export function checkDrift(changes: PlannedChange[]): Check[] {
       ? check.problem(subject, sentenceOf(change), ROUTINE_CURE)
       : [];
   });
-  const held = changes.filter(({ isHeld }) => isHeld);
+  // One that needs approval comes with a warning of its own, which says why.
+  const held = changes.filter(({ isHeld, needsApproval }) => isHeld && !needsApproval);
   const brakes = [...groupBy(held, ({ risk }) => risk)].map(([risk = 'limits', group]) =>
     check.problem(
       'Held changes',

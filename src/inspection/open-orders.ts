@@ -59,7 +59,10 @@ export async function checkOpenOrders(
 
   async function waitOf({ uuid, state, backend_id }: OpenOrderRow): Promise<Wait> {
     try {
-      if (!tracking || !backend_id) {
+      // A pending order's backend_id may be another system's.
+      const isLinked =
+        state === 'executing' && backend_id && tracking?.isOrderId?.(backend_id) !== false;
+      if (!tracking || !isLinked) {
         const obstacle = WAITS_ON_A[state] ? undefined : await obstacleFor?.(uuid);
         if (obstacle) return onOperator(obstacle);
         if (state === 'executing') return { ...onAgent(UNPLACED), cure: UNPLACED_CURE };

@@ -1,3 +1,4 @@
+import type { Mappings } from '../backend/mappings.js';
 import type { Gate } from '../changes/gate.js';
 import type { Clock } from '../engine/clock.js';
 import type { KeyedLock } from '../engine/keyed-lock.js';
@@ -5,6 +6,7 @@ import type { WorkQueue } from '../engine/work-queue.js';
 import type { Logger } from '../telemetry/logger.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import type { Notices } from '../telemetry/notices.js';
+import type { Stalls } from '../telemetry/stalls.js';
 import type { WaldurClient } from '../waldur/client.js';
 import type { OptionalSteps } from '../waldur/optional-steps.js';
 import type { Release } from '../waldur/release.js';
@@ -28,6 +30,8 @@ export interface OfferingContext {
   log: Logger;
   metrics: Metrics;
   notices: Notices;
+  stalls: Stalls;
+  mappings: Mappings;
   gate: Gate;
   optional: OptionalSteps;
   /** How many items a pass works on at once. */

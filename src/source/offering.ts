@@ -22,6 +22,8 @@ const projectRow = z.object({
   uuid: field.uuid,
   description: field.text.optional(),
   end_date: field.date.optional(),
+  // Null where the organisation's applies, which a provider cannot read.
+  grace_period_days: z.number().nullish(),
   oecd_fos_2007_code: expected(field.text),
   is_industry: expected(z.boolean()),
   // These came with 8.1, which leaves a code out when the project has none.
@@ -77,6 +79,7 @@ export class SourceOffering {
         ...project,
         description: row.description ?? project.description,
         endDate: row.end_date === undefined ? project.endDate : row.end_date,
+        graceDays: row.grace_period_days ?? project.graceDays,
         endDateChangedAt: row.end_date_updated_at,
         oecdCode: row.oecd_fos_2007_code,
         isIndustry: row.is_industry,

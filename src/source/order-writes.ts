@@ -8,6 +8,7 @@ import {
   type ProposedChange,
   type Withheld,
 } from '../changes/change.js';
+import { dayAt } from '../engine/days.js';
 import { blocked, type Waiting } from '../engine/outcome.js';
 import { ExplainedError } from '../telemetry/errors.js';
 import type { WaldurClient } from '../waldur/client.js';
@@ -37,6 +38,17 @@ export function namedOrder(row: OrderRow, resourceLink = ''): NamedOrder {
 class EndedByOthers extends Error {}
 
 type OrderChange = Pick<ProposedChange, 'kind' | 'action' | 'from' | 'to' | 'reason'>;
+
+const TERMINATIONS = {
+  'never made': {
+    action: 'Ordering the termination of a resource that the backend never made',
+    reason: 'Before 8.1, A leaves the resource of a failed create order erred, and bills it.',
+  },
+  revived: {
+    action: 'Ordering the termination of a resource once more',
+    reason: 'A slow request has made it erred after its termination, and A bills it again.',
+  },
+};
 
 /** Every write to A that is about an order. Each passes the gate, and the brake holds none. */
 export class OrderWrites {
@@ -71,7 +83,7 @@ export class OrderWrites {
   }
 
   async #approve(row: OrderRow, order: NamedOrder): Promise<boolean | Withheld> {
-    const today = new Date(this.#context.clock.now()).toISOString().slice(0, 10);
+    const today = dayAt(this.#context.clock.now());
     const isDue = (row.start_date ?? today) <= today;
     const change = claimOf(row, isDue ? 'executing' : 'pending-start-date');
     const input = { path: { uuid: row.uuid }, body: {} };
@@ -136,10 +148,21 @@ export class OrderWrites {
       to: backendId,
       reason: 'This order on the backend is its counterpart.',
     };
-    const input = { path: { uuid: order.uuid }, body: { backend_id: backendId } };
-    await this.#apply(order, change, () =>
-      this.#waldur.write('post', '/api/marketplace-orders/{uuid}/set_backend_id/', input),
+    await this.#apply(order, change, () => this.#setOrderLink(order.uuid, backendId));
+  }
+
+  /**
+   * Once its order is claimed, an id that the backend does not know would pass for a link to a
+   * deleted order. Waldur does not let it be cleared, so it is given a form that no link has.
+   */
+  async setForeignIdAside(order: NamedOrder, id: string): Promise<string> {
+    const to = `foreign:${id}`;
+    const reason = 'It names no order on the backend, so the order is new.';
+    const action = "Setting another system's id aside";
+    await this.#apply(order, { kind: 'link', action, from: id, to, reason }, () =>
+      this.#setOrderLink(order.uuid, to),
     );
+    return to;
   }
 
   /** When a create order fails, Waldur 8.1 bills a linked resource and terminates an unlinked one. */
@@ -219,14 +242,13 @@ export class OrderWrites {
     });
   }
 
-  /** Orders, as the provider, the termination of a failed order's resource. Gives the new order's UUID. */
-  terminateResource(order: NamedOrder): Promise<string | Withheld> {
+  /** Orders, as the provider, the termination of an erred resource. Gives the new order's UUID. */
+  terminateResource(order: NamedOrder, why: keyof typeof TERMINATIONS): Promise<string | Withheld> {
     const change: OrderChange = {
       kind: 'state',
-      action: 'Ordering the termination of a resource that the backend never made',
       from: 'Erred',
       to: 'Terminating',
-      reason: 'Before 8.1, A leaves the resource of a failed create order erred, and bills it.',
+      ...TERMINATIONS[why],
     };
     const path = '/api/marketplace-provider-resources/{uuid}/terminate/';
     const input = { path: { uuid: order.resource.uuid }, body: {} };
@@ -236,6 +258,11 @@ export class OrderWrites {
       change,
       async () => (await this.#waldur.create(path, input, reply)).order_uuid,
     );
+  }
+
+  #setOrderLink(uuid: string, backend_id: string): Promise<void> {
+    const path = '/api/marketplace-orders/{uuid}/set_backend_id/';
+    return this.#waldur.write('post', path, { path: { uuid }, body: { backend_id } });
   }
 
   #setResourceLink(uuid: string, backend_id: string): Promise<void> {

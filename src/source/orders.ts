@@ -1,8 +1,11 @@
 import { z } from 'zod';
+import type { OrderTracking } from '../backend/orders.js';
+import { findOrProveAbsent, listOrProveEmpty } from '../waldur/absence.js';
 import type { OnUnreadable, WaldurClient } from '../waldur/client.js';
 import { field } from '../waldur/values.js';
 import type { OfferingContext } from './offering-context.js';
 import { resourceRow } from './resources.js';
+import { confirmOffering } from './verification.js';
 
 const OPEN_STATES = ['pending-provider', 'executing'] as const;
 
@@ -27,7 +30,12 @@ const orderRow = z.object({
 
 const orderedResourceRow = resourceRow.extend({ plan_uuid: field.uuid.nullish() });
 
-export type OrderRow = z.output<typeof orderRow>;
+export type OrderRow = z.output<typeof orderRow> & {
+  /** What another system has put into `backend_id`, which is then empty here. */
+  foreignId?: string;
+  /** Its resource, if that was read with it. */
+  resource?: OrderedResourceRow | undefined;
+};
 export type OrderedResourceRow = z.output<typeof orderedResourceRow>;
 
 /** Whether an order in this state waits for its provider, which is the agent. */
@@ -44,27 +52,41 @@ export class SourceOrders {
   readonly #context: OfferingContext;
   readonly #waldur: WaldurClient;
   readonly #offeringUuid: string;
+  readonly #tracking: OrderTracking | undefined;
 
-  constructor(context: OfferingContext) {
+  constructor(context: OfferingContext, tracking: OrderTracking | undefined) {
+    this.#tracking = tracking;
     this.#context = context;
     this.#waldur = context.source.urgent;
     this.#offeringUuid = context.offeringUuid;
   }
 
   /** A row that cannot be read goes to `onUnreadable`, so that it does not hide the others. */
-  listOpen(onUnreadable: OnUnreadable): Promise<OrderRow[]> {
+  async listOpen(onUnreadable: OnUnreadable): Promise<OrderRow[]> {
     const query = { offering_uuid: this.#offeringUuid, state: [...OPEN_STATES] };
-    return this.#waldur.list('/api/marketplace-orders/', { query }, orderRow, {
+    const rows = await this.#waldur.list('/api/marketplace-orders/', { query }, orderRow, {
       keep: (row) => this.isOpen(row),
       // Orders end while we read, so pages shift and may skip a row. The next pass finds it.
       completeness: 'best-effort',
       onUnreadable,
     });
+    // The periodic check finds a lost role, so that an idle poll stays at one request.
+    if (this.#context.stalls.count('role') > 0) await confirmOffering(this.#context);
+    return rows.map(this.#withoutForeignId);
   }
 
-  find(uuid: string): Promise<OrderRow | undefined> {
-    return this.#waldur.find('/api/marketplace-orders/{uuid}/', { path: { uuid } }, orderRow);
+  async find(uuid: string): Promise<OrderRow | undefined> {
+    const row = await findOrProveAbsent(
+      () => this.#waldur.find('/api/marketplace-orders/{uuid}/', { path: { uuid } }, orderRow),
+      () => confirmOffering(this.#context),
+    );
+    return row && this.#withoutForeignId(row);
   }
+
+  readonly #withoutForeignId = (row: OrderRow): OrderRow =>
+    row.backend_id !== '' && this.#tracking?.isOrderId?.(row.backend_id) === false
+      ? { ...row, backend_id: '', foreignId: row.backend_id }
+      : row;
 
   async findOpen(uuid: string): Promise<OrderRow | undefined> {
     const row = await this.find(uuid);
@@ -81,15 +103,24 @@ export class SourceOrders {
 
   /** The orders of every offering, since several offerings may share one project on the backend. */
   listInProject(project_uuid: string): Promise<OrderRow[]> {
-    return this.#waldur.list('/api/marketplace-orders/', { query: { project_uuid } }, orderRow, {
-      keep: (row) => row.project_uuid === project_uuid,
-    });
+    return this.#listWhole({ project_uuid }, (row) => row.project_uuid === project_uuid);
   }
 
   listOfResource(resource_uuid: string): Promise<OrderRow[]> {
-    return this.#waldur.list('/api/marketplace-orders/', { query: { resource_uuid } }, orderRow, {
-      keep: (row) => row.marketplace_resource_uuid === resource_uuid,
-    });
+    const keep = (row: OrderRow) => row.marketplace_resource_uuid === resource_uuid;
+    return this.#listWhole({ resource_uuid }, keep);
+  }
+
+  /** Oldest first. Callers conclude from what it lacks, so an empty list needs proof. */
+  async #listWhole(
+    query: { project_uuid: string } | { resource_uuid: string },
+    keep: (row: OrderRow) => boolean,
+  ): Promise<OrderRow[]> {
+    const rows = await listOrProveEmpty(
+      () => this.#waldur.list('/api/marketplace-orders/', { query }, orderRow, { keep }),
+      () => confirmOffering(this.#context),
+    );
+    return rows.map(this.#withoutForeignId).sort((one, other) => one.created - other.created);
   }
 
   /** The create orders that reached the backend, and have failed since then. */
@@ -114,6 +145,17 @@ export class SourceOrders {
   resource(uuid: string): Promise<OrderedResourceRow> {
     const path = '/api/marketplace-provider-resources/{uuid}/';
     return this.#waldur.get(path, { path: { uuid } }, orderedResourceRow);
+  }
+
+  /** Saves a request for each of many new create orders. One that it misses is read by itself. */
+  listBeingCreated(): Promise<OrderedResourceRow[]> {
+    const path = '/api/marketplace-provider-resources/';
+    const query = { offering_uuid: [this.#offeringUuid], state: ['Creating' as const] };
+    return this.#waldur.list(path, { query }, orderedResourceRow, {
+      keep: (row) => row.offering_uuid === this.#offeringUuid && row.state === 'Creating',
+      completeness: 'best-effort',
+      onUnreadable: () => undefined,
+    });
   }
 
   linkedResources(

@@ -1,6 +1,7 @@
 // What `diagnostics` and `status` read from A.
 
 import { z } from 'zod';
+import type { OnUnreadable } from '../waldur/client.js';
 import { field, OPEN_ORDER_STATES } from '../waldur/values.js';
 import type { OfferingContext } from './offering-context.js';
 
@@ -42,10 +43,14 @@ const orderRow = z.object({
 export type OpenOrderRow = z.output<typeof orderRow>;
 
 /** Whoever's turn it is. */
-export function listOpenOrders({ source, offeringUuid }: OfferingContext): Promise<OpenOrderRow[]> {
+export function listOpenOrders(
+  { source, offeringUuid }: OfferingContext,
+  onUnreadable: OnUnreadable,
+): Promise<OpenOrderRow[]> {
   const query = { offering_uuid: offeringUuid, state: [...OPEN_ORDER_STATES] };
   return source.list('/api/marketplace-orders/', { query }, orderRow, {
     keep: (row) =>
       row.offering_uuid === offeringUuid && OPEN_ORDER_STATES.some((state) => state === row.state),
+    onUnreadable,
   });
 }

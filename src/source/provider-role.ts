@@ -25,11 +25,19 @@ export async function providerRoleOf(
 }
 
 export async function mayHandleOrders(context: OfferingContext): Promise<boolean> {
+  return (await readRole(context)).handlesOrders;
+}
+
+export async function isProviderOwner(context: OfferingContext): Promise<boolean> {
+  return (await readRole(context)).isOwner;
+}
+
+async function readRole(context: OfferingContext): Promise<ProviderRole> {
   const { source, offeringUuid: uuid } = context;
   const row = z.object({ customer_uuid: field.uuid });
   const [user, { customer_uuid }] = await Promise.all([
     tokenUser(source),
     source.get('/api/marketplace-provider-offerings/{uuid}/', { path: { uuid } }, row),
   ]);
-  return (await providerRoleOf(context, user, customer_uuid)).handlesOrders;
+  return providerRoleOf(context, user, customer_uuid);
 }

@@ -6,7 +6,7 @@ import { listLinkedResources, resourceRow, type ResourceScope } from './resource
 
 export const detailedRow = resourceRow.extend({
   effective_id: expected(field.text),
-  backend_metadata: expected(field.object),
+  modified: field.instant.optional(),
   error_message: expected(field.text),
   last_sync: expected(field.instant),
   paused: expected(z.boolean()),
@@ -58,11 +58,6 @@ export async function listResources(
     if (row.restrict_member_access)
       unreadable.set(row.project_uuid, unreadable.get(UNKNOWN_PROJECT));
   return { rows: rows.filter((row) => !unreadable.has(row.project_uuid)), unreadable };
-}
-
-/** Reads one resource, whether it is linked or not. */
-export function getResource({ source }: OfferingContext, uuid: string): Promise<DetailedRow> {
-  return source.get('/api/marketplace-provider-resources/{uuid}/', { path: { uuid } }, detailedRow);
 }
 
 /** Those of the offering's resources, out of the given ones, that have an open order. */

@@ -4,13 +4,19 @@ import { HOUR } from '../engine/clock.js';
 import { hasStatus, withFallback } from '../waldur/errors.js';
 import type { OfferingContext } from './offering-context.js';
 import type { DetailedRow } from './resource-details.js';
+import { getResource, resourceRow, type ResourceRow } from './resources.js';
 
 /** A change that has not been handed to the gate yet, so that the brake can count it first. */
 export interface PendingWrite {
   risk: Risk | undefined;
-  apply(): Promise<void>;
+  needsApproval?: boolean | undefined;
+  apply: () => Promise<void>;
 }
 
+/** Thrown through the gate, so that a marking which did not take place is not logged as made. */
+class ChangedMeanwhile extends Error {}
+
+type WrittenRow = ResourceRow & Partial<DetailedRow>;
 type ErrorReport = ReturnType<OfferingContext['errorReport']>;
 
 /**
@@ -19,10 +25,10 @@ type ErrorReport = ReturnType<OfferingContext['errorReport']>;
  */
 export class ResourceWrites {
   readonly #context: OfferingContext;
-  readonly #row: DetailedRow;
+  readonly #row: WrittenRow;
   readonly #path: { uuid: string };
 
-  constructor(context: OfferingContext, row: DetailedRow) {
+  constructor(context: OfferingContext, row: WrittenRow) {
     this.#context = context;
     this.#row = row;
     this.#path = { uuid: row.uuid };
@@ -32,10 +38,20 @@ export class ResourceWrites {
   erred(report: ErrorReport, first: () => Promise<void>): PendingWrite {
     const action = 'Marking a resource as erred';
     const reason = report.error_message;
-    return this.#pending(
+    const { risk, apply } = this.#pending(
       { kind: 'state', action, from: 'OK', to: 'Erred', reason, risk: 'erred' },
-      () => first().then(() => this.#setAsErred(report)),
+      async () => {
+        await first();
+        // Another process may have terminated it meanwhile, and Waldur would revive it as erred.
+        const { state } = await getResource(this.#context, this.#row.uuid, resourceRow);
+        if (state !== 'OK') throw new ChangedMeanwhile();
+        await this.#setAsErred(report);
+      },
     );
+    const unlessChanged = (error: unknown) => {
+      if (!(error instanceof ChangedMeanwhile)) throw error;
+    };
+    return { risk, apply: () => apply().catch(unlessChanged) };
   }
 
   /** For a resource that is already erred. */
@@ -52,11 +68,10 @@ export class ResourceWrites {
     );
   }
 
-  recovered(): PendingWrite {
+  recovered(reason: string): PendingWrite {
     const { source } = this.#context;
     const input = { path: this.#path };
     const action = 'Marking a resource as recovered';
-    const reason = 'Its counterpart is OK.';
     return this.#pending({ kind: 'state', action, from: 'Erred', to: 'OK', reason }, async () => {
       try {
         await source.write('post', '/api/marketplace-provider-resources/{uuid}/set_as_ok/', input);
@@ -72,7 +87,8 @@ export class ResourceWrites {
     });
   }
 
-  limits(limits: Limits): PendingWrite {
+  /** With `needsApproval`, for a resource whose mapping is not known. */
+  limits(limits: Limits, needsApproval: boolean): PendingWrite {
     const input = { path: this.#path, body: { limits } };
     return this.#pending(
       {
@@ -80,8 +96,8 @@ export class ResourceWrites {
         action: 'Copying limits to A',
         from: sortedByType(this.#row.limits),
         to: sortedByType(limits),
-        reason: 'Its counterpart has other limits.',
-        risk: 'limits',
+        reason: `Its counterpart has other limits${needsApproval ? ", if today's mapping is the right one" : ''}.`,
+        ...(needsApproval ? { needsApproval } : { risk: 'limits' }),
       },
       () =>
         this.#context.source.write(
@@ -141,7 +157,7 @@ export class ResourceWrites {
 
   /** Keeps the keys that A has and `metadata` lacks. */
   addMetadata(metadata: Record<string, unknown>): Promise<void> {
-    const stored = this.#row.backend_metadata ?? {};
+    const stored = this.#row.backend_metadata;
     const input = { path: this.#path, body: { backend_metadata: { ...stored, ...metadata } } };
     return this.#pending(
       {
@@ -196,6 +212,7 @@ export class ResourceWrites {
     const subject = ofResource({ ...this.#row, backendId: this.#row.backend_id });
     return {
       risk: change.risk,
+      needsApproval: change.needsApproval,
       apply: () => this.#context.optional.apply({ side: 'source', subject, ...change }, write),
     };
   }

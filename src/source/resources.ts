@@ -1,9 +1,12 @@
 import { z } from 'zod';
 import type { Resource } from '../backend/model.js';
+import { daysBetween } from '../engine/days.js';
+import { findOrProveAbsent } from '../waldur/absence.js';
 import type { OnUnreadable } from '../waldur/client.js';
 import type { ReplySchema } from '../waldur/contract.js';
 import { field } from '../waldur/values.js';
 import type { OfferingContext } from './offering-context.js';
+import { confirmOffering } from './verification.js';
 
 const LIVE_STATES = ['Creating', 'OK', 'Updating', 'Terminating', 'Erred'] as const;
 
@@ -19,6 +22,7 @@ export const resourceRow = z.object({
   backend_id: field.text,
   limits: field.limits,
   attributes: field.object,
+  backend_metadata: field.object,
   end_date: field.date,
   offering_uuid: field.uuid,
   customer_uuid: field.uuid,
@@ -27,6 +31,8 @@ export const resourceRow = z.object({
   // Hidden from a caller whose only role is in the resource.
   project_description: field.text.default(''),
   project_end_date: field.date,
+  // The end of its grace period. Absent before 8.1.
+  project_effective_end_date: field.date.optional(),
 });
 
 export type ResourceRow = z.output<typeof resourceRow>;
@@ -40,14 +46,20 @@ export function toResource(row: ResourceRow): Resource {
     limits: row.limits,
     attributes: row.attributes,
     endDate: row.end_date,
+    metadata: row.backend_metadata,
     project: {
       uuid: row.project_uuid,
       customerUuid: row.customer_uuid,
       name: row.project_name,
       description: row.project_description,
       endDate: row.project_end_date,
+      graceDays: graceBetween(row.project_end_date, row.project_effective_end_date),
     },
   };
+}
+
+function graceBetween(end?: string | null, effectiveEnd?: string | null) {
+  return end && effectiveEnd ? daysBetween(end, effectiveEnd) : undefined;
 }
 
 type Schema = z.ZodObject<typeof resourceRow.shape>;
@@ -63,31 +75,44 @@ export interface ResourceScope {
 }
 
 /** The offering's resources that have a counterpart. */
-export function listLinkedResources<S extends Schema>(
+export async function listLinkedResources<S extends Schema>(
   context: OfferingContext,
   schema: ReplySchema<typeof LIST, 'get', S>,
   { projectUuid, includesTerminated = false, includesUnlinked, onUnreadable }: ResourceScope = {},
 ): Promise<z.output<S>[]> {
   const state = includesTerminated ? undefined : [...LIVE_STATES];
   const query = { offering_uuid: [context.offeringUuid], project_uuid: projectUuid, state };
-  return context.source.list<typeof LIST, S>(LIST, { query }, schema, {
+  const rows = await context.source.list<typeof LIST, S>(LIST, { query }, schema, {
     onUnreadable,
     keep: (row) =>
       (includesUnlinked && !isLive(row) ? isInScope(context, row) : isLinked(context, row)) &&
       (includesTerminated || isLive(row)) &&
       row.project_uuid === (projectUuid ?? row.project_uuid),
   });
+  // A token that has lost its role gets an empty list, which must not count as a pass that went well.
+  if (rows.length === 0) await confirmOffering(context);
+  return rows;
 }
 
 /** The offering's live resources, whether they are linked or not. */
-export function listLiveResources({
-  source,
-  offeringUuid,
-}: OfferingContext): Promise<ResourceRow[]> {
+export function listLiveResources(
+  { source, offeringUuid }: OfferingContext,
+  onUnreadable: OnUnreadable,
+): Promise<ResourceRow[]> {
   const query = { offering_uuid: [offeringUuid], state: [...LIVE_STATES] };
   return source.list(LIST, { query }, resourceRow, {
     keep: (row) => row.offering_uuid === offeringUuid && isLive(row),
+    onUnreadable,
   });
+}
+
+/** Reads one resource, whether it is linked or not. */
+export function getResource<S extends Schema>(
+  { source }: OfferingContext,
+  uuid: string,
+  schema: ReplySchema<typeof ONE, 'get', S>,
+): Promise<z.output<S>> {
+  return source.get<typeof ONE, S>(ONE, { path: { uuid } }, schema);
 }
 
 export async function findLinkedResource<S extends Schema>(
@@ -95,7 +120,10 @@ export async function findLinkedResource<S extends Schema>(
   uuid: string,
   schema: ReplySchema<typeof ONE, 'get', S>,
 ): Promise<z.output<S> | undefined> {
-  const row = await context.source.find<typeof ONE, S>(ONE, { path: { uuid } }, schema);
+  const row = await findOrProveAbsent(
+    () => context.source.find<typeof ONE, S>(ONE, { path: { uuid } }, schema),
+    () => confirmOffering(context),
+  );
   return row && isLinked(context, row) ? row : undefined;
 }
 
@@ -103,7 +131,12 @@ export function isLive({ state }: { state: string }): boolean {
   return state !== 'Terminated';
 }
 
-function isLinked(context: OfferingContext, row: ResourceRow): boolean {
+/** In any other live state an order is open, and the two sides differ for a good reason. */
+export function isSteady({ state }: { state: string }): boolean {
+  return state === 'OK' || state === 'Erred';
+}
+
+export function isLinked(context: OfferingContext, row: ResourceRow): boolean {
   return isInScope(context, row) && row.backend_id !== '';
 }
 

@@ -1,10 +1,12 @@
 import { z } from 'zod';
-import type { Backend } from '../backend/plugin.js';
-import { done } from '../engine/outcome.js';
+import { MINUTE } from '../engine/clock.js';
+import { done, type Outcome } from '../engine/outcome.js';
 import type { Job } from '../engine/work-queue.js';
 import { ExplainedError } from '../telemetry/errors.js';
 import { field } from '../waldur/values.js';
 import type { OfferingContext } from './offering-context.js';
+
+const PERIOD_MS = 10 * MINUTE;
 
 /**
  * Throws unless A shows the offering. Lists would only be empty for one that does not exist, or
@@ -12,39 +14,43 @@ import type { OfferingContext } from './offering-context.js';
  */
 export async function confirmOffering({
   source,
+  stalls,
   offeringUuid: uuid,
 }: OfferingContext): Promise<void> {
   const path = '/api/marketplace-provider-offerings/{uuid}/';
-  if (await source.find(path, { path: { uuid } }, z.object({ uuid: field.uuid }))) return;
+  const row = await source.find(path, { path: { uuid } }, z.object({ uuid: field.uuid }));
+  stalls.set('role', !row);
+  if (row) return;
   throw new ExplainedError(
     `The source Waldur shows no offering ${uuid}. Check waldur_offering_uuid, and that the token's user is its provider.`,
   );
 }
 
 /**
- * Checks both sides at the start, since a wrong offering or token would otherwise look like a site
- * where nothing is ever ordered.
+ * Checks both sides at the start and from time to time, since a wrong offering or a lost role would
+ * otherwise look like a site where nothing is ever ordered.
  */
 export function verificationJob(
   context: OfferingContext,
-  backends: Backend[],
-  onResult: (hasPassed: boolean) => void,
+  checkBackends: () => Promise<Outcome | undefined>,
 ): Job {
-  const { id, log } = context;
+  const { id, log, stalls } = context;
   return {
     key: `${id}/verification`,
     lane: `${id}/start`,
     log,
+    periodMs: PERIOD_MS,
     async run() {
-      let hasPassed = false;
       try {
         await confirmOffering(context);
         await context.release.confirmSupported();
-        for (const backend of backends) await backend.verify?.();
-        hasPassed = true;
-        return done;
-      } finally {
-        onResult(hasPassed);
+        const outcome = await checkBackends();
+        stalls.set('check', false);
+        return outcome ?? done;
+      } catch (error) {
+        // A lost role is a stall of its own, and one cause should show once.
+        stalls.set('check', stalls.count('role') === 0);
+        throw error;
       }
     },
   };

@@ -15,6 +15,10 @@ export const GAUGES = {
   pass_consecutive_failures: ['Passes that have failed since then.', ['offering', 'pass']],
   pass_period_seconds: ['The time between passes.', ['offering', 'pass']],
   held_resources: ['Resources whose changes the brake holds.', ['offering', 'risk']],
+  stalls: [
+    'What keeps the work from moving: a number of orders, or else 1.',
+    ['offering', 'cause'],
+  ],
   queue_jobs: ['Jobs that are ready, running or waiting for a retry.', ['state']],
   event_link_up: ['1 while events come in, 0 while the agent polls instead.', ['offering', 'side']],
 } as const;

@@ -42,16 +42,20 @@ export async function checking(subject: string, look: () => Promise<Check[]>): P
   try {
     return await look();
   } catch (error) {
-    return [
-      check.problem(
-        subject,
-        messageOf(error),
-        error instanceof UnreadableReply
-          ? UNREADABLE_CURE
-          : 'Mend that, or run this again if it was a passing fault.',
-      ),
-    ];
+    return [check.problem(subject, messageOf(error), cureFor(error))];
   }
+}
+
+/** For one row of a list, which must not end the check of the others. */
+export function unreadableRow(side: 'A' | 'B', uuid: string, error: unknown): Check {
+  const text = `${uuid || 'A row'} was not looked at. ${messageOf(error)}`;
+  return check.problem(`Unreadable on ${side}`, text, cureFor(error));
+}
+
+function cureFor(error: unknown): string {
+  return error instanceof UnreadableReply
+    ? UNREADABLE_CURE
+    : 'Mend that, or run this again if it was a passing fault.';
 }
 
 function letterOf({ connection }: WaldurClient): 'A' | 'B' {

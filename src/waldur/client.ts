@@ -75,6 +75,10 @@ export class WaldurClient {
     return this.#sender.isAnswering;
   }
 
+  get isFailing(): boolean {
+    return this.#sender.isFailing;
+  }
+
   /** A request outside the API, with this side's TLS and proxy settings but without its token. */
   fetchAnonymously(request: Request): Promise<Response> {
     return this.#sender.fetchInTime(request);

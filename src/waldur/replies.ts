@@ -30,6 +30,14 @@ export function parseJson(text: string): unknown {
 export function errorFor(call: Call, reply: RawReply, now: number): WaldurError {
   const { status, headers } = reply;
   const body = parseJson(reply.text);
+  if (status === 404 && body !== undefined && !isWaldursNotFound(body)) {
+    // Without a status, nobody takes this for a missing object, route or permission.
+    const detail = `Something other than Waldur answered 404: ${sentencesOf(body).slice(0, LONGEST_DETAIL)}`;
+    return new CannotTell(call, `${detail} If this lasts, check the gateway before it.`, {
+      mayHaveActed: true,
+      passing: true,
+    });
+  }
   if (body !== undefined && REFUSALS.includes(status)) {
     const fields = isRecord(body) ? Object.keys(body).filter(isFieldName) : [];
     return new Refused(call, status, sentencesOf(body).slice(0, LONGEST_DETAIL), fields);
@@ -41,6 +49,11 @@ export function errorFor(call: Call, reply: RawReply, now: number): WaldurError 
     passing: status >= 500 || status === 429 || status === 408,
     retryAfterMs: parseRetryAfter(headers.get('retry-after'), now),
   });
+}
+
+/** A gateway may answer 404 in JSON too. Waldur's has a `detail` and nothing else. */
+function isWaldursNotFound(body: unknown): boolean {
+  return isRecord(body) && typeof body.detail === 'string' && Object.keys(body).length === 1;
 }
 
 export function describePage({ status, headers, text }: RawReply): string {

@@ -61,6 +61,8 @@ export class Sender {
   readonly login: Login;
   /** Whether Waldur's API has accepted a request since the last outage or refused login. */
   isAnswering = false;
+  /** Like the opposite of `isAnswering`, but false until a request has failed. */
+  isFailing = false;
   readonly #api: Client<paths>;
   readonly #notices: Notices;
   #quietUntil = 0;
@@ -168,7 +170,10 @@ export class Sender {
     const { clock, log, metrics } = this.#options;
     const { side } = call;
     const ms = clock.monotonic() - startedAt;
-    if (status === undefined || status >= 500 || status === 401) this.isAnswering = false;
+    if (status === undefined || status >= 500 || status === 401) {
+      this.isAnswering = false;
+      this.isFailing = true;
+    }
     log.debug({ ...call, status, ms: Math.round(ms) }, 'Request');
     const statusClass = status ? `${Math.floor(status / 100)}xx` : 'none';
     metrics.count('requests_total', { side, method: method.toUpperCase(), status: statusClass });
@@ -182,6 +187,7 @@ export class Sender {
       throw new CannotTell(call, describePage(reply), { mayHaveActed: true, passing: true });
     }
     this.isAnswering = true;
+    this.isFailing = false;
     return { call, headers: reply.headers, body };
   }
 

@@ -3,6 +3,7 @@ import { answer, rewrite, webPage } from '../support/faults.js';
 import { statusOf } from '../support/reports.js';
 import { dashed, HOUR, MINUTE } from '../support/simulation.js';
 import { book, figuresOf } from '../support/usage.js';
+import { giveRecords, recordFor } from '../support/records.js';
 import { scene } from './scene.js';
 
 test("a project's metadata reaches B through the provider's endpoints, but never its name", async () => {
@@ -35,6 +36,7 @@ test.each(['7.9', '8.0', '8.1'])(
     expect(await sync()).toEqual([]);
     expect(resource.backend_metadata).toEqual({
       note: 'kept',
+      ...recordFor(sim),
       waldur_b_resource_uuid: dashed(counterpart.uuid),
     });
     expect([resource.effective_id, sim.logged(/is off/).length]).toEqual(
@@ -130,9 +132,14 @@ describe('limits on B', () => {
       { node_hours: 20, storage_tb: 3 },
     ],
     [
-      'come back as the smallest share of a fan-out',
-      { cpu_hours: 2560, gpu_hours: 22 },
+      'come back if the shares of a fan-out agree',
+      { cpu_hours: 700, gpu_hours: 22 },
       { node_hours: 5, storage_tb: 2 },
+    ],
+    [
+      'stay if the shares of a fan-out disagree',
+      { cpu_hours: 2560, gpu_hours: 22 },
+      { node_hours: 10, storage_tb: 2 },
     ],
   ])('%s', async (_, onB, expected) => {
     const { resource, counterpart, sync, expectSettled } = scene();
@@ -145,6 +152,7 @@ describe('limits on B', () => {
   test('that were cut toward zero do not wear A down', async () => {
     const { sim, resource, counterpart, expectSettled } = scene();
     sim.offering.backend_components.node_hours.target_components = { cpu_hours: { factor: 0.29 } };
+    giveRecords(sim, { node_hours: { cpu_hours: 0.29 } });
     counterpart.limits.cpu_hours = 2;
     await expectSettled();
     expect(resource.limits.node_hours).toBe(10);
@@ -153,6 +161,7 @@ describe('limits on B', () => {
   test('that a fan-in cannot invert are only reported', async () => {
     const { sim, expectSettled } = scene();
     sim.offering.backend_components.storage_tb.target_components = { cpu_hours: { factor: 1 } };
+    giveRecords(sim, { storage_tb: { cpu_hours: 1 } });
     await expectSettled();
     expect(sim.logged(/cannot be converted back to node_hours and storage_tb/)).toHaveLength(1);
   });

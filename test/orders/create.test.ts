@@ -6,7 +6,11 @@ describe.each(['7.9', '8.0', '8.1'])('on Waldur %s', (apiVersion) => {
   test('a create order reaches B with converted limits and the links of the Python agent', async () => {
     const sim = new Simulation({ apiVersion });
     const { project, customer } = sim.a.fixtures;
-    Object.assign(project, { description: 'Ice sheets', end_date: '2027-01-31' });
+    Object.assign(project, {
+      description: 'Ice sheets',
+      end_date: '2027-01-31',
+      grace_period_days: 0,
+    });
     const order = await sim.a.order({ attributes: { end_date: '2026-12-31' } });
 
     expect(await sim.once()).toEqual([]);
@@ -35,13 +39,14 @@ describe.each(['7.9', '8.0', '8.1'])('on Waldur %s', (apiVersion) => {
   });
 });
 
-test('the order is claimed, then placed, then the resource is linked before the order', async () => {
+test('the order is claimed, its record stored, then it is placed, then the resource is linked before the order', async () => {
   const sim = new Simulation({ approve: 'manual' });
   await sim.a.order();
   await sim.once();
   const writes = [...sim.a.writes, ...sim.b.writes].sort((one, other) => one.at - other.at);
   expect(writes.map(({ path }) => path.replace(/[0-9a-f]{32}\//, ''))).toEqual([
     '/api/marketplace-orders/approve_by_provider/',
+    '/api/marketplace-provider-resources/set_backend_metadata/',
     '/api/projects/',
     '/api/marketplace-orders/',
     '/api/marketplace-provider-resources/set_backend_id/',
@@ -231,7 +236,7 @@ test.each([
 ])('a mistake shows before the first order, and names %s', async (name, spoil) => {
   const sim = new Simulation();
   spoil(sim);
-  expect(await sim.once()).toHaveLength(1);
+  expect(await sim.once()).toContainEqual(expect.stringMatching(/verification$/));
   expect(sim.logs.find(({ level }) => level === 'error').reason).toContain(name);
 });
 

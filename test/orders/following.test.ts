@@ -20,7 +20,9 @@ test('forwarded orders are followed in one query, often at first and then once a
   await sim.clock.advance(5 * MINUTE);
   sim.forgetTraffic();
   await sim.clock.advance(HOUR);
-  expect(sim.b.requests).toHaveLength(12);
+  expect(sim.b.sent(/marketplace-orders/)).toHaveLength(12);
+  // The rest is the check of the token's role, every ten minutes.
+  expect(sim.b.requests.length).toBeLessThanOrEqual(12 + 6 * 3 + 1);
   expect(sim.a.orders.every(({ state }) => state === 'executing')).toBe(true);
 });
 
@@ -101,12 +103,4 @@ test('an order that an operator has finished is not failed afterwards', async ()
   await sim.b.act(placed, 'reject_by_provider');
   await sim.clock.advance(HOUR);
   expect(order.state).toBe('done');
-});
-
-test('a link that is not a UUID is reported, and fails nothing', async () => {
-  const sim = new Simulation();
-  const order = Object.assign(await sim.a.order(), { state: 'executing', backend_id: 'job-17' });
-  expect(await sim.once()).toHaveLength(1);
-  expect([order.state, sim.b.writes]).toEqual(['executing', []]);
-  expect(sim.logged(/"job-17" is not a UUID/)).not.toEqual([]);
 });

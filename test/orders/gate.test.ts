@@ -31,13 +31,14 @@ async function forwarded(apiVersion) {
 }
 
 describe('a dry run', () => {
-  test('of a new order collects the claim, the project and the order on B', async () => {
+  test('of a new order collects the claim, the record, the project and the order on B', async () => {
     const sim = new Simulation();
     const { uuid, resource } = await sim.a.order();
     const subject = { kind: 'resource', uuid: resource.uuid, name: resource.name };
     const limits = { cpu_hours: 1280, gpu_hours: 40, storage_tb: 2 };
     expect(await planOf(sim)).toMatchObject([
       { side: 'source', subject, part: { order: uuid }, from: 'pending-provider', to: 'executing' },
+      { side: 'source', kind: 'record', subject, to: { node_hours: { cpu_hours: 128 } } },
       { side: 'target', kind: 'project', subject: { uuid: resource.project.uuid }, from: null },
       { side: 'target', kind: 'order', subject, to: { limits, plan: sim.b.fixtures.plan.name } },
     ]);

@@ -63,11 +63,6 @@ test.each([
     ({ b }) => (b.fixtures.offering.plugin_options.can_restore_resource = false),
     /does not allow/,
   ],
-  [
-    'renewal, not prepaid on B',
-    ({ b }) => b.intercept(/set_end_date/, answer(400, { end_date: ['Too late a date.'] })),
-    /new end date.*Too late a date/,
-  ],
 ])("A's order says why B cannot take it: %s", async (kind, obstruct, message) => {
   const sim = new Simulation();
   const { order } = await placeKind(sim, kind);
@@ -79,7 +74,7 @@ test.each([
 test.each([
   [
     'limit change',
-    (counterpart) => (counterpart.limits = { cpu_hours: 1 }),
+    (counterpart) => (counterpart.limits = { cpu_hours: 1280, gpu_hours: 40, storage_tb: 2 }),
     /limits there are not those ordered/,
   ],
   [
@@ -99,17 +94,3 @@ test.each([
     expect(order).toMatchObject({ state: 'erred', error_message: expect.stringMatching(message) });
   },
 );
-
-test("a renewal that B has done for less time waits, until B's end date is put right", async () => {
-  const sim = new Simulation({ approve: 'manual' });
-  const { order } = await placeKind(sim, 'renewal, prepaid on B too');
-  await sim.once();
-  sim.b.state.completeOrder(sim.b.orders.at(-1));
-  sim.b.resources[0].end_date = '2027-07-31';
-  await sim.start();
-  await sim.clock.advance(HOUR);
-  expect(sim.logged(/waits for an operator.*refused the new end date/)).toHaveLength(1);
-  sim.b.resources[0].end_date = '2027-09-30';
-  await sim.clock.until(() => hasEnded(order));
-  expect(order.state).toBe('done');
-});

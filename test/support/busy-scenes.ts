@@ -1,5 +1,6 @@
 import { join, link, teamOf } from './members.js';
 import { orderKinds, placeKind } from './order-kinds.js';
+import { recordFor } from './records.js';
 import { Simulation } from './simulation.js';
 import { book, figuresOf } from './usage.js';
 
@@ -37,7 +38,10 @@ function membership(settings = {}) {
     sim.offering.username_reconciliation_enabled = true;
     if (settings.user_resolve_method) sim.settings.target_api_token = sim.b.info.staff_token;
     for (const project of [sim.a.fixtures.project, withBystander(sim)]) {
-      const { mirror, resource, counterpart } = link(sim, { project, backend_metadata: {} });
+      const { mirror, resource, counterpart } = link(sim, {
+        project,
+        backend_metadata: recordFor(sim),
+      });
       const name = (who) => `${who}.${project.slug}@idp`;
       Object.assign(project, {
         description: 'Ice',

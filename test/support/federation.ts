@@ -1,4 +1,5 @@
 import { startSandbox } from '../../sandbox/index.js';
+import { giveRecords } from './records.js';
 import { addOffering, SimulatedSite } from './simulated-site.js';
 
 /** The sandbox on loopback. `a` and `b` act as staff. */
@@ -8,7 +9,7 @@ export async function startFederation(options = {}) {
     new SimulatedSite({ handle, info, state, fixtures }, host);
   const config = sandbox.agentConfig();
   const [offering] = config.offerings;
-  return {
+  const federation = {
     ...sandbox,
     a: asStaff(sandbox.source, 'a.test'),
     b: asStaff(sandbox.target, 'b.test'),
@@ -17,4 +18,6 @@ export async function startFederation(options = {}) {
     offering,
     settings: offering.backend_settings,
   };
+  giveRecords(federation);
+  return federation;
 }

@@ -1,4 +1,5 @@
 import { dashed } from '../../sandbox/index.js';
+import { recordFor } from './records.js';
 
 /** Someone with a role in a project, made on first mention. */
 export function join({ state }, project, username, role = 'PROJECT.MEMBER', profile = {}) {
@@ -23,7 +24,7 @@ export function teamOf(project) {
 
 /** A federated resource as an agent would have left it, without running one. */
 export function link(
-  { a, b },
+  { a, b, settings },
   { offering = a.fixtures.offering, project = a.fixtures.project, ...details } = {},
 ) {
   const backend_id = `${dashed(project.customer.uuid)}_${dashed(project.uuid)}`;
@@ -44,7 +45,7 @@ export function link(
     name: 'Run',
     limits: { node_hours: 10, storage_tb: 2 },
     backend_id: id,
-    backend_metadata: { waldur_b_resource_uuid: id },
+    backend_metadata: { waldur_b_resource_uuid: id, ...recordFor({ b, settings }) },
     ...details,
   });
   return { project, mirror, resource, counterpart };

@@ -2,8 +2,10 @@ import { agentConfig } from '../../sandbox/agent-config.js';
 import { createWorld } from '../../sandbox/index.js';
 import { startAgent } from '../../src/agent/start.js';
 import { createRuntime } from '../../src/agent/runtime.js';
+import { approvalOf } from '../../src/changes/plan.js';
 import { parseConfig } from '../../src/config/load.js';
 import { hang } from './faults.js';
+import { giveRecords } from './records.js';
 import { SimulatedEvents } from './simulated-events.js';
 import { addOffering, SimulatedSite } from './simulated-site.js';
 import { seededRandom, VirtualClock } from './virtual-clock.js';
@@ -35,6 +37,20 @@ export class Simulation {
     this.config = agentConfig(this.a.info, this.b.info, false, options.offering);
     [this.offering] = this.config.offerings;
     this.settings = this.offering.backend_settings;
+    giveRecords(this);
+  }
+
+  /** Runs a command's work as its preview does, and then makes those changes that `pick` takes. */
+  async command(start, pick = () => true) {
+    const { runtime: planning } = await this.boot({ once: true, dryRun: true });
+    start(planning);
+    const unhandled = await this.clock.finish(planning.queue.drained());
+    const shown = this.config.offerings.flatMap(({ name }) => planning.plan.of(name)).filter(pick);
+    const approved = approvalOf(shown);
+    const { runtime } = await this.boot({ once: true, approved });
+    start(runtime);
+    await this.clock.finish(runtime.queue.drained());
+    return { shown, made: approved.performed.size, unhandled };
   }
 
   /** A process with no work queued. After `crash()` its timers and requests lead nowhere. */

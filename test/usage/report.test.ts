@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { answer, ignoring, rewrite, webPage } from '../support/faults.js';
 import { hasEnded, HOUR, Simulation } from '../support/simulation.js';
+import { giveRecords } from '../support/records.js';
 import { book, figuresOf, removeShare } from '../support/usage.js';
 
 async function setUp(options) {
@@ -54,6 +55,7 @@ test.each(['7.9', '8.0', '8.1'])(
 test('a third is rounded to two places before it is compared or sent', async () => {
   const { sim, onB, report, figures } = await setUp();
   sim.offering.backend_components.node_hours.target_components = { cpu_hours: { factor: 3 } };
+  giveRecords(sim, { node_hours: { cpu_hours: 3 } });
   onB('2026-06', 'cpu_hours', 10, { ada: 5 });
   await report();
   await report();

@@ -6,28 +6,44 @@ import {
 } from 'waldur-site-agent/plugin';
 import type { Target } from '../target.js';
 
-interface Row {
+export interface DatedRow {
   end_date?: string | null | undefined;
   end_date_updated_at?: number | null | undefined;
+  /** The URL of the user who set it. */
+  end_date_requested_by?: string | null | undefined;
+}
+
+/** The token's user, if it is needed to tell who set the end date of one of these. */
+export async function ownUserFor(target: Target, rows: DatedRow[]): Promise<string | undefined> {
+  return rows.some((row) => row.end_date && row.end_date_requested_by)
+    ? target.ownUser()
+    : undefined;
+}
+
+export function isOurDate(row: DatedRow, ownUser: string | undefined): boolean {
+  return Boolean(row.end_date && ownUser && row.end_date_requested_by?.includes(ownUser));
 }
 
 /** The side whose end date is copied to the other, if they differ and one of them wins. */
 export function endDateWinner(
   { settings, context }: Target,
   onA: Dated,
-  onB: Row,
+  onB: DatedRow,
+  ownUser: string | undefined,
 ): 'A' | 'B' | undefined {
   const direction = settings.end_date_sync_direction;
   if (direction === 'disabled' || onA.endDate === onB.end_date) return undefined;
   if (onB.end_date === undefined) return undefined;
   if (direction !== 'bidirectional') return direction === 'a_to_b' ? 'A' : 'B';
+  // A date that the agent wrote is only a copy of A's, however recent it is.
+  if (isOurDate(onB, ownUser)) return 'A';
 
   const [a, b] = [onA.endDateChangedAt, onB.end_date_updated_at];
   if (a === undefined || b === undefined) {
     context.notices.warnOnce(
       'End dates differ and are left alone',
-      'One side lacks the field end_date_updated_at, as all do before 8.1, so there is no telling which date is newer.',
-      'Set end_date_sync_direction to a_to_b or b_to_a.',
+      "B's date is not the agent's, and one side lacks the field end_date_updated_at, as all do before 8.1, so there is no telling which is newer.",
+      'Make them the same by hand, or set end_date_sync_direction to a_to_b or b_to_a.',
     );
     return undefined;
   }
@@ -39,9 +55,10 @@ export function endDateWinner(
 export function endDateToB(
   { settings }: Target,
   subject: Subject,
-  { end_date: from = null }: Row,
-  { endDate: to }: Dated,
+  row: DatedRow,
+  to: string | null,
 ): ProposedChange {
+  const from = row.end_date ?? null;
   return {
     side: 'target',
     kind: 'end-date',
@@ -51,7 +68,7 @@ export function endDateToB(
     to,
     reason:
       settings.end_date_sync_direction === 'bidirectional'
-        ? "The end dates differ, and A's was changed last."
+        ? "The end dates differ, and nobody has changed B's since A's."
         : 'The end dates differ, and end_date_sync_direction is a_to_b.',
     risk: endsEarlier(from, to) ? 'earlier-end' : undefined,
   };

@@ -4,33 +4,62 @@ import {
   type ProjectDetails,
   type ProjectFinding,
 } from 'waldur-site-agent/plugin';
-import { findProjects, type TargetProject } from '../projects.js';
+import { findProjects, relink, type TargetProject } from '../projects.js';
 import { SubDomains } from '../sub-domains.js';
 import type { Target } from '../target.js';
 import { sameDescription } from './descriptions.js';
-import { endDateToB, endDateWinner } from './end-dates.js';
+import { endDateToB, ownUserFor } from './end-dates.js';
+import { compareProjectEnds } from './project-end-dates.js';
 
 export async function inspectProjects(target: Target, projects: Project[]) {
   const counterpartsOf = await findProjects(target, projects);
   const subDomains = new SubDomains(target);
+  const readable = (project: Project) => {
+    try {
+      return counterpartsOf(project);
+    } catch {
+      // The same error is thrown below, for this project alone.
+      return [];
+    }
+  };
+  const ownUser = await ownUserFor(target, projects.flatMap(readable));
+
   return (project: ProjectDetails): ProjectFinding => {
-    const [row] = counterpartsOf(project);
-    if (!row) return {};
-    const winner = endDateWinner(target, project, row);
+    const rows = counterpartsOf(project);
+    const [first] = rows;
+    if (!first) return {};
+    // A duplicate of the project holds resources too, so it must not end early either.
+    const ends = rows.map((row) => ({ row, ...compareProjectEnds(target, project, row, ownUser) }));
+    const copies = ends.flatMap(({ row, onB }) =>
+      onB === undefined ? [] : copyEndDate(target, project, row, onB),
+    );
     return {
-      ...(winner === 'B' && { endDate: row.end_date }),
-      ...(winner === 'A' && copyEndDate(target, project, row)),
-      push: () => copyMetadata(target, project, row, subDomains),
+      endDate: ends[0]?.onA,
+      ...(copies.length > 0 && {
+        pushEndsEarlier: copies.some(({ endsEarlier }) => endsEarlier),
+        async pushEndDate() {
+          for (const { push } of copies) await push();
+        },
+      }),
+      async push() {
+        await relink(target, project, first);
+        await copyMetadata(target, project, first, subDomains);
+      },
     };
   };
 }
 
-function copyEndDate(target: Target, project: Project, row: TargetProject): ProjectFinding {
-  const change = endDateToB(target, ofProject(project, row.uuid), row, project);
-  const input = { path: { uuid: row.uuid }, body: { end_date: project.endDate } };
+export function copyEndDate(
+  target: Target,
+  project: Project,
+  row: TargetProject,
+  end_date: string | null,
+) {
+  const change = endDateToB(target, ofProject(project, row.uuid), row, end_date);
+  const input = { path: { uuid: row.uuid }, body: { end_date } };
   return {
-    pushEndsEarlier: change.risk !== undefined,
-    pushEndDate: () =>
+    endsEarlier: change.risk !== undefined,
+    push: () =>
       target.context.optional.apply(change, () =>
         target.waldur.write('patch', '/api/projects/{uuid}/', input),
       ),

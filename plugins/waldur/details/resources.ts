@@ -8,8 +8,9 @@ import {
   type ResourceDetails,
   type ResourceFinding,
 } from 'waldur-site-agent/plugin';
+import type { TargetOffering } from '../offering.js';
 import type { Target } from '../target.js';
-import { endDateToB, endDateWinner } from './end-dates.js';
+import { endDateToB, endDateWinner, ownUserFor } from './end-dates.js';
 import { compareOptions } from './options.js';
 
 const resourceRow = z.object({
@@ -20,6 +21,8 @@ const resourceRow = z.object({
   options: expected(field.object),
   error_message: field.text.default(''),
   end_date: expected(field.date),
+  end_date_requested_by: z.string().nullish(),
+  offering_uuid: field.uuid.optional(),
   // Absent before 8.1.
   end_date_updated_at: field.instant.nullish(),
 });
@@ -32,7 +35,10 @@ export async function inspectResources(target: Target, resources: Resource[]) {
     resourceRow,
   );
   const hasOptions = resources.some(({ options = {} }) => Object.keys(options).length > 0);
-  const offering = hasOptions ? await target.findOffering() : undefined;
+  const offerings = new Map<string | undefined, TargetOffering | undefined>();
+  for (const uuid of new Set(hasOptions ? rows.found.map((row) => row.offering_uuid) : []))
+    offerings.set(uuid, await target.inOffering(uuid).findOffering());
+  const ownUser = await ownUserFor(target, rows.found);
 
   return (resource: ResourceDetails): ResourceFinding => {
     const link = resource.backendId;
@@ -56,8 +62,13 @@ export async function inspectResources(target: Target, resources: Resource[]) {
         (flag) =>
           `it is ${flag} on A, which is not enforced, as a consumer cannot do that on the target Waldur.`,
       );
-    const dates = compareEndDates(target, resource, row);
-    const options = compareOptions(target, offering, resource, row);
+    const dates = compareEndDates(target, resource, row, ownUser);
+    const options = compareOptions(
+      target.inOffering(row.offering_uuid),
+      offerings.get(row.offering_uuid),
+      resource,
+      row,
+    );
     const push = async () => {
       await dates.push?.();
       await options.push?.();
@@ -84,19 +95,22 @@ function troubleOf(link: string, { state, error_message }: Row): ResourceFinding
 function compareLimits({ settings, context }: Target, resource: ResourceDetails, row: Row) {
   if (settings.limit_sync_direction === 'disabled' || row.state !== 'OK' || !row.limits)
     return { unmendable: [] };
-  const { limits, irreversible } = context.components.limitsToSource(
-    row.limits,
-    resource.limits,
-    resource.limitTypes,
-  );
-  const reason = `its limits differ on the target Waldur, and cannot be converted back to ${irreversible.join(' and ')}: a fan-in cannot be inverted, and a limit is not cut to 0.`;
+  const { limits, irreversible } = context.mappings
+    .forLimits(resource)
+    .limitsToSource(row.limits, resource.limits, resource.limitTypes);
+  const reason = `its limits on the target Waldur are ${JSON.stringify(row.limits)}, and cannot be converted back to ${irreversible.join(' and ')}: the shares of a fan-out must agree, a fan-in cannot be inverted, and a limit is not cut to 0.`;
   return { limits, unmendable: irreversible.length > 0 ? [reason] : [] };
 }
 
-function compareEndDates(target: Target, resource: ResourceDetails, row: Row): ResourceFinding {
-  const winner = endDateWinner(target, resource, row);
+function compareEndDates(
+  target: Target,
+  resource: ResourceDetails,
+  row: Row,
+  ownUser: string | undefined,
+): ResourceFinding {
+  const winner = endDateWinner(target, resource, row, ownUser);
   if (winner !== 'A') return winner ? { endDate: row.end_date } : {};
-  const change = endDateToB(target, ofResource(resource), row, resource);
+  const change = endDateToB(target, ofResource(resource), row, resource.endDate);
   return {
     pushEndsEarlier: change.risk !== undefined,
     push: () =>

@@ -6,11 +6,13 @@ import {
   field,
   groupBy,
   parseUuid,
+  unreadableRow,
   z,
   type AuditScope,
   type Check,
 } from 'waldur-site-agent/plugin';
 import { markerOf } from '../orders/markers.js';
+import { projectUuidIn } from '../projects.js';
 import type { Target } from '../target.js';
 
 const resourceRow = z.object({
@@ -30,12 +32,13 @@ const projectRow = z.object({
 
 type ResourceRow = z.output<typeof resourceRow>;
 
-const PROJECT_LINK = /^[0-9a-f-]{36}_[0-9a-f-]{36}$/;
-
 export async function audit(target: Target, scope: AuditScope): Promise<Check[]> {
   const { waldur, settings } = target;
   const { target_offering_uuid: offering, target_customer_uuid: customer } = settings;
   await target.confirmAccess();
+  const unreadable: Check[] = [];
+  const onUnreadable = (uuid: string, error: Error) =>
+    unreadable.push(unreadableRow('B', uuid, error));
   const [resources, projects, actions] = await Promise.all([
     waldur.list(
       '/api/marketplace-resources/',
@@ -46,19 +49,21 @@ export async function audit(target: Target, scope: AuditScope): Promise<Check[]>
           row.offering_uuid === offering &&
           row.customer_uuid === customer &&
           row.state !== 'Terminated',
+        onUnreadable,
       },
     ),
     waldur.list('/api/projects/', { query: { customer: [customer] } }, projectRow, {
-      keep: (row) => row.customer_uuid === customer && PROJECT_LINK.test(row.backend_id),
+      keep: (row) => row.customer_uuid === customer && projectUuidIn(row.backend_id) !== undefined,
+      onUnreadable,
     }),
     checkUserActions(waldur),
   ]);
-  const twins = [...groupBy(projects, (row) => row.backend_id)]
+  const twins = [...groupBy(projects, (row) => projectUuidIn(row.backend_id))]
     .filter(([, group]) => group.length > 1)
-    .map(([link, group]) =>
+    .map(([project = '', group]) =>
       check.problem(
         'Duplicate project',
-        `${group.map(({ uuid }) => uuid).join(' and ')} on B both stand for ${link}.`,
+        `${group.map(({ uuid }) => uuid).join(' and ')} on B both stand for project ${project}.`,
         "Move their resources into the oldest, and clear the others' backend_id.",
       ),
     );
@@ -67,6 +72,7 @@ export async function audit(target: Target, scope: AuditScope): Promise<Check[]>
     ...(await checkMissing(target, scope)),
     ...checkDuplicates(resources),
     ...twins,
+    ...unreadable,
   ];
   const isSound = problems.every(({ verdict }) => verdict !== 'problem');
   return [
@@ -119,7 +125,12 @@ async function checkMissing(target: Target, { resources }: AuditScope): Promise<
     row,
   );
   return resources.flatMap((resource) => {
-    const state = found.get(parseUuid(resource.backendId))?.state ?? 'gone';
+    let state: string;
+    try {
+      state = found.get(parseUuid(resource.backendId))?.state ?? 'gone';
+    } catch (error) {
+      return unreadableRow('B', resource.backendId, error);
+    }
     if (!['gone', 'Terminated', 'Erred'].includes(state)) return [];
     const cure =
       state === 'Erred'

@@ -1,17 +1,8 @@
-import {
-  dashed,
-  field,
-  groupBy,
-  parseUuid,
-  z,
-  type Resource,
-  type Team,
-} from 'waldur-site-agent/plugin';
+import { field, groupBy, parseUuid, z, type Resource, type Team } from 'waldur-site-agent/plugin';
 import { findProjects } from '../projects.js';
 import type { Target } from '../target.js';
 
 const resourceRow = z.object({ uuid: field.uuid, project_uuid: field.uuid });
-const projectRow = z.object({ backend_id: field.text, customer_uuid: field.uuid });
 
 interface Counterparts {
   /** The projects on B whose roles follow the team. */
@@ -24,7 +15,7 @@ interface Counterparts {
 export async function locateTeams(
   target: Target,
   resources: Resource[],
-): Promise<(team: Team) => Promise<Counterparts>> {
+): Promise<(team: Team) => Counterparts> {
   const projects = [...groupBy(resources, ({ project }) => project.uuid).values()].map(
     ([{ project }]) => project,
   );
@@ -35,20 +26,12 @@ export async function locateTeams(
   ]);
   const homeOf = new Map(located.found.map(({ uuid, project_uuid }) => [uuid, project_uuid]));
 
-  return async (team) => {
+  return (team) => {
     const ours = linkedTo(team.project).map(({ uuid }) => uuid);
-    const foreign: string[] = [];
-    for (const uuid of new Set(
-      team.resources.flatMap(({ backendId }) => homeOf.get(parseUuid(backendId) ?? '') ?? []),
-    )) {
-      if (ours.includes(uuid)) continue;
-      // A project that has moved to another organisation on A keeps its counterpart, under the old link.
-      const row = await target.waldur.find('/api/projects/{uuid}/', { path: { uuid } }, projectRow);
-      const isOurs =
-        row?.customer_uuid === target.settings.target_customer_uuid &&
-        row.backend_id.endsWith(`_${dashed(team.project.uuid)}`);
-      (isOurs ? ours : foreign).push(uuid);
-    }
+    const homes = team.resources.flatMap(
+      ({ backendId }) => homeOf.get(parseUuid(backendId) ?? '') ?? [],
+    );
+    const foreign = [...new Set(homes)].filter((uuid) => !ours.includes(uuid));
     return { ours, foreign };
   };
 }

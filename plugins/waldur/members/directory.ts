@@ -1,7 +1,10 @@
 import {
+  Cache,
   field,
   hasStatus,
+  HOUR,
   isRefused,
+  SECOND,
   z,
   type Member,
   type Person,
@@ -49,10 +52,14 @@ export class Directory {
   readonly #bridge: IdentityBridge;
   readonly method: 'bridge' | 'eduteams' | 'lookup';
   readonly byEmail: boolean;
+  readonly #recentObstacle: Cache<string | undefined>;
+  readonly #lastingAnswer: Cache<string | undefined>;
 
   constructor(target: Target, bridge: IdentityBridge) {
     this.#target = target;
     this.#bridge = bridge;
+    this.#recentObstacle = new Cache(target.context.clock, 10 * SECOND);
+    this.#lastingAnswer = new Cache(target.context.clock, HOUR);
     this.method = methodOf(target);
     this.byEmail = this.method === 'lookup' && target.settings.user_match_field === 'email';
   }
@@ -68,8 +75,16 @@ export class Directory {
     return this.byEmail ? email.toLowerCase() : username;
   }
 
-  /** Why nobody can be found, if that is so. */
+  /** Why nobody can be found, if that is so. The next pass notices when that has been mended. */
   async obstacle(): Promise<string | undefined> {
+    return this.#recentObstacle.get('', async () => {
+      const obstacle = await this.#lastingAnswer.get('', () => this.#findObstacle());
+      if (obstacle) this.#lastingAnswer.forget('');
+      return obstacle;
+    });
+  }
+
+  async #findObstacle(): Promise<string | undefined> {
     if (this.method === 'bridge') return this.#bridge.obstacle();
     if (this.method === 'eduteams') return undefined;
     try {

@@ -1,11 +1,4 @@
-import {
-  Cache,
-  failed,
-  HOUR,
-  worstOf,
-  type MemberBackend,
-  type Outcome,
-} from 'waldur-site-agent/plugin';
+import { failed, worstOf, type MemberBackend, type Outcome } from 'waldur-site-agent/plugin';
 import type { Target } from '../target.js';
 import type { IdentityBridge } from './bridge.js';
 import { locateTeams } from './counterparts.js';
@@ -16,21 +9,20 @@ import { MemberPass } from './member-pass.js';
 import { TeamSync } from './team-sync.js';
 
 export function createMemberBackend(target: Target, bridge: IdentityBridge): MemberBackend {
-  const { settings, context } = target;
+  const { settings } = target;
   const directory = new Directory(target, bridge);
   const roles = new Map(Object.entries(settings.role_mapping));
-  const obstacles = new Cache<string | undefined>(context.clock, HOUR);
   return {
     needsConsent: settings.fetch_consented_users_only,
     takesUnlinked: true,
     roleFor: (role) => roles.get(role) ?? role,
     loginsOf: (people) => loginsOf(target, directory, people),
-    obstacle: () => obstacles.get('', () => directory.obstacle()),
+    obstacle: () => directory.obstacle(),
     async beginRound(resources) {
       const locate = await locateTeams(target, resources);
       const pass = new MemberPass(target, directory);
       return async (team) => {
-        const { ours, foreign } = await locate(team);
+        const { ours, foreign } = locate(team);
         const outcomes: Outcome[] = foreign.map((uuid) =>
           failed(
             `A resource of project ${team.project.uuid} is in project ${uuid} on the target Waldur, whose members are not synced, ` +

@@ -1,4 +1,4 @@
-import { done, failed, field, lazy, z, type Member, type Outcome } from 'waldur-site-agent/plugin';
+import { done, failed, lazy, type Member, type Outcome } from 'waldur-site-agent/plugin';
 import type { Target } from '../target.js';
 import { NARROW_VIEW_CURE, type Directory, type Resolution, type Unresolved } from './directory.js';
 
@@ -18,10 +18,7 @@ export class MemberPass {
   }
 
   /** The agent's own user on B, who is never removed. */
-  readonly ownUser = lazy(
-    async () =>
-      (await this.#target.waldur.get('/api/users/me/', {}, z.object({ uuid: field.uuid }))).uuid,
-  );
+  readonly ownUser = lazy(() => this.#target.ownUser());
 
   resolve(member: Member): Promise<Resolution> {
     const resolution = this.#resolutions.get(member.username) ?? this.#directory.resolve(member);

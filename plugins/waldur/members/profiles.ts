@@ -1,4 +1,4 @@
-import { hasStatus, HOUR, type UsernameBackend } from 'waldur-site-agent/plugin';
+import { Cache, hasStatus, HOUR, SECOND, type UsernameBackend } from 'waldur-site-agent/plugin';
 import type { Target } from '../target.js';
 import type { IdentityBridge } from './bridge.js';
 
@@ -8,19 +8,30 @@ export function createUsernameBackend(
   bridge: IdentityBridge,
 ): UsernameBackend {
   const { clock, log, notices } = context;
-  const refusedAt = new Map<string, number>();
+  /** By username: when B refused, and whether that was for want of the token's role. */
+  const refusals = new Map<string, { at: number; lackedRole: boolean }>();
+  const obstacles = new Cache<string | undefined>(clock, 10 * SECOND);
+  const lacksRole = async () => (await obstacles.get('', () => bridge.obstacle())) !== undefined;
+
+  async function wouldBeRefused(username: string): Promise<boolean> {
+    const refusal = refusals.get(username);
+    if (!refusal || clock.monotonic() - refusal.at >= HOUR) return false;
+    return !refusal.lackedRole || lacksRole();
+  }
+
   return {
     needsConsent: settings.fetch_consented_users_only,
     async pushProfile(person) {
       const { username } = person;
       if (!bridge.source) notices.warnOnce('Profiles are not sent', 'Set identity_bridge_source.');
-      if (!bridge.source || clock.monotonic() - (refusedAt.get(username) ?? -Infinity) < HOUR)
-        return;
+      if (!bridge.source || (await wouldBeRefused(username))) return;
       try {
         await bridge.push(person, 'profile');
+        refusals.delete(username);
       } catch (error) {
         if (!hasStatus(error, 400, 403, 404, 405)) throw error;
-        refusedAt.set(username, clock.monotonic());
+        const lackedRole = error.status === 403 && (await lacksRole());
+        refusals.set(username, { at: clock.monotonic(), lackedRole });
         log.warn({ username, reason: error.message }, 'Profile refused');
       }
     },

@@ -7,8 +7,8 @@ import {
   isRefused,
   isWithheld,
   mayHaveActed,
+  parseUuid,
   tryAgain,
-  waiting,
   z,
   type Failed,
   type Order,
@@ -20,7 +20,6 @@ import {
 import { completeLimits, nameOnTarget } from '../openstack.js';
 import { teamDemand, type TargetOffering } from '../offering.js';
 import type { TargetProject } from '../projects.js';
-import type { Target } from '../target.js';
 import { applyForOrder } from './changes.js';
 import { markerAttributes } from './markers.js';
 import {
@@ -32,6 +31,7 @@ import {
 import type { OrderParts } from './parts.js';
 import { extendProject } from './project-dates.js';
 import { judgeRefusal } from './refusals.js';
+import { waitWhileBusy } from './resource-order.js';
 import { placed } from './target-orders.js';
 import { choosePlan, convertLimits, planUrl } from './limits-and-plans.js';
 
@@ -50,8 +50,9 @@ const createdRow = z.object({ uuid: field.uuid, marketplace_resource_uuid: field
 export async function prepareCreate(parts: OrderParts, order: Creation): Promise<Preparation> {
   const { target, projects } = parts;
   const { backendId, project } = order.resource;
-  const existing = backendId ? await target.resource(backendId) : undefined;
-  if (existing?.state === 'Creating') return waiting('The linked resource is being created');
+  // What is not a UUID was put there by another system, and is no link.
+  const existing = parseUuid(backendId) ? await target.resource(backendId) : undefined;
+  if (existing?.state === 'Creating') return waitWhileBusy(parts, existing);
   if (existing?.state === 'Erred' || existing?.state === 'Terminated') {
     return failed(`The linked resource ${backendId} is ${existing.state} on the target Waldur.`);
   }
@@ -66,7 +67,7 @@ export async function prepareCreate(parts: OrderParts, order: Creation): Promise
   if (obstacle) return obstacle;
   // A wrong target organisation would get the project refused. Checking it now keeps the order pending.
   if (!targetProject) await target.confirmAccess();
-  const orderBody = orderBodyOf(target, offering, order);
+  const orderBody = orderBodyOf(parts, offering, order);
   if ('status' in orderBody) return orderBody;
   return {
     status: 'ready',
@@ -74,8 +75,9 @@ export async function prepareCreate(parts: OrderParts, order: Creation): Promise
   };
 }
 
-function orderBodyOf(target: Target, offering: TargetOffering, order: Creation) {
-  const conversion = convertLimits(target, offering, order.limits);
+function orderBodyOf(parts: OrderParts, offering: TargetOffering, order: Creation) {
+  const { target } = parts;
+  const conversion = convertLimits(target, offering, order);
   if ('status' in conversion) return conversion;
   const { target_offering_uuid, accept_target_terms } = target.settings;
   const plan = choosePlan(target, offering, order.planName);
@@ -84,7 +86,7 @@ function orderBodyOf(target: Target, offering: TargetOffering, order: Creation) 
     plan: plan && planUrl(target, plan.uuid),
     limits: completeLimits(offering, conversion.limits),
     attributes: {
-      ...passedAttributes(target, order),
+      ...passedAttributes(parts, offering, order),
       name: nameOnTarget(offering, order.resource),
       ...markerAttributes(order),
     },
@@ -155,11 +157,12 @@ async function createProject({ target, projects, support }: OrderParts, order: C
  * since, B's refusal says nothing about the order, which is then tried again.
  */
 async function wasUpToDate(
-  { target, projects }: OrderParts,
+  parts: OrderParts,
   order: Creation,
   orderBody: OrderBody,
   projectUuid: string,
 ) {
+  const { target, projects } = parts;
   try {
     const [offering, current] = await Promise.all([
       target.currentOffering(),
@@ -167,7 +170,7 @@ async function wasUpToDate(
     ]);
     return (
       current?.uuid === projectUuid &&
-      isDeepStrictEqual(orderBody, orderBodyOf(target, offering, order))
+      isDeepStrictEqual(orderBody, orderBodyOf(parts, offering, order))
     );
   } catch {
     return false;
@@ -180,9 +183,10 @@ export async function leftNothing(
   orderLink: string,
   resourceLink: string,
 ): Promise<boolean> {
-  const link = resourceLink || (orderLink && (await orders.resourceOf(orderLink)));
+  const link = parseUuid(resourceLink) ?? (orderLink && (await orders.resourceOf(orderLink)));
   const resource = link ? await target.resource(link) : undefined;
   if (!resource || resource.state === 'Terminated') return true;
   // When a pending create order is deleted, its resource stays Creating for ever, with no order.
-  return resource.state === 'Creating' && (await orders.ofResource(resource.uuid)).length === 0;
+  if (resource.state !== 'Creating') return false;
+  return (await target.proveList(() => orders.ofResource(resource.uuid))).length === 0;
 }

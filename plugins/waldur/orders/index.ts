@@ -2,6 +2,7 @@
 import {
   dashed,
   done,
+  parseUuid,
   SECOND,
   type Order,
   type OrderBackend,
@@ -9,6 +10,7 @@ import {
 } from 'waldur-site-agent/plugin';
 import { TargetProjects } from '../projects.js';
 import type { Target } from '../target.js';
+import { concludeUpdate } from './conclude.js';
 import { leftNothing, prepareCreate } from './create.js';
 import { markerOf } from './markers.js';
 import { findObstacle } from './obstacles.js';
@@ -16,9 +18,9 @@ import type { OrderParts } from './parts.js';
 import { prepareRestore } from './restore.js';
 import { search } from './search.js';
 import { prepareSwitchPlan } from './switch-plan.js';
-import { TargetOrders } from './target-orders.js';
+import { approvalObstacle, TargetOrders } from './target-orders.js';
 import { prepareTerminate } from './terminate.js';
-import { concludeUpdate, prepareUpdate } from './update.js';
+import { prepareUpdate } from './update.js';
 
 export function createOrderBackend(target: Target): OrderBackend {
   const { settings } = target;
@@ -33,6 +35,8 @@ export function createOrderBackend(target: Target): OrderBackend {
       followForMs: settings.order_poll_timeout * SECOND,
       search: (order, sender) => search(parts, order, sender),
       progress: (orderId) => orders.progress(orderId),
+      isOrderId: (id) => parseUuid(id) !== undefined,
+      hasOrder: async (orderId) => (await orders.resourceOf(orderId)) !== undefined,
       endedAt: (orderId) => orders.lastChangedAt(orderId),
       leftNothing: (orderId, resourceId) => leftNothing(parts, orderId, resourceId),
       withdraw: (orderId, order) => orders.withdraw(orderId, order),
@@ -40,10 +44,11 @@ export function createOrderBackend(target: Target): OrderBackend {
         (await orders.listOpen()).map((row) => ({
           orderId: dashed(row.uuid),
           sourceOrderUuid: markerOf(row),
+          obstacle: approvalObstacle(row.state, dashed(row.uuid)),
         })),
-      conclude: async (order, support) =>
+      conclude: async (order, support, orderId) =>
         order.kind === 'update' || order.kind === 'renew'
-          ? concludeUpdate({ ...parts, support }, order)
+          ? concludeUpdate({ ...parts, support }, order, orderId)
           : done,
     },
   };

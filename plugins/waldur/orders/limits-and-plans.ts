@@ -1,15 +1,27 @@
 // What an order asks for, as B needs it: the converted limits and the plan.
-import { ExplainedError, failed, type Failed, type Limits } from 'waldur-site-agent/plugin';
+import {
+  ExplainedError,
+  failed,
+  type ComponentMap,
+  type Failed,
+  type Limits,
+  type Order,
+} from 'waldur-site-agent/plugin';
 import type { TargetOffering } from '../offering.js';
 import type { Target } from '../target.js';
 
-/** A's limits in B's components. A zero for a component that B lacks is dropped, not refused. */
+/** A new resource gets today's mapping, and any other keeps its own. */
+export function mappingFor({ context }: Target, { kind, resource }: Order): ComponentMap {
+  return kind === 'create' ? context.components : context.mappings.forLimits(resource);
+}
+
+/** The order's limits in B's components. A zero for a component that B lacks is dropped, not refused. */
 export function convertLimits(
   target: Target,
   offering: TargetOffering,
-  limits: Limits,
+  order: Order<'create' | 'update' | 'renew'>,
 ): { limits: Limits } | Failed {
-  const conversion = target.context.components.limitsToTarget(limits);
+  const conversion = mappingFor(target, order).limitsToTarget(order.limits);
   if ('problem' in conversion) return failed(conversion.problem);
   const offered = new Set(offering.components.map(({ type }) => type));
   const wanted = Object.entries(conversion.limits).filter(
@@ -42,24 +54,4 @@ export function planUrl({ waldur, settings }: Target, planUuid: string): string 
   return waldur.urlOf(
     `marketplace-public-offerings/${settings.target_offering_uuid}/plans/${planUuid}`,
   );
-}
-
-/** Whether limits on B are A's, as this agent or the Python agent would have converted them. */
-export function matchesLimits(
-  { context: { components } }: Target,
-  onB: Limits,
-  onA: Limits,
-): boolean {
-  const conversion = components.limitsToTarget(onA);
-  if ('problem' in conversion) return false;
-  // The Python agent multiplies in floating point, and so sometimes orders one unit less.
-  const inexact = Object.keys(onA)
-    .flatMap((source) => components.targetsOf(source))
-    .filter(([, factor]) => !Number.isInteger(factor))
-    .map(([type]) => type);
-  return Object.entries(conversion.limits).every(([type, wanted]) => {
-    // It also leaves out of a create order any component that its config does not name.
-    const found = onB[type] ?? (components.isMapped(type) ? 0 : wanted);
-    return found === wanted || (found === wanted - 1 && inexact.includes(type));
-  });
 }

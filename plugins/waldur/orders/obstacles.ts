@@ -2,7 +2,13 @@
 // each of these, so the order waits and does not fail.
 import { blocked, z, type Order, type Waiting } from 'waldur-site-agent/plugin';
 import { Grants } from '../members/grants.js';
-import { requiredOptions, takesLimit, teamDemand, type TargetOffering } from '../offering.js';
+import {
+  demandsEndDate,
+  requiredOptions,
+  takesLimit,
+  teamDemand,
+  type TargetOffering,
+} from '../offering.js';
 import { projectLink, type TargetProject } from '../projects.js';
 import type { Target } from '../target.js';
 import { termsObstacle } from '../terms-of-service.js';
@@ -11,12 +17,22 @@ import type { OrderParts } from './parts.js';
 import { projectDateObstacle } from './project-dates.js';
 import { convertLimits } from './limits-and-plans.js';
 
-/** The create order's attributes that come from A. */
-export function passedAttributes({ settings }: Target, { resource }: Order) {
+/**
+ * The create order's attributes that come from A. An end date that would not follow A's could end the
+ * resource too soon, so it is left out unless B demands one.
+ */
+export function passedAttributes(
+  { target: { settings }, support }: OrderParts,
+  offering: TargetOffering | undefined,
+  { resource }: Order,
+) {
   const passed = Object.entries(resource.attributes).filter(([key]) =>
     settings.passthrough_attributes.includes(key),
   );
-  return { ...Object.fromEntries(passed), ...(resource.endDate && { end_date: resource.endDate }) };
+  const isSynced =
+    settings.end_date_sync_direction !== 'disabled' && support?.syncsDetails !== false;
+  const end_date = isSynced || !offering || demandsEndDate(offering) ? resource.endDate : null;
+  return { ...Object.fromEntries(passed), ...(end_date && { end_date }) };
 }
 
 /** An active offering takes any order, and a paused one any but a create. */
@@ -79,24 +95,29 @@ export function projectObstacle(order: Order, refusal: string): Waiting {
 }
 
 function mappingObstacle(target: Target, offering: TargetOffering, order: Order) {
-  const conversion = 'limits' in order && convertLimits(target, offering, order.limits);
+  const conversion = 'limits' in order && convertLimits(target, offering, order);
   if (!conversion || 'status' in conversion) return undefined;
   const unknown = Object.keys(conversion.limits).filter((type) => !takesLimit(offering, type));
   if (unknown.length === 0) return undefined;
   return blocked(
     `The target offering takes no limit for ${unknown.join(', ')}.`,
-    'Correct target_components in backend_components.',
+    `Correct target_components in backend_components${order.kind === 'create' ? '' : ', and move the resource to them with `waldur-site-agent remap` once this order is set to erred'}.`,
   );
 }
 
 async function creationObstacle(
-  { target, support }: OrderParts,
+  parts: OrderParts,
   offering: TargetOffering,
   order: Order,
   project: TargetProject | undefined,
 ): Promise<Waiting | undefined> {
   if (order.kind !== 'create') return undefined;
-  const sent = { name: '', ...passedAttributes(target, order), ...markerAttributes(order) };
+  const { target, support } = parts;
+  const sent = {
+    name: '',
+    ...passedAttributes(parts, offering, order),
+    ...markerAttributes(order),
+  };
   const missing = requiredOptions(offering).filter((name) => !(name in sent));
   if (missing.length > 0) {
     return blocked(

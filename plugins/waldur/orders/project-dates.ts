@@ -1,12 +1,15 @@
 // B refuses orders in a project that ends too soon. This extends the project, or says why it cannot.
 import {
   blocked,
+  dayAt,
   HOUR,
-  ofProject,
   type Order,
   type ProjectDetails,
   type Waiting,
 } from 'waldur-site-agent/plugin';
+import { isOurDate, ownUserFor } from '../details/end-dates.js';
+import { projectEndOnTarget } from '../details/project-end-dates.js';
+import { copyEndDate } from '../details/projects.js';
 import type { TargetProject } from '../projects.js';
 import type { OrderParts } from './parts.js';
 
@@ -19,7 +22,7 @@ const EARLIEST_ZONE_MS = 14 * HOUR;
  */
 function endsTooSoon({ target }: OrderParts, order: Order, { end_date }: TargetProject): boolean {
   if (!end_date || order.kind === 'terminate') return false;
-  const today = new Date(target.context.clock.now() + EARLIEST_ZONE_MS).toISOString().slice(0, 10);
+  const today = dayAt(target.context.clock.now() + EARLIEST_ZONE_MS);
   return (
     end_date <= today || (order.kind === 'create' && end_date < (order.resource.endDate ?? ''))
   );
@@ -38,29 +41,21 @@ export async function extendProject(
   if (!recent || !endsTooSoon(parts, order, recent)) return false;
 
   const [details, onB] = await Promise.all([support?.projectDetails(), projects.current(project)]);
+  if (!onB?.end_date) return false;
   const onA: ProjectDetails = details ?? project;
-  if (!onB?.end_date || (onA.endDate !== null && onA.endDate <= onB.end_date)) return false;
-  // With two-way sync the newer date wins, so one that was set on B after A's is left alone.
+  const wanted = projectEndOnTarget(target, onA, onB.end_date);
+  if (wanted !== null && wanted <= onB.end_date) return false;
+  // With two-way sync the newer date wins, so one that somebody set on B after A's is left alone.
   const changedOnA = onA.endDateChangedAt;
   const wasShortenedOnB =
     direction === 'bidirectional' &&
     changedOnA !== undefined &&
-    (onB.end_date_updated_at ?? 0) > (changedOnA ?? 0);
+    (onB.end_date_updated_at ?? 0) > (changedOnA ?? 0) &&
+    onB.end_date !== onA.endDate &&
+    !isOurDate(onB, await ownUserFor(target, [onB]));
   if (wasShortenedOnB) return false;
 
-  const input = { path: { uuid: onB.uuid }, body: { end_date: onA.endDate } };
-  await target.context.optional.apply(
-    {
-      side: 'target',
-      kind: 'end-date',
-      action: "Copying a project's end date to B",
-      subject: ofProject(project, onB.uuid),
-      from: onB.end_date,
-      to: onA.endDate,
-      reason: 'The project ends later on A, and B would refuse an order in it.',
-    },
-    () => target.waldur.write('patch', '/api/projects/{uuid}/', input),
-  );
+  await copyEndDate(target, project, onB, wanted).push();
   return (await projects.current(project))?.end_date !== onB.end_date;
 }
 

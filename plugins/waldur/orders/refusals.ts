@@ -41,7 +41,7 @@ export async function judgeRefusal(
     const obstacle = await certainObstacle(parts, order, offering);
     if (obstacle) return obstacle;
     const isCustomers =
-      error.fields.some((name) => fieldsAskedFor(parts, order).includes(name)) ||
+      error.fields.some((name) => fieldsAskedFor(parts, offering, order).includes(name)) ||
       (offering &&
         (breaksBounds(parts, offering, order) || (await isOneTooMany(parts, offering, order))));
     if (isCustomers) return failed(refusal, error.message);
@@ -68,10 +68,14 @@ export async function handleUnacceptedTerms(
 }
 
 /** The fields that hold the customer's own choices. A refusal that names one fails the order. */
-function fieldsAskedFor({ target }: OrderParts, order: Order): string[] {
+function fieldsAskedFor(
+  parts: OrderParts,
+  offering: TargetOffering | undefined,
+  order: Order,
+): string[] {
   switch (order.kind) {
     case 'create': {
-      const attributes = ['name', ...Object.keys(passedAttributes(target, order))];
+      const attributes = ['name', ...Object.keys(passedAttributes(parts, offering, order))];
       return [
         'limits',
         'attributes',
@@ -92,7 +96,7 @@ function fieldsAskedFor({ target }: OrderParts, order: Order): string[] {
 
 /** Waldur names no field when it refuses a limit as out of bounds, so we check the bounds ourselves. */
 function breaksBounds({ target }: OrderParts, offering: TargetOffering, order: Order): boolean {
-  const conversion = 'limits' in order && convertLimits(target, offering, order.limits);
+  const conversion = 'limits' in order && convertLimits(target, offering, order);
   if (!conversion || 'status' in conversion) return false;
   const limits = completeLimits(offering, conversion.limits);
   if (Object.keys(order.limits).length > 0 && lacksTenantLimit(offering, limits)) return true;
@@ -116,10 +120,12 @@ const siblingRow = z.object({
 
 /** An offering may allow a project only so many resources, or one for each value of an attribute. */
 async function isOneTooMany(
-  { target, projects }: OrderParts,
-  { plugin_options: rules = {} }: TargetOffering,
+  parts: OrderParts,
+  offering: TargetOffering,
   order: Order,
 ): Promise<boolean> {
+  const { target, projects } = parts;
+  const { plugin_options: rules = {} } = offering;
   const most = Number(rules.maximal_resource_count_per_project ?? Infinity);
   const key = rules.unique_resource_per_attribute;
   if (order.kind !== 'create' || (most === Infinity && !key)) return false;
@@ -138,7 +144,7 @@ async function isOneTooMany(
   );
   const sent: Record<string, unknown> = {
     name: order.resource.name,
-    ...passedAttributes(target, order),
+    ...passedAttributes(parts, offering, order),
   };
   const value = sent[key ?? ''];
   const isTaken = siblings.some(({ attributes }) => value && attributes[key ?? ''] === value);

@@ -1,6 +1,7 @@
 // What all orders for an existing resource share: finding it on B, and reading B's refusal.
 import { isDeepStrictEqual } from 'node:util';
 import {
+  blocked,
   failed,
   hasStatus,
   isRefused,
@@ -19,15 +20,33 @@ import { isOpen } from './target-orders.js';
 
 const BUSY_STATES = ['Creating', 'Updating', 'Terminating'];
 
-export function waitIfBusy({ state }: TargetResource): Waiting | undefined {
-  return BUSY_STATES.includes(state)
-    ? waiting(`The resource is ${state} on the target`)
-    : undefined;
+export function isBusy({ state }: TargetResource): boolean {
+  return BUSY_STATES.includes(state);
+}
+
+/** A resource stays busy for ever if its pending order is deleted, and only B's staff can mend that. */
+export async function waitWhileBusy(
+  { target, orders }: OrderParts,
+  { uuid, state }: TargetResource,
+): Promise<Waiting> {
+  const hasOpenOrder = (await orders.ofResource(uuid)).some(isOpen);
+  // The order may have ended between the two readings.
+  if (hasOpenOrder || (await target.resource(uuid))?.state !== state)
+    return waiting(`The resource is ${state} on the target`);
+  return blocked(
+    `Resource ${uuid} is ${state} on the target Waldur, and has no open order that could end that.`,
+    "Ask B's provider to mark it as OK or as erred, which lets it take orders again.",
+  );
+}
+
+/** The parts for an existing resource, whose offering may be an earlier one than the config's. */
+export function partsFor(parts: OrderParts, { offering_uuid }: TargetResource): OrderParts {
+  return { ...parts, target: parts.target.inOffering(offering_uuid) };
 }
 
 /** The counterpart that an order changes. The order waits while it is busy, and fails if it is gone. */
 export async function resourceToChange(
-  { target }: OrderParts,
+  parts: OrderParts,
   order: Order,
 ): Promise<TargetResource | Waiting | Failed> {
   const { backendId } = order.resource;
@@ -36,13 +55,13 @@ export async function resourceToChange(
       'The resource is not linked to one on the target Waldur, so there is nothing to change.',
     );
   }
-  const resource = await target.resource(backendId);
+  const resource = await parts.target.resource(backendId);
   if (!resource || resource.state === 'Terminated') {
     return failed(
       `Resource ${backendId} is ${resource ? 'terminated' : 'gone'} on the target Waldur.`,
     );
   }
-  return waitIfBusy(resource) ?? resource;
+  return isBusy(resource) ? waitWhileBusy(parts, resource) : resource;
 }
 
 /**

@@ -10,7 +10,7 @@ import {
 } from 'waldur-site-agent/plugin';
 import { applyForOrder, placedRow } from './changes.js';
 import type { OrderParts } from './parts.js';
-import { readyToSend, waitIfBusy } from './resource-order.js';
+import { isBusy, partsFor, readyToSend, waitWhileBusy } from './resource-order.js';
 import { placed } from './target-orders.js';
 
 export async function prepareRestore(
@@ -22,20 +22,18 @@ export async function prepareRestore(
   const resource = backendId ? await target.resource(backendId) : undefined;
   if (!resource) return failed('The target Waldur has no resource to restore. Order a new one.');
   if (resource.state === 'OK') return done;
-  if (resource.state !== 'Terminated') {
-    return (
-      waitIfBusy(resource) ??
-      failed(`Resource ${backendId} is ${resource.state} on the target Waldur.`)
-    );
-  }
-  const { plugin_options } = await target.currentOffering();
+  if (isBusy(resource)) return waitWhileBusy(parts, resource);
+  if (resource.state !== 'Terminated')
+    return failed(`Resource ${backendId} is ${resource.state} on the target Waldur.`);
+  const own = partsFor(parts, resource);
+  const { plugin_options } = await own.target.currentOffering();
   if (plugin_options && !plugin_options.can_restore_resource) {
     return failed(
       'The target offering does not allow a terminated resource to be restored. Order a new one.',
     );
   }
   const change = { action: 'Ordering a restoration on B', from: resource.state, to: 'OK' };
-  return readyToSend(parts, order, resource, 'to restore the resource', async () => {
+  return readyToSend(own, order, resource, 'to restore the resource', async () => {
     try {
       const input = { path: { uuid: resource.uuid } };
       const path = '/api/marketplace-resources/{uuid}/restore/';

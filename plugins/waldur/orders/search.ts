@@ -2,6 +2,7 @@
 import {
   field,
   MINUTE,
+  parseUuid,
   type Order,
   type Sender,
   type CandidateMatch,
@@ -11,7 +12,7 @@ import { carriesMarker, markerOf } from './markers.js';
 import type { OrderParts } from './parts.js';
 import { endedBadly, isOpen, placed, type TargetOrder } from './target-orders.js';
 import { linkOf } from './terminate.js';
-import { matchesLimits, planNamed } from './limits-and-plans.js';
+import { mappingFor, planNamed } from './limits-and-plans.js';
 import { missingOptions } from './update.js';
 
 /** How far B's clock may be behind A's. */
@@ -23,9 +24,10 @@ export async function search(
   order: Order,
   sender: Sender,
 ): Promise<CandidateMatch[]> {
-  const candidates = await (order.kind === 'create'
-    ? searchCreations(parts, order)
-    : searchChanges(parts, order));
+  // A token without its role finds nothing, and the order would be placed again once it is back.
+  const candidates = await parts.target.proveList(() =>
+    order.kind === 'create' ? searchCreations(parts, order) : searchChanges(parts, order),
+  );
   // If only this agent can have sent it, and would have marked it, an unmarked order is not ours.
   const wouldBeMarked = sender === 'this agent' && carriesMarker(order);
   return candidates.filter(({ certain }) => certain || !wouldBeMarked);
@@ -35,10 +37,11 @@ async function searchCreations(
   parts: OrderParts,
   order: Order<'create'>,
 ): Promise<CandidateMatch[]> {
-  const { backendId, project, name } = order.resource;
+  const { project, name } = order.resource;
+  const backendId = parseUuid(order.resource.backendId);
   const [inProject, ofLinked] = await Promise.all([
     parts.projects.findAll(project).then((uuids) => parts.orders.creationsIn(uuids)),
-    backendId ? parts.orders.ofResource(uuidOfLink(backendId, 'resource')) : [],
+    backendId ? parts.orders.ofResource(backendId) : [],
   ]);
   const creation = (row: TargetOrder, certain: boolean) =>
     candidateOf(row, certain, row.marketplace_resource_uuid);
@@ -55,7 +58,7 @@ async function searchCreations(
         row.offering_uuid === parts.target.settings.target_offering_uuid &&
         row.attributes.name === name &&
         isNoOlder(row, order) &&
-        matchesLimits(parts.target, row.limits, order.limits),
+        mappingFor(parts.target, order).limitsAgree(row.limits, order.limits),
     )
     .map((row) => creation(row, false));
 }
@@ -81,7 +84,8 @@ async function asksTheSame(parts: OrderParts, row: TargetOrder, order: Order): P
     case 'restore':
       return row.type === 'Restore';
     case 'switch-plan': {
-      const plan = planNamed(await parts.target.currentOffering(), order.planName);
+      const offering = await parts.target.inOffering(row.offering_uuid).currentOffering();
+      const plan = planNamed(offering, order.planName);
       const isSwitch = !['old_limits', 'new_options', 'action'].some(
         (key) => key in row.attributes,
       );
@@ -95,7 +99,7 @@ async function asksTheSame(parts: OrderParts, row: TargetOrder, order: Order): P
         return (
           hasLimits &&
           'old_limits' in row.attributes &&
-          matchesLimits(parts.target, row.limits, order.limits)
+          mappingFor(parts.target, order).limitsAgree(row.limits, order.limits)
         );
       }
       const options = field.object.parse(row.attributes.new_options);

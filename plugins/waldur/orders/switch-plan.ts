@@ -1,16 +1,17 @@
 import { done, failed, type Order, type Preparation } from 'waldur-site-agent/plugin';
 import { placedRow, placeOnTarget } from './changes.js';
 import type { OrderParts } from './parts.js';
-import { readyToSend, resourceToChange } from './resource-order.js';
+import { partsFor, readyToSend, resourceToChange } from './resource-order.js';
 import { planNamed, planUrl } from './limits-and-plans.js';
 
 export async function prepareSwitchPlan(
-  parts: OrderParts,
+  configured: OrderParts,
   order: Order<'switch-plan'>,
 ): Promise<Preparation> {
-  const { target } = parts;
-  const resource = await resourceToChange(parts, order);
+  const resource = await resourceToChange(configured, order);
   if ('status' in resource) return resource;
+  const parts = partsFor(configured, resource);
+  const { target } = parts;
   const offering = await target.currentOffering();
   const plan = planNamed(offering, order.planName);
   if (!plan) {

@@ -15,9 +15,12 @@ import {
   type Order,
   type Placed,
   type ProposedChange,
+  type ReplySchema,
   type Waiting,
 } from 'waldur-site-agent/plugin';
 import { uuidOfLink, type Target } from '../target.js';
+
+const ONE = '/api/marketplace-orders/{uuid}/';
 
 const BAD_ENDINGS: Record<string, string> = {
   erred: 'erred',
@@ -71,6 +74,14 @@ export function placed(orderUuid: string, resourceUuid?: string): Placed {
   };
 }
 
+export function approvalObstacle(state: string, link: string): Waiting | undefined {
+  if (state !== 'pending-consumer') return undefined;
+  return blocked(
+    `Order ${link} is pending-consumer on the target Waldur.`,
+    'Approve it there for the target organisation, with a purchase order if the offering asks for one.',
+  );
+}
+
 /** Reads and withdraws orders on B. Lists come oldest first. */
 export class TargetOrders {
   readonly #target: Target;
@@ -116,38 +127,32 @@ export class TargetOrders {
   }
 
   /** Undefined only if the order is definitely gone. */
+  #find<Schema extends z.ZodObject>(link: string, schema: ReplySchema<typeof ONE, 'get', Schema>) {
+    const input = { path: { uuid: uuidOfLink(link, 'order') } };
+    return this.#target.prove(() =>
+      this.#target.waldur.find<typeof ONE, Schema>(ONE, input, schema),
+    );
+  }
+
   async resourceOf(link: string): Promise<string | undefined> {
-    const path = { uuid: uuidOfLink(link, 'order') };
-    const schema = z.object({ marketplace_resource_uuid: field.uuid });
-    const row = await this.#target.waldur.find('/api/marketplace-orders/{uuid}/', { path }, schema);
-    if (!row) await this.#target.confirmAccess();
+    const row = await this.#find(link, z.object({ marketplace_resource_uuid: field.uuid }));
     return row?.marketplace_resource_uuid;
   }
 
+  askedFor(link: string) {
+    return this.#find(link, z.object({ limits: field.limits, attributes: field.object }));
+  }
+
   async lastChangedAt(link: string): Promise<number | undefined> {
-    const path = { uuid: uuidOfLink(link, 'order') };
-    const row = z.object({ modified: field.instant });
-    return (await this.#target.waldur.find('/api/marketplace-orders/{uuid}/', { path }, row))
-      ?.modified;
+    return (await this.#find(link, z.object({ modified: field.instant })))?.modified;
   }
 
   async progress(link: string): Promise<Completed | Waiting | EndedBadly> {
-    const path = { uuid: uuidOfLink(link, 'order') };
-    const row = await this.#target.waldur.find(
-      '/api/marketplace-orders/{uuid}/',
-      { path },
-      progressRow,
-    );
-    if (!row) {
-      await this.#target.confirmAccess();
+    const row = await this.#find(link, progressRow);
+    if (!row)
       return failed(`Order ${link} no longer exists on the target Waldur. Place a new order.`);
-    }
-    if (row.state === 'pending-consumer') {
-      return blocked(
-        `Order ${link} is pending-consumer on the target Waldur.`,
-        'Approve it there for the target organisation, with a purchase order if the offering asks for one.',
-      );
-    }
+    const obstacle = approvalObstacle(row.state, link);
+    if (obstacle) return obstacle;
     if (isOpen(row)) return waiting(`The order is ${row.state} on the target`);
     if (row.state === 'done') return { ...done, resourceId: dashed(row.marketplace_resource_uuid) };
     const reasons = [

@@ -2,7 +2,7 @@ import { done, type Order, type Preparation } from 'waldur-site-agent/plugin';
 import { placedRow, placeOnTarget } from './changes.js';
 import { markerAttributes, resourceMarkerOf } from './markers.js';
 import type { OrderParts } from './parts.js';
-import { readyToSend, waitIfBusy } from './resource-order.js';
+import { isBusy, partsFor, readyToSend, waitWhileBusy } from './resource-order.js';
 import { isOpen, placed } from './target-orders.js';
 
 export async function prepareTerminate(
@@ -22,25 +22,25 @@ export async function prepareTerminate(
     );
     if (open) return { status: 'ready', submit: () => Promise.resolve(placed(open.uuid)) };
   }
+  if (isBusy(resource)) return waitWhileBusy(parts, resource);
   const change = { action: 'Ordering a termination on B', from: resource.state, to: 'Terminated' };
   const input = { path: { uuid: resource.uuid }, body: { attributes: markerAttributes(order) } };
-  return (
-    waitIfBusy(resource) ??
-    readyToSend(parts, order, resource, 'the termination', () =>
-      placeOnTarget(target, order, change, () =>
-        target.waldur.create('/api/marketplace-resources/{uuid}/terminate/', input, placedRow),
-      ),
-    )
+  return readyToSend(partsFor(parts, resource), order, resource, 'the termination', () =>
+    placeOnTarget(target, order, change, () =>
+      target.waldur.create('/api/marketplace-resources/{uuid}/terminate/', input, placedRow),
+    ),
   );
 }
 
 /** The resource's link. If none was ever written, its counterpart is looked for by the marker. */
 export async function linkOf(
-  { orders, projects }: OrderParts,
+  { target, orders, projects }: OrderParts,
   { resource }: Order,
 ): Promise<string | undefined> {
   if (resource.backendId) return resource.backendId;
-  const creations = await orders.creationsIn(await projects.findAll(resource.project));
-  return creations.find((row) => resourceMarkerOf(row) === resource.uuid)
-    ?.marketplace_resource_uuid;
+  return target.prove(async () => {
+    const creations = await orders.creationsIn(await projects.findAll(resource.project));
+    return creations.find((row) => resourceMarkerOf(row) === resource.uuid)
+      ?.marketplace_resource_uuid;
+  });
 }

@@ -2,17 +2,13 @@ import { isDeepStrictEqual } from 'node:util';
 import {
   done,
   failed,
-  isRefused,
   isWithheld,
   needed,
   sameLimits,
-  type Done,
   type Failed,
   type Limits,
   type Order,
   type Preparation,
-  type TryAgain,
-  type Waiting,
 } from 'waldur-site-agent/plugin';
 import { completeLimits } from '../openstack.js';
 import {
@@ -26,21 +22,21 @@ import type { Target, TargetResource } from '../target.js';
 import { applyForOrder, placedRow, placeOnTarget, type OrderChange } from './changes.js';
 import { markerComment } from './markers.js';
 import type { OrderParts } from './parts.js';
-import { judgeRefusal } from './refusals.js';
-import { readyToSend, resourceToChange } from './resource-order.js';
+import { partsFor, readyToSend, resourceToChange } from './resource-order.js';
 import { placed } from './target-orders.js';
-import { convertLimits, matchesLimits } from './limits-and-plans.js';
+import { convertLimits, mappingFor } from './limits-and-plans.js';
 
-type Update = Order<'update' | 'renew'>;
+export type Update = Order<'update' | 'renew'>;
 
 /**
  * For limits, options and renewals. At most one order is placed on B. Options or an end date that it
  * cannot carry are applied by `concludeUpdate`, once it is done.
  */
-export async function prepareUpdate(parts: OrderParts, order: Update): Promise<Preparation> {
-  const { target } = parts;
-  const resource = await resourceToChange(parts, order);
+export async function prepareUpdate(configured: OrderParts, order: Update): Promise<Preparation> {
+  const resource = await resourceToChange(configured, order);
   if ('status' in resource) return resource;
+  const parts = partsFor(configured, resource);
+  const { target } = parts;
   const isLimitsOnly = order.kind === 'update' && Object.keys(order.options).length === 0;
   const offering = await (isLimitsOnly ? target.recentOffering() : target.currentOffering());
   const wanted = wantedLimits(target, offering, order, resource);
@@ -79,38 +75,6 @@ export async function prepareUpdate(parts: OrderParts, order: Update): Promise<P
   return rest ? readyToSend(parts, order, resource, rest.what, rest.apply) : done;
 }
 
-/** Checks that B has what was ordered, and applies the options or end date that came with the limits. */
-export async function concludeUpdate(
-  parts: OrderParts,
-  order: Update,
-): Promise<Done | Waiting | TryAgain | Failed> {
-  const { target } = parts;
-  const { backendId } = order.resource;
-  // A shadow order has no link if its project now has several resources. There is nothing to check.
-  if (!backendId) return done;
-  const resource = await target.resource(backendId);
-  if (!resource) return failed(`Resource ${backendId} is gone on the target Waldur.`);
-  if (!matchesLimits(target, needed(resource, 'limits'), order.limits)) {
-    return failed(
-      `The order is done on the target Waldur, but its limits there are not those ordered: ${JSON.stringify(needed(resource, 'limits'))}. Order them again.`,
-    );
-  }
-  const rest = remainderOf(target, order, resource);
-  if (!rest) return done;
-  if (order.kind === 'update' && ordersOptions(await target.currentOffering())) {
-    return failed(
-      'The order is done on the target Waldur, but the options there are not those ordered. Order them again.',
-    );
-  }
-  try {
-    await rest.apply();
-    return done;
-  } catch (error) {
-    if (!isRefused(error, 400)) throw error;
-    return judgeRefusal(parts, order, `${rest.what}, after taking the rest of the order`, error);
-  }
-}
-
 /** An order replaces all of a resource's limits on B, so those not mapped from A are sent unchanged. */
 function wantedLimits(
   target: Target,
@@ -119,10 +83,12 @@ function wantedLimits(
   resource: TargetResource,
 ): { limits: Limits } | Failed {
   if (Object.keys(order.limits).length === 0) return { limits: needed(resource, 'limits') };
-  const conversion = convertLimits(target, offering, order.limits);
+  const conversion = convertLimits(target, offering, order);
   if ('status' in conversion) return conversion;
   const fromA = Object.keys(order.resource.limits).flatMap((source) =>
-    target.context.components.targetsOf(source).map(([type]) => type),
+    mappingFor(target, order)
+      .targetsOf(source)
+      .map(([type]) => type),
   );
   const foreign = Object.entries(needed(resource, 'limits')).filter(
     ([type]) => !fromA.includes(type),
@@ -135,7 +101,7 @@ function wantedLimits(
  * The end date or the options that B still lacks. Where B applies them at once, `apply` answers
  * `done` in a dry run too, so that the completion of A's order is planned after it.
  */
-function remainderOf(
+export function remainderOf(
   target: Target,
   order: Update,
   resource: TargetResource,

@@ -37,6 +37,7 @@ export function diagnoseFederation(runtime: Runtime) {
           backends,
           settings: offering.settings,
           membersObstacle: async () => processors.membership?.obstacle(),
+          locationObstacle: () => processors.location.obstacle(),
         }),
       }),
     ),

@@ -4,6 +4,7 @@ import { checkDrift } from '../../inspection/drift.js';
 import { Warnings } from '../../inspection/warnings.js';
 import { messageOf } from '../../telemetry/errors.js';
 import { check, type Check } from '../../waldur/checks.js';
+import { watchRecords } from '../../agent/processors.js';
 import { prepareOfferings, type PreparedOffering } from '../../agent/start.js';
 import { quietRuntime, withReportOptions } from '../report-commands.js';
 import { printReport } from '../print-report.js';
@@ -45,7 +46,11 @@ export async function auditFederation(runtime: Runtime) {
   ): Promise<Check[]> {
     if (reading?.status !== 'fulfilled')
       return [check.problem('A', messageOf(reading?.reason), 'Run diagnostics to see why.')];
+    // Against another backend every resource would seem to be missing, which would hide the one cause.
+    const elsewhere = await processors.location.obstacle().catch(() => undefined);
+    if (elsewhere) return [check.problem('All is held', elsewhere.reason, elsewhere.cure ?? '')];
     processors.orders?.watchFailedCreations();
+    watchRecords(processors);
     processors.usage?.sweep();
     processors.membership?.sweep();
     const { context, backends, offering } = served;

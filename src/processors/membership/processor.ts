@@ -11,6 +11,7 @@ import type { OfferingContext } from '../../source/offering-context.js';
 import { PassMeter } from '../../engine/pass-meter.js';
 import {
   findLinkedResource,
+  getResource,
   isLive,
   listLinkedResources,
   resourceRow,
@@ -20,16 +21,16 @@ import type { SourceOffering } from '../../source/offering.js';
 import { SourcePeople } from '../../source/people.js';
 import {
   detailedRow,
-  getResource,
   listResources,
   UNKNOWN_PROJECT,
   type Listing,
 } from '../../source/resource-details.js';
 import { syncAccounts, type AccountParts } from './accounts.js';
 import { DetailsPass, type DetailsParts } from './details-pass.js';
+import { syncOnlyLimits, type LimitsScope } from './limits-pass.js';
 import type { ProjectRows } from './project-rows.js';
 import { ProjectSync } from './project-sync.js';
-import { onlyLimits, ResourceSync, type ResourceSyncOptions } from './resource-sync.js';
+import { ResourceSync, type ResourceSyncOptions } from './resource-sync.js';
 import type { SharedProjects } from './shared-projects.js';
 import { TeamPass, type TeamParts } from './team-pass.js';
 import { Teams } from './teams.js';
@@ -90,6 +91,7 @@ export class MembershipProcessor {
       projects: new ProjectSync(context, details, offering),
       resources: new ResourceSync(context, details, offering, options),
       brake: context.gate.brake,
+      keeper: options.keeper,
     };
     this.#accountParts = {
       context,
@@ -105,8 +107,9 @@ export class MembershipProcessor {
     const { gate, metrics, name } = this.#context;
     if (!this.#meter) gate.brake.startMeasuring(metrics, name);
     const meter = (this.#meter ??= new PassMeter(this.#context, 'membership', period));
-    const job = this.#job('membership', (stopping) => meter.measure(() => this.#sweep(stopping)));
-    this.#context.queue.add({ ...job, periodMs: period() }, afterMs);
+    const job = this.#job('membership', (stopping) => this.#sweep(stopping));
+    const run: Job['run'] = (stopping) => meter.measure(() => job.run(stopping));
+    this.#context.queue.add({ ...job, run, periodMs: period() }, afterMs);
   }
 
   /** Why nobody can be given a role, if that is so. */
@@ -165,7 +168,7 @@ export class MembershipProcessor {
   /** For a backend that wants a project's team in place before it makes the project's resource. */
   async syncTeamAhead(resourceUuid: string): Promise<Outcome> {
     if (!this.#members) return done;
-    const row = await getResource(this.#context, resourceUuid);
+    const row = await getResource(this.#context, resourceUuid, detailedRow);
     const scope = { projectUuid: row.project_uuid };
     const rows: ProjectRows = [
       row,
@@ -178,27 +181,23 @@ export class MembershipProcessor {
     return this.#members !== undefined;
   }
 
-  /** One pass over the limits alone. */
-  syncLimits(): void {
-    const [context, details] = [this.#context, this.#details];
-    const sync = async (stopping: AbortSignal) => {
-      if (!details) return done;
-      const { rows, unreadable } = await listResources(context, {});
-      const survey = await details.resources.survey(rows, onlyLimits);
-      details.brake.weighFullPass(rows.length, survey.atRisk);
-      const outcomes: Outcome[] = [...unreadable.values()].map(tryAgain);
-      await eachAtOnce(rows, { workers: context.workers, stopping }, async (row) => {
-        await details.resources
-          .syncLimits(row, survey)
-          .catch((error: unknown) => outcomes.push(tryAgain(error)));
-      });
-      return worstOf(outcomes);
-    };
-    context.queue.add(this.#job('limits', sync));
+  get syncsDetails(): boolean {
+    return this.#details !== undefined;
   }
 
-  #job(name: string, run: Job['run']): Job {
+  /** One pass over the limits alone. */
+  syncLimits(): void {
+    this.#context.queue.add(this.#job('limits', (stopping) => this.passOverLimits({ stopping })));
+  }
+
+  async passOverLimits(scope: LimitsScope): Promise<Outcome> {
+    return this.#details ? syncOnlyLimits(this.#context, this.#details, scope) : done;
+  }
+
+  #job(name: string, work: Job['run']): Job {
     const { id, log } = this.#context;
+    const run: Job['run'] = async (stopping) =>
+      (await this.#options.location.obstacle()) ?? work(stopping);
     return { key: `${id}/${name}`, lane: `${id}/membership`, log, run };
   }
 
@@ -311,7 +310,7 @@ export class MembershipProcessor {
     const details = this.#details && new DetailsPass(this.#details, projects);
     await Promise.all([
       teams && syncEach(teams),
-      details?.weigh(scope).then(() => syncEach(details)),
+      details?.weigh(scope, stopping).then(() => syncEach(details)),
     ]);
     return outcomes;
   }

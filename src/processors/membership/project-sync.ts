@@ -38,7 +38,7 @@ export class ProjectSync {
 
   /** Compares all the projects with their counterparts, and changes nothing. */
   async survey(projects: LiveProject[]): Promise<ProjectSurvey> {
-    const compare = await this.#inspect(projects.map(({ project }) => project));
+    const compare = await this.#inspect(projects);
     const atRisk = projects.flatMap((live) => {
       try {
         return wouldEndEarlier(compare(live.project)) ? risksOf(live) : [];
@@ -60,7 +60,7 @@ export class ProjectSync {
     // A date from a stale list could overwrite a newer one, and would then count as the later change.
     // So both sides are read again, unless the gate is going to hold the change anyway.
     if (!(wouldEndEarlier(comparison) && brake.holds('earlier-end'))) {
-      comparison = (await this.#inspect([project]))(project);
+      comparison = (await this.#inspect([live]))(project);
       if (wouldEndEarlier(comparison)) brake.weigh(risksOf(live));
     }
     const { onA, finding } = comparison;
@@ -68,15 +68,22 @@ export class ProjectSync {
     if (finding.endDate !== undefined) await setProjectEndDate(this.#context, onA, finding.endDate);
   }
 
-  async #inspect(projects: Project[]): Promise<(project: Project) => Comparison> {
+  async #inspect(list: LiveProject[]): Promise<(project: Project) => Comparison> {
     if (!this.#backend.inspectProjects) return (onA) => ({ onA, finding: {} });
+    const projects = list.map(({ project }) => project);
+    const idle = new Set(
+      list.flatMap(({ project, resourceUuids }) => (resourceUuids.length > 0 ? [] : project.uuid)),
+    );
     const [detailsOf, compare] = await Promise.all([
       this.#offering.projectDetails(projects),
       this.#backend.inspectProjects(projects),
     ]);
     return (project) => {
       const onA = detailsOf(project);
-      return { onA, finding: compare(onA) };
+      if (!idle.has(project.uuid)) return { onA, finding: compare(onA) };
+      // A project that has ended on the backend refuses the next order. Nothing else is worth a write.
+      const { pushEndDate, pushEndsEarlier } = compare({ ...onA, isIdle: true });
+      return { onA, finding: pushEndsEarlier === false ? { pushEndDate } : {} };
     };
   }
 }

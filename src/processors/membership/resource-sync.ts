@@ -7,8 +7,10 @@ import type { OfferingContext } from '../../source/offering-context.js';
 import type { SourceOffering } from '../../source/offering.js';
 import { detailedRow, withOpenOrders, type DetailedRow } from '../../source/resource-details.js';
 import { ResourceWrites, type PendingWrite } from '../../source/resource-writes.js';
-import { findLinkedResource, toResource } from '../../source/resources.js';
-import { errorFields } from '../../telemetry/errors.js';
+import { findLinkedResource, isSteady, toResource } from '../../source/resources.js';
+import { errorFields, ExplainedError, messageOf } from '../../telemetry/errors.js';
+import type { RecordKeeper } from '../links/keeper.js';
+import type { LocationGuard } from '../links/location.js';
 
 export interface ResourceSyncOptions {
   /** The component types in the config. */
@@ -17,6 +19,10 @@ export interface ResourceSyncOptions {
   beforeErred?: ((resource: Resource) => Promise<void>) | undefined;
   /** Deals with an erred resource whose create order failed. Returns false for any other. */
   settleFailedCreation: (resourceUuid: string, isWellOnBackend: boolean) => Promise<boolean>;
+  /** Ends a resource again that became erred after its termination. */
+  endIfRevived: (resourceUuid: string, modified: number | undefined) => Promise<void>;
+  location: LocationGuard;
+  keeper: RecordKeeper | undefined;
 }
 
 /** What the backend found of a list of resources. */
@@ -37,6 +43,8 @@ export const onlyLimits: Narrow = ({ limits }) => ({ limits });
 interface GuardedWrite extends PendingWrite {
   /** Set if it also makes changes that the brake never holds. */
   doesMore?: boolean;
+  /** Set if it only puts off an end date, which can undo no order, and so need not wait for one. */
+  ignoresOrders?: boolean;
 }
 
 /** Keeps a resource on A and its counterpart in step. */
@@ -102,6 +110,8 @@ export class ResourceSync {
         this.#options.settleFailedCreation(row.uuid, survey.findingOf(row).trouble === null),
       ));
     if (wasNeverCreated) return;
+    if (row.state === 'Erred' && survey.findingOf(row).trouble)
+      await resourceLock.run(row.uuid, () => this.#options.endIfRevived(row.uuid, row.modified));
     // One that has erred since the list was read missed that check, so only a later pass may recover it.
     await this.#applyGuarded(row, survey, (finding) =>
       row.state !== 'Erred' && finding.trouble === null
@@ -113,8 +123,7 @@ export class ResourceSync {
     if (effectiveId && effectiveId !== (row.effective_id ?? effectiveId))
       await writes.setEffectiveId(effectiveId);
     const stored = row.backend_metadata;
-    if (stored && !isDeepStrictEqual({ ...stored, ...metadata }, stored))
-      await writes.addMetadata(metadata);
+    if (!isDeepStrictEqual({ ...stored, ...metadata }, stored)) await writes.addMetadata(metadata);
     await writes.stampLastSyncIfStale();
   }
 
@@ -133,10 +142,12 @@ export class ResourceSync {
 
   /** A list may be stale, so both sides are read again before a guarded write is made. */
   async #applyGuarded(listed: DetailedRow, survey: ResourceSurvey, narrow: Narrow): Promise<void> {
-    const { resourceLock, gate } = this.#context;
-    const expected = this.#guardedWrites(listed, narrow(survey.findingOf(listed)));
-    if (expected.length === 0 || survey.withOpenOrder.has(listed.uuid)) return;
-    if (expected.every(({ risk, doesMore }) => risk && !doesMore && gate.brake.holds(risk))) {
+    const { resourceLock, gate, notices } = this.#context;
+    const expected = this.#guardedWrites(listed, narrow(survey.findingOf(listed))).filter(
+      ({ ignoresOrders }) => ignoresOrders === true || !survey.withOpenOrder.has(listed.uuid),
+    );
+    if (expected.length === 0) return;
+    if (expected.every((write) => !write.doesMore && gate.wouldHold(write))) {
       // The gate will make none of these, so a second look would be wasted. It still gets them, since
       // `plan`, `status` and `apply` learn of held changes there. Nothing is awaited in between, so
       // the brake cannot let go before it does.
@@ -146,29 +157,45 @@ export class ResourceSync {
     await resourceLock.run(listed.uuid, async () => {
       const row = await findLinkedResource(this.#context, listed.uuid, detailedRow);
       if (!row) return;
-      const writes = this.#guardedWrites(row, narrow((await this.#inspect([row]))(row)));
+      const finding = narrow((await this.#inspect([row]))(row));
+      const writes = this.#guardedWrites(row, finding);
       if (writes.length === 0) return;
+      const elsewhere =
+        finding.trouble && (await this.#options.location.obstacleFor(toResource(row)));
+      if (elsewhere) {
+        notices.warnOnce('A resource is left as it is', elsewhere.reason, elsewhere.cure);
+        return;
+      }
       // The backend may already show the result of an order that is still open on A, so the orders
       // are read last.
-      if ((await withOpenOrders(this.#context, [row.uuid])).size > 0) return;
-      for (const write of writes) await write.apply();
+      const hasOpenOrder = (await withOpenOrders(this.#context, [row.uuid])).size > 0;
+      for (const write of writes)
+        if (write.ignoresOrders === true || !hasOpenOrder) await write.apply();
     });
   }
 
-  /** The writes that could undo an order if they rested on stale data. */
+  /** The writes that could undo an order, or a newer change, if they rested on stale data. */
   #guardedWrites(row: DetailedRow, finding: ResourceFinding): GuardedWrite[] {
-    if (row.state !== 'OK' && row.state !== 'Erred') return [];
     const { limits, endDate, push, pushEndsEarlier, pushesOnlyEndDate } = finding;
+    const pushes: GuardedWrite[] = push
+      ? [
+          {
+            risk: pushEndsEarlier ? 'earlier-end' : undefined,
+            apply: push,
+            doesMore: !pushesOnlyEndDate,
+            ignoresOrders: pushesOnlyEndDate === true && !pushEndsEarlier,
+          },
+        ]
+      : [];
+    if (row.state === 'Updating') return pushes.filter(({ ignoresOrders }) => ignoresOrders);
+    if (!isSteady(row)) return [];
     const onA = new ResourceWrites(this.#context, row);
     const state = this.#stateWrite(row, finding, onA);
     const writes: GuardedWrite[] = state ? [state] : [];
-    if (limits && !sameLimits(limits, row.limits)) writes.push(onA.limits(limits));
+    if (limits && !sameLimits(limits, row.limits))
+      writes.push(onA.limits(limits, this.#options.keeper?.isUnsettled(toResource(row)) ?? false));
     if (endDate !== undefined && endDate !== row.end_date) writes.push(onA.endDate(endDate));
-    if (push) {
-      const risk = pushEndsEarlier ? 'earlier-end' : undefined;
-      writes.push({ risk, apply: push, doesMore: !pushesOnlyEndDate });
-    }
-    return writes;
+    return [...writes, ...pushes];
   }
 
   #stateWrite(
@@ -177,7 +204,10 @@ export class ResourceSync {
     onA: ResourceWrites,
   ): PendingWrite | undefined {
     const { gate } = this.#context;
-    if (!trouble) return trouble === null && row.state === 'Erred' ? onA.recovered() : undefined;
+    if (!trouble)
+      return trouble === null && row.state === 'Erred'
+        ? onA.recovered('Its counterpart is OK.')
+        : undefined;
     const report = this.#context.errorReport(trouble.trim());
     if (row.state === 'Erred') {
       const isShown = (row.error_message ?? report.error_message) === report.error_message;
@@ -194,11 +224,11 @@ export class ResourceSync {
     };
   }
 
+  /** A takes no usage for an erred resource, so the marking waits until this has succeeded. */
   async #reportFinalUsage(row: DetailedRow): Promise<void> {
     await this.#options.beforeErred?.(toResource(row)).catch((error: unknown) => {
-      this.#context.log.warn(
-        { resource: row.uuid, name: row.name, ...errorFields(error) },
-        'Usage was not reported before the resource erred',
+      throw new ExplainedError(
+        `Resource ${row.uuid} is not marked as erred until its usage is reported. ${messageOf(error)}`,
       );
     });
   }

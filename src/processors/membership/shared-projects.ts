@@ -8,6 +8,7 @@ import {
   shareWaldur,
   type AccessRow,
 } from '../../source/teams.js';
+import { confirmOffering } from '../../source/verification.js';
 
 export interface SharingOffering {
   readonly context: OfferingContext;
@@ -44,6 +45,9 @@ export class SharedProjects {
     const seen = new Set([asker.context.offeringUuid]);
     for (const viewer of viewers) {
       const rows = await listProjectResources(viewer.context, projectUuid);
+      // A token that has lost its role sees none of its offering's resources, whose people would go.
+      if (!rows.some((row) => row.offering_uuid === viewer.context.offeringUuid))
+        await confirmOffering(viewer.context);
       const shared = rows.filter((row) => isShared(row.backend_id));
       for (const [offeringUuid, group] of groupBy(shared, (row) => row.offering_uuid)) {
         if (seen.has(offeringUuid)) continue;

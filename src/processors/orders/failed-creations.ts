@@ -6,6 +6,8 @@ import { hasStatus, isRefused, lacksRoute, type WaldurError } from '../../waldur
 import type { OfferingContext } from '../../source/offering-context.js';
 import { namedOrder, OrderWrites } from '../../source/order-writes.js';
 import { isFailedCreation, SourceOrders, type OrderRow } from '../../source/orders.js';
+import { toResource } from '../../source/resources.js';
+import type { LocationGuard } from '../links/location.js';
 import { interpret } from './interpret.js';
 
 /** An order that failed longer ago is looked at only if its resource is still erred on A. */
@@ -27,6 +29,7 @@ export class FailedCreations {
   readonly #tracking: OrderTracking | undefined;
   /** Tells the order processor, if one runs here, of an order that was retried or placed. */
   onOrderOpened: ((orderUuid: string) => void) | undefined;
+  readonly #location: LocationGuard;
   readonly #source: SourceOrders;
   readonly #writes: OrderWrites;
   /** Resources whose create order is done, or has failed for good. They are not read again. */
@@ -34,10 +37,15 @@ export class FailedCreations {
   /** When each resource that is not final yet was first seen terminated. */
   readonly #terminatedSince = new Map<string, number>();
 
-  constructor(context: OfferingContext, tracking: OrderTracking | undefined) {
+  constructor(
+    context: OfferingContext,
+    tracking: OrderTracking | undefined,
+    location: LocationGuard,
+  ) {
+    this.#location = location;
     this.#context = context;
     this.#tracking = tracking;
-    this.#source = new SourceOrders(context);
+    this.#source = new SourceOrders(context, tracking);
     this.#writes = new OrderWrites(context, this.#source);
   }
 
@@ -63,7 +71,7 @@ export class FailedCreations {
       : (await this.#source.resource(row.marketplace_resource_uuid)).state === 'Erred';
     if (!isLeftErred) return;
     try {
-      const orderUuid = await this.#writes.terminateResource(namedOrder(row));
+      const orderUuid = await this.#writes.terminateResource(namedOrder(row), 'never made');
       if (!isWithheld(orderUuid)) this.onOrderOpened?.(orderUuid);
     } catch (error) {
       if (!hasStatus(error, 400, 403, 404, 409)) throw error;
@@ -100,7 +108,7 @@ export class FailedCreations {
     if (!resource.name.startsWith(this.#context.resourcePrefix)) return true;
     // Somebody has put the resource to use by hand, and it is now like any other.
     if (resource.state !== 'Erred' && resource.state !== 'Terminated') return false;
-    if (!this.#tracking) return true;
+    if (!this.#tracking || (await this.#location.obstacleFor(toResource(resource)))) return true;
     if (resource.state === 'Erred') this.#terminatedSince.delete(resourceUuid);
     // Before 8.1, a slow request to fail the create order makes even a terminated resource erred
     // again. So a finished termination is no reason to leave the resource alone.

@@ -70,9 +70,11 @@ export class Follower {
     if (linked.length === 0) return done;
     const open = await tracking.listOpen();
 
-    const openIds = new Set(open.map(({ orderId }) => canonicalId(orderId)));
+    const byId = new Map(open.map((order) => [canonicalId(order.orderId), order]));
     for (const { tracked, orderId } of linked) {
-      if (!openIds.has(canonicalId(orderId)) && tracked.isIdle) queueStep(tracked);
+      const counterpart = byId.get(canonicalId(orderId));
+      if (counterpart) tracked.noteCounterpart(counterpart.obstacle);
+      else if (tracked.isIdle) queueStep(tracked);
     }
     // An open order that carries the marker of one of ours, but is not the linked one, is a duplicate.
     for (const { orderId, sourceOrderUuid = '' } of open) {

@@ -18,8 +18,8 @@ export async function interpret(
   row: OrderRow,
   resourcePrefix: string,
 ): Promise<Order | Failed | undefined> {
-  const named = await source.resource(row.marketplace_resource_uuid);
-  const candidates = isShadow(row, named)
+  const named = row.resource ?? (await source.resource(row.marketplace_resource_uuid));
+  const candidates = (await isShadow(source, row, named))
     ? await source.linkedResources(row.project_uuid, 'this offering')
     : [];
   const concerned = candidates.length > 0 ? candidates : [named];
@@ -39,10 +39,14 @@ export async function interpret(
   return { ...change, uuid: row.uuid, createdAt: row.created, resource };
 }
 
-/** Some servers attach an update or a termination to an empty stand-in for the real resource. */
-function isShadow(row: OrderRow, resource: OrderedResourceRow): boolean {
+/**
+ * Some servers attach an update or a termination to an empty stand-in for the real resource. One
+ * that was ordered itself is real, even if it has no name and was never linked.
+ */
+async function isShadow(source: SourceOrders, row: OrderRow, resource: OrderedResourceRow) {
   const changesExisting = row.type === 'Update' || row.type === 'Terminate';
-  return changesExisting && resource.name === '' && resource.backend_id === '';
+  if (!changesExisting || resource.name !== '' || resource.backend_id !== '') return false;
+  return (await source.listOfResource(resource.uuid)).every(({ type }) => type !== 'Create');
 }
 
 function changeOf(row: OrderRow, resource: OrderedResourceRow): Change | Failed {

@@ -32,6 +32,8 @@ import type { Failed, Outcome, TryAgain, Waiting } from '../../engine/outcome.js
 import type { OfferingContext } from '../../source/offering-context.js';
 import { namedOrder, type OrderWrites } from '../../source/order-writes.js';
 import type { OrderRow, SourceOrders } from '../../source/orders.js';
+import type { RecordKeeper } from '../links/keeper.js';
+import type { LocationGuard } from '../links/location.js';
 import type { Counterparts } from './counterparts.js';
 import { countOrder } from './counters.js';
 import type { FailedCreations } from './failed-creations.js';
@@ -62,6 +64,8 @@ interface Parts {
   backend: OrderBackend;
   following: Following | undefined;
   projects: ProjectGuard;
+  location: LocationGuard;
+  keeper: RecordKeeper | undefined;
   failedCreations: FailedCreations;
   supportFor: (order: Order) => OrderSupport;
   hooks: OrderHooks;
@@ -100,11 +104,13 @@ export class OrderLifecycle {
   }
 
   async #readAndAct(tracked: TrackedOrder): Promise<Outcome> {
-    const { source, context, following } = this.#parts;
+    const { source, context, following, location } = this.#parts;
     const savedRow = tracked.takeSavedRow();
     const row = savedRow ?? (await source.find(tracked.uuid));
     if (!row || !source.isOpen(row)) return this.#endedByOthers(tracked, row);
     tracked.noteRow(row);
+    const elsewhere = await location.obstacle();
+    if (elsewhere) return this.#wait(tracked, elsewhere);
 
     const order =
       (savedRow && tracked.order) ?? (await interpret(source, row, context.resourcePrefix));
@@ -118,10 +124,23 @@ export class OrderLifecycle {
       tracked.log.warn({ shadow: row.marketplace_resource_uuid }, event);
     }
 
-    const step = { tracked, row, order };
+    const step = { tracked, row: await this.#withoutUnknownLink(row, order), order };
+    const isLinked = step.row.backend_id !== '';
+    const obstacle =
+      order.kind === 'create' && !isLinked ? undefined : await location.obstacleFor(order.resource);
+    if (obstacle) return this.#wait(tracked, obstacle);
     return context.resourceLock.run(order.resource.uuid, () =>
-      following && row.backend_id !== '' ? this.#follow(step, following) : this.#forward(step),
+      following && isLinked ? this.#follow(step, following) : this.#forward(step),
     );
+  }
+
+  /** A pending order whose `backend_id` names no order on the backend is new. */
+  async #withoutUnknownLink(row: OrderRow, order: Order): Promise<OrderRow> {
+    const { following, writes } = this.#parts;
+    const { state, backend_id: id } = row;
+    if (state !== 'pending-provider' || id === '') return row;
+    if ((await following?.tracking.hasOrder?.(id)) ?? true) return row;
+    return { ...row, backend_id: '', foreignId: await writes.setForeignIdAside(order, id) };
   }
 
   /** Takes an order without a link through 1, 2 and 3. */
@@ -162,7 +181,7 @@ export class OrderLifecycle {
     const claim = await writes.claim(row, order);
     if (claim !== true) return claim || changedMeanwhile;
     tracked.move('claim', { name: 'claimed' });
-    return preparation.status === 'ready' ? this.#place(tracked, preparation) : preparation;
+    return preparation.status === 'ready' ? this.#place(tracked, order, preparation) : preparation;
   }
 
   /** For an order that cannot be carried out at all. Like any other, it is claimed before it ends. */
@@ -180,9 +199,11 @@ export class OrderLifecycle {
   // a slow request may still take effect, searches once more, and only then places the order.
 
   /** The only call that places an order. What `conclude` writes in 4 never makes one. */
-  async #place(tracked: TrackedOrder, ready: Ready): Promise<Answer> {
-    const { following, context } = this.#parts;
+  async #place(tracked: TrackedOrder, order: Order, ready: Ready): Promise<Answer> {
+    const { following, context, keeper } = this.#parts;
     const startedAt = context.clock.monotonic();
+    // The record goes first, so that an order which is adopted after a crash has the right one.
+    if (order.kind === 'create') await keeper?.recordNew(order.resource);
     try {
       const answer = await ready.submit();
       if (answer.status === 'placed') tracked.move('place', { name: 'placed', placed: answer });
@@ -235,7 +256,7 @@ export class OrderLifecycle {
     if (preparation.status === 'failed') return preparation;
     // The earlier request may be slower even than `settleMs`, and would then make a second order.
     if (tracked.state.name === 'in-doubt') tracked.suspectDuplicate();
-    return this.#place(tracked, preparation);
+    return this.#place(tracked, order, preparation);
   }
 
   // 3. Link
@@ -247,8 +268,13 @@ export class OrderLifecycle {
     const { tracked, order } = step;
     const { following, context } = this.#parts;
     if (!following) throw new Error('A backend that answers "placed" needs `tracking`.');
-    await this.#writeLinks(order, placed);
-    const row = { ...step.row, state: 'executing', backend_id: placed.orderId };
+    await this.#writeLinks(order, step.row, placed);
+    const row = {
+      ...step.row,
+      state: 'executing',
+      backend_id: placed.orderId,
+      resource: undefined,
+    };
     // A dry run has no later step, so it looks at once whether the backend's order has ended.
     if (this.#isDryRun) return this.#follow({ ...step, row }, following);
 
@@ -259,9 +285,9 @@ export class OrderLifecycle {
   }
 
   /** The Python agent, too, takes an order link to mean that the resource link has been written. */
-  async #writeLinks(order: Order, { orderId, resourceId }: Placed): Promise<void> {
+  async #writeLinks(order: Order, row: OrderRow, { orderId, resourceId }: Placed): Promise<void> {
     await this.#parts.writes.linkResource(order, resourceId);
-    await this.#parts.writes.linkOrder(order, '', orderId);
+    await this.#parts.writes.linkOrder(order, row.foreignId ?? '', orderId);
   }
 
   // 4. Follow
@@ -301,7 +327,8 @@ export class OrderLifecycle {
     if (progress.status === 'failed') return this.#fail(tracked, row, progress);
 
     // The backend's order is done. The backend checks the result, and applies what is left over.
-    const conclusion = (await tracking.conclude?.(order, supportFor(order))) ?? done;
+    const conclusion =
+      (await tracking.conclude?.(order, supportFor(order), row.backend_id)) ?? done;
     if (conclusion.status === 'try-again') return conclusion;
     if (conclusion.status === 'failed') return this.#fail(tracked, row, conclusion);
     if (conclusion.status === 'waiting' && !this.#isOnlyPlanned(conclusion)) {
@@ -373,7 +400,7 @@ export class OrderLifecycle {
         state.name === 'placed' ? state.placed : await counterparts.find(tracked, order);
       if (!placed && unsettledMs > 0)
         return settling('An earlier request may still place it', unsettledMs);
-      if (placed && row) await this.#writeLinks(order, placed);
+      if (placed && row) await this.#writeLinks(order, row, placed);
       orderId = placed?.orderId;
     }
     if (!orderId) return done;

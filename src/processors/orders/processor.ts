@@ -7,6 +7,8 @@ import type { OfferingContext } from '../../source/offering-context.js';
 import { NO_ROLE_FOR_ORDERS, OrderWrites } from '../../source/order-writes.js';
 import { isOpenState, SourceOrders, type OrderRow } from '../../source/orders.js';
 import { mayHandleOrders } from '../../source/provider-role.js';
+import type { RecordKeeper } from '../links/keeper.js';
+import type { LocationGuard } from '../links/location.js';
 import { Counterparts } from './counterparts.js';
 import { startOrderCounters } from './counters.js';
 import type { FailedCreations } from './failed-creations.js';
@@ -18,11 +20,16 @@ import { TrackedOrder } from './tracked-order.js';
 interface OrderProcessorOptions {
   backend: OrderBackend;
   projects: ProjectGuard;
+  location: LocationGuard;
+  keeper: RecordKeeper | undefined;
   periodMs: number;
   hooks: OrderHooks;
   failedCreations: FailedCreations;
   supportFor: (order: Order) => OrderSupport;
 }
+
+/** For up to this many new create orders, reading each one's resource costs less than a list. */
+const FEW_CREATIONS = 8;
 
 /** Finds one offering's open orders and queues their steps. lifecycle.ts says what a step does. */
 export class OrderProcessor {
@@ -40,7 +47,7 @@ export class OrderProcessor {
     this.#context = context;
     this.#options = options;
     const { tracking } = options.backend;
-    const source = (this.#source = new SourceOrders(context));
+    const source = (this.#source = new SourceOrders(context, tracking));
     const writes = new OrderWrites(context, source);
     const queueStep = (tracked: TrackedOrder) => this.#queueStep(tracked);
     const following = tracking && {
@@ -89,10 +96,14 @@ export class OrderProcessor {
 
   /** Why an order that has no link cannot be forwarded, as far as reading can tell. */
   async obstacleFor(uuid: string): Promise<Waiting | undefined> {
-    const { backend, supportFor } = this.#options;
+    const { backend, supportFor, location } = this.#options;
     const row = await this.#source.findOpen(uuid);
     const order = row && (await interpret(this.#source, row, this.#context.resourcePrefix));
     if (!order || 'status' in order) return undefined;
+    const elsewhere = await (order.kind === 'create'
+      ? location.obstacle()
+      : location.obstacleFor(order.resource));
+    if (elsewhere) return elsewhere;
     const support = supportFor(order);
     const preparation = await backend.prepare(order, support);
     if (preparation.status === 'waiting' && preparation.cure) return preparation;
@@ -107,7 +118,7 @@ export class OrderProcessor {
 
   /** Called with the first pass, so that a process in another mode exports no metrics of orders. */
   #startMeasuring(): PassMeter {
-    const { metrics, name: offering, clock } = this.#context;
+    const { metrics, name: offering, clock, stalls } = this.#context;
     const open = () => [...this.#orders.values()];
     metrics.watch('open_orders', { offering }, () => this.#orders.size);
     metrics.watch('oldest_open_order_age_seconds', { offering }, () =>
@@ -116,6 +127,7 @@ export class OrderProcessor {
         0,
       ),
     );
+    stalls.watch('order', () => open().filter(({ isStalled }) => isStalled).length);
     startOrderCounters(this.#context);
     return new PassMeter(this.#context, 'orders', () => this.#options.periodMs);
   }
@@ -126,6 +138,7 @@ export class OrderProcessor {
       if (uuid) this.#queueStep(this.#track(uuid));
       else this.#context.notices.warnOnce('An order cannot be read', error);
     });
+    await this.#readResourcesTogether(rows);
     for (const row of rows) {
       const wasKnown = unlisted.delete(row.uuid);
       // A step may have ended the order while the list was on its way, which makes this row stale.
@@ -137,6 +150,18 @@ export class OrderProcessor {
     this.#hasMadePass = true;
     this.#follower?.lookNow();
     return done;
+  }
+
+  async #readResourcesTogether(rows: OrderRow[]): Promise<void> {
+    const creations = rows.filter(
+      ({ uuid, type, state }) =>
+        type === 'Create' && state === 'pending-provider' && !this.#orders.has(uuid),
+    );
+    if (creations.length <= FEW_CREATIONS) return;
+    // If this fails, each step reads its own resource, and reports what goes wrong then.
+    const resources = await this.#source.listBeingCreated().catch(() => []);
+    const byUuid = new Map(resources.map((resource) => [resource.uuid, resource]));
+    for (const row of creations) row.resource = byUuid.get(row.marketplace_resource_uuid);
   }
 
   #takeUp(row: OrderRow): void {

@@ -1,10 +1,13 @@
 import { canonicalId } from '../../backend/ids.js';
 import type { Order } from '../../backend/orders.js';
-import type { Clock } from '../../engine/clock.js';
+import { MINUTE, type Clock } from '../../engine/clock.js';
 import type { Outcome, Waiting } from '../../engine/outcome.js';
 import type { OrderRow } from '../../source/orders.js';
 import type { Logger } from '../../telemetry/logger.js';
 import { isAllowed, type OrderState, type StateAfter, type Transition } from './states.js';
+
+/** A step that has failed for this long is held up by more than a passing fault. */
+const STALLED_AFTER_MS = 10 * MINUTE;
 
 /** Owns all that this process remembers of one open order. A restart may lose it at no cost. */
 export class TrackedOrder {
@@ -25,6 +28,8 @@ export class TrackedOrder {
 
   #waitingSince: number | undefined;
   #reportedObstacle: string | undefined;
+  #isBlocked = false;
+  #failingSince: number | undefined;
 
   #mayHaveDuplicate = false;
   readonly #reportedDuplicates = new Set<string>();
@@ -126,9 +131,27 @@ export class TrackedOrder {
   /** A step that threw has no outcome, and the queue tries it again. */
   noteStepEnded(outcome: Outcome | undefined): void {
     this.#step = outcome?.status === 'waiting' || outcome?.status === 'done' ? 'none' : 'retrying';
+    if (this.#step === 'retrying') {
+      this.#failingSince ??= this.#clock.monotonic();
+      return;
+    }
+    this.#failingSince = undefined;
+    this.#isBlocked = outcome?.status === 'waiting' && outcome.cure !== undefined;
   }
 
   // What holds it up.
+
+  /** Whether it will not move until an operator acts. */
+  get isStalled(): boolean {
+    const now = this.#clock.monotonic();
+    return this.#isBlocked || now - (this.#failingSince ?? now) >= STALLED_AFTER_MS;
+  }
+
+  /** For a linked order, whose counterpart is watched without a step. */
+  noteCounterpart(obstacle: Waiting | undefined): void {
+    this.#isBlocked = obstacle !== undefined;
+    if (obstacle) this.noteWait(obstacle);
+  }
 
   /** Logs the first wait and each new obstacle, once. Returns how long ago the first wait began. */
   noteWait({ reason, cure }: Waiting): number {

@@ -17,7 +17,14 @@ interface Backfill extends Omit<ReporterOptions, 'expects'> {
 /** Reports a range of past months. Returns how many things went wrong; each is in the log. */
 export async function backfillUsage(context: OfferingContext, backfill: Backfill): Promise<number> {
   const { backendIds, months } = backfill;
-  const rows = await listLinkedResources(context, reportedRow, { includesTerminated: true });
+  let problems = 0;
+  const rows = await listLinkedResources(context, reportedRow, {
+    includesTerminated: true,
+    onUnreadable(resource, error) {
+      context.log.error({ resource, ...errorFields(error) }, 'Usage was not loaded');
+      problems++;
+    },
+  });
   const all = rows.filter(takesUsage).map(toReported);
   if (all.length < rows.length && backendIds.length === 0) {
     const resources = rows.length - all.length;
@@ -34,7 +41,6 @@ export async function backfillUsage(context: OfferingContext, backfill: Backfill
   );
 
   const reporter = new UsageReporter(context, { ...backfill, expects: [] });
-  let problems = 0;
   for (const [index, month] of months.entries()) {
     const note = (error: unknown, resource?: Resource) => {
       context.log.error(

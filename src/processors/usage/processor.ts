@@ -1,19 +1,29 @@
 import type { Resource } from '../../backend/model.js';
 import type { Month } from '../../backend/usage.js';
 import { MINUTE } from '../../engine/clock.js';
+import { lazy } from '../../engine/lazy.js';
 import { done, failed, type Outcome } from '../../engine/outcome.js';
 import { errorFields, ExplainedError } from '../../telemetry/errors.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { PassMeter } from '../../engine/pass-meter.js';
-import { findLinkedResource, listLinkedResources } from '../../source/resources.js';
+import { findLinkedResource, getResource, listLinkedResources } from '../../source/resources.js';
+import { writesTotal, type ComponentChange } from '../../source/usage/component-change.js';
 import { addMonths, latestMonthAt, monthAt, monthRange } from '../../source/usage/months.js';
-import { reportedRow, takesUsage, toReported } from '../../source/usage/reported-resources.js';
+import {
+  listTerminatedSince,
+  reportedRow,
+  toReported,
+  type ReportedRow,
+} from '../../source/usage/reported-resources.js';
+import type { LocationGuard } from '../links/location.js';
+import { ErredResources } from './erred-resources.js';
 import { UsageReporter, type ReporterOptions } from './reporter.js';
 
 interface UsageProcessorOptions extends Omit<ReporterOptions, 'expects'> {
   /** How many months are reported, the current one included. */
   months: number;
   periodMs: number;
+  location: LocationGuard;
 }
 
 /**
@@ -21,6 +31,7 @@ interface UsageProcessorOptions extends Omit<ReporterOptions, 'expects'> {
  * instead of each resource.
  */
 const FEW_FAILURES = 8;
+const SLOWEST_REQUEST_MS = 10 * MINUTE;
 
 /** Reports one offering's usage: all of it each period, and a resource's before it ends. */
 export class UsageProcessor {
@@ -28,6 +39,7 @@ export class UsageProcessor {
   readonly #options: UsageProcessorOptions;
   readonly #periodic: UsageReporter;
   readonly #final: UsageReporter;
+  readonly #erred: ErredResources;
   /**
    * Resources whose final usage was reported after the running pass began. The pass skips them, as
    * its figures are older.
@@ -38,15 +50,19 @@ export class UsageProcessor {
   constructor(context: OfferingContext, options: UsageProcessorOptions) {
     this.#context = context;
     this.#options = options;
+    const { policy } = options;
     this.#periodic = new UsageReporter(context, {
       ...options,
       expects: ['closed months', 'the turn of a month'],
     });
     this.#final = new UsageReporter(context, {
       ...options,
+      // No later pass will make up for it, so one figure that fell must not hold back the others.
+      policy: { ...policy, onFall: policy.onFall === 'accept' ? 'accept' : 'hold component' },
       isUrgent: true,
       expects: ['closed months'],
     });
+    this.#erred = new ErredResources(context);
   }
 
   sweep(): void {
@@ -65,7 +81,7 @@ export class UsageProcessor {
 
   /**
    * Reports a resource's usage before A stops taking it. Throws if it cannot be read or written
-   * now, or if its month is only just beginning on A. Any other refusal is only logged.
+   * now, or if its month is only just beginning on A. A refusal that will last is only logged.
    */
   async reportFinal(resource: Resource): Promise<void> {
     if (!resource.backendId) return;
@@ -73,7 +89,52 @@ export class UsageProcessor {
     // No later pass will report this resource, so a month that may have begun only on the backend
     // is included.
     const months = this.#months(latestMonthAt(this.#context.clock.now()));
-    for (const month of months) await this.#final.report(month, [resource]);
+    const read = () => getResource(this.#context, resource.uuid, reportedRow);
+    const row = await read();
+    const lift = lazy(() => this.#erred.lift(row));
+    const mayWrite = async (_: Resource, changes: unknown[]) => {
+      if (row.state === 'Erred' && changes.length > 0) await lift();
+      return true;
+    };
+    let refused = 0;
+    for (const month of months)
+      refused += await this.#final.report(month, [toReported(row)], { mayWrite });
+    if (refused > 0 && (await read()).state === 'Erred')
+      throw new ExplainedError('The resource is erred on A, which then refuses its last usage.');
+  }
+
+  /** Reports some resources from a month on, whether their figures rise or fall by a new mapping. */
+  async restate(uuids: ReadonlySet<string>, from: Month): Promise<Outcome> {
+    const policy = { ...this.#options.policy, onFall: 'accept' } as const;
+    const expects: ReporterOptions['expects'] = ['closed months', 'the turn of a month'];
+    const reporter = new UsageReporter(this.#context, { ...this.#options, policy, expects });
+    const onUnreadable = () => undefined;
+    const all = await listLinkedResources(this.#context, reportedRow, { onUnreadable });
+    const { resources, mayWrite } = this.#reportable(all.filter(({ uuid }) => uuids.has(uuid)));
+    let refused = 0;
+    for (const month of this.#months().filter((each) => each >= from))
+      refused += await reporter.report(month, resources, { mayWrite });
+    return outcomeOf(refused);
+  }
+
+  /** Erred resources may be made to take usage, and terminated ones still take users' shares. */
+  #reportable(rows: ReportedRow[]) {
+    const states = new Map(rows.map(({ uuid, state }) => [uuid, state]));
+    return {
+      resources: rows.filter(({ state }) => state !== 'Creating').map(toReported),
+      mayWrite: async (resource: Resource, changes: ComponentChange[]) => {
+        const state = states.get(resource.uuid);
+        if (state === 'Erred') return this.#erred.liftIfOurs(resource, changes);
+        if (state !== 'Terminated' || !changes.some(writesTotal)) return true;
+        const { uuid, name } = resource;
+        this.#context.notices.warnOnce(
+          'Usage of a terminated resource is not reported',
+          `Resource ${uuid} ("${name}") has other usage on the backend, and A no longer takes any.`,
+          "Correct the resource's invoice on A.",
+        );
+        return false;
+      },
+    };
   }
 
   #months(last?: Month): Month[] {
@@ -83,6 +144,8 @@ export class UsageProcessor {
 
   async #pass(stopping: AbortSignal): Promise<Outcome> {
     const { log, resourceLock } = this.#context;
+    const elsewhere = await this.#options.location.obstacle();
+    if (elsewhere) return elsewhere;
     const toRetry = new Set<string>();
     const reportedSince = (this.#reportedSince = new Set<string>());
     const rows = await listLinkedResources(this.#context, reportedRow, {
@@ -91,10 +154,11 @@ export class UsageProcessor {
         else this.#context.notices.warnOnce('Usage of a resource is not reported', error);
       },
     });
-    for (const { uuid } of rows.filter(({ state }) => state === 'Erred')) {
-      log.warn({ resource: uuid }, 'Usage waits, as A takes none for an erred resource');
-    }
-    const resources = rows.filter(takesUsage).map(toReported);
+    // A slow request can change a user's share after the final report, so that is checked once more.
+    const since = this.#context.clock.now() - 2 * this.#options.periodMs - SLOWEST_REQUEST_MS;
+    const ended = await listTerminatedSince(this.#context, since);
+    const live = rows.filter(({ uuid }) => !ended.some((row) => row.uuid === uuid));
+    const { resources, mayWrite } = this.#reportable([...live, ...ended]);
     const guard = async ({ uuid }: Resource, report: () => Promise<void>) => {
       try {
         await resourceLock.run(uuid, async () => (reportedSince.has(uuid) ? undefined : report()));
@@ -112,7 +176,7 @@ export class UsageProcessor {
     for (const month of this.#months()) {
       if (stopping.aborted) return done;
       try {
-        refused += await this.#periodic.report(month, resources, { stopping, guard });
+        refused += await this.#periodic.report(month, resources, { stopping, guard, mayWrite });
       } catch (error) {
         errors.push(error);
       }
@@ -136,10 +200,10 @@ export class UsageProcessor {
     const { id, queue, resourceLock } = this.#context;
     const run = async () => {
       const row = await findLinkedResource(this.#context, uuid, reportedRow);
+      const { resources, mayWrite } = this.#reportable(row ? [row] : []);
       let refused = 0;
-      if (!row || !takesUsage(row)) return done;
       for (const month of this.#months())
-        refused += await this.#periodic.report(month, [toReported(row)]);
+        refused += await this.#periodic.report(month, resources, { mayWrite });
       return outcomeOf(refused);
     };
     const log = this.#context.log.child({ resource: uuid });

@@ -5,6 +5,7 @@ import { HOUR, MINUTE } from '../../engine/clock.js';
 import { eachAtOnce } from '../../engine/each.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { hasSurelyEnded, isSurelyIn } from '../../source/usage/months.js';
+import type { ComponentChange } from '../../source/usage/component-change.js';
 import type { PlanPeriods, ResourceMonth } from '../../source/usage/plan-periods.js';
 import { isAboutDate } from '../../source/usage/report-dates.js';
 import type { ReportedResource } from '../../source/usage/reported-resources.js';
@@ -40,6 +41,8 @@ interface MonthRun {
   stopping?: AbortSignal;
   /** Wraps the work on one resource, to take its lock or to catch its errors. */
   guard?: (resource: Resource, write: () => Promise<void>) => Promise<void>;
+  /** Asked once the changes are known, and before any is written. */
+  mayWrite?: (resource: Resource, changes: ComponentChange[]) => Promise<boolean>;
 }
 
 const TURN_OF_MONTH_MS = 48 * HOUR;
@@ -66,7 +69,11 @@ export class UsageReporter {
   async report(
     month: Month,
     resources: ReportedResource[],
-    { stopping, guard = (_, write) => write() }: MonthRun = {},
+    {
+      stopping,
+      guard = (_, write) => write(),
+      mayWrite = () => Promise.resolve(true),
+    }: MonthRun = {},
   ): Promise<number> {
     if (resources.length === 0) return 0;
     const compare = await this.#read(month, resources);
@@ -76,11 +83,12 @@ export class UsageReporter {
       if (!comparison) return;
       for (const change of comparison.heldBack)
         this.#warnings.heldBack(comparison.periods.resourceMonth, change);
-      // The list may be stale by now, so the resource is read again before any figure is lowered.
-      if (resources.length > 1 && lowersAnything(comparison)) {
+      // A reading may be stale or have missed a row, so it is repeated before any figure is lowered.
+      if (lowersAnything(comparison)) {
         comparison = await (await this.#read(month, [resource]))(resource);
       }
-      const count = comparison ? await this.#write(resource, comparison) : 0;
+      if (!comparison || !(await mayWrite(resource, comparison.changes))) return;
+      const count = await this.#write(resource, comparison);
       refused += count;
     };
     const pace = { workers: this.#context.workers, stopping };

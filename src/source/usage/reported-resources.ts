@@ -2,13 +2,15 @@
 import type { z } from 'zod';
 import type { Resource } from '../../backend/model.js';
 import { field } from '../../waldur/values.js';
-import { resourceRow, toResource } from '../resources.js';
+import type { OfferingContext } from '../offering-context.js';
+import { isLinked, resourceRow, toResource } from '../resources.js';
 
 export const reportedRow = resourceRow.extend({
   created: field.instant.optional().catch(undefined),
+  error_message: field.text.optional(),
 });
 
-type ReportedRow = z.output<typeof reportedRow>;
+export type ReportedRow = z.output<typeof reportedRow>;
 
 export interface ReportedResource extends Resource {
   /**
@@ -25,4 +27,19 @@ export function toReported(row: ReportedRow): ReportedResource {
 /** A takes no usage for a resource in any other state. */
 export function takesUsage({ state }: ReportedRow): boolean {
   return state === 'OK' || state === 'Updating' || state === 'Terminating';
+}
+
+/** The linked resources that have been terminated since then. */
+export function listTerminatedSince(context: OfferingContext, since: number) {
+  const query = {
+    offering_uuid: [context.offeringUuid],
+    state: ['Terminated' as const],
+    modified: new Date(since).toISOString(),
+  };
+  const schema = reportedRow.extend({ modified: field.instant });
+  return context.source.list('/api/marketplace-provider-resources/', { query }, schema, {
+    keep: (row) => isLinked(context, row) && row.state === 'Terminated' && row.modified >= since,
+    completeness: 'best-effort',
+    onUnreadable: () => undefined,
+  });
 }

@@ -1,0 +1,63 @@
+// A project lives on after its end date for its grace period, which only B's staff could give to its
+// counterpart. So the counterpart's end date is the day on which the project really ends on A.
+import { addDays, dayAt, type OrderSupport, type ProjectDetails } from 'waldur-site-agent/plugin';
+import type { Target } from '../target.js';
+import { endDateWinner, isOurDate, type DatedRow } from './end-dates.js';
+
+/**
+ * Before 8.0.7, A hides the grace period that a project has from its organisation. Such a project may
+ * outlive any date, so while it is in use its counterpart's is kept this many days ahead.
+ */
+const DAYS_AHEAD = { least: 14, most: 21 };
+
+/** The end date that the counterpart should have, given the one that it has. */
+export function projectEndOnTarget(
+  { context }: Target,
+  { endDate, graceDays, isIdle }: ProjectDetails,
+  present?: string | null,
+): string | null {
+  if (!endDate) return null;
+  if (graceDays !== undefined || isIdle) return addDays(endDate, graceDays ?? 0);
+  const today = dayAt(context.clock.now());
+  const [least, most] = [addDays(today, DAYS_AHEAD.least), addDays(today, DAYS_AHEAD.most)];
+  if (endDate >= least) return endDate;
+  return present && present >= least && present <= most ? present : most;
+}
+
+/** A new counterpart gets no end date that may come too soon, unless B demands one. */
+export function isFirstEndDateSafe(
+  { settings }: Target,
+  { graceDays }: ProjectDetails,
+  support: OrderSupport | undefined,
+): boolean {
+  const direction = settings.end_date_sync_direction;
+  if (direction === 'disabled' || support?.syncsDetails === false) return false;
+  return graceDays !== undefined || direction !== 'bidirectional';
+}
+
+/** The end date that one side of a project should be given, if any. */
+export function compareProjectEnds(
+  target: Target,
+  project: ProjectDetails,
+  row: DatedRow,
+  ownUser: string | undefined,
+): { onA?: string | null; onB?: string | null } {
+  const direction = target.settings.end_date_sync_direction;
+  const { end_date: present } = row;
+  const wanted = projectEndOnTarget(target, project, present);
+  if (direction === 'disabled' || present === undefined || present === wanted) return {};
+  // The Python agent and earlier releases copied the date without its grace period.
+  const isBareCopy = present === project.endDate;
+  if (isBareCopy && direction === 'b_to_a') return {};
+  const mayBeGrace = wanted !== null && project.graceDays === undefined;
+  const isLaterOnB = present === null || present > (wanted ?? '');
+  const isLeftToUs = present === null || isOurDate(row, ownUser);
+  if (direction === 'bidirectional' && mayBeGrace && isLaterOnB && isLeftToUs) return {};
+
+  const onA = { ...project, endDate: wanted };
+  const winner = isBareCopy ? 'A' : endDateWinner(target, onA, row, ownUser);
+  if (winner === 'B') return { onA: present && addDays(present, -(project.graceDays ?? 0)) };
+  // B refuses a day that has passed. The project has ended on A, which ends its resources on B too.
+  const hasPassed = wanted !== null && wanted < dayAt(target.context.clock.now());
+  return winner === 'A' && !hasPassed ? { onB: wanted } : {};
+}

@@ -1,0 +1,44 @@
+// What the agent stores with each resource on A, in its `backend_metadata`, having no database.
+import { z } from 'zod';
+import { ExplainedError } from '../telemetry/errors.js';
+import type { Resource } from './model.js';
+
+export const RECORD_KEY = 'site_agent_record';
+export const RECORD_VERSION = 2;
+
+const mappingSchema = z.object({
+  /** The first month that it applies to. Without one, it applies from the beginning. */
+  from: z
+    .string()
+    .regex(/^\d{4}-\d\d$/)
+    .optional(),
+  factors: z.record(z.string(), z.record(z.string(), z.number().positive())),
+});
+
+const recordSchema = z.object({
+  version: z.literal(RECORD_VERSION),
+  /** Where the link was made, in the backend's own words. */
+  location: z.record(z.string(), z.string()),
+  /** Oldest first. Empty while it is not known which mapping the resource was ordered with. */
+  mappings: z.array(mappingSchema),
+});
+
+export type LinkRecord = z.output<typeof recordSchema>;
+export type StoredMapping = z.output<typeof mappingSchema>;
+
+type Recorded = Pick<Resource, 'uuid' | 'metadata'>;
+
+/** For a look over many resources, which one damaged record must not end. */
+export function peekRecord({ metadata }: Recorded): LinkRecord | 'unreadable' | undefined {
+  const stored = metadata?.[RECORD_KEY];
+  return stored === undefined ? undefined : (recordSchema.safeParse(stored).data ?? 'unreadable');
+}
+
+/** Undefined if the resource has none. Throws for one that is damaged, or of a later format. */
+export function recordOf(resource: Recorded): LinkRecord | undefined {
+  const record = peekRecord(resource);
+  if (record !== 'unreadable') return record;
+  throw new ExplainedError(
+    `Resource ${resource.uuid} has a ${RECORD_KEY} in its backend_metadata on A that is not of format ${RECORD_VERSION}. Upgrade the agent if a later release wrote it, or else remove that key.`,
+  );
+}

@@ -1,0 +1,85 @@
+import { Command, InvalidArgumentError } from 'commander';
+import type { Runtime } from '../../agent/runtime.js';
+import { ServedOffering } from '../../agent/served-offering.js';
+import { sameId } from '../../backend/ids.js';
+import { done } from '../../engine/outcome.js';
+import { remap, type RemapRequest } from '../../processors/links/remap.js';
+import { listLinkedResources, resourceRow, toResource } from '../../source/resources.js';
+import { ExplainedError } from '../../telemetry/errors.js';
+import { forEachOffering, previewAndMake, yesOption, type Start } from '../confirm.js';
+import { quietRuntime } from '../report-commands.js';
+import { configOption, example, offeringOption, type ConfigOptions } from './options.js';
+
+interface RemapOptions extends ConfigOptions {
+  from: string;
+  all?: boolean;
+  yes?: boolean;
+}
+
+export function remapCommand(): Command {
+  return new Command('remap')
+    .description(
+      "Moves resources to the config's mapping from a month on, with their limits and usage on A, after a preview and a yes. Exits 1 unless all of that was done.",
+    )
+    .argument('[resources...]', 'names, or UUIDs on either side')
+    .requiredOption('--from <month>', 'the first month under the new mapping, as YYYY-MM', month)
+    .option('--all', 'every live resource')
+    .addOption(configOption())
+    .addOption(offeringOption())
+    .addOption(yesOption())
+    .addHelpText('after', example('waldur-site-agent remap -c config.yaml --from 2027-01 --all'))
+    .action(async (named: string[], options: RemapOptions, command: Command) => {
+      if (named.length > 0 === (options.all === true))
+        command.error('error: name the resources or pass --all, but not both');
+      const planning = await quietRuntime(options, { purpose: 'remap' });
+      const resources = options.all ? undefined : await uuidsOf(planning, named);
+      const start = remapping({ from: options.from, resources });
+      const ifNone = "They have the config's mapping from that month on already.";
+      process.exitCode = (await previewAndMake(planning, start, { ...options, ifNone })) ? 0 : 1;
+    });
+}
+
+function month(text: string): string {
+  if (/^\d{4}-(0[1-9]|1[0-2])$/.test(text)) return text;
+  throw new InvalidArgumentError('Write it as YYYY-MM.');
+}
+
+/** Each name must mean exactly one resource, since a bill depends on it. */
+async function uuidsOf(runtime: Runtime, names: string[]): Promise<string[]> {
+  const lists = runtime.config.offerings.map(async (offering) => {
+    const { context, links } = new ServedOffering(offering, runtime);
+    const onUnreadable = () => undefined;
+    return links ? listLinkedResources(context, resourceRow, { onUnreadable }) : [];
+  });
+  const resources = (await Promise.all(lists)).flat().map(toResource);
+  return names.map((name) => {
+    const uuids = resources
+      .filter(
+        (each) => each.name === name || sameId(each.uuid, name) || sameId(each.backendId, name),
+      )
+      .map(({ uuid }) => uuid);
+    if (uuids[0] && uuids.length === 1) return uuids[0];
+    throw new ExplainedError(
+      uuids.length === 0
+        ? `No live resource with a mapping of its own is called "${name}". Give its name, or its UUID on either side.`
+        : `"${name}" could mean any of ${uuids.join(', ')}. Give the UUID.`,
+    );
+  });
+}
+
+export function remapping(request: RemapRequest): Start {
+  return forEachOffering(async ({ served: { context }, processors }) => {
+    const { keeper, location, membership, usage } = processors;
+    if (!keeper) return done;
+    return remap(
+      {
+        context,
+        keeper,
+        location,
+        syncLimits: membership && ((only) => membership.passOverLimits({ only })),
+        restateUsage: usage?.restate.bind(usage),
+      },
+      request,
+    );
+  });
+}

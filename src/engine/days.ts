@@ -1,0 +1,17 @@
+// Arithmetic on calendar days, which are written as YYYY-MM-DD.
+import { HOUR } from './clock.js';
+
+const DAY = 24 * HOUR;
+
+/** The day in UTC. */
+export function dayAt(instant: number): string {
+  return new Date(instant).toISOString().slice(0, 10);
+}
+
+export function addDays(day: string, count: number): string {
+  return dayAt(Date.parse(day) + count * DAY);
+}
+
+export function daysBetween(first: string, last: string): number {
+  return (Date.parse(last) - Date.parse(first)) / DAY;
+}

@@ -1,0 +1,136 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { LinkBackend } from '../../backend/links.js';
+import type { Limits, Resource } from '../../backend/model.js';
+import { peekRecord, RECORD_VERSION, recordOf, type LinkRecord } from '../../backend/record.js';
+import { HOUR } from '../../engine/clock.js';
+import { eachAtOnce } from '../../engine/each.js';
+import { lazy } from '../../engine/lazy.js';
+import { tryAgain, worstOf, type Outcome } from '../../engine/outcome.js';
+import type { OfferingContext } from '../../source/offering-context.js';
+import { RECORDS_CURE, RecordWrites } from '../../source/records.js';
+import {
+  isSteady,
+  listLinkedResources,
+  resourceRow,
+  toResource,
+  type ResourceRow,
+} from '../../source/resources.js';
+import { ExplainedError } from '../../telemetry/errors.js';
+import type { LocationGuard } from './location.js';
+
+const STORING = "Storing a resource's mapping";
+const SETTLE_CURE =
+  "If today's mapping is right for it, run `waldur-site-agent apply`, or `remap` to leave earlier months alone. If not, put the old factors back into the config until it has its record.";
+
+/** Gives each resource its record: a new one as it is ordered, an older one once its limits agree. */
+export class RecordKeeper {
+  readonly #context: OfferingContext;
+  readonly links: LinkBackend;
+  readonly writes: RecordWrites;
+
+  constructor(context: OfferingContext, links: LinkBackend) {
+    this.#context = context;
+    this.links = links;
+    this.writes = new RecordWrites(context);
+  }
+
+  /** A record of today's location, with these mappings. */
+  recordWith(mappings: LinkRecord['mappings']): LinkRecord {
+    return { version: RECORD_VERSION, location: this.links.location, mappings };
+  }
+
+  /** Call just before each attempt to place a create order, since the config may have changed. */
+  async recordNew(resource: Resource): Promise<void> {
+    const { factors } = this.#context.mappings.today;
+    const [stored, record] = [recordOf(resource), this.recordWith([{ factors }])];
+    if (isDeepStrictEqual(stored, record) || (!stored && this.writes.isOff)) return;
+    const from = stored?.mappings.at(-1)?.factors ?? null;
+    const reason = 'It is ordered with these factors, and keeps them.';
+    await this.writes.replace(resource, record, { action: STORING, from, to: factors, reason });
+    if (stored && this.writes.isOff && !isDeepStrictEqual(recordOf(resource), record))
+      throw new ExplainedError(`The resource's stored mapping is out of date. ${RECORDS_CURE}`);
+  }
+
+  /** Whether the limits on A must wait for an operator, since they may differ only by a changed factor. */
+  isUnsettled(resource: Resource): boolean {
+    if (this.#context.mappings.storedFor(resource).length > 0) return false;
+    return recordOf(resource) !== undefined || !this.writes.isOff;
+  }
+
+  /**
+   * For resources that the Python agent or an earlier release made. It updates the rows whose record
+   * it stores, and gives what went wrong, by resource.
+   */
+  async adopt(rows: ResourceRow[], stopping?: AbortSignal): Promise<Map<string, Outcome>> {
+    const { workers, resourceLock } = this.#context;
+    const lacking = rows.filter((row) => isSteady(row) && lacksMapping(toResource(row)));
+    const locate = lazy(async () => {
+      await this.writes.foreseeRefusal();
+      return this.links.locate(lacking.map(toResource));
+    });
+    const failures = new Map<string, Outcome>();
+    await eachAtOnce(this.writes.isOff ? [] : lacking, { workers, stopping }, async (row) => {
+      const resource = toResource(row);
+      try {
+        const limits = (await locate())(resource);
+        if (!limits || !this.isUnsettled(resource)) return;
+        await resourceLock.run(row.uuid, () => this.#adoptOne(resource, limits));
+      } catch (error) {
+        failures.set(row.uuid, tryAgain(error));
+      } finally {
+        row.backend_metadata = resource.metadata ?? {};
+      }
+    });
+    return failures;
+  }
+
+  /** For an offering whose details are not synced, so that no other pass does this. */
+  adoptPeriodically(location: LocationGuard): void {
+    const { id, log, queue } = this.#context;
+    const run = async (stopping: AbortSignal) => {
+      const elsewhere = await location.obstacle();
+      if (elsewhere) return elsewhere;
+      const onUnreadable = () => undefined;
+      const rows = await listLinkedResources(this.#context, resourceRow, { onUnreadable });
+      return worstOf([...(await this.adopt(rows, stopping)).values()]);
+    };
+    queue.add({ key: `${id}/records`, lane: `${id}/start`, log, periodMs: HOUR, run });
+  }
+
+  async #adoptOne(resource: Resource, onBackend: Limits): Promise<void> {
+    const { mappings, notices } = this.#context;
+    const { factors } = mappings.today;
+    const agrees = mappings.today.limitsAgree(onBackend, resource.limits);
+    if (!agrees && !recordOf(resource)) {
+      await this.writes.update(resource, (stored) => stored ?? this.recordWith([]), {
+        action: 'Storing where a link was made',
+        from: null,
+        to: this.links.location,
+        reason: 'Its counterpart is there.',
+      });
+      if (!this.isUnsettled(resource)) return;
+    }
+    const difference = `Its limits are ${JSON.stringify(resource.limits)} on A and ${JSON.stringify(onBackend)} on the backend, which do not agree under today's mapping.`;
+    // Somebody may have remapped it since the list was read.
+    const settled = (stored: LinkRecord | undefined) =>
+      stored?.mappings.length ? stored : this.recordWith([{ factors }]);
+    const isStored = await this.writes.update(resource, settled, {
+      action: STORING,
+      from: null,
+      to: factors,
+      reason: agrees ? 'Its limits agree under this mapping.' : difference,
+      needsApproval: !agrees,
+    });
+    if (agrees || isStored) return;
+    notices.warnOnce(
+      "A resource's mapping is not known",
+      `Resource ${resource.uuid} ("${resource.name}"): ${difference} They are left alone, and its usage goes by today's mapping.`,
+      SETTLE_CURE,
+    );
+  }
+}
+
+function lacksMapping(resource: Resource): boolean {
+  const record = peekRecord(resource);
+  return record !== 'unreadable' && !record?.mappings.length;
+}

@@ -1,0 +1,93 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { LinkBackend } from '../../backend/links.js';
+import type { Resource } from '../../backend/model.js';
+import { peekRecord, recordOf } from '../../backend/record.js';
+import { countOf } from '../../changes/wording.js';
+import { Cache } from '../../engine/cache.js';
+import { SECOND } from '../../engine/clock.js';
+import { blocked, type Waiting } from '../../engine/outcome.js';
+import type { OfferingContext } from '../../source/offering-context.js';
+import { listLiveResources, toResource } from '../../source/resources.js';
+import { confirmOffering } from '../../source/verification.js';
+
+const CURE =
+  'Correct the config. If the move is deliberate, confirm it with `waldur-site-agent relocate`.';
+const LOOK_AGAIN_MS = 20 * SECOND;
+
+function locationText(location: Record<string, string>): string {
+  const parts = Object.entries(location).sort(([one], [other]) => other.localeCompare(one));
+  return parts.map(([name, value]) => `${name} ${value}`).join(', ');
+}
+
+/**
+ * Holds an offering's work while the config points elsewhere than where its links were made. There,
+ * every counterpart would seem to be gone.
+ */
+export class LocationGuard {
+  readonly #context: OfferingContext;
+  readonly #links: LinkBackend | undefined;
+  readonly #recent: Cache<Waiting | undefined>;
+  /** A process keeps its config, so an offering that has passed once need not be read again. */
+  #hasPassed = false;
+
+  constructor(context: OfferingContext, links: LinkBackend | undefined) {
+    this.#context = context;
+    this.#links = links;
+    this.#recent = new Cache(context.clock, LOOK_AGAIN_MS);
+  }
+
+  /** Why nothing may be done for the offering, if that is so. */
+  async obstacle(): Promise<Waiting | undefined> {
+    const links = this.#links;
+    if (!links || this.#hasPassed) return undefined;
+    return this.#recent.get('', async () => {
+      const { notices, stalls } = this.#context;
+      const reason = await this.#findMismatch(links);
+      this.#hasPassed = !reason;
+      stalls.set('location', !this.#hasPassed);
+      if (!reason) return undefined;
+      notices.warnOnce('All is held, as the config points elsewhere', reason, CURE);
+      return blocked(reason, CURE);
+    });
+  }
+
+  /** The same for one resource. Ask before anything rests on the absence of its counterpart. */
+  async obstacleFor(resource: Resource): Promise<Waiting | undefined> {
+    const links = this.#links;
+    const ofOffering = await this.obstacle();
+    if (!links || ofOffering) return ofOffering;
+    const { uuid, backendId } = resource;
+    const record = recordOf(resource);
+    const isHere = record
+      ? isDeepStrictEqual(record.location, links.location)
+      : backendId === '' || (await links.recognises([resource]));
+    if (isHere) return undefined;
+    const origin = record
+      ? `was linked at ${locationText(record.location)}`
+      : 'may be linked elsewhere';
+    return blocked(
+      `Resource ${uuid} ${origin}, and is not known at ${locationText(links.location)}.`,
+      CURE,
+    );
+  }
+
+  async #findMismatch(links: LinkBackend): Promise<string | undefined> {
+    // A resource whose row cannot be read is reported, and left alone, by the pass that needs it.
+    const rows = await listLiveResources(this.#context, () => undefined);
+    if (rows.length === 0) await confirmOffering(this.#context);
+    const here = locationText(links.location);
+    const locations = rows.flatMap((row) => {
+      const record = peekRecord(toResource(row));
+      return typeof record === 'object' ? [record.location] : [];
+    });
+    const [first, ...others] = locations.filter((each) => !isDeepStrictEqual(each, links.location));
+    if (first) {
+      return `The config names ${here}, but the link of ${countOf(others.length + 1, 'resource')} was made at ${locationText(first)}.`;
+    }
+    // Links from before there were records say nothing, so the backend must show that they are its own.
+    const linked = rows.filter((row) => row.backend_id !== '' && row.state !== 'Creating');
+    if (locations.length > 0 || linked.length === 0) return undefined;
+    if (await links.recognises(linked.map(toResource))) return undefined;
+    return `The config names ${here}, where there is no trace of the ${countOf(linked.length, 'linked resource')}, so this is not where the links were made.`;
+  }
+}

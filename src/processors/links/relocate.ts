@@ -1,0 +1,57 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Limits, Resource } from '../../backend/model.js';
+import { recordOf } from '../../backend/record.js';
+import { eachAtOnce } from '../../engine/each.js';
+import { done, failed, tryAgain, worstOf, type Outcome } from '../../engine/outcome.js';
+import type { OfferingContext } from '../../source/offering-context.js';
+import { listLiveResources, toResource } from '../../source/resources.js';
+import type { RecordKeeper } from './keeper.js';
+
+const NOT_THERE_CURE =
+  'Have it moved there, or correct the config. With --force it is taken along all the same, and counts as gone if the backend does not show it.';
+
+/** Records that an offering's counterparts are now where the config says. */
+export async function relocate(
+  context: OfferingContext,
+  keeper: RecordKeeper,
+  { force = false }: { force?: boolean | undefined },
+): Promise<Outcome> {
+  const { links } = keeper;
+  const outcomes: Outcome[] = [];
+  const rows = await listLiveResources(context, (_, error) => outcomes.push(tryAgain(error)));
+  const resources = rows.map(toResource);
+  const limitsOf = await links.locate(resources);
+  let leftBehind = 0;
+
+  async function move(resource: Resource, found: Limits | undefined): Promise<void> {
+    const record = recordOf(resource);
+    const isInPlace = record
+      ? isDeepStrictEqual(record.location, links.location)
+      : resource.backendId === '' || found !== undefined || (await links.recognises([resource]));
+    if (isInPlace) return;
+    if (!found && !force) {
+      const { uuid, name } = resource;
+      const reason = 'Its counterpart is not where the config points.';
+      context.log.warn({ resource: uuid, name, reason, cure: NOT_THERE_CURE }, 'Not relocated');
+      leftBehind++;
+      return;
+    }
+    await keeper.writes.update(resource, (stored) => keeper.recordWith(stored?.mappings ?? []), {
+      action: 'Relocating a link',
+      from: record?.location ?? null,
+      to: links.location,
+      reason: found
+        ? 'Its counterpart is there.'
+        : 'Its counterpart is NOT there, and will count as gone unless the backend shows it.',
+    });
+  }
+
+  await eachAtOnce(resources, { workers: context.workers }, async (resource) => {
+    try {
+      await move(resource, limitsOf(resource));
+    } catch (error) {
+      outcomes.push(tryAgain(error));
+    }
+  });
+  return worstOf([...outcomes, leftBehind > 0 ? failed('Not all links can be relocated.') : done]);
+}

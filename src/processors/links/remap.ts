@@ -1,0 +1,97 @@
+import { isDeepStrictEqual } from 'node:util';
+import { ComponentMap } from '../../backend/components.js';
+import type { Resource } from '../../backend/model.js';
+import type { StoredMapping } from '../../backend/record.js';
+import type { Month } from '../../backend/usage.js';
+import { eachAtOnce } from '../../engine/each.js';
+import { done, failed, tryAgain, worstOf, type Outcome } from '../../engine/outcome.js';
+import type { OfferingContext } from '../../source/offering-context.js';
+import { isSteady, listLinkedResources, resourceRow, toResource } from '../../source/resources.js';
+import type { RecordKeeper } from './keeper.js';
+import type { LocationGuard } from './location.js';
+
+export interface RemapParts {
+  context: OfferingContext;
+  keeper: RecordKeeper;
+  location: LocationGuard;
+  /** Bring the figures on A in line with the new mapping, as far as the config syncs them. */
+  syncLimits: ((uuids: Set<string>) => Promise<Outcome>) | undefined;
+  restateUsage: ((uuids: Set<string>, from: Month) => Promise<Outcome>) | undefined;
+}
+
+export interface RemapRequest {
+  from: Month;
+  /** UUIDs on A. Undefined for all. */
+  resources: string[] | undefined;
+}
+
+/** Moves resources to today's mapping from a month on, with their limits and usage. */
+export async function remap(parts: RemapParts, request: RemapRequest): Promise<Outcome> {
+  const { context, location, syncLimits, restateUsage } = parts;
+  const obstacle = await location.obstacle();
+  if (obstacle) return obstacle;
+  const outcomes: Outcome[] = [];
+  const rows = await listLinkedResources(context, resourceRow, {
+    onUnreadable: (_, error) => outcomes.push(tryAgain(error)),
+  });
+  const chosen = rows.filter(({ uuid }) => request.resources?.includes(uuid) ?? true);
+
+  const moved = new Set<string>();
+  await eachAtOnce(chosen, { workers: context.workers }, async (row) => {
+    const resource = toResource(row);
+    try {
+      const mappings = mappingsFrom(context, resource, request.from);
+      const isDue = !isDeepStrictEqual(mappings, context.mappings.storedFor(resource));
+      // The backend's order was converted by the old mapping, and A's would end under the new one.
+      if (isDue && !isSteady(row)) {
+        outcomes.push(
+          failed(`Resource ${row.uuid} is ${row.state}. Remap it once its order has ended.`),
+        );
+      } else if (isDue ? await store(parts, resource, mappings) : request.resources) {
+        // One that is named and was moved before gets the rest, in case that run was cut short.
+        moved.add(row.uuid);
+      }
+    } catch (error) {
+      outcomes.push(tryAgain(error));
+    }
+  });
+  if (moved.size > 0) {
+    outcomes.push((await syncLimits?.(moved)) ?? done);
+    outcomes.push((await restateUsage?.(moved, request.from)) ?? done);
+  }
+  return worstOf(outcomes);
+}
+
+/** What the resource has for the months before `from`, and then today's. */
+function mappingsFrom({ mappings }: OfferingContext, resource: Resource, from: Month) {
+  const { today } = mappings;
+  const stored = mappings.storedFor(resource);
+  const earlier = stored.filter((mapping) => (mapping.from ?? '') < from);
+  const last = earlier.at(-1);
+  if (last && today.convertsLike(new ComponentMap(last.factors))) return earlier;
+  const [next, ...later] = stored.slice(earlier.length);
+  const isThere = next?.from === from && today.convertsLike(new ComponentMap(next.factors));
+  if (isThere && later.length === 0) return stored;
+  // With no mapping for the present month, its usage would go unreported until `from`.
+  const present = mappings.presentMonth();
+  return [...earlier, { from: last || from < present ? from : present, factors: today.factors }];
+}
+
+async function store({ context, keeper }: RemapParts, resource: Resource, to: StoredMapping[]) {
+  const { mappings, gate } = context;
+  const stored = mappings.storedFor(resource);
+  const { from: month, factors } = to.at(-1) ?? {};
+  const earlier =
+    stored.length > 0
+      ? 'Earlier months keep theirs.'
+      : 'Earlier months are no longer reported, as their mapping is not known.';
+  const isLater = (month ?? '') > mappings.presentMonth();
+  const isStored = await keeper.writes.update(resource, () => keeper.recordWith(to), {
+    action: "Moving a resource to today's mapping",
+    from: stored.at(-1)?.factors ?? null,
+    to: factors,
+    reason: `It applies from ${month ?? 'the beginning'}. ${earlier}${isLater ? ' Its limits on A follow when that month begins.' : ''}`,
+  });
+  if (gate.isDryRun) mappings.assume(resource, to);
+  return isStored || gate.isDryRun;
+}

@@ -1,0 +1,86 @@
+import { RECORD_KEY, recordOf, type LinkRecord } from '../backend/record.js';
+import type { Resource } from '../backend/model.js';
+import { isWithheld, ofResource, type ProposedChange } from '../changes/change.js';
+import { HOUR } from '../engine/clock.js';
+import { hasStatus } from '../waldur/errors.js';
+import type { OfferingContext } from './offering-context.js';
+import { isProviderOwner } from './provider-role.js';
+import { getResource, resourceRow, toResource } from './resources.js';
+
+const WITHOUT_RECORDS =
+  'A changed factor then applies to old resources too, and only the brake stands in its way.';
+export const RECORDS_CURE =
+  "Give the token's user the role CUSTOMER.OWNER in the provider organisation.";
+
+type RecordChange = Pick<ProposedChange, 'action' | 'from' | 'to' | 'reason' | 'needsApproval'>;
+
+/** Stores resources' records on A. An offering manager may do that only on the newest Waldur. */
+export class RecordWrites {
+  readonly #context: OfferingContext;
+  #refusedAt = -Infinity;
+
+  constructor(context: OfferingContext) {
+    this.#context = context;
+  }
+
+  /** True for an hour after A has refused the token. */
+  get isOff(): boolean {
+    return this.#context.clock.monotonic() - this.#refusedAt < HOUR;
+  }
+
+  /** A dry run cannot find out by trying, so it goes by the token's role. */
+  async foreseeRefusal(): Promise<void> {
+    if (this.#context.gate.isDryRun && !(await isProviderOwner(this.#context)))
+      this.#turnOff('Only an owner of the provider organisation is sure to be allowed to.');
+  }
+
+  /** For a resource that was read a moment ago, and that nothing else writes to yet. */
+  replace(resource: Resource, record: LinkRecord, change: RecordChange): Promise<boolean> {
+    return this.#apply(resource, change, () => this.#put(resource, record));
+  }
+
+  /** Waldur replaces the metadata as a whole, so it is read again just before. */
+  update(
+    resource: Resource,
+    next: (stored: LinkRecord | undefined) => LinkRecord,
+    change: RecordChange,
+  ): Promise<boolean> {
+    return this.#apply(resource, change, async () => {
+      const current = toResource(await getResource(this.#context, resource.uuid, resourceRow));
+      await this.#put(current, next(recordOf(current)));
+      resource.metadata = current.metadata;
+    });
+  }
+
+  /** False if the record was not stored. */
+  async #apply(resource: Resource, change: RecordChange, write: () => Promise<void>) {
+    const proposed = { side: 'source', kind: 'record', subject: ofResource(resource) } as const;
+    try {
+      return !isWithheld(await this.#context.gate.apply({ ...proposed, ...change }, write));
+    } catch (error) {
+      if (!hasStatus(error, 403)) throw error;
+      this.#turnOff('A refuses set_backend_metadata to this token.');
+      return false;
+    }
+  }
+
+  async #put(resource: Resource, record: LinkRecord): Promise<void> {
+    const backend_metadata = { ...resource.metadata, [RECORD_KEY]: record };
+    await this.#context.source.urgent.write(
+      'post',
+      '/api/marketplace-provider-resources/{uuid}/set_backend_metadata/',
+      { path: { uuid: resource.uuid }, body: { backend_metadata } },
+    );
+    resource.metadata = backend_metadata;
+  }
+
+  #turnOff(cause: string): void {
+    const { clock, notices } = this.#context;
+    this.#refusedAt = clock.monotonic();
+    notices.warnOnce(
+      "Storing each resource's mapping is off",
+      `${cause} ${WITHOUT_RECORDS}`,
+      RECORDS_CURE,
+    );
+  }
+}

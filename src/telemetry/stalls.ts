@@ -1,0 +1,44 @@
+import type { Metrics } from './metrics.js';
+
+/** What can keep an offering's work from moving until somebody acts. The health routes quote these. */
+const CAUSES = {
+  role: 'the source Waldur does not show the offering to the token; run diagnostics.',
+  check: 'its check of both sides fails; run diagnostics.',
+  location: 'all is held, as its links were made elsewhere; run status.',
+  source: 'the source Waldur has not answered.',
+  target: 'the target Waldur has not answered.',
+  order: 'an order cannot move; run status.',
+} as const;
+
+export type StallCause = keyof typeof CAUSES;
+
+/** One offering's stalls, for health and metrics. */
+export class Stalls {
+  readonly #counters = new Map<StallCause, () => number>();
+
+  set(cause: StallCause, isStalled: boolean): void {
+    this.watch(cause, () => Number(isStalled));
+  }
+
+  /** `count` is called whenever somebody asks. */
+  watch(cause: StallCause, count: () => number): void {
+    this.#counters.set(cause, count);
+  }
+
+  count(cause: StallCause): number {
+    return this.#counters.get(cause)?.() ?? 0;
+  }
+
+  reasons(): string[] {
+    return this.#causes().flatMap((cause) => (this.count(cause) > 0 ? CAUSES[cause] : []));
+  }
+
+  startMeasuring(metrics: Metrics, offering: string): void {
+    for (const cause of this.#causes())
+      metrics.watch('stalls', { offering, cause }, () => this.count(cause));
+  }
+
+  #causes(): StallCause[] {
+    return Object.keys(CAUSES) as StallCause[];
+  }
+}
