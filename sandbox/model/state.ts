@@ -3,7 +3,7 @@ import { publish } from './events.js';
 import { invoiceOf } from './invoices.js';
 import { addProjectAccount, closeProjectAccount, grantRole, revokeGrant } from './membership.js';
 import { addOfferingUser, giveConsent, updateOfferingUser } from './offering-users.js';
-import { addOrder, completeOrder, failOrder, placeOrder } from './orders.js';
+import { addOrder, approveAsConsumer, completeOrder, failOrder, placeOrder } from './orders.js';
 import {
   addAffiliation,
   addCustomer,
@@ -26,7 +26,7 @@ import { runPeriodicJobs } from './periodic-jobs.js';
 import { switchPlan } from './plan-periods.js';
 import { moveProject } from './projects.js';
 import { rotateToken } from './registration.js';
-import { addResource } from './resources.js';
+import { addResource, setResourceState } from './resources.js';
 import type { Site } from './site.js';
 import { addUserUsageLimit, setUsage, setUserUsage } from './usage.js';
 
@@ -59,8 +59,10 @@ const helpers = {
   updateOfferingUser,
   giveConsent,
   addResource,
+  setResourceState,
   addOrder,
   placeOrder,
+  approveAsConsumer,
   completeOrder,
   failOrder,
   setUsage,

@@ -18,6 +18,8 @@ export interface AuditScope {
   knownIds: string[] | undefined;
   /** Orders that are still open on A, whose resources may not be linked yet. */
   openOrderUuids: string[];
+  /** The UUIDs of this offering's terminated resources. It costs a list of them all. */
+  terminatedUuids?(): Promise<Set<string>>;
 }
 
 /** For `diagnostics` and `status`. Neither may write. */

@@ -15,7 +15,7 @@ import {
   type ResourceRow,
 } from '../source/resources.js';
 import { confirmOffering } from '../source/verification.js';
-import { listOpenOrders, type OpenOrderRow } from '../source/overview.js';
+import { listOpenOrders, listTerminatedUuids, type OpenOrderRow } from '../source/overview.js';
 import { withOpenOrders } from '../source/resource-details.js';
 import { checkRecords } from './records.js';
 import { checkOpenOrders, type OrderInsight } from './open-orders.js';
@@ -61,6 +61,7 @@ export async function auditOffering(
       ? all.flatMap(({ resources }) => resources.map((row) => row.backend_id))
       : undefined,
     openOrderUuids: (all ?? [own]).flatMap(({ orders }) => orders.map(({ uuid }) => uuid)),
+    terminatedUuids: () => listTerminatedUuids(context),
   };
   const checks = await Promise.all([
     checkOpenOrders(context, own.orders, insight),

@@ -54,3 +54,13 @@ export function listOpenOrders(
     onUnreadable,
   });
 }
+
+export async function listTerminatedUuids({ source, offeringUuid }: OfferingContext) {
+  const query = { offering_uuid: [offeringUuid], state: ['Terminated' as const] };
+  const schema = z.object({ uuid: field.uuid, state: z.string(), offering_uuid: field.uuid });
+  const rows = await source.list('/api/marketplace-provider-resources/', { query }, schema, {
+    keep: (row) => row.offering_uuid === offeringUuid && row.state === 'Terminated',
+    onUnreadable: () => undefined,
+  });
+  return new Set(rows.map(({ uuid }) => uuid));
+}

@@ -50,6 +50,15 @@ describe.each(RELEASES)('no usage is lost on %s', (apiVersion) => {
     expect([order.state, nodeHours(resource, '2026-06')]).toEqual(['done', 50]);
   });
 
+  test('when A refuses the last report once, as it does a token without its role', async () => {
+    const { sim, resource, counterpart } = await federated({ apiVersion });
+    useCpu(sim, counterpart, '2026-06', FIFTY_HOURS);
+    await sim.a.change(resource, 'terminate');
+    sim.a.intercept(/set_usage/, answer(404, { detail: 'Not found.' }), 1);
+    await sim.once();
+    expect([resource.state, nodeHours(resource, '2026-06')]).toEqual(['Terminated', 50]);
+  });
+
   test('when the usage cannot be read just as the resource is to be marked as erred', async () => {
     const { sim, resource, counterpart } = await federated({ apiVersion });
     useCpu(sim, counterpart, '2026-06', FIFTY_HOURS);

@@ -108,6 +108,33 @@ test.each([
   expect(problemsIn(await statusOf(sim))).toEqual([expect.stringMatching(finding)]);
 });
 
+test.each([
+  ['an update', 'configured', /Stuck on B: .*is Updating/],
+  ['a create', 'configured', /Orphan on B: .*is Creating/],
+  ['a create', 'earlier', /Orphan on B: .*is Creating/],
+])(
+  'status shows what B leaves when it deletes %s in the %s offering',
+  async (kind, offering, finding) => {
+    const { sim, resource } = await federated({ approve: 'manual' });
+    const limits = { node_hours: 20 };
+    await (kind === 'a create'
+      ? sim.a.order()
+      : sim.a.change(resource, 'update_limits', { limits }));
+    await sim.once();
+    await sim.b.staff('DELETE', `marketplace-orders/${sim.b.orders.at(-1).uuid}/`);
+    await sim.once();
+    if (offering === 'earlier') {
+      const { provider: customer, offering: old } = sim.b.fixtures;
+      sim.settings.target_offering_uuid = sim.b.state.addOffering({
+        customer,
+        name: 'New',
+        type: old.type,
+      }).uuid;
+    }
+    expect(problemsIn(await statusOf(sim))).toEqual([expect.stringMatching(finding)]);
+  },
+);
+
 describe('one row that cannot be read', () => {
   function twoProjects() {
     const sim = new Simulation();

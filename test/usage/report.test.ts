@@ -251,11 +251,11 @@ describe('before a termination is completed', () => {
     expect([order.state, figures()['2026-06 storage_tb']]).toEqual(['done', 7]);
   });
 
-  test('a definite refusal does not block it', async () => {
+  test('a refusal that A repeats does not block it', async () => {
     const { sim, order } = await terminating();
     sim.a.intercept(/set_usage/, answer(400, ['No.']));
     await sim.once();
-    expect([order.state, sim.logged(/Usage refused/).length]).toEqual(['done', 1]);
+    expect([order.state, sim.logged(/Usage refused/).length]).toEqual(['done', 2]);
   });
 
   test('nothing is reported without a reporting backend', async () => {

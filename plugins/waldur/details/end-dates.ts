@@ -27,7 +27,7 @@ export function isOurDate(row: DatedRow, ownUser: string | undefined): boolean {
 /** The side whose end date is copied to the other, if they differ and one of them wins. */
 export function endDateWinner(
   { settings, context }: Target,
-  onA: Dated,
+  onA: Dated & { uuid: string; name: string },
   onB: DatedRow,
   ownUser: string | undefined,
 ): 'A' | 'B' | undefined {
@@ -42,7 +42,7 @@ export function endDateWinner(
   if (a === undefined || b === undefined) {
     context.notices.warnOnce(
       'End dates differ and are left alone',
-      "B's date is not the agent's, and one side lacks the field end_date_updated_at, as all do before 8.1, so there is no telling which is newer.",
+      `"${onA.name}" (${onA.uuid}) ends on ${onA.endDate ?? 'no day'} on A, and on ${onB.end_date ?? 'no day'} on B. B's date is not the agent's, and one side lacks the field end_date_updated_at, as all do before 8.1, so there is no telling which is newer.`,
       'Make them the same by hand, or set end_date_sync_direction to a_to_b or b_to_a.',
     );
     return undefined;

@@ -3,6 +3,7 @@
 import {
   check,
   checkUserActions,
+  eachAtOnce,
   field,
   groupBy,
   parseUuid,
@@ -10,10 +11,13 @@ import {
   z,
   type AuditScope,
   type Check,
+  type Resource,
 } from 'waldur-site-agent/plugin';
-import { markerOf } from '../orders/markers.js';
+import { markerOf, resourceMarkerOf } from '../orders/markers.js';
+import { isBusy, waitWhileBusy } from '../orders/resource-order.js';
+import { TargetOrders } from '../orders/target-orders.js';
 import { projectUuidIn } from '../projects.js';
-import type { Target } from '../target.js';
+import type { Target, TargetResource } from '../target.js';
 
 const resourceRow = z.object({
   uuid: field.uuid,
@@ -39,16 +43,13 @@ export async function audit(target: Target, scope: AuditScope): Promise<Check[]>
   const unreadable: Check[] = [];
   const onUnreadable = (uuid: string, error: Error) =>
     unreadable.push(unreadableRow('B', uuid, error));
-  const [resources, projects, actions] = await Promise.all([
+  const [all, projects, actions] = await Promise.all([
     waldur.list(
       '/api/marketplace-resources/',
-      { query: { offering_uuid: [offering], customer_uuid: customer } },
+      { query: { customer_uuid: customer } },
       resourceRow,
       {
-        keep: (row) =>
-          row.offering_uuid === offering &&
-          row.customer_uuid === customer &&
-          row.state !== 'Terminated',
+        keep: (row) => row.customer_uuid === customer && row.state !== 'Terminated',
         onUnreadable,
       },
     ),
@@ -58,6 +59,13 @@ export async function audit(target: Target, scope: AuditScope): Promise<Check[]>
     }),
     checkUserActions(waldur),
   ]);
+  // Other offerings hold other agents' resources too. Ours are those that were made for one of A's.
+  const inOthers = all.filter((row) => row.offering_uuid !== offering && resourceMarkerOf(row));
+  const ended = inOthers.length > 0 ? await scope.terminatedUuids?.() : undefined;
+  const resources = [
+    ...all.filter((row) => row.offering_uuid === offering),
+    ...inOthers.filter((row) => ended?.has(resourceMarkerOf(row) ?? '')),
+  ];
   const twins = [...groupBy(projects, (row) => projectUuidIn(row.backend_id))]
     .filter(([, group]) => group.length > 1)
     .map(([project = '', group]) =>
@@ -69,7 +77,7 @@ export async function audit(target: Target, scope: AuditScope): Promise<Check[]>
     );
   const problems = [
     ...checkOrphans(resources, new Set(projects.map(({ uuid }) => uuid)), scope),
-    ...(await checkMissing(target, scope)),
+    ...(await checkCounterparts(target, scope)),
     ...checkDuplicates(resources),
     ...twins,
     ...unreadable,
@@ -118,30 +126,42 @@ function checkOrphans(
     );
 }
 
-async function checkMissing(target: Target, { resources }: AuditScope): Promise<Check[]> {
+async function checkCounterparts(target: Target, { resources }: AuditScope): Promise<Check[]> {
   const row = z.object({ uuid: field.uuid, state: z.string() });
   const found = await target.resources(
     resources.flatMap(({ backendId }) => parseUuid(backendId) ?? []),
     row,
   );
-  return resources.flatMap((resource) => {
-    let state: string;
+  const checks: Check[][] = [];
+  await eachAtOnce(resources.entries(), { workers: 8 }, async ([index, resource]) => {
     try {
-      state = found.get(parseUuid(resource.backendId))?.state ?? 'gone';
+      checks[index] = await checkCounterpart(
+        target,
+        resource,
+        found.get(parseUuid(resource.backendId)),
+      );
     } catch (error) {
-      return unreadableRow('B', resource.backendId, error);
+      checks[index] = [unreadableRow('B', resource.backendId, error)];
     }
-    if (!['gone', 'Terminated', 'Erred'].includes(state)) return [];
-    const cure =
-      state === 'Erred'
-        ? "Ask B's provider to mend it."
-        : 'Terminate it on A, and order again if it is still wanted.';
-    return check.problem(
-      state === 'Erred' ? 'Erred on B' : 'Missing on B',
-      `${label(resource)} on A is linked to ${resource.backendId}, which is ${state.toLowerCase()} on B.`,
-      cure,
-    );
   });
+  return checks.flat();
+}
+
+async function checkCounterpart(
+  target: Target,
+  resource: Resource,
+  row: TargetResource | undefined,
+): Promise<Check[]> {
+  if (row && isBusy(row)) {
+    const { reason, cure } = await waitWhileBusy({ target, orders: new TargetOrders(target) }, row);
+    return cure ? [check.problem('Stuck on B', `${label(resource)}: ${reason}`, cure)] : [];
+  }
+  const state = row?.state ?? 'gone';
+  const text = `${label(resource)} on A is linked to ${resource.backendId}, which is ${state.toLowerCase()} on B.`;
+  if (state === 'Erred') return [check.problem('Erred on B', text, "Ask B's provider to mend it.")];
+  if (state !== 'gone' && state !== 'Terminated') return [];
+  const cure = 'Terminate it on A, and order again if it is still wanted.';
+  return [check.problem('Missing on B', text, cure)];
 }
 
 function checkDuplicates(resources: ResourceRow[]): Check[] {

@@ -39,7 +39,7 @@ export function markerOf({ type, attributes, request_comment }: Markable): strin
   );
 }
 
-export function resourceMarkerOf({ attributes }: Markable): string | undefined {
+export function resourceMarkerOf({ attributes }: Pick<Markable, 'attributes'>): string | undefined {
   return uuidIn(attributes.federation_source_resource);
 }
 

@@ -26,7 +26,7 @@ export function isBusy({ state }: TargetResource): boolean {
 
 /** A resource stays busy for ever if its pending order is deleted, and only B's staff can mend that. */
 export async function waitWhileBusy(
-  { target, orders }: OrderParts,
+  { target, orders }: Pick<OrderParts, 'target' | 'orders'>,
   { uuid, state }: TargetResource,
 ): Promise<Waiting> {
   const hasOpenOrder = (await orders.ofResource(uuid)).some(isOpen);

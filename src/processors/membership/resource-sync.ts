@@ -187,7 +187,8 @@ export class ResourceSync {
           },
         ]
       : [];
-    if (row.state === 'Updating') return pushes.filter(({ ignoresOrders }) => ignoresOrders);
+    if (row.state === 'Updating' || row.state === 'Terminating')
+      return pushes.filter(({ ignoresOrders }) => ignoresOrders);
     if (!isSteady(row)) return [];
     const onA = new ResourceWrites(this.#context, row);
     const state = this.#stateWrite(row, finding, onA);

@@ -90,7 +90,15 @@ export class UsageProcessor {
     // is included.
     const months = this.#months(latestMonthAt(this.#context.clock.now()));
     const read = () => getResource(this.#context, resource.uuid, reportedRow);
-    const row = await read();
+    // A token that is without its role for a moment is refused too, so only a second refusal counts.
+    for (let attempt = 0; attempt < 2; attempt++)
+      if ((await this.#reportLast(await read(), months)) === 0) return;
+    if ((await read()).state === 'Erred')
+      throw new ExplainedError('The resource is erred on A, which then refuses its last usage.');
+  }
+
+  /** Returns the number of figures that A refused. */
+  async #reportLast(row: ReportedRow, months: Month[]): Promise<number> {
     const lift = lazy(() => this.#erred.lift(row));
     const mayWrite = async (_: Resource, changes: unknown[]) => {
       if (row.state === 'Erred' && changes.length > 0) await lift();
@@ -99,8 +107,7 @@ export class UsageProcessor {
     let refused = 0;
     for (const month of months)
       refused += await this.#final.report(month, [toReported(row)], { mayWrite });
-    if (refused > 0 && (await read()).state === 'Erred')
-      throw new ExplainedError('The resource is erred on A, which then refuses its last usage.');
+    return refused;
   }
 
   /** Reports some resources from a month on, whether their figures rise or fall by a new mapping. */

@@ -9,11 +9,16 @@ import { HOUR } from '../../engine/clock.js';
 const EARLIEST_MS = -15 * HOUR;
 const LATEST_MS = 13 * HOUR;
 
+/** Making a format takes far longer than using it, and the month is asked for with each resource. */
+const monthFormats = new Map<string, Intl.DateTimeFormat>();
+
 export function monthAt(instant: number, timeZone: string): Month {
   // Swedish writes dates in ISO order.
-  return new Intl.DateTimeFormat('sv', { timeZone, year: 'numeric', month: '2-digit' }).format(
-    instant,
-  );
+  const format =
+    monthFormats.get(timeZone) ??
+    new Intl.DateTimeFormat('sv', { timeZone, year: 'numeric', month: '2-digit' });
+  monthFormats.set(timeZone, format);
+  return format.format(instant);
 }
 
 export function addMonths(month: Month, count: number): Month {
