@@ -1,12 +1,12 @@
 import assert from 'node:assert/strict';
 import { dashed } from '../../sandbox/index.js';
 
-const markerOf = ({ type, attributes, request_comment }) =>
+export const markerOf = ({ type, attributes, request_comment }) =>
   ['Create', 'Terminate'].includes(type)
     ? attributes.federation_source_order
     : request_comment?.replace('federation:', '');
 
-function assertDistinct(what, keys) {
+export function assertDistinct(what, keys) {
   const twice = keys.filter((key, index) => key && keys.indexOf(key) !== index);
   assert.deepEqual(twice, [], `Duplicate ${what} on B: ${twice.join(', ')}`);
 }

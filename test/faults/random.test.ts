@@ -1,12 +1,56 @@
-import { expect, test } from 'vitest';
-import { runSchedule } from './schedule.js';
+import { afterEach, describe, expect, test, vi } from 'vitest';
+import { Target } from '../../plugins/waldur/target.js';
+import { Mappings } from '../../src/backend/mappings.js';
+import { Notices } from '../../src/telemetry/notices.js';
+import { KINDS, runSchedule } from './run-schedule.js';
 
-test('both sides converge after random schedules of work and faults', async () => {
-  let faults = 0;
-  for (let seed = 1; seed <= 50; seed++) faults += (await runSchedule(seed)).faults;
-  expect(faults).toBeGreaterThan(500);
+describe.each(Object.keys(KINDS))('random schedules of %s', (kind) => {
+  test('break no promise', async () => {
+    let faults = 0;
+    for (let seed = 1; seed <= 50; seed++) faults += (await runSchedule(seed, kind)).faults;
+    expect(faults).toBeGreaterThan(500);
+  });
+
+  test('replay exactly from their seed', async () => {
+    expect(await runSchedule(7, kind)).toEqual(await runSchedule(7, kind));
+  });
 });
 
-test('a seed replays its schedule exactly', async () => {
-  expect(await runSchedule(7)).toEqual(await runSchedule(7));
+describe('with its fix taken out, each invariant of ordinary life fails:', () => {
+  afterEach(() => vi.restoreAllMocks());
+
+  function todays() {
+    return this.today;
+  }
+
+  test.each([
+    [
+      'Invoices agree',
+      () => {
+        const { forUsage } = Mappings.prototype;
+        vi.spyOn(Mappings.prototype, 'forUsage').mockImplementation(todays);
+        vi.spyOn(Mappings.prototype, 'forLimits').mockImplementation(function (resource) {
+          return forUsage.call(this, resource, this.presentMonth());
+        });
+      },
+    ],
+    [
+      'No billed limit changes by itself',
+      () => vi.spyOn(Mappings.prototype, 'forLimits').mockImplementation(todays),
+    ],
+    [
+      'Nothing on B ends that A still wants',
+      () => vi.spyOn(Target.prototype, 'ownUser').mockResolvedValue('f'.repeat(32)),
+    ],
+    [
+      'What stays out of step appears in status',
+      () => vi.spyOn(Notices.prototype, 'warnOnce').mockReturnValue(undefined),
+    ],
+  ])('%s', async (invariant, takeOutFix) => {
+    takeOutFix();
+    let message = '';
+    for (let seed = 1; seed <= 300 && !message.includes(invariant); seed++)
+      await runSchedule(seed, 'life').catch((error) => (message = error.message));
+    expect(message).toContain(invariant);
+  });
 });

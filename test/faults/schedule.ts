@@ -1,34 +1,13 @@
 import assert from 'node:assert/strict';
-import {
-  afterActing,
-  answer,
-  commitsLate,
-  crash,
-  cutOff,
-  hang,
-  lostReply,
-  networkError,
-  webPage,
-} from '../support/faults.js';
 import { join, leave, teamOf } from '../support/members.js';
-import { hasEnded, HOUR, MINUTE, SECOND, Simulation } from '../support/simulation.js';
+import { hasEnded, HOUR, MINUTE, SECOND } from '../support/simulation.js';
 import { book, counterpartOf, figuresOf } from '../support/usage.js';
-import { seededRandom } from '../support/virtual-clock.js';
+import { Chaos } from './chaos.js';
 import { checkInvoices, checkOrders } from './invariants.js';
+import { randomFederation, seededChance } from './set-up.js';
 
 const STEPS = 14;
 const MONTH = '2026-06';
-
-/** A component that both sides bill by usage: A's job hours are B's job minutes. */
-function addJobTime({ a, b, offering }) {
-  a.state.addComponent(a.fixtures.offering, { type: 'job_hours', billing_type: 'usage' });
-  b.state.addComponent(b.fixtures.offering, { type: 'job_minutes', billing_type: 'usage' });
-  offering.backend_components.job_hours = {
-    ...offering.backend_components.node_hours,
-    accounting_type: 'usage',
-    target_components: { job_minutes: { factor: 60 } },
-  };
-}
 
 /** The total, then each user's share. */
 const nodeHoursOf = (resource) =>
@@ -37,63 +16,18 @@ const nodeHoursOf = (resource) =>
   );
 
 /** One seeded life of a federation: things happen and requests fail, then all is well again. */
-class Schedule {
-  faults = 0;
-  #faultRate;
-  #lockedOutUntil = new Map();
+export class FaultSchedule {
   /** By resource: every total that B has had, in A's units. */
   #trueFigures = new Map();
 
   constructor(seed) {
-    this.random = seededRandom(seed);
-    const sim = (this.sim = new Simulation({
-      seed,
-      approve: this.pick(['auto', 'manual']),
-      apiVersion: this.pick(['8.0', '8.1']),
-    }));
-    sim.a.state.apiVersion = this.pick(['7.9', '8.0', '8.1']);
-    addJobTime(sim);
+    const chance = seededChance(seed);
+    Object.assign(this, chance);
+    const sim = (this.sim = randomFederation(seed, chance));
     sim.config.reporting_periods = 1;
-    sim.config.log_level = 'ERROR';
-    sim.environment.WALDUR_SITE_AGENT_REPORT_PERIOD_MINUTES = '5';
-    sim.environment.WALDUR_SITE_AGENT_RECONCILIATION_PERIOD_MINUTES = '5';
-    sim.settings.order_poll_interval = 20;
-    if (this.random() < 0.7) sim.useEvents();
-    sim.events.copies = () => this.pick([0, 1, 1, 1, 2]);
-    sim.events.delayMs = () => this.pick([10, 10, 500, 20 * SECOND]);
     const { customer, project } = sim.a.fixtures;
     this.projects = [project, sim.a.state.addProject({ customer, name: 'Second project' })];
-    this.#faultRate = this.pick([0.03, 0.1, 0.25]);
-    for (const site of [sim.a, sim.b])
-      site.intercept(/./, (next, call) => this.#disturb(next, call));
-  }
-
-  pick(items) {
-    return items[Math.floor(this.random() * items.length)];
-  }
-
-  #disturb(next, call) {
-    const isLockedOut = this.sim.clock.now() < this.#lockedOutUntil.get(call.site);
-    // Reads are many and dull, so writes get more than their share.
-    if (!isLockedOut && this.random() >= this.#faultRate * (call.method === 'GET' ? 0.3 : 1.5))
-      return next();
-    this.faults++;
-    // Within order_settle_seconds of the error, which is all that is promised.
-    const late = this.random() * 115 * SECOND;
-    const fault = this.pick([
-      ...[
-        answer(500),
-        answer(429, {}, { 'retry-after': '20' }),
-        webPage(502),
-        webPage(200),
-        webPage(404),
-        networkError('ECONNREFUSED'),
-        hang,
-      ],
-      ...[lostReply, cutOff, afterActing(webPage(500)), commitsLate(late), commitsLate(late, hang)],
-      ...[crash, afterActing(crash), commitsLate(late, crash)],
-    ]);
-    return (isLockedOut ? answer(401) : fault)(next, call);
+    this.chaos = new Chaos(sim, chance);
   }
 
   #steady() {
@@ -178,11 +112,7 @@ class Schedule {
           limits: { ...limits, node_hours: limits.node_hours + 1 },
         })),
       () => this.#change('terminate'),
-      () =>
-        this.#lockedOutUntil.set(
-          this.pick([sim.a, sim.b]),
-          sim.clock.now() + this.random() * MINUTE,
-        ),
+      () => this.chaos.lockOut(),
       () => sim.events.setLive(this.random() < 0.6),
     ];
     await this.#order();
@@ -193,7 +123,7 @@ class Schedule {
       this.#checkNoFigureIsMadeUp();
     }
 
-    this.#faultRate = 0;
+    this.chaos.rate = 0;
     // Long enough for the last late commit to land.
     await sim.clock.advance(2 * MINUTE);
     for (const deadline = sim.clock.now() + HOUR; ; await sim.clock.advance(MINUTE)) {
@@ -245,18 +175,4 @@ class Schedule {
         assert.deepEqual(teamOf(counterpart.project), teamOf(resource.project), 'The teams differ');
     }
   }
-}
-
-/** Throws if a promise is broken. Returns what the schedule held. */
-export async function runSchedule(seed) {
-  const schedule = new Schedule(seed);
-  await schedule.play().catch((error) => {
-    throw new Error(`Seed ${seed}: ${error.message}`, { cause: error });
-  });
-  const { a, b } = schedule.sim;
-  return {
-    orders: a.orders.length,
-    requests: a.requests.length + b.requests.length,
-    faults: schedule.faults,
-  };
 }

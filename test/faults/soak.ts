@@ -2,11 +2,12 @@ import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { availableParallelism } from 'node:os';
 import { parseArgs } from 'node:util';
-import { runSchedule } from './schedule.js';
+import { runSchedule } from './run-schedule.js';
 
 const { values } = parseArgs({
   options: {
     schedules: { type: 'string', default: '10000' },
+    kind: { type: 'string', default: 'life' },
     from: { type: 'string', default: '1' },
     workers: { type: 'string', default: String(availableParallelism()) },
     worker: { type: 'string' },
@@ -16,7 +17,9 @@ const [schedules, from, workers] = [values.schedules, values.from, values.worker
 
 async function work(index) {
   for (let seed = from + index; seed < from + schedules; seed += workers) {
-    process.send(await runSchedule(seed).catch(({ message }) => ({ failure: message, seed })));
+    process.send(
+      await runSchedule(seed, values.kind).catch(({ message }) => ({ failure: message, seed })),
+    );
   }
 }
 
@@ -26,7 +29,9 @@ async function oversee() {
     totals[failure ? 'failed' : 'passed']++;
     for (const [name, count] of Object.entries(counts)) totals[name] += count;
     if (failure)
-      console.error(`${failure}\n  Replay: npm run soak -- --from ${seed} --schedules 1`);
+      console.error(
+        `${failure}\n  Replay: npm run soak -- --kind ${values.kind} --from ${seed} --schedules 1`,
+      );
     if ((totals.passed + totals.failed) % 1000 === 0)
       console.log(`${totals.passed + totals.failed} of ${schedules}`);
   }

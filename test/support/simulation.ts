@@ -21,6 +21,7 @@ export class Simulation {
   environment = {};
   /** As by `--offering`. */
   selected;
+  #supervised;
 
   constructor({ seed = 1, now, ...options } = {}) {
     this.clock = new VirtualClock(now, seed);
@@ -55,11 +56,14 @@ export class Simulation {
 
   /** A process with no work queued. After `crash()` its timers and requests lead nowhere. */
   async boot(options) {
-    const config = await parseConfig(JSON.stringify(this.config), 'config.yaml', {
+    return this.#spawn(await this.#parseConfig(), options);
+  }
+
+  #parseConfig() {
+    return parseConfig(JSON.stringify(this.config), 'config.yaml', {
       environment: this.environment,
       offerings: this.selected,
     });
-    return this.#spawn(config, options);
   }
 
   #spawn(config, options = {}) {
@@ -99,17 +103,23 @@ export class Simulation {
 
   /** Starts the agent again a few seconds after each crash, as Kubernetes would. */
   async supervise(mode) {
-    const agent = await this.boot();
+    this.#supervised = await this.#parseConfig();
     const restart = (next) => {
       this.agent = next;
       const { crash } = next;
       next.crash = () => {
-        if (next.isAlive) this.clock.after(3000, () => restart(this.#spawn(next.runtime.config)));
+        if (next.isAlive) this.clock.after(3000, () => restart(this.#spawn(this.#supervised)));
         crash();
       };
       startAgent(next.runtime, mode);
     };
-    restart(agent);
+    restart(this.#spawn(this.#supervised));
+  }
+
+  /** Restarts the supervised agent with the config as it is now. */
+  async reconfigure() {
+    this.#supervised = await this.#parseConfig();
+    this.agent.crash();
   }
 
   /** One pass of a fresh process. Returns the keys that it could not handle. */

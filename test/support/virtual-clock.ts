@@ -31,6 +31,11 @@ export class VirtualClock {
 
   wait = (ms) => new Promise((resolve) => this.after(ms, resolve));
 
+  /** Moves the date on and fires no timer, as if nothing had been due meanwhile. */
+  skip(ms) {
+    this.start += ms;
+  }
+
   get pendingTimers() {
     return this.#timers.length;
   }

@@ -1,0 +1,19 @@
+import { LifeSchedule } from './life/schedule.js';
+import { FaultSchedule } from './schedule.js';
+
+/** `faults` is an hour of orders, usage and roles. `life` is some weeks with all else that happens at a site. */
+export const KINDS = { faults: FaultSchedule, life: LifeSchedule };
+
+/** Throws if a promise is broken. Returns what the schedule held. */
+export async function runSchedule(seed, kind) {
+  const schedule = new KINDS[kind](seed);
+  await schedule.play().catch((error) => {
+    throw new Error(`Seed ${seed}: ${error.message}`, { cause: error });
+  });
+  const { a, b } = schedule.sim;
+  return {
+    orders: a.orders.length,
+    requests: a.requests.length + b.requests.length,
+    faults: schedule.chaos.count,
+  };
+}
