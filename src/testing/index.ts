@@ -3,12 +3,13 @@ import type { z } from 'zod';
 import type { Plugin } from '../backend/plugin.js';
 import { messageOf } from '../telemetry/errors.js';
 import { dryRunRules } from './dry-run-rules.js';
+import { linkRules } from './link-rules.js';
 import { orderRules } from './order-rules.js';
 import { readingRules } from './reading-rules.js';
 import { Trial, type Fixture } from './trial.js';
 import { watchingRules } from './watching-rules.js';
 
-const RULES = [...orderRules, ...readingRules, ...dryRunRules, ...watchingRules];
+const RULES = [...orderRules, ...readingRules, ...linkRules, ...dryRunRules, ...watchingRules];
 
 export type { Fixture };
 
@@ -26,11 +27,14 @@ export async function checkBackend<Schema extends z.ZodObject>(
 ): Promise<Conformance> {
   const result: Conformance = { kept: [], skipped: [] };
   const broken: string[] = [];
-  for (const { name, capability, needs = [], run } of RULES) {
+  for (const { name, capability, alongWith = capability, needs = [], run } of RULES) {
     const fixture = await setUp();
     const trial = new Trial(plugin, fixture);
     try {
-      const applies = trial.backend[capability] && needs.every((key) => fixture[key] !== undefined);
+      const applies =
+        trial.backend[capability] &&
+        trial.backend[alongWith] &&
+        needs.every((key) => fixture[key] !== undefined);
       if (applies) await run(trial);
       result[applies ? 'kept' : 'skipped'].push(`${capability}: ${name}`);
     } catch (error) {

@@ -32,6 +32,8 @@ export interface Fixture<Settings = unknown> {
 export interface Rule {
   name: string;
   capability: keyof Backend;
+  /** A second capability, without which the rule does not apply. */
+  alongWith?: keyof Backend;
   needs?: (keyof Fixture)[];
   run: (trial: Trial) => Promise<void>;
 }

@@ -33,6 +33,11 @@ test('the federation backend keeps every rule', async () => {
 
 const ready = (submit) => ({ status: 'ready', submit: async () => submit() });
 const nothing = { totals: {}, users: new Map() };
+const linksTo = (limitsOf) => ({
+  location: { server: 'here' },
+  locate: async () => limitsOf,
+  recognises: async (resources) => resources.some(limitsOf),
+});
 
 test.each([
   [
@@ -69,6 +74,30 @@ test.each([
     }),
     /orders: a dry run changes nothing/,
     true,
+  ],
+  [
+    'finds no counterpart, even when it cannot look',
+    () => ({ links: linksTo(() => undefined) }),
+    /is located and recognised[^]*makes `locate` throw[^]*makes `recognises` throw/,
+  ],
+  [
+    'makes whatever counterpart it is asked about',
+    (made) => ({ links: linksTo(() => ({ node_hours: made.push('one more') })) }),
+    /neither located nor recognised[^]*links: reading changes nothing/,
+  ],
+  [
+    "has links, and converts an update by the config's mapping",
+    (made, { components }) => ({
+      links: linksTo(() => made.at(-1)),
+      orders: {
+        prepare: async ({ limits = {} }) =>
+          ready(() => {
+            made.push(components.limitsToTarget(limits).limits);
+            return { ...done, resourceId: 'r1' };
+          }),
+      },
+    }),
+    /stored mapping\n.*"node_hours":2} became {"node_hours":2}/,
   ],
   [
     'acts when it begins to listen',

@@ -1,0 +1,78 @@
+import assert from 'node:assert/strict';
+import { ComponentMap } from '../backend/components.js';
+import type { Resource } from '../backend/model.js';
+import { RECORD_KEY, RECORD_VERSION, type LinkRecord } from '../backend/record.js';
+import { changesNothing, whileCutOff } from './reading-rules.js';
+import type { Rule, Trial } from './trial.js';
+
+async function locate({ backend }: Trial, resource: Resource) {
+  return (await backend.links?.locate([resource]))?.(resource);
+}
+
+async function recognises({ backend }: Trial, resource: Resource) {
+  return backend.links?.recognises([resource]);
+}
+
+/** A mapping under which each of the changed limits converts to twice what the config gives. */
+function doubledMapping({ fixture: { factors = {}, changedLimits } }: Trial): ComponentMap {
+  const configured = new ComponentMap(factors);
+  const doubled = (source: string) =>
+    Object.fromEntries(configured.targetsOf(source).map(([type, factor]) => [type, 2 * factor]));
+  return new ComponentMap(
+    Object.fromEntries(Object.keys(changedLimits).map((source) => [source, doubled(source)])),
+  );
+}
+
+export const linkRules: Rule[] = [
+  {
+    capability: 'links',
+    name: 'a resource that it has is located and recognised',
+    async run(trial) {
+      const resource = await trial.provisioned();
+      assert.ok(await locate(trial, resource), '`locate` gave no limits.');
+      assert.ok(await recognises(trial, resource), '`recognises` found no trace.');
+    },
+  },
+  {
+    capability: 'links',
+    name: 'an absent resource is neither located nor recognised',
+    needs: ['absentId'],
+    async run(trial) {
+      const resource = trial.resource(trial.fixture.absentId);
+      assert.equal(await locate(trial, resource), undefined, '`locate` gave limits.');
+      assert.ok(!(await recognises(trial, resource)), '`recognises` found a trace.');
+    },
+  },
+  changesNothing('links', async (trial, resource) => {
+    await locate(trial, resource);
+    await recognises(trial, resource);
+  }),
+  ...Object.entries({ locate, recognises }).map(([method, read]): Rule => ({
+    capability: 'links',
+    name: `what cannot be read makes \`${method}\` throw`,
+    needs: ['cutOff'],
+    run: async (trial) =>
+      assert.equal(await whileCutOff<unknown>(trial, read), undefined, 'It gave an answer.'),
+  })),
+  {
+    capability: 'links',
+    alongWith: 'orders',
+    name: "an update is converted by the resource's stored mapping",
+    async run(trial) {
+      const limits = trial.fixture.changedLimits;
+      const stored = doubledMapping(trial);
+      const record: LinkRecord = {
+        version: RECORD_VERSION,
+        location: trial.backend.links?.location ?? {},
+        mappings: [{ factors: stored.factors }],
+      };
+      const resource = { ...(await trial.provisioned()), metadata: { [RECORD_KEY]: record } };
+      await trial.carryOut(trial.order({ kind: 'update', limits, options: {} }, resource));
+      const found = await locate(trial, resource);
+      assert.ok(
+        found && stored.limitsAgree(found, limits),
+        `Under ${JSON.stringify(stored.factors)}, ${JSON.stringify(limits)} became ${JSON.stringify(found)}.`,
+      );
+    },
+  },
+];
