@@ -224,3 +224,23 @@ tests:
         expr: *firing
         exp_samples:
           - { labels: '{alertname="WaldurAgentChangesHeld", offering="hpc"}', value: 1 }
+
+  - name: a stall that lasts, but not one that ends by itself
+    interval: 1m
+    input_series:
+      - series: up{job="waldur-site-agent"}
+        values: 1x120
+      - series: waldur_site_agent_stalls{offering="hpc", cause="role"}
+        values: 1x20
+      - series: waldur_site_agent_stalls{offering="hpc", cause="order"}
+        values: 0x20
+      - series: waldur_site_agent_stalls{offering="cloud", cause="target"}
+        values: 1x5 0x15
+    promql_expr_test:
+      - eval_time: 14m
+        expr: *firing
+        exp_samples: []
+      - eval_time: 15m
+        expr: *firing
+        exp_samples:
+          - { labels: '{alertname="WaldurAgentStalled", offering="hpc"}', value: 1 }
