@@ -9,6 +9,18 @@ const IN_BETWEEN = /^"(pending-provider|executing|Creating|Updating|Terminating)
 /** Waldur stores these settings as free-form JSON, where an absent key is the answer "off". */
 const OFF_WHEN_ABSENT = ['resource_options.options', 'plugin_options.can_restore_resource'];
 
+/**
+ * No Waldur before 8.1 sends this, so its absence is worth no message. The grace period is then
+ * unknown, and a new project on B rightly starts without an end date.
+ */
+const ABSENT_IN_SILENCE = 'project_effective_end_date';
+
+/**
+ * A project that has moved on A has an older link on B. So one whose link cannot be read may be
+ * anybody's, and a bystander that has none there must wait rather than get a twin.
+ */
+const PROJECT_LINK = 'target GET /api/projects/ backend_id';
+
 async function play(makeScene, spoil) {
   const { sim, mode } = await makeScene();
   const projects = sim.a.state.projects.all();
@@ -48,7 +60,7 @@ const without =
     return { removed };
   };
 
-function faultsOf(whole, { sim, before, after, removed }, name) {
+function faultsOf(whole, { sim, before, after, removed }, label, name) {
   if (isDeepStrictEqual(after, whole.after)) return [];
   const faults = after.flatMap((facts, project) =>
     Object.keys({ ...before[project], ...facts }).flatMap((key) => {
@@ -61,9 +73,13 @@ function faultsOf(whole, { sim, before, after, removed }, name) {
       return isHarmless ? [] : [`"${key}" became ${value}`];
     }),
   );
-  if (removed.shared === 0 && !isDeepStrictEqual(after[1], whole.after[1]))
+  const mustWait = label === PROJECT_LINK && sim.b.state.projects.size === 1;
+  if (removed.shared === 0 && !mustWait && !isDeepStrictEqual(after[1], whole.after[1]))
     faults.push('the bystander waits too');
-  if (sim.logged(new RegExp(`field (\\w+\\.)?${name}\\b`)).length === 0)
+  if (
+    name !== ABSENT_IN_SILENCE &&
+    sim.logged(new RegExp(`field (\\w+\\.)?${name}\\b`)).length === 0
+  )
     faults.push('no message names the field');
   return faults;
 }
@@ -89,7 +105,7 @@ test.each(Object.entries(busyScenes))(
       const spoilt = await play(makeScene, without(each));
       if (spoilt.removed.own + spoilt.removed.shared > 0) tried++;
       faults.push(
-        ...faultsOf(whole, spoilt, each.field.at(-1)).map((fault) => `${label}: ${fault}`),
+        ...faultsOf(whole, spoilt, label, each.field.at(-1)).map((fault) => `${label}: ${fault}`),
       );
     }
     expect(faults).toEqual([]);

@@ -125,10 +125,8 @@ export function factsOf(sim, project) {
       const { state, limits, options, end_date, effective_id, plan, orders } = resource;
       note(`${owner}.${index}`, {
         ...{ state, limits, options, end_date, effective_id, plan: plan.name },
-        ...{
-          isLinked: resource.backend_id !== '',
-          metadata: Object.keys(resource.backend_metadata),
-        },
+        isLinked: resource.backend_id !== '',
+        ...Object.fromEntries(Object.keys(resource.backend_metadata).map((key) => [key, true])),
         ...Object.fromEntries(orders.map((order, place) => [`order ${place}`, order.state])),
         ...figuresOf(resource),
       });
