@@ -3,6 +3,7 @@ import { DROP } from '../../sandbox/index.js';
 import { checkOrders } from '../faults/invariants.js';
 import { orderKinds } from '../support/order-kinds.js';
 import { scratchFile } from '../support/processes.js';
+import { recordFor } from '../support/records.js';
 import { old, serveForBoth, today } from './releases.js';
 
 const KINDS = [
@@ -14,20 +15,26 @@ const KINDS = [
   'restoration',
 ].map((name) => orderKinds[name]);
 
-const onePass = (config) => ['-m', 'order_process', '-c', scratchFile(config), '--once'];
+const onePass = (release, { config, oldConfig }) => {
+  const file = scratchFile(release === old ? oldConfig : config);
+  return ['waldur-site-agent', ['-m', 'order_process', '-c', file, '--once']];
+};
+const pass = (release, site) => release.run(...onePass(release, site));
 const openOrders = ({ orders }) => orders.filter(({ state }) => state !== 'done');
 
-/** Resources that the old release federated, and a new order on A of each kind. */
-async function siteWithOrders() {
+/** Resources that a release federated, and a new order on A of each kind. */
+async function siteWithOrders(release) {
   const site = await serveForBoth();
   const { a, b } = site;
-  site.settings.order_settle_seconds = 1;
-  // All the orders must be on their way to B at the same moment.
-  site.oldConfig.max_concurrent_requests = 4 * KINDS.length;
+  for (const config of [site.config, site.oldConfig]) {
+    config.offerings[0].backend_settings.order_settle_seconds = 1;
+    // All the orders must be on their way to B at the same moment.
+    config.max_concurrent_requests = 4 * KINDS.length;
+  }
 
   const resources = [];
   for (const { isFirst } of KINDS) resources.push(isFirst ? undefined : (await a.order()).resource);
-  await old.run('waldur-site-agent', onePass(site.oldConfig));
+  await pass(release, site);
   expect(openOrders(a)).toEqual([]);
 
   b.state.settings.approve = 'manual';
@@ -39,11 +46,11 @@ async function siteWithOrders() {
   return { ...site, orders };
 }
 
-/** Kills the old release once it has sent B every order, none of which B has answered. */
-async function killWhileOrdering({ target, oldConfig }, { isReceived }) {
-  const agent = old.launch('waldur-site-agent', onePass(oldConfig));
+/** Kills a release once it has sent B every order, none of which B has answered. */
+async function killWhileOrdering(release, site, { isReceived }) {
+  const agent = release.launch(...onePass(release, site));
   let sent = 0;
-  const restore = target.intercept(async (request, next) => {
+  const restore = site.target.intercept(async (request, next) => {
     if (request.method !== 'POST' || !/marketplace-(orders|resources)/.test(request.url))
       return next();
     if (isReceived) await next();
@@ -63,33 +70,29 @@ const tally = (site) => ({
 });
 const all = KINDS.length;
 
-test.each([
+const STAGES = [
   [
     'claimed but not placed',
-    (site) => killWhileOrdering(site, { isReceived: false }),
+    (release, site) => killWhileOrdering(release, site, { isReceived: false }),
     { executing: all, onB: 0, linked: 0 },
   ],
   [
     'placed but not linked',
-    (site) => killWhileOrdering(site, { isReceived: true }),
+    (release, site) => killWhileOrdering(release, site, { isReceived: true }),
     { executing: all, onB: all, linked: 0 },
   ],
-  [
-    'waiting for B',
-    (site) => old.run('waldur-site-agent', onePass(site.oldConfig)),
-    { executing: all, onB: all, linked: all },
-  ],
-])('orders that the old release left %s are each carried out once', async (_, leave, left) => {
-  const site = await siteWithOrders();
-  const { a, b, config, orders } = site;
-  await leave(site);
-  expect(tally(site)).toEqual(left);
+  ['waiting for B', pass, { executing: all, onB: all, linked: all }],
+];
 
-  await today.run('waldur-site-agent', onePass(config));
+async function finishWith(release, site) {
+  await pass(release, site);
   expect(tally(site)).toEqual({ executing: all, onB: all, linked: all });
-  for (const order of openOrders(b)) await b.act(order, 'approve_by_provider');
-  await today.run('waldur-site-agent', onePass(config));
+  for (const order of openOrders(site.b)) await site.b.act(order, 'approve_by_provider');
+  await pass(release, site);
+}
 
+function expectOneOfEach(site) {
+  const { a, b, orders } = site;
   checkOrders(site);
   expect([openOrders(a).length, b.orders.length, b.resources.length]).toEqual([
     0,
@@ -98,4 +101,37 @@ test.each([
   ]);
   for (const [index, { resource }] of orders.entries())
     expect(b.state.resources.require(resource.backend_id)).toMatchObject(KINDS[index].outcome);
-});
+}
+
+test.each(STAGES)(
+  'orders that the old release left %s are each carried out once',
+  async (_, leave, left) => {
+    const site = await siteWithOrders(old);
+    await leave(old, site);
+    expect(tally(site)).toEqual(left);
+
+    await finishWith(today, site);
+    expectOneOfEach(site);
+  },
+);
+
+test.each(STAGES)(
+  "orders that today's build left %s are each carried out once by the old release",
+  async (_, leave, left) => {
+    const site = await siteWithOrders(today);
+    const expectRecords = () => {
+      for (const resource of site.a.resources)
+        expect(resource.backend_metadata).toMatchObject(recordFor(site));
+    };
+    await leave(today, site);
+    expect(tally(site)).toEqual(left);
+    expectRecords();
+
+    await finishWith(old, site);
+    expectOneOfEach(site);
+
+    await pass(today, site);
+    expectOneOfEach(site);
+    expectRecords();
+  },
+);
