@@ -5,13 +5,17 @@ import { startPythonAgent } from '../support/python-agent.js';
 // Either agent can be asked for one `pass(mode)` over a sandbox, and both read the same config.
 
 export function ourAgent({ config }) {
-  return {
-    async pass(mode) {
-      const args = ['-m', mode, '-c', scratchFile(config), '--once'];
-      const { code, stdout, stderr } = await run('waldur-site-agent', args);
-      expect(code, stdout + stderr).toBe(0);
-    },
-  };
+  /** Returns what the command printed. It must exit 0. */
+  async function command(...args) {
+    const { code, stdout, stderr } = await run('waldur-site-agent', [
+      ...args,
+      '-c',
+      scratchFile(config),
+    ]);
+    expect(code, stdout + stderr).toBe(0);
+    return stdout;
+  }
+  return { command, pass: (mode) => command('-m', mode, '--once') };
 }
 
 /** It is slow to start, so each mode's process is kept for the next pass. */

@@ -3,6 +3,7 @@ import { LAST_MONTH, THIS_MONTH } from './scenario.js';
 
 const RESOURCES = ['Kept', 'Ended', 'Rejected'];
 const FIRST_MEMBERS = ['ada@idp', 'bob@idp', 'cyd@idp'];
+const FACTORS = { node_hours: { cpu_hours: 128, gpu_hours: 4 }, storage_tb: { storage_tb: 1 } };
 
 const forEach = (items, facts) => Object.assign({}, ...items.map(facts));
 const onlyOurs = (value) => [undefined, value];
@@ -81,6 +82,19 @@ export const knownDifferences = [
     facts: {
       'A resource Ended/backend_metadata/waldur_b_resource_uuid': onlyOurs('<B resource Ended>'),
     },
+  },
+  {
+    topic: "A resource's record",
+    from: 'create',
+    facts: forEach(RESOURCES, (name) => {
+      const record = `A resource ${name}/backend_metadata/site_agent_record`;
+      return {
+        [`${record}/version`]: onlyOurs(2),
+        [`${record}/location/server`]: onlyOurs(expect.stringMatching(/^http:\/\/127.0.0.1:\d+$/)),
+        [`${record}/location/organisation`]: onlyOurs(expect.stringMatching(/^<B customer /)),
+        [`${record}/mappings`]: onlyOurs([{ factors: FACTORS }]),
+      };
+    }),
   },
   {
     topic: 'A create that B rejects',

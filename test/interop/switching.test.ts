@@ -1,9 +1,12 @@
 import { describe, expect, test } from 'vitest';
 import { dashed, DROP } from '../../sandbox/index.js';
+import { setFactors } from '../life/scene.js';
 import { link } from '../support/members.js';
+import { recordFor, recordOf, removeRecord } from '../support/records.js';
 import { serveSandbox } from '../support/served.js';
+import { book, counterpartOf, figuresOf } from '../support/usage.js';
 import { ourAgent, pythonAgent } from './agents.js';
-import { approveAll } from './scenario.js';
+import { approveAll, THIS_MONTH } from './scenario.js';
 
 const KINDS = {
   create: {
@@ -30,6 +33,13 @@ async function siteWith(...kinds) {
   const placed = [];
   for (const kind of kinds) placed.push({ ...KINDS[kind], order: await KINDS[kind].place(site) });
   return { ...site, placed, python: pythonAgent(site), ours: ourAgent(site) };
+}
+
+/** The same, with resources as the Python agent leaves them. */
+async function pythonSiteWith(...kinds) {
+  const site = await siteWith(...kinds);
+  site.a.resources.forEach(removeRecord);
+  return site;
 }
 
 /** The agent must wait while B does, and end A's orders once B has ended its own. */
@@ -72,20 +82,33 @@ async function killPythonAt(pattern, { python, source, target }) {
 
 describe('taking over from the Python agent', () => {
   test('finishes the orders that it forwarded', async () => {
-    const site = await siteWith('create', 'update', 'terminate');
+    const site = await pythonSiteWith('create', 'update', 'terminate');
     await site.python.pass('order_process');
     expect(site.b.orders).toHaveLength(3);
     await finishWith(site.ours, site);
     expectOneOfEach(site);
+
+    await site.ours.pass('membership_sync');
+    const live = site.a.resources.filter(({ state }) => state === 'OK');
+    expect(live.map(({ backend_metadata }) => backend_metadata)).toMatchObject([
+      recordFor(site),
+      recordFor(site),
+    ]);
   });
 
-  test('sets back a limit that it inflated', async () => {
+  test('reports a limit that it inflated, and sets it back once an operator agrees', async () => {
     const site = await siteWith();
     const { resource } = link(site);
     await site.python.pass('membership_sync');
     expect(resource.limits).toEqual({ node_hours: 20, storage_tb: 2 });
-    await site.ours.pass('membership_sync');
+
+    // Without a record, the difference could as well come from a changed factor.
+    expect(await site.ours.pass('membership_sync')).toContain("A resource's mapping is not known");
+    expect([resource.limits.node_hours, recordOf(resource).mappings]).toEqual([20, []]);
+
+    await site.ours.command('apply', '--yes');
     expect(resource.limits).toEqual({ node_hours: 10, storage_tb: 2 });
+    expect(resource.backend_metadata).toMatchObject(recordFor(site));
   });
 
   const ORDERING = /marketplace-orders\/$/;
@@ -99,7 +122,7 @@ describe('taking over from the Python agent', () => {
     ['update', 'linking the order', ORDER_LINK, 1],
     ['terminate', 'linking the order', ORDER_LINK, 1],
   ])('finishes its %s if it was killed before %s', async (kind, _, request, ordersOnB) => {
-    const site = await siteWith(kind);
+    const site = await pythonSiteWith(kind);
     await killPythonAt(request, site);
     expect([site.b.orders.length, site.a.orders[0].backend_id]).toEqual([ordersOnB, '']);
     await finishWith(site.ours, site);
@@ -126,5 +149,37 @@ describe('going back to the Python agent', () => {
     await site.a.order({ name: 'Later' });
     await site.python.pass('order_process');
     expect([site.b.orders.length, site.b.state.projects.all().length]).toEqual([4, 1]);
+  });
+
+  test('loses the record, which we give again when we return', async () => {
+    const site = await siteWith('create');
+    const { a, b, ours, python } = site;
+    const [resource] = a.resources;
+    // With one target, the Python agent leaves the limit on A as it is.
+    const factors = { node_hours: { cpu_hours: 128 } };
+    setFactors(site, factors.node_hours);
+    await ours.pass('order_process');
+    expect(resource.backend_metadata).toMatchObject(recordFor(site, factors));
+    await finishWith(python, site);
+
+    const counterpart = counterpartOf(site, resource);
+    async function expectToServe(agent, nodeHours) {
+      const limits = { node_hours: nodeHours, storage_tb: 2 };
+      await a.change(resource, 'update_limits', { limits });
+      await agent.pass('order_process');
+      await approveAll(b);
+      book(b, counterpart, THIS_MONTH, 'cpu_hours', 128 * nodeHours, {}, Date.now());
+      for (const mode of ['order_process', 'membership_sync', 'report']) await agent.pass(mode);
+      expect([resource.state, resource.limits]).toEqual(['OK', limits]);
+      expect(counterpart.limits).toEqual({ cpu_hours: 128 * nodeHours, storage_tb: 2 });
+      expect(figuresOf(resource)[`${THIS_MONTH} node_hours`]).toBe(nodeHours);
+    }
+
+    const linkOnly = { waldur_b_resource_uuid: resource.backend_id };
+    await expectToServe(python, 20);
+    expect(resource.backend_metadata).toEqual(linkOnly);
+    await expectToServe(ours, 30);
+    expect(resource.backend_metadata).toEqual({ ...linkOnly, ...recordFor(site, factors) });
+    expect([b.orders.length, b.resources.length]).toEqual([3, 1]);
   });
 });
