@@ -18,6 +18,7 @@ function withoutMarkerSearch() {
     'dist',
     'package.json',
     'tsconfig.json',
+    'tsconfig.check.json',
     'vitest.config.ts',
   ]) {
     cpSync(path.join(root, name), path.join(copy, name), { recursive: true });
@@ -31,14 +32,25 @@ function withoutMarkerSearch() {
   return copy;
 }
 
+const vitest = (file, name) => ['node_modules/vitest/vitest.mjs', 'run', file, '-t', name];
+
+/** It goes on after a schedule that fails, and the first to do so may show another symptom. */
+const SOAK = [
+  ...['node_modules/tsx/dist/cli.mjs', '--tsconfig', 'tsconfig.check.json', 'test/faults/soak.ts'],
+  ...['--kind', 'faults', '--schedules', '20', '--workers', '1'],
+];
+
 test.each([
-  ['faults at every request', 'test/faults/orders.test.ts', 'create, to end done'],
-  ['random schedules', 'test/faults/random.test.ts', 'converge'],
-  ['SIGKILL', 'test/crash/processes.test.ts', 'SIGKILL'],
-])('without the marker search, the check by %s reports duplicates', async (_, file, name) => {
-  const args = [path.join(root, 'node_modules/vitest/vitest.mjs'), 'run', file, '-t', name];
-  const { code, stdout, stderr } = await spawnProgram(process.execPath, args, {
-    cwd: withoutMarkerSearch(),
-  }).exited;
+  ['faults at every request', vitest('test/faults/orders.test.ts', 'create, to end done')],
+  ['random schedules', SOAK],
+  ['SIGKILL', vitest('test/crash/processes.test.ts', 'SIGKILL')],
+])('without the marker search, the check by %s reports duplicates', async (_, [tool, ...args]) => {
+  const { code, stdout, stderr } = await spawnProgram(
+    process.execPath,
+    [path.join(root, tool), ...args],
+    {
+      cwd: withoutMarkerSearch(),
+    },
+  ).exited;
   expect([code, stdout + stderr]).toEqual([1, expect.stringContaining('Duplicate orders on B')]);
 });
