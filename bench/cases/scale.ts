@@ -1,5 +1,6 @@
 import { agentConfig } from '../../sandbox/agent-config.js';
 import { seedFederation } from '../../sandbox/seed.js';
+import { giveRecords } from '../../test/support/records.js';
 import { bringInStep } from '../../test/support/usage.js';
 import { SHORT_PERIOD_MINUTES, startOurs } from '../agents.js';
 import { onStage, peakMegabytes, percentile, until } from '../stage.js';
@@ -29,6 +30,7 @@ export const wholeProcess = (resources, offerings) =>
       seedFederation(a, b, { resources: resources / offerings, members: 5 });
       return { ...agentConfig(a.info, b.info, true).offerings[0], name, stomp_enabled: true };
     });
+    giveRecords(stage);
     bringInStep(stage);
 
     const agent = await stage.start(startOurs, 'all');
