@@ -21,13 +21,31 @@ export function createLinkBackend(target: Target): LinkBackend {
     location: { server, organisation },
     locate,
     async recognises(resources) {
+      const errors: unknown[] = [];
+      // One resource that cannot be read must not hide the others, which may vouch for the place.
+      const anyOf = (some: Resource[], isThere: (resource: Resource) => boolean) =>
+        some.some((resource) => {
+          try {
+            return isThere(resource);
+          } catch (error) {
+            errors.push(error);
+            return false;
+          }
+        });
+      const isAnyLocated = async (some: Resource[]) => {
+        const limitsOf = await locate(some);
+        return anyOf(some, (resource) => limitsOf(resource) !== undefined);
+      };
       // Waldur seldom deletes a resource, so the first is nearly always enough.
-      const isAnyThere = async (some: Resource[]) => some.some(await locate(some));
-      if (await isAnyThere(resources.slice(0, 1))) return true;
-      const projects = resources.map(({ project }) => project);
-      const counterpartsOf = await findProjects(target, projects);
-      if (projects.some((project) => counterpartsOf(project).length > 0)) return true;
-      return isAnyThere(resources.slice(1));
+      if (await isAnyLocated(resources.slice(0, 1))) return true;
+      const counterpartsOf = await findProjects(
+        target,
+        resources.map(({ project }) => project),
+      );
+      if (anyOf(resources, ({ project }) => counterpartsOf(project).length > 0)) return true;
+      if (await isAnyLocated(resources.slice(1))) return true;
+      if (errors.length > 0) throw errors[0];
+      return false;
     },
   };
 }

@@ -72,13 +72,13 @@ function serve(runtime: Runtime, prepared: PreparedOffering, mode: Mode): boolea
   for (const [part] of active) processors[part]?.sweep();
   watchRecords(processors);
   context.stalls.startMeasuring(context.metrics, context.name);
-  queue.add(
-    verificationJob(context, async () => {
-      const elsewhere = await processors.location.obstacle();
-      if (!elsewhere) for (const backend of served.backends) await backend.verify?.();
-      return elsewhere;
-    }),
-  );
+  const verification = verificationJob(context, async () => {
+    const elsewhere = await processors.location.obstacle();
+    if (!elsewhere) for (const backend of served.backends) await backend.verify?.();
+    return elsewhere;
+  });
+  queue.add(verification);
+  if (!options.once) context.stalls.onSuspicion = () => queue.add(verification);
   if (options.dryRun) return true;
 
   const shown = active.map(([, name, key]) => ({

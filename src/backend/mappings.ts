@@ -1,5 +1,6 @@
-import { ComponentMap } from './components.js';
-import type { Resource } from './model.js';
+import { HOUR } from '../engine/clock.js';
+import { ComponentMap, sameLimits } from './components.js';
+import type { Limits, Resource } from './model.js';
 import { recordOf, type StoredMapping } from './record.js';
 import type { Month } from './usage.js';
 
@@ -10,6 +11,9 @@ export interface ResourceMappings {
   /** Undefined for a month whose mapping is not known. Nothing may be reported for it. */
   forUsage(resource: Resource, month: Month): ComponentMap | undefined;
 }
+
+/** Long enough for a pass that began before a remap to end, and for the next to put its figures right. */
+const RESTATING_MS = 24 * HOUR;
 
 export class Mappings implements ResourceMappings {
   readonly #assumed = new Map<string, StoredMapping[]>();
@@ -25,10 +29,33 @@ export class Mappings implements ResourceMappings {
   }
 
   forUsage(resource: Resource, month: Month): ComponentMap | undefined {
-    const stored = this.storedFor(resource);
-    if (stored.length === 0) return this.today;
-    const mapping = stored.findLast(({ from = '' }) => from <= month);
+    if (this.storedFor(resource).length === 0) return this.today;
+    const mapping = this.#upTo(resource, month).at(-1);
     return mapping && new ComponentMap(mapping.factors);
+  }
+
+  /** Whether the month has just been given a new mapping, by which its usage may rightly fall. */
+  isBeingRestated(resource: Resource, month: Month, now: number): boolean {
+    const at = this.#upTo(resource, month).at(-1)?.at;
+    return at !== undefined && now - Date.parse(at) < RESTATING_MS;
+  }
+
+  /** Whether these are the resource's limits on A, moved from its last mapping to the present one. */
+  explainsLimits(resource: Resource, limits: Limits): boolean {
+    const [earlier, present] = this.#upTo(resource, this.presentMonth()).slice(-2);
+    if (!earlier || !present) return false;
+    const onBackend = new ComponentMap(earlier.factors).limitsToTarget(resource.limits);
+    if ('problem' in onBackend) return false;
+    const moved = new ComponentMap(present.factors).limitsToSource(
+      onBackend.limits,
+      resource.limits,
+      [],
+    );
+    return sameLimits(moved.limits, limits);
+  }
+
+  #upTo(resource: Resource, month: Month): StoredMapping[] {
+    return this.storedFor(resource).filter(({ from = '' }) => from <= month);
   }
 
   storedFor(resource: Resource): StoredMapping[] {

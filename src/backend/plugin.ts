@@ -22,7 +22,7 @@ import type { UsageBackend } from './usage.js';
 
 /** A set of optional capabilities. An offering's config says which of them it uses. */
 export interface Backend {
-  /** Throws if the settings cannot work. Called at the start, and every ten minutes. */
+  /** Throws if the settings cannot work. Called at the start, and with `usesGate` every ten minutes. */
   verify?(): Promise<void>;
   orders?: OrderBackend;
   usage?: UsageBackend;

@@ -12,6 +12,8 @@ const mappingSchema = z.object({
     .string()
     .regex(/^\d{4}-\d\d$/)
     .optional(),
+  /** When `remap` stored it. */
+  at: z.iso.datetime().optional(),
   factors: z.record(z.string(), z.record(z.string(), z.number().positive())),
 });
 

@@ -31,11 +31,21 @@ export function behindGate(backend: Backend, gate: ChangeGate): Backend {
     );
   const { orders, members, usernames, details } = backend;
   return overriding(backend, {
+    verify: backend.verify && untilPassed(backend.verify.bind(backend)),
     orders: orders && guardOrders(orders, guard),
     members: members && guardMembers(members, guard),
     usernames: usernames && guardUsernames(usernames, guard),
     details: details && guardDetails(details, guard),
   });
+}
+
+/** Such a plugin was promised that `verify` is not called again once it has passed. */
+function untilPassed(verify: () => Promise<void>): () => Promise<void> {
+  let hasPassed = false;
+  return async () => {
+    if (!hasPassed) await verify();
+    hasPassed = true;
+  };
 }
 
 /** A copy would lose the methods and private fields of a capability that is written as a class. */

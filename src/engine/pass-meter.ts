@@ -1,4 +1,5 @@
 import type { Metrics } from '../telemetry/metrics.js';
+import type { Stalls } from '../telemetry/stalls.js';
 import { SECOND, type Clock } from './clock.js';
 import type { Outcome } from './outcome.js';
 
@@ -7,6 +8,7 @@ interface Measured {
   name: string;
   metrics: Metrics;
   clock: Clock;
+  stalls: Stalls;
 }
 
 /**
@@ -37,6 +39,7 @@ export class PassMeter {
       this.#attemptedAt = this.#context.clock.now();
       this.#failures = outcome?.status === 'done' ? 0 : this.#failures + 1;
       if (this.#failures === 0) this.#succeededAt = this.#attemptedAt;
+      else this.#context.stalls.suspect();
     }
   }
 }

@@ -2,7 +2,7 @@ import { RECORD_KEY, recordOf, type LinkRecord } from '../backend/record.js';
 import type { Resource } from '../backend/model.js';
 import { isWithheld, ofResource, type ProposedChange } from '../changes/change.js';
 import { HOUR } from '../engine/clock.js';
-import { hasStatus } from '../waldur/errors.js';
+import { hasStatus, mayHaveActed } from '../waldur/errors.js';
 import type { OfferingContext } from './offering-context.js';
 import { isProviderOwner } from './provider-role.js';
 import { getResource, resourceRow, toResource } from './resources.js';
@@ -55,13 +55,16 @@ export class RecordWrites {
   /** False if the record was not stored. */
   async #apply(resource: Resource, change: RecordChange, write: () => Promise<void>) {
     const proposed = { side: 'source', kind: 'record', subject: ofResource(resource) } as const;
-    try {
-      return !isWithheld(await this.#context.gate.apply({ ...proposed, ...change }, write));
-    } catch (error) {
-      if (!hasStatus(error, 403)) throw error;
-      this.#turnOff('A refuses set_backend_metadata to this token.');
-      return false;
+    // Going without records lets a changed factor through, so it takes Waldur's own refusal, twice.
+    for (let attempt = 0; attempt < 2; attempt++) {
+      try {
+        return !isWithheld(await this.#context.gate.apply({ ...proposed, ...change }, write));
+      } catch (error) {
+        if (!hasStatus(error, 403) || mayHaveActed(error)) throw error;
+      }
     }
+    this.#turnOff('A refuses set_backend_metadata to this token.');
+    return false;
   }
 
   async #put(resource: Resource, record: LinkRecord): Promise<void> {

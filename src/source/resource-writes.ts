@@ -16,6 +16,18 @@ export interface PendingWrite {
 /** Thrown through the gate, so that a marking which did not take place is not logged as made. */
 class ChangedMeanwhile extends Error {}
 
+const LIMITS_CAUSES = {
+  backend: { reason: 'Its counterpart has other limits.', risk: 'limits' },
+  // An operator has said yes to this already, so the brake has no say.
+  remap: { reason: "These are its counterpart's limits under its new mapping." },
+  'unknown mapping': {
+    reason: "Its counterpart has other limits, if today's mapping is the right one.",
+    needsApproval: true,
+  },
+} as const;
+
+export type LimitsCause = keyof typeof LIMITS_CAUSES;
+
 type WrittenRow = ResourceRow & Partial<DetailedRow>;
 type ErrorReport = ReturnType<OfferingContext['errorReport']>;
 
@@ -87,8 +99,7 @@ export class ResourceWrites {
     });
   }
 
-  /** With `needsApproval`, for a resource whose mapping is not known. */
-  limits(limits: Limits, needsApproval: boolean): PendingWrite {
+  limits(limits: Limits, cause: LimitsCause): PendingWrite {
     const input = { path: this.#path, body: { limits } };
     return this.#pending(
       {
@@ -96,8 +107,7 @@ export class ResourceWrites {
         action: 'Copying limits to A',
         from: sortedByType(this.#row.limits),
         to: sortedByType(limits),
-        reason: `Its counterpart has other limits${needsApproval ? ", if today's mapping is the right one" : ''}.`,
-        ...(needsApproval ? { needsApproval } : { risk: 'limits' }),
+        ...LIMITS_CAUSES[cause],
       },
       () =>
         this.#context.source.write(

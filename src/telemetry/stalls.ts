@@ -16,6 +16,14 @@ export type StallCause = keyof typeof CAUSES;
 export class Stalls {
   readonly #counters = new Map<StallCause, () => number>();
 
+  /** Runs the check of both sides soon. */
+  onSuspicion: (() => void) | undefined;
+
+  /** For a failure that may be the first sign of a lost role. */
+  suspect(): void {
+    if (this.reasons().length === 0) this.onSuspicion?.();
+  }
+
   set(cause: StallCause, isStalled: boolean): void {
     this.watch(cause, () => Number(isStalled));
   }

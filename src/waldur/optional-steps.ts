@@ -1,6 +1,6 @@
 import { keyOf, type ProposedChange } from '../changes/change.js';
 import type { ChangeGate } from '../changes/gate.js';
-import { HOUR, type Clock } from '../engine/clock.js';
+import { HOUR, MINUTE, type Clock } from '../engine/clock.js';
 import type { Logger } from '../telemetry/logger.js';
 import type { Notices } from '../telemetry/notices.js';
 import { isRefused, isUnsupported, lacksRoute } from './errors.js';
@@ -14,12 +14,14 @@ interface Parts {
 
 /**
  * Writes that nothing depends on. One that a server or a token cannot do fails nothing: it is
- * reported, and left alone for an hour.
+ * reported, and once that has happened twice, left alone for an hour.
  */
 export class OptionalSteps {
   readonly #parts: Parts;
   /** Until when a step, or a step for one item, is left alone. */
   readonly #offUntil = new Map<string, number>();
+  /** Until when a failure counts as a repeat. A first one may be a gateway's, or a role's brief loss. */
+  readonly #suspectUntil = new Map<string, number>();
 
   constructor(parts: Parts) {
     this.#parts = parts;
@@ -53,7 +55,8 @@ export class OptionalSteps {
   async #tolerate(step: string, itemKey: string, fields: object, write: () => Promise<unknown>) {
     const { clock, log, notices } = this.#parts;
     const now = clock.monotonic();
-    for (const [key, until] of this.#offUntil) if (until <= now) this.#offUntil.delete(key);
+    for (const deadlines of [this.#offUntil, this.#suspectUntil])
+      for (const [key, until] of deadlines) if (until <= now) deadlines.delete(key);
     if (this.#offUntil.has(step) || this.#offUntil.has(itemKey)) return;
     try {
       await write();
@@ -61,12 +64,17 @@ export class OptionalSteps {
       if (isRefused(error, 400, 404, 409)) {
         const cure = 'Make the change by hand. The agent tries again each hour.';
         log.warn({ ...fields, reason: error.message, cure }, `${step} was refused`);
-        this.#offUntil.set(itemKey, now + HOUR);
+        this.#turnOff(itemKey, now);
       } else if (isUnsupported(error)) {
         const lack = `The ${error.call.side} Waldur lacks ${error.call.operation}, so it is probably an older release.`;
         notices.warnOnce(`${step} is off`, lacksRoute(error) ? lack : error);
-        this.#offUntil.set(step, now + HOUR);
+        this.#turnOff(step, now);
       } else throw error;
     }
+  }
+
+  #turnOff(key: string, now: number): void {
+    this.#offUntil.set(key, now + (this.#suspectUntil.has(key) ? HOUR : MINUTE));
+    this.#suspectUntil.set(key, now + 3 * HOUR);
   }
 }

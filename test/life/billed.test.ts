@@ -121,6 +121,16 @@ test("a user's share that a slow request changes after the termination is put ri
   expect(sim.b.sent(/usages/)).toEqual([]);
 });
 
+test('the usage of live resources does not wait for the list of terminated ones', async () => {
+  const { sim, resource, counterpart } = await federated();
+  useCpu(sim, counterpart, '2026-06', FIFTY_HOURS);
+  sim.a.intercept(/provider-resources\/$/, (next, { query }) =>
+    query.has('modified') ? answer(400, { modified: ['Enter a valid date.'] })() : next(),
+  );
+  await sim.once('report');
+  expect(nodeHours(resource, '2026-06')).toBe(50);
+});
+
 test('with accept_usage_decreases, one resource is read a second time before its figure falls', async () => {
   const { sim, resource, counterpart } = await federated();
   sim.offering.accept_usage_decreases = true;

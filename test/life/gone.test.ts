@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { relocating } from '../../src/cli/commands/relocate.js';
-import { answer } from '../support/faults.js';
+import { answer, webPage } from '../support/faults.js';
 import { join, link, teamOf } from '../support/members.js';
 import { recordOf, removeRecord } from '../support/records.js';
 import { diagnosisOf, problemsIn, statusOf } from '../support/reports.js';
@@ -99,6 +99,42 @@ describe('a config that points elsewhere', () => {
     });
   });
 
+  test('holds only the order that was tried there, once it is corrected', async () => {
+    const sim = new Simulation();
+    const right = sim.settings.target_customer_uuid;
+    const wrong = sim.b.state.addCustomer({ name: 'Wrong' });
+    sim.b.state.grantRole(sim.b.fixtures.agent, 'CUSTOMER.SUPPORT', wrong);
+    sim.settings.target_customer_uuid = wrong.uuid;
+    const tried = await sim.a.order();
+    await sim.once();
+    sim.settings.target_customer_uuid = right;
+    const later = await sim.a.order();
+    await sim.once();
+    expect([tried.state, later.state]).toEqual(['executing', 'done']);
+    await sim.command(relocating({}));
+    await sim.once();
+    expect(tried.state).toBe('done');
+  });
+
+  test('holds no trial whose prefix leaves the linked resources out', async () => {
+    const { sim } = await federated();
+    ELSEWHERE['another organisation'](sim);
+    const order = await sim.a.order({ name: 'trial-1' });
+    await sim.once('all', { resourcePrefix: 'trial-' });
+    expect(order.state).toBe('done');
+  });
+
+  test('is not suspected because one counterpart cannot be read', async () => {
+    const { sim, counterpart } = await federated();
+    await sim.federate({ name: 'Second' });
+    sim.a.resources.forEach(removeRecord);
+    join(sim.b, counterpart.project, 'leaver@idp');
+    sim.b.intercept(/GET \/api\/marketplace-resources\/\w+\/$/, answer(500));
+    const order = await sim.a.order();
+    await sim.once('all');
+    expect([order.state, teamOf(counterpart.project)]).toEqual(['done', []]);
+  });
+
   test('holds a resource from before there were records that only its own place could vouch for', async () => {
     const { sim } = await federated();
     const project = sim.a.state.addProject({ customer: sim.a.fixtures.customer, name: 'Old' });
@@ -148,6 +184,18 @@ describe('a not-found', () => {
     await sim.start('membership_sync');
     await sim.clock.advance(MINUTE);
     expect([resource.limits.storage_tb, sim.logged(/is off/)]).toEqual([9, []]);
+  });
+
+  test('that is a web page keeps an end date from B only until the next pass', async () => {
+    const { sim, resource, counterpart } = await federated(
+      {},
+      { attributes: { end_date: '2026-06-20' } },
+    );
+    sim.a.state.setEndDate(resource, '2026-12-31');
+    sim.b.intercept(/(POST|PATCH) \/api\/marketplace-resources\//, webPage(404), 2);
+    await sim.start('membership_sync');
+    await sim.clock.advance(6 * MINUTE);
+    expect(counterpart.end_date).toBe('2026-12-31');
   });
 
   test('during a moment without the role is asked for again once the role is back', async () => {
@@ -287,4 +335,14 @@ describe('a resource that ends on both sides at once', () => {
     await sim.once('all');
     expect(resource.state).toBe('Terminated');
   });
+});
+
+test("a resource that A's staff brought back is not terminated again when B's errs", async () => {
+  const { sim, resource, counterpart } = await federated();
+  const order = await sim.a.change(resource, 'terminate');
+  for (const action of ['approve_by_provider', 'set_state_done']) await sim.a.act(order, action);
+  await sim.a.staff('POST', `marketplace-provider-resources/${resource.uuid}/set_as_erred/`);
+  counterpart.state = 'Erred';
+  for (let pass = 0; pass < 2; pass++) await sim.once('all');
+  expect([resource.state, counterpart.state]).toEqual(['Erred', 'Erred']);
 });

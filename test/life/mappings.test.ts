@@ -1,11 +1,11 @@
 import { describe, expect, test } from 'vitest';
 import { sweepMembership } from '../../src/cli/commands/apply.js';
 import { remapping } from '../../src/cli/commands/remap.js';
-import { afterActing, answer, crash } from '../support/faults.js';
+import { afterActing, answer, crash, webPage } from '../support/faults.js';
 import { join, teamOf } from '../support/members.js';
 import { recordOf, removeRecord } from '../support/records.js';
 import { diagnosisOf, problemsIn, statusOf } from '../support/reports.js';
-import { hasEnded, HOUR, Simulation } from '../support/simulation.js';
+import { hasEnded, HOUR, SECOND, Simulation } from '../support/simulation.js';
 import { federated, nodeHours, setFactors, useCpu } from './scene.js';
 
 const factorsOf = (resource) =>
@@ -110,6 +110,38 @@ describe('remap', () => {
     expect(resource.limits.node_hours).toBe(200);
   });
 
+  test('from next month is not held by the brake when that begins', async () => {
+    const sim = new Simulation({ resources: 12, members: 0 });
+    setFactors(sim, { cpu_hours: 64, gpu_hours: 2 });
+    await remap(sim, '2026-07');
+    await sim.clock.advance(20 * 24 * HOUR);
+    await sim.once('membership_sync');
+    expect(sim.a.resources.map(({ limits }) => limits.node_hours)).toEqual(Array(12).fill(2000));
+  });
+
+  test('is not undone by a pass that began before it, and lets no later fall through', async () => {
+    const { sim, resource, counterpart } = await inUse();
+    const slowly = (next) => sim.clock.wait(15 * SECOND).then(() => next());
+    sim.b.intercept(/component-usages/, slowly, 1);
+    await sim.start('report');
+    await sim.clock.advance(2 * SECOND);
+    setFactors(sim, { cpu_hours: 256 });
+    await remap(sim, '2026-06');
+    await sim.clock.advance(25 * HOUR);
+    useCpu(sim, counterpart, '2026-06', 256);
+    await sim.clock.advance(HOUR);
+    expect(nodeHours(resource, '2026-06')).toBe(5);
+  });
+
+  test("can be finished by running it again, if B's usage moved before the yes", async () => {
+    const { sim, resource, counterpart } = await inUse();
+    setFactors(sim, { cpu_hours: 256 });
+    const useMore = () => useCpu(sim, counterpart, '2026-06', 1536);
+    expect(await sim.command(remapping({ from: '2026-06' }), useMore)).toMatchObject({ made: 2 });
+    await remap(sim, '2026-06');
+    expect(nodeHours(resource, '2026-06')).toBe(6);
+  });
+
   test('moves only the chosen, and none that has an open order', async () => {
     const { sim, resource } = await inUse({ approve: 'manual' });
     const [{ resource: busy }, { resource: bystander }] = [
@@ -169,6 +201,16 @@ describe('a resource from the Python agent or the first release', () => {
     expect(sim.a.writes).toEqual([]);
   });
 
+  test.each([
+    ["a gateway's", webPage(403)],
+    ["Waldur's", answer(403)],
+  ])('keeps its limits through one 403 for its record: %s', async (_, fault) => {
+    const { sim, resource } = await disagreeing();
+    sim.a.intercept(/set_backend_metadata/, fault, 1);
+    await sim.once('membership_sync');
+    expect(resource.limits.node_hours).toBe(100);
+  });
+
   test('is settled by apply', async () => {
     const { sim, resource } = await disagreeing();
     await sim.once('all');
@@ -220,15 +262,16 @@ describe('a token that cannot store the record', () => {
   });
 });
 
-test('a record of a later format holds up its own resource, but nobody keeps a role by it', async () => {
+test('a record of a later format holds up its own figures, but no revocation or end date', async () => {
   const { sim, resource, counterpart } = await inUse();
   const { resource: other, counterpart: ofOther } = await sim.federate();
   recordOf(resource).version = 3;
+  sim.a.state.setEndDate(resource, '2026-12-31');
   for (const each of [counterpart, ofOther]) useCpu(sim, each, '2026-06', 2560);
   join(sim.b, counterpart.project, 'leaver@idp');
   await sim.once('all');
   expect([nodeHours(resource, '2026-06'), nodeHours(other, '2026-06')]).toEqual([10, 20]);
-  expect(teamOf(counterpart.project)).toEqual([]);
+  expect([teamOf(counterpart.project), counterpart.end_date]).toEqual([[], '2026-12-31']);
   expect(await statusOf(sim)).toContainEqual(expect.stringMatching(/Unreadable record.*Upgrade/));
 });
 

@@ -90,6 +90,15 @@ describe.each(['all', 'order_process'])(
   },
 );
 
+test('a role that is lost on B shows with the first pass that fails by it', async () => {
+  const { sim } = await federated();
+  const agent = await watched(sim);
+  await sim.clock.advance(MINUTE);
+  loseRole(sim.b, sim.b.fixtures.customer);
+  await sim.clock.advance(5 * MINUTE);
+  expect(await agent.stalls()).toEqual(['check']);
+});
+
 test('no pass counts as a success while the token has no role on A', async () => {
   const { sim } = await federated();
   const agent = await watched(sim);

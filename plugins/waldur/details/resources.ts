@@ -1,7 +1,9 @@
 import {
   expected,
   field,
+  messageOf,
   ofResource,
+  type ComponentMap,
   parseUuid,
   z,
   type Resource,
@@ -53,6 +55,7 @@ export async function inspectResources(target: Target, resources: Resource[]) {
     if (!row || row.state === 'Terminated') {
       return {
         trouble: `Resource ${link} is ${row ? 'terminated' : 'gone'} on the target Waldur.`,
+        hasEnded: true,
       };
     }
     const { limits, unmendable } = compareLimits(target, resource, row);
@@ -95,9 +98,15 @@ function troubleOf(link: string, { state, error_message }: Row): ResourceFinding
 function compareLimits({ settings, context }: Target, resource: ResourceDetails, row: Row) {
   if (settings.limit_sync_direction === 'disabled' || row.state !== 'OK' || !row.limits)
     return { unmendable: [] };
-  const { limits, irreversible } = context.mappings
-    .forLimits(resource)
-    .limitsToSource(row.limits, resource.limits, resource.limitTypes);
+  let mapping: ComponentMap;
+  try {
+    mapping = context.mappings.forLimits(resource);
+  } catch (error) {
+    // End dates and states need no mapping, and must go on.
+    return { unmendable: [`its limits are not compared. ${messageOf(error)}`] };
+  }
+  const { limits: onA, limitTypes } = resource;
+  const { limits, irreversible } = mapping.limitsToSource(row.limits, onA, limitTypes);
   const reason = `its limits on the target Waldur are ${JSON.stringify(row.limits)}, and cannot be converted back to ${irreversible.join(' and ')}: the shares of a fan-out must agree, a fan-in cannot be inverted, and a limit is not cut to 0.`;
   return { limits, unmendable: irreversible.length > 0 ? [reason] : [] };
 }

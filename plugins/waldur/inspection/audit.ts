@@ -117,7 +117,9 @@ function checkOrphans(
         ? check.problem(
             'Orphan on B',
             `${label(row)} is ${row.state} on B, and no live resource of the configured offerings on A is linked to it.`,
-            'Terminate it on B, or put its UUID in the backend_id of its resource on A.',
+            row.state === 'Creating'
+              ? "Withdraw its order on B. If it has none, have B's provider mark it as erred, and then terminate it."
+              : 'Terminate it on B, or put its UUID in the backend_id of its resource on A.',
           )
         : check.note(
             'Not federated',

@@ -35,7 +35,9 @@ export async function waitWhileBusy(
     return waiting(`The resource is ${state} on the target`);
   return blocked(
     `Resource ${uuid} is ${state} on the target Waldur, and has no open order that could end that.`,
-    "Ask B's provider to mark it as OK or as erred, which lets it take orders again.",
+    state === 'Creating'
+      ? "Ask B's provider to mark it as erred, so that it can be terminated. Marked as OK, it would be billed."
+      : "Ask B's provider to mark it as OK, which lets it take orders again.",
   );
 }
 

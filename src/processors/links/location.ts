@@ -1,13 +1,14 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { LinkBackend } from '../../backend/links.js';
 import type { Resource } from '../../backend/model.js';
+import type { Order } from '../../backend/orders.js';
 import { peekRecord, recordOf } from '../../backend/record.js';
 import { countOf } from '../../changes/wording.js';
 import { Cache } from '../../engine/cache.js';
 import { SECOND } from '../../engine/clock.js';
 import { blocked, type Waiting } from '../../engine/outcome.js';
 import type { OfferingContext } from '../../source/offering-context.js';
-import { listLiveResources, toResource } from '../../source/resources.js';
+import { isLinked, listLiveResources, toResource } from '../../source/resources.js';
 import { confirmOffering } from '../../source/verification.js';
 
 const CURE =
@@ -63,7 +64,7 @@ export class LocationGuard {
       : backendId === '' || (await links.recognises([resource]));
     if (isHere) return undefined;
     const origin = record
-      ? `was linked at ${locationText(record.location)}`
+      ? `was ordered at ${locationText(record.location)}`
       : 'may be linked elsewhere';
     return blocked(
       `Resource ${uuid} ${origin}, and is not known at ${locationText(links.location)}.`,
@@ -71,10 +72,19 @@ export class LocationGuard {
     );
   }
 
+  /** The resource of a new create order may have another system's id, of which no place knows. */
+  obstacleForOrder({ kind, resource }: Order, isLinked: boolean): Promise<Waiting | undefined> {
+    return this.obstacleFor(
+      kind === 'create' && !isLinked ? { ...resource, backendId: '' } : resource,
+    );
+  }
+
   async #findMismatch(links: LinkBackend): Promise<string | undefined> {
     // A resource whose row cannot be read is reported, and left alone, by the pass that needs it.
-    const rows = await listLiveResources(this.#context, () => undefined);
-    if (rows.length === 0) await confirmOffering(this.#context);
+    const all = await listLiveResources(this.#context, () => undefined);
+    if (all.length === 0) await confirmOffering(this.#context);
+    // The record of a resource that has no link yet holds only its own order.
+    const rows = all.filter((row) => isLinked(this.#context, row));
     const here = locationText(links.location);
     const locations = rows.flatMap((row) => {
       const record = peekRecord(toResource(row));
@@ -85,7 +95,7 @@ export class LocationGuard {
       return `The config names ${here}, but the link of ${countOf(others.length + 1, 'resource')} was made at ${locationText(first)}.`;
     }
     // Links from before there were records say nothing, so the backend must show that they are its own.
-    const linked = rows.filter((row) => row.backend_id !== '' && row.state !== 'Creating');
+    const linked = rows.filter((row) => row.state !== 'Creating');
     if (locations.length > 0 || linked.length === 0) return undefined;
     if (await links.recognises(linked.map(toResource))) return undefined;
     return `The config names ${here}, where there is no trace of the ${countOf(linked.length, 'linked resource')}, so this is not where the links were made.`;

@@ -10,6 +10,12 @@ import type { RecordKeeper } from './keeper.js';
 const NOT_THERE_CURE =
   'Have it moved there, or correct the config. With --force it is taken along all the same, and counts as gone if the backend does not show it.';
 
+const REASONS = {
+  found: 'Its counterpart is there.',
+  unlinked: 'It has no link, so its order will be placed there. Check that the old place has none.',
+  missing: 'Its counterpart is NOT there, and will count as gone unless the backend shows it.',
+};
+
 /** Records that an offering's counterparts are now where the config says. */
 export async function relocate(
   context: OfferingContext,
@@ -29,7 +35,8 @@ export async function relocate(
       ? isDeepStrictEqual(record.location, links.location)
       : resource.backendId === '' || found !== undefined || (await links.recognises([resource]));
     if (isInPlace) return;
-    if (!found && !force) {
+    const isUnlinked = resource.backendId === '';
+    if (!found && !isUnlinked && !force) {
       const { uuid, name } = resource;
       const reason = 'Its counterpart is not where the config points.';
       context.log.warn({ resource: uuid, name, reason, cure: NOT_THERE_CURE }, 'Not relocated');
@@ -40,9 +47,7 @@ export async function relocate(
       action: 'Relocating a link',
       from: record?.location ?? null,
       to: links.location,
-      reason: found
-        ? 'Its counterpart is there.'
-        : 'Its counterpart is NOT there, and will count as gone unless the backend shows it.',
+      reason: REASONS[found ? 'found' : isUnlinked ? 'unlinked' : 'missing'],
     });
   }
 

@@ -47,8 +47,10 @@ export async function remap(parts: RemapParts, request: RemapRequest): Promise<O
         outcomes.push(
           failed(`Resource ${row.uuid} is ${row.state}. Remap it once its order has ended.`),
         );
-      } else if (isDue ? await store(parts, resource, mappings) : request.resources) {
-        // One that is named and was moved before gets the rest, in case that run was cut short.
+      } else if (isDue) {
+        if (await store(parts, resource, mappings)) moved.add(row.uuid);
+      } else if (mappings.at(-1)?.at) {
+        // One that was moved before gets the rest, in case that run was cut short.
         moved.add(row.uuid);
       }
     } catch (error) {
@@ -63,7 +65,7 @@ export async function remap(parts: RemapParts, request: RemapRequest): Promise<O
 }
 
 /** What the resource has for the months before `from`, and then today's. */
-function mappingsFrom({ mappings }: OfferingContext, resource: Resource, from: Month) {
+function mappingsFrom({ mappings, clock }: OfferingContext, resource: Resource, from: Month) {
   const { today } = mappings;
   const stored = mappings.storedFor(resource);
   const earlier = stored.filter((mapping) => (mapping.from ?? '') < from);
@@ -74,7 +76,11 @@ function mappingsFrom({ mappings }: OfferingContext, resource: Resource, from: M
   if (isThere && later.length === 0) return stored;
   // With no mapping for the present month, its usage would go unreported until `from`.
   const present = mappings.presentMonth();
-  return [...earlier, { from: last || from < present ? from : present, factors: today.factors }];
+  const at = new Date(clock.now()).toISOString();
+  return [
+    ...earlier,
+    { from: last || from < present ? from : present, at, factors: today.factors },
+  ];
 }
 
 async function store({ context, keeper }: RemapParts, resource: Resource, to: StoredMapping[]) {

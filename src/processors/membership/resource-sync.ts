@@ -1,12 +1,16 @@
 import { isDeepStrictEqual } from 'node:util';
 import { sameLimits } from '../../backend/components.js';
 import type { DetailsBackend, ResourceDetails, ResourceFinding } from '../../backend/details.js';
-import type { Resource } from '../../backend/model.js';
+import type { Limits, Resource } from '../../backend/model.js';
 import type { RiskyResource } from '../../changes/brake.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import type { SourceOffering } from '../../source/offering.js';
 import { detailedRow, withOpenOrders, type DetailedRow } from '../../source/resource-details.js';
-import { ResourceWrites, type PendingWrite } from '../../source/resource-writes.js';
+import {
+  ResourceWrites,
+  type LimitsCause,
+  type PendingWrite,
+} from '../../source/resource-writes.js';
 import { findLinkedResource, isSteady, toResource } from '../../source/resources.js';
 import { errorFields, ExplainedError, messageOf } from '../../telemetry/errors.js';
 import type { RecordKeeper } from '../links/keeper.js';
@@ -110,7 +114,7 @@ export class ResourceSync {
         this.#options.settleFailedCreation(row.uuid, survey.findingOf(row).trouble === null),
       ));
     if (wasNeverCreated) return;
-    if (row.state === 'Erred' && survey.findingOf(row).trouble)
+    if (row.state === 'Erred' && survey.findingOf(row).hasEnded)
       await resourceLock.run(row.uuid, () => this.#options.endIfRevived(row.uuid, row.modified));
     // One that has erred since the list was read missed that check, so only a later pass may recover it.
     await this.#applyGuarded(row, survey, (finding) =>
@@ -194,9 +198,15 @@ export class ResourceSync {
     const state = this.#stateWrite(row, finding, onA);
     const writes: GuardedWrite[] = state ? [state] : [];
     if (limits && !sameLimits(limits, row.limits))
-      writes.push(onA.limits(limits, this.#options.keeper?.isUnsettled(toResource(row)) ?? false));
+      writes.push(onA.limits(limits, this.#causeOfLimits(toResource(row), limits)));
     if (endDate !== undefined && endDate !== row.end_date) writes.push(onA.endDate(endDate));
     return [...writes, ...pushes];
+  }
+
+  #causeOfLimits(resource: Resource, limits: Limits): LimitsCause {
+    const { keeper } = this.#options;
+    if (keeper?.isUnsettled(resource)) return 'unknown mapping';
+    return keeper && this.#context.mappings.explainsLimits(resource, limits) ? 'remap' : 'backend';
   }
 
   #stateWrite(

@@ -126,8 +126,7 @@ export class OrderLifecycle {
 
     const step = { tracked, row: await this.#withoutUnknownLink(row, order), order };
     const isLinked = step.row.backend_id !== '';
-    const obstacle =
-      order.kind === 'create' && !isLinked ? undefined : await location.obstacleFor(order.resource);
+    const obstacle = await location.obstacleForOrder(order, isLinked);
     if (obstacle) return this.#wait(tracked, obstacle);
     return context.resourceLock.run(order.resource.uuid, () =>
       following && isLinked ? this.#follow(step, following) : this.#forward(step),

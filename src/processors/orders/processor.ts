@@ -100,9 +100,7 @@ export class OrderProcessor {
     const row = await this.#source.findOpen(uuid);
     const order = row && (await interpret(this.#source, row, this.#context.resourcePrefix));
     if (!order || 'status' in order) return undefined;
-    const elsewhere = await (order.kind === 'create'
-      ? location.obstacle()
-      : location.obstacleFor(order.resource));
+    const elsewhere = await location.obstacleForOrder(order, false);
     if (elsewhere) return elsewhere;
     const support = supportFor(order);
     const preparation = await backend.prepare(order, support);

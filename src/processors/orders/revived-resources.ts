@@ -21,7 +21,7 @@ export class RevivedResources {
     this.#writes = new OrderWrites(context, this.#source);
   }
 
-  /** For an erred resource whose counterpart cannot be used. Gives the UUID of an order that it placed. */
+  /** For an erred resource whose counterpart has ended. Gives the UUID of an order that it placed. */
   async endIfRevived(uuid: string, modified: number | undefined): Promise<string | undefined> {
     if (modified !== undefined && this.#checked.get(uuid) === modified) return undefined;
     const newest = (await this.#source.listOfResource(uuid)).at(-1);

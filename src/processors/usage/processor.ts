@@ -163,7 +163,10 @@ export class UsageProcessor {
     });
     // A slow request can change a user's share after the final report, so that is checked once more.
     const since = this.#context.clock.now() - 2 * this.#options.periodMs - SLOWEST_REQUEST_MS;
-    const ended = await listTerminatedSince(this.#context, since);
+    const ended = await listTerminatedSince(this.#context, since).catch((error: unknown) => {
+      log.warn(errorFields(error), 'Terminated resources are not compared in this pass');
+      return [];
+    });
     const live = rows.filter(({ uuid }) => !ended.some((row) => row.uuid === uuid));
     const { resources, mayWrite } = this.#reportable([...live, ...ended]);
     const guard = async ({ uuid }: Resource, report: () => Promise<void>) => {

@@ -124,9 +124,16 @@ export class UsageReporter {
         ({ type }) => type in wanted.totals && open.some((each) => each.type === type),
       );
       const unfiled = await this.#onA.unfiled.among(ours, periods, isBilledByUsage);
+      const { mappings, clock } = this.#context;
+      const onFall = mappings.isBeingRestated(resource, month, clock.now())
+        ? 'accept'
+        : policy.onFall;
       const canRefile = unfiled.length > 0 && (await periods.coverMonth());
       return {
-        ...compareUsage(wanted, { ...stored, unfiled: canRefile ? unfiled : [] }, open, policy),
+        ...compareUsage(wanted, { ...stored, unfiled: canRefile ? unfiled : [] }, open, {
+          ...policy,
+          onFall,
+        }),
         stored: stored.totals,
         periods,
         lacksPlanPeriod: !canRefile && unfiled.some(({ type }) => isBilledByUsage(type)),

@@ -36,9 +36,11 @@ export function differencesOf(sim, events) {
 function ofOrder(sim, order) {
   if (hasEnded(order)) return [];
   const counterpart = counterpartOf(sim, order.resource);
+  const isOver = (lastDayOf(order.resource.project) ?? '9999') <= sim.a.state.today();
   const isBlocked =
     counterpart !== undefined &&
-    (isStuck(counterpart) || (counterpart.state === 'Erred' && order.type === 'Update'));
+    (isStuck(counterpart) ||
+      (order.type === 'Update' && (counterpart.state === 'Erred' || isOver)));
   return [difference(`${order.type} order ${order.uuid} is ${order.state}`, isBlocked, order)];
 }
 
