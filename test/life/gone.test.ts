@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { relocating } from '../../src/cli/commands/relocate.js';
-import { answer, webPage } from '../support/faults.js';
+import { answer, commitsLate, crash, webPage } from '../support/faults.js';
 import { join, link, teamOf } from '../support/members.js';
 import { recordOf, removeRecord } from '../support/records.js';
 import { diagnosisOf, problemsIn, statusOf } from '../support/reports.js';
@@ -345,4 +345,15 @@ test("a resource that A's staff brought back is not terminated again when B's er
   counterpart.state = 'Erred';
   for (let pass = 0; pass < 2; pass++) await sim.once('all');
   expect([resource.state, counterpart.state]).toEqual(['Erred', 'Erred']);
+});
+
+test("a termination in doubt does not take B's own rejected one for the request that is on its way", async () => {
+  const { sim, resource, counterpart } = await federated({ approve: 'manual' });
+  const order = await sim.a.change(resource, 'terminate');
+  await sim.b.act(await sim.b.change(counterpart, 'terminate'), 'reject_by_provider');
+  sim.b.state.settings.approve = 'auto';
+  sim.b.intercept(/terminate/, commitsLate(MINUTE, crash), 1);
+  await sim.supervise('order_process');
+  await sim.clock.until(() => hasEnded(order));
+  expect([order.state, counterpart.state]).toEqual(['done', 'Terminated']);
 });

@@ -100,6 +100,15 @@ describe.each(RELEASES)('on %s, with default settings', (apiVersion) => {
   });
 });
 
+test('an order goes through if its project has been shortened to before its own end', async () => {
+  const sim = new Simulation();
+  const order = await sim.a.order({ attributes: { end_date: '2026-12-31' } });
+  await extend(sim, '2026-09-30');
+  await sim.once('all');
+  expect([order.state, sim.b.resources[0].end_date]).toEqual(['done', '2026-12-31']);
+  expect(sim.b.resources[0].project.end_date).toBe('2026-09-30');
+});
+
 test('a bare date that an earlier agent copied gets its grace period, and A is left alone', async () => {
   const { sim, project, mirror } = await ending('8.1');
   sim.offering.waldur_api_token = sim.a.info.staff_token;

@@ -29,7 +29,7 @@ import {
   projectObstacle,
 } from './obstacles.js';
 import type { OrderParts } from './parts.js';
-import { extendProject } from './project-dates.js';
+import { extendProject, fitEndDate } from './project-dates.js';
 import { judgeRefusal } from './refusals.js';
 import { waitWhileBusy } from './resource-order.js';
 import { placed } from './target-orders.js';
@@ -113,8 +113,10 @@ async function submit(
     return applyForOrder<never>(target, order, change, withoutProject);
   }
   if (typeof projectUuid !== 'string') return projectUuid;
+  const attributes = await fitEndDate(parts, order, orderBody.attributes).catch(() => undefined);
+  if (!attributes) return tryAgain("The end date of B's project could not be read.");
   try {
-    const body = { ...orderBody, project: waldur.urlOf(`projects/${projectUuid}`) };
+    const body = { ...orderBody, attributes, project: waldur.urlOf(`projects/${projectUuid}`) };
     const created = await applyForOrder(target, order, change, () =>
       waldur.create('/api/marketplace-orders/', { body }, createdRow),
     );

@@ -59,12 +59,36 @@ export async function extendProject(
   return (await projects.current(project))?.end_date !== onB.end_date;
 }
 
+/**
+ * A resource's date may be later than its project's on A, as when the project was shortened since.
+ * B refuses that, and either side ends the resource with its project anyway. So the order gets the
+ * date of B's project, and the next pass over details copies the resource's own.
+ */
+function cappedEndDate({ resource }: Order, row: TargetProject | undefined): string | undefined {
+  const [own, ofProject, onB] = [resource.endDate, resource.project.endDate, row?.end_date];
+  return own && ofProject && onB && ofProject <= onB && onB < own ? onB : undefined;
+}
+
+export async function fitEndDate<Attributes extends { end_date?: string }>(
+  { projects }: OrderParts,
+  order: Order,
+  attributes: Attributes,
+): Promise<Attributes> {
+  const { project } = order.resource;
+  if (!attributes.end_date || attributes.end_date <= (project.endDate ?? attributes.end_date))
+    return attributes;
+  const end_date = cappedEndDate(order, await projects.current(project));
+  return end_date ? { ...attributes, end_date } : attributes;
+}
+
 export function projectDateObstacle(
   parts: OrderParts,
   order: Order,
   row: TargetProject | undefined,
 ): Waiting | undefined {
-  if (!row || !endsTooSoon(parts, order, row)) return undefined;
+  const endDate = cappedEndDate(order, row) ?? order.resource.endDate;
+  const asSent = { ...order, resource: { ...order.resource, endDate } };
+  if (!row || !endsTooSoon(parts, asSent, row)) return undefined;
   return blocked(
     `Project ${row.uuid} on the target Waldur ends on ${row.end_date ?? ''}, which is too soon for this order.`,
     'Extend the project on both sides, or end the order on A.',

@@ -1,5 +1,5 @@
 import { canonicalId } from '../../backend/ids.js';
-import type { CandidateMatch, Order, OrderTracking, Placed } from '../../backend/orders.js';
+import type { CandidateMatch, Order, OrderTracking } from '../../backend/orders.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import type { OrderWrites } from '../../source/order-writes.js';
 import type { SourceOrders } from '../../source/orders.js';
@@ -22,7 +22,7 @@ export class Counterparts {
   }
 
   /** The counterpart of an order that has no link yet, if it has one. */
-  async find(tracked: TrackedOrder, order: Order): Promise<Placed | undefined> {
+  async find(tracked: TrackedOrder, order: Order): Promise<CandidateMatch | undefined> {
     const { state } = tracked;
     const sender = state.name === 'in-doubt' ? state.sender : 'this agent';
     const candidates = await this.#parts.tracking.search(order, sender);
@@ -70,7 +70,10 @@ export class Counterparts {
    * An order without a marker, such as the Python agent leaves, is adopted only if nothing else on A
    * links to it and no other order could have placed it. Where that is unclear, a person must decide.
    */
-  async #soleUnmarked(order: Order, candidates: CandidateMatch[]): Promise<Placed | undefined> {
+  async #soleUnmarked(
+    order: Order,
+    candidates: CandidateMatch[],
+  ): Promise<CandidateMatch | undefined> {
     const { source } = this.#parts;
     const { project, name } = order.resource;
     const [orders, resources] = await Promise.all([

@@ -239,7 +239,8 @@ export class OrderLifecycle {
     // it makes sure that we see that order too.
     const preparation = await backend.prepare(order, supportFor(order));
     const found = await following?.counterparts.find(tracked, order);
-    if (found) {
+    // An unmarked order may be somebody else's, while ours is still on its way.
+    if (found && (found.certain || unsettledMs === 0)) {
       tracked.move('adopt', { name: 'placed', placed: found });
       if (!this.#isDryRun) {
         tracked.log.info({ backend_order: found.orderId }, 'Order adopted from the backend');
@@ -247,12 +248,12 @@ export class OrderLifecycle {
       }
       return found;
     }
-    if (preparation.status === 'done' || preparation.status === 'waiting') return preparation;
-    if (unsettledMs > 0) {
+    const needsNoOrder = preparation.status === 'done' || preparation.status === 'waiting';
+    if (unsettledMs > 0 && (found || !needsNoOrder)) {
       const afterMs = Math.min(unsettledMs, settleMs / SEARCHES_WHILE_IN_DOUBT);
       return settling('An earlier request may still place this order', afterMs);
     }
-    if (preparation.status === 'failed') return preparation;
+    if (preparation.status !== 'ready') return preparation;
     // The earlier request may be slower even than `settleMs`, and would then make a second order.
     if (tracked.state.name === 'in-doubt') tracked.suspectDuplicate();
     return this.#place(tracked, order, preparation);
