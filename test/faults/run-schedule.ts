@@ -1,7 +1,7 @@
 import { LifeSchedule } from './life/schedule.js';
 import { FaultSchedule } from './schedule.js';
 
-/** `faults` is an hour of orders, usage and roles. `life` is some weeks with all else that happens at a site. */
+/** `faults` is an hour of orders, usage and roles. `life` is two days, far apart, with all else that happens at a site. */
 export const KINDS = { faults: FaultSchedule, life: LifeSchedule };
 
 /** Throws if a promise is broken. Returns what the schedule held. */

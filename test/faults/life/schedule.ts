@@ -14,13 +14,13 @@ import {
 import { DAY_MS } from './site.js';
 
 const MONTHS = ['2026-06', '2026-07'];
-const [DAYS, EVENTS_A_DAY] = [3, 6];
+const [DAYS, EVENTS_A_DAY] = [2, 7];
 /** A write that a server seems to lack is left alone for an hour. */
 const PATIENCE_MS = 2.5 * HOUR;
 
 /**
- * Some busy days of one federation, around the end of a month. On each, things happen while requests
- * fail. Then the agent gets time to catch up, up to a week passes, and Waldur's daily jobs run.
+ * Two busy days of one federation, around the end of a month. On each, things happen while requests
+ * fail. Then the agent gets time to catch up, up to ten days pass, and Waldur's daily jobs run.
  */
 export class LifeSchedule {
   #limits = new LimitWatch();
@@ -72,7 +72,7 @@ export class LifeSchedule {
 
   #letDaysPass() {
     const { sim, events } = this;
-    sim.clock.skip(this.pick([1, 3, 7]) * DAY_MS);
+    sim.clock.skip(this.pick([1, 3, 7, 10]) * DAY_MS);
     for (const { state } of [sim.b, sim.a]) state.runPeriodicJobs();
     checkNothingWantedEnds(sim, events.decidedByB);
   }
