@@ -37,10 +37,13 @@ function ofOrder(sim, order) {
   if (hasEnded(order)) return [];
   const counterpart = counterpartOf(sim, order.resource);
   const isOver = (lastDayOf(order.resource.project) ?? '9999') <= sim.a.state.today();
+  // B is found to refuse an update only once the order has been claimed and tried.
+  const isRefused =
+    order.type === 'Update' &&
+    order.state === 'executing' &&
+    (counterpart?.state === 'Erred' || isOver);
   const isBlocked =
-    counterpart !== undefined &&
-    (isStuck(counterpart) ||
-      (order.type === 'Update' && (counterpart.state === 'Erred' || isOver)));
+    counterpart !== undefined && order.backend_id === '' && (isStuck(counterpart) || isRefused);
   return [difference(`${order.type} order ${order.uuid} is ${order.state}`, isBlocked, order)];
 }
 
