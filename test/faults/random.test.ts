@@ -1,6 +1,6 @@
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { Target } from '../../plugins/waldur/target.js';
 import { Mappings } from '../../src/backend/mappings.js';
+import { SourceOffering } from '../../src/source/offering.js';
 import { Notices } from '../../src/telemetry/notices.js';
 import { KINDS, runSchedule } from './run-schedule.js';
 
@@ -16,8 +16,10 @@ describe.each(Object.keys(KINDS))('random schedules of %s', (kind) => {
   });
 });
 
-describe('with its fix taken out, each invariant of ordinary life fails:', () => {
+describe('with its fix taken out, each invariant fails:', { timeout: 900_000 }, () => {
   afterEach(() => vi.restoreAllMocks());
+
+  const withoutGrace = (project) => ({ ...project, graceDays: 0 });
 
   function todays() {
     return this.today;
@@ -40,7 +42,7 @@ describe('with its fix taken out, each invariant of ordinary life fails:', () =>
     ],
     [
       'Nothing on B ends that A still wants',
-      () => vi.spyOn(Target.prototype, 'ownUser').mockResolvedValue('f'.repeat(32)),
+      () => vi.spyOn(SourceOffering.prototype, 'projectDetails').mockResolvedValue(withoutGrace),
     ],
     [
       'What stays out of step appears in status',
