@@ -1,5 +1,4 @@
 import { expect, test } from 'vitest';
-import { answer } from '../support/faults.js';
 import { orderKinds, placeKind } from '../support/order-kinds.js';
 import { hasEnded, HOUR, Simulation } from '../support/simulation.js';
 
