@@ -43,13 +43,24 @@ function ofOrder(sim, order) {
     order.state === 'executing' &&
     (counterpart?.state === 'Erred' || isOver);
   const isBlocked =
-    counterpart !== undefined && order.backend_id === '' && (isStuck(counterpart) || isRefused);
+    missedItsProject(sim, order) ||
+    (counterpart !== undefined && order.backend_id === '' && (isStuck(counterpart) || isRefused));
   return [difference(`${order.type} order ${order.uuid} is ${order.state}`, isBlocked, order)];
+}
+
+/** The project ended on both sides at midnight, between the order and its placing. */
+function missedItsProject({ a, b }, { type, state, backend_id, resource: { project } }) {
+  const mirror = b.state.projects.find((each) => each.backend_id.endsWith(dashed(project.uuid)));
+  const isOver = (row) => (lastDayOf(row) ?? '9999') <= a.state.today();
+  const isUnplaced = type === 'Create' && state === 'executing' && backend_id === '';
+  return isUnplaced && mirror !== undefined && isOver(project) && isOver(mirror);
 }
 
 function ofUnmade(sim, resource) {
   const counterpart = counterpartOf(sim, resource);
   const text = `Resource ${resource.uuid} was never made, and is ${resource.state}`;
+  // An order that is open is a difference of its own.
+  if (!resource.orders.every(hasEnded)) return [];
   if (isLive(resource)) return [difference(text, isStuck(resource), resource)];
   if (!counterpart || !isLive(counterpart)) return [];
   return [difference(`${text}, but B has it`, isStuck(counterpart), counterpart)];
