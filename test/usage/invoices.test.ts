@@ -221,6 +221,28 @@ describe('what will not be invoiced is reported with a cure', () => {
     expect(invoiced()).toBe(250);
   });
 
+  test.each([
+    ['UTC', '2026-07-01T00:00:38Z', undefined],
+    ['Europe/Tallinn', '2026-06-30T21:00:38Z', undefined],
+    ['America/New_York', '2026-07-01T00:00:38Z', 250],
+  ])('in %s, June for a plan period that began at %s', async (zone, start, expected) => {
+    const { sim, resource, use, report, invoiced, warnings } = await federated({
+      now: '2026-06-30T08:00:00Z',
+    });
+    sim.config.timezone = sim.a.state.settings.time_zone = zone;
+    resource.plan_periods[0].start = Date.parse(start);
+    use(250);
+    await sim.clock.advance(48 * HOUR);
+    for (const options of [{}, { dryRun: true }]) {
+      sim.forgetTraffic();
+      await report(options);
+      expect(warnings().map(({ event }) => event)).toEqual(
+        expected ? [] : ['Usage is not invoiced'],
+      );
+    }
+    expect(invoiced('2026-06')).toBe(expected);
+  });
+
   test("a dry run's change to a month that has ended", async () => {
     const { sim, use, report } = await federated({ onA: '8.0' });
     use(120);

@@ -4,7 +4,7 @@ import type { Clock } from '../../engine/clock.js';
 import type { WaldurClient } from '../../waldur/client.js';
 import type { TotalRow } from '../../waldur/usage-rows.js';
 import { field } from '../../waldur/values.js';
-import { addMonths, hasSurelyEnded, isSurelyIn, mayHaveEnded } from './months.js';
+import { addMonths, hasSurelyEnded, isSurelyIn, mayHaveEnded, monthAt } from './months.js';
 
 const periodRow = z.object({
   uuid: field.uuid,
@@ -31,15 +31,17 @@ export function predatesResource({ createdAt }: ResourceMonth, { date }: TotalRo
 export class PlanPeriods {
   readonly #waldur: WaldurClient;
   readonly #clock: Clock;
+  readonly #timeZone: string;
   #periods: Promise<z.output<typeof periodRow>[]> | undefined;
 
   constructor(
     waldur: WaldurClient,
-    clock: Clock,
+    { clock, timeZone }: { clock: Clock; timeZone: string },
     readonly resourceMonth: ResourceMonth,
   ) {
     this.#waldur = waldur;
     this.#clock = clock;
+    this.#timeZone = timeZone;
   }
 
   /** Call after a write, which may have added a row or a period. */
@@ -47,14 +49,14 @@ export class PlanPeriods {
     this.#periods = undefined;
   }
 
-  /** Whether any period reaches into the month. */
+  /** Whether any period reaches into the month, by the configured time zone. */
   async coverMonth(): Promise<boolean> {
     const { month, createdAt } = this.resourceMonth;
     if (createdAt !== undefined && hasSurelyEnded(month, createdAt)) return false;
     // A does not list periods that ended before its present month, so older months are taken to be
     // covered.
     if (mayHaveEnded(addMonths(month, 1), this.#clock.now())) return true;
-    return (await this.#list()).some(({ start }) => !hasSurelyEnded(month, start ?? 0));
+    return (await this.#list()).some(({ start }) => monthAt(start ?? 0, this.#timeZone) <= month);
   }
 
   /** The UUID of the row's period. A tells it only for rows of its present month. */

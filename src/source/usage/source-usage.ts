@@ -38,6 +38,7 @@ export class SourceUsage {
   readonly unfiled: UnfiledRows;
   readonly #context: OfferingContext;
   readonly #waldur: WaldurClient;
+  readonly #timeZone: string;
   readonly #dates: ReportDates;
   readonly #writer: UsageWriter;
 
@@ -45,6 +46,7 @@ export class SourceUsage {
   constructor(context: OfferingContext, options: { timeZone: string; isUrgent?: boolean }) {
     this.#context = context;
     this.#waldur = options.isUrgent ? context.source.urgent : context.source;
+    this.#timeZone = options.timeZone;
     this.#dates = new ReportDates(this.#waldur, context, options.timeZone);
     this.#writer = new UsageWriter(this.#waldur, context, this.#dates);
     this.unfiled = new UnfiledRows(this.#waldur, context);
@@ -74,7 +76,7 @@ export class SourceUsage {
   planPeriodsOf({ uuid, project, createdAt }: ReportedResource, month: Month): PlanPeriods {
     const { offeringUuid, clock } = this.#context;
     const where = { offeringUuid, projectUuid: project.uuid, resourceUuid: uuid, month, createdAt };
-    return new PlanPeriods(this.#waldur, clock, where);
+    return new PlanPeriods(this.#waldur, { clock, timeZone: this.#timeZone }, where);
   }
 
   /** False if a report for this month needs a date, and A ignores dates. */

@@ -2,8 +2,9 @@ import assert from 'node:assert/strict';
 import { problemsIn, statusOf } from '../../support/reports.js';
 import { dashed, hasEnded } from '../../support/simulation.js';
 import { assertDistinct, markerOf } from '../invariants.js';
-import { counterpartOf, hasExpired, nodeHoursOnB, pairsOf } from './site.js';
+import { beganAfter, counterpartOf, hasExpired, nodeHoursOnB, pairsOf } from './site.js';
 
+/** A cannot invoice a month without a plan period. `differencesOf` demands that `status` shows it. */
 export function checkInvoicesAgree(sim, months) {
   const pairs = pairsOf(sim);
   for (const resource of sim.a.resources) {
@@ -13,7 +14,7 @@ export function checkInvoicesAgree(sim, months) {
       const hours = sim.a.state.invoiceOf(resource, month).usage.job_hours ?? 0;
       assert.equal(
         hours,
-        minutes ? minutes / 60 / scale : 0,
+        minutes && !beganAfter(resource, month) ? minutes / 60 / scale : 0,
         `Invoices agree: in ${month} resource ${resource.uuid} has ${hours} hours on A, and ${minutes} minutes on B`,
       );
     }
