@@ -2,7 +2,7 @@
 // counterpart. So the counterpart's end date is the day on which the project really ends on A.
 import { addDays, dayAt, type OrderSupport, type ProjectDetails } from 'waldur-site-agent/plugin';
 import type { Target } from '../target.js';
-import { endDateWinner, isOurDate, type DatedRow } from './end-dates.js';
+import { endDateWinner, isOurDate, ownUserFor, type DatedRow } from './end-dates.js';
 
 /**
  * Before 8.0.7, A hides the grace period that a project has from its organisation. Such a project may
@@ -60,4 +60,28 @@ export function compareProjectEnds(
   // B refuses a day that has passed. The project has ended on A, which ends its resources on B too.
   const hasPassed = wanted !== null && wanted < dayAt(target.context.clock.now());
   return winner === 'A' && !hasPassed ? { onB: wanted } : {};
+}
+
+/**
+ * The later end date that a counterpart may be given because an order needs it, or undefined. Unlike
+ * `compareProjectEnds`, this acts where neither date is known to be the newer, since the order shows
+ * that the project is still in use on A.
+ */
+export async function laterEndForOrder(
+  target: Target,
+  project: ProjectDetails,
+  row: DatedRow,
+): Promise<string | null | undefined> {
+  if (!row.end_date) return undefined;
+  const wanted = projectEndOnTarget(target, project, row.end_date);
+  if (wanted !== null && wanted <= row.end_date) return undefined;
+  // With two-way sync the newer date wins, so one that somebody set on B after A's is left alone.
+  const changedOnA = project.endDateChangedAt;
+  const wasShortenedOnB =
+    target.settings.end_date_sync_direction === 'bidirectional' &&
+    changedOnA !== undefined &&
+    (row.end_date_updated_at ?? 0) > (changedOnA ?? 0) &&
+    row.end_date !== project.endDate &&
+    !isOurDate(row, await ownUserFor(target, [row]));
+  return wasShortenedOnB ? undefined : wanted;
 }

@@ -8,7 +8,6 @@ import {
   type OrderBackend,
   type Preparation,
 } from 'waldur-site-agent/plugin';
-import { TargetProjects } from '../projects.js';
 import type { Target } from '../target.js';
 import { concludeUpdate } from './conclude.js';
 import { leftNothing, prepareCreate } from './create.js';
@@ -21,6 +20,7 @@ import { prepareSwitchPlan } from './switch-plan.js';
 import { approvalObstacle, TargetOrders } from './target-orders.js';
 import { prepareTerminate } from './terminate.js';
 import { prepareUpdate } from './update.js';
+import { TargetProjects } from './target-projects.js';
 
 export function createOrderBackend(target: Target): OrderBackend {
   const { settings } = target;

@@ -1,5 +1,5 @@
 import type { OrderSupport } from 'waldur-site-agent/plugin';
-import type { TargetProjects } from '../projects.js';
+import type { TargetProjects } from './target-projects.js';
 import type { Target } from '../target.js';
 import type { TargetOrders } from './target-orders.js';
 

@@ -1,14 +1,6 @@
 // B refuses orders in a project that ends too soon. This extends the project, or says why it cannot.
-import {
-  blocked,
-  dayAt,
-  HOUR,
-  type Order,
-  type ProjectDetails,
-  type Waiting,
-} from 'waldur-site-agent/plugin';
-import { isOurDate, ownUserFor } from '../details/end-dates.js';
-import { projectEndOnTarget } from '../details/project-end-dates.js';
+import { blocked, dayAt, HOUR, type Order, type Waiting } from 'waldur-site-agent/plugin';
+import { laterEndForOrder } from '../details/project-end-dates.js';
 import { copyEndDate } from '../details/projects.js';
 import type { TargetProject } from '../projects.js';
 import type { OrderParts } from './parts.js';
@@ -41,20 +33,9 @@ export async function extendProject(
   if (!recent || !endsTooSoon(parts, order, recent)) return false;
 
   const [details, onB] = await Promise.all([support?.projectDetails(), projects.current(project)]);
-  if (!onB?.end_date) return false;
-  const onA: ProjectDetails = details ?? project;
-  const wanted = projectEndOnTarget(target, onA, onB.end_date);
-  if (wanted !== null && wanted <= onB.end_date) return false;
-  // With two-way sync the newer date wins, so one that somebody set on B after A's is left alone.
-  const changedOnA = onA.endDateChangedAt;
-  const wasShortenedOnB =
-    direction === 'bidirectional' &&
-    changedOnA !== undefined &&
-    (onB.end_date_updated_at ?? 0) > (changedOnA ?? 0) &&
-    onB.end_date !== onA.endDate &&
-    !isOurDate(onB, await ownUserFor(target, [onB]));
-  if (wasShortenedOnB) return false;
-
+  if (!onB) return false;
+  const wanted = await laterEndForOrder(target, details ?? project, onB);
+  if (wanted === undefined) return false;
   await copyEndDate(target, project, onB, wanted).push();
   return (await projects.current(project))?.end_date !== onB.end_date;
 }

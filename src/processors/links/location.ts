@@ -20,6 +20,13 @@ function locationText(location: Record<string, string>): string {
   return parts.map(([name, value]) => `${name} ${value}`).join(', ');
 }
 
+/** Whether the resource's link was made where the config points, or is yet to be made. */
+export async function isInPlace(links: LinkBackend, resource: Resource): Promise<boolean> {
+  const record = recordOf(resource);
+  if (record) return isDeepStrictEqual(record.location, links.location);
+  return resource.backendId === '' || links.recognises([resource]);
+}
+
 /**
  * Holds an offering's work while the config points elsewhere than where its links were made. There,
  * every counterpart would seem to be gone.
@@ -57,17 +64,13 @@ export class LocationGuard {
     const links = this.#links;
     const ofOffering = await this.obstacle();
     if (!links || ofOffering) return ofOffering;
-    const { uuid, backendId } = resource;
+    if (await isInPlace(links, resource)) return undefined;
     const record = recordOf(resource);
-    const isHere = record
-      ? isDeepStrictEqual(record.location, links.location)
-      : backendId === '' || (await links.recognises([resource]));
-    if (isHere) return undefined;
     const origin = record
       ? `was ordered at ${locationText(record.location)}`
       : 'may be linked elsewhere';
     return blocked(
-      `Resource ${uuid} ${origin}, and is not known at ${locationText(links.location)}.`,
+      `Resource ${resource.uuid} ${origin}, and is not known at ${locationText(links.location)}.`,
       CURE,
     );
   }

@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from 'node:util';
 import type { Limits, Resource } from '../../backend/model.js';
 import { recordOf } from '../../backend/record.js';
 import { eachAtOnce } from '../../engine/each.js';
@@ -6,6 +5,7 @@ import { done, failed, tryAgain, worstOf, type Outcome } from '../../engine/outc
 import type { OfferingContext } from '../../source/offering-context.js';
 import { listLiveResources, toResource } from '../../source/resources.js';
 import type { RecordKeeper } from './keeper.js';
+import { isInPlace } from './location.js';
 
 const NOT_THERE_CURE =
   'Have it moved there, or correct the config. With --force it is taken along all the same, and counts as gone if the backend does not show it.';
@@ -31,10 +31,8 @@ export async function relocate(
 
   async function move(resource: Resource, found: Limits | undefined): Promise<void> {
     const record = recordOf(resource);
-    const isInPlace = record
-      ? isDeepStrictEqual(record.location, links.location)
-      : resource.backendId === '' || found !== undefined || (await links.recognises([resource]));
-    if (isInPlace) return;
+    // The batch has already vouched for a counterpart that it found.
+    if ((found && !record) || (await isInPlace(links, resource))) return;
     const isUnlinked = resource.backendId === '';
     if (!found && !isUnlinked && !force) {
       const { uuid, name } = resource;

@@ -1,0 +1,137 @@
+import {
+  Cache,
+  field,
+  isRefused,
+  lazy,
+  MINUTE,
+  ofProject,
+  SECOND,
+  z,
+  type OrderSupport,
+  type Project,
+  type ProjectDetails,
+  type ProposedChange,
+  type Withheld,
+} from 'waldur-site-agent/plugin';
+import { isFirstEndDateSafe, projectEndOnTarget } from '../details/project-end-dates.js';
+import { findProjects, projectLink, type TargetProject } from '../projects.js';
+import { SubDomains } from '../sub-domains.js';
+import type { Target } from '../target.js';
+
+interface ProjectBody {
+  name: string;
+  customer: string;
+  backend_id: string;
+  end_date?: string;
+}
+
+/** The counterparts of projects, as orders need them: one at a time, and briefly cached. */
+export class TargetProjects {
+  readonly #target: Target;
+  readonly #recent: Cache<TargetProject | undefined>;
+
+  constructor(target: Target) {
+    this.#target = target;
+    this.#recent = new Cache(target.context.clock, MINUTE);
+  }
+
+  /** There is more than one only if something went wrong. */
+  async findAll(project: Project): Promise<string[]> {
+    return (await findProjects(this.#target, [project]))(project).map(({ uuid }) => uuid);
+  }
+
+  /** A project that was found is remembered for a minute; its absence never is. */
+  async recent(project: Project): Promise<TargetProject | undefined> {
+    const read = async () => (await findProjects(this.#target, [project]))(project)[0];
+    const row = await this.#recent.get(project.uuid, read);
+    if (!row) this.forget(project);
+    return row;
+  }
+
+  current(project: Project): Promise<TargetProject | undefined> {
+    this.forget(project);
+    return this.recent(project);
+  }
+
+  forget(project: Project): void {
+    this.#recent.forget(project.uuid);
+  }
+
+  /** Gives the UUID of the project on B, or `withheld` where a dry run has only planned it. */
+  findOrCreate(project: Project, support: OrderSupport | undefined) {
+    const { settings, context } = this.#target;
+    const readBody = lazy(async () => {
+      const details = (await support?.projectDetails()) ?? project;
+      const end_date = projectEndOnTarget(this.#target, details);
+      const isSafe = isFirstEndDateSafe(this.#target, details, support);
+      const body = await this.#bodyFor(details);
+      const dated = end_date ? { ...body, end_date } : undefined;
+      return isSafe && dated ? { body: dated } : { body, ifDateIsDemanded: dated };
+    });
+    return context.projects.findOrCreate<string | Withheld>({
+      projectUuid: project.uuid,
+      scope: `${settings.target_api_url} ${settings.target_customer_uuid}`,
+      settleMs: settings.order_settle_seconds * SECOND,
+      find: async () => {
+        const found = await this.current(project);
+        // The body is read here, because an error inside `create` would put the project in doubt.
+        if (!found) await readBody();
+        return found?.uuid;
+      },
+      create: async () => {
+        const { body, ifDateIsDemanded } = await readBody();
+        try {
+          return await this.#create(project, body);
+        } catch (error) {
+          if (!ifDateIsDemanded || !isRefused(error, 400) || !error.fields.includes('end_date'))
+            throw error;
+          return this.#create(project, ifDateIsDemanded);
+        }
+      },
+    });
+  }
+
+  #create(project: Project, body: ProjectBody): Promise<string | Withheld> {
+    const { context, waldur } = this.#target;
+    const change: ProposedChange = {
+      side: 'target',
+      kind: 'project',
+      action: 'Creating a project on B',
+      subject: ofProject(project),
+      from: null,
+      to: { name: body.name, backend_id: body.backend_id, end_date: body.end_date },
+      reason: 'A resource is ordered in the project, which has no counterpart yet.',
+    };
+    const row = z.object({ uuid: field.uuid });
+    return context.gate.apply(
+      change,
+      async () => (await waldur.create('/api/projects/', { body }, row)).uuid,
+    );
+  }
+
+  /** B may make any detail of a project mandatory, so all that A has is sent. */
+  async #bodyFor(project: ProjectDetails) {
+    const { waldur, settings } = this.#target;
+    const { oecdCode, isIndustry, scienceCode, affiliationCode } = project;
+    return {
+      name: project.name,
+      description: project.description,
+      customer: waldur.urlOf(`customers/${settings.target_customer_uuid}`),
+      backend_id: projectLink(project),
+      ...(oecdCode && { oecd_fos_2007_code: oecdCode }),
+      ...(isIndustry && { is_industry: isIndustry }),
+      ...(scienceCode && (await new SubDomains(this.#target).fieldFor(scienceCode))),
+      ...(affiliationCode && { affiliation_uuid: await this.#affiliation(affiliationCode) }),
+    };
+  }
+
+  /** An ordinary token may choose only among the target organisation's own affiliations. */
+  async #affiliation(code: string): Promise<string | undefined> {
+    const { waldur, settings } = this.#target;
+    const path = { uuid: settings.target_customer_uuid };
+    const choices = z.array(z.object({ uuid: field.uuid, code: field.text }));
+    const row = z.object({ default_affiliations: choices.default([]) });
+    const { default_affiliations } = await waldur.get('/api/customers/{uuid}/', { path }, row);
+    return default_affiliations.find((each) => each.code === code)?.uuid;
+  }
+}
