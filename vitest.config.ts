@@ -17,7 +17,7 @@ const EXHAUSTIVE = [
   // Files that start the built agent many times over.
   'test/cli/connections.test.ts',
   'test/events/connecting.test.ts',
-  'test/operations/{diagnostics,first-day,health}.test.ts',
+  'test/operations/{diagnostics,first-day,health,init}.test.ts',
   'test/{changes,life,project,usage}/commands.test.ts',
   'test/plugins/loading.test.ts',
 ];

@@ -51,9 +51,7 @@ test('two URLs and two tokens lead through init, diagnostics and a run to a clea
   expect([init.code, init.stderr]).toEqual([0, '']);
   for (const { info } of [source, target])
     expect(read() + init.stdout).not.toContain(info.agent_token);
-  expect(statSync(path.join(cwd, 'waldur-site-agent-config.source.token')).mode & 0o777).toBe(
-    0o600,
-  );
+  expect(statSync(path.join(cwd, 'a-token')).mode & 0o777).toBe(0o600);
 
   expect((await agent('validate')).stdout).toContain(
     'A limit of 100 is 12800 cpu_hours and 400 gpu_hours on the backend. Using all that is 200.00 node_hours on A, as their usage adds up.',
@@ -62,6 +60,7 @@ test('two URLs and two tokens lead through init, diagnostics and a run to a clea
     code: 0,
     stdout: expect.stringMatching(/^HPC: "\$\{HOME\}" #1\n[^]*✓ B events/),
   });
+  expect((await agent('plan')).code).toBe(0);
   expect([...source.requests, ...target.requests].filter(({ method }) => method !== 'GET')).toEqual(
     [],
   );
@@ -95,7 +94,10 @@ test('init takes everything as flags, narrows by tag, and marks a mapping that i
   expect((await answering([], ...flags, '--tag', 'federation')).stderr).toContain(
     'Give it with --map',
   );
-  const tagged = await answering([''], ...flags, '--tag', 'federation');
+  expect((await answering([''], ...flags, '--tag', 'federation')).stderr).toContain(
+    'node_hours has no default factor',
+  );
+  const tagged = await answering(['128'], ...flags, '--tag', 'federation');
   expect([tagged.code, tagged.stdout]).toEqual([
     0,
     expect.stringContaining('The mapping of node_hours is a guess'),
@@ -121,6 +123,7 @@ test.each([
   [['--map', 'node_hours=cpu_hour*2'], /--map names cpu_hour.*Did you mean cpu_hours\?/],
   [['--map', 'nodehours=cpu_hours'], /Did you mean node_hours\?/],
   [['--map', 'node_hours=cpu_hours*1,5'], /--map is not a mapping/],
+  [['--map', 'node_hours=128'], /Write cpu_hours\*128 or gpu_hours\*128/],
   [['--source-token', 'not-the-token'], /source Waldur.*401.*Check that the token/],
   [['--target-url', 'b.example.org'], /--target-url is not a URL/],
 ])('init with %j says what is wrong, and writes nothing', async (more, message) => {

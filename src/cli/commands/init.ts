@@ -19,10 +19,14 @@ export function initCommand(): Command {
     .option('--target-customer <name or UUID>', 'the organisation on B that will own the projects')
     .option('--identity-source <source>', 'the identity source on B, such as isd:efp')
     .option('--tag <name>', 'list only offerings with this tag, on each side that has any')
-    .option('--map <a=b*factor+…>', "where one of A's components goes; may be repeated", repeated)
+    .option(
+      '--map <a=b*factor+…>',
+      "where one of A's components goes; a bare factor will do if only one of B's fits; may be repeated",
+      repeated,
+    )
     .option(
       '-c, --config-file <file>',
-      'where to write it; the tokens go in files beside it',
+      'where to write it; the tokens go beside it, in a-token and b-token',
       'waldur-site-agent-config.yaml',
     )
     .option('--force', 'replace files that exist')
@@ -30,7 +34,7 @@ export function initCommand(): Command {
       'after',
       example(
         'waldur-site-agent init --source-url https://a.example.org --target-url https://b.example.org \\',
-        "  --map 'node_hours=cpu_hours*128+gpu_hours*4' -c config.yaml",
+        "  --map 'node_hours=cpu_hours*128+gpu_hours*4' -c site/config.yaml",
       ),
     )
     .action(async (options: InitOptions) => (await import('../init/wizard.js')).runWizard(options));

@@ -1,0 +1,39 @@
+/** What `init` says once it has written its files. */
+import path from 'node:path';
+import type { Side } from '../../waldur/connection.js';
+import { RECIPE_NAMES } from './files.js';
+
+export function nextSteps(
+  configFile: string,
+  tokenFiles: Record<Side, string>,
+  warnings: string[],
+): string[] {
+  const { config, source, target } = RECIPE_NAMES;
+  const deployment = [
+    'docs/deployment.md shows how to deploy the three files. They must stay in one folder.',
+    ...(path.basename(configFile) === config
+      ? []
+      : [`Its recipes call the config ${config}, so copy it under that name.`]),
+    ...(path.basename(tokenFiles.source) === source
+      ? []
+      : [`Where they say ${source} and ${target}, use the two token files under their own names.`]),
+    'The tokens are private, so give them to the user that runs the agent (UID 1000 in a container).',
+  ];
+  const command = (words: string) => `  waldur-site-agent ${words} -c ${forShell(configFile)}`;
+  return [
+    '',
+    `Wrote ${configFile}. The tokens are in ${tokenFiles.source} and ${tokenFiles.target}; keep those out of version control.`,
+    ...deployment,
+    ...(warnings.length > 0 ? ['', ...warnings] : []),
+    '',
+    'Before you run the agent with "-m all", use these two commands. Neither changes anything.',
+    'Check both Waldurs against the config:',
+    command('diagnostics'),
+    'See what the agent would do:',
+    command('plan'),
+  ];
+}
+
+function forShell(word: string): string {
+  return /^[\w./@:+-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
+}
