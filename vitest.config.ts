@@ -18,7 +18,7 @@ const EXHAUSTIVE = [
   'test/cli/connections.test.ts',
   'test/events/connecting.test.ts',
   'test/operations/{diagnostics,first-day,health,init}.test.ts',
-  'test/{changes,life,project,usage}/commands.test.ts',
+  'test/{changes,cli,life,project,usage}/commands.test.ts',
   'test/plugins/loading.test.ts',
 ];
 

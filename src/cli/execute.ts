@@ -2,6 +2,8 @@ import { CommanderError, type Command } from 'commander';
 import { ConfigError } from '../config/findings.js';
 import { ExplainedError } from '../telemetry/errors.js';
 import { printable } from '../telemetry/terminal.js';
+import { spellOut } from './command-line.js';
+import { ignoredConfigOption } from './commands/options.js';
 
 const BAD_USAGE = 2;
 
@@ -9,13 +11,16 @@ const BAD_USAGE = 2;
 export async function execute(command: Command, subcommands: Command[] = []): Promise<never> {
   let chosen = command;
   for (const each of subcommands) command.addCommand(each).enablePositionalOptions();
-  for (const each of [command, ...subcommands])
+  if (subcommands.length > 0) command.helpCommand('help [command]', 'Shows the help of a command.');
+  for (const each of [command, ...subcommands]) {
     each.exitOverride().showHelpAfterError('Try --help.');
+    if (!hasFlag(each, '--config-file')) each.addOption(ignoredConfigOption());
+  }
   command.hook('preAction', (_, action) => inheritFlags(command, (chosen = action)));
   // Writing to a pipe that `head` has closed raises an error, which would end a step halfway.
   process.stdout.on('error', () => undefined);
   try {
-    await command.parseAsync();
+    await command.parseAsync(spellOut(command, process.argv.slice(2)), { from: 'user' });
   } catch (error) {
     if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : BAD_USAGE;
     else if (error instanceof ExplainedError) explain(error, chosen.opts().json === true);
@@ -25,8 +30,17 @@ export async function execute(command: Command, subcommands: Command[] = []): Pr
   process.exit();
 }
 
+function hasFlag(command: Command, flag: string): boolean {
+  return command.options.some(({ long }) => long === flag);
+}
+
 /** Lets `-c config.yaml status` mean what `status -c config.yaml` does. */
 function inheritFlags(parent: Command, child: Command): void {
+  // Such a command would pay no heed to the flag, and would write.
+  if (parent.opts().dryRun && hasFlag(child, '--yes') && !hasFlag(child, '--dry-run'))
+    child.error(
+      `error: ${child.name()} has no --dry-run. Without --yes it shows its changes first.`,
+    );
   for (const [name, value] of Object.entries(parent.opts())) {
     const isGiven = (command: Command) => command.getOptionValueSource(name) === 'cli';
     if (isGiven(parent) && !isGiven(child)) child.setOptionValue(name, value);

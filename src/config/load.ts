@@ -1,5 +1,5 @@
 import { suggest } from '../engine/spelling.js';
-import { readTextFile, UnreadableFile } from '../engine/text-file.js';
+import { MissingFile, readTextFile, UnreadableFile } from '../engine/text-file.js';
 import { ConfigError, Findings, type Finding, type Path } from './findings.js';
 import { readOffering, type Offering } from './offering.js';
 import type { LoadContext } from './plugins.js';
@@ -38,17 +38,20 @@ export interface LoadOptions {
 
 const settingsSchema = configSchema.omit({ offerings: true });
 
+const IF_MISSING = 'Name another with -c, or write a first config with `waldur-site-agent init`.';
+
 /** Throws a `ConfigError` that lists every problem. */
 export async function loadConfig(file: string, options: LoadOptions = {}): Promise<Config> {
-  return parseConfig(readConfigText(file), file, options);
+  return parseConfig(readConfigText(file, IF_MISSING), file, options);
 }
 
-export function readConfigText(file: string): string {
+export function readConfigText(file: string, ifMissing = ''): string {
   try {
     return readTextFile(file);
   } catch (error) {
     if (!(error instanceof UnreadableFile)) throw error;
-    return new Findings(file).abort(error.message, error.line);
+    const cure = error instanceof MissingFile ? ifMissing : '';
+    return new Findings(file).abort(`${error.message} ${cure}`.trim(), error.line);
   }
 }
 

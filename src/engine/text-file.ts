@@ -14,6 +14,8 @@ export class UnreadableFile extends ExplainedError {
   }
 }
 
+export class MissingFile extends UnreadableFile {}
+
 /** Reads UTF-8 or UTF-16, with or without a byte-order mark. A legacy code page is never guessed. */
 export function readTextFile(file: string): string {
   const bytes = readBytes(file);
@@ -52,7 +54,8 @@ export function readBytes(file: string): Buffer {
     // The path is left out of the message, since it may be a token that was put under a `_file` key
     // by mistake.
     const [cause = ''] = messageOf(error).split(',');
-    throw new UnreadableFile(`The file cannot be read (${cause}). Check its path and permissions.`);
+    const Problem = cause.startsWith('ENOENT') ? MissingFile : UnreadableFile;
+    throw new Problem(`The file cannot be read (${cause}). Check its path and permissions.`);
   }
   if (size > MAX_FILE_BYTES) {
     throw new UnreadableFile(

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { valueText } from '../changes/wording.js';
 import { componentSchema, type ComponentSettings } from '../config/schema.js';
 import { check, checking, type Check } from '../waldur/checks.js';
 import { field } from '../waldur/values.js';
@@ -35,7 +36,7 @@ export async function loadComponents(
       await gate.apply({ ...change, action: 'Adding a component', from: null, to: body }, () =>
         source.write('post', route, { path, body }),
       );
-      return [check.ok(type, 'Added.')];
+      return [check.ok(type, gate.isDryRun ? 'Would be added.' : 'Added.')];
     }
     // A field that this release does not have could never be made to agree.
     const changed = Object.entries(body).filter(
@@ -48,6 +49,12 @@ export async function loadComponents(
     await gate.apply({ ...change, action: 'Changing a component', from, to }, () =>
       source.write('post', route, { path, body: { ...body, uuid: stored.uuid } }),
     );
+    if (gate.isDryRun) {
+      const steps = changed.map(
+        ([key, value]) => `${key} from ${valueText(from[key])} to ${valueText(value)}`,
+      );
+      return [check.ok(type, `Would change ${steps.join(', ')}.`)];
+    }
     return [check.ok(type, `Changed: ${Object.keys(to).join(', ')}.`)];
   }
 

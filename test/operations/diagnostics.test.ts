@@ -171,7 +171,15 @@ test('waldur_site_load_components adds and corrects, and then has nothing to do'
     limit: 9,
   };
   offering.backend_components.storage_tb.max_value = 500;
-  const load = () => run('waldur_site_load_components', ['-c', scratchFile(config)]);
+  const load = (...flags) =>
+    run('waldur_site_load_components', ['-c', scratchFile(config), ...flags]);
+  expect(await load('--dry-run')).toMatchObject({
+    code: 0,
+    stdout: expect.stringMatching(
+      /Would change max_value from \w+ to 500.*\n.*licences: Would be added/,
+    ),
+  });
+  expect(source.requests.filter(({ method }) => method !== 'GET')).toEqual([]);
   expect(await load()).toMatchObject({
     code: 0,
     stdout: expect.stringMatching(

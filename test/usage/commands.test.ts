@@ -99,6 +99,28 @@ test.each([
   expect([code, stdout + stderr]).toEqual([expected, expect.stringMatching(message)]);
 });
 
+test('a backfill takes its token from a file, or else from a variable', async () => {
+  const { a, args } = await withHistory();
+  const { staff_token, agent_token } = a.info;
+  const load = (token, ...more) =>
+    run(COMMAND, [...args.toSpliced(args.indexOf('-t'), 2), '--dry-run', ...more], {
+      env: { WALDUR_USER_TOKEN: token },
+    });
+  const fileOf = (content) => ['--user-token-file', scratchFile(content, 'token')];
+  const refusal = (code, text) => ({ code, stderr: expect.stringContaining(text) });
+
+  const savedOnWindows = Buffer.from(`\uFEFF${staff_token}\r\n`, 'utf16le');
+  expect((await load(agent_token, ...fileOf(savedOnWindows))).code).toBe(0);
+  expect((await load(staff_token)).code).toBe(0);
+  expect(await load(agent_token)).toMatchObject(refusal(1, 'WALDUR_USER_TOKEN is not a staff'));
+  expect(await load('')).toMatchObject(refusal(2, 'a staff token is required'));
+  expect(await load(staff_token, ...fileOf('\n'))).toMatchObject(refusal(1, 'is empty'));
+  expect(await load('', '-t', staff_token, ...fileOf(''))).toMatchObject(refusal(2, 'cannot be'));
+  const mistaken = await load('', '--user-token-file', staff_token);
+  expect(mistaken).toMatchObject(refusal(1, 'cannot be read'));
+  expect(mistaken.stderr).not.toContain(staff_token);
+});
+
 test('an interrupted backfill exits 130', async () => {
   const { source, args } = await withHistory();
   const program = launch(COMMAND, args);

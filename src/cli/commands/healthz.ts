@@ -1,5 +1,6 @@
 import { parseArgs } from 'node:util';
 import { heartbeatAgeSeconds, heartbeatPath } from '../../telemetry/heartbeat.js';
+import { withFullFlag } from '../flag-prefixes.js';
 
 // A probe runs every few seconds, so this file imports no library, not even for its flags.
 
@@ -17,15 +18,17 @@ Example:
   waldur_site_healthz --liveness-only`;
 
 function parseFlags() {
-  const { values } = parseArgs({
-    options: {
-      'config-file': { type: 'string', short: 'c', default: '/etc/waldur-site-agent/config.yaml' },
-      'heartbeat-path': { type: 'string', default: heartbeatPath() },
-      'max-age': { type: 'string', default: '300' },
-      'liveness-only': { type: 'boolean' },
-      help: { type: 'boolean', short: 'h' },
-    },
-  });
+  const options = {
+    'config-file': { type: 'string', short: 'c', default: '/etc/waldur-site-agent/config.yaml' },
+    'heartbeat-path': { type: 'string', default: heartbeatPath() },
+    'max-age': { type: 'string', default: '300' },
+    'liveness-only': { type: 'boolean' },
+    help: { type: 'boolean', short: 'h' },
+  } as const;
+  const flags = Object.keys(options).map((name) => `--${name}`);
+  const words = process.argv.slice(2);
+  const args = words[0] === 'help' ? ['--help'] : words.map((word) => withFullFlag(word, flags));
+  const { values } = parseArgs({ args, options });
   if (!(Number(values['max-age']) >= 0)) throw new Error('--max-age must be a number of seconds.');
   return values;
 }

@@ -9,9 +9,11 @@ import type { ConfigOptions } from './options.js';
 export function loadComponentsCommand(): Command {
   const description = "Writes the configured components to A's offering. Exits 1 if A refuses one.";
   const command = new Command('waldur_site_load_components').description(description);
+  command.option('--dry-run', 'show what would be added or changed, and write nothing');
   return withReportOptions(command, 'waldur_site_load_components -c config.yaml').action(
     async (options: ConfigOptions) => {
-      const runtime = await quietRuntime(options, { purpose: 'load-components', dryRun: false });
+      const { dryRun = false } = options;
+      const runtime = await quietRuntime(options, { purpose: 'load-components', dryRun });
       const sections = prepareOfferings(runtime).map(async ({ served: { context, offering } }) => ({
         offering: context.name,
         checks: await checking('A offering', () =>

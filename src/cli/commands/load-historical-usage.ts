@@ -1,10 +1,11 @@
-import { Command, InvalidArgumentError } from 'commander';
+import { Command, InvalidArgumentError, Option } from 'commander';
 import { z } from 'zod';
 import { loadConfig } from '../../config/load.js';
 import { setting } from '../../config/settings.js';
+import { readTextFile } from '../../engine/text-file.js';
 import { backfillUsage } from '../../processors/usage/backfill.js';
 import { monthAt, monthRange } from '../../source/usage/months.js';
-import { ExplainedError } from '../../telemetry/errors.js';
+import { ExplainedError, messageOf } from '../../telemetry/errors.js';
 import { writeTo } from '../../telemetry/logger.js';
 import { tokenUser } from '../../waldur/token-user.js';
 import { reportingOf } from '../../agent/processors.js';
@@ -14,9 +15,10 @@ import { ServedOffering } from '../../agent/served-offering.js';
 import { example, repeated } from './options.js';
 
 interface Options {
-  config: string;
+  configFile: string;
   offeringUuid: string;
-  userToken: string;
+  userToken?: string;
+  userTokenFile?: string;
   startDate: string;
   endDate: string;
   skipUserUsage?: boolean;
@@ -28,15 +30,25 @@ interface Options {
 
 const MOST_MONTHS = 61;
 const INTERRUPTED = 130;
+const TOKEN_VARIABLE = 'WALDUR_USER_TOKEN';
 
 export function loadHistoricalUsageCommand(): Command {
   return new Command('waldur_site_load_historical_usage')
     .description(
       'Reports the usage of a range of whole months. Exits 1 if any could not be loaded.',
     )
-    .requiredOption('-c, --config <file>', 'the config file')
+    .requiredOption('-c, --config-file <file>', 'the config file')
     .requiredOption('-o, --offering-uuid <uuid>', 'the offering on A')
-    .requiredOption('-t, --user-token <token>', 'a staff token on A, which may backdate usage')
+    .option(
+      '-t, --user-token <token>',
+      `a staff token on A, which may backdate usage; also read from ${TOKEN_VARIABLE}`,
+    )
+    .addOption(
+      new Option(
+        '--user-token-file <file>',
+        'a file that holds that token, which keeps it out of the process list',
+      ).conflicts('userToken'),
+    )
     .requiredOption('-s, --start-date <date>', 'a day in the first month, as YYYY-MM-DD', date)
     .requiredOption(
       '-e, --end-date <date>',
@@ -51,8 +63,8 @@ export function loadHistoricalUsageCommand(): Command {
     .addHelpText(
       'after',
       example(
-        'waldur_site_load_historical_usage -c config.yaml -o "$OFFERING" -t "$STAFF_TOKEN" \\',
-        '  -s 2026-01-01 -e 2026-06-30 --dry-run',
+        'waldur_site_load_historical_usage -c config.yaml -o "$OFFERING" \\',
+        '  --user-token-file staff.token -s 2026-01-01 -e 2026-06-30 --dry-run',
       ),
     )
     .action(load);
@@ -74,16 +86,35 @@ function monthsOf({ startDate, endDate }: Options, current: string): string[] {
   return months;
 }
 
-async function load(options: Options): Promise<void> {
+/** The token as it was given, and the flag or variable that gave it, for messages. */
+function givenToken({ userToken, userTokenFile }: Options, command: Command) {
+  if (userToken !== undefined) return { origin: '--user-token', text: userToken };
+  if (userTokenFile !== undefined) {
+    try {
+      return { origin: '--user-token-file', text: readTextFile(userTokenFile) };
+    } catch (error) {
+      throw new ExplainedError(`--user-token-file is of no use. ${messageOf(error)}`);
+    }
+  }
+  const text = process.env[TOKEN_VARIABLE];
+  if (text) return { origin: TOKEN_VARIABLE, text };
+  return command.error(
+    `error: a staff token is required. Give --user-token-file, ${TOKEN_VARIABLE} or --user-token.`,
+  );
+}
+
+async function load(options: Options, command: Command): Promise<void> {
+  const { origin, text } = givenToken(options, command);
   // Each write stands by itself, so there is nothing to finish or undo.
   process.on('SIGINT', () => process.exit(INTERRUPTED));
-  const config = await loadConfig(options.config, { offerings: [options.offeringUuid] });
+  const config = await loadConfig(options.configFile, { offerings: [options.offeringUuid] });
   const months = monthsOf(options, monthAt(Date.now(), config.settings.timezone));
   const [offering] = config.offerings;
   if (!offering)
-    throw new ExplainedError(`${options.config} has no offering ${options.offeringUuid}.`);
-  const { data: token, error } = setting.token.safeParse(options.userToken.trim());
-  if (error) throw new ExplainedError(`--user-token ${error.issues[0]?.message ?? ''}`);
+    throw new ExplainedError(`${options.configFile} has no offering ${options.offeringUuid}.`);
+  if (text.trim() === '') throw new ExplainedError(`${origin} is empty. Put a staff token in it.`);
+  const { data: token, error } = setting.token.safeParse(text.trim());
+  if (error) throw new ExplainedError(`${origin} ${error.issues[0]?.message ?? ''}`);
 
   const bar = new ProgressBar(process.stderr, months.length, 'months');
   const writeLog = bar.around(writeTo(process.stdout));
@@ -101,9 +132,7 @@ async function load(options: Options): Promise<void> {
     throw new ExplainedError('The offering has no reporting_backend. Set it in the config.');
   const { context } = served;
   if (options.staffCheck && !(await tokenUser(context.source)).isStaff) {
-    throw new ExplainedError(
-      '--user-token is not a staff token. Give one, or add --no-staff-check.',
-    );
+    throw new ExplainedError(`${origin} is not a staff token. Give one, or add --no-staff-check.`);
   }
 
   const { reconcileStale = false, skipUserUsage = false } = options;

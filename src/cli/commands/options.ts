@@ -15,6 +15,11 @@ export function configOption(): Option {
   );
 }
 
+/** Lets a script pass the same `-c` to every command, even to one that reads no config. */
+export function ignoredConfigOption(): Option {
+  return new Option('-c, --config-file <file>').hideHelp();
+}
+
 export function offeringOption(): Option {
   return new Option('--offering <name or UUID>', 'only this offering; may be repeated').argParser(
     repeated,

@@ -1,4 +1,5 @@
 import { Command } from 'commander';
+import { countOf } from '../../changes/wording.js';
 import { formatFinding } from '../../config/findings.js';
 import type { Offering } from '../../config/offering.js';
 import { printable } from '../../telemetry/terminal.js';
@@ -14,17 +15,21 @@ export function validateCommand(): Command {
   return withReportOptions(
     new Command('validate').description(description),
     'waldur-site-agent validate -c config.yaml',
-  ).action(validate);
+  )
+    .option('--strict', 'exit 1 on warnings too')
+    .action(validate);
 }
 
-async function validate(options: ConfigOptions): Promise<void> {
+async function validate(options: ConfigOptions & { strict?: boolean }): Promise<void> {
   const runtime = await quietRuntime(options, { purpose: 'validate' });
   // Wiring them up shows whether each backend can do what it is named for.
   prepareOfferings(runtime);
   const { warnings } = runtime.config;
   const offerings = runtime.config.offerings.map(describe);
+  const ok = !options.strict || warnings.length === 0;
+  process.exitCode = ok ? 0 : 1;
   if (options.json) {
-    console.log(JSON.stringify({ ok: true, findings: warnings, offerings }, null, 2));
+    console.log(JSON.stringify({ ok, findings: warnings, offerings }, null, 2));
     return;
   }
   const lines = offerings.flatMap(({ offering, backends, mapping }) => [
@@ -38,11 +43,14 @@ async function validate(options: ConfigOptions): Promise<void> {
     ]),
     '',
   ]);
+  const verdict = ok
+    ? 'is valid'
+    : `has ${countOf(warnings.length, 'warning')}, and --strict allows none`;
   console.log(
     [
       ...lines.map(printable),
       ...warnings.map(formatFinding),
-      `${printable(options.configFile)} is valid.`,
+      `${printable(options.configFile)} ${verdict}.`,
     ].join('\n'),
   );
 }
