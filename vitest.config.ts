@@ -19,7 +19,7 @@ const EXHAUSTIVE = [
   'test/events/connecting.test.ts',
   'test/operations/{diagnostics,first-day,health,init}.test.ts',
   'test/{changes,cli,life,project,usage}/commands.test.ts',
-  'test/plugins/loading.test.ts',
+  'test/plugins/{guide,loading}.test.ts',
 ];
 
 const LONG = { testTimeout: 900_000, hookTimeout: 900_000 };

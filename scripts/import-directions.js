@@ -6,7 +6,7 @@ const BASE = ['waldur', 'changes', 'engine', 'telemetry'];
 
 /** What each layer may import, besides itself. docs/architecture.md draws the same picture. */
 const allowed = {
-  cli: ['agent', 'inspection', 'processors', 'source', 'config', 'backend', ...BASE],
+  cli: ['testing', 'agent', 'inspection', 'processors', 'source', 'config', 'backend', ...BASE],
   testing: ['agent', 'config', 'backend', ...BASE],
   agent: ['processors', 'source', 'events', 'config', 'backend', ...BASE],
   inspection: ['source', 'config', 'backend', ...BASE],

@@ -35,10 +35,31 @@ export async function loadPlugin(name: string, folder = process.cwd()): Promise<
   return importPlugin(name, url);
 }
 
+/** The default export of a user's module, which may import this package wherever it is kept. */
+export async function loadUserModule(what: string, file: string): Promise<unknown> {
+  const url = locatePath(path.resolve(file));
+  if (!url) throw new ExplainedError(`${what} does not exist. Check its path.`);
+  shareOwnEntry();
+  return importDefault(what, url);
+}
+
+/** What Node says of `import` in a file that it takes for CommonJS, and of `require` for this package. */
+const TAKEN_FOR_COMMONJS = /outside a module|token 'export'|find module 'waldur-site-agent\//;
+
+async function importDefault(what: string, url: string): Promise<unknown> {
+  try {
+    return ((await import(url)) as { default?: unknown }).default;
+  } catch (error) {
+    const [cause = ''] = messageOf(error).split('\nRequire stack:');
+    const cure = TAKEN_FOR_COMMONJS.test(cause)
+      ? '. It must be an ES module: use import, and name it *.mjs or put "type": "module" in its package.json.'
+      : '';
+    throw new ExplainedError(`${what} does not load: ${cause}${cure}`);
+  }
+}
+
 async function importPlugin(name: string, url: string): Promise<Plugin> {
-  const { default: plugin } = (await import(url).catch((error: unknown) => {
-    throw new ExplainedError(`The backend "${name}" does not load: ${messageOf(error)}`);
-  })) as { default?: unknown };
+  const plugin = await importDefault(`The backend "${name}"`, url);
   if (
     isRecord(plugin) &&
     typeof plugin.create === 'function' &&
@@ -104,7 +125,10 @@ function installedPlugins(folder: string): string[] {
 
 let isEntryShared = false;
 
-/** A plugin with a copy of its own would throw errors that `instanceof` does not know, so it gets ours. */
+/**
+ * Node does not look among global packages, so a plugin could not import a globally installed agent.
+ * One with a copy of its own would throw errors that `instanceof` does not know. Both get ours.
+ */
 function shareOwnEntry(): void {
   if (isEntryShared) return;
   isEntryShared = true;

@@ -1,4 +1,5 @@
 import { applyCommand } from './commands/apply.js';
+import { checkBackendCommand } from './commands/check-backend.js';
 import { diagnosticsCommand } from './commands/diagnostics.js';
 import { initCommand } from './commands/init.js';
 import { planCommand } from './commands/plan.js';
@@ -23,6 +24,7 @@ export function runProgram(): Promise<never> {
     relocateCommand(),
     serveCommand(),
     schemaCommand(),
+    checkBackendCommand(),
   ];
   return execute(runCommand(), subcommands);
 }

@@ -1,5 +1,5 @@
 /** The conformance suite, as `waldur-site-agent/testing`. It needs no particular test runner. */
-import type { z } from 'zod';
+import { z } from 'zod';
 import type { Plugin } from '../backend/plugin.js';
 import { messageOf } from '../telemetry/errors.js';
 import { dryRunRules } from './dry-run-rules.js';
@@ -10,6 +10,15 @@ import { Trial, type Fixture } from './trial.js';
 import { watchingRules } from './watching-rules.js';
 
 const RULES = [...orderRules, ...readingRules, ...linkRules, ...dryRunRules, ...watchingRules];
+
+/** Without this, a mistake in the fixture's settings would look like the backend's. */
+async function rejectIfUnusable(plugin: Plugin, fixture: Fixture | undefined): Promise<void> {
+  const schema = z.object({ settings: plugin.settings });
+  const { error } = schema.safeParse(fixture);
+  if (!error) return;
+  await fixture?.tearDown?.();
+  throw new Error(`The fixture cannot be used.\n${z.prettifyError(error)}`);
+}
 
 export type { Fixture };
 
@@ -29,6 +38,7 @@ export async function checkBackend<Schema extends z.ZodObject>(
   const broken: string[] = [];
   for (const { name, capability, alongWith = capability, needs = [], run } of RULES) {
     const fixture = await setUp();
+    await rejectIfUnusable(plugin, fixture);
     const trial = new Trial(plugin, fixture);
     try {
       const applies =

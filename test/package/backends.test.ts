@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { exampleFile, useExample, writeExample } from '../plugins/example.js';
+import { useExample, writeExample } from '../plugins/example.js';
 import { storageSite } from '../storage/scene.js';
 import { scratchFile, scratchFolder, spawnProgram } from '../support/processes.js';
 import { serveSandbox } from '../support/served.js';
@@ -22,8 +22,8 @@ test("the installed package runs the manual's backend, a tenant and the storage 
   await once('report', site);
   expect([resource.state, Object.values(figuresOf(resource))]).toEqual(['OK', [2.5]]);
 
-  writeFileSync(path.join(cwd, 'check.js'), exampleFile('check.js'));
-  expect(await mustRun(process.execPath, ['check.js'], { cwd })).toBe('Kept 11 rules.\n');
+  writeExample(path.join(cwd, 'plugin'));
+  expect(await mustRun(process.execPath, ['plugin/check.js'], { cwd })).toBe('Kept 11 rules.\n');
 
   const cloud = await serveSandbox({ offering: 'openstack' });
   const order = await cloud.a.order({ limits: { cores: 2, ram_gb: 4, ssd_gb: 10 } });
