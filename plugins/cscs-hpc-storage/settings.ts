@@ -37,7 +37,7 @@ export const backendSettingsSchema = z.object({
   ...Object.fromEntries(
     Object.entries(listingKeys).map(([key, schema]) => [
       key,
-      setting.inert(schema, "Set it in the storage service's config file."),
+      setting.inert(schema, "Put such settings in the storage service's config file."),
     ]),
   ),
   output_directory: setting.inert(

@@ -6,9 +6,7 @@ export const settingsSchema = z.object({
   target_api_token_file: setting.file.optional().describe('A file that holds `target_api_token`.'),
   target_offering_uuid: setting.uuid.describe('The offering on B that orders are placed in.'),
   target_customer_uuid: setting.uuid.describe('The organisation on B that owns the projects.'),
-  target_plan_uuid: setting.uuid
-    .optional()
-    .describe("The plan to order on B. Without it: the plan named like A's, or else the first."),
+  target_plan_uuid: setting.uuid.optional().describe('The plan to order on B.'),
   target_verify_ssl: z.boolean().default(true).describe("Whether B's certificate is verified."),
   target_ca_file: setting.caFile
     .optional()
@@ -21,33 +19,27 @@ export const settingsSchema = z.object({
   accept_target_terms: z
     .boolean()
     .default(false)
-    .describe(
-      "Whether the agent accepts the target offering's terms of service for the token's user. Without it, orders wait until somebody has accepted them on B.",
-    ),
+    .describe("Whether the agent accepts B's terms of service for the token's user."),
   order_poll_interval: z
     .number()
     .nonnegative()
     .default(5)
-    .describe('Seconds between looks at a newly forwarded order; 0 means the default.'),
+    .describe('Seconds between checks of a new order on B. 0 means the default.'),
   order_poll_timeout: z
     .number()
     .nonnegative()
     .default(300)
-    .describe(
-      'Seconds until a forwarded order is looked at only once a period. It never fails one.',
-    ),
+    .describe('Seconds after which that order is checked only once a period.'),
   order_settle_seconds: z
     .number()
     .nonnegative()
     .default(120)
-    .describe(
-      "Seconds that an unanswered request may still take effect on B. Set it above B's request time limit.",
-    ),
+    .describe('Seconds for which an unanswered request may still take effect on B.'),
 
   end_date_sync_direction: z
     .enum(['bidirectional', 'a_to_b', 'b_to_a', 'disabled'])
     .default('bidirectional')
-    .describe('Which way project and resource end dates are copied.'),
+    .describe('Which way end dates are copied.'),
   limit_sync_direction: z
     .enum(['b_to_a', 'disabled'])
     .default('b_to_a')
@@ -60,43 +52,35 @@ export const settingsSchema = z.object({
   user_match_field: z
     .enum(['cuid', 'email', 'username'])
     .default('cuid')
-    .describe('What a person is looked up by. The identity bridge always uses the federated id.'),
+    .describe('What a lookup compares.'),
   identity_bridge_source: z
     .string()
     .optional()
-    .describe(
-      'The identity source on B, such as `isd:efp`. Without it, people are looked up instead.',
-    ),
+    .describe('The identity source on B, such as `isd:efp`.'),
   user_not_found_action: z
     .enum(['warn', 'fail'])
     .default('warn')
-    .describe(
-      'Whether a person whom B does not have is a warning, or an error that fails the pass.',
-    ),
+    .describe('What to do if a person is not found on B.'),
   role_mapping: z
     .record(z.string(), z.string())
     .default({})
-    .describe("B's role for each of A's. Others keep their names."),
+    .describe('The role on B for each role on A that has another name there.'),
   fetch_consented_users_only: z
     .boolean()
     .default(false)
-    .describe(
-      "Whether only people who have accepted the offering's terms are sent to B. Needs 8.1 on A.",
-    ),
+    .describe("Whether only people who have accepted A's terms are sent to B."),
 
   target_stomp_enabled: z
     .boolean()
     .default(false)
-    .describe("Whether B's events are listened to, in the modes `event_process` and `all`."),
+    .describe('Whether the agent listens to events from B.'),
   target_stomp_offering_uuid: setting.uuid
     .optional()
-    .describe(
-      "The offering on B that holds the agent's identity, if not the target offering. Only B before 8.1 needs one.",
-    ),
+    .describe('The offering on B to register for events with, before Waldur 8.1.'),
   target_websocket_use_tls: z
     .boolean()
     .optional()
-    .describe("Whether B's broker uses TLS. Without it: as B's API does."),
+    .describe("Whether B's broker uses TLS. By default it does if B's API does."),
   target_stomp_ws_host: setting.host
     .optional()
     .describe("The host of B's broker, if not that of its API."),
@@ -113,7 +97,10 @@ export const settingsSchema = z.object({
       'allocation_prefix',
       'project_prefix',
       'periodic_limits',
-    ].map((key) => [key, setting.inert(z.unknown().optional(), 'Federation has no use for it.')]),
+    ].map((key) => [
+      key,
+      setting.inert(z.unknown().optional(), 'A federation needs no such setting.'),
+    ]),
   ) as object),
 });
 

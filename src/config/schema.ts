@@ -14,24 +14,31 @@ const whole = z.int().optional();
 export const componentSchema = z.object({
   label: z.string().describe("The component's name on A."),
   measured_unit: z.string().default('').describe('Its unit on A.'),
-  accounting_type: z.enum(['usage', 'limit', 'one']).describe('How A bills it.'),
+  accounting_type: z.enum(['usage', 'limit', 'one']).describe('How A bills the component.'),
   target_components: z
     .record(
       z.string(),
       z.strictObject({
-        factor: z.number().positive().default(1).describe("Units on B for each of A's."),
+        factor: z
+          .number()
+          .positive()
+          .default(1)
+          .describe('How many units on B make one unit on A.'),
       }),
     )
     .default({})
-    .describe('The components on B that it maps to. Without any, it keeps its name and amount.'),
+    .describe('The components on B that it maps to, each with its `factor`.'),
   unit_factor: inert(z.number().default(1), 'Use `factor` under `target_components`.'),
   unit_factor_reporting: inert(z.number().default(1), 'Use `factor` under `target_components`.'),
-  limit: z.number().optional().describe('The most usage that A accepts in a limit period.'),
+  limit: z.number().optional().describe('The most usage that A accepts in one `limit_period`.'),
   limit_period: z.string().optional().describe('`month`, `quarterly`, `annual` or `total`.'),
   description: z.string().optional().describe('Its description on A.'),
   article_code: z.string().optional().describe('Its article code on A.'),
   is_boolean: z.boolean().optional().describe('Whether it is an on/off choice.'),
-  is_prepaid: z.boolean().optional().describe('Whether it is paid in advance; `one` implies it.'),
+  is_prepaid: z
+    .boolean()
+    .optional()
+    .describe('Whether it is paid in advance, as the type `one` always is.'),
   min_value: whole.describe('The smallest limit that can be ordered.'),
   max_value: whole.describe('The largest limit that can be ordered.'),
   max_available_limit: whole.describe('The most that the provider has to give.'),
@@ -45,9 +52,9 @@ export const componentSchema = z.object({
 });
 
 export const offeringSchema = z.object({
-  name: z.string().describe('A label for logs.'),
+  name: z.string().describe('The name of the offering in logs and metrics.'),
   waldur_api_url: setting.waldurUrl.describe('The URL of the source Waldur (A).'),
-  waldur_offering_uuid: setting.spelledUuid.describe('The offering on A.'),
+  waldur_offering_uuid: setting.spelledUuid.describe('The UUID of the offering on A.'),
   waldur_api_token: setting.token
     .optional()
     .describe('An API token or personal access token on A.'),
@@ -56,7 +63,7 @@ export const offeringSchema = z.object({
     .url('https', 'http')
     .optional()
     .describe('The OIDC token endpoint, used when there is no token.'),
-  oidc_client_id: z.string().optional().describe('The OIDC client.'),
+  oidc_client_id: z.string().optional().describe('The id of the OIDC client.'),
   oidc_client_secret: setting.secret.optional().describe("The OIDC client's secret."),
   oidc_client_secret_file: setting.file
     .optional()
@@ -71,22 +78,20 @@ export const offeringSchema = z.object({
 
   backend_type: z
     .string()
-    .describe('The backend that `backend_settings` is for, such as `waldur`. It turns nothing on.'),
-  order_processing_backend: backendName.describe(
-    'The backend for orders. Without it they are left alone.',
-  ),
-  reporting_backend: backendName.describe('The backend for usage. Without it none is reported.'),
+    .describe('The backend that `backend_settings` is for, such as `waldur`.'),
+  order_processing_backend: backendName.describe('The backend that carries out orders.'),
+  reporting_backend: backendName.describe('The backend that usage is read from.'),
   membership_sync_backend: backendName.describe(
-    'The backend for members and resource details. Without it they are not synced.',
+    'The backend that members and resource details are synced with.',
   ),
   username_management_backend: z
     .string()
     .default('base')
-    .describe('`base`, or `waldur-identity-bridge` to send profiles to B.'),
+    .describe('Set it to `waldur-identity-bridge` to send user profiles to B.'),
   backend_settings: z
     .record(z.string(), z.unknown())
     .default({})
-    .describe("The backend's own keys."),
+    .describe('The settings of the backend.'),
   backend_components: z
     .record(z.string(), componentSchema)
     .default({})
@@ -95,27 +100,16 @@ export const offeringSchema = z.object({
   stomp_enabled: z
     .boolean()
     .default(false)
-    .describe(
-      'Whether events drive this offering. `order_process` and `membership_sync` then skip it.',
-    ),
+    .describe('Whether the agent listens to events from A instead of polling.'),
   stomp_membership_sync_enabled: z
     .boolean()
     .optional()
-    .describe('False leaves members to `membership_sync` although `stomp_enabled` is on.'),
-  websocket_use_tls: z
-    .boolean()
-    .optional()
-    .describe(
-      "Whether A's broker uses TLS. It does by default, unless the API is `http` and the broker has no address of its own.",
-    ),
+    .describe('Set it to false to poll for members although `stomp_enabled` is on.'),
+  websocket_use_tls: z.boolean().optional().describe("Whether A's broker uses TLS."),
   stomp_ws_host: setting.host
     .optional()
     .describe("The host of A's broker, if not that of its API."),
-  stomp_ws_port: setting.port
-    .optional()
-    .describe(
-      "The port of A's broker. Without it: the API's if host and TLS are the same, or else 443 or 80.",
-    ),
+  stomp_ws_port: setting.port.optional().describe("The port of A's broker."),
   stomp_ws_path: z.string().default('/rmqws-stomp').describe("The path of A's broker."),
 
   username_reconciliation_enabled: z
@@ -125,9 +119,7 @@ export const offeringSchema = z.object({
   omit_anomalous_usage_components: z
     .boolean()
     .default(true)
-    .describe(
-      "Whether a fall in usage holds back only its component, or else the resource's whole month.",
-    ),
+    .describe('Whether a fall in usage holds back only the component that fell.'),
   accept_usage_decreases: z
     .boolean()
     .default(false)
@@ -138,12 +130,12 @@ export const offeringSchema = z.object({
   ),
   preserve_unmanaged_backend_users: inert(
     z.boolean().default(false),
-    'Federation has no use for it.',
+    'A federation needs no such setting.',
   ),
   configuration_source: z
     .string()
     .default('local')
-    .describe('Only settings from this file are supported; `waldur` is refused.'),
+    .describe('Where the settings come from. The value `waldur` is refused.'),
 });
 
 export const configSchema = z.object({
@@ -155,7 +147,7 @@ export const configSchema = z.object({
     .string()
     .refine(isTimeZone, 'is not a time zone. Use an IANA name, such as Europe/Tallinn or UTC.')
     .default('UTC')
-    .describe('The time zone that decides which month it is.'),
+    .describe('The time zone of A, which decides what month it is.'),
   reporting_periods: z
     .int()
     .min(1)
@@ -165,15 +157,13 @@ export const configSchema = z.object({
   log_level: logLevel.default('INFO').describe('The least severe level that is logged.'),
   global_proxy: setting.proxyUrl
     .optional()
-    .describe(
-      'A proxy for every connection. Without it, `HTTPS_PROXY` and the other proxy variables apply.',
-    ),
+    .describe('A proxy for every connection, in place of the proxy variables.'),
   max_concurrent_requests: z
     .int()
     .min(1)
     .max(64)
     .default(4)
-    .describe('The most requests in flight to one Waldur host.'),
+    .describe('How many requests may be sent to one Waldur host at a time.'),
   request_timeout_seconds: z
     .number()
     .positive()
@@ -184,21 +174,19 @@ export const configSchema = z.object({
     .int()
     .nonnegative()
     .default(10)
-    .describe(
-      'A pass holds a risky kind of change that concerns more resources than this, and more than `brake_above_share`.',
-    ),
+    .describe('The brake holds a risky change only if it concerns more resources than this.'),
   brake_above_share: z
     .number()
     .min(0)
     .max(1)
     .default(0.25)
-    .describe("The same as a share of an offering's resources. 1 turns the brake off."),
+    .describe('The share of all resources that it must also exceed. 1 turns the brake off.'),
   stomp_heartbeat_seconds: z
     .number()
     .min(1)
     .max(30)
     .default(10)
-    .describe('The time between heartbeats on an event link. A link that misses two is replaced.'),
+    .describe('The time between heartbeats on a connection to a broker.'),
   expose_backend_error_details: z
     .boolean()
     .default(true)
@@ -207,19 +195,23 @@ export const configSchema = z.object({
     .url('https', 'http')
     .meta({ secret: true })
     .optional()
-    .describe('Errors are also sent to this Sentry project.'),
+    .describe('A Sentry project that errors are also sent to.'),
   elastic_apm_server_url: inert(z.string().optional(), 'Elastic APM is not supported.'),
   log_shipping: z
     .object({
       enabled: z
         .boolean()
         .default(false)
-        .describe('Whether log lines are also sent to A, which takes them from 8.1.'),
-      ship_interval_seconds: z.number().min(10).default(60).describe('Seconds between shipments.'),
-      buffer_size_mb: z.number().min(1).default(1).describe('The most that waits to be shipped.'),
+        .describe('Whether log lines are also sent to A. It needs Waldur 8.1.'),
+      ship_interval_seconds: z
+        .number()
+        .min(10)
+        .default(60)
+        .describe('The pause between batches of lines.'),
+      buffer_size_mb: z.number().min(1).default(1).describe('How much may wait to be sent.'),
       log_level: logLevel
         .default('WARNING')
-        .describe('The least severe level that is shipped, of those that are logged.'),
+        .describe('The least severe of the logged levels that is sent.'),
     })
     .prefault({})
     .describe('Sending logs to A.'),
