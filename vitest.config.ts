@@ -20,6 +20,7 @@ const EXHAUSTIVE = [
   'test/operations/{diagnostics,first-day,health,init}.test.ts',
   'test/{changes,cli,life,project,usage}/commands.test.ts',
   'test/plugins/{guide,loading}.test.ts',
+  'test/project/tutorial.test.ts',
 ];
 
 const LONG = { testTimeout: 900_000, hookTimeout: 900_000 };
