@@ -67,7 +67,13 @@ export function createRuntime(config: Config, options: RuntimeOptions): Runtime 
   for (const secret of config.secrets) secrets.add(secret);
   const sinks: LogSink[] = [];
   const level = dryRun && settings.log_level !== 'DEBUG' ? 'INFO' : settings.log_level;
-  const logger = createLogger({ level, secrets, sinks, write: writeLog });
+  const logger = createLogger({
+    level,
+    secrets,
+    sinks,
+    write: writeLog,
+    now: () => clock.monotonic(),
+  });
   const log = dryRun ? logger.child({ dry_run: true }) : logger;
   const network = new Network(settings.global_proxy);
   const clients = new WaldurClients({

@@ -4,11 +4,14 @@
 export class ExplainedError extends Error {
   /** The least time to wait before a retry, if the server named one. */
   readonly retryAfterMs: number | undefined;
+  /** Names the outage that caused it, if one did. All failures of one outage are reported as one. */
+  outage: string | undefined;
 
   constructor(message: string, options: { cause?: unknown; retryAfterMs?: number } = {}) {
     super(message, options);
     this.name = new.target.name;
     this.retryAfterMs = options.retryAfterMs;
+    this.outage = outageOf(options.cause);
   }
 }
 
@@ -16,8 +19,21 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
+export function outageOf(error: unknown): string | undefined {
+  return error instanceof ExplainedError ? error.outage : undefined;
+}
+
 /** The log fields for an error. */
-export function errorFields(error: unknown): { reason: string; exception?: string } {
+export function errorFields(error: unknown): {
+  reason: string;
+  outage?: string;
+  exception?: string;
+} {
+  const outage = outageOf(error);
   const isUnexpected = error instanceof Error && !(error instanceof ExplainedError);
-  return { reason: messageOf(error), ...(isUnexpected && { exception: error.stack }) };
+  return {
+    reason: messageOf(error),
+    ...(outage && { outage }),
+    ...(isUnexpected && { exception: error.stack }),
+  };
 }

@@ -1,4 +1,6 @@
-import { pino, type Logger } from 'pino';
+import { pino, type LogFn, type Logger } from 'pino';
+import { codeOf } from './finding-codes.js';
+import { OutageFilter } from './outage-filter.js';
 import type { Secrets } from './secrets.js';
 import { printable, readableLine } from './terminal.js';
 import { withPlainUuids } from './uuids.js';
@@ -12,6 +14,7 @@ const PINO_LEVELS = {
   ERROR: 'error',
   CRITICAL: 'fatal',
 } as const;
+const PINO_WARN = 40;
 const LEVEL_NAMES: Record<string, string> = { warn: 'warning', fatal: 'critical' };
 
 export type LogLevel = keyof typeof PINO_LEVELS;
@@ -23,6 +26,8 @@ export interface LogRecord {
   logger: string;
   timestamp: string;
   offering?: string;
+  /** Set if the line is about a Waldur that has stopped answering. */
+  outage?: string;
   [field: string]: unknown;
 }
 
@@ -40,17 +45,30 @@ export interface LoggerOptions {
   secrets: Secrets;
   /** Receives each line as JSON, with its secrets already masked. */
   write: (line: string) => void;
+  now?: () => number;
 }
 
 /** The keys and level names are the Python agent's, so that existing log queries keep working. */
-export function createLogger({ level, secrets, write, sinks = [] }: LoggerOptions): Logger {
+export function createLogger({
+  level,
+  secrets,
+  write,
+  sinks = [],
+  now = Date.now,
+}: LoggerOptions): Logger {
+  const outages = new OutageFilter(now);
+  const isNews = ({ outage, level: rank }: LogRecord, reader: string) =>
+    outage === undefined || level === 'DEBUG' || outages.admits(`${reader} ${rank} ${outage}`);
+
   function emit(raw: string): void {
     // JSON does not escape every control character, and even JSON logs get read in a terminal, so
     // the rest are escaped here.
     const line = printable(withPlainUuids(secrets.redact(raw.trimEnd())));
-    write(`${line}\n`);
-    if (sinks.length === 0) return;
-    const record = JSON.parse(line) as LogRecord;
+    const isWorthParsing = sinks.length > 0 || line.includes('"outage":');
+    const record = isWorthParsing ? (JSON.parse(line) as LogRecord) : undefined;
+    if (!record || isNews(record, 'output')) write(`${line}\n`);
+    // A sink may keep each offering's lines apart, so it hears of an outage once for each.
+    if (!record || !isNews(record, `offering ${record.offering ?? ''}`)) return;
     for (const sink of sinks) if (rankOf(record.level) >= rankOf(sink.level)) sink.take(record);
   }
 
@@ -60,10 +78,23 @@ export function createLogger({ level, secrets, write, sinks = [] }: LoggerOption
       messageKey: 'event',
       base: { logger: 'waldur_site_agent' },
       timestamp: () => `,"timestamp":"${new Date().toISOString()}"`,
+      hooks: {
+        logMethod(args, method, rank) {
+          method.apply(this, rank >= PINO_WARN ? withCode(args) : args);
+        },
+      },
       formatters: { level: (label) => ({ level: LEVEL_NAMES[label] ?? label }) },
     },
     { write: emit },
   );
+}
+
+/** Adds the code that `explain` takes. A caller's own `code` stands. */
+function withCode(args: Parameters<LogFn>): Parameters<LogFn> {
+  const [first, event, ...rest] = args as unknown[];
+  if (typeof first === 'string') return [{ code: codeOf(first) }, ...args] as Parameters<LogFn>;
+  if (first instanceof Error || typeof event !== 'string') return args;
+  return [{ code: codeOf(event), ...(first as object) }, event, ...rest] as Parameters<LogFn>;
 }
 
 function rankOf(level: string): number {

@@ -2,10 +2,10 @@
 
 import { z } from 'zod';
 import type { Clock } from '../engine/clock.js';
-import { messageOf } from '../telemetry/errors.js';
+import { messageOf, outageOf } from '../telemetry/errors.js';
 import { brokerRouteProblem } from './broker-route.js';
 import type { WaldurClient } from './client.js';
-import { hasStatus, isUnsupported, UnreadableReply } from './errors.js';
+import { hasStatus, isUnsupported, UnreadableReply, WaldurError } from './errors.js';
 import { OLDEST_RELEASE, Release } from './release.js';
 import { tokenUser, type TokenUser } from './token-user.js';
 import { field } from './values.js';
@@ -16,6 +16,12 @@ export interface Check {
   subject: string;
   text: string;
   cure?: string | undefined;
+  /** Its entry in the runbook, where the subject does not tell. */
+  code?: string | undefined;
+  /** Problems with the same cause are shown as one. */
+  cause?: string | undefined;
+  /** The texts of the other findings that it explains. */
+  also?: string[];
 }
 
 export const check = {
@@ -42,20 +48,39 @@ export async function checking(subject: string, look: () => Promise<Check[]>): P
   try {
     return await look();
   } catch (error) {
-    return [check.problem(subject, messageOf(error), cureFor(error))];
+    return [failedCheck(subject, error)];
   }
+}
+
+/** The finding for something that could not be looked at. */
+export function failedCheck(subject: string, error: unknown, text = messageOf(error)): Check {
+  const outage = outageOf(error);
+  if (outage === undefined || !(error instanceof WaldurError))
+    return { ...check.problem(subject, text, cureFor(error)), cause: outage ?? messageOf(error) };
+  const side = error.call.side === 'source' ? 'A' : 'B';
+  const [code, cure] = hasStatus(error, 401)
+    ? ['token-refused', `Put a valid token for ${side} in the config.`]
+    : [
+        'no-answer',
+        `Check that ${side} is up. Run diagnostics to see whether this host reaches it.`,
+      ];
+  return {
+    ...check.problem(subject, text, `${cure} Nothing is lost meanwhile.`),
+    code,
+    cause: outage,
+  };
 }
 
 /** For one row of a list, which must not end the check of the others. */
 export function unreadableRow(side: 'A' | 'B', uuid: string, error: unknown): Check {
   const text = `${uuid || 'A row'} was not looked at. ${messageOf(error)}`;
-  return check.problem(`Unreadable on ${side}`, text, cureFor(error));
+  return failedCheck(`Unreadable on ${side}`, error, text);
 }
 
 function cureFor(error: unknown): string {
   return error instanceof UnreadableReply
     ? UNREADABLE_CURE
-    : 'Mend that, or run this again if it was a passing fault.';
+    : 'Mend that, or run this again if it was a passing fault. `diagnostics` may tell more.';
 }
 
 function letterOf({ connection }: WaldurClient): 'A' | 'B' {

@@ -3,11 +3,12 @@ import { SharedReads } from '../engine/shared-reads.js';
 import type { Logger } from '../telemetry/logger.js';
 import { WaldurClient } from './client.js';
 import type { Connection } from './connection.js';
+import { Outage } from './outage.js';
 import { Sender, type SenderOptions } from './sender.js';
 
 export type ClientsOptions = Omit<
   SenderOptions,
-  'connection' | 'tenant' | 'limiter' | 'sharedReads' | 'log'
+  'connection' | 'tenant' | 'limiter' | 'sharedReads' | 'outage' | 'log'
 > & {
   maxConcurrentRequests: number;
 };
@@ -16,6 +17,7 @@ export type ClientsOptions = Omit<
 export class WaldurClients {
   readonly #options: ClientsOptions;
   readonly #limiters = new Map<string, FairLimiter>();
+  readonly #outages = new Map<string, Outage>();
   readonly #sharedReads = new SharedReads();
 
   constructor(options: ClientsOptions) {
@@ -31,7 +33,10 @@ export class WaldurClients {
     const limiter =
       this.#limiters.get(host) ?? new FairLimiter(this.#options.maxConcurrentRequests);
     this.#limiters.set(host, limiter);
-    const shared = { ...this.#options, limiter, sharedReads: this.#sharedReads };
+    const login = JSON.stringify([connection.baseUrl, connection.credentials]);
+    const outage = this.#outages.get(login) ?? new Outage(host, this.#options.clock);
+    this.#outages.set(login, outage);
+    const shared = { ...this.#options, limiter, outage, sharedReads: this.#sharedReads };
     return new WaldurClient(new Sender({ ...shared, connection, tenant, log }));
   }
 }

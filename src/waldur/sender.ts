@@ -13,6 +13,7 @@ import type { Connection } from './connection.js';
 import { CannotTell, hasStatus, type Call } from './errors.js';
 import { createLogin, type Login } from './login.js';
 import { diagnose, type Transport } from './network.js';
+import type { Outage } from './outage.js';
 import { describePage, errorFor, parseJson, type RawReply } from './replies.js';
 
 export type Method = 'get' | 'post' | 'put' | 'patch' | 'delete';
@@ -39,6 +40,8 @@ export interface SenderOptions {
   tenant: string;
   limiter: FairLimiter;
   sharedReads: SharedReads;
+  /** Shared by all who use this token on this Waldur. */
+  outage: Outage;
   transport: Transport;
   clock: Clock;
   log: Logger;
@@ -86,7 +89,7 @@ export class Sender {
   }
 
   async send(message: Message): Promise<Reply> {
-    const { clock, limiter, tenant, connection } = this.#options;
+    const { connection, outage } = this.#options;
     const call = {
       side: connection.side,
       operation: `${message.method.toUpperCase()} ${message.path}`,
@@ -95,6 +98,18 @@ export class Sender {
       const detail = 'It was not sent, as this is a dry run. A plugin must write through the gate.';
       throw new CannotTell(call, detail, { mayHaveActed: false });
     }
+    try {
+      const reply = await this.#sendWithRetries(call, message);
+      outage.noteAnswer();
+      return reply;
+    } catch (error) {
+      outage.noteFailure(error);
+      throw error;
+    }
+  }
+
+  async #sendWithRetries(call: Call, message: Message): Promise<Reply> {
+    const { clock, limiter, tenant } = this.#options;
     for (let attempt = 1; ; attempt++) {
       await this.#keepQuiet(call);
       const authorization = await this.#authorize(call);

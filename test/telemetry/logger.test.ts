@@ -48,6 +48,6 @@ test("a terminal gets one readable line, in which others' text cannot act", () =
   const { lines, log } = capture({ isTTY: true });
   log.warn({ name: '\u001b[2J\u009b', reason: 'two\nlines' }, 'Order failed');
   expect(stripVTControlCharacters(lines[0])).toMatch(
-    /^\d\d:\d\d:\d\d warning Order failed name=\\u001b\[2J\\u009b reason="two\\nlines"\n$/,
+    /^\d\d:\d\d:\d\d warning Order failed code=order-failed name=\\u001b\[2J\\u009b reason="two\\nlines"\n$/,
   );
 });
