@@ -1551,6 +1551,7 @@ export interface components {
             restrict_member_access?: boolean;
         };
         Project: {
+            name?: string;
             uuid?: string;
             backend_metadata?: unknown;
             /** Format: date-time */

@@ -1769,6 +1769,7 @@ components:
     Project:
       type: object
       properties:
+        name: { type: string, x-since: 7.9.8 }
         uuid: { type: string, x-since: 7.9.8 }
         backend_metadata:
           {

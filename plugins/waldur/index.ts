@@ -2,6 +2,7 @@ import { definePlugin } from 'waldur-site-agent/plugin';
 import { createDetailsBackend } from './details/index.js';
 import { createEventBackend } from './events.js';
 import { audit } from './inspection/audit.js';
+import { describe, describeProject, find } from './inspection/describe.js';
 import { diagnose } from './inspection/diagnosis.js';
 import { createLinkBackend } from './links.js';
 import { IdentityBridge } from './members/bridge.js';
@@ -40,6 +41,9 @@ export default definePlugin({
       inspection: {
         diagnose: (expected) => diagnose(target, expected),
         audit: (scope) => audit(target, scope),
+        find: (nameOrId) => find(target, nameOrId),
+        describe: (resourceId, months) => describe(target, resourceId, months),
+        describeProject: (project) => describeProject(target, project),
       },
       ...(settings.target_stomp_enabled && { events: createEventBackend(target) }),
     };

@@ -29,17 +29,21 @@ const billingRow = z.object({
 
 type Located = z.output<typeof locatedRow>;
 
-export function createUsageBackend(target: Target): UsageBackend {
-  const { waldur, context } = target;
+/** Tells whether B bills a component of a resource by usage. */
+export function billingReader({ waldur, context, settings }: Target) {
   const offerings = new Cache<z.output<typeof billingRow>>(context.clock, MINUTE);
-
-  async function isBilledByUsage({ offering_uuid }: Located, type: string): Promise<boolean> {
-    const uuid = offering_uuid ?? target.settings.target_offering_uuid;
+  return async ({ offering_uuid }: Located, type: string): Promise<boolean> => {
+    const uuid = offering_uuid ?? settings.target_offering_uuid;
     const { components } = await offerings.get(uuid, () =>
       waldur.get('/api/marketplace-public-offerings/{uuid}/', { path: { uuid } }, billingRow),
     );
     return components.some((each) => each.type === type && each.billing_type === 'usage');
-  }
+  };
+}
+
+export function createUsageBackend(target: Target): UsageBackend {
+  const { waldur, context } = target;
+  const isBilledByUsage = billingReader(target);
 
   async function convert(
     resource: Located,

@@ -1,5 +1,6 @@
 import type { Check } from '../waldur/checks.js';
-import type { Resource } from './model.js';
+import type { Limits, Project, Resource } from './model.js';
+import type { Amounts, Month } from './usage.js';
 
 /** What a backend's settings must fit. */
 export interface Expectations {
@@ -22,9 +23,64 @@ export interface AuditScope {
   terminatedUuids?(): Promise<Set<string>>;
 }
 
-/** For `diagnostics` and `status`. Neither may write. */
+/** Something on the backend that a name or an id stands for. */
+export interface BackendMatch {
+  kind: 'resource' | 'order' | 'project';
+  id: string;
+  name: string;
+  /** The backend's resources that it is about: the resource itself, the order's, or the project's. */
+  resourceIds: string[];
+  /** The UUID of the resource or the project on A that it was made for, if it tells. */
+  sourceUuid?: string | undefined;
+}
+
+export interface CounterpartOrder {
+  id: string;
+  type: string;
+  state: string;
+  /** Milliseconds since the epoch. */
+  createdAt: number;
+  changedAt: number;
+  limits: Limits;
+  /** The order on A that it was placed for, if it tells. */
+  sourceOrderUuid?: string | undefined;
+  /** Why it ended badly. */
+  message?: string | undefined;
+}
+
+/** What the backend has of one resource. Amounts are in the backend's own components. */
+export interface Counterpart {
+  id: string;
+  name: string;
+  state: string;
+  limits: Limits;
+  endDate?: string | null | undefined;
+  projectId?: string | undefined;
+  /** The UUID of the resource on A that it was made for, if it tells. */
+  sourceUuid?: string | undefined;
+  usage?: Record<Month, Amounts>;
+  orders?: CounterpartOrder[];
+}
+
+export interface CounterpartProject {
+  id: string;
+  name: string;
+  /** What ties it to the project on A. */
+  link?: string | undefined;
+  endDate?: string | null | undefined;
+  /** The email address serves only to match people, and is never shown. */
+  members: { username: string; email?: string; role: string }[];
+}
+
+/** For `diagnostics`, `status` and `describe`. None of them may write. */
 export interface InspectionBackend {
   diagnose?(expectations: Expectations): Promise<Check[]>;
   /** What the backend has that A does not, and the reverse. */
   audit?(scope: AuditScope): Promise<Check[]>;
+  /** For `describe`, when A knows nothing by that name or id. */
+  find?(nameOrId: string): Promise<BackendMatch[]>;
+  /** Undefined only if the backend is proved not to have that resource. */
+  describe?(resourceId: string, months: Month[]): Promise<Counterpart | undefined>;
+  /** Takes the backend's id of a project, or the project on A whose counterpart is wanted. */
+  describeProject?(project: string | Project): Promise<CounterpartProject | undefined>;
 }

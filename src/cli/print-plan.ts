@@ -7,7 +7,7 @@ import type { Secrets } from '../telemetry/secrets.js';
 import { printable } from '../telemetry/terminal.js';
 import { withPlainUuids } from '../telemetry/uuids.js';
 import type { Check } from '../waldur/checks.js';
-import { checkLines } from './print-report.js';
+import { checkAsJson, checkLines } from './print-report.js';
 
 export interface OfferingPlan {
   offering: string;
@@ -89,7 +89,7 @@ function asJson({ offering, changes, warnings }: OfferingPlan) {
         return { side, kind, action, subject: { ...rest, backend_id }, ...values };
       },
     ),
-    warnings,
+    warnings: warnings.map(checkAsJson),
   };
 }
 

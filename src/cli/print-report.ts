@@ -1,4 +1,5 @@
 import { styleText } from 'node:util';
+import { codeOfCheck } from '../inspection/causes.js';
 import type { Secrets } from '../telemetry/secrets.js';
 import { printable } from '../telemetry/terminal.js';
 import { withPlainUuids } from '../telemetry/uuids.js';
@@ -12,6 +13,8 @@ export interface Section {
 const MARKS = { ok: ['✓', 'green'], note: ['!', 'yellow'], problem: ['✗', 'red'] } as const;
 /** A federation that has been down for a day would otherwise fill the screen with one kind of line. */
 const SHOWN_PER_SUBJECT = 10;
+const SHOWN_CONSEQUENCES = 3;
+const EXPLAIN_HINT = 'To learn more, run `waldur-site-agent explain` with the code in brackets.';
 
 /** Prints the findings, and sets the exit code to 1 if any is a problem. */
 export function printReport(
@@ -25,11 +28,19 @@ export function printReport(
     problems === 0
       ? 'Nothing needs attention.'
       : `${problems} ${problems === 1 ? 'thing needs' : 'things need'} attention.`;
+  const offerings = sections.map((each) => ({ ...each, checks: each.checks.map(checkAsJson) }));
+  const ending = problems === 0 ? summary : `${EXPLAIN_HINT}\n${summary}`;
   const text = json
-    ? JSON.stringify({ ok: problems === 0, problems, offerings: sections }, null, 2)
-    : [...sections.map(readable), summary].join('\n\n');
+    ? JSON.stringify({ ok: problems === 0, problems, offerings }, null, 2)
+    : [...sections.map(readable), ending].join('\n\n');
   console.log(withPlainUuids(secrets.redact(text)));
   process.exitCode = problems > 0 ? 1 : 0;
+}
+
+export function checkAsJson(check: Check) {
+  const { verdict, subject, text, cure, also } = check;
+  const code = verdict === 'ok' ? undefined : codeOfCheck(check);
+  return { verdict, code, subject, text, cure, also };
 }
 
 function readable({ offering, checks }: Section): string {
@@ -38,12 +49,21 @@ function readable({ offering, checks }: Section): string {
 
 export function checkLines(checks: Check[]): string[] {
   const counts = new Map<string, number>();
-  const lines = checks.flatMap(({ verdict, subject, text, cure }) => {
+  const lines = checks.flatMap((check) => {
+    const { verdict, code, subject, text, cure, also = [] } = checkAsJson(check);
     counts.set(subject, (counts.get(subject) ?? 0) + 1);
     if ((counts.get(subject) ?? 0) > SHOWN_PER_SUBJECT) return [];
     const [mark, colour] = MARKS[verdict];
     const line = `  ${styleText(colour, mark, { stream: process.stdout })} ${printable(`${subject}: ${text}`)}`;
-    return cure ? [line, `      → ${printable(cure)}`] : [line];
+    const hidden = also.length - SHOWN_CONSEQUENCES;
+    return [
+      code
+        ? `${line} ${styleText('dim', `[${printable(code)}]`, { stream: process.stdout })}`
+        : line,
+      ...also.slice(0, SHOWN_CONSEQUENCES).map((each) => `      · ${printable(each)}`),
+      ...(hidden > 0 ? [`      · ${hidden} more; --json lists them all`] : []),
+      ...(cure ? [`      → ${printable(cure)}`] : []),
+    ];
   });
   const more = [...counts]
     .filter(([, count]) => count > SHOWN_PER_SUBJECT)

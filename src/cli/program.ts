@@ -1,6 +1,8 @@
 import { applyCommand } from './commands/apply.js';
 import { checkBackendCommand } from './commands/check-backend.js';
+import { describeCommand } from './commands/describe.js';
 import { diagnosticsCommand } from './commands/diagnostics.js';
+import { explainCommand } from './commands/explain.js';
 import { initCommand } from './commands/init.js';
 import { planCommand } from './commands/plan.js';
 import { relocateCommand } from './commands/relocate.js';
@@ -18,6 +20,8 @@ export function runProgram(): Promise<never> {
     validateCommand(),
     diagnosticsCommand('diagnostics'),
     statusCommand(),
+    describeCommand(),
+    explainCommand(),
     planCommand(),
     applyCommand(),
     remapCommand(),

@@ -1,6 +1,9 @@
 // What `status` finds by comparing the two sides' lists: open orders, links and expiry.
 
 import type { Backend } from '../backend/plugin.js';
+import { countOf, firstLine } from '../changes/wording.js';
+import { eachAtOnce } from '../engine/each.js';
+import { isFailedCreation, SourceOrders } from '../source/orders.js';
 import { HOUR } from '../engine/clock.js';
 import { groupBy } from '../engine/collections.js';
 import { check, checking, checkUserActions, unreadableRow, type Check } from '../waldur/checks.js';
@@ -65,22 +68,58 @@ export async function auditOffering(
   };
   const checks = await Promise.all([
     checkOpenOrders(context, own.orders, insight),
-    Promise.resolve([
-      ...own.unreadable,
-      ...checkLinks(own.resources),
-      ...checkRecords(context, own.resources),
-      ...own.resources.flatMap((row) => checkExpiry(row, context.clock.now())),
-    ]),
-    checking('Stuck resource', () => checkStuck(context, own.resources)),
+    // The backend's findings come first, as its account of a failed creation is first-hand.
     ...backends.map(({ inspection }) =>
       checking('Backend', async () => (await inspection?.audit?.(scope)) ?? []),
     ),
+    checkResources(context, own),
     checkUserActions(context.source),
   ]);
   return checks.flat();
 }
 
+/** All that can be said without the backend. */
+export async function auditSourceAlone(context: OfferingContext, own: Holdings): Promise<Check[]> {
+  const text = `Nothing was compared with the backend. A has ${countOf(own.resources.length, 'resource')} and ${countOf(own.orders.length, 'open order')}.`;
+  return [
+    { ...check.note('Not compared', text), code: 'no-answer' },
+    ...(await checkResources(context, own)),
+    ...(await checkUserActions(context.source)),
+  ];
+}
+
+async function checkResources(context: OfferingContext, { resources, unreadable }: Holdings) {
+  const [creations, stuck] = await Promise.all([
+    checking('Creation failed', () => checkCreations(context, resources)),
+    checking('Stuck resource', () => checkStuck(context, resources)),
+  ]);
+  return [
+    ...unreadable,
+    ...creations,
+    ...checkLinks(resources),
+    ...checkRecords(context, resources),
+    ...resources.flatMap((row) => checkExpiry(row, context.clock.now())),
+    ...stuck,
+  ];
+}
+
 const label = ({ name, uuid }: ResourceRow) => `"${name}" (${uuid})`;
+
+/** A resource is erred, and billed, after its create order has failed. Its order says why. */
+async function checkCreations(context: OfferingContext, rows: ResourceRow[]): Promise<Check[]> {
+  const orders = new SourceOrders(context, undefined);
+  const checks: Check[] = [];
+  const erred = rows.filter(({ state }) => state === 'Erred');
+  await eachAtOnce(erred.entries(), { workers: context.workers }, async ([index, row]) => {
+    const order = (await orders.listOfResource(row.uuid)).find(isFailedCreation);
+    if (!order) return;
+    const text = `${label(row)} was never made, as its create order ${order.uuid} failed. ${firstLine(order.error_message ?? '')}`;
+    const cure =
+      'Terminate it on A, which bills it until then, and order again if it is still wanted.';
+    checks[index] = check.problem('Creation failed', text.trim(), cure);
+  });
+  return checks.flat();
+}
 
 function checkLinks(rows: ResourceRow[]): Check[] {
   const unlinked = rows
@@ -89,7 +128,7 @@ function checkLinks(rows: ResourceRow[]): Check[] {
       check.problem(
         'Unlinked resource',
         `${label(row)} is ${row.state} on A, and has no counterpart.`,
-        'Set its backend_id, or terminate it and order again.',
+        'If B has it, tie the two with `waldur-site-agent link`. Otherwise terminate it and order again.',
       ),
     );
   const shared = [...groupBy(rows, (row) => canonicalId(row.backend_id))]
@@ -98,7 +137,7 @@ function checkLinks(rows: ResourceRow[]): Check[] {
       check.problem(
         'Duplicate link',
         `${group.map(label).join(' and ')} are linked to ${id}, so its usage is billed twice.`,
-        'Correct the backend_id of one.',
+        'See with `waldur-site-agent describe` which of them B made it for, and clear the backend_id of the other.',
       ),
     );
   return [...unlinked, ...shared];

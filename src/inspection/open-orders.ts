@@ -1,18 +1,22 @@
-import type { OrderTracking } from '../backend/orders.js';
+import { firstLine } from '../changes/wording.js';
+import type { Completed, EndedBadly, OrderTracking } from '../backend/orders.js';
 import { HOUR, MINUTE } from '../engine/clock.js';
 import { eachAtOnce } from '../engine/each.js';
 import type { Waiting } from '../engine/outcome.js';
 import { messageOf } from '../telemetry/errors.js';
-import { check, type Check } from '../waldur/checks.js';
+import type { FindingCode } from '../telemetry/finding-codes.js';
+import { check, failedCheck, type Check } from '../waldur/checks.js';
 import type { OpenOrderRow } from '../source/overview.js';
 import type { OfferingContext } from '../source/offering-context.js';
 
 interface Wait {
+  code: FindingCode;
   whom: string;
   patienceMs: number;
   /** When the wait began, if not with the order's last change on A. */
   since?: number | undefined;
   cure: string;
+  cause?: string;
 }
 
 const PATIENCE_WITH_PEOPLE_MS = 24 * HOUR;
@@ -24,12 +28,23 @@ const UNPLACED_CURE =
 
 const WAITS_ON_A: Record<string, Wait> = {
   'pending-consumer': {
+    code: 'order-waits-on-a',
     whom: "the consumer's approval on A",
     patienceMs: PATIENCE_WITH_PEOPLE_MS,
     cure: 'Ask the consumer to approve or cancel it.',
   },
-  'pending-project': { whom: 'its project to start', patienceMs: Infinity, cure: '' },
-  'pending-start-date': { whom: 'its start date', patienceMs: Infinity, cure: '' },
+  'pending-project': {
+    code: 'order-waits-on-a',
+    whom: 'its project to start',
+    patienceMs: Infinity,
+    cure: '',
+  },
+  'pending-start-date': {
+    code: 'order-waits-on-a',
+    whom: 'its start date',
+    patienceMs: Infinity,
+    cure: '',
+  },
 };
 
 export interface OrderInsight {
@@ -40,9 +55,11 @@ export interface OrderInsight {
 }
 
 const onOperator = ({ reason, cure = '' }: Waiting): Wait => ({
+  code: 'order-needs-operator',
   whom: `an operator. ${reason.replace(/\.$/, '')}`,
   patienceMs: -Infinity,
   cure,
+  cause: reason,
 });
 
 /** Says of each open order how old it is and whom it waits for. */
@@ -52,54 +69,63 @@ export async function checkOpenOrders(
   { tracking, obstacleFor, orderPeriodMs }: OrderInsight,
 ): Promise<Check[]> {
   const onAgent = (whom: string): Wait => ({
+    code: 'order-waits-for-agent',
     whom,
     patienceMs: 2 * orderPeriodMs + (tracking?.settleMs ?? 0),
     cure: 'Check that an agent is running for this offering, and look for the order in its log.',
   });
 
   async function waitOf({ uuid, state, backend_id }: OpenOrderRow): Promise<Wait> {
+    // A pending order's backend_id may be another system's.
+    const isLinked =
+      state === 'executing' && backend_id && tracking?.isOrderId?.(backend_id) !== false;
+    if (!tracking || !isLinked) {
+      const obstacle = WAITS_ON_A[state] ? undefined : await obstacleFor?.(uuid);
+      if (obstacle) return onOperator(obstacle);
+      if (state === 'executing')
+        return { ...onAgent(UNPLACED), code: 'order-not-placed', cure: UNPLACED_CURE };
+      return WAITS_ON_A[state] ?? onAgent('the agent to forward it');
+    }
+    const progress = await tracking.progress(backend_id);
+    if (progress.status === 'waiting' && progress.cure) return onOperator(progress);
+    if (progress.status !== 'waiting')
+      return {
+        ...onAgent(`the agent to end it, as its counterpart has ended${endingOf(progress)}`),
+        since: await tracking.endedAt?.(backend_id),
+      };
+    return {
+      code: 'order-waits-for-backend',
+      whom: `the backend. ${progress.reason} (${backend_id})`,
+      patienceMs: PATIENCE_WITH_PEOPLE_MS,
+      cure: "Ask the backend's operator to decide on it, or give it up with `waldur-site-agent abandon`.",
+    };
+  }
+
+  async function checkOrder(row: OpenOrderRow): Promise<Check> {
+    const now = context.clock.now();
+    const order = `${row.type} order ${row.uuid} for "${row.resource_name ?? ''}" is ${ageOf(now - row.created)} old`;
     try {
-      // A pending order's backend_id may be another system's.
-      const isLinked =
-        state === 'executing' && backend_id && tracking?.isOrderId?.(backend_id) !== false;
-      if (!tracking || !isLinked) {
-        const obstacle = WAITS_ON_A[state] ? undefined : await obstacleFor?.(uuid);
-        if (obstacle) return onOperator(obstacle);
-        if (state === 'executing') return { ...onAgent(UNPLACED), cure: UNPLACED_CURE };
-        return WAITS_ON_A[state] ?? onAgent('the agent to forward it');
-      }
-      const progress = await tracking.progress(backend_id);
-      if (progress.status === 'waiting' && progress.cure) return onOperator(progress);
-      if (progress.status !== 'waiting')
-        return {
-          ...onAgent('the agent to end it, as its counterpart has ended'),
-          since: await tracking.endedAt?.(backend_id),
-        };
-      return {
-        whom: `the backend. ${progress.reason} (${backend_id})`,
-        patienceMs: PATIENCE_WITH_PEOPLE_MS,
-        cure: "Ask the backend's operator to decide on it.",
-      };
+      const { code, whom, patienceMs, cure, cause, since = row.modified } = await waitOf(row);
+      const text = `${order}, and waits for ${whom}.`;
+      return now - since >= patienceMs
+        ? { ...check.problem('Open order', text, cure), code, cause }
+        : { ...check.note('Open order', text), code };
     } catch (error) {
-      return {
-        whom: 'the backend, which cannot tell of it',
-        patienceMs: 0,
-        cure: messageOf(error),
-      };
+      const text = `${order}, and waits for the backend, which cannot tell of it. ${messageOf(error)}`;
+      return { code: 'step-failed', ...failedCheck('Open order', error, text) };
     }
   }
 
   const checks: Check[] = [];
   await eachAtOnce(rows.entries(), { workers: context.workers }, async ([index, row]) => {
-    const { whom, patienceMs, cure, since = row.modified } = await waitOf(row);
-    const ageMs = context.clock.now() - row.created;
-    const text = `${row.type} order ${row.uuid} for "${row.resource_name ?? ''}" is ${ageOf(ageMs)} old, and waits for ${whom}.`;
-    checks[index] =
-      context.clock.now() - since >= patienceMs
-        ? check.problem('Open order', text, cure)
-        : check.note('Open order', text);
+    checks[index] = await checkOrder(row);
   });
   return checks.length > 0 ? checks : [check.ok('Orders', 'None is open.')];
+}
+
+/** The first line of a failure says what happened, and the rest is advice for the customer. */
+function endingOf(progress: Completed | EndedBadly): string {
+  return progress.status === 'failed' ? `. ${firstLine(progress.reason).replace(/\.$/, '')}` : '';
 }
 
 function ageOf(ms: number): string {

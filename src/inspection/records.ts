@@ -26,7 +26,7 @@ export function checkRecords({ mappings }: OfferingContext, rows: ResourceRow[])
   });
 }
 
-function factorsText(factors: Factors): string {
+export function factorsText(factors: Factors): string {
   const lines = Object.entries(factors).map(([source, targets]) => {
     const shares = Object.entries(targets).map(([target, factor]) => `${target} × ${factor}`);
     return `${source} → ${shares.join(' and ')}`;

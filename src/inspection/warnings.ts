@@ -1,6 +1,8 @@
 import { valueText } from '../changes/wording.js';
+import { codeOf } from '../telemetry/finding-codes.js';
 import type { LogRecord, LogSink } from '../telemetry/logger.js';
 import { check, type Check } from '../waldur/checks.js';
+import { gatherByCause } from './causes.js';
 
 const NOT_DETAILS = [
   'event',
@@ -13,6 +15,8 @@ const NOT_DETAILS = [
   'exception',
   'attempts',
   'dry_run',
+  'code',
+  'outage',
 ];
 
 /** A retry is followed by its outcome, the config has its own command, and held changes are in the plan. */
@@ -28,12 +32,14 @@ export class Warnings implements LogSink {
   }
 
   of(offering: string): Check[] {
-    return this.#records.filter((record) => record.offering === offering).map(toCheck);
+    return gatherByCause(
+      this.#records.filter((record) => record.offering === offering).map(toCheck),
+    );
   }
 }
 
 function toCheck(record: LogRecord): Check {
-  const { event, cure, reason } = record;
+  const { event, cure, reason, code, outage } = record;
   const details = Object.entries(record)
     .filter(([key]) => !NOT_DETAILS.includes(key))
     .map(([key, value]) => `${key} ${valueText(value)}`)
@@ -43,5 +49,10 @@ function toCheck(record: LogRecord): Check {
     .join(' ');
   // An optional step that a server or a token cannot do needs nobody's attention.
   if (event.endsWith(' is off')) return check.note(event, text);
-  return check.problem(event, text, typeof cure === 'string' ? cure : 'See docs/operations.md.');
+  const advice =
+    typeof cure === 'string' ? cure : `Run \`waldur-site-agent explain ${codeOf(event)}\`.`;
+  // The reason of a failed step is its error, which other steps may have met too.
+  const isFailure = code === 'step-failed' || code === 'step-retried';
+  const cause = outage ?? (isFailure && typeof reason === 'string' ? reason : undefined);
+  return { ...check.problem(event, text, advice), cause };
 }

@@ -1,9 +1,10 @@
-// What `diagnostics` and `status` read from A.
+// What `diagnostics`, `status` and `describe` read from A.
 
 import { z } from 'zod';
 import type { OnUnreadable } from '../waldur/client.js';
 import { field, OPEN_ORDER_STATES } from '../waldur/values.js';
 import type { OfferingContext } from './offering-context.js';
+import { resourceRow } from './resources.js';
 
 const offeringRow = z.object({
   uuid: field.uuid,
@@ -63,4 +64,40 @@ export async function listTerminatedUuids({ source, offeringUuid }: OfferingCont
     onUnreadable: () => undefined,
   });
   return new Set(rows.map(({ uuid }) => uuid));
+}
+
+const describedRow = resourceRow.extend({
+  error_message: field.text.optional(),
+});
+
+export type DescribedRow = z.output<typeof describedRow>;
+
+/** Every resource that the offering has ever had. */
+export function listAllResources(
+  { source, offeringUuid }: OfferingContext,
+  onUnreadable: OnUnreadable,
+): Promise<DescribedRow[]> {
+  const query = { offering_uuid: [offeringUuid] };
+  return source.list('/api/marketplace-provider-resources/', { query }, describedRow, {
+    keep: (row) => row.offering_uuid === offeringUuid,
+    onUnreadable,
+  });
+}
+
+const historyRow = orderRow.extend({
+  limits: field.limits,
+  marketplace_resource_uuid: field.uuid,
+  error_message: field.text.optional(),
+});
+
+export type HistoryRow = z.output<typeof historyRow>;
+
+export function findOrder({ source }: OfferingContext, uuid: string) {
+  return source.find('/api/marketplace-orders/{uuid}/', { path: { uuid } }, historyRow);
+}
+
+export function listOrderHistory({ source }: OfferingContext, resource_uuid: string) {
+  return source.list('/api/marketplace-orders/', { query: { resource_uuid } }, historyRow, {
+    keep: (row) => row.marketplace_resource_uuid === resource_uuid,
+  });
 }

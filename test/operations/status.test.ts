@@ -18,7 +18,9 @@ async function statusAfter(arrange) {
   return sections
     .flatMap(({ checks }) => checks)
     .filter(({ verdict }) => verdict !== 'ok')
-    .map(({ verdict, subject, text, cure = '' }) => `${verdict} ${subject}: ${text} ${cure}`);
+    .map(({ verdict, subject, text, cure = '', also = [] }) =>
+      [`${verdict} ${subject}: ${text} ${cure}`, ...also].join(' '),
+    );
 }
 
 const addToB = ({ b, counterpart }, details) =>
@@ -79,7 +81,7 @@ test.each([
   [
     'an orphan on B',
     ({ resource }) => (resource.state = 'Terminated'),
-    [/^problem Orphan on B: "Climate model".*Terminate it on B/],
+    [/^problem Orphan on B: "Climate model".*link.*terminate it on B/],
   ],
   [
     "a resource of B's own",
@@ -92,16 +94,12 @@ test.each([
   [
     'a resource that is gone on B',
     ({ b, counterpart }) => b.state.resources.delete(counterpart),
-    [
-      /^problem Missing on B: .*gone on B.*Terminate it on A/,
-      /Usage is unknown/,
-      /State out of step/,
-    ],
+    [/^problem Missing on B: .*gone on B.*Terminate it on A.*Usage is unknown.*State out of step/],
   ],
   [
     'a duplicate order',
     (scene) => addToB(scene, { attributes: scene.counterpart.attributes }),
-    [/Orphan on B/, /^problem Duplicate order: .*were both made for order/],
+    [/^problem Duplicate order: .*were both made for order.*Terminate "Stray"/],
   ],
   [
     'a duplicate project',
@@ -111,7 +109,7 @@ test.each([
         name: 'Twin',
         backend_id: project.backend_id,
       }),
-    [/^problem Duplicate project:/, /Duplicate projects found/],
+    [/^problem Duplicate project:.*Duplicate projects found/],
   ],
   [
     'a duplicate link',

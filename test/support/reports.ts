@@ -7,7 +7,9 @@ async function findingsOf(sim, report) {
   return sections
     .flatMap(({ checks }) => checks)
     .filter(({ verdict, subject }) => verdict !== 'ok' && !subject.endsWith(' events'))
-    .map(({ verdict, subject, text, cure = '' }) => `${verdict} ${subject}: ${text} ${cure}`);
+    .map(({ verdict, subject, text, cure = '', also = [] }) =>
+      [`${verdict} ${subject}: ${text} ${cure}`, ...also].join(' '),
+    );
 }
 
 /** What `status` would print, apart from its ticks. */

@@ -15,7 +15,7 @@ import {
 } from 'waldur-site-agent/plugin';
 import { markerOf, resourceMarkerOf } from '../orders/markers.js';
 import { isBusy, waitWhileBusy } from '../orders/resource-order.js';
-import { TargetOrders } from '../orders/target-orders.js';
+import { endedBadly, TargetOrders } from '../orders/target-orders.js';
 import { projectUuidIn } from '../projects.js';
 import type { Target, TargetResource } from '../target.js';
 
@@ -75,10 +75,15 @@ export async function audit(target: Target, scope: AuditScope): Promise<Check[]>
         "Move their resources into the oldest, and clear the others' backend_id.",
       ),
     );
+  const duplicates = [...groupBy(resources, creatorOf)].filter(
+    ([order, group]) => order !== '' && group.length > 1,
+  );
+  const doubled = new Set(duplicates.flatMap(([, group]) => group));
+  const singles = resources.filter((row) => !doubled.has(row));
   const problems = [
-    ...checkOrphans(resources, new Set(projects.map(({ uuid }) => uuid)), scope),
+    ...checkOrphans(singles, new Set(projects.map(({ uuid }) => uuid)), scope),
     ...(await checkCounterparts(target, scope)),
-    ...checkDuplicates(resources),
+    ...duplicates.map(([order, group]) => duplicateOrder(order, group, scope)),
     ...twins,
     ...unreadable,
   ];
@@ -119,7 +124,7 @@ function checkOrphans(
             `${label(row)} is ${row.state} on B, and no live resource of the configured offerings on A is linked to it.`,
             row.state === 'Creating'
               ? "Withdraw its order on B. If it has none, have B's provider mark it as erred, and then terminate it."
-              : 'Terminate it on B, or put its UUID in the backend_id of its resource on A.',
+              : 'If A has a resource for it, tie the two with `waldur-site-agent link`. Otherwise terminate it on B.',
           )
         : check.note(
             'Not federated',
@@ -128,7 +133,10 @@ function checkOrphans(
     );
 }
 
-async function checkCounterparts(target: Target, { resources }: AuditScope): Promise<Check[]> {
+async function checkCounterparts(
+  target: Target,
+  { resources, openOrderUuids }: AuditScope,
+): Promise<Check[]> {
   const row = z.object({ uuid: field.uuid, state: z.string() });
   const found = await target.resources(
     resources.flatMap(({ backendId }) => parseUuid(backendId) ?? []),
@@ -141,6 +149,7 @@ async function checkCounterparts(target: Target, { resources }: AuditScope): Pro
         target,
         resource,
         found.get(parseUuid(resource.backendId)),
+        openOrderUuids,
       );
     } catch (error) {
       checks[index] = [unreadableRow('B', resource.backendId, error)];
@@ -153,6 +162,7 @@ async function checkCounterpart(
   target: Target,
   resource: Resource,
   row: TargetResource | undefined,
+  openOrderUuids: string[],
 ): Promise<Check[]> {
   if (row && isBusy(row)) {
     const { reason, cure } = await waitWhileBusy({ target, orders: new TargetOrders(target) }, row);
@@ -160,20 +170,55 @@ async function checkCounterpart(
   }
   const state = row?.state ?? 'gone';
   const text = `${label(resource)} on A is linked to ${resource.backendId}, which is ${state.toLowerCase()} on B.`;
-  if (state === 'Erred') return [check.problem('Erred on B', text, "Ask B's provider to mend it.")];
-  if (state !== 'gone' && state !== 'Terminated') return [];
+  if (state !== 'Erred' && state !== 'gone' && state !== 'Terminated') return [];
   const cure = 'Terminate it on A, and order again if it is still wanted.';
-  return [check.problem('Missing on B', text, cure)];
+  const rejection = row && (await rejectionOf(new TargetOrders(target), row));
+  if (rejection) {
+    const isOpenOnA = openOrderUuids.includes(rejection.sourceOrder ?? '');
+    const advice = isOpenOnA
+      ? "The agent's next pass fails the order on A. Check that one is running."
+      : cure;
+    return [
+      check.problem(
+        'Rejected on B',
+        `${label(resource)} was never made on B. ${rejection.reason}`,
+        advice,
+      ),
+    ];
+  }
+  return state === 'Erred'
+    ? [check.problem('Erred on B', text, "Ask B's provider to mend it.")]
+    : [check.problem('Missing on B', text, cure)];
 }
 
-function checkDuplicates(resources: ResourceRow[]): Check[] {
-  return [...groupBy(resources, creatorOf)]
-    .filter(([order, group]) => order !== '' && group.length > 1)
-    .map(([order, group]) =>
-      check.problem(
-        'Duplicate order',
-        `${group.map(label).join(' and ')} on B were both made for order ${order}.`,
-        'Terminate the one that A is not linked to, and check that only one agent serves the offering.',
-      ),
-    );
+/** Why B refused to make the resource, if it did. An order that merely erred may still be retried. */
+async function rejectionOf(orders: TargetOrders, { uuid }: TargetResource) {
+  const creation = (await orders.ofResource(uuid)).find(({ type }) => type === 'Create');
+  if (!creation || !endedBadly(creation)) return undefined;
+  const ending = await orders.progress(creation.uuid);
+  if (ending.status !== 'failed' || ending.mayBeRetried) return undefined;
+  const [reason = ''] = ending.reason.split('\n');
+  return { reason, sourceOrder: markerOf(creation) };
+}
+
+function duplicateOrder(order: string, group: ResourceRow[], scope: AuditScope): Check {
+  const links = [...(scope.knownIds ?? []), ...scope.resources.map(({ backendId }) => backendId)];
+  const linked = new Set(links.map(parseUuid));
+  const kept = group.filter(({ uuid }) => linked.has(uuid));
+  const spare = group.filter(({ uuid }) => !linked.has(uuid));
+  const names = (rows: ResourceRow[]) => rows.map(label).join(' and ');
+  let cure = `Terminate ${names(spare)} on B. Keep ${names(kept)}, to which A is linked.`;
+  if (spare.length === 0)
+    cure = 'A is linked to each of them, so terminate on A the resource that is not wanted.';
+  else if (kept.length === 0 && scope.openOrderUuids.includes(order))
+    cure =
+      'Terminate neither yet. The agent will link one of them, and this line will then name the other.';
+  else if (kept.length === 0)
+    cure =
+      'A is linked to none of them. Tie one to its resource with `waldur-site-agent link` if it is wanted, and terminate the rest on B.';
+  return check.problem(
+    'Duplicate order',
+    `${names(group)} on B were both made for order ${order}.`,
+    `${cure} Check too that only one agent serves the offering.`,
+  );
 }

@@ -1,12 +1,19 @@
 import { Command } from 'commander';
-import { auditOffering, readHoldings, type Holdings } from '../../inspection/audit.js';
+import {
+  auditOffering,
+  auditSourceAlone,
+  readHoldings,
+  type Holdings,
+} from '../../inspection/audit.js';
+import { countSharedCausesOnce, gatherByCause } from '../../inspection/causes.js';
 import { checkDrift } from '../../inspection/drift.js';
 import { Warnings } from '../../inspection/warnings.js';
-import { messageOf } from '../../telemetry/errors.js';
-import { check, type Check } from '../../waldur/checks.js';
+import { outageOf } from '../../telemetry/errors.js';
+import { check, failedCheck, type Check } from '../../waldur/checks.js';
 import { watchRecords } from '../../agent/processors.js';
 import { prepareOfferings, type PreparedOffering } from '../../agent/start.js';
-import { quietRuntime, withReportOptions } from '../report-commands.js';
+import type { Backend } from '../../backend/plugin.js';
+import { orderInsightOf, quietRuntime, withReportOptions } from '../report-commands.js';
 import { printReport } from '../print-report.js';
 import type { Runtime } from '../../agent/runtime.js';
 import { ServedOffering } from '../../agent/served-offering.js';
@@ -44,8 +51,12 @@ export async function auditFederation(runtime: Runtime) {
     { served, processors }: PreparedOffering,
     reading: PromiseSettledResult<Holdings> | undefined,
   ): Promise<Check[]> {
-    if (reading?.status !== 'fulfilled')
-      return [check.problem('A', messageOf(reading?.reason), 'Run diagnostics to see why.')];
+    if (reading?.status !== 'fulfilled') return [failedCheck('A', reading?.reason)];
+    const { context, backends } = served;
+    const failure = await failureOf(backends);
+    // While the backend is down nothing can be compared, and each try would only repeat that.
+    if (outageOf(failure))
+      return [failedCheck('Backend', failure), ...(await auditSourceAlone(context, reading.value))];
     // Against another backend every resource would seem to be missing, which would hide the one cause.
     const elsewhere = await processors.location.obstacle().catch(() => undefined);
     if (elsewhere) return [check.problem('All is held', elsewhere.reason, elsewhere.cure ?? '')];
@@ -53,14 +64,8 @@ export async function auditFederation(runtime: Runtime) {
     watchRecords(processors);
     processors.usage?.sweep();
     processors.membership?.sweep();
-    const { context, backends, offering } = served;
-    const tracking = served.optionalCapability(
-      offering.settings.order_processing_backend,
-      'orders',
-    )?.tracking;
-    const obstacleFor = processors.orders?.obstacleFor.bind(processors.orders);
     const checks = await auditOffering(
-      { context, backends, tracking, obstacleFor, orderPeriodMs: config.periods.orders },
+      { context, backends, ...orderInsightOf({ served, processors }, config) },
       reading.value,
       all.length === readings.length + config.unloadable ? all : undefined,
     );
@@ -72,13 +77,24 @@ export async function auditFederation(runtime: Runtime) {
     ].filter(Boolean);
     if (findings.length === 0 && compared.length > 0)
       findings.push(check.ok('In step', `A pass would change nothing in ${compared.join(', ')}.`));
-    return [...checks, ...findings];
+    return [...(failure ? [failedCheck('Backend', failure)] : []), ...checks, ...findings];
   }
 
-  return Promise.all(
+  const sections = await Promise.all(
     offerings.map(async (each, index) => ({
       offering: each.served.context.name,
-      checks: await audit(each, readings[index]),
+      checks: gatherByCause(await audit(each, readings[index])),
     })),
   );
+  return countSharedCausesOnce(sections);
+}
+
+/** Why the backends' own check fails, if it does. */
+async function failureOf(backends: Backend[]): Promise<unknown> {
+  try {
+    for (const backend of backends) await backend.verify?.();
+    return undefined;
+  } catch (error) {
+    return error;
+  }
 }

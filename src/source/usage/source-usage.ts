@@ -1,11 +1,18 @@
 import { z } from 'zod';
-import type { Month } from '../../backend/usage.js';
+import type { Amounts, Month } from '../../backend/usage.js';
 import { isWithheld, type ProposedChange } from '../../changes/change.js';
+import { groupBy } from '../../engine/collections.js';
 import { lazy } from '../../engine/lazy.js';
 import type { WaldurClient } from '../../waldur/client.js';
-import { readUsageByResource, type TotalRow, type UsageRows } from '../../waldur/usage-rows.js';
+import {
+  listTotals,
+  readUsageByResource,
+  type TotalRow,
+  type UsageRows,
+} from '../../waldur/usage-rows.js';
 import type { OfferingContext } from '../offering-context.js';
 import { writesTotal, type ComponentChange } from './component-change.js';
+import { monthTotalOf } from './month-total.js';
 import { PlanPeriods } from './plan-periods.js';
 import { ReportDates } from './report-dates.js';
 import type { ReportedResource } from './reported-resources.js';
@@ -71,6 +78,20 @@ export class SourceUsage {
   read(month: Month, resourceUuids: string[]): Promise<(resourceUuid: string) => UsageRows> {
     const filter = { offering_uuid: this.#context.offeringUuid };
     return readUsageByResource(this.#waldur, { month, resourceUuids, filter });
+  }
+
+  /** What A shows as one resource's totals for a month. */
+  async totalsOf(
+    resource_uuid: string,
+    month: Month,
+    components: ReportedComponent[],
+  ): Promise<Amounts> {
+    const rows = await listTotals(this.#waldur, month, { resource_uuid });
+    const totals = [...groupBy(rows, ({ type }) => type)].map(([type, group]) => {
+      const isBilledByUsage = components.some((each) => each.type === type && each.isBilledByUsage);
+      return [type, monthTotalOf(group, isBilledByUsage)?.amount.toFixed(2) ?? '0'] as const;
+    });
+    return Object.fromEntries(totals);
   }
 
   planPeriodsOf({ uuid, project, createdAt }: ReportedResource, month: Month): PlanPeriods {

@@ -1,0 +1,54 @@
+import { Command } from 'commander';
+import { nearest } from '../../engine/spelling.js';
+import { MANUAL_FOLDER, readRunbook } from '../../inspection/runbook.js';
+import { ExplainedError } from '../../telemetry/errors.js';
+import { configOption, example } from './options.js';
+
+export function explainCommand(): Command {
+  return (
+    new Command('explain')
+      .description(
+        'Says what a finding means and what to do about it. Without a code, lists them all.',
+      )
+      .argument('[code]', 'as shown in brackets by status and diagnostics, or in the log')
+      // It needs no config, but scripts pass one to every command.
+      .addOption(configOption().hideHelp())
+      .addHelpText('after', example('waldur-site-agent explain orphan'))
+      .action((code: string | undefined) => {
+        const entries = readRunbook();
+        const text = code === undefined ? listOf(entries) : entryOf(entries, code);
+        console.log(`${text}\n\nThe manual is in ${MANUAL_FOLDER}.`);
+      })
+  );
+}
+
+function listOf(entries: Map<string, string>): string {
+  const width = Math.max(...[...entries.keys()].map((code) => code.length));
+  const firstSentence = (text: string) =>
+    plain(text)
+      .replaceAll('\n', ' ')
+      .split(/(?<=\.) /)[0] ?? '';
+  return [...entries]
+    .map(([code, text]) => `${code.padEnd(width)}  ${firstSentence(text)}`)
+    .join('\n');
+}
+
+function entryOf(entries: Map<string, string>, given: string): string {
+  const code = given.toLowerCase().replace(/^\[|\]$/g, '');
+  const entry = entries.get(code);
+  if (entry) return `${code}\n\n${plain(entry)}`;
+  const codes = [...entries.keys()];
+  const guess = nearest(code, codes) ?? codes.find((each) => each.includes(code));
+  throw new ExplainedError(
+    `No finding has the code "${given}". ${guess ? `Did you mean ${guess}? ` : ''}Run \`waldur-site-agent explain\` to list them all.`,
+  );
+}
+
+/** A terminal cannot follow a link, so it is replaced by the name of its page. */
+function plain(markdown: string): string {
+  return markdown
+    .replace(/\[([^\]]+)\]\(#([^)]+)\)/g, (_, text: string, code: string) =>
+      text.includes(code) ? text : `${text} (${code})`,
+    )
+    .replace(/\[([^\]]+)\]\(([^)#]+)[^)]*\)/g, '$1 ($2)');
+}

@@ -1,0 +1,261 @@
+// Reads both sides of a subject. A part that cannot be read is left out, and named in `unread`.
+import type { Counterpart, CounterpartProject } from '../../backend/inspection.js';
+import type { Limits } from '../../backend/model.js';
+import { peekRecord, type LinkRecord } from '../../backend/record.js';
+import type { Factors } from '../../backend/components.js';
+import type { Amounts, Month, UsageBackend } from '../../backend/usage.js';
+import { lazy } from '../../engine/lazy.js';
+import type { Waiting } from '../../engine/outcome.js';
+import { listOrderHistory, type DescribedRow, type HistoryRow } from '../../source/overview.js';
+import { isLive, toResource } from '../../source/resources.js';
+import { listTeam } from '../../source/teams.js';
+import { SourceUsage } from '../../source/usage/source-usage.js';
+import { check, failedCheck, type Check } from '../../waldur/checks.js';
+import { OPEN_ORDER_STATES } from '../../waldur/values.js';
+import { gatherByCause } from '../causes.js';
+import { checkOpenOrders, type OrderInsight } from '../open-orders.js';
+import { checkRecords } from '../records.js';
+import type { Searched, Subject } from './subject.js';
+import { timelineOf, type TimelineEntry } from './timeline.js';
+import { checkOrphan, checkPair, checkUsage, type MonthOfUsage } from './waits.js';
+
+export interface DescribedOffering extends Searched, OrderInsight {
+  usage: UsageBackend | undefined;
+  acceptsFalls: boolean;
+  timeZone: string;
+  locationObstacle: () => Promise<Waiting | undefined>;
+}
+
+/** Null means that a side has no such thing, and undefined that it is not known. */
+type Sides<Side> = Record<'a' | 'b', Side | null | undefined>;
+
+export interface ProjectSide {
+  uuid: string;
+  name: string;
+  link?: string | undefined;
+  end_date: string | null | undefined;
+}
+
+export interface ResourceSide extends ProjectSide {
+  state: string;
+  error?: string | undefined;
+  limits: Limits;
+}
+
+export interface ResourceDescription extends Sides<ResourceSide> {
+  mapping?:
+    | {
+        factors: Factors;
+        /** A's limits in the backend's components. */
+        converted_limits: Limits | undefined;
+        record: LinkRecord | undefined;
+      }
+    | undefined;
+  usage: MonthOfUsage[];
+  timeline: TimelineEntry[];
+  waits: Check[];
+}
+
+export interface Description {
+  offering: string;
+  found: Pick<Subject, 'kind' | 'side' | 'uuid' | 'name'>;
+  project: Sides<ProjectSide>;
+  /** Each person's roles on either side. */
+  members: { username: string; a: string[] | undefined; b: string[] | undefined }[];
+  resources: ResourceDescription[];
+  unread: Check[];
+}
+
+export class Describer {
+  readonly #offering: DescribedOffering;
+  readonly #months: Month[];
+  readonly #liveLinks: string[] | undefined;
+  readonly #onA: SourceUsage;
+  readonly #components: () => ReturnType<SourceUsage['components']>;
+  readonly #unread: Check[] = [];
+  /** The backend's project, as the first counterpart that was read names it. */
+  #projectId: string | undefined;
+
+  constructor(offering: DescribedOffering, months: Month[], liveLinks: string[] | undefined) {
+    this.#liveLinks = liveLinks;
+    this.#offering = offering;
+    this.#months = months;
+    this.#onA = new SourceUsage(offering.context, offering);
+    this.#components = lazy(() => this.#onA.components([]));
+  }
+
+  async describe({ kind, side, uuid, name, rows, unlinkedIds }: Subject): Promise<Description> {
+    const resources: ResourceDescription[] = [];
+    for (const row of rows) resources.push(await this.#pair(row));
+    for (const id of unlinkedIds)
+      if (!resources.some(({ b }) => b?.uuid === id)) resources.push(await this.#unlinked(id));
+    if (kind === 'project' && side === 'B') this.#projectId = uuid;
+    return {
+      offering: this.#offering.context.name,
+      found: { kind, side, uuid, name },
+      ...(await this.#project(rows.find(isLive) ?? rows[0])),
+      resources,
+      unread: gatherByCause(this.#unread),
+    };
+  }
+
+  async #attempt<Result>(read: () => Promise<Result> | Result): Promise<Result | undefined> {
+    try {
+      return await read();
+    } catch (error) {
+      this.#unread.push(failedCheck('Not read', error));
+      return undefined;
+    }
+  }
+
+  async #pair(row: DescribedRow): Promise<ResourceDescription> {
+    const { context, acceptsFalls, locationObstacle } = this.#offering;
+    const orders = await this.#attempt(() => listOrderHistory(context, row.uuid));
+    const counterpart = await this.#attempt(() => this.#counterpartOf(row, orders ?? []));
+    const resource = toResource(row);
+    const record = peekRecord(resource);
+    const mapping = record === 'unreadable' ? undefined : context.mappings.forLimits(resource);
+    const conversion = mapping?.limitsToTarget(row.limits);
+    const usage = await Promise.all(
+      this.#months.map((month) => this.#usage(row, month, counterpart)),
+    );
+
+    const open = orders?.filter(({ state }) => OPEN_ORDER_STATES.some((each) => each === state));
+    const elsewhere = await locationObstacle().catch(() => undefined);
+    const waits: Check[] = [];
+    if (elsewhere) waits.push(check.problem('All is held', elsewhere.reason, elsewhere.cure ?? ''));
+    else if (open?.length) waits.push(...(await checkOpenOrders(context, open, this.#offering)));
+    else if (!isLive(row)) waits.push(...checkOrphan(counterpart, this.#liveLinks));
+    else if (open) waits.push(...checkPair(row, counterpart, mapping));
+    waits.push(...checkUsage(row, usage, acceptsFalls), ...checkRecords(context, [row]));
+    const { uuid, name, state, backend_id: link, end_date, limits, error_message } = row;
+    return {
+      a: {
+        uuid,
+        name,
+        state,
+        link,
+        end_date,
+        limits,
+        error: state === 'Erred' ? error_message : undefined,
+      },
+      b: counterpart && sideOf(counterpart),
+      mapping: mapping && {
+        factors: mapping.factors,
+        converted_limits: conversion && 'limits' in conversion ? conversion.limits : undefined,
+        record: typeof record === 'object' ? record : undefined,
+      },
+      usage,
+      timeline: timelineOf(orders ?? [], counterpart?.orders ?? []),
+      waits,
+    };
+  }
+
+  /** A resource whose create order failed has lost its link, but that order still leads to the backend's. */
+  async #counterpartOf({ backend_id }: DescribedRow, orders: HistoryRow[]) {
+    const { inspection } = this.#offering;
+    const orderId = orders.find(({ type }) => type === 'Create')?.backend_id;
+    const id = backend_id || (orderId && (await inspection?.find?.(orderId))?.[0]?.resourceIds[0]);
+    return id ? this.#counterpart(id) : null;
+  }
+
+  async #counterpart(id: string): Promise<Counterpart | null | undefined> {
+    const { inspection } = this.#offering;
+    if (!inspection?.describe) return undefined;
+    const counterpart = await inspection.describe(id, this.#months);
+    this.#projectId ??= counterpart?.projectId;
+    return counterpart ?? null;
+  }
+
+  async #unlinked(id: string): Promise<ResourceDescription> {
+    const counterpart = await this.#attempt(() => this.#counterpart(id));
+    return {
+      a: null,
+      b: counterpart && sideOf(counterpart),
+      usage: this.#months.map((month) => ({
+        month,
+        a: {},
+        b: counterpart?.usage?.[month],
+        converted: {},
+      })),
+      timeline: timelineOf([], counterpart?.orders ?? []),
+      waits: checkOrphan(counterpart, this.#liveLinks),
+    };
+  }
+
+  async #usage(
+    row: DescribedRow,
+    month: Month,
+    counterpart: Counterpart | null | undefined,
+  ): Promise<MonthOfUsage> {
+    const resource = toResource(row);
+    const readConverted = async (): Promise<Amounts | undefined> => {
+      if (row.backend_id === '') return {};
+      const components = (await this.#components()).map(({ type }) => type);
+      const usageOf = await this.#offering.usage?.read({
+        month,
+        resources: [resource],
+        components,
+      });
+      return usageOf && (usageOf(resource)?.totals ?? {});
+    };
+    const [a, converted] = await Promise.all([
+      this.#attempt(async () => this.#onA.totalsOf(row.uuid, month, await this.#components())),
+      this.#attempt(readConverted),
+    ]);
+    return { month, a, b: counterpart === null ? {} : counterpart?.usage?.[month], converted };
+  }
+
+  async #project(row: DescribedRow | undefined): Promise<Pick<Description, 'project' | 'members'>> {
+    const { context, inspection } = this.#offering;
+    const source = row && toResource(row).project;
+    const wanted = this.#projectId ?? source;
+    const [team, onB] = await Promise.all([
+      row ? this.#attempt(() => listTeam(context, row.uuid, { onlyConsenting: false })) : [],
+      this.#attempt(async () =>
+        wanted && inspection?.describeProject
+          ? ((await inspection.describeProject(wanted)) ?? null)
+          : undefined,
+      ),
+    ]);
+    return {
+      project: {
+        a: source ? { uuid: source.uuid, name: source.name, end_date: source.endDate } : null,
+        b: onB && { uuid: onB.id, name: onB.name, link: onB.link, end_date: onB.endDate },
+      },
+      members: membersOf(
+        team?.flatMap(({ role, ...person }) => (role ? { ...person, role } : [])),
+        onB === null ? [] : onB?.members,
+      ),
+    };
+  }
+}
+
+function sideOf({
+  id: uuid,
+  name,
+  state,
+  sourceUuid: link,
+  endDate: end_date,
+  limits,
+}: Counterpart): ResourceSide {
+  return { uuid, name, state, link, end_date, limits };
+}
+
+type Team = CounterpartProject['members'];
+
+/** Somebody on the backend is shown in the row of the person on A who has the same username or address. */
+function membersOf(onA: Team | undefined, onB: Team | undefined): Description['members'] {
+  const nameOnA = ({ username, email = '' }: Team[number]) =>
+    onA?.some((each) => each.username === username)
+      ? username
+      : (onA?.find((each) => email !== '' && each.email?.toLowerCase() === email.toLowerCase())
+          ?.username ?? username);
+  const matched = onB?.map((each) => ({ ...each, username: nameOnA(each) }));
+  const usernames = new Set([...(onA ?? []), ...(matched ?? [])].map(({ username }) => username));
+  return [...usernames].sort().map((username) => {
+    const rolesIn = (team: Team | undefined) =>
+      team?.filter((each) => each.username === username).map(({ role }) => role);
+    return { username, a: rolesIn(onA), b: rolesIn(matched) };
+  });
+}

@@ -1,0 +1,207 @@
+import { describe, expect, test, vi } from 'vitest';
+import { describeSubject } from '../../src/cli/commands/describe.js';
+import { printDescriptions } from '../../src/cli/print-description.js';
+import { codeOfCheck } from '../../src/inspection/causes.js';
+import { federated, RELEASES, setFactors, useCpu } from '../life/scene.js';
+import { answer } from '../support/faults.js';
+import { dashed, HOUR, Simulation } from '../support/simulation.js';
+
+async function look(sim, text) {
+  const { runtime } = await sim.boot({ once: true, dryRun: true });
+  sim.forgetTraffic();
+  const found = await sim.clock.finish(describeSubject(runtime, text, 2));
+  expect([...sim.a.writes, ...sim.b.writes]).toEqual([]);
+  const [first] = found;
+  const [pair] = first.resources;
+  function print(json) {
+    const log = vi.spyOn(console, 'log').mockImplementation(() => undefined);
+    printDescriptions(found, { json, secrets: runtime.secrets });
+    const [[output]] = log.mock.calls;
+    log.mockRestore();
+    process.exitCode = 0;
+    return output;
+  }
+  return { all: found, ...first, pair, codes: pair?.waits.map(codeOfCheck), print };
+}
+
+const eventsOf = ({ timeline }) =>
+  timeline.map(({ side, type, event }) => `${side} ${type} ${event}`);
+
+test.each(RELEASES)('both sides of a resource are shown, on %s', async (apiVersion) => {
+  const { sim, resource, counterpart } = await federated({ apiVersion }, { name: 'Climate' });
+  sim.a.state.grantRole(
+    sim.a.state.addUser({ username: 'ada' }),
+    'PROJECT.MEMBER',
+    resource.project,
+  );
+  sim.b.state.grantRole(
+    sim.b.state.addUser({ username: 'eve' }),
+    'PROJECT.ADMIN',
+    counterpart.project,
+  );
+  useCpu(sim, counterpart, '2026-06', 256);
+  await sim.once('report');
+
+  const { pair, project, members, unread, print } = await look(sim, 'climate');
+  expect(pair).toMatchObject({
+    a: {
+      uuid: resource.uuid,
+      state: 'OK',
+      link: dashed(counterpart.uuid),
+      limits: resource.limits,
+    },
+    b: { uuid: counterpart.uuid, state: 'OK', link: resource.uuid, limits: counterpart.limits },
+    mapping: { converted_limits: counterpart.limits },
+    usage: [
+      { month: '2026-05', a: {}, b: {}, converted: {} },
+      { month: '2026-06', a: { node_hours: '2.00' }, converted: { node_hours: '2.00' } },
+    ],
+    waits: [],
+  });
+  expect(Number(pair.usage[1].b.cpu_hours)).toBe(256);
+  expect(eventsOf(pair)).toEqual([
+    'A Create placed',
+    'B Create placed',
+    'B Create done',
+    'A Create done',
+  ]);
+  expect(project).toMatchObject({
+    a: { uuid: resource.project.uuid },
+    b: { uuid: counterpart.project.uuid },
+  });
+  expect(members).toEqual([
+    { username: 'ada', a: ['PROJECT.MEMBER'], b: [] },
+    { username: 'eve', a: [], b: ['PROJECT.ADMIN'] },
+  ]);
+  expect(unread).toEqual([]);
+  expect(print(false)).toMatch(new RegExp(`UUID +${resource.uuid} +${counterpart.uuid}\n`));
+  expect(JSON.parse(print(true)).offerings[0].resources[0].a.link).toBe(counterpart.uuid);
+});
+
+test('anything of either side leads to it, in any spelling', async () => {
+  const { sim, resource, counterpart } = await federated();
+  sim.addOffering('Second');
+  const things = [
+    ['resource', resource],
+    ['order', resource.orders[0]],
+    ['project', resource.project],
+    ['resource', counterpart],
+    ['order', counterpart.orders[0]],
+    ['project', counterpart.project],
+  ];
+  for (const [kind, { uuid }] of things) {
+    for (const text of [
+      uuid,
+      ` {${dashed(uuid).toUpperCase()}} `,
+      `https://x.test/details/${uuid}/`,
+    ]) {
+      const { all, found, resources } = await look(sim, text);
+      expect([all.length, found.kind, resources.map(({ a, b }) => [a.uuid, b.uuid])]).toEqual([
+        1,
+        kind,
+        [[resource.uuid, counterpart.uuid]],
+      ]);
+    }
+  }
+  counterpart.name = 'Renamed on B';
+  expect((await look(sim, 'Renamed on B')).pair.a.uuid).toBe(resource.uuid);
+  expect((await look(sim, counterpart.project.backend_id)).found.uuid).toBe(resource.project.uuid);
+});
+
+test('a name that is unknown or ambiguous is an error that says what to give', async () => {
+  const { sim, resource } = await federated({}, { name: 'Twin' });
+  const { resource: other } = await sim.federate({ name: 'Twin' });
+  await expect(look(sim, 'Twin')).rejects.toThrow(
+    new RegExp(`(?=[^]*${resource.uuid})(?=[^]*${other.uuid})[^]*Give the UUID`),
+  );
+  await expect(look(sim, 'Nobody')).rejects.toThrow(/No resource, order or project .* "Nobody"/);
+  sim.b.intercept(/./, answer(503));
+  await expect(look(sim, 'Nobody')).rejects.toThrow(/not everything could be searched/);
+});
+
+describe('it says what is waited for', () => {
+  test('an order, from the agent through an operator to the provider of B', async () => {
+    const sim = new Simulation({ approve: 'manual' });
+    const order = await sim.a.order();
+    expect((await look(sim, order.uuid)).codes).toEqual(['order-waits-for-agent']);
+    sim.b.fixtures.offering.state = 'Paused';
+    expect((await look(sim, order.uuid)).codes).toEqual(['order-needs-operator']);
+    sim.b.fixtures.offering.state = 'Active';
+    await sim.once();
+    const { codes, pair } = await look(sim, order.uuid);
+    expect(codes).toEqual(['order-waits-for-backend']);
+    expect(eventsOf(pair)).toContain('B Create pending-provider');
+  });
+
+  test('usage that is behind, and usage that is held back', async () => {
+    const { sim, resource, counterpart } = await federated();
+    useCpu(sim, counterpart, '2026-06', 256);
+    expect((await look(sim, resource.uuid)).codes).toEqual(['out-of-step']);
+    await sim.once('report');
+    useCpu(sim, counterpart, '2026-06', 128);
+    expect((await look(sim, resource.uuid)).pair.waits).toMatchObject([
+      {
+        text: expect.stringMatching(/2.00 node_hours.*1.00/),
+        cure: expect.stringContaining(`accept-usage ${resource.uuid} --month 2026-06`),
+      },
+    ]);
+  });
+
+  test('an older mapping is shown, and is no difference in limits', async () => {
+    const { sim, resource } = await federated();
+    setFactors(sim, { cpu_hours: 64 });
+    const { codes, pair } = await look(sim, resource.uuid);
+    expect([codes, pair.mapping.factors.node_hours.cpu_hours]).toEqual([['older-mapping'], 128]);
+  });
+});
+
+test("a rejected create shows B's order and its reason, although the link is gone", async () => {
+  const sim = new Simulation({ approve: 'manual' });
+  const order = await sim.a.order();
+  await sim.once();
+  await sim.b.act(sim.b.orders[0], 'reject_by_provider', {
+    provider_rejection_comment: 'No room',
+  });
+  await sim.clock.advance(HOUR);
+  await sim.once();
+  const { pair } = await look(sim, order.resource.uuid);
+  expect(pair.a.link).toBe('');
+  expect(pair.timeline.slice(2)).toMatchObject([
+    { side: 'B', event: 'rejected', message: 'No room' },
+    { side: 'A', event: 'erred', message: expect.stringMatching(/was rejected/) },
+  ]);
+});
+
+test('a resource that only B has is shown with its project', async () => {
+  const { sim, resource, counterpart } = await federated();
+  resource.backend_id = '';
+  expect((await look(sim, counterpart.uuid)).codes).toEqual(['unlinked']);
+  counterpart.attributes = {};
+  const { pair, codes, project, print } = await look(sim, counterpart.uuid);
+  expect([pair.a, pair.b.uuid, codes, project.b.uuid]).toEqual([
+    null,
+    counterpart.uuid,
+    ['orphan'],
+    counterpart.project.uuid,
+  ]);
+  expect(print(false)).toMatch(/Name +\(none\)/);
+
+  sim.addOffering('Left out');
+  sim.selected = [sim.offering.name];
+  expect((await look(sim, counterpart.uuid)).codes).toEqual(['orphans-not-checked']);
+});
+
+test("with B down it shows A's side, says so once, and takes nothing for gone", async () => {
+  const { sim, resource } = await federated();
+  sim.b.intercept(/./, answer(503));
+  const { pair, unread, print } = await look(sim, resource.uuid);
+  expect([pair.a.state, pair.b, pair.waits]).toEqual(['OK', undefined, []]);
+  expect(unread.map(codeOfCheck)).toEqual(['no-answer']);
+  expect(JSON.parse(print(true)).ok).toBe(false);
+});
+
+test('a name cannot send commands to the terminal', async () => {
+  const { sim, resource } = await federated();
+  resource.name = resource.project.name = 'Evil\u001b[2J';
+  expect((await look(sim, resource.uuid)).print(false)).not.toContain('\u001b[2J');
+});
