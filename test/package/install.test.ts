@@ -11,6 +11,10 @@ test.each([
   const { folder: cwd, bin } = await install(await source());
   expect(await mustRun(bin('waldur-sandbox'), ['demo'], { cwd })).toContain('Terminated');
 
+  expect(await mustRun(bin('waldur-site-agent'), ['explain', 'orphan'], { cwd })).toContain(
+    'What to do',
+  );
+
   const { a, config } = await serveSandbox();
   const order = await a.order();
   await mustRun(

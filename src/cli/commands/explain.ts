@@ -2,24 +2,20 @@ import { Command } from 'commander';
 import { nearest } from '../../engine/spelling.js';
 import { MANUAL_FOLDER, readRunbook } from '../../inspection/runbook.js';
 import { ExplainedError } from '../../telemetry/errors.js';
-import { configOption, example } from './options.js';
+import { example } from './options.js';
 
 export function explainCommand(): Command {
-  return (
-    new Command('explain')
-      .description(
-        'Says what a finding means and what to do about it. Without a code, lists them all.',
-      )
-      .argument('[code]', 'as shown in brackets by status and diagnostics, or in the log')
-      // It needs no config, but scripts pass one to every command.
-      .addOption(configOption().hideHelp())
-      .addHelpText('after', example('waldur-site-agent explain orphan'))
-      .action((code: string | undefined) => {
-        const entries = readRunbook();
-        const text = code === undefined ? listOf(entries) : entryOf(entries, code);
-        console.log(`${text}\n\nThe manual is in ${MANUAL_FOLDER}.`);
-      })
-  );
+  return new Command('explain')
+    .description(
+      'Says what a finding means and what to do about it. Without a code, lists them all. Exits 1 for an unknown code.',
+    )
+    .argument('[code]', 'as shown in brackets by status and diagnostics, or in the log')
+    .addHelpText('after', example('waldur-site-agent explain orphan'))
+    .action((code: string | undefined) => {
+      const entries = readRunbook();
+      const text = code === undefined ? listOf(entries) : entryOf(entries, code);
+      console.log(`${text}\n\nThe manual is in ${MANUAL_FOLDER}.`);
+    });
 }
 
 function listOf(entries: Map<string, string>): string {
