@@ -89,12 +89,17 @@ export async function audit(target: Target, scope: AuditScope): Promise<Check[]>
   ];
   const isSound = problems.every(({ verdict }) => verdict !== 'problem');
   return [
-    ...(isSound
-      ? [check.ok('Resources', `All ${scope.resources.length} have one counterpart each.`)]
-      : []),
+    ...(isSound ? [check.ok('Resources', soundText(scope.resources.length))] : []),
     ...problems,
     ...actions,
   ];
+}
+
+function soundText(count: number): string {
+  if (count === 0) return 'None is linked yet.';
+  return count === 1
+    ? 'The one resource has one counterpart.'
+    : `All ${count} have one counterpart each.`;
 }
 
 const label = ({ name, uuid }: { name: string; uuid: string }) => `"${name}" (${uuid})`;
