@@ -124,6 +124,31 @@ paths:
         - $ref: '#/components/parameters/uuid'
       responses:
         '202': { description: Accepted }
+  /api/marketplace-orders/{uuid}/reject_by_consumer/:
+    post:
+      operationId: rejectOrderAsConsumer
+      summary: Reject an order that waits for its consumer's approval
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      responses:
+        '200': { description: OK }
+  /api/marketplace-orders/{uuid}/reject_by_provider/:
+    post:
+      operationId: rejectOrderAsProvider
+      summary: Reject an order that nobody has claimed
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                provider_rejection_comment: { type: string, x-since: 8.0.5 }
+      responses:
+        '200': { description: OK }
   /api/marketplace-orders/{uuid}/approve_by_provider/:
     post:
       operationId: approveOrder
@@ -1712,6 +1737,7 @@ components:
         limits: { type: object, additionalProperties: { type: number }, x-since: 7.9.8 }
         request_comment: { type: string, nullable: true, x-since: 7.9.8 }
         offering_uuid: { type: string, x-since: 7.9.8 }
+        offering_type: { type: string, x-since: 7.9.8 }
         customer_uuid: { type: string, x-since: 7.9.8 }
         project_uuid: { type: string, x-since: 7.9.8 }
         marketplace_resource_uuid: { type: string, x-since: 7.9.8 }

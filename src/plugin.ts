@@ -13,6 +13,7 @@ export type * from './backend/model.js';
 export type * from './backend/orders.js';
 export { definePlugin, type Backend, type BackendContext, type Plugin } from './backend/plugin.js';
 export type { ProjectGuard } from './backend/project-guard.js';
+export type * from './backend/repairs.js';
 export { defineService, type Service, type ServiceContext } from './backend/service.js';
 export type * from './backend/usage.js';
 

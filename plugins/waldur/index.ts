@@ -9,6 +9,7 @@ import { IdentityBridge } from './members/bridge.js';
 import { createMemberBackend } from './members/index.js';
 import { createUsernameBackend } from './members/profiles.js';
 import { createOrderBackend } from './orders/index.js';
+import { createRepairBackend } from './repairs/index.js';
 import { settingsSchema } from './settings.js';
 import { Target } from './target.js';
 import { createUsageBackend } from './usage.js';
@@ -33,6 +34,7 @@ export default definePlugin({
         await target.release.confirmSupported();
       },
       orders: createOrderBackend(new Target(context, waldur.urgent)),
+      repairs: createRepairBackend(target),
       usage: createUsageBackend(target),
       members: createMemberBackend(target, bridge),
       usernames: createUsernameBackend(target, bridge),

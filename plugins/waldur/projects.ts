@@ -66,7 +66,9 @@ export async function findProjects(
     links.size > FEW_PROJECTS || projects.some(({ uuid }) => duplicated?.has(uuid) ?? true);
   const exact = needsWholeList ? [[]] : await Promise.all([...links].map(list));
   const isEnough = exact.every((each) => each.length > 0);
-  const rows = isEnough ? exact.flat() : await target.proveList(list);
+  const rows = isEnough ? exact.flat() : [...(await target.proveList(list))];
+  for (const [uuid, backend_id] of target.plannedProjectLinks)
+    rows.push({ ...(await readProject(target, uuid)), backend_id });
   const byProject = groupBy(
     rows.sort((a, b) => a.created - b.created),
     (row) => projectUuidIn(row.backend_id),
@@ -89,6 +91,10 @@ export async function findProjects(
     }
     return ranked;
   };
+}
+
+export function readProject({ waldur }: Target, uuid: string): Promise<TargetProject> {
+  return waldur.get('/api/projects/{uuid}/', { path: { uuid } }, projectRow);
 }
 
 /** The UUID of the project on A that a backend_id on B names, if it is a link at all. */

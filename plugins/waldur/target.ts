@@ -43,6 +43,8 @@ export class Target {
   readonly release: Release;
   /** The projects on A that have several counterparts. Undefined until all of B's have been listed. */
   duplicatedProjects: Set<string | undefined> | undefined;
+  /** The links that a preview has planned, by project on B. It goes on as if they were written. */
+  readonly plannedProjectLinks = new Map<string, string>();
   readonly #offering: Cache<TargetOffering>;
   readonly #ownUser: Cache<string>;
   readonly #earlierOfferings = new Map<string, Target>();

@@ -17,6 +17,7 @@ import type { ResourceMappings } from './mappings.js';
 import type { MemberBackend, UsernameBackend } from './members.js';
 import type { OrderBackend } from './orders.js';
 import type { ProjectGuard } from './project-guard.js';
+import type { RepairBackend } from './repairs.js';
 import type { Service } from './service.js';
 import type { UsageBackend } from './usage.js';
 
@@ -32,6 +33,8 @@ export interface Backend {
   links?: LinkBackend;
   events?: EventBackend;
   inspection?: InspectionBackend;
+  /** Used only if the plugin declares `usesGate`, since each repair has a preview. */
+  repairs?: RepairBackend;
 }
 
 export interface BackendContext<Settings> {

@@ -36,6 +36,7 @@ export function behindGate(backend: Backend, gate: ChangeGate): Backend {
     members: members && guardMembers(members, guard),
     usernames: usernames && guardUsernames(usernames, guard),
     details: details && guardDetails(details, guard),
+    repairs: undefined,
   });
 }
 

@@ -57,6 +57,8 @@ export interface ProposedChange {
   risk?: Risk | undefined;
   /** Set if it is held however few like it there are, until an operator says yes in `apply`. */
   needsApproval?: boolean | undefined;
+  /** Set if it takes back what the same command has just done, which no preview can foresee. */
+  isUndoing?: boolean | undefined;
   /** Set for bookkeeping that every pass may do. It is logged for debugging only, and not planned. */
   isRoutine?: boolean | undefined;
 }

@@ -1,3 +1,4 @@
+import { ExplainedError } from '../telemetry/errors.js';
 import type { Logger } from '../telemetry/logger.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import { Brake, type BrakeSettings } from './brake.js';
@@ -29,10 +30,14 @@ export interface GateOptions {
   metrics: Metrics;
 }
 
+/** See `Gate.stopAtUnapproved`. */
+export class NotApproved extends ExplainedError {}
+
 /** Every change of one offering passes here. The gate alone decides whether it is made. */
 export class Gate implements ChangeGate {
   readonly brake: Brake;
   readonly #options: GateOptions;
+  #stopsAtUnapproved = false;
 
   constructor(options: GateOptions) {
     this.#options = options;
@@ -45,6 +50,11 @@ export class Gate implements ChangeGate {
     return this.#options.policy.mode === 'plan';
   }
 
+  /** For steps that each rest on the one before: a change that was not approved throws from now on. */
+  stopAtUnapproved(): void {
+    this.#stopsAtUnapproved = this.#options.policy.mode === 'approved';
+  }
+
   wouldHold({ risk, needsApproval }: Pick<ProposedChange, 'risk' | 'needsApproval'>): boolean {
     if (needsApproval) return this.#options.policy.mode !== 'approved';
     return risk !== undefined && this.brake.holds(risk);
@@ -54,7 +64,10 @@ export class Gate implements ChangeGate {
     change: ProposedChange,
     perform: () => Promise<Result>,
   ): Promise<Result | Withheld> {
-    if (!this.#admits(change)) return withheld;
+    if (!this.#admits(change)) {
+      if (!this.#stopsAtUnapproved || change.isRoutine) return withheld;
+      throw new NotApproved(`"${change.action}" is now due in a form that was not in the preview.`);
+    }
     let result: Result;
     try {
       result = await perform();
@@ -76,7 +89,11 @@ export class Gate implements ChangeGate {
     if (policy.mode === 'approved') {
       // A takes no usage for an erred resource, so marking one reports its usage first.
       const isFinalUsage = change.kind === 'usage' && policy.toBeErred.has(change.subject.uuid);
-      return isFinalUsage || policy.keys.has(planKeyOf({ ...change, offering }));
+      return (
+        isFinalUsage ||
+        change.isUndoing === true ||
+        policy.keys.has(planKeyOf({ ...change, offering }))
+      );
     }
     const isHeld = this.#isHeld(change);
     if (policy.mode === 'perform') return !isHeld;

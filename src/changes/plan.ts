@@ -22,6 +22,10 @@ export class Plan {
     return isNew;
   }
 
+  clear(): void {
+    this.#changes.clear();
+  }
+
   of(offering: string): PlannedChange[] {
     return [...this.#changes.values()].filter((change) => change.offering === offering);
   }

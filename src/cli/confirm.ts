@@ -53,10 +53,7 @@ export async function confirmAndMake(
   yes = false,
 ): Promise<boolean> {
   const count = countOf(changes.length, 'change');
-  if (!yes && !(await confirm(`\nMake ${count}? Type yes: `))) {
-    console.log('Nothing was changed. Without a terminal, pass --yes.');
-    return false;
-  }
+  if (!(await isConfirmed(changes, yes))) return false;
   const approved = approvalOf(changes);
   const runtime = createRuntime(config, { purpose, once: true, approved });
   start(runtime);
@@ -68,6 +65,13 @@ export async function confirmAndMake(
       `The others were refused, or have changed since they were shown. Run ${purpose} again.`,
     );
   return made === changes.length;
+}
+
+export async function isConfirmed(changes: PlannedChange[], yes = false): Promise<boolean> {
+  if (yes || (await confirm(`\nMake ${countOf(changes.length, 'change')}? Type yes: `)))
+    return true;
+  console.log('Nothing was changed. Without a terminal, pass --yes.');
+  return false;
 }
 
 async function confirm(question: string): Promise<boolean> {

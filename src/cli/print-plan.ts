@@ -105,7 +105,7 @@ function summaryOf(
   return lines.length > 0 ? lines.map((line) => paint('bold', line)).join('\n') : 'No changes.';
 }
 
-function readable({ offering, changes, warnings }: OfferingPlan): string {
+export function readable({ offering, changes, warnings }: OfferingPlan): string {
   const byKind = groupBy(changes, ({ kind }) => kind);
   const kinds = [...new Set([...(Object.keys(HEADINGS) as ChangeKind[]), ...byKind.keys()])];
   const groups = kinds.flatMap((kind) => {

@@ -1,9 +1,12 @@
+import { abandonCommand } from './commands/abandon.js';
+import { acceptUsageCommand } from './commands/accept-usage.js';
 import { applyCommand } from './commands/apply.js';
 import { checkBackendCommand } from './commands/check-backend.js';
 import { describeCommand } from './commands/describe.js';
 import { diagnosticsCommand } from './commands/diagnostics.js';
 import { explainCommand } from './commands/explain.js';
 import { initCommand } from './commands/init.js';
+import { linkCommand } from './commands/link.js';
 import { planCommand } from './commands/plan.js';
 import { relocateCommand } from './commands/relocate.js';
 import { remapCommand } from './commands/remap.js';
@@ -26,6 +29,9 @@ export function runProgram(): Promise<never> {
     applyCommand(),
     remapCommand(),
     relocateCommand(),
+    linkCommand(),
+    acceptUsageCommand(),
+    abandonCommand(),
     serveCommand(),
     schemaCommand(),
     checkBackendCommand(),

@@ -15,12 +15,21 @@ import type { WaldurClient } from '../waldur/client.js';
 import { hasStatus, isRefused } from '../waldur/errors.js';
 import { field } from '../waldur/values.js';
 import type { OfferingContext } from './offering-context.js';
-import type { OrderRow, SourceOrders } from './orders.js';
+import { ABANDONED, type OrderRow, type SourceOrders } from './orders.js';
 
 export const NO_ROLE_FOR_ORDERS = blocked(
   'The token may neither approve nor start orders on the source Waldur. An offering manager may not before 8.0.6.',
   "Give the token's user the role CUSTOMER.OWNER in the provider organisation.",
 );
+
+/** Why an order may not be placed, if `abandon` has marked it. */
+export function abandonmentOf({ uuid, foreignId }: OrderRow): Waiting | undefined {
+  if (foreignId !== ABANDONED) return undefined;
+  return blocked(
+    'The order is being abandoned, so it is not placed.',
+    `If that command was cut short, run \`waldur-site-agent abandon ${uuid}\` again. To have the order placed after all, set its backend_id on A to "resumed".`,
+  );
+}
 
 /** As much of an order as a change needs in order to name it. Every `Order` is one. */
 export interface NamedOrder {
@@ -37,7 +46,10 @@ export function namedOrder(row: OrderRow, resourceLink = ''): NamedOrder {
 /** Thrown through the gate, so that a completion which did not take place is not logged as made. */
 class EndedByOthers extends Error {}
 
-type OrderChange = Pick<ProposedChange, 'kind' | 'action' | 'from' | 'to' | 'reason'>;
+type OrderChange = Pick<
+  ProposedChange,
+  'kind' | 'action' | 'from' | 'to' | 'reason' | 'risk' | 'isUndoing'
+>;
 
 const TERMINATIONS = {
   'never made': {
@@ -165,6 +177,43 @@ export class OrderWrites {
     return to;
   }
 
+  /** A running agent takes no lock, so this mark is what keeps it from placing the order. */
+  async markAbandoned(order: NamedOrder, oldId: string | undefined): Promise<void> {
+    const change: OrderChange = {
+      kind: 'link',
+      action: 'Marking an order as abandoned',
+      from: oldId ?? null,
+      to: ABANDONED,
+      reason: 'The agent places no order that has this mark in its backend_id.',
+    };
+    await this.#apply(order, change, () => this.#setOrderLink(order.uuid, ABANDONED));
+  }
+
+  /** A refuses this once the order is claimed, so it cannot end one that is on its way to the backend. */
+  async reject(order: NamedOrder, reason: string): Promise<void> {
+    const action = 'Rejecting an order';
+    const input = { path: { uuid: order.uuid }, body: { provider_rejection_comment: reason } };
+    await this.#apply(
+      order,
+      { kind: 'order', action, from: 'pending-provider', to: 'rejected', reason },
+      () => this.#waldur.write('post', '/api/marketplace-orders/{uuid}/reject_by_provider/', input),
+    );
+  }
+
+  /** For `link`, whose resource may have no order. */
+  async linkByHand(
+    resource: NamedOrder['resource'],
+    to: string,
+    why: Pick<OrderChange, 'reason' | 'isUndoing'>,
+  ): Promise<void> {
+    const change = { side: 'source', kind: 'link', action: 'Linking a resource' } as const;
+    await this.#context.gate.apply(
+      { ...change, subject: ofResource(resource), from: resource.backendId || null, to, ...why },
+      () => this.#setResourceLink(resource.uuid, to),
+    );
+    resource.backendId = to;
+  }
+
   /** When a create order fails, Waldur 8.1 bills a linked resource and terminates an unlinked one. */
   async unlinkResource(order: NamedOrder): Promise<void> {
     const change: OrderChange = {
@@ -208,9 +257,21 @@ export class OrderWrites {
   }
 
   /** Waldur fails an order in any state, even `done`, so call this only on one that was just read. */
-  fail(order: NamedOrder, reason: string, details?: string): Promise<true | Withheld> {
+  fail(
+    order: NamedOrder,
+    reason: string,
+    details?: string,
+    risk?: 'erred',
+  ): Promise<true | Withheld> {
     const action = 'Failing an order';
-    const change: OrderChange = { kind: 'order', action, from: 'executing', to: 'erred', reason };
+    const change: OrderChange = {
+      kind: 'order',
+      action,
+      from: 'executing',
+      to: 'erred',
+      reason,
+      risk,
+    };
     return this.#apply(order, change, () => this.#setErred(order.uuid, reason, details));
   }
 

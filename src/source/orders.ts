@@ -9,6 +9,9 @@ import { confirmOffering } from './verification.js';
 
 const OPEN_STATES = ['pending-provider', 'executing'] as const;
 
+/** What `abandon` puts into the backend_id of an order in doubt, so that no agent places it. */
+export const ABANDONED = 'abandoned';
+
 const orderRow = z.object({
   uuid: field.uuid,
   type: z.string(),
@@ -31,7 +34,7 @@ const orderRow = z.object({
 const orderedResourceRow = resourceRow.extend({ plan_uuid: field.uuid.nullish() });
 
 export type OrderRow = z.output<typeof orderRow> & {
-  /** What another system has put into `backend_id`, which is then empty here. */
+  /** What another system, or `abandon`, has put into `backend_id`, which is then empty here. */
   foreignId?: string;
   /** Its resource, if that was read with it. */
   resource?: OrderedResourceRow | undefined;
@@ -84,7 +87,8 @@ export class SourceOrders {
   }
 
   readonly #withoutForeignId = (row: OrderRow): OrderRow =>
-    row.backend_id !== '' && this.#tracking?.isOrderId?.(row.backend_id) === false
+    row.backend_id === ABANDONED ||
+    (row.backend_id !== '' && this.#tracking?.isOrderId?.(row.backend_id) === false)
       ? { ...row, backend_id: '', foreignId: row.backend_id }
       : row;
 

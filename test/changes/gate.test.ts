@@ -5,9 +5,11 @@ import { parse } from 'yaml';
 import { prepareOfferings } from '../../src/agent/start.js';
 import { behindGate } from '../../src/backend/ungated.js';
 import { Gate } from '../../src/changes/gate.js';
+import { abandon } from '../../src/cli/commands/abandon.js';
 import { register } from '../../src/events/registration.js';
 import { loadComponents } from '../../src/source/components.js';
 import { Sender } from '../../src/waldur/sender.js';
+import { repair } from '../repairs/scene.js';
 import { busyScenes } from '../support/busy-scenes.js';
 import { answer, lostReply } from '../support/faults.js';
 import { join, link } from '../support/members.js';
@@ -67,6 +69,14 @@ const RARE_WRITES = [
     await sim.b.order({ project: resource.project, limits, attributes });
     sim.b.intercept(/cancel/, answer(405));
     await sim.once();
+  },
+  async function abandoning() {
+    const sim = new Simulation();
+    await repair(sim, abandon, (await sim.a.order()).uuid, true);
+    sim.b.fixtures.offering.plugin_options.disable_autoapprove = true;
+    const order = await sim.a.order();
+    await sim.once();
+    await repair(sim, abandon, order.uuid, true);
   },
   async function terms() {
     const sim = new Simulation();

@@ -130,7 +130,7 @@ test.each([
   [
     'held-back usage',
     ({ a, resource }) => book(a, resource, '2026-06', 'storage_tb', 4),
-    [/^problem Usage fell and is held back: .*accept_usage_decreases/],
+    [/^problem Usage fell and is held back: .*accept-usage \w{32} --month \d{4}-\d\d/],
   ],
   [
     'a missing member',

@@ -48,7 +48,10 @@ async function searchCreations(
 
   const marked = inProject.filter((row) => markerOf(row) === order.uuid);
   // A resource has one create order. If A's resource is linked, that one is ours even without a marker.
-  const unmarkedOfLinked = ofLinked.filter((row) => row.type === 'Create' && !markerOf(row));
+  // One that failed before A's was made belongs to an older resource, which `link` has tied to ours.
+  const unmarkedOfLinked = ofLinked.filter(
+    (row) => row.type === 'Create' && !markerOf(row) && (!endedBadly(row) || isNoOlder(row, order)),
+  );
   const certain = [...unmarkedOfLinked, ...marked];
   if (certain.length > 0 || backendId) return certain.map((row) => creation(row, true));
   return inProject

@@ -143,6 +143,11 @@ export class TargetOrders {
     return this.#find(link, z.object({ limits: field.limits, attributes: field.object }));
   }
 
+  stageOf(link: string) {
+    const row = z.object({ state: z.string(), type: z.string(), offering_type: z.string() });
+    return this.#find(link, row);
+  }
+
   async lastChangedAt(link: string): Promise<number | undefined> {
     return (await this.#find(link, z.object({ modified: field.instant })))?.modified;
   }

@@ -1,12 +1,9 @@
-import { Command, InvalidArgumentError } from 'commander';
+import { Command } from 'commander';
 import type { Runtime } from '../../agent/runtime.js';
-import { ServedOffering } from '../../agent/served-offering.js';
-import { sameId } from '../../backend/ids.js';
 import { done } from '../../engine/outcome.js';
 import { remap, type RemapRequest } from '../../processors/links/remap.js';
-import { listLinkedResources, resourceRow, toResource } from '../../source/resources.js';
-import { ExplainedError } from '../../telemetry/errors.js';
 import { forEachOffering, previewAndMake, yesOption, type Start } from '../confirm.js';
+import { parseMonth, resourcesOnA } from '../naming.js';
 import { quietRuntime } from '../report-commands.js';
 import { configOption, example, offeringOption, type ConfigOptions } from './options.js';
 
@@ -22,7 +19,11 @@ export function remapCommand(): Command {
       "Moves resources to the config's mapping from a month on, with their limits and usage on A, after a preview and a yes. Exits 1 unless all of that was done.",
     )
     .argument('[resources...]', 'names, or UUIDs on either side')
-    .requiredOption('--from <month>', 'the first month under the new mapping, as YYYY-MM', month)
+    .requiredOption(
+      '--from <month>',
+      'the first month under the new mapping, as YYYY-MM',
+      parseMonth,
+    )
     .option('--all', 'every live resource')
     .addOption(configOption())
     .addOption(offeringOption())
@@ -39,32 +40,12 @@ export function remapCommand(): Command {
     });
 }
 
-function month(text: string): string {
-  if (/^\d{4}-(0[1-9]|1[0-2])$/.test(text)) return text;
-  throw new InvalidArgumentError('Write it as YYYY-MM.');
-}
-
-/** Each name must mean exactly one resource, since a bill depends on it. */
 async function uuidsOf(runtime: Runtime, names: string[]): Promise<string[]> {
-  const lists = runtime.config.offerings.map(async (offering) => {
-    const { context, links } = new ServedOffering(offering, runtime);
-    const onUnreadable = () => undefined;
-    return links ? listLinkedResources(context, resourceRow, { onUnreadable }) : [];
+  const named = await resourcesOnA(runtime, {
+    what: 'live resource with a mapping of its own',
+    takes: ({ links }, row) => links !== undefined && row.backend_id !== '',
   });
-  const resources = (await Promise.all(lists)).flat().map(toResource);
-  return names.map((name) => {
-    const uuids = resources
-      .filter(
-        (each) => each.name === name || sameId(each.uuid, name) || sameId(each.backendId, name),
-      )
-      .map(({ uuid }) => uuid);
-    if (uuids[0] && uuids.length === 1) return uuids[0];
-    throw new ExplainedError(
-      uuids.length === 0
-        ? `No live resource with a mapping of its own is called "${name}". Give its name, or its UUID on either side.`
-        : `"${name}" could mean any of ${uuids.join(', ')}. Give the UUID.`,
-    );
-  });
+  return names.map((name) => named(name).uuid);
 }
 
 export function remapping(request: RemapRequest): Start {

@@ -23,12 +23,13 @@ import {
   detailedRow,
   listResources,
   UNKNOWN_PROJECT,
+  type DetailedRow,
   type Listing,
 } from '../../source/resource-details.js';
 import { syncAccounts, type AccountParts } from './accounts.js';
 import { DetailsPass, type DetailsParts } from './details-pass.js';
 import { syncOnlyLimits, type LimitsScope } from './limits-pass.js';
-import type { ProjectRows } from './project-rows.js';
+import { projectOf, type ProjectRows } from './project-rows.js';
 import { ProjectSync } from './project-sync.js';
 import { ResourceSync, type ResourceSyncOptions } from './resource-sync.js';
 import type { SharedProjects } from './shared-projects.js';
@@ -175,6 +176,20 @@ export class MembershipProcessor {
       ...(await listLinkedResources(this.#context, detailedRow, scope)),
     ];
     return new TeamPass(this.#members, [rows]).sync(rows);
+  }
+
+  /** For a preview: plans what a pass would do for a resource that is about to be linked. */
+  async foresee(row: DetailedRow): Promise<Outcome> {
+    const scope = { projectUuid: row.project_uuid };
+    const linked = await listLinkedResources(this.#context, detailedRow, scope);
+    const rows: ProjectRows = [row, ...linked.filter(({ uuid }) => uuid !== row.uuid)];
+    if (this.#details) {
+      const { projects, resources } = this.#details;
+      const live = { project: projectOf(rows), resourceUuids: rows.map(({ uuid }) => uuid) };
+      await projects.sync(live, await projects.survey([live]));
+      await resources.foresee(row);
+    }
+    return this.#members ? new TeamPass(this.#members, [rows]).sync(rows) : done;
   }
 
   get syncsMembers(): boolean {

@@ -101,10 +101,9 @@ export class ResourceSync {
   }
 
   async sync(row: DetailedRow, survey: ResourceSurvey): Promise<void> {
-    const { resourceLock, notices } = this.#context;
-    const { unmendable = [], effectiveId, metadata = {} } = survey.findingOf(row);
-    for (const reason of unmendable)
-      notices.warnOnce('Resource is out of step', `Resource ${row.uuid}: ${reason}`);
+    const { resourceLock } = this.#context;
+    const { effectiveId, metadata = {} } = survey.findingOf(row);
+    this.#warnOfUnmendable(row, survey.findingOf(row));
 
     // A resource whose create order failed must stay erred. Marking it as OK would skip its
     // creation charges, and make A refuse a retry of the order.
@@ -133,6 +132,18 @@ export class ResourceSync {
 
   syncLimits(row: DetailedRow, survey: ResourceSurvey): Promise<void> {
     return this.#applyGuarded(row, survey, onlyLimits);
+  }
+
+  /** For a dry run, of a row that A does not show yet. */
+  async foresee(row: DetailedRow): Promise<void> {
+    const finding = (await this.#inspect([row]))(row);
+    this.#warnOfUnmendable(row, finding);
+    for (const write of this.#guardedWrites(row, finding)) await write.apply();
+  }
+
+  #warnOfUnmendable({ uuid }: DetailedRow, { unmendable = [] }: ResourceFinding): void {
+    for (const reason of unmendable)
+      this.#context.notices.warnOnce('Resource is out of step', `Resource ${uuid}: ${reason}`);
   }
 
   async #inspect(rows: DetailedRow[]): Promise<(row: DetailedRow) => ResourceFinding> {

@@ -30,7 +30,7 @@ import { SECOND } from '../../engine/clock.js';
 import { done, settling, tryAgain, waiting } from '../../engine/outcome.js';
 import type { Failed, Outcome, TryAgain, Waiting } from '../../engine/outcome.js';
 import type { OfferingContext } from '../../source/offering-context.js';
-import { namedOrder, type OrderWrites } from '../../source/order-writes.js';
+import { abandonmentOf, namedOrder, type OrderWrites } from '../../source/order-writes.js';
 import type { OrderRow, SourceOrders } from '../../source/orders.js';
 import type { RecordKeeper } from '../links/keeper.js';
 import type { LocationGuard } from '../links/location.js';
@@ -229,7 +229,7 @@ export class OrderLifecycle {
 
   /** For an order that was claimed before this step, by this process or by another. */
   async #searchOrPlace({ tracked, row, order }: Step): Promise<Answer> {
-    const { backend, following, supportFor } = this.#parts;
+    const { backend, following, source, supportFor } = this.#parts;
     this.inherit(tracked, row);
     const settleMs = following?.tracking.settleMs ?? 0;
     // Measured before the search: only one that begins after the wait proves that there is no order.
@@ -254,6 +254,11 @@ export class OrderLifecycle {
       return settling('An earlier request may still place this order', afterMs);
     }
     if (preparation.status !== 'ready') return preparation;
+    // `abandon` may have marked or linked the order during the search, and withdrawn its counterpart.
+    const current = await source.findOpen(row.uuid);
+    if (current?.backend_id !== '') return changedMeanwhile;
+    const abandonment = abandonmentOf(current);
+    if (abandonment) return abandonment;
     // The earlier request may be slower even than `settleMs`, and would then make a second order.
     if (tracked.state.name === 'in-doubt') tracked.suspectDuplicate();
     return this.#place(tracked, order, preparation);

@@ -16,6 +16,8 @@ import { monthTotalOf } from '../../source/usage/month-total.js';
 export interface UsagePolicy {
   /** What to do when the backend's total is lower than A's. */
   onFall: 'hold component' | 'hold month' | 'accept';
+  /** Set to leave alone every component whose total does not fall. */
+  takesOnlyFalls?: boolean;
   includesUsers: boolean;
   /** Whether a figure on A that the backend has no record of counts as having fallen to 0. */
   zeroesAbsent: boolean;
@@ -42,7 +44,9 @@ export function compareUsage(
   const changes = components.flatMap(
     (component) => changeOf(component, wanted, stored, policy) ?? [],
   );
-  const heldBack = policy.onFall === 'accept' ? [] : changes.filter(({ total }) => falls(total));
+  const fallen = changes.filter(({ total }) => falls(total));
+  if (policy.takesOnlyFalls) return { changes: fallen, heldBack: [] };
+  const heldBack = policy.onFall === 'accept' ? [] : fallen;
   if (heldBack.length > 0 && policy.onFall === 'hold month') return { changes: [], heldBack };
   return { changes: changes.filter((change) => !heldBack.includes(change)), heldBack };
 }

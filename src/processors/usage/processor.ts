@@ -2,7 +2,7 @@ import type { Resource } from '../../backend/model.js';
 import type { Month } from '../../backend/usage.js';
 import { MINUTE } from '../../engine/clock.js';
 import { lazy } from '../../engine/lazy.js';
-import { done, failed, type Outcome } from '../../engine/outcome.js';
+import { blocked, done, failed, type Outcome, type Waiting } from '../../engine/outcome.js';
 import { errorFields, ExplainedError } from '../../telemetry/errors.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { PassMeter } from '../../engine/pass-meter.js';
@@ -32,6 +32,8 @@ interface UsageProcessorOptions extends Omit<ReporterOptions, 'expects'> {
  */
 const FEW_FAILURES = 8;
 const SLOWEST_REQUEST_MS = 10 * MINUTE;
+const LOWER_AS_STAFF =
+  "A month that has ended can be lowered by A's staff: with waldur_site_load_historical_usage, --resource-backend-id and a config that sets accept_usage_decreases, or on the invoice if that is final.";
 
 /** Reports one offering's usage: all of it each period, and a resource's before it ends. */
 export class UsageProcessor {
@@ -122,6 +124,48 @@ export class UsageProcessor {
     for (const month of this.#months().filter((each) => each >= from))
       refused += await reporter.report(month, resources, { mayWrite });
     return outcomeOf(refused);
+  }
+
+  /**
+   * Writes those of one resource's totals that are lower on the backend, with their users' shares.
+   * Returns what stood in the way, if anything did.
+   */
+  async acceptFalls(uuid: string, month: Month | undefined): Promise<Waiting | undefined> {
+    const reported = this.#months();
+    if (month && !reported.includes(month))
+      return blocked(
+        `The agent reports only ${reported.join(' and ')}, so it holds nothing back for ${month}.`,
+        `Name one of those months. ${LOWER_AS_STAFF}`,
+      );
+    const row = await getResource(this.#context, uuid, reportedRow);
+    const resource = toReported(row);
+    const elsewhere = await this.#options.location.obstacleFor(resource);
+    if (elsewhere) return elsewhere;
+
+    const policy = { ...this.#options.policy, onFall: 'accept', takesOnlyFalls: true } as const;
+    // With this a preview says that a month may be closed. A real refusal is never excused.
+    const expects = this.#context.gate.isDryRun ? ['closed months' as const] : [];
+    const reporter = new UsageReporter(this.#context, { ...this.#options, policy, expects });
+    const { resources, mayWrite } = this.#reportable([row]);
+    const obstacles: Waiting[] = [];
+    for (const each of month ? [month] : reported) {
+      const refused = await reporter.report(each, resources, {
+        async mayWrite(_, changes) {
+          if (changes.length === 0 || (await mayWrite(resource, changes))) return true;
+          const reason = `The resource is ${row.state} on A, which then takes no usage for it.`;
+          obstacles.push(blocked(reason, 'Mark it as OK on A, and run accept-usage again.'));
+          return false;
+        },
+      });
+      if (refused > 0)
+        obstacles.push(blocked(`A refused the lower figure for ${each}.`, LOWER_AS_STAFF));
+    }
+    return obstacles[0];
+  }
+
+  /** For a preview: plans all that a pass would report for a resource that is about to be linked. */
+  async foresee(row: ReportedRow): Promise<void> {
+    for (const month of this.#months()) await this.#periodic.report(month, [toReported(row)]);
   }
 
   /** Erred resources may be made to take usage, and terminated ones still take users' shares. */

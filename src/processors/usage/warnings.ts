@@ -17,7 +17,7 @@ export class UsageWarnings {
   }
 
   heldBack(where: ResourceMonth, change: ComponentChange): void {
-    const cure = 'If the lower figure is right, set accept_usage_decreases.';
+    const cure = `If the lower figure is right, run \`waldur-site-agent accept-usage ${where.resourceUuid} --month ${where.month}\`.`;
     this.#log.warn({ ...describe(where, change), cure }, 'Usage fell and is held back');
   }
 

@@ -106,9 +106,8 @@ export class SourceUsage {
   }
 
   /**
-   * Each component is a change of its own for the gate, but they all share one write, since A takes
-   * them in one request. That is safe because the gate admits either all usage or none. Returns
-   * undefined if nothing was sent.
+   * Each component is a change of its own for the gate, but those that it admits share one write,
+   * since A takes them in one request. Returns undefined if nothing was sent.
    */
   async write({
     periods,
@@ -116,11 +115,17 @@ export class SourceUsage {
     stored,
     describe,
   }: UsageReport): Promise<WriteResult | undefined> {
-    const writeAll = lazy(() => this.#writer.write(periods, changes, stored));
+    const admitted: ComponentChange[] = [];
+    const writeAll = lazy(async () => {
+      // The gate decides without waiting, so after this it has seen every change.
+      await Promise.resolve();
+      return this.#writer.write(periods, admitted, stored);
+    });
     const wasSent = await Promise.all(
       changes.map(async (change) => {
         let refusal: Error | undefined;
         const perform = async () => {
+          admitted.push(change);
           refusal = refusalOf(change, await writeAll());
           // Throwing keeps the gate from logging the change as made.
           if (refusal) throw refusal;

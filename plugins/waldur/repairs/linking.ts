@@ -1,0 +1,174 @@
+// Finds a resource that B already has, and checks that it can become the counterpart of one on A.
+import {
+  blocked,
+  dashed,
+  field,
+  isWithheld,
+  ofProject,
+  parseUuid,
+  z,
+  type ExistingResource,
+  type PreparedLink,
+  type Project,
+  type Resource,
+  type Waiting,
+} from 'waldur-site-agent/plugin';
+import { markerOf } from '../orders/markers.js';
+import { findProjects, projectLink, readProject, type TargetProject } from '../projects.js';
+import { uuidOfLink, type Target } from '../target.js';
+
+const resourceRow = z.object({
+  uuid: field.uuid,
+  name: field.text,
+  state: z.string(),
+  attributes: field.object,
+  offering_uuid: field.uuid,
+  customer_uuid: field.uuid,
+  project_uuid: field.uuid,
+  project_name: field.text,
+});
+
+type Row = z.output<typeof resourceRow>;
+
+const isLive = ({ state }: { state: string }) => state !== 'Terminated';
+const label = ({ name, uuid }: Row) => `"${name}" (${uuid})`;
+const projectLabel = (row: Row) => `"${row.project_name}" (${row.project_uuid})`;
+
+async function readResource(target: Target, uuid: string): Promise<Row | undefined> {
+  return (await target.resources([uuid], resourceRow)).get(uuid);
+}
+
+export async function findExisting(target: Target, nameOrId: string): Promise<ExistingResource[]> {
+  const uuid = parseUuid(nameOrId);
+  const byUuid = uuid && (await readResource(target, uuid));
+  const { target_customer_uuid: customer_uuid } = target.settings;
+  const rows = byUuid
+    ? [byUuid]
+    : await target.proveList(() =>
+        target.waldur.list(
+          '/api/marketplace-resources/',
+          { query: { customer_uuid } },
+          resourceRow,
+          {
+            keep: (row) => row.customer_uuid === customer_uuid && row.name === nameOrId,
+          },
+        ),
+      );
+  // A name is often used again after a termination, and then means the live resource.
+  return (rows.some(isLive) ? rows.filter(isLive) : rows).map((row) => ({
+    backendId: dashed(row.uuid),
+    name: row.name,
+    details: `${row.state} in project "${row.project_name}"`,
+  }));
+}
+
+export async function prepareLink(
+  target: Target,
+  resource: Resource,
+  backendId: string,
+): Promise<PreparedLink | Waiting> {
+  const row = await readResource(target, uuidOfLink(backendId, 'resource'));
+  if (!row) return blocked(`Resource ${backendId} is gone on B.`, 'Name one that B still has.');
+  const obstacle = resourceObstacle(target, row);
+  if (obstacle) return obstacle;
+
+  const present = parseUuid(resource.backendId);
+  const replacesLink = present !== undefined && present !== row.uuid;
+  const earlier = replacesLink ? await readResource(target, present) : undefined;
+  if (earlier && isLive(earlier))
+    return blocked(
+      `The resource on A is already linked to ${label(earlier)}, which is ${earlier.state} on B.`,
+      'Terminate that one on B first. If it must live on, clear the backend_id of the resource on A instead.',
+    );
+
+  const { project } = resource;
+  const counterparts = (await findProjects(target, [project]))(project).map(({ uuid }) => uuid);
+  const home = counterparts.includes(row.project_uuid)
+    ? undefined
+    : await readProject(target, row.project_uuid);
+  const conflict = home && projectObstacle(row, home, project, counterparts);
+  if (conflict) return conflict;
+  return {
+    status: 'ready',
+    replacesLink,
+    sourceOrderUuid: markerOf({ type: 'Create', attributes: row.attributes, request_comment: '' }),
+    linkProject: home && (() => linkProject(target, project, home)),
+    notes: [...offeringNotes(target, row), ...(home ? await neighbourNotes(target, row) : [])],
+  };
+}
+
+function resourceObstacle({ settings }: Target, row: Row): Waiting | undefined {
+  if (row.customer_uuid !== settings.target_customer_uuid)
+    return blocked(
+      `${label(row)} is in organisation ${row.customer_uuid} on B, and the agent works only in ${settings.target_customer_uuid}.`,
+      "Have B's staff move its project into the organisation that target_customer_uuid names.",
+    );
+  if (row.state === 'OK') return undefined;
+  const cures: Record<string, string> = {
+    Terminated: 'Name a live resource, or order a new one on A.',
+    Erred: "Ask B's provider to mend it, and link it once it is OK.",
+  };
+  return blocked(
+    `${label(row)} is ${row.state.toLowerCase()} on B.`,
+    cures[row.state] ?? 'Link it once its open order on B has ended.',
+  );
+}
+
+/** For a project on B that is not yet a counterpart of A's. */
+function projectObstacle(row: Row, home: TargetProject, project: Project, counterparts: string[]) {
+  const [counterpart] = counterparts;
+  // Waldur's own federation spells the same kind of link without dashes.
+  const standsFor = parseUuid(/^[0-9a-f-]{32,36}_(.+)$/i.exec(home.backend_id)?.[1] ?? '');
+  if (standsFor && standsFor !== project.uuid)
+    return blocked(
+      `${label(row)} is in project ${projectLabel(row)} on B, which stands for another project on A, ${standsFor}.`,
+      `Link it to a resource of that project, or have B's staff move it into ${counterpart ? `project ${counterpart}` : 'a project of its own'}.`,
+    );
+  if (!counterpart) return undefined;
+  return blocked(
+    `Project "${project.name}" on A already has the counterpart ${counterpart} on B, but ${label(row)} is in project ${projectLabel(row)}.`,
+    `Have B's staff move the resource into ${counterpart}. If that project has no live resources, you can clear its backend_id instead.`,
+  );
+}
+
+async function linkProject(target: Target, project: Project, home: TargetProject): Promise<void> {
+  const backend_id = projectLink(project);
+  const input = { path: { uuid: home.uuid }, body: { backend_id } };
+  const result = await target.context.gate.apply(
+    {
+      side: 'target',
+      kind: 'link',
+      action: 'Linking a project',
+      subject: ofProject(project, home.uuid),
+      part: { counterpart: home.uuid },
+      from: home.backend_id || null,
+      to: backend_id,
+      reason:
+        'The resource is in this project on B, which will follow the project on A from now on.',
+    },
+    () => target.waldur.write('patch', '/api/projects/{uuid}/', input),
+  );
+  if (isWithheld(result)) target.plannedProjectLinks.set(home.uuid, backend_id);
+}
+
+function offeringNotes({ settings }: Target, row: Row): string[] {
+  if (row.offering_uuid === settings.target_offering_uuid) return [];
+  return [
+    `The resource on B is in offering ${row.offering_uuid}, which is not target_offering_uuid. Check that the config's mapping fits its components.`,
+  ];
+}
+
+async function neighbourNotes({ waldur }: Target, { uuid, project_uuid }: Row): Promise<string[]> {
+  const others = await waldur.list(
+    '/api/marketplace-resources/',
+    { query: { project_uuid } },
+    resourceRow,
+    {
+      keep: (row) => row.project_uuid === project_uuid && row.uuid !== uuid && isLive(row),
+    },
+  );
+  if (others.length === 0) return [];
+  return [
+    `The project on B also holds ${others.map(label).join(', ')}. Its members and its end date will follow A for those too, but A bills none of them until it is linked.`,
+  ];
+}

@@ -1,0 +1,92 @@
+// Takes back an order on B that its provider has not begun, in the ways that B's offering allows.
+import {
+  blocked,
+  done,
+  hasStatus,
+  messageOf,
+  ofResource,
+  type Order,
+  type PreparedWithdrawal,
+  type ProposedChange,
+  type Waiting,
+} from 'waldur-site-agent/plugin';
+import { TargetOrders } from '../orders/target-orders.js';
+import { uuidOfLink, type Target } from '../target.js';
+
+/** Waldur lets a consumer cancel the orders of these types of offering alone. */
+const CANCELLABLE_TYPES = ['Marketplace.Basic', 'Support.OfferingTemplate'];
+/** It cancels an executing order too, but that does not stop whoever is carrying it out. */
+const CANCELLABLE_STATES = ['pending-consumer', 'pending-provider', 'pending-start-date'];
+
+const CURE =
+  "Ask B's provider to reject, fail or finish it. The agent then ends A's order likewise.";
+const LEFT_CREATING =
+  "B's offering lets a consumer only delete the order, which leaves its resource Creating on B. B does not bill that. To remove it, have B's provider mark it as erred, and then terminate it.";
+
+interface Stage {
+  state: string;
+  type: string;
+  offering_type: string;
+}
+
+/** What becomes of the order by each way that may work, best first. */
+function waysFor({ state, type, offering_type }: Stage) {
+  const mayCancel = CANCELLABLE_TYPES.includes(offering_type) && CANCELLABLE_STATES.includes(state);
+  // Deleting any other order would leave a resource that is in use unable to take orders.
+  const mayDelete = state === 'pending-provider' && type === 'Create' && !mayCancel;
+  return [
+    ...(state === 'pending-consumer' ? (['rejected'] as const) : []),
+    ...(mayCancel ? (['canceled'] as const) : []),
+    ...(mayDelete ? (['deleted'] as const) : []),
+  ];
+}
+
+export async function prepareWithdrawal(
+  target: Target,
+  orderId: string,
+  order: Order,
+): Promise<PreparedWithdrawal | Waiting> {
+  const { waldur, context } = target;
+  const stage = await new TargetOrders(target).stageOf(orderId);
+  const ways = stage ? waysFor(stage) : [];
+  if (!stage || ways.length === 0)
+    return blocked(
+      `Order ${orderId} is ${stage?.state ?? 'gone'} on B, where a consumer cannot safely withdraw it, so it may still succeed.`,
+      CURE,
+    );
+
+  const input = { path: { uuid: uuidOfLink(orderId, 'order') } };
+  const requests = {
+    rejected: () =>
+      waldur.write('post', '/api/marketplace-orders/{uuid}/reject_by_consumer/', input),
+    canceled: () => waldur.write('post', '/api/marketplace-orders/{uuid}/cancel/', input),
+    deleted: () => waldur.write('delete', '/api/marketplace-orders/{uuid}/', input),
+  };
+  const change: ProposedChange = {
+    side: 'target',
+    kind: 'order',
+    action: 'Withdrawing an order on B',
+    subject: ofResource(order.resource),
+    part: { order: orderId },
+    from: stage.state,
+    to: ways[0],
+    reason: "B's provider has not begun it, and A's order is abandoned.",
+  };
+  return {
+    status: 'ready',
+    notes: ways.includes('deleted') ? [LEFT_CREATING] : [],
+    async withdraw() {
+      let refusal: unknown;
+      for (const way of ways) {
+        try {
+          await context.gate.apply(change, requests[way]);
+          return done;
+        } catch (error) {
+          if (!hasStatus(error, 400, 403, 404, 405, 409)) throw error;
+          refusal = error;
+        }
+      }
+      return blocked(`B did not let order ${orderId} be withdrawn. ${messageOf(refusal)}`, CURE);
+    },
+  };
+}

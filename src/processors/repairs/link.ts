@@ -1,0 +1,212 @@
+// Ties a resource on A to one that the backend already has.
+//
+// The writes go in this order: the record, the project's link, the resource's link, and then the claim
+// and the completion of a create order. An agent completes the create order of a linked resource
+// without ordering anything, so a crash after the link makes no second resource. An agent that read
+// the resource before the link would order one, but it needs the claim for that, which only one gets.
+import { isDeepStrictEqual } from 'node:util';
+import { sameId } from '../../backend/ids.js';
+import type { Resource } from '../../backend/model.js';
+import type { Order } from '../../backend/orders.js';
+import { recordOf } from '../../backend/record.js';
+import type { ExistingResource, PreparedLink } from '../../backend/repairs.js';
+import { isWithheld } from '../../changes/change.js';
+import { SECOND, sleep } from '../../engine/clock.js';
+import { blocked, type Waiting } from '../../engine/outcome.js';
+import type { OfferingContext } from '../../source/offering-context.js';
+import { NO_ROLE_FOR_ORDERS, OrderWrites } from '../../source/order-writes.js';
+import { SourceOrders, type OrderRow } from '../../source/orders.js';
+import { isProviderOwner, mayHandleOrders } from '../../source/provider-role.js';
+import { toResource } from '../../source/resources.js';
+import type { RecordKeeper } from '../links/keeper.js';
+import { interpret } from '../orders/interpret.js';
+import { findRivals, orderObstacle, rivalObstacle, type Situation } from './link-obstacles.js';
+import { quietPeriod, repaired, type RepairParts, type RepairResult } from './repair.js';
+
+interface LinkParts extends RepairParts {
+  keeper: RecordKeeper | undefined;
+  /** Every offering in the config, whether `--offering` chose it or not. */
+  offerings: OfferingContext[];
+}
+
+export const CANNOT_LINK = blocked(
+  "The offering's backend cannot link a resource that it already has.",
+  "Put the backend's id for it into the backend_id of the resource on A by hand.",
+);
+
+const LOOK_AGAIN_MS = 5 * SECOND;
+
+export class Linking {
+  readonly #parts: LinkParts;
+  readonly #existing: ExistingResource;
+  readonly #source: SourceOrders;
+  readonly #writes: OrderWrites;
+
+  constructor(parts: LinkParts, existing: ExistingResource) {
+    this.#parts = parts;
+    this.#existing = existing;
+    this.#source = new SourceOrders(parts.context, parts.orders?.tracking);
+    this.#writes = new OrderWrites(parts.context, this.#source);
+  }
+
+  async run(resourceUuid: string): Promise<RepairResult> {
+    const checked = await this.#check(resourceUuid);
+    if ('status' in checked) return checked;
+    const { resource, creation, prepared } = checked;
+    const { backendId, name, details } = this.#existing;
+    const isLinked = sameId(resource.backendId, backendId);
+
+    if (!isLinked || !recordOf(resource)) await this.#storeRecord(resource, creation !== undefined);
+    await prepared.linkProject?.();
+    if (resource.backendId !== backendId) {
+      // The checks took time. An agent that has claimed the order since must keep its own link.
+      const current = creation && (await this.#source.find(creation.uuid));
+      if (current?.state !== creation?.state)
+        return blocked(
+          'The create order has moved on meanwhile, so the resource is not linked.',
+          'Run link again.',
+        );
+      const reason = `The backend has it as "${name}", which is ${details}.`;
+      await this.#writes.linkByHand(resource, backendId, { reason });
+    }
+    return creation
+      ? this.#finishCreation(creation, resource)
+      : repaired(`"${resource.name}" is linked to ${backendId}.`);
+  }
+
+  /** Only reads. */
+  async #check(uuid: string): Promise<(Situation & { prepared: PreparedLink }) | Waiting> {
+    const { context, repairs, location, offerings, orders, note } = this.#parts;
+    const { backendId } = this.#existing;
+    if (!repairs?.linking) return CANNOT_LINK;
+    const elsewhere = await location.obstacle();
+    if (elsewhere) return elsewhere;
+
+    const row = await this.#source.resource(uuid);
+    const resource = toResource(row);
+    const inProject = await this.#source.listInProject(resource.project.uuid);
+    const own = inProject.filter((each) => each.marketplace_resource_uuid === uuid);
+    const creation = own.find(({ type, state }) => type === 'Create' && state !== 'done');
+    const situation = { resource, state: row.state, creation, inProject, backendId };
+    const ofOrders = await orderObstacle(situation, orders?.tracking);
+    if (ofOrders) return ofOrders;
+    if (creation && this.#source.isOpen(creation) && !(await mayHandleOrders(context)))
+      return NO_ROLE_FOR_ORDERS;
+
+    const rivals = await findRivals(offerings, this.#source, situation);
+    const prepared = rivals.obstacle ?? (await repairs.linking.prepare(resource, backendId));
+    if (prepared.status === 'waiting') return prepared;
+    // That the earlier counterpart is gone counts only where its link was made.
+    const replacesLink = prepared.replacesLink && !creation;
+    const obstacle =
+      rivalObstacle(situation, prepared) ??
+      (await location.obstacleFor(replacesLink ? resource : { ...resource, backendId: '' }));
+    if (obstacle) return obstacle;
+
+    if (replacesLink)
+      note(
+        "Where the new counterpart has usage, it replaces the earlier one's on A, and is not added to it.",
+      );
+    for (const sentence of [...rivals.notes, ...prepared.notes]) note(sentence);
+    return { ...situation, prepared };
+  }
+
+  /** A resource that is in use keeps its mapping, which only `remap` changes. */
+  async #storeRecord(resource: Resource, isNew: boolean): Promise<void> {
+    const { context, keeper, note } = this.#parts;
+    if (!keeper) return;
+    const stored = recordOf(resource);
+    const { factors } = context.mappings.today;
+    const mappings = !isNew && stored?.mappings.length ? stored.mappings : [{ factors }];
+    const record = keeper.recordWith(mappings);
+    if (isDeepStrictEqual(stored, record)) return;
+    if (!(await isProviderOwner(context))) {
+      note("No record is stored, since the token's user does not own the provider organisation.");
+      return;
+    }
+    await keeper.writes.update(resource, () => record, {
+      action: "Storing a resource's mapping",
+      from: stored?.mappings.at(-1)?.factors ?? null,
+      to: factors,
+      reason: 'It is linked with these factors, and keeps them.',
+    });
+    if (context.gate.isDryRun) context.mappings.assume(resource, mappings);
+  }
+
+  async #finishCreation(row: OrderRow, resource: Resource): Promise<RepairResult> {
+    const linked = `"${resource.name}" is linked to ${resource.backendId}`;
+    const completedLater = repaired(
+      `${linked}. The agent completes its create order once that is due, and orders nothing.`,
+    );
+    const order = await interpret(this.#source, row, '');
+    if (!order || 'status' in order) throw new Error('A create order can always be interpreted.');
+    order.resource = resource;
+
+    const claim = row.state === 'pending-provider' && (await this.#claim(row, order));
+    if (isWithheld(claim)) return completedLater;
+    if (typeof claim === 'object') return claim;
+    const stateNow = async () => (await this.#source.find(row.uuid))?.state;
+    if (!claim) {
+      const state = await stateNow();
+      if (state === 'pending-provider')
+        return blocked(
+          `${linked}, but its create order has moved on meanwhile.`,
+          'Run link again.',
+        );
+      if (state?.startsWith('pending-')) return completedLater;
+      const obstacle = await this.#awaitOtherClaimant(order);
+      if (obstacle) return obstacle;
+    }
+    if ((await stateNow()) === 'done' || (await this.#writes.complete(order)) !== false)
+      return repaired(`${linked}, and its create order is done.`);
+    return blocked(
+      `${linked}, but somebody has ended its create order without success.`,
+      'Clear its backend_id on A, and terminate it there if it is not terminated. Then order again, and run link.',
+    );
+  }
+
+  async #claim(row: OrderRow, order: Order): Promise<boolean | Waiting> {
+    if (row.backend_id !== '') await this.#writes.setForeignIdAside(order, row.backend_id);
+    return this.#writes.claim(row, order);
+  }
+
+  /** Whoever else has the claim may have read the resource before it had the link. */
+  async #awaitOtherClaimant(order: Order): Promise<Waiting | undefined> {
+    const { context, orders, note } = this.#parts;
+    const tracking = orders?.tracking;
+    if (!tracking) return undefined;
+    const { clock, gate } = context;
+    const quiet = quietPeriod(tracking);
+    note(
+      `The create order is already claimed, so the command first waits up to ${quiet.text} to see that no agent orders a resource for it.`,
+    );
+    const deadline = clock.monotonic() + quiet.ms;
+    for (;;) {
+      // Both are read before the search: only one that begins afterwards proves that there is no order.
+      const isLast =
+        gate.isDryRun ||
+        clock.monotonic() >= deadline ||
+        !(await this.#source.findOpen(order.uuid));
+      const found = await tracking.search(order, 'this agent');
+      const other = found.find(
+        ({ certain, resourceId = '' }) => certain && !sameId(resourceId, this.#existing.backendId),
+      );
+      if (other) return this.#giveWay(order, other.resourceId ?? '');
+      if (isLast) return undefined;
+      await sleep(clock, Math.min(LOOK_AGAIN_MS, deadline - clock.monotonic()));
+    }
+  }
+
+  /** The order belongs to the resource that it made, and our link may have overwritten the agent's. */
+  async #giveWay({ uuid, resource }: Order, orderedId: string): Promise<Waiting> {
+    const current = toResource(await this.#source.resource(resource.uuid));
+    if (sameId(current.backendId, this.#existing.backendId)) {
+      const reason = 'The agent claimed its create order first, and that made this resource.';
+      await this.#writes.linkByHand(current, orderedId, { reason, isUndoing: true });
+    }
+    return blocked(
+      `The running agent claimed the create order first, and has ordered resource ${orderedId} on the backend. The resource on A belongs to that one.`,
+      `Run \`waldur-site-agent abandon ${uuid}\`, or terminate the resource if the order is done. Then stop the agent, order again on A, and run link.`,
+    );
+  }
+}

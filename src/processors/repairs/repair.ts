@@ -1,0 +1,37 @@
+// What the repairs have in common. Each runs twice, as a preview and for real, and reads both sides
+// afresh each time. After a crash it is run again, and goes on from what it finds.
+import type { OrderBackend, OrderTracking } from '../../backend/orders.js';
+import type { RepairBackend } from '../../backend/repairs.js';
+import { SECOND } from '../../engine/clock.js';
+import type { Done, Waiting } from '../../engine/outcome.js';
+import type { OfferingContext } from '../../source/offering-context.js';
+import type { LocationGuard } from '../links/location.js';
+
+export interface RepairParts {
+  context: OfferingContext;
+  orders: OrderBackend | undefined;
+  repairs: RepairBackend | undefined;
+  location: LocationGuard;
+  /** Adds a sentence to the preview. */
+  note: (sentence: string) => void;
+}
+
+export interface Repaired extends Done {
+  /** How things stand now, in a sentence for the operator. */
+  summary: string;
+}
+
+/** A wait is a refusal, with its cure. */
+export type RepairResult = Repaired | Waiting;
+
+export function repaired(summary: string): Repaired {
+  return { status: 'done', summary };
+}
+
+/**
+ * After this long, a running agent can no longer place an order on the strength of what it read
+ * before. It gets one settle time to send its request, and the request gets one to take effect.
+ */
+export function quietPeriod({ settleMs }: OrderTracking): { ms: number; text: string } {
+  return { ms: 2 * settleMs, text: `${Math.ceil((2 * settleMs) / SECOND)} seconds` };
+}
