@@ -15,6 +15,7 @@ const EXHAUSTIVE = [
   'test/events/{delivery,rabbitmq,recovery}.test.ts',
   'test/sandbox/broker.test.ts',
   // Files that start the built agent many times over.
+  'test/agent/hangups.test.ts',
   'test/cli/connections.test.ts',
   'test/events/connecting.test.ts',
   'test/operations/{diagnostics,first-day,health,init}.test.ts',

@@ -1,33 +1,48 @@
+import type { Clock } from '../engine/clock.js';
 import { startWatchdog } from '../engine/watchdog.js';
-
 import { heartbeatPath, writeHeartbeat } from '../telemetry/heartbeat.js';
 import type { Health } from '../telemetry/http-server.js';
 import { Notices } from '../telemetry/notices.js';
 import type { Runtime } from './runtime.js';
 import type { ServedOffering } from './served-offering.js';
 
+/** A reload changes all of this but the clock, so it is read anew for each use. */
+export interface WatchedAgent {
+  readonly clock: Clock;
+  readonly runtime: Runtime;
+  /** Those that the mode has work for. */
+  readonly offerings: ServedOffering[];
+  /** The steps that are under way, including those from before a reload. */
+  runs(): { key: string }[];
+  /** Problems of the agent as a whole that fail no probe. */
+  reasons(): string[];
+}
+
 /** Touches the heartbeat file until a step gets stuck. Returns the function that the health routes call. */
 export function watchHealth(
-  runtime: Runtime,
-  offerings: ServedOffering[],
+  agent: WatchedAgent,
   beat = () => writeHeartbeat(heartbeatPath()),
 ): () => Health {
-  const { clock, queue, clients, config, log } = runtime;
-  const notices = new Notices(log);
+  let notices: { of: Runtime; told: Notices } | undefined;
   let stuck: string | undefined;
   startWatchdog({
-    clock,
-    queue,
-    wasBusy: () => clients.wasBusy(),
-    stuckAfterMs: config.periods.stuck,
+    clock: agent.clock,
+    runs: () => agent.runs(),
+    wasBusy: () => agent.runtime.clients.wasBusy(),
+    stuckAfterMs: agent.runtime.config.periods.stuck,
     onTick(key) {
+      const { runtime } = agent;
       if (key && !stuck)
-        log.error({ job: key }, 'A step is stuck; liveness fails until the agent is restarted');
+        runtime.log.error(
+          { job: key },
+          'A step is stuck; liveness fails until the agent is restarted',
+        );
       stuck = key;
       try {
         if (!stuck) beat();
       } catch (error) {
-        notices.warnOnce(
+        if (notices?.of !== runtime) notices = { of: runtime, told: new Notices(runtime.log) };
+        notices.told.warnOnce(
           'The heartbeat cannot be written; set WALDUR_SITE_AGENT_HEARTBEAT_PATH',
           error,
         );
@@ -36,9 +51,14 @@ export function watchHealth(
   });
 
   return () => {
+    const {
+      offerings,
+      runtime: { config },
+    } = agent;
     const silent = offerings.filter(({ context }) => !context.source.isAnswering);
     const reasons = [
       ...(stuck ? ['A step is stuck.'] : []),
+      ...agent.reasons(),
       ...(offerings.length === 0 && config.offerings.length > 0
         ? ['This mode has nothing to do for any offering; try -m all.']
         : []),

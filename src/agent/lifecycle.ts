@@ -1,38 +1,60 @@
-import { HOUR, SECOND, sleep } from '../engine/clock.js';
+import { HOUR, SECOND, type Clock } from '../engine/clock.js';
+import { onHangup } from './hangups.js';
+import { flushLogs } from './log-sinks.js';
 import type { Runtime } from './runtime.js';
 
 const STOP_SIGNALS = ['SIGTERM', 'SIGINT', 'SIGQUIT', 'SIGTSTP'] as const;
 /** Inside the 30 s that Kubernetes allows by default. A step cut off here is resumed like any other. */
-const GRACE_MS = 25 * SECOND;
-const FLUSH_MS = 3 * SECOND;
+export const GRACE_MS = 25 * SECOND;
 
-/** Runs until a signal comes or, with `once`, the work is done. Returns the exit code. */
+interface Stoppable {
+  readonly clock: Clock;
+  /** A reload replaces it, so it is read anew for each use. */
+  readonly runtime: Runtime;
+  stop(): Promise<unknown>;
+}
+
+/** Reloads at each SIGHUP, and runs until another signal comes. */
 export async function runUntilStopped(
-  { queue, events, clock, log, sinks }: Runtime,
-  once: boolean,
-): Promise<number> {
-  // Signal handlers alone do not keep a process with nothing to do alive.
-  setInterval(() => undefined, HOUR);
-  const flush = () =>
-    Promise.race([Promise.all(sinks.map(async (sink) => sink.flush?.())), sleep(clock, FLUSH_MS)]);
-  const signalled = nextSignal();
-  const ending = await (once ? Promise.race([signalled, queue.drained()]) : signalled);
+  daemon: Stoppable & { reload(): Promise<void> },
+): Promise<void> {
+  keepAlive();
+  onHangup(() => void daemon.reload());
+  await stopGently(daemon, await nextSignal());
+}
+
+/** Runs until the queued work is done or a signal comes. Returns the exit code. */
+export async function runSinglePass(runtime: Runtime): Promise<number> {
+  const { queue, events, clock, log, sinks } = runtime;
+  keepAlive();
+  onHangup(() => log.info('A single pass does not reload its config'));
+  const ending = await Promise.race([nextSignal(), queue.drained()]);
   if (Array.isArray(ending)) {
     log.info({ unhandled: ending.length }, 'Pass finished');
-    await flush();
+    await flushLogs(clock, sinks);
     return ending.length > 0 ? 1 : 0;
   }
+  const stop = () => Promise.all([queue.stop(), events.close()]);
+  await stopGently({ clock, runtime, stop }, ending);
+  return 0;
+}
 
-  log.info({ signal: ending }, 'Stopping after the running steps');
+async function stopGently(agent: Stoppable, signal: string): Promise<void> {
+  const { clock } = agent;
+  const { log, sinks } = agent.runtime;
+  log.info({ signal }, 'Stopping after the running steps');
   const overdue = new Promise<string>((resolve) =>
     clock.after(GRACE_MS, () => resolve('time is up')),
   );
-  const stopped = Promise.all([queue.stop(), events.close()]).then(() => undefined);
-  const reason = await Promise.race([stopped, nextSignal(), overdue]);
+  const reason = await Promise.race([agent.stop().then(() => undefined), nextSignal(), overdue]);
   if (reason) log.warn({ reason }, 'Steps were cut off; the next start resumes them');
   log.info('Agent stopped');
-  await flush();
-  return 0;
+  await flushLogs(clock, sinks);
+}
+
+/** Signal handlers alone do not keep a process with nothing to do alive. */
+function keepAlive(): void {
+  setInterval(() => undefined, HOUR);
 }
 
 export function nextSignal(): Promise<string> {

@@ -1,9 +1,13 @@
 // Where log lines go besides standard output: Sentry, and A.
 
+import { SECOND, within, type Clock } from '../engine/clock.js';
 import { LogShipper } from '../source/log-shipping.js';
+import type { LogSink } from '../telemetry/logger.js';
 import type { Runtime } from './runtime.js';
 import type { ServedOffering } from './served-offering.js';
 import { VERSION } from './version.js';
+
+const FLUSH_MS = 3 * SECOND;
 
 export async function reportErrorsToSentry({
   config,
@@ -27,4 +31,8 @@ export async function reportErrorsToSentry({
 export function shipLogs({ config, sinks }: Runtime, { context, identity }: ServedOffering): void {
   const settings = config.settings.log_shipping;
   if (settings.enabled) sinks.push(new LogShipper(context, identity, settings));
+}
+
+export async function flushLogs(clock: Clock, sinks: LogSink[]): Promise<void> {
+  await within(clock, FLUSH_MS, Promise.allSettled(sinks.map(async (sink) => sink.flush?.())));
 }

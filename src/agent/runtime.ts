@@ -1,8 +1,10 @@
+import type { Backend } from '../backend/plugin.js';
 import { ProjectGuard } from '../backend/project-guard.js';
 import type { GatePolicy } from '../changes/gate.js';
 import { Plan } from '../changes/plan.js';
 import type { Config } from '../config/load.js';
 import { SECOND, systemClock, type Clock } from '../engine/clock.js';
+import { KeyedLock } from '../engine/keyed-lock.js';
 import { WorkQueue } from '../engine/work-queue.js';
 import { EventHub } from '../events/hub.js';
 import { SharedProjects } from '../processors/membership/shared-projects.js';
@@ -27,9 +29,18 @@ export interface RuntimeOptions {
   transport?: Transport;
   events?: EventSource;
   writeLog?: (line: string) => void;
+  lasting?: ReturnType<typeof lastingState>;
 }
 
-/** What all the offerings of one process share. */
+/**
+ * What belongs to the process and not to one reading of the config. Offerings share projects, so
+ * their locks and doubts must outlast a reload that removes the offering which they came from.
+ */
+export function lastingState(clock: Clock) {
+  return { startedAt: clock.now(), projects: new ProjectGuard(clock), teamLock: new KeyedLock() };
+}
+
+/** What all the offerings of one config share. */
 export interface Runtime {
   config: Config;
   options: RuntimeOptions;
@@ -48,6 +59,8 @@ export interface Runtime {
   plan: Plan;
   projects: ProjectGuard;
   sharedProjects: SharedProjects;
+  /** Every backend that was created for this config, so that each can be closed. */
+  backends: Backend[];
 }
 
 /** A step waits in turn for A, for B and for locks, so it takes several steps to keep one request slot busy. */
@@ -92,7 +105,7 @@ export function createRuntime(config: Config, options: RuntimeOptions): Runtime 
   const queue = new WorkQueue({ clock, workersPerLane, once, hurried: dryRun });
   for (const state of ['ready', 'running', 'retrying'] as const)
     metrics.watch('queue_jobs', { state }, () => queue.depth()[state]);
-  const projects = new ProjectGuard(clock);
+  const { startedAt, projects, teamLock } = options.lasting ?? lastingState(clock);
   const plan = new Plan();
   const policy: GatePolicy = dryRun
     ? { mode: 'plan', plan }
@@ -101,7 +114,7 @@ export function createRuntime(config: Config, options: RuntimeOptions): Runtime 
     config,
     options,
     clock,
-    startedAt: clock.now(),
+    startedAt,
     log,
     sinks,
     metrics,
@@ -113,6 +126,7 @@ export function createRuntime(config: Config, options: RuntimeOptions): Runtime 
     policy,
     plan,
     projects,
-    sharedProjects: new SharedProjects(),
+    sharedProjects: new SharedProjects(teamLock),
+    backends: [],
   };
 }

@@ -18,7 +18,7 @@ import { Release } from '../waldur/release.js';
 import type { Runtime } from './runtime.js';
 import { VERSION } from './version.js';
 
-type Capability = Exclude<keyof Backend, 'verify'>;
+type Capability = Exclude<keyof Backend, 'verify' | 'close'>;
 
 /** What all the backends of one offering are given, apart from their settings. */
 export function backendContext(
@@ -111,6 +111,7 @@ export class ServedOffering {
     const made = new Map<Plugin, Backend>();
     for (const [backendName, { plugin, settings }] of offering.plugins) {
       const backend = made.get(plugin) ?? createBackend(plugin, { ...shared, settings });
+      if (!made.has(plugin)) runtime.backends.push(backend);
       made.set(plugin, backend);
       this.#backends.set(backendName, backend);
     }

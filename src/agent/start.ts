@@ -43,9 +43,22 @@ export function prepareOfferings(runtime: Runtime): PreparedOffering[] {
 /** Queues the work of one mode, and returns the offerings that have any. */
 export function startAgent(runtime: Runtime, mode: Mode): ServedOffering[] {
   const offerings = prepareOfferings(runtime);
-  const names = offerings.map(({ served }) => served.context.name);
-  runtime.log.info({ mode, version: VERSION, offerings: names }, 'Agent started');
-  return offerings.filter((offering) => serve(runtime, offering, mode)).map(({ served }) => served);
+  logStart(runtime, mode, 'Agent started');
+  return serveOfferings(runtime, offerings, mode).map(({ served }) => served);
+}
+
+export function logStart({ log, config }: Runtime, mode: Mode, event: string): void {
+  const offerings = config.offerings.map(({ settings }) => settings.name);
+  log.info({ mode, version: VERSION, offerings }, event);
+}
+
+/** As `startAgent`, for offerings that are wired up already. */
+export function serveOfferings(
+  runtime: Runtime,
+  offerings: PreparedOffering[],
+  mode: Mode,
+): PreparedOffering[] {
+  return offerings.filter((offering) => serve(runtime, offering, mode));
 }
 
 /** What Waldur's list of site agents calls each part, and the key that names its backend. */

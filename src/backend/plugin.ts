@@ -25,6 +25,11 @@ import type { UsageBackend } from './usage.js';
 export interface Backend {
   /** Throws if the settings cannot work. Called at the start, and with `usesGate` every ten minutes. */
   verify?(): Promise<void>;
+  /**
+   * Called when a reload has replaced or refused this backend's config, after its last step has
+   * ended. It frees what the backend opened by itself; what came from the context is freed for it.
+   */
+  close?(): Promise<void> | void;
   orders?: OrderBackend;
   usage?: UsageBackend;
   members?: MemberBackend;

@@ -37,6 +37,13 @@ export class Brake {
       metrics.watch('held_resources', { offering, risk }, () => this.#heldAt(risk));
   }
 
+  /** Goes on with the count from before a reload, or each reload would let more of a flood through. */
+  takeOver(earlier: Brake): void {
+    this.#liveResources = earlier.#liveResources;
+    for (const [risk, uuids] of earlier.#atRisk) this.#atRisk.set(risk, uuids);
+    for (const [risk, uuids] of earlier.#changed) this.#changed.set(risk, uuids);
+  }
+
   /** Starts the count again, from a look at all of the offering's resources. */
   weighFullPass(liveResources: number, found: RiskyResource[]): void {
     // A flood of events is stopped partway, and a new count no longer finds the changes that got

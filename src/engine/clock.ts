@@ -40,3 +40,10 @@ export function sleep(clock: Clock, ms: number, signal?: AbortSignal): Promise<v
     }
   });
 }
+
+/** Waits for `work` for at most `ms`, and resolves with undefined if it has not ended by then. */
+export function within<T>(clock: Clock, ms: number, work: Promise<T>): Promise<T | undefined> {
+  const ended = new AbortController();
+  const overdue = sleep(clock, ms, ended.signal).then(() => undefined);
+  return Promise.race([work, overdue]).finally(() => ended.abort());
+}

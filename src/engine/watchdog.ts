@@ -1,9 +1,9 @@
 import { SECOND, type Clock } from './clock.js';
-import type { WorkQueue } from './work-queue.js';
 
 export interface WatchdogOptions {
   clock: Clock;
-  queue: WorkQueue;
+  /** The same object for a job from its start to its end. */
+  runs: () => { key: string }[];
   /** Whether any request has been under way since the last call. */
   wasBusy: () => boolean;
   stuckAfterMs: number;
@@ -20,7 +20,7 @@ const TICK_MS = 10 * SECOND;
  */
 export function startWatchdog({
   clock,
-  queue,
+  runs: currentRuns,
   wasBusy,
   stuckAfterMs,
   onTick,
@@ -28,7 +28,7 @@ export function startWatchdog({
   const silentMs = new WeakMap<object, number>();
   function tick() {
     const elapsedMs = wasBusy() ? 0 : TICK_MS;
-    const runs = queue.runs();
+    const runs = currentRuns();
     for (const run of runs) silentMs.set(run, (silentMs.get(run) ?? 0) + elapsedMs);
     onTick(runs.find((run) => (silentMs.get(run) ?? 0) > stuckAfterMs)?.key);
     clock.after(TICK_MS, tick);

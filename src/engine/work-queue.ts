@@ -41,6 +41,11 @@ interface Entry {
   cancelTimer?: Cancel;
 }
 
+interface Run {
+  key: string;
+  ended: Promise<unknown>;
+}
+
 interface Lane {
   ready: Set<Entry>;
   running: number;
@@ -57,7 +62,8 @@ export class WorkQueue {
   readonly #lanes = new Map<string, Lane>();
   readonly #stopping = new AbortController();
   readonly #unhandled = new Set<string>();
-  readonly #runs = new Set<{ key: string }>();
+  readonly #runs = new Set<Run>();
+  #isHeldBack: (key: string) => boolean = () => false;
   #onEmpty: (() => void)[] = [];
 
   constructor(options: WorkQueueOptions) {
@@ -81,8 +87,14 @@ export class WorkQueue {
     if (!entry.running) this.#schedule(entry);
   }
 
+  /** Jobs whose key passes this test stay ready, but do not start until a later call lets them. */
+  holdBack(isHeldBack: (key: string) => boolean): void {
+    this.#isHeldBack = isHeldBack;
+    for (const lane of this.#lanes.values()) queueMicrotask(() => this.#fill(lane));
+  }
+
   /** One object for each run that is under way. */
-  runs(): { key: string }[] {
+  runs(): Run[] {
     return [...this.#runs];
   }
 
@@ -127,6 +139,7 @@ export class WorkQueue {
   #fill(lane: Lane): void {
     for (const entry of lane.ready) {
       if (lane.running >= this.#options.workersPerLane) return;
+      if (this.#isHeldBack(entry.job.key)) continue;
       lane.ready.delete(entry);
       void this.#run(entry, lane);
     }
@@ -136,9 +149,9 @@ export class WorkQueue {
     lane.running++;
     entry.running = true;
     entry.dueAt = Infinity;
-    const run = { key: entry.job.key };
+    const run = { key: entry.job.key, ended: attempt(entry.job, this.#stopping.signal) };
     this.#runs.add(run);
-    const outcome = await attempt(entry.job, this.#stopping.signal);
+    const outcome = await run.ended;
     this.#runs.delete(run);
     lane.running--;
     entry.running = false;

@@ -36,6 +36,7 @@ export interface LogSink {
   level: LogLevel;
   take(record: LogRecord): void;
   flush?(): Promise<void>;
+  close?(): Promise<void>;
 }
 
 export interface LoggerOptions {

@@ -21,6 +21,10 @@ export const GAUGES = {
   ],
   queue_jobs: ['Jobs that are ready, running or waiting for a retry.', ['state']],
   event_link_up: ['1 while events come in, 0 while the agent polls instead.', ['offering', 'side']],
+  config_last_reload_successful: [
+    '0 while the last reload has left the old config in force, else 1.',
+    [],
+  ],
 } as const;
 
 export const HISTOGRAMS = {
@@ -45,6 +49,8 @@ export interface Metrics {
     labels: Labels<(typeof GAUGES)[Name]>,
     read: () => number,
   ): void;
+  /** Takes away the series that `read` was given for. */
+  unwatch(read: () => number): void;
   observe<Name extends keyof typeof HISTOGRAMS>(
     name: Name,
     labels: Labels<(typeof HISTOGRAMS)[Name]>,
@@ -55,4 +61,9 @@ export interface Metrics {
 const ignore = () => undefined;
 
 /** Without `--listen`, nothing is recorded and prom-client is never loaded. */
-export const noMetrics: Metrics = { count: ignore, watch: ignore, observe: ignore };
+export const noMetrics: Metrics = {
+  count: ignore,
+  watch: ignore,
+  unwatch: ignore,
+  observe: ignore,
+};

@@ -27,11 +27,15 @@ export function createPrometheusMetrics(): Metrics & { registry: Registry } {
     return new Map(entries);
   }
 
-  const watched: { name: string; labels: Labels; read: () => number }[] = [];
+  let watched: { name: string; labels: Labels; read: () => number }[] = [];
   const counters = define(COUNTERS, (config) => new Counter(config));
   const histograms = define(HISTOGRAMS, (config) => new Histogram({ ...config, buckets: BUCKETS }));
   define(GAUGES, (config, key) => {
     function collect(this: Gauge) {
+      // A gauge would keep the last value of a series that is no longer watched.
+      this.reset();
+      // One without labels is reset to 0, which would be shown although nothing said so.
+      if (config.labelNames.length === 0) this.remove();
       for (const { name, labels, read } of watched) if (name === key) this.set(labels, read());
     }
     return new Gauge({ ...config, collect });
@@ -41,6 +45,7 @@ export function createPrometheusMetrics(): Metrics & { registry: Registry } {
     registry,
     count: (name, labels: Labels, amount = 1) => counters.get(name)?.inc(labels, amount),
     watch: (name, labels: Labels, read) => void watched.push({ name, labels, read }),
+    unwatch: (read) => void (watched = watched.filter((each) => each.read !== read)),
     observe: (name, labels: Labels, value) => histograms.get(name)?.observe(labels, value),
   };
 }

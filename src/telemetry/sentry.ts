@@ -39,9 +39,15 @@ export async function createSentrySink(options: {
     }
   }
 
-  Sentry.initWithoutDefaultIntegrations({
+  // `Sentry.init` sets one client for the whole process. A config that is then refused at a reload
+  // would have taken the place of the running one's.
+  const client = new Sentry.NodeClient({
     dsn,
     release,
+    environment: process.env.SENTRY_ENVIRONMENT,
+    integrations: [],
+    stackParser: Sentry.defaultStackParser,
+    enableRuntimeChannelInjection: false,
     sendClientReports: false,
     transport: (settings) =>
       Sentry.createTransport(settings, ({ body }) => deliver(settings.url, body)),
@@ -52,7 +58,7 @@ export async function createSentrySink(options: {
       // A warning is sent only if it has a stack trace, which means that a step hit a bug and will
       // be retried.
       if (level === 'warning' && !extra.exception) return;
-      Sentry.captureEvent({
+      client.captureEvent({
         message: event,
         level: 'error',
         fingerprint: [event],
@@ -61,7 +67,10 @@ export async function createSentrySink(options: {
       });
     },
     async flush() {
-      await Sentry.flush(FLUSH_MS);
+      await client.flush(FLUSH_MS);
+    },
+    async close() {
+      await client.close(FLUSH_MS);
     },
   };
 }

@@ -75,6 +75,11 @@ export class WaldurClient {
     return this.#sender.isAnswering;
   }
 
+  /** For a client that replaces one which Waldur was answering, until its own first failure. */
+  presumeAnswering(): void {
+    this.#sender.isAnswering = true;
+  }
+
   get isFailing(): boolean {
     return this.#sender.isFailing;
   }

@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { FairLimiter } from '../engine/fair-limiter.js';
 import { SharedReads } from '../engine/shared-reads.js';
 import type { Logger } from '../telemetry/logger.js';
@@ -8,7 +9,7 @@ import { Sender, type SenderOptions } from './sender.js';
 
 export type ClientsOptions = Omit<
   SenderOptions,
-  'connection' | 'tenant' | 'limiter' | 'sharedReads' | 'outage' | 'log'
+  'connection' | 'tenant' | 'limiter' | 'sharedReads' | 'outage' | 'log' | 'closed'
 > & {
   maxConcurrentRequests: number;
 };
@@ -19,9 +20,17 @@ export class WaldurClients {
   readonly #limiters = new Map<string, FairLimiter>();
   readonly #outages = new Map<string, Outage>();
   readonly #sharedReads = new SharedReads();
+  readonly #closing = new AbortController();
 
   constructor(options: ClientsOptions) {
     this.#options = options;
+    // Every request that is under way listens to it, and Node would warn when there are more than ten.
+    setMaxListeners(0, this.#closing.signal);
+  }
+
+  /** Ends the requests that are under way, as a timeout would, and refuses all further ones. */
+  close(): void {
+    this.#closing.abort();
   }
 
   wasBusy(): boolean {
@@ -37,6 +46,8 @@ export class WaldurClients {
     const outage = this.#outages.get(login) ?? new Outage(host, this.#options.clock);
     this.#outages.set(login, outage);
     const shared = { ...this.#options, limiter, outage, sharedReads: this.#sharedReads };
-    return new WaldurClient(new Sender({ ...shared, connection, tenant, log }));
+    return new WaldurClient(
+      new Sender({ ...shared, connection, tenant, log, closed: this.#closing.signal }),
+    );
   }
 }

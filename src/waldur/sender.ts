@@ -51,12 +51,16 @@ export interface SenderOptions {
   metrics: Metrics;
   /** The gate makes no write in a dry run, so one that arrives here has gone around it. */
   isDryRun: boolean;
+  /** Aborts when a reload has replaced the config that this sender belongs to. */
+  closed: AbortSignal;
 }
 
 const ATTEMPTS = 3;
 const BACKOFF = { firstMs: 250, longestMs: 2 * SECOND };
 /** For a longer `Retry-After` the request throws, and the work queue waits without holding a worker. */
 const LONGEST_PAUSE_MS = 10 * SECOND;
+
+const CUT_OFF = 'The request was cut off, as the config was reloaded.';
 
 /** Gets one message to one Waldur: login, concurrency, deadline and retries. */
 export class Sender {
@@ -160,7 +164,8 @@ export class Sender {
 
   async #exchange(call: Call, message: Message, authorization: string): Promise<RawReply> {
     const { method, path, params, body } = message;
-    const { clock, secrets } = this.#options;
+    const { clock, secrets, closed } = this.#options;
+    if (closed.aborted) throw new CannotTell(call, CUT_OFF, { mayHaveActed: false });
     const startedAt = clock.monotonic();
     try {
       // WaldurClient has checked path, parameters and body against the contract's types.
@@ -207,15 +212,19 @@ export class Sender {
   }
 
   async fetchInTime(request: Request): Promise<Response> {
-    const { clock, timeoutMs, transport, connection } = this.#options;
+    const { clock, timeoutMs, transport, connection, closed } = this.#options;
+    if (closed.aborted) throw new Error(CUT_OFF);
     const deadline = new AbortController();
     const cancel = clock.after(timeoutMs, () => {
       deadline.abort(new Error(`No reply came within ${timeoutMs / SECOND} s.`));
     });
+    const cutOff = () => deadline.abort(new Error(CUT_OFF));
+    closed.addEventListener('abort', cutOff);
     try {
       return await transport(request, { tls: connection.tls, signal: deadline.signal });
     } finally {
       cancel();
+      closed.removeEventListener('abort', cutOff);
     }
   }
 }

@@ -1,4 +1,3 @@
-import { startAgent } from '../../src/agent/start.js';
 import { watchHealth } from '../../src/agent/health.js';
 import { createPrometheusMetrics } from '../../src/telemetry/prometheus.js';
 import { Simulation } from '../support/simulation.js';
@@ -40,8 +39,7 @@ export function otherOrganisation({ b }) {
 /** A running agent, with what its health routes and its `stalls` metric say. */
 export async function watched(sim, mode = 'all') {
   const metrics = createPrometheusMetrics();
-  const { runtime } = await sim.boot({ metrics });
-  const health = watchHealth(runtime, startAgent(runtime, mode), () => undefined);
+  const health = watchHealth(await sim.daemon(mode, { metrics }), () => undefined);
   async function above0(name, label) {
     const { values } = await metrics.registry.getSingleMetric(`waldur_site_agent_${name}`).get();
     return values.filter(({ value }) => value > 0).map(({ labels }) => labels[label]);

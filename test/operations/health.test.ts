@@ -1,7 +1,6 @@
 import { cpSync, utimesSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { startAgent } from '../../src/agent/start.js';
 import { watchHealth } from '../../src/agent/health.js';
 import { hang, networkError, webPage } from '../support/faults.js';
 import {
@@ -16,12 +15,10 @@ import { serveSandbox } from '../support/served.js';
 import { HOUR, MINUTE, Simulation } from '../support/simulation.js';
 
 async function watched(sim) {
-  const { runtime } = await sim.boot();
+  const daemon = await sim.daemon('all');
   const beats = [];
-  const health = watchHealth(runtime, startAgent(runtime, 'all'), () =>
-    beats.push(sim.clock.monotonic()),
-  );
-  return { runtime, health, beats };
+  const health = watchHealth(daemon, () => beats.push(sim.clock.monotonic()));
+  return { runtime: daemon.runtime, health, beats };
 }
 
 test.each([

@@ -13,9 +13,15 @@ export class SimulatedEvents {
     for (const site of sites) site.onEvent((event) => this.#publish(site, event));
   }
 
+  get subscriptionCount() {
+    return this.#subscriptions.length;
+  }
+
   sourceFor(agent) {
     return {
-      close: async () => undefined,
+      close: async () => {
+        this.#subscriptions = this.#subscriptions.filter((each) => each.agent !== agent);
+      },
       subscribe: (subscription) => {
         this.#subscriptions.push({ agent, subscription });
         this.clock.after(100, () => agent.isAlive && this.#isLive && subscription.onLiveness(true));

@@ -1,5 +1,6 @@
 import { agentConfig } from '../../sandbox/agent-config.js';
 import { createWorld } from '../../sandbox/index.js';
+import { Daemon } from '../../src/agent/daemon.js';
 import { startAgent } from '../../src/agent/start.js';
 import { createRuntime } from '../../src/agent/runtime.js';
 import { approvalOf } from '../../src/changes/plan.js';
@@ -21,7 +22,10 @@ export class Simulation {
   environment = {};
   /** As by `--offering`. */
   selected;
+  /** As by `--shard`. */
+  shard;
   #supervised;
+  #saved;
 
   constructor({ seed = 1, now, ...options } = {}) {
     this.clock = new VirtualClock(now, seed);
@@ -63,12 +67,42 @@ export class Simulation {
     return parseConfig(JSON.stringify(this.config), 'config.yaml', {
       environment: this.environment,
       offerings: this.selected,
+      shard: this.shard,
     });
   }
 
   #spawn(config, options = {}) {
-    const { clock } = this;
     const agent = { isAlive: true, crash: () => (agent.isAlive = false) };
+    agent.runtime = createRuntime(config, { ...this.#surroundings(agent), ...options });
+    return agent;
+  }
+
+  /** The agent as it runs without `--once`. Its `reload()` takes up what was last saved. */
+  async daemon(mode = 'order_process', { edit, ...options } = {}) {
+    await this.save(edit);
+    const runtime = { ...this.#surroundings({ isAlive: true }), ...options };
+    const daemon = await Daemon.prepare({ mode, load: () => this.#saved(), runtime });
+    daemon.start();
+    return daemon;
+  }
+
+  /**
+   * Stands for saving the config file. `edit` may change what is loaded. Loading takes real time, in
+   * which virtual time would run ahead, so it is done here and not during the reload.
+   */
+  async save(edit = (config) => config) {
+    const loading = this.#parseConfig();
+    await loading.catch(() => undefined);
+    this.#saved = () => loading.then(edit);
+  }
+
+  async reload(daemon, edit) {
+    await this.save(edit);
+    await this.clock.finish(daemon.reload());
+  }
+
+  #surroundings(agent) {
+    const { clock } = this;
     const travel = () => clock.wait(5 + clock.random() * 10);
     const exchange = async (request) => {
       await travel();
@@ -77,7 +111,7 @@ export class Simulation {
       await travel();
       return response;
     };
-    agent.runtime = createRuntime(config, {
+    return {
       purpose: 'test',
       clock: { ...clock, after: (ms, action) => clock.after(ms, () => agent.isAlive && action()) },
       events: this.events.sourceFor(agent),
@@ -90,9 +124,7 @@ export class Simulation {
               const ifAlive = (settle) => (value) => agent.isAlive && settle(value);
               exchange(request).then(ifAlive(resolve), ifAlive(reject));
             }),
-      ...options,
-    });
-    return agent;
+    };
   }
 
   async start(mode = 'order_process', options = {}) {

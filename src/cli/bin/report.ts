@@ -1,5 +1,7 @@
 #!/usr/bin/env node
-import { reportCommand } from '../commands/report.js';
-import { execute } from '../execute.js';
+import { holdHangups } from '../../agent/hangups.js';
 
+holdHangups();
+const { reportCommand } = await import('../commands/report.js');
+const { execute } = await import('../execute.js');
 await execute(reportCommand());

@@ -1,5 +1,7 @@
 #!/usr/bin/env node
-import { syncResourceLimitsCommand } from '../commands/sync.js';
-import { execute } from '../execute.js';
+import { holdHangups } from '../../agent/hangups.js';
 
+holdHangups();
+const { syncResourceLimitsCommand } = await import('../commands/sync.js');
+const { execute } = await import('../execute.js');
 await execute(syncResourceLimitsCommand());

@@ -4,12 +4,13 @@ import type { Shard } from '../../config/selection.js';
 import type { Health } from '../../telemetry/http-server.js';
 import type { Address } from '../../telemetry/listen.js';
 import { startAgent } from '../../agent/start.js';
+import { Daemon } from '../../agent/daemon.js';
+import { endOnHangup } from '../../agent/hangups.js';
 import { watchHealth } from '../../agent/health.js';
-import { runUntilStopped } from '../../agent/lifecycle.js';
+import { runSinglePass, runUntilStopped } from '../../agent/lifecycle.js';
 import { reportErrorsToSentry } from '../../agent/log-sinks.js';
 import { MODES, type Mode } from '../../agent/modes.js';
-
-import { createRuntime } from '../../agent/runtime.js';
+import { createRuntime, type Runtime } from '../../agent/runtime.js';
 import { VERSION } from '../../agent/version.js';
 import {
   configOption,
@@ -32,7 +33,7 @@ interface RunOptions extends ConfigOptions {
 export function runCommand(): Command {
   return new Command('waldur-site-agent')
     .description(
-      'Federates two Waldur marketplaces. Exits 0 when stopped, 1 on a bad config, and 2 on bad flags.',
+      'Federates two Waldur marketplaces, and reloads its config on SIGHUP. Exits 0 when stopped, 1 on a bad config, and 2 on bad flags.',
     )
     .version(VERSION)
     .addOption(
@@ -51,27 +52,42 @@ export function runCommand(): Command {
       'after',
       example('waldur-site-agent -m all -c config.yaml --listen 127.0.0.1:9464'),
     )
+    .hook('preAction', (agent, chosen) => {
+      // Only the agent and `serve` have a config to reload.
+      if (chosen !== agent && chosen.name() !== 'serve') endOnHangup();
+    })
     .action(runAgent);
 }
 
 export async function runAgent(options: RunOptions): Promise<void> {
   const { mode, configFile, offering, shard, dryRun = false, listen, resourcePrefix } = options;
-  const once = options.once ?? dryRun;
-  const config = await loadConfig(configFile, { offerings: offering, shard });
+  const load = () => loadConfig(configFile, { offerings: offering, shard });
   const metrics =
     listen && (await import('../../telemetry/prometheus.js')).createPrometheusMetrics();
-  const runtime = createRuntime(config, { purpose: mode, once, dryRun, resourcePrefix, metrics });
-  if (!dryRun) await reportErrorsToSentry(runtime);
+  const common = { purpose: mode, resourcePrefix, metrics };
 
-  // A port that is taken ends the process, so it is opened before any step has begun.
+  // A single pass may share its heartbeat file with a running agent, whose hang it would then hide.
+  // So only the daemon's health is watched.
   let health = (): Health => ({ isLive: true, isReady: false, reasons: [] });
-  if (listen && metrics) {
+  /** A port that is taken ends the process, so it is opened before any step has begun. */
+  async function openPort({ log }: Runtime): Promise<void> {
+    if (!listen || !metrics) return;
     const { serveTelemetry } = await import('../../telemetry/http-server.js');
     const port = await serveTelemetry(listen, () => health(), metrics.registry);
-    runtime.log.info({ host: listen.host, port }, 'Listening');
+    log.info({ host: listen.host, port }, 'Listening');
   }
-  const offerings = startAgent(runtime, mode);
-  // A single pass may share its heartbeat file with a running agent, whose hang it would then hide.
-  if (!once) health = watchHealth(runtime, offerings);
-  process.exitCode = await runUntilStopped(runtime, once);
+
+  if (options.once ?? dryRun) {
+    const runtime = createRuntime(await load(), { ...common, once: true, dryRun });
+    if (!dryRun) await reportErrorsToSentry(runtime);
+    await openPort(runtime);
+    startAgent(runtime, mode);
+    process.exitCode = await runSinglePass(runtime);
+    return;
+  }
+  const daemon = await Daemon.prepare({ mode, load, runtime: common });
+  await openPort(daemon.runtime);
+  daemon.start();
+  health = watchHealth(daemon);
+  await runUntilStopped(daemon);
 }

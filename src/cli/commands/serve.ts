@@ -1,19 +1,16 @@
 import { Command } from 'commander';
 import { loadPlugin } from '../../backend/loading.js';
-import { emptyConfig } from '../../config/load.js';
-import { loadServiceSettings } from '../../config/service-settings.js';
-import { SECOND } from '../../engine/clock.js';
 import { ExplainedError } from '../../telemetry/errors.js';
 import type { Address } from '../../telemetry/listen.js';
-import { logWarnings } from '../../agent/start.js';
+import { onHangup } from '../../agent/hangups.js';
 import { nextSignal } from '../../agent/lifecycle.js';
-import { createRuntime } from '../../agent/runtime.js';
+import { ServiceHost } from '../../agent/service-host.js';
 import { example, parseAddress } from './options.js';
 
 export function serveCommand(): Command {
   return new Command('serve')
     .description(
-      "Runs a backend's own service until stopped. Exits 0 then, and 1 if it cannot start.",
+      "Runs a backend's own service until stopped, and reloads its config on SIGHUP. Exits 0 when stopped, and 1 if it cannot start.",
     )
     .argument('<backend>', 'a backend that has one, such as cscs-hpc-storage')
     .option('-c, --config-file <file>', "the service's own config file")
@@ -41,29 +38,10 @@ async function serve(
       `Name the service's config file with -c${configVariable ? ` or ${configVariable}` : ''}.`,
     );
 
-  const { settings, secrets, warnings } = loadServiceSettings(service, file, process.env);
-  const { proxy, isVerbose } = service.process?.(settings) ?? {};
-  const config = emptyConfig();
-  config.settings = {
-    ...config.settings,
-    global_proxy: proxy,
-    log_level: isVerbose ? 'DEBUG' : 'INFO',
-  };
-  config.secrets = secrets;
-  const { clock, log, clients, network } = createRuntime(config, { purpose: 'serve' });
-  logWarnings(log, warnings);
-
   const signalled = nextSignal();
-  const timeoutMs = config.settings.request_timeout_seconds * SECOND;
-  const stop = await service.start({
-    settings,
-    listen,
-    clock,
-    log,
-    connect: (connection) => clients.connect(connection, backend, log),
-    fetch: (request) =>
-      network.transport(request, { tls: { verify: true }, signal: AbortSignal.timeout(timeoutMs) }),
-  });
-  log.info({ signal: await signalled }, 'Stopping');
-  await Promise.race([stop(), nextSignal()]);
+  const host = await ServiceHost.start({ backend, service, file, listen });
+  onHangup(() => void host.reload());
+  const signal = await Promise.race([signalled, host.lost]);
+  host.log.info({ signal }, 'Stopping');
+  await Promise.race([host.stop(), host.lost, nextSignal()]);
 }

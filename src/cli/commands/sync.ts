@@ -2,7 +2,7 @@ import { Command } from 'commander';
 import { loadConfig } from '../../config/load.js';
 import type { MembershipProcessor } from '../../processors/membership/processor.js';
 import { prepareOfferings } from '../../agent/start.js';
-import { runUntilStopped } from '../../agent/lifecycle.js';
+import { runSinglePass } from '../../agent/lifecycle.js';
 import { createRuntime } from '../../agent/runtime.js';
 import {
   configOption,
@@ -49,6 +49,6 @@ function syncCommand(
         if (processors.membership) start(processors.membership);
         else served.context.log.warn('The offering has no membership_sync_backend');
       }
-      process.exitCode = await runUntilStopped(runtime, true);
+      process.exitCode = await runSinglePass(runtime);
     });
 }

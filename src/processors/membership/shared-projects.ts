@@ -1,6 +1,6 @@
 import type { Member } from '../../backend/members.js';
 import { groupBy } from '../../engine/collections.js';
-import { KeyedLock } from '../../engine/keyed-lock.js';
+import type { KeyedLock } from '../../engine/keyed-lock.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import {
   listProjectResources,
@@ -21,10 +21,11 @@ export interface SharingOffering {
  * its members, and keeps one from removing somebody whom another wants there.
  */
 export class SharedProjects {
-  /** Keyed by the project's UUID on A. */
-  readonly lock = new KeyedLock();
   /** All configured offerings, whether or not this process serves them. */
   readonly #offerings: SharingOffering[] = [];
+
+  /** `lock` is keyed by the project's UUID on A. */
+  constructor(readonly lock: KeyedLock) {}
 
   join(offering: SharingOffering): void {
     this.#offerings.push(offering);

@@ -39,7 +39,7 @@ import { countOrder } from './counters.js';
 import type { FailedCreations } from './failed-creations.js';
 import type { Follower } from './follower.js';
 import { interpret } from './interpret.js';
-import type { TrackedOrder } from './tracked-order.js';
+import type { Doubt, TrackedOrder } from './tracked-order.js';
 
 export interface OrderHooks {
   /** Runs before a termination is completed on A. If it throws, the order waits. */
@@ -219,12 +219,14 @@ export class OrderLifecycle {
   }
 
   /** Puts an executing order without a link in doubt, unless this process knows its history. */
-  inherit(tracked: TrackedOrder, row: OrderRow): void {
+  inherit(tracked: TrackedOrder, row: OrderRow, beforeReload?: Doubt): void {
     const { following, projects } = this.#parts;
     if (tracked.state.name !== 'seen' || !following) return;
     tracked.move('inherit', { name: 'in-doubt', sender: 'anyone' });
+    const { settleMs } = following.tracking;
+    if (beforeReload) tracked.resumeDoubt(beforeReload, settleMs);
     // Whoever claimed it may also have asked the backend for its project.
-    if (row.type === 'Create') projects.doubt(row.project_uuid, following.tracking.settleMs);
+    if (row.type === 'Create') projects.doubt(row.project_uuid, tracked.msUntilSettled(settleMs));
   }
 
   /** For an order that was claimed before this step, by this process or by another. */

@@ -15,7 +15,7 @@ import type { FailedCreations } from './failed-creations.js';
 import { Follower } from './follower.js';
 import { interpret } from './interpret.js';
 import { OrderLifecycle, type OrderHooks } from './lifecycle.js';
-import { TrackedOrder } from './tracked-order.js';
+import { TrackedOrder, type Doubt } from './tracked-order.js';
 
 interface OrderProcessorOptions {
   backend: OrderBackend;
@@ -40,6 +40,8 @@ export class OrderProcessor {
   readonly #source: SourceOrders;
   readonly #follower: Follower | undefined;
   readonly #lifecycle: OrderLifecycle;
+  /** The orders that were in doubt before a reload, until the first pass has taken them up. */
+  readonly #earlierDoubts = new Map<string, Doubt>();
   #hasMadePass = false;
   #meter: PassMeter | undefined;
 
@@ -73,6 +75,18 @@ export class OrderProcessor {
       periodMs,
       run: () => meter.measure(() => this.#pass()),
     });
+  }
+
+  /**
+   * Goes on with the waits of the processor from before a reload, whose steps must all have ended.
+   * If each reload began them anew, frequent reloads would keep an order in doubt for ever.
+   */
+  takeOver(earlier: OrderProcessor): void {
+    for (const [uuid, doubt] of earlier.#earlierDoubts) this.#earlierDoubts.set(uuid, doubt);
+    for (const [uuid, tracked] of earlier.#orders) {
+      const doubt = tracked.doubt(earlier.#options.backend.tracking?.settleMs ?? 0);
+      if (doubt) this.#earlierDoubts.set(uuid, doubt);
+    }
   }
 
   watchFailedCreations(): void {
@@ -146,6 +160,7 @@ export class OrderProcessor {
     for (const tracked of unlisted.values())
       if (this.#orders.has(tracked.uuid)) this.#reread(tracked);
     this.#hasMadePass = true;
+    this.#earlierDoubts.clear();
     this.#follower?.lookNow();
     return done;
   }
@@ -174,7 +189,8 @@ export class OrderProcessor {
     }
     // An earlier process may have asked the backend for this order's project. That is noted before
     // any step runs, so that another order in the project does not create it a second time.
-    if (isNew && isExecuting) this.#lifecycle.inherit(tracked, row);
+    if (isNew && isExecuting)
+      this.#lifecycle.inherit(tracked, row, this.#earlierDoubts.get(row.uuid));
     // This row may be stale. That is safe for a pending order, since claiming it fails if its state
     // has changed. The step of any other order reads it again.
     if (isNew && !isExecuting) tracked.saveRow(row);

@@ -9,6 +9,12 @@ import { isAllowed, type OrderState, type StateAfter, type Transition } from './
 /** A step that has failed for this long is held up by more than a passing fault. */
 const STALLED_AFTER_MS = 10 * MINUTE;
 
+/** A wait for an unanswered request: when it began by the monotonic clock, and how long it lasts. */
+export interface Doubt {
+  since: number;
+  settleMs: number;
+}
+
 /** Owns all that this process remembers of one open order. A restart may lose it at no cost. */
 export class TrackedOrder {
   readonly uuid: string;
@@ -63,6 +69,15 @@ export class TrackedOrder {
   /** How much longer an unanswered request may still place it. Zero unless it is in doubt. */
   msUntilSettled(settleMs: number): number {
     return this.#state.name === 'in-doubt' ? Math.max(0, settleMs - this.msInState) : 0;
+  }
+
+  doubt(settleMs: number): Doubt | undefined {
+    return this.#state.name === 'in-doubt' ? { since: this.#enteredAt, settleMs } : undefined;
+  }
+
+  /** Goes on with a wait from before a reload. It lasts for the longer of the old and the new time. */
+  resumeDoubt(earlier: Doubt, settleMs: number): void {
+    this.#enteredAt = earlier.since + Math.max(0, earlier.settleMs - settleMs);
   }
 
   // What was last read of it.

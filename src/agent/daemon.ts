@@ -1,0 +1,117 @@
+import type { Config } from '../config/load.js';
+import { SECOND, systemClock, within, type Clock } from '../engine/clock.js';
+import { ExplainedError } from '../telemetry/errors.js';
+import type { Secrets } from '../telemetry/secrets.js';
+import { Generation, type Predecessor } from './generation.js';
+import type { WatchedAgent } from './health.js';
+import { GRACE_MS } from './lifecycle.js';
+import type { Mode } from './modes.js';
+import { Reloader } from './reloader.js';
+import { lastingState, type Runtime, type RuntimeOptions } from './runtime.js';
+import type { ServedOffering } from './served-offering.js';
+import { logStart } from './start.js';
+
+export interface DaemonOptions {
+  mode: Mode;
+  /** Reads the config file, at the start and for each reload. */
+  load: () => Promise<Config>;
+  runtime: RuntimeOptions;
+}
+
+/** The agent that runs until it is stopped. A reload replaces its generation with a new one. */
+export class Daemon implements WatchedAgent {
+  readonly #options: DaemonOptions;
+  readonly clock: Clock;
+  #current: Generation;
+  /** Replaced generations that have not closed yet. One stays here for as long as a step of it hangs. */
+  readonly #retired = new Map<Generation, Predecessor[]>();
+  readonly #reloader = new Reloader({
+    log: () => this.runtime.log,
+    reload: (secrets) => this.#replaceGeneration(secrets),
+  });
+
+  private constructor(first: Generation, options: DaemonOptions) {
+    this.#current = first;
+    this.#options = options;
+    this.clock = options.runtime.clock ?? systemClock;
+  }
+
+  /** Throws if the config is of no use. No work is done until `start`. */
+  static async prepare({ mode, load, runtime: given }: DaemonOptions): Promise<Daemon> {
+    const runtime = { ...given, lasting: lastingState(given.clock ?? systemClock) };
+    const first = await Generation.prepare(await load(), mode, runtime);
+    return new Daemon(first, { mode, load, runtime });
+  }
+
+  get runtime(): Runtime {
+    return this.#current.runtime;
+  }
+
+  get offerings(): ServedOffering[] {
+    return this.#current.offerings;
+  }
+
+  start(): void {
+    const { mode, runtime } = this.#options;
+    logStart(this.runtime, mode, 'Agent started');
+    runtime.metrics?.watch('config_last_reload_successful', {}, () =>
+      Number(!this.#reloader.hasFailed),
+    );
+    this.#current.begin();
+  }
+
+  /** Never throws: a reload that fails is logged, and shows in health and metrics. */
+  reload(): Promise<void> {
+    return this.#reloader.request();
+  }
+
+  async stop(): Promise<void> {
+    await Promise.all([this.#reloader.close(), ...this.#generations().map((each) => each.stop())]);
+  }
+
+  runs(): { key: string }[] {
+    return this.#generations().flatMap(({ runtime }) => runtime.queue.runs());
+  }
+
+  reasons(): string[] {
+    return [
+      ...(this.#reloader.hasFailed
+        ? ['The last reload failed, so the old config is in force; see the log.']
+        : []),
+      ...this.#current.waitingOfferings.map(
+        (name) => `${name}: its work waits for a step from before the reload.`,
+      ),
+    ];
+  }
+
+  #generations(): Generation[] {
+    return [...this.#retired.keys(), this.#current];
+  }
+
+  async #replaceGeneration(secrets: Secrets): Promise<void> {
+    const { mode, load, runtime } = this.#options;
+    const config = await within(this.clock, GRACE_MS, load());
+    if (!config)
+      throw new ExplainedError(`A backend did not finish loading in ${GRACE_MS / SECOND} s.`);
+    for (const secret of config.secrets) secrets.add(secret);
+    const next = await Generation.prepare(config, mode, runtime);
+
+    // Nothing below depends on what the config says, and there is no way back to the old one.
+    const old = this.#current;
+    const isCutShort = await old.retire(GRACE_MS);
+    if (this.#reloader.isClosed) return next.close();
+    this.#retired.set(old, old.handOver());
+    this.#current = next;
+    next.begin([...this.#retired.values()].flat(), old);
+    void old.close().then(() => this.#retired.delete(old));
+
+    const { log } = this.runtime;
+    logStart(this.runtime, mode, 'Config reloaded');
+    if (isCutShort) log.warn('Steps were cut off by a reload; the new config resumes them');
+    for (const { key } of old.runtime.queue.runs())
+      log.warn(
+        { job: key, cure: 'If the step does not end, restart the agent.' },
+        'A step from before the reload still runs; its offering waits for it',
+      );
+  }
+}

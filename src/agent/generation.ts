@@ -1,0 +1,162 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Config } from '../config/load.js';
+import { SECOND, systemClock, within, type Clock } from '../engine/clock.js';
+import { ScopedClock } from '../engine/scoped-clock.js';
+import { HeldEvents } from '../events/held-events.js';
+import { errorFields } from '../telemetry/errors.js';
+import { noMetrics } from '../telemetry/metrics.js';
+import { StagedMetrics } from '../telemetry/staged-metrics.js';
+import { flushLogs, reportErrorsToSentry } from './log-sinks.js';
+import type { Mode } from './modes.js';
+import { createRuntime, type Runtime, type RuntimeOptions } from './runtime.js';
+import type { ServedOffering } from './served-offering.js';
+import { prepareOfferings, serveOfferings, type PreparedOffering } from './start.js';
+
+/** A step that has only waited for Waldur ends within this time once its requests are cut off. */
+const UNWINDING_MS = 5 * SECOND;
+
+/** An offering as an earlier config served it. `ended` resolves when its last step has ended. */
+export interface Predecessor {
+  offering: PreparedOffering;
+  ended: Promise<unknown>;
+}
+
+const contextOf = ({ served }: PreparedOffering) => served.context;
+const isJobOf = (offering: PreparedOffering, key: string) =>
+  key.startsWith(`${contextOf(offering).id}/`);
+
+/**
+ * All that the agent builds from one reading of the config. It is built in full, but does nothing
+ * until `begin`. Whatever can go wrong with a config therefore does so while the old one still runs.
+ */
+export class Generation {
+  readonly runtime: Runtime;
+  /** The process's own clock. The runtime's stops when this generation is over. */
+  readonly #clock: Clock;
+  readonly #timers: ScopedClock;
+  readonly #metrics: StagedMetrics;
+  readonly #events: HeldEvents;
+  #offerings: PreparedOffering[] = [];
+  /** The offerings that wait for a step of an earlier generation, each with the end of that wait. */
+  readonly #waiting = new Map<PreparedOffering, Promise<void>>();
+
+  private constructor(config: Config, options: RuntimeOptions) {
+    this.#clock = options.clock ?? systemClock;
+    const clock = (this.#timers = new ScopedClock(this.#clock));
+    const metrics = (this.#metrics = new StagedMetrics(options.metrics ?? noMetrics));
+    const runtime = createRuntime(config, { ...options, clock, metrics });
+    this.#events = new HeldEvents(runtime.events);
+    this.runtime = { ...runtime, events: this.#events };
+    runtime.queue.holdBack(() => true);
+  }
+
+  static async prepare(config: Config, mode: Mode, options: RuntimeOptions): Promise<Generation> {
+    const generation = new Generation(config, options);
+    const { runtime } = generation;
+    try {
+      await reportErrorsToSentry(runtime);
+      generation.#offerings = serveOfferings(runtime, prepareOfferings(runtime), mode);
+      return generation;
+    } catch (error) {
+      await generation.close();
+      throw error;
+    }
+  }
+
+  /** Those that the mode has work for. */
+  get offerings(): ServedOffering[] {
+    return this.#offerings.map(({ served }) => served);
+  }
+
+  get waitingOfferings(): string[] {
+    return [...this.#waiting.keys()].map((offering) => contextOf(offering).name);
+  }
+
+  /** Starts the work. An offering starts only once no earlier generation has a step in it. */
+  begin(predecessors: Predecessor[] = [], previous?: Generation): void {
+    for (const offering of this.#offerings) this.#succeed(offering, predecessors);
+    this.#holdBackWaiting();
+    this.#metrics.publish(previous && previous.#metrics);
+    this.#events.release();
+  }
+
+  /** Begins no further step, and resolves when those that have begun have ended. */
+  async stop(): Promise<void> {
+    await Promise.allSettled([this.runtime.queue.stop(), this.#events.close()]);
+  }
+
+  /** Stops, cuts off the requests of steps that outlast `graceMs`, and tells whether there were any. */
+  async retire(graceMs: number): Promise<boolean> {
+    const { queue, clients, sinks } = this.runtime;
+    await within(this.#clock, graceMs, this.stop());
+    await flushLogs(this.#clock, sinks);
+    const isCutShort = queue.runs().length > 0;
+    clients.close();
+    await within(this.#clock, UNWINDING_MS, queue.drained());
+    return isCutShort;
+  }
+
+  /** Its offerings, for the generations that follow. Call it after `retire`, when no step can begin. */
+  handOver(): Predecessor[] {
+    return this.#offerings.map((offering) => {
+      const runs = this.runtime.queue.runs().filter(({ key }) => isJobOf(offering, key));
+      const ended = Promise.all([this.#waiting.get(offering), ...runs.map((run) => run.ended)]);
+      return { offering, ended };
+    });
+  }
+
+  /** Frees its sockets at once, and its timers and backends when its last step has ended. */
+  async close(): Promise<void> {
+    const { clients, network, sinks, backends, log } = this.runtime;
+    const closeAll = (parts: { close?(): unknown }[]) =>
+      Promise.all(
+        parts.map(async (part) => {
+          try {
+            await part.close?.();
+          } catch (error) {
+            log.warn(errorFields(error), 'A part of an unused config did not close');
+          }
+        }),
+      );
+    const stopped = this.stop();
+    clients.close();
+    await closeAll(sinks);
+    await closeAll([network]);
+    await stopped;
+    // A backend that never finishes closing must not keep its timers, or hold up a reload.
+    await within(this.#clock, UNWINDING_MS, closeAll(backends));
+    this.#timers.stop();
+  }
+
+  #succeed(offering: PreparedOffering, predecessors: Predecessor[]): void {
+    const { id, offeringUuid, source } = contextOf(offering);
+    // The id holds A's address too, and a new address may lead to the same Waldur and the same orders.
+    const earlier = predecessors.filter(
+      (each) => contextOf(each.offering).offeringUuid === offeringUuid,
+    );
+    if (earlier.length === 0) return;
+    const last = earlier.findLast((each) => contextOf(each.offering).id === id)?.offering;
+    const lastSource = last && contextOf(last).source;
+    // Otherwise the readiness probe would fail from each reload until A's next answer.
+    if (lastSource?.isAnswering && isDeepStrictEqual(lastSource.connection, source.connection))
+      source.presumeAnswering();
+
+    const wait = Promise.all(earlier.map(({ ended }) => ended)).then(() => {
+      if (last) takeOver(offering, last);
+      this.#waiting.delete(offering);
+      this.#holdBackWaiting();
+    });
+    this.#waiting.set(offering, wait);
+  }
+
+  #holdBackWaiting(): void {
+    const waiting = [...this.#waiting.keys()];
+    this.runtime.queue.holdBack((key) => waiting.some((offering) => isJobOf(offering, key)));
+  }
+}
+
+/** All else that an offering remembers is read again from the two sides, as after a restart. */
+function takeOver(offering: PreparedOffering, earlier: PreparedOffering): void {
+  contextOf(offering).gate.brake.takeOver(contextOf(earlier).gate.brake);
+  if (earlier.processors.orders) offering.processors.orders?.takeOver(earlier.processors.orders);
+}

@@ -1,0 +1,74 @@
+import type { Logger } from '../telemetry/logger.js';
+import { errorFields } from '../telemetry/errors.js';
+import { Secrets } from '../telemetry/secrets.js';
+
+export interface ReloaderOptions {
+  /** The logger of the config that is in force. */
+  log: () => Logger;
+  /**
+   * Throws only if the old config is still in force. It adds the new config's secrets to `secrets`,
+   * since the old logger does not know them and an error may quote one.
+   */
+  reload: (secrets: Secrets) => Promise<void>;
+}
+
+/** Runs one reload at a time, and reports one that fails. */
+export class Reloader {
+  readonly #options: ReloaderOptions;
+  #latest = Promise.resolve();
+  #isOneWaiting = false;
+  #isClosed = false;
+  #hasFailed = false;
+
+  constructor(options: ReloaderOptions) {
+    this.#options = options;
+  }
+
+  /** Whether the last reload left the old config in force. */
+  get hasFailed(): boolean {
+    return this.#hasFailed;
+  }
+
+  get isClosed(): boolean {
+    return this.#isClosed;
+  }
+
+  /**
+   * A reload that is under way may have read the file before it was changed, so one more follows it.
+   * That one serves all the requests that have come meanwhile.
+   */
+  request(): Promise<void> {
+    if (!this.#isOneWaiting) this.#latest = this.#latest.then(() => this.#run());
+    this.#isOneWaiting = true;
+    return this.#latest;
+  }
+
+  /** Begins no further reload, and waits for the one that is under way. */
+  close(): Promise<void> {
+    this.#isClosed = true;
+    return this.#latest;
+  }
+
+  async #run(): Promise<void> {
+    const { log, reload } = this.#options;
+    this.#isOneWaiting = false;
+    if (this.#isClosed) return;
+    log().info('Reloading the config');
+    const secrets = new Secrets();
+    try {
+      await reload(secrets);
+      this.#hasFailed = false;
+    } catch (error) {
+      this.#hasFailed = true;
+      const { reason, exception } = errorFields(error);
+      log().error(
+        {
+          reason: secrets.redact(reason),
+          exception: exception && secrets.redact(exception),
+          cure: 'Correct the config and reload again. A restart would fail with it as it is.',
+        },
+        'The config was not reloaded; the old one stays in force',
+      );
+    }
+  }
+}
