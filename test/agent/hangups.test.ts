@@ -122,7 +122,7 @@ test('a command that is run by hand still ends on SIGHUP', async () => {
 });
 
 test('SIGHUP moves a service to its new settings on the same port, unless they are bad', async () => {
-  const { config, addResource, gidFile } = await storageSite();
+  const { config, addResource, gidFile, intercept } = await storageSite();
   addResource();
   const probe = net.createServer();
   const port = await listen(probe);
@@ -131,16 +131,26 @@ test('SIGHUP moves a service to its new settings on the same port, unless they a
   const file = program.child.spawnargs.at(-1);
   const renamed = { ...config, port, storage_systems: { other: 'capstor' } };
   const statusFor = async (system) => (await get(`storage_system=${system}`)).status;
-  expect([await statusFor('capstor'), await statusFor('other')]).toEqual([200, 422]);
+  expect(await statusFor('other')).toBe(422);
 
   expect((await reload(program, file, 'port: many')).reason).toMatch(/port/);
   writeFileSync(gidFile, '[not, a, mapping]');
   expect((await reload(program, file, renamed)).reason).toMatch(/unix_gid_file/);
   writeFileSync(gidFile, 'uni/climate: 4100');
-  expect(await statusFor('capstor')).toBe(200);
+  expect(await statusFor('other')).toBe(422);
 
-  expect((await reload(program, file, renamed)).level).toBe('info');
-  expect([await statusFor('capstor'), await statusFor('other')]).toEqual([422, 200]);
+  let reloading;
+  intercept(/./, async (next) => {
+    const starts = () => logged(program, /^Authentication is off/).length;
+    const earlier = starts();
+    if (reloading) return next();
+    reloading = reload(program, file, renamed);
+    await expect.poll(starts).toBeGreaterThan(earlier);
+    return next();
+  });
+  expect(await statusFor('capstor')).toBe(200);
+  expect((await reloading).level).toBe('info');
+  expect(await statusFor('other')).toBe(200);
 
   const taken = await listen(net.createServer());
   expect((await reload(program, file, { ...config, port: taken })).reason).toMatch(/EADDRINUSE/);

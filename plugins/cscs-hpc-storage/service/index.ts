@@ -28,7 +28,11 @@ export const service = defineService({
     // By default Hono replaces the global Request and Response, but the Waldur client needs Node's
     // own.
     const handle = getRequestListener(createApp(context).fetch, { overrideGlobalObjects: false });
-    const server = createServer((request, response) => void handle(request, response));
+    const server = createServer((request, response) => {
+      // `close` spares a busy connection, on which the old settings could go on serving after a reload.
+      response.on('finish', () => server.listening || request.socket.end());
+      void handle(request, response);
+    });
     log.info(
       await listen(server, context.listen ?? defaultAddress(settings)),
       'Storage service is listening',
