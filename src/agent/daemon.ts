@@ -30,7 +30,7 @@ export class Daemon implements WatchedAgent {
     reload: (secrets) => this.#replaceGeneration(secrets),
   });
 
-  private constructor(first: Generation, options: DaemonOptions) {
+  constructor(first: Generation, options: DaemonOptions) {
     this.#current = first;
     this.#options = options;
     this.clock = options.runtime.clock ?? systemClock;

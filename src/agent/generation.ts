@@ -40,7 +40,7 @@ export class Generation {
   /** The offerings that wait for a step of an earlier generation, each with the end of that wait. */
   readonly #waiting = new Map<PreparedOffering, Promise<void>>();
 
-  private constructor(config: Config, options: RuntimeOptions) {
+  constructor(config: Config, options: RuntimeOptions) {
     this.#clock = options.clock ?? systemClock;
     const clock = (this.#timers = new ScopedClock(this.#clock));
     const metrics = (this.#metrics = new StagedMetrics(options.metrics ?? noMetrics));

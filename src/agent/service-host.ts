@@ -38,7 +38,7 @@ export class ServiceHost {
     reload: (secrets) => this.#replace(secrets),
   });
 
-  private constructor(options: HostOptions, first: Instance) {
+  constructor(options: HostOptions, first: Instance) {
     this.#options = options;
     this.#running = first;
   }

@@ -1,7 +1,7 @@
 import type { Metrics } from './metrics.js';
 
 /** These are 0 until a pass has ended, and until then the value from before the reload is truer. */
-const TIMESTAMP = /_timestamp_seconds$/;
+const TIMESTAMP = '_timestamp_seconds';
 
 /**
  * The metrics of one reading of the config. Nothing of them shows until `publish`, so a config that
@@ -29,7 +29,7 @@ export class StagedMetrics implements Metrics {
     this.#whenPublished(() => {
       if (this.#isWithdrawn) return;
       const series = JSON.stringify([name, labels]);
-      const earlier = TIMESTAMP.test(name) ? this.#earlier.get(series) : undefined;
+      const earlier = name.endsWith(TIMESTAMP) ? this.#earlier.get(series) : undefined;
       const shown = earlier === undefined ? read : () => Math.max(read(), earlier);
       // Two offerings of one name share a series, and the later one is shown.
       const replaced = this.#gauges.get(series);
