@@ -23,7 +23,7 @@ export function watchHealth(
   agent: WatchedAgent,
   beat = () => writeHeartbeat(heartbeatPath()),
 ): () => Health {
-  let notices: { of: Runtime; told: Notices } | undefined;
+  const noticesOf = new WeakMap<Runtime, Notices>();
   let stuck: string | undefined;
   startWatchdog({
     clock: agent.clock,
@@ -41,8 +41,9 @@ export function watchHealth(
       try {
         if (!stuck) beat();
       } catch (error) {
-        if (notices?.of !== runtime) notices = { of: runtime, told: new Notices(runtime.log) };
-        notices.told.warnOnce(
+        const notices = noticesOf.get(runtime) ?? new Notices(runtime.log);
+        noticesOf.set(runtime, notices);
+        notices.warnOnce(
           'The heartbeat cannot be written; set WALDUR_SITE_AGENT_HEARTBEAT_PATH',
           error,
         );

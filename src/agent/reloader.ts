@@ -50,18 +50,18 @@ export class Reloader {
   }
 
   async #run(): Promise<void> {
-    const { log, reload } = this.#options;
+    const log = this.#options.log();
     this.#isOneWaiting = false;
     if (this.#isClosed) return;
-    log().info('Reloading the config');
+    log.info('Reloading the config');
     const secrets = new Secrets();
     try {
-      await reload(secrets);
+      await this.#options.reload(secrets);
       this.#hasFailed = false;
     } catch (error) {
       this.#hasFailed = true;
       const { reason, exception } = errorFields(error);
-      log().error(
+      log.error(
         {
           reason: secrets.redact(reason),
           exception: exception && secrets.redact(exception),

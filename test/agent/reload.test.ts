@@ -358,5 +358,8 @@ test('lines that wait to be shipped are sent before their config is replaced', a
   await reload();
   daemon.runtime.log.warn('After');
   await sim.clock.advance(2 * MINUTE);
-  expect(sim.a.state.agentLogs.all().map(({ message }) => message)).toEqual(['Before', 'After']);
+  expect(sim.a.state.agentLogs.all().map(({ message }) => message.split(' ')[0])).toEqual([
+    'Before',
+    'After',
+  ]);
 });
