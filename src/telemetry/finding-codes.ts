@@ -163,8 +163,16 @@ export const FINDING_TITLES = {
   'b-demands': ['B terms', 'B projects', 'B order options', 'B team', 'B approval', 'B end dates'],
 
   // The agent itself
-  'step-stuck': ['A step is stuck; liveness fails until the agent is restarted'],
-  'steps-cut-off': ['Steps were cut off; the next start resumes them'],
+  'step-stuck': [
+    'A step is stuck; liveness fails until the agent is restarted',
+    'A step from before the reload still runs; its offering waits for it',
+  ],
+  'steps-cut-off': [
+    'Steps were cut off; the next start resumes them',
+    'Steps were cut off by a reload; the new config resumes them',
+  ],
+  'reload-failed': ['The config was not reloaded; the old one stays in force'],
+  'not-closed': ['A part of an unused config did not close'],
   'no-heartbeat': ['The heartbeat cannot be written; set WALDUR_SITE_AGENT_HEARTBEAT_PATH'],
   'not-reported': [
     'Agent registration failed; work goes on',
