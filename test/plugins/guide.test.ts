@@ -89,11 +89,35 @@ test('the scheduler serves a resource from its order to its end', async () => {
   await once('all');
   expect([state().teams[project.uuid], account().limits.core_hours]).toEqual([{}, 2560]);
 
+  for (const name of [resource.uuid, 'account-1'])
+    expect((await agent('describe', name)).stdout).toMatch(/account-1[^]*Open[^]*2560/);
+
   edit(({ accounts }) => (accounts['account-9'] = account()));
   expect((await agent('status')).stdout).toContain('account-9 has no resource on A.');
   await a.change(resource, 'terminate');
   await once('order_process');
   expect([resource.state, account().isClosed]).toEqual(['Terminated', true]);
+});
+
+test('the scheduler lets an operator link an account, and abandon a queued request', async () => {
+  const { a, agent, state, edit, once } = await schedulerSite();
+  const project = a.fixtures.project.uuid;
+  const limits = { core_hours: 1280, storage_tb: 2 };
+  edit((scheduler) => {
+    scheduler.reviewsRequests = true;
+    scheduler.accounts.old = { name: 'Older', project, limits, isClosed: false, isPaused: false };
+  });
+  const { resource } = await a.order();
+  const linked = await agent('link', resource.uuid, 'Older', '--yes');
+  expect(linked.code, linked.stdout + linked.stderr).toBe(0);
+
+  const queued = await a.order({ name: 'Unwanted' });
+  await once('order_process');
+  expect([resource.state, resource.backend_id, queued.state]).toEqual(['OK', 'old', 'executing']);
+  const abandoned = await agent('abandon', queued.uuid, '--yes');
+  expect(abandoned.code, abandoned.stdout + abandoned.stderr).toBe(0);
+  expect([queued.state, queued.resource.state]).toEqual(['erred', 'Terminated']);
+  expect(Object.values(state().requests)).toMatchObject([{ order: queued.uuid, state: 'refused' }]);
 });
 
 test("the scheduler's hints bring a change to A long before the next poll", async () => {
