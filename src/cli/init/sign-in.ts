@@ -11,7 +11,7 @@ import { describePage, parseJson } from '../../waldur/replies.js';
 import { tokenUser, type TokenUser } from '../../waldur/token-user.js';
 import { remark, type Prompter } from './prompter.js';
 
-export const LETTERS = { source: 'A', target: 'B' } as const;
+const LETTERS = { source: 'A', target: 'B' } as const;
 
 const INTRODUCTIONS = {
   source: 'A is the Waldur where customers place orders. Its token must act for the provider.',
