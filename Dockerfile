@@ -16,6 +16,8 @@ WORKDIR /opt/waldur-site-agent
 COPY --from=build /build/node_modules node_modules
 COPY --from=build /build/dist dist
 COPY package.json LICENSE ./
+# `explain` reads the runbook.
+COPY docs docs
 # Links the executables into PATH.
 RUN npm install --global --offline --ignore-scripts --no-audit --no-fund .
 
