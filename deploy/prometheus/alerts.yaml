@@ -105,3 +105,12 @@ groups:
         annotations:
           summary: Work arrives faster than {{ $labels.instance }} finishes it.
           description: Raise max_concurrent_requests if Waldur can take it, or add shards.
+
+      - alert: WaldurAgentReloadFailed
+        expr: waldur_site_agent_config_last_reload_successful == 0
+        # Whoever sent the signal may be correcting the file already.
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.instance }} could not reload its config, and runs on the old one.'
+          description: A restart would fail too. Read the reason in the log, correct the config, and reload again.

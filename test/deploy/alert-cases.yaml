@@ -244,3 +244,21 @@ tests:
         expr: *firing
         exp_samples:
           - { labels: '{alertname="WaldurAgentStalled", offering="hpc"}', value: 1 }
+
+  - name: a failed reload, but not one that is soon put right
+    interval: 1m
+    input_series:
+      - series: up{job="waldur-site-agent"}
+        values: 1x120
+      - series: waldur_site_agent_config_last_reload_successful{instance="a"}
+        values: 1 0x10
+      - series: waldur_site_agent_config_last_reload_successful{instance="b"}
+        values: 0 0 0 1x10
+    promql_expr_test:
+      - eval_time: 5m
+        expr: *firing
+        exp_samples: []
+      - eval_time: 6m
+        expr: *firing
+        exp_samples:
+          - { labels: '{alertname="WaldurAgentReloadFailed"}', value: 1 }
