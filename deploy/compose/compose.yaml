@@ -1,4 +1,4 @@
-# Put config.yaml and the token files in ./config, readable by UID 1000.
+# Put config.yaml and its token files in ./config, readable by UID 1000. See docs/deployment.md.
 services:
   agent:
     build:

@@ -1,10 +1,13 @@
-import { readFileSync } from 'node:fs';
+import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { root } from '../support/processes.js';
+import { parse, stringify } from 'yaml';
+import { root, scratchFolder } from '../support/processes.js';
 import { serveSandbox } from '../support/served.js';
-import { startAgent } from './agent.js';
-import { clusterWith, helm, render } from './helm.js';
+import { renamedConfig, servedOfferings, startAgent, startFrom } from './agent.js';
+import { CHART, clusterWith, helm, render } from './helm.js';
+import { initSite, manualLine } from './manual.js';
+import { projectFiles } from './secret-volume.js';
 import { needs, skipFor } from './tools.js';
 
 needs('unzip');
@@ -13,7 +16,8 @@ skipFor(`${process.platform}-${process.arch}` !== 'linux-x64' && 'needs Linux on
 const podOf = async (values) => (await render(values)).StatefulSet.spec.template;
 
 test('the chart passes a strict lint', async () => {
-  const { code, stdout } = await helm(['lint', '--strict'], { podMonitor: { enabled: true } });
+  const values = { podMonitor: { enabled: true }, serviceAccount: { create: true } };
+  const { code, stdout } = await helm(['lint', '--strict'], values);
   expect(code, stdout).toBe(0);
 });
 
@@ -25,6 +29,10 @@ test("the image's tag is the package's version", async () => {
 test.each([
   ['repository', { image: { repository: '' } }],
   ['config', { config: '' }],
+  ['configSecret', { configSecret: 'beside-config' }],
+  ['fullnameOverride', { fullnameOverride: 'Site Agent' }],
+  ['extraVolumes', { extraVolumes: [{ name: 'tmp', emptyDir: {} }] }],
+  ['mountPath', { extraVolumeMounts: [{ name: 'data' }] }],
   ['shards', { shards: 0 }],
   ['mode', { mode: 'orders' }],
   ['replicas', { replicas: 2 }],
@@ -75,6 +83,144 @@ test('settings for Kubernetes reach the pod', async () => {
   });
 });
 
+test('extra volumes, mounts and host aliases join those of the chart', async () => {
+  const volume = { name: 'authorities', configMap: { name: 'authorities' } };
+  const mount = { name: 'authorities', mountPath: '/etc/authorities' };
+  const hostAliases = [{ ip: '192.0.2.1', hostnames: ['b.example.org'] }];
+  const { spec: plain } = await podOf();
+  const { spec } = await podOf({ extraVolumes: [volume], extraVolumeMounts: [mount], hostAliases });
+  expect(spec).toMatchObject({
+    hostAliases,
+    volumes: [...plain.volumes, volume],
+    containers: [{ volumeMounts: [...plain.containers[0].volumeMounts, mount] }],
+  });
+});
+
+test.each([
+  [{}, undefined, undefined],
+  [{ name: 'existing' }, 'existing', undefined],
+  [{ create: true }, 'site-waldur-site-agent', 'site-waldur-site-agent'],
+  [{ create: true, name: 'own' }, 'own', 'own'],
+])('serviceAccount %j runs the pod as %s, and makes %s', async (serviceAccount, used, made) => {
+  const { ServiceAccount, StatefulSet } = await render({ serviceAccount });
+  const { serviceAccountName, automountServiceAccountToken } = StatefulSet.spec.template.spec;
+  expect([serviceAccountName, ServiceAccount?.metadata.name]).toEqual([used, made]);
+  expect(automountServiceAccountToken).toBe(false);
+});
+
+test('a service account takes annotations, and its token is mounted on request', async () => {
+  const serviceAccount = { create: true, annotations: { team: 'hpc' }, automountToken: true };
+  const { ServiceAccount, StatefulSet } = await render({ serviceAccount });
+  expect(ServiceAccount.metadata.annotations).toEqual({ team: 'hpc' });
+  expect(StatefulSet.spec.template.spec.automountServiceAccountToken).toBe(true);
+});
+
+test('security contexts change only in what the values mention', async () => {
+  const { spec: plain } = await podOf();
+  const podSecurityContext = { runAsNonRoot: false, runAsUser: 0 };
+  const securityContext = { readOnlyRootFilesystem: false };
+  const { spec } = await podOf({ podSecurityContext, securityContext });
+  expect(spec.securityContext).toEqual({ ...plain.securityContext, ...podSecurityContext });
+  expect(spec.containers[0].securityContext).toEqual({
+    ...plain.containers[0].securityContext,
+    ...securityContext,
+  });
+});
+
+test('the ids can be left to the cluster', async () => {
+  const podSecurityContext = { runAsUser: null, runAsGroup: null, fsGroup: null };
+  expect((await podOf({ podSecurityContext })).spec.securityContext).toEqual({
+    runAsNonRoot: true,
+    seccompProfile: { type: 'RuntimeDefault' },
+  });
+});
+
+test.each([
+  ['', ['own']],
+  ['own', ['own']],
+  ['tokens', ['own', 'tokens']],
+])('an existing Secret holds the config, with filesSecret %j', async (filesSecret, mounted) => {
+  const objects = await render({ config: '', configSecret: 'own', filesSecret });
+  const { sources } = objects.StatefulSet.spec.template.spec.volumes[0].projected;
+  expect(sources.map(({ secret }) => secret.name)).toEqual(mounted);
+  expect(objects).not.toHaveProperty('Secret');
+});
+
+test.each([
+  [{}, 'site-waldur-site-agent'],
+  [{ nameOverride: 'agent' }, 'site-agent'],
+  [{ nameOverride: 'agent', fullnameOverride: 'federation' }, 'federation'],
+  [{ fullnameOverride: 'x'.repeat(70) }, 'x'.repeat(52)],
+])('with %j the objects are named %s, and the selectors stay', async (values, name) => {
+  const labels = {
+    'app.kubernetes.io/name': 'waldur-site-agent',
+    'app.kubernetes.io/instance': 'site',
+  };
+  const objects = await render({ ...values, podMonitor: { enabled: true } });
+  expect(objects).toMatchObject({
+    Secret: { metadata: { name: `${name}-config` } },
+    Service: { metadata: { name } },
+    PodMonitor: { metadata: { name } },
+    StatefulSet: { metadata: { name }, spec: { serviceName: name } },
+  });
+  expect(objects.Service.spec.selector).toEqual(labels);
+  expect(objects.StatefulSet.spec.selector).toEqual({
+    matchLabels: { ...labels, 'waldur-site-agent/shards': '1' },
+  });
+});
+
+test('an upgrade with --reuse-values, which lacks the newer defaults, renders the same', async () => {
+  const chart = scratchFolder();
+  cpSync(CHART, chart, { recursive: true });
+  const file = path.join(chart, 'values.yaml');
+  const firstKeys =
+    `image imagePullSecrets config filesSecret env envFrom mode offerings shards port
+    podMonitor resources podAnnotations nodeSelector tolerations affinity`.split(/\s+/);
+  const defaults = parse(readFileSync(file, 'utf8'));
+  writeFileSync(file, stringify(Object.fromEntries(firstKeys.map((key) => [key, defaults[key]]))));
+  expect(await render({}, { chart })).toEqual(await render());
+});
+
+test("the notes name the release's pods, and its way to change the config", async () => {
+  const notesOf = async (values) => {
+    const args = ['install', 'site', '--dry-run=client', '--namespace=hpc'];
+    return (await helm(args, { fullnameOverride: 'agent', ...values })).stdout.split('NOTES:')[1];
+  };
+  const notes = await notesOf({});
+  expect(notes).toContain('kubectl --namespace hpc exec agent-0 -- waldur-site-agent status');
+  expect(notes).toContain('helm upgrade');
+  const reloads = (await notesOf({ config: '', configSecret: 'own', shards: 2 })).match(/.*HUP.*/g);
+  expect(reloads).toEqual([expect.stringContaining('agent-0'), expect.stringContaining('agent-1')]);
+});
+
+test('a pod forwards an order with the files of init, and reloads an updated Secret', async () => {
+  const sandbox = await serveSandbox();
+  const cwd = await initSite(sandbox);
+  const read = (file) => readFileSync(path.join(cwd, file), 'utf8');
+  const install = manualLine('helm install');
+  const [, filesSecret, configFile] = install.match(/filesSecret=(\S+) --set-file config=(\S+)/);
+  const secret = manualLine(`kubectl create secret generic ${filesSecret} `);
+  const tokens = Object.fromEntries(
+    secret.match(/(?<=--from-file=)\S+/g).map((file) => [path.basename(file), read(file)]),
+  );
+  const { Secret, StatefulSet } = await render({ config: read(configFile), filesSecret });
+  const [{ args, volumeMounts }] = StatefulSet.spec.template.spec.containers;
+
+  const folder = scratchFolder();
+  const config = Buffer.from(Secret.data['config.yaml'], 'base64');
+  projectFiles(folder, { ...tokens, 'config.yaml': config });
+  const order = await sandbox.a.order();
+  const expanded = args.map((arg) => arg.replace('$(SHARD_INDEX)', '0'));
+  const { pid, address } = await startFrom(folder, expanded, {
+    mountPath: volumeMounts[0].mountPath,
+  });
+  await expect.poll(() => order.state).toBe('done');
+
+  projectFiles(folder, { ...tokens, 'config.yaml': renamedConfig(folder, 'Renamed') });
+  process.kill(pid, 'SIGHUP');
+  await expect.poll(() => servedOfferings(address)).toContain('Renamed');
+});
+
 test('the PodMonitor is optional, and names the job as the alerts expect', async () => {
   expect(await render()).not.toHaveProperty('PodMonitor');
   const { PodMonitor, StatefulSet } = await render({ podMonitor: { enabled: true } });
@@ -99,8 +245,7 @@ describe('shards', () => {
       const address = await startAgent(expanded, config);
       for (const { httpGet } of [startupProbe, livenessProbe, readinessProbe])
         expect((await fetch(`http://${address}${httpGet.path}`)).status).toBe(200);
-      const metrics = await (await fetch(`http://${address}/metrics`)).text();
-      served.push(...(metrics.match(/(?<=_open_orders\{offering=")[^"]+/g) ?? []));
+      served.push(...(await servedOfferings(address)));
     }
     expect(served.sort()).toEqual(offerings);
   });
@@ -112,21 +257,46 @@ describe('shards', () => {
     expect(await selectorOf({ shards: 2, mode: 'report', config: 'new' })).toEqual(selector);
     expect((await podOf({ shards: 2 })).metadata.labels).toMatchObject(selector.matchLabels);
   });
+});
 
-  test('change their number only when the old pods are gone', async () => {
+describe('beside running pods', () => {
+  const command = ['template', '--dry-run=server', '--disable-openapi-validation'];
+  const accepted = { code: 0, stderr: '' };
+  const refused = (cure) => ({ code: 1, stderr: expect.stringContaining(cure) });
+
+  async function applierBeside(name, labels) {
+    const pods = [{ metadata: { name: 'unrelated' } }, { metadata: { name, labels } }];
+    const kubeconfig = await clusterWith(pods);
+    return (release, values) => helm([...command, release], values, { kubeconfig });
+  }
+
+  test('neither the number of shards nor the name can change', async () => {
     const { labels } = (await podOf({ shards: 2 })).metadata;
-    const cluster = await clusterWith([
-      { metadata: { name: 'unrelated' } },
-      { metadata: { name: 'site-waldur-site-agent-1', labels } },
-    ]);
-    const command = ['template', '--dry-run=server', '--disable-openapi-validation'];
-    const apply = (release, shards) => helm([...command, release], { shards }, cluster);
+    const apply = await applierBeside('site-waldur-site-agent-1', labels);
+    const refusal = refused('kubectl delete statefulset site-waldur-site-agent ');
 
-    expect(await apply('site', 3)).toMatchObject({
-      code: 1,
-      stderr: expect.stringContaining('kubectl delete statefulset site-waldur-site-agent'),
+    expect(await apply('site', { shards: 3 })).toMatchObject(refusal);
+    expect(await apply('site', { shards: 2, fullnameOverride: 'new' })).toMatchObject(refusal);
+    expect(await apply('site', { shards: 2 })).toMatchObject(accepted);
+    expect(await apply('another-site', { shards: 3 })).toMatchObject(accepted);
+  });
+
+  test("the Python agent's release cannot be upgraded to this chart", async () => {
+    const apply = await applierBeside('site-waldur-site-agent-event-process-5d8f-x2c4q', {
+      'app.kubernetes.io/name': 'waldur-site-agent',
+      'app.kubernetes.io/instance': 'site',
+      'app.kubernetes.io/component': 'event-process',
     });
-    expect(await apply('site', 2)).toMatchObject({ code: 0, stderr: '' });
-    expect(await apply('another-site', 3)).toMatchObject({ code: 0, stderr: '' });
+    expect(await apply('site')).toMatchObject(refused('kubectl delete deployment --selector'));
+    expect(await apply('another-site')).toMatchObject(accepted);
+  });
+
+  test("another chart's pods in the same release are no obstacle", async () => {
+    const apply = await applierBeside('site-portal-report-5d8f-x2c4q', {
+      'app.kubernetes.io/name': 'portal',
+      'app.kubernetes.io/instance': 'site',
+      'app.kubernetes.io/component': 'report',
+    });
+    expect(await apply('site')).toMatchObject(accepted);
   });
 });

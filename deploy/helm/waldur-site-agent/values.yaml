@@ -6,8 +6,16 @@ image:
   pullPolicy: IfNotPresent
 imagePullSecrets: []
 
-# Required: the text of the agent's config. Pass it with --set-file config=config.yaml.
+# Objects are named RELEASE-CHART. The first of these replaces CHART, and the second the whole name.
+# Stop the pods before changing either; see docs/deployment.md.
+nameOverride: ''
+fullnameOverride: ''
+
+# The text of the agent's config. Pass it with --set-file config=config.yaml.
 config: ''
+# Instead of `config`: an existing Secret with the key config.yaml. Its other keys appear as files
+# beside the config.
+configSecret: ''
 # An existing Secret whose keys appear as files beside the config, for the `*_file` keys.
 filesSecret: ''
 # As in a container: for `${VARIABLES}` in the config, periods and proxies.
@@ -26,6 +34,31 @@ port: 9464
 podMonitor:
   enabled: false
   labels: {}
+
+serviceAccount:
+  create: false
+  # If empty, the objects' name with `create`, and otherwise the namespace's default account.
+  name: ''
+  # For an account that the chart creates.
+  annotations: {}
+  # The agent never calls Kubernetes, so only a plugin can need the account's token.
+  automountToken: false
+
+# Laid over runAsNonRoot: true and the seccomp profile RuntimeDefault. Where the cluster assigns the
+# ids, set all three to null. The config and the tokens are readable only through fsGroup.
+podSecurityContext:
+  runAsUser: 1000
+  runAsGroup: 1000
+  fsGroup: 1000
+# The container's. Laid over readOnlyRootFilesystem: true, allowPrivilegeEscalation: false and
+# capabilities.drop: [ALL].
+securityContext: {}
+
+# As in a pod and its container. The volume names `config` and `tmp` are taken.
+extraVolumes: []
+extraVolumeMounts: []
+# As in a pod: entries for /etc/hosts.
+hostAliases: []
 
 resources:
   requests:

@@ -1,9 +1,16 @@
+{{/*
+`helm upgrade --reuse-values` keeps the defaults of the chart that was installed. The templates must
+therefore work without the values that it lacked.
+*/}}
+
 {{/* Kubernetes adds 11 characters to a StatefulSet's name to make a label of at most 63. */}}
 {{- define "agent.name" -}}
-{{- $name := printf "%s-%s" .Release.Name .Chart.Name -}}
-{{- ternary .Release.Name $name (contains .Chart.Name .Release.Name) | trunc 52 | trimSuffix "-" -}}
+{{- $suffix := .Values.nameOverride | default .Chart.Name -}}
+{{- $name := ternary .Release.Name (printf "%s-%s" .Release.Name $suffix) (contains $suffix .Release.Name) -}}
+{{- .Values.fullnameOverride | default $name | trunc 52 | trimSuffix "-" -}}
 {{- end }}
 
+{{/* The name label ignores nameOverride, because the alerts know the agent by it. */}}
 {{- define "agent.labels" -}}
 app.kubernetes.io/name: {{ .Chart.Name }}
 app.kubernetes.io/instance: {{ .Release.Name | quote }}
@@ -18,15 +25,30 @@ changed, so with the count in it Kubernetes itself refuses to roll from one coun
 waldur-site-agent/shards: {{ .Values.shards | quote }}
 {{- end }}
 
-{{/* Says why before Kubernetes refuses, and also catches pods that outlive their StatefulSet. */}}
-{{- define "agent.refuseMixedShards" -}}
-{{- range (lookup "v1" "Pod" .Release.Namespace "").items }}
-  {{- $labels := .metadata.labels | default dict }}
-  {{- $shards := get $labels "waldur-site-agent/shards" }}
-  {{- $isOurs := eq (get $labels "app.kubernetes.io/instance") $.Release.Name }}
-  {{- if and $isOurs $shards (ne $shards (toString $.Values.shards)) }}
-    {{- $cure := printf "kubectl delete statefulset %s --namespace %s --cascade=foreground" (include "agent.name" $) $.Release.Namespace }}
-    {{- fail (printf "Pod %s is still one of %s shards. Stop them all before changing their number: %s" .metadata.name $shards $cure) }}
-  {{- end }}
+{{- define "agent.configSecret" -}}
+{{- if and .Values.config .Values.configSecret }}
+  {{- fail "Both config and configSecret are set. Keep one; --set config= empties the former." }}
+{{- else if not (or .Values.config .Values.configSecret) }}
+  {{- fail "There is no config. Pass --set-file config=config.yaml, or name a Secret in configSecret." }}
 {{- end }}
+{{- .Values.configSecret | default (printf "%s-config" (include "agent.name" .)) }}
+{{- end }}
+
+{{/* Empty for the namespace's default account. */}}
+{{- define "agent.serviceAccount" -}}
+{{- with .Values.serviceAccount }}
+  {{- .name | default (ternary (include "agent.name" $) "" (eq .create true)) }}
+{{- end }}
+{{- end }}
+
+{{- define "agent.podSecurityContext" -}}
+{{- $restrictions := dict "runAsNonRoot" true "seccompProfile" (dict "type" "RuntimeDefault") }}
+{{- $imageUser := dict "runAsUser" 1000 "runAsGroup" 1000 "fsGroup" 1000 }}
+{{- $chosen := ternary .Values.podSecurityContext $imageUser (hasKey .Values "podSecurityContext") }}
+{{- mergeOverwrite $restrictions ($chosen | default dict) | toYaml }}
+{{- end }}
+
+{{- define "agent.securityContext" -}}
+{{- $restrictions := dict "readOnlyRootFilesystem" true "allowPrivilegeEscalation" false "capabilities" (dict "drop" (list "ALL")) }}
+{{- mergeOverwrite $restrictions (.Values.securityContext | default dict) | toYaml }}
 {{- end }}

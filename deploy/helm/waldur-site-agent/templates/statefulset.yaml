@@ -1,4 +1,4 @@
-{{- include "agent.refuseMixedShards" . -}}
+{{- include "agent.refuseOverlap" . -}}
 # Unlike a Deployment, a StatefulSet starts a pod only when the one that it replaces has ended.
 apiVersion: apps/v1
 kind: StatefulSet
@@ -16,22 +16,20 @@ spec:
     metadata:
       labels: {{- include "agent.podLabels" . | nindent 8 }}
       annotations:
-        # The config is read at start, so a new one must replace the pods.
-        checksum/config: {{ sha256sum .Values.config | quote }}
+        # Helm cannot send the signal to reload, so a new config replaces the pods.
+        checksum/config: {{ sha256sum (.Values.config | default "") | quote }}
         {{- with .Values.podAnnotations }}
         {{- toYaml . | nindent 8 }}
         {{- end }}
     spec:
-      automountServiceAccountToken: false
+      {{- with include "agent.serviceAccount" . }}
+      serviceAccountName: {{ quote . }}
+      {{- end }}
+      automountServiceAccountToken: {{ eq (.Values.serviceAccount).automountToken true }}
       enableServiceLinks: false
       # Running steps get 25 s to finish.
       terminationGracePeriodSeconds: 30
-      securityContext:
-        runAsNonRoot: true
-        runAsUser: 1000
-        runAsGroup: 1000
-        fsGroup: 1000
-        seccompProfile: { type: RuntimeDefault }
+      securityContext: {{- include "agent.podSecurityContext" . | nindent 8 }}
       containers:
         - name: agent
           image: "{{ .Values.image.repository }}:{{ .Values.image.tag | default .Chart.AppVersion }}"
@@ -68,26 +66,28 @@ spec:
             httpGet: { path: /readyz, port: http }
             timeoutSeconds: 10
           resources: {{- toYaml .Values.resources | nindent 12 }}
-          securityContext:
-            readOnlyRootFilesystem: true
-            allowPrivilegeEscalation: false
-            capabilities: { drop: [ALL] }
+          securityContext: {{- include "agent.securityContext" . | nindent 12 }}
           volumeMounts:
-            # No subPath, which would hide a rotated token.
+            # No subPath, which would hide a rotated token or a new config.
             - { name: config, mountPath: /etc/waldur-site-agent, readOnly: true }
             - { name: tmp, mountPath: /tmp }
+            {{- with .Values.extraVolumeMounts }}
+            {{- toYaml . | nindent 12 }}
+            {{- end }}
       volumes:
         - name: config
           projected:
             defaultMode: 0440
             sources:
-              - secret: { name: {{ include "agent.name" . }}-config }
-              {{- with .Values.filesSecret }}
+              {{- range list (include "agent.configSecret" .) .Values.filesSecret | compact | uniq }}
               - secret: { name: {{ quote . }} }
               {{- end }}
         - name: tmp
           emptyDir: { medium: Memory, sizeLimit: 1Mi }
-      {{- range $key, $value := pick .Values "imagePullSecrets" "nodeSelector" "tolerations" "affinity" }}
+        {{- with .Values.extraVolumes }}
+        {{- toYaml . | nindent 8 }}
+        {{- end }}
+      {{- range $key, $value := pick .Values "imagePullSecrets" "hostAliases" "nodeSelector" "tolerations" "affinity" }}
       {{- if $value }}
       {{ $key }}: {{- toYaml $value | nindent 8 }}
       {{- end }}
