@@ -77,6 +77,14 @@ describe.each(RELEASES)('on %s', (apiVersion) => {
   });
 });
 
+test("A's resource ends even if B leaves its own Creating after the cancellation, as 7.0.7 does", async () => {
+  const { sim, b, resource, placed, run } = await forwarded('create', { apiVersion: '7.9' });
+  b.intercept(/cancel/, (next) => next().finally(() => (placed.resource.state = 'Creating')));
+  expect((await run()).refusal).toBeUndefined();
+  await sim.once();
+  expect([placed.resource.state, resource.state]).toEqual(['Creating', 'Terminated']);
+});
+
 test("an order that waits for B's consumer is rejected there", async () => {
   const { sim, b, order, run } = await pending('update', { typeOnB: 'Marketplace.Slurm' });
   b.fixtures.offering.plugin_options.disable_autoapprove = true;

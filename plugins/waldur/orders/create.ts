@@ -32,7 +32,7 @@ import type { OrderParts } from './parts.js';
 import { extendProject, fitEndDate } from './project-dates.js';
 import { judgeRefusal } from './refusals.js';
 import { waitWhileBusy } from './resource-order.js';
-import { placed } from './target-orders.js';
+import { placed, wasWithdrawn } from './target-orders.js';
 import { choosePlan, convertLimits, planUrl } from './limits-and-plans.js';
 
 type Creation = Order<'create'>;
@@ -189,6 +189,7 @@ export async function leftNothing(
   const resource = link ? await target.resource(link) : undefined;
   if (!resource || resource.state === 'Terminated') return true;
   // When a pending create order is deleted, its resource stays Creating for ever, with no order.
+  // An older Waldur leaves it so after a cancellation too.
   if (resource.state !== 'Creating') return false;
-  return (await target.proveList(() => orders.ofResource(resource.uuid))).length === 0;
+  return (await target.proveList(() => orders.ofResource(resource.uuid))).every(wasWithdrawn);
 }

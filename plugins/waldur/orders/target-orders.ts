@@ -61,6 +61,11 @@ export function endedBadly({ state }: { state: string }): boolean {
   return Object.hasOwn(BAD_ENDINGS, state);
 }
 
+/** Unlike an erred order, such a one was never carried out, and cannot be retried. */
+export function wasWithdrawn({ state }: { state: string }): boolean {
+  return state === 'canceled' || state === 'rejected';
+}
+
 /** A state that we do not know counts as open, so that A's order is never ended on a guess. */
 export function isOpen(row: { state: string }): boolean {
   return row.state !== 'done' && !endedBadly(row);

@@ -3,7 +3,7 @@ import { placedRow, placeOnTarget } from './changes.js';
 import { markerAttributes, resourceMarkerOf } from './markers.js';
 import type { OrderParts } from './parts.js';
 import { isBusy, partsFor, readyToSend, waitWhileBusy } from './resource-order.js';
-import { isOpen, placed } from './target-orders.js';
+import { isOpen, placed, wasWithdrawn } from './target-orders.js';
 
 export async function prepareTerminate(
   parts: OrderParts,
@@ -21,6 +21,11 @@ export async function prepareTerminate(
       (row) => row.type === 'Terminate' && isOpen(row),
     );
     if (open) return { status: 'ready', submit: () => Promise.resolve(placed(open.uuid)) };
+  }
+  // An older Waldur leaves a resource Creating when its order is canceled. There is nothing to terminate.
+  if (resource.state === 'Creating') {
+    const rows = await orders.ofResource(resource.uuid);
+    if (rows.length > 0 && rows.every(wasWithdrawn)) return done;
   }
   if (isBusy(resource)) return waitWhileBusy(parts, resource);
   const change = { action: 'Ordering a termination on B', from: resource.state, to: 'Terminated' };

@@ -17,11 +17,12 @@ import { uuidOfLink, type Target } from '../target.js';
 const CANCELLABLE_TYPES = ['Marketplace.Basic', 'Support.OfferingTemplate'];
 /** It cancels an executing order too, but that does not stop whoever is carrying it out. */
 const CANCELLABLE_STATES = ['pending-consumer', 'pending-provider', 'pending-start-date'];
+const DELETABLE_STATES = ['pending-consumer', 'pending-provider'];
 
 const CURE =
   "Ask B's provider to reject, fail or finish it. The agent then ends A's order likewise.";
 const LEFT_CREATING =
-  "B's offering lets a consumer only delete the order, which leaves its resource Creating on B. B does not bill that. To remove it, have B's provider mark it as erred, and then terminate it.";
+  "B's offering does not let a consumer cancel orders. A deleted order leaves its resource Creating on B. B does not bill that. To remove it, have B's provider mark it as erred, and then terminate it.";
 
 interface Stage {
   state: string;
@@ -33,7 +34,7 @@ interface Stage {
 function waysFor({ state, type, offering_type }: Stage) {
   const mayCancel = CANCELLABLE_TYPES.includes(offering_type) && CANCELLABLE_STATES.includes(state);
   // Deleting any other order would leave a resource that is in use unable to take orders.
-  const mayDelete = state === 'pending-provider' && type === 'Create' && !mayCancel;
+  const mayDelete = DELETABLE_STATES.includes(state) && type === 'Create' && !mayCancel;
   return [
     ...(state === 'pending-consumer' ? (['rejected'] as const) : []),
     ...(mayCancel ? (['canceled'] as const) : []),
