@@ -177,8 +177,8 @@ test.each([
     async ({ a }) => a.act(await a.order({ name: 'Other' }), 'approve_by_provider'),
   ],
   [
-    'made for another open order',
-    /was made for order/,
+    'made for another resource that has no link yet',
+    /was made for "Other"/,
     async ({ a, existing }) => {
       existing.attributes.federation_source_order = (await a.order({ name: 'Other' })).uuid;
     },

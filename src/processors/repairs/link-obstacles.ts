@@ -52,7 +52,7 @@ export async function orderObstacle(
   if (!isOpen(creation))
     return blocked(
       `The resource's create order is ${creation.state} on A, which invoices neither its creation nor its usage.`,
-      `Terminate the resource on A, after clearing its backend_id if that names a resource which must live on. Then ${ORDER_ANEW}`,
+      `If the backend has carried it out since, retry it on A. Otherwise terminate the resource on A, which also ends any counterpart. Then ${ORDER_ANEW}`,
     );
 
   const isClaimed = creation.state === 'executing';
@@ -92,7 +92,7 @@ export async function findRivals(
       live &&
       blocked(
         `The backend's resource is already linked from "${live.name}" (${live.uuid}) on A, and would be billed twice.`,
-        "Name another. To move the link, first clear that resource's backend_id on A, since terminating it would terminate the backend's too.",
+        'Name another resource, since each can belong to only one on A.',
       ),
     notes: ended
       ? [
@@ -103,19 +103,21 @@ export async function findRivals(
 }
 
 /** Another order in the project may own the backend's resource, or be creating a project there. */
-export function rivalObstacle(
+export async function rivalObstacle(
+  source: SourceOrders,
   { resource, inProject }: Situation,
   { sourceOrderUuid, linkProject }: PreparedLink,
-): Waiting | undefined {
+): Promise<Waiting | undefined> {
   const others = inProject.filter(
-    (row) =>
-      row.marketplace_resource_uuid !== resource.uuid && row.type === 'Create' && isOpen(row),
+    (row) => row.marketplace_resource_uuid !== resource.uuid && row.type === 'Create',
   );
-  const owner = others.find(({ uuid }) => uuid === sourceOrderUuid);
-  if (owner)
+  const maker = others.find(({ uuid }) => uuid === sourceOrderUuid);
+  const owner = maker && (await source.resource(maker.marketplace_resource_uuid));
+  // An order for a resource without a link finds its counterpart by the marker, even to terminate it.
+  if (owner && isLive(owner) && owner.backend_id === '')
     return blocked(
-      `The backend's resource was made for order ${owner.uuid}, which is still open on A.`,
-      'Name another. The agent links this one to the resource of that order.',
+      `The backend's resource was made for "${owner.name}" (${owner.uuid}), which is still live on A and would take it along when it ends.`,
+      'Link it to that resource, or name another.',
     );
   const inFlight = others.find(
     ({ state, backend_id }) => state === 'executing' && backend_id === '',

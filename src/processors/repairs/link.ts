@@ -99,7 +99,7 @@ export class Linking {
     // That the earlier counterpart is gone counts only where its link was made.
     const replacesLink = prepared.replacesLink && !creation;
     const obstacle =
-      rivalObstacle(situation, prepared) ??
+      (await rivalObstacle(this.#source, situation, prepared)) ??
       (await location.obstacleFor(replacesLink ? resource : { ...resource, backendId: '' }));
     if (obstacle) return obstacle;
 
