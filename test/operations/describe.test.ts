@@ -186,6 +186,9 @@ test('a resource that only B has is shown with its project', async () => {
   ]);
   expect(print(false)).toMatch(/Name +\(none\)/);
 
+  counterpart.project.backend_id = 'local-17';
+  expect((await look(sim, counterpart.uuid)).codes).toEqual(['not-federated']);
+
   sim.addOffering('Left out');
   sim.selected = [sim.offering.name];
   expect((await look(sim, counterpart.uuid)).codes).toEqual(['orphans-not-checked']);

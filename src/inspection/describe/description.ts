@@ -87,13 +87,18 @@ export class Describer {
   async describe({ kind, side, uuid, name, rows, unlinkedIds }: Subject): Promise<Description> {
     const resources: ResourceDescription[] = [];
     for (const row of rows) resources.push(await this.#pair(row));
-    for (const id of unlinkedIds)
-      if (!resources.some(({ b }) => b?.uuid === id)) resources.push(await this.#unlinked(id));
+    const others = unlinkedIds.filter((id) => !resources.some(({ b }) => b?.uuid === id));
+    const counterparts = await Promise.all(
+      others.map((id) => this.#attempt(() => this.#counterpart(id))),
+    );
     if (kind === 'project' && side === 'B') this.#projectId = uuid;
+    const { project, members } = await this.#project(rows.find(isLive) ?? rows[0]);
+    for (const each of counterparts) resources.push(this.#unlinked(each, project.b?.link !== ''));
     return {
       offering: this.#offering.context.name,
       found: { kind, side, uuid, name },
-      ...(await this.#project(rows.find(isLive) ?? rows[0])),
+      project,
+      members,
       resources,
       unread: gatherByCause(this.#unread),
     };
@@ -167,8 +172,10 @@ export class Describer {
     return counterpart ?? null;
   }
 
-  async #unlinked(id: string): Promise<ResourceDescription> {
-    const counterpart = await this.#attempt(() => this.#counterpart(id));
+  #unlinked(
+    counterpart: Counterpart | null | undefined,
+    isInFederatedProject: boolean,
+  ): ResourceDescription {
     return {
       a: null,
       b: counterpart && sideOf(counterpart),
@@ -179,7 +186,7 @@ export class Describer {
         converted: {},
       })),
       timeline: timelineOf([], counterpart?.orders ?? []),
-      waits: checkOrphan(counterpart, this.#liveLinks),
+      waits: checkOrphan(counterpart, this.#liveLinks, isInFederatedProject),
     };
   }
 

@@ -106,6 +106,7 @@ export function checkPair(
 export function checkOrphan(
   counterpart: Counterpart | null | undefined,
   liveLinks: string[] | undefined,
+  isInFederatedProject = true,
 ): Check[] {
   if (!counterpart || counterpart.state === 'Terminated') return [];
   const { id, state } = counterpart;
@@ -117,11 +118,20 @@ export function checkOrphan(
       ),
     ];
   if (liveLinks.some((link) => sameId(link, id))) return [];
+  if (!isInFederatedProject)
+    return [
+      check.note(
+        'Not federated',
+        `${id} is in a project that does not come from A, and is left alone.`,
+      ),
+    ];
   return [
     check.problem(
       'Orphan on B',
       `${id} is ${state} on B, and no live resource of the configured offerings on A is linked to it.`,
-      'If it should be federated, tie it to its resource on A with `waldur-site-agent link`. If nobody needs it, terminate it on B.',
+      state === 'Creating'
+        ? "Withdraw its order on B. If it has none, have B's provider mark it as erred, and then terminate it."
+        : 'If it should be federated, tie it to its resource on A with `waldur-site-agent link`. If nobody needs it, terminate it on B.',
     ),
   ];
 }
