@@ -1871,7 +1871,12 @@ export interface components {
         };
         OrderInProgress: {
             uuid?: string;
+            type?: string;
             state?: string;
+            attributes?: unknown;
+            limits?: {
+                [key: string]: number;
+            };
         };
         OfferingCustomer: {
             uuid?: string;

@@ -2145,7 +2145,10 @@ components:
       type: object
       properties:
         uuid: { type: string, x-since: 7.9.8 }
+        type: { type: string, x-since: 7.9.8 }
         state: { type: string, x-since: 7.9.8 }
+        attributes: { x-since: 7.9.8 }
+        limits: { type: object, additionalProperties: { type: number }, x-since: 7.9.8 }
     OfferingCustomer:
       type: object
       properties:

@@ -61,9 +61,7 @@ test('a resource is listed below its tenant and customer, and follows its order'
 
   site.state.update(resource, { options: { permissions: '750' } });
   for (const [state, entry, item] of [
-    ['Updating', 'pending', 'pending'],
     ['Erred', 'error', 'pending'],
-    ['Terminating', 'removing', 'removing'],
     ['Terminated', 'removed', 'removing'],
   ]) {
     site.state.update(resource, { state });

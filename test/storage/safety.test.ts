@@ -129,7 +129,7 @@ test.each([
 test('a directory in use is neither taken over by an older namesake nor listed for removal', async () => {
   const site = await storageSite();
   site.addResource({ state: 'Terminated', project: site.addProject('climate') });
-  site.addResource({ state: 'Terminating' });
+  await site.a.change(site.addResource(), 'terminate');
   const live = site.addResource();
   const { get } = await startService(site.config);
   const { leaves, leftOut } = await get();

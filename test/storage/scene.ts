@@ -7,6 +7,11 @@ import addFormats from 'ajv-formats';
 import { exportJWK, generateKeyPair, SignJWT } from 'jose';
 import { expect, onTestFinished } from 'vitest';
 import { parse } from 'yaml';
+import plugin from '../../plugins/cscs-hpc-storage/index.js';
+import { createApp } from '../../plugins/cscs-hpc-storage/service/app.js';
+import { createRuntime } from '../../src/agent/runtime.js';
+import { emptyConfig } from '../../src/config/load.js';
+import { loadServiceSettings } from '../../src/config/service-settings.js';
 import { launch, root, scratchFile } from '../support/processes.js';
 import { serveSandbox } from '../support/served.js';
 
@@ -88,10 +93,28 @@ export async function startService(config, options) {
   expect(program.code, program.stderr).toBeUndefined();
   const { host, port } = listening();
   const url = `http://127.0.0.1:${port}`;
+  const get = lister((path, init) => fetch(url + path, init));
+  return { program, host, url, logged, get };
+}
 
-  async function get(query = '', token = '') {
+/** The service's routes in this process, for tests that need neither its port nor its start-up. */
+export async function openService(config) {
+  const { settings } = loadServiceSettings(await plugin.service(), scratchFile(config), {});
+  const logs = [];
+  const { log, clients, network } = createRuntime(emptyConfig(), {
+    purpose: 'serve',
+    writeLog: (line) => logs.push(JSON.parse(line)),
+  });
+  onTestFinished(() => network.close());
+  const connect = (connection) => clients.connect(connection, 'cscs-hpc-storage', log);
+  const app = createApp({ settings, log, connect });
+  return { app, logs, get: lister(app.request) };
+}
+
+function lister(request) {
+  return async (query = '', token = '') => {
     const headers = token ? { authorization: `Bearer ${token}` } : {};
-    const response = await fetch(`${url}${ROUTE}?${query}`, { headers });
+    const response = await request(`${ROUTE}?${query}`, { headers });
     const body = await response.json();
     expectDocumented(response.status, body);
     return {
@@ -101,8 +124,7 @@ export async function startService(config, options) {
       paths: body.resources?.map((entry) => entry.mountPoint.default),
       leaves: body.resources?.filter((entry) => entry.allowed_transitions),
     };
-  }
-  return { program, host, url, logged, get };
+  };
 }
 
 /** As much of Keycloak as publishes a realm's keys. */

@@ -25,7 +25,15 @@ const resourceRow = z.object({
   attributes: field.object,
   options: field.object,
   backend_metadata: field.object,
-  order_in_progress: z.object({ uuid: field.uuid, state: z.string() }).nullable(),
+  order_in_progress: z
+    .object({
+      uuid: field.uuid,
+      type: z.string(),
+      state: z.string(),
+      limits: field.object,
+      attributes: field.object,
+    })
+    .nullable(),
 });
 
 const offeringRow = z.object({ uuid: field.uuid, slug: field.text });
@@ -43,7 +51,13 @@ export interface Inventory {
 /** Something that the whole list depends on is missing. The message is sent to the caller. */
 export class ListUnavailable extends ExplainedError {}
 
-const UNRELEASED_ORDER_STATES = ['pending-consumer', 'pending-project', 'pending-start-date'];
+/**
+ * A resource's open order, if it is the provider's turn. Waldur changes the resource's state as soon
+ * as somebody asks, so that state alone does not show that the consumer has approved.
+ */
+export function releasedOrderOf({ order_in_progress: order }: ResourceRow) {
+  return order && ['pending-provider', 'executing'].includes(order.state) ? order : undefined;
+}
 
 /**
  * All the resources that the provider may act on, in the offerings with these slugs. Throws rather
@@ -64,8 +78,8 @@ export async function readInventory(waldur: WaldurClient, slugs: string[]): Prom
   return { resources, offerings: await confirmOfferings(waldur, slugs) };
 }
 
-function isReleased({ state, order_in_progress: order }: ResourceRow): boolean {
-  return state !== 'Creating' || (order !== null && !UNRELEASED_ORDER_STATES.includes(order.state));
+function isReleased(resource: ResourceRow): boolean {
+  return resource.state !== 'Creating' || releasedOrderOf(resource) !== undefined;
 }
 
 /**

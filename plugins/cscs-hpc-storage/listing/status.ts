@@ -1,6 +1,6 @@
 /** Turns a resource's state and open order into a status and callbacks for the provisioner. */
 import { dashed, OPEN_ORDER_STATES, type WaldurClient } from 'waldur-site-agent/plugin';
-import type { ResourceRow } from './inventory.js';
+import { releasedOrderOf, type ResourceRow } from './inventory.js';
 
 export type Status = 'pending' | 'active' | 'error' | 'removing' | 'removed';
 
@@ -12,8 +12,17 @@ const STATUSES = new Map<string, { entry: Status; item: Status }>([
 ]);
 
 /** The status of a resource's entry, and that of the item which owns its directory. */
-export function statusOf({ state }: ResourceRow): { entry: Status; item: Status } {
-  return STATUSES.get(state) ?? { entry: 'pending', item: 'pending' };
+export function statusOf(resource: ResourceRow): { entry: Status; item: Status } {
+  return STATUSES.get(approvedStateOf(resource)) ?? { entry: 'pending', item: 'pending' };
+}
+
+/** A resource counts as OK until the order that would change or end it has reached the provider. */
+function approvedStateOf(resource: ResourceRow): string {
+  const { state } = resource;
+  const type = releasedOrderOf(resource)?.type;
+  if (state === 'Terminating' && type !== 'Terminate') return 'OK';
+  if (state === 'Updating' && type !== 'Update') return 'OK';
+  return state;
 }
 
 export const isBeingRemoved = (resource: ResourceRow) => statusOf(resource).item === 'removing';
@@ -40,10 +49,9 @@ export interface Callbacks {
 }
 
 /** The URLs that the provisioner calls to tell Waldur what became of a resource's open order. */
-export function callbacksOf(
-  { order_in_progress: order }: ResourceRow,
-  waldur: WaldurClient,
-): Callbacks {
+export function callbacksOf(resource: ResourceRow, waldur: WaldurClient): Callbacks {
+  // Waldur accepts set_state_executing even before the consumer has approved, so no URL comes early.
+  const order = releasedOrderOf(resource);
   const callbacks: Callbacks = { allowed_transitions: [] };
   if (!order) return callbacks;
   for (const [action, states] of Object.entries(ACTIONS)) {
