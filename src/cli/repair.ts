@@ -49,6 +49,9 @@ export async function previewAndRepair(
   const summary = summaryOf(preview);
   const { changes, warnings } = preview.plan;
   if (changes.length === 0) {
+    const { ending } = preview;
+    if ('ifNothingChanges' in ending && ending.ifNothingChanges)
+      throw refusal(ending.ifNothingChanges);
     say([...checkLines(warnings), printable(summary), 'Nothing needs to change.'].join('\n'));
     return true;
   }

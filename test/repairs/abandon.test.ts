@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { startAgent } from '../../src/agent/start.js';
 import { abandon } from '../../src/cli/commands/abandon.js';
 import { RELEASES } from '../life/scene.js';
-import { answer, commitsLate, crash, lostReply } from '../support/faults.js';
+import { afterActing, answer, commitsLate, crash, lostReply } from '../support/faults.js';
 import { link } from '../support/members.js';
 import { dashed, HOUR, MINUTE, SECOND, Simulation } from '../support/simulation.js';
 import { book, figuresOf } from '../support/usage.js';
@@ -314,3 +314,30 @@ test.each(RELEASES)(
     ]);
   },
 );
+
+test("an order that B's provider begins at the last moment is not canceled", async () => {
+  const { sim, b, order, placed, run } = await forwarded('update');
+  sim.afterPreview = () =>
+    b.intercept(/usages/, (next) => {
+      placed.state = 'executing';
+      return next();
+    });
+  expect((await run()).refusal).toMatch(/has become executing on B/);
+  expect([order.state, placed.state]).toEqual(['executing', 'executing']);
+});
+
+test('an order that a person failed while it was in doubt is found on B by its marker', async () => {
+  const { a, b, order, run } = await inDoubt(afterActing(crash));
+  await a.act(order, 'set_state_erred', { error_message: 'By hand', error_traceback: '' });
+  expect([(await run()).refusal, b.orders[0].state]).toEqual([undefined, 'canceled']);
+});
+
+test('it does not report success while A bills a resource that it cannot end', async () => {
+  const { sim, resource, placed, run } = await forwarded('create');
+  [placed.state, placed.resource.state] = ['erred', 'Erred'];
+  await sim.once();
+  expect([(await run()).refusal, resource.state]).toEqual([
+    expect.stringMatching(/A bills it/),
+    'Erred',
+  ]);
+});

@@ -48,7 +48,8 @@ export async function prepareWithdrawal(
   order: Order,
 ): Promise<PreparedWithdrawal | Waiting> {
   const { waldur, context } = target;
-  const stage = await new TargetOrders(target).stageOf(orderId);
+  const orders = new TargetOrders(target);
+  const stage = await orders.stageOf(orderId);
   const ways = stage ? waysFor(stage) : [];
   if (!stage || ways.length === 0)
     return blocked(
@@ -79,6 +80,13 @@ export async function prepareWithdrawal(
     async withdraw() {
       let refusal: unknown;
       for (const way of ways) {
+        // B would cancel it even if its provider has begun since, so the state is read at the last moment.
+        const state = (await orders.stageOf(orderId))?.state ?? 'gone';
+        if (state !== stage.state)
+          return blocked(
+            `Order ${orderId} has become ${state} on B meanwhile.`,
+            'Run abandon again.',
+          );
         try {
           await context.gate.apply(change, requests[way]);
           return done;

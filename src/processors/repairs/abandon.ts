@@ -208,7 +208,8 @@ export class Abandonment {
       ({ certain, orderId }) => certain && !sameId(orderId, row.backend_id),
     );
     const withdrawals: Withdrawals = new Map();
-    for (const id of [row.backend_id, ...duplicates.map(({ orderId }) => orderId)]) {
+    const ids = [row.backend_id, ...duplicates.map(({ orderId }) => orderId)];
+    for (const id of ids.filter(Boolean)) {
       const { status } = await tracking.progress(id);
       if (status === 'failed') continue;
       if (status === 'done') {
@@ -246,7 +247,7 @@ export class Abandonment {
       await this.#parts.reportUsage?.(order.resource);
   }
 
-  /** With `isOnlyPlanned`, the backend still shows the order that the preview would withdraw. */
+  /** A preview passes `isOnlyPlanned`: its withdrawal has not happened, so the backend cannot confirm it. */
   async #fail(row: OrderRow, order: Order, tracking: OrderTracking, isOnlyPlanned = false) {
     const isCreation = order.kind === 'create';
     const { backendId } = order.resource;
@@ -284,9 +285,12 @@ export class Abandonment {
     if (row.state === 'done')
       return blocked('The order is done on A.', 'Order the reverse if it is not wanted.');
     const tracking = this.#tracking;
-    const order = row.backend_id === '' ? undefined : await interpret(this.#source, row, '');
+    // An order without a link may have been in doubt when it was ended. A rejected one was never claimed.
+    const isLinked = row.backend_id !== '';
+    const mayBePlaced = isLinked || row.state !== 'rejected';
+    const order = mayBePlaced ? await interpret(this.#source, row, '') : undefined;
     if (tracking && order && !('status' in order)) {
-      const elsewhere = await this.#parts.location.obstacleForOrder(order, true);
+      const elsewhere = await this.#parts.location.obstacleForOrder(order, isLinked);
       const withdrawals = elsewhere ?? (await this.#prepareWithdrawals(row, order, tracking));
       if ('status' in withdrawals) return withdrawals;
       const obstacle = await this.#withdraw(withdrawals, tracking);
@@ -307,11 +311,12 @@ export class Abandonment {
     const orders = await this.#source.listOfResource(row.marketplace_resource_uuid);
     if (orders.some((each) => each.type === 'Terminate' && this.#source.isOpen(each)))
       return repaired(`${ended}. The agent's next pass completes the termination of its resource.`);
-    if (this.#isDryRun) return repaired(`${ended}, and its resource is ${state}.`);
-    return blocked(
+    const billed = blocked(
       `${ended}, but its resource is ${state}, and A bills it.`,
-      'Terminate the resource on A.',
+      'See with `waldur-site-agent describe` whether B has made it. If not, terminate it on A.',
     );
+    // A preview has not made the changes that would end the resource.
+    return this.#isDryRun ? { ...repaired(`${ended}.`), ifNothingChanges: billed } : billed;
   }
 }
 

@@ -19,6 +19,8 @@ export interface RepairParts {
 export interface Repaired extends Done {
   /** How things stand now, in a sentence for the operator. */
   summary: string;
+  /** A preview's refusal, should it turn out to have planned no change. */
+  ifNothingChanges?: Waiting;
 }
 
 /** A wait is a refusal, with its cure. */

@@ -143,7 +143,7 @@ export class UsageProcessor {
     if (elsewhere) return elsewhere;
 
     const policy = { ...this.#options.policy, onFall: 'accept', takesOnlyFalls: true } as const;
-    // With this a preview says that a month may be closed. A real refusal is never excused.
+    // A preview only notes that a month may be closed. In a real run, A's refusal fails the command.
     const expects = this.#context.gate.isDryRun ? ['closed months' as const] : [];
     const reporter = new UsageReporter(this.#context, { ...this.#options, policy, expects });
     const { resources, mayWrite } = this.#reportable([row]);
