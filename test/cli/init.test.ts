@@ -67,6 +67,7 @@ describe('the files', () => {
     [{}, false, 'a-token'],
     [{ 'a-token': 'one\n' }, false, 'a-token'],
     [{ 'b-token': 'another' }, false, 'new.source.token'],
+    [{ 'b-token': 'another' }, true, 'new.source.token'],
     [{ 'b-token': 'another', 'new.yaml': 'file: b-token' }, true, 'a-token'],
     [{ 'a-token': 'one', 'old.yml': 'file: a-token' }, true, 'new.source.token'],
     [{ 'new.source.token': 'earlier' }, true, 'new.source.token'],
@@ -74,6 +75,13 @@ describe('the files', () => {
     const at = folderWith(files);
     const tokens = { source: 'one', target: 'two' };
     expect(chooseTokenFiles(at('new.yaml'), tokens, force).source).toBe(at(name));
+  });
+
+  test('leave a private token file alone if it holds the same token', () => {
+    const file = folderWith({ token: 'same\n' })('token');
+    chmodSync(file, '440');
+    writeFile(file, 'same\n', 0o600);
+    expect((statSync(file).mode & 0o777).toString(8)).toBe('440');
   });
 
   test('need a place before the first question', () => {

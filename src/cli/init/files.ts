@@ -55,9 +55,10 @@ export function chooseTokenFiles(configFile: string, tokens: BySide, force: bool
   const otherConfigs = (existsSync(folder) ? readdirSync(folder) : [])
     .filter((name) => YAML.test(name) && name !== path.basename(configFile))
     .map((name) => textOf(path.join(folder, name)));
+  const isReplaced = (side: Side) => force && textOf(configFile).includes(RECIPE_NAMES[side]);
   const isTaken = (side: Side) =>
     otherConfigs.some((text) => text.includes(RECIPE_NAMES[side])) ||
-    (!force && existsSync(usual[side]) && textOf(usual[side]).trim() !== tokens[side]);
+    (!isReplaced(side) && existsSync(usual[side]) && textOf(usual[side]).trim() !== tokens[side]);
   return SIDES.some((side) => existsSync(own[side]) || isTaken(side)) ? own : usual;
 }
 
@@ -77,6 +78,8 @@ function textOf(file: string): string {
 export function writeFile(file: string, text: string, mode: number): void {
   writing(file, () => {
     mkdirSync(path.dirname(file), { recursive: true });
+    const isPrivate = existsSync(file) && (statSync(file).mode & 0o007) === 0;
+    if (isPrivate && textOf(file).trim() === text.trim()) return;
     // A deployed file keeps its owner and group, so that the agent can still read it. One that is
     // open to everybody, or is read-only, is made anew.
     const present = lstatSync(file, { throwIfNoEntry: false });
