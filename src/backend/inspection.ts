@@ -65,7 +65,7 @@ export interface Counterpart {
 export interface CounterpartProject {
   id: string;
   name: string;
-  /** What ties it to a project on A. Empty if it does not come from A. */
+  /** What ties it to a project on A. */
   link?: string | undefined;
   endDate?: string | null | undefined;
   /** The email address serves only to match people, and is never shown. */

@@ -1,10 +1,8 @@
 // What the commands that print a report have in common.
 
 import type { Command } from 'commander';
-import { loadConfig, type Config } from '../config/load.js';
+import { loadConfig } from '../config/load.js';
 import { createRuntime, type Runtime, type RuntimeOptions } from '../agent/runtime.js';
-import type { PreparedOffering } from '../agent/start.js';
-import type { OrderInsight } from '../inspection/open-orders.js';
 import {
   configOption,
   example,
@@ -35,17 +33,4 @@ export async function quietRuntime(
     { ...config, settings },
     { once: true, dryRun: true, writeLog: () => undefined, ...options },
   );
-}
-
-/** What it takes to say whom an open order waits for. */
-export function orderInsightOf(
-  { served, processors }: PreparedOffering,
-  { periods }: Config,
-): OrderInsight {
-  const backend = served.offering.settings.order_processing_backend;
-  return {
-    tracking: served.optionalCapability(backend, 'orders')?.tracking,
-    obstacleFor: processors.orders?.obstacleFor.bind(processors.orders),
-    orderPeriodMs: periods.orders,
-  };
 }

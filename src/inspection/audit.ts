@@ -113,9 +113,9 @@ async function checkCreations(context: OfferingContext, rows: ResourceRow[]): Pr
   await eachAtOnce(erred.entries(), { workers: context.workers }, async ([index, row]) => {
     const order = (await orders.listOfResource(row.uuid)).find(isFailedCreation);
     if (!order) return;
-    const text = `${label(row)} was never made, as its create order ${order.uuid} failed. ${firstLine(order.error_message ?? '')}`;
+    const text = `${label(row)} is erred on A, as its create order ${order.uuid} failed. ${firstLine(order.error_message ?? '')}`;
     const cure =
-      'Terminate it on A, which bills it until then, and order again if it is still wanted.';
+      'See with `waldur-site-agent describe` whether B has made it after all. If not, terminate it on A, which bills it until then.';
     checks[index] = check.problem('Creation failed', text.trim(), cure);
   });
   return checks.flat();

@@ -69,7 +69,7 @@ function mayFollow(check: Check): boolean {
   return codeOfCheck(check) !== 'out-of-step' || check.subject === 'State out of step';
 }
 
-function uuidsIn({ text }: Check): string[] {
+export function uuidsIn({ text }: Check): string[] {
   return withPlainUuids(text).match(/\b[0-9a-f]{32}\b/g) ?? [];
 }
 

@@ -25,6 +25,7 @@ const TOLD_ELSEWHERE = ['Step will be tried again', 'Config warning', 'Changes a
 /** Gathers what a pass warns of, for a command whose log nobody sees. */
 export class Warnings implements LogSink {
   readonly level = 'WARNING';
+  readonly takesEveryLine = true;
   readonly #records: LogRecord[] = [];
 
   take(record: LogRecord): void {

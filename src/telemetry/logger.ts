@@ -34,6 +34,8 @@ export interface LogRecord {
 /** A further destination for log lines, such as Sentry. */
 export interface LogSink {
   level: LogLevel;
+  /** Otherwise it gets only the first line about an outage for each offering, and reminders. */
+  takesEveryLine?: boolean;
   take(record: LogRecord): void;
   flush?(): Promise<void>;
   close?(): Promise<void>;
@@ -68,9 +70,12 @@ export function createLogger({
     const isWorthParsing = sinks.length > 0 || line.includes('"outage":');
     const record = isWorthParsing ? (JSON.parse(line) as LogRecord) : undefined;
     if (!record || isNews(record, 'output')) write(`${line}\n`);
+    if (!record) return;
     // A sink may keep each offering's lines apart, so it hears of an outage once for each.
-    if (!record || !isNews(record, `offering ${record.offering ?? ''}`)) return;
-    for (const sink of sinks) if (rankOf(record.level) >= rankOf(sink.level)) sink.take(record);
+    const isNew = isNews(record, `offering ${record.offering ?? ''}`);
+    for (const sink of sinks)
+      if ((isNew || sink.takesEveryLine) && rankOf(record.level) >= rankOf(sink.level))
+        sink.take(record);
   }
 
   return pino(

@@ -2,8 +2,8 @@ import { describe, expect, test, vi } from 'vitest';
 import { describeSubject } from '../../src/cli/commands/describe.js';
 import { printDescriptions } from '../../src/cli/print-description.js';
 import { codeOfCheck } from '../../src/inspection/causes.js';
-import { federated, RELEASES, setFactors, useCpu } from '../life/scene.js';
-import { answer } from '../support/faults.js';
+import { federated, otherOrganisation, RELEASES, setFactors, useCpu } from '../life/scene.js';
+import { afterActing, answer, crash } from '../support/faults.js';
 import { dashed, HOUR, Simulation } from '../support/simulation.js';
 
 async function look(sim, text) {
@@ -147,6 +147,30 @@ describe('it says what is waited for', () => {
     ]);
   });
 
+  test('usage of a month that the agent no longer reports', async () => {
+    const { sim, resource, counterpart } = await federated();
+    sim.config.reporting_periods = 1;
+    useCpu(sim, counterpart, '2026-05', 256);
+    expect((await look(sim, resource.uuid)).codes).toEqual(['usage-month-closed']);
+  });
+
+  test('an order in doubt, whose resource on B is no orphan', async () => {
+    const sim = new Simulation();
+    await sim.a.order();
+    sim.b.intercept(/^POST \/api\/marketplace-orders\/$/, afterActing(crash), 1);
+    await sim.start();
+    await sim.clock.advance(5000);
+    expect((await look(sim, sim.b.resources[0].uuid)).codes).toEqual(['order-not-placed']);
+  });
+
+  test('a config that points elsewhere, where nothing counts as gone', async () => {
+    const { sim, resource, counterpart } = await federated();
+    sim.b.state.resources.delete(counterpart);
+    expect((await look(sim, resource.uuid)).codes).toEqual(['missing-on-b']);
+    sim.settings.target_customer_uuid = otherOrganisation(sim).uuid;
+    expect((await look(sim, resource.uuid)).codes).toEqual(['points-elsewhere']);
+  });
+
   test('an older mapping is shown, and is no difference in limits', async () => {
     const { sim, resource } = await federated();
     setFactors(sim, { cpu_hours: 64 });
@@ -175,7 +199,7 @@ test("a rejected create shows B's order and its reason, although the link is gon
 test('a resource that only B has is shown with its project', async () => {
   const { sim, resource, counterpart } = await federated();
   resource.backend_id = '';
-  expect((await look(sim, counterpart.uuid)).codes).toEqual(['unlinked']);
+  expect((await look(sim, counterpart.uuid)).codes).toEqual(['orphan', 'unlinked']);
   counterpart.attributes = {};
   const { pair, codes, project, print } = await look(sim, counterpart.uuid);
   expect([pair.a, pair.b.uuid, codes, project.b.uuid]).toEqual([
@@ -189,7 +213,7 @@ test('a resource that only B has is shown with its project', async () => {
   counterpart.project.backend_id = 'local-17';
   expect((await look(sim, counterpart.uuid)).codes).toEqual(['not-federated']);
 
-  sim.addOffering('Left out');
+  delete sim.addOffering('Left out').config.waldur_api_token;
   sim.selected = [sim.offering.name];
   expect((await look(sim, counterpart.uuid)).codes).toEqual(['orphans-not-checked']);
 });

@@ -144,3 +144,17 @@ describe.each(RELEASES)('a rejected create says that it was rejected, on %s', (a
     expect(await problemsOf(sim)).toMatchObject(saysRejected);
   });
 });
+
+test.each([1, 2, 3, 4, 5, 6])(
+  'a short outage of A hides no part that was left out, seed %i',
+  async (seed) => {
+    const { sim } = await federated({ seed });
+    await sim.once('all');
+    let until;
+    sim.a.intercept(/./, (next, { query }) => {
+      if (query.getAll('state').join() === 'Terminated') until ??= sim.clock.now() + 2000;
+      return sim.clock.now() < until ? answer(503)() : next();
+    });
+    expect(await problemsOf(sim)).not.toEqual([]);
+  },
+);

@@ -129,7 +129,7 @@ function checkOrphans(
             `${label(row)} is ${row.state} on B, and no live resource of the configured offerings on A is linked to it.`,
             row.state === 'Creating'
               ? "Withdraw its order on B. If it has none, have B's provider mark it as erred, and then terminate it."
-              : 'If A has a resource for it, tie the two with `waldur-site-agent link`. Otherwise terminate it on B.',
+              : 'If A has a resource for it, tie the two with `waldur-site-agent link`. If no other agent serves it and nobody needs it, terminate it on B.',
           )
         : check.note(
             'Not federated',

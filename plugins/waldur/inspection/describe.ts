@@ -191,6 +191,5 @@ export async function describeProject(
   if (!row) return undefined;
   const [grants, ownUser] = await Promise.all([new Grants(target, uuid).list(), target.ownUser()]);
   const members = grants.filter(({ userUuid }) => userUuid !== ownUser);
-  const link = projectUuidIn(row.backend_id) ? row.backend_id : '';
-  return { id: uuid, name: row.name, link, endDate: row.end_date, members };
+  return { id: uuid, name: row.name, link: row.backend_id, endDate: row.end_date, members };
 }

@@ -7,9 +7,13 @@ import {
   type Description,
 } from '../../inspection/describe/description.js';
 import { findSubject } from '../../inspection/describe/subject.js';
+import { lazy } from '../../engine/lazy.js';
+import { auditOffering } from '../../inspection/audit.js';
+import { check } from '../../waldur/checks.js';
 import { addMonths, monthAt, monthRange } from '../../source/usage/months.js';
 import { printDescriptions } from '../print-description.js';
-import { orderInsightOf, quietRuntime, withReportOptions } from '../report-commands.js';
+import { auditPartsOf, readAllHoldings } from '../auditing.js';
+import { quietRuntime, withReportOptions } from '../report-commands.js';
 import type { ConfigOptions } from './options.js';
 
 const MOST_MONTHS = 60;
@@ -42,25 +46,42 @@ export async function describeSubject(
 ): Promise<Description[]> {
   const { config, clock } = runtime;
   const timeZone = config.settings.timezone;
-  const offerings = prepareOfferings(runtime).map((prepared): DescribedOffering => {
-    const { served, processors } = prepared;
+  const present = monthAt(clock.now(), timeZone);
+  const prepared = prepareOfferings(runtime);
+  const holdings = lazy(() => readAllHoldings(runtime, prepared));
+  const offerings = prepared.map(({ served, processors }, index): DescribedOffering => {
     const { settings } = served.offering;
     return {
       context: served.context,
       inspection: served.backends.find(({ inspection }) => inspection)?.inspection,
       usage: served.optionalCapability(settings.reporting_backend, 'usage'),
       acceptsFalls: settings.accept_usage_decreases,
+      firstReportedMonth: addMonths(present, 1 - config.settings.reporting_periods),
       timeZone,
-      locationObstacle: () => processors.location.obstacle(),
-      ...orderInsightOf(prepared, config),
+      async audit(orderUuids) {
+        const elsewhere = await processors.location.obstacle();
+        if (elsewhere)
+          return [check.problem('All is held', elsewhere.reason, elsewhere.cure ?? '')];
+        const { each, all } = await holdings();
+        const reading = each[index];
+        if (reading?.status !== 'fulfilled') throw reading?.reason;
+        // Finding out what an order waits for takes several requests, so other orders are left out.
+        const orders = reading.value.orders.filter(({ uuid }) => orderUuids.includes(uuid));
+        return auditOffering(
+          auditPartsOf({ served, processors }, config),
+          { ...reading.value, orders },
+          all,
+        );
+      },
     };
   });
-  const present = monthAt(clock.now(), timeZone);
   const months = monthRange(addMonths(present, 1 - monthsShown), present);
-  const { subjects, liveLinks } = await findSubject(offerings, text);
-  const hasReadAll = config.unselected.length + config.unloadable === 0;
-  const links = hasReadAll ? liveLinks : undefined;
+  const subjects = await findSubject(offerings, text);
   return Promise.all(
-    subjects.map((each) => new Describer(each.offering, months, links).describe(each)),
+    subjects.map((subject) => {
+      // A resource that nothing is linked to may be the orphan of any offering.
+      const judges = subject.unlinkedIds.length > 0 ? offerings : [subject.offering];
+      return new Describer(subject.offering, months).describe(subject, judges);
+    }),
   );
 }

@@ -1,10 +1,5 @@
 import { Command } from 'commander';
-import {
-  auditOffering,
-  auditSourceAlone,
-  readHoldings,
-  type Holdings,
-} from '../../inspection/audit.js';
+import { auditOffering, auditSourceAlone, type Holdings } from '../../inspection/audit.js';
 import { countSharedCausesOnce, gatherByCause } from '../../inspection/causes.js';
 import { checkDrift } from '../../inspection/drift.js';
 import { Warnings } from '../../inspection/warnings.js';
@@ -13,10 +8,10 @@ import { check, failedCheck, type Check } from '../../waldur/checks.js';
 import { watchRecords } from '../../agent/processors.js';
 import { prepareOfferings, type PreparedOffering } from '../../agent/start.js';
 import type { Backend } from '../../backend/plugin.js';
-import { orderInsightOf, quietRuntime, withReportOptions } from '../report-commands.js';
+import { auditPartsOf, readAllHoldings } from '../auditing.js';
+import { quietRuntime, withReportOptions } from '../report-commands.js';
 import { printReport } from '../print-report.js';
 import type { Runtime } from '../../agent/runtime.js';
-import { ServedOffering } from '../../agent/served-offering.js';
 import type { ConfigOptions } from './options.js';
 
 export function statusCommand(): Command {
@@ -36,16 +31,7 @@ export async function auditFederation(runtime: Runtime) {
   const offerings = prepareOfferings(runtime);
   const warnings = new Warnings();
   sinks.push(warnings);
-
-  // Offerings that `--offering` leaves out are read too, or their resources would look like orphans.
-  const everyone = [
-    ...offerings.map(({ served }) => served),
-    ...config.unselected.map((each) => new ServedOffering(each, runtime)),
-  ];
-  const readings = await Promise.allSettled(everyone.map(({ context }) => readHoldings(context)));
-  const all = readings.flatMap((reading) =>
-    reading.status === 'fulfilled' ? [reading.value] : [],
-  );
+  const readings = await readAllHoldings(runtime, offerings);
 
   async function audit(
     { served, processors }: PreparedOffering,
@@ -64,11 +50,8 @@ export async function auditFederation(runtime: Runtime) {
     watchRecords(processors);
     processors.usage?.sweep();
     processors.membership?.sweep();
-    const checks = await auditOffering(
-      { context, backends, ...orderInsightOf({ served, processors }, config) },
-      reading.value,
-      all.length === readings.length + config.unloadable ? all : undefined,
-    );
+    const parts = auditPartsOf({ served, processors }, config);
+    const checks = await auditOffering(parts, reading.value, readings.all);
     await queue.drained();
     const findings = [...warnings.of(context.name), ...checkDrift(plan.of(context.name))];
     const compared = [
@@ -83,7 +66,7 @@ export async function auditFederation(runtime: Runtime) {
   const sections = await Promise.all(
     offerings.map(async (each, index) => ({
       offering: each.served.context.name,
-      checks: gatherByCause(await audit(each, readings[index])),
+      checks: gatherByCause(await audit(each, readings.each[index])),
     })),
   );
   return countSharedCausesOnce(sections);

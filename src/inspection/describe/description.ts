@@ -5,25 +5,28 @@ import { peekRecord, type LinkRecord } from '../../backend/record.js';
 import type { Factors } from '../../backend/components.js';
 import type { Amounts, Month, UsageBackend } from '../../backend/usage.js';
 import { lazy } from '../../engine/lazy.js';
-import type { Waiting } from '../../engine/outcome.js';
 import { listOrderHistory, type DescribedRow, type HistoryRow } from '../../source/overview.js';
 import { isLive, toResource } from '../../source/resources.js';
 import { listTeam } from '../../source/teams.js';
 import { SourceUsage } from '../../source/usage/source-usage.js';
-import { check, failedCheck, type Check } from '../../waldur/checks.js';
-import { OPEN_ORDER_STATES } from '../../waldur/values.js';
+import { failedCheck, type Check } from '../../waldur/checks.js';
 import { gatherByCause } from '../causes.js';
-import { checkOpenOrders, type OrderInsight } from '../open-orders.js';
-import { checkRecords } from '../records.js';
 import type { Searched, Subject } from './subject.js';
 import { timelineOf, type TimelineEntry } from './timeline.js';
-import { checkOrphan, checkPair, checkUsage, type MonthOfUsage } from './waits.js';
+import {
+  checkLimits,
+  checkUsage,
+  findingsAbout,
+  isFailureToRead,
+  type MonthOfUsage,
+  type UsageRules,
+} from './waits.js';
 
-export interface DescribedOffering extends Searched, OrderInsight {
+export interface DescribedOffering extends Searched, UsageRules {
   usage: UsageBackend | undefined;
-  acceptsFalls: boolean;
   timeZone: string;
-  locationObstacle: () => Promise<Waiting | undefined>;
+  /** What `status` finds without running a pass. Of the open orders, it looks only at these. */
+  audit(orderUuids: string[]): Promise<Check[]>;
 }
 
 /** Null means that a side has no such thing, and undefined that it is not known. */
@@ -69,31 +72,37 @@ export interface Description {
 export class Describer {
   readonly #offering: DescribedOffering;
   readonly #months: Month[];
-  readonly #liveLinks: string[] | undefined;
   readonly #onA: SourceUsage;
   readonly #components: () => ReturnType<SourceUsage['components']>;
   readonly #unread: Check[] = [];
   /** The backend's project, as the first counterpart that was read names it. */
   #projectId: string | undefined;
 
-  constructor(offering: DescribedOffering, months: Month[], liveLinks: string[] | undefined) {
-    this.#liveLinks = liveLinks;
+  constructor(offering: DescribedOffering, months: Month[]) {
     this.#offering = offering;
     this.#months = months;
     this.#onA = new SourceUsage(offering.context, offering);
     this.#components = lazy(() => this.#onA.components([]));
   }
 
-  async describe({ kind, side, uuid, name, rows, unlinkedIds }: Subject): Promise<Description> {
+  /** `judges` are the offerings whose findings may concern the subject. */
+  async describe(
+    { kind, side, uuid, name, rows, unlinkedIds }: Subject,
+    judges: DescribedOffering[],
+  ): Promise<Description> {
     const resources: ResourceDescription[] = [];
     for (const row of rows) resources.push(await this.#pair(row));
-    const others = unlinkedIds.filter((id) => !resources.some(({ b }) => b?.uuid === id));
-    const counterparts = await Promise.all(
-      others.map((id) => this.#attempt(() => this.#counterpart(id))),
-    );
+    for (const id of unlinkedIds)
+      if (!resources.some(({ b }) => b?.uuid === id)) resources.push(await this.#unlinked(id));
     if (kind === 'project' && side === 'B') this.#projectId = uuid;
     const { project, members } = await this.#project(rows.find(isLive) ?? rows[0]);
-    for (const each of counterparts) resources.push(this.#unlinked(each, project.b?.link !== ''));
+
+    const orderUuids = resources.flatMap(({ timeline }) => timeline.map(({ order }) => order));
+    const audits = judges.map((each) => this.#attempt(() => each.audit(orderUuids)));
+    const findings = (await Promise.all(audits)).flatMap((checks) => checks ?? []);
+    this.#unread.push(...findings.filter(isFailureToRead));
+    for (const resource of resources)
+      resource.waits = gatherByCause([...findingsAbout(resource, findings), ...resource.waits]);
     return {
       offering: this.#offering.context.name,
       found: { kind, side, uuid, name },
@@ -114,7 +123,7 @@ export class Describer {
   }
 
   async #pair(row: DescribedRow): Promise<ResourceDescription> {
-    const { context, acceptsFalls, locationObstacle } = this.#offering;
+    const { context } = this.#offering;
     const orders = await this.#attempt(() => listOrderHistory(context, row.uuid));
     const counterpart = await this.#attempt(() => this.#counterpartOf(row, orders ?? []));
     const resource = toResource(row);
@@ -125,14 +134,10 @@ export class Describer {
       this.#months.map((month) => this.#usage(row, month, counterpart)),
     );
 
-    const open = orders?.filter(({ state }) => OPEN_ORDER_STATES.some((each) => each === state));
-    const elsewhere = await locationObstacle().catch(() => undefined);
-    const waits: Check[] = [];
-    if (elsewhere) waits.push(check.problem('All is held', elsewhere.reason, elsewhere.cure ?? ''));
-    else if (open?.length) waits.push(...(await checkOpenOrders(context, open, this.#offering)));
-    else if (!isLive(row)) waits.push(...checkOrphan(counterpart, this.#liveLinks));
-    else if (open) waits.push(...checkPair(row, counterpart, mapping));
-    waits.push(...checkUsage(row, usage, acceptsFalls), ...checkRecords(context, [row]));
+    const waits = [
+      ...checkLimits(row, counterpart, mapping),
+      ...checkUsage(row, usage, this.#offering),
+    ];
     const { uuid, name, state, backend_id: link, end_date, limits, error_message } = row;
     return {
       a: {
@@ -172,10 +177,8 @@ export class Describer {
     return counterpart ?? null;
   }
 
-  #unlinked(
-    counterpart: Counterpart | null | undefined,
-    isInFederatedProject: boolean,
-  ): ResourceDescription {
+  async #unlinked(id: string): Promise<ResourceDescription> {
+    const counterpart = await this.#attempt(() => this.#counterpart(id));
     return {
       a: null,
       b: counterpart && sideOf(counterpart),
@@ -186,7 +189,7 @@ export class Describer {
         converted: {},
       })),
       timeline: timelineOf([], counterpart?.orders ?? []),
-      waits: checkOrphan(counterpart, this.#liveLinks, isInFederatedProject),
+      waits: [],
     };
   }
 

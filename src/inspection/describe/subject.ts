@@ -4,7 +4,6 @@ import type { BackendMatch, InspectionBackend } from '../../backend/inspection.j
 import { groupBy } from '../../engine/collections.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { findOrder, listAllResources, type DescribedRow } from '../../source/overview.js';
-import { isLive } from '../../source/resources.js';
 import { confirmOffering } from '../../source/verification.js';
 import { ExplainedError, messageOf } from '../../telemetry/errors.js';
 import { parseUuid } from '../../waldur/values.js';
@@ -39,17 +38,11 @@ function uuidIn(text: string): string | undefined {
   return parseUuid(text.match(UUID)?.at(-1) ?? '');
 }
 
-interface Search<Offering extends Searched> {
-  /** There are several only for a project that has resources in several offerings. */
-  subjects: Subject<Offering>[];
-  /** The links of all live resources. Undefined if some could not be read. */
-  liveLinks: string[] | undefined;
-}
-
+/** Gives several only for a project that has resources in several offerings. */
 export async function findSubject<Offering extends Searched>(
   offerings: Offering[],
   text: string,
-): Promise<Search<Offering>> {
+): Promise<Subject<Offering>[]> {
   const failures: unknown[] = [];
   const ofEach = async <Item, Found>(items: Item[], look: (item: Item) => Promise<Found[]>) => {
     const results = await Promise.allSettled(items.map(look));
@@ -64,9 +57,6 @@ export async function findSubject<Offering extends Searched>(
     const rows = await listAllResources(offering.context, (_, error) => failures.push(error));
     return [{ offering, rows }];
   });
-
-  const live = lists.flatMap(({ rows }) => rows.filter(isLive));
-  const liveLinks = failures.length === 0 ? live.map((row) => row.backend_id) : undefined;
 
   const uuid = uuidIn(text);
   let found = lists.flatMap((list) => amongResources(list, text, uuid));
@@ -85,7 +75,7 @@ export async function findSubject<Offering extends Searched>(
       ([first]) => first,
     );
     const onA = distinct.filter(({ rows }) => rows.length > 0);
-    return { subjects: onA.length > 0 ? onA : distinct.slice(0, 1), liveLinks };
+    return onA.length > 0 ? onA : distinct.slice(0, 1);
   }
   if (only) {
     const lines = candidates.map(([each]) => `  ${candidateText(each)}`);
