@@ -6,10 +6,11 @@ import { createRuntime } from './runtime.js';
 /** Three attempts must fit in the ten seconds that the Python agent's chart gives a probe. */
 const TIMEOUT_SECONDS = 2.5;
 
-/** Ready means that A answers for at least one offering. */
+/** Ready means that A answers for at least one offering, if there is any. */
 export async function readinessProblem(configFile: string): Promise<string | undefined> {
   try {
     const config = await loadConfig(configFile);
+    if (config.offerings.length === 0) return undefined;
     const settings = { ...config.settings, request_timeout_seconds: TIMEOUT_SECONDS };
     const { clients, log } = createRuntime(
       { ...config, settings },

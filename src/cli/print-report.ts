@@ -15,6 +15,7 @@ const MARKS = { ok: ['✓', 'green'], note: ['!', 'yellow'], problem: ['✗', 'r
 const SHOWN_PER_SUBJECT = 10;
 const SHOWN_CONSEQUENCES = 3;
 const EXPLAIN_HINT = 'To learn more, run `waldur-site-agent explain` with the code in brackets.';
+const NO_OFFERINGS = 'The config lists no offering, so nothing was looked at.';
 
 /** Prints the findings, and sets the exit code to 1 if any is a problem. */
 export function printReport(
@@ -29,7 +30,8 @@ export function printReport(
       ? 'Nothing needs attention.'
       : `${problems} ${problems === 1 ? 'thing needs' : 'things need'} attention.`;
   const offerings = sections.map((each) => ({ ...each, checks: each.checks.map(checkAsJson) }));
-  const ending = problems === 0 ? summary : `${EXPLAIN_HINT}\n${summary}`;
+  const verdict = problems === 0 ? summary : `${EXPLAIN_HINT}\n${summary}`;
+  const ending = sections.length === 0 ? NO_OFFERINGS : verdict;
   const text = json
     ? JSON.stringify({ ok: problems === 0, problems, offerings }, null, 2)
     : [...sections.map(readable), ending].join('\n\n');

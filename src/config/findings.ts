@@ -59,11 +59,11 @@ export class Findings {
     if (!hasError) this.add({ severity: 'error', file: this.file, line, key, message });
   }
 
-  warn(path: Path, message: string): void {
+  warn(path: Path, message: string, line = this.lineOf(path)): void {
     this.add({
       severity: 'warning',
       file: this.file,
-      line: this.lineOf(path),
+      line,
       key: keyOf(path),
       message,
     });

@@ -31,7 +31,7 @@ export async function configJsonSchema(plugins = bundledPlugins()): Promise<obje
   };
 }
 
-const LOADER_MARKS = ['$schema', 'secret', 'file', 'inert'];
+const LOADER_MARKS = ['$schema', 'secret', 'file', 'inert', 'aliases', 'prose', 'harmless'];
 
 /**
  * Removes the keywords that only the loader uses. A secret that `<key>_file` may supply is not

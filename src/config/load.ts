@@ -127,12 +127,10 @@ async function readOfferings(
 ) {
   const { findings } = strict;
   const items = Array.isArray(tree) ? tree : [];
-  if (items.length === 0) {
-    findings.error(
-      ['offerings'],
-      'must be a list of at least one offering, each starting with "- name:".',
-    );
-  }
+  if (!Array.isArray(tree))
+    findings.error(['offerings'], 'must be a list of offerings, each starting with "- name:".');
+  else if (items.length === 0)
+    findings.warn(['offerings'], 'is empty, so the agent has nothing to do. List an offering.');
   const labels = items.map((item) => labelOf(item, lenient));
   for (const name of wanted?.filter((each) => !labels.some((label) => isNamed(each, label))) ??
     []) {

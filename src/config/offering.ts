@@ -49,7 +49,7 @@ export async function readOffering(
     return undefined;
   }
 
-  const settings = validate(offeringSchema, raw, at, findings);
+  const settings = validate(offeringSchema, withoutIdleBroker(raw, at, findings), at, findings);
   checkCredentials(raw, own, at, findings);
   const plugins = await readPlugins(
     raw,
@@ -62,6 +62,7 @@ export async function readOffering(
   warnOfConflicts(settings, at, findings);
 
   const uuid = field.uuid.parse(settings.waldur_offering_uuid);
+  settings.name ||= settings.waldur_offering_uuid;
   const baseUrl = settings.waldur_api_url;
   const tls = { verify: settings.verify_ssl, caFile: settings.ca_file };
   return {
@@ -72,6 +73,17 @@ export async function readOffering(
     components: componentsOf(settings),
     plugins,
   };
+}
+
+/** A wrong broker address does not matter to an offering that never connects to it. */
+function withoutIdleBroker(raw: Record<string, unknown>, at: Path, findings: Findings) {
+  if (raw.stomp_enabled) return raw;
+  const wrong = (['stomp_ws_host', 'stomp_ws_port'] as const).filter(
+    (key) => !offeringSchema.shape[key].safeParse(raw[key]).success,
+  );
+  for (const key of wrong)
+    findings.warn([...at, key], 'is not valid. Correct it before you turn stomp_enabled on.');
+  return { ...raw, ...Object.fromEntries(wrong.map((key) => [key, undefined])) };
 }
 
 function checkCredentials(
@@ -147,7 +159,7 @@ export function brokerUrlOf(settings: OfferingSettings): string {
   return brokerUrl(api, {
     useTls: settings.websocket_use_tls ?? !isBesidePlainApi,
     host,
-    port,
+    port: port === 0 ? undefined : port,
     path,
   });
 }

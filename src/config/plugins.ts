@@ -8,7 +8,7 @@ import type { Findings, Path } from './findings.js';
 import type { SettingsReader } from './reader.js';
 import { shapeOf, type Shape } from './shape.js';
 import { validate } from './validate.js';
-import type { Tree } from './yaml-tree.js';
+import { Leaf, type Tree } from './yaml-tree.js';
 
 export interface ConfiguredPlugin {
   plugin: Plugin;
@@ -36,14 +36,17 @@ export async function readPlugins(
   const folder = path.dirname(findings.file);
   const inUse = BACKEND_KEYS.filter((key) => raw[key]);
   const plugins = new Map<string, Plugin | undefined>();
-  for (const key of inUse.length > 0 ? inUse : ['backend_type']) {
+  // An offering with no backend turned on needs no settings. Those that it has are still checked.
+  const hasSettings = tree instanceof Map ? tree.size > 0 : !(tree instanceof Leaf);
+  for (const key of inUse.length === 0 && hasSettings ? ['backend_type'] : inUse) {
     const name = raw[key];
     if (typeof name !== 'string' || plugins.has(name)) continue;
     try {
       plugins.set(name, await loadPlugin(name, folder));
     } catch (error) {
       plugins.set(name, undefined);
-      findings.error([...at, key], `cannot be used. ${messageOf(error)}`);
+      const report = inUse.length > 0 ? 'error' : 'warn';
+      findings[report]([...at, key], `cannot be used. ${messageOf(error)}`);
     }
   }
 

@@ -5,7 +5,7 @@ import { nearest } from '../engine/spelling.js';
 import { readTextFile } from '../engine/text-file.js';
 import { messageOf } from '../telemetry/errors.js';
 import type { Findings, Path } from './findings.js';
-import { readScalar, type Environment } from './scalars.js';
+import { fitsShape, readScalar, type Environment } from './scalars.js';
 import { childShape, type Shape } from './shape.js';
 import { Leaf, type Tree } from './yaml-tree.js';
 
@@ -25,10 +25,11 @@ export class SettingsReader {
   }
 
   read(tree: Tree, shape: Shape, at: Path): unknown {
-    if (tree instanceof Map) return this.#readMapping(tree, shape, at);
-    if (!(tree instanceof Leaf)) {
-      return tree.map((item, index) => this.read(item, shape.items ?? {}, [...at, index]));
-    }
+    // An empty list and an empty mapping say the same.
+    if (tree instanceof Map)
+      return shape.type === 'array' && tree.size === 0 ? [] : this.#readMapping(tree, shape, at);
+    if (!(tree instanceof Leaf))
+      return shape.type === 'object' && tree.length === 0 ? {} : this.#readList(tree, shape, at);
     const reading = readScalar(tree, shape, this.#environment);
     if ('problem' in reading) {
       this.#findings.error(at, reading.problem);
@@ -41,6 +42,11 @@ export class SettingsReader {
     return shape.file ? path.resolve(path.dirname(this.#findings.file), value) : value;
   }
 
+  #readList(list: Tree[], { items = {} }: Shape, at: Path): unknown[] {
+    const values = list.map((item, index) => this.read(item, items, [...at, index]));
+    return items.type === 'string' ? values.filter((_, index) => !isBlank(list[index])) : values;
+  }
+
   #readMapping(mapping: Map<string, Tree>, shape: Shape, at: Path): Record<string, unknown> {
     const entries: [string, unknown][] = [];
     for (const [key, tree] of mapping) {
@@ -49,17 +55,18 @@ export class SettingsReader {
         this.#reportUnknown(key, shape, at, mapping);
         continue;
       }
+      const isForgiven = (child.inert ?? child.harmless) && tree instanceof Leaf;
+      if (isForgiven && !fitsShape(tree, child, this.#environment)) {
+        this.#findings.warn([...at, key], whyIgnored(child));
+        continue;
+      }
       const value = this.read(tree, child, [...at, key]);
       if (value === undefined && isStrict(shape))
         this.#findings.error([...at, key], 'is empty. Give it a value, or remove it.');
       if (value === undefined) continue;
       entries.push([key, value]);
-      if (child.inert && !isDeepStrictEqual(value, child.default)) {
-        this.#findings.warn(
-          [...at, key],
-          child.description?.replace(/^Has/, 'has') ?? 'has no effect.',
-        );
-      }
+      if (child.inert && !isDeepStrictEqual(value, child.default))
+        this.#findings.warn([...at, key], whyIgnored(child));
     }
     const values = Object.fromEntries(entries);
     for (const [key, value] of entries) {
@@ -108,6 +115,17 @@ export class SettingsReader {
     else if (!key.startsWith('x-'))
       this.#findings.warn(at, `is not a known key, and is ignored. ${hint}`);
   }
+}
+
+function whyIgnored({ inert, description, enum: choices, default: usual }: Shape): string {
+  if (inert) return description?.replace(/^Has/, 'has') ?? 'has no effect.';
+  const cure = choices ? ` Write one of: ${choices.join(', ')}.` : '';
+  return `is not valid, so ${String(usual)} is used.${cure}`;
+}
+
+/** A variable that turns out empty is not blank, since the item may have been meant to count. */
+function isBlank(item: Tree | undefined): boolean {
+  return item instanceof Leaf && (item.value === null || item.text.trim() === '');
 }
 
 /**

@@ -7,8 +7,8 @@ export type ParsedScalar = { value: unknown } | { problem: string };
 
 const VARIABLE = /\$(\$?)\{([A-Za-z_]\w*)(?::-([^}]*))?\}/g;
 const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
-const TRUE = /^(true|yes|on|y|t|1)$/i;
-const FALSE = /^(false|no|off|n|f|0)$/i;
+const TRUE = /^(true|yes|on|y|t|1(\.0+)?)$/i;
+const FALSE = /^(false|no|off|n|f|0(\.0+)?)$/i;
 
 /** Reads a scalar as the type that its key expects. An empty one is undefined, as if left out. */
 export function readScalar(leaf: Leaf, shape: Shape, environment: Environment): ParsedScalar {
@@ -27,7 +27,7 @@ export function readScalar(leaf: Leaf, shape: Shape, environment: Environment): 
       problem: `uses the environment variable ${unset.join(', ')}, which is not set. Set it for the agent.`,
     };
   }
-  if (/^<[^<>]+>$/.test(text))
+  if (!shape.prose && /^<[^<>]+>$/.test(text))
     return { problem: 'is still a placeholder. Replace it with the real value.' };
   if (text === '') return { value: undefined };
 
@@ -36,7 +36,7 @@ export function readScalar(leaf: Leaf, shape: Shape, environment: Environment): 
       const choice = shape.enum?.find(
         (value) => String(value).toLowerCase() === text.toLowerCase(),
       );
-      return { value: choice ?? text };
+      return { value: choice ?? shape.aliases?.[text.toUpperCase()] ?? text };
     }
     case 'number':
     case 'integer':
@@ -60,5 +60,18 @@ export function readNumber(text: string, parsed?: unknown): ParsedScalar {
     };
   }
   if (typeof parsed === 'number') return { value: parsed };
-  return { value: NUMBER.test(text) ? Number(text) : text };
+  const digits = text.replace(/(?<=\d)_(?=\d)/g, '');
+  return { value: NUMBER.test(digits) ? Number(digits) : text };
+}
+
+/** Whether a scalar is empty, or of the type and among the choices that its key expects. */
+export function fitsShape(leaf: Leaf, shape: Shape, environment: Environment): boolean {
+  const reading = readScalar(leaf, shape, environment);
+  if ('problem' in reading) return false;
+  const { value } = reading;
+  if (value === undefined) return true;
+  if (shape.enum) return shape.enum.includes(value);
+  if (shape.type === 'integer') return Number.isInteger(value);
+  if (shape.type === 'number') return Number.isFinite(value);
+  return shape.type !== 'boolean' || typeof value === 'boolean';
 }

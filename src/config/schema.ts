@@ -4,6 +4,10 @@ import { setting } from './settings.js';
 const { inert } = setting;
 
 const logLevel = z.enum(['DEBUG', 'INFO', 'WARNING', 'ERROR', 'CRITICAL']);
+/** Python's other names for its log levels. */
+const LEVEL_ALIASES = { WARN: 'WARNING', FATAL: 'CRITICAL', NOTSET: 'DEBUG' };
+/** Text that only people read, so it may look like a placeholder. */
+const prose = z.string().meta({ prose: true });
 const backendName = z.string().optional();
 const whole = z.int().optional();
 
@@ -12,8 +16,10 @@ const whole = z.int().optional();
  * `waldur_site_load_components` reads those.
  */
 export const componentSchema = z.object({
-  label: z.string().describe("The component's name on A."),
-  measured_unit: z.string().default('').describe('Its unit on A.'),
+  label: prose
+    .default('')
+    .describe("The component's name on A. A new one gets its type if this is empty."),
+  measured_unit: prose.default('').describe('Its unit on A.'),
   accounting_type: z.enum(['usage', 'limit', 'one']).describe('How A bills the component.'),
   target_components: z
     .record(
@@ -32,8 +38,8 @@ export const componentSchema = z.object({
   unit_factor_reporting: inert(z.number().default(1), 'Use `factor` under `target_components`.'),
   limit: z.number().optional().describe('The most usage that A accepts in one `limit_period`.'),
   limit_period: z.string().optional().describe('`month`, `quarterly`, `annual` or `total`.'),
-  description: z.string().optional().describe('Its description on A.'),
-  article_code: z.string().optional().describe('Its article code on A.'),
+  description: prose.optional().describe('Its description on A.'),
+  article_code: prose.optional().describe('Its article code on A.'),
   is_boolean: z.boolean().optional().describe('Whether it is an on/off choice.'),
   is_prepaid: z
     .boolean()
@@ -52,7 +58,9 @@ export const componentSchema = z.object({
 });
 
 export const offeringSchema = z.object({
-  name: z.string().describe('The name of the offering in logs and metrics.'),
+  name: prose
+    .default('')
+    .describe('The name of the offering in logs and metrics. By default it is its UUID.'),
   waldur_api_url: setting.waldurUrl.describe('The URL of the source Waldur (A).'),
   waldur_offering_uuid: setting.spelledUuid.describe('The UUID of the offering on A.'),
   waldur_api_token: setting.token
@@ -78,6 +86,7 @@ export const offeringSchema = z.object({
 
   backend_type: z
     .string()
+    .default('')
     .describe('The backend that `backend_settings` is for, such as `waldur`.'),
   order_processing_backend: backendName.describe('The backend that carries out orders.'),
   reporting_backend: backendName.describe('The backend that usage is read from.'),
@@ -109,7 +118,12 @@ export const offeringSchema = z.object({
   stomp_ws_host: setting.host
     .optional()
     .describe("The host of A's broker, if not that of its API."),
-  stomp_ws_port: setting.port.optional().describe("The port of A's broker."),
+  stomp_ws_port: z
+    .int()
+    .min(0)
+    .max(65535)
+    .optional()
+    .describe("The port of A's broker. 0 means the default."),
   stomp_ws_path: z.string().default('/rmqws-stomp').describe("The path of A's broker."),
 
   username_reconciliation_enabled: z
@@ -139,12 +153,11 @@ export const offeringSchema = z.object({
 });
 
 export const configSchema = z.object({
-  offerings: z
-    .array(offeringSchema)
-    .min(1, 'is empty. List at least one offering.')
-    .describe('The offerings to serve.'),
+  offerings: z.array(offeringSchema).describe('The offerings to serve.'),
   timezone: z
     .string()
+    // The zone database has a copy of every zone under `posix/`.
+    .overwrite((name) => name.replace(/^posix\//, ''))
     .refine(isTimeZone, 'is not a time zone. Use an IANA name, such as Europe/Tallinn or UTC.')
     .default('UTC')
     .describe('The time zone of A, which decides what month it is.'),
@@ -197,6 +210,7 @@ export const configSchema = z.object({
     .optional()
     .describe('A Sentry project that errors are also sent to.'),
   elastic_apm_server_url: inert(z.string().optional(), 'Elastic APM is not supported.'),
+  api_key_final_report_days: inert(z.int().default(3), 'Resources have no API keys here.'),
   log_shipping: z
     .object({
       enabled: z
@@ -211,6 +225,7 @@ export const configSchema = z.object({
       buffer_size_mb: z.number().min(1).default(1).describe('How much may wait to be sent.'),
       log_level: logLevel
         .default('WARNING')
+        .meta({ aliases: LEVEL_ALIASES, harmless: true })
         .describe('The least severe of the logged levels that is sent.'),
     })
     .prefault({})

@@ -14,6 +14,12 @@ export interface Shape {
   secret?: boolean;
   file?: boolean | 'certificates';
   inert?: boolean;
+  /** Other spellings of the `enum`'s values, in upper case. */
+  aliases?: Record<string, string>;
+  /** Text for people, which is never taken for a placeholder. */
+  prose?: boolean;
+  /** A wrong value gets a warning and the default, since the default can do no harm. */
+  harmless?: boolean;
 }
 
 const shapes = new WeakMap<z.ZodType, Shape>();

@@ -98,7 +98,9 @@ export function parseTree(text: string, findings: Findings): Tree {
         merged.push(...(isSeq(value) ? value.items : [value]));
       } else if (earlier) {
         const message = `is set twice, here and on line ${lineOf(earlier.key)}. Keep one.`;
-        findings.error([...path, name], message, lineOf(pair.key));
+        if (isSameScalar(earlier.value, pair.value))
+          findings.warn([...path, name], message, lineOf(pair.key));
+        else findings.error([...path, name], message, lineOf(pair.key));
       } else pairs.set(name, pair);
     }
     for (const source of merged.map((item) => resolve(item, depth + 1))) {
@@ -124,6 +126,12 @@ export function parseTree(text: string, findings: Findings): Tree {
   }
 
   return build(document.contents, [], lineOf(document.contents));
+}
+
+function isSameScalar(one: unknown, other: unknown): boolean {
+  return (
+    isScalar(one) && isScalar(other) && one.source === other.source && one.value === other.value
+  );
 }
 
 /**

@@ -6,7 +6,9 @@ import { field } from '../waldur/values.js';
 import type { OfferingContext } from './offering-context.js';
 
 const offeringRow = z.object({
-  components: z.array(z.looseObject({ uuid: field.uuid, type: z.string() })),
+  components: z.array(
+    z.looseObject({ uuid: field.uuid, type: z.string(), name: z.string().optional() }),
+  ),
 });
 
 /** Adds the configured components to A's offering, or corrects them there. It removes none. */
@@ -22,8 +24,8 @@ export async function loadComponents(
   );
 
   async function load(type: string, settings: ComponentSettings): Promise<Check[]> {
-    const body = bodyOf(type, settings);
     const stored = components.find((each) => each.type === type);
+    const body = bodyOf(type, settings, stored?.name);
     const change = {
       side: 'source',
       kind: 'component',
@@ -74,13 +76,13 @@ const descriptive = componentSchema.omit({
   unit_factor_reporting: true,
 });
 
-function bodyOf(type: string, settings: ComponentSettings) {
+function bodyOf(type: string, settings: ComponentSettings, storedName = type) {
   const { label, accounting_type, limit } = settings;
   return {
     ...descriptive.parse(settings),
     ...(accounting_type === 'one' && { is_prepaid: true }),
     type,
-    name: label,
+    name: label || storedName,
     billing_type: accounting_type,
     limit_amount: limit,
   };

@@ -6,22 +6,30 @@ import path from 'node:path';
 import { createInterface } from 'node:readline';
 import { promisify } from 'node:util';
 
-const PYTHON_AGENT_VERSION = '1.0.7';
+/**
+ * The releases under test, each with its version of `waldur-api-client`. That generated client
+ * decides which replies parse, so a new one must not arrive unasked.
+ */
+const API_CLIENTS = { '1.0.7': '8.1.2', '1.0.8rc12': '8.1.3rc23.dev20261010084617' };
 
-const REQUIREMENTS = [
-  `waldur-site-agent==${PYTHON_AGENT_VERSION}`,
-  `waldur-site-agent-waldur==${PYTHON_AGENT_VERSION}`,
-  `waldur-site-agent-basic-username-management==${PYTHON_AGENT_VERSION}`,
-  // The generated client decides which replies parse, so a new one must not arrive unasked.
-  'waldur-api-client==8.1.2',
+export const PYTHON_RELEASES = Object.keys(API_CLIENTS);
+export const [STABLE_RELEASE, CANDIDATE_RELEASE] = PYTHON_RELEASES;
+
+const requirementsOf = (release) => [
+  `waldur-site-agent==${release}`,
+  `waldur-site-agent-waldur==${release}`,
+  `waldur-site-agent-basic-username-management==${release}`,
+  `waldur-api-client==${API_CLIENTS[release]}`,
 ];
 
 const CYCLE_START = /^Number of offerings to process/;
 const CYCLE_END = /^Cycle ended$/;
 
+const SCRIPTS = path.resolve(import.meta.dirname, '../interop/python');
+
 const ENVIRONMENT = {
   PATH: process.env.PATH,
-  PYTHONPATH: path.resolve(import.meta.dirname, '../interop/python'),
+  PYTHONPATH: SCRIPTS,
   PYTHONDONTWRITEBYTECODE: '1',
   PYTHONUNBUFFERED: '1',
   WALDUR_SITE_AGENT_ORDER_PROCESS_PERIOD_MINUTES: '0',
@@ -32,10 +40,10 @@ const ENVIRONMENT = {
 const execute = promisify(execFile);
 
 /** Installs from PyPI unless that is cached, and returns the agent's executable. */
-async function installPythonAgent() {
+async function installPythonAgent(release) {
   const userCache = process.env.XDG_CACHE_HOME || path.join(homedir(), '.cache');
   const cache = path.join(userCache, 'waldur-site-agent');
-  const installed = path.join(cache, `python-agent-${PYTHON_AGENT_VERSION}`);
+  const installed = path.join(cache, `python-agent-${release}`);
   const executable = path.join(installed, 'bin/waldur_site_agent');
   if (existsSync(executable)) return executable;
 
@@ -45,7 +53,7 @@ async function installPythonAgent() {
   try {
     await execute('python3', ['-m', 'venv', venv]);
     const pip = path.join(venv, 'bin/pip');
-    await execute(pip, ['install', '--quiet', '--compile', ...REQUIREMENTS]);
+    await execute(pip, ['install', '--quiet', '--compile', ...requirementsOf(release)]);
     if (!existsSync(executable)) rmSync(installed, { force: true });
     symlinkSync(venv, installed);
   } catch (error) {
@@ -56,9 +64,23 @@ async function installPythonAgent() {
   return executable;
 }
 
-/** Starts the agent in a polling mode. Its first cycle begins unasked; the caller must stop it. */
-export async function startPythonAgent(mode, configFile) {
-  return new PythonAgent(await installPythonAgent(), mode, path.resolve(configFile));
+/** Starts the agent. Its first cycle begins unasked; the caller must stop it. */
+export async function startPythonAgent(mode, configFile, release = STABLE_RELEASE) {
+  return new PythonAgent(await installPythonAgent(release), mode, path.resolve(configFile));
+}
+
+/** Runs a script of test/interop/python beside a release. JSON goes in, and its last line is JSON. */
+export async function askPython(release, script, question) {
+  const python = path.join(path.dirname(await installPythonAgent(release)), 'python');
+  const cwd = mkdtempSync(path.join(tmpdir(), 'python-agent-'));
+  try {
+    const options = { cwd, env: ENVIRONMENT, maxBuffer: Infinity };
+    const running = execute(python, [path.join(SCRIPTS, script)], options);
+    running.child.stdin.end(JSON.stringify(question));
+    return JSON.parse((await running).stdout.trim().split('\n').at(-1));
+  } finally {
+    rmSync(cwd, { recursive: true });
+  }
 }
 
 /** Emits `cycleStart` and `cycleEnd`, and rests after each cycle until it is asked for another. */
