@@ -123,10 +123,7 @@ function resourceParagraphs(resource: ResourceDescription): string[][] {
         ? [`  Changes that needed no order are in the agent's log: search it for ${uuid}.`]
         : []),
     ],
-    [
-      bold('What it waits for'),
-      ...(waits.length > 0 ? checkLines(waits) : ['  Nothing was found.']),
-    ],
+    [bold('What it waits for'), ...(waits.length > 0 ? checkLines(waits) : ['  Nothing.'])],
   ];
 }
 

@@ -8,6 +8,7 @@ import { approvalOf } from '../changes/plan.js';
 import { blocked, done, type Waiting } from '../engine/outcome.js';
 import type { RepairParts, RepairResult } from '../processors/repairs/repair.js';
 import { ExplainedError } from '../telemetry/errors.js';
+import { writeTo } from '../telemetry/logger.js';
 import { printable } from '../telemetry/terminal.js';
 import { withPlainUuids } from '../telemetry/uuids.js';
 import { collectPlan } from './commands/plan.js';
@@ -15,6 +16,7 @@ import type { ConfigOptions } from './commands/options.js';
 import { forEachOffering, isConfirmed } from './confirm.js';
 import { printPlan, readable } from './print-plan.js';
 import { checkLines } from './print-report.js';
+import { discardLog } from './report-commands.js';
 
 export interface RepairOptions extends ConfigOptions {
   yes?: boolean;
@@ -65,10 +67,15 @@ export async function previewAndRepair(
   if (!(await isConfirmed(changes, yes))) return false;
 
   console.log();
+  // A terminal shows each change below. Anything else gets the log too, as the record of the repair.
   const runtime = createRuntime(config, {
     ...options,
     dryRun: false,
     approved: approvalOf(changes),
+    writeLog:
+      options.writeLog === discardLog && !process.stderr.isTTY
+        ? writeTo(process.stderr)
+        : options.writeLog,
   });
   runtime.sinks.push({
     level: 'INFO',

@@ -22,6 +22,8 @@ export function withReportOptions(command: Command, sample: string): Command {
     .addHelpText('after', example(sample));
 }
 
+export const discardLog = (): void => undefined;
+
 /** A runtime whose log stays out of the report. It cannot write, unless `options` say so. */
 export async function quietRuntime(
   { configFile, offering }: ConfigOptions,
@@ -31,6 +33,6 @@ export async function quietRuntime(
   const settings = { ...config.settings, log_level: 'INFO' } as const;
   return createRuntime(
     { ...config, settings },
-    { once: true, dryRun: true, writeLog: () => undefined, ...options },
+    { once: true, dryRun: true, writeLog: discardLog, ...options },
   );
 }

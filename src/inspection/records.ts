@@ -21,7 +21,7 @@ export function checkRecords({ mappings }: OfferingContext, rows: ResourceRow[])
     return check.note(
       'Older mapping',
       `${label} keeps ${factorsText(latest.factors)}.`,
-      "To move it to the config's, run `waldur-site-agent remap`.",
+      "To move it to the config's, run `waldur-site-agent remap --from YYYY-MM` with its name.",
     );
   });
 }

@@ -40,7 +40,8 @@ export class Warnings implements LogSink {
 }
 
 function toCheck(record: LogRecord): Check {
-  const { event, cure, reason, code, outage } = record;
+  const { event, cure, reason, outage } = record;
+  const code = typeof record.code === 'string' ? record.code : codeOf(event);
   const details = Object.entries(record)
     .filter(([key]) => !NOT_DETAILS.includes(key))
     .map(([key, value]) => `${key} ${valueText(value)}`)
@@ -50,10 +51,9 @@ function toCheck(record: LogRecord): Check {
     .join(' ');
   // An optional step that a server or a token cannot do needs nobody's attention.
   if (event.endsWith(' is off')) return check.note(event, text);
-  const advice =
-    typeof cure === 'string' ? cure : `Run \`waldur-site-agent explain ${codeOf(event)}\`.`;
+  const advice = typeof cure === 'string' ? cure : `Run \`waldur-site-agent explain ${code}\`.`;
   // The reason of a failed step is its error, which other steps may have met too.
   const isFailure = code === 'step-failed' || code === 'step-retried';
   const cause = outage ?? (isFailure && typeof reason === 'string' ? reason : undefined);
-  return { ...check.problem(event, text, advice), cause };
+  return { ...check.problem(event, text, advice), code, cause };
 }

@@ -23,17 +23,24 @@ export function outageOf(error: unknown): string | undefined {
   return error instanceof ExplainedError ? error.outage : undefined;
 }
 
+/** Whatever step met an outage, the finding has this code. */
+export function codeOfOutage(error: unknown): 'token-refused' | 'no-answer' {
+  if (!(error instanceof Error)) return 'no-answer';
+  return 'status' in error && error.status === 401 ? 'token-refused' : codeOfOutage(error.cause);
+}
+
 /** The log fields for an error. */
 export function errorFields(error: unknown): {
   reason: string;
   outage?: string;
+  code?: string;
   exception?: string;
 } {
   const outage = outageOf(error);
   const isUnexpected = error instanceof Error && !(error instanceof ExplainedError);
   return {
     reason: messageOf(error),
-    ...(outage && { outage }),
+    ...(outage && { outage, code: codeOfOutage(error) }),
     ...(isUnexpected && { exception: error.stack }),
   };
 }

@@ -2,10 +2,10 @@
 
 import { z } from 'zod';
 import type { Clock } from '../engine/clock.js';
-import { messageOf, outageOf } from '../telemetry/errors.js';
+import { codeOfOutage, messageOf, outageOf } from '../telemetry/errors.js';
 import { brokerRouteProblem } from './broker-route.js';
 import type { WaldurClient } from './client.js';
-import { hasStatus, isUnsupported, UnreadableReply, WaldurError } from './errors.js';
+import { hasStatus, isUnsupported, UnreadableReply } from './errors.js';
 import { OLDEST_RELEASE, Release } from './release.js';
 import { tokenUser, type TokenUser } from './token-user.js';
 import { field } from './values.js';
@@ -43,6 +43,12 @@ export const check = {
 const UNREADABLE_CURE =
   "The server answered, but the agent cannot read its reply. Check that it runs Waldur 7.9 or later; if it does, report this to the agent's maintainers.";
 
+const OUTAGE_CURES = {
+  'no-answer':
+    'Check that this Waldur is up. Run diagnostics to see whether this host reaches it. Nothing is lost meanwhile.',
+  'token-refused': 'Put a valid token for this Waldur in the config. Nothing is lost meanwhile.',
+};
+
 /** Turns an error into a finding, so that the checks after it still run. */
 export async function checking(subject: string, look: () => Promise<Check[]>): Promise<Check[]> {
   try {
@@ -55,20 +61,10 @@ export async function checking(subject: string, look: () => Promise<Check[]>): P
 /** The finding for something that could not be looked at. */
 export function failedCheck(subject: string, error: unknown, text = messageOf(error)): Check {
   const outage = outageOf(error);
-  if (outage === undefined || !(error instanceof WaldurError))
-    return { ...check.problem(subject, text, cureFor(error)), cause: outage ?? messageOf(error) };
-  const side = error.call.side === 'source' ? 'A' : 'B';
-  const [code, cure] = hasStatus(error, 401)
-    ? ['token-refused', `Put a valid token for ${side} in the config.`]
-    : [
-        'no-answer',
-        `Check that ${side} is up. Run diagnostics to see whether this host reaches it.`,
-      ];
-  return {
-    ...check.problem(subject, text, `${cure} Nothing is lost meanwhile.`),
-    code,
-    cause: outage,
-  };
+  if (outage === undefined)
+    return { ...check.problem(subject, text, cureFor(error)), cause: messageOf(error) };
+  const code = codeOfOutage(error);
+  return { ...check.problem(subject, text, OUTAGE_CURES[code]), code, cause: outage };
 }
 
 /** For one row of a list, which must not end the check of the others. */

@@ -288,3 +288,12 @@ test.each([
   await sim.once();
   expect(counterpart.limits.cpu_hours).toBe(128_000);
 });
+
+test('the preview of a remap warns if the limits cannot follow', async () => {
+  const { sim } = await federated();
+  setFactors(sim, { cpu_hours: 64, gpu_hours: 4 });
+  const { runtime } = await sim.boot({ once: true, dryRun: true });
+  remapping({ from: '2026-06' })(runtime);
+  await sim.clock.finish(runtime.queue.drained());
+  expect(sim.logged(/cannot be converted back/)).toMatchObject([{ code: 'not-enforced' }]);
+});

@@ -206,3 +206,11 @@ test('a person who is both member and manager on A gets the older role alone', a
   await sim.once('membership_sync');
   expect(teamOf(counterpart.project)).toEqual(['ada@idp MEMBER']);
 });
+
+test('a usage pass over a few resources does not count as a success while B is down', async () => {
+  const { sim } = await federated();
+  sim.b.intercept(/./, answer(503));
+  const { failingPasses } = await watched(sim, 'report');
+  await sim.clock.advance(MINUTE);
+  expect(await failingPasses()).toEqual(['usage']);
+});

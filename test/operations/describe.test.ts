@@ -171,6 +171,21 @@ describe('it says what is waited for', () => {
     expect((await look(sim, resource.uuid)).codes).toEqual(['points-elsewhere']);
   });
 
+  test('a duplicate, which is no orphan, and a counterpart that is erred', async () => {
+    const { sim, resource, counterpart } = await federated();
+    const { offering, project, attributes } = counterpart;
+    const spare = sim.b.state.addResource({ offering, project, attributes, name: 'Spare' });
+    const { resources } = await look(sim, spare.uuid);
+    expect(resources.map(({ waits }) => waits.map(codeOfCheck))).toEqual([
+      ['duplicate-order'],
+      ['duplicate-order'],
+    ]);
+    Object.assign(counterpart, { state: 'Erred', error_message: 'The disk is full.' });
+    expect((await look(sim, resource.uuid)).pair.waits[0].text).toMatch(
+      /erred on B. The disk is full/,
+    );
+  });
+
   test('an older mapping is shown, and is no difference in limits', async () => {
     const { sim, resource } = await federated();
     setFactors(sim, { cpu_hours: 64 });

@@ -49,7 +49,7 @@ describe.each([
     await sim.start('all');
     await sim.clock.advance(4 * MINUTE);
     expect(warningsOf(sim)).toMatchObject([
-      { outage: expect.stringMatching(`^${side}.test since`) },
+      { code, outage: expect.stringMatching(`^${side}.test since`) },
     ]);
     await sim.clock.advance(5 * MINUTE);
     expect(warningsOf(sim)).toHaveLength(2);

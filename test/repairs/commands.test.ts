@@ -25,8 +25,7 @@ test('a repair changes nothing without a yes, and its exit code says how it went
     expect.stringMatching(/sees no resource "nothing"/),
   ]);
   expect(order.state).toBe('pending-provider');
-  expect([(await agent('abandon', order.uuid, '--yes')).code, order.state]).toEqual([
-    0,
-    'rejected',
-  ]);
+  const { code, stderr } = await agent('abandon', order.uuid, '--yes');
+  expect([code, order.state]).toEqual([0, 'rejected']);
+  expect(JSON.parse(stderr)).toMatchObject({ event: 'Rejecting an order', to: 'rejected' });
 });

@@ -107,7 +107,7 @@ function compareLimits({ settings, context }: Target, resource: ResourceDetails,
   }
   const { limits: onA, limitTypes } = resource;
   const { limits, irreversible } = mapping.limitsToSource(row.limits, onA, limitTypes);
-  const reason = `its limits on the target Waldur are ${JSON.stringify(row.limits)}, and cannot be converted back to ${irreversible.join(' and ')}: the shares of a fan-out must agree, a fan-in cannot be inverted, and a limit is not cut to 0.`;
+  const reason = `its limits on the target Waldur are ${JSON.stringify(row.limits)}, and cannot be converted back to ${irreversible.join(' and ')}: the shares of a fan-out must agree, a fan-in cannot be inverted, and a limit is not cut to 0. A change of its limits, ordered on A, brings B's in step.`;
   return { limits, unmendable: irreversible.length > 0 ? [reason] : [] };
 }
 

@@ -129,7 +129,7 @@ function checkOrphans(
             `${label(row)} is ${row.state} on B, and no live resource of the configured offerings on A is linked to it.`,
             row.state === 'Creating'
               ? "Withdraw its order on B. If it has none, have B's provider mark it as erred, and then terminate it."
-              : 'If A has a resource for it, tie the two with `waldur-site-agent link`. If no other agent serves it and nobody needs it, terminate it on B.',
+              : 'If it should be federated, `waldur-site-agent link` ties it to a resource on A; docs/repairs.md has the steps. If no other agent serves it and nobody needs it, terminate it on B.',
           )
         : check.note(
             'Not federated',
@@ -142,7 +142,11 @@ async function checkCounterparts(
   target: Target,
   { resources, openOrderUuids }: AuditScope,
 ): Promise<Check[]> {
-  const row = z.object({ uuid: field.uuid, state: z.string() });
+  const row = z.object({
+    uuid: field.uuid,
+    state: z.string(),
+    error_message: field.text.optional(),
+  });
   const found = await target.resources(
     resources.flatMap(({ backendId }) => parseUuid(backendId) ?? []),
     row,
@@ -166,7 +170,7 @@ async function checkCounterparts(
 async function checkCounterpart(
   target: Target,
   resource: Resource,
-  row: TargetResource | undefined,
+  row: (TargetResource & { error_message?: string | undefined }) | undefined,
   openOrderUuids: string[],
 ): Promise<Check[]> {
   if (row && isBusy(row)) {
@@ -192,7 +196,13 @@ async function checkCounterpart(
     ];
   }
   return state === 'Erred'
-    ? [check.problem('Erred on B', text, "Ask B's provider to mend it.")]
+    ? [
+        check.problem(
+          'Erred on B',
+          `${text} ${row?.error_message ?? ''}`.trim(),
+          "Ask B's provider to mend it.",
+        ),
+      ]
     : [check.problem('Missing on B', text, cure)];
 }
 

@@ -78,7 +78,7 @@ export async function prepareLink(
   if (earlier && isLive(earlier))
     return blocked(
       `The resource on A is already linked to ${label(earlier)}, which is ${earlier.state} on B.`,
-      'Terminate that one on B first. If it must live on, clear the backend_id of the resource on A instead.',
+      'Clear the backend_id of the resource on A, and run link again. If that leaves the other one unused, `waldur-site-agent status` then shows it as an orphan.',
     );
 
   const { project } = resource;

@@ -25,7 +25,7 @@ export async function syncOnlyLimits(
   brake.weighFullPass(listing.rows.length, survey.atRisk);
   await eachAtOnce(rows, { workers: context.workers, stopping }, async (row) => {
     await resources
-      .syncLimits(row, survey)
+      .syncLimits(row, survey, { warns: only !== undefined })
       .catch((error: unknown) => outcomes.push(tryAgain(error)));
   });
   return worstOf(outcomes);

@@ -130,8 +130,14 @@ export class ResourceSync {
     await writes.stampLastSyncIfStale();
   }
 
-  syncLimits(row: DetailedRow, survey: ResourceSurvey): Promise<void> {
-    return this.#applyGuarded(row, survey, onlyLimits);
+  /** With `warns`, it also says if the limits cannot be copied, as the preview of a remap must. */
+  async syncLimits(
+    row: DetailedRow,
+    survey: ResourceSurvey,
+    { warns = false } = {},
+  ): Promise<void> {
+    if (warns) this.#warnOfUnmendable(row, survey.findingOf(row));
+    await this.#applyGuarded(row, survey, onlyLimits);
   }
 
   /** For a dry run, of a row that A does not show yet. */

@@ -2,8 +2,15 @@ import type { Resource } from '../../backend/model.js';
 import type { Month } from '../../backend/usage.js';
 import { MINUTE } from '../../engine/clock.js';
 import { lazy } from '../../engine/lazy.js';
-import { blocked, done, failed, type Outcome, type Waiting } from '../../engine/outcome.js';
-import { errorFields, ExplainedError } from '../../telemetry/errors.js';
+import {
+  blocked,
+  done,
+  failed,
+  waiting,
+  type Outcome,
+  type Waiting,
+} from '../../engine/outcome.js';
+import { errorFields, ExplainedError, outageOf } from '../../telemetry/errors.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { PassMeter } from '../../engine/pass-meter.js';
 import { findLinkedResource, getResource, listLinkedResources } from '../../source/resources.js';
@@ -198,6 +205,7 @@ export class UsageProcessor {
     const elsewhere = await this.#options.location.obstacle();
     if (elsewhere) return elsewhere;
     const toRetry = new Set<string>();
+    let outage: unknown;
     const reportedSince = (this.#reportedSince = new Set<string>());
     const rows = await listLinkedResources(this.#context, reportedRow, {
       onUnreadable: (uuid, error) => {
@@ -217,6 +225,7 @@ export class UsageProcessor {
       try {
         await resourceLock.run(uuid, async () => (reportedSince.has(uuid) ? undefined : report()));
       } catch (error) {
+        if (outageOf(error)) outage = error;
         const level = toRetry.add(uuid).size > FEW_FAILURES ? 'debug' : 'warn';
         log[level](
           { resource: uuid, ...errorFields(error) },
@@ -239,10 +248,13 @@ export class UsageProcessor {
     if (toRetry.size > FEW_FAILURES) {
       const retryAfterMs = Math.min(this.#options.periodMs, 5 * MINUTE);
       throw new ExplainedError(`The usage of ${toRetry.size} resources was not reported.`, {
+        cause: outage,
         retryAfterMs,
       });
     }
     for (const uuid of toRetry) this.#retry(uuid);
+    // A pass during an outage must not count as one that went well.
+    if (outage && refused === 0) return waiting('Some resources are tried again by themselves');
     log.info({ resources: resources.length }, 'Usage pass finished');
     return outcomeOf(refused);
   }

@@ -82,7 +82,7 @@ export class UsageReporter {
       let comparison = await compare(resource);
       if (!comparison) return;
       for (const change of comparison.heldBack)
-        this.#warnings.heldBack(comparison.periods.resourceMonth, change);
+        this.#warnings.heldBack(comparison.periods.resourceMonth, resource.name, change);
       // A reading may be stale or have missed a row, so it is repeated before any figure is lowered.
       if (lowersAnything(comparison)) {
         comparison = await (await this.#read(month, [resource]))(resource);

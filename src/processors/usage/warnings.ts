@@ -16,9 +16,10 @@ export class UsageWarnings {
     this.#log = log;
   }
 
-  heldBack(where: ResourceMonth, change: ComponentChange): void {
+  heldBack(where: ResourceMonth, name: string, change: ComponentChange): void {
+    const reason = `The backend has less usage of "${name}" than A.`;
     const cure = `If the lower figure is right, run \`waldur-site-agent accept-usage ${where.resourceUuid} --month ${where.month}\`.`;
-    this.#log.warn({ ...describe(where, change), cure }, 'Usage fell and is held back');
+    this.#log.warn({ ...describe(where, change), reason, cure }, 'Usage fell and is held back');
   }
 
   refused(where: ResourceMonth, { change, error }: UsageRefusal): void {
