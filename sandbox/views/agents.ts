@@ -9,6 +9,7 @@ import type {
   EventSubscription,
   SubscriptionQueue,
 } from '../model/agent-types.js';
+import { compatibilityOf } from '../model/compatibility.js';
 import { legacyAddress } from '../model/event-routing.js';
 import { fullName } from '../model/people.js';
 
@@ -45,7 +46,12 @@ export const identityView = view<AgentIdentity>(
         .filter((service) => service.identity === identity)
         .map((service) => render(call, serviceView, service)),
   },
-  { '8.1': { created_by: ({ created_by }) => created_by.uuid } },
+  {
+    '8.1': {
+      created_by: ({ created_by }) => created_by.uuid,
+      compatibility: ({ version }) => compatibilityOf(version),
+    },
+  },
 );
 
 export const logView = view<AgentLog>({

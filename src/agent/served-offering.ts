@@ -16,7 +16,7 @@ import { AgentIdentity } from '../waldur/identity.js';
 import { OptionalSteps } from '../waldur/optional-steps.js';
 import { Release } from '../waldur/release.js';
 import type { Runtime } from './runtime.js';
-import { VERSION } from './version.js';
+import { registeredVersion } from './version.js';
 
 type Capability = Exclude<keyof Backend, 'verify' | 'close'>;
 
@@ -41,7 +41,7 @@ export function backendContext(
     optional: new OptionalSteps({ clock, log, notices, gate }),
     connect: (connection) => clients.connect(connection, id, log),
     identityOn: (waldur, offeringUuid) =>
-      new AgentIdentity(waldur, gate, { offeringUuid, version: VERSION, startedAt }),
+      new AgentIdentity(waldur, gate, { offeringUuid, version: registeredVersion(), startedAt }),
     subscribe: (subscription) => events.subscribe(subscription),
   };
 }

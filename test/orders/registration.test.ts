@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { VERSION } from '../../src/agent/version.js';
 import { answer } from '../support/faults.js';
 import { dashed, HOUR, Simulation } from '../support/simulation.js';
 
@@ -11,6 +12,14 @@ test('one identity, named as the config spells the offering, survives restarts',
   expect(agentIdentities.all()).toMatchObject([{ name: `agent-${spelled}` }]);
   expect(agentServices.all()).toMatchObject([{ name: 'order_process', mode: 'order_process' }]);
   expect(agentProcessors.all()).toMatchObject([{ name: 'OfferingOrderProcessor' }]);
+});
+
+test("the registered version passes Waldur's check, and ends in our own", async () => {
+  const sim = new Simulation();
+  await sim.once();
+  expect(await sim.a.staff('GET', 'marketplace-site-agent-identities/')).toMatchObject([
+    { version: `1.0.7+ts.${VERSION}`, compatibility: { status: 'compatible' } },
+  ]);
 });
 
 test.each([400, 403, 503])(

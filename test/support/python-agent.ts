@@ -7,19 +7,22 @@ import { createInterface } from 'node:readline';
 import { promisify } from 'node:util';
 
 /**
- * The releases under test, each with its version of `waldur-api-client`. That generated client
- * decides which replies parse, so a new one must not arrive unasked.
+ * The releases under test, and what else each is installed with. The generated client decides which
+ * replies parse, so a new one must not arrive unasked.
  */
-const API_CLIENTS = { '1.0.7': '8.1.2', '1.0.8rc12': '8.1.3rc23.dev20261010084617' };
+const PINS = {
+  '1.0.7': ['waldur-api-client==8.1.2'],
+  '1.0.8rc12': ['waldur-api-client==8.1.3rc23.dev20261010084617', 'packaging==25.0'],
+};
 
-export const PYTHON_RELEASES = Object.keys(API_CLIENTS);
+export const PYTHON_RELEASES = Object.keys(PINS);
 export const [STABLE_RELEASE, CANDIDATE_RELEASE] = PYTHON_RELEASES;
 
 const requirementsOf = (release) => [
   `waldur-site-agent==${release}`,
   `waldur-site-agent-waldur==${release}`,
   `waldur-site-agent-basic-username-management==${release}`,
-  `waldur-api-client==${API_CLIENTS[release]}`,
+  ...PINS[release],
 ];
 
 const CYCLE_START = /^Number of offerings to process/;
@@ -32,6 +35,7 @@ const ENVIRONMENT = {
   PYTHONPATH: SCRIPTS,
   PYTHONDONTWRITEBYTECODE: '1',
   PYTHONUNBUFFERED: '1',
+  WALDUR_SITE_AGENT_HEARTBEAT_PATH: 'heartbeat',
   WALDUR_SITE_AGENT_ORDER_PROCESS_PERIOD_MINUTES: '0',
   WALDUR_SITE_AGENT_REPORT_PERIOD_MINUTES: '0',
   WALDUR_SITE_AGENT_MEMBERSHIP_SYNC_PERIOD_MINUTES: '0',
