@@ -19,11 +19,11 @@ export function ourAgent({ config }) {
 }
 
 /** It is slow to start, so each mode's process is kept for the next pass. */
-export function pythonAgent({ config }) {
+export function pythonAgent({ config }, release) {
   const processes = new Map();
 
   async function start(mode) {
-    const agent = await startPythonAgent(mode, scratchFile(config));
+    const agent = await startPythonAgent(mode, scratchFile(config), release);
     onTestFinished(() => agent.stop('SIGKILL'));
     processes.set(mode, agent);
     return agent;

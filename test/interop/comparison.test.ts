@@ -2,7 +2,9 @@ import { readFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { root } from '../support/processes.js';
+import { PYTHON_RELEASES } from '../support/python-agent.js';
 import { ourAgent, pythonAgent } from './agents.js';
+import { unexpectedErrorsOf, unexplainedRefusals } from './complaints.js';
 import { knownDifferences } from './known-differences.js';
 import { LAST_MONTH, playScenario, PROJECT_END, RESOURCE_END, THIS_MONTH } from './scenario.js';
 import { differences } from './snapshot.js';
@@ -33,22 +35,35 @@ const SHARED_OUTCOME = {
   'B project Research project/team': ['ada@idp MANAGER', 'cyd@idp MANAGER', 'dan@idp MEMBER'],
 };
 
-test('both agents leave both Waldurs alike after each chapter, but for the known differences', async () => {
-  const python = (await playScenario(pythonAgent)).snapshots;
-  const ours = (await playScenario(ourAgent)).snapshots;
+let ours;
 
-  const played = [];
-  for (const chapter of Object.keys(ours)) {
-    played.push(chapter);
-    const expected = knownDifferences
-      .filter(({ from, until }) => played.includes(from) && !played.includes(until))
-      .map(({ facts }) => facts);
-    expect
-      .soft(differences(python[chapter], ours[chapter]), chapter)
-      .toEqual(Object.assign({}, ...expected));
-  }
-  expect(ours[played.at(-1)]).toMatchObject(SHARED_OUTCOME);
-});
+test.each(PYTHON_RELEASES)(
+  'we leave both Waldurs as Python %s does after each chapter, but for the known differences',
+  async (release) => {
+    const {
+      sandbox,
+      agent,
+      snapshots: python,
+    } = await playScenario((site) => pythonAgent(site, release));
+    ours ??= (await playScenario(ourAgent)).snapshots;
+
+    // The sandbox must serve all that the Python agent asks, in replies that it can read.
+    expect.soft([sandbox.source, sandbox.target].flatMap(unexplainedRefusals)).toEqual([]);
+    expect.soft(unexpectedErrorsOf(agent)).toEqual([]);
+
+    const played = [];
+    for (const chapter of Object.keys(ours)) {
+      played.push(chapter);
+      const expected = knownDifferences
+        .filter(({ from, until }) => played.includes(from) && !played.includes(until))
+        .map(({ facts }) => facts);
+      expect
+        .soft(differences(python[chapter], ours[chapter]), chapter)
+        .toEqual(Object.assign({}, ...expected));
+    }
+    expect(ours[played.at(-1)]).toMatchObject(SHARED_OUTCOME);
+  },
+);
 
 test('each known difference is a row in the migration guide', () => {
   const guide = readFileSync(path.join(root, 'docs/migrating.md'), 'utf8');

@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { dashed, DROP } from '../../sandbox/index.js';
 import { setFactors } from '../life/scene.js';
 import { link } from '../support/members.js';
+import { PYTHON_RELEASES } from '../support/python-agent.js';
 import { recordFor, recordOf, removeRecord } from '../support/records.js';
 import { serveSandbox } from '../support/served.js';
 import { book, counterpartOf, figuresOf } from '../support/usage.js';
@@ -27,17 +28,17 @@ const KINDS = {
 };
 
 /** A sandbox with one new order of each given kind on A, and both agents at hand. */
-async function siteWith(...kinds) {
+async function siteWith(release, ...kinds) {
   const site = await serveSandbox({ approve: 'manual' });
   site.settings.order_settle_seconds = 1;
   const placed = [];
   for (const kind of kinds) placed.push({ ...KINDS[kind], order: await KINDS[kind].place(site) });
-  return { ...site, placed, python: pythonAgent(site), ours: ourAgent(site) };
+  return { ...site, placed, python: pythonAgent(site, release), ours: ourAgent(site) };
 }
 
 /** The same, with resources as the Python agent leaves them. */
-async function pythonSiteWith(...kinds) {
-  const site = await siteWith(...kinds);
+async function pythonSiteWith(release, ...kinds) {
+  const site = await siteWith(release, ...kinds);
   site.a.resources.forEach(removeRecord);
   return site;
 }
@@ -80,9 +81,9 @@ async function killPythonAt(pattern, { python, source, target }) {
   for (const remove of interceptors) remove();
 }
 
-describe('taking over from the Python agent', () => {
+describe.each(PYTHON_RELEASES)('taking over from Python %s', (release) => {
   test('finishes the orders that it forwarded', async () => {
-    const site = await pythonSiteWith('create', 'update', 'terminate');
+    const site = await pythonSiteWith(release, 'create', 'update', 'terminate');
     await site.python.pass('order_process');
     expect(site.b.orders).toHaveLength(3);
     await finishWith(site.ours, site);
@@ -97,7 +98,7 @@ describe('taking over from the Python agent', () => {
   });
 
   test('reports a limit that it inflated, and sets it back once an operator agrees', async () => {
-    const site = await siteWith();
+    const site = await siteWith(release);
     const { resource } = link(site);
     await site.python.pass('membership_sync');
     expect(resource.limits).toEqual({ node_hours: 20, storage_tb: 2 });
@@ -122,7 +123,7 @@ describe('taking over from the Python agent', () => {
     ['update', 'linking the order', ORDER_LINK, 1],
     ['terminate', 'linking the order', ORDER_LINK, 1],
   ])('finishes its %s if it was killed before %s', async (kind, _, request, ordersOnB) => {
-    const site = await pythonSiteWith(kind);
+    const site = await pythonSiteWith(release, kind);
     await killPythonAt(request, site);
     expect([site.b.orders.length, site.a.orders[0].backend_id]).toEqual([ordersOnB, '']);
     await finishWith(site.ours, site);
@@ -130,7 +131,7 @@ describe('taking over from the Python agent', () => {
   });
 
   test('adopts an unlinked create that B has finished meanwhile', async () => {
-    const site = await siteWith('create');
+    const site = await siteWith(release, 'create');
     await killPythonAt(RESOURCE_LINK, site);
     await approveAll(site.b);
     await site.ours.pass('order_process');
@@ -138,9 +139,9 @@ describe('taking over from the Python agent', () => {
   });
 });
 
-describe('going back to the Python agent', () => {
+describe.each(PYTHON_RELEASES)('going back to Python %s', (release) => {
   test('lets it finish the orders that we forwarded, and order in the same project', async () => {
-    const site = await siteWith('create', 'update', 'terminate');
+    const site = await siteWith(release, 'create', 'update', 'terminate');
     await site.ours.pass('order_process');
     expect(site.b.orders).toHaveLength(3);
     await finishWith(site.python, site);
@@ -152,7 +153,7 @@ describe('going back to the Python agent', () => {
   });
 
   test('loses the record, which we give again when we return', async () => {
-    const site = await siteWith('create');
+    const site = await siteWith(release, 'create');
     const { a, b, ours, python } = site;
     const [resource] = a.resources;
     // With one target, the Python agent leaves the limit on A as it is.
