@@ -58,9 +58,9 @@ const caches = new WeakMap<Site, Map<string, { revision: number; rows: unknown[]
 
 /** The first page of a long list does the work, and later ones reuse it until something changes. */
 function selectOnce<T>(call: Call, list: List<T>, candidates: Iterable<T>, page: number): T[] {
-  const { site, user } = call;
+  const { site, user, token } = call;
   const cache = caches.get(site) ?? new Map<string, { revision: number; rows: unknown[] }>();
-  const key = `${user.uuid} ${pageUrl(call, 1)}`;
+  const key = `${token?.key ?? user.uuid} ${pageUrl(call, 1)}`;
   const revision = list.revision?.(site) ?? site.revision;
   const cached = cache.get(key);
   if (page > 1 && cached?.revision === revision) return cached.rows as T[];

@@ -34,6 +34,8 @@ export function holdsRole({ site, user }: Caller, ...scopes: Scope[]): boolean {
 
 export function can({ site, user, token }: Caller, permission: Permission, scopes: Scope[]) {
   if (token?.scopes && !token.scopes.includes(permission)) return false;
+  // A role in the organisation counts too, but only for an action that is about the offering.
+  if (token?.bound_to && !scopes.includes(token.bound_to)) return false;
   const confers = (grant: Grant) =>
     scopes.includes(grant.scope) &&
     grant.role.permissions.includes(permission) &&
@@ -58,6 +60,10 @@ export const providerOf = (offering: Offering): Scope[] => [offering, offering.c
 export const providerByRelease = (site: Site, offering: Offering): Scope[] =>
   site.isAtLeast('8.1') ? providerOf(offering) : [offering.customer];
 
+/** For those that they may take only on a release that has agent tokens. */
+export const providerOnNewest = (site: Site, offering: Offering): Scope[] =>
+  site.settings.agent_tokens ? providerOf(offering) : [offering.customer];
+
 export const seesEverything = ({ user }: Caller) => user.is_staff || user.is_support;
 
 /** From 8.1, the manager of an identity source may run an agent for anyone's offering. */
@@ -79,14 +85,21 @@ export function belongsTo({ site, user }: Caller, customer: Customer): boolean {
 }
 
 export function seesCustomer(caller: Caller, customer: Customer): boolean {
+  if (caller.token?.bound_to) return false;
   return seesEverything(caller) || belongsTo(caller, customer);
 }
 
 export function seesProject(caller: Caller, project: Project): boolean {
+  if (caller.token?.bound_to) return false;
   return seesEverything(caller) || holdsRole(caller, project, project.customer);
 }
 
+/** A token that is bound to an offering sees no other, whatever roles its user has. */
+const isOutOfReach = ({ token }: Caller, offering: Offering) =>
+  (token?.bound_to ?? offering) !== offering;
+
 export function seesAsProvider(caller: Caller, offering: Offering): boolean {
+  if (isOutOfReach(caller, offering)) return false;
   return seesEverything(caller) || holdsRole(caller, offering, offering.customer);
 }
 
@@ -97,6 +110,7 @@ export function seesFromEitherSide(caller: Caller, resource: Resource): boolean 
 /** Not even staff find an offering in the public catalogue unless it is active or paused. */
 export function seesPublicOffering(caller: Caller, offering: Offering): boolean {
   if (offering.state !== 'Active' && offering.state !== 'Paused') return false;
+  if (isOutOfReach(caller, offering)) return false;
   if (offering.shared) return true;
   const isConnected = seesAsProvider(caller, offering);
   return isConnected && offering.plans.some((plan) => !plan.archived && seesPlan(caller, plan));

@@ -1,5 +1,6 @@
+import type { Permission } from './roles.js';
 import type { Site } from './site.js';
-import type { Profile, Role, SshKey, Token, User, UserAction } from './rows.js';
+import type { Offering, Profile, Role, SshKey, Token, User, UserAction } from './rows.js';
 import type { Row } from './table.js';
 import { DAY, HOUR } from './time.js';
 
@@ -86,7 +87,13 @@ export function addUserAction(site: Site, fields: New<UserAction, 'user' | 'titl
 }
 
 function addToken(site: Site, fields: New<Token, 'key' | 'kind' | 'user'>): string {
-  site.tokens.set(fields.key, { last_used: site.now(), expires_at: null, scopes: null, ...fields });
+  site.tokens.set(fields.key, {
+    last_used: site.now(),
+    expires_at: null,
+    scopes: null,
+    bound_to: null,
+    ...fields,
+  });
   return fields.key;
 }
 
@@ -104,11 +111,37 @@ export function apiToken(site: Site, user: User): string {
 export function addPersonalToken(
   site: Site,
   user: User,
-  limits: Partial<Pick<Token, 'expires_at' | 'scopes'>> = {},
+  limits: Partial<Pick<Token, 'expires_at' | 'scopes' | 'bound_to'>> = {},
 ): string {
   const expires_at = limits.expires_at ?? site.now() + 365 * DAY;
   const key = `w_${Math.floor(expires_at / 1000)}_${site.newUuid()}`;
   return addToken(site, { ...limits, key, kind: 'personal', user, expires_at });
+}
+
+const AGENT_SCOPES: Permission[] = [
+  'OFFERING.MANAGE_AGENT',
+  'OFFERING.UPDATE_USER',
+  'ORDER.APPROVE',
+  'ORDER.REJECT',
+  'RESOURCE.SET_BACKEND_ID',
+  'RESOURCE.SET_BACKEND_METADATA',
+  'RESOURCE.SET_STATE',
+  'RESOURCE.SET_USAGE',
+];
+
+/** What "Create agent token" makes. The site acts from then on as a release that has such tokens. */
+export function addAgentToken(
+  site: Site,
+  user: User,
+  offering: Offering,
+  extras: Permission[] = [],
+) {
+  if (!site.isAtLeast('8.1') || user.is_staff || user.is_support)
+    throw new Error(
+      'An agent token needs version 8.1, and a user who is neither staff nor support.',
+    );
+  site.settings.agent_tokens = true;
+  return addPersonalToken(site, user, { scopes: [...AGENT_SCOPES, ...extras], bound_to: offering });
 }
 
 /** Makes the site accept `key` as an OIDC access token of the user. */

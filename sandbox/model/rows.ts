@@ -51,6 +51,8 @@ export interface Token {
   expires_at: number | null;
   /** Narrows a personal token to these of its user's permissions. */
   scopes: Permission[] | null;
+  /** Confines a personal token to one offering. */
+  bound_to: Offering | null;
 }
 
 export interface SshKey extends Row {

@@ -23,6 +23,8 @@ export interface Settings {
   invoices_each_plan_period: boolean;
   /** On 8.1, lets them set metadata, `last_sync` and `set_as_ok`, as source later than 8.1.2 does. */
   offering_managers_maintain_resources: boolean;
+  /** Makes 8.1 act as source later than 8.1.4-rc.3 does, which has tokens bound to an offering. */
+  agent_tokens: boolean;
   personal_access_tokens: boolean;
   identity_bridge: boolean;
   identity_bridge_allowed_fields: (keyof structure.Profile)[];
@@ -53,6 +55,7 @@ const defaultSettings = (): Settings => ({
   ignores_usage_date: false,
   invoices_each_plan_period: false,
   offering_managers_maintain_resources: false,
+  agent_tokens: false,
   personal_access_tokens: true,
   identity_bridge: true,
   identity_bridge_allowed_fields: [

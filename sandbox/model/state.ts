@@ -14,6 +14,7 @@ import {
 } from './organisations.js';
 import {
   addOidcToken,
+  addAgentToken,
   addPersonalToken,
   addRole,
   addSshKey,
@@ -35,6 +36,7 @@ const helpers = {
   findUser,
   apiToken,
   rotateToken,
+  addAgentToken,
   addPersonalToken,
   addOidcToken,
   addSshKey,

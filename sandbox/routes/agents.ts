@@ -53,7 +53,8 @@ function seesIdentity(call: Call, { offering, created_by }: AgentIdentity): bool
 /** An identity manager may run an agent only under an identity that it made itself. */
 function authorizeAgent(call: Call, offering: Offering, creator = call.user): void {
   const isProvider = call.site.isAtLeast('8.1')
-    ? can(call, 'OFFERING.UPDATE', providerOf(offering))
+    ? can(call, 'OFFERING.UPDATE', providerOf(offering)) ||
+      can(call, 'OFFERING.MANAGE_AGENT', providerOf(offering))
     : can(call, 'OFFERING.CREATE', [offering.customer]);
   if (isProvider) return;
   const isPublished = offering.state !== 'Draft' && offering.state !== 'Archived';

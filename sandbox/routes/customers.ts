@@ -93,6 +93,9 @@ function servedProjects(call: Call): Project[] {
   );
 }
 
+const seesProvider = ({ token }: Call, { customer }: { customer: Customer }) =>
+  (token?.bound_to?.customer ?? customer) === customer;
+
 const servedGrants = (call: Call) =>
   servedProjects(call).flatMap((project) => membersOf(call.site, project));
 
@@ -132,9 +135,9 @@ export const customerRoutes: Routes = {
   },
 
   'GET marketplace-service-providers': (call) =>
-    paginate(call, providers, call.site.serviceProviders),
+    paginate(call, { ...providers, isVisible: seesProvider }, call.site.serviceProviders),
   'GET marketplace-service-providers/:uuid': (call) =>
-    show(call, serviceProviderView, rowAt(call, call.site.serviceProviders)),
+    show(call, serviceProviderView, rowAt(call, call.site.serviceProviders, seesProvider)),
   'POST marketplace-service-providers'(call) {
     const { site } = call;
     const { description, ...body } = input.read(call, providerBody);

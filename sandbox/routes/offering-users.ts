@@ -145,6 +145,9 @@ const transitionRoutes: Routes = Object.fromEntries(
     `POST marketplace-offering-users/:uuid/${action}`,
     (call: Call) => {
       const account = managedAccountAt(call);
+      // These reach the provider's other offerings too, so an owner's agent token is refused.
+      if (call.token?.bound_to && (action === 'set_deleted' || action === 'request_deletion'))
+        authorize(call, 'OFFERING.UPDATE_USER', [account.offering]);
       if (!from.includes(account.state))
         throw badRequest(`Cannot go from ${account.state} to ${to}.`);
       const { comment, comment_url } = input.read(call, bodies.transition);

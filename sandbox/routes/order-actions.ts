@@ -1,7 +1,13 @@
 import { z } from 'zod';
 import { type Call, noContent, ok, type Routes, since } from '../http/call.js';
 import * as input from '../http/input.js';
-import { authorize, consumerOf, providerByRelease, providerOf } from '../model/access.js';
+import {
+  authorize,
+  consumerOf,
+  providerByRelease,
+  providerOf,
+  providerOnNewest,
+} from '../model/access.js';
 import { publishOrder } from '../model/events.js';
 import { BASIC, type OfferingType, type Order, SLURM, SUPPORT } from '../model/rows.js';
 import {
@@ -39,10 +45,9 @@ function asConsumer(call: Call, permission: Permission): Order {
   return order;
 }
 
-/** Reviews are for the provider organisation; an offering's own managers may not make them. */
 function asReviewer(call: Call, permission: Permission): Order {
   const order = orderAt(call);
-  authorize(call, permission, [order.resource.offering.customer]);
+  authorize(call, permission, providerOnNewest(call.site, order.resource.offering));
   refuseIfBlocked(order.resource.project.customer);
   return order;
 }

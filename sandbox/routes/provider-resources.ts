@@ -34,10 +34,14 @@ function asOrganisation(call: Call, permission: Permission): Resource {
   return resource;
 }
 
+function asProviderOnNewest(call: Call, permission: Permission): Resource {
+  return (call.site.settings.agent_tokens ? asProvider : asOrganisation)(call, permission);
+}
+
 function asProviderBySetting(call: Call, permission: Permission): Resource {
   const asCaller = call.site.settings.offering_managers_maintain_resources
     ? asProvider
-    : asOrganisation;
+    : asProviderOnNewest;
   return asCaller(call, permission);
 }
 
@@ -65,7 +69,7 @@ export const providerResourceRoutes: Routes = {
     return ok({ status: 'The backend metadata is updated' });
   },
   [action('set_limits')](call) {
-    const resource = asOrganisation(call, 'RESOURCE.SET_STATE');
+    const resource = asProviderOnNewest(call, 'RESOURCE.SET_STATE');
     const { limits } = input.read(call, bodies.limits);
     checkLimitTypes(resource.offering, limits);
     call.site.update(resource, { limits });

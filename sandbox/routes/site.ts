@@ -9,7 +9,8 @@ const releases: Record<ApiVersion, string> = { '7.9': '7.9.8', '8.0': '8.0.5', '
 export const siteRoutes: Routes = {
   'GET version'(call) {
     if (!call.site.isAtLeast('8.1') && !seesEverything(call)) throw forbidden();
-    return ok({ version: releases[call.site.apiVersion] });
+    const { apiVersion, settings } = call.site;
+    return ok({ version: settings.agent_tokens ? '8.1.4' : releases[apiVersion] });
   },
 
   // Waldur does not publish its demands for an end date, an affiliation or a pattern of names.

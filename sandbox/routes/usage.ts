@@ -9,6 +9,7 @@ import {
   can,
   holdsRole,
   providerOf,
+  providerOnNewest,
   seesFromEitherSide,
   seesProject,
 } from '../model/access.js';
@@ -124,7 +125,8 @@ function readDate(call: Call, resource: Resource, text: string | undefined) {
   const { site, user } = call;
   const date = text === undefined ? site.now() : input.instantIn(call, 'date', text);
   if (date > site.now()) throw invalid('date', 'Cannot submit usage for future dates.');
-  if (text !== undefined && !can(call, 'RESOURCE.SET_USAGE', [resource.offering.customer])) {
+  const provider = providerOnNewest(site, resource.offering);
+  if (text !== undefined && !can(call, 'RESOURCE.SET_USAGE', provider)) {
     throw invalid('date', 'Only staff and service providers can specify a date.');
   }
   const month = site.billingPeriodOf(date);

@@ -11,13 +11,16 @@ import type { TokenUser } from '../waldur/token-user.js';
 import { field } from '../waldur/values.js';
 import type { OfferingContext } from '../source/offering-context.js';
 import { findOffering, type OfferingRow } from '../source/overview.js';
-import { providerRoleOf } from '../source/provider-role.js';
+import { mayBeAgentToken, providerRoleOf } from '../source/provider-role.js';
 import { listLiveResources } from '../source/resources.js';
 import { checkRecords } from './records.js';
 
 const KEYS = { url: 'waldur_api_url', token: 'waldur_api_token', verify: 'verify_ssl' };
 /** The only type whose orders an agent can both start and fail. */
 const AGENT_TYPE = 'Marketplace.Slurm';
+const AGENT_TOKEN_LIMITS =
+  "terminate a resource, copy end dates to A, or read a project's OECD code";
+const OWNER_AGENT_TOKEN_LIMITS = `finish the deletion of an offering user, ${AGENT_TOKEN_LIMITS}`;
 
 export interface DiagnosisParts {
   context: OfferingContext;
@@ -47,7 +50,9 @@ export async function diagnoseOffering({
           ...checkOffering(offering, settings),
           ...checkComponents(offering, settings),
         ];
-      const cure = `Check waldur_offering_uuid, and give ${user.username} the owner's role in the provider organisation.`;
+      const cure = (await mayBeAgentToken(context))
+        ? 'Check waldur_offering_uuid. An agent token sees only the offering that it was made for.'
+        : `Check waldur_offering_uuid, and give ${user.username} the owner's role in the provider organisation.`;
       return [
         check.problem('A offering', `The token sees no offering ${uuid} as its provider.`, cure),
       ];
@@ -109,6 +114,11 @@ async function checkRole(
   const role = await providerRoleOf(context, user, offering.customer_uuid);
   const names = role.names.join(', ');
   const cure = `Give ${user.username} the role CUSTOMER.OWNER in the provider organisation.`;
+  if (role.handlesOrders && (await mayBeAgentToken(context))) {
+    const limits = role.isOwner ? OWNER_AGENT_TOKEN_LIMITS : AGENT_TOKEN_LIMITS;
+    const text = `It is a personal access token. If it was made as an agent token, it cannot ${limits}.`;
+    return check.note('A role', text, "For those steps, use an owner's API token.");
+  }
   if (role.isOwner) return check.ok('A role', 'It may act for the provider.');
   if (role.handlesOrders) {
     const text = `It has only ${names}, which cannot report past months or copy limits and end dates. On most releases it cannot store each resource's mapping either.`;

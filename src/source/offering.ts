@@ -3,9 +3,10 @@ import type { Project } from '../backend/model.js';
 import type { ProjectDetails } from '../backend/details.js';
 import { Cache } from '../engine/cache.js';
 import { MINUTE } from '../engine/clock.js';
-import { isUnsupported } from '../waldur/errors.js';
+import { hasStatus, isUnsupported } from '../waldur/errors.js';
 import { expected, field } from '../waldur/values.js';
 import type { OfferingContext } from './offering-context.js';
+import { mayBeAgentToken } from './provider-role.js';
 
 const offeringRow = z.object({
   customer_uuid: expected(field.uuid),
@@ -65,9 +66,11 @@ export class SourceOffering {
   /** A provider's token cannot read a consumer's project, but can list those that it serves. */
   async projectDetails(projects: Project[]): Promise<(project: Project) => ProjectDetails> {
     const rows = await this.#listProjects(projects.map(({ uuid }) => uuid)).catch(
-      (error: unknown) => {
+      async (error: unknown) => {
         if (!isUnsupported(error)) throw error;
-        this.#warnOfMissingDetails(error);
+        // No agent token may read this list, so a warning would have no cure. Diagnostics note it.
+        const isExpected = hasStatus(error, 403) && (await mayBeAgentToken(this.#context));
+        if (!isExpected) this.#warnOfMissingDetails(error);
         return [];
       },
     );

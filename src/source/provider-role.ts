@@ -1,7 +1,11 @@
 import { z } from 'zod';
+import { isPersonalToken } from '../waldur/login.js';
 import { tokenUser, type TokenUser } from '../waldur/token-user.js';
 import { field } from '../waldur/values.js';
 import type { OfferingContext } from './offering-context.js';
+
+/** Agent tokens came after this release's third candidate. Its managers may store metadata. */
+const AGENT_TOKENS_RELEASE = '8.1.4';
 
 export interface ProviderRole {
   names: string[];
@@ -28,8 +32,14 @@ export async function mayHandleOrders(context: OfferingContext): Promise<boolean
   return (await readRole(context)).handlesOrders;
 }
 
-export async function isProviderOwner(context: OfferingContext): Promise<boolean> {
-  return (await readRole(context)).isOwner;
+export async function mayStoreRecords(context: OfferingContext): Promise<boolean> {
+  const { isOwner, isManager } = await readRole(context);
+  return isOwner || (isManager && (await context.release.isAtLeast(AGENT_TOKENS_RELEASE)));
+}
+
+/** Waldur does not show a token what it is limited to, so any personal access token may be one. */
+export async function mayBeAgentToken({ source, release }: OfferingContext): Promise<boolean> {
+  return isPersonalToken(source.token) && release.isAtLeast(AGENT_TOKENS_RELEASE);
 }
 
 async function readRole(context: OfferingContext): Promise<ProviderRole> {

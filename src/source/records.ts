@@ -4,7 +4,7 @@ import { isWithheld, ofResource, type ProposedChange } from '../changes/change.j
 import { HOUR } from '../engine/clock.js';
 import { hasStatus, mayHaveActed } from '../waldur/errors.js';
 import type { OfferingContext } from './offering-context.js';
-import { isProviderOwner } from './provider-role.js';
+import { mayStoreRecords } from './provider-role.js';
 import { getResource, resourceRow, toResource } from './resources.js';
 
 const WITHOUT_RECORDS =
@@ -30,7 +30,7 @@ export class RecordWrites {
 
   /** A dry run cannot find out by trying, so it goes by the token's role. */
   async foreseeRefusal(): Promise<void> {
-    if (this.#context.gate.isDryRun && !(await isProviderOwner(this.#context)))
+    if (this.#context.gate.isDryRun && !(await mayStoreRecords(this.#context)))
       this.#turnOff('Only an owner of the provider organisation is sure to be allowed to.');
   }
 

@@ -31,6 +31,8 @@ const TOKEN_FILE_REREAD_MS = 10 * SECOND;
 /** Printable ASCII: anything else cannot stand in a header, and would be quoted in the error. */
 export const TOKEN_PATTERN = /^[\x21-\x7e]+$/;
 
+export const isPersonalToken = (token = '') => token.startsWith('w_');
+
 function tokenLogin(first: string, file: string | undefined, context: LoginContext): Login {
   let token = first;
   let readAt = context.clock.monotonic();
@@ -64,8 +66,7 @@ function tokenLogin(first: string, file: string | undefined, context: LoginConte
 }
 
 function headerFor(token: string): string {
-  const isPersonalAccessToken = token.startsWith('w_');
-  return `${isPersonalAccessToken ? 'Bearer' : 'Token'} ${token}`;
+  return `${isPersonalToken(token) ? 'Bearer' : 'Token'} ${token}`;
 }
 
 const RENEW_EARLY_MS = 30 * SECOND;

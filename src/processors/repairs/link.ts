@@ -16,7 +16,7 @@ import { blocked, type Waiting } from '../../engine/outcome.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { NO_ROLE_FOR_ORDERS, OrderWrites } from '../../source/order-writes.js';
 import { SourceOrders, type OrderRow } from '../../source/orders.js';
-import { isProviderOwner, mayHandleOrders } from '../../source/provider-role.js';
+import { mayHandleOrders, mayStoreRecords } from '../../source/provider-role.js';
 import { toResource } from '../../source/resources.js';
 import type { RecordKeeper } from '../links/keeper.js';
 import { interpret } from '../orders/interpret.js';
@@ -120,7 +120,7 @@ export class Linking {
     const mappings = !isNew && stored?.mappings.length ? stored.mappings : [{ factors }];
     const record = keeper.recordWith(mappings);
     if (isDeepStrictEqual(stored, record)) return;
-    if (!(await isProviderOwner(context))) {
+    if (!(await mayStoreRecords(context))) {
       note("No record is stored, since the token's user does not own the provider organisation.");
       return;
     }
