@@ -18,6 +18,7 @@ COPY --from=build /build/dist dist
 COPY package.json LICENSE ./
 # `explain` reads the runbook.
 COPY docs docs
+COPY openapi/storage-service.yaml openapi/
 # Links the executables into PATH.
 RUN npm install --global --offline --ignore-scripts --no-audit --no-fund .
 

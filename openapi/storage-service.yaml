@@ -15,7 +15,7 @@ paths:
       parameters:
         - name: storage_system
           in: query
-          description: capstor, vast, iopsstor or any configured name. One that is not configured has no entries.
+          description: capstor, vast, iopsstor or any configured name. One that is not configured has no entries, or in the standalone dialect is not valid.
           schema: { type: string }
         - {
             name: data_type,
@@ -24,7 +24,7 @@ paths:
           }
         - name: status
           in: query
-          description: Tenants and customers are always `pending`, so any other status hides them.
+          description: Tenants and customers are always `pending`, so any other status hides them. In the standalone dialect, a text that is no status is not valid.
           schema: { type: string }
         - name: state
           in: query
@@ -68,6 +68,22 @@ paths:
                 oneOf:
                   - $ref: '#/components/schemas/SourceError'
                   - $ref: '#/components/schemas/InternalError'
+        '502':
+          description: In the standalone dialect, Waldur could not be read. Do not act on it.
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/UpstreamError' }
+  /openapi.json:
+    get:
+      operationId: describeApi
+      summary: Get this document
+      security: []
+      responses:
+        '200':
+          description: The document.
+          content:
+            application/json:
+              schema: { type: object, required: [openapi, paths] }
   /healthz:
     get:
       operationId: checkHealth
@@ -89,25 +105,30 @@ components:
     Listing:
       type: object
       additionalProperties: false
-      required: [status, resources, pagination, filters_applied]
+      required: [version, status, resources, pagination, filters_applied]
       properties:
+        version: { type: string, description: The version of waldur-site-agent. }
         status: { const: success }
         resources: { type: array, items: { $ref: '#/components/schemas/Entry' } }
         pagination: { $ref: '#/components/schemas/Pagination' }
         filters_applied: { $ref: '#/components/schemas/Filters' }
     Pagination:
       type: object
-      required: [current, limit, offset, pages, total]
+      required: [current, limit, offset, pages, total, has_next]
       properties:
         current: { type: integer }
         limit: { type: integer }
         offset: { type: integer }
         pages: { type: integer }
         total: { type: integer }
+        has_next: { type: boolean }
     Filters:
       type: object
-      required: [offering_slugs, storage_system, data_type, status, state]
+      description: A filter that was not given is null, or in the standalone dialect absent.
+      required: [offering_slugs, page, page_size]
       properties:
+        page: { type: integer }
+        page_size: { type: integer }
         offering_slugs: { type: array, items: { type: string } }
         storage_system: { type: [string, 'null'] }
         data_type: { type: [string, 'null'] }
@@ -124,6 +145,8 @@ components:
           mountPoint,
           permission,
           quotas,
+          oldQuotas,
+          newQuotas,
           target,
           storageSystem,
           storageFileSystem,
@@ -134,12 +157,14 @@ components:
           $ref: '#/components/schemas/Uuid'
           description: That of the offering, the organisation or the resource. The first two repeat for each data type.
         parentItemId: { type: [string, 'null'], format: uuid }
-        status: { enum: [pending, active, error, removing, removed] }
+        status:
+          description: Only the standalone dialect has `updating`.
+          enum: [pending, active, updating, error, removing, removed]
         mountPoint:
           type: object
           required: [default]
           properties:
-            default: { type: string, pattern: '^(/\w[\w.-]*){3,5}$' }
+            default: { type: string, pattern: '^(/\w[\w.-]*){3,}$' }
         permission:
           type: object
           required: [permissionType, value]
@@ -147,11 +172,14 @@ components:
             permissionType: { const: octal }
             value: { type: string, pattern: '^[0-7]{3,4}$' }
         quotas:
-          description: Space soft, space hard, inodes soft, inodes hard. Null for parents, and without any space.
-          type: [array, 'null']
-          minItems: 4
-          maxItems: 4
-          items: { $ref: '#/components/schemas/Quota' }
+          $ref: '#/components/schemas/Quotas'
+          description: During an update these are the new quotas, or in the standalone dialect the old ones.
+        oldQuotas:
+          $ref: '#/components/schemas/Quotas'
+          description: Null unless an order that has reached the provider changes the limits or options.
+        newQuotas:
+          $ref: '#/components/schemas/Quotas'
+          description: The quotas once that order is done.
         target:
           oneOf:
             - $ref: '#/components/schemas/ParentTarget'
@@ -161,7 +189,7 @@ components:
         storageFileSystem: { $ref: '#/components/schemas/Label' }
         storageDataType: { $ref: '#/components/schemas/Label' }
         allowed_transitions:
-          description: On each resource's entry. With an open order, all six URLs come too.
+          description: On each resource's entry, with all the URLs once an order has reached the provider. The standalone dialect has only the URLs for the order's state.
           type: array
           items:
             enum:
@@ -179,6 +207,14 @@ components:
         set_state_done_url: { $ref: '#/components/schemas/Url' }
         set_state_erred_url: { $ref: '#/components/schemas/Url' }
         set_backend_id_url: { $ref: '#/components/schemas/Url' }
+        set_state_ok_url: { $ref: '#/components/schemas/Url' }
+        update_resource_options_url: { $ref: '#/components/schemas/Url' }
+    Quotas:
+      description: Space soft, space hard, inodes soft, inodes hard. Null for parents, and without any space.
+      type: [array, 'null']
+      minItems: 4
+      maxItems: 4
+      items: { $ref: '#/components/schemas/Quota' }
     Quota:
       type: object
       required: [type, quota, unit, enforcementType]
@@ -189,12 +225,12 @@ components:
         enforcementType: { enum: [soft, hard] }
     Label:
       type: object
-      required: [itemId, key, name, active]
+      required: [itemId, key, name, path, active]
       properties:
         itemId: { $ref: '#/components/schemas/Uuid' }
         key: { type: string }
         name: { type: string }
-        path: { type: string, description: Only in the data type of a resource's entry. }
+        path: { type: string, description: Empty except in a data type. }
         active: { const: true }
     ParentTarget:
       type: object
@@ -214,7 +250,7 @@ components:
       properties:
         targetType: { const: project }
         targetItem:
-          description: Has `itemId`, `status`, `name` and `active` too, unless the provider supplied the item.
+          description: Has `itemId`, `key`, `status`, `name` and `active` too, unless the provider supplied the item.
           type: object
           required: [unixGid]
           properties:
@@ -303,13 +339,20 @@ components:
                   allowed_values: { type: array, items: { type: string } }
                   help: { type: string }
     SourceError:
-      description: Waldur or the GID file could not be read.
+      description: Waldur or a source of GIDs could not be read.
       type: object
       required: [status, error, code]
       properties:
         status: { const: error }
         error: { type: string }
         code: { const: 500 }
+    UpstreamError:
+      type: object
+      required: [detail, error, message]
+      properties:
+        detail: { type: string }
+        error: { const: UpstreamServiceError }
+        message: { type: string }
     InternalError:
       description: Anything else, such as an issuer whose keys cannot be fetched.
       type: object

@@ -30,7 +30,31 @@ export const listingSettingsSchema = z
     error: 'is below inode_soft_coefficient. Make it at least as large.',
   });
 
-export type ListingSettings = z.output<typeof listingSettingsSchema>;
+/**
+ * Whose replies to give where two servers of this API disagree: those of the Python agent's storage
+ * plugin, or those of the standalone waldur-cscs-hpc-storage 0.10.0.
+ */
+export const dialectSchema = z.enum(['plugin', 'standalone']);
+export type Dialect = z.output<typeof dialectSchema>;
+
+export type ListingSettings = z.output<typeof listingSettingsSchema> & { dialect: Dialect };
+
+const addressWithoutLogin = setting.url('https', 'http').refine((text) => {
+  const { username, password } = new URL(text);
+  return username + password === '';
+}, 'must not hold a login. Put that in client_id and client_secret.');
+
+/** `hpc_user_api` in the service's config file. */
+export const userApiSchema = z.object({
+  api_url: addressWithoutLogin.describe('The address of the HPC User API.'),
+  oidc_token_url: addressWithoutLogin.describe('Where the client gets its token.'),
+  oidc_scope: z.string().default('openid'),
+  client_id: z.string(),
+  client_secret: setting.secret,
+  client_secret_file: setting.file.optional(),
+});
+
+export type UserApiSettings = z.output<typeof userApiSchema>;
 
 /** `backend_settings` in the agent's config file, where existing configs repeat the service's. */
 export const backendSettingsSchema = z.object({

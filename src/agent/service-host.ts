@@ -10,11 +10,12 @@ import { GRACE_MS } from './lifecycle.js';
 import { Reloader } from './reloader.js';
 import { createRuntime } from './runtime.js';
 import { logWarnings } from './start.js';
+import { VERSION } from './version.js';
 
 interface HostOptions {
   backend: string;
   service: Service;
-  file: string;
+  file: string | undefined;
   listen: Address | undefined;
 }
 
@@ -121,6 +122,7 @@ async function startInstance(
     const stop = await service.start({
       settings,
       listen,
+      version: VERSION,
       clock,
       log,
       connect: (connection) => clients.connect(connection, backend, log),

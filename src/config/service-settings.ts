@@ -1,38 +1,132 @@
-import type { Service } from '../backend/service.js';
+import type { Service, WithoutFile } from '../backend/service.js';
+import { isRecord } from '../waldur/values.js';
 import { checkProxies } from './environment.js';
-import { ConfigError, Findings } from './findings.js';
+import { ConfigError, Findings, type Finding, type Path } from './findings.js';
 import { readConfigText } from './load.js';
 import { SettingsReader } from './reader.js';
 import type { Environment } from './scalars.js';
-import { shapeOf } from './shape.js';
+import { childShape, shapeAt, shapeOf, type Shape } from './shape.js';
 import { validate } from './validate.js';
 import { Leaf, parseTree, type Tree } from './yaml-tree.js';
 
-/** Reads a service's own config file, with the agent's leniency and messages. */
-export function loadServiceSettings(service: Service, file: string, environment: Environment) {
-  const { settings: schema, variables = {} } = service;
-  const findings: Findings = new Findings(file);
-  const tree = parseTree(readConfigText(file), findings);
+type Mapping = Map<string, Tree>;
+
+/**
+ * Reads a service's own config file, with the agent's leniency and messages. With no file, it reads
+ * the variables that the service takes in its place.
+ */
+export function loadServiceSettings(
+  service: Service,
+  file: string | undefined,
+  environment: Environment,
+) {
+  const { settings: schema } = service;
+  const shape = shapeOf(schema);
+  const findings: Findings = new Findings(file ?? 'environment');
+  const withoutFile = file === undefined ? service.withoutFile : undefined;
+  const variables = { ...withoutFile?.variables, ...service.variables };
+
+  const tree =
+    file === undefined
+      ? treeOf(withoutFile?.settings ?? {})
+      : parseTree(readConfigText(file), findings);
   if (!(tree instanceof Map))
     findings.abort('The file holds no settings. Write them as keys with values.');
   for (const [variable, key] of Object.entries(variables)) {
-    if (environment[variable]) override(tree, key.split('.'), `\${${variable}}`);
+    const [text, at] = [environment[variable], key.split('.')];
+    if (!text) continue;
+    const isMapping = shapeAt(shape, at).type === 'object';
+    override(tree, at, isMapping ? jsonMapping(text, at, findings) : treeOf(`\${${variable}}`));
   }
+  if (withoutFile) warnOfIgnored(withoutFile, environment, findings);
+
   const reader = new SettingsReader(findings, environment);
-  const settings = validate(schema, reader.read(tree, shapeOf(schema), []), [], findings);
+  const values = reader.read(tree, shape, []);
+  reportEmptyValues(tree, values, shape, [], findings);
+  const settings = validate(schema, values, [], findings);
   const proxy = settings ? service.process?.(settings).proxy : undefined;
   const secrets = [...reader.secrets, ...checkProxies(proxy, environment, findings)];
-  if (!settings || findings.hasErrorsUnder([])) throw new ConfigError(findings.inFileOrder());
-  return { settings, secrets, warnings: findings.inFileOrder() };
+  const found = findings
+    .inFileOrder()
+    .map((finding) => (withoutFile ? namedByVariable(finding, variables, environment) : finding));
+  if (!settings || findings.hasErrorsUnder([])) throw new ConfigError(found);
+  return { settings, secrets, warnings: found };
 }
 
-function override(mapping: Map<string, Tree>, [key = '', ...rest]: string[], text: string): void {
+/** The keys at the top of a config file. Throws a `ConfigError` if it is not readable YAML. */
+export function topLevelKeys(file: string): string[] {
+  const tree = parseTree(readConfigText(file), new Findings(file));
+  return tree instanceof Map ? [...tree.keys()] : [];
+}
+
+function treeOf(value: unknown): Tree {
+  if (Array.isArray(value)) return value.map(treeOf);
+  if (!isRecord(value)) return new Leaf(value, String(value));
+  return new Map(Object.entries(value).map(([key, child]) => [key, treeOf(child)]));
+}
+
+function jsonMapping(text: string, at: Path, findings: Findings): Tree {
+  try {
+    const value: unknown = JSON.parse(text);
+    if (isRecord(value)) return treeOf(value);
+  } catch {
+    // It is reported below, like any other text that is no mapping.
+  }
+  findings.error(at, 'is not a JSON object. Write it like {"name": "value"}.');
+  return new Map();
+}
+
+function override(mapping: Mapping, [key = '', ...rest]: string[], value: Tree): void {
   if (rest.length === 0) {
-    mapping.set(key, new Leaf(text, text));
+    mapping.set(key, value);
     return;
   }
   const child = mapping.get(key);
   const inner = child instanceof Map ? child : new Map<string, Tree>();
   mapping.set(key, inner);
-  override(inner, rest, text);
+  override(inner, rest, value);
+}
+
+function warnOfIgnored(
+  { ignored = {} }: WithoutFile,
+  environment: Environment,
+  findings: Findings,
+) {
+  for (const [variable, why] of Object.entries(ignored))
+    if (environment[variable]) findings.warn([variable], `has no effect. ${why}`);
+}
+
+/**
+ * The reader drops a key that has no value, so that its default applies. A name that the operator
+ * has chosen has no default and would vanish. A schema's `ifEmpty` marks a default that is a risk.
+ */
+function reportEmptyValues(
+  tree: Tree,
+  values: unknown,
+  shape: Shape,
+  at: Path,
+  findings: Findings,
+): void {
+  if (!(tree instanceof Map) || !isRecord(values)) return;
+  for (const [key, branch] of tree) {
+    const child: (Shape & { ifEmpty?: string }) | undefined = childShape(shape, key);
+    if (!child) continue;
+    const path = [...at, key];
+    if (Object.hasOwn(values, key)) reportEmptyValues(branch, values[key], child, path, findings);
+    else if (!shape.properties) findings.error(path, 'is empty. Give it a value, or remove it.');
+    else if (child.ifEmpty) findings.warn(path, `is empty. ${child.ifEmpty}`);
+  }
+}
+
+/** An operator who has no file knows a setting only by its variable. */
+function namedByVariable(
+  finding: Finding,
+  variables: Record<string, string>,
+  environment: Environment,
+): Finding {
+  const matches = Object.entries(variables).filter(([, key]) =>
+    `${finding.key}.`.startsWith(`${key}.`),
+  );
+  const match = matches.findLast(([variable]) => environment[variable]) ?? matches[0];
+  return match ? { ...finding, key: finding.key.replace(match[1], match[0]) } : finding;
 }

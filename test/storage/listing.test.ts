@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import { quotasOf } from '../../plugins/cscs-hpc-storage/listing/quotas.js';
 import { listingSettingsSchema } from '../../plugins/cscs-hpc-storage/settings.js';
 import { dashed } from '../../sandbox/index.js';
+import { VERSION } from '../../src/agent/version.js';
 import { startService, storageSite } from './scene.js';
 
 test('a resource is listed below its tenant and customer, and follows its order', async () => {
@@ -101,17 +102,21 @@ test('filters combine, paging follows them, and bad parameters are explained', a
 
   const all = await get('status=active&page_size=500');
   expect((await get('status=active&page=4')).body).toEqual({
+    version: VERSION,
     status: 'success',
     resources: all.body.resources.slice(300),
-    pagination: { current: 4, limit: 100, offset: 300, pages: 4, total: 306 },
+    pagination: { current: 4, limit: 100, offset: 300, pages: 4, total: 306, has_next: false },
     filters_applied: {
       offering_slugs: ['capstor', 'vast'],
       storage_system: null,
       data_type: null,
       status: 'active',
       state: null,
+      page: 4,
+      page_size: 100,
     },
   });
+  expect((await get('page=3')).body.pagination.has_next).toBe(true);
   expect((await get('page=9')).paths).toEqual([]);
 
   const bad = await get('storage_system=tape&state=ok&page=0&page_size=501&debug=maybe');

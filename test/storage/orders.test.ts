@@ -1,15 +1,18 @@
 import { expect, test } from 'vitest';
 import { openService, storageSite } from './scene.js';
 
-const CHANGES = [
-  ['terminate', {}, 'removing'],
-  ['update_limits', { limits: { storage: 50 } }, 'pending'],
-];
+const RESIZE = { limits: { storage: 50 } };
+const spaceOf = (quotas) => quotas?.slice(0, 2).map(({ quota }) => quota);
 
-test.each(CHANGES)('%s shows only once it has reached the provider', async (action, body, due) => {
+test.each([
+  ['plugin', 'terminate', {}, 'removing'],
+  ['plugin', 'update_limits', RESIZE, 'pending'],
+  ['standalone', 'terminate', {}, 'removing'],
+  ['standalone', 'update_limits', RESIZE, 'updating'],
+])('%s: %s shows only once it has reached the provider', async (dialect, action, body, due) => {
   const site = await storageSite();
   const resource = site.addResource();
-  const { get } = await openService(site.config);
+  const { get } = await openService({ ...site.config, dialect });
   const before = (await get()).leaves;
   expect(before).toMatchObject([{ status: 'active' }]);
 
@@ -38,4 +41,43 @@ test('a termination that awaits approval still protects a shared directory', asy
   site.state.update(await site.a.change(awaiting, 'terminate'), { state: 'pending-consumer' });
   const { get } = await openService(site.config);
   expect(await get()).toMatchObject({ leftOut: 1, leaves: [{ status: 'active' }] });
+});
+
+test.each([
+  ['plugin', 50],
+  ['standalone', 10],
+])('%s: a resize shows the new size until it is done', async (dialect, inQuotas) => {
+  const site = await storageSite();
+  const { get } = await openService({ ...site.config, dialect });
+  async function sizes() {
+    const [{ quotas, oldQuotas, newQuotas }] = (await get()).leaves;
+    return [quotas, oldQuotas, newQuotas].map((each) => spaceOf(each)?.[1]);
+  }
+  const order = await site.a.change(site.addResource(), 'update_limits', RESIZE);
+  expect(await sizes()).toEqual([inQuotas, 10, 50]);
+  await site.a.act(order, 'approve_by_provider');
+  expect(await sizes()).toEqual([inQuotas, 10, 50]);
+  await site.a.act(order, 'set_state_done');
+  expect(await sizes()).toEqual([50, undefined, undefined]);
+});
+
+test('an order for options shows what Waldur will have once it is done', async () => {
+  const site = await storageSite();
+  site.capstor.resource_options = {
+    permissions: { type: 'string' },
+    soft_quota_space: { type: 'integer' },
+    hard_quota_space: { type: 'integer' },
+  };
+  site.capstor.plugin_options.create_orders_on_resource_option_change = true;
+  const resource = site.addResource({ options: { soft_quota_space: 8 } });
+  const { get } = await openService(site.config);
+  const options = { permissions: '750', hard_quota_space: 12 };
+  const order = await site.a.change(resource, 'update_options', { options });
+  const [during] = (await get()).leaves;
+  expect([spaceOf(during.quotas), during.permission.value]).toEqual([[8, 12], '750']);
+
+  await site.a.act(order, 'set_state_executing');
+  await site.a.act(order, 'set_state_done');
+  const { quotas, permission } = during;
+  expect((await get()).leaves).toMatchObject([{ status: 'active', quotas, permission }]);
 });

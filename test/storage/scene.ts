@@ -10,6 +10,7 @@ import { parse } from 'yaml';
 import plugin from '../../plugins/cscs-hpc-storage/index.js';
 import { createApp } from '../../plugins/cscs-hpc-storage/service/app.js';
 import { createRuntime } from '../../src/agent/runtime.js';
+import { VERSION } from '../../src/agent/version.js';
 import { emptyConfig } from '../../src/config/load.js';
 import { loadServiceSettings } from '../../src/config/service-settings.js';
 import { launch, root, scratchFile } from '../support/processes.js';
@@ -79,8 +80,24 @@ export async function storageSite() {
   };
 }
 
+/** What a site that runs waldur-cscs-hpc-storage sets in place of a config file. */
+export function variablesOf({ config }) {
+  return {
+    WALDUR_API_URL: config.waldur_api_url,
+    WALDUR_API_TOKEN: config.waldur_api_token,
+    STORAGE_SYSTEMS: JSON.stringify(config.storage_systems),
+    DISABLE_AUTH: 'true',
+  };
+}
+
+/** Without a config, the service has only its variables. */
 export function launchService(config, { args = ['--listen', '127.0.0.1:0'], env } = {}) {
-  const command = ['serve', 'cscs-hpc-storage', '-c', scratchFile(config), ...args];
+  const command = [
+    'serve',
+    'cscs-hpc-storage',
+    ...(config ? ['-c', scratchFile(config)] : []),
+    ...args,
+  ];
   return launch('waldur-site-agent', command, { env });
 }
 
@@ -98,8 +115,9 @@ export async function startService(config, options) {
 }
 
 /** The service's routes in this process, for tests that need neither its port nor its start-up. */
-export async function openService(config) {
-  const { settings } = loadServiceSettings(await plugin.service(), scratchFile(config), {});
+export async function openService(config, env = {}) {
+  const file = config && scratchFile(config);
+  const { settings } = loadServiceSettings(await plugin.service(), file, env);
   const logs = [];
   const { log, clients, network } = createRuntime(emptyConfig(), {
     purpose: 'serve',
@@ -107,7 +125,7 @@ export async function openService(config) {
   });
   onTestFinished(() => network.close());
   const connect = (connection) => clients.connect(connection, 'cscs-hpc-storage', log);
-  const app = createApp({ settings, log, connect });
+  const app = createApp({ settings, log, connect, version: VERSION, fetch });
   return { app, logs, get: lister(app.request) };
 }
 
@@ -122,7 +140,7 @@ function lister(request) {
       body,
       leftOut: Number(response.headers.get('x-left-out-count')),
       paths: body.resources?.map((entry) => entry.mountPoint.default),
-      leaves: body.resources?.filter((entry) => entry.allowed_transitions),
+      leaves: body.resources?.filter(({ target }) => /project|user/.test(target.targetType)),
     };
   };
 }

@@ -1,27 +1,30 @@
 import { dashed } from 'waldur-site-agent/plugin';
-import { DEFAULT_PERMISSION, permissionOf } from '../attributes.js';
+import { DEFAULT_PERMISSION } from '../attributes.js';
+import type { Callbacks } from './callbacks.js';
 import { itemId } from './ids.js';
 import type { Location } from './location.js';
 import type { Quota } from './quotas.js';
-import { statusOf, type Callbacks, type Status } from './status.js';
+import type { Status } from './status.js';
 import type { Target } from './targets.js';
 
 interface Label {
   itemId: string;
   key: string;
   name: string;
-  path?: string;
+  path: string;
   active: true;
 }
 
+/** The last two are null unless an order is changing the resource's limits or options. */
+export type QuotaFields = Record<'quotas' | 'oldQuotas' | 'newQuotas', Quota[] | null>;
+
 /** One directory, as `openapi/storage-service.yaml` describes it. */
-export interface Entry {
+export interface Entry extends QuotaFields {
   itemId: string;
   parentItemId: string | null;
   status: Status;
   mountPoint: { default: string };
   permission: { permissionType: 'octal'; value: string };
-  quotas: Quota[] | null;
   target: Target;
   storageSystem: Label;
   storageFileSystem: Label;
@@ -34,7 +37,9 @@ export interface EntryDetails {
   /** Undefined if Waldur does not list the organisation, which then gets no entry. */
   customerName: string | undefined;
   target: Target;
-  quotas: Quota[] | null;
+  status: Status;
+  permission: string;
+  quotas: QuotaFields;
   callbacks: Callbacks;
 }
 
@@ -54,7 +59,7 @@ export function branchOf(
   const labels = {
     storageSystem: label('storage_system', resource.offering_slug),
     storageFileSystem: label('storage_file_system', details.fileSystem),
-    storageDataType: label('storage_data_type', dataType),
+    storageDataType: { ...label('storage_data_type', dataType), path: dataType },
   };
   const parent = ({ level, uuid, key, name }: Parent, above?: Entry): Entry => ({
     itemId: dashed(uuid),
@@ -63,6 +68,8 @@ export function branchOf(
     mountPoint: { default: mountPoints[level] },
     permission: { permissionType: 'octal', value: DEFAULT_PERMISSION },
     quotas: null,
+    oldQuotas: null,
+    newQuotas: null,
     target: { targetType: level, targetItem: { itemId: dashed(uuid), key, name } },
     ...labels,
   });
@@ -80,13 +87,12 @@ export function branchOf(
   const leaf: Entry = {
     itemId: dashed(resource.uuid),
     parentItemId: customer?.itemId ?? null,
-    status: statusOf(resource).entry,
+    status: details.status,
     mountPoint: { default: mountPoints.project },
-    permission: { permissionType: 'octal', value: permissionOf(resource) },
-    quotas: details.quotas,
+    permission: { permissionType: 'octal', value: details.permission },
+    ...details.quotas,
     target: details.target,
     ...labels,
-    storageDataType: { ...labels.storageDataType, path: dataType },
     ...details.callbacks,
   };
   return { parents: customer ? [tenant, customer] : [tenant], leaf };
@@ -97,6 +103,7 @@ function label(kind: string, name: string): Label {
     itemId: itemId(kind, name),
     key: name.toLowerCase(),
     name: name.toUpperCase(),
+    path: '',
     active: true,
   };
 }

@@ -3,37 +3,43 @@ import { readYamlFile, UnreadableFile, type WaldurClient } from 'waldur-site-age
 import type { ListingSettings } from '../settings.js';
 import { parseGid } from './ids.js';
 import { ListUnavailable, type ResourceRow } from './inventory.js';
+import type { UserApi } from './user-api.js';
 
 const projectRow = z.object({ uuid: field.uuid, backend_metadata: field.object.optional() });
 const LOOKUPS_AT_ONCE = 4;
 
-/** Finds projects' GIDs: in the mapping file if there is one, and else in their metadata. */
+/** Finds projects' GIDs: in the mapping file, else from the HPC User API, else in their metadata. */
 export class Gids {
   readonly #waldur: WaldurClient;
   readonly #settings: ListingSettings;
+  readonly #userApi: UserApi | undefined;
   /**
    * A GID that was found is kept until a restart. A missing one is looked up each time, since an
    * operator may have added it.
    */
   readonly #fromMetadata = new Map<string, number>();
 
-  constructor(waldur: WaldurClient, settings: ListingSettings) {
+  constructor(waldur: WaldurClient, settings: ListingSettings, userApi: UserApi | undefined) {
     this.#waldur = waldur;
+    this.#userApi = userApi;
     this.#settings = settings;
   }
 
   /**
-   * GIDs by project UUID, undefined where a project has none. Throws if the file or Waldur cannot
-   * be read.
+   * GIDs by project UUID, undefined where a project has none. Throws if one of the sources
+   * cannot be read.
    */
   async of(resources: ResourceRow[]): Promise<Map<string, number | undefined>> {
     const mapped = readGidFile(this.#settings.unix_gid_file);
-    const projects = new Map(
-      resources.map((row) => [row.project_uuid, `${row.customer_slug}/${row.project_slug}`]),
-    );
+    const inFile = (row: ResourceRow) =>
+      mapped.get(row.project_uuid) ?? mapped.get(`${row.customer_slug}/${row.project_slug}`);
+    const unmapped = resources.filter((row) => inFile(row) === undefined);
+    const bySlug = await this.#userApi?.gidsOf(unmapped.map((row) => row.project_slug));
+    const projects = new Map(resources.map((row) => [row.project_uuid, row]));
     const gids = new Map<string, number | undefined>();
-    await eachAtOnce(projects, { workers: LOOKUPS_AT_ONCE }, async ([uuid, slugs]) => {
-      gids.set(uuid, mapped.get(uuid) ?? mapped.get(slugs) ?? (await this.#readMetadata(uuid)));
+    await eachAtOnce(projects, { workers: LOOKUPS_AT_ONCE }, async ([uuid, row]) => {
+      const gid = inFile(row) ?? bySlug?.get(row.project_slug);
+      gids.set(uuid, gid ?? (await this.#readMetadata(uuid)));
     });
     return gids;
   }

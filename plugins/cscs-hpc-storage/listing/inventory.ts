@@ -21,6 +21,7 @@ const resourceRow = z.object({
   project_uuid: field.uuid,
   project_slug: field.text,
   project_name: field.text,
+  backend_id: field.text,
   limits: field.object,
   attributes: field.object,
   options: field.object,

@@ -11,6 +11,7 @@ export interface Quota {
 }
 
 const ENFORCEMENTS = ['soft', 'hard'] as const;
+const STANDALONE_OPTIONS = ['hard_quota_space', 'soft_quota_inodes', 'hard_quota_inodes'];
 
 /**
  * Null if the resource has no space. `onIgnored` gets the name of each value that is not a valid
@@ -30,16 +31,21 @@ export function quotasOf(
     return undefined;
   }
 
+  const option = (key: string) =>
+    settings.dialect === 'standalone' && !STANDALONE_OPTIONS.includes(key)
+      ? undefined
+      : amount(options, key);
+
   const terabytes = amount(limits, 'storage') ?? 0;
   const space = ENFORCEMENTS.map((enforcementType): Quota => {
-    const quota = amount(options, `${enforcementType}_quota_space`) ?? terabytes;
+    const quota = option(`${enforcementType}_quota_space`) ?? terabytes;
     return { type: 'space', quota, unit: 'tera', enforcementType };
   });
   const inodes = ENFORCEMENTS.map((enforcementType): Quota => {
     const count =
-      amount(options, `${enforcementType}_quota_inodes`) ??
+      option(`${enforcementType}_quota_inodes`) ??
       // Existing offerings misspell the option as "indoes", so that spelling is read too.
-      amount(options, `${enforcementType}_quota_indoes`) ??
+      option(`${enforcementType}_quota_indoes`) ??
       Decimal.mul(terabytes, settings.inode_base_multiplier).times(
         settings[`inode_${enforcementType}_coefficient`],
       );

@@ -29,9 +29,12 @@ const ESSENTIALS = {
   }),
 };
 
+/** In the standalone dialect an item always has these, even if the provider left them out. */
+const OPTIONAL_FIELDS = { itemId: null, key: null, name: null, status: null, active: null };
+
 export const isKnownDataType = (dataType: string) => OWNERS.has(dataType);
 
-export const allowsPlaceholders = (settings: ListingSettings) =>
+export const allowsPlaceholders = (settings: Omit<ListingSettings, 'dialect'>) =>
   settings.development_mode || settings.use_mock_target_items;
 
 const ownerOf = ({ dataType }: Location) => OWNERS.get(dataType) ?? 'project';
@@ -58,7 +61,8 @@ export function targetOf(
   if (!supplied) return { targetType, targetItem: derivedItem(location, gid, settings) };
 
   const [issue] = ESSENTIALS[targetType].safeParse(supplied).error?.issues ?? [];
-  if (!issue) return { targetType, targetItem: supplied };
+  const blanks = settings.dialect === 'standalone' ? OPTIONAL_FIELDS : {};
+  if (!issue) return { targetType, targetItem: { ...blanks, ...supplied } };
   throw new UnlistableResource(
     `backend_metadata.${targetType}_item has no usable ${issue.path.join('.')}. Set it on the resource; ids are numbers above 0.`,
   );
@@ -75,13 +79,14 @@ function derivedItem(location: Location, gid: number | undefined, settings: List
         `Its project has no GID. Add the project to unix_gid_file, or set ${settings.unix_gid_field} in its backend_metadata.`,
       );
   }
-  const status = statusOf(location.resource).item;
+  const status = statusOf(location.resource, settings.dialect).item;
   const active = status === 'active';
   const unixGid = gid ?? placeholderGid(project_slug);
-  const common = { itemId: itemId(owner, slug), status, active };
+  const common = { itemId: itemId(owner, slug), key: null, status, active };
   if (owner === 'project') return { ...common, name: slug, unixGid };
   return {
     ...common,
+    name: null,
     email: `user-${slug}@example.com`,
     unixUid: placeholderUid(slug),
     primaryProject: { name: project_slug, unixGid, active },

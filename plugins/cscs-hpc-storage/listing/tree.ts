@@ -1,16 +1,18 @@
 import type { Logger, WaldurClient } from 'waldur-site-agent/plugin';
-import { UnlistableResource } from '../attributes.js';
+import { permissionOf, UnlistableResource } from '../attributes.js';
 import type { ListingSettings } from '../settings.js';
-import { branchOf, type Entry } from './entries.js';
-import { Gids } from './gids.js';
-import { locationOf, type Location } from './location.js';
-import { quotasOf } from './quotas.js';
+import { callbacksOf } from './callbacks.js';
+import { branchOf, type Entry, type QuotaFields } from './entries.js';
+import type { Gids } from './gids.js';
 import { readCustomerNames, type ResourceRow } from './inventory.js';
-import { callbacksOf, claimRank, isBeingRemoved } from './status.js';
+import { place } from './placement.js';
+import { quotasOf } from './quotas.js';
+import { statusOf } from './status.js';
 import { isKnownDataType, needsGid, targetOf } from './targets.js';
+import { afterUpdate } from './updates.js';
 
 export interface Tree {
-  /** Parents come before their children. */
+  /** Parents come before their children, and in the standalone dialect before all resources. */
   entries: Entry[];
   /** How many resources have no entry, because it would be unsafe or incomplete. */
   leftOut: number;
@@ -25,11 +27,11 @@ export class TreeBuilder {
   /** The provisioner polls, so the same warning would otherwise come with every request. */
   readonly #warned = new Set<string>();
 
-  constructor(waldur: WaldurClient, settings: ListingSettings, log: Logger) {
+  constructor(waldur: WaldurClient, gids: Gids, settings: ListingSettings, log: Logger) {
     this.#waldur = waldur;
     this.#settings = settings;
     this.#log = log;
-    this.#gids = new Gids(waldur, settings);
+    this.#gids = gids;
   }
 
   /**
@@ -40,8 +42,12 @@ export class TreeBuilder {
     const waldur = this.#waldur;
     const settings = this.#settings;
     const wanted = resources.filter(isWanted);
-    const placed = this.#locate(resources);
-    const locations = wanted.flatMap((resource) => placed.get(resource) ?? []);
+    const placement = place(resources, settings.dialect);
+    for (const [resource, reason] of placement.leftOut)
+      this.#warn(resource, 'Resource is left out', reason);
+    for (const [resource, reason] of placement.unusedPaths)
+      this.#warn(resource, 'The path in backend_id is not used', reason);
+    const locations = wanted.flatMap((resource) => placement.locations.get(resource) ?? []);
     const lackingGid = locations.filter((location) => needsGid(location, settings));
     const [customerNames, gids] = await Promise.all([
       readCustomerNames(waldur, wanted),
@@ -57,10 +63,10 @@ export class TreeBuilder {
           fileSystem: settings.storage_file_system,
           customerName: customerNames.get(resource.customer_uuid),
           target: targetOf(location, gids.get(resource.project_uuid), settings),
-          quotas: quotasOf(resource, settings, (key) =>
-            this.#warn(resource, 'Quota is ignored', `${key} is not a number of 0 or more.`),
-          ),
-          callbacks: callbacksOf(resource, waldur),
+          status: statusOf(resource, settings.dialect).entry,
+          permission: permissionOf(afterUpdate(resource) ?? resource),
+          quotas: this.#quotaFields(resource),
+          callbacks: callbacksOf(resource, waldur, settings.dialect),
         }),
       );
     });
@@ -72,46 +78,24 @@ export class TreeBuilder {
       for (const parent of fresh) listed.add(keyOf(parent));
       return [...fresh, leaf];
     });
+    if (settings.dialect === 'standalone') {
+      const leaves = new Set(branches.map(({ leaf }) => leaf));
+      entries.sort((a, b) => Number(leaves.has(a)) - Number(leaves.has(b)));
+    }
     return { entries, leftOut: wanted.length - branches.length };
   }
 
-  /**
-   * Slugs need not be unique, so two resources can have the same path. It goes to the lowest
-   * `claimRank`, and then to the oldest.
-   */
-  #locate(resources: ResourceRow[]): Map<ResourceRow, Location> {
-    const inUse = new Set<string>();
-    const owners = new Map<string, string>();
-    function claim(mountPoint: string, owner: string): void {
-      if ((owners.get(mountPoint) ?? owner) !== owner)
-        throw new UnlistableResource(
-          `${mountPoint} belongs to a namesake. Give one of them another slug.`,
-        );
-      owners.set(mountPoint, owner);
-    }
-    const locations = resources
-      .toSorted((a, b) => claimRank(a) - claimRank(b))
-      .flatMap((resource) =>
-        this.#unlessUnlistableResource(resource, () => {
-          const location = locationOf(resource);
-          claim(location.mountPoints.tenant, resource.offering_uuid);
-          claim(location.mountPoints.customer, resource.customer_uuid);
-          claim(location.mountPoints.project, resource.project_uuid);
-          if (!isBeingRemoved(resource)) inUse.add(location.mountPoints.project);
-          return location;
-        }),
+  #quotaFields(resource: ResourceRow): QuotaFields {
+    const quotasIn = (row: ResourceRow) =>
+      quotasOf(row, this.#settings, (key) =>
+        this.#warn(resource, 'Quota is ignored', `${key} is not a number of 0 or more.`),
       );
-    const safe = locations.flatMap((location) =>
-      this.#unlessUnlistableResource(location.resource, () => {
-        const { resource, mountPoints } = location;
-        if (isBeingRemoved(resource) && inUse.has(mountPoints.project))
-          throw new UnlistableResource(
-            `${mountPoints.project} must stay, as another resource uses it. If an order is open, end it in Waldur.`,
-          );
-        return [resource, location] as const;
-      }),
-    );
-    return new Map(safe);
+    const [present, updated] = [quotasIn(resource), afterUpdate(resource)];
+    if (!updated) return { quotas: present, oldQuotas: null, newQuotas: null };
+    const newQuotas = quotasIn(updated);
+    // A provisioner that was written for the plugin reads nothing but `quotas`.
+    const quotas = this.#settings.dialect === 'standalone' ? present : newQuotas;
+    return { quotas, oldQuotas: present, newQuotas };
   }
 
   #unlessUnlistableResource<Value>(resource: ResourceRow, make: () => Value): Value[] {

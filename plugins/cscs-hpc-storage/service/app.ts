@@ -1,7 +1,13 @@
+import { createRequire } from 'node:module';
+import path from 'node:path';
 import { Hono } from 'hono';
-import type { ServiceContext } from 'waldur-site-agent/plugin';
+import { readTextFile, type ServiceContext } from 'waldur-site-agent/plugin';
+import { parse } from 'yaml';
+import { Gids } from '../listing/gids.js';
 import { readInventory } from '../listing/inventory.js';
+import { statusOf } from '../listing/status.js';
 import { TreeBuilder } from '../listing/tree.js';
+import { UserApi } from '../listing/user-api.js';
 import { authenticator } from './auth.js';
 import { debugReply } from './debug.js';
 import { replyToFailure } from './failures.js';
@@ -10,19 +16,24 @@ import type { ServiceSettings } from './settings.js';
 
 /** The routes of `openapi/storage-service.yaml`. */
 export function createApp(context: ServiceContext<ServiceSettings>): Hono {
-  const { settings, log } = context;
+  const { settings, log, version } = context;
+  const { dialect } = settings;
   const waldur = context.connect({
     side: 'source',
     baseUrl: settings.waldur_api_url,
     credentials: { token: settings.waldur_api_token, tokenFile: settings.waldur_api_token_file },
     tls: { verify: settings.waldur_verify_ssl, caFile: settings.waldur_ca_file },
   });
-  const authenticate = authenticator(settings.auth, (request) => context.fetch(request));
-  const readQuery = queryReader(Object.keys(settings.storage_systems));
-  const builder = new TreeBuilder(waldur, settings.backend_settings, log);
+  const fetch = (request: Request) => context.fetch(request);
+  const authenticate = authenticator(settings.auth, fetch);
+  const readQuery = queryReader(Object.keys(settings.storage_systems), dialect);
+  const listing = { ...settings.backend_settings, dialect };
+  const userApi = settings.hpc_user_api && new UserApi(settings.hpc_user_api, fetch);
+  const builder = new TreeBuilder(waldur, new Gids(waldur, listing, userApi), listing, log);
 
   const app = new Hono({ strict: false });
   app.get('/healthz', (call) => call.json({ status: 'ok' }));
+  app.get('/openapi.json', (call) => call.json(readDescription()));
   app.get('/api/storage-resources', async (call) => {
     const caller = await authenticate(call.req.header('authorization'));
     const query = readQuery(call.req.query());
@@ -34,8 +45,13 @@ export function createApp(context: ServiceContext<ServiceSettings>): Hono {
       return call.json(await debugReply(waldur, settings, { query, slugs, inventory }));
     }
 
-    const tree = await builder.build(inventory.resources, (row) =>
-      matchesFilter(query.state, row.state),
+    // In the standalone dialect, `status=pending` lists only the parents of pending resources.
+    const leafStatus = dialect === 'standalone' ? query.status : null;
+    const tree = await builder.build(
+      inventory.resources,
+      (row) =>
+        matchesFilter(query.state, row.state) &&
+        matchesFilter(leafStatus, statusOf(row, dialect).entry),
     );
     const entries = tree.entries.filter(
       ({ status, storageDataType }) =>
@@ -43,11 +59,17 @@ export function createApp(context: ServiceContext<ServiceSettings>): Hono {
     );
     log.info({ caller, query, total: entries.length, left_out: tree.leftOut }, 'Storage listed');
     call.header('X-Left-Out-Count', String(tree.leftOut));
-    return call.json({ status: 'success', ...pageOf(entries, query, slugs) });
+    return call.json({ version, status: 'success', ...pageOf(entries, query, slugs, dialect) });
   });
   app.notFound((call) => call.json({ detail: 'Not found. Try GET /api/storage-resources/.' }, 404));
-  app.onError((error, call) => replyToFailure(error, call, log));
+  app.onError((error, call) => replyToFailure(error, call, log, dialect));
   return app;
+}
+
+function readDescription() {
+  const manifest = createRequire(import.meta.url).resolve('waldur-site-agent/package.json');
+  const file = path.join(path.dirname(manifest), 'openapi/storage-service.yaml');
+  return parse(readTextFile(file)) as object;
 }
 
 function offeringSlugs({ storage_systems }: ServiceSettings, query: Query): string[] {

@@ -38,13 +38,13 @@ export async function debugReply(
   settings: ServiceSettings,
   { query, slugs, inventory: { offerings, resources } }: Subject,
 ) {
-  const { backend_settings, backend_components } = settings;
+  const { backend_settings, backend_components, dialect } = settings;
   const apiUrl = `${settings.waldur_api_url}/api/`;
   const offering = offerings.length === 1 ? offerings[0] : undefined;
   const rows = resources.filter(
     (row) =>
       matchesFilter(query.state, row.state) &&
-      matchesFilter(query.status, statusOf(row).entry) &&
+      matchesFilter(query.status, statusOf(row, dialect).entry) &&
       matchesFilter(query.data_type, dataTypeIfAny(row)),
   );
   return {
@@ -66,7 +66,7 @@ export async function debugReply(
       backend_components,
     },
     waldur_offering_details: offering ? await readDetails(waldur, offering.uuid) : null,
-    raw_resources: pageOf(rows, query, slugs),
+    raw_resources: pageOf(rows, query, slugs, dialect),
   };
 }
 

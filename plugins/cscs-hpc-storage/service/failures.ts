@@ -1,6 +1,7 @@
 import type { Context } from 'hono';
 import { ExplainedError, WaldurError, type Logger } from 'waldur-site-agent/plugin';
 import { ListUnavailable } from '../listing/inventory.js';
+import type { Dialect } from '../settings.js';
 import { Unauthenticated } from './auth.js';
 import { InvalidQuery } from './query.js';
 
@@ -15,7 +16,12 @@ export function describeFailure({ call, status }: WaldurError): string {
 }
 
 /** The documented reply for each thing that can go wrong. */
-export function replyToFailure(error: Error, context: Context, log: Logger): Response {
+export function replyToFailure(
+  error: Error,
+  context: Context,
+  log: Logger,
+  dialect: Dialect,
+): Response {
   const reason = error.message;
   if (error instanceof InvalidQuery) return context.json({ detail: error.problems }, 422);
   if (error instanceof Unauthenticated) {
@@ -28,6 +34,10 @@ export function replyToFailure(error: Error, context: Context, log: Logger): Res
 
   const exception = error instanceof ExplainedError ? undefined : error.stack;
   log.error({ reason, exception }, 'Storage cannot be listed');
+  if (error instanceof WaldurError && dialect === 'standalone') {
+    const detail = describeFailure(error);
+    return context.json({ detail, error: 'UpstreamServiceError', message: SEE_LOG }, 502);
+  }
   if (error instanceof WaldurError || error instanceof ListUnavailable) {
     const text = error instanceof WaldurError ? `${describeFailure(error)} ${SEE_LOG}` : reason;
     return context.json({ status: 'error', error: text, code: 500 }, 500);

@@ -6,14 +6,29 @@ import { defineService, listen } from 'waldur-site-agent/plugin';
 import { readGidFile } from '../listing/gids.js';
 import { allowsPlaceholders } from '../listing/targets.js';
 import { createApp } from './app.js';
-import { serviceSettingsSchema, VARIABLES, type ServiceSettings } from './settings.js';
+import {
+  serviceSettingsSchema,
+  VARIABLES,
+  WITHOUT_FILE,
+  type ServiceSettings,
+} from './settings.js';
 
 /** A read-only view of Waldur's storage resources as a directory tree, for a provisioner to poll. */
 export const service = defineService({
   settings: serviceSettingsSchema,
   configVariable: 'WALDUR_CSCS_STORAGE_PROXY_CONFIG_PATH',
   variables: VARIABLES,
+  withoutFile: WITHOUT_FILE,
+  ownKeys: ['storage_systems', 'auth', 'dialect'],
   process: (settings) => ({ proxy: settings.waldur_socks_proxy, isVerbose: settings.debug }),
+
+  describe({ storage_systems, dialect, backend_settings: { unix_gid_file } }) {
+    return [
+      ...Object.entries(storage_systems).map(([name, slug]) => `${name} → offering ${slug}`),
+      `dialect: ${dialect}`,
+      ...(unix_gid_file ? [`GIDs in unix_gid_file: ${readGidFile(unix_gid_file).size}`] : []),
+    ];
+  },
 
   async start(context) {
     const { settings, log } = context;

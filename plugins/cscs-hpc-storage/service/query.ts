@@ -1,8 +1,10 @@
 import { ExplainedError, z } from 'waldur-site-agent/plugin';
+import type { Dialect } from '../settings.js';
 
-/** Provisioners may ask for any of these, whether or not this site has them. */
+/** In the plugin's dialect, provisioners may ask for any of these, whether or not this site has them. */
 const USUAL_SYSTEMS = ['capstor', 'vast', 'iopsstor'];
 const STATES = ['Creating', 'OK', 'Updating', 'Terminating', 'Terminated', 'Erred'];
+const STATUSES = ['pending', 'active', 'updating', 'error', 'removing', 'removed', 'unknown'];
 const MAX_PAGE_SIZE = 500;
 
 /** One bad parameter, in the form that FastAPI's clients expect. */
@@ -32,11 +34,12 @@ const freeText = z
   .transform((text) => (text === '' ? null : text))
   .default(null);
 
-function querySchema(systems: string[]) {
+function querySchema(systems: string[], dialect: Dialect) {
+  const isStandalone = dialect === 'standalone';
   return z.object({
     storage_system: z.enum(systems).nullable().default(null),
-    data_type: freeText,
-    status: freeText,
+    data_type: freeText.transform((text) => (isStandalone ? (text?.toLowerCase() ?? null) : text)),
+    status: isStandalone ? z.enum(STATUSES).nullable().default(null) : freeText,
     state: z.enum(STATES).nullable().default(null),
     page: count(2 ** 31, 'must be a whole number, 1 or more.').default(1),
     page_size: count(MAX_PAGE_SIZE, `must be a whole number from 1 to ${MAX_PAGE_SIZE}.`).default(
@@ -49,10 +52,17 @@ function querySchema(systems: string[]) {
 export type Query = z.output<ReturnType<typeof querySchema>>;
 
 /** Returns a parser for query parameters, which throws `InvalidQuery` with all their problems. */
-export function queryReader(configuredSystems: string[]) {
-  const systems = [...new Set([...USUAL_SYSTEMS, ...configuredSystems])];
-  const schema = querySchema(systems);
-  const choices: Record<string, string[]> = { storage_system: systems, state: STATES };
+export function queryReader(configuredSystems: string[], dialect: Dialect) {
+  const systems =
+    dialect === 'standalone'
+      ? configuredSystems
+      : [...new Set([...USUAL_SYSTEMS, ...configuredSystems])];
+  const schema = querySchema(systems, dialect);
+  const choices: Record<string, string[]> = {
+    storage_system: systems,
+    status: STATUSES,
+    state: STATES,
+  };
 
   return (parameters: Record<string, string>): Query => {
     const result = schema.safeParse(parameters);
@@ -85,13 +95,22 @@ export function matchesFilter(filter: string | null, value: string): boolean {
 }
 
 /** One page of rows that are already filtered, in the envelope that both kinds of reply share. */
-export function pageOf<Row>(rows: Row[], query: Query, offeringSlugs: string[]) {
-  const { page: current, page_size: limit, storage_system, data_type, status, state } = query;
-  const offset = (current - 1) * limit;
+export function pageOf<Row>(rows: Row[], query: Query, offeringSlugs: string[], dialect: Dialect) {
+  const { page, page_size, storage_system, data_type, status, state } = query;
+  const offset = (page - 1) * page_size;
   const total = rows.length;
+  const pages = Math.ceil(total / page_size);
+  const filters = Object.entries({ storage_system, data_type, status, state }).filter(
+    ([, value]) => value !== null || dialect === 'plugin',
+  );
   return {
-    resources: rows.slice(offset, offset + limit),
-    pagination: { current, limit, offset, pages: Math.ceil(total / limit), total },
-    filters_applied: { offering_slugs: offeringSlugs, storage_system, data_type, status, state },
+    resources: rows.slice(offset, offset + page_size),
+    pagination: { current: page, limit: page_size, offset, pages, total, has_next: page < pages },
+    filters_applied: {
+      offering_slugs: offeringSlugs,
+      ...Object.fromEntries(filters),
+      page,
+      page_size,
+    },
   };
 }

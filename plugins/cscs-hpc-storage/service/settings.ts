@@ -1,6 +1,6 @@
 import { setting, z } from 'waldur-site-agent/plugin';
 import { DIRECTORY_NAME, DIRECTORY_NAME_RULE } from '../attributes.js';
-import { listingSettingsSchema } from '../settings.js';
+import { dialectSchema, listingSettingsSchema, userApiSchema } from '../settings.js';
 
 const NO_CLIENT = 'Tokens are checked against public keys. To require a client, set audience.';
 
@@ -10,7 +10,9 @@ const authSchema = z
     keycloak_url: setting.url('https', 'http').optional(),
     keycloak_realm: z.string().default('cscs'),
     issuer: z.string().optional(),
-    audience: z.string().optional(),
+    audience: z.string().optional().meta({
+      ifEmpty: 'Any token of the realm is therefore accepted. Give it a value, or remove it.',
+    }),
     keycloak_client_id: setting.inert(z.string().optional(), NO_CLIENT),
     keycloak_client_secret: setting.inert(setting.secret.optional(), NO_CLIENT),
   })
@@ -45,6 +47,8 @@ export const serviceSettingsSchema = z.object({
     .object({ storage: storageComponent.describe('The limit that holds the size in TB.') })
     .describe('A mapping with the component `storage`.'),
   backend_settings: listingSettingsSchema.prefault({}),
+  hpc_user_api: userApiSchema.optional(),
+  dialect: dialectSchema.default('plugin'),
   auth: authSchema.prefault({}),
   port: z.int().min(0).max(65535).default(8080),
   // Other programs set DEBUG to patterns of their own, so a value that is not a boolean counts as
@@ -65,4 +69,31 @@ export const VARIABLES = {
   CSCS_KEYCLOAK_CLIENT_ID: 'auth.keycloak_client_id',
   CSCS_KEYCLOAK_CLIENT_SECRET: 'auth.keycloak_client_secret',
   DEBUG: 'debug',
+};
+
+/** The variables of waldur-cscs-hpc-storage, which has no config file. */
+export const WITHOUT_FILE = {
+  selectedBy: 'STORAGE_SYSTEMS',
+  settings: { dialect: 'standalone', backend_components: { storage: {} } },
+  variables: {
+    STORAGE_SYSTEMS: 'storage_systems',
+    WALDUR_API_URL: 'waldur_api_url',
+    STORAGE_FILE_SYSTEM: 'backend_settings.storage_file_system',
+    INODE_BASE_MULTIPLIER: 'backend_settings.inode_base_multiplier',
+    INODE_SOFT_COEFFICIENT: 'backend_settings.inode_soft_coefficient',
+    INODE_HARD_COEFFICIENT: 'backend_settings.inode_hard_coefficient',
+    USE_MOCK_TARGET_ITEMS: 'backend_settings.use_mock_target_items',
+    DEVELOPMENT_MODE: 'backend_settings.development_mode',
+    HPC_USER_DEVELOPMENT_MODE: 'backend_settings.development_mode',
+    HPC_USER_API_URL: 'hpc_user_api.api_url',
+    HPC_USER_OIDC_TOKEN_URL: 'hpc_user_api.oidc_token_url',
+    HPC_USER_OIDC_SCOPE: 'hpc_user_api.oidc_scope',
+    HPC_USER_CLIENT_ID: 'hpc_user_api.client_id',
+    HPC_USER_CLIENT_SECRET: 'hpc_user_api.client_secret',
+    UNIX_GID_FILE: 'backend_settings.unix_gid_file',
+  },
+  ignored: {
+    HPC_USER_SOCKS_PROXY: 'The HPC User API is reached in the same way as Waldur.',
+    SENTRY_DSN: 'Errors go to the log.',
+  },
 };

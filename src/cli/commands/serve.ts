@@ -1,10 +1,9 @@
 import { Command } from 'commander';
-import { loadPlugin } from '../../backend/loading.js';
-import { ExplainedError } from '../../telemetry/errors.js';
 import type { Address } from '../../telemetry/listen.js';
 import { onHangup } from '../../agent/hangups.js';
 import { nextSignal } from '../../agent/lifecycle.js';
 import { ServiceHost } from '../../agent/service-host.js';
+import { chooseService } from '../services.js';
 import { example, parseAddress } from './options.js';
 
 export function serveCommand(): Command {
@@ -28,18 +27,9 @@ async function serve(
   backend: string,
   { configFile, listen }: { configFile?: string; listen?: Address },
 ): Promise<void> {
-  const service = await (await loadPlugin(backend, process.cwd())).service?.();
-  if (!service)
-    throw new ExplainedError(`The backend "${backend}" has no service. Run it with -m instead.`);
-  const { configVariable } = service;
-  const file = configFile ?? (configVariable && process.env[configVariable]);
-  if (!file)
-    throw new ExplainedError(
-      `Name the service's config file with -c${configVariable ? ` or ${configVariable}` : ''}.`,
-    );
-
+  const chosen = await chooseService(backend, configFile);
   const signalled = nextSignal();
-  const host = await ServiceHost.start({ backend, service, file, listen });
+  const host = await ServiceHost.start({ ...chosen, listen });
   onHangup(() => void host.reload());
   const signal = await Promise.race([signalled, host.lost]);
   host.log.info({ signal }, 'Stopping');

@@ -1,13 +1,28 @@
 import { Command } from 'commander';
 import { countOf } from '../../changes/wording.js';
-import { formatFinding } from '../../config/findings.js';
+import { formatFinding, type Finding } from '../../config/findings.js';
 import type { Offering } from '../../config/offering.js';
+import { loadServiceSettings } from '../../config/service-settings.js';
 import { printable } from '../../telemetry/terminal.js';
 import { prepareOfferings } from '../../agent/start.js';
 import { quietRuntime, withReportOptions } from '../report-commands.js';
+import { chooseService, recogniseService, type ChosenService } from '../services.js';
 import type { ConfigOptions } from './options.js';
 
 const EXAMPLE_AMOUNT = 100;
+
+interface Options extends ConfigOptions {
+  strict?: boolean;
+  service?: string;
+}
+
+/** What is said of a config that has no errors. */
+interface Summary {
+  subject: string;
+  warnings: Finding[];
+  lines: string[];
+  json: Record<string, unknown>;
+}
 
 export function validateCommand(): Command {
   const description =
@@ -17,21 +32,53 @@ export function validateCommand(): Command {
     'waldur-site-agent validate -c config.yaml',
   )
     .option('--strict', 'exit 1 on warnings too')
+    .option('--service <backend>', "check the settings of that backend's service instead")
     .action(validate);
 }
 
-async function validate(options: ConfigOptions & { strict?: boolean }): Promise<void> {
+async function validate(options: Options, command: Command): Promise<void> {
+  const isFileNamed = command.getOptionValueSource('configFile') !== 'default';
+  const service = options.service
+    ? await chooseService(options.service, isFileNamed ? options.configFile : undefined)
+    : await recogniseService(options.configFile);
+  const { subject, warnings, lines, json } = service
+    ? checkService(service)
+    : await checkAgent(options);
+  const ok = !options.strict || warnings.length === 0;
+  process.exitCode = ok ? 0 : 1;
+  if (options.json) {
+    console.log(JSON.stringify({ ok, findings: warnings, ...json }, null, 2));
+    return;
+  }
+  const verdict = ok
+    ? 'is valid'
+    : `has ${countOf(warnings.length, 'warning')}, and --strict allows none`;
+  console.log(
+    [
+      ...lines.map(printable),
+      ...warnings.map(formatFinding),
+      `${printable(subject)} ${verdict}.`,
+    ].join('\n'),
+  );
+}
+
+function checkService({ backend, service, file }: ChosenService): Summary {
+  const { settings, warnings } = loadServiceSettings(service, file, process.env);
+  const description = service.describe?.(settings) ?? [];
+  return {
+    subject: file ?? 'The environment',
+    warnings,
+    lines: [`The service of ${backend}`, ...description.map((line) => `  ${line}`), ''],
+    json: { service: backend, description },
+  };
+}
+
+async function checkAgent(options: Options): Promise<Summary> {
   const runtime = await quietRuntime(options, { purpose: 'validate' });
   // Wiring them up shows whether each backend can do what it is named for.
   prepareOfferings(runtime);
   const { warnings } = runtime.config;
   const offerings = runtime.config.offerings.map(describe);
-  const ok = !options.strict || warnings.length === 0;
-  process.exitCode = ok ? 0 : 1;
-  if (options.json) {
-    console.log(JSON.stringify({ ok, findings: warnings, offerings }, null, 2));
-    return;
-  }
   const lines = offerings.flatMap(({ offering, backends, mapping }) => [
     offering,
     ...Object.entries(backends).map(([part, name]) => `  ${part}: ${name ?? 'off'}`),
@@ -43,16 +90,7 @@ async function validate(options: ConfigOptions & { strict?: boolean }): Promise<
     ]),
     '',
   ]);
-  const verdict = ok
-    ? 'is valid'
-    : `has ${countOf(warnings.length, 'warning')}, and --strict allows none`;
-  console.log(
-    [
-      ...lines.map(printable),
-      ...warnings.map(formatFinding),
-      `${printable(options.configFile)} ${verdict}.`,
-    ].join('\n'),
-  );
+  return { subject: options.configFile, warnings, lines, json: { offerings } };
 }
 
 function describe({ settings, components }: Offering) {
