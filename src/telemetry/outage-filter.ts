@@ -1,6 +1,4 @@
-import { MINUTE } from '../engine/clock.js';
-
-const REMINDER_MS = 5 * MINUTE;
+const REMINDER_MS = 5 * 60_000;
 
 /** Every step fails while a Waldur is down. This lets one line through for each outage, and reminders. */
 export class OutageFilter {
