@@ -5,6 +5,7 @@ import { stringify } from 'yaml';
 import { brokerKinds } from './broker/brokers.js';
 import { offeringKinds } from './fixtures.js';
 import { apiVersions } from './model/site.js';
+import { moveSettingsToSource } from './served-config.js';
 import { type SandboxOptions, startSandbox } from './server/sandbox.js';
 import { billings } from './world.js';
 
@@ -16,13 +17,20 @@ function wholeNumber(text: string): number {
 const choice = (flags: string, help: string, choices: readonly string[], fallback: string) =>
   new Option(flags, help).choices(choices).default(fallback);
 
-async function serve({ configOut, ...options }: SandboxOptions & { configOut?: string }) {
+interface ServeOptions extends SandboxOptions {
+  configOut?: string;
+  servedConfig?: boolean;
+}
+
+async function serve({ configOut, servedConfig, ...options }: ServeOptions) {
   // Listening from the outset lets a signal during start-up stop the broker too.
   const stopped = new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
   const sandbox = await startSandbox({ ...options, logRequests: false, periodicJobs: true });
   try {
+    const whole = sandbox.agentConfig();
+    const settings = servedConfig ? moveSettingsToSource(sandbox.source, whole) : whole;
     // Quoting keeps a UUID such as 1234e567… from being read as a number.
-    const config = stringify(sandbox.agentConfig(), {
+    const config = stringify(settings, {
       defaultStringType: 'QUOTE_DOUBLE',
       defaultKeyType: 'PLAIN',
     });
@@ -55,6 +63,7 @@ program
   .addOption(choice('--approve <mode>', "how B's orders are approved", ['auto', 'manual'], 'auto'))
   .addOption(choice('--broker <kind>', 'what serves /rmqws-stomp', brokerKinds, 'embedded'))
   .addOption(choice('--api-version <version>', 'the Waldur release to act as', apiVersions, '8.1'))
+  .option('--served-config', "keep the agent's settings on A, as a Waldur after 8.1.4-rc.3 can")
   .option('--latency-ms <n>', 'delay every API request', wholeNumber, 0)
   .option('--resources <n>', 'start with resources already federated', wholeNumber, 0)
   .option('--projects <n>', 'spread them over projects (default: one per 4)', wholeNumber)

@@ -1,6 +1,6 @@
 import type { Caller } from '../model/access.js';
 import { notFound } from '../model/refusal.js';
-import type { ApiVersion } from '../model/site.js';
+import type { ApiVersion, Site } from '../model/site.js';
 import type { Row, Table } from '../model/table.js';
 
 /** A request that has found its route. */
@@ -23,6 +23,8 @@ export interface Handler {
   (call: Call): Reply | Promise<Reply>;
   /** The first version that has the route. */
   since?: ApiVersion;
+  /** For a route that only some sites of that version have. */
+  existsOn?: (site: Site) => boolean;
   /** Whether the route also answers a request that has no token. */
   isPublic?: boolean;
 }
@@ -34,6 +36,15 @@ export function since(version: ApiVersion, routes: Routes): Routes {
   const gate = (handler: Handler) =>
     Object.assign((call: Call) => handler(call), { since: version });
   return Object.fromEntries(Object.entries(routes).map(([key, handler]) => [key, gate(handler)]));
+}
+
+export function onlyWhere(existsOn: (site: Site) => boolean, routes: Routes): Routes {
+  const gate = (handler: Handler) => Object.assign((call: Call) => handler(call), { existsOn });
+  return Object.fromEntries(Object.entries(routes).map(([key, handler]) => [key, gate(handler)]));
+}
+
+export function hasRoute(site: Site, { since, existsOn }: Handler): boolean {
+  return (!since || site.isAtLeast(since)) && (existsOn?.(site) ?? true);
 }
 
 export function withoutToken(routes: Routes): Routes {

@@ -3,7 +3,7 @@ import { notAllowed, Refusal } from '../model/refusal.js';
 import type { Site } from '../model/site.js';
 import { parseUuid } from '../model/table.js';
 import { authenticate } from './auth.js';
-import type { Handler, Reply, Routes } from './call.js';
+import { type Handler, hasRoute, type Reply, type Routes } from './call.js';
 
 /** Handlers by path pattern, then by method. */
 export type Router = Map<string, Map<string, Handler>>;
@@ -29,8 +29,8 @@ function findRoute(router: Router, site: Site, pathname: string) {
   // A malformed id still reaches its view, which answers 404 in JSON.
   const candidates = shape.length > 1 ? [shape, shape.with(1, ':uuid')] : [shape];
   for (const pattern of candidates) {
-    const handlers = [...(router.get(pattern.join('/')) ?? [])].filter(
-      ([, { since }]) => !since || site.isAtLeast(since),
+    const handlers = [...(router.get(pattern.join('/')) ?? [])].filter(([, handler]) =>
+      hasRoute(site, handler),
     );
     if (handlers.length === 0) continue;
     const ids = segments.filter((_, index) => pattern[index] === ':uuid');

@@ -268,6 +268,19 @@ export interface Component extends Row {
   max_prepaid_duration: number | null;
 }
 
+/** What a provider stores for its agent. The components' own fields come from the offering. */
+export interface AgentConfiguration {
+  order_processing_backend?: string;
+  membership_sync_backend?: string;
+  reporting_backend?: string;
+  username_management_backend?: string;
+  custom_backends?: string[];
+  backend_settings?: Record<string, unknown>;
+  backend_components?: Record<string, Record<string, unknown>>;
+  event_settings?: Record<string, unknown>;
+  agent_settings?: Record<string, unknown>;
+}
+
 export interface Offering extends Row {
   readonly scope_type: 'offering';
   customer: Customer;
@@ -284,6 +297,7 @@ export interface Offering extends Row {
   options: Record<string, Option>;
   resource_options: Record<string, Option>;
   plugin_options: PluginOptions;
+  agent_configuration?: AgentConfiguration;
   /** User attributes that the provider may see; null is Waldur's default set. */
   exposed_fields: string[] | null;
   tags: Tag[];

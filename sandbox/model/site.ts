@@ -25,6 +25,8 @@ export interface Settings {
   offering_managers_maintain_resources: boolean;
   /** Makes 8.1 act as source later than 8.1.4-rc.3 does, which has tokens bound to an offering. */
   agent_tokens: boolean;
+  /** On 8.1, stores and serves an agent's configuration, as source later than 8.1.4-rc.3 does. */
+  agent_configuration: boolean;
   personal_access_tokens: boolean;
   identity_bridge: boolean;
   identity_bridge_allowed_fields: (keyof structure.Profile)[];
@@ -56,6 +58,7 @@ const defaultSettings = (): Settings => ({
   invoices_each_plan_period: false,
   offering_managers_maintain_resources: false,
   agent_tokens: false,
+  agent_configuration: false,
   personal_access_tokens: true,
   identity_bridge: true,
   identity_bridge_allowed_fields: [

@@ -1,4 +1,5 @@
 import { compile } from '../http/dispatch.js';
+import { agentConfigurationRoutes } from './agent-configuration.js';
 import { agentRoutes } from './agents.js';
 import { customerRoutes } from './customers.js';
 import { eventRoutes } from './events.js';
@@ -42,5 +43,6 @@ export const router = compile({
   ...usageRoutes,
   ...invoiceRoutes,
   ...agentRoutes,
+  ...agentConfigurationRoutes,
   ...eventRoutes,
 });

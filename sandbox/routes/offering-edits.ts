@@ -15,6 +15,7 @@ import {
   providerPlanView,
   tagView,
 } from '../views/offerings.js';
+import { agentConfigurationIn } from './agent-configuration.js';
 import { providerOfferingAt } from './offerings.js';
 
 const bound = input.integer.nullable();
@@ -166,13 +167,15 @@ export const offeringEditRoutes: Routes = {
   [action('update_resource_options')]: edit(z.object({ resource_options: form }), (body) => body),
   [action('update_integration')]: edit(
     z.object({ plugin_options: input.jsonObject.optional() }),
-    (body, { plugin_options: stored }, { site, user }) => {
+    (body, offering, call) => {
+      const { site, user } = call;
+      const stored = offering.plugin_options;
       const plugin_options = { ...stored, ...body.plugin_options };
       const changesGrace = !plugin_options.disable_grace_period !== !stored.disable_grace_period;
       if (changesGrace && site.isAtLeast('8.1') && !user.is_staff) {
         throw invalid('plugin_options', 'Only staff can change disable_grace_period.');
       }
-      return { plugin_options };
+      return { plugin_options, ...agentConfigurationIn(call, offering) };
     },
   ),
 

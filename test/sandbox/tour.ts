@@ -1,3 +1,4 @@
+import { hasRoute } from '../../sandbox/http/call.js';
 import { type ApiVersion, createWorld } from '../../sandbox/index.js';
 import { router } from '../../sandbox/routes/index.js';
 import { clientOf, manualClock } from './support.js';
@@ -12,9 +13,10 @@ export interface Exchange {
 /** Every operation that the sandbox has in one version of the API. */
 export function operationsOf(apiVersion: ApiVersion): string[] {
   const { state } = createWorld({ apiVersion }).source;
+  state.settings.agent_configuration = true;
   return [...router].flatMap(([path, handlers]) =>
     [...handlers]
-      .filter(([, { since }]) => !since || state.isAtLeast(since))
+      .filter(([, handler]) => hasRoute(state, handler))
       .map(([method]) => `${method} ${path}`),
   );
 }
@@ -22,6 +24,7 @@ export function operationsOf(apiVersion: ApiVersion): string[] {
 function startTour(apiVersion: ApiVersion) {
   const clock = manualClock();
   const side = createWorld({ apiVersion, clock, resources: 1 }).source;
+  side.state.settings.agent_configuration = true;
   const client = clientOf(side);
   const operations = operationsOf(apiVersion);
   const exchanges: Exchange[] = [];
@@ -286,7 +289,10 @@ async function readEverything({ send, operations }: Tour) {
     for (const below of paths.filter((each) => each.startsWith(`${pattern}/:uuid`))) {
       const rest = below.slice(`${pattern}/:uuid`.length);
       if (rest.includes(':uuid')) continue;
-      for (const { uuid } of rows) await visit(below, `${path}/${uuid}${rest}`);
+      const isForAgents = below === 'marketplace-provider-offerings/:uuid/site_agent_config';
+      for (const { uuid, type } of rows)
+        if (!isForAgents || type === 'Marketplace.Slurm')
+          await visit(below, `${path}/${uuid}${rest}`);
     }
   }
   for (const path of paths.filter((each) => !each.includes(':uuid'))) await visit(path, path);
