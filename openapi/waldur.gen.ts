@@ -993,6 +993,47 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/api/marketplace-provider-offerings/{uuid}/site_agent_config/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /**
+         * Read the agent's settings for an offering
+         * @description Later than 8.1.4-rc.3, and in no published schema. Read in the server's source.
+         */
+        get: operations["getAgentConfig"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/marketplace-service-providers/{uuid}/site_agent_config/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /**
+         * Read the agent's settings for a provider's offerings
+         * @description Later than 8.1.4-rc.3, and in no published schema. Read in the server's tests and in the
+         *     client that is generated from it. The list is not paged.
+         */
+        get: operations["listAgentConfigs"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/api/marketplace-offering-users/{uuid}/": {
         parameters: {
             query?: never;
@@ -1584,6 +1625,10 @@ export interface components {
             paused?: boolean;
             downscaled?: boolean;
             restrict_member_access?: boolean;
+        };
+        AgentSecret: {
+            field?: string;
+            requirement?: string;
         };
         Project: {
             name?: string;
@@ -3573,6 +3618,67 @@ export interface operations {
                     "application/json": {
                         exposed_fields?: string[];
                     };
+                };
+            };
+        };
+    };
+    getAgentConfig: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                uuid: components["parameters"]["uuid"];
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": {
+                        offering?: {
+                            [key: string]: unknown;
+                        };
+                        secrets?: components["schemas"]["AgentSecret"][];
+                        version?: string;
+                    };
+                };
+            };
+        };
+    };
+    listAgentConfigs: {
+        parameters: {
+            query?: {
+                backend_id?: string;
+                backend_id_startswith?: string;
+            };
+            header?: never;
+            path: {
+                uuid: components["parameters"]["uuid"];
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": {
+                        offering_uuid?: string;
+                        offering_name?: string;
+                        offering?: {
+                            [key: string]: unknown;
+                        };
+                        secrets?: components["schemas"]["AgentSecret"][];
+                        version?: string;
+                    }[];
                 };
             };
         };

@@ -1167,6 +1167,62 @@ paths:
                 type: object
                 properties:
                   exposed_fields: { type: array, items: { type: string }, x-since: 8.0.5 }
+  /api/marketplace-provider-offerings/{uuid}/site_agent_config/:
+    get:
+      operationId: getAgentConfig
+      summary: Read the agent's settings for an offering
+      description: Later than 8.1.4-rc.3, and in no published schema. Read in the server's source.
+      x-since: 8.1.4
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  offering: { type: object, additionalProperties: true, x-since: 8.1.4 }
+                  secrets:
+                    {
+                      type: array,
+                      items: { $ref: '#/components/schemas/AgentSecret' },
+                      x-since: 8.1.4,
+                    }
+                  version: { type: string, x-since: 8.1.4 }
+  /api/marketplace-service-providers/{uuid}/site_agent_config/:
+    get:
+      operationId: listAgentConfigs
+      summary: Read the agent's settings for a provider's offerings
+      description: |
+        Later than 8.1.4-rc.3, and in no published schema. Read in the server's tests and in the
+        client that is generated from it. The list is not paged.
+      x-since: 8.1.4
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+        - { name: backend_id, in: query, schema: { type: string }, x-since: 8.1.4 }
+        - { name: backend_id_startswith, in: query, schema: { type: string }, x-since: 8.1.4 }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: array
+                items:
+                  type: object
+                  properties:
+                    offering_uuid: { type: string, x-since: 8.1.4 }
+                    offering_name: { type: string, x-since: 8.1.4 }
+                    offering: { type: object, additionalProperties: true, x-since: 8.1.4 }
+                    secrets:
+                      {
+                        type: array,
+                        items: { $ref: '#/components/schemas/AgentSecret' },
+                        x-since: 8.1.4,
+                      }
+                    version: { type: string, x-since: 8.1.4 }
   /api/marketplace-offering-users/{uuid}/:
     patch:
       operationId: setLogin
@@ -1792,6 +1848,11 @@ components:
         paused: { type: boolean, x-since: 7.9.8 }
         downscaled: { type: boolean, x-since: 7.9.8 }
         restrict_member_access: { type: boolean, x-since: 7.9.8 }
+    AgentSecret:
+      type: object
+      properties:
+        field: { type: string, x-since: 8.1.4 }
+        requirement: { type: string, x-since: 8.1.4 }
     Project:
       type: object
       properties:

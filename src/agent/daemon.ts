@@ -11,10 +11,13 @@ import { lastingState, type Runtime, type RuntimeOptions } from './runtime.js';
 import type { ServedOffering } from './served-offering.js';
 import { logStart } from './start.js';
 
+/** Shorter than the limit on the whole load, so that a silent A gets an error that names it. */
+const FETCH_MS = GRACE_MS - 5 * SECOND;
+
 export interface DaemonOptions {
   mode: Mode;
-  /** Reads the config file, at the start and for each reload. */
-  load: () => Promise<Config>;
+  /** Reads the config, at the start and for each reload. A reload limits the wait for A's settings. */
+  load: (fetchWithinMs?: number) => Promise<Config>;
   runtime: RuntimeOptions;
 }
 
@@ -90,7 +93,7 @@ export class Daemon implements WatchedAgent {
 
   async #replaceGeneration(secrets: Secrets): Promise<void> {
     const { mode, load, runtime } = this.#options;
-    const config = await within(this.clock, GRACE_MS, load());
+    const config = await within(this.clock, GRACE_MS, load(FETCH_MS));
     if (!config)
       throw new ExplainedError(`A backend did not finish loading in ${GRACE_MS / SECOND} s.`);
     for (const secret of config.secrets) secrets.add(secret);

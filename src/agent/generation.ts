@@ -10,7 +10,12 @@ import { flushLogs, reportErrorsToSentry } from './log-sinks.js';
 import type { Mode } from './modes.js';
 import { createRuntime, type Runtime, type RuntimeOptions } from './runtime.js';
 import type { ServedOffering } from './served-offering.js';
-import { prepareOfferings, serveOfferings, type PreparedOffering } from './start.js';
+import {
+  compareWithSource,
+  prepareOfferings,
+  serveOfferings,
+  type PreparedOffering,
+} from './start.js';
 
 /** A step that has only waited for Waldur ends within this time once its requests are cut off. */
 const UNWINDING_MS = 5 * SECOND;
@@ -56,6 +61,7 @@ export class Generation {
     try {
       await reportErrorsToSentry(runtime);
       generation.#offerings = serveOfferings(runtime, prepareOfferings(runtime), mode);
+      compareWithSource(generation.offerings);
       return generation;
     } catch (error) {
       await generation.close();

@@ -76,7 +76,12 @@ export class ServedOffering {
       targets.push(client);
       return client;
     };
-    const shared = { ...base, connect, subscribe: this.subscribe.bind(this) };
+    // A backend may trust the name as it trusts the file, and make a path or a command of it.
+    const label = {
+      uuid: offering.uuid,
+      name: offering.fetched?.isNamedByA ? offering.uuid : name,
+    };
+    const shared = { ...base, offering: label, connect, subscribe: this.subscribe.bind(this) };
     const stalls = new Stalls();
     stalls.watch('source', () => Number(!source.isAnswering));
     stalls.watch('target', () => Number(targets.some(({ isFailing }) => isFailing)));

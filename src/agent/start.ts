@@ -3,6 +3,7 @@
 import type { Finding } from '../config/findings.js';
 import type { Offering } from '../config/offering.js';
 import { MINUTE } from '../engine/clock.js';
+import { configDriftJob } from '../source/config-drift.js';
 import { registrationJob } from '../source/registration.js';
 import { verificationJob } from '../source/verification.js';
 import type { Logger } from '../telemetry/logger.js';
@@ -50,6 +51,17 @@ export function startAgent(runtime: Runtime, mode: Mode): ServedOffering[] {
 export function logStart({ log, config }: Runtime, mode: Mode, event: string): void {
   const offerings = config.offerings.map(({ settings }) => settings.name);
   log.info({ mode, version: VERSION, offerings }, event);
+  for (const { settings, fetched } of config.offerings) {
+    if (!fetched) continue;
+    const { url, version } = fetched;
+    log.info({ offering: settings.name, url, version }, 'Settings were fetched from A');
+  }
+}
+
+/** Queues one comparison for each offering that has its settings in the file. */
+export function compareWithSource(offerings: ServedOffering[]): void {
+  for (const { context, offering } of offerings)
+    if (!offering.fetched) context.queue.add(configDriftJob(context, offering));
 }
 
 /** As `startAgent`, for offerings that are wired up already. */

@@ -68,6 +68,12 @@ export interface Plugin<Schema extends z.ZodObject = z.ZodObject> {
   /** The keys of `backend_settings` that this plugin reads. */
   settings: Schema;
   /**
+   * The settings that A may choose under `configuration_source: waldur`, as dotted paths. All others
+   * come from the config file alone. List none that says where to connect, how securely, what to
+   * read or what to run.
+   */
+  servedSettings?: readonly string[];
+  /**
    * Promises that the plugin changes nothing except inside `gate.apply`, so that a dry run may call
    * all of it and show what it would do. Without this, a dry run calls only the methods that read.
    */

@@ -36,9 +36,16 @@ export class ConfigError extends ExplainedError {
 /** Collects every problem in one file, so that the operator sees them all in one run. */
 export class Findings {
   readonly #found: Finding[] = [];
-  readonly #lines = new Map<string, number>();
+  #lines = new Map<string, number>();
 
   constructor(readonly file: string) {}
+
+  /** An empty collection for the same file, whose findings the caller may add here or drop. */
+  fork(): Findings {
+    const fork = new Findings(this.file);
+    fork.#lines = this.#lines;
+    return fork;
+  }
 
   locate(path: Path, line: number): void {
     this.#lines.set(keyOf(path), line);

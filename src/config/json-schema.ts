@@ -5,6 +5,11 @@ import { configSchema } from './schema.js';
 import { shapeOf, type Shape } from './shape.js';
 
 const NAMING_KEYS = ['backend_type', ...BACKEND_KEYS];
+/** Such an offering leaves most of its keys to A. */
+const IS_SERVED = {
+  required: ['configuration_source'],
+  properties: { configuration_source: { const: 'waldur' } },
+};
 
 /** A JSON Schema for editors. An offering has the settings of every plugin that it names. */
 export async function configJsonSchema(plugins = bundledPlugins()): Promise<object> {
@@ -17,13 +22,20 @@ export async function configJsonSchema(plugins = bundledPlugins()): Promise<obje
         required: [key],
         properties: { [key]: { enum: names.map(({ name }) => name) } },
       })),
+      not: IS_SERVED,
     },
     then: {
       properties: { backend_settings: forEditors(shapeOf(plugin.settings)) },
     },
   }));
   const schema = forEditors(shapeOf(configSchema));
-  Object.assign(schema.properties?.offerings?.items ?? {}, { allOf: byBackend });
+  const offering = schema.properties?.offerings?.items ?? {};
+  Object.assign(offering, {
+    required: ['waldur_api_url'],
+    if: IS_SERVED,
+    else: { required: offering.required },
+    allOf: byBackend,
+  });
   return {
     $schema: 'https://json-schema.org/draft/2020-12/schema',
     title: 'waldur-site-agent config',
@@ -31,7 +43,16 @@ export async function configJsonSchema(plugins = bundledPlugins()): Promise<obje
   };
 }
 
-const LOADER_MARKS = ['$schema', 'secret', 'file', 'inert', 'aliases', 'prose', 'harmless'];
+const LOADER_MARKS = [
+  '$schema',
+  'secret',
+  'file',
+  'inert',
+  'aliases',
+  'prose',
+  'harmless',
+  'address',
+];
 
 /**
  * Removes the keywords that only the loader uses. A secret that `<key>_file` may supply is not

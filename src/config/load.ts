@@ -1,16 +1,19 @@
 import { suggest } from '../engine/spelling.js';
 import { MissingFile, readTextFile, UnreadableFile } from '../engine/text-file.js';
+import type { Connection } from '../waldur/connection.js';
+import { entriesOf, type Entry } from './entries.js';
 import { ConfigError, Findings, type Finding, type Path } from './findings.js';
-import { readOffering, type Offering } from './offering.js';
+import type { Offering } from './offering.js';
 import type { LoadContext } from './plugins.js';
 import { checkProxies, readPeriods, type Periods } from './environment.js';
 import { SettingsReader } from './reader.js';
 import type { Environment } from './scalars.js';
 import { configSchema, type Settings } from './schema.js';
 import { isNamed, shardOf, type Shard } from './selection.js';
+import { ConfigFetcher, type FetchOptions } from './served/fetcher.js';
 import { shapeOf } from './shape.js';
 import { validate } from './validate.js';
-import { parseTree, type Tree } from './yaml-tree.js';
+import { parseTree } from './yaml-tree.js';
 
 export interface Config {
   /** The top-level keys of the config file. */
@@ -24,6 +27,8 @@ export interface Config {
   unselected: Offering[];
   /** How many of the offerings that are left out could not be loaded. */
   unloadable: number;
+  /** With `fetch: false`, how to reach A for the offerings that take their settings from it. */
+  unfetched: Connection[];
   periods: Periods;
   secrets: string[];
   warnings: Finding[];
@@ -34,6 +39,8 @@ export interface LoadOptions {
   /** The offerings to serve, by name or UUID. Problems in the others are not reported. */
   offerings?: string[] | undefined;
   shard?: Shard | undefined;
+  /** How settings are fetched from A. With `false`, the offerings that need that are left out. */
+  fetch?: FetchOptions | false;
 }
 
 const settingsSchema = configSchema.omit({ offerings: true });
@@ -58,7 +65,7 @@ export function readConfigText(file: string, ifMissing = ''): string {
 export async function parseConfig(
   text: string,
   file: string,
-  { environment = process.env, offerings: wanted, shard }: LoadOptions = {},
+  { environment = process.env, offerings: wanted, shard, fetch = {} }: LoadOptions = {},
 ): Promise<Config> {
   const findings: Findings = new Findings(file);
   const tree = parseTree(text, findings);
@@ -76,10 +83,25 @@ export async function parseConfig(
     [],
     findings,
   );
+  const proxyPasswords = checkProxies(settings?.global_proxy, environment, findings);
+
+  const list = tree.get('offerings');
+  const items = Array.isArray(list) ? list : [];
+  if (!Array.isArray(list))
+    findings.error(['offerings'], 'must be a list of offerings, each starting with "- name:".');
+  else if (items.length === 0)
+    findings.warn(['offerings'], 'is empty, so the agent has nothing to do. List an offering.');
+  // After an error above, the way to A may not be the one that was meant, so nothing is sent.
+  const mayFetch = settings && fetch && !findings.hasErrorsUnder([]);
+  const fetcher = mayFetch ? new ConfigFetcher(settings, fetch) : undefined;
+  const entries = await entriesOf(items, { findings, environment, fetcher }).finally(() =>
+    fetcher?.close(),
+  );
+
   const scratch = new Findings(file);
   const lenient = { findings: scratch, reader: new SettingsReader(scratch, environment) };
   const { named, others, unloadable } = await readOfferings(
-    tree.get('offerings'),
+    entries,
     wanted,
     { reader, findings },
     lenient,
@@ -89,7 +111,6 @@ export async function parseConfig(
     named.filter(isOurs),
     [...others, ...named.filter((each) => !isOurs(each))],
   ];
-  const proxyPasswords = checkProxies(settings?.global_proxy, environment, findings);
   const periods = readPeriods(environment, findings);
 
   if (!settings || findings.hasErrorsUnder([])) throw new ConfigError(findings.inFileOrder());
@@ -99,6 +120,7 @@ export async function parseConfig(
     offerings,
     unselected,
     unloadable,
+    unfetched: entries.flatMap(({ unfetched }) => unfetched ?? []),
     periods,
     secrets,
     warnings: findings.inFileOrder(),
@@ -113,6 +135,7 @@ export function emptyConfig(): Config {
     offerings: [],
     unselected: [],
     unloadable: 0,
+    unfetched: [],
     periods,
     secrets: [],
     warnings: [],
@@ -120,47 +143,36 @@ export function emptyConfig(): Config {
 }
 
 async function readOfferings(
-  tree: Tree | undefined,
+  entries: Entry[],
   wanted: string[] | undefined,
   strict: LoadContext,
   lenient: LoadContext,
 ) {
   const { findings } = strict;
-  const items = Array.isArray(tree) ? tree : [];
-  if (!Array.isArray(tree))
-    findings.error(['offerings'], 'must be a list of offerings, each starting with "- name:".');
-  else if (items.length === 0)
-    findings.warn(['offerings'], 'is empty, so the agent has nothing to do. List an offering.');
-  const labels = items.map((item) => labelOf(item, lenient));
-  for (const name of wanted?.filter((each) => !labels.some((label) => isNamed(each, label))) ??
-    []) {
-    findings.error(
-      [],
-      `--offering ${name} is not in the file. ${suggest(
-        name,
-        labels.map((label) => String(label.name)),
-      )}`,
-    );
-  }
+  const answersTo = ({ labels }: Entry, name: string) =>
+    labels.some((label) => isNamed(name, label));
+  const unmatched = wanted?.filter((name) => !entries.some((each) => answersTo(each, name))) ?? [];
+  const names = entries.flatMap(({ labels }) => labels.flatMap(({ name }) => name ?? []));
+  if (!entries.some(({ hasUnknownLabels }) => hasUnknownLabels))
+    for (const name of unmatched)
+      findings.error([], `--offering ${name} is not in the file. ${suggest(name, names)}`);
 
+  const isWanted = (entry: Entry) =>
+    (wanted?.some((name) => answersTo(entry, name)) ?? true) ||
+    (entry.hasUnknownLabels === true && unmatched.length > 0);
   const [named, others]: [Offering[], Offering[]] = [[], []];
   const earlier = new Map<Offering, Path>();
-  for (const [index, item] of items.entries()) {
-    const isWanted = wanted?.some((name) => isNamed(name, labelOf(item, lenient))) ?? true;
-    const offering = await readOffering(item, ['offerings', index], isWanted ? strict : lenient);
+  for (const entry of entries) {
+    const offering = await entry.read(isWanted(entry) ? strict : lenient);
     if (!offering) continue;
-    checkUnique(offering, ['offerings', index], earlier, findings);
-    (isWanted ? named : others).push(offering);
+    checkUnique(offering, entry.at, earlier, findings);
+    (isWanted(entry) ? named : others).push(offering);
   }
-  return { named, others, unloadable: items.length - named.length - others.length };
-}
-
-function labelOf(item: Tree, { reader }: LoadContext): { name: unknown; uuid: unknown } {
-  const read = (key: string) => {
-    const value = item instanceof Map ? item.get(key) : undefined;
-    return value && reader.read(value, { type: 'string' }, [key]);
-  };
-  return { name: read('name'), uuid: read('waldur_offering_uuid') };
+  // An offering that is left out has a say in the members of shared projects. A passing fault of A
+  // must not take that from it for as long as the process runs.
+  for (const entry of entries.filter((each) => !isWanted(each)))
+    if (named.some(({ source }) => source.baseUrl === entry.silentWaldur)) await entry.read(strict);
+  return { named, others, unloadable: entries.length - named.length - others.length };
 }
 
 function checkUnique(
@@ -175,7 +187,9 @@ function checkUnique(
       const key = 'waldur_offering_uuid';
       findings.error(
         [...at, key],
-        `lists the same offering twice, here and on line ${line(key)}. Merge the two into one.`,
+        (offering.fetched ?? other.fetched)
+          ? `yields the offering ${offering.uuid} twice, here and on line ${line(key)}. Let only one block select it.`
+          : `lists the same offering twice, here and on line ${line(key)}. Merge the two into one.`,
       );
       return;
     }

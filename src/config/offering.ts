@@ -1,6 +1,6 @@
 /** Loads one entry of the config's `offerings`. */
+import type { z } from 'zod';
 import { ComponentMap } from '../backend/components.js';
-
 import type { Connection, Credentials } from '../waldur/connection.js';
 import { brokerUrl } from '../waldur/events.js';
 import { field } from '../waldur/values.js';
@@ -21,7 +21,30 @@ export interface Offering {
   components: ComponentMap;
   /** By backend name. */
   plugins: Map<string, ConfiguredPlugin>;
+  /** Set if its settings were fetched from A. */
+  fetched?: { url: string; version: string; isNamedByA: boolean };
 }
+
+export const GROUP_KEYS = [
+  'waldur_service_provider_uuid',
+  'waldur_offering_backend_id',
+  'waldur_offering_backend_id_startswith',
+] as const;
+
+/** The keys that say how to reach A, and as whom. */
+export const loginSchema = offeringSchema.pick({
+  waldur_api_url: true,
+  waldur_api_token: true,
+  waldur_api_token_file: true,
+  oidc_token_url: true,
+  oidc_client_id: true,
+  oidc_client_secret: true,
+  oidc_client_secret_file: true,
+  verify_ssl: true,
+  ca_file: true,
+});
+
+type LoginSettings = z.output<typeof loginSchema>;
 
 const OIDC_KEYS = ['oidc_token_url', 'oidc_client_id', 'oidc_client_secret'] as const;
 
@@ -40,14 +63,11 @@ export async function readOffering(
   }
   const own = new Map([...tree].filter(([key]) => key !== 'backend_settings'));
   const raw = reader.read(own, shapeOf(offeringSchema), at) as Record<string, unknown>;
-  if (String(raw.configuration_source).toLowerCase() === 'waldur') {
+  for (const key of GROUP_KEYS.filter((each) => raw[each]))
     findings.error(
-      [...at, 'configuration_source'],
-      'cannot be "waldur": this agent takes its settings from the file alone, so that whoever edits ' +
-        'the offering on A cannot redirect its tokens. Copy the settings into this file and remove the key.',
+      [...at, key],
+      'needs configuration_source: waldur. Add that, or remove this key.',
     );
-    return undefined;
-  }
 
   const settings = validate(offeringSchema, withoutIdleBroker(raw, at, findings), at, findings);
   checkCredentials(raw, own, at, findings);
@@ -63,13 +83,11 @@ export async function readOffering(
 
   const uuid = field.uuid.parse(settings.waldur_offering_uuid);
   settings.name ||= settings.waldur_offering_uuid;
-  const baseUrl = settings.waldur_api_url;
-  const tls = { verify: settings.verify_ssl, caFile: settings.ca_file };
   return {
-    id: `${baseUrl}/${uuid}`,
+    id: `${settings.waldur_api_url}/${uuid}`,
     uuid,
     settings,
-    source: { side: 'source', baseUrl, credentials: credentialsOf(settings), tls },
+    source: sourceOf(settings),
     components: componentsOf(settings),
     plugins,
   };
@@ -86,7 +104,7 @@ function withoutIdleBroker(raw: Record<string, unknown>, at: Path, findings: Fin
   return { ...raw, ...Object.fromEntries(wrong.map((key) => [key, undefined])) };
 }
 
-function checkCredentials(
+export function checkCredentials(
   raw: Record<string, unknown>,
   tree: Map<string, Tree>,
   at: Path,
@@ -127,7 +145,16 @@ function warnOfConflicts(settings: OfferingSettings, at: Path, findings: Finding
   }
 }
 
-function credentialsOf(settings: OfferingSettings): Credentials {
+export function sourceOf(settings: LoginSettings): Connection {
+  return {
+    side: 'source',
+    baseUrl: settings.waldur_api_url,
+    credentials: credentialsOf(settings),
+    tls: { verify: settings.verify_ssl, caFile: settings.ca_file },
+  };
+}
+
+function credentialsOf(settings: LoginSettings): Credentials {
   const { waldur_api_token: token, waldur_api_token_file: tokenFile } = settings;
   if (token) return { token, tokenFile };
   const {
@@ -148,7 +175,17 @@ function componentsOf({ backend_components }: OfferingSettings): ComponentMap {
   return new ComponentMap(Object.fromEntries(factors));
 }
 
-export function brokerUrlOf(settings: OfferingSettings): string {
+/** The keys that say where A's broker is, beside the address of its API. */
+export const brokerSchema = offeringSchema.pick({
+  stomp_ws_host: true,
+  stomp_ws_port: true,
+  stomp_ws_path: true,
+  websocket_use_tls: true,
+});
+
+export function brokerUrlOf(
+  settings: z.output<typeof brokerSchema> & { waldur_api_url: string },
+): string {
   const {
     waldur_api_url: api,
     stomp_ws_host: host,

@@ -13,6 +13,8 @@ import { Leaf, type Tree } from './yaml-tree.js';
 export interface ConfiguredPlugin {
   plugin: Plugin;
   settings: Record<string, unknown>;
+  /** The settings as they were given, before the plugin's schema filled in and converted them. */
+  given: unknown;
 }
 
 export interface LoadContext {
@@ -73,7 +75,7 @@ export async function readPlugins(
       ? Object.fromEntries(Object.entries(values).filter(([key]) => key in plugin.settings.shape))
       : values;
     const settings = validate(plugin.settings, own, here, findings);
-    if (settings) configured.set(name, { plugin, settings });
+    if (settings) configured.set(name, { plugin, settings, given: own });
   }
   return configured;
 }

@@ -16,6 +16,7 @@ export function readScalar(leaf: Leaf, shape: Shape, environment: Environment): 
   const unset: string[] = [];
   const text = leaf.text
     .replace(VARIABLE, (whole, escaped: string, name: string, fallback: string | undefined) => {
+      if (leaf.isLiteral) return whole;
       if (escaped) return whole.slice(1);
       const value = environment[name] === '' ? (fallback ?? '') : (environment[name] ?? fallback);
       if (value === undefined) unset.push(name);
@@ -27,7 +28,7 @@ export function readScalar(leaf: Leaf, shape: Shape, environment: Environment): 
       problem: `uses the environment variable ${unset.join(', ')}, which is not set. Set it for the agent.`,
     };
   }
-  if (!shape.prose && /^<[^<>]+>$/.test(text))
+  if (!shape.prose && !leaf.isLiteral && /^<[^<>]+>$/.test(text))
     return { problem: 'is still a placeholder. Replace it with the real value.' };
   if (text === '') return { value: undefined };
 
@@ -46,6 +47,11 @@ export function readScalar(leaf: Leaf, shape: Shape, environment: Environment): 
     default:
       return { value: typeof leaf.value === 'string' ? text : leaf.value };
   }
+}
+
+/** Spells text so that it stands for itself in the config file. */
+export function escapeVariables(text: string): string {
+  return text.replace(VARIABLE, (whole) => `$${whole}`);
 }
 
 export function readNumber(text: string, parsed?: unknown): ParsedScalar {

@@ -149,7 +149,18 @@ export const offeringSchema = z.object({
   configuration_source: z
     .string()
     .default('local')
-    .describe('Where the settings come from. The value `waldur` is refused.'),
+    .describe('Set it to `waldur` to [take the settings from A](served-config.md).'),
+  waldur_service_provider_uuid: setting.uuid
+    .optional()
+    .describe('The provider on A of a [group of offerings](served-config.md#groups).'),
+  waldur_offering_backend_id: z
+    .string()
+    .optional()
+    .describe("The backend id of the group's offerings."),
+  waldur_offering_backend_id_startswith: z
+    .string()
+    .optional()
+    .describe("What the backend ids of the group's offerings start with."),
 });
 
 export const configSchema = z.object({

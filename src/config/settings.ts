@@ -5,14 +5,18 @@ import { parseUuid } from '../waldur/values.js';
 
 function url(...protocols: string[]) {
   const starts = protocols.map((protocol) => `${protocol}://`).join(' or ');
-  return z.string().refine(
-    (text) => {
-      return (
-        URL.canParse(text) && protocols.some((name) => text.toLowerCase().startsWith(`${name}://`))
-      );
-    },
-    { error: `is not a URL. Write one that starts with ${starts}.`, abort: true },
-  );
+  return z
+    .string()
+    .refine(
+      (text) => {
+        return (
+          URL.canParse(text) &&
+          protocols.some((name) => text.toLowerCase().startsWith(`${name}://`))
+        );
+      },
+      { error: `is not a URL. Write one that starts with ${starts}.`, abort: true },
+    )
+    .meta({ address: true });
 }
 
 const spelledUuid = z
@@ -38,8 +42,9 @@ export const setting = {
     .refine(
       (text) => !/[/@?#\s]/.test(text) && URL.canParse(`ws://${text}`),
       'is not a host name. Write it without a scheme or a path.',
-    ),
-  port: z.int().min(1).max(65535),
+    )
+    .meta({ address: true }),
+  port: z.int().min(1).max(65535).meta({ address: true }),
   spelledUuid,
   /** Yields 32 hex digits. */
   uuid: spelledUuid.transform((text) => parseUuid(text) ?? text),

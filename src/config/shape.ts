@@ -20,6 +20,8 @@ export interface Shape {
   prose?: boolean;
   /** A wrong value gets a warning and the default, since the default can do no harm. */
   harmless?: boolean;
+  /** Says where to connect, so A may never choose it. */
+  address?: boolean;
 }
 
 const shapes = new WeakMap<z.ZodType, Shape>();

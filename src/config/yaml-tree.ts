@@ -14,6 +14,8 @@ export class Leaf {
   constructor(
     readonly value: unknown,
     readonly text: string,
+    /** Text that did not come from the file stands for itself: no variable in it is expanded. */
+    readonly isLiteral = false,
   ) {}
 }
 

@@ -146,6 +146,7 @@ export const FINDING_TITLES = {
 
   // The set-up
   'config-warning': ['Config', 'Config warning'],
+  'config-drift': ['The config differs from the one on A'],
   'nothing-to-do': [
     'This mode has nothing to do for the offering',
     'The offering has no membership_sync_backend',

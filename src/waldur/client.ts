@@ -136,7 +136,7 @@ export class WaldurClient {
             call: reply.call,
             rows: onUnreadable ? parseEach<S>(schema, reply) : parse(pageSchema, reply),
             total: /^\d+$/.test(count) ? Number(count) : undefined,
-            hasNext: /rel="?next/.test(reply.headers.get('link') ?? ''),
+            hasNext: hasNextPage(reply),
           };
         },
       });
@@ -155,6 +155,18 @@ export class WaldurClient {
     schema: ReplySchema<P, 'get', S>,
   ): Promise<z.output<S>[]> {
     return parse(z.array<S>(schema), await this.#read(path, input, schema));
+  }
+
+  /** A whole reply from a single request, which is not repeated if it fails. */
+  async getOnce<P extends PathFor<'get'>, S extends z.ZodType>(
+    path: P,
+    input: Input<P, 'get'>,
+    schema: S,
+  ): Promise<z.output<S>> {
+    const reply = await this.#send('get', path, input, false);
+    if (hasNextPage(reply))
+      throw new UnreadableReply(reply.call, 'The reply is only the first of several pages.');
+    return parse(schema, reply);
   }
 
   /** Whether this server has a list at all, which tells one release from another. */
@@ -229,6 +241,10 @@ export class WaldurClient {
     const urgency = this.#urgency;
     return this.#sender.send({ method, path, params, body: input.body, urgency, repeatable });
   }
+}
+
+function hasNextPage({ headers }: Reply): boolean {
+  return /rel="?next/.test(headers.get('link') ?? '');
 }
 
 function parse<S extends z.ZodType>(schema: S, reply: Reply): z.output<S> {

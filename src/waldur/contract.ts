@@ -60,6 +60,8 @@ export const UNSELECTABLE: Record<ReadWithoutFields, true> = {
   '/api/marketplace-provider-offerings/{uuid}/list_project_service_accounts/': true,
   '/api/marketplace-provider-offerings/{uuid}/list_course_accounts/': true,
   '/api/marketplace-provider-offerings/{uuid}/user-attribute-config/': true,
+  '/api/marketplace-provider-offerings/{uuid}/site_agent_config/': true,
+  '/api/marketplace-service-providers/{uuid}/site_agent_config/': true,
   '/api/marketplace-provider-resources/{uuid}/plan_periods/': true,
   '/api/invoice-items/': true,
   '/api/provider-invoice-items/': true,

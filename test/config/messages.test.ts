@@ -97,9 +97,9 @@ test.each([
     /^4: error: .*cannot be read/,
   ],
   [
-    'settings from Waldur',
-    addToOffering('configuration_source: waldur'),
-    /^8: error: .*from the file alone/,
+    'a key of a group in a local offering',
+    addToOffering('waldur_offering_backend_id: cluster'),
+    /^8: error: .*needs configuration_source: waldur/,
   ],
   [
     'an unknown backend',

@@ -68,6 +68,7 @@ export class Simulation {
       environment: this.environment,
       offerings: this.selected,
       shard: this.shard,
+      fetch: { transport: (request) => this.a.serve(request) },
     });
   }
 

@@ -1,6 +1,6 @@
 import { Command } from 'commander';
 import { loadComponents } from '../../source/components.js';
-import { checking } from '../../waldur/checks.js';
+import { check, checking } from '../../waldur/checks.js';
 import { prepareOfferings } from '../../agent/start.js';
 import { printReport } from '../print-report.js';
 import { quietRuntime, withReportOptions } from '../report-commands.js';
@@ -16,9 +16,11 @@ export function loadComponentsCommand(): Command {
       const runtime = await quietRuntime(options, { purpose: 'load-components', dryRun });
       const sections = prepareOfferings(runtime).map(async ({ served: { context, offering } }) => ({
         offering: context.name,
-        checks: await checking('A offering', () =>
-          loadComponents(context, offering.settings.backend_components),
-        ),
+        checks: offering.fetched
+          ? [check.ok('Components', 'Skipped, as this offering takes its components from A.')]
+          : await checking('A offering', () =>
+              loadComponents(context, offering.settings.backend_components),
+            ),
       }));
       printReport(await Promise.all(sections), { ...options, secrets: runtime.secrets });
     },

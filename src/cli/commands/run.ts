@@ -3,7 +3,7 @@ import { loadConfig } from '../../config/load.js';
 import type { Shard } from '../../config/selection.js';
 import type { Health } from '../../telemetry/http-server.js';
 import type { Address } from '../../telemetry/listen.js';
-import { startAgent } from '../../agent/start.js';
+import { compareWithSource, startAgent } from '../../agent/start.js';
 import { Daemon } from '../../agent/daemon.js';
 import { endOnHangup } from '../../agent/hangups.js';
 import { watchHealth } from '../../agent/health.js';
@@ -61,7 +61,8 @@ export function runCommand(): Command {
 
 export async function runAgent(options: RunOptions): Promise<void> {
   const { mode, configFile, offering, shard, dryRun = false, listen, resourcePrefix } = options;
-  const load = () => loadConfig(configFile, { offerings: offering, shard });
+  const load = (withinMs?: number) =>
+    loadConfig(configFile, { offerings: offering, shard, fetch: { withinMs } });
   const metrics =
     listen && (await import('../../telemetry/prometheus.js')).createPrometheusMetrics();
   const common = { purpose: mode, resourcePrefix, metrics };
@@ -81,7 +82,7 @@ export async function runAgent(options: RunOptions): Promise<void> {
     const runtime = createRuntime(await load(), { ...common, once: true, dryRun });
     if (!dryRun) await reportErrorsToSentry(runtime);
     await openPort(runtime);
-    startAgent(runtime, mode);
+    compareWithSource(startAgent(runtime, mode));
     process.exitCode = await runSinglePass(runtime);
     return;
   }

@@ -1,0 +1,132 @@
+/** Reads the file's part of an offering with `configuration_source: waldur`, before any request. */
+import path from 'node:path';
+import { loadPlugin } from '../../backend/loading.js';
+import type { Plugin } from '../../backend/plugin.js';
+import { nearest } from '../../engine/spelling.js';
+import { messageOf } from '../../telemetry/errors.js';
+import type { Connection } from '../../waldur/connection.js';
+import type { Findings, Path } from '../findings.js';
+import { brokerSchema, checkCredentials, GROUP_KEYS, loginSchema, sourceOf } from '../offering.js';
+import type { LoadContext } from '../plugins.js';
+import { offeringSchema } from '../schema.js';
+import { setting } from '../settings.js';
+import { shapeOf } from '../shape.js';
+import { validate } from '../validate.js';
+import type { Tree } from '../yaml-tree.js';
+import type { Selector } from './fetcher.js';
+import { FEDERATION, isFederation, NAMING_KEYS, SERVED_KEYS } from './rules.js';
+
+export interface Block {
+  at: Path;
+  tree: Map<string, Tree>;
+  /** The keys beside `backend_settings`, as the file gives them. */
+  values: Record<string, unknown>;
+  name: string | undefined;
+  source: Connection;
+  selector: Selector;
+  /** The backends that A may choose from, by their names in the file, the first being the main one. */
+  backends: Map<string, Plugin | undefined>;
+}
+
+const { shape: keys } = offeringSchema;
+
+const blockSchema = loginSchema.extend({
+  ...brokerSchema.shape,
+  waldur_offering_uuid: setting.uuid.optional(),
+  waldur_service_provider_uuid: keys.waldur_service_provider_uuid,
+  waldur_offering_backend_id: keys.waldur_offering_backend_id,
+  waldur_offering_backend_id_startswith: keys.waldur_offering_backend_id_startswith,
+});
+
+export async function readBlock(
+  tree: Map<string, Tree>,
+  at: Path,
+  { reader, findings }: LoadContext,
+): Promise<Block | undefined> {
+  const own = new Map(
+    [...tree].filter(([key]) => key !== 'backend_settings' && isLocalKey(key, at, findings)),
+  );
+  const values = reader.read(own, shapeOf(offeringSchema), at) as Record<string, unknown>;
+  const settings = validate(blockSchema, values, at, findings);
+  checkCredentials(values, own, at, findings);
+  checkSelection(values, at, findings);
+  const backends = await loadBackends(values, at, findings);
+  if (!settings || findings.hasErrorsUnder(at)) return undefined;
+
+  const {
+    waldur_offering_uuid: offering,
+    waldur_service_provider_uuid: provider = '',
+    waldur_offering_backend_id: backend_id,
+    waldur_offering_backend_id_startswith: backend_id_startswith = '',
+  } = settings;
+  const query = backend_id ? { backend_id } : { backend_id_startswith };
+  return {
+    at,
+    tree,
+    values,
+    name: typeof values.name === 'string' ? values.name : undefined,
+    source: sourceOf(settings),
+    selector: offering ? { offering } : { provider, query },
+    backends,
+  };
+}
+
+function isLocalKey(key: string, at: Path, findings: Findings): boolean {
+  if (SERVED_KEYS.includes(key)) {
+    findings.error(
+      [...at, key],
+      'comes from A when configuration_source is waldur. Set it on A, and remove it here.',
+    );
+    return false;
+  }
+  if (Object.hasOwn(keys, key)) return true;
+  if (key.startsWith('x-')) return false;
+  const guess = nearest(key, Object.keys(keys));
+  // A mistyped line may have put a token into the key, so the message shows only its first word.
+  findings.error(
+    [...at, key.replace(/[^\w-].*/s, '…')],
+    `is not a known key. ${guess ? `Did you mean ${guess}?` : 'Remove it.'}`,
+    findings.lineOf([...at, key]),
+  );
+  return false;
+}
+
+function checkSelection(values: Record<string, unknown>, at: Path, findings: Findings): void {
+  const [provider, ...selectors] = GROUP_KEYS;
+  const given = GROUP_KEYS.filter((key) => values[key]);
+  if (values.waldur_offering_uuid) {
+    for (const key of given)
+      findings.error([...at, key], 'is set as well as waldur_offering_uuid. Keep one.');
+  } else if (!values[provider]) {
+    findings.error(
+      [...at, 'waldur_offering_uuid'],
+      `is missing or empty. Set it, or ${provider} for a group of offerings.`,
+    );
+  } else if (given.length !== 2) {
+    findings.error([...at, provider], `needs exactly one of ${selectors.join(' and ')}.`);
+  }
+}
+
+/** Only the file decides which plugins are loaded, so this is done before A is asked. */
+async function loadBackends(values: Record<string, unknown>, at: Path, findings: Findings) {
+  const backends = new Map<string, Plugin | undefined>();
+  const folder = path.dirname(findings.file);
+  for (const key of NAMING_KEYS) {
+    const name = values[key];
+    const isForUsernames = key === 'username_management_backend';
+    if (isForUsernames && backends.size === 0)
+      backends.set(FEDERATION[0], await loadPlugin(FEDERATION[0]));
+    if (typeof name !== 'string' || backends.has(name)) continue;
+    if (isForUsernames && name.toLowerCase() === 'base') continue;
+    try {
+      backends.set(name, await loadPlugin(name, folder));
+    } catch (error) {
+      backends.set(name, undefined);
+      // As in a local offering, a username backend that does not load only gets a warning, later.
+      if (!isForUsernames) findings.error([...at, key], `cannot be used. ${messageOf(error)}`);
+    }
+  }
+  const [, federation] = [...backends].find(([name]) => isFederation(name)) ?? [];
+  if (federation) for (const name of FEDERATION) backends.set(name, federation);
+  return backends;
+}

@@ -1,0 +1,162 @@
+/** Asks A for the settings that it holds for an offering, or for a group of them. */
+import { z } from 'zod';
+import { SECOND, systemClock, within, type Clock } from '../../engine/clock.js';
+import { createLogger } from '../../telemetry/logger.js';
+import { noMetrics } from '../../telemetry/metrics.js';
+import { Secrets } from '../../telemetry/secrets.js';
+import type { WaldurClient } from '../../waldur/client.js';
+import { WaldurClients } from '../../waldur/clients.js';
+import type { Connection } from '../../waldur/connection.js';
+import { CannotTell, lacksRoute, WaldurError } from '../../waldur/errors.js';
+import { Network, type Transport } from '../../waldur/network.js';
+import { field, isRecord } from '../../waldur/values.js';
+import type { Settings } from '../schema.js';
+
+export interface FetchOptions {
+  /** A limit on the wait for each block, besides `request_timeout_seconds` for its request. */
+  withinMs?: number | undefined;
+  transport?: Transport;
+  clock?: Clock;
+}
+
+export type Selector =
+  | { offering: string }
+  | { provider: string; query: { backend_id: string } | { backend_id_startswith: string } };
+
+const OFFERING_PATH = '/api/marketplace-provider-offerings/{uuid}/site_agent_config/';
+const GROUP_PATH = '/api/marketplace-service-providers/{uuid}/site_agent_config/';
+const MAX_DEPTH = 32;
+const LONGEST_DETAIL = 300;
+
+function isWithinDepth(value: unknown, levels: number): boolean {
+  if (typeof value !== 'object' || value === null) return true;
+  return levels > 0 && Object.values(value).every((each) => isWithinDepth(each, levels - 1));
+}
+
+const replySchema = z.object({
+  offering: z
+    .custom<Record<string, unknown>>(isRecord, 'It must be a mapping.')
+    .refine((value) => isWithinDepth(value, MAX_DEPTH), 'It is nested too deeply.'),
+  secrets: z.array(z.object({ field: z.string(), requirement: z.string().nullish() })).nullish(),
+  version: z
+    .string()
+    .regex(/^[\w.-]{1,128}$/)
+    .catch('unknown'),
+});
+
+const groupSchema = z.array(
+  replySchema.extend({ offering_uuid: field.uuid, offering_name: z.string().nullish() }),
+);
+
+export type ServedReply = z.output<typeof replySchema>;
+
+/** What A says of one offering. All of it is the text of whoever may edit the offering there. */
+export interface Served extends ServedReply {
+  url: string;
+  uuid: string;
+  name: string;
+}
+
+export class FetchFailure extends Error {
+  constructor(
+    message: string,
+    readonly mayPass = false,
+  ) {
+    super(message);
+  }
+}
+
+/** Sends exactly one request. */
+export function fetchReply(waldur: WaldurClient, uuid: string): Promise<ServedReply> {
+  return waldur.getOnce(OFFERING_PATH, { path: { uuid } }, replySchema);
+}
+
+/** Has connections of its own, since it works before there is a runtime and beside an old one. */
+export class ConfigFetcher {
+  readonly #settings: Settings;
+  readonly #options: FetchOptions;
+  readonly #clock: Clock;
+  readonly #secrets = new Secrets();
+  #opened: { network: Network; clients: WaldurClients } | undefined;
+
+  constructor(settings: Settings, options: FetchOptions) {
+    this.#settings = settings;
+    this.#options = options;
+    this.#clock = options.clock ?? systemClock;
+  }
+
+  /** Yields at least one offering, or throws a `FetchFailure`. */
+  async fetch(source: Connection, selector: Selector): Promise<Served[]> {
+    const { withinMs = Infinity } = this.#options;
+    const url = urlOf(source, selector);
+    const request = ask(this.#connect(source), selector, url).catch((error: unknown) => {
+      throw error instanceof WaldurError ? this.#failureOf(error, url) : error;
+    });
+    const offerings = await within(this.#clock, withinMs, request);
+    if (!offerings)
+      throw new FetchFailure(`${url} did not answer within ${withinMs / SECOND} s.`, true);
+    if (offerings.length > 0) return offerings;
+    throw new FetchFailure(
+      `${url} lists no offering. Check the backend ids on A, and that the token may manage the agents of those offerings.`,
+    );
+  }
+
+  async close(): Promise<void> {
+    this.#opened?.clients.close();
+    await this.#opened?.network.close();
+  }
+
+  #connect(source: Connection): WaldurClient {
+    const secrets = this.#secrets;
+    if (!this.#opened) {
+      const network = new Network(this.#settings.global_proxy);
+      const clients = new WaldurClients({
+        transport: this.#options.transport ?? network.transport,
+        clock: this.#clock,
+        secrets,
+        metrics: noMetrics,
+        isDryRun: true,
+        timeoutMs: this.#settings.request_timeout_seconds * SECOND,
+        maxConcurrentRequests: this.#settings.max_concurrent_requests,
+        userAgent: 'waldur-site-agent-config',
+      });
+      this.#opened = { network, clients };
+    }
+    const log = createLogger({ level: 'CRITICAL', secrets, write: () => undefined });
+    return this.#opened.clients.connect(source, 'config', log);
+  }
+
+  #failureOf(error: WaldurError, url: string): FetchFailure {
+    const verdict = error.status ? `answered ${error.status}` : 'gave no usable answer';
+    const detail = this.#secrets.redact(error.detail).slice(0, LONGEST_DETAIL);
+    const text = lacksRoute(error)
+      ? 'It has no such route. Upgrade A to a Waldur later than 8.1.4-rc.3, or keep the settings in this file.'
+      : `${detail} ${CURES[error.status ?? 0] ?? ''}`.trim();
+    const mayPass = error instanceof CannotTell && ![401, 403, 404].includes(error.status ?? 0);
+    return new FetchFailure(`${url} ${verdict}: ${text}`, mayPass);
+  }
+}
+
+const CURES: Record<number, string> = {
+  400: 'Check that it is an offering of the type Marketplace.Slurm.',
+  403: 'The token needs OFFERING.MANAGE_AGENT or OFFERING.UPDATE_INTEGRATION.',
+  404: 'Check the UUID, and that the token is not bound to another offering.',
+};
+
+function urlOf({ baseUrl }: Connection, selector: Selector): string {
+  if ('offering' in selector) return baseUrl + OFFERING_PATH.replace('{uuid}', selector.offering);
+  const query = new URLSearchParams(selector.query).toString();
+  return `${baseUrl}${GROUP_PATH.replace('{uuid}', selector.provider)}?${query}`;
+}
+
+async function ask(waldur: WaldurClient, selector: Selector, url: string): Promise<Served[]> {
+  const servedAs = (reply: ServedReply, uuid: string, listedName?: string | null): Served => {
+    const names = [listedName, reply.offering.name].filter((each) => typeof each === 'string');
+    return { ...reply, url, uuid, name: names.find((each) => each.trim())?.trim() ?? uuid };
+  };
+  if ('offering' in selector)
+    return [servedAs(await fetchReply(waldur, selector.offering), selector.offering)];
+  const input = { path: { uuid: selector.provider }, query: selector.query };
+  const rows = await waldur.getOnce(GROUP_PATH, input, groupSchema);
+  return rows.map((row) => servedAs(row, row.offering_uuid, row.offering_name));
+}

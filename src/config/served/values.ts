@@ -1,0 +1,31 @@
+/** Compares a value from A with one of ours, without handing it to any plugin's schema. */
+import { isDeepStrictEqual } from 'node:util';
+import { isRecord, parseUuid } from '../../waldur/values.js';
+
+export function isUnset(value: unknown): boolean {
+  if (typeof value === 'string') return value.trim() === '';
+  return typeof value === 'object' ? Object.keys(value ?? {}).length === 0 : value === undefined;
+}
+
+/** Empty equals unset, and the spellings of a number, a UUID or a Waldur's URL equal one another. */
+export function isSame(one: unknown, other: unknown): boolean {
+  return isDeepStrictEqual(canonical(one), canonical(other));
+}
+
+function canonical(value: unknown): unknown {
+  if (isUnset(value)) return undefined;
+  if (Array.isArray(value)) return value.map(canonical);
+  if (isRecord(value)) {
+    const entries = Object.entries(value).map(([key, each]) => [key, canonical(each)] as const);
+    return new Map(entries.filter(([, each]) => each !== undefined));
+  }
+  const text = String(value).trim();
+  if (/^https?:\/\//i.test(text) && URL.canParse(text))
+    return new URL(text).href.replace(/\/*(\/api)?\/*$/i, '');
+  return parseUuid(text) ?? text;
+}
+
+/** Undefined unless `value` is a mapping with that key of its own. */
+export function childOf(value: unknown, key: string): unknown {
+  return isRecord(value) && Object.hasOwn(value, key) ? value[key] : undefined;
+}
