@@ -1041,7 +1041,8 @@ export interface paths {
             path?: never;
             cookie?: never;
         };
-        get?: never;
+        /** Read an account */
+        get: operations["getOfferingUser"];
         put?: never;
         post?: never;
         delete?: never;
@@ -1062,6 +1063,57 @@ export interface paths {
         put?: never;
         /** Mark an account as being made */
         post: operations["beginCreatingAccount"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/marketplace-offering-users/{uuid}/set_deleting/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Mark an account as being deleted */
+        post: operations["beginDeletingAccount"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/marketplace-offering-users/{uuid}/set_deleted/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Mark an account as deleted */
+        post: operations["setAccountDeleted"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/marketplace-offering-users/{uuid}/set_error_deleting/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Mark an account's deletion as erred */
+        post: operations["setAccountDeletionErred"];
         delete?: never;
         options?: never;
         head?: never;
@@ -3343,6 +3395,7 @@ export interface operations {
                 page?: components["parameters"]["page"];
                 page_size?: components["parameters"]["page_size"];
                 offering_uuid?: string[];
+                state?: ("Requested deletion" | "Deleting" | "Error deleting")[];
             };
             header?: never;
             path?: never;
@@ -3683,6 +3736,30 @@ export interface operations {
             };
         };
     };
+    getOfferingUser: {
+        parameters: {
+            query?: {
+                field?: components["parameters"]["field"];
+            };
+            header?: never;
+            path: {
+                uuid: components["parameters"]["uuid"];
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["OfferingUser"];
+                };
+            };
+        };
+    };
     setLogin: {
         parameters: {
             query?: never;
@@ -3710,6 +3787,66 @@ export interface operations {
         };
     };
     beginCreatingAccount: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                uuid: components["parameters"]["uuid"];
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
+    beginDeletingAccount: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                uuid: components["parameters"]["uuid"];
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
+    setAccountDeleted: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                uuid: components["parameters"]["uuid"];
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
+    setAccountDeletionErred: {
         parameters: {
             query?: never;
             header?: never;

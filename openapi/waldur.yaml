@@ -995,6 +995,12 @@ paths:
             schema: { type: array, items: { type: string } },
             x-since: 7.9.8,
           }
+        - name: state
+          in: query
+          schema:
+            type: array
+            items: { type: string, enum: [Requested deletion, Deleting, Error deleting] }
+          x-since: 7.9.8
       responses:
         '200':
           description: OK
@@ -1224,6 +1230,19 @@ paths:
                       }
                     version: { type: string, x-since: 8.1.4 }
   /api/marketplace-offering-users/{uuid}/:
+    get:
+      operationId: getOfferingUser
+      summary: Read an account
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+        - $ref: '#/components/parameters/field'
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/OfferingUser' }
     patch:
       operationId: setLogin
       summary: Set the login of an account
@@ -1243,6 +1262,33 @@ paths:
     post:
       operationId: beginCreatingAccount
       summary: Mark an account as being made
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      responses:
+        '200': { description: OK }
+  /api/marketplace-offering-users/{uuid}/set_deleting/:
+    post:
+      operationId: beginDeletingAccount
+      summary: Mark an account as being deleted
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      responses:
+        '200': { description: OK }
+  /api/marketplace-offering-users/{uuid}/set_deleted/:
+    post:
+      operationId: setAccountDeleted
+      summary: Mark an account as deleted
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      responses:
+        '200': { description: OK }
+  /api/marketplace-offering-users/{uuid}/set_error_deleting/:
+    post:
+      operationId: setAccountDeletionErred
+      summary: Mark an account's deletion as erred
       x-since: 7.9.8
       parameters:
         - $ref: '#/components/parameters/uuid'

@@ -1,5 +1,5 @@
 import { publishAccount, publishRole } from './events.js';
-import { enrol } from './offering-users.js';
+import { enrol, restoreAccount, retireAccounts } from './offering-users.js';
 import type { New } from './people.js';
 import type { Site } from './site.js';
 import type { Grant, ProjectAccount, Role, Scope, User } from './rows.js';
@@ -24,6 +24,7 @@ export function grantRole(
   scope.grants.push(grant);
   if (scope.scope_type === 'project') {
     for (const { offering, state } of scope.resources) {
+      if (state === 'OK') restoreAccount(site, user, offering);
       if (state === 'OK' || state === 'Updating') enrol(site, user, offering);
     }
     publishRole(site, scope, { grant, granted: true });
@@ -36,7 +37,9 @@ export function revokeGrant(site: Site, grant: Grant): void {
   site.grants.delete(grant);
   removeFrom(user.grants, grant);
   removeFrom(scope.grants, grant);
-  if (scope.scope_type === 'project') publishRole(site, scope, { grant, granted: false });
+  if (scope.scope_type !== 'project') return;
+  publishRole(site, scope, { grant, granted: false });
+  retireAccounts(site, user);
 }
 
 export function addProjectAccount(

@@ -1,4 +1,4 @@
-import { membersOf } from './access.js';
+import { isInForce, membersOf } from './access.js';
 import { exposedFields } from './catalog.js';
 import { publishOfferingUser } from './events.js';
 import { fullName, type New, profileFields } from './people.js';
@@ -68,6 +68,38 @@ export function enrol(site: Site, user: User, offering: Offering): void {
     (username_generation_policy ?? 'service_provider') === 'service_provider';
   const username = providerNamesUsers ? '' : user.username.toLowerCase().replace(/[^\w.-]/g, '_');
   addOfferingUser(site, { offering, user, username });
+}
+
+/** Somebody who joins a project gets their account back, however far its deletion has come. */
+export function restoreAccount(site: Site, user: User, offering: Offering): void {
+  const account = offeringUserOf(user, offering);
+  if (!account || !offering.plugin_options.service_provider_can_create_offering_user) return;
+  const isUnfinished = ['Requested deletion', 'Deleting', 'Error deleting'].includes(account.state);
+  if (!isUnfinished && account.state !== 'Deleted') return;
+  updateOfferingUser(site, account, {
+    state: isUnfinished && account.username ? 'OK' : 'Requested',
+  });
+}
+
+const deletesAutomatically = ({ offering }: OfferingUser) =>
+  offering.plugin_options.offering_user_auto_deletion === true;
+
+/** After a lost role, the worker asks for the deletion of each account that no project calls for. */
+export function retireAccounts(site: Site, user: User): void {
+  if (!user.offering_users.some(deletesAutomatically)) return;
+  site.inBackground(() => {
+    const resources = user.grants.flatMap((grant) =>
+      grant.scope.scope_type === 'project' && isInForce(site, grant) ? grant.scope.resources : [],
+    );
+    for (const account of user.offering_users.filter(deletesAutomatically)) {
+      const isUsed = resources.some(
+        ({ offering, state }) => offering === account.offering && state !== 'Terminated',
+      );
+      if (isUsed || /delet/i.test(account.state)) continue;
+      const state = account.state === 'Requested' ? 'Deleted' : 'Requested deletion';
+      updateOfferingUser(site, account, { state });
+    }
+  });
 }
 
 export function enrolTeam(site: Site, { project, offering }: Resource): void {

@@ -226,6 +226,7 @@ export interface PluginOptions extends Attributes {
   create_orders_on_resource_option_change?: boolean;
   unique_resource_per_attribute?: string;
   service_provider_can_create_offering_user?: boolean;
+  offering_user_auto_deletion?: boolean;
   username_generation_policy?: string;
   storage_mode?: string;
   minimal_team_count_for_provisioning?: number;

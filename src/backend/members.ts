@@ -18,6 +18,13 @@ export interface Member extends Person {
   role: string;
 }
 
+/** A role that the team does not call for, and that is still held after a sync. */
+export interface Leftover {
+  /** True unless it is certain that the role is somebody else's. */
+  mayBe(person: Person): boolean;
+  reason: string;
+}
+
 /** Who should have a role in one project, as far as one offering is concerned. */
 export interface Team {
   project: Project;
@@ -33,6 +40,12 @@ export interface Team {
    * in the same project on the backend.
    */
   othersWant(isShared: (backendId: string) => boolean): Promise<Member[]>;
+  /**
+   * Given when an offering user's deletion waits for this sync. Call it once every role has been read
+   * and every revocation tried. Without that call, only the outcome `done` lets a deletion go on, and
+   * it must then mean that nobody has a role whom no offering wants.
+   */
+  reportLeftovers?(leftovers: Leftover[]): void;
 }
 
 export interface MemberBackend {

@@ -21,7 +21,8 @@ const ROUTINE_CURE =
 /** What a pass would change, as findings. So `status` judges by the agent's own rules. */
 export function checkDrift(changes: PlannedChange[]): Check[] {
   const drift = changes.flatMap((change) => {
-    const subject = SUBJECTS[change.kind];
+    const isDeletion = change.kind === 'account' && change.to === 'Deleted';
+    const subject = isDeletion ? 'Offering user out of step' : SUBJECTS[change.kind];
     return subject && !change.isHeld
       ? check.problem(subject, sentenceOf(change), ROUTINE_CURE)
       : [];

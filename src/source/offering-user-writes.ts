@@ -1,3 +1,5 @@
+import { z } from 'zod';
+import { isRefused } from '../waldur/errors.js';
 import type { OfferingContext } from './offering-context.js';
 import type { OfferingUser } from './people.js';
 
@@ -35,6 +37,47 @@ export function beginCreating(
     },
     () => source.write('post', '/api/marketplace-offering-users/{uuid}/begin_creating/', input),
   );
+}
+
+const DELETION_STEPS = {
+  Deleting: [
+    'Marking an account as being deleted',
+    '/api/marketplace-offering-users/{uuid}/set_deleting/',
+  ],
+  Deleted: ['Marking an account as deleted', '/api/marketplace-offering-users/{uuid}/set_deleted/'],
+  'Error deleting': [
+    "Marking an account's deletion as erred",
+    '/api/marketplace-offering-users/{uuid}/set_error_deleting/',
+  ],
+} as const;
+
+const stateRow = z.object({ state: z.string() });
+
+export type DeletionStep = keyof typeof DELETION_STEPS;
+
+/** False if the row is no longer in a state from which Waldur allows the step. */
+export async function moveDeletion(
+  { source, gate }: OfferingContext,
+  user: OfferingUser,
+  to: DeletionStep,
+  reason: string,
+): Promise<boolean> {
+  const [action, path] = DELETION_STEPS[to];
+  const input = { path: { uuid: user.uuid } };
+  const stateNow = async () =>
+    (await source.find('/api/marketplace-offering-users/{uuid}/', input, stateRow))?.state;
+  try {
+    await gate.apply({ ...changeTo(user), action, from: user.state, to, reason }, () =>
+      source.write('post', path, input),
+    );
+    return true;
+  } catch (error) {
+    if (!isRefused(error, 400, 404, 409)) throw error;
+    // A request whose reply was lost is sent again, and is then refused for having been carried out.
+    const state = await stateNow();
+    if (state === user.state) throw error;
+    return state === to;
+  }
 }
 
 /** An offering that does not expose usernames leaves only the account's UUID to name them by. */

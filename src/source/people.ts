@@ -59,6 +59,8 @@ const ACCOUNT_LISTS = [
   ],
 ] as const;
 
+const DELETION_STATES = ['Requested deletion', 'Deleting', 'Error deleting'] as const;
+
 export type OfferingUser = z.output<typeof offeringUserRow>;
 
 /** A project's open service and course accounts. */
@@ -73,15 +75,33 @@ interface ProjectAccounts {
 /** An offering's people on A, for one pass. Each list is read at most once, and only if needed. */
 export class SourcePeople {
   readonly #context: OfferingContext;
+  #hasListedUsers = false;
 
   constructor(context: OfferingContext) {
     this.#context = context;
   }
 
-  readonly offeringUsers = lazy(async () => {
+  get hasListedUsers(): boolean {
+    return this.#hasListedUsers;
+  }
+
+  readonly offeringUsers = lazy(() => {
+    this.#hasListedUsers = true;
+    return this.#listUsers();
+  });
+
+  /** The offering users whose deletion is unfinished. It costs no request if all have been listed. */
+  async leavers(): Promise<OfferingUser[]> {
+    const rows = await (this.#hasListedUsers
+      ? this.offeringUsers()
+      : this.#listUsers([...DELETION_STATES]));
+    return rows.filter((row) => DELETION_STATES.some((state) => state === row.state));
+  }
+
+  async #listUsers(state?: (typeof DELETION_STATES)[number][]): Promise<OfferingUser[]> {
     const { source, offeringUuid, notices } = this.#context;
     try {
-      const query = { offering_uuid: [offeringUuid] };
+      const query = { offering_uuid: [offeringUuid], state };
       return await source.list('/api/marketplace-offering-users/', { query }, offeringUserRow, {
         keep: (row) => row.offering_uuid === offeringUuid,
         // Nobody loses a role for being absent from this list, so an unreadable row is skipped.
@@ -93,7 +113,7 @@ export class SourcePeople {
       notices.warnOnce('Offering users are not synced', error);
       return [];
     }
-  });
+  }
 
   async accountsOf(projectUuid: string): Promise<ProjectAccounts> {
     const { byProject, errors, unreadable } = await this.#accounts();

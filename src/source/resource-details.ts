@@ -1,7 +1,9 @@
 /** A's resources as the membership pass reads them. */
 import { z } from 'zod';
+import { listOrProveEmpty } from '../waldur/absence.js';
 import { expected, field, OPEN_ORDER_STATES, parseUuid } from '../waldur/values.js';
 import type { OfferingContext } from './offering-context.js';
+import { confirmOffering } from './verification.js';
 import { listLinkedResources, resourceRow, type ResourceScope } from './resources.js';
 
 export const detailedRow = resourceRow.extend({
@@ -58,6 +60,21 @@ export async function listResources(
     if (row.restrict_member_access)
       unreadable.set(row.project_uuid, unreadable.get(UNKNOWN_PROJECT));
   return { rows: rows.filter((row) => !unreadable.has(row.project_uuid)), unreadable };
+}
+
+/** In any state, and linked or not. Callers conclude from what it lacks, so every row must be readable. */
+export async function listEveryResource(
+  context: OfferingContext,
+  project_uuid?: string,
+): Promise<DetailedRow[]> {
+  const { source, offeringUuid } = context;
+  const query = { offering_uuid: [offeringUuid], project_uuid };
+  const keep = (row: DetailedRow) =>
+    row.offering_uuid === offeringUuid && row.project_uuid === (project_uuid ?? row.project_uuid);
+  return listOrProveEmpty(
+    () => source.list('/api/marketplace-provider-resources/', { query }, detailedRow, { keep }),
+    () => confirmOffering(context),
+  );
 }
 
 /** Those of the offering's resources, out of the given ones, that have an open order. */

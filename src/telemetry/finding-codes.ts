@@ -50,6 +50,7 @@ export const FINDING_TITLES = {
   'out-of-step': [
     'Usage out of step',
     'Members out of step',
+    'Offering user out of step',
     'Limits out of step',
     'State out of step',
     'End date out of step',
@@ -103,6 +104,7 @@ export const FINDING_TITLES = {
     'Profiles are not sent',
     'Profile refused',
   ],
+  'deletion-waits': ['An offering user cannot be deleted yet'],
 
   // Servers
   'no-answer': ['A connection', 'B connection'],

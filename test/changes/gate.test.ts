@@ -12,7 +12,7 @@ import { Sender } from '../../src/waldur/sender.js';
 import { repair } from '../repairs/scene.js';
 import { busyScenes } from '../support/busy-scenes.js';
 import { answer, lostReply } from '../support/faults.js';
-import { join, link } from '../support/members.js';
+import { join, leave, link } from '../support/members.js';
 import { HOUR, MINUTE, Simulation } from '../support/simulation.js';
 import { book } from '../support/usage.js';
 
@@ -104,6 +104,14 @@ const RARE_WRITES = [
       await sim.clock.advance(1.2 * HOUR);
     }),
   ),
+  async function deletions() {
+    const sim = new Simulation();
+    const { project } = link(sim);
+    for (const name of ['stays@idp', 'leaves@idp'])
+      join(sim.a, project, name).offering_users[0].state = 'Requested deletion';
+    leave(sim.a, project, 'leaves@idp');
+    await sim.once('membership_sync');
+  },
   async function components() {
     const sim = new Simulation();
     const { node_hours } = sim.offering.backend_components;

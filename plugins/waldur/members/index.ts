@@ -23,15 +23,21 @@ export function createMemberBackend(target: Target, bridge: IdentityBridge): Mem
       const pass = new MemberPass(target, directory);
       return async (team) => {
         const { ours, foreign } = locate(team);
-        const outcomes: Outcome[] = foreign.map((uuid) =>
-          failed(
+        const strays = foreign.map(
+          (uuid) =>
             `A resource of project ${team.project.uuid} is in project ${uuid} on the target Waldur, whose members are not synced, ` +
-              'as it does not carry the link. Move the resource there, or back on A.',
-          ),
+            'as it does not carry the link. Move the resource there, or back on A.',
         );
-        for (const uuid of ours) {
-          outcomes.push(await new TeamSync(team, new Grants(target, uuid), directory, pass).run());
-        }
+        const outcomes: Outcome[] = strays.map((reason) => failed(reason));
+        const syncs = ours.map(
+          (uuid) => new TeamSync(team, new Grants(target, uuid), directory, pass),
+        );
+        for (const sync of syncs) outcomes.push(await sync.run());
+        if (syncs.every(({ leftovers }) => leftovers))
+          team.reportLeftovers?.([
+            ...syncs.flatMap(({ leftovers = [] }) => leftovers),
+            ...strays.map((reason) => ({ mayBe: () => true, reason })),
+          ]);
         return worstOf(outcomes);
       };
     },

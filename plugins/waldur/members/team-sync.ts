@@ -1,11 +1,14 @@
 import {
   failed,
   lazy,
+  messageOf,
   parseUuid,
   tryAgain,
   worstOf,
+  type Leftover,
   type Member,
   type Outcome,
+  type Person,
   type Team,
 } from 'waldur-site-agent/plugin';
 import type { Directory, UserUuid } from './directory.js';
@@ -32,12 +35,18 @@ export class TeamSync {
    * then.
    */
   #mayMissAlias = false;
+  #leftovers: Leftover[] | undefined = [];
 
   constructor(team: Team, grants: Grants, directory: Directory, pass: MemberPass) {
     this.#team = team;
     this.#grants = grants;
     this.#directory = directory;
     this.#pass = pass;
+  }
+
+  /** After `run`: the roles that should have gone. Undefined if a failed read leaves that open. */
+  get leftovers(): Leftover[] | undefined {
+    return this.#leftovers;
   }
 
   async run(): Promise<Outcome> {
@@ -48,7 +57,11 @@ export class TeamSync {
     // Revocations come first, since they are urgent, and may free a role that only one person can
     // hold.
     const accounted = new Set(matches.flatMap(({ grants }) => grants));
-    if (!this.#mayMissAlias) await this.#revoke(present.filter((grant) => !accounted.has(grant)));
+    const surplus = present.filter((grant) => !accounted.has(grant));
+    if (!this.#mayMissAlias) await this.#revoke(surplus);
+    else
+      for (const grant of surplus)
+        this.#noteLeftover(grant, 'Nobody is removed while eduTEAMS refuses to look a member up.');
 
     const refused = await this.#assign(matches);
     // A refused role may be one that another member has just given up, so it is tried once more.
@@ -79,6 +92,12 @@ export class TeamSync {
     if (users.size > 1 || hasTwin) {
       const reason = `Another member of the project on ${hasTwin ? 'A' : 'B'} has the same email address.`;
       this.#outcomes.push(this.#pass.report(member, { problem: 'ambiguous', reason }));
+      // One of several users with this address may be somebody who has left.
+      if (users.size > 1)
+        this.#leftovers?.push({
+          mayBe: (person) => person.email === '' || this.#directory.matches(person, member),
+          reason: `Several users on B have the email address of ${member.username}, and all keep their roles.`,
+        });
       return { member, userUuid: undefined, grants };
     }
     // Before a role is granted by email address, B is asked whether another user has that address.
@@ -102,6 +121,7 @@ export class TeamSync {
     } catch (error) {
       this.#outcomes.push(tryAgain(error));
       this.#mayMissAlias ||= mayHaveAlias;
+      if (mayHaveAlias) this.#leftovers = undefined;
     }
     return { member, userUuid: undefined, grants };
   }
@@ -139,6 +159,7 @@ export class TeamSync {
               `${grant.username} keeps a role on the target, and may be a service or course account: A's lists of those cannot be read.`,
             ),
           );
+          this.#noteLeftover(grant, "A's lists of service and course accounts cannot be read.");
           continue;
         }
         const isWanted = (other: Member) =>
@@ -147,11 +168,24 @@ export class TeamSync {
         const reason = holder
           ? 'Their role in the project on A has changed.'
           : 'A gives them no access to the project.';
-        await this.#grants.remove(this.#team.project, grant, reason);
+        await this.#grants.remove(this.#team.project, grant, reason).catch((error: unknown) => {
+          this.#outcomes.push(tryAgain(error));
+          if (!holder) this.#noteLeftover(grant, messageOf(error));
+        });
       } catch (error) {
         this.#outcomes.push(tryAgain(error));
+        this.#leftovers = undefined;
       }
     }
+  }
+
+  #noteLeftover({ username, role }: Grant, cause: string): void {
+    // Where people are matched by anything but their username, B's does not tell whose role this is.
+    const isAnybody = this.#directory.byEmail || this.#directory.method === 'eduteams';
+    this.#leftovers?.push({
+      mayBe: (person: Person) => isAnybody || person.username === username,
+      reason: `${username} keeps the role ${role} on B. ${cause}`,
+    });
   }
 
   readonly #othersWant = lazy(async () => {

@@ -27,6 +27,7 @@ import {
   type Listing,
 } from '../../source/resource-details.js';
 import { syncAccounts, type AccountParts } from './accounts.js';
+import { Deletions } from './deletions.js';
 import { DetailsPass, type DetailsParts } from './details-pass.js';
 import { syncOnlyLimits, type LimitsScope } from './limits-pass.js';
 import { projectOf, type ProjectRows } from './project-rows.js';
@@ -64,6 +65,7 @@ export class MembershipProcessor {
   readonly #members: TeamParts | undefined;
   readonly #details: DetailsParts | undefined;
   readonly #accountParts: AccountParts;
+  readonly #deletions: Deletions;
   /** Changed projects that wait for the next shared pass. */
   readonly #gathered = new Set<string>();
   /**
@@ -94,6 +96,7 @@ export class MembershipProcessor {
       brake: context.gate.brake,
       keeper: options.keeper,
     };
+    this.#deletions = new Deletions(context, this.#members);
     this.#accountParts = {
       context,
       offering,
@@ -161,8 +164,12 @@ export class MembershipProcessor {
   }
 
   accountsChanged(afterMs = GATHER_MS): void {
-    const sync = (stopping: AbortSignal) =>
-      syncAccounts(this.#accountParts, new SourcePeople(this.#context), stopping);
+    const sync = async (stopping: AbortSignal) => {
+      const people = new SourcePeople(this.#context);
+      const synced = await syncAccounts(this.#accountParts, people, stopping);
+      const deleted = await this.#deletions.run(people, stopping);
+      return synced.status === 'done' ? deleted : synced;
+    };
     this.#context.queue.add(this.#job('accounts', sync), afterMs);
   }
 
@@ -236,6 +243,7 @@ export class MembershipProcessor {
     // to be read again.
     for (const [project, { status }] of outcomes)
       if (status === 'try-again') this.projectChanged(project, 'soon');
+    this.#deletions.reconsider();
     // The backend may give logins only to members, so offering users are synced after them.
     this.accountsChanged(0);
     context.log.info(
@@ -269,6 +277,7 @@ export class MembershipProcessor {
         .flatMap(({ unreadable }) => [...unreadable])
         .filter(([uuid]) => projects.has(uuid));
       for (const project of projects) this.#syncedSinceList.add(project);
+      if (this.#deletions.noteChanged(projects)) this.accountsChanged();
       outcomes = await this.#pass(
         { rows, unreadable: new Map(unreadable) },
         'some projects',

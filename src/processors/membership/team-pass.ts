@@ -55,6 +55,6 @@ export class TeamPass {
 }
 
 /** A project without live resources still loses members, so one terminated resource represents it. */
-function liveOrOne(rows: ProjectRows): DetailedRow[] {
+export function liveOrOne(rows: ProjectRows): DetailedRow[] {
   return rows.some(isLive) ? rows.filter(isLive) : [rows[0]];
 }

@@ -1,0 +1,111 @@
+import type { Leftover, Person, Team } from '../../backend/members.js';
+import { isWithheld } from '../../changes/change.js';
+import { groupBy } from '../../engine/collections.js';
+import { eachAtOnce } from '../../engine/each.js';
+import type { Outcome } from '../../engine/outcome.js';
+import { SourcePeople } from '../../source/people.js';
+import { listEveryResource, type DetailedRow } from '../../source/resource-details.js';
+import { isLive, toResource } from '../../source/resources.js';
+import { ExplainedError } from '../../telemetry/errors.js';
+import { projectOf, type ProjectRows } from './project-rows.js';
+import { liveOrOne, type TeamParts } from './team-pass.js';
+
+/** Why somebody may still have a role on the backend. */
+export interface Hindrance extends Leftover {
+  projectUuid: string;
+  cure: string;
+}
+
+interface Clearing {
+  leavers: Person[];
+  /** Whether another pass has synced the project since this one began, so that its rows are stale. */
+  isStale(projectUuid: string): boolean;
+  stopping: AbortSignal;
+}
+
+const MEMBER_CURE =
+  'Remove them from the project on A. If they are to stay, set the offering user to OK.';
+const LEFTOVER_CURE =
+  'Mend what the reason names, or remove the role on the backend by hand. The agent tries again in each pass.';
+
+/**
+ * Syncs the team of every project that the offering has ever had, and returns what keeps anybody
+ * from being free of their roles. It throws unless all of them could be read.
+ */
+export async function clearTeams(parts: TeamParts, clearing: Clearing): Promise<Hindrance[]> {
+  const { context, backend, shared } = parts;
+  const list = async (projectUuid?: string) => {
+    const all = await listEveryResource(context, projectUuid);
+    const handled = all.filter((row) => isLinked(row) || backend.takesUnlinked);
+    return [...groupBy(handled, (row) => row.project_uuid).values()].map(decidingRows);
+  };
+  const projects = await list();
+  if (projects.length === 0) return [];
+  const people = new SourcePeople(context);
+  const syncTeam = await backend.beginRound(projects.flatMap(liveOrOne).map(toResource));
+  const hindrances: Hindrance[] = [];
+
+  async function clear(rows: ProjectRows): Promise<void> {
+    const project = projectOf(rows);
+    const note = (leftover: Leftover, cure = LEFTOVER_CURE) => {
+      const reason = `Project "${project.name}" (${project.uuid}): ${leftover.reason}`;
+      hindrances.push({ ...leftover, reason, cure, projectUuid: project.uuid });
+    };
+    const live = rows.filter(isLive);
+    const { team, error } = await parts.teams.read(project, live.map(toResource), rows, people);
+    if (error instanceof Error) throw error;
+    const isLeaver = (member: Person) => clearing.leavers.some(named(member.username));
+    // A project whose resources have all ended keeps its team, but gives a leaver no right to stay.
+    const members = team.members.filter((member) => live.length > 0 || !isLeaver(member));
+    for (const { username } of members.filter(isLeaver)) {
+      const reason = 'They are still a member on A, and it has a live resource of this offering.';
+      note({ mayBe: named(username), reason }, MEMBER_CURE);
+    }
+
+    const reports: Leftover[][] = [];
+    const watched: Team = {
+      ...team,
+      members,
+      mayGrant: team.mayGrant && live.some(isLinked),
+      async mayRevoke(username) {
+        if (await team.mayRevoke(username)) return true;
+        const reason = `${username} keeps a role, as A's lists of service and course accounts cannot be read.`;
+        note({ mayBe: named(username), reason });
+        return false;
+      },
+      reportLeftovers: (leftovers) => void reports.push(leftovers),
+    };
+    const outcome = await syncTeam(watched);
+    const isOnlyPlanned = context.gate.isDryRun && isWithheld(outcome);
+    if (reports.length === 0 && !isOnlyPlanned) requireDone(outcome, project.uuid);
+    for (const leftover of reports.flat()) note(leftover);
+  }
+
+  const { stopping } = clearing;
+  await eachAtOnce(projects, { workers: context.workers, stopping }, (listed) => {
+    const uuid = listed[0].project_uuid;
+    return shared.lock.run(uuid, async () => {
+      for (const rows of clearing.isStale(uuid) ? await list(uuid) : [listed]) await clear(rows);
+    });
+  });
+  if (stopping.aborted) throw new ExplainedError('The agent stopped before it had seen all teams.');
+  return hindrances;
+}
+
+const isLinked = (row: DetailedRow) => row.backend_id !== '';
+const named = (username: string) => (person: Person) => person.username === username;
+
+/**
+ * The rows that a sweep goes by. A resource without a link counts only where no linked one is live,
+ * since people may have been given roles ahead of its creation.
+ */
+function decidingRows(rows: ProjectRows): ProjectRows {
+  const [first, ...others] = rows.filter((row) => isLive(row) && isLinked(row));
+  return first ? [first, ...others] : rows;
+}
+
+function requireDone(outcome: Outcome, projectUuid: string): void {
+  if (outcome.status === 'done') return;
+  if (outcome.status === 'try-again') throw outcome.error;
+  throw new ExplainedError(`The team of project ${projectUuid} is not in step. ${outcome.reason}`);
+}

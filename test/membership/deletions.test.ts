@@ -1,0 +1,284 @@
+import { describe, expect, test } from 'vitest';
+import { auditFederation } from '../../src/cli/commands/status.js';
+import { afterActing, answer, crash, lostReply } from '../support/faults.js';
+import { join, link, teamOf } from '../support/members.js';
+import { HOUR, MINUTE, SECOND } from '../support/simulation.js';
+import { scene } from './scene.js';
+
+const STUCK = /An offering user cannot be deleted yet/;
+
+/** Ada and Bob are on both sides. `depart` takes one out of the project, and asks for the deletion. */
+function team(options) {
+  const made = scene(options);
+  const { sim, onA, onB, leaveA, accountOf } = made;
+  const [ada, bob] = ['ada@idp', 'bob@idp'].map((name) => {
+    onB(name);
+    const account = accountOf(onA(name));
+    sim.a.state.updateOfferingUser(account, { username: name.slice(0, 3) });
+    return account;
+  });
+  const request = ({ uuid }) =>
+    sim.a.staff('POST', `marketplace-offering-users/${uuid}/request_deletion/`);
+  const depart = (account) => {
+    leaveA(account.user.username);
+    return request(account);
+  };
+  const steps = () => sim.a.sent(/POST .*offering-users/).map(({ path }) => path.split('/').at(-2));
+  async function problems() {
+    const { runtime } = await sim.boot({ once: true, dryRun: true });
+    const [{ checks }] = await sim.clock.finish(auditFederation(runtime));
+    return JSON.stringify(checks.filter(({ verdict }) => verdict === 'problem'));
+  }
+  return { ...made, ada, bob, request, depart, steps, problems };
+}
+
+function anotherProject(sim) {
+  const { customer } = sim.a.fixtures;
+  return link(sim, { project: sim.a.state.addProject({ customer, name: 'Other' }) });
+}
+
+test.each(['7.9', '8.0', '8.1'])('a leaver is deleted on Waldur %s', async (apiVersion) => {
+  const { sim, ada, bob, depart, sync, steps, teamOnB, expectSettled } = team({ apiVersion });
+  ada.is_restricted = true;
+  await depart(ada);
+  expect(await sync()).toEqual([]);
+  expect([ada.state, bob.state, teamOnB()]).toEqual(['Deleted', 'OK', ['bob@idp MEMBER']]);
+  expect(steps()).toEqual(['set_deleting', 'set_deleted']);
+  expect(sim.b.state.findUser('ada@idp').is_active).toBe(true);
+  await expectSettled();
+});
+
+test('somebody who never got a login has roles too, and waits for their removal', async () => {
+  const { sim, ada, depart, sync } = team();
+  await depart(ada);
+  ada.username = '';
+  sim.b.intercept(/delete_user/, answer(400));
+  await sync();
+  expect(ada.state).toBe('Error deleting');
+});
+
+test('with events, an automatic deletion is finished at once', async () => {
+  const { sim, ada, leaveA, teamOnB } = team();
+  sim.useEvents();
+  sim.a.fixtures.offering.plugin_options.offering_user_auto_deletion = true;
+  await sim.start('event_process');
+  await sim.clock.advance(MINUTE);
+  leaveA('ada@idp');
+  await sim.clock.advance(10 * SECOND);
+  expect([ada.state, teamOnB()]).toEqual(['Deleted', ['bob@idp MEMBER']]);
+});
+
+test('a role is revoked in a project whose resources have all ended', async () => {
+  const { sim, ada, resource, request, sync, teamOnB, expectSettled } = team();
+  sim.a.state.setResourceState(resource, 'Terminated');
+  await request(ada);
+  await sync();
+  expect([ada.state, teamOnB()]).toEqual(['Deleted', ['bob@idp MEMBER']]);
+  await expectSettled();
+});
+
+test('a role that was given ahead of a resource is revoked, and none is granted', async () => {
+  const { ada, resource, onA, depart, sync, teamOnB } = team();
+  Object.assign(resource, { state: 'Creating', backend_id: '' });
+  onA('new@idp');
+  await depart(ada);
+  await sync();
+  expect([ada.state, teamOnB()]).toEqual(['Deleted', ['bob@idp MEMBER']]);
+});
+
+test('a role that another offering wants is kept', async () => {
+  const { sim, ada, resource, request, sync, teamOnB } = team();
+  link(sim, { offering: sim.addOffering().offering });
+  sim.a.state.setResourceState(resource, 'Terminated');
+  await request(ada);
+  await sync();
+  expect([ada.state, teamOnB()]).toEqual(['Deleted', ['ada@idp MEMBER', 'bob@idp MEMBER']]);
+});
+
+describe('a deletion that cannot finish', () => {
+  test('of a member shows in the log and in status, and costs nothing more until they leave', async () => {
+    const { sim, ada, request, leaveA, steps, teamOnB, problems } = team();
+    sim.useEvents();
+    await sim.start('event_process');
+    await request(ada);
+    await sim.clock.advance(MINUTE);
+    expect([ada.state, teamOnB()]).toMatchObject(['Error deleting', { length: 2 }]);
+    expect(sim.logged(STUCK)).toMatchObject([{ code: 'deletion-waits' }]);
+    expect(await problems()).toMatch(/ada@idp.*still a member on A/);
+
+    sim.forgetTraffic();
+    await sim.clock.advance(2.5 * HOUR);
+    expect(steps()).toEqual([]);
+    expect(sim.b.sent(/list_users/)).toHaveLength(4);
+    leaveA('ada@idp');
+    await sim.clock.advance(10 * SECOND);
+    expect(ada.state).toBe('Deleted');
+  });
+
+  test('since B keeps the role holds up nobody else, and finishes when B gives way', async () => {
+    const { sim, ada, bob, depart, sync, problems } = team();
+    await depart(ada);
+    await depart(bob);
+    const { uuid } = sim.b.state.findUser('ada@idp');
+    const mend = sim.b.intercept(/delete_user/, (next, { body }) =>
+      body.user === uuid ? answer(400)() : next(),
+    );
+    expect(await sync()).toContainEqual(expect.stringContaining('accounts'));
+    expect([ada.state, bob.state]).toEqual(['Error deleting', 'Deleted']);
+    expect(sim.logged(STUCK)[0].reason).toContain('ada@idp keeps the role PROJECT.MEMBER');
+    expect(await problems()).toMatch(/Offering user out of step.*ada@idp/);
+    mend();
+    await sync();
+    expect(ada.state).toBe('Deleted');
+  });
+
+  test.each([
+    ['b', /list_users/],
+    ['b', /GET \/api\/projects\/$/],
+    ['a', /team/],
+    ['a', /list_course_accounts/],
+  ])('since %s cannot be read at %s makes all wait', async (side, line) => {
+    const { sim, ada, bob, depart, sync, problems } = team();
+    await depart(ada);
+    await depart(bob);
+    await sim.once('membership_sync', { resourcePrefix: 'Run' });
+    expect(ada.state).toBe('Requested deletion');
+    const mend = sim[side].intercept(line, answer(500));
+    await sync();
+    expect([ada.state, bob.state]).toEqual(['Deleting', 'Deleting']);
+    expect(await problems()).toMatch(STUCK);
+    mend();
+    await sync();
+    expect([ada.state, bob.state]).toEqual(['Deleted', 'Deleted']);
+  });
+
+  test('since eduTEAMS refuses another member, who may have an alias', async () => {
+    const { sim, ada, onA, depart, sync, teamOnB } = team();
+    sim.settings.user_resolve_method = 'remote_eduteams';
+    onA('new@idp');
+    sim.b.intercept(/remote-eduteams/, answer(400));
+    await depart(ada);
+    await sync();
+    expect([ada.state, teamOnB()]).toMatchObject(['Error deleting', { length: 2 }]);
+  });
+
+  test('since the project on B has lost its link', async () => {
+    const { ada, mirror, depart, sync } = team();
+    mirror.backend_id = '';
+    await depart(ada);
+    await sync();
+    expect(ada.state).toBe('Error deleting');
+  });
+
+  test('since A hides usernames', async () => {
+    const { sim, ada, depart, sync } = team();
+    sim.a.fixtures.offering.exposed_fields = ['email'];
+    await depart(ada);
+    await sync();
+    expect(ada.state).toBe('Requested deletion');
+    expect(sim.logged(STUCK)[0].cure).toContain('Expose the username');
+  });
+
+  test.each([
+    ['8.0', 'Requested deletion', 1],
+    ['8.1', 'Deleted', 0],
+  ])("with an offering manager's token on %s ends as %s", async (apiVersion, state, warnings) => {
+    const { sim, ada, depart, sync } = team({ apiVersion });
+    const { agent, offering } = sim.a.fixtures;
+    sim.a.state.revokeGrant(agent.grants[0]);
+    sim.a.state.grantRole(agent, 'OFFERING.MANAGER', offering);
+    await depart(ada);
+    await sync();
+    expect([ada.state, sim.logged(/cannot be deleted.*403/).length]).toEqual([state, warnings]);
+  });
+});
+
+test('a member whom B does not know holds up no deletion', async () => {
+  const { sim, ada, onA, depart, sync } = team();
+  Object.assign(sim.settings, {
+    user_resolve_method: 'user_field',
+    user_not_found_action: 'fail',
+    target_api_token: sim.b.info.staff_token,
+  });
+  onA('unknown@idp');
+  await depart(ada);
+  await sync();
+  expect([ada.state, sim.logged(/Step failed/).length]).toEqual(['Deleted', 1]);
+});
+
+test.each([/set_deleting/, /set_deleted/])(
+  'somebody who rejoins just before %s is left alone',
+  async (line) => {
+    const { sim, ada, depart, sync } = team();
+    const { project, mirror } = anotherProject(sim);
+    await depart(ada);
+    const rejoin = (next) => {
+      join(sim.a, project, 'ada@idp');
+      return next();
+    };
+    sim.a.intercept(line, rejoin, 1);
+    expect(await sync()).toEqual([]);
+    await sync();
+    expect([ada.state, teamOf(mirror), sim.logged(STUCK)]).toEqual(['OK', ['ada@idp MEMBER'], []]);
+  },
+);
+
+describe.each([
+  ['a', /set_deleting/],
+  ['b', /delete_user/],
+  ['a', /set_deleted/],
+])('on %s at %s', (side, line) => {
+  test.each([
+    ['a crash before', crash],
+    ['a crash after', afterActing(crash)],
+    ['a lost reply', lostReply],
+  ])('%s is made good, and the role goes first', async (_, fault) => {
+    const { sim, ada, resource, request, teamOnB } = team();
+    sim.a.state.setResourceState(resource, 'Terminated');
+    await request(ada);
+    const teamsAtDeletion = new Set();
+    sim.a.onEvent(() => ada.state === 'Deleted' && teamsAtDeletion.add(teamOnB().join()));
+    sim[side].intercept(line, fault, 1);
+    await sim.supervise('membership_sync');
+    await sim.clock.advance(MINUTE);
+    expect([ada.state, ...teamsAtDeletion]).toEqual(['Deleted', 'bob@idp MEMBER']);
+  });
+});
+
+test('an agent that is stopped halfway through the teams deletes nobody', async () => {
+  const { sim, ada, depart } = team();
+  for (let count = 0; count < 20; count++) anotherProject(sim);
+  await depart(ada);
+  const { runtime } = await sim.start('membership_sync');
+  sim.b.intercept(/list_users/, (next) => {
+    if (ada.state === 'Deleting') void runtime.queue.stop();
+    return next();
+  });
+  await sim.clock.advance(MINUTE);
+  expect(ada.state).toBe('Deleting');
+});
+
+test('the plan shows a deletion, and makes none', async () => {
+  const { sim, ada, depart } = team();
+  await depart(ada);
+  const { runtime } = await sim.start('membership_sync', { once: true, dryRun: true });
+  expect(await sim.clock.finish(runtime.queue.drained())).toEqual([]);
+  const changes = runtime.plan.of(sim.offering.name).filter(({ kind }) => kind !== 'metadata');
+  expect(changes.map(({ from, to }) => `${from} → ${to}`)).toEqual([
+    'PROJECT.MEMBER → null',
+    'Requested deletion → Deleting',
+    'Deleting → Deleted',
+  ]);
+  expect([...sim.a.writes, ...sim.b.writes]).toEqual([]);
+});
+
+test.each([
+  ['service_provider', 0],
+  ['waldur_username', 3],
+])('an idle pass with the login policy %s lists offering users once', async (policy, states) => {
+  const { sim, sync } = team();
+  sim.a.fixtures.offering.plugin_options.username_generation_policy = policy;
+  await sync();
+  const reads = sim.a.sent(/offering-users/);
+  expect(reads.map(({ query }) => query.getAll('state').length)).toEqual([states]);
+});
