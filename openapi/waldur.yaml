@@ -1294,6 +1294,120 @@ paths:
         - $ref: '#/components/parameters/uuid'
       responses:
         '200': { description: OK }
+  /api/backend-resource-requests/:
+    get:
+      operationId: listImportRequests
+      summary: List requests for importable resources
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+        - { name: offering_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - name: state
+          in: query
+          schema: { type: array, items: { type: string, enum: [Sent] } }
+          x-since: 7.9.8
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/ImportRequest' } }
+  /api/backend-resource-requests/{uuid}/start_processing/:
+    post:
+      operationId: claimImportRequest
+      summary: Claim a request for importable resources
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: object }
+  /api/backend-resource-requests/{uuid}/set_done/:
+    post:
+      operationId: completeImportRequest
+      summary: Mark a request for importable resources as answered
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: object }
+  /api/backend-resource-requests/{uuid}/set_erred/:
+    post:
+      operationId: failImportRequest
+      summary: Mark a request for importable resources as erred
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [error_message, error_traceback]
+              properties:
+                error_message: { type: string, x-since: 7.9.8 }
+                error_traceback: { type: string, x-since: 7.9.8 }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: object }
+  /api/backend-resources/:
+    get:
+      operationId: listImportCandidates
+      summary: List the resources that are offered for import
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+        - { name: offering_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - { name: project_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/ImportCandidate' } }
+    post:
+      operationId: addImportCandidate
+      summary: Offer a resource for import
+      x-since: 7.9.8
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [name, project, offering]
+              properties:
+                name: { type: string, x-since: 7.9.8 }
+                project: { type: string, x-since: 7.9.8 }
+                offering: { type: string, x-since: 7.9.8 }
+                backend_id: { type: string, x-since: 7.9.8 }
+                backend_metadata: { x-since: 7.9.8 }
+      responses:
+        '201':
+          description: Created
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/ImportCandidate' }
+  /api/backend-resources/{uuid}/:
+    delete:
+      operationId: removeImportCandidate
+      summary: Withdraw a resource from import
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      responses:
+        '204': { description: Deleted }
   /api/marketplace-service-providers/:
     get:
       operationId: listServiceProviders
@@ -2076,6 +2190,21 @@ components:
         username: { type: string, x-since: 7.9.8 }
         usage: { type: string, x-since: 7.9.8 }
         user: { type: string, x-since: 7.9.8 }
+    ImportRequest:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        offering: { type: string, x-since: 7.9.8 }
+        state: { type: string, x-since: 7.9.8 }
+    ImportCandidate:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        name: { type: string, x-since: 7.9.8 }
+        offering: { type: string, x-since: 7.9.8 }
+        project: { type: string, x-since: 7.9.8 }
+        backend_id: { type: string, x-since: 7.9.8 }
+        backend_metadata: { x-since: 7.9.8 }
     OfferingUser:
       type: object
       properties:

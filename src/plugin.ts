@@ -5,6 +5,7 @@ export { Exact, sumOf } from './backend/amounts.js';
 export { ComponentMap, sameLimits } from './backend/components.js';
 export type * from './backend/details.js';
 export type * from './backend/events.js';
+export type * from './backend/imports.js';
 export type * from './backend/inspection.js';
 export type * from './backend/links.js';
 export type { ResourceMappings } from './backend/mappings.js';

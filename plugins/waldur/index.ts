@@ -1,6 +1,7 @@
 import { definePlugin } from 'waldur-site-agent/plugin';
 import { createDetailsBackend } from './details/index.js';
 import { createEventBackend } from './events.js';
+import { createImportBackend } from './imports.js';
 import { audit } from './inspection/audit.js';
 import { describe, describeProject, find } from './inspection/describe.js';
 import { diagnose } from './inspection/diagnosis.js';
@@ -35,6 +36,7 @@ export default definePlugin({
       },
       orders: createOrderBackend(new Target(context, waldur.urgent)),
       repairs: createRepairBackend(target),
+      imports: createImportBackend(target),
       usage: createUsageBackend(target),
       members: createMemberBackend(target, bridge),
       usernames: createUsernameBackend(target, bridge),

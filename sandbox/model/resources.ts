@@ -16,7 +16,11 @@ import { crash } from './refusal.js';
 import type { Site } from './site.js';
 
 /** Stores a resource without an order. Unless told otherwise it is OK, on the first plan. */
-export function addResource(site: Site, fields: New<Resource, 'offering' | 'project' | 'name'>) {
+export function addResource(
+  site: Site,
+  fields: New<Resource, 'offering' | 'project' | 'name'>,
+  { isActivated = true } = {},
+) {
   const resource = site.resources.add({
     plan: fields.offering.plans[0] ?? null,
     slug: site.newSlug('resource', fields.name),
@@ -46,7 +50,7 @@ export function addResource(site: Site, fields: New<Resource, 'offering' | 'proj
     ...fields,
   });
   resource.project.resources.push(resource);
-  if (['OK', 'Updating', 'Terminating'].includes(resource.state))
+  if (isActivated && ['OK', 'Updating', 'Terminating'].includes(resource.state))
     activate(site, resource, resource.created);
   trackRecurringCharges(resource, resource.created);
   return resource;

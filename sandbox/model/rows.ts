@@ -445,6 +445,27 @@ export interface OfferingUser extends Row {
   service_provider_comment_url: string;
 }
 
+export const importRequestStates = ['Sent', 'Processing', 'Done', 'Erred'] as const;
+
+/** Waldur's "backend resource request". */
+export interface ImportRequest extends Row {
+  offering: Offering;
+  state: (typeof importRequestStates)[number];
+  started: number | null;
+  finished: number | null;
+  error_message: string;
+  error_traceback: string;
+}
+
+/** Waldur's "backend resource". */
+export interface ImportCandidate extends Row {
+  offering: Offering;
+  project: Project;
+  name: string;
+  backend_id: string;
+  backend_metadata: Attributes;
+}
+
 export interface Consent extends Row {
   offering: Offering;
   user: User;

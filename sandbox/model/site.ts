@@ -109,6 +109,8 @@ export class Site {
   readonly invoiceItems = new Table<marketplace.InvoiceItem>();
   readonly offeringUsers = new Table<marketplace.OfferingUser>('OfferingUser');
   readonly consents = new Table<marketplace.Consent>('UserOfferingConsent');
+  readonly importRequests = new Table<marketplace.ImportRequest>('BackendResourceRequest');
+  readonly importCandidates = new Table<marketplace.ImportCandidate>('BackendResource');
 
   readonly agentIdentities = new Table<agent.AgentIdentity>('AgentIdentity');
   readonly agentServices = new Table<agent.AgentService>('AgentService');

@@ -4,6 +4,7 @@ import { agentRoutes } from './agents.js';
 import { customerRoutes } from './customers.js';
 import { eventRoutes } from './events.js';
 import { identityRoutes } from './identities.js';
+import { importRoutes } from './imports.js';
 import { invoiceRoutes } from './invoices.js';
 import { membershipRoutes } from './members.js';
 import { offeringEditRoutes } from './offering-edits.js';
@@ -40,6 +41,7 @@ export const router = compile({
   ...resourceRoutes,
   ...resourceOrderRoutes,
   ...providerResourceRoutes,
+  ...importRoutes,
   ...usageRoutes,
   ...invoiceRoutes,
   ...agentRoutes,

@@ -1,11 +1,13 @@
 import type { BackendHints } from '../backend/events.js';
 import { brokerUrlOf } from '../config/offering.js';
 import {
+  IMPORT_EVENTS,
   MEMBERSHIP_EVENTS,
   ORDER_EVENTS,
   routeSourceEvent,
   type SourceHints,
 } from '../events/routing.js';
+import type { ImportProcessor } from '../processors/imports/processor.js';
 import type { MembershipProcessor } from '../processors/membership/processor.js';
 import type { OrderProcessor } from '../processors/orders/processor.js';
 import type { ServedOffering } from './served-offering.js';
@@ -14,6 +16,7 @@ import type { ServedOffering } from './served-offering.js';
 export interface Listening {
   orders: OrderProcessor | undefined;
   membership: MembershipProcessor | undefined;
+  imports: ImportProcessor | undefined;
 }
 
 /** Feeds the backends' news to an offering's processors. */
@@ -34,7 +37,7 @@ export function listenToSource(
   listening: Listening,
   onLive: () => void,
 ): void {
-  const { orders, membership } = listening;
+  const { orders, membership, imports } = listening;
   const { context, identity } = served;
   const { settings } = served.offering;
   // The broker's passcode is a token, and OIDC gives none. Such an offering polls, as its config warns.
@@ -43,6 +46,7 @@ export function listenToSource(
     order: (uuid, state) => orders?.orderChanged(uuid, state),
     resource: (uuid) => membership?.resourceChanged(uuid),
     team: (projectUuid) => membership?.projectChanged(projectUuid, 'now'),
+    importRequests: () => imports?.sweep(),
     offeringUsers: () => membership?.accountsChanged(),
     everything: () => sweep(listening),
   };
@@ -53,6 +57,7 @@ export function listenToSource(
     identity,
     objectTypes: [
       ...new Set([...(orders ? ORDER_EVENTS : []), ...(membership ? MEMBERSHIP_EVENTS : [])]),
+      ...(imports ? IMPORT_EVENTS : []),
     ],
     log: context.log,
     onEvent: (event) => routeSourceEvent(event, hints),
@@ -60,6 +65,7 @@ export function listenToSource(
       membership?.setListening(isLive);
       if (!isLive) return;
       sweep(listening);
+      imports?.sweep();
       onLive();
     },
   });

@@ -1,6 +1,7 @@
 // Builds an offering's processors, and gives each what it needs from the others.
 
 import type { Order, OrderSupport } from '../backend/orders.js';
+import { ImportProcessor } from '../processors/imports/processor.js';
 import { RecordKeeper } from '../processors/links/keeper.js';
 import { LocationGuard } from '../processors/links/location.js';
 import { MembershipProcessor, type MembershipOptions } from '../processors/membership/processor.js';
@@ -12,6 +13,7 @@ import { RevivedResources } from '../processors/orders/revived-resources.js';
 import type { UsagePolicy } from '../processors/usage/compare.js';
 import type { OrderHooks } from '../processors/orders/lifecycle.js';
 import { UsageProcessor } from '../processors/usage/processor.js';
+import { ExplainedError } from '../telemetry/errors.js';
 import type { Runtime } from './runtime.js';
 import type { ServedOffering } from './served-offering.js';
 
@@ -20,6 +22,8 @@ export interface Processors {
   orders: OrderProcessor | undefined;
   usage: UsageProcessor | undefined;
   membership: MembershipProcessor | undefined;
+  /** Undefined unless `resource_import_enabled` is set. */
+  imports: ImportProcessor | undefined;
   location: LocationGuard;
   /** Undefined unless a backend has `links`. */
   keeper: RecordKeeper | undefined;
@@ -29,6 +33,7 @@ export function createProcessors(runtime: Runtime, served: ServedOffering): Proc
   const { config, projects } = runtime;
   const { context } = served;
   const { periods } = config;
+  runtime.contexts.set(context.id, context);
   const location = new LocationGuard(context, served.links);
   const keeper = served.links && new RecordKeeper(context, served.links);
   const reporting = reportingOf(served);
@@ -78,7 +83,42 @@ export function createProcessors(runtime: Runtime, served: ServedOffering): Proc
       failedCreations,
       supportFor,
     });
-  return { orders, usage, membership, location, keeper };
+  const imports = importsOf(runtime, served, { offering, location });
+  return { orders, usage, membership, imports, location, keeper };
+}
+
+function importsOf(
+  { config, sharedProjects, contexts }: Runtime,
+  served: ServedOffering,
+  parts: { offering: SourceOffering; location: LocationGuard },
+) {
+  const { context } = served;
+  const { settings } = served.offering;
+  if (!settings.resource_import_enabled) return undefined;
+  const backend = served.optionalCapability(settings.order_processing_backend, 'imports');
+  if (!backend) {
+    context.notices.warnOnce(
+      'Import requests are not answered',
+      'The offering has no order_processing_backend that can list its resources.',
+      'Name one that can, or turn resource_import_enabled off.',
+    );
+    return undefined;
+  }
+  return new ImportProcessor({
+    ...parts,
+    context,
+    backend,
+    configured: Object.keys(settings.backend_components),
+    lock: sharedProjects.lock,
+    periodMs: config.periods.orders,
+    allOfferings() {
+      if (config.unloadable > 0)
+        throw new ExplainedError(
+          'Another offering in the config cannot be loaded, and may have any of the resources. Run validate without --offering.',
+        );
+      return [...contexts.values()];
+    },
+  });
 }
 
 /** Older resources get their records in the pass over details. Without one, this gives them a pass of their own. */

@@ -8,6 +8,7 @@ import { KeyedLock } from '../engine/keyed-lock.js';
 import { WorkQueue } from '../engine/work-queue.js';
 import { EventHub } from '../events/hub.js';
 import { SharedProjects } from '../processors/membership/shared-projects.js';
+import type { OfferingContext } from '../source/offering-context.js';
 import { createLogger, writeTo, type Logger, type LogSink } from '../telemetry/logger.js';
 import { noMetrics, type Metrics } from '../telemetry/metrics.js';
 import { Secrets } from '../telemetry/secrets.js';
@@ -59,6 +60,8 @@ export interface Runtime {
   plan: Plan;
   projects: ProjectGuard;
   sharedProjects: SharedProjects;
+  /** The offerings that are wired up, by id, including some that this process does not serve. */
+  contexts: Map<string, OfferingContext>;
   /** Every backend that was created for this config, so that each can be closed. */
   backends: Backend[];
 }
@@ -127,6 +130,7 @@ export function createRuntime(config: Config, options: RuntimeOptions): Runtime 
     plan,
     projects,
     sharedProjects: new SharedProjects(teamLock),
+    contexts: new Map(),
     backends: [],
   };
 }

@@ -35,9 +35,10 @@ export function prepareOfferings(runtime: Runtime): PreparedOffering[] {
     return { served, processors: createProcessors(runtime, served) };
   };
   // An offering that `--offering` leaves out may share a project with ours. It does no work here,
-  // but is asked before a role in that project is revoked.
+  // but is asked before a role in that project is revoked, or a resource is offered for import.
+  const imports = config.offerings.some(({ settings }) => settings.resource_import_enabled);
   for (const offering of config.unselected)
-    if (offering.settings.membership_sync_backend) prepare(offering);
+    if (imports || offering.settings.membership_sync_backend) prepare(offering);
   return config.offerings.map(prepare);
 }
 
@@ -95,6 +96,7 @@ function serve(runtime: Runtime, prepared: PreparedOffering, mode: Mode): boolea
   }
 
   for (const [part] of active) processors[part]?.sweep();
+  if (duties.orders) processors.imports?.sweep();
   watchRecords(processors);
   context.stalls.startMeasuring(context.metrics, context.name);
   const verification = verificationJob(context, async () => {
@@ -129,6 +131,7 @@ function listen(
   const where = (isDriven: (drive: Drive) => boolean) => ({
     orders: isDriven(duties.orders) ? processors.orders : undefined,
     membership: isDriven(duties.membership) ? processors.membership : undefined,
+    imports: isDriven(duties.orders) ? processors.imports : undefined,
   });
   const [running, listening] = [where(Boolean), where((drive) => drive === 'events')];
   if (running.orders ?? running.membership) listenToBackends(served, running);

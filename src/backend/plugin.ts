@@ -11,6 +11,7 @@ import type { OptionalSteps } from '../waldur/optional-steps.js';
 import type { ComponentMap } from './components.js';
 import type { DetailsBackend } from './details.js';
 import type { EventBackend } from './events.js';
+import type { ImportBackend } from './imports.js';
 import type { InspectionBackend } from './inspection.js';
 import type { LinkBackend } from './links.js';
 import type { ResourceMappings } from './mappings.js';
@@ -40,6 +41,8 @@ export interface Backend {
   inspection?: InspectionBackend;
   /** Used only if the plugin declares `usesGate`, since each repair has a preview. */
   repairs?: RepairBackend;
+  /** Used with `resource_import_enabled`, if this is the offering's backend for orders. */
+  imports?: ImportBackend;
 }
 
 export interface BackendContext<Settings> {

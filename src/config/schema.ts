@@ -138,10 +138,10 @@ export const offeringSchema = z.object({
     .boolean()
     .default(false)
     .describe('Whether a fall in usage is written to A instead of held back.'),
-  resource_import_enabled: inert(
-    z.boolean().default(false),
-    'Resources are not imported from the backend.',
-  ),
+  resource_import_enabled: z
+    .boolean()
+    .default(false)
+    .describe("Whether the agent answers A's requests for resources that can be imported."),
   preserve_unmanaged_backend_users: inert(
     z.boolean().default(false),
     'A federation needs no such setting.',

@@ -7,10 +7,12 @@ export interface SourceHints {
   resource(uuid: string): void;
   team(projectUuid: string): void;
   offeringUsers(): void;
+  importRequests(): void;
   everything(): void;
 }
 
 export const ORDER_EVENTS = ['order', 'offering_resources_sync'];
+export const IMPORT_EVENTS = ['importable_resources'];
 export const MEMBERSHIP_EVENTS = [
   'user_role',
   'resource',
@@ -41,8 +43,10 @@ export function routeSourceEvent(event: WaldurEvent, hints: SourceHints): boolea
     case 'offering_user':
       hints.offeringUsers();
       return true;
-    case 'offering_resources_sync':
     case 'importable_resources':
+      hints.importRequests();
+      return true;
+    case 'offering_resources_sync':
       hints.everything();
       return true;
     default:

@@ -45,6 +45,8 @@ export const FINDING_TITLES = {
   'older-mapping': ['Older mapping'],
   'unknown-mapping': ["A resource's mapping is not known"],
   'unreadable-record': ['Unreadable record'],
+  'not-importable': ['A resource is not offered for import'],
+  'import-unanswered': ['Import requests are not answered'],
 
   // What a pass would change
   'out-of-step': [

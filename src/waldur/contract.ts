@@ -66,6 +66,8 @@ export const UNSELECTABLE: Record<ReadWithoutFields, true> = {
   '/api/invoice-items/': true,
   '/api/provider-invoice-items/': true,
   '/api/user-actions/': true,
+  '/api/backend-resource-requests/': true,
+  '/api/backend-resources/': true,
   '/api/science-sub-domains/': true,
   '/api/identity-bridge/allowed-fields/': true,
 };

@@ -112,6 +112,20 @@ const RARE_WRITES = [
     leave(sim.a, project, 'leaves@idp');
     await sim.once('membership_sync');
   },
+  async function imports() {
+    const sim = new Simulation();
+    sim.offering.resource_import_enabled = true;
+    const { resource, counterpart } = link(sim, { state: 'Terminated' });
+    const ask = async () => {
+      await sim.a.staff('POST', 'backend-resource-requests/', { offering: resource.offering.uuid });
+      await sim.once();
+    };
+    await ask();
+    counterpart.state = 'Terminated';
+    await ask();
+    sim.b.intercept(/resources/, answer(500));
+    await ask();
+  },
   async function components() {
     const sim = new Simulation();
     const { node_hours } = sim.offering.backend_components;

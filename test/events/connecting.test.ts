@@ -146,7 +146,7 @@ test.each([
   ['resource_api_key_rotation', ['resource', 'R']],
   ['offering_user', ['offeringUsers', undefined]],
   ['offering_resources_sync', ['everything', undefined]],
-  ['importable_resources', ['everything', undefined]],
+  ['importable_resources', ['importRequests', undefined]],
 ])('an event of type %s says to look at %j', (object_type, expected) => {
   const calls = [];
   const hints = new Proxy({}, { get: (_, name) => (uuid) => calls.push([name, uuid]) });

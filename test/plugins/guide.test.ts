@@ -120,6 +120,19 @@ test('the scheduler lets an operator link an account, and abandon a queued reque
   expect(Object.values(state().requests)).toMatchObject([{ order: queued.uuid, state: 'refused' }]);
 });
 
+test("the scheduler's accounts can be imported", async () => {
+  const { a, config, offering, write, edit, once } = await schedulerSite();
+  offering.resource_import_enabled = true;
+  write('waldur-site-agent-config.yaml', JSON.stringify(config));
+  const account = { name: 'Older', project: a.fixtures.project.uuid, limits: { core_hours: 256 } };
+  edit(({ accounts }) => (accounts.old = account));
+  await a.staff('POST', 'backend-resource-requests/', { offering: a.fixtures.offering.uuid });
+  await once('order_process');
+  expect(await a.staff('GET', 'backend-resources/')).toMatchObject([
+    { name: 'Older', backend_id: 'old', backend_metadata: { limits: { node_hours: 2 } } },
+  ]);
+});
+
 test("the scheduler's hints bring a change to A long before the next poll", async () => {
   const { a, cwd, edit, once } = await schedulerSite();
   const { resource } = await a.order();

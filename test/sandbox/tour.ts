@@ -256,6 +256,20 @@ async function manageIdentities({ post, send, state, fixtures: { offering, staff
   for (const verb of ['silence', 'unsilence']) await post(`user-actions/${action.uuid}/${verb}`);
 }
 
+async function importResources({ post, send, fixtures: { offering, project, plan } }: Tour) {
+  const { uuid } = await post('backend-resource-requests', { offering: offering.uuid });
+  const failure = { error_message: 'Down', error_traceback: '' };
+  for (const action of ['start_processing', 'set_done', 'set_erred'])
+    await post(`backend-resource-requests/${uuid}/${action}`, failure);
+  const offer = async (name: string) => {
+    const fields = { name, backend_id: name, offering: offering.uuid, project: project.uuid };
+    return `backend-resources/${(await post('backend-resources', fields)).uuid}`;
+  };
+  await post(`${await offer('imported')}/import_resource`, { plan: plan.uuid });
+  await send('DELETE', await offer('withdrawn'));
+  await offer('waiting');
+}
+
 async function registerAgent({ post, send, info }: Tour) {
   const fields = { offering: info.offering_uuid, name: 'agent' };
   const { uuid } = await post('marketplace-site-agent-identities', fields);
@@ -306,6 +320,7 @@ export async function takeTour(apiVersion: ApiVersion): Promise<Exchange[]> {
   await handleOrders(tour, project.url);
   await changeResources(tour, orderer(tour, offering, plan, project.url));
   await manageIdentities(tour);
+  await importResources(tour);
   const registrations = await registerAgent(tour);
   await readEverything(tour);
   for (const path of registrations) await tour.send('DELETE', path);
