@@ -145,3 +145,20 @@ describe.each([
     ]);
   });
 });
+
+test.each([
+  ['a dedicated user', 'Deleted', dedicatedToken, 0],
+  ['an owner', 'Deleting', ownersToken, 1],
+])('the agent token of %s takes a leaver as far as %s', async (_, state, tokenFor, warnings) => {
+  const sim = new Simulation();
+  const { offering } = sim.a.fixtures;
+  sim.offering.waldur_api_token = tokenFor(sim.a, offering);
+  const { mirror } = link(sim);
+  join(sim.b, mirror, 'ada@idp');
+  const user = sim.a.state.addUser({ username: 'ada@idp' });
+  const account = sim.a.state.addOfferingUser({ user, offering, username: 'ada01' });
+  account.state = 'Requested deletion';
+  await sim.once('membership_sync');
+  expect([account.state, teamOf(mirror)]).toEqual([state, []]);
+  expect(sim.logged(/cannot be deleted yet/)).toHaveLength(warnings);
+});

@@ -16,7 +16,8 @@ const PINS = {
 };
 
 export const PYTHON_RELEASES = Object.keys(PINS);
-export const [STABLE_RELEASE, CANDIDATE_RELEASE] = PYTHON_RELEASES;
+const STABLE_RELEASE = PYTHON_RELEASES[0];
+export const CANDIDATE_RELEASE = PYTHON_RELEASES[1];
 
 const requirementsOf = (release) => [
   `waldur-site-agent==${release}`,
