@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { rewrite } from '../support/faults.js';
 import { openService, storageSite } from './scene.js';
 
 const RESIZE = { limits: { storage: 50 } };
@@ -80,4 +81,24 @@ test('an order for options shows what Waldur will have once it is done', async (
   await site.a.act(order, 'set_state_done');
   const { quotas, permission } = during;
   expect((await get()).leaves).toMatchObject([{ status: 'active', quotas, permission }]);
+});
+
+test('the list is the same if Waldur applies `field` to the open order too', async () => {
+  const site = await storageSite();
+  await site.a.change(site.addResource({ offering: site.vast }), 'terminate');
+  await site.a.change(site.addResource(), 'update_limits', RESIZE);
+  await site.order();
+  const { get } = await openService(site.config);
+  const whole = await get();
+  expect(whole.leaves.map(({ status }) => status)).toEqual(['removing', 'pending', 'pending']);
+
+  const cutOrder = (row) => {
+    const kept = Object.entries(row.order_in_progress).filter(([name]) => name in row);
+    return { ...row, order_in_progress: Object.fromEntries(kept) };
+  };
+  site.intercept(
+    /provider-resources/,
+    rewrite((rows) => rows.map(cutOrder)),
+  );
+  expect(await get()).toEqual(whole);
 });

@@ -29,7 +29,8 @@ const resourceRow = z.object({
   order_in_progress: z
     .object({
       uuid: field.uuid,
-      type: z.string(),
+      // Older Waldurs cut this order down to the fields that were asked of the resource.
+      type: z.string().optional(),
       state: z.string(),
       limits: field.object,
       attributes: field.object,
@@ -52,12 +53,19 @@ export interface Inventory {
 /** Something that the whole list depends on is missing. The message is sent to the caller. */
 export class ListUnavailable extends ExplainedError {}
 
+/** Waldur takes no other order for a resource in one of these states. */
+const ORDER_TYPES = new Map([
+  ['Updating', 'Update'],
+  ['Terminating', 'Terminate'],
+]);
+
 /**
  * A resource's open order, if it is the provider's turn. Waldur changes the resource's state as soon
  * as somebody asks, so that state alone does not show that the consumer has approved.
  */
-export function releasedOrderOf({ order_in_progress: order }: ResourceRow) {
-  return order && ['pending-provider', 'executing'].includes(order.state) ? order : undefined;
+export function releasedOrderOf({ state, order_in_progress: order }: ResourceRow) {
+  if (!order || !['pending-provider', 'executing'].includes(order.state)) return undefined;
+  return { ...order, type: order.type ?? ORDER_TYPES.get(state) };
 }
 
 /**
