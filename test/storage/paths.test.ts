@@ -100,3 +100,17 @@ test('no directory is listed for removal while another resource may have data in
   await site.order({ project: leaving.project });
   expect(await at('status=removing')).toEqual([]);
 });
+
+test.each(['plugin', 'standalone'])(
+  '%s: a namesake that exists keeps its directory from removal, though it is left out',
+  async (dialect) => {
+    const { site, add, at } = await scene(dialect);
+    const [leaving, namesake] = [add('ocean'), add('ocean')];
+    await site.a.change(leaving, 'terminate');
+    expect(await at()).toEqual([]);
+
+    site.state.update(namesake, { state: 'Terminated' });
+    await site.order({ project: namesake.project });
+    expect(await at('status=removing')).toEqual([`${UNI}/ocean`]);
+  },
+);

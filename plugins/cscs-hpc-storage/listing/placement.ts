@@ -58,8 +58,10 @@ export function place(resources: ResourceRow[], dialect: Dialect): Placement {
   const listed = new Set(staying.flatMap((each) => locations.get(each)?.mountPoints.project ?? []));
   // A resource's data may well lie at the path in its backend_id, even if that path was refused.
   const named = staying.filter(namesPath).flatMap((each) => pathInBackendId(each) ?? []);
+  // So may that of a namesake which exists, at the path that it had before it lost the contest.
+  const lost = staying.filter((each) => rankOf(each) === 0 && leftOut.has(each)).flatMap(usualPath);
   const holdingData = new Set(
-    [...listed, ...named].flatMap((path) => [...ancestorsOf(path), path]),
+    [...listed, ...named, ...lost].flatMap((path) => [...ancestorsOf(path), path]),
   );
   const isInUse = (path: string) =>
     holdingData.has(path) || ancestorsOf(path).some((above) => listed.has(above));
@@ -72,6 +74,16 @@ export function place(resources: ResourceRow[], dialect: Dialect): Placement {
     );
   }
   return placement;
+}
+
+/** The mount point that a resource's slugs lead to, or none if they are unsafe. */
+function usualPath(resource: ResourceRow): string[] {
+  try {
+    return [locationOf(resource).mountPoints.project];
+  } catch (error) {
+    if (!(error instanceof UnlistableResource)) throw error;
+    return [];
+  }
 }
 
 /** The directories that are taken so far. */
