@@ -21,7 +21,6 @@ const provider = [
   'ORDER.LIST',
   'ORDER.APPROVE',
   'ORDER.REJECT',
-  'OFFERING.MANAGE_AGENT',
   'OFFERING.UPDATE',
   'OFFERING.UPDATE_AGENT_CONFIGURATION',
   'OFFERING.UPDATE_INTEGRATION',
@@ -41,9 +40,12 @@ const providerManager = [
   'SERVICE_PROVIDER.LIST_PROJECTS',
 ] as const;
 
+const offeringManager = [...provider, 'OFFERING.MANAGE_AGENT'] as const;
+
 const owner = [
   ...projectManager,
   ...providerManager,
+  'OFFERING.MANAGE_AGENT',
   'CUSTOMER.UPDATE',
   'CUSTOMER.CREATE_PERMISSION',
   'PROJECT.CREATE',
@@ -60,5 +62,5 @@ export const builtInRoles = [
   { name: 'PROJECT.ADMIN', content_type: 'project', permissions: consumer },
   { name: 'PROJECT.MANAGER', content_type: 'project', permissions: projectManager },
   { name: 'PROJECT.MEMBER', content_type: 'project', permissions: ['ORDER.CREATE'] },
-  { name: 'OFFERING.MANAGER', content_type: 'offering', permissions: provider },
+  { name: 'OFFERING.MANAGER', content_type: 'offering', permissions: offeringManager },
 ] as const;

@@ -98,6 +98,20 @@ it('lets only those read it who manage the agent or the integration', async () =
   ]);
 });
 
+it.each([
+  ['CUSTOMER.OWNER', 'provider', 200],
+  ['OFFERING.MANAGER', 'offering', 200],
+  ['CUSTOMER.MANAGER', 'provider', 403],
+])(
+  'answers a token of a %s of the %s that only manages agents with %i',
+  async (role, of, status) => {
+    const { source, state, fixtures, path } = start();
+    const { user } = holderOf(source, role, fixtures[of]);
+    const token = state.addPersonalToken(user, { scopes: ['OFFERING.MANAGE_AGENT'] });
+    expect((await clientOf(source, token, 'Bearer').get(path)).status).toBe(status);
+  },
+);
+
 it('leaves archived offerings out of a group, and has nothing for other types', async () => {
   const { source, fixtures, path, group } = start();
   const selected = async () => (await agentOf(source).get(`${group}?backend_id=alps`)).body.length;
