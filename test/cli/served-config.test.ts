@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { moveSettingsToSource } from '../../sandbox/served-config.js';
+import { validateCommand } from '../../src/cli/commands/validate.js';
 import { run, scratchFile } from '../support/processes.js';
 import { serveSandbox } from '../support/served.js';
 
@@ -21,6 +22,10 @@ test('validate checks what A serves, so that it can guard a reload', async () =>
     code: 1,
     stderr: expect.stringContaining('add `stomp_ws_path: "/moved"` to this offering'),
   });
+});
+
+test('the help of validate says that it may connect', () => {
+  expect(validateCommand().description()).toContain('Connects only to fetch settings');
 });
 
 test('waldur_site_load_components skips an offering that takes its components from A', async () => {

@@ -26,7 +26,7 @@ interface Summary {
 
 export function validateCommand(): Command {
   const description =
-    'Checks a config offline, and shows its component mapping. Exits 1 if it has errors.';
+    'Checks a config, and shows its component mapping. Connects only to fetch settings that are kept on A. Exits 1 if it has errors.';
   return withReportOptions(
     new Command('validate').description(description),
     'waldur-site-agent validate -c config.yaml',
