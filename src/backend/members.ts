@@ -37,9 +37,14 @@ export interface Team {
   mayRevoke(username: string): Promise<boolean>;
   /**
    * Whom other offerings want in the project. `isShared` tells whether a resource's counterpart is
-   * in the same project on the backend.
+   * in the same project on the backend, and is asked about every live resource that A shows there.
    */
   othersWant(isShared: (backendId: string) => boolean): Promise<Member[]>;
+  /**
+   * Given when a deletion takes people out of `members` who are still in the project on A, since all
+   * of the offering's `resources` there have ended. An offering that A hides may still want them.
+   */
+  ended?: { resources: Resource[]; leavers: Member[] } | undefined;
   /**
    * Given when an offering user's deletion waits for this sync. Call it once every role has been read
    * and every revocation tried. Without that call, only the outcome `done` lets a deletion go on, and

@@ -95,7 +95,49 @@ test('a role that another offering wants is kept', async () => {
   expect([ada.state, teamOnB()]).toEqual(['Deleted', ['ada@idp MEMBER', 'bob@idp MEMBER']]);
 });
 
+test('a role that a hidden offering may want is kept while they are in the project', async () => {
+  const { sim, ada, bob, resource, request, depart, sync, teamOnB } = team();
+  const { offering } = sim.addOffering();
+  sim.config.offerings.pop();
+  offering.customer = sim.a.state.addCustomer({ name: 'Another provider' });
+  link(sim, { offering });
+  sim.a.state.setResourceState(resource, 'Terminated');
+  await request(ada);
+  await depart(bob);
+  await sync();
+  expect([ada.state, bob.state, teamOnB()]).toEqual(['Deleted', 'Deleted', ['ada@idp MEMBER']]);
+});
+
 describe('a deletion that cannot finish', () => {
+  test('costs a sweep only the team that hinders it', async () => {
+    const { sim, ada, request } = team();
+    const { mirror } = anotherProject(sim);
+    const readsOfOtherTeam = async () => {
+      sim.forgetTraffic();
+      await sim.clock.advance(10 * MINUTE);
+      return sim.b.sent(/list_users/).filter(({ path }) => path.includes(mirror.uuid)).length;
+    };
+    await sim.start('membership_sync');
+    await sim.clock.advance(MINUTE);
+    const usual = await readsOfOtherTeam();
+    await request(ada);
+    expect(usual).toBeGreaterThan(0);
+    await sim.clock.advance(10 * MINUTE);
+    expect([ada.state, await readsOfOtherTeam()]).toEqual(['Error deleting', usual]);
+  });
+
+  test.each(['set_deleting', 'set_deleted'])('as %s fails holds up nobody else', async (step) => {
+    const { sim, ada, bob, depart, sync } = team();
+    await depart(ada);
+    await depart(bob);
+    let cursed;
+    sim.a.intercept(new RegExp(step), (next, { path }) =>
+      path === (cursed ??= path) ? answer(500)() : next(),
+    );
+    expect(await sync()).toContainEqual(expect.stringContaining('accounts'));
+    expect([ada, bob].filter(({ state }) => state === 'Deleted')).toHaveLength(1);
+  });
+
   test('of a member shows in the log and in status, and costs nothing more until they leave', async () => {
     const { sim, ada, request, leaveA, steps, teamOnB, problems } = team();
     sim.useEvents();
@@ -256,6 +298,31 @@ test('an agent that is stopped halfway through the teams deletes nobody', async 
   });
   await sim.clock.advance(MINUTE);
   expect(ada.state).toBe('Deleting');
+});
+
+test('a service account that is made while the teams are gone through keeps its role', async () => {
+  const { sim, ada, project, mirror, depart } = team();
+  const between = Array.from({ length: 10 }, () => anotherProject(sim));
+  const ends = [{ project, mirror }, anotherProject(sim)];
+  sim.useEvents();
+  const { runtime } = await sim.start('event_process');
+  await sim.clock.advance(MINUTE);
+  // The projects between keep every worker waiting, so one end is reached early and the other late.
+  let release;
+  const held = new Promise((resolve) => (release = resolve));
+  for (const each of between) void runtime.sharedProjects.lock.run(each.project.uuid, () => held);
+  await depart(ada);
+  await sim.clock.advance(10 * SECOND);
+  for (const each of ends) {
+    sim.a.state.addProjectAccount({ kind: 'service', project: each.project, username: 'robot' });
+    join(sim.a, each.project, 'new@idp');
+  }
+  const robots = () => ends.filter((each) => teamOf(each.mirror).includes('robot ADMIN')).length;
+  await sim.clock.advance(10 * SECOND);
+  expect([ada.state, robots()]).toEqual(['Deleting', 2]);
+  release();
+  await sim.clock.advance(MINUTE);
+  expect([ada.state, robots()]).toEqual(['Deleted', 2]);
 });
 
 test('the plan shows a deletion, and makes none', async () => {

@@ -190,9 +190,15 @@ export class TeamSync {
 
   readonly #othersWant = lazy(async () => {
     const shared = await this.#grants.otherResources(this.#team.resources);
-    return shared.size > 0
-      ? this.#team.othersWant((backendId) => shared.has(parseUuid(backendId) ?? ''))
-      : [];
+    if (shared.size === 0) return [];
+    const { resources = [], leavers = [] } = this.#team.ended ?? {};
+    const knownOnA = new Set(resources.map(({ backendId }) => parseUuid(backendId)));
+    const wanted = await this.#team.othersWant((backendId) => {
+      knownOnA.add(parseUuid(backendId));
+      return shared.has(parseUuid(backendId) ?? '');
+    });
+    // A resource that A does not show may belong to an offering that another agent serves.
+    return [...shared].every((uuid) => knownOnA.has(uuid)) ? wanted : [...wanted, ...leavers];
   });
 }
 

@@ -18,6 +18,8 @@ export interface Hindrance extends Leftover {
 
 interface Clearing {
   leavers: Person[];
+  /** Limits the work to these projects. What is found there can hinder a deletion, but not allow one. */
+  only?: string[] | undefined;
   /** Whether another pass has synced the project since this one began, so that its rows are stale. */
   isStale(projectUuid: string): boolean;
   stopping: AbortSignal;
@@ -39,13 +41,13 @@ export async function clearTeams(parts: TeamParts, clearing: Clearing): Promise<
     const handled = all.filter((row) => isLinked(row) || backend.takesUnlinked);
     return [...groupBy(handled, (row) => row.project_uuid).values()].map(decidingRows);
   };
-  const projects = await list();
+  const projects = (await Promise.all((clearing.only ?? [undefined]).map(list))).flat();
   if (projects.length === 0) return [];
-  const people = new SourcePeople(context);
+  const peopleAtStart = new SourcePeople(context);
   const syncTeam = await backend.beginRound(projects.flatMap(liveOrOne).map(toResource));
   const hindrances: Hindrance[] = [];
 
-  async function clear(rows: ProjectRows): Promise<void> {
+  async function clear(rows: ProjectRows, people: SourcePeople): Promise<void> {
     const project = projectOf(rows);
     const note = (leftover: Leftover, cure = LEFTOVER_CURE) => {
       const reason = `Project "${project.name}" (${project.uuid}): ${leftover.reason}`;
@@ -66,6 +68,10 @@ export async function clearTeams(parts: TeamParts, clearing: Clearing): Promise<
     const watched: Team = {
       ...team,
       members,
+      ended:
+        live.length > 0
+          ? undefined
+          : { resources: rows.map(toResource), leavers: team.members.filter(isLeaver) },
       mayGrant: team.mayGrant && live.some(isLinked),
       async mayRevoke(username) {
         if (await team.mayRevoke(username)) return true;
@@ -85,7 +91,9 @@ export async function clearTeams(parts: TeamParts, clearing: Clearing): Promise<
   await eachAtOnce(projects, { workers: context.workers, stopping }, (listed) => {
     const uuid = listed[0].project_uuid;
     return shared.lock.run(uuid, async () => {
-      for (const rows of clearing.isStale(uuid) ? await list(uuid) : [listed]) await clear(rows);
+      if (!clearing.isStale(uuid)) return clear(listed, peopleAtStart);
+      // What changed may be one of its service or course accounts, so those are read again too.
+      for (const rows of await list(uuid)) await clear(rows, new SourcePeople(context));
     });
   });
   if (stopping.aborted) throw new ExplainedError('The agent stopped before it had seen all teams.');

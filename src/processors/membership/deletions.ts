@@ -2,7 +2,7 @@
 //
 // A row is claimed before the teams are read. Waldur takes it out of "Deleting" when its person
 // rejoins, and takes `set_deleted` only in that state, so no deletion rests on an outdated reading.
-import { blocked, done, type Outcome, type Waiting } from '../../engine/outcome.js';
+import { blocked, done, tryAgain, type Outcome, type Waiting } from '../../engine/outcome.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { moveDeletion, type DeletionStep } from '../../source/offering-user-writes.js';
 import type { OfferingUser, SourcePeople } from '../../source/people.js';
@@ -22,9 +22,11 @@ export class Deletions {
    * so such a row waits for a sweep, a new state, or a change in a project that hinders it.
    */
   readonly #stuck = new Map<string, string>();
-  readonly #hinderingProjects = new Set<string>();
+  /** From an erred row to the project that hindered it last. */
+  readonly #hinderedIn = new Map<string, string>();
   readonly #changedSinceList = new Set<string>();
   #obstacle: Waiting | undefined;
+  #failure: Outcome | undefined;
 
   constructor(context: OfferingContext, teams: TeamParts | undefined) {
     this.#context = context;
@@ -34,14 +36,14 @@ export class Deletions {
   /** Makes the next run try the rows that are stuck, too. */
   reconsider(): void {
     this.#stuck.clear();
-    this.#hinderingProjects.clear();
   }
 
   /** True if a deletion was waiting for one of them. */
   noteChanged(projects: Iterable<string>): boolean {
     const uuids = [...projects];
     for (const uuid of uuids) this.#changedSinceList.add(uuid);
-    const isAwaited = uuids.some((uuid) => this.#hinderingProjects.has(uuid));
+    const hindering = new Set(this.#hinderedIn.values());
+    const isAwaited = uuids.some((uuid) => hindering.has(uuid));
     if (isAwaited) this.reconsider();
     return isAwaited;
   }
@@ -50,13 +52,23 @@ export class Deletions {
     // Without members there is nothing to delete, so the list is not worth a request of its own.
     if (this.#context.resourcePrefix || !(this.#teams ?? people.hasListedUsers)) return done;
     this.#obstacle = undefined;
-    const due = (await people.leavers()).filter((row) => this.#stuck.get(row.uuid) !== row.state);
+    this.#failure = undefined;
+    const leavers = await people.leavers();
+    for (const uuid of this.#hinderedIn.keys())
+      if (!leavers.some((row) => row.uuid === uuid)) this.#hinderedIn.delete(uuid);
+    const due = leavers.filter((row) => this.#stuck.get(row.uuid) !== row.state);
     const rows = due.filter((row) => this.#canJudge(row));
-    const judge = (some: OfferingUser[]) => this.#unhindered(some, people, stopping);
+    const judge = (some: OfferingUser[], only?: string[]) =>
+      this.#unhindered(some, people, stopping, only);
 
     // An erred row is claimed only once its cause has gone, or it would change state in every pass.
     const erred = rows.filter(({ state }) => state === 'Error deleting');
-    const ready = [...rows.filter((row) => !erred.includes(row)), ...(await judge(erred))];
+    // While the project that hindered it still does, no other team needs to be read.
+    const known = erred.filter(({ uuid }) => this.#hinderedIn.has(uuid));
+    const hindering = new Set(known.flatMap(({ uuid }) => this.#hinderedIn.get(uuid) ?? []));
+    const eased = await judge(known, [...hindering]);
+    const hopeful = erred.filter((row) => !known.includes(row) || eased.includes(row));
+    const ready = [...rows.filter((row) => !erred.includes(row)), ...(await judge(hopeful))];
     const claimed: OfferingUser[] = [];
     for (const row of ready)
       if (row.state === 'Deleting' || (await this.#move(row, 'Deleting', CLAIM_REASON)))
@@ -66,7 +78,7 @@ export class Deletions {
   }
 
   #outcome(): Outcome {
-    return this.#obstacle ?? done;
+    return this.#failure ?? this.#obstacle ?? done;
   }
 
   #canJudge(row: OfferingUser): boolean {
@@ -85,13 +97,19 @@ export class Deletions {
   }
 
   /** Returns the rows whose people have no role left, and reports the others. */
-  async #unhindered(rows: OfferingUser[], people: SourcePeople, stopping: AbortSignal) {
+  async #unhindered(
+    rows: OfferingUser[],
+    people: SourcePeople,
+    stopping: AbortSignal,
+    only?: string[],
+  ) {
     if (!this.#teams || rows.length === 0) return [];
     const personOf = (row: OfferingUser) =>
       people.person(row.user_username ?? '', row.user_email ?? '');
     this.#changedSinceList.clear();
     const hindrances = await clearTeams(this.#teams, {
       leavers: rows.map(personOf),
+      only,
       isStale: (uuid) => this.#changedSinceList.has(uuid),
       stopping,
     }).catch((error: unknown) => {
@@ -112,7 +130,7 @@ export class Deletions {
   async #markErred(row: OfferingUser, { reason, cure, projectUuid }: Hindrance): Promise<void> {
     const state = 'Error deleting';
     if (row.state !== state && !(await this.#move(row, state, reason))) return;
-    this.#hinderingProjects.add(projectUuid);
+    this.#hinderedIn.set(row.uuid, projectUuid);
     this.#giveUp({ ...row, state }, blocked(reason, cure));
   }
 
@@ -121,7 +139,11 @@ export class Deletions {
     try {
       return await moveDeletion(this.#context, row, to, reason);
     } catch (error) {
-      if (!isUnsupported(error) && !isRefused(error)) throw error;
+      if (!isUnsupported(error) && !isRefused(error)) {
+        // The other rows go on, and the run is repeated for this one.
+        this.#failure ??= tryAgain(error);
+        return false;
+      }
       const cure = isRefused(error)
         ? 'Finish the deletion on A by hand.'
         : "Give the token's user the permission OFFERING.UPDATE_USER, which an owner of the provider organisation has.";
