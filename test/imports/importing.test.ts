@@ -244,6 +244,23 @@ describe('a resource is not offered', () => {
   });
 });
 
+test.each([
+  ['is being terminated', { state: 'Terminating' }],
+  ['has new limits that do not convert back', { limits: { ...LIMITS, gpu_hours: 4 } }],
+])('an offer is withdrawn if the resource %s', async (_, fields) => {
+  const { older, offered } = scene();
+  expect(await offered()).toEqual(['Older']);
+  Object.assign(older, fields);
+  expect(await offered()).toEqual([]);
+});
+
+test('a run that is limited to some resources answers no request', async () => {
+  const { sim, ask, names } = scene();
+  const request = await ask();
+  await sim.once('order_process', { resourcePrefix: 'e2e-' });
+  expect([request.state, names()]).toEqual(['Sent', []]);
+});
+
 test('a name is cut to what A takes', async () => {
   const { older, offered } = scene();
   older.name = 'x'.repeat(200);

@@ -46,6 +46,8 @@ export class ImportProcessor {
 
   async #run(): Promise<Outcome> {
     const { context, location, lock } = this.#parts;
+    // An answer concerns all resources, and so has no place in a run that is limited to some.
+    if (context.resourcePrefix) return done;
     try {
       const sent = await listSentRequests(context);
       if (sent.length + this.#claimed.size === 0) return done;

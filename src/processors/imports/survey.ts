@@ -85,6 +85,10 @@ export async function survey(parts: SurveyParts): Promise<Survey> {
     const reasons: [boolean, string][] = [
       [linked.has(id) || claimed.has(id), 'A has the resource, or may be about to have it.'],
       [!listedIds.has(id), 'The backend no longer has the resource.'],
+      [
+        skipped.some(({ backendId }) => sameId(backendId, id)),
+        'The resource would not be offered now, and A would bill by this older offer.',
+      ],
       [wanted.some((offer) => sameId(offer.backendId, id)), 'A newer offer takes its place.'],
     ];
     const reason = reasons.find(([applies]) => applies)?.[1];
