@@ -9,6 +9,9 @@ import { fitsShape, readScalar, type Environment } from './scalars.js';
 import { childShape, type Shape } from './shape.js';
 import { Leaf, type Tree } from './yaml-tree.js';
 
+const EMPTY_ENTRY =
+  'is empty, which does not mean "none": the entry is ignored, and the default applies. Give it a value, or remove it.';
+
 /**
  * Converts parsed YAML into the values that a schema expects: it coerces types, expands
  * `${VARIABLES}`, reads secret files and warns of unknown keys. It works from the schema alone, so
@@ -63,6 +66,8 @@ export class SettingsReader {
       const value = this.read(tree, child, [...at, key]);
       if (value === undefined && isStrict(shape))
         this.#findings.error([...at, key], 'is empty. Give it a value, or remove it.');
+      if (value === undefined && isTableOfText(shape) && this.#isEmpty(tree))
+        this.#findings.warn([...at, key], EMPTY_ENTRY);
       if (value === undefined) continue;
       entries.push([key, value]);
       if (child.inert && !isDeepStrictEqual(value, child.default))
@@ -74,6 +79,10 @@ export class SettingsReader {
         this.#readFile(values, key, shape, at);
     }
     return values;
+  }
+
+  #isEmpty(tree: Tree): boolean {
+    return tree instanceof Leaf && !('problem' in readScalar(tree, {}, this.#environment));
   }
 
   /** Checks that a file can be read, and lets `x_file` supply the secret `x`. */
@@ -121,6 +130,11 @@ function whyIgnored({ inert, description, enum: choices, default: usual }: Shape
   if (inert) return description?.replace(/^Has/, 'has') ?? 'has no effect.';
   const cure = choices ? ` Write one of: ${choices.join(', ')}.` : '';
   return `is not valid, so ${String(usual)} is used.${cure}`;
+}
+
+/** Such as `role_mapping`, where an empty value may have been meant to leave its key out. */
+function isTableOfText({ additionalProperties: values }: Shape): boolean {
+  return typeof values === 'object' && values.type === 'string';
 }
 
 /** A variable that turns out empty is not blank, since the item may have been meant to count. */

@@ -69,6 +69,9 @@ test.each([
     edit(/waldur\n +order_proc.*/, 'slurm'),
     /warning: .*"slurm"/,
   ],
+  ['an empty role', addToBackend('role_mapping: { X: "" }'), /warning: .*role_mapping.*is empty/],
+  ['a missing role', addToBackend('role_mapping: { X: }'), /warning: .*role_mapping.*is empty/],
+  ['an unset role', addToBackend('role_mapping: { X: "${UNSET}" }'), /error: .*not set/],
   ['no offerings', 'offerings: []', /^1: warning: offerings is empty/],
   ['nothing after offerings', 'offerings:', /^1: error: offerings must be a list/],
 ])('a config with %s gets one message', async (_, content, message) => {
