@@ -34,12 +34,17 @@ export async function mayHandleOrders(context: OfferingContext): Promise<boolean
 
 export async function mayStoreRecords(context: OfferingContext): Promise<boolean> {
   const { isOwner, isManager } = await readRole(context);
-  return isOwner || (isManager && (await context.release.isAtLeast(AGENT_TOKENS_RELEASE)));
+  return isOwner || (isManager && (await hasAgentTokens(context)));
 }
 
 /** Waldur does not show a token what it is limited to, so any personal access token may be one. */
-export async function mayBeAgentToken({ source, release }: OfferingContext): Promise<boolean> {
-  return isPersonalToken(source.token) && release.isAtLeast(AGENT_TOKENS_RELEASE);
+export async function mayBeAgentToken(context: OfferingContext): Promise<boolean> {
+  return isPersonalToken(context.source.token) && hasAgentTokens(context);
+}
+
+/** Such a release shows its version. The routes of one that hides it can prove no more than 8.1.0. */
+async function hasAgentTokens({ release }: OfferingContext): Promise<boolean> {
+  return (await release.number()) !== undefined && release.isAtLeast(AGENT_TOKENS_RELEASE);
 }
 
 async function readRole(context: OfferingContext): Promise<ProviderRole> {

@@ -1,4 +1,7 @@
 import { describe, expect, test } from 'vitest';
+import { prepareOfferings } from '../../src/agent/start.js';
+import { mayBeAgentToken, mayStoreRecords } from '../../src/source/provider-role.js';
+import { answer } from '../support/faults.js';
 import { join, leave, link, teamOf } from '../support/members.js';
 import { recordOf, removeRecord } from '../support/records.js';
 import { diagnosisOf, problemsIn, statusOf } from '../support/reports.js';
@@ -16,6 +19,18 @@ function dedicatedToken({ state }, offering) {
 
 const ownersToken = ({ state, fixtures }, offering) =>
   state.addAgentToken(fixtures.agent, offering);
+
+test.each([true, false])(
+  'a manager is trusted further only if 8.1.4 is shown: %s',
+  async (isShown) => {
+    const sim = new Simulation({ now: NOW });
+    sim.offering.waldur_api_token = dedicatedToken(sim.a, sim.a.fixtures.offering);
+    if (!isShown) sim.a.intercept(/api\/version/, answer(403));
+    const [{ served }] = prepareOfferings((await sim.boot({ once: true })).runtime);
+    const asked = [mayStoreRecords, mayBeAgentToken].map((may) => may(served.context));
+    expect(await sim.clock.finish(Promise.all(asked))).toEqual([isShown, isShown]);
+  },
+);
 
 describe.each([
   ['a dedicated user', dedicatedToken],
