@@ -190,6 +190,7 @@ export const FINDING_TITLES = {
   'storage-entry': [
     'Resource is left out',
     'Quota is ignored',
+    'The ordered permission is ignored',
     'The path in backend_id is not used',
     'Unknown data type is listed as project storage',
   ],

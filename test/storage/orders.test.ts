@@ -83,6 +83,17 @@ test('an order for options shows what Waldur will have once it is done', async (
   expect((await get()).leaves).toMatchObject([{ status: 'active', quotas, permission }]);
 });
 
+test('an order for a permission that is no mode leaves the entry listed, to be rejected', async () => {
+  const site = await storageSite();
+  site.capstor.resource_options = { permissions: { type: 'string' } };
+  site.capstor.plugin_options.create_orders_on_resource_option_change = true;
+  const { get } = await openService(site.config);
+  await site.a.change(site.addResource(), 'update_options', { options: { permissions: 'rwx' } });
+  expect((await get()).leaves).toMatchObject([
+    { permission: { value: '775' }, reject_by_provider_url: expect.any(String) },
+  ]);
+});
+
 test('the list is the same if Waldur applies `field` to the open order too', async () => {
   const site = await storageSite();
   await site.a.change(site.addResource({ offering: site.vast }), 'terminate');

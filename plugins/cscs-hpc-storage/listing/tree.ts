@@ -64,7 +64,7 @@ export class TreeBuilder {
           customerName: customerNames.get(resource.customer_uuid),
           target: targetOf(location, gids.get(resource.project_uuid), settings),
           status: statusOf(resource, settings.dialect).entry,
-          permission: permissionOf(afterUpdate(resource) ?? resource),
+          permission: this.#permission(resource),
           quotas: this.#quotaFields(resource),
           callbacks: callbacksOf(resource, waldur, settings.dialect),
         }),
@@ -83,6 +83,18 @@ export class TreeBuilder {
       entries.sort((a, b) => Number(leaves.has(a)) - Number(leaves.has(b)));
     }
     return { entries, leftOut: wanted.length - branches.length };
+  }
+
+  /** An order with a bad mode must not hide the entry, whose callbacks are the way to reject it. */
+  #permission(resource: ResourceRow): string {
+    const updated = afterUpdate(resource);
+    try {
+      return permissionOf(updated ?? resource);
+    } catch (error) {
+      if (!updated || !(error instanceof UnlistableResource)) throw error;
+      this.#warn(resource, 'The ordered permission is ignored', error.message);
+      return permissionOf(resource);
+    }
   }
 
   #quotaFields(resource: ResourceRow): QuotaFields {

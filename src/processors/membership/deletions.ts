@@ -146,7 +146,7 @@ export class Deletions {
       }
       const cure = isRefused(error)
         ? 'Finish the deletion on A by hand.'
-        : "Give the token's user the permission OFFERING.UPDATE_USER, which an owner of the provider organisation has.";
+        : "Give the token's user the permission OFFERING.UPDATE_USER, which an owner of the provider organisation has. With an agent token, use a dedicated user's.";
       this.#giveUp(row, blocked(error.message, cure));
       return false;
     }
