@@ -42,7 +42,7 @@ test.for(commands.filter(({ name }) => name !== SANDBOX))(
   async ({ name, command }) => {
     const { code, stderr } = await run(name, [...command, '--config']);
     expect(code).toBe(2);
-    expect(stderr).toMatch(/'-c, --config-file <\w+>' argument missing/);
+    expect(stderr).toMatch(/'(-c, --config-file|--config) <\w+>' argument missing/);
   },
 );
 

@@ -33,11 +33,15 @@ const INTERRUPTED = 130;
 const TOKEN_VARIABLE = 'WALDUR_USER_TOKEN';
 
 export function loadHistoricalUsageCommand(): Command {
-  return new Command('waldur_site_load_historical_usage')
+  const command = new Command('waldur_site_load_historical_usage');
+  // The Python agent calls the flag --config here, and --config-file everywhere else.
+  command.on('option:config', (file: string) => command.setOptionValue('configFile', file));
+  return command
     .description(
       'Reports the usage of a range of whole months. Exits 1 if any could not be loaded.',
     )
     .requiredOption('-c, --config-file <file>', 'the config file')
+    .addOption(new Option('--config <file>').hideHelp())
     .requiredOption('-o, --offering-uuid <uuid>', 'the offering on A')
     .option(
       '-t, --user-token <token>',
