@@ -49,6 +49,8 @@ test.each(PYTHON_RELEASES)(
       a.orders.map(({ backend_id }) => backend_id).sort(),
     );
     expect(b.state.projects.size).toBe(1);
-    expect([await queues(), registrations()]).toEqual([pythonQueues, pythonRegistrations]);
+    // RabbitMQ's list of consumers lags behind by some seconds.
+    await expect.poll(queues).toEqual(pythonQueues);
+    expect(registrations()).toEqual(pythonRegistrations);
   },
 );

@@ -118,8 +118,11 @@ async function play(site, compare) {
 
   const lab = state.addCustomer({ name: 'Lab', slug: 'lab' });
   for (const project of [site.addProject('soil', lab), site.addProject('ocean')])
-    for (const storage_data_type of ['store', 'archive'])
-      await site.order({ project, attributes: { storage_data_type } });
+    for (const storage_data_type of ['store', 'archive']) {
+      const { resource } = await site.order({ project, attributes: { storage_data_type } });
+      // The sandbox counts in milliseconds, and resources of the same age have no defined order.
+      await expect.poll(() => state.now()).toBeGreaterThan(resource.created);
+    }
   for (const query of ['', 'data_type=archive', 'status=pending', 'page_size=5&page=2'])
     await compare('several organisations', query);
 }
