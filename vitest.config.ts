@@ -9,6 +9,8 @@ const EXHAUSTIVE = [
   // Each fault at each request, missing fields, random schedules and long spans of time.
   'test/faults/**/*.test.ts',
   'test/usage/{invoice-property,months}.test.ts',
+  'test/life/projects.test.ts',
+  'test/orders/obstacles.test.ts',
   // Every operation of the sandbox against the API's description.
   'test/sandbox/conformance.test.ts',
   // RabbitMQ, and the same scenarios on the embedded broker.

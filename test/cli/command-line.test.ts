@@ -39,7 +39,7 @@ test.each([
 
 test("the beginnings of the backfill's flags mean what they do for the Python agent", () => {
   expect(spelled(loadHistoricalUsageCommand(), '--config a --user b --user-token-f c')).toBe(
-    '--config-file a --user-token b --user-token-file c',
+    '--config a --user-token b --user-token-file c',
   );
 });
 
