@@ -13,9 +13,11 @@ export type * from './backend/members.js';
 export type * from './backend/model.js';
 export type * from './backend/orders.js';
 export { definePlugin, type Backend, type BackendContext, type Plugin } from './backend/plugin.js';
+export type { ComponentTerms, OptionalKey } from './backend/plugin.js';
 export type { ProjectGuard } from './backend/project-guard.js';
 export type * from './backend/repairs.js';
 export { defineService, type Service, type ServiceContext } from './backend/service.js';
+export type * from './backend/source.js';
 export type * from './backend/usage.js';
 
 export { endsEarlier, isWithheld, ofProject, ofResource } from './changes/change.js';
@@ -25,13 +27,15 @@ export { setting } from './config/settings.js';
 export { readYamlFile } from './config/yaml-file.js';
 
 export { Cache } from './engine/cache.js';
-export { HOUR, MINUTE, SECOND, type Clock } from './engine/clock.js';
+export { HOUR, MINUTE, SECOND, sleep, type Clock } from './engine/clock.js';
 export { groupBy } from './engine/collections.js';
 export { addDays, dayAt } from './engine/days.js';
 export { eachAtOnce } from './engine/each.js';
+export { KeyedLock } from './engine/keyed-lock.js';
 export { lazy } from './engine/lazy.js';
 export { blocked, done, failed, tryAgain, waiting, worstOf } from './engine/outcome.js';
 export type { Done, Failed, Outcome, TryAgain, Waiting } from './engine/outcome.js';
+export { SharedReads } from './engine/shared-reads.js';
 export { suggest } from './engine/spelling.js';
 export { readTextFile, UnreadableFile } from './engine/text-file.js';
 

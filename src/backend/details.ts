@@ -45,6 +45,10 @@ export interface ResourceFinding {
    * then calls `push` without reading both sides again.
    */
   pushesOnlyEndDate?: boolean;
+  /** Set if `push` lowers the backend's limits, so that the brake can count it. */
+  pushLowersLimits?: boolean;
+  /** Makes the backend follow `paused` and `downscaled`. Unlike `push`, it waits for no open order. */
+  enforce?: () => Promise<void>;
   /** Differences that cannot be mended, such as a pause that the backend cannot enforce. */
   unmendable?: string[];
 }

@@ -16,6 +16,8 @@ export interface Member extends Person {
   isAccount: boolean;
   /** In the backend's terms; see `roleFor`. */
   role: string;
+  /** With `needsLogins`: their login at the site. Undefined while they have none that may be used. */
+  login?: string | undefined;
 }
 
 /** A role that the team does not call for, and that is still held after a sync. */
@@ -33,7 +35,10 @@ export interface Team {
   members: Member[];
   /** False when members may only be taken away. */
   mayGrant: boolean;
-  /** False if a list on A could not be read, and this username may be on it. */
+  /**
+   * False if a list on A could not be read, and this username may be on it. With `needsLogins`, it
+   * takes a login, in any case.
+   */
   mayRevoke(username: string): Promise<boolean>;
   /**
    * Whom other offerings want in the project. `isShared` tells whether a resource's counterpart is
@@ -63,6 +68,13 @@ export interface MemberBackend {
    * too, so that its leavers are removed. Set it if the backend's orders have `leftNothing`.
    */
   takesUnlinked?: boolean;
+  /** Set if the backend knows people by the logins of their offering users. */
+  needsLogins?: boolean;
+  /**
+   * Set if access is given to each resource, and not to its project. The backend must then honour
+   * `Resource.isRestricted`, and is not given projects whose resources have all ended.
+   */
+  isPerResource?: boolean;
   roleFor(sourceRole: string): string;
   /**
    * Starts a pass over these resources' projects. It reads what they have in common, and returns a
@@ -71,6 +83,8 @@ export interface MemberBackend {
   beginRound(resources: Resource[]): Promise<(team: Team) => Promise<Outcome>>;
   /** The logins that the backend has given these people, by federated id. */
   loginsOf?(people: Person[]): Promise<Map<string, string>>;
+  /** For `waldur_site_create_homedirs`. It must be harmless where the directory exists. */
+  makeHome?: ((login: string) => Promise<Outcome>) | undefined;
 }
 
 export interface UsernameBackend {

@@ -11,6 +11,10 @@ export interface Project {
   endDate: string | null;
   /** How many days A lets it live on after its end date. Undefined if A does not tell. */
   graceDays?: number | undefined;
+  /** These three are undefined if A does not show them. */
+  slug?: string | undefined;
+  customerSlug?: string | undefined;
+  customerName?: string | undefined;
 }
 
 /** A resource on A. */
@@ -28,4 +32,10 @@ export interface Resource {
   /** Its `backend_metadata` on A. */
   metadata?: Record<string, unknown> | undefined;
   project: Project;
+  /** When it was ordered or imported, in milliseconds since the epoch. */
+  createdAt?: number | undefined;
+  /** As A spells it, such as `OK` or `Terminating`. It may be as old as the pass. */
+  state?: string | undefined;
+  /** Given to the `members` capability. Set if the project's members are to have no access to it. */
+  isRestricted?: boolean | undefined;
 }

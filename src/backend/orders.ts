@@ -62,6 +62,17 @@ export interface OrderSupport {
   syncTeam: (() => Promise<Outcome>) | undefined;
   /** False if the config syncs no details, so that nothing would ever put off an end date. */
   syncsDetails?: boolean;
+  /** False if the order is still pending on A, so that no agent can have begun it. */
+  mayBeRepeat?: boolean;
+  /**
+   * Stores the id of a create order's resource on A before the backend makes it, so that a repeat
+   * finds it in `resource.backendId`. Only `submit` may call it, and must not answer `failed` after.
+   */
+  link?: (backendId: string) => Promise<void>;
+  /** Like `syncTeam`, but through this backend's own `members`, even if the config syncs none. */
+  addTeam?: (() => Promise<Outcome>) | undefined;
+  /** The amounts that the order's plan includes, by A's component type. */
+  planQuotas?: () => Promise<Limits>;
 }
 
 export interface OrderBackend {

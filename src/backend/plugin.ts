@@ -20,6 +20,7 @@ import type { OrderBackend } from './orders.js';
 import type { ProjectGuard } from './project-guard.js';
 import type { RepairBackend } from './repairs.js';
 import type { Service } from './service.js';
+import type { SourceView } from './source.js';
 import type { UsageBackend } from './usage.js';
 
 /** A set of optional capabilities. An offering's config says which of them it uses. */
@@ -45,11 +46,27 @@ export interface Backend {
   imports?: ImportBackend;
 }
 
+/** What the config says of one of A's components, apart from its mapping. */
+export interface ComponentTerms {
+  /** `one` is paid in advance. */
+  accountingType: 'usage' | 'limit' | 'one';
+  /** In A's units. */
+  limit?: number | undefined;
+}
+
+/** Keys of the config that have an effect only with a backend that honours them. */
+export type OptionalKey = 'unit_factor' | 'preserve_unmanaged_backend_users';
+
 export interface BackendContext<Settings> {
   offering: { name: string; uuid: string };
   settings: Settings;
   /** The mapping in the config. */
   components: ComponentMap;
+  /** By A's component type. */
+  componentTerms: Record<string, ComponentTerms>;
+  /** The IANA name of the zone that decides what month it is on A. */
+  timeZone: string;
+  source: SourceView;
   /** The mapping that each resource keeps, for a backend with `links`. */
   mappings: ResourceMappings;
   projects: ProjectGuard;
@@ -81,6 +98,12 @@ export interface Plugin<Schema extends z.ZodObject = z.ZodObject> {
    * all of it and show what it would do. Without this, a dry run calls only the methods that read.
    */
   usesGate?: boolean;
+  /**
+   * With `unit_factor`, a component converts by that to the backend's component of the same name,
+   * unless some component has `target_components`. With `preserve_unmanaged_backend_users`,
+   * `Team.mayRevoke` spares the logins that A does not know, if the config says so.
+   */
+  honours?: readonly OptionalKey[];
   /** Must not reach out to anything: a config can be checked offline. */
   create(context: BackendContext<z.output<Schema>>): Backend;
   /** Imports the plugin's service, which is loaded only when it is to run. */

@@ -5,6 +5,7 @@ export const RISKS = {
   erred: 'be marked as erred',
   limits: 'have their limits on A changed',
   'earlier-end': 'end earlier',
+  'lower-limits': 'have their limits on the backend lowered',
 } as const;
 
 export type Risk = keyof typeof RISKS;

@@ -1,0 +1,39 @@
+// What a backend may ask about A. Each method only reads, costs requests, and throws if it cannot tell.
+import type { Limits } from './model.js';
+
+export interface OfferingFacts {
+  /** The offering's `plugin_options`. */
+  pluginOptions: Record<string, unknown>;
+  /** The names of its partitions. Undefined if A does not show them. */
+  partitions: string[] | undefined;
+}
+
+/** A resource on A that is linked to some id. */
+export interface LinkHolder {
+  uuid: string;
+  name: string;
+  offeringUuid: string;
+  projectUuid: string;
+  isLive: boolean;
+}
+
+/** A project that the provider serves, or has served. */
+export interface ServedProject {
+  uuid: string;
+  slug: string;
+}
+
+/** By the resource's UUID, and then by login. */
+export type UserLimits = Map<string, Map<string, Limits>>;
+
+export interface SourceView {
+  /** The answer may be a minute old. */
+  offering(): Promise<OfferingFacts>;
+  /** The resources with this `backend_id`, in any state and any offering that the config's tokens see. */
+  holdersOf(backendId: string): Promise<LinkHolder[]>;
+  /** The resource's state at this moment, as A spells it. */
+  stateOf(resourceUuid: string): Promise<string>;
+  projects(): Promise<ServedProject[]>;
+  /** The offering's limits for single users. Undefined if this token cannot see all of them. */
+  userLimits(): Promise<UserLimits | undefined>;
+}
