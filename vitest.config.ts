@@ -37,6 +37,7 @@ const outsideNpmTest = [
   folder('compat', { globalSetup: 'test/compat/build-old-release.ts' }),
   folder('crash', LONG),
   folder('interop', LONG),
+  folder('slurm', LONG),
   folder('deploy', LONG),
   folder('package', LONG),
 ];

@@ -25,7 +25,7 @@ test('every test file is in exactly one project', async () => {
 
 test('CI runs every project', () => {
   const { scripts } = JSON.parse(read('package.json'));
-  const commands = [...read('.ci/run').matchAll(/^step npm (?:run )?(test\S*)$/gm)].map(
+  const commands = [...read('.ci/run').matchAll(/^step (?:\S+ )?npm (?:run )?(test\S*)$/gm)].map(
     ([, name]) => scripts[name],
   );
   const run = [...commands.join(' ').matchAll(/--project (\w+)/g)].map(([, name]) => name);
