@@ -27,7 +27,7 @@ export { setting } from './config/settings.js';
 export { readYamlFile } from './config/yaml-file.js';
 
 export { Cache } from './engine/cache.js';
-export { HOUR, MINUTE, SECOND, sleep, type Clock } from './engine/clock.js';
+export { HOUR, MINUTE, SECOND, type Clock } from './engine/clock.js';
 export { groupBy } from './engine/collections.js';
 export { addDays, dayAt } from './engine/days.js';
 export { eachAtOnce } from './engine/each.js';

@@ -1,0 +1,142 @@
+// Converts between a resource's limits on A and its account's `GrpTRESMins`.
+import {
+  ComponentMap,
+  Exact,
+  ExplainedError,
+  failed,
+  type Failed,
+  type Limits,
+  type Resource,
+  type ResourceDetails,
+} from 'waldur-site-agent/plugin';
+import type { Cluster } from './cluster.js';
+import { pickTres, showsAmount } from './tres.js';
+
+type Context = Pick<Cluster['context'], 'components' | 'componentTerms' | 'timeZone'>;
+type Term = Pick<Resource, 'uuid' | 'createdAt' | 'endDate'>;
+
+/** The months that a prepaid budget covers: from the resource's creation to its end, rounded up. */
+export function prepaidMonths({ uuid, createdAt, endDate }: Term, timeZone: string): number {
+  if (endDate === null) return 1;
+  if (createdAt === undefined)
+    throw new ExplainedError(
+      `A does not show when resource ${uuid} was created, so its prepaid budget is unknown.`,
+    );
+  // Swedish writes dates in ISO order.
+  const start = new Date(new Date(createdAt).toLocaleDateString('sv', { timeZone }));
+  const end = new Date(endDate);
+  const months =
+    12 * (end.getUTCFullYear() - start.getUTCFullYear()) + end.getUTCMonth() - start.getUTCMonth();
+  return Math.max(1, months + Number(end.getUTCDate() > start.getUTCDate()));
+}
+
+export class Budgets {
+  readonly #context: Context;
+
+  constructor(context: Context) {
+    this.#context = context;
+  }
+
+  /** Every TRES that some component maps to. */
+  get mappedTres(): string[] {
+    return this.#tresOf(Object.keys(this.#context.componentTerms));
+  }
+
+  /** All of an account's limits. Components that are billed by usage take theirs from the config. */
+  whole(limits: Limits, term: Term): { limits: Limits } | Failed {
+    const ordered = pickTres(limits, (type) => this.#accountingOf(type) !== 'usage');
+    return this.#convert({ ...this.#configured(), ...ordered }, term);
+  }
+
+  /** The limits of the TRES that these components map to, with other components' shares in them. */
+  changed(changes: Limits, resource: Resource): { limits: Limits } | Failed {
+    const affected = this.#tresOf(Object.keys(changes));
+    const all = { ...this.#configured(), ...resource.limits, ...changes };
+    const sharing = pickTres(all, (type) =>
+      this.#tresOf([type]).some((name) => affected.includes(name)),
+    );
+    const result = this.#convert(sharing, resource);
+    if ('status' in result) return result;
+    return { limits: pickTres(result.limits, (name) => affected.includes(name)) };
+  }
+
+  /** A is the authority on these, since a budget cannot be turned back into a limit and a length. */
+  prepaid(resource: Resource): { limits: Limits } | Failed {
+    const prepaid = pickTres(resource.limits, (type) => this.#accountingOf(type) === 'one');
+    return this.changed(prepaid, resource);
+  }
+
+  /** A user's limits apply to each job, so no months count in them. */
+  perJob(limits: Limits): { limits: Limits } | Failed {
+    return this.#convert(limits, { uuid: '', endDate: null });
+  }
+
+  /** A's limits as the account's imply them. A TRES without a limit in Slurm implies nothing. */
+  toSource(shown: Limits, { limits, limitTypes }: ResourceDetails) {
+    const { components, componentTerms } = this.#context;
+    const types = limitTypes.filter((type) => this.#accountingOf(type) === 'limit');
+    const ofOthers = this.#tresOf(
+      Object.keys(componentTerms).filter((type) => !types.includes(type)),
+    );
+    const factors = types.flatMap((type) => {
+      const targets = components
+        .targetsOf(type)
+        .filter(([name]) => name in shown && !ofOthers.includes(name));
+      return targets.length > 0 ? [[type, Object.fromEntries(targets)] as const] : [];
+    });
+    const map = new ComponentMap(Object.fromEntries(factors));
+    const readable = factors.map(([type]) => type);
+    const onA = pickTres(limits, (type) => readable.includes(type));
+
+    const ordered = map.limitsToTarget(onA);
+    const exact = pickTres('limits' in ordered ? ordered.limits : {}, (name, amount) =>
+      showsAmount(shown[name], name, amount),
+    );
+    const back = map.limitsToSource({ ...shown, ...exact }, onA, readable);
+    return { limits: { ...limits, ...back.limits }, irreversible: back.irreversible };
+  }
+
+  #convert(limits: Limits, term: Term): { limits: Limits } | Failed {
+    const { components, timeZone } = this.#context;
+    const amounts = Object.entries(limits).flatMap(([type, limit]) => {
+      const accounting = this.#accountingOf(type);
+      const months = accounting === 'one' ? prepaidMonths(term, timeZone) : 1;
+      return accounting ? [[type, Exact.mul(limit, months).toNumber()] as const] : [];
+    });
+    const negative = amounts.find(([, amount]) => amount < 0);
+    if (negative) return failed(`The limit of ${negative[0]} is negative. Order 0 or more.`);
+    const conversion = components.limitsToTarget(Object.fromEntries(amounts));
+    return 'problem' in conversion ? failed(conversion.problem) : conversion;
+  }
+
+  #configured(): Limits {
+    const entries = Object.entries(this.#context.componentTerms).flatMap(([type, terms]) =>
+      terms.accountingType === 'usage' && terms.limit ? [[type, terms.limit] as const] : [],
+    );
+    return Object.fromEntries(entries);
+  }
+
+  /** Undefined for a component that the config does not name, which Slurm is never told of. */
+  #accountingOf(type: string) {
+    return this.#context.componentTerms[type]?.accountingType;
+  }
+
+  #tresOf(types: string[]): string[] {
+    const configured = types.filter((type) => this.#accountingOf(type));
+    const targets = configured.flatMap((type) => this.#context.components.targetsOf(type));
+    return [...new Set(targets.map(([name]) => name))];
+  }
+}
+
+/** Leaves out, with a warning, each TRES that the cluster lacks. */
+export async function onlyKnown(cluster: Cluster, limits: Limits): Promise<Limits> {
+  if (Object.keys(limits).length === 0) return limits;
+  const known = await cluster.knownTres();
+  for (const name of Object.keys(limits).filter((each) => !known.has(each)))
+    cluster.context.notices.warnOnce(
+      'A limit is not enforced',
+      `The cluster does not account for the TRES "${name}".`,
+      'Add it to AccountingStorageTRES in slurm.conf, or correct its name in backend_components.',
+    );
+  return pickTres(limits, (name) => known.has(name));
+}

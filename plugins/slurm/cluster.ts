@@ -1,0 +1,171 @@
+// One offering's view of its cluster: what it reads there, and the one way in which it writes.
+import { setTimeout as pause } from 'node:timers/promises';
+import {
+  Cache,
+  ExplainedError,
+  isWithheld,
+  KeyedLock,
+  MINUTE,
+  SharedReads,
+  type BackendContext,
+  type LinkHolder,
+  type ProposedChange,
+} from 'waldur-site-agent/plugin';
+import { folded, isName, nameList } from './names.js';
+import type { Settings } from './settings.js';
+import { Tools, wordsOf } from './tools.js';
+import { AccountTree, ASSOCIATION_FIELDS } from './tree.js';
+
+export type SlurmChange = Omit<ProposedChange, 'side'>;
+
+export interface Write {
+  /** For `sacctmgr`. */
+  args: string[];
+  /** Reads back. `sacctmgr` exits with 0 on some refusals, and with 1 when nothing was left to do. */
+  isDone(): Promise<boolean>;
+  /** What to do if Slurm refuses. */
+  cure?: string;
+}
+
+export class SlurmRefusal extends ExplainedError {}
+
+/** Up to this many accounts are read by name. For more, the whole tree costs no more. */
+const FEW_ACCOUNTS = 20;
+/** slurmdbd hears of a cancelled job's end a moment later, and refuses a removal until then. */
+const JOBS_ACTIVE = /Job\(s\) (active|running)|jobs? (is|are) running/i;
+const JOB_END_PAUSES_MS = [250, 500, 1000, 2000, 4000];
+const JOBS_CURE =
+  'The agent tries again. If squeue shows no such job, run `sacctmgr show runawayjobs`.';
+
+/** Offerings of one process may share a cluster. Both of these are keyed by its name. */
+const writing = new KeyedLock();
+const offeringsOn = new Map<string, Set<string>>();
+
+export class Cluster {
+  readonly settings: Settings;
+  readonly tools: Tools;
+  /** Accounts that a dry run has planned, and that its later steps go on from. */
+  readonly planned = new Set<string>();
+  readonly #reads = new SharedReads();
+  readonly #tres: Cache<Set<string>>;
+  readonly #offerings: Set<string>;
+  #lastKnownTres: Set<string> | undefined;
+  #latest: { tree: AccountTree; readAt: number } | undefined;
+
+  constructor(readonly context: BackendContext<Settings>) {
+    const { settings, clock, offering } = context;
+    this.settings = settings;
+    this.tools = new Tools(settings);
+    this.#tres = new Cache(clock, MINUTE);
+    this.#offerings = offeringsOn.get(settings.cluster_name) ?? new Set();
+    offeringsOn.set(settings.cluster_name, this.#offerings.add(offering.uuid));
+  }
+
+  /** The whole tree, from a reading that begins after this call. */
+  tree(): Promise<AccountTree> {
+    return this.#reads.read('tree', async () => {
+      const readAt = this.context.clock.now();
+      const tree = await this.#read([]);
+      this.#latest = { tree, readAt };
+      return tree;
+    });
+  }
+
+  /** The last whole tree, if its reading began at `since` or later. Nothing is written on its word. */
+  treeSince(since: number): Promise<AccountTree> {
+    const latest = this.#latest;
+    return latest && latest.readAt >= since ? Promise.resolve(latest.tree) : this.tree();
+  }
+
+  /** A fresh tree that has at least these accounts, where they exist, and their users. */
+  treeWith(accounts: string[]): Promise<AccountTree> {
+    const names = [...new Set(accounts.map(folded))];
+    const canName = names.length > 0 && names.length <= FEW_ACCOUNTS && names.every(isName);
+    return canName ? this.#read([`accounts=${nameList(names)}`]) : this.tree();
+  }
+
+  async #read(filters: string[]): Promise<AccountTree> {
+    const rows = await this.tools.show(
+      ['cluster', 'format=Cluster,RPC'],
+      ['assoc', ...filters, ...this.tools.onCluster, `format=${ASSOCIATION_FIELDS.join(',')}`],
+    );
+    const isCluster = (row: string[]) => row.length === 2;
+    this.#confirmCluster(rows.filter(isCluster).map(([name = '']) => name));
+    return new AccountTree(rows.filter((row) => !isCluster(row)));
+  }
+
+  /** A listing for a cluster that does not exist is empty, which would read as every account gone. */
+  #confirmCluster(clusters: string[]): void {
+    const { cluster_name: wanted } = this.settings;
+    if (wanted ? clusters.includes(wanted) : clusters.length === 1) return;
+    const found = clusters.length > 0 ? `the clusters ${clusters.join(', ')}` : 'no cluster';
+    const fault = wanted ? `cluster_name is "${wanted}"` : 'cluster_name is not set';
+    throw new ExplainedError(
+      `Slurm's database has ${found}, and ${fault}. Set it to the cluster of this offering.`,
+    );
+  }
+
+  /** The TRES that the database knows. An unknown one fails a whole command. */
+  knownTres(): Promise<Set<string>> {
+    return this.#tres.get('', async () => {
+      const rows = await this.tools.show(['tres', 'format=Type,Name']);
+      return (this.#lastKnownTres = new Set(rows.map((parts) => parts.filter(Boolean).join('/'))));
+    });
+  }
+
+  /** By the last reading, if there was one. */
+  lacksTres(name: string): boolean {
+    return this.#lastKnownTres?.has(name) === false;
+  }
+
+  /** The accounts that the site's tree hangs on, which no resource may be or remove. */
+  isReserved(account: string): boolean {
+    const { default_account, root_account, parent_account } = this.settings;
+    return ['root', default_account, root_account, parent_account].includes(folded(account));
+  }
+
+  /** The resources of this cluster's offerings that are linked to an account, in any state. */
+  async holdersOf(account: string): Promise<LinkHolder[]> {
+    const holders = await this.context.source.holdersOf(folded(account));
+    return holders.filter(({ offeringUuid }) => this.#offerings.has(offeringUuid));
+  }
+
+  /** Another live resource that is linked to the account. */
+  async rivalFor(account: string, resourceUuid: string): Promise<LinkHolder | undefined> {
+    return (await this.holdersOf(account)).find(
+      ({ uuid, isLive }) => isLive && uuid !== resourceUuid,
+    );
+  }
+
+  /** For a step that reads, decides and writes. Two at once could take one name, or undo each other. */
+  exclusively<Result>(step: () => Promise<Result>): Promise<Result> {
+    return writing.run(this.settings.cluster_name, step);
+  }
+
+  /** Any change to the cluster. False if the gate withheld it. */
+  async apply(change: SlurmChange, perform: () => Promise<unknown>): Promise<boolean> {
+    return !isWithheld(await this.context.gate.apply({ side: 'backend', ...change }, perform));
+  }
+
+  /** A change that is one `sacctmgr` command. Throws unless it reads back as made. */
+  write(change: SlurmChange, write: Write): Promise<boolean> {
+    return this.apply(change, () => this.perform(write));
+  }
+
+  /** Only for the inside of `apply`. */
+  async perform(write: Write, pausesMs = JOB_END_PAUSES_MS): Promise<void> {
+    const finished = await this.tools.run('sacctmgr', write.args);
+    this.#latest = undefined;
+    if (await write.isDone()) return;
+    const hasJobs = JOBS_ACTIVE.test(finished.stdout + finished.stderr);
+    const [pauseMs, ...laterMs] = pausesMs;
+    if (hasJobs && pauseMs !== undefined) {
+      await pause(pauseMs);
+      return this.perform(write, laterMs);
+    }
+    const cure = hasJobs ? JOBS_CURE : (write.cure ?? "slurmdbd's log may say more.");
+    throw new SlurmRefusal(
+      `Slurm did not carry out "sacctmgr ${write.args.join(' ')}": ${wordsOf(finished)} ${cure}`,
+    );
+  }
+}

@@ -1,0 +1,105 @@
+import {
+  ofResource,
+  type DetailsBackend,
+  type Resource,
+  type ResourceDetails,
+  type ResourceFinding,
+} from 'waldur-site-agent/plugin';
+import { AccountWrites } from '../accounts.js';
+import { Budgets, onlyKnown } from '../budgets.js';
+import type { Cluster } from '../cluster.js';
+import { layoutOf } from '../layout.js';
+import { folded } from '../names.js';
+import { obstacleInName } from '../orders/obstacles.js';
+import type { AccountTree, Association } from '../tree.js';
+import { differing, isEmpty, pickTres } from '../tres.js';
+import { dueMove, moveProject } from './moves.js';
+import { compareQos } from './qos.js';
+
+export function createDetailsBackend(cluster: Cluster): DetailsBackend {
+  return {
+    async inspectResources(resources) {
+      const tree = await treeWithParents(cluster, resources);
+      return (resource) => compare(cluster, tree, resource);
+    },
+  };
+}
+
+/** Only a project's parent and an account's inherited QoS need more than the accounts themselves. */
+async function treeWithParents(cluster: Cluster, resources: Resource[]): Promise<AccountTree> {
+  const accounts = resources.map(({ backendId }) => backendId);
+  const expected = resources.flatMap(({ project }) => {
+    const layout = layoutOf(cluster.settings, project);
+    return 'tiers' in layout ? layout.tiers.map(({ account }) => account) : [];
+  });
+  const tree = await cluster.treeWith([...accounts, ...expected]);
+  const hasAncestors = (name: string, levels: number): boolean => {
+    const parent = tree.account(name)?.parent;
+    if (!parent || levels === 0 || cluster.isReserved(parent)) return true;
+    return tree.account(parent) !== undefined && hasAncestors(parent, levels - 1);
+  };
+  return accounts.every((name) => hasAncestors(name, 2)) ? tree : cluster.tree();
+}
+
+function compare(cluster: Cluster, tree: AccountTree, resource: ResourceDetails): ResourceFinding {
+  const { backendId, project } = resource;
+  const obstacle = obstacleInName(cluster, backendId);
+  if (obstacle) return { unmendable: [`${obstacle.reason} ${obstacle.cure ?? ''}`] };
+  const account = tree.account(backendId);
+  if (!account)
+    return { trouble: `The cluster has no account ${folded(backendId)}.`, hasEnded: true };
+
+  const { settings } = cluster;
+  const subject = ofResource(resource);
+  const budgets = new Budgets(cluster.context);
+  const { change, unenforced } = compareQos(settings, tree, account, resource);
+  const back =
+    settings.limit_sync_direction === 'b_to_a'
+      ? budgets.toSource(account.limits, resource)
+      : undefined;
+  const prepaid = budgets.prepaid(resource);
+  const budget = 'limits' in prepaid ? dueBudget(cluster, account, prepaid.limits) : {};
+  const pushLowersLimits = Object.entries(budget).some(
+    ([name, amount]) => amount < (account.limits[name] ?? 0),
+  );
+  const mustMove = dueMove(cluster, tree, project)?.account.account === account.parent;
+
+  async function push(this: void): Promise<void> {
+    const reason = "The resource's prepaid limits and its term on A make this budget.";
+    const writes = new AccountWrites(cluster, {
+      subject,
+      reason,
+      risk: pushLowersLimits ? 'lower-limits' : undefined,
+    });
+    const limits = await onlyKnown(cluster, budget);
+    if (account) await cluster.exclusively(() => writes.setLimits(account, limits));
+    if (mustMove) await moveProject(cluster, project);
+  }
+
+  return {
+    trouble: null,
+    metadata: { qos: account.qos.join(',') },
+    limits: back?.limits,
+    enforce:
+      change &&
+      (async () => {
+        const writes = new AccountWrites(cluster, { subject, reason: change.reason });
+        await cluster.exclusively(() => writes.setQos(account, change.qos));
+      }),
+    push: mustMove || !isEmpty(budget) ? push : undefined,
+    pushLowersLimits,
+    unmendable: [
+      ...unenforced,
+      ...('reason' in prepaid ? [`Its prepaid budget is not set. ${prepaid.reason}`] : []),
+      ...(back?.irreversible ?? []).map(
+        (type) =>
+          `The limits of its account ${account.account} do not convert back to one limit of ${type}.`,
+      ),
+    ],
+  };
+}
+
+/** A TRES that the cluster is known to lack would be found wrong, in vain, by every pass. */
+function dueBudget(cluster: Cluster, { limits }: Association, wanted: Record<string, number>) {
+  return pickTres(differing(limits, wanted), (name) => !cluster.lacksTres(name));
+}

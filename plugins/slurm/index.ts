@@ -1,0 +1,25 @@
+import { definePlugin } from 'waldur-site-agent/plugin';
+import { Cluster } from './cluster.js';
+import { createDetailsBackend } from './details/index.js';
+import { createMemberBackend } from './members/index.js';
+import { createOrderBackend } from './orders/index.js';
+import { SERVED_SETTINGS, settingsSchema } from './settings.js';
+
+/** A resource is an account in Slurm's database, and a member is an association in it. */
+export default definePlugin({
+  settings: settingsSchema,
+  servedSettings: SERVED_SETTINGS,
+  usesGate: true,
+  honours: ['unit_factor', 'preserve_unmanaged_backend_users'],
+  create(context) {
+    const cluster = new Cluster(context);
+    return {
+      async verify() {
+        await cluster.tree();
+      },
+      orders: createOrderBackend(cluster),
+      members: createMemberBackend(cluster),
+      details: createDetailsBackend(cluster),
+    };
+  },
+});

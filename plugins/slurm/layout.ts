@@ -1,0 +1,56 @@
+// Where the config puts the accounts of an organisation, a project and a resource.
+import { blocked, type Project, type Waiting } from 'waldur-site-agent/plugin';
+import { folded, isName, NAME_RULE } from './names.js';
+import type { Settings } from './settings.js';
+
+export interface Tier {
+  kind: 'organisation' | 'project';
+  account: string;
+  parent: string;
+  /** Its name on A. */
+  description: string;
+}
+
+export interface Layout {
+  /** The account that the site itself has made for all others to hang on. */
+  top: string;
+  /** From the top down. The last is the project's. */
+  tiers: Tier[];
+  projectAccount: string;
+}
+
+export function topAccount({ parent_account, root_account, default_account }: Settings): string {
+  return parent_account || root_account || default_account;
+}
+
+export function accountName(
+  prefix: string,
+  slug: string | undefined,
+  owner: string,
+): string | Waiting {
+  if (slug && isName(prefix + slug)) return folded(prefix + slug);
+  return blocked(
+    slug
+      ? `The slug "${slug}" of the ${owner} cannot be part of an account's name. ${NAME_RULE}`
+      : `A shows no slug for the ${owner}, and the name of its account is made of that.`,
+    `Have A's staff give the ${owner} a slug of letters, digits and "-".`,
+  );
+}
+
+export function layoutOf(settings: Settings, project: Project): Layout | Waiting {
+  const top = topAccount(settings);
+  const tiers: Tier[] = [];
+  if (!settings.parent_account) {
+    const account = accountName(settings.customer_prefix, project.customerSlug, 'organisation');
+    if (typeof account !== 'string') return account;
+    const description = project.customerName ?? '';
+    tiers.push({ kind: 'organisation', account, parent: top, description });
+  }
+  const account = accountName(settings.project_prefix, project.slug, 'project');
+  if (typeof account !== 'string') return account;
+  // With equal prefixes and slugs, one account serves as both.
+  const parent = tiers[0]?.account ?? top;
+  if (account !== parent)
+    tiers.push({ kind: 'project', account, parent, description: project.name });
+  return { top, tiers, projectAccount: account };
+}

@@ -1,0 +1,233 @@
+// The changes that the agent makes to the users of one account. Each is read back.
+import { groupBy, type Limits, type Subject } from 'waldur-site-agent/plugin';
+import { SlurmRefusal, type Cluster, type SlurmChange } from '../cluster.js';
+import { folded, isName, nameList } from '../names.js';
+import type { Association } from '../tree.js';
+import { differing, formatTres, isEmpty, NO_LIMIT } from '../tres.js';
+
+export interface Placement {
+  /** Empty for an association that is valid in every partition. */
+  partitions: string[];
+  /** Whether they compete with the account's share, and not with one of their own. */
+  sharesAccount: boolean;
+}
+
+interface UserAccounts {
+  defaultAccount: string;
+  accounts: string[];
+}
+
+type Change = Omit<SlurmChange, 'subject' | 'kind'>;
+
+export class AssociationWrites {
+  readonly #cluster: Cluster;
+  readonly #account: string;
+  readonly #subject: Subject;
+
+  constructor(cluster: Cluster, account: string, subject: Subject) {
+    this.#cluster = cluster;
+    this.#account = account;
+    this.#subject = subject;
+  }
+
+  async add(
+    logins: string[],
+    { partitions, sharesAccount }: Placement,
+    { setsDefault }: { setsDefault: boolean },
+  ) {
+    const { default_account, default_account_policy: policy } = this.#cluster.settings;
+    const defaults = { common: default_account, individual: this.#account, none: '' };
+    const defaultAccount = setsDefault ? defaults[policy] : '';
+    const values = [
+      ...(defaultAccount ? [`DefaultAccount=${nameList(defaultAccount)}`] : []),
+      ...(partitions.length > 0 ? [`Partitions=${nameList(partitions)}`] : []),
+      ...(sharesAccount ? ['Share=parent'] : []),
+    ];
+    await this.#write(
+      {
+        action: 'Adding users to a Slurm account',
+        from: null,
+        to: { users: logins, ...(partitions.length > 0 && { partitions }) },
+        reason: 'They are members of the project on A.',
+      },
+      ['add', 'user', ...this.#naming(logins), ...values],
+      logins,
+      (own) =>
+        own.length > 0 &&
+        partitions.every((name) => own.some(({ partition }) => folded(partition) === folded(name))),
+      'Check that default_account exists.',
+    );
+  }
+
+  /** Keeps them from starting new jobs faster than their old ones are cancelled. */
+  async block(logins: string[], reason: string): Promise<void> {
+    await this.#write(
+      { action: 'Barring users from new jobs', from: null, to: { users: logins }, reason },
+      ['modify', 'user', 'where', ...this.#naming(logins), 'set', 'GrpSubmitJobs=0'],
+      logins,
+      (own) => own.every(({ isBlocked }) => isBlocked),
+    );
+  }
+
+  /** `inherited` is what a limit that is taken away falls back to. */
+  async setJobLimits({ user, jobLimits: from }: Association, limits: Limits, inherited: Limits) {
+    const expected = Object.entries(limits).map(
+      ([name, amount]) =>
+        [name, amount === NO_LIMIT ? (inherited[name] ?? amount) : amount] as const,
+    );
+    await this.#write(
+      {
+        action: "Setting a user's limits in a Slurm account",
+        part: { user },
+        from,
+        to: limits,
+        reason: 'Their limits for this resource on A are different.',
+      },
+      [
+        'modify',
+        'user',
+        'where',
+        ...this.#naming([user]),
+        'set',
+        `MaxTRESMins=${formatTres(limits)}`,
+      ],
+      [user],
+      (own) =>
+        own.every(({ jobLimits }) => isEmpty(differing(jobLimits, Object.fromEntries(expected)))),
+    );
+  }
+
+  /** Removes all of their associations with the account. */
+  async remove(logins: string[], reason: string): Promise<void> {
+    const users = await this.#accountsOf(logins);
+    const othersOf = (login: string) =>
+      (users.get(folded(login))?.accounts ?? []).filter((name) => name !== this.#account);
+    // Without a default account a plain sbatch fails, and from 23.11 Slurm refuses to leave none.
+    const displaced = logins.filter(
+      (login) => users.get(folded(login))?.defaultAccount === this.#account,
+    );
+    for (const [account, group] of groupBy(displaced, (login) =>
+      this.#nextDefault(othersOf(login)),
+    ))
+      if (account) await this.#setDefault(group, account, reason);
+
+    const action = 'Removing users from a Slurm account';
+    const isDone = () => this.#readsBack(logins, (own) => own.length === 0);
+    const args = ['remove', 'user', 'where', ...this.#naming(logins)];
+    await this.#cluster.apply(
+      this.#described({ action, from: { users: logins }, to: null, reason }),
+      () =>
+        this.#cluster.perform({ args, isDone }).catch(async (error: unknown) => {
+          const last = logins.filter((login) => othersOf(login).length === 0);
+          if (
+            !(error instanceof SlurmRefusal && /default/i.test(error.message)) ||
+            last.length === 0
+          )
+            throw error;
+          // A user's last association is their default, and can go only with the user.
+          const where = [`name=${nameList(last)}`, ...this.#cluster.tools.onCluster];
+          await this.#cluster.tools.run('sacctmgr', ['remove', 'user', 'where', ...where]);
+          await this.#cluster.perform({ args, isDone });
+        }),
+    );
+  }
+
+  /** `partition` is empty for the association that is valid in all of them. */
+  async removeFromPartition(logins: string[], partition: string): Promise<void> {
+    const reason = 'The offering on A does not list this partition.';
+    const before = await this.#accountsOf(logins);
+    await this.#write(
+      {
+        action: 'Removing users from a partition',
+        part: { partition: partition || 'any' },
+        from: { users: logins },
+        to: null,
+        reason,
+      },
+      [
+        'remove',
+        'user',
+        'where',
+        ...this.#naming(logins),
+        `partition=${partition && nameList(partition)}`,
+      ],
+      logins,
+      (own) => own.every((each) => each.partition !== partition),
+    );
+    // The mark of a default account may have gone with the association.
+    const after = await this.#accountsOf(logins);
+    const hasLostDefault = (login: string) =>
+      before.get(folded(login))?.defaultAccount === this.#account &&
+      after.get(folded(login))?.defaultAccount === '';
+    const lost = logins.filter(hasLostDefault);
+    if (lost.length > 0) await this.#setDefault(lost, this.#account, reason);
+  }
+
+  #nextDefault(others: string[]): string | undefined {
+    const { default_account: common } = this.#cluster.settings;
+    return others.includes(common) ? common : others.find(isName);
+  }
+
+  async #setDefault(logins: string[], to: string, reason: string): Promise<void> {
+    const where = [`name=${nameList(logins)}`, ...this.#cluster.tools.onCluster];
+    const action = "Changing users' default account";
+    await this.#cluster.write(
+      this.#described({
+        action,
+        part: { users: logins.join(',') },
+        from: this.#account,
+        to,
+        reason,
+      }),
+      {
+        args: ['modify', 'user', 'where', ...where, 'set', `DefaultAccount=${nameList(to)}`],
+        isDone: async () =>
+          [...(await this.#accountsOf(logins)).values()].every(
+            (user) => user.defaultAccount === to,
+          ),
+      },
+    );
+  }
+
+  /** By login in lower case. */
+  async #accountsOf(logins: string[]): Promise<Map<string, UserAccounts>> {
+    const { tools } = this.#cluster;
+    const rows = await tools.show([
+      ...['user', `name=${nameList(logins)}`, 'withassoc', ...tools.onCluster],
+      'format=User,DefaultAccount,Account',
+    ]);
+    const users = [...groupBy(rows, ([user = '']) => folded(user))].map(([login, own]) => {
+      const accounts = own.flatMap(([, , account]) => (account ? [account] : []));
+      return [login, { defaultAccount: own[0][1] ?? '', accounts }] as const;
+    });
+    return new Map(users);
+  }
+
+  #naming(logins: string[]): string[] {
+    const { onCluster } = this.#cluster.tools;
+    return [`name=${nameList(logins)}`, `account=${nameList(this.#account)}`, ...onCluster];
+  }
+
+  #described(change: Change): SlurmChange {
+    const part = { account: this.#account, ...change.part };
+    return { ...change, kind: 'role', subject: this.#subject, part };
+  }
+
+  async #readsBack(logins: string[], shows: (own: Association[]) => boolean): Promise<boolean> {
+    const users = (await this.#cluster.treeWith([this.#account])).usersOf(this.#account);
+    return logins.every((login) =>
+      shows(users.filter(({ user }) => folded(user) === folded(login))),
+    );
+  }
+
+  #write(
+    change: Change,
+    args: string[],
+    logins: string[],
+    shows: (own: Association[]) => boolean,
+    cure?: string,
+  ): Promise<boolean> {
+    const isDone = () => this.#readsBack(logins, shows);
+    return this.#cluster.write(this.#described(change), { args, isDone, cure });
+  }
+}

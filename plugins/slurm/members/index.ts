@@ -1,0 +1,98 @@
+import {
+  ExplainedError,
+  lazy,
+  tryAgain,
+  worstOf,
+  type Limits,
+  type MemberBackend,
+  type Outcome,
+  type Resource,
+  type Team,
+} from 'waldur-site-agent/plugin';
+import { Budgets, onlyKnown } from '../budgets.js';
+import type { Cluster } from '../cluster.js';
+import { folded, isName } from '../names.js';
+import { AccountSync } from './account-sync.js';
+import type { Placement } from './associations.js';
+import type { JobLimits } from './difference.js';
+import { makeHome } from './homes.js';
+
+export function createMemberBackend(cluster: Cluster): MemberBackend {
+  const { settings } = cluster;
+  return {
+    needsConsent: false,
+    needsLogins: true,
+    isPerResource: true,
+    // An association has no role.
+    roleFor: () => 'user',
+    beginRound: (resources) => Promise.resolve(beginRound(cluster, resources)),
+    makeHome: settings.enable_user_homedir_account_creation
+      ? (login) => makeHome(cluster, login)
+      : undefined,
+  };
+}
+
+function beginRound(cluster: Cluster, resources: Resource[]): (team: Team) => Promise<Outcome> {
+  const { source, notices } = cluster.context;
+  const isOurs = ({ backendId }: Resource) => isName(backendId) && !cluster.isReserved(backendId);
+  const tree = lazy(() => cluster.treeWith(resources.filter(isOurs).map((each) => each.backendId)));
+  const partitions = lazy(() => enforcedPartitions(cluster));
+  const userLimits = lazy(() => source.userLimits());
+
+  async function sync(resource: Resource, team: Team): Promise<Outcome> {
+    // Leavers are removed even while these two cannot be read.
+    const errors: unknown[] = [];
+    const note = (error: unknown) => void errors.push(error);
+    const [enforced, limits] = await Promise.all([
+      partitions().catch(note),
+      userLimits().catch(note),
+    ]);
+    const logins = resource.isRestricted ? [] : team.members.flatMap(({ login }) => login ?? []);
+    const jobLimits =
+      limits && (await jobLimitsOf(limits.get(resource.uuid) ?? new Map<string, Limits>()));
+    const wanted = { logins, partitions: enforced ?? [], jobLimits };
+    const placement = enforced && placementOf(cluster, enforced);
+    const account = new AccountSync({ cluster, resource, team, wanted, placement });
+    return worstOf([await account.run(await tree()), ...errors.map(tryAgain)]);
+  }
+
+  async function jobLimitsOf(onA: Map<string, Limits>): Promise<JobLimits> {
+    const budgets = new Budgets(cluster.context);
+    const byLogin = new Map<string, Limits | null>();
+    for (const [login, limits] of onA) {
+      const converted = budgets.perJob(limits);
+      if ('status' in converted)
+        notices.warnOnce("A user's limit is not enforced", `${login}: ${converted.reason}`);
+      byLogin.set(
+        folded(login),
+        'limits' in converted ? await onlyKnown(cluster, converted.limits) : null,
+      );
+    }
+    return { tres: budgets.mappedTres, byLogin };
+  }
+
+  return async (team) => {
+    const outcomes: Outcome[] = [];
+    for (const resource of team.resources.filter(isOurs))
+      outcomes.push(await sync(resource, team).catch(tryAgain));
+    return worstOf(outcomes);
+  };
+}
+
+async function enforcedPartitions({ settings, context }: Cluster): Promise<string[]> {
+  if (!settings.enforce_offering_partitions) return [];
+  const { partitions } = await context.source.offering();
+  if (partitions) return partitions;
+  throw new ExplainedError(
+    "A does not show the offering's partitions, so nobody is added. Upgrade it, or turn enforce_offering_partitions off.",
+  );
+}
+
+function placementOf(
+  { settings: { default_partition: fallback } }: Cluster,
+  enforced: string[],
+): Placement {
+  return enforced.length === 0 && fallback
+    ? { partitions: [fallback], sharesAccount: false }
+    : { partitions: enforced, sharesAccount: true };
+}

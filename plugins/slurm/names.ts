@@ -1,0 +1,33 @@
+// Every name passes through here before it reaches a command. To `sacctmgr`, an empty name means
+// every account, and a comma separates two names.
+import { ExplainedError } from 'waldur-site-agent/plugin';
+
+export const NAME_PATTERN = /^[A-Za-z0-9_][A-Za-z0-9_.-]*$/;
+export const NAME_RULE =
+  'A name may hold only letters, digits, "_", "." and "-", and may not start with "." or "-".';
+
+export function isName(text: string): boolean {
+  return NAME_PATTERN.test(text);
+}
+
+/** The value of an argument that names one thing or several. Throws for none, or for an unsafe one. */
+export function nameList(names: string | readonly string[]): string {
+  const all = typeof names === 'string' ? [names] : names;
+  const unsafe = all.length === 0 ? '' : all.find((name) => !isName(name));
+  if (unsafe !== undefined)
+    throw new ExplainedError(`${JSON.stringify(unsafe)} is not passed to Slurm. ${NAME_RULE}`);
+  return all.join(',');
+}
+
+/** Slurm keeps accounts, and by default users, in lower case. */
+export function folded(name: string): string {
+  return name.toLowerCase();
+}
+
+/** A name on A as an account's description, without what Slurm or its database would choke on. */
+export function asDescription(text: string): string {
+  return text
+    .replace(/['"]/g, '`')
+    .replace(/[\p{Cc}\\\u{10000}-\u{10ffff}]/gu, ' ')
+    .trim();
+}

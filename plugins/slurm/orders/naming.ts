@@ -1,0 +1,67 @@
+// Chooses the name of a new resource's account.
+import { failed, type Failed, type Resource, type Waiting } from 'waldur-site-agent/plugin';
+import type { Cluster } from '../cluster.js';
+import { accountName, type Layout } from '../layout.js';
+import { asDescription, folded, nameList } from '../names.js';
+import type { AccountTree } from '../tree.js';
+
+export interface Site {
+  cluster: Cluster;
+  tree: AccountTree;
+  layout: Layout;
+}
+
+export async function chooseName(
+  site: Site,
+  resource: Resource,
+  mayBeRepeat: boolean,
+): Promise<string | Waiting | Failed> {
+  const { settings, context } = site.cluster;
+  const { pluginOptions } = await context.source.offering();
+  const isNumbered = pluginOptions.account_name_generation_policy === 'project_slug';
+  const stem = isNumbered
+    ? accountName(settings.allocation_prefix, resource.project.slug, 'project')
+    : accountName(settings.allocation_prefix, resource.slug, 'resource');
+  if (typeof stem !== 'string') return stem;
+
+  const count = isNumbered ? settings.backend_id_max_retries : 0;
+  const names = [stem, ...Array.from({ length: count }, (_, index) => `${stem}-${index}`)];
+  for (const name of names) {
+    if (await isFree(site, name, resource)) return name;
+    if (mayBeRepeat && (await isLeftByEarlierAttempt(site, name, resource))) return name;
+  }
+  return failed(
+    isNumbered
+      ? `The cluster's account ${stem} and its ${count} numbered names are all taken. Terminate a resource, or ask the provider to raise backend_id_max_retries.`
+      : `The name ${stem} is taken on the cluster. Order the resource again under another name.`,
+  );
+}
+
+function isForParents({ cluster, layout }: Site, name: string): boolean {
+  return cluster.isReserved(name) || layout.tiers.some(({ account }) => account === name);
+}
+
+/** A live resource keeps its name even if its account is gone, since jobs are billed by that name. */
+async function isFree(site: Site, name: string, resource: Resource): Promise<boolean> {
+  const { cluster, tree } = site;
+  if (tree.account(name) || cluster.planned.has(name) || isForParents(site, name)) return false;
+  return !(await cluster.rivalFor(name, resource.uuid));
+}
+
+/**
+ * This agent links a name before it makes the account. The Python agent does it the other way round,
+ * and may have stopped in between.
+ */
+async function isLeftByEarlierAttempt(site: Site, name: string, resource: Resource) {
+  const { cluster, tree, layout } = site;
+  if (tree.account(name)?.parent !== layout.projectAccount || isForParents(site, name))
+    return false;
+  if (tree.possibleChildrenOf(name).length > 0) return false;
+  // Another agent may serve another offering on this cluster, so any offering's link counts.
+  if ((await cluster.context.source.holdersOf(name)).length > 0) return false;
+  if (tree.usersOf(name).length === 0) return true;
+  // Adopting an account that the site made by hand would remove its users.
+  const query = ['account', `name=${nameList(name)}`, 'format=Account,Description'];
+  const [[, ...description] = []] = await cluster.tools.show(query);
+  return folded(description.join('|')) === folded(asDescription(resource.name));
+}

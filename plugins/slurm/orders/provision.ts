@@ -1,0 +1,112 @@
+// Create and restore orders: an account with its parents, its limits and its members.
+import {
+  blocked,
+  done,
+  failed,
+  ofResource,
+  type Failed,
+  type Limits,
+  type Order,
+  type OrderSupport,
+  type Ready,
+  type Waiting,
+} from 'waldur-site-agent/plugin';
+import { AccountWrites } from '../accounts.js';
+import { Budgets, onlyKnown } from '../budgets.js';
+import type { Cluster } from '../cluster.js';
+import { layoutOf } from '../layout.js';
+import { folded } from '../names.js';
+import { NO_LIMIT } from '../tres.js';
+import { chooseName, type Site } from './naming.js';
+import { obstacleInLink, obstacleInParents } from './obstacles.js';
+
+type Provision = Order<'create' | 'restore'>;
+
+interface Blueprint extends Site {
+  account: string;
+  limits: Limits;
+}
+
+export async function prepareProvision(
+  cluster: Cluster,
+  order: Provision,
+  support?: OrderSupport,
+): Promise<Ready | Waiting | Failed> {
+  const first = await draw(cluster, order, support);
+  if ('status' in first) return first;
+  return {
+    status: 'ready',
+    async submit() {
+      const result = await cluster.exclusively(async () => {
+        const blueprint = await draw(cluster, order, support);
+        if ('status' in blueprint) return blueprint;
+        // With the link stored first, a repeat has nothing to infer, and no account is ever orphaned.
+        if (order.kind === 'create') await support?.link?.(blueprint.account);
+        await build(blueprint, order);
+        return { ...done, resourceId: blueprint.account };
+      });
+      if (result.status !== 'done') return result;
+      // A member who can never be added is reported by each membership pass, and holds up no order.
+      const team = await support?.addTeam?.();
+      return team?.status === 'try-again' ? team : result;
+    },
+  };
+}
+
+async function draw(
+  cluster: Cluster,
+  order: Provision,
+  support?: OrderSupport,
+): Promise<Blueprint | Waiting | Failed> {
+  const { resource } = order;
+  const isLinked = resource.backendId !== '';
+  if (order.kind === 'restore' && !isLinked)
+    return failed('The resource never had an account on the cluster. Order a new resource.');
+  const ordered = order.kind === 'create' ? order.limits : resource.limits;
+  const budget = new Budgets(cluster.context).whole(ordered, resource);
+  if ('status' in budget)
+    return isLinked ? blocked(budget.reason, 'Correct the factor in the config.') : budget;
+  const layout = layoutOf(cluster.settings, resource.project);
+  if ('status' in layout) return layout;
+
+  const site = { cluster, layout, tree: await cluster.tree() };
+  const account = isLinked
+    ? ((await obstacleInLink(cluster, resource)) ?? folded(resource.backendId))
+    : await chooseName(site, resource, support?.mayBeRepeat ?? true);
+  if (typeof account !== 'string') return account;
+  const obstacle = site.tree.account(account)
+    ? order.kind === 'restore' && obstacleInReuse(site, account)
+    : await obstacleInParents(site);
+  if (obstacle) return obstacle;
+  return { ...site, account, limits: await onlyKnown(cluster, budget.limits) };
+}
+
+/** The site may have given a removed account's name to one of its own. */
+function obstacleInReuse({ tree, layout }: Site, account: string): Waiting | undefined {
+  const parent = tree.account(account)?.parent;
+  if (parent === layout.projectAccount || tree.usersOf(account).length === 0) return undefined;
+  return blocked(
+    `An account ${account} exists under ${parent ?? ''} and has users, so it may not be the one that was terminated.`,
+    `If it is, move it under ${layout.projectAccount}. If not, give the resource another backend_id on A.`,
+  );
+}
+
+async function build(blueprint: Blueprint, { kind, resource }: Provision): Promise<void> {
+  const { cluster, tree, layout, account, limits } = blueprint;
+  const subject = ofResource({ ...resource, backendId: account });
+  const writes = new AccountWrites(cluster, { subject, reason: `A has a ${kind} order for it.` });
+  const existing = tree.account(account);
+  if (existing) {
+    // A soft deletion has set every limit to 0, also those that the order does not name.
+    const zeroed = Object.keys(existing.limits).filter((name) => existing.limits[name] === 0);
+    const lifted = Object.fromEntries(zeroed.map((name) => [name, NO_LIMIT]));
+    await writes.setLimits(existing, kind === 'restore' ? { ...lifted, ...limits } : limits);
+    if (kind === 'restore') await writes.setBlocked(existing, false);
+    return;
+  }
+  for (const tier of layout.tiers)
+    if (!tree.account(tier.account) && !cluster.planned.has(tier.account))
+      await writes.add({ ...tier, organization: tier.account });
+  const parent = layout.projectAccount;
+  await writes.add({ account, parent, organization: parent, description: resource.name, limits });
+}

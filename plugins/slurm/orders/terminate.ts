@@ -1,0 +1,114 @@
+// Terminate orders. Jobs outlive their account, so the agent reports the last usage afterwards, and
+// that includes the final seconds of the jobs that are cancelled here.
+import {
+  blocked,
+  done,
+  ofResource,
+  type Order,
+  type Preparation,
+  type Resource,
+  type Waiting,
+} from 'waldur-site-agent/plugin';
+import { AccountWrites, type Cause } from '../accounts.js';
+import { Budgets, onlyKnown } from '../budgets.js';
+import type { Cluster } from '../cluster.js';
+import { cancelJobs, listJobs } from '../jobs.js';
+import { layoutOf } from '../layout.js';
+import { AssociationWrites } from '../members/associations.js';
+import { folded, isName } from '../names.js';
+import type { AccountTree, Association } from '../tree.js';
+import { isEmpty, pickTres } from '../tres.js';
+import { obstacleInLink } from './obstacles.js';
+
+export async function prepareTermination(
+  cluster: Cluster,
+  { resource }: Order<'terminate'>,
+): Promise<Preparation> {
+  if (resource.backendId === '') return done;
+  const obstacle =
+    (await obstacleInLink(cluster, resource)) ?? obstacleInTree(await cluster.tree(), resource);
+  if (obstacle) return obstacle;
+  const cause = { subject: ofResource(resource), reason: 'A has a terminate order for it.' };
+  return {
+    status: 'ready',
+    submit: () =>
+      cluster.exclusively(async () => {
+        const tree = await cluster.tree();
+        const account = tree.account(resource.backendId);
+        const late =
+          obstacleInTree(tree, resource) ?? (account && (await end(cluster, tree, account, cause)));
+        if (late) return late;
+        if (!cluster.settings.soft_delete) await removeEmptyProject(cluster, resource, cause);
+        return done;
+      }),
+  };
+}
+
+function obstacleInTree(tree: AccountTree, { backendId }: Pick<Resource, 'backendId'>) {
+  const children = tree.possibleChildrenOf(backendId);
+  if (children.length > 0)
+    return blocked(
+      `The account ${backendId} has accounts below it, which would end with it: ${children.join(', ')}.`,
+      'Move or remove them with sacctmgr.',
+    );
+  const unsafe = tree.usersOf(backendId).find(({ user }) => !isName(user));
+  return (
+    unsafe &&
+    blocked(
+      `The account ${backendId} has the user ${JSON.stringify(unsafe.user)}, whose name is not safe to pass to Slurm.`,
+      'Remove that user from the account with sacctmgr.',
+    )
+  );
+}
+
+async function end(
+  cluster: Cluster,
+  tree: AccountTree,
+  account: Association,
+  cause: Cause,
+): Promise<Waiting | undefined> {
+  const { account: name } = account;
+  const writes = new AccountWrites(cluster, cause);
+  const logins = [...new Set(tree.usersOf(name).map(({ user }) => user))];
+  let { isBlocked } = account;
+  // Without users there are no jobs.
+  if (logins.length > 0) {
+    await writes.setBlocked(account, (isBlocked = true));
+    await cancelJobs(cluster, name, await listJobs(cluster, name), cause);
+    await new AssociationWrites(cluster, name, cause.subject).remove(logins, cause.reason);
+  }
+  if (cluster.settings.soft_delete) {
+    await writes.setLimits(account, await zeroesFor(cluster, account));
+    await writes.setBlocked({ ...account, isBlocked }, false);
+    return undefined;
+  }
+  // Jobs may have taken a while to end, so the tree is read again.
+  const obstacle = logins.length > 0 && obstacleInTree(await cluster.tree(), { backendId: name });
+  if (obstacle) return obstacle;
+  await writes.remove(account);
+  return undefined;
+}
+
+async function zeroesFor(cluster: Cluster, { limits }: Association) {
+  const names = [...new Budgets(cluster.context).mappedTres, ...Object.keys(limits)];
+  const zeroes = Object.fromEntries(names.map((name) => [name, 0]));
+  const due = pickTres(zeroes, (name) => limits[name] !== 0);
+  return isEmpty(due) ? due : onlyKnown(cluster, due);
+}
+
+/** It goes by the project's slug, since a repeat no longer finds the account whose parent it was. */
+async function removeEmptyProject(cluster: Cluster, resource: Resource, { subject }: Cause) {
+  const layout = layoutOf(cluster.settings, resource.project);
+  const tier = 'tiers' in layout && layout.tiers.find(({ kind }) => kind === 'project');
+  if (!tier || cluster.isReserved(tier.account)) return;
+  const tree = await cluster.tree();
+  const account = tree.account(tier.account);
+  // One of that name under another parent may be another organisation's own account.
+  if (account?.parent !== tier.parent || tree.usersOf(tier.account).length > 0) return;
+  // A dry run has left the resource's account in place.
+  const children = tree.possibleChildrenOf(tier.account);
+  if (children.some((child) => child !== folded(resource.backendId))) return;
+  if ((await cluster.holdersOf(tier.account)).length > 0) return;
+  const reason = "The project's last resource is terminated.";
+  await new AccountWrites(cluster, { subject, reason }).remove(account);
+}

@@ -1,0 +1,81 @@
+// Slurm's commands, and how to tell their answers from their failures.
+import path from 'node:path';
+import { ExplainedError, SECOND } from 'waldur-site-agent/plugin';
+import { nameList } from './names.js';
+import { runProgram, type Finished, type RunOptions } from './process.js';
+import type { Settings } from './settings.js';
+
+export type Tool = 'sacctmgr' | 'sacct' | 'squeue' | 'scancel' | 'scontrol' | 'sinfo';
+
+/** Slurm answers this only for root, its own user, an operator or an administrator. */
+const PRIVILEGED_QUERY = 'show problems accounts=root users=root format=Problem';
+const MAX_QUOTED_LENGTH = 600;
+
+export class Tools {
+  readonly #settings: Settings;
+
+  constructor(settings: Settings) {
+    this.#settings = settings;
+  }
+
+  get timeoutMs(): number {
+    return this.#settings.command_timeout_seconds * SECOND;
+  }
+
+  /** For `sacctmgr`, which would otherwise act on every cluster of the database. */
+  get onCluster(): string[] {
+    const { cluster_name: cluster } = this.#settings;
+    return cluster ? [`cluster=${nameList(cluster)}`] : [];
+  }
+
+  /** Gives whatever the tool said. All but `sacctmgr` are pointed at the cluster here. */
+  run(tool: Tool, args: string[], options: Partial<RunOptions> = {}): Promise<Finished> {
+    const { slurm_bin_path: folder, cluster_name: cluster } = this.#settings;
+    const clusters = cluster ? ['-M', nameList(cluster)] : [];
+    // Without -i, even some reads ask a question, and repeat it for ever when nobody answers.
+    const first = tool === 'sacctmgr' ? ['-i'] : clusters;
+    const file = folder ? path.join(folder, tool) : tool;
+    return runProgram(file, [...first, ...args], { timeoutMs: this.timeoutMs, ...options });
+  }
+
+  /** Gives standard output, and throws unless the tool succeeded. */
+  async read(tool: Tool, args: string[], options?: Partial<RunOptions>): Promise<string> {
+    const finished = await this.run(tool, args, options);
+    // Before 23.11.4, some failures exit with 0.
+    if (finished.code === 0 && !/\b(error|fatal)\b/i.test(finished.stderr)) return finished.stdout;
+    const said = wordsOf({ ...finished, stdout: '' });
+    throw new ExplainedError(`${tool} failed: ${said} ${cureFor(said)}`);
+  }
+
+  /**
+   * Asks `sacctmgr` for some listings, and gives the fields of each line. With `PrivateData`, a user
+   * without privileges gets empty listings and no error, so the same process is first asked for
+   * something that such a user is refused. No query may print fewer than two fields.
+   */
+  async show(...queries: string[][]): Promise<string[][]> {
+    const lines = [PRIVILEGED_QUERY, ...queries.map((words) => `show ${words.join(' ')}`), 'exit'];
+    const input = `${lines.join('\n')}\n`;
+    return rowsOf(await this.read('sacctmgr', ['-n', '-P'], { input }));
+  }
+}
+
+/** Leaves out the prompts, and the questions that some builds echo after them. */
+export function rowsOf(output: string): string[][] {
+  return output
+    .split('\n')
+    .filter((line) => line.includes('|'))
+    .map((line) => line.replace(/^(sacctmgr: )+/, '').split('|'));
+}
+
+/** What a tool said, as one sentence. */
+export function wordsOf({ code, stdout, stderr }: Finished): string {
+  const lines = new Set(`${stderr}\n${stdout}`.split('\n').map((line) => line.trim()));
+  const words = [...lines].join(' ').replace(/\s+/g, ' ').trim().slice(0, MAX_QUOTED_LENGTH);
+  return words ? `"${words}".` : `It exited with ${code}, and said nothing.`;
+}
+
+function cureFor(said: string): string {
+  return /permission denied|privilege/i.test(said)
+    ? "Run the agent as root, or give its user Slurm's AdminLevel Operator."
+    : 'Check that munge, slurmdbd and slurmctld are up, and that this host has their slurm.conf.';
+}

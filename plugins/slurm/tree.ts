@@ -1,0 +1,100 @@
+// A cluster's associations, as `sacctmgr show assoc` lists them. Only they tell whether an account
+// exists: `show account` keeps accounts whose associations are gone, and ignores the cluster.
+import { groupBy, type Limits } from 'waldur-site-agent/plugin';
+import { folded } from './names.js';
+import { parseTres } from './tres.js';
+
+export const ASSOCIATION_FIELDS = [
+  'Cluster',
+  'Account',
+  'ParentName',
+  'User',
+  'Partition',
+  'GrpTRESMins',
+  'MaxTRESMins',
+  'QOS',
+  'DefaultQOS',
+  'GrpSubmit',
+];
+
+/** An account's own association, or a user's in it. */
+export interface Association {
+  account: string;
+  /** Empty for a user's association, and for `root`. */
+  parent: string;
+  /** As Slurm spells it. Empty for the account's own association. */
+  user: string;
+  partition: string;
+  /** `GrpTRESMins`, in TRES-minutes, with sizes in MiB. */
+  limits: Limits;
+  /** `MaxTRESMins`. Like `qos` and `defaultQos`, it may be inherited. */
+  jobLimits: Limits;
+  qos: string[];
+  defaultQos: string;
+  /** Whether `GrpSubmitJobs` is 0. */
+  isBlocked: boolean;
+}
+
+export class AccountTree {
+  readonly #accounts: Map<string, Association>;
+  readonly #children: Map<string, Association[]>;
+  readonly #users: Map<string, Association[]>;
+  /** Slurm does not escape a "|" in a name, so the fields of such a line cannot be told apart. */
+  readonly #ambiguous: string[][];
+
+  constructor(rows: string[][]) {
+    const isWhole = (row: string[]) => row.length === ASSOCIATION_FIELDS.length;
+    const all = rows.filter(isWhole).map(toAssociation);
+    const accounts = all.filter(({ user }) => user === '');
+    this.#accounts = new Map(accounts.map((each) => [each.account, each]));
+    this.#children = groupBy(accounts, ({ parent }) => parent);
+    this.#users = groupBy(
+      all.filter(({ user }) => user !== ''),
+      ({ account }) => account,
+    );
+    this.#ambiguous = rows.filter((row) => !isWhole(row));
+  }
+
+  get accounts(): Association[] {
+    return [...this.#accounts.values()];
+  }
+
+  account(name: string): Association | undefined {
+    return this.#accounts.get(folded(name));
+  }
+
+  /** Complete only in a reading of the whole tree. */
+  childrenOf(name: string): Association[] {
+    return this.#children.get(folded(name)) ?? [];
+  }
+
+  /** A user has one association for each partition, or one for all. */
+  usersOf(name: string): Association[] {
+    return this.#users.get(folded(name)) ?? [];
+  }
+
+  /** The names of its children, and any line that cannot be read and may be a child's or a user's. */
+  possibleChildrenOf(name: string): string[] {
+    const unclear = this.#ambiguous.filter((row) => row.slice(1).includes(folded(name)));
+    return [
+      ...this.childrenOf(name).map(({ account }) => account),
+      ...unclear.map((row) => row.join('|')),
+    ];
+  }
+}
+
+function toAssociation(row: string[]): Association {
+  const [, account = '', parent = '', user = '', partition = '', ...rest] = row;
+  const [limits = '', jobLimits = '', qos = '', defaultQos = '', submitJobs] = rest;
+  return {
+    account,
+    parent,
+    user,
+    partition,
+    limits: parseTres(limits),
+    jobLimits: parseTres(jobLimits),
+    qos: qos === '' ? [] : qos.split(','),
+    defaultQos,
+    isBlocked: submitJobs === '0',
+  };
+}
