@@ -2,6 +2,7 @@ import { existsSync, readFileSync, statSync } from 'node:fs';
 import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest';
 import { spawnProgram } from '../support/programs.js';
 import { startCluster } from './support/cluster.js';
+import { startSite } from './support/site.js';
 
 let cluster;
 beforeAll(async () => {
@@ -54,6 +55,14 @@ test.each([
   expect(child.signalCode).toBe('SIGKILL');
   expect(cluster.calls().map(({ args }) => args.at(-1))).toEqual(['one', 'two']);
   expect((await cluster.sacctmgr('show', 'account', 'format=account')).flat()).toEqual(accounts);
+});
+
+test('a site has a resource that is linked to an account, and takes orders', async () => {
+  const site = await startSite(cluster);
+  const { backend_id } = await site.link({ logins: ['ada', 'bob'] });
+  const { [backend_id]: account } = await cluster.accounts();
+  expect(account).toMatchObject({ parent: 'p_research-p', users: ['ada', 'bob'] });
+  expect(await site.order()).toMatchObject({ state: 'pending-provider', limits: { cpu: 100 } });
 });
 
 test('slurmdbd can be stopped and started', async () => {

@@ -152,6 +152,18 @@ class Cluster {
   sacctmgr = async (...args) =>
     rowsOf(outputOf(await this.run('sacctmgr', ['-inP', ...args])), '|');
 
+  /** The tree by account name, as `{ parent, limits, qos, users }`. `limits` is GrpTRESMins as printed. */
+  accounts = async () => {
+    const format = 'format=account,user,parentname,grptresmins,qos';
+    const rows = await this.sacctmgr('show', 'assoc', `cluster=${this.name}`, format);
+    const tree = {};
+    for (const [account, user, parent, limits, qos] of rows)
+      if (!user) tree[account] = { parent, limits, qos, users: [] };
+    for (const [account, user] of rows) if (user) tree[account].users.push(user);
+    for (const { users } of Object.values(tree)) users.sort();
+    return tree;
+  };
+
   sql = async (text) => {
     const client = ['mariadb', '--no-defaults', `--socket=${this.folder}/db.sock`, '-NB', 'acct'];
     return rowsOf(outputOf(await this.#exec(client, { input: text })), '\t');
