@@ -19,7 +19,7 @@ echo localhost >/proc/sys/kernel/hostname
 if [ -n "$2" ]; then
   mount -t tmpfs tmpfs "$2/tmp"
   mkdir -p "$2$1"
-  for shared in /proc /dev /sys /etc/hosts "$1"; do mount --rbind $shared "$2$shared"; done
+  for shared in /proc /dev /sys "$1"; do mount --rbind $shared "$2$shared"; done
 fi
 for file in passwd group; do mount --bind "$1/$file" "$2/etc/$file"; done
 exec chroot "$2/" bash -c "echo $pid; read -r _"
