@@ -704,6 +704,40 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/api/component-user-usage-limits/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** List the limits of single users */
+        get: operations["listUserLimits"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/marketplace-plans/{uuid}/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** Read a plan as its provider */
+        get: operations["getPlan"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/api/invoice-items/": {
         parameters: {
             query?: never;
@@ -1742,6 +1776,7 @@ export interface components {
             modified?: string;
             offering_slug?: string;
             offering_type?: string;
+            provider_uuid?: string;
             provider_slug?: string;
             provider_name?: string;
             customer_slug?: string;
@@ -1816,6 +1851,19 @@ export interface components {
             uuid?: string;
             name?: string;
             archived?: boolean;
+            quotas?: {
+                [key: string]: number;
+            };
+        };
+        Partition: {
+            partition_name?: string;
+        };
+        UserLimit: {
+            uuid?: string;
+            resource?: string;
+            component_type?: string;
+            user?: string;
+            limit?: string;
         };
         OptionForm: {
             options?: {
@@ -1852,6 +1900,7 @@ export interface components {
             customer_uuid?: string | null;
             plans?: components["schemas"]["Plan"][];
             components?: components["schemas"]["Component"][];
+            partitions?: components["schemas"]["Partition"][];
             resource_options?: components["schemas"]["OptionForm"];
             plugin_options?: components["schemas"]["PluginOptions"];
         };
@@ -1944,6 +1993,7 @@ export interface components {
             username?: string | null;
             offering_uuid?: string;
             state?: string;
+            user_uuid?: string;
             is_restricted?: boolean;
             has_consent?: boolean;
             user_username?: string;
@@ -1986,6 +2036,8 @@ export interface components {
             username?: string;
             email?: string;
             role?: string | null;
+            offering_user_username?: string | null;
+            offering_user_state?: string | null;
         };
         Grant: {
             uuid?: string;
@@ -2431,6 +2483,8 @@ export interface operations {
                 page_size?: components["parameters"]["page_size"];
                 offering_uuid?: string[];
                 offering_slug?: string[];
+                backend_id?: string;
+                provider_uuid?: string;
                 visible_to_providers?: boolean;
                 modified?: string;
                 project_uuid?: string;
@@ -3374,6 +3428,52 @@ export interface operations {
             };
         };
     };
+    listUserLimits: {
+        parameters: {
+            query?: {
+                page?: components["parameters"]["page"];
+                page_size?: components["parameters"]["page_size"];
+                offering_uuid?: string;
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["UserLimit"][];
+                };
+            };
+        };
+    };
+    getPlan: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                uuid: components["parameters"]["uuid"];
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Plan"];
+                };
+            };
+        };
+    };
     listInvoiceItems: {
         parameters: {
             query?: {
@@ -3510,8 +3610,9 @@ export interface operations {
                 field?: components["parameters"]["field"];
                 page?: components["parameters"]["page"];
                 page_size?: components["parameters"]["page_size"];
+                is_restricted?: boolean;
                 offering_uuid?: string[];
-                state?: ("Requested deletion" | "Deleting" | "Error deleting")[];
+                state?: ("OK" | "Requested deletion" | "Deleting" | "Error deleting")[];
             };
             header?: never;
             path?: never;

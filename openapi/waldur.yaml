@@ -246,6 +246,8 @@ paths:
             schema: { type: array, items: { type: string } },
             x-since: 7.9.8,
           }
+        - { name: backend_id, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - { name: provider_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
         - { name: visible_to_providers, in: query, schema: { type: boolean }, x-since: 7.9.8 }
         - { name: modified, in: query, schema: { type: string }, x-since: 7.9.8 }
         - { name: project_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
@@ -887,6 +889,34 @@ paths:
           content:
             application/json:
               schema: { type: array, items: { $ref: '#/components/schemas/UserUsage' } }
+  /api/component-user-usage-limits/:
+    get:
+      operationId: listUserLimits
+      summary: List the limits of single users
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+        - { name: offering_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/UserLimit' } }
+  /api/marketplace-plans/{uuid}/:
+    get:
+      operationId: getPlan
+      summary: Read a plan as its provider
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/Plan' }
   /api/invoice-items/:
     get:
       operationId: listInvoiceItems
@@ -989,6 +1019,7 @@ paths:
         - $ref: '#/components/parameters/field'
         - $ref: '#/components/parameters/page'
         - $ref: '#/components/parameters/page_size'
+        - { name: is_restricted, in: query, schema: { type: boolean }, x-since: 7.9.8 }
         - {
             name: offering_uuid,
             in: query,
@@ -999,7 +1030,7 @@ paths:
           in: query
           schema:
             type: array
-            items: { type: string, enum: [Requested deletion, Deleting, Error deleting] }
+            items: { type: string, enum: [OK, Requested deletion, Deleting, Error deleting] }
           x-since: 7.9.8
       responses:
         '200':
@@ -1973,6 +2004,7 @@ components:
         modified: { type: string, format: date-time, x-since: 7.9.8 }
         offering_slug: { type: string, x-since: 7.9.8 }
         offering_type: { type: string, x-since: 7.9.8 }
+        provider_uuid: { type: string, x-since: 7.9.8 }
         provider_slug: { type: string, x-since: 7.9.8 }
         provider_name: { type: string, x-since: 7.9.8 }
         customer_slug: { type: string, x-since: 7.9.8 }
@@ -2048,6 +2080,19 @@ components:
         uuid: { type: string, x-since: 7.9.8 }
         name: { type: string, x-since: 7.9.8 }
         archived: { type: boolean, x-since: 7.9.8 }
+        quotas: { type: object, additionalProperties: { type: number }, x-since: 7.9.8 }
+    Partition:
+      type: object
+      properties:
+        partition_name: { type: string, x-since: 7.9.8 }
+    UserLimit:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        resource: { type: string, x-since: 7.9.8 }
+        component_type: { type: string, x-since: 7.9.8 }
+        user: { type: string, x-since: 7.9.8 }
+        limit: { type: string, x-since: 7.9.8 }
     OptionForm:
       type: object
       properties:
@@ -2089,6 +2134,12 @@ components:
           {
             type: array,
             items: { allOf: [{ $ref: '#/components/schemas/Component' }] },
+            x-since: 7.9.8,
+          }
+        partitions:
+          {
+            type: array,
+            items: { allOf: [{ $ref: '#/components/schemas/Partition' }] },
             x-since: 7.9.8,
           }
         resource_options: { allOf: [{ $ref: '#/components/schemas/OptionForm' }], x-since: 7.9.8 }
@@ -2212,6 +2263,7 @@ components:
         username: { type: string, nullable: true, x-since: 7.9.8 }
         offering_uuid: { type: string, x-since: 7.9.8 }
         state: { type: string, x-since: 7.9.8 }
+        user_uuid: { type: string, x-since: 7.9.8 }
         is_restricted: { type: boolean, x-since: 7.9.8 }
         has_consent: { type: boolean, x-since: 7.9.8 }
         user_username: { type: string, x-since: 7.9.8 }
@@ -2260,6 +2312,8 @@ components:
         username: { type: string, x-since: 7.9.8 }
         email: { type: string, x-since: 7.9.8 }
         role: { type: string, nullable: true, x-since: 7.9.8 }
+        offering_user_username: { type: string, nullable: true, x-since: 7.9.8 }
+        offering_user_state: { type: string, nullable: true, x-since: 7.9.8 }
     Grant:
       type: object
       properties:

@@ -1,4 +1,11 @@
-import { BASIC, type Component, type Offering, type Plan, type Tag } from './rows.js';
+import {
+  BASIC,
+  type Component,
+  type Offering,
+  type Partition,
+  type Plan,
+  type Tag,
+} from './rows.js';
 import type { New } from './people.js';
 import type { Site } from './site.js';
 
@@ -19,10 +26,17 @@ export function addOffering(site: Site, fields: New<Offering, 'customer' | 'name
     tags: [],
     components: [],
     plans: [],
+    partitions: [],
     grants: [],
     ...site.newRow(),
     ...fields,
   });
+}
+
+export function addPartition(site: Site, offering: Offering, partition_name: string): Partition {
+  const partition = { ...site.newRow(), offering, partition_name };
+  offering.partitions.push(partition);
+  return partition;
 }
 
 export function addComponent(site: Site, offering: Offering, fields: New<Component, 'type'>) {

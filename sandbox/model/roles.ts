@@ -15,6 +15,7 @@ const projectManager = [
   'PROJECT.UPDATE',
   'PROJECT.CREATE_PERMISSION',
   'SERVICE_ACCOUNT.MANAGE',
+  'RESOURCE.CONSUMPTION_LIMITATION',
 ] as const;
 
 const provider = [

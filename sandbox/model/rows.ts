@@ -304,7 +304,14 @@ export interface Offering extends Row {
   tags: Tag[];
   readonly components: Component[];
   readonly plans: Plan[];
+  readonly partitions: Partition[];
   readonly grants: Grant[];
+}
+
+/** A Slurm partition that the offering names. */
+export interface Partition extends Row {
+  offering: Offering;
+  partition_name: string;
 }
 
 export interface Plan extends Row {

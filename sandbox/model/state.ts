@@ -1,4 +1,4 @@
-import { addComponent, addOffering, addPlan, addTag } from './catalog.js';
+import { addComponent, addOffering, addPartition, addPlan, addTag } from './catalog.js';
 import { publish } from './events.js';
 import { invoiceOf } from './invoices.js';
 import { addProjectAccount, closeProjectAccount, grantRole, revokeGrant } from './membership.js';
@@ -55,6 +55,7 @@ const helpers = {
   setEndDate,
   addOffering,
   addComponent,
+  addPartition,
   addPlan,
   addTag,
   addOfferingUser,

@@ -21,6 +21,7 @@ import { siteRoutes } from './site.js';
 import { termsRoutes } from './terms.js';
 import { usageRoutes } from './usage.js';
 import { userActionRoutes } from './user-actions.js';
+import { userLimitRoutes } from './user-limits.js';
 import { userRoutes } from './users.js';
 
 export const router = compile({
@@ -43,6 +44,7 @@ export const router = compile({
   ...providerResourceRoutes,
   ...importRoutes,
   ...usageRoutes,
+  ...userLimitRoutes,
   ...invoiceRoutes,
   ...agentRoutes,
   ...agentConfigurationRoutes,

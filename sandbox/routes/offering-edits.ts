@@ -1,16 +1,33 @@
 import { z } from 'zod';
-import { type Call, created, type Handler, link, ok, type Routes, since } from '../http/call.js';
+import {
+  type Call,
+  created,
+  type Handler,
+  link,
+  ok,
+  type Routes,
+  rowAt,
+  since,
+} from '../http/call.js';
 import * as input from '../http/input.js';
 import { paginate } from '../http/list.js';
 import { render, unused, view } from '../http/view.js';
-import { authorize, providerOf } from '../model/access.js';
-import { addComponent, addOffering, addPlan, addTag, exposedFields } from '../model/catalog.js';
+import { authorize, providerOf, seesAsProvider } from '../model/access.js';
+import {
+  addComponent,
+  addOffering,
+  addPartition,
+  addPlan,
+  addTag,
+  exposedFields,
+} from '../model/catalog.js';
 import { billingTypes, type Offering, offeringTypes } from '../model/rows.js';
 import { badRequest, crash, invalid, notFound, requireState } from '../model/refusal.js';
 import { parseUuid, removeFrom, type Row } from '../model/table.js';
 import {
   attributeConfigView,
   exposableFields,
+  partitionView,
   providerOfferingView,
   providerPlanView,
   tagView,
@@ -153,6 +170,34 @@ export const offeringEditRoutes: Routes = {
     const offering = input.linked('offering', body.offering, collection, site.offerings);
     authorize(call, 'OFFERING.UPDATE', providerOf(offering));
     return created(render(call, providerPlanView, addPlan(site, { ...body, offering })));
+  },
+
+  'POST marketplace-plans/:uuid/update_quotas'(call) {
+    const plan = rowAt(call, call.site.plans, (_, { offering }) => seesAsProvider(call, offering));
+    const { offering } = plan;
+    authorize(call, 'OFFERING.UPDATE', [offering.customer]);
+    const { quotas } = input.read(call, z.object({ quotas: input.limits }));
+    const fixed = offering.components.filter(({ billing_type }) => billing_type === 'fixed');
+    const unknown = Object.keys(quotas).filter((key) => !fixed.some(({ type }) => type === key));
+    if (unknown.length > 0) throw badRequest(`Invalid components ${unknown.join(', ')}.`);
+    call.site.update(plan, { quotas });
+    return ok();
+  },
+
+  [action('add_partition')](call) {
+    const offering = providerOfferingAt(call);
+    authorize(call, 'OFFERING.UPDATE', [offering.customer]);
+    const { partition_name } = input.read(
+      call,
+      z.object({ partition_name: input.filledText(255) }),
+    );
+    if (offering.partitions.some((each) => each.partition_name === partition_name)) {
+      throw invalid(
+        'non_field_errors',
+        'The fields offering, partition_name must make a unique set.',
+      );
+    }
+    return created(render(call, partitionView, addPartition(call.site, offering, partition_name)));
   },
 
   [action('activate')]: transition('Active', 'Draft', 'Paused'),

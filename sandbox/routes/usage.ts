@@ -7,25 +7,16 @@ import { show } from '../http/view.js';
 import {
   authorize,
   can,
-  holdsRole,
   providerOf,
   providerOnNewest,
   seesFromEitherSide,
-  seesProject,
 } from '../model/access.js';
-import type {
-  Component,
-  OfferingUser,
-  Resource,
-  Usage,
-  UserUsage,
-  UserUsageLimit,
-} from '../model/rows.js';
+import type { Component, OfferingUser, Resource, Usage, UserUsage } from '../model/rows.js';
 import { invalid } from '../model/refusal.js';
 import type { Site } from '../model/site.js';
 import { dayIn, parseInstant } from '../model/time.js';
 import { changeAmount, setUsage, setUserUsage, sumOf } from '../model/usage.js';
-import { usageView, userUsageLimitView, userUsageView } from '../views/usage.js';
+import { usageView, userUsageView } from '../views/usage.js';
 import { resourceInQuery } from './resources.js';
 
 const dateTime = z
@@ -111,13 +102,6 @@ const userUsages: List<UserUsage> = {
   },
   defaultOrder: '-component_usage__date',
   revision: usageRevision,
-};
-
-const userUsageLimits: List<UserUsageLimit> = {
-  view: userUsageLimitView,
-  isVisible: (call, { resource }) =>
-    seesProject(call, resource.project) || holdsRole(call, resource.offering.customer),
-  filters: { resource_uuid: byUuid((row) => row.resource) },
 };
 
 /** Checks that the caller may name a date at all, and tells which month it falls in. */
@@ -270,7 +254,4 @@ export const usageRoutes: Routes = {
     'POST marketplace-component-usages/:uuid/set_user_usages': (call) =>
       reportShares(call, () => input.read(call, sharesBody).usages),
   }),
-
-  'GET component-user-usage-limits': (call) =>
-    paginate(call, userUsageLimits, call.site.userUsageLimits),
 };

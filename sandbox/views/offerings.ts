@@ -2,7 +2,7 @@ import { type Call, link } from '../http/call.js';
 import { extend, related, render, shownIf, stored, times, unused, view } from '../http/view.js';
 import { can, providerByRelease, seesPlan } from '../model/access.js';
 import { exposedFields } from '../model/catalog.js';
-import type { Component, Offering, Option, Plan, Tag } from '../model/rows.js';
+import type { Component, Offering, Option, Partition, Plan, Tag } from '../model/rows.js';
 import { hasConsent } from '../model/offering-users.js';
 import { profileFields } from '../model/people.js';
 
@@ -57,6 +57,14 @@ export const providerPlanView = extend(publicPlanView, {
   offering: (plan, call) => link(call, 'marketplace-provider-offerings', plan.offering),
 });
 
+const nestedPartitionView = view<Partition>(stored<Partition>('uuid', 'partition_name'));
+
+export const partitionView = extend(nestedPartitionView, {
+  ...times('created', 'modified'),
+  offering: ({ offering }) => offering.uuid,
+  offering_name: ({ offering }) => offering.name,
+});
+
 const form = (options: Record<string, Option>) => ({ order: Object.keys(options), options });
 
 const offeringView = view<Offering>(
@@ -71,12 +79,14 @@ const offeringView = view<Offering>(
     options: (offering) => form(offering.options),
     resource_options: (offering) => form(offering.resource_options),
     components: componentsOf,
+    partitions: ({ partitions }, call) =>
+      partitions.map((partition) => render(call, nestedPartitionView, partition)),
     order_count: (offering, { site }) =>
       site.orders.filter((order) => order.resource.offering === offering).length,
     ...unused('', 'full_description', 'privacy_policy_link', 'access_url', 'vendor_details'),
     ...unused('', 'getting_started', 'integration_guide', 'paused_reason', 'datacite_doi'),
     ...unused('', 'country'),
-    ...unused([], 'endpoints', 'software_catalogs', 'partitions', 'roles', 'screenshots'),
+    ...unused([], 'endpoints', 'software_catalogs', 'roles', 'screenshots'),
     ...unused([], 'files', 'quotas', 'organization_groups'),
     ...unused({}, 'attributes', 'backend_metadata'),
     ...unused(null, 'project', 'project_uuid', 'project_name', 'thumbnail', 'image'),

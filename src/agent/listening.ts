@@ -47,7 +47,7 @@ export function listenToSource(
     resource: (uuid) => membership?.resourceChanged(uuid),
     team: (projectUuid) => membership?.projectChanged(projectUuid, 'now'),
     importRequests: () => imports?.sweep(),
-    offeringUsers: () => membership?.accountsChanged(),
+    offeringUser: (userUuid) => membership?.offeringUserChanged(userUuid),
     everything: () => sweep(listening),
   };
   served.subscribe({

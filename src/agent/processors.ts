@@ -1,11 +1,13 @@
 // Builds an offering's processors, and gives each what it needs from the others.
 
-import type { Order, OrderSupport } from '../backend/orders.js';
 import { ImportProcessor } from '../processors/imports/processor.js';
 import { RecordKeeper } from '../processors/links/keeper.js';
 import { LocationGuard } from '../processors/links/location.js';
+import { beginAccountsSoon } from '../processors/membership/accounts.js';
 import { MembershipProcessor, type MembershipOptions } from '../processors/membership/processor.js';
 import type { ResourceSyncOptions } from '../processors/membership/resource-sync.js';
+import type { TeamParts } from '../processors/membership/team-pass.js';
+import { Teams } from '../processors/membership/teams.js';
 import { SourceOffering } from '../source/offering.js';
 import { FailedCreations } from '../processors/orders/failed-creations.js';
 import { OrderProcessor } from '../processors/orders/processor.js';
@@ -14,6 +16,7 @@ import type { UsagePolicy } from '../processors/usage/compare.js';
 import type { OrderHooks } from '../processors/orders/lifecycle.js';
 import { UsageProcessor } from '../processors/usage/processor.js';
 import { ExplainedError } from '../telemetry/errors.js';
+import { orderSupport } from './order-support.js';
 import type { Runtime } from './runtime.js';
 import type { ServedOffering } from './served-offering.js';
 
@@ -49,9 +52,15 @@ export function createProcessors(runtime: Runtime, served: ServedOffering): Proc
 
   const backend = served.capability(served.offering.settings.order_processing_backend, 'orders');
   const offering = new SourceOffering(context);
-  const failedCreations = new FailedCreations(context, backend?.tracking, location);
+  const failedCreations = new FailedCreations(context, backend, location);
   const revived = new RevivedResources(context);
+  const { order_processing_backend: forOrders, membership_sync_backend: forMembers } =
+    served.offering.settings;
+  const syncedTeams = teamsOf(runtime, served, forMembers);
+  if (syncedTeams) runtime.sharedProjects.join(syncedTeams.teams);
+  const ownTeams = forOrders === forMembers ? syncedTeams : teamsOf(runtime, served, forOrders);
   const membership = membershipOf(runtime, served, {
+    members: syncedTeams,
     offering,
     location,
     keeper,
@@ -62,14 +71,14 @@ export function createProcessors(runtime: Runtime, served: ServedOffering): Proc
       if (orderUuid) failedCreations.onOrderOpened?.(orderUuid);
     },
   });
-  const supportFor = ({ resource: { uuid, project } }: Order): OrderSupport => ({
-    projectDetails: async () => (await offering.projectDetails([project]))(project),
-    syncTeam: membership?.syncsMembers ? () => membership.syncTeamAhead(uuid) : undefined,
-    syncsDetails: membership?.syncsDetails ?? false,
-  });
+  const syncsDetails = membership?.syncsDetails ?? false;
+  const supportFor = orderSupport({ context, offering, syncedTeams, ownTeams, syncsDetails });
   const hooks: OrderHooks = {
     beforeTerminated: usage?.reportFinal.bind(usage),
-    afterProvisioned: ({ project }) => membership?.projectChanged(project.uuid, 'soon'),
+    afterProvisioned({ project }) {
+      membership?.projectChanged(project.uuid, 'soon');
+      if (ownTeams?.backend.needsLogins) beginAccountsSoon(context, offering);
+    },
   };
   const orders =
     backend &&
@@ -138,26 +147,43 @@ export function reportingOf(served: ServedOffering) {
   return backend && { backend, policy, configured: Object.keys(settings.backend_components) };
 }
 
-function membershipOf(
-  { config: { periods }, sharedProjects }: Runtime,
+function teamsOf(
+  { sharedProjects: shared }: Runtime,
   served: ServedOffering,
-  parts: Pick<MembershipOptions, 'offering'> & Omit<ResourceSyncOptions, 'configured'>,
+  name: string | undefined,
+): TeamParts | undefined {
+  const { context, offering } = served;
+  const backend = served.optionalCapability(name, 'members');
+  if (!backend) return undefined;
+  const { honours = [] } = offering.plugins.get(name ?? '')?.plugin ?? {};
+  const sparesUnknown =
+    offering.settings.preserve_unmanaged_backend_users &&
+    honours.includes('preserve_unmanaged_backend_users');
+  return {
+    context,
+    shared,
+    backend,
+    teams: new Teams(context, backend, shared, { sparesUnknown }),
+  };
+}
+
+function membershipOf(
+  { config: { periods } }: Runtime,
+  served: ServedOffering,
+  parts: Pick<MembershipOptions, 'offering' | 'members'> & Omit<ResourceSyncOptions, 'configured'>,
 ) {
   const { settings } = served.offering;
   const name = settings.membership_sync_backend;
   const details = served.optionalCapability(name, 'details');
   // A backend may have details and no members, but must have one of the two.
-  const members = details
-    ? served.optionalCapability(name, 'members')
-    : served.capability(name, 'members');
+  if (!details) served.capability(name, 'members');
   const usernames = served.optionalCapability(settings.username_management_backend, 'usernames');
   if (!name && !usernames) return undefined;
   return new MembershipProcessor(served.context, {
-    backends: { members, details, usernames },
+    backends: { details, usernames },
     copiesLogins: settings.username_reconciliation_enabled,
     configured: Object.keys(settings.backend_components),
     ...parts,
-    shared: sharedProjects,
     pollingPeriodMs: periods.membership,
     listeningPeriodMs: periods.reconciliation,
   });

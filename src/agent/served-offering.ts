@@ -1,11 +1,13 @@
 import { Mappings } from '../backend/mappings.js';
-import type { Backend, BackendContext, Plugin } from '../backend/plugin.js';
+import type { Backend, BackendContext, ComponentTerms, Plugin } from '../backend/plugin.js';
 import { behindGate } from '../backend/ungated.js';
 import { Gate } from '../changes/gate.js';
 import type { Offering } from '../config/offering.js';
+import { groupBy } from '../engine/collections.js';
 import { KeyedLock } from '../engine/keyed-lock.js';
 import type { OfferingContext } from '../source/offering-context.js';
 import { monthAt } from '../source/usage/months.js';
+import { OfferingView, type TokenOfferings } from '../source/view.js';
 import { ExplainedError } from '../telemetry/errors.js';
 import { Notices } from '../telemetry/notices.js';
 import { Stalls } from '../telemetry/stalls.js';
@@ -20,11 +22,13 @@ import { registeredVersion } from './version.js';
 
 type Capability = Exclude<keyof Backend, 'verify' | 'close'>;
 
-/** What all the backends of one offering are given, apart from their settings. */
+type CommonContext = Omit<BackendContext<unknown>, 'settings' | 'source' | 'componentTerms'>;
+
+/** The part of a backend's context that needs neither A nor the offering's other keys. */
 export function backendContext(
   { clock, log: rootLog, clients, events, projects, startedAt, policy, metrics, config }: Runtime,
   { id, uuid, name, components }: Pick<Offering, 'id' | 'uuid' | 'components'> & { name: string },
-): Omit<BackendContext<unknown>, 'settings'> & { gate: Gate; mappings: Mappings } {
+): CommonContext & { gate: Gate; mappings: Mappings } {
   const log = rootLog.child({ offering: name });
   const notices = new Notices(log);
   const { brake_above_resources: resources, brake_above_share: share } = config.settings;
@@ -32,6 +36,7 @@ export function backendContext(
   return {
     offering: { name, uuid },
     components,
+    timeZone: config.settings.timezone,
     mappings: new Mappings(components, () => monthAt(clock.now(), config.settings.timezone)),
     projects,
     clock,
@@ -49,6 +54,15 @@ export function backendContext(
 export function createBackend(plugin: Plugin, context: Parameters<Plugin['create']>[0]): Backend {
   const backend = plugin.create(context);
   return plugin.usesGate ? backend : behindGate(backend, context.gate);
+}
+
+function termsOf({ settings }: Offering): Record<string, ComponentTerms> {
+  return Object.fromEntries(
+    Object.entries(settings.backend_components).map(([type, { accounting_type, limit }]) => [
+      type,
+      { accountingType: accounting_type, limit },
+    ]),
+  );
 }
 
 /** One configured offering, connected to its Waldur and its backends. */
@@ -112,14 +126,55 @@ export class ServedOffering {
       }),
     };
 
+    let tokens: TokenOfferings[] | undefined;
+    const view = new OfferingView(this.context, () => (tokens ??= this.#connectAllTokens()));
+    const plain = {
+      components: offering.plainComponents,
+      mappings: new Mappings(offering.plainComponents, mappings.presentMonth),
+    };
+    const conversionOf = ({ honours }: Plugin) =>
+      honours?.includes('unit_factor') || offering.components === plain.components ? base : plain;
+
     // The config may name one plugin twice, as with `waldur-identity-bridge`. It is created only once.
     const made = new Map<Plugin, Backend>();
     for (const [backendName, { plugin, settings }] of offering.plugins) {
-      const backend = made.get(plugin) ?? createBackend(plugin, { ...shared, settings });
+      const { components, mappings } = conversionOf(plugin);
+      const own = { components, mappings, settings, componentTerms: termsOf(offering) };
+      const backend =
+        made.get(plugin) ?? createBackend(plugin, { ...shared, ...own, source: view });
+      // The agent stores and imports limits in the units of the backend that it does so for.
+      const isImporting =
+        backend.imports && backendName === offering.settings.order_processing_backend;
+      if (backend.links ?? isImporting) this.context.mappings = mappings;
       if (!made.has(plugin)) runtime.backends.push(backend);
       made.set(plugin, backend);
       this.#backends.set(backendName, backend);
     }
+  }
+
+  /** Every distinct token in the config, also those of offerings that this process leaves out. */
+  #connectAllTokens(): TokenOfferings[] {
+    const { config, clients } = this.#runtime;
+    const { context } = this;
+    if (config.unloadable > 0)
+      throw new ExplainedError(
+        'Another offering in the config cannot be loaded, and may have any of the resources. Run validate without --offering.',
+      );
+    const accessTo = ({ id, uuid, source }: Offering) =>
+      id === context.id
+        ? context
+        : {
+            offeringUuid: uuid,
+            source: clients.connect(source, context.id, context.log),
+            stalls: new Stalls(),
+          };
+    const byToken = groupBy([...config.offerings, ...config.unselected], ({ source }) =>
+      JSON.stringify([source.baseUrl, source.credentials]),
+    );
+    return [...byToken.values()].map(([first, ...others]) => [
+      accessTo(first),
+      ...others.map(accessTo),
+    ]);
   }
 
   get backends(): Backend[] {

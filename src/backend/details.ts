@@ -34,6 +34,11 @@ export interface ResourceFinding {
   hasEnded?: boolean;
   effectiveId?: string;
   metadata?: Record<string, unknown>;
+  /**
+   * Set if neither `push` nor `enforce` can change `metadata`. Otherwise the agent inspects the
+   * resource once more after them.
+   */
+  hasFixedMetadata?: boolean;
   limits?: Limits;
   endDate?: string | null;
   /** Brings the backend in step with A, where it is not. */
@@ -45,7 +50,10 @@ export interface ResourceFinding {
    * then calls `push` without reading both sides again.
    */
   pushesOnlyEndDate?: boolean;
-  /** Set if `push` lowers the backend's limits, so that the brake can count it. */
+  /**
+   * Set if `push` lowers the backend's limits, so that the brake can count it. With `usesGate`, that
+   * change must have the risk `lower-limits`.
+   */
   pushLowersLimits?: boolean;
   /** Makes the backend follow `paused` and `downscaled`. Unlike `push`, it waits for no open order. */
   enforce?: () => Promise<void>;

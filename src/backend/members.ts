@@ -9,6 +9,11 @@ export interface Person {
   username: string;
   /** For matching only. Empty for service and course accounts, which are known by name. */
   email: string;
+  /**
+   * With `needsLogins`: their login at the site. A member's is undefined while they have none that
+   * may be used.
+   */
+  login?: string | undefined;
   profile(): Promise<Profile>;
 }
 
@@ -16,8 +21,6 @@ export interface Member extends Person {
   isAccount: boolean;
   /** In the backend's terms; see `roleFor`. */
   role: string;
-  /** With `needsLogins`: their login at the site. Undefined while they have none that may be used. */
-  login?: string | undefined;
 }
 
 /** A role that the team does not call for, and that is still held after a sync. */

@@ -36,6 +36,6 @@ export interface Resource {
   createdAt?: number | undefined;
   /** As A spells it, such as `OK` or `Terminating`. It may be as old as the pass. */
   state?: string | undefined;
-  /** Given to the `members` capability. Set if the project's members are to have no access to it. */
+  /** Set if the project's members are to have no access to it. */
   isRestricted?: boolean | undefined;
 }

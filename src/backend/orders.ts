@@ -85,6 +85,12 @@ export interface OrderBackend {
   obstacle?(order: Order, support?: OrderSupport): Promise<Waiting | undefined>;
   /** Needed if `submit` is not safe to repeat, or may answer `placed`. */
   tracking?: OrderTracking;
+  /**
+   * For a backend without `tracking`. Promises that it makes nothing for a create order before
+   * `OrderSupport.link` has returned. If such an order fails or is abandoned while its resource has
+   * no link, the agent then terminates that resource, so that nobody is billed for it.
+   */
+  failsCleanly?: boolean;
 }
 
 /** An order of the backend's that is, or may be, the counterpart of an order on A. */

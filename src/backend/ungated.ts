@@ -96,7 +96,14 @@ function guardTracking(tracking: OrderTracking, guard: Guard): OrderTracking {
 }
 
 function guardMembers(members: MemberBackend, guard: Guard): MemberBackend {
+  const makeHome = members.makeHome?.bind(members);
   return overriding(members, {
+    makeHome:
+      makeHome &&
+      ((login) => {
+        const subject = { kind: 'person', uuid: '', name: login } as const;
+        return guard('Letting the backend make a home directory', subject, () => makeHome(login));
+      }),
     async beginRound(resources) {
       const sync = await members.beginRound(resources);
       return (team) =>
@@ -119,11 +126,11 @@ function guardDetails(details: DetailsBackend, guard: Guard): DetailsBackend {
     action: string,
     subject: Subject,
     push: (() => Promise<void>) | undefined,
-    endsEarlier = false,
+    risk?: Risk | false,
   ) =>
     push &&
     (async () => {
-      await guard(action, subject, push, endsEarlier ? 'earlier-end' : undefined);
+      await guard(action, subject, push, risk === false ? undefined : risk);
     });
   const inspectProjects = details.inspectProjects?.bind(details);
   return overriding(details, {
@@ -131,15 +138,27 @@ function guardDetails(details: DetailsBackend, guard: Guard): DetailsBackend {
       const compare = await details.inspectResources(resources);
       return (resource) => {
         const finding = compare(resource);
-        const push = guardPush(
-          'Bringing a resource in step',
-          ofResource(resource),
+        const subject = ofResource(resource);
+        const { pushEndsEarlier, pushLowersLimits } = finding;
+        const action = 'Bringing a resource in step';
+        let push = guardPush(
+          action,
+          subject,
           finding.push?.bind(finding),
-          finding.pushEndsEarlier,
+          pushEndsEarlier ? 'earlier-end' : pushLowersLimits && 'lower-limits',
+        );
+        // A change has one risk, so a push with two passes the gate twice.
+        if (pushEndsEarlier && pushLowersLimits)
+          push = guardPush(action, subject, push, 'lower-limits');
+        const enforce = guardPush(
+          'Letting the backend follow a pause or a downscale',
+          subject,
+          finding.enforce?.bind(finding),
         );
         // A finding may be an instance with getters, which a spread alone would lose.
-        const { trouble, effectiveId, metadata, limits, endDate, unmendable } = finding;
-        return { ...finding, trouble, effectiveId, metadata, limits, endDate, unmendable, push };
+        const { trouble, hasEnded, effectiveId, metadata, limits, endDate, unmendable } = finding;
+        const read = { trouble, hasEnded, effectiveId, metadata, limits, endDate, unmendable };
+        return { ...finding, ...read, pushEndsEarlier, pushLowersLimits, push, enforce };
       };
     },
     inspectProjects:
@@ -157,7 +176,7 @@ function guardDetails(details: DetailsBackend, guard: Guard): DetailsBackend {
               "Copying a project's end date",
               subject,
               finding.pushEndDate?.bind(finding),
-              finding.pushEndsEarlier,
+              finding.pushEndsEarlier && 'earlier-end',
             ),
           };
         };

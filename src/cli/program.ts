@@ -14,6 +14,7 @@ import { runCommand } from './commands/run.js';
 import { schemaCommand } from './commands/schema.js';
 import { serveCommand } from './commands/serve.js';
 import { statusCommand } from './commands/status.js';
+import { createHomedirsCommand } from './commands/sync.js';
 import { validateCommand } from './commands/validate.js';
 import { execute } from './execute.js';
 
@@ -32,6 +33,7 @@ export function runProgram(): Promise<never> {
     linkCommand(),
     acceptUsageCommand(),
     abandonCommand(),
+    createHomedirsCommand('create-homedirs'),
     serveCommand(),
     schemaCommand(),
     checkBackendCommand(),

@@ -1,12 +1,17 @@
 /** Loads one entry of the config's `offerings`. */
-import type { z } from 'zod';
+import { z } from 'zod';
 import { ComponentMap } from '../backend/components.js';
 import type { Connection, Credentials } from '../waldur/connection.js';
 import { brokerUrl } from '../waldur/events.js';
 import { field } from '../waldur/values.js';
 import type { Findings, Path } from './findings.js';
-import { readPlugins, type ConfiguredPlugin, type LoadContext } from './plugins.js';
-import { offeringSchema, type OfferingSettings } from './schema.js';
+import {
+  configurePlugins,
+  loadPlugins,
+  type ConfiguredPlugin,
+  type LoadContext,
+} from './plugins.js';
+import { dependentKeys, offeringSchema, type OfferingSettings } from './schema.js';
 import { shapeOf } from './shape.js';
 import { validate } from './validate.js';
 import { Leaf, type Tree } from './yaml-tree.js';
@@ -18,7 +23,10 @@ export interface Offering {
   /** The offering's keys in the config file. */
   settings: OfferingSettings;
   source: Connection;
+  /** It follows `unit_factor` if one of the offering's plugins honours that. */
   components: ComponentMap;
+  /** For a plugin that does not honour `unit_factor`. */
+  plainComponents: ComponentMap;
   /** By backend name. */
   plugins: Map<string, ConfiguredPlugin>;
   /** Set if its settings were fetched from A. */
@@ -62,33 +70,45 @@ export async function readOffering(
     return undefined;
   }
   const own = new Map([...tree].filter(([key]) => key !== 'backend_settings'));
-  const raw = reader.read(own, shapeOf(offeringSchema), at) as Record<string, unknown>;
+  const read = (schema: z.ZodObject, isWanted: (key: string) => boolean) => {
+    const part = new Map([...own].filter(([key]) => isWanted(key)));
+    return reader.read(part, shapeOf(schema), at) as Record<string, unknown>;
+  };
+  // What some keys mean depends on the backends, so those are read once the backends are loaded.
+  const isDependent = (key: string) => Object.hasOwn(dependentKeys(new Set()), key);
+  const raw = read(offeringSchema, (key) => !isDependent(key));
+  const backendSettings = tree.get('backend_settings') ?? new Leaf(null, '');
+  const loaded = await loadPlugins(raw, backendSettings, at, findings);
+  const honoured = new Set([...loaded.values()].flatMap((plugin) => plugin?.honours ?? []));
+  const dependent = dependentKeys(honoured);
+  Object.assign(raw, read(z.object(dependent), isDependent));
   for (const key of GROUP_KEYS.filter((each) => raw[each]))
     findings.error(
       [...at, key],
       'needs configuration_source: waldur. Add that, or remove this key.',
     );
 
-  const settings = validate(offeringSchema, withoutIdleBroker(raw, at, findings), at, findings);
+  const schema = offeringSchema.extend(dependent);
+  const settings = validate(schema, withoutIdleBroker(raw, at, findings), at, findings);
   checkCredentials(raw, own, at, findings);
-  const plugins = await readPlugins(
-    raw,
-    tree.get('backend_settings') ?? new Leaf(null, ''),
-    at,
-    loading,
-  );
+  const plugins = configurePlugins(loaded, backendSettings, at, loading);
   if (!settings || findings.hasErrorsUnder(at)) return undefined;
 
   warnOfConflicts(settings, at, findings);
 
   const uuid = field.uuid.parse(settings.waldur_offering_uuid);
+  const plainComponents = componentsOf(settings);
+  const byUnitFactor = honoured.has('unit_factor')
+    ? unitFactorsOf(settings, at, findings)
+    : undefined;
   settings.name ||= settings.waldur_offering_uuid;
   return {
     id: `${settings.waldur_api_url}/${uuid}`,
     uuid,
     settings,
     source: sourceOf(settings),
-    components: componentsOf(settings),
+    components: byUnitFactor ?? plainComponents,
+    plainComponents,
     plugins,
   };
 }
@@ -173,6 +193,23 @@ function componentsOf({ backend_components }: OfferingSettings): ComponentMap {
     return [source, Object.fromEntries(targets)] as const;
   });
   return new ComponentMap(Object.fromEntries(factors));
+}
+
+/** Undefined if a component has `target_components`, whose factors are then the whole conversion. */
+function unitFactorsOf(settings: OfferingSettings, at: Path, findings: Findings) {
+  const components = Object.entries(settings.backend_components);
+  const [mapped] =
+    components.find(([, { target_components }]) => Object.keys(target_components).length > 0) ?? [];
+  if (mapped === undefined) {
+    const factors = components.map(([type, each]) => [type, { [type]: each.unit_factor }] as const);
+    return new ComponentMap(Object.fromEntries(factors));
+  }
+  for (const [type] of components.filter(([, { unit_factor }]) => unit_factor !== 1))
+    findings.warn(
+      [...at, 'backend_components', type, 'unit_factor'],
+      `has no effect, since ${mapped} has target_components. Use \`factor\` under \`target_components\`.`,
+    );
+  return undefined;
 }
 
 /** The keys that say where A's broker is, beside the address of its API. */

@@ -28,16 +28,19 @@ export const BACKEND_KEYS = [
   'membership_sync_backend',
 ] as const;
 
-/** An offering's plugins share `backend_settings`, so a key is unknown only if none of them knows it. */
-export async function readPlugins(
+/** By backend name. One that cannot be loaded is undefined, and has been reported. */
+type NamedPlugins = Map<string, Plugin | undefined>;
+
+/** `tree` is the offering's `backend_settings`. */
+export async function loadPlugins(
   raw: Record<string, unknown>,
   tree: Tree,
   at: Path,
-  { reader, findings }: LoadContext,
-) {
+  findings: Findings,
+): Promise<NamedPlugins> {
   const folder = path.dirname(findings.file);
   const inUse = BACKEND_KEYS.filter((key) => raw[key]);
-  const plugins = new Map<string, Plugin | undefined>();
+  const plugins: NamedPlugins = new Map();
   // An offering with no backend turned on needs no settings. Those that it has are still checked.
   const hasSettings = tree instanceof Map ? tree.size > 0 : !(tree instanceof Leaf);
   for (const key of inUse.length === 0 && hasSettings ? ['backend_type'] : inUse) {
@@ -60,7 +63,16 @@ export async function readPlugins(
       findings.warn([...at, 'username_management_backend'], `is ignored. ${messageOf(error)}`);
     }
   }
+  return plugins;
+}
 
+/** An offering's plugins share `backend_settings`, so a key is unknown only if none of them knows it. */
+export function configurePlugins(
+  plugins: NamedPlugins,
+  tree: Tree,
+  at: Path,
+  { reader, findings }: LoadContext,
+) {
   const configured = new Map<string, ConfiguredPlugin>();
   const loaded = [...plugins].flatMap(([name, plugin]) => (plugin ? [{ name, plugin }] : []));
   if (loaded.length === 0 || loaded.length < plugins.size) return configured;

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import type { OptionalKey } from '../backend/plugin.js';
 import { setting } from './settings.js';
 
 const { inert } = setting;
@@ -34,7 +35,13 @@ export const componentSchema = z.object({
     )
     .default({})
     .describe('The components on B that it maps to, each with its `factor`.'),
-  unit_factor: inert(z.number().default(1), 'Use `factor` under `target_components`.'),
+  unit_factor: z
+    .number()
+    .positive()
+    .default(1)
+    .describe(
+      "How many of the backend's units make one unit on A. Only some backends read it, such as `slurm`, and only if no component has `target_components`.",
+    ),
   unit_factor_reporting: inert(z.number().default(1), 'Use `factor` under `target_components`.'),
   limit: z.number().optional().describe('The most usage that A accepts in one `limit_period`.'),
   limit_period: z.string().optional().describe('`month`, `quarterly`, `annual` or `total`.'),
@@ -142,10 +149,12 @@ export const offeringSchema = z.object({
     .boolean()
     .default(false)
     .describe("Whether the agent answers A's requests for resources that can be imported."),
-  preserve_unmanaged_backend_users: inert(
-    z.boolean().default(false),
-    'A federation needs no such setting.',
-  ),
+  preserve_unmanaged_backend_users: z
+    .boolean()
+    .default(false)
+    .describe(
+      'Whether logins that A does not know keep their access. Only some backends read it, such as `slurm`.',
+    ),
   configuration_source: z
     .string()
     .default('local')
@@ -162,6 +171,31 @@ export const offeringSchema = z.object({
     .optional()
     .describe("What the backend ids of the group's offerings start with."),
 });
+
+const componentsWithoutUnitFactor = z
+  .record(
+    z.string(),
+    componentSchema.extend({
+      unit_factor: inert(z.number().default(1), 'Use `factor` under `target_components`.'),
+    }),
+  )
+  .default({})
+  .describe(offeringSchema.shape.backend_components.description ?? '');
+
+const inertPreservation = inert(z.boolean().default(false), 'A federation needs no such setting.');
+
+/** The keys of an offering that are read in one way or another, depending on its backends. */
+export function dependentKeys(honoured: ReadonlySet<OptionalKey>) {
+  const { backend_components, preserve_unmanaged_backend_users } = offeringSchema.shape;
+  return {
+    backend_components: honoured.has('unit_factor')
+      ? backend_components
+      : componentsWithoutUnitFactor,
+    preserve_unmanaged_backend_users: honoured.has('preserve_unmanaged_backend_users')
+      ? preserve_unmanaged_backend_users
+      : inertPreservation,
+  };
+}
 
 export const configSchema = z.object({
   offerings: z.array(offeringSchema).describe('The offerings to serve.'),

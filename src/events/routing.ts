@@ -6,7 +6,7 @@ export interface SourceHints {
   order(uuid: string, state: string | undefined): void;
   resource(uuid: string): void;
   team(projectUuid: string): void;
-  offeringUsers(): void;
+  offeringUser(userUuid: string | undefined): void;
   importRequests(): void;
   everything(): void;
 }
@@ -41,7 +41,7 @@ export function routeSourceEvent(event: WaldurEvent, hints: SourceHints): boolea
       if (resource_uuid) hints.resource(resource_uuid);
       return resource_uuid !== undefined;
     case 'offering_user':
-      hints.offeringUsers();
+      hints.offeringUser(event.user_uuid);
       return true;
     case 'importable_resources':
       hints.importRequests();

@@ -130,7 +130,11 @@ export class OrderWrites {
   }
 
   /** Links the resource of a create order, unless it has that link already. */
-  async linkResource(order: Order, backendId: string | undefined): Promise<void> {
+  async linkResource(
+    order: Order,
+    backendId: string | undefined,
+    reason = 'Its create order made this resource on the backend.',
+  ): Promise<void> {
     const { kind, resource } = order;
     if (kind !== 'create' || !backendId || sameId(resource.backendId, backendId)) return;
     const change: OrderChange = {
@@ -138,13 +142,13 @@ export class OrderWrites {
       action: 'Linking a resource',
       from: resource.backendId || null,
       to: backendId,
-      reason: 'Its create order made this resource on the backend.',
+      reason,
     };
     try {
       await this.#apply(order, change, () => this.#setResourceLink(resource.uuid, backendId));
     } catch (error) {
       if (!isRefused(error, 400)) throw error;
-      // The backend has the resource already. Failing the order would leave it there with no owner.
+      // The backend may have the resource already. Failing the order would leave it there with no owner.
       throw new ExplainedError(
         `${error.message} The order waits until the offering is available and its backend_id_rules allow "${backendId}".`,
       );

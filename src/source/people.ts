@@ -2,10 +2,12 @@ import { z } from 'zod';
 import type { Person, Profile } from '../backend/members.js';
 import { groupBy } from '../engine/collections.js';
 import { lazy } from '../engine/lazy.js';
+import { listOrProveEmpty } from '../waldur/absence.js';
 import type { OnUnreadable } from '../waldur/client.js';
 import { isUnsupported } from '../waldur/errors.js';
 import { expected, field, parseUuid } from '../waldur/values.js';
 import type { OfferingContext } from './offering-context.js';
+import { confirmOffering } from './verification.js';
 
 const attribute = z.unknown().optional();
 
@@ -61,6 +63,18 @@ const ACCOUNT_LISTS = [
 
 const DELETION_STATES = ['Requested deletion', 'Deleting', 'Error deleting'] as const;
 
+/** Whether an offering user in this state is being deleted, or has been. */
+export function isLeaving(state: string): boolean {
+  return state === 'Deleted' || DELETION_STATES.some((each) => each === state);
+}
+
+const restrictedRow = z.object({
+  uuid: field.uuid,
+  offering_uuid: field.uuid,
+  user_uuid: field.uuid,
+  is_restricted: z.boolean(),
+});
+
 export type OfferingUser = z.output<typeof offeringUserRow>;
 
 /** A project's open service and course accounts. */
@@ -76,9 +90,12 @@ interface ProjectAccounts {
 export class SourcePeople {
   readonly #context: OfferingContext;
   #hasListedUsers = false;
+  /** By the monotonic clock. None of its lists is older. */
+  readonly begunAt: number;
 
   constructor(context: OfferingContext) {
     this.#context = context;
+    this.begunAt = context.clock.monotonic();
   }
 
   get hasListedUsers(): boolean {
@@ -115,6 +132,30 @@ export class SourcePeople {
     }
   }
 
+  /** The UUIDs of the people whose offering user is restricted. It throws unless it has read them all. */
+  readonly restricted = lazy(async () => {
+    const { source, offeringUuid } = this.#context;
+    const query = { offering_uuid: [offeringUuid], is_restricted: true };
+    const rows = await source.list('/api/marketplace-offering-users/', { query }, restrictedRow, {
+      keep: (row) => row.offering_uuid === offeringUuid && row.is_restricted,
+    });
+    return new Set(rows.map((row) => row.user_uuid));
+  });
+
+  /** Whether an offering user in any state has this login, without regard to case. */
+  async isLogin(login: string): Promise<boolean> {
+    return (await this.#logins()).has(login.toLowerCase());
+  }
+
+  readonly #logins = lazy(
+    async () => new Set((await this.offeringUsers()).map(({ username }) => username.toLowerCase())),
+  );
+
+  /** Whether a service or course account in any state has this name, without regard to case. */
+  async isAccount(username: string): Promise<boolean> {
+    return (await this.#accounts()).names.has(username.toLowerCase());
+  }
+
   async accountsOf(projectUuid: string): Promise<ProjectAccounts> {
     const { byProject, errors, unreadable } = await this.#accounts();
     return {
@@ -138,7 +179,7 @@ export class SourcePeople {
     const lists = ACCOUNT_LISTS.map(([path, schema]) =>
       source
         .list(path, { path: { uuid } }, schema, {
-          keep: (row) => row.state === 'OK' && row.username !== '',
+          keep: (row) => row.username !== '',
           onUnreadable,
         })
         .catch((error: unknown) => {
@@ -147,7 +188,9 @@ export class SourcePeople {
         }),
     );
     const rows = (await Promise.all(lists)).flat();
-    return { byProject: groupBy(rows, (row) => row.project_uuid), errors, unreadable };
+    const open = rows.filter(({ state }) => state === 'OK');
+    const names = new Set(rows.map(({ username }) => username.toLowerCase()));
+    return { byProject: groupBy(open, (row) => row.project_uuid), names, errors, unreadable };
   });
 
   readonly #byUsername = lazy(
@@ -194,6 +237,28 @@ export class SourcePeople {
       entries.filter(([name, value]) => isExposed(name) && !isEmpty(value)),
     );
   }
+}
+
+/** The distinct logins of the offering users that are OK and not restricted. */
+export async function listUsableLogins(context: OfferingContext): Promise<string[]> {
+  const { source, offeringUuid } = context;
+  const query = { offering_uuid: [offeringUuid], state: ['OK' as const], is_restricted: false };
+  const schema = offeringUserRow.pick({
+    uuid: true,
+    offering_uuid: true,
+    username: true,
+    state: true,
+    is_restricted: true,
+  });
+  const rows = await listOrProveEmpty(
+    () =>
+      source.list('/api/marketplace-offering-users/', { query }, schema, {
+        keep: (row) =>
+          row.offering_uuid === offeringUuid && row.state === 'OK' && !row.is_restricted,
+      }),
+    () => confirmOffering(context),
+  );
+  return [...new Set(rows.map(({ username }) => username))].filter(Boolean);
 }
 
 function isEmpty(value: unknown): boolean {

@@ -33,6 +33,12 @@ export const resourceRow = z.object({
   project_end_date: field.date,
   // The end of its grace period. Absent before 8.1.
   project_effective_end_date: field.date.optional(),
+  // Only some backends need these, so one that is absent or unreadable holds up nothing here.
+  created: field.instant.optional().catch(undefined),
+  project_slug: z.string().optional().catch(undefined),
+  customer_slug: z.string().optional().catch(undefined),
+  customer_name: z.string().optional().catch(undefined),
+  restrict_member_access: z.boolean().optional().catch(undefined),
 });
 
 export type ResourceRow = z.output<typeof resourceRow>;
@@ -47,6 +53,9 @@ export function toResource(row: ResourceRow): Resource {
     attributes: row.attributes,
     endDate: row.end_date,
     metadata: row.backend_metadata,
+    createdAt: row.created,
+    state: row.state,
+    isRestricted: row.restrict_member_access,
     project: {
       uuid: row.project_uuid,
       customerUuid: row.customer_uuid,
@@ -54,6 +63,9 @@ export function toResource(row: ResourceRow): Resource {
       description: row.project_description,
       endDate: row.project_end_date,
       graceDays: graceBetween(row.project_end_date, row.project_effective_end_date),
+      slug: row.project_slug,
+      customerSlug: row.customer_slug,
+      customerName: row.customer_name,
     },
   };
 }
@@ -62,7 +74,7 @@ function graceBetween(end?: string | null, effectiveEnd?: string | null) {
   return end && effectiveEnd ? daysBetween(end, effectiveEnd) : undefined;
 }
 
-type Schema = z.ZodObject<typeof resourceRow.shape>;
+type Schema = z.ZodObject<Omit<typeof resourceRow.shape, 'restrict_member_access'>>;
 const LIST = '/api/marketplace-provider-resources/';
 const ONE = '/api/marketplace-provider-resources/{uuid}/';
 

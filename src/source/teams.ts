@@ -1,14 +1,25 @@
 /** Reads who is in a project on A, and which resources give them access. */
 import { z } from 'zod';
-import { field } from '../waldur/values.js';
+import { expected, field } from '../waldur/values.js';
 import type { OfferingContext } from './offering-context.js';
 import { isLive } from './resources.js';
+
+const TEAM = '/api/marketplace-provider-resources/{uuid}/team/';
 
 const memberRow = z.object({
   username: z.string().min(1),
   email: field.text,
   role: z.string().nullable(),
 });
+
+/** The team shows logins whichever attributes the offering exposes, and even of hidden offering users. */
+const memberWithLoginRow = memberRow.extend({
+  uuid: field.uuid,
+  offering_user_username: field.text,
+  offering_user_state: expected(field.text),
+});
+
+export type MemberWithLogin = z.output<typeof memberWithLoginRow>;
 
 const accessRow = z.object({
   uuid: field.uuid,
@@ -28,11 +39,19 @@ export function listTeam(
   resourceUuid: string,
   { onlyConsenting }: { onlyConsenting: boolean },
 ): Promise<z.output<typeof memberRow>[]> {
-  const input = {
-    path: { uuid: resourceUuid },
-    query: onlyConsenting ? { has_consent: true } : {},
-  };
-  return source.listUnpaged('/api/marketplace-provider-resources/{uuid}/team/', input, memberRow);
+  return source.listUnpaged(TEAM, teamInput(resourceUuid, onlyConsenting), memberRow);
+}
+
+export function listTeamWithLogins(
+  { source }: OfferingContext,
+  resourceUuid: string,
+  { onlyConsenting }: { onlyConsenting: boolean },
+): Promise<MemberWithLogin[]> {
+  return source.listUnpaged(TEAM, teamInput(resourceUuid, onlyConsenting), memberWithLoginRow);
+}
+
+function teamInput(uuid: string, onlyConsenting: boolean) {
+  return { path: { uuid }, query: onlyConsenting ? { has_consent: true } : {} };
 }
 
 /** A project's live resources, from every offering that the token can see. */

@@ -8,6 +8,9 @@ import type { OfferingContext } from './offering-context.js';
 
 const PERIOD_MS = 10 * MINUTE;
 
+/** An offering, and the client whose token is its provider's. */
+export type OfferingAccess = Pick<OfferingContext, 'source' | 'stalls' | 'offeringUuid'>;
+
 /**
  * Throws unless A shows the offering. Lists would only be empty for one that does not exist, or
  * that the token may not see.
@@ -16,7 +19,7 @@ export async function confirmOffering({
   source,
   stalls,
   offeringUuid: uuid,
-}: OfferingContext): Promise<void> {
+}: OfferingAccess): Promise<void> {
   const path = '/api/marketplace-provider-offerings/{uuid}/';
   const row = await source.find(path, { path: { uuid } }, z.object({ uuid: field.uuid }));
   stalls.set('role', !row);

@@ -107,6 +107,7 @@ export const FINDING_TITLES = {
     'Profile refused',
   ],
   'deletion-waits': ['An offering user cannot be deleted yet'],
+  'login-without-home': ['A login is left without its home directory'],
 
   // Servers
   'no-answer': ['A connection', 'B connection'],

@@ -1,7 +1,7 @@
 import type { Resource } from '../backend/model.js';
 import type { Order } from '../backend/orders.js';
 import { memberOf, syncTeam } from './reading-rules.js';
-import type { Rule, Trial } from './trial.js';
+import { supportFor, type Rule, type Trial } from './trial.js';
 
 /** `act` gives the dry backend every reason to change something. */
 function dryRunRule(
@@ -20,7 +20,7 @@ function dryRunRule(
 }
 
 async function submit({ dryBackend: { orders } }: Trial, order: Order): Promise<void> {
-  const preparation = await orders?.prepare(order);
+  const preparation = await orders?.prepare(order, supportFor(order));
   if (preparation?.status === 'ready') await preparation.submit();
 }
 
@@ -31,9 +31,11 @@ export const dryRunRules: Rule[] = [
     await submit(trial, trial.order(update, resource));
     await submit(trial, trial.order({ kind: 'terminate' }, resource));
   }),
-  dryRunRule('members', (trial, resource) =>
-    syncTeam({ backend: trial.dryBackend }, resource, [memberOf(trial)]),
-  ),
+  dryRunRule('members', async (trial, resource) => {
+    const member = memberOf(trial);
+    await syncTeam({ backend: trial.dryBackend }, resource, [member]);
+    await trial.dryBackend.members?.makeHome?.(member.login ?? '');
+  }),
   {
     capability: 'members',
     name: 'a dry run revokes nothing',
@@ -54,7 +56,9 @@ export const dryRunRules: Rule[] = [
     const limits = fixture.changedLimits;
     const onA = { ...resource, ...dated, limits, limitTypes: Object.keys(limits) };
     const compareResource = await details?.inspectResources([onA]);
-    await compareResource?.({ ...onA, paused: true, downscaled: true }).push?.();
+    const ofResource = compareResource?.({ ...onA, paused: true, downscaled: true });
+    await ofResource?.enforce?.();
+    await ofResource?.push?.();
     const compareProject = await details?.inspectProjects?.([resource.project]);
     const finding = compareProject?.({ ...resource.project, ...dated, description: 'Changed' });
     await finding?.push?.();

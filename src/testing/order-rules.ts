@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import type { Order } from '../backend/orders.js';
-import { unlessThrown, type Rule, type Trial } from './trial.js';
+import { supportFor, unlessThrown, type Rule, type Trial } from './trial.js';
 
 async function assertRepeatIsHarmless(trial: Trial, order: Order): Promise<void> {
   await trial.carryOut(order);
@@ -15,9 +15,11 @@ export const orderRules: Rule[] = [
     name: 'preparing changes nothing',
     needs: ['snapshot'],
     run: (trial) =>
-      trial.assertChangesNothing('prepare', async () =>
-        trial.backend.orders?.prepare(trial.creation()),
-      ),
+      trial.assertChangesNothing('prepare', async () => {
+        const order = trial.creation();
+        await trial.backend.orders?.prepare(order, supportFor(order));
+        assert.equal(order.resource.backendId, '', 'Only `submit` may call `link`.');
+      }),
   },
   {
     capability: 'orders',
@@ -77,7 +79,7 @@ export const orderRules: Rule[] = [
       const order = trial.order({ kind: 'terminate' }, await trial.provisioned());
       await trial.fixture.cutOff?.();
       const answer = await unlessThrown(async () => {
-        const preparation = await trial.backend.orders?.prepare(order);
+        const preparation = await trial.backend.orders?.prepare(order, supportFor(order));
         return (preparation?.status === 'ready' ? await preparation.submit() : preparation)?.status;
       });
       assert.ok(

@@ -18,11 +18,12 @@ async function troubleOf({ backend }: Trial, resource: Resource) {
   return compare?.({ ...resource, limitTypes: [], paused: false, downscaled: false }).trouble;
 }
 
-export function memberOf({ backend }: Trial): Member {
+export function memberOf({ backend, fixture }: Trial): Member {
   const role = backend.members?.roleFor('PROJECT.MEMBER') ?? '';
   return {
     username: 'trial@idp.example',
     email: 'trial@mail.example',
+    login: fixture.login ?? 'trial',
     role,
     isAccount: false,
     profile: () => Promise.resolve({}),

@@ -2,8 +2,9 @@ import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import { ComponentMap, type Factors } from '../backend/components.js';
 import type { Limits, Resource } from '../backend/model.js';
-import type { Change, Order } from '../backend/orders.js';
-import type { Backend, Plugin } from '../backend/plugin.js';
+import type { Change, Order, OrderSupport } from '../backend/orders.js';
+import type { Backend, ComponentTerms, Plugin } from '../backend/plugin.js';
+import type { SourceView } from '../backend/source.js';
 import { createRuntime, type Runtime } from '../agent/runtime.js';
 import { backendContext, createBackend } from '../agent/served-offering.js';
 import { emptyConfig } from '../config/load.js';
@@ -15,6 +16,10 @@ export interface Fixture<Settings = unknown> {
   settings: Settings;
   /** The mapping of components, if they do not pass through. */
   factors?: Factors;
+  /** By default each component in `limits` has the accounting type `limit`. */
+  componentTerms?: Record<string, ComponentTerms>;
+  /** For a backend with `needsLogins`: the login of the trial's member. By default it is `trial`. */
+  login?: string;
   /** Limits in A's components, for a create order and for a later update. */
   limits: Limits;
   changedLimits: Limits;
@@ -41,6 +46,29 @@ export interface Rule {
 const PATIENCE_MS = 30 * SECOND;
 const newUuid = () => randomBytes(16).toString('hex');
 
+/** An A where every resource is OK, and which has nothing else. */
+const source: SourceView = {
+  offering: () => Promise.resolve({ pluginOptions: {}, partitions: [] }),
+  holdersOf: () => Promise.resolve([]),
+  stateOf: () => Promise.resolve('OK'),
+  projects: () => Promise.resolve([]),
+  userLimits: () => Promise.resolve(new Map()),
+};
+
+/** Its `link` stores the id with the order's resource, where a repeat finds it as it would on A. */
+export function supportFor({ resource }: Order, mayBeRepeat = false): OrderSupport {
+  return {
+    projectDetails: () => Promise.resolve(resource.project),
+    syncTeam: undefined,
+    mayBeRepeat,
+    link(backendId) {
+      resource.backendId = backendId;
+      return Promise.resolve();
+    },
+    planQuotas: () => Promise.resolve({}),
+  };
+}
+
 /** One backend under test, and the agent's part in what is asked of it. */
 export class Trial {
   readonly backend: Backend;
@@ -49,6 +77,7 @@ export class Trial {
   /** What either has asked to hear from another Waldur. Nothing is connected. */
   readonly subscriptions: Subscription[] = [];
   readonly #runtimes: Runtime[] = [];
+  readonly #begunOrders = new Set<string>();
 
   constructor(
     plugin: Plugin,
@@ -66,7 +95,12 @@ export class Trial {
     });
     this.#runtimes.push(runtime);
     const components = new ComponentMap(this.fixture.factors ?? {});
+    const asLimits = Object.keys(this.fixture.limits).map(
+      (type) => [type, { accountingType: 'limit' }] as const,
+    );
     return createBackend(plugin, {
+      source,
+      componentTerms: this.fixture.componentTerms ?? Object.fromEntries(asLimits),
       ...backendContext(runtime, { id: 'trial', name: 'Trial', uuid: newUuid(), components }),
       subscribe: (subscription) => this.subscriptions.push(subscription),
       settings: plugin.settings.parse(this.fixture.settings),
@@ -79,6 +113,9 @@ export class Trial {
       uuid: newUuid(),
       customerUuid: newUuid(),
       name: 'Trial project',
+      slug: `project-${uuid.slice(0, 8)}`,
+      customerSlug: `customer-${uuid.slice(0, 8)}`,
+      customerName: 'Trial organisation',
       description: '',
       endDate: null,
     };
@@ -92,6 +129,9 @@ export class Trial {
       attributes: {},
       endDate: null,
       project,
+      createdAt: Date.now(),
+      state: 'OK',
+      isRestricted: false,
     };
   }
 
@@ -107,13 +147,22 @@ export class Trial {
   async carryOut(order: Order): Promise<string | undefined> {
     const { orders } = this.backend;
     assert.ok(orders);
-    const preparation = await orders.prepare(order);
-    let result = preparation.status === 'ready' ? await preparation.submit() : preparation;
+    const deadline = systemClock.monotonic() + PATIENCE_MS;
+    const attempt = async () => {
+      const support = supportFor(order, this.#begunOrders.has(order.uuid));
+      this.#begunOrders.add(order.uuid);
+      const preparation = await orders.prepare(order, support);
+      return preparation.status === 'ready' ? preparation.submit() : preparation;
+    };
+    let result = await attempt();
+    while (result.status === 'waiting' && result.settling && systemClock.monotonic() < deadline) {
+      await sleep(systemClock, Math.min(result.afterMs ?? 0, SECOND));
+      result = await attempt();
+    }
     if (result.status === 'placed') {
       const { tracking } = orders;
       assert.ok(tracking, 'It answered "placed", but has no tracking.');
       const { orderId, resourceId } = result;
-      const deadline = systemClock.monotonic() + PATIENCE_MS;
       while (
         (result = await tracking.progress(orderId)).status === 'waiting' &&
         systemClock.monotonic() < deadline
@@ -125,7 +174,7 @@ export class Trial {
       result.status === 'done',
       `The ${order.kind} order ended as ${JSON.stringify(result)}.`,
     );
-    return result.resourceId;
+    return result.resourceId ?? (order.kind === 'create' ? order.resource.backendId : undefined);
   }
 
   /** A resource that the backend has. */

@@ -63,6 +63,8 @@ export const UNSELECTABLE: Record<ReadWithoutFields, true> = {
   '/api/marketplace-provider-offerings/{uuid}/site_agent_config/': true,
   '/api/marketplace-service-providers/{uuid}/site_agent_config/': true,
   '/api/marketplace-provider-resources/{uuid}/plan_periods/': true,
+  '/api/component-user-usage-limits/': true,
+  '/api/marketplace-plans/{uuid}/': true,
   '/api/invoice-items/': true,
   '/api/provider-invoice-items/': true,
   '/api/user-actions/': true,

@@ -14,6 +14,7 @@ export const eventSchema = z.object({
   order_state: z.string().optional().catch(undefined),
   resource_uuid: uuid,
   project_uuid: uuid,
+  user_uuid: uuid,
 });
 
 export type WaldurEvent = z.output<typeof eventSchema>;

@@ -103,6 +103,8 @@ async function setUpOffering({ post, send }: Tour, customer: string) {
   });
   const offering = `marketplace-provider-offerings/${created.uuid}`;
   const plan = await post('marketplace-plans', { name: 'Plan', offering: created.url });
+  await post(`marketplace-plans/${plan.uuid}/update_quotas`, { quotas: {} });
+  await post(`${offering}/add_partition`, { offering: created.uuid, partition_name: 'gpu' });
   const { uuid } = created.components[0];
   await post(`${offering}/remove_offering_component`, { uuid });
   await post(`${offering}/create_offering_component`, component);
@@ -295,6 +297,18 @@ async function registerAgent({ post, send, info }: Tour) {
   ];
 }
 
+async function limitUser({ post, url, state, fixtures }: Tour) {
+  const resource = state.resources.find(({ offering }) => offering === fixtures.offering);
+  const user = state.offeringUsers.find(({ offering }) => offering === fixtures.offering);
+  const { uuid } = await post('component-user-usage-limits', {
+    resource: url(`marketplace-resources/${resource.uuid}/`),
+    component: fixtures.offering.components[0].uuid,
+    user: url(`marketplace-offering-users/${user.uuid}/`),
+    limit: 100,
+  });
+  return `component-user-usage-limits/${uuid}`;
+}
+
 /** Reads every list, and everything below each of its rows. */
 async function readEverything({ send, operations }: Tour) {
   const paths = operations.filter((each) => each.startsWith('GET ')).map((each) => each.slice(4));
@@ -322,7 +336,8 @@ export async function takeTour(apiVersion: ApiVersion): Promise<Exchange[]> {
   await manageIdentities(tour);
   await importResources(tour);
   const registrations = await registerAgent(tour);
+  const limit = await limitUser(tour);
   await readEverything(tour);
-  for (const path of registrations) await tour.send('DELETE', path);
+  for (const path of [...registrations, limit]) await tour.send('DELETE', path);
   return tour.exchanges;
 }

@@ -80,6 +80,7 @@ export async function inspectResources(target: Target, resources: Resource[]) {
       trouble: troubleOf(link, row),
       effectiveId: row.backend_id,
       metadata: { waldur_b_resource_uuid: link },
+      hasFixedMetadata: true,
       limits,
       ...dates,
       ...((dates.push ?? options.push) && { push, pushesOnlyEndDate: !options.push }),

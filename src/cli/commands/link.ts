@@ -7,7 +7,6 @@ import { CANNOT_LINK, Linking } from '../../processors/repairs/link.js';
 import { repaired, type RepairParts } from '../../processors/repairs/repair.js';
 import { detailedRow } from '../../source/resource-details.js';
 import { getResource } from '../../source/resources.js';
-import { reportedRow } from '../../source/usage/reported-resources.js';
 import { yesOption } from '../confirm.js';
 import { resourcesOnA, theOnly } from '../naming.js';
 import { backendsOf, previewAndRepair, refusal, type RepairOptions } from '../repair.js';
@@ -75,7 +74,7 @@ async function foresee(
   uuid: string,
   { backendId }: ExistingResource,
 ): Promise<void> {
-  const stored = await getResource(context, uuid, detailedRow.extend(reportedRow.shape));
+  const stored = await getResource(context, uuid, detailedRow);
   const state = stored.state === 'Creating' ? 'OK' : stored.state;
   const row = { ...stored, state, backend_id: backendId };
   const outcome = await membership?.foresee(row);

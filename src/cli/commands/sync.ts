@@ -1,7 +1,8 @@
 import { Command } from 'commander';
 import { loadConfig } from '../../config/load.js';
 import type { MembershipProcessor } from '../../processors/membership/processor.js';
-import { prepareOfferings } from '../../agent/start.js';
+import { queueHomes } from '../../agent/homes.js';
+import { prepareOfferings, type PreparedOffering } from '../../agent/start.js';
 import { runSinglePass } from '../../agent/lifecycle.js';
 import { createRuntime } from '../../agent/runtime.js';
 import {
@@ -27,28 +28,43 @@ export function syncResourceLimitsCommand(): Command {
   );
 }
 
+/** `name` is that of its own executable, or of the subcommand. */
+export function createHomedirsCommand(name: string): Command {
+  const description = "Makes a home directory for each offering user's login.";
+  return passCommand(name, description, ({ served }) => queueHomes(served));
+}
+
 function syncCommand(
   name: string,
   description: string,
   start: (membership: MembershipProcessor) => void,
 ): Command {
+  return passCommand(name, description, ({ served, processors }) => {
+    if (processors.membership) start(processors.membership);
+    else served.context.log.warn('The offering has no membership_sync_backend');
+  });
+}
+
+function passCommand(
+  name: string,
+  description: string,
+  start: (offering: PreparedOffering) => void,
+): Command {
+  const invocation = name.startsWith('waldur_') ? name : `waldur-site-agent ${name}`;
   return new Command(name)
     .description(`${description} Exits 1 if anything could not be handled.`)
     .addOption(configOption())
     .addOption(offeringOption())
     .addOption(dryRunOption())
     .addOption(ignoredModeOption())
-    .addHelpText('after', example(`${name} -c config.yaml`))
+    .addHelpText('after', example(`${invocation} -c config.yaml`))
     .action(async ({ configFile, offering, dryRun }: ConfigOptions) => {
       const runtime = createRuntime(await loadConfig(configFile, { offerings: offering }), {
         purpose: 'sync',
         once: true,
         dryRun,
       });
-      for (const { served, processors } of prepareOfferings(runtime)) {
-        if (processors.membership) start(processors.membership);
-        else served.context.log.warn('The offering has no membership_sync_backend');
-      }
+      for (const prepared of prepareOfferings(runtime)) start(prepared);
       process.exitCode = await runSinglePass(runtime);
     });
 }

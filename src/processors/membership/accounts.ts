@@ -1,10 +1,11 @@
 import type { MemberBackend, UsernameBackend } from '../../backend/members.js';
+import { SECOND } from '../../engine/clock.js';
 import { eachAtOnce } from '../../engine/each.js';
 import { done, tryAgain, type Outcome } from '../../engine/outcome.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import type { SourceOffering } from '../../source/offering.js';
 import { beginCreating, setLogin } from '../../source/offering-user-writes.js';
-import type { OfferingUser, SourcePeople } from '../../source/people.js';
+import { isLeaving, type OfferingUser, SourcePeople } from '../../source/people.js';
 
 export interface AccountParts {
   context: OfferingContext;
@@ -15,7 +16,20 @@ export interface AccountParts {
 }
 
 const NOT_BEGUN = ['Requested', 'Error creating'];
-const LEAVING = ['Requested deletion', 'Deleting', 'Deleted', 'Error deleting'];
+
+/** One pass serves all the create orders that end within this time. */
+const GATHER_MS = 2 * SECOND;
+
+/**
+ * For after a create order, since a site may run no membership pass. Whoever gives out logins looks
+ * for offering users that are being made.
+ */
+export function beginAccountsSoon(context: OfferingContext, offering: SourceOffering): void {
+  const { id, queue, log } = context;
+  const parts = { context, offering, usernames: undefined, logins: undefined };
+  const run = (stopping: AbortSignal) => syncAccounts(parts, new SourcePeople(context), stopping);
+  queue.add({ key: `${id}/new-accounts`, lane: `${id}/membership`, log, run }, GATHER_MS);
+}
 
 /**
  * Syncs the offering users: starts new accounts, sends profiles to the backend, and copies logins
@@ -32,7 +46,7 @@ export async function syncAccounts(
   if (context.resourcePrefix || !(makesAccounts || usernames || logins)) return done;
 
   const users = (await people.offeringUsers()).filter(
-    (user) => !user.is_restricted && !LEAVING.includes(user.state),
+    (user) => !user.is_restricted && !isLeaving(user.state),
   );
   const personOf = ({ user_username, user_email }: OfferingUser) =>
     people.person(user_username ?? '', user_email ?? '');

@@ -7,8 +7,9 @@ import { SourcePeople } from '../../source/people.js';
 import { listEveryResource, type DetailedRow } from '../../source/resource-details.js';
 import { isLive, toResource } from '../../source/resources.js';
 import { ExplainedError } from '../../telemetry/errors.js';
+import { sameLogin } from './logins.js';
 import { projectOf, type ProjectRows } from './project-rows.js';
-import { liveOrOne, type TeamParts } from './team-pass.js';
+import { isHandedOver, liveOrOne, type TeamParts } from './team-pass.js';
 
 /** Why somebody may still have a role on the backend. */
 export interface Hindrance extends Leftover {
@@ -39,13 +40,18 @@ export async function clearTeams(parts: TeamParts, clearing: Clearing): Promise<
   const list = async (projectUuid?: string) => {
     const all = await listEveryResource(context, projectUuid);
     const handled = all.filter((row) => isLinked(row) || backend.takesUnlinked);
-    return [...groupBy(handled, (row) => row.project_uuid).values()].map(decidingRows);
+    return [...groupBy(handled, (row) => row.project_uuid).values()]
+      .map(decidingRows)
+      .filter((rows) => isHandedOver(backend, rows));
   };
   const projects = (await Promise.all((clearing.only ?? [undefined]).map(list))).flat();
   if (projects.length === 0) return [];
   const peopleAtStart = new SourcePeople(context);
   const syncTeam = await backend.beginRound(projects.flatMap(liveOrOne).map(toResource));
   const hindrances: Hindrance[] = [];
+  const nameOf = ({ login = '', username }: Person) => (backend.needsLogins ? login : username);
+  const named = (name: string) => (person: Person) =>
+    backend.needsLogins ? sameLogin(person.login, name) : person.username === name;
 
   async function clear(rows: ProjectRows, people: SourcePeople): Promise<void> {
     const project = projectOf(rows);
@@ -56,12 +62,12 @@ export async function clearTeams(parts: TeamParts, clearing: Clearing): Promise<
     const live = rows.filter(isLive);
     const { team, error } = await parts.teams.read(project, live.map(toResource), rows, people);
     if (error instanceof Error) throw error;
-    const isLeaver = (member: Person) => clearing.leavers.some(named(member.username));
+    const isLeaver = (member: Person) => clearing.leavers.some(named(nameOf(member)));
     // A project whose resources have all ended keeps its team, but gives a leaver no right to stay.
     const members = team.members.filter((member) => live.length > 0 || !isLeaver(member));
-    for (const { username } of members.filter(isLeaver)) {
+    for (const member of members.filter(isLeaver)) {
       const reason = 'They are still a member on A, and it has a live resource of this offering.';
-      note({ mayBe: named(username), reason }, MEMBER_CURE);
+      note({ mayBe: named(nameOf(member)), reason }, MEMBER_CURE);
     }
 
     const reports: Leftover[][] = [];
@@ -101,7 +107,6 @@ export async function clearTeams(parts: TeamParts, clearing: Clearing): Promise<
 }
 
 const isLinked = (row: DetailedRow) => row.backend_id !== '';
-const named = (username: string) => (person: Person) => person.username === username;
 
 /**
  * The rows that a sweep goes by. A resource without a link counts only where no linked one is live,

@@ -82,7 +82,7 @@ export class Deletions {
   }
 
   #canJudge(row: OfferingUser): boolean {
-    if (this.#teams && row.user_username) return true;
+    if (this.#teams && (this.#teams.backend.needsLogins || row.user_username)) return true;
     const obstacle = this.#teams
       ? blocked(
           'A does not show whose it is, so their roles cannot be checked.',
@@ -104,8 +104,11 @@ export class Deletions {
     only?: string[],
   ) {
     if (!this.#teams || rows.length === 0) return [];
-    const personOf = (row: OfferingUser) =>
-      people.person(row.user_username ?? '', row.user_email ?? '');
+    const { needsLogins } = this.#teams.backend;
+    const personOf = (row: OfferingUser) => ({
+      ...people.person(row.user_username ?? '', row.user_email ?? ''),
+      ...(needsLogins && { login: row.username }),
+    });
     this.#changedSinceList.clear();
     const hindrances = await clearTeams(this.#teams, {
       leavers: rows.map(personOf),

@@ -1,5 +1,5 @@
 import type { DetailsBackend } from '../../backend/details.js';
-import type { MemberBackend, UsernameBackend } from '../../backend/members.js';
+import type { UsernameBackend } from '../../backend/members.js';
 import { HOUR, SECOND } from '../../engine/clock.js';
 import { groupBy } from '../../engine/collections.js';
 import { eachAtOnce } from '../../engine/each.js';
@@ -11,7 +11,6 @@ import type { OfferingContext } from '../../source/offering-context.js';
 import { PassMeter } from '../../engine/pass-meter.js';
 import {
   findLinkedResource,
-  getResource,
   isLive,
   listLinkedResources,
   resourceRow,
@@ -33,19 +32,16 @@ import { syncOnlyLimits, type LimitsScope } from './limits-pass.js';
 import { projectOf, type ProjectRows } from './project-rows.js';
 import { ProjectSync } from './project-sync.js';
 import { ResourceSync, type ResourceSyncOptions } from './resource-sync.js';
-import type { SharedProjects } from './shared-projects.js';
 import { TeamPass, type TeamParts } from './team-pass.js';
-import { Teams } from './teams.js';
 
 export interface MembershipOptions extends ResourceSyncOptions {
   backends: {
-    members?: MemberBackend | undefined;
     details?: DetailsBackend | undefined;
     usernames?: UsernameBackend | undefined;
   };
+  members: TeamParts | undefined;
   copiesLogins: boolean;
   offering: SourceOffering;
-  shared: SharedProjects;
   pollingPeriodMs: number;
   /** The time between sweeps while events come in. */
   listeningPeriodMs: number;
@@ -82,14 +78,9 @@ export class MembershipProcessor {
   constructor(context: OfferingContext, options: MembershipOptions) {
     this.#context = context;
     this.#options = options;
-    const { backends, shared, copiesLogins, offering } = options;
-    const { members, details, usernames } = backends;
-    this.#members = members && {
-      context,
-      shared,
-      backend: members,
-      teams: new Teams(context, members, shared),
-    };
+    const { backends, members, copiesLogins, offering } = options;
+    const { details, usernames } = backends;
+    this.#members = members;
     this.#details = details && {
       projects: new ProjectSync(context, details, offering),
       resources: new ResourceSync(context, details, offering, options),
@@ -101,7 +92,7 @@ export class MembershipProcessor {
       context,
       offering,
       usernames,
-      logins: copiesLogins ? members : undefined,
+      logins: copiesLogins ? members?.backend : undefined,
     };
   }
 
@@ -173,16 +164,13 @@ export class MembershipProcessor {
     this.#context.queue.add(this.#job('accounts', sync), afterMs);
   }
 
-  /** For a backend that wants a project's team in place before it makes the project's resource. */
-  async syncTeamAhead(resourceUuid: string): Promise<Outcome> {
-    if (!this.#members) return done;
-    const row = await getResource(this.#context, resourceUuid, detailedRow);
-    const scope = { projectUuid: row.project_uuid };
-    const rows: ProjectRows = [
-      row,
-      ...(await listLinkedResources(this.#context, detailedRow, scope)),
-    ];
-    return new TeamPass(this.#members, [rows]).sync(rows);
+  /** `userUuid` is the person that an event about an offering user names, if it names one. */
+  offeringUserChanged(userUuid: string | undefined): void {
+    this.accountsChanged();
+    const logins = this.#members?.teams.logins;
+    if (!logins) return;
+    if (!userUuid) this.sweep(GATHER_MS);
+    else for (const project of logins.noteChanged(userUuid)) this.projectChanged(project, 'soon');
   }
 
   /** For a preview: plans what a pass would do for a resource that is about to be linked. */

@@ -3,6 +3,7 @@ import { sameLimits } from '../../backend/components.js';
 import type { DetailsBackend, ResourceDetails, ResourceFinding } from '../../backend/details.js';
 import type { Limits, Resource } from '../../backend/model.js';
 import type { RiskyResource } from '../../changes/brake.js';
+import type { Risk } from '../../changes/change.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import type { SourceOffering } from '../../source/offering.js';
 import { detailedRow, withOpenOrders, type DetailedRow } from '../../source/resource-details.js';
@@ -11,7 +12,7 @@ import {
   type LimitsCause,
   type PendingWrite,
 } from '../../source/resource-writes.js';
-import { findLinkedResource, isSteady, toResource } from '../../source/resources.js';
+import { findLinkedResource, isLive, isSteady, toResource } from '../../source/resources.js';
 import { errorFields, ExplainedError, messageOf } from '../../telemetry/errors.js';
 import type { RecordKeeper } from '../links/keeper.js';
 import type { LocationGuard } from '../links/location.js';
@@ -47,8 +48,12 @@ export const onlyLimits: Narrow = ({ limits }) => ({ limits });
 interface GuardedWrite extends PendingWrite {
   /** Set if it also makes changes that the brake never holds. */
   doesMore?: boolean;
-  /** Set if it only puts off an end date, which can undo no order, and so need not wait for one. */
+  /** Set if it can undo no order, and so need not wait for one: a pause, or a later end date. */
   ignoresOrders?: boolean;
+  /** Set if it is the backend's own write. */
+  isOnBackend?: boolean;
+  /** A push may carry two risks. */
+  furtherRisk?: Risk | undefined;
 }
 
 /** Keeps a resource on A and its counterpart in step. */
@@ -79,7 +84,8 @@ export class ResourceSync {
       try {
         const finding = compare(row);
         findings.set(row, finding);
-        for (const { risk } of this.#guardedWrites(row, narrow(finding)))
+        const writes = this.#guardedWrites(row, narrow(finding));
+        for (const risk of writes.flatMap((write) => [write.risk, write.furtherRisk]))
           if (risk) found.push([risk, row.uuid]);
       } catch {
         // `findingOf` throws the same error when this resource's turn comes, and it is reported then.
@@ -102,7 +108,7 @@ export class ResourceSync {
 
   async sync(row: DetailedRow, survey: ResourceSurvey): Promise<void> {
     const { resourceLock } = this.#context;
-    const { effectiveId, metadata = {} } = survey.findingOf(row);
+    const { effectiveId, metadata: surveyed, hasFixedMetadata } = survey.findingOf(row);
     this.#warnOfUnmendable(row, survey.findingOf(row));
 
     // A resource whose create order failed must stay erred. Marking it as OK would skip its
@@ -112,20 +118,28 @@ export class ResourceSync {
       (await resourceLock.run(row.uuid, () =>
         this.#options.settleFailedCreation(row.uuid, survey.findingOf(row).trouble === null),
       ));
-    if (wasNeverCreated) return;
+    if (wasNeverCreated) {
+      await this.#applyGuarded(row, survey, ({ enforce }) => ({ enforce }));
+      return;
+    }
     if (row.state === 'Erred' && survey.findingOf(row).hasEnded)
       await resourceLock.run(row.uuid, () => this.#options.endIfRevived(row.uuid, row.modified));
     // One that has erred since the list was read missed that check, so only a later pass may recover it.
-    await this.#applyGuarded(row, survey, (finding) =>
+    const changed = await this.#applyGuarded(row, survey, (finding) =>
       row.state !== 'Erred' && finding.trouble === null
         ? { ...finding, trouble: undefined }
         : finding,
     );
 
-    const writes = new ResourceWrites(this.#context, row);
+    // What the backend has just changed may show in its metadata, which would else be a pass behind.
+    const current = changed && surveyed && !hasFixedMetadata ? changed : row;
+    const { metadata = {} } =
+      current === row ? { metadata: surveyed } : (await this.#inspect([current]))(current);
+
+    const writes = new ResourceWrites(this.#context, current);
     if (effectiveId && effectiveId !== (row.effective_id ?? effectiveId))
       await writes.setEffectiveId(effectiveId);
-    const stored = row.backend_metadata;
+    const stored = current.backend_metadata;
     if (!isDeepStrictEqual({ ...stored, ...metadata }, stored)) await writes.addMetadata(metadata);
     await writes.stampLastSyncIfStale();
   }
@@ -161,63 +175,79 @@ export class ResourceSync {
     return (row) => compare(toDetails(row, limitTypes));
   }
 
-  /** A list may be stale, so both sides are read again before a guarded write is made. */
-  async #applyGuarded(listed: DetailedRow, survey: ResourceSurvey, narrow: Narrow): Promise<void> {
+  /**
+   * A list may be stale, so both sides are read again before a guarded write is made. Returns the
+   * new row if the backend may have changed its counterpart.
+   */
+  async #applyGuarded(
+    listed: DetailedRow,
+    survey: ResourceSurvey,
+    narrow: Narrow,
+  ): Promise<DetailedRow | undefined> {
     const { resourceLock, gate, notices } = this.#context;
     const expected = this.#guardedWrites(listed, narrow(survey.findingOf(listed))).filter(
       ({ ignoresOrders }) => ignoresOrders === true || !survey.withOpenOrder.has(listed.uuid),
     );
-    if (expected.length === 0) return;
+    if (expected.length === 0) return undefined;
     if (expected.every((write) => !write.doesMore && gate.wouldHold(write))) {
       // The gate will make none of these, so a second look would be wasted. It still gets them, since
       // `plan`, `status` and `apply` learn of held changes there. Nothing is awaited in between, so
       // the brake cannot let go before it does.
       await Promise.all(expected.map((write) => write.apply()));
-      return;
+      return undefined;
     }
-    await resourceLock.run(listed.uuid, async () => {
+    return resourceLock.run(listed.uuid, async () => {
       const row = await findLinkedResource(this.#context, listed.uuid, detailedRow);
-      if (!row) return;
+      if (!row) return undefined;
       const finding = narrow((await this.#inspect([row]))(row));
       const writes = this.#guardedWrites(row, finding);
-      if (writes.length === 0) return;
+      if (writes.length === 0) return undefined;
       const elsewhere =
         finding.trouble && (await this.#options.location.obstacleFor(toResource(row)));
       if (elsewhere) {
         notices.warnOnce('A resource is left as it is', elsewhere.reason, elsewhere.cure);
-        return;
+        return undefined;
       }
       // The backend may already show the result of an order that is still open on A, so the orders
       // are read last.
-      const hasOpenOrder = (await withOpenOrders(this.#context, [row.uuid])).size > 0;
-      for (const write of writes)
-        if (write.ignoresOrders === true || !hasOpenOrder) await write.apply();
+      const mayWait = writes.some(({ ignoresOrders }) => !ignoresOrders);
+      const hasOpenOrder = mayWait && (await withOpenOrders(this.#context, [row.uuid])).size > 0;
+      const due = writes.filter(({ ignoresOrders }) => ignoresOrders === true || !hasOpenOrder);
+      for (const write of due) await write.apply();
+      return !gate.isDryRun && due.some(({ isOnBackend }) => isOnBackend) ? row : undefined;
     });
   }
 
   /** The writes that could undo an order, or a newer change, if they rested on stale data. */
   #guardedWrites(row: DetailedRow, finding: ResourceFinding): GuardedWrite[] {
-    const { limits, endDate, push, pushEndsEarlier, pushesOnlyEndDate } = finding;
+    const { limits, endDate, push, pushEndsEarlier, pushesOnlyEndDate, enforce } = finding;
+    // A pause comes first, so that no other write's failure can keep it from taking effect.
+    const enforcing: GuardedWrite[] =
+      enforce && isLive(row)
+        ? [{ risk: undefined, apply: enforce, ignoresOrders: true, isOnBackend: true }]
+        : [];
     const pushes: GuardedWrite[] = push
       ? [
           {
             risk: pushEndsEarlier ? 'earlier-end' : undefined,
+            furtherRisk: finding.pushLowersLimits ? 'lower-limits' : undefined,
             apply: push,
+            isOnBackend: true,
             doesMore: !pushesOnlyEndDate,
             ignoresOrders: pushesOnlyEndDate === true && !pushEndsEarlier,
           },
         ]
       : [];
     if (row.state === 'Updating' || row.state === 'Terminating')
-      return pushes.filter(({ ignoresOrders }) => ignoresOrders);
-    if (!isSteady(row)) return [];
+      return [...enforcing, ...pushes.filter(({ ignoresOrders }) => ignoresOrders)];
+    if (!isSteady(row)) return enforcing;
     const onA = new ResourceWrites(this.#context, row);
     const state = this.#stateWrite(row, finding, onA);
     const writes: GuardedWrite[] = state ? [state] : [];
     if (limits && !sameLimits(limits, row.limits))
       writes.push(onA.limits(limits, this.#causeOfLimits(toResource(row), limits)));
     if (endDate !== undefined && endDate !== row.end_date) writes.push(onA.endDate(endDate));
-    return [...writes, ...pushes];
+    return [...enforcing, ...writes, ...pushes];
   }
 
   #causeOfLimits(resource: Resource, limits: Limits): LimitsCause {

@@ -1,10 +1,11 @@
 import type { MemberBackend } from '../../backend/members.js';
+import type { Resource } from '../../backend/model.js';
 import { lazy } from '../../engine/lazy.js';
 import { done, tryAgain, worstOf, type Outcome } from '../../engine/outcome.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { SourcePeople } from '../../source/people.js';
-import type { DetailedRow } from '../../source/resource-details.js';
-import { isLive, toResource } from '../../source/resources.js';
+import { detailedRow, type DetailedRow } from '../../source/resource-details.js';
+import { getResource, isLive, listLinkedResources, toResource } from '../../source/resources.js';
 import { projectOf, type ProjectRows } from './project-rows.js';
 import type { SharedProjects } from './shared-projects.js';
 import type { Teams } from './teams.js';
@@ -25,17 +26,19 @@ export class TeamPass {
   constructor(parts: TeamParts, projects: ProjectRows[]) {
     this.#parts = parts;
     this.#people = new SourcePeople(parts.context);
-    this.#begin = lazy(() => parts.backend.beginRound(projects.flatMap(liveOrOne).map(toResource)));
+    const handled = projects.filter((rows) => isHandedOver(parts.backend, rows));
+    this.#begin = lazy(() => parts.backend.beginRound(handled.flatMap(liveOrOne).map(toResource)));
   }
 
-  sync(rows: ProjectRows): Promise<Outcome> {
+  async sync(rows: ProjectRows): Promise<Outcome> {
+    if (!isHandedOver(this.#parts.backend, rows)) return done;
     return this.#parts.shared.lock
       .run(rows[0].project_uuid, () => this.#sync(rows))
       .catch(tryAgain);
   }
 
   async #sync(rows: ProjectRows): Promise<Outcome> {
-    const { teams, context } = this.#parts;
+    const { teams, context, backend } = this.#parts;
     const syncTeam = await this.#begin();
     const live = rows.filter(isLive);
     const { team, error } = await teams.read(
@@ -44,14 +47,35 @@ export class TeamPass {
       rows,
       this.#people,
     );
-    const unenforced =
-      team.members.length > 0 ? live.filter((row) => row.restrict_member_access) : [];
+    const isAllOrNothing = !backend.isPerResource && team.members.length > 0;
+    const unenforced = isAllOrNothing ? live.filter((row) => row.restrict_member_access) : [];
     for (const { uuid } of unenforced) {
       const reason = `Resource ${uuid}: its restricted access is not enforced, as it shares its project with a resource that is open.`;
       context.notices.warnOnce('Resource is out of step', reason);
     }
     return worstOf([await syncTeam(team), error ? tryAgain(error) : done]);
   }
+}
+
+/** Syncs the team for a resource whose order is open, and which A may not show as linked or live yet. */
+export async function syncTeamAhead(parts: TeamParts, resource: Resource): Promise<Outcome> {
+  const { context, backend } = parts;
+  const stored = await getResource(context, resource.uuid, detailedRow);
+  const row = {
+    ...stored,
+    backend_id: resource.backendId || stored.backend_id,
+    state: isLive(stored) ? stored.state : 'Creating',
+  };
+  const linked = backend.isPerResource
+    ? []
+    : await listLinkedResources(context, detailedRow, { projectUuid: row.project_uuid });
+  const rows: ProjectRows = [row, ...linked.filter(({ uuid }) => uuid !== row.uuid)];
+  return new TeamPass(parts, [rows]).sync(rows);
+}
+
+/** Access that is given to each resource ends with it, so an ended project has none to take away. */
+export function isHandedOver({ isPerResource }: MemberBackend, rows: ProjectRows): boolean {
+  return !isPerResource || rows.some(isLive);
 }
 
 /** A project without live resources still loses members, so one terminated resource represents it. */

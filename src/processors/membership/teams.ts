@@ -6,6 +6,7 @@ import type { OfferingContext } from '../../source/offering-context.js';
 import { isLive } from '../../source/resources.js';
 import { SourcePeople } from '../../source/people.js';
 import { listTeam, type AccessRow } from '../../source/teams.js';
+import { Logins, sameLogin, type TeamRow, type TeamRows } from './logins.js';
 import type { SharedProjects, SharingOffering } from './shared-projects.js';
 
 /** Service and course accounts have no role on A. This is the one that the Python agent gives them. */
@@ -20,19 +21,32 @@ interface TeamReading {
   error?: unknown;
 }
 
+interface Wanted {
+  members: Member[];
+  accountsError?: unknown;
+  /** The accounts whose rows cannot be read. */
+  unreadable?: string[];
+  loginsError?: unknown;
+}
+
 /** Works out from A who should be in a project on the backend. */
 export class Teams implements SharingOffering {
   readonly #backend: MemberBackend;
   readonly #shared: SharedProjects;
+  readonly #sparesUnknown: boolean;
+  /** Undefined unless the backend needs them. */
+  readonly logins: Logins | undefined;
 
   constructor(
     readonly context: OfferingContext,
     backend: MemberBackend,
     shared: SharedProjects,
+    { sparesUnknown }: { sparesUnknown: boolean },
   ) {
     this.#backend = backend;
     this.#shared = shared;
-    shared.join(this);
+    this.#sparesUnknown = sparesUnknown;
+    this.logins = backend.needsLogins ? new Logins(context) : undefined;
   }
 
   /** Why nobody can be given a role, if that is so. Those who have left are still removed. */
@@ -51,8 +65,8 @@ export class Teams implements SharingOffering {
     rows: AccessRow[],
     people: SourcePeople,
   ): Promise<TeamReading> {
-    const { members, accountsError, unreadable } = await this.#wanted(rows, people);
-    const isPartial = accountsError !== undefined;
+    const wanted = await this.#wanted(rows, people);
+    const { members, accountsError, loginsError } = wanted;
     if (isUnsupported(accountsError))
       this.context.notices.warnOnce('Service and course accounts are not synced', accountsError);
     const obstacle = await this.obstacle();
@@ -62,18 +76,28 @@ export class Teams implements SharingOffering {
       resources,
       members,
       // A project with only terminated resources loses members, and gains none.
-      mayGrant: resources.length > 0 && !obstacle && !consentError,
-      // If the lists of service and course accounts could not be read, any username may be on them.
-      // Only someone who is known to be a person may then lose a role.
-      mayRevoke: async (username) =>
-        !unreadable?.includes(username) &&
-        (!isPartial || (await people.offeringUser(username)) !== undefined),
+      mayGrant: resources.length > 0 && !obstacle && !consentError && !loginsError,
+      mayRevoke: (name) => this.#mayRevoke(name, wanted, people),
       othersWant: (isShared) => this.#shared.othersWant(this, project.uuid, isShared),
     };
     return {
       team,
-      error: consentError ?? (isUnsupported(accountsError) ? undefined : accountsError),
+      error:
+        consentError ?? loginsError ?? (isUnsupported(accountsError) ? undefined : accountsError),
     };
+  }
+
+  /** `name` is a login if the backend needs those, and otherwise a federated id. */
+  async #mayRevoke(name: string, wanted: Wanted, people: SourcePeople): Promise<boolean> {
+    const { unreadable = [], accountsError } = wanted;
+    if (unreadable.some((each) => (this.logins ? sameLogin(each, name) : each === name)))
+      return false;
+    const isPerson = async () =>
+      this.logins ? people.isLogin(name) : (await people.offeringUser(name)) !== undefined;
+    // If the lists of service and course accounts could not be read, any name may be on them.
+    // Only someone who is known to be a person may then lose a role.
+    if (accountsError !== undefined) return isPerson();
+    return !this.#sparesUnknown || (await isPerson()) || people.isAccount(name);
   }
 
   async wantedFor(offeringUuid: string, rows: AccessRow[]): Promise<Member[]> {
@@ -87,42 +111,51 @@ export class Teams implements SharingOffering {
    * Roles are held in the project, so its members are wanted as long as one of its resources is
    * unrestricted.
    */
-  async #wanted(
-    rows: AccessRow[],
-    people: SourcePeople,
-  ): Promise<{ members: Member[]; accountsError?: unknown; unreadable?: string[] }> {
+  async #wanted(rows: AccessRow[], people: SourcePeople): Promise<Wanted> {
     const live = rows.filter(isLive);
     const open = (live.length > 0 ? live : rows).find((row) => !row.restrict_member_access);
     if (!open) return { members: [] };
-    const [members, { usernames, unreadable, error }] = await Promise.all([
-      this.#people(open.uuid, people),
+    const [team, { usernames, unreadable, error }] = await Promise.all([
+      this.#readTeam(open, people),
       people.accountsOf(open.project_uuid),
     ]);
+    const rowsWithRole = team.rows.filter(({ role }) => role);
+    const members = rowsWithRole.map(({ username, email, role, login }) => ({
+      ...people.person(username, email),
+      ...(login && { login }),
+      isAccount: false,
+      role: this.#backend.roleFor(role ?? ''),
+    }));
     const accounts = usernames
-      .filter((username) => !members.some((member) => member.username === username))
+      .filter((username) => !rowsWithRole.some((row) => this.#standsFor(row, username)))
       .map((username) => this.#account(username));
-    return { members: [...members, ...accounts], accountsError: error, unreadable };
+    const errors = { accountsError: error, unreadable, loginsError: team.error };
+    return { members: [...members, ...accounts], ...errors };
+  }
+
+  /** A course account is in the team too, but there it may lack a login. */
+  #standsFor({ username, login, isBarred }: TeamRow, account: string): boolean {
+    if (!this.logins) return username === account;
+    return sameLogin(login, account) || (username === account && isBarred === true);
   }
 
   #account(username: string): Member {
     const role = this.#backend.roleFor(ACCOUNT_ROLE);
-    return { username, email: '', role, isAccount: true, profile: () => Promise.resolve({}) };
+    const profile = () => Promise.resolve({});
+    return {
+      username,
+      email: '',
+      role,
+      isAccount: true,
+      profile,
+      ...(this.logins && { login: username }),
+    };
   }
 
-  async #people(uuid: string, people: SourcePeople): Promise<Member[]> {
+  async #readTeam(resource: AccessRow, people: SourcePeople): Promise<TeamRows> {
     const onlyConsenting = this.#backend.needsConsent && !(await this.#lacksConsentFilter());
-    const rows = await listTeam(this.context, uuid, { onlyConsenting });
-    return rows.flatMap(({ username, email, role }) =>
-      role
-        ? [
-            {
-              ...people.person(username, email),
-              isAccount: false,
-              role: this.#backend.roleFor(role),
-            },
-          ]
-        : [],
-    );
+    if (this.logins) return this.logins.read(resource, people, { onlyConsenting });
+    return { rows: await listTeam(this.context, resource.uuid, { onlyConsenting }) };
   }
 
   /** The team's rows do not show consent, so the filter is checked against the offering users. */

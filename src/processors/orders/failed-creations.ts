@@ -1,4 +1,4 @@
-import type { OrderTracking } from '../../backend/orders.js';
+import type { OrderBackend, OrderTracking } from '../../backend/orders.js';
 import { isWithheld } from '../../changes/change.js';
 import { HOUR } from '../../engine/clock.js';
 import { done, tryAgain, worstOf, type Outcome } from '../../engine/outcome.js';
@@ -27,6 +27,7 @@ const NO_RETRY =
 export class FailedCreations {
   readonly #context: OfferingContext;
   readonly #tracking: OrderTracking | undefined;
+  readonly #failsCleanly: boolean;
   /** Tells the order processor, if one runs here, of an order that was retried or placed. */
   onOrderOpened: ((orderUuid: string) => void) | undefined;
   readonly #location: LocationGuard;
@@ -39,9 +40,11 @@ export class FailedCreations {
 
   constructor(
     context: OfferingContext,
-    tracking: OrderTracking | undefined,
+    backend: OrderBackend | undefined,
     location: LocationGuard,
   ) {
+    const tracking = backend?.tracking;
+    this.#failsCleanly = !tracking && backend?.failsCleanly === true;
     this.#location = location;
     this.#context = context;
     this.#tracking = tracking;
@@ -51,6 +54,9 @@ export class FailedCreations {
 
   /** Call this just before failing a create order. True if its resource is now without a link. */
   async unlinkIfNothingWasMade(row: OrderRow, resourceId: string): Promise<boolean> {
+    // Another agent may have linked it since the order was read, so A is asked again.
+    if (this.#failsCleanly)
+      return (await this.#source.resource(row.marketplace_resource_uuid)).backend_id === '';
     if (!(await this.#tracking?.leftNothing?.(row.backend_id, resourceId))) return false;
     try {
       if (resourceId) await this.#writes.unlinkResource(namedOrder(row, resourceId));
@@ -69,7 +75,10 @@ export class FailedCreations {
     const isLeftErred = gate.isDryRun
       ? !(await release.isAtLeast('8.1.0'))
       : (await this.#source.resource(row.marketplace_resource_uuid)).state === 'Erred';
-    if (!isLeftErred) return;
+    if (isLeftErred) await this.#terminate(row);
+  }
+
+  async #terminate(row: OrderRow): Promise<void> {
     try {
       const orderUuid = await this.#writes.terminateResource(namedOrder(row), 'never made');
       if (!isWithheld(orderUuid)) this.onOrderOpened?.(orderUuid);
@@ -108,11 +117,13 @@ export class FailedCreations {
     if (!resource.name.startsWith(this.#context.resourcePrefix)) return true;
     // Somebody has put the resource to use by hand, and it is now like any other.
     if (resource.state !== 'Erred' && resource.state !== 'Terminated') return false;
-    if (!this.#tracking || (await this.#location.obstacleFor(toResource(resource)))) return true;
-    if (resource.state === 'Erred') this.#terminatedSince.delete(resourceUuid);
     // Before 8.1, a slow request to fail the create order makes even a terminated resource erred
     // again. So a finished termination is no reason to leave the resource alone.
     const mayTerminate = orders.every((order) => order === row || isFinishedTermination(order));
+    if (this.#failsCleanly && resource.state === 'Erred' && !resource.backend_id && mayTerminate)
+      await this.#terminate(row);
+    if (!this.#tracking || (await this.#location.obstacleFor(toResource(resource)))) return true;
+    if (resource.state === 'Erred') this.#terminatedSince.delete(resourceUuid);
     if (row.backend_id === '') {
       if (resource.state === 'Terminated') this.#noteTerminated(resourceUuid, this.#tracking);
       else if (resource.backend_id === '' && mayTerminate) await this.#endUnforwarded(row);

@@ -67,7 +67,7 @@ interface Parts {
   location: LocationGuard;
   keeper: RecordKeeper | undefined;
   failedCreations: FailedCreations;
-  supportFor: (order: Order) => OrderSupport;
+  supportFor: (order: Order, row: OrderRow) => OrderSupport;
   hooks: OrderHooks;
   periodMs: number;
 }
@@ -173,7 +173,7 @@ export class OrderLifecycle {
     const { backend, writes, supportFor } = this.#parts;
     // Preparing only reads. It comes first, so that the order stays pending, and the customer can
     // still cancel it, while the backend is out of reach or needs an operator.
-    const preparation = await backend.prepare(order, supportFor(order));
+    const preparation = await backend.prepare(order, supportFor(order, row));
     if (preparation.status === 'waiting' && preparation.cure) return preparation;
 
     // A lets only one claim succeed, so no other agent can have placed an order that we claimed.
@@ -239,7 +239,7 @@ export class OrderLifecycle {
 
     // The preparation may see the effect of an order that has only just arrived. Searching after
     // it makes sure that we see that order too.
-    const preparation = await backend.prepare(order, supportFor(order));
+    const preparation = await backend.prepare(order, supportFor(order, row));
     const found = await following?.counterparts.find(tracked, order);
     // An unmarked order may be somebody else's, while ours is still on its way.
     if (found && (found.certain || unsettledMs === 0)) {
@@ -258,7 +258,7 @@ export class OrderLifecycle {
     if (preparation.status !== 'ready') return preparation;
     // `abandon` may have marked or linked the order during the search, and withdrawn its counterpart.
     const current = await source.findOpen(row.uuid);
-    if (current?.backend_id !== '') return changedMeanwhile;
+    if (!current || (following && current.backend_id !== '')) return changedMeanwhile;
     const abandonment = abandonmentOf(current);
     if (abandonment) return abandonment;
     // The earlier request may be slower even than `settleMs`, and would then make a second order.
@@ -335,7 +335,7 @@ export class OrderLifecycle {
 
     // The backend's order is done. The backend checks the result, and applies what is left over.
     const conclusion =
-      (await tracking.conclude?.(order, supportFor(order), row.backend_id)) ?? done;
+      (await tracking.conclude?.(order, supportFor(order, row), row.backend_id)) ?? done;
     if (conclusion.status === 'try-again') return conclusion;
     if (conclusion.status === 'failed') return this.#fail(tracked, row, conclusion);
     if (conclusion.status === 'waiting' && !this.#isOnlyPlanned(conclusion)) {

@@ -25,7 +25,7 @@ interface OrderProcessorOptions {
   periodMs: number;
   hooks: OrderHooks;
   failedCreations: FailedCreations;
-  supportFor: (order: Order) => OrderSupport;
+  supportFor: (order: Order, row: OrderRow) => OrderSupport;
 }
 
 /** For up to this many new create orders, reading each one's resource costs less than a list. */
@@ -92,7 +92,7 @@ export class OrderProcessor {
   watchFailedCreations(): void {
     const { id, queue, log } = this.#context;
     const run = () => this.#options.failedCreations.sweep();
-    if (this.#follower)
+    if (this.#follower ?? this.#options.backend.failsCleanly)
       queue.add({ key: `${id}/failed-creations`, lane: `${id}/start`, log, periodMs: HOUR, run });
   }
 
@@ -116,7 +116,7 @@ export class OrderProcessor {
     if (!order || 'status' in order) return undefined;
     const obstacle = abandonmentOf(row) ?? (await location.obstacleForOrder(order, false));
     if (obstacle) return obstacle;
-    const support = supportFor(order);
+    const support = supportFor(order, row);
     const preparation = await backend.prepare(order, support);
     if (preparation.status === 'waiting' && preparation.cure) return preparation;
     if (row.state === 'pending-provider')

@@ -3,12 +3,13 @@
 //   pending                 It is rejected, which A refuses if an agent has claimed it first.
 //   executing, with a link  The backend's order is withdrawn, and only then is A's failed.
 //   executing, no link      It is marked so that no agent places it. Once every earlier request has
-//                           settled, the backend is searched, and only then is it failed.
+//                           settled, the backend is searched, and only then is it failed. A backend
+//                           that fails cleanly needs no search, as the resource's link tells.
 import { sameId } from '../../backend/ids.js';
 import type { Resource } from '../../backend/model.js';
 import type { Order, OrderTracking } from '../../backend/orders.js';
 import type { PreparedWithdrawal } from '../../backend/repairs.js';
-import { sleep } from '../../engine/clock.js';
+import { MINUTE, sleep } from '../../engine/clock.js';
 import { blocked, type Waiting } from '../../engine/outcome.js';
 import { namedOrder, OrderWrites } from '../../source/order-writes.js';
 import { ABANDONED, isFailedCreation, SourceOrders, type OrderRow } from '../../source/orders.js';
@@ -26,6 +27,9 @@ interface AbandonParts extends RepairParts {
 /** By the id of the backend's order. */
 type Withdrawals = Map<string, PreparedWithdrawal>;
 
+/** A backend without tracking does its work within one step, which is taken to last no longer. */
+const UNTRACKED = { settleMs: MINUTE };
+
 const REASON = 'The provider has abandoned the order.';
 const LET_IT_COMPLETE =
   'Let the agent complete it on A, and then order the reverse if it is not wanted. If it does not complete, `waldur-site-agent status` says why.';
@@ -41,6 +45,7 @@ export class Abandonment {
   readonly #writes: OrderWrites;
   readonly #failedCreations: FailedCreations;
   readonly #isDryRun: boolean;
+  readonly #failsCleanly: boolean;
 
   constructor(parts: AbandonParts) {
     const { context, orders, location } = parts;
@@ -48,8 +53,9 @@ export class Abandonment {
     this.#tracking = orders?.tracking;
     this.#source = new SourceOrders(context, this.#tracking);
     this.#writes = new OrderWrites(context, this.#source);
-    this.#failedCreations = new FailedCreations(context, this.#tracking, location);
+    this.#failedCreations = new FailedCreations(context, orders, location);
     this.#isDryRun = context.gate.isDryRun;
+    this.#failsCleanly = !this.#tracking && orders?.failsCleanly === true;
   }
 
   async run(uuid: string): Promise<RepairResult> {
@@ -79,7 +85,12 @@ export class Abandonment {
     if (isUnsent) return this.#reject(row);
 
     const tracking = this.#tracking;
-    if (!tracking)
+    if (this.#failsCleanly && order.kind === 'terminate')
+      return blocked(
+        'The backend may have carried out a part of the termination, which cannot be taken back.',
+        'Let the agent complete it. `waldur-site-agent status` says what it waits for.',
+      );
+    if (!tracking && !(this.#failsCleanly && row.backend_id === ''))
       return blocked(
         "The offering's backend keeps no track of orders, so there is no telling whether it is carrying this one out.",
         'Stop the agent, undo what the backend has done, and set the order to erred on A.',
@@ -88,9 +99,9 @@ export class Abandonment {
       this.#parts.note(
         'A marks the resource as erred when this order fails, so its usage is reported first. The agent marks it as OK again once it finds its counterpart OK.',
       );
-    return row.backend_id === ''
-      ? this.#abandonInDoubt(row, order, tracking)
-      : this.#abandonLinked(row, order, tracking);
+    return tracking && row.backend_id !== ''
+      ? this.#abandonLinked(row, order, tracking)
+      : this.#abandonInDoubt(row, order, tracking);
   }
 
   /** Waldur leaves a resource OK or erred when these orders are given up, and bills it either way. */
@@ -110,8 +121,21 @@ export class Abandonment {
 
   /** Giving up such a termination would also make A bill a resource that the backend does not have. */
   async #obstacleIfFulfilled(order: Order): Promise<Waiting | undefined> {
+    if (this.#failsCleanly && order.kind === 'create') return this.#obstacleIfLinked(order);
     if ((await this.#parts.orders?.prepare(order))?.status !== 'done') return undefined;
     return blocked('The backend already has what the order asks for.', LET_IT_COMPLETE);
+  }
+
+  async #obstacleIfLinked({ uuid, resource }: Order): Promise<Waiting | undefined> {
+    const { backend_id } = await this.#source.resource(resource.uuid);
+    if (backend_id === '') return undefined;
+    const isMarked = (await this.#source.find(uuid))?.foreignId === ABANDONED;
+    return blocked(
+      `The resource is linked to ${backend_id}, so the backend may have made it.`,
+      isMarked
+        ? `Set the order's backend_id on A to "resumed". ${LET_IT_COMPLETE}`
+        : LET_IT_COMPLETE,
+    );
   }
 
   async #reject(row: OrderRow): Promise<RepairResult> {
@@ -130,14 +154,16 @@ export class Abandonment {
     return repaired('The order is rejected on A.');
   }
 
-  async #abandonInDoubt(row: OrderRow, order: Order, tracking: OrderTracking) {
+  async #abandonInDoubt(row: OrderRow, order: Order, tracking: OrderTracking | undefined) {
     const { context, note } = this.#parts;
     const adopted = await this.#abandonIfFound(row, order, tracking);
     if (adopted) return adopted;
 
-    const quiet = quietPeriod(tracking);
+    const quiet = quietPeriod(tracking ?? UNTRACKED);
     note(
-      `The backend shows no order for this one, but a request may still be on its way. After marking the order, the command waits ${quiet.text} and searches again before it fails the order.`,
+      tracking
+        ? `The backend shows no order for this one, but a request may still be on its way. After marking the order, the command waits ${quiet.text} and searches again before it fails the order.`
+        : `A running agent may be carrying the order out. After marking the order, the command waits ${quiet.text} and looks again before it fails the order.`,
     );
     if (this.#isDryRun) {
       if (row.foreignId !== ABANDONED) await this.#writes.markAbandoned(order, row.foreignId);
@@ -161,7 +187,8 @@ export class Abandonment {
   }
 
   /** Undefined if the backend has nothing that could be the counterpart of an order without a link. */
-  async #abandonIfFound(row: OrderRow, order: Order, tracking: OrderTracking) {
+  async #abandonIfFound(row: OrderRow, order: Order, tracking: OrderTracking | undefined) {
+    if (!tracking) return undefined;
     const { context } = this.#parts;
     const tracked = new TrackedOrder(row.uuid, context);
     tracked.move('inherit', { name: 'in-doubt', sender: 'anyone' });
@@ -248,11 +275,17 @@ export class Abandonment {
   }
 
   /** A preview passes `isOnlyPlanned`: its withdrawal has not happened, so the backend cannot confirm it. */
-  async #fail(row: OrderRow, order: Order, tracking: OrderTracking, isOnlyPlanned = false) {
+  async #fail(
+    row: OrderRow,
+    order: Order,
+    tracking: OrderTracking | undefined,
+    isOnlyPlanned = false,
+  ) {
     const isCreation = order.kind === 'create';
     const { backendId } = order.resource;
     if (
       isCreation &&
+      tracking &&
       !isOnlyPlanned &&
       !(await tracking.leftNothing?.(row.backend_id, backendId))
     ) {

@@ -34,6 +34,9 @@ export function repaired(summary: string): Repaired {
  * After this long, a running agent can no longer place an order on the strength of what it read
  * before. It gets one settle time to send its request, and the request gets one to take effect.
  */
-export function quietPeriod({ settleMs }: OrderTracking): { ms: number; text: string } {
+export function quietPeriod({ settleMs }: Pick<OrderTracking, 'settleMs'>): {
+  ms: number;
+  text: string;
+} {
   return { ms: 2 * settleMs, text: `${Math.ceil((2 * settleMs) / SECOND)} seconds` };
 }

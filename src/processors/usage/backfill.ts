@@ -3,8 +3,8 @@ import type { Month } from '../../backend/usage.js';
 import { errorFields, ExplainedError } from '../../telemetry/errors.js';
 import { sameId } from '../../backend/ids.js';
 import type { OfferingContext } from '../../source/offering-context.js';
-import { listLinkedResources } from '../../source/resources.js';
-import { reportedRow, takesUsage, toReported } from '../../source/usage/reported-resources.js';
+import { listLinkedResources, toResource } from '../../source/resources.js';
+import { reportedRow, takesUsage } from '../../source/usage/reported-resources.js';
 import { UsageReporter, type ReporterOptions } from './reporter.js';
 
 interface Backfill extends Omit<ReporterOptions, 'expects'> {
@@ -25,7 +25,7 @@ export async function backfillUsage(context: OfferingContext, backfill: Backfill
       problems++;
     },
   });
-  const all = rows.filter(takesUsage).map(toReported);
+  const all = rows.filter(takesUsage).map(toResource);
   if (all.length < rows.length && backendIds.length === 0) {
     const resources = rows.length - all.length;
     context.log.warn({ resources }, 'Resources are skipped, as A takes no usage in their state');

@@ -13,13 +13,17 @@ import {
 import { errorFields, ExplainedError, outageOf } from '../../telemetry/errors.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { PassMeter } from '../../engine/pass-meter.js';
-import { findLinkedResource, getResource, listLinkedResources } from '../../source/resources.js';
+import {
+  findLinkedResource,
+  getResource,
+  listLinkedResources,
+  toResource,
+} from '../../source/resources.js';
 import { writesTotal, type ComponentChange } from '../../source/usage/component-change.js';
 import { addMonths, latestMonthAt, monthAt, monthRange } from '../../source/usage/months.js';
 import {
   listTerminatedSince,
   reportedRow,
-  toReported,
   type ReportedRow,
 } from '../../source/usage/reported-resources.js';
 import type { LocationGuard } from '../links/location.js';
@@ -115,7 +119,7 @@ export class UsageProcessor {
     };
     let refused = 0;
     for (const month of months)
-      refused += await this.#final.report(month, [toReported(row)], { mayWrite });
+      refused += await this.#final.report(month, [toResource(row)], { mayWrite });
     return refused;
   }
 
@@ -145,7 +149,7 @@ export class UsageProcessor {
         `Name one of those months. ${LOWER_AS_STAFF}`,
       );
     const row = await getResource(this.#context, uuid, reportedRow);
-    const resource = toReported(row);
+    const resource = toResource(row);
     const elsewhere = await this.#options.location.obstacleFor(resource);
     if (elsewhere) return elsewhere;
 
@@ -172,14 +176,14 @@ export class UsageProcessor {
 
   /** For a preview: plans all that a pass would report for a resource that is about to be linked. */
   async foresee(row: ReportedRow): Promise<void> {
-    for (const month of this.#months()) await this.#periodic.report(month, [toReported(row)]);
+    for (const month of this.#months()) await this.#periodic.report(month, [toResource(row)]);
   }
 
   /** Erred resources may be made to take usage, and terminated ones still take users' shares. */
   #reportable(rows: ReportedRow[]) {
     const states = new Map(rows.map(({ uuid, state }) => [uuid, state]));
     return {
-      resources: rows.filter(({ state }) => state !== 'Creating').map(toReported),
+      resources: rows.filter(({ state }) => state !== 'Creating').map(toResource),
       mayWrite: async (resource: Resource, changes: ComponentChange[]) => {
         const state = states.get(resource.uuid);
         if (state === 'Erred') return this.#erred.liftIfOurs(resource, changes);

@@ -8,7 +8,6 @@ import { hasSurelyEnded, isSurelyIn } from '../../source/usage/months.js';
 import type { ComponentChange } from '../../source/usage/component-change.js';
 import type { PlanPeriods, ResourceMonth } from '../../source/usage/plan-periods.js';
 import { isAboutDate } from '../../source/usage/report-dates.js';
-import type { ReportedResource } from '../../source/usage/reported-resources.js';
 import { exceedsUserLimit } from '../../source/usage/shares.js';
 import { SourceUsage, type ReportedComponent } from '../../source/usage/source-usage.js';
 import type { UsageRefusal } from '../../source/usage/writer.js';
@@ -68,7 +67,7 @@ export class UsageReporter {
   /** Returns the number of figures that A refused. */
   async report(
     month: Month,
-    resources: ReportedResource[],
+    resources: Resource[],
     {
       stopping,
       guard = (_, write) => write(),
@@ -78,7 +77,7 @@ export class UsageReporter {
     if (resources.length === 0) return 0;
     const compare = await this.#read(month, resources);
     let refused = 0;
-    const reportOne = async (resource: ReportedResource) => {
+    const reportOne = async (resource: Resource) => {
       let comparison = await compare(resource);
       if (!comparison) return;
       for (const change of comparison.heldBack)
@@ -108,7 +107,7 @@ export class UsageReporter {
         resources.map(({ uuid }) => uuid),
       ),
     ]);
-    return async (resource: ReportedResource): Promise<Comparison | undefined> => {
+    return async (resource: Resource): Promise<Comparison | undefined> => {
       const wanted = usageOf(resource);
       if (!wanted) {
         const reason = `The backend does not have ${resource.backendId}, to which resource ${resource.uuid} is linked.`;

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import type { Resource } from '../../backend/model.js';
 import type { Amounts, Month } from '../../backend/usage.js';
 import { isWithheld, type ProposedChange } from '../../changes/change.js';
 import { groupBy } from '../../engine/collections.js';
@@ -15,7 +16,6 @@ import { writesTotal, type ComponentChange } from './component-change.js';
 import { monthTotalOf } from './month-total.js';
 import { PlanPeriods } from './plan-periods.js';
 import { ReportDates } from './report-dates.js';
-import type { ReportedResource } from './reported-resources.js';
 import { UnfiledRows } from './unfiled-rows.js';
 import { UsageWriter, type WriteResult } from './writer.js';
 
@@ -94,7 +94,7 @@ export class SourceUsage {
     return Object.fromEntries(totals);
   }
 
-  planPeriodsOf({ uuid, project, createdAt }: ReportedResource, month: Month): PlanPeriods {
+  planPeriodsOf({ uuid, project, createdAt }: Resource, month: Month): PlanPeriods {
     const { offeringUuid, clock } = this.#context;
     const where = { offeringUuid, projectUuid: project.uuid, resourceUuid: uuid, month, createdAt };
     return new PlanPeriods(this.#waldur, { clock, timeZone: this.#timeZone }, where);

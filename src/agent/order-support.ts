@@ -1,0 +1,52 @@
+// What an orders backend is given besides the order.
+import type { Order, OrderSupport } from '../backend/orders.js';
+import { syncTeamAhead, type TeamParts } from '../processors/membership/team-pass.js';
+import type { OfferingContext } from '../source/offering-context.js';
+import type { SourceOffering } from '../source/offering.js';
+import { abandonmentOf, OrderWrites } from '../source/order-writes.js';
+import { SourceOrders, type OrderRow } from '../source/orders.js';
+import { planQuotas } from '../source/plan-quotas.js';
+import { ExplainedError } from '../telemetry/errors.js';
+
+interface SupportParts {
+  context: OfferingContext;
+  offering: SourceOffering;
+  /** Those of the backend that the config syncs members with. */
+  syncedTeams: TeamParts | undefined;
+  /** Those of the backend that carries out the orders. */
+  ownTeams: TeamParts | undefined;
+  syncsDetails: boolean;
+}
+
+export function orderSupport(parts: SupportParts): (order: Order, row: OrderRow) => OrderSupport {
+  const { context, offering, syncedTeams, ownTeams, syncsDetails } = parts;
+  const source = new SourceOrders(context, undefined);
+  const writes = new OrderWrites(context, source);
+
+  async function link(order: Order, backendId: string): Promise<void> {
+    if (order.kind !== 'create' || backendId === '')
+      throw new Error('`link` takes the id of the resource of a create order.');
+    // Whoever ends an order takes a resource without a link for one that was never made.
+    const current = await source.findOpen(order.uuid);
+    if (!current || abandonmentOf(current))
+      throw new ExplainedError('The order was ended or abandoned on A, so nothing is made for it.');
+    await writes.linkResource(order, backendId, 'Its create order is about to make this resource.');
+  }
+
+  return (order, row) => {
+    const { resource } = order;
+    const { project } = resource;
+    return {
+      projectDetails: async () => (await offering.projectDetails([project]))(project),
+      syncTeam: syncedTeams && (() => syncTeamAhead(syncedTeams, resource)),
+      addTeam: ownTeams && (() => syncTeamAhead(ownTeams, resource)),
+      syncsDetails,
+      mayBeRepeat: row.state !== 'pending-provider',
+      link: (backendId) => link(order, backendId),
+      async planQuotas() {
+        const uuid = row.plan_uuid ?? (await source.resource(resource.uuid)).plan_uuid;
+        return uuid ? planQuotas(context, uuid) : {};
+      },
+    };
+  };
+}

@@ -1,0 +1,138 @@
+import { z } from 'zod';
+import type {
+  LinkHolder,
+  OfferingFacts,
+  ServedProject,
+  SourceView,
+  UserLimits,
+} from '../backend/source.js';
+import { Cache } from '../engine/cache.js';
+import { MINUTE } from '../engine/clock.js';
+import { groupBy } from '../engine/collections.js';
+import { ExplainedError } from '../telemetry/errors.js';
+import { listOrProveEmpty } from '../waldur/absence.js';
+import { field, needed } from '../waldur/values.js';
+import type { OfferingContext } from './offering-context.js';
+import { isLive } from './resources.js';
+import { UserLimitReader } from './user-limits.js';
+import { confirmOffering, type OfferingAccess } from './verification.js';
+
+const RESOURCES = '/api/marketplace-provider-resources/';
+
+const offeringRow = z.object({
+  customer_uuid: field.uuid.optional(),
+  plugin_options: field.object,
+  partitions: z
+    .array(z.object({ partition_name: z.string() }))
+    .optional()
+    .catch(undefined),
+});
+
+const holderRow = z.object({
+  uuid: field.uuid,
+  name: field.text,
+  state: z.string(),
+  backend_id: field.text,
+  offering_uuid: field.uuid,
+  project_uuid: field.uuid,
+});
+
+const servedRow = z.object({
+  uuid: field.uuid,
+  provider_uuid: field.uuid,
+  project_uuid: field.uuid,
+  project_slug: z.string(),
+});
+
+/** The offerings that one token serves on one Waldur. */
+export type TokenOfferings = [OfferingAccess, ...OfferingAccess[]];
+
+/** Answers a backend's questions about A. It sends nothing until it is asked. */
+export class OfferingView implements SourceView {
+  readonly #context: OfferingContext;
+  readonly #allTokens: () => TokenOfferings[];
+  readonly #offering: Cache<z.output<typeof offeringRow>>;
+  readonly #userLimits: UserLimitReader;
+
+  constructor(context: OfferingContext, allTokens: () => TokenOfferings[]) {
+    this.#context = context;
+    this.#allTokens = allTokens;
+    this.#offering = new Cache(context.clock, MINUTE);
+    this.#userLimits = new UserLimitReader(context, () => this.#providerUuid());
+  }
+
+  async offering(): Promise<OfferingFacts> {
+    const { plugin_options, partitions } = await this.#read();
+    return {
+      pluginOptions: plugin_options,
+      partitions: partitions?.map(({ partition_name }) => partition_name),
+    };
+  }
+
+  async holdersOf(backendId: string): Promise<LinkHolder[]> {
+    // Waldur ignores an empty filter, and an empty id is no link.
+    if (backendId === '') throw new ExplainedError('An empty id has no holders to ask for.');
+    const tokens = this.#allTokens();
+    const lists = await Promise.all(tokens.map((offerings) => holdersSeenBy(offerings, backendId)));
+    return [...groupBy(lists.flat(), ({ uuid }) => uuid).values()].map(([row]) => ({
+      uuid: row.uuid,
+      name: row.name,
+      offeringUuid: row.offering_uuid,
+      projectUuid: row.project_uuid,
+      isLive: isLive(row),
+    }));
+  }
+
+  async stateOf(uuid: string): Promise<string> {
+    const path = '/api/marketplace-provider-resources/{uuid}/';
+    const row = z.object({ state: z.string() });
+    return (await this.#context.source.urgent.get(path, { path: { uuid } }, row)).state;
+  }
+
+  /** Waldur's own list of served projects is closed to some tokens, so this goes by the resources. */
+  async projects(): Promise<ServedProject[]> {
+    const provider_uuid = await this.#providerUuid();
+    const rows = await listOrProveEmpty(
+      () =>
+        this.#context.source.list(RESOURCES, { query: { provider_uuid } }, servedRow, {
+          keep: (row) => row.provider_uuid === provider_uuid,
+        }),
+      () => confirmOffering(this.#context),
+    );
+    const slugs = new Map(rows.map((row) => [row.project_uuid, row.project_slug]));
+    return [...slugs].map(([uuid, slug]) => ({ uuid, slug }));
+  }
+
+  userLimits(): Promise<UserLimits | undefined> {
+    return this.#userLimits.read();
+  }
+
+  async #providerUuid(): Promise<string> {
+    return needed(await this.#read(), 'customer_uuid');
+  }
+
+  #read() {
+    const { source, offeringUuid: uuid } = this.#context;
+    return this.#offering.get(uuid, () =>
+      source.get('/api/marketplace-provider-offerings/{uuid}/', { path: { uuid } }, offeringRow),
+    );
+  }
+}
+
+/**
+ * A token that has lost its role in an offering is shown none of its resources. So for an offering
+ * without a row, the role is confirmed and the list is read once more.
+ */
+async function holdersSeenBy(offerings: TokenOfferings, backend_id: string) {
+  const list = () =>
+    offerings[0].source.urgent.list(RESOURCES, { query: { backend_id } }, holderRow, {
+      keep: (row) => row.backend_id === backend_id,
+    });
+  const rows = await list();
+  const unproved = offerings.filter(({ offeringUuid }) =>
+    rows.every((row) => row.offering_uuid !== offeringUuid),
+  );
+  if (unproved.length === 0) return rows;
+  await Promise.all(unproved.map(confirmOffering));
+  return [...(await list()), ...rows];
+}

@@ -1,0 +1,11 @@
+// A backend that honours none of the optional keys.
+import { definePlugin, z } from '../../src/plugin.js';
+import { site } from './backend.js';
+
+export default definePlugin({
+  settings: z.object({}),
+  create(context) {
+    site.plainContext = context;
+    return { usage: { read: async () => () => undefined } };
+  },
+});
