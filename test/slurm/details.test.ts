@@ -1,0 +1,157 @@
+import { describe, expect, test } from 'vitest';
+import { pathsOf, shareCluster, writesOf } from './support/shared-cluster.js';
+import { startSite } from './support/site.js';
+
+const shared = shareCluster();
+
+async function setUp(settings = { qos_paused: 'paused', qos_downscaled: 'limited' }) {
+  const { cluster } = shared;
+  const site = await startSite(cluster, { settings });
+  await cluster.sacctmgr('add', 'qos', 'limited,long');
+  await cluster.sacctmgr('add', 'qos', 'paused', 'GrpSubmitJobs=0', 'Flags=DenyOnLimit');
+  site.project.slug = 'ice';
+  site.project.customer.slug = 'uni';
+  site.join('ada');
+  const resource = await site.provision({ limits: { cpu: 100, mem: 128 } });
+  const sync = () => site.once('membership_sync');
+  const set = (...values) => cluster.sacctmgr('modify', 'account', 'a_climate', 'set', ...values);
+  const qos = async () =>
+    (await cluster.sacctmgr('show', 'assoc', 'account=a_climate', 'format=qos,defaultqos'))[0]
+      .join(' ')
+      .trim();
+  return { cluster, site, resource, sync, set, qos };
+}
+
+describe('limits', () => {
+  test('128 GiB-hours, which Slurm prints as 7.50T, stay 128', async () => {
+    const { site, resource, sync } = await setUp();
+    await sync();
+    expect(resource.limits).toEqual({ cpu: 100, mem: 128 });
+    expect(site.waldur.sent(/set_limits/)).toEqual([]);
+  });
+
+  test('one that the site changed is copied to A, and one that it cleared is not made 0', async () => {
+    const { resource, sync, set } = await setUp();
+    await set('GrpTRESMins=cpu=12030,mem=-1');
+    await sync();
+    expect(resource.limits).toEqual({ cpu: 200, mem: 128 });
+  });
+});
+
+describe('pause and downscale', () => {
+  test('a pause wins, A shows the QoS, and both are undone', async () => {
+    const { resource, sync, qos } = await setUp();
+    for (const [paused, downscaled, expected] of [
+      [true, true, 'paused'],
+      [false, true, 'limited'],
+      [false, false, 'normal'],
+    ]) {
+      Object.assign(resource, { paused, downscaled });
+      await sync();
+      expect([await qos(), resource.backend_metadata.qos]).toEqual([expected, expected]);
+    }
+  });
+
+  test('an account with a DefaultQOS really refuses jobs, and takes them again afterwards', async () => {
+    const { cluster, resource, sync, set, qos } = await setUp();
+    await set('DefaultQOS=normal');
+    const submit = async () =>
+      (
+        await cluster.run('sbatch', ['--test-only', '-Aa_climate', '-t1', '--wrap=true'], {
+          user: 'ada',
+        })
+      ).stderr;
+    resource.paused = true;
+    await sync();
+    expect(await qos()).toBe('paused paused');
+    await expect.poll(submit).toMatch(/QOSGrpSubmitJobsLimit/);
+    resource.paused = false;
+    await sync();
+    expect(await qos()).toBe('normal normal');
+    await expect.poll(submit).not.toMatch(/QOS/i);
+  });
+
+  test('a pause does not wait for an open order', async () => {
+    const { site, resource, sync, qos } = await setUp();
+    await site.waldur.change(resource, 'update_limits', { limits: { cpu: 1, mem: 1 } });
+    resource.paused = true;
+    await sync();
+    expect(await qos()).toBe('paused');
+  });
+
+  test("a list that the site gave the account, or its project's, is left alone", async () => {
+    const { cluster, sync, set, qos } = await setUp();
+    await cluster.sacctmgr('modify', 'account', 'p_ice', 'set', 'QOS=paused');
+    await sync();
+    await set('QOS=long,normal');
+    await sync();
+    expect(await qos()).toBe('long,normal');
+    expect(writesOf(cluster)).toEqual([]);
+  });
+
+  test('a refusal that exits with 0 is not taken for a pause', async () => {
+    const { cluster, site, resource, sync, qos } = await setUp();
+    await cluster.sacctmgr(
+      'modify',
+      'user',
+      'ada',
+      'account=a_climate',
+      'set',
+      'DefaultQOS=normal',
+    );
+    resource.paused = true;
+    expect(await sync()).not.toEqual([]);
+    expect([await qos(), resource.backend_metadata.qos]).toEqual(['normal', 'normal']);
+    expect(site.logged(/Slurm did not carry out.*DefaultQOS of their own/)).not.toEqual([]);
+  });
+
+  test('a user with a list of their own is named', async () => {
+    const { cluster, site, resource, sync } = await setUp();
+    await cluster.sacctmgr('modify', 'user', 'ada', 'account=a_climate', 'set', 'QOS=long');
+    resource.paused = true;
+    await sync();
+    await sync();
+    expect(site.logged(/paused on A, which does not hold for ada/)).not.toEqual([]);
+  });
+
+  test('without a QoS for it, a pause is reported as not enforced', async () => {
+    const { cluster, site, resource, sync } = await setUp({});
+    resource.paused = true;
+    await sync();
+    expect(site.logged(/not enforced, as qos_paused is not set/)).toHaveLength(1);
+    expect(writesOf(cluster)).toEqual([]);
+  });
+});
+
+describe('a project that changes its organisation', () => {
+  async function moved() {
+    const scene = await setUp();
+    const customer = scene.site.state.addCustomer({ name: 'Lab' });
+    const { project, waldur } = scene.site;
+    await waldur.staff('POST', `projects/${project.uuid}/move_project/`, {
+      customer: `${waldur.url}customers/${customer.uuid}/`,
+      preserve_permissions: true,
+    });
+    return scene;
+  }
+
+  test('has its account moved, with its members', async () => {
+    const { cluster, sync } = await moved();
+    await sync();
+    expect(await pathsOf(cluster)).toEqual([
+      'c_lab/p_ice',
+      'p_ice/a_climate',
+      'root/c_lab',
+      'root/c_uni',
+    ]);
+    expect((await cluster.accounts()).a_climate.users).toEqual(['ada']);
+  });
+
+  test("does not take somebody else's account along", async () => {
+    const { cluster, site, sync } = await moved();
+    await cluster.sacctmgr('add', 'account', 'stranger', 'parent=p_ice');
+    await sync();
+    expect(site.logged(/not moved.*also holds stranger/)).toHaveLength(1);
+    expect(writesOf(cluster)).toEqual([]);
+  });
+});

@@ -1,0 +1,273 @@
+import { existsSync, mkdirSync, statSync } from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { webPage } from '../support/faults.js';
+import { shareCluster, writesOf } from './support/shared-cluster.js';
+import { startSite } from './support/site.js';
+
+const shared = shareCluster({ jobs: true, partitions: ['main', 'gpu', 'large'] });
+
+async function setUp(options) {
+  const { cluster } = shared;
+  const site = await startSite(cluster, options);
+  const sync = () => site.once('membership_sync');
+  const show = async (account, ...fields) =>
+    (await cluster.sacctmgr('show', 'assoc', `account=${account}`, `format=user,${fields.join()}`))
+      .filter(([user]) => user)
+      .map((row) => row.join(' ').trim())
+      .sort();
+  const usersOf = (account = 'a_climate') => show(account, 'partition');
+  const defaultOf = async (login) =>
+    (await cluster.sacctmgr('show', 'user', login, 'format=defaultaccount')).join();
+  const expectIdle = async () => {
+    site.forgetTraffic();
+    expect(await sync()).toEqual([]);
+    expect(writesOf(cluster)).toEqual([]);
+  };
+  return { cluster, site, sync, show, usersOf, defaultOf, expectIdle };
+}
+
+describe('associations', () => {
+  test('a login with capitals and a service account are added once, and then left alone', async () => {
+    const { site, sync, usersOf, expectIdle } = await setUp();
+    await site.provision();
+    site.join('JSmith');
+    site.state.addProjectAccount({ kind: 'service', project: site.project, username: 'robot' });
+    await sync();
+    expect(await usersOf()).toEqual(['jsmith', 'robot']);
+    await expectIdle();
+  });
+
+  test("a leaver loses their jobs and their association, and others' jobs go on", async () => {
+    const { cluster, site, sync, usersOf } = await setUp({
+      settings: { default_account_policy: 'individual' },
+    });
+    for (const login of ['JSmith', 'ada', 'idle']) site.join(login);
+    await site.provision();
+    const [theirs, waiting, others] = [
+      await cluster.sbatch('JSmith', ['--wrap=sleep 50']),
+      await cluster.sbatch('JSmith', ['--hold']),
+      await cluster.sbatch('ada', ['--wrap=sleep 50']),
+    ];
+    await cluster.waitForJob(theirs.id, 'RUNNING');
+    await cluster.waitForJob(others.id, 'RUNNING');
+    site.leave('JSmith');
+    site.leave('idle');
+
+    expect(await sync()).toEqual([]);
+    expect(await usersOf()).toEqual(['ada']);
+    await cluster.waitForJob(theirs.id, 'CANCELLED');
+    await cluster.waitForJob(waiting.id, 'CANCELLED');
+    expect((await cluster.run('squeue', ['-ho', '%A', '-t', 'running'])).stdout.trim()).toBe(
+      others.id,
+    );
+  });
+
+  test('a leaver is removed while slurmctld, partitions and limits cannot be read', async () => {
+    const { cluster, site, sync, usersOf } = await setUp();
+    site.join('ada');
+    await site.provision();
+    site.leave('ada');
+    cluster.hook('[ $tool != squeue ] || exit 1');
+    site.waldur.intercept(/user-usage-limits/, webPage(500));
+    await sync();
+    expect(await usersOf()).toEqual([]);
+  });
+
+  test("a restricted resource has no users, and its project's other resource keeps them", async () => {
+    const { site, sync, usersOf } = await setUp();
+    site.join('ada');
+    const resource = await site.provision();
+    await site.provision({ name: 'Ocean' });
+    resource.restrict_member_access = true;
+    await sync();
+    expect([await usersOf(), await usersOf('a_ocean')]).toEqual([[], ['ada']]);
+    expect(site.logged(/not enforced/)).toEqual([]);
+  });
+
+  test.each([
+    [true, ['local']],
+    [false, []],
+  ])(
+    'with preserve_unmanaged_backend_users %s, the users left are %j',
+    async (preserve_unmanaged_backend_users, left) => {
+      const { cluster, site, sync, usersOf } = await setUp({
+        offering: { preserve_unmanaged_backend_users },
+      });
+      site.join('Ada');
+      await site.provision();
+      await cluster.sacctmgr('add', 'user', 'local', 'account=a_climate');
+      site.leave('Ada');
+      await sync();
+      expect(await usersOf()).toEqual(left);
+    },
+  );
+
+  test('an idle pass over 30 accounts takes 3 processes, start-up included', async () => {
+    const { cluster, site, sync, expectIdle } = await setUp();
+    site.join('ada');
+    const first = await site.provision();
+    const names = Array.from({ length: 29 }, (_, index) => `a_${index}`);
+    const parent = (await cluster.accounts())[first.backend_id].parent;
+    await cluster.sacctmgr('add', 'account', names.join(), `parent=${parent}`);
+    await cluster.sacctmgr('add', 'user', 'ada', `account=${names.join()}`);
+    for (const backend_id of names)
+      site.state.addResource({
+        offering: first.offering,
+        project: site.project,
+        name: backend_id,
+        backend_id,
+      });
+    await sync();
+    await expectIdle();
+    expect(cluster.calls().length).toBeLessThanOrEqual(3);
+  });
+});
+
+describe('default accounts', () => {
+  test.each([
+    ['common', 'guests', ['ada']],
+    ['individual', 'a_climate', []],
+    ['none', 'a_climate', []],
+  ])('the policy %s makes %s the default', async (default_account_policy, expected, guests) => {
+    const settings = { default_account: 'guests', root_account: 'root', default_account_policy };
+    const { cluster, site, defaultOf, usersOf } = await setUp({ settings });
+    await cluster.sacctmgr('add', 'account', 'guests');
+    site.join('ada');
+    await site.provision();
+    expect([await defaultOf('ada'), await usersOf('guests')]).toEqual([expected, guests]);
+  });
+
+  test('the default moves before its association goes, and the last one takes the user with it', async () => {
+    const { cluster, site, sync, defaultOf } = await setUp({
+      settings: { default_account_policy: 'individual' },
+    });
+    const other = site.addProject('Sea');
+    site.join('ada');
+    site.join('ada', other);
+    await site.provision();
+    await site.provision({ name: 'Ocean', project: other });
+    expect(await defaultOf('ada')).toBe('a_ocean');
+
+    site.leave('ada', other);
+    expect(await sync()).toEqual([]);
+    expect(await defaultOf('ada')).toBe('a_climate');
+    site.leave('ada');
+    expect(await sync()).toEqual([]);
+    expect(await cluster.sacctmgr('show', 'assoc', 'user=ada')).toEqual([]);
+  });
+});
+
+describe('partitions', () => {
+  test('default_partition goes on new associations, which then get no Share=parent', async () => {
+    const { site, show, expectIdle } = await setUp({ settings: { default_partition: 'gpu' } });
+    site.join('ada');
+    await site.provision();
+    expect(await show('a_climate', 'partition', 'share')).toEqual(['ada gpu 1']);
+    await expectIdle();
+  });
+
+  test("enforced partitions follow the offering's, for old members too", async () => {
+    const { cluster, site, sync, show, defaultOf, expectIdle } = await setUp({
+      settings: { default_account_policy: 'individual' },
+    });
+    site.join('ada');
+    const { offering } = await site.provision();
+    for (const name of ['main', 'gpu']) site.state.addPartition(offering, name);
+    await expectIdle();
+
+    site.settings.enforce_offering_partitions = true;
+    site.join('grace');
+    expect(await sync()).toEqual([]);
+    expect(await show('a_climate', 'partition', 'share')).toEqual([
+      'ada gpu parent',
+      'ada main parent',
+      'grace gpu parent',
+      'grace main parent',
+    ]);
+    await expect
+      .poll(
+        async () =>
+          (
+            await cluster.run('sbatch', ['--test-only', '-plarge', '-t1', '--wrap=true'], {
+              user: 'ada',
+            })
+          ).stderr,
+      )
+      .toMatch(/Invalid account/);
+
+    offering.partitions.shift();
+    expect(await sync()).toEqual([]);
+    expect(await show('a_climate', 'partition')).toEqual(['ada gpu', 'grace gpu']);
+    expect([await defaultOf('ada'), await defaultOf('grace')]).toEqual(['a_climate', 'a_climate']);
+    await expectIdle();
+  });
+});
+
+describe('limits for single users', () => {
+  test('become MaxTRESMins, stay, and go when A drops them', async () => {
+    const { cluster, site, sync, show, expectIdle } = await setUp();
+    site.join('grace');
+    const resource = await site.provision();
+    await cluster.sacctmgr(
+      'modify',
+      'user',
+      'grace',
+      'account=a_climate',
+      'set',
+      'MaxTRESMins=node=9',
+    );
+    site.join('Ada');
+    const { url } = site.waldur;
+    const user = site.state.offeringUsers.find(({ username }) => username === 'Ada');
+    const limit = await site.waldur.staff('POST', 'component-user-usage-limits/', {
+      resource: `${url}marketplace-resources/${resource.uuid}/`,
+      user: `${url}marketplace-offering-users/${user.uuid}/`,
+      component: resource.offering.components.find(({ type }) => type === 'cpu').uuid,
+      limit: 10,
+    });
+    await sync();
+    expect(await show('a_climate', 'maxtresmins')).toEqual(['ada cpu=600', 'grace node=9']);
+    await expectIdle();
+
+    await site.waldur.staff('DELETE', `component-user-usage-limits/${limit.uuid}/`);
+    await sync();
+    expect(await show('a_climate', 'maxtresmins')).toEqual(['ada', 'grace node=9']);
+    await expectIdle();
+  });
+});
+
+describe('home directories', () => {
+  test('are made with the umask, and a login without a Unix user only warns', async () => {
+    const { cluster, site, sync, usersOf } = await setUp({
+      settings: { default_homedir_umask: '0027' },
+    });
+    await site.provision();
+    site.join('homeless');
+    site.state.addProjectAccount({ kind: 'service', project: site.project, username: 'ghost' });
+    expect(await sync()).toEqual([]);
+    expect(statSync(`${cluster.homes}/homeless`).mode & 0o777).toBe(0o750);
+    expect(await usersOf()).toEqual(['ghost', 'homeless']);
+    expect(site.logged(/A home directory is not made: ghost.*no such Unix user/)).toHaveLength(1);
+  });
+
+  test('are not made when that is off, or when the base folder has one', async () => {
+    const { cluster, site, sync } = await setUp({
+      settings: { enable_user_homedir_account_creation: false },
+    });
+    site.join('first');
+    await site.provision();
+    const homedir_base_path = `${cluster.folder}/elsewhere`;
+    mkdirSync(`${homedir_base_path}/second`, { recursive: true });
+    Object.assign(site.settings, { enable_user_homedir_account_creation: true, homedir_base_path });
+    site.join('second');
+    await sync();
+    const exist = () => ['first', 'second'].map((login) => existsSync(`${cluster.homes}/${login}`));
+    expect(exist()).toEqual([false, false]);
+
+    const { code } = await site.launch([], {
+      name: 'waldur_site_create_homedirs',
+      env: cluster.env,
+    }).exited;
+    expect([code, ...exist()]).toEqual([0, true, false]);
+  });
+});
