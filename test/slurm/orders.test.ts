@@ -192,17 +192,18 @@ describe('update', () => {
     expect((await account('a_climate')).limits).toBe('cpu=0,mem=7.50T,node=7');
   });
 
-  test("a change of plan sets the plan's quotas that are not 0", async () => {
-    const { site, carryOut, account } = await setUp();
-    const resource = await site.provision({ limits: { cpu: 1, mem: 1 } });
-    const plan = site.state.addPlan({
-      offering: resource.offering,
-      name: 'Large',
-      quotas: { cpu: 500, mem: 0 },
-    });
+  test.each([
+    ['usage', 'cpu=30000'],
+    ['limit', 'cpu=6000,mem=100M'],
+  ])('a change of plan with %s components leaves %s', async (accounting, limits) => {
+    const components = { cpu: component(accounting, 60), mem: component(accounting, 1) };
+    const { site, carryOut, account } = await setUp({ components });
+    const resource = await site.provision();
+    const quotas = { cpu: 500, mem: 0 };
+    const plan = site.state.addPlan({ offering: resource.offering, name: 'Large', quotas });
     const order = await carryOut(resource, 'switch_plan', { plan: site.waldur.planUrl(plan) });
     expect(order.state).toBe('done');
-    expect((await account('a_climate')).limits).toBe('cpu=30000,mem=60G');
+    expect((await account('a_climate')).limits).toBe(limits);
   });
 
   test('fails when the account is gone, and the resource shows the trouble', async () => {

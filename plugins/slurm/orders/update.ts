@@ -55,7 +55,8 @@ async function orderedLimits(
   order: Update,
   support?: OrderSupport,
 ): Promise<Limits> {
-  const limits = order.kind === 'switch-plan' ? {} : order.limits;
+  // A change of plan keeps the resource's limits, which A goes on billing.
+  const limits = order.kind === 'switch-plan' ? order.resource.limits : order.limits;
   if (order.kind === 'renew') {
     // A longer term raises every prepaid budget, whether or not its limit changes.
     const isPrepaid = (type: string) => context.componentTerms[type]?.accountingType === 'one';
