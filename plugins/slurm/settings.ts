@@ -3,7 +3,7 @@ import { folded, isName, NAME_PATTERN, NAME_RULE } from './names.js';
 
 const notAName = `is not a name that can be passed to Slurm. ${NAME_RULE}`;
 const name = z.string().regex(NAME_PATTERN, notAName).overwrite(folded);
-const nameOrEmpty = z.string().refine((text) => text === '' || isName(text), notAName);
+const nameOrEmpty = setting.textOrEmpty.refine((text) => text === '' || isName(text), notAName);
 const optionalName = nameOrEmpty.overwrite(folded).default('');
 
 const unbuilt = (part: string, cure: string) =>
@@ -39,8 +39,7 @@ export const settingsSchema = z.object({
     "The parent of projects' accounts. With it, organisations get no accounts.",
   ),
   cluster_name: optionalName.describe('The cluster, which a database of several clusters needs.'),
-  slurm_bin_path: z
-    .string()
+  slurm_bin_path: setting.textOrEmpty
     .default('/usr/bin')
     .describe("The folder of Slurm's commands. If it is empty, they are looked for in `PATH`."),
   command_timeout_seconds: z

@@ -30,7 +30,7 @@ export function readScalar(leaf: Leaf, shape: Shape, environment: Environment): 
   }
   if (!shape.prose && !leaf.isLiteral && /^<[^<>]+>$/.test(text))
     return { problem: 'is still a placeholder. Replace it with the real value.' };
-  if (text === '') return { value: undefined };
+  if (text === '') return { value: shape.mayBeEmpty ? '' : undefined };
 
   switch (shape.type) {
     case 'string': {

@@ -57,6 +57,8 @@ export const setting = {
     .meta({ secret: true }),
   /** Masked in logs, and readable from a sibling key that ends in `_file`. */
   secret: z.string().meta({ secret: true }),
+  /** Text for which `""` is a value. Any other empty setting counts as left out. */
+  textOrEmpty: z.string().meta({ mayBeEmpty: true }),
   /** A file that must exist. A relative path starts at the config file. */
   file: z.string().meta({ file: true }),
   /** A file of certificate authorities, in PEM or DER form. */

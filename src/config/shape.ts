@@ -18,6 +18,8 @@ export interface Shape {
   aliases?: Record<string, string>;
   /** Text for people, which is never taken for a placeholder. */
   prose?: boolean;
+  /** An empty string is a value here, and does not count as leaving the key out. */
+  mayBeEmpty?: boolean;
   /** A wrong value gets a warning and the default, since the default can do no harm. */
   harmless?: boolean;
   /** Says where to connect, so A may never choose it. */

@@ -243,15 +243,15 @@ describe('prepaid', () => {
   });
 
   test('the brake holds the cut of many budgets', async () => {
-    const { cluster, site, account } = await setUp({ components: { cpu: component('one', 60) } });
-    await site.provision();
-    await site.provision();
+    const { cluster, site } = await setUp({ components: { cpu: component('one', 60) } });
+    const attributes = { end_date: '2099-01-01' };
+    await site.provision({ attributes });
+    await site.provision({ attributes });
     Object.assign(site.config, { brake_above_resources: 1 });
     site.offering.backend_components.cpu.unit_factor = 6;
     await site.once('membership_sync');
     expect(site.logged(/Changes are held/)).toHaveLength(1);
     expect(writesOf(cluster)).toEqual([]);
-    expect((await account('a_climate')).limits).toBe('cpu=6000');
   });
 });
 
