@@ -51,13 +51,15 @@ export class UserLimitReader {
   }
 
   async read(): Promise<UserLimits | undefined> {
-    const { clock } = this.#context;
+    const { clock, log } = this.#context;
     if (clock.monotonic() - this.#blindSince < BLIND_FOR_MS) return undefined;
     return this.#reads.read('', async () => {
       const rows = await this.#listAll().catch((error: unknown) => {
         if (!isUnsupported(error)) throw error;
       });
       if (rows) return this.#byLogin(rows);
+      if (this.#blindSince === -Infinity)
+        log.info("Single users' limits are left alone, as this token cannot read all of them");
       this.#blindSince = clock.monotonic();
       this.#known = undefined;
       return undefined;
