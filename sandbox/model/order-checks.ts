@@ -17,7 +17,7 @@ function limitComponents(offering: Offering) {
   );
 }
 
-export function checkLimitTypes(offering: Offering, limits: Limits): void {
+function checkLimitTypes(offering: Offering, limits: Limits): void {
   const known = limitComponents(offering).map(({ type }) => type);
   const unknown = Object.keys(limits).filter((type) => !known.includes(type));
   if (unknown.length > 0) throw invalid('limits', `Invalid types: ${unknown.join(', ')}`);

@@ -4,9 +4,8 @@ import * as input from '../http/input.js';
 import { authorize, providerByRelease, providerOf } from '../model/access.js';
 import { checkNotice, refuseIfPrepaid } from '../model/end-dates.js';
 import type { Resource } from '../model/rows.js';
-import { checkLimitTypes } from '../model/order-checks.js';
 import { setEndDate } from '../model/organisations.js';
-import { crash, requireState } from '../model/refusal.js';
+import { crash, invalid, requireState } from '../model/refusal.js';
 import { returnToOk, setResourceState } from '../model/resources.js';
 import type { Permission } from '../model/roles.js';
 import { endDateBody, providerSide, resourceToChange } from './resources.js';
@@ -71,7 +70,10 @@ export const providerResourceRoutes: Routes = {
   [action('set_limits')](call) {
     const resource = asProviderOnNewest(call, 'RESOURCE.SET_STATE');
     const { limits } = input.read(call, bodies.limits);
-    checkLimitTypes(resource.offering, limits);
+    // Unlike an order, this takes a limit for a component that is billed by usage.
+    const types = resource.offering.components.map(({ type }) => type);
+    const unknown = Object.keys(limits).filter((type) => !types.includes(type));
+    if (unknown.length > 0) throw invalid('limits', `Invalid types: ${unknown.join(', ')}`);
     call.site.update(resource, { limits });
     return ok({ status: 'The resource limits are updated' });
   },

@@ -15,3 +15,10 @@ test.each([
   expect([account.state, resource.limits.storage_tb]).toEqual(expected);
   expect(teamOf(mirror)).toEqual([]);
 });
+
+test('waldur_site_create_homedirs skips a federation', async () => {
+  const { config } = await serveSandbox();
+  const args = ['-m', 'report', '-c', scratchFile(config)];
+  const { code, stdout } = await run('waldur_site_create_homedirs', args);
+  expect([code, stdout]).toEqual([0, expect.stringContaining('The offering is skipped')]);
+});

@@ -60,8 +60,8 @@ test('a folder is entered by its exports, and a month that it cannot tell stays 
 
 test.each([
   [
-    'slurm',
-    /no backend named "slurm"\. Installed backends: cscs-hpc-storage, waldur, .*directories/,
+    'moab',
+    /no backend named "moab"\. Installed backends: cscs-hpc-storage, slurm, waldur, .*directories/,
   ],
   ['./missing.js', /no backend at .*missing\.js/],
   ['./broken.mjs', /does not load/],

@@ -28,6 +28,14 @@ describe.each(apiVersions)('on %s', (version) => {
     },
   );
 
+  it('set_limits takes a usage component, but no type that the offering lacks', async () => {
+    const { resource, act } = start(version);
+    resource.offering.components[0].billing_type = 'usage';
+    expect(await act('set_limits', { limits: { node_hours: 5 } })).toBe(200);
+    expect(await act('set_limits', { limits: { nothing: 5 } })).toBe(400);
+    expect(resource.limits).toEqual({ node_hours: 5 });
+  });
+
   it.each([
     ['set_as_ok', 'OK'],
     ['set_as_erred', 'Erred'],
