@@ -15,6 +15,8 @@ export interface ResourceUsage {
    * A, instead of falling to 0.
    */
   isPartial?: boolean;
+  /** Set if the figures that are listed may be too low. They then raise A's, and never lower them. */
+  isLowerBound?: boolean;
 }
 
 export interface UsageQuery {

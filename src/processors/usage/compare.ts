@@ -67,6 +67,7 @@ function changeOf(
   if (amount === undefined && !(rows.length > 0 && isConfigured && zeroesAbsent)) return undefined;
   const shown = monthTotalOf(rows, isBilledByUsage);
   const total = { from: shown?.amount, to: roundUsage(amount ?? 0) };
+  if (wanted.isLowerBound && falls(total)) return undefined;
   const unfiled = stored.unfiled.filter((row) => row.type === type);
   const isInDoubt = unfiled.length > 0 || shown?.isCertain === false;
 
@@ -83,6 +84,7 @@ function changeOf(
       // too.
       const to = total.to.isZero() ? new Exact(0) : roundUsage(share ?? 0);
       const difference = { from: own && sumOf(own), to };
+      if (wanted.isLowerBound && falls(difference)) continue;
       if (differs(difference)) users.set(username, difference);
     }
   }
