@@ -155,7 +155,7 @@ export class SharesWriter {
               this.#context.notices.warnOnce('Usage is not linked to an offering user', error),
           },
         );
-        return new Map(rows.map(({ username, uuid }) => [username, uuid]));
+        return byUsername(rows);
       } catch (error) {
         if (!isUnsupported(error)) throw error;
         this.#context.notices.warnOnce('Usage is not linked to offering users', error);
@@ -163,6 +163,17 @@ export class SharesWriter {
       }
     });
   }
+}
+
+/**
+ * Some backends know every login in lower case. That spelling finds an offering user too, unless it
+ * is another's own or fits several.
+ */
+function byUsername(rows: { username: string; uuid: string }[]): Map<string, string> {
+  const inLowerCase = [...groupBy(rows, ({ username }) => username.toLowerCase())].flatMap(
+    ([username, [only, ...more]]) => (only && more.length === 0 ? { ...only, username } : []),
+  );
+  return new Map([...inLowerCase, ...rows].map(({ username, uuid }) => [username, uuid]));
 }
 
 /**
