@@ -50,7 +50,7 @@ export class Cluster {
   readonly #tres: Cache<Set<string>>;
   readonly #offerings: Set<string>;
   #lastKnownTres: Set<string> | undefined;
-  #latest: { tree: AccountTree; readAt: number } | undefined;
+  #latest: { tree: Promise<AccountTree>; readAt: number } | undefined;
 
   constructor(readonly context: BackendContext<Settings>) {
     const { settings, clock, offering } = context;
@@ -63,18 +63,20 @@ export class Cluster {
 
   /** The whole tree, from a reading that begins after this call. */
   tree(): Promise<AccountTree> {
-    return this.#reads.read('tree', async () => {
-      const readAt = this.context.clock.now();
-      const tree = await this.#read([]);
-      this.#latest = { tree, readAt };
-      return tree;
+    return this.#reads.read('tree', () => {
+      const reading = { readAt: this.context.clock.now(), tree: this.#read([]) };
+      this.#latest = reading;
+      return reading.tree.catch((error: unknown) => {
+        this.#latest = undefined;
+        throw error;
+      });
     });
   }
 
-  /** The last whole tree, if its reading began at `since` or later. Nothing is written on its word. */
+  /** A whole tree whose reading began at `since` or later. Nothing in Slurm is changed on its word. */
   treeSince(since: number): Promise<AccountTree> {
     const latest = this.#latest;
-    return latest && latest.readAt >= since ? Promise.resolve(latest.tree) : this.tree();
+    return latest && latest.readAt >= since ? latest.tree : this.tree();
   }
 
   /** A fresh tree that has at least these accounts, where they exist, and their users. */
@@ -85,13 +87,16 @@ export class Cluster {
   }
 
   async #read(filters: string[]): Promise<AccountTree> {
-    const rows = await this.tools.show(
+    const { rows, config } = await this.tools.showWithConfig(
       ['cluster', 'format=Cluster,RPC'],
       ['assoc', ...filters, ...this.tools.onCluster, `format=${ASSOCIATION_FIELDS.join(',')}`],
     );
     const isCluster = (row: string[]) => row.length === 2;
     this.#confirmCluster(rows.filter(isCluster).map(([name = '']) => name));
-    return new AccountTree(rows.filter((row) => !isCluster(row)));
+    return new AccountTree(
+      rows.filter((row) => !isCluster(row)),
+      config,
+    );
   }
 
   /** A listing for a cluster that does not exist is empty, which would read as every account gone. */

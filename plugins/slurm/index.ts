@@ -1,9 +1,10 @@
-import { definePlugin } from 'waldur-site-agent/plugin';
+import { definePlugin, MINUTE } from 'waldur-site-agent/plugin';
 import { Cluster } from './cluster.js';
 import { createDetailsBackend } from './details/index.js';
 import { createMemberBackend } from './members/index.js';
 import { createOrderBackend } from './orders/index.js';
 import { SERVED_SETTINGS, settingsSchema } from './settings.js';
+import { SlurmUsage } from './usage/index.js';
 
 /** A resource is an account in Slurm's database, and a member is an association in it. */
 export default definePlugin({
@@ -15,9 +16,11 @@ export default definePlugin({
     const cluster = new Cluster(context);
     return {
       async verify() {
-        await cluster.tree();
+        // At the start, the first pass may have just begun to read it.
+        await cluster.treeSince(context.clock.now() - MINUTE);
       },
       orders: createOrderBackend(cluster),
+      usage: new SlurmUsage(cluster),
       members: createMemberBackend(cluster),
       details: createDetailsBackend(cluster),
     };

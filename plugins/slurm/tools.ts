@@ -9,6 +9,7 @@ export type Tool = 'sacctmgr' | 'sacct' | 'squeue' | 'scancel' | 'scontrol' | 's
 
 /** Slurm answers this only for root, its own user, an operator or an administrator. */
 const PRIVILEGED_QUERY = 'show problems accounts=root users=root format=Problem';
+const CONFIG_LINE = /^(\w+) += (.*)$/gm;
 const MAX_QUOTED_LENGTH = 600;
 
 export class Tools {
@@ -53,9 +54,21 @@ export class Tools {
    * something that such a user is refused. No query may print fewer than two fields.
    */
   async show(...queries: string[][]): Promise<string[][]> {
+    return rowsOf(await this.#show(queries));
+  }
+
+  /** Also gives slurmdbd's settings. Like the listings, they do not need slurmctld. */
+  async showWithConfig(...queries: string[][]) {
+    const output = await this.#show([['config'], ...queries]);
+    const entries = [...output.matchAll(CONFIG_LINE)];
+    const config = new Map(entries.map(([, key = '', value = '']) => [key, value.trim()]));
+    return { rows: rowsOf(output.replace(CONFIG_LINE, '')), config };
+  }
+
+  #show(queries: string[][]): Promise<string> {
     const lines = [PRIVILEGED_QUERY, ...queries.map((words) => `show ${words.join(' ')}`), 'exit'];
     const input = `${lines.join('\n')}\n`;
-    return rowsOf(await this.read('sacctmgr', ['-n', '-P'], { input }));
+    return this.read('sacctmgr', ['-n', '-P'], { input });
   }
 }
 

@@ -42,7 +42,11 @@ export class AccountTree {
   /** Slurm does not escape a "|" in a name, so the fields of such a line cannot be told apart. */
   readonly #ambiguous: string[][];
 
-  constructor(rows: string[][]) {
+  constructor(
+    rows: string[][],
+    /** What `sacctmgr show config` said in the same reading. */
+    readonly config: ReadonlyMap<string, string> = new Map(),
+  ) {
     const isWhole = (row: string[]) => row.length === ASSOCIATION_FIELDS.length;
     const all = rows.filter(isWhole).map(toAssociation);
     const accounts = all.filter(({ user }) => user === '');

@@ -83,6 +83,9 @@ export const FINDING_TITLES = {
     'Resources are skipped, as A takes no usage in their state',
   ],
   'usage-unknown': ['Usage is unknown'],
+  'usage-purged': ['Usage of a month may be incomplete'],
+  'usage-counted-twice': ['Usage of a component is the sum of several TRES'],
+  'usage-below-allocation': ['Jobs held much more than they are billed for'],
   'usage-without-user': [
     'Usage is not linked to an offering user',
     'Usage is not linked to offering users',

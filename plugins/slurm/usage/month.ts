@@ -1,0 +1,35 @@
+import { HOUR, SECOND, type Month } from 'waldur-site-agent/plugin';
+
+/** In seconds since the epoch, as Slurm counts. The end is the first second after it. */
+export interface Span {
+  start: number;
+  end: number;
+}
+
+/** No zone is further than this from UTC. */
+const MAX_OFFSET_MS = 15 * HOUR;
+
+export function spanOf(month: Month, timeZone: string): Span {
+  const first = new Date(`${month}-01T00:00:00Z`);
+  const next = new Date(first).setUTCMonth(first.getUTCMonth() + 1);
+  return { start: localStart(first.getTime(), timeZone), end: localStart(next, timeZone) };
+}
+
+export function overlap(one: Span, other: Span): number {
+  return Math.max(0, Math.min(one.end, other.end) - Math.max(one.start, other.start));
+}
+
+/** It is searched for, since a change of the clocks may skip or repeat a month's first midnight. */
+function localStart(startInUtc: number, timeZone: string): number {
+  const month = new Date(startInUtc).toISOString().slice(0, 7);
+  // Swedish writes dates in ISO order.
+  const format = new Intl.DateTimeFormat('sv', { timeZone, year: 'numeric', month: '2-digit' });
+  let before = (startInUtc - MAX_OFFSET_MS) / SECOND;
+  let inside = (startInUtc + MAX_OFFSET_MS) / SECOND;
+  while (inside - before > 1) {
+    const middle = Math.floor((before + inside) / 2);
+    if (format.format(middle * SECOND) === month) inside = middle;
+    else before = middle;
+  }
+  return inside;
+}
