@@ -19,9 +19,9 @@ export const PYTHON_RELEASES = Object.keys(PINS);
 const STABLE_RELEASE = PYTHON_RELEASES[0];
 export const CANDIDATE_RELEASE = PYTHON_RELEASES[1];
 
-const requirementsOf = (release) => [
+const requirementsOf = (release, backend) => [
   `waldur-site-agent==${release}`,
-  `waldur-site-agent-waldur==${release}`,
+  `waldur-site-agent-${backend}==${release}`,
   `waldur-site-agent-basic-username-management==${release}`,
   ...PINS[release],
 ];
@@ -45,10 +45,11 @@ const ENVIRONMENT = {
 const execute = promisify(execFile);
 
 /** Installs from PyPI unless that is cached, and returns the agent's executable. */
-async function installPythonAgent(release) {
+async function installPythonAgent(release, backend = 'waldur') {
   const userCache = process.env.XDG_CACHE_HOME || path.join(homedir(), '.cache');
   const cache = path.join(userCache, 'waldur-site-agent');
-  const installed = path.join(cache, `python-agent-${release}`);
+  const suffix = backend === 'waldur' ? '' : `-${backend}`;
+  const installed = path.join(cache, `python-agent-${release}${suffix}`);
   const executable = path.join(installed, 'bin/waldur_site_agent');
   if (existsSync(executable)) return executable;
 
@@ -58,7 +59,7 @@ async function installPythonAgent(release) {
   try {
     await execute('python3', ['-m', 'venv', venv]);
     const pip = path.join(venv, 'bin/pip');
-    await execute(pip, ['install', '--quiet', '--compile', ...requirementsOf(release)]);
+    await execute(pip, ['install', '--quiet', '--compile', ...requirementsOf(release, backend)]);
     if (!existsSync(executable)) rmSync(installed, { force: true });
     symlinkSync(venv, installed);
   } catch (error) {
@@ -72,6 +73,12 @@ async function installPythonAgent(release) {
 /** Starts the agent. Its first cycle begins unasked; the caller must stop it. */
 export async function startPythonAgent(mode, configFile, release = STABLE_RELEASE) {
   return new PythonAgent(await installPythonAgent(release), mode, path.resolve(configFile));
+}
+
+/** The same with the Slurm plugin. `env` says where its cluster is. */
+export async function startPythonSlurmAgent(mode, configFile, env) {
+  const executable = await installPythonAgent(STABLE_RELEASE, 'slurm');
+  return new PythonAgent(executable, mode, path.resolve(configFile), env);
 }
 
 /** Runs a script of test/interop/python beside a release. JSON goes in, and its last line is JSON. */
@@ -95,10 +102,13 @@ class PythonAgent extends EventEmitter {
   #child;
   #cycle;
 
-  constructor(executable, mode, configFile) {
+  constructor(executable, mode, configFile, env) {
     super();
     const cwd = mkdtempSync(path.join(tmpdir(), 'python-agent-'));
-    this.#child = spawn(executable, ['-m', mode, '-c', configFile], { cwd, env: ENVIRONMENT });
+    this.#child = spawn(executable, ['-m', mode, '-c', configFile], {
+      cwd,
+      env: { ...ENVIRONMENT, ...env },
+    });
     this.pid = this.#child.pid;
     this.exited = once(this.#child, 'close').finally(() => rmSync(cwd, { recursive: true }));
     for (const input of [this.#child.stdout, this.#child.stderr])

@@ -5,6 +5,10 @@ export const CLIENTS = ['sacctmgr', 'sacct', 'scancel', 'scontrol', 'sinfo', 'sq
 
 const [FIELD, RECORD] = ['\x1f', '\x1e'];
 
+/** Whether a logged call can change anything on the cluster. */
+export const isWrite = ({ tool, args }) =>
+  tool === 'scancel' || args.some((word) => /^(add|create|modify|remove|delete|load)$/i.test(word));
+
 /**
  * A folder for `slurm_bin_path`. Each program in it logs its call and then runs the real tool.
  * `command` is what goes before the tool's name to reach the cluster.
