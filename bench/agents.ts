@@ -34,7 +34,10 @@ const PASSES = {
   membership_sync: ['WALDUR_SITE_AGENT_MEMBERSHIP_SYNC_PERIOD_MINUTES', 'Membership pass finished'],
 };
 
-/** Both start an agent and see its first pass out. `pass()` then makes or awaits the next one. */
+/**
+ * Both start an agent and see its first pass out. `pass()` then makes or awaits the next one, and
+ * resolves to the time at which it ended.
+ */
 export const passRunners = {
   async ours(stage, mode) {
     const [variable, event] = PASSES[mode];
@@ -42,21 +45,27 @@ export const passRunners = {
     async function pass() {
       const count = agent.count(event) + 1;
       await until(() => agent.count(event) >= count);
+      const endedAt = Date.now();
       await stage.quiet();
+      return endedAt;
     }
     await pass();
-    return { pid: agent.pid, pass };
+    return { pid: agent.pid, stop: agent.stop, pass };
   },
 
-  async python(stage, mode) {
-    const agent = await stage.start(startPython, mode);
+  async python(stage, mode, start = startPython) {
+    const agent = await stage.start(start, mode);
     await agent.cycleEnded();
-    return { pid: agent.pid, pass: () => agent.nextCycle() };
+    const pass = () => agent.nextCycle().then(Date.now);
+    return { pid: agent.pid, stop: (signal) => agent.stop(signal), pass };
   },
 };
 
 export async function startPython(file, mode) {
-  const agent = await startPythonAgent(mode, file);
+  return withErrors(await startPythonAgent(mode, file));
+}
+
+export function withErrors(agent) {
   const errors = () =>
     agent.logs.filter(({ level }) => level === 'error').map((line) => JSON.stringify(line));
   return Object.assign(agent, { errors });

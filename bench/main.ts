@@ -2,6 +2,7 @@ import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { cpus, totalmem } from 'node:os';
 import { parseArgs } from 'node:util';
+import { clusterObstacle } from '../test/slurm/support/cluster.js';
 import { runsOf } from './runs.js';
 import { tablesOf } from './table.js';
 
@@ -10,10 +11,16 @@ const { values } = parseArgs({
     only: { type: 'string', default: '' },
     size: { type: 'string', default: '1000' },
     minutes: { type: 'string', default: '30' },
+    'slurm-sample': { type: 'string' },
     run: { type: 'string' },
   },
 });
-const runs = runsOf({ size: Number(values.size), minutes: Number(values.minutes) });
+const slurmSample = values['slurm-sample'] && Number(values['slurm-sample']);
+if (slurmSample !== undefined && !(Number.isInteger(slurmSample) && slurmSample > 0)) {
+  console.error('--slurm-sample is a number of resources, such as 20.');
+  process.exit(2);
+}
+const runs = runsOf({ size: Number(values.size), minutes: Number(values.minutes), slurmSample });
 
 /** Each run has a process, and so a sandbox and a heap, of its own. */
 async function runApart(name) {
@@ -32,11 +39,18 @@ async function runApart(name) {
 }
 
 async function runAll() {
-  const names = Object.keys(runs).filter((name) => new RegExp(values.only).test(name));
+  const wanted = Object.keys(runs).filter((name) => new RegExp(values.only).test(name));
+  const obstacle = clusterObstacle();
+  const leftOut = wanted.filter((name) => obstacle && name.startsWith('slurm/'));
+  const names = wanted.filter((name) => !leftOut.includes(name));
   const results = [];
   for (const name of names.filter((each) => !runs[each].isLong)) results.push(await runApart(name));
   results.push(...(await Promise.all(names.filter((name) => runs[name].isLong).map(runApart))));
   console.log(tablesOf(Object.fromEntries(results)));
+  if (leftOut.length > 0)
+    console.log(
+      `\nLeft out ${leftOut.join(' and ')}. This machine cannot run a Slurm cluster: ${obstacle}.`,
+    );
   console.log(
     `\n${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.version}`,
   );

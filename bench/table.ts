@@ -107,6 +107,33 @@ const probe = ({ nodeMs, probeMs }) => ({
   isMet: probeMs <= 2 * nodeMs,
 });
 
+const slurmCostOf = (run) =>
+  `${run.resources} resources: ${round(run.processes)} Slurm commands (${round(run.slurmWrites)} writes), ${costOf(run)}`;
+
+const slurmPass =
+  (mode, processes) =>
+  ({ jobs, [mode]: { ours, python } }) => {
+    const pythonSeconds = (python.seconds * ours.resources) / python.resources;
+    const sampling =
+      python.resources < ours.resources
+        ? `; the Python agent was timed on ${python.resources} of them, and its time scaled up`
+        : '';
+    return {
+      goal: `${processes} commands, 50× faster`,
+      result: `${ours.processes} commands, ${times(pythonSeconds, ours.seconds)} faster (${round(ours.seconds)} s against ${round(pythonSeconds)} s for ${ours.resources} accounts and ${round(jobs)} jobs a month${sampling})`,
+      isMet:
+        ours.processes <= processes && ours.slurmWrites === 0 && pythonSeconds / ours.seconds >= 50,
+      ours: slurmCostOf(ours),
+      python: slurmCostOf(python),
+    };
+  };
+
+const slurmMemory = ({ jobs, peakMegabytes }) => ({
+  goal: '150 MB at 1,000,000 jobs a month',
+  result: `${round(peakMegabytes, 0)} MB at ${round(jobs)}`,
+  isMet: peakMegabytes <= 150 && jobs >= 1_000_000,
+});
+
 const ROWS = [
   ['Idle report pass', idlePass(60), 'report/ours', 'report/python'],
   ['Idle membership pass', idlePass(25), 'membership/ours', 'membership/python'],
@@ -129,9 +156,12 @@ const ROWS = [
   ['An order during a large report pass', priority, 'priority'],
   ['Steady orders and events', steady, 'steady'],
   ['Liveness probe', probe, 'probe'],
+  ['Slurm: idle membership pass', slurmPass('membership_sync', 3), 'slurm/passes'],
+  ['Slurm: idle report pass', slurmPass('report', 3), 'slurm/passes'],
+  ['Slurm: memory of a report pass', slurmMemory, 'slurm/memory'],
 ];
 
-/** Two Markdown tables: the goals, and the costs behind the ratios. Nothing is estimated. */
+/** Two Markdown tables: the goals, and the costs behind the ratios. A result that is scaled says so. */
 export function tablesOf(results) {
   const goals = ['| Case | Goal | Result | Met |', '|-|-|-|-|'];
   const costs = ['| Case | This agent | Python agent |', '|-|-|-|'];
