@@ -34,7 +34,7 @@ function ordersOf({ components }) {
     failsCleanly: site.failsCleanly ?? true,
     async prepare(order, support) {
       site.supports.push(support);
-      return { status: 'ready', submit: () => submit(order, support) };
+      return site.obstacle ?? { status: 'ready', submit: () => submit(order, support) };
     },
   };
 }

@@ -1,7 +1,9 @@
 import { expect, test } from 'vitest';
 import { prepareOfferings } from '../../src/agent/start.js';
-import { failed, tryAgain } from '../../src/plugin.js';
+import { describeSubject } from '../../src/cli/commands/describe.js';
+import { blocked, failed, tryAgain } from '../../src/plugin.js';
 import { Abandonment } from '../../src/processors/repairs/abandon.js';
+import { problemsIn, statusOf } from '../support/reports.js';
 import { site, siteScene } from './scene.js';
 
 test('a create is linked before it is made, in converted units, with its team', async () => {
@@ -150,6 +152,22 @@ test('an update whose account is gone fails, and the resource shows the trouble'
     'Erred',
     `The account ${resource.slug} is gone.`,
   ]);
+});
+
+test('status and describe show what an order waits for, and the unit factors', async () => {
+  const { sim, a, provision } = siteScene();
+  const { resource } = await provision();
+  expect(problemsIn(await statusOf(sim))).toEqual([]);
+  await a.act(await a.change(resource, 'terminate'), 'approve_by_provider');
+  site.obstacle = blocked('The account has children.', 'Move them.');
+  sim.forgetTraffic();
+
+  expect(problemsIn(await statusOf(sim))).toEqual([expect.stringContaining('Move them.')]);
+  const { runtime } = await sim.boot({ once: true, dryRun: true });
+  const [{ resources }] = await sim.clock.finish(describeSubject(runtime, resource.uuid, 2));
+  expect(JSON.stringify(resources[0].waits)).toContain('Move them.');
+  expect(JSON.stringify(resources[0].mapping)).toContain('{"node_hours":60}');
+  expect([a.writes, site.accounts.size]).toEqual([[], 1]);
 });
 
 async function abandon(sim, order) {

@@ -187,10 +187,6 @@ export class MembershipProcessor {
     return this.#members ? new TeamPass(this.#members, [rows]).sync(rows) : done;
   }
 
-  get syncsMembers(): boolean {
-    return this.#members !== undefined;
-  }
-
   get syncsDetails(): boolean {
     return this.#details !== undefined;
   }
