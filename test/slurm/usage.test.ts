@@ -1,4 +1,6 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import slurm from '../../plugins/slurm/index.js';
+import { ComponentMap } from '../../src/backend/components.js';
 import { startCluster } from './support/cluster.js';
 import { startSite } from './support/site.js';
 
@@ -199,6 +201,35 @@ describe('on a cluster that keeps its jobs', () => {
     expect(totals()).toEqual({ '12 cpu': 1 });
     expect(site.logged(/Usage is unknown/)).toHaveLength(1);
     expect(toolsRun(site)).toEqual(['sacctmgr', 'sacct', 'sacct']);
+  });
+
+  test('an account that is newer than the last tree is not taken for missing', async () => {
+    const { site, resource } = await setUp();
+    const context = {
+      offering: { uuid: resource.offering.uuid },
+      settings: slurm.settings.parse(site.settings),
+      components: new ComponentMap({}),
+      componentTerms: { cpu: { accountingType: 'usage' } },
+      timeZone: 'UTC',
+      clock: site.clock,
+    };
+    const backend = slurm.create(context);
+    const totalsOf = async (backendId, fields) => {
+      const one = { uuid: backendId, backendId, createdAt: 0, state: 'OK', ...fields };
+      const query = { month: '2025-12', resources: [one], components: ['cpu'] };
+      return (await backend.usage.read(query))(one)?.totals;
+    };
+    await backend.verify();
+    await cluster.sacctmgr('add', 'account', 'ordered-since');
+    expect(await totalsOf('ordered-since', { createdAt: site.clock.now() })).toEqual({
+      cpu: '0.00',
+    });
+    await cluster.sacctmgr('add', 'account', 'approved-since');
+    site.clock.skip(120_000);
+    expect(await totalsOf('approved-since')).toEqual({ cpu: '0.00' });
+    expect(await totalsOf('never-made')).toBeUndefined();
+    expect(await totalsOf('removed', { state: 'Terminated' })).toEqual({ cpu: '0.00' });
+    await expect(totalsOf('undated', { createdAt: undefined })).rejects.toThrow('was created');
   });
 
   test('usage since the last report arrives when the resource is terminated', async () => {
