@@ -42,8 +42,10 @@ export async function countMonth(sacct: Sacct, counting: Counting): Promise<Map<
     const inside = overlap(run, month);
     if (inside === 0) return;
     const charge = chargeOf(run);
-    if (run.suspended === 0 || inside === run.end - run.start)
-      return tally.add(charge, Math.max(0, inside - run.suspended));
+    if (run.suspended === 0 || inside === run.end - run.start) {
+      tally.add(charge, Math.max(0, inside - run.suspended));
+      return;
+    }
     const { jobId, submit, start, end, suspended, isSuspendedNow } = run;
     const timing = { jobId, submit, start, end, suspended, isSuspendedNow };
     crossings.push({ timing, charge: { ...charge, login: detached(charge.login) }, tally });

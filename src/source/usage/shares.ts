@@ -171,7 +171,7 @@ export class SharesWriter {
  */
 function byUsername(rows: { username: string; uuid: string }[]): Map<string, string> {
   const inLowerCase = [...groupBy(rows, ({ username }) => username.toLowerCase())].flatMap(
-    ([username, [only, ...more]]) => (only && more.length === 0 ? { ...only, username } : []),
+    ([username, group]) => (group.length === 1 ? { ...group[0], username } : []),
   );
   return new Map([...inLowerCase, ...rows].map(({ username, uuid }) => [username, uuid]));
 }
