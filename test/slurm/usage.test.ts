@@ -351,14 +351,11 @@ describe('on a cluster that keeps its jobs', () => {
     await cluster.run('scontrol', ['resume', id]);
     await cluster.run('scontrol', ['requeue', id]);
     await expect
-      .poll(
-        async () => {
-          await cluster.run('scontrol', ['update', `job=${id}`, 'starttime=now']);
-          return column('State');
-        },
-        { interval: 500, timeout: 200_000 },
-      )
-      .toEqual(['REQUEUED', 'RUNNING']);
+      .poll(async () => (await cluster.run('squeue', ['-ho', '%T'])).stdout)
+      .toBe('PENDING\n');
+    // Slurm would hold it for two minutes. A node refuses a job in the second in which it ended it.
+    await cluster.run('scontrol', ['update', `job=${id}`, 'starttime=now+2']);
+    await expect.poll(() => column('State')).toEqual(['REQUEUED', 'RUNNING']);
     await expect.poll(async () => Number((await column('ElapsedRaw'))[1])).toBeGreaterThan(0);
     await cluster.run('scancel', [id]);
     await cluster.waitForJob(id, 'CANCELLED');
