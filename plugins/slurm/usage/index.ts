@@ -1,6 +1,7 @@
 import {
   ExplainedError,
   MINUTE,
+  SECOND,
   type Amounts,
   type Resource,
   type ResourceUsage,
@@ -61,6 +62,9 @@ export class SlurmUsage implements UsageBackend {
           `The usage of ${resource.backendId} in ${query.month} is unknown. ${tally.fault} Look at that job with sacct -D -j.`,
         );
       if (!tally.hasJobs && lacksAccount(tree, resource)) return undefined;
+      // A 0 for a month before the resource existed says nothing, and A may refuse it as too late.
+      if (!tally.hasJobs && resource.createdAt >= month.end * SECOND)
+        return { totals: {}, users: new Map() };
       const usage = conversion.usageOf(tally);
       if (!tally.isLowerBound && !mayHaveLostJobs(resource, month, keptSince('PurgeJobAfter')))
         return usage;
