@@ -50,6 +50,7 @@ const LOADER_MARKS = [
   'inert',
   'aliases',
   'prose',
+  'mayBeEmpty',
   'harmless',
   'address',
 ];

@@ -39,10 +39,13 @@ export class Overlay {
   ): Tree | undefined {
     const heeded = claims.filter(({ shape }) => !shape.inert);
     const [first] = heeded;
-    if (!first || isUnset(served)) return local;
+    if (!first) return local;
     const mine = local && this.valueOf(local, first.shape);
     const isFree = claims.every(({ shape, served }) => served.includes('') && isPlainValue(shape));
-    if (isFree && isUnset(mine)) return literalTree(served);
+    const isValue = (value: unknown) =>
+      !isUnset(value) || (value === '' && first.shape.mayBeEmpty === true);
+    if (isFree && isValue(served) && !isValue(mine)) return literalTree(served);
+    if (isUnset(served)) return local;
 
     const key = keys.at(-1);
     const isMapping = isRecord(served) && (local instanceof Map || isUnset(mine));
@@ -59,7 +62,7 @@ export class Overlay {
     }
     // A spells out defaults, so a default that it serves is not a choice of its own.
     if (!isSame(served, mine) && !heeded.every(({ usual }) => isSame(served, usual)))
-      this.refuse(keys, served, !isUnset(mine));
+      this.refuse(keys, served, isValue(mine));
     return local;
   }
 
