@@ -66,8 +66,8 @@ test.each([
   ],
   [
     'an unknown type that is turned off',
-    edit(/waldur\n +order_proc.*/, 'slurm'),
-    /warning: .*"slurm"/,
+    edit(/waldur\n +order_proc.*/, 'moab'),
+    /warning: .*"moab"/,
   ],
   ['an empty role', addToBackend('role_mapping: { X: "" }'), /warning: .*role_mapping.*is empty/],
   ['a missing role', addToBackend('role_mapping: { X: }'), /warning: .*role_mapping.*is empty/],

@@ -103,8 +103,8 @@ test.each([
   ],
   [
     'an unknown backend',
-    edit('backend: waldur', 'backend: slurm'),
-    /^7: error: .*no backend named "slurm"\. Installed backends: .*waldur/,
+    edit('backend: waldur', 'backend: moab'),
+    /^7: error: .*no backend named "moab"\. Installed backends: .*waldur/,
   ],
   ['an open quote', edit('token-for-a', '"token-for-a'), /error: This is not valid YAML/],
   ['a Markdown fence', `\`\`\`yaml\n${sample}\`\`\`\n`, /^1: error: .*Markdown fence/],

@@ -25,7 +25,7 @@ test('shards divide the offerings between them, by a hash that never changes', a
 test('--offering takes a name or a UUID, and lets an offering with an unknown backend be', async () => {
   const { a, config, addOffering } = await serveSandbox();
   const [second, third] = [addOffering('Second'), addOffering('Third')];
-  addOffering('Cluster').config.order_processing_backend = 'slurm';
+  addOffering('Cluster').config.order_processing_backend = 'moab';
   const orders = [
     await a.order(),
     await a.order({ plan: second.plan }),
@@ -36,7 +36,7 @@ test('--offering takes a name or a UUID, and lets an offering with an unknown ba
 
   expect(await once()).toMatchObject({
     code: 1,
-    stderr: expect.stringMatching(/no backend named "slurm".*waldur/),
+    stderr: expect.stringMatching(/no backend named "moab".*waldur/),
   });
   expect((await once('--offering', 'Secnd')).stderr).toContain('Did you mean Second?');
   expect((await once('--shard', '2/2')).code).toBe(2);
