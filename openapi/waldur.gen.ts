@@ -1887,6 +1887,7 @@ export interface components {
             uuid?: string;
             name?: string;
             slug?: string;
+            backend_id?: string;
             description?: string;
             /** Format: date-time */
             created?: string;

@@ -2117,6 +2117,7 @@ components:
         uuid: { type: string, x-since: 7.9.8 }
         name: { type: string, x-since: 7.9.8 }
         slug: { type: string, x-since: 7.9.8 }
+        backend_id: { type: string, x-since: 7.9.8 }
         description: { type: string, x-since: 7.9.8 }
         created: { type: string, format: date-time, x-since: 7.9.8 }
         category_title: { type: string, x-since: 7.9.8 }

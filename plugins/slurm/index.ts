@@ -1,6 +1,8 @@
 import { definePlugin, MINUTE } from 'waldur-site-agent/plugin';
 import { Cluster } from './cluster.js';
 import { createDetailsBackend } from './details/index.js';
+import { createImportBackend } from './imports.js';
+import { createInspectionBackend } from './inspection/index.js';
 import { createMemberBackend } from './members/index.js';
 import { createOrderBackend } from './orders/index.js';
 import { SERVED_SETTINGS, settingsSchema } from './settings.js';
@@ -23,6 +25,8 @@ export default definePlugin({
       usage: new SlurmUsage(cluster),
       members: createMemberBackend(cluster),
       details: createDetailsBackend(cluster),
+      inspection: createInspectionBackend(cluster),
+      imports: createImportBackend(cluster),
     };
   },
 });

@@ -10,6 +10,8 @@ export interface Expectations {
   /** The fields of A's order form. Undefined while A cannot be read. */
   orderOptions?: { name: string; isRequired: boolean }[] | undefined;
   syncsMembers: boolean;
+  /** The offering's own `backend_id` on A. Undefined if A does not tell. */
+  offeringBackendId?: string | undefined;
 }
 
 export interface AuditScope {
@@ -54,6 +56,10 @@ export interface Counterpart {
   name: string;
   state: string;
   limits: Limits;
+  /** What A's limits call for, where that takes more than the factors, as a prepaid term does. */
+  orderedLimits?: Limits | undefined;
+  /** Further rows to show, by their labels. */
+  details?: Record<string, string> | undefined;
   endDate?: string | null | undefined;
   projectId?: string | undefined;
   /** The UUID of the resource on A that it was made for, if it tells. */
@@ -68,19 +74,28 @@ export interface CounterpartProject {
   /** What ties it to a project on A. */
   link?: string | undefined;
   endDate?: string | null | undefined;
-  /** The email address serves only to match people, and is never shown. */
+  /**
+   * The email address serves only to match people, and is never shown. With `needsLogins`, a
+   * username is a login.
+   */
   members: { username: string; email?: string; role: string }[];
 }
 
 /** For `diagnostics`, `status` and `describe`. None of them may write. */
 export interface InspectionBackend {
+  /** What reports call the backend's side, if that is no Waldur and so should not be called B. */
+  label?: string;
   diagnose?(expectations: Expectations): Promise<Check[]>;
   /** What the backend has that A does not, and the reverse. */
   audit?(scope: AuditScope): Promise<Check[]>;
   /** For `describe`, when A knows nothing by that name or id. */
   find?(nameOrId: string): Promise<BackendMatch[]>;
-  /** Undefined only if the backend is proved not to have that resource. */
-  describe?(resourceId: string, months: Month[]): Promise<Counterpart | undefined>;
+  /** Undefined only if the backend is proved not to have it. `resource` is what A links to it. */
+  describe?(
+    resourceId: string,
+    months: Month[],
+    resource?: Resource,
+  ): Promise<Counterpart | undefined>;
   /** Takes the backend's id of a project, or the project on A whose counterpart is wanted. */
   describeProject?(project: string | Project): Promise<CounterpartProject | undefined>;
 }

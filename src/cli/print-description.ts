@@ -41,23 +41,32 @@ function asJson({ resources, unread, ...rest }: Description) {
 
 function paragraphsOf({
   offering,
+  backend,
   found,
   project,
   members,
   resources,
   unread,
 }: Description): string[][] {
-  const roles = (list: string[] | undefined) => (list ? list.join(', ') || 'no role' : UNKNOWN);
-  const { kind, side, uuid, name } = found;
+  const roles = (list: string[] | undefined, none = 'no role') =>
+    list ? list.join(', ') || none : UNKNOWN;
+  const place = backend && found.side === 'B' ? `in ${backend}` : `on ${found.side}`;
+  const { kind, uuid, name } = found;
   const title = kind === 'order' ? `an order for "${name}"` : `the ${kind} "${name}"`;
   const paragraphs = [
-    [printable(`${uuid} is ${title} on ${side}, in the offering "${offering}".`)],
-    ...resources.flatMap(resourceParagraphs),
-    table([['Project', 'A', 'B'], ...sideRows(project, PROJECT_FIELDS)]),
+    [printable(`${uuid} is ${title} ${place}, in the offering "${offering}".`)],
+    ...resources.flatMap((resource) => resourceParagraphs(resource, backend)),
+    table([['Project', 'A', backend ?? 'B'], ...sideRows(project, commonFields(backend))]),
     members.length > 0
       ? table([
-          ['Members', 'A', 'B'],
-          ...members.map(({ username, a, b }) => [username, roles(a), roles(b)]),
+          ['Members', 'A', backend ?? 'B'],
+          ...members.map(({ username, login, a, b }) => [
+            login === undefined || login === username
+              ? username
+              : `${username} (${login || 'no login'})`,
+            roles(a),
+            roles(b, backend && 'no access'),
+          ]),
         ])
       : [`${bold('Members')}: none are listed.`],
   ];
@@ -68,12 +77,13 @@ function paragraphsOf({
 
 type Fields<Side> = Record<string, (side: Side) => string | undefined>;
 
-const PROJECT_FIELDS: Fields<ProjectSide> = {
+/** The ids of a backend that is no Waldur need not be UUIDs. */
+const commonFields = (backend: string | undefined): Fields<ProjectSide> => ({
   Name: ({ name }) => name,
-  UUID: ({ uuid }) => uuid,
+  [backend ? 'Id' : 'UUID']: ({ uuid }) => uuid,
   Link: ({ link }) => (link === '' ? 'none' : link),
   'End date': ({ end_date }) => (end_date === null ? 'none' : end_date),
-};
+});
 
 function sideRows<Side>(
   { a, b }: Record<'a' | 'b', Side | null | undefined>,
@@ -89,15 +99,20 @@ function sideRows<Side>(
   });
 }
 
-function resourceParagraphs(resource: ResourceDescription): string[][] {
+function resourceParagraphs(
+  resource: ResourceDescription,
+  backend: string | undefined,
+): string[][] {
   const { a, b, mapping, usage, timeline, waits } = resource;
   const rows = sideRows(resource, {
-    ...PROJECT_FIELDS,
+    ...commonFields(backend),
     State: ({ state }) => state,
     Limits: ({ limits }) => amountsText(limits),
   });
   if (mapping?.converted_limits)
     rows.push(["A's, converted", '', amountsText(mapping.converted_limits)]);
+  rows.push(...Object.entries(b?.details ?? {}).map(([label, text]) => [label, '', text]));
+  const other = backend ?? 'B';
   const remaps = (mapping?.record?.mappings ?? []).flatMap(({ from, at, factors }) =>
     from
       ? `From ${from}: ${factorsText(factors)}${at ? ` (remapped on ${at.slice(0, 10)})` : ''}`
@@ -111,9 +126,9 @@ function resourceParagraphs(resource: ResourceDescription): string[][] {
   ];
   const uuid = a?.uuid ?? b?.uuid;
   return [
-    [...table([['Resource', 'A', 'B'], ...rows]), ...notes.map((note) => `  ${printable(note)}`)],
+    [...table([['Resource', 'A', other], ...rows]), ...notes.map((note) => `  ${printable(note)}`)],
     table([
-      ['Usage', 'A', 'B', "B's, converted"],
+      ['Usage', 'A', other, `${other}'s, converted`],
       ...usage.map((each) => [each.month, ...[each.a, each.b, each.converted].map(amountsText)]),
     ]),
     [

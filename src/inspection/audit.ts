@@ -20,6 +20,7 @@ import {
 import { confirmOffering } from '../source/verification.js';
 import { listOpenOrders, listTerminatedUuids, type OpenOrderRow } from '../source/overview.js';
 import { withOpenOrders } from '../source/resource-details.js';
+import { labelOf } from './label.js';
 import { checkRecords } from './records.js';
 import { checkOpenOrders, type OrderInsight } from './open-orders.js';
 
@@ -72,31 +73,39 @@ export async function auditOffering(
     ...backends.map(({ inspection }) =>
       checking('Backend', async () => (await inspection?.audit?.(scope)) ?? []),
     ),
-    checkResources(context, own),
+    checkResources(context, own, labelOf(backends)),
     checkUserActions(context.source),
   ]);
   return checks.flat();
 }
 
 /** All that can be said without the backend. */
-export async function auditSourceAlone(context: OfferingContext, own: Holdings): Promise<Check[]> {
+export async function auditSourceAlone(
+  context: OfferingContext,
+  own: Holdings,
+  backends: Backend[] = [],
+): Promise<Check[]> {
   const text = `Nothing was compared with the backend. A has ${countOf(own.resources.length, 'resource')} and ${countOf(own.orders.length, 'open order')}.`;
   return [
     { ...check.note('Not compared', text), code: 'no-answer' },
-    ...(await checkResources(context, own)),
+    ...(await checkResources(context, own, labelOf(backends))),
     ...(await checkUserActions(context.source)),
   ];
 }
 
-async function checkResources(context: OfferingContext, { resources, unreadable }: Holdings) {
+async function checkResources(
+  context: OfferingContext,
+  { resources, unreadable }: Holdings,
+  backend: string | undefined,
+) {
   const [creations, stuck] = await Promise.all([
-    checking('Creation failed', () => checkCreations(context, resources)),
+    checking('Creation failed', () => checkCreations(context, resources, backend)),
     checking('Stuck resource', () => checkStuck(context, resources)),
   ]);
   return [
     ...unreadable,
     ...creations,
-    ...checkLinks(resources),
+    ...checkLinks(resources, backend),
     ...checkRecords(context, resources),
     ...resources.flatMap((row) => checkExpiry(row, context.clock.now())),
     ...stuck,
@@ -106,7 +115,11 @@ async function checkResources(context: OfferingContext, { resources, unreadable 
 const label = ({ name, uuid }: ResourceRow) => `"${name}" (${uuid})`;
 
 /** A resource is erred, and billed, after its create order has failed. Its order says why. */
-async function checkCreations(context: OfferingContext, rows: ResourceRow[]): Promise<Check[]> {
+async function checkCreations(
+  context: OfferingContext,
+  rows: ResourceRow[],
+  backend = 'B',
+): Promise<Check[]> {
   const orders = new SourceOrders(context, undefined);
   const checks: Check[] = [];
   const erred = rows.filter(({ state }) => state === 'Erred');
@@ -114,21 +127,22 @@ async function checkCreations(context: OfferingContext, rows: ResourceRow[]): Pr
     const order = (await orders.listOfResource(row.uuid)).find(isFailedCreation);
     if (!order) return;
     const text = `${label(row)} is erred on A, as its create order ${order.uuid} failed. ${firstLine(order.error_message ?? '')}`;
-    const cure =
-      'See with `waldur-site-agent describe` whether B has made it after all. If not, terminate it on A, which bills it until then.';
+    const cure = `See with \`waldur-site-agent describe\` whether ${backend} has made it after all. If not, terminate it on A, which bills it until then.`;
     checks[index] = check.problem('Creation failed', text.trim(), cure);
   });
   return checks.flat();
 }
 
-function checkLinks(rows: ResourceRow[]): Check[] {
+function checkLinks(rows: ResourceRow[], backend: string | undefined): Check[] {
   const unlinked = rows
     .filter((row) => row.backend_id === '' && row.state !== 'Creating')
     .map((row) =>
       check.problem(
         'Unlinked resource',
         `${label(row)} is ${row.state} on A, and has no counterpart.`,
-        'If B has it, tie the two with `waldur-site-agent link`. Otherwise terminate it and order again.',
+        backend
+          ? `If ${backend} has it, make its id there the resource's backend_id on A. Otherwise terminate it and order again.`
+          : 'If B has it, tie the two with `waldur-site-agent link`. Otherwise terminate it and order again.',
       ),
     );
   const shared = [...groupBy(rows, (row) => canonicalId(row.backend_id))]
@@ -137,7 +151,9 @@ function checkLinks(rows: ResourceRow[]): Check[] {
       check.problem(
         'Duplicate link',
         `${group.map(label).join(' and ')} are linked to ${id}, so its usage is billed twice.`,
-        'See with `waldur-site-agent describe` which of them B made it for, and clear the backend_id of the other.',
+        backend
+          ? 'Clear the backend_id of all but one on A, and check their invoices.'
+          : 'See with `waldur-site-agent describe` which of them B made it for, and clear the backend_id of the other.',
       ),
     );
   return [...unlinked, ...shared];

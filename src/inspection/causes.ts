@@ -21,6 +21,7 @@ const CONSEQUENCES: [cause: FindingCode, ...consequences: FindingCode[]][] = [
     'out-of-step',
   ],
   ['missing-on-b', 'usage-unknown', 'out-of-step'],
+  ['slurm-account-missing', 'usage-unknown', 'out-of-step'],
   ['duplicate-project', 'duplicate-project'],
   ['unreadable-record', 'step-failed', 'step-retried'],
   ['erred-on-b', 'out-of-step'],

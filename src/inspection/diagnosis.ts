@@ -13,6 +13,7 @@ import type { OfferingContext } from '../source/offering-context.js';
 import { findOffering, type OfferingRow } from '../source/overview.js';
 import { mayBeAgentToken, providerRoleOf } from '../source/provider-role.js';
 import { listLiveResources } from '../source/resources.js';
+import { labelOf } from './label.js';
 import { checkRecords } from './records.js';
 
 const KEYS = { url: 'waldur_api_url', token: 'waldur_api_token', verify: 'verify_ssl' };
@@ -48,7 +49,7 @@ export async function diagnoseOffering({
         return [
           await checkRole(context, user, offering),
           ...checkOffering(offering, settings),
-          ...checkComponents(offering, settings),
+          ...checkComponents(offering, settings, labelOf(backends)),
         ];
       const cure = (await mayBeAgentToken(context))
         ? 'Check waldur_offering_uuid. An agent token sees only the offering that it was made for.'
@@ -103,6 +104,7 @@ function expectationsOf(
             isRequired: field.object.parse(option).required === true,
           })),
     syncsMembers: settings.membership_sync_backend !== undefined,
+    offeringBackendId: offering?.backend_id,
   };
 }
 
@@ -165,6 +167,7 @@ function checkOffering(
 function checkComponents(
   { components }: OfferingRow,
   { backend_components }: OfferingSettings,
+  backend: string | undefined,
 ): Check[] {
   const onA = components.map(({ type }) => type);
   const configured = Object.keys(backend_components);
@@ -182,7 +185,9 @@ function checkComponents(
     .map((type) =>
       check.note(
         'A components',
-        `${type} is not in the config, so it passes through under its own name.`,
+        backend
+          ? `${type} is not in the config, so no factor says what it is in ${backend}.`
+          : `${type} is not in the config, so it passes through under its own name.`,
       ),
     );
   return unknown.length + omitted.length > 0

@@ -11,6 +11,7 @@ const offeringRow = z.object({
   name: field.text.default(''),
   type: z.string(),
   state: z.string(),
+  backend_id: field.text.optional(),
   customer_uuid: field.uuid,
   plans: z.array(z.object({ name: z.string(), archived: z.boolean().optional() })),
   components: z.array(z.object({ type: z.string(), billing_type: z.string() })),

@@ -189,6 +189,22 @@ export const FINDING_TITLES = {
     'Sentry cannot be reached',
   ],
 
+  // Slurm
+  'slurm-unusable': ['Slurm commands', 'Slurm database', 'Slurm controller'],
+  'slurm-names-differ': ['Slurm cluster', 'Slurm accounts', 'Slurm QoS', 'Slurm partitions'],
+  'slurm-unknown-tres': ['Slurm TRES', 'A limit is not enforced'],
+  'slurm-not-enforcing': ['Slurm enforcement', 'Slurm limits'],
+  'slurm-default-account': ['Slurm default account'],
+  'slurm-billing': ['Slurm billing'],
+  'slurm-homes': ['Home directories', 'A home directory is not made'],
+  'slurm-account-missing': ['Missing account'],
+  'slurm-account-unlinked': ['Unlinked account'],
+  'slurm-account-shared': ['Shared account'],
+  'slurm-account-not-moved': ["A project's account is not moved"],
+  'slurm-closed-to-jobs': ['Closed to jobs'],
+  'slurm-unsafe-login': ['A login is not passed to Slurm'],
+  'slurm-user-limit': ["A user's limit is not enforced"],
+
   // The storage service
   'storage-not-listed': ['Storage cannot be listed'],
   'storage-entry': [

@@ -20,6 +20,8 @@ export interface Check {
   code?: string | undefined;
   /** Problems with the same cause are shown as one. */
   cause?: string | undefined;
+  /** The backend's id of the resource that it is about, where the text has no UUID to tell by. */
+  resourceId?: string | undefined;
   /** The texts of the other findings that it explains. */
   also?: string[];
 }

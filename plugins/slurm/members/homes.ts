@@ -5,7 +5,7 @@ import type { Cluster } from '../cluster.js';
 import { nameList } from '../names.js';
 import { runProgram } from '../process.js';
 
-const HELPER = '/sbin/mkhomedir_helper';
+export const HELPER = '/sbin/mkhomedir_helper';
 
 /** The helper prints nothing, and exits with one of PAM's codes. */
 const FAILURES: Record<number, string> = {

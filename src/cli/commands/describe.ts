@@ -58,6 +58,7 @@ export async function describeSubject(
       acceptsFalls: settings.accept_usage_decreases,
       firstReportedMonth: addMonths(present, 1 - config.settings.reporting_periods),
       timeZone,
+      usesLogins: served.backends.some(({ members }) => members?.needsLogins),
       async audit(orderUuids) {
         const elsewhere = await processors.location.obstacle();
         if (elsewhere)

@@ -16,7 +16,7 @@ import type { ConfigOptions } from './options.js';
 
 export function statusCommand(): Command {
   const description =
-    'Audits the federation, without writing. Exits 1 when something needs attention.';
+    'Compares A with the backend, without writing. Exits 1 when something needs attention.';
   return withReportOptions(
     new Command('status').description(description),
     'waldur-site-agent status -c config.yaml',
@@ -42,7 +42,10 @@ export async function auditFederation(runtime: Runtime) {
     const failure = await failureOf(backends);
     // While the backend is down nothing can be compared, and each try would only repeat that.
     if (outageOf(failure))
-      return [failedCheck('Backend', failure), ...(await auditSourceAlone(context, reading.value))];
+      return [
+        failedCheck('Backend', failure),
+        ...(await auditSourceAlone(context, reading.value, backends)),
+      ];
     // Against another backend every resource would seem to be missing, which would hide the one cause.
     const elsewhere = await processors.location.obstacle().catch(() => undefined);
     if (elsewhere) return [check.problem('All is held', elsewhere.reason, elsewhere.cure ?? '')];

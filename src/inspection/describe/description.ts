@@ -1,16 +1,16 @@
 // Reads both sides of a subject. A part that cannot be read is left out, and named in `unread`.
-import type { Counterpart, CounterpartProject } from '../../backend/inspection.js';
-import type { Limits } from '../../backend/model.js';
+import type { Counterpart } from '../../backend/inspection.js';
+import type { Limits, Resource } from '../../backend/model.js';
 import { peekRecord, type LinkRecord } from '../../backend/record.js';
 import type { Factors } from '../../backend/components.js';
 import type { Amounts, Month, UsageBackend } from '../../backend/usage.js';
 import { lazy } from '../../engine/lazy.js';
 import { listOrderHistory, type DescribedRow, type HistoryRow } from '../../source/overview.js';
 import { isLive, toResource } from '../../source/resources.js';
-import { listTeam } from '../../source/teams.js';
 import { SourceUsage } from '../../source/usage/source-usage.js';
 import { failedCheck, type Check } from '../../waldur/checks.js';
 import { gatherByCause } from '../causes.js';
+import { membersOf, readTeam, type MemberRow } from './members.js';
 import type { Searched, Subject } from './subject.js';
 import { timelineOf, type TimelineEntry } from './timeline.js';
 import {
@@ -25,6 +25,8 @@ import {
 export interface DescribedOffering extends Searched, UsageRules {
   usage: UsageBackend | undefined;
   timeZone: string;
+  /** Whether the backend knows people by their logins. */
+  usesLogins: boolean;
   /** What `status` finds without running a pass. Of the open orders, it looks only at these. */
   audit(orderUuids: string[]): Promise<Check[]>;
 }
@@ -43,6 +45,7 @@ export interface ResourceSide extends ProjectSide {
   state: string;
   error?: string | undefined;
   limits: Limits;
+  details?: Record<string, string> | undefined;
 }
 
 export interface ResourceDescription extends Sides<ResourceSide> {
@@ -61,10 +64,12 @@ export interface ResourceDescription extends Sides<ResourceSide> {
 
 export interface Description {
   offering: string;
+  /** What side B is called, if it is no Waldur. */
+  backend?: string | undefined;
   found: Pick<Subject, 'kind' | 'side' | 'uuid' | 'name'>;
   project: Sides<ProjectSide>;
   /** Each person's roles on either side. */
-  members: { username: string; a: string[] | undefined; b: string[] | undefined }[];
+  members: MemberRow[];
   resources: ResourceDescription[];
   unread: Check[];
 }
@@ -105,6 +110,7 @@ export class Describer {
       resource.waits = gatherByCause([...findingsAbout(resource, findings), ...resource.waits]);
     return {
       offering: this.#offering.context.name,
+      backend: this.#offering.inspection?.label,
       found: { kind, side, uuid, name },
       project,
       members,
@@ -152,7 +158,9 @@ export class Describer {
       b: counterpart && sideOf(counterpart),
       mapping: mapping && {
         factors: mapping.factors,
-        converted_limits: conversion && 'limits' in conversion ? conversion.limits : undefined,
+        converted_limits:
+          counterpart?.orderedLimits ??
+          (conversion && 'limits' in conversion ? conversion.limits : undefined),
         record: typeof record === 'object' ? record : undefined,
       },
       usage,
@@ -162,17 +170,18 @@ export class Describer {
   }
 
   /** A resource whose create order failed has lost its link, but that order still leads to the backend's. */
-  async #counterpartOf({ backend_id }: DescribedRow, orders: HistoryRow[]) {
+  async #counterpartOf(row: DescribedRow, orders: HistoryRow[]) {
+    const { backend_id } = row;
     const { inspection } = this.#offering;
     const orderId = orders.find(({ type }) => type === 'Create')?.backend_id;
     const id = backend_id || (orderId && (await inspection?.find?.(orderId))?.[0]?.resourceIds[0]);
-    return id ? this.#counterpart(id) : null;
+    return id ? this.#counterpart(id, toResource(row)) : null;
   }
 
-  async #counterpart(id: string): Promise<Counterpart | null | undefined> {
+  async #counterpart(id: string, resource?: Resource): Promise<Counterpart | null | undefined> {
     const { inspection } = this.#offering;
     if (!inspection?.describe) return undefined;
-    const counterpart = await inspection.describe(id, this.#months);
+    const counterpart = await inspection.describe(id, this.#months, resource);
     this.#projectId ??= counterpart?.projectId;
     return counterpart ?? null;
   }
@@ -213,15 +222,18 @@ export class Describer {
       this.#attempt(async () => this.#onA.totalsOf(row.uuid, month, await this.#components())),
       this.#attempt(readConverted),
     ]);
-    return { month, a, b: counterpart === null ? {} : counterpart?.usage?.[month], converted };
+    // Usage may outlive its counterpart, as jobs outlive an account.
+    const hasNone =
+      counterpart === null && Object.values(converted ?? {}).every((each) => Number(each) === 0);
+    return { month, a, b: hasNone ? {} : counterpart?.usage?.[month], converted };
   }
 
   async #project(row: DescribedRow | undefined): Promise<Pick<Description, 'project' | 'members'>> {
-    const { context, inspection } = this.#offering;
+    const { context, inspection, usesLogins } = this.#offering;
     const source = row && toResource(row).project;
     const wanted = this.#projectId ?? source;
     const [team, onB] = await Promise.all([
-      row ? this.#attempt(() => listTeam(context, row.uuid, { onlyConsenting: false })) : [],
+      row ? this.#attempt(() => readTeam(context, row, usesLogins)) : [],
       this.#attempt(async () =>
         wanted && inspection?.describeProject
           ? ((await inspection.describeProject(wanted)) ?? null)
@@ -233,10 +245,7 @@ export class Describer {
         a: source ? { uuid: source.uuid, name: source.name, end_date: source.endDate } : null,
         b: onB && { uuid: onB.id, name: onB.name, link: onB.link, end_date: onB.endDate },
       },
-      members: membersOf(
-        team?.flatMap(({ role, ...person }) => (role ? { ...person, role } : [])),
-        onB === null ? [] : onB?.members,
-      ),
+      members: membersOf(team, onB === null ? [] : onB?.members, usesLogins),
     };
   }
 }
@@ -248,24 +257,7 @@ function sideOf({
   sourceUuid: link,
   endDate: end_date,
   limits,
+  details,
 }: Counterpart): ResourceSide {
-  return { uuid, name, state, link, end_date, limits };
-}
-
-type Team = CounterpartProject['members'];
-
-/** Somebody on the backend is shown in the row of the person on A who has the same username or address. */
-function membersOf(onA: Team | undefined, onB: Team | undefined): Description['members'] {
-  const nameOnA = ({ username, email = '' }: Team[number]) =>
-    onA?.some((each) => each.username === username)
-      ? username
-      : (onA?.find((each) => email !== '' && each.email?.toLowerCase() === email.toLowerCase())
-          ?.username ?? username);
-  const matched = onB?.map((each) => ({ ...each, username: nameOnA(each) }));
-  const usernames = new Set([...(onA ?? []), ...(matched ?? [])].map(({ username }) => username));
-  return [...usernames].sort().map((username) => {
-    const rolesIn = (team: Team | undefined) =>
-      team?.filter((each) => each.username === username).map(({ role }) => role);
-    return { username, a: rolesIn(onA), b: rolesIn(matched) };
-  });
+  return { uuid, name, state, link, end_date, limits, details };
 }

@@ -90,10 +90,11 @@ export async function findSubject<Offering extends Searched>(
   );
 }
 
-function candidateText({ kind, side, uuid, rows: [row] }: Subject): string {
+function candidateText({ offering, kind, side, uuid, rows: [row] }: Subject): string {
   const details =
     row && kind === 'resource' ? `, ${row.state}, in project "${row.project_name}"` : '';
-  return `${uuid}: a ${kind} on ${side}${details}`;
+  const label = side === 'B' && offering.inspection?.label;
+  return `${uuid}: a ${kind} ${label ? `in ${label}` : `on ${side}`}${details}`;
 }
 
 function amongResources<Offering extends Searched>(

@@ -43,6 +43,7 @@ export function findingsAbout(
     // These two are about a whole offering, and name no resource.
     if (code === 'points-elsewhere') return true;
     if (code === 'orphans-not-checked') return !a;
+    if (finding.resourceId !== undefined && finding.resourceId === b?.uuid) return true;
     return uuidsIn(finding).some((uuid) => ids.includes(uuid));
   };
   const about = findings.filter(
@@ -94,7 +95,11 @@ export function checkLimits(
   mapping: ComponentMap | undefined,
 ): Check[] {
   if (row.state !== 'OK' || counterpart?.state !== 'OK' || !mapping) return [];
-  if (mapping.limitsAgree(counterpart.limits, row.limits)) return [];
+  const { limits, orderedLimits } = counterpart;
+  const agree = orderedLimits
+    ? Object.entries(orderedLimits).every(([type, amount]) => limits[type] === amount)
+    : mapping.limitsAgree(limits, row.limits);
+  if (agree) return [];
   const cure = '`waldur-site-agent plan` shows what the agent will do about that.';
   return [check.note('Limits out of step', "A's limits do not convert to the backend's.", cure)];
 }

@@ -1,0 +1,109 @@
+// What `status` finds by comparing the links on A with the cluster's accounts.
+import {
+  check,
+  checking,
+  groupBy,
+  type AuditScope,
+  type Check,
+  type Resource,
+} from 'waldur-site-agent/plugin';
+import type { Cluster } from '../cluster.js';
+import { folded } from '../names.js';
+import { isSoftDeleted, listResourceAccounts } from '../survey.js';
+import type { AccountTree } from '../tree.js';
+
+const label = ({ name, uuid }: Pick<Resource, 'name' | 'uuid'>) => `"${name}" (${uuid})`;
+
+export async function audit(cluster: Cluster, scope: AuditScope): Promise<Check[]> {
+  const tree = await cluster.tree();
+  // An account is rightly absent, or closed to jobs, in the middle of these two orders.
+  const settled = scope.resources.filter(
+    ({ state }) => state !== 'Creating' && state !== 'Terminating',
+  );
+  const checks = [
+    ...settled.flatMap((resource) => checkAccount(cluster, tree, resource)),
+    ...(await checking('Shared account', () => checkSharing(cluster, scope))),
+    ...(await checking('Orphans', () => checkOrphans(cluster, tree, scope))),
+  ];
+  const text = 'Each linked resource has its account, and no account is left over.';
+  return checks.length > 0 ? checks : [check.ok('Accounts', text)];
+}
+
+function checkAccount({ tools }: Cluster, tree: AccountTree, resource: Resource): Check[] {
+  const name = folded(resource.backendId);
+  const account = tree.account(name);
+  if (!account)
+    return [
+      check.problem(
+        'Missing account',
+        `${label(resource)} is linked to the account ${name}, which the cluster does not have.`,
+        "Add it again with sacctmgr, under its project's account and with its limits, or terminate the resource on A.",
+      ),
+    ];
+  const lift = (kind: string, ...where: string[]) =>
+    `If that is not meant, run \`sacctmgr modify ${kind} where ${[...where, ...tools.onCluster].join(' ')} set GrpSubmitJobs=-1\`.`;
+  const checks: Check[] = [];
+  if (account.isBlocked) {
+    const text = `The account ${name} of ${label(resource)} has GrpSubmitJobs=0, as a termination that was cut short leaves it.`;
+    checks.push(check.problem('Closed to jobs', text, lift('account', `name=${name}`)));
+  }
+  const barred = tree.usersOf(name).filter(({ isBlocked }) => isBlocked);
+  const logins = [...new Set(barred.map(({ user }) => user))].join(',');
+  if (logins) {
+    const text = `In the account ${name} of ${label(resource)}, GrpSubmitJobs is 0 for ${logins}, as a removal that was cut short leaves it.`;
+    const cure = lift('user', `name=${logins}`, `account=${name}`);
+    checks.push(check.problem('Closed to jobs', text, cure));
+  }
+  return checks;
+}
+
+/** The agent itself reports equal links within one offering. These are the others. */
+async function checkSharing(cluster: Cluster, { resources, knownIds }: AuditScope) {
+  const everyLink = knownIds && groupBy(knownIds, folded);
+  const checks: Check[] = [];
+  for (const [account, own] of groupBy(resources, ({ backendId }) => folded(backendId))) {
+    const mayHaveOthers = everyLink && (everyLink.get(account)?.length ?? 0) > own.length;
+    const others = (mayHaveOthers ? await cluster.holdersOf(account) : []).filter(
+      ({ isLive, offeringUuid }) => isLive && offeringUuid !== cluster.context.offering.uuid,
+    );
+    if (others.length === 0 && own.every(({ backendId }) => backendId === own[0].backendId))
+      continue;
+    checks.push(
+      check.problem(
+        'Shared account',
+        `${[...own, ...others].map(label).join(' and ')} are linked to the account ${account}.`,
+        'Clear the backend_id of all but one on A, and check their invoices.',
+      ),
+    );
+  }
+  return checks;
+}
+
+async function checkOrphans(cluster: Cluster, tree: AccountTree, { knownIds }: AuditScope) {
+  if (!knownIds)
+    return [
+      check.note('Orphans', 'They were not looked for, as not every offering could be read.'),
+    ];
+  const linked = new Set(knownIds.map(folded));
+  const prefix = folded(cluster.settings.allocation_prefix);
+  const checks: Check[] = [];
+  for (const { account, projects } of await listResourceAccounts(cluster, tree)) {
+    const { account: name, parent } = account;
+    if (linked.has(name) || !name.startsWith(prefix) || isSoftDeleted(tree, account)) continue;
+    // It may have been linked since A was read, or belong to an offering that another agent serves.
+    const holders = await cluster.context.source.holdersOf(name);
+    if (holders.some(({ isLive }) => isLive)) continue;
+    const [former] = holders;
+    const why = former
+      ? `belongs to ${label(former)}, which is terminated`
+      : 'is linked to no resource on A';
+    // Outside the provider's projects, it may well be one of the site's own.
+    const finding = (former || projects.length > 0 ? check.problem : check.note)(
+      'Unlinked account',
+      `The account ${name} under ${parent} ${why}. Its jobs are not billed, and its users are not kept in step.`,
+      'Remove it with sacctmgr, move it out of the tree, or let A import it.',
+    );
+    checks.push({ ...finding, resourceId: name });
+  }
+  return checks;
+}

@@ -1,0 +1,91 @@
+// Whether slurmctld enforces what the agent writes to the database.
+import { check, checking, messageOf, suggest, type Check } from 'waldur-site-agent/plugin';
+import type { Cluster } from '../cluster.js';
+import { folded } from '../names.js';
+
+type Config = Map<string, string>;
+
+export async function checkController(cluster: Cluster): Promise<Check[]> {
+  let config: Config;
+  try {
+    const text = await cluster.tools.read('scontrol', ['show', 'config']);
+    const lines = [...text.matchAll(/^(\w+) *= (.*)$/gm)];
+    config = new Map(lines.map(([, key = '', value = '']) => [key, value.trim()]));
+  } catch (error) {
+    const cure =
+      'Until slurmctld answers, no job can be cancelled, so terminations wait. Enforcement and partitions have not been checked.';
+    return [check.problem('Slurm controller', messageOf(error), cure)];
+  }
+  return [
+    ...checkEnforcement(cluster, config),
+    checkBudgets(config),
+    ...(await checking('Slurm partitions', () => checkPartitions(cluster))),
+  ];
+}
+
+function checkEnforcement({ settings }: Cluster, config: Config): Check[] {
+  const value = config.get('AccountingStorageEnforce') ?? 'none';
+  const flags = value.split(',');
+  const swapsQos = settings.qos_paused !== '' || settings.qos_downscaled !== '';
+  const faults = [
+    !flags.includes('associations') && 'people who are not members can run jobs',
+    !flags.includes('limits') && 'limits stop no job',
+    swapsQos && !flags.includes('qos') && 'a pause or a downscale stops no job',
+    flags.includes('nojobs') && 'no job is recorded or billed',
+  ].filter((fault) => fault !== false);
+  if (faults.length === 0) return [check.ok('Slurm enforcement', value)];
+  return [
+    check.problem(
+      'Slurm enforcement',
+      `AccountingStorageEnforce is ${value}, so ${faults.join(', and ')}.`,
+      'Set it to associations,limits,qos,safe in slurm.conf, and restart slurmctld.',
+    ),
+  ];
+}
+
+/** `GrpTRESMins` is compared with the usage that the multifactor plugin keeps for fair share. */
+function checkBudgets(config: Config): Check {
+  const plugin = config.get('PriorityType') ?? 'not set';
+  if (plugin !== 'priority/multifactor')
+    return check.problem(
+      'Slurm limits',
+      `PriorityType is ${plugin}, which counts no usage against an account's limits.`,
+      'Set it to priority/multifactor in slurm.conf, and restart slurmctld.',
+    );
+  const halfLife = config.get('PriorityDecayHalfLife') ?? '';
+  if (/[1-9]/.test(halfLife))
+    return check.note(
+      'Slurm limits',
+      `Usage counts against a limit with a half-life of ${halfLife}. A limit therefore caps neither a month nor a term, and an account can use more than was ordered.`,
+      'For a firm cap, set PriorityDecayHalfLife=0, with PriorityUsageResetPeriod=MONTHLY or, for prepaid budgets, NONE.',
+    );
+  const reset = config.get('PriorityUsageResetPeriod') ?? 'NONE';
+  return check.ok('Slurm limits', `Usage does not decay, and its reset period is ${reset}.`);
+}
+
+async function checkPartitions({ settings, context, tools }: Cluster): Promise<Check[]> {
+  const onA = settings.enforce_offering_partitions
+    ? (await context.source.offering()).partitions
+    : [];
+  if (!onA)
+    return [
+      check.problem(
+        'Slurm partitions',
+        "A does not show the offering's partitions, so nobody is added.",
+        'Upgrade A, or turn enforce_offering_partitions off.',
+      ),
+    ];
+  const wanted = onA.length > 0 ? onA : [settings.default_partition].filter(Boolean);
+  if (wanted.length === 0) return [];
+  const text = await tools.read('scontrol', ['--all', '--oneliner', 'show', 'partition']);
+  const known = [...text.matchAll(/^PartitionName=(\S+)/gm)].map(([, name = '']) => name);
+  const unknown = wanted.filter((name) => !known.map(folded).includes(folded(name)));
+  if (unknown.length === 0) return [check.ok('Slurm partitions', wanted.join(', '))];
+  return unknown.map((name) =>
+    check.problem(
+      'Slurm partitions',
+      `Members are added to the partition ${name}, which does not exist. ${suggest(name, known)}`,
+      onA.length > 0 ? "Correct the offering's partitions on A." : 'Correct default_partition.',
+    ),
+  );
+}

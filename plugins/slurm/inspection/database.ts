@@ -1,0 +1,128 @@
+// Whether Slurm's database has what the config names.
+import {
+  check,
+  checking,
+  messageOf,
+  suggest,
+  type Check,
+  type Expectations,
+} from 'waldur-site-agent/plugin';
+import { Budgets } from '../budgets.js';
+import type { Cluster } from '../cluster.js';
+import { topAccount } from '../layout.js';
+import { folded } from '../names.js';
+import type { AccountTree } from '../tree.js';
+
+export async function checkDatabase(cluster: Cluster, expected: Expectations): Promise<Check[]> {
+  let tree: AccountTree;
+  try {
+    tree = await cluster.tree();
+  } catch (error) {
+    const cure = 'Mend that, and run this again. Accounts, QoS and TRES have not been checked.';
+    return [check.problem('Slurm database', messageOf(error), cure)];
+  }
+  return [
+    check.ok('Slurm database', "It answers, and this user has an operator's rights or more."),
+    ...(await checking('Slurm cluster', () => checkCluster(cluster, expected))),
+    checkTop(cluster, tree),
+    ...checkDefaultAccount(cluster, tree),
+    ...(await checking('Slurm QoS', () => checkQos(cluster))),
+    ...(await checking('Slurm TRES', () => checkTres(cluster))),
+  ];
+}
+
+/** By convention, an offering's `backend_id` on A is the name of its cluster. */
+async function checkCluster({ settings, tools }: Cluster, expected: Expectations) {
+  const clusters = (await tools.show(['cluster', 'format=Cluster,RPC'])).map(([name = '']) => name);
+  const name = settings.cluster_name || clusters.join();
+  const onA = folded(expected.offeringBackendId ?? '');
+  if (onA === '' || onA === name) return [check.ok('Slurm cluster', name)];
+  const text = `The agent works on ${name}, but the offering's backend_id on A is ${onA}.`;
+  const cure = 'Correct cluster_name, or that backend_id.';
+  return [(clusters.includes(onA) ? check.problem : check.note)('Slurm cluster', text, cure)];
+}
+
+function checkTop({ settings, tools }: Cluster, tree: AccountTree): Check {
+  const top = topAccount(settings);
+  const account = tree.account(top);
+  if (!account)
+    return check.problem(
+      'Slurm accounts',
+      `The account ${top}, under which new accounts are made, does not exist.`,
+      `Run \`sacctmgr add account ${[top, ...tools.onCluster].join(' ')}\`, or correct parent_account, root_account or default_account.`,
+    );
+  return account.isBlocked
+    ? check.problem(
+        'Slurm accounts',
+        `The account ${top} has GrpSubmitJobs=0, which stops the jobs of every account below it.`,
+        'Lift that limit, or name another account in root_account.',
+      )
+    : check.ok('Slurm accounts', `New accounts are made under ${top}.`);
+}
+
+function checkDefaultAccount({ settings, tools }: Cluster, tree: AccountTree): Check[] {
+  const { default_account: name, default_account_policy: policy } = settings;
+  if (policy !== 'common') return [];
+  const account = tree.account(name);
+  if (!account) {
+    if (name === topAccount(settings)) return [];
+    return [
+      check.problem(
+        'Slurm default account',
+        `The account ${name} does not exist, so no member can be added.`,
+        `Run \`sacctmgr add account ${[name, ...tools.onCluster].join(' ')} GrpSubmitJobs=0\`, or correct default_account.`,
+      ),
+    ];
+  }
+  if (account.isBlocked) return [check.ok('Slurm default account', `${name} takes no jobs.`)];
+  return [
+    check.note(
+      'Slurm default account',
+      `Every member also joins ${name}. Jobs there are not billed, and people can still run them after a pause or after they have left.`,
+      'Set default_account_policy to none or individual. Or use a default_account with GrpSubmitJobs=0, and name the top of the tree in root_account.',
+    ),
+  ];
+}
+
+async function checkQos({ settings, tools }: Cluster): Promise<Check[]> {
+  const known = (await tools.show(['qos', 'format=Name,Priority'])).map(([name = '']) => name);
+  const keys = (['qos_default', 'qos_paused', 'qos_downscaled'] as const).filter(
+    (key) => settings[key],
+  );
+  // The default is used only to end one of the other two.
+  const used = keys.length > 1 ? keys : [];
+  const checks = used
+    .filter((key) => !known.includes(settings[key]))
+    .map((key) =>
+      check.problem(
+        'Slurm QoS',
+        `${key} is ${settings[key]}, which does not exist. ${suggest(settings[key], known)}`,
+        `Add it with \`sacctmgr add qos\`, or correct ${key}.`,
+      ),
+    );
+  if (checks.length === 0 && used.length > 0)
+    checks.push(check.ok('Slurm QoS', used.map((key) => settings[key]).join(', ')));
+  if (!settings.qos_paused)
+    checks.push(
+      check.note(
+        'Slurm QoS',
+        'qos_paused is not set, so a resource that is paused on A still takes jobs.',
+        'Run `sacctmgr add qos paused GrpSubmitJobs=0`, and set qos_paused to paused.',
+      ),
+    );
+  return checks;
+}
+
+async function checkTres(cluster: Cluster): Promise<Check[]> {
+  const known = [...(await cluster.knownTres())];
+  const { mappedTres } = new Budgets(cluster.context);
+  const unknown = mappedTres.filter((name) => !known.includes(name));
+  if (unknown.length === 0) return [check.ok('Slurm TRES', mappedTres.join(', ') || 'none')];
+  return unknown.map((name) =>
+    check.problem(
+      'Slurm TRES',
+      `The cluster does not account for ${name}, so it is neither limited nor billed. ${suggest(name, known)}`,
+      'Add it to AccountingStorageTRES in slurm.conf, or map the component to a TRES with target_components.',
+    ),
+  );
+}

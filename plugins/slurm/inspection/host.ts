@@ -1,0 +1,72 @@
+// Whether this host has the programs that the agent runs.
+import { existsSync } from 'node:fs';
+import path from 'node:path';
+import { check, messageOf, type Check } from 'waldur-site-agent/plugin';
+import type { Cluster } from '../cluster.js';
+import { HELPER } from '../members/homes.js';
+import { runProgram } from '../process.js';
+import { wordsOf, type Tool } from '../tools.js';
+
+const TOOLS: Tool[] = ['sacctmgr', 'sacct', 'squeue', 'scancel', 'scontrol'];
+/** Releases are named by year and month, so they compare as text. */
+const OLDEST_RELEASE = '22.05';
+
+export async function checkTools(cluster: Cluster): Promise<Check[]> {
+  const answers = await Promise.all(TOOLS.map((tool) => askVersion(cluster, tool)));
+  const checks: Check[] = [];
+  const working = answers.flatMap((each) => ('version' in each ? each : []));
+  const [{ version } = { version: '' }] = working;
+  if (version) {
+    const text = `Slurm ${version}: ${working.map(({ tool }) => tool).join(', ')}.`;
+    const cure = `The agent is written for ${OLDEST_RELEASE} and later. Upgrade Slurm, or watch its first orders closely.`;
+    checks.push(
+      version < OLDEST_RELEASE
+        ? check.note('Slurm commands', text, cure)
+        : check.ok('Slurm commands', text),
+    );
+  }
+  const broken = answers.flatMap((each) => ('fault' in each ? each : []));
+  const [first] = broken;
+  if (first)
+    checks.push(
+      check.problem(
+        'Slurm commands',
+        `The agent cannot use ${broken.map(({ tool }) => tool).join(', ')}. ${first.fault}`,
+        "Install Slurm's client commands and slurm.conf on this host, and name the commands' folder in slurm_bin_path.",
+      ),
+    );
+  return checks;
+}
+
+/** Not through `Tools`, since naming the cluster would make a command ask slurmdbd first. */
+async function askVersion({ settings, tools }: Cluster, tool: Tool) {
+  try {
+    const file = path.join(settings.slurm_bin_path, tool);
+    const finished = await runProgram(file, ['--version'], { timeoutMs: tools.timeoutMs });
+    const version = /^slurm\S* (\d+\.\d+\S*)/m.exec(finished.stdout)?.[1];
+    return version
+      ? ({ tool, version } as const)
+      : ({ tool, fault: `${file} names no version: ${wordsOf(finished)}` } as const);
+  } catch (error) {
+    return { tool, fault: messageOf(error) } as const;
+  }
+}
+
+export function checkHomes({ settings }: Cluster): Check[] {
+  if (!settings.enable_user_homedir_account_creation) return [];
+  const { homedir_base_path: base, default_homedir_umask: umask } = settings;
+  const problem = (text: string, cure: string) => [
+    check.problem(
+      'Home directories',
+      text,
+      `${cure}, or turn enable_user_homedir_account_creation off.`,
+    ),
+  ];
+  if (!existsSync(HELPER))
+    return problem(`This host has no ${HELPER}.`, "Install PAM's modules, which include it");
+  if (process.getuid?.() !== 0)
+    return problem(`${HELPER} needs root, which this process is not.`, 'Run the agent as root');
+  if (base && !existsSync(base))
+    return problem(`This host has no folder ${base}.`, 'Mount it, correct homedir_base_path');
+  return [check.ok('Home directories', `${HELPER} makes them, with the umask ${umask}.`)];
+}

@@ -1,0 +1,68 @@
+// Sets a project's team on A beside its members on the backend.
+import type { CounterpartProject } from '../../backend/inspection.js';
+import type { OfferingContext } from '../../source/offering-context.js';
+import type { DescribedRow } from '../../source/overview.js';
+import { SourcePeople } from '../../source/people.js';
+import { listTeam, listTeamWithLogins } from '../../source/teams.js';
+
+type Member = CounterpartProject['members'][number] & { login?: string | undefined };
+
+export interface MemberRow {
+  username: string;
+  /** Given for somebody on A, if the backend knows people by their logins. */
+  login?: string | undefined;
+  a: string[] | undefined;
+  b: string[] | undefined;
+}
+
+export async function readTeam(
+  context: OfferingContext,
+  { uuid, project_uuid }: DescribedRow,
+  usesLogins: boolean,
+): Promise<Member[]> {
+  const scope = { onlyConsenting: false };
+  if (!usesLogins) {
+    const rows = await listTeam(context, uuid, scope);
+    return rows.flatMap(({ role, ...person }) => (role ? { ...person, role } : []));
+  }
+  const [rows, { usernames }] = await Promise.all([
+    listTeamWithLogins(context, uuid, scope),
+    new SourcePeople(context).accountsOf(project_uuid),
+  ]);
+  return [
+    ...rows.flatMap(({ username, role, offering_user_username: login }) =>
+      role ? { username, role, login } : [],
+    ),
+    ...usernames.map((login) => ({ username: login, login, role: 'service or course account' })),
+  ];
+}
+
+/** Somebody on the backend is shown in the row of the person on A whom they match. */
+export function membersOf(
+  onA: Member[] | undefined,
+  onB: Member[] | undefined,
+  usesLogins: boolean,
+): MemberRow[] {
+  const withSame = (key: 'email' | 'login', value = '') =>
+    onA?.find((each) => value !== '' && each[key]?.toLowerCase() === value.toLowerCase());
+  const matchOf = ({ username, email }: Member) =>
+    usesLogins
+      ? withSame('login', username)
+      : (onA?.find((each) => each.username === username) ?? withSame('email', email));
+  const matched = onB?.map((each) => ({ ...each, person: matchOf(each)?.username }));
+  const rolesOf = (team: Member[] | undefined) => team?.map(({ role }) => role);
+
+  const people = [...new Set(onA?.map(({ username }) => username))].map((username) => {
+    const own = onA?.filter((each) => each.username === username);
+    const b = rolesOf(matched?.filter(({ person }) => person === username));
+    return { username, login: own?.[0]?.login, a: rolesOf(own), b };
+  });
+  // A login may be spelled like the username of somebody else on A, so these get rows of their own.
+  const unmatched = matched?.filter(({ person }) => person === undefined) ?? [];
+  const strangers = [...new Set(unmatched.map(({ username }) => username))].map((username) => ({
+    username,
+    a: onA && [],
+    b: rolesOf(unmatched.filter((each) => each.username === username)),
+  }));
+  return [...people, ...strangers].sort((one, other) => (one.username < other.username ? -1 : 1));
+}
