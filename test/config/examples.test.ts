@@ -25,7 +25,7 @@ test.each(examples)('config/%s loads without a warning and fits the JSON Schema'
   const config = parse(text, { version: '1.1' });
   expect(fits(config), JSON.stringify(fits.errors)).toBe(true);
   config.offerings[0].backend_settings = { target_api_url: 7 };
-  expect(fits(config)).toBe(config.offerings[0].backend_type !== 'waldur');
+  expect(fits(config)).toBe(config.offerings[0].backend_type === 'cscs-hpc-storage');
 });
 
 const published = path.join(root, '../shared/configs');
@@ -45,7 +45,9 @@ describe.skipIf(federations.length === 0)("the Python agent's published configs"
   });
 
   test.each([
-    ['other-backends.yaml', /no backend named "slurm"/],
+    ['other-backends.yaml', /offerings\[1\].backend_settings.ldap turns on LDAP/],
+    ['other-backends.yaml', /qos_management turns on a QoS for each account/],
+    ['other-backends.yaml', /project_directory turns on project directories/],
     ['wrong-shape.yaml', /waldur_api_url is missing/],
   ])('%s is refused with the cause', async (name, cause) => {
     expect(await errorsOf(readPublished(name))).toContainEqual(expect.stringMatching(cause));

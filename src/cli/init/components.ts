@@ -9,13 +9,17 @@ import { remark, type Prompter } from './prompter.js';
 
 const MAPPED_BILLING_TYPES = ['usage', 'limit', 'one'];
 
+export function mappedComponents({ components }: Offering): Offering['components'] {
+  return components.filter((each) => MAPPED_BILLING_TYPES.includes(each.billing_type));
+}
+
 export async function mapComponents(
   onA: Offering,
   onB: Offering,
   mapFlags: string[],
   prompter: Prompter,
 ): Promise<ComponentDraft[]> {
-  const sources = onA.components.filter((each) => MAPPED_BILLING_TYPES.includes(each.billing_type));
+  const sources = mappedComponents(onA);
   const taken = sources.map(({ type }) => type);
   const flags = readMapFlags(mapFlags, taken);
   if (sources.length > 0 && onB.components.length === 0)
@@ -54,7 +58,7 @@ export async function mapComponents(
   return drafts;
 }
 
-function readMapFlags(flags: string[], types: string[]): Map<string, string> {
+export function readMapFlags(flags: string[], types: string[]): Map<string, string> {
   const entries = flags.map((text) => {
     const type = text.split('=')[0]?.trim() ?? '';
     if (!types.includes(type))
@@ -66,7 +70,7 @@ function readMapFlags(flags: string[], types: string[]): Map<string, string> {
   return new Map(entries);
 }
 
-function showComponents(letter: string, components: Offering['components']): void {
+export function showComponents(letter: string, components: Offering['components']): void {
   showTable(
     `Components of the offering on ${letter}`,
     ['Type', 'Name', 'Unit', 'Billing'],
@@ -74,6 +78,6 @@ function showComponents(letter: string, components: Offering['components']): voi
   );
 }
 
-function withUnit({ type, measured_unit }: Component): string {
+export function withUnit({ type, measured_unit }: Component): string {
   return measured_unit ? `${type} (${measured_unit})` : type;
 }

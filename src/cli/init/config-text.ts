@@ -1,4 +1,6 @@
 /** Renders the commented YAML file that `init` writes. */
+import type { SlurmNames } from './slurm-names.js';
+
 export interface ComponentDraft {
   type: string;
   name: string;
@@ -29,10 +31,7 @@ export interface Draft {
  */
 const quote = (text: string) => JSON.stringify(text.replaceAll('${', '$$${'));
 
-export function configText({ name, source, target, components }: Draft): string {
-  const identitySource = target.identitySource
-    ? `identity_bridge_source: ${quote(target.identitySource)}`
-    : '# identity_bridge_source: isd:example';
+function openingText(name: string, source: SideDraft, backend: string): string {
   return `# docs/configuration.md describes every key.
 
 # The zone that decides which billing month it is.
@@ -47,13 +46,20 @@ offerings:
     waldur_offering_uuid: ${quote(source.offeringUuid)}
 
     # A function whose line is left out is off.
-    backend_type: waldur
-    order_processing_backend: waldur
-    reporting_backend: waldur
-    membership_sync_backend: waldur
+    backend_type: ${backend}
+    order_processing_backend: ${backend}
+    reporting_backend: ${backend}
+    membership_sync_backend: ${backend}
 
     # Events make things faster. With them on, run the mode "all".
-    stomp_enabled: ${String(source.hasBroker)}
+    stomp_enabled: ${String(source.hasBroker)}`;
+}
+
+export function configText({ name, source, target, components }: Draft): string {
+  const identitySource = target.identitySource
+    ? `identity_bridge_source: ${quote(target.identitySource)}`
+    : '# identity_bridge_source: isd:example';
+  return `${openingText(name, source, 'waldur')}
 
     backend_settings:
       # B, where they are carried out, in the offering ${quote(target.offeringName)}.
@@ -67,28 +73,64 @@ offerings:
 
     # A limit on B is A's times the factor, and usage comes back divided by it.
     backend_components:
-${components.map(componentText).join('')}`;
+${components.map((each) => componentText(each, targetLines(each))).join('')}`;
 }
 
-function componentText({
-  type,
-  name,
-  unit,
-  billingType,
-  factors,
-  isGuess,
-}: ComponentDraft): string {
+export function slurmConfigText(
+  { name, source, components }: Omit<Draft, 'target'>,
+  names: SlurmNames,
+): string {
+  const cluster = names.clusterName
+    ? `cluster_name: ${quote(names.clusterName)}`
+    : '# cluster_name: main';
+  // As soon as one component has `target_components`, no `unit_factor` counts.
+  const areTres = components.every(({ type, factors }) => Object.keys(factors).join() === type);
+  const factorLines = (each: ComponentDraft) =>
+    areTres ? [`  unit_factor: ${each.factors[each.type] ?? 1}`] : targetLines(each);
+  return `${openingText(name, source, 'slurm')}
+
+    # docs/slurm.md explains these.
+    backend_settings:
+      # Needed if Slurm's database has several clusters.
+      ${cluster}
+      # Below this account come organisations, then projects, and then resources.
+      default_account: ${quote(names.rootAccount)}
+      customer_prefix: ${quote(names.customerPrefix)}
+      project_prefix: ${quote(names.projectPrefix)}
+      allocation_prefix: ${quote(names.allocationPrefix)}
+      # With "common", every member could also run jobs in default_account, which nobody pays for.
+      default_account_policy: none
+      # Bill what a job held. With "requested", it is billed for what it asked for.
+      usage_tres_source: allocated
+      # Making home directories needs root.
+      enable_user_homedir_account_creation: true
+      # A pause on A is enforced only with such a QoS: sacctmgr add qos paused GrpSubmitJobs=0
+      # qos_paused: paused
+
+    # A factor is the TRES-minutes in one unit on A. Slurm counts memory in MiB.
+    backend_components:
+${components.map((each) => componentText(each, factorLines(each))).join('')}`;
+}
+
+function targetLines({ type, factors }: ComponentDraft): string[] {
   const passesThrough = Object.keys(factors).length === 1 && factors[type] === 1;
   const targets = Object.entries(factors).map(
     ([target, factor]) => `    ${quote(target)}: { factor: ${factor} }`,
   );
+  return passesThrough ? [] : ['  target_components:', ...targets];
+}
+
+function componentText(
+  { type, name, unit, billingType, isGuess }: ComponentDraft,
+  factorLines: string[],
+): string {
   const lines = [
     `${quote(type)}:`,
     `  label: ${quote(name)}`,
     `  measured_unit: ${quote(unit)}`,
     `  accounting_type: ${billingType}`,
     ...(isGuess ? ['  # CHECK: this component and its factor are a guess.'] : []),
-    ...(passesThrough ? [] : ['  target_components:', ...targets]),
+    ...factorLines,
   ];
   return lines.map((line) => `      ${line}\n`).join('');
 }

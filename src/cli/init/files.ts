@@ -45,7 +45,11 @@ export function checkDestination(configFile: string, force: boolean): void {
  * The recipes' names, unless they are in use for something else: another config would then send
  * these tokens to its own Waldurs. A config that has files of its own keeps them.
  */
-export function chooseTokenFiles(configFile: string, tokens: BySide, force: boolean): BySide {
+export function chooseTokenFiles(
+  configFile: string,
+  tokens: Partial<BySide>,
+  force: boolean,
+): BySide {
   const own = ownTokenFiles(configFile);
   const folder = path.dirname(configFile);
   const usual = {
@@ -59,7 +63,8 @@ export function chooseTokenFiles(configFile: string, tokens: BySide, force: bool
   const isTaken = (side: Side) =>
     otherConfigs.some((text) => text.includes(RECIPE_NAMES[side])) ||
     (!isReplaced(side) && existsSync(usual[side]) && textOf(usual[side]).trim() !== tokens[side]);
-  return SIDES.some((side) => existsSync(own[side]) || isTaken(side)) ? own : usual;
+  const sides = SIDES.filter((side) => tokens[side] !== undefined);
+  return sides.some((side) => existsSync(own[side]) || isTaken(side)) ? own : usual;
 }
 
 function ownTokenFiles(configFile: string): BySide {

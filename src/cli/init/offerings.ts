@@ -9,6 +9,7 @@ const offeringRow = z.object({
   name: z.string(),
   type: z.string(),
   state: z.string(),
+  backend_id: field.text.optional(),
   tags: z.array(z.object({ name: z.string() })).optional(),
   components: z.array(
     z.object({

@@ -24,6 +24,11 @@ export interface Question<Answer> extends TerminalQuestion<Answer> {
   isGuess?: boolean;
 }
 
+/** Such as `--cluster-name` for `clusterName`. */
+export function flagOf(option: string): string {
+  return `--${option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+}
+
 export function say(text = ''): void {
   console.log(printable(text));
 }

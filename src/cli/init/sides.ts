@@ -44,16 +44,27 @@ export async function exploreSides(flags: GivenSides, tools: Tools) {
   const target = await untilFit('target', targetLogin, given, tools, (login) =>
     exploreTarget(login, source.offering, given, tools),
   );
-  const { name, type } = source.offering;
-  const warnings: string[] = [];
-  if (type !== AGENT_TYPE) {
-    warnings.push(`"${name}" on A is of type ${type}, but the agent needs ${AGENT_TYPE} there.`);
-    if (!logins.target && (await fitsAsSource(target)))
-      warnings.push(
-        `A and B may be swapped, since B's token provides such an offering. ${SWAP_CURE}`,
-      );
-  }
+  const warnings = warningsOf(source.offering);
+  if (warnings.length > 0 && !logins.target && (await fitsAsSource(target)))
+    warnings.push(
+      `A and B may be swapped, since B's token provides such an offering. ${SWAP_CURE}`,
+    );
   return { source, target, warnings };
+}
+
+/** For a backend that is no Waldur. */
+export async function exploreSourceAlone(given: GivenSides, tools: Tools) {
+  const first = await signIn('source', given.source, tools);
+  const source = await untilFit('source', first, given, tools, (login) =>
+    exploreSource(login, given, tools),
+  );
+  return { source, warnings: warningsOf(source.offering) };
+}
+
+function warningsOf({ name, type }: Offering): string[] {
+  return type === AGENT_TYPE
+    ? []
+    : [`"${name}" on A is of type ${type}, but the agent needs ${AGENT_TYPE} there.`];
 }
 
 /** Signs in to A. If that does not look like A, it signs in to B too, to see if they are swapped. */

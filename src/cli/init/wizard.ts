@@ -2,14 +2,19 @@ import path from 'node:path';
 import { z } from 'zod';
 import { createRuntime } from '../../agent/runtime.js';
 import { emptyConfig } from '../../config/load.js';
+import { ExplainedError } from '../../telemetry/errors.js';
 import { mapComponents } from './components.js';
-import { configText } from './config-text.js';
+import { configText, slurmConfigText, type ComponentDraft } from './config-text.js';
 import { checkDestination, chooseTokenFiles, writeFile } from './files.js';
-import { nextSteps } from './next-steps.js';
-import { Prompter, remark, say } from './prompter.js';
-import { exploreSides, type ExploredSide, type GivenSides } from './sides.js';
+import { nextSteps, nextStepsForSlurm } from './next-steps.js';
+import { flagOf, Prompter, remark, say } from './prompter.js';
+import { exploreSides, exploreSourceAlone, type ExploredSide, type GivenSides } from './sides.js';
+import type { Tools } from './sign-in.js';
+import { mapToTres } from './slurm-components.js';
+import { askNames, type SlurmOptions } from './slurm-names.js';
 
-export interface InitOptions {
+export interface InitOptions extends SlurmOptions {
+  backend?: keyof typeof OWN_OPTIONS;
   sourceUrl?: string;
   sourceToken?: string;
   sourceOffering?: string;
@@ -24,8 +29,20 @@ export interface InitOptions {
   force?: boolean;
 }
 
+/** The flags that only one backend takes. */
+const OWN_OPTIONS = {
+  waldur: ['targetUrl', 'targetToken', 'targetOffering', 'targetCustomer', 'identitySource'],
+  slurm: ['clusterName', 'rootAccount', 'customerPrefix', 'projectPrefix', 'allocationPrefix'],
+} as const;
+
 export async function runWizard(options: InitOptions): Promise<void> {
-  const { configFile, force = false, map = [] } = options;
+  const { configFile, force = false, backend = 'waldur' } = options;
+  const other = backend === 'slurm' ? 'waldur' : 'slurm';
+  const stray = OWN_OPTIONS[other].find((key) => options[key] !== undefined);
+  if (stray)
+    throw new ExplainedError(
+      `${flagOf(stray)} needs --backend ${other}. Give that, or leave this flag out.`,
+    );
   checkDestination(configFile, force);
 
   const runtime = createRuntime(emptyConfig(), {
@@ -33,23 +50,36 @@ export async function runWizard(options: InitOptions): Promise<void> {
     dryRun: true,
     writeLog: () => undefined,
   });
-  const prompter = new Prompter();
-  const { source, target, warnings } = await exploreSides(givenSides(options), {
-    prompter,
-    runtime,
-  });
+  const setUp = backend === 'slurm' ? setUpSlurm : setUpFederation;
+  for (const line of await setUp(options, { prompter: new Prompter(), runtime })) say(line);
+}
+
+/** Each of these two asks, writes its files, and returns what is left to say. */
+async function setUpSlurm(options: InitOptions, tools: Tools): Promise<string[]> {
+  const { configFile, force = false, map = [] } = options;
+  const { prompter } = tools;
+  const { source, warnings } = await exploreSourceAlone(givenSides(options), tools);
+  const names = await askNames(source.offering, options, prompter);
+  const components = await mapToTres(source.offering, map, prompter);
+  prompter.close();
+
+  const tokenFile = chooseTokenFiles(configFile, { source: source.token }, force).source;
+  const draft = { name: source.offering.name, source: sideOf(source, tokenFile), components };
+  writeFile(tokenFile, `${source.token}\n`, 0o600);
+  writeFile(configFile, slurmConfigText(draft, names), 0o644);
+  return nextStepsForSlurm(configFile, tokenFile, [...warnings, ...guessesIn(components)]);
+}
+
+async function setUpFederation(options: InitOptions, tools: Tools): Promise<string[]> {
+  const { configFile, force = false, map = [] } = options;
+  const { prompter } = tools;
+  const { source, target, warnings } = await exploreSides(givenSides(options), tools);
   const identitySource = await chooseIdentitySource(target, options, prompter);
   const components = await mapComponents(source.offering, target.offering, map, prompter);
   prompter.close();
 
   const tokens = { source: source.token, target: target.token };
   const tokenFiles = chooseTokenFiles(configFile, tokens, force);
-  const sideOf = ({ url, offering, hasBroker }: ExploredSide, file: string) => ({
-    url,
-    hasBroker,
-    offeringUuid: offering.uuid,
-    tokenFile: path.basename(file),
-  });
   const text = configText({
     name: source.offering.name,
     source: sideOf(source, tokenFiles.source),
@@ -64,10 +94,17 @@ export async function runWizard(options: InitOptions): Promise<void> {
   writeFile(tokenFiles.source, `${tokens.source}\n`, 0o600);
   writeFile(tokenFiles.target, `${tokens.target}\n`, 0o600);
   writeFile(configFile, text, 0o644);
+  return nextSteps(configFile, tokenFiles, [...warnings, ...guessesIn(components)]);
+}
 
-  for (const { type } of components.filter(({ isGuess }) => isGuess))
-    warnings.push(`The mapping of ${type} is a guess. Check it before the first order.`);
-  for (const line of nextSteps(configFile, tokenFiles, warnings)) say(line);
+function sideOf({ url, offering, hasBroker }: ExploredSide, file: string) {
+  return { url, hasBroker, offeringUuid: offering.uuid, tokenFile: path.basename(file) };
+}
+
+function guessesIn(components: ComponentDraft[]): string[] {
+  return components
+    .filter(({ isGuess }) => isGuess)
+    .map(({ type }) => `The mapping of ${type} is a guess. Check it before the first order.`);
 }
 
 function givenSides(options: InitOptions): GivenSides {
