@@ -77,3 +77,17 @@ test('a reload fails on a bad config, and puts a good one in force', async () =>
   expect(await reload(unit)).toMatchObject({ code: 0 });
   await expect.poll(() => servedOfferings(unit.address)).toContain('Renamed');
 });
+
+test('the drop-in for Slurm is accepted, and lifts what the home helper needs', async () => {
+  const text = (readUnit(AGENT) + readUnit('slurm.conf')).replace(
+    /^(Exec\w+=)waldur-site-agent /gm,
+    `$1${process.execPath} `,
+  );
+  const analyze = (...args) =>
+    spawnProgram('systemd-analyze', [...args, scratchFile(text, AGENT)]).exited;
+  expect(await analyze('verify', '--recursive-errors=no')).toMatchObject({ code: 0, stderr: '' });
+  const { stdout } = await analyze('security', '--offline=true');
+  expect(stdout).toContain('Service has full access to home directories');
+  expect(stdout).toContain('Service may change file ownership');
+  expect(stdout).toContain('Service has no administrator privileges');
+});
