@@ -30,7 +30,7 @@ offerings:
       # With `common`, every member could also run jobs in default_account, which nobody pays for.
       default_account_policy: none
 
-      # Make this QoS first: sacctmgr add qos paused GrpSubmitJobs=0
+      # Make it first: sacctmgr add qos paused GrpSubmitJobs=0 Flags=DenyOnLimit
       qos_paused: paused
       qos_default: normal
 
@@ -48,7 +48,7 @@ offerings:
         measured_unit: CPU-hours
         accounting_type: limit
         unit_factor: 60
-      # Slurm counts memory in MiB, so this is 1024 × 60.
+      # Slurm counts memory in MiB, so this is 1024 times 60.
       mem:
         label: Memory
         measured_unit: GiB-hours

@@ -107,7 +107,7 @@ async function checkQos({ settings, tools }: Cluster): Promise<Check[]> {
       check.note(
         'Slurm QoS',
         'qos_paused is not set, so a resource that is paused on A still takes jobs.',
-        'Run `sacctmgr add qos paused GrpSubmitJobs=0`, and set qos_paused to paused.',
+        'Run `sacctmgr add qos paused GrpSubmitJobs=0 Flags=DenyOnLimit`, and set qos_paused to paused.',
       ),
     );
   return checks;

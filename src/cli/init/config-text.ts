@@ -104,7 +104,7 @@ export function slurmConfigText(
       usage_tres_source: allocated
       # Making home directories needs root.
       enable_user_homedir_account_creation: true
-      # A pause on A is enforced only with such a QoS: sacctmgr add qos paused GrpSubmitJobs=0
+      # A pause on A needs a QoS: sacctmgr add qos paused GrpSubmitJobs=0 Flags=DenyOnLimit
       # qos_paused: paused
 
     # A factor is the TRES-minutes in one unit on A. Slurm counts memory in MiB.

@@ -40,7 +40,7 @@ export async function askNames(
       'clusterName',
       'cluster_name',
       `The cluster's name (or ${NONE}, if Slurm's database has only one)`,
-      offering.backend_id || NONE,
+      offering.backend_id === '' ? NONE : (offering.backend_id ?? NONE),
     ),
     rootAccount: await ask(
       'rootAccount',
