@@ -54,13 +54,22 @@ function parseBody(contentType: string, text: string): unknown {
   }
 }
 
+/** Noted as each reply is made, so that a log need not parse the body again. */
+const rowCounts = new WeakMap<Response, number>();
+
+/** The items of a list, 1 for a single object, and 0 for a refusal or an empty body. */
+export const rowsOf = (response: Response): number => rowCounts.get(response) ?? 0;
+
 function respond({ status, body, headers }: Reply, method: string): Response {
   if (status === 500) return htmlPage(500, 'Server Error (500)');
   if (body === undefined) return new Response(null, { status, headers });
-  return new Response(method === 'HEAD' ? null : JSON.stringify(body), {
+  const response = new Response(method === 'HEAD' ? null : JSON.stringify(body), {
     status,
     headers: { 'Content-Type': 'application/json', ...headers },
   });
+  if (response.ok && method !== 'HEAD')
+    rowCounts.set(response, Array.isArray(body) ? body.length : 1);
+  return response;
 }
 
 /** What Django REST framework says of any route. It looks up no object, and checks no role. */

@@ -2,7 +2,7 @@ import { createServer, type IncomingMessage, type ServerResponse } from 'node:ht
 import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { credentialsOf } from '../http/auth.js';
-import { htmlPage } from '../http/dispatch.js';
+import { htmlPage, rowsOf } from '../http/dispatch.js';
 import { listenOnLoopback, LOOPBACK } from './loopback.js';
 
 /** An interceptor returns this to cut the connection without an answer. */
@@ -31,6 +31,8 @@ export interface LoggedRequest {
   status: number;
   /** The size of the answer's body. */
   bytes: number;
+  /** The items of a list, or 1 for a single object. An interceptor's own answer has none. */
+  rows: number;
 }
 
 export interface ApiServerOptions {
@@ -72,6 +74,7 @@ function logEntry(request: Request, body: Buffer): LoggedRequest {
     time: Date.now(),
     status: 0,
     bytes: 0,
+    rows: 0,
   };
 }
 
@@ -118,8 +121,9 @@ export class ApiServer {
     if (latencyMs > 0) await sleep(latencyMs);
     const response = await this.#pass(request, [...this.#interceptors]).catch(reportFault);
     const content = Buffer.from(await response.arrayBuffer());
-    if (entry) Object.assign(entry, { status: response.status, bytes: content.length });
-    outgoing.statusCode = response.status;
+    const { status } = response;
+    if (entry) Object.assign(entry, { status, bytes: content.length, rows: rowsOf(response) });
+    outgoing.statusCode = status;
     for (const [name, value] of response.headers) outgoing.setHeader(name, value);
     outgoing.end(content);
   }

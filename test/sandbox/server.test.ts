@@ -38,9 +38,24 @@ describe('a served sandbox', () => {
         token: staff_token,
         status: 201,
         bytes: text.length,
+        rows: 1,
       },
     ]);
     expect(sandbox.source.requests[0].query.get('note')).toBe('1');
+  });
+
+  it('counts the items of a list as its rows, and none for a count or a refusal', async () => {
+    const { api_url, staff_token } = sandbox.source.info;
+    const headers = { authorization: `Token ${staff_token}` };
+    await createCustomer();
+    await fetch(`${api_url}customers/?page_size=2`, { headers });
+    await fetch(`${api_url}customers/`, { headers, method: 'HEAD' });
+    await fetch(`${api_url}customers/`);
+    expect(sandbox.source.requests.slice(-3)).toMatchObject([
+      { status: 200, rows: 2 },
+      { status: 200, rows: 0 },
+      { status: 401, rows: 0 },
+    ]);
   });
 
   it('lets an interceptor answer instead, until it is removed', async () => {

@@ -1,3 +1,5 @@
+import { rowsOf } from '../../sandbox/http/dispatch.js';
+
 /** One Waldur of a simulation: the sandbox without sockets, and a place to stage faults. */
 export class SimulatedSite {
   /** What the agent sent. */
@@ -21,6 +23,11 @@ export class SimulatedSite {
   /** The agent's writes, apart from its registration. */
   get writes() {
     return this.requests.filter(({ method, path }) => method !== 'GET' && !/site-agent/.test(path));
+  }
+
+  /** The rows served to the agent: the items of each list, and 1 for each single object. */
+  get rows() {
+    return this.requests.reduce((sum, { rows }) => sum + rows, 0);
   }
 
   sent(pattern) {
@@ -47,11 +54,13 @@ export class SimulatedSite {
       headers: Object.fromEntries(request.headers),
       body: text ? JSON.parse(text) : undefined,
       at: this.state.now(),
+      rows: 0,
     };
     this.requests.push(call);
     const next = async (changed = request) => {
       const response = await this.handle(changed);
       call.status = response.status;
+      call.rows += rowsOf(response);
       return response;
     };
     const staged = [...this.#interceptors].find(

@@ -180,6 +180,12 @@ export class Simulation {
     return addOffering(this.a, this.config, name);
   }
 
+  /** What both servers have served since `forgetTraffic()`. */
+  get cost() {
+    const { a, b } = this;
+    return { requests: a.requests.length + b.requests.length, rows: a.rows + b.rows };
+  }
+
   forgetTraffic() {
     this.a.requests.length = this.b.requests.length = this.logs.length = 0;
   }
