@@ -18,6 +18,11 @@ const PATIENCE_MS = 120_000;
 /** slurmctld sends a short job's record again within five seconds, and shows no sign of that. */
 const RESEND_MS = 6000;
 
+const QUEUE = `#!/bin/sh
+case "$*" in *' add '* | *' modify '* | *' remove '*) exec flock "$0" "$@" ;; esac
+exec "$@"
+`;
+
 /** Why a cluster cannot be started on this machine, if it cannot. */
 export function clusterObstacle() {
   const absent = (root) => (tool) =>
@@ -62,6 +67,8 @@ function outputOf({ code, stdout, stderr, child }) {
  * - `jobs` adds a node that runs real jobs.
  * - `users` are Unix users, which only this cluster knows.
  * - `privateData` is Slurm's PrivateData, and `partitions` begins with the default one.
+ * - `queuesWrites` makes sacctmgr's writes take turns. Slurm 22.05 can lose one of two that overlap,
+ *   and still exit with 0.
  * - `conf` and `dbdConf` replace or add keys in slurm.conf and slurmdbd.conf.
  */
 export async function startCluster(options = {}) {
@@ -107,6 +114,7 @@ class Cluster {
     writeFileSync(this.#file('slurm.conf'), slurmConf(settings));
     writeFileSync(this.#file('slurmdbd.conf'), slurmdbdConf(settings), { mode: 0o600 });
     writeFileSync(this.#file('cgroup.conf'), SLURM_ROOT ? 'CgroupPlugin=disabled\n' : '');
+    writeFileSync(this.#file('queue'), QUEUE, { mode: 0o755 });
     for (const name of ['state', 'spool']) mkdirSync(this.#file(name));
 
     outputOf(await this.#exec(['mungekey', '-c', '-k', `${folder}/munge.key`]));
@@ -235,7 +243,14 @@ class Cluster {
     const uid = this.#enclosure.uids.get(user);
     if (user && !uid) throw new Error(`Add the Unix user ${user} to the cluster first.`);
     const asUser = user ? ['setpriv', `--reuid=${uid}`, `--regid=${uid}`, '--clear-groups'] : [];
-    return [...this.#enclosure.client, ...asUser, 'env', `SLURM_CONF=${this.env.SLURM_CONF}`];
+    const queue = this.#options.queuesWrites ? [this.#file('queue')] : [];
+    return [
+      ...queue,
+      ...this.#enclosure.client,
+      ...asUser,
+      'env',
+      `SLURM_CONF=${this.env.SLURM_CONF}`,
+    ];
   }
 
   #exec([command, ...args], { env, input } = {}) {

@@ -51,11 +51,17 @@ exec ${command.join(' ')} $tool "$@"
     /**
      * Sends SIGKILL, once, to the process that makes the nth call from now, `before` or `after` the
      * real tool has run. That process must be an agent that was spawned, and not the test's own.
+     * With `among`, only its `reads` or only its `writes` are counted.
      */
-    killCaller(when, nth) {
+    killCaller(when, nth, among) {
       const counter = path.join(binPath, 'counter');
       writeFileSync(counter, '');
       hook(`
+        case "$tool $*" in
+          scancel* | *' add '* | *' modify '* | *' remove '*) kind=writes ;;
+          *) kind=reads ;;
+        esac
+        [ ${among ?? '$kind'} = $kind ] || return 0
         count=$(flock ${counter} sh -c 'echo >>${counter}; wc -l <${counter}')
         if [ $count = ${nth} ] && [ $PPID != ${process.pid} ]; then
           ${when === 'after' ? 'real "$@" >/dev/null 2>&1' : ''}
