@@ -43,12 +43,13 @@ export class AssociationWrites {
       ...(partitions.length > 0 ? [`Partitions=${nameList(partitions)}`] : []),
       ...(sharesAccount ? ['Share=parent'] : []),
     ];
-    await this.#write(
+    const reason = 'They are members of the project on A.';
+    const isMade = await this.#write(
       {
         action: 'Adding users to a Slurm account',
         from: null,
         to: { users: logins, ...(partitions.length > 0 && { partitions }) },
-        reason: 'They are members of the project on A.',
+        reason,
       },
       ['add', 'user', ...this.#naming(logins), ...values],
       logins,
@@ -57,6 +58,13 @@ export class AssociationWrites {
         partitions.every((name) => own.some(({ partition }) => folded(partition) === folded(name))),
       'Check that default_account exists.',
     );
+    if (!isMade || !defaultAccount || partitions.length === 0 || logins.length === 1) return;
+    // With a partition, Slurm 24.11 changes the default of only the first user that it knew already.
+    const users = await this.#accountsOf(logins);
+    const missed = logins.filter(
+      (login) => users.get(folded(login))?.defaultAccount !== defaultAccount,
+    );
+    if (missed.length > 0) await this.#setDefault(missed, defaultAccount, reason);
   }
 
   /** Keeps them from starting new jobs faster than their old ones are cancelled. */
