@@ -52,6 +52,7 @@ const LOADER_MARKS = [
   'prose',
   'mayBeEmpty',
   'harmless',
+  'mayBeEmpty',
   'address',
 ];
 
