@@ -1,6 +1,6 @@
 // The changes that the agent makes to accounts. Each is read back.
 import type { Limits, Risk, Subject } from 'waldur-site-agent/plugin';
-import type { Cluster, SlurmChange } from './cluster.js';
+import { SlurmRefusal, type Cluster, type SlurmChange } from './cluster.js';
 import { asDescription, nameList } from './names.js';
 import type { Association } from './tree.js';
 import { differing, formatTres, isEmpty, NO_LIMIT } from './tres.js';
@@ -94,15 +94,21 @@ export class AccountWrites {
     );
   }
 
-  /** Slurm refuses a list that lacks the default QoS, so that changes with it. */
-  setQos({ account, qos: from, defaultQos }: Association, qos: string): Promise<boolean> {
-    return this.#modify(
-      account,
-      { kind: 'state', action: "Setting a Slurm account's QoS", from: from.join(','), to: qos },
-      [`QOS=${nameList(qos)}`, ...(defaultQos ? [`DefaultQOS=${nameList(qos)}`] : [])],
-      (now) => now.qos.join(',') === qos,
-      QOS_CURE,
-    );
+  /** Slurm refuses a list that lacks a default QoS, be it only one user's, unless that changes too. */
+  async setQos({ account, qos: from, defaultQos }: Association, qos: string): Promise<boolean> {
+    const set = (...keys: string[]) =>
+      this.#modify(
+        account,
+        { kind: 'state', action: "Setting a Slurm account's QoS", from: from.join(','), to: qos },
+        keys.map((key) => `${key}=${nameList(qos)}`),
+        (now) => now.qos.join(',') === qos,
+        QOS_CURE,
+      );
+    if (defaultQos) return set('QOS', 'DefaultQOS');
+    return set('QOS').catch((error: unknown) => {
+      if (!(error instanceof SlurmRefusal)) throw error;
+      return set('QOS', 'DefaultQOS');
+    });
   }
 
   move({ account, parent: from }: Association, to: string): Promise<boolean> {

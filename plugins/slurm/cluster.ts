@@ -10,6 +10,7 @@ import {
   type BackendContext,
   type LinkHolder,
   type ProposedChange,
+  type Resource,
 } from 'waldur-site-agent/plugin';
 import { folded, isName, nameList } from './names.js';
 import type { Settings } from './settings.js';
@@ -37,9 +38,10 @@ const JOB_END_PAUSES_MS = [250, 500, 1000, 2000, 4000];
 const JOBS_CURE =
   'The agent tries again. If squeue shows no such job, run `sacctmgr show runawayjobs`.';
 
-/** Offerings of one process may share a cluster. Both of these are keyed by its name. */
+/** Offerings of one process may share a cluster, and always share its database. */
 const writing = new KeyedLock();
-const offeringsOn = new Map<string, Set<string>>();
+/** Each offering's `cluster_name`, by its UUID. */
+const clusterOf = new Map<string, string>();
 
 export class Cluster {
   readonly settings: Settings;
@@ -48,7 +50,6 @@ export class Cluster {
   readonly planned = new Set<string>();
   readonly #reads = new SharedReads();
   readonly #tres: Cache<Set<string>>;
-  readonly #offerings: Set<string>;
   #lastKnownTres: Set<string> | undefined;
   #latest: { tree: Promise<AccountTree>; readAt: number } | undefined;
 
@@ -57,8 +58,7 @@ export class Cluster {
     this.settings = settings;
     this.tools = new Tools(settings);
     this.#tres = new Cache(clock, MINUTE);
-    this.#offerings = offeringsOn.get(settings.cluster_name) ?? new Set();
-    offeringsOn.set(settings.cluster_name, this.#offerings.add(offering.uuid));
+    clusterOf.set(offering.uuid, settings.cluster_name);
   }
 
   /** The whole tree, from a reading that begins after this call. */
@@ -129,10 +129,17 @@ export class Cluster {
     return ['root', default_account, root_account, parent_account].includes(folded(account));
   }
 
-  /** The resources of this cluster's offerings that are linked to an account, in any state. */
+  /**
+   * The resources of this cluster's offerings that are linked to an account, in any state. An
+   * offering that this process does not serve may be of another cluster, where the name is its own.
+   */
   async holdersOf(account: string): Promise<LinkHolder[]> {
     const holders = await this.context.source.holdersOf(folded(account));
-    return holders.filter(({ offeringUuid }) => this.#offerings.has(offeringUuid));
+    const { cluster_name: own } = this.settings;
+    return holders.filter(({ offeringUuid }) => {
+      const theirs = clusterOf.get(offeringUuid);
+      return theirs !== undefined && (theirs === own || theirs === '' || own === '');
+    });
   }
 
   /** Another live resource that is linked to the account. */
@@ -142,9 +149,16 @@ export class Cluster {
     );
   }
 
+  /** Another resource that has had the account during this one's life. Both would be billed for its jobs. */
+  async contemporaryOf(account: string, { uuid, createdAt = 0 }: Resource) {
+    return (await this.holdersOf(account)).find(
+      (holder) => holder.uuid !== uuid && (holder.isLive || holder.changedAt > createdAt),
+    );
+  }
+
   /** For a step that reads, decides and writes. Two at once could take one name, or undo each other. */
   exclusively<Result>(step: () => Promise<Result>): Promise<Result> {
-    return writing.run(this.settings.cluster_name, step);
+    return writing.run('', step);
   }
 
   /** Any change to the cluster. False if the gate withheld it. */
@@ -154,11 +168,10 @@ export class Cluster {
 
   /** A change that is one `sacctmgr` command. Throws unless it reads back as made. */
   write(change: SlurmChange, write: Write): Promise<boolean> {
-    return this.apply(change, () => this.perform(write));
+    return this.apply(change, () => this.#perform(write));
   }
 
-  /** Only for the inside of `apply`. */
-  async perform(write: Write, pausesMs = JOB_END_PAUSES_MS): Promise<void> {
+  async #perform(write: Write, pausesMs = JOB_END_PAUSES_MS): Promise<void> {
     const finished = await this.tools.run('sacctmgr', write.args);
     this.#latest = undefined;
     if (await write.isDone()) return;
@@ -166,7 +179,7 @@ export class Cluster {
     const [pauseMs, ...laterMs] = pausesMs;
     if (hasJobs && pauseMs !== undefined) {
       await pause(pauseMs);
-      return this.perform(write, laterMs);
+      return this.#perform(write, laterMs);
     }
     const cure = hasJobs ? JOBS_CURE : (write.cure ?? "slurmdbd's log may say more.");
     throw new SlurmRefusal(

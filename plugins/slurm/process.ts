@@ -18,7 +18,7 @@ export interface Finished {
 }
 
 /** The program gave no answer. If it was to change something, it may or may not have. */
-export class NoAnswer extends ExplainedError {
+class NoAnswer extends ExplainedError {
   constructor(
     message: string,
     readonly mayHaveActed: boolean,

@@ -15,6 +15,8 @@ export interface LinkHolder {
   offeringUuid: string;
   projectUuid: string;
   isLive: boolean;
+  /** When it last changed, and so no sooner than its termination. In milliseconds since the epoch. */
+  changedAt: number;
 }
 
 /** A project that the provider serves, or has served. */

@@ -52,7 +52,6 @@ const LOADER_MARKS = [
   'prose',
   'mayBeEmpty',
   'harmless',
-  'mayBeEmpty',
   'address',
 ];
 

@@ -35,6 +35,7 @@ const holderRow = z.object({
   backend_id: field.text,
   offering_uuid: field.uuid,
   project_uuid: field.uuid,
+  modified: field.instant,
 });
 
 const servedRow = z.object({
@@ -80,6 +81,7 @@ export class OfferingView implements SourceView {
       offeringUuid: row.offering_uuid,
       projectUuid: row.project_uuid,
       isLive: isLive(row),
+      changedAt: row.modified,
     }));
   }
 

@@ -89,8 +89,8 @@ describe('pause and downscale', () => {
     expect(writesOf(cluster)).toEqual([]);
   });
 
-  test('a refusal that exits with 0 is not taken for a pause', async () => {
-    const { cluster, site, resource, sync, qos } = await setUp();
+  test("a user's own DefaultQOS, for which Slurm refuses with exit code 0, does not defeat a pause", async () => {
+    const { cluster, resource, sync, qos } = await setUp();
     await cluster.sacctmgr(
       'modify',
       'user',
@@ -100,9 +100,16 @@ describe('pause and downscale', () => {
       'DefaultQOS=normal',
     );
     resource.paused = true;
+    expect(await sync()).toEqual([]);
+    expect(await qos()).toBe('paused paused');
+  });
+
+  test('a QoS that does not exist is not taken for a pause', async () => {
+    const { site, resource, sync, qos } = await setUp({ qos_paused: 'missing' });
+    resource.paused = true;
     expect(await sync()).not.toEqual([]);
     expect([await qos(), resource.backend_metadata.qos]).toEqual(['normal', 'normal']);
-    expect(site.logged(/Slurm did not carry out.*DefaultQOS of their own/)).not.toEqual([]);
+    expect(site.logged(/Slurm did not carry out.*Check that the QoS exists/)).not.toEqual([]);
   });
 
   test('a user with a list of their own is named', async () => {

@@ -62,6 +62,20 @@ describe('associations', () => {
     );
   });
 
+  test("one leaver's runaway job bars them, and keeps no other leaver in", async () => {
+    const { cluster, site, sync, show } = await setUp();
+    for (const login of ['ada', 'grace']) site.join(login);
+    await site.provision();
+    await cluster.insertJobs([
+      { account: 'a_climate', user: 'ada', start: new Date(), requested: { cpu: 1 } },
+    ]);
+    await cluster.sql('update test_job_table set state = 1, time_end = 0');
+    for (const login of ['ada', 'grace']) site.leave(login);
+    expect(await sync()).not.toEqual([]);
+    expect(await show('a_climate', 'grpsubmit')).toEqual(['ada 0']);
+    expect(site.logged(/show runawayjobs/)).not.toEqual([]);
+  });
+
   test('a leaver is removed while slurmctld, partitions and limits cannot be read', async () => {
     const { cluster, site, sync, usersOf } = await setUp();
     site.join('ada');

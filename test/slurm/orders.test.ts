@@ -169,6 +169,44 @@ describe('create', () => {
     },
   );
 
+  test("neither a link that was set beforehand nor a project's slug takes over an account of the site's", async () => {
+    const { cluster, site } = await setUp();
+    await cluster.sacctmgr('add', 'account', 'p_ice,physics');
+    const [bySlug, byLink] = [
+      await site.order(),
+      await site.order({ project: site.addProject('Sea') }),
+    ];
+    byLink.resource.backend_id = 'physics';
+    await site.once();
+    expect([bySlug.state, byLink.state]).toEqual(['pending-provider', 'pending-provider']);
+    expect(site.logged(/exists under root/)).toHaveLength(2);
+    expect(writesOf(cluster)).toEqual([]);
+  });
+
+  test('a member whom Slurm refuses does not hold up the order', async () => {
+    const { site } = await setUp({
+      settings: { default_account: 'missing', root_account: 'root' },
+    });
+    site.join('ada');
+    const order = await site.order();
+    await site.once();
+    expect(order.state).toBe('done');
+    expect(site.logged(/Check that default_account exists/)).not.toEqual([]);
+  });
+
+  test('a name that another resource held while the order waited is not reused', async () => {
+    const { site, carryOut } = await setUp({
+      pluginOptions: { account_name_generation_policy: 'project_slug' },
+    });
+    const first = await site.provision();
+    const waiting = await site.order({ name: 'Ocean' });
+    waiting.state = 'pending-consumer';
+    await carryOut(first, 'terminate');
+    waiting.state = 'pending-provider';
+    await site.once();
+    expect(waiting.resource.backend_id).toBe('a_ice-0');
+  });
+
   test("a project's account is never made below, or out of, a resource's", async () => {
     const { cluster, site } = await setUp({
       settings: { project_prefix: '', allocation_prefix: '' },
@@ -344,7 +382,7 @@ describe('restore', () => {
     },
   );
 
-  test("waits while the name is another resource's", async () => {
+  test("waits while the name is another resource's, and after it has been", async () => {
     const { cluster, site, carryOut } = await setUp({
       pluginOptions: { account_name_generation_policy: 'project_slug' },
     });
@@ -355,5 +393,9 @@ describe('restore', () => {
     expect((await carryOut(first, 'restore')).state).not.toBe('done');
     expect(site.logged(/also linked to the resource "Ocean"/)).toHaveLength(1);
     expect(writesOf(cluster)).toEqual([]);
+    await carryOut(second, 'terminate');
+    await site.once();
+    expect(first.state).not.toBe('OK');
+    expect(site.logged(/its jobs would be billed again/)).not.toEqual([]);
   });
 });

@@ -4,7 +4,8 @@ import { AccountWrites } from '../accounts.js';
 import type { Cluster } from '../cluster.js';
 import { layoutOf, type Layout, type Tier } from '../layout.js';
 import { folded } from '../names.js';
-import { obstacleInParents } from '../orders/obstacles.js';
+import type { Site } from '../orders/naming.js';
+import { childrenByOwner, obstacleInParents } from '../orders/obstacles.js';
 import type { AccountTree, Association } from '../tree.js';
 
 interface Move {
@@ -14,16 +15,14 @@ interface Move {
 }
 
 /** Only an account that hangs under another organisation's moves. Any other place is the site's choice. */
-export function dueMove(
-  { settings }: Cluster,
-  tree: AccountTree,
-  project: Project,
-): Move | undefined {
+export function dueMove(cluster: Cluster, tree: AccountTree, project: Project): Move | undefined {
+  const { settings } = cluster;
   const layout = layoutOf(settings, project);
   if ('status' in layout) return undefined;
   const [organisation, tier] = layout.tiers;
   const account = tier && tree.account(tier.account);
   if (!organisation || !account || account.parent === organisation.account) return undefined;
+  if (cluster.isReserved(account.account)) return undefined;
   const isUnderOrganisation =
     account.parent.startsWith(folded(settings.customer_prefix)) &&
     tree.account(account.parent)?.parent === layout.top;
@@ -36,9 +35,10 @@ export function moveProject(cluster: Cluster, project: Project): Promise<void> {
     const move = dueMove(cluster, tree, project);
     if (!move) return;
     const { account, organisation, layout } = move;
+    const site = { cluster, tree, layout };
     const obstacle =
-      (await obstacleInParents({ cluster, tree, layout }))?.reason ??
-      (await strangerBelow(cluster, tree, account, project));
+      (await obstacleInParents(site, project))?.reason ??
+      (await strangerIn(site, account.account, project));
     if (obstacle) {
       cluster.context.notices.warnOnce(
         "A project's account is not moved",
@@ -58,17 +58,10 @@ export function moveProject(cluster: Cluster, project: Project): Promise<void> {
   });
 }
 
-/** Two projects may have one slug, and would then pull their shared account to and fro. */
-async function strangerBelow(
-  cluster: Cluster,
-  tree: AccountTree,
-  parent: Association,
-  project: Project,
-) {
-  for (const child of tree.possibleChildrenOf(parent.account)) {
-    const holders = await cluster.context.source.holdersOf(child);
-    if (!holders.some(({ projectUuid }) => projectUuid === project.uuid))
-      return `It also holds ${child}, which is no resource of project ${project.uuid}.`;
-  }
-  return undefined;
+/** The account may be the site's own, or be shared by two projects that would pull it to and fro. */
+async function strangerIn(site: Site, account: string, project: Project) {
+  const [user] = site.tree.usersOf(account);
+  if (user) return `It has users of its own, such as ${user.user}.`;
+  const [child] = (await childrenByOwner(site, account, project)).foreign;
+  return child && `It also holds ${child}, which is no resource of project ${project.uuid}.`;
 }

@@ -1,6 +1,6 @@
 // The changes that the agent makes to the users of one account. Each is read back.
 import { groupBy, type Limits, type Subject } from 'waldur-site-agent/plugin';
-import { SlurmRefusal, type Cluster, type SlurmChange } from '../cluster.js';
+import type { Cluster, SlurmChange } from '../cluster.js';
 import { folded, isName, nameList } from '../names.js';
 import type { Association } from '../tree.js';
 import { differing, formatTres, isEmpty, NO_LIMIT } from '../tres.js';
@@ -119,24 +119,11 @@ export class AssociationWrites {
     ))
       if (account) await this.#setDefault(group, account, reason);
 
-    const action = 'Removing users from a Slurm account';
-    const isDone = () => this.#readsBack(logins, (own) => own.length === 0);
-    const args = ['remove', 'user', 'where', ...this.#naming(logins)];
-    await this.#cluster.apply(
-      this.#described({ action, from: { users: logins }, to: null, reason }),
-      () =>
-        this.#cluster.perform({ args, isDone }).catch(async (error: unknown) => {
-          const last = logins.filter((login) => othersOf(login).length === 0);
-          if (
-            !(error instanceof SlurmRefusal && /default/i.test(error.message)) ||
-            last.length === 0
-          )
-            throw error;
-          // A user's last association is their default, and can go only with the user.
-          const where = [`name=${nameList(last)}`, ...this.#cluster.tools.onCluster];
-          await this.#cluster.tools.run('sacctmgr', ['remove', 'user', 'where', ...where]);
-          await this.#cluster.perform({ args, isDone });
-        }),
+    await this.#write(
+      { action: 'Removing users from a Slurm account', from: { users: logins }, to: null, reason },
+      ['remove', 'user', 'where', ...this.#naming(logins)],
+      logins,
+      (own) => own.length === 0,
     );
   }
 

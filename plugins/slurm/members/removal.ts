@@ -1,6 +1,6 @@
 import { messageOf } from 'waldur-site-agent/plugin';
 import type { Cause } from '../accounts.js';
-import type { Cluster } from '../cluster.js';
+import { SlurmRefusal, type Cluster } from '../cluster.js';
 import { cancelJobs, listJobs } from '../jobs.js';
 import { folded } from '../names.js';
 import { AssociationWrites } from './associations.js';
@@ -23,10 +23,21 @@ export async function removeUsers(
   const isBusy = (login: string) => jobs.some((job) => job.login === folded(login));
   const [idle, busy] = [logins.filter((login) => !isBusy(login)), logins.filter(isBusy)];
 
-  // Slurm refuses a whole command for one user's job, so those without any do not wait.
-  if (idle.length > 0) await writes.remove(idle, cause.reason);
-  if (busy.length === 0) return;
-  await writes.block(busy, cause.reason);
+  // Slurm refuses a whole command for one user's job, even a runaway one that squeue does not list.
+  const removeTogether = (some: string[]) =>
+    writes.remove(some, cause.reason).then(
+      () => [],
+      (error: unknown) => {
+        if (!(error instanceof SlurmRefusal)) throw error;
+        return some;
+      },
+    );
+  const left = [...(idle.length > 0 ? await removeTogether(idle) : []), ...busy];
+  if (left.length === 0) return;
+  await writes.block(left, cause.reason);
   await cancelJobs(cluster, account, await theirJobs(), cause);
-  await writes.remove(busy, cause.reason);
+  const errors: unknown[] = [];
+  for (const login of left.length > 1 ? await removeTogether(left) : left)
+    await writes.remove([login], cause.reason).catch((error: unknown) => errors.push(error));
+  if (errors.length > 0) throw errors[0];
 }

@@ -41,11 +41,11 @@ function isForParents({ cluster, layout }: Site, name: string): boolean {
   return cluster.isReserved(name) || layout.tiers.some(({ account }) => account === name);
 }
 
-/** A live resource keeps its name even if its account is gone, since jobs are billed by that name. */
+/** A name can be taken although its account is gone, since jobs are billed by that name. */
 async function isFree(site: Site, name: string, resource: Resource): Promise<boolean> {
   const { cluster, tree } = site;
   if (tree.account(name) || cluster.planned.has(name) || isForParents(site, name)) return false;
-  return !(await cluster.rivalFor(name, resource.uuid));
+  return !(await cluster.contemporaryOf(name, resource));
 }
 
 /**

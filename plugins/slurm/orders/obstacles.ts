@@ -1,5 +1,5 @@
 // What makes an order wait for an operator.
-import { blocked, type Resource, type Waiting } from 'waldur-site-agent/plugin';
+import { blocked, type Project, type Resource, type Waiting } from 'waldur-site-agent/plugin';
 import type { Cluster } from '../cluster.js';
 import { isName, NAME_RULE } from '../names.js';
 import type { Site } from './naming.js';
@@ -30,22 +30,40 @@ export async function obstacleInLink(cluster: Cluster, { uuid, backendId }: Reso
 }
 
 /** Why a project's account and its organisation's cannot be made or used. */
-export async function obstacleInParents({ cluster, tree, layout }: Site) {
+export async function obstacleInParents(site: Site, project: Project) {
+  const { cluster, tree, layout } = site;
   if (!tree.account(layout.top))
     return blocked(
       `The account ${layout.top}, under which new accounts are made, does not exist.`,
       'Add it with sacctmgr, or correct parent_account, root_account or default_account.',
     );
-  for (const { kind, account } of layout.tiers) {
+  for (const { kind, account, parent } of layout.tiers) {
+    const rename = `A's staff change the ${kind}'s slug`;
+    const existing = tree.account(account);
     // Its jobs would count against that resource's limits, which could then never be terminated.
-    const holder = (await cluster.holdersOf(account)).find(
-      ({ isLive }) => isLive || tree.account(account),
-    );
+    const holder = (await cluster.holdersOf(account)).find(({ isLive }) => isLive || existing);
     if (holder)
       return blocked(
         `The ${kind}'s account would be ${account}, which belongs to the resource "${holder.name}" (${holder.uuid}).`,
-        `Have A's staff change the ${kind}'s slug, or give the three prefixes different values.`,
+        `Have ${rename}, or give the three prefixes different values.`,
+      );
+    const isElsewhere = kind === 'project' && existing && existing.parent !== parent;
+    if (isElsewhere && (await childrenByOwner(site, account, project)).own.length === 0)
+      return blocked(
+        `The project's account would be ${account}, which exists under ${existing.parent} and holds none of the project's resources.`,
+        `If it is this project's, move it under ${parent} with sacctmgr. If not, have ${rename}.`,
       );
   }
   return undefined;
+}
+
+/** An account's children, by whether a resource of the project is linked to them. */
+export async function childrenByOwner({ cluster, tree }: Site, account: string, project: Project) {
+  const children = { own: [] as string[], foreign: [] as string[] };
+  for (const child of tree.possibleChildrenOf(account)) {
+    const holders = await cluster.context.source.holdersOf(child);
+    const isOwn = holders.some(({ projectUuid }) => projectUuid === project.uuid);
+    children[isOwn ? 'own' : 'foreign'].push(child);
+  }
+  return children;
 }

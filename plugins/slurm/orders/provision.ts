@@ -3,17 +3,19 @@ import {
   blocked,
   done,
   failed,
+  messageOf,
   ofResource,
   type Failed,
   type Limits,
   type Order,
   type OrderSupport,
   type Ready,
+  type Resource,
   type Waiting,
 } from 'waldur-site-agent/plugin';
 import { AccountWrites } from '../accounts.js';
 import { Budgets, onlyKnown } from '../budgets.js';
-import type { Cluster } from '../cluster.js';
+import { SlurmRefusal, type Cluster } from '../cluster.js';
 import { layoutOf } from '../layout.js';
 import { folded } from '../names.js';
 import { NO_LIMIT } from '../tres.js';
@@ -46,9 +48,13 @@ export async function prepareProvision(
         return { ...done, resourceId: blueprint.account };
       });
       if (result.status !== 'done') return result;
-      // A member who can never be added is reported by each membership pass, and holds up no order.
       const team = await support?.addTeam?.();
-      return team?.status === 'try-again' ? team : result;
+      // Where members are synced, that pass reports and repeats a failure, and the order need not wait.
+      const mustRetry =
+        team?.status === 'try-again' && !support?.syncTeam && !(team.error instanceof SlurmRefusal);
+      if (team?.status === 'try-again' && !mustRetry)
+        cluster.context.log.warn({ reason: messageOf(team.error) }, 'Project is not in step');
+      return mustRetry ? team : result;
     },
   };
 }
@@ -74,20 +80,36 @@ async function draw(
     ? ((await obstacleInLink(cluster, resource)) ?? folded(resource.backendId))
     : await chooseName(site, resource, support?.mayBeRepeat ?? true);
   if (typeof account !== 'string') return account;
-  const obstacle = site.tree.account(account)
-    ? order.kind === 'restore' && obstacleInReuse(site, account)
-    : await obstacleInParents(site);
+  const obstacle =
+    (order.kind === 'restore' ? await obstacleInHistory(cluster, account, resource) : undefined) ??
+    (site.tree.account(account)
+      ? obstacleInReuse(site, account, order.kind)
+      : await obstacleInParents(site, resource.project));
   if (obstacle) return obstacle;
   return { ...site, account, limits: await onlyKnown(cluster, budget.limits) };
 }
 
-/** The site may have given a removed account's name to one of its own. */
-function obstacleInReuse({ tree, layout }: Site, account: string): Waiting | undefined {
-  const parent = tree.account(account)?.parent;
-  if (parent === layout.projectAccount || tree.usersOf(account).length === 0) return undefined;
+async function obstacleInHistory(cluster: Cluster, account: string, resource: Resource) {
+  const other = await cluster.contemporaryOf(account, resource);
+  return (
+    other &&
+    blocked(
+      `The resource "${other.name}" (${other.uuid}) has had the account ${account} since, and its jobs would be billed again.`,
+      'Give the resource an unused name as its backend_id on A.',
+    )
+  );
+}
+
+/** The site may have given the name to an account of its own, since it was linked or removed. */
+function obstacleInReuse({ tree, layout }: Site, account: string, kind: Provision['kind']) {
+  const parent = tree.account(account)?.parent ?? '';
+  // A softly deleted account stays where it was, although its project's slug may change.
+  const isDormant = kind === 'restore' && tree.usersOf(account).length === 0;
+  const isInPlace = parent === layout.projectAccount || isDormant;
+  if (isInPlace && tree.possibleChildrenOf(account).length === 0) return undefined;
   return blocked(
-    `An account ${account} exists under ${parent ?? ''} and has users, so it may not be the one that was terminated.`,
-    `If it is, move it under ${layout.projectAccount}. If not, give the resource another backend_id on A.`,
+    `An account ${account} exists ${isInPlace ? 'with accounts below it' : `under ${parent}`}, so it may not be this resource's.`,
+    `If it is, put it under ${layout.projectAccount} with nothing below it. If not, give the resource another backend_id on A.`,
   );
 }
 
