@@ -1,6 +1,6 @@
 // The changes that the agent makes to accounts. Each is read back.
-import type { Limits, Risk, Subject } from 'waldur-site-agent/plugin';
-import { SlurmRefusal, type Cluster, type SlurmChange } from './cluster.js';
+import { ExplainedError, type Limits, type Risk, type Subject } from 'waldur-site-agent/plugin';
+import type { Cluster, SlurmChange, Write } from './cluster.js';
 import { asDescription, nameList } from './names.js';
 import type { Association } from './tree.js';
 import { differing, formatTres, isEmpty, NO_LIMIT } from './tres.js';
@@ -19,9 +19,6 @@ export interface NewAccount {
   organization: string;
   limits?: Limits;
 }
-
-const QOS_CURE =
-  "Check that the QoS exists, and that none of the account's users has a DefaultQOS of their own.";
 
 /** Each method answers false if the gate withheld its change. */
 export class AccountWrites {
@@ -53,13 +50,21 @@ export class AccountWrites {
     return isMade;
   }
 
-  /** Slurm removes everything below an account too, so the caller must know that there is nothing. */
   remove({ account, parent }: Association): Promise<boolean> {
+    // Slurm would silently remove everything below it too.
+    const confirm = async () => {
+      const children = (await this.#cluster.tree()).possibleChildrenOf(account);
+      if (children.length > 0)
+        throw new ExplainedError(
+          `The account ${account} is not removed, as it now holds ${children.join(', ')}.`,
+        );
+    };
     return this.#write(
       account,
       { kind: 'account', action: 'Removing a Slurm account', from: { parent }, to: null },
       ['remove', 'account', ...this.#where(account)],
       (now) => now === undefined,
+      { confirm },
     );
   }
 
@@ -94,21 +99,15 @@ export class AccountWrites {
     );
   }
 
-  /** Slurm refuses a list that lacks a default QoS, be it only one user's, unless that changes too. */
-  async setQos({ account, qos: from, defaultQos }: Association, qos: string): Promise<boolean> {
-    const set = (...keys: string[]) =>
-      this.#modify(
-        account,
-        { kind: 'state', action: "Setting a Slurm account's QoS", from: from.join(','), to: qos },
-        keys.map((key) => `${key}=${nameList(qos)}`),
-        (now) => now.qos.join(',') === qos,
-        QOS_CURE,
-      );
-    if (defaultQos) return set('QOS', 'DefaultQOS');
-    return set('QOS').catch((error: unknown) => {
-      if (!(error instanceof SlurmRefusal)) throw error;
-      return set('QOS', 'DefaultQOS');
-    });
+  /** Slurm refuses a list that lacks the default QoS, so that changes with it. */
+  setQos({ account, qos: from, defaultQos }: Association, qos: string): Promise<boolean> {
+    return this.#modify(
+      account,
+      { kind: 'state', action: "Setting a Slurm account's QoS", from: from.join(','), to: qos },
+      [`QOS=${nameList(qos)}`, ...(defaultQos ? [`DefaultQOS=${nameList(qos)}`] : [])],
+      (now) => now.qos.join(',') === qos,
+      'Check that the QoS exists.',
+    );
   }
 
   move({ account, parent: from }: Association, to: string): Promise<boolean> {
@@ -132,7 +131,7 @@ export class AccountWrites {
     cure?: string,
   ): Promise<boolean> {
     const args = ['modify', 'account', ...this.#where(account), 'set', ...values];
-    return this.#write(account, change, args, (now) => now !== undefined && shows(now), cure);
+    return this.#write(account, change, args, (now) => now !== undefined && shows(now), { cure });
   }
 
   #write(
@@ -140,12 +139,12 @@ export class AccountWrites {
     change: Omit<SlurmChange, keyof Cause>,
     args: string[],
     shows: (now: Association | undefined) => boolean,
-    cure?: string,
+    more?: Pick<Write, 'cure' | 'confirm'>,
   ): Promise<boolean> {
     const isDone = async () => shows((await this.#cluster.treeWith([account])).account(account));
     return this.#cluster.write(
       { ...change, ...this.#cause, part: { account } },
-      { args, isDone, cure },
+      { args, isDone, ...more },
     );
   }
 }

@@ -24,11 +24,24 @@ export interface Write {
   args: string[];
   /** Reads back. `sacctmgr` exits with 0 on some refusals, and with 1 when nothing was left to do. */
   isDone(): Promise<boolean>;
+  /** Runs just before the command, and throws if that is not safe. */
+  confirm?(): Promise<void>;
+  /** Set if jobs were just cancelled, so that a refusal because of them is waited out. */
+  waitsForJobs?: boolean;
   /** What to do if Slurm refuses. */
   cure?: string;
 }
 
-export class SlurmRefusal extends ExplainedError {}
+/** Slurm answered, and a fresh reading shows that the change was not made. */
+export class SlurmRefusal extends ExplainedError {
+  constructor(
+    message: string,
+    /** Slurm's own words. */
+    readonly said: string,
+  ) {
+    super(message);
+  }
+}
 
 /** Up to this many accounts are read by name. For more, the whole tree costs no more. */
 const FEW_ACCOUNTS = 20;
@@ -142,10 +155,14 @@ export class Cluster {
     });
   }
 
-  /** Another live resource that is linked to the account. */
-  async rivalFor(account: string, resourceUuid: string): Promise<LinkHolder | undefined> {
-    return (await this.holdersOf(account)).find(
-      ({ uuid, isLive }) => isLive && uuid !== resourceUuid,
+  /**
+   * Another live resource that is linked to the same account. One that is still waiting to be made or
+   * restored takes nothing from a resource that has the account already.
+   */
+  async rivalOf({ uuid, backendId, state }: Resource): Promise<LinkHolder | undefined> {
+    return (await this.holdersOf(backendId)).find(
+      (other) =>
+        other.uuid !== uuid && other.isLive && (other.state !== 'Creating' || state === 'Creating'),
     );
   }
 
@@ -168,15 +185,18 @@ export class Cluster {
 
   /** A change that is one `sacctmgr` command. Throws unless it reads back as made. */
   write(change: SlurmChange, write: Write): Promise<boolean> {
-    return this.apply(change, () => this.#perform(write));
+    return this.apply(change, () =>
+      this.#perform(write, write.waitsForJobs ? JOB_END_PAUSES_MS : []),
+    );
   }
 
-  async #perform(write: Write, pausesMs = JOB_END_PAUSES_MS): Promise<void> {
+  async #perform(write: Write, [pauseMs, ...laterMs]: number[]): Promise<void> {
+    await write.confirm?.();
     const finished = await this.tools.run('sacctmgr', write.args);
     this.#latest = undefined;
     if (await write.isDone()) return;
-    const hasJobs = JOBS_ACTIVE.test(finished.stdout + finished.stderr);
-    const [pauseMs, ...laterMs] = pausesMs;
+    const said = finished.stdout + finished.stderr;
+    const hasJobs = JOBS_ACTIVE.test(said);
     if (hasJobs && pauseMs !== undefined) {
       await pause(pauseMs);
       return this.#perform(write, laterMs);
@@ -184,6 +204,7 @@ export class Cluster {
     const cure = hasJobs ? JOBS_CURE : (write.cure ?? "slurmdbd's log may say more.");
     throw new SlurmRefusal(
       `Slurm did not carry out "sacctmgr ${write.args.join(' ')}": ${wordsOf(finished)} ${cure}`,
+      said,
     );
   }
 }

@@ -14,6 +14,8 @@ export interface LinkHolder {
   name: string;
   offeringUuid: string;
   projectUuid: string;
+  /** As A spells it. */
+  state: string;
   isLive: boolean;
   /** When it last changed, and so no sooner than its termination. In milliseconds since the epoch. */
   changedAt: number;

@@ -80,6 +80,7 @@ export class OfferingView implements SourceView {
       name: row.name,
       offeringUuid: row.offering_uuid,
       projectUuid: row.project_uuid,
+      state: row.state,
       isLive: isLive(row),
       changedAt: row.modified,
     }));

@@ -89,7 +89,7 @@ describe('pause and downscale', () => {
     expect(writesOf(cluster)).toEqual([]);
   });
 
-  test("a user's own DefaultQOS, for which Slurm refuses with exit code 0, does not defeat a pause", async () => {
+  test("a user's own DefaultQOS, for which Slurm refuses the change, does not defeat a pause", async () => {
     const { cluster, resource, sync, qos } = await setUp();
     await cluster.sacctmgr(
       'modify',
@@ -101,7 +101,7 @@ describe('pause and downscale', () => {
     );
     resource.paused = true;
     expect(await sync()).toEqual([]);
-    expect(await qos()).toBe('paused paused');
+    expect(await qos()).toBe('paused');
   });
 
   test('a QoS that does not exist is not taken for a pause', async () => {

@@ -41,11 +41,13 @@ describe('associations', () => {
     const { cluster, site, sync, usersOf } = await setUp({
       settings: { default_account_policy: 'individual' },
     });
+    // Without PreserveCaseUser, Slurm looks for the Unix user in lower case.
+    cluster.addUnixUsers('jsmith');
     for (const login of ['JSmith', 'ada', 'idle']) site.join(login);
     await site.provision();
     const [theirs, waiting, others] = [
-      await cluster.sbatch('JSmith', ['--wrap=sleep 50']),
-      await cluster.sbatch('JSmith', ['--hold']),
+      await cluster.sbatch('jsmith', ['--wrap=sleep 50']),
+      await cluster.sbatch('jsmith', ['--hold']),
       await cluster.sbatch('ada', ['--wrap=sleep 50']),
     ];
     await cluster.waitForJob(theirs.id, 'RUNNING');
@@ -66,10 +68,7 @@ describe('associations', () => {
     const { cluster, site, sync, show } = await setUp();
     for (const login of ['ada', 'grace']) site.join(login);
     await site.provision();
-    await cluster.insertJobs([
-      { account: 'a_climate', user: 'ada', start: new Date(), requested: { cpu: 1 } },
-    ]);
-    await cluster.sql('update test_job_table set state = 1, time_end = 0');
+    await cluster.insertJobs([{ account: 'a_climate', user: 'ada', start: new Date() }]);
     for (const login of ['ada', 'grace']) site.leave(login);
     expect(await sync()).not.toEqual([]);
     expect(await show('a_climate', 'grpsubmit')).toEqual(['ada 0']);
@@ -180,41 +179,40 @@ describe('partitions', () => {
     await expectIdle();
   });
 
-  test("enforced partitions follow the offering's, for old members too", async () => {
-    const { cluster, site, sync, show, defaultOf, expectIdle } = await setUp({
-      settings: { default_account_policy: 'individual' },
-    });
-    site.join('ada');
-    const { offering } = await site.provision();
-    for (const name of ['main', 'gpu']) site.state.addPartition(offering, name);
-    await expectIdle();
+  test.each(['individual', 'common'])(
+    "under %s, enforced partitions follow the offering's, for old members too",
+    async (default_account_policy) => {
+      const { cluster, site, sync, defaultOf, expectIdle } = await setUp({
+        settings: { default_account_policy },
+      });
+      const allowed = async (user) => {
+        const partitions = [];
+        for (const name of ['main', 'gpu', 'large']) {
+          const args = ['--test-only', '-Aa_climate', `-p${name}`, '-t1', '--wrap=true'];
+          if ((await cluster.run('sbatch', args, { user })).code === 0) partitions.push(name);
+        }
+        return partitions;
+      };
+      site.join('ada');
+      const { offering } = await site.provision();
+      for (const name of ['main', 'gpu']) site.state.addPartition(offering, name);
+      await expectIdle();
 
-    site.settings.enforce_offering_partitions = true;
-    site.join('grace');
-    expect(await sync()).toEqual([]);
-    expect(await show('a_climate', 'partition', 'share')).toEqual([
-      'ada gpu parent',
-      'ada main parent',
-      'grace gpu parent',
-      'grace main parent',
-    ]);
-    await expect
-      .poll(
-        async () =>
-          (
-            await cluster.run('sbatch', ['--test-only', '-plarge', '-t1', '--wrap=true'], {
-              user: 'ada',
-            })
-          ).stderr,
-      )
-      .toMatch(/Invalid account/);
-
-    offering.partitions.shift();
-    expect(await sync()).toEqual([]);
-    expect(await show('a_climate', 'partition')).toEqual(['ada gpu', 'grace gpu']);
-    expect([await defaultOf('ada'), await defaultOf('grace')]).toEqual(['a_climate', 'a_climate']);
-    await expectIdle();
-  });
+      site.settings.enforce_offering_partitions = true;
+      site.join('grace');
+      for (const expected of [['main', 'gpu'], ['gpu']]) {
+        expect(await sync()).toEqual([]);
+        for (const user of ['ada', 'grace']) {
+          await expect.poll(() => allowed(user)).toEqual(expected);
+          expect(await defaultOf(user)).toBe(
+            default_account_policy === 'common' ? 'root' : 'a_climate',
+          );
+        }
+        await expectIdle();
+        offering.partitions.shift();
+      }
+    },
+  );
 });
 
 describe('limits for single users', () => {

@@ -184,9 +184,9 @@ describe('create', () => {
   });
 
   test('a member whom Slurm refuses does not hold up the order', async () => {
-    const { site } = await setUp({
-      settings: { default_account: 'missing', root_account: 'root' },
-    });
+    const { cluster, site } = await setUp();
+    // Slurm knows no such share, and so refuses the real command.
+    cluster.hook('[ "$2 $3" != "add user" ] || set -- "$@" Share=much');
     site.join('ada');
     const order = await site.order();
     await site.once();

@@ -14,6 +14,7 @@ import { obstacleInName } from '../orders/obstacles.js';
 import type { AccountTree, Association } from '../tree.js';
 import { differing, isEmpty, pickTres } from '../tres.js';
 import { dueMove, moveProject } from './moves.js';
+import { swapQos } from './qos-swap.js';
 import { compareQos } from './qos.js';
 
 export function createDetailsBackend(cluster: Cluster): DetailsBackend {
@@ -64,17 +65,19 @@ function compare(cluster: Cluster, tree: AccountTree, resource: ResourceDetails)
   );
   const mustMove = dueMove(cluster, tree, project)?.account.account === account.parent;
 
-  async function push(this: void): Promise<void> {
-    const reason = "The resource's prepaid limits and its term on A make this budget.";
-    const writes = new AccountWrites(cluster, {
-      subject,
-      reason,
-      risk: pushLowersLimits ? 'lower-limits' : undefined,
+  /** Two resources on one account would undo each other's changes. The pass over members reports them. */
+  const unlessShared = (change: () => Promise<unknown>) =>
+    cluster.exclusively(async () => {
+      if (!(await cluster.rivalOf(resource))) await change();
     });
+  const push = async () => {
+    const reason = "The resource's prepaid limits and its term on A make this budget.";
+    const risk = pushLowersLimits ? 'lower-limits' : undefined;
+    const writes = new AccountWrites(cluster, { subject, reason, risk });
     const limits = await onlyKnown(cluster, budget);
-    if (account) await cluster.exclusively(() => writes.setLimits(account, limits));
+    if (!isEmpty(limits)) await unlessShared(() => writes.setLimits(account, limits));
     if (mustMove) await moveProject(cluster, project);
-  }
+  };
 
   return {
     trouble: null,
@@ -82,10 +85,10 @@ function compare(cluster: Cluster, tree: AccountTree, resource: ResourceDetails)
     limits: back?.limits,
     enforce:
       change &&
-      (async () => {
-        const writes = new AccountWrites(cluster, { subject, reason: change.reason });
-        await cluster.exclusively(() => writes.setQos(account, change.qos));
-      }),
+      (() =>
+        unlessShared(() =>
+          swapQos(cluster, account, change.qos, { subject, reason: change.reason }),
+        )),
     push: mustMove || !isEmpty(budget) ? push : undefined,
     pushLowersLimits,
     unmendable: [

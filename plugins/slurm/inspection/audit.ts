@@ -8,6 +8,8 @@ import {
   type Resource,
 } from 'waldur-site-agent/plugin';
 import type { Cluster } from '../cluster.js';
+import { isOutside } from '../members/difference.js';
+import { enforcedPartitions } from '../members/index.js';
 import { folded } from '../names.js';
 import { isSoftDeleted, listResourceAccounts } from '../survey.js';
 import type { AccountTree } from '../tree.js';
@@ -20,8 +22,10 @@ export async function audit(cluster: Cluster, scope: AuditScope): Promise<Check[
   const settled = scope.resources.filter(
     ({ state }) => state !== 'Creating' && state !== 'Terminating',
   );
+  // The pass over members reports it if these cannot be read.
+  const partitions = await enforcedPartitions(cluster).catch(() => []);
   const checks = [
-    ...settled.flatMap((resource) => checkAccount(cluster, tree, resource)),
+    ...settled.flatMap((resource) => checkAccount(cluster, tree, resource, partitions)),
     ...(await checking('Shared account', () => checkSharing(cluster, scope))),
     ...(await checking('Orphans', () => checkOrphans(cluster, tree, scope))),
   ];
@@ -29,7 +33,12 @@ export async function audit(cluster: Cluster, scope: AuditScope): Promise<Check[
   return checks.length > 0 ? checks : [check.ok('Accounts', text)];
 }
 
-function checkAccount({ tools }: Cluster, tree: AccountTree, resource: Resource): Check[] {
+function checkAccount(
+  { tools }: Cluster,
+  tree: AccountTree,
+  resource: Resource,
+  partitions: string[],
+): Check[] {
   const name = folded(resource.backendId);
   const account = tree.account(name);
   if (!account)
@@ -47,7 +56,9 @@ function checkAccount({ tools }: Cluster, tree: AccountTree, resource: Resource)
     const text = `The account ${name} of ${label(resource)} has GrpSubmitJobs=0, as a termination that was cut short leaves it.`;
     checks.push(check.problem('Closed to jobs', text, lift('account', `name=${name}`)));
   }
-  const barred = tree.usersOf(name).filter(({ isBlocked }) => isBlocked);
+  const barred = tree
+    .usersOf(name)
+    .filter((each) => each.isBlocked && !isOutside(partitions, each));
   const logins = [...new Set(barred.map(({ user }) => user))].join(',');
   if (logins) {
     const text = `In the account ${name} of ${label(resource)}, GrpSubmitJobs is 0 for ${logins}, as a removal that was cut short leaves it.`;

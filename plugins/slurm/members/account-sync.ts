@@ -46,7 +46,7 @@ export class AccountSync {
       const state = await cluster.context.source.stateOf(resource.uuid);
       // The name of a terminated resource's account may be another's by now.
       if (state === 'Terminated') return done;
-      const rival = await cluster.rivalFor(this.#account, resource.uuid);
+      const rival = await cluster.rivalOf({ ...resource, state });
       if (rival)
         return failed(
           `Resources ${resource.uuid} and ${rival.uuid} are both linked to the account ${this.#account}, so its users are left as they are. Correct the backend_id of one.`,

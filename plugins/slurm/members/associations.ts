@@ -1,6 +1,6 @@
 // The changes that the agent makes to the users of one account. Each is read back.
 import { groupBy, type Limits, type Subject } from 'waldur-site-agent/plugin';
-import type { Cluster, SlurmChange } from '../cluster.js';
+import { SlurmRefusal, type Cluster, type SlurmChange, type Write } from '../cluster.js';
 import { folded, isName, nameList } from '../names.js';
 import type { Association } from '../tree.js';
 import { differing, formatTres, isEmpty, NO_LIMIT } from '../tres.js';
@@ -56,7 +56,7 @@ export class AssociationWrites {
       (own) =>
         own.length > 0 &&
         partitions.every((name) => own.some(({ partition }) => folded(partition) === folded(name))),
-      'Check that default_account exists.',
+      { cure: 'Check that default_account exists.' },
     );
     if (!isMade || !defaultAccount || partitions.length === 0 || logins.length === 1) return;
     // With a partition, Slurm 24.11 changes the default of only the first user that it knew already.
@@ -67,13 +67,29 @@ export class AssociationWrites {
     if (missed.length > 0) await this.#setDefault(missed, defaultAccount, reason);
   }
 
-  /** Keeps them from starting new jobs faster than their old ones are cancelled. */
-  async block(logins: string[], reason: string): Promise<void> {
+  /** In all partitions, or in one. The empty one is the association that is valid in any. */
+  async block(logins: string[], reason: string, partition?: string): Promise<void> {
+    const part = partition === undefined ? {} : { partition: partition || 'any' };
     await this.#write(
-      { action: 'Barring users from new jobs', from: null, to: { users: logins }, reason },
-      ['modify', 'user', 'where', ...this.#naming(logins), 'set', 'GrpSubmitJobs=0'],
+      { action: 'Barring users from new jobs', part, from: null, to: { users: logins }, reason },
+      ['modify', 'user', 'where', ...this.#naming(logins, partition), 'set', 'GrpSubmitJobs=0'],
       logins,
-      (own) => own.every(({ isBlocked }) => isBlocked),
+      (own) =>
+        own.every((each) => each.isBlocked || each.partition !== (partition ?? each.partition)),
+    );
+  }
+
+  /** They then inherit the account's, which is `inherited`. */
+  async clearDefaultQos(
+    { user, defaultQos: from }: Association,
+    inherited: string,
+    reason: string,
+  ) {
+    await this.#write(
+      { action: "Clearing a user's default QoS", part: { user }, from, to: null, reason },
+      ['modify', 'user', 'where', ...this.#naming([user]), 'set', `DefaultQOS=${NO_LIMIT}`],
+      [user],
+      (own) => own.every(({ defaultQos }) => defaultQos === inherited),
     );
   }
 
@@ -106,7 +122,7 @@ export class AssociationWrites {
   }
 
   /** Removes all of their associations with the account. */
-  async remove(logins: string[], reason: string): Promise<void> {
+  async remove(logins: string[], reason: string, { waitsForJobs = false } = {}): Promise<void> {
     const users = await this.#accountsOf(logins);
     const othersOf = (login: string) =>
       (users.get(folded(login))?.accounts ?? []).filter((name) => name !== this.#account);
@@ -124,6 +140,7 @@ export class AssociationWrites {
       ['remove', 'user', 'where', ...this.#naming(logins)],
       logins,
       (own) => own.length === 0,
+      { waitsForJobs },
     );
   }
 
@@ -131,24 +148,25 @@ export class AssociationWrites {
   async removeFromPartition(logins: string[], partition: string): Promise<void> {
     const reason = 'The offering on A does not list this partition.';
     const before = await this.#accountsOf(logins);
-    await this.#write(
-      {
-        action: 'Removing users from a partition',
-        part: { partition: partition || 'any' },
-        from: { users: logins },
-        to: null,
-        reason,
-      },
-      [
-        'remove',
-        'user',
-        'where',
-        ...this.#naming(logins),
-        `partition=${partition && nameList(partition)}`,
-      ],
-      logins,
-      (own) => own.every((each) => each.partition !== partition),
-    );
+    const part = { partition: partition || 'any' };
+    try {
+      await this.#write(
+        {
+          action: 'Removing users from a partition',
+          part,
+          from: { users: logins },
+          to: null,
+          reason,
+        },
+        ['remove', 'user', 'where', ...this.#naming(logins, partition)],
+        logins,
+        (own) => own.every((each) => each.partition !== partition),
+      );
+    } catch (error) {
+      if (!(error instanceof SlurmRefusal)) throw error;
+      // Slurm keeps an association that has jobs, and from 23.11 one that is its user's default.
+      return this.block(logins, reason, partition);
+    }
     // The mark of a default account may have gone with the association.
     const after = await this.#accountsOf(logins);
     const hasLostDefault = (login: string) =>
@@ -198,9 +216,13 @@ export class AssociationWrites {
     return new Map(users);
   }
 
-  #naming(logins: string[]): string[] {
-    const { onCluster } = this.#cluster.tools;
-    return [`name=${nameList(logins)}`, `account=${nameList(this.#account)}`, ...onCluster];
+  #naming(logins: string[], partition?: string): string[] {
+    return [
+      `name=${nameList(logins)}`,
+      `account=${nameList(this.#account)}`,
+      ...this.#cluster.tools.onCluster,
+      ...(partition === undefined ? [] : [`partition=${partition && nameList(partition)}`]),
+    ];
   }
 
   #described(change: Change): SlurmChange {
@@ -220,9 +242,9 @@ export class AssociationWrites {
     args: string[],
     logins: string[],
     shows: (own: Association[]) => boolean,
-    cure?: string,
+    more?: Pick<Write, 'cure' | 'waitsForJobs'>,
   ): Promise<boolean> {
     const isDone = () => this.#readsBack(logins, shows);
-    return this.#cluster.write(this.#described(change), { args, isDone, cure });
+    return this.#cluster.write(this.#described(change), { args, isDone, ...more });
   }
 }

@@ -26,7 +26,7 @@ export interface Difference {
   leavers: string[];
   /** Members who lack one of the enforced partitions. */
   lackingPartitions: string[];
-  /** Members' associations outside the enforced partitions. */
+  /** Members' associations outside the enforced partitions, unless they take no jobs. */
   misplaced: Association[];
   wrongLimits: { association: Association; limits: Limits }[];
 }
@@ -60,9 +60,13 @@ export function differenceOf(
       .map(([{ user }]) => user),
     misplaced: staying
       .flat()
-      .filter((each) => partitions.length > 0 && !partitions.includes(partitionOf(each))),
+      .filter((each) => !each.isBlocked && isOutside(wanted.partitions, each)),
     wrongLimits,
   };
+}
+
+export function isOutside(enforced: string[], { partition }: Association): boolean {
+  return enforced.length > 0 && !enforced.map(folded).includes(folded(partition));
 }
 
 export function isInStep(difference: Difference): boolean {

@@ -79,7 +79,7 @@ function beginRound(cluster: Cluster, resources: Resource[]): (team: Team) => Pr
   };
 }
 
-async function enforcedPartitions({ settings, context }: Cluster): Promise<string[]> {
+export async function enforcedPartitions({ settings, context }: Cluster): Promise<string[]> {
   if (!settings.enforce_offering_partitions) return [];
   const { partitions } = await context.source.offering();
   if (partitions) return partitions;

@@ -24,20 +24,22 @@ export async function removeUsers(
   const [idle, busy] = [logins.filter((login) => !isBusy(login)), logins.filter(isBusy)];
 
   // Slurm refuses a whole command for one user's job, even a runaway one that squeue does not list.
-  const removeTogether = (some: string[]) =>
-    writes.remove(some, cause.reason).then(
+  const removeTogether = (some: string[], waitsForJobs: boolean) =>
+    writes.remove(some, cause.reason, { waitsForJobs }).then(
       () => [],
       (error: unknown) => {
         if (!(error instanceof SlurmRefusal)) throw error;
         return some;
       },
     );
-  const left = [...(idle.length > 0 ? await removeTogether(idle) : []), ...busy];
+  const left = [...(idle.length > 0 ? await removeTogether(idle, false) : []), ...busy];
   if (left.length === 0) return;
+  // Otherwise they could start new jobs as fast as their old ones are cancelled.
   await writes.block(left, cause.reason);
-  await cancelJobs(cluster, account, await theirJobs(), cause);
+  const late = await theirJobs();
+  await cancelJobs(cluster, account, late, cause);
   const errors: unknown[] = [];
-  for (const login of left.length > 1 ? await removeTogether(left) : left)
+  for (const login of await removeTogether(left, jobs.length + late.length > 0))
     await writes.remove([login], cause.reason).catch((error: unknown) => errors.push(error));
   if (errors.length > 0) throw errors[0];
 }

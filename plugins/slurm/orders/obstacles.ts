@@ -16,10 +16,11 @@ export function obstacleInName(cluster: Cluster, backendId: string): Waiting | u
   return undefined;
 }
 
-export async function obstacleInLink(cluster: Cluster, { uuid, backendId }: Resource) {
+export async function obstacleInLink(cluster: Cluster, resource: Resource) {
+  const { backendId } = resource;
   const obstacle = obstacleInName(cluster, backendId);
   if (obstacle) return obstacle;
-  const rival = await cluster.rivalFor(backendId, uuid);
+  const rival = await cluster.rivalOf(resource);
   return (
     rival &&
     blocked(

@@ -7,7 +7,6 @@ import {
   type Order,
   type Preparation,
   type Resource,
-  type Waiting,
 } from 'waldur-site-agent/plugin';
 import { AccountWrites, type Cause } from '../accounts.js';
 import { Budgets, onlyKnown } from '../budgets.js';
@@ -35,9 +34,9 @@ export async function prepareTermination(
       cluster.exclusively(async () => {
         const tree = await cluster.tree();
         const account = tree.account(resource.backendId);
-        const late =
-          obstacleInTree(tree, resource) ?? (account && (await end(cluster, tree, account, cause)));
+        const late = obstacleInTree(tree, resource);
         if (late) return late;
+        if (account) await end(cluster, tree, account, cause);
         if (!cluster.settings.soft_delete) await removeEmptyProject(cluster, resource, cause);
         return done;
       }),
@@ -61,32 +60,24 @@ function obstacleInTree(tree: AccountTree, { backendId }: Pick<Resource, 'backen
   );
 }
 
-async function end(
-  cluster: Cluster,
-  tree: AccountTree,
-  account: Association,
-  cause: Cause,
-): Promise<Waiting | undefined> {
+async function end(cluster: Cluster, tree: AccountTree, account: Association, cause: Cause) {
   const { account: name } = account;
   const writes = new AccountWrites(cluster, cause);
   const logins = [...new Set(tree.usersOf(name).map(({ user }) => user))];
-  let { isBlocked } = account;
   // Without users there are no jobs.
-  if (logins.length > 0) {
-    await writes.setBlocked(account, (isBlocked = true));
+  const mayHaveJobs = logins.length > 0;
+  if (mayHaveJobs) {
+    await writes.setBlocked(account, true);
     await cancelJobs(cluster, name, await listJobs(cluster, name), cause);
-    await new AssociationWrites(cluster, name, cause.subject).remove(logins, cause.reason);
+    const users = new AssociationWrites(cluster, name, cause.subject);
+    await users.remove(logins, cause.reason, { waitsForJobs: true });
   }
-  if (cluster.settings.soft_delete) {
-    await writes.setLimits(account, await zeroesFor(cluster, account));
-    await writes.setBlocked({ ...account, isBlocked }, false);
-    return undefined;
+  if (!cluster.settings.soft_delete) {
+    await writes.remove(account);
+    return;
   }
-  // Jobs may have taken a while to end, so the tree is read again.
-  const obstacle = logins.length > 0 && obstacleInTree(await cluster.tree(), { backendId: name });
-  if (obstacle) return obstacle;
-  await writes.remove(account);
-  return undefined;
+  await writes.setLimits(account, await zeroesFor(cluster, account));
+  await writes.setBlocked({ ...account, isBlocked: account.isBlocked || mayHaveJobs }, false);
 }
 
 async function zeroesFor(cluster: Cluster, { limits }: Association) {
