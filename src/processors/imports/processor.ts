@@ -24,7 +24,7 @@ interface ImportParts extends SurveyParts {
 const NO_PERMISSION =
   "Give the token's user the permission OFFERING.MANAGE_BACKEND_RESOURCES, or turn resource_import_enabled off.";
 const SKIPPED_CURE =
-  'If A should have it, remove the cause and ask again, or use `waldur-site-agent link`.';
+  'If A should have it, remove the cause and ask again, or use `waldur-site-agent link` if the backend has it.';
 
 /** Answers the requests of A's staff for the resources that they can import into one offering. */
 export class ImportProcessor {
