@@ -61,7 +61,12 @@ export { hasStatus, isRefused, isUnsupported, lacksRoute } from './waldur/errors
 export { mayHaveActed, withFallback } from './waldur/errors.js';
 export { brokerUrl, type Subscription, type WaldurEvent } from './waldur/events.js';
 export { Release } from './waldur/release.js';
-export { readUsageByResource, readUsageRows, type UsageRows } from './waldur/usage-rows.js';
+export {
+  isCheaperAlone,
+  readUsageByResource,
+  readUsageRows,
+  type UsageRows,
+} from './waldur/usage-rows.js';
 export type { ReplySchema } from './waldur/contract.js';
 export { expected, needed } from './waldur/values.js';
 export { dashed, field, isRecord, OPEN_ORDER_STATES, parseUuid } from './waldur/values.js';

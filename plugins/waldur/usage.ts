@@ -1,8 +1,8 @@
 import {
   Cache,
   eachAtOnce,
-  field,
   groupBy,
+  isCheaperAlone,
   MINUTE,
   parseUuid,
   readUsageByResource,
@@ -14,20 +14,17 @@ import {
   type UsageRows,
 } from 'waldur-site-agent/plugin';
 import { monthUsageOf, type Reading } from './month-usage.js';
+import { byPlace, locatedRow, UsagePlaces, type Group, type Located } from './usage-places.js';
 import type { Target } from './target.js';
 
-/** Without its offering and organisation, a resource's usage is asked for by itself. */
-const locatedRow = z.object({
-  uuid: field.uuid,
-  offering_uuid: field.uuid.optional(),
-  customer_uuid: field.uuid.optional(),
-});
+/** For up to this many resources, a look-up costs one request each and no list. */
+const FEW_LOOKUPS = 8;
 
 const billingRow = z.object({
   components: z.array(z.object({ type: z.string(), billing_type: z.string() })),
 });
 
-type Located = z.output<typeof locatedRow>;
+type RowsOf = (uuid: string) => UsageRows;
 
 /** Tells whether B bills a component of a resource by usage. */
 export function billingReader({ waldur, context, settings }: Target) {
@@ -44,6 +41,7 @@ export function billingReader({ waldur, context, settings }: Target) {
 export function createUsageBackend(target: Target): UsageBackend {
   const { waldur, context } = target;
   const isBilledByUsage = billingReader(target);
+  const places = new UsagePlaces();
 
   async function convert(
     resource: Located,
@@ -69,44 +67,94 @@ export function createUsageBackend(target: Target): UsageBackend {
     };
   }
 
+  const readGroup = (group: Group, month: string, omitsShares = false) => {
+    const [{ offering_uuid, customer_uuid }] = group;
+    return readUsageByResource(waldur, {
+      month,
+      resourceUuids: group.map(({ uuid }) => uuid),
+      filter: offering_uuid ? { offering_uuid, customer_uuid } : undefined,
+      among: places.countBeside(group[0]),
+      omitsShares,
+    });
+  };
+
+  /** Collects the usage of A's resources, from the rows of their counterparts. */
+  function collector(query: UsageQuery) {
+    const linkedTo = groupBy(query.resources, ({ backendId }) => parseUuid(backendId));
+    const usage = new Map<string, ResourceUsage>();
+    const errors = new Map<string, unknown>();
+    const seen = { totals: false, shares: false };
+    const take = (resources: Located[], rowsOf: RowsOf) =>
+      eachAtOnce(resources, { workers: 8 }, async (resource) => {
+        for (const onA of linkedTo.get(resource.uuid) ?? []) {
+          try {
+            const rows = rowsOf(resource.uuid);
+            seen.totals ||= rows.totals.length > 0;
+            seen.shares ||= rows.shares.length > 0;
+            usage.set(onA.uuid, await convert(resource, onA, rows, query));
+          } catch (error) {
+            errors.set(onA.uuid, error);
+          }
+        }
+      });
+    const uuids = [...linkedTo.keys()].filter((uuid) => uuid !== undefined);
+    return { uuids, usage, errors, seen, take };
+  }
+
+  /**
+   * For a small part of a large offering, listing B's resources would cost more than their usage.
+   * One that has totals is evidently there, so this returns those and leaves the rest to a look-up.
+   */
+  async function readEvident(uuids: string[], month: string) {
+    const isWorthwhile = uuids.length > FEW_LOOKUPS && isCheaperAlone(uuids.length, places.size);
+    const known = isWorthwhile ? places.of(uuids) : [];
+    const resourceUuids = known.map(({ uuid }) => uuid);
+    const rowsOf = await readUsageByResource(waldur, { month, resourceUuids, filter: undefined });
+    return { evident: known.filter(({ uuid }) => hasTotals(rowsOf, uuid)), rowsOf };
+  }
+
   return {
     async read(query) {
-      const { month, resources } = query;
-      const linkedTo = groupBy(resources, ({ backendId }) => parseUuid(backendId));
-      const uuids = [...linkedTo.keys()].filter((uuid) => uuid !== undefined);
+      const { uuids, usage, errors, seen, take } = collector(query);
+      const { evident, rowsOf } = await readEvident(uuids, query.month);
+      await take(evident, rowsOf);
+      const isEvident = new Set<string | undefined>(evident.map(({ uuid }) => uuid));
       // Waldur lists no usage for a resource that is gone or hidden. That must not count as 0, so
       // the resources are looked up first.
-      const visible = await target.resources(uuids, locatedRow);
-      const usage = new Map<string, ResourceUsage>();
-      const errors = new Map<string, unknown>();
-      const withShares = new Set<string>();
-      const groups = groupBy(visible.found, (row) => [row.offering_uuid, row.customer_uuid].join());
-      for (const group of groups.values()) {
-        const [{ offering_uuid, customer_uuid }] = group;
-        const rowsOf = await readUsageByResource(waldur, {
-          month,
-          resourceUuids: group.map(({ uuid }) => uuid),
-          filter: offering_uuid ? { offering_uuid, customer_uuid } : undefined,
-        });
-        await eachAtOnce(group, { workers: 8 }, async (resource) => {
-          for (const onA of linkedTo.get(resource.uuid) ?? []) {
-            try {
-              const rows = rowsOf(resource.uuid);
-              if (rows.shares.length > 0) withShares.add(onA.uuid);
-              usage.set(onA.uuid, await convert(resource, onA, rows, query));
-            } catch (error) {
-              errors.set(onA.uuid, error);
-            }
-          }
-        });
-      }
+      const others = uuids.filter((uuid) => !isEvident.has(uuid));
+      const visible = await target.resources(others, locatedRow);
+      places.update(others, visible.found);
+      for (const group of byPlace(visible.found))
+        await take(group, await readGroup(group, query.month));
       // The lists are empty, too, if the token has lost its role since it saw the resources.
-      if (groups.size > 0 && withShares.size === 0) await target.confirmAccess();
+      if (evident.length + visible.found.length > 0 && !seen.shares) await target.confirmAccess();
       return ({ uuid, backendId }) => {
-        if (!visible.get(parseUuid(backendId))) return undefined;
+        const link = parseUuid(backendId);
+        if (!isEvident.has(link) && !visible.get(link)) return undefined;
         if (errors.has(uuid)) throw errors.get(uuid);
         return usage.get(uuid);
       };
     },
+
+    // Usage lists have no `modified` filter, and a resource's own `modified` misses reports for a
+    // past month, so every total is read.
+    async readTotals(query) {
+      const { uuids, usage, seen, take } = collector(query);
+      // The query names every resource that is still reported.
+      places.keepOnly(uuids);
+      for (const group of byPlace(places.of(uuids)))
+        await take(group, await readGroup(group, query.month, true));
+      if (usage.size > 0 && !seen.totals) await target.confirmAccess();
+      return ({ uuid }) => usage.get(uuid)?.totals;
+    },
   };
+}
+
+function hasTotals(rowsOf: RowsOf, uuid: string): boolean {
+  try {
+    return rowsOf(uuid).totals.length > 0;
+  } catch {
+    // The reading that follows the look-up meets the same row, and reports it.
+    return false;
+  }
 }

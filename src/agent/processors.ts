@@ -47,6 +47,7 @@ export function createProcessors(runtime: Runtime, served: ServedOffering): Proc
       timeZone: config.settings.timezone,
       months: config.settings.reporting_periods,
       periodMs: periods.report,
+      isSinglePass: runtime.options.once,
       location,
     });
 

@@ -32,4 +32,9 @@ export type UsageReading = (resource: Resource) => ResourceUsage | undefined;
 export interface UsageBackend {
   /** Reads a month for many resources at once. Throws rather than answer from a partial read. */
   read(query: UsageQuery): Promise<UsageReading>;
+  /**
+   * The `totals` that `read` would give, for a backend where they cost far less than users' shares.
+   * They only say which resources to `read`, so answer undefined wherever in doubt.
+   */
+  readTotals?(query: UsageQuery): Promise<(resource: Resource) => Amounts | undefined>;
 }

@@ -47,10 +47,21 @@ export interface UsageScope {
    * by itself.
    */
   filter: { offering_uuid: string; customer_uuid?: string | undefined } | undefined;
+  /** About how many resources the filter matches, if that is far more than are wanted. */
+  among?: number | undefined;
+  /** Leaves every resource's `shares` empty, and does not ask for them. */
+  omitsShares?: boolean;
 }
 
 /** For this many resources, reading each costs no more than paging through a small offering. */
 const FEW_RESOURCES = 2;
+/** A resource's own requests cost a server about as much as the rows of three more resources. */
+const COST_OF_READING_ALONE = 4;
+
+/** Whether reading these resources one by one costs less than reading all that they are among. */
+export function isCheaperAlone(wanted: number, among: number): boolean {
+  return wanted <= FEW_RESOURCES || wanted * COST_OF_READING_ALONE <= among;
+}
 
 /** A month's rows by resource, each exactly once. Throws if any row cannot be read. */
 export async function readUsageRows(
@@ -64,11 +75,12 @@ export async function readUsageRows(
 /** Like `readUsageRows`, but a row that cannot be read throws only when its resource is asked for. */
 export async function readUsageByResource(
   waldur: WaldurClient,
-  { month, resourceUuids, filter }: UsageScope,
+  scope: UsageScope,
 ): Promise<(resourceUuid: string) => UsageRows> {
-  if (filter && resourceUuids.length > FEW_RESOURCES) {
+  const { resourceUuids, filter, among = 0 } = scope;
+  if (filter && !isCheaperAlone(resourceUuids.length, among)) {
     try {
-      return await readTogether(waldur, month, filter);
+      return await readTogether(waldur, scope, filter);
     } catch (error) {
       // Each resource is read by itself when the list never adds up (before 2026, Waldur could
       // repeat and skip rows of equal date), or when a row does not name its resource.
@@ -78,7 +90,7 @@ export async function readUsageByResource(
   const results = new Map<string, UsageRows | UnreadableReply>();
   await eachAtOnce(resourceUuids, { workers: 8 }, async (resource_uuid) => {
     try {
-      results.set(resource_uuid, await listRows(waldur, month, { resource_uuid }));
+      results.set(resource_uuid, await listRows(waldur, scope, { resource_uuid }));
     } catch (error) {
       if (!(error instanceof UnreadableReply)) throw error;
       results.set(resource_uuid, error);
@@ -91,9 +103,9 @@ export async function readUsageByResource(
   };
 }
 
-async function readTogether(waldur: WaldurClient, month: string, filter: Filter) {
+async function readTogether(waldur: WaldurClient, scope: UsageScope, filter: Filter) {
   const unreadable = new Map<string, UnreadableReply>();
-  const rows = await listRows(waldur, month, filter, (_uuid, error, { resource_uuid }) => {
+  const rows = await listRows(waldur, scope, filter, (_uuid, error, { resource_uuid }) => {
     const owner = typeof resource_uuid === 'string' && parseUuid(resource_uuid);
     if (!owner) throw error;
     unreadable.set(owner, error);
@@ -145,14 +157,14 @@ export function listPlacedShares(waldur: WaldurClient, month: string, resource_u
 
 async function listRows(
   waldur: WaldurClient,
-  month: string,
+  { month, omitsShares }: UsageScope,
   filter: Filter,
   onUnreadable?: OnUnreadable,
 ): Promise<UsageRows> {
   const options = listOptions(month, filter, onUnreadable);
   const [totals, shares] = await Promise.all([
     listTotals(waldur, month, filter, onUnreadable),
-    waldur.list(SHARES, sharesQuery(month, filter), shareRow, options),
+    omitsShares ? [] : waldur.list(SHARES, sharesQuery(month, filter), shareRow, options),
   ]);
   return { totals, shares };
 }

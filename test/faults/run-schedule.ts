@@ -1,8 +1,12 @@
 import { LifeSchedule } from './life/schedule.js';
 import { FaultSchedule } from './schedule.js';
+import { UsageSchedule } from './usage-schedule.js';
 
-/** `faults` is an hour of orders, usage and roles. `life` is two days, far apart, with all else that happens at a site. */
-export const KINDS = { faults: FaultSchedule, life: LifeSchedule };
+/**
+ * `faults` is an hour of orders, usage and roles. `life` is two days, far apart, with all else that
+ * happens at a site. `usage` is hours of reports, with changes that leave every total as it was.
+ */
+export const KINDS = { faults: FaultSchedule, life: LifeSchedule, usage: UsageSchedule };
 
 /** Throws if a promise is broken. Returns what the schedule held. */
 export async function runSchedule(seed, kind) {

@@ -28,13 +28,16 @@ import {
 } from '../../source/usage/reported-resources.js';
 import type { LocationGuard } from '../links/location.js';
 import { ErredResources } from './erred-resources.js';
+import { SLOWEST_REQUEST_MS, UsageInStep } from './in-step.js';
 import { UsageReporter, type ReporterOptions } from './reporter.js';
 
-interface UsageProcessorOptions extends Omit<ReporterOptions, 'expects'> {
+interface UsageProcessorOptions extends Omit<ReporterOptions, 'expects' | 'inStep'> {
   /** How many months are reported, the current one included. */
   months: number;
   periodMs: number;
   location: LocationGuard;
+  /** Set for a single pass, which reads in full even when it is tried again. */
+  isSinglePass?: boolean | undefined;
 }
 
 /**
@@ -42,14 +45,13 @@ interface UsageProcessorOptions extends Omit<ReporterOptions, 'expects'> {
  * instead of each resource.
  */
 const FEW_FAILURES = 8;
-const SLOWEST_REQUEST_MS = 10 * MINUTE;
 const LOWER_AS_STAFF =
   "A month that has ended can be lowered by A's staff: with waldur_site_load_historical_usage, --resource-backend-id and a config that sets accept_usage_decreases, or on the invoice if that is final.";
 
 /** Reports one offering's usage: all of it each period, and a resource's before it ends. */
 export class UsageProcessor {
   readonly #context: OfferingContext;
-  readonly #options: UsageProcessorOptions;
+  readonly #options: UsageProcessorOptions & Pick<ReporterOptions, 'inStep'>;
   readonly #periodic: UsageReporter;
   readonly #final: UsageReporter;
   readonly #erred: ErredResources;
@@ -62,14 +64,15 @@ export class UsageProcessor {
 
   constructor(context: OfferingContext, options: UsageProcessorOptions) {
     this.#context = context;
-    this.#options = options;
+    const inStep = options.isSinglePass ? undefined : new UsageInStep(context, options.periodMs);
+    this.#options = { ...options, inStep };
     const { policy } = options;
     this.#periodic = new UsageReporter(context, {
-      ...options,
+      ...this.#options,
       expects: ['closed months', 'the turn of a month'],
     });
     this.#final = new UsageReporter(context, {
-      ...options,
+      ...this.#options,
       // No later pass will make up for it, so one figure that fell must not hold back the others.
       policy: { ...policy, onFall: policy.onFall === 'accept' ? 'accept' : 'hold component' },
       isUrgent: true,
@@ -240,10 +243,13 @@ export class UsageProcessor {
 
     let refused = 0;
     const errors: unknown[] = [];
-    for (const month of this.#months()) {
+    const months = this.#months();
+    this.#options.inStep?.beginPass(months, resources);
+    const run = { stopping, guard, mayWrite, skipsUnchanged: true };
+    for (const month of months) {
       if (stopping.aborted) return done;
       try {
-        refused += await this.#periodic.report(month, resources, { stopping, guard, mayWrite });
+        refused += await this.#periodic.report(month, resources, run);
       } catch (error) {
         errors.push(error);
       }

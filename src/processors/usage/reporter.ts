@@ -1,5 +1,11 @@
 import type { Resource } from '../../backend/model.js';
-import type { Month, UsageBackend } from '../../backend/usage.js';
+import type {
+  Month,
+  ResourceUsage,
+  UsageBackend,
+  UsageQuery,
+  UsageReading,
+} from '../../backend/usage.js';
 import { Cache } from '../../engine/cache.js';
 import { HOUR, MINUTE } from '../../engine/clock.js';
 import { eachAtOnce } from '../../engine/each.js';
@@ -12,9 +18,10 @@ import { exceedsUserLimit } from '../../source/usage/shares.js';
 import { SourceUsage, type ReportedComponent } from '../../source/usage/source-usage.js';
 import type { UsageRefusal } from '../../source/usage/writer.js';
 import { ExplainedError } from '../../telemetry/errors.js';
-import type { TotalRow } from '../../waldur/usage-rows.js';
+import type { TotalRow, UsageRows } from '../../waldur/usage-rows.js';
 import { compareUsage, lowersAnything, type UsageChanges, type UsagePolicy } from './compare.js';
 import { describeChange } from './describe-change.js';
+import type { MonthInStep, UsageInStep } from './in-step.js';
 import { UsageWarnings } from './warnings.js';
 
 export interface ReporterOptions {
@@ -27,9 +34,12 @@ export interface ReporterOptions {
   expects: ('closed months' | 'the turn of a month')[];
   /** Set when an order waits for the report. */
   isUrgent?: boolean;
+  /** Shared by an offering's reporters, so that each one's writes are known to the next pass. */
+  inStep?: UsageInStep | undefined;
 }
 
 interface Comparison extends UsageChanges {
+  wanted: ResourceUsage;
   stored: TotalRow[];
   periods: PlanPeriods;
   /** Whether A has usage-billed figures that it cannot invoice. */
@@ -38,6 +48,8 @@ interface Comparison extends UsageChanges {
 
 interface MonthRun {
   stopping?: AbortSignal;
+  /** Leaves out the resources that were found in step, and have not changed since. */
+  skipsUnchanged?: boolean;
   /** Wraps the work on one resource, to take its lock or to catch its errors. */
   guard?: (resource: Resource, write: () => Promise<void>) => Promise<void>;
   /** Asked once the changes are known, and before any is written. */
@@ -45,6 +57,8 @@ interface MonthRun {
 }
 
 const TURN_OF_MONTH_MS = 48 * HOUR;
+/** Above this many resources the two sides are read in turn, so that only one's rows are in memory. */
+const MANY_RESOURCES = 2000;
 
 /** Brings one month on A in step with the backend, for any set of resources. */
 export class UsageReporter {
@@ -70,16 +84,24 @@ export class UsageReporter {
     resources: Resource[],
     {
       stopping,
+      skipsUnchanged = false,
       guard = (_, write) => write(),
       mayWrite = () => Promise.resolve(true),
     }: MonthRun = {},
   ): Promise<number> {
     if (resources.length === 0) return 0;
-    const compare = await this.#read(month, resources);
+    const components = await this.#reportedComponents();
+    const { inStep } = this.#options;
+    const known = skipsUnchanged ? inStep?.open(month, components) : undefined;
+    const { toCompare, compare } = known?.coversMostOf(resources)
+      ? await this.#readChanged(month, resources, known)
+      : { toCompare: resources, compare: await this.#read(month, resources) };
     let refused = 0;
     const reportOne = async (resource: Resource) => {
+      known?.doubt(resource);
       let comparison = await compare(resource);
       if (!comparison) return;
+      if (needsNothing(comparison)) known?.confirm(resource, comparison.wanted);
       for (const change of comparison.heldBack)
         this.#warnings.heldBack(comparison.periods.resourceMonth, resource.name, change);
       // A reading may be stale or have missed a row, so it is repeated before any figure is lowered.
@@ -87,26 +109,57 @@ export class UsageReporter {
         comparison = await (await this.#read(month, [resource]))(resource);
       }
       if (!comparison || !(await mayWrite(resource, comparison.changes))) return;
-      const count = await this.#write(resource, comparison);
-      refused += count;
+      try {
+        const count = await this.#write(resource, comparison);
+        refused += count;
+      } finally {
+        if (comparison.changes.length > 0) inStep?.noteWrite(month, resource);
+      }
     };
     const pace = { workers: this.#context.workers, stopping };
-    await eachAtOnce(resources, pace, (resource) => guard(resource, () => reportOne(resource)));
+    await eachAtOnce(toCompare, pace, (resource) => guard(resource, () => reportOne(resource)));
     return refused;
   }
 
   async #read(month: Month, resources: Resource[]) {
-    const { backend, policy } = this.#options;
     const components = await this.#reportedComponents();
-    const isBilledByUsage = (type: string) =>
-      components.some((each) => each.type === type && each.isBilledByUsage);
+    const onBackend = this.#options.backend.read(queryOf(month, resources, components));
+    if (resources.length > MANY_RESOURCES) await onBackend;
     const [usageOf, rowsOf] = await Promise.all([
-      backend.read({ month, resources, components: components.map(({ type }) => type) }),
+      onBackend,
       this.#onA.read(
         month,
         resources.map(({ uuid }) => uuid),
       ),
     ]);
+    return this.#comparer(month, components, usageOf, rowsOf);
+  }
+
+  /** Reads the backend's totals, then its shares where those changed, then A where anything did. */
+  async #readChanged(month: Month, resources: Resource[], known: MonthInStep) {
+    const { backend } = this.#options;
+    const { components } = known;
+    const totalsOf = await backend.readTotals?.(queryOf(month, resources, components));
+    const toRead = totalsOf
+      ? resources.filter((resource) => !known.hasTotals(resource, totalsOf))
+      : resources;
+    const usageOf: UsageReading =
+      toRead.length > 0 ? await backend.read(queryOf(month, toRead, components)) : () => undefined;
+    const toCompare = toRead.filter((resource) => !known.renew(resource, usageOf));
+    const uuids = toCompare.map(({ uuid }) => uuid);
+    const rowsOf = await this.#onA.read(month, uuids, resources.length);
+    return { toCompare, compare: this.#comparer(month, components, usageOf, rowsOf) };
+  }
+
+  #comparer(
+    month: Month,
+    components: ReportedComponent[],
+    usageOf: UsageReading,
+    rowsOf: (resourceUuid: string) => UsageRows,
+  ) {
+    const { policy } = this.#options;
+    const isBilledByUsage = (type: string) =>
+      components.some((each) => each.type === type && each.isBilledByUsage);
     return async (resource: Resource): Promise<Comparison | undefined> => {
       const wanted = usageOf(resource);
       if (!wanted) {
@@ -133,6 +186,7 @@ export class UsageReporter {
           ...policy,
           onFall,
         }),
+        wanted,
         stored: stored.totals,
         periods,
         lacksPlanPeriod: !canRefile && unfiled.some(({ type }) => isBilledByUsage(type)),
@@ -209,6 +263,14 @@ export class UsageReporter {
       return components;
     });
   }
+}
+
+function queryOf(month: Month, resources: Resource[], components: ReportedComponent[]): UsageQuery {
+  return { month, resources, components: components.map(({ type }) => type) };
+}
+
+function needsNothing({ changes, heldBack, lacksPlanPeriod }: Comparison): boolean {
+  return changes.length === 0 && heldBack.length === 0 && !lacksPlanPeriod;
 }
 
 function closedKey({ project }: Resource, type: string): string {

@@ -75,9 +75,14 @@ export class SourceUsage {
       }));
   }
 
-  read(month: Month, resourceUuids: string[]): Promise<(resourceUuid: string) => UsageRows> {
+  /** `among` is the number of resources that the offering has, if only some are wanted. */
+  read(
+    month: Month,
+    resourceUuids: string[],
+    among?: number,
+  ): Promise<(resourceUuid: string) => UsageRows> {
     const filter = { offering_uuid: this.#context.offeringUuid };
-    return readUsageByResource(this.#waldur, { month, resourceUuids, filter });
+    return readUsageByResource(this.#waldur, { month, resourceUuids, filter, among });
   }
 
   /** What A shows as one resource's totals for a month. */
