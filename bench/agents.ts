@@ -1,14 +1,21 @@
 import { createInterface } from 'node:readline';
-import { spawnBuilt } from '../test/support/programs.js';
+import { spawnProgram } from '../test/support/programs.js';
 import { startPythonAgent } from '../test/support/python-agent.js';
+import { releases } from './releases.js';
 import { until } from './stage.js';
 
 /** Long enough to tell one pass from the next, and to change things in between. */
 export const SHORT_PERIOD_MINUTES = String(4 / 60);
 
-/** Our built executable. `count(event)` is how often it has logged that. */
-export function startOurs(file, mode, env = {}) {
-  const program = spawnBuilt('waldur-site-agent', ['-m', mode, '-c', file], { env });
+/** Starts one of `releases` on a stage. `count(event)` is how often it has logged that. */
+export function startRelease(stage, name, mode, env = {}) {
+  releases[name].prepare(stage);
+  return stage.start(launch, releases[name], mode, env);
+}
+
+function launch(file, release, mode, env) {
+  const args = [release.path('dist/src/cli/bin/agent.js'), '-m', mode, '-c', file];
+  const program = spawnProgram(process.execPath, args, { env });
   const counts = new Map();
   const latest = new Map();
   const errors = [];
@@ -34,24 +41,27 @@ const PASSES = {
   membership_sync: ['WALDUR_SITE_AGENT_MEMBERSHIP_SYNC_PERIOD_MINUTES', 'Membership pass finished'],
 };
 
+const passesOf = (name) => async (stage, mode) => {
+  const [variable, event] = PASSES[mode];
+  const agent = await startRelease(stage, name, mode, { [variable]: SHORT_PERIOD_MINUTES });
+  async function pass() {
+    const count = agent.count(event) + 1;
+    await until(() => agent.count(event) >= count);
+    const endedAt = Date.now();
+    await stage.quiet();
+    return endedAt;
+  }
+  await pass();
+  return { pid: agent.pid, stop: agent.stop, pass };
+};
+
 /**
- * Both start an agent and see its first pass out. `pass()` then makes or awaits the next one, and
+ * Each starts an agent and sees its first pass out. `pass()` then makes or awaits the next one, and
  * resolves to the time at which it ended.
  */
 export const passRunners = {
-  async ours(stage, mode) {
-    const [variable, event] = PASSES[mode];
-    const agent = await stage.start(startOurs, mode, { [variable]: SHORT_PERIOD_MINUTES });
-    async function pass() {
-      const count = agent.count(event) + 1;
-      await until(() => agent.count(event) >= count);
-      const endedAt = Date.now();
-      await stage.quiet();
-      return endedAt;
-    }
-    await pass();
-    return { pid: agent.pid, stop: agent.stop, pass };
-  },
+  ours: passesOf('ours'),
+  old: passesOf('old'),
 
   async python(stage, mode, start = startPython) {
     const agent = await stage.start(start, mode);

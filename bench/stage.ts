@@ -65,6 +65,7 @@ export async function onStage(options, play) {
     const times = requests.map(({ time }) => time).sort((a, b) => a - b);
     return {
       requests: requests.length,
+      rows: requests.reduce((sum, { rows }) => sum + rows, 0),
       writes: requests.filter(({ method, path }) => method !== 'GET' && !REGISTRATION.test(path))
         .length,
       megabytes: requests.reduce((sum, { bytes }) => sum + bytes, 0) / 1e6,

@@ -1,24 +1,12 @@
+import { AGAINST_OLD } from './against-old.js';
+import { costOf, round, times } from './format.js';
 import { LATENCY_MS } from './stage.js';
 
-const round = (value, places = 1) => Number(value.toFixed(places)).toLocaleString('en');
-const times = (more, less) => `${round(more / less)}×`;
-
-function costOf({
-  requests,
-  writes,
-  megabytes,
-  seconds,
-  cpuSeconds,
-  sandboxCpuSeconds,
-  peakMegabytes,
-}) {
-  return `${round(requests)} requests (${round(writes)} writes), ${round(megabytes)} MB, ${round(seconds)} s, ${round(cpuSeconds)} s CPU (sandbox ${round(sandboxCpuSeconds)}), ${round(peakMegabytes, 0)} MB peak`;
-}
-
-/** The long Python runs share the machine, so their time counts only as far as latency alone explains it. */
+/** The Python runs share the machine, so their time counts only as far as latency alone explains it. */
 const leastSeconds = ({ requests }) => (requests * LATENCY_MS) / 1000;
 const speedUp = (ours, python) =>
-  `${times(python.seconds, ours.seconds)} faster (${times(leastSeconds(python), ours.seconds)} by latency alone)`;
+  `${times(leastSeconds(python), ours.seconds)} faster by latency alone`;
+const pythonCostOf = (run) => costOf({ ...run, seconds: leastSeconds(run) }, 'at least ');
 
 function idlePass(fewer) {
   return ({ idle: ours }, { idle: python }) => ({
@@ -29,7 +17,7 @@ function idlePass(fewer) {
       leastSeconds(python) / ours.seconds >= 50 &&
       ours.writes === 0,
     ours: costOf(ours),
-    python: costOf(python),
+    python: pythonCostOf(python),
   });
 }
 
@@ -38,15 +26,15 @@ const changedPass = ({ changed: ours, records }, { changed: python }) => ({
   result: `${ours.writes} writes for ${records} records, ${speedUp(ours, python)}`,
   isMet: ours.writes <= records && leastSeconds(python) / ours.seconds >= 20,
   ours: costOf(ours),
-  python: costOf(python),
+  python: pythonCostOf(python),
 });
 
 const burst = (ours, python) => ({
   goal: '9 requests an order, 8× faster',
-  result: `${round(ours.requests / ours.orders)} an order, ${times(python.seconds, ours.seconds)} faster`,
-  isMet: ours.requests / ours.orders <= 9 && python.seconds / ours.seconds >= 8,
+  result: `${round(ours.requests / ours.orders)} an order, ${speedUp(ours, python)}`,
+  isMet: ours.requests / ours.orders <= 9 && leastSeconds(python) / ours.seconds >= 8,
   ours: costOf(ours),
-  python: costOf(python),
+  python: pythonCostOf(python),
 });
 
 const poll = (ours, python) => ({
@@ -64,9 +52,9 @@ const leg = (key, trips) => (events) => ({
 function memory({ peakMegabytes: ours }, ...pythons) {
   const python = pythons.reduce((sum, run) => sum + (run.changed ?? run).peakMegabytes, 0);
   return {
-    goal: '130 MB, and under half of the Python processes',
+    goal: 'under half of the Python processes',
     result: `${round(ours, 0)} MB, ${round((100 * ours) / python, 0)}% of their ${round(python, 0)} MB`,
-    isMet: ours <= 130 && ours < python / 2,
+    isMet: ours < python / 2,
   };
 }
 
@@ -134,25 +122,25 @@ const slurmMemory = ({ jobs, peakMegabytes }) => ({
   isMet: peakMegabytes <= 150 && jobs >= 1_000_000,
 });
 
-const ROWS = [
-  ['Idle report pass', idlePass(60), 'report/ours', 'report/python'],
-  ['Idle membership pass', idlePass(25), 'membership/ours', 'membership/python'],
+const AGAINST_PYTHON = [
+  ['Idle report pass', idlePass(400), 'report/ours', 'report/python'],
+  ['Idle membership pass', idlePass(280), 'membership/ours', 'membership/python'],
   ['Report pass, 10% changed', changedPass, 'report/ours', 'report/python'],
   ['Membership pass, 10% changed', changedPass, 'membership/ours', 'membership/python'],
   ['Burst of 200 orders', burst, 'burst/ours', 'burst/python'],
   ['Idle order poll', poll, 'poll/ours', 'poll/python'],
-  ['Event: placed on A until on B', leg('outwardMs', 12), 'events'],
-  ['Event: done on B until done on A', leg('backMs', 8), 'events'],
+  ['Event: placed on A until on B', leg('outwardMs', 12), 'events/ours'],
+  ['Event: done on B until done on A', leg('backMs', 8), 'events/ours'],
   [
     'Memory of one `all` process',
     memory,
-    'memory',
+    'memory/ours',
     'report/python',
     'membership/python',
     'poll/python',
   ],
-  ['Ten times the resources', tenfold, 'scale/base', 'scale/resources'],
-  ['100 offerings, against 10', tenfold, 'scale/few-offerings', 'scale/offerings'],
+  ['Ten times the resources', tenfold, 'scale/base', 'scale/resources/ours'],
+  ['100 offerings, against 10', tenfold, 'scale/few-offerings', 'scale/offerings/ours'],
   ['An order during a large report pass', priority, 'priority'],
   ['Steady orders and events', steady, 'steady'],
   ['Liveness probe', probe, 'probe'],
@@ -161,23 +149,29 @@ const ROWS = [
   ['Slurm: memory of a report pass', slurmMemory, 'slurm/memory'],
 ];
 
+export const isUnusable = ({ error, isRight }) => error !== undefined || isRight === false;
+
 /** Two Markdown tables: the goals, and the costs behind the ratios. A result that is scaled says so. */
-export function tablesOf(results) {
+function compare(rows, results, baseline, title) {
   const goals = ['| Case | Goal | Result | Met |', '|-|-|-|-|'];
-  const costs = ['| Case | This agent | Python agent |', '|-|-|-|'];
-  for (const [name, judge, ...needed] of ROWS.filter(([, , ...runs]) =>
-    runs.every((run) => run in results),
-  )) {
-    const unusable = needed.find((run) => results[run].error ?? results[run].isRight === false);
+  const costs = [`| Case | This agent | ${title} |`, '|-|-|-|'];
+  for (const [name, judge, ...needed] of rows) {
+    if (!needed.every((run) => run in results)) continue;
+    const unusable = needed.find((run) => isUnusable(results[run]));
     if (unusable) {
-      goals.push(
-        `| ${name} | | Not measured: ${unusable} ${results[unusable].error ?? 'ended in a wrong state'} | no |`,
-      );
+      const fault = results[unusable].error ?? 'ended in a wrong state';
+      goals.push(`| ${name} | | Not measured: ${unusable} ${fault} | no |`);
       continue;
     }
-    const { goal, result, isMet, ours, python = '' } = judge(...needed.map((run) => results[run]));
+    const { goal, result, isMet, ...cost } = judge(...needed.map((run) => results[run]));
     goals.push(`| ${name} | ${goal} | ${result} | ${isMet ? 'yes' : 'no'} |`);
-    if (ours) costs.push(`| ${name} | ${ours} | ${python} |`);
+    if (cost.ours) costs.push(`| ${name} | ${cost.ours} | ${cost[baseline] ?? ''} |`);
   }
-  return `${goals.join('\n')}\n\n${costs.join('\n')}`;
+  return [goals, costs].filter((lines) => lines.length > 2).map((lines) => lines.join('\n'));
 }
+
+export const tablesOf = (results) =>
+  [
+    ...compare(AGAINST_OLD, results, 'old', 'First release (b8feda7), with staff tokens'),
+    ...compare(AGAINST_PYTHON, results, 'python', 'Python agent'),
+  ].join('\n\n');

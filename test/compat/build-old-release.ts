@@ -1,4 +1,4 @@
-/** Vitest's global set-up: builds the old release from this repository's history. */
+/** Builds the old release from this repository's history. */
 import { execFileSync } from 'node:child_process';
 import { mkdtempSync, realpathSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -8,11 +8,11 @@ import { root } from '../support/programs.js';
 /** The release whose users we promised that nothing they rely on will break. */
 const COMMIT = 'b8feda77ca1f75b2d4efb0a57debba5410bf18f9';
 
-export default function setUp(project) {
+export function buildOldRelease() {
   const folder = realpathSync(mkdtempSync(path.join(tmpdir(), 'waldur-old-release-')));
   const remove = () => rmSync(folder, { recursive: true, force: true });
   const run = (command, args, cwd = folder) =>
-    execFileSync(command, args, { cwd, stdio: 'inherit' });
+    execFileSync(command, args, { cwd, stdio: ['ignore', 2, 2] });
   try {
     run('git', ['archive', '--output', path.join(folder, 'source.tar'), COMMIT], root);
     run('tar', ['-xf', 'source.tar']);
@@ -23,6 +23,12 @@ export default function setUp(project) {
     remove();
     throw error;
   }
+  return { folder, remove };
+}
+
+/** Vitest's global set-up. */
+export default function setUp(project) {
+  const { folder, remove } = buildOldRelease();
   project.provide('oldRoot', folder);
   return remove;
 }

@@ -14,6 +14,8 @@ import { seededRandom, VirtualClock } from './virtual-clock.js';
 export { dashed } from '../../sandbox/index.js';
 export { HOUR, MINUTE, SECOND } from '../../src/engine/clock.js';
 
+const SOURCES = { parseConfig, createRuntime, startAgent };
+
 export const hasEnded = ({ state }) => ['done', 'erred', 'canceled', 'rejected'].includes(state);
 
 /** The whole agent between two sandbox Waldurs, in one process and in virtual time. */
@@ -26,8 +28,11 @@ export class Simulation {
   shard;
   #supervised;
   #saved;
+  #release;
 
-  constructor({ seed = 1, now, ...options } = {}) {
+  /** `release` stands in for the sources, so that the benchmark can run a build, or an older one. */
+  constructor({ seed = 1, now, release = SOURCES, ...options } = {}) {
+    this.#release = release;
     this.clock = new VirtualClock(now, seed);
     const random = seededRandom(seed ^ 0x5bd1e995);
     const word = () =>
@@ -64,7 +69,7 @@ export class Simulation {
   }
 
   #parseConfig() {
-    return parseConfig(JSON.stringify(this.config), 'config.yaml', {
+    return this.#release.parseConfig(JSON.stringify(this.config), 'config.yaml', {
       environment: this.environment,
       offerings: this.selected,
       shard: this.shard,
@@ -74,7 +79,10 @@ export class Simulation {
 
   #spawn(config, options = {}) {
     const agent = { isAlive: true, crash: () => (agent.isAlive = false) };
-    agent.runtime = createRuntime(config, { ...this.#surroundings(agent), ...options });
+    agent.runtime = this.#release.createRuntime(config, {
+      ...this.#surroundings(agent),
+      ...options,
+    });
     return agent;
   }
 
@@ -130,7 +138,7 @@ export class Simulation {
 
   async start(mode = 'order_process', options = {}) {
     const agent = await this.boot(options);
-    startAgent(agent.runtime, mode);
+    this.#release.startAgent(agent.runtime, mode);
     return agent;
   }
 
@@ -144,7 +152,7 @@ export class Simulation {
         if (next.isAlive) this.clock.after(3000, () => restart(this.#spawn(this.#supervised)));
         crash();
       };
-      startAgent(next.runtime, mode);
+      this.#release.startAgent(next.runtime, mode);
     };
     restart(this.#spawn(this.#supervised));
   }
