@@ -1,3 +1,4 @@
+import { hostname } from 'node:os';
 import { ExplainedError } from './errors.js';
 import type { Logger, LogRecord, LogSink } from './logger.js';
 import { Notices } from './notices.js';
@@ -16,11 +17,7 @@ export async function createSentrySink(options: {
   /** Sentry's own transport knows no SOCKS proxy, and reads the proxy variables in its own way. */
   send: (request: Request, signal: AbortSignal) => Promise<Response>;
 }): Promise<LogSink> {
-  const Sentry = await import('@sentry/node').catch(() => {
-    throw new ExplainedError(
-      'sentry_dsn is set, but @sentry/node is not installed. Install it beside the agent, or remove the key.',
-    );
-  });
+  const [Sentry, { ServerRuntimeClient }] = await importSentry();
   const { dsn, release, log, send } = options;
   const notices = new Notices(log);
 
@@ -39,19 +36,24 @@ export async function createSentrySink(options: {
     }
   }
 
-  // `Sentry.init` sets one client for the whole process. A config that is then refused at a reload
+  // The client is not made the process's current one. A config that is then refused at a reload
   // would have taken the place of the running one's.
-  const client = new Sentry.NodeClient({
+  const clientOptions: ConstructorParameters<typeof ServerRuntimeClient>[0] = {
     dsn,
     release,
     environment: process.env.SENTRY_ENVIRONMENT,
+    serverName: process.env.SENTRY_NAME ?? hostname(),
+    platform: 'node',
+    runtime: { name: 'node', version: process.version },
     integrations: [],
-    stackParser: Sentry.defaultStackParser,
-    enableRuntimeChannelInjection: false,
+    // A stack trace is sent as the text that the log has, with its secrets masked.
+    stackParser: () => [],
     sendClientReports: false,
     transport: (settings) =>
       Sentry.createTransport(settings, ({ body }) => deliver(settings.url, body)),
-  });
+  };
+  Sentry.applySdkMetadata(clientOptions, 'node', ['core']);
+  const client = new ServerRuntimeClient(clientOptions);
   return {
     level: 'WARNING',
     take({ event, level, offering, ...extra }: LogRecord) {
@@ -73,4 +75,13 @@ export async function createSentrySink(options: {
       await client.close(FLUSH_MS);
     },
   };
+}
+
+/** `@sentry/node` adds tracing and instrumentation, which would double the installed size. */
+function importSentry() {
+  return Promise.all([import('@sentry/core'), import('@sentry/core/server')]).catch(() => {
+    throw new ExplainedError(
+      'sentry_dsn is set, but @sentry/core is not installed. Install it beside the agent, or remove the key.',
+    );
+  });
 }

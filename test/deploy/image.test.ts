@@ -64,7 +64,7 @@ test('runs as a user who can write only to /tmp', async () => {
 });
 
 test('has Sentry, but no sources and no development dependencies', async () => {
-  const load = "import('@sentry/node').then(({ init }) => console.log(typeof init))";
+  const load = "import('@sentry/core').then(({ Client }) => console.log(typeof Client))";
   expect(await inImage('node', '-e', load)).toBe('function\n');
 
   const files = (await inImage('find', '.', '-maxdepth', '3', '-printf', '%P\n')).split('\n');

@@ -1,4 +1,5 @@
 import http from 'node:http';
+import { hostname } from 'node:os';
 import { text } from 'node:stream/consumers';
 import { describe, expect, test } from 'vitest';
 import { answer } from '../support/faults.js';
@@ -62,6 +63,14 @@ test('errors reach Sentry, redacted, before the process ends', async () => {
   expect((await run('waldur-site-agent', ['-c', scratchFile(config), '--once'])).code).toBe(1);
   expect(received.join()).toMatch(/Step left for the next run.*Unknown: \[redacted\]/);
   expect(received.join()).not.toContain(offering.waldur_api_token);
+  expect(JSON.parse(received[0].split('\n')[2])).toMatchObject({
+    level: 'error',
+    platform: 'node',
+    release: expect.stringMatching(/^waldur-site-agent@\d/),
+    server_name: hostname(),
+    contexts: { runtime: { name: 'node', version: process.version } },
+    sdk: { name: 'sentry.javascript.node' },
+  });
 });
 
 describe('Sentry', () => {
