@@ -1,0 +1,40 @@
+import type { Command } from 'commander';
+import { abandonCommand } from './commands/abandon.js';
+import { acceptUsageCommand } from './commands/accept-usage.js';
+import { applyCommand } from './commands/apply.js';
+import { checkBackendCommand } from './commands/check-backend.js';
+import { describeCommand } from './commands/describe.js';
+import { diagnosticsCommand } from './commands/diagnostics.js';
+import { explainCommand } from './commands/explain.js';
+import { initCommand } from './commands/init.js';
+import { linkCommand } from './commands/link.js';
+import { planCommand } from './commands/plan.js';
+import { relocateCommand } from './commands/relocate.js';
+import { remapCommand } from './commands/remap.js';
+import { schemaCommand } from './commands/schema.js';
+import { serveCommand } from './commands/serve.js';
+import { statusCommand } from './commands/status.js';
+import { createHomedirsCommand } from './commands/sync.js';
+import { validateCommand } from './commands/validate.js';
+
+export function subcommands(): Command[] {
+  return [
+    initCommand(),
+    validateCommand(),
+    diagnosticsCommand('diagnostics'),
+    statusCommand(),
+    describeCommand(),
+    explainCommand(),
+    planCommand(),
+    applyCommand(),
+    remapCommand(),
+    relocateCommand(),
+    linkCommand(),
+    acceptUsageCommand(),
+    abandonCommand(),
+    createHomedirsCommand('create-homedirs'),
+    serveCommand(),
+    schemaCommand(),
+    checkBackendCommand(),
+  ];
+}
