@@ -264,14 +264,14 @@ function unreadable({ call }: Reply, { issues: [issue] }: z.ZodError): Unreadabl
   );
 }
 
-const identifiedRows = z.array(z.looseObject({ uuid: field.uuid.catch('') }));
+const anyRows = z.array(z.custom<Record<string, unknown>>(isRecord, 'expected an object'));
+const uuidOrEmpty = field.uuid.catch('');
 
 function parseEach<S extends z.ZodType>(schema: S, reply: Reply): (z.output<S> | Unreadable)[] {
-  const rows = reply.body as unknown[];
-  return parse(identifiedRows, reply).map((row, index) => {
-    const result = schema.safeParse(rows[index], { reportInput: true });
-    return result.success
-      ? result.data
-      : new Unreadable(row.uuid, unreadable(reply, result.error), row);
+  return parse(anyRows, reply).map((row) => {
+    const result = schema.safeParse(row, { reportInput: true });
+    if (result.success) return result.data;
+    const uuid = uuidOrEmpty.parse(row.uuid);
+    return new Unreadable(uuid, unreadable(reply, result.error), { ...row, uuid });
   });
 }
