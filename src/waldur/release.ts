@@ -16,8 +16,11 @@ const LANDMARKS = [
   ['8.1.0', '/api/event-consumers/register/'],
 ] as const;
 
-const isNoOlder = (one: string, other: string) =>
-  one.localeCompare(other, 'en', { numeric: true }) >= 0;
+function isNoOlder(one: string, other: string): boolean {
+  const [ours, theirs] = [one.split('.'), other.split('.')];
+  const differences = theirs.map((part, index) => Number(ours[index] ?? 0) - Number(part));
+  return (differences.find((difference) => difference !== 0) ?? 0) >= 0;
+}
 
 /**
  * Which Waldur a server runs. Before 8.1.2 it tells only staff, so its routes may have to show it.

@@ -16,7 +16,7 @@ const CURE =
 const LOOK_AGAIN_MS = 20 * SECOND;
 
 function locationText(location: Record<string, string>): string {
-  const parts = Object.entries(location).sort(([one], [other]) => other.localeCompare(one));
+  const parts = Object.entries(location).sort(([one], [other]) => (one < other ? 1 : -1));
   return parts.map(([name, value]) => `${name} ${value}`).join(', ');
 }
 
