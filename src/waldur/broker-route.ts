@@ -10,11 +10,11 @@ export interface RouteProblem {
 /** A broker answers a plain GET with 426. Without the route, Waldur's web application answers instead. */
 export async function brokerRouteProblem(
   url: string,
-  send: (request: Request) => Promise<Response>,
+  get: (url: string) => Promise<{ status: number }>,
 ): Promise<RouteProblem | undefined> {
   let status: number;
   try {
-    ({ status } = await send(new Request(asHttp(url))));
+    ({ status } = await get(asHttp(url)));
   } catch (error) {
     const cure =
       'If this lasts, check the stomp_ws_* and websocket_use_tls settings, and the broker.';

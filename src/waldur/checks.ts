@@ -159,7 +159,9 @@ export async function checkBroker(
   isUsed: boolean,
 ): Promise<Check> {
   const subject = `${letterOf(waldur)} events`;
-  const problem = await brokerRouteProblem(url, (request) => waldur.fetchAnonymously(request));
+  const problem = await brokerRouteProblem(url, (address) =>
+    waldur.fetchAnonymously(new Request(address)),
+  );
   if (!problem)
     return check.ok(
       subject,

@@ -1,8 +1,8 @@
+import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import type { ConnectionOptions, SecureContext } from 'node:tls';
 import { promisify } from 'node:util';
 import { gunzip } from 'node:zlib';
-import type { Dispatcher } from 'undici';
 import { ExplainedError, messageOf } from '../telemetry/errors.js';
 import { trustedAuthorities } from './connecting/authorities.js';
 import { codeOf, NotConnected } from './connecting/failure.js';
@@ -11,19 +11,11 @@ import { proxyRules, type ProxyRules } from './connecting/proxies.js';
 import { openRoute, type Route } from './connecting/route.js';
 import { isSocks, LOGIN_REQUIRED, loginHeaders, refusal } from './connecting/tunnels.js';
 import type { TlsSettings } from './connection.js';
-
-/**
- * Sends one request, follows no redirect, and resolves once the whole reply is in. The signal ends
- * it at any stage, connecting included.
- */
-export type Transport = (
-  request: Request,
-  options: { tls: TlsSettings; signal: AbortSignal },
-) => Promise<Response>;
+import { fromRequest, toResponse } from './exchange.js';
+import type { Exchange, SendOptions, Transport } from './exchange.js';
 
 /** A full page of unfiltered orders is about 2 MiB. */
 const MAX_REPLY_BYTES = 32 * 2 ** 20;
-const BODYLESS_STATUSES = [204, 205, 304];
 
 class ReplyTooLarge extends Error {
   constructor() {
@@ -45,11 +37,11 @@ export class Network {
   }
 
   /** Opens a socket to an `http:` or `https:` URL, for a protocol that takes it over. */
-  connect(url: string, { tls, signal }: Parameters<Transport>[1]): Promise<Socket> {
+  connect(url: string, { tls, signal }: SendOptions): Promise<Socket> {
     return openRoute({ ...this.#route(new URL(url), tls), isForwarded: false }, signal);
   }
 
-  readonly transport: Transport = async (request, { tls, signal }) => {
+  readonly exchange: Exchange = async (request, { tls, signal }) => {
     const url = new URL(request.url);
     const pool = this.#pool(url.origin, tls);
     const forwarder = pool.route.isForwarded ? pool.route.proxy : undefined;
@@ -57,27 +49,29 @@ export class Network {
       path: (forwarder ? url.origin : '') + url.pathname + url.search,
       method: request.method,
       headers: {
-        ...Object.fromEntries(request.headers),
+        ...request.headers,
         ...(forwarder && loginHeaders(forwarder)),
         'accept-encoding': 'gzip',
       },
-      body: request.body ? Buffer.from(await request.arrayBuffer()) : null,
-      signal,
+      body: request.body,
     };
-    return pool.use(signal, async (client) => {
-      const reply = await client.request(message);
+    return pool.send(message, signal, async (reply) => {
+      const { statusCode: status = 0 } = reply;
       const body = await readBody(reply);
-      if (forwarder && reply.statusCode === LOGIN_REQUIRED)
+      if (forwarder && status === LOGIN_REQUIRED)
         throw new NotConnected(refusal(LOGIN_REQUIRED), forwarder);
-      return new Response(BODYLESS_STATUSES.includes(reply.statusCode) ? null : body, {
-        status: reply.statusCode,
-        headers: Object.entries(reply.headers).map(([name, value]) => [name, String(value)]),
-      });
+      const headers = new Map<string, string>();
+      for (const [name, value] of Object.entries(reply.headers)) headers.set(name, String(value));
+      return { status, headers, body };
     });
   };
 
-  async close(): Promise<void> {
-    await Promise.all([...this.#pools.values()].map((pool) => pool.close()));
+  readonly transport: Transport = async (request, options) =>
+    toResponse(await this.exchange(await fromRequest(request), options));
+
+  close(): Promise<void> {
+    for (const pool of this.#pools.values()) pool.destroy();
+    return Promise.resolve();
   }
 
   #pool(origin: string, tls: TlsSettings): Pool {
@@ -102,16 +96,16 @@ export class Network {
   }
 }
 
-async function readBody({ body, headers }: Dispatcher.ResponseData): Promise<Buffer> {
+async function readBody(reply: IncomingMessage): Promise<Buffer> {
   const chunks: Buffer[] = [];
   let size = 0;
-  for await (const chunk of body as AsyncIterable<Buffer>) {
+  for await (const chunk of reply as AsyncIterable<Buffer>) {
     size += chunk.length;
     if (size > MAX_REPLY_BYTES) throw new ReplyTooLarge();
     chunks.push(chunk);
   }
   const bytes = Buffer.concat(chunks);
-  if (headers['content-encoding'] !== 'gzip' || size === 0) return bytes;
+  if (reply.headers['content-encoding'] !== 'gzip' || size === 0) return bytes;
   return promisify(gunzip)(bytes, { maxOutputLength: MAX_REPLY_BYTES }).catch((error: unknown) => {
     throw error instanceof RangeError ? new ReplyTooLarge() : error;
   });

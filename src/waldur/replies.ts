@@ -5,7 +5,7 @@ import { isRecord } from './values.js';
 
 export interface RawReply {
   status: number;
-  headers: Headers;
+  headers: { get(name: string): string | null | undefined };
   text: string;
 }
 
@@ -83,7 +83,7 @@ function sentencesOf(body: unknown, depth = 0): string {
     .join(' ');
 }
 
-function parseRetryAfter(header: string | null, now: number): number | undefined {
+function parseRetryAfter(header: string | null | undefined, now: number): number | undefined {
   if (!header) return undefined;
   const ms = /^\d+(\.\d+)?$/.test(header) ? Number(header) * 1000 : Date.parse(header) - now;
   return ms > 0 ? Math.min(ms, LONGEST_RETRY_AFTER_MS) : undefined;

@@ -1,4 +1,4 @@
-import createClient, { type Client } from 'openapi-fetch';
+import { createFinalURL, createQuerySerializer, defaultPathSerializer } from 'openapi-fetch';
 import type { paths } from '../../openapi/waldur.gen.js';
 import { backoffMs } from '../engine/backoff.js';
 import { SECOND, sleep, type Clock } from '../engine/clock.js';
@@ -11,8 +11,10 @@ import { Notices } from '../telemetry/notices.js';
 import type { Secrets } from '../telemetry/secrets.js';
 import type { Connection } from './connection.js';
 import { CannotTell, hasStatus, type Call } from './errors.js';
+import { fromRequest, toResponse } from './exchange.js';
+import type { Exchange, HttpReply, HttpRequest } from './exchange.js';
 import { createLogin, type Login } from './login.js';
-import { diagnose, type Transport } from './network.js';
+import { diagnose } from './network.js';
 import type { Outage } from './outage.js';
 import { describePage, errorFor, parseJson, type RawReply } from './replies.js';
 
@@ -30,7 +32,7 @@ export interface Message {
 
 export interface Reply {
   call: Call;
-  headers: Headers;
+  headers: RawReply['headers'];
   body: unknown;
 }
 
@@ -42,7 +44,7 @@ export interface SenderOptions {
   sharedReads: SharedReads;
   /** Shared by all who use this token on this Waldur. */
   outage: Outage;
-  transport: Transport;
+  exchange: Exchange;
   clock: Clock;
   log: Logger;
   secrets: Secrets;
@@ -62,6 +64,9 @@ const LONGEST_PAUSE_MS = 10 * SECOND;
 
 const CUT_OFF = 'The request was cut off, as the config was reloaded.';
 
+const UTF8 = new TextDecoder();
+const querySerializer = createQuerySerializer();
+
 /** Gets one message to one Waldur: login, concurrency, deadline and retries. */
 export class Sender {
   readonly #options: SenderOptions;
@@ -70,22 +75,16 @@ export class Sender {
   isAnswering = false;
   /** Like the opposite of `isAnswering`, but false until a request has failed. */
   isFailing = false;
-  readonly #api: Client<paths>;
   readonly #notices: Notices;
   #quietUntil = 0;
 
   constructor(options: SenderOptions) {
     this.#options = options;
-    const { connection, clock, secrets, limiter, tenant, userAgent } = options;
+    const { connection, clock, secrets, limiter, tenant } = options;
     const send = (request: Request) => this.fetchInTime(request);
     limiter.admit(tenant);
     this.#notices = new Notices(options.log);
     this.login = createLogin(connection.credentials, { clock, secrets, send });
-    this.#api = createClient<paths>({
-      baseUrl: connection.baseUrl,
-      fetch: send,
-      headers: { accept: 'application/json', 'accept-language': 'en', 'user-agent': userAgent },
-    });
   }
 
   get connection(): Connection {
@@ -163,27 +162,44 @@ export class Sender {
   }
 
   async #exchange(call: Call, message: Message, authorization: string): Promise<RawReply> {
-    const { method, path, params, body } = message;
+    const { method } = message;
     const { clock, secrets, closed } = this.#options;
     if (closed.aborted) throw new CannotTell(call, CUT_OFF, { mayHaveActed: false });
     const startedAt = clock.monotonic();
     try {
-      // WaldurClient has checked path, parameters and body against the contract's types.
-      const request = this.#api.request as UntypedRequest;
-      const init = { params, body, headers: { authorization }, parseAs: 'text' };
-      const { response, data, error = '' } = await request(method, path, init);
-      const { status, headers } = response;
+      const reply = await this.#sendInTime(this.#request(message, authorization));
+      const { status, headers } = reply;
       this.#record(call, method, startedAt, status);
-      const isText =
-        typeof error === 'string' && !(error && headers.get('content-type')?.includes('json'));
-      const text = isText ? error : JSON.stringify(error);
+      const text = UTF8.decode(reply.body);
       // An error may quote our token, and its text may be written to the other Waldur, so it is masked here.
-      return { status, headers, text: data ?? secrets.redact(text) };
+      return { status, headers, text: status < 300 ? text : secrets.redact(withoutEscapes(text)) };
     } catch (error) {
       this.#record(call, method, startedAt);
       const { detail, sent, passing } = diagnose(error);
       throw new CannotTell(call, detail, { mayHaveActed: sent, passing });
     }
+  }
+
+  #request({ method, path, params, body }: Message, authorization: string): HttpRequest {
+    const { connection, userAgent } = this.#options;
+    const hasBody = body !== undefined;
+    return {
+      url: createFinalURL(path, {
+        baseUrl: connection.baseUrl,
+        params: { path: { ...params.path }, query: { ...params.query } },
+        querySerializer,
+        pathSerializer: defaultPathSerializer,
+      }),
+      method: method.toUpperCase(),
+      headers: {
+        accept: 'application/json',
+        'accept-language': 'en',
+        'user-agent': userAgent,
+        authorization,
+        ...(hasBody && { 'content-type': 'application/json' }),
+      },
+      body: hasBody ? Buffer.from(JSON.stringify(body)) : undefined,
+    };
   }
 
   #record(call: Call, method: Method, startedAt: number, status?: number): void {
@@ -212,7 +228,11 @@ export class Sender {
   }
 
   async fetchInTime(request: Request): Promise<Response> {
-    const { clock, timeoutMs, transport, connection, closed } = this.#options;
+    return toResponse(await this.#sendInTime(await fromRequest(request)));
+  }
+
+  async #sendInTime(request: HttpRequest): Promise<HttpReply> {
+    const { clock, timeoutMs, exchange, connection, closed } = this.#options;
     if (closed.aborted) throw new Error(CUT_OFF);
     const deadline = new AbortController();
     const cancel = clock.after(timeoutMs, () => {
@@ -221,7 +241,7 @@ export class Sender {
     const cutOff = () => deadline.abort(new Error(CUT_OFF));
     closed.addEventListener('abort', cutOff);
     try {
-      return await transport(request, { tls: connection.tls, signal: deadline.signal });
+      return await exchange(request, { tls: connection.tls, signal: deadline.signal });
     } finally {
       cancel();
       closed.removeEventListener('abort', cutOff);
@@ -229,8 +249,8 @@ export class Sender {
   }
 }
 
-type UntypedRequest = (
-  method: Method,
-  path: string,
-  init: object,
-) => Promise<{ response: Response; data?: string; error?: unknown }>;
+/** JSON may spell a secret with escapes, such as `\/`, in which the masking would not know it. */
+function withoutEscapes(text: string): string {
+  const body = parseJson(text);
+  return body === undefined ? text : JSON.stringify(body);
+}

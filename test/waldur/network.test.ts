@@ -5,6 +5,7 @@ import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import http from 'node:http';
 import net from 'node:net';
 import path from 'node:path';
+import { text } from 'node:stream/consumers';
 import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { WebSocketServer } from 'ws';
 import { openSocket } from '../../src/events/socket.js';
@@ -123,6 +124,47 @@ test("a request's deadline does not end the connection that it leaves for the ne
   await get(network, site.url, deadline);
   deadline.abort();
   expect([await get(network, site.url), site.connections.length]).toEqual(['/api/', 1]);
+});
+
+test('a connection that the server has closed is not used again', async () => {
+  const [site, network] = [await serve(), networkWith()];
+  await get(network, site.url);
+  await once(site.connections[0].end(), 'close');
+  expect([await get(network, site.url), site.connections.length]).toEqual(['/api/', 2]);
+});
+
+test('closing the network closes its idle connections', async () => {
+  const [site, network] = [await serve(), networkWith()];
+  await get(network, site.url);
+  await network.close();
+  await expect.poll(() => site.connections[0].destroyed).toBe(true);
+});
+
+test.each(['POST', 'PATCH', 'DELETE'])('a %s names its host and its length', async (method) => {
+  const server = http.createServer(async (request, response) => {
+    const { host, 'content-length': length } = request.headers;
+    response.end(JSON.stringify([host, length, await text(request)]));
+  });
+  const host = `127.0.0.1:${await listen(server)}`;
+  const options = { tls: { verify: true }, signal: new AbortController().signal };
+  const request = new Request(`http://${host}/`, { method, body: 'Jüri' });
+  const reply = await networkWith().transport(request, options);
+  expect(await reply.json()).toEqual([host, '5', 'Jüri']);
+});
+
+test.each([
+  ['no reply', ''],
+  ['half a body', 'HTTP/1.1 200 OK\r\ncontent-length: 9\r\n\r\n[]'],
+  ['no last chunk', 'HTTP/1.1 200 OK\r\ntransfer-encoding: chunked\r\n\r\n2\r\n[]\r\n'],
+  ['another protocol', 'HTTP/1.1 101 Go\r\nconnection: upgrade\r\nupgrade: other\r\n\r\n'],
+])('a request that gets %s fails, and may have had an effect', async (_, reply) => {
+  const server = net.createServer((socket) => socket.once('data', () => socket.end(reply)));
+  const url = `http://127.0.0.1:${await listen(server)}/`;
+  expect(await failureOf(get(networkWith(), url))).toEqual({
+    detail: 'The other side closed the connection.',
+    sent: true,
+    passing: true,
+  });
 });
 
 describe.each(WAYS_OUT)('the deadline of %s', (_, reach) => {

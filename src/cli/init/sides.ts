@@ -192,7 +192,8 @@ async function exploreTarget(login: Login, onA: Offering, given: GivenSides, { p
 async function hasBroker({ url, waldur }: Login): Promise<boolean> {
   const route = brokerUrl(url, { useTls: url.startsWith('https:'), path: '/rmqws-stomp' });
   return (
-    !(await brokerRouteProblem(route, (request) => waldur.fetchAnonymously(request))) &&
-    (await waldur.hasList('/api/event-subscription-queues/'))
+    !(await brokerRouteProblem(route, (address) =>
+      waldur.fetchAnonymously(new Request(address)),
+    )) && (await waldur.hasList('/api/event-subscription-queues/'))
   );
 }

@@ -1,69 +1,88 @@
-import { Client } from 'undici';
+import type { ClientRequestArgs, IncomingMessage } from 'node:http';
+import type { Duplex } from 'node:stream';
+import { http } from '../../telemetry/node-http.js';
+import { codeOf, NotConnected } from './failure.js';
 import { openRoute, type Route } from './route.js';
 
-interface Member {
-  client: Client;
-  /** Aborting it ends a connection that is still being opened. */
-  opening: AbortController;
+/** Below the five seconds after which many servers close an idle connection without notice. */
+const IDLE_MS = 4000;
+const CLOSED = 'The other side closed the connection.';
+
+interface Message {
+  method: string;
+  path: string;
+  headers: Record<string, string>;
+  body: Buffer | undefined;
+}
+
+/** Node hands a request's options on to `createConnection`, all but its `signal`. */
+interface Opening extends ClientRequestArgs {
+  deadline?: AbortSignal;
 }
 
 /**
- * Reuses connections along one route. undici's own pool opens them apart from any request, so a
- * request's deadline could not end that wait. Here each request has a connection to itself.
+ * Reuses connections along one route. A request that finds no idle connection opens its own, so
+ * that its deadline also ends that wait.
  */
-export class Pool {
-  readonly #members = new Set<Member>();
-  readonly #idle: Member[] = [];
+export class Pool extends http.Agent {
+  readonly #opening = new Set<AbortController>();
 
-  constructor(readonly route: Route) {}
+  constructor(readonly route: Route) {
+    super({ keepAlive: true, timeout: IDLE_MS });
+  }
 
-  /** `exchange` must read the whole reply before it resolves. */
-  async use<Result>(
+  /** `read` must take in the whole reply. After any failure, the connection is closed. */
+  async send<Result>(
+    { body, headers, ...message }: Message,
     signal: AbortSignal,
-    exchange: (client: Client) => Promise<Result>,
+    read: (reply: IncomingMessage) => Promise<Result>,
   ): Promise<Result> {
     signal.throwIfAborted();
-    const member = this.#idle.pop() ?? this.#add();
-    const onAbort = () => member.opening.abort(signal.reason);
-    signal.addEventListener('abort', onAbort);
+    const length = body && { 'content-length': body.length };
+    const options: Opening = {
+      ...message,
+      headers: { ...headers, host: this.route.target.host, ...length },
+      agent: this,
+      signal,
+      deadline: signal,
+    };
+    const outgoing = http.request(options);
     try {
-      const result = await exchange(member.client);
-      if (member.opening.signal.aborted) await this.#discard(member);
-      else this.#idle.push(member);
-      return result;
+      return await read(
+        await new Promise((resolve, reject) => {
+          // A reply that switches protocols closes the request without either of the other events.
+          outgoing.on('close', () => reject(new Error(CLOSED)));
+          outgoing.on('response', resolve).on('error', reject).end(body);
+        }),
+      );
     } catch (error) {
-      await this.#discard(member);
-      throw error;
-    } finally {
-      signal.removeEventListener('abort', onAbort);
+      outgoing.destroy();
+      if (error instanceof NotConnected) throw error;
+      if (signal.aborted) throw signal.reason;
+      // Node's own words for this are "socket hang up" and "aborted".
+      if (codeOf(error) !== 'ECONNRESET') throw error;
+      throw new Error(CLOSED, { cause: error });
     }
   }
 
-  async close(): Promise<void> {
-    await Promise.all([...this.#members].map((member) => this.#discard(member)));
-  }
-
-  #add(): Member {
+  override createConnection(
+    { deadline }: Opening,
+    callback: (error: Error | null, socket: Duplex) => void,
+  ): undefined {
     const opening = new AbortController();
-    const client = new Client(this.route.target.origin, {
-      connect: (_options, callback) => {
-        openRoute(this.route, opening.signal).then(
-          (socket) => callback(null, socket),
-          (error: unknown) => callback(error as Error, null),
-        );
-      },
-      // The caller's signal is the deadline.
-      headersTimeout: 0,
-      bodyTimeout: 0,
-    });
-    const member = { client, opening };
-    this.#members.add(member);
-    return member;
+    const giveUp = () => opening.abort(deadline?.reason);
+    deadline?.addEventListener('abort', giveUp);
+    this.#opening.add(opening);
+    openRoute(this.route, opening.signal)
+      .finally(() => {
+        deadline?.removeEventListener('abort', giveUp);
+        this.#opening.delete(opening);
+      })
+      .then((socket) => callback(null, socket), callback as (error: unknown) => void);
   }
 
-  async #discard(member: Member): Promise<void> {
-    this.#members.delete(member);
-    member.opening.abort();
-    await member.client.destroy();
+  override destroy(): void {
+    for (const opening of this.#opening) opening.abort();
+    super.destroy();
   }
 }

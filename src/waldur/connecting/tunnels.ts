@@ -1,7 +1,8 @@
 /** Asks a proxy, over a socket that is already open, for a way through to another host. */
 import { once } from 'node:events';
-import { request, type IncomingMessage } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
+import { http } from '../../telemetry/node-http.js';
 import { hostAndPortOf } from './addresses.js';
 import type { Proxy } from './proxies.js';
 
@@ -32,7 +33,7 @@ export function openTunnel(socket: Socket, proxy: Proxy, target: URL): Promise<v
 
 async function askHttp(socket: Socket, proxy: Proxy, target: URL): Promise<void> {
   const authority = `${target.hostname}:${hostAndPortOf(target).port}`;
-  const asking = request({
+  const asking = http.request({
     method: 'CONNECT',
     path: authority,
     headers: { host: authority, connection: 'keep-alive', ...loginHeaders(proxy) },
