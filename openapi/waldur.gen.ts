@@ -1291,6 +1291,40 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/api/marketplace-service-providers/{service_provider_uuid}/project_permissions/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** List the roles held in the projects that a provider serves */
+        get: operations["listProviderGrants"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/customers/{customer_uuid}/users/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** List the people of an organisation, with their roles in its projects */
+        get: operations["listCustomerUsers"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/api/projects/{uuid}/": {
         parameters: {
             query?: never;
@@ -2045,6 +2079,24 @@ export interface components {
             user_uuid?: string;
             user_username?: string;
             user_email?: string;
+            role_name?: string;
+        };
+        ProviderGrant: {
+            /** Format: date-time */
+            created?: string;
+            project_uuid?: string;
+            user_username?: string;
+            user_email?: string;
+            role_name?: string;
+        };
+        CustomerUser: {
+            uuid?: string;
+            username?: string;
+            email?: string;
+            projects?: components["schemas"]["ProjectRole"][];
+        };
+        ProjectRole: {
+            uuid?: string;
             role_name?: string;
         };
         GrantRequest: {
@@ -3613,7 +3665,7 @@ export interface operations {
                 page_size?: components["parameters"]["page_size"];
                 is_restricted?: boolean;
                 offering_uuid?: string[];
-                state?: ("OK" | "Requested deletion" | "Deleting" | "Error deleting")[];
+                state?: ("Requested" | "Error creating" | "OK" | "Requested deletion" | "Deleting" | "Error deleting")[];
             };
             header?: never;
             path?: never;
@@ -3641,6 +3693,7 @@ export interface operations {
                 offering_uuid?: string[];
                 customer_uuid?: string;
                 project_uuid?: string;
+                state?: ("Creating" | "OK" | "Updating" | "Terminating" | "Erred" | "Terminated")[];
             };
             header?: never;
             path?: never;
@@ -4305,6 +4358,59 @@ export interface operations {
                 };
                 content: {
                     "application/json": components["schemas"]["Project"][];
+                };
+            };
+        };
+    };
+    listProviderGrants: {
+        parameters: {
+            query?: {
+                field?: components["parameters"]["field"];
+                page?: components["parameters"]["page"];
+                page_size?: components["parameters"]["page_size"];
+                o?: string[];
+            };
+            header?: never;
+            path: {
+                service_provider_uuid: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ProviderGrant"][];
+                };
+            };
+        };
+    };
+    listCustomerUsers: {
+        parameters: {
+            query?: {
+                field?: components["parameters"]["field"];
+                page?: components["parameters"]["page"];
+                page_size?: components["parameters"]["page_size"];
+            };
+            header?: never;
+            path: {
+                customer_uuid: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["CustomerUser"][];
                 };
             };
         };

@@ -1030,7 +1030,11 @@ paths:
           in: query
           schema:
             type: array
-            items: { type: string, enum: [OK, Requested deletion, Deleting, Error deleting] }
+            items:
+              {
+                type: string,
+                enum: [Requested, Error creating, OK, Requested deletion, Deleting, Error deleting],
+              }
           x-since: 7.9.8
       responses:
         '200':
@@ -1055,6 +1059,12 @@ paths:
           }
         - { name: customer_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
         - { name: project_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - name: state
+          in: query
+          schema:
+            type: array
+            items: { type: string, enum: [Creating, OK, Updating, Terminating, Erred, Terminated] }
+          x-since: 7.9.8
       responses:
         '200':
           description: OK
@@ -1478,6 +1488,51 @@ paths:
           content:
             application/json:
               schema: { type: array, items: { $ref: '#/components/schemas/Project' } }
+  /api/marketplace-service-providers/{service_provider_uuid}/project_permissions/:
+    get:
+      operationId: listProviderGrants
+      summary: List the roles held in the projects that a provider serves
+      x-since: 7.9.8
+      parameters:
+        - {
+            name: service_provider_uuid,
+            in: path,
+            required: true,
+            schema: { type: string },
+            x-since: 7.9.8,
+          }
+        - $ref: '#/components/parameters/field'
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+        - { name: o, in: query, schema: { type: array, items: { type: string } }, x-since: 7.9.8 }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/ProviderGrant' } }
+  /api/customers/{customer_uuid}/users/:
+    get:
+      operationId: listCustomerUsers
+      summary: List the people of an organisation, with their roles in its projects
+      x-since: 7.9.8
+      parameters:
+        - {
+            name: customer_uuid,
+            in: path,
+            required: true,
+            schema: { type: string },
+            x-since: 7.9.8,
+          }
+        - $ref: '#/components/parameters/field'
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/CustomerUser' } }
   /api/projects/{uuid}/:
     patch:
       operationId: patchProject
@@ -2322,6 +2377,31 @@ components:
         user_uuid: { type: string, x-since: 7.9.8 }
         user_username: { type: string, x-since: 7.9.8 }
         user_email: { type: string, x-since: 7.9.8 }
+        role_name: { type: string, x-since: 7.9.8 }
+    ProviderGrant:
+      type: object
+      properties:
+        created: { type: string, format: date-time, x-since: 7.9.8 }
+        project_uuid: { type: string, x-since: 7.9.8 }
+        user_username: { type: string, x-since: 7.9.8 }
+        user_email: { type: string, x-since: 7.9.8 }
+        role_name: { type: string, x-since: 7.9.8 }
+    CustomerUser:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        username: { type: string, x-since: 7.9.8 }
+        email: { type: string, x-since: 7.9.8 }
+        projects:
+          {
+            type: array,
+            items: { allOf: [{ $ref: '#/components/schemas/ProjectRole' }] },
+            x-since: 7.9.8,
+          }
+    ProjectRole:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
         role_name: { type: string, x-since: 7.9.8 }
     GrantRequest:
       type: object

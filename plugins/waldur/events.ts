@@ -34,7 +34,7 @@ export function createEventBackend({ context, settings, waldur }: Target): Event
         log: context.log,
         onEvent: (event) => route(event, hints),
         onLiveness(isLive) {
-          if (isLive) hints.everything();
+          if (isLive) hints.everything('connect');
         },
       });
     },

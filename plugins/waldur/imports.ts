@@ -8,7 +8,7 @@ import {
   type UnimportableResource,
 } from 'waldur-site-agent/plugin';
 import { resourceMarkerOf } from './orders/markers.js';
-import { projectUuidIn } from './projects.js';
+import { linkRow, listProjects, projectUuidIn } from './projects.js';
 import type { Target } from './target.js';
 
 const resourceRow = z.object({
@@ -22,17 +22,12 @@ const resourceRow = z.object({
   project_uuid: field.uuid,
 });
 
-const projectRow = z.object({
-  uuid: field.uuid,
-  backend_id: field.text,
-  customer_uuid: field.uuid,
-});
-
 export function createImportBackend(target: Target): ImportBackend {
   return { list: () => target.proveList(() => list(target)) };
 }
 
-async function list({ waldur, settings }: Target) {
+async function list(target: Target) {
+  const { waldur, settings } = target;
   const { target_offering_uuid: offering, target_customer_uuid: customer } = settings;
   const unreadable: UnimportableResource[] = [];
   const rows = await waldur.list(
@@ -51,14 +46,8 @@ async function list({ waldur, settings }: Target) {
     },
   );
   const projectErrors = new Map<string, string>();
-  const projects = await waldur.list(
-    '/api/projects/',
-    { query: { customer: [customer] } },
-    projectRow,
-    {
-      keep: (row) => row.customer_uuid === customer,
-      onUnreadable: (uuid, error) => projectErrors.set(uuid, error.message),
-    },
+  const projects = await listProjects(target, linkRow, (uuid, error) =>
+    projectErrors.set(uuid, error.message),
   );
   const onA = new Map(projects.map((row) => [row.uuid, projectUuidIn(row.backend_id)]));
 

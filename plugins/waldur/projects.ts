@@ -8,14 +8,18 @@ import {
   parseUuid,
   z,
   type Project,
+  type ReplySchema,
 } from 'waldur-site-agent/plugin';
 import type { Target } from './target.js';
 
-const projectRow = z.object({
+export const linkRow = z.object({
   uuid: field.uuid,
-  created: field.instant,
   backend_id: field.text,
   customer_uuid: field.uuid,
+});
+
+const projectRow = linkRow.extend({
+  created: field.instant,
   description: expected(field.text),
   end_date: expected(field.date),
   end_date_requested_by: z.string().nullish(),
@@ -41,6 +45,28 @@ export async function findProjects(
   target: Target,
   projects: Project[],
 ): Promise<(project: Project) => TargetProject[]> {
+  return (await readProjects(target, projects, 'as needed')).counterpartsOf;
+}
+
+/** The projects of the target organisation, with the fields of `schema`. */
+export function listProjects<Schema extends z.ZodObject<typeof linkRow.shape>>(
+  { waldur, settings: { target_customer_uuid: customer } }: Target,
+  schema: ReplySchema<'/api/projects/', 'get', Schema>,
+  onUnreadable: (uuid: string, error: Error) => void,
+): Promise<z.output<Schema>[]> {
+  const input = { query: { customer: [customer] } };
+  return waldur.list<'/api/projects/', Schema>('/api/projects/', input, schema, {
+    keep: (row) => row.customer_uuid === customer,
+    onUnreadable,
+  });
+}
+
+/** As `findProjects`, and also gives the rows that it has read. */
+export async function readProjects(
+  target: Target,
+  projects: Project[],
+  extent: 'all' | 'as needed',
+) {
   const customer = target.settings.target_customer_uuid;
   const links = new Set(projects.map(projectLink));
   // The errors of unreadable rows, by project on A. One whose link is unreadable too is under `undefined`.
@@ -63,7 +89,9 @@ export async function findProjects(
   // No filter of Waldur's matches a part of a backend_id, so only the whole list shows an older link.
   const { duplicatedProjects: duplicated } = target;
   const needsWholeList =
-    links.size > FEW_PROJECTS || projects.some(({ uuid }) => duplicated?.has(uuid) ?? true);
+    extent === 'all' ||
+    links.size > FEW_PROJECTS ||
+    projects.some(({ uuid }) => duplicated?.has(uuid) ?? true);
   const exact = needsWholeList ? [[]] : await Promise.all([...links].map(list));
   const isEnough = exact.every((each) => each.length > 0);
   const rows = isEnough ? exact.flat() : [...(await target.proveList(list))];
@@ -78,7 +106,7 @@ export async function findProjects(
     target.duplicatedProjects = new Set(several.map(([uuid]) => uuid));
   }
 
-  return (project) => {
+  const counterpartsOf = (project: Project): TargetProject[] => {
     const found = byProject.get(project.uuid);
     const error = unreadable.get(project.uuid) ?? (!found && unreadable.get(undefined));
     if (error instanceof Error) throw error;
@@ -91,6 +119,7 @@ export async function findProjects(
     }
     return ranked;
   };
+  return { counterpartsOf, rows, unreadable };
 }
 
 export function readProject({ waldur }: Target, uuid: string): Promise<TargetProject> {

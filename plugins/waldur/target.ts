@@ -34,6 +34,8 @@ const resourceRow = z.object({
 /** For up to this many resources, one request each costs less than listing the whole offering. */
 const FEW_RESOURCES = 8;
 
+const LIVE_STATES = ['Creating', 'OK', 'Updating', 'Terminating', 'Erred'] as const;
+
 type ResourceSchema = z.ZodObject<{ uuid: typeof field.uuid }>;
 
 export type TargetResource = z.output<typeof resourceRow>;
@@ -43,6 +45,8 @@ export class Target {
   readonly release: Release;
   /** The projects on A that have several counterparts. Undefined until all of B's have been listed. */
   duplicatedProjects: Set<string | undefined> | undefined;
+  /** The project that each live resource was in when it was last read. It only says where to look. */
+  readonly lastHomes = new Map<string, string>();
   /** The links that a preview has planned, by project on B. It goes on as if they were written. */
   readonly plannedProjectLinks = new Map<string, string>();
   readonly #offering: Cache<TargetOffering>;
@@ -125,8 +129,14 @@ export class Target {
     const wanted = new Set(uuids);
     const found = new Map<string, z.output<Schema>>();
     const errors = new Map<string, unknown>();
-    if (wanted.size > FEW_RESOURCES) {
-      const query = { offering_uuid: [target_offering_uuid], customer_uuid: target_customer_uuid };
+    // Terminated resources pile up over the years, so they are listed only if many are still missing.
+    for (const states of [LIVE_STATES, ['Terminated'] as const]) {
+      if (wanted.size - found.size <= FEW_RESOURCES) break;
+      const query = {
+        offering_uuid: [target_offering_uuid],
+        customer_uuid: target_customer_uuid,
+        state: [...states],
+      };
       const keep = (row: z.output<Schema>) => wanted.has(row.uuid);
       // Any that the list misses, such as those of an earlier target offering, are asked for below.
       const options = { keep, completeness: 'best-effort', onUnreadable: () => undefined } as const;

@@ -6,7 +6,6 @@ import { type List, paginate } from '../http/list.js';
 import { render, show } from '../http/view.js';
 import {
   authorize,
-  holdsRole,
   membersOf,
   requireStaff,
   seesCustomer,
@@ -78,6 +77,7 @@ const projectPermissions: List<Grant> = {
     username: exact((grant) => grant.user.username),
     role_name: contains((grant) => grant.role.name),
   },
+  sortKeys: { created: (grant) => grant.created, username: (grant) => grant.user.username },
 };
 
 /** The projects that have a live resource of a shared offering from the provider that the path names. */
@@ -98,6 +98,13 @@ const seesProvider = ({ token }: Call, { customer }: { customer: Customer }) =>
 
 const servedGrants = (call: Call) =>
   servedProjects(call).flatMap((project) => membersOf(call.site, project));
+
+/** Unless an order is asked for, the database may pick another one for each page. */
+function inNoOrder<T>({ url }: Call, rows: T[]): T[] {
+  const isTurned =
+    !url.searchParams.get('o') && Number(url.searchParams.get('page') ?? 1) % 2 === 0;
+  return isTurned ? rows.toReversed() : rows;
+}
 
 export const customerRoutes: Routes = {
   'GET customers': (call) => paginate(call, customers, call.site.customers),
@@ -121,8 +128,8 @@ export const customerRoutes: Routes = {
     return ok(render(call, customerView, call.site.update(customer, changes)));
   },
   'GET customers/:uuid/users'(call) {
-    const customer = rowAt(call, call.site.customers, seesCustomer);
-    if (!seesEverything(call) && !holdsRole(call, customer)) return { status: 403 };
+    const customer = rowAt(call, call.site.customers);
+    if (!seesEverything(call)) authorize(call, 'CUSTOMER.LIST_USERS', [customer]);
     const list: List<User> = {
       view: customerUserView(customer),
       filters: {
@@ -151,8 +158,11 @@ export const customerRoutes: Routes = {
   },
   'GET marketplace-service-providers/:uuid/projects': (call) =>
     paginate(call, { ...projects, isVisible: undefined }, servedProjects(call)),
-  'GET marketplace-service-providers/:uuid/project_permissions': (call) =>
-    paginate(call, projectPermissions, servedGrants(call)),
+  'GET marketplace-service-providers/:uuid/project_permissions'(call) {
+    const { customer } = rowAt(call, call.site.serviceProviders);
+    authorize(call, 'SERVICE_PROVIDER.LIST_PROJECT_PERMISSIONS', [customer]);
+    return paginate(call, projectPermissions, inNoOrder(call, servedGrants(call)));
+  },
   'GET marketplace-service-providers/:uuid/keys'(call) {
     const users = new Set(servedGrants(call).map(({ user }) => user));
     return paginate(

@@ -141,7 +141,7 @@ export function customerUserView(customer: Customer) {
     expiration_time: (user, call) => timestamp(ownGrant(user, call)?.expiration_time ?? null),
     projects: (user, call) =>
       grantsOf(user, call)
-        .filter(({ scope }) => scope.scope_type === 'project')
+        .filter(({ scope }) => scope.scope_type === 'project' && !scope.is_removed)
         .map(({ scope, role, expiration_time }) => ({
           url: link(call, 'projects', scope),
           uuid: scope.uuid,

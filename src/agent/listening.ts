@@ -26,7 +26,7 @@ export function listenToBackends(served: ServedOffering, listening: Listening): 
     order: (orderId) => orders?.counterpartChanged(orderId),
     resource: (resourceId) => membership?.counterpartChanged(resourceId),
     usernames: () => membership?.accountsChanged(),
-    everything: () => sweep(listening),
+    everything: (cause) => (cause === 'connect' ? catchUp : sweep)(listening),
   };
   for (const backend of served.backends) backend.events?.listen(hints);
 }
@@ -64,11 +64,17 @@ export function listenToSource(
     onLiveness(isLive) {
       membership?.setListening(isLive);
       if (!isLive) return;
-      sweep(listening);
+      catchUp(listening);
       imports?.sweep();
       onLive();
     },
   });
+}
+
+/** Open orders cost one request, so they are read after every connect. */
+function catchUp({ orders, membership }: Listening): void {
+  orders?.sweep();
+  membership?.catchUp();
 }
 
 function sweep({ orders, membership }: Listening): void {

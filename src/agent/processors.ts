@@ -169,7 +169,7 @@ function teamsOf(
 }
 
 function membershipOf(
-  { config: { periods } }: Runtime,
+  runtime: Runtime,
   served: ServedOffering,
   parts: Pick<MembershipOptions, 'offering' | 'members'> & Omit<ResourceSyncOptions, 'configured'>,
 ) {
@@ -180,6 +180,7 @@ function membershipOf(
   if (!details) served.capability(name, 'members');
   const usernames = served.optionalCapability(settings.username_management_backend, 'usernames');
   if (!name && !usernames) return undefined;
+  const { periods } = runtime.config;
   return new MembershipProcessor(served.context, {
     backends: { details, usernames },
     copiesLogins: settings.username_reconciliation_enabled,
@@ -187,5 +188,12 @@ function membershipOf(
     ...parts,
     pollingPeriodMs: periods.membership,
     listeningPeriodMs: periods.reconciliation,
+    fullReadings: fullReadingsOf(runtime),
   });
+}
+
+/** What is shown to an operator, or approved by one, rests on a full reading. */
+function fullReadingsOf({ policy, options }: Runtime): MembershipOptions['fullReadings'] {
+  if (policy.mode !== 'perform') return 'always';
+  return options.once ? 'never' : 'periodic';
 }

@@ -2,7 +2,7 @@
 
 import type { Finding } from '../config/findings.js';
 import type { Offering } from '../config/offering.js';
-import { MINUTE } from '../engine/clock.js';
+import { MINUTE, SECOND } from '../engine/clock.js';
 import { configDriftJob } from '../source/config-drift.js';
 import { registrationJob } from '../source/registration.js';
 import { verificationJob } from '../source/verification.js';
@@ -81,6 +81,12 @@ const PARTS = [
   ['membership', 'OfferingMembershipProcessor', 'membership_sync_backend'],
 ] as const;
 
+/**
+ * A sweep that began before the event link was up would have to be repeated, so the first one waits
+ * for the link, but no longer than this.
+ */
+const LINK_PATIENCE_MS = 10 * SECOND;
+
 /** False if the mode has nothing to do for the offering. */
 function serve(runtime: Runtime, prepared: PreparedOffering, mode: Mode): boolean {
   const { queue, options } = runtime;
@@ -95,7 +101,12 @@ function serve(runtime: Runtime, prepared: PreparedOffering, mode: Mode): boolea
     return false;
   }
 
-  for (const [part] of active) processors[part]?.sweep();
+  const listens = !options.once && !options.dryRun && (mode === 'all' || mode === 'event_process');
+  const awaitsLink = listens && duties.membership === 'events';
+  for (const [part] of active) {
+    if (part === 'membership') processors.membership?.sweep(awaitsLink ? LINK_PATIENCE_MS : 0);
+    else processors[part]?.sweep();
+  }
   if (duties.orders) processors.imports?.sweep();
   watchRecords(processors);
   context.stalls.startMeasuring(context.metrics, context.name);
@@ -118,8 +129,7 @@ function serve(runtime: Runtime, prepared: PreparedOffering, mode: Mode): boolea
   shipLogs(runtime, served);
   // Repairing an event queue deletes the agent's identity with its services, so they are registered again.
   const registerAgain = () => queue.add(registration, MINUTE);
-  if (!options.once && (mode === 'all' || mode === 'event_process'))
-    listen(prepared, duties, registerAgain);
+  if (listens) listen(prepared, duties, registerAgain);
   return true;
 }
 

@@ -3,8 +3,11 @@ export interface BackendHints {
   order(orderId: string): void;
   resource(resourceId: string): void;
   usernames(): void;
-  /** Events may have been missed, so everything is read again. */
-  everything(): void;
+  /**
+   * Events may have been missed, so everything is read again. After a `connect`, members may wait up
+   * to five minutes, so that an unstable link costs little.
+   */
+  everything(cause?: 'connect'): void;
 }
 
 /** News from the backend only speeds things up: all that it tells is also found by polling. */

@@ -61,6 +61,22 @@ export interface Team {
   reportLeftovers?(leftovers: Leftover[]): void;
 }
 
+/** A team as A's list of all roles gives it. It may be wrong, so nothing is written because of it. */
+export type ListedTeam = Pick<Team, 'project' | 'resources' | 'members'>;
+
+/** The roles in all of the backend's projects, from one reading. */
+export interface RoleSurvey {
+  /** True only if syncing this team would neither change nor report anything. */
+  agreesWith(team: ListedTeam): boolean;
+  /**
+   * The UUIDs of the projects on A whose counterparts have a role or an end date. Between full
+   * readings, no other project is looked at once all its resources are terminated.
+   */
+  projectsInUse: ReadonlySet<string>;
+  /** How many projects' roles were read, ours or not. If few are ours, the agent stops asking. */
+  projectCount: number;
+}
+
 export interface MemberBackend {
   /** Whether only people who have accepted the offering's terms may be passed on. */
   needsConsent: boolean;
@@ -84,6 +100,11 @@ export interface MemberBackend {
    * function that syncs one team.
    */
   beginRound(resources: Resource[]): Promise<(team: Team) => Promise<Outcome>>;
+  /**
+   * Reads all roles at once and changes nothing, so that teams which agree need no `beginRound`. If
+   * it throws, every team is synced.
+   */
+  surveyRoles?(resources: Resource[]): Promise<RoleSurvey>;
   /** The logins that the backend has given these people, by federated id. */
   loginsOf?(people: Person[]): Promise<Map<string, string>>;
   /** For `waldur_site_create_homedirs`. It must be harmless where the directory exists. */

@@ -94,7 +94,7 @@ export class SourceOffering {
   }
 
   async #listProjects(uuids: string[]) {
-    const service_provider_uuid = await this.#providerUuid();
+    const service_provider_uuid = await this.providerUuid();
     if (!service_provider_uuid) return [];
     const wanted = new Set(uuids);
     const lists = (wanted.size > FEW_PROJECTS ? [undefined] : uuids).map((query) =>
@@ -112,7 +112,8 @@ export class SourceOffering {
     return (await Promise.all(lists)).flat();
   }
 
-  #providerUuid(): Promise<string | undefined> {
+  /** Undefined if the token is not shown it. */
+  providerUuid(): Promise<string | undefined> {
     return this.#provider.get('', async () => {
       const { customer_uuid } = await this.#read();
       if (!customer_uuid) return undefined;

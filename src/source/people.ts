@@ -63,6 +63,15 @@ const ACCOUNT_LISTS = [
 
 const DELETION_STATES = ['Requested deletion', 'Deleting', 'Error deleting'] as const;
 
+const NOT_BEGUN_STATES = ['Requested', 'Error creating'] as const;
+
+type ListedState = (typeof DELETION_STATES | typeof NOT_BEGUN_STATES)[number];
+
+/** Whether an offering user in this state waits for its provider to begin making the account. */
+export function isNotBegun(state: string): boolean {
+  return NOT_BEGUN_STATES.some((each) => each === state);
+}
+
 /** Whether an offering user in this state is being deleted, or has been. */
 export function isLeaving(state: string): boolean {
   return state === 'Deleted' || DELETION_STATES.some((each) => each === state);
@@ -89,7 +98,8 @@ interface ProjectAccounts {
 /** An offering's people on A, for one pass. Each list is read at most once, and only if needed. */
 export class SourcePeople {
   readonly #context: OfferingContext;
-  #hasListedUsers = false;
+  /** A list that has every offering user whose deletion is unfinished. */
+  #listed: Promise<OfferingUser[]> | undefined;
   /** By the monotonic clock. None of its lists is older. */
   readonly begunAt: number;
 
@@ -99,23 +109,23 @@ export class SourcePeople {
   }
 
   get hasListedUsers(): boolean {
-    return this.#hasListedUsers;
+    return this.#listed !== undefined;
   }
 
-  readonly offeringUsers = lazy(() => {
-    this.#hasListedUsers = true;
-    return this.#listUsers();
-  });
+  readonly offeringUsers = lazy(() => (this.#listed = this.#listUsers()));
 
-  /** The offering users whose deletion is unfinished. It costs no request if all have been listed. */
+  /** At least the offering users whose creation has not begun, or whose deletion is unfinished. */
+  waitingUsers(): Promise<OfferingUser[]> {
+    return (this.#listed ??= this.#listUsers([...NOT_BEGUN_STATES, ...DELETION_STATES]));
+  }
+
+  /** The offering users whose deletion is unfinished. It costs no request if they have been listed. */
   async leavers(): Promise<OfferingUser[]> {
-    const rows = await (this.#hasListedUsers
-      ? this.offeringUsers()
-      : this.#listUsers([...DELETION_STATES]));
+    const rows = await (this.#listed ?? this.#listUsers([...DELETION_STATES]));
     return rows.filter((row) => DELETION_STATES.some((state) => state === row.state));
   }
 
-  async #listUsers(state?: (typeof DELETION_STATES)[number][]): Promise<OfferingUser[]> {
+  async #listUsers(state?: ListedState[]): Promise<OfferingUser[]> {
     const { source, offeringUuid, notices } = this.#context;
     try {
       const query = { offering_uuid: [offeringUuid], state };

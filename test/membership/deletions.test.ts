@@ -340,7 +340,7 @@ test('the plan shows a deletion, and makes none', async () => {
 });
 
 test.each([
-  ['service_provider', 0],
+  ['service_provider', 5],
   ['waldur_username', 3],
 ])('an idle pass with the login policy %s lists offering users once', async (policy, states) => {
   const { sim, sync } = team();

@@ -140,3 +140,30 @@ test('a member of the project who shares an address is not promoted on the stren
   await sync();
   expect(teamOnB()).toEqual(['other MEMBER']);
 });
+
+test.each([
+  ['all its resources have ended', ({ resource }) => (resource.state = 'Terminated'), {}, 1],
+  [
+    'A cannot filter by consent',
+    ({ sim }) => (sim.settings.fetch_consented_users_only = true),
+    { apiVersion: '8.0' },
+    0,
+  ],
+])(
+  'a member whom eduTEAMS knows by another name keeps their role while %s',
+  async (_, stopGranting, options, lookUps) => {
+    const made = scene(options);
+    const { sim, onA, onB, sync, teamOnB } = made;
+    sim.settings.user_resolve_method = 'remote_eduteams';
+    onA('ann@idp');
+    const { uuid } = onB('ann@alias');
+    onB('leaver@idp');
+    sim.b.intercept(/remote-eduteams/, () => Response.json({ uuid }));
+    stopGranting(made);
+    await sync();
+    expect([teamOnB(), sim.b.sent(/remote-eduteams/).length]).toEqual([
+      ['ann@alias MEMBER'],
+      lookUps,
+    ]);
+  },
+);

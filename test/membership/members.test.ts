@@ -309,7 +309,7 @@ test('any two teams converge in one pass, and the next pass writes nothing', asy
   await fc.assert(property, { seed: 5, numRuns: 50 });
 });
 
-test('a repeat pass over 1,000 resources in 250 projects makes no write and at most 600 requests', async () => {
+test('a repeat pass over 1,000 resources in 250 projects makes no write and at most 50 requests', async () => {
   const sim = new Simulation({ resources: 1000, projects: 250 });
   Object.assign(sim.offering, {
     username_management_backend: 'waldur-identity-bridge',
@@ -321,7 +321,7 @@ test('a repeat pass over 1,000 resources in 250 projects makes no write and at m
   await sim.clock.advance(4 * MINUTE);
   expect(sim.logged(/pass finished/)).toMatchObject([{ projects: 250, resources: 1000 }]);
   expect([...sim.a.writes, ...sim.b.writes]).toEqual([]);
-  expect(sim.a.requests.length + sim.b.requests.length).toBeLessThanOrEqual(600);
+  expect(sim.a.requests.length + sim.b.requests.length).toBeLessThanOrEqual(50);
 });
 
 test('last_sync is stamped once an hour', async () => {

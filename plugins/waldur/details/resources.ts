@@ -25,6 +25,7 @@ const resourceRow = z.object({
   end_date: expected(field.date),
   end_date_requested_by: z.string().nullish(),
   offering_uuid: field.uuid.optional(),
+  project_uuid: field.uuid.optional().catch(undefined),
   // Absent before 8.1.
   end_date_updated_at: field.instant.nullish(),
 });
@@ -36,6 +37,10 @@ export async function inspectResources(target: Target, resources: Resource[]) {
     resources.flatMap(({ backendId }) => parseUuid(backendId) ?? []),
     resourceRow,
   );
+  for (const { uuid, state, project_uuid } of rows.found) {
+    if (project_uuid && state !== 'Terminated') target.lastHomes.set(uuid, project_uuid);
+    else target.lastHomes.delete(uuid);
+  }
   const hasOptions = resources.some(({ options = {} }) => Object.keys(options).length > 0);
   const offerings = new Map<string | undefined, TargetOffering | undefined>();
   for (const uuid of new Set(hasOptions ? rows.found.map((row) => row.offering_uuid) : []))

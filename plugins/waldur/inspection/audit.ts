@@ -16,7 +16,7 @@ import {
 import { markerOf, resourceMarkerOf } from '../orders/markers.js';
 import { isBusy, waitWhileBusy } from '../orders/resource-order.js';
 import { endedBadly, TargetOrders } from '../orders/target-orders.js';
-import { projectUuidIn } from '../projects.js';
+import { linkRow, listProjects, projectUuidIn } from '../projects.js';
 import type { Target, TargetResource } from '../target.js';
 
 const resourceRow = z.object({
@@ -27,11 +27,6 @@ const resourceRow = z.object({
   offering_uuid: field.uuid,
   customer_uuid: field.uuid,
   project_uuid: field.uuid,
-});
-const projectRow = z.object({
-  uuid: field.uuid,
-  backend_id: field.text,
-  customer_uuid: field.uuid,
 });
 
 type ResourceRow = z.output<typeof resourceRow>;
@@ -53,10 +48,9 @@ export async function audit(target: Target, scope: AuditScope): Promise<Check[]>
         onUnreadable,
       },
     ),
-    waldur.list('/api/projects/', { query: { customer: [customer] } }, projectRow, {
-      keep: (row) => row.customer_uuid === customer && projectUuidIn(row.backend_id) !== undefined,
-      onUnreadable,
-    }),
+    listProjects(target, linkRow, onUnreadable).then((rows) =>
+      rows.filter((row) => projectUuidIn(row.backend_id) !== undefined),
+    ),
     checkUserActions(waldur),
   ]);
   // Other offerings hold other agents' resources too. Ours are those that were made for one of A's.

@@ -15,7 +15,7 @@ import {
 import { Grants } from '../members/grants.js';
 import { monthUsageOf } from '../month-usage.js';
 import { markerOf, resourceMarkerOf } from '../orders/markers.js';
-import { findProjects, projectUuidIn } from '../projects.js';
+import { findProjects, linkRow, listProjects, projectUuidIn } from '../projects.js';
 import type { Target } from '../target.js';
 import { billingReader } from '../usage.js';
 
@@ -47,22 +47,11 @@ const orderRow = z.object({
   consumer_rejection_comment: field.text.optional(),
 });
 
-const projectRow = z.object({
-  uuid: field.uuid,
-  name: field.text,
-  backend_id: field.text,
-  customer_uuid: field.uuid,
-  end_date: field.date.optional(),
-});
+const projectRow = linkRow.extend({ name: field.text, end_date: field.date.optional() });
 
 type ResourceRow = z.output<typeof resourceRow>;
 
-function listProjects({ waldur, settings: { target_customer_uuid: customer } }: Target) {
-  return waldur.list('/api/projects/', { query: { customer: [customer] } }, projectRow, {
-    keep: (row) => row.customer_uuid === customer,
-    onUnreadable: () => undefined,
-  });
-}
+const listReadable = (target: Target) => listProjects(target, projectRow, () => undefined);
 
 /** Looks only in the target organisation. */
 export async function find(target: Target, nameOrId: string): Promise<BackendMatch[]> {
@@ -77,7 +66,7 @@ export async function find(target: Target, nameOrId: string): Promise<BackendMat
       resourceRow,
       { keep: (row) => row.customer_uuid === customer, onUnreadable: () => undefined },
     ),
-    listProjects(target),
+    listReadable(target),
     uuid ? waldur.find('/api/marketplace-orders/{uuid}/', { path: { uuid } }, orderRow) : undefined,
   ]);
   const isMeant = (row: { uuid: string; name: string }) =>
@@ -185,7 +174,7 @@ export async function describeProject(
       ? project
       : (await findProjects(target, [project]))(project)[0]?.uuid;
   if (!uuid) return undefined;
-  const row = (await target.proveList(() => listProjects(target))).find(
+  const row = (await target.proveList(() => listReadable(target))).find(
     (each) => each.uuid === uuid,
   );
   if (!row) return undefined;

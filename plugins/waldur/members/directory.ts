@@ -46,12 +46,18 @@ export function methodOf({ settings }: Target): Directory['method'] {
   return method === 'remote_eduteams' && match === 'cuid' ? 'eduteams' : 'lookup';
 }
 
+/** Mail servers ignore case, so addresses are compared without it. */
+export function sameEmail(one: Identity, other: Identity): boolean {
+  return one.email !== '' && one.email.toLowerCase() === other.email.toLowerCase();
+}
+
 /** Finds the user on B who is a given person on A. */
 export class Directory {
   readonly #target: Target;
   readonly #bridge: IdentityBridge;
   readonly method: 'bridge' | 'eduteams' | 'lookup';
   readonly byEmail: boolean;
+  readonly needsConsent: boolean;
   readonly #recentObstacle: Cache<string | undefined>;
   readonly #lastingAnswer: Cache<string | undefined>;
 
@@ -61,13 +67,14 @@ export class Directory {
     this.#recentObstacle = new Cache(target.context.clock, 10 * SECOND);
     this.#lastingAnswer = new Cache(target.context.clock, HOUR);
     this.method = methodOf(target);
+    this.needsConsent = target.settings.fetch_consented_users_only;
     this.byEmail = this.method === 'lookup' && target.settings.user_match_field === 'email';
   }
 
-  /** Whether a user on B is this person. Mail servers ignore case, so an address is compared without it. */
+  /** Whether a user on B is this person. */
   matches(person: Person & { isAccount?: boolean }, user: Identity): boolean {
     if (!this.byEmail || person.isAccount) return person.username === user.username;
-    return person.email !== '' && person.email.toLowerCase() === user.email.toLowerCase();
+    return sameEmail(person, user);
   }
 
   /** People who match have the same key, which joins long lists faster than `matches` does. */

@@ -6,6 +6,7 @@ import { Directory } from './directory.js';
 import { Grants } from './grants.js';
 import { loginsOf } from './logins.js';
 import { MemberPass } from './member-pass.js';
+import { surveyRoles } from './survey.js';
 import { TeamSync } from './team-sync.js';
 
 export function createMemberBackend(target: Target, bridge: IdentityBridge): MemberBackend {
@@ -18,6 +19,7 @@ export function createMemberBackend(target: Target, bridge: IdentityBridge): Mem
     roleFor: (role) => roles.get(role) ?? role,
     loginsOf: (people) => loginsOf(target, directory, people),
     obstacle: () => directory.obstacle(),
+    surveyRoles: (resources) => surveyRoles(target, directory, resources),
     async beginRound(resources) {
       const locate = await locateTeams(target, resources);
       const pass = new MemberPass(target, directory);

@@ -11,7 +11,7 @@ import {
   type Person,
   type Team,
 } from 'waldur-site-agent/plugin';
-import type { Directory, UserUuid } from './directory.js';
+import { sameEmail, type Directory, type UserUuid } from './directory.js';
 import type { Grant, Grants } from './grants.js';
 import type { MemberPass } from './member-pass.js';
 
@@ -103,10 +103,22 @@ export class TeamSync {
     // Before a role is granted by email address, B is asked whether another user has that address.
     const isCertain =
       users.size === 1 && (!this.#directory.byEmail || holdsRole({ member, grants }));
-    if (isCertain || !this.#team.mayGrant) return { member, userUuid: grants[0]?.userUuid, grants };
+    const asFound = { member, userUuid: grants[0]?.userUuid, grants };
+    if (isCertain) return asFound;
 
     // Only eduTEAMS may know someone under another name than the one that we compare.
     const mayHaveAlias = this.#directory.method === 'eduteams';
+    const { mayGrant, members } = this.#team;
+    if (!mayGrant) {
+      // Nothing is granted, so a look-up serves only to keep the member from losing an alias's role.
+      const unclaimed = present.filter(
+        (grant) => !members.some((each) => this.#directory.matches(each, grant)),
+      );
+      if (!mayHaveAlias || unclaimed.length === 0) return asFound;
+      // Their consent may be the very thing in doubt, so B is not told of them.
+      if (this.#directory.needsConsent)
+        return { ...asFound, grants: unclaimed.filter((grant) => sameEmail(member, grant)) };
+    }
     try {
       const resolution = await this.#pass.resolve(member);
       if ('uuid' in resolution) {
@@ -116,7 +128,8 @@ export class TeamSync {
           grants: present.filter(({ userUuid }) => userUuid === resolution.uuid),
         };
       }
-      this.#outcomes.push(this.#pass.report(member, resolution));
+      if (mayGrant || resolution.problem === 'refused')
+        this.#outcomes.push(this.#pass.report(member, resolution));
       this.#mayMissAlias ||= mayHaveAlias && resolution.problem === 'refused';
     } catch (error) {
       this.#outcomes.push(tryAgain(error));

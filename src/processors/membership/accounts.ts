@@ -5,7 +5,7 @@ import { done, tryAgain, type Outcome } from '../../engine/outcome.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import type { SourceOffering } from '../../source/offering.js';
 import { beginCreating, setLogin } from '../../source/offering-user-writes.js';
-import { isLeaving, type OfferingUser, SourcePeople } from '../../source/people.js';
+import { isLeaving, isNotBegun, type OfferingUser, SourcePeople } from '../../source/people.js';
 
 export interface AccountParts {
   context: OfferingContext;
@@ -14,8 +14,6 @@ export interface AccountParts {
   /** The backend from which logins are copied, if they are. */
   logins: MemberBackend | undefined;
 }
-
-const NOT_BEGUN = ['Requested', 'Error creating'];
 
 /** One pass serves all the create orders that end within this time. */
 const GATHER_MS = 2 * SECOND;
@@ -45,9 +43,8 @@ export async function syncAccounts(
   // Offering users belong to no resource, so a run that is narrowed to some leaves them alone.
   if (context.resourcePrefix || !(makesAccounts || usernames || logins)) return done;
 
-  const users = (await people.offeringUsers()).filter(
-    (user) => !user.is_restricted && !isLeaving(user.state),
-  );
+  const listed = await ((logins ?? usernames) ? people.offeringUsers() : people.waitingUsers());
+  const users = listed.filter((user) => !user.is_restricted && !isLeaving(user.state));
   const personOf = ({ user_username, user_email }: OfferingUser) =>
     people.person(user_username ?? '', user_email ?? '');
   const errors: unknown[] = [];
@@ -66,7 +63,7 @@ export async function syncAccounts(
   await eachAtOnce(users, { workers: context.workers, stopping }, async (user) => {
     const login = known?.get(user.user_username ?? '');
     if (login && login !== user.username) await setLogin(context, user, login).catch(note);
-    else if (makesAccounts && NOT_BEGUN.includes(user.state))
+    else if (makesAccounts && isNotBegun(user.state))
       await beginCreating(context, user).catch(note);
 
     const isAllowed = maySend && (user.has_consent === true || !usernames?.needsConsent);

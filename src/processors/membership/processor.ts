@@ -1,6 +1,6 @@
 import type { DetailsBackend } from '../../backend/details.js';
 import type { UsernameBackend } from '../../backend/members.js';
-import { HOUR, SECOND } from '../../engine/clock.js';
+import { SECOND } from '../../engine/clock.js';
 import { groupBy } from '../../engine/collections.js';
 import { eachAtOnce } from '../../engine/each.js';
 import { done, failed, tryAgain, waiting, worstOf, type Outcome } from '../../engine/outcome.js';
@@ -32,6 +32,8 @@ import { syncOnlyLimits, type LimitsScope } from './limits-pass.js';
 import { projectOf, type ProjectRows } from './project-rows.js';
 import { ProjectSync } from './project-sync.js';
 import { ResourceSync, type ResourceSyncOptions } from './resource-sync.js';
+import { NOT_SCREENED, TeamScreen, type Screening } from './screening.js';
+import { SweepTimes, type FullReadings, type Sweep } from './sweep-times.js';
 import { TeamPass, type TeamParts } from './team-pass.js';
 
 export interface MembershipOptions extends ResourceSyncOptions {
@@ -45,6 +47,14 @@ export interface MembershipOptions extends ResourceSyncOptions {
   pollingPeriodMs: number;
   /** The time between sweeps while events come in. */
   listeningPeriodMs: number;
+  fullReadings: FullReadings;
+}
+
+/** What a pass works on. */
+interface Reading extends Listing {
+  /** Teams wait for this, and details do not. */
+  screening?: Promise<Screening>;
+  people?: SourcePeople;
 }
 
 /**
@@ -62,6 +72,8 @@ export class MembershipProcessor {
   readonly #details: DetailsParts | undefined;
   readonly #accountParts: AccountParts;
   readonly #deletions: Deletions;
+  readonly #screen: TeamScreen | undefined;
+  readonly #times: SweepTimes;
   /** Changed projects that wait for the next shared pass. */
   readonly #gathered = new Set<string>();
   /**
@@ -73,7 +85,6 @@ export class MembershipProcessor {
   readonly #projectOf = new Map<string, string>();
   #meter: PassMeter | undefined;
   #isListening = false;
-  #terminatedSweptAt = -Infinity;
 
   constructor(context: OfferingContext, options: MembershipOptions) {
     this.#context = context;
@@ -88,6 +99,8 @@ export class MembershipProcessor {
       keeper: options.keeper,
     };
     this.#deletions = new Deletions(context, this.#members);
+    this.#screen = members && new TeamScreen(members, offering);
+    this.#times = new SweepTimes(context.clock, options.fullReadings);
     this.#accountParts = {
       context,
       offering,
@@ -97,14 +110,26 @@ export class MembershipProcessor {
   }
 
   sweep(afterMs = 0): void {
-    const { pollingPeriodMs, listeningPeriodMs } = this.#options;
-    const period = () => (this.#isListening ? listeningPeriodMs : pollingPeriodMs);
+    const period = () => this.#periodMs;
     const { gate, metrics, name } = this.#context;
     if (!this.#meter) gate.brake.startMeasuring(metrics, name);
     const meter = (this.#meter ??= new PassMeter(this.#context, 'membership', period));
     const job = this.#job('membership', (stopping) => this.#sweep(stopping));
     const run: Job['run'] = (stopping) => meter.measure(() => job.run(stopping));
     this.#context.queue.add({ ...job, run, periodMs: period() }, afterMs);
+  }
+
+  /**
+   * For an event link that has connected, and may have missed something. The short wait lets one
+   * sweep serve the links of both sides.
+   */
+  catchUp(): void {
+    this.sweep(Math.max(GATHER_MS, this.#times.catchUpDelayMs));
+  }
+
+  get #periodMs(): number {
+    const { pollingPeriodMs, listeningPeriodMs } = this.#options;
+    return this.#isListening ? listeningPeriodMs : pollingPeriodMs;
   }
 
   /** Why nobody can be given a role, if that is so. */
@@ -209,19 +234,14 @@ export class MembershipProcessor {
 
   async #sweep(stopping: AbortSignal): Promise<Outcome> {
     const context = this.#context;
-    const startedAt = context.clock.monotonic();
-    // A project with only terminated resources gives access to nothing, so it is swept only hourly.
-    const includesTerminated = startedAt - this.#terminatedSweptAt >= HOUR;
+    const sweep = this.#times.begin(this.#periodMs);
     this.#syncedSinceList.clear();
     const obstacle = await this.obstacle().catch(() => undefined);
     if (obstacle) context.notices.warnOnce('Members are only removed, not added', obstacle);
-    const listing: Listing =
-      (this.#members ?? this.#details)
-        ? await this.#list({ includesTerminated })
-        : { rows: [], unreadable: new Map() };
+    const listing = await this.#read(sweep);
     this.#projectOf.clear();
     const outcomes = await this.#pass(listing, 'offering', stopping);
-    if (includesTerminated) this.#terminatedSweptAt = startedAt;
+    sweep.finish();
 
     // Projects that failed are retried apart from the sweep, so that one of them does not cause all
     // to be read again.
@@ -240,6 +260,24 @@ export class MembershipProcessor {
       failure ??
       (retried.length > 0 ? waiting('Some projects are tried again by themselves') : done)
     );
+  }
+
+  async #read({ isFull, includesEnded }: Sweep): Promise<Reading> {
+    if (!(this.#members ?? this.#details)) return { rows: [], unreadable: new Map() };
+    if (isFull) this.#screen?.reconsider();
+    if (isFull || !this.#screen?.isPossible)
+      return this.#list({ includesTerminated: includesEnded });
+
+    const live = await this.#list({});
+    const projects = groupBy(live.rows, (row) => row.project_uuid);
+    const people = new SourcePeople(this.#context);
+    const screening = this.#screen.screen([...projects.values()], people);
+    if (!includesEnded) return { ...live, screening, people };
+    const { projectsInUse } = await screening;
+    if (!projectsInUse) return this.#list({ includesTerminated: true });
+    // Most ended projects hold nothing on the backend, which spares the list of terminated resources.
+    for (const uuid of projectsInUse) if (!projects.has(uuid)) this.projectChanged(uuid, 'soon');
+    return { ...live, screening, people };
   }
 
   /** Leaves in `pending` the projects that must be tried again. */
@@ -282,7 +320,7 @@ export class MembershipProcessor {
 
   /** Returns each project's outcome. */
   async #pass(
-    { rows, unreadable }: Listing,
+    { rows, unreadable, screening, people }: Reading,
     scope: 'offering' | 'some projects',
     stopping: AbortSignal,
   ) {
@@ -306,19 +344,24 @@ export class MembershipProcessor {
     };
     for (const [project, error] of unreadable)
       record(project, project === UNKNOWN_PROJECT ? failed(messageOf(error)) : tryAgain(error));
-    const syncEach = (pass: TeamPass | DetailsPass) =>
-      eachAtOnce(projects, { workers, stopping }, async (group) => {
+    const syncEach = (pass: TeamPass | DetailsPass, groups: ProjectRows[]) =>
+      eachAtOnce(groups, { workers, stopping }, async (group) => {
         const project = group[0].project_uuid;
         const isStale = scope === 'offering' && this.#syncedSinceList.has(project);
         if (!isStale) record(project, await pass.sync(group));
       });
+    const syncTeams = async (parts: TeamParts) => {
+      const { inStep } = (await screening) ?? NOT_SCREENED;
+      for (const project of inStep) record(project, done);
+      const doubtful = projects.filter(([row]) => !inStep.has(row.project_uuid));
+      await syncEach(new TeamPass(parts, doubtful, people), doubtful);
+    };
 
     // Members and details have separate workers, so that a revocation never waits for details.
-    const teams = this.#members && new TeamPass(this.#members, projects);
     const details = this.#details && new DetailsPass(this.#details, projects);
     await Promise.all([
-      teams && syncEach(teams),
-      details?.weigh(scope, stopping).then(() => syncEach(details)),
+      this.#members && syncTeams(this.#members),
+      details?.weigh(scope, stopping).then(() => syncEach(details, projects)),
     ]);
     return outcomes;
   }

@@ -23,9 +23,9 @@ export class TeamPass {
   readonly #people: SourcePeople;
   readonly #begin: () => ReturnType<MemberBackend['beginRound']>;
 
-  constructor(parts: TeamParts, projects: ProjectRows[]) {
+  constructor(parts: TeamParts, projects: ProjectRows[], people = new SourcePeople(parts.context)) {
     this.#parts = parts;
-    this.#people = new SourcePeople(parts.context);
+    this.#people = people;
     const handled = projects.filter((rows) => isHandedOver(parts.backend, rows));
     this.#begin = lazy(() => parts.backend.beginRound(handled.flatMap(liveOrOne).map(toResource)));
   }

@@ -1,12 +1,15 @@
 import type { Member, MemberBackend, Team } from '../../backend/members.js';
 import type { Project, Resource } from '../../backend/model.js';
+import { groupBy } from '../../engine/collections.js';
 import { ExplainedError } from '../../telemetry/errors.js';
 import { isUnsupported } from '../../waldur/errors.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { isLive } from '../../source/resources.js';
 import { SourcePeople } from '../../source/people.js';
+import type { ListedRole } from '../../source/served-roles.js';
 import { listTeam, type AccessRow } from '../../source/teams.js';
 import { Logins, sameLogin, type TeamRow, type TeamRows } from './logins.js';
+import type { ProjectRows } from './project-rows.js';
 import type { SharedProjects, SharingOffering } from './shared-projects.js';
 
 /** Service and course accounts have no role on A. This is the one that the Python agent gives them. */
@@ -67,8 +70,7 @@ export class Teams implements SharingOffering {
   ): Promise<TeamReading> {
     const wanted = await this.#wanted(rows, people);
     const { members, accountsError, loginsError } = wanted;
-    if (isUnsupported(accountsError))
-      this.context.notices.warnOnce('Service and course accounts are not synced', accountsError);
+    this.#warnIfUnsupported(accountsError);
     const obstacle = await this.obstacle();
     const consentError = obstacle ? undefined : await this.#checkConsent(members, people);
     const team: Team = {
@@ -115,9 +117,49 @@ export class Teams implements SharingOffering {
     const live = rows.filter(isLive);
     const open = (live.length > 0 ? live : rows).find((row) => !row.restrict_member_access);
     if (!open) return { members: [] };
+    return this.#withAccounts(open.project_uuid, this.#readTeam(open, people), people);
+  }
+
+  /**
+   * The members that A's list of all roles gives a project. Undefined where `team` may say something
+   * else, or where reading the project has something to report.
+   */
+  async listed(
+    rows: ProjectRows,
+    roles: ListedRole[],
+    people: SourcePeople,
+  ): Promise<Member[] | undefined> {
+    const team = roles.map((row) => ({
+      username: row.user_username,
+      email: row.user_email,
+      role: row.role_name,
+    }));
+    // Of a person's roles, `team` shows only one.
+    const hasTwoRoles = groupBy(team, ({ username }) => username).size < team.length;
+    const isRestricted = rows.some((row) => row.restrict_member_access);
+    if (team.length === 0 || hasTwoRoles || isRestricted) return undefined;
+    const { members, accountsError } = await this.#withAccounts(
+      rows[0].project_uuid,
+      Promise.resolve({ rows: team }),
+      people,
+    );
+    this.#warnIfUnsupported(accountsError);
+    return accountsError === undefined || isUnsupported(accountsError) ? members : undefined;
+  }
+
+  #warnIfUnsupported(accountsError: unknown): void {
+    if (isUnsupported(accountsError))
+      this.context.notices.warnOnce('Service and course accounts are not synced', accountsError);
+  }
+
+  async #withAccounts(
+    projectUuid: string,
+    reading: Promise<TeamRows>,
+    people: SourcePeople,
+  ): Promise<Wanted> {
     const [team, { usernames, unreadable, error }] = await Promise.all([
-      this.#readTeam(open, people),
-      people.accountsOf(open.project_uuid),
+      reading,
+      people.accountsOf(projectUuid),
     ]);
     const rowsWithRole = team.rows.filter(({ role }) => role);
     const members = rowsWithRole.map(({ username, email, role, login }) => ({

@@ -1,0 +1,95 @@
+// Reads the roles in all projects of the target organisation from one list.
+import {
+  ExplainedError,
+  field,
+  groupBy,
+  parseUuid,
+  z,
+  type Member,
+  type Resource,
+  type RoleSurvey,
+} from 'waldur-site-agent/plugin';
+import { projectUuidIn, readProjects } from '../projects.js';
+import type { Target } from '../target.js';
+import { projectsOf, readHomes, sortOut } from './counterparts.js';
+import type { Directory } from './directory.js';
+import type { Grant } from './grants.js';
+
+const userRow = z.object({
+  uuid: field.uuid,
+  username: z.string(),
+  email: field.text,
+  projects: z.array(z.object({ uuid: field.uuid, role_name: z.string() })),
+});
+
+export async function surveyRoles(
+  target: Target,
+  directory: Directory,
+  resources: Resource[],
+): Promise<RoleSurvey> {
+  // B may refuse this list, and nothing else is then worth reading.
+  const grants = await listGrants(target);
+  // The pass over details keeps the homes up to date, which saves a second list of all resources.
+  const unplaced = resources.filter(
+    (each) => !target.lastHomes.has(parseUuid(each.backendId) ?? ''),
+  );
+  const [{ counterpartsOf, rows, unreadable }, homes, ownUser] = await Promise.all([
+    readProjects(target, projectsOf(resources), 'all'),
+    readHomes(target, unplaced),
+    target.ownUser(),
+  ]);
+  if (unreadable.has(undefined)) throw unreadable.get(undefined);
+  const homeOf = (uuid: string) => homes.get(uuid) ?? target.lastHomes.get(uuid);
+  const grantsIn = (project: string) => grants.get(project) ?? [];
+  const inUse = rows.filter(
+    ({ uuid, end_date }) =>
+      Boolean(end_date) || grantsIn(uuid).some(({ userUuid }) => userUuid !== ownUser),
+  );
+
+  /** Each member holds their role and no other, and nobody else but the agent holds any. */
+  function agree(members: Member[], held: Grant[]): boolean {
+    const unclaimed = new Set(held);
+    for (const member of members) {
+      const [grant, ...others] = held.filter((each) => directory.matches(member, each));
+      if (grant?.role !== member.role || others.length > 0 || !unclaimed.delete(grant))
+        return false;
+    }
+    return [...unclaimed].every(({ userUuid }) => userUuid === ownUser);
+  }
+
+  return {
+    projectCount: grants.size,
+    projectsInUse: new Set([
+      ...inUse.flatMap(({ backend_id }) => projectUuidIn(backend_id) ?? []),
+      ...[...unreadable.keys()].flatMap((uuid) => parseUuid(uuid ?? '') ?? []),
+    ]),
+    agreesWith(team) {
+      if (unreadable.has(team.project.uuid)) return false;
+      const { ours, foreign } = sortOut(team, counterpartsOf(team.project), homeOf);
+      return foreign.length === 0 && ours.every((uuid) => agree(team.members, grantsIn(uuid)));
+    },
+  };
+}
+
+/** By project on B. */
+async function listGrants({ waldur, settings }: Target): Promise<ReadonlyMap<string, Grant[]>> {
+  const input = { path: { customer_uuid: settings.target_customer_uuid } };
+  const users = await waldur.list('/api/customers/{customer_uuid}/users/', input, userRow, {
+    keep: () => true,
+    sharedAs: 'target users',
+  });
+  if (users.length === 0)
+    throw new ExplainedError(
+      'The target Waldur lists nobody in the organisation, not even an owner.',
+    );
+  const grants = users.flatMap(({ uuid: userUuid, username, email, projects }) =>
+    projects.map(({ uuid, role_name }) => ({
+      project: uuid,
+      userUuid,
+      username,
+      email,
+      role: role_name,
+    })),
+  );
+  return groupBy(grants, ({ project }) => project);
+}

@@ -1,0 +1,90 @@
+// Compares all teams by one list from each side, so that only those that may differ are read singly.
+// A list can only excuse a project from being read. No write rests on it.
+import type { SourceOffering } from '../../source/offering.js';
+import type { SourcePeople } from '../../source/people.js';
+import { toResource } from '../../source/resources.js';
+import { listProviderRoles, mayEnforceConsent } from '../../source/served-roles.js';
+import { errorFields } from '../../telemetry/errors.js';
+import { projectOf, type ProjectRows } from './project-rows.js';
+import type { TeamParts } from './team-pass.js';
+
+/** Up to this many projects, the lists save no requests. */
+const FEW_PROJECTS = 4;
+/** The lists hold other offerings' projects too. They pay while one in this many is ours and agrees. */
+const WORST_RATIO = 3;
+/** One pass may meet an outage, or many changes at once. After this many, the cause is taken to last. */
+const FRUITLESS_PASSES = 2;
+
+export interface Screening {
+  /** The projects whose teams need not be read. */
+  inStep: ReadonlySet<string>;
+  /** See `RoleSurvey`. Undefined if that is not known. */
+  projectsInUse?: ReadonlySet<string>;
+}
+
+export const NOT_SCREENED: Screening = { inStep: new Set() };
+
+/** All that it remembers is whether the lists are worth reading. */
+export class TeamScreen {
+  readonly #parts: TeamParts;
+  readonly #offering: SourceOffering;
+  /** How many projects the longer of the two lists had when they were last read. */
+  #listedProjects = 0;
+  #fruitlessPasses = 0;
+
+  constructor(parts: TeamParts, offering: SourceOffering) {
+    this.#parts = parts;
+    this.#offering = offering;
+  }
+
+  /** A's list shows neither consent nor logins. */
+  get isPossible(): boolean {
+    const { backend } = this.#parts;
+    const canCompare = backend.surveyRoles && !backend.needsConsent && !backend.needsLogins;
+    return canCompare === true && this.#fruitlessPasses < FRUITLESS_PASSES;
+  }
+
+  /** Gives the lists another chance, after they failed or spared too few projects. */
+  reconsider(): void {
+    this.#fruitlessPasses = 0;
+  }
+
+  /** Takes projects with their live resources. It never throws, as any project can be read singly. */
+  async screen(projects: ProjectRows[], people: SourcePeople): Promise<Screening> {
+    const { length } = projects;
+    if (length <= FEW_PROJECTS || length * WORST_RATIO < this.#listedProjects) return NOT_SCREENED;
+    try {
+      return await this.#compare(projects, people);
+    } catch (error) {
+      // A list that keeps timing out would delay every revocation.
+      this.#fruitlessPasses++;
+      this.#parts.context.log.debug(errorFields(error), 'Teams are read one by one');
+      return NOT_SCREENED;
+    }
+  }
+
+  async #compare(projects: ProjectRows[], people: SourcePeople): Promise<Screening> {
+    const { context, backend, teams } = this.#parts;
+    const [provider, hidesPeople] = await Promise.all([
+      this.#offering.providerUuid(),
+      mayEnforceConsent(context),
+    ]);
+    if (!provider || hidesPeople) return NOT_SCREENED;
+    // A comes first, since it refuses its list to some tokens, and the backend's is then of no use.
+    const roles = await listProviderRoles(context, provider);
+    const survey = await backend.surveyRoles?.(projects.flat().map(toResource));
+    if (!survey) return NOT_SCREENED;
+
+    const inStep = new Set<string>();
+    for (const rows of projects) {
+      const project = projectOf(rows);
+      const members = await teams.listed(rows, roles.get(project.uuid) ?? [], people);
+      if (members && survey.agreesWith({ project, resources: rows.map(toResource), members }))
+        inStep.add(project.uuid);
+    }
+    this.#listedProjects = Math.max(roles.size, survey.projectCount);
+    const hasPaid = inStep.size * WORST_RATIO >= this.#listedProjects;
+    this.#fruitlessPasses = hasPaid ? 0 : this.#fruitlessPasses + 1;
+    return { inStep, projectsInUse: survey.projectsInUse };
+  }
+}

@@ -1,0 +1,60 @@
+/** Reads who is in all the projects that a provider serves, from one list. */
+import { z } from 'zod';
+import { groupBy } from '../engine/collections.js';
+import type { ReplySchema } from '../waldur/contract.js';
+import { field } from '../waldur/values.js';
+import type { OfferingContext } from './offering-context.js';
+
+const ROLES = '/api/marketplace-service-providers/{service_provider_uuid}/project_permissions/';
+
+const roleRow = z.object({
+  created: z.string(),
+  // Left out if the project has been deleted.
+  project_uuid: field.uuid.nullish(),
+  user_username: z.string().min(1),
+  user_email: field.text,
+  role_name: z.string(),
+});
+
+export type ListedRole = z.output<typeof roleRow>;
+
+type IdentifiedRow = z.ZodObject<typeof roleRow.shape & { uuid: z.ZodString }>;
+
+/**
+ * Pages that repeat or skip a row are noticed by the rows' UUIDs. These rows have none, so each is
+ * given its own content as one.
+ */
+const identifiedRow = (
+  roleRow satisfies ReplySchema<typeof ROLES, 'get', typeof roleRow>
+).overwrite((row) => ({ ...row, uuid: JSON.stringify(row) })) as unknown as ReplySchema<
+  typeof ROLES,
+  'get',
+  IdentifiedRow
+>;
+
+const configurationRow = z.object({
+  WALDUR_CORE: z.object({ ENFORCE_USER_CONSENT_FOR_OFFERINGS: z.boolean().optional() }),
+});
+
+/** Whether `team` may leave out people who have not consented. The list of roles never does. */
+export async function mayEnforceConsent({ source }: OfferingContext): Promise<boolean> {
+  const { WALDUR_CORE } = await source.get('/api/configuration/', {}, configurationRow);
+  return WALDUR_CORE.ENFORCE_USER_CONSENT_FOR_OFFERINGS !== false;
+}
+
+/**
+ * The roles by project, for all of the provider's offerings. A project is missing unless it has a
+ * member, and a live resource of a shared offering.
+ */
+export async function listProviderRoles(
+  { source }: OfferingContext,
+  service_provider_uuid: string,
+): Promise<ReadonlyMap<string | null | undefined, ListedRole[]>> {
+  // Without an order, most releases may sort each page differently.
+  const input = { path: { service_provider_uuid }, query: { o: ['created'] } };
+  const rows = await source.list<typeof ROLES, IdentifiedRow>(ROLES, input, identifiedRow, {
+    keep: () => true,
+    sharedAs: 'served roles',
+  });
+  return groupBy(rows, (row) => row.project_uuid);
+}
