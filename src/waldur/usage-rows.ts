@@ -29,6 +29,24 @@ const shareRow = z.object({
   usage: field.decimal,
 });
 
+/**
+ * Shares are most of what a full reading holds in memory, and the same few texts recur in all of
+ * them. This reads each row with the first copy of those texts.
+ */
+function compactShareRow() {
+  const texts = new Map<string, string>();
+  const firstCopy = (text: string) => {
+    if (!texts.has(text)) texts.set(text, text);
+    return texts.get(text) ?? text;
+  };
+  const { resource_uuid, component_type, username } = shareRow.shape;
+  return shareRow.extend({
+    resource_uuid: resource_uuid.transform(firstCopy),
+    component_type: component_type.transform(firstCopy),
+    username: username.transform(firstCopy),
+  });
+}
+
 export type TotalRow = z.output<typeof totalRow>;
 export type ShareRow = z.output<typeof shareRow>;
 
@@ -162,9 +180,10 @@ async function listRows(
   onUnreadable?: OnUnreadable,
 ): Promise<UsageRows> {
   const options = listOptions(month, filter, onUnreadable);
+  const schema = 'resource_uuid' in filter ? shareRow : compactShareRow();
   const [totals, shares] = await Promise.all([
     listTotals(waldur, month, filter, onUnreadable),
-    omitsShares ? [] : waldur.list(SHARES, sharesQuery(month, filter), shareRow, options),
+    omitsShares ? [] : waldur.list(SHARES, sharesQuery(month, filter), schema, options),
   ]);
   return { totals, shares };
 }

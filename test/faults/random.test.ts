@@ -1,5 +1,6 @@
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { Mappings } from '../../src/backend/mappings.js';
+import { MonthInStep, UsageInStep } from '../../src/processors/usage/in-step.js';
 import { SourceOffering } from '../../src/source/offering.js';
 import { Notices } from '../../src/telemetry/notices.js';
 import { KINDS, runSchedule } from './run-schedule.js';
@@ -53,6 +54,23 @@ describe('with its fix taken out, each invariant fails:', { timeout: 900_000 }, 
     let message = '';
     for (let seed = 1; seed <= 300 && !message.includes(invariant); seed++)
       await runSchedule(seed, 'life').catch((error) => (message = error.message));
+    expect(message).toContain(invariant);
+  });
+
+  test.each([
+    [
+      'What a total shows is copied',
+      () => vi.spyOn(MonthInStep.prototype, 'hasTotals').mockReturnValue(true),
+    ],
+    [
+      'A full reading finds the rest',
+      () => vi.spyOn(UsageInStep.prototype, 'beginPass').mockReturnValue(undefined),
+    ],
+  ])('%s', async (invariant, takeOutFix) => {
+    takeOutFix();
+    let message = '';
+    for (let seed = 1; seed <= 50 && !message.includes(invariant); seed++)
+      await runSchedule(seed, 'usage').catch((error) => (message = error.message));
     expect(message).toContain(invariant);
   });
 });
