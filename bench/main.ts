@@ -15,7 +15,7 @@ const { values } = parseArgs({
     only: { type: 'string', default: '' },
     size: { type: 'string', default: '1000' },
     minutes: { type: 'string', default: '8' },
-    'slurm-sample': { type: 'string' },
+    'slurm-sample': { type: 'string', default: '8' },
     // A JSON file, which is written again after each run.
     out: { type: 'string' },
     // A built checkout of the first release, which saves building it.
@@ -32,8 +32,8 @@ function refuse(message) {
 const [size, minutes] = [Number(values.size), Number(values.minutes)];
 if (!(size > 0 && size % 20 === 0)) refuse('--size is a multiple of 20 resources, such as 100.');
 if (!(minutes > 0)) refuse('--minutes is the length of the steady run, such as 30.');
-const slurmSample = values['slurm-sample'] && Number(values['slurm-sample']);
-if (slurmSample !== undefined && !(Number.isInteger(slurmSample) && slurmSample > 0))
+const slurmSample = Number(values['slurm-sample']);
+if (!(Number.isInteger(slurmSample) && slurmSample > 0))
   refuse('--slurm-sample is a number of resources, such as 20.');
 if (values['old-release']) {
   releases.old.folder = path.resolve(values['old-release']);

@@ -148,7 +148,7 @@ function idlePass(scene, agentName, mode, count) {
 
 /** Both agents on one cluster. The Python agent is given only the first `sample` accounts. */
 export function slurmPasses({ accounts, jobs, sample }) {
-  const counts = { ours: accounts, python: Math.min(sample ?? accounts, accounts) };
+  const counts = { ours: accounts, python: Math.min(sample, accounts) };
   return onCluster({ accounts, jobs }, async (scene) => {
     const results = { jobs, report: {}, membership_sync: {} };
     for (const mode of ['membership_sync', 'report']) {
