@@ -9,6 +9,7 @@ const EXHAUSTIVE = [
   // Each fault at each request, missing fields, random schedules and long spans of time.
   'test/faults/**/*.test.ts',
   'test/usage/{invoice-property,months}.test.ts',
+  'test/cost/{full-readings,history,sweeps}.test.ts',
   'test/life/projects.test.ts',
   'test/orders/obstacles.test.ts',
   // Every operation of the sandbox against the API's description.

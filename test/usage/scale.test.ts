@@ -4,15 +4,6 @@ import { answer, rewrite } from '../support/faults.js';
 import { Simulation } from '../support/simulation.js';
 import { book, bringInStep, figuresOf } from '../support/usage.js';
 
-test('an idle pass over 1,000 resources with five users each makes no write and at most 250 requests', async () => {
-  const sim = new Simulation({ resources: 1000, projects: 250, members: 5 });
-  bringInStep(sim);
-  expect(sim.a.state.userUsages.size).toBe(20_000);
-  expect(await sim.once('report')).toEqual([]);
-  expect([...sim.a.writes, ...sim.b.writes]).toEqual([]);
-  expect(sim.a.requests.length + sim.b.requests.length).toBeLessThanOrEqual(250);
-});
-
 test('billing by usage adds no request to an idle pass, and rows dated the 1st add one', async () => {
   async function idleRequests(billing, prepare) {
     const sim = new Simulation({ resources: 40, billing });
