@@ -194,6 +194,6 @@ function membershipOf(
 
 /** What is shown to an operator, or approved by one, rests on a full reading. */
 function fullReadingsOf({ policy, options }: Runtime): MembershipOptions['fullReadings'] {
-  if (policy.mode !== 'perform') return 'always';
+  if (policy.mode !== 'perform' || options.readsTeamsInFull) return 'always';
   return options.once ? 'never' : 'periodic';
 }

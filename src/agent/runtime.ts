@@ -19,6 +19,7 @@ import { Network } from '../waldur/network.js';
 import { VERSION } from './version.js';
 
 export interface RuntimeOptions {
+  readsTeamsInFull?: boolean | undefined;
   /** The mode or command, as Waldur's access log will show it. */
   purpose: string;
   once?: boolean | undefined;

@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import { groupBy } from '../engine/collections.js';
 import type { ReplySchema } from '../waldur/contract.js';
+import { PAGE_SIZE } from '../waldur/paging.js';
 import { field } from '../waldur/values.js';
 import type { OfferingContext } from './offering-context.js';
 
@@ -44,17 +45,19 @@ export async function mayEnforceConsent({ source }: OfferingContext): Promise<bo
 
 /**
  * The roles by project, for all of the provider's offerings. A project is missing unless it has a
- * member, and a live resource of a shared offering.
+ * member, and a live resource of a shared offering. Throws if there are far more than `maxRows`.
  */
 export async function listProviderRoles(
   { source }: OfferingContext,
   service_provider_uuid: string,
+  maxRows: number,
 ): Promise<ReadonlyMap<string | null | undefined, ListedRole[]>> {
   // Without an order, most releases may sort each page differently.
   const input = { path: { service_provider_uuid }, query: { o: ['created'] } };
   const rows = await source.list<typeof ROLES, IdentifiedRow>(ROLES, input, identifiedRow, {
     keep: () => true,
     sharedAs: 'served roles',
+    maxPages: Math.ceil(maxRows / PAGE_SIZE),
   });
   return groupBy(rows, (row) => row.project_uuid);
 }

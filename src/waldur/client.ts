@@ -19,6 +19,8 @@ interface ListOptions<Row> {
   /** Waldur ignores a filter that it does not know and sends everything, so this applies the filter again. */
   keep: (row: Row) => boolean;
   completeness?: Completeness;
+  /** A longer list is an error, which costs only its first page. */
+  maxPages?: number;
   /** Names a long list that many offerings want, so that they can share a reading of it. */
   sharedAs?: string | undefined;
   /**
@@ -121,12 +123,13 @@ export class WaldurClient {
     path: P,
     input: Input<P, 'get'>,
     schema: ReplySchema<P, 'get', S>,
-    { keep, completeness = 'exact', onUnreadable, sharedAs }: ListOptions<z.output<S>>,
+    { keep, completeness = 'exact', maxPages, onUnreadable, sharedAs }: ListOptions<z.output<S>>,
   ): Promise<z.output<S>[]> {
     const pageSchema = z.array<S>(schema);
     const readRows = () =>
       readAllPages<z.output<S> | Unreadable>({
         completeness,
+        maxPages,
         identify: (row) =>
           row instanceof Unreadable ? row.uuid || JSON.stringify(row.row) : row.uuid,
         readPage: async (page) => {
@@ -140,7 +143,9 @@ export class WaldurClient {
           };
         },
       });
-    const rows = await (sharedAs ? this.#sender.share([sharedAs, input], readRows) : readRows());
+    const rows = await (sharedAs
+      ? this.#sender.share([sharedAs, input, maxPages], readRows)
+      : readRows());
     return rows.filter((row): row is z.output<S> => {
       if (!(row instanceof Unreadable)) return keep(row);
       onUnreadable?.(row.uuid, row.error, row.row);

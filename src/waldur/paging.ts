@@ -28,6 +28,7 @@ export interface Paging<Row> {
   readPage: (page: number) => Promise<Page<Row>>;
   identify: (row: Row) => string;
   completeness: Completeness;
+  maxPages?: number | undefined;
 }
 
 /** Pages are asked for by number. `Link` is never followed, as it may name another host. */
@@ -38,7 +39,7 @@ export async function readAllPages<Row>(paging: Paging<Row>): Promise<Row[]> {
     if (completeness !== 'growing') rows.clear();
     const totals = new Set<number>();
     let received = 0;
-    const { call, shrank } = await readOnce(paging.readPage, (page) => {
+    const { call, shrank } = await readOnce(paging, (page) => {
       if (page.total !== undefined) totals.add(page.total);
       received += page.rows.length;
       for (const row of page.rows) rows.set(identify(row), row);
@@ -56,7 +57,7 @@ export async function readAllPages<Row>(paging: Paging<Row>): Promise<Row[]> {
 }
 
 async function readOnce<Row>(
-  readPage: Paging<Row>['readPage'],
+  { readPage, maxPages = MAX_PAGES }: Paging<Row>,
   take: (page: Page<Row>) => void,
 ): Promise<{ call: Call; shrank: boolean }> {
   const first = await readPage(1);
@@ -68,8 +69,8 @@ async function readOnce<Row>(
   let shrank = false;
 
   for (let next = 2; next <= last;) {
-    if (last > MAX_PAGES) {
-      throw new CannotTell(call, `The list has more than ${MAX_PAGES} pages.`, {
+    if (last > maxPages) {
+      throw new CannotTell(call, `The list has more than ${maxPages} pages.`, {
         mayHaveActed: false,
       });
     }

@@ -395,3 +395,43 @@ test('after any changes to either side, one cheap pass leaves nothing for a full
   });
   await fc.assert(property, { seed: 7, numRuns: 15 });
 });
+
+test('a single pass with --full reads every team', async () => {
+  const { sim, teamsRead } = site();
+  await sim.once('membership_sync', { readsTeamsInFull: true });
+  expect([teamsRead(), sim.a.sent(ON_A)]).toEqual([6, []]);
+});
+
+test("a list that is mostly other offerings' roles costs a single pass only its first page", async () => {
+  const { sim, addProject, teamsRead, sync } = site();
+  const { offering } = sim.addOffering();
+  sim.config.offerings.pop();
+  addProject(
+    { offering },
+    Array.from({ length: 700 }, (_, index) => `other${index}@idp`),
+  );
+  await sync();
+  expect([sim.a.sent(ON_A).length, teamsRead()]).toEqual([1, 6]);
+});
+
+test("ended projects with members, and other offerings' projects, cost no list of all history", async () => {
+  const { sim, addProject, run } = site(12);
+  const { offering } = sim.addOffering();
+  sim.config.offerings.pop();
+  const ended = Array.from({ length: 6 }, () => addProject({ state: 'Terminated' }));
+  for (let count = 0; count < 5; count++) addProject({ offering });
+  Object.assign(sim.environment, RARELY);
+  await run();
+  leave(sim.a, ended[0].project, 'bob@idp');
+  const listed = () =>
+    sim.a
+      .sent(/provider-resources\/$/)
+      .filter(({ query }) => query.has('offering_uuid') && !query.has('state'));
+
+  await sim.clock.advance(2 * HOUR);
+  expect(teamOf(ended[0].mirror)).toEqual([TEAM[0]]);
+  expect(listed().map(({ query }) => query.has('project_uuid'))).toEqual(Array(11).fill(true));
+  sim.forgetTraffic();
+  await sim.clock.advance(90 * MINUTE);
+  expect(listed()).toHaveLength(6);
+});

@@ -25,6 +25,7 @@ import {
 interface RunOptions extends ConfigOptions {
   mode: Mode;
   once?: boolean;
+  full?: boolean;
   shard?: Shard;
   listen?: Address;
   resourcePrefix?: string;
@@ -43,6 +44,7 @@ export function runCommand(): Command {
     )
     .addOption(configOption())
     .option('--once', 'make one pass, and exit 1 if anything could not be handled')
+    .option('--full', 'read every team singly in every pass, and not by the lists of all roles')
     .addOption(dryRunOption())
     .option('--listen <host:port>', 'serve /healthz, /readyz and /metrics', parseAddress)
     .addOption(offeringOption())
@@ -65,7 +67,7 @@ export async function runAgent(options: RunOptions): Promise<void> {
     loadConfig(configFile, { offerings: offering, shard, fetch: { withinMs } });
   const metrics =
     listen && (await import('../../telemetry/prometheus.js')).createPrometheusMetrics();
-  const common = { purpose: mode, resourcePrefix, metrics };
+  const common = { purpose: mode, resourcePrefix, metrics, readsTeamsInFull: options.full };
 
   // A single pass may share its heartbeat file with a running agent, whose hang it would then hide.
   // So only the daemon's health is watched.

@@ -28,6 +28,7 @@ import {
 import { syncAccounts, type AccountParts } from './accounts.js';
 import { Deletions } from './deletions.js';
 import { DetailsPass, type DetailsParts } from './details-pass.js';
+import { EndedProjects } from './ended-projects.js';
 import { syncOnlyLimits, type LimitsScope } from './limits-pass.js';
 import { projectOf, type ProjectRows } from './project-rows.js';
 import { ProjectSync } from './project-sync.js';
@@ -74,6 +75,9 @@ export class MembershipProcessor {
   readonly #deletions: Deletions;
   readonly #screen: TeamScreen | undefined;
   readonly #times: SweepTimes;
+  readonly #ended = new EndedProjects((projectUuid) =>
+    this.#list({ projectUuid, includesTerminated: true }),
+  );
   /** Changed projects that wait for the next shared pass. */
   readonly #gathered = new Set<string>();
   /**
@@ -264,7 +268,10 @@ export class MembershipProcessor {
 
   async #read({ isFull, includesEnded }: Sweep): Promise<Reading> {
     if (!(this.#members ?? this.#details)) return { rows: [], unreadable: new Map() };
-    if (isFull) this.#screen?.reconsider();
+    if (isFull) {
+      this.#screen?.reconsider();
+      this.#ended.forget();
+    }
     if (isFull || !this.#screen?.isPossible)
       return this.#list({ includesTerminated: includesEnded });
 
@@ -274,10 +281,10 @@ export class MembershipProcessor {
     const screening = this.#screen.screen([...projects.values()], people);
     if (!includesEnded) return { ...live, screening, people };
     const { projectsInUse } = await screening;
-    if (!projectsInUse) return this.#list({ includesTerminated: true });
-    // Most ended projects hold nothing on the backend, which spares the list of terminated resources.
-    for (const uuid of projectsInUse) if (!projects.has(uuid)) this.projectChanged(uuid, 'soon');
-    return { ...live, screening, people };
+    const withEnded = projectsInUse && (await this.#ended.addTo(live, projectsInUse));
+    return withEnded
+      ? { ...withEnded, screening, people }
+      : this.#list({ includesTerminated: true });
   }
 
   /** Leaves in `pending` the projects that must be tried again. */

@@ -12,6 +12,8 @@ import type { TeamParts } from './team-pass.js';
 const FEW_PROJECTS = 4;
 /** The lists hold other offerings' projects too. They pay while one in this many is ours and agrees. */
 const WORST_RATIO = 3;
+/** A single pass knows no ratio yet, and stops after the first page of a list that is this much longer. */
+const MOST_ROLES_PER_PROJECT = 60;
 /** One pass may meet an outage, or many changes at once. After this many, the cause is taken to last. */
 const FRUITLESS_PASSES = 2;
 
@@ -71,7 +73,11 @@ export class TeamScreen {
     ]);
     if (!provider || hidesPeople) return NOT_SCREENED;
     // A comes first, since it refuses its list to some tokens, and the backend's is then of no use.
-    const roles = await listProviderRoles(context, provider);
+    const roles = await listProviderRoles(
+      context,
+      provider,
+      projects.length * MOST_ROLES_PER_PROJECT,
+    );
     const survey = await backend.surveyRoles?.(projects.flat().map(toResource));
     if (!survey) return NOT_SCREENED;
 

@@ -6,7 +6,7 @@ import { SECOND } from '../../engine/clock.js';
 const HEAD_START_MS = 250;
 /** A host that drops packets would otherwise hold a request slot until the request's deadline. */
 const GIVE_UP_MS = 10 * SECOND;
-const KEEP_ALIVE_MS = 60 * SECOND;
+export const KEEP_ALIVE_MS = 60 * SECOND;
 
 export interface HostAndPort {
   /** A name or an IP address, without brackets. */

@@ -1,6 +1,7 @@
 import type { ClientRequestArgs, IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { http } from '../../telemetry/node-http.js';
+import { KEEP_ALIVE_MS } from './addresses.js';
 import { codeOf, NotConnected } from './failure.js';
 import { openRoute, type Route } from './route.js';
 
@@ -28,7 +29,7 @@ export class Pool extends http.Agent {
   readonly #opening = new Set<AbortController>();
 
   constructor(readonly route: Route) {
-    super({ keepAlive: true, timeout: IDLE_MS });
+    super({ keepAlive: true, keepAliveMsecs: KEEP_ALIVE_MS, timeout: IDLE_MS });
   }
 
   /** `read` must take in the whole reply. After any failure, the connection is closed. */
@@ -48,13 +49,16 @@ export class Pool extends http.Agent {
     };
     const outgoing = http.request(options);
     try {
-      return await read(
+      const result = await read(
         await new Promise((resolve, reject) => {
           // A reply that switches protocols closes the request without either of the other events.
           outgoing.on('close', () => reject(new Error(CLOSED)));
           outgoing.on('response', resolve).on('error', reject).end(body);
         }),
       );
+      // A reply that states no length seems to end normally when its connection is cut.
+      signal.throwIfAborted();
+      return result;
     } catch (error) {
       outgoing.destroy();
       if (error instanceof NotConnected) throw error;
