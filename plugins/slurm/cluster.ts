@@ -100,10 +100,16 @@ export class Cluster {
   }
 
   async #read(filters: string[]): Promise<AccountTree> {
-    const { rows, config } = await this.tools.showWithConfig(
+    const { tools } = this;
+    const queries = [
       ['cluster', 'format=Cluster,RPC'],
-      ['assoc', ...filters, ...this.tools.onCluster, `format=${ASSOCIATION_FIELDS.join(',')}`],
-    );
+      ['assoc', ...filters, ...tools.onCluster, `format=${ASSOCIATION_FIELDS.join(',')}`],
+    ];
+    // Each question costs 0.2 s on Slurm 22.05, and only the whole tree is asked for its settings.
+    const { rows, config } =
+      filters.length > 0
+        ? { rows: await tools.show(...queries), config: undefined }
+        : await tools.showWithConfig(...queries);
     const isCluster = (row: string[]) => row.length === 2;
     this.#confirmCluster(rows.filter(isCluster).map(([name = '']) => name));
     return new AccountTree(

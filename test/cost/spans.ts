@@ -15,7 +15,7 @@ export function federationOf(size, { hasHistory = false, release } = {}) {
 }
 
 /** What the servers serve during `work`, and how many passes end in that time. */
-export async function costOf(sim, work) {
+async function costOf(sim, work) {
   sim.forgetTraffic();
   await work();
   const [error] = sim.logs.filter(({ level }) => level === 'error');

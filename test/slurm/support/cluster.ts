@@ -204,7 +204,7 @@ class Cluster {
 
   stopDbd = async () => {
     await this.#signalDbd('KILL');
-    await this.#daemons.get('slurmdbd');
+    await this.#daemons.get('slurmdbd').exited;
     this.#daemons.delete('slurmdbd');
   };
 
@@ -262,6 +262,8 @@ class Cluster {
   async #signalDbd(signal) {
     const pid = readFileSync(this.#file('slurmdbd.pid'), 'utf8').trim();
     outputOf(await this.#exec([...this.#enclosure.service, 'sh', '-c', `kill -${signal} ${pid}`]));
+    // nsenter stops itself when its child is stopped, and would never notice that child's end.
+    if (signal !== 'STOP') this.#daemons.get('slurmdbd').child.kill('SIGCONT');
   }
 
   async #launch(name, [command, ...args], isReady) {
@@ -270,7 +272,7 @@ class Cluster {
     const env = { PATH, SLURM_CONF: this.env.SLURM_CONF };
     const child = spawn(command, args, { env, stdio: ['ignore', log, log] });
     closeSync(log);
-    this.#daemons.set(name, once(child, 'exit'));
+    this.#daemons.set(name, { child, exited: once(child, 'exit') });
     try {
       await this.#until(`${name} to start`, () => {
         if (child.exitCode !== null) throw new Error(`${name} exited with ${child.exitCode}.`);
