@@ -9,16 +9,11 @@ import { HOUR } from '../../engine/clock.js';
 const EARLIEST_MS = -15 * HOUR;
 const LATEST_MS = 13 * HOUR;
 
-/** Making a format takes far longer than using it, and the month is asked for with each resource. */
-const monthFormats = new Map<string, Intl.DateTimeFormat>();
+/** Making a format takes far longer than using it, and each holds memory outside the heap. */
+const formats = new Map<string, Intl.DateTimeFormat>();
 
 export function monthAt(instant: number, timeZone: string): Month {
-  // Swedish writes dates in ISO order.
-  const format =
-    monthFormats.get(timeZone) ??
-    new Intl.DateTimeFormat('sv', { timeZone, year: 'numeric', month: '2-digit' });
-  monthFormats.set(timeZone, format);
-  return format.format(instant);
+  return wallClockAt(instant, timeZone).slice(0, 7);
 }
 
 export function addMonths(month: Month, count: number): Month {
@@ -65,12 +60,15 @@ export function dayBefore(month: Month): string {
 
 /** What a clock in that zone shows, with no offset. Such moments compare correctly as text. */
 export function wallClockAt(instant: number, timeZone: string): string {
-  const format = new Intl.DateTimeFormat('sv', {
-    timeZone,
-    dateStyle: 'short',
-    timeStyle: 'medium',
-  });
-  return format.format(instant).replace(' ', 'T') + new Date(instant).toISOString().slice(19, 23);
+  const inUtc = new Date(instant).toISOString().slice(0, 23);
+  // The first use of `Intl` costs 8 MB of memory.
+  if (timeZone === 'UTC') return inUtc;
+  // Swedish writes dates in ISO order.
+  const format =
+    formats.get(timeZone) ??
+    new Intl.DateTimeFormat('sv', { timeZone, dateStyle: 'short', timeStyle: 'medium' });
+  formats.set(timeZone, format);
+  return format.format(instant).replace(' ', 'T') + inUtc.slice(19);
 }
 
 export function firstMomentOf(month: Month): string {
