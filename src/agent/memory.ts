@@ -7,7 +7,9 @@ import { setFlagsFromString } from 'node:v8';
 export function keepMemorySmall(): void {
   setFlagsFromString('--semi-space-growth-factor=1');
   setFlagsFromString('--heap-growing-percent=20');
-  // Optimising undici's HTTP parser takes more memory than it ever saves time.
-  setFlagsFromString('--no-wasm-tier-up');
-  setFlagsFromString('--no-wasm-dynamic-tiering');
+  setFlagsFromString('--optimize-for-size');
+  // The compiler's threads never give back what their largest job took, and inlining makes jobs large.
+  setFlagsFromString('--no-turbo-inlining');
+  // Node 24 has a second optimising compiler, which costs the agent 7 MB and saves it no time.
+  setFlagsFromString('--no-maglev');
 }
