@@ -6,6 +6,7 @@ import { type List, paginate } from '../http/list.js';
 import { render, show } from '../http/view.js';
 import {
   authorize,
+  can,
   membersOf,
   requireStaff,
   seesCustomer,
@@ -129,7 +130,9 @@ export const customerRoutes: Routes = {
   },
   'GET customers/:uuid/users'(call) {
     const customer = rowAt(call, call.site.customers);
-    if (!seesEverything(call)) authorize(call, 'CUSTOMER.LIST_USERS', [customer]);
+    // Unlike Waldur's other refusals, this one has no body.
+    if (!seesEverything(call) && !can(call, 'CUSTOMER.LIST_USERS', [customer]))
+      return { status: 403 };
     const list: List<User> = {
       view: customerUserView(customer),
       filters: {

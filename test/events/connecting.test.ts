@@ -144,7 +144,7 @@ test.each([
   ['resource', ['resource', 'R']],
   ['resource_periodic_limits', ['resource', 'R']],
   ['resource_api_key_rotation', ['resource', 'R']],
-  ['offering_user', ['offeringUsers', undefined]],
+  ['offering_user', ['offeringUser', undefined]],
   ['offering_resources_sync', ['everything', undefined]],
   ['importable_resources', ['importRequests', undefined]],
 ])('an event of type %s says to look at %j', (object_type, expected) => {
