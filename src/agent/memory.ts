@@ -8,8 +8,9 @@ export function keepMemorySmall(): void {
   setFlagsFromString('--semi-space-growth-factor=1');
   setFlagsFromString('--heap-growing-percent=20');
   setFlagsFromString('--optimize-for-size');
-  // The compiler's threads never give back what their largest job took, and inlining makes jobs large.
+  // The compiler's threads never give back what their largest job took, so their jobs are kept small.
   setFlagsFromString('--no-turbo-inlining');
+  setFlagsFromString('--max-optimized-bytecode-size=1000');
   // Node 24 has a second optimising compiler, which costs the agent 7 MB and saves it no time.
   setFlagsFromString('--no-maglev');
 }
