@@ -8,9 +8,10 @@ import { isStaging } from './e2e/support/staging.js';
 const EXHAUSTIVE = [
   // Each fault at each request, missing fields, random schedules and long spans of time.
   'test/faults/**/*.test.ts',
-  'test/usage/{invoice-property,months}.test.ts',
+  'test/usage/{cheap-readings,invoice-property,invoices,months,scale}.test.ts',
   'test/cost/{full-readings,history,sweeps}.test.ts',
   'test/life/projects.test.ts',
+  'test/membership/bulk-lists.test.ts',
   'test/orders/obstacles.test.ts',
   // Every operation of the sandbox against the API's description.
   'test/sandbox/conformance.test.ts',
@@ -19,9 +20,9 @@ const EXHAUSTIVE = [
   'test/sandbox/broker.test.ts',
   // Files that start the built agent many times over.
   'test/agent/hangups.test.ts',
-  'test/cli/connections.test.ts',
+  'test/cli/{connections,imports}.test.ts',
   'test/events/connecting.test.ts',
-  'test/operations/{diagnostics,first-day,health,init}.test.ts',
+  'test/operations/{diagnostics,first-day,health,init,log-sinks}.test.ts',
   'test/{changes,cli,life,project,usage}/commands.test.ts',
   'test/plugins/{guide,loading}.test.ts',
   'test/project/tutorial.test.ts',
