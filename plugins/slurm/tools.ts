@@ -10,6 +10,7 @@ export type Tool = 'sacctmgr' | 'sacct' | 'squeue' | 'scancel' | 'scontrol' | 's
 /** Slurm answers this only for root, its own user, an operator or an administrator. */
 const PRIVILEGED_QUERY = 'show problems accounts=root users=root format=Problem';
 const CONFIG_LINE = /^(\w+) += (.*)$/gm;
+const FAILURE_LINE = /^.*\b(error|fatal)\b.*$/im;
 const MAX_QUOTED_LENGTH = 600;
 
 export class Tools {
@@ -43,8 +44,10 @@ export class Tools {
   async read(tool: Tool, args: string[], options?: Partial<RunOptions>): Promise<string> {
     const finished = await this.run(tool, args, options);
     // Before 23.11.4, some failures exit with 0.
-    if (finished.code === 0 && !/\b(error|fatal)\b/i.test(finished.stderr)) return finished.stdout;
-    const said = wordsOf({ ...finished, stdout: '' });
+    if (finished.code === 0 && !FAILURE_LINE.test(finished.stderr)) return finished.stdout;
+    // Later lines depend on the questions, and would make one outage look like several.
+    const [stderr = finished.stderr] = FAILURE_LINE.exec(finished.stderr) ?? [];
+    const said = wordsOf({ ...finished, stdout: '', stderr });
     throw new ExplainedError(`${tool} failed: ${said} ${cureFor(said)}`);
   }
 
