@@ -3,16 +3,19 @@ import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
-import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { listenOnLoopback, LOOPBACK } from '../server/loopback.js';
+import { LOOPBACK } from '../server/loopback.js';
+import { reservePorts, type ReservedPorts } from '../server/reserved-ports.js';
 import { STOMP_PATH } from './broker.js';
 
 /** Debian's script itself. The one on the PATH switches to the system's `rabbitmq` user. */
 const SERVER_SCRIPT = '/usr/lib/rabbitmq/bin/rabbitmq-server';
 const START_TIMEOUT_MS = 100_000;
+const PORT_NAMES = ['epmd', 'distribution', 'stomp', 'webStomp', 'management'] as const;
+
+type Reservation = ReservedPorts<(typeof PORT_NAMES)[number]>;
 
 export const RABBITMQ_INSTALL_COMMAND = 'apt-get install rabbitmq-server';
 export const ADMIN = 'sandbox';
@@ -43,36 +46,21 @@ async function untether(child: ChildProcess | undefined): Promise<void> {
   await once(child, 'exit');
 }
 
-async function freePorts() {
-  const held: ReturnType<typeof createServer>[] = [];
-  const take = () => {
-    const server = createServer();
-    held.push(server);
-    return listenOnLoopback(server);
-  };
-  const ports = {
-    epmd: await take(),
-    distribution: await take(),
-    stomp: await take(),
-    webStomp: await take(),
-    management: await take(),
-  };
-  await Promise.all(held.map((server) => once(server.close(), 'close')));
-  return ports;
-}
-
 /** A private RabbitMQ on loopback. It takes seconds to start, so sandboxes can share one. */
 export class RabbitMqNode {
   readonly #directory: string;
+  readonly #reservation: Reservation;
   readonly #password = randomUUID();
   #epmd: ChildProcess | undefined;
   #server: ChildProcess | undefined;
 
-  constructor(
-    directory: string,
-    readonly ports: Awaited<ReturnType<typeof freePorts>>,
-  ) {
+  constructor(directory: string, reservation: Reservation) {
     this.#directory = directory;
+    this.#reservation = reservation;
+  }
+
+  get ports(): Reservation['ports'] {
+    return this.#reservation.ports;
   }
 
   get isRunning(): boolean {
@@ -124,6 +112,7 @@ export class RabbitMqNode {
 
   async close(): Promise<void> {
     await Promise.all([untether(this.#server), untether(this.#epmd)]);
+    await this.#reservation.release();
     await rm(this.#directory, { recursive: true, force: true, maxRetries: 5 });
   }
 
@@ -192,7 +181,7 @@ export async function startRabbitMq(): Promise<RabbitMqNode> {
     throw new Error(`RabbitMQ is not installed. Install it with: ${RABBITMQ_INSTALL_COMMAND}`);
   }
   const directory = await mkdtemp(path.join(tmpdir(), 'waldur-sandbox-'));
-  const node = new RabbitMqNode(directory, await freePorts());
+  const node = new RabbitMqNode(directory, await reservePorts(PORT_NAMES));
   try {
     await node.start();
   } catch (error) {

@@ -1,16 +1,6 @@
-import { once } from 'node:events';
-import { createServer } from 'node:net';
 import { expect, onTestFinished } from 'vitest';
+import { reservePorts } from '../../sandbox/server/reserved-ports.js';
 import { scratchFile, scratchFolder, spawnProgram } from '../support/processes.js';
-
-/** Prometheus does not tell which port it got when asked for any. */
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
-}
 
 /** Scrapes the agent each second, and returns a function that gives a query's samples. */
 export async function startPrometheus(agentAddress) {
@@ -20,7 +10,10 @@ export async function startPrometheus(agentAddress) {
       { job_name: 'waldur-site-agent', static_configs: [{ targets: [agentAddress] }] },
     ],
   });
-  const address = `127.0.0.1:${await freePort()}`;
+  // Prometheus does not tell which port it got when asked for any.
+  const { ports, release } = await reservePorts(['web']);
+  onTestFinished(release);
+  const address = `127.0.0.1:${ports.web}`;
   const prometheus = spawnProgram('prometheus', [
     `--config.file=${config}`,
     `--storage.tsdb.path=${scratchFolder()}`,

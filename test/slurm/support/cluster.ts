@@ -5,6 +5,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import net from 'node:net';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { reservePorts } from '../../../sandbox/server/reserved-ports.js';
 import { spawnProgram } from '../../support/programs.js';
 import { databaseOptions, slurmConf, slurmdbdConf } from './configs.js';
 import { openEnclosure, SLURM_ROOT } from './enclosure.js';
@@ -34,14 +35,6 @@ export function clusterObstacle() {
   ];
   if (missing.length) return `it lacks ${missing.join(', ')}. On Debian, install ${PACKAGES}`;
   if (process.getuid() !== 0) return 'only root can start one';
-}
-
-async function freePorts(...names) {
-  const servers = names.map(() => net.createServer().listen(0, '127.0.0.1'));
-  await Promise.all(servers.map((server) => once(server, 'listening')));
-  const ports = names.map((name, index) => [name, servers[index].address().port]);
-  await Promise.all(servers.map((server) => once(server.close(), 'close')));
-  return Object.fromEntries(ports);
 }
 
 const accepts = (port) =>
@@ -88,7 +81,7 @@ export async function startCluster(options = {}) {
 class Cluster {
   #enclosure;
   #options;
-  #ports;
+  #reservation;
   #daemons = new Map();
   #lastSubmission = 0;
 
@@ -109,7 +102,8 @@ class Cluster {
     const { folder } = this;
     const { service, daemon } = this.#enclosure;
     this.#options.users.forEach(this.#enclosure.addUser);
-    const ports = (this.#ports = await freePorts('database', 'dbd', 'controller', 'node'));
+    this.#reservation = await reservePorts(['database', 'dbd', 'controller', 'node']);
+    const { ports } = this.#reservation;
     const settings = { ...this.#options, folder, ports };
     writeFileSync(this.#file('slurm.conf'), slurmConf(settings));
     writeFileSync(this.#file('slurmdbd.conf'), slurmdbdConf(settings), { mode: 0o600 });
@@ -199,7 +193,7 @@ class Cluster {
 
   startDbd = () =>
     this.#launch('slurmdbd', [...this.#enclosure.daemon, 'slurmdbd', '-D'], () =>
-      accepts(this.#ports.dbd),
+      accepts(this.#reservation.ports.dbd),
     );
 
   stopDbd = async () => {
