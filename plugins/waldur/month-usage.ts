@@ -64,8 +64,9 @@ export async function monthUsageOf(
     // counts instead of their sum.
     const addUp = sums.get(type)?.greaterThanOrEqualTo(sumOf(ofType));
     for (const [username, rows] of groupBy(ofType, (row) => row.username)) {
-      const reading: Reading = [type, (addUp ? sumOf(rows) : highestOf(rows)).toFixed()];
-      usage.users.set(username, [...(usage.users.get(username) ?? []), reading]);
+      const amount =
+        rows.length === 1 ? rows[0].usage : (addUp ? sumOf(rows) : highestOf(rows)).toFixed();
+      usage.users.set(username, [...(usage.users.get(username) ?? []), [type, amount]]);
     }
   }
   return usage;

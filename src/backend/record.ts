@@ -25,6 +25,9 @@ const recordSchema = z.object({
   mappings: z.array(mappingSchema),
 });
 
+/** A pass reads each resource's record several times. */
+const recordReader = z.compile(recordSchema);
+
 export type LinkRecord = z.output<typeof recordSchema>;
 export type StoredMapping = z.output<typeof mappingSchema>;
 
@@ -33,7 +36,7 @@ type Recorded = Pick<Resource, 'uuid' | 'metadata'>;
 /** For a look over many resources, which one damaged record must not end. */
 export function peekRecord({ metadata }: Recorded): LinkRecord | 'unreadable' | undefined {
   const stored = metadata?.[RECORD_KEY];
-  return stored === undefined ? undefined : (recordSchema.safeParse(stored).data ?? 'unreadable');
+  return stored === undefined ? undefined : (recordReader.safeParse(stored).data ?? 'unreadable');
 }
 
 /** Undefined if the resource has none. Throws for one that is damaged, or of a later format. */

@@ -1,8 +1,8 @@
 /** Reads who is in all the projects that a provider serves, from one list. */
 import { z } from 'zod';
 import { groupBy } from '../engine/collections.js';
-import type { ReplySchema } from '../waldur/contract.js';
-import { PAGE_SIZE } from '../waldur/paging.js';
+import { DistinctRows, PAGE_SIZE } from '../waldur/paging.js';
+import { readable, type UnreadableRow } from '../waldur/parsing.js';
 import { field } from '../waldur/values.js';
 import type { OfferingContext } from './offering-context.js';
 
@@ -18,20 +18,6 @@ const roleRow = z.object({
 });
 
 export type ListedRole = z.output<typeof roleRow>;
-
-type IdentifiedRow = z.ZodObject<typeof roleRow.shape & { uuid: z.ZodString }>;
-
-/**
- * Pages that repeat or skip a row are noticed by the rows' UUIDs. These rows have none, so each is
- * given its own content as one.
- */
-const identifiedRow = (
-  roleRow satisfies ReplySchema<typeof ROLES, 'get', typeof roleRow>
-).overwrite((row) => ({ ...row, uuid: JSON.stringify(row) })) as unknown as ReplySchema<
-  typeof ROLES,
-  'get',
-  IdentifiedRow
->;
 
 const configurationRow = z.object({
   WALDUR_CORE: z.object({ ENFORCE_USER_CONSENT_FOR_OFFERINGS: z.boolean().optional() }),
@@ -54,10 +40,15 @@ export async function listProviderRoles(
 ): Promise<ReadonlyMap<string | null | undefined, ListedRole[]>> {
   // Without an order, most releases may sort each page differently.
   const input = { path: { service_provider_uuid }, query: { o: ['created'] } };
-  const rows = await source.list<typeof ROLES, IdentifiedRow>(ROLES, input, identifiedRow, {
-    keep: () => true,
-    sharedAs: 'served roles',
-    maxPages: Math.ceil(maxRows / PAGE_SIZE),
+  const paging = { maxPages: Math.ceil(maxRows / PAGE_SIZE) };
+  const newStore = () => new DistinctRows(identify);
+  return source.share(['served roles', input, paging], async () => {
+    const rows = (await source.listInto(ROLES, input, roleRow, newStore, paging)).all();
+    return groupBy(rows.map(readable), (row) => row.project_uuid);
   });
-  return groupBy(rows, (row) => row.project_uuid);
+}
+
+/** Pages that repeat or skip a row are noticed by the rows' UUIDs. These rows have only their content. */
+function identify(row: ListedRole | UnreadableRow): string {
+  return JSON.stringify(readable(row));
 }

@@ -4,9 +4,11 @@ import type { Urgency } from '../engine/fair-limiter.js';
 import type { Connection } from './connection.js';
 import { UNSELECTABLE, type Input, type PathFor, type ReplySchema } from './contract.js';
 import { hasStatus, isRefused, lacksRoute, UnreadableReply } from './errors.js';
-import { PAGE_SIZE, readAllPages, type Completeness } from './paging.js';
+import { DistinctRows, PAGE_SIZE, readAllPages } from './paging.js';
+import type { PagingOptions, RowStore } from './paging.js';
+import { parse, parseRows, UnreadableRow } from './parsing.js';
 import type { Message, Method, Reply, Sender } from './sender.js';
-import { expectedNames, field, isRecord } from './values.js';
+import { expectedNames, isRecord } from './values.js';
 
 /** `uuid` is empty if that is what the row lacks. */
 export type OnUnreadable = (
@@ -15,12 +17,9 @@ export type OnUnreadable = (
   row: Record<string, unknown>,
 ) => void;
 
-interface ListOptions<Row> {
+interface ListOptions<Row> extends PagingOptions {
   /** Waldur ignores a filter that it does not know and sends everything, so this applies the filter again. */
   keep: (row: Row) => boolean;
-  completeness?: Completeness;
-  /** A longer list is an error, which costs only its first page. */
-  maxPages?: number;
   /** Names a long list that many offerings want, so that they can share a reading of it. */
   sharedAs?: string | undefined;
   /**
@@ -34,14 +33,6 @@ interface AnyInput {
   path?: object;
   query?: object;
   body?: unknown;
-}
-
-class Unreadable {
-  constructor(
-    readonly uuid: string,
-    readonly error: UnreadableReply,
-    readonly row: Record<string, unknown>,
-  ) {}
 }
 
 /** Stands in a path that is asked for only to learn whether its route exists. */
@@ -123,34 +114,63 @@ export class WaldurClient {
     path: P,
     input: Input<P, 'get'>,
     schema: ReplySchema<P, 'get', S>,
-    { keep, completeness = 'exact', maxPages, onUnreadable, sharedAs }: ListOptions<z.output<S>>,
+    { keep, onUnreadable, sharedAs, ...paging }: ListOptions<z.output<S>>,
   ): Promise<z.output<S>[]> {
-    const pageSchema = z.array<S>(schema);
-    const readRows = () =>
-      readAllPages<z.output<S> | Unreadable>({
-        completeness,
-        maxPages,
-        identify: (row) =>
-          row instanceof Unreadable ? row.uuid || JSON.stringify(row.row) : row.uuid,
-        readPage: async (page) => {
-          const reply = await this.#read(path, input, schema, { page, page_size: PAGE_SIZE });
-          const count = reply.headers.get('x-result-count') ?? '';
-          return {
-            call: reply.call,
-            rows: onUnreadable ? parseEach<S>(schema, reply) : parse(pageSchema, reply),
-            total: /^\d+$/.test(count) ? Number(count) : undefined,
-            hasNext: hasNextPage(reply),
-          };
-        },
-      });
+    const identify = (row: z.output<S> | UnreadableRow) => {
+      if (!(row instanceof UnreadableRow)) return row.uuid;
+      if (!onUnreadable) throw row.error;
+      return row.id;
+    };
+    const newStore = () => new DistinctRows(identify);
+    const readRows = async () =>
+      (
+        await this.listInto<P, S, ReturnType<typeof newStore>>(
+          path,
+          input,
+          schema,
+          newStore,
+          paging,
+        )
+      ).all();
     const rows = await (sharedAs
-      ? this.#sender.share([sharedAs, input, maxPages], readRows)
+      ? this.share([sharedAs, input, paging.maxPages], readRows)
       : readRows());
     return rows.filter((row): row is z.output<S> => {
-      if (!(row instanceof Unreadable)) return keep(row);
-      onUnreadable?.(row.uuid, row.error, row.row);
+      if (!(row instanceof UnreadableRow)) return keep(row);
+      if (!onUnreadable) throw row.error;
+      onUnreadable(row.uuid, row.error, row.row);
       return false;
     });
+  }
+
+  /** Like `list`, for rows that have no UUID or are too many to hold as objects. It filters nothing. */
+  listInto<
+    P extends PathFor<'get'>,
+    S extends z.ZodObject,
+    Store extends RowStore<z.output<S> | UnreadableRow>,
+  >(
+    path: P,
+    input: Input<P, 'get'>,
+    schema: ReplySchema<P, 'get', S>,
+    newStore: () => Store,
+    paging: PagingOptions = {},
+  ): Promise<Store> {
+    const readPage = async (page: number) => {
+      const reply = await this.#read(path, input, schema, { page, page_size: PAGE_SIZE });
+      const count = reply.headers.get('x-result-count') ?? '';
+      return {
+        call: reply.call,
+        rows: parseRows<S>(schema, reply),
+        total: /^\d+$/.test(count) ? Number(count) : undefined,
+        hasNext: hasNextPage(reply),
+      };
+    };
+    return readAllPages({ ...paging, readPage, newStore });
+  }
+
+  /** Offerings that use one token on one Waldur see the same rows, so one reading serves them all. */
+  share<Result>(what: unknown, read: () => Promise<Result>): Promise<Result> {
+    return this.#sender.share(what, read);
   }
 
   /** A list that Waldur sends whole. */
@@ -250,33 +270,4 @@ export class WaldurClient {
 
 function hasNextPage({ headers }: Reply): boolean {
   return /rel="?next/.test(headers.get('link') ?? '');
-}
-
-function parse<S extends z.ZodType>(schema: S, reply: Reply): z.output<S> {
-  const result = schema.safeParse(reply.body, { reportInput: true });
-  if (result.success) return result.data;
-  throw unreadable(reply, result.error);
-}
-
-function unreadable({ call }: Reply, { issues: [issue] }: z.ZodError): UnreadableReply {
-  const name = issue?.path.filter((key) => typeof key === 'string').join('.');
-  const isAbsent = name && issue?.input === undefined;
-  return new UnreadableReply(
-    call,
-    isAbsent
-      ? `The reply lacks the field ${name}.`
-      : `The reply's ${name ? `field ${name}` : 'body'} is not as expected: ${issue?.message ?? ''}`,
-  );
-}
-
-const anyRows = z.array(z.custom<Record<string, unknown>>(isRecord, 'expected an object'));
-const uuidOrEmpty = field.uuid.catch('');
-
-function parseEach<S extends z.ZodType>(schema: S, reply: Reply): (z.output<S> | Unreadable)[] {
-  return parse(anyRows, reply).map((row) => {
-    const result = schema.safeParse(row, { reportInput: true });
-    if (result.success) return result.data;
-    const uuid = uuidOrEmpty.parse(row.uuid);
-    return new Unreadable(uuid, unreadable(reply, result.error), { ...row, uuid });
-  });
 }

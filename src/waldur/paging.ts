@@ -22,42 +22,73 @@ export interface Page<Row> {
  * - `growing` is for lists that never lose a row, where readings may be pooled until they do.
  * - `best-effort` is for lists that only say where to look.
  */
-export type Completeness = 'exact' | 'growing' | 'best-effort';
+type Completeness = 'exact' | 'growing' | 'best-effort';
 
-export interface Paging<Row> {
-  readPage: (page: number) => Promise<Page<Row>>;
-  identify: (row: Row) => string;
-  completeness: Completeness;
+export interface PagingOptions {
+  /** `exact` by default. */
+  completeness?: Completeness | undefined;
+  /** A longer list is an error, which costs only its first page. */
   maxPages?: number | undefined;
 }
 
+/** Holds the rows of a list as its pages come. A row that comes again replaces its earlier copy. */
+export interface RowStore<Row> {
+  add(rows: Row[]): void;
+  countDistinct(): number;
+}
+
+export class DistinctRows<Row> implements RowStore<Row> {
+  readonly #rows = new Map<string, Row>();
+
+  constructor(readonly identify: (row: Row) => string) {}
+
+  add(rows: Row[]): void {
+    for (const row of rows) this.#rows.set(this.identify(row), row);
+  }
+
+  countDistinct(): number {
+    return this.#rows.size;
+  }
+
+  all(): Row[] {
+    return [...this.#rows.values()];
+  }
+}
+
+interface Paging<Row, Store> extends PagingOptions {
+  readPage: (page: number) => Promise<Page<Row>>;
+  newStore: () => Store;
+}
+
 /** Pages are asked for by number. `Link` is never followed, as it may name another host. */
-export async function readAllPages<Row>(paging: Paging<Row>): Promise<Row[]> {
-  const { completeness, identify } = paging;
-  const rows = new Map<string, Row>();
+export async function readAllPages<Row, Store extends RowStore<Row>>(
+  paging: Paging<Row, Store>,
+): Promise<Store> {
+  const { completeness = 'exact', newStore } = paging;
+  const pooled = completeness === 'growing' ? newStore() : undefined;
   for (let reading = 1; ; reading++) {
-    if (completeness !== 'growing') rows.clear();
+    const store = pooled ?? newStore();
     const totals = new Set<number>();
     let received = 0;
     const { call, shrank } = await readOnce(paging, (page) => {
       if (page.total !== undefined) totals.add(page.total);
       received += page.rows.length;
-      for (const row of page.rows) rows.set(identify(row), row);
+      store.add(page.rows);
     });
+    if (completeness === 'best-effort') return store;
     const expected = totals.size > 0 ? Math.max(...totals) : received;
     const isSteady = completeness === 'growing' || (totals.size <= 1 && !shrank);
-    if (completeness === 'best-effort' || (isSteady && rows.size >= expected)) {
-      return [...rows.values()];
-    }
+    const distinct = store.countDistinct();
+    if (isSteady && distinct >= expected) return store;
     if (reading === READINGS) {
-      const detail = `Its pages do not add up: ${rows.size} different rows of ${expected}.`;
+      const detail = `Its pages do not add up: ${distinct} different rows of ${expected}.`;
       throw new IncompleteList(call, detail, { mayHaveActed: false });
     }
   }
 }
 
 async function readOnce<Row>(
-  { readPage, maxPages = MAX_PAGES }: Paging<Row>,
+  { readPage, maxPages = MAX_PAGES }: Paging<Row, unknown>,
   take: (page: Page<Row>) => void,
 ): Promise<{ call: Call; shrank: boolean }> {
   const first = await readPage(1);
@@ -68,20 +99,24 @@ async function readOnce<Row>(
   if (first.hasNext) last = Math.max(last, 2);
   let shrank = false;
 
-  for (let next = 2; next <= last;) {
+  // Each page is handed over in its turn, so that its rows need not outlive the pages after it.
+  const asked: Promise<Page<Row> | undefined>[] = [];
+  for (let next = 2; next <= last || asked.length > 0;) {
     if (last > maxPages) {
       throw new CannotTell(call, `The list has more than ${maxPages} pages.`, {
         mayHaveActed: false,
       });
     }
-    const numbers = Array.from({ length: Math.min(WINDOW, last - next + 1) }, () => next++);
-    const pages = await Promise.all(numbers.map((page) => readPage(page).catch(pastTheEnd)));
-    for (const page of pages) {
-      if (page) take(page);
-      else shrank = true;
+    while (next <= last && asked.length < WINDOW) {
+      const page = readPage(next++).catch(pastTheEnd);
+      // If an earlier page fails, nobody waits for this one.
+      page.catch(() => undefined);
+      asked.push(page);
     }
-    const latest = pages.at(-1);
-    if (next > last && latest?.hasNext && latest.rows.length > 0) last++;
+    const page = await asked.shift();
+    if (page) take(page);
+    else shrank = true;
+    if (asked.length === 0 && page?.hasNext && page.rows.length > 0) last++;
   }
   return { call, shrank };
 }

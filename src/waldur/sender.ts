@@ -131,7 +131,6 @@ export class Sender {
     }
   }
 
-  /** Offerings that use one token on one Waldur see the same rows, so one reading serves them all. */
   share<Result>(what: unknown, read: () => Promise<Result>): Promise<Result> {
     return this.#options.sharedReads.read(JSON.stringify([this.connection, what]), read);
   }

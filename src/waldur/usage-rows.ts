@@ -1,12 +1,13 @@
 /** Lists a month's usage rows, on either Waldur. */
 import { z } from 'zod';
-import { groupBy } from '../engine/collections.js';
 import { eachAtOnce } from '../engine/each.js';
-import type { OnUnreadable, WaldurClient } from './client.js';
+import type { WaldurClient } from './client.js';
 import { UnreadableReply } from './errors.js';
+import { PackedRows } from './packed-rows.js';
 import { IncompleteList } from './paging.js';
-import { field, parseUuid } from './values.js';
+import { field } from './values.js';
 
+const TOTALS = '/api/marketplace-component-usages/';
 const SHARES = '/api/marketplace-component-user-usages/';
 
 const totalRow = z.object({
@@ -29,23 +30,7 @@ const shareRow = z.object({
   usage: field.decimal,
 });
 
-/**
- * Shares are most of what a full reading holds in memory, and the same few texts recur in all of
- * them. This reads each row with the first copy of those texts.
- */
-function compactShareRow() {
-  const texts = new Map<string, string>();
-  const firstCopy = (text: string) => {
-    if (!texts.has(text)) texts.set(text, text);
-    return texts.get(text) ?? text;
-  };
-  const { resource_uuid, component_type, username } = shareRow.shape;
-  return shareRow.extend({
-    resource_uuid: resource_uuid.transform(firstCopy),
-    component_type: component_type.transform(firstCopy),
-    username: username.transform(firstCopy),
-  });
-}
+const placedShareRow = shareRow.extend({ component_usage: z.string() });
 
 export type TotalRow = z.output<typeof totalRow>;
 export type ShareRow = z.output<typeof shareRow>;
@@ -108,7 +93,7 @@ export async function readUsageByResource(
   const results = new Map<string, UsageRows | UnreadableReply>();
   await eachAtOnce(resourceUuids, { workers: 8 }, async (resource_uuid) => {
     try {
-      results.set(resource_uuid, await listRows(waldur, scope, { resource_uuid }));
+      results.set(resource_uuid, await readAlone(waldur, scope, resource_uuid));
     } catch (error) {
       if (!(error instanceof UnreadableReply)) throw error;
       results.set(resource_uuid, error);
@@ -122,45 +107,56 @@ export async function readUsageByResource(
 }
 
 async function readTogether(waldur: WaldurClient, scope: UsageScope, filter: Filter) {
-  const unreadable = new Map<string, UnreadableReply>();
-  const rows = await listRows(waldur, scope, filter, (_uuid, error, { resource_uuid }) => {
-    const owner = typeof resource_uuid === 'string' && parseUuid(resource_uuid);
-    if (!owner) throw error;
-    unreadable.set(owner, error);
-  });
-  const totals = groupBy(rows.totals, (row) => row.resource_uuid);
-  const shares = groupBy(rows.shares, (row) => row.resource_uuid);
-  return (uuid: string): UsageRows => {
-    const error = unreadable.get(uuid);
-    if (error) throw error;
-    return { totals: totals.get(uuid) ?? [], shares: shares.get(uuid) ?? [] };
-  };
+  const { month, omitsShares } = scope;
+  const { keep, ...paging } = listOptions(month, filter);
+  const newTotals = () => new PackedRows<TotalRow>(totalRow.shape, keep);
+  const newShares = () => new PackedRows<ShareRow>(shareRow.shape, keep);
+  const [totals, shares] = await Promise.all([
+    waldur.listInto(TOTALS, totalsQuery(month, filter), totalRow, newTotals, paging),
+    omitsShares
+      ? newShares()
+      : waldur.listInto(SHARES, sharesQuery(month, filter), shareRow, newShares, paging),
+  ]);
+  return (uuid: string): UsageRows => ({ totals: totals.of(uuid), shares: shares.of(uuid) });
+}
+
+async function readAlone(
+  waldur: WaldurClient,
+  { month, omitsShares }: UsageScope,
+  resource_uuid: string,
+): Promise<UsageRows> {
+  const filter = { resource_uuid };
+  const [totals, shares] = await Promise.all([
+    listTotals(waldur, month, filter),
+    omitsShares
+      ? []
+      : waldur.list(SHARES, sharesQuery(month, filter), shareRow, listOptions(month, filter)),
+  ]);
+  return { totals, shares };
 }
 
 type Filter = NonNullable<UsageScope['filter']> | { resource_uuid: string };
 
-function listOptions(month: string, filter: Filter, onUnreadable?: OnUnreadable) {
+function listOptions(month: string, filter: Filter) {
+  const period = `${month}-01`;
   const keep = (row: { billing_period: string; resource_uuid: string }) =>
-    row.billing_period === `${month}-01` &&
+    row.billing_period === period &&
     (!('resource_uuid' in filter) || row.resource_uuid === filter.resource_uuid);
   // Each report moves its row to the front of the list, so on a busy site one reading often misses
   // rows.
-  return { keep, onUnreadable, completeness: 'growing' } as const;
+  return { keep, completeness: 'growing' } as const;
 }
 
-export function listTotals(
-  waldur: WaldurClient,
-  month: string,
-  filter: Filter,
-  onUnreadable?: OnUnreadable,
-): Promise<TotalRow[]> {
-  const query = { ...filter, billing_period: `${month}-01` };
-  const options = listOptions(month, filter, onUnreadable);
-  return waldur.list('/api/marketplace-component-usages/', { query }, totalRow, options);
+function totalsQuery(month: string, filter: Filter) {
+  return { query: { ...filter, billing_period: `${month}-01` } };
 }
 
 function sharesQuery(month: string, filter: Filter) {
   return { query: { ...filter, component_usage__billing_period: `${month}-01` } };
+}
+
+export function listTotals(waldur: WaldurClient, month: string, filter: Filter) {
+  return waldur.list(TOTALS, totalsQuery(month, filter), totalRow, listOptions(month, filter));
 }
 
 /**
@@ -169,21 +165,10 @@ function sharesQuery(month: string, filter: Filter) {
  */
 export function listPlacedShares(waldur: WaldurClient, month: string, resource_uuid: string) {
   const filter = { resource_uuid };
-  const schema = shareRow.extend({ component_usage: z.string() });
-  return waldur.list(SHARES, sharesQuery(month, filter), schema, listOptions(month, filter));
-}
-
-async function listRows(
-  waldur: WaldurClient,
-  { month, omitsShares }: UsageScope,
-  filter: Filter,
-  onUnreadable?: OnUnreadable,
-): Promise<UsageRows> {
-  const options = listOptions(month, filter, onUnreadable);
-  const schema = 'resource_uuid' in filter ? shareRow : compactShareRow();
-  const [totals, shares] = await Promise.all([
-    listTotals(waldur, month, filter, onUnreadable),
-    omitsShares ? [] : waldur.list(SHARES, sharesQuery(month, filter), schema, options),
-  ]);
-  return { totals, shares };
+  return waldur.list(
+    SHARES,
+    sharesQuery(month, filter),
+    placedShareRow,
+    listOptions(month, filter),
+  );
 }

@@ -29,6 +29,7 @@ interface Identity {
 }
 
 const userRow = z.object({ uuid: field.uuid, username: z.string(), email: field.text });
+const userRowWithoutEmail = userRow.extend({ email: field.text.default('') });
 
 const NO_SOURCE =
   'identity_bridge_source is not set, and the token may not look users up on the target Waldur. Set it to a source that the token manages.';
@@ -150,7 +151,7 @@ export class Directory {
     if (byEmail && member.email === '')
       return { problem: 'not found', reason: 'They have no email address on A.' };
     const query = byEmail ? { email: member.email } : { username: member.username };
-    const schema = byEmail ? userRow : userRow.extend({ email: field.text.default('') });
+    const schema = byEmail ? userRow : userRowWithoutEmail;
     const [user, ...others] = await this.#target.waldur.list('/api/users/', { query }, schema, {
       keep: (row) => this.matches(member, row),
     });

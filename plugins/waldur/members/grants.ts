@@ -19,6 +19,8 @@ const grantRow = z.object({
   role_name: z.string(),
 });
 
+const grantRowWithoutEmail = grantRow.partial({ user_email: true });
+
 const resourceRow = z.object({ uuid: field.uuid, project_uuid: field.uuid, state: z.string() });
 
 export interface Grant {
@@ -43,9 +45,7 @@ export class Grants {
     const rows = await this.#target.waldur.list(
       '/api/projects/{uuid}/list_users/',
       { path },
-      this.#target.settings.user_match_field === 'email'
-        ? grantRow
-        : grantRow.partial({ user_email: true }),
+      this.#target.settings.user_match_field === 'email' ? grantRow : grantRowWithoutEmail,
       { keep: () => true },
     );
     return rows.map((row) => ({

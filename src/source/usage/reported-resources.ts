@@ -8,6 +8,8 @@ export const reportedRow = resourceRow.extend({
   error_message: field.text.optional(),
 });
 
+const endedRow = reportedRow.extend({ modified: field.instant });
+
 export type ReportedRow = z.output<typeof reportedRow>;
 
 /** A takes no usage for a resource in any other state. */
@@ -22,8 +24,7 @@ export function listTerminatedSince(context: OfferingContext, since: number) {
     state: ['Terminated' as const],
     modified: new Date(since).toISOString(),
   };
-  const schema = reportedRow.extend({ modified: field.instant });
-  return context.source.list('/api/marketplace-provider-resources/', { query }, schema, {
+  return context.source.list('/api/marketplace-provider-resources/', { query }, endedRow, {
     keep: (row) => isLinked(context, row) && row.state === 'Terminated' && row.modified >= since,
     completeness: 'best-effort',
     onUnreadable: () => undefined,
