@@ -97,16 +97,16 @@ export async function readProjects(
   const rows = isEnough ? exact.flat() : [...(await target.proveList(list))];
   for (const [uuid, backend_id] of target.plannedProjectLinks)
     rows.push({ ...(await readProject(target, uuid)), backend_id });
+  if (!isEnough) target.duplicatedProjects = duplicatedAmong(rows);
+  // The whole list has the projects of every offering, and each offering keeps only its own.
+  const wanted = new Set<string | undefined>(projects.map(({ uuid }) => uuid));
   const byProject = groupBy(
-    rows.sort((a, b) => a.created - b.created),
-    (row) => projectUuidIn(row.backend_id),
+    rows.filter((row) => wanted.has(sourceOf(row))).sort((a, b) => a.created - b.created),
+    sourceOf,
   );
-  if (!isEnough) {
-    const several = [...byProject].filter(([, group]) => group.length > 1);
-    target.duplicatedProjects = new Set(several.map(([uuid]) => uuid));
-  }
 
   const counterpartsOf = (project: Project): TargetProject[] => {
+    if (!wanted.has(project.uuid)) throw new Error(`Project ${project.uuid} was not looked for.`);
     const found = byProject.get(project.uuid);
     const error = unreadable.get(project.uuid) ?? (!found && unreadable.get(undefined));
     if (error instanceof Error) throw error;
@@ -120,6 +120,13 @@ export async function readProjects(
     return ranked;
   };
   return { counterpartsOf, rows, unreadable };
+}
+
+const sourceOf = ({ backend_id }: TargetProject) => projectUuidIn(backend_id);
+
+function duplicatedAmong(rows: TargetProject[]): Set<string | undefined> {
+  const several = [...groupBy(rows, sourceOf)].filter(([, group]) => group.length > 1);
+  return new Set(several.map(([uuid]) => uuid));
 }
 
 export function readProject({ waldur }: Target, uuid: string): Promise<TargetProject> {
