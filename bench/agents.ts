@@ -31,7 +31,11 @@ function launch(file, release, mode, env) {
     pid: program.child.pid,
     stop: program.stop,
     errors: () => errors,
-    count: (event) => counts.get(event) ?? 0,
+    count(event) {
+      // Whoever waits for a dead agent's next pass would wait for an hour.
+      if ('code' in program) throw new Error(`The agent has ended: ${program.stderr.slice(-500)}`);
+      return counts.get(event) ?? 0;
+    },
     latest: (event) => latest.get(event),
   };
 }
