@@ -85,7 +85,7 @@ export function createUsageBackend(target: Target): UsageBackend {
     const errors = new Map<string, unknown>();
     const seen = { totals: false, shares: false };
     const take = (resources: Located[], rowsOf: RowsOf) =>
-      eachAtOnce(resources, { workers: 8 }, async (resource) => {
+      eachAtOnce(resources, { workers: 8, clock: context.clock }, async (resource) => {
         for (const onA of linkedTo.get(resource.uuid) ?? []) {
           try {
             const rows = rowsOf(resource.uuid);

@@ -331,7 +331,7 @@ export class MembershipProcessor {
     scope: 'offering' | 'some projects',
     stopping: AbortSignal,
   ) {
-    const { log, workers } = this.#context;
+    const { log, workers, clock } = this.#context;
     for (const row of rows) {
       for (const id of [row.uuid, canonicalId(row.backend_id)]) {
         if (isLive(row)) this.#projectOf.set(id, row.project_uuid);
@@ -352,7 +352,7 @@ export class MembershipProcessor {
     for (const [project, error] of unreadable)
       record(project, project === UNKNOWN_PROJECT ? failed(messageOf(error)) : tryAgain(error));
     const syncEach = (pass: TeamPass | DetailsPass, groups: ProjectRows[]) =>
-      eachAtOnce(groups, { workers, stopping }, async (group) => {
+      eachAtOnce(groups, { workers, stopping, clock }, async (group) => {
         const project = group[0].project_uuid;
         const isStale = scope === 'offering' && this.#syncedSinceList.has(project);
         if (!isStale) record(project, await pass.sync(group));

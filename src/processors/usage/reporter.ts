@@ -116,7 +116,8 @@ export class UsageReporter {
         if (comparison.changes.length > 0) inStep?.noteWrite(month, resource);
       }
     };
-    const pace = { workers: this.#context.workers, stopping };
+    const { workers, clock } = this.#context;
+    const pace = { workers, stopping, clock };
     await eachAtOnce(toCompare, pace, (resource) => guard(resource, () => reportOne(resource)));
     return refused;
   }
