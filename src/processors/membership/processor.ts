@@ -14,27 +14,20 @@ import {
   isLive,
   listLinkedResources,
   resourceRow,
-  type ResourceScope,
 } from '../../source/resources.js';
 import type { SourceOffering } from '../../source/offering.js';
 import { SourcePeople } from '../../source/people.js';
-import {
-  detailedRow,
-  listResources,
-  UNKNOWN_PROJECT,
-  type DetailedRow,
-  type Listing,
-} from '../../source/resource-details.js';
+import { detailedRow, UNKNOWN_PROJECT, type DetailedRow } from '../../source/resource-details.js';
 import { syncAccounts, type AccountParts } from './accounts.js';
 import { Deletions } from './deletions.js';
 import { DetailsPass, type DetailsParts } from './details-pass.js';
-import { EndedProjects } from './ended-projects.js';
 import { syncOnlyLimits, type LimitsScope } from './limits-pass.js';
+import { PassReader, type Reading } from './pass-reader.js';
 import { projectOf, type ProjectRows } from './project-rows.js';
 import { ProjectSync } from './project-sync.js';
 import { ResourceSync, type ResourceSyncOptions } from './resource-sync.js';
-import { NOT_SCREENED, TeamScreen, type Screening } from './screening.js';
-import { SweepTimes, type FullReadings, type Sweep } from './sweep-times.js';
+import { NOT_SCREENED } from './screening.js';
+import { SweepTimes, type FullReadings } from './sweep-times.js';
 import { TeamPass, type TeamParts } from './team-pass.js';
 
 export interface MembershipOptions extends ResourceSyncOptions {
@@ -51,19 +44,11 @@ export interface MembershipOptions extends ResourceSyncOptions {
   fullReadings: FullReadings;
 }
 
-/** What a pass works on. */
-interface Reading extends Listing {
-  /** Teams wait for this, and details do not. */
-  screening?: Promise<Screening>;
-  people?: SourcePeople;
-}
-
 /**
  * Changed projects are gathered for this long, so that one pass serves a burst of orders or events.
  */
 const GATHER_MS = 2 * SECOND;
-/** For this many projects, reading each one's resources costs less than listing the offering's. */
-const FEW_PROJECTS = 4;
+const NOTHING: Reading = { rows: [], unreadable: new Map() };
 
 /** Schedules the syncing of one offering's members, offering users and details. */
 export class MembershipProcessor {
@@ -73,11 +58,8 @@ export class MembershipProcessor {
   readonly #details: DetailsParts | undefined;
   readonly #accountParts: AccountParts;
   readonly #deletions: Deletions;
-  readonly #screen: TeamScreen | undefined;
+  readonly #reader: PassReader;
   readonly #times: SweepTimes;
-  readonly #ended = new EndedProjects((projectUuid) =>
-    this.#list({ projectUuid, includesTerminated: true }),
-  );
   /** Changed projects that wait for the next shared pass. */
   readonly #gathered = new Set<string>();
   /**
@@ -103,7 +85,7 @@ export class MembershipProcessor {
       keeper: options.keeper,
     };
     this.#deletions = new Deletions(context, this.#members);
-    this.#screen = members && new TeamScreen(members, offering);
+    this.#reader = new PassReader(context, members, offering);
     this.#times = new SweepTimes(context.clock, options.fullReadings);
     this.#accountParts = {
       context,
@@ -242,7 +224,7 @@ export class MembershipProcessor {
     this.#syncedSinceList.clear();
     const obstacle = await this.obstacle().catch(() => undefined);
     if (obstacle) context.notices.warnOnce('Members are only removed, not added', obstacle);
-    const listing = await this.#read(sweep);
+    const listing = (this.#members ?? this.#details) ? await this.#reader.all(sweep) : NOTHING;
     this.#projectOf.clear();
     const outcomes = await this.#pass(listing, 'offering', stopping);
     sweep.finish();
@@ -266,27 +248,6 @@ export class MembershipProcessor {
     );
   }
 
-  async #read({ isFull, includesEnded }: Sweep): Promise<Reading> {
-    if (!(this.#members ?? this.#details)) return { rows: [], unreadable: new Map() };
-    if (isFull) {
-      this.#screen?.reconsider();
-      this.#ended.forget();
-    }
-    if (isFull || !this.#screen?.isPossible)
-      return this.#list({ includesTerminated: includesEnded });
-
-    const live = await this.#list({});
-    const projects = groupBy(live.rows, (row) => row.project_uuid);
-    const people = new SourcePeople(this.#context);
-    const screening = this.#screen.screen([...projects.values()], people);
-    if (!includesEnded) return { ...live, screening, people };
-    const { projectsInUse } = await screening;
-    const withEnded = projectsInUse && (await this.#ended.addTo(live, projectsInUse));
-    return withEnded
-      ? { ...withEnded, screening, people }
-      : this.#list({ includesTerminated: true });
-  }
-
   /** Leaves in `pending` the projects that must be tried again. */
   async #syncChanged(pending: Set<string>, stopping: AbortSignal): Promise<Outcome> {
     const projects = new Set(pending);
@@ -295,34 +256,15 @@ export class MembershipProcessor {
       [...projects].map((project) => [project, tryAgain('Not reached.')]),
     );
     try {
-      const lists = (projects.size > FEW_PROJECTS ? [undefined] : [...projects]).map(
-        (projectUuid) => this.#list({ projectUuid, includesTerminated: true }),
-      );
-      const listings = await Promise.all(lists);
-      const rows = listings
-        .flatMap(({ rows }) => rows)
-        .filter((row) => projects.has(row.project_uuid));
-      const unreadable = listings
-        .flatMap(({ unreadable }) => [...unreadable])
-        .filter(([uuid]) => projects.has(uuid));
+      const reading = await this.#reader.some(projects);
       for (const project of projects) this.#syncedSinceList.add(project);
       if (this.#deletions.noteChanged(projects)) this.accountsChanged();
-      outcomes = await this.#pass(
-        { rows, unreadable: new Map(unreadable) },
-        'some projects',
-        stopping,
-      );
+      outcomes = await this.#pass(reading, 'some projects', stopping);
       return worstOf([...outcomes.values()]);
     } finally {
       for (const [project, { status }] of outcomes)
         if (status === 'try-again') pending.add(project);
     }
-  }
-
-  /** People get roles while a create order is open, and must lose them even if it is then rejected. */
-  #list(scope: ResourceScope): Promise<Listing> {
-    const includesUnlinked = this.#members?.backend.takesUnlinked;
-    return listResources(this.#context, { ...scope, includesUnlinked });
   }
 
   /** Returns each project's outcome. */
