@@ -18,7 +18,7 @@ const candidateRow = z.object({
   backend_metadata: z.object({ limits: z.unknown() }).catch({ limits: undefined }),
 });
 
-const heldRow = z.object({
+export const heldRow = z.object({
   uuid: field.uuid,
   name: field.text,
   state: z.string(),

@@ -12,6 +12,7 @@ import { groupBy } from '../engine/collections.js';
 import { ExplainedError } from '../telemetry/errors.js';
 import { listOrProveEmpty } from '../waldur/absence.js';
 import { field, needed } from '../waldur/values.js';
+import { heldRow } from './imports.js';
 import type { OfferingContext } from './offering-context.js';
 import { isLive } from './resources.js';
 import { UserLimitReader } from './user-limits.js';
@@ -28,15 +29,7 @@ const offeringRow = z.object({
     .catch(undefined),
 });
 
-const holderRow = z.object({
-  uuid: field.uuid,
-  name: field.text,
-  state: z.string(),
-  backend_id: field.text,
-  offering_uuid: field.uuid,
-  project_uuid: field.uuid,
-  modified: field.instant,
-});
+const holderRow = heldRow.extend({ modified: field.instant });
 
 const servedRow = z.object({
   uuid: field.uuid,
