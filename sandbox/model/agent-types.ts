@@ -100,6 +100,8 @@ export interface WaldurEvent {
   object_type: ObjectType;
   offering_uuid: string;
   payload: Attributes;
+  /** What unified queues get beside the payload. */
+  context?: Attributes | undefined;
   /** One message for each registered queue that may receive the event; often none. */
   deliveries: Delivery[];
 }

@@ -19,9 +19,9 @@ import {
 /** Publishes any event, including the types that no simulated endpoint causes. */
 export function publish(site: Site, occurrence: Occurrence): void {
   if (site.eventListeners.size === 0) return;
-  const { object_type, offering, payload } = occurrence;
+  const { object_type, offering, payload, context } = occurrence;
   const deliveries = deliveriesOf(site, occurrence);
-  const event = { object_type, offering_uuid: offering.uuid, payload, deliveries };
+  const event = { object_type, offering_uuid: offering.uuid, payload, context, deliveries };
   for (const listener of site.eventListeners) listener(event);
 }
 

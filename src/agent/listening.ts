@@ -43,7 +43,7 @@ export function listenToSource(
   // The broker's passcode is a token, and OIDC gives none. Such an offering polls, as its config warns.
   if (!context.source.token) return;
   const hints: SourceHints = {
-    order: (uuid, state) => orders?.orderChanged(uuid, state),
+    order: (uuid, state, resourceUuid) => orders?.orderChanged(uuid, state, resourceUuid),
     resource: (uuid) => membership?.resourceChanged(uuid),
     team: (projectUuid) => membership?.projectChanged(projectUuid, 'now'),
     importRequests: () => imports?.sweep(),

@@ -3,7 +3,8 @@ import type { WaldurEvent } from '../waldur/events.js';
 
 /** What an event from A can ask the agent to read again. Each call only queues a job. */
 export interface SourceHints {
-  order(uuid: string, state: string | undefined): void;
+  /** Only the events of 8.1 and later name the order's resource. */
+  order(uuid: string, state: string | undefined, resourceUuid: string | undefined): void;
   resource(uuid: string): void;
   team(projectUuid: string): void;
   offeringUser(userUuid: string | undefined): void;
@@ -27,7 +28,7 @@ export function routeSourceEvent(event: WaldurEvent, hints: SourceHints): boolea
   const { order_uuid, order_state, resource_uuid, project_uuid } = event;
   switch (event.object_type) {
     case 'order':
-      if (order_uuid) hints.order(order_uuid, order_state);
+      if (order_uuid) hints.order(order_uuid, order_state, resource_uuid);
       return order_uuid !== undefined;
     case 'user_role':
     case 'service_account':

@@ -86,6 +86,21 @@ export class SourceOrders {
     return row && this.#withoutForeignId(row);
   }
 
+  /** `resourceUuid` is what an event said, so the resource counts only if the order names it too. */
+  async findWithResource(uuid: string, resourceUuid?: string): Promise<OrderRow | undefined> {
+    if (!resourceUuid) return this.find(uuid);
+    const [row, resource] = await Promise.all([
+      this.find(uuid),
+      // If this fails, the step reads the resource again, and reports what goes wrong then.
+      this.resource(resourceUuid).catch(() => undefined),
+    ]);
+    // Once an order is claimed or linked, another agent may have written to its resource meanwhile.
+    const isUntouched = row?.state === 'pending-provider' && row.backend_id === '';
+    return isUntouched && row.marketplace_resource_uuid === resource?.uuid
+      ? { ...row, resource }
+      : row;
+  }
+
   readonly #withoutForeignId = (row: OrderRow): OrderRow =>
     row.backend_id === ABANDONED ||
     (row.backend_id !== '' && this.#tracking?.isOrderId?.(row.backend_id) === false)

@@ -10,3 +10,47 @@ test('a burst of 200 orders in projects that B has costs at most 9 requests an o
   expect(sim.a.orders.filter(({ state }) => state !== 'done')).toEqual([]);
   expect(sim.a.requests.length + sim.b.requests.length).toBeLessThanOrEqual(9 * 200);
 });
+
+/** How many replies an order waits for, from its event until it is sent to B. */
+async function roundTripsToB(sim) {
+  const TRIP_MS = 1000;
+  sim.useEvents();
+  await sim.start('event_process');
+  await sim.clock.advance(MINUTE);
+  // The first order makes the project on B, and the second leaves it in the agent's memory.
+  for (let count = 0; count < 2; count++) {
+    await sim.a.order();
+    await sim.clock.advance(5000);
+  }
+  for (const side of [sim.a, sim.b])
+    side.intercept(/./, (next) => sim.clock.wait(TRIP_MS).then(() => next()));
+  sim.forgetTraffic();
+  const order = await sim.a.order();
+  await sim.clock.until(() => order.state === 'done');
+  const [{ at }] = sim.b.sent(/POST .*marketplace-orders\/$/);
+  return Math.floor((at - order.created) / TRIP_MS);
+}
+
+test.each([
+  ['8.1', 3],
+  ['7.9', 4],
+])(
+  'on Waldur %s, a new order waits for %i replies before it goes to B',
+  async (apiVersion, trips) => {
+    expect(await roundTripsToB(new Simulation({ apiVersion }))).toBe(trips);
+  },
+);
+
+test("an event that names the wrong resource does not decide the order's resource", async () => {
+  const sim = new Simulation({ resources: 1 });
+  const [other] = sim.a.resources;
+  const linkBefore = other.backend_id;
+  sim.useEvents();
+  await sim.start('event_process');
+  await sim.clock.advance(MINUTE);
+  sim.events.alter = (event) => ({ ...event, resource_uuid: other.uuid });
+  const order = await sim.a.order({ name: 'Second' });
+  await sim.clock.advance(5000);
+  expect([order.state, other.backend_id]).toEqual(['done', linkBefore]);
+  expect(sim.b.resources.at(-1).name).toBe('Second');
+});

@@ -5,6 +5,7 @@ export class SimulatedEvents {
   /** How often the next event is delivered, and how late each copy is. */
   copies = () => 1;
   delayMs = () => 10;
+  alter = (event) => event;
   #subscriptions = [];
   #isLive = true;
 
@@ -35,8 +36,9 @@ export class SimulatedEvents {
       if (agent.isAlive) subscription.onLiveness(isLive);
   }
 
-  #publish(site, { object_type, offering_uuid, payload }) {
-    const event = eventSchema.parse({ ...payload, object_type, offering_uuid });
+  #publish(site, { object_type, offering_uuid, payload, context }) {
+    const added = site.state.apiVersion === '8.1' && context;
+    const event = eventSchema.parse({ ...added, ...payload, object_type, offering_uuid });
     for (const { agent, subscription } of this.#isLive ? this.#subscriptions : []) {
       const { waldur, offeringUuid, objectTypes } = subscription;
       const isWanted =
@@ -44,7 +46,10 @@ export class SimulatedEvents {
         offeringUuid === offering_uuid &&
         objectTypes.includes(object_type);
       for (let copy = isWanted && agent.isAlive ? this.copies() : 0; copy > 0; copy--) {
-        this.clock.after(this.delayMs(), () => agent.isAlive && subscription.onEvent(event));
+        this.clock.after(
+          this.delayMs(),
+          () => agent.isAlive && subscription.onEvent(this.alter(event)),
+        );
       }
     }
   }

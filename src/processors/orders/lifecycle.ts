@@ -106,7 +106,8 @@ export class OrderLifecycle {
   async #readAndAct(tracked: TrackedOrder): Promise<Outcome> {
     const { source, context, following, location } = this.#parts;
     const savedRow = tracked.takeSavedRow();
-    const row = savedRow ?? (await source.find(tracked.uuid));
+    const resourceUuid = tracked.takeExpectedResource();
+    const row = savedRow ?? (await source.findWithResource(tracked.uuid, resourceUuid));
     if (!row || !source.isOpen(row)) return this.#endedByOthers(tracked, row);
     tracked.noteRow(row);
     const elsewhere = await location.obstacle();

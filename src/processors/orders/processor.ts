@@ -97,7 +97,7 @@ export class OrderProcessor {
   }
 
   /** `state` is what an event said, which may be out of date. */
-  orderChanged(uuid: string, state: string | undefined): void {
+  orderChanged(uuid: string, state: string | undefined, resourceUuid?: string): void {
     const tracked = this.#orders.get(uuid);
     const seemsOpen = state === undefined || isOpenState(state);
     // Only a full pass shows which orders are in doubt. A step that ran before the first one might
@@ -105,7 +105,11 @@ export class OrderProcessor {
     if (!this.#hasMadePass) this.sweep();
     else if (tracked && !seemsOpen) this.#reread(tracked);
     // A announces our own claim too. An order that is already tracked needs no step for that.
-    else if (seemsOpen && !(tracked && state === 'executing')) this.#queueStep(this.#track(uuid));
+    else if (seemsOpen && !(tracked && state === 'executing')) {
+      const announced = this.#track(uuid);
+      if (!tracked && state === 'pending-provider') announced.expectResource(resourceUuid);
+      this.#queueStep(announced);
+    }
   }
 
   /** Why an order that has no link cannot be forwarded, as far as reading can tell. */

@@ -28,6 +28,7 @@ export class TrackedOrder {
   #createdAt: number | undefined;
   #order: Order | undefined;
   #savedRow: OrderRow | undefined;
+  #expectedResource: string | undefined;
 
   /** What the work queue holds for it. This decides only when a step runs, never what the step does. */
   #step: 'none' | 'queued' | 'retrying' = 'none';
@@ -125,6 +126,17 @@ export class TrackedOrder {
 
   dropSavedRow(): void {
     this.#savedRow = undefined;
+  }
+
+  /** Lets the next step read this resource beside the order, instead of after it. */
+  expectResource(uuid: string | undefined): void {
+    this.#expectedResource = uuid;
+  }
+
+  takeExpectedResource(): string | undefined {
+    const uuid = this.#expectedResource;
+    this.#expectedResource = undefined;
+    return uuid;
   }
 
   // Its place in the work queue.
