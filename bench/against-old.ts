@@ -73,9 +73,10 @@ function day(...runs) {
     const note = hours < 24 ? `, scaled up from ${hours} hours` : '';
     return { requests: scale * requests, writes: scale * writes, rows: scale * rows, note };
   });
+  const [{ roleListRows, targetTotalRows }] = runs;
   return {
     goal: 'a fifth of the rows',
-    result: `${fewerRows(ours, old)}${old.note && `; the first release's figure is${old.note.slice(1)}`}`,
+    result: `${fewerRows(ours, old)}${old.note && `; the first release's figure is${old.note.slice(1)}`}. Of ours, ${round(roleListRows)} are the two lists of roles and ${round(targetTotalRows)} are B's totals`,
     isMet: ours.rows <= old.rows / 5,
     ...both((run) => countsOf(run) + run.note, ours, old),
   };
@@ -107,12 +108,14 @@ const leg = (key) => (ours, old) => ({
 });
 
 const scale = (ours, old) => ({
-  goal: 'a tenth more time at most, and no more requests or rows',
+  goal: 'a tenth more time at most, and no more requests, rows or memory',
   result: ['seconds', 'requests', 'rows']
     .map((key) => `${times(ours[key], old[key], 2)} the ${key}`)
+    .concat(`${times(ours.peakMegabytes, old.peakMegabytes, 2)} the memory`)
     .join(', '),
   isMet:
-    ours.seconds <= NOISE * old.seconds && ours.requests <= old.requests && ours.rows <= old.rows,
+    ours.seconds <= NOISE * old.seconds &&
+    ['requests', 'rows', 'peakMegabytes'].every((key) => ours[key] <= old[key]),
   ...both(costOf, ours, old),
 });
 

@@ -3693,6 +3693,7 @@ export interface operations {
                 offering_uuid?: string[];
                 customer_uuid?: string;
                 project_uuid?: string;
+                modified?: string;
                 state?: ("Creating" | "OK" | "Updating" | "Terminating" | "Erred" | "Terminated")[];
             };
             header?: never;

@@ -1059,6 +1059,7 @@ paths:
           }
         - { name: customer_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
         - { name: project_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - { name: modified, in: query, schema: { type: string }, x-since: 7.9.8 }
         - name: state
           in: query
           schema:

@@ -1,7 +1,7 @@
 /** What an agent costs the servers in virtual time. The tests guard it, and the benchmark prints it. */
 import { HOUR, MINUTE, SECOND, Simulation } from '../support/simulation.js';
 import { bringInStep } from '../support/usage.js';
-import { addHistory, hasSameTeams, hasSameUsage, useMore } from './workload.js';
+import { addHistory, hasSameTeams, hasSameUsage, letRest, useMore } from './workload.js';
 
 /** Start-up is over by then, and no period has run out. */
 export const STARTED = 4 * MINUTE;
@@ -10,9 +10,13 @@ export const STARTED = 4 * MINUTE;
 export function federationOf(size, { hasHistory = false, release } = {}) {
   const sim = new Simulation({ resources: size, projects: size / 4, members: 5, release });
   if (hasHistory) addHistory(sim, { deletedProjects: 0.3 * size, terminatedResources: 5 * size });
+  letRest(sim);
   release?.prepare(sim);
   return sim;
 }
+
+const rowsAt = (pattern, requests) =>
+  requests.filter(({ path }) => pattern.test(path)).reduce((sum, { rows }) => sum + rows, 0);
 
 /** What the servers serve during `work`, and how many passes end in that time. */
 async function costOf(sim, work) {
@@ -24,7 +28,9 @@ async function costOf(sim, work) {
   return {
     ...sim.cost,
     reads: reads.length,
-    rowsRead: reads.reduce((sum, { rows }) => sum + rows, 0),
+    rowsRead: rowsAt(/./, reads),
+    roleListRows: rowsAt(/(project_permissions|customers\/\w+\/users)\/$/, reads),
+    targetTotalRows: rowsAt(/marketplace-component-usages\/$/, sim.b.requests),
     writes: sim.a.writes.length + sim.b.writes.length,
     usagePasses: sim.logged(/^Usage pass finished/).length,
     sweeps: sim.logged(/^Membership pass finished/).length,

@@ -1,11 +1,8 @@
 import {
-  expected,
-  field,
   messageOf,
   ofResource,
   type ComponentMap,
   parseUuid,
-  z,
   type Resource,
   type ResourceDetails,
   type ResourceFinding,
@@ -14,29 +11,10 @@ import type { TargetOffering } from '../offering.js';
 import type { Target } from '../target.js';
 import { endDateToB, endDateWinner, ownUserFor } from './end-dates.js';
 import { compareOptions } from './options.js';
+import type { ResourceRow as Row, ResourceRows } from './resource-rows.js';
 
-const resourceRow = z.object({
-  uuid: field.uuid,
-  state: z.string(),
-  backend_id: expected(field.text),
-  limits: expected(field.limits),
-  options: expected(field.object),
-  error_message: field.text.default(''),
-  end_date: expected(field.date),
-  end_date_requested_by: z.string().nullish(),
-  offering_uuid: field.uuid.optional(),
-  project_uuid: field.uuid.optional().catch(undefined),
-  // Absent before 8.1.
-  end_date_updated_at: field.instant.nullish(),
-});
-
-type Row = z.output<typeof resourceRow>;
-
-export async function inspectResources(target: Target, resources: Resource[]) {
-  const rows = await target.resources(
-    resources.flatMap(({ backendId }) => parseUuid(backendId) ?? []),
-    resourceRow,
-  );
+export async function inspectResources(target: Target, onB: ResourceRows, resources: Resource[]) {
+  const rows = await onB.read(resources);
   for (const { uuid, state, project_uuid } of rows.found) {
     if (project_uuid && state !== 'Terminated') target.lastHomes.set(uuid, project_uuid);
     else target.lastHomes.delete(uuid);
