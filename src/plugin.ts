@@ -38,6 +38,7 @@ export type { Done, Failed, Outcome, TryAgain, Waiting } from './engine/outcome.
 export { SharedReads } from './engine/shared-reads.js';
 export { suggest } from './engine/spelling.js';
 export { readTextFile, UnreadableFile } from './engine/text-file.js';
+export { wallClockAt } from './engine/wall-clock.js';
 
 export { ExplainedError, messageOf } from './telemetry/errors.js';
 export { listen } from './telemetry/listen.js';

@@ -4,13 +4,14 @@ import {
   Exact,
   ExplainedError,
   failed,
+  wallClockAt,
   type Failed,
   type Limits,
   type Resource,
   type ResourceDetails,
 } from 'waldur-site-agent/plugin';
 import type { Cluster } from './cluster.js';
-import { pickTres, showsAmount } from './tres.js';
+import { isEmpty, pickTres, showsAmount } from './tres.js';
 
 type Context = Pick<Cluster['context'], 'components' | 'componentTerms' | 'timeZone'>;
 type Term = Pick<Resource, 'uuid' | 'createdAt' | 'endDate'>;
@@ -22,8 +23,7 @@ export function prepaidMonths({ uuid, createdAt, endDate }: Term, timeZone: stri
     throw new ExplainedError(
       `A does not show when resource ${uuid} was created, so its prepaid budget is unknown.`,
     );
-  // Swedish writes dates in ISO order.
-  const start = new Date(new Date(createdAt).toLocaleDateString('sv', { timeZone }));
+  const start = new Date(wallClockAt(createdAt, timeZone).slice(0, 10));
   const end = new Date(endDate);
   const months =
     12 * (end.getUTCFullYear() - start.getUTCFullYear()) + end.getUTCMonth() - start.getUTCMonth();
@@ -130,7 +130,7 @@ export class Budgets {
 
 /** Leaves out, with a warning, each TRES that the cluster lacks. */
 export async function onlyKnown(cluster: Cluster, limits: Limits): Promise<Limits> {
-  if (Object.keys(limits).length === 0) return limits;
+  if (isEmpty(limits)) return limits;
   const known = await cluster.knownTres();
   for (const name of Object.keys(limits).filter((each) => !known.has(each)))
     cluster.context.notices.warnOnce(

@@ -3,6 +3,7 @@ import { setTimeout as pause } from 'node:timers/promises';
 import {
   Cache,
   ExplainedError,
+  HOUR,
   isWithheld,
   KeyedLock,
   MINUTE,
@@ -51,7 +52,7 @@ const JOB_END_PAUSES_MS = [250, 500, 1000, 2000, 4000];
 const JOBS_CURE =
   'The agent tries again. If squeue shows no such job, run `sacctmgr show runawayjobs`.';
 
-/** Offerings of one process may share a cluster, and always share its database. */
+/** One lock for all offerings of the process, since any two of them may share a database. */
 const writing = new KeyedLock();
 /** Each offering's `cluster_name`, by its UUID. */
 const clusterOf = new Map<string, string>();
@@ -63,7 +64,7 @@ export class Cluster {
   readonly planned = new Set<string>();
   readonly #reads = new SharedReads();
   readonly #tres: Cache<Set<string>>;
-  #lastKnownTres: Set<string> | undefined;
+  #lastTres: { known: Set<string>; readAt: number } | undefined;
   #latest: { tree: Promise<AccountTree>; readAt: number } | undefined;
 
   constructor(readonly context: BackendContext<Settings>) {
@@ -133,13 +134,16 @@ export class Cluster {
   knownTres(): Promise<Set<string>> {
     return this.#tres.get('', async () => {
       const rows = await this.tools.show(['tres', 'format=Type,Name']);
-      return (this.#lastKnownTres = new Set(rows.map((parts) => parts.filter(Boolean).join('/'))));
+      const known = new Set(rows.map((parts) => parts.filter(Boolean).join('/')));
+      this.#lastTres = { known, readAt: this.context.clock.now() };
+      return known;
     });
   }
 
-  /** By the last reading, if there was one. */
+  /** By a reading of the last hour, so that a TRES which the cluster gains is found again. */
   lacksTres(name: string): boolean {
-    return this.#lastKnownTres?.has(name) === false;
+    const last = this.#lastTres;
+    return last?.known.has(name) === false && this.context.clock.now() - last.readAt < HOUR;
   }
 
   /** The accounts that the site's tree hangs on, which no resource may be or remove. */

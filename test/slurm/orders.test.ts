@@ -1,4 +1,6 @@
 import { describe, expect, test } from 'vitest';
+import { startAgent } from '../../src/agent/start.js';
+import { HOUR } from '../../src/engine/clock.js';
 import { webPage } from '../support/faults.js';
 import { pathsOf, shareCluster, writesOf } from './support/shared-cluster.js';
 import { startSite } from './support/site.js';
@@ -278,6 +280,21 @@ describe('prepaid', () => {
     resource.end_date = '2030-03-16';
     await site.once('membership_sync');
     expect((await account('a_climate')).limits).toBe('cpu=18000');
+  });
+
+  test('a running agent asks again after an hour for a TRES that the cluster lacked', async () => {
+    const { cluster, site } = await setUp({ components: { 'gres/fpga': component('one', 60) } });
+    await site.provision();
+    const runtime = await site.boot({ once: true });
+    const readingsInPass = async () => {
+      cluster.forgetCalls();
+      startAgent(runtime, 'membership_sync');
+      await runtime.queue.drained();
+      return cluster.calls().filter(({ line }) => /\btres\b/.test(line)).length;
+    };
+    expect([await readingsInPass(), await readingsInPass()]).toEqual([1, 0]);
+    site.clock.skip(HOUR);
+    expect(await readingsInPass()).toBe(1);
   });
 
   test('the brake holds the cut of many budgets', async () => {

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { monthAt, wallClockAt } from '../../src/source/usage/months.js';
+import { wallClockAt } from '../../src/engine/wall-clock.js';
+import { monthAt } from '../../src/source/usage/months.js';
 
 test.each([
   ['UTC', '2026-12-31T22:00:00.250', '2026-12'],

@@ -16,7 +16,7 @@ import { layoutOf } from '../layout.js';
 import { AssociationWrites } from '../members/associations.js';
 import { folded, isName } from '../names.js';
 import type { AccountTree, Association } from '../tree.js';
-import { isEmpty, pickTres } from '../tres.js';
+import { pickTres } from '../tres.js';
 import { obstacleInLink } from './obstacles.js';
 
 export async function prepareTermination(
@@ -84,7 +84,7 @@ async function zeroesFor(cluster: Cluster, { limits }: Association) {
   const names = [...new Budgets(cluster.context).mappedTres, ...Object.keys(limits)];
   const zeroes = Object.fromEntries(names.map((name) => [name, 0]));
   const due = pickTres(zeroes, (name) => limits[name] !== 0);
-  return isEmpty(due) ? due : onlyKnown(cluster, due);
+  return onlyKnown(cluster, due);
 }
 
 /** It goes by the project's slug, since a repeat no longer finds the account whose parent it was. */

@@ -1,4 +1,4 @@
-import { HOUR, SECOND, type Month } from 'waldur-site-agent/plugin';
+import { HOUR, SECOND, wallClockAt, type Month } from 'waldur-site-agent/plugin';
 
 /** In seconds since the epoch, as Slurm counts. The end is the first second after it. */
 export interface Span {
@@ -22,13 +22,11 @@ export function overlap(one: Span, other: Span): number {
 /** It is searched for, since a change of the clocks may skip or repeat a month's first midnight. */
 function localStart(startInUtc: number, timeZone: string): number {
   const month = new Date(startInUtc).toISOString().slice(0, 7);
-  // Swedish writes dates in ISO order.
-  const format = new Intl.DateTimeFormat('sv', { timeZone, year: 'numeric', month: '2-digit' });
   let before = (startInUtc - MAX_OFFSET_MS) / SECOND;
   let inside = (startInUtc + MAX_OFFSET_MS) / SECOND;
   while (inside - before > 1) {
     const middle = Math.floor((before + inside) / 2);
-    if (format.format(middle * SECOND) === month) inside = middle;
+    if (wallClockAt(middle * SECOND, timeZone).startsWith(month)) inside = middle;
     else before = middle;
   }
   return inside;

@@ -1,6 +1,7 @@
 /** Arithmetic on billing months, for an agent that cannot be sure of A's time zone. */
 import type { Month } from '../../backend/usage.js';
 import { HOUR } from '../../engine/clock.js';
+import { wallClockAt } from '../../engine/wall-clock.js';
 
 /**
  * Depending on the zone, a month begins between these offsets from midnight UTC. Each includes an
@@ -8,9 +9,6 @@ import { HOUR } from '../../engine/clock.js';
  */
 const EARLIEST_MS = -15 * HOUR;
 const LATEST_MS = 13 * HOUR;
-
-/** Making a format takes far longer than using it, and each holds memory outside the heap. */
-const formats = new Map<string, Intl.DateTimeFormat>();
 
 export function monthAt(instant: number, timeZone: string): Month {
   return wallClockAt(instant, timeZone).slice(0, 7);
@@ -56,19 +54,6 @@ export function hasSurelyEnded(month: Month, instant: number): boolean {
 /** The last day of the month before, as `YYYY-MM-DD`. */
 export function dayBefore(month: Month): string {
   return new Date(startOf(month) - 1).toISOString().slice(0, 10);
-}
-
-/** What a clock in that zone shows, with no offset. Such moments compare correctly as text. */
-export function wallClockAt(instant: number, timeZone: string): string {
-  const inUtc = new Date(instant).toISOString().slice(0, 23);
-  // The first use of `Intl` costs 8 MB of memory.
-  if (timeZone === 'UTC') return inUtc;
-  // Swedish writes dates in ISO order.
-  const format =
-    formats.get(timeZone) ??
-    new Intl.DateTimeFormat('sv', { timeZone, dateStyle: 'short', timeStyle: 'medium' });
-  formats.set(timeZone, format);
-  return format.format(instant).replace(' ', 'T') + inUtc.slice(19);
 }
 
 export function firstMomentOf(month: Month): string {

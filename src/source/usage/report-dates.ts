@@ -2,10 +2,11 @@ import type { Month } from '../../backend/usage.js';
 import { isWithheld, type ProposedChange } from '../../changes/change.js';
 import { Cache } from '../../engine/cache.js';
 import { HOUR, MINUTE } from '../../engine/clock.js';
+import { wallClockAt } from '../../engine/wall-clock.js';
 import type { WaldurClient } from '../../waldur/client.js';
 import { isRefused } from '../../waldur/errors.js';
 import type { OfferingContext } from '../offering-context.js';
-import { firstMomentOf, isSurelyIn, lastMomentOf, wallClockAt } from './months.js';
+import { firstMomentOf, isSurelyIn, lastMomentOf } from './months.js';
 
 export function isAboutDate(error: unknown): boolean {
   return isRefused(error, 400) && /\bdate: /.test(error.detail);
