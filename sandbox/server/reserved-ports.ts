@@ -13,7 +13,7 @@ interface PortRange {
   last: number;
 }
 
-/** Linux picks from 32768 up, and other systems from 49152 up. */
+/** By default Linux picks from 32768 up, and other systems from 49152 up. */
 const UNPICKED: PortRange = { first: 20_000, last: 29_999 };
 
 export interface ReservedPorts<Name extends string> {

@@ -44,7 +44,7 @@ export class PackedRows<
     return count;
   }
 
-  /** Throws if one of the resource's rows could not be read. */
+  /** Throws if any copy of one of the resource's rows could not be read. */
   of(resource_uuid: string): Row[] {
     const error = this.#errors.get(resource_uuid);
     if (error) throw error;

@@ -99,16 +99,57 @@ test.each([
   expect(resource.limits.node_hours).toBe(20);
 });
 
-test('a change that was hidden while the token had no role is seen afterwards', async () => {
-  const { sim, resource, pass, byProvider } = await running();
-  const { agent, customer } = sim.b.fixtures;
+test('a change that was hidden while the token saw only another project is seen afterwards', async () => {
+  const { sim, resource, counterpart, pass, byProvider } = await running();
+  const { state, fixtures } = sim.b;
+  const { agent, customer } = fixtures;
+  const busy = sim.b.resources.find(({ project }) => project !== counterpart.project);
+  state.grantRole(agent, 'PROJECT.ADMIN', busy.project);
   for (const grant of customer.grants.filter(({ user }) => user === agent))
-    sim.b.state.revokeGrant(grant);
+    state.revokeGrant(grant);
   await byProvider('set_limits', { limits: DOUBLED });
-  await sim.clock.advance(30 * MINUTE);
+  for (let count = 0; count < 4; count++) {
+    state.update(busy, {});
+    await pass();
+  }
   expect(resource.limits.node_hours).not.toBe(20);
-  sim.b.state.grantRole(agent, 'CUSTOMER.OWNER', customer);
+  state.grantRole(agent, 'CUSTOMER.OWNER', customer);
   await pass();
   await pass();
   expect(resource.limits.node_hours).toBe(20);
+});
+
+test('a resource in another organisation is read in every pass', async () => {
+  const { sim, resource, counterpart, pass, byProvider } = await running();
+  const { state, fixtures } = sim.b;
+  const customer = state.addCustomer({ name: 'Elsewhere' });
+  state.grantRole(fixtures.agent, 'CUSTOMER.OWNER', customer);
+  state.moveProject(counterpart.project, customer);
+  await sim.clock.advance(HOUR + 5 * MINUTE);
+  await byProvider('set_as_erred');
+  await pass();
+  expect(resource.state).toBe('Erred');
+});
+
+test('a row that was read afresh is not followed by its older copy', async () => {
+  const { sim, resource, counterpart, pass } = await running();
+  counterpart.backend_id = 'hpc_42';
+  resource.limits = { ...resource.limits, node_hours: 20 };
+  counterpart.limits = DOUBLED;
+  await pass();
+  await pass();
+  expect([resource.effective_id, sim.b.sent(new RegExp(counterpart.uuid))]).toEqual(['hpc_42', []]);
+});
+
+test('resources that have ended on B and stay erred on A cost no rows', async () => {
+  const { sim, pass, rowsOfDetails } = await running();
+  const ended = sim.a.resources.slice(0, 10);
+  for (const resource of ended) {
+    resource.state = 'Erred';
+    sim.b.state.update(counterpartOf(sim, resource), { state: 'Terminated' });
+  }
+  await sim.clock.advance(20 * MINUTE);
+  await pass();
+  expect([rowsOfDetails(), sim.logged(/pass finished/).length]).toEqual([0, 1]);
+  expect(ended.every(({ state }) => state === 'Erred')).toBe(true);
 });

@@ -1,10 +1,9 @@
 import { once } from 'node:events';
-import { existsSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
 import { reservePorts } from '../../sandbox/server/reserved-ports.js';
 
-const LINUX_RANGE = '/proc/sys/net/ipv4/ip_local_port_range';
+const FIRST_THAT_LINUX_PICKS = 32_768;
 
 async function reserve(...args) {
   const reservation = await reservePorts(...args);
@@ -20,11 +19,10 @@ async function listenOn(port) {
 }
 
 test('reserved ports can be listened on, and lie below those that the system hands out', async () => {
-  const lowest = existsSync(LINUX_RANGE) ? parseInt(readFileSync(LINUX_RANGE, 'utf8')) : 49_152;
   const { ports } = await reserve(['first', 'second']);
   for (const port of [ports.first, ports.second]) {
     expect((await listenOn(port)).listening).toBe(true);
-    expect(port).toBeLessThan(lowest);
+    expect(port).toBeLessThan(FIRST_THAT_LINUX_PICKS);
   }
 });
 

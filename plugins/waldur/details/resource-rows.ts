@@ -3,6 +3,7 @@ import {
   expected,
   field,
   HOUR,
+  messageOf,
   MINUTE,
   parseUuid,
   z,
@@ -21,6 +22,7 @@ const resourceRow = z.object({
   end_date: expected(field.date),
   end_date_requested_by: z.string().nullish(),
   offering_uuid: field.uuid.optional(),
+  customer_uuid: field.uuid.optional().catch(undefined),
   project_uuid: field.uuid.optional().catch(undefined),
   // Absent before 8.1.
   end_date_updated_at: field.instant.nullish(),
@@ -42,7 +44,7 @@ const WHOLE_READING_MS = HOUR;
 const OVERLAP_MS = 10 * MINUTE;
 
 interface Memory {
-  rows: ReadonlyMap<string, ResourceRow>;
+  rows: Map<string, ResourceRow>;
   /** When the last reading began. */
   readAt: number;
   wholeAt: number;
@@ -58,30 +60,42 @@ export class ResourceRows {
   }
 
   async read(resources: Resource[]): Promise<Reading> {
-    const target = this.#target;
     const uuids = linksOf(resources);
-    if (uuids.length < MANY_RESOURCES) return target.resources(uuids, resourceRow);
+    if (uuids.length < MANY_RESOURCES) return this.#readAfresh(uuids, this.#memory?.rows);
 
-    const readAt = target.context.clock.now();
-    const updated = await this.#update(readAt);
-    const rows = new Map(updated?.rows);
-    // What becomes of a resource that is erred on A is decided without a second look.
+    const readAt = this.#target.context.clock.now();
+    const { rows, wholeAt } = (await this.#update(readAt)) ?? {
+      rows: new Map<string, ResourceRow>(),
+      wholeAt: readAt,
+    };
+    // Whether a failed create has come right on B is decided without a second look.
     for (const uuid of linksOf(resources.filter(({ state }) => state === 'Erred')))
-      rows.delete(uuid);
-    const fresh = await target.resources(
-      uuids.filter((uuid) => !rows.has(uuid)),
-      resourceRow,
-    );
-    const found = [...uuids.flatMap((uuid) => rows.get(uuid) ?? []), ...fresh.found];
-    // The list of changes does not cover an earlier target offering.
-    for (const row of fresh.found)
-      if (row.offering_uuid === target.settings.target_offering_uuid) rows.set(row.uuid, row);
-    this.#memory = { rows, readAt, wholeAt: updated?.wholeAt ?? readAt };
-    return { found, get: (uuid) => rows.get(uuid) ?? fresh.get(uuid) };
+      if (rows.get(uuid)?.state !== 'Terminated') rows.delete(uuid);
+    const remembered = uuids.flatMap((uuid) => rows.get(uuid) ?? []);
+    const unknown = uuids.filter((uuid) => !rows.has(uuid));
+    const fresh = await this.#readAfresh(unknown, rows);
+    this.#memory = { rows, readAt, wholeAt };
+    const byUuid = new Map(remembered.map((row) => [row.uuid, row]));
+    return {
+      found: [...remembered, ...fresh.found],
+      get: (uuid) => byUuid.get(uuid) ?? fresh.get(uuid),
+    };
+  }
+
+  /** Replaces the copies in `remembered`, so that no later pass goes back to an older one. */
+  async #readAfresh(uuids: string[], remembered: Memory['rows'] | undefined): Promise<Reading> {
+    const { target_offering_uuid, target_customer_uuid } = this.#target.settings;
+    const reading = await this.#target.resources(uuids, resourceRow);
+    for (const uuid of uuids) remembered?.delete(uuid);
+    // The list of changes covers no other offering or organisation.
+    for (const row of reading.found)
+      if (row.offering_uuid === target_offering_uuid && row.customer_uuid === target_customer_uuid)
+        remembered?.set(row.uuid, row);
+    return reading;
   }
 
   /** What is remembered, with B's changes since. Undefined if all must be read. */
-  async #update(now: number): Promise<Omit<Memory, 'readAt'> | undefined> {
+  async #update(now: number): Promise<Memory | undefined> {
     const memory = this.#memory;
     // After any failure, the next reading is a whole one.
     this.#memory = undefined;
@@ -89,29 +103,29 @@ export class ResourceRows {
       return undefined;
     const changed = await this.#listModifiedSince(memory.readAt - OVERLAP_MS);
     if (!changed) return undefined;
-    const rows = new Map(memory.rows);
-    for (const row of changed) if (rows.has(row.uuid)) rows.set(row.uuid, row);
-    return { rows, wholeAt: memory.wholeAt };
+    for (const row of changed) if (memory.rows.has(row.uuid)) memory.rows.set(row.uuid, row);
+    return memory;
   }
 
   /** Undefined if B gives no list that is sure to have them all. */
   async #listModifiedSince(since: number): Promise<ResourceRow[] | undefined> {
-    const { waldur, settings } = this.#target;
+    const { waldur, settings, context } = this.#target;
     const query = {
       offering_uuid: [settings.target_offering_uuid],
       customer_uuid: settings.target_customer_uuid,
       modified: new Date(since).toISOString(),
     };
     try {
-      const keep = () => true;
       const rows = await waldur.list('/api/marketplace-resources/', { query }, resourceRow, {
-        keep,
+        keep: () => true,
+        completeness: 'growing',
       });
-      // A token that has lost its role is shown no change either.
-      if (rows.length === 0) await this.#target.confirmAccess();
+      // A token that has lost its role is shown only a part of the changes, or none.
+      await this.#target.confirmAccess();
       return rows;
-    } catch {
+    } catch (error) {
       // The whole reading copes with a row that cannot be read, and reports any fault that lasts.
+      context.log.debug({ reason: messageOf(error) }, "All of B's resources are read");
       return undefined;
     }
   }
