@@ -6,7 +6,7 @@ import { setFlagsFromString } from 'node:v8';
  */
 export function keepMemorySmall(): void {
   setFlagsFromString('--semi-space-growth-factor=1');
-  setFlagsFromString('--heap-growing-percent=20');
+  setFlagsFromString('--heap-growing-percent=10');
   setFlagsFromString('--optimize-for-size');
   // The compiler's threads never give back what their largest job took, so their jobs are kept small.
   setFlagsFromString('--no-turbo-inlining');
