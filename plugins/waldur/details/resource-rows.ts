@@ -11,7 +11,10 @@ import {
 } from 'waldur-site-agent/plugin';
 import type { Target } from '../target.js';
 
-/** A change of any of these advances `modified`. That is not so for `paused` and the other flags. */
+/**
+ * A change of any of these but the organisation advances `modified`. A cost policy sets `paused` and
+ * the other flags without advancing it, so they must not be added here.
+ */
 const resourceRow = z.object({
   uuid: field.uuid,
   state: z.string(),
