@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { startAgent } from '../../src/agent/start.js';
+import { prepareOfferings, serveOfferings } from '../../src/agent/start.js';
 import { HOUR } from '../../src/engine/clock.js';
 import { webPage } from '../support/faults.js';
 import { pathsOf, shareCluster, writesOf } from './support/shared-cluster.js';
@@ -283,18 +283,20 @@ describe('prepaid', () => {
   });
 
   test('a running agent asks again after an hour for a TRES that the cluster lacked', async () => {
-    const { cluster, site } = await setUp({ components: { 'gres/fpga': component('one', 60) } });
-    await site.provision();
+    const { site } = await setUp({ components: { 'gres/fpga': component('one', 60) } });
+    const resource = await site.provision({ attributes: { end_date: '2099-01-01' } });
     const runtime = await site.boot({ once: true });
-    const readingsInPass = async () => {
-      cluster.forgetCalls();
-      startAgent(runtime, 'membership_sync');
+    const offerings = prepareOfferings(runtime);
+    // Only a budget that seems due makes a pass look at its resource a second time.
+    const secondLooksInPass = async () => {
+      site.forgetTraffic();
+      serveOfferings(runtime, offerings, 'membership_sync');
       await runtime.queue.drained();
-      return cluster.calls().filter(({ line }) => /\btres\b/.test(line)).length;
+      return site.waldur.sent(new RegExp(`GET .*resources/${resource.uuid}/$`)).length;
     };
-    expect([await readingsInPass(), await readingsInPass()]).toEqual([1, 0]);
+    expect([await secondLooksInPass(), await secondLooksInPass()]).toEqual([1, 0]);
     site.clock.skip(HOUR);
-    expect(await readingsInPass()).toBe(1);
+    expect(await secondLooksInPass()).toBe(1);
   });
 
   test('the brake holds the cut of many budgets', async () => {

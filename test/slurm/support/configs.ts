@@ -69,6 +69,8 @@ export function slurmConf({ folder, ports, name, privateData, partitions, conf }
 export const databaseOptions = (folder) => [
   '--no-defaults',
   `--datadir=${folder}/db`,
+  // A server that starts deletes the temporary tables in this folder, even those of another server.
+  `--tmpdir=${folder}`,
   '--user=root',
   '--innodb-buffer-pool-size=512M',
   '--innodb-log-file-size=64M',
