@@ -6,7 +6,7 @@ import { UNSELECTABLE, type Input, type PathFor, type ReplySchema } from './cont
 import { hasStatus, isRefused, lacksRoute, UnreadableReply } from './errors.js';
 import { DistinctRows, PAGE_SIZE, readAllPages } from './paging.js';
 import type { PagingOptions, RowStore } from './paging.js';
-import { parse, parseRows, UnreadableRow } from './parsing.js';
+import { parse, parseRows, readable, UnreadableRow } from './parsing.js';
 import type { Message, Method, Reply, Sender } from './sender.js';
 import { expectedNames, isRecord } from './values.js';
 
@@ -116,11 +116,8 @@ export class WaldurClient {
     schema: ReplySchema<P, 'get', S>,
     { keep, onUnreadable, sharedAs, ...paging }: ListOptions<z.output<S>>,
   ): Promise<z.output<S>[]> {
-    const identify = (row: z.output<S> | UnreadableRow) => {
-      if (!(row instanceof UnreadableRow)) return row.uuid;
-      if (!onUnreadable) throw row.error;
-      return row.id;
-    };
+    const identify = (row: z.output<S> | UnreadableRow) =>
+      onUnreadable && row instanceof UnreadableRow ? row.id : readable(row).uuid;
     const newStore = () => new DistinctRows(identify);
     const readRows = async () =>
       (
@@ -136,8 +133,7 @@ export class WaldurClient {
       ? this.share([sharedAs, input, paging.maxPages], readRows)
       : readRows());
     return rows.filter((row): row is z.output<S> => {
-      if (!(row instanceof UnreadableRow)) return keep(row);
-      if (!onUnreadable) throw row.error;
+      if (!(onUnreadable && row instanceof UnreadableRow)) return keep(readable(row));
       onUnreadable(row.uuid, row.error, row.row);
       return false;
     });
