@@ -4,7 +4,7 @@ import { ExplainedError } from '../telemetry/errors.js';
 import type { Resource } from './model.js';
 
 export const RECORD_KEY = 'site_agent_record';
-export const RECORD_VERSION = 2;
+export const RECORD_VERSION = 3;
 
 const mappingSchema = z.object({
   /** The first month that it applies to. Without one, it applies from the beginning. */
@@ -18,12 +18,16 @@ const mappingSchema = z.object({
 });
 
 const recordSchema = z.object({
-  version: z.literal(RECORD_VERSION),
+  /** Format 3 only adds keys to format 2. */
+  version: z.literal([2, RECORD_VERSION]).transform((): typeof RECORD_VERSION => RECORD_VERSION),
   /** Where the link was made, in the backend's own words. */
   location: z.record(z.string(), z.string()),
   /** Oldest first. Empty while it is not known which mapping the resource was ordered with. */
   mappings: z.array(mappingSchema),
 });
+
+/** The usage pass keeps books for a resource whose link has no record yet, or never gets one. */
+const booksAlone = z.strictObject({ version: z.literal(RECORD_VERSION), books: z.unknown() });
 
 /** A pass reads each resource's record several times. */
 const recordReader = z.compile(recordSchema);
@@ -36,7 +40,9 @@ type Recorded = Pick<Resource, 'uuid' | 'metadata'>;
 /** For a look over many resources, which one damaged record must not end. */
 export function peekRecord({ metadata }: Recorded): LinkRecord | 'unreadable' | undefined {
   const stored = metadata?.[RECORD_KEY];
-  return stored === undefined ? undefined : (recordReader.safeParse(stored).data ?? 'unreadable');
+  if (stored === undefined) return undefined;
+  const record = recordReader.safeParse(stored).data;
+  return record ?? (booksAlone.safeParse(stored).success ? undefined : 'unreadable');
 }
 
 /** Undefined if the resource has none. Throws for one that is damaged, or of a later format. */
@@ -44,6 +50,6 @@ export function recordOf(resource: Recorded): LinkRecord | undefined {
   const record = peekRecord(resource);
   if (record !== 'unreadable') return record;
   throw new ExplainedError(
-    `Resource ${resource.uuid} has a ${RECORD_KEY} in its backend_metadata on A that is not of format ${RECORD_VERSION}. Upgrade the agent if a later release wrote it, or else remove that key.`,
+    `Resource ${resource.uuid} has a ${RECORD_KEY} in its backend_metadata on A that is not of format 2 or ${RECORD_VERSION}. Upgrade the agent if a later release wrote it, or else remove that key.`,
   );
 }

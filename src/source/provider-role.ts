@@ -37,6 +37,12 @@ export async function mayStoreRecords(context: OfferingContext): Promise<boolean
   return isOwner || (isManager && (await hasAgentTokens(context)));
 }
 
+/** An agent token has its user's roles and may still be shown nothing, so only items prove that it reads them. */
+export async function mayReadInvoices(context: OfferingContext): Promise<boolean> {
+  const { isOwner, names } = await readRole(context);
+  return (isOwner || names.includes('CUSTOMER.MANAGER')) && !(await mayBeAgentToken(context));
+}
+
 /** Waldur does not show a token what it is limited to, so any personal access token may be one. */
 export async function mayBeAgentToken(context: OfferingContext): Promise<boolean> {
   return isPersonalToken(context.source.token) && hasAgentTokens(context);

@@ -1,8 +1,10 @@
-import { RECORD_KEY, recordOf, type LinkRecord } from '../backend/record.js';
+import { booksOf, type Books } from '../backend/books.js';
+import { RECORD_KEY, RECORD_VERSION, recordOf, type LinkRecord } from '../backend/record.js';
 import type { Resource } from '../backend/model.js';
 import { isWithheld, ofResource, type ProposedChange } from '../changes/change.js';
 import { HOUR } from '../engine/clock.js';
 import { hasStatus, mayHaveActed } from '../waldur/errors.js';
+import { isRecord } from '../waldur/values.js';
 import type { OfferingContext } from './offering-context.js';
 import { mayStoreRecords } from './provider-role.js';
 import { getResource, resourceRow, toResource } from './resources.js';
@@ -12,7 +14,7 @@ const WITHOUT_RECORDS =
 export const RECORDS_CURE =
   "Give the token's user the role CUSTOMER.OWNER in the provider organisation.";
 
-type RecordChange = Pick<ProposedChange, 'action' | 'from' | 'to' | 'reason' | 'needsApproval'>;
+type RecordChange = Omit<ProposedChange, 'side' | 'kind' | 'subject'> & { kind?: 'usage' };
 
 /** Stores resources' records on A. An offering manager may do that only on the newest Waldur. */
 export class RecordWrites {
@@ -39,15 +41,29 @@ export class RecordWrites {
     return this.#apply(resource, change, () => this.#put(resource, record));
   }
 
-  /** Waldur replaces the metadata as a whole, so it is read again just before. */
   update(
     resource: Resource,
     next: (stored: LinkRecord | undefined) => LinkRecord,
     change: RecordChange,
   ): Promise<boolean> {
+    return this.#update(resource, (current) => next(recordOf(current)), change);
+  }
+
+  /** `next` gets books that begin in the present month, if the resource has none. */
+  updateBooks(resource: Resource, next: (stored: Books) => Books, change: RecordChange) {
+    const parts = (current: Resource) => ({ books: next(booksOf(current) ?? this.#newBooks()) });
+    return this.#update(resource, parts, change);
+  }
+
+  #newBooks(): Books {
+    return { since: this.#context.mappings.presentMonth() };
+  }
+
+  /** Waldur replaces the metadata as a whole, so it is read again just before. */
+  #update(resource: Resource, partsFor: (current: Resource) => object, change: RecordChange) {
     return this.#apply(resource, change, async () => {
       const current = toResource(await getResource(this.#context, resource.uuid, resourceRow));
-      await this.#put(current, next(recordOf(current)));
+      await this.#put(current, partsFor(current));
       resource.metadata = current.metadata;
     });
   }
@@ -67,7 +83,11 @@ export class RecordWrites {
     return false;
   }
 
-  async #put(resource: Resource, record: LinkRecord): Promise<void> {
+  /** The record's other keys stay as they are. Whichever write comes first begins its books. */
+  async #put(resource: Resource, parts: object): Promise<void> {
+    const stored = resource.metadata?.[RECORD_KEY];
+    const kept = { books: this.#newBooks(), ...(isRecord(stored) && stored) };
+    const record = { ...kept, ...parts, version: RECORD_VERSION };
     const backend_metadata = { ...resource.metadata, [RECORD_KEY]: record };
     await this.#context.source.urgent.write(
       'post',

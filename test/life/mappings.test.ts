@@ -165,6 +165,7 @@ describe('a resource from the Python agent or the first release', () => {
     async (mode) => {
       const { sim, resource } = await inUse();
       const stored = structuredClone(resource.backend_metadata);
+      stored.site_agent_record.books = { since: '2026-06' };
       removeRecord(resource);
       if (mode !== 'all') delete sim.offering.membership_sync_backend;
       await sim.once(mode);
@@ -265,7 +266,7 @@ describe('a token that cannot store the record', () => {
 test('a record of a later format holds up its own figures, but no revocation or end date', async () => {
   const { sim, resource, counterpart } = await inUse();
   const { resource: other, counterpart: ofOther } = await sim.federate();
-  recordOf(resource).version = 3;
+  recordOf(resource).version = 4;
   sim.a.state.setEndDate(resource, '2026-12-31');
   for (const each of [counterpart, ofOther]) useCpu(sim, each, '2026-06', 2560);
   join(sim.b, counterpart.project, 'leaver@idp');

@@ -3,14 +3,15 @@ const KEY = 'site_agent_record';
 export const recordOf = (resource) => resource.backend_metadata[KEY];
 
 /** The record that an agent with the sandbox's config would have stored. */
-export function recordFor({ b, settings }, changed = {}) {
+export function recordFor({ a, b, settings }, changed = {}) {
   const location = {
     server: settings.target_api_url.replace(/\/api\/$/, ''),
     organisation: b.fixtures.customer.uuid,
   };
   const factors = { node_hours: { cpu_hours: 128, gpu_hours: 4 }, storage_tb: { storage_tb: 1 } };
   const mappings = [{ factors: { ...factors, ...changed } }];
-  return { [KEY]: { version: 2, location, mappings } };
+  const books = { since: a.state.today().slice(0, 7) };
+  return { [KEY]: { version: 3, location, mappings, books } };
 }
 
 /** The sandbox seeds resources as the Python agent leaves them. This gives them their records. */

@@ -1,10 +1,16 @@
+/** Reads what A invoices an offering's customers. */
 import type { Decimal } from 'decimal.js';
 import { z } from 'zod';
 import { Exact } from '../../backend/amounts.js';
+import type { Month } from '../../backend/usage.js';
+import { groupBy } from '../../engine/collections.js';
+import { eachAtOnce } from '../../engine/each.js';
 import type { WaldurClient } from '../../waldur/client.js';
 import { isUnsupported } from '../../waldur/errors.js';
+import { IncompleteList } from '../../waldur/paging.js';
 import { field } from '../../waldur/values.js';
-import type { ResourceMonth } from './plan-periods.js';
+import type { OfferingContext } from '../offering-context.js';
+import { mayReadInvoices } from '../provider-role.js';
 
 const itemRow = z.object({
   uuid: field.uuid,
@@ -14,32 +20,61 @@ const itemRow = z.object({
   details: z.object({ offering_component_type: z.string().optional() }),
 });
 
-/**
- * The quantities that A invoices for one component. Empty for an offering manager, who may not read
- * invoices.
- */
-export async function invoicedOnSource(
-  waldur: WaldurClient,
-  { offeringUuid, projectUuid, resourceUuid, month }: ResourceMonth,
-  type: string,
-): Promise<Decimal[]> {
+export type InvoiceItem = z.output<typeof itemRow>;
+export type ItemsOf = (resourceUuid: string) => InvoiceItem[];
+
+/** Up to this many projects are read one by one, instead of the whole offering. */
+const FEW_PROJECTS = 8;
+
+/** One month's items for the resources of these projects. Undefined if the token cannot read invoices. */
+export async function readInvoices(
+  context: OfferingContext,
+  month: Month,
+  projectUuids: string[],
+  waldur = context.source,
+): Promise<ItemsOf | undefined> {
+  const projects = [...new Set(projectUuids)];
+  const list = (project?: string) => listItems(waldur, context.offeringUuid, month, project);
+  const listByProject = async () => {
+    const items = new Map<string, InvoiceItem>();
+    await eachAtOnce(projects, { workers: context.workers }, async (project) => {
+      for (const item of await list(project)) items.set(item.uuid, item);
+    });
+    return [...items.values()];
+  };
+  let items: InvoiceItem[];
+  try {
+    items = await (projects.length <= FEW_PROJECTS
+      ? listByProject()
+      : list().catch((error: unknown) => {
+          // The list's order is full of ties, so its pages may never add up.
+          if (error instanceof IncompleteList) return listByProject();
+          throw error;
+        }));
+  } catch (error) {
+    if (isUnsupported(error)) return undefined;
+    throw error;
+  }
+  // A token that may not read invoices gets an empty list, and no refusal.
+  if (items.length === 0 && !(await mayReadInvoices(context))) return undefined;
+  const byResource = groupBy(items, ({ resource }) => /(\w{32})\/?$/.exec(resource ?? '')?.[1]);
+  return (uuid) => byResource.get(uuid) ?? [];
+}
+
+/** The quantities that are charged for one component. */
+export function quantitiesOf(items: InvoiceItem[], type: string): Decimal[] {
+  // Credits and discounts copy an item's details, and have a negative price.
+  return items
+    .filter((item) => item.details.offering_component_type === type && Number(item.unit_price) >= 0)
+    .map(({ quantity }) => new Exact(quantity));
+}
+
+function listItems(waldur: WaldurClient, offeringUuid: string, month: Month, project?: string) {
   const query = {
     offering_uuid: offeringUuid,
-    project_uuid: projectUuid,
+    project_uuid: project,
     invoice_year: Number(month.slice(0, 4)),
     invoice_month: Number(month.slice(5)),
   };
-  try {
-    const items = await waldur.list('/api/provider-invoice-items/', { query }, itemRow, {
-      // Credits and discounts copy an item's details, and have a negative price.
-      keep: ({ resource, details, unit_price }) =>
-        (resource ?? '').includes(resourceUuid) &&
-        details.offering_component_type === type &&
-        Number(unit_price) >= 0,
-    });
-    return items.map(({ quantity }) => new Exact(quantity));
-  } catch (error) {
-    if (isUnsupported(error)) return [];
-    throw error;
-  }
+  return waldur.list('/api/provider-invoice-items/', { query }, itemRow, { keep: () => true });
 }

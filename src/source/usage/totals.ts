@@ -6,7 +6,8 @@ import { isAboutDate, type ReportDates } from './report-dates.js';
 import { describeTotal, noteOn } from './month-total.js';
 import type { PlanPeriods } from './plan-periods.js';
 import type { ComponentChange } from './component-change.js';
-import { invoicedOnSource } from './invoices.js';
+import { quantitiesOf, readInvoices } from './invoices.js';
+import type { OfferingContext } from '../offering-context.js';
 
 const ZERO = new Exact(0);
 
@@ -14,6 +15,12 @@ interface Entry {
   type: string;
   amount: string;
   description: string;
+}
+
+export interface WriterParts {
+  waldur: WaldurClient;
+  context: OfferingContext;
+  dates: ReportDates;
 }
 
 export function newestFirst(rows: TotalRow[], type: string): TotalRow[] {
@@ -25,6 +32,7 @@ export function newestFirst(rows: TotalRow[], type: string): TotalRow[] {
 /** Writes the totals of one resource and month to A. */
 export class TotalsWriter {
   readonly #waldur: WaldurClient;
+  readonly #context: OfferingContext;
   readonly #dates: ReportDates;
   readonly #periods: PlanPeriods;
   readonly #stored: TotalRow[];
@@ -32,8 +40,9 @@ export class TotalsWriter {
   /** Stays true unless A was asked, and has no plan period for the month. */
   hasPlanPeriod = true;
 
-  constructor(waldur: WaldurClient, dates: ReportDates, periods: PlanPeriods, stored: TotalRow[]) {
+  constructor({ waldur, context, dates }: WriterParts, periods: PlanPeriods, stored: TotalRow[]) {
     this.#waldur = waldur;
+    this.#context = context;
     this.#dates = dates;
     this.#periods = periods;
     this.#stored = stored;
@@ -100,7 +109,9 @@ export class TotalsWriter {
   async #remainderOf({ type, total }: ComponentChange): Promise<Decimal | undefined> {
     const [newest, ...earlier] = newestFirst(await this.rows(), type);
     if (!newest || total.to.isZero() || !total.to.equals(newest.usage)) return undefined;
-    const items = await invoicedOnSource(this.#waldur, this.#periods.resourceMonth, type);
+    const { month, projectUuid, resourceUuid } = this.#periods.resourceMonth;
+    const itemsOf = await readInvoices(this.#context, month, [projectUuid], this.#waldur);
+    const items = quantitiesOf(itemsOf?.(resourceUuid) ?? [], type);
     const billsEachRow =
       items.length > 1 && Exact.sum(...items).equals(sumOf([newest, ...earlier]));
     return billsEachRow ? Exact.max(0, total.to.minus(sumOf(earlier))) : undefined;

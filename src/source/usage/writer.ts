@@ -7,7 +7,7 @@ import { monthTotalOf } from './month-total.js';
 import type { PlanPeriods } from './plan-periods.js';
 import { falls, writesTotal, type ComponentChange } from './component-change.js';
 import { SharesWriter } from './shares.js';
-import { newestFirst, TotalsWriter } from './totals.js';
+import { newestFirst, TotalsWriter, type WriterParts } from './totals.js';
 
 export interface UsageRefusal {
   change: ComponentChange;
@@ -30,13 +30,11 @@ export interface WriteResult {
 
 /** Writes the totals and shares of one resource and month to A, and reads back what A invoices. */
 export class UsageWriter {
-  readonly #waldur: WaldurClient;
-  readonly #dates: ReportDates;
+  readonly #parts: WriterParts;
   readonly #shares: SharesWriter;
 
   constructor(waldur: WaldurClient, context: OfferingContext, dates: ReportDates) {
-    this.#waldur = waldur;
-    this.#dates = dates;
+    this.#parts = { waldur, context, dates };
     this.#shares = new SharesWriter(waldur, context);
   }
 
@@ -46,7 +44,7 @@ export class UsageWriter {
     changes: ComponentChange[],
     stored: TotalRow[],
   ): Promise<WriteResult> {
-    const totals = new TotalsWriter(this.#waldur, this.#dates, periods, stored);
+    const totals = new TotalsWriter(this.#parts, periods, stored);
     const refusedTotals: UsageRefusal[] = [];
     const refusedShares: UsageRefusal[] = [];
     const isAccepted = (change: ComponentChange) =>
