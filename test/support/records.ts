@@ -3,14 +3,14 @@ const KEY = 'site_agent_record';
 export const recordOf = (resource) => resource.backend_metadata[KEY];
 
 /** The record that an agent with the sandbox's config would have stored. */
-export function recordFor({ a, b, settings }, changed = {}) {
+export function recordFor({ b, settings }, changed = {}) {
   const location = {
     server: settings.target_api_url.replace(/\/api\/$/, ''),
     organisation: b.fixtures.customer.uuid,
   };
   const factors = { node_hours: { cpu_hours: 128, gpu_hours: 4 }, storage_tb: { storage_tb: 1 } };
   const mappings = [{ factors: { ...factors, ...changed } }];
-  const books = { since: a.state.today().slice(0, 7) };
+  const books = { since: b.state.today().slice(0, 7) };
   return { [KEY]: { version: 3, location, mappings, books } };
 }
 
