@@ -78,7 +78,7 @@ function expectedFigures(workload) {
 
 async function onCluster(size, play) {
   const workload = { ...size, now: Date.now() };
-  const cluster = await startCluster();
+  const cluster = await startCluster({ delaysAcks: true });
   try {
     Object.assign(process.env, cluster.env);
     cluster.addUnixUsers(...range(size.accounts).map(projectOf).flatMap(loginsOf));

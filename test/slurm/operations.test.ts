@@ -105,7 +105,7 @@ describe('diagnostics', () => {
     cluster.hook(`[ $tool != scontrol ] || [ $1 = --version ] || {
       port=$(sed -n 's/^SlurmdPort=//p' ${cluster.env.SLURM_CONF})
       sed "s/^SlurmctldPort=.*/SlurmctldPort=$port\\nMessageTimeout=1/" ${cluster.env.SLURM_CONF} >${conf}
-      SLURM_CONF=${conf} exec scontrol "$@"
+      exec ${cluster.commandWith(conf)} scontrol "$@"
     }`);
     expect(await problemsOf(site, diagnoseFederation)).toEqual(
       matching(/qos_paused is paused/, /Slurm controller: .*Unable to contact slurm controller/),

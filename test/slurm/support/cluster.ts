@@ -2,18 +2,16 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { closeSync, existsSync, mkdirSync, openSync } from 'node:fs';
 import { readFileSync, writeFileSync } from 'node:fs';
-import net from 'node:net';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { reservePorts } from '../../../sandbox/server/reserved-ports.js';
 import { spawnProgram } from '../../support/programs.js';
-import { databaseOptions, slurmConf, slurmdbdConf } from './configs.js';
-import { openEnclosure, SLURM_ROOT } from './enclosure.js';
+import { databaseOptions, PORTS, slurmConf, slurmdbdConf } from './configs.js';
+import { openEnclosure, PATH, SLURM_ROOT } from './enclosure.js';
 import { jobWriter } from './job-rows.js';
 import { CLIENTS, makeWrappers } from './wrappers.js';
 
-const PATH = '/usr/sbin:/usr/bin:/sbin:/bin';
-const PACKAGES = 'slurmdbd slurmctld slurmd slurm-client munge mariadb-server libnss-wrapper';
+const PACKAGES =
+  'slurmdbd slurmctld slurmd slurm-client munge mariadb-server libnss-wrapper iproute2';
 const PATIENCE_MS = 120_000;
 
 /** slurmctld sends a short job's record again within five seconds, and shows no sign of that. */
@@ -30,18 +28,12 @@ export function clusterObstacle() {
     !PATH.split(':').some((folder) => existsSync(`${root}${folder}/${tool}`));
   const missing = [
     ...['slurmdbd', 'slurmctld', 'slurmd', ...CLIENTS].filter(absent(SLURM_ROOT)),
-    ...['munged', 'mariadbd', 'mariadb', 'unshare', 'nsenter', 'setpriv'].filter(absent('')),
+    ...['munged', 'mariadbd', 'mariadb', 'unshare', 'nsenter', 'setpriv', 'ip'].filter(absent('')),
     ...(existsSync('/usr/share/doc/libnss-wrapper') ? [] : ['libnss-wrapper']),
   ];
   if (missing.length) return `it lacks ${missing.join(', ')}. On Debian, install ${PACKAGES}`;
   if (process.getuid() !== 0) return 'only root can start one';
 }
-
-const accepts = (port) =>
-  new Promise((resolve) => {
-    const socket = net.connect(port, '127.0.0.1', () => resolve(Boolean(socket.destroy())));
-    socket.on('error', () => resolve(false));
-  });
 
 const rowsOf = (text, separator) =>
   text
@@ -62,12 +54,13 @@ function outputOf({ code, stdout, stderr, child }) {
  * - `privateData` is Slurm's PrivateData, and `partitions` begins with the default one.
  * - `queuesWrites` makes sacctmgr's writes take turns. Slurm 22.05 can lose one of two that overlap,
  *   and still exit with 0.
+ * - `delaysAcks` leaves Slurm's commands as slow as they are at a site, for measurements.
  * - `conf` and `dbdConf` replace or add keys in slurm.conf and slurmdbd.conf.
  */
 export async function startCluster(options = {}) {
   const obstacle = clusterObstacle();
   if (obstacle) throw new Error(`This machine cannot run a Slurm cluster: ${obstacle}.`);
-  const cluster = new Cluster(await openEnclosure(), options);
+  const cluster = new Cluster(await openEnclosure(options), options);
   try {
     await cluster.start();
   } catch (error) {
@@ -81,7 +74,6 @@ export async function startCluster(options = {}) {
 class Cluster {
   #enclosure;
   #options;
-  #reservation;
   #daemons = new Map();
   #lastSubmission = 0;
 
@@ -102,9 +94,7 @@ class Cluster {
     const { folder } = this;
     const { service, daemon } = this.#enclosure;
     this.#options.users.forEach(this.#enclosure.addUser);
-    this.#reservation = await reservePorts(['database', 'dbd', 'controller', 'node']);
-    const { ports } = this.#reservation;
-    const settings = { ...this.#options, folder, ports };
+    const settings = { ...this.#options, folder };
     writeFileSync(this.#file('slurm.conf'), slurmConf(settings));
     writeFileSync(this.#file('slurmdbd.conf'), slurmdbdConf(settings), { mode: 0o600 });
     writeFileSync(this.#file('cgroup.conf'), SLURM_ROOT ? 'CgroupPlugin=disabled\n' : '');
@@ -123,7 +113,7 @@ class Cluster {
       await this.#exec([...service, ...install, '--auth-root-authentication-method=normal']),
     );
     const mariadbd = ['mariadbd', ...databaseOptions(folder)];
-    const address = [`--socket=${folder}/db.sock`, `--port=${ports.database}`];
+    const address = [`--socket=${folder}/db.sock`, `--port=${PORTS.database}`];
     await this.#launch(
       'mariadbd',
       [...service, ...mariadbd, ...address, '--bind-address=127.0.0.1'],
@@ -133,7 +123,7 @@ class Cluster {
     await this.startDbd();
     await this.sacctmgr('add', 'cluster', this.name);
     await this.#launch('slurmctld', [...daemon, 'slurmctld', '-D'], async () => {
-      return (await accepts(ports.controller)) && (await this.run('sinfo')).code === 0;
+      return this.#enclosure.listensOn(PORTS.controller) && (await this.run('sinfo')).code === 0;
     });
     if (!this.#options.jobs) return;
     await this.#launch('slurmd', [...daemon, 'slurmd', '-D', '-N', 'n1'], async () => {
@@ -145,6 +135,9 @@ class Cluster {
 
   /** Another folder for `slurm_bin_path`, with its own log and hook. It may act as a Unix `user`. */
   wrappers = ({ user } = {}) => makeWrappers(this.folder, this.#clientPrefix(user));
+
+  /** What goes before a tool's name in a hook, to run it on this cluster with another slurm.conf. */
+  commandWith = (conf) => [...this.#enclosure.client, 'env', `SLURM_CONF=${conf}`].join(' ');
 
   /** Runs a tool, unlogged, and resolves to `{ code, stdout, stderr }` however it ends. */
   run = (tool, args = [], { user, env } = {}) =>
@@ -193,7 +186,7 @@ class Cluster {
 
   startDbd = () =>
     this.#launch('slurmdbd', [...this.#enclosure.daemon, 'slurmdbd', '-D'], () =>
-      accepts(this.#reservation.ports.dbd),
+      this.#enclosure.listensOn(PORTS.dbd),
     );
 
   stopDbd = async () => {
@@ -281,7 +274,7 @@ class Cluster {
     const deadline = Date.now() + PATIENCE_MS;
     while (!(await condition())) {
       if (Date.now() > deadline) throw new Error(`Gave up waiting for ${what}.`);
-      await sleep(100);
+      await sleep(50);
     }
   }
 }

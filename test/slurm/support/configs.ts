@@ -1,3 +1,6 @@
+/** Each cluster has a network of its own, so they all use the same PORTS. */
+export const PORTS = { database: 3306, controller: 6817, node: 6818, dbd: 6819 };
+
 const lines = (settings) =>
   Object.entries(settings)
     .filter(([, value]) => value !== undefined)
@@ -11,29 +14,29 @@ const common = ({ folder, privateData }) => ({
   PrivateData: privateData,
 });
 
-export function slurmdbdConf({ folder, ports, privateData, dbdConf }) {
+export function slurmdbdConf({ folder, privateData, dbdConf }) {
   return lines({
     ...common({ folder, privateData }),
     DbdHost: 'localhost',
-    DbdPort: ports.dbd,
+    DbdPort: PORTS.dbd,
     CommunicationParameters: 'NoInAddrAny',
     PidFile: `${folder}/slurmdbd.pid`,
     StorageType: 'accounting_storage/mysql',
     StorageHost: '127.0.0.1',
-    StoragePort: ports.database,
+    StoragePort: PORTS.database,
     StorageUser: 'root',
     StorageLoc: 'acct',
     ...dbdConf,
   });
 }
 
-export function slurmConf({ folder, ports, name, privateData, partitions, conf }) {
+export function slurmConf({ folder, name, privateData, partitions, conf }) {
   const settings = lines({
     ...common({ folder, privateData }),
     ClusterName: name,
     SlurmctldHost: 'localhost',
-    SlurmctldPort: ports.controller,
-    SlurmdPort: ports.node,
+    SlurmctldPort: PORTS.controller,
+    SlurmdPort: PORTS.node,
     CommunicationParameters: 'NoCtldInAddrAny,NoInAddrAny',
     SlurmctldPidFile: `${folder}/slurmctld.pid`,
     SlurmdPidFile: `${folder}/slurmd.pid`,
@@ -49,7 +52,7 @@ export function slurmConf({ folder, ports, name, privateData, partitions, conf }
     PriorityType: 'priority/multifactor',
     AccountingStorageType: 'accounting_storage/slurmdbd',
     AccountingStorageHost: '127.0.0.1',
-    AccountingStoragePort: ports.dbd,
+    AccountingStoragePort: PORTS.dbd,
     AccountingStoragePass: `${folder}/munge.sock`,
     AccountingStorageTRES: 'gres/gpu',
     AccountingStorageEnforce: 'associations,limits,qos,safe',
