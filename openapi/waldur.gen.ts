@@ -738,6 +738,23 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/api/invoices/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** List a consumer's invoices, to see whether they are final */
+        get: operations["listInvoices"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/api/invoice-items/": {
         parameters: {
             query?: never;
@@ -1888,6 +1905,17 @@ export interface components {
             quotas?: {
                 [key: string]: number;
             };
+            unit?: string;
+            billing_mode?: string;
+            components?: components["schemas"]["PlanComponent"][];
+        };
+        PlanComponent: {
+            type?: string;
+            measured_unit?: string;
+            price?: string;
+            billing_type?: string;
+            is_prepaid?: boolean;
+            limit_period?: string;
         };
         Partition: {
             partition_name?: string;
@@ -1987,6 +2015,7 @@ export interface components {
             date?: string;
             /** Format: date */
             billing_period?: string;
+            recurring?: boolean;
             resource_uuid?: string;
             description?: string;
         };
@@ -2059,12 +2088,50 @@ export interface components {
                 uuid?: string;
             }[];
         };
+        Invoice: {
+            uuid?: string;
+            customer?: string;
+            year?: number;
+            month?: number;
+            state?: string;
+        };
         InvoiceItem: {
             uuid?: string;
+            name?: string;
             resource?: string | null;
+            project_uuid?: string | null;
+            project_name?: string;
             quantity?: string;
+            measured_unit?: string;
             unit_price?: string;
+            price?: number;
+            /** Format: date-time */
+            start?: string;
+            /** Format: date-time */
+            end?: string;
             details?: unknown;
+            offering_uuid?: string;
+            customer_uuid?: string;
+        };
+        ProviderInvoiceItem: {
+            uuid?: string;
+            name?: string;
+            resource?: string | null;
+            project_uuid?: string | null;
+            project_name?: string;
+            quantity?: string;
+            measured_unit?: string;
+            unit_price?: string;
+            price?: number;
+            /** Format: date-time */
+            start?: string;
+            /** Format: date-time */
+            end?: string;
+            details?: unknown;
+            resource_uuid?: string;
+            resource_name?: string;
+            billing_type?: string;
+            credit?: boolean;
         };
         TeamMember: {
             uuid?: string;
@@ -2154,6 +2221,8 @@ export interface components {
             max_available_limit?: number | null;
             default_limit?: number | null;
             is_boolean?: boolean;
+            is_builtin?: boolean;
+            overage_component?: string | null;
             is_prepaid?: boolean;
             min_prepaid_duration?: number | null;
             max_prepaid_duration?: number | null;
@@ -3527,11 +3596,41 @@ export interface operations {
             };
         };
     };
+    listInvoices: {
+        parameters: {
+            query?: {
+                field?: components["parameters"]["field"];
+                page?: components["parameters"]["page"];
+                page_size?: components["parameters"]["page_size"];
+                customer_uuid?: string;
+                year?: number;
+                month?: number;
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Invoice"][];
+                };
+            };
+        };
+    };
     listInvoiceItems: {
         parameters: {
             query?: {
                 page?: components["parameters"]["page"];
                 page_size?: components["parameters"]["page_size"];
+                customer_uuid?: string;
+                offering_uuid?: string;
+                project_uuid?: string;
                 resource_uuid?: string;
                 year?: number;
                 month?: number;
@@ -3560,6 +3659,7 @@ export interface operations {
                 page_size?: components["parameters"]["page_size"];
                 offering_uuid?: string;
                 project_uuid?: string;
+                customer_uuid?: string;
                 invoice_year?: number;
                 invoice_month?: number;
             };
@@ -3575,7 +3675,7 @@ export interface operations {
                     [name: string]: unknown;
                 };
                 content: {
-                    "application/json": components["schemas"]["InvoiceItem"][];
+                    "application/json": components["schemas"]["ProviderInvoiceItem"][];
                 };
             };
         };

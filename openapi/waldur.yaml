@@ -917,6 +917,24 @@ paths:
           content:
             application/json:
               schema: { $ref: '#/components/schemas/Plan' }
+  /api/invoices/:
+    get:
+      operationId: listInvoices
+      summary: List a consumer's invoices, to see whether they are final
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/field'
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+        - { name: customer_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - { name: year, in: query, schema: { type: integer }, x-since: 7.9.8 }
+        - { name: month, in: query, schema: { type: integer }, x-since: 7.9.8 }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/Invoice' } }
   /api/invoice-items/:
     get:
       operationId: listInvoiceItems
@@ -925,6 +943,9 @@ paths:
       parameters:
         - $ref: '#/components/parameters/page'
         - $ref: '#/components/parameters/page_size'
+        - { name: customer_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - { name: offering_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - { name: project_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
         - { name: resource_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
         - { name: year, in: query, schema: { type: integer }, x-since: 7.9.8 }
         - { name: month, in: query, schema: { type: integer }, x-since: 7.9.8 }
@@ -944,6 +965,7 @@ paths:
         - $ref: '#/components/parameters/page_size'
         - { name: offering_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
         - { name: project_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - { name: customer_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
         - { name: invoice_year, in: query, schema: { type: number }, x-since: 7.9.8 }
         - { name: invoice_month, in: query, schema: { type: number }, x-since: 7.9.8 }
       responses:
@@ -951,7 +973,7 @@ paths:
           description: OK
           content:
             application/json:
-              schema: { type: array, items: { $ref: '#/components/schemas/InvoiceItem' } }
+              schema: { type: array, items: { $ref: '#/components/schemas/ProviderInvoiceItem' } }
   /api/marketplace-component-usages/set_usage/:
     post:
       operationId: setUsage
@@ -2137,6 +2159,21 @@ components:
         name: { type: string, x-since: 7.9.8 }
         archived: { type: boolean, x-since: 7.9.8 }
         quotas: { type: object, additionalProperties: { type: number }, x-since: 7.9.8 }
+        unit: { type: string, x-since: 7.9.8 }
+        billing_mode: { type: string, x-since: 8.1.3 }
+        components:
+          type: array
+          x-since: 7.9.8
+          items: { $ref: '#/components/schemas/PlanComponent' }
+    PlanComponent:
+      type: object
+      properties:
+        type: { type: string, x-since: 7.9.8 }
+        measured_unit: { type: string, x-since: 7.9.8 }
+        price: { type: string, x-since: 7.9.8 }
+        billing_type: { type: string, x-since: 8.1.3 }
+        is_prepaid: { type: boolean, x-since: 8.1.3 }
+        limit_period: { type: string, x-since: 8.1.3 }
     Partition:
       type: object
       properties:
@@ -2267,6 +2304,7 @@ components:
           }
         date: { type: string, format: date-time, x-since: 7.9.8 }
         billing_period: { type: string, format: date, x-since: 7.9.8 }
+        recurring: { type: boolean, x-since: 7.9.8 }
         resource_uuid: { type: string, x-since: 7.9.8 }
         description: { type: string, x-since: 7.9.8 }
     UserUsage:
@@ -2354,14 +2392,50 @@ components:
             type: object
             properties:
               uuid: { type: string, x-since: 7.9.8 }
+    Invoice:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        customer: { type: string, x-since: 7.9.8 }
+        year: { type: integer, x-since: 7.9.8 }
+        month: { type: integer, x-since: 7.9.8 }
+        state: { type: string, x-since: 7.9.8 }
     InvoiceItem:
       type: object
       properties:
         uuid: { type: string, x-since: 7.9.8 }
+        name: { type: string, x-since: 7.9.8 }
         resource: { type: string, nullable: true, x-since: 7.9.8 }
+        project_uuid: { type: string, nullable: true, x-since: 7.9.8 }
+        project_name: { type: string, x-since: 7.9.8 }
         quantity: { type: string, x-since: 7.9.8 }
+        measured_unit: { type: string, x-since: 7.9.8 }
         unit_price: { type: string, x-since: 7.9.8 }
+        price: { type: number, x-since: 7.9.8 }
+        start: { type: string, format: date-time, x-since: 7.9.8 }
+        end: { type: string, format: date-time, x-since: 7.9.8 }
         details: { x-since: 7.9.8 }
+        offering_uuid: { type: string, x-since: 7.9.8 }
+        customer_uuid: { type: string, x-since: 7.9.8 }
+    ProviderInvoiceItem:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        name: { type: string, x-since: 7.9.8 }
+        resource: { type: string, nullable: true, x-since: 7.9.8 }
+        project_uuid: { type: string, nullable: true, x-since: 7.9.8 }
+        project_name: { type: string, x-since: 7.9.8 }
+        quantity: { type: string, x-since: 7.9.8 }
+        measured_unit: { type: string, x-since: 7.9.8 }
+        unit_price: { type: string, x-since: 7.9.8 }
+        price: { type: number, x-since: 7.9.8 }
+        start: { type: string, format: date-time, x-since: 7.9.8 }
+        end: { type: string, format: date-time, x-since: 7.9.8 }
+        details: { x-since: 7.9.8 }
+        resource_uuid: { type: string, x-since: 7.9.8 }
+        resource_name: { type: string, x-since: 7.9.8 }
+        billing_type: { type: string, x-since: 7.9.8 }
+        credit: { type: boolean, x-since: 7.9.8 }
     TeamMember:
       type: object
       properties:
@@ -2471,6 +2545,8 @@ components:
         max_available_limit: { type: integer, nullable: true, x-since: 7.9.8 }
         default_limit: { type: integer, nullable: true, x-since: 7.9.8 }
         is_boolean: { type: boolean, x-since: 7.9.8 }
+        is_builtin: { type: boolean, x-since: 7.9.8 }
+        overage_component: { type: string, nullable: true, x-since: 7.9.8 }
         is_prepaid: { type: boolean, x-since: 7.9.8 }
         min_prepaid_duration: { type: integer, nullable: true, x-since: 7.9.8 }
         max_prepaid_duration: { type: integer, nullable: true, x-since: 7.9.8 }

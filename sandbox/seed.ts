@@ -77,7 +77,7 @@ function addUsage(state: State, resource: Resource, date: number, variation: num
     logins.reduce((sum, _, member) => sum + shareOf(member), 0),
   );
   for (const [type, unit] of Object.entries({ ...nodeHourFactors, storage_tb: 0.25 })) {
-    const total = state.setUsage({ resource, type, amount: shares * unit, date });
+    const total = state.setUsage({ resource, type, amount: shares * unit, date, wasOnTime: true });
     logins.forEach((login, member) => {
       if (login) state.setUserUsage(total, login.username, shareOf(member) * unit, login);
     });

@@ -2,6 +2,7 @@ import { anonymousUser } from '../model/people.js';
 import { notAllowed, Refusal } from '../model/refusal.js';
 import type { Site } from '../model/site.js';
 import { parseUuid } from '../model/table.js';
+import { beginMonths } from '../model/usage.js';
 import { authenticate } from './auth.js';
 import { type Handler, hasRoute, type Reply, type Routes } from './call.js';
 
@@ -99,6 +100,7 @@ export async function dispatch(router: Router, site: Site, request: Request): Pr
     if (!handler) throw notAllowed(`Method "${method}" not allowed.`);
     const body = parseBody(headers.get('content-type') ?? '', text);
     if (!isRead) site.revision++;
+    beginMonths(site);
     const apiRoot = `${url.origin}/api/`;
     const user = token?.user ?? anonymousUser();
     const call = { site, token, user, url, apiRoot, ids: route.ids, body };

@@ -1,3 +1,4 @@
+import { Decimal } from 'decimal.js';
 import {
   BASIC,
   type Component,
@@ -5,6 +6,7 @@ import {
   type Partition,
   type Plan,
   type Tag,
+  TENANT,
 } from './rows.js';
 import type { New } from './people.js';
 import type { Site } from './site.js';
@@ -56,6 +58,8 @@ export function addComponent(site: Site, offering: Offering, fields: New<Compone
     default_limit: null,
     is_boolean: false,
     is_prepaid: false,
+    overage_component: null,
+    is_builtin: offering.type === TENANT,
     min_prepaid_duration: null,
     max_prepaid_duration: null,
     ...site.newRow(),
@@ -66,10 +70,42 @@ export function addComponent(site: Site, offering: Offering, fields: New<Compone
 }
 
 export function addPlan(site: Site, fields: New<Plan, 'offering' | 'name'>): Plan {
-  const defaults = { description: '', backend_id: '', unit: 'month', archived: false, quotas: {} };
-  const plan = site.plans.add({ ...site.newRow(), ...defaults, ...fields });
+  const plan = site.plans.add({
+    description: '',
+    backend_id: '',
+    unit: 'month',
+    archived: false,
+    quotas: {},
+    prices: {},
+    billing_mode: 'inherit',
+    ...site.newRow(),
+    ...fields,
+  });
   plan.offering.plans.push(plan);
   return plan;
+}
+
+export const priceOf = ({ prices }: Plan, { type }: Component) => new Decimal(prices[type] ?? 1);
+
+type Billing = Pick<Component, 'billing_type' | 'is_prepaid' | 'limit_period' | 'measured_unit'>;
+
+function tenantUnit({ type }: Component, mode: 'limit' | 'usage'): string {
+  if (type === 'cores') return mode === 'usage' ? 'core-hours' : 'cores';
+  return mode === 'usage' ? 'GB-hours' : 'GB';
+}
+
+/** How a component is billed under a plan, whose billing mode can override a built-in one. */
+export function billingOf(site: Site, component: Component, plan: Plan | null): Billing {
+  if (!plan || plan.billing_mode === 'inherit') return component;
+  if (!component.is_builtin || !site.isAtLeast('8.1')) return component;
+  const mode = plan.billing_mode;
+  return {
+    billing_type: mode,
+    is_prepaid: false,
+    limit_period: mode === 'limit' ? 'month' : component.limit_period,
+    measured_unit:
+      plan.offering.type === TENANT ? tenantUnit(component, mode) : component.measured_unit,
+  };
 }
 
 export function addTag(site: Site, fields: New<Tag, 'name'>): Tag {

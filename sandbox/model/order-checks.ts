@@ -1,4 +1,5 @@
 import { membersOf } from './access.js';
+import { billingOf } from './catalog.js';
 import { liveResources } from './organisations.js';
 import { badRequest, invalid } from './refusal.js';
 import type { Site } from './site.js';
@@ -7,25 +8,21 @@ import {
   type Limits,
   type Offering,
   type Option,
+  type Plan,
   type Project,
   TENANT,
 } from './rows.js';
 
-function limitComponents(offering: Offering) {
-  return offering.components.filter(
-    ({ billing_type, is_prepaid }) => billing_type === 'limit' || is_prepaid,
-  );
-}
-
-function checkLimitTypes(offering: Offering, limits: Limits): void {
-  const known = limitComponents(offering).map(({ type }) => type);
+export function checkLimits(site: Site, offering: Offering, plan: Plan | null, limits: Limits) {
+  const components = offering.components.filter((component) => {
+    const { billing_type, is_prepaid } = billingOf(site, component, plan);
+    // A plan that bills a limit by usage still takes the limit, as a quota.
+    return billing_type === 'limit' || is_prepaid || component.billing_type === 'limit';
+  });
+  const known = components.map(({ type }) => type);
   const unknown = Object.keys(limits).filter((type) => !known.includes(type));
   if (unknown.length > 0) throw invalid('limits', `Invalid types: ${unknown.join(', ')}`);
-}
-
-export function checkLimits(offering: Offering, limits: Limits): void {
-  checkLimitTypes(offering, limits);
-  for (const { type, min_value, max_value } of limitComponents(offering)) {
+  for (const { type, min_value, max_value } of components) {
     const value = limits[type];
     if (value === undefined) continue;
     if (max_value !== null && value > max_value) {

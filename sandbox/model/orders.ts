@@ -1,5 +1,6 @@
 import { can, consumerOf } from './access.js';
 import { publishOrder } from './events.js';
+import { noteTerms } from './fees.js';
 import { setEndDate } from './organisations.js';
 import type { New } from './people.js';
 import { switchPlan } from './plan-periods.js';
@@ -167,6 +168,7 @@ function applyUpdate(site: Site, order: Order): void {
   }
   if (typeof new_end_date === 'string') setEndDate(site, resource, new_end_date, created_by);
   if (plan) switchPlan(site, resource, plan);
+  noteTerms(resource, site.now());
 }
 
 /** Before 8.1, a resource that was never made is left erred, and so is billed. */

@@ -27,6 +27,7 @@ export function addCustomer(site: Site, fields: New<Customer, 'name'>): Customer
     default_affiliations: [],
     grants: [],
     projects: [],
+    invoices: [],
     ...site.newRow(),
     ...fields,
   });

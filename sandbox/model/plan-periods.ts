@@ -1,3 +1,4 @@
+import { noteTerms } from './fees.js';
 import type { Plan, PlanPeriod, Resource } from './rows.js';
 import type { Site } from './site.js';
 
@@ -18,6 +19,7 @@ export function switchPlan(site: Site, resource: Resource, plan: Plan, at = site
   closePlanPeriod(resource, at);
   site.update(resource, { plan });
   openPlanPeriod(site, resource, at);
+  noteTerms(resource, at);
 }
 
 const reaches = (site: Site, { end }: PlanPeriod, month: string) =>

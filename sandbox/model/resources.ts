@@ -1,6 +1,6 @@
 import { publishResource } from './events.js';
+import { noteTerms } from './fees.js';
 import { isExpired } from './grace.js';
-import { trackRecurringCharges } from './invoices.js';
 import {
   openOrderStates,
   type Order,
@@ -45,21 +45,21 @@ export function addResource(
     plan_periods: [],
     usages: [],
     user_usage_limits: [],
-    charges: { creations: [], spans: [], items: [] },
+    charges: { history: [], items: [], fees: [], termsCharged: 0, monthCharged: null },
     ...site.newRow(),
     ...fields,
   });
   resource.project.resources.push(resource);
   if (isActivated && ['OK', 'Updating', 'Terminating'].includes(resource.state))
     activate(site, resource, resource.created);
-  trackRecurringCharges(resource, resource.created);
+  else noteTerms(resource, resource.created);
   return resource;
 }
 
 /** Only the step from Creating to OK does this. A resource that is OK by way of Erred misses it. */
 function activate(site: Site, resource: Resource, at: number): void {
   openPlanPeriod(site, resource, at);
-  resource.charges.creations.push(at);
+  noteTerms(resource, at, true);
 }
 
 export function setResourceState(site: Site, resource: Resource, state: ResourceState): void {
@@ -70,9 +70,8 @@ export function setResourceState(site: Site, resource: Resource, state: Resource
   if (state === 'OK' && previous === 'Creating') {
     activate(site, resource, site.now());
     enrolTeam(site, resource);
-  }
+  } else noteTerms(resource, site.now());
   if (state === 'Terminated') closePlanPeriod(resource, site.now());
-  trackRecurringCharges(resource, site.now());
   publishResource(site, resource);
   if (state === 'Terminated') removeIfFinished(site, resource.project);
 }

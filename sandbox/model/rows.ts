@@ -94,6 +94,7 @@ export interface Customer extends Row {
   default_affiliations: Affiliation[];
   readonly grants: Grant[];
   readonly projects: Project[];
+  readonly invoices: Invoice[];
 }
 
 export interface ServiceProvider extends Row {
@@ -265,6 +266,10 @@ export interface Component extends Row {
   default_limit: number | null;
   is_boolean: boolean;
   is_prepaid: boolean;
+  /** Usage beyond a prepaid limit is invoiced as this component. */
+  overage_component: Component | null;
+  /** Whether a plan's billing mode applies to it. */
+  is_builtin: boolean;
   min_prepaid_duration: number | null;
   max_prepaid_duration: number | null;
 }
@@ -324,6 +329,10 @@ export interface Plan extends Row {
   /** Stands for Waldur's organisation groups: only people of these organisations see the plan. */
   restricted_to?: Customer[];
   quotas: Limits;
+  /** By component type. A component that is not listed costs 1. */
+  prices: Record<string, string | number>;
+  /** From 8.1: how the built-in components are billed. */
+  billing_mode: 'inherit' | 'limit' | 'usage';
 }
 
 export interface PlanPeriod extends Row {
@@ -422,23 +431,49 @@ export interface UserUsageLimit extends Row {
   limit: string;
 }
 
-/** An invoice's line for the usage of one component. */
+export interface Invoice extends Row {
+  customer: Customer;
+  billing_period: Day;
+}
+
 export interface InvoiceItem extends Row {
   resource: Resource;
   component: Component;
-  /** The price is that of this period's plan. */
-  plan_period: PlanPeriod;
+  plan: Plan;
+  /** Only an item for usage has one. */
+  plan_period: PlanPeriod | null;
   billing_period: Day;
+  start: number;
+  end: number;
   quantity: string;
+  unit: string;
+  /** Negative for a credit or a refund. */
+  unit_price: string;
+  credit: boolean;
+  is_overage: boolean;
+  /** The limits that the quantity of a recurring limit was worked out from. */
+  limit_periods: { start: number; end: number; limit: string }[];
+}
+
+/** What a resource is billed by, from a moment on. */
+export interface Terms {
+  at: number;
+  plan: Plan | null;
+  limits: Limits;
+  isBilled: boolean;
+  /** Whether this is the step from Creating to OK, which raises the creation charges. */
+  isActivation: boolean;
 }
 
 /** What a resource's customer is invoiced for. */
 export interface Charges {
-  /** When one-time creation charges were raised. */
-  readonly creations: number[];
-  /** When recurring charges ran. */
-  readonly spans: { start: number; end: number | null }[];
+  readonly history: Terms[];
+  /** The items for usage. */
   readonly items: InvoiceItem[];
+  /** The items for limits, fees and credits, as far as `termsCharged` and `monthCharged`. */
+  readonly fees: InvoiceItem[];
+  termsCharged: number;
+  monthCharged: Day | null;
 }
 
 export interface OfferingUser extends Row {

@@ -4,7 +4,7 @@ import type * as marketplace from './rows.js';
 import { builtInRoles } from './roles.js';
 import type * as structure from './rows.js';
 import { type Row, Table } from './table.js';
-import { type Day, dayIn, firstOfMonth } from './time.js';
+import { type Day, dayIn, firstOfMonth, parseInstant } from './time.js';
 
 export const apiVersions = ['7.9', '8.0', '8.1'] as const;
 export type ApiVersion = (typeof apiVersions)[number];
@@ -15,7 +15,13 @@ export interface Settings {
   approve: 'auto' | 'manual';
   /** How long the background worker takes to get to a task. */
   worker_delay_ms: number;
-  /** First days of the months whose invoices can no longer change. */
+  /** From 8.0: how long after local midnight on the 1st last month's invoices stay open. */
+  invoice_grace_hours: number;
+  /** How long the background worker takes to put reported usage on the invoice. */
+  invoice_lag_seconds: number;
+  /** Makes the pages of invoice items repeat and skip rows, as a database may on ties. */
+  unstable_invoice_pages: boolean;
+  /** First days of the months whose invoices are final, whatever the time is. */
   closed_invoice_months: Day[];
   /** Books all usage to the present month, as releases before 7.9 do. */
   ignores_usage_date: boolean;
@@ -53,6 +59,9 @@ const defaultSettings = (): Settings => ({
   time_zone: 'UTC',
   approve: 'manual',
   worker_delay_ms: 0,
+  invoice_grace_hours: 0,
+  invoice_lag_seconds: 0,
+  unstable_invoice_pages: false,
   closed_invoice_months: [],
   ignores_usage_date: false,
   invoices_each_plan_period: false,
@@ -106,6 +115,7 @@ export class Site {
   readonly usages = new Table<marketplace.Usage>('ComponentUsage');
   readonly userUsages = new Table<marketplace.UserUsage>();
   readonly userUsageLimits = new Table<marketplace.UserUsageLimit>();
+  readonly invoices = new Table<marketplace.Invoice>();
   readonly invoiceItems = new Table<marketplace.InvoiceItem>();
   readonly offeringUsers = new Table<marketplace.OfferingUser>('OfferingUser');
   readonly consents = new Table<marketplace.Consent>('UserOfferingConsent');
@@ -127,6 +137,9 @@ export class Site {
   readonly category: Row;
   /** Grows with every write request and background task. */
   revision = 0;
+  /** The last month whose recurring usage rows have been made. */
+  monthBegun: Day | null = null;
+  readonly #midnights = new Map<string, number>();
   readonly #slugCounts = new Map<string, number>();
 
   constructor(
@@ -155,6 +168,15 @@ export class Site {
 
   billingPeriodOf(instant: number): Day {
     return firstOfMonth(dayIn(this.settings.time_zone, instant));
+  }
+
+  /** When a day begins in the site's zone. */
+  midnightOf(day: Day): number {
+    const { time_zone } = this.settings;
+    const key = `${time_zone} ${day}`;
+    const instant = this.#midnights.get(key) ?? parseInstant(time_zone, day) ?? NaN;
+    this.#midnights.set(key, instant);
+    return instant;
   }
 
   newRow(): Row {

@@ -1,6 +1,13 @@
+import {
+  addCredit,
+  deleteInvoiceItem,
+  editInvoiceItem,
+  invoiceItemsOf,
+  invoiceOf,
+  rebillUsage,
+} from './books.js';
 import { addComponent, addOffering, addPartition, addPlan, addTag } from './catalog.js';
 import { publish } from './events.js';
-import { invoiceOf } from './invoices.js';
 import { addProjectAccount, closeProjectAccount, grantRole, revokeGrant } from './membership.js';
 import { addOfferingUser, giveConsent, updateOfferingUser } from './offering-users.js';
 import { addOrder, approveAsConsumer, completeOrder, failOrder, placeOrder } from './orders.js';
@@ -73,6 +80,11 @@ const helpers = {
   addUserUsageLimit,
   switchPlan,
   invoiceOf,
+  invoiceItemsOf,
+  editInvoiceItem,
+  deleteInvoiceItem,
+  addCredit,
+  rebillUsage,
   publish,
   runPeriodicJobs,
 };

@@ -39,6 +39,12 @@ export function addMonths(day: Day, months: number): Day {
   return dayIn('UTC', Math.min(Date.UTC(year, month, from.getUTCDate()), lastDay));
 }
 
+/** By the calendar, whatever the days are. */
+export function monthsBetween(from: Day, to: Day): number {
+  const count = (day: Day) => Number(day.slice(0, 4)) * 12 + Number(day.slice(5, 7));
+  return count(to) - count(from);
+}
+
 export function isDay(text: string): boolean {
   const instant = Date.parse(text);
   return !Number.isNaN(instant) && dayIn('UTC', instant) === text;

@@ -1,5 +1,5 @@
 import { Decimal } from 'decimal.js';
-import { invoiceUsage } from './invoices.js';
+import { invoiceUsage, isBilledByUsage, putOnInvoice } from './invoices.js';
 import type {
   OfferingUser,
   PlanPeriod,
@@ -10,7 +10,8 @@ import type {
 } from './rows.js';
 import { planPeriodForUsage } from './plan-periods.js';
 import type { Site } from './site.js';
-import { removeFrom } from './table.js';
+import { removeFrom, type Row } from './table.js';
+import { addMonths } from './time.js';
 
 /** Amounts have up to 20 digits, so their sums need more than the default precision. */
 const Amount = Decimal.clone({ precision: 40 });
@@ -27,6 +28,8 @@ export interface UsageReport {
   plan_period?: PlanPeriod;
   description?: string;
   recurring?: boolean;
+  /** Invoices it at once, as if it had been reported on that date. This is for setting up a past. */
+  wasOnTime?: boolean;
 }
 
 /** Of a month's rows: the one that a report overwrites, and those that it deletes. */
@@ -61,6 +64,7 @@ function deleteUsage(site: Site, row: Usage): void {
 
 /** Files and invoices a figure as the site's release does. It refuses nothing that REST would. */
 export function setUsage(site: Site, report: UsageReport): Usage {
+  beginMonths(site);
   const { resource, type, date = site.now(), description = '', recurring = false } = report;
   const component = resource.offering.components.find((each) => each.type === type);
   if (!component) throw new Error(`${resource.offering.name} has no component ${type}.`);
@@ -72,9 +76,13 @@ export function setUsage(site: Site, report: UsageReport): Usage {
     );
   const { row, dropped } = filingOf(site, rowsOfMonth(), plan_period);
   for (const each of dropped) deleteUsage(site, each);
+  for (const each of rowsOfMonth()) each.recurring = false;
 
   let amount = new Amount(report.amount);
-  if (site.isAtLeast('8.1') && component.billing_type === 'usage') {
+  if (
+    site.isAtLeast('8.1') &&
+    isBilledByUsage(site, component, plan_period?.plan ?? resource.plan)
+  ) {
     const ofOtherPlans = rowsOfMonth().filter(
       (each) => each !== row && each.plan_period && each.plan_period.plan !== plan_period?.plan,
     );
@@ -86,13 +94,33 @@ export function setUsage(site: Site, report: UsageReport): Usage {
   if (row) {
     // The date is what usage lists are sorted by.
     site.usages.revision++;
-    return changeAmount(site, site.update(row, values), usage);
+    changeAmount(site, site.update(row, values), usage);
   }
-  const key = { resource, component, billing_period };
-  const added = site.usages.add({ user_usages: [], ...site.newRow(), ...key, ...values, usage });
-  resource.usages.push(added);
-  invoiceUsage(site, added);
-  return added;
+  const filed = row ?? addUsage(site, { resource, component, billing_period, ...values, usage });
+  if (report.wasOnTime) putOnInvoice(site, filed);
+  return filed;
+}
+
+function addUsage(site: Site, fields: Omit<Usage, keyof Row | 'user_usages'>): Usage {
+  const row = site.usages.add({ ...fields, user_usages: [], ...site.newRow() });
+  row.resource.usages.push(row);
+  invoiceUsage(site, row);
+  return row;
+}
+
+/** A new month starts with a copy of each recurring row. This catches up with the clock. */
+export function beginMonths(site: Site): void {
+  site.monthBegun ??= site.billingPeriodOf(site.now());
+  while (site.midnightOf(addMonths(site.monthBegun, 1)) <= site.now()) {
+    const ended: string = site.monthBegun;
+    const billing_period = (site.monthBegun = addMonths(ended, 1));
+    const date = site.midnightOf(billing_period);
+    for (const row of site.usages.all()) {
+      if (!row.recurring || row.billing_period !== ended) continue;
+      if (row.resource.state === 'Terminated') continue;
+      putOnInvoice(site, addUsage(site, { ...row, billing_period, date }));
+    }
+  }
 }
 
 /** Only a new amount reaches the invoice. A row that merely gains a plan period stays off it. */

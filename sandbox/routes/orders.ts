@@ -155,7 +155,7 @@ function createOrder(call: Call): Order {
     throw invalid('attributes.name', 'The name is longer than 150 characters.');
   if (offering.type === TENANT) checkTenantName(site, offering, name);
   checkOptions(offering.options, attributes);
-  checkLimits(offering, limits);
+  checkLimits(call.site, offering, plan, limits);
   checkProjectDemands(site, offering, project);
   checkUniqueAttribute(offering, project, attributes);
   const start_date = startDateOf(call, project, body.start_date);

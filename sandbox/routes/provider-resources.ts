@@ -5,6 +5,7 @@ import { authorize, providerByRelease, providerOf } from '../model/access.js';
 import { checkNotice, refuseIfPrepaid } from '../model/end-dates.js';
 import type { Resource } from '../model/rows.js';
 import { setEndDate } from '../model/organisations.js';
+import { noteTerms } from '../model/fees.js';
 import { crash, invalid, requireState } from '../model/refusal.js';
 import { returnToOk, setResourceState } from '../model/resources.js';
 import type { Permission } from '../model/roles.js';
@@ -74,7 +75,7 @@ export const providerResourceRoutes: Routes = {
     const types = resource.offering.components.map(({ type }) => type);
     const unknown = Object.keys(limits).filter((type) => !types.includes(type));
     if (unknown.length > 0) throw invalid('limits', `Invalid types: ${unknown.join(', ')}`);
-    call.site.update(resource, { limits });
+    noteTerms(call.site.update(resource, { limits }), call.site.now());
     return ok({ status: 'The resource limits are updated' });
   },
   [action('update_options_direct')](call) {

@@ -128,7 +128,7 @@ export const resourceOrderRoutes: Routes = {
     if (isDeepStrictEqual(body.limits, resource.limits)) {
       throw badRequest('Impossible to create update orders with limits set to exactly the same.');
     }
-    checkLimits(resource.offering, body.limits);
+    checkLimits(call.site, resource.offering, resource.plan, body.limits);
     const attributes = { old_limits: { ...resource.limits } };
     return order(call, resource, { type: 'Update', attributes, ...body });
   },
@@ -156,7 +156,7 @@ export const resourceOrderRoutes: Routes = {
       throw invalid('extension_months', `Ensure this value is between ${shortest} and 60.`);
     }
     const limits = body.limits ?? { ...resource.limits };
-    checkLimits(resource.offering, limits);
+    checkLimits(call.site, resource.offering, resource.plan, limits);
     const today = call.site.today();
     const from = resource.end_date && resource.end_date > today ? resource.end_date : today;
     const attributes = {

@@ -11,10 +11,11 @@ import {
   providerOnNewest,
   seesFromEitherSide,
 } from '../model/access.js';
+import { isBilledByUsage, isFinal, limitPeriodOf } from '../model/invoices.js';
 import type { Component, OfferingUser, Resource, Usage, UserUsage } from '../model/rows.js';
 import { invalid } from '../model/refusal.js';
 import type { Site } from '../model/site.js';
-import { dayIn, parseInstant } from '../model/time.js';
+import { type Day, dayIn, firstOfMonth, parseInstant } from '../model/time.js';
 import { changeAmount, setUsage, setUserUsage, sumOf } from '../model/usage.js';
 import { usageView, userUsageView } from '../views/usage.js';
 import { resourceInQuery } from './resources.js';
@@ -33,6 +34,7 @@ const reportBody = z.object({
       amount: input.amount,
       description: input.text().optional(),
       recurring: input.flag.optional(),
+      missing_usage_policy: z.enum(['none', 'reuse', 'zero']).optional(),
     }),
   ),
 });
@@ -104,7 +106,10 @@ const userUsages: List<UserUsage> = {
   revision: usageRevision,
 };
 
-/** Checks that the caller may name a date at all, and tells which month it falls in. */
+/**
+ * Checks that the caller may name a date at all, and tells which month the checks take it for.
+ * Waldur reads a given date in its own zone, but the present in UTC.
+ */
 function readDate(call: Call, resource: Resource, text: string | undefined) {
   const { site, user } = call;
   const date = text === undefined ? site.now() : input.instantIn(call, 'date', text);
@@ -113,8 +118,9 @@ function readDate(call: Call, resource: Resource, text: string | undefined) {
   if (text !== undefined && !can(call, 'RESOURCE.SET_USAGE', provider)) {
     throw invalid('date', 'Only staff and service providers can specify a date.');
   }
-  const month = site.billingPeriodOf(date);
-  return { date, month, isBackdated: !user.is_staff && month < site.billingPeriodOf(site.now()) };
+  const presentMonth = firstOfMonth(dayIn('UTC', site.now()));
+  const month = text === undefined ? presentMonth : site.billingPeriodOf(date);
+  return { date, month, isBackdated: !user.is_staff && month < presentMonth };
 }
 
 const backfillRefusal = () =>
@@ -144,14 +150,26 @@ function reportableComponent(site: Site, { offering }: Resource, type: string): 
   return component;
 }
 
+function periodHolding(month: Day, limitPeriod: string): string {
+  const year = month.slice(0, 4);
+  const quarter = `${year} ${Math.ceil(Number(month.slice(5, 7)) / 3)}`;
+  return { month, quarterly: quarter, annual: year }[limitPeriod] ?? 'total';
+}
+
 /** The stored figure counts too, even though the report would replace it. */
-function checkCeiling(resource: Resource, component: Component, month: string, usage: string) {
-  const { limit_amount, limit_period, billing_type } = component;
-  if (limit_amount === null || billing_type !== 'usage') return;
-  const periodLength = { month: 7, annual: 4 }[limit_period ?? ''] ?? 0;
+function checkCeiling(
+  site: Site,
+  resource: Resource,
+  component: Component,
+  month: Day,
+  usage: string,
+) {
+  const { limit_amount } = component;
+  // Only on 7.9 can a component lack a period, and then nothing is checked.
+  if (!limit_amount || (!component.limit_period && !site.isAtLeast('8.0'))) return;
+  const periodOf = (day: Day) => periodHolding(day, limitPeriodOf(component));
   const stored = resource.usages.filter(
-    (row) =>
-      row.component === component && row.billing_period.startsWith(month.slice(0, periodLength)),
+    (row) => row.component === component && periodOf(row.billing_period) === periodOf(month),
   );
   if (sumOf([...stored, { usage }]).greaterThan(limit_amount)) {
     throw refusal(`Total amount exceeds limit ${limit_amount}.`);
@@ -173,16 +191,19 @@ function reportUsage(call: Call) {
   }
   const { date, month, isBackdated } = readDate(call, resource, body.date);
   // Before 8.1 a month is closed to all but staff as soon as it ends, whatever its invoice's state.
-  const isClosed =
-    isBackdated && (!site.isAtLeast('8.1') || site.settings.closed_invoice_months.includes(month));
+  const isClosed = isBackdated && (!site.isAtLeast('8.1') || isFinal(site, month));
 
   // One bad entry fails the whole report, so nothing is stored until all have passed.
   for (const { type, amount } of body.usages) {
     const component = reportableComponent(site, resource, type);
-    if (isClosed && component.billing_type === 'usage') throw backfillRefusal();
-    checkCeiling(resource, component, month, amount);
+    if (!isBilledByUsage(site, component, resource.plan)) continue;
+    if (isClosed) throw backfillRefusal();
+    checkCeiling(site, resource, component, month, amount);
   }
-  for (const entry of body.usages) setUsage(site, { ...entry, ...subject, date });
+  for (const { missing_usage_policy, recurring, ...entry } of body.usages) {
+    const isReused = site.isAtLeast('8.1') && missing_usage_policy === 'reuse';
+    setUsage(site, { ...entry, ...subject, date, recurring: isReused || recurring });
+  }
   return created();
 }
 
@@ -205,7 +226,8 @@ function reportShares(call: Call, readShares: () => z.infer<typeof shareBody>[])
   authorize(call, 'RESOURCE.SET_USAGE', providerOf(resource.offering));
   const shares = readShares().map(({ user: url, date, ...share }) => {
     const { isBackdated } = readDate(call, resource, date);
-    if (isBackdated && component.billing_type === 'usage') throw backfillRefusal();
+    const plan = total.plan_period?.plan ?? resource.plan;
+    if (isBackdated && isBilledByUsage(site, component, plan)) throw backfillRefusal();
     const user = url
       ? input.linked('user', url, 'marketplace-offering-users', site.offeringUsers)
       : null;

@@ -1,7 +1,8 @@
 import { type Call, link } from '../http/call.js';
 import { extend, related, render, shownIf, stored, times, unused, view } from '../http/view.js';
 import { can, providerByRelease, seesPlan } from '../model/access.js';
-import { exposedFields } from '../model/catalog.js';
+import { billingOf, exposedFields, priceOf } from '../model/catalog.js';
+import { limitPeriodOf } from '../model/invoices.js';
 import type { Component, Offering, Option, Partition, Plan, Tag } from '../model/rows.js';
 import { hasConsent } from '../model/offering-users.js';
 import { profileFields } from '../model/people.js';
@@ -22,35 +23,47 @@ const componentView = view<Component>({
   ...stored<Component>('unit_factor', 'factor', 'article_code', 'limit_period', 'limit_amount'),
   ...stored<Component>('min_value', 'max_value', 'max_available_limit', 'default_limit'),
   ...stored<Component>('is_boolean', 'is_prepaid', 'min_prepaid_duration', 'max_prepaid_duration'),
-  ...unused(false, 'is_builtin'),
-  ...unused(null, 'overage_component'),
+  ...stored<Component>('is_builtin'),
+  overage_component: ({ overage_component }) => overage_component?.uuid ?? null,
 });
 
 export const componentsOf = (offering: Offering, call: Call) =>
   offering.components.map((component) => render(call, componentView, component));
 
-const perComponent = (valueOf: (plan: Plan, type: string) => unknown) => (plan: Plan) =>
-  Object.fromEntries(plan.offering.components.map(({ type }) => [type, valueOf(plan, type)]));
+const perComponent = (valueOf: (plan: Plan, component: Component) => unknown) => (plan: Plan) =>
+  Object.fromEntries(plan.offering.components.map((each) => [each.type, valueOf(plan, each)]));
 
-export const publicPlanView = view<Plan>({
-  url: (plan, call) => publicPlanLink(call, plan),
-  ...stored<Plan>('uuid', 'name', 'description', 'backend_id', 'unit', 'archived'),
-  is_active: (plan) => !plan.archived,
-  components: ({ offering, quotas }) =>
-    offering.components.map(({ type, name, measured_unit }) => {
-      return { type, name, measured_unit, amount: quotas[type] ?? 0, price: '0.0000000000' };
-    }),
-  quotas: perComponent((plan, type) => plan.quotas[type] ?? 0),
-  prices: perComponent(() => 0),
-  resources_count: (plan, { site }) => site.resources.filter((row) => row.plan === plan).length,
-  ...unused({}, 'future_prices'),
-  ...unused('limit', 'plan_type'),
-  ...unused('', 'article_code'),
-  ...unused('0.0000000000', 'unit_price'),
-  ...unused(0, 'init_price', 'switch_price', 'minimal_price'),
-  ...unused(null, 'max_amount'),
-  ...unused([], 'organization_groups'),
-});
+/** From 8.1 these say how the plan bills each component. */
+function planComponentsOf(plan: Plan, { site }: Call) {
+  return plan.offering.components.map((component) => {
+    const { type, name } = component;
+    const billing = billingOf(site, component, plan);
+    const { billing_type, is_prepaid, measured_unit } = billing;
+    const [amount, price] = [plan.quotas[type] ?? 0, priceOf(plan, component).toFixed(10)];
+    const resolved = { billing_type, is_prepaid, limit_period: limitPeriodOf(billing) };
+    return { type, name, measured_unit, amount, price, ...(site.isAtLeast('8.1') && resolved) };
+  });
+}
+
+export const publicPlanView = view<Plan>(
+  {
+    url: (plan, call) => publicPlanLink(call, plan),
+    ...stored<Plan>('uuid', 'name', 'description', 'backend_id', 'unit', 'archived'),
+    is_active: (plan) => !plan.archived,
+    components: planComponentsOf,
+    quotas: perComponent((plan, { type }) => plan.quotas[type] ?? 0),
+    prices: perComponent((plan, component) => priceOf(plan, component).toNumber()),
+    resources_count: (plan, { site }) => site.resources.filter((row) => row.plan === plan).length,
+    ...unused({}, 'future_prices'),
+    ...unused('limit', 'plan_type'),
+    ...unused('', 'article_code'),
+    ...unused('0.0000000000', 'unit_price'),
+    ...unused(0, 'init_price', 'switch_price', 'minimal_price'),
+    ...unused(null, 'max_amount'),
+    ...unused([], 'organization_groups'),
+  },
+  { '8.1': stored<Plan>('billing_mode') },
+);
 
 export const providerPlanView = extend(publicPlanView, {
   url: (plan, call) => link(call, 'marketplace-plans', plan),

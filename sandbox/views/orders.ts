@@ -1,4 +1,4 @@
-import { link } from '../http/call.js';
+import { type Call, link } from '../http/call.js';
 import {
   extend,
   type Fields,
@@ -12,6 +12,7 @@ import {
   view,
   without,
 } from '../http/view.js';
+import { billingOf } from '../model/catalog.js';
 import { effectiveEndDate, isInGracePeriod, scheduledEnd } from '../model/grace.js';
 import { subtypeOf } from '../model/orders.js';
 import { fullName } from '../model/people.js';
@@ -132,8 +133,10 @@ function usageByType(resource: Resource, isCounted: (period: string) => boolean)
   return Object.fromEntries(totals);
 }
 
-const bills = (billingType: string) => (resource: Resource) =>
-  resource.offering.components.some((component) => component.billing_type === billingType);
+const bills =
+  (billingType: string) =>
+  ({ offering, plan }: Resource, { site }: Call) =>
+    offering.components.some((each) => billingOf(site, each, plan).billing_type === billingType);
 
 export const resourceView = view<Resource>(
   {

@@ -24,11 +24,14 @@ const totalFields: Fields<Usage> = {
   measured_unit: ({ component }) => component.measured_unit,
 };
 
-export const usageView = view<Usage>({
-  ...totalFields,
-  ...contextFields((row: Usage) => row),
-  ...unused(null, 'modified_by'),
-});
+export const usageView = view<Usage>(
+  {
+    ...totalFields,
+    ...contextFields((row: Usage) => row),
+    ...unused(null, 'modified_by'),
+  },
+  { '8.1': { missing_usage_policy: ({ recurring }) => (recurring ? 'reuse' : 'none') } },
+);
 
 const nestedUsageView = view(totalFields);
 

@@ -14,7 +14,7 @@ import { sceneFor } from './replay/scene.js';
 
 /** Calls that are not superseded, and still cannot be compared. */
 const leftOut: Record<string, (row: Recorded, version: ApiVersion) => boolean> = {
-  'the sandbox lists invoice items, and has no route for whole invoices': (row) =>
+  'the invoices were recorded in one story, whose steps are not replayed': (row) =>
     row.path === '/api/invoices/',
   'a stranger got 403 and not 404 only because usage was shown to every user': (row) =>
     row.role === 'no-role' && row.path.endsWith('/set_user_usage/'),

@@ -88,7 +88,6 @@ describe('totals', () => {
 
   it('closes an invoiced month to usage-billed components, except for staff', async () => {
     const february = { date: '2026-02-10T00:00:00Z' };
-    source.state.settings.closed_invoice_months = ['2026-02-01'];
     expect(await report('1', february)).toBe(201);
     resource.offering.components[0].billing_type = 'usage';
     expect([await report('1', february), await report('1', february, clientOf(source))]).toEqual([
@@ -168,8 +167,10 @@ describe('invoices', () => {
     ['7.9', 400],
     ['8.0', 400],
     ['8.1', 201],
-  ])("on %s, answers an owner's report for last month with %i", async (apiVersion, status) => {
+  ])("on %s, answers an owner's report in the grace period with %i", async (apiVersion, status) => {
+    clock = manualClock('2026-03-02T12:00:00Z');
     billByUsage(apiVersion);
+    source.state.settings.invoice_grace_hours = 48;
     expect(await report('1', { date: '2026-02-10T00:00:00Z' })).toBe(status);
   });
 
@@ -182,6 +183,9 @@ describe('invoices', () => {
       isBilled: true,
       hasCreationCharges: true,
       usage: { node_hours: 5 },
+      fees: { storage_tb: 1 },
+      price: 6,
+      state: 'pending',
     });
   });
 
@@ -211,7 +215,7 @@ describe('invoices', () => {
       await quantities(agentOf(source), 'invoice-items/'),
       await quantities(agentOf(source), 'provider-invoice-items/?invoice_month=3'),
       await quantities(manager, 'provider-invoice-items/'),
-    ]).toEqual([[2.5], [], [], [2.5], []]);
+    ]).toEqual([[2.5, 1], [], [], [2.5, 1], []]);
   });
 });
 
