@@ -1,7 +1,8 @@
 // The changes that the agent makes to accounts. Each is read back.
-import { ExplainedError, type Limits, type Risk, type Subject } from 'waldur-site-agent/plugin';
+import { type Limits, type Risk, type Subject } from 'waldur-site-agent/plugin';
 import type { Cluster, SlurmChange, Write } from './cluster.js';
 import { asDescription, nameList } from './names.js';
+import { removeExactly } from './removals.js';
 import type { Association } from './tree.js';
 import { differing, formatTres, isEmpty, NO_LIMIT } from './tres.js';
 
@@ -51,20 +52,11 @@ export class AccountWrites {
   }
 
   remove({ account, parent }: Association): Promise<boolean> {
-    // Slurm would silently remove everything below it too.
-    const confirm = async () => {
-      const children = (await this.#cluster.tree()).possibleChildrenOf(account);
-      if (children.length > 0)
-        throw new ExplainedError(
-          `The account ${account} is not removed, as it now holds ${children.join(', ')}.`,
-        );
-    };
-    return this.#write(
-      account,
-      { kind: 'account', action: 'Removing a Slurm account', from: { parent }, to: null },
-      ['remove', 'account', ...this.#where(account)],
-      (now) => now === undefined,
-      { confirm },
+    const action = 'Removing a Slurm account';
+    return removeExactly(
+      this.#cluster,
+      { kind: 'account', action, from: { parent }, to: null, ...this.#cause, part: { account } },
+      { accounts: [account] },
     );
   }
 
@@ -139,7 +131,7 @@ export class AccountWrites {
     change: Omit<SlurmChange, keyof Cause>,
     args: string[],
     shows: (now: Association | undefined) => boolean,
-    more?: Pick<Write, 'cure' | 'confirm'>,
+    more?: Pick<Write, 'cure'>,
   ): Promise<boolean> {
     const isDone = async () => shows((await this.#cluster.treeWith([account])).account(account));
     return this.#cluster.write(

@@ -13,6 +13,7 @@ import {
   type ProposedChange,
   type Resource,
 } from 'waldur-site-agent/plugin';
+import { isLong, shareKey } from './look-alikes.js';
 import { folded, isName, nameList } from './names.js';
 import type { Settings } from './settings.js';
 import { Tools, wordsOf } from './tools.js';
@@ -21,12 +22,10 @@ import { AccountTree, ASSOCIATION_FIELDS } from './tree.js';
 export type SlurmChange = Omit<ProposedChange, 'side'>;
 
 export interface Write {
-  /** For `sacctmgr`. */
-  args: string[];
+  /** For `sacctmgr`. A function runs just before each attempt, and throws if no command is safe. */
+  args: string[] | (() => Promise<string[]>);
   /** Reads back. `sacctmgr` exits with 0 on some refusals, and with 1 when nothing was left to do. */
   isDone(): Promise<boolean>;
-  /** Runs just before the command, and throws if that is not safe. */
-  confirm?(): Promise<void>;
   /** Set if jobs were just cancelled, so that a refusal because of them is waited out. */
   waitsForJobs?: boolean;
   /** What to do if Slurm refuses. */
@@ -130,6 +129,14 @@ export class Cluster {
     );
   }
 
+  /** A name in the database, of any cluster or deleted, that adding this one would overwrite. */
+  async namesakeOf(kind: 'account' | 'user', name: string): Promise<string | undefined> {
+    if (!isLong(name)) return undefined;
+    const format = kind === 'user' ? 'User,AdminLevel' : 'Account,Organization';
+    const rows = await this.tools.show([kind, 'WithDeleted', `format=${format}`]);
+    return rows.map(([each = '']) => each).find((each) => shareKey(folded(each), folded(name)));
+  }
+
   /** The TRES that the database knows. An unknown one fails a whole command. */
   knownTres(): Promise<Set<string>> {
     return this.#tres.get('', async () => {
@@ -201,8 +208,8 @@ export class Cluster {
   }
 
   async #perform(write: Write, [pauseMs, ...laterMs]: number[]): Promise<void> {
-    await write.confirm?.();
-    const finished = await this.tools.run('sacctmgr', write.args);
+    const args = Array.isArray(write.args) ? write.args : await write.args();
+    const finished = await this.tools.run('sacctmgr', args);
     this.#latest = undefined;
     if (await write.isDone()) return;
     const said = finished.stdout + finished.stderr;
@@ -213,7 +220,7 @@ export class Cluster {
     }
     const cure = hasJobs ? JOBS_CURE : (write.cure ?? "slurmdbd's log may say more.");
     throw new SlurmRefusal(
-      `Slurm did not carry out "sacctmgr ${write.args.join(' ')}": ${wordsOf(finished)} ${cure}`,
+      `Slurm did not carry out "sacctmgr ${args.join(' ')}": ${wordsOf(finished)} ${cure}`,
       said,
     );
   }

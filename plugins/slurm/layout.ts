@@ -1,7 +1,9 @@
 // Where the config puts the accounts of an organisation, a project and a resource.
 import { blocked, type Project, type Waiting } from 'waldur-site-agent/plugin';
+import { distinctName } from './look-alikes.js';
 import { folded, isName, NAME_RULE } from './names.js';
 import type { Settings } from './settings.js';
+import type { AccountTree } from './tree.js';
 
 export interface Tier {
   kind: 'organisation' | 'project';
@@ -37,16 +39,25 @@ export function accountName(
   );
 }
 
-export function layoutOf(settings: Settings, project: Project): Layout | Waiting {
+/** Without a tree, it gives the plain names, and not the stand-ins that some accounts have. */
+export function layoutOf(
+  settings: Settings,
+  project: Project,
+  tree?: AccountTree,
+): Layout | Waiting {
+  const nameOf = (...parts: Parameters<typeof accountName>) => {
+    const name = accountName(...parts);
+    return tree && typeof name === 'string' ? distinctName(name, tree) : name;
+  };
   const top = topAccount(settings);
   const tiers: Tier[] = [];
   if (!settings.parent_account) {
-    const account = accountName(settings.customer_prefix, project.customerSlug, 'organisation');
+    const account = nameOf(settings.customer_prefix, project.customerSlug, 'organisation');
     if (typeof account !== 'string') return account;
     const description = project.customerName ?? '';
     tiers.push({ kind: 'organisation', account, parent: top, description });
   }
-  const account = accountName(settings.project_prefix, project.slug, 'project');
+  const account = nameOf(settings.project_prefix, project.slug, 'project');
   if (typeof account !== 'string') return account;
   // With equal prefixes and slugs, one account serves as both.
   const parent = tiers[0]?.account ?? top;

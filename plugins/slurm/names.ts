@@ -6,16 +6,32 @@ export const NAME_PATTERN = /^[A-Za-z0-9_][A-Za-z0-9_.-]*$/;
 export const NAME_RULE =
   'A name may hold only letters, digits, "_", "." and "-", and may not start with "." or "-".';
 
+const LOGIN_PATTERN = /^[A-Za-z0-9_][A-Za-z0-9_.@+$-]*$/;
+export const LOGIN_RULE =
+  'A login starts with a letter, a digit or "_", and may also hold ".", "-", "@", "+" and "$".';
+
+export function isLogin(text: string): boolean {
+  return LOGIN_PATTERN.test(text);
+}
+
 export function isName(text: string): boolean {
   return NAME_PATTERN.test(text);
 }
 
 /** The value of an argument that names one thing or several. Throws for none, or for an unsafe one. */
 export function nameList(names: string | readonly string[]): string {
+  return listOf(names, isName, NAME_RULE);
+}
+
+export function loginList(logins: string | readonly string[]): string {
+  return listOf(logins, isLogin, LOGIN_RULE);
+}
+
+function listOf(names: string | readonly string[], isSafe: typeof isName, rule: string): string {
   const all = typeof names === 'string' ? [names] : names;
-  const unsafe = all.length === 0 ? '' : all.find((name) => !isName(name));
+  const unsafe = all.length === 0 ? '' : all.find((name) => !isSafe(name));
   if (unsafe !== undefined)
-    throw new ExplainedError(`${JSON.stringify(unsafe)} is not passed to Slurm. ${NAME_RULE}`);
+    throw new ExplainedError(`${JSON.stringify(unsafe)} is not passed to Slurm. ${rule}`);
   return all.join(',');
 }
 

@@ -3,6 +3,7 @@
 import { groupBy, type ServedProject } from 'waldur-site-agent/plugin';
 import type { Cluster } from './cluster.js';
 import { topAccount } from './layout.js';
+import { standInFor } from './look-alikes.js';
 import { folded } from './names.js';
 import type { AccountTree, Association } from './tree.js';
 
@@ -22,7 +23,10 @@ export async function listResourceAccounts(
     context.source.projects(),
     readOrganizations(cluster),
   ]);
-  const projectsAt = groupBy(served, ({ slug }) => folded(settings.project_prefix + slug));
+  const projectsAt = groupBy(served, ({ slug }) => {
+    const name = folded(settings.project_prefix + slug);
+    return tree.account(standInFor(name)) ? standInFor(name) : name;
+  });
   const below = (parent: string) =>
     tree.childrenOf(parent).filter(({ account }) => !cluster.isReserved(account));
   const withPrefix = (prefix: string) => (each: Association) =>

@@ -53,7 +53,8 @@ export interface Settings {
   user_actions: boolean;
 }
 
-export const slugify = (name: string) => (name.toLowerCase().match(/[a-z0-9]+/g) ?? []).join('-');
+export const slugify = (name: string) =>
+  (name.toLowerCase().match(/[a-z0-9_]+/g) ?? []).join('-').replace(/^[-_]+|[-_]+$/g, '');
 
 const defaultSettings = (): Settings => ({
   time_zone: 'UTC',

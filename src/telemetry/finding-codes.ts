@@ -201,6 +201,7 @@ export const FINDING_TITLES = {
   'slurm-account-unlinked': ['Unlinked account'],
   'slurm-account-shared': ['Shared account'],
   'slurm-account-not-moved': ["A project's account is not moved"],
+  'slurm-lost-associations': ['Other associations went during a removal'],
   'slurm-closed-to-jobs': ['Closed to jobs'],
   'slurm-unsafe-login': ['A login is not passed to Slurm'],
   'slurm-user-limit': ["A user's limit is not enforced"],

@@ -17,7 +17,7 @@ interface Move {
 /** Only an account that hangs under another organisation's moves. Any other place is the site's choice. */
 export function dueMove(cluster: Cluster, tree: AccountTree, project: Project): Move | undefined {
   const { settings } = cluster;
-  const layout = layoutOf(settings, project);
+  const layout = layoutOf(settings, project, tree);
   if ('status' in layout) return undefined;
   const [organisation, tier] = layout.tiers;
   const account = tier && tree.account(tier.account);

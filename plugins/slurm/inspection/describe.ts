@@ -108,8 +108,8 @@ export async function describeProject(
   cluster: Cluster,
   project: string | Project,
 ): Promise<CounterpartProject | undefined> {
-  const id = typeof project === 'string' ? folded(project) : accountOf(cluster, project);
   const tree = await cluster.tree();
+  const id = typeof project === 'string' ? folded(project) : accountOf(cluster, project, tree);
   if (!id || !tree.account(id)) return undefined;
   const accounts = [id, ...tree.childrenOf(id).map(({ account }) => account)];
   const members = accounts.flatMap((account) =>
@@ -118,8 +118,8 @@ export async function describeProject(
   return { id, name: id, members };
 }
 
-function accountOf({ settings }: Cluster, project: Project): string | undefined {
-  const layout = layoutOf(settings, project);
+function accountOf({ settings }: Cluster, project: Project, tree: AccountTree) {
+  const layout = layoutOf(settings, project, tree);
   return 'projectAccount' in layout ? layout.projectAccount : undefined;
 }
 

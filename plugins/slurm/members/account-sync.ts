@@ -11,7 +11,8 @@ import {
   type Team,
 } from 'waldur-site-agent/plugin';
 import type { Cluster } from '../cluster.js';
-import { folded, isName, NAME_RULE } from '../names.js';
+import { shareKey } from '../look-alikes.js';
+import { folded, isLogin, LOGIN_RULE } from '../names.js';
 import type { AccountTree } from '../tree.js';
 import { AssociationWrites, type Placement } from './associations.js';
 import { differenceOf, isInStep, type Difference, type WantedUsers } from './difference.js';
@@ -68,20 +69,29 @@ export class AccountSync {
     const all = differenceOf(account, tree.usersOf(this.#account), wanted);
     const mayGrant = exists && team.mayGrant && placement !== undefined;
     const mayRevoke = await Promise.all(all.leavers.map((login) => team.mayRevoke(login)));
+    const joiners: string[] = [];
+    for (const login of mayGrant ? all.joiners : [])
+      if (await this.#canBeAdded(login, joiners)) joiners.push(login);
     return {
-      joiners: mayGrant ? all.joiners.filter((login) => this.#canBeAdded(login)) : [],
+      joiners,
       leavers: all.leavers.filter((_, index) => mayRevoke[index]),
-      lackingPartitions: mayGrant ? all.lackingPartitions.filter(isName) : [],
-      misplaced: mayGrant ? all.misplaced.filter(({ user }) => isName(user)) : [],
-      wrongLimits: all.wrongLimits.filter(({ association }) => isName(association.user)),
+      lackingPartitions: mayGrant ? all.lackingPartitions.filter(isLogin) : [],
+      misplaced: mayGrant ? all.misplaced.filter(({ user }) => isLogin(user)) : [],
+      wrongLimits: all.wrongLimits.filter(({ association }) => isLogin(association.user)),
     };
   }
 
-  #canBeAdded(login: string): boolean {
-    if (isName(login)) return true;
-    this.#parts.cluster.context.notices.warnOnce(
+  async #canBeAdded(login: string, earlier: string[]): Promise<boolean> {
+    const { cluster } = this.#parts;
+    const namesake =
+      earlier.find((other) => shareKey(folded(other), folded(login))) ??
+      (await cluster.namesakeOf('user', login));
+    if (isLogin(login) && !namesake) return true;
+    cluster.context.notices.warnOnce(
       'A login is not passed to Slurm',
-      `${JSON.stringify(login)} is not a safe name. ${NAME_RULE}`,
+      namesake
+        ? `${JSON.stringify(login)} would overwrite ${namesake}, as Slurm goes by the first 42 characters.`
+        : `${JSON.stringify(login)} is not a safe name. ${LOGIN_RULE}`,
       'Change the username of that offering user on A.',
     );
     return false;
@@ -92,7 +102,7 @@ export class AccountSync {
     const reason = resource.isRestricted
       ? "The resource's member access is restricted on A."
       : 'They are not members of the project on A, or have no login there.';
-    const [safe, unsafe] = [leavers.filter(isName), leavers.filter((login) => !isName(login))];
+    const [safe, unsafe] = [leavers.filter(isLogin), leavers.filter((login) => !isLogin(login))];
     if (safe.length > 0)
       await removeUsers(cluster, this.#account, safe, { subject: ofResource(resource), reason });
     if (unsafe.length === 0) return done;

@@ -1,7 +1,8 @@
 // The changes that the agent makes to the users of one account. Each is read back.
 import { groupBy, type Limits, type Subject } from 'waldur-site-agent/plugin';
 import { SlurmRefusal, type Cluster, type SlurmChange, type Write } from '../cluster.js';
-import { folded, isName, nameList } from '../names.js';
+import { folded, isName, loginList, nameList } from '../names.js';
+import { removeExactly } from '../removals.js';
 import type { Association } from '../tree.js';
 import { differing, formatTres, isEmpty, NO_LIMIT } from '../tres.js';
 
@@ -135,13 +136,25 @@ export class AssociationWrites {
     ))
       if (account) await this.#setDefault(group, account, reason);
 
-    await this.#write(
-      { action: 'Removing users from a Slurm account', from: { users: logins }, to: null, reason },
-      ['remove', 'user', 'where', ...this.#naming(logins)],
-      logins,
-      (own) => own.length === 0,
-      { waitsForJobs },
-    );
+    const action = 'Removing users from a Slurm account';
+    const removeSome = (some: string[]) =>
+      removeExactly(
+        this.#cluster,
+        this.#described({ action, from: { users: some }, to: null, reason }),
+        { accounts: [this.#account], logins: some },
+        { waitsForJobs },
+      );
+    // Slurm 22.05 refuses a command that removes both default associations and others, even those of
+    // different users, or of one user's partitions.
+    const last = displaced.filter((login) => othersOf(login).length === 0);
+    const rest = logins.filter((login) => !last.includes(login));
+    if (rest.length > 0) await removeSome(rest);
+    if (last.length === 0) return;
+    await removeSome(last).catch(async (error: unknown) => {
+      if (!(error instanceof SlurmRefusal && /default account/i.test(error.said))) throw error;
+      await this.#setDefault(last, this.#account, reason);
+      await removeSome(last);
+    });
   }
 
   /** `partition` is empty for the association that is valid in all of them. */
@@ -150,17 +163,11 @@ export class AssociationWrites {
     const before = await this.#accountsOf(logins);
     const part = { partition: partition || 'any' };
     try {
-      await this.#write(
-        {
-          action: 'Removing users from a partition',
-          part,
-          from: { users: logins },
-          to: null,
-          reason,
-        },
-        ['remove', 'user', 'where', ...this.#naming(logins, partition)],
-        logins,
-        (own) => own.every((each) => each.partition !== partition),
+      const action = 'Removing users from a partition';
+      await removeExactly(
+        this.#cluster,
+        this.#described({ action, part, from: { users: logins }, to: null, reason }),
+        { accounts: [this.#account], logins, partition },
       );
     } catch (error) {
       if (!(error instanceof SlurmRefusal)) throw error;
@@ -182,7 +189,7 @@ export class AssociationWrites {
   }
 
   async #setDefault(logins: string[], to: string, reason: string): Promise<void> {
-    const where = [`name=${nameList(logins)}`, ...this.#cluster.tools.onCluster];
+    const where = [`name=${loginList(logins)}`, ...this.#cluster.tools.onCluster];
     const action = "Changing users' default account";
     await this.#cluster.write(
       this.#described({
@@ -206,7 +213,7 @@ export class AssociationWrites {
   async #accountsOf(logins: string[]): Promise<Map<string, UserAccounts>> {
     const { tools } = this.#cluster;
     const rows = await tools.show([
-      ...['user', `name=${nameList(logins)}`, 'withassoc', ...tools.onCluster],
+      ...['user', `name=${loginList(logins)}`, 'withassoc', ...tools.onCluster],
       'format=User,DefaultAccount,Account',
     ]);
     const users = [...groupBy(rows, ([user = '']) => folded(user))].map(([login, own]) => {
@@ -218,7 +225,7 @@ export class AssociationWrites {
 
   #naming(logins: string[], partition?: string): string[] {
     return [
-      `name=${nameList(logins)}`,
+      `name=${loginList(logins)}`,
       `account=${nameList(this.#account)}`,
       ...this.#cluster.tools.onCluster,
       ...(partition === undefined ? [] : [`partition=${partition && nameList(partition)}`]),
@@ -242,7 +249,7 @@ export class AssociationWrites {
     args: string[],
     logins: string[],
     shows: (own: Association[]) => boolean,
-    more?: Pick<Write, 'cure' | 'waitsForJobs'>,
+    more?: Pick<Write, 'cure'>,
   ): Promise<boolean> {
     const isDone = () => this.#readsBack(logins, shows);
     return this.#cluster.write(this.#described(change), { args, isDone, ...more });

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import path from 'node:path';
 import { done, ExplainedError, failed, messageOf, type Outcome } from 'waldur-site-agent/plugin';
 import type { Cluster } from '../cluster.js';
-import { nameList } from '../names.js';
+import { loginList } from '../names.js';
 import { runProgram } from '../process.js';
 
 export const HELPER = '/sbin/mkhomedir_helper';
@@ -17,7 +17,7 @@ const FAILURES: Record<number, string> = {
 export async function makeHome(cluster: Cluster, login: string): Promise<Outcome> {
   const { homedir_base_path: base, default_homedir_umask: umask } = cluster.settings;
   try {
-    const args = [nameList(login), umask];
+    const args = [loginList(login), umask];
     if (base && existsSync(path.join(base, login))) return done;
     await cluster.apply(
       {

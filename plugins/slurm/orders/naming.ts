@@ -2,6 +2,7 @@
 import { failed, type Failed, type Resource, type Waiting } from 'waldur-site-agent/plugin';
 import type { Cluster } from '../cluster.js';
 import { accountName, type Layout } from '../layout.js';
+import { distinctName } from '../look-alikes.js';
 import { asDescription, folded, nameList } from '../names.js';
 import type { AccountTree } from '../tree.js';
 
@@ -26,7 +27,8 @@ export async function chooseName(
 
   const count = isNumbered ? settings.backend_id_max_retries : 0;
   const names = [stem, ...Array.from({ length: count }, (_, index) => `${stem}-${index}`)];
-  for (const name of names) {
+  for (const plain of names) {
+    const name = distinctName(plain, site.tree);
     if (await isFree(site, name, resource)) return name;
     if (mayBeRepeat && (await isLeftByEarlierAttempt(site, name, resource))) return name;
   }

@@ -72,10 +72,11 @@ async function draw(
   const budget = new Budgets(cluster.context).whole(ordered, resource);
   if ('status' in budget)
     return isLinked ? blocked(budget.reason, 'Correct the factor in the config.') : budget;
-  const layout = layoutOf(cluster.settings, resource.project);
+  const tree = await cluster.tree();
+  const layout = layoutOf(cluster.settings, resource.project, tree);
   if ('status' in layout) return layout;
 
-  const site = { cluster, layout, tree: await cluster.tree() };
+  const site = { cluster, layout, tree };
   const account = isLinked
     ? ((await obstacleInLink(cluster, resource)) ?? folded(resource.backendId))
     : await chooseName(site, resource, support?.mayBeRepeat ?? true);
@@ -84,9 +85,20 @@ async function draw(
     (order.kind === 'restore' ? await obstacleInHistory(cluster, account, resource) : undefined) ??
     (site.tree.account(account)
       ? obstacleInReuse(site, account, order.kind)
-      : await obstacleInParents(site, resource.project));
+      : ((await obstacleInLength(cluster, account)) ??
+        (await obstacleInParents(site, resource.project))));
   if (obstacle) return obstacle;
   return { ...site, account, limits: await onlyKnown(cluster, budget.limits) };
+}
+
+/** The agent chooses no name that is this long, but a link may have been set by others. */
+async function obstacleInLength(cluster: Cluster, account: string) {
+  const namesake = await cluster.namesakeOf('account', account);
+  if (!namesake) return undefined;
+  return blocked(
+    `The account ${account} would overwrite ${namesake}, as Slurm goes by the first 42 characters.`,
+    'Give the resource a shorter backend_id on A.',
+  );
 }
 
 async function obstacleInHistory(cluster: Cluster, account: string, resource: Resource) {

@@ -14,7 +14,8 @@ import type { Cluster } from '../cluster.js';
 import { cancelJobs, listJobs } from '../jobs.js';
 import { layoutOf } from '../layout.js';
 import { AssociationWrites } from '../members/associations.js';
-import { folded, isName } from '../names.js';
+import { folded, isLogin } from '../names.js';
+import { NoSafeRemoval } from '../removals.js';
 import type { AccountTree, Association } from '../tree.js';
 import { pickTres } from '../tres.js';
 import { obstacleInLink } from './obstacles.js';
@@ -36,7 +37,12 @@ export async function prepareTermination(
         const account = tree.account(resource.backendId);
         const late = obstacleInTree(tree, resource);
         if (late) return late;
-        if (account) await end(cluster, tree, account, cause);
+        try {
+          if (account) await end(cluster, tree, account, cause);
+        } catch (error) {
+          if (error instanceof NoSafeRemoval) return blocked(error.reason, error.cure);
+          throw error;
+        }
         if (!cluster.settings.soft_delete) await removeEmptyProject(cluster, resource, cause);
         return done;
       }),
@@ -50,7 +56,7 @@ function obstacleInTree(tree: AccountTree, { backendId }: Pick<Resource, 'backen
       `The account ${backendId} has accounts below it, which would end with it: ${children.join(', ')}.`,
       'Move or remove them with sacctmgr.',
     );
-  const unsafe = tree.usersOf(backendId).find(({ user }) => !isName(user));
+  const unsafe = tree.usersOf(backendId).find(({ user }) => !isLogin(user));
   return (
     unsafe &&
     blocked(
@@ -89,10 +95,10 @@ async function zeroesFor(cluster: Cluster, { limits }: Association) {
 
 /** It goes by the project's slug, since a repeat no longer finds the account whose parent it was. */
 async function removeEmptyProject(cluster: Cluster, resource: Resource, { subject }: Cause) {
-  const layout = layoutOf(cluster.settings, resource.project);
+  const tree = await cluster.tree();
+  const layout = layoutOf(cluster.settings, resource.project, tree);
   const tier = 'tiers' in layout && layout.tiers.find(({ kind }) => kind === 'project');
   if (!tier || cluster.isReserved(tier.account)) return;
-  const tree = await cluster.tree();
   const account = tree.account(tier.account);
   // One of that name under another parent may be another organisation's own account.
   if (account?.parent !== tier.parent || tree.usersOf(tier.account).length > 0) return;
@@ -101,5 +107,8 @@ async function removeEmptyProject(cluster: Cluster, resource: Resource, { subjec
   if (children.some((child) => child !== folded(resource.backendId))) return;
   if ((await cluster.holdersOf(tier.account)).length > 0) return;
   const reason = "The project's last resource is terminated.";
-  await new AccountWrites(cluster, { subject, reason }).remove(account);
+  await new AccountWrites(cluster, { subject, reason }).remove(account).catch((error: unknown) => {
+    // An empty account runs no jobs, so nothing need wait for it to go.
+    if (!(error instanceof NoSafeRemoval)) throw error;
+  });
 }
