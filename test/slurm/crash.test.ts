@@ -140,17 +140,18 @@ async function killAndRecover(kind, when, among, nth) {
   const logins = [`${tag}ada`, `${tag}bob`];
   for (const login of logins) site.join(login);
   const order = await kind.place(site, logins);
-  const pass = () => site.launch(['-m', 'order_process', '--once']).exited;
 
   tools.killCaller(when, nth, among);
-  let agent = await pass();
+  const agent = await site.launch(['-m', 'order_process', '--once']).exited;
   const counted = tools.calls().filter((call) => isWrite(call) === (among === 'writes'));
   const fatal = agent.child.signalCode === 'SIGKILL' ? counted[nth - 1] : undefined;
   tools.unhook();
-  if (fatal) agent = await pass();
+  // A fresh agent in this process knows no more than a new process, and need not be loaded.
+  const hasSucceeded = fatal ? (await site.once()).length === 0 : agent.code === 0;
 
-  const story = `killed ${when} number ${nth} of the ${among}, ${fatal?.line}\n${agent.stdout}${agent.stderr}`;
-  expect([agent.code, order.state], story).toEqual([0, 'done']);
+  const logs = fatal ? JSON.stringify(site.logs, null, 1) : agent.stdout + agent.stderr;
+  const story = `killed ${when} number ${nth} of the ${among}, ${fatal?.line}\n${logs}`;
+  expect([hasSucceeded, order.state], story).toEqual([true, 'done']);
   expect(order.resource.backend_id, story).toBe(tag + (kind.account ?? ACCOUNT));
   const accounts = Object.keys(kind.tree).sort();
   expect(await holdingsOf(tag), story).toEqual({ tree: kind.tree, accounts, closed: [], jobs: [] });
