@@ -95,9 +95,9 @@ const largeMemory = ({ resources, peakMegabytes: running }, ours, old) => ({
 });
 
 const burst = (ours, old) => ({
-  goal: 'a tenth more time at most, and one more request an order, for its record',
+  goal: 'a tenth more time at most, and two more requests an order, for its record',
   result: `${times(ours.seconds, old.seconds, 2)} the time; ${against(ours, old, 'requests')}`,
-  isMet: ours.seconds <= NOISE * old.seconds && ours.requests <= old.requests + ours.orders,
+  isMet: ours.seconds <= NOISE * old.seconds && ours.requests <= old.requests + 2 * ours.orders,
   ...both(costOf, ours, old),
 });
 

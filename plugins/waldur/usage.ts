@@ -63,7 +63,9 @@ export function createUsageBackend(target: Target): UsageBackend {
     });
     return {
       totals: toSource(totals),
-      users: new Map([...users].map(([username, readings]) => [username, toSource(readings)])),
+      users: new Map(
+        [...users].map(([name, own]) => [name, mapping.usageToSource(own, components, totals)]),
+      ),
     };
   }
 

@@ -98,7 +98,7 @@ async function showUsage(a: Api, b: Api, uuid: string): Promise<void> {
   await waitFor('the usage to reach A', async () => 'node_hours' in (await a.usage(uuid)));
   const onA = await a.usage(uuid);
   show('Usage', amounts(onA), amounts(await b.usage(counterpart)));
-  check(onA, { node_hours: 12.5 });
+  check(onA, { node_hours: 10 });
 }
 
 function amounts(byType: Record<string, number>): string {

@@ -8,13 +8,23 @@ import type { Amounts } from './usage.js';
 /** For each component type on A, its component types on the backend and their factors. */
 export type Factors = Record<string, Record<string, number>>;
 
+export const COMBINATIONS = ['largest', 'sum'] as const;
+
+/** For each fan-out, how the usage of its shares makes one figure. One that is not named is a sum. */
+export type Combining = Record<string, (typeof COMBINATIONS)[number]>;
+
+type Readings = [target: string, value: string][];
+
 export type Conversion = { limits: Limits } | { problem: string };
 
 /** Converts amounts between A's components and a backend's, in exact decimals. */
 export class ComponentMap {
   readonly #factors: Map<string, Record<string, number>>;
 
-  constructor(factors: Factors) {
+  constructor(
+    factors: Factors,
+    readonly combining: Combining = {},
+  ) {
     this.#factors = new Map(Object.entries(factors));
   }
 
@@ -29,9 +39,21 @@ export class ComponentMap {
   /** Naming a component that passes through changes nothing. */
   convertsLike(other: ComponentMap): boolean {
     const targets = (map: ComponentMap, source: string) => new Map(map.targetsOf(source));
-    return [...this.#factors.keys(), ...other.#factors.keys()].every((source) =>
-      isDeepStrictEqual(targets(this, source), targets(other, source)),
+    return (
+      [...this.#factors.keys(), ...other.#factors.keys()].every((source) =>
+        isDeepStrictEqual(targets(this, source), targets(other, source)),
+      ) && this.fanOuts().every((source) => this.addsUp(source) === other.addsUp(source))
     );
+  }
+
+  /** Each component of A's that maps to several of the backend's. */
+  fanOuts(): string[] {
+    return [...this.#factors.keys()].filter((source) => this.targetsOf(source).length > 1);
+  }
+
+  /** Whether the usage of a fan-out is the sum of its shares, and not the largest of them. */
+  addsUp(source: string): boolean {
+    return this.combining[source] !== 'largest';
   }
 
   /** A component with no mapping keeps its name and its amount. */
@@ -57,20 +79,34 @@ export class ComponentMap {
       .map(([target, group]) => [target, group.map(({ source }) => source)]);
   }
 
-  /** Each of `sources` is Σ value ÷ factor, rounded at the end. One with no reading is left out. */
-  usageToSource(readings: [target: string, value: string][], sources: string[]): Amounts {
+  /**
+   * Each of `sources` is the largest of value ÷ factor, or their sum, rounded at the end. One with no
+   * reading is left out. For one user's readings, give the resource's as `whole`: the user's figure
+   * then comes from the component that made the total.
+   */
+  usageToSource(readings: Readings, sources: string[], whole = readings): Amounts {
     const amounts = sources.flatMap((source) => {
       // An unconfigured component would pass through by name. If a mapping reads that name too, the
       // same usage would be billed twice.
       if (!this.#factors.has(source) && this.isMapped(source)) return [];
-      const parts = this.targetsOf(source).flatMap(([target, factor]) =>
-        readings.filter(([type]) => type === target).map(([, value]) => Exact.div(value, factor)),
-      );
-      return parts.length > 0
-        ? [[source, roundUsage(Exact.sum(...parts)).toFixed(2)] as const]
-        : [];
+      const shares = this.#sharesOf(source, readings);
+      if (shares.size === 0) return [];
+      const amount = this.addsUp(source)
+        ? Exact.sum(...shares.values())
+        : shares.get(largestOf(whole === readings ? shares : this.#sharesOf(source, whole)) ?? '');
+      return [[source, roundUsage(amount ?? 0).toFixed(2)] as const];
     });
     return Object.fromEntries(amounts);
+  }
+
+  /** In A's units, by each of the backend's components that has a reading. */
+  #sharesOf(source: string, readings: Readings): Map<string, Decimal> {
+    const shares = new Map<string, Decimal>();
+    for (const [target, factor] of this.targetsOf(source)) {
+      const values = readings.filter(([type]) => type === target).map(([, value]) => value);
+      if (values.length > 0) shares.set(target, Exact.sum(...values).div(factor));
+    }
+    return shares;
   }
 
   /** Whether the backend's limits are A's, as this agent or the Python agent converts them. */
@@ -151,6 +187,11 @@ export class ComponentMap {
     const entries = [...sums].map(([target, sum]) => [target, sum.trunc().toNumber()] as const);
     return { limits: Object.fromEntries(entries) };
   }
+}
+
+/** A tie goes by name, since Waldur does not keep the order of a stored mapping's keys. */
+function largestOf(shares: Map<string, Decimal>): string | undefined {
+  return [...shares].sort(([a, one], [b, other]) => other.cmp(one) || (a < b ? -1 : 1))[0]?.[0];
 }
 
 /** The limit that each share comes back as, or was cut from. Undefined if there is none. */

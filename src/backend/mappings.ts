@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { HOUR } from '../engine/clock.js';
 import { ComponentMap, sameLimits } from './components.js';
 import type { Limits, Resource } from './model.js';
@@ -15,23 +16,58 @@ export interface ResourceMappings {
 /** Long enough for a pass that began before a remap to end, and for the next to put its figures right. */
 const RESTATING_MS = 24 * HOUR;
 
+const COMBINED = { 'as before': 'sum', 'as today': 'largest' } as const;
+
 export class Mappings implements ResourceMappings {
   readonly #assumed = new Map<string, StoredMapping[]>();
 
+  /** What a new resource gets: the config's mapping, with today's defaults where it says nothing. */
+  readonly forNew: StoredMapping;
+  /** What a resource without a record gets: only what the config says. */
+  readonly forOld: StoredMapping;
+  readonly today: ComponentMap;
+
   constructor(
-    /** The config's. */
-    readonly today: ComponentMap,
+    readonly configured: ComponentMap,
     readonly presentMonth: () => Month,
-  ) {}
+  ) {
+    const { factors } = configured;
+    this.forOld = this.settled({ factors });
+    this.forNew = this.settled({ factors }, 'as today');
+    this.today = this.mapOf(this.forNew);
+  }
+
+  /** With what it leaves open filled in from the config, and failing that by the defaults of then or now. */
+  settled(mapping: StoredMapping, otherwise?: keyof typeof COMBINED): StoredMapping {
+    const map = this.mapOf(mapping);
+    const rules = map.fanOuts().flatMap((source) => {
+      const rule = map.combining[source] ?? (otherwise && COMBINED[otherwise]);
+      return rule ? [[source, rule] as const] : [];
+    });
+    return rules.length > 0 ? { ...mapping, combine_usage: Object.fromEntries(rules) } : mapping;
+  }
+
+  /** Whether the config settles something that one of these leaves open. */
+  canSettle(stored: StoredMapping[]): boolean {
+    return stored.some((mapping) => !isDeepStrictEqual(this.settled(mapping), mapping));
+  }
+
+  isTodays(mapping: StoredMapping): boolean {
+    return this.today.convertsLike(this.mapOf(mapping));
+  }
+
+  mapOf({ factors, combine_usage }: StoredMapping): ComponentMap {
+    return new ComponentMap(factors, { ...this.configured.combining, ...combine_usage });
+  }
 
   forLimits(resource: Resource): ComponentMap {
     return this.forUsage(resource, this.presentMonth()) ?? this.today;
   }
 
   forUsage(resource: Resource, month: Month): ComponentMap | undefined {
-    if (this.storedFor(resource).length === 0) return this.today;
+    if (this.storedFor(resource).length === 0) return this.configured;
     const mapping = this.#upTo(resource, month).at(-1);
-    return mapping && new ComponentMap(mapping.factors);
+    return mapping && this.mapOf(mapping);
   }
 
   /** Whether the month has just been given a new mapping, by which its usage may rightly fall. */
@@ -66,4 +102,15 @@ export class Mappings implements ResourceMappings {
   assume(resource: Resource, mappings: StoredMapping[]): void {
     this.#assumed.set(resource.uuid, mappings);
   }
+}
+
+/** The old and the new value of a change of mapping: its factors, unless something else differs. */
+export function mappingChange(old: StoredMapping | undefined, next: StoredMapping | undefined) {
+  const rulesOf = (mapping: StoredMapping | undefined) => ({
+    ...(mapping?.combine_usage && { combine_usage: mapping.combine_usage }),
+  });
+  const showsRules = old !== undefined && !isDeepStrictEqual(rulesOf(old), rulesOf(next));
+  const shown = (mapping: StoredMapping | undefined) =>
+    mapping && (showsRules ? { factors: mapping.factors, ...rulesOf(mapping) } : mapping.factors);
+  return { from: shown(old) ?? null, to: shown(next) ?? null };
 }

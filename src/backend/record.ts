@@ -1,6 +1,7 @@
 // What the agent stores with each resource on A, in its `backend_metadata`, having no database.
 import { z } from 'zod';
 import { ExplainedError } from '../telemetry/errors.js';
+import { COMBINATIONS } from './components.js';
 import type { Resource } from './model.js';
 
 export const RECORD_KEY = 'site_agent_record';
@@ -15,6 +16,8 @@ const mappingSchema = z.object({
   /** When `remap` stored it. */
   at: z.iso.datetime().optional(),
   factors: z.record(z.string(), z.record(z.string(), z.number().positive())),
+  /** By fan-out. One that is left out was sold before 0.2.0, when its shares were added up. */
+  combine_usage: z.record(z.string(), z.enum(COMBINATIONS)).optional(),
 });
 
 const recordSchema = z.object({

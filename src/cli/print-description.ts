@@ -7,7 +7,7 @@ import type {
   ResourceDescription,
 } from '../inspection/describe/description.js';
 import type { TimelineEntry } from '../inspection/describe/timeline.js';
-import { factorsText } from '../inspection/records.js';
+import { mappingText } from '../inspection/records.js';
 import type { Secrets } from '../telemetry/secrets.js';
 import { printable } from '../telemetry/terminal.js';
 import { withPlainUuids } from '../telemetry/uuids.js';
@@ -113,14 +113,14 @@ function resourceParagraphs(
     rows.push(["A's, converted", '', amountsText(mapping.converted_limits)]);
   rows.push(...Object.entries(b?.details ?? {}).map(([label, text]) => [label, '', text]));
   const other = backend ?? 'B';
-  const remaps = (mapping?.record?.mappings ?? []).flatMap(({ from, at, factors }) =>
+  const remaps = (mapping?.record?.mappings ?? []).flatMap(({ from, at, ...rest }) =>
     from
-      ? `From ${from}: ${factorsText(factors)}${at ? ` (remapped on ${at.slice(0, 10)})` : ''}`
+      ? `From ${from}: ${mappingText(rest)}${at ? ` (remapped on ${at.slice(0, 10)})` : ''}`
       : [],
   );
   const origin = mapping?.record?.mappings.length ? 'stored with the resource' : "the config's";
   const notes = [
-    ...(mapping ? [`Mapping, ${origin}: ${factorsText(mapping.factors)}`] : []),
+    ...(mapping ? [`Mapping, ${origin}: ${mappingText(mapping)}`] : []),
     ...remaps,
     ...(a?.error ? [`Error on A: ${a.error.replaceAll('\n', ' ')}`] : []),
   ];

@@ -94,6 +94,8 @@ export async function readOffering(
   const plugins = configurePlugins(loaded, backendSettings, at, loading);
   if (!settings || findings.hasErrorsUnder(at)) return undefined;
 
+  checkFanIns(settings, at, findings);
+  if (findings.hasErrorsUnder(at)) return undefined;
   warnOfConflicts(settings, at, findings);
 
   const uuid = field.uuid.parse(settings.waldur_offering_uuid);
@@ -142,15 +144,27 @@ export function checkCredentials(
   }
 }
 
-function warnOfConflicts(settings: OfferingSettings, at: Path, findings: Findings): void {
-  for (const [target, sources] of settings.reporting_backend
-    ? componentsOf(settings).fanIns()
-    : []) {
-    findings.warn(
-      [...at, 'backend_components'],
-      `maps ${sources.join(' and ')} to ${target}, so its usage is counted once for each of them. Bill only one of them by usage.`,
+function checkFanIns(settings: OfferingSettings, at: Path, findings: Findings): void {
+  if (!settings.reporting_backend) return;
+  const path = [...at, 'backend_components'];
+  for (const [target, sources] of componentsOf(settings).fanIns()) {
+    const billed = sources.filter(
+      (type) => settings.backend_components[type]?.accounting_type === 'usage',
     );
+    if (billed.length > 1)
+      findings.error(
+        path,
+        `maps ${billed.join(' and ')} to ${target}, so the same usage would be invoiced for each of them. Map only one of them to ${target}, or bill only one by usage.`,
+      );
+    else
+      findings.warn(
+        path,
+        `maps ${sources.join(' and ')} to ${target}, so its usage is counted once for each of them. Give each a component of its own, if they should show only their own usage.`,
+      );
   }
+}
+
+function warnOfConflicts(settings: OfferingSettings, at: Path, findings: Findings): void {
   if (settings.stomp_membership_sync_enabled && !settings.stomp_enabled) {
     findings.warn(
       [...at, 'stomp_membership_sync_enabled'],
@@ -192,7 +206,10 @@ function componentsOf({ backend_components }: OfferingSettings): ComponentMap {
     );
     return [source, Object.fromEntries(targets)] as const;
   });
-  return new ComponentMap(Object.fromEntries(factors));
+  const combining = Object.entries(backend_components).flatMap(([source, { combine_usage }]) =>
+    combine_usage ? [[source, combine_usage] as const] : [],
+  );
+  return new ComponentMap(Object.fromEntries(factors), Object.fromEntries(combining));
 }
 
 /** Undefined if a component has `target_components`, whose factors are then the whole conversion. */

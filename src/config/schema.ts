@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { COMBINATIONS } from '../backend/components.js';
 import type { OptionalKey } from '../backend/plugin.js';
 import { setting } from './settings.js';
 
@@ -35,6 +36,12 @@ export const componentSchema = z.object({
     )
     .default({})
     .describe('The components on B that it maps to, each with its `factor`.'),
+  combine_usage: z
+    .enum(COMBINATIONS)
+    .optional()
+    .describe(
+      'With several `target_components`, whether its usage is the largest of their shares or their sum. If this is not set, new resources get `largest`, and those from before 0.2.0 keep `sum`.',
+    ),
   unit_factor: z
     .number()
     .positive()

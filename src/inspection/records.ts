@@ -1,6 +1,5 @@
 // What `diagnostics` and `status` say of the mappings that resources keep.
-import { ComponentMap, type Factors } from '../backend/components.js';
-import { peekRecord } from '../backend/record.js';
+import { peekRecord, type StoredMapping } from '../backend/record.js';
 import type { OfferingContext } from '../source/offering-context.js';
 import { toResource, type ResourceRow } from '../source/resources.js';
 import { check, type Check } from '../waldur/checks.js';
@@ -16,20 +15,28 @@ export function checkRecords({ mappings }: OfferingContext, rows: ResourceRow[])
         'Upgrade the agent if a later release wrote it, or else remove the key site_agent_record.',
       );
     }
-    const latest = record?.mappings.at(-1);
-    if (!latest || mappings.today.convertsLike(new ComponentMap(latest.factors))) return [];
+    const latest = record?.mappings.at(-1) ?? mappings.forOld;
+    // One that is yet to be ordered will get today's.
+    if (mappings.isTodays(latest) || (!record && row.backend_id === '')) return [];
+    if (!mappings.isTodays(mappings.settled(latest, 'as today')))
+      return check.note(
+        'Older mapping',
+        `${label} keeps ${mappingText(mappings.settled(latest, 'as before'))}.`,
+        "To move it to the config's, run `waldur-site-agent remap --from YYYY-MM` with its name.",
+      );
     return check.note(
-      'Older mapping',
-      `${label} keeps ${factorsText(latest.factors)}.`,
-      "To move it to the config's, run `waldur-site-agent remap --from YYYY-MM` with its name.",
+      'Billed as before 0.2.0',
+      `${label} keeps ${mappingText(mappings.settled(latest, 'as before'))}, while a new resource is billed by its largest share.`,
+      'Set combine_usage on the component to sum or largest, or run `waldur-site-agent remap --from YYYY-MM` with its name.',
     );
   });
 }
 
-export function factorsText(factors: Factors): string {
+export function mappingText({ factors, combine_usage = {} }: StoredMapping): string {
   const lines = Object.entries(factors).map(([source, targets]) => {
     const shares = Object.entries(targets).map(([target, factor]) => `${target} × ${factor}`);
-    return `${source} → ${shares.join(' and ')}`;
+    const isSum = shares.length > 1 && combine_usage[source] !== 'largest';
+    return `${source} → ${shares.join(' and ')}${isSum ? ', whose usage is added up' : ''}`;
   });
   return lines.join('; ') || 'a mapping in which all components pass through';
 }

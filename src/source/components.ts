@@ -72,6 +72,7 @@ const descriptive = componentSchema.omit({
   accounting_type: true,
   limit: true,
   target_components: true,
+  combine_usage: true,
   unit_factor: true,
   unit_factor_reporting: true,
 });

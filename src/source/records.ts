@@ -5,9 +5,9 @@ import { isWithheld, ofResource, type ProposedChange } from '../changes/change.j
 import { HOUR } from '../engine/clock.js';
 import { hasStatus, mayHaveActed } from '../waldur/errors.js';
 import { isRecord } from '../waldur/values.js';
+import { changeMetadata } from './metadata.js';
 import type { OfferingContext } from './offering-context.js';
 import { mayStoreRecords } from './provider-role.js';
-import { getResource, resourceRow, toResource } from './resources.js';
 
 const WITHOUT_RECORDS =
   'A changed factor then applies to old resources too, and only the brake stands in its way.';
@@ -36,11 +36,15 @@ export class RecordWrites {
       this.#turnOff('Only an owner of the provider organisation is sure to be allowed to.');
   }
 
-  /** For a resource that was read a moment ago, and that nothing else writes to yet. */
-  replace(resource: Resource, record: LinkRecord, change: RecordChange): Promise<boolean> {
-    return this.#apply(resource, change, () => this.#put(resource, record));
+  /**
+   * The first record of a resource that was read a moment ago, and that has no link yet. Nothing else
+   * writes to such a resource, so the customer's order need not wait for another read.
+   */
+  begin(resource: Resource, record: LinkRecord, change: RecordChange): Promise<boolean> {
+    return this.#update(resource, () => record, change, resource.metadata);
   }
 
+  /** `next` gets the record that A has at the moment of writing. */
   update(
     resource: Resource,
     next: (stored: LinkRecord | undefined) => LinkRecord,
@@ -59,12 +63,21 @@ export class RecordWrites {
     return { since: this.#context.mappings.presentMonth() };
   }
 
-  /** Waldur replaces the metadata as a whole, so it is read again just before. */
-  #update(resource: Resource, partsFor: (current: Resource) => object, change: RecordChange) {
+  /** The record's other keys stay as they are. Whichever write comes first begins its books. */
+  #update(
+    resource: Resource,
+    partsFor: (current: Resource) => object,
+    change: RecordChange,
+    justRead?: Resource['metadata'],
+  ) {
+    const changed = (metadata: Record<string, unknown>) => {
+      const stored = metadata[RECORD_KEY];
+      const kept = { books: this.#newBooks(), ...(isRecord(stored) && stored) };
+      const parts = partsFor({ ...resource, metadata });
+      return { [RECORD_KEY]: { ...kept, ...parts, version: RECORD_VERSION } };
+    };
     return this.#apply(resource, change, async () => {
-      const current = toResource(await getResource(this.#context, resource.uuid, resourceRow));
-      await this.#put(current, partsFor(current));
-      resource.metadata = current.metadata;
+      resource.metadata = await changeMetadata(this.#context, resource.uuid, changed, justRead);
     });
   }
 
@@ -81,20 +94,6 @@ export class RecordWrites {
     }
     this.#turnOff('A refuses set_backend_metadata to this token.');
     return false;
-  }
-
-  /** The record's other keys stay as they are. Whichever write comes first begins its books. */
-  async #put(resource: Resource, parts: object): Promise<void> {
-    const stored = resource.metadata?.[RECORD_KEY];
-    const kept = { books: this.#newBooks(), ...(isRecord(stored) && stored) };
-    const record = { ...kept, ...parts, version: RECORD_VERSION };
-    const backend_metadata = { ...resource.metadata, [RECORD_KEY]: record };
-    await this.#context.source.urgent.write(
-      'post',
-      '/api/marketplace-provider-resources/{uuid}/set_backend_metadata/',
-      { path: { uuid: resource.uuid }, body: { backend_metadata } },
-    );
-    resource.metadata = backend_metadata;
   }
 
   #turnOff(cause: string): void {

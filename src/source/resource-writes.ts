@@ -2,6 +2,7 @@ import type { Limits } from '../backend/model.js';
 import { endsEarlier, ofResource, type ProposedChange, type Risk } from '../changes/change.js';
 import { HOUR } from '../engine/clock.js';
 import { hasStatus, withFallback } from '../waldur/errors.js';
+import { changeMetadata } from './metadata.js';
 import type { OfferingContext } from './offering-context.js';
 import type { DetailedRow } from './resource-details.js';
 import { getResource, resourceRow, type ResourceRow } from './resources.js';
@@ -168,7 +169,6 @@ export class ResourceWrites {
   /** Keeps the keys that A has and `metadata` lacks. */
   addMetadata(metadata: Record<string, unknown>): Promise<void> {
     const stored = this.#row.backend_metadata;
-    const input = { path: this.#path, body: { backend_metadata: { ...stored, ...metadata } } };
     return this.#pending(
       {
         kind: 'metadata',
@@ -177,12 +177,9 @@ export class ResourceWrites {
         to: metadata,
         reason: 'A does not show what the backend says of its counterpart.',
       },
-      () =>
-        this.#context.source.write(
-          'post',
-          '/api/marketplace-provider-resources/{uuid}/set_backend_metadata/',
-          input,
-        ),
+      async () => {
+        await changeMetadata(this.#context, this.#row.uuid, () => metadata);
+      },
     ).apply();
   }
 

@@ -43,6 +43,7 @@ export const FINDING_TITLES = {
     'Not relocated',
   ],
   'older-mapping': ['Older mapping'],
+  'billed-as-before': ['Billed as before 0.2.0'],
   'unknown-mapping': ["A resource's mapping is not known"],
   'unreadable-record': ['Unreadable record'],
   'not-importable': ['A resource is not offered for import'],

@@ -221,6 +221,19 @@ export class WaldurClient {
     await this.#send(method, path, input, true);
   }
 
+  /**
+   * A POST that replaces a value which others change too. `bodyNow` reads that value before each
+   * attempt, so that a retry does not put an older one back.
+   */
+  async rewrite<P extends PathFor<'post'>>(
+    path: P,
+    params: Omit<Input<P, 'post'>, 'body'> & Message['params'],
+    bodyNow: () => Promise<Input<P, 'post'>['body']>,
+  ): Promise<void> {
+    const urgency = this.#urgency;
+    await this.#sender.send({ method: 'post', path, params, bodyNow, urgency, repeatable: true });
+  }
+
   /** A repeatable write whose reply matters. */
   async upsert<M extends WriteMethod, P extends PathFor<M>, S extends z.ZodObject>(
     method: M,

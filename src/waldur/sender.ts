@@ -25,6 +25,8 @@ export interface Message {
   path: keyof paths;
   params: { path?: object | undefined; query?: object | undefined };
   body?: unknown;
+  /** Gives the body anew for each attempt. */
+  bodyNow?: () => Promise<unknown>;
   urgency: Urgency;
   /** Whether sending it twice does no harm. */
   repeatable: boolean;
@@ -116,8 +118,9 @@ export class Sender {
     for (let attempt = 1; ; attempt++) {
       await this.#keepQuiet(call);
       const authorization = await this.#authorize(call);
+      const body = message.bodyNow ? await message.bodyNow() : message.body;
       try {
-        const exchange = () => this.#exchange(call, message, authorization);
+        const exchange = () => this.#exchange(call, { ...message, body }, authorization);
         return this.#accept(call, await limiter.run(tenant, message.urgency, exchange));
       } catch (error) {
         if (!(error instanceof CannotTell)) throw error;

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { Exact, sharesWithin } from '../../src/backend/amounts.js';
 import { ComponentMap } from '../../src/backend/components.js';
 
 test.each([
@@ -43,4 +44,17 @@ test('any limit is the sum of value × factor cut toward zero, and never silentl
     );
   });
   fc.assert(property, { seed: 1, numRuns: 1000 });
+});
+
+test("users' shares never exceed their total, and are left alone where they fit", () => {
+  const hundredths = fc.nat(500).map((cents) => new Exact(cents).div(100));
+  const property = fc.property(hundredths, fc.array(hundredths), (total, amounts) => {
+    const shares = amounts.map((amount, index) => [`user${index}`, amount]);
+    const fitted = sharesWithin(total, shares);
+    const wanted = Exact.min(total, Exact.sum(0, ...amounts));
+    expect(Exact.sum(0, ...fitted.values()).toFixed()).toBe(wanted.toFixed());
+    expect(shares.filter(([name, amount]) => fitted.get(name).gt(amount))).toEqual([]);
+    expect(sharesWithin(total, shares.toReversed())).toEqual(fitted);
+  });
+  fc.assert(property, { seed: 1, numRuns: 200 });
 });

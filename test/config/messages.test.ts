@@ -133,7 +133,22 @@ test.each([
   expect(findings[0]).not.toContain('token-for-a');
 });
 
-test('a fan-in warns that its usage counts twice, if usage is reported', async () => {
+test('two components that would invoice the same usage are refused, if usage is reported', async () => {
+  const fanIn = `${sample}      cpu_hours: { label: CPU, accounting_type: limit }\n`.replaceAll(
+    'accounting_type: limit',
+    'accounting_type: usage',
+  );
+  expect(await findingsOf(fanIn)).toEqual([]);
+  expect(await findingsOf(fanIn.replace('verify_ssl: false', 'reporting_backend: waldur'))).toEqual(
+    [
+      expect.stringMatching(
+        /error: .*maps node_hours and cpu_hours to cpu_hours, so the same usage/,
+      ),
+    ],
+  );
+});
+
+test('any other fan-in warns that its usage counts twice, if usage is reported', async () => {
   const fanIn = `${sample}      cpu_hours: { label: CPU, accounting_type: limit }\n`;
   expect(await findingsOf(fanIn)).toEqual([]);
   expect(await findingsOf(fanIn.replace('verify_ssl: false', 'reporting_backend: waldur'))).toEqual(

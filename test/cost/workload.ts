@@ -4,7 +4,7 @@ import { dashed } from '../../sandbox/index.js';
 import { DAY } from '../../sandbox/model/time.js';
 import { join, leave, teamOf } from '../support/members.js';
 import { recordFor } from '../support/records.js';
-import { counterpartOf, figuresOf } from '../support/usage.js';
+import { counterpartOf, figuresOf, sharesBilled } from '../support/usage.js';
 
 /** What the seed gives a user for each node hour, so that every figure converts without rounding. */
 const UNITS = { cpu_hours: 128, gpu_hours: 4, storage_tb: 0.25 };
@@ -83,15 +83,18 @@ export function addHistory(sides, { deletedProjects, terminatedResources }) {
 }
 
 export function hasSameUsage(sides) {
-  const convert = ([key, amount]) => {
+  const convert = (shares, [key, amount]) => {
     if (key.includes('cpu_hours')) return [];
-    // CPU and GPU usage stand for equally many node hours.
-    const inNodeHours = [key.replace('gpu_hours', 'node_hours'), (2 * amount) / UNITS.gpu_hours];
+    const inNodeHours = [
+      key.replace('gpu_hours', 'node_hours'),
+      (shares * amount) / UNITS.gpu_hours,
+    ];
     return [key.includes('gpu_hours') ? inNodeHours : [key, amount]];
   };
   return liveResources(sides).every((resource) => {
     const onB = Object.entries(figuresOf(counterpartOf(sides, resource)));
-    return isDeepStrictEqual(figuresOf(resource), Object.fromEntries(onB.flatMap(convert)));
+    const converted = onB.flatMap((figure) => convert(sharesBilled(resource), figure));
+    return isDeepStrictEqual(figuresOf(resource), Object.fromEntries(converted));
   });
 }
 

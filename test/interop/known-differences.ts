@@ -92,7 +92,9 @@ export const knownDifferences = [
         [`${record}/version`]: onlyOurs(2),
         [`${record}/location/server`]: onlyOurs(expect.stringMatching(/^http:\/\/127.0.0.1:\d+$/)),
         [`${record}/location/organisation`]: onlyOurs(expect.stringMatching(/^<B customer /)),
-        [`${record}/mappings`]: onlyOurs([{ factors: FACTORS }]),
+        [`${record}/mappings`]: onlyOurs([
+          { factors: FACTORS, combine_usage: { node_hours: 'largest' } },
+        ]),
       };
     }),
   },
@@ -124,7 +126,18 @@ export const knownDifferences = [
   {
     topic: 'Rounding of usage',
     from: 'usage',
-    facts: { [`A resource Kept/usage/${LAST_MONTH} node_hours guest`]: [3.12, 3.13] },
+    facts: {
+      [`A resource Kept/usage/${LAST_MONTH} node_hours guest`]: [3.12, 3.13],
+      [`A resource Kept/usage/${LAST_MONTH} node_hours ada01`]: [4.69, 4.68],
+    },
+  },
+  {
+    topic: 'Usage of a fan-out',
+    from: 'usage',
+    facts: {
+      [`A resource Kept/usage/${THIS_MONTH} node_hours`]: [3.5, 2],
+      [`A resource Kept/usage/${THIS_MONTH} node_hours ada01`]: [3.5, 2],
+    },
   },
   {
     topic: 'A component without usage',
@@ -140,6 +153,6 @@ export const knownDifferences = [
   {
     topic: 'A fall in usage',
     from: 'fallInUsage',
-    facts: { [`A resource Kept/usage/${THIS_MONTH} node_hours`]: [3.5, 5.5] },
+    facts: { [`A resource Kept/usage/${THIS_MONTH} node_hours`]: [3.5, 4] },
   },
 ];

@@ -31,7 +31,7 @@ test.each(['7.9', '8.0', '8.1'])(
   'the effective id and backend metadata are stored where Waldur %s can',
   async (apiVersion) => {
     const { sim, resource, counterpart, sync, expectSettled } = scene({ apiVersion });
-    resource.backend_metadata = { note: 'kept' };
+    resource.backend_metadata = { note: 'kept', ...recordFor(sim) };
     counterpart.backend_id = 'hpc_42';
     expect(await sync()).toEqual([]);
     expect(resource.backend_metadata).toEqual({

@@ -54,7 +54,7 @@ test('two URLs and two tokens lead through init, diagnostics and a run to a clea
   expect(statSync(path.join(cwd, 'a-token')).mode & 0o777).toBe(0o600);
 
   expect((await agent('validate')).stdout).toContain(
-    'A limit of 100 is 12800 cpu_hours and 400 gpu_hours on the backend. Using all that is 200.00 node_hours on A, as their usage adds up.',
+    'A limit of 100 is 12800 cpu_hours and 400 gpu_hours on the backend. Using all that is 100.00 node_hours on A, as the largest share counts.',
   );
   expect(await agent('diagnostics')).toMatchObject({
     code: 0,

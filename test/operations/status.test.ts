@@ -113,8 +113,15 @@ test.each([
   ],
   [
     'a duplicate link',
-    ({ a, resource: { offering, project, backend_id, limits } }) =>
-      a.state.addResource({ offering, project, backend_id, limits, name: 'Twin' }),
+    ({ a, resource: { offering, project, backend_id, limits, backend_metadata } }) =>
+      a.state.addResource({
+        offering,
+        project,
+        backend_id,
+        limits,
+        backend_metadata,
+        name: 'Twin',
+      }),
     [/^problem Duplicate link: .*billed twice/],
   ],
   [

@@ -9,7 +9,9 @@ export function recordFor({ b, settings }, changed = {}) {
     organisation: b.fixtures.customer.uuid,
   };
   const factors = { node_hours: { cpu_hours: 128, gpu_hours: 4 }, storage_tb: { storage_tb: 1 } };
-  const mappings = [{ factors: { ...factors, ...changed } }];
+  const mappings = [
+    { factors: { ...factors, ...changed }, combine_usage: { node_hours: 'largest' } },
+  ];
   const books = { since: b.state.today().slice(0, 7) };
   return { [KEY]: { version: 3, location, mappings, books } };
 }

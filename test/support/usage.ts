@@ -1,4 +1,5 @@
 import { Decimal } from 'decimal.js';
+import { recordOf } from './records.js';
 
 const MID_MONTH = '-10T12:00:00Z';
 
@@ -40,14 +41,19 @@ export function removeShare({ state }, total, username) {
 
 export const counterpartOf = ({ b }, resource) => b.state.resources.require(resource.backend_id);
 
+/** Seeded CPU and GPU usage stand for equally many node hours, which an older resource adds up. */
+export const sharesBilled = (resource) =>
+  recordOf(resource)?.mappings?.[0]?.combine_usage?.node_hours === 'largest' ? 1 : 2;
+
 /** Books on A what the sandbox's seeded usage converts to, without going through the agent. */
 export function bringInStep(sim) {
   for (const resource of sim.a.resources) {
     for (const { component, billing_period, usage, user_usages } of counterpartOf(sim, resource)
       .usages) {
-      // Seeded CPU and GPU usage stand for equally many node hours.
       const [type, scale] =
-        { gpu_hours: ['node_hours', 2 / 4], storage_tb: ['storage_tb', 1] }[component.type] ?? [];
+        { gpu_hours: ['node_hours', sharesBilled(resource) / 4], storage_tb: ['storage_tb', 1] }[
+          component.type
+        ] ?? [];
       const users = Object.fromEntries(
         user_usages.map((share) => [share.username, share.usage * scale]),
       );

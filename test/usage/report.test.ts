@@ -40,8 +40,8 @@ test.each(['7.9', '8.0', '8.1'])(
     expect(await report()).toEqual([]);
     expect(figures()).toEqual({
       '2026-05 node_hours': 50,
-      '2026-06 node_hours': 5.5,
-      '2026-06 node_hours ada': 4.5,
+      '2026-06 node_hours': 5,
+      '2026-06 node_hours ada': 4,
       '2026-06 node_hours bob': 1,
       '2026-06 storage_tb': 1.25,
     });

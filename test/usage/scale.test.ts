@@ -125,7 +125,8 @@ test('for any mapping and usage, A ends with the exact figure and a second pass 
   const property = fc.asyncProperty(
     fc.record({ node_hours: mapping, storage_tb: mapping }),
     usage,
-    async (mappings, used) => {
+    fc.constantFrom('sum', 'largest'),
+    async (mappings, used, combine_usage) => {
       const sim = new Simulation();
       const { offering, project } = sim.a.fixtures;
       const mirror = sim.b.state.addProject({ customer: sim.b.fixtures.customer, name: 'Mirror' });
@@ -151,20 +152,31 @@ test('for any mapping and usage, A ends with the exact figure and a second pass 
           type,
           { factor: factor / 1000 },
         ]);
-        sim.offering.backend_components[source].target_components = Object.fromEntries(targets);
+        const target_components = Object.fromEntries(targets);
+        Object.assign(sim.offering.backend_components[source], {
+          target_components,
+          combine_usage,
+        });
       }
 
       expect(await sim.once('report')).toEqual([]);
-      for (const [source, factors] of Object.entries(mappings)) {
+      const totalOf = (type) => used[type] && sum(Object.values(used[type]));
+      const inCents = (text = '0') => BigInt(text.replace('.', ''));
+      for (const [source, all] of Object.entries(mappings)) {
+        const [largest] = Object.entries(all)
+          .filter(([type]) => used[type])
+          .sort()
+          .sort(([a, x], [b, y]) => Number(totalOf(b) * BigInt(x) - totalOf(a) * BigInt(y)));
+        const factors =
+          combine_usage === 'largest' && largest ? Object.fromEntries([largest]) : all;
         const row = resource.usages.find(({ component }) => component.type === source);
-        expect(row?.usage).toBe(
-          convert(factors, (type) => used[type] && sum(Object.values(used[type]))),
-        );
-        for (const name of ['ada', 'bob']) {
-          expect(row?.user_usages.find(({ username }) => username === name)?.usage).toBe(
-            convert(factors, (type) => used[type]?.[name]),
-          );
-        }
+        expect(row?.usage).toBe(convert(factors, totalOf));
+        const [shown, rounded] = [
+          (name) => row?.user_usages.find(({ username }) => username === name)?.usage,
+          (name) => convert(factors, (type) => used[type]?.[name]),
+        ].map((shareOf) => ['ada', 'bob'].map((name) => inCents(shareOf(name))));
+        const cuts = rounded.map((share, index) => share - shown[index]).sort();
+        expect(cuts).toEqual([0n, sum(rounded) > inCents(row?.usage) ? 1n : 0n]);
       }
       const before = figuresOf(resource);
       sim.forgetTraffic();

@@ -43,6 +43,7 @@ export class Conversion {
 
   #warnOfDoubleCounts({ billed }: Tally): void {
     for (const type of this.#types) {
+      if (!this.#context.components.addsUp(type)) continue;
       const names = this.#tresOf(type);
       if (names.filter((name) => billed.at(this.tres.indexOf(name)) > 0n).length < 2) continue;
       this.#context.notices.warnOnce(

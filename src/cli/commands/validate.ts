@@ -1,6 +1,7 @@
 import { Command } from 'commander';
 import { countOf } from '../../changes/wording.js';
 import { formatFinding, type Finding } from '../../config/findings.js';
+import { Mappings } from '../../backend/mappings.js';
 import type { Offering } from '../../config/offering.js';
 import { loadServiceSettings } from '../../config/service-settings.js';
 import { printable } from '../../telemetry/terminal.js';
@@ -93,7 +94,8 @@ async function checkAgent(options: Options): Promise<Summary> {
   return { subject: options.configFile, warnings, lines, json: { offerings } };
 }
 
-function describe({ settings, components }: Offering) {
+function describe({ settings, components: configured }: Offering) {
+  const components = new Mappings(configured, () => '').today;
   const mapping = Object.keys(settings.backend_components).map((component) => {
     const conversion = components.limitsToTarget({ [component]: EXAMPLE_AMOUNT });
     const targets = Object.fromEntries(components.targetsOf(component));
@@ -104,10 +106,13 @@ function describe({ settings, components }: Offering) {
       [component],
     );
     const onB = amounts.map(([type, amount]) => `${amount} ${type}`).join(' and ');
+    const how = components.addsUp(component)
+      ? ', as their usage adds up'
+      : ', as the largest share counts';
     return {
       component,
       targets,
-      example: `A limit of ${EXAMPLE_AMOUNT} is ${onB} on the backend. Using all that is ${usage[component] ?? '0'} ${component} on A${amounts.length > 1 ? ', as their usage adds up' : ''}.`,
+      example: `A limit of ${EXAMPLE_AMOUNT} is ${onB} on the backend. Using all that is ${usage[component] ?? '0'} ${component} on A${amounts.length > 1 ? how : ''}.`,
     };
   });
   const backends = {

@@ -2,7 +2,7 @@
 import type { Counterpart } from '../../backend/inspection.js';
 import type { Limits, Resource } from '../../backend/model.js';
 import { peekRecord, type LinkRecord } from '../../backend/record.js';
-import type { Factors } from '../../backend/components.js';
+import type { Combining, Factors } from '../../backend/components.js';
 import type { Amounts, Month, UsageBackend } from '../../backend/usage.js';
 import { lazy } from '../../engine/lazy.js';
 import { listOrderHistory, type DescribedRow, type HistoryRow } from '../../source/overview.js';
@@ -52,6 +52,7 @@ export interface ResourceDescription extends Sides<ResourceSide> {
   mapping?:
     | {
         factors: Factors;
+        combine_usage: Combining;
         /** A's limits in the backend's components. */
         converted_limits: Limits | undefined;
         record: LinkRecord | undefined;
@@ -158,6 +159,7 @@ export class Describer {
       b: counterpart && sideOf(counterpart),
       mapping: mapping && {
         factors: mapping.factors,
+        combine_usage: mapping.combining,
         converted_limits:
           counterpart?.orderedLimits ??
           (conversion && 'limits' in conversion ? conversion.limits : undefined),

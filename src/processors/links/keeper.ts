@@ -1,7 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { LinkBackend } from '../../backend/links.js';
+import { mappingChange } from '../../backend/mappings.js';
 import type { Limits, Resource } from '../../backend/model.js';
-import { peekRecord, RECORD_VERSION, recordOf, type LinkRecord } from '../../backend/record.js';
+import { peekRecord, RECORD_KEY, RECORD_VERSION, recordOf } from '../../backend/record.js';
+import type { LinkRecord, StoredMapping } from '../../backend/record.js';
 import { HOUR } from '../../engine/clock.js';
 import { eachAtOnce } from '../../engine/each.js';
 import { lazy } from '../../engine/lazy.js';
@@ -35,18 +37,23 @@ export class RecordKeeper {
   }
 
   /** A record of today's location, with these mappings. */
-  recordWith(mappings: LinkRecord['mappings']): LinkRecord {
+  recordWith(mappings: StoredMapping[]): LinkRecord {
     return { version: RECORD_VERSION, location: this.links.location, mappings };
   }
 
   /** Call just before each attempt to place a create order, since the config may have changed. */
   async recordNew(resource: Resource): Promise<void> {
-    const { factors } = this.#context.mappings.today;
-    const [stored, record] = [recordOf(resource), this.recordWith([{ factors }])];
+    const { forNew } = this.#context.mappings;
+    const [stored, record] = [recordOf(resource), this.recordWith([forNew])];
     if (isDeepStrictEqual(stored, record) || (!stored && this.writes.isOff)) return;
-    const from = stored?.mappings.at(-1)?.factors ?? null;
-    const reason = 'It is ordered with these factors, and keeps them.';
-    await this.writes.replace(resource, record, { action: STORING, from, to: factors, reason });
+    const change = {
+      action: STORING,
+      ...mappingChange(stored?.mappings.at(-1), forNew),
+      reason: 'It is ordered with these factors, and keeps them.',
+    };
+    const isUntouched = resource.backendId === '' && !resource.metadata?.[RECORD_KEY];
+    if (isUntouched) await this.writes.begin(resource, record, change);
+    else await this.writes.update(resource, () => record, change);
     if (stored && this.writes.isOff && !isDeepStrictEqual(recordOf(resource), record))
       throw new ExplainedError(`The resource's stored mapping is out of date. ${RECORDS_CURE}`);
   }
@@ -62,16 +69,24 @@ export class RecordKeeper {
    * it stores, and gives what went wrong, by resource.
    */
   async adopt(rows: ResourceRow[], stopping?: AbortSignal): Promise<Map<string, Outcome>> {
-    const { workers, resourceLock } = this.#context;
-    const lacking = rows.filter((row) => isSteady(row) && lacksMapping(toResource(row)));
-    const locate = lazy(async () => {
-      await this.writes.foreseeRefusal();
-      return this.links.locate(lacking.map(toResource));
+    const { workers, resourceLock, mappings } = this.#context;
+    const due = rows.filter((row) => {
+      const stored = isSteady(row) && readableMappings(toResource(row));
+      return stored && (stored.length === 0 || mappings.canSettle(stored));
     });
+    const lacksMapping = (resource: Resource) => readableMappings(resource)?.length === 0;
+    const foresee = lazy(() => this.writes.foreseeRefusal());
+    const lacking = due.map(toResource).filter(lacksMapping);
+    const locate = lazy(() => this.links.locate(lacking));
     const failures = new Map<string, Outcome>();
-    await eachAtOnce(this.writes.isOff ? [] : lacking, { workers, stopping }, async (row) => {
+    await eachAtOnce(this.writes.isOff ? [] : due, { workers, stopping }, async (row) => {
       const resource = toResource(row);
       try {
+        await foresee();
+        if (!lacksMapping(resource)) {
+          if (!this.writes.isOff) await this.#settle(resource);
+          return;
+        }
         const limits = (await locate())(resource);
         if (!limits || !this.isUnsettled(resource)) return;
         await resourceLock.run(row.uuid, () => this.#adoptOne(resource, limits));
@@ -97,9 +112,27 @@ export class RecordKeeper {
     queue.add({ key: `${id}/records`, lane: `${id}/start`, log, periodMs: HOUR, run });
   }
 
+  /** Stores what the config says where the record is silent, so that a later edit cannot change it. */
+  async #settle(resource: Resource): Promise<void> {
+    const { mappings } = this.#context;
+    const settled = (stored: StoredMapping[]) => stored.map((each) => mappings.settled(each));
+    const listed = mappings.storedFor(resource);
+    await this.writes.update(
+      resource,
+      (stored) => ({
+        ...(stored ?? this.recordWith([])),
+        mappings: settled(stored?.mappings ?? []),
+      }),
+      {
+        action: STORING,
+        ...mappingChange(listed.at(-1), settled(listed).at(-1)),
+        reason: 'The config says how its usage is counted, which its record did not.',
+      },
+    );
+  }
+
   async #adoptOne(resource: Resource, onBackend: Limits): Promise<void> {
     const { mappings, notices } = this.#context;
-    const { factors } = mappings.today;
     const agrees = mappings.today.limitsAgree(onBackend, resource.limits);
     if (!agrees && !recordOf(resource)) {
       await this.writes.update(resource, (stored) => stored ?? this.recordWith([]), {
@@ -113,11 +146,10 @@ export class RecordKeeper {
     const difference = `Its limits are ${JSON.stringify(resource.limits)} on A and ${JSON.stringify(onBackend)} on the backend, which do not agree under today's mapping.`;
     // Somebody may have remapped it since the list was read.
     const settled = (stored: LinkRecord | undefined) =>
-      stored?.mappings.length ? stored : this.recordWith([{ factors }]);
+      stored?.mappings.length ? stored : this.recordWith([mappings.forOld]);
     const isStored = await this.writes.update(resource, settled, {
       action: STORING,
-      from: null,
-      to: factors,
+      ...mappingChange(undefined, mappings.forOld),
       reason: agrees ? 'Its limits agree under this mapping.' : difference,
       needsApproval: !agrees,
     });
@@ -130,7 +162,7 @@ export class RecordKeeper {
   }
 }
 
-function lacksMapping(resource: Resource): boolean {
+function readableMappings(resource: Resource): StoredMapping[] | undefined {
   const record = peekRecord(resource);
-  return record !== 'unreadable' && !record?.mappings.length;
+  return record === 'unreadable' ? undefined : (record?.mappings ?? []);
 }

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
-import { ComponentMap } from '../../backend/components.js';
+import { mappingChange } from '../../backend/mappings.js';
 import type { Resource } from '../../backend/model.js';
-import type { StoredMapping } from '../../backend/record.js';
+import type { LinkRecord, StoredMapping } from '../../backend/record.js';
 import type { Month } from '../../backend/usage.js';
 import { eachAtOnce } from '../../engine/each.js';
 import { done, failed, tryAgain, worstOf, type Outcome } from '../../engine/outcome.js';
@@ -40,15 +40,16 @@ export async function remap(parts: RemapParts, request: RemapRequest): Promise<O
   await eachAtOnce(chosen, { workers: context.workers }, async (row) => {
     const resource = toResource(row);
     try {
-      const mappings = mappingsFrom(context, resource, request.from);
-      const isDue = !isDeepStrictEqual(mappings, context.mappings.storedFor(resource));
+      const stored = context.mappings.storedFor(resource);
+      const mappings = mappingsFrom(context, stored, request.from);
+      const isDue = !isDeepStrictEqual(mappings, stored);
       // The backend's order was converted by the old mapping, and A's would end under the new one.
       if (isDue && !isSteady(row)) {
         outcomes.push(
           failed(`Resource ${row.uuid} is ${row.state}. Remap it once its order has ended.`),
         );
       } else if (isDue) {
-        if (await store(parts, resource, mappings)) moved.add(row.uuid);
+        if (await store(parts, resource, request.from)) moved.add(row.uuid);
       } else if (mappings.at(-1)?.at) {
         // One that was moved before gets the rest, in case that run was cut short.
         moved.add(row.uuid);
@@ -60,42 +61,57 @@ export async function remap(parts: RemapParts, request: RemapRequest): Promise<O
   if (moved.size > 0) {
     outcomes.push((await syncLimits?.(moved)) ?? done);
     outcomes.push((await restateUsage?.(moved, request.from)) ?? done);
+    if (!context.gate.isDryRun) outcomes.push(await confirm(context, moved, request.from));
   }
   return worstOf(outcomes);
 }
 
+/** Another process that read a resource just before it was moved may have written just after. */
+async function confirm(context: OfferingContext, moved: Set<string>, from: Month) {
+  const rows = await listLinkedResources(context, resourceRow, { onUnreadable: () => undefined });
+  const undone = rows.filter((row) => {
+    const stored = moved.has(row.uuid) && context.mappings.storedFor(toResource(row));
+    return stored && !isDeepStrictEqual(mappingsFrom(context, stored, from), stored);
+  });
+  return worstOf(
+    undone.map(({ uuid }) =>
+      failed(`Another process has replaced the record of resource ${uuid}. Run remap again.`),
+    ),
+  );
+}
+
 /** What the resource has for the months before `from`, and then today's. */
-function mappingsFrom({ mappings, clock }: OfferingContext, resource: Resource, from: Month) {
-  const { today } = mappings;
-  const stored = mappings.storedFor(resource);
+function mappingsFrom({ mappings, clock }: OfferingContext, stored: StoredMapping[], from: Month) {
   const earlier = stored.filter((mapping) => (mapping.from ?? '') < from);
   const last = earlier.at(-1);
-  if (last && today.convertsLike(new ComponentMap(last.factors))) return earlier;
+  if (last && mappings.isTodays(last)) return earlier;
   const [next, ...later] = stored.slice(earlier.length);
-  const isThere = next?.from === from && today.convertsLike(new ComponentMap(next.factors));
-  if (isThere && later.length === 0) return stored;
+  if (next?.from === from && mappings.isTodays(next) && later.length === 0) return stored;
   // With no mapping for the present month, its usage would go unreported until `from`.
   const present = mappings.presentMonth();
   const at = new Date(clock.now()).toISOString();
   return [
-    ...earlier,
-    { from: last || from < present ? from : present, at, factors: today.factors },
+    // What they leave open is fixed as it is now, so that the config cannot change those months later.
+    ...earlier.map((mapping) => mappings.settled(mapping, 'as before')),
+    { from: last || from < present ? from : present, at, ...mappings.forNew },
   ];
 }
 
-async function store({ context, keeper }: RemapParts, resource: Resource, to: StoredMapping[]) {
+async function store({ context, keeper }: RemapParts, resource: Resource, from: Month) {
   const { mappings, gate } = context;
   const stored = mappings.storedFor(resource);
-  const { from: month, factors } = to.at(-1) ?? {};
+  const to = mappingsFrom(context, stored, from);
+  const month = to.at(-1)?.from;
   const earlier =
     stored.length > 0
       ? 'Earlier months keep theirs.'
       : 'Earlier months are no longer reported, as their mapping is not known.';
   const isLater = (month ?? '') > mappings.presentMonth();
-  const isStored = await keeper.writes.update(resource, () => keeper.recordWith(to), {
+  const next = (current: LinkRecord | undefined) =>
+    keeper.recordWith(mappingsFrom(context, current?.mappings ?? [], from));
+  const isStored = await keeper.writes.update(resource, next, {
     action: "Moving a resource to today's mapping",
-    from: stored.at(-1)?.factors ?? null,
-    to: factors,
+    ...mappingChange(stored.at(-1), to.at(-1)),
     reason: `It applies from ${month ?? 'the beginning'}. ${earlier}${isLater ? ' Its limits on A follow when that month begins.' : ''}`,
   });
   if (gate.isDryRun) mappings.assume(resource, to);

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { sameLimits } from '../../backend/components.js';
 import type { DetailsBackend, ResourceDetails, ResourceFinding } from '../../backend/details.js';
 import type { Limits, Resource } from '../../backend/model.js';
+import { RECORD_KEY } from '../../backend/record.js';
 import type { RiskyResource } from '../../changes/brake.js';
 import type { Risk } from '../../changes/change.js';
 import type { OfferingContext } from '../../source/offering-context.js';
@@ -133,8 +134,11 @@ export class ResourceSync {
 
     // What the backend has just changed may show in its metadata, which would else be a pass behind.
     const current = changed && surveyed && !hasFixedMetadata ? changed : row;
-    const { metadata = {} } =
-      current === row ? { metadata: surveyed } : (await this.#inspect([current]))(current);
+    const found = current === row ? surveyed : (await this.#inspect([current]))(current).metadata;
+    // A backend that hands back the resource's own metadata would put an older record back.
+    const metadata = Object.fromEntries(
+      Object.entries(found ?? {}).filter(([key]) => key !== RECORD_KEY),
+    );
 
     const writes = new ResourceWrites(this.#context, current);
     if (effectiveId && effectiveId !== (row.effective_id ?? effectiveId))

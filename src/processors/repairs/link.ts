@@ -6,9 +6,10 @@
 // the resource before the link would order one, but it needs the claim for that, which only one gets.
 import { isDeepStrictEqual } from 'node:util';
 import { sameId } from '../../backend/ids.js';
+import { mappingChange } from '../../backend/mappings.js';
 import type { Resource } from '../../backend/model.js';
 import type { Order } from '../../backend/orders.js';
-import { recordOf } from '../../backend/record.js';
+import { recordOf, type LinkRecord } from '../../backend/record.js';
 import type { ExistingResource, PreparedLink } from '../../backend/repairs.js';
 import { isWithheld } from '../../changes/change.js';
 import { SECOND, sleep } from '../../engine/clock.js';
@@ -116,21 +117,23 @@ export class Linking {
     const { context, keeper, note } = this.#parts;
     if (!keeper) return;
     const stored = recordOf(resource);
-    const { factors } = context.mappings.today;
-    const mappings = !isNew && stored?.mappings.length ? stored.mappings : [{ factors }];
-    const record = keeper.recordWith(mappings);
+    const { forNew, forOld } = context.mappings;
+    const next = (current: LinkRecord | undefined) => {
+      const kept = current?.mappings.length ? current.mappings : [forOld];
+      return keeper.recordWith(isNew ? [forNew] : kept);
+    };
+    const record = next(stored);
     if (isDeepStrictEqual(stored, record)) return;
     if (!(await mayStoreRecords(context))) {
       note("No record is stored, since the token's user does not own the provider organisation.");
       return;
     }
-    await keeper.writes.update(resource, () => record, {
+    await keeper.writes.update(resource, next, {
       action: "Storing a resource's mapping",
-      from: stored?.mappings.at(-1)?.factors ?? null,
-      to: factors,
+      ...mappingChange(stored?.mappings.at(-1), record.mappings.at(-1)),
       reason: 'It is linked with these factors, and keeps them.',
     });
-    if (context.gate.isDryRun) context.mappings.assume(resource, mappings);
+    if (context.gate.isDryRun) context.mappings.assume(resource, record.mappings);
   }
 
   async #finishCreation(row: OrderRow, resource: Resource): Promise<RepairResult> {

@@ -1,5 +1,5 @@
 /** Compares the backend's usage with A's. Nothing here reads or writes. */
-import { Exact, roundUsage, sumOf } from '../../backend/amounts.js';
+import { Exact, roundUsage, sharesWithin, sumOf } from '../../backend/amounts.js';
 import type { ResourceUsage } from '../../backend/usage.js';
 import { groupBy } from '../../engine/collections.js';
 import type { TotalRow, UsageRows } from '../../waldur/usage-rows.js';
@@ -77,13 +77,15 @@ function changeOf(
       stored.shares.filter((row) => row.component_type === type),
       (row) => row.username,
     );
+    // This also makes the shares of a total of 0 be 0, which Waldur would else raise to their sum.
+    const fitted = sharesWithin(
+      total.to,
+      [...wanted.users].flatMap(([name, { [type]: share }]) => (share ? [[name, share]] : [])),
+    );
     for (const username of new Set([...wanted.users.keys(), ...shares.keys()])) {
-      const [share, own] = [wanted.users.get(username)?.[type], shares.get(username)];
+      const [share, own] = [fitted.get(username), shares.get(username)];
       if (share === undefined && !(own && zeroesAbsent)) continue;
-      // Waldur raises a total of 0 to the sum of its shares, so the shares of such a total are 0
-      // too.
-      const to = total.to.isZero() ? new Exact(0) : roundUsage(share ?? 0);
-      const difference = { from: own && sumOf(own), to };
+      const difference = { from: own && sumOf(own), to: share ?? new Exact(0) };
       if (wanted.isLowerBound && falls(difference)) continue;
       if (differs(difference)) users.set(username, difference);
     }
