@@ -69,7 +69,7 @@ export class Cluster {
   constructor(readonly context: BackendContext<Settings>) {
     const { settings, clock, offering } = context;
     this.settings = settings;
-    this.tools = new Tools(settings);
+    this.tools = new Tools(settings, clock);
     this.#tres = new Cache(clock, MINUTE);
     clusterOf.set(offering.uuid, settings.cluster_name);
   }

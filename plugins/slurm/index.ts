@@ -17,7 +17,9 @@ export default definePlugin({
   create(context) {
     const cluster = new Cluster(context);
     return {
+      isDown: () => cluster.tools.isDown,
       async verify() {
+        await cluster.tools.askSilentDaemons();
         // At the start, the first pass may have just begun to read it.
         await cluster.treeSince(context.clock.now() - MINUTE);
       },

@@ -27,6 +27,8 @@ class NoAnswer extends ExplainedError {
   }
 }
 
+export class TimedOut extends NoAnswer {}
+
 const MIB = 1024 * 1024;
 const MAX_KEPT_BYTES = 64 * MIB;
 
@@ -54,11 +56,10 @@ export function runProgram(file: string, args: string[], options: RunOptions): P
       reject(error instanceof Error ? error : new Error(messageOf(error)));
     };
     const giveUp = (why: string) => abort(new NoAnswer(`${name} ${why}`, true));
-    const timer = setTimeout(
-      giveUp,
-      timeoutMs,
-      `was ended after ${timeoutMs / SECOND} s without an answer. Check that slurmdbd and slurmctld respond, or raise command_timeout_seconds.`,
-    );
+    const timer = setTimeout(() => {
+      const message = `${name} was ended after ${timeoutMs / SECOND} s without an answer. Check that slurmdbd and slurmctld respond, or raise command_timeout_seconds.`;
+      abort(new TimedOut(message, true));
+    }, timeoutMs);
 
     for (const stream of ['stdout', 'stderr'] as const) {
       child[stream].setEncoding('utf8').on('data', (text: string) => {

@@ -1,23 +1,41 @@
 // Slurm's commands, and how to tell their answers from their failures.
 import path from 'node:path';
-import { ExplainedError, SECOND } from 'waldur-site-agent/plugin';
+import { Cache, ExplainedError, MINUTE, SECOND, type Clock } from 'waldur-site-agent/plugin';
+import { Daemons, UNREACHABLE, type Tool } from './daemons.js';
 import { nameList } from './names.js';
-import { runProgram, type Finished, type RunOptions } from './process.js';
+import { runProgram, TimedOut, type Finished, type RunOptions } from './process.js';
 import type { Settings } from './settings.js';
-
-export type Tool = 'sacctmgr' | 'sacct' | 'squeue' | 'scancel' | 'scontrol' | 'sinfo';
 
 /** Slurm answers this only for root, its own user, an operator or an administrator. */
 const PRIVILEGED_QUERY = 'show problems accounts=root users=root format=Problem';
 const CONFIG_LINE = /^(\w+) += (.*)$/gm;
 const FAILURE_LINE = /^.*\b(error|fatal)\b.*$/im;
+const VERSION_LINE = /^slurm\S* (\d+\.\d+\S*)/m;
 const MAX_QUOTED_LENGTH = 600;
 
 export class Tools {
   readonly #settings: Settings;
+  readonly #daemons: Daemons;
+  /** The lines in which each tool complains of slurm.conf. */
+  readonly #complaints: Cache<string[]>;
 
-  constructor(settings: Settings) {
+  constructor(settings: Settings, clock: Clock) {
     this.#settings = settings;
+    this.#daemons = new Daemons(settings);
+    this.#complaints = new Cache(clock, MINUTE);
+  }
+
+  get isDown(): boolean {
+    return this.#daemons.down.size > 0;
+  }
+
+  /** No step may have a reason to ask a daemon again, and its outage would then never be seen to end. */
+  async askSilentDaemons(): Promise<void> {
+    const { down } = this.#daemons;
+    await Promise.allSettled([
+      down.has('slurmdbd') && this.show(),
+      down.has('slurmctld') && this.read('scontrol', ['show', 'config']),
+    ]);
   }
 
   get timeoutMs(): number {
@@ -30,25 +48,63 @@ export class Tools {
     return cluster ? [`cluster=${nameList(cluster)}`] : [];
   }
 
-  /** Gives whatever the tool said. All but `sacctmgr` are pointed at the cluster here. */
-  run(tool: Tool, args: string[], options: Partial<RunOptions> = {}): Promise<Finished> {
-    const { slurm_bin_path: folder, cluster_name: cluster } = this.#settings;
+  /** Asks no daemon, which a tool that is told its cluster would do. */
+  async askVersion(tool: Tool): Promise<Finished & { version: string | undefined }> {
+    const finished = await this.#start(tool, ['--version']);
+    return { ...finished, version: VERSION_LINE.exec(finished.stdout)?.[1] };
+  }
+
+  /** Gives what the tool said of this call. All but `sacctmgr` are pointed at the cluster here. */
+  async run(tool: Tool, args: string[], options?: Partial<RunOptions>): Promise<Finished> {
+    const { cluster_name: cluster } = this.#settings;
     const clusters = cluster ? ['-M', nameList(cluster)] : [];
     // Without -i, even some reads ask a question, and repeat it for ever when nobody answers.
     const first = tool === 'sacctmgr' ? ['-i'] : clusters;
-    const file = folder ? path.join(folder, tool) : tool;
-    return runProgram(file, [...first, ...args], { timeoutMs: this.timeoutMs, ...options });
+    try {
+      const finished = await this.#start(tool, [...first, ...args], options);
+      return { ...finished, stderr: await this.#withoutComplaints(tool, finished.stderr) };
+    } catch (error) {
+      if (error instanceof TimedOut) this.#daemons.noteSilence(tool, error);
+      throw error;
+    }
+  }
+
+  #start(tool: Tool, args: string[], options?: Partial<RunOptions>): Promise<Finished> {
+    const file = path.join(this.#settings.slurm_bin_path, tool);
+    return runProgram(file, args, { timeoutMs: this.timeoutMs, ...options });
+  }
+
+  /**
+   * Every tool begins by reading slurm.conf, calls each outdated or clashing key an error, and then
+   * works as usual. The words differ by release, so they are learnt from a call that does no more.
+   */
+  async #withoutComplaints(tool: Tool, stderr: string): Promise<string> {
+    if (!FAILURE_LINE.test(stderr)) return stderr;
+    const complaints = await this.#complaints.get(tool, async () => {
+      const answer = await this.askVersion(tool);
+      // An error that keeps the tool from naming its version would keep it from answering too.
+      return answer.code === 0 && answer.version ? answer.stderr.split('\n') : [];
+    });
+    return stderr
+      .split('\n')
+      .filter((line) => !complaints.includes(line))
+      .join('\n');
   }
 
   /** Gives standard output, and throws unless the tool succeeded. */
   async read(tool: Tool, args: string[], options?: Partial<RunOptions>): Promise<string> {
     const finished = await this.run(tool, args, options);
     // Before 23.11.4, some failures exit with 0.
-    if (finished.code === 0 && !FAILURE_LINE.test(finished.stderr)) return finished.stdout;
+    if (finished.code === 0 && !FAILURE_LINE.test(finished.stderr)) {
+      this.#daemons.noteAnswer(tool);
+      return finished.stdout;
+    }
     // Later lines depend on the questions, and would make one outage look like several.
     const [stderr = finished.stderr] = FAILURE_LINE.exec(finished.stderr) ?? [];
     const said = wordsOf({ ...finished, stdout: '', stderr });
-    throw new ExplainedError(`${tool} failed: ${said} ${cureFor(said)}`);
+    const error = new ExplainedError(`${tool} failed: ${said} ${cureFor(said)}`);
+    if (UNREACHABLE.test(finished.stderr)) this.#daemons.noteSilence(tool, error);
+    throw error;
   }
 
   /**

@@ -99,6 +99,7 @@ export class ServedOffering {
     const stalls = new Stalls();
     stalls.watch('source', () => Number(!source.isAnswering));
     stalls.watch('target', () => Number(targets.some(({ isFailing }) => isFailing)));
+    stalls.watch('backend', () => Number(this.backends.some((backend) => backend.isDown?.())));
     this.identity = shared.identityOn(source, waldur_offering_uuid);
     this.context = {
       id: offering.id,

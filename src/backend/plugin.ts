@@ -27,6 +27,8 @@ import type { UsageBackend } from './usage.js';
 export interface Backend {
   /** Throws if the settings cannot work. Called at the start, and with `usesGate` every ten minutes. */
   verify?(): Promise<void>;
+  /** Whether its system did not answer when last asked, for health. A Waldur from `connect` is watched anyway. */
+  isDown?(): boolean;
   /**
    * Called when a reload has replaced or refused this backend's config, after its last step has
    * ended. It frees what the backend opened by itself; what came from the context is freed for it.

@@ -52,6 +52,8 @@ function toCheck(record: LogRecord): Check {
   // An optional step that a server or a token cannot do needs nobody's attention.
   if (event.endsWith(' is off')) return check.note(event, text);
   const advice = typeof cure === 'string' ? cure : `Run \`waldur-site-agent explain ${code}\`.`;
+  // Many who are in a project only to manage it never ask for a login.
+  if (code === 'member-without-login') return { ...check.note(event, text, advice), code };
   // The reason of a failed step is its error, which other steps may have met too.
   const isFailure = code === 'step-failed' || code === 'step-retried';
   const cause = outage ?? (isFailure && typeof reason === 'string' ? reason : undefined);

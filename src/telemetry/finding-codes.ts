@@ -94,6 +94,7 @@ export const FINDING_TITLES = {
 
   // Members
   'member-without-role': ['Member has no role on the target'],
+  'member-without-login': ['Member has no login'],
   'members-not-added': [
     'Members',
     'Members are only removed, not added',

@@ -7,6 +7,7 @@ const CAUSES = {
   location: 'all is held, as its links were made elsewhere; run status.',
   source: 'the source Waldur has not answered.',
   target: 'the target Waldur has not answered.',
+  backend: 'the backend has not answered; run diagnostics.',
   order: 'an order cannot move; run status.',
 } as const;
 

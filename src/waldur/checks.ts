@@ -47,7 +47,7 @@ const UNREADABLE_CURE =
 
 const OUTAGE_CURES = {
   'no-answer':
-    'Check that this Waldur is up. Run diagnostics to see whether this host reaches it. Nothing is lost meanwhile.',
+    'Check that this server is up. Run diagnostics to see whether this host reaches it. Nothing is lost meanwhile.',
   'token-refused': 'Put a valid token for this Waldur in the config. Nothing is lost meanwhile.',
 };
 

@@ -2,6 +2,7 @@ import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test
 import { describeSubject } from '../../src/cli/commands/describe.js';
 import { diagnoseFederation } from '../../src/cli/commands/diagnostics.js';
 import { auditFederation } from '../../src/cli/commands/status.js';
+import { join } from '../support/members.js';
 import { startCluster } from './support/cluster.js';
 import { SlurmOffering } from './support/offering.js';
 import { startSite } from './support/site.js';
@@ -100,13 +101,7 @@ describe('diagnostics', () => {
 
   test('checks the database while slurmctld does not answer', async () => {
     const site = await startSite(cluster, { settings: { qos_paused: 'paused' } });
-    const conf = `${cluster.folder}/silent.conf`;
-    // The real scontrol is sent to the port that is kept for a slurmd, which this cluster lacks.
-    cluster.hook(`[ $tool != scontrol ] || [ $1 = --version ] || {
-      port=$(sed -n 's/^SlurmdPort=//p' ${cluster.env.SLURM_CONF})
-      sed "s/^SlurmctldPort=.*/SlurmctldPort=$port\\nMessageTimeout=1/" ${cluster.env.SLURM_CONF} >${conf}
-      exec ${cluster.commandWith(conf)} scontrol "$@"
-    }`);
+    cluster.silenceController();
     expect(await problemsOf(site, diagnoseFederation)).toEqual(
       matching(/qos_paused is paused/, /Slurm controller: .*Unable to contact slurm controller/),
     );
@@ -155,6 +150,23 @@ describe('status', () => {
     );
     for (const line of problems.slice(0, 2)) await sacctmgr(/`sacctmgr (.*)`/.exec(line)[1]);
     expect((await problemsOf(site, auditFederation)).join()).not.toContain('Closed to jobs');
+  });
+
+  test('lists members who have no login, and so no access', async () => {
+    const site = await startSite(cluster);
+    site.join('ada');
+    const [bob] = site.join('bob').offering_users;
+    site.state.updateOfferingUser(bob, { username: '' });
+    join(site, site.project, 'newcomer@idp.test');
+    await site.provision();
+    await site.once('all');
+    const lacking = async () =>
+      only('note Member has no login', await report(site, auditFederation)).join('\n');
+    expect(await lacking()).toMatch(/bob@idp.test is in the project .* give their offering user/);
+    expect((await lacking()).match(/\w+(?=@idp)/g).sort()).toEqual(['bob', 'newcomer']);
+
+    site.state.updateOfferingUser(bob, { username: 'bob' });
+    expect((await lacking()).match(/\w+(?=@idp)/g)).toEqual(['newcomer']);
   });
 
   test('calls no account missing while slurmdbd is down', async () => {

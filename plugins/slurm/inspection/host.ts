@@ -3,9 +3,9 @@ import { existsSync } from 'node:fs';
 import path from 'node:path';
 import { check, messageOf, type Check } from 'waldur-site-agent/plugin';
 import type { Cluster } from '../cluster.js';
+import type { Tool } from '../daemons.js';
 import { HELPER } from '../members/homes.js';
-import { runProgram } from '../process.js';
-import { wordsOf, type Tool } from '../tools.js';
+import { wordsOf } from '../tools.js';
 
 const TOOLS: Tool[] = ['sacctmgr', 'sacct', 'squeue', 'scancel', 'scontrol'];
 /** Releases are named by year and month, so they compare as text. */
@@ -38,12 +38,10 @@ export async function checkTools(cluster: Cluster): Promise<Check[]> {
   return checks;
 }
 
-/** Not through `Tools`, since naming the cluster would make a command ask slurmdbd first. */
 async function askVersion({ settings, tools }: Cluster, tool: Tool) {
   try {
     const file = path.join(settings.slurm_bin_path, tool);
-    const finished = await runProgram(file, ['--version'], { timeoutMs: tools.timeoutMs });
-    const version = /^slurm\S* (\d+\.\d+\S*)/m.exec(finished.stdout)?.[1];
+    const { version, ...finished } = await tools.askVersion(tool);
     return version
       ? ({ tool, version } as const)
       : ({ tool, fault: `${file} names no version: ${wordsOf(finished)}` } as const);

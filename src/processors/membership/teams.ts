@@ -30,6 +30,8 @@ interface Wanted {
   /** The accounts whose rows cannot be read. */
   unreadable?: string[];
   loginsError?: unknown;
+  /** The federated ids of those who lack the login that the backend needs, and are not barred. */
+  withoutLogin?: string[];
 }
 
 /** Works out from A who should be in a project on the backend. */
@@ -71,6 +73,12 @@ export class Teams implements SharingOffering {
     const wanted = await this.#wanted(rows, people);
     const { members, accountsError, loginsError } = wanted;
     this.#warnIfUnsupported(accountsError);
+    for (const username of wanted.withoutLogin ?? [])
+      this.context.notices.warnOnce(
+        'Member has no login',
+        `${username} is in the project "${project.name}" (${project.uuid}), and has no access.`,
+        'If they need it, give their offering user a username on A.',
+      );
     const obstacle = await this.obstacle();
     const consentError = obstacle ? undefined : await this.#checkConsent(members, people);
     const team: Team = {
@@ -172,7 +180,12 @@ export class Teams implements SharingOffering {
       .filter((username) => !rowsWithRole.some((row) => this.#standsFor(row, username)))
       .map((username) => this.#account(username));
     const errors = { accountsError: error, unreadable, loginsError: team.error };
-    return { members: [...members, ...accounts], ...errors };
+    const withoutLogin = (this.logins ? rowsWithRole : [])
+      .filter(
+        ({ username, login, isBarred }) => !login && !isBarred && !usernames.includes(username),
+      )
+      .map(({ username }) => username);
+    return { members: [...members, ...accounts], withoutLogin, ...errors };
   }
 
   /** A course account is in the team too, but there it may lack a login. */

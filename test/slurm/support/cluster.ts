@@ -200,6 +200,14 @@ class Cluster {
 
   thawDbd = () => this.#signalDbd('CONT');
 
+  /** Until `unhook()`, the wrappers send slurmctld's clients to a port on which nothing listens. */
+  silenceController = () => {
+    const conf = this.#file('silent.conf');
+    const silent = { ...this.#options.conf, SlurmctldPort: 1, MessageTimeout: 1 };
+    writeFileSync(conf, slurmConf({ ...this.#options, folder: this.folder, conf: silent }));
+    this.hook(`exec ${this.commandWith(conf)} $tool "$@"`);
+  };
+
   /** Removes every job, account, user and QoS that was added. The Unix users stay. */
   reset = async () => {
     await (this.#daemons.has('slurmdbd') ? this.thawDbd() : this.startDbd());
