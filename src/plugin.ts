@@ -17,6 +17,7 @@ export type { ComponentTerms, OptionalKey } from './backend/plugin.js';
 export type { ProjectGuard } from './backend/project-guard.js';
 export type * from './backend/repairs.js';
 export { defineService, type Service, type ServiceContext } from './backend/service.js';
+export type { ResourceMemory } from './backend/memory.js';
 export type * from './backend/source.js';
 export type * from './backend/usage.js';
 

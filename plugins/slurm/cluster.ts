@@ -53,8 +53,6 @@ const JOBS_CURE =
 
 /** One lock for all offerings of the process, since any two of them may share a database. */
 const writing = new KeyedLock();
-/** Each offering's `cluster_name`, by its UUID. */
-const clusterOf = new Map<string, string>();
 
 export class Cluster {
   readonly settings: Settings;
@@ -67,11 +65,10 @@ export class Cluster {
   #latest: { tree: Promise<AccountTree>; readAt: number } | undefined;
 
   constructor(readonly context: BackendContext<Settings>) {
-    const { settings, clock, offering } = context;
+    const { settings, clock } = context;
     this.settings = settings;
     this.tools = new Tools(settings, clock);
     this.#tres = new Cache(clock, MINUTE);
-    clusterOf.set(offering.uuid, settings.cluster_name);
   }
 
   /** The whole tree, from a reading that begins after this call. */
@@ -161,15 +158,18 @@ export class Cluster {
 
   /**
    * The resources of this cluster's offerings that are linked to an account, in any state. An
-   * offering that this process does not serve may be of another cluster, where the name is its own.
+   * offering that the config does not name may be of another cluster, where the name is its own.
    */
   async holdersOf(account: string): Promise<LinkHolder[]> {
     const holders = await this.context.source.holdersOf(folded(account));
+    const { offering, siblings } = this.context;
     const { cluster_name: own } = this.settings;
-    return holders.filter(({ offeringUuid }) => {
-      const theirs = clusterOf.get(offeringUuid);
-      return theirs !== undefined && (theirs === own || theirs === '' || own === '');
-    });
+    const here = siblings.filter(
+      ({ settings: { cluster_name: theirs } }) => theirs === own || !theirs || !own,
+    );
+    return holders.filter(({ offeringUuid }) =>
+      [offering, ...here].some(({ uuid }) => uuid === offeringUuid),
+    );
   }
 
   /**

@@ -5,6 +5,7 @@ import { Gate } from '../changes/gate.js';
 import type { Offering } from '../config/offering.js';
 import { groupBy } from '../engine/collections.js';
 import { KeyedLock } from '../engine/keyed-lock.js';
+import { memoryOnA } from '../source/memory.js';
 import type { OfferingContext } from '../source/offering-context.js';
 import { monthAt } from '../source/usage/months.js';
 import { OfferingView, type TokenOfferings } from '../source/view.js';
@@ -22,7 +23,10 @@ import { registeredVersion } from './version.js';
 
 type Capability = Exclude<keyof Backend, 'verify' | 'close'>;
 
-type CommonContext = Omit<BackendContext<unknown>, 'settings' | 'source' | 'componentTerms'>;
+type CommonContext = Omit<
+  BackendContext<unknown>,
+  'settings' | 'source' | 'memory' | 'siblings' | 'componentTerms'
+>;
 
 /** The part of a backend's context that needs neither A nor the offering's other keys. */
 export function backendContext(
@@ -63,6 +67,13 @@ function termsOf({ settings }: Offering): Record<string, ComponentTerms> {
       { accountingType: accounting_type, limit },
     ]),
   );
+}
+
+function siblingsOf({ id }: Offering, plugin: Plugin, { config }: Runtime) {
+  return [...config.offerings, ...config.unselected].flatMap((other) => {
+    const configured = [...other.plugins.values()].find((each) => each.plugin === plugin);
+    return configured && other.id !== id ? { uuid: other.uuid, settings: configured.settings } : [];
+  });
 }
 
 /** One configured offering, connected to its Waldur and its backends. */
@@ -129,6 +140,7 @@ export class ServedOffering {
 
     let tokens: TokenOfferings[] | undefined;
     const view = new OfferingView(this.context, () => (tokens ??= this.#connectAllTokens()));
+    const memory = memoryOnA(this.context);
     const plain = {
       components: offering.plainComponents,
       mappings: new Mappings(offering.plainComponents, mappings.presentMonth),
@@ -141,8 +153,8 @@ export class ServedOffering {
     for (const [backendName, { plugin, settings }] of offering.plugins) {
       const { components, mappings } = conversionOf(plugin);
       const own = { components, mappings, settings, componentTerms: termsOf(offering) };
-      const backend =
-        made.get(plugin) ?? createBackend(plugin, { ...shared, ...own, source: view });
+      const onA = { source: view, memory, siblings: siblingsOf(offering, plugin, runtime) };
+      const backend = made.get(plugin) ?? createBackend(plugin, { ...shared, ...own, ...onA });
       // The agent stores and imports limits in the units of the backend that it does so for.
       const isImporting =
         backend.imports && backendName === offering.settings.order_processing_backend;

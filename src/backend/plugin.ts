@@ -16,6 +16,7 @@ import type { InspectionBackend } from './inspection.js';
 import type { LinkBackend } from './links.js';
 import type { ResourceMappings } from './mappings.js';
 import type { MemberBackend, UsernameBackend } from './members.js';
+import type { ResourceMemory } from './memory.js';
 import type { OrderBackend } from './orders.js';
 import type { ProjectGuard } from './project-guard.js';
 import type { RepairBackend } from './repairs.js';
@@ -69,6 +70,9 @@ export interface BackendContext<Settings> {
   /** The IANA name of the zone that decides what month it is on A. */
   timeZone: string;
   source: SourceView;
+  memory: ResourceMemory;
+  /** The config's other offerings that use this plugin, also those that `--offering` leaves out. */
+  siblings: { uuid: string; settings: Settings }[];
   /** The mapping that each resource keeps, for a backend with `links`. */
   mappings: ResourceMappings;
   projects: ProjectGuard;

@@ -29,8 +29,12 @@ const recordSchema = z.object({
   mappings: z.array(mappingSchema),
 });
 
-/** The usage pass keeps books for a resource whose link has no record yet, or never gets one. */
-const booksAlone = z.strictObject({ version: z.literal(RECORD_VERSION), books: z.unknown() });
+/** Books and a backend's memory are kept also for a resource whose link has no record. */
+const booksAlone = z.strictObject({
+  version: z.literal(RECORD_VERSION),
+  books: z.unknown(),
+  backend: z.unknown().optional(),
+});
 
 /** A pass reads each resource's record several times. */
 const recordReader = z.compile(recordSchema);

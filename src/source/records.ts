@@ -1,4 +1,5 @@
 import { booksOf, type Books } from '../backend/books.js';
+import { memoryOf } from '../backend/memory.js';
 import { RECORD_KEY, RECORD_VERSION, recordOf, type LinkRecord } from '../backend/record.js';
 import type { Resource } from '../backend/model.js';
 import { isWithheld, ofResource, type ProposedChange } from '../changes/change.js';
@@ -56,6 +57,15 @@ export class RecordWrites {
   /** `next` gets books that begin in the present month, if the resource has none. */
   updateBooks(resource: Resource, next: (stored: Books) => Books, change: RecordChange) {
     const parts = (current: Resource) => ({ books: next(booksOf(current) ?? this.#newBooks()) });
+    return this.#update(resource, parts, change);
+  }
+
+  updateMemory(resource: Resource, next: (stored: unknown) => unknown, change: RecordChange) {
+    const parts = (current: Resource) => {
+      // A record of a later format must not be written back as one of ours.
+      recordOf(current);
+      return { backend: next(memoryOf(current)) };
+    };
     return this.#update(resource, parts, change);
   }
 

@@ -71,6 +71,7 @@ export function supportFor({ resource }: Order, mayBeRepeat = false): OrderSuppo
 
 /** One backend under test, and the agent's part in what is asked of it. */
 export class Trial {
+  readonly #memories = new Map<string, unknown>();
   readonly backend: Backend;
   /** The same backend in a second process, as `plan` would run it. */
   readonly dryBackend: Backend;
@@ -100,6 +101,15 @@ export class Trial {
     );
     return createBackend(plugin, {
       source,
+      memory: {
+        of: ({ uuid }) => this.#memories.get(uuid),
+        refresh: () => Promise.resolve(),
+        update: ({ uuid }, next) => {
+          if (!dryRun) this.#memories.set(uuid, next(this.#memories.get(uuid)));
+          return Promise.resolve(!dryRun);
+        },
+      },
+      siblings: [],
       componentTerms: this.fixture.componentTerms ?? Object.fromEntries(asLimits),
       ...backendContext(runtime, { id: 'trial', name: 'Trial', uuid: newUuid(), components }),
       subscribe: (subscription) => this.subscriptions.push(subscription),

@@ -1,0 +1,22 @@
+// The part of a resource's record on A that belongs to its backend, which has no database either.
+import { isRecord } from '../waldur/values.js';
+import type { Resource } from './model.js';
+import { RECORD_KEY } from './record.js';
+
+/** Holds one piece of plain data for each resource. The resource's customer can read it. */
+export interface ResourceMemory {
+  /** As old as `resource`. Undefined if nothing is stored. */
+  of(resource: Resource): unknown;
+  /** Reads it from A again, so that `of` gives what is stored now. */
+  refresh(resource: Resource): Promise<void>;
+  /**
+   * Stores, through the gate, what `next` makes of the value that A has at that moment. False if it
+   * was not stored, in a dry run or because the token may not.
+   */
+  update(resource: Resource, next: (stored: unknown) => unknown, reason: string): Promise<boolean>;
+}
+
+export function memoryOf({ metadata }: Pick<Resource, 'metadata'>): unknown {
+  const record = metadata?.[RECORD_KEY];
+  return isRecord(record) ? record.backend : undefined;
+}
