@@ -2921,7 +2921,11 @@ export interface operations {
         };
         requestBody?: {
             content: {
-                "application/json": Record<string, never>;
+                "application/json": {
+                    attributes?: {
+                        [key: string]: unknown;
+                    };
+                };
             };
         };
         responses: {

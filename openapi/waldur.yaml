@@ -471,7 +471,10 @@ paths:
       requestBody:
         content:
           application/json:
-            schema: { type: object }
+            schema:
+              type: object
+              properties:
+                attributes: { type: object, additionalProperties: true, x-since: 7.9.8 }
       responses:
         '200':
           description: OK

@@ -2,6 +2,13 @@
 export { z } from 'zod';
 
 export { Exact, sumOf } from './backend/amounts.js';
+export {
+  BILLING_CURE,
+  billingFields,
+  billingMismatch,
+  billingOf,
+  planComponents,
+} from './backend/billing.js';
 export { ComponentMap, sameLimits } from './backend/components.js';
 export type * from './backend/details.js';
 export type * from './backend/events.js';

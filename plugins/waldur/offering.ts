@@ -1,5 +1,12 @@
 // What the agent reads of the target offering, and what that says about the orders B will take.
-import { expected, field, needed, z } from 'waldur-site-agent/plugin';
+import {
+  billingFields,
+  expected,
+  field,
+  needed,
+  planComponents,
+  z,
+} from 'waldur-site-agent/plugin';
 
 const bound = z.number().nullish().catch(undefined);
 const flag = z.boolean().nullish();
@@ -11,12 +18,13 @@ export const offeringRow = z.object({
   name: field.text.default(''),
   type: z.string(),
   state: expected(z.string()),
-  plans: z.array(z.object({ uuid: field.uuid, name: z.string(), archived: flag })),
+  plans: z.array(
+    z.object({ uuid: field.uuid, name: z.string(), archived: flag, components: planComponents }),
+  ),
   components: z.array(
     z.object({
       type: z.string(),
-      billing_type: z.string().optional(),
-      is_prepaid: flag,
+      ...billingFields,
       min_value: bound,
       max_value: bound,
       limit_amount: bound,

@@ -18,12 +18,14 @@ import {
   type WaldurClient,
 } from 'waldur-site-agent/plugin';
 import { offeringRow, type TargetOffering } from './offering.js';
+import { Ownership, ownershipFields } from './ownership.js';
 import type { Settings } from './settings.js';
 
 const resourceRow = z.object({
+  ...ownershipFields,
   uuid: field.uuid,
-  state: z.string(),
   // Only some kinds of order need these.
+  backend_id: field.text.optional(),
   limits: field.limits.optional(),
   options: field.object.optional(),
   end_date: field.date.optional(),
@@ -43,6 +45,9 @@ export type TargetResource = z.output<typeof resourceRow>;
 /** B as one offering sees it: its client, its settings, and the reads that every part needs. */
 export class Target {
   readonly release: Release;
+  readonly ownership: Ownership;
+  /** The plans of the linked resources. A burst of orders shares one reading. */
+  readonly plansInUse: Cache<Set<string | null | undefined>>;
   /** The projects on A that have several counterparts. Undefined until all of B's have been listed. */
   duplicatedProjects: Set<string | undefined> | undefined;
   /** The project that each live resource was in when it was last read. It only says where to look. */
@@ -59,6 +64,8 @@ export class Target {
     readonly settings = context.settings,
   ) {
     this.#ownUser = new Cache(context.clock, HOUR);
+    this.ownership = new Ownership(context);
+    this.plansInUse = new Cache(context.clock, MINUTE);
     this.release = new Release(waldur, context.clock);
     this.#offering = new Cache(context.clock, MINUTE);
   }

@@ -1,16 +1,18 @@
 /** Where resources are on B, which decides the lists that have their usage. */
 import { field, groupBy, z } from 'waldur-site-agent/plugin';
+import { ownershipFields } from './ownership.js';
 
 /** Without its offering and organisation, a resource's usage is asked for by itself. */
 export const locatedRow = z.object({
+  ...ownershipFields,
   uuid: field.uuid,
   offering_uuid: field.uuid.optional(),
   customer_uuid: field.uuid.optional(),
 });
 
-export type Located = z.output<typeof locatedRow>;
+export type Located = Omit<z.output<typeof locatedRow>, 'state'> & { state?: string };
 export type Group = [Located, ...Located[]];
-type Place = Omit<Located, 'uuid'>;
+type Place = Pick<Located, 'offering_uuid' | 'customer_uuid'>;
 
 const keyOf = ({ offering_uuid, customer_uuid }: Place) => [offering_uuid, customer_uuid].join();
 
@@ -31,7 +33,8 @@ export class UsagePlaces {
   /** Takes the result of a look-up. */
   update(sought: string[], found: Located[]): void {
     for (const uuid of sought) this.#byResource.delete(uuid);
-    for (const { uuid, ...seen } of found) {
+    for (const { uuid, offering_uuid, customer_uuid } of found) {
+      const seen = { offering_uuid, customer_uuid };
       const place = this.#places.get(keyOf(seen)) ?? seen;
       this.#places.set(keyOf(seen), place);
       this.#byResource.set(uuid, place);

@@ -39,7 +39,7 @@ export function billingReader({ waldur, context, settings }: Target) {
 }
 
 export function createUsageBackend(target: Target): UsageBackend {
-  const { waldur, context } = target;
+  const { waldur, context, ownership } = target;
   const isBilledByUsage = billingReader(target);
   const places = new UsagePlaces();
 
@@ -83,6 +83,7 @@ export function createUsageBackend(target: Target): UsageBackend {
   /** Collects the usage of A's resources, from the rows of their counterparts. */
   function collector(query: UsageQuery) {
     const linkedTo = groupBy(query.resources, ({ backendId }) => parseUuid(backendId));
+    ownership.noteLinks(query.resources);
     const usage = new Map<string, ResourceUsage>();
     const errors = new Map<string, unknown>();
     const seen = { totals: false, shares: false };
@@ -93,6 +94,10 @@ export function createUsageBackend(target: Target): UsageBackend {
             const rows = rowsOf(resource.uuid);
             seen.totals ||= rows.totals.length > 0;
             seen.shares ||= rows.shares.length > 0;
+            // A place that is only remembered has no marker. A contested link is looked up.
+            const isLookedUp = resource.state !== undefined;
+            const isAlone = query.resources.length === 1;
+            if (isLookedUp && (await ownership.objectionInPass(onA, resource, isAlone))) continue;
             usage.set(onA.uuid, await convert(resource, onA, rows, query));
           } catch (error) {
             errors.set(onA.uuid, error);
@@ -109,7 +114,9 @@ export function createUsageBackend(target: Target): UsageBackend {
    */
   async function readEvident(uuids: string[], month: string) {
     const isWorthwhile = uuids.length > FEW_LOOKUPS && isCheaperAlone(uuids.length, places.size);
-    const known = isWorthwhile ? places.of(uuids) : [];
+    const known = isWorthwhile
+      ? places.of(uuids.filter((uuid) => !ownership.isContested(uuid)))
+      : [];
     const resourceUuids = known.map(({ uuid }) => uuid);
     const rowsOf = await readUsageByResource(waldur, { month, resourceUuids, filter: undefined });
     return { evident: known.filter(({ uuid }) => hasTotals(rowsOf, uuid)), rowsOf };

@@ -134,9 +134,13 @@ function execute(site: Site, order: Order): void {
   setOrderState(site, order, 'executing');
   const { type } = order.resource.offering;
   const needsNoAgent = type === BASIC || type === TENANT || subtypeOf(order) === 'update_options';
-  if (needsNoAgent || site.settings.approve === 'auto') {
-    later(site, order, () => completeOrder(site, order));
-  }
+  if (!needsNoAgent && site.settings.approve !== 'auto') return;
+  later(site, order, () => {
+    // Every type of offering but an agent's replaces the metadata with what its own backend gives.
+    if (order.type === 'Create' && type !== SLURM)
+      site.update(order.resource, { backend_metadata: {} });
+    completeOrder(site, order);
+  });
 }
 
 export function retryOrder(site: Site, order: Order): void {

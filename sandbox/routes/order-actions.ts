@@ -9,7 +9,14 @@ import {
   providerOnNewest,
 } from '../model/access.js';
 import { publishOrder } from '../model/events.js';
-import { BASIC, type OfferingType, type Order, SLURM, SUPPORT } from '../model/rows.js';
+import {
+  BASIC,
+  type OfferingType,
+  openOrderStates,
+  type Order,
+  SLURM,
+  SUPPORT,
+} from '../model/rows.js';
 import {
   approveAsConsumer,
   approveAsProvider,
@@ -152,6 +159,7 @@ export const orderActionRoutes: Routes = {
   },
   'POST marketplace-orders/:uuid/set_state_erred'(call) {
     const order = asProvider(call);
+    if (call.site.settings.agent_tokens) requireState(order, ...openOrderStates);
     requireType(order, SLURM);
     const { error_message, error_traceback } = input.read(call, bodies.error);
     if (error_message === undefined || error_traceback === undefined) {

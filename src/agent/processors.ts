@@ -11,7 +11,7 @@ import { Teams } from '../processors/membership/teams.js';
 import { SourceOffering } from '../source/offering.js';
 import { FailedCreations } from '../processors/orders/failed-creations.js';
 import { OrderProcessor } from '../processors/orders/processor.js';
-import { RevivedResources } from '../processors/orders/revived-resources.js';
+import { Terminations } from '../processors/orders/terminations.js';
 import type { UsagePolicy } from '../processors/usage/compare.js';
 import type { OrderHooks } from '../processors/orders/lifecycle.js';
 import { UsageProcessor } from '../processors/usage/processor.js';
@@ -54,7 +54,6 @@ export function createProcessors(runtime: Runtime, served: ServedOffering): Proc
   const backend = served.capability(served.offering.settings.order_processing_backend, 'orders');
   const offering = new SourceOffering(context);
   const failedCreations = new FailedCreations(context, backend, location);
-  const revived = new RevivedResources(context);
   const { order_processing_backend: forOrders, membership_sync_backend: forMembers } =
     served.offering.settings;
   const syncedTeams = teamsOf(runtime, served, forMembers);
@@ -67,10 +66,7 @@ export function createProcessors(runtime: Runtime, served: ServedOffering): Proc
     keeper,
     beforeErred: usage?.reportFinal.bind(usage),
     settleFailedCreation: (uuid, isWell) => failedCreations.mend(uuid, isWell),
-    async endIfRevived(uuid, modified) {
-      const orderUuid = await revived.endIfRevived(uuid, modified);
-      if (orderUuid) failedCreations.onOrderOpened?.(orderUuid);
-    },
+    terminations: new Terminations(context, (uuid) => failedCreations.onOrderOpened?.(uuid)),
   });
   const syncsDetails = membership?.syncsDetails ?? false;
   const supportFor = orderSupport({ context, offering, syncedTeams, ownTeams, syncsDetails });
@@ -120,6 +116,7 @@ function importsOf(
     backend,
     configured: Object.keys(settings.backend_components),
     lock: sharedProjects.lock,
+    timeZone: config.settings.timezone,
     periodMs: config.periods.orders,
     allOfferings() {
       if (config.unloadable > 0)

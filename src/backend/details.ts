@@ -30,7 +30,10 @@ export interface ResourceDetails extends Resource, Dated {
 export interface ResourceFinding {
   /** Why the resource cannot be used, or null if it can. */
   trouble?: string | null;
-  /** Set if the trouble is that the counterpart has ended, or is proved to be gone. */
+  /**
+   * Set if the trouble is that the counterpart has ended, or is proved to be gone.
+   * The agent then terminates the resource on A after three days.
+   */
   hasEnded?: boolean;
   effectiveId?: string;
   metadata?: Record<string, unknown>;

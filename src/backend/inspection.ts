@@ -1,4 +1,5 @@
 import type { Check } from '../waldur/checks.js';
+import type { Billing } from './billing.js';
 import type { Limits, Project, Resource } from './model.js';
 import type { Amounts, Month } from './usage.js';
 
@@ -7,6 +8,8 @@ export interface Expectations {
   /** A's component types, with whether orders set a limit for them. */
   components: { type: string; isLimit: boolean }[];
   planNames: string[];
+  /** How A bills a component under one of those plans. Undefined while A cannot be read. */
+  billingOf?: ((planName: string, type: string) => Billing | undefined) | undefined;
   /** The fields of A's order form. Undefined while A cannot be read. */
   orderOptions?: { name: string; isRequired: boolean }[] | undefined;
   syncsMembers: boolean;

@@ -141,6 +141,11 @@ export interface OrderTracking {
    * where A has no link.
    */
   leftNothing?(orderId: string, resourceId: string): Promise<boolean>;
+  /** Once `leftNothing` is true: ends any empty shell of the resource that the backend would bill. */
+  clearAway?(
+    orderId: string,
+    resource: Pick<Resource, 'uuid' | 'name' | 'backendId'>,
+  ): Promise<void>;
   /** Takes back a duplicate counterpart of `order`. False if it is too late. */
   withdraw?(orderId: string, order?: Order): Promise<boolean>;
 }

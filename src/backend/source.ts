@@ -33,8 +33,13 @@ export type UserLimits = Map<string, Map<string, Limits>>;
 export interface SourceView {
   /** The answer may be a minute old. */
   offering(): Promise<OfferingFacts>;
-  /** The resources with this `backend_id`, in any state and any offering that the config's tokens see. */
-  holdersOf(backendId: string): Promise<LinkHolder[]>;
+  /**
+   * The resources with this `backend_id`, in any state and any offering that the config's tokens see.
+   * With `own token`, no other offering's trouble is in the way, and a UUID is sought in both spellings.
+   */
+  holdersOf(backendId: string, seenBy?: 'own token'): Promise<LinkHolder[]>;
+  /** The `backend_id` of each of the offering's live resources that has one. */
+  links?(): Promise<string[]>;
   /** The resource's state at this moment, as A spells it. */
   stateOf(resourceUuid: string): Promise<string>;
   projects(): Promise<ServedProject[]>;

@@ -3,6 +3,7 @@ import type { Waiting } from '../engine/outcome.js';
 /** The changes that one wrong reading could make to many resources, and that the brake may hold. */
 export const RISKS = {
   erred: 'be marked as erred',
+  terminated: 'be terminated on A',
   limits: 'have their limits on A changed',
   'earlier-end': 'end earlier',
   'lower-limits': 'have their limits on the backend lowered',

@@ -150,10 +150,10 @@ function checkLinks(rows: ResourceRow[], backend: string | undefined): Check[] {
     .map(([id, group]) =>
       check.problem(
         'Duplicate link',
-        `${group.map(label).join(' and ')} are linked to ${id}, so its usage is billed twice.`,
+        `${group.map(label).join(' and ')} are linked to ${id}, which only one of them can have.`,
         backend
           ? 'Clear the backend_id of all but one on A, and check their invoices.'
-          : 'See with `waldur-site-agent describe` which of them B made it for, and clear the backend_id of the other.',
+          : 'See with `waldur-site-agent describe` which of them B made it for, and terminate the other on A, which leaves B as it is.',
       ),
     );
   return [...unlinked, ...shared];

@@ -22,6 +22,7 @@ const CONSEQUENCES: [cause: FindingCode, ...consequences: FindingCode[]][] = [
   ],
   ['missing-on-b', 'usage-unknown', 'out-of-step'],
   ['slurm-account-missing', 'usage-unknown', 'out-of-step'],
+  ['duplicate-link', 'duplicate-link', 'usage-unknown'],
   ['duplicate-project', 'duplicate-project'],
   ['unreadable-record', 'step-failed', 'step-retried'],
   ['erred-on-b', 'out-of-step'],

@@ -1,5 +1,6 @@
 // What `diagnostics` checks on A. Each backend adds the checks of its own system.
 
+import { billingOf } from '../backend/billing.js';
 import type { Expectations } from '../backend/inspection.js';
 import type { Backend } from '../backend/plugin.js';
 import { brokerUrlOf } from '../config/offering.js';
@@ -15,6 +16,7 @@ import { mayBeAgentToken, providerRoleOf } from '../source/provider-role.js';
 import { listLiveResources } from '../source/resources.js';
 import { labelOf } from './label.js';
 import { checkRecords } from './records.js';
+import { checkTimeZone } from './time-zone.js';
 
 const KEYS = { url: 'waldur_api_url', token: 'waldur_api_token', verify: 'verify_ssl' };
 /** The only type whose orders an agent can both start and fail. */
@@ -26,6 +28,7 @@ const OWNER_AGENT_TOKEN_LIMITS = `finish the deletion of an offering user, ${AGE
 export interface DiagnosisParts {
   context: OfferingContext;
   settings: OfferingSettings;
+  timeZone: string;
   backends: Backend[];
   membersObstacle: () => Promise<string | undefined>;
   locationObstacle: () => Promise<Waiting | undefined>;
@@ -35,6 +38,7 @@ export interface DiagnosisParts {
 export async function diagnoseOffering({
   context,
   settings,
+  timeZone,
   backends,
   membersObstacle,
   locationObstacle,
@@ -75,6 +79,8 @@ export async function diagnoseOffering({
   if (elsewhere) checks.push(check.problem('Links', elsewhere.reason, elsewhere.cure ?? ''));
   const resources = offering && (await listLiveResources(context, () => undefined).catch(() => []));
   checks.push(...checkRecords(context, resources ?? []));
+  const signs = { timestamp: offering?.created, resources: resources ?? [] };
+  checks.push(...(await checking('A time zone', () => checkTimeZone(context, timeZone, signs))));
   const obstacle = await membersObstacle().catch(() => undefined);
   if (obstacle) checks.push(check.problem('Members', 'Nobody can be given a role.', obstacle));
   return checks;
@@ -96,6 +102,14 @@ function expectationsOf(
   return {
     components: [...types].map((type) => ({ type, isLimit: limits.includes(type) })),
     planNames: offering?.plans.filter(({ archived }) => !archived).map(({ name }) => name) ?? [],
+    billingOf:
+      offering &&
+      ((planName, type) =>
+        billingOf(
+          offering,
+          offering.plans.find(({ name }) => name === planName),
+          type,
+        )),
     orderOptions:
       offering?.options === undefined
         ? undefined
@@ -147,7 +161,7 @@ function checkOffering(
       check.problem(
         'A offering',
         text,
-        `Use an offering of type ${AGENT_TYPE}; Waldur ends the orders of other types by itself.`,
+        `Use an offering of type ${AGENT_TYPE}; Waldur ends the orders of other types by itself, and blanks each new resource's record.`,
       ),
     );
   }

@@ -25,6 +25,7 @@ export const heldRow = z.object({
   backend_id: field.text,
   offering_uuid: field.uuid,
   project_uuid: field.uuid,
+  modified: field.instant,
 });
 
 export type CandidateRow = z.output<typeof candidateRow>;

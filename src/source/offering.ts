@@ -54,6 +54,10 @@ export class SourceOffering {
       .map(({ type }) => type);
   }
 
+  async billsUsage(): Promise<boolean> {
+    return (await this.#read()).components.some((each) => each.billing_type === 'usage');
+  }
+
   /** Whether offering users wait for the provider to give them a login. */
   async providerMakesAccounts(): Promise<boolean> {
     const options = (await this.#read()).plugin_options;

@@ -15,7 +15,7 @@ import type { WaldurClient } from '../waldur/client.js';
 import { hasStatus, isRefused } from '../waldur/errors.js';
 import { field } from '../waldur/values.js';
 import type { OfferingContext } from './offering-context.js';
-import { ABANDONED, type OrderRow, type SourceOrders } from './orders.js';
+import { ABANDONED, FOLLOWS_COUNTERPART, type OrderRow, type SourceOrders } from './orders.js';
 
 export const NO_ROLE_FOR_ORDERS = blocked(
   'The token may neither approve nor start orders on the source Waldur. An offering manager may not before 8.0.6.',
@@ -37,14 +37,21 @@ export interface NamedOrder {
   resource: { uuid: string; name: string; backendId: string };
 }
 
+type OrderOrResource = Pick<NamedOrder, 'resource'> & { uuid?: string | undefined };
+
 /** Names an order by its row alone, which does not hold the resource's link. */
 export function namedOrder(row: OrderRow, resourceLink = ''): NamedOrder {
   const { uuid, marketplace_resource_uuid, resource_name: name = '' } = row;
   return { uuid, resource: { uuid: marketplace_resource_uuid, name, backendId: resourceLink } };
 }
 
-/** Thrown through the gate, so that a completion which did not take place is not logged as made. */
+/** Thrown through the gate, so that an ending which did not take place is not logged as made. */
 class EndedByOthers extends Error {}
+
+function unlessEndedByOthers(error: unknown): false {
+  if (error instanceof EndedByOthers) return false;
+  throw error;
+}
 
 type OrderChange = Pick<
   ProposedChange,
@@ -58,9 +65,21 @@ const TERMINATIONS = {
   },
   revived: {
     action: 'Ordering the termination of a resource once more',
-    reason: 'A slow request has made it erred after its termination, and A bills it again.',
+    reason:
+      'A slow request or a failed restoration has made it erred after its termination, and A bills it again.',
   },
-};
+  'asked for': {
+    action: 'Ordering the termination of a resource once more',
+    reason: "Its customer's terminate order failed, and its counterpart has ended since.",
+  },
+  'counterpart ended': {
+    action: 'Ordering the termination of a resource whose counterpart has ended',
+    reason: 'It has been erred for three days, and A bills an erred resource.',
+    risk: 'terminated',
+  },
+} as const;
+
+export type Termination = keyof typeof TERMINATIONS;
 
 /** Every write to A that is about an order. Each passes the gate, and the brake holds none. */
 export class OrderWrites {
@@ -254,19 +273,19 @@ export class OrderWrites {
       }
       return true;
     };
-    return this.#apply(order, change, setDone).catch((error: unknown) => {
-      if (error instanceof EndedByOthers) return false;
-      throw error;
-    });
+    return this.#apply(order, change, setDone).catch(unlessEndedByOthers);
   }
 
-  /** Waldur fails an order in any state, even `done`, so call this only on one that was just read. */
+  /**
+   * Most releases fail an order in any state, even `done`, so call this only on one that was just read.
+   * False if the newest, which does not, says that somebody has ended it in another way.
+   */
   fail(
     order: NamedOrder,
     reason: string,
     details?: string,
     risk?: 'erred',
-  ): Promise<true | Withheld> {
+  ): Promise<boolean | Withheld> {
     const action = 'Failing an order';
     const change: OrderChange = {
       kind: 'order',
@@ -276,10 +295,22 @@ export class OrderWrites {
       reason,
       risk,
     };
-    return this.#apply(order, change, () => this.#setErred(order.uuid, reason, details));
+    const setErred = () =>
+      this.#setErred(order.uuid, reason, details).catch(async (error: unknown) => {
+        if (!isRefused(error, 409)) throw error;
+        // The request may be the repeat of one whose reply was lost.
+        const row = await this.#orders.find(order.uuid);
+        if (row && this.#orders.isOpen(row)) throw error;
+        if (row?.state !== 'erred') throw new EndedByOthers();
+        return true;
+      });
+    return this.#apply(order, change, setErred).catch(unlessEndedByOthers);
   }
 
-  /** Fails an erred create order once more, which makes Waldur 8.1 terminate its unlinked resource. */
+  /**
+   * Fails an erred create order once more, which makes Waldur 8.1 terminate its unlinked resource.
+   * The newest refuses that, and leaves the resource erred.
+   */
   async failAgain(order: NamedOrder, reason: string): Promise<void> {
     const change: OrderChange = {
       kind: 'state',
@@ -288,7 +319,11 @@ export class OrderWrites {
       to: 'Terminated',
       reason: 'A bills an erred resource. From 8.1, failing its create order again terminates it.',
     };
-    await this.#apply(order, change, () => this.#setErred(order.uuid, reason));
+    try {
+      await this.#apply(order, change, () => this.#setErred(order.uuid, reason));
+    } catch (error) {
+      if (!isRefused(error, 409)) throw error;
+    }
   }
 
   /** Makes an erred order `executing` again, and its resource `Creating`. Needs Waldur 8.0.7. */
@@ -308,7 +343,7 @@ export class OrderWrites {
   }
 
   /** Orders, as the provider, the termination of an erred resource. Gives the new order's UUID. */
-  terminateResource(order: NamedOrder, why: keyof typeof TERMINATIONS): Promise<string | Withheld> {
+  terminateResource(order: OrderOrResource, why: Termination): Promise<string | Withheld> {
     const change: OrderChange = {
       kind: 'state',
       from: 'Erred',
@@ -316,7 +351,8 @@ export class OrderWrites {
       ...TERMINATIONS[why],
     };
     const path = '/api/marketplace-provider-resources/{uuid}/terminate/';
-    const input = { path: { uuid: order.resource.uuid }, body: {} };
+    const body = why === 'counterpart ended' ? { attributes: FOLLOWS_COUNTERPART } : {};
+    const input = { path: { uuid: order.resource.uuid }, body };
     const reply = z.object({ order_uuid: field.uuid });
     return this.#apply(
       order,
@@ -343,7 +379,7 @@ export class OrderWrites {
     return true;
   }
 
-  #apply<Result>(order: NamedOrder, change: OrderChange, write: () => Promise<Result>) {
+  #apply<Result>(order: OrderOrResource, change: OrderChange, write: () => Promise<Result>) {
     const subject = ofResource(order.resource);
     return this.#context.gate.apply(
       { side: 'source', subject, part: { order: order.uuid }, ...change },

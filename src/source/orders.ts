@@ -12,6 +12,9 @@ const OPEN_STATES = ['pending-provider', 'executing'] as const;
 /** What `abandon` puts into the backend_id of an order in doubt, so that no agent places it. */
 export const ABANDONED = 'abandoned';
 
+/** Marks the termination that the agent orders for a resource whose counterpart has ended. */
+export const FOLLOWS_COUNTERPART = { site_agent_reason: 'counterpart ended' };
+
 const orderRow = z.object({
   uuid: field.uuid,
   type: z.string(),
@@ -48,6 +51,11 @@ export function isOpenState(state: string): boolean {
 
 export function isFailedCreation({ type, state }: OrderRow): boolean {
   return type === 'Create' && state === 'erred';
+}
+
+export function followsCounterpart({ type, attributes }: OrderRow): boolean {
+  const { site_agent_reason } = FOLLOWS_COUNTERPART;
+  return type === 'Terminate' && attributes.site_agent_reason === site_agent_reason;
 }
 
 /** Reads one offering's orders on A, and the resources that they are about. */

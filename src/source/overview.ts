@@ -1,6 +1,7 @@
 // What `diagnostics`, `status` and `describe` read from A.
 
 import { z } from 'zod';
+import { billingFields, planComponents } from '../backend/billing.js';
 import type { OnUnreadable } from '../waldur/client.js';
 import { field, OPEN_ORDER_STATES } from '../waldur/values.js';
 import type { OfferingContext } from './offering-context.js';
@@ -11,10 +12,13 @@ const offeringRow = z.object({
   name: field.text.default(''),
   type: z.string(),
   state: z.string(),
+  created: z.string().optional(),
   backend_id: field.text.optional(),
   customer_uuid: field.uuid,
-  plans: z.array(z.object({ name: z.string(), archived: z.boolean().optional() })),
-  components: z.array(z.object({ type: z.string(), billing_type: z.string() })),
+  plans: z.array(
+    z.object({ name: z.string(), archived: z.boolean().optional(), components: planComponents }),
+  ),
+  components: z.array(z.object({ ...billingFields, type: z.string(), billing_type: z.string() })),
   options: z.object({ options: field.object.optional() }).nullish(),
 });
 

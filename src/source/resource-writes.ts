@@ -167,7 +167,10 @@ export class ResourceWrites {
   }
 
   /** Keeps the keys that A has and `metadata` lacks. */
-  addMetadata(metadata: Record<string, unknown>): Promise<void> {
+  addMetadata(
+    metadata: Record<string, unknown>,
+    why?: Pick<ProposedChange, 'action' | 'reason'>,
+  ): Promise<void> {
     const stored = this.#row.backend_metadata;
     return this.#pending(
       {
@@ -176,6 +179,7 @@ export class ResourceWrites {
         from: Object.fromEntries(Object.keys(metadata).map((key) => [key, stored[key] ?? null])),
         to: metadata,
         reason: 'A does not show what the backend says of its counterpart.',
+        ...why,
       },
       async () => {
         await changeMetadata(this.#context, this.#row.uuid, () => metadata);

@@ -11,10 +11,10 @@ import { MINUTE } from '../engine/clock.js';
 import { groupBy } from '../engine/collections.js';
 import { ExplainedError } from '../telemetry/errors.js';
 import { listOrProveEmpty } from '../waldur/absence.js';
-import { field, needed } from '../waldur/values.js';
+import { dashed, field, needed, parseUuid } from '../waldur/values.js';
 import { heldRow } from './imports.js';
 import type { OfferingContext } from './offering-context.js';
-import { isLive } from './resources.js';
+import { isLive, listLinkedResources, resourceRow } from './resources.js';
 import { UserLimitReader } from './user-limits.js';
 import { confirmOffering, type OfferingAccess } from './verification.js';
 
@@ -28,8 +28,6 @@ const offeringRow = z.object({
     .optional()
     .catch(undefined),
 });
-
-const holderRow = heldRow.extend({ modified: field.instant });
 
 const servedRow = z.object({
   uuid: field.uuid,
@@ -63,11 +61,13 @@ export class OfferingView implements SourceView {
     };
   }
 
-  async holdersOf(backendId: string): Promise<LinkHolder[]> {
+  async holdersOf(backendId: string, seenBy?: 'own token'): Promise<LinkHolder[]> {
     // Waldur ignores an empty filter, and an empty id is no link.
     if (backendId === '') throw new ExplainedError('An empty id has no holders to ask for.');
-    const tokens = this.#allTokens();
-    const lists = await Promise.all(tokens.map((offerings) => holdersSeenBy(offerings, backendId)));
+    const tokens: TokenOfferings[] = seenBy ? [[this.#context]] : this.#allTokens();
+    const uuid = seenBy && parseUuid(backendId);
+    const ids = [...new Set(uuid ? [backendId, uuid, dashed(uuid)] : [backendId])];
+    const lists = await Promise.all(tokens.map((offerings) => holdersSeenBy(offerings, ids)));
     return [...groupBy(lists.flat(), ({ uuid }) => uuid).values()].map(([row]) => ({
       uuid: row.uuid,
       name: row.name,
@@ -77,6 +77,11 @@ export class OfferingView implements SourceView {
       isLive: isLive(row),
       changedAt: row.modified,
     }));
+  }
+
+  async links(): Promise<string[]> {
+    const everyName = { ...this.#context, resourcePrefix: '' };
+    return (await listLinkedResources(everyName, resourceRow)).map((row) => row.backend_id);
   }
 
   async stateOf(uuid: string): Promise<string> {
@@ -119,11 +124,12 @@ export class OfferingView implements SourceView {
  * A token that has lost its role in an offering is shown none of its resources. So for an offering
  * without a row, the role is confirmed and the list is read once more.
  */
-async function holdersSeenBy(offerings: TokenOfferings, backend_id: string) {
-  const list = () =>
-    offerings[0].source.urgent.list(RESOURCES, { query: { backend_id } }, holderRow, {
+async function holdersSeenBy(offerings: TokenOfferings, backendIds: string[]) {
+  const listOne = (backend_id: string) =>
+    offerings[0].source.urgent.list(RESOURCES, { query: { backend_id } }, heldRow, {
       keep: (row) => row.backend_id === backend_id,
     });
+  const list = async () => (await Promise.all(backendIds.map(listOne))).flat();
   const rows = await list();
   const unproved = offerings.filter(({ offeringUuid }) =>
     rows.every((row) => row.offering_uuid !== offeringUuid),

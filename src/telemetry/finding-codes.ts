@@ -171,6 +171,8 @@ export const FINDING_TITLES = {
     'B tenant limits',
     'Usage of a component is not reported',
   ],
+  'billing-differs': ['Billing'],
+  'wrong-time-zone': ['A time zone'],
   'b-demands': ['B terms', 'B projects', 'B order options', 'B team', 'B approval', 'B end dates'],
 
   // The agent itself

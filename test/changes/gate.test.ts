@@ -116,6 +116,7 @@ const RARE_WRITES = [
     const sim = new Simulation();
     sim.offering.resource_import_enabled = true;
     const { resource, counterpart } = link(sim, { state: 'Terminated' });
+    resource.backend_id = '';
     const ask = async () => {
       await sim.a.staff('POST', 'backend-resource-requests/', { offering: resource.offering.uuid });
       await sim.once();

@@ -254,6 +254,28 @@ test.each([
   expect(await offered()).toEqual([]);
 });
 
+test('a resource is not offered until the invoices of its earlier one are closed', async () => {
+  const { sim, resource, offered, reasons } = scene();
+  sim.a.state.setResourceState(resource, 'Terminated');
+  expect(await offered()).toEqual(['Older']);
+  expect(reasons()).toEqual([expect.stringMatching(/invoiced twice.*from 2026-07-04/)]);
+  await sim.clock.advance(Date.parse('2026-07-03T23:00Z') - sim.clock.now());
+  expect(await offered()).toEqual(['Older']);
+  await sim.clock.advance(120 * MINUTE);
+  expect(await offered()).toHaveLength(2);
+});
+
+test.each([
+  ['7.9', []],
+  ['8.0', []],
+  ['8.1', ['Older']],
+])('where A bills by usage, Waldur %s is offered %j', async (apiVersion, names) => {
+  const { older, offered, reasons } = scene({ apiVersion, billing: 'usage' });
+  older.limits = { storage_tb: 3 };
+  expect(await offered()).toEqual(names);
+  expect(reasons()).toEqual(names.length > 0 ? [] : [expect.stringMatching(/before 8\.1/)]);
+});
+
 test('a run that is limited to some resources answers no request', async () => {
   const { sim, ask, names } = scene();
   const request = await ask();
@@ -375,25 +397,19 @@ describe('an imported resource', () => {
     expect(sim.logged(/mapping is not known/)).toHaveLength(1);
   });
 
-  test.each([
-    ['8.0', {}, ['2026-05', '2026-06']],
-    ['8.1', { node_hours: 10 }, ['2026-05']],
-  ])(
-    'has its earlier usage reported, and Waldur %s invoices %j',
-    async (apiVersion, sum, months) => {
-      const { sim, older, offered, importFirst } = scene({ apiVersion, billing: 'usage' });
-      sim.config.reporting_periods = 2;
-      sim.offering.waldur_api_token = sim.a.info.staff_token;
-      book(sim.b, older, '2026-05', 'cpu_hours', 640);
-      book(sim.b, older, '2026-06', 'cpu_hours', 1280);
-      await offered();
-      const imported = await importFirst();
-      await sim.once('all');
-      expect(figuresOf(imported)).toEqual({ '2026-05 node_hours': 5, '2026-06 node_hours': 10 });
-      const invoiced = (month) => sim.a.state.invoiceOf(imported, month).usage;
-      expect([invoiced('2026-05'), invoiced('2026-06')]).toEqual([{}, sum]);
-      const warned = sim.logged(/Usage is not invoiced/).map(({ month }) => month);
-      expect(warned.sort()).toEqual(months);
-    },
-  );
+  test('has its earlier usage reported, of which A invoices the month of the import', async () => {
+    const { sim, older, offered, importFirst } = scene({ billing: 'usage' });
+    sim.config.reporting_periods = 2;
+    sim.offering.waldur_api_token = sim.a.info.staff_token;
+    book(sim.b, older, '2026-05', 'cpu_hours', 640);
+    book(sim.b, older, '2026-06', 'cpu_hours', 1280);
+    await offered();
+    const imported = await importFirst();
+    await sim.once('all');
+    expect(figuresOf(imported)).toEqual({ '2026-05 node_hours': 5, '2026-06 node_hours': 10 });
+    const invoiced = (month) => sim.a.state.invoiceOf(imported, month).usage;
+    expect([invoiced('2026-05'), invoiced('2026-06')]).toEqual([{}, { node_hours: 10 }]);
+    const warned = sim.logged(/Usage is not invoiced/).map(({ month }) => month);
+    expect(warned.sort()).toEqual(['2026-05']);
+  });
 });

@@ -225,7 +225,13 @@ test('the metric shows what is held, outlasts a failed read, and falls when the 
   const { runtime } = await sim.boot({ metrics: { ...noMetrics, watch } });
   startAgent(runtime, 'membership_sync');
   await nextSweep();
-  expect(held()).toEqual({ erred: 12, limits: 0, 'earlier-end': 0, 'lower-limits': 0 });
+  expect(held()).toEqual({
+    erred: 12,
+    terminated: 0,
+    limits: 0,
+    'earlier-end': 0,
+    'lower-limits': 0,
+  });
 
   let isDown = true;
   sim.b.intercept(/resources/, (...call) => (isDown ? answer(503)(...call) : call[0]()));

@@ -77,6 +77,8 @@ describe.runIf(hasTerminal)('on a terminal', () => {
     expect(await answer(nodeHours, 'gpu_hours')).toContain('has no default factor');
     expect(await answer(nodeHours, '128')).toContain('gives no factor for gpu_hours');
     await answer('One storage_tb', '');
+    await answer('The time zone', 'Tallinn');
+    expect(await answer('The time zone', 'Europe/Tallinn')).toContain('is not a time zone');
 
     expect((await exited).code).toBe(0);
     expect(shown()).toMatch(/agent diagnostics -c \S+\n.*\n +waldur-site-agent plan -c \S+\n$/);
@@ -86,6 +88,7 @@ describe.runIf(hasTerminal)('on a terminal', () => {
       cpu_hours: { factor: 128 },
     });
     expect(shown()).not.toContain('is a guess');
+    expect(parse(read('waldur-site-agent-config.yaml')).timezone).toBe('Europe/Tallinn');
   });
 
   test.each(['agent_token', 'staff_token'])('swapped sides are put right (%s)', async (token) => {
@@ -97,6 +100,7 @@ describe.runIf(hasTerminal)('on a terminal', () => {
     await answer(URL_B, A.api_url);
     await answer('The token on B', A[token]);
     expect(await answer('Take', '')).toContain('A and B look swapped');
+    await answer('The time zone', '');
     expect((await exited).code).toBe(0);
     expect(written()).toMatchObject({
       waldur_api_url: A.api_url,
@@ -106,12 +110,31 @@ describe.runIf(hasTerminal)('on a terminal', () => {
     expect([read('a-token'), read('b-token')]).toEqual([`${A[token]}\n`, `${B[token]}\n`]);
   });
 
+  test('a script that gives no time zone is not asked for one, and is told of UTC', async () => {
+    const { A, B, cwd } = await setUp();
+    const { exited, shown } = onTerminal(['init', ...flagsFor(A, B), ...MAP], { cwd });
+    expect([(await exited).code, shown()]).toEqual([0, expect.stringContaining('zone is UTC')]);
+  });
+
   test('a script that gives a wrong token as a flag is not kept waiting', async () => {
     const { A, B, cwd } = await setUp();
     const args = ['init', ...flagsFor({ ...A, agent_token: 'wrong' }, B)];
     expect((await onTerminal(args, { cwd }).exited).code).toBe(1);
     expect(readdirSync(cwd)).toEqual([]);
   });
+});
+
+test('a script gives the time zone as a flag, and is told if the sides bill differently', async () => {
+  const { A, B, a, cwd, read, scripted } = await setUp();
+  a.fixtures.offering.components[0].limit_period = 'total';
+  const inZone = (zone) => scripted(...flagsFor(A, B), ...MAP, '--timezone', zone);
+  expect((await inZone('Mars')).stderr).toContain('--timezone is not a time zone');
+  expect(readdirSync(cwd)).toEqual([]);
+  const { code, stdout } = await inZone('America/New_York');
+  const { timezone } = parse(read('waldur-site-agent-config.yaml'));
+  expect([code, timezone]).toEqual([0, 'America/New_York']);
+  expect(stdout).toMatch(/Problem: A bills node_hours for its limit once, but B .* every month/);
+  expect(stdout).not.toContain('zone is UTC');
 });
 
 test('a script is told of swapped sides', async () => {

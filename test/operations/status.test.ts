@@ -122,7 +122,7 @@ test.each([
         backend_metadata,
         name: 'Twin',
       }),
-    [/^problem Duplicate link: .*billed twice/],
+    [/^problem Duplicate link: .*only one of them can have/],
   ],
   [
     'limits out of step',

@@ -118,7 +118,6 @@ test('only listed attributes pass through, and none can forge a marker', async (
 
 test.each([
   ["the plan named like A's", 'Premium', undefined, 'Premium'],
-  ['the first plan when no name matches', 'Other', undefined, 'Default'],
   ['target_plan_uuid before any name', 'Default', 'Premium', 'Premium'],
 ])('B is asked for %s', async (_, nameOnA, pinned, expected) => {
   const sim = new Simulation();

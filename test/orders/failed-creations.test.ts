@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { afterActing, answer, commitsLate, crash } from '../support/faults.js';
+import { afterActing, answer, commitsLate, crash, lostReply } from '../support/faults.js';
 import { join, leave, teamOf } from '../support/members.js';
 import { statusOf } from '../support/reports.js';
 import { dashed, HOUR, MINUTE, Simulation } from '../support/simulation.js';
@@ -18,7 +18,7 @@ async function forwarded(apiVersion) {
   return { sim, order, resource: order.resource, placed, invoice };
 }
 
-/** With an id of its own, B's resource stays erred. Without one it is terminated. */
+/** With an id of its own, B's resource stays erred. Without one, 8.1 terminates it. */
 function errOnB({ sim, placed }, backend_id) {
   placed.resource.backend_id = backend_id;
   sim.b.state.failOrder(placed, 'The cluster is down.');
@@ -48,6 +48,34 @@ describe.each(['7.9', '8.0', '8.1'])('on Waldur %s, nothing stays billable on A'
     made.sim.forgetTraffic();
     await made.sim.once('all');
     expect([...made.sim.a.writes, ...made.sim.b.writes]).toEqual([]);
+  });
+
+  test.each(['auto', 'manual'])(
+    "when an older B's order errs and leaves an erred resource, and B's approval is %s",
+    async (approve) => {
+      const made = await forwarded(apiVersion);
+      const { sim, placed, resource, invoice } = made;
+      sim.b.state.apiVersion = '8.0';
+      errOnB(made, '');
+      sim.b.state.settings.approve = approve;
+      expect([placed.resource.state, await sim.once()]).toEqual(['Erred', []]);
+      expect([resource.state, invoice(NEXT_MONTH).isBilled]).toEqual(['Terminated', false]);
+      // B would bill its own too.
+      expect(sim.b.orders.map(({ type }) => type)).toEqual(['Create', 'Terminate']);
+
+      sim.forgetTraffic();
+      await sim.once('all');
+      expect([...sim.a.writes, ...sim.b.writes]).toEqual([]);
+    },
+  );
+
+  test('when B refuses to end the erred resource that its order left', async () => {
+    const made = await forwarded(apiVersion);
+    made.sim.b.state.apiVersion = '8.0';
+    errOnB(made, '');
+    made.sim.b.intercept(/terminate/, answer(400, ['No.']));
+    expect([await made.sim.once(), made.resource.state]).toEqual([[], 'Terminated']);
+    expect(await statusOf(made.sim)).toContainEqual(expect.stringMatching(/^problem Orphan on B/));
   });
 
   test('when B refuses to take the order at all', async () => {
@@ -111,6 +139,35 @@ describe.each(['7.9', '8.0', '8.1'])('on Waldur %s, nothing stays billable on A'
     await sim.once('all');
     expect(resource.state).toBe('Terminated');
   });
+});
+
+test('the newest A, which fails no order twice, is left without a billable resource too', async () => {
+  const { sim, placed, order, resource } = await forwarded('8.1');
+  sim.a.state.settings.agent_tokens = true;
+  await sim.b.act(placed, 'reject_by_provider');
+  sim.a.state.failOrder(order, 'Rejected.');
+  expect(await sim.once('all')).toEqual([]);
+  expect(sim.a.sent(/set_state_erred/).map(({ status }) => status)).toEqual([409]);
+  expect(resource.state).toBe('Terminated');
+});
+
+test('a lost reply to failing an order is no failure on the newest A', async () => {
+  const { sim, placed, order } = await forwarded('8.1');
+  sim.a.state.settings.agent_tokens = true;
+  await sim.b.act(placed, 'reject_by_provider');
+  sim.a.intercept(/set_state_erred/, lostReply, 1);
+  expect([await sim.once(), order.state]).toEqual([[], 'erred']);
+  expect(sim.logged(/^Step|^Order failed/).map(({ event }) => event)).toEqual(['Order failed']);
+});
+
+test('an erred resource on B that has changed since its order failed may be in use, and stays', async () => {
+  const made = await forwarded('8.0');
+  const { sim, placed, resource } = made;
+  errOnB(made, '');
+  await sim.clock.advance(2 * HOUR);
+  for (const state of ['OK', 'Erred']) sim.b.state.setResourceState(placed.resource, state);
+  await sim.once('all');
+  expect([resource.state, sim.b.orders.length]).toEqual(['Erred', 1]);
 });
 
 test('a resource that exists on B, though erred, keeps its link', async () => {

@@ -335,6 +335,7 @@ test('an order that a person failed while it was in doubt is found on B by its m
 test('it does not report success while A bills a resource that it cannot end', async () => {
   const { sim, resource, placed, run } = await forwarded('create');
   [placed.state, placed.resource.state] = ['erred', 'Erred'];
+  placed.resource.backend_id = 'hpc_42';
   await sim.once();
   expect([(await run()).refusal, resource.state]).toEqual([
     expect.stringMatching(/A bills it/),

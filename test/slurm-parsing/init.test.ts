@@ -94,6 +94,7 @@ test.runIf(hasTerminal)('a terminal is asked again after a wrong answer', async 
   for (const text of ['none', '', 'r_']) await answer('The prefix of', text);
   await answer('One node_hours', 'cpu*7680+gres/gpu*240');
   await answer('One storage_tb', 'none');
+  await answer('The time zone', '');
 
   expect((await exited).code).toBe(0);
   const { warnings, settings, factors } = await written();

@@ -9,6 +9,7 @@ import {
   z,
   type Resource,
 } from 'waldur-site-agent/plugin';
+import { ownershipFields } from '../ownership.js';
 import type { Target } from '../target.js';
 
 /**
@@ -18,6 +19,7 @@ import type { Target } from '../target.js';
 const resourceRow = z.object({
   uuid: field.uuid,
   state: z.string(),
+  attributes: ownershipFields.attributes,
   backend_id: expected(field.text),
   limits: expected(field.limits),
   options: expected(field.object),

@@ -1,4 +1,5 @@
 import {
+  eachAtOnce,
   messageOf,
   ofResource,
   type ComponentMap,
@@ -24,6 +25,7 @@ export async function inspectResources(target: Target, onB: ResourceRows, resour
   for (const uuid of new Set(hasOptions ? rows.found.map((row) => row.offering_uuid) : []))
     offerings.set(uuid, await target.inOffering(uuid).findOffering());
   const ownUser = await ownUserFor(target, rows.found);
+  const isOwner = await findOwners(target, resources, rows.found);
 
   return (resource: ResourceDetails): ResourceFinding => {
     const link = resource.backendId;
@@ -41,6 +43,8 @@ export async function inspectResources(target: Target, onB: ResourceRows, resour
         hasEnded: true,
       };
     }
+    // An end date that it passed on would end another's counterpart.
+    if (!isOwner(resource)) return {};
     const { limits, unmendable } = compareLimits(target, resource, row);
     const unenforced = (['paused', 'downscaled'] as const)
       .filter((flag) => resource[flag])
@@ -69,6 +73,28 @@ export async function inspectResources(target: Target, onB: ResourceRows, resour
       ...((dates.push ?? options.push) && { push, pushesOnlyEndDate: !options.push }),
       unmendable: [...unmendable, ...options.unmendable, ...unenforced],
     };
+  };
+}
+
+/** The function throws for a resource of which A could not tell. */
+async function findOwners({ ownership }: Target, resources: Resource[], rows: Row[]) {
+  ownership.noteLinks(resources);
+  const live = new Map(
+    rows.flatMap((row) => (row.state === 'Terminated' ? [] : [[row.uuid, row]])),
+  );
+  const strangers = new Set<string>();
+  const errors = new Map<string, unknown>();
+  await eachAtOnce(resources, { workers: 8 }, async (resource) => {
+    const row = live.get(parseUuid(resource.backendId) ?? '');
+    try {
+      if (row && (await ownership.objectionInPass(resource, row))) strangers.add(resource.uuid);
+    } catch (error) {
+      errors.set(resource.uuid, error);
+    }
+  });
+  return ({ uuid }: Resource) => {
+    if (errors.has(uuid)) throw errors.get(uuid);
+    return !strangers.has(uuid);
   };
 }
 

@@ -29,6 +29,9 @@ const resourceRow = z.object({
   project_uuid: field.uuid,
 });
 
+const MISSING_CURE =
+  'Terminate it on A, or tie it to a replacement with `waldur-site-agent link`. Otherwise the agent terminates it once it has been erred for three days.';
+
 type ResourceRow = z.output<typeof resourceRow>;
 
 export async function audit(target: Target, scope: AuditScope): Promise<Check[]> {
@@ -197,7 +200,7 @@ async function checkCounterpart(
           "Ask B's provider to mend it.",
         ),
       ]
-    : [check.problem('Missing on B', text, cure)];
+    : [check.problem('Missing on B', text, MISSING_CURE)];
 }
 
 /** Why B refused to make the resource, if it did. An order that merely erred may still be retried. */

@@ -12,9 +12,10 @@ import {
 } from 'waldur-site-agent/plugin';
 import { brokerUrlOf } from '../events.js';
 import { customerObstacle } from '../orders/obstacles.js';
-import { choosePlan, planNamed } from '../orders/limits-and-plans.js';
+import { choosePlan } from '../orders/plans.js';
 import { takesLimit, type TargetOffering } from '../offering.js';
 import type { Target } from '../target.js';
+import { checkBilling } from './billing.js';
 import { checkDemands } from './demands.js';
 import { checkMembers } from './members.js';
 import { checkTenant } from './tenant.js';
@@ -52,8 +53,9 @@ async function checkOffering(
   }
   return [
     checkState(offering),
-    ...(await checking('B plan', () => Promise.resolve(checkPlans(target, offering, expected)))),
+    ...(await checking('B plan', () => checkPlans(target, offering, expected))),
     ...checkComponents(target, offering, expected),
+    ...(await checkBilling(target, offering, expected)),
     ...checkTenant(target, offering, expected),
     ...(await checkDemands(target, user, offering, expected)),
   ];
@@ -83,32 +85,31 @@ function checkState({ name, type, state = 'shown' }: TargetOffering): Check {
     : check.problem('B offering', text, "Ask B's provider to activate it; until then orders wait.");
 }
 
-function checkPlans(
-  target: Target,
-  offering: TargetOffering,
-  { planNames }: Expectations,
-): Check[] {
-  return (planNames.length > 0 ? planNames : ['']).map((name) => {
-    const plan = choosePlan(target, offering, name);
-    if (!plan)
-      return check.problem(
+function checkPlans(target: Target, offering: TargetOffering, { planNames }: Expectations) {
+  const names = planNames.length > 0 ? planNames : [''];
+  return Promise.all(names.map((name) => checkPlan(target, offering, name)));
+}
+
+async function checkPlan(target: Target, offering: TargetOffering, name: string): Promise<Check> {
+  const choice = await choosePlan(target, offering, name);
+  if ('status' in choice) return check.problem('B plan', choice.reason, choice.cure ?? '');
+  const { plan, isInferred } = choice;
+  if (!plan)
+    return check.problem(
+      'B plan',
+      'The offering has no plan that is open to the target organisation.',
+      "Ask B's provider to add one.",
+    );
+  if (plan.archived)
+    return check.problem('B plan', `"${plan.name}" is archived.`, 'Change target_plan_uuid.');
+  const text = `${name ? `"${name}"` : 'Every plan'} on A is ordered as "${plan.name}"`;
+  return isInferred
+    ? check.note(
         'B plan',
-        'The offering has no plan that is open to the target organisation.',
-        "Ask B's provider to add one.",
-      );
-    if (plan.archived)
-      return check.problem('B plan', `"${plan.name}" is archived.`, 'Change target_plan_uuid.');
-    const text = `${name ? `"${name}"` : 'Every plan'} on A is ordered as "${plan.name}".`;
-    const isChosen =
-      target.settings.target_plan_uuid ?? planNamed(offering, name) ?? offering.plans.length === 1;
-    return isChosen
-      ? check.ok('B plan', text)
-      : check.note(
-          'B plan',
-          `${text} That is merely the first.`,
-          'Set target_plan_uuid to choose.',
-        );
-  });
+        `${text}, which all linked resources have.`,
+        'Set target_plan_uuid to keep it so.',
+      )
+    : check.ok('B plan', `${text}.`);
 }
 
 function checkComponents(

@@ -31,15 +31,17 @@ import {
 import type { OrderParts } from './parts.js';
 import { extendProject, fitEndDate } from './project-dates.js';
 import { judgeRefusal } from './refusals.js';
-import { waitWhileBusy } from './resource-order.js';
-import { placed, wasWithdrawn } from './target-orders.js';
-import { choosePlan, convertLimits, planUrl } from './limits-and-plans.js';
+import { ownerObstacle, waitWhileBusy } from './resource-order.js';
+import { placed } from './target-orders.js';
+import { convertLimits } from './limits.js';
+import { choosePlan, planUrl, type TargetPlan } from './plans.js';
 
 type Creation = Order<'create'>;
 type OrderBody = Exclude<ReturnType<typeof orderBodyOf>, Failed>;
 
 interface Prepared {
   offering: TargetOffering;
+  plan: TargetPlan | undefined;
   orderBody: OrderBody;
   /** The project on B, if it exists. */
   targetProject: TargetProject | undefined;
@@ -56,31 +58,38 @@ export async function prepareCreate(parts: OrderParts, order: Creation): Promise
   if (existing?.state === 'Erred' || existing?.state === 'Terminated') {
     return failed(`The linked resource ${backendId} is ${existing.state} on the target Waldur.`);
   }
-  if (existing) return done;
+  if (existing) return (await ownerObstacle(parts, order, existing)) ?? done;
 
   const [recent, targetProject] = await Promise.all([
     target.recentOffering(),
     projects.recent(project),
   ]);
-  const offering = offeringObstacle(recent, order) ? await target.currentOffering() : recent;
-  const obstacle = offeringObstacle(offering, order);
-  if (obstacle) return obstacle;
+  const planIn = async (offering: TargetOffering) =>
+    offeringObstacle(offering, order) ?? choosePlan(target, offering, order.planName);
+  const offering = 'status' in (await planIn(recent)) ? await target.currentOffering() : recent;
+  const choice = await planIn(offering);
+  if ('status' in choice) return choice;
+  const { plan } = choice;
   // A wrong target organisation would get the project refused. Checking it now keeps the order pending.
   if (!targetProject) await target.confirmAccess();
-  const orderBody = orderBodyOf(parts, offering, order);
+  const orderBody = orderBodyOf(parts, offering, order, plan);
   if ('status' in orderBody) return orderBody;
   return {
     status: 'ready',
-    submit: () => submit(parts, order, { offering, orderBody, targetProject }),
+    submit: () => submit(parts, order, { offering, plan, orderBody, targetProject }),
   };
 }
 
-function orderBodyOf(parts: OrderParts, offering: TargetOffering, order: Creation) {
+function orderBodyOf(
+  parts: OrderParts,
+  offering: TargetOffering,
+  order: Creation,
+  plan: TargetPlan | undefined,
+) {
   const { target } = parts;
   const conversion = convertLimits(target, offering, order);
   if ('status' in conversion) return conversion;
   const { target_offering_uuid, accept_target_terms } = target.settings;
-  const plan = choosePlan(target, offering, order.planName);
   return {
     offering: target.waldur.urlOf(`marketplace-public-offerings/${target_offering_uuid}`),
     plan: plan && planUrl(target, plan.uuid),
@@ -101,9 +110,8 @@ async function submit(
 ): ReturnType<Ready['submit']> {
   const { target } = parts;
   const { waldur } = target;
-  const { orderBody, offering } = prepared;
-  const plan = choosePlan(target, offering, order.planName)?.name;
-  const to = { offering: offering.name, plan, limits: orderBody.limits };
+  const { orderBody, offering, plan } = prepared;
+  const to = { offering: offering.name, plan: plan?.name, limits: orderBody.limits };
   const change = { action: 'Ordering a resource on B', from: null, to };
   // A throw would put the order in doubt. Nothing has been ordered yet, so errors become `try-again`.
   const projectUuid = await readyProject(parts, order, prepared).catch(tryAgain);
@@ -170,26 +178,13 @@ async function wasUpToDate(
       target.currentOffering(),
       projects.current(order.resource.project),
     ]);
+    const choice = await choosePlan(target, offering, order.planName);
     return (
       current?.uuid === projectUuid &&
-      isDeepStrictEqual(orderBody, orderBodyOf(parts, offering, order))
+      'plan' in choice &&
+      isDeepStrictEqual(orderBody, orderBodyOf(parts, offering, order, choice.plan))
     );
   } catch {
     return false;
   }
-}
-
-/** Whether B is without a live resource from a create order that has ended badly. */
-export async function leftNothing(
-  { target, orders }: OrderParts,
-  orderLink: string,
-  resourceLink: string,
-): Promise<boolean> {
-  const link = parseUuid(resourceLink) ?? (orderLink && (await orders.resourceOf(orderLink)));
-  const resource = link ? await target.resource(link) : undefined;
-  if (!resource || resource.state === 'Terminated') return true;
-  // When a pending create order is deleted, its resource stays Creating for ever, with no order.
-  // An older Waldur leaves it so after a cancellation too.
-  if (resource.state !== 'Creating') return false;
-  return (await target.proveList(() => orders.ofResource(resource.uuid))).every(wasWithdrawn);
 }

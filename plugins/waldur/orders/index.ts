@@ -10,7 +10,8 @@ import {
 } from 'waldur-site-agent/plugin';
 import type { Target } from '../target.js';
 import { concludeUpdate } from './conclude.js';
-import { leftNothing, prepareCreate } from './create.js';
+import { prepareCreate } from './create.js';
+import { clearAway, leftNothing } from './leftovers.js';
 import { markerOf } from './markers.js';
 import { findObstacle } from './obstacles.js';
 import type { OrderParts } from './parts.js';
@@ -39,6 +40,7 @@ export function createOrderBackend(target: Target): OrderBackend {
       hasOrder: async (orderId) => (await orders.resourceOf(orderId)) !== undefined,
       endedAt: (orderId) => orders.lastChangedAt(orderId),
       leftNothing: (orderId, resourceId) => leftNothing(parts, orderId, resourceId),
+      clearAway: (orderId, resource) => clearAway(parts, orderId, resource),
       withdraw: (orderId, order) => orders.withdraw(orderId, order),
       listOpen: async () =>
         (await orders.listOpen()).map((row) => ({

@@ -15,7 +15,7 @@ import { termsObstacle } from '../terms-of-service.js';
 import { markerAttributes } from './markers.js';
 import type { OrderParts } from './parts.js';
 import { projectDateObstacle } from './project-dates.js';
-import { convertLimits } from './limits-and-plans.js';
+import { convertLimits } from './limits.js';
 
 /**
  * The create order's attributes that come from A. An end date that would not follow A's could end the

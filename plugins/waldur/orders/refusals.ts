@@ -17,7 +17,7 @@ import { acceptTerms, termsObstacle } from '../terms-of-service.js';
 import { certainObstacle, passedAttributes } from './obstacles.js';
 import type { OrderParts } from './parts.js';
 import { extendProject } from './project-dates.js';
-import { convertLimits } from './limits-and-plans.js';
+import { convertLimits } from './limits.js';
 
 /**
  * Decides what B's refusal means for A's order. The order fails only if the refusal is about what

@@ -13,6 +13,7 @@ import {
   type Ready,
   type Waiting,
 } from 'waldur-site-agent/plugin';
+import { SHARED_LINK_CURE } from '../ownership.js';
 import type { TargetResource } from '../target.js';
 import type { OrderParts } from './parts.js';
 import { judgeRefusal, handleUnacceptedTerms } from './refusals.js';
@@ -46,6 +47,15 @@ export function partsFor(parts: OrderParts, { offering_uuid }: TargetResource): 
   return { ...parts, target: parts.target.inOffering(offering_uuid) };
 }
 
+export async function ownerObstacle(
+  { target }: OrderParts,
+  order: Order,
+  counterpart: TargetResource,
+): Promise<Waiting | undefined> {
+  const objection = await target.ownership.objection(order.resource, counterpart);
+  return objection ? blocked(objection, `End this order on A. ${SHARED_LINK_CURE}`) : undefined;
+}
+
 /** The counterpart that an order changes. The order waits while it is busy, and fails if it is gone. */
 export async function resourceToChange(
   parts: OrderParts,
@@ -63,6 +73,8 @@ export async function resourceToChange(
       `Resource ${backendId} is ${resource ? 'terminated' : 'gone'} on the target Waldur.`,
     );
   }
+  const obstacle = await ownerObstacle(parts, order, resource);
+  if (obstacle) return obstacle;
   return isBusy(resource) ? waitWhileBusy(parts, resource) : resource;
 }
 

@@ -10,7 +10,7 @@ import {
 } from 'waldur-site-agent/plugin';
 import { applyForOrder, placedRow } from './changes.js';
 import type { OrderParts } from './parts.js';
-import { isBusy, partsFor, readyToSend, waitWhileBusy } from './resource-order.js';
+import { isBusy, ownerObstacle, partsFor, readyToSend, waitWhileBusy } from './resource-order.js';
 import { placed } from './target-orders.js';
 
 export async function prepareRestore(
@@ -21,6 +21,8 @@ export async function prepareRestore(
   const { backendId } = order.resource;
   const resource = backendId ? await target.resource(backendId) : undefined;
   if (!resource) return failed('The target Waldur has no resource to restore. Order a new one.');
+  const obstacle = await ownerObstacle(parts, order, resource);
+  if (obstacle) return obstacle;
   if (resource.state === 'OK') return done;
   if (isBusy(resource)) return waitWhileBusy(parts, resource);
   if (resource.state !== 'Terminated')

@@ -12,7 +12,8 @@ import { carriesMarker, markerOf } from './markers.js';
 import type { OrderParts } from './parts.js';
 import { endedBadly, isOpen, placed, type TargetOrder } from './target-orders.js';
 import { linkOf } from './terminate.js';
-import { mappingFor, planNamed } from './limits-and-plans.js';
+import { mappingFor } from './limits.js';
+import { plansNamed } from './plans.js';
 import { missingOptions } from './update.js';
 
 /** How far B's clock may be behind A's. */
@@ -88,11 +89,11 @@ async function asksTheSame(parts: OrderParts, row: TargetOrder, order: Order): P
       return row.type === 'Restore';
     case 'switch-plan': {
       const offering = await parts.target.inOffering(row.offering_uuid).currentOffering();
-      const plan = planNamed(offering, order.planName);
+      const plans = plansNamed(offering, order.planName);
       const isSwitch = !['old_limits', 'new_options', 'action'].some(
         (key) => key in row.attributes,
       );
-      return row.type === 'Update' && isSwitch && plan !== undefined && row.plan_uuid === plan.uuid;
+      return row.type === 'Update' && isSwitch && plans.some(({ uuid }) => uuid === row.plan_uuid);
     }
     case 'update':
     case 'renew': {

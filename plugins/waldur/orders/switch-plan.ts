@@ -1,8 +1,8 @@
-import { done, failed, type Order, type Preparation } from 'waldur-site-agent/plugin';
+import { blocked, done, failed, type Order, type Preparation } from 'waldur-site-agent/plugin';
 import { placedRow, placeOnTarget } from './changes.js';
 import type { OrderParts } from './parts.js';
 import { partsFor, readyToSend, resourceToChange } from './resource-order.js';
-import { planNamed, planUrl } from './limits-and-plans.js';
+import { listed, plansNamed, planUrl } from './plans.js';
 
 export async function prepareSwitchPlan(
   configured: OrderParts,
@@ -13,7 +13,14 @@ export async function prepareSwitchPlan(
   const parts = partsFor(configured, resource);
   const { target } = parts;
   const offering = await target.currentOffering();
-  const plan = planNamed(offering, order.planName);
+  const named = plansNamed(offering, order.planName);
+  const pinned = named.find(({ uuid }) => uuid === target.settings.target_plan_uuid);
+  if (named.length > 1 && !pinned)
+    return blocked(
+      `The target offering has several plans of that name: ${listed(named)}.`,
+      "Ask B's provider to rename or archive all but one.",
+    );
+  const plan = pinned ?? named[0];
   if (!plan) {
     const names = offering.plans.map(({ name }) => `"${name}"`).join(', ');
     return failed(

@@ -40,6 +40,7 @@ const openRow = z.object({
 
 const orderRow = openRow.extend({
   created: field.instant,
+  modified: field.instant.optional(),
   limits: field.limits,
   plan_uuid: field.uuid.nullish(),
   project_uuid: field.uuid,

@@ -1,5 +1,6 @@
 import { done, type Order, type Preparation } from 'waldur-site-agent/plugin';
 import { placedRow, placeOnTarget } from './changes.js';
+import { isStillborn } from './leftovers.js';
 import { markerAttributes, resourceMarkerOf } from './markers.js';
 import type { OrderParts } from './parts.js';
 import { isBusy, partsFor, readyToSend, waitWhileBusy } from './resource-order.js';
@@ -11,15 +12,20 @@ export async function prepareTerminate(
 ): Promise<Preparation> {
   const { target, orders } = parts;
   const link = await linkOf(parts, order);
-  const resource = link ? await target.resource(link) : undefined;
+  if (!link) return done;
+  const resource = await target.resource(link);
   if (!resource || resource.state === 'Terminated') return done;
+  // Another resource on A has it, so only A's own ends.
+  if (await target.ownership.objection({ ...order.resource, backendId: link }, resource))
+    return done;
 
   // If B has an open terminate order already, that one is followed. An erred resource may have one
   // too, since it stays erred meanwhile.
   if (resource.state === 'Terminating' || resource.state === 'Erred') {
-    const open = (await orders.ofResource(resource.uuid)).find(
-      (row) => row.type === 'Terminate' && isOpen(row),
-    );
+    const rows = await orders.ofResource(resource.uuid);
+    // A's resource was unlinked since nothing was made, and is not to be billed while B tidies up.
+    if (!order.resource.backendId && isStillborn(resource, rows)) return done;
+    const open = rows.find((row) => row.type === 'Terminate' && isOpen(row));
     if (open) return { status: 'ready', submit: () => Promise.resolve(placed(open.uuid)) };
   }
   // An older Waldur leaves a resource Creating when its order is canceled. There is nothing to terminate.

@@ -24,7 +24,7 @@ import { markerComment } from './markers.js';
 import type { OrderParts } from './parts.js';
 import { partsFor, readyToSend, resourceToChange } from './resource-order.js';
 import { placed } from './target-orders.js';
-import { convertLimits, mappingFor } from './limits-and-plans.js';
+import { convertLimits, mappingFor } from './limits.js';
 
 export type Update = Order<'update' | 'renew'>;
 

@@ -36,6 +36,7 @@ export function diagnoseFederation(runtime: Runtime) {
           context,
           backends,
           settings: offering.settings,
+          timeZone: runtime.config.settings.timezone,
           membersObstacle: async () => processors.membership?.obstacle(),
           locationObstacle: () => processors.location.obstacle(),
         }),

@@ -28,6 +28,7 @@ export function initCommand(): Command {
     .option('--customer-prefix <text>', "for slurm: the prefix of organisations' accounts")
     .option('--project-prefix <text>', "for slurm: the prefix of projects' accounts")
     .option('--allocation-prefix <text>', "for slurm: the prefix of resources' accounts")
+    .option('--timezone <zone>', "the time zone of A's server; a script that gives none gets UTC")
     .option('--tag <name>', 'list only offerings with this tag, on each side that has any')
     .option(
       '--map <a=b*factor+…>',

@@ -1,4 +1,5 @@
 /** Asks what each of A's components is on B. */
+import { BILLING_CURE, billingMismatch, billingOf } from '../../backend/billing.js';
 import { suggest } from '../../engine/spelling.js';
 import { ExplainedError } from '../../telemetry/errors.js';
 import type { ComponentDraft } from './config-text.js';
@@ -56,6 +57,21 @@ export async function mapComponents(
     drafts.push({ type, name, unit, billingType, factors, isGuess });
   }
   return drafts;
+}
+
+/** Where an offering has several plans, `diagnostics` also looks at each. */
+export function billingProblems(onA: Offering, onB: Offering, drafts: ComponentDraft[]): string[] {
+  const billed = (offering: Offering, type: string) => {
+    const open = offering.plans.filter(({ archived }) => !archived);
+    return billingOf(offering, open.length === 1 ? open[0] : undefined, type);
+  };
+  return drafts
+    .flatMap(({ type, factors }) =>
+      Object.keys(factors).flatMap(
+        (target) => billingMismatch([type, billed(onA, type)], [target, billed(onB, target)]) ?? [],
+      ),
+    )
+    .map((text) => `Problem: ${text} ${BILLING_CURE}`);
 }
 
 export function readMapFlags(flags: string[], types: string[]): Map<string, string> {

@@ -20,6 +20,7 @@ interface SideDraft {
 
 export interface Draft {
   name: string;
+  timeZone: string;
   source: SideDraft;
   target: SideDraft & { offeringName: string; customerUuid: string; identitySource: string };
   components: ComponentDraft[];
@@ -31,11 +32,11 @@ export interface Draft {
  */
 const quote = (text: string) => JSON.stringify(text.replaceAll('${', '$$${'));
 
-function openingText(name: string, source: SideDraft, backend: string): string {
+function openingText({ name, timeZone, source }: Omit<Draft, 'target'>, backend: string): string {
   return `# docs/configuration.md describes every key.
 
-# The zone that decides which billing month it is.
-timezone: UTC
+# The time zone of A's server, which decides when a billing month ends.
+timezone: ${quote(timeZone)}
 
 offerings:
   - name: ${quote(name)}
@@ -55,11 +56,12 @@ offerings:
     stomp_enabled: ${String(source.hasBroker)}`;
 }
 
-export function configText({ name, source, target, components }: Draft): string {
+export function configText(draft: Draft): string {
+  const { target, components } = draft;
   const identitySource = target.identitySource
     ? `identity_bridge_source: ${quote(target.identitySource)}`
     : '# identity_bridge_source: isd:example';
-  return `${openingText(name, source, 'waldur')}
+  return `${openingText(draft, 'waldur')}
 
     backend_settings:
       # B, where they are carried out, in the offering ${quote(target.offeringName)}.
@@ -76,10 +78,8 @@ export function configText({ name, source, target, components }: Draft): string 
 ${components.map((each) => componentText(each, targetLines(each))).join('')}`;
 }
 
-export function slurmConfigText(
-  { name, source, components }: Omit<Draft, 'target'>,
-  names: SlurmNames,
-): string {
+export function slurmConfigText(draft: Omit<Draft, 'target'>, names: SlurmNames): string {
+  const { components } = draft;
   const cluster = names.clusterName
     ? `cluster_name: ${quote(names.clusterName)}`
     : '# cluster_name: main';
@@ -87,7 +87,7 @@ export function slurmConfigText(
   const areTres = components.every(({ type, factors }) => Object.keys(factors).join() === type);
   const factorLines = (each: ComponentDraft) =>
     areTres ? [`  unit_factor: ${each.factors[each.type] ?? 1}`] : targetLines(each);
-  return `${openingText(name, source, 'slurm')}
+  return `${openingText(draft, 'slurm')}
 
     # docs/slurm.md explains these.
     backend_settings:

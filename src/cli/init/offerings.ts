@@ -1,5 +1,6 @@
 /** The offerings that `init` lets an operator choose from. */
 import { z } from 'zod';
+import { billingFields, planComponents } from '../../backend/billing.js';
 import type { WaldurClient } from '../../waldur/client.js';
 import { field } from '../../waldur/values.js';
 import { remark } from './prompter.js';
@@ -16,9 +17,13 @@ const offeringRow = z.object({
       type: z.string(),
       name: z.string(),
       measured_unit: field.text.default(''),
+      ...billingFields,
       billing_type: z.string(),
     }),
   ),
+  plans: z
+    .array(z.object({ archived: z.boolean().nullish(), components: planComponents }))
+    .default([]),
 });
 
 export type Offering = z.output<typeof offeringRow>;

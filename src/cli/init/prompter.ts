@@ -46,6 +46,7 @@ function screen(): NodeJS.WriteStream {
 /** Takes each answer from its flag, or else from the terminal, or else from a line of stdin. */
 export class Prompter {
   #pipe: { lines: AsyncIterator<string>; readline: Interface } | undefined;
+  #isInputOver = false;
   /** Somebody has typed an answer. Until then, this may be a script that runs on a terminal. */
   isAttended = false;
 
@@ -55,6 +56,11 @@ export class Prompter {
    */
   isTyped(given: string | undefined): boolean {
     return given === undefined && process.stdin.isTTY;
+  }
+
+  /** Whether a person or a pipe has given answers, and may give another. A script with flags has not. */
+  get hasAnswerer(): boolean {
+    return this.isAttended || (this.#pipe !== undefined && !this.#isInputOver);
   }
 
   async ask<Answer>(question: Question<Answer>): Promise<Answer> {
@@ -105,6 +111,7 @@ export class Prompter {
     }
     say(`${text}${proposal ? ` [${proposal}]` : ''}:`);
     const line = await this.#pipe.lines.next();
+    this.#isInputOver = line.done === true;
     return line.done ? undefined : line.value;
   }
 }

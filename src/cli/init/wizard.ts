@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { createRuntime } from '../../agent/runtime.js';
 import { emptyConfig } from '../../config/load.js';
 import { ExplainedError } from '../../telemetry/errors.js';
-import { mapComponents } from './components.js';
+import { billingProblems, mapComponents } from './components.js';
 import { configText, slurmConfigText, type ComponentDraft } from './config-text.js';
 import { checkDestination, chooseTokenFiles, writeFile } from './files.js';
 import { nextSteps, nextStepsForSlurm } from './next-steps.js';
@@ -12,6 +12,7 @@ import { exploreSides, exploreSourceAlone, type ExploredSide, type GivenSides } 
 import type { Tools } from './sign-in.js';
 import { mapToTres } from './slurm-components.js';
 import { askNames, type SlurmOptions } from './slurm-names.js';
+import { askTimeZone } from './time-zone.js';
 
 export interface InitOptions extends SlurmOptions {
   backend?: keyof typeof OWN_OPTIONS;
@@ -24,6 +25,7 @@ export interface InitOptions extends SlurmOptions {
   targetCustomer?: string;
   identitySource?: string;
   tag?: string;
+  timezone?: string;
   map?: string[];
   configFile: string;
   force?: boolean;
@@ -61,13 +63,23 @@ async function setUpSlurm(options: InitOptions, tools: Tools): Promise<string[]>
   const { source, warnings } = await exploreSourceAlone(givenSides(options), tools);
   const names = await askNames(source.offering, options, prompter);
   const components = await mapToTres(source.offering, map, prompter);
+  const { timeZone, warnings: ofZone } = await askTimeZone(options.timezone, prompter);
   prompter.close();
 
   const tokenFile = chooseTokenFiles(configFile, { source: source.token }, force).source;
-  const draft = { name: source.offering.name, source: sideOf(source, tokenFile), components };
+  const draft = {
+    name: source.offering.name,
+    timeZone,
+    source: sideOf(source, tokenFile),
+    components,
+  };
   writeFile(tokenFile, `${source.token}\n`, 0o600);
   writeFile(configFile, slurmConfigText(draft, names), 0o644);
-  return nextStepsForSlurm(configFile, tokenFile, [...warnings, ...guessesIn(components)]);
+  return nextStepsForSlurm(configFile, tokenFile, [
+    ...ofZone,
+    ...warnings,
+    ...guessesIn(components),
+  ]);
 }
 
 async function setUpFederation(options: InitOptions, tools: Tools): Promise<string[]> {
@@ -76,12 +88,14 @@ async function setUpFederation(options: InitOptions, tools: Tools): Promise<stri
   const { source, target, warnings } = await exploreSides(givenSides(options), tools);
   const identitySource = await chooseIdentitySource(target, options, prompter);
   const components = await mapComponents(source.offering, target.offering, map, prompter);
+  const { timeZone, warnings: ofZone } = await askTimeZone(options.timezone, prompter);
   prompter.close();
 
   const tokens = { source: source.token, target: target.token };
   const tokenFiles = chooseTokenFiles(configFile, tokens, force);
   const text = configText({
     name: source.offering.name,
+    timeZone,
     source: sideOf(source, tokenFiles.source),
     target: {
       ...sideOf(target, tokenFiles.target),
@@ -94,7 +108,12 @@ async function setUpFederation(options: InitOptions, tools: Tools): Promise<stri
   writeFile(tokenFiles.source, `${tokens.source}\n`, 0o600);
   writeFile(tokenFiles.target, `${tokens.target}\n`, 0o600);
   writeFile(configFile, text, 0o644);
-  return nextSteps(configFile, tokenFiles, [...warnings, ...guessesIn(components)]);
+  return nextSteps(configFile, tokenFiles, [
+    ...ofZone,
+    ...warnings,
+    ...guessesIn(components),
+    ...billingProblems(source.offering, target.offering, components),
+  ]);
 }
 
 function sideOf({ url, offering, hasBroker }: ExploredSide, file: string) {

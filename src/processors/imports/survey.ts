@@ -2,6 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { canonicalId, sameId } from '../../backend/ids.js';
 import type { ImportableResource, ImportBackend } from '../../backend/imports.js';
+import { wallClockAt } from '../../engine/wall-clock.js';
 import { groupBy } from '../../engine/collections.js';
 import {
   listOfferingHoldings,
@@ -15,6 +16,7 @@ import {
 import type { OfferingContext } from '../../source/offering-context.js';
 import type { SourceOffering } from '../../source/offering.js';
 import { isLive } from '../../source/resources.js';
+import { addMonths, monthAt } from '../../source/usage/months.js';
 
 export interface SurveyParts {
   context: OfferingContext;
@@ -22,6 +24,7 @@ export interface SurveyParts {
   offering: SourceOffering;
   /** The component types in the config. */
   configured: string[];
+  timeZone: string;
   /** Every offering in the config, whether this process serves it or not. Throws if one is unknown. */
   allOfferings(): OfferingContext[];
 }
@@ -39,6 +42,8 @@ export interface Survey {
 }
 
 const MAX_NAME_LENGTH = 150;
+const NEVER_INVOICED =
+  'A bills this offering by usage, and before 8.1 it never invoices the usage of an imported resource.';
 const label = ({ name, uuid }: HeldRow) => `"${name}" (${uuid})`;
 
 export async function survey(parts: SurveyParts): Promise<Survey> {
@@ -57,6 +62,8 @@ export async function survey(parts: SurveyParts): Promise<Survey> {
   const limitTypes = (await parts.offering.limitTypes()).filter((type) =>
     parts.configured.includes(type),
   );
+  const isNeverInvoiced =
+    (await parts.offering.billsUsage()) && !(await context.release.isAtLeast('8.1.0'));
   const wanted: Offer[] = [];
   const claimed = new Set<string>();
   for (const [projectUuid, group] of groupBy(importable, (each) => each.projectUuid)) {
@@ -73,7 +80,10 @@ export async function survey(parts: SurveyParts): Promise<Survey> {
       }
       const claim = claimOn(resource, { held, ofConfig, rivals, listedIds });
       if (claim) claimed.add(id);
-      const offer = claim ?? offerOf(resource, context, limitTypes, held);
+      const offer =
+        claim ??
+        (isNeverInvoiced ? NEVER_INVOICED : overlapWithEarlier(parts, id, held)) ??
+        offerOf(resource, context, limitTypes);
       if (typeof offer === 'string') skipped.push({ ...resource, obstacle: offer });
       else wanted.push(offer);
     }
@@ -128,17 +138,30 @@ function claimOn(
   return rival && `It is already offered for import into offering ${rival.offering}.`;
 }
 
+/**
+ * An import is invoiced for all of its month, and for the month before while that is still open,
+ * which may be for three days.
+ */
+function overlapWithEarlier({ context, timeZone }: SurveyParts, id: string, held: HeldRow[]) {
+  const now = wallClockAt(context.clock.now(), timeZone);
+  // A resource last changed no sooner than it was terminated.
+  const freeFrom = ({ modified }: HeldRow) => `${addMonths(monthAt(modified, timeZone), 1)}-04`;
+  const earlier = held.find((row) => sameId(row.backend_id, id) && now < freeFrom(row));
+  return (
+    earlier &&
+    `The terminated resource ${label(earlier)} had it, so a month would be invoiced twice. It is offered from ${freeFrom(earlier)}.`
+  );
+}
+
 /** A sentence, if its limits stand in the way. A bills by them, so none is guessed or left out. */
 function offerOf(
   { backendId, name, projectUuid, limits: onBackend }: ImportableResource,
   { mappings }: OfferingContext,
   limitTypes: string[],
-  held: HeldRow[],
 ): Offer | string {
   const { limits, irreversible } = mappings.today.limitsToSource(onBackend, {}, limitTypes);
   if (irreversible.length > 0)
     return `Its limits ${JSON.stringify(onBackend)} cannot be converted back to ${irreversible.join(' and ')}.`;
-  const earlier = held.find((row) => sameId(row.backend_id, backendId));
   return {
     backendId,
     // Waldur counts code points, and trims what it is given.
@@ -148,9 +171,7 @@ function offerOf(
       .trim(),
     projectUuid,
     limits,
-    reason: earlier
-      ? `Only the terminated resource ${label(earlier)} is linked to it. Check that A has not invoiced the same usage there.`
-      : 'The backend has it, and no resource on A is linked to it.',
+    reason: 'The backend has it, and no resource on A is linked to it.',
   };
 }
 

@@ -11,6 +11,7 @@ import { tryAgain, worstOf, type Outcome } from '../../engine/outcome.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { RECORDS_CURE, RecordWrites } from '../../source/records.js';
 import {
+  getResource,
   isSteady,
   listLinkedResources,
   resourceRow,
@@ -56,6 +57,20 @@ export class RecordKeeper {
     else await this.writes.update(resource, () => record, change);
     if (stored && this.writes.isOff && !isDeepStrictEqual(recordOf(resource), record))
       throw new ExplainedError(`The resource's stored mapping is out of date. ${RECORDS_CURE}`);
+  }
+
+  /** Stores the record that the resource had when it was read, if A has lost it since. */
+  async restore(resource: Resource): Promise<void> {
+    const record = recordOf(resource);
+    const current =
+      record && toResource(await getResource(this.#context, resource.uuid, resourceRow));
+    if (!current || recordOf(current)) return;
+    await this.writes.update(current, (stored) => stored ?? record, {
+      action: STORING,
+      from: null,
+      to: record.mappings.at(-1)?.factors,
+      reason: 'It was ordered with these factors, and A has blanked its metadata since.',
+    });
   }
 
   /** Whether the limits on A must wait for an operator, since they may differ only by a changed factor. */

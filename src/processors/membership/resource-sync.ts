@@ -17,6 +17,8 @@ import { findLinkedResource, isLive, isSteady, toResource } from '../../source/r
 import { errorFields, ExplainedError, messageOf } from '../../telemetry/errors.js';
 import type { RecordKeeper } from '../links/keeper.js';
 import type { LocationGuard } from '../links/location.js';
+import type { Terminations } from '../orders/terminations.js';
+import { noteEnding, terminationTimeOf, withoutEnding } from './endings.js';
 
 export interface ResourceSyncOptions {
   /** The component types in the config. */
@@ -25,8 +27,7 @@ export interface ResourceSyncOptions {
   beforeErred?: ((resource: Resource) => Promise<void>) | undefined;
   /** Deals with an erred resource whose create order failed. Returns false for any other. */
   settleFailedCreation: (resourceUuid: string, isWellOnBackend: boolean) => Promise<boolean>;
-  /** Ends a resource again that became erred after its termination. */
-  endIfRevived: (resourceUuid: string, modified: number | undefined) => Promise<void>;
+  terminations: Terminations;
   location: LocationGuard;
   keeper: RecordKeeper | undefined;
 }
@@ -92,6 +93,10 @@ export class ResourceSync {
         // `findingOf` throws the same error when this resource's turn comes, and it is reported then.
       }
     }
+    // Terminations fall due one after another, and the first of a flood must not pass as too few.
+    if (found.some(([risk]) => risk === 'terminated'))
+      for (const [{ uuid }, { hasEnded }] of findings)
+        if (hasEnded) found.push(['terminated', uuid]);
     const withOpenOrder = await withOpenOrders(
       this.#context,
       found.map(([, uuid]) => uuid),
@@ -108,8 +113,8 @@ export class ResourceSync {
   }
 
   async sync(row: DetailedRow, survey: ResourceSurvey): Promise<void> {
-    const { resourceLock } = this.#context;
-    const { effectiveId, metadata: surveyed, hasFixedMetadata } = survey.findingOf(row);
+    const { resourceLock, gate } = this.#context;
+    const { effectiveId, metadata: surveyed, hasFixedMetadata, hasEnded } = survey.findingOf(row);
     this.#warnOfUnmendable(row, survey.findingOf(row));
 
     // A resource whose create order failed must stay erred. Marking it as OK would skip its
@@ -120,11 +125,9 @@ export class ResourceSync {
         this.#options.settleFailedCreation(row.uuid, survey.findingOf(row).trouble === null),
       ));
     if (wasNeverCreated) {
-      await this.#applyGuarded(row, survey, ({ enforce }) => ({ enforce }));
+      await this.#applyGuarded(row, survey, ({ enforce, hasEnded }) => ({ enforce, hasEnded }));
       return;
     }
-    if (row.state === 'Erred' && survey.findingOf(row).hasEnded)
-      await resourceLock.run(row.uuid, () => this.#options.endIfRevived(row.uuid, row.modified));
     // One that has erred since the list was read missed that check, so only a later pass may recover it.
     const changed = await this.#applyGuarded(row, survey, (finding) =>
       row.state !== 'Erred' && finding.trouble === null
@@ -132,12 +135,19 @@ export class ResourceSync {
         : finding,
     );
 
+    if (hasEnded && (row.state === 'Erred' || (row.state === 'OK' && !gate.brake.holds('erred'))))
+      await resourceLock.run(row.uuid, () =>
+        this.#options.terminations.endIfAsked(toResource(row), row.modified),
+      );
+
     // What the backend has just changed may show in its metadata, which would else be a pass behind.
     const current = changed && surveyed && !hasFixedMetadata ? changed : row;
     const found = current === row ? surveyed : (await this.#inspect([current]))(current).metadata;
     // A backend that hands back the resource's own metadata would put an older record back.
     const metadata = Object.fromEntries(
-      Object.entries(found ?? {}).filter(([key]) => key !== RECORD_KEY),
+      Object.entries({ ...found, ...(!hasEnded && withoutEnding(current)) }).filter(
+        ([key]) => key !== RECORD_KEY,
+      ),
     );
 
     const writes = new ResourceWrites(this.#context, current);
@@ -207,7 +217,8 @@ export class ResourceSync {
       const writes = this.#guardedWrites(row, finding);
       if (writes.length === 0) return undefined;
       const elsewhere =
-        finding.trouble && (await this.#options.location.obstacleFor(toResource(row)));
+        (Boolean(finding.trouble) || finding.hasEnded) &&
+        (await this.#options.location.obstacleFor(toResource(row)));
       if (elsewhere) {
         notices.warnOnce('A resource is left as it is', elsewhere.reason, elsewhere.cure);
         return undefined;
@@ -248,10 +259,20 @@ export class ResourceSync {
     const onA = new ResourceWrites(this.#context, row);
     const state = this.#stateWrite(row, finding, onA);
     const writes: GuardedWrite[] = state ? [state] : [];
+    if (finding.hasEnded && row.state === 'Erred') writes.push(...this.#endingWrites(row));
     if (limits && !sameLimits(limits, row.limits))
       writes.push(onA.limits(limits, this.#causeOfLimits(toResource(row), limits)));
     if (endDate !== undefined && endDate !== row.end_date) writes.push(onA.endDate(endDate));
     return [...enforcing, ...writes, ...pushes];
+  }
+
+  #endingWrites(row: DetailedRow): PendingWrite[] {
+    const due = terminationTimeOf(row);
+    if (due === undefined)
+      return [{ risk: undefined, apply: () => noteEnding(this.#context, row) }];
+    if (this.#context.clock.now() < due) return [];
+    const apply = () => this.#options.terminations.end(toResource(row), 'counterpart ended');
+    return [{ risk: 'terminated', apply }];
   }
 
   #causeOfLimits(resource: Resource, limits: Limits): LimitsCause {
@@ -262,7 +283,7 @@ export class ResourceSync {
 
   #stateWrite(
     row: DetailedRow,
-    { trouble }: ResourceFinding,
+    { trouble, hasEnded }: ResourceFinding,
     onA: ResourceWrites,
   ): PendingWrite | undefined {
     const { gate } = this.#context;
@@ -275,7 +296,10 @@ export class ResourceSync {
       const isShown = (row.error_message ?? report.error_message) === report.error_message;
       return isShown ? undefined : onA.errorMessage(report);
     }
-    const marking = onA.erred(report, () => this.#reportFinalUsage(row));
+    const marking = onA.erred(report, async () => {
+      await this.#reportFinalUsage(row);
+      if (hasEnded) await noteEnding(this.#context, row);
+    });
     return {
       risk: marking.risk,
       apply: async () => {

@@ -58,6 +58,8 @@ export class FailedCreations {
     if (this.#failsCleanly)
       return (await this.#source.resource(row.marketplace_resource_uuid)).backend_id === '';
     if (!(await this.#tracking?.leftNothing?.(row.backend_id, resourceId))) return false;
+    // This goes first, since nothing looks at the order again once A's resource is terminated.
+    await this.#tracking?.clearAway?.(row.backend_id, namedOrder(row, resourceId).resource);
     try {
       if (resourceId) await this.#writes.unlinkResource(namedOrder(row, resourceId));
       return true;

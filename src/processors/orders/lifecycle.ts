@@ -22,16 +22,17 @@ import type {
   OrderSupport,
   OrderTracking,
   Placed,
+  Preparation,
   Ready,
 } from '../../backend/orders.js';
 import type { ProjectGuard } from '../../backend/project-guard.js';
 import { isWithheld, withheld } from '../../changes/change.js';
 import { SECOND } from '../../engine/clock.js';
-import { done, settling, tryAgain, waiting } from '../../engine/outcome.js';
+import { done, failed, settling, tryAgain, waiting } from '../../engine/outcome.js';
 import type { Failed, Outcome, TryAgain, Waiting } from '../../engine/outcome.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { abandonmentOf, namedOrder, type OrderWrites } from '../../source/order-writes.js';
-import type { OrderRow, SourceOrders } from '../../source/orders.js';
+import { followsCounterpart, type OrderRow, type SourceOrders } from '../../source/orders.js';
 import type { RecordKeeper } from '../links/keeper.js';
 import type { LocationGuard } from '../links/location.js';
 import type { Counterparts } from './counterparts.js';
@@ -166,15 +167,24 @@ export class OrderLifecycle {
     }
   }
 
+  async #prepare(order: Order, row: OrderRow): Promise<Preparation> {
+    const { backend, following, supportFor } = this.#parts;
+    const preparation = await backend.prepare(order, supportFor(order, row));
+    // No customer asked for this order, so it must not end a counterpart that has come back.
+    return following && followsCounterpart(row) && preparation.status !== 'done'
+      ? failed('The site agent ordered this as the counterpart had ended, and it is live again.')
+      : preparation;
+  }
+
   // 1. Claim
   //
   // A crash before the claim leaves the order pending, and the next process starts afresh.
 
   async #claimAndPlace({ tracked, row, order }: Step): Promise<Answer> {
-    const { backend, writes, supportFor } = this.#parts;
+    const { writes } = this.#parts;
     // Preparing only reads. It comes first, so that the order stays pending, and the customer can
     // still cancel it, while the backend is out of reach or needs an operator.
-    const preparation = await backend.prepare(order, supportFor(order, row));
+    const preparation = await this.#prepare(order, row);
     if (preparation.status === 'waiting' && preparation.cure) return preparation;
 
     // A lets only one claim succeed, so no other agent can have placed an order that we claimed.
@@ -232,7 +242,7 @@ export class OrderLifecycle {
 
   /** For an order that was claimed before this step, by this process or by another. */
   async #searchOrPlace({ tracked, row, order }: Step): Promise<Answer> {
-    const { backend, following, source, supportFor } = this.#parts;
+    const { following, source } = this.#parts;
     this.inherit(tracked, row);
     const settleMs = following?.tracking.settleMs ?? 0;
     // Measured before the search: only one that begins after the wait proves that there is no order.
@@ -240,7 +250,7 @@ export class OrderLifecycle {
 
     // The preparation may see the effect of an order that has only just arrived. Searching after
     // it makes sure that we see that order too.
-    const preparation = await backend.prepare(order, supportFor(order, row));
+    const preparation = await this.#prepare(order, row);
     const found = await following?.counterparts.find(tracked, order);
     // An unmarked order may be somebody else's, while ours is still on its way.
     if (found && (found.certain || unsettledMs === 0)) {
@@ -382,7 +392,9 @@ export class OrderLifecycle {
       order?.kind === 'create' &&
       (await failedCreations.unlinkIfNothingWasMade(row, order.resource.backendId));
     if (isUnlinked) order.resource.backendId = '';
-    if (!isWithheld(await writes.fail(order ?? namedOrder(row), reason, details))) {
+    const isFailed = await writes.fail(order ?? namedOrder(row), reason, details);
+    if (!isFailed) return done;
+    if (!isWithheld(isFailed)) {
       tracked.log.warn({ reason }, 'Order failed');
       countOrder(context, order, 'failed');
     }
@@ -396,8 +408,10 @@ export class OrderLifecycle {
    * reported. It is linked and not withdrawn, so that a retry on A can follow it.
    */
   async #endedByOthers(tracked: TrackedOrder, row: OrderRow | undefined): Promise<Outcome> {
-    const { following } = this.#parts;
+    const { following, keeper } = this.#parts;
     const { state, order } = tracked;
+    // Waldur itself completes the orders of some types of offering, and blanks the metadata then.
+    if (order?.kind === 'create' && row?.state === 'done') await keeper?.restore(order.resource);
     if (!following || state.name === 'seen' || state.name === 'claimed') return done;
     const { tracking, counterparts } = following;
 

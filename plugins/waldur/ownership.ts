@@ -1,0 +1,107 @@
+// Two resources on A can be given one link by hand. Only its owner may get the counterpart's usage,
+// change it or end it.
+import {
+  Cache,
+  field,
+  groupBy,
+  HOUR,
+  MINUTE,
+  parseUuid,
+  z,
+  type BackendContext,
+  type LinkHolder,
+  type Resource,
+} from 'waldur-site-agent/plugin';
+import { resourceMarkerOf } from './orders/markers.js';
+
+/** What a reading of B's resources must ask for, so that their owners can be told. */
+export const ownershipFields = {
+  state: z.string(),
+  attributes: field.object.optional(),
+  modified: field.instant.optional(),
+};
+
+type Counterpart = { uuid: string } & Partial<z.output<z.ZodObject<typeof ownershipFields>>>;
+
+export const SHARED_LINK_CURE =
+  'Terminate on A the resource that should not have the link, which leaves the counterpart as it is, or correct its backend_id.';
+
+/** How far B's clock may be ahead of A's. */
+const CLOCK_SKEW_MS = 5 * MINUTE;
+
+const markerOn = ({ attributes = {} }: Counterpart) => resourceMarkerOf({ attributes });
+const linkOf = ({ backendId }: Resource) => parseUuid(backendId);
+
+/**
+ * The owner is the resource that B's marker names, for as long as it holds the link. Otherwise it is
+ * the one live resource that does, since `link` moves links on purpose. Each answer is a sentence
+ * that says why a resource is not the owner, or undefined if it is.
+ */
+export class Ownership {
+  readonly #context: BackendContext<unknown>;
+  /** Links that a pass has seen on several resources, of which a later reading may name only one. */
+  readonly #contested = new Set<string | undefined>();
+  /** Only a yes is kept, so that a link which was moved costs a pass nothing. */
+  readonly #confirmed: Cache<string | undefined>;
+
+  constructor(context: BackendContext<unknown>) {
+    this.#context = context;
+    this.#confirmed = new Cache(context.clock, 24 * HOUR);
+  }
+
+  /** Call it with all the resources of a pass, before `objectionInPass`. */
+  noteLinks(resources: Resource[]): void {
+    const live = resources.filter(({ state }) => state !== 'Terminated');
+    for (const [link, group] of groupBy(live, linkOf))
+      if (link && group.length > 1) this.#contested.add(link);
+  }
+
+  isContested(link: string): boolean {
+    return this.#contested.has(link);
+  }
+
+  /**
+   * Asks A only where there is a sign of a second holder, or where a resource that is read alone may
+   * be about to end.
+   */
+  async objectionInPass(resource: Resource, counterpart: Counterpart, isAlone = false) {
+    const marker = markerOn(counterpart);
+    if (marker === resource.uuid) return undefined;
+    const isContested = this.#contested.has(counterpart.uuid);
+    const states = [resource.state, counterpart.state];
+    const mayEnd =
+      isAlone && states.some((state) => /^(Terminating|Terminated|Erred)$/.test(state ?? ''));
+    if (!marker && !isContested && !mayEnd) return undefined;
+    const key = [resource.uuid, counterpart.uuid, ...states].join();
+    if (isContested) this.#confirmed.forget(key);
+    const objection = await this.#confirmed.get(key, () => this.objection(resource, counterpart));
+    if (objection) {
+      this.#confirmed.forget(key);
+      this.#contested.add(counterpart.uuid);
+      if (resource.state !== 'Terminated')
+        this.#context.notices.warnOnce('Duplicate link', objection, SHARED_LINK_CURE);
+    } else this.#contested.delete(counterpart.uuid);
+    return objection;
+  }
+
+  async objection(resource: Resource, counterpart: Counterpart): Promise<string | undefined> {
+    const marker = markerOn(counterpart);
+    if (marker === resource.uuid) return undefined;
+    const holders = await this.#context.source.holdersOf(resource.backendId, 'own token');
+    const others = holders.filter(({ uuid }) => uuid !== resource.uuid);
+    const marked = others.find(
+      (holder) => holder.uuid === marker && (holder.isLive || endedWith(holder, counterpart)),
+    );
+    const rival = marked ?? others.find(({ isLive }) => isLive);
+    if (!rival) return undefined;
+    const verdict = marked
+      ? 'B made it for the latter, which alone gets its usage and may change it.'
+      : 'B does not say which it was made for, so neither gets its usage or may change it.';
+    return `"${resource.name}" (${resource.uuid}) and "${rival.name}" (${rival.uuid}) are both linked to ${resource.backendId}. ${verdict}`;
+  }
+}
+
+/** A holder that was terminated no sooner than its counterpart has been billed for all of its usage. */
+function endedWith({ changedAt }: LinkHolder, { state, modified = 0 }: Counterpart): boolean {
+  return state === 'Terminated' && changedAt >= modified - CLOCK_SKEW_MS;
+}

@@ -1,0 +1,87 @@
+// Waldur does not publish its time zone, and gives most times in UTC whatever that is.
+import { z } from 'zod';
+import { HOUR, MINUTE, SECOND } from '../engine/clock.js';
+import { wallClockAt } from '../engine/wall-clock.js';
+import type { OfferingContext } from '../source/offering-context.js';
+import type { ResourceRow } from '../source/resources.js';
+import { addMonths, firstMomentOf, monthAt } from '../source/usage/months.js';
+import { check, type Check } from '../waldur/checks.js';
+import { isUnsupported } from '../waldur/errors.js';
+import { field } from '../waldur/values.js';
+
+const SUBJECT = 'A time zone';
+const itemRow = z.object({ uuid: field.uuid, end: field.instant });
+
+/** How far A's clocks were ahead of UTC at some instant. */
+interface Sighting {
+  at: number;
+  offsetMs: number;
+}
+
+/** `timestamp` is any of A's, as it spelled it. Nothing is said if A's replies show no offset. */
+export async function checkTimeZone(
+  context: OfferingContext,
+  timeZone: string,
+  { timestamp, resources }: { timestamp: string | undefined; resources: ResourceRow[] },
+): Promise<Check[]> {
+  const spelled = offsetIn(timestamp);
+  const sightings = spelled ? [spelled] : await monthEnds(context, timeZone, resources);
+  const configuredAt = (at: number) => Date.parse(`${wallClockAt(at, timeZone)}Z`) - at;
+  const agreeing = sightings.find(({ at, offsetMs }) => configuredAt(at) === offsetMs);
+  const shown = agreeing ?? sightings[0];
+  if (!shown) return [];
+  const text = `A's clock is at ${named(shown.offsetMs)}`;
+  return [
+    agreeing
+      ? check.ok(SUBJECT, `${text}, as ${timeZone} is.`)
+      : check.problem(
+          SUBJECT,
+          `${text}, but ${timeZone} in the config is at ${named(configuredAt(shown.at))}, so their months end at different times.`,
+          "Set timezone to the TIME_ZONE of A's server.",
+        ),
+  ];
+}
+
+function offsetIn(timestamp = ''): Sighting | undefined {
+  const [, local] = /^(.+)[+-]\d\d:\d\d$/.exec(timestamp) ?? [];
+  const at = Date.parse(timestamp);
+  const offsetMs = Date.parse(`${local ?? ''}Z`) - at;
+  return offsetMs ? { at, offsetMs } : undefined;
+}
+
+/** An invoice item that runs to the end of its month ends in the last second before A's midnight. */
+async function monthEnds(
+  { source, clock, offeringUuid }: OfferingContext,
+  timeZone: string,
+  resources: ResourceRow[],
+): Promise<Sighting[]> {
+  const project_uuid = resources.find(({ state }) => state === 'OK')?.project_uuid;
+  if (!project_uuid) return [];
+  const month = monthAt(clock.now(), timeZone);
+  const query = {
+    offering_uuid: offeringUuid,
+    project_uuid,
+    invoice_year: Number(month.slice(0, 4)),
+    invoice_month: Number(month.slice(5)),
+  };
+  const options = {
+    keep: () => true,
+    completeness: 'best-effort',
+    onUnreadable: () => undefined,
+  } as const;
+  const items = await source
+    .list('/api/provider-invoice-items/', { query }, itemRow, options)
+    .catch((error: unknown) => {
+      if (isUnsupported(error)) return [];
+      throw error;
+    });
+  const midnight = Date.parse(`${firstMomentOf(addMonths(month, 1))}Z`);
+  return items
+    .map(({ end }) => end - (end % SECOND) + SECOND)
+    .map((at) => ({ at, offsetMs: midnight - at }))
+    .filter(({ offsetMs }) => Math.abs(offsetMs) <= 14 * HOUR && offsetMs % (15 * MINUTE) === 0);
+}
+
+function named(offsetMs: number): string {
+  return `UTC${offsetMs < 0 ? '-' : '+'}${new Date(Math.abs(offsetMs)).toISOString().slice(11, 16)}`;
+}

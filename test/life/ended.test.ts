@@ -1,0 +1,171 @@
+import { describe, expect, test } from 'vitest';
+import { startAgent } from '../../src/agent/start.js';
+import { answer } from '../support/faults.js';
+import { statusOf } from '../support/reports.js';
+import { dashed, HOUR, Simulation } from '../support/simulation.js';
+import { federated, nodeHours, RELEASES, useCpu } from './scene.js';
+
+const DAY = 24 * HOUR;
+
+/** Each pass is a new process, so nothing that it knows can come from memory. */
+async function passAfter(sim, ms) {
+  await sim.clock.advance(ms);
+  return [...(await sim.once('membership_sync')), ...(await sim.once())];
+}
+
+async function endedOnB(options) {
+  const made = await federated(options);
+  made.sim.b.state.setResourceState(made.counterpart, 'Terminated');
+  await passAfter(made.sim, 0);
+  return made;
+}
+
+describe.each(RELEASES)('a resource whose counterpart has ended, on %s', (apiVersion) => {
+  test('is erred at once, and terminated after three days with its last usage', async () => {
+    const { sim, resource, counterpart } = await endedOnB({ apiVersion });
+    expect(resource.state).toBe('Erred');
+    sim.forgetTraffic();
+    await passAfter(sim, 0);
+    expect(sim.a.writes).toEqual([]);
+
+    // Late usage lifts the erred state for a moment, which must not start the days again.
+    useCpu(sim, counterpart, '2026-06', 40 * 128);
+    await sim.clock.advance(2 * DAY);
+    await sim.once('report');
+    await passAfter(sim, 23 * HOUR);
+    expect(resource.state).toBe('Erred');
+
+    useCpu(sim, counterpart, '2026-06', 50 * 128);
+    expect(await passAfter(sim, 2 * HOUR)).toEqual([]);
+    expect([resource.state, nodeHours(resource, '2026-06')]).toEqual(['Terminated', 50]);
+    expect([sim.a.state.invoiceOf(resource, '2026-07').isBilled, sim.b.writes]).toEqual([
+      false,
+      [],
+    ]);
+  });
+
+  test('is terminated at once if its customer had asked for that', async () => {
+    const { sim, resource, counterpart } = await federated({ apiVersion, approve: 'manual' });
+    const order = await sim.a.change(resource, 'terminate');
+    await sim.once();
+    sim.b.state.failOrder(sim.b.orders.at(-1), 'The cluster is down.');
+    await passAfter(sim, 0);
+    expect([order.state, resource.state]).toEqual(['erred', 'OK']);
+    sim.b.state.setResourceState(counterpart, 'Terminated');
+    await passAfter(sim, 0);
+    expect(resource.state).toBe('Terminated');
+  });
+});
+
+test('one whose counterpart is gone is terminated too', async () => {
+  const { sim, resource, counterpart } = await federated();
+  sim.b.state.resources.delete(counterpart);
+  await passAfter(sim, 0);
+  await passAfter(sim, 3 * DAY + HOUR);
+  expect(resource.state).toBe('Terminated');
+});
+
+test('one whose restoration fails ends again at once', async () => {
+  const { sim, resource } = await federated();
+  sim.a.fixtures.offering.plugin_options.can_restore_resource = true;
+  await sim.a.change(resource, 'terminate');
+  await sim.once();
+  const order = await sim.a.change(resource, 'restore');
+  await sim.once();
+  await passAfter(sim, 0);
+  expect([order.state, resource.state]).toEqual(['erred', 'Terminated']);
+});
+
+test('one whose create order a person failed is terminated once B has made and ended it', async () => {
+  const sim = new Simulation({ approve: 'manual' });
+  const order = await sim.a.order();
+  await sim.once();
+  sim.a.state.failOrder(order, 'Not wanted after all.');
+  sim.b.state.completeOrder(sim.b.orders[0]);
+  sim.b.state.setResourceState(sim.b.resources[0], 'Terminated');
+  await passAfter(sim, 0);
+  await passAfter(sim, 3 * DAY + HOUR);
+  expect(order.resource.state).toBe('Terminated');
+});
+
+test.each([
+  [
+    'is linked anew',
+    ({ sim, resource, counterpart: { offering, project, limits } }) => {
+      const other = sim.b.state.addResource({ offering, project, limits, name: 'New' });
+      resource.backend_id = dashed(other.uuid);
+      return other;
+    },
+  ],
+  [
+    'is restored on B',
+    ({ sim, counterpart }) => {
+      sim.b.state.setResourceState(counterpart, 'OK');
+      return counterpart;
+    },
+  ],
+])('one that %s lives on, and gets three new days if that ends', async (_, mend) => {
+  const made = await endedOnB();
+  const { sim, resource } = made;
+  const counterpart = mend(made);
+  await passAfter(sim, 4 * DAY);
+  expect(resource.state).toBe('OK');
+  sim.b.state.setResourceState(counterpart, 'Terminated');
+  await passAfter(sim, 0);
+  await passAfter(sim, 2 * DAY);
+  expect(resource.state).toBe('Erred');
+  await passAfter(sim, DAY + HOUR);
+  expect(resource.state).toBe('Terminated');
+});
+
+test("a counterpart that comes back while the agent's own order waits is not terminated", async () => {
+  const { sim, resource, counterpart } = await endedOnB();
+  await sim.clock.advance(4 * DAY);
+  await sim.once('membership_sync');
+  sim.b.state.setResourceState(counterpart, 'OK');
+  await sim.once();
+  expect([resource.orders.at(-1).state, resource.state, counterpart.state]).toEqual([
+    'erred',
+    'OK',
+    'OK',
+  ]);
+  await passAfter(sim, 0);
+  // That order was not the customer's, so it shortens no later wait.
+  sim.b.state.setResourceState(counterpart, 'Terminated');
+  await passAfter(sim, 0);
+  await passAfter(sim, HOUR);
+  expect(resource.state).toBe('Erred');
+});
+
+test('nothing is terminated while B cannot be read', async () => {
+  const { sim, resource } = await endedOnB();
+  sim.b.intercept(/marketplace-resources/, answer(503));
+  await passAfter(sim, 4 * DAY);
+  expect([resource.state, resource.orders.length]).toEqual(['Erred', 1]);
+});
+
+test('a token that may not terminate leaves a finding, and fails no pass', async () => {
+  const { sim, resource } = await endedOnB();
+  sim.a.intercept(/terminate/, answer(403, { detail: 'No.' }));
+  expect([await passAfter(sim, 4 * DAY), resource.state]).toEqual([[], 'Erred']);
+  expect(await statusOf(sim)).toContainEqual(expect.stringMatching(/^problem Missing on B/));
+});
+
+test('the brake holds many terminations, also those that are due first, until they are applied', async () => {
+  const sim = new Simulation({ resources: 30 });
+  const states = () => new Set(sim.a.resources.map(({ state }) => state));
+  const sweep = (runtime) => startAgent(runtime, 'membership_sync');
+  sim.b.resources[0].state = 'Terminated';
+  await passAfter(sim, 0);
+  for (const each of sim.b.resources) each.state = 'Terminated';
+  await sim.clock.advance(DAY);
+  await sim.command(sweep);
+  await passAfter(sim, 0);
+  for (const ms of [2 * DAY + HOUR, DAY]) {
+    await passAfter(sim, ms);
+    expect(states()).toEqual(new Set(['Erred']));
+  }
+  await sim.command(sweep, ({ isHeld }) => isHeld);
+  await sim.once();
+  expect(states()).toEqual(new Set(['Terminated']));
+});
