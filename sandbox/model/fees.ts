@@ -100,10 +100,12 @@ function chargeTotal(charge: Charge): void {
 
 function openLimit(charge: Charge, occasion: Occasion): void {
   const period = limitPeriodOf(billing(charge));
-  if (period === 'total') return occasion === 'creation' ? chargeTotal(charge) : undefined;
-  if (period === 'month') return addLimit(charge, restOfMonth(charge));
+  if (period === 'total') {
+    if (occasion === 'creation') chargeTotal(charge);
+    return;
+  }
+  const span = period === 'month' ? restOfMonth(charge) : limitSpan(charge);
   // A resource that starts in a later month of its quarter or year is not charged for the rest of it.
-  const span = limitSpan(charge);
   if (charge.site.billingPeriodOf(span.start) === charge.month) addLimit(charge, span);
 }
 
@@ -136,22 +138,29 @@ function open(charge: Charge, occasion: Occasion): void {
   else if (billing_type === 'few' && occasion === 'switch') add(charge, amount);
 }
 
-/** A rise counts from the start of its day, and a cut from the next day. */
 function changeLimit(charge: Charge, former: Decimal): void {
-  const { site, component, plan, limit } = charge;
+  const { component, plan, limit } = charge;
   const { billing_type, is_prepaid } = billing(charge);
   if (billing_type === 'one' && is_prepaid && charge.resource.end_date) {
     const change = limit.minus(former);
     const unit_price = priceOf(plan, component).mul(Decimal.sign(change)).toFixed();
-    return add(charge, change.abs().mul(prepaidMonths(charge)), { unit_price });
+    add(charge, change.abs().mul(prepaidMonths(charge)), { unit_price });
+  } else if (billing_type === 'limit') {
+    if (limitPeriodOf(billing(charge)) === 'total') chargeTotal(charge);
+    else amendLimit(charge, former);
   }
-  if (billing_type !== 'limit') return;
-  if (limitPeriodOf(billing(charge)) === 'total') return chargeTotal(charge);
+}
 
+/** A rise counts from the start of its day, and a cut from the next day. */
+function amendLimit(charge: Charge, former: Decimal): void {
+  const { site, plan, limit } = charge;
   // The item of a quarter or a year is amended on the invoice of its first month, even a final one.
   const item = itemsOf(charge).findLast((each) => each.plan === plan && each.end >= charge.at);
   const last = item?.limit_periods.at(-1);
-  if (!item || !last) return addLimit(charge, limitSpan(charge));
+  if (!item || !last) {
+    addLimit(charge, limitSpan(charge));
+    return;
+  }
   const day = addDays(localDay(site, charge.at), limit.lessThan(former) ? 1 : 0);
   const start = site.midnightOf(day);
   item.limit_periods.push({ start, end: last.end, limit: limit.toFixed() });
