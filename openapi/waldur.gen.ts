@@ -2103,6 +2103,7 @@ export interface components {
             project_name?: string;
             quantity?: string;
             measured_unit?: string;
+            unit?: string;
             unit_price?: string;
             price?: number;
             /** Format: date-time */
@@ -2121,6 +2122,7 @@ export interface components {
             project_name?: string;
             quantity?: string;
             measured_unit?: string;
+            unit?: string;
             unit_price?: string;
             price?: number;
             /** Format: date-time */
@@ -2221,6 +2223,7 @@ export interface components {
             max_available_limit?: number | null;
             default_limit?: number | null;
             is_boolean?: boolean;
+            factor?: number | null;
             is_builtin?: boolean;
             overage_component?: string | null;
             is_prepaid?: boolean;

@@ -2413,6 +2413,7 @@ components:
         project_name: { type: string, x-since: 7.9.8 }
         quantity: { type: string, x-since: 7.9.8 }
         measured_unit: { type: string, x-since: 7.9.8 }
+        unit: { type: string, x-since: 7.9.8 }
         unit_price: { type: string, x-since: 7.9.8 }
         price: { type: number, x-since: 7.9.8 }
         start: { type: string, format: date-time, x-since: 7.9.8 }
@@ -2430,6 +2431,7 @@ components:
         project_name: { type: string, x-since: 7.9.8 }
         quantity: { type: string, x-since: 7.9.8 }
         measured_unit: { type: string, x-since: 7.9.8 }
+        unit: { type: string, x-since: 7.9.8 }
         unit_price: { type: string, x-since: 7.9.8 }
         price: { type: number, x-since: 7.9.8 }
         start: { type: string, format: date-time, x-since: 7.9.8 }
@@ -2548,6 +2550,7 @@ components:
         max_available_limit: { type: integer, nullable: true, x-since: 7.9.8 }
         default_limit: { type: integer, nullable: true, x-since: 7.9.8 }
         is_boolean: { type: boolean, x-since: 7.9.8 }
+        factor: { type: integer, nullable: true, x-since: 7.9.8 }
         is_builtin: { type: boolean, x-since: 7.9.8 }
         overage_component: { type: string, nullable: true, x-since: 7.9.8 }
         is_prepaid: { type: boolean, x-since: 7.9.8 }

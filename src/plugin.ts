@@ -14,6 +14,7 @@ export type * from './backend/details.js';
 export type * from './backend/events.js';
 export type * from './backend/imports.js';
 export type * from './backend/inspection.js';
+export type * from './backend/invoices.js';
 export type * from './backend/links.js';
 export type { ResourceMappings } from './backend/mappings.js';
 export type * from './backend/members.js';
@@ -53,6 +54,8 @@ export { listen } from './telemetry/listen.js';
 export type { Logger } from './telemetry/logger.js';
 
 export { findOrProveAbsent, listOrProveEmpty } from './waldur/absence.js';
+export { chargedOfferingRow, chargeKindOf, chargeOf } from './waldur/charges.js';
+export { invoiceItemRow, resourceOfItem, type ChargedOffering } from './waldur/charges.js';
 export {
   check,
   checkBroker,
@@ -69,6 +72,7 @@ export { CannotTell, Refused, UnreadableReply, WaldurError } from './waldur/erro
 export { hasStatus, isRefused, isUnsupported, lacksRoute } from './waldur/errors.js';
 export { mayHaveActed, withFallback } from './waldur/errors.js';
 export { brokerUrl, type Subscription, type WaldurEvent } from './waldur/events.js';
+export { IncompleteList } from './waldur/paging.js';
 export { Release } from './waldur/release.js';
 export {
   isCheaperAlone,

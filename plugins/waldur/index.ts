@@ -5,6 +5,7 @@ import { createImportBackend } from './imports.js';
 import { audit } from './inspection/audit.js';
 import { describe, describeProject, find } from './inspection/describe.js';
 import { diagnose } from './inspection/diagnosis.js';
+import { createInvoiceBackend } from './invoices.js';
 import { createLinkBackend } from './links.js';
 import { IdentityBridge } from './members/bridge.js';
 import { createMemberBackend } from './members/index.js';
@@ -38,6 +39,7 @@ export default definePlugin({
       repairs: createRepairBackend(target),
       imports: createImportBackend(target),
       usage: createUsageBackend(target),
+      invoices: createInvoiceBackend(target),
       members: createMemberBackend(target, bridge),
       usernames: createUsernameBackend(target, bridge),
       details: createDetailsBackend(target),

@@ -47,7 +47,7 @@ export function createUsageBackend(target: Target): UsageBackend {
     resource: Located,
     onA: Resource,
     rows: UsageRows,
-    { month, components }: UsageQuery,
+    { month, components, isForStatement }: UsageQuery,
   ): Promise<ResourceUsage> {
     const mapping = context.mappings.forUsage(onA, month);
     if (!mapping) return { totals: {}, users: new Map(), isPartial: true };
@@ -63,6 +63,7 @@ export function createUsageBackend(target: Target): UsageBackend {
     });
     return {
       totals: toSource(totals),
+      ...(isForStatement && { inOwnUnits: totals.map(([type, amount]) => ({ type, amount })) }),
       users: new Map(
         [...users].map(([name, own]) => [name, mapping.usageToSource(own, components, totals)]),
       ),
@@ -134,7 +135,7 @@ export function createUsageBackend(target: Target): UsageBackend {
       const visible = await target.resources(others, locatedRow);
       places.update(others, visible.found);
       for (const group of byPlace(visible.found))
-        await take(group, await readGroup(group, query.month));
+        await take(group, await readGroup(group, query.month, query.isForStatement));
       // The lists are empty, too, if the token has lost its role since it saw the resources.
       if (evident.length + visible.found.length > 0 && !seen.shares) await target.confirmAccess();
       return ({ uuid, backendId }) => {

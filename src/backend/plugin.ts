@@ -13,6 +13,7 @@ import type { DetailsBackend } from './details.js';
 import type { EventBackend } from './events.js';
 import type { ImportBackend } from './imports.js';
 import type { InspectionBackend } from './inspection.js';
+import type { InvoiceBackend } from './invoices.js';
 import type { LinkBackend } from './links.js';
 import type { ResourceMappings } from './mappings.js';
 import type { MemberBackend, UsernameBackend } from './members.js';
@@ -37,6 +38,7 @@ export interface Backend {
   close?(): Promise<void> | void;
   orders?: OrderBackend;
   usage?: UsageBackend;
+  invoices?: InvoiceBackend;
   members?: MemberBackend;
   usernames?: UsernameBackend;
   details?: DetailsBackend;

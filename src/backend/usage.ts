@@ -6,6 +6,15 @@ export type Month = string;
 /** Decimal amounts by component type, in A's units. A type with no record is left out. */
 export type Amounts = Record<string, string>;
 
+/** A total as the backend counts it, before it is converted. */
+export interface OwnUsage {
+  /** The backend's component. */
+  type: string;
+  amount: string;
+  /** What to call the amount, if the type does not say. */
+  unit?: string;
+}
+
 export interface ResourceUsage {
   totals: Amounts;
   /** By the username that the backend knows them by. */
@@ -17,6 +26,8 @@ export interface ResourceUsage {
   isPartial?: boolean;
   /** Set if the figures that are listed may be too low. They then raise A's, and never lower them. */
   isLowerBound?: boolean;
+  /** What `totals` were converted from. Only a statement shows it. */
+  inOwnUnits?: OwnUsage[];
 }
 
 export interface UsageQuery {
@@ -24,6 +35,8 @@ export interface UsageQuery {
   resources: Resource[];
   /** The component types that A takes usage for. */
   components: string[];
+  /** A statement wants `inOwnUnits`, and has no use for `users`. */
+  isForStatement?: boolean;
 }
 
 /** Undefined for a resource that the backend does not have. Throws for one that it cannot read now. */

@@ -13,6 +13,7 @@ import { relocateCommand } from './commands/relocate.js';
 import { remapCommand } from './commands/remap.js';
 import { schemaCommand } from './commands/schema.js';
 import { serveCommand } from './commands/serve.js';
+import { statementCommand } from './commands/statement.js';
 import { statusCommand } from './commands/status.js';
 import { createHomedirsCommand } from './commands/sync.js';
 import { validateCommand } from './commands/validate.js';
@@ -24,6 +25,7 @@ export function subcommands(): Command[] {
     diagnosticsCommand('diagnostics'),
     statusCommand(),
     describeCommand(),
+    statementCommand(),
     explainCommand(),
     planCommand(),
     applyCommand(),

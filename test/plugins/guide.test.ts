@@ -83,6 +83,8 @@ test('the scheduler serves a resource from its order to its end', async () => {
     true,
   ]);
   expect(state().people).toEqual({ 'ada@idp': { login: 'user1', email: user.email } });
+  const statement = JSON.parse((await agent('statement', '--month', month, '--json')).stdout);
+  expect(statement.total.backend_price).toBe('6.40');
 
   leave(a, project, 'ada@idp');
   await a.change(resource, 'update_limits', { limits: { node_hours: 20, storage_tb: 2 } });

@@ -1,26 +1,17 @@
 /** Reads what A invoices an offering's customers. */
 import type { Decimal } from 'decimal.js';
-import { z } from 'zod';
 import { Exact } from '../../backend/amounts.js';
 import type { Month } from '../../backend/usage.js';
 import { groupBy } from '../../engine/collections.js';
 import { eachAtOnce } from '../../engine/each.js';
+import { invoiceItemRow, resourceOfItem, type InvoiceItem } from '../../waldur/charges.js';
 import type { WaldurClient } from '../../waldur/client.js';
 import { isUnsupported } from '../../waldur/errors.js';
 import { IncompleteList } from '../../waldur/paging.js';
-import { field } from '../../waldur/values.js';
 import type { OfferingContext } from '../offering-context.js';
 import { mayReadInvoices } from '../provider-role.js';
 
-const itemRow = z.object({
-  uuid: field.uuid,
-  resource: z.string().nullable(),
-  quantity: field.decimal,
-  unit_price: field.decimal,
-  details: z.object({ offering_component_type: z.string().optional() }),
-});
-
-export type InvoiceItem = z.output<typeof itemRow>;
+export type { InvoiceItem };
 export type ItemsOf = (resourceUuid: string) => InvoiceItem[];
 
 /** Up to this many projects are read one by one, instead of the whole offering. */
@@ -57,7 +48,7 @@ export async function readInvoices(
   }
   // A token that may not read invoices gets an empty list, and no refusal.
   if (items.length === 0 && !(await mayReadInvoices(context))) return undefined;
-  const byResource = groupBy(items, ({ resource }) => /(\w{32})\/?$/.exec(resource ?? '')?.[1]);
+  const byResource = groupBy(items, resourceOfItem);
   return (uuid) => byResource.get(uuid) ?? [];
 }
 
@@ -76,5 +67,7 @@ function listItems(waldur: WaldurClient, offeringUuid: string, month: Month, pro
     invoice_year: Number(month.slice(0, 4)),
     invoice_month: Number(month.slice(5)),
   };
-  return waldur.list('/api/provider-invoice-items/', { query }, itemRow, { keep: () => true });
+  return waldur.list('/api/provider-invoice-items/', { query }, invoiceItemRow, {
+    keep: () => true,
+  });
 }

@@ -1,0 +1,37 @@
+/** The sentences that go with a statement's figures, in each of its forms. */
+import type { Line } from '../../inspection/statement/lines.js';
+import type { OfferingStatement, Statement } from '../../inspection/statement/statement.js';
+
+export function opennessOf({ month, isOpen, offerings }: Statement): string[] {
+  if (isOpen)
+    return [
+      `${month} is still open, so its figures will change. A's usage can be one report period behind.`,
+    ];
+  return offerings.some(({ isOpenOnBackend }) => isOpenOnBackend)
+    ? [`The backend's invoice for ${month} is still open, so its figures can change.`]
+    : [];
+}
+
+export const remarksOf = ({ problems, notes }: OfferingStatement) => [...problems, ...notes];
+
+export function conclusionOf({ offerings, isProved }: Statement): string {
+  const lines = offerings.flatMap((each) => each.lines);
+  const count = (verdict: Line['verdict'], one: string, many: string) => {
+    const { length } = lines.filter((line) => line.verdict === verdict);
+    return length === 0
+      ? []
+      : `${length.toLocaleString('en')} ${length === 1 ? `line ${one}` : `lines ${many}`}.`;
+  };
+  const isIncomplete = offerings.some(({ problems }) => problems.length > 0);
+  const agreement = lines.length > 0 ? 'No quantity differs.' : 'Nothing was used or invoiced.';
+  return [
+    isProved ? agreement : [],
+    count('differs', 'differs, with no carry to explain it', 'differ, with no carry to explain it'),
+    count('unknown', 'could not be checked', 'could not be checked'),
+    count('carried', 'has a carry', 'have a carry'),
+    count('waived', 'has usage that staff waived', 'have usage that staff waived'),
+    isIncomplete ? 'The statement is incomplete.' : [],
+  ]
+    .flat()
+    .join(' ');
+}

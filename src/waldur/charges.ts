@@ -1,0 +1,94 @@
+/** Tells what an invoice item charges for, on either Waldur. */
+import { z } from 'zod';
+import { HOUR } from '../engine/clock.js';
+import { billedOfferingRow, billingByPlan } from './billing.js';
+import { field, parseUuid } from './values.js';
+
+/** `credit` is anything with a negative price, so also a discount or a refund. */
+export type ChargeKind = 'usage' | 'limit' | 'prepaid' | 'overage' | 'fee' | 'credit';
+
+/** One item of an invoice. Amounts are decimals, and prices are before tax. */
+export interface Charge {
+  /** The component's type, or empty for an item that belongs to none. */
+  type: string;
+  kind: ChargeKind;
+  quantity: string;
+  unitPrice: string;
+  /** Of the whole item. Undefined if it is not shown. */
+  price: string | undefined;
+  /** Set if the quantity is a limit multiplied by this many days. */
+  days?: number | undefined;
+  /** How many units of a limit make one unit of the quantity, if not 1. */
+  limitUnits?: number | undefined;
+}
+
+export const invoiceItemRow = z.object({
+  uuid: field.uuid,
+  resource: z.string().nullable(),
+  quantity: field.decimal,
+  unit_price: field.decimal,
+  details: z.object({
+    offering_component_type: z.string().optional(),
+    plan_uuid: field.uuid.optional().catch(undefined),
+    is_overage: z.boolean().optional().catch(undefined),
+    resource_limit_periods: z.unknown().optional(),
+  }),
+  // Only a statement needs these.
+  price: field.decimal.optional().catch(undefined),
+  unit: z.string().optional().catch(undefined),
+  start: field.instant.optional().catch(undefined),
+  end: field.instant.optional().catch(undefined),
+});
+
+export type InvoiceItem = z.output<typeof invoiceItemRow>;
+
+export const chargedOfferingRow = billedOfferingRow.extend({
+  components: z.array(
+    billedOfferingRow.shape.components.element.extend({
+      measured_unit: z.string().catch(''),
+      factor: z.number().positive().nullish().catch(undefined),
+    }),
+  ),
+});
+
+export type ChargedOffering = z.output<typeof chargedOfferingRow>;
+
+export function resourceOfItem({ resource }: InvoiceItem): string | undefined {
+  return parseUuid(/([\w-]+)\/?$/.exec(resource ?? '')?.[1] ?? '');
+}
+
+/** Undefined for a component that the offering does not have. */
+export function chargeKindOf(
+  offering: ChargedOffering,
+  type: string,
+  planUuid = '',
+): ChargeKind | undefined {
+  const component = offering.components.find((each) => each.type === type);
+  if (!component) return undefined;
+  if (component.is_prepaid) return 'prepaid';
+  const billing = billingByPlan(offering, component)[planUuid] ?? component.billing_type;
+  return billing === 'usage' || billing === 'limit' ? billing : 'fee';
+}
+
+function kindOfItem(offering: ChargedOffering, { details, unit_price }: InvoiceItem): ChargeKind {
+  if (Number(unit_price) < 0) return 'credit';
+  if (details.is_overage) return 'overage';
+  // This outlasts a later change of the component's billing type.
+  if (details.resource_limit_periods !== undefined) return 'limit';
+  return chargeKindOf(offering, details.offering_component_type ?? '', details.plan_uuid) ?? 'fee';
+}
+
+export function chargeOf(offering: ChargedOffering, item: InvoiceItem): Charge {
+  const { quantity, unit_price, price, unit, start, end } = item;
+  const type = item.details.offering_component_type ?? '';
+  const isByDay = unit === 'day' && start !== undefined && end !== undefined;
+  return {
+    type,
+    kind: kindOfItem(offering, item),
+    quantity,
+    unitPrice: unit_price,
+    price,
+    days: isByDay ? Math.max(1, Math.ceil((end - start) / (24 * HOUR))) : undefined,
+    limitUnits: offering.components.find((each) => each.type === type)?.factor ?? undefined,
+  };
+}
