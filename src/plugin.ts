@@ -65,6 +65,7 @@ export {
   unreadableRow,
 } from './waldur/checks.js';
 export type { Check } from './waldur/checks.js';
+export { billedOfferingRow, billingByPlan } from './waldur/billing.js';
 export { tokenUser, type TokenUser } from './waldur/token-user.js';
 export type { WaldurClient } from './waldur/client.js';
 export type { Connection } from './waldur/connection.js';

@@ -6,6 +6,7 @@ import {
   groupBy,
   sumOf,
   z,
+  type ComponentMap,
   type UsageRows,
   type WaldurClient,
 } from 'waldur-site-agent/plugin';
@@ -15,8 +16,15 @@ const itemRow = z.object({
   quantity: field.decimal,
   unit_price: field.decimal,
   resource: z.string().nullable(),
-  details: z.object({ offering_component_type: z.string().optional() }),
+  details: z.object({
+    offering_component_type: z.string().optional(),
+    /** Only an item for a limit has these. */
+    resource_limit_periods: z.unknown().optional(),
+  }),
 });
+
+type Item = z.output<typeof itemRow>;
+type TotalRow = UsageRows['totals'][number];
 
 export type Reading = [type: string, amount: string];
 
@@ -30,8 +38,10 @@ interface MonthOnTarget {
   waldur: WaldurClient;
   resourceUuid: string;
   month: string;
-  isBilledByUsage: (type: string) => Promise<boolean>;
 }
+
+/** `by plan` is for a component that some plans bill by usage, and others by its limit. */
+export type Billing = 'usage' | 'by plan' | 'other';
 
 type Rows = { usage: string }[];
 
@@ -43,18 +53,22 @@ const highestOf = (rows: Rows) => Exact.max(...rows.map(({ usage }) => usage));
  */
 export async function monthUsageOf(
   { totals, shares }: UsageRows,
-  scope: MonthOnTarget,
+  scope: MonthOnTarget & { billingOf: (type: string) => Promise<Billing> },
 ): Promise<MonthUsage> {
   const usage: MonthUsage = { totals: [], users: new Map() };
   const sums = new Map<string, ReturnType<typeof sumOf>>();
-  let items: Promise<z.output<typeof itemRow>[]> | undefined;
+  let items: Promise<Item[]> | undefined;
 
   for (const [type, rows] of groupBy(totals, (row) => row.type)) {
-    const isInDoubt =
-      rows.length > 1 && !highestOf(rows).isZero() && (await scope.isBilledByUsage(type));
-    const total = isInDoubt
-      ? invoicedTotal(rows, await (items ??= invoiceItems(scope)), type, scope)
-      : highestOf(rows);
+    const hasSeveral = rows.length > 1 && !highestOf(rows).isZero();
+    const billing = hasSeveral ? await scope.billingOf(type) : 'other';
+    const isInDoubt = billing !== 'other';
+    const own = isInDoubt ? itemsFor(type, await (items ??= invoiceItems(scope))) : [];
+    const total = !isInDoubt
+      ? highestOf(rows)
+      : billing === 'by plan' && own.length > 0
+        ? totalAcrossModes(rows, own)
+        : invoicedTotal(rows, own, type, scope);
     if (isInDoubt && total.equals(sumOf(rows))) sums.set(type, total);
     usage.totals.push([type, total.toFixed()]);
   }
@@ -72,6 +86,45 @@ export async function monthUsageOf(
   return usage;
 }
 
+/**
+ * Those of A's components that lack a row for one of their parts on B. B's invoice can show that
+ * such a part was never used, and not merely missed.
+ */
+export async function unconfirmedAmong(
+  sources: string[],
+  mapping: ComponentMap,
+  totals: Reading[],
+  scope: MonthOnTarget,
+): Promise<string[]> {
+  const partsOf = (source: string) => mapping.targetsOf(source).map(([type]) => type);
+  const isAbsent = (part: string) => !totals.some(([type]) => type === part);
+  const partial = sources.filter(
+    (source) => partsOf(source).some(isAbsent) && !partsOf(source).every(isAbsent),
+  );
+  if (partial.length === 0) return [];
+  const items = await invoiceItems(scope);
+  const isCharged = (part: string) =>
+    itemsFor(part, items).some((each) => Number(each.quantity) > 0);
+  return partial.filter(
+    (source) => items.length === 0 || partsOf(source).filter(isAbsent).some(isCharged),
+  );
+}
+
+function itemsFor(type: string, items: Item[]): Item[] {
+  return items.filter(({ details }) => details.offering_component_type === type);
+}
+
+/** A plan that bills usage stores what is left after the other plans' rows, and any other the whole total. */
+function totalAcrossModes(rows: TotalRow[], items: Item[]) {
+  const [newest] = rows.toSorted((a, b) => Date.parse(b.date) - Date.parse(a.date));
+  const isRemainder = items.some(
+    ({ details, quantity }) =>
+      details.resource_limit_periods === undefined &&
+      new Exact(quantity).equals(newest?.usage ?? NaN),
+  );
+  return isRemainder ? sumOf(rows) : highestOf(rows);
+}
+
 function invoiceItems({ waldur, resourceUuid, month }: MonthOnTarget) {
   const query = {
     resource_uuid: resourceUuid,
@@ -86,11 +139,10 @@ function invoiceItems({ waldur, resourceUuid, month }: MonthOnTarget) {
 
 function invoicedTotal(
   rows: Rows,
-  items: z.output<typeof itemRow>[],
+  own: Item[],
   type: string,
   { resourceUuid, month }: MonthOnTarget,
 ) {
-  const own = items.filter(({ details }) => details.offering_component_type === type);
   const invoiced = sumOf(own.map(({ quantity }) => ({ usage: quantity })));
   const fits = invoiced.equals(sumOf(rows)) || rows.some(({ usage }) => invoiced.equals(usage));
   if (own.length > 0 && fits) return invoiced;

@@ -1,4 +1,6 @@
 import {
+  billedOfferingRow,
+  billingByPlan,
   Cache,
   eachAtOnce,
   groupBy,
@@ -6,62 +8,67 @@ import {
   MINUTE,
   parseUuid,
   readUsageByResource,
-  z,
+  type z,
   type Resource,
   type ResourceUsage,
   type UsageBackend,
   type UsageQuery,
   type UsageRows,
 } from 'waldur-site-agent/plugin';
-import { monthUsageOf, type Reading } from './month-usage.js';
+import { monthUsageOf, unconfirmedAmong, type Billing, type Reading } from './month-usage.js';
 import { byPlace, locatedRow, UsagePlaces, type Group, type Located } from './usage-places.js';
 import type { Target } from './target.js';
 
 /** For up to this many resources, a look-up costs one request each and no list. */
 const FEW_LOOKUPS = 8;
 
-const billingRow = z.object({
-  components: z.array(z.object({ type: z.string(), billing_type: z.string() })),
-});
-
 type RowsOf = (uuid: string) => UsageRows;
 
-/** Tells whether B bills a component of a resource by usage. */
+/** Tells how B bills a component of a resource. */
 export function billingReader({ waldur, context, settings }: Target) {
-  const offerings = new Cache<z.output<typeof billingRow>>(context.clock, MINUTE);
-  return async ({ offering_uuid }: Located, type: string): Promise<boolean> => {
+  const offerings = new Cache<z.output<typeof billedOfferingRow>>(context.clock, MINUTE);
+  return async ({ offering_uuid }: Located, type: string): Promise<Billing> => {
     const uuid = offering_uuid ?? settings.target_offering_uuid;
-    const { components } = await offerings.get(uuid, () =>
-      waldur.get('/api/marketplace-public-offerings/{uuid}/', { path: { uuid } }, billingRow),
+    const offering = await offerings.get(uuid, () =>
+      waldur.get(
+        '/api/marketplace-public-offerings/{uuid}/',
+        { path: { uuid } },
+        billedOfferingRow,
+      ),
     );
-    return components.some((each) => each.type === type && each.billing_type === 'usage');
+    const component = offering.components.find((each) => each.type === type);
+    if (component && Object.keys(billingByPlan(offering, component)).length > 0) return 'by plan';
+    return component?.billing_type === 'usage' ? 'usage' : 'other';
   };
 }
 
 export function createUsageBackend(target: Target): UsageBackend {
   const { waldur, context, ownership } = target;
-  const isBilledByUsage = billingReader(target);
+  const billingOf = billingReader(target);
   const places = new UsagePlaces();
 
   async function convert(
     resource: Located,
     onA: Resource,
     rows: UsageRows,
-    { month, components, isForStatement }: UsageQuery,
+    { month, components, isForStatement, isSecondReading }: UsageQuery,
   ): Promise<ResourceUsage> {
     const mapping = context.mappings.forUsage(onA, month);
     if (!mapping) return { totals: {}, users: new Map(), isPartial: true };
     const toSource = (readings: Reading[]) => mapping.usageToSource(readings, components);
     const reachesSource = (type: string) => Object.keys(toSource([[type, '1']])).length > 0;
+    const scope = { waldur, resourceUuid: resource.uuid, month };
     const { totals, users } = await monthUsageOf(rows, {
-      waldur,
-      resourceUuid: resource.uuid,
-      month,
+      ...scope,
       // Usage that never reaches A is not checked against B's invoice, so it costs no request and
       // cannot make the resource wait.
-      isBilledByUsage: async (type) => reachesSource(type) && isBilledByUsage(resource, type),
+      billingOf: async (type) => (reachesSource(type) ? billingOf(resource, type) : 'other'),
     });
+    const incomplete = isSecondReading
+      ? await unconfirmedAmong(components, mapping, totals, scope)
+      : [];
     return {
+      incomplete,
       totals: toSource(totals),
       ...(isForStatement && { inOwnUnits: totals.map(([type, amount]) => ({ type, amount })) }),
       users: new Map(

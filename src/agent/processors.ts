@@ -136,9 +136,11 @@ export function watchRecords({ membership, keeper, location }: Processors): void
 export function reportingOf(served: ServedOffering) {
   const { settings } = served.offering;
   const backend = served.capability(settings.reporting_backend, 'usage');
-  const hold = settings.omit_anomalous_usage_components ? 'hold component' : 'hold month';
+  const accepts = settings.accept_usage_decreases;
   const policy: UsagePolicy = {
-    onFall: settings.accept_usage_decreases ? 'accept' : hold,
+    onFall: accepts === undefined ? 'follow' : accepts ? 'accept' : 'hold',
+    holdsWholeMonth: !settings.omit_anomalous_usage_components,
+    lateUsage: settings.late_usage,
     includesUsers: true,
     zeroesAbsent: true,
   };

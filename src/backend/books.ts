@@ -2,6 +2,7 @@
 import type { Decimal } from 'decimal.js';
 import { z } from 'zod';
 import { ExplainedError } from '../telemetry/errors.js';
+import { isRecord } from '../waldur/values.js';
 import { Exact } from './amounts.js';
 import { sameId } from './ids.js';
 import type { Resource } from './model.js';
@@ -49,6 +50,17 @@ export function booksOf(resource: Pick<Resource, 'uuid' | 'metadata'>): Books | 
   throw new ExplainedError(
     `Resource ${resource.uuid} has damaged books in the ${RECORD_KEY} of its backend_metadata on A, so its usage waits. Restore them, or remove the key "books" and check its last invoices with \`waldur-site-agent statement\`.`,
   );
+}
+
+/** For a look over many resources, which one damaged record must not end. */
+export function peekBooks({ metadata }: Pick<Resource, 'metadata'>): Books | undefined {
+  return booksReader.safeParse(metadata?.[RECORD_KEY]).data?.books;
+}
+
+/** Whether they can be read or not. */
+export function hasBooks({ metadata }: Pick<Resource, 'metadata'>): boolean {
+  const record = metadata?.[RECORD_KEY];
+  return isRecord(record) && 'books' in record;
 }
 
 export function entryOf(books: Books | undefined, month: Month, type: string) {

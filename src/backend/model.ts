@@ -36,6 +36,8 @@ export interface Resource {
   createdAt?: number | undefined;
   /** As A spells it, such as `OK` or `Terminating`. It may be as old as the pass. */
   state?: string | undefined;
+  /** Given to the `usage` capability. */
+  planUuid?: string | undefined;
   /** Set if the project's members are to have no access to it. */
   isRestricted?: boolean | undefined;
 }

@@ -28,6 +28,8 @@ export interface ResourceUsage {
   isLowerBound?: boolean;
   /** What `totals` were converted from. Only a statement shows it. */
   inOwnUnits?: OwnUsage[];
+  /** The components whose figure may lack a part. A lower figure for one of them is held back. */
+  incomplete?: string[];
 }
 
 export interface UsageQuery {
@@ -37,6 +39,8 @@ export interface UsageQuery {
   components: string[];
   /** A statement wants `inOwnUnits`, and has no use for `users`. */
   isForStatement?: boolean;
+  /** Set when a figure has fallen, and this reading is to confirm that. It must not come from a cache. */
+  isSecondReading?: boolean;
 }
 
 /** Undefined for a resource that the backend does not have. Throws for one that it cannot read now. */

@@ -44,8 +44,15 @@ export class Brake {
     for (const [risk, uuids] of earlier.#changed) this.#changed.set(risk, uuids);
   }
 
-  /** Starts the count again, from a look at all of the offering's resources. */
+  /** The usage pass finds its falls month by month, and has a count of its own. */
+  beginUsagePass(liveResources: number): void {
+    this.#liveResources = liveResources;
+    this.#atRisk.delete('lower-usage');
+  }
+
+  /** Starts the other counts again, from a look at all of the offering's resources. */
   weighFullPass(liveResources: number, found: RiskyResource[]): void {
+    this.#changed.delete('lower-usage');
     // A flood of events is stopped partway, and a new count no longer finds the changes that got
     // through. They go on counting while the rest is held, or that rest would pass as too few.
     for (const risk of this.#changed.keys())
@@ -54,7 +61,7 @@ export class Brake {
       [...uuids].map((uuid): RiskyResource => [risk, uuid]),
     );
     this.#liveResources = liveResources;
-    this.#atRisk.clear();
+    for (const risk of this.#atRisk.keys()) if (risk !== 'lower-usage') this.#atRisk.delete(risk);
     this.weigh([...earlier, ...found]);
   }
 

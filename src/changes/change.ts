@@ -7,6 +7,7 @@ export const RISKS = {
   limits: 'have their limits on A changed',
   'earlier-end': 'end earlier',
   'lower-limits': 'have their limits on the backend lowered',
+  'lower-usage': 'have their usage lowered',
 } as const;
 
 export type Risk = keyof typeof RISKS;
@@ -61,6 +62,8 @@ export interface ProposedChange {
   needsApproval?: boolean | undefined;
   /** Set if it takes back what the same command has just done, which no preview can foresee. */
   isUndoing?: boolean | undefined;
+  /** What it achieves, where other changes may achieve the same. A yes to one is a yes to all. */
+  aim?: string | undefined;
   /** Set for bookkeeping that every pass may do. It is logged for debugging only, and not planned. */
   isRoutine?: boolean | undefined;
 }
@@ -81,8 +84,8 @@ export function isWithheld(result: unknown): result is Withheld {
 }
 
 /** Two changes with one key would do the same. */
-export function keyOf({ side, action, subject, part, from, to }: ProposedChange): string {
-  return JSON.stringify([side, action, subject.uuid || subject.name, part, from, to]);
+export function keyOf({ side, action, subject, part, from, to, aim }: ProposedChange): string {
+  return JSON.stringify([side, subject.uuid || subject.name, part, aim ?? [action, from, to]]);
 }
 
 /** The subject of a change to a resource. */

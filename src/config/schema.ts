@@ -150,8 +150,16 @@ export const offeringSchema = z.object({
     .describe('Whether a fall in usage holds back only the component that fell.'),
   accept_usage_decreases: z
     .boolean()
-    .default(false)
-    .describe('Whether a fall in usage is written to A instead of held back.'),
+    .optional()
+    .describe(
+      'With `false`, every fall in usage is held back, and with `true` none. Otherwise a fall follows once it is confirmed, unless the reading has a gap or the brake holds it.',
+    ),
+  late_usage: z
+    .enum(['carry', 'report'])
+    .default('carry')
+    .describe(
+      'Whether usage that its own month can no longer invoice is carried onto the next open month, or only reported as a finding.',
+    ),
   resource_import_enabled: z
     .boolean()
     .default(false)

@@ -14,6 +14,7 @@ import type { OfferingContext } from '../source/offering-context.js';
 import { findOffering, type OfferingRow } from '../source/overview.js';
 import { mayBeAgentToken, providerRoleOf } from '../source/provider-role.js';
 import { listLiveResources } from '../source/resources.js';
+import { checkInvoices } from './invoices.js';
 import { labelOf } from './label.js';
 import { checkRecords } from './records.js';
 import { checkTimeZone } from './time-zone.js';
@@ -53,6 +54,7 @@ export async function diagnoseOffering({
         return [
           await checkRole(context, user, offering),
           ...checkOffering(offering, settings),
+          ...(await checkInvoices(context, offering, settings)),
           ...checkComponents(offering, settings, labelOf(backends)),
         ];
       const cure = (await mayBeAgentToken(context))

@@ -75,6 +75,8 @@ export const FINDING_TITLES = {
     'Usage came after its month was closed',
     'Usage of another month is not reported',
   ],
+  'invoice-differs': ['The invoice differs from the usage'],
+  'usage-carried': ['Carried usage'],
   'usage-not-invoiced': ['Usage is not invoiced'],
   'usage-refused': ['Usage refused', "A user's share of usage is not reported"],
   'usage-reads-back-wrong': ['Usage on A differs from what was reported'],
@@ -163,7 +165,7 @@ export const FINDING_TITLES = {
   ],
   'insecure-connection': ['A TLS', 'B TLS'],
   'old-release': ['A release', 'B release'],
-  'missing-role': ['A role', 'B role'],
+  'missing-role': ['A role', 'B role', 'A invoices'],
   'offering-unfit': ['A offering', 'B offering', 'A plan', 'B plan'],
   'components-differ': [
     'A components',

@@ -15,6 +15,10 @@ export const GAUGES = {
   pass_consecutive_failures: ['Passes that have failed since then.', ['offering', 'pass']],
   pass_period_seconds: ['The time between passes.', ['offering', 'pass']],
   held_resources: ['Resources whose changes the brake holds.', ['offering', 'risk']],
+  usage_gaps: [
+    'Invoice items of past months that differ from the usage, and are not carried.',
+    ['offering'],
+  ],
   stalls: [
     'What keeps the work from moving: a number of orders, or else 1.',
     ['offering', 'cause'],

@@ -201,6 +201,12 @@ export class WaldurClient {
     }
   }
 
+  /** Whether a list has any row, for the cost of one. */
+  async hasRows<P extends PathFor<'get'>>(path: P, input: Input<P, 'get'>): Promise<boolean> {
+    const reply = await this.#read(path, input, z.object({}), { page_size: 1 });
+    return parse(z.array(z.unknown()), reply).length > 0;
+  }
+
   /** Whether this server has a route, whatever its method and whoever may use it. It changes nothing. */
   async hasRoute(path: keyof paths): Promise<boolean> {
     try {

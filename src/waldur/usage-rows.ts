@@ -53,7 +53,7 @@ export interface UsageScope {
   /** About how many resources the filter matches, if that is far more than are wanted. */
   among?: number | undefined;
   /** Leaves every resource's `shares` empty, and does not ask for them. */
-  omitsShares?: boolean;
+  omitsShares?: boolean | undefined;
 }
 
 /** For this many resources, reading each costs no more than paging through a small offering. */

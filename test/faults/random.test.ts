@@ -1,5 +1,6 @@
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { Mappings } from '../../src/backend/mappings.js';
+import { Bookkeeper } from '../../src/processors/usage/bookkeeper.js';
 import { MonthInStep, UsageInStep } from '../../src/processors/usage/in-step.js';
 import { SourceOffering } from '../../src/source/offering.js';
 import { Notices } from '../../src/telemetry/notices.js';
@@ -55,6 +56,14 @@ describe('with its fix taken out, each invariant fails:', { timeout: 900_000 }, 
     for (let seed = 1; seed <= 300 && !message.includes(invariant); seed++)
       await runSchedule(seed, 'life').catch((error) => (message = error.message));
     expect(message).toContain(invariant);
+  });
+
+  test('The invoices add up', async () => {
+    vi.spyOn(Bookkeeper.prototype, 'settle').mockResolvedValue(undefined);
+    let message = '';
+    for (let seed = 1; seed <= 50 && message === ''; seed++)
+      await runSchedule(seed, 'months').catch((error) => (message = error.message));
+    expect(message).toContain('The invoices add up');
   });
 
   test.each([

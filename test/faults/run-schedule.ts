@@ -1,12 +1,19 @@
 import { LifeSchedule } from './life/schedule.js';
+import { MonthsSchedule } from './months-schedule.js';
 import { FaultSchedule } from './schedule.js';
 import { UsageSchedule } from './usage-schedule.js';
 
 /**
  * `faults` is an hour of orders, usage and roles. `life` is two days, far apart, with all else that
  * happens at a site. `usage` is hours of reports, with changes that leave every total as it was.
+ * `months` crosses the end of two months, and adds up the invoices.
  */
-export const KINDS = { faults: FaultSchedule, life: LifeSchedule, usage: UsageSchedule };
+export const KINDS = {
+  faults: FaultSchedule,
+  life: LifeSchedule,
+  usage: UsageSchedule,
+  months: MonthsSchedule,
+};
 
 /** Throws if a promise is broken. Returns what the schedule held. */
 export async function runSchedule(seed, kind) {

@@ -93,6 +93,7 @@ test('a resource that a person has marked as erred stays so, and its waiting usa
 
 test('a figure that fell holds back no other in the last report', async () => {
   const { sim, resource, counterpart } = await federated();
+  sim.offering.accept_usage_decreases = false;
   book(sim.a, resource, '2026-06', 'storage_tb', 2);
   book(sim.b, counterpart, '2026-06', 'storage_tb', 1);
   useCpu(sim, counterpart, '2026-06', FIFTY_HOURS);

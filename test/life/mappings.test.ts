@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { sweepMembership } from '../../src/cli/commands/apply.js';
+import { sweepRisky } from '../../src/cli/commands/apply.js';
 import { remapping } from '../../src/cli/commands/remap.js';
 import { afterActing, answer, crash, webPage } from '../support/faults.js';
 import { join, teamOf } from '../support/members.js';
@@ -121,6 +121,7 @@ describe('remap', () => {
 
   test('is not undone by a pass that began before it, and lets no later fall through', async () => {
     const { sim, resource, counterpart } = await inUse();
+    sim.offering.accept_usage_decreases = false;
     const slowly = (next) => sim.clock.wait(15 * SECOND).then(() => next());
     sim.b.intercept(/component-usages/, slowly, 1);
     await sim.start('report');
@@ -215,7 +216,7 @@ describe('a resource from the Python agent or the first release', () => {
   test('is settled by apply', async () => {
     const { sim, resource } = await disagreeing();
     await sim.once('all');
-    const { shown, made } = await sim.command(sweepMembership, ({ isHeld }) => isHeld);
+    const { shown, made } = await sim.command(sweepRisky, ({ isHeld }) => isHeld);
     expect([shown.map(({ kind }) => kind), made]).toEqual([['record', 'limits'], 2]);
     expect([resource.limits.node_hours, factorsOf(resource)]).toEqual([200, [{ cpu_hours: 64 }]]);
     expect(await statusOf(sim)).toEqual([]);

@@ -231,6 +231,7 @@ test('the metric shows what is held, outlasts a failed read, and falls when the 
     limits: 0,
     'earlier-end': 0,
     'lower-limits': 0,
+    'lower-usage': 0,
   });
 
   let isDown = true;

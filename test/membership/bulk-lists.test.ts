@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { sweepMembership } from '../../src/cli/commands/apply.js';
+import { sweepRisky } from '../../src/cli/commands/apply.js';
 import { answer, cutOff, ignoring, rewrite, webPage } from '../support/faults.js';
 import { join, leave, link, teamOf } from '../support/members.js';
 import { HOUR, MINUTE, SECOND, Simulation } from '../support/simulation.js';
@@ -273,7 +273,7 @@ describe('a full reading', () => {
   test('is what a preview and its approval rest on', async () => {
     const { sim, mirror } = site();
     hideRole(sim, mirror);
-    await sim.command(sweepMembership);
+    await sim.command(sweepRisky);
     expect([teamOf(mirror), sim.b.sent(ON_B)]).toEqual([TEAM, []]);
   });
 });

@@ -139,6 +139,8 @@ describe('it says what is waited for', () => {
     expect((await look(sim, resource.uuid)).codes).toEqual(['out-of-step']);
     await sim.once('report');
     useCpu(sim, counterpart, '2026-06', 128);
+    expect((await look(sim, resource.uuid)).codes).toEqual(['out-of-step']);
+    sim.offering.accept_usage_decreases = false;
     expect((await look(sim, resource.uuid)).pair.waits).toMatchObject([
       {
         text: expect.stringMatching(/2.00 node_hours.*1.00/),

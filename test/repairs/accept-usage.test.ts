@@ -9,6 +9,7 @@ import { repair, writesOf } from './scene.js';
 /** Two resources whose node hours have fallen from 10 to 4 in both months, while storage has risen. */
 async function fallen() {
   const sim = new Simulation({ now: '2026-06-20T12:00:00Z' });
+  sim.offering.accept_usage_decreases = false;
   const created = Date.parse('2026-04-01');
   const pairs = ['Run', 'Other'].map((name) => link(sim, { name, created }));
   const use = (hours, storage) => {

@@ -95,10 +95,34 @@ test.each(['terminated', 'gone'])('a link to a resource that is %s is replaced',
   await sim.once('all');
   expect(resource.state).toBe('Erred');
 
-  expect((await run('Run', 'successor')).printed).toMatch(/replaces the earlier one's/);
+  expect((await run('Run', 'successor')).printed).toMatch(/is added to the earlier one's/);
   await sim.once('all');
   expect(resource).toMatchObject({ state: 'OK', backend_id: dashed(successor.uuid) });
 });
+
+test.each(['terminated', 'gone'])(
+  'the usage of a resource that is %s stays invoiced',
+  async (fate) => {
+    const { sim, a, b, addExisting, run } = scene({ billing: 'usage' });
+    const { resource, counterpart, mirror } = federated(sim);
+    const successor = addExisting({ project: mirror, name: 'successor' });
+    const use = (onB, hours) =>
+      book(b, onB, '2026-06', 'gpu_hours', hours * 4, {}, sim.clock.now());
+    use(counterpart, 50);
+    await sim.once('report');
+    if (fate === 'gone') b.state.resources.delete(counterpart);
+    else counterpart.state = 'Terminated';
+    use(successor, 70);
+
+    expect((await run('Run', 'successor')).printed).toMatch(/50.00 → 120.00/);
+    await sim.once('all');
+    sim.clock.skip(15 * 24 * 60 * MINUTE);
+    await sim.once('all');
+    expect(['2026-06', '2026-07'].map((month) => a.state.invoiceOf(resource, month).usage)).toEqual(
+      [{ node_hours: 120 }, {}],
+    );
+  },
+);
 
 test.each([
   ['waits for its consumer', (order) => (order.state = 'pending-consumer'), 'approve_by_consumer'],

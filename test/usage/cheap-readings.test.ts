@@ -179,7 +179,9 @@ describe('what is not left to the full reading:', () => {
   });
 
   test('a fall that is held back, of which each pass warns', async () => {
-    const { sim, pass, use } = await running();
+    const { sim, pass, use } = await running({
+      prepare: ({ offering }) => (offering.accept_usage_decreases = false),
+    });
     use(3, 1, 2);
     await pass();
     await pass();
@@ -213,7 +215,8 @@ describe('what is not left to the full reading:', () => {
     const { sim, resource, pass, shown, ada } = await running();
     const [old, other] = sim.a.resources.slice(0, 2).map((each) => counterpartOf(sim, each));
     for (const { component, billing_period, usage, user_usages } of old.usages) {
-      const shares = user_usages.map(({ username }) => [username, username === ada ? usage : 0]);
+      const everyone = [...user_usages, ...other.usages.flatMap((row) => row.user_usages)];
+      const shares = everyone.map(({ username }) => [username, username === ada ? usage : 0]);
       book(
         sim.b,
         other,
@@ -292,7 +295,8 @@ describe('a full reading', () => {
       await pass();
       if (isFull(sim)) full.push(new Date(sim.clock.now()).toISOString().slice(5, 16));
     }
-    expect([full[0], full.at(-1), full.length]).toEqual(['06-30T08:30', '07-01T13:30', 30]);
+    // The pass just before midnight is an extra one, and the period runs on from it.
+    expect([full[0], full.at(-1), full.length]).toEqual(['06-30T08:30', '07-01T13:57', 31]);
   });
 
   test('follows a clock that was set back', async () => {

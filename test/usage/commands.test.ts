@@ -35,7 +35,7 @@ test('waldur_site_report makes one pass', async () => {
   expect(a.state.usages.size).toBe(8);
 });
 
-test('a backfill loads the months of its range, closed or not, after a dry run that writes nothing', async () => {
+test('a backfill loads the months of its range, after a dry run that writes nothing, and says what is not invoiced', async () => {
   const { a, source, load } = await withHistory();
   const dry = await load('--dry-run');
   expect(dry.logs.filter(({ event }) => event === 'Would write')).toMatchObject(
@@ -50,7 +50,8 @@ test('a backfill loads the months of its range, closed or not, after a dry run t
   expect(source.requests.filter(({ method }) => method !== 'GET')).toEqual([]);
 
   const { code, stdout, stderr } = await load();
-  expect([code, stderr, stdout.includes(a.info.staff_token)]).toEqual([0, '', false]);
+  expect([code, stderr, stdout.includes(a.info.staff_token)]).toEqual([1, '', false]);
+  expect(stdout.match(/used 5.00, and A invoices 0.00/g)).toHaveLength(4);
   expect(figuresOf(a.resources[0])).toEqual({
     '2024-01 storage_tb': 5,
     '2024-01 storage_tb ada': 5,

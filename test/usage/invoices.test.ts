@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { removeRecord } from '../support/records.js';
 import { answer, crash, rewrite } from '../support/faults.js';
 import { HOUR } from '../support/simulation.js';
 import { figuresOf } from '../support/usage.js';
@@ -230,6 +231,8 @@ describe('what will not be invoiced is reported with a cure', () => {
       now: '2026-06-30T08:00:00Z',
     });
     sim.config.timezone = sim.a.state.settings.time_zone = zone;
+    sim.a.state.settings.invoice_grace_hours = 72;
+    sim.offering.late_usage = 'report';
     resource.plan_periods[0].start = Date.parse(start);
     use(250);
     await sim.clock.advance(48 * HOUR);
@@ -245,6 +248,7 @@ describe('what will not be invoiced is reported with a cure', () => {
 
   test("a dry run's change to a month that has ended", async () => {
     const { sim, use, report } = await federated({ onA: '8.0' });
+    sim.offering.late_usage = 'report';
     use(120);
     await sim.clock.advance(12 * 24 * HOUR);
     await report({ dryRun: true });
@@ -276,7 +280,10 @@ describe('what will not be invoiced is reported with a cure', () => {
   test.each(setUps.filter(({ onA, token }) => onA !== '8.1' || token !== 'owner'))(
     'usage that arrives after its month has ended, on $onA with the token of an $token',
     async (setUp) => {
-      const { sim, use, report, invoiced, warnings } = await federated(setUp);
+      const { sim, resource, use, report, invoiced, warnings } = await federated(setUp);
+      sim.a.state.settings.invoice_grace_hours = 72;
+      if (setUp.token === 'owner') sim.offering.late_usage = 'report';
+      else removeRecord(resource);
       use(100);
       await report();
       use(120);
@@ -286,7 +293,7 @@ describe('what will not be invoiced is reported with a cure', () => {
         100,
         undefined,
       ]);
-      expect(warnings()).toMatchObject([
+      expect(warnings().filter(({ code }) => code !== 'step-off')).toMatchObject([
         { month: '2026-06', from: '100.00', to: '120.00', cure: expect.stringMatching(/staff/) },
       ]);
     },
@@ -295,9 +302,12 @@ describe('what will not be invoiced is reported with a cure', () => {
 
 test('an owner on 8.1 invoices a first month that has ended, while its invoice is open', async () => {
   const { sim, use, report, invoiced, writesOfNextPass } = await federated();
+  sim.a.state.settings.invoice_grace_hours = 72;
   use(120);
   await sim.clock.advance(12 * 24 * HOUR);
   expect([await report(), invoiced('2026-06')]).toEqual([[], 120]);
+  // This pass notes in the record that the invoice has followed.
+  await report();
   expect(await writesOfNextPass()).toEqual([]);
 });
 
@@ -317,6 +327,7 @@ test.each(['usage', 'limit'])(
   async (billing) => {
     const { sim, resource, use, report, warnings } = await federated({ onA: '7.9', billing });
     sim.a.state.settings.ignores_usage_date = true;
+    sim.offering.late_usage = 'report';
     use(900);
     await sim.clock.advance(15 * 24 * HOUR);
     await report();

@@ -1,3 +1,5 @@
+import { parseInstant } from '../../sandbox/model/time.js';
+import { book } from '../support/usage.js';
 import { HOUR, Simulation } from '../support/simulation.js';
 
 export const RELEASES = ['7.9', '8.0', '8.1'];
@@ -13,10 +15,11 @@ export async function federated({
   token = 'owner',
   billing = 'usage',
   now = '2026-06-20T12:00:00Z',
+  limits = { storage_tb: 2 },
 } = {}) {
   const sim = new Simulation({ billing, now });
   const { a, b, clock } = sim;
-  const { resource, counterpart } = await sim.federate({ limits: { storage_tb: 2 } });
+  const { resource, counterpart } = await sim.federate({ limits });
   [a.state.apiVersion, b.state.apiVersion] = [onA, onB];
   if (token === 'offering manager') {
     a.state.revokeGrant(a.fixtures.agent.grants[0]);
@@ -57,5 +60,31 @@ export async function federated({
       await sim.once('report');
       return a.writes.map(({ body }) => body);
     },
+  };
+}
+
+/** The same on the last day of June 2026, with both sides and the config in one time zone. */
+export async function atMonthEnd({ zone = 'Europe/Helsinki', ...options } = {}) {
+  const scene = await federated({ now: '2026-06-30T08:00:00Z', ...options });
+  const { sim, resource, counterpart, invoiced, report } = scene;
+  const { a, b, clock } = sim;
+  sim.config.timezone = a.state.settings.time_zone = b.state.settings.time_zone = zone;
+  /** Lets time pass until a local time, such as `07-01T00:05`. */
+  const at = (time) => clock.advance(Math.max(0, parseInstant(zone, `2026-${time}`) - clock.now()));
+  return {
+    ...scene,
+    at,
+    async passesAt(...times) {
+      for (const time of times) {
+        await at(time);
+        await report();
+      }
+    },
+    useIn: (month, amount) =>
+      book(b, counterpart, month, 'gpu_hours', amount * 4, {}, Date.parse(`${month}-30T09:00Z`)),
+    editItem: (month, quantity) =>
+      a.state.editInvoiceItem(a.state.invoiceItemsOf(resource, month)[0], quantity),
+    /** June to August. */
+    invoices: () => ['2026-06', '2026-07', '2026-08'].map((month) => invoiced(month) ?? 0),
   };
 }

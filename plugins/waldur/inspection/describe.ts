@@ -147,7 +147,7 @@ async function ordersOf({ waldur }: Target, { uuid }: ResourceRow): Promise<Coun
 async function usageOf(target: Target, resource: ResourceRow, months: Month[]) {
   const { waldur } = target;
   const { uuid } = resource;
-  const isBilledByUsage = billingReader(target);
+  const billingOf = billingReader(target);
   const entries = months.map(async (month) => {
     const rowsOf = await readUsageByResource(waldur, {
       month,
@@ -158,7 +158,7 @@ async function usageOf(target: Target, resource: ResourceRow, months: Month[]) {
       waldur,
       resourceUuid: uuid,
       month,
-      isBilledByUsage: (type) => isBilledByUsage(resource, type),
+      billingOf: (type) => billingOf(resource, type),
     });
     return [month, Object.fromEntries(totals)] as const;
   });

@@ -41,19 +41,20 @@ async function showAndApply(options: ApplyOptions): Promise<boolean> {
   if (held.length === 0) return false;
   if (held.some(({ risk }) => risk === 'erred'))
     console.log('A takes no usage for an erred resource, so the usage of each is reported first.');
-  return confirmAndMake(planning, held, sweepMembership, options.yes);
+  return confirmAndMake(planning, held, sweepRisky, options.yes);
 }
 
-/** Only the membership pass and the keeping of records make changes that can be held. */
-export function sweepMembership(runtime: Runtime): void {
+/** The passes that make changes which can be held. */
+export function sweepRisky(runtime: Runtime): void {
   for (const { processors } of prepareOfferings(runtime)) {
     processors.membership?.sweep();
+    processors.usage?.sweep();
     watchRecords(processors);
   }
 }
 
 async function collectHeld(runtime: Runtime, all = false) {
-  const { plans, isComplete } = await collectPlan(runtime, () => sweepMembership(runtime));
+  const { plans, isComplete } = await collectPlan(runtime, () => sweepRisky(runtime));
   return {
     isComplete,
     hasOthers: plans.some(({ changes }) => changes.some(({ risk }) => risk)),

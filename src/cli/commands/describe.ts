@@ -55,7 +55,7 @@ export async function describeSubject(
       context: served.context,
       inspection: served.backends.find(({ inspection }) => inspection)?.inspection,
       usage: served.optionalCapability(settings.reporting_backend, 'usage'),
-      acceptsFalls: settings.accept_usage_decreases,
+      acceptsFalls: settings.accept_usage_decreases !== false,
       firstReportedMonth: addMonths(present, 1 - config.settings.reporting_periods),
       timeZone,
       usesLogins: served.backends.some(({ members }) => members?.needsLogins),

@@ -53,7 +53,9 @@ export async function link(planning: Runtime, onA: string, onB: string, yes?: bo
     const offerings = [...chosen, ...unselected].map(
       (each) => new ServedOffering(each, runtime).context,
     );
-    return new Linking({ ...parts, keeper: processors.keeper, offerings }, existing).run(uuid);
+    const { keeper, usage } = processors;
+    const keepUsage = usage?.keepFormerUsage.bind(usage);
+    return new Linking({ ...parts, keeper, keepUsage, offerings }, existing).run(uuid);
   };
   const aftermath: typeof work = async (parts, offering) => {
     // Planning the link again lets the backend answer as if it had been made.

@@ -140,10 +140,17 @@ async function load(options: Options, command: Command): Promise<void> {
   }
 
   const { reconcileStale = false, skipUserUsage = false } = options;
-  const onFall = reconcileStale ? 'accept' : reporting.policy.onFall;
+  // Old months are those that a backend is most likely to have lost a part of.
+  const lowers = reconcileStale || reporting.policy.onFall === 'accept';
   const problems = await backfillUsage(context, {
     ...reporting,
-    policy: { onFall, includesUsers: !skipUserUsage, zeroesAbsent: reconcileStale },
+    policy: {
+      ...reporting.policy,
+      onFall: lowers ? 'accept' : 'hold',
+      lateUsage: 'load',
+      includesUsers: !skipUserUsage,
+      zeroesAbsent: reconcileStale,
+    },
     months,
     timeZone: config.settings.timezone,
     backendIds: options.resourceBackendId,

@@ -1,11 +1,12 @@
 // What a described resource waits for: the findings of `status` about it, and differences in its figures.
 import { Exact } from '../../backend/amounts.js';
+import { carriedInto, carriedOutOf, entryOf, formerUsage, peekBooks } from '../../backend/books.js';
 import { canonicalId } from '../../backend/ids.js';
 import type { ComponentMap } from '../../backend/components.js';
 import type { Counterpart } from '../../backend/inspection.js';
 import type { Amounts, Month } from '../../backend/usage.js';
 import type { DescribedRow } from '../../source/overview.js';
-import { isLive } from '../../source/resources.js';
+import { isLive, toResource } from '../../source/resources.js';
 import { check, type Check } from '../../waldur/checks.js';
 import { codeOfCheck, uuidsIn } from '../causes.js';
 
@@ -58,12 +59,23 @@ export function checkUsage(
   usage: MonthOfUsage[],
   { acceptsFalls, firstReportedMonth }: UsageRules,
 ): Check[] {
+  const books = peekBooks(toResource(row));
   return usage.flatMap(({ month, a, converted = {} }) =>
     Object.entries(a ? converted : {}).flatMap(([type, wanted]) => {
       const shown = a?.[type] ?? '0';
-      const rise = new Exact(wanted).minus(shown);
-      if (rise.isZero()) return [];
       const text = `In ${month} A has ${shown} ${type}, and the backend's usage converts to ${wanted}.`;
+      const entry = entryOf(books, month, type);
+      const carriedIn = carriedInto(books, month, type).amount;
+      const carriedOut = carriedOutOf(entry);
+      const used = formerUsage(books, row.backend_id, month, type).plus(wanted);
+      const due = used.plus(carriedIn).minus(entry?.waived ?? 0);
+      const rise = entry?.carried ? used.minus(entry.used) : Exact.max(due, 0).minus(shown);
+      if (rise.isZero() && carriedIn.isZero() && carriedOut.isZero()) return [];
+      if (rise.isZero())
+        return check.note(
+          'Carried usage',
+          `${text} ${carriedIn.toFixed(2)} was carried into that month, and ${carriedOut.toFixed(2)} out of it.`,
+        );
       if (!isLive(row))
         return check.problem(
           'Usage of a terminated resource is not reported',
@@ -76,8 +88,13 @@ export function checkUsage(
           `${text} The agent no longer reports that month.`,
           'Load it with waldur_site_load_historical_usage, or correct the invoice on A.',
         );
-      if (rise.isPositive() || acceptsFalls)
+      if (rise.isPositive())
         return check.note('Usage out of step', `${text} It waits for the agent's next usage pass.`);
+      if (acceptsFalls)
+        return check.note(
+          'Usage out of step',
+          `${text} The next usage pass lowers it, unless \`status\` shows it as held.`,
+        );
       const cure = `If the lower figure is right, run \`waldur-site-agent accept-usage ${row.uuid} --month ${month}\`.`;
       return check.problem(
         'Usage fell and is held back',

@@ -18,6 +18,7 @@ import type { OfferingContext } from '../../source/offering-context.js';
 import { NO_ROLE_FOR_ORDERS, OrderWrites } from '../../source/order-writes.js';
 import { SourceOrders, type OrderRow } from '../../source/orders.js';
 import { mayHandleOrders, mayStoreRecords } from '../../source/provider-role.js';
+import { RECORDS_CURE } from '../../source/records.js';
 import { toResource } from '../../source/resources.js';
 import type { RecordKeeper } from '../links/keeper.js';
 import { interpret } from '../orders/interpret.js';
@@ -26,6 +27,8 @@ import { quietPeriod, repaired, type RepairParts, type RepairResult } from './re
 
 interface LinkParts extends RepairParts {
   keeper: RecordKeeper | undefined;
+  /** Stores what the present counterpart has used. False if that cannot be done. */
+  keepUsage: ((resourceUuid: string) => Promise<boolean>) | undefined;
   /** Every offering in the config, whether `--offering` chose it or not. */
   offerings: OfferingContext[];
 }
@@ -58,6 +61,15 @@ export class Linking {
     const isLinked = sameId(resource.backendId, backendId);
 
     if (!isLinked || !recordOf(resource)) await this.#storeRecord(resource, creation !== undefined);
+    const isKept =
+      !prepared.replacesLink ||
+      creation ||
+      ((await this.#parts.keepUsage?.(resource.uuid)) ?? true);
+    if (!isKept)
+      return blocked(
+        "The earlier counterpart's usage cannot be stored, and would go off the invoice.",
+        RECORDS_CURE,
+      );
     await prepared.linkProject?.();
     if (resource.backendId !== backendId) {
       // The checks took time. An agent that has claimed the order since must keep its own link.
@@ -104,10 +116,7 @@ export class Linking {
       (await location.obstacleFor(replacesLink ? resource : { ...resource, backendId: '' }));
     if (obstacle) return obstacle;
 
-    if (replacesLink)
-      note(
-        "Where the new counterpart has usage, it replaces the earlier one's on A, and is not added to it.",
-      );
+    if (replacesLink) note("The new counterpart's usage is added to the earlier one's on A.");
     for (const sentence of [...rivals.notes, ...prepared.notes]) note(sentence);
     return { ...situation, prepared };
   }

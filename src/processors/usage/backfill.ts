@@ -3,8 +3,9 @@ import type { Month } from '../../backend/usage.js';
 import { errorFields, ExplainedError } from '../../telemetry/errors.js';
 import { sameId } from '../../backend/ids.js';
 import type { OfferingContext } from '../../source/offering-context.js';
-import { listLinkedResources, toResource } from '../../source/resources.js';
-import { reportedRow, takesUsage } from '../../source/usage/reported-resources.js';
+import { listLinkedResources } from '../../source/resources.js';
+import { reportedRow, takesUsage, toReported } from '../../source/usage/reported-resources.js';
+import { LoadedFigures } from './loaded-figures.js';
 import { UsageReporter, type ReporterOptions } from './reporter.js';
 
 interface Backfill extends Omit<ReporterOptions, 'expects'> {
@@ -25,7 +26,7 @@ export async function backfillUsage(context: OfferingContext, backfill: Backfill
       problems++;
     },
   });
-  const all = rows.filter(takesUsage).map(toResource);
+  const all = rows.filter(takesUsage).map(toReported);
   if (all.length < rows.length && backendIds.length === 0) {
     const resources = rows.length - all.length;
     context.log.warn({ resources }, 'Resources are skipped, as A takes no usage in their state');
@@ -41,6 +42,8 @@ export async function backfillUsage(context: OfferingContext, backfill: Backfill
   );
 
   const reporter = new UsageReporter(context, { ...backfill, expects: [] });
+  const loaded = new LoadedFigures(context);
+  const onCompared = loaded.add.bind(loaded);
   for (const [index, month] of months.entries()) {
     const note = (error: unknown, resource?: Resource) => {
       context.log.error(
@@ -53,9 +56,9 @@ export async function backfillUsage(context: OfferingContext, backfill: Backfill
     const guard = (resource: Resource, write: () => Promise<void>) =>
       write().catch((error: unknown) => void note(error, resource));
     backfill.onProgress(index);
-    const refused = await reporter.report(month, resources, { guard }).catch(note);
+    const refused = await reporter.report(month, resources, { guard, onCompared }).catch(note);
     problems += refused;
   }
   backfill.onProgress(months.length);
-  return problems;
+  return problems + (context.gate.isDryRun ? 0 : await loaded.countUninvoiced());
 }

@@ -1,8 +1,8 @@
 /** Compares the backend's usage with A's. Nothing here reads or writes. */
-import { Exact, roundUsage, sharesWithin, sumOf } from '../../backend/amounts.js';
-import type { ResourceUsage } from '../../backend/usage.js';
+import { Exact, sharesWithin, sumOf } from '../../backend/amounts.js';
+import { formerUsage } from '../../backend/books.js';
 import { groupBy } from '../../engine/collections.js';
-import type { TotalRow, UsageRows } from '../../waldur/usage-rows.js';
+import type { ShareRow, TotalRow } from '../../waldur/usage-rows.js';
 import {
   differs,
   falls,
@@ -10,86 +10,139 @@ import {
   type ComponentChange,
   type Difference,
 } from '../../source/usage/component-change.js';
-import type { ReportedComponent } from '../../source/usage/source-usage.js';
-import { monthTotalOf } from '../../source/usage/month-total.js';
+import type { ReportedComponent } from '../../source/usage/components.js';
+import { NO_ADJUSTMENT } from '../../source/usage/month-total.js';
+import { hasFallen, standingOf, type MonthFacts, type Standing } from './standing.js';
 
 export interface UsagePolicy {
-  /** What to do when the backend's total is lower than A's. */
-  onFall: 'hold component' | 'hold month' | 'accept';
+  /**
+   * What to do when the backend's total is lower than A's. `follow` takes it only from a whole
+   * reading, and leaves many at once to the brake.
+   */
+  onFall: 'hold' | 'follow' | 'accept';
+  /** Whether a fall that is held back holds the resource's other components too. */
+  holdsWholeMonth: boolean;
   /** Set to leave alone every component whose total does not fall. */
   takesOnlyFalls?: boolean;
   includesUsers: boolean;
   /** Whether a figure on A that the backend has no record of counts as having fallen to 0. */
   zeroesAbsent: boolean;
+  /** What becomes of usage that its own month can no longer invoice. `load` writes it there all the same. */
+  lateUsage: 'carry' | 'report' | 'load';
 }
 
-interface StoredUsage extends UsageRows {
+export interface ComparedFacts extends MonthFacts {
+  shares: ShareRow[];
   /** Totals that are outside every plan period, and can be moved into one. */
   unfiled: TotalRow[];
+  /** Whether what the month cannot invoice goes onto a later one. */
+  mayCarry: boolean;
 }
 
 export interface UsageChanges {
+  standings: Standing[];
   changes: ComponentChange[];
-  /** Decreases that the policy does not accept. */
-  heldBack: ComponentChange[];
+  /** Decreases that the policy accepts, and those that it does not. */
+  fallen: Standing[];
+  heldBack: Standing[];
 }
 
-/** What must be written for A to show the backend's figures for one resource and month. */
+/** What must be written for A to invoice the backend's figures for one resource and month. */
 export function compareUsage(
-  wanted: ResourceUsage,
-  stored: StoredUsage,
+  facts: ComparedFacts,
   components: ReportedComponent[],
   policy: UsagePolicy,
 ): UsageChanges {
-  const changes = components.flatMap(
-    (component) => changeOf(component, wanted, stored, policy) ?? [],
-  );
-  const fallen = changes.filter(({ total }) => falls(total));
-  if (policy.takesOnlyFalls) return { changes: fallen, heldBack: [] };
-  const heldBack = policy.onFall === 'accept' ? [] : fallen;
-  if (heldBack.length > 0 && policy.onFall === 'hold month') return { changes: [], heldBack };
-  return { changes: changes.filter((change) => !heldBack.includes(change)), heldBack };
+  const all = components.flatMap((component) => standingOf(component, facts, policy) ?? []);
+  const heldBack = all.filter((each) => hasFallen(each) && isHeld(each, facts, policy));
+  const isLeftAlone = (standing: Standing) =>
+    policy.takesOnlyFalls
+      ? !hasFallen(standing)
+      : heldBack.includes(standing) || (heldBack.length > 0 && policy.holdsWholeMonth);
+  // A correction of an old invoice is followed even while the backend's new figure is held back.
+  const standings = all.flatMap((standing) => {
+    if (!isLeftAlone(standing)) return standing;
+    if (policy.takesOnlyFalls || !standing.invoice?.entry?.carried) return [];
+    return standingOf(standing.component, facts, { ...policy, keepsFigure: true }) ?? [];
+  });
+  const changes = standings
+    .filter((standing) => isWritable(standing, facts, policy))
+    .flatMap((standing) => changeOf(standing, facts, policy) ?? []);
+  return { standings, changes, fallen: standings.filter(hasFallen), heldBack };
 }
 
-export function lowersAnything({ changes }: UsageChanges): boolean {
-  return changes.some(({ total, users }) => [total, ...users.values()].some(falls));
+export function lowersAnything({ changes, fallen }: UsageChanges): boolean {
+  return (
+    fallen.length > 0 || changes.some(({ total, users }) => [total, ...users.values()].some(falls))
+  );
+}
+
+function isHeld({ isMissing, component }: Standing, facts: MonthFacts, { onFall }: UsagePolicy) {
+  const isWhole = !isMissing && !facts.wanted.incomplete?.includes(component.type);
+  return onFall === 'hold' || (onFall === 'follow' && !isWhole);
+}
+
+function isWritable({ component, invoice }: Standing, facts: ComparedFacts, policy: UsagePolicy) {
+  if (policy.lateUsage === 'load') return true;
+  const isCarried = invoice?.entry?.carried ?? (facts.mayCarry && invoice?.state === 'closed');
+  return !isCarried && !facts.end?.isRefused(component.type);
 }
 
 function changeOf(
-  { type, isConfigured, isBilledByUsage }: ReportedComponent,
-  wanted: ResourceUsage,
-  stored: StoredUsage,
+  standing: Standing,
+  facts: ComparedFacts,
   policy: UsagePolicy,
 ): ComponentChange | undefined {
-  const rows = stored.totals.filter((row) => row.type === type);
-  const amount = wanted.totals[type];
-  const zeroesAbsent = policy.zeroesAbsent && !wanted.isPartial;
-  if (amount === undefined && !(rows.length > 0 && isConfigured && zeroesAbsent)) return undefined;
-  const shown = monthTotalOf(rows, isBilledByUsage);
-  const total = { from: shown?.amount, to: roundUsage(amount ?? 0) };
-  if (wanted.isLowerBound && falls(total)) return undefined;
-  const unfiled = stored.unfiled.filter((row) => row.type === type);
-  const isInDoubt = unfiled.length > 0 || shown?.isCertain === false;
+  const { component, shown, adjustment } = standing;
+  const { type, isBilledByUsage, hasOverage, ceiling } = component;
+  if (!shown && standing.isMissing && standing.total.isZero() && adjustment.carried.amount.isZero())
+    return undefined;
+  const unfiled = facts.unfiled.filter((row) => row.type === type);
+  const noted = shown?.note ?? NO_ADJUSTMENT;
+  const isDescribed =
+    noted.carried.amount.equals(adjustment.carried.amount) &&
+    noted.waived.equals(adjustment.waived);
+  const change = {
+    type,
+    isBilledByUsage,
+    hasOverage,
+    ceiling,
+    total: { from: shown?.amount, to: standing.total },
+    adjustment,
+    isInDoubt: unfiled.length > 0 || shown?.isCertain === false,
+    // A month that is over has its books, and A may take no more for it.
+    isMisdescribed: !isDescribed && !facts.end,
+    unfiled,
+    users: policy.includesUsers ? sharesOf(standing, facts, policy) : new Map<string, Difference>(),
+  };
+  return writesTotal(change) || change.users.size > 0 ? change : undefined;
+}
 
+/** The users' shares that differ from A's. */
+function sharesOf(
+  { component: { type }, total, used }: Standing,
+  { wanted, shares, books, backendId, month }: ComparedFacts,
+  policy: UsagePolicy,
+): Map<string, Difference> {
+  // The users of a former counterpart are in no reading any more.
+  const hasFormer = !formerUsage(books, backendId, month, type).isZero();
+  const zeroesAbsent = policy.zeroesAbsent && !wanted.isPartial && !hasFormer;
+  const stored = groupBy(
+    shares.filter((row) => row.component_type === type),
+    (row) => row.username,
+  );
+  // This also makes the shares of a total of 0 be 0, which Waldur would else raise to their sum.
+  const fitted = sharesWithin(
+    total,
+    [...wanted.users].flatMap(([name, { [type]: share }]) => (share ? [[name, share]] : [])),
+  );
   const users = new Map<string, Difference>();
-  if (policy.includesUsers) {
-    const shares = groupBy(
-      stored.shares.filter((row) => row.component_type === type),
-      (row) => row.username,
-    );
-    // This also makes the shares of a total of 0 be 0, which Waldur would else raise to their sum.
-    const fitted = sharesWithin(
-      total.to,
-      [...wanted.users].flatMap(([name, { [type]: share }]) => (share ? [[name, share]] : [])),
-    );
-    for (const username of new Set([...wanted.users.keys(), ...shares.keys()])) {
-      const [share, own] = [fitted.get(username), shares.get(username)];
-      if (share === undefined && !(own && zeroesAbsent)) continue;
-      const difference = { from: own && sumOf(own), to: share ?? new Exact(0) };
-      if (wanted.isLowerBound && falls(difference)) continue;
-      if (differs(difference)) users.set(username, difference);
-    }
+  for (const username of new Set([...wanted.users.keys(), ...stored.keys()])) {
+    const [share, own] = [fitted.get(username), stored.get(username)];
+    if (share === undefined && !(own && zeroesAbsent)) continue;
+    const difference = { from: own && sumOf(own), to: share ?? new Exact(0) };
+    if (wanted.isLowerBound && falls(difference) && !total.lessThan(used)) continue;
+    if (differs(difference)) users.set(username, difference);
   }
-  const change = { type, isBilledByUsage, total, isInDoubt, unfiled, users };
-  return writesTotal(change) || users.size > 0 ? change : undefined;
+  return users;
 }

@@ -1,7 +1,11 @@
+import type { Decimal } from 'decimal.js';
+import { carriedOutOf } from '../../backend/books.js';
 import type { Resource } from '../../backend/model.js';
 import type { Month } from '../../backend/usage.js';
 import { ofResource, type ProposedChange } from '../../changes/change.js';
 import { differs, type ComponentChange } from '../../source/usage/component-change.js';
+import type { Comparison } from './month-reader.js';
+import type { Standing } from './standing.js';
 import { LOAD_AS_STAFF } from './warnings.js';
 
 const MOST_SHARES_NAMED = 3;
@@ -11,12 +15,14 @@ export function describeChange(
   resource: Resource,
   month: Month,
   change: ComponentChange,
-  mayBeClosed: boolean,
+  { mayBeClosed, isCarried }: { mayBeClosed: boolean; isCarried: boolean },
 ): ProposedChange {
   const reasons = [
     reasonForTotal(change),
+    reasonForAdjustment(change),
     reasonForShares(change),
-    mayBeClosed && `The month has ended, so A may refuse this from the agent. ${LOAD_AS_STAFF}`,
+    mayBeClosed &&
+      `The month has ended, so A may refuse this from the agent. ${isCarried ? 'What A does not invoice is carried to the present month.' : LOAD_AS_STAFF}`,
   ];
   return {
     side: 'source',
@@ -28,6 +34,48 @@ export function describeChange(
     to: change.total.to.toFixed(2),
     reason: reasons.filter(Boolean).join(' '),
   };
+}
+
+export function describeCarry(
+  { component, used, invoice }: Standing,
+  { month, onto, amount }: { month: Month; onto: Month; amount: Decimal },
+) {
+  const before = carriedOutOf(invoice?.entry);
+  const way = amount.isNegative() ? 'is taken off' : 'is added to';
+  return {
+    kind: 'usage',
+    action: 'Carrying usage to a later month',
+    part: { month, component: component.type },
+    from: before.toFixed(2),
+    to: before.plus(amount).toFixed(2),
+    reason: `The backend has ${used.toFixed(2)} for ${month}. A has invoiced ${invoice?.quantity.toFixed(2) ?? ''} and invoices no more for that month, so ${amount.abs().toFixed(2)} ${way} ${onto}.`,
+  } as const;
+}
+
+/** Whether a figure goes on its own month or is carried shows only once A has answered. */
+export function termsOf(comparison: Comparison, type: string) {
+  const { used, usedBefore } =
+    comparison.standings.find((each) => each.component.type === type) ?? {};
+  const isNew = used && usedBefore && !used.equals(usedBefore);
+  return {
+    risk: riskOf(comparison, type),
+    aim: isNew ? `${usedBefore.toFixed(2)} to ${used.toFixed(2)}` : undefined,
+  };
+}
+
+/** Set for a fall that the brake may hold: of this component, or of any. */
+export function riskOf({ onFall, fallen }: Comparison, type?: string) {
+  const falls = fallen.some(({ component }) => component.type === (type ?? component.type));
+  return onFall === 'follow' && falls ? ('lower-usage' as const) : undefined;
+}
+
+function reasonForAdjustment({ adjustment: { carried, waived } }: ComponentChange): string {
+  const parts = [
+    !carried.amount.isZero() &&
+      `It includes ${carried.amount.toFixed(2)} carried from ${carried.from.join(' and ')}.`,
+    !waived.isZero() && `Staff have waived ${waived.toFixed(2)}.`,
+  ];
+  return parts.filter(Boolean).join(' ');
 }
 
 function reasonForTotal({ total, unfiled, isInDoubt }: ComponentChange): string | undefined {

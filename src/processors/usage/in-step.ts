@@ -4,11 +4,12 @@
  */
 import { createHash } from 'node:crypto';
 import type { Resource } from '../../backend/model.js';
+import { RECORD_KEY } from '../../backend/record.js';
 import type { Amounts, Month, ResourceUsage, UsageReading } from '../../backend/usage.js';
 import { HOUR, MINUTE } from '../../engine/clock.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { isSurelyIn, monthAt } from '../../source/usage/months.js';
-import type { ReportedComponent } from '../../source/usage/source-usage.js';
+import type { ReportedComponent } from '../../source/usage/components.js';
 
 /** A write that got no answer may still be committed this long after it was sent. */
 export const SLOWEST_REQUEST_MS = 10 * MINUTE;
@@ -175,12 +176,14 @@ export class MonthInStep {
 
   /** Includes all else that a comparison depends on, so that a change to any of it is noticed. */
   #digestOfTotals(resource: Resource, totals: Amounts): number {
-    const { backendId, state, project } = resource;
+    const { backendId, state, project, planUuid, metadata } = resource;
     const mappings = this.#context.mappings.storedFor(resource);
     return digestOf([
       backendId,
       state,
       project.customerUuid,
+      planUuid,
+      metadata?.[RECORD_KEY],
       mappings,
       this.components,
       textOf(totals),

@@ -1,6 +1,8 @@
+import { hasBooks } from '../../backend/books.js';
 import type { Resource } from '../../backend/model.js';
 import type { Month } from '../../backend/usage.js';
-import { MINUTE } from '../../engine/clock.js';
+import { HOUR, MINUTE } from '../../engine/clock.js';
+import { eachAtOnce } from '../../engine/each.js';
 import { lazy } from '../../engine/lazy.js';
 import {
   blocked,
@@ -13,25 +15,31 @@ import {
 import { errorFields, ExplainedError, outageOf } from '../../telemetry/errors.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { PassMeter } from '../../engine/pass-meter.js';
-import {
-  findLinkedResource,
-  getResource,
-  listLinkedResources,
-  toResource,
-} from '../../source/resources.js';
+import { findLinkedResource, getResource, listLinkedResources } from '../../source/resources.js';
 import { writesTotal, type ComponentChange } from '../../source/usage/component-change.js';
-import { addMonths, latestMonthAt, monthAt, monthRange } from '../../source/usage/months.js';
+import {
+  addMonths,
+  latestMonthAt,
+  monthAt,
+  monthRange,
+  startIn,
+} from '../../source/usage/months.js';
 import {
   listTerminatedSince,
   reportedRow,
+  toReported,
   type ReportedRow,
 } from '../../source/usage/reported-resources.js';
 import type { LocationGuard } from '../links/location.js';
+import { Bookkeeper } from './bookkeeper.js';
 import { ErredResources } from './erred-resources.js';
+import { readFormerUsage } from './former-usage.js';
+import { OpenGaps } from './gaps.js';
+import { monthsOf } from './schedule.js';
 import { SLOWEST_REQUEST_MS, UsageInStep } from './in-step.js';
-import { UsageReporter, type ReporterOptions } from './reporter.js';
+import { UsageReporter, type MonthRun, type ReporterOptions } from './reporter.js';
 
-interface UsageProcessorOptions extends Omit<ReporterOptions, 'expects' | 'inStep'> {
+interface UsageProcessorOptions extends Omit<ReporterOptions, 'expects' | 'inStep' | 'bookkeeper'> {
   /** How many months are reported, the current one included. */
   months: number;
   periodMs: number;
@@ -45,13 +53,18 @@ interface UsageProcessorOptions extends Omit<ReporterOptions, 'expects' | 'inSte
  * instead of each resource.
  */
 const FEW_FAILURES = 8;
+/** The last pass of a month is meant to end this long before A's midnight, for A to invoice it. */
+const BEFORE_MIDNIGHT_MS = 3 * MINUTE;
+/** How often the invoices of months that are no longer reported are compared with their carries. */
+const REVIEW_MS = 24 * HOUR;
 const LOWER_AS_STAFF =
   "A month that has ended can be lowered by A's staff: with waldur_site_load_historical_usage, --resource-backend-id and a config that sets accept_usage_decreases, or on the invoice if that is final.";
 
 /** Reports one offering's usage: all of it each period, and a resource's before it ends. */
 export class UsageProcessor {
   readonly #context: OfferingContext;
-  readonly #options: UsageProcessorOptions & Pick<ReporterOptions, 'inStep'>;
+  readonly #options: UsageProcessorOptions &
+    Pick<ReporterOptions, 'inStep'> & { bookkeeper: Bookkeeper };
   readonly #periodic: UsageReporter;
   readonly #final: UsageReporter;
   readonly #erred: ErredResources;
@@ -61,11 +74,16 @@ export class UsageProcessor {
    */
   #reportedSince: Set<string> | undefined;
   #meter: PassMeter | undefined;
+  readonly #gaps = new OpenGaps();
+  #reviewedAt = -Infinity;
+  #longestPassMs = 0;
+  /** For a preview, which stores nothing: the resource with its former usage in its books. */
+  #relinked: Resource | undefined;
 
   constructor(context: OfferingContext, options: UsageProcessorOptions) {
     this.#context = context;
     const inStep = options.isSinglePass ? undefined : new UsageInStep(context, options.periodMs);
-    this.#options = { ...options, inStep };
+    this.#options = { ...options, inStep, bookkeeper: new Bookkeeper(context, options.months) };
     const { policy } = options;
     this.#periodic = new UsageReporter(context, {
       ...this.#options,
@@ -74,25 +92,38 @@ export class UsageProcessor {
     this.#final = new UsageReporter(context, {
       ...this.#options,
       // No later pass will make up for it, so one figure that fell must not hold back the others.
-      policy: { ...policy, onFall: policy.onFall === 'accept' ? 'accept' : 'hold component' },
+      policy: { ...policy, holdsWholeMonth: false },
       isUrgent: true,
       expects: ['closed months'],
     });
     this.#erred = new ErredResources(context);
   }
 
-  sweep(): void {
-    const { id, queue, log } = this.#context;
+  sweep(afterMs = 0): void {
+    const { id, name, queue, log, clock, metrics } = this.#context;
     const { periodMs } = this.#options;
+    if (!this.#meter) metrics.watch('usage_gaps', { offering: name }, () => this.#gaps.size);
     const meter = (this.#meter ??= new PassMeter(this.#context, 'usage', () => periodMs));
-    queue.add({
-      key: `${id}/usage`,
-      lane: `${id}/usage`,
-      log,
-      periodMs,
-      run: (stopping) =>
-        meter.measure(() => this.#pass(stopping)).finally(() => (this.#reportedSince = undefined)),
-    });
+    const run = async (stopping: AbortSignal) => {
+      const began = clock.monotonic();
+      try {
+        return await meter.measure(() => this.#pass(stopping));
+      } finally {
+        this.#reportedSince = undefined;
+        this.#longestPassMs = Math.max(this.#longestPassMs, clock.monotonic() - began);
+        if (!this.#options.isSinglePass) this.#sweepBeforeMidnight();
+      }
+    };
+    queue.add({ key: `${id}/usage`, lane: `${id}/usage`, log, periodMs, run }, afterMs);
+  }
+
+  /** A closes its invoices at midnight, so what is reported just before need not be carried. */
+  #sweepBeforeMidnight(): void {
+    const { timeZone, periodMs } = this.#options;
+    const now = this.#context.clock.now();
+    const midnight = startIn(addMonths(monthAt(now, timeZone), 1), timeZone);
+    const afterMs = midnight - BEFORE_MIDNIGHT_MS - Math.min(this.#longestPassMs, periodMs) - now;
+    if (afterMs > 0 && afterMs < periodMs) this.sweep(afterMs);
   }
 
   /**
@@ -104,25 +135,38 @@ export class UsageProcessor {
     this.#reportedSince?.add(resource.uuid);
     // No later pass will report this resource, so a month that may have begun only on the backend
     // is included.
-    const months = this.#months(latestMonthAt(this.#context.clock.now()));
+    const last = latestMonthAt(this.#context.clock.now());
     const read = () => getResource(this.#context, resource.uuid, reportedRow);
     // A token that is without its role for a moment is refused too, so only a second refusal counts.
     for (let attempt = 0; attempt < 2; attempt++)
-      if ((await this.#reportLast(await read(), months)) === 0) return;
+      if ((await this.#reportLast(await read(), last)) === 0) return;
     if ((await read()).state === 'Erred')
       throw new ExplainedError('The resource is erred on A, which then refuses its last usage.');
   }
 
   /** Returns the number of figures that A refused. */
-  async #reportLast(row: ReportedRow, months: Month[]): Promise<number> {
+  async #reportLast(row: ReportedRow, last: Month): Promise<number> {
     const lift = lazy(() => this.#erred.lift(row));
     const mayWrite = async (_: Resource, changes: unknown[]) => {
       if (row.state === 'Erred' && changes.length > 0) await lift();
       return true;
     };
+    const resources = [toReported(row)];
     let refused = 0;
-    for (const month of months)
-      refused += await this.#final.report(month, [toResource(row)], { mayWrite });
+    for (const { month, goesByBooks } of this.#monthsOf(resources, { last, reviews: true })) {
+      const invoice = { isAwaited: false };
+      const onSettled: MonthRun['onSettled'] = (_, __, { awaitsInvoice }) => {
+        invoice.isAwaited = awaitsInvoice;
+      };
+      const report = () =>
+        this.#final.report(month, resources, { mayWrite, onSettled, goesByBooks });
+      refused += await report();
+      if (invoice.isAwaited) await report();
+      if (invoice.isAwaited)
+        throw new ExplainedError(
+          `A has not invoiced the resource's last usage of ${month} yet. This waits a few minutes, and then carries what is missing.`,
+        );
+    }
     return refused;
   }
 
@@ -152,7 +196,7 @@ export class UsageProcessor {
         `Name one of those months. ${LOWER_AS_STAFF}`,
       );
     const row = await getResource(this.#context, uuid, reportedRow);
-    const resource = toResource(row);
+    const resource = toReported(row);
     const elsewhere = await this.#options.location.obstacleFor(resource);
     if (elsewhere) return elsewhere;
 
@@ -177,16 +221,27 @@ export class UsageProcessor {
     return obstacles[0];
   }
 
+  /** Call before a resource's link is replaced. False if its usage could not be stored. */
+  async keepFormerUsage(uuid: string): Promise<boolean> {
+    const resource = toReported(await getResource(this.#context, uuid, reportedRow));
+    const usage = await readFormerUsage(this.#context, this.#options, resource);
+    if (Object.keys(usage).length === 0) return true;
+    this.#relinked = resource;
+    return this.#options.bookkeeper.keepFormer(resource, usage);
+  }
+
   /** For a preview: plans all that a pass would report for a resource that is about to be linked. */
   async foresee(row: ReportedRow): Promise<void> {
-    for (const month of this.#months()) await this.#periodic.report(month, [toResource(row)]);
+    const resource = toReported(row);
+    if (this.#relinked?.uuid === row.uuid) resource.metadata = this.#relinked.metadata;
+    for (const month of this.#months()) await this.#periodic.report(month, [resource]);
   }
 
   /** Erred resources may be made to take usage, and terminated ones still take users' shares. */
   #reportable(rows: ReportedRow[]) {
     const states = new Map(rows.map(({ uuid, state }) => [uuid, state]));
     return {
-      resources: rows.filter(({ state }) => state !== 'Creating').map(toResource),
+      resources: rows.filter(({ state }) => state !== 'Creating').map(toReported),
       mayWrite: async (resource: Resource, changes: ComponentChange[]) => {
         const state = states.get(resource.uuid);
         if (state === 'Erred') return this.#erred.liftIfOurs(resource, changes);
@@ -207,8 +262,13 @@ export class UsageProcessor {
     return monthRange(addMonths(current, 1 - this.#options.months), last ?? current);
   }
 
+  #monthsOf(resources: Resource[], { last, reviews }: { last?: Month; reviews: boolean }) {
+    const present = this.#context.mappings.presentMonth();
+    return monthsOf(resources, { reported: this.#months(last), present, reviews });
+  }
+
   async #pass(stopping: AbortSignal): Promise<Outcome> {
-    const { log, resourceLock } = this.#context;
+    const { log, resourceLock, clock, gate, workers } = this.#context;
     const elsewhere = await this.#options.location.obstacle();
     if (elsewhere) return elsewhere;
     const toRetry = new Set<string>();
@@ -243,18 +303,29 @@ export class UsageProcessor {
 
     let refused = 0;
     const errors: unknown[] = [];
-    const months = this.#months();
+    await eachAtOnce(resources, { workers, stopping }, async (resource) => {
+      if (resource.state !== 'Terminated' && !hasBooks(resource))
+        await guard(resource, () => this.#options.bookkeeper.begin(resource));
+    });
+    const began = clock.monotonic();
+    const reviews = began >= this.#reviewedAt + REVIEW_MS;
+    const due = this.#monthsOf(resources, { reviews });
+    const months = due.map(({ month }) => month);
     this.#options.inStep?.beginPass(months, resources);
-    const run = { stopping, guard, mayWrite, skipsUnchanged: true };
-    for (const month of months) {
+    if (reviews) this.#gaps.keepOnly(months, resources);
+    gate.brake.beginUsagePass(live.length);
+    const run = { stopping, guard, mayWrite, onSettled: this.#gaps.note.bind(this.#gaps) };
+    for (const { month, resources: some, goesByBooks } of due) {
       if (stopping.aborted) return done;
       try {
-        refused += await this.#periodic.report(month, resources, run);
+        const how = { goesByBooks, skipsUnchanged: !goesByBooks };
+        refused += await this.#periodic.report(month, some, { ...run, ...how });
       } catch (error) {
         errors.push(error);
       }
     }
     if (errors.length > 0) throw errors[0];
+    if (reviews) this.#reviewedAt = began;
     if (toRetry.size > FEW_FAILURES) {
       const retryAfterMs = Math.min(this.#options.periodMs, 5 * MINUTE);
       throw new ExplainedError(`The usage of ${toRetry.size} resources was not reported.`, {
@@ -278,8 +349,9 @@ export class UsageProcessor {
       const row = await findLinkedResource(this.#context, uuid, reportedRow);
       const { resources, mayWrite } = this.#reportable(row ? [row] : []);
       let refused = 0;
-      for (const month of this.#months())
-        refused += await this.#periodic.report(month, resources, { mayWrite });
+      for (const resource of resources) await this.#options.bookkeeper.begin(resource);
+      for (const { month, goesByBooks } of this.#monthsOf(resources, { reviews: true }))
+        refused += await this.#periodic.report(month, resources, { mayWrite, goesByBooks });
       return outcomeOf(refused);
     };
     const log = this.#context.log.child({ resource: uuid });

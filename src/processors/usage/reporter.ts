@@ -1,226 +1,215 @@
 import type { Resource } from '../../backend/model.js';
-import type {
-  Month,
-  ResourceUsage,
-  UsageBackend,
-  UsageQuery,
-  UsageReading,
-} from '../../backend/usage.js';
-import { Cache } from '../../engine/cache.js';
-import { HOUR, MINUTE } from '../../engine/clock.js';
+import type { Month } from '../../backend/usage.js';
+import { HOUR } from '../../engine/clock.js';
 import { eachAtOnce } from '../../engine/each.js';
 import type { OfferingContext } from '../../source/offering-context.js';
+import { getResource, resourceRow } from '../../source/resources.js';
 import { hasSurelyEnded, isSurelyIn } from '../../source/usage/months.js';
-import type { ComponentChange } from '../../source/usage/component-change.js';
-import type { PlanPeriods, ResourceMonth } from '../../source/usage/plan-periods.js';
+import { movesInvoice, type ComponentChange } from '../../source/usage/component-change.js';
+import type { ResourceMonth } from '../../source/usage/plan-periods.js';
 import { isAboutDate } from '../../source/usage/report-dates.js';
 import { exceedsUserLimit } from '../../source/usage/shares.js';
-import { SourceUsage, type ReportedComponent } from '../../source/usage/source-usage.js';
+import { SourceUsage } from '../../source/usage/source-usage.js';
 import type { UsageRefusal } from '../../source/usage/writer.js';
 import { ExplainedError } from '../../telemetry/errors.js';
-import type { TotalRow, UsageRows } from '../../waldur/usage-rows.js';
-import { compareUsage, lowersAnything, type UsageChanges, type UsagePolicy } from './compare.js';
-import { describeChange } from './describe-change.js';
+import type { Bookkeeper, Sent, Settlement } from './bookkeeper.js';
+import { lowersAnything } from './compare.js';
+import { describeChange, riskOf, termsOf } from './describe-change.js';
 import type { MonthInStep, UsageInStep } from './in-step.js';
+import {
+  MonthReader,
+  type Comparison,
+  type MonthReading,
+  type ReaderOptions,
+} from './month-reader.js';
 import { UsageWarnings } from './warnings.js';
 
-export interface ReporterOptions {
-  backend: UsageBackend;
-  /** The component types in the config. */
-  configured: string[];
-  policy: UsagePolicy;
+export interface ReporterOptions extends ReaderOptions {
   timeZone: string;
   /** The cases in which A may refuse a date without that counting as a failure. */
   expects: ('closed months' | 'the turn of a month')[];
-  /** Set when an order waits for the report. */
-  isUrgent?: boolean;
   /** Shared by an offering's reporters, so that each one's writes are known to the next pass. */
   inStep?: UsageInStep | undefined;
+  /** Without one, months that are over are only written to. */
+  bookkeeper?: Bookkeeper;
 }
 
-interface Comparison extends UsageChanges {
-  wanted: ResourceUsage;
-  stored: TotalRow[];
-  periods: PlanPeriods;
-  /** Whether A has usage-billed figures that it cannot invoice. */
-  lacksPlanPeriod: boolean;
-}
-
-interface MonthRun {
+export interface MonthRun {
   stopping?: AbortSignal;
   /** Leaves out the resources that were found in step, and have not changed since. */
   skipsUnchanged?: boolean;
+  /** Compares A's invoice with the resources' books, and does not ask the backend. */
+  goesByBooks?: boolean;
   /** Wraps the work on one resource, to take its lock or to catch its errors. */
   guard?: (resource: Resource, write: () => Promise<void>) => Promise<void>;
   /** Asked once the changes are known, and before any is written. */
   mayWrite?: (resource: Resource, changes: ComponentChange[]) => Promise<boolean>;
+  /** Told what is about to be written for each resource, which may be nothing. */
+  onCompared?: (resource: Resource, comparison: Comparison) => void;
+  /** Told how each resource stands in a month that is over. */
+  onSettled?: (resource: Resource, month: Month, settlement: Settlement) => void;
 }
 
 const TURN_OF_MONTH_MS = 48 * HOUR;
-/** Above this many resources the two sides are read in turn, so that only one's rows are in memory. */
-const MANY_RESOURCES = 2000;
 
 /** Brings one month on A in step with the backend, for any set of resources. */
 export class UsageReporter {
   readonly #context: OfferingContext;
   readonly #options: ReporterOptions;
   readonly #onA: SourceUsage;
+  readonly #reader: MonthReader;
   readonly #warnings: UsageWarnings;
-  readonly #components: Cache<ReportedComponent[]>;
-  /** By month: the customers and components whose invoices A has closed. */
-  readonly #closed = new Map<Month, Set<string>>();
 
   constructor(context: OfferingContext, options: ReporterOptions) {
     this.#context = context;
     this.#options = options;
     this.#onA = new SourceUsage(context, options);
+    this.#reader = new MonthReader(context, this.#onA, options);
     this.#warnings = new UsageWarnings(context.log);
-    this.#components = new Cache(context.clock, MINUTE);
   }
 
   /** Returns the number of figures that A refused. */
-  async report(
-    month: Month,
-    resources: Resource[],
-    {
-      stopping,
-      skipsUnchanged = false,
-      guard = (_, write) => write(),
-      mayWrite = () => Promise.resolve(true),
-    }: MonthRun = {},
-  ): Promise<number> {
+  async report(month: Month, resources: Resource[], run: MonthRun = {}): Promise<number> {
     if (resources.length === 0) return 0;
-    const components = await this.#reportedComponents();
-    const { inStep } = this.#options;
-    const known = skipsUnchanged ? inStep?.open(month, components) : undefined;
-    const { toCompare, compare } = known?.coversMostOf(resources)
-      ? await this.#readChanged(month, resources, known)
-      : { toCompare: resources, compare: await this.#read(month, resources) };
+    const { workers, clock, gate } = this.#context;
+    const { inStep, isUrgent } = this.#options;
+    const { stopping, guard = (_, write) => write() } = run;
+    const components = await this.#reader.components();
+    const known = run.skipsUnchanged ? inStep?.open(month, components) : undefined;
+    const { toCompare, compare } = await this.#read(month, resources, run, known);
+
     let refused = 0;
-    const reportOne = async (resource: Resource) => {
-      known?.doubt(resource);
-      let comparison = await compare(resource);
-      if (!comparison) return;
-      if (needsNothing(comparison)) known?.confirm(resource, comparison.wanted);
-      for (const change of comparison.heldBack)
-        this.#warnings.heldBack(comparison.periods.resourceMonth, resource.name, change);
-      // A reading may be stale or have missed a row, so it is repeated before any figure is lowered.
-      if (lowersAnything(comparison)) {
-        comparison = await (await this.#read(month, [resource]))(resource);
-      }
-      if (!comparison || !(await mayWrite(resource, comparison.changes))) return;
-      try {
-        const count = await this.#write(resource, comparison);
-        refused += count;
-      } finally {
-        if (comparison.changes.length > 0) inStep?.noteWrite(month, resource);
-      }
+    const finish = async (resource: Resource, comparison: Comparison | undefined) => {
+      const count = comparison ? await this.#finish(resource, comparison, run, known) : 0;
+      refused += count;
     };
-    const { workers, clock } = this.#context;
-    const pace = { workers, stopping, clock };
-    await eachAtOnce(toCompare, pace, (resource) => guard(resource, () => reportOne(resource)));
+    const forEach = (all: Resource[], work: (resource: Resource) => Promise<void>) =>
+      eachAtOnce(all, { workers, stopping, clock }, (each) => guard(each, () => work(each)));
+
+    // The brake must know of all the falls before the first is written.
+    const falling: Resource[] = [];
+    await forEach(toCompare, async (resource) => {
+      known?.doubt(resource);
+      const comparison = await compare(resource);
+      if (comparison && !isUrgent && riskOf(comparison)) falling.push(resource);
+      else await finish(resource, comparison && (await this.#confirm(resource, comparison)));
+    });
+    gate.brake.weigh(falling.map(({ uuid }) => ['lower-usage', uuid]));
+    await forEach(falling, async (resource) => {
+      const comparison = await compare(resource);
+      // A fall that is held anyway is not worth a second reading.
+      const isHeld = gate.brake.holds('lower-usage');
+      await finish(
+        resource,
+        comparison && !isHeld ? await this.#confirm(resource, comparison) : comparison,
+      );
+    });
     return refused;
   }
 
-  async #read(month: Month, resources: Resource[]) {
-    const components = await this.#reportedComponents();
-    const onBackend = this.#options.backend.read(queryOf(month, resources, components));
-    if (resources.length > MANY_RESOURCES) await onBackend;
-    const [usageOf, rowsOf] = await Promise.all([
-      onBackend,
-      this.#onA.read(
-        month,
-        resources.map(({ uuid }) => uuid),
-      ),
-    ]);
-    return this.#comparer(month, components, usageOf, rowsOf);
+  #read(month: Month, resources: Resource[], run: MonthRun, known: MonthInStep | undefined) {
+    if (run.goesByBooks) return this.#reader.readSource(month, resources);
+    return known?.coversMostOf(resources)
+      ? this.#reader.readChanged(month, resources, known)
+      : this.#reader.read(month, resources);
   }
 
-  /** Reads the backend's totals, then its shares where those changed, then A where anything did. */
-  async #readChanged(month: Month, resources: Resource[], known: MonthInStep) {
-    const { backend } = this.#options;
-    const { components } = known;
-    const totalsOf = await backend.readTotals?.(queryOf(month, resources, components));
-    const toRead = totalsOf
-      ? resources.filter((resource) => !known.hasTotals(resource, totalsOf))
-      : resources;
-    const usageOf: UsageReading =
-      toRead.length > 0 ? await backend.read(queryOf(month, toRead, components)) : () => undefined;
-    const toCompare = toRead.filter((resource) => !known.renew(resource, usageOf));
-    const uuids = toCompare.map(({ uuid }) => uuid);
-    const rowsOf = await this.#onA.read(month, uuids, resources.length);
-    return { toCompare, compare: this.#comparer(month, components, usageOf, rowsOf) };
+  /** A reading may be stale or have missed a row, so it is repeated before anything is lowered or carried. */
+  async #confirm(resource: Resource, first: Comparison): Promise<Comparison | undefined> {
+    const { month, wanted, mayCarry } = first.facts;
+    const carries =
+      mayCarry &&
+      first.standings.some(({ invoice }) => invoice?.state === 'closed' && !invoice.gap.isZero());
+    const lowers = lowersAnything(first);
+    if (!lowers && !carries) return first;
+    // Another process may have carried something since the resource was listed.
+    if (!this.#context.gate.isDryRun)
+      resource.metadata = (
+        await getResource(this.#context, resource.uuid, resourceRow)
+      ).backend_metadata;
+    const second: MonthReading = lowers
+      ? await this.#reader.read(month, [resource], first.fallen.length > 0)
+      : await this.#reader.readSource(month, [resource], () => wanted);
+    return second.compare(resource);
   }
 
-  #comparer(
-    month: Month,
-    components: ReportedComponent[],
-    usageOf: UsageReading,
-    rowsOf: (resourceUuid: string) => UsageRows,
-  ) {
-    const { policy } = this.#options;
-    const isBilledByUsage = (type: string) =>
-      components.some((each) => each.type === type && each.isBilledByUsage);
-    return async (resource: Resource): Promise<Comparison | undefined> => {
-      const wanted = usageOf(resource);
-      if (!wanted) {
-        const reason = `The backend does not have ${resource.backendId}, to which resource ${resource.uuid} is linked.`;
-        this.#context.notices.warnOnce('Usage is unknown', reason);
-        return undefined;
+  async #finish(resource: Resource, comparison: Comparison, run: MonthRun, known?: MonthInStep) {
+    const { changes, heldBack, facts, periods } = comparison;
+    const { inStep, bookkeeper, isUrgent } = this.#options;
+    if (isUrgent && riskOf(comparison) && this.#context.gate.brake.holds('lower-usage'))
+      throw new ExplainedError("The brake holds a fall in the resource's last usage. Run apply.");
+    // The brake of a process that makes no passes would never forget these.
+    const toWrite = isUrgent ? { ...comparison, onFall: 'accept' as const } : comparison;
+    for (const standing of heldBack)
+      this.#warnings.heldBack(periods.resourceMonth, resource.name, standing);
+
+    run.onCompared?.(resource, comparison);
+    const sent = new Map<string, Sent>(
+      changes.filter(movesInvoice).map(({ type }) => [type, 'withheld']),
+    );
+    let refused = 0;
+    if ((await run.mayWrite?.(resource, changes)) ?? true) {
+      try {
+        refused = await this.#write(resource, toWrite, sent);
+      } finally {
+        if (changes.length > 0) inStep?.noteWrite(facts.month, resource);
       }
-      const open = components.filter(
-        ({ type }) => !this.#closed.get(month)?.has(closedKey(resource, type)),
-      );
-      const stored = rowsOf(resource.uuid);
-      const periods = this.#onA.planPeriodsOf(resource, month);
-      const ours = stored.totals.filter(
-        ({ type }) => type in wanted.totals && open.some((each) => each.type === type),
-      );
-      const unfiled = await this.#onA.unfiled.among(ours, periods, isBilledByUsage);
-      const { mappings, clock } = this.#context;
-      const onFall = mappings.isBeingRestated(resource, month, clock.now())
-        ? 'accept'
-        : policy.onFall;
-      const canRefile = unfiled.length > 0 && (await periods.coverMonth());
-      return {
-        ...compareUsage(wanted, { ...stored, unfiled: canRefile ? unfiled : [] }, open, {
-          ...policy,
-          onFall,
-        }),
-        wanted,
-        stored: stored.totals,
-        periods,
-        lacksPlanPeriod: !canRefile && unfiled.some(({ type }) => isBilledByUsage(type)),
-      };
-    };
+    }
+    const settlement = facts.end && (await bookkeeper?.settle(resource, toWrite, sent));
+    if (settlement) run.onSettled?.(resource, facts.month, settlement);
+    for (const [type, gap] of settlement?.gaps ?? lastExcessOf(resource, comparison)) {
+      const wasTold = !facts.mayCarry && (sent.has(type) || facts.end?.isRefused(type));
+      if (!wasTold) this.#warnings.invoiceDiffers(periods.resourceMonth, resource.name, type, gap);
+    }
+    if (needsNothing(comparison) && !settlement?.isPending) known?.confirm(resource, facts.wanted);
+    return refused;
   }
 
-  async #write(resource: Resource, comparison: Comparison): Promise<number> {
-    const { changes, periods } = comparison;
+  /** Notes in `sent` what became of each total, and returns the number of unexpected refusals. */
+  async #write(resource: Resource, comparison: Comparison, sent: Map<string, Sent>) {
+    const { changes, periods, facts } = comparison;
     const { gate, clock } = this.#context;
     const where = periods.resourceMonth;
     const { month } = where;
     const expectsClosedMonths = this.#options.expects.includes('closed months');
+    const mark = ({ type }: ComponentChange, outcome: Sent) =>
+      sent.has(type) && sent.set(type, outcome);
+    const isCarried = (change: ComponentChange) =>
+      facts.mayCarry && facts.end !== undefined && change.isBilledByUsage;
     if (changes.length > 0 && !(await this.#onA.canFileUnder(month))) {
       this.#warnings.datesAreIgnored(month);
+      for (const change of changes) mark(change, 'refused');
       return expectsClosedMonths ? 0 : changes.length;
     }
 
     const mayBeClosed = gate.isDryRun && expectsClosedMonths && hasSurelyEnded(month, clock.now());
     const result = await this.#onA.write({
-      ...comparison,
-      describe: (change) => describeChange(resource, month, change, mayBeClosed),
+      periods,
+      changes,
+      stored: facts.totals,
+      describe: (change) => ({
+        ...describeChange(resource, month, change, { mayBeClosed, isCarried: isCarried(change) }),
+        ...termsOf(comparison, change.type),
+      }),
     });
-    if (comparison.lacksPlanPeriod || result?.lacksPlanPeriod)
-      this.#warnings.lacksPlanPeriod(where);
+    const lacksPlanPeriod = comparison.lacksPlanPeriod || result?.lacksPlanPeriod;
+    if (lacksPlanPeriod && !(facts.mayCarry && facts.end)) this.#warnings.lacksPlanPeriod(where);
     if (!result) return 0;
-    for (const mismatch of result.mismatches) this.#warnings.readsBackWrong(where, mismatch);
+    for (const change of result.sent) mark(change, 'accepted');
+    for (const mismatch of result.mismatches) {
+      mark(mismatch.change, 'misfiled');
+      this.#warnings.readsBackWrong(where, mismatch);
+    }
+    for (const { change } of result.refusedTotals) mark(change, 'refused');
     const refusals = [...result.refusedTotals, ...result.refusedShares];
-    return refusals.filter((refusal) => !this.#excuse(resource, where, refusal)).length;
+    return refusals.filter((refusal) => {
+      const isMadeUpFor = isCarried(refusal.change) && sent.get(refusal.change.type) === 'refused';
+      return !this.#excuse(resource, where, refusal, isMadeUpFor);
+    }).length;
   }
 
   /** Logs a refusal, and says whether it was to be expected. */
-  #excuse(resource: Resource, where: ResourceMonth, refusal: UsageRefusal): boolean {
+  #excuse(resource: Resource, where: ResourceMonth, refusal: UsageRefusal, isCarried: boolean) {
     const { month } = where;
     const now = this.#context.clock.now();
     const hasEnded = hasSurelyEnded(month, now);
@@ -236,12 +225,11 @@ export class UsageReporter {
       isAboutDate(refusal.error) &&
       !isSurelyIn(month, now) &&
       this.#options.expects.includes(hasEnded ? 'closed months' : 'the turn of a month');
-    if (isExpected && hasEnded) {
-      const closed = this.#closed.get(month) ?? new Set();
-      this.#closed.set(month, closed.add(closedKey(resource, refusal.change.type)));
-      this.#warnings.monthIsClosed(where, refusal);
+    if (isExpected && hasEnded) this.#reader.noteRefused(month, resource, refusal.change.type);
+    if (isCarried || (isExpected && !hasEnded)) {
+      this.#warnings.skipped(where, refusal);
     } else if (isExpected) {
-      this.#warnings.waitsForMonth(where, refusal);
+      this.#warnings.monthIsClosed(where, refusal);
     } else if (exceedsUserLimit(refusal.error)) {
       this.#warnings.exceedsUserLimit(where, refusal);
     } else {
@@ -250,30 +238,14 @@ export class UsageReporter {
     }
     return true;
   }
-
-  #reportedComponents(): Promise<ReportedComponent[]> {
-    const { offeringUuid: uuid, notices } = this.#context;
-    const { configured } = this.#options;
-    return this.#components.get(uuid, async () => {
-      const components = await this.#onA.components(configured);
-      const types = components.map(({ type }) => type);
-      for (const type of configured.filter((each) => !types.includes(each))) {
-        const reason = `The offering on A has no component "${type}" that takes usage. Check backend_components.`;
-        notices.warnOnce('Usage of a component is not reported', reason);
-      }
-      return components;
-    });
-  }
 }
 
-function queryOf(month: Month, resources: Resource[], components: ReportedComponent[]): UsageQuery {
-  return { month, resources, components: components.map(({ type }) => type) };
+/** A resource that has ended has no later month from which an excess could be taken. */
+function lastExcessOf({ state }: Resource, { standings }: Comparison) {
+  const left = state === 'Terminated' ? standings.filter(({ excess }) => !excess.isZero()) : [];
+  return left.map(({ component, excess }) => [component.type, excess.negated()] as const);
 }
 
-function needsNothing({ changes, heldBack, lacksPlanPeriod }: Comparison): boolean {
-  return changes.length === 0 && heldBack.length === 0 && !lacksPlanPeriod;
-}
-
-function closedKey({ project }: Resource, type: string): string {
-  return `${project.customerUuid} ${type}`;
+function needsNothing({ changes, heldBack, lacksPlanPeriod, facts }: Comparison): boolean {
+  return changes.length === 0 && heldBack.length === 0 && (!lacksPlanPeriod || !!facts.end);
 }

@@ -1,11 +1,13 @@
+import type { Decimal } from 'decimal.js';
 import type { Month } from '../../backend/usage.js';
 import type { Logger } from '../../telemetry/logger.js';
 import type { ResourceMonth } from '../../source/usage/plan-periods.js';
 import type { ComponentChange } from '../../source/usage/component-change.js';
 import type { Mismatch, UsageRefusal } from '../../source/usage/writer.js';
+import type { Standing } from './standing.js';
 
 export const LOAD_AS_STAFF =
-  'Load the month with waldur_site_load_historical_usage and a staff token. If its invoice is final, correct that on A.';
+  "Load the month with waldur_site_load_historical_usage and a staff token. If its invoice is final, have A's staff run rebill_historical_usage afterwards.";
 
 /** Logs why usage did not reach A, or its invoice. `status` shows each warning with its cure. */
 export class UsageWarnings {
@@ -16,7 +18,8 @@ export class UsageWarnings {
     this.#log = log;
   }
 
-  heldBack(where: ResourceMonth, name: string, change: ComponentChange): void {
+  heldBack(where: ResourceMonth, name: string, { component, used, usedBefore }: Standing): void {
+    const change = { type: component.type, total: { from: usedBefore, to: used } };
     const reason = `The backend has less usage of "${name}" than A.`;
     const cure = `If the lower figure is right, run \`waldur-site-agent accept-usage ${where.resourceUuid} --month ${where.month}\`.`;
     this.#log.warn({ ...describe(where, change), reason, cure }, 'Usage fell and is held back');
@@ -26,7 +29,23 @@ export class UsageWarnings {
     this.#log.warn({ ...describe(where, change), reason: error.detail }, 'Usage refused');
   }
 
-  waitsForMonth(where: ResourceMonth, { change, error }: UsageRefusal): void {
+  invoiceDiffers(where: ResourceMonth, name: string, type: string, gap: Decimal): void {
+    const { resourceUuid: resource, month } = where;
+    const way = gap.isNegative() ? 'more' : 'less';
+    this.#log.warn(
+      {
+        resource,
+        month,
+        component: type,
+        reason: `A has invoiced "${name}" for ${gap.abs().toFixed(2)} ${way} than it used, and the agent does not carry this.`,
+        cure: `Have A's staff correct the invoice. \`waldur-site-agent statement --month ${month}\` has the figures.`,
+      },
+      'The invoice differs from the usage',
+    );
+  }
+
+  /** For a month that has not begun on A, or whose usage is carried instead. */
+  skipped(where: ResourceMonth, { change, error }: UsageRefusal): void {
     this.#log.debug(
       { ...describe(where, change), reason: error.detail },
       'Usage skipped, as the month is not open',
@@ -88,7 +107,10 @@ export class UsageWarnings {
   }
 }
 
-function describe({ resourceUuid, month }: ResourceMonth, { type, total }: ComponentChange) {
+function describe(
+  { resourceUuid, month }: ResourceMonth,
+  { type, total }: Pick<ComponentChange, 'type' | 'total'>,
+) {
   return {
     resource: resourceUuid,
     month,

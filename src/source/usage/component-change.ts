@@ -1,5 +1,7 @@
 import type { Decimal } from 'decimal.js';
 import type { TotalRow } from '../../waldur/usage-rows.js';
+import type { ReportedComponent } from './components.js';
+import type { Adjustment } from './month-total.js';
 
 export interface Difference {
   /** Undefined if A has no record. */
@@ -8,12 +10,16 @@ export interface Difference {
 }
 
 /** What must change on A for one component of one resource in one month. */
-export interface ComponentChange {
-  type: string;
-  isBilledByUsage: boolean;
+export interface ComponentChange extends Pick<
+  ReportedComponent,
+  'type' | 'isBilledByUsage' | 'hasOverage' | 'ceiling'
+> {
   total: Difference;
+  adjustment: Adjustment;
   /** Whether A may invoice something other than `total.from`. The total is then sent again. */
   isInDoubt: boolean;
+  /** Whether the row's description no longer says what its total is made of. */
+  isMisdescribed: boolean;
   /** Rows outside every plan period, which are set to 0 before the total is sent. */
   unfiled: TotalRow[];
   /** The shares that differ, by username. */
@@ -22,4 +28,6 @@ export interface ComponentChange {
 
 export const differs = ({ from, to }: Difference) => !from?.equals(to);
 export const falls = ({ from, to }: Difference) => from?.greaterThan(to) ?? false;
-export const writesTotal = ({ total, isInDoubt }: ComponentChange) => isInDoubt || differs(total);
+export const movesInvoice = ({ total, isInDoubt }: ComponentChange) => isInDoubt || differs(total);
+export const writesTotal = (change: ComponentChange) =>
+  movesInvoice(change) || change.isMisdescribed;

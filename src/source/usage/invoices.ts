@@ -1,6 +1,4 @@
 /** Reads what A invoices an offering's customers. */
-import type { Decimal } from 'decimal.js';
-import { Exact } from '../../backend/amounts.js';
 import type { Month } from '../../backend/usage.js';
 import { groupBy } from '../../engine/collections.js';
 import { eachAtOnce } from '../../engine/each.js';
@@ -46,18 +44,29 @@ export async function readInvoices(
     if (isUnsupported(error)) return undefined;
     throw error;
   }
-  // A token that may not read invoices gets an empty list, and no refusal.
-  if (items.length === 0 && !(await mayReadInvoices(context))) return undefined;
+  if (items.length === 0 && !(await seesInvoices(context))) return undefined;
   const byResource = groupBy(items, resourceOfItem);
   return (uuid) => byResource.get(uuid) ?? [];
 }
 
-/** The quantities that are charged for one component. */
-export function quantitiesOf(items: InvoiceItem[], type: string): Decimal[] {
-  // Credits and discounts copy an item's details, and have a negative price.
-  return items
-    .filter((item) => item.details.offering_component_type === type && Number(item.unit_price) >= 0)
-    .map(({ quantity }) => new Exact(quantity));
+/** A token that may not read invoices gets an empty list, and no refusal. */
+export async function seesInvoices(context: OfferingContext): Promise<boolean> {
+  const query = { offering_uuid: context.offeringUuid };
+  try {
+    if (await context.source.hasRows('/api/provider-invoice-items/', { query })) return true;
+  } catch (error) {
+    if (isUnsupported(error)) return false;
+    throw error;
+  }
+  return mayReadInvoices(context);
+}
+
+/** Credits and discounts copy an item's details, and have a negative price. */
+export function chargesFor(items: InvoiceItem[], type: string): InvoiceItem[] {
+  return items.filter(
+    ({ details, unit_price }) =>
+      details.offering_component_type === type && Number(unit_price) >= 0,
+  );
 }
 
 function listItems(waldur: WaldurClient, offeringUuid: string, month: Month, project?: string) {

@@ -14,6 +14,12 @@ export function monthAt(instant: number, timeZone: string): Month {
   return wallClockAt(instant, timeZone).slice(0, 7);
 }
 
+/** The instant at which a month begins in that zone. */
+export function startIn(month: Month, timeZone: string): number {
+  const offsetAt = (instant: number) => Date.parse(`${wallClockAt(instant, timeZone)}Z`) - instant;
+  return startOf(month) - offsetAt(startOf(month) - offsetAt(startOf(month)));
+}
+
 export function addMonths(month: Month, count: number): Month {
   const date = new Date(startOf(month));
   date.setUTCMonth(date.getUTCMonth() + count);

@@ -65,6 +65,13 @@ export class PlanPeriods {
     return periods.find(({ components }) => components.some(({ uuid }) => uuid === row.uuid))?.uuid;
   }
 
+  /** The rows that a report would leave as they are, as far as A lets that be known. */
+  async underEarlierPeriods(rows: TotalRow[]): Promise<TotalRow[]> {
+    const periods = (await this.#list()).toSorted((a, b) => (b.start ?? 0) - (a.start ?? 0));
+    const latest = periods[0]?.components.map(({ uuid }) => uuid) ?? [];
+    return rows.filter(({ uuid }) => !latest.includes(uuid));
+  }
+
   /** Whether the row is inside a plan period, as far as A lets that be known. */
   async include(row: TotalRow): Promise<boolean> {
     if (!(await this.coverMonth())) return false;

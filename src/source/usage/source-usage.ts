@@ -1,4 +1,3 @@
-import { z } from 'zod';
 import type { Resource } from '../../backend/model.js';
 import type { Amounts, Month } from '../../backend/usage.js';
 import { isWithheld, type ProposedChange } from '../../changes/change.js';
@@ -10,22 +9,17 @@ import {
   readUsageByResource,
   type TotalRow,
   type UsageRows,
+  type UsageScope,
 } from '../../waldur/usage-rows.js';
 import type { OfferingContext } from '../offering-context.js';
 import { writesTotal, type ComponentChange } from './component-change.js';
+import { readComponents, type ReportedComponent } from './components.js';
+import { readInvoices } from './invoices.js';
 import { monthTotalOf } from './month-total.js';
 import { PlanPeriods } from './plan-periods.js';
 import { ReportDates } from './report-dates.js';
 import { UnfiledRows } from './unfiled-rows.js';
 import { UsageWriter, type WriteResult } from './writer.js';
-
-export interface ReportedComponent {
-  type: string;
-  /** A component that the config leaves out may be reported by somebody else. */
-  isConfigured: boolean;
-  /** A invoices the usage of these components. That of the others is only shown. */
-  isBilledByUsage: boolean;
-}
 
 interface UsageReport {
   periods: PlanPeriods;
@@ -34,11 +28,6 @@ interface UsageReport {
   stored: TotalRow[];
   describe: (change: ComponentChange) => ProposedChange;
 }
-
-const offeringRow = z.object({
-  components: z.array(z.object({ type: z.string(), billing_type: z.string() })),
-});
-const TAKES_USAGE = ['usage', 'limit', 'one'];
 
 /** Reads and writes one offering's usage on A. */
 export class SourceUsage {
@@ -60,29 +49,22 @@ export class SourceUsage {
   }
 
   /** The offering's components that take usage. */
-  async components(configured: string[]): Promise<ReportedComponent[]> {
-    const { components } = await this.#waldur.get(
-      '/api/marketplace-provider-offerings/{uuid}/',
-      { path: { uuid: this.#context.offeringUuid } },
-      offeringRow,
-    );
-    return components
-      .filter(({ billing_type }) => TAKES_USAGE.includes(billing_type))
-      .map(({ type, billing_type }) => ({
-        type,
-        isConfigured: configured.includes(type),
-        isBilledByUsage: billing_type === 'usage',
-      }));
+  components(configured: string[]): Promise<ReportedComponent[]> {
+    return readComponents(this.#waldur, this.#context.offeringUuid, configured);
   }
 
-  /** `among` is the number of resources that the offering has, if only some are wanted. */
   read(
     month: Month,
     resourceUuids: string[],
-    among?: number,
+    scope: Pick<UsageScope, 'among' | 'omitsShares'> = {},
   ): Promise<(resourceUuid: string) => UsageRows> {
     const filter = { offering_uuid: this.#context.offeringUuid };
-    return readUsageByResource(this.#waldur, { month, resourceUuids, filter, among });
+    return readUsageByResource(this.#waldur, { month, resourceUuids, filter, ...scope });
+  }
+
+  invoices(month: Month, resources: Resource[]) {
+    const projects = resources.map(({ project }) => project.uuid);
+    return readInvoices(this.#context, month, projects, this.#waldur);
   }
 
   /** What A shows as one resource's totals for a month. */

@@ -3,13 +3,19 @@ import { Exact, sumOf } from '../../backend/amounts.js';
 import type { WaldurClient } from '../../waldur/client.js';
 import { listTotals, type TotalRow } from '../../waldur/usage-rows.js';
 import { isAboutDate, type ReportDates } from './report-dates.js';
-import { describeTotal, noteOn } from './month-total.js';
+import { describeTotal, newestFirst, NO_ADJUSTMENT, noteOn } from './month-total.js';
 import type { PlanPeriods } from './plan-periods.js';
-import type { ComponentChange } from './component-change.js';
-import { quantitiesOf, readInvoices } from './invoices.js';
+import { movesInvoice, type ComponentChange } from './component-change.js';
+import { mayHaveEnded } from './months.js';
+import { isRefused } from '../../waldur/errors.js';
+import { chargesFor, readInvoices } from './invoices.js';
 import type { OfferingContext } from '../offering-context.js';
 
 const ZERO = new Exact(0);
+const CLEARED = {
+  amount: '0.00',
+  description: describeTotal({ ...NO_ADJUSTMENT, total: ZERO, hasPlanPeriod: true }),
+};
 
 interface Entry {
   type: string;
@@ -21,12 +27,6 @@ export interface WriterParts {
   waldur: WaldurClient;
   context: OfferingContext;
   dates: ReportDates;
-}
-
-export function newestFirst(rows: TotalRow[], type: string): TotalRow[] {
-  return rows
-    .filter((row) => row.type === type)
-    .sort((a, b) => Date.parse(b.date) - Date.parse(a.date));
 }
 
 /** Writes the totals of one resource and month to A. */
@@ -73,11 +73,51 @@ export class TotalsWriter {
     // first set to 0.
     const repeated = billed.filter(
       (change) =>
+        movesInvoice(change) &&
+        !change.hasOverage &&
         !change.total.to.isZero() &&
         rowsOf(change).some((row) => change.total.to.equals(row.usage)),
     );
     if (repeated.length > 0) await this.#put(repeated, ZERO);
-    await this.#put(changes);
+    const prepaid = billed.filter((change) => change.hasOverage && rowsOf(change).length > 0);
+    const others = changes.filter((change) => !prepaid.includes(change));
+    if (others.length > 0) await this.#putUnderCeiling(others);
+    for (const change of prepaid) await this.#putPrepaid(change);
+  }
+
+  /** A counts the figure that a report replaces against the component's ceiling, unless that is 0. */
+  async #putUnderCeiling(changes: ComponentChange[]): Promise<void> {
+    try {
+      await this.#put(changes);
+    } catch (error) {
+      const [change, ...others] = changes;
+      const [old] = change ? newestFirst(this.#stored, change.type) : [];
+      const isAboutCeiling = isRefused(error, 400) && error.detail.includes('exceeds limit');
+      if (!isAboutCeiling || !change?.ceiling || !old || others.length > 0) throw error;
+      if (change.total.to.greaterThan(change.ceiling)) throw error;
+      await this.#put([change], ZERO);
+      try {
+        await this.#put([change]);
+      } catch (second) {
+        const amount = (change.total.from ?? ZERO).toFixed(2);
+        await this.#sendLatest([{ type: old.type, amount, description: old.description ?? '' }]);
+        throw second;
+      }
+    }
+  }
+
+  /**
+   * A adds up the rows of a prepaid component, and never takes back overage that it has invoiced.
+   * The lowest amount that may be right therefore goes first, and a higher one only if it was short.
+   */
+  async #putPrepaid(change: ComponentChange): Promise<void> {
+    const { type, total } = change;
+    const send = (amount: Decimal) =>
+      this.#sendLatest([{ ...this.#entry(change), amount: Exact.max(0, amount).toFixed(2) }]);
+    const earlier = await this.#periods.underEarlierPeriods(newestFirst(this.#stored, type));
+    await send(total.to.minus(sumOf(earlier)));
+    const rows = newestFirst(await this.rows(), type);
+    if (sumOf(rows).lessThan(total.to)) await send(total.to.minus(sumOf(rows.slice(1))));
   }
 
   /**
@@ -88,7 +128,7 @@ export class TotalsWriter {
     const { type, total, isBilledByUsage } = change;
     const remainder = isBilledByUsage ? await this.#remainderOf(change) : undefined;
     if (remainder) {
-      const whole = entry(type, total.to, this.hasPlanPeriod);
+      const whole = this.#entry(change);
       await this.#sendLatest([{ ...whole, amount: remainder.toFixed(2) }]);
       return;
     }
@@ -111,18 +151,27 @@ export class TotalsWriter {
     if (!newest || total.to.isZero() || !total.to.equals(newest.usage)) return undefined;
     const { month, projectUuid, resourceUuid } = this.#periods.resourceMonth;
     const itemsOf = await readInvoices(this.#context, month, [projectUuid], this.#waldur);
-    const items = quantitiesOf(itemsOf?.(resourceUuid) ?? [], type);
+    const items = chargesFor(itemsOf?.(resourceUuid) ?? [], type).map(({ quantity }) => quantity);
     const billsEachRow =
       items.length > 1 && Exact.sum(...items).equals(sumOf([newest, ...earlier]));
     return billsEachRow ? Exact.max(0, total.to.minus(sumOf(earlier))) : undefined;
   }
 
   #put(changes: ComponentChange[], instead?: Decimal): Promise<void> {
-    return this.#sendLatest(
-      changes.map(({ type, total, isBilledByUsage }) =>
-        entry(type, instead ?? total.to, this.hasPlanPeriod || !isBilledByUsage),
-      ),
-    );
+    return this.#sendLatest(changes.map((change) => this.#entry(change, instead)));
+  }
+
+  #entry({ type, total, adjustment, isBilledByUsage }: ComponentChange, instead?: Decimal): Entry {
+    const now = this.#context.clock.now();
+    const isLate = isBilledByUsage && mayHaveEnded(this.#periods.resourceMonth.month, now);
+    const amount = instead ?? total.to;
+    const description = describeTotal({
+      ...adjustment,
+      total: amount,
+      hasPlanPeriod: this.hasPlanPeriod || !isBilledByUsage,
+      sentAt: isLate ? now : undefined,
+    });
+    return { type, amount: amount.toFixed(2), description };
   }
 
   /** Sends to the month's latest plan period, with earlier dates if A refuses the first. */
@@ -145,7 +194,7 @@ export class TotalsWriter {
     if (needsDate && row.date === '') return;
     const date = needsDate ? row.date : undefined;
     try {
-      await this.#send({ plan_period, date, usages: [entry(row.type, ZERO, true)] });
+      await this.#send({ plan_period, date, usages: [{ type: row.type, ...CLEARED }] });
     } catch (error) {
       if (!isAboutDate(error)) throw error;
     }
@@ -162,8 +211,4 @@ export class TotalsWriter {
     this.forgetRows();
     this.#periods.forget();
   }
-}
-
-function entry(type: string, amount: Decimal, hasPlanPeriod: boolean): Entry {
-  return { type, amount: amount.toFixed(2), description: describeTotal(amount, hasPlanPeriod) };
 }

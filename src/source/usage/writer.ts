@@ -3,11 +3,11 @@ import { isRefused, type Refused } from '../../waldur/errors.js';
 import type { TotalRow } from '../../waldur/usage-rows.js';
 import type { OfferingContext } from '../offering-context.js';
 import type { ReportDates } from './report-dates.js';
-import { monthTotalOf } from './month-total.js';
+import { monthTotalOf, newestFirst } from './month-total.js';
 import type { PlanPeriods } from './plan-periods.js';
 import { falls, writesTotal, type ComponentChange } from './component-change.js';
 import { SharesWriter } from './shares.js';
-import { newestFirst, TotalsWriter, type WriterParts } from './totals.js';
+import { TotalsWriter, type WriterParts } from './totals.js';
 
 export interface UsageRefusal {
   change: ComponentChange;
@@ -21,6 +21,8 @@ export interface Mismatch {
 }
 
 export interface WriteResult {
+  /** The changes that the gate let through. */
+  sent: ComponentChange[];
   refusedTotals: UsageRefusal[];
   refusedShares: UsageRefusal[];
   mismatches: Mismatch[];
@@ -87,6 +89,7 @@ export class UsageWriter {
     }
     const wasStored = newTotals.some((change) => change.isBilledByUsage && isAccepted(change));
     return {
+      sent: changes,
       refusedTotals,
       refusedShares,
       mismatches,

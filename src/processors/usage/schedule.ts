@@ -1,0 +1,52 @@
+/** Decides which months a pass compares for which resources. */
+import { carriedOutOf, peekBooks, type Books } from '../../backend/books.js';
+import type { Resource } from '../../backend/model.js';
+import type { Month } from '../../backend/usage.js';
+import { addMonths, monthRange } from '../../source/usage/months.js';
+
+/** For this many months an invoice is compared with what was carried out of it. */
+export const WATCHED_MONTHS = 12;
+
+interface MonthToCompare {
+  month: Month;
+  resources: Resource[];
+  /** Set where only a correction of A's invoice is looked for. */
+  goesByBooks: boolean;
+}
+
+interface Scope {
+  /** The months of `reporting_periods`, oldest first. */
+  reported: Month[];
+  present: Month;
+  /** Whether to include the settled months that something was carried out of. */
+  reviews: boolean;
+}
+
+/** Oldest first, since a month's total includes what earlier ones pass on. */
+export function monthsOf(all: Resource[], { reported, present, reviews }: Scope): MonthToCompare[] {
+  const lastMonth = addMonths(present, -1);
+  const older = monthRange(addMonths(present, -WATCHED_MONTHS), lastMonth).filter(
+    (month) => !reported.includes(month),
+  );
+  const served = all.flatMap((resource) => {
+    const books = resource.state === 'Terminated' ? undefined : peekBooks(resource);
+    return books ? { resource, books } : [];
+  });
+  const among = (month: Month, goesByBooks: boolean, isDue: (books: Books) => boolean) => {
+    const due = served.filter(({ books }) => books.since <= month && isDue(books));
+    return due.length > 0
+      ? [{ month, resources: due.map((each) => each.resource), goesByBooks }]
+      : [];
+  };
+  const earlier = older.flatMap((month) => {
+    // The backend may book usage for last month at any time, whatever `reporting_periods` says.
+    const isUnsettled = ({ unsettled = '' }: Books) => month >= unsettled || month === lastMonth;
+    const hasCarry = ({ months }: Books) =>
+      Object.values(months?.[month] ?? {}).some((entry) => !carriedOutOf(entry).isZero());
+    return [
+      ...among(month, false, isUnsettled),
+      ...among(month, true, (books) => reviews && !isUnsettled(books) && hasCarry(books)),
+    ];
+  });
+  return [...earlier, ...reported.map((month) => ({ month, resources: all, goesByBooks: false }))];
+}

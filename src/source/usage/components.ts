@@ -1,0 +1,77 @@
+/** The components of an offering on A that take usage, and how A bills each. */
+import type { Decimal } from 'decimal.js';
+import { Exact } from '../../backend/amounts.js';
+import { billedOfferingRow, billingByPlan } from '../../waldur/billing.js';
+import type { WaldurClient } from '../../waldur/client.js';
+import { chargesFor, type InvoiceItem } from './invoices.js';
+
+export interface ReportedComponent {
+  type: string;
+  /** A component that the config leaves out may be reported by somebody else. */
+  isConfigured: boolean;
+  /** A invoices the usage of these components. That of the others is only shown. */
+  isBilledByUsage: boolean;
+  /** A adds up all the rows that it has, and invoices what exceeds the prepaid amount. */
+  hasOverage: boolean;
+  /** False where the quantity on the invoice is not the figure that was reported. */
+  isInvoicedAsReported: boolean;
+  /** The most usage that A takes. */
+  ceiling: number | undefined;
+  /** The billing type under each plan that overrides it. */
+  byPlan: Record<string, string>;
+}
+
+const TAKES_USAGE = ['usage', 'limit', 'one'];
+/** Waldur invoices these kinds of offering in other units than it stores their usage in. */
+const CONVERTING_OFFERINGS = ['OpenStack.Tenant', 'SlurmInvoices.SlurmPackage'];
+
+export async function readComponents(
+  waldur: WaldurClient,
+  uuid: string,
+  configured: string[],
+): Promise<ReportedComponent[]> {
+  const path = '/api/marketplace-provider-offerings/{uuid}/';
+  const offering = await waldur.get(path, { path: { uuid } }, billedOfferingRow);
+  const converts = CONVERTING_OFFERINGS.includes(offering.type ?? '');
+  return offering.components
+    .filter(({ billing_type }) => TAKES_USAGE.includes(billing_type))
+    .map((component) => {
+      const { type, billing_type, is_prepaid = false } = component;
+      const hasOverage = is_prepaid && Boolean(component.overage_component);
+      return {
+        type,
+        isConfigured: configured.includes(type),
+        isBilledByUsage: is_prepaid ? hasOverage : billing_type === 'usage',
+        hasOverage,
+        isInvoicedAsReported: !converts && !is_prepaid,
+        ceiling: component.limit_amount ?? undefined,
+        byPlan: billingByPlan(offering, component),
+      };
+    });
+}
+
+export function underPlan(component: ReportedComponent, planUuid = ''): ReportedComponent {
+  const billing = component.byPlan[planUuid];
+  return billing ? { ...component, isBilledByUsage: billing === 'usage' } : component;
+}
+
+/**
+ * The usage that a resource's items invoice. Undefined where they do not show it, as in a month that
+ * was billed partly by a limit.
+ */
+export function usageInvoicedBy(
+  items: InvoiceItem[],
+  component: ReportedComponent,
+): Decimal | 'billed by limit' | undefined {
+  const charges = chargesFor(items, component.type).filter(({ details }) => !details.is_overage);
+  const forLimits = charges.filter(
+    ({ details }) =>
+      details.resource_limit_periods !== undefined ||
+      component.byPlan[details.plan_uuid ?? ''] === 'limit',
+  );
+  if (component.hasOverage) return undefined;
+  if (forLimits.length > 0)
+    return forLimits.length < charges.length ? undefined : 'billed by limit';
+  if (!component.isInvoicedAsReported) return undefined;
+  return Exact.sum(0, ...charges.map(({ quantity }) => quantity));
+}

@@ -1,0 +1,179 @@
+import assert from 'node:assert/strict';
+import { startIn } from '../../src/source/usage/months.js';
+import { link } from '../support/members.js';
+import { recordOf } from '../support/records.js';
+import { hasEnded, HOUR, MINUTE } from '../support/simulation.js';
+import { book } from '../support/usage.js';
+import { Chaos } from './chaos.js';
+import { randomFederation, seededChance } from './set-up.js';
+
+const MONTHS = ['2026-06', '2026-07', '2026-08'];
+const ZONES = ['UTC', 'Europe/Helsinki', 'Asia/Tokyo', 'America/New_York', 'America/Los_Angeles'];
+const EVENTS_A_TURN = 9;
+/** More than any excess that a schedule can leave to be taken off. */
+const PLENTY = 5000;
+
+const sum = (amounts) => amounts.reduce((all, each) => all + each, 0);
+
+/**
+ * Usage is booked late, corrected and waived around the end of two months, while requests fail. In
+ * the end A must have invoiced all that B shows, less what staff have waived, and no more.
+ */
+export class MonthsSchedule {
+  constructor(seed) {
+    const chance = seededChance(seed);
+    const { pick } = Object.assign(this, chance);
+    this.zone = pick(ZONES);
+    const start = new Date(startIn('2026-07', this.zone) - 3 * HOUR).toISOString();
+    const { a, b, config, environment } = (this.sim = randomFederation(seed, chance, start));
+    Object.assign(a.state.settings, {
+      time_zone: this.zone,
+      invoice_grace_hours: pick([0, 0, 1, 72]),
+      invoice_lag_seconds: pick([0, 0, 20, 400, 1500]),
+    });
+    b.state.settings.time_zone = pick([this.zone, this.zone, pick(ZONES)]);
+    b.state.settings.approve = 'auto';
+    config.timezone = pick([this.zone, this.zone, this.zone, 'UTC']);
+    config.reporting_periods = pick([1, 2, 2, 3]);
+    for (const pass of ['REPORT', 'RECONCILIATION', 'ORDER_PROCESS'])
+      environment[`WALDUR_SITE_AGENT_${pass}_PERIOD_MINUTES`] = '30';
+    delete this.sim.offering.membership_sync_backend;
+
+    this.pairs = [0, 1].map(() => {
+      const pair = { ...link(this.sim), hours: {}, waived: 0, settledByStaff: new Set() };
+      recordOf(pair.resource).books = { since: MONTHS[0] };
+      recordOf(pair.resource).mappings[0].factors.job_hours = {
+        job_minutes: 60,
+      };
+      this.#book(pair, MONTHS[0], 100);
+      return pair;
+    });
+    this.chaos = new Chaos(this.sim, chance);
+  }
+
+  async play() {
+    const { sim, chaos, pick } = this;
+    const { rate } = chaos;
+    const events = [
+      ...[this.#use, this.#use, this.#use, this.#bookLate, this.#correct],
+      ...[this.#mendInvoice, this.#waive, this.#switchPlan, this.#terminate],
+    ];
+    this.hasSecondProcess = this.random() < 0.25;
+    await sim.supervise('all');
+    if (this.hasSecondProcess) await sim.start('report');
+    for (const month of MONTHS.slice(1)) {
+      this.#skipTo(startIn(month, this.zone) - pick([25, 50, 80]) * MINUTE);
+      for (let step = 0; step < EVENTS_A_TURN; step++) {
+        chaos.rate = rate;
+        const pair = pick(this.pairs);
+        if (!pair.isEnding) await pick(events)(pair);
+        await sim.clock.advance(pick([1, 4, 12, 31]) * MINUTE);
+      }
+      // A termination may have to wait until the new month has begun in every time zone.
+      this.#skipTo(startIn(month, 'UTC') + pick([14, 30]) * HOUR);
+      await this.#calm();
+    }
+    for (const pair of this.pairs) if (!pair.isEnding) this.#use(pair, PLENTY);
+    sim.clock.skip(24 * HOUR);
+    await sim.clock.finish(sim.once('report'));
+    await this.#calm();
+    for (const pair of this.pairs) this.#check(pair);
+  }
+
+  #check({ resource, hours, waived, order }) {
+    const invoiced = MONTHS.map((month) => this.#invoiced(resource, month));
+    const story = JSON.stringify({ hours, waived, invoiced, ...resource.backend_metadata });
+    assert.ok(!order || hasEnded(order), `A termination ends: ${story}`);
+    assert.equal(
+      sum(invoiced),
+      sum(Object.values(hours)) - waived,
+      `The invoices add up: ${story}`,
+    );
+  }
+
+  /** Lets the agent finish all that it has to do. */
+  async #calm() {
+    this.chaos.rate = 0;
+    await this.sim.clock.advance(95 * MINUTE);
+  }
+
+  #skipTo(instant) {
+    this.sim.clock.skip(Math.max(0, instant - this.sim.clock.now()));
+  }
+
+  #invoiced = (resource, month) => this.sim.a.state.invoiceOf(resource, month).usage.job_hours ?? 0;
+  #monthOn = (side) => this.sim[side].state.today().slice(0, 7);
+
+  #book(pair, month, change) {
+    const { b, clock } = this.sim;
+    if (pair.settledByStaff.has(month) && change < 0) return;
+    const hours = (pair.hours[month] = Math.max(0, (pair.hours[month] ?? 0) + change));
+    const date = month === this.#monthOn('b') ? clock.now() : undefined;
+    book(b, pair.counterpart, month, 'job_minutes', hours * 60, { ada: hours * 60 }, date);
+  }
+
+  /** The month before, while the agent still reads it from B. */
+  #lastMonth() {
+    const latest = [this.#monthOn('a'), this.#monthOn('b')].sort().at(-1);
+    const daysIn = (this.sim.clock.now() - startIn(latest, 'UTC')) / (24 * HOUR);
+    return daysIn < 20 ? MONTHS[MONTHS.indexOf(latest) - 1] : undefined;
+  }
+
+  #use = (pair, hours = this.pick([0.25, 7, 50])) => this.#book(pair, this.#monthOn('b'), hours);
+
+  #bookLate = (pair) => this.#book(pair, this.#lastMonth() ?? this.#monthOn('b'), 12.5);
+
+  #correct = (pair) => {
+    const month = this.pick([this.#lastMonth(), this.#monthOn('b')]);
+    if (pair.hours[month]) this.#book(pair, month, -this.pick([0.25, 30, 1000]));
+  };
+
+  /** Staff add to an invoice that is final, and that the agent still compares. */
+  #mendInvoice = (pair) => {
+    const { state } = this.sim.a;
+    const month = this.pick(MONTHS);
+    const [item] = this.#usageItems(pair, month);
+    if (!item || state.invoiceOf(pair.resource, month).state !== 'created') return;
+    const { carried = {} } = recordOf(pair.resource).books.months?.[month]?.job_hours ?? {};
+    const isWatched = month === this.#lastMonth() || sum(Object.values(carried).map(Number)) !== 0;
+    if (isWatched && !pair.settledByStaff.has(month))
+      state.editInvoiceItem(item, Number(item.quantity) + 5);
+  };
+
+  /** Staff take something off an invoice that is right, or short. */
+  #waive = async (pair) => {
+    const month = this.pick(MONTHS);
+    if (this.#usageItems(pair, month).length !== 1 || pair.hasSwitched) return;
+    await this.#calm();
+    const [item] = this.#usageItems(pair, month);
+    const hasCarry = month !== MONTHS[0];
+    if (hasCarry || Number(item.quantity) < 10 || Number(item.quantity) > pair.hours[month]) return;
+    this.sim.a.state.editInvoiceItem(item, item.quantity - 10);
+    pair.waived += 10;
+    pair.settledByStaff.add(month);
+    await this.#calm();
+  };
+
+  #usageItems = ({ resource }, month) =>
+    this.sim.a.state
+      .invoiceItemsOf(resource, month)
+      .filter(({ component }) => component.type === 'job_hours');
+
+  #switchPlan = (pair) => {
+    const { state, fixtures } = this.sim.a;
+    const { offering } = fixtures;
+    const other = offering.plans.find((plan) => plan !== pair.resource.plan);
+    pair.hasSwitched = true;
+    state.switchPlan(pair.resource, other ?? state.addPlan({ offering, name: 'Premium' }));
+  };
+
+  /** Nothing can be taken back from a resource that has ended, so this leaves out what needs that. */
+  #terminate = async (pair) => {
+    const { a } = this.sim;
+    const isSlow = a.state.settings.invoice_lag_seconds > 600;
+    if (pair !== this.pairs[0] || isSlow || this.hasSecondProcess) return;
+    this.#use(pair, PLENTY);
+    pair.isEnding = true;
+    pair.order = await a.change(pair.resource, 'terminate');
+  };
+}

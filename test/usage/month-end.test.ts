@@ -1,0 +1,361 @@
+import { describe, expect, test } from 'vitest';
+import { backfillUsage } from '../../src/processors/usage/backfill.js';
+import { reportingOf } from '../../src/agent/processors.js';
+import { ServedOffering } from '../../src/agent/served-offering.js';
+import { createPrometheusMetrics } from '../../src/telemetry/prometheus.js';
+import { afterActing, answer, crash } from '../support/faults.js';
+import { recordOf, removeRecord } from '../support/records.js';
+import { diagnosisOf, problemsIn, statusOf } from '../support/reports.js';
+import { HOUR, MINUTE } from '../support/simulation.js';
+import { figuresOf } from '../support/usage.js';
+import { atMonthEnd, RELEASES } from './scene.js';
+
+const DAY = 24 * HOUR;
+
+/** June is invoiced for 250, and B has booked 300 ten minutes before midnight. */
+async function bookedLate(options) {
+  const scene = await atMonthEnd(options);
+  scene.use(250);
+  await scene.report();
+  await scene.at('06-30T23:50');
+  scene.use(300);
+  return scene;
+}
+
+async function carried(options) {
+  const scene = await bookedLate(options);
+  await scene.passesAt('07-01T00:05', '07-01T00:35', '07-01T14:00');
+  expect(scene.invoices()).toEqual([250, 50, 0]);
+  return scene;
+}
+
+describe.each(['Europe/Helsinki', 'UTC', 'America/New_York'])('in %s', (zone) => {
+  test.each(RELEASES)('usage that comes too late is on the next invoice of %s', async (onA) => {
+    const { sim, resource, use, report, invoices, ...scene } = await carried({
+      zone,
+      onA,
+      onB: '8.1',
+    });
+    use(20);
+    expect([await report(), invoices(), scene.warnings()]).toEqual([[], [250, 70, 0], []]);
+    expect(resource.usages.at(-1).description).toBe(
+      'Total for the month: 70.00, with 50.00 carried over from 2026-06',
+    );
+    expect([await scene.writesOfNextPass(), problemsIn(await statusOf(sim))]).toEqual([[], []]);
+    await scene.passesAt('08-01T00:05', '08-02T12:00', '09-02T12:00');
+    expect(invoices()).toEqual([250, 70, 0]);
+  });
+
+  test.each(RELEASES)('a resource that ends on the 1st is invoiced in full by %s', async (onA) => {
+    const { sim, resource, at, invoices } = await bookedLate({ zone, onA });
+    await at('07-01T00:02');
+    const order = await sim.a.change(resource, 'terminate');
+    await sim.start();
+    await sim.clock.until(() => order.state === 'done', HOUR);
+    expect(invoices()).toEqual([250, 50, 0]);
+  });
+
+  test('a running agent makes a pass just before midnight', async () => {
+    const { sim, use, at, invoices } = await atMonthEnd({ zone, onA: '8.1' });
+    await at('06-30T23:10');
+    await sim.start('report');
+    await at('06-30T23:50');
+    use(300);
+    await at('07-01T00:00');
+    expect(invoices()).toEqual([300, 0, 0]);
+  });
+});
+
+test('status shows the gap until it is carried', async () => {
+  const { sim, passesAt, at } = await bookedLate();
+  await passesAt('07-01T00:05');
+  await at('07-01T00:30');
+  expect(problemsIn(await statusOf(sim)).join()).toMatch(/Carrying usage .* 0.00 → 50.00/);
+});
+
+test('what 8.0 refuses in the last hours of a month west of UTC is carried', async () => {
+  const { use, at, passesAt, invoices } = await atMonthEnd({
+    zone: 'America/New_York',
+    onA: '8.0',
+  });
+  use(250);
+  await passesAt('06-30T19:00');
+  await at('06-30T21:00');
+  use(300);
+  await passesAt('06-30T21:05', '07-01T00:05');
+  expect(invoices()).toEqual([250, 50, 0]);
+});
+
+test.each([
+  ['America/New_York', 'America/New_York', '06-30T21:00'],
+  ['Europe/Helsinki', 'UTC', '07-01T00:30'],
+])('on 8.0 in %s, with timezone %s, an end at %s loses nothing', async (zone, timezone, time) => {
+  const { sim, resource, use, report, at, invoices } = await atMonthEnd({ zone, onA: '8.0' });
+  sim.config.timezone = timezone;
+  sim.b.state.settings.time_zone = 'America/Los_Angeles';
+  use(250);
+  await report();
+  await at(time);
+  use(300);
+  const order = await sim.a.change(resource, 'terminate');
+  await sim.start();
+  await sim.clock.until(() => order.state === 'done', 6 * HOUR);
+  expect(invoices()).toEqual([250, 50, 0]);
+});
+
+test('within a grace period late usage reaches its own invoice, also if that lags', async () => {
+  const { sim, passesAt, invoices } = await bookedLate();
+  Object.assign(sim.a.state.settings, { invoice_grace_hours: 72, invoice_lag_seconds: 300 });
+  await passesAt('07-01T00:05', '07-01T00:07');
+  expect(invoices()).toEqual([250, 0, 0]);
+  await passesAt('07-01T00:35', '07-01T01:05');
+  expect(invoices()).toEqual([300, 0, 0]);
+});
+
+test('a report that A had no time to invoice is carried', async () => {
+  const { sim, passesAt, at, invoices } = await bookedLate();
+  sim.a.state.settings.invoice_lag_seconds = 300;
+  await passesAt('06-30T23:58', '07-01T00:30');
+  await at('07-01T00:40');
+  expect(invoices()).toEqual([250, 50, 0]);
+});
+
+test('usage from before the first plan period is carried', async () => {
+  const { resource, use, passesAt, invoices, warnings } = await atMonthEnd();
+  resource.plan_periods[0].start = Date.parse('2026-06-30T21:00:38Z');
+  use(3);
+  await passesAt('07-01T00:05', '07-01T00:35');
+  expect([invoices(), warnings()]).toEqual([[0, 3, 0], []]);
+});
+
+test.each([1, 2])('months in which no agent ran are carried, with %i periods', async (periods) => {
+  const { sim, passesAt, invoices } = await bookedLate({ onA: '8.0' });
+  sim.config.reporting_periods = periods;
+  await passesAt('08-10T12:00');
+  expect(invoices()).toEqual([250, 0, 50]);
+});
+
+test('an excess is taken off, down to 0, and the rest in the month after', async () => {
+  const { resource, use, useIn, passesAt, invoices } = await atMonthEnd({ onA: '8.0' });
+  use(1000);
+  await passesAt('06-30T20:00', '07-02T12:00');
+  useIn('2026-06', 100);
+  use(600, { ada: 600 });
+  await passesAt('07-02T13:00');
+  expect(resource.usages.at(-1).description).toMatch(/0.00, with 600.00 taken off for 2026-06$/);
+  await passesAt('08-02T12:00');
+  use(500, { ada: 400, bob: 100 });
+  await passesAt('08-02T13:00');
+  expect(invoices()).toEqual([1000, 0, 200]);
+  expect(figuresOf(resource)).toMatchObject({
+    '2026-08 node_hours ada': 160,
+    '2026-08 node_hours bob': 40,
+  });
+});
+
+test('an excess that a terminated resource cannot make up for is a finding', async () => {
+  const { sim, resource, use, useIn, passesAt } = await atMonthEnd({ onA: '8.0' });
+  use(1000);
+  await passesAt('06-30T20:00', '07-02T12:00');
+  useIn('2026-06', 100);
+  use(600);
+  await sim.a.change(resource, 'terminate');
+  await sim.once();
+  expect(problemsIn(await statusOf(sim)).join()).toMatch(/300.00 more than it used/);
+});
+
+describe('a carry is made once', () => {
+  test('wherever the agent crashes', async () => {
+    let write = 1;
+    for (let hasCrashed = true; hasCrashed; write++) {
+      const { sim, at, passesAt, invoices } = await bookedLate({ zone: 'UTC' });
+      await at('07-01T00:05');
+      let writes = 0;
+      const stop = sim.a.intercept(/^POST/, (next, call) =>
+        ++writes === write ? afterActing(crash)(next, call) : next(),
+      );
+      await sim.start('report', { once: true });
+      await sim.clock.advance(MINUTE);
+      stop();
+      hasCrashed = writes >= write;
+      await passesAt('08-02T12:00', '08-02T13:00');
+      const [june, ...later] = invoices();
+      expect([june, later[0] + later[1]]).toEqual([250, 50]);
+    }
+    expect(write).toBeGreaterThan(3);
+  });
+
+  test('by two processes', async () => {
+    const { sim, at, invoices } = await bookedLate({ zone: 'UTC' });
+    await at('07-01T00:05');
+    await Promise.all([sim.start('report'), sim.start('report')]);
+    await at('07-01T02:00');
+    expect(invoices()).toEqual([250, 50, 0]);
+  });
+
+  test('and stays on its invoice if the record is erased', async () => {
+    const { resource, use, passesAt, invoices } = await carried();
+    removeRecord(resource);
+    use(20);
+    await passesAt('07-02T12:00', '07-02T13:00', '08-02T12:00');
+    expect(invoices()).toEqual([250, 70, 0]);
+  });
+});
+
+describe('when staff', () => {
+  test('rebill the old month, the carry is taken back', async () => {
+    const { sim, passesAt, invoices } = await carried();
+    sim.a.state.rebillUsage({ month: '2026-06' });
+    await passesAt('07-02T12:00');
+    expect(invoices()).toEqual([300, 0, 0]);
+  });
+
+  test('correct it months later, the carry is taken off the present month', async () => {
+    const { use, editItem, passesAt, invoices } = await carried({ zone: 'UTC' });
+    await passesAt('08-10T12:00');
+    editItem('2026-06', 280);
+    use(100);
+    await passesAt('08-10T13:00');
+    expect(invoices()).toEqual([280, 50, 70]);
+  });
+
+  test('reduce an invoice that has a carry, the carry stays as it is', async () => {
+    const { editItem, passesAt, invoices } = await carried();
+    editItem('2026-06', 200);
+    await passesAt('07-02T12:00', '07-02T13:00', '08-02T12:00');
+    expect(invoices()).toEqual([200, 50, 0]);
+  });
+
+  test.each([
+    ['reduce', 0, '06-30T20:00', 200],
+    ['reduce', 0, '07-01T03:00', 200],
+    ['reduce', 72, '07-01T03:00', 200],
+    ['delete', 0, '07-01T03:00', 0],
+    ['delete', 72, '07-01T03:00', 0],
+  ])('%s an item, with %i hours of grace at %s, only new usage is billed', async (...row) => {
+    const [how, invoice_grace_hours, time, left] = row;
+    const { sim, resource, use, useIn, editItem, passesAt, invoices } = await atMonthEnd();
+    Object.assign(sim.a.state.settings, { invoice_grace_hours });
+    use(250);
+    await passesAt('06-30T19:00', time);
+    if (how === 'reduce') editItem('2026-06', left);
+    else sim.a.state.deleteInvoiceItem(sim.a.state.invoiceItemsOf(resource, '2026-06')[0]);
+    await sim.clock.advance(MINUTE);
+    await sim.once('report');
+    useIn('2026-06', 260);
+    await sim.once('report');
+    await passesAt('07-01T04:00', '07-01T05:00', '08-02T12:00');
+    expect(invoices().reduce((sum, each) => sum + each)).toBe(left + 10);
+  });
+
+  test("lower a figure that B then corrects too, B's later usage is billed", async () => {
+    const { use, report, editItem, invoices } = await atMonthEnd();
+    use(1000);
+    await report();
+    editItem('2026-06', 100);
+    for (const amount of [1000, 100, 150]) {
+      use(amount);
+      await report();
+    }
+    expect(invoices()).toEqual([150, 0, 0]);
+  });
+});
+
+describe('nothing is carried, and the gap is shown,', () => {
+  test.each([
+    ['with late_usage: report', ({ sim }) => (sim.offering.late_usage = 'report')],
+    ['for a month from before the books began', ({ resource }) => delete recordOf(resource).books],
+  ])('%s', async (_, change) => {
+    const scene = await bookedLate();
+    const { sim, at, invoices } = scene;
+    change(scene);
+    await at('07-01T00:05');
+    const metrics = createPrometheusMetrics();
+    await sim.start('report', { metrics });
+    await at('07-01T02:00');
+    const gauge = () => metrics.registry.getSingleMetric('waldur_site_agent_usage_gaps').get();
+    expect([invoices(), (await gauge()).values[0].value]).toEqual([[250, 0, 0], 1]);
+    expect(problemsIn(await statusOf(sim)).join()).toMatch(/50.00 less than it used/);
+
+    sim.a.state.rebillUsage({ month: '2026-06' });
+    await sim.clock.advance(HOUR);
+    expect([(await gauge()).values[0].value, problemsIn(await statusOf(sim))]).toEqual([0, []]);
+  });
+
+  test('but with late_usage: report an earlier carry is still taken back', async () => {
+    const { sim, passesAt, invoices } = await carried();
+    sim.offering.late_usage = 'report';
+    sim.a.state.rebillUsage({ month: '2026-06' });
+    await passesAt('07-02T12:00');
+    expect(invoices()).toEqual([300, 0, 0]);
+  });
+});
+
+describe('a token that cannot read invoices', () => {
+  test.each([
+    ['UTC', [250, 50, 0]],
+    ['Europe/Helsinki', [250, 0, 0]],
+  ])('in %s carries only what A refused, and diagnostics says so', async (zone, expected) => {
+    const { sim, passesAt, invoices } = await bookedLate({ zone });
+    sim.a.intercept(/provider-invoice-items/, answer(403));
+    await passesAt('07-01T00:05', '07-01T00:35');
+    expect(invoices()).toEqual(expected);
+    expect((await diagnosisOf(sim)).join()).toMatch(/A invoices: .* only what A refuses/);
+  });
+
+  test('for a while neither repeats nor takes back a carry', async () => {
+    const { sim, passesAt, invoices } = await carried();
+    const { state, fixtures } = sim.a;
+    state.revokeGrant(fixtures.agent.grants[0]);
+    state.grantRole(fixtures.agent, 'OFFERING.MANAGER', fixtures.offering);
+    await passesAt('07-05T12:00');
+    expect(invoices()).toEqual([250, 50, 0]);
+    state.grantRole(fixtures.agent, 'CUSTOMER.OWNER', fixtures.offering.customer);
+    await passesAt('07-06T12:00');
+    expect(invoices()).toEqual([250, 50, 0]);
+  });
+});
+
+test('a load of a final month says what was not invoiced, until staff rebill it', async () => {
+  const { sim, at, passesAt, invoices } = await carried({ zone: 'UTC' });
+  await at('07-02T12:00');
+  async function load() {
+    const { runtime } = await sim.boot({ once: true });
+    const [offering] = runtime.config.offerings;
+    const source = { ...offering.source, credentials: { token: sim.a.info.staff_token } };
+    const served = new ServedOffering({ ...offering, source }, runtime);
+    const { policy, ...reporting } = reportingOf(served);
+    const scope = { months: ['2026-06'], timeZone: 'UTC', backendIds: [], onProgress() {} };
+    const options = { ...reporting, ...scope, policy: { ...policy, lateUsage: 'load' } };
+    return sim.clock.finish(backfillUsage(served.context, options));
+  }
+  expect(await load()).toBe(1);
+  expect(
+    sim.logged(/used 300.00, and A invoices 250.00. The agent has carried 50.00/),
+  ).toHaveLength(1);
+  sim.a.state.rebillUsage({ month: '2026-06' });
+  expect(await load()).toBe(0);
+  await passesAt('07-03T12:00');
+  expect(invoices()).toEqual([300, 0, 0]);
+});
+
+test('an offering whose invoices count in other units carries no difference of units', async () => {
+  const { sim, resource, use, passesAt, invoices } = await atMonthEnd();
+  use(2048);
+  await passesAt('06-30T20:00');
+  sim.a.fixtures.offering.type = 'OpenStack.Tenant';
+  sim.a.state.invoiceItemsOf(resource, '2026-06')[0].quantity = '2.00';
+  await passesAt('07-01T00:35', '07-01T01:05');
+  expect(invoices()).toEqual([2, 0, 0]);
+});
+
+test('books stay small, and keep what explains a difference', async () => {
+  const { sim, resource, use, report } = await carried();
+  for (let month = 0; month < 6; month++) {
+    sim.clock.skip(31 * DAY);
+    await report();
+    use(10);
+    await report();
+  }
+  expect(Object.keys(recordOf(resource).books.months)).toEqual(['2026-06', '2026-11', '2026-12']);
+});
