@@ -22,7 +22,7 @@ spec:
         seccompProfile: { type: RuntimeDefault }
       containers:
         - name: storage
-          image: registry.example.org/waldur-site-agent:0.1.0
+          image: registry.example.org/waldur-site-agent:0.2.0
           args:
             - serve
             - cscs-hpc-storage

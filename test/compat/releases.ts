@@ -38,6 +38,7 @@ class Release {
 }
 
 export const old = new Release(inject('oldRoot'));
+export const released = new Release(inject('releasedRoot'));
 export const today = new Release(root);
 
 export async function outputOf({ exited }) {

@@ -77,11 +77,11 @@ export class Bookkeeper {
     comparison: Comparison,
     sent: Map<string, Sent>,
   ): Promise<Settlement> {
-    const { facts, standings, heldBack } = comparison;
+    const { facts, standings, isWhole } = comparison;
     const { month, books, mayCarry } = facts;
     const present = this.#context.mappings.presentMonth();
     const onto = month < present ? present : addMonths(month, 1);
-    const result = { isPending: heldBack.length > 0, awaitsInvoice: false, gaps: new Map() };
+    const result = { isPending: !isWhole, awaitsInvoice: false, gaps: new Map() };
     const postings: Posting[] = [];
     for (const standing of standings) {
       const { invoice, component } = standing;

@@ -45,6 +45,8 @@ export interface UsageChanges {
   /** Decreases that the policy accepts, and those that it does not. */
   fallen: Standing[];
   heldBack: Standing[];
+  /** False if some component was left for another time. */
+  isWhole: boolean;
 }
 
 /** What must be written for A to invoice the backend's figures for one resource and month. */
@@ -68,7 +70,8 @@ export function compareUsage(
   const changes = standings
     .filter((standing) => isWritable(standing, facts, policy))
     .flatMap((standing) => changeOf(standing, facts, policy) ?? []);
-  return { standings, changes, fallen: standings.filter(hasFallen), heldBack };
+  const fallen = standings.filter(hasFallen);
+  return { standings, changes, fallen, heldBack, isWhole: !all.some(isLeftAlone) };
 }
 
 export function lowersAnything({ changes, fallen }: UsageChanges): boolean {
