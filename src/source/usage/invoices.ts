@@ -41,7 +41,8 @@ export async function readInvoices(
           throw error;
         }));
   } catch (error) {
-    if (isUnsupported(error)) return undefined;
+    // A gateway can answer like that for a moment, so it takes a second refusal.
+    if (isUnsupported(error) && !(await seesInvoices(context))) return undefined;
     throw error;
   }
   if (items.length === 0 && !(await seesInvoices(context))) return undefined;

@@ -4,7 +4,6 @@ import { dashed, hasEnded } from '../../support/simulation.js';
 import { figuresOf } from '../../support/usage.js';
 import {
   addDays,
-  beganAfter,
   counterpartOf,
   isLive,
   isStuck,
@@ -72,10 +71,7 @@ function ofUsage({ resource }, used = {}) {
   return Object.entries(used).flatMap(([month, hours]) => {
     const shown = [figures[`${month} node_hours`], figures[`${month} node_hours ada`]];
     const text = `Resource ${resource.uuid} shows ${shown.join(' and ')} of ${hours} hours in ${month}`;
-    if (!shown.every((figure) => figure === hours)) return difference(text, false, resource);
-    return hours > 0 && beganAfter(resource, month)
-      ? difference(`${text}, which A does not invoice`, true, resource)
-      : [];
+    return shown.every((figure) => figure === hours) ? [] : difference(text, false, resource);
   });
 }
 

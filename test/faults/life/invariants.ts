@@ -2,22 +2,22 @@ import assert from 'node:assert/strict';
 import { problemsIn, statusOf } from '../../support/reports.js';
 import { dashed, hasEnded } from '../../support/simulation.js';
 import { assertDistinct, markerOf } from '../invariants.js';
-import { beganAfter, counterpartOf, hasExpired, nodeHoursOnB, pairsOf } from './site.js';
+import { counterpartOf, hasExpired, nodeHoursOnB, pairsOf } from './site.js';
 
-/** A cannot invoice a month without a plan period. `differencesOf` demands that `status` shows it. */
+/** What a month could not take is on the next one's invoice. */
 export function checkInvoicesAgree(sim, months) {
   const pairs = pairsOf(sim);
+  const invoiced = ({ state }, resource, type) =>
+    months.reduce((sum, month) => sum + (state.invoiceOf(resource, month).usage[type] ?? 0), 0);
   for (const resource of sim.a.resources) {
     const { counterpart, scale } = pairs.find((pair) => pair.resource === resource) ?? {};
-    for (const month of months) {
-      const minutes = counterpart && sim.b.state.invoiceOf(counterpart, month).usage.job_minutes;
-      const hours = sim.a.state.invoiceOf(resource, month).usage.job_hours ?? 0;
-      assert.equal(
-        hours,
-        minutes && !beganAfter(resource, month) ? minutes / 60 / scale : 0,
-        `Invoices agree: in ${month} resource ${resource.uuid} has ${hours} hours on A, and ${minutes} minutes on B`,
-      );
-    }
+    const minutes = counterpart && invoiced(sim.b, counterpart, 'job_minutes');
+    const hours = invoiced(sim.a, resource, 'job_hours');
+    assert.equal(
+      hours,
+      minutes ? minutes / 60 / scale : 0,
+      `Invoices agree: resource ${resource.uuid} has ${hours} hours on A, and ${minutes} minutes on B`,
+    );
   }
 }
 

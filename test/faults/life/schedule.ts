@@ -31,9 +31,6 @@ export class LifeSchedule {
     Object.assign(this, chance);
     const now = this.pick(['2026-06-24T09:00:00Z', '2026-06-27T09:00:00Z', '2026-06-30T23:56:00Z']);
     const sim = (this.sim = randomFederation(seed, chance, now));
-    // Before 8.1, only staff may report billed usage for a month that has ended.
-    if (now.includes('T23') && !sim.a.state.isAtLeast('8.1'))
-      sim.offering.waldur_api_token = sim.a.info.staff_token;
     this.events = new Events(sim, chance);
     this.chaos = new Chaos(sim, chance, (call) => this.#gateway404s(call));
   }

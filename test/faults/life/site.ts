@@ -43,11 +43,3 @@ export function lastDayOf({ end_date, grace_period_days, customer }) {
 
 export const hasExpired = ({ end_date, project }, today) =>
   [end_date, lastDayOf(project)].some((day) => day && day <= today);
-
-/** True of a resource that B made just before the month's end, if A completed its order just after. */
-export function beganAfter({ plan_periods }, month) {
-  return (
-    plan_periods.length > 0 &&
-    plan_periods.every(({ start }) => new Date(start).toISOString().slice(0, 7) > month)
-  );
-}
