@@ -102,6 +102,13 @@ test.each([
   expect([counterpart.state, ...hoursOf(second)]).toEqual(['Terminated', 60]);
 });
 
+test('the resource in the marker does not take along a counterpart that it has handed over', async () => {
+  const { first, counterpart, terminate } = await shared();
+  first.backend_id = '';
+  await terminate(first);
+  expect([first.state, counterpart.state]).toEqual(['Terminated', 'OK']);
+});
+
 test("a pass asks A nothing about a link whose marker names the link's own resource", async () => {
   const { sim, counterpart } = await federated();
   useCpu(sim, counterpart, '2026-06', 128);

@@ -15,8 +15,9 @@ export async function prepareTerminate(
   if (!link) return done;
   const resource = await target.resource(link);
   if (!resource || resource.state === 'Terminated') return done;
-  // Another resource on A has it, so only A's own ends.
-  if (await target.ownership.objection({ ...order.resource, backendId: link }, resource))
+  // If another resource on A has it, only A's own ends. Without the link, the marker gives no claim.
+  const claimed = order.resource.backendId ? resource : { ...resource, attributes: {} };
+  if (await target.ownership.objection({ ...order.resource, backendId: link }, claimed))
     return done;
 
   // If B has an open terminate order already, that one is followed. An erred resource may have one
