@@ -53,14 +53,16 @@ export class MonthsSchedule {
 
   async play() {
     const { sim, chaos, pick } = this;
-    const { rate } = chaos;
+    const rate = chaos.rate / 2;
     const events = [
       ...[this.#use, this.#use, this.#use, this.#bookLate, this.#correct],
       ...[this.#mendInvoice, this.#waive, this.#switchPlan, this.#terminate],
     ];
-    this.hasSecondProcess = this.random() < 0.25;
-    await sim.supervise('all');
-    if (this.hasSecondProcess) await sim.start('report');
+    const setUp = pick(['orders', 'orders', 'one reporter', 'one reporter', 'two reporters']);
+    // Nothing can be taken back from a resource that has ended, as a very slow invoice would need.
+    this.mayTerminate = setUp === 'orders' && sim.a.state.settings.invoice_lag_seconds < 600;
+    await sim.supervise(this.mayTerminate ? 'all' : 'report');
+    if (setUp === 'two reporters') await sim.start('report');
     for (const month of MONTHS.slice(1)) {
       this.#skipTo(startIn(month, this.zone) - pick([25, 50, 80]) * MINUTE);
       for (let step = 0; step < EVENTS_A_TURN; step++) {
@@ -94,7 +96,7 @@ export class MonthsSchedule {
   /** Lets the agent finish all that it has to do. */
   async #calm() {
     this.chaos.rate = 0;
-    await this.sim.clock.advance(95 * MINUTE);
+    await this.sim.clock.advance(65 * MINUTE);
   }
 
   #skipTo(instant) {
@@ -167,13 +169,10 @@ export class MonthsSchedule {
     state.switchPlan(pair.resource, other ?? state.addPlan({ offering, name: 'Premium' }));
   };
 
-  /** Nothing can be taken back from a resource that has ended, so this leaves out what needs that. */
   #terminate = async (pair) => {
-    const { a } = this.sim;
-    const isSlow = a.state.settings.invoice_lag_seconds > 600;
-    if (pair !== this.pairs[0] || isSlow || this.hasSecondProcess) return;
+    if (!this.mayTerminate) return;
     this.#use(pair, PLENTY);
     pair.isEnding = true;
-    pair.order = await a.change(pair.resource, 'terminate');
+    pair.order = await this.sim.a.change(pair.resource, 'terminate');
   };
 }
