@@ -2111,8 +2111,8 @@ export interface components {
             /** Format: date-time */
             end?: string;
             details?: unknown;
+            invoice?: string;
             offering_uuid?: string;
-            customer_uuid?: string;
         };
         ProviderInvoiceItem: {
             uuid?: string;

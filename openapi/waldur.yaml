@@ -2419,8 +2419,8 @@ components:
         start: { type: string, format: date-time, x-since: 7.9.8 }
         end: { type: string, format: date-time, x-since: 7.9.8 }
         details: { x-since: 7.9.8 }
+        invoice: { type: string, x-since: 7.9.8 }
         offering_uuid: { type: string, x-since: 7.9.8 }
-        customer_uuid: { type: string, x-since: 7.9.8 }
     ProviderInvoiceItem:
       type: object
       properties:

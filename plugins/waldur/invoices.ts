@@ -22,7 +22,7 @@ const resourceRow = locatedRow.extend({
   project_uuid: field.uuid.optional(),
   plan_uuid: field.uuid.nullish(),
 });
-const itemRow = invoiceItemRow.extend({ offering_uuid: field.uuid.nullish() });
+const itemRow = invoiceItemRow.extend({ invoice: z.string(), offering_uuid: field.uuid.nullish() });
 const invoiceRow = z.object({
   uuid: field.uuid,
   customer: z.string(),
@@ -48,7 +48,7 @@ async function readInvoice(
   const read = async (project_uuid?: string) => {
     const input = { query: { ...query, project_uuid } };
     for (const item of await waldur.list('/api/invoice-items/', input, itemRow, {
-      keep: () => true,
+      keep: (each) => each.invoice.includes(invoice.uuid),
     }))
       items.set(item.uuid, item);
   };

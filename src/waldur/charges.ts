@@ -1,4 +1,5 @@
 /** Tells what an invoice item charges for, on either Waldur. */
+import { Decimal } from 'decimal.js';
 import { z } from 'zod';
 import { HOUR } from '../engine/clock.js';
 import { billedOfferingRow, billingByPlan } from './billing.js';
@@ -14,8 +15,8 @@ export interface Charge {
   kind: ChargeKind;
   quantity: string;
   unitPrice: string;
-  /** Of the whole item. Undefined if it is not shown. */
-  price: string | undefined;
+  /** Of the whole item. */
+  price: string;
   /** Set if the quantity is a limit multiplied by this many days. */
   days?: number | undefined;
   /** How many units of a limit make one unit of the quantity, if not 1. */
@@ -87,7 +88,8 @@ export function chargeOf(offering: ChargedOffering, item: InvoiceItem): Charge {
     kind: kindOfItem(offering, item),
     quantity,
     unitPrice: unit_price,
-    price,
+    // An older Waldur does not show a customer the price, which it rounds up to cents.
+    price: price ?? Decimal.mul(quantity, unit_price).toFixed(2, Decimal.ROUND_UP),
     days: isByDay ? Math.max(1, Math.ceil((end - start) / (24 * HOUR))) : undefined,
     limitUnits: offering.components.find((each) => each.type === type)?.factor ?? undefined,
   };

@@ -9,9 +9,17 @@ const executables = Object.keys(JSON.parse(read('package.json')).bin).filter(
 );
 const commands = [
   ...executables.map((name) => [name]),
-  ...['init', 'validate', 'diagnostics', 'status', 'plan', 'apply', 'serve', 'schema'].map(
-    (name) => ['waldur-site-agent', name],
-  ),
+  ...[
+    'init',
+    'validate',
+    'diagnostics',
+    'status',
+    'statement',
+    'plan',
+    'apply',
+    'serve',
+    'schema',
+  ].map((name) => ['waldur-site-agent', name]),
 ];
 
 test.for(commands)(

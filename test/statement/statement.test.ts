@@ -336,6 +336,24 @@ describe('an invoice that cannot be read is not an empty one', () => {
   });
 });
 
+test("takes no other month's items from a B that ignores the filter", async () => {
+  const { sim, endJune, json } = await june();
+  await endJune();
+  sim.b.intercept(/invoice-items/, (next, { request }) =>
+    next(new Request(request.url.replace(/month=/, 'ignored='), request)),
+  );
+  expect((await json()).total.backend_price).toBe('2030.00');
+});
+
+test('works out the price of an item that B shows without one', async () => {
+  const { sim, json } = await june();
+  sim.b.fixtures.plan.prices.storage_tb = '0.001';
+  sim.b.intercept(/invoice-items/, async (next) =>
+    Response.json((await (await next()).json()).map((item) => ({ ...item, price: undefined }))),
+  );
+  expect((await json('2026-06')).total.backend_price).toBe('2000.01');
+});
+
 test("says that B's invoice is open during its grace period", async () => {
   const { sim, json } = await june();
   sim.b.state.settings.invoice_grace_hours = 48;

@@ -41,7 +41,7 @@ function pricesOf({ price, backendPrice, margin }: Figures) {
 
 function itemOf({ type, kind, quantity, unitPrice, price }: Charge) {
   const amounts = { quantity: plain(quantity), unit_price: plain(unitPrice) };
-  return { component: type, kind, ...amounts, price: price ? new Exact(price).toFixed(2) : null };
+  return { component: type, kind, ...amounts, price: new Exact(price).toFixed(2) };
 }
 
 function fieldsOf(line: Line) {

@@ -40,7 +40,7 @@ export class Bills {
 
   get notes(): string[] {
     const { size } = this.#unclaimed;
-    const price = priceOf(this.#chargesOf([...this.#unclaimed]))?.toFixed(2) ?? 'an unknown amount';
+    const price = priceOf(this.#chargesOf([...this.#unclaimed])).toFixed(2);
     const unclaimed = `The backend also invoices ${price} for ${size} of its resources that this offering had no link to in that month. That is not in the totals.`;
     return [...(this.#hasUnseen ? [UNSEEN_ON_BACKEND] : []), ...(size > 0 ? [unclaimed] : [])];
   }

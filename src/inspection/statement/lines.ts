@@ -66,17 +66,8 @@ const MAIN_KINDS: ChargeKind[] = ['usage', 'limit', 'prepaid'];
 const quantityOf = (charges: Charge[]) =>
   charges.reduce((sum, { quantity }) => sum.plus(quantity), ZERO);
 
-/** Undefined if any part is. */
-export function sumOfKnown(parts: (Decimal.Value | undefined)[]): Decimal | undefined {
-  let sum = ZERO;
-  for (const part of parts) {
-    if (part === undefined) return undefined;
-    sum = sum.plus(part);
-  }
-  return sum;
-}
-
-export const priceOf = (charges: Charge[]) => sumOfKnown(charges.map(({ price }) => price));
+export const priceOf = (charges: Charge[]) =>
+  charges.reduce((sum, { price }) => sum.plus(price), ZERO);
 
 const targetsOf = ({ mapping }: Facts, type: string) =>
   mapping.targetsOf(type).map(([target]) => target);

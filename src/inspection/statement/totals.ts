@@ -1,5 +1,7 @@
+import type { Decimal } from 'decimal.js';
+import { Exact } from '../../backend/amounts.js';
 import { groupBy } from '../../engine/collections.js';
-import { sumOfKnown, type Line } from './lines.js';
+import type { Line } from './lines.js';
 import type { Statement } from './statement.js';
 
 const QUANTITIES = ['used', 'carriedIn', 'carriedOut', 'waived', 'due', 'invoiced'] as const;
@@ -11,9 +13,12 @@ export type ComponentTotal = Figures & Pick<Line, 'component' | 'kind' | 'unit'>
 
 /** A total that lacks one of its parts is not known, so that it cannot pass for the whole. */
 function sumsOf(lines: Line[], figures: readonly Figure[]): Figures {
-  return Object.fromEntries(
-    figures.map((figure) => [figure, sumOfKnown(lines.map((line) => line[figure]))]),
-  );
+  const sumOf = (figure: Figure) =>
+    lines.reduce<Decimal | undefined>(
+      (sum, line) => line[figure] && sum?.plus(line[figure]),
+      new Exact(0),
+    );
+  return Object.fromEntries(figures.map((figure) => [figure, sumOf(figure)]));
 }
 
 export function totalsByComponent(lines: Line[]): ComponentTotal[] {
