@@ -79,6 +79,15 @@ groups:
           summary: The work of {{ $labels.offering }} is stalled ({{ $labels.cause }}).
           description: It will not move until somebody acts. Run `waldur-site-agent status` for the cure.
 
+      - alert: WaldurAgentUsageGap
+        expr: waldur_site_agent_usage_gaps > 0
+        # At the turn of a month, the next pass or two may still carry it.
+        for: 2h
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $value }} invoice items of {{ $labels.offering }} differ from the usage, and are not carried.'
+          description: Run `waldur-site-agent status` for the cure, and `waldur-site-agent statement` for the amounts.
+
       - alert: WaldurAgentRequestsFailing
         expr: |
           sum without (method, status) (rate(waldur_site_agent_requests_total{status=~"5xx|none"}[15m]))

@@ -245,6 +245,24 @@ tests:
         exp_samples:
           - { labels: '{alertname="WaldurAgentStalled", offering="hpc"}', value: 1 }
 
+  - name: a gap in an invoice, but not one that is soon carried
+    interval: 1m
+    input_series:
+      - series: up{job="waldur-site-agent"}
+        values: 1x130
+      - series: waldur_site_agent_usage_gaps{offering="hpc"}
+        values: 3x130
+      - series: waldur_site_agent_usage_gaps{offering="cloud"}
+        values: 1x60 0x70
+    promql_expr_test:
+      - eval_time: 119m
+        expr: *firing
+        exp_samples: []
+      - eval_time: 120m
+        expr: *firing
+        exp_samples:
+          - { labels: '{alertname="WaldurAgentUsageGap", offering="hpc"}', value: 1 }
+
   - name: a failed reload, but not one that is soon put right
     interval: 1m
     input_series:
