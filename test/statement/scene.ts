@@ -29,8 +29,8 @@ export const goTo = (sim, time) => sim.clock.advance(Date.parse(time) - sim.cloc
 export async function june(options) {
   const sim = priced(options);
   const { resource, counterpart } = await sim.federate({ limits: { storage_tb: 2 } });
-  const use = (hours) =>
-    sim.b.state.setUsage({ resource: counterpart, type: 'gpu_hours', amount: hours * 4 });
+  const use = (hours, date) =>
+    sim.b.state.setUsage({ resource: counterpart, type: 'gpu_hours', amount: hours * 4, date });
   use(250);
   await sim.once('report');
   return {

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { recordOf } from '../support/records.js';
+import { MINUTE } from '../support/simulation.js';
 import { goTo, jsonOf, june, priced, statementOf } from './scene.js';
 
 const failing = () => new Response('Down', { status: 500 });
@@ -61,27 +62,32 @@ describe('usage', () => {
     ]);
   });
 
-  test('differs for a month that is older than any pass looks', async () => {
-    const { sim, use, json } = await june();
+  test('differs for a month before the agent served the resource, which no pass mends', async () => {
+    const { sim, resource, use, json } = await june();
     use(300);
     await goTo(sim, '2026-11-15T12:00:00Z');
+    delete recordOf(resource).books;
     await sim.once('report');
-    delete recordOf(sim.a.resources[0]).books;
     expect((await json('2026-06')).line('node_hours')).toMatchObject({
       difference: '-50',
       verdict: 'differs',
     });
   });
 
-  test('is explained by a carry in both months, once the later one has invoiced it', async () => {
-    const { sim, resource, use, endJune, json, setBooks } = await june();
+  test.each([
+    ['UTC', '2026-06-30T23:50:00Z'],
+    ['Europe/Helsinki', '2026-06-30T20:50:00Z'],
+  ])('in %s, is explained in both months once a pass has carried it', async (zone, late) => {
+    const { sim, use, endJune, json } = await june();
+    sim.config.timezone = sim.a.state.settings.time_zone = sim.b.state.settings.time_zone = zone;
+    await goTo(sim, late);
     use(300);
+    await sim.clock.advance(15 * MINUTE);
+    await sim.once('report');
     await endJune();
-    const entry = { used: '300', invoiced: '250', carried: { '2026-07': '50' } };
-    setBooks({ months: { '2026-06': { node_hours: entry } } });
     use(10);
     const before = await json('2026-07');
-    sim.a.state.setUsage({ resource, type: 'node_hours', amount: 60 });
+    await sim.once('report');
     const [earlier, later] = [await json('2026-06'), await json('2026-07')];
     expect([earlier.ok, before.ok, later.ok, later.is_open]).toEqual([true, false, true, true]);
     expect([earlier.line('node_hours'), later.line('node_hours')]).toMatchObject([
@@ -91,34 +97,46 @@ describe('usage', () => {
   });
 
   test('differs by what a carry leaves unexplained', async () => {
-    const { use, endJune, json, setBooks } = await june();
-    use(320);
+    const { sim, use, endJune, json } = await june();
+    const { date } = use(300);
     await endJune();
-    const entry = { used: '300', invoiced: '250', carried: { '2026-07': '50' } };
-    setBooks({ months: { '2026-06': { node_hours: entry } } });
+    await sim.once('report');
+    use(320, date);
     expect((await json()).line('node_hours')).toMatchObject({
       difference: '-20',
       verdict: 'differs',
     });
   });
 
+  test('that was invoiced in excess differs in a month that neither takes it off nor passes it on', async () => {
+    const { sim, use, endJune, json } = await june();
+    use(200);
+    await endJune();
+    await sim.once('report');
+    const july = async () => (await json('2026-07')).line('node_hours');
+    expect(await july()).toMatchObject({ carried_in: '-50', due: '0', verdict: 'carried' });
+    await goTo(sim, '2026-08-05T12:00:00Z');
+    expect(await july()).toMatchObject({ difference: '50', verdict: 'differs' });
+    await sim.once('report');
+    expect(await july()).toMatchObject({ carried_out: '-50', verdict: 'carried' });
+  });
+
   test('shows a carry that a terminated resource never invoiced', async () => {
-    const { sim, resource, endJune, json, setBooks } = await june();
+    const { sim, resource, counterpart, endJune, json, setBooks } = await june();
     const entry = { used: '300', invoiced: '250', carried: { '2026-07': '50' } };
     setBooks({ months: { '2026-06': { node_hours: entry } } });
-    await sim.a.change(resource, 'terminate');
-    await sim.once();
+    sim.a.state.setResourceState(resource, 'Terminated');
+    sim.b.state.setResourceState(counterpart, 'Terminated');
     await endJune();
     expect((await json('2026-07')).lines).toMatchObject([{ due: '50', verdict: 'differs' }]);
   });
 
   test('is explained by what staff have waived', async () => {
-    const { sim, resource, endJune, json, setBooks } = await june();
+    const { sim, resource, endJune, json } = await june();
     await endJune();
+    await sim.once('report');
     sim.a.state.editInvoiceItem(sim.a.state.invoiceItemsOf(resource, '2026-06')[0], 200);
-    setBooks({
-      months: { '2026-06': { node_hours: { used: '250', invoiced: '200', waived: '50' } } },
-    });
+    await sim.once('report');
     const { ok, line } = await json();
     expect([ok, line('node_hours')]).toMatchObject([true, { waived: '50', verdict: 'waived' }]);
   });
@@ -136,6 +154,13 @@ describe('usage', () => {
       [],
       { used: '300', backend_price: '2400.00', verdict: 'agrees' },
     ]);
+  });
+
+  test('is not compared with an invoice that counts in other units', async () => {
+    const { resource, use, json } = await june();
+    resource.offering.type = 'OpenStack.Tenant';
+    use(300);
+    expect((await json('2026-06')).line('node_hours').verdict).toBe('not compared');
   });
 
   test('adds up the items of two plans', async () => {

@@ -22,6 +22,9 @@ export type Verdict = 'agrees' | 'carried' | 'waived' | 'differs' | 'unknown' | 
 /** What is known of one resource in one month. */
 export interface Facts {
   month: Month;
+  hasEnded: boolean;
+  /** Set if A invoices usage in other units than it is reported in. */
+  isConvertedOnA: boolean;
   resource: Resource;
   /** A's components, with the way in which the resource's plan charges for each. */
   components: { type: string; unit: string; kind: ChargeKind; isConfigured: boolean }[];
@@ -171,10 +174,11 @@ function judgeUsage(facts: Facts, slot: Slot, figures: ReturnType<typeof usageOf
   const isOurs =
     components.some(({ type, isConfigured }) => type === slot.component && isConfigured) ||
     (typeof usage !== 'string' && slot.component in usage.totals);
-  if (usage === 'unreported' || !isOurs) return { verdict: 'not compared' };
+  if (usage === 'unreported' || !isOurs || facts.isConvertedOnA) return { verdict: 'not compared' };
   if (!used) return { verdict: 'unknown' };
-  // An excess is taken off only down to 0. The rest of it waits for a later month.
-  const due = Exact.max(0, used.plus(carriedIn).minus(carriedOut).minus(waived));
+  const net = used.plus(carriedIn).minus(carriedOut).minus(waived);
+  // An excess is taken off only down to 0. When the month ends, the rest must be carried on.
+  const due = facts.hasEnded ? net : Exact.max(0, net);
   if (!charges) return { verdict: 'unknown', due };
   const invoiced = quantityOf(slot.charges);
   if (!invoiced.equals(due)) {

@@ -6,6 +6,7 @@ import type { Month, ResourceUsage, UsageBackend } from '../../backend/usage.js'
 import type { OfferingContext } from '../../source/offering-context.js';
 import { toResource } from '../../source/resources.js';
 import { readSales, type SoldRow as Row } from '../../source/sales.js';
+import { CONVERTING_OFFERINGS } from '../../source/usage/components.js';
 import { readInvoices } from '../../source/usage/invoices.js';
 import { addMonths, hasSurelyEnded, mayHaveEnded } from '../../source/usage/months.js';
 import { messageOf } from '../../telemetry/errors.js';
@@ -126,6 +127,8 @@ export async function readStatement(
     return {
       ...rest,
       month,
+      hasEnded: month < context.mappings.presentMonth(),
+      isConvertedOnA: CONVERTING_OFFERINGS.includes(offering.type ?? ''),
       resource,
       books,
       components: offering.components.map(({ type, measured_unit }) => ({

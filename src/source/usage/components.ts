@@ -23,7 +23,7 @@ export interface ReportedComponent {
 
 const TAKES_USAGE = ['usage', 'limit', 'one'];
 /** Waldur invoices these kinds of offering in other units than it stores their usage in. */
-const CONVERTING_OFFERINGS = ['OpenStack.Tenant', 'SlurmInvoices.SlurmPackage'];
+export const CONVERTING_OFFERINGS = ['OpenStack.Tenant', 'SlurmInvoices.SlurmPackage'];
 
 export async function readComponents(
   waldur: WaldurClient,
