@@ -39,7 +39,7 @@ async function servedByRelease() {
 }
 
 test('a record keeps all that it said, and the resource the sum that it was sold with', async () => {
-  const { resource, a, counterpart, pass, use, ...site } = await servedByRelease();
+  const { resource, a, pass, use, ...site } = await servedByRelease();
   const before = structuredClone(recordOf(resource));
   await a.change(resource, 'update_limits', { limits: { node_hours: 20, storage_tb: 2 } });
   use(5);

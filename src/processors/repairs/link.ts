@@ -61,11 +61,8 @@ export class Linking {
     const isLinked = sameId(resource.backendId, backendId);
 
     if (!isLinked || !recordOf(resource)) await this.#storeRecord(resource, creation !== undefined);
-    const isKept =
-      !prepared.replacesLink ||
-      creation ||
-      ((await this.#parts.keepUsage?.(resource.uuid)) ?? true);
-    if (!isKept)
+    const replacesUsed = prepared.replacesLink && !creation;
+    if (replacesUsed && (await this.#parts.keepUsage?.(resource.uuid)) === false)
       return blocked(
         "The earlier counterpart's usage cannot be stored, and would go off the invoice.",
         RECORDS_CURE,

@@ -40,7 +40,7 @@ export interface Comparison extends UsageChanges {
 export interface MonthReading {
   toCompare: Resource[];
   /** Undefined for a resource that the backend does not have. */
-  compare(resource: Resource): Promise<Comparison | undefined>;
+  compare: (resource: Resource) => Promise<Comparison | undefined>;
 }
 
 /** Above this many resources the two sides are read in turn, so that only one's rows are in memory. */

@@ -52,6 +52,8 @@ export interface MonthRun {
 
 const TURN_OF_MONTH_MS = 48 * HOUR;
 
+const unguarded = (_: Resource, write: () => Promise<void>) => write();
+
 /** Brings one month on A in step with the backend, for any set of resources. */
 export class UsageReporter {
   readonly #context: OfferingContext;
@@ -73,7 +75,7 @@ export class UsageReporter {
     if (resources.length === 0) return 0;
     const { workers, clock, gate } = this.#context;
     const { inStep, isUrgent } = this.#options;
-    const { stopping, guard = (_, write) => write() } = run;
+    const { stopping, guard = unguarded } = run;
     const components = await this.#reader.components();
     const known = run.skipsUnchanged ? inStep?.open(month, components) : undefined;
     const { toCompare, compare } = await this.#read(month, resources, run, known);
