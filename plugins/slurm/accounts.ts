@@ -1,6 +1,6 @@
 // The changes that the agent makes to accounts. Each is read back.
 import { type Limits, type Risk, type Subject } from 'waldur-site-agent/plugin';
-import type { Cluster, SlurmChange, Write } from './cluster.js';
+import type { Cluster, SlurmChange } from './cluster.js';
 import { asDescription, nameList } from './names.js';
 import { removeExactly } from './removals.js';
 import type { Association } from './tree.js';
@@ -78,30 +78,6 @@ export class AccountWrites {
     );
   }
 
-  /** Unlike a QoS, this also stops users who have a QoS list of their own. */
-  async setBlocked({ account, isBlocked: from }: Association, to: boolean): Promise<boolean> {
-    if (from === to) return true;
-    const action = to ? 'Closing a Slurm account to new jobs' : 'Opening a Slurm account to jobs';
-    const [open, closed] = ['open', 'closed'];
-    return this.#modify(
-      account,
-      { kind: 'state', action, from: from ? closed : open, to: to ? closed : open },
-      [`GrpSubmitJobs=${to ? 0 : NO_LIMIT}`],
-      (now) => now.isBlocked === to,
-    );
-  }
-
-  /** Slurm refuses a list that lacks the default QoS, so that changes with it. */
-  setQos({ account, qos: from, defaultQos }: Association, qos: string): Promise<boolean> {
-    return this.#modify(
-      account,
-      { kind: 'state', action: "Setting a Slurm account's QoS", from: from.join(','), to: qos },
-      [`QOS=${nameList(qos)}`, ...(defaultQos ? [`DefaultQOS=${nameList(qos)}`] : [])],
-      (now) => now.qos.join(',') === qos,
-      'Check that the QoS exists.',
-    );
-  }
-
   move({ account, parent: from }: Association, to: string): Promise<boolean> {
     return this.#modify(
       account,
@@ -120,10 +96,9 @@ export class AccountWrites {
     change: Omit<SlurmChange, keyof Cause>,
     values: string[],
     shows: (now: Association) => boolean,
-    cure?: string,
   ): Promise<boolean> {
     const args = ['modify', 'account', ...this.#where(account), 'set', ...values];
-    return this.#write(account, change, args, (now) => now !== undefined && shows(now), { cure });
+    return this.#write(account, change, args, (now) => now !== undefined && shows(now));
   }
 
   #write(
@@ -131,12 +106,8 @@ export class AccountWrites {
     change: Omit<SlurmChange, keyof Cause>,
     args: string[],
     shows: (now: Association | undefined) => boolean,
-    more?: Pick<Write, 'cure'>,
   ): Promise<boolean> {
     const isDone = async () => shows((await this.#cluster.treeWith([account])).account(account));
-    return this.#cluster.write(
-      { ...change, ...this.#cause, part: { account } },
-      { args, isDone, ...more },
-    );
+    return this.#cluster.write({ ...change, ...this.#cause, part: { account } }, { args, isDone });
   }
 }

@@ -14,6 +14,7 @@ import {
   type Resource,
 } from 'waldur-site-agent/plugin';
 import { isLong, shareKey } from './look-alikes.js';
+import { Memory } from './memory.js';
 import { folded, isName, nameList } from './names.js';
 import type { Settings } from './settings.js';
 import { Tools, wordsOf } from './tools.js';
@@ -57,6 +58,7 @@ const writing = new KeyedLock();
 export class Cluster {
   readonly settings: Settings;
   readonly tools: Tools;
+  readonly memory: Memory;
   /** Accounts that a dry run has planned, and that its later steps go on from. */
   readonly planned = new Set<string>();
   readonly #reads = new SharedReads();
@@ -68,6 +70,7 @@ export class Cluster {
     const { settings, clock } = context;
     this.settings = settings;
     this.tools = new Tools(settings, clock);
+    this.memory = new Memory(context);
     this.#tres = new Cache(clock, MINUTE);
   }
 
@@ -89,11 +92,20 @@ export class Cluster {
     return latest && latest.readAt >= since ? latest.tree : this.tree();
   }
 
-  /** A fresh tree that has at least these accounts, where they exist, and their users. */
+  /** A fresh tree that has at least these accounts, where they exist, and all that is below them. */
   treeWith(accounts: string[]): Promise<AccountTree> {
     const names = [...new Set(accounts.map(folded))];
     const canName = names.length > 0 && names.length <= FEW_ACCOUNTS && names.every(isName);
-    return canName ? this.#read([`accounts=${nameList(names)}`]) : this.tree();
+    // From 23.11, Slurm finds nothing below root by its name.
+    return canName && !names.includes('root')
+      ? this.#read([`accounts=${nameList(names)}`, 'WithSubAccounts'])
+      : this.tree();
+  }
+
+  /** An account and all below it, with only what is set on each, and nothing that it inherits. */
+  treeAsSet(account: string): Promise<AccountTree> {
+    const within = [`accounts=${nameList(account)}`, 'WithSubAccounts'];
+    return this.#read([...within, 'WOPLimits', 'WithRawQOSLevel']);
   }
 
   async #read(filters: string[]): Promise<AccountTree> {

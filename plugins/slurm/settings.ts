@@ -48,8 +48,12 @@ export const settingsSchema = z.object({
     .default(120)
     .describe('How long a command may run. `sacct` gets five times as long.'),
 
-  qos_default: name.default('normal').describe('The QoS that ends a pause or a downscale.'),
-  qos_paused: optionalName.describe('The QoS of a paused resource.'),
+  qos_default: optionalName.describe(
+    "The QoS that ends a pause or a downscale which an earlier agent began. By default the account inherits its parent's.",
+  ),
+  qos_paused: optionalName.describe(
+    'The QoS of a paused resource, which is closed to new jobs in any case.',
+  ),
   qos_downscaled: optionalName.describe('The QoS of a downscaled resource.'),
   default_partition: nameOrEmpty.default('').describe('The partition of new associations.'),
   enforce_offering_partitions: z

@@ -1,8 +1,15 @@
 // A cluster's associations, as `sacctmgr show assoc` lists them. Only they tell whether an account
 // exists: `show account` keeps accounts whose associations are gone, and ignores the cluster.
 import { groupBy, type Limits } from 'waldur-site-agent/plugin';
-import { folded } from './names.js';
+import { folded, isName } from './names.js';
 import { parseTres } from './tres.js';
+
+const JOB_CAPS = ['GrpSubmitJobs', 'GrpJobs', 'GrpJobsAccrue'] as const;
+type JobCap = (typeof JOB_CAPS)[number];
+
+export function isJobCap(field: string): field is JobCap {
+  return JOB_CAPS.some((cap) => cap === field);
+}
 
 export const ASSOCIATION_FIELDS = [
   'Cluster',
@@ -14,7 +21,7 @@ export const ASSOCIATION_FIELDS = [
   'MaxTRESMins',
   'QOS',
   'DefaultQOS',
-  'GrpSubmit',
+  ...JOB_CAPS,
 ];
 
 /** An account's own association, or a user's in it. */
@@ -31,6 +38,8 @@ export interface Association {
   jobLimits: Limits;
   qos: string[];
   defaultQos: string;
+  /** The caps on the number of jobs that it has itself. */
+  caps: Partial<Record<JobCap, number>>;
   /** Whether `GrpSubmitJobs` is 0. */
   isBlocked: boolean;
 }
@@ -39,6 +48,7 @@ export class AccountTree {
   readonly #accounts: Map<string, Association>;
   readonly #children: Map<string, Association[]>;
   readonly #users: Map<string, Association[]>;
+  readonly #places: Map<string, Association>;
   /** Slurm does not escape a "|" in a name, so the fields of such a line cannot be told apart. */
   readonly #ambiguous: string[][];
 
@@ -56,6 +66,9 @@ export class AccountTree {
       all.filter(({ user }) => user !== ''),
       ({ account }) => account,
     );
+    this.#places = new Map(
+      all.map((each) => [`${each.account}|${each.user}|${each.partition}`, each]),
+    );
     this.#ambiguous = rows.filter((row) => !isWhole(row));
   }
 
@@ -67,9 +80,27 @@ export class AccountTree {
     return this.#accounts.get(folded(name));
   }
 
-  /** Complete only in a reading of the whole tree. */
+  at({ account, user, partition }: Pick<Association, 'account' | 'user' | 'partition'>) {
+    if (user === '') return this.account(account);
+    return this.#places.get(`${account}|${user}|${partition}`);
+  }
+
   childrenOf(name: string): Association[] {
     return this.#children.get(folded(name)) ?? [];
+  }
+
+  /** At any depth, parents first. */
+  accountsBelow(name: string): Association[] {
+    return this.childrenOf(name).flatMap((child) => [child, ...this.accountsBelow(child.account)]);
+  }
+
+  /** The account's own name, and those below it that can be passed to Slurm. */
+  namesWithin(name: string): string[] {
+    return [folded(name), ...this.accountsBelow(name).map(({ account }) => account)].filter(isName);
+  }
+
+  usersWithin(name: string): Association[] {
+    return this.namesWithin(name).flatMap((account) => this.usersOf(account));
   }
 
   /** A user has one association for each partition, or one for all. */
@@ -89,7 +120,10 @@ export class AccountTree {
 
 function toAssociation(row: string[]): Association {
   const [, account = '', parent = '', user = '', partition = '', ...rest] = row;
-  const [limits = '', jobLimits = '', qos = '', defaultQos = '', submitJobs] = rest;
+  const [limits = '', jobLimits = '', qos = '', defaultQos = '', ...counts] = rest;
+  const caps = Object.fromEntries(
+    JOB_CAPS.flatMap((cap, index) => (counts[index] ? [[cap, Number(counts[index])]] : [])),
+  );
   return {
     account,
     parent,
@@ -99,6 +133,7 @@ function toAssociation(row: string[]): Association {
     jobLimits: parseTres(jobLimits),
     qos: qos === '' ? [] : qos.split(','),
     defaultQos,
-    isBlocked: submitJobs === '0',
+    caps,
+    isBlocked: caps.GrpSubmitJobs === 0,
   };
 }

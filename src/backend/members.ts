@@ -43,6 +43,8 @@ export interface Team {
    * takes a login, in any case.
    */
   mayRevoke(username: string): Promise<boolean>;
+  /** With `needsLogins`: the federated id of the offering user who has this login, if A shows one. */
+  ownerOf?(login: string): Promise<string | undefined>;
   /**
    * Whom other offerings want in the project. `isShared` tells whether a resource's counterpart is
    * in the same project on the backend, and is asked about every live resource that A shows there.

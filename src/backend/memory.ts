@@ -1,4 +1,5 @@
 // The part of a resource's record on A that belongs to its backend, which has no database either.
+import type { ProposedChange } from '../changes/change.js';
 import { isRecord } from '../waldur/values.js';
 import type { Resource } from './model.js';
 import { RECORD_KEY } from './record.js';
@@ -10,10 +11,15 @@ export interface ResourceMemory {
   /** Reads it from A again, so that `of` gives what is stored now. */
   refresh(resource: Resource): Promise<void>;
   /**
-   * Stores, through the gate, what `next` makes of the value that A has at that moment. False if it
-   * was not stored, in a dry run or because the token may not.
+   * Stores, through the gate, what `next` makes of the value that A has at that moment. Give it the
+   * risk of the change that it is for, so that the brake holds both or neither. It is `refused` if
+   * the token may not write records.
    */
-  update(resource: Resource, next: (stored: unknown) => unknown, reason: string): Promise<boolean>;
+  update(
+    resource: Resource,
+    next: (stored: unknown) => unknown,
+    why: Pick<ProposedChange, 'reason' | 'risk'>,
+  ): Promise<'stored' | 'withheld' | 'refused'>;
 }
 
 export function memoryOf({ metadata }: Pick<Resource, 'metadata'>): unknown {

@@ -11,11 +11,12 @@ export function memoryOnA(context: OfferingContext): ResourceMemory {
       const row = await getResource(context, resource.uuid, resourceRow);
       resource.metadata = toResource(row).metadata;
     },
-    update(resource, next, reason) {
+    async update(resource, next, { reason, risk }) {
       const from = memoryOf(resource);
       const action = 'Storing what the backend must remember';
-      const change = { action, from: from ?? null, to: next(from) ?? null, reason };
-      return writes.updateMemory(resource, next, change);
+      const change = { action, from: from ?? null, to: next(from) ?? null, reason, risk };
+      if (await writes.updateMemory(resource, next, change)) return 'stored';
+      return writes.isOff ? 'refused' : 'withheld';
     },
   };
 }

@@ -157,8 +157,12 @@ export class SourcePeople {
     return (await this.#logins()).has(login.toLowerCase());
   }
 
-  readonly #logins = lazy(
-    async () => new Set((await this.offeringUsers()).map(({ username }) => username.toLowerCase())),
+  async ownerOf(login: string): Promise<string | undefined> {
+    return (await this.#logins()).get(login.toLowerCase())?.[0].user_username;
+  }
+
+  readonly #logins = lazy(async () =>
+    groupBy(await this.offeringUsers(), ({ username }) => username.toLowerCase()),
   );
 
   /** Whether a service or course account in any state has this name, without regard to case. */

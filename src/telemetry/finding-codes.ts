@@ -209,6 +209,9 @@ export const FINDING_TITLES = {
   'slurm-account-not-moved': ["A project's account is not moved"],
   'slurm-lost-associations': ['Other associations went during a removal'],
   'slurm-closed-to-jobs': ['Closed to jobs'],
+  'slurm-not-remembered': ["The site's earlier values are not stored"],
+  'slurm-job-stranded': ['A waiting job keeps a QoS that it may no longer use'],
+  'slurm-coordinator': ['A leaver is still a coordinator'],
   'slurm-unsafe-login': ['A login is not passed to Slurm'],
   'slurm-user-limit': ["A user's limit is not enforced"],
 

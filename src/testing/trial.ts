@@ -106,7 +106,7 @@ export class Trial {
         refresh: () => Promise.resolve(),
         update: ({ uuid }, next) => {
           if (!dryRun) this.#memories.set(uuid, next(this.#memories.get(uuid)));
-          return Promise.resolve(!dryRun);
+          return Promise.resolve(dryRun ? 'withheld' : 'stored');
         },
       },
       siblings: [],

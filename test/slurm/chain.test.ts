@@ -52,7 +52,6 @@ const eventually = (read) => expect.poll(read, { timeout: 120_000, interval: 250
 
 test.each([
   ['individual', 'ada', {}],
-  // Members keep their association with a common default account, so that must take no jobs.
   ['common', 'bob', { default_account: 'lobby', root_account: 'root' }],
 ])(
   'an order on A leads to a job whose usage arrives on A, under the policy %s',

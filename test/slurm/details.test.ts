@@ -112,21 +112,62 @@ describe('pause and downscale', () => {
     expect(site.logged(/Slurm did not carry out.*Check that the QoS exists/)).not.toEqual([]);
   });
 
-  test('a user with a list of their own is named', async () => {
+  test('a user with a list of their own is named at a downscale', async () => {
     const { cluster, site, resource, sync } = await setUp();
     await cluster.sacctmgr('modify', 'user', 'ada', 'account=a_climate', 'set', 'QOS=long');
-    resource.paused = true;
+    resource.downscaled = true;
     await sync();
     await sync();
-    expect(site.logged(/paused on A, which does not hold for ada/)).not.toEqual([]);
+    expect(site.logged(/downscaled on A, which does not hold for ada/)).not.toEqual([]);
   });
 
-  test('without a QoS for it, a pause is reported as not enforced', async () => {
+  test('without a QoS for it, a downscale is reported as not enforced', async () => {
     const { cluster, site, resource, sync } = await setUp({});
+    resource.downscaled = true;
+    await sync();
+    expect(site.logged(/not enforced, as qos_downscaled is not set/)).toHaveLength(1);
+    expect(writesOf(cluster)).toEqual([]);
+  });
+
+  test.each([
+    ['', 'long,normal'],
+    ['normal', 'normal'],
+  ])(
+    'a pause that an earlier agent began ends with qos_default "%s"',
+    async (qos_default, list) => {
+      const { cluster, resource, sync, set, qos } = await setUp({
+        qos_paused: 'paused',
+        qos_default,
+      });
+      await cluster.sacctmgr('modify', 'account', 'p_ice', 'set', 'QOS=long,normal');
+      await set('QOS=paused');
+      resource.backend_metadata.qos = 'paused';
+      await sync();
+      expect(await qos()).toBe(list);
+    },
+  );
+
+  test("the pause's QoS stays if the site has set it", async () => {
+    const { resource, sync, set, qos } = await setUp();
+    await sync();
+    await set('QOS=paused');
+    for (const paused of [false, false, true, false]) {
+      resource.paused = paused;
+      await sync();
+      expect(await qos()).toBe('paused');
+    }
+  });
+
+  test('a QoS that the site adds during a pause is kept afterwards', async () => {
+    const { resource, sync, set, qos } = await setUp();
     resource.paused = true;
     await sync();
-    expect(site.logged(/not enforced, as qos_paused is not set/)).toHaveLength(1);
-    expect(writesOf(cluster)).toEqual([]);
+    await set('QOS+=long');
+    await sync();
+    expect(await qos()).toBe('paused');
+    resource.paused = false;
+    await sync();
+    expect(await qos()).toBe('long,normal');
   });
 });
 

@@ -73,6 +73,34 @@ describe('associations', () => {
     expect(await sync()).not.toEqual([]);
     expect(await show('a_climate', 'grpsubmit')).toEqual(['ada 0']);
     expect(site.logged(/show runawayjobs/)).not.toEqual([]);
+
+    site.join('ada');
+    expect(await sync()).toEqual([]);
+    expect(await show('a_climate', 'grpsubmit')).toEqual(['ada']);
+  });
+
+  test("a leaver also leaves the accounts that staff made below, but not another resource's", async () => {
+    const { cluster, site, sync, usersOf, expectIdle } = await setUp();
+    for (const login of ['ada', 'grace']) site.join(login);
+    const { offering } = await site.provision();
+    await cluster.sacctmgr('add', 'account', 'team,nested', 'parent=a_climate');
+    await cluster.sacctmgr('add', 'account', 'deep', 'parent=team');
+    await cluster.sacctmgr('add', 'user', 'ada,grace', 'account=deep,nested');
+    const project = site.addProject('Sea');
+    for (const login of ['ada', 'grace']) site.join(login, project);
+    site.state.addResource({ offering, project, name: 'Nested', backend_id: 'nested' });
+    const { id } = await cluster.sbatch('ada', ['-Adeep', '--hold']);
+    site.leave('ada');
+    expect(await sync()).toEqual([]);
+    await cluster.waitForJob(id, 'CANCELLED');
+    expect([await usersOf('deep'), await usersOf('nested')]).toEqual([['grace'], ['ada', 'grace']]);
+    expect(site.logged(/^Cancelling jobs/)).toMatchObject([
+      {
+        from: { jobs: [id] },
+        reason: expect.stringMatching(/project ".+" .* ada \(ada@idp.test\)/),
+      },
+    ]);
+    await expectIdle();
   });
 
   test('a leaver is removed while slurmctld, partitions and limits cannot be read', async () => {
@@ -150,6 +178,46 @@ describe('default accounts', () => {
     expect([await defaultOf('ada'), await usersOf('guests')]).toEqual([expected, guests]);
   });
 
+  test('under common, the default account takes no jobs and goes with the last membership', async () => {
+    const { cluster, site, sync, defaultOf } = await setUp();
+    const other = site.addProject('Sea');
+    for (const project of [site.project, other]) site.join('ada', project);
+    await site.provision();
+    await site.provision({ name: 'Ocean', project: other });
+    await expect
+      .poll(async () => (await cluster.sbatch('ada')).stderr)
+      .toMatch(/AssocGrpSubmitJobsLimit/);
+    site.leave('ada');
+    await sync();
+    expect(await defaultOf('ada')).toBe('root');
+    site.leave('ada', other);
+    expect(await sync()).toEqual([]);
+    expect(await cluster.sacctmgr('show', 'assoc', 'user=ada')).toEqual([]);
+  });
+
+  test("under common, local users keep their default and the site's associations", async () => {
+    const { cluster, site, sync } = await setUp();
+    await cluster.sacctmgr('add', 'account', 'physics');
+    await cluster.sacctmgr('add', 'user', 'ada', 'account=physics');
+    await cluster.sacctmgr('add', 'user', 'grace', 'account=root', 'GrpSubmitJobs=0');
+    const local = async () =>
+      (
+        await cluster.sacctmgr(
+          'show',
+          'user',
+          'withassoc',
+          'format=user,defaultaccount,account,grpsubmit',
+        )
+      ).filter((row) => row[2] !== 'a_climate');
+    const before = await local();
+    for (const login of ['ada', 'grace']) site.join(login);
+    await site.provision();
+    expect(await local()).toEqual(before);
+    for (const login of ['ada', 'grace']) site.leave(login);
+    expect(await sync()).toEqual([]);
+    expect(await local()).toEqual(before);
+  });
+
   test('the default moves before its association goes, and the last one takes the user with it', async () => {
     const { cluster, site, sync, defaultOf } = await setUp({
       settings: { default_account_policy: 'individual' },
@@ -216,35 +284,63 @@ describe('partitions', () => {
 });
 
 describe('limits for single users', () => {
-  test('become MaxTRESMins, stay, and go when A drops them', async () => {
-    const { cluster, site, sync, show, expectIdle } = await setUp();
-    site.join('grace');
+  async function limited() {
+    const scene = await setUp();
+    const { cluster, site } = scene;
+    for (const login of ['ada', 'grace']) site.join(login);
     const resource = await site.provision();
-    await cluster.sacctmgr(
-      'modify',
-      'user',
-      'grace',
-      'account=a_climate',
-      'set',
-      'MaxTRESMins=node=9',
-    );
-    site.join('Ada');
     const { url } = site.waldur;
-    const user = site.state.offeringUsers.find(({ username }) => username === 'Ada');
-    const limit = await site.waldur.staff('POST', 'component-user-usage-limits/', {
-      resource: `${url}marketplace-resources/${resource.uuid}/`,
-      user: `${url}marketplace-offering-users/${user.uuid}/`,
-      component: resource.offering.components.find(({ type }) => type === 'cpu').uuid,
-      limit: 10,
-    });
-    await sync();
-    expect(await show('a_climate', 'maxtresmins')).toEqual(['ada cpu=600', 'grace node=9']);
-    await expectIdle();
+    const user = site.state.offeringUsers.find(({ username }) => username === 'ada');
+    const limitTo = async (limit) => {
+      const { uuid } = await site.waldur.staff('POST', 'component-user-usage-limits/', {
+        resource: `${url}marketplace-resources/${resource.uuid}/`,
+        user: `${url}marketplace-offering-users/${user.uuid}/`,
+        component: resource.offering.components.find(({ type }) => type === 'cpu').uuid,
+        limit,
+      });
+      return () => site.waldur.staff('DELETE', `component-user-usage-limits/${uuid}/`);
+    };
+    const set = (login, ...values) =>
+      cluster.sacctmgr('modify', 'user', login, 'account=a_climate', 'set', ...values);
+    const limits = () => scene.show('a_climate', 'grptresmins', 'maxtresmins');
+    return { ...scene, resource, limitTo, set, limits };
+  }
 
-    await site.waldur.staff('DELETE', `component-user-usage-limits/${limit.uuid}/`);
-    await sync();
-    expect(await show('a_climate', 'maxtresmins')).toEqual(['ada', 'grace node=9']);
+  test("cap their total, and the staff's own values stay or come back", async () => {
+    const { resource, sync, expectIdle, limitTo, set, limits } = await limited();
+    await set('grace', 'MaxTRESMins=cpu=9', 'GrpTRESMins=cpu=8');
+    await set('ada', 'MaxTRESMins=cpu=7', 'GrpTRESMins=cpu=6,node=5');
     await expectIdle();
+    for (const hours of [10, 20]) {
+      const drop = await limitTo(hours);
+      await sync();
+      expect(await limits()).toEqual([`ada cpu=${hours * 60},node=5 cpu=7`, 'grace cpu=8 cpu=9']);
+      await expectIdle();
+      await drop();
+    }
+    await sync();
+    expect(await limits()).toEqual(['ada cpu=6,node=5 cpu=7', 'grace cpu=8 cpu=9']);
+    expect(resource.backend_metadata.site_agent_record.backend).toBeUndefined();
+    await expectIdle();
+  });
+
+  test("replace an earlier agent's limit for each job, and hold a job that would pass them", async () => {
+    const { cluster, sync, limitTo, set, limits } = await limited();
+    await set('ada', 'MaxTRESMins=cpu=60');
+    const drop = await limitTo(1);
+    await sync();
+    expect(await limits()).toEqual(['ada cpu=60', 'grace']);
+    const submit = () => cluster.sbatch('ada', ['-Aa_climate', '--time=40', '--wrap=sleep 50']);
+    await cluster.waitForJob((await submit()).id, 'RUNNING');
+    const { id } = await submit();
+    await expect
+      .poll(async () => (await cluster.run('squeue', ['-ho', '%r', '-j', id])).stdout, {
+        timeout: 30_000,
+      })
+      .toMatch(/AssocGrpCPUMinutesLimit/);
+    await drop();
+    await sync();
+    expect(await limits()).toEqual(['ada', 'grace']);
   });
 });
 

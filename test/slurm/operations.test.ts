@@ -40,12 +40,12 @@ describe('diagnostics', () => {
     const target_components = { cpu: { factor: 3840 }, 'gres/gpu': { factor: 240 } };
     const components = { node: component('limit', { target_components }) };
     const site = await startSite(cluster, { components, settings: { default_partition: 'main' } });
+    await sacctmgr('add user ada account=root');
     const lines = await report(site, diagnoseFederation);
     expect(only('problem', lines)).toEqual([]);
     expect(only('note Slurm', lines)).toEqual(
       matching(
-        /Every member also joins root/,
-        /qos_paused is not set/,
+        /can run jobs in root, .*: ada/,
         /half-life of 7-00:00:00/,
         /billed for what they ask for/,
         /node is the sum of its shares in cpu and gres\/gpu/,

@@ -1,9 +1,14 @@
 // What Slurm does here depends on its release, so CI runs this file on more than one.
+import { readFileSync, writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { pathsOf, shareCluster } from './support/shared-cluster.js';
+import { pathsOf, shareCluster, writesOf } from './support/shared-cluster.js';
 import { startSite } from './support/site.js';
 
-const shared = shareCluster({ jobs: true, partitions: ['main', 'gpu'] });
+const shared = shareCluster({
+  jobs: true,
+  partitions: ['main', 'gpu'],
+  conf: { ScronParameters: 'enable,explicit_scancel' },
+});
 
 async function setUp(options = {}) {
   const { cluster } = shared;
@@ -25,7 +30,14 @@ async function setUp(options = {}) {
     expect(await site.once('membership_sync'), JSON.stringify(site.logged(/again|step/i))).toEqual(
       [],
     );
-  return { cluster, site, terminate, users, sync };
+  const queue = async (format = '%i') =>
+    (await cluster.run('squeue', ['-rho', format])).stdout.split('\n').filter(Boolean).sort();
+  const submit = async (login, ...args) => {
+    const { id, stderr } = await cluster.sbatch(login, args);
+    expect(id, stderr).toBeDefined();
+    return id;
+  };
+  return { cluster, site, terminate, users, sync, queue, submit };
 }
 
 describe('names that look alike', () => {
@@ -137,4 +149,152 @@ test('a login with @ is added and removed', async () => {
   for (const login of logins.slice(1)) site.leave(login);
   await sync();
   expect(await users()).toEqual(['a_climate/ines']);
+});
+
+describe('a leaver', () => {
+  test('loses only those tasks and components that are in the account', async () => {
+    const { cluster, site, sync, queue, submit, terminate } = await setUp();
+    await site.link({ logins: ['ada'] });
+    const ocean = await site.link({
+      name: 'Ocean',
+      project: site.addProject('Sea'),
+      logins: ['ada'],
+    });
+    const array = await submit('ada', '-Aa_climate', '--hold', '--array=1-5');
+    await cluster.run('scontrol', ['update', `JobId=${array}_3`, 'Account=a_ocean']);
+    const script = `${cluster.folder}/two-parts`;
+    writeFileSync(
+      script,
+      '#!/bin/sh\n#SBATCH -Aa_climate -t1\n#SBATCH hetjob\n#SBATCH -Aa_climate -t1\ntrue\n',
+    );
+    await cluster.run('sbatch', ['--hold', '--chdir=/tmp', script], { user: 'ada' });
+    expect(await queue()).toHaveLength(7);
+    site.leave('ada');
+    await sync();
+    expect(await queue()).toEqual([`${array}_3`]);
+    expect(await terminate(ocean)).toBe('done');
+    expect(await queue()).toEqual([]);
+  });
+
+  test('loses their job although their Unix user is gone', async ({ onTestFinished }) => {
+    const { cluster, site, sync, users, submit } = await setUp();
+    await site.link({ logins: ['gone', 'ada'] });
+    const [theirs, others] = [
+      await submit('gone', '--wrap=sleep 50'),
+      await submit('ada', '--hold'),
+    ];
+    await cluster.waitForJob(theirs, 'RUNNING');
+    const file = `${cluster.folder}/passwd`;
+    const passwd = readFileSync(file, 'utf8');
+    onTestFinished(() => writeFileSync(file, passwd));
+    writeFileSync(file, passwd.replace(/^gone:.*\n/m, ''));
+    // A controller remembers names for a while, which is the case that needs no help.
+    cluster.hook('[ $tool != squeue ] || { real "$@" | sed s/gone/nobody/; exit; }');
+    site.leave('gone');
+    await sync();
+    await cluster.waitForJob(theirs, 'CANCELLED');
+    await cluster.waitForJob(others, 'PENDING');
+    expect(await users()).toEqual(['a_climate/ada']);
+  });
+
+  test('is no coordinator any more, and a role further up is reported', async () => {
+    const { cluster, site, sync } = await setUp();
+    await site.link({ logins: ['ada', 'grace', 'head'] });
+    await cluster.sacctmgr('add', 'account', 'physics');
+    await cluster.sacctmgr('add', 'user', 'ada,head', 'account=physics');
+    await cluster.sacctmgr('add', 'coordinator', 'account=a_climate,physics', 'names=ada,grace');
+    await cluster.sacctmgr('add', 'coordinator', 'account=p_ice', 'names=head');
+    for (const login of ['ada', 'head']) site.leave(login);
+    await sync();
+    const roles = await cluster.sacctmgr(
+      'show',
+      'user',
+      'ada,grace',
+      'withcoord',
+      'format=user,coord',
+    );
+    expect(Object.fromEntries(roles)).toEqual({ ada: 'physics', grace: 'a_climate,physics' });
+    const back = ['-i', 'add', 'user', 'ada', 'account=a_climate'];
+    await cluster.run('sacctmgr', back, { user: 'ada' });
+    expect((await cluster.accounts()).a_climate.users).toEqual(['grace']);
+    expect(site.logged(/still a coordinator/)).toMatchObject([
+      { reason: expect.stringMatching(/^head/) },
+    ]);
+  });
+});
+
+test('a termination cancels a job from scrontab, and removes users whose defaults differ', async () => {
+  const { cluster, site, terminate, queue } = await setUp();
+  await cluster.sacctmgr('add', 'account', 'physics');
+  await cluster.sacctmgr('add', 'user', 'abe', 'account=physics');
+  const resource = await site.link({ logins: ['abe', 'ada'] });
+  const table = `${cluster.folder}/scrontab`;
+  writeFileSync(table, '#SCRON -A a_climate -t 1 --chdir=/tmp\n0 0 29 2 * true\n');
+  const { stderr } = await cluster.run('scrontab', [table], { user: 'ada', env: { HOME: '/tmp' } });
+  expect(await queue(), stderr).toHaveLength(1);
+  expect(await terminate(resource)).toBe('done');
+  expect(await queue()).toEqual([]);
+});
+
+describe('a pause or a downscale', () => {
+  const settings = { qos_paused: 'paused', qos_downscaled: 'limited' };
+  const FIELDS = 'format=account,user,qos,defaultqos,grpjobs,grpsubmit';
+  const asSet = ({ sacctmgr }) => sacctmgr('show', 'assoc', 'WOPLimits', 'WithRawQOSLevel', FIELDS);
+  const PATIENCE = { timeout: 60_000 };
+
+  test('without a QoS stops every new job, also below, and the caps of the site come back', async () => {
+    const { cluster, site, sync, queue, submit } = await setUp();
+    const resource = await site.link({ logins: ['ada'] });
+    await cluster.sacctmgr('add', 'qos', 'own');
+    await cluster.sacctmgr('add', 'account', 'team', 'parent=a_climate');
+    await cluster.sacctmgr('add', 'user', 'ada', 'account=team', 'QOS=own');
+    await cluster.sacctmgr('modify', 'account', 'a_climate', 'set', 'GrpSubmitJobs=50');
+    const before = await asSet(cluster);
+    const waiting = await submit('ada', '--hold');
+    resource.paused = true;
+    await sync();
+    for (const account of ['a_climate', 'team'])
+      expect((await cluster.sbatch('ada', [`-A${account}`])).stderr).toMatch(/GrpSubmitJobsLimit/);
+    await cluster.run('scontrol', ['release', waiting]);
+    await expect.poll(() => queue('%r'), PATIENCE).toEqual(['AssocGrpJobsLimit']);
+    site.forgetTraffic();
+    await sync();
+    expect([writesOf(cluster), site.waldur.sent(/set_backend_metadata/)]).toEqual([[], []]);
+
+    resource.paused = false;
+    await sync();
+    expect(await asSet(cluster)).toEqual(before);
+    await cluster.waitForJob(waiting, 'COMPLETED');
+  });
+
+  test.each([[[]], [['QOS+=extra', 'QOS-=standard', 'DefaultQOS=extra']], [['QOS=long,standard']]])(
+    'gives back the list %j and all defaults, and every job that waited runs',
+    async (values) => {
+      const { cluster, site, sync, queue, submit } = await setUp({ settings });
+      const { sacctmgr } = cluster;
+      await sacctmgr('add', 'qos', 'standard,long,extra,limited,paused');
+      await sacctmgr('add', 'account', 'c_uni', 'QOS=standard,long', 'DefaultQOS=standard');
+      const resource = await site.link({ logins: ['ada', 'bob', 'eve'] });
+      if (values.length) await sacctmgr('modify', 'account', 'a_climate', 'set', ...values);
+      await sacctmgr('modify', 'user', 'bob', 'account=a_climate', 'set', 'DefaultQOS=long');
+      await sacctmgr('modify', 'user', 'eve', 'account=a_climate', 'set', 'QOS=standard,extra');
+      const before = await asSet(cluster);
+      const jobs = [await submit('ada', '--hold', '--qos=long')];
+      resource.downscaled = true;
+      await sync();
+      jobs.push(await submit('bob', '--hold', '--array=1-2'));
+      expect(await queue('%q')).toEqual(['limited', 'limited', 'long']);
+      resource.paused = true;
+      await sync();
+      expect((await cluster.sbatch('eve')).stderr).toMatch(/GrpSubmitJobsLimit/);
+
+      Object.assign(resource, { paused: false, downscaled: false });
+      await sync();
+      expect(await asSet(cluster)).toEqual(before);
+      expect(resource.backend_metadata.site_agent_record.backend).toBeUndefined();
+      await cluster.run('scontrol', ['release', jobs.join()]);
+      await expect.poll(() => queue('%i %r'), PATIENCE).toEqual([]);
+      for (const id of jobs) await cluster.waitForJob(id, 'COMPLETED');
+    },
+  );
 });

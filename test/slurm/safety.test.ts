@@ -183,11 +183,14 @@ test('a dry run plans every command, and runs none', async () => {
     'Adding a Slurm account a_ocean',
     'Adding a Slurm account p_sea',
     'Adding users to a Slurm account a_ocean',
+    "Changing users' default account root",
     'Closing a Slurm account to new jobs a_climate',
+    'Giving users a default account that takes no jobs root',
     'Making a home directory',
     'Removing a Slurm account a_climate',
     `Removing a Slurm account p_${site.project.slug}`,
     'Removing users from a Slurm account a_climate',
+    'Removing users from a Slurm account root',
   ]);
   expect(writesOf(cluster)).toEqual([]);
 });

@@ -7,6 +7,7 @@ import {
 } from 'waldur-site-agent/plugin';
 import { AccountWrites } from '../accounts.js';
 import { Budgets, onlyKnown } from '../budgets.js';
+import { isClosureDue, setClosure } from '../closure.js';
 import type { Cluster } from '../cluster.js';
 import { layoutOf } from '../layout.js';
 import { folded } from '../names.js';
@@ -14,7 +15,7 @@ import { obstacleInName } from '../orders/obstacles.js';
 import type { AccountTree, Association } from '../tree.js';
 import { differing, isEmpty, pickTres } from '../tres.js';
 import { dueMove, moveProject } from './moves.js';
-import { swapQos } from './qos-swap.js';
+import { enforceQos } from './qos-swap.js';
 import { compareQos } from './qos.js';
 
 export function createDetailsBackend(cluster: Cluster): DetailsBackend {
@@ -53,7 +54,17 @@ function compare(cluster: Cluster, tree: AccountTree, resource: ResourceDetails)
   const { settings } = cluster;
   const subject = ofResource(resource);
   const budgets = new Budgets(cluster.context);
-  const { change, unenforced } = compareQos(settings, tree, account, resource);
+  const { due, unenforced } = compareQos(
+    settings,
+    tree,
+    account,
+    resource,
+    cluster.memory.of(resource),
+  );
+  // A termination that has failed or was called off leaves the resource in use.
+  const isInUse = resource.state === 'OK' || resource.state === 'Erred';
+  const reasons = { pause: resource.paused, ...(isInUse && { termination: false }) };
+  const mustCloseOrOpen = isClosureDue(cluster, tree, resource, reasons);
   const back =
     settings.limit_sync_direction === 'b_to_a'
       ? budgets.toSource(account.limits, resource)
@@ -70,6 +81,14 @@ function compare(cluster: Cluster, tree: AccountTree, resource: ResourceDetails)
     cluster.exclusively(async () => {
       if (!(await cluster.rivalOf(resource))) await change();
     });
+  const enforce = async () => {
+    const reason = `The resource is ${resource.paused ? '' : 'not '}paused on A.`;
+    try {
+      if (mustCloseOrOpen) await setClosure(cluster, resource, reasons, { subject, reason });
+    } finally {
+      if (due) await enforceQos(cluster, resource, tree);
+    }
+  };
   const push = async () => {
     const reason = "The resource's prepaid limits and its term on A make this budget.";
     const risk = pushLowersLimits ? 'lower-limits' : undefined;
@@ -83,12 +102,7 @@ function compare(cluster: Cluster, tree: AccountTree, resource: ResourceDetails)
     trouble: null,
     metadata: { qos: account.qos.join(',') },
     limits: back?.limits,
-    enforce:
-      change &&
-      (() =>
-        unlessShared(() =>
-          swapQos(cluster, account, change.qos, { subject, reason: change.reason }),
-        )),
+    enforce: mustCloseOrOpen || due ? () => unlessShared(enforce) : undefined,
     push: mustMove || !isEmpty(budget) ? push : undefined,
     pushLowersLimits,
     unmendable: [

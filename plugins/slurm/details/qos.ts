@@ -1,13 +1,16 @@
-// Pausing and downscaling, which swap an account's QoS. Nothing here reads or writes.
+// Pausing and downscaling may swap an account's QoS list. Nothing here reads or writes.
 import type { ResourceDetails } from 'waldur-site-agent/plugin';
+import type { Remembered } from '../memory.js';
 import type { Settings } from '../settings.js';
 import type { AccountTree, Association } from '../tree.js';
 
-type State = Pick<ResourceDetails, 'paused' | 'downscaled'>;
-
 export interface QosFinding {
-  /** Set if the account's list should become this one QoS. */
-  change?: { qos: string; reason: string } | undefined;
+  /** The one QoS that the account should have. Undefined if its list is the site's affair. */
+  wanted: string | undefined;
+  /** `note` is for remembering that the site itself has set the QoS of a pause or a downscale. */
+  due: 'swap' | 'restore' | 'note' | undefined;
+  /** Set if an agent that remembered nothing, such as the Python one, has swapped the list. */
+  isOldSwap: boolean;
   unenforced: string[];
 }
 
@@ -15,40 +18,36 @@ export function compareQos(
   settings: Settings,
   tree: AccountTree,
   account: Association,
-  { paused, downscaled }: State,
+  { paused, downscaled, metadata }: ResourceDetails,
+  { heldQos, sitesQos }: Remembered,
 ): QosFinding {
+  const { qos_paused, qos_downscaled, qos_default } = settings;
   const listOf = (association?: Association) => association?.qos.join(',');
-  const list = listOf(account);
-  const states = [
-    { name: 'paused', applies: paused, qos: settings.qos_paused },
-    { name: 'downscaled', applies: downscaled, qos: settings.qos_downscaled },
-  ];
-  const [first] = states.filter(({ applies }) => applies);
-  if (!first) {
-    // Any other list is the site's own, and so is one that the account only inherits.
-    const held = states.find(({ qos }) => qos !== '' && qos === list);
-    const isOurs =
-      held && list !== settings.qos_default && list !== listOf(tree.account(account.parent));
-    const reason = `The resource is no longer ${held?.name ?? ''} on A.`;
-    return { change: isOurs ? { qos: settings.qos_default, reason } : undefined, unenforced: [] };
-  }
+  const list = account.qos.join(',');
+  const wanted = [paused && qos_paused, downscaled && qos_downscaled]
+    .filter(Boolean)
+    .map(String)[0];
+  const looksSwapped =
+    !heldQos &&
+    [qos_paused, qos_downscaled].includes(list) &&
+    !['', qos_default, sitesQos, listOf(tree.account(account.parent))].includes(list);
+  // Every agent copies the list to A in the pass in which it swaps it.
+  const isOldSwap = looksSwapped && (list === wanted || list === (metadata?.qos ?? list));
 
-  const unenforced = first.qos
-    ? []
-    : [`It is ${first.name} on A, which is not enforced, as qos_${first.name} is not set.`];
-  const state = states.find(({ applies, qos }) => applies && qos);
-  if (!state) return { unenforced };
-  if (list !== state.qos)
-    return {
-      change: { qos: state.qos, reason: `The resource is ${state.name} on A.` },
-      unenforced,
-    };
-  const exempt = tree.usersOf(account.account).filter((user) => listOf(user) !== list);
-  if (exempt.length > 0) {
+  const unenforced: string[] = [];
+  const exempt = tree.usersWithin(account.account).filter((user) => listOf(user) !== list);
+  // A pause closes the account as well, which holds for everybody.
+  if (downscaled && !paused && !wanted)
+    unenforced.push('It is downscaled on A, which is not enforced, as qos_downscaled is not set.');
+  else if (!paused && list === wanted && exempt.length > 0) {
     const logins = [...new Set(exempt.map(({ user }) => user))].join(', ');
     unenforced.push(
-      `It is ${state.name} on A, which does not hold for ${logins}, who have a QoS list of their own in the account ${account.account}.`,
+      `It is downscaled on A, which does not hold for ${logins}, who have a QoS list of their own in the account ${account.account}.`,
     );
   }
-  return { unenforced };
+
+  const finding = { wanted, isOldSwap, unenforced };
+  if (wanted) return { ...finding, due: list === wanted ? undefined : 'swap' };
+  if (heldQos ?? isOldSwap) return { ...finding, due: 'restore' };
+  return { ...finding, due: looksSwapped ? 'note' : undefined };
 }

@@ -10,9 +10,10 @@ import {
 import type { Cluster } from '../cluster.js';
 import { isOutside } from '../members/difference.js';
 import { enforcedPartitions } from '../members/index.js';
+import { keyOf } from '../memory.js';
 import { folded } from '../names.js';
 import { isSoftDeleted, listResourceAccounts } from '../survey.js';
-import type { AccountTree } from '../tree.js';
+import type { AccountTree, Association } from '../tree.js';
 
 const label = ({ name, uuid }: Pick<Resource, 'name' | 'uuid'>) => `"${name}" (${uuid})`;
 
@@ -34,7 +35,7 @@ export async function audit(cluster: Cluster, scope: AuditScope): Promise<Check[
 }
 
 function checkAccount(
-  { tools }: Cluster,
+  { tools, memory }: Cluster,
   tree: AccountTree,
   resource: Resource,
   partitions: string[],
@@ -52,16 +53,26 @@ function checkAccount(
   const lift = (kind: string, ...where: string[]) =>
     `If that is not meant, run \`sacctmgr modify ${kind} where ${[...where, ...tools.onCluster].join(' ')} set GrpSubmitJobs=-1\`.`;
   const checks: Check[] = [];
-  if (account.isBlocked) {
-    const text = `The account ${name} of ${label(resource)} has GrpSubmitJobs=0, as a termination that was cut short leaves it.`;
-    checks.push(check.problem('Closed to jobs', text, lift('account', `name=${name}`)));
+  // What the agent has set itself, it also lifts.
+  const ours = new Set(
+    memory
+      .of(resource)
+      .overrides.filter(({ field }) => field === 'GrpSubmitJobs')
+      .map(keyOf),
+  );
+  const isSites = (each: Association) => each.isBlocked && !ours.has(keyOf(each));
+  if (isSites(account)) {
+    const text = `The account ${name} of ${label(resource)} has GrpSubmitJobs=0, which the agent does not know as its own.`;
+    const cure = lift('account', `name=${name}`).replace(
+      '=-1',
+      account.caps.GrpJobs === 0 ? '=-1 GrpJobs=-1' : '=-1',
+    );
+    checks.push(check.problem('Closed to jobs', text, cure));
   }
-  const barred = tree
-    .usersOf(name)
-    .filter((each) => each.isBlocked && !isOutside(partitions, each));
+  const barred = tree.usersOf(name).filter((each) => isSites(each) && !isOutside(partitions, each));
   const logins = [...new Set(barred.map(({ user }) => user))].join(',');
   if (logins) {
-    const text = `In the account ${name} of ${label(resource)}, GrpSubmitJobs is 0 for ${logins}, as a removal that was cut short leaves it.`;
+    const text = `In the account ${name} of ${label(resource)}, GrpSubmitJobs is 0 for ${logins}, which the agent does not know as its own.`;
     const cure = lift('user', `name=${logins}`, `account=${name}`);
     checks.push(check.problem('Closed to jobs', text, cure));
   }

@@ -75,11 +75,15 @@ function checkDefaultAccount({ settings, tools }: Cluster, tree: AccountTree): C
     ];
   }
   if (account.isBlocked) return [check.ok('Slurm default account', `${name} takes no jobs.`)];
+  const open = tree.usersOf(name).filter(({ user, isBlocked }) => user !== 'root' && !isBlocked);
+  if (open.length === 0)
+    return [check.ok('Slurm default account', `No member runs jobs in ${name}.`)];
+  const logins = [...new Set(open.map(({ user }) => user))];
   return [
     check.note(
       'Slurm default account',
-      `Every member also joins ${name}. Jobs there are not billed, and people can still run them after a pause or after they have left.`,
-      'Set default_account_policy to none or individual. Or use a default_account with GrpSubmitJobs=0, and name the top of the tree in root_account.',
+      `Some users can run jobs in ${name}, which nobody is billed for. An earlier agent may have added them: ${logins.slice(0, 5).join(', ')}${logins.length > 5 ? ` and ${logins.length - 5} more` : ''}.`,
+      `For each who is not the site's own, run \`sacctmgr modify user where name=<login> ${[`account=${name}`, ...tools.onCluster].join(' ')} set GrpSubmitJobs=0 GrpJobs=0 GrpJobsAccrue=0\`.`,
     ),
   ];
 }
@@ -90,7 +94,7 @@ async function checkQos({ settings, tools }: Cluster): Promise<Check[]> {
     (key) => settings[key],
   );
   // The default is used only to end one of the other two.
-  const used = keys.length > 1 ? keys : [];
+  const used = keys.some((key) => key !== 'qos_default') ? keys : [];
   const checks = used
     .filter((key) => !known.includes(settings[key]))
     .map((key) =>
@@ -102,14 +106,6 @@ async function checkQos({ settings, tools }: Cluster): Promise<Check[]> {
     );
   if (checks.length === 0 && used.length > 0)
     checks.push(check.ok('Slurm QoS', used.map((key) => settings[key]).join(', ')));
-  if (!settings.qos_paused)
-    checks.push(
-      check.note(
-        'Slurm QoS',
-        'qos_paused is not set, so a resource that is paused on A still takes jobs.',
-        'Run `sacctmgr add qos paused GrpSubmitJobs=0 Flags=DenyOnLimit`, and set qos_paused to paused.',
-      ),
-    );
   return checks;
 }
 

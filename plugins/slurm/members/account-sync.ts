@@ -1,4 +1,4 @@
-// Brings the users of one resource's account in step with its team on A.
+// Brings the users of one resource's account, and of any below it, in step with its team on A.
 import {
   done,
   failed,
@@ -12,12 +12,15 @@ import {
 } from 'waldur-site-agent/plugin';
 import type { Cluster } from '../cluster.js';
 import { shareKey } from '../look-alikes.js';
-import { folded, isLogin, LOGIN_RULE } from '../names.js';
+import type { Place, Remembered } from '../memory.js';
+import { folded, isLogin, isName, LOGIN_RULE } from '../names.js';
+import { applyOverrides, planOverrides, type Plan } from '../overrides.js';
 import type { AccountTree } from '../tree.js';
 import { AssociationWrites, type Placement } from './associations.js';
-import { differenceOf, isInStep, type Difference, type WantedUsers } from './difference.js';
+import { differenceOf, isOutside, type Difference, type WantedUsers } from './difference.js';
 import { makeHome } from './homes.js';
-import { removeUsers } from './removal.js';
+import { bar, removeUsers } from './removal.js';
+import { applyUserLimits, planUserLimits, type UserLimits } from './user-limits.js';
 
 interface Parts {
   cluster: Cluster;
@@ -26,6 +29,16 @@ interface Parts {
   wanted: WantedUsers;
   /** Undefined while the offering's partitions are unknown, so that nobody is given too many. */
   placement: Placement | undefined;
+  /** Undefined if A does not tell. */
+  limitsOnA: UserLimits | undefined;
+}
+
+/** Only what may be mended now. */
+interface Due extends Omit<Difference, 'leavers'> {
+  /** By account, since staff may have made accounts below the resource's. */
+  leavers: Map<string, string[]>;
+  limits: Plan;
+  bars: Plan;
 }
 
 export class AccountSync {
@@ -41,7 +54,7 @@ export class AccountSync {
 
   /** `tree` is as old as the pass, so it only says whether to look again. */
   async run(tree: AccountTree): Promise<Outcome> {
-    if (isInStep(await this.#differenceIn(tree))) return done;
+    if (!isAnyDue(await this.#dueIn(tree, tree.namesWithin(this.#account)))) return done;
     const { cluster, resource } = this.#parts;
     return cluster.exclusively(async () => {
       const state = await cluster.context.source.stateOf(resource.uuid);
@@ -52,32 +65,82 @@ export class AccountSync {
         return failed(
           `Resources ${resource.uuid} and ${rival.uuid} are both linked to the account ${this.#account}, so its users are left as they are. Correct the backend_id of one.`,
         );
-      const difference = await this.#differenceIn(await cluster.treeWith([this.#account]));
-      // Neither of these may hold up the other.
-      const revoked = await this.#revoke(difference.leavers).catch(tryAgain);
-      if (state === 'Terminating') return revoked;
-      return worstOf([revoked, await this.#grant(difference).then(() => done, tryAgain)]);
+      const fresh = await cluster.treeWith([this.#account]);
+      const accounts = await this.#accountsFrom(this.#account, fresh);
+      const due = await this.#dueIn(fresh, accounts);
+      // None of these may hold up another.
+      const outcomes: Outcome[] = [];
+      for (const [account, logins] of due.leavers)
+        outcomes.push(await this.#revoke(account, logins).catch(tryAgain));
+      if (state === 'Terminating') return worstOf(outcomes);
+      outcomes.push(await this.#grant(due).then(() => done, tryAgain));
+      outcomes.push(await this.#settle(due, accounts).then(() => done, tryAgain));
+      return worstOf(outcomes);
     });
   }
 
-  /** Only what may be mended now. */
-  async #differenceIn(tree: AccountTree): Promise<Difference> {
+  /** An account and those below it, as far as they are neither another resource's nor the config's. */
+  async #accountsFrom(top: string, tree: AccountTree): Promise<string[]> {
+    const { cluster } = this.#parts;
+    const accounts = [top];
+    for (const { account } of tree.childrenOf(top)) {
+      if (!isName(account) || cluster.isReserved(account)) continue;
+      const holders = await cluster.context.source.holdersOf(account);
+      if (!holders.some(({ isLive }) => isLive))
+        accounts.push(...(await this.#accountsFrom(account, tree)));
+    }
+    return accounts;
+  }
+
+  async #dueIn(tree: AccountTree, accounts: string[]): Promise<Due> {
     const { cluster, team, wanted, placement } = this.#parts;
-    const account = tree.account(this.#account);
     // The pass over details reports an account that is gone.
-    const exists = account !== undefined || cluster.planned.has(this.#account);
-    const all = differenceOf(account, tree.usersOf(this.#account), wanted);
+    const exists = tree.account(this.#account) !== undefined || cluster.planned.has(this.#account);
+    const all = differenceOf(tree.usersOf(this.#account), wanted);
     const mayGrant = exists && team.mayGrant && placement !== undefined;
-    const mayRevoke = await Promise.all(all.leavers.map((login) => team.mayRevoke(login)));
     const joiners: string[] = [];
     for (const login of mayGrant ? all.joiners : [])
       if (await this.#canBeAdded(login, joiners)) joiners.push(login);
+    const leavers = new Map<string, string[]>();
+    for (const account of accounts) {
+      const logins = differenceOf(tree.usersOf(account), wanted).leavers;
+      const mayRevoke = await Promise.all(logins.map((login) => team.mayRevoke(login)));
+      if (mayRevoke.includes(true))
+        leavers.set(
+          account,
+          logins.filter((_, index) => mayRevoke[index]),
+        );
+    }
     return {
       joiners,
-      leavers: all.leavers.filter((_, index) => mayRevoke[index]),
+      leavers,
       lackingPartitions: mayGrant ? all.lackingPartitions.filter(isLogin) : [],
       misplaced: mayGrant ? all.misplaced.filter(({ user }) => isLogin(user)) : [],
-      wrongLimits: all.wrongLimits.filter(({ association }) => isLogin(association.user)),
+      ...this.#plansFor(tree, accounts),
+    };
+  }
+
+  /** Users' limits, and the lifting of bars from those who are members after all. */
+  #plansFor(tree: AccountTree, accounts: string[]): Pick<Due, 'limits' | 'bars'> {
+    const { cluster, resource, team, wanted, placement, limitsOnA } = this.#parts;
+    const logins = new Set(wanted.logins.map(folded));
+    const isMember = ({ user }: Place) => logins.has(folded(user));
+    const members = accounts.flatMap((account) => tree.usersOf(account)).filter(isMember);
+    const keeps = (place: Place) =>
+      !team.mayGrant ||
+      !placement ||
+      !isMember(place) ||
+      (place.account === this.#account && isOutside(wanted.partitions, place));
+    let remembered: Remembered;
+    try {
+      remembered = cluster.memory.of(resource);
+    } catch {
+      // Leavers must go even so. The pass over details reports the damaged record.
+      return { limits: nothingDue, bars: nothingDue };
+    }
+    return {
+      limits: planUserLimits(tree, remembered, members, limitsOnA),
+      bars: planOverrides(tree, remembered, { purpose: 'bar', wanted: [], keeps }),
     };
   }
 
@@ -97,22 +160,35 @@ export class AccountSync {
     return false;
   }
 
-  async #revoke(leavers: string[]): Promise<Outcome> {
+  async #revoke(account: string, leavers: string[]): Promise<Outcome> {
     const { cluster, resource } = this.#parts;
-    const reason = resource.isRestricted
-      ? "The resource's member access is restricted on A."
-      : 'They are not members of the project on A, or have no login there.';
-    const [safe, unsafe] = [leavers.filter(isLogin), leavers.filter((login) => !isLogin(login))];
-    if (safe.length > 0)
-      await removeUsers(cluster, this.#account, safe, { subject: ofResource(resource), reason });
+    const [logins, unsafe] = [leavers.filter(isLogin), leavers.filter((login) => !isLogin(login))];
+    if (logins.length > 0) {
+      const cause = { subject: ofResource(resource), reason: await this.#whyRemoved(logins) };
+      await removeUsers(cluster, { resource, account, logins, cause });
+    }
     if (unsafe.length === 0) return done;
     return failed(
-      `The users ${JSON.stringify(unsafe)} of the account ${this.#account} are not members, and their names are not safe to pass to Slurm. Remove them by hand.`,
+      `The users ${JSON.stringify(unsafe)} of the account ${account} are not members, and their names are not safe to pass to Slurm. Remove them by hand.`,
     );
   }
 
-  async #grant({ joiners, lackingPartitions, misplaced, wrongLimits }: Difference): Promise<void> {
-    const { wanted, placement } = this.#parts;
+  async #whyRemoved(logins: string[]): Promise<string> {
+    const { resource, team } = this.#parts;
+    const people = await Promise.all(
+      logins.map(async (login) => {
+        const username = await team.ownerOf?.(login).catch(() => undefined);
+        return username ? `${login} (${username})` : login;
+      }),
+    );
+    const project = `the project "${team.project.name}" (${team.project.uuid})`;
+    return resource.isRestricted
+      ? `A restricts the access of the members of ${project} to this resource: ${people.join(', ')}.`
+      : `On A, ${project} has no member with the login ${people.join(', or ')}.`;
+  }
+
+  async #grant({ joiners, lackingPartitions, misplaced }: Due): Promise<void> {
+    const { cluster, resource, placement } = this.#parts;
     if (placement && joiners.length > 0) {
       // Homes come first: no later pass would make them for somebody who is a user already.
       await this.#makeHomes(joiners);
@@ -120,20 +196,35 @@ export class AccountSync {
     }
     if (placement && lackingPartitions.length > 0)
       await this.#writes.add(lackingPartitions, placement, { setsDefault: false });
-    const hasLimits = (login: string) => Boolean(wanted.jobLimits?.byLogin.get(folded(login)));
-    if (wrongLimits.length > 0 || [...joiners, ...lackingPartitions].some(hasLimits))
-      await this.#setJobLimits();
+    const reason = 'The offering on A does not list this partition.';
     for (const [partition, group] of groupBy(misplaced, (each) => each.partition)) {
       const logins = group.map(({ user }) => user);
-      await this.#writes.removeFromPartition(logins, partition);
+      if (await this.#writes.removeFromPartition(logins, partition, reason)) continue;
+      const isLeft = (each: Place) => each.partition === partition && logins.includes(each.user);
+      await bar(cluster, resource, this.#account, isLeft, {
+        subject: ofResource(resource),
+        reason,
+      });
     }
   }
 
-  async #setJobLimits(): Promise<void> {
-    const tree = await this.#parts.cluster.treeWith([this.#account]);
-    const inherited = tree.account(this.#account)?.jobLimits ?? {};
-    for (const { association, limits } of (await this.#differenceIn(tree)).wrongLimits)
-      await this.#writes.setJobLimits(association, limits, inherited);
+  /** Comes last, since it concerns associations that have just come or gone. */
+  async #settle(due: Due, accounts: string[]): Promise<void> {
+    const { cluster, resource, limitsOnA } = this.#parts;
+    const mayBeDue =
+      due.limits.isDue ||
+      Boolean(limitsOnA?.size) ||
+      cluster.memory.of(resource).overrides.length > 0;
+    if (!mayBeDue) return;
+    const tree = await cluster.treeWith([this.#account]);
+    await cluster.memory.read(resource);
+    const { limits, bars } = this.#plansFor(tree, accounts);
+    if (limits.isDue) await applyUserLimits(cluster, resource, tree, limits);
+    const cause = {
+      subject: ofResource(resource),
+      reason: 'They are no longer about to be removed.',
+    };
+    if (bars.isDue) await applyOverrides(cluster, resource, bars, cause);
   }
 
   async #makeHomes(logins: string[]): Promise<void> {
@@ -145,4 +236,18 @@ export class AccountSync {
         cluster.context.notices.warnOnce('A home directory is not made', outcome.reason);
     }
   }
+}
+
+const nothingDue: Plan = {
+  purpose: 'bar',
+  toSet: [],
+  toRestore: [],
+  during: [],
+  after: [],
+  isDue: false,
+};
+
+function isAnyDue({ joiners, leavers, lackingPartitions, misplaced, limits, bars }: Due): boolean {
+  const count = joiners.length + leavers.size + lackingPartitions.length + misplaced.length;
+  return count > 0 || limits.isDue || bars.isDue;
 }

@@ -1,10 +1,9 @@
 // The changes that the agent makes to the users of one account. Each is read back.
-import { groupBy, type Limits, type Subject } from 'waldur-site-agent/plugin';
+import { groupBy, type Subject } from 'waldur-site-agent/plugin';
 import { SlurmRefusal, type Cluster, type SlurmChange, type Write } from '../cluster.js';
 import { folded, isName, loginList, nameList } from '../names.js';
 import { removeExactly } from '../removals.js';
 import type { Association } from '../tree.js';
-import { differing, formatTres, isEmpty, NO_LIMIT } from '../tres.js';
 
 export interface Placement {
   /** Empty for an association that is valid in every partition. */
@@ -19,6 +18,16 @@ interface UserAccounts {
 }
 
 type Change = Omit<SlurmChange, 'subject' | 'kind'>;
+
+/**
+ * The association that the agent makes in `default_account` has 0 for all of these. The first keeps
+ * jobs out, and together they tell it from one that the site has made, or has opened since.
+ */
+const PLACEHOLDER_CAPS = ['GrpSubmitJobs', 'GrpJobs', 'GrpJobsAccrue'] as const;
+
+export function isPlaceholder({ caps }: Association): boolean {
+  return PLACEHOLDER_CAPS.every((cap) => caps[cap] === 0);
+}
 
 export class AssociationWrites {
   readonly #cluster: Cluster;
@@ -36,15 +45,15 @@ export class AssociationWrites {
     { partitions, sharesAccount }: Placement,
     { setsDefault }: { setsDefault: boolean },
   ) {
-    const { default_account, default_account_policy: policy } = this.#cluster.settings;
-    const defaults = { common: default_account, individual: this.#account, none: '' };
-    const defaultAccount = setsDefault ? defaults[policy] : '';
+    const { default_account_policy: policy } = this.#cluster.settings;
+    const reason = 'They are members of the project on A.';
+    if (setsDefault && policy === 'common') await this.#giveCommonDefault(logins, reason);
+    const defaultAccount = setsDefault && policy === 'individual' ? this.#account : '';
     const values = [
       ...(defaultAccount ? [`DefaultAccount=${nameList(defaultAccount)}`] : []),
       ...(partitions.length > 0 ? [`Partitions=${nameList(partitions)}`] : []),
       ...(sharesAccount ? ['Share=parent'] : []),
     ];
-    const reason = 'They are members of the project on A.';
     const isMade = await this.#write(
       {
         action: 'Adding users to a Slurm account',
@@ -57,7 +66,6 @@ export class AssociationWrites {
       (own) =>
         own.length > 0 &&
         partitions.every((name) => own.some(({ partition }) => folded(partition) === folded(name))),
-      { cure: 'Check that default_account exists.' },
     );
     if (!isMade || !defaultAccount || partitions.length === 0 || logins.length === 1) return;
     // With a partition, Slurm 24.11 changes the default of only the first user that it knew already.
@@ -68,62 +76,64 @@ export class AssociationWrites {
     if (missed.length > 0) await this.#setDefault(missed, defaultAccount, reason);
   }
 
-  /** In all partitions, or in one. The empty one is the association that is valid in any. */
-  async block(logins: string[], reason: string, partition?: string): Promise<void> {
-    const part = partition === undefined ? {} : { partition: partition || 'any' };
-    await this.#write(
-      { action: 'Barring users from new jobs', part, from: null, to: { users: logins }, reason },
-      ['modify', 'user', 'where', ...this.#naming(logins, partition), 'set', 'GrpSubmitJobs=0'],
-      logins,
-      (own) =>
-        own.every((each) => each.isBlocked || each.partition !== (partition ?? each.partition)),
-    );
-  }
-
-  /** They then inherit the account's, which is `inherited`. */
-  async clearDefaultQos(
-    { user, defaultQos: from }: Association,
-    inherited: string,
-    reason: string,
-  ) {
-    await this.#write(
-      { action: "Clearing a user's default QoS", part: { user }, from, to: null, reason },
-      ['modify', 'user', 'where', ...this.#naming([user]), 'set', `DefaultQOS=${NO_LIMIT}`],
-      [user],
-      (own) => own.every(({ defaultQos }) => defaultQos === inherited),
-    );
-  }
-
-  /** `inherited` is what a limit that is taken away falls back to. */
-  async setJobLimits({ user, jobLimits: from }: Association, limits: Limits, inherited: Limits) {
-    const expected = Object.entries(limits).map(
-      ([name, amount]) =>
-        [name, amount === NO_LIMIT ? (inherited[name] ?? amount) : amount] as const,
-    );
-    await this.#write(
+  /** Somebody who has a default account keeps it. */
+  async #giveCommonDefault(logins: string[], reason: string): Promise<void> {
+    const { default_account: common } = this.#cluster.settings;
+    const users = await this.#accountsOf(logins);
+    const lacking = logins.filter((login) => !users.get(folded(login))?.defaultAccount);
+    const isThere = (login: string) => users.get(folded(login))?.accounts.includes(common);
+    const [present, absent] = [lacking.filter(isThere), lacking.filter((login) => !isThere(login))];
+    if (present.length > 0) await this.#setDefault(present, common, reason);
+    if (absent.length === 0) return;
+    const there = new AssociationWrites(this.#cluster, common, this.#subject);
+    const caps = PLACEHOLDER_CAPS.map((cap) => `${cap}=0`);
+    await there.#write(
       {
-        action: "Setting a user's limits in a Slurm account",
-        part: { user },
-        from,
-        to: limits,
-        reason: 'Their limits for this resource on A are different.',
+        action: 'Giving users a default account that takes no jobs',
+        from: null,
+        to: { users: absent },
+        reason,
       },
-      [
-        'modify',
-        'user',
-        'where',
-        ...this.#naming([user]),
-        'set',
-        `MaxTRESMins=${formatTres(limits)}`,
-      ],
-      [user],
-      (own) =>
-        own.every(({ jobLimits }) => isEmpty(differing(jobLimits, Object.fromEntries(expected)))),
+      ['add', 'user', ...there.#naming(absent), `DefaultAccount=${nameList(common)}`, ...caps],
+      absent,
+      (own) => own.length > 0,
+      { cure: 'Check that default_account exists.' },
     );
+  }
+
+  /**
+   * A placeholder goes with its user's last other association. It goes first, since no later pass
+   * would find it without that one.
+   */
+  async #removePlaceholders(logins: string[], reason: string): Promise<void> {
+    const { default_account: common } = this.#cluster.settings;
+    const users = await this.#accountsOf(logins);
+    const last = logins.filter((login) => {
+      const others = users.get(folded(login))?.accounts.filter((name) => name !== this.#account);
+      return (
+        others?.join() === common && users.get(folded(login))?.accounts.includes(this.#account)
+      );
+    });
+    if (last.length === 0) return;
+    const there = (await this.#cluster.treeWith([common])).usersOf(common);
+    const ours = new Set(there.filter(isPlaceholder).map(({ user }) => folded(user)));
+    const due = last.filter((login) => ours.has(folded(login)));
+    if (due.length === 0) return;
+    await new AssociationWrites(this.#cluster, common, this.#subject)
+      .#removeHere(due, reason, false)
+      .catch((error: unknown) => {
+        // It takes no jobs, so it must not keep them in an account that does.
+        if (!(error instanceof SlurmRefusal)) throw error;
+      });
   }
 
   /** Removes all of their associations with the account. */
   async remove(logins: string[], reason: string, { waitsForJobs = false } = {}): Promise<void> {
+    await this.#removePlaceholders(logins, reason);
+    await this.#removeHere(logins, reason, waitsForJobs);
+  }
+
+  async #removeHere(logins: string[], reason: string, waitsForJobs: boolean): Promise<void> {
     const users = await this.#accountsOf(logins);
     const othersOf = (login: string) =>
       (users.get(folded(login))?.accounts ?? []).filter((name) => name !== this.#account);
@@ -157,9 +167,8 @@ export class AssociationWrites {
     });
   }
 
-  /** `partition` is empty for the association that is valid in all of them. */
-  async removeFromPartition(logins: string[], partition: string): Promise<void> {
-    const reason = 'The offering on A does not list this partition.';
+  /** `partition` is empty for the association that is valid in all. False if Slurm refuses. */
+  async removeFromPartition(logins: string[], partition: string, reason: string): Promise<boolean> {
     const before = await this.#accountsOf(logins);
     const part = { partition: partition || 'any' };
     try {
@@ -172,7 +181,7 @@ export class AssociationWrites {
     } catch (error) {
       if (!(error instanceof SlurmRefusal)) throw error;
       // Slurm keeps an association that has jobs, and from 23.11 one that is its user's default.
-      return this.block(logins, reason, partition);
+      return false;
     }
     // The mark of a default account may have gone with the association.
     const after = await this.#accountsOf(logins);
@@ -181,6 +190,7 @@ export class AssociationWrites {
       after.get(folded(login))?.defaultAccount === '';
     const lost = logins.filter(hasLostDefault);
     if (lost.length > 0) await this.#setDefault(lost, this.#account, reason);
+    return true;
   }
 
   #nextDefault(others: string[]): string | undefined {
@@ -223,12 +233,11 @@ export class AssociationWrites {
     return new Map(users);
   }
 
-  #naming(logins: string[], partition?: string): string[] {
+  #naming(logins: string[]): string[] {
     return [
       `name=${loginList(logins)}`,
       `account=${nameList(this.#account)}`,
       ...this.#cluster.tools.onCluster,
-      ...(partition === undefined ? [] : [`partition=${partition && nameList(partition)}`]),
     ];
   }
 

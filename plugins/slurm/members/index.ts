@@ -14,8 +14,8 @@ import type { Cluster } from '../cluster.js';
 import { folded, isName } from '../names.js';
 import { AccountSync } from './account-sync.js';
 import type { Placement } from './associations.js';
-import type { JobLimits } from './difference.js';
 import { makeHome } from './homes.js';
+import type { UserLimits } from './user-limits.js';
 
 export function createMemberBackend(cluster: Cluster): MemberBackend {
   const { settings } = cluster;
@@ -48,15 +48,15 @@ function beginRound(cluster: Cluster, resources: Resource[]): (team: Team) => Pr
       userLimits().catch(note),
     ]);
     const logins = resource.isRestricted ? [] : team.members.flatMap(({ login }) => login ?? []);
-    const jobLimits =
-      limits && (await jobLimitsOf(limits.get(resource.uuid) ?? new Map<string, Limits>()));
-    const wanted = { logins, partitions: enforced ?? [], jobLimits };
+    const limitsOnA =
+      limits && (await userLimitsOf(limits.get(resource.uuid) ?? new Map<string, Limits>()));
+    const wanted = { logins, partitions: enforced ?? [] };
     const placement = enforced && placementOf(cluster, enforced);
-    const account = new AccountSync({ cluster, resource, team, wanted, placement });
+    const account = new AccountSync({ cluster, resource, team, wanted, placement, limitsOnA });
     return worstOf([await account.run(await tree()), ...errors.map(tryAgain)]);
   }
 
-  async function jobLimitsOf(onA: Map<string, Limits>): Promise<JobLimits> {
+  async function userLimitsOf(onA: Map<string, Limits>): Promise<UserLimits> {
     const budgets = new Budgets(cluster.context);
     const byLogin = new Map<string, Limits | null>();
     for (const [login, limits] of onA) {
@@ -68,7 +68,7 @@ function beginRound(cluster: Cluster, resources: Resource[]): (team: Team) => Pr
         'limits' in converted ? await onlyKnown(cluster, converted.limits) : null,
       );
     }
-    return { tres: budgets.mappedTres, byLogin };
+    return byLogin;
   }
 
   return async (team) => {

@@ -1,28 +1,29 @@
-import { messageOf } from 'waldur-site-agent/plugin';
+import { messageOf, type Resource } from 'waldur-site-agent/plugin';
 import type { Cause } from '../accounts.js';
 import { SlurmRefusal, type Cluster } from '../cluster.js';
-import { cancelJobs, listJobs } from '../jobs.js';
+import { cancelJobs, listJobs, withOwners } from '../jobs.js';
 import { folded } from '../names.js';
+import { applyOverrides, planOverrides, writeSettings } from '../overrides.js';
+import type { Association } from '../tree.js';
 import { AssociationWrites } from './associations.js';
+import { withoutRole } from './coordinators.js';
+
+export interface Departure {
+  resource: Resource;
+  /** The resource's account, or one below it. */
+  account: string;
+  logins: string[];
+  cause: Cause;
+}
 
 /** Takes people out of an account, and cancels their jobs in it. */
-export async function removeUsers(
-  cluster: Cluster,
-  account: string,
-  logins: string[],
-  cause: Cause,
-) {
-  const writes = new AssociationWrites(cluster, account, cause.subject);
-  const theirJobs = async () =>
-    (await listJobs(cluster, account)).filter(({ login }) => logins.map(folded).includes(login));
-  // While slurmctld is down, slurmdbd can still remove those who have no jobs.
-  const jobs = await theirJobs().catch((error: unknown) => {
-    cluster.context.log.debug({ reason: messageOf(error) }, 'Jobs cannot be listed');
-    return [];
-  });
-  const isBusy = (login: string) => jobs.some((job) => job.login === folded(login));
-  const [idle, busy] = [logins.filter((login) => !isBusy(login)), logins.filter(isBusy)];
+export function removeUsers(cluster: Cluster, departure: Departure): Promise<void> {
+  const { account, logins, cause } = departure;
+  return withoutRole(cluster, account, logins, cause, () => removeWithJobs(cluster, departure));
+}
 
+async function removeWithJobs(cluster: Cluster, { resource, account, logins, cause }: Departure) {
+  const writes = new AssociationWrites(cluster, account, cause.subject);
   // Slurm refuses a whole command for one user's job, even a runaway one that squeue does not list.
   const removeTogether = (some: string[], waitsForJobs: boolean) =>
     writes.remove(some, cause.reason, { waitsForJobs }).then(
@@ -32,14 +33,51 @@ export async function removeUsers(
         return some;
       },
     );
+  // While slurmctld is down, slurmdbd can still remove those who have no jobs.
+  const jobs = await listJobs(cluster, [account]).catch((error: unknown) => {
+    cluster.context.log.debug({ reason: messageOf(error) }, 'Jobs cannot be listed');
+    return [];
+  });
+  const owners = new Set(jobs.map(({ login }) => login));
+  const isBusy = (login: string) => owners.has(folded(login));
+  const [idle, busy] = [logins.filter((login) => !isBusy(login)), logins.filter(isBusy)];
   const left = [...(idle.length > 0 ? await removeTogether(idle, false) : []), ...busy];
   if (left.length === 0) return;
+
   // Otherwise they could start new jobs as fast as their old ones are cancelled.
-  await writes.block(left, cause.reason);
-  const late = await theirJobs();
-  await cancelJobs(cluster, account, late, cause);
+  await bar(cluster, resource, account, ({ user }) => left.includes(user), cause);
+  const users = (await cluster.treeWith([account])).usersOf(account).map(({ user }) => user);
+  const leaving = new Set(logins.map(folded));
+  const late = (await withOwners(cluster, await listJobs(cluster, [account]), users)).filter(
+    ({ login }) => leaving.has(login),
+  );
+  await cancelJobs(cluster, late, cause);
   const errors: unknown[] = [];
-  for (const login of await removeTogether(left, jobs.length + late.length > 0))
+  for (const login of await removeTogether(left, busy.length + late.length > 0))
     await writes.remove([login], cause.reason).catch((error: unknown) => errors.push(error));
   if (errors.length > 0) throw errors[0];
+}
+
+/** Stops the new jobs of associations that cannot go yet. `AccountSync` lifts it if they are to stay. */
+export async function bar(
+  cluster: Cluster,
+  resource: Resource,
+  account: string,
+  isBarred: (association: Association) => boolean,
+  cause: Cause,
+): Promise<void> {
+  const tree = await cluster.treeWith([resource.backendId]);
+  const wanted = tree
+    .usersOf(account)
+    .filter(isBarred)
+    .map((association) => ({ association, field: 'GrpSubmitJobs', value: 0 }));
+  try {
+    const aim = { purpose: 'bar', wanted, keeps: () => true } as const;
+    const plan = planOverrides(tree, await cluster.memory.read(resource), aim);
+    await applyOverrides(cluster, resource, plan, cause);
+  } catch (error) {
+    // Access must end even while A takes no record.
+    cluster.context.log.debug({ reason: messageOf(error) }, 'A bar is not remembered');
+    await writeSettings(cluster, wanted, 'bar', 'set', cause);
+  }
 }

@@ -15,6 +15,7 @@ import {
 } from 'waldur-site-agent/plugin';
 import { AccountWrites } from '../accounts.js';
 import { Budgets, onlyKnown } from '../budgets.js';
+import { setClosure } from '../closure.js';
 import { SlurmRefusal, type Cluster } from '../cluster.js';
 import { layoutOf } from '../layout.js';
 import { folded } from '../names.js';
@@ -126,18 +127,22 @@ function obstacleInReuse({ tree, layout }: Site, account: string, kind: Provisio
 }
 
 async function build(blueprint: Blueprint, { kind, resource }: Provision): Promise<void> {
-  const { cluster, tree, layout, account, limits } = blueprint;
+  const { cluster, tree, account, limits } = blueprint;
   const subject = ofResource({ ...resource, backendId: account });
-  const writes = new AccountWrites(cluster, { subject, reason: `A has a ${kind} order for it.` });
+  const cause = { subject, reason: `A has a ${kind} order for it.` };
+  const writes = new AccountWrites(cluster, cause);
   const existing = tree.account(account);
   if (existing) {
     // A soft deletion has set every limit to 0, also those that the order does not name.
     const zeroed = Object.keys(existing.limits).filter((name) => existing.limits[name] === 0);
     const lifted = Object.fromEntries(zeroed.map((name) => [name, NO_LIMIT]));
     await writes.setLimits(existing, kind === 'restore' ? { ...lifted, ...limits } : limits);
-    if (kind === 'restore') await writes.setBlocked(existing, false);
-    return;
-  }
+  } else await addWithParents(blueprint, writes, resource);
+  if (kind === 'restore') await setClosure(cluster, resource, { termination: false }, cause);
+}
+
+async function addWithParents(blueprint: Blueprint, writes: AccountWrites, resource: Resource) {
+  const { cluster, tree, layout, account, limits } = blueprint;
   for (const tier of layout.tiers)
     if (!tree.account(tier.account) && !cluster.planned.has(tier.account))
       await writes.add({ ...tier, organization: tier.account });

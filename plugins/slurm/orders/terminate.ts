@@ -10,10 +10,12 @@ import {
 } from 'waldur-site-agent/plugin';
 import { AccountWrites, type Cause } from '../accounts.js';
 import { Budgets, onlyKnown } from '../budgets.js';
+import { setClosure } from '../closure.js';
 import type { Cluster } from '../cluster.js';
 import { cancelJobs, listJobs } from '../jobs.js';
 import { layoutOf } from '../layout.js';
 import { AssociationWrites } from '../members/associations.js';
+import { withoutRole } from '../members/coordinators.js';
 import { folded, isLogin } from '../names.js';
 import { NoSafeRemoval } from '../removals.js';
 import type { AccountTree, Association } from '../tree.js';
@@ -34,11 +36,10 @@ export async function prepareTermination(
     submit: () =>
       cluster.exclusively(async () => {
         const tree = await cluster.tree();
-        const account = tree.account(resource.backendId);
         const late = obstacleInTree(tree, resource);
         if (late) return late;
         try {
-          if (account) await end(cluster, tree, account, cause);
+          await end(cluster, tree, resource, cause);
         } catch (error) {
           if (error instanceof NoSafeRemoval) return blocked(error.reason, error.cure);
           throw error;
@@ -66,24 +67,27 @@ function obstacleInTree(tree: AccountTree, { backendId }: Pick<Resource, 'backen
   );
 }
 
-async function end(cluster: Cluster, tree: AccountTree, account: Association, cause: Cause) {
+async function end(cluster: Cluster, tree: AccountTree, resource: Resource, cause: Cause) {
+  const account = tree.account(resource.backendId);
+  if (!account) return;
   const { account: name } = account;
   const writes = new AccountWrites(cluster, cause);
   const logins = [...new Set(tree.usersOf(name).map(({ user }) => user))];
   // Without users there are no jobs.
-  const mayHaveJobs = logins.length > 0;
-  if (mayHaveJobs) {
-    await writes.setBlocked(account, true);
-    await cancelJobs(cluster, name, await listJobs(cluster, name), cause);
-    const users = new AssociationWrites(cluster, name, cause.subject);
-    await users.remove(logins, cause.reason, { waitsForJobs: true });
+  if (logins.length > 0) {
+    await setClosure(cluster, resource, { termination: true }, cause);
+    await withoutRole(cluster, name, logins, cause, async () => {
+      await cancelJobs(cluster, await listJobs(cluster, [name]), cause);
+      const users = new AssociationWrites(cluster, name, cause.subject);
+      await users.remove(logins, cause.reason, { waitsForJobs: true });
+    });
   }
   if (!cluster.settings.soft_delete) {
     await writes.remove(account);
     return;
   }
   await writes.setLimits(account, await zeroesFor(cluster, account));
-  await writes.setBlocked({ ...account, isBlocked: account.isBlocked || mayHaveJobs }, false);
+  await setClosure(cluster, resource, { termination: false }, cause);
 }
 
 async function zeroesFor(cluster: Cluster, { limits }: Association) {

@@ -88,6 +88,7 @@ export class Teams implements SharingOffering {
       // A project with only terminated resources loses members, and gains none.
       mayGrant: resources.length > 0 && !obstacle && !consentError && !loginsError,
       mayRevoke: (name) => this.#mayRevoke(name, wanted, people),
+      ownerOf: (login) => people.ownerOf(login),
       othersWant: (isShared) => this.#shared.othersWant(this, project.uuid, isShared),
     };
     return {

@@ -1,0 +1,61 @@
+// The one way to close a resource's account to new jobs, and to open it again. It stays closed while
+// any reason stands. Unlike a QoS, this holds for every user and every account below it.
+import type { Resource } from 'waldur-site-agent/plugin';
+import type { Cause } from './accounts.js';
+import type { Cluster } from './cluster.js';
+import type { Remembered } from './memory.js';
+import { applyOverrides, planOverrides } from './overrides.js';
+import type { AccountTree } from './tree.js';
+
+export type ClosureReason = Remembered['closedFor'][number];
+
+/** Whether each reason stands. One that is left out stays as it is. */
+export type Reasons = Partial<Record<ClosureReason, boolean>>;
+
+/** The first refuses new jobs, and the second holds those that wait. Running jobs go on. */
+const CAPS = ['GrpSubmitJobs', 'GrpJobs'];
+
+/** Reads nothing, so it is as old as `tree` and `resource`. */
+export function isClosureDue(
+  cluster: Cluster,
+  tree: AccountTree,
+  resource: Resource,
+  reasons: Reasons,
+): boolean {
+  const remembered = cluster.memory.of(resource);
+  return (
+    standing(remembered, reasons).join() !== remembered.closedFor.join() ||
+    planClosure(tree, resource, remembered, reasons).isDue
+  );
+}
+
+/** Call it inside `cluster.exclusively`. It reads both sides afresh, and does only what is missing. */
+export async function setClosure(
+  cluster: Cluster,
+  resource: Resource,
+  reasons: Reasons,
+  cause: Cause,
+): Promise<void> {
+  const tree = await cluster.treeWith([resource.backendId]);
+  const plan = planClosure(tree, resource, await cluster.memory.read(resource), reasons);
+  await applyOverrides(cluster, resource, plan, cause, (stored) => ({
+    closedFor: standing(stored, reasons),
+  }));
+}
+
+function standing({ closedFor }: Remembered, reasons: Reasons): ClosureReason[] {
+  const all = new Set([...closedFor, ...(Object.keys(reasons) as ClosureReason[])]);
+  return [...all].filter((reason) => reasons[reason] ?? closedFor.includes(reason)).sort();
+}
+
+function planClosure(
+  tree: AccountTree,
+  { backendId }: Resource,
+  remembered: Remembered,
+  reasons: Reasons,
+) {
+  const association = tree.account(backendId);
+  const isClosed = association && standing(remembered, reasons).length > 0;
+  const wanted = isClosed ? CAPS.map((field) => ({ association, field, value: 0 })) : [];
+  return planOverrides(tree, remembered, { purpose: 'closure', wanted });
+}

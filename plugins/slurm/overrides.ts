@@ -1,0 +1,187 @@
+// Limits that the agent sets for a while on associations that the site's staff may also set. Each
+// earlier value is remembered, and comes back unless the staff have replaced ours meanwhile.
+import { isDeepStrictEqual } from 'node:util';
+import { groupBy, type ChangeKind, type Resource } from 'waldur-site-agent/plugin';
+import type { Cause } from './accounts.js';
+import type { Cluster } from './cluster.js';
+import { keyOf, placeOf, type Override, type Place, type Remembered } from './memory.js';
+import { isLogin, loginList, nameList } from './names.js';
+import { isJobCap, type AccountTree, type Association } from './tree.js';
+import { formatTres, NO_LIMIT, showsAmount } from './tres.js';
+
+type Purpose = Override['purpose'];
+
+/** A value for a cap on jobs, or for a TRES of `GrpTRESMins`. */
+export interface Setting {
+  association: Association;
+  field: string;
+  value: number;
+}
+
+export interface Aim {
+  purpose: Purpose;
+  wanted: Setting[];
+  /** Those of our values that stay although they are not wanted here. */
+  keeps?: (override: Override) => boolean;
+}
+
+export interface Plan {
+  purpose: Purpose;
+  toSet: Setting[];
+  toRestore: Setting[];
+  /** What must be remembered while the changes are made, and afterwards. */
+  during: Override[];
+  after: Override[];
+  isDue: boolean;
+}
+
+const WORDS: Record<Purpose, { kind: ChangeKind; set: string; restore: string }> = {
+  closure: {
+    kind: 'state',
+    set: 'Closing a Slurm account to new jobs',
+    restore: 'Opening a Slurm account to jobs',
+  },
+  bar: {
+    kind: 'role',
+    set: 'Barring users from new jobs',
+    restore: 'Letting users run jobs again',
+  },
+  'user-limit': {
+    kind: 'role',
+    set: "Setting users' limits in a Slurm account",
+    restore: "Giving users the site's limits back",
+  },
+};
+
+/** Reads and writes nothing. `tree` must hold the resource's accounts. */
+export function planOverrides(tree: AccountTree, { overrides }: Remembered, aim: Aim): Plan {
+  const { purpose, wanted, keeps } = aim;
+  const idOf = (place: Place, field: string) => `${keyOf(place)}|${field}`;
+  const before = overrides.filter((each) => each.purpose === purpose);
+  const known = new Map(before.map((each) => [idOf(each, each.field), each]));
+  const toSet = wanted.filter(({ association, field, value }) => !shows(association, field, value));
+  for (const { association, field, value } of toSet) {
+    const old = known.get(idOf(association, field));
+    const present = old?.ours.find((each) => shows(association, field, each));
+    known.set(idOf(association, field), {
+      ...{ ...placeOf(association), purpose, field },
+      earlier: old && present !== undefined ? old.earlier : valueOf(association, field),
+      ours: present === undefined ? [value] : [present, value],
+    });
+  }
+
+  const wantedIds = new Set(wanted.map(({ association, field }) => idOf(association, field)));
+  const during = [...known.values()];
+  const after: Override[] = [];
+  const toRestore: Setting[] = [];
+  for (const override of during) {
+    const { field, ours, earlier } = override;
+    const association = tree.at(override);
+    if (!association) continue;
+    if (wantedIds.has(idOf(override, field)) || keeps?.(override)) after.push(override);
+    else if (ours.some((each) => shows(association, field, each)))
+      toRestore.push({ association, field, value: earlier ?? NO_LIMIT });
+  }
+  const isDue = toSet.length > 0 || !isDeepStrictEqual(before, after);
+  return { purpose, toSet, toRestore, during, after, isDue };
+}
+
+/** `also` is remembered together with the earlier values. */
+export async function applyOverrides(
+  cluster: Cluster,
+  resource: Resource,
+  { purpose, toSet, toRestore, during, after }: Plan,
+  cause: Cause,
+  also?: (stored: Remembered) => Partial<Remembered>,
+): Promise<void> {
+  const withOwn = (stored: Remembered, own: Override[]) => ({
+    overrides: [...stored.overrides.filter((each) => each.purpose !== purpose), ...own],
+    ...also?.(stored),
+  });
+  if (toSet.length > 0)
+    await cluster.memory.update(resource, (stored) => withOwn(stored, during), cause);
+  await writeSettings(cluster, toSet, purpose, 'set', cause);
+  await writeSettings(cluster, toRestore, purpose, 'restore', cause);
+  await cluster.memory.update(resource, (stored) => withOwn(stored, after), cause);
+}
+
+/** One command serves all the users of an account and a partition who get the same values. */
+export async function writeSettings(
+  cluster: Cluster,
+  settings: Setting[],
+  purpose: Purpose,
+  step: 'set' | 'restore',
+  cause: Cause,
+): Promise<void> {
+  const edits = [...groupBy(settings, ({ association }) => keyOf(association)).values()].map(
+    (own) => ({
+      association: own[0].association,
+      from: Object.fromEntries(
+        own.map((each) => [each.field, valueOf(each.association, each.field)]),
+      ),
+      to: Object.fromEntries(own.map(({ field, value }) => [field, value])),
+    }),
+  );
+  const batches = groupBy(edits, ({ association: { account, user, partition }, from, to }) =>
+    JSON.stringify([account, isLogin(user), partition, from, to]),
+  );
+  for (const batch of batches.values()) {
+    const [{ association, from, to }] = batch;
+    const places = batch.map((edit) => edit.association);
+    const values = Object.entries(to);
+    const minutes = values.filter(([field]) => !isJobCap(field));
+    const users = places.map(({ user }) => user).join(',');
+    await cluster.write(
+      {
+        ...cause,
+        kind: WORDS[purpose].kind,
+        action: WORDS[purpose][step],
+        part: {
+          account: association.account,
+          ...(users && { users }),
+          ...(association.partition && { partition: association.partition }),
+        },
+        from,
+        to: Object.fromEntries(values.map(([field, value]) => [field, value < 0 ? null : value])),
+      },
+      {
+        args: [
+          ...modifying(
+            cluster,
+            association,
+            places.map(({ user }) => user),
+          ),
+          ...values.filter(([field]) => isJobCap(field)).map((entry) => entry.join('=')),
+          ...(minutes.length > 0 ? [`GrpTRESMins=${formatTres(Object.fromEntries(minutes))}`] : []),
+        ],
+        async isDone() {
+          const tree = await cluster.treeWith([association.account]);
+          return places.every((place) => {
+            const now = tree.at(place);
+            return !now || values.every(([field, value]) => shows(now, field, value));
+          });
+        },
+      },
+    );
+  }
+}
+
+/** The start of a command that changes this association, or several users' like it, and no other. */
+export function modifying({ tools }: Cluster, place: Place, users = [place.user]): string[] {
+  const { account, user, partition } = place;
+  const where = user
+    ? [
+        ...['user', 'where', `name=${loginList(users)}`, `account=${nameList(account)}`],
+        `partition=${partition && nameList(partition)}`,
+      ]
+    : ['account', 'where', `name=${nameList(account)}`];
+  return ['modify', ...where, ...tools.onCluster, 'set'];
+}
+
+function valueOf({ caps, limits }: Association, field: string): number | null {
+  return (isJobCap(field) ? caps[field] : limits[field]) ?? null;
+}
+
+function shows(association: Association, field: string, value: number): boolean {
+  return showsAmount(valueOf(association, field) ?? undefined, field, value);
+}
