@@ -33,7 +33,10 @@ const booksSchema = z.object({
   unsettled: month.optional(),
   /** By month and component. */
   months: z.record(month, z.record(z.string(), entrySchema)).optional(),
-  /** The usage of counterparts that `link` has replaced: by their id, month and component. */
+  /**
+   * The usage of counterparts that `link` has replaced: by their id, month and component. Under
+   * `before:<id>`, and negative, what terminated resources had of a counterpart that it took over.
+   */
   former: z.record(z.string(), z.record(month, z.record(z.string(), amount))).optional(),
 });
 

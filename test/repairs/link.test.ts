@@ -100,6 +100,23 @@ test.each(['terminated', 'gone'])('a link to a resource that is %s is replaced',
   expect(resource).toMatchObject({ state: 'OK', backend_id: dashed(successor.uuid) });
 });
 
+test('usage that terminated resources with the same link were invoiced for is not invoiced again', async () => {
+  const { sim, a, b, existing, run } = scene({ billing: 'usage' });
+  existing.limits = { storage_tb: 2 };
+  const invoiced = [];
+  for (const hours of [50, 70, 100]) {
+    const name = `Up to ${hours}`;
+    const { resource } = await a.order({ name, limits: existing.limits });
+    expect((await run(name)).refusal).toBeUndefined();
+    book(b, existing, '2026-06', 'gpu_hours', hours * 4, {}, sim.clock.now());
+    await sim.once('all');
+    invoiced.push(a.state.invoiceOf(resource, '2026-06').usage.node_hours);
+    a.state.setResourceState(resource, 'Terminated');
+    await sim.clock.advance(5 * 60 * MINUTE);
+  }
+  expect(invoiced).toEqual([50, 20, 30]);
+});
+
 test.each(['terminated', 'gone'])(
   'the usage of a resource that is %s stays invoiced',
   async (fate) => {

@@ -55,7 +55,10 @@ export async function link(planning: Runtime, onA: string, onB: string, yes?: bo
     );
     const { keeper, usage } = processors;
     const keepUsage = usage?.keepFormerUsage.bind(usage);
-    return new Linking({ ...parts, keeper, keepUsage, offerings }, existing).run(uuid);
+    const keepTakenOver = usage?.keepUsageTakenOver.bind(usage);
+    return new Linking({ ...parts, keeper, keepUsage, keepTakenOver, offerings }, existing).run(
+      uuid,
+    );
   };
   const aftermath: typeof work = async (parts, offering) => {
     // Planning the link again lets the backend answer as if it had been made.

@@ -6,7 +6,13 @@ import type { PreparedLink } from '../../backend/repairs.js';
 import { blocked, type Waiting } from '../../engine/outcome.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { ABANDONED, type OrderRow, type SourceOrders } from '../../source/orders.js';
-import { isLive, isSteady, listLinkedResources, resourceRow } from '../../source/resources.js';
+import {
+  isLive,
+  isSteady,
+  listLinkedResources,
+  resourceRow,
+  toResource,
+} from '../../source/resources.js';
 import { OPEN_ORDER_STATES } from '../../waldur/values.js';
 
 export interface Situation {
@@ -75,7 +81,7 @@ export async function findRivals(
   offerings: OfferingContext[],
   source: SourceOrders,
   { resource, backendId }: Situation,
-): Promise<{ obstacle: Waiting | undefined; notes: string[] }> {
+): Promise<{ obstacle: Waiting | undefined; predecessors: Resource[] }> {
   const lists = await Promise.all([
     ...offerings.map((each) =>
       listLinkedResources(each, resourceRow, { includesTerminated: true }),
@@ -86,7 +92,7 @@ export async function findRivals(
   const rivals = lists
     .flat()
     .filter((row) => row.uuid !== resource.uuid && sameId(row.backend_id, backendId));
-  const [live, ended] = [rivals.find(isLive), rivals.find((row) => !isLive(row))];
+  const live = rivals.find(isLive);
   return {
     obstacle:
       live &&
@@ -94,11 +100,7 @@ export async function findRivals(
         `The backend's resource is already linked from "${live.name}" (${live.uuid}) on A, and would be billed twice.`,
         'Name another resource, since each can belong to only one on A.',
       ),
-    notes: ended
-      ? [
-          `The terminated resource "${ended.name}" (${ended.uuid}) had the same link. Check that A has not invoiced the same usage there.`,
-        ]
-      : [],
+    predecessors: [...new Map(rivals.map((row) => [row.uuid, toResource(row)])).values()],
   };
 }
 

@@ -29,8 +29,18 @@ interface LinkParts extends RepairParts {
   keeper: RecordKeeper | undefined;
   /** Stores what the present counterpart has used. False if that cannot be done. */
   keepUsage: ((resourceUuid: string) => Promise<boolean>) | undefined;
+  /** Stores what terminated resources were invoiced for with the new counterpart. Likewise. */
+  keepTakenOver:
+    | ((resourceUuid: string, backendId: string, predecessors: Resource[]) => Promise<boolean>)
+    | undefined;
   /** Every offering in the config, whether `--offering` chose it or not. */
   offerings: OfferingContext[];
+}
+
+interface Checked extends Situation {
+  prepared: PreparedLink;
+  /** The terminated resources that had the same link. */
+  predecessors: Resource[];
 }
 
 export const CANNOT_LINK = blocked(
@@ -56,7 +66,7 @@ export class Linking {
   async run(resourceUuid: string): Promise<RepairResult> {
     const checked = await this.#check(resourceUuid);
     if ('status' in checked) return checked;
-    const { resource, creation, prepared } = checked;
+    const { resource, creation, prepared, predecessors } = checked;
     const { backendId, name, details } = this.#existing;
     const isLinked = sameId(resource.backendId, backendId);
 
@@ -65,6 +75,11 @@ export class Linking {
     if (replacesUsed && (await this.#parts.keepUsage?.(resource.uuid)) === false)
       return blocked(
         "The earlier counterpart's usage cannot be stored, and would go off the invoice.",
+        RECORDS_CURE,
+      );
+    if (!isLinked && !(await this.#takeOver(resource, predecessors)))
+      return blocked(
+        "A terminated resource was invoiced for this counterpart's usage. That cannot be stored, and would be invoiced again.",
         RECORDS_CURE,
       );
     await prepared.linkProject?.();
@@ -84,8 +99,17 @@ export class Linking {
       : repaired(`"${resource.name}" is linked to ${backendId}.`);
   }
 
+  /** False if what the predecessors were invoiced for cannot be stored. */
+  async #takeOver({ uuid }: Resource, predecessors: Resource[]): Promise<boolean> {
+    const { context, keepTakenOver } = this.#parts;
+    if (predecessors.length === 0 || !keepTakenOver) return true;
+    if (await keepTakenOver(uuid, this.#existing.backendId, predecessors)) return true;
+    // A preview has not stored a new resource's record, which is where that goes.
+    return context.gate.isDryRun && mayStoreRecords(context);
+  }
+
   /** Only reads. */
-  async #check(uuid: string): Promise<(Situation & { prepared: PreparedLink }) | Waiting> {
+  async #check(uuid: string): Promise<Checked | Waiting> {
     const { context, repairs, location, offerings, orders, note } = this.#parts;
     const { backendId } = this.#existing;
     if (!repairs?.linking) return CANNOT_LINK;
@@ -114,8 +138,13 @@ export class Linking {
     if (obstacle) return obstacle;
 
     if (replacesLink) note("The new counterpart's usage is added to the earlier one's on A.");
-    for (const sentence of [...rivals.notes, ...prepared.notes]) note(sentence);
-    return { ...situation, prepared };
+    const { predecessors } = rivals;
+    for (const { name, uuid } of predecessors)
+      note(
+        `The terminated resource "${name}" (${uuid}) had the same link. Its usage is not invoiced again.`,
+      );
+    for (const sentence of prepared.notes) note(sentence);
+    return { ...situation, prepared, predecessors };
   }
 
   /** A resource that is in use keeps its mapping, which only `remap` changes. */

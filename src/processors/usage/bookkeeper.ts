@@ -71,6 +71,18 @@ export class Bookkeeper {
     });
   }
 
+  /** Stores what was invoiced for a counterpart before the resource got it. The amounts are negative. */
+  keepTakenOver(resource: Resource, backendId: string, usage: Record<Month, Amounts>) {
+    const key = `before:${canonicalId(backendId)}`;
+    const next = (books: Books) => ({ ...books, former: { ...books.former, [key]: usage } });
+    return this.#store(resource, next, {
+      action: 'Storing the usage that a terminated resource was invoiced for',
+      from: null,
+      to: usage,
+      reason: "It is taken off the counterpart's usage, so that it is not invoiced twice.",
+    });
+  }
+
   /** For a month that is over. Call it after the month's rows are written, and before a later month is compared. */
   async settle(
     resource: Resource,

@@ -1,3 +1,4 @@
+import { Exact } from '../../backend/amounts.js';
 import { booksOf, formerUsage } from '../../backend/books.js';
 import type { Resource } from '../../backend/model.js';
 import type { Amounts, Month } from '../../backend/usage.js';
@@ -38,4 +39,27 @@ export async function readFormerUsage(
     }
   }
   return usage;
+}
+
+/**
+ * What A has for terminated resources that had one counterpart, as negative amounts. Each figure
+ * includes those that its resource took over in turn, so the highest counts.
+ */
+export async function readUsageTakenOver(
+  context: OfferingContext,
+  options: ReaderOptions & { timeZone: string },
+  predecessors: Resource[],
+): Promise<Record<Month, Amounts>> {
+  const onlyA = { ...options, backend: { read: () => Promise.resolve(() => undefined) } };
+  const taken: Record<Month, Amounts> = {};
+  for (const resource of predecessors) {
+    for (const [month, amounts] of Object.entries(
+      await readFormerUsage(context, onlyA, resource),
+    )) {
+      const ofMonth = (taken[month] ??= {});
+      for (const [type, amount] of Object.entries(amounts))
+        ofMonth[type] = Exact.min(`-${amount}`, ofMonth[type] ?? 0).toFixed(2);
+    }
+  }
+  return taken;
 }

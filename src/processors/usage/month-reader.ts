@@ -140,7 +140,7 @@ export class MonthReader {
       const { uuid, backendId, planUuid, state } = resource;
       const wanted = usageOf(resource);
       if (!wanted) {
-        const reason = `The backend does not have ${backendId}, to which resource ${uuid} is linked.`;
+        const reason = `The backend does not have ${backendId}, to which resource ${uuid} is linked, or has it for another resource.`;
         notices.warnOnce('Usage is unknown', reason);
         return undefined;
       }

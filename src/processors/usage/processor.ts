@@ -33,7 +33,7 @@ import {
 import type { LocationGuard } from '../links/location.js';
 import { Bookkeeper } from './bookkeeper.js';
 import { ErredResources } from './erred-resources.js';
-import { readFormerUsage } from './former-usage.js';
+import { readFormerUsage, readUsageTakenOver } from './former-usage.js';
 import { OpenGaps } from './gaps.js';
 import { monthsOf } from './schedule.js';
 import { SLOWEST_REQUEST_MS, UsageInStep } from './in-step.js';
@@ -228,6 +228,15 @@ export class UsageProcessor {
     if (Object.keys(usage).length === 0) return true;
     this.#relinked = resource;
     return this.#options.bookkeeper.keepFormer(resource, usage);
+  }
+
+  /** Call before a resource gets the counterpart of terminated ones. False if that could not be stored. */
+  async keepUsageTakenOver(uuid: string, backendId: string, predecessors: Resource[]) {
+    const usage = await readUsageTakenOver(this.#context, this.#options, predecessors);
+    if (Object.keys(usage).length === 0) return true;
+    if (this.#relinked?.uuid !== uuid)
+      this.#relinked = toReported(await getResource(this.#context, uuid, reportedRow));
+    return this.#options.bookkeeper.keepTakenOver(this.#relinked, backendId, usage);
   }
 
   /** For a preview: plans all that a pass would report for a resource that is about to be linked. */

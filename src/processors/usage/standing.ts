@@ -108,7 +108,9 @@ export function standingOf(
   if (reading === undefined && !hasBooks && !(isZero && (shown || isNotZero(former))))
     return undefined;
   const read =
-    reading === undefined && !isZero ? usedBefore : roundUsage(reading ?? 0).plus(former);
+    reading === undefined && !isZero
+      ? usedBefore
+      : Exact.max(0, roundUsage(reading ?? 0).plus(former));
   const used =
     keepsFigure || (wanted.isLowerBound && read.lessThan(usedBefore)) ? usedBefore : read;
 
