@@ -1,16 +1,13 @@
 // Waldur does not publish its time zone, and gives most times in UTC whatever that is.
-import { z } from 'zod';
 import { HOUR, MINUTE, SECOND } from '../engine/clock.js';
 import { wallClockAt } from '../engine/wall-clock.js';
 import type { OfferingContext } from '../source/offering-context.js';
 import type { ResourceRow } from '../source/resources.js';
+import { readInvoices } from '../source/usage/invoices.js';
 import { addMonths, firstMomentOf, monthAt } from '../source/usage/months.js';
 import { check, type Check } from '../waldur/checks.js';
-import { isUnsupported } from '../waldur/errors.js';
-import { field } from '../waldur/values.js';
 
 const SUBJECT = 'A time zone';
-const itemRow = z.object({ uuid: field.uuid, end: field.instant });
 
 /** How far A's clocks were ahead of UTC at some instant. */
 interface Sighting {
@@ -51,33 +48,20 @@ function offsetIn(timestamp = ''): Sighting | undefined {
 
 /** An invoice item that runs to the end of its month ends in the last second before A's midnight. */
 async function monthEnds(
-  { source, clock, offeringUuid }: OfferingContext,
+  context: OfferingContext,
   timeZone: string,
   resources: ResourceRow[],
 ): Promise<Sighting[]> {
   const project_uuid = resources.find(({ state }) => state === 'OK')?.project_uuid;
   if (!project_uuid) return [];
-  const month = monthAt(clock.now(), timeZone);
-  const query = {
-    offering_uuid: offeringUuid,
-    project_uuid,
-    invoice_year: Number(month.slice(0, 4)),
-    invoice_month: Number(month.slice(5)),
-  };
-  const options = {
-    keep: () => true,
-    completeness: 'best-effort',
-    onUnreadable: () => undefined,
-  } as const;
-  const items = await source
-    .list('/api/provider-invoice-items/', { query }, itemRow, options)
-    .catch((error: unknown) => {
-      if (isUnsupported(error)) return [];
-      throw error;
-    });
+  const month = monthAt(context.clock.now(), timeZone);
+  const itemsOf = await readInvoices(context, month, [project_uuid]);
+  const ends = resources
+    .flatMap(({ uuid }) => itemsOf?.(uuid) ?? [])
+    .flatMap(({ end }) => end ?? []);
   const midnight = Date.parse(`${firstMomentOf(addMonths(month, 1))}Z`);
-  return items
-    .map(({ end }) => end - (end % SECOND) + SECOND)
+  return ends
+    .map((end) => end - (end % SECOND) + SECOND)
     .map((at) => ({ at, offsetMs: midnight - at }))
     .filter(({ offsetMs }) => Math.abs(offsetMs) <= 14 * HOUR && offsetMs % (15 * MINUTE) === 0);
 }
