@@ -52,7 +52,7 @@ export async function acceptUsage(planning: Runtime, name: string, { month, yes 
       served: resource.served,
       async work(_, { processors: { usage } }) {
         if (!usage) return NO_USAGE;
-        return (await usage.acceptFalls(resource.uuid, month)) ?? repaired(summary);
+        return (await usage.repairs.acceptFalls(resource.uuid, month)) ?? repaired(summary);
       },
     },
     yes,

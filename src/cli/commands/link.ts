@@ -54,11 +54,10 @@ export async function link(planning: Runtime, onA: string, onB: string, yes?: bo
       (each) => new ServedOffering(each, runtime).context,
     );
     const { keeper, usage } = processors;
-    const keepUsage = usage?.keepFormerUsage.bind(usage);
-    const keepTakenOver = usage?.keepUsageTakenOver.bind(usage);
-    return new Linking({ ...parts, keeper, keepUsage, keepTakenOver, offerings }, existing).run(
-      uuid,
-    );
+    const keepUsage = usage?.repairs.keepFormerUsage.bind(usage.repairs);
+    const keepTakenOver = usage?.repairs.keepUsageTakenOver.bind(usage.repairs);
+    const linking = { ...parts, keeper, keepUsage, keepTakenOver, offerings };
+    return new Linking(linking, existing).run(uuid);
   };
   const aftermath: typeof work = async (parts, offering) => {
     // Planning the link again lets the backend answer as if it had been made.
@@ -84,5 +83,5 @@ async function foresee(
   const row = { ...stored, state, backend_id: backendId };
   const outcome = await membership?.foresee(row);
   if (outcome?.status === 'try-again') throw outcome.error;
-  await usage?.foresee(row);
+  await usage?.repairs.foresee(row);
 }

@@ -58,7 +58,7 @@ export function remapping(request: RemapRequest): Start {
         keeper,
         location,
         syncLimits: membership && ((only) => membership.passOverLimits({ only })),
-        restateUsage: usage?.restate.bind(usage),
+        restateUsage: usage?.repairs.restate.bind(usage.repairs),
       },
       request,
     );

@@ -7,7 +7,7 @@ import { addMonths, monthRange } from '../../source/usage/months.js';
 /** For this many months an invoice is compared with what was carried out of it. */
 export const WATCHED_MONTHS = 12;
 
-interface MonthToCompare {
+export interface MonthToCompare {
   month: Month;
   resources: Resource[];
   /** Set where only a correction of A's invoice is looked for. */
