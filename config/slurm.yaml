@@ -34,8 +34,10 @@ offerings:
       qos_paused: paused
       qos_default: normal
 
-      # Bill what a job held. The default, `requested`, bills what it asked for.
+      # Bill what a job held, times its QoS's UsageFactor. If you are switching from another agent,
+      # leave these two out, so that existing accounts keep the measure that they were billed by.
       usage_tres_source: allocated
+      apply_usage_factor: true
 
       # Making home directories needs root.
       enable_user_homedir_account_creation: true

@@ -5,15 +5,16 @@ import {
   ExplainedError,
   failed,
   wallClockAt,
+  type ComponentTerms,
   type Failed,
   type Limits,
   type Resource,
   type ResourceDetails,
 } from 'waldur-site-agent/plugin';
 import type { Cluster } from './cluster.js';
+import { termsWith, type Terms } from './terms.js';
 import { isEmpty, pickTres, showsAmount } from './tres.js';
 
-type Context = Pick<Cluster['context'], 'components' | 'componentTerms' | 'timeZone'>;
 type Term = Pick<Resource, 'uuid' | 'createdAt' | 'endDate'>;
 
 /** The months that a prepaid budget covers: from the resource's creation to its end, rounded up. */
@@ -31,10 +32,16 @@ export function prepaidMonths({ uuid, createdAt, endDate }: Term, timeZone: stri
 }
 
 export class Budgets {
-  readonly #context: Context;
+  readonly #context: Terms;
 
-  constructor(context: Context) {
+  /** With the offering's context, it goes by the config, as a new resource does. */
+  constructor(context: Terms) {
     this.#context = context;
+  }
+
+  /** By the factors that the resource keeps. */
+  static of({ context }: Cluster, resource: Resource): Budgets {
+    return new Budgets(termsWith(context.mappings.forLimits(resource), context));
   }
 
   /** Every TRES that some component maps to. */
@@ -60,19 +67,19 @@ export class Budgets {
     return { limits: pickTres(result.limits, (name) => affected.includes(name)) };
   }
 
-  /** A is the authority on these, since a budget cannot be turned back into a limit and a length. */
-  prepaid(resource: Resource): { limits: Limits } | Failed {
-    const prepaid = pickTres(resource.limits, (type) => this.#accountingOf(type) === 'one');
-    return this.changed(prepaid, resource);
+  /** The limits of the TRES that the resource's components of these kinds map to. */
+  ordered(resource: Resource, ...kinds: ComponentTerms['accountingType'][]) {
+    const isMeant = (type: string) => kinds.some((kind) => kind === this.#accountingOf(type));
+    return this.changed(pickTres(resource.limits, isMeant), resource);
   }
 
-  /** A user's limits apply to each job, so no months count in them. */
-  perJob(limits: Limits): { limits: Limits } | Failed {
+  /** No prepaid months count in a user's limits. */
+  ofUser(limits: Limits): { limits: Limits } | Failed {
     return this.#convert(limits, { uuid: '', endDate: null });
   }
 
-  /** A's limits as the account's imply them. A TRES without a limit in Slurm implies nothing. */
-  toSource(shown: Limits, { limits, limitTypes }: ResourceDetails) {
+  /** A's limits as the account's imply them. A TRES that has no limit, or is locked by one of 0, implies nothing. */
+  toSource(shown: Limits, { limits, limitTypes }: Pick<ResourceDetails, 'limits' | 'limitTypes'>) {
     const { components, componentTerms } = this.#context;
     const types = limitTypes.filter((type) => this.#accountingOf(type) === 'limit');
     const ofOthers = this.#tresOf(
@@ -81,7 +88,7 @@ export class Budgets {
     const factors = types.flatMap((type) => {
       const targets = components
         .targetsOf(type)
-        .filter(([name]) => name in shown && !ofOthers.includes(name));
+        .filter(([name]) => (shown[name] ?? 0) > 0 && !ofOthers.includes(name));
       return targets.length > 0 ? [[type, Object.fromEntries(targets)] as const] : [];
     });
     const map = new ComponentMap(Object.fromEntries(factors));

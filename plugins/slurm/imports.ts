@@ -32,7 +32,7 @@ function offerOf(
   if (twin)
     return refuse(`Its parent ${parent} stands for both project ${project.uuid} and ${twin.uuid}.`);
   if (tree.possibleChildrenOf(account).length > 0)
-    return refuse('It has accounts below it, whose jobs would not be billed.');
+    return refuse('It has accounts below it, which may be resources of their own.');
   const prepaid = Object.entries(context.componentTerms).find(
     ([type, terms]) =>
       terms.accountingType === 'one' &&

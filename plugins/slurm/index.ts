@@ -3,6 +3,7 @@ import { Cluster } from './cluster.js';
 import { createDetailsBackend } from './details/index.js';
 import { createImportBackend } from './imports.js';
 import { createInspectionBackend } from './inspection/index.js';
+import { createLinkBackend } from './links.js';
 import { createMemberBackend } from './members/index.js';
 import { createOrderBackend } from './orders/index.js';
 import { SERVED_SETTINGS, settingsSchema } from './settings.js';
@@ -27,6 +28,7 @@ export default definePlugin({
       usage: new SlurmUsage(cluster),
       members: createMemberBackend(cluster),
       details: createDetailsBackend(cluster),
+      links: createLinkBackend(cluster),
       inspection: createInspectionBackend(cluster),
       imports: createImportBackend(cluster),
     };

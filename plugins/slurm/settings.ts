@@ -71,13 +71,21 @@ export const settingsSchema = z.object({
     .default(50)
     .describe('How many numbered names are tried under the naming policy `project_slug`.'),
   limit_sync_direction: z
-    .enum(['b_to_a', 'disabled'])
+    .enum(['b_to_a', 'a_to_b', 'disabled'])
     .default('b_to_a')
-    .describe('Whether limits that were changed in Slurm are copied to A.'),
+    .describe("Whether a limit that was changed in Slurm is copied to A, or set back to A's."),
   usage_tres_source: z
     .enum(['requested', 'allocated'])
-    .default('requested')
-    .describe('Whether a job is billed for what it asked for, or for what it held.'),
+    .optional()
+    .describe(
+      'Whether a job is billed for what it asked for, or for what it held. If this is not set, new resources get `allocated`, and those from before 0.2.0 keep `requested`.',
+    ),
+  apply_usage_factor: z
+    .boolean()
+    .optional()
+    .describe(
+      "Whether the `UsageFactor` of a job's QoS counts in its bill. If this is not set, it does for new resources, and not for those from before 0.2.0.",
+    ),
 
   enable_user_homedir_account_creation: z
     .boolean()
@@ -130,6 +138,7 @@ export const SERVED_SETTINGS = [
   'backend_id_max_retries',
   'limit_sync_direction',
   'usage_tres_source',
+  'apply_usage_factor',
   'enable_user_homedir_account_creation',
   'execution_mode',
   'periodic_limits',

@@ -159,6 +159,7 @@ export class ServedOffering {
       const isImporting =
         backend.imports && backendName === offering.settings.order_processing_backend;
       if (backend.links ?? isImporting) this.context.mappings = mappings;
+      if (backend.links?.measure) mappings.measureSettings = backend.links.measure;
       if (!made.has(plugin)) runtime.backends.push(backend);
       made.set(plugin, backend);
       this.#backends.set(backendName, backend);

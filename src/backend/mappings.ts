@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { HOUR } from '../engine/clock.js';
 import { ComponentMap, sameLimits } from './components.js';
+import type { Measure, MeasureSetting } from './links.js';
 import type { Limits, Resource } from './model.js';
 import { recordOf, type StoredMapping } from './record.js';
 import type { Month } from './usage.js';
@@ -11,40 +12,57 @@ export interface ResourceMappings {
   forLimits(resource: Resource): ComponentMap;
   /** Undefined for a month whose mapping is not known. Nothing may be reported for it. */
   forUsage(resource: Resource, month: Month): ComponentMap | undefined;
+  /** The resource's value in that month of each setting in `links.measure`. */
+  measureOf(resource: Resource, month: Month): Measure;
 }
 
 /** Long enough for a pass that began before a remap to end, and for the next to put its figures right. */
 const RESTATING_MS = 24 * HOUR;
 
-const COMBINED = { 'as before': 'sum', 'as today': 'largest' } as const;
+/** Whose defaults apply where neither a record nor the config says. */
+type Defaults = 'forOld' | 'forNew';
+
+const COMBINED = { forOld: 'sum', forNew: 'largest' } as const;
 
 export class Mappings implements ResourceMappings {
   readonly #assumed = new Map<string, StoredMapping[]>();
-
-  /** What a new resource gets: the config's mapping, with today's defaults where it says nothing. */
-  readonly forNew: StoredMapping;
-  /** What a resource without a record gets: only what the config says. */
-  readonly forOld: StoredMapping;
+  /** The backend's, which exists only after this does. */
+  measureSettings: Record<string, MeasureSetting> = {};
   readonly today: ComponentMap;
 
   constructor(
     readonly configured: ComponentMap,
     readonly presentMonth: () => Month,
   ) {
-    const { factors } = configured;
-    this.forOld = this.settled({ factors });
-    this.forNew = this.settled({ factors }, 'as today');
     this.today = this.mapOf(this.forNew);
   }
 
-  /** With what it leaves open filled in from the config, and failing that by the defaults of then or now. */
-  settled(mapping: StoredMapping, otherwise?: keyof typeof COMBINED): StoredMapping {
+  /** What a new resource gets: the config's mapping, with today's defaults where it says nothing. */
+  get forNew(): StoredMapping {
+    return this.settled({ factors: this.configured.factors }, 'forNew');
+  }
+
+  /** What a resource without a record gets: only what the config says. */
+  get forOld(): StoredMapping {
+    return this.settled({ factors: this.configured.factors });
+  }
+
+  /** With what it leaves open filled in from the config, and failing that from these defaults. */
+  settled(mapping: StoredMapping, defaults?: Defaults): StoredMapping {
     const map = this.mapOf(mapping);
     const rules = map.fanOuts().flatMap((source) => {
-      const rule = map.combining[source] ?? (otherwise && COMBINED[otherwise]);
+      const rule = map.combining[source] ?? (defaults && COMBINED[defaults]);
       return rule ? [[source, rule] as const] : [];
     });
-    return rules.length > 0 ? { ...mapping, combine_usage: Object.fromEntries(rules) } : mapping;
+    const values = Object.entries(this.measureSettings).flatMap(([key, setting]) => {
+      const value = mapping.measure?.[key] ?? setting.configured ?? (defaults && setting[defaults]);
+      return value === undefined ? [] : [[key, value] as const];
+    });
+    return {
+      ...mapping,
+      ...(rules.length > 0 && { combine_usage: Object.fromEntries(rules) }),
+      ...(values.length > 0 && { measure: Object.fromEntries(values) }),
+    };
   }
 
   /** Whether the config settles something that one of these leaves open. */
@@ -53,7 +71,14 @@ export class Mappings implements ResourceMappings {
   }
 
   isTodays(mapping: StoredMapping): boolean {
-    return this.today.convertsLike(this.mapOf(mapping));
+    return (
+      this.today.convertsLike(this.mapOf(mapping)) &&
+      isDeepStrictEqual(this.settled(mapping, 'forOld').measure, this.forNew.measure)
+    );
+  }
+
+  measureOf(resource: Resource, month: Month): Measure {
+    return this.settled(this.#upTo(resource, month).at(-1) ?? this.forOld, 'forOld').measure ?? {};
   }
 
   mapOf({ factors, combine_usage }: StoredMapping): ComponentMap {
@@ -108,6 +133,7 @@ export class Mappings implements ResourceMappings {
 export function mappingChange(old: StoredMapping | undefined, next: StoredMapping | undefined) {
   const rulesOf = (mapping: StoredMapping | undefined) => ({
     ...(mapping?.combine_usage && { combine_usage: mapping.combine_usage }),
+    ...mapping?.measure,
   });
   const showsRules = old !== undefined && !isDeepStrictEqual(rulesOf(old), rulesOf(next));
   const shown = (mapping: StoredMapping | undefined) =>

@@ -18,6 +18,8 @@ const mappingSchema = z.object({
   factors: z.record(z.string(), z.record(z.string(), z.number().positive())),
   /** By fan-out. One that is left out was sold before 0.2.0, when its shares were added up. */
   combine_usage: z.record(z.string(), z.enum(COMBINATIONS)).optional(),
+  /** The backend's settings for counting usage. One that is left out is as it was before 0.2.0. */
+  measure: z.record(z.string(), z.union([z.string(), z.boolean()])).optional(),
 });
 
 const recordSchema = z.object({

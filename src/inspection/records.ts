@@ -18,25 +18,41 @@ export function checkRecords({ mappings }: OfferingContext, rows: ResourceRow[])
     const latest = record?.mappings.at(-1) ?? mappings.forOld;
     // One that is yet to be ordered will get today's.
     if (mappings.isTodays(latest) || (!record && row.backend_id === '')) return [];
-    if (!mappings.isTodays(mappings.settled(latest, 'as today')))
+    const kept = mappings.settled(latest, 'forOld');
+    if (!mappings.isTodays(mappings.settled(latest, 'forNew')))
       return check.note(
         'Older mapping',
-        `${label} keeps ${mappingText(mappings.settled(latest, 'as before'))}.`,
+        `${label} keeps ${mappingText(kept)}.`,
         "To move it to the config's, run `waldur-site-agent remap --from YYYY-MM` with its name.",
       );
+    const open = differences(kept, mappings.forNew);
     return check.note(
       'Billed as before 0.2.0',
-      `${label} keeps ${mappingText(mappings.settled(latest, 'as before'))}, while a new resource is billed by its largest share.`,
-      'Set combine_usage on the component to sum or largest, or run `waldur-site-agent remap --from YYYY-MM` with its name.',
+      `${label} keeps ${open.map(({ key, old, now }) => `${key}: ${old}, where a new resource gets ${now}`).join('; and ')}.`,
+      `Set ${open.map(({ key }) => key).join(' and ')} in the config, or run \`waldur-site-agent remap --from YYYY-MM\` with its name.`,
     );
   });
 }
 
-export function mappingText({ factors, combine_usage = {} }: StoredMapping): string {
+function differences(kept: StoredMapping, today: StoredMapping) {
+  const settingsOf = ({ combine_usage = {}, measure }: StoredMapping) => ({
+    ...Object.fromEntries(
+      Object.entries(combine_usage).map(([type, rule]) => [`${type}.combine_usage`, rule]),
+    ),
+    ...measure,
+  });
+  const wanted = settingsOf(today);
+  return Object.entries(settingsOf(kept))
+    .filter(([key, old]) => old !== wanted[key])
+    .map(([key, old]) => ({ key, old: String(old), now: String(wanted[key]) }));
+}
+
+export function mappingText({ factors, combine_usage = {}, measure = {} }: StoredMapping): string {
   const lines = Object.entries(factors).map(([source, targets]) => {
     const shares = Object.entries(targets).map(([target, factor]) => `${target} × ${factor}`);
     const isSum = shares.length > 1 && combine_usage[source] !== 'largest';
     return `${source} → ${shares.join(' and ')}${isSum ? ', whose usage is added up' : ''}`;
   });
-  return lines.join('; ') || 'a mapping in which all components pass through';
+  const settings = Object.entries(measure).map(([key, value]) => `; ${key}: ${value}`);
+  return (lines.join('; ') || 'a mapping in which all components pass through') + settings.join('');
 }

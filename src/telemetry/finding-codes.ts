@@ -87,7 +87,8 @@ export const FINDING_TITLES = {
   ],
   'usage-unknown': ['Usage is unknown'],
   'usage-purged': ['Usage of a month may be incomplete'],
-  'usage-counted-twice': ['Usage of a component is the sum of several TRES'],
+  'usage-runaway-job': ['A job is running only in the database'],
+  'usage-running-jobs': ['Running jobs are not counted'],
   'usage-below-allocation': ['Jobs held much more than they are billed for'],
   'usage-without-user': [
     'Usage is not linked to an offering user',

@@ -77,7 +77,9 @@ describe.each([
 ])('a resource from %s', (_, age) => {
   test('keeps the sum, and is listed until it is remapped', async () => {
     const { sim, resource } = await nodeInUse({ age });
-    const listed = [expect.stringMatching(`^note Billed as before.*${resource.uuid}.*added up`)];
+    const listed = [
+      expect.stringMatching(`^note Billed as before.*${resource.uuid}.*combine_usage: sum`),
+    ];
     await sim.once('all');
     await sim.once('all');
     expect([months(resource), await statusOf(sim)]).toEqual([[20, 20], listed]);

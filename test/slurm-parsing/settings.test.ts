@@ -26,7 +26,7 @@ ${Object.entries({ ...REQUIRED, ...settings })
 const settingsOf = ({ offerings }) => offerings[0].plugins.get('slurm').settings;
 const read = async (settings) => settingsOf(await load(configWith(settings)));
 
-test("the defaults are the Python plugin's", async () => {
+test("the defaults are the Python plugin's, apart from the measure", async () => {
   expect(await read({})).toMatchObject({
     default_account_policy: 'common',
     root_account: '',
@@ -39,7 +39,6 @@ test("the defaults are the Python plugin's", async () => {
     default_partition: '',
     enforce_offering_partitions: false,
     soft_delete: false,
-    usage_tres_source: 'requested',
     backend_id_max_retries: 50,
     enable_user_homedir_account_creation: true,
     default_homedir_umask: '0077',

@@ -1,7 +1,9 @@
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, test } from 'vitest';
+import { chargerOf } from '../../plugins/slurm/usage/charges.js';
 import { Conversion } from '../../plugins/slurm/usage/conversion.js';
 import { countMonth } from '../../plugins/slurm/usage/count.js';
-import { ownerOf } from '../../plugins/slurm/usage/holders.js';
+import { byAccount, ownerOf } from '../../plugins/slurm/usage/holders.js';
+import { Ledger } from '../../plugins/slurm/usage/ledger.js';
 import { spanOf } from '../../plugins/slurm/usage/month.js';
 import { mayHaveLostJobs, purgedBefore } from '../../plugins/slurm/usage/purges.js';
 import { fieldsOf, RUN_FIELDS, toRun, tresCounter } from '../../plugins/slurm/usage/runs.js';
@@ -22,6 +24,8 @@ const PRINTED = {
   ElapsedRaw: '3600',
   Suspended: '00:00:00',
   State: 'COMPLETED',
+  QOS: 'normal',
+  TimelimitRaw: '120',
   AllocTRES: 'cpu=2,gres/gpu=1,mem=1536M',
   ReqTRES: 'cpu=2,gres/gpu=1,mem=1536M',
 };
@@ -87,22 +91,23 @@ describe('a list of TRES', () => {
 test('sums stay exact beyond the integers of a double', () => {
   const sums = new Sums();
   for (let job = 0; job < 9; job++) sums.add([1_000_000_007, 1], 2_678_399);
-  expect([sums.at(0), sums.at(1)]).toEqual([9n * 1_000_000_007n * 2_678_399n, 9n * 2_678_399n]);
+  const inSeconds = [0, 1].map((index) => BigInt(sums.minutesAt(index).times(60).toFixed(0)));
+  expect(inSeconds).toEqual([9n * 1_000_000_007n * 2_678_399n, 9n * 2_678_399n]);
 });
 
 test('a total is rounded once, and a component outside the config is left alone', () => {
   const context = {
     components: new ComponentMap({ cpu: { cpu: 60 } }),
     componentTerms: { cpu: { accountingType: 'usage' } },
-    notices: { warnOnce: vi.fn() },
   };
   const tally = new Tally();
   for (const login of ['ann', 'ben', '']) tally.add({ login, billed: [1], held: [2] }, 6);
-  expect(new Conversion(context, ['cpu', 'storage']).usageOf(tally)).toEqual({
+  const conversion = new Conversion(context, ['cpu', 'storage']);
+  expect(conversion.usageOf(tally, ['cpu'])).toEqual({
     totals: { cpu: '0.01' },
     users: new Map(['ann', 'ben'].map((login) => [login, { cpu: '0.00' }])),
   });
-  expect(context.notices.warnOnce).not.toHaveBeenCalled();
+  expect(conversion.underbilled(tally, ['cpu'])).toEqual([]);
 });
 
 test.each([
@@ -141,17 +146,30 @@ test.each([
   },
 );
 
+test.each([
+  ['22.05.8', true],
+  ['23.02.0', false],
+  ['24.11.5', false],
+])('on Slurm %s, a purge of 60 days may have reached last month: %s', (release, mayHave) => {
+  const cutoff = purgedBefore('60 days', ms('2026-12-21T00:00'));
+  expect(mayHaveLostJobs({}, spanOf('2026-11', 'UTC'), cutoff, release)).toBe(mayHave);
+});
+
 describe('counting a month', () => {
   /** Each further list of lines answers one more call. */
   async function count(...answers) {
-    const read = async (_span, _filters, onFields) =>
-      answers.shift().map(fieldsOf).forEach(onFields);
-    const tallies = await countMonth(read, {
+    const sacct = {
+      eachRun: async (_span, _filters, onFields) => answers.shift().map(fieldsOf).forEach(onFields),
+      runsOf: async (ids) => (ids.length ? answers.shift().map(fieldsOf).map(toRun) : []),
+    };
+    const measure = { source: 'requested', appliesUsageFactor: false };
+    const resources = [{ uuid: 'one', backendId: 'Climate', createdAt: 0, measure }];
+    const tallies = await countMonth(sacct, {
       month: spanOf('2026-12', 'UTC'),
-      resources: [{ uuid: 'one', backendId: 'Climate', createdAt: 0 }],
-      others: [],
-      tres: ['cpu'],
-      source: 'requested',
+      resources,
+      holders: byAccount(resources),
+      charge: chargerOf(['cpu'], new Ledger([], new Map())),
+      checkOpen: async () => undefined,
       suspensionsKeptSince: 0,
     });
     return tallies.get('one');
@@ -164,8 +182,8 @@ describe('counting a month', () => {
       line({ Account: 'x|climate', Start: 'soon' }),
     ]);
     expect(tally.fault).toBeUndefined();
-    expect([...tally.byLogin].map(([login, sums]) => [login, sums.at(0)])).toEqual([
-      ['jsmith', 14_400n],
+    expect([...tally.byLogin].map(([login, sums]) => [login, Number(sums.minutesAt(0))])).toEqual([
+      ['jsmith', 240],
     ]);
   });
 
@@ -175,7 +193,7 @@ describe('counting a month', () => {
 
   test('a suspended job that the second call leaves out is not guessed at', async () => {
     const Start = String(seconds('2026-11-30T00:00'));
-    const tally = await count([line({ Start, Suspended: '01:00:00' })], []);
+    const tally = await count([line({ Submit: Start, Start, Suspended: '01:00:00' })], []);
     expect(tally.fault).toBe('sacct did not say when job 17 was suspended.');
   });
 });

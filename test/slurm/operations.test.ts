@@ -39,7 +39,8 @@ describe('diagnostics', () => {
   test('passes a sound site, and notes what may surprise it', async () => {
     const target_components = { cpu: { factor: 3840 }, 'gres/gpu': { factor: 240 } };
     const components = { node: component('limit', { target_components }) };
-    const site = await startSite(cluster, { components, settings: { default_partition: 'main' } });
+    const settings = { default_partition: 'main', usage_tres_source: 'requested' };
+    const site = await startSite(cluster, { components, settings });
     await sacctmgr('add user ada account=root');
     const lines = await report(site, diagnoseFederation);
     expect(only('problem', lines)).toEqual([]);
@@ -48,7 +49,6 @@ describe('diagnostics', () => {
         /can run jobs in root, .*: ada/,
         /half-life of 7-00:00:00/,
         /billed for what they ask for/,
-        /node is the sum of its shares in cpu and gres\/gpu/,
       ),
     );
     expect(lines).toEqual(
@@ -230,11 +230,12 @@ test('the brake holds a mass loss of accounts', async () => {
 });
 
 describe('describe', () => {
+  const settings = { usage_tres_source: 'allocated', apply_usage_factor: true };
   const look = async (site, text) => (await describeSubject(await site.boot(READING), text, 1))[0];
 
   test('knows a prepaid budget, and notices a limit that differs', async () => {
     const components = { cpu: component('one', { unit_factor: 60 }) };
-    const site = await startSite(cluster, { components, now: '2026-03-10T12:00:00Z' });
+    const site = await startSite(cluster, { components, settings, now: '2026-03-10T12:00:00Z' });
     await site.link({ limits: { cpu: 100 }, end_date: '2026-09-10' });
     const subjects = async () =>
       (await look(site, 'Climate')).resources[0].waits.map(({ subject }) => subject);
@@ -258,7 +259,7 @@ describe('describe', () => {
   });
 
   test("finds a project's account, and one that nothing links to", async () => {
-    const site = await startSite(cluster);
+    const site = await startSite(cluster, { settings });
     const { uuid } = await site.link();
     await sacctmgr(`add account a_stray parent=${PROJECT}`);
     expect((await look(site, PROJECT)).resources).toMatchObject([

@@ -1,52 +1,19 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import slurm from '../../plugins/slurm/index.js';
 import { ComponentMap } from '../../src/backend/components.js';
+import { Mappings } from '../../src/backend/mappings.js';
 import { startCluster } from './support/cluster.js';
-import { startSite } from './support/site.js';
-
-const NOW = '2025-12-20T12:00:00Z';
-const hours = (unit_factor) => ({
-  accounting_type: 'usage',
-  unit_factor,
-  measured_unit: 'hours',
-  label: 'Hours',
-});
-const CPU = { cpu: hours(60) };
-const span = (start, end) => ({ start: `2025-${start}Z`, end: end && `2025-${end}Z` });
+import { CPU, hours, span, toolsRun, usageScene } from './support/usage-scene.js';
 
 let cluster;
-let names = 0;
 
 const useCluster = (options) => {
   beforeAll(async () => void (cluster = await startCluster(options)));
   afterAll(() => cluster?.stop());
 };
 
-/** A site with one resource, whose account no other test uses. */
-async function setUp({ logins = ['alice'], created = '2025-01-01T00:00:00Z', ...options } = {}) {
-  const site = await startSite(cluster, { now: NOW, components: CPU, ...options });
-  const link = (fields) =>
-    site.link({ name: `Run ${++names}`, logins, created: Date.parse(created), ...fields });
-  const resource = await link();
-  const addJobs = (...jobs) =>
-    cluster.insertJobs(
-      jobs.map((job) => ({ account: resource.backend_id, user: 'alice', ...job })),
-    );
-  const report = async () => expect(await site.once('report')).toEqual([]);
-  /** By month and component. */
-  const totals = (of = resource) =>
-    Object.fromEntries(
-      of.usages.map((row) => [
-        `${row.billing_period.slice(5, 7)} ${row.component.type}`,
-        Number(row.usage),
-      ]),
-    );
-  const shares = () => resource.usages.flatMap((row) => row.user_usages);
-  return { site, resource, link, addJobs, report, totals, shares };
-}
-
+const setUp = (options) => usageScene(cluster, options);
 const deleteJobs = (ids) => cluster.sql(`delete from test_job_table where id_job in (${ids})`);
-const toolsRun = (site) => site.tools.calls().map(({ tool }) => tool);
 
 describe('on a cluster that keeps its jobs', () => {
   useCluster({ jobs: true, privateData: 'jobs,usage,accounts,users', users: ['alice', 'agent'] });
@@ -112,42 +79,18 @@ describe('on a cluster that keeps its jobs', () => {
   });
 
   test('a job that is still suspended is not billed from then on', async () => {
-    const { addJobs, report, totals } = await setUp();
+    const tools = cluster.wrappers();
+    const { addJobs, report, totals } = await setUp({ tools });
     const suspended = [span('11-30T20:00', '11-30T21:00'), span('11-30T22:00', '11-30T22:00')];
     const [id] = await addJobs({ ...span('11-30T10:00'), suspended });
     // As slurmdbd stores a suspension that has not ended.
     await cluster.sql(`
       update test_job_table set state = 2, time_suspended = ${Date.parse(suspended[1].start) / 1000} - time_suspended where id_job = ${id};
       update test_suspend_table set time_end = 0 where time_end = time_start`);
+    tools.hook(`[ $tool != squeue ] || exec echo '${id}|1|SUSPENDED|0'`);
     await report();
     await deleteJobs([id]);
     expect(totals()).toEqual({ '11 cpu': 11, '12 cpu': 0 });
-  });
-
-  test('an exclusive job is billed as asked with a warning, or as held', async () => {
-    const { site, addJobs, report, totals } = await setUp();
-    await addJobs({
-      ...span('12-02T00:00', '12-02T10:00'),
-      requested: { cpu: 1 },
-      allocated: { cpu: 64 },
-    });
-    await report();
-    expect(totals()['12 cpu']).toBe(10);
-    site.settings.usage_tres_source = 'allocated';
-    await report();
-    expect(totals()['12 cpu']).toBe(640);
-    expect(site.logged(/held much more/)).toHaveLength(1);
-  });
-
-  test('a component of several TRES is their sum in decimals, with a warning', async () => {
-    const target_components = { cpu: { factor: 64 * 60 }, 'gres/gpu': { factor: 4 * 60 } };
-    const { site, addJobs, report, totals } = await setUp({
-      components: { node: { ...hours(1), target_components } },
-    });
-    await addJobs({ ...span('12-02T00:00', '12-02T01:12'), tres: { cpu: 64, 'gres/gpu': 4 } });
-    await report();
-    expect(totals()['12 node']).toBe(2.4);
-    expect(site.logged(/sum of several TRES/)).toHaveLength(1);
   });
 
   test('a share is linked to its offering user in any case, and without a Unix user', async () => {
@@ -200,7 +143,7 @@ describe('on a cluster that keeps its jobs', () => {
     await report();
     expect(totals()).toEqual({ '12 cpu': 1 });
     expect(site.logged(/Usage is unknown/)).toHaveLength(1);
-    expect(toolsRun(site)).toEqual(['sacctmgr', 'sacct', 'sacct']);
+    expect(toolsRun(site)).toEqual(['sacctmgr', 'sacctmgr', 'sacct', 'sacct']);
   });
 
   test('an account that is newer than the last tree is not taken for missing', async () => {
@@ -209,6 +152,7 @@ describe('on a cluster that keeps its jobs', () => {
       offering: { uuid: resource.offering.uuid },
       settings: slurm.settings.parse(site.settings),
       components: new ComponentMap({}),
+      mappings: new Mappings(new ComponentMap({}), () => '2025-12'),
       componentTerms: { cpu: { accountingType: 'usage' } },
       timeZone: 'UTC',
       clock: site.clock,
@@ -260,7 +204,7 @@ describe('on a cluster that keeps its jobs', () => {
     [1, true],
     [60, false],
   ])(
-    'a pass over %i resources takes one process, and one a month',
+    'a pass over %i resources takes two processes, and one a month',
     async (count, namesAccounts) => {
       const { site, resource, report } = await setUp();
       const { offering, project, created } = resource;
@@ -270,7 +214,7 @@ describe('on a cluster that keeps its jobs', () => {
         site.state.addResource({ offering, project, created, name, backend_id: name });
       site.forgetTraffic();
       await report();
-      expect(toolsRun(site)).toEqual(['sacctmgr', 'sacct', 'sacct']);
+      expect(toolsRun(site)).toEqual(['sacctmgr', 'sacctmgr', 'sacct', 'sacct']);
       expect(site.tools.calls().at(-1).args.includes('-A')).toBe(namesAccounts);
       expect(site.waldur.resources.flatMap(({ usages }) => usages)).toHaveLength(2 * count);
     },

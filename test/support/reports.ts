@@ -3,7 +3,10 @@ import { auditFederation } from '../../src/cli/commands/status.js';
 
 async function findingsOf(sim, report) {
   const { runtime } = await sim.boot({ once: true, dryRun: true, writeLog: () => undefined });
-  const sections = await sim.clock.finish(report(runtime));
+  return linesOf(await sim.clock.finish(report(runtime)));
+}
+
+export function linesOf(sections) {
   return sections
     .flatMap(({ checks }) => checks)
     .filter(({ verdict, subject }) => verdict !== 'ok' && !subject.endsWith(' events'))

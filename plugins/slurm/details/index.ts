@@ -6,14 +6,15 @@ import {
   type ResourceFinding,
 } from 'waldur-site-agent/plugin';
 import { AccountWrites } from '../accounts.js';
-import { Budgets, onlyKnown } from '../budgets.js';
+import { onlyKnown } from '../budgets.js';
 import { isClosureDue, setClosure } from '../closure.js';
 import type { Cluster } from '../cluster.js';
 import { layoutOf } from '../layout.js';
 import { folded } from '../names.js';
 import { obstacleInName } from '../orders/obstacles.js';
-import type { AccountTree, Association } from '../tree.js';
-import { differing, isEmpty, pickTres } from '../tres.js';
+import type { AccountTree } from '../tree.js';
+import { isEmpty } from '../tres.js';
+import { compareLimits, learnOfLackingTres } from './limits.js';
 import { dueMove, moveProject } from './moves.js';
 import { enforceQos } from './qos-swap.js';
 import { compareQos } from './qos.js';
@@ -22,6 +23,7 @@ export function createDetailsBackend(cluster: Cluster): DetailsBackend {
   return {
     async inspectResources(resources) {
       const tree = await treeWithParents(cluster, resources);
+      await learnOfLackingTres(cluster, tree, resources);
       return (resource) => compare(cluster, tree, resource);
     },
   };
@@ -53,7 +55,6 @@ function compare(cluster: Cluster, tree: AccountTree, resource: ResourceDetails)
 
   const { settings } = cluster;
   const subject = ofResource(resource);
-  const budgets = new Budgets(cluster.context);
   const { due, unenforced } = compareQos(
     settings,
     tree,
@@ -65,12 +66,7 @@ function compare(cluster: Cluster, tree: AccountTree, resource: ResourceDetails)
   const isInUse = resource.state === 'OK' || resource.state === 'Erred';
   const reasons = { pause: resource.paused, ...(isInUse && { termination: false }) };
   const mustCloseOrOpen = isClosureDue(cluster, tree, resource, reasons);
-  const back =
-    settings.limit_sync_direction === 'b_to_a'
-      ? budgets.toSource(account.limits, resource)
-      : undefined;
-  const prepaid = budgets.prepaid(resource);
-  const budget = 'limits' in prepaid ? dueBudget(cluster, account, prepaid.limits) : {};
+  const { onA, due: budget, unmendable } = compareLimits(cluster, account, resource);
   const pushLowersLimits = Object.entries(budget).some(
     ([name, amount]) => amount < (account.limits[name] ?? 0),
   );
@@ -90,7 +86,7 @@ function compare(cluster: Cluster, tree: AccountTree, resource: ResourceDetails)
     }
   };
   const push = async () => {
-    const reason = "The resource's prepaid limits and its term on A make this budget.";
+    const reason = "The resource's limits on A make this budget.";
     const risk = pushLowersLimits ? 'lower-limits' : undefined;
     const writes = new AccountWrites(cluster, { subject, reason, risk });
     const limits = await onlyKnown(cluster, budget);
@@ -101,22 +97,10 @@ function compare(cluster: Cluster, tree: AccountTree, resource: ResourceDetails)
   return {
     trouble: null,
     metadata: { qos: account.qos.join(',') },
-    limits: back?.limits,
+    limits: onA,
     enforce: mustCloseOrOpen || due ? () => unlessShared(enforce) : undefined,
     push: mustMove || !isEmpty(budget) ? push : undefined,
     pushLowersLimits,
-    unmendable: [
-      ...unenforced,
-      ...('reason' in prepaid ? [`Its prepaid budget is not set. ${prepaid.reason}`] : []),
-      ...(back?.irreversible ?? []).map(
-        (type) =>
-          `The limits of its account ${account.account} do not convert back to one limit of ${type}.`,
-      ),
-    ],
+    unmendable: [...unenforced, ...unmendable],
   };
-}
-
-/** A TRES that the cluster is known to lack would be found wrong, in vain, by every pass. */
-function dueBudget(cluster: Cluster, { limits }: Association, wanted: Record<string, number>) {
-  return pickTres(differing(limits, wanted), (name) => !cluster.lacksTres(name));
 }

@@ -1,6 +1,5 @@
 // What `describe` shows of an account.
 import {
-  Exact,
   type Amounts,
   type BackendMatch,
   type Counterpart,
@@ -12,16 +11,13 @@ import {
 import { Budgets } from '../budgets.js';
 import type { Cluster } from '../cluster.js';
 import { layoutOf } from '../layout.js';
+import { measureOf } from '../links.js';
 import { folded } from '../names.js';
 import { listResourceAccounts } from '../survey.js';
 import type { AccountTree } from '../tree.js';
 import { pickTres, showsAmount } from '../tres.js';
-import { countMonth } from '../usage/count.js';
-import type { Holder } from '../usage/holders.js';
-import { spanOf } from '../usage/month.js';
-import { sacctOf } from '../usage/sacct.js';
-
-const SECONDS_PER_MINUTE = 60;
+import { Ledger } from '../usage/ledger.js';
+import { Meter } from '../usage/meter.js';
 
 export async function find(cluster: Cluster, text: string): Promise<BackendMatch[]> {
   const tree = await cluster.tree();
@@ -49,21 +45,13 @@ export async function describeAccount(
   const tree = await cluster.treeWith([name]);
   const account = tree.account(name);
   if (!account) return undefined;
-  const budget = resource && new Budgets(cluster.context).changed(resource.limits, resource);
+  const budget = resource && Budgets.of(cluster, resource).changed(resource.limits, resource);
   const ordered = budget && 'limits' in budget ? budget.limits : undefined;
   // Slurm prints some sizes rounded.
   const exact = pickTres(ordered ?? {}, (tres, amount) =>
     showsAmount(account.limits[tres], tres, amount),
   );
-  const usage: Record<Month, Amounts> = {};
-  for (const month of months) {
-    const amounts = await tresMinutesOf(
-      cluster,
-      resource ?? { uuid: name, backendId: name },
-      month,
-    );
-    if (amounts) usage[month] = amounts;
-  }
+  const usage = await tresMinutesOf(cluster, name, months, resource);
   return {
     id: account.account,
     name: account.account,
@@ -80,27 +68,25 @@ export async function describeAccount(
   };
 }
 
-/** Undefined if a job cannot be read. The usage that is reported to A then says why. */
-async function tresMinutesOf(
-  { context, settings, tools }: Cluster,
-  holder: Holder,
-  month: Month,
-): Promise<Amounts | undefined> {
-  const tres = new Budgets(context).mappedTres;
-  const tallies = await countMonth(sacctOf(tools), {
-    month: spanOf(month, context.timeZone),
-    resources: [holder],
-    others: [],
-    tres,
-    source: settings.usage_tres_source,
-    // Whatever is left of a suspension is better to show than a lower bound.
-    suspensionsKeptSince: -Infinity,
-  });
-  const tally = tallies.get(holder.uuid);
-  if (!tally || tally.fault) return undefined;
-  const minutesAt = (index: number) =>
-    Exact.div(tally.billed.at(index).toString(), SECONDS_PER_MINUTE).toFixed(2);
-  return Object.fromEntries(tres.map((name, index) => [name, minutesAt(index)]));
+/** A month with a job that cannot be read is left out. The usage that is reported to A then says why. */
+async function tresMinutesOf(cluster: Cluster, name: string, months: Month[], resource?: Resource) {
+  const { context, tools } = cluster;
+  const tres = (resource ? Budgets.of(cluster, resource) : new Budgets(context)).mappedTres;
+  const [meter, ledger] = [new Meter(cluster), await Ledger.read(tools)];
+  const usage: Record<Month, Amounts> = {};
+  for (const month of months) {
+    const measure = resource
+      ? measureOf(context, resource, month)
+      : ({ source: 'allocated', appliesUsageFactor: true } as const);
+    const one = { uuid: name, backendId: name, ...resource, measure };
+    const tally = (await meter.read({ month, resources: [one], tres, ledger })).get(one.uuid);
+    if (!tally || tally.fault) continue;
+    const minutes = tres.map(
+      (each, index) => [each, tally.billed.minutesAt(index).toFixed(2)] as const,
+    );
+    usage[month] = Object.fromEntries(minutes);
+  }
+  return usage;
 }
 
 /** An association has no role, so each member is shown with the accounts that they are in. */

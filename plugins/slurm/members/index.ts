@@ -49,18 +49,21 @@ function beginRound(cluster: Cluster, resources: Resource[]): (team: Team) => Pr
     ]);
     const logins = resource.isRestricted ? [] : team.members.flatMap(({ login }) => login ?? []);
     const limitsOnA =
-      limits && (await userLimitsOf(limits.get(resource.uuid) ?? new Map<string, Limits>()));
+      limits &&
+      (await userLimitsOf(resource, limits.get(resource.uuid) ?? new Map<string, Limits>()).catch(
+        note,
+      ));
     const wanted = { logins, partitions: enforced ?? [] };
     const placement = enforced && placementOf(cluster, enforced);
     const account = new AccountSync({ cluster, resource, team, wanted, placement, limitsOnA });
     return worstOf([await account.run(await tree()), ...errors.map(tryAgain)]);
   }
 
-  async function userLimitsOf(onA: Map<string, Limits>): Promise<UserLimits> {
-    const budgets = new Budgets(cluster.context);
+  async function userLimitsOf(resource: Resource, onA: Map<string, Limits>): Promise<UserLimits> {
+    const budgets = Budgets.of(cluster, resource);
     const byLogin = new Map<string, Limits | null>();
     for (const [login, limits] of onA) {
-      const converted = budgets.perJob(limits);
+      const converted = budgets.ofUser(limits);
       if ('status' in converted)
         notices.warnOnce("A user's limit is not enforced", `${login}: ${converted.reason}`);
       byLogin.set(

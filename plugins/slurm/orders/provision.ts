@@ -70,7 +70,9 @@ async function draw(
   if (order.kind === 'restore' && !isLinked)
     return failed('The resource never had an account on the cluster. Order a new resource.');
   const ordered = order.kind === 'create' ? order.limits : resource.limits;
-  const budget = new Budgets(cluster.context).whole(ordered, resource);
+  const budgets =
+    order.kind === 'create' ? new Budgets(cluster.context) : Budgets.of(cluster, resource);
+  const budget = budgets.whole(ordered, resource);
   if ('status' in budget)
     return isLinked ? blocked(budget.reason, 'Correct the factor in the config.') : budget;
   const tree = await cluster.tree();

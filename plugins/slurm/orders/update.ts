@@ -34,7 +34,7 @@ export async function prepareUpdate(
 
   const endDate = order.kind === 'renew' ? order.endDate : resource.endDate;
   const ordered = await orderedLimits(cluster, order, support);
-  const budget = new Budgets(cluster.context).changed(ordered, { ...resource, endDate });
+  const budget = Budgets.of(cluster, resource).changed(ordered, { ...resource, endDate });
   if ('status' in budget) return budget;
   const limits = await onlyKnown(cluster, budget.limits);
   const cause = { subject: ofResource(resource), reason: 'A has an order for these limits.' };

@@ -1,29 +1,31 @@
 // Turns a month of `sacct` into a tally for each resource, without keeping the jobs.
 import { ExplainedError, SECOND } from 'waldur-site-agent/plugin';
 import { folded, isName, nameList } from '../names.js';
-import type { Settings } from '../settings.js';
-import { byAccount, ownerOf, type Holder } from './holders.js';
+import type { Charger, Measure } from './charges.js';
+import { ownerOf, type Holder } from './holders.js';
 import { overlap, type Span } from './month.js';
-import { accountOf, detached, toRun, tresCounter, type Run } from './runs.js';
+import type { OpenEnds } from './open-runs.js';
+import { accountOf, detached, toRun, type Run } from './runs.js';
 import type { Sacct } from './sacct.js';
-import { readSuspensions, type Timing } from './suspensions.js';
-import { Tally, type Charge } from './tally.js';
+import { readSuspensions } from './suspensions.js';
+import { Tally } from './tally.js';
+
+export type Metered = Holder & { measure: Measure };
 
 export interface Counting {
   month: Span;
-  resources: Holder[];
-  /** Other resources, which keep their own jobs if they share an account with one of these. */
-  others: Holder[];
-  tres: string[];
-  source: Settings['usage_tres_source'];
+  resources: Metered[];
+  /** For each account, the resources whose jobs it may have, newest first. Others may be among them. */
+  holders: Map<string, Holder[]>;
+  charge: Charger;
+  checkOpen: (runs: Run[]) => Promise<OpenEnds>;
   /** In milliseconds. The times of earlier suspensions may have been purged. */
   suspensionsKeptSince: number;
 }
 
-/** A run that was suspended at some time, and lies partly outside the month. */
-interface Crossing {
-  timing: Timing;
-  charge: Charge;
+/** A run that cannot be counted from its line alone. */
+interface Kept {
+  run: Run;
   tally: Tally;
 }
 
@@ -32,67 +34,88 @@ const FEW_ACCOUNTS = 50;
 
 /** By the resource's UUID. */
 export async function countMonth(sacct: Sacct, counting: Counting): Promise<Map<string, Tally>> {
-  const { month, resources, others } = counting;
-  const tallies = new Map(resources.map(({ uuid }) => [uuid, new Tally()]));
-  const holders = byAccount([...resources, ...others]);
-  const chargeOf = charger(counting);
-  const crossings: Crossing[] = [];
+  const { month, resources, holders } = counting;
+  const tallies = new Map(resources.map(({ uuid, measure }) => [uuid, new Tally(measure)]));
+  const open: Kept[] = [];
+  /** These were suspended at some time, and lie partly outside the month. */
+  const crossing: Kept[] = [];
 
+  const add = ({ run, tally }: Kept, suspended: number) => {
+    const inside = { start: Math.max(run.start, month.start), end: Math.min(run.end, month.end) };
+    try {
+      counting.charge(run, inside, Math.max(0, inside.end - inside.start - suspended), tally);
+    } catch (error) {
+      noteFault(error, String(run.jobId), [tally]);
+    }
+  };
   const count = (run: Run, tally: Tally) => {
     const inside = overlap(run, month);
     if (inside === 0) return;
-    const charge = chargeOf(run);
-    if (run.suspended === 0 || inside === run.end - run.start) {
-      tally.add(charge, Math.max(0, inside - run.suspended));
-      return;
-    }
-    const { jobId, submit, start, end, suspended, isSuspendedNow } = run;
-    const timing = { jobId, submit, start, end, suspended, isSuspendedNow };
-    crossings.push({ timing, charge: { ...charge, login: detached(charge.login) }, tally });
+    if (run.suspended === 0 || inside === run.end - run.start) add({ run, tally }, run.suspended);
+    else crossing.push({ run: kept(run), tally });
   };
 
-  await sacct(month, accountFilter(resources), (fields) => {
-    const candidates = holders.get(accountOf(fields));
+  const ours = [...holders].filter(([, some]) => some.some(({ uuid }) => tallies.has(uuid)));
+  await sacct.eachRun(month, accountFilter(ours.map(([account]) => account)), (fields) => {
+    const account = accountOf(fields);
+    const candidates = holders.get(account);
     if (!candidates) return;
     try {
       const run = toRun(fields);
-      const tally = run && tallies.get(ownerOf(run, candidates)?.uuid ?? '');
-      if (tally) count(run, tally);
+      const owner = run && overlap(run, month) > 0 ? ownerOf(run, candidates) : undefined;
+      const tally = owner && tallies.get(owner.uuid);
+      if (!run || !tally) return;
+      if (account !== folded(owner.backendId) && !tally.subAccounts.has(account))
+        tally.subAccounts.add(detached(account));
+      if (run.isOpen) open.push({ run: kept(run), tally });
+      else count(run, tally);
     } catch (error) {
-      if (!(error instanceof ExplainedError)) throw error;
-      for (const tally of candidates.flatMap(({ uuid }) => tallies.get(uuid) ?? []))
-        tally.fault ??= detached(`Job ${fields[2] ?? ''} cannot be read: ${error.message}`);
+      const concerned = candidates.flatMap(({ uuid }) => tallies.get(uuid) ?? []);
+      noteFault(error, fields[2] ?? '', concerned);
     }
   });
-  await countCrossings(sacct, counting, crossings);
+
+  const endOf = await counting.checkOpen(open.map(({ run }) => run));
+  for (const { run, tally } of open) {
+    const found = endOf(run);
+    if (typeof found === 'object') count({ ...run, ...found }, tally);
+    // Slurm's own repair charges nothing for a runaway job, but the record of its end may yet arrive.
+    else if (found === 'unchecked' || run.start + run.timeLimit + run.suspended > month.start)
+      tally.doubts.add('open job');
+    if (found === 'runaway') tally.runaways.push(run.jobId);
+  }
+
+  const isKept = ({ start }: Run) => start * SECOND >= counting.suspensionsKeptSince;
+  const known = crossing.map(({ run }) => run).filter(isKept);
+  const suspendedIn = await readSuspensions(sacct, month, known);
+  for (const { run, tally } of crossing) {
+    // Taking all of the suspension off this month gives the least that the run can have used.
+    const suspended = isKept(run) ? suspendedIn(run) : run.suspended;
+    if (!isKept(run)) tally.doubts.add('purge');
+    if (suspended === undefined)
+      tally.fault ??= `sacct did not say when job ${run.jobId} was suspended.`;
+    else add({ run, tally }, suspended);
+  }
   return tallies;
 }
 
-function charger({ tres, source }: Counting): (run: Run) => Charge {
-  const countsIn = tresCounter(tres);
-  return (run) => {
-    const billed = countsIn(run[source]);
-    const isBilledAsHeld = run.allocated === run[source] || run.allocated === '';
-    return { login: run.login, billed, held: isBilledAsHeld ? billed : countsIn(run.allocated) };
+function kept(run: Run): Run {
+  const { login, qos, allocated, requested } = run;
+  return {
+    ...run,
+    login: detached(login),
+    qos: detached(qos),
+    allocated: detached(allocated),
+    requested: detached(requested),
   };
 }
 
-function accountFilter(resources: Holder[]): string[] {
-  const names = [...new Set(resources.map(({ backendId }) => folded(backendId)))];
-  return names.length <= FEW_ACCOUNTS && names.every(isName) ? ['-A', nameList(names)] : [];
+function noteFault(error: unknown, jobId: string, tallies: Tally[]): void {
+  if (!(error instanceof ExplainedError)) throw error;
+  for (const tally of tallies)
+    tally.fault ??= detached(`Job ${jobId} cannot be read: ${error.message}`);
 }
 
-async function countCrossings(sacct: Sacct, counting: Counting, crossings: Crossing[]) {
-  const { month, suspensionsKeptSince } = counting;
-  const isKept = ({ start }: Timing) => start * SECOND >= suspensionsKeptSince;
-  const timings = crossings.map(({ timing }) => timing);
-  const suspendedIn = await readSuspensions(sacct, month, timings.filter(isKept));
-  for (const { timing, charge, tally } of crossings) {
-    // Taking all of the suspension off this month gives the least that the run can have used.
-    const suspended = isKept(timing) ? suspendedIn(timing) : timing.suspended;
-    tally.isLowerBound ||= !isKept(timing);
-    if (suspended === undefined)
-      tally.fault ??= `sacct did not say when job ${timing.jobId} was suspended.`;
-    else tally.add(charge, Math.max(0, overlap(timing, month) - suspended));
-  }
+function accountFilter(names: string[]): string[] {
+  return names.length <= FEW_ACCOUNTS && names.every(isName) ? ['-A', nameList(names)] : [];
 }

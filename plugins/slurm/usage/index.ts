@@ -3,6 +3,7 @@ import {
   MINUTE,
   SECOND,
   type Amounts,
+  type Month,
   type Resource,
   type ResourceUsage,
   type UsageBackend,
@@ -10,13 +11,17 @@ import {
   type UsageReading,
 } from 'waldur-site-agent/plugin';
 import type { Cluster } from '../cluster.js';
+import { measureOf } from '../links.js';
+import { termsWith } from '../terms.js';
 import type { AccountTree } from '../tree.js';
 import { Conversion } from './conversion.js';
-import { countMonth } from './count.js';
+import { Ledger } from './ledger.js';
+import { Meter } from './meter.js';
 import { spanOf } from './month.js';
-import { mayHaveLostJobs, purgedBefore } from './purges.js';
 import { RecentReads } from './recent-reads.js';
-import { sacctOf } from './sacct.js';
+import type { Tally } from './tally.js';
+
+const JOBS_NAMED = 20;
 
 /** The months of a pass share a tree, although writing one month to A may take minutes. */
 const TREE_LIFETIME_MS = 10 * MINUTE;
@@ -24,33 +29,54 @@ const TREE_LIFETIME_MS = 10 * MINUTE;
 export class SlurmUsage implements UsageBackend {
   readonly #cluster: Cluster;
   readonly #recent: RecentReads;
+  readonly #meter: Meter;
+  /** A ledger is as fresh as its tree, or more. */
+  readonly #ledgers = new WeakMap<AccountTree, Ledger>();
   /** The resources whose account a fresh tree has lacked. */
   readonly #missing = new Set<string>();
 
   constructor(cluster: Cluster) {
     this.#cluster = cluster;
     this.#recent = new RecentReads(cluster.context.clock);
+    this.#meter = new Meter(cluster);
   }
 
   async read(query: UsageQuery): Promise<UsageReading> {
-    const { context, settings, tools } = this.#cluster;
+    const { context, tools } = this.#cluster;
     const { resources } = query;
     if (resources.length === 0) return () => undefined;
     const month = spanOf(query.month, context.timeZone);
-    const conversion = new Conversion(context, query.components);
     const tree = await this.#treeFor(query);
-    const keptSince = (key: string) => purgedBefore(tree.config.get(key), context.clock.now());
-    const tallies = await countMonth(sacctOf(tools), {
-      month,
-      resources,
-      others: this.#recent.besides(resources),
-      tres: conversion.tres,
-      source: settings.usage_tres_source,
-      suspensionsKeptSince: keptSince('PurgeSuspendAfter'),
+    const ledger = this.#ledgers.get(tree) ?? (await Ledger.read(tools));
+    this.#ledgers.set(tree, ledger);
+    const conversionOf = (resource: Resource) => {
+      const mapping = context.mappings.forUsage(resource, query.month);
+      return mapping && new Conversion(termsWith(mapping, context), query.components);
+    };
+    const needed = new Set<string>();
+    const metered = resources.flatMap((resource) => {
+      try {
+        for (const name of conversionOf(resource)?.tres ?? []) needed.add(name);
+        return { ...resource, measure: measureOf(context, resource, query.month) };
+      } catch {
+        // A damaged record holds up only its own resource, for which this is thrown again below.
+        return [];
+      }
+    });
+    const tres = [...needed];
+    const others = this.#recent.besides(resources);
+    const tallies = await this.#meter.read({
+      month: query.month,
+      resources: metered,
+      others,
+      tres,
+      ledger,
     });
     this.#recent.note(query.month, resources);
 
     return (resource) => {
+      const conversion = conversionOf(resource);
+      if (!conversion) return { totals: {}, users: new Map(), isPartial: true };
       const tally = tallies.get(resource.uuid);
       if (!tally) return undefined;
       if (resource.createdAt === undefined)
@@ -65,16 +91,41 @@ export class SlurmUsage implements UsageBackend {
       // A 0 for a month before the resource existed says nothing, and A may refuse it as too late.
       if (!tally.hasJobs && resource.createdAt >= month.end * SECOND)
         return { totals: {}, users: new Map() };
-      const usage = conversion.usageOf(tally);
-      if (!tally.isLowerBound && !mayHaveLostJobs(resource, month, keptSince('PurgeJobAfter')))
-        return usage;
-      context.notices.warnOnce(
+      // A month that has ended keeps its measure, so a warning about it would have no cure.
+      const isOver = month.end * SECOND <= context.clock.now();
+      this.#noteFindings(
+        resource,
+        query.month,
+        tally,
+        isOver ? [] : conversion.underbilled(tally, tres),
+      );
+      const usage = conversion.usageOf(tally, tres);
+      return tally.doubts.size > 0 ? asLowerBound(usage) : usage;
+    };
+  }
+
+  #noteFindings({ name, uuid }: Resource, month: Month, tally: Tally, underbilled: string[]): void {
+    const { notices } = this.#cluster.context;
+    const ids = tally.runaways.toSorted((a, b) => a - b);
+    const more = ids.length > JOBS_NAMED ? ` and ${ids.length - JOBS_NAMED} more` : '';
+    if (ids.length > 0)
+      notices.warnOnce(
+        'A job is running only in the database',
+        `The controller does not run job ${ids.slice(0, JOBS_NAMED).join(', ')}${more} of "${name}" (${uuid}), which slurmdbd has without an end. That run is not billed.`,
+        'Repair the record with `sacctmgr show runawayjobs`.',
+      );
+    if (tally.doubts.has('purge'))
+      notices.warnOnce(
         'Usage of a month may be incomplete',
-        `slurmdbd may have purged records of jobs that ran in ${query.month}, so no figure of that month is lowered on A.`,
+        `slurmdbd may have purged records of jobs that ran in ${month}, so no figure of that month is lowered on A.`,
         'Set PurgeJobAfter and PurgeSuspendAfter in slurmdbd.conf to at least a month more than the agent reports.',
       );
-      return asLowerBound(usage);
-    };
+    for (const tres of underbilled)
+      notices.warnOnce(
+        'Jobs held much more than they are billed for',
+        `A resource's jobs held more than twice the ${tres} that they asked for, as they do with --exclusive.`,
+        'To bill what jobs hold, take usage_tres_source: requested out of the config, and run `waldur-site-agent remap`.',
+      );
   }
 
   /**
@@ -105,7 +156,7 @@ function lacksAccount(tree: AccountTree, { backendId, state }: Resource): boolea
   return !tree.account(backendId) && state !== 'Terminating' && state !== 'Terminated';
 }
 
-/** A figure of 0 says nothing of a month whose jobs may be gone. */
+/** A figure of 0 says nothing of a month whose jobs are not all known. */
 function asLowerBound({ totals, users }: ResourceUsage): ResourceUsage {
   const known = (amounts: Amounts) =>
     Object.fromEntries(Object.entries(amounts).filter(([, amount]) => Number(amount) > 0));

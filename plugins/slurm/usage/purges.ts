@@ -6,7 +6,7 @@ import type { Span } from './month.js';
 const DAY = 24 * HOUR;
 /** slurmdbd counts from midnight in its own zone, which may be this far ahead of UTC. */
 const MAX_OFFSET_MS = 14 * HOUR;
-/** Jobs are purged by their submission, so one that waited and ran this long is lost to a later month. */
+/** Before 23.02 jobs are purged by their submission, so one that waited and ran this long is lost to a later month. */
 const LONGEST_JOB_MS = 21 * DAY;
 
 /**
@@ -22,7 +22,14 @@ export function purgedBefore(setting: string | undefined, now: number): number {
   return Date.UTC(today.getUTCFullYear(), today.getUTCMonth() - Number(count)) + MAX_OFFSET_MS;
 }
 
-export function mayHaveLostJobs({ createdAt = 0 }: Holder, month: Span, cutoff: number): boolean {
+/** `release` is slurmdbd's. From 23.02 it purges jobs by their end. */
+export function mayHaveLostJobs(
+  { createdAt = 0 }: Holder,
+  month: Span,
+  cutoff: number,
+  release = '',
+): boolean {
   if (createdAt >= month.end * SECOND) return false;
-  return Math.max(createdAt - CLOCK_SKEW_MS, month.start * SECOND - LONGEST_JOB_MS) < cutoff;
+  const reach = parseFloat(release) >= 23.02 ? 0 : LONGEST_JOB_MS;
+  return Math.max(createdAt - CLOCK_SKEW_MS, month.start * SECOND - reach) < cutoff;
 }

@@ -14,6 +14,8 @@ export const RUN_FIELDS = [
   'ElapsedRaw',
   'Suspended',
   'State',
+  'QOS',
+  'TimelimitRaw',
   'AllocTRES',
   'ReqTRES',
 ];
@@ -31,6 +33,13 @@ export interface Run extends Span {
   /** The seconds between its start and its end in which it was suspended. */
   suspended: number;
   isSuspendedNow: boolean;
+  /** Set if the database has not heard of its end. `end` is then the present. */
+  isOpen: boolean;
+  /** Set if `requested` is from before the job was resized. */
+  isResized: boolean;
+  /** In seconds. Infinity if it is unlimited, or the partition's. */
+  timeLimit: number;
+  qos: string;
   allocated: string;
   requested: string;
 }
@@ -51,24 +60,43 @@ export function accountOf([account = '']: string[]): string {
   return folded(account);
 }
 
-/** Undefined for a job that has not started, or never did. */
+/** Undefined for a job that has not started, never did, or did so on another cluster. */
 export function toRun(fields: string[]): Run | undefined {
-  const [, user = '', id, submit, started = '', ended = '', elapsed, paused, state] = fields;
-  if (NO_TIME.test(started)) return undefined;
-  const start = wholeNumber(started);
+  const [, user = '', id, submitted, started = '', ended = '', elapsed, paused, ...rest] = fields;
+  const [state, qos = '', minutes = ''] = rest;
+  if (NO_TIME.test(started) || state === 'REVOKED') return undefined;
+  const [submit, start] = [wholeNumber(submitted), wholeNumber(started)];
   const suspended = duration(paused);
+  const isOpen = NO_TIME.test(ended);
   return {
     login: folded(user),
     jobId: wholeNumber(id),
-    submit: wholeNumber(submit),
-    start,
+    submit,
+    // A resize begins a new record, submitted at that moment. On 22.05 it repeats the job's first start.
+    start: Math.max(start, submit),
+    isResized: start < submit,
     // This is the present by Slurm's clock, which the agent's may differ from.
-    end: NO_TIME.test(ended) ? start + wholeNumber(elapsed) + suspended : wholeNumber(ended),
+    end: isOpen ? start + wholeNumber(elapsed) + suspended : wholeNumber(ended),
+    isOpen,
+    timeLimit: DIGITS.test(minutes) ? Number(minutes) * 60 : Infinity,
+    qos,
     suspended,
     isSuspendedNow: state === 'SUSPENDED',
     allocated: fields.at(-2) ?? '',
     requested: fields.at(-1) ?? '',
   };
+}
+
+/** The same for each line of one run. */
+export function keyOf({ jobId, submit }: Pick<Run, 'jobId' | 'submit'>): string {
+  return `${jobId} ${submit}`;
+}
+
+/** The key of a line's run, if that had started and had not ended before `time`. It never throws. */
+export function keyIfUnderWayAt(time: number, fields: string[]): string | undefined {
+  const [, , id, submit, started = '', ended] = fields;
+  if (NO_TIME.test(started) || Number(ended) < time) return undefined;
+  return keyOf({ jobId: Number(id), submit: Number(submit) });
 }
 
 /**

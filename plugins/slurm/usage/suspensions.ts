@@ -1,16 +1,11 @@
 // A run's line says for how long it was suspended, but not when. That matters if it crosses the
 // boundary of a month. `sacct -T` can tell, but makes a query for each job, so only these are named.
 import { overlap, type Span } from './month.js';
-import { toRun, type Run } from './runs.js';
+import { keyOf, type Run } from './runs.js';
 import type { Sacct } from './sacct.js';
 
-export type Timing = Omit<Run, 'login' | 'allocated' | 'requested'>;
-
-/** Keeps the argument far below the system's limit. */
-const IDS_PER_COMMAND = 10_000;
-
 /** Gives the seconds of the month in which a run was suspended, or undefined if Slurm has lost it. */
-export async function readSuspensions(sacct: Sacct, month: Span, runs: Timing[]) {
+export async function readSuspensions(sacct: Sacct, month: Span, runs: Run[]) {
   // -T leaves out a suspension that has not ended. It is what the ended ones leave of the total.
   // Those are read first, so that one that ends meanwhile is not missed by both readings.
   const unfinished = runs.filter(({ isSuspendedNow }) => isSuspendedNow);
@@ -21,7 +16,7 @@ export async function readSuspensions(sacct: Sacct, month: Span, runs: Timing[])
   const inLife = await endedSuspensions(sacct, lives, unfinished);
   const inMonth = await endedSuspensions(sacct, month, runs);
 
-  return (run: Timing): number | undefined => {
+  return (run: Run): number | undefined => {
     const ended = inMonth.get(keyOf(run));
     const allEnded = run.isSuspendedNow ? inLife.get(keyOf(run)) : run.suspended;
     if (ended === undefined || allEnded === undefined) return undefined;
@@ -32,19 +27,7 @@ export async function readSuspensions(sacct: Sacct, month: Span, runs: Timing[])
   };
 }
 
-async function endedSuspensions(sacct: Sacct, span: Span, runs: Timing[]) {
-  const seconds = new Map<string, number>();
-  const ids = [...new Set(runs.map(({ jobId }) => jobId))];
-  for (let from = 0; from < ids.length; from += IDS_PER_COMMAND) {
-    const some = ids.slice(from, from + IDS_PER_COMMAND);
-    await sacct(span, ['-T', '-j', some.join(',')], (fields) => {
-      const run = toRun(fields);
-      if (run) seconds.set(keyOf(run), run.suspended);
-    });
-  }
-  return seconds;
-}
-
-function keyOf({ jobId, submit }: Timing): string {
-  return `${jobId} ${submit}`;
+async function endedSuspensions(sacct: Sacct, span: Span, runs: Run[]) {
+  const ids = runs.map(({ jobId }) => jobId);
+  return new Map((await sacct.runsOf(ids, span, '-T')).map((run) => [keyOf(run), run.suspended]));
 }

@@ -1,4 +1,6 @@
 // Exact sums of TRES-seconds. Each list of counts is in the order of the TRES that are read.
+import { Exact } from 'waldur-site-agent/plugin';
+import type { Measure } from './charges.js';
 import { detached } from './runs.js';
 
 /** Adds in plain numbers for as long as those are exact, since each BigInt is an allocation. */
@@ -18,19 +20,25 @@ class Sum {
 }
 
 export class Sums {
-  readonly #sums: Sum[] = [];
+  /** By usage factor, so that each is multiplied only once. */
+  readonly #sums = new Map<string, Sum[]>();
 
-  add(counts: number[], seconds: number): void {
-    counts.forEach((count, index) => (this.#sums[index] ??= new Sum()).add(count, seconds));
+  add(counts: number[], seconds: number, factor = '1'): void {
+    const sums = this.#sums.get(factor) ?? [];
+    this.#sums.set(factor, sums);
+    counts.forEach((count, index) => (sums[index] ??= new Sum()).add(count, seconds));
   }
 
-  at(index: number): bigint {
-    return this.#sums[index]?.value ?? 0n;
+  minutesAt(index: number) {
+    const parts = [...this.#sums].map(([factor, sums]) =>
+      Exact.mul((sums[index]?.value ?? 0n).toString(), factor),
+    );
+    return Exact.sum(0, ...parts).div(60);
   }
 }
 
 /** What a run is billed for, and what it held. */
-export interface Charge {
+interface Charge {
   login: string;
   billed: number[];
   held: number[];
@@ -42,17 +50,23 @@ export class Tally {
   readonly held = new Sums();
   readonly byLogin = new Map<string, Sums>();
   hasJobs = false;
-  /** Set if a purge has left it unknown for how long some job ran in the month. */
-  isLowerBound = false;
+  /** Why the sums may be too low. */
+  readonly doubts = new Set<'purge' | 'open job' | 'new QoS'>();
+  /** The jobs that the database has as running, and the controller does not. */
+  readonly runaways: number[] = [];
+  /** The accounts below the resource's own that have jobs in these sums. */
+  readonly subAccounts = new Set<string>();
   /** Why the sums are not to be used. */
   fault: string | undefined;
 
-  add({ login, billed, held }: Charge, seconds: number): void {
+  constructor(readonly measure: Measure) {}
+
+  add({ login, billed, held }: Charge, seconds: number, factor?: string): void {
     this.hasJobs = true;
-    this.billed.add(billed, seconds);
-    this.held.add(held, seconds);
+    this.billed.add(billed, seconds, factor);
+    this.held.add(held, seconds, factor);
     if (login === '') return;
     if (!this.byLogin.has(login)) this.byLogin.set(detached(login), new Sums());
-    this.byLogin.get(login)?.add(billed, seconds);
+    this.byLogin.get(login)?.add(billed, seconds, factor);
   }
 }

@@ -100,8 +100,9 @@ export function slurmConfigText(draft: Omit<Draft, 'target'>, names: SlurmNames)
       allocation_prefix: ${quote(names.allocationPrefix)}
       # With "common", every member could also run jobs in default_account, which nobody pays for.
       default_account_policy: none
-      # Bill what a job held. With "requested", it is billed for what it asked for.
+      # Bill what a job held, times its QoS's UsageFactor, also on accounts that exist already.
       usage_tres_source: allocated
+      apply_usage_factor: true
       # Making home directories needs root.
       enable_user_homedir_account_creation: true
       # A pause on A needs a QoS: sacctmgr add qos paused GrpSubmitJobs=0 Flags=DenyOnLimit

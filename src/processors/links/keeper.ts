@@ -148,7 +148,9 @@ export class RecordKeeper {
 
   async #adoptOne(resource: Resource, onBackend: Limits): Promise<void> {
     const { mappings, notices } = this.#context;
-    const agrees = mappings.today.limitsAgree(onBackend, resource.limits);
+    const agrees =
+      this.links.limitsAgree?.(onBackend, resource) ??
+      mappings.today.limitsAgree(onBackend, resource.limits);
     if (!agrees && !recordOf(resource)) {
       await this.writes.update(resource, (stored) => stored ?? this.recordWith([]), {
         action: 'Storing where a link was made',

@@ -23,6 +23,7 @@ function locationText(location: Record<string, string>): string {
 /** Whether the resource's link was made where the config points, or is yet to be made. */
 export async function isInPlace(links: LinkBackend, resource: Resource): Promise<boolean> {
   const record = recordOf(resource);
+  if (!links.recognises) return true;
   if (record) return isDeepStrictEqual(record.location, links.location);
   return resource.backendId === '' || links.recognises([resource]);
 }
@@ -47,7 +48,7 @@ export class LocationGuard {
   /** Why nothing may be done for the offering, if that is so. */
   async obstacle(): Promise<Waiting | undefined> {
     const links = this.#links;
-    if (!links || this.#hasPassed) return undefined;
+    if (!links?.recognises || this.#hasPassed) return undefined;
     return this.#recent.get('', async () => {
       const { notices, stalls } = this.#context;
       const reason = await this.#findMismatch(links);
@@ -100,7 +101,7 @@ export class LocationGuard {
     // Links from before there were records say nothing, so the backend must show that they are its own.
     const linked = rows.filter((row) => row.state !== 'Creating');
     if (locations.length > 0 || linked.length === 0) return undefined;
-    if (await links.recognises(linked.map(toResource))) return undefined;
+    if (await links.recognises?.(linked.map(toResource))) return undefined;
     return `The config names ${here}, where there is no trace of the ${countOf(linked.length, 'linked resource')}, so this is not where the links were made.`;
   }
 }

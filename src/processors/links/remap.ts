@@ -92,7 +92,7 @@ function mappingsFrom({ mappings, clock }: OfferingContext, stored: StoredMappin
   const at = new Date(clock.now()).toISOString();
   return [
     // What they leave open is fixed as it is now, so that the config cannot change those months later.
-    ...earlier.map((mapping) => mappings.settled(mapping, 'as before')),
+    ...earlier.map((mapping) => mappings.settled(mapping, 'forOld')),
     { from: last || from < present ? from : present, at, ...mappings.forNew },
   ];
 }

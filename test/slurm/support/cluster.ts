@@ -49,7 +49,7 @@ function outputOf({ code, stdout, stderr, child }) {
 /**
  * Starts a private Slurm cluster on loopback. The caller must `stop()` it.
  *
- * - `jobs` adds a node that runs real jobs.
+ * - `jobs` starts the `nodes`, by default one, so that they run real jobs.
  * - `users` are Unix users, which only this cluster knows.
  * - `privateData` is Slurm's PrivateData, and `partitions` begins with the default one.
  * - `queuesWrites` makes sacctmgr's writes take turns. Slurm 22.05 can lose one of two that overlap,
@@ -79,7 +79,7 @@ class Cluster {
 
   constructor(enclosure, options) {
     this.#enclosure = enclosure;
-    this.#options = { name: 'test', partitions: ['main'], users: [], ...options };
+    this.#options = { name: 'test', partitions: ['main'], users: [], nodes: ['n1'], ...options };
     this.name = this.#options.name;
     this.folder = enclosure.folder;
     /** The folder in which the Unix users' homes belong. None of them is made here. */
@@ -99,7 +99,7 @@ class Cluster {
     writeFileSync(this.#file('slurmdbd.conf'), slurmdbdConf(settings), { mode: 0o600 });
     writeFileSync(this.#file('cgroup.conf'), SLURM_ROOT ? 'CgroupPlugin=disabled\n' : '');
     writeFileSync(this.#file('queue'), QUEUE, { mode: 0o755 });
-    for (const name of ['state', 'spool']) mkdirSync(this.#file(name));
+    mkdirSync(this.#file('state'));
 
     outputOf(await this.#exec(['mungekey', '-c', '-k', `${folder}/munge.key`]));
     const munged = ['munged', '-F', '--force', `--socket=${folder}/munge.sock`];
@@ -126,9 +126,10 @@ class Cluster {
       return this.#enclosure.listensOn(PORTS.controller) && (await this.run('sinfo')).code === 0;
     });
     if (!this.#options.jobs) return;
-    await this.#launch('slurmd', [...daemon, 'slurmd', '-D', '-N', 'n1'], async () => {
-      return (await this.run('sinfo', ['-ho', '%t'])).stdout.trim() === 'idle';
-    });
+    for (const node of this.#options.nodes)
+      await this.#launch(`slurmd-${node}`, [...daemon, 'slurmd', '-D', '-N', node], async () => {
+        return (await this.run('sinfo', ['-ho', '%t', '-n', node])).stdout.trim() === 'idle';
+      });
   }
 
   stop = () => this.#enclosure.close();

@@ -30,7 +30,7 @@ export function slurmdbdConf({ folder, privateData, dbdConf }) {
   });
 }
 
-export function slurmConf({ folder, name, privateData, partitions, conf }) {
+export function slurmConf({ folder, name, privateData, partitions, nodes, conf }) {
   const settings = lines({
     ...common({ folder, privateData }),
     ClusterName: name,
@@ -39,9 +39,9 @@ export function slurmConf({ folder, name, privateData, partitions, conf }) {
     SlurmdPort: PORTS.node,
     CommunicationParameters: 'NoCtldInAddrAny,NoInAddrAny',
     SlurmctldPidFile: `${folder}/slurmctld.pid`,
-    SlurmdPidFile: `${folder}/slurmd.pid`,
+    SlurmdPidFile: `${folder}/slurmd-%n.pid`,
     StateSaveLocation: `${folder}/state`,
-    SlurmdSpoolDir: `${folder}/spool`,
+    SlurmdSpoolDir: `${folder}/spool-%n`,
     MailProg: '/bin/true',
     ProctrackType: 'proctrack/linuxproc',
     TaskPlugin: 'task/none',
@@ -59,11 +59,18 @@ export function slurmConf({ folder, name, privateData, partitions, conf }) {
     GresTypes: 'gpu',
     SlurmdParameters: 'config_overrides',
     ReturnToService: 2,
-    NodeName: 'n1 NodeAddr=127.0.0.1 CPUs=64 RealMemory=512000',
+    NodeName: nodes
+      .map(
+        (node, index) =>
+          `${node} NodeAddr=127.0.0.1 Port=${PORTS.node + 10 * index} CPUs=64 RealMemory=512000`,
+      )
+      .join('\nNodeName='),
     ...conf,
   });
   const partitionLines = partitions.map((partition, index) =>
-    lines({ PartitionName: `${partition} Nodes=n1 Default=${index ? 'NO' : 'YES'} State=UP` }),
+    lines({
+      PartitionName: `${partition} Nodes=${nodes} Default=${index ? 'NO' : 'YES'} State=UP`,
+    }),
   );
   return settings + partitionLines.join('');
 }

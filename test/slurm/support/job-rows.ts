@@ -1,5 +1,6 @@
 const STATES = { pending: 0, running: 1, completed: 3, cancelled: 4, requeued: 1024 };
 const NOT_HETEROGENEOUS = 4294967294;
+const UNLIMITED = 4294967295;
 const ROWS_PER_STATEMENT = 5000;
 
 /** Slurm's own jobs get ids below this. */
@@ -9,7 +10,7 @@ const FIRST_ROW = 1_000_000_000;
 
 const COLUMNS = `job_db_inx, id_job, account, id_assoc, id_user, id_group, id_qos, job_name,
   \`partition\`, nodelist, nodes_alloc, cpus_req, state, time_submit, time_eligible, time_start,
-  time_end, time_suspended, het_job_offset, tres_req, tres_alloc`;
+  time_end, time_suspended, het_job_offset, tres_req, tres_alloc, timelimit`;
 
 /** A time is a Date, an ISO text or milliseconds. Slurm stores 0 for one that has not come. */
 const seconds = (time) => (time === undefined ? 0 : Math.floor(new Date(time).getTime() / 1000));
@@ -25,6 +26,7 @@ const seconds = (time) => (time === undefined ? 0 : Math.floor(new Date(time).ge
  * - With no `end` the job is running, and with no `start` it never started; then give `submit`.
  * - `earlierRuns: [{ start, end }]` are the runs of a job that was requeued.
  * - `suspended: [{ start, end }]` are the spans in which it was suspended.
+ * - `qos` is the name of its QoS, and `timeLimit` is in minutes.
  * - `cluster` names another cluster of the same database.
  */
 export function jobWriter({ sql, name, uids }) {
@@ -38,10 +40,11 @@ export function jobWriter({ sql, name, uids }) {
         select acct, user, id_assoc from ${cluster}_assoc_table order by deleted desc`);
       for (const [account, user, id] of rows) associations.set(`${cluster} ${account} ${user}`, id);
     }
-    return { tresIds: new Map(tres), associations };
+    const qosIds = new Map(await sql('select name, id from qos_table'));
+    return { tresIds: new Map(tres), associations, qosIds };
   }
 
-  function addRun(run, { tresIds, associations }, add) {
+  function addRun(run, { tresIds, associations, qosIds }, add) {
     const { cluster = name, user, tres = { cpu: 1 }, requested = tres, allocated = tres } = run;
     const account = run.account.toLowerCase();
     const association =
@@ -64,15 +67,17 @@ export function jobWriter({ sql, name, uids }) {
         ...[row, association, from, to],
       ]);
     }
+    const qos = qosIds.get(run.qos ?? 'normal');
     const uid = uids.get(user) ?? 65534;
     add(`${cluster}_job_table (${COLUMNS})`, [
-      ...[row, run.id, `'${account}'`, association, uid, uid, 1, `'job'`, `'main'`, `'n1'`, 1],
+      ...[row, run.id, `'${account}'`, association, uid, uid, qos, `'job'`, `'main'`, `'n1'`, 1],
       ...[requested.cpu ?? 1, STATES[run.state ?? usualState], submit, submit, start, end],
       ...[
         suspended,
         NOT_HETEROGENEOUS,
         `'${list(requested)}'`,
         `'${start ? list(allocated) : ''}'`,
+        run.timeLimit ?? UNLIMITED,
       ],
     ]);
   }

@@ -3,9 +3,12 @@ import path from 'node:path';
 import { onTestFinished, vi } from 'vitest';
 import { createRuntime } from '../../../src/agent/runtime.js';
 import { startAgent } from '../../../src/agent/start.js';
+import { approvalOf } from '../../../src/changes/plan.js';
+import { auditFederation } from '../../../src/cli/commands/status.js';
 import { parseConfig } from '../../../src/config/load.js';
 import { systemClock } from '../../../src/engine/clock.js';
 import { launch, scratchFolder } from '../../support/processes.js';
+import { linesOf } from '../../support/reports.js';
 import { serveSandbox } from '../../support/served.js';
 import { SlurmOffering } from './offering.js';
 
@@ -55,6 +58,23 @@ class Site extends SlurmOffering {
     const runtime = await this.boot({ ...options, once: true });
     startAgent(runtime, mode);
     return runtime.queue.drained();
+  }
+
+  /** Runs a command's work as its preview does, and then makes those changes. */
+  async command(start) {
+    const planning = await this.boot({ once: true, dryRun: true });
+    start(planning);
+    await planning.queue.drained();
+    const approved = approvalOf(planning.plan.of(this.offering.name));
+    const runtime = await this.boot({ once: true, approved });
+    start(runtime);
+    return runtime.queue.drained();
+  }
+
+  /** What `status` would print, apart from its ticks. */
+  async status() {
+    const runtime = await this.boot({ once: true, dryRun: true, writeLog: () => undefined });
+    return linesOf(await auditFederation(runtime));
   }
 
   /** Orders a resource, and lets the agent make its account. */

@@ -1,0 +1,31 @@
+// What one run costs, by the measure of its resource.
+import type { Ledger } from './ledger.js';
+import type { Span } from './month.js';
+import { tresCounter, type Run } from './runs.js';
+import type { Tally } from './tally.js';
+
+export interface Measure {
+  source: 'requested' | 'allocated';
+  appliesUsageFactor: boolean;
+}
+
+/** Adds the `seconds` that a run ran within `span` to a tally. Throws if its TRES cannot be read. */
+export type Charger = (run: Run, span: Span, seconds: number, tally: Tally) => void;
+
+export function chargerOf(tres: string[], ledger: Pick<Ledger, 'factorsOf'>): Charger {
+  const countsIn = tresCounter(tres);
+  return (run, span, seconds, tally) => {
+    const { source, appliesUsageFactor } = tally.measure;
+    const listed = countsIn(run[source]);
+    const isAsHeld = run.allocated === run[source] || run.allocated === '';
+    const held = isAsHeld ? listed : countsIn(run.allocated);
+    const billed = run.isResized ? listed.map((n, index) => Math.min(n, held[index] ?? n)) : listed;
+    const charge = { login: run.login, billed, held };
+    if (!appliesUsageFactor) return tally.add(charge, seconds);
+    const parts = ledger.factorsOf(run.qos, span);
+    if (!parts) tally.doubts.add('new QoS');
+    // A suspension in a run whose factor changed is shared out over its parts.
+    for (const [factor, length] of parts ?? [])
+      tally.add(charge, Math.round((length * seconds) / (span.end - span.start)), factor);
+  };
+}

@@ -1,0 +1,95 @@
+// Measures what resources have used in a month, for their bills and for their limits.
+import { Cache, HOUR, SECOND, type LinkHolder, type Month } from 'waldur-site-agent/plugin';
+import type { Cluster } from '../cluster.js';
+import { chargerOf } from './charges.js';
+import { countMonth, type Metered } from './count.js';
+import { byAccount, type Holder } from './holders.js';
+import type { Ledger } from './ledger.js';
+import { spanOf, type Span } from './month.js';
+import { checkOpenRuns } from './open-runs.js';
+import { mayHaveLostJobs, purgedBefore } from './purges.js';
+import { Sacct } from './sacct.js';
+import type { Tally } from './tally.js';
+
+export interface Metering {
+  month: Month;
+  resources: Metered[];
+  /** Other resources, which keep their own jobs if they share an account with one of these. */
+  others?: Holder[];
+  /** The TRES to count, in the order in which each tally has them. */
+  tres: string[];
+  ledger: Ledger;
+}
+
+export class Meter {
+  readonly #cluster: Cluster;
+  readonly #sacct: Sacct;
+  /** The resources on A that are linked to an account below another's. */
+  readonly #linkedTo: Cache<LinkHolder[]>;
+
+  constructor(cluster: Cluster) {
+    const { clock } = cluster.context;
+    this.#cluster = cluster;
+    this.#sacct = new Sacct(cluster.tools, clock);
+    this.#linkedTo = new Cache(clock, HOUR);
+  }
+
+  /** By the resource's UUID. A resource is its account and all below it that is not another resource. */
+  async read(metering: Metering): Promise<Map<string, Tally>> {
+    const { resources, others = [], ledger } = metering;
+    const { clock, timeZone } = this.#cluster.context;
+    const month = spanOf(metering.month, timeZone);
+    const linked = byAccount([...resources, ...others]);
+    const foreign = new Set<string>();
+    for (;;) {
+      const holders = new Map(linked);
+      const paths = new Map<string, string[]>();
+      for (const [top, own] of linked)
+        for (const [account, path] of ledger.below(top, (n) => linked.has(n) || foreign.has(n))) {
+          holders.set(account, own);
+          paths.set(account, path);
+        }
+      const tallies = await this.#count(metering, month, holders);
+      // Only accounts with jobs are asked about, as a site may have made thousands.
+      const used = [...tallies.values()].flatMap(({ subAccounts }) => [...subAccounts]);
+      const known = foreign.size;
+      for (const account of new Set(used.flatMap((each) => paths.get(each) ?? [])))
+        if (await this.#isAnothers(account, month)) foreign.add(account);
+      if (foreign.size > known) continue;
+
+      const jobsKeptSince = purgedBefore(ledger.config.get('PurgeJobAfter'), clock.now());
+      const release = ledger.config.get('SLURMDBD_VERSION');
+      for (const resource of resources)
+        if (mayHaveLostJobs(resource, month, jobsKeptSince, release))
+          tallies.get(resource.uuid)?.doubts.add('purge');
+      return tallies;
+    }
+  }
+
+  #count({ resources, tres, ledger }: Metering, month: Span, holders: Map<string, Holder[]>) {
+    const { tools, context } = this.#cluster;
+    const onSilence = (error: Error) =>
+      context.notices.warnOnce(
+        'Running jobs are not counted',
+        `Only the controller can confirm that they still run. ${error.message}`,
+        'Start slurmctld. Their usage is then counted in full.',
+      );
+    const sacct = this.#sacct;
+    return countMonth(sacct, {
+      month,
+      resources,
+      holders,
+      charge: chargerOf(tres, ledger),
+      checkOpen: (runs) => checkOpenRuns({ tools, sacct, onSilence }, month, runs),
+      suspensionsKeptSince: purgedBefore(
+        ledger.config.get('PurgeSuspendAfter'),
+        context.clock.now(),
+      ),
+    });
+  }
+
+  async #isAnothers(account: string, month: Span): Promise<boolean> {
+    const holders = await this.#linkedTo.get(account, () => this.#cluster.holdersOf(account));
+    return holders.some(({ isLive, changedAt }) => isLive || changedAt >= month.start * SECOND);
+  }
+}
