@@ -2,6 +2,8 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import slurm from '../../plugins/slurm/index.js';
 import { ComponentMap } from '../../src/backend/components.js';
 import { Mappings } from '../../src/backend/mappings.js';
+import { drawUpStatement } from '../../src/cli/commands/statement.js';
+import { statementAsJson } from '../../src/cli/statement/exports.js';
 import { startCluster } from './support/cluster.js';
 import { CPU, hours, span, toolsRun, usageScene } from './support/usage-scene.js';
 
@@ -30,6 +32,25 @@ describe('on a cluster that keeps its jobs', () => {
     expect(totals()).toEqual({
       ...{ '11 cpu': 0, '11 mem': 0, '11 gres/gpu': 0 },
       ...{ '12 cpu': 80, '12 mem': 15, '12 gres/gpu': 20 },
+    });
+  });
+
+  test('a statement gives the TRES-minutes, and no price for them', async () => {
+    const { site, addJobs, report } = await setUp();
+    await addJobs({ ...span('12-02T00:00', '12-02T10:00'), tres: { cpu: 8 } });
+    await report();
+    const statement = await drawUpStatement(await site.boot({ dryRun: true }), '2025-12');
+    expect(JSON.parse(statementAsJson(statement)).offerings[0]).toMatchObject({
+      problems: [],
+      lines: [
+        {
+          backend_usage: [{ amount: '4800', unit: 'cpu-minutes' }],
+          used: '80',
+          invoiced: '80',
+          backend_price: null,
+          verdict: 'agrees',
+        },
+      ],
     });
   });
 

@@ -1,5 +1,5 @@
 // From TRES-minutes to A's components.
-import type { ResourceUsage } from 'waldur-site-agent/plugin';
+import type { OwnUsage, ResourceUsage } from 'waldur-site-agent/plugin';
 import type { Terms } from '../terms.js';
 import type { Sums, Tally } from './tally.js';
 
@@ -29,6 +29,14 @@ export class Conversion {
       this.#terms.components.usageToSource(own, this.#types, whole);
     const users = [...byLogin].map(([login, sums]) => [login, amounts(minutes(sums))] as const);
     return { totals: amounts(whole), users: new Map(users) };
+  }
+
+  inOwnUnits({ billed }: Tally, counted: string[]): OwnUsage[] {
+    return counted.map((type, index) => ({
+      type,
+      amount: billed.minutesAt(index).toFixed(2),
+      unit: `${type === 'mem' ? 'MB' : type}-minutes`,
+    }));
   }
 
   /** Those of its TRES of which the jobs held far more than they are billed for. */

@@ -100,6 +100,7 @@ export class SlurmUsage implements UsageBackend {
         isOver ? [] : conversion.underbilled(tally, tres),
       );
       const usage = conversion.usageOf(tally, tres);
+      if (query.isForStatement) usage.inOwnUnits = conversion.inOwnUnits(tally, tres);
       return tally.doubts.size > 0 ? asLowerBound(usage) : usage;
     };
   }
@@ -157,10 +158,11 @@ function lacksAccount(tree: AccountTree, { backendId, state }: Resource): boolea
 }
 
 /** A figure of 0 says nothing of a month whose jobs are not all known. */
-function asLowerBound({ totals, users }: ResourceUsage): ResourceUsage {
+function asLowerBound({ totals, users, ...rest }: ResourceUsage): ResourceUsage {
   const known = (amounts: Amounts) =>
     Object.fromEntries(Object.entries(amounts).filter(([, amount]) => Number(amount) > 0));
   return {
+    ...rest,
     totals: known(totals),
     users: new Map([...users].map(([login, amounts]) => [login, known(amounts)])),
     isPartial: true,
