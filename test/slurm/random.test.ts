@@ -199,7 +199,7 @@ async function expectInStep(story, told) {
 
   const isInUse = (account) => own.has(account) || live.some((each) => each.backend_id === account);
   for (const { state, backend_id: account } of resources)
-    if (state === 'Terminated' && !isInUse(account))
+    if (state === 'Terminated' && account && !isInUse(account))
       expect([account, Boolean(rowOf(account)), usersOf(account)], told).toEqual([
         account,
         site.settings.soft_delete,
