@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { ExplainedError } from '../telemetry/errors.js';
 import { isRecord } from '../waldur/values.js';
 import { Exact } from './amounts.js';
-import { sameId } from './ids.js';
+import { canonicalId, sameId } from './ids.js';
 import type { Resource } from './model.js';
 import { RECORD_KEY, recordOf } from './record.js';
 import type { Month } from './usage.js';
@@ -84,6 +84,8 @@ export function carriedInto(books: Books | undefined, month: Month, type: string
 export function carriedOutOf(entry: BookEntry | undefined): Decimal {
   return Exact.sum(0, ...Object.values(entry?.carried ?? {}));
 }
+
+export const takenOverKey = (backendId: string) => `before:${canonicalId(backendId)}`;
 
 /** What the resource used in a month while it was linked to other counterparts than today's. */
 export function formerUsage(

@@ -1,4 +1,6 @@
 import { describe, expect, test } from 'vitest';
+import { link } from '../../src/cli/commands/link.js';
+import { repair } from '../repairs/scene.js';
 import { recordOf } from '../support/records.js';
 import { MINUTE } from '../support/simulation.js';
 import { goTo, jsonOf, june, priced, statementOf } from './scene.js';
@@ -286,6 +288,28 @@ describe('resources', () => {
     sim.a.state.addResource({ offering, project, name: 'Lost', limits: { storage_tb: 2 } });
     expect((await jsonOf(sim, '2026-06')).lines).toMatchObject([
       { due: '0', invoiced: '2', verdict: 'differs' },
+    ]);
+  });
+
+  test('that had one counterpart in turn share its usage, and its price counts once', async () => {
+    const { sim, resource, counterpart, use, endJune, json } = await june();
+    sim.a.state.setResourceState(resource, 'Terminated');
+    await sim.clock.advance(60 * MINUTE);
+    await sim.a.order({ name: 'Successor', limits: { storage_tb: 2 } });
+    expect((await repair(sim, link, 'Successor', counterpart.uuid, true)).refusal).toBeUndefined();
+    use(300);
+    await sim.once('all');
+    await endJune();
+    const { lines, total } = await json();
+    expect([lines.filter(({ kind }) => kind === 'usage'), total.backend_price]).toMatchObject([
+      [
+        { used: '250', verdict: 'agrees' },
+        { used: '50', verdict: 'agrees' },
+      ],
+      '2430.00',
+    ]);
+    expect((await json('2026-07')).lines).toMatchObject([
+      { resource: 'Successor', verdict: 'agrees' },
     ]);
   });
 

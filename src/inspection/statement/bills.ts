@@ -1,11 +1,9 @@
+import { canonicalId } from '../../backend/ids.js';
 import type { BackendInvoices, Bill } from '../../backend/invoices.js';
-import { parseUuid } from '../../waldur/values.js';
 import { priceOf } from './lines.js';
 
 const UNSEEN_ON_BACKEND =
   "The backend shows this token no invoice for the month, so its prices and the margin are not known, and limits are not compared. Its invoices are shown to the organisation's owners.";
-
-const idOf = (backendId: string) => parseUuid(backendId) ?? backendId;
 
 /** Hands each of the backend's items to one resource only, so that the totals are the invoice's. */
 export class Bills {
@@ -15,7 +13,7 @@ export class Bills {
 
   constructor(invoices: BackendInvoices | undefined) {
     this.#invoices = invoices;
-    this.#unclaimed = new Set(invoices?.billedIds.map(idOf));
+    this.#unclaimed = new Set(invoices?.billedIds.map(canonicalId));
   }
 
   get isOpen(): boolean {
@@ -23,14 +21,14 @@ export class Bills {
   }
 
   has(backendId: string): boolean {
-    return this.#unclaimed.has(idOf(backendId));
+    return this.#unclaimed.has(canonicalId(backendId));
   }
 
   /** Includes the items of the counterparts that the resource had before. */
   claim(backendId: string, formerIds: string[]): Bill | undefined {
     const bill = this.#invoices?.billOf(backendId);
     this.#hasUnseen ||= this.#invoices !== undefined && !bill;
-    const ids = [backendId, ...formerIds].filter((id) => this.#unclaimed.delete(idOf(id)));
+    const ids = [backendId, ...formerIds].filter((id) => this.#unclaimed.delete(canonicalId(id)));
     return bill && { kindOf: (type) => bill.kindOf(type), charges: this.#chargesOf(ids) };
   }
 

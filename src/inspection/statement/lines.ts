@@ -146,7 +146,10 @@ function usageOf(facts: Facts, { component }: Slot) {
   const fresh =
     read === undefined
       ? undefined
-      : roundUsage(read).plus(formerUsage(books, resource.backendId, month, component));
+      : Exact.max(
+          0,
+          roundUsage(read).plus(formerUsage(books, resource.backendId, month, component)),
+        );
   // The books remember a figure that the backend has since lost, such as that of purged jobs.
   const remembered = entry && !isWhole ? Exact.max(entry.used, fresh ?? 0) : undefined;
   const targets = targetsOf(facts, component);

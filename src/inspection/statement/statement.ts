@@ -12,6 +12,7 @@ import { addMonths, hasSurelyEnded, mayHaveEnded } from '../../source/usage/mont
 import { messageOf } from '../../telemetry/errors.js';
 import { chargeKindOf, chargeOf } from '../../waldur/charges.js';
 import { Bills } from './bills.js';
+import { successorsAmong, usageBefore } from './handovers.js';
 import { linesOf, type Facts, type Line } from './lines.js';
 
 export interface StatementParts {
@@ -88,13 +89,20 @@ export async function readStatement(
   const itemsOf = onA === 'failed' ? undefined : onA;
   const bills = new Bills(onBackend === 'failed' ? undefined : onBackend);
 
+  const successors = successorsAmong(rows);
+  /** The counterpart whose charges are the resource's in this month. */
+  const chargedAs = ({ uuid, backend_id }: Row) => {
+    const next = successors.get(uuid);
+    return next && !cameLater(next, month) ? '' : backend_id;
+  };
+
   // Outside its lifetime a resource may still have been charged for, or be owed a carry.
   const isOfMonth = new Set(ofMonth);
   const others = rows.filter(
     (row) =>
       !isOfMonth.has(row) &&
       (Boolean(itemsOf?.(row.uuid).length) ||
-        (!cameLater(row, month) && (bills.has(row.backend_id) || isOwed(row, month)))),
+        (!cameLater(row, month) && (bills.has(chargedAs(row)) || isOwed(row, month)))),
   );
   const stated = [...ofMonth, ...others];
   const types = offering.components
@@ -106,9 +114,16 @@ export async function readStatement(
   function usageOf(resource: Resource): Facts['usage'] {
     if (!reading) return 'unreported';
     if (resource.backendId === '') return NO_USAGE;
+    const next = successors.get(resource.uuid);
+    const totals = next && usageBefore(next, month);
+    if (next && totals && (!cameLater(next, month) || Object.keys(totals).length > 0))
+      return { ...NO_USAGE, totals };
     if (reading === 'failed') return 'unknown';
     const usage = reading(resource);
-    if (!usage) problems.add(`The backend does not have ${label(resource)}, or hides it.`);
+    if (!usage)
+      problems.add(
+        `The backend does not have ${label(resource)}, or keeps it for another resource.`,
+      );
     return usage ?? 'unknown';
   }
 
@@ -138,7 +153,7 @@ export async function readStatement(
         isConfigured: configured.includes(type),
       })),
       charges: itemsOf?.(row.uuid).map((item) => chargeOf(offering, item)),
-      bill: bills.claim(row.backend_id, Object.keys(books?.former ?? {})),
+      bill: bills.claim(chargedAs(row), Object.keys(books?.former ?? {})),
     };
   }
 

@@ -2,7 +2,13 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Decimal } from 'decimal.js';
 import { Exact } from '../../backend/amounts.js';
-import { booksOf, carriedOutOf, type BookEntry, type Books } from '../../backend/books.js';
+import {
+  booksOf,
+  carriedOutOf,
+  takenOverKey,
+  type BookEntry,
+  type Books,
+} from '../../backend/books.js';
 import type { Resource } from '../../backend/model.js';
 import { RECORD_KEY } from '../../backend/record.js';
 import { canonicalId } from '../../backend/ids.js';
@@ -73,7 +79,7 @@ export class Bookkeeper {
 
   /** Stores what was invoiced for a counterpart before the resource got it. The amounts are negative. */
   keepTakenOver(resource: Resource, backendId: string, usage: Record<Month, Amounts>) {
-    const key = `before:${canonicalId(backendId)}`;
+    const key = takenOverKey(backendId);
     const next = (books: Books) => ({ ...books, former: { ...books.former, [key]: usage } });
     return this.#store(resource, next, {
       action: 'Storing the usage that a terminated resource was invoiced for',
