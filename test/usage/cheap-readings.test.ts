@@ -226,6 +226,7 @@ describe('what is not left to the full reading:', () => {
         Object.fromEntries(shares),
       );
     }
+    sim.a.resources[1].backend_id = '';
     resource.backend_id = dashed(other.uuid);
     await pass();
     expect(shown()).toEqual([30, 30, 0]);
