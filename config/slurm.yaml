@@ -27,12 +27,11 @@ offerings:
       customer_prefix: c_
       project_prefix: p_
       allocation_prefix: a_
-      # With `common`, every member could also run jobs in default_account, which nobody pays for.
+      # With `common`, members would have to name their account in every job.
       default_account_policy: none
 
-      # Make it first: sacctmgr add qos paused GrpSubmitJobs=0 Flags=DenyOnLimit
-      qos_paused: paused
-      qos_default: normal
+      # A downscale on A needs a QoS: sacctmgr add qos limited MaxJobsPerUser=1
+      # qos_downscaled: limited
 
       # Bill what a job held, times its QoS's UsageFactor. If you are switching from another agent,
       # leave these two out, so that existing accounts keep the measure that they were billed by.

@@ -41,6 +41,20 @@ export async function setClosure(
   await applyOverrides(cluster, resource, plan, cause, (stored) => ({
     closedFor: standing(stored, reasons),
   }));
+  if (plan.toSet.length > 0 && !reasons.termination) await warnOfLoopholes(cluster, tree, resource);
+}
+
+/** Slurm ignores an account's cap for a job whose QoS has that cap itself. */
+async function warnOfLoopholes(cluster: Cluster, tree: AccountTree, { backendId }: Resource) {
+  const { tools, settings, context } = cluster;
+  const usable = new Set(tree.usersWithin(backendId).flatMap(({ qos }) => qos));
+  for (const [name = '', jobs] of await tools.show(['qos', 'format=Name,GrpJobs']))
+    if (usable.has(name) && name !== settings.qos_paused && Number(jobs) > 0)
+      context.notices.warnOnce(
+        'Slurm limits',
+        `The account ${backendId} is closed, but jobs with the QoS ${name} can still start, as that has a GrpJobs of its own.`,
+        'Clear GrpJobs on that QoS. For a pause it is enough to set qos_paused.',
+      );
 }
 
 function standing({ closedFor }: Remembered, reasons: Reasons): ClosureReason[] {

@@ -14,7 +14,7 @@ const place = { account: z.string(), user: z.string(), partition: z.string() };
 
 const overrideSchema = z.object({
   ...place,
-  purpose: z.enum(['closure', 'bar', 'user-limit']),
+  purpose: z.enum(['closure', 'bar', 'user-limit', 'soft-deletion']),
   /** A cap on jobs, such as `GrpJobs`, or a TRES of `GrpTRESMins`. */
   field: z.string(),
   /** Null if the site had set none. */
@@ -107,7 +107,7 @@ export class Memory {
 
 /** Leaves out what is empty, so that a record with nothing to remember has no such key. */
 function compact(remembered: Remembered): object | undefined {
-  const entries = Object.entries(remembered).filter(([, value]) =>
+  const entries = Object.entries<unknown>(remembered).filter(([, value]) =>
     Array.isArray(value) ? value.length > 0 : value !== undefined,
   );
   return entries.length > 0 ? Object.fromEntries(entries) : undefined;

@@ -46,6 +46,11 @@ const WORDS: Record<Purpose, { kind: ChangeKind; set: string; restore: string }>
     set: 'Barring users from new jobs',
     restore: 'Letting users run jobs again',
   },
+  'soft-deletion': {
+    kind: 'limits',
+    set: "Setting a Slurm account's limits to 0",
+    restore: "Giving a Slurm account the site's limits back",
+  },
   'user-limit': {
     kind: 'role',
     set: "Setting users' limits in a Slurm account",
@@ -151,6 +156,7 @@ export async function writeSettings(
             association,
             places.map(({ user }) => user),
           ),
+          'set',
           ...values.filter(([field]) => isJobCap(field)).map((entry) => entry.join('=')),
           ...(minutes.length > 0 ? [`GrpTRESMins=${formatTres(Object.fromEntries(minutes))}`] : []),
         ],
@@ -175,7 +181,7 @@ export function modifying({ tools }: Cluster, place: Place, users = [place.user]
         `partition=${partition && nameList(partition)}`,
       ]
     : ['account', 'where', `name=${nameList(account)}`];
-  return ['modify', ...where, ...tools.onCluster, 'set'];
+  return ['modify', ...where, ...tools.onCluster];
 }
 
 function valueOf({ caps, limits }: Association, field: string): number | null {

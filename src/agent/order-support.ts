@@ -1,4 +1,5 @@
 // What an orders backend is given besides the order.
+import { sameId } from '../backend/ids.js';
 import type { Order, OrderSupport } from '../backend/orders.js';
 import { syncTeamAhead, type TeamParts } from '../processors/membership/team-pass.js';
 import type { OfferingContext } from '../source/offering-context.js';
@@ -30,6 +31,11 @@ export function orderSupport(parts: SupportParts): (order: Order, row: OrderRow)
     const current = await source.findOpen(order.uuid);
     if (!current || abandonmentOf(current))
       throw new ExplainedError('The order was ended or abandoned on A, so nothing is made for it.');
+    const { backend_id: stored } = await source.resource(order.resource.uuid);
+    if (![order.resource.backendId, backendId].some((id) => sameId(id, stored)))
+      throw new ExplainedError(
+        `The resource has just been linked to "${stored}" by somebody else.`,
+      );
     await writes.linkResource(order, backendId, 'Its create order is about to make this resource.');
   }
 

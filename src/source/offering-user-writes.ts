@@ -22,21 +22,34 @@ export function setLogin(
   );
 }
 
-export function beginCreating(
-  { source, optional }: OfferingContext,
-  user: OfferingUser,
-): Promise<void> {
+/** Thrown through the gate, so that a marking which another step has made is not logged again. */
+class BegunByOthers extends Error {}
+
+export async function beginCreating(context: OfferingContext, user: OfferingUser): Promise<void> {
   const input = { path: { uuid: user.uuid } };
-  return optional.apply(
-    {
-      ...changeTo(user),
-      action: 'Marking an account as being made',
-      from: user.state,
-      to: 'Creating',
-      reason: 'The offering leaves logins to its provider, and this account waits for one.',
-    },
-    () => source.write('post', '/api/marketplace-offering-users/{uuid}/begin_creating/', input),
-  );
+  const begin = async () => {
+    try {
+      await context.source.write(
+        'post',
+        '/api/marketplace-offering-users/{uuid}/begin_creating/',
+        input,
+      );
+    } catch (error) {
+      // The pass after a create order may have listed the same account as the periodic one.
+      const hasMoved = isRefused(error, 400, 409) && (await stateOf(context, user)) !== user.state;
+      throw hasMoved ? new BegunByOthers() : error;
+    }
+  };
+  const change = {
+    ...changeTo(user),
+    action: 'Marking an account as being made',
+    from: user.state,
+    to: 'Creating',
+    reason: 'The offering leaves logins to its provider, and this account waits for one.',
+  };
+  await context.optional.apply(change, begin).catch((error: unknown) => {
+    if (!(error instanceof BegunByOthers)) throw error;
+  });
 }
 
 const DELETION_STEPS = {
@@ -64,8 +77,6 @@ export async function moveDeletion(
 ): Promise<boolean> {
   const [action, path] = DELETION_STEPS[to];
   const input = { path: { uuid: user.uuid } };
-  const stateNow = async () =>
-    (await source.find('/api/marketplace-offering-users/{uuid}/', input, stateRow))?.state;
   try {
     await gate.apply({ ...changeTo(user), action, from: user.state, to, reason }, () =>
       source.write('post', path, input),
@@ -74,10 +85,15 @@ export async function moveDeletion(
   } catch (error) {
     if (!isRefused(error, 400, 404, 409)) throw error;
     // A request whose reply was lost is sent again, and is then refused for having been carried out.
-    const state = await stateNow();
+    const state = await stateOf({ source }, user);
     if (state === user.state) throw error;
     return state === to;
   }
+}
+
+async function stateOf({ source }: Pick<OfferingContext, 'source'>, { uuid }: OfferingUser) {
+  const path = '/api/marketplace-offering-users/{uuid}/';
+  return (await source.find(path, { path: { uuid } }, stateRow))?.state;
 }
 
 /** An offering that does not expose usernames leaves only the account's UUID to name them by. */

@@ -17,6 +17,19 @@ test("a member without a login is added, waits with none, and then gets B's", as
   await expectSettled();
 });
 
+test('an account that another step has just begun is no refusal, and is not logged twice', async () => {
+  const { sim, onA, sync, accountOf } = scene();
+  const account = accountOf(onA('abc@idp'));
+  sim.a.intercept(/begin_creating/, async (next) => {
+    await next();
+    return next();
+  });
+  await sync();
+  expect(sim.a.sent(/begin_creating/)).toHaveLength(1);
+  expect(account.state).toBe('Creating');
+  expect(sim.logged(/Marking an account as being made/)).toEqual([]);
+});
+
 test('logins are not copied unless asked for', async () => {
   const { sim, onA, onB, sync, accountOf } = scene();
   const account = accountOf(onA('abc@idp'));

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { answer, webPage } from '../support/faults.js';
 import { pathsOf, shareCluster, writesOf } from './support/shared-cluster.js';
 import { startSite } from './support/site.js';
 
@@ -171,6 +172,72 @@ describe('pause and downscale', () => {
   });
 });
 
+describe('closing an account', () => {
+  const capsOf = async (cluster) =>
+    (await cluster.sacctmgr('show', 'assoc', 'account=a_climate', 'format=grpsubmit,grpjobs'))[0];
+
+  test('leaves a lock of the staff, and a cap that they set meanwhile', async () => {
+    const { cluster, resource, sync, set } = await setUp({});
+    await set('GrpSubmitJobs=0');
+    resource.paused = true;
+    await sync();
+    await set('GrpJobs=7');
+    resource.paused = false;
+    await sync();
+    expect(await capsOf(cluster)).toEqual(['0', '7']);
+  });
+
+  test('warns of a QoS whose own cap lets jobs start even so', async () => {
+    const { cluster, site, resource, sync, set } = await setUp({});
+    await cluster.sacctmgr('modify', 'qos', 'long,limited', 'set', 'GrpJobs=5');
+    await set('QOS+=long');
+    resource.paused = true;
+    await sync();
+    expect(site.logged(/can still start/)).toMatchObject([
+      { reason: expect.stringContaining('QoS long') },
+    ]);
+  });
+
+  test("waits until A has stored the site's values", async () => {
+    const { cluster, site, resource, sync } = await setUp();
+    site.waldur.intercept(/set_backend_metadata/, webPage(500));
+    resource.paused = true;
+    expect(await sync()).not.toEqual([]);
+    expect(writesOf(cluster)).toEqual([]);
+  });
+
+  test('goes ahead, with a warning, if the token may never store them', async () => {
+    const { cluster, site, resource, sync } = await setUp({});
+    site.waldur.intercept(/set_backend_metadata/, answer(403));
+    resource.paused = true;
+    await sync();
+    expect(await capsOf(cluster)).toEqual(['0', '0']);
+    expect(site.logged(/earlier values are not stored/)).toHaveLength(1);
+  });
+
+  test('for a termination that then fails lasts only as long as a pause', async () => {
+    const { cluster, site, resource, sync, set } = await setUp({});
+    await set('GrpJobs=7');
+    cluster.hook('[ $tool != squeue ] || exit 1');
+    const order = await site.waldur.change(resource, 'terminate');
+    await site.once();
+    await sync();
+    expect(await capsOf(cluster)).toEqual(['0', '0']);
+    await site.waldur.act(order, 'set_state_erred', {
+      error_message: 'Called off.',
+      error_traceback: '',
+    });
+    for (const [paused, caps] of [
+      [true, ['0', '0']],
+      [false, ['', '7']],
+    ]) {
+      resource.paused = paused;
+      await sync();
+      expect(await capsOf(cluster)).toEqual(caps);
+    }
+  });
+});
+
 describe('a project that changes its organisation', () => {
   async function moved() {
     const scene = await setUp();
@@ -193,6 +260,14 @@ describe('a project that changes its organisation', () => {
       'root/c_uni',
     ]);
     expect((await cluster.accounts()).a_climate.users).toEqual(['ada']);
+  });
+
+  test('gives a waiting job another QoS if the new organisation lacks its own', async () => {
+    const { cluster, sync } = await moved();
+    await cluster.sacctmgr('add', 'account', 'c_lab', 'QOS=long');
+    const { id } = await cluster.sbatch('ada', ['-Aa_climate', '--hold']);
+    expect(await sync()).toEqual([]);
+    expect((await cluster.run('squeue', ['-ho', '%i %q'])).stdout.trim()).toBe(`${id} long`);
   });
 
   test("does not take somebody else's account along", async () => {

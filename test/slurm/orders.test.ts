@@ -222,6 +222,58 @@ describe('create', () => {
   });
 });
 
+describe('two agents on one config', () => {
+  const numbered = { pluginOptions: { account_name_generation_policy: 'project_slug' } };
+
+  test.each([{}, numbered])(
+    'an order that the other carries out meanwhile ends with one account, with %j',
+    async (options) => {
+      const { cluster, site } = await setUp(options);
+      const order = await site.order();
+      await site.waldur.act(order, 'approve_by_provider');
+      const name = options === numbered ? 'a_ice' : 'a_climate';
+      await cluster.sacctmgr('add', 'account', 'c_uni');
+      await cluster.sacctmgr('add', 'account', 'p_ice', 'parent=c_uni');
+      await cluster.sacctmgr('add', 'account', name, 'parent=p_ice');
+      // This agent has read the resource before the other linked it.
+      site.waldur.intercept(/GET .*provider-resources\/$/, (next, { query }) => {
+        if (query.has('backend_id')) order.resource.backend_id = name;
+        return next();
+      });
+      await site.once();
+      expect(order).toMatchObject({ state: 'done', resource: { backend_id: name } });
+      expect(await pathsOf(cluster)).toEqual(['c_uni/p_ice', `p_ice/${name}`, 'root/c_uni']);
+    },
+  );
+
+  test('two orders that were linked to one numbered name get one each', async () => {
+    const { site } = await setUp(numbered);
+    const orders = [await site.order(), await site.order()];
+    for (const order of orders) {
+      await site.waldur.act(order, 'approve_by_provider');
+      order.resource.backend_id = 'a_ice';
+    }
+    await site.once();
+    await site.once();
+    expect(orders.map(({ state, resource }) => `${state} ${resource.backend_id}`).sort()).toEqual([
+      'done a_ice',
+      'done a_ice-0',
+    ]);
+  });
+
+  test.each([{}, numbered])('running at once, they fail no order, with %j', async (options) => {
+    const { cluster, site } = await setUp(options);
+    const orders = [];
+    for (const name of ['One', 'Two', 'Three', 'Four']) orders.push(await site.order({ name }));
+    for (let round = 0; round < 4 && orders.some(({ state }) => state !== 'done'); round++)
+      await Promise.all([1, 2].map(() => site.launch(['-m', 'order_process', '--once']).exited));
+    expect(orders.map(({ state }) => state)).toEqual(['done', 'done', 'done', 'done']);
+    expect((await pathsOf(cluster)).filter((path) => path.startsWith('p_ice/'))).toEqual(
+      orders.map(({ resource }) => `p_ice/${resource.backend_id}`).sort(),
+    );
+  });
+});
+
 describe('update', () => {
   test('sets the ordered limits, and keeps one that the site added', async () => {
     const { cluster, site, carryOut, account } = await setUp();
@@ -388,7 +440,7 @@ describe('restore', () => {
       expect((await carryOut(resource, 'restore')).state).toBe('done');
       await site.once('membership_sync');
       expect(await account('a_climate')).toMatchObject({
-        limits: 'cpu=6000,mem=7.50T',
+        limits: `cpu=6000,mem=7.50T${soft_delete ? ',node=7' : ''}`,
         users: ['ada'],
       });
       expect(resource).toMatchObject({ backend_id: 'a_climate', limits: { cpu: 100, mem: 128 } });

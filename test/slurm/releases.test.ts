@@ -1,6 +1,7 @@
 // What Slurm does here depends on its release, so CI runs this file on more than one.
-import { readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { SLURM_ROOT } from './support/enclosure.js';
 import { pathsOf, shareCluster, writesOf } from './support/shared-cluster.js';
 import { startSite } from './support/site.js';
 
@@ -223,17 +224,31 @@ describe('a leaver', () => {
   });
 });
 
-test('a termination cancels a job from scrontab, and removes users whose defaults differ', async () => {
-  const { cluster, site, terminate, queue } = await setUp();
-  await cluster.sacctmgr('add', 'account', 'physics');
-  await cluster.sacctmgr('add', 'user', 'abe', 'account=physics');
-  const resource = await site.link({ logins: ['abe', 'ada'] });
-  const table = `${cluster.folder}/scrontab`;
-  writeFileSync(table, '#SCRON -A a_climate -t 1 --chdir=/tmp\n0 0 29 2 * true\n');
-  const { stderr } = await cluster.run('scrontab', [table], { user: 'ada', env: { HOME: '/tmp' } });
-  expect(await queue(), stderr).toHaveLength(1);
-  expect(await terminate(resource)).toBe('done');
-  expect(await queue()).toEqual([]);
+describe('a termination', () => {
+  test('removes users whose default accounts differ', async () => {
+    const { cluster, site, terminate, users } = await setUp();
+    await cluster.sacctmgr('add', 'account', 'physics');
+    await cluster.sacctmgr('add', 'user', 'abe', 'account=physics');
+    expect(await terminate(await site.link({ logins: ['abe', 'ada'] }))).toBe('done');
+    expect(await users()).toEqual(['physics/abe']);
+  });
+
+  // Debian 12's packages lack scrontab, and their release lacks explicit_scancel.
+  if (existsSync(`${SLURM_ROOT}/usr/bin/scrontab`))
+    test('cancels a job from scrontab', async () => {
+      const { cluster, site, terminate, queue } = await setUp();
+      const resource = await site.link({ logins: ['ada'] });
+      const table = `${cluster.folder}/scrontab`;
+      writeFileSync(table, '#SCRON -A a_climate -t 1 --chdir=/tmp\n0 0 29 2 * true\n');
+      const { stderr } = await cluster.run('scrontab', [table], {
+        user: 'ada',
+        env: { HOME: '/tmp' },
+      });
+      expect(await queue(), stderr).toHaveLength(1);
+      expect(await terminate(resource)).toBe('done');
+      expect(await queue()).toEqual([]);
+      expect(writesOf(cluster)).toContainEqual(expect.stringContaining('--cron'));
+    });
 });
 
 describe('a pause or a downscale', () => {

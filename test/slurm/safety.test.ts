@@ -1,6 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import slurm from '../../plugins/slurm/index.js';
+import { prepareOfferings, serveOfferings } from '../../src/agent/start.js';
 import { checkBackend } from '../../src/testing/index.js';
+import { SlurmOffering } from './support/offering.js';
 import { pathsOf, shareCluster, writesOf } from './support/shared-cluster.js';
 import { startSite } from './support/site.js';
 
@@ -168,6 +170,24 @@ describe('names', () => {
     expect(site.logged(/both linked to the account a_climate/)).not.toEqual([]);
     expect(writesOf(cluster)).toEqual([]);
   });
+});
+
+test("a backend for another cluster does not blind a running one to its sibling's link", async () => {
+  const { cluster, site, resource } = await setUp({ settings: { cluster_name: 'test' } });
+  const options = { offering: { name: 'Two' }, settings: { cluster_name: 'test' } };
+  const second = new SlurmOffering(cluster, site.sandbox.source, options);
+  site.config.offerings.push(second.offering);
+  await second.link({ name: 'Twin', backend_id: 'a_climate' });
+  const runtime = await site.boot({ once: true });
+  const offerings = prepareOfferings(runtime);
+  // As when a reload builds the backends of a config that it then refuses.
+  second.settings.cluster_name = 'other';
+  prepareOfferings(await site.boot({ once: true }));
+  const order = await site.waldur.change(resource, 'terminate');
+  serveOfferings(runtime, offerings, 'order_process');
+  await runtime.queue.drained();
+  expect(order.state).toBe('pending-provider');
+  expect(writesOf(cluster)).toEqual([]);
 });
 
 test('a dry run plans every command, and runs none', async () => {

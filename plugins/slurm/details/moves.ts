@@ -7,6 +7,7 @@ import { folded } from '../names.js';
 import type { Site } from '../orders/naming.js';
 import { childrenByOwner, obstacleInParents } from '../orders/obstacles.js';
 import type { AccountTree, Association } from '../tree.js';
+import { freeJobs } from './stranded-jobs.js';
 
 interface Move {
   account: Association;
@@ -48,13 +49,15 @@ export function moveProject(cluster: Cluster, project: Project): Promise<void> {
       return;
     }
     const reason = 'The project belongs to another organisation on A.';
-    const writes = new AccountWrites(cluster, {
-      subject: ofProject(project, account.account),
-      reason,
-    });
+    const cause = { subject: ofProject(project, account.account), reason };
+    const writes = new AccountWrites(cluster, cause);
     if (!tree.account(organisation.account))
       await writes.add({ ...organisation, organization: organisation.account });
     await writes.move(account, organisation.account);
+    // It now inherits another organisation's QoS list.
+    const now = (await cluster.treeWith([account.account])).account(account.account);
+    const lost = account.qos.filter((name) => !now?.qos.includes(name));
+    await freeJobs(cluster, account.account, lost, cause);
   });
 }
 

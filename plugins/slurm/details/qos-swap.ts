@@ -1,14 +1,14 @@
 // Gives an account the one QoS of a pause or a downscale, and afterwards the site's list again.
-import { groupBy, ofResource, type ResourceDetails } from 'waldur-site-agent/plugin';
+import { ofResource, type ResourceDetails } from 'waldur-site-agent/plugin';
 import type { Cause } from '../accounts.js';
 import type { Cluster } from '../cluster.js';
-import { listJobs, setQosOfJobs, type Job } from '../jobs.js';
 import { keyOf, placeOf, type HeldQos, type Place } from '../memory.js';
-import { folded, nameList } from '../names.js';
+import { isName, nameList } from '../names.js';
 import { modifying } from '../overrides.js';
 import type { AccountTree, Association } from '../tree.js';
 import { NO_LIMIT } from '../tres.js';
 import { compareQos } from './qos.js';
+import { freeJobs } from './stranded-jobs.js';
 
 /** A list of these only adds to the parent's list, or takes from it. */
 const isDelta = (entry: string) => /^[+-]/.test(entry);
@@ -36,7 +36,14 @@ export async function enforceQos(cluster: Cluster, resource: ResourceDetails, tr
   const held = isOldSwap ? assumedFor(own, settings.qos_default) : updated(remembered.heldQos, own);
   const state = resource.paused ? 'paused' : 'downscaled';
   const reason = `The resource is ${wanted ? state : 'neither paused nor downscaled'} on A.`;
-  const swap = new QosSwap(cluster, resource, { subject, reason }, set, own, account);
+  const swap = new QosSwap({
+    cluster,
+    resource,
+    cause: { subject, reason },
+    set,
+    own,
+    shown: account,
+  });
   await (wanted ? swap.hold(wanted, held, tree) : swap.release(held, isOldSwap));
 }
 
@@ -61,21 +68,27 @@ function updated(held: HeldQos | undefined, { qos, defaultQos }: Association): H
   };
 }
 
+interface Parts {
+  cluster: Cluster;
+  resource: ResourceDetails;
+  cause: Cause;
+  /** These two are without what the associations inherit. */
+  set: AccountTree;
+  own: Association;
+  /** The account with what it inherits. */
+  shown: Association;
+}
+
 class QosSwap {
-  constructor(
-    private readonly cluster: Cluster,
-    private readonly resource: ResourceDetails,
-    private readonly cause: Cause,
-    /** These two are without what the associations inherit. */
-    private readonly set: AccountTree,
-    private readonly own: Association,
-    /** The account with what it inherits. */
-    private readonly shown: Association,
-  ) {}
+  readonly #parts: Parts;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
 
   /** Slurm refuses a change that leaves anybody with a default QoS that is not on their list. */
   async hold(qos: string, held: HeldQos, tree: AccountTree): Promise<void> {
-    const { cluster, resource, cause, set, own } = this;
+    const { cluster, resource, cause, set, own } = this.#parts;
     const name = own.account;
     const inTheWay = [...set.accountsBelow(name), ...set.usersWithin(name)].flatMap((each) => {
       const ours = isOwnList(each.qos) ? (tree.at(each)?.defaultQos ?? '') : '';
@@ -91,11 +104,11 @@ class QosSwap {
     };
     await cluster.memory.update(resource, () => ({ heldQos, sitesQos: undefined }), cause);
     for (const each of inTheWay) await this.#setDefault(each, each.earlier, each.ours);
-    await this.#setList([qos], this.shown.defaultQos ? qos : '');
+    await this.#setList([qos], this.#parts.shown.defaultQos ? qos : '');
   }
 
   async release(held: HeldQos, isOldSwap: boolean): Promise<void> {
-    const { cluster, resource, cause, set, own } = this;
+    const { cluster, resource, cause, set, own } = this.#parts;
     // Once the list is back, only this says that waiting jobs may still have our QoS.
     if (isOldSwap) await cluster.memory.update(resource, () => ({ heldQos: held }), cause);
     if (!sameList(own.qos, held.list) || own.defaultQos !== held.defaultQos) {
@@ -108,30 +121,13 @@ class QosSwap {
       if (isAllowed && set.at(place)?.defaultQos === ours)
         await this.#setDefault(place, ours, earlier);
     }
-    await this.#freeJobs(held.ours);
+    // Those that were submitted during the swap have our QoS.
+    await freeJobs(cluster, own.account, held.ours, cause);
     await cluster.memory.update(resource, () => ({ heldQos: undefined }), cause);
   }
 
-  /** A job that was submitted during the swap has our QoS, and would wait for ever. */
-  async #freeJobs(ours: string[]): Promise<void> {
-    const { cluster, cause, own } = this;
-    const tree = await cluster.treeWith([own.account]);
-    const users = groupBy(
-      tree.usersWithin(own.account),
-      (each) => `${each.account}|${folded(each.user)}`,
-    );
-    const jobs = await listJobs(cluster, tree.namesWithin(own.account));
-    const newQosOf = ({ account, login, qos, isWaiting }: Job) => {
-      const [user] = users.get(`${account}|${login}`) ?? [];
-      if (!user || !isWaiting || !ours.includes(qos) || user.qos.includes(qos)) return '';
-      return [user.defaultQos, 'normal', ...user.qos].find((name) => user.qos.includes(name)) ?? '';
-    };
-    for (const [qos, stranded] of groupBy(jobs, newQosOf))
-      if (qos) await setQosOfJobs(cluster, stranded, qos, cause);
-  }
-
   #setList(list: string[], defaultQos: string): Promise<boolean> {
-    const { own } = this;
+    const { own } = this.#parts;
     const values = list.some(isDelta)
       ? list.map((entry) => `QOS${entry.charAt(0)}=${nameList(entry.slice(1))}`)
       : [`QOS=${list.length > 0 ? nameList(list) : ''}`];
@@ -139,10 +135,10 @@ class QosSwap {
       own,
       {
         action: "Setting a Slurm account's QoS",
-        from: this.shown.qos.join(','),
+        from: this.#parts.shown.qos.join(','),
         to: list.join(',') || "its parent's",
       },
-      [...values, ...((defaultQos || own.defaultQos) && [settingDefault(defaultQos)])],
+      [...values, ...(defaultQos || own.defaultQos ? [settingDefault(defaultQos)] : [])],
       (now) => sameList(now.qos, list) && now.defaultQos === defaultQos,
     );
   }
@@ -158,12 +154,16 @@ class QosSwap {
     values: string[],
     shows: (now: Association) => boolean,
   ): Promise<boolean> {
-    const { cluster, cause } = this;
+    const { cluster, cause, set } = this.#parts;
+    // Slurm 22.05 demands a new default of every association that the conditions match, even of a
+    // user who has their own. Only the account's own association has a parent.
+    const parent = set.at(place)?.parent ?? '';
+    const only = isName(parent) ? [`parent=${parent}`] : [];
     const part = Object.fromEntries(Object.entries(placeOf(place)).filter(([, value]) => value));
     return cluster.write(
       { ...cause, ...change, kind: 'state', part },
       {
-        args: [...modifying(cluster, place), ...values],
+        args: [...modifying(cluster, place), ...only, 'set', ...values],
         cure: 'Check that the QoS exists.',
         async isDone() {
           const now = (await cluster.treeAsSet(place.account)).at(place);

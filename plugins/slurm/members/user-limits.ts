@@ -57,6 +57,7 @@ export async function applyUserLimits(
       {
         args: [
           ...modifying(cluster, association),
+          'set',
           `MaxTRESMins=${formatTres({ [field]: NO_LIMIT })}`,
         ],
         isDone: async () =>

@@ -17,9 +17,8 @@ export async function chooseName(
   resource: Resource,
   mayBeRepeat: boolean,
 ): Promise<string | Waiting | Failed> {
-  const { settings, context } = site.cluster;
-  const { pluginOptions } = await context.source.offering();
-  const isNumbered = pluginOptions.account_name_generation_policy === 'project_slug';
+  const { settings } = site.cluster;
+  const isNumbered = await numbersNames(site.cluster);
   const stem = isNumbered
     ? accountName(settings.allocation_prefix, resource.project.slug, 'project')
     : accountName(settings.allocation_prefix, resource.slug, 'resource');
@@ -30,6 +29,7 @@ export async function chooseName(
   for (const plain of names) {
     const name = distinctName(plain, site.tree);
     if (await isFree(site, name, resource)) return name;
+    if (await isLinkedMeanwhile(site, name, resource)) return name;
     if (mayBeRepeat && (await isLeftByEarlierAttempt(site, name, resource))) return name;
   }
   return failed(
@@ -37,6 +37,27 @@ export async function chooseName(
       ? `The cluster's account ${stem} and its ${count} numbered names are all taken. Terminate a resource, or ask the provider to raise backend_id_max_retries.`
       : `The name ${stem} is taken on the cluster. Order the resource again under another name.`,
   );
+}
+
+/**
+ * Two agents may link two orders to one numbered name at the same moment. The resource that is not
+ * made yet takes another, or else the one with the higher UUID.
+ */
+export async function mustYieldName({ cluster, tree }: Site, resource: Resource) {
+  const rival = (await numbersNames(cluster)) && (await cluster.rivalOf(resource));
+  if (!rival) return false;
+  if (rival.state !== 'Creating') return true;
+  return !tree.account(resource.backendId) && resource.uuid > rival.uuid;
+}
+
+async function numbersNames({ context }: Cluster): Promise<boolean> {
+  const { pluginOptions } = await context.source.offering();
+  return pluginOptions.account_name_generation_policy === 'project_slug';
+}
+
+/** A second agent may have linked this very resource, and made its account, since it was read. */
+async function isLinkedMeanwhile({ cluster }: Site, name: string, { uuid, backendId }: Resource) {
+  return backendId === '' && (await cluster.holdersOf(name)).some((each) => each.uuid === uuid);
 }
 
 function isForParents({ cluster, layout }: Site, name: string): boolean {

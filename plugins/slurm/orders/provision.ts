@@ -5,6 +5,7 @@ import {
   failed,
   messageOf,
   ofResource,
+  tryAgain,
   type Failed,
   type Limits,
   type Order,
@@ -13,14 +14,16 @@ import {
   type Resource,
   type Waiting,
 } from 'waldur-site-agent/plugin';
-import { AccountWrites } from '../accounts.js';
+import { AccountWrites, type Cause } from '../accounts.js';
 import { Budgets, onlyKnown } from '../budgets.js';
 import { setClosure } from '../closure.js';
 import { SlurmRefusal, type Cluster } from '../cluster.js';
 import { layoutOf } from '../layout.js';
 import { folded } from '../names.js';
+import { applyOverrides, planOverrides, type Aim } from '../overrides.js';
+import type { Association } from '../tree.js';
 import { NO_LIMIT } from '../tres.js';
-import { chooseName, type Site } from './naming.js';
+import { chooseName, mustYieldName, type Site } from './naming.js';
 import { obstacleInLink, obstacleInParents } from './obstacles.js';
 
 type Provision = Order<'create' | 'restore'>;
@@ -45,6 +48,9 @@ export async function prepareProvision(
         if ('status' in blueprint) return blueprint;
         // With the link stored first, a repeat has nothing to infer, and no account is ever orphaned.
         if (order.kind === 'create') await support?.link?.(blueprint.account);
+        // Of two agents that link one name at once, at least one sees the other's link here.
+        if (await cluster.rivalOf({ ...order.resource, backendId: blueprint.account }))
+          return tryAgain(`Another resource has just been linked to ${blueprint.account} too.`);
         await build(blueprint, order);
         return { ...done, resourceId: blueprint.account };
       });
@@ -80,9 +86,12 @@ async function draw(
   if ('status' in layout) return layout;
 
   const site = { cluster, layout, tree };
-  const account = isLinked
+  const mayBeRepeat = support?.mayBeRepeat ?? true;
+  const mayYield = isLinked && order.kind === 'create' && mayBeRepeat;
+  const keepsLink = isLinked && !(mayYield && (await mustYieldName(site, resource)));
+  const account = keepsLink
     ? ((await obstacleInLink(cluster, resource)) ?? folded(resource.backendId))
-    : await chooseName(site, resource, support?.mayBeRepeat ?? true);
+    : await chooseName(site, resource, mayBeRepeat);
   if (typeof account !== 'string') return account;
   const obstacle =
     (order.kind === 'restore' ? await obstacleInHistory(cluster, account, resource) : undefined) ??
@@ -134,13 +143,29 @@ async function build(blueprint: Blueprint, { kind, resource }: Provision): Promi
   const cause = { subject, reason: `A has a ${kind} order for it.` };
   const writes = new AccountWrites(cluster, cause);
   const existing = tree.account(account);
-  if (existing) {
-    // A soft deletion has set every limit to 0, also those that the order does not name.
-    const zeroed = Object.keys(existing.limits).filter((name) => existing.limits[name] === 0);
-    const lifted = Object.fromEntries(zeroed.map((name) => [name, NO_LIMIT]));
-    await writes.setLimits(existing, kind === 'restore' ? { ...lifted, ...limits } : limits);
-  } else await addWithParents(blueprint, writes, resource);
+  if (!existing) await addWithParents(blueprint, writes, resource);
+  else if (kind === 'create') await writes.setLimits(existing, limits);
+  else await revive(blueprint, existing, resource, cause);
   if (kind === 'restore') await setClosure(cluster, resource, { termination: false }, cause);
+}
+
+/** A soft deletion has set every limit to 0, also those that the order does not name. */
+async function revive(
+  { cluster, tree, limits }: Blueprint,
+  account: Association,
+  resource: Resource,
+  cause: Cause,
+) {
+  const aim: Aim = { purpose: 'soft-deletion', wanted: [] };
+  const plan = planOverrides(tree, await cluster.memory.read(resource), aim);
+  // An earlier agent remembered none of them.
+  const unknown = Object.keys(plan.isDue ? {} : account.limits).filter(
+    (name) => account.limits[name] === 0,
+  );
+  const lifted = Object.fromEntries(unknown.map((name) => [name, NO_LIMIT]));
+  await new AccountWrites(cluster, cause).setLimits(account, { ...lifted, ...limits });
+  const toRestore = plan.toRestore.filter(({ field }) => !(field in limits));
+  await applyOverrides(cluster, resource, { ...plan, toRestore }, cause);
 }
 
 async function addWithParents(blueprint: Blueprint, writes: AccountWrites, resource: Resource) {

@@ -17,6 +17,7 @@ import { layoutOf } from '../layout.js';
 import { AssociationWrites } from '../members/associations.js';
 import { withoutRole } from '../members/coordinators.js';
 import { folded, isLogin } from '../names.js';
+import { applyOverrides, planOverrides } from '../overrides.js';
 import { NoSafeRemoval } from '../removals.js';
 import type { AccountTree, Association } from '../tree.js';
 import { pickTres } from '../tres.js';
@@ -86,7 +87,11 @@ async function end(cluster: Cluster, tree: AccountTree, resource: Resource, caus
     await writes.remove(account);
     return;
   }
-  await writes.setLimits(account, await zeroesFor(cluster, account));
+  const zeroes = Object.entries(await zeroesFor(cluster, account));
+  const wanted = zeroes.map(([field, value]) => ({ association: account, field, value }));
+  const aim = { purpose: 'soft-deletion', wanted, keeps: () => true } as const;
+  const plan = planOverrides(tree, await cluster.memory.read(resource), aim);
+  await applyOverrides(cluster, resource, plan, cause);
   await setClosure(cluster, resource, { termination: false }, cause);
 }
 

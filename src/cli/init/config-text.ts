@@ -98,15 +98,15 @@ export function slurmConfigText(draft: Omit<Draft, 'target'>, names: SlurmNames)
       customer_prefix: ${quote(names.customerPrefix)}
       project_prefix: ${quote(names.projectPrefix)}
       allocation_prefix: ${quote(names.allocationPrefix)}
-      # With "common", every member could also run jobs in default_account, which nobody pays for.
+      # With "common", members would have to name their account in every job.
       default_account_policy: none
       # Bill what a job held, times its QoS's UsageFactor, also on accounts that exist already.
       usage_tres_source: allocated
       apply_usage_factor: true
       # Making home directories needs root.
       enable_user_homedir_account_creation: true
-      # A pause on A needs a QoS: sacctmgr add qos paused GrpSubmitJobs=0 Flags=DenyOnLimit
-      # qos_paused: paused
+      # A downscale on A needs a QoS: sacctmgr add qos limited MaxJobsPerUser=1
+      # qos_downscaled: limited
 
     # A factor is the TRES-minutes in one unit on A. Slurm counts memory in MiB.
     backend_components:
