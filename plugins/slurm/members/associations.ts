@@ -25,7 +25,7 @@ type Change = Omit<SlurmChange, 'subject' | 'kind'>;
  */
 const PLACEHOLDER_CAPS = ['GrpSubmitJobs', 'GrpJobs', 'GrpJobsAccrue'] as const;
 
-export function isPlaceholder({ caps }: Association): boolean {
+function isPlaceholder({ caps }: Association): boolean {
   return PLACEHOLDER_CAPS.every((cap) => caps[cap] === 0);
 }
 
