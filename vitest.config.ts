@@ -8,7 +8,7 @@ import { isStaging } from './e2e/support/staging.js';
 const EXHAUSTIVE = [
   // Each fault at each request, missing fields, random schedules and long spans of time.
   'test/faults/**/*.test.ts',
-  'test/usage/{cheap-readings,invoice-property,invoices,months,scale}.test.ts',
+  'test/usage/{cheap-readings,figures,invoice-property,invoices,month-end,months,scale}.test.ts',
   'test/cost/{full-readings,history,sweeps}.test.ts',
   'test/life/projects.test.ts',
   'test/membership/bulk-lists.test.ts',

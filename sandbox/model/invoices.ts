@@ -42,6 +42,7 @@ type NewItem = Pick<
 export function addInvoiceItem(site: Site, fields: NewItem): InvoiceItem {
   return site.invoiceItems.add({
     ...site.newRow(),
+    project: fields.resource.project,
     plan_period: null,
     unit: 'quantity',
     unit_price: priceOf(fields.plan, fields.component).toFixed(),

@@ -437,6 +437,8 @@ export interface Invoice extends Row {
 }
 
 export interface InvoiceItem extends Row {
+  /** The resource's at the time. An item of a final invoice does not follow it to another. */
+  project: Project;
   resource: Resource;
   component: Component;
   plan: Plan;

@@ -17,7 +17,7 @@ function itemFilters(prefix: string): Filters<InvoiceItem> {
   return {
     ...monthFilters(prefix),
     offering_uuid: byUuid((item) => item.resource.offering),
-    project_uuid: byUuid((item) => item.resource.project),
+    project_uuid: byUuid((item) => item.project),
     customer_uuid: byUuid((item) => item.resource.project.customer),
   };
 }

@@ -2,7 +2,7 @@
 import { HOUR, MINUTE, SECOND } from '../engine/clock.js';
 import { wallClockAt } from '../engine/wall-clock.js';
 import type { OfferingContext } from '../source/offering-context.js';
-import type { ResourceRow } from '../source/resources.js';
+import { toResource, type ResourceRow } from '../source/resources.js';
 import { readInvoices } from '../source/usage/invoices.js';
 import { addMonths, firstMomentOf, monthAt } from '../source/usage/months.js';
 import { check, type Check } from '../waldur/checks.js';
@@ -52,10 +52,10 @@ async function monthEnds(
   timeZone: string,
   resources: ResourceRow[],
 ): Promise<Sighting[]> {
-  const project_uuid = resources.find(({ state }) => state === 'OK')?.project_uuid;
-  if (!project_uuid) return [];
+  const sample = resources.find(({ state }) => state === 'OK');
+  if (!sample) return [];
   const month = monthAt(context.clock.now(), timeZone);
-  const itemsOf = await readInvoices(context, month, [project_uuid]);
+  const itemsOf = await readInvoices(context, month, [toResource(sample)]);
   const ends = resources
     .flatMap(({ uuid }) => itemsOf?.(uuid) ?? [])
     .flatMap(({ end }) => end ?? []);

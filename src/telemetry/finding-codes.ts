@@ -75,7 +75,7 @@ export const FINDING_TITLES = {
     'Usage came after its month was closed',
     'Usage of another month is not reported',
   ],
-  'invoice-differs': ['The invoice differs from the usage'],
+  'invoice-differs': ['The invoice differs from the usage', 'Usage is not compared with invoices'],
   'usage-carried': ['Carried usage'],
   'usage-not-invoiced': ['Usage is not invoiced'],
   'usage-refused': ['Usage refused', "A user's share of usage is not reported"],

@@ -16,6 +16,7 @@ export const billedOfferingRow = z.object({
       type: z.string(),
       billing_type: z.string(),
       limit_amount: z.number().nullish(),
+      limit_period: z.string().nullish(),
       is_prepaid: z.boolean().optional(),
       overage_component: z.string().nullish(),
     }),

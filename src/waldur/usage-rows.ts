@@ -159,6 +159,14 @@ export function listTotals(waldur: WaldurClient, month: string, filter: Filter) 
   return waldur.list(TOTALS, totalsQuery(month, filter), totalRow, listOptions(month, filter));
 }
 
+/** One resource's totals of every month. */
+export function listAllTotals(waldur: WaldurClient, resource_uuid: string) {
+  return waldur.list(TOTALS, { query: { resource_uuid } }, totalRow, {
+    keep: (row) => row.resource_uuid === resource_uuid,
+    completeness: 'growing',
+  });
+}
+
 /**
  * One resource's shares, each with the URL of its total. Other lists leave that URL out to stay
  * small.

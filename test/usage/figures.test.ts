@@ -1,6 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { sweepRisky } from '../../src/cli/commands/apply.js';
+import { answer } from '../support/faults.js';
 import { link } from '../support/members.js';
+import { recordOf } from '../support/records.js';
 import { HOUR, Simulation } from '../support/simulation.js';
 import { book } from '../support/usage.js';
 import { atMonthEnd, federated, RELEASES } from './scene.js';
@@ -93,6 +95,16 @@ describe('a lower figure on B', () => {
     expect(invoices()).toEqual([250, 20, 0]);
   });
 
+  test('is held, and keeps no brake on, for a month from before the books began', async () => {
+    const { resource, use, useIn, passesAt, warnings } = await atMonthEnd();
+    use(250);
+    await passesAt('06-30T20:00');
+    useIn('2026-06', 100);
+    delete recordOf(resource).books;
+    await passesAt('07-02T12:00');
+    expect(warnings()).toMatchObject([{ code: 'usage-held-back' }]);
+  });
+
   test.each([
     ['the present month', 0, [4, undefined]],
     ['a month that is final', 12 * 24 * HOUR, [10, 14]],
@@ -147,14 +159,44 @@ describe.each(RELEASES)('under a ceiling on %s', (onA) => {
     }
   });
 
-  test('the old figure returns if earlier months leave no room', async () => {
+  test('a total takes the room that earlier months leave, and then stays', async () => {
     const { sim, resource, use, report, invoiced, warnings } = await capped('total');
     book(sim.a, resource, '2026-01', 'node_hours', 300);
     use(490);
     await report();
     use(900);
     await report();
-    expect([invoiced(), warnings()[0].code]).toEqual([490, 'usage-refused']);
+    expect([invoiced(), warnings()[0].code]).toEqual([700, 'usage-refused']);
+    sim.forgetTraffic();
+    await report();
+    expect([invoiced(), sim.a.writes.length]).toEqual([700, 1]);
+  });
+
+  test('the old figure returns if A refuses the new one all the same', async () => {
+    const { sim, use, report, invoiced } = await capped('month');
+    use(490);
+    await report();
+    use(900);
+    sim.a.intercept(/set_usage/, (next, call) =>
+      call.body.usages[0].amount === '900.00'
+        ? answer(400, ['Total amount exceeds limit.'])()
+        : next(),
+    );
+    await report();
+    expect(invoiced()).toBe(490);
+  });
+
+  test('a carry that is above it is spread over the months that follow', async () => {
+    const { sim, use, passesAt, invoices } = await atMonthEnd({ onA });
+    const ceiling = { limit_amount: 1000, limit_period: 'month' };
+    Object.assign(sim.a.fixtures.offering.components[0], ceiling);
+    use(2000);
+    await passesAt('06-30T20:00', '07-02T12:00');
+    use(100);
+    await passesAt('07-03T12:00', '08-02T12:00');
+    use(200);
+    await passesAt('08-03T12:00');
+    expect(invoices()).toEqual([1000, 1000, 300]);
   });
 });
 
@@ -225,14 +267,24 @@ describe("where a plan overrides the offering's billing type", () => {
     expect([await report(), invoiced(), await writesOfNextPass()]).toEqual([[], 300, []]);
   });
 
-  test('late usage is carried', async () => {
-    const { sim, use, passesAt, invoices } = await atMonthEnd({ billing: 'limit' });
+  test('late usage is carried, and stays invoiced after a switch to a plan by limit', async () => {
+    const { sim, resource, use, passesAt, invoices } = await atMonthEnd({ billing: 'limit' });
     billByUsage(sim.a);
     use(250);
     await passesAt('06-30T20:00');
     use(300);
     await passesAt('07-01T00:05', '07-01T00:35');
     expect(invoices()).toEqual([250, 50, 0]);
+
+    use(20);
+    await passesAt('07-03T12:00');
+    await sim.clock.advance(HOUR);
+    const flat = sim.a.state.addPlan({ offering: sim.a.fixtures.offering, name: 'Flat' });
+    sim.a.state.switchPlan(resource, Object.assign(flat, { billing_mode: 'limit' }));
+    await passesAt('07-04T12:00');
+    use(10);
+    await passesAt('07-04T13:00', '08-02T12:00');
+    expect(invoices()).toEqual([250, 70, 0]);
   });
 
   test.each([

@@ -29,6 +29,18 @@ async function carried(options) {
   return scene;
 }
 
+/** As A's staff would. Gives the number of problems. */
+async function loadJune(sim) {
+  const { runtime } = await sim.boot({ once: true });
+  const [offering] = runtime.config.offerings;
+  const source = { ...offering.source, credentials: { token: sim.a.info.staff_token } };
+  const served = new ServedOffering({ ...offering, source }, runtime);
+  const { policy, ...reporting } = reportingOf(served);
+  const scope = { months: ['2026-06'], timeZone: 'UTC', backendIds: [], onProgress() {} };
+  const options = { ...reporting, ...scope, policy: { ...policy, lateUsage: 'load' } };
+  return sim.clock.finish(backfillUsage(served.context, options));
+}
+
 describe.each(['Europe/Helsinki', 'UTC', 'America/New_York'])('in %s', (zone) => {
   test.each(RELEASES)('usage that comes too late is on the next invoice of %s', async (onA) => {
     const { sim, resource, use, report, invoices, ...scene } = await carried({
@@ -248,6 +260,90 @@ describe('when staff', () => {
     expect(invoices().reduce((sum, each) => sum + each)).toBe(left + 10);
   });
 
+  test.each(RELEASES)('set an item with several users to 0 on %s, it stays there', async (onA) => {
+    const { use, report, editItem, invoices } = await atMonthEnd({ onA });
+    use(250, { ada: 150, bob: 100 });
+    await report();
+    editItem('2026-06', 0);
+    await report();
+    await report();
+    expect(invoices()).toEqual([0, 0, 0]);
+  });
+
+  test('delete an item in its own month, it is not carried', async () => {
+    const { sim, resource, use, report, ...scene } = await atMonthEnd({ now: '2026-06-20T12:00Z' });
+    use(250);
+    await report();
+    sim.a.state.deleteInvoiceItem(sim.a.state.invoiceItemsOf(resource, '2026-06')[0]);
+    await scene.passesAt('07-01T00:05', '07-01T00:35');
+    expect(scene.invoices()).toEqual([0, 0, 0]);
+  });
+
+  test('have waived something, an excess is taken off beside that', async () => {
+    const { use, useIn, passesAt, editItem, invoices } = await atMonthEnd();
+    use(1000);
+    await passesAt('06-30T20:00', '07-02T12:00');
+    use(600);
+    await passesAt('07-03T12:00');
+    editItem('2026-07', 500);
+    await passesAt('07-04T12:00');
+    useIn('2026-06', 850);
+    await passesAt('07-05T12:00', '07-05T13:00');
+    expect(invoices()).toEqual([1000, 350, 0]);
+  });
+
+  test('rebill a month with a waiver and a carry, the waiver stays', async () => {
+    const { sim, editItem, passesAt, invoices } = await carried({ zone: 'UTC' });
+    editItem('2026-06', 200);
+    await passesAt('07-03T12:00');
+    await loadJune(sim);
+    sim.a.state.rebillUsage({ month: '2026-06' });
+    await passesAt('07-04T12:00', '07-04T13:00');
+    expect(invoices()).toEqual([250, 0, 0]);
+  });
+
+  test.each([
+    ['open', '07-03T13:00', [300, 60, 0]],
+    ['final', '08-02T12:00', [300, 20, 60]],
+  ])('move a carry back from an invoice that is %s, it is taken off once', async (...row) => {
+    const { use, report, editItem, passesAt, invoices } = await carried();
+    use(20);
+    await passesAt('07-03T12:00', row[1]);
+    editItem('2026-06', 300);
+    editItem('2026-07', 20);
+    use(60);
+    await report();
+    await report();
+    expect(invoices()).toEqual(row[2]);
+  });
+
+  test.each([
+    [0, 90, [300, 0, 0]],
+    [1, 190, [300, 0, 0]],
+  ])('lower item %i of two plans to %i, just that is waived', async (index, quantity, expected) => {
+    const { sim, resource, use, report, switchPlan, passesAt, invoices } = await atMonthEnd();
+    use(100);
+    await report();
+    await switchPlan('a');
+    use(300);
+    await report();
+    sim.a.state.editInvoiceItem(sim.a.state.invoiceItemsOf(resource, '2026-06')[index], quantity);
+    await report();
+    use(310);
+    await passesAt('06-30T20:00', '07-01T00:35', '07-01T01:05');
+    expect(invoices()).toEqual(expected);
+  });
+
+  test('rebill the month of a resource that has ended since, that is a finding', async () => {
+    const { sim, resource, at } = await carried();
+    await sim.a.change(resource, 'terminate');
+    await sim.once();
+    await at('07-09T12:00');
+    expect(problemsIn(await statusOf(sim))).toEqual([]);
+    sim.a.state.rebillUsage({ month: '2026-06' });
+    expect(problemsIn(await statusOf(sim)).join()).toMatch(/50.00 more than it used/);
+  });
+
   test("lower a figure that B then corrects too, B's later usage is billed", async () => {
     const { use, report, editItem, invoices } = await atMonthEnd();
     use(1000);
@@ -319,22 +415,12 @@ describe('a token that cannot read invoices', () => {
 test('a load of a final month says what was not invoiced, until staff rebill it', async () => {
   const { sim, at, passesAt, invoices } = await carried({ zone: 'UTC' });
   await at('07-02T12:00');
-  async function load() {
-    const { runtime } = await sim.boot({ once: true });
-    const [offering] = runtime.config.offerings;
-    const source = { ...offering.source, credentials: { token: sim.a.info.staff_token } };
-    const served = new ServedOffering({ ...offering, source }, runtime);
-    const { policy, ...reporting } = reportingOf(served);
-    const scope = { months: ['2026-06'], timeZone: 'UTC', backendIds: [], onProgress() {} };
-    const options = { ...reporting, ...scope, policy: { ...policy, lateUsage: 'load' } };
-    return sim.clock.finish(backfillUsage(served.context, options));
-  }
-  expect(await load()).toBe(1);
+  expect(await loadJune(sim)).toBe(1);
   expect(
     sim.logged(/used 300.00, and A invoices 250.00. The agent has carried 50.00/),
   ).toHaveLength(1);
   sim.a.state.rebillUsage({ month: '2026-06' });
-  expect(await load()).toBe(0);
+  expect(await loadJune(sim)).toBe(0);
   await passesAt('07-03T12:00');
   expect(invoices()).toEqual([300, 0, 0]);
 });
@@ -347,6 +433,37 @@ test('an offering whose invoices count in other units carries no difference of u
   sim.a.state.invoiceItemsOf(resource, '2026-06')[0].quantity = '2.00';
   await passesAt('07-01T00:35', '07-01T01:05');
   expect(invoices()).toEqual([2, 0, 0]);
+});
+
+test('the items that a resource has left behind in another project still count', async () => {
+  const { sim, resource, use, at, passesAt, invoices } = await atMonthEnd();
+  use(250);
+  await passesAt('06-30T20:00');
+  await at('07-01T08:00');
+  sim.a.state.invoiceItemsOf(resource, '2026-06');
+  resource.project = sim.a.state.addProject({ customer: resource.project.customer, name: 'New' });
+  await passesAt('07-01T09:00', '07-01T10:00');
+  expect(invoices()).toEqual([250, 0, 0]);
+});
+
+test('invoices whose pages never add up block no termination', async () => {
+  const { sim, resource, at, invoices } = await bookedLate({ zone: 'UTC' });
+  sim.a.intercept(/provider-invoice-items/, () =>
+    Response.json([], { headers: { 'x-result-count': '2' } }),
+  );
+  await at('07-02T12:00');
+  await sim.a.change(resource, 'terminate');
+  await sim.once();
+  expect([resource.state, invoices()]).toEqual(['Terminated', [250, 50, 0]]);
+  expect(sim.logged(/not compared with invoices/)).toHaveLength(1);
+});
+
+test('a termination that waits for its invoice is no failure', async () => {
+  const { sim, resource, at, warnings } = await bookedLate();
+  await at('07-01T00:02');
+  const order = await sim.a.change(resource, 'terminate');
+  expect([await sim.once(), order.state, warnings()]).toEqual([[], 'executing', []]);
+  expect(problemsIn(await statusOf(sim))).toEqual([]);
 });
 
 test('books stay small, and keep what explains a difference', async () => {

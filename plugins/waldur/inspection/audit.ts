@@ -177,6 +177,8 @@ async function checkCounterpart(
   const state = row?.state ?? 'gone';
   const text = `${label(resource)} on A is linked to ${resource.backendId}, which is ${state.toLowerCase()} on B.`;
   if (state !== 'Erred' && state !== 'gone' && state !== 'Terminated') return [];
+  // B ends first, and the open order on A has a finding of its own if it is stuck.
+  if (state === 'Terminated' && resource.state === 'Terminating') return [];
   const cure = 'Terminate it on A, and order again if it is still wanted.';
   const rejection = row && (await rejectionOf(new TargetOrders(target), row));
   if (rejection) {

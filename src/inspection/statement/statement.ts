@@ -72,14 +72,7 @@ export async function readStatement(
   const ofMonth = rows.filter((row) => !cameLater(row, month) && !endedEarlier(row, month));
   const linked = (some: Row[]) => some.filter((row) => row.backend_id !== '').map(toResource);
   const [onA, onBackend] = await Promise.all([
-    orProblem(
-      "A's invoices",
-      readInvoices(
-        context,
-        month,
-        rows.map((row) => row.project_uuid),
-      ),
-    ),
+    orProblem("A's invoices", readInvoices(context, month, rows.map(toResource))),
     orProblem(
       "The backend's invoices",
       parts.invoices?.read({ month, resources: linked(ofMonth) }),

@@ -1,3 +1,4 @@
+import type { Waiting } from '../../engine/outcome.js';
 import { isDeepStrictEqual } from 'node:util';
 import { sameLimits } from '../../backend/components.js';
 import type { DetailsBackend, ResourceDetails, ResourceFinding } from '../../backend/details.js';
@@ -24,7 +25,7 @@ export interface ResourceSyncOptions {
   /** The component types in the config. */
   configured: string[];
   /** Reports the resource's usage, which A refuses once the resource is erred. */
-  beforeErred?: ((resource: Resource) => Promise<void>) | undefined;
+  beforeErred?: ((resource: Resource) => Promise<Waiting | undefined>) | undefined;
   /** Deals with an erred resource whose create order failed. Returns false for any other. */
   settleFailedCreation: (resourceUuid: string, isWellOnBackend: boolean) => Promise<boolean>;
   terminations: Terminations;
@@ -312,11 +313,13 @@ export class ResourceSync {
 
   /** A takes no usage for an erred resource, so the marking waits until this has succeeded. */
   async #reportFinalUsage(row: DetailedRow): Promise<void> {
-    await this.#options.beforeErred?.(toResource(row)).catch((error: unknown) => {
+    const wait = await this.#options
+      .beforeErred?.(toResource(row))
+      .catch((error: unknown) => ({ reason: messageOf(error) }));
+    if (wait)
       throw new ExplainedError(
-        `Resource ${row.uuid} is not marked as erred until its usage is reported. ${messageOf(error)}`,
+        `Resource ${row.uuid} is not marked as erred until its usage is reported. ${wait.reason}`,
       );
-    });
   }
 }
 

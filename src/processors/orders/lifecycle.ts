@@ -44,7 +44,7 @@ import type { Doubt, TrackedOrder } from './tracked-order.js';
 
 export interface OrderHooks {
   /** Runs before a termination is completed on A. If it throws, the order waits. */
-  beforeTerminated?: (resource: Resource) => Promise<void>;
+  beforeTerminated?: (resource: Resource) => Promise<Waiting | undefined>;
   afterProvisioned?: (resource: Resource) => void;
 }
 
@@ -366,7 +366,8 @@ export class OrderLifecycle {
   async #complete({ tracked, order }: Step, { resourceId }: Completed): Promise<Outcome> {
     const { writes, hooks, context } = this.#parts;
     await writes.linkResource(order, resourceId);
-    if (order.kind === 'terminate') await hooks.beforeTerminated?.(order.resource);
+    const wait = order.kind === 'terminate' && (await hooks.beforeTerminated?.(order.resource));
+    if (wait) return wait;
     const isCompleted = await writes.complete(order);
     if (isWithheld(isCompleted)) return done;
     if (!isCompleted) return this.#endedByOthers(tracked, undefined);

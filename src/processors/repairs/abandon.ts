@@ -21,7 +21,7 @@ import { TrackedOrder } from '../orders/tracked-order.js';
 import { quietPeriod, repaired, type RepairParts, type RepairResult } from './repair.js';
 
 interface AbandonParts extends RepairParts {
-  reportUsage: ((resource: Resource) => Promise<void>) | undefined;
+  reportUsage: ((resource: Resource) => Promise<unknown>) | undefined;
 }
 
 /** By the id of the backend's order. */

@@ -1,14 +1,6 @@
 /** Stores in each resource's books what became of a month, and carries what its invoice cannot take. */
 import { isDeepStrictEqual } from 'node:util';
-import type { Decimal } from 'decimal.js';
-import { Exact } from '../../backend/amounts.js';
-import {
-  booksOf,
-  carriedOutOf,
-  takenOverKey,
-  type BookEntry,
-  type Books,
-} from '../../backend/books.js';
+import { booksOf, takenOverKey, type Books } from '../../backend/books.js';
 import type { Resource } from '../../backend/model.js';
 import { RECORD_KEY } from '../../backend/record.js';
 import { canonicalId } from '../../backend/ids.js';
@@ -17,30 +9,13 @@ import type { OfferingContext } from '../../source/offering-context.js';
 import { RecordWrites } from '../../source/records.js';
 import { addMonths } from '../../source/usage/months.js';
 import { isRecord } from '../../waldur/values.js';
-import { describeCarry, termsOf } from './describe-change.js';
+import { describePosting, termsOf } from './describe-change.js';
 import type { Comparison } from './month-reader.js';
+import { postingsOf, type Posting, type Sent, type Settlement } from './postings.js';
 import { WATCHED_MONTHS } from './schedule.js';
-import type { Standing } from './standing.js';
 
 /** For this many months `statement` can say what was carried. */
 const KEPT_MONTHS = 36;
-
-/** What came of writing a component's total. A has `misfiled` one that it stores as something else. */
-export type Sent = 'accepted' | 'refused' | 'misfiled' | 'withheld';
-
-export interface Settlement {
-  /** Whether a later pass has more to do for the month. */
-  isPending: boolean;
-  /** Whether something may have to be carried once A has had time to invoice a report. */
-  awaitsInvoice: boolean;
-  /** Differences between the invoice and the usage that nothing explains, by component. */
-  gaps: Map<string, Decimal>;
-}
-
-interface Posting {
-  standing: Standing;
-  entry: BookEntry;
-}
 
 export class Bookkeeper {
   readonly #context: OfferingContext;
@@ -95,58 +70,35 @@ export class Bookkeeper {
     comparison: Comparison,
     sent: Map<string, Sent>,
   ): Promise<Settlement> {
-    const { facts, standings, isWhole } = comparison;
-    const { month, books, mayCarry } = facts;
+    const { month, books } = comparison.facts;
     const present = this.#context.mappings.presentMonth();
     const onto = month < present ? present : addMonths(month, 1);
-    const result = { isPending: !isWhole, awaitsInvoice: false, gaps: new Map() };
-    const postings: Posting[] = [];
-    for (const standing of standings) {
-      const { invoice, component } = standing;
-      if (!invoice) continue;
-      const outcome = sent.get(component.type);
-      const isClosed = outcome ? outcome === 'refused' : invoice.state === 'closed';
-      const entry = entryFor(standing, invoice);
-      if (isClosed) {
-        const moved = mayCarry ? invoice.gap : takenBack(invoice.gap, invoice.entry);
-        if (mayCarry || entry.carried) entry.carried = withCarry(entry, onto, moved);
-        if (!moved.equals(invoice.gap)) result.gaps.set(component.type, invoice.gap.minus(moved));
-      } else if (outcome !== undefined || invoice.state === 'following') {
-        result.isPending = true;
-        result.awaitsInvoice ||= mayCarry && outcome !== 'withheld';
-        // The invoice has moved since it was read, so the next comparison carries what is left.
-        if (outcome !== 'misfiled' || !mayCarry) continue;
-        entry.carried = withCarry(entry, onto, new Exact(0));
-      }
-      if (!isBlank(entry) && !isDeepStrictEqual(entry, invoice.entry))
-        postings.push({ standing, entry });
-    }
-    if (!books || month < books.since || resource.state === 'Terminated') return result;
+    const hasEnded = resource.state === 'Terminated';
+    const { postings, ...result } = postingsOf(comparison, sent, { onto, hasEnded });
+    if (!books || month < books.since || hasEnded) return result;
 
-    const carries = postings.filter((each) => !movedBy(each).isZero());
-    const notes = postings.filter((each) => !carries.includes(each));
-    for (const [index, posting] of carries.entries()) {
-      // The last carry takes all else along, which saves a write.
-      const isLast = index === carries.length - 1;
-      const all = isLast ? [posting, ...notes.splice(0)] : [posting];
-      const change = {
-        ...describeCarry(posting.standing, { month, onto, amount: movedBy(posting) }),
-        ...termsOf(comparison, posting.standing.component.type),
-      };
-      const next = (stored: Books) => this.#posted(stored, month, all, result.isPending || !isLast);
-      if (await this.#store(resource, next, change)) continue;
+    const told = postings.flatMap((posting) => {
+      const change = describePosting(posting, month, onto);
+      return change ? { posting, change } : [];
+    });
+    const routine = postings.filter((each) => !told.some(({ posting }) => posting === each));
+    for (const [index, { posting, change }] of told.entries()) {
+      // The routine entries go along, which saves a write.
+      const isPending = result.isPending || index < told.length - 1;
+      const next = (stored: Books) => this.#posted(stored, month, [posting, ...routine], isPending);
+      const { type } = posting.standing.component;
+      if (await this.#store(resource, next, { ...change, ...termsOf(comparison, type) })) continue;
       result.isPending = true;
-      if (this.#writes.isOff) result.gaps.set(posting.standing.component.type, movedBy(posting));
+      if (this.#writes.isOff && !posting.moved.isZero()) result.gaps.set(type, posting.moved);
     }
-    const next = (stored: Books) => this.#posted(stored, month, notes, result.isPending);
+    const next = (stored: Books) => this.#posted(stored, month, routine, result.isPending);
     const current = booksOf(resource) ?? books;
     if (!isDeepStrictEqual(next(current), current)) {
       const reason = 'A later change of the invoice is then known to be deliberate.';
       const action = 'Noting what a month has invoiced';
       await this.#store(resource, next, { action, from: null, to: month, reason, isRoutine: true });
     }
-    result.awaitsInvoice &&= !this.#writes.isOff;
-    return result;
+    return { ...result, awaitsInvoice: result.awaitsInvoice && !this.#writes.isOff };
   }
 
   /** `books` may be newer than those that were compared. An entry that another process has changed stays. */
@@ -185,33 +137,4 @@ export class Bookkeeper {
     resource.metadata = { ...resource.metadata, [RECORD_KEY]: { ...record, books: next(books) } };
     return true;
   }
-}
-
-function entryFor({ used, adjustment }: Standing, invoice: NonNullable<Standing['invoice']>) {
-  const { quantity, isAssumed, entry } = invoice;
-  const next: BookEntry = { used: used.toFixed(2), invoiced: quantity.toFixed() };
-  if (isAssumed) next.isAssumed = true;
-  if (!adjustment.waived.isZero()) next.waived = adjustment.waived.toFixed();
-  if (entry?.carried) next.carried = entry.carried;
-  return next;
-}
-
-function isBlank({ used, invoiced, waived, carried }: BookEntry): boolean {
-  return Number(used) === 0 && Number(invoiced) === 0 && !waived && !carried;
-}
-
-function withCarry({ carried }: BookEntry, onto: Month, amount: Decimal) {
-  if (carried && amount.isZero()) return carried;
-  // Staff can give an item more places than a usage row has.
-  return { ...carried, [onto]: amount.plus(carried?.[onto] ?? 0).toFixed(2) };
-}
-
-/** As much of a gap as undoes an earlier carry, which would otherwise be billed twice. */
-function takenBack(gap: Decimal, entry: BookEntry | undefined): Decimal {
-  const undone = carriedOutOf(entry).negated();
-  return gap.clampedTo(Exact.min(undone, 0), Exact.max(undone, 0));
-}
-
-function movedBy({ standing, entry }: Posting): Decimal {
-  return carriedOutOf(entry).minus(carriedOutOf(standing.invoice?.entry));
 }

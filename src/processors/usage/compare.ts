@@ -56,10 +56,13 @@ export function compareUsage(
   policy: UsagePolicy,
 ): UsageChanges {
   const all = components.flatMap((component) => standingOf(component, facts, policy) ?? []);
-  const heldBack = all.filter((each) => hasFallen(each) && isHeld(each, facts, policy));
+  // Where falls take an operator's word, so does undoing what somebody has added on A.
+  const lowers = (standing: Standing) =>
+    hasFallen(standing) || (policy.onFall !== 'follow' && standing.isRaised && !standing.invoice);
+  const heldBack = all.filter((each) => lowers(each) && isHeld(each, facts, policy));
   const isLeftAlone = (standing: Standing) =>
     policy.takesOnlyFalls
-      ? !hasFallen(standing)
+      ? !lowers(standing)
       : heldBack.includes(standing) || (heldBack.length > 0 && policy.holdsWholeMonth);
   // A correction of an old invoice is followed even while the backend's new figure is held back.
   const standings = all.flatMap((standing) => {
@@ -80,9 +83,14 @@ export function lowersAnything({ changes, fallen }: UsageChanges): boolean {
   );
 }
 
-function isHeld({ isMissing, component }: Standing, facts: MonthFacts, { onFall }: UsagePolicy) {
+function isHeld({ isMissing, component }: Standing, facts: ComparedFacts, { onFall }: UsagePolicy) {
+  if (onFall !== 'follow') return onFall === 'hold';
   const isWhole = !isMissing && !facts.wanted.incomplete?.includes(component.type);
-  return onFall === 'hold' || (onFall === 'follow' && !isWhole);
+  // A may refuse these for good, and they would then keep the brake on.
+  const isBeyondReach = facts.end !== undefined && !facts.mayCarry;
+  // Lowering the row of an earlier plan that billed by usage would empty its invoice item.
+  const wasBilled = !component.isBilledByUsage && component.mayBeBilledByUsage;
+  return !isWhole || isBeyondReach || wasBilled;
 }
 
 function isWritable({ component, invoice }: Standing, facts: ComparedFacts, policy: UsagePolicy) {
@@ -105,6 +113,8 @@ function changeOf(
   const isDescribed =
     noted.carried.amount.equals(adjustment.carried.amount) &&
     noted.waived.equals(adjustment.waived);
+  // A share that is written to a total of 0 raises that to the sum of the other shares.
+  const isWaivedWhole = standing.total.isZero() && !adjustment.waived.isZero();
   const change = {
     type,
     isBilledByUsage,
@@ -113,10 +123,14 @@ function changeOf(
     total: { from: shown?.amount, to: standing.total },
     adjustment,
     isInDoubt: unfiled.length > 0 || shown?.isCertain === false,
+    isReadjusted: !isDescribed,
     // A month that is over has its books, and A may take no more for it.
     isMisdescribed: !isDescribed && !facts.end,
     unfiled,
-    users: policy.includesUsers ? sharesOf(standing, facts, policy) : new Map<string, Difference>(),
+    users:
+      policy.includesUsers && !isWaivedWhole
+        ? sharesOf(standing, facts, policy)
+        : new Map<string, Difference>(),
   };
   return writesTotal(change) || change.users.size > 0 ? change : undefined;
 }

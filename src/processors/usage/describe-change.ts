@@ -1,11 +1,11 @@
-import type { Decimal } from 'decimal.js';
+import { Exact } from '../../backend/amounts.js';
 import { carriedOutOf } from '../../backend/books.js';
 import type { Resource } from '../../backend/model.js';
 import type { Month } from '../../backend/usage.js';
 import { ofResource, type ProposedChange } from '../../changes/change.js';
 import { differs, type ComponentChange } from '../../source/usage/component-change.js';
 import type { Comparison } from './month-reader.js';
-import type { Standing } from './standing.js';
+import type { Posting } from './postings.js';
 import { LOAD_AS_STAFF } from './warnings.js';
 
 const MOST_SHARES_NAMED = 3;
@@ -36,19 +36,29 @@ export function describeChange(
   };
 }
 
-export function describeCarry(
-  { component, used, invoice }: Standing,
-  { month, onto, amount }: { month: Month; onto: Month; amount: Decimal },
-) {
+/** Undefined for an entry that only notes what has been invoiced. */
+export function describePosting({ standing, entry, moved }: Posting, month: Month, onto: Month) {
+  const { component, used, invoice, adjustment } = standing;
+  const part = { month, component: component.type };
+  const figures = `The backend has ${used.toFixed(2)} for ${month}, and A has invoiced ${Number(entry.invoiced).toFixed(2)}.`;
+  if (moved.isZero()) {
+    const before = new Exact(invoice?.entry?.waived ?? 0);
+    if (!adjustment.waived.greaterThan(before)) return undefined;
+    const [from, to] = [before.toFixed(2), adjustment.waived.toFixed(2)];
+    const reason = `${figures} The part that staff took off is never billed again.`;
+    return { action: 'Noting what staff have waived', part, from, to, reason };
+  }
   const before = carriedOutOf(invoice?.entry);
-  const way = amount.isNegative() ? 'is taken off' : 'is added to';
+  const cause = before.times(moved).lessThan(0)
+    ? 'An earlier carry is taken back'
+    : 'That invoice takes no more';
   return {
     kind: 'usage',
     action: 'Carrying usage to a later month',
-    part: { month, component: component.type },
+    part,
     from: before.toFixed(2),
-    to: before.plus(amount).toFixed(2),
-    reason: `The backend has ${used.toFixed(2)} for ${month}. A has invoiced ${invoice?.quantity.toFixed(2) ?? ''} and invoices no more for that month, so ${amount.abs().toFixed(2)} ${way} ${onto}.`,
+    to: before.plus(moved).toFixed(2),
+    reason: `${figures} ${cause}, so ${moved.abs().toFixed(2)} is ${moved.isNegative() ? 'taken off' : 'added to'} ${onto}.`,
   } as const;
 }
 
@@ -78,9 +88,11 @@ function reasonForAdjustment({ adjustment: { carried, waived } }: ComponentChang
   return parts.filter(Boolean).join(' ');
 }
 
-function reasonForTotal({ total, unfiled, isInDoubt }: ComponentChange): string | undefined {
+function reasonForTotal(change: ComponentChange): string | undefined {
+  const { total, unfiled, isInDoubt } = change;
   if (unfiled.length > 0)
     return "A's figure is dated outside the resource's plan periods, where it is not invoiced.";
+  if (change.isReadjusted) return 'What is carried into this month, or waived, has changed.';
   if (!total.from) return 'The backend has usage that A has no record of.';
   if (differs(total)) return "The backend's total differs from A's.";
   return isInDoubt ? 'After a plan switch, A may be invoicing another figure.' : undefined;

@@ -1,6 +1,6 @@
 import type { Resource } from '../../backend/model.js';
 import type { Month } from '../../backend/usage.js';
-import type { Settlement } from './bookkeeper.js';
+import type { Settlement } from './postings.js';
 
 /** Counts the invoice items of past months that differ from the usage, with no carry to explain it. */
 export class OpenGaps {

@@ -1,6 +1,8 @@
 import type { Resource } from '../../backend/model.js';
 import type { Month } from '../../backend/usage.js';
+import { MINUTE } from '../../engine/clock.js';
 import { lazy } from '../../engine/lazy.js';
+import { waiting, type Waiting } from '../../engine/outcome.js';
 import { getResource } from '../../source/resources.js';
 import { latestMonthAt } from '../../source/usage/months.js';
 import {
@@ -25,23 +27,27 @@ export class LastReport {
   }
 
   /**
-   * Throws if the usage cannot be read or written now, if A has yet to invoice it, or if its month is
-   * only just beginning on A. A refusal that will last is only logged.
+   * Gives a wait if A has yet to invoice the usage. Throws if that cannot be read or written now, or if
+   * its month is only just beginning on A. A refusal that will last is only logged.
    */
-  async make(resource: Resource): Promise<void> {
+  async make(resource: Resource): Promise<Waiting | undefined> {
     // No later pass will report this resource, so a month that may have begun only on the backend
     // is included.
     const last = latestMonthAt(this.#parts.context.clock.now());
     const read = () => getResource(this.#parts.context, resource.uuid, reportedRow);
     // A token that is without its role for a moment is refused too, so only a second refusal counts.
-    for (let attempt = 0; attempt < 2; attempt++)
-      if ((await this.#reportLast(await read(), last)) === 0) return;
+    for (let attempt = 0; attempt < 2; attempt++) {
+      const refused = await this.#reportLast(await read(), last);
+      if (typeof refused !== 'number') return refused;
+      if (refused === 0) return undefined;
+    }
     if ((await read()).state === 'Erred')
       throw new ExplainedError('The resource is erred on A, which then refuses its last usage.');
+    return undefined;
   }
 
   /** Returns the number of figures that A refused. */
-  async #reportLast(row: ReportedRow, last: Month): Promise<number> {
+  async #reportLast(row: ReportedRow, last: Month): Promise<number | Waiting> {
     const lift = lazy(() => this.#parts.erred.lift(row));
     const mayWrite = async (_: Resource, changes: unknown[]) => {
       if (row.state === 'Erred' && changes.length > 0) await lift();
@@ -50,17 +56,17 @@ export class LastReport {
     const resources = [toReported(row)];
     let refused = 0;
     for (const { month, goesByBooks } of this.#parts.monthsOf(resources, { last, reviews: true })) {
-      const invoice = { isAwaited: false };
-      const onSettled: MonthRun['onSettled'] = (_, __, { awaitsInvoice }) => {
-        invoice.isAwaited = awaitsInvoice;
-      };
-      const report = () =>
-        this.#reporter.report(month, resources, { mayWrite, onSettled, goesByBooks });
-      refused += await report();
-      if (invoice.isAwaited) await report();
-      if (invoice.isAwaited)
-        throw new ExplainedError(
-          `A has not invoiced the resource's last usage of ${month} yet. This waits a few minutes, and then carries what is missing.`,
+      const awaited = new Set<Month>();
+      const onSettled: MonthRun['onSettled'] = (_, each, { awaitsInvoice }) =>
+        void (awaitsInvoice && awaited.add(each));
+      const run = { mayWrite, onSettled, goesByBooks };
+      refused += await this.#reporter.report(month, resources, run);
+      // An invoice usually follows at once, which a second comparison shows.
+      if (awaited.delete(month)) await this.#reporter.report(month, resources, run);
+      if (awaited.has(month))
+        return waiting(
+          `A has not invoiced the last usage of ${month} yet. What it does not invoice in ten minutes is carried.`,
+          MINUTE,
         );
     }
     return refused;

@@ -61,8 +61,8 @@ export class LoadedFigures {
   async #differing(figures: Figure[]) {
     const differing = [];
     for (const [month, group] of groupBy(figures, (figure) => figure.month)) {
-      const projects = group.map(({ resource }) => resource.project.uuid);
-      const itemsOf = await readInvoices(this.#context, month, projects);
+      const resources = group.map(({ resource }) => resource);
+      const itemsOf = await readInvoices(this.#context, month, resources);
       if (!itemsOf)
         this.#context.notices.warnOnce(
           'Comparing with invoices is off',

@@ -1,15 +1,29 @@
-import { booksOf } from '../../backend/books.js';
+import { sumOf } from '../../backend/amounts.js';
+import { booksOf, carriedInto, entryOf } from '../../backend/books.js';
 import type { Resource } from '../../backend/model.js';
-import type { Month, UsageBackend, UsageQuery, UsageReading } from '../../backend/usage.js';
+import type {
+  Month,
+  ResourceUsage,
+  UsageBackend,
+  UsageQuery,
+  UsageReading,
+} from '../../backend/usage.js';
 import { Cache } from '../../engine/cache.js';
 import { MINUTE } from '../../engine/clock.js';
 import { lazy } from '../../engine/lazy.js';
 import type { OfferingContext } from '../../source/offering-context.js';
-import { underPlan, type ReportedComponent } from '../../source/usage/components.js';
+import {
+  underPlan,
+  usageInvoicedBy,
+  type ReportedComponent,
+} from '../../source/usage/components.js';
+import type { InvoiceItem, ItemsOf } from '../../source/usage/invoices.js';
+import { monthTotalOf } from '../../source/usage/month-total.js';
 import { mayHaveEnded } from '../../source/usage/months.js';
 import type { PlanPeriods } from '../../source/usage/plan-periods.js';
 import type { SourceUsage } from '../../source/usage/source-usage.js';
-import type { UsageRows } from '../../waldur/usage-rows.js';
+import { IncompleteList } from '../../waldur/paging.js';
+import type { TotalRow, UsageRows } from '../../waldur/usage-rows.js';
 import {
   compareUsage,
   type ComparedFacts,
@@ -33,8 +47,19 @@ export interface Comparison extends UsageChanges {
   /** The policy for falls that applied to this resource and month. */
   onFall: UsagePolicy['onFall'];
   periods: PlanPeriods;
+  invoices: Invoices;
   /** Whether A has usage-billed figures that it cannot invoice. */
   lacksPlanPeriod: boolean;
+}
+
+/** Reads a month's invoice items when they are first needed. */
+type Invoices = () => Promise<{ itemsOf: ItemsOf | undefined; readAt: number }>;
+
+/** What a second reading of one resource may take from the first. */
+interface Rereading {
+  wanted?: ResourceUsage | undefined;
+  invoices?: Invoices | undefined;
+  confirmsFall: boolean;
 }
 
 export interface MonthReading {
@@ -66,9 +91,9 @@ export class MonthReader {
     this.#refused.add(refusalKey(month, resource, type));
   }
 
-  async read(month: Month, resources: Resource[], isSecondReading = false): Promise<MonthReading> {
+  async read(month: Month, resources: Resource[]): Promise<MonthReading> {
     const query = queryOf(month, resources, await this.components());
-    const onBackend = this.#options.backend.read({ ...query, isSecondReading });
+    const onBackend = this.#options.backend.read(query);
     if (resources.length > MANY_RESOURCES) await onBackend;
     const [usageOf, rowsOf] = await Promise.all([
       onBackend,
@@ -92,11 +117,32 @@ export class MonthReader {
     return this.#comparer(month, toCompare, usageOf, rowsOf);
   }
 
-  /** Without a reading of the backend, each figure is the one in the resource's books. */
-  async readSource(month: Month, resources: Resource[], usageOf?: UsageReading) {
-    const rowsOf = await this.#onA.read(month, uuidsOf(resources), { omitsShares: !usageOf });
+  /** Takes each figure from the resource's books, and does not ask the backend. */
+  async readBooked(month: Month, resources: Resource[]) {
+    const rowsOf = await this.#onA.read(month, uuidsOf(resources), { omitsShares: true });
     const unread = () => ({ totals: {}, users: new Map(), isPartial: true });
-    return this.#comparer(month, resources, usageOf ?? unread, rowsOf);
+    return this.#comparer(month, resources, unread, rowsOf);
+  }
+
+  async reread(month: Month, resource: Resource, { wanted, invoices, confirmsFall }: Rereading) {
+    const query = queryOf(month, [resource], await this.components());
+    const [usageOf, rowsOf] = await Promise.all([
+      wanted
+        ? () => wanted
+        : this.#options.backend.read({ ...query, isSecondReading: confirmsFall }),
+      this.#onA.read(month, [resource.uuid]),
+    ]);
+    return (await this.#comparer(month, [resource], usageOf, rowsOf, invoices)).compare(resource);
+  }
+
+  async #readInvoices(month: Month, resources: Resource[]): ReturnType<Invoices> {
+    const readAt = this.#context.clock.now();
+    const itemsOf = await this.#onA.invoices(month, resources).catch((error: unknown) => {
+      // No later reading would fare better, and what A refuses can be carried without one.
+      if (!(error instanceof IncompleteList)) throw error;
+      this.#context.notices.warnOnce('Usage is not compared with invoices', error);
+    });
+    return { itemsOf: itemsOf ?? undefined, readAt };
   }
 
   components(): Promise<ReportedComponent[]> {
@@ -118,11 +164,11 @@ export class MonthReader {
     toCompare: Resource[],
     usageOf: UsageReading,
     rowsOf: (resourceUuid: string) => UsageRows,
+    invoices: Invoices = lazy(() => this.#readInvoices(month, toCompare)),
   ): Promise<MonthReading> {
     const { policy, isUrgent = false } = this.#options;
     const { mappings, clock, notices } = this.#context;
     const offered = await this.components();
-    const invoices = lazy(() => this.#onA.invoices(month, toCompare));
 
     const endOf = async (resource: Resource, isBilled: boolean): Promise<MonthEnd | undefined> => {
       const isCertain = month < mappings.presentMonth();
@@ -131,9 +177,9 @@ export class MonthReader {
         booksOf(resource)?.months?.[month] !== undefined ||
         (isUrgent && mayHaveEnded(month, clock.now()));
       if (!isOver) return undefined;
-      const items = isBilled ? (await invoices())?.(resource.uuid) : undefined;
+      const { itemsOf, readAt = clock.now() } = isBilled ? await invoices() : {};
       const isRefused = (type: string) => this.#refused.has(refusalKey(month, resource, type));
-      return { now: clock.now(), isCertain, items, isRefused };
+      return { readAt, isCertain, items: itemsOf?.(resource.uuid), isRefused };
     };
 
     const compare = async (resource: Resource): Promise<Comparison | undefined> => {
@@ -150,7 +196,12 @@ export class MonthReader {
       const stored = rowsOf(uuid);
       const books = booksOf(resource);
       const hasFigures = [...Object.keys(wanted.totals), ...stored.totals.map(({ type }) => type)];
-      const end = await endOf(resource, hasFigures.some(isBilledByUsage) || !!books?.months);
+      const isInBooks = (type: string) =>
+        entryOf(books, month, type) !== undefined ||
+        carriedInto(books, month, type).from.length > 0;
+      const end = await endOf(resource, hasFigures.some(isBilledByUsage) || billed.some(isInBooks));
+      const readItems = async () => (await invoices()).itemsOf?.(uuid);
+      const misled = end ? [] : await misledAmong(components, stored.totals, readItems);
 
       const periods = this.#onA.planPeriodsOf(resource, month);
       const ours = stored.totals.filter(
@@ -167,6 +218,7 @@ export class MonthReader {
         wanted,
         books,
         end,
+        misled,
         mayCarry: isServed && policy.lateUsage === 'carry',
       };
       const isRestated = mappings.isBeingRestated(resource, month, clock.now());
@@ -175,12 +227,33 @@ export class MonthReader {
         ...compareUsage(facts, components, { ...policy, onFall }),
         facts,
         onFall,
+        invoices,
         periods,
         lacksPlanPeriod: !canRefile && unfiled.some(({ type }) => isBilledByUsage(type)),
       };
     };
     return { toCompare, compare };
   }
+}
+
+/**
+ * Whichever item staff edit after a plan switch, Waldur gives its quantity to the newest row. These
+ * are the components in which the item was an earlier plan's, so that the row's fall waives nothing.
+ */
+async function misledAmong(
+  components: ReportedComponent[],
+  totals: TotalRow[],
+  readItems: () => Promise<InvoiceItem[] | undefined>,
+): Promise<string[]> {
+  const misled: string[] = [];
+  for (const component of components.filter((each) => each.isBilledByUsage)) {
+    const rows = totals.filter(({ type }) => type === component.type);
+    const sent = rows.length > 1 ? monthTotalOf(rows, true)?.note?.total : undefined;
+    const items = sent?.greaterThan(sumOf(rows)) && (await readItems());
+    const invoiced = items && usageInvoicedBy(items, component);
+    if (typeof invoiced === 'object' && !invoiced.equals(sumOf(rows))) misled.push(component.type);
+  }
+  return misled;
 }
 
 function queryOf(month: Month, resources: Resource[], components: ReportedComponent[]): UsageQuery {

@@ -2,19 +2,24 @@ import { hasBooks } from '../../backend/books.js';
 import type { Resource } from '../../backend/model.js';
 import { HOUR, MINUTE } from '../../engine/clock.js';
 import { eachAtOnce } from '../../engine/each.js';
-import { done, waiting, type Outcome } from '../../engine/outcome.js';
+import { done, waiting, type Outcome, type Waiting } from '../../engine/outcome.js';
 import { errorFields, ExplainedError, outageOf } from '../../telemetry/errors.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { PassMeter } from '../../engine/pass-meter.js';
 import { findLinkedResource, listLinkedResources } from '../../source/resources.js';
 import { addMonths, monthAt, startIn } from '../../source/usage/months.js';
-import { listTerminatedSince, reportedRow } from '../../source/usage/reported-resources.js';
+import {
+  listTerminatedSince,
+  reportedRow,
+  toReported,
+} from '../../source/usage/reported-resources.js';
 import { OpenGaps } from './gaps.js';
 import { SLOWEST_REQUEST_MS } from './in-step.js';
 import { LastReport } from './last-report.js';
 import { outcomeOf, UsageParts, type UsageOptions } from './parts.js';
 import { UsageRepairs } from './repairs.js';
 import type { UsageReporter } from './reporter.js';
+import { monthsWithCarries } from './schedule.js';
 
 /**
  * When more resources than this fail, the server is at fault, so the whole pass is retried later
@@ -25,6 +30,8 @@ const FEW_FAILURES = 8;
 const BEFORE_MIDNIGHT_MS = 3 * MINUTE;
 /** How often the invoices of months that are no longer reported are compared with their carries. */
 const REVIEW_MS = 24 * HOUR;
+/** For this long after a termination, a carry that staff have billed a second time is a finding. */
+const REVIEWED_AFTER_END_MS = 31 * 24 * HOUR;
 
 /** Reports one offering's usage: all of it each period, and a resource's before it ends. */
 export class UsageProcessor {
@@ -76,10 +83,10 @@ export class UsageProcessor {
     if (afterMs > 0 && afterMs < periodMs) this.sweep(afterMs);
   }
 
-  async reportFinal(resource: Resource): Promise<void> {
-    if (!resource.backendId) return;
+  async reportFinal(resource: Resource): Promise<Waiting | undefined> {
+    if (!resource.backendId) return undefined;
     this.#reportedSince?.add(resource.uuid);
-    await this.#last.make(resource);
+    return this.#last.make(resource);
   }
 
   async #pass(stopping: AbortSignal): Promise<Outcome> {
@@ -96,12 +103,18 @@ export class UsageProcessor {
       },
     });
     // A slow request can change a user's share after the final report, so that is checked once more.
-    const since =
-      this.#parts.context.clock.now() - 2 * this.#parts.options.periodMs - SLOWEST_REQUEST_MS;
-    const ended = await listTerminatedSince(this.#parts.context, since).catch((error: unknown) => {
-      log.warn(errorFields(error), 'Terminated resources are not compared in this pass');
-      return [];
-    });
+    const lately = clock.now() - 2 * this.#parts.options.periodMs - SLOWEST_REQUEST_MS;
+    const began = clock.monotonic();
+    const reviews = began >= this.#reviewedAt + REVIEW_MS;
+    const since = reviews ? Math.min(lately, clock.now() - REVIEWED_AFTER_END_MS) : lately;
+    const terminated = await listTerminatedSince(this.#parts.context, since).catch(
+      (error: unknown) => {
+        log.warn(errorFields(error), 'Terminated resources are not compared in this pass');
+        return [];
+      },
+    );
+    const ended = terminated.filter(({ modified }) => modified >= lately);
+    const past = terminated.filter(({ modified }) => modified < lately).map(toReported);
     const live = rows.filter(({ uuid }) => !ended.some((row) => row.uuid === uuid));
     const { resources, mayWrite } = this.#parts.reportable([...live, ...ended]);
     const guard = async ({ uuid }: Resource, report: () => Promise<void>) => {
@@ -123,12 +136,10 @@ export class UsageProcessor {
       if (resource.state !== 'Terminated' && !hasBooks(resource))
         await guard(resource, () => this.#parts.bookkeeper.begin(resource));
     });
-    const began = clock.monotonic();
-    const reviews = began >= this.#reviewedAt + REVIEW_MS;
-    const due = this.#parts.monthsOf(resources, { reviews });
+    const due = [...monthsWithCarries(past), ...this.#parts.monthsOf(resources, { reviews })];
     const months = due.map(({ month }) => month);
     this.#parts.inStep?.beginPass(months, resources);
-    if (reviews) this.#gaps.keepOnly(months, resources);
+    if (reviews) this.#gaps.keepOnly(months, [...resources, ...past]);
     gate.brake.beginUsagePass(live.length);
     const run = { stopping, guard, mayWrite, onSettled: this.#gaps.note.bind(this.#gaps) };
     for (const { month, resources: some, goesByBooks } of due) {

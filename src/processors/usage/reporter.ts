@@ -12,16 +12,12 @@ import { exceedsUserLimit } from '../../source/usage/shares.js';
 import { SourceUsage } from '../../source/usage/source-usage.js';
 import type { UsageRefusal } from '../../source/usage/writer.js';
 import { ExplainedError } from '../../telemetry/errors.js';
-import type { Bookkeeper, Sent, Settlement } from './bookkeeper.js';
+import type { Bookkeeper } from './bookkeeper.js';
 import { lowersAnything } from './compare.js';
 import { describeChange, riskOf, termsOf } from './describe-change.js';
 import type { MonthInStep, UsageInStep } from './in-step.js';
-import {
-  MonthReader,
-  type Comparison,
-  type MonthReading,
-  type ReaderOptions,
-} from './month-reader.js';
+import { MonthReader, type Comparison, type ReaderOptions } from './month-reader.js';
+import type { Sent, Settlement } from './postings.js';
 import { UsageWarnings } from './warnings.js';
 
 export interface ReporterOptions extends ReaderOptions {
@@ -110,7 +106,7 @@ export class UsageReporter {
   }
 
   #read(month: Month, resources: Resource[], run: MonthRun, known: MonthInStep | undefined) {
-    if (run.goesByBooks) return this.#reader.readSource(month, resources);
+    if (run.goesByBooks) return this.#reader.readBooked(month, resources);
     return known?.coversMostOf(resources)
       ? this.#reader.readChanged(month, resources, known)
       : this.#reader.read(month, resources);
@@ -119,20 +115,26 @@ export class UsageReporter {
   /** A reading may be stale or have missed a row, so it is repeated before anything is lowered or carried. */
   async #confirm(resource: Resource, first: Comparison): Promise<Comparison | undefined> {
     const { month, wanted, mayCarry } = first.facts;
-    const carries =
-      mayCarry &&
-      first.standings.some(({ invoice }) => invoice?.state === 'closed' && !invoice.gap.isZero());
+    const inBooks = mayCarry ? first.standings.filter(({ invoice }) => invoice) : [];
+    const carries = inBooks.some(
+      ({ invoice }) => invoice?.state === 'closed' && !invoice.gap.isZero(),
+    );
+    const waives = inBooks.some(({ adjustment, invoice }) =>
+      adjustment.waived.greaterThan(invoice?.entry?.waived ?? 0),
+    );
     const lowers = lowersAnything(first);
-    if (!lowers && !carries) return first;
+    if (!lowers && !carries && !waives) return first;
     // Another process may have carried something since the resource was listed.
-    if (!this.#context.gate.isDryRun)
-      resource.metadata = (
-        await getResource(this.#context, resource.uuid, resourceRow)
-      ).backend_metadata;
-    const second: MonthReading = lowers
-      ? await this.#reader.read(month, [resource], first.fallen.length > 0)
-      : await this.#reader.readSource(month, [resource], () => wanted);
-    return second.compare(resource);
+    if (!this.#context.gate.isDryRun) {
+      const row = await getResource(this.#context, resource.uuid, resourceRow);
+      resource.metadata = row.backend_metadata;
+    }
+    return this.#reader.reread(month, resource, {
+      wanted: lowers ? undefined : wanted,
+      confirmsFall: first.fallen.length > 0,
+      // Every resource may have a carry, and a wrong one is taken back. A waiver or an end is for good.
+      invoices: waives || this.#options.isUrgent ? undefined : first.invoices,
+    });
   }
 
   async #finish(resource: Resource, comparison: Comparison, run: MonthRun, known?: MonthInStep) {

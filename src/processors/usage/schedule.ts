@@ -2,6 +2,7 @@
 import { carriedOutOf, peekBooks, type Books } from '../../backend/books.js';
 import type { Resource } from '../../backend/model.js';
 import type { Month } from '../../backend/usage.js';
+import { groupBy } from '../../engine/collections.js';
 import { addMonths, monthRange } from '../../source/usage/months.js';
 
 /** For this many months an invoice is compared with what was carried out of it. */
@@ -41,12 +42,28 @@ export function monthsOf(all: Resource[], { reported, present, reviews }: Scope)
   const earlier = older.flatMap((month) => {
     // The backend may book usage for last month at any time, whatever `reporting_periods` says.
     const isUnsettled = ({ unsettled = '' }: Books) => month >= unsettled || month === lastMonth;
-    const hasCarry = ({ months }: Books) =>
-      Object.values(months?.[month] ?? {}).some((entry) => !carriedOutOf(entry).isZero());
     return [
       ...among(month, false, isUnsettled),
-      ...among(month, true, (books) => reviews && !isUnsettled(books) && hasCarry(books)),
+      ...among(month, true, (books) => reviews && !isUnsettled(books) && hasCarry(books, month)),
     ];
   });
   return [...earlier, ...reported.map((month) => ({ month, resources: all, goesByBooks: false }))];
+}
+
+/** For resources that have ended, of which nothing else is compared any more. */
+export function monthsWithCarries(all: Resource[]): MonthToCompare[] {
+  const pairs = all.flatMap((resource) => {
+    const books = peekBooks(resource);
+    const months = Object.keys(books?.months ?? {}).filter((month) => hasCarry(books, month));
+    return months.map((month) => ({ month, resource }));
+  });
+  return [...groupBy(pairs, ({ month }) => month)].map(([month, group]) => ({
+    month,
+    resources: group.map(({ resource }) => resource),
+    goesByBooks: true,
+  }));
+}
+
+function hasCarry(books: Books | undefined, month: Month): boolean {
+  return Object.values(books?.months?.[month] ?? {}).some((entry) => !carriedOutOf(entry).isZero());
 }

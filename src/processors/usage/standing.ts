@@ -12,17 +12,19 @@ import {
 import type { Month, ResourceUsage } from '../../backend/usage.js';
 import { MINUTE } from '../../engine/clock.js';
 import { usageInvoicedBy, type ReportedComponent } from '../../source/usage/components.js';
-import type { InvoiceItem } from '../../source/usage/invoices.js';
+import { chargesFor, type InvoiceItem } from '../../source/usage/invoices.js';
 import {
   monthTotalOf,
+  newestFirst,
   NO_ADJUSTMENT,
   type Adjustment,
   type Note,
 } from '../../source/usage/month-total.js';
 import type { TotalRow } from '../../waldur/usage-rows.js';
+import { waivedOf, type SeenInvoice } from './waivers.js';
 
 /** The newest Waldur invoices a report in the background. One that takes longer is carried, and taken back. */
-export const INVOICING_MS = 10 * MINUTE;
+const INVOICING_MS = 10 * MINUTE;
 
 const ZERO = new Exact(0);
 
@@ -33,12 +35,15 @@ export interface MonthFacts {
   wanted: ResourceUsage;
   totals: TotalRow[];
   books: Books | undefined;
+  /** The components whose newest row has fallen through an edit of another plan's item. */
+  misled?: string[];
   /** Set if the month is over, or may be. */
   end: MonthEnd | undefined;
 }
 
 export interface MonthEnd {
-  now: number;
+  /** When the invoice was read. */
+  readAt: number;
   /** False where the month is taken as over only because no later pass will come. */
   isCertain: boolean;
   /** Undefined if the token cannot read invoices. */
@@ -47,9 +52,8 @@ export interface MonthEnd {
   isRefused(type: string): boolean;
 }
 
-interface InvoiceStanding {
+export interface InvoiceStanding extends SeenInvoice {
   entry: BookEntry | undefined;
-  quantity: Decimal;
   /** Set if the quantity is that of the usage rows, for want of an invoice that shows it. */
   isAssumed: boolean;
   /** `following` is an invoice that may yet take the last report. A `closed` one takes no more. */
@@ -66,6 +70,8 @@ export interface Standing {
   usedBefore: Decimal;
   /** Set if the backend has no record of the component. */
   isMissing: boolean;
+  /** Set if somebody has raised A's row above what was sent, and above `total`. */
+  isRaised: boolean;
   /** The month's usage, with what is carried into it and without what staff have waived. */
   total: Decimal;
   adjustment: Adjustment;
@@ -92,20 +98,18 @@ export function standingOf(
   const entry = entryOf(books, month, type);
   const noted = note?.carried ?? NO_ADJUSTMENT.carried;
   // Books that began in this month know of no carry, so they were lost if the row has one.
-  const carried =
-    isBilledByUsage && books && books.since < month ? carriedInto(books, month, type) : noted;
+  const carried = books && books.since < month ? carriedInto(books, month, type) : noted;
 
-  // When staff edit an invoice item, its usage row follows and keeps our description.
-  const cut = note && !hasOverage ? note.waived.plus(note.total).minus(sumOf(rows)) : ZERO;
+  // Somebody may have edited the row, but its description still gives what was sent.
+  const sent = note && isBilledByUsage && shown?.isCertain ? note.total.plus(note.waived) : stored;
   const usedBefore = entry?.carried
     ? new Exact(entry.used)
-    : stored.plus(Exact.max(cut, 0)).minus(noted.amount);
-
+    : Exact.max(0, sent.minus(noted.amount));
   const reading = wanted.totals[type];
   const former = formerUsage(books, facts.backendId, month, type);
   const isZero = component.isConfigured && zeroesAbsent && !wanted.isPartial;
-  const hasBooks = entry !== undefined || [carried.amount, noted.amount].some(isNotZero);
-  if (reading === undefined && !hasBooks && !(isZero && (shown || isNotZero(former))))
+  const isInBooks = entry !== undefined || [carried.amount, noted.amount].some(isNotZero);
+  if (reading === undefined && !isInBooks && !(isZero && (shown || isNotZero(former))))
     return undefined;
   const read =
     reading === undefined && !isZero
@@ -115,40 +119,47 @@ export function standingOf(
     keepsFigure || (wanted.isLowerBound && read.lessThan(usedBefore)) ? usedBefore : read;
 
   const due = used.plus(carried.amount);
-  const waivedOnRow = within(cut, due.minus(sumOf(rows)));
-  const { invoice, waived = waivedOnRow } =
-    invoiceStandingOf(component, facts, { due, stored, note, waivedOnRow }) ?? {};
+  const seen = invoiceOf(component, facts, { stored, note });
+  const waived = waivedOf({
+    month,
+    type,
+    books,
+    entry,
+    used,
+    carriedIn: carried.amount,
+    invoice: seen,
+    note: isBilledByUsage && !hasOverage ? note : undefined,
+    stored: note && facts.misled?.includes(type) ? note.total : sumOf(rows),
+  });
   const total = Exact.max(0, due.minus(waived));
   // An excess is taken off only down to 0, and the description gives the part that was.
   const applied = carried.amount.isZero() ? ZERO : total.plus(waived).minus(used);
+  const gap = due
+    .minus(waived)
+    .minus(seen?.quantity ?? 0)
+    .minus(carriedOutOf(entry));
+  // A month that is down to 0 can take no more of an excess, even if its invoice is open.
+  const isSpent = gap.lessThan(0) && total.isZero() && seen?.state === 'open' && stored.isZero();
   return {
     component,
     shown,
     used,
     usedBefore,
     isMissing: reading === undefined,
+    isRaised: stored.greaterThan(sent) && stored.greaterThan(total),
     total,
     adjustment: { carried: { ...carried, amount: applied }, waived },
-    excess: Exact.max(0, due.negated()),
-    invoice,
+    excess: Exact.max(0, waived.minus(due)),
+    invoice: seen && { ...seen, entry, gap, state: isSpent ? 'closed' : seen.state },
   };
 }
 
-interface Figures {
-  due: Decimal;
-  /** What the rows show. */
-  stored: Decimal;
-  note: Note | undefined;
-  waivedOnRow: Decimal;
-}
-
-function invoiceStandingOf(
+function invoiceOf(
   component: ReportedComponent,
-  { month, books, end }: MonthFacts,
-  figures: Figures,
-): { invoice: InvoiceStanding; waived: Decimal } | undefined {
+  { month, books, end, totals }: MonthFacts,
+  { stored, note }: { stored: Decimal; note: Note | undefined },
+): Omit<InvoiceStanding, 'entry' | 'gap'> | undefined {
   if (!end || !component.isBilledByUsage) return undefined;
-  const { due, stored, note } = figures;
   const entry = entryOf(books, month, component.type);
   const read = end.items && usageInvoicedBy(end.items, component);
   // A month that was settled with usage and without an entry did not bill this component then.
@@ -158,40 +169,28 @@ function invoiceStandingOf(
   // The rows of a closed month can show what it never invoiced, so a real reading outlasts them.
   const known =
     read ?? (entry?.carried && !entry.isAssumed ? new Exact(entry.invoiced) : undefined);
-  const quantity = known ?? stored;
+  // Where the newest row is invoiced, it is staff who have lowered the item of an earlier plan.
+  const charges = chargesFor(end.items ?? [], component.type);
+  const [newest] = newestFirst(totals, component.type);
+  const isNewestInvoiced =
+    charges.length > 1 &&
+    charges.some((item) => new Exact(item.quantity).equals(newest?.usage ?? NaN));
+  const isShortByStaff = isNewestInvoiced && note?.total.equals(stored) && known?.lessThan(stored);
+  const quantity = isShortByStaff && !entry?.carried ? stored : (known ?? stored);
 
   const isBehind = !quantity.equals(stored);
-  const isRecent = end.now < (note?.sentAt ?? -Infinity) + INVOICING_MS;
-  const takesNoMore =
-    end.isRefused(component.type) ||
-    (due.lessThan(0) && quantity.isZero()) ||
-    // A stores a late prepaid figure without invoicing its overage, and no item would show that.
-    (component.hasOverage && end.isCertain);
+  const isRecent = end.readAt < (note?.sentAt ?? -Infinity) + INVOICING_MS;
+  // A stores a late prepaid figure without invoicing its overage, and no item would show that.
+  const takesNoMore = end.isRefused(component.type) || (component.hasOverage && end.isCertain);
   const isClosed = entry?.carried !== undefined || (isBehind ? !isRecent : takesNoMore);
   const state = isClosed ? 'closed' : isBehind ? 'following' : 'open';
-
-  const isComparable = state !== 'following' && (entry?.isAssumed ?? false) === !known;
-  const waived = within(waivedOf(entry, isComparable && quantity, figures), due.minus(quantity));
-  const gap = due.minus(waived).minus(quantity).minus(carriedOutOf(entry));
-  return { invoice: { entry, quantity, isAssumed: !known, state, gap }, waived };
-}
-
-/** An invoice that has fallen since it was last read, and not by our doing, was lowered on purpose. */
-function waivedOf(
-  entry: BookEntry | undefined,
-  quantity: Decimal | false,
-  { note, waivedOnRow }: Figures,
-): Decimal {
-  if (!entry) return waivedOnRow;
-  const { invoiced, waived = 0, carried } = entry;
-  const expected = carried || !note ? invoiced : Exact.min(invoiced, note.total);
-  const fall = quantity ? Exact.sub(expected, quantity) : ZERO;
-  return Exact.max(fall.plus(waived), carried ? 0 : waivedOnRow);
-}
-
-/** Staff can waive no more than is missing from the invoice. Beyond that they have mended an excess. */
-function within(waived: Decimal, missing: Decimal): Decimal {
-  return Exact.max(0, Exact.min(waived, missing));
+  return {
+    quantity,
+    state,
+    isAssumed: !known,
+    isComparable: state !== 'following' && (entry?.isAssumed ?? false) === !known,
+    lacksItem: read !== undefined && charges.length === 0,
+  };
 }
 
 function isNotZero(amount: Decimal): boolean {

@@ -46,10 +46,12 @@ export class UsageWarnings {
 
   /** For a month that has not begun on A, or whose usage is carried instead. */
   skipped(where: ResourceMonth, { change, error }: UsageRefusal): void {
-    this.#log.debug(
+    const key = `skipped ${where.month}`;
+    this.#log[this.#told.has(key) ? 'debug' : 'info'](
       { ...describe(where, change), reason: error.detail },
       'Usage skipped, as the month is not open',
     );
+    this.#told.add(key);
   }
 
   /** A refuses a closed month for every resource, so only the first refusal is a warning. */

@@ -18,7 +18,9 @@ export interface ComponentChange extends Pick<
   adjustment: Adjustment;
   /** Whether A may invoice something other than `total.from`. The total is then sent again. */
   isInDoubt: boolean;
-  /** Whether the row's description no longer says what its total is made of. */
+  /** Whether the total is made up otherwise than the row's description says. */
+  isReadjusted: boolean;
+  /** Whether that is reason enough to write it. */
   isMisdescribed: boolean;
   /** Rows outside every plan period, which are set to 0 before the total is sent. */
   unfiled: TotalRow[];

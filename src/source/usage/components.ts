@@ -3,6 +3,7 @@ import type { Decimal } from 'decimal.js';
 import { Exact } from '../../backend/amounts.js';
 import { billedOfferingRow, billingByPlan } from '../../waldur/billing.js';
 import type { WaldurClient } from '../../waldur/client.js';
+import type { Ceiling } from './ceilings.js';
 import { chargesFor, type InvoiceItem } from './invoices.js';
 
 export interface ReportedComponent {
@@ -11,12 +12,14 @@ export interface ReportedComponent {
   isConfigured: boolean;
   /** A invoices the usage of these components. That of the others is only shown. */
   isBilledByUsage: boolean;
+  /** Whether it is so under any of the offering's plans. */
+  mayBeBilledByUsage: boolean;
   /** A adds up all the rows that it has, and invoices what exceeds the prepaid amount. */
   hasOverage: boolean;
   /** False where the quantity on the invoice is not the figure that was reported. */
   isInvoicedAsReported: boolean;
   /** The most usage that A takes. */
-  ceiling: number | undefined;
+  ceiling: Ceiling | undefined;
   /** The billing type under each plan that overrides it. */
   byPlan: Record<string, string>;
 }
@@ -36,16 +39,19 @@ export async function readComponents(
   return offering.components
     .filter(({ billing_type }) => TAKES_USAGE.includes(billing_type))
     .map((component) => {
-      const { type, billing_type, is_prepaid = false } = component;
+      const { type, billing_type, is_prepaid = false, limit_amount, limit_period } = component;
       const hasOverage = is_prepaid && Boolean(component.overage_component);
+      const isBilledByUsage = is_prepaid ? hasOverage : billing_type === 'usage';
+      const byPlan = billingByPlan(offering, component);
       return {
         type,
         isConfigured: configured.includes(type),
-        isBilledByUsage: is_prepaid ? hasOverage : billing_type === 'usage',
+        isBilledByUsage,
+        mayBeBilledByUsage: isBilledByUsage || Object.values(byPlan).includes('usage'),
         hasOverage,
         isInvoicedAsReported: !converts && !is_prepaid,
-        ceiling: component.limit_amount ?? undefined,
-        byPlan: billingByPlan(offering, component),
+        ceiling: limit_amount ? { amount: limit_amount, period: limit_period ?? '' } : undefined,
+        byPlan,
       };
     });
 }

@@ -5,56 +5,76 @@ import { eachAtOnce } from '../../engine/each.js';
 import { invoiceItemRow, resourceOfItem, type InvoiceItem } from '../../waldur/charges.js';
 import type { WaldurClient } from '../../waldur/client.js';
 import { isUnsupported } from '../../waldur/errors.js';
-import { IncompleteList } from '../../waldur/paging.js';
+import { DistinctRows, IncompleteList } from '../../waldur/paging.js';
+import { readable, type UnreadableRow } from '../../waldur/parsing.js';
 import type { OfferingContext } from '../offering-context.js';
 import { mayReadInvoices } from '../provider-role.js';
 
 export type { InvoiceItem };
 export type ItemsOf = (resourceUuid: string) => InvoiceItem[];
 
+const ITEMS = '/api/provider-invoice-items/';
 /** Up to this many projects are read one by one, instead of the whole offering. */
 const FEW_PROJECTS = 8;
 
-/** One month's items for the resources of these projects. Undefined if the token cannot read invoices. */
+/**
+ * One month's items for these resources. Undefined if the token cannot read invoices. Throws
+ * `IncompleteList` if the list's pages never add up.
+ */
 export async function readInvoices(
   context: OfferingContext,
   month: Month,
-  projectUuids: string[],
+  resources: { uuid: string; project: { uuid: string } }[],
   waldur = context.source,
 ): Promise<ItemsOf | undefined> {
-  const projects = [...new Set(projectUuids)];
-  const list = (project?: string) => listItems(waldur, context.offeringUuid, month, project);
-  const listByProject = async () => {
-    const items = new Map<string, InvoiceItem>();
-    await eachAtOnce(projects, { workers: context.workers }, async (project) => {
-      for (const item of await list(project)) items.set(item.uuid, item);
+  const projects = [...new Set(resources.map(({ project }) => project.uuid))];
+  const pool = new DistinctRows<InvoiceItem | UnreadableRow>((row) => readable(row).uuid);
+  const read = (store: typeof pool, project_uuid?: string) => {
+    const [invoice_year, invoice_month] = month.split('-').map(Number);
+    const query = {
+      offering_uuid: context.offeringUuid,
+      project_uuid,
+      invoice_year,
+      invoice_month,
+    };
+    return waldur.listInto(ITEMS, { query }, invoiceItemRow, () => store, {
+      completeness: 'growing',
     });
-    return [...items.values()];
   };
-  let items: InvoiceItem[];
+  const readProjects = () =>
+    eachAtOnce(projects, { workers: context.workers }, async (project) => {
+      pool.add((await read(new DistinctRows(pool.identify), project)).all());
+    });
+  const byResource = () => groupBy(pool.all().map(readable), resourceOfItem);
+
   try {
-    items = await (projects.length <= FEW_PROJECTS
-      ? listByProject()
-      : list().catch((error: unknown) => {
-          // The list's order is full of ties, so its pages may never add up.
-          if (error instanceof IncompleteList) return listByProject();
-          throw error;
-        }));
+    const isNarrow = projects.length <= FEW_PROJECTS;
+    if (isNarrow) await readProjects();
+    // The items of a final invoice stay under the project that the resource was in at the time.
+    const found = byResource();
+    if (!isNarrow || !resources.every(({ uuid }) => found.has(uuid))) {
+      await read(pool).catch(async (error: unknown) => {
+        if (!(error instanceof IncompleteList) || isNarrow) throw error;
+        // The list's order is full of ties, so its pages may repeat and skip rows.
+        await readProjects();
+        await read(pool);
+      });
+    }
   } catch (error) {
     // A gateway can answer like that for a moment, so it takes a second refusal.
     if (isUnsupported(error) && !(await seesInvoices(context))) return undefined;
     throw error;
   }
-  if (items.length === 0 && !(await seesInvoices(context))) return undefined;
-  const byResource = groupBy(items, resourceOfItem);
-  return (uuid) => byResource.get(uuid) ?? [];
+  if (pool.countDistinct() === 0 && !(await seesInvoices(context))) return undefined;
+  const items = byResource();
+  return (uuid) => items.get(uuid) ?? [];
 }
 
 /** A token that may not read invoices gets an empty list, and no refusal. */
 export async function seesInvoices(context: OfferingContext): Promise<boolean> {
   const query = { offering_uuid: context.offeringUuid };
   try {
-    if (await context.source.hasRows('/api/provider-invoice-items/', { query })) return true;
+    if (await context.source.hasRows(ITEMS, { query })) return true;
   } catch (error) {
     if (isUnsupported(error)) return false;
     throw error;
@@ -68,16 +88,4 @@ export function chargesFor(items: InvoiceItem[], type: string): InvoiceItem[] {
     ({ details, unit_price }) =>
       details.offering_component_type === type && Number(unit_price) >= 0,
   );
-}
-
-function listItems(waldur: WaldurClient, offeringUuid: string, month: Month, project?: string) {
-  const query = {
-    offering_uuid: offeringUuid,
-    project_uuid: project,
-    invoice_year: Number(month.slice(0, 4)),
-    invoice_month: Number(month.slice(5)),
-  };
-  return waldur.list('/api/provider-invoice-items/', { query }, invoiceItemRow, {
-    keep: () => true,
-  });
 }

@@ -89,7 +89,7 @@ interface MonthTotal {
 export function monthTotalOf(rows: TotalRow[], isBilledByUsage: boolean): MonthTotal | undefined {
   const [newest] = newestFirst(rows, rows[0]?.type ?? '');
   if (!newest) return undefined;
-  const note = isBilledByUsage ? noteOn(newest) : undefined;
+  const note = noteOn(newest);
   const highest = Exact.max(...rows.map(({ usage }) => usage));
   if (!isBilledByUsage || rows.length === 1) return { amount: highest, isCertain: true, note };
   const sum = sumOf(rows);

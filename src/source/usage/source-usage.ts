@@ -63,8 +63,7 @@ export class SourceUsage {
   }
 
   invoices(month: Month, resources: Resource[]) {
-    const projects = resources.map(({ project }) => project.uuid);
-    return readInvoices(this.#context, month, projects, this.#waldur);
+    return readInvoices(this.#context, month, resources, this.#waldur);
   }
 
   /** What A shows as one resource's totals for a month. */

@@ -6,6 +6,7 @@ import { isAboutDate, type ReportDates } from './report-dates.js';
 import { describeTotal, newestFirst, NO_ADJUSTMENT, noteOn } from './month-total.js';
 import type { PlanPeriods } from './plan-periods.js';
 import { movesInvoice, type ComponentChange } from './component-change.js';
+import { roomUnder } from './ceilings.js';
 import { mayHaveEnded } from './months.js';
 import { isRefused } from '../../waldur/errors.js';
 import { chargesFor, readInvoices } from './invoices.js';
@@ -85,24 +86,39 @@ export class TotalsWriter {
     for (const change of prepaid) await this.#putPrepaid(change);
   }
 
-  /** A counts the figure that a report replaces against the component's ceiling, unless that is 0. */
+  /**
+   * A counts the figure that a report replaces against the component's ceiling, unless that is 0. A
+   * total that does not fit even then is written as far as it fits, and counts as refused.
+   */
   async #putUnderCeiling(changes: ComponentChange[]): Promise<void> {
     try {
       await this.#put(changes);
     } catch (error) {
       const [change, ...others] = changes;
-      const [old] = change ? newestFirst(this.#stored, change.type) : [];
       const isAboutCeiling = isRefused(error, 400) && error.detail.includes('exceeds limit');
-      if (!isAboutCeiling || !change?.ceiling || !old || others.length > 0) throw error;
-      if (change.total.to.greaterThan(change.ceiling)) throw error;
-      await this.#put([change], ZERO);
-      try {
-        await this.#put([change]);
-      } catch (second) {
-        const amount = (change.total.from ?? ZERO).toFixed(2);
-        await this.#sendLatest([{ type: old.type, amount, description: old.description ?? '' }]);
-        throw second;
-      }
+      if (!isAboutCeiling || !change?.ceiling || others.length > 0) throw error;
+      const { type, total, ceiling } = change;
+      const room = await roomUnder(this.#waldur, ceiling, this.#periods.resourceMonth, type);
+      const amount = Exact.min(total.to, room);
+      const fitsWhole = amount.equals(total.to);
+      if (fitsWhole || amount.greaterThan(total.from ?? 0)) await this.#replace(change, amount);
+      if (!fitsWhole) throw error;
+    }
+  }
+
+  /** Puts the old figure back if A refuses the new one. */
+  async #replace(change: ComponentChange, amount: Decimal): Promise<void> {
+    const [old] = newestFirst(this.#stored, change.type);
+    if (old) await this.#put([change], ZERO);
+    try {
+      await this.#put([change], amount);
+    } catch (error) {
+      if (!old) throw error;
+      const { type, description = '' } = old;
+      await this.#sendLatest([
+        { type, amount: (change.total.from ?? ZERO).toFixed(2), description },
+      ]);
+      throw error;
     }
   }
 
@@ -150,7 +166,8 @@ export class TotalsWriter {
     const [newest, ...earlier] = newestFirst(await this.rows(), type);
     if (!newest || total.to.isZero() || !total.to.equals(newest.usage)) return undefined;
     const { month, projectUuid, resourceUuid } = this.#periods.resourceMonth;
-    const itemsOf = await readInvoices(this.#context, month, [projectUuid], this.#waldur);
+    const resource = { uuid: resourceUuid, project: { uuid: projectUuid } };
+    const itemsOf = await readInvoices(this.#context, month, [resource], this.#waldur);
     const items = chargesFor(itemsOf?.(resourceUuid) ?? [], type).map(({ quantity }) => quantity);
     const billsEachRow =
       items.length > 1 && Exact.sum(...items).equals(sumOf([newest, ...earlier]));
