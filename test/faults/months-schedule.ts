@@ -3,7 +3,7 @@ import { startIn } from '../../src/source/usage/months.js';
 import { link } from '../support/members.js';
 import { recordOf } from '../support/records.js';
 import { hasEnded, HOUR, MINUTE } from '../support/simulation.js';
-import { book } from '../support/usage.js';
+import { book, figuresOf } from '../support/usage.js';
 import { Chaos } from './chaos.js';
 import { randomFederation, seededChance } from './set-up.js';
 
@@ -136,16 +136,20 @@ export class MonthsSchedule {
     const month = this.pick(MONTHS);
     const [item] = this.#usageItems(pair, month);
     if (!item || state.invoiceOf(pair.resource, month).state !== 'created') return;
-    const { carried = {} } = recordOf(pair.resource).books.months?.[month]?.job_hours ?? {};
-    const isWatched = month === this.#lastMonth() || sum(Object.values(carried).map(Number)) !== 0;
-    if (isWatched && !pair.settledByStaff.has(month))
-      state.editInvoiceItem(item, Number(item.quantity) + 5);
+    const { carried } = recordOf(pair.resource).books.months?.[month]?.job_hours ?? {};
+    const isWatched =
+      month === this.#lastMonth() || sum(Object.values(carried ?? {}).map(Number)) !== 0;
+    // Setting an item to less than a late report, which the agent still follows up, waives the rest.
+    const isFollowedUp = !carried && figuresOf(pair.resource)[`${month} job_hours`] > item.quantity;
+    if (!isWatched || isFollowedUp || pair.settledByStaff.has(month)) return;
+    pair.isMended = true;
+    state.editInvoiceItem(item, Number(item.quantity) + 5);
   };
 
   /** Staff take something off an invoice that is right, or short. */
   #waive = async (pair) => {
     const month = this.pick(MONTHS);
-    if (this.#usageItems(pair, month).length !== 1 || pair.hasSwitched) return;
+    if (this.#usageItems(pair, month).length !== 1 || pair.hasSwitched || pair.isMended) return;
     await this.#calm();
     const [item] = this.#usageItems(pair, month);
     const hasCarry = month !== MONTHS[0];

@@ -324,6 +324,14 @@ describe('resources', () => {
     ]);
   });
 
+  test('whose usage cannot be read are unknown, whatever their books remember', async () => {
+    const { sim, endJune, json } = await june();
+    await endJune();
+    await sim.once('report');
+    sim.b.intercept(/component-usages/, failing);
+    expect((await json('2026-06')).line('node_hours')).toMatchObject({ verdict: 'unknown' });
+  });
+
   test('with damaged books are unknown, and hold up no other', async () => {
     const { sim, setBooks, json } = await june();
     await sim.federate({ name: 'Other', limits: { storage_tb: 1 } });

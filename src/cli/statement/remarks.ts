@@ -29,6 +29,9 @@ export function conclusionOf({ offerings, isProved }: Statement): string {
     count('differs', 'differs, with no carry to explain it', 'differ, with no carry to explain it'),
     count('unknown', 'could not be checked', 'could not be checked'),
     count('carried', 'has a carry', 'have a carry'),
+    lines.some(({ verdict, margin }) => verdict === 'carried' && margin)
+      ? 'A carry moves its price, and so a part of the margin, to the later month.'
+      : [],
     count('waived', 'has usage that staff waived', 'have usage that staff waived'),
     isIncomplete ? 'The statement is incomplete.' : [],
   ]

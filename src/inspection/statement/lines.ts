@@ -30,8 +30,8 @@ export interface Facts {
   components: { type: string; unit: string; kind: ChargeKind; isConfigured: boolean }[];
   mapping: ComponentMap;
   books: Books | undefined;
-  /** `unreported` if the offering has no backend for usage. */
-  usage: ResourceUsage | 'unknown' | 'unreported';
+  /** `unknown` if the backend lacks the resource, and `unreported` if the offering has no backend for usage. */
+  usage: ResourceUsage | 'failed' | 'unknown' | 'unreported';
   /** Undefined if A's invoices cannot be read. */
   charges: Charge[] | undefined;
   /** Undefined if the backend has no invoices, or they cannot be read. */
@@ -151,7 +151,8 @@ function usageOf(facts: Facts, { component }: Slot) {
           roundUsage(read).plus(formerUsage(books, resource.backendId, month, component)),
         );
   // The books remember a figure that the backend has since lost, such as that of purged jobs.
-  const remembered = entry && !isWhole ? Exact.max(entry.used, fresh ?? 0) : undefined;
+  const remembered =
+    entry && !isWhole && usage !== 'failed' ? Exact.max(entry.used, fresh ?? 0) : undefined;
   const targets = targetsOf(facts, component);
   return {
     backendUsage: reading?.inOwnUnits?.filter(({ type }) => targets.includes(type)) ?? [],
@@ -185,7 +186,7 @@ function judgeUsage(facts: Facts, slot: Slot, figures: ReturnType<typeof usageOf
   if (!charges) return { verdict: 'unknown', due };
   const invoiced = quantityOf(slot.charges);
   if (!invoiced.equals(due)) {
-    const mayBeMore = usage !== 'unknown' && usage.isLowerBound && invoiced.greaterThan(due);
+    const mayBeMore = typeof usage !== 'string' && usage.isLowerBound && invoiced.greaterThan(due);
     return mayBeMore ? { verdict: 'unknown' } : { verdict: 'differs', due };
   }
   if (!carriedIn.isZero() || !carriedOut.isZero()) return { verdict: 'carried', due };

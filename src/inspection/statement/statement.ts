@@ -111,7 +111,7 @@ export async function readStatement(
     const totals = next && usageBefore(next, month);
     if (next && totals && (!cameLater(next, month) || Object.keys(totals).length > 0))
       return { ...NO_USAGE, totals };
-    if (reading === 'failed') return 'unknown';
+    if (reading === 'failed') return 'failed';
     const usage = reading(resource);
     if (!usage)
       problems.add(
