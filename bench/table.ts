@@ -144,8 +144,8 @@ const AGAINST_PYTHON = [
   ['An order during a large report pass', priority, 'priority'],
   ['Steady orders and events', steady, 'steady'],
   ['Liveness probe', probe, 'probe'],
-  ['Slurm: idle membership pass', slurmPass('membership_sync', 3), 'slurm/passes'],
-  ['Slurm: idle report pass', slurmPass('report', 3), 'slurm/passes'],
+  ['Slurm: idle membership pass', slurmPass('membership_sync', 4), 'slurm/passes'],
+  ['Slurm: idle report pass', slurmPass('report', 4), 'slurm/passes'],
   ['Slurm: memory of a report pass', slurmMemory, 'slurm/memory'],
 ];
 

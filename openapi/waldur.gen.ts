@@ -721,6 +721,23 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/api/marketplace-slurm-periodic-usage-policies/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** List the policies by which Waldur pauses Slurm resources that have used up their limits */
+        get: operations["listUsagePolicies"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/api/marketplace-plans/{uuid}/": {
         parameters: {
             query?: never;
@@ -1919,6 +1936,10 @@ export interface components {
         };
         Partition: {
             partition_name?: string;
+        };
+        UsagePolicy: {
+            uuid?: string;
+            scope_uuid?: string;
         };
         UserLimit: {
             uuid?: string;
@@ -3577,6 +3598,30 @@ export interface operations {
                 };
                 content: {
                     "application/json": components["schemas"]["UserLimit"][];
+                };
+            };
+        };
+    };
+    listUsagePolicies: {
+        parameters: {
+            query?: {
+                page?: components["parameters"]["page"];
+                page_size?: components["parameters"]["page_size"];
+                scope_uuid?: string;
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["UsagePolicy"][];
                 };
             };
         };

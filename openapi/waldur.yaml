@@ -907,6 +907,21 @@ paths:
           content:
             application/json:
               schema: { type: array, items: { $ref: '#/components/schemas/UserLimit' } }
+  /api/marketplace-slurm-periodic-usage-policies/:
+    get:
+      operationId: listUsagePolicies
+      summary: List the policies by which Waldur pauses Slurm resources that have used up their limits
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/page_size'
+        - { name: scope_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: '#/components/schemas/UsagePolicy' } }
   /api/marketplace-plans/{uuid}/:
     get:
       operationId: getPlan
@@ -2181,6 +2196,11 @@ components:
       type: object
       properties:
         partition_name: { type: string, x-since: 7.9.8 }
+    UsagePolicy:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        scope_uuid: { type: string, x-since: 7.9.8 }
     UserLimit:
       type: object
       properties:

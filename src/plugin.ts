@@ -49,6 +49,8 @@ export { suggest } from './engine/spelling.js';
 export { readTextFile, UnreadableFile } from './engine/text-file.js';
 export { wallClockAt } from './engine/wall-clock.js';
 
+export { addMonths, monthAt, monthRange } from './source/usage/months.js';
+
 export { ExplainedError, messageOf } from './telemetry/errors.js';
 export { listen } from './telemetry/listen.js';
 export type { Logger } from './telemetry/logger.js';

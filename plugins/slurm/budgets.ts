@@ -73,6 +73,13 @@ export class Budgets {
     return this.changed(pickTres(resource.limits, isMeant), resource);
   }
 
+  /** The components that have a share in a TRES, each with how it is billed. */
+  componentsIn(tres: string) {
+    return Object.entries(this.#context.componentTerms).filter(([type]) =>
+      this.#tresOf([type]).includes(tres),
+    );
+  }
+
   /** No prepaid months count in a user's limits. */
   ofUser(limits: Limits): { limits: Limits } | Failed {
     return this.#convert(limits, { uuid: '', endDate: null });

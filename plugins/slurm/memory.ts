@@ -40,6 +40,10 @@ const memorySchema = z.object({
   heldQos: heldQosSchema.optional(),
   /** The QoS of a pause or a downscale, if the site itself has given it to the account. */
   sitesQos: z.string().optional(),
+  /** By TRES, the minutes that were used from one month until before another, whose jobs may be purged. */
+  spent: z
+    .record(z.string(), z.object({ from: z.string(), until: z.string(), minutes: z.number() }))
+    .optional(),
 });
 
 export type Remembered = z.output<typeof memorySchema>;
@@ -78,14 +82,14 @@ export class Memory {
   async update(
     resource: Resource,
     change: (stored: Remembered) => Partial<Remembered>,
-    { reason, risk }: Pick<ProposedChange, 'reason' | 'risk'>,
+    { reason, risk, isRoutine }: Pick<ProposedChange, 'reason' | 'risk' | 'isRoutine'>,
   ): Promise<void> {
     const { memory, notices } = this.#context;
     const changed = (stored: Remembered) => ({ ...stored, ...change(stored) });
     const before = this.of(resource);
     if (isDeepStrictEqual(compact(changed(before)), compact(before))) return;
     const next = (stored: unknown) => compact(changed(this.#parse(resource, stored)));
-    const result = await memory.update(resource, next, { reason, risk });
+    const result = await memory.update(resource, next, { reason, risk, isRoutine });
     if (result === 'stored') this.#unstored.delete(resource.uuid);
     if (result !== 'refused') return;
     this.#unstored.set(resource.uuid, changed(before));

@@ -74,6 +74,12 @@ export const settingsSchema = z.object({
     .enum(['b_to_a', 'a_to_b', 'disabled'])
     .default('b_to_a')
     .describe("Whether a limit that was changed in Slurm is copied to A, or set back to A's."),
+  enforce_limits: z
+    .boolean()
+    .default(true)
+    .describe(
+      "Whether an account is closed to new jobs once it has used up a limit in that limit's period.",
+    ),
   usage_tres_source: z
     .enum(['requested', 'allocated'])
     .optional()
@@ -137,6 +143,7 @@ export const SERVED_SETTINGS = [
   'soft_delete',
   'backend_id_max_retries',
   'limit_sync_direction',
+  'enforce_limits',
   'usage_tres_source',
   'apply_usage_factor',
   'enable_user_homedir_account_creation',

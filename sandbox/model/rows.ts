@@ -431,6 +431,11 @@ export interface UserUsageLimit extends Row {
   limit: string;
 }
 
+/** Only its existence is simulated: it pauses nothing. */
+export interface UsagePolicy extends Row {
+  scope: Offering;
+}
+
 export interface Invoice extends Row {
   customer: Customer;
   billing_period: Day;

@@ -115,6 +115,7 @@ export class Site {
   readonly planPeriods = new Table<marketplace.PlanPeriod>();
   readonly usages = new Table<marketplace.Usage>('ComponentUsage');
   readonly userUsages = new Table<marketplace.UserUsage>();
+  readonly usagePolicies = new Table<marketplace.UsagePolicy>();
   readonly userUsageLimits = new Table<marketplace.UserUsageLimit>();
   readonly invoices = new Table<marketplace.Invoice>();
   readonly invoiceItems = new Table<marketplace.InvoiceItem>();

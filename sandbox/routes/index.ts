@@ -20,6 +20,7 @@ import { resourceRoutes } from './resources.js';
 import { siteRoutes } from './site.js';
 import { termsRoutes } from './terms.js';
 import { usageRoutes } from './usage.js';
+import { usagePolicyRoutes } from './usage-policies.js';
 import { userActionRoutes } from './user-actions.js';
 import { userLimitRoutes } from './user-limits.js';
 import { userRoutes } from './users.js';
@@ -44,6 +45,7 @@ export const router = compile({
   ...providerResourceRoutes,
   ...importRoutes,
   ...usageRoutes,
+  ...usagePolicyRoutes,
   ...userLimitRoutes,
   ...invoiceRoutes,
   ...agentRoutes,

@@ -60,6 +60,11 @@ export interface ResourceFinding {
   pushLowersLimits?: boolean;
   /** Makes the backend follow `paused` and `downscaled`. Unlike `push`, it waits for no open order. */
   enforce?: () => Promise<void>;
+  /**
+   * Closes the counterpart to further use, since it has used up a limit. It waits for no open order,
+   * and the brake counts it. With `usesGate`, its changes must have the risk `closed`.
+   */
+  close?: () => Promise<void>;
   /** Differences that cannot be mended, such as a pause that the backend cannot enforce. */
   unmendable?: string[];
 }

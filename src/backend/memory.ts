@@ -18,7 +18,7 @@ export interface ResourceMemory {
   update(
     resource: Resource,
     next: (stored: unknown) => unknown,
-    why: Pick<ProposedChange, 'reason' | 'risk'>,
+    why: Pick<ProposedChange, 'reason' | 'risk' | 'isRoutine'>,
   ): Promise<'stored' | 'withheld' | 'refused'>;
 }
 

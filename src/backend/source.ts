@@ -6,6 +6,8 @@ export interface OfferingFacts {
   pluginOptions: Record<string, unknown>;
   /** The names of its partitions. Undefined if A does not show them. */
   partitions: string[] | undefined;
+  /** By component type: `month`, `quarterly`, `annual` or `total`. One without a period is left out. */
+  limitPeriods: Record<string, string>;
 }
 
 /** A resource on A that is linked to some id. */
@@ -43,6 +45,8 @@ export interface SourceView {
   /** The resource's state at this moment, as A spells it. */
   stateOf(resourceUuid: string): Promise<string>;
   projects(): Promise<ServedProject[]>;
+  /** Whether A itself pauses the offering's resources by their usage. False if this token cannot tell. */
+  hasUsagePolicy(): Promise<boolean>;
   /** The offering's limits for single users. Undefined if this token cannot see all of them. */
   userLimits(): Promise<UserLimits | undefined>;
 }

@@ -155,10 +155,16 @@ function guardDetails(details: DetailsBackend, guard: Guard): DetailsBackend {
           subject,
           finding.enforce?.bind(finding),
         );
+        const close = guardPush(
+          'Closing a resource to use',
+          subject,
+          finding.close?.bind(finding),
+          'closed',
+        );
         // A finding may be an instance with getters, which a spread alone would lose.
         const { trouble, hasEnded, effectiveId, metadata, limits, endDate, unmendable } = finding;
         const read = { trouble, hasEnded, effectiveId, metadata, limits, endDate, unmendable };
-        return { ...finding, ...read, pushEndsEarlier, pushLowersLimits, push, enforce };
+        return { ...finding, ...read, pushEndsEarlier, pushLowersLimits, push, enforce, close };
       };
     },
     inspectProjects:

@@ -11,10 +11,17 @@ export function memoryOnA(context: OfferingContext): ResourceMemory {
       const row = await getResource(context, resource.uuid, resourceRow);
       resource.metadata = toResource(row).metadata;
     },
-    async update(resource, next, { reason, risk }) {
+    async update(resource, next, { reason, risk, isRoutine }) {
       const from = memoryOf(resource);
       const action = 'Storing what the backend must remember';
-      const change = { action, from: from ?? null, to: next(from) ?? null, reason, risk };
+      const change = {
+        action,
+        from: from ?? null,
+        to: next(from) ?? null,
+        reason,
+        risk,
+        isRoutine,
+      };
       if (await writes.updateMemory(resource, next, change)) return 'stored';
       return writes.isOff ? 'refused' : 'withheld';
     },

@@ -12,6 +12,7 @@ import { groupBy } from '../engine/collections.js';
 import { ExplainedError } from '../telemetry/errors.js';
 import { listOrProveEmpty } from '../waldur/absence.js';
 import { dashed, field, needed, parseUuid } from '../waldur/values.js';
+import { isUnsupported } from '../waldur/errors.js';
 import { heldRow } from './imports.js';
 import type { OfferingContext } from './offering-context.js';
 import { isLive, listLinkedResources, resourceRow } from './resources.js';
@@ -27,7 +28,10 @@ const offeringRow = z.object({
     .array(z.object({ partition_name: z.string() }))
     .optional()
     .catch(undefined),
+  components: z.array(z.object({ type: z.string(), limit_period: z.string().nullish() })),
 });
+
+const policyRow = z.object({ uuid: field.uuid, scope_uuid: field.uuid });
 
 const servedRow = z.object({
   uuid: field.uuid,
@@ -44,21 +48,42 @@ export class OfferingView implements SourceView {
   readonly #context: OfferingContext;
   readonly #allTokens: () => TokenOfferings[];
   readonly #offering: Cache<z.output<typeof offeringRow>>;
+  readonly #policy: Cache<boolean>;
   readonly #userLimits: UserLimitReader;
 
   constructor(context: OfferingContext, allTokens: () => TokenOfferings[]) {
     this.#context = context;
     this.#allTokens = allTokens;
     this.#offering = new Cache(context.clock, MINUTE);
+    this.#policy = new Cache(context.clock, MINUTE);
     this.#userLimits = new UserLimitReader(context, () => this.#providerUuid());
   }
 
   async offering(): Promise<OfferingFacts> {
-    const { plugin_options, partitions } = await this.#read();
+    const { plugin_options, partitions, components } = await this.#read();
+    const periods = components.flatMap(({ type, limit_period }) =>
+      limit_period ? [[type, limit_period] as const] : [],
+    );
     return {
       pluginOptions: plugin_options,
       partitions: partitions?.map(({ partition_name }) => partition_name),
+      limitPeriods: Object.fromEntries(periods),
     };
+  }
+
+  /** Waldur lists a policy to whoever has a role in the provider organisation. Others get an empty list. */
+  hasUsagePolicy(): Promise<boolean> {
+    const { source, offeringUuid: scope_uuid } = this.#context;
+    return this.#policy.get(scope_uuid, async () => {
+      try {
+        const path = '/api/marketplace-slurm-periodic-usage-policies/';
+        const keep = (row: z.output<typeof policyRow>) => row.scope_uuid === scope_uuid;
+        return (await source.list(path, { query: { scope_uuid } }, policyRow, { keep })).length > 0;
+      } catch (error) {
+        if (isUnsupported(error)) return false;
+        throw error;
+      }
+    });
   }
 
   async holdersOf(backendId: string, seenBy?: 'own token'): Promise<LinkHolder[]> {

@@ -87,6 +87,7 @@ export const FINDING_TITLES = {
   ],
   'usage-unknown': ['Usage is unknown'],
   'usage-purged': ['Usage of a month may be incomplete'],
+  'usage-counted-twice': ['Usage would be invoiced twice'],
   'usage-runaway-job': ['A job is running only in the database'],
   'usage-running-jobs': ['Running jobs are not counted'],
   'usage-below-allocation': ['Jobs held much more than they are billed for'],
@@ -213,6 +214,8 @@ export const FINDING_TITLES = {
   'slurm-not-remembered': ["The site's earlier values are not stored"],
   'slurm-job-stranded': ['A waiting job keeps a QoS that it may no longer use'],
   'slurm-coordinator': ['A leaver is still a coordinator'],
+  'slurm-limit-used-up': ['Limit used up'],
+  'slurm-limits-unchecked': ['Usage is not checked against limits'],
   'slurm-unsafe-login': ['A login is not passed to Slurm'],
   'slurm-user-limit': ["A user's limit is not enforced"],
 

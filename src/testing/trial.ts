@@ -48,7 +48,8 @@ const newUuid = () => randomBytes(16).toString('hex');
 
 /** An A where every resource is OK, and which has nothing else. */
 const source: SourceView = {
-  offering: () => Promise.resolve({ pluginOptions: {}, partitions: [] }),
+  offering: () => Promise.resolve({ pluginOptions: {}, partitions: [], limitPeriods: {} }),
+  hasUsagePolicy: () => Promise.resolve(false),
   holdersOf: () => Promise.resolve([]),
   stateOf: () => Promise.resolve('OK'),
   projects: () => Promise.resolve([]),

@@ -64,6 +64,7 @@ export const UNSELECTABLE: Record<ReadWithoutFields, true> = {
   '/api/marketplace-service-providers/{uuid}/site_agent_config/': true,
   '/api/marketplace-provider-resources/{uuid}/plan_periods/': true,
   '/api/component-user-usage-limits/': true,
+  '/api/marketplace-slurm-periodic-usage-policies/': true,
   '/api/marketplace-plans/{uuid}/': true,
   '/api/invoice-items/': true,
   '/api/provider-invoice-items/': true,

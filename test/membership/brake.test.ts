@@ -232,6 +232,7 @@ test('the metric shows what is held, outlasts a failed read, and falls when the 
     'earlier-end': 0,
     'lower-limits': 0,
     'lower-usage': 0,
+    closed: 0,
   });
 
   let isDown = true;

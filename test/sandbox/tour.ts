@@ -300,6 +300,7 @@ async function registerAgent({ post, send, info }: Tour) {
 async function limitUser({ post, url, state, fixtures }: Tour) {
   const resource = state.resources.find(({ offering }) => offering === fixtures.offering);
   const user = state.offeringUsers.find(({ offering }) => offering === fixtures.offering);
+  state.usagePolicies.add({ ...state.newRow(), scope: fixtures.offering });
   const { uuid } = await post('component-user-usage-limits', {
     resource: url(`marketplace-resources/${resource.uuid}/`),
     component: fixtures.offering.components[0].uuid,

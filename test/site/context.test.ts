@@ -62,7 +62,9 @@ test('the view shows the offering, a state and the projects, ended ones too', as
   expect(await ask('offering')).toEqual({
     pluginOptions: offering.plugin_options,
     partitions: ['gpu'],
+    limitPeriods: {},
   });
+  expect(await ask('hasUsagePolicy')).toBe(false);
   expect(await ask('stateOf', resource.uuid)).toBe('Terminated');
   expect(await ask('projects')).toEqual([{ uuid: project.uuid, slug: project.slug }]);
 });

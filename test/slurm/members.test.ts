@@ -160,7 +160,7 @@ describe('associations', () => {
       });
     await sync();
     await expectIdle();
-    expect(cluster.calls().length).toBeLessThanOrEqual(3);
+    expect(cluster.calls().length).toBeLessThanOrEqual(4);
   });
 });
 

@@ -39,7 +39,11 @@ describe('diagnostics', () => {
   test('passes a sound site, and notes what may surprise it', async () => {
     const target_components = { cpu: { factor: 3840 }, 'gres/gpu': { factor: 240 } };
     const components = { node: component('limit', { target_components }) };
-    const settings = { default_partition: 'main', usage_tres_source: 'requested' };
+    const settings = {
+      default_partition: 'main',
+      usage_tres_source: 'requested',
+      enforce_limits: false,
+    };
     const site = await startSite(cluster, { components, settings });
     await sacctmgr('add user ada account=root');
     const lines = await report(site, diagnoseFederation);

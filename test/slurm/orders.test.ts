@@ -54,7 +54,10 @@ describe('create', () => {
       await cluster.sacctmgr('show', 'assoc', `account=${name}`, 'user=ada', 'format=share'),
     ).toEqual([['parent']]);
     await site.once('membership_sync');
-    expect(resource.backend_metadata).toEqual({ qos: 'normal' });
+    expect(resource.backend_metadata).toEqual({
+      qos: 'normal',
+      site_agent_record: expect.anything(),
+    });
     expect(writesOf(cluster)).toEqual([]);
   });
 

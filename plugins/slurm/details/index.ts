@@ -14,17 +14,21 @@ import { folded } from '../names.js';
 import { obstacleInName } from '../orders/obstacles.js';
 import type { AccountTree } from '../tree.js';
 import { isEmpty } from '../tres.js';
+import type { Standing } from './caps.js';
 import { compareLimits, learnOfLackingTres } from './limits.js';
 import { dueMove, moveProject } from './moves.js';
 import { enforceQos } from './qos-swap.js';
 import { compareQos } from './qos.js';
+import { Spending } from './spending.js';
 
 export function createDetailsBackend(cluster: Cluster): DetailsBackend {
+  const spending = new Spending(cluster);
   return {
     async inspectResources(resources) {
       const tree = await treeWithParents(cluster, resources);
       await learnOfLackingTres(cluster, tree, resources);
-      return (resource) => compare(cluster, tree, resource);
+      const standingOf = await spending.standings(resources, tree);
+      return (resource) => compare(cluster, tree, resource, standingOf(resource));
     },
   };
 }
@@ -45,7 +49,12 @@ async function treeWithParents(cluster: Cluster, resources: Resource[]): Promise
   return accounts.every((name) => hasAncestors(name, 2)) ? tree : cluster.tree();
 }
 
-function compare(cluster: Cluster, tree: AccountTree, resource: ResourceDetails): ResourceFinding {
+function compare(
+  cluster: Cluster,
+  tree: AccountTree,
+  resource: ResourceDetails,
+  { isUsedUp, spent, ...standing }: Standing,
+): ResourceFinding {
   const { backendId, project } = resource;
   const obstacle = obstacleInName(cluster, backendId);
   if (obstacle) return { unmendable: [`${obstacle.reason} ${obstacle.cure ?? ''}`] };
@@ -64,7 +73,13 @@ function compare(cluster: Cluster, tree: AccountTree, resource: ResourceDetails)
   );
   // A termination that has failed or was called off leaves the resource in use.
   const isInUse = resource.state === 'OK' || resource.state === 'Erred';
-  const reasons = { pause: resource.paused, ...(isInUse && { termination: false }) };
+  const isAtLimit = cluster.memory.of(resource).closedFor.includes('limit');
+  const mayOpen = isAtLimit && isUsedUp === false;
+  const reasons = {
+    pause: resource.paused,
+    ...(isInUse && { termination: false }),
+    ...(mayOpen && { limit: false }),
+  };
   const mustCloseOrOpen = isClosureDue(cluster, tree, resource, reasons);
   const { onA, due: budget, unmendable } = compareLimits(cluster, account, resource);
   const pushLowersLimits = Object.entries(budget).some(
@@ -78,13 +93,18 @@ function compare(cluster: Cluster, tree: AccountTree, resource: ResourceDetails)
       if (!(await cluster.rivalOf(resource))) await change();
     });
   const enforce = async () => {
-    const reason = `The resource is ${resource.paused ? '' : 'not '}paused on A.`;
+    const ofLimit = isAtLimit ? ` It is ${mayOpen ? 'no longer' : 'still'} at a limit.` : '';
+    const reason = `The resource is ${resource.paused ? '' : 'not '}paused on A.${ofLimit}`;
     try {
       if (mustCloseOrOpen) await setClosure(cluster, resource, reasons, { subject, reason });
     } finally {
       if (due) await enforceQos(cluster, resource, tree);
     }
+    const why = { reason: 'Slurm may purge the jobs of these months.', isRoutine: true };
+    if (spent) await cluster.memory.update(resource, () => ({ spent }), why);
   };
+  const close = () =>
+    setClosure(cluster, resource, { limit: true }, { subject, ...standing, risk: 'closed' });
   const push = async () => {
     const reason = "The resource's limits on A make this budget.";
     const risk = pushLowersLimits ? 'lower-limits' : undefined;
@@ -98,7 +118,8 @@ function compare(cluster: Cluster, tree: AccountTree, resource: ResourceDetails)
     trouble: null,
     metadata: { qos: account.qos.join(',') },
     limits: onA,
-    enforce: mustCloseOrOpen || due ? () => unlessShared(enforce) : undefined,
+    enforce: mustCloseOrOpen || due || spent ? () => unlessShared(enforce) : undefined,
+    close: isUsedUp && !isAtLimit ? () => unlessShared(close) : undefined,
     push: mustMove || !isEmpty(budget) ? push : undefined,
     pushLowersLimits,
     unmendable: [...unenforced, ...unmendable],

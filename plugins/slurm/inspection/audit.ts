@@ -69,6 +69,10 @@ function checkAccount(
     );
     checks.push(check.problem('Closed to jobs', text, cure));
   }
+  if (memory.of(resource).closedFor.includes('limit')) {
+    const text = `The account ${name} of ${label(resource)} is closed to new jobs until its limit grows, or that limit's period turns.`;
+    checks.push(check.note('Limit used up', text));
+  }
   const barred = tree.usersOf(name).filter((each) => isSites(each) && !isOutside(partitions, each));
   const logins = [...new Set(barred.map(({ user }) => user))].join(',');
   if (logins) {

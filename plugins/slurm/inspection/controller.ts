@@ -18,7 +18,7 @@ export async function checkController(cluster: Cluster): Promise<Check[]> {
   }
   return [
     ...checkEnforcement(cluster, config),
-    checkBudgets(config),
+    checkBudgets(config, cluster.settings.enforce_limits),
     ...(await checking('Slurm partitions', () => checkPartitions(cluster))),
   ];
 }
@@ -44,7 +44,7 @@ function checkEnforcement({ settings }: Cluster, config: Config): Check[] {
 }
 
 /** `GrpTRESMins` is compared with the usage that the multifactor plugin keeps for fair share. */
-function checkBudgets(config: Config): Check {
+function checkBudgets(config: Config, isEnforced: boolean): Check {
   const plugin = config.get('PriorityType') ?? 'not set';
   if (plugin !== 'priority/multifactor')
     return check.problem(
@@ -52,12 +52,17 @@ function checkBudgets(config: Config): Check {
       `PriorityType is ${plugin}, which counts no usage against an account's limits.`,
       'Set it to priority/multifactor in slurm.conf, and restart slurmctld.',
     );
+  if (isEnforced)
+    return check.ok(
+      'Slurm limits',
+      'An account is closed to new jobs once it has used up a limit.',
+    );
   const halfLife = config.get('PriorityDecayHalfLife') ?? '';
   if (/[1-9]/.test(halfLife))
     return check.note(
       'Slurm limits',
       `Usage counts against a limit with a half-life of ${halfLife}. A limit therefore caps neither a month nor a term, and an account can use more than was ordered.`,
-      'For a firm cap, set PriorityDecayHalfLife=0, with PriorityUsageResetPeriod=MONTHLY or, for prepaid budgets, NONE.',
+      'For a firm cap, turn enforce_limits on. Or set PriorityDecayHalfLife=0, with PriorityUsageResetPeriod=MONTHLY or, for prepaid budgets, NONE.',
     );
   const reset = config.get('PriorityUsageResetPeriod') ?? 'NONE';
   return check.ok('Slurm limits', `Usage does not decay, and its reset period is ${reset}.`);

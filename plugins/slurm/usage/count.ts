@@ -79,10 +79,12 @@ export async function countMonth(sacct: Sacct, counting: Counting): Promise<Map<
   for (const { run, tally } of open) {
     const found = endOf(run);
     if (typeof found === 'object') count({ ...run, ...found }, tally);
-    // Slurm's own repair charges nothing for a runaway job, but the record of its end may yet arrive.
-    else if (found === 'unchecked' || run.start + run.timeLimit + run.suspended > month.start)
-      tally.doubts.add('open job');
-    if (found === 'runaway') tally.runaways.push(run.jobId);
+    else if (found === 'unchecked') tally.doubts.add('open job');
+    else {
+      tally.runaways.push(run.jobId);
+      // Slurm's own repair charges nothing for it, but the record of its end may yet arrive.
+      if (run.start + run.timeLimit + run.suspended > month.start) tally.doubts.add('runaway');
+    }
   }
 
   const isKept = ({ start }: Run) => start * SECOND >= counting.suspensionsKeptSince;

@@ -242,6 +242,15 @@ export class ResourceSync {
       enforce && isLive(row)
         ? [{ risk: undefined, apply: enforce, ignoresOrders: true, isOnBackend: true }]
         : [];
+    // It may write several things, so it is never handed to the gate on the word of an old reading.
+    if (finding.close && isLive(row))
+      enforcing.push({
+        risk: 'closed',
+        apply: finding.close,
+        ignoresOrders: true,
+        isOnBackend: true,
+        doesMore: true,
+      });
     const pushes: GuardedWrite[] = push
       ? [
           {
