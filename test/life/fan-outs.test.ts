@@ -105,3 +105,14 @@ describe.each([
     expect([sim.a.writes, months(resource)]).toEqual([[], [hours, hours]]);
   });
 });
+
+test('usage is invoiced once if A bills two components that map to the same one', async () => {
+  const sim = new Simulation();
+  sim.offering.backend_components.storage_tb.target_components = { cpu_hours: { factor: 1 } };
+  for (const component of sim.a.fixtures.offering.components) component.billing_type = 'usage';
+  const { resource, counterpart } = await sim.federate({ limits: {} });
+  book(sim.b, counterpart, '2026-06', 'cpu_hours', 1280);
+  await sim.once('report');
+  expect(figuresOf(resource)).toEqual({ '2026-06 node_hours': 10 });
+  expect(sim.logged(/invoiced twice/)).toHaveLength(1);
+});

@@ -24,6 +24,7 @@ import type { PlanPeriods } from '../../source/usage/plan-periods.js';
 import type { SourceUsage } from '../../source/usage/source-usage.js';
 import { IncompleteList } from '../../waldur/paging.js';
 import type { TotalRow, UsageRows } from '../../waldur/usage-rows.js';
+import { billedOnce } from './billed-once.js';
 import {
   compareUsage,
   type ComparedFacts,
@@ -190,7 +191,8 @@ export class MonthReader {
         notices.warnOnce('Usage is unknown', reason);
         return undefined;
       }
-      const components = offered.map((each) => underPlan(each, planUuid));
+      const planned = offered.map((each) => underPlan(each, planUuid));
+      const components = billedOnce(this.#context, resource, month, planned);
       const billed = components.filter((each) => each.isBilledByUsage).map(({ type }) => type);
       const isBilledByUsage = (type: string) => billed.includes(type);
       const stored = rowsOf(uuid);
