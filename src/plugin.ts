@@ -42,14 +42,13 @@ export { addDays, dayAt } from './engine/days.js';
 export { eachAtOnce } from './engine/each.js';
 export { KeyedLock } from './engine/keyed-lock.js';
 export { lazy } from './engine/lazy.js';
+export { addMonths, monthAt, monthRange } from './engine/months.js';
 export { blocked, done, failed, tryAgain, waiting, worstOf } from './engine/outcome.js';
 export type { Done, Failed, Outcome, TryAgain, Waiting } from './engine/outcome.js';
 export { SharedReads } from './engine/shared-reads.js';
 export { suggest } from './engine/spelling.js';
 export { readTextFile, UnreadableFile } from './engine/text-file.js';
 export { wallClockAt } from './engine/wall-clock.js';
-
-export { addMonths, monthAt, monthRange } from './source/usage/months.js';
 
 export { ExplainedError, messageOf } from './telemetry/errors.js';
 export { listen } from './telemetry/listen.js';

@@ -21,7 +21,10 @@ export function chargerOf(tres: string[], ledger: Pick<Ledger, 'factorsOf'>): Ch
     const held = isAsHeld ? listed : countsIn(run.allocated);
     const billed = run.isResized ? listed.map((n, index) => Math.min(n, held[index] ?? n)) : listed;
     const charge = { login: run.login, billed, held };
-    if (!appliesUsageFactor) return tally.add(charge, seconds);
+    if (!appliesUsageFactor) {
+      tally.add(charge, seconds);
+      return;
+    }
     const parts = ledger.factorsOf(run.qos, span);
     if (!parts) tally.doubts.add('new QoS');
     // A suspension in a run whose factor changed is shared out over its parts.

@@ -1,7 +1,10 @@
 /** Arithmetic on billing months, for an agent that cannot be sure of A's time zone. */
 import type { Month } from '../../backend/usage.js';
 import { HOUR } from '../../engine/clock.js';
+import { addMonths } from '../../engine/months.js';
 import { wallClockAt } from '../../engine/wall-clock.js';
+
+export { addMonths, monthAt, monthRange } from '../../engine/months.js';
 
 /**
  * Depending on the zone, a month begins between these offsets from midnight UTC. Each includes an
@@ -10,27 +13,10 @@ import { wallClockAt } from '../../engine/wall-clock.js';
 const EARLIEST_MS = -15 * HOUR;
 const LATEST_MS = 13 * HOUR;
 
-export function monthAt(instant: number, timeZone: string): Month {
-  return wallClockAt(instant, timeZone).slice(0, 7);
-}
-
 /** The instant at which a month begins in that zone. */
 export function startIn(month: Month, timeZone: string): number {
   const offsetAt = (instant: number) => Date.parse(`${wallClockAt(instant, timeZone)}Z`) - instant;
   return startOf(month) - offsetAt(startOf(month) - offsetAt(startOf(month)));
-}
-
-export function addMonths(month: Month, count: number): Month {
-  const date = new Date(startOf(month));
-  date.setUTCMonth(date.getUTCMonth() + count);
-  return date.toISOString().slice(0, 7);
-}
-
-/** From `first` to `last`, both included. */
-export function monthRange(first: Month, last: Month): Month[] {
-  const months: Month[] = [];
-  for (let month = first; month <= last; month = addMonths(month, 1)) months.push(month);
-  return months;
 }
 
 /** The latest month that has begun anywhere. */
