@@ -17,6 +17,7 @@ import {
   monthTotalOf,
   newestFirst,
   NO_ADJUSTMENT,
+  noteOn,
   type Adjustment,
   type Note,
 } from '../../source/usage/month-total.js';
@@ -100,8 +101,7 @@ export function standingOf(
   // Books that began in this month know of no carry, so they were lost if the row has one.
   const carried = books && books.since < month ? carriedInto(books, month, type) : noted;
 
-  // Somebody may have edited the row, but its description still gives what was sent.
-  const sent = note && isBilledByUsage && shown?.isCertain ? note.total.plus(note.waived) : stored;
+  const sent = isBilledByUsage ? (lastSentTo(rows, shown) ?? stored) : stored;
   const usedBefore = entry?.carried
     ? new Exact(entry.used)
     : Exact.max(0, sent.minus(noted.amount));
@@ -152,6 +152,13 @@ export function standingOf(
     excess: Exact.max(0, waived.minus(due)),
     invoice: seen && { ...seen, entry, gap, state: isSpent ? 'closed' : seen.state },
   };
+}
+
+/** Somebody may have edited the rows, but their descriptions still give what was sent, before any waiver. */
+function lastSentTo(rows: TotalRow[], shown: Standing['shown']): Decimal | undefined {
+  const notes = shown?.isCertain ? [shown.note] : rows.map(noteOn);
+  if (notes.length === 0 || !notes.every((note) => note !== undefined)) return undefined;
+  return Exact.max(...notes.map(({ total, waived }) => total.plus(waived)));
 }
 
 function invoiceOf(
