@@ -251,7 +251,7 @@ export class OrderWrites {
   }
 
   /** False if somebody has ended the order in another way meanwhile. */
-  async complete(order: Order): Promise<boolean | Withheld> {
+  async complete(order: Order): Promise<boolean | 'found done' | Withheld> {
     const { uuid } = order;
     const change: OrderChange = {
       kind: 'order',
@@ -270,6 +270,7 @@ export class OrderWrites {
         const row = await this.#orders.find(uuid);
         if (row && this.#orders.isOpen(row)) throw error;
         if (row?.state !== 'done') throw new EndedByOthers();
+        return 'found done' as const;
       }
       return true;
     };

@@ -59,13 +59,16 @@ export class RecordKeeper {
       throw new ExplainedError(`The resource's stored mapping is out of date. ${RECORDS_CURE}`);
   }
 
-  /** Stores the record that the resource had when it was read, if A has lost it since. */
+  /**
+   * Stores the record that the resource had when it was read, if A has lost it since. A pass may have
+   * taken it for an older resource meanwhile, and given it the mapping of one.
+   */
   async restore(resource: Resource): Promise<void> {
     const record = recordOf(resource);
     const current =
       record && toResource(await getResource(this.#context, resource.uuid, resourceRow));
-    if (!current || recordOf(current)) return;
-    await this.writes.update(current, (stored) => stored ?? record, {
+    if (!current || isDeepStrictEqual(recordOf(current)?.mappings, record.mappings)) return;
+    await this.writes.update(current, () => record, {
       action: STORING,
       from: null,
       to: record.mappings.at(-1)?.factors,

@@ -364,13 +364,15 @@ export class OrderLifecycle {
   // may leave its resource erred, which the hourly pass of failed-creations.ts mends.
 
   async #complete({ tracked, order }: Step, { resourceId }: Completed): Promise<Outcome> {
-    const { writes, hooks, context } = this.#parts;
+    const { writes, hooks, context, keeper } = this.#parts;
     await writes.linkResource(order, resourceId);
     const wait = order.kind === 'terminate' && (await hooks.beforeTerminated?.(order.resource));
     if (wait) return wait;
     const isCompleted = await writes.complete(order);
     if (isWithheld(isCompleted)) return done;
     if (!isCompleted) return this.#endedByOthers(tracked, undefined);
+    if (order.kind === 'create' && isCompleted === 'found done')
+      await keeper?.restore(order.resource);
 
     tracked.log.info({ kind: order.kind }, 'Order completed');
     countOrder(context, order, 'completed');
