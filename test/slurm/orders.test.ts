@@ -360,7 +360,7 @@ describe('prepaid', () => {
     await site.provision({ attributes });
     await site.provision({ attributes });
     Object.assign(site.config, { brake_above_resources: 1 });
-    site.offering.backend_components.cpu.unit_factor = 6;
+    for (const resource of site.waldur.resources) resource.end_date = '2098-01-01';
     await site.once('membership_sync');
     expect(site.logged(/Changes are held/)).toHaveLength(1);
     expect(writesOf(cluster)).toEqual([]);

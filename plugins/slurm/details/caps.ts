@@ -40,7 +40,7 @@ export interface Standing {
 const numberOf = (month: Month) => Number(month.slice(5));
 
 /** The first month of the present period, as A bills a component with this `limit_period`. */
-export function periodStart(
+function periodStart(
   { accountingType }: ComponentTerms,
   period: string | undefined,
   { created, present }: { created: Month; present: Month },
