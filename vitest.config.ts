@@ -39,7 +39,8 @@ const outsideNpmTest = [
   folder('compat', { globalSetup: 'test/compat/build-old-release.ts' }),
   folder('crash', LONG),
   folder('interop', LONG),
-  folder('slurm', LONG),
+  // These wait for Slurm's timers. A project with its own number of workers needs its own group.
+  folder('slurm', { ...LONG, maxWorkers: 6, sequence: { groupOrder: 1 } }),
   folder('deploy', LONG),
   folder('package', LONG),
 ];
