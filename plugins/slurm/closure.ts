@@ -3,7 +3,7 @@
 import type { Resource } from 'waldur-site-agent/plugin';
 import type { Cause } from './accounts.js';
 import type { Cluster } from './cluster.js';
-import type { Remembered } from './memory.js';
+import { CURE_OF_REFUSAL, type Remembered } from './memory.js';
 import { applyOverrides, planOverrides } from './overrides.js';
 import type { AccountTree } from './tree.js';
 
@@ -38,10 +38,19 @@ export async function setClosure(
 ): Promise<void> {
   const tree = await cluster.treeWith([resource.backendId]);
   const plan = planClosure(tree, resource, await cluster.memory.read(resource), reasons);
-  await applyOverrides(cluster, resource, plan, cause, (stored) => ({
-    closedFor: standing(stored, reasons),
-  }));
-  if (plan.toSet.length > 0 && !reasons.termination) await warnOfLoopholes(cluster, tree, resource);
+  const isApplied = await applyOverrides(cluster, resource, plan, cause, {
+    also: (stored) => ({ closedFor: standing(stored, reasons) }),
+    // After a restart the caps would count as the site's, and the account would never open.
+    onlyIfStored: reasons.limit,
+  });
+  if (!isApplied)
+    cluster.context.notices.warnOnce(
+      'A used-up limit is not enforced',
+      `The account ${resource.backendId} is not closed for its limit. A does not let this token write the record of resource ${resource.uuid}, without which a restarted agent could not open it again.`,
+      `${CURE_OF_REFUSAL} Or set enforce_limits: false.`,
+    );
+  else if (plan.toSet.length > 0 && !reasons.termination)
+    await warnOfLoopholes(cluster, tree, resource);
 }
 
 /** Slurm ignores an account's cap for a job whose QoS has that cap itself. */

@@ -59,6 +59,14 @@ export function keyOf({ account, user, partition }: Place): string {
   return `${account}|${user}|${partition}`;
 }
 
+export const CURE_OF_REFUSAL =
+  "Give the token's user the role CUSTOMER.OWNER in the provider organisation.";
+
+type Why = Pick<ProposedChange, 'reason' | 'risk' | 'isRoutine'> & {
+  /** If A refuses it, this process does not remember it either. */
+  onlyIfStored?: boolean;
+};
+
 export class Memory {
   readonly #context: BackendContext<unknown>;
   /** By resource, what A has not taken. Access must end even so. */
@@ -78,26 +86,31 @@ export class Memory {
     return this.of(resource);
   }
 
-  /** Another process may change other parts meanwhile, so `change` gets what A has when it is written. */
+  /**
+   * Another process may change other parts meanwhile, so `change` gets what A has when it is written.
+   * False if the change was dropped, for `onlyIfStored`.
+   */
   async update(
     resource: Resource,
     change: (stored: Remembered) => Partial<Remembered>,
-    { reason, risk, isRoutine }: Pick<ProposedChange, 'reason' | 'risk' | 'isRoutine'>,
-  ): Promise<void> {
+    { reason, risk, isRoutine, onlyIfStored }: Why,
+  ): Promise<boolean> {
     const { memory, notices } = this.#context;
     const changed = (stored: Remembered) => ({ ...stored, ...change(stored) });
     const before = this.of(resource);
-    if (isDeepStrictEqual(compact(changed(before)), compact(before))) return;
+    if (isDeepStrictEqual(compact(changed(before)), compact(before))) return true;
     const next = (stored: unknown) => compact(changed(this.#parse(resource, stored)));
     const result = await memory.update(resource, next, { reason, risk, isRoutine });
     if (result === 'stored') this.#unstored.delete(resource.uuid);
-    if (result !== 'refused') return;
+    if (result !== 'refused') return true;
+    if (onlyIfStored) return false;
     this.#unstored.set(resource.uuid, changed(before));
     notices.warnOnce(
       "The site's earlier values are not stored",
       `A does not let this token write the record of resource ${resource.uuid}. If the agent is restarted, it will not undo its changes to the account ${resource.backendId}.`,
-      "Give the token's user the role CUSTOMER.OWNER in the provider organisation.",
+      CURE_OF_REFUSAL,
     );
+    return true;
   }
 
   #parse({ uuid }: Resource, stored: unknown): Remembered {

@@ -91,23 +91,27 @@ export function planOverrides(tree: AccountTree, { overrides }: Remembered, aim:
   return { purpose, toSet, toRestore, during, after, isDue };
 }
 
-/** `also` is remembered together with the earlier values. */
+/** `also` is remembered together with the earlier values. False if `onlyIfStored` has stopped it. */
 export async function applyOverrides(
   cluster: Cluster,
   resource: Resource,
   { purpose, toSet, toRestore, during, after }: Plan,
   cause: Cause,
-  also?: (stored: Remembered) => Partial<Remembered>,
-): Promise<void> {
+  {
+    also,
+    onlyIfStored,
+  }: { also?: (stored: Remembered) => Partial<Remembered>; onlyIfStored?: boolean } = {},
+): Promise<boolean> {
   const withOwn = (stored: Remembered, own: Override[]) => ({
     overrides: [...stored.overrides.filter((each) => each.purpose !== purpose), ...own],
     ...also?.(stored),
   });
-  if (toSet.length > 0)
-    await cluster.memory.update(resource, (stored) => withOwn(stored, during), cause);
+  const remember = (own: Override[]) =>
+    cluster.memory.update(resource, (stored) => withOwn(stored, own), { ...cause, onlyIfStored });
+  if (toSet.length > 0 && !(await remember(during))) return false;
   await writeSettings(cluster, toSet, purpose, 'set', cause);
   await writeSettings(cluster, toRestore, purpose, 'restore', cause);
-  await cluster.memory.update(resource, (stored) => withOwn(stored, after), cause);
+  return remember(after);
 }
 
 /** One command serves all the users of an account and a partition who get the same values. */

@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { sweepRisky } from '../../src/cli/commands/apply.js';
 import { remapping } from '../../src/cli/commands/remap.js';
 import { addDays } from '../../src/engine/days.js';
+import { answer } from '../support/faults.js';
 import { removeRecord } from '../support/records.js';
 import { shareCluster, writesOf } from './support/shared-cluster.js';
 import { startSite } from './support/site.js';
@@ -191,6 +192,15 @@ describe('a limit that is used up', () => {
     site.forgetTraffic();
     expect(await isClosedOn('2025-05-03')).toBe(true);
     expect(site.tools.calls().filter(({ tool }) => tool === 'sacct')).toHaveLength(2);
+  });
+
+  test('closes nothing while the token may not write records, and says so', async () => {
+    const { site, use, isClosedOn } = await inUse();
+    await use('2025-02-11', 10);
+    site.waldur.intercept(/set_backend_metadata/, answer(403));
+    expect(await isClosedOn('2025-02-11')).toBe(false);
+    expect(JSON.stringify(site.logged(/used-up limit is not enforced/))).toMatch(/CUSTOMER.OWNER/);
+    expect(await isClosedOn('2025-03-01')).toBe(false);
   });
 
   test('stays closed through the end of a pause, and while usage cannot be read', async () => {
