@@ -1,5 +1,5 @@
 // A bill is what Slurm charged. Some of that depends on the release.
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { remapping } from '../../src/cli/commands/remap.js';
 import { recordOf } from '../support/records.js';
 import { startCluster } from './support/cluster.js';
@@ -280,6 +280,35 @@ describe('the measure', () => {
     await report();
     expect(totals()['12 gres/gpu']).toBe(20);
   });
+});
+
+test('a usage factor that was purged from the log raises no figure and closes no account', async () => {
+  const purging = await startCluster({ users: ['alice'], dbdConf: { PurgeTXNAfter: '12month' } });
+  onTestFinished(() => purging.stop());
+  const { site, resource, addJobs, report, totals } = await usageScene(purging, {
+    settings: AS_CHARGED,
+  });
+  const account = resource.backend_id;
+  await purging.sacctmgr('modify', 'account', account, 'set', 'GrpTRESMins=cpu=3000');
+  await purging.sacctmgr('add', 'qos', 'cheap', 'usagefactor=0.1');
+  await addJobs({ ...span('12-02T00:00', '12-02T10:00'), qos: 'cheap', tres: { cpu: 10 } });
+  await report();
+  expect(totals()['12 cpu']).toBe(10);
+
+  await purging.sql('truncate txn_table');
+  await purging.sacctmgr('modify', 'qos', 'cheap', 'set', 'usagefactor=0.2');
+  await purging.sql(`update txn_table set timestamp = ${Date.parse('2025-12-10') / 1000}`);
+  await report();
+  expect(totals()['12 cpu']).toBe(10);
+  expect(site.logged(/may be incomplete.*UsageFactor/)).toHaveLength(1);
+  expect(await site.once('membership_sync')).toEqual([]);
+  expect(recordOf(resource).backend?.closedFor).toBeUndefined();
+
+  await addJobs({ ...span('12-12T00:00', '12-12T10:00'), qos: 'cheap', tres: { cpu: 30 } });
+  await report();
+  expect(totals()['12 cpu']).toBe(60);
+  expect(await site.once('membership_sync')).toEqual([]);
+  expect(recordOf(resource).backend.closedFor).toEqual(['limit']);
 });
 
 describe('a month that is too large for one answer', () => {

@@ -29,6 +29,7 @@ export function chargerOf(tres: string[], ledger: Pick<Ledger, 'factorsOf'>): Ch
     if (!parts) tally.doubts.add('new QoS');
     // A suspension in a run whose factor changed is shared out over its parts.
     for (const [factor, length] of parts ?? [])
-      tally.add(charge, Math.round((length * seconds) / (span.end - span.start)), factor);
+      if (factor === undefined) tally.doubts.add('lost factor');
+      else tally.add(charge, Math.round((length * seconds) / (span.end - span.start)), factor);
   };
 }

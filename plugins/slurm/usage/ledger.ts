@@ -8,7 +8,8 @@ import { overlap, type Span } from './month.js';
 /** A usage factor in decimals, and the time from which it held. */
 interface FactorChange {
   since: number;
-  factor: string;
+  /** Undefined if the log may have lost it. */
+  factor: string | undefined;
 }
 
 const FACTOR = /^\d+(\.\d+)?$/;
@@ -56,11 +57,11 @@ export class Ledger {
   }
 
   /** Each factor that the QoS had in the span, with its seconds. Undefined for a QoS that is newer than this. */
-  factorsOf(qos: string, span: Span): [factor: string, seconds: number][] | undefined {
+  factorsOf(qos: string, span: Span): [factor: string | undefined, seconds: number][] | undefined {
     if (qos === '') return [['1', span.end - span.start]];
     return this.#factors
       .get(qos)
-      ?.map(({ since, factor }, index, all): [string, number] => [
+      ?.map(({ since, factor }, index, all): [string | undefined, number] => [
         factor,
         overlap(span, { start: since, end: all[index + 1]?.since ?? Infinity }),
       ])
@@ -72,10 +73,12 @@ export class Ledger {
     if (!factor) return;
     const isNew = action === 'Add';
     const names = isNew ? [subject] : [...subject.matchAll(/name='([^']*)'/g)].map(([, n]) => n);
+    // The log does not show how `normal` was made. Like any QoS, it begins with a factor of 1, but
+    // only a log that is never purged proves that it still had that.
+    const initial = this.config.get('PurgeTXNAfter') === 'NONE' ? '1' : undefined;
     for (const name of names.map((each = '') => folded(each))) {
-      // The log does not show how `normal` was made. Like any QoS, it begins with a factor of 1.
       const changes = this.#factors.get(name) ?? [
-        { since: -Infinity, factor: isNew ? factor : '1' },
+        { since: -Infinity, factor: isNew ? factor : initial },
       ];
       const all = [...changes, { since: Number(time), factor }];
       this.#factors.set(

@@ -37,7 +37,7 @@ export class Meter {
   /** By the resource's UUID. A resource is its account and all below it that is not another resource. */
   async read(metering: Metering): Promise<Map<string, Tally>> {
     const { resources, others = [], ledger } = metering;
-    const { clock, timeZone } = this.#cluster.context;
+    const { clock, timeZone, notices } = this.#cluster.context;
     const month = spanOf(metering.month, timeZone);
     const linked = byAccount([...resources, ...others]);
     const foreign = new Set<string>();
@@ -62,6 +62,12 @@ export class Meter {
       for (const resource of resources)
         if (mayHaveLostJobs(resource, month, jobsKeptSince, release))
           tallies.get(resource.uuid)?.doubts.add('purge');
+      if ([...tallies.values()].some(({ doubts }) => doubts.has('lost factor')))
+        notices.warnOnce(
+          'Usage of a month may be incomplete',
+          `The UsageFactor of a QoS was changed, and slurmdbd may have purged the one before. What its jobs ran in ${metering.month} before the change is not counted, and no figure of their resources is lowered on A.`,
+          "Check that month's invoices. Take PurgeTXNAfter out of slurmdbd.conf, or change a factor only as a month begins.",
+        );
       return tallies;
     }
   }

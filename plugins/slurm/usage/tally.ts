@@ -51,7 +51,7 @@ export class Tally {
   readonly byLogin = new Map<string, Sums>();
   hasJobs = false;
   /** Why the sums may be too low. */
-  readonly doubts = new Set<'purge' | 'runaway' | 'open job' | 'new QoS'>();
+  readonly doubts = new Set<'purge' | 'runaway' | 'open job' | 'new QoS' | 'lost factor'>();
   /** The jobs that the database has as running, and the controller does not. */
   readonly runaways: number[] = [];
   /** The accounts below the resource's own that have jobs in these sums. */
