@@ -19,13 +19,13 @@ const cpu = (fields) => ({
   },
 });
 
-async function setUp({ limit = 10, attributes, ...options } = {}) {
+async function setUp({ limit = 10, limits, attributes, ...options } = {}) {
   const { cluster } = shared;
   const offering = { reporting_backend: '', ...options.offering };
   const site = await startSite(cluster, { components: cpu(), ...options, offering });
   const isPrepaid = site.offering.backend_components.cpu.accounting_type === 'one';
   attributes ??= isPrepaid ? { end_date: addDays(site.state.today(), 20) } : {};
-  const resource = await site.provision({ limits: { cpu: limit }, attributes });
+  const resource = await site.provision({ limits: { cpu: limit, ...limits }, attributes });
   const account = resource.backend_id;
   return {
     site,
@@ -213,6 +213,26 @@ describe('a limit that is used up', () => {
     site.tools.hook('[ $tool != sacct ] || exit 1');
     expect(await isClosedOn('2025-03-01')).toBe(true);
     expect(site.logged(/not checked against limits/)).toHaveLength(1);
+  });
+
+  test('opens although an earlier month of another resource cannot be read', async () => {
+    const components = { ...cpu(), mem: cpu().cpu };
+    const { site, use, isClosed, isClosedOn } = await inUse({ components, limits: { mem: 0 } });
+    site.waldur.fixtures.offering.components[1].limit_period = 'total';
+    const other = await site.provision({ name: 'Other', limits: { cpu: 10, mem: 10 } });
+    await use('2025-02-11', 10);
+    expect(await isClosedOn('2025-02-11')).toBe(true);
+    other.paused = true;
+    site.tools.hook('case "$tool $*" in "sacct "*2025-02-01*) exit 1 ;; esac');
+    site.forgetTraffic();
+    expect([await isClosedOn('2025-03-01'), await isClosed(other.backend_id)]).toEqual([
+      false,
+      true,
+    ]);
+    expect(site.logged(/not checked against limits.*2025-02/)).toHaveLength(1);
+    expect(site.tools.calls().filter(({ line }) => /^sacct .*2025-02-01/.test(line))).toHaveLength(
+      1,
+    );
   });
 
   test.each([

@@ -22,6 +22,7 @@ import { capsOf, standingOf, type Cap, type Figures, type Standing } from './cap
 /** Between readings, Slurm's own limit keeps an account from going far beyond it. */
 const PRESENT_LIFETIME_MS = 10 * MINUTE;
 const ENDED_LIFETIME_MS = 6 * HOUR;
+const FAILURE_LIFETIME_MS = 5 * MINUTE;
 
 const UNKNOWN: Standing = { isUsedUp: undefined, reason: '' };
 const OPEN: Standing = { isUsedUp: false, reason: '' };
@@ -30,6 +31,8 @@ export class Spending {
   readonly #cluster: Cluster;
   readonly #meter: Meter;
   readonly #figures = new Map<string, Figures & { expiresAt: number }>();
+  /** By month, when it is next tried after a failure. */
+  readonly #retryAt = new Map<Month, number>();
 
   constructor(cluster: Cluster) {
     this.#cluster = cluster;
@@ -98,10 +101,11 @@ export class Spending {
     for (const [month, some] of groupBy(lacking, (each) => each.month)) {
       const tres = [...new Set(some.flatMap((each) => each.tres))];
       const metered = some.map(({ resource }) => resource);
-      const ledger = await readLedger();
-      const tallies = await this.#meter.read({ month, resources: metered, tres, ledger });
+      const tallies = await this.#unlessFailing(month, async () =>
+        this.#meter.read({ month, resources: metered, tres, ledger: await readLedger() }),
+      );
       for (const { resource, key } of some) {
-        const tally = tallies.get(resource.uuid);
+        const tally = tallies?.get(resource.uuid);
         if (!tally) continue;
         const { billed, doubts, fault } = tally;
         const minutes = tres.map(
@@ -116,5 +120,21 @@ export class Spending {
       }
     }
     return found;
+  }
+
+  /** A month that cannot be read holds up only the resources whose periods include it. */
+  async #unlessFailing<T>(month: Month, read: () => Promise<T>): Promise<T | undefined> {
+    const { clock, notices } = this.#cluster.context;
+    if (clock.monotonic() < (this.#retryAt.get(month) ?? -Infinity)) return undefined;
+    try {
+      return await read();
+    } catch (error) {
+      this.#retryAt.set(month, clock.monotonic() + FAILURE_LIFETIME_MS);
+      notices.warnOnce(
+        'Usage is not checked against limits',
+        `No account is closed or opened for its usage in ${month} meanwhile. ${messageOf(error)}`,
+      );
+      return undefined;
+    }
   }
 }
