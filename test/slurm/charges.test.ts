@@ -311,6 +311,25 @@ test('a usage factor that was purged from the log raises no figure and closes no
   expect(recordOf(resource).backend.closedFor).toEqual(['limit']);
 });
 
+test("what a job runs after the month's last pass is carried, so the invoices add up to the job", async () => {
+  const { site, resource, addJobs, report } = await setUp({ now: '2025-11-30T23:50:00Z' });
+  site.state.settings.invoice_grace_hours = 0;
+  const invoicedAfterPassAt = async (time) => {
+    site.clock.skip(Date.parse(time) - site.clock.now());
+    await report();
+    return ['2025-11', '2025-12'].map(
+      (month) => site.state.invoiceOf(resource, month).usage.cpu ?? 0,
+    );
+  };
+  // Each minute is a CPU-hour. The controller knows no inserted job, so its end is moved instead.
+  const [id] = await addJobs({ ...span('11-30T22:00', '11-30T23:55'), tres: { cpu: 60 } });
+  expect(await invoicedAfterPassAt('2025-11-30T23:55Z')).toEqual([115, 0]);
+  await cluster.sql(`update test_job_table set time_end = time_end + 8 * 60 where id_job = ${id}`);
+  await invoicedAfterPassAt('2025-12-01T00:05Z');
+  expect(await invoicedAfterPassAt('2025-12-01T00:35Z')).toEqual([115, 5 + 3]);
+  expect(await invoicedAfterPassAt('2025-12-01T01:05Z')).toEqual([115, 5 + 3]);
+});
+
 describe('a month that is too large for one answer', () => {
   /** Stands in for slurmdbd's limit of 3 GB, with its words. */
   const refusingAbove = (lines) => `[ $tool != sacct ] || {
