@@ -3,9 +3,9 @@
 import type { Resource } from 'waldur-site-agent/plugin';
 import type { Cause } from './accounts.js';
 import type { Cluster } from './cluster.js';
-import { CURE_OF_REFUSAL, type Remembered } from './memory.js';
-import { applyOverrides, planOverrides } from './overrides.js';
-import type { AccountTree } from './tree.js';
+import { CURE_OF_REFUSAL, placeOf, type Override, type Remembered } from './memory.js';
+import { applyOverrides, planOverrides, type Plan } from './overrides.js';
+import type { AccountTree, Association } from './tree.js';
 
 export type ClosureReason = Remembered['closedFor'][number];
 
@@ -13,7 +13,13 @@ export type ClosureReason = Remembered['closedFor'][number];
 export type Reasons = Partial<Record<ClosureReason, boolean>>;
 
 /** The first refuses new jobs, and the second holds those that wait. Running jobs go on. */
-const CAPS = ['GrpSubmitJobs', 'GrpJobs'];
+const CAPS = ['GrpSubmitJobs', 'GrpJobs'].map((field) => ({ field, value: 0 }));
+
+/**
+ * Tells a restarted agent that it closed the account for a pause, and that the site had no caps there.
+ * It is set only if A refuses the record, and is too high to hold any job back.
+ */
+const MARK = { field: 'GrpJobsAccrue', value: 987_001_789 } as const;
 
 /** Reads nothing, so it is as old as `tree` and `resource`. */
 export function isClosureDue(
@@ -22,7 +28,7 @@ export function isClosureDue(
   resource: Resource,
   reasons: Reasons,
 ): boolean {
-  const remembered = cluster.memory.of(resource);
+  const remembered = withMarked(tree, resource, cluster.memory.of(resource));
   return (
     standing(remembered, reasons).join() !== remembered.closedFor.join() ||
     planClosure(tree, resource, remembered, reasons).isDue
@@ -37,12 +43,19 @@ export async function setClosure(
   cause: Cause,
 ): Promise<void> {
   const tree = await cluster.treeWith([resource.backendId]);
-  const plan = planClosure(tree, resource, await cluster.memory.read(resource), reasons);
-  const isApplied = await applyOverrides(cluster, resource, plan, cause, {
-    also: (stored) => ({ closedFor: standing(stored, reasons) }),
-    // After a restart the caps would count as the site's, and the account would never open.
-    onlyIfStored: reasons.limit,
-  });
+  const remembered = withMarked(tree, resource, await cluster.memory.read(resource));
+  const plan = planClosure(tree, resource, remembered, reasons);
+  const apply = (chosen: Plan, onlyIfStored?: boolean) =>
+    applyOverrides(cluster, resource, chosen, cause, {
+      also: (stored) => ({ closedFor: standing(stored, reasons) }),
+      onlyIfStored,
+    });
+  const hasCaps = Object.keys(tree.account(resource.backendId)?.caps ?? {}).length > 0;
+  const mayMark = !hasCaps && standing(remembered, reasons).join() === 'pause';
+  // With neither a record nor a mark, a restarted agent takes the caps for the site's.
+  let isApplied = await apply(plan, mayMark || reasons.limit);
+  if (!isApplied && mayMark)
+    isApplied = await apply(planClosure(tree, resource, remembered, reasons, true));
   if (!isApplied)
     cluster.context.notices.warnOnce(
       'A used-up limit is not enforced',
@@ -71,14 +84,46 @@ function standing({ closedFor }: Remembered, reasons: Reasons): ClosureReason[] 
   return [...all].filter((reason) => reasons[reason] ?? closedFor.includes(reason)).sort();
 }
 
+function isMarked(association: Association | undefined): association is Association {
+  return association?.caps[MARK.field] === MARK.value;
+}
+
+/** Adds what a mark stands for, unless the closure is remembered. */
+function withMarked(
+  tree: AccountTree,
+  { backendId }: Resource,
+  remembered: Remembered,
+): Remembered {
+  const association = tree.account(backendId);
+  const { overrides } = remembered;
+  if (!isMarked(association) || overrides.some(({ purpose }) => purpose === 'closure'))
+    return remembered;
+  const marked = [...CAPS, MARK].map(({ field, value }): Override => ({
+    ...placeOf(association),
+    purpose: 'closure',
+    field,
+    earlier: null,
+    ours: [value],
+  }));
+  return {
+    ...remembered,
+    closedFor: standing(remembered, { pause: true }),
+    overrides: [...overrides, ...marked],
+  };
+}
+
 function planClosure(
   tree: AccountTree,
   { backendId }: Resource,
   remembered: Remembered,
   reasons: Reasons,
+  wantsMark = isMarked(tree.account(backendId)),
 ) {
   const association = tree.account(backendId);
-  const isClosed = association && standing(remembered, reasons).length > 0;
-  const wanted = isClosed ? CAPS.map((field) => ({ association, field, value: 0 })) : [];
+  const closedFor = standing(remembered, reasons);
+  // The mark must not open an account that is also closed for something else.
+  const values = wantsMark && closedFor.join() === 'pause' ? [...CAPS, MARK] : CAPS;
+  const wanted =
+    association && closedFor.length > 0 ? values.map((each) => ({ association, ...each })) : [];
   return planOverrides(tree, remembered, { purpose: 'closure', wanted });
 }

@@ -107,7 +107,7 @@ export class Memory {
     this.#unstored.set(resource.uuid, changed(before));
     notices.warnOnce(
       "The site's earlier values are not stored",
-      `A does not let this token write the record of resource ${resource.uuid}. If the agent is restarted, it will not undo its changes to the account ${resource.backendId}.`,
+      `A does not let this token write the record of resource ${resource.uuid}. If the agent is restarted, it may not undo its changes to the account ${resource.backendId}.`,
       CURE_OF_REFUSAL,
     );
     return true;

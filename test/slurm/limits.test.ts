@@ -117,6 +117,39 @@ test('a record that cannot be read keeps no leaver in the account', async () => 
   expect((await shared.cluster.accounts())[resource.backend_id].users).toEqual([]);
 });
 
+describe('a pause under a token that may not write records', () => {
+  async function paused(...byHand) {
+    const { cluster } = shared;
+    const { site, resource, sync } = await setUp();
+    const account = resource.backend_id;
+    if (byHand.length > 0) await cluster.sacctmgr('modify', 'account', account, 'set', ...byHand);
+    site.waldur.intercept(/set_backend_metadata/, answer(403));
+    const format = 'format=GrpSubmit,GrpJobs,GrpJobsAccrue';
+    /** Each pass is that of a restarted agent. */
+    const capsAfterPass = async (isPaused) => {
+      resource.paused = isPaused;
+      site.forgetTraffic();
+      await sync();
+      return (
+        await cluster.sacctmgr('show', 'assoc', `account=${account}`, 'user=', format)
+      )[0].join();
+    };
+    return { site, capsAfterPass };
+  }
+
+  test('ends after a restart', async () => {
+    const { site, capsAfterPass } = await paused();
+    expect(await capsAfterPass(true)).toBe('0,0,987001789');
+    expect([await capsAfterPass(true), writesOf(site.tools)]).toEqual(['0,0,987001789', []]);
+    expect(await capsAfterPass(false)).toMatch(/^,*$/);
+  });
+
+  test('does not open an account that the site had closed', async () => {
+    const { capsAfterPass } = await paused('GrpSubmitJobs=0');
+    expect([await capsAfterPass(true), await capsAfterPass(false)]).toEqual(['0,0,', '0,0,']);
+  });
+});
+
 describe('a limit that is used up', () => {
   /** A limit of 10 CPU-hours, ordered on 10 February. */
   async function inUse({ period, attributes, ...options } = {}) {
