@@ -51,8 +51,11 @@ export const linkRules: Rule[] = [
     capability: 'links',
     name: `what cannot be read makes \`${method}\` throw`,
     needs: ['cutOff'],
-    run: async (trial) =>
-      assert.equal(await whileCutOff<unknown>(trial, read), undefined, 'It gave an answer.'),
+    async run(trial) {
+      // A backend with only one location has no `recognises`, and so gives no answer either.
+      if (read === recognises && !trial.backend.links?.recognises) return;
+      assert.equal(await whileCutOff<unknown>(trial, read), undefined, 'It gave an answer.');
+    },
   })),
   {
     capability: 'links',
