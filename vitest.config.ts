@@ -10,7 +10,7 @@ const EXHAUSTIVE = [
   'test/faults/**/*.test.ts',
   'test/usage/{cheap-readings,figures,invoice-property,invoices,month-end,months,scale}.test.ts',
   'test/cost/{full-readings,history,sweeps}.test.ts',
-  'test/life/projects.test.ts',
+  'test/life/{ended,projects}.test.ts',
   'test/membership/bulk-lists.test.ts',
   'test/orders/obstacles.test.ts',
   // Every operation of the sandbox against the API's description.

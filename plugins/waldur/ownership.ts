@@ -84,7 +84,12 @@ export class Ownership {
     return objection;
   }
 
-  async objection(resource: Resource, counterpart: Counterpart): Promise<string | undefined> {
+  /** A holder that `givesWay` counts only if the marker names it. */
+  async objection(
+    resource: Resource,
+    counterpart: Counterpart,
+    givesWay?: (holder: LinkHolder) => boolean,
+  ): Promise<string | undefined> {
     const marker = markerOn(counterpart);
     if (marker === resource.uuid) return undefined;
     const holders = await this.#context.source.holdersOf(resource.backendId, 'own token');
@@ -92,7 +97,7 @@ export class Ownership {
     const marked = others.find(
       (holder) => holder.uuid === marker && (holder.isLive || endedWith(holder, counterpart)),
     );
-    const rival = marked ?? others.find(({ isLive }) => isLive);
+    const rival = marked ?? others.find((holder) => holder.isLive && !givesWay?.(holder));
     if (!rival) return undefined;
     const verdict = marked
       ? 'B made it for the latter, which alone gets its usage and may change it.'

@@ -31,10 +31,12 @@ export interface ResourceFinding {
   /** Why the resource cannot be used, or null if it can. */
   trouble?: string | null;
   /**
-   * Set if the trouble is that the counterpart has ended, or is proved to be gone.
+   * Set if the trouble is that the counterpart has ended, and the backend itself shows it so.
    * The agent then terminates the resource on A after three days.
    */
   hasEnded?: boolean;
+  /** Set if it is merely absent, which is weak proof: the termination then waits for `apply`. */
+  isMissing?: boolean;
   effectiveId?: string;
   metadata?: Record<string, unknown>;
   /**

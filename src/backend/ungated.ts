@@ -162,8 +162,10 @@ function guardDetails(details: DetailsBackend, guard: Guard): DetailsBackend {
           'closed',
         );
         // A finding may be an instance with getters, which a spread alone would lose.
-        const { trouble, hasEnded, effectiveId, metadata, limits, endDate, unmendable } = finding;
-        const read = { trouble, hasEnded, effectiveId, metadata, limits, endDate, unmendable };
+        const { trouble, hasEnded, isMissing, effectiveId, metadata } = finding;
+        const { limits, endDate, unmendable } = finding;
+        const state = { trouble, hasEnded, isMissing };
+        const read = { ...state, effectiveId, metadata, limits, endDate, unmendable };
         return { ...finding, ...read, pushEndsEarlier, pushLowersLimits, push, enforce, close };
       };
     },

@@ -55,7 +55,7 @@ function unlessEndedByOthers(error: unknown): false {
 
 type OrderChange = Pick<
   ProposedChange,
-  'kind' | 'action' | 'from' | 'to' | 'reason' | 'risk' | 'isUndoing'
+  'kind' | 'action' | 'from' | 'to' | 'reason' | 'risk' | 'needsApproval' | 'isUndoing'
 >;
 
 const TERMINATIONS = {
@@ -67,10 +67,12 @@ const TERMINATIONS = {
     action: 'Ordering the termination of a resource once more',
     reason:
       'A slow request or a failed restoration has made it erred after its termination, and A bills it again.',
+    risk: 'terminated',
   },
   'asked for': {
     action: 'Ordering the termination of a resource once more',
     reason: "Its customer's terminate order failed, and its counterpart has ended since.",
+    risk: 'terminated',
   },
   'counterpart ended': {
     action: 'Ordering the termination of a resource whose counterpart has ended',
@@ -81,7 +83,7 @@ const TERMINATIONS = {
 
 export type Termination = keyof typeof TERMINATIONS;
 
-/** Every write to A that is about an order. Each passes the gate, and the brake holds none. */
+/** Every write to A that is about an order. Each passes the gate. */
 export class OrderWrites {
   readonly #context: OfferingContext;
   readonly #waldur: WaldurClient;
@@ -344,15 +346,20 @@ export class OrderWrites {
   }
 
   /** Orders, as the provider, the termination of an erred resource. Gives the new order's UUID. */
-  terminateResource(order: OrderOrResource, why: Termination): Promise<string | Withheld> {
+  terminateResource(
+    order: OrderOrResource,
+    why: Termination,
+    needsApproval?: boolean,
+  ): Promise<string | Withheld> {
     const change: OrderChange = {
       kind: 'state',
       from: 'Erred',
       to: 'Terminating',
       ...TERMINATIONS[why],
+      needsApproval,
     };
     const path = '/api/marketplace-provider-resources/{uuid}/terminate/';
-    const body = why === 'counterpart ended' ? { attributes: FOLLOWS_COUNTERPART } : {};
+    const body = why === 'never made' ? {} : { attributes: FOLLOWS_COUNTERPART };
     const input = { path: { uuid: order.resource.uuid }, body };
     const reply = z.object({ order_uuid: field.uuid });
     return this.#apply(

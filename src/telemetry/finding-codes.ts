@@ -31,6 +31,7 @@ export const FINDING_TITLES = {
   'duplicate-link': ['Duplicate link'],
   'duplicate-project': ['Duplicate project', 'Duplicate projects found on the target'],
   'missing-on-b': ['Missing on B'],
+  'termination-held': ['A termination waits for approval'],
   'erred-on-b': ['Erred on B'],
   'stuck-resource': ['Stuck resource', 'Stuck on B'],
   'revived-resource': ['A bills a resource that was terminated'],

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { startAgent } from '../../src/agent/start.js';
+import { site, siteScene } from '../site/scene.js';
 import { answer } from '../support/faults.js';
 import { statusOf } from '../support/reports.js';
 import { dashed, HOUR, Simulation } from '../support/simulation.js';
@@ -11,6 +12,13 @@ const DAY = 24 * HOUR;
 async function passAfter(sim, ms) {
   await sim.clock.advance(ms);
   return [...(await sim.once('membership_sync')), ...(await sim.once())];
+}
+
+const sweep = (runtime) => startAgent(runtime, 'membership_sync');
+const statesOnA = (sim) => new Set(sim.a.resources.map(({ state }) => state));
+
+async function failTermination(sim, resource) {
+  sim.a.state.failOrder(await sim.a.change(resource, 'terminate'), 'The cluster is down.');
 }
 
 async function endedOnB(options) {
@@ -57,12 +65,100 @@ describe.each(RELEASES)('a resource whose counterpart has ended, on %s', (apiVer
   });
 });
 
-test('one whose counterpart is gone is terminated too', async () => {
+test.each([false, true])(
+  'one whose counterpart is merely gone waits for `apply` (its customer had asked: %s)',
+  async (wasAsked) => {
+    const { sim, resource, counterpart } = await federated();
+    if (wasAsked) await failTermination(sim, resource);
+    sim.b.state.resources.delete(counterpart);
+    for (const ms of [0, 4 * DAY]) {
+      await passAfter(sim, ms);
+      expect(resource.state).toBe('Erred');
+    }
+    expect(await statusOf(sim)).toContainEqual(expect.stringMatching(/waits for approval/));
+    await sim.command(sweep, ({ isHeld }) => isHeld);
+    await sim.once();
+    expect(resource.state).toBe('Terminated');
+  },
+);
+
+test('the order that repeats a failed termination spares a counterpart that comes back', async () => {
   const { sim, resource, counterpart } = await federated();
-  sim.b.state.resources.delete(counterpart);
+  await failTermination(sim, resource);
+  sim.b.state.setResourceState(counterpart, 'Terminated');
+  await sim.once('membership_sync');
+  sim.b.state.setResourceState(counterpart, 'OK');
+  await sim.once();
+  expect(resource.orders.map(({ state }) => state)).toEqual(['done', 'erred', 'erred']);
+  expect(counterpart.state).toBe('OK');
+});
+
+test("the agent's own order is never submitted to a backend without orders of its own", async () => {
+  const { sim, a } = siteScene();
+  const { resource } = await a.order();
+  await sim.once();
+  const account = site.accounts.get(resource.backend_id);
+  site.accounts.delete(resource.backend_id);
   await passAfter(sim, 0);
+  await passAfter(sim, 4 * DAY);
+  expect(resource.state).toBe('Erred');
+  await sim.command(sweep, ({ isHeld }) => isHeld);
+  site.accounts.set(resource.backend_id, account);
+  const submitted = [];
+  site.onSubmit = (order) => void submitted.push(order);
+  await sim.once();
+  expect([resource.state, submitted]).toEqual(['Terminated', []]);
+  expect(site.accounts.has(resource.backend_id)).toBe(true);
+});
+
+test('the brake holds many terminations that customers had asked for', async () => {
+  const sim = new Simulation({ resources: 30 });
+  for (const each of sim.a.resources) {
+    await failTermination(sim, each);
+    sim.a.state.setResourceState(each, 'Erred');
+  }
+  for (const each of sim.b.resources) each.state = 'Terminated';
+  await passAfter(sim, 0);
+  expect(statesOnA(sim)).toEqual(new Set(['Erred']));
+  await sim.command(sweep, ({ isHeld }) => isHeld);
+  await sim.once();
+  expect(statesOnA(sim)).toEqual(new Set(['Terminated']));
+});
+
+test('terminations that fall due during a pass do not slip past the brake', async () => {
+  const sim = new Simulation({ resources: 30 });
+  for (const each of sim.a.resources) sim.a.state.setResourceState(each, 'Erred');
+  for (const each of sim.b.resources) each.state = 'Terminated';
+  await passAfter(sim, 0);
+  // The first write of the next pass comes after its survey, and the days run out with it.
+  sim.a.resources[0].error_message = 'Outdated.';
+  sim.a.resources.at(-1).error_message = 'Outdated.';
+  await sim.clock.advance(3 * DAY - HOUR);
+  sim.forgetTraffic();
+  const now = sim.clock.now.bind(sim.clock);
+  sim.clock.now = () => now() + (sim.a.writes.length > 0 ? 2 * HOUR : 0);
+  await passAfter(sim, 0);
+  expect(sim.a.writes).not.toEqual([]);
+  expect(statesOnA(sim)).toEqual(new Set(['Erred']));
+});
+
+test('one whose create order failed gets three new days for a second ending', async () => {
+  const sim = new Simulation({ approve: 'manual' });
+  const order = await sim.a.order();
+  await sim.once();
+  sim.a.state.failOrder(order, 'Not wanted after all.');
+  sim.b.state.completeOrder(sim.b.orders[0]);
+  for (const [state, ms] of [
+    ['Terminated', 0],
+    ['OK', DAY],
+    ['Terminated', 3 * DAY],
+  ]) {
+    sim.b.state.setResourceState(sim.b.resources[0], state);
+    await passAfter(sim, ms);
+    expect(order.resource.state).toBe('Erred');
+  }
   await passAfter(sim, 3 * DAY + HOUR);
-  expect(resource.state).toBe('Terminated');
+  expect(order.resource.state).toBe('Terminated');
 });
 
 test('one whose restoration fails ends again at once', async () => {
@@ -153,8 +249,6 @@ test('a token that may not terminate leaves a finding, and fails no pass', async
 
 test('the brake holds many terminations, also those that are due first, until they are applied', async () => {
   const sim = new Simulation({ resources: 30 });
-  const states = () => new Set(sim.a.resources.map(({ state }) => state));
-  const sweep = (runtime) => startAgent(runtime, 'membership_sync');
   sim.b.resources[0].state = 'Terminated';
   await passAfter(sim, 0);
   for (const each of sim.b.resources) each.state = 'Terminated';
@@ -163,9 +257,9 @@ test('the brake holds many terminations, also those that are due first, until th
   await passAfter(sim, 0);
   for (const ms of [2 * DAY + HOUR, DAY]) {
     await passAfter(sim, ms);
-    expect(states()).toEqual(new Set(['Erred']));
+    expect(statesOnA(sim)).toEqual(new Set(['Erred']));
   }
   await sim.command(sweep, ({ isHeld }) => isHeld);
   await sim.once();
-  expect(states()).toEqual(new Set(['Terminated']));
+  expect(statesOnA(sim)).toEqual(new Set(['Terminated']));
 });

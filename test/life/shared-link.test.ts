@@ -87,6 +87,17 @@ test('without a marker neither gets usage or ends the counterpart, until one is 
   expect(counterpart.state).toBe('Terminated');
 });
 
+test('without a marker, two that are terminated together take the counterpart along', async () => {
+  const { sim, first, second, counterpart, terminate } = await shared();
+  counterpart.attributes = {};
+  await sim.a.change(first, 'terminate');
+  await terminate(second);
+  expect([first, second, counterpart].map(({ state }) => state)).toEqual(
+    Array(3).fill('Terminated'),
+  );
+  expect(hoursOf(first, second).filter(Boolean)).toEqual([50]);
+});
+
 test.each([
   ['has ended', ({ sim, first }) => sim.a.state.setResourceState(first, 'Terminated')],
   ['has lost its link', ({ first }) => (first.backend_id = '')],

@@ -69,11 +69,11 @@ describe.each(['7.9', '8.0', '8.1'])('on Waldur %s, nothing stays billable on A'
     },
   );
 
-  test('when B refuses to end the erred resource that its order left', async () => {
+  test.each([400, 403])('when B answers %i to ending what its order left', async (status) => {
     const made = await forwarded(apiVersion);
     made.sim.b.state.apiVersion = '8.0';
     errOnB(made, '');
-    made.sim.b.intercept(/terminate/, answer(400, ['No.']));
+    made.sim.b.intercept(/terminate/, answer(status, ['No.']));
     expect([await made.sim.once(), made.resource.state]).toEqual([[], 'Terminated']);
     expect(await statusOf(made.sim)).toContainEqual(expect.stringMatching(/^problem Orphan on B/));
   });

@@ -74,7 +74,7 @@ function detailsOf({ components }) {
       const seen = structuredClone(site.accounts);
       return ({ backendId, paused, limits: onA }) => {
         const account = seen.get(backendId);
-        if (!account) return { trouble: `The account ${backendId} is gone.`, hasEnded: true };
+        if (!account) return { trouble: `The account ${backendId} is gone.`, isMissing: true };
         const change = (changes) => async () =>
           void Object.assign(site.accounts.get(backendId), changes);
         const qos = paused ? 'paused' : 'normal';

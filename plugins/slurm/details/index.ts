@@ -60,7 +60,7 @@ function compare(
   if (obstacle) return { unmendable: [`${obstacle.reason} ${obstacle.cure ?? ''}`] };
   const account = tree.account(backendId);
   if (!account)
-    return { trouble: `The cluster has no account ${folded(backendId)}.`, hasEnded: true };
+    return { trouble: `The cluster has no account ${folded(backendId)}.`, isMissing: true };
 
   const { settings } = cluster;
   const subject = ofResource(resource);

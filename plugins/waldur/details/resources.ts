@@ -37,12 +37,9 @@ export async function inspectResources(target: Target, onB: ResourceRows, resour
         ],
       };
     const row = rows.get(uuid);
-    if (!row || row.state === 'Terminated') {
-      return {
-        trouble: `Resource ${link} is ${row ? 'terminated' : 'gone'} on the target Waldur.`,
-        hasEnded: true,
-      };
-    }
+    if (!row) return { trouble: `Resource ${link} is gone on the target Waldur.`, isMissing: true };
+    if (row.state === 'Terminated')
+      return { trouble: `Resource ${link} is terminated on the target Waldur.`, hasEnded: true };
     // An end date that it passed on would end another's counterpart.
     if (!isOwner(resource)) return {};
     const { limits, unmendable } = compareLimits(target, resource, row);

@@ -30,7 +30,7 @@ const resourceRow = z.object({
 });
 
 const MISSING_CURE =
-  'Terminate it on A, or tie it to a replacement with `waldur-site-agent link`. Otherwise the agent terminates it once it has been erred for three days.';
+  'Terminate it on A, or tie it to a replacement with `waldur-site-agent link`. Once it has been erred for three days, the agent terminates it if B shows its own as terminated, and otherwise waits for `waldur-site-agent apply`.';
 
 type ResourceRow = z.output<typeof resourceRow>;
 

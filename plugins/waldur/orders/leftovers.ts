@@ -70,6 +70,6 @@ export async function clearAway(
       () => target.waldur.create('/api/marketplace-resources/{uuid}/terminate/', input, placedRow),
     );
   } catch (error) {
-    if (!hasStatus(error, 400, 405, 409)) throw error;
+    if (!hasStatus(error, 400, 403, 405, 409)) throw error;
   }
 }

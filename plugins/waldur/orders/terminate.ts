@@ -1,4 +1,4 @@
-import { done, type Order, type Preparation } from 'waldur-site-agent/plugin';
+import { done, type LinkHolder, type Order, type Preparation } from 'waldur-site-agent/plugin';
 import { placedRow, placeOnTarget } from './changes.js';
 import { isStillborn } from './leftovers.js';
 import { markerAttributes, resourceMarkerOf } from './markers.js';
@@ -17,7 +17,10 @@ export async function prepareTerminate(
   if (!resource || resource.state === 'Terminated') return done;
   // If another resource on A has it, only A's own ends. Without the link, the marker gives no claim.
   const claimed = order.resource.backendId ? resource : { ...resource, attributes: {} };
-  if (await target.ownership.objection({ ...order.resource, backendId: link }, claimed))
+  // Holders that end together would each leave it to the other, so the lowest UUID takes it along.
+  const givesWay = ({ state, uuid }: LinkHolder) =>
+    state === 'Terminating' && uuid > order.resource.uuid;
+  if (await target.ownership.objection({ ...order.resource, backendId: link }, claimed, givesWay))
     return done;
 
   // If B has an open terminate order already, that one is followed. An erred resource may have one

@@ -1,6 +1,7 @@
 // A resource whose counterpart has ended stays erred for three days, in which it can be linked anew.
 // When they began is kept in its `backend_metadata`, so that no restart begins them again.
 import { z } from 'zod';
+import type { ResourceFinding } from '../../backend/details.js';
 import { sameId } from '../../backend/ids.js';
 import { HOUR } from '../../engine/clock.js';
 import type { OfferingContext } from '../../source/offering-context.js';
@@ -11,6 +12,10 @@ const KEY = 'site_agent_counterpart_ended';
 const WAIT_MS = 3 * 24 * HOUR;
 
 const noteSchema = z.object({ backend_id: z.string(), seen_at: z.iso.datetime() });
+
+export function isLost({ hasEnded, isMissing }: ResourceFinding): boolean {
+  return hasEnded === true || isMissing === true;
+}
 
 /** When the resource is to be terminated. Undefined until the end of its present counterpart is noted. */
 export function terminationTimeOf({ backend_id, backend_metadata }: DetailedRow) {
@@ -27,7 +32,7 @@ export async function noteEnding(context: OfferingContext, row: DetailedRow): Pr
     { [KEY]: { backend_id: row.backend_id, seen_at } },
     {
       action: 'Noting that a counterpart has ended',
-      reason: 'Unless the resource is linked anew, it is terminated on A in three days.',
+      reason: 'Unless the resource is linked anew, its termination on A falls due in three days.',
     },
   );
 }

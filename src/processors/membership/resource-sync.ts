@@ -19,7 +19,7 @@ import { errorFields, ExplainedError, messageOf } from '../../telemetry/errors.j
 import type { RecordKeeper } from '../links/keeper.js';
 import type { LocationGuard } from '../links/location.js';
 import type { Terminations } from '../orders/terminations.js';
-import { noteEnding, terminationTimeOf, withoutEnding } from './endings.js';
+import { isLost, noteEnding, terminationTimeOf, withoutEnding } from './endings.js';
 
 export interface ResourceSyncOptions {
   /** The component types in the config. */
@@ -41,6 +41,14 @@ export interface ResourceSurvey {
   atRisk: RiskyResource[];
   /** Resources that are left out of `atRisk`, as nothing is written while their order is open. */
   withOpenOrder: ReadonlySet<string>;
+  endings: Endings;
+}
+
+/** A survey settles which terminations are due, since the brake has counted no others. */
+interface Endings {
+  surveyedAt: number;
+  /** Resources that need not wait, as their last order was a termination. */
+  asked: ReadonlySet<string>;
 }
 
 /** Picks the part of a finding that a pass acts on. */
@@ -83,11 +91,16 @@ export class ResourceSync {
     const compare = await this.#inspect(rows);
     const findings = new Map<DetailedRow, ResourceFinding>();
     const found: RiskyResource[] = [];
+    const endings = { surveyedAt: this.#context.clock.now(), asked: new Set<string>() };
     for (const row of rows) {
       try {
         const finding = compare(row);
         findings.set(row, finding);
-        const writes = this.#guardedWrites(row, narrow(finding));
+        if (isLost(narrow(finding)) && isSteady(row) && (await this.#mayBeAsked(row))) {
+          endings.asked.add(row.uuid);
+          found.push(['terminated', row.uuid]);
+        }
+        const writes = this.#guardedWrites(row, narrow(finding), endings);
         for (const risk of writes.flatMap((write) => [write.risk, write.furtherRisk]))
           if (risk) found.push([risk, row.uuid]);
       } catch {
@@ -96,8 +109,8 @@ export class ResourceSync {
     }
     // Terminations fall due one after another, and the first of a flood must not pass as too few.
     if (found.some(([risk]) => risk === 'terminated'))
-      for (const [{ uuid }, { hasEnded }] of findings)
-        if (hasEnded) found.push(['terminated', uuid]);
+      for (const [{ uuid }, finding] of findings)
+        if (isLost(finding)) found.push(['terminated', uuid]);
     const withOpenOrder = await withOpenOrders(
       this.#context,
       found.map(([, uuid]) => uuid),
@@ -110,12 +123,19 @@ export class ResourceSync {
       findingOf: (row) => findings.get(row) ?? compare(row),
       atRisk: found.filter(([, uuid]) => !withOpenOrder.has(uuid)),
       withOpenOrder,
+      endings,
     };
   }
 
+  /** In doubt it counts. Its orders are read again in its turn, and a failure is reported then. */
+  #mayBeAsked({ uuid, modified }: DetailedRow): Promise<boolean> {
+    return this.#options.terminations.wasAsked(uuid, modified).catch(() => true);
+  }
+
   async sync(row: DetailedRow, survey: ResourceSurvey): Promise<void> {
-    const { resourceLock, gate } = this.#context;
-    const { effectiveId, metadata: surveyed, hasFixedMetadata, hasEnded } = survey.findingOf(row);
+    const { resourceLock } = this.#context;
+    const { effectiveId, metadata: surveyed, hasFixedMetadata } = survey.findingOf(row);
+    const hasEnded = isLost(survey.findingOf(row));
     this.#warnOfUnmendable(row, survey.findingOf(row));
 
     // A resource whose create order failed must stay erred. Marking it as OK would skip its
@@ -126,7 +146,15 @@ export class ResourceSync {
         this.#options.settleFailedCreation(row.uuid, survey.findingOf(row).trouble === null),
       ));
     if (wasNeverCreated) {
-      await this.#applyGuarded(row, survey, ({ enforce, hasEnded }) => ({ enforce, hasEnded }));
+      await this.#applyGuarded(row, survey, ({ enforce, hasEnded, isMissing }) => ({
+        enforce,
+        hasEnded,
+        isMissing,
+      }));
+      await this.#endIfAsked(row, survey);
+      const cleared = withoutEnding(row);
+      if (!hasEnded && Object.keys(cleared).length > 0)
+        await new ResourceWrites(this.#context, row).addMetadata(cleared);
       return;
     }
     // One that has erred since the list was read missed that check, so only a later pass may recover it.
@@ -136,10 +164,7 @@ export class ResourceSync {
         : finding,
     );
 
-    if (hasEnded && (row.state === 'Erred' || (row.state === 'OK' && !gate.brake.holds('erred'))))
-      await resourceLock.run(row.uuid, () =>
-        this.#options.terminations.endIfAsked(toResource(row), row.modified),
-      );
+    await this.#endIfAsked(row, survey);
 
     // What the backend has just changed may show in its metadata, which would else be a pass behind.
     const current = changed && surveyed && !hasFixedMetadata ? changed : row;
@@ -159,6 +184,14 @@ export class ResourceSync {
     await writes.stampLastSyncIfStale();
   }
 
+  async #endIfAsked(row: DetailedRow, survey: ResourceSurvey): Promise<void> {
+    const { resourceLock, gate } = this.#context;
+    if (survey.endings.asked.has(row.uuid) && (row.state === 'Erred' || !gate.brake.holds('erred')))
+      await resourceLock.run(row.uuid, () =>
+        this.#options.terminations.endIfAsked(toResource(row), survey.findingOf(row)),
+      );
+  }
+
   /** With `warns`, it also says if the limits cannot be copied, as the preview of a remap must. */
   async syncLimits(
     row: DetailedRow,
@@ -173,7 +206,8 @@ export class ResourceSync {
   async foresee(row: DetailedRow): Promise<void> {
     const finding = (await this.#inspect([row]))(row);
     this.#warnOfUnmendable(row, finding);
-    for (const write of this.#guardedWrites(row, finding)) await write.apply();
+    const endings = { surveyedAt: this.#context.clock.now(), asked: new Set<string>() };
+    for (const write of this.#guardedWrites(row, finding, endings)) await write.apply();
   }
 
   #warnOfUnmendable({ uuid }: DetailedRow, { unmendable = [] }: ResourceFinding): void {
@@ -200,7 +234,11 @@ export class ResourceSync {
     narrow: Narrow,
   ): Promise<DetailedRow | undefined> {
     const { resourceLock, gate, notices } = this.#context;
-    const expected = this.#guardedWrites(listed, narrow(survey.findingOf(listed))).filter(
+    const expected = this.#guardedWrites(
+      listed,
+      narrow(survey.findingOf(listed)),
+      survey.endings,
+    ).filter(
       ({ ignoresOrders }) => ignoresOrders === true || !survey.withOpenOrder.has(listed.uuid),
     );
     if (expected.length === 0) return undefined;
@@ -215,10 +253,10 @@ export class ResourceSync {
       const row = await findLinkedResource(this.#context, listed.uuid, detailedRow);
       if (!row) return undefined;
       const finding = narrow((await this.#inspect([row]))(row));
-      const writes = this.#guardedWrites(row, finding);
+      const writes = this.#guardedWrites(row, finding, survey.endings);
       if (writes.length === 0) return undefined;
       const elsewhere =
-        (Boolean(finding.trouble) || finding.hasEnded) &&
+        (Boolean(finding.trouble) || isLost(finding)) &&
         (await this.#options.location.obstacleFor(toResource(row)));
       if (elsewhere) {
         notices.warnOnce('A resource is left as it is', elsewhere.reason, elsewhere.cure);
@@ -235,7 +273,7 @@ export class ResourceSync {
   }
 
   /** The writes that could undo an order, or a newer change, if they rested on stale data. */
-  #guardedWrites(row: DetailedRow, finding: ResourceFinding): GuardedWrite[] {
+  #guardedWrites(row: DetailedRow, finding: ResourceFinding, endings: Endings): GuardedWrite[] {
     const { limits, endDate, push, pushEndsEarlier, pushesOnlyEndDate, enforce } = finding;
     // A pause comes first, so that no other write's failure can keep it from taking effect.
     const enforcing: GuardedWrite[] =
@@ -269,20 +307,22 @@ export class ResourceSync {
     const onA = new ResourceWrites(this.#context, row);
     const state = this.#stateWrite(row, finding, onA);
     const writes: GuardedWrite[] = state ? [state] : [];
-    if (finding.hasEnded && row.state === 'Erred') writes.push(...this.#endingWrites(row));
+    if (isLost(finding) && row.state === 'Erred')
+      writes.push(...this.#endingWrites(row, finding, endings));
     if (limits && !sameLimits(limits, row.limits))
       writes.push(onA.limits(limits, this.#causeOfLimits(toResource(row), limits)));
     if (endDate !== undefined && endDate !== row.end_date) writes.push(onA.endDate(endDate));
     return [...enforcing, ...writes, ...pushes];
   }
 
-  #endingWrites(row: DetailedRow): PendingWrite[] {
+  #endingWrites(row: DetailedRow, finding: ResourceFinding, endings: Endings): PendingWrite[] {
     const due = terminationTimeOf(row);
     if (due === undefined)
       return [{ risk: undefined, apply: () => noteEnding(this.#context, row) }];
-    if (this.#context.clock.now() < due) return [];
-    const apply = () => this.#options.terminations.end(toResource(row), 'counterpart ended');
-    return [{ risk: 'terminated', apply }];
+    if (endings.surveyedAt < due || endings.asked.has(row.uuid)) return [];
+    const apply = () =>
+      this.#options.terminations.end(toResource(row), 'counterpart ended', finding);
+    return [{ risk: 'terminated', needsApproval: finding.isMissing, apply }];
   }
 
   #causeOfLimits(resource: Resource, limits: Limits): LimitsCause {
@@ -293,9 +333,10 @@ export class ResourceSync {
 
   #stateWrite(
     row: DetailedRow,
-    { trouble, hasEnded }: ResourceFinding,
+    finding: ResourceFinding,
     onA: ResourceWrites,
   ): PendingWrite | undefined {
+    const { trouble } = finding;
     const { gate } = this.#context;
     if (!trouble)
       return trouble === null && row.state === 'Erred'
@@ -308,7 +349,7 @@ export class ResourceSync {
     }
     const marking = onA.erred(report, async () => {
       await this.#reportFinalUsage(row);
-      if (hasEnded) await noteEnding(this.#context, row);
+      if (isLost(finding)) await noteEnding(this.#context, row);
     });
     return {
       risk: marking.risk,

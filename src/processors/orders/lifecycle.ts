@@ -169,9 +169,12 @@ export class OrderLifecycle {
 
   async #prepare(order: Order, row: OrderRow): Promise<Preparation> {
     const { backend, following, supportFor } = this.#parts;
+    // The agent's own termination must not end a counterpart that has come back, so it is never
+    // submitted. A backend without orders of its own is "ready" either way, and need not be asked.
+    const isAgentsOwn = followsCounterpart(row);
+    if (isAgentsOwn && !following) return done;
     const preparation = await backend.prepare(order, supportFor(order, row));
-    // No customer asked for this order, so it must not end a counterpart that has come back.
-    return following && followsCounterpart(row) && preparation.status !== 'done'
+    return isAgentsOwn && preparation.status !== 'done'
       ? failed('The site agent ordered this as the counterpart had ended, and it is live again.')
       : preparation;
   }

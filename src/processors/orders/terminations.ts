@@ -1,3 +1,4 @@
+import type { ResourceFinding } from '../../backend/details.js';
 import { isWithheld } from '../../changes/change.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { OrderWrites, type NamedOrder, type Termination } from '../../source/order-writes.js';
@@ -5,6 +6,7 @@ import { followsCounterpart, SourceOrders, type OrderRow } from '../../source/or
 import { hasStatus } from '../../waldur/errors.js';
 
 type NamedResource = NamedOrder['resource'];
+type Proof = Pick<ResourceFinding, 'isMissing'>;
 
 /** Orders the termination of erred resources whose counterparts have ended, since A bills them. */
 export class Terminations {
@@ -23,26 +25,45 @@ export class Terminations {
   }
 
   /**
-   * For a resource whose last order is a termination. That order may have failed. Or it is done, and
+   * Whether the resource's last order is a termination. That order may have failed. Or it is done, and
    * a slow request or a failed restoration has made the resource erred since.
    */
-  async endIfAsked(resource: NamedResource, modified: number | undefined): Promise<void> {
-    const { uuid } = resource;
-    if (modified !== undefined && this.#checked.get(uuid) === modified) return;
-    const newest = (await this.#source.listOfResource(uuid)).findLast(showsIntent);
-    if (newest?.type !== 'Terminate' || (newest.state !== 'done' && newest.state !== 'erred')) {
-      this.#checked.set(uuid, modified);
-      return;
-    }
-    // The row may be older than the termination.
-    if ((await this.#source.resource(uuid)).state === 'Erred')
-      await this.end(resource, newest.state === 'done' ? 'revived' : 'asked for', newest.uuid);
+  async wasAsked(uuid: string, modified: number | undefined): Promise<boolean> {
+    if (modified !== undefined && this.#checked.get(uuid) === modified) return false;
+    if (await this.#lastTermination(uuid)) return true;
+    this.#checked.set(uuid, modified);
+    return false;
   }
 
-  async end(resource: NamedResource, why: Termination, earlierOrder?: string): Promise<void> {
+  async endIfAsked(resource: NamedResource, proof: Proof): Promise<void> {
+    const last = await this.#lastTermination(resource.uuid);
+    // The row may be older than the termination.
+    if (last && (await this.#source.resource(resource.uuid)).state === 'Erred')
+      await this.end(resource, last.state === 'done' ? 'revived' : 'asked for', proof, last.uuid);
+  }
+
+  async #lastTermination(uuid: string): Promise<OrderRow | undefined> {
+    const newest = (await this.#source.listOfResource(uuid)).findLast(showsIntent);
+    const isOver = newest?.state === 'done' || newest?.state === 'erred';
+    return isOver && newest.type === 'Terminate' ? newest : undefined;
+  }
+
+  async end(
+    resource: NamedResource,
+    why: Termination,
+    { isMissing }: Proof,
+    earlierOrder?: string,
+  ): Promise<void> {
     try {
-      const placed = await this.#writes.terminateResource({ uuid: earlierOrder, resource }, why);
+      const order = { uuid: earlierOrder, resource };
+      const placed = await this.#writes.terminateResource(order, why, isMissing);
       if (!isWithheld(placed)) this.#onOrderOpened(placed);
+      else if (isMissing)
+        this.#context.notices.warnOnce(
+          'A termination waits for approval',
+          `Resource ${resource.uuid} is erred on A, which bills it. Its counterpart is missing, which does not prove that it has ended.`,
+          'If it has ended for good, run `waldur-site-agent apply`. Otherwise bring it back, or link the resource anew.',
+        );
     } catch (error) {
       if (!hasStatus(error, 400, 403, 409)) throw error;
       this.#context.notices.warnOnce(
