@@ -38,7 +38,8 @@ export function createProcessors(runtime: Runtime, served: ServedOffering): Proc
   const { periods } = config;
   runtime.contexts.set(context.id, context);
   const location = new LocationGuard(context, served.links);
-  const keeper = served.links && new RecordKeeper(context, served.links);
+  const isImporting = served.offering.settings.resource_import_enabled;
+  const keeper = served.links && new RecordKeeper(context, served.links, { isImporting });
   const reporting = reportingOf(served);
   const usage =
     reporting &&

@@ -17,6 +17,8 @@ export interface PreparedLink {
   status: 'ready';
   /** Whether the resource's present `backendId` is a link, whose counterpart has ended or is gone. */
   replacesLink: boolean;
+  /** Another counterpart that the resource had until its link was cleared. Its usage stays invoiced. */
+  clearedLink?: string | undefined;
   /** The marker of the order that made the existing resource, if it has one. */
   sourceOrderUuid?: string | undefined;
   /**

@@ -373,7 +373,10 @@ describe('an imported resource', () => {
     const imported = await importFirst();
     expect(await sim.once('all')).toEqual([]);
     expect(imported.backend_metadata.site_agent_record.mappings).toMatchObject([
-      { factors: { node_hours: { cpu_hours: 128, gpu_hours: 4 } } },
+      {
+        factors: { node_hours: { cpu_hours: 128, gpu_hours: 4 } },
+        combine_usage: { node_hours: 'largest' },
+      },
     ]);
     expect([imported.limits, older.limits]).toEqual([{ node_hours: 20, storage_tb: 3 }, LIMITS]);
     expect([teamOf(mirror), sim.b.orders]).toEqual([['ada@idp MEMBER'], []]);

@@ -117,7 +117,7 @@ test('usage that terminated resources with the same link were invoiced for is no
   expect(invoiced).toEqual([50, 20, 30]);
 });
 
-test.each(['terminated', 'gone'])(
+test.each(['terminated', 'gone', 'unlinked'])(
   'the usage of a resource that is %s stays invoiced',
   async (fate) => {
     const { sim, a, b, addExisting, run } = scene({ billing: 'usage' });
@@ -128,6 +128,7 @@ test.each(['terminated', 'gone'])(
     use(counterpart, 50);
     await sim.once('report');
     if (fate === 'gone') b.state.resources.delete(counterpart);
+    else if (fate === 'unlinked') resource.backend_id = '';
     else counterpart.state = 'Terminated';
     use(successor, 70);
 

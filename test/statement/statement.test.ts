@@ -282,6 +282,30 @@ describe('resources', () => {
     expect((await json()).lines).toMatchObject([{ backend_price: '30.00', verdict: 'differs' }]);
   });
 
+  test('that both sides charge for by the day differ by the days of one alone', async () => {
+    const sim = priced();
+    sim.a.fixtures.plan.unit = sim.b.fixtures.plan.unit = 'day';
+    const { resource } = await sim.federate({ limits: { storage_tb: 2 } });
+    await goTo(sim, '2026-06-15T11:00:00Z');
+    sim.a.state.setResourceState(resource, 'Terminated');
+    await goTo(sim, '2026-07-05T12:00:00Z');
+    expect((await jsonOf(sim)).line('storage_tb').verdict).toBe('differs');
+  });
+
+  test('that were both invoiced for one counterpart, with nothing in their books, differ', async () => {
+    const { sim, resource, endJune, json } = await june();
+    const { offering, project, backend_id, limits } = resource;
+    sim.a.state.setResourceState(resource, 'Terminated');
+    await sim.clock.advance(60 * MINUTE);
+    sim.a.state.addResource({ offering, project, backend_id, limits, name: 'Successor' });
+    await sim.once('report');
+    await endJune();
+    expect((await json()).lines.filter(({ kind }) => kind === 'usage')).toMatchObject([
+      { invoiced: '250', verdict: 'differs' },
+      { invoiced: '250', verdict: 'agrees' },
+    ]);
+  });
+
   test('that A charges for and that have no counterpart differ', async () => {
     const sim = priced();
     const { offering, project } = sim.a.fixtures;

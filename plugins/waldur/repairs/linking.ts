@@ -74,6 +74,8 @@ export async function prepareLink(
 
   const present = parseUuid(resource.backendId);
   const replacesLink = present !== undefined && present !== row.uuid;
+  const { waldur_b_resource_uuid: shown } = resource.metadata ?? {};
+  const last = typeof shown === 'string' ? parseUuid(shown) : undefined;
   const earlier = replacesLink ? await readResource(target, present) : undefined;
   if (earlier && isLive(earlier))
     return blocked(
@@ -91,6 +93,7 @@ export async function prepareLink(
   return {
     status: 'ready',
     replacesLink,
+    clearedLink: !present && last !== row.uuid ? last && dashed(last) : undefined,
     sourceOrderUuid: markerOf({ type: 'Create', attributes: row.attributes, request_comment: '' }),
     linkProject: home && (() => linkProject(target, project, home)),
     notes: [...offeringNotes(target, row), ...(home ? await neighbourNotes(target, row) : [])],

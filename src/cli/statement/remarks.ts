@@ -1,4 +1,5 @@
 /** The sentences that go with a statement's figures, in each of its forms. */
+import { countOf } from '../../changes/wording.js';
 import type { Line } from '../../inspection/statement/lines.js';
 import type { OfferingStatement, Statement } from '../../inspection/statement/statement.js';
 
@@ -22,12 +23,18 @@ export function conclusionOf({ offerings, isProved }: Statement): string {
       ? []
       : `${length.toLocaleString('en')} ${length === 1 ? `line ${one}` : `lines ${many}`}.`;
   };
+  const uncompared = lines.filter(
+    ({ verdict, kind }) => verdict === 'not compared' && kind !== 'fee' && kind !== 'credit',
+  ).length;
   const isIncomplete = offerings.some(({ problems }) => problems.length > 0);
   const agreement = lines.length > 0 ? 'No quantity differs.' : 'Nothing was used or invoiced.';
   return [
     isProved ? agreement : [],
     count('differs', 'differs, with no carry to explain it', 'differ, with no carry to explain it'),
     count('unknown', 'could not be checked', 'could not be checked'),
+    uncompared > 0
+      ? `${countOf(uncompared, 'line')} for a quantity ${uncompared === 1 ? 'is' : 'are'} not compared.`
+      : [],
     count('carried', 'has a carry', 'have a carry'),
     lines.some(({ verdict, margin }) => verdict === 'carried' && margin)
       ? 'A carry moves its price, and so a part of the margin, to the later month.'

@@ -193,9 +193,10 @@ function judgeUsage(facts: Facts, slot: Slot, figures: ReturnType<typeof usageOf
   return { verdict: waived.isZero() ? 'agrees' : 'waived', due };
 }
 
-/** The limit that items charge for, so that a plan by the day compares with one by the month. */
-function limitChargedBy(charges: Charge[]): Decimal {
-  const days = charges.reduce((sum, charge) => sum + (charge.days ?? 0), 0);
+const daysOf = (charges: Charge[]) => charges.reduce((sum, { days = 0 }) => sum + days, 0);
+
+/** The limit that items charge for over so many days, so that a plan by the day compares with one by the month. */
+function limitChargedBy(charges: Charge[], days = daysOf(charges)): Decimal {
   return charges.reduce(
     (sum, { quantity, limitUnits = 1, days: own }) =>
       sum.plus(Exact.mul(quantity, limitUnits).div(own ? days : 1)),
@@ -220,13 +221,14 @@ function judgeLimit(facts: Facts, { component, kind, charges }: Slot): Judgement
         .filter(([each]) => each === target)
         .map(([, factor]) => limitChargedBy(charged(facts.charges, type)).times(factor)),
     );
+  const days = daysOf(charges);
   const [shortfall = ZERO] = shares.flatMap(([target, factor]) => {
-    const gap = limitChargedBy(charged(bill?.charges, target)).minus(
-      Exact.sum(0, ...orderedOn(target)),
-    );
-    return gap.abs().toDecimalPlaces(4).lessThan(1) ? [] : gap.div(factor);
+    // Where both sides charge by the day, a day that only one of them charges for is a difference.
+    const gap = limitChargedBy(charged(bill?.charges, target), days || undefined)
+      .minus(Exact.sum(0, ...orderedOn(target)))
+      .toDecimalPlaces(4);
+    return gap.greaterThan(-1) && gap.lessThanOrEqualTo(0) ? [] : gap.div(factor);
   });
-  const days = charges.reduce((sum, charge) => sum + (charge.days ?? 0), 0);
   const due = quantityOf(charges).plus(shortfall.times(Math.max(1, days)));
   return { verdict: shortfall.isZero() ? 'agrees' : 'differs', due: Exact.max(0, due) };
 }

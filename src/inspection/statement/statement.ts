@@ -109,8 +109,9 @@ export async function readStatement(
     if (resource.backendId === '') return NO_USAGE;
     const next = successors.get(resource.uuid);
     const totals = next && usageBefore(next, month);
-    if (next && totals && (!cameLater(next, month) || Object.keys(totals).length > 0))
-      return { ...NO_USAGE, totals };
+    // Where nothing says how the two shared the month, the successor has all of it.
+    if (next && (!cameLater(next, month) || Object.keys(totals ?? {}).length > 0))
+      return { ...NO_USAGE, totals: totals ?? {} };
     if (reading === 'failed') return 'failed';
     const usage = reading(resource);
     if (!usage)

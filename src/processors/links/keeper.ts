@@ -9,6 +9,7 @@ import { eachAtOnce } from '../../engine/each.js';
 import { lazy } from '../../engine/lazy.js';
 import { tryAgain, worstOf, type Outcome } from '../../engine/outcome.js';
 import type { OfferingContext } from '../../source/offering-context.js';
+import { SourceOrders } from '../../source/orders.js';
 import { RECORDS_CURE, RecordWrites } from '../../source/records.js';
 import {
   getResource,
@@ -21,6 +22,8 @@ import {
 import { ExplainedError } from '../../telemetry/errors.js';
 import type { LocationGuard } from './location.js';
 
+/** An older resource may have been imported through the Python agent, and sold on its terms. */
+const NEWLY_IMPORTED_MS = 24 * HOUR;
 const STORING = "Storing a resource's mapping";
 const SETTLE_CURE =
   "If today's mapping is right for it, run `waldur-site-agent apply`, or `remap` to leave earlier months alone. If not, put the old factors back into the config until it has its record.";
@@ -30,8 +33,10 @@ export class RecordKeeper {
   readonly #context: OfferingContext;
   readonly links: LinkBackend;
   readonly writes: RecordWrites;
+  readonly #isImporting: boolean;
 
-  constructor(context: OfferingContext, links: LinkBackend) {
+  constructor(context: OfferingContext, links: LinkBackend, { isImporting = false } = {}) {
+    this.#isImporting = isImporting;
     this.#context = context;
     this.links = links;
     this.writes = new RecordWrites(context);
@@ -107,7 +112,8 @@ export class RecordKeeper {
         }
         const limits = (await locate())(resource);
         if (!limits || !this.isUnsettled(resource)) return;
-        await resourceLock.run(row.uuid, () => this.#adoptOne(resource, limits));
+        const mapping = (await this.#isNewlyImported(resource)) ? mappings.forNew : mappings.forOld;
+        await resourceLock.run(row.uuid, () => this.#adoptOne(resource, limits, mapping));
       } catch (error) {
         failures.set(row.uuid, tryAgain(error));
       } finally {
@@ -130,6 +136,14 @@ export class RecordKeeper {
     queue.add({ key: `${id}/records`, lane: `${id}/start`, log, periodMs: HOUR, run });
   }
 
+  /** An import stores no record. Unlike an order that a customer has placed, its order has no plan. */
+  async #isNewlyImported({ uuid, createdAt = 0 }: Resource): Promise<boolean> {
+    const isNew = this.#context.clock.now() - createdAt < NEWLY_IMPORTED_MS;
+    if (!this.#isImporting || !isNew) return false;
+    const orders = await new SourceOrders(this.#context, undefined).listOfResource(uuid);
+    return orders.some(({ type, plan_uuid }) => type === 'Create' && !plan_uuid);
+  }
+
   /** Stores what the config says where the record is silent, so that a later edit cannot change it. */
   async #settle(resource: Resource): Promise<void> {
     const { mappings } = this.#context;
@@ -149,7 +163,7 @@ export class RecordKeeper {
     );
   }
 
-  async #adoptOne(resource: Resource, onBackend: Limits): Promise<void> {
+  async #adoptOne(resource: Resource, onBackend: Limits, mapping: StoredMapping): Promise<void> {
     const { mappings, notices } = this.#context;
     const agrees =
       this.links.limitsAgree?.(onBackend, resource) ??
@@ -166,10 +180,10 @@ export class RecordKeeper {
     const difference = `Its limits are ${JSON.stringify(resource.limits)} on A and ${JSON.stringify(onBackend)} on the backend, which do not agree under today's mapping.`;
     // Somebody may have remapped it since the list was read.
     const settled = (stored: LinkRecord | undefined) =>
-      stored?.mappings.length ? stored : this.recordWith([mappings.forOld]);
+      stored?.mappings.length ? stored : this.recordWith([mapping]);
     const isStored = await this.writes.update(resource, settled, {
       action: STORING,
-      ...mappingChange(undefined, mappings.forOld),
+      ...mappingChange(undefined, mapping),
       reason: agrees ? 'Its limits agree under this mapping.' : difference,
       needsApproval: !agrees,
     });

@@ -27,8 +27,8 @@ import { quietPeriod, repaired, type RepairParts, type RepairResult } from './re
 
 interface LinkParts extends RepairParts {
   keeper: RecordKeeper | undefined;
-  /** Stores what the present counterpart has used. False if that cannot be done. */
-  keepUsage: ((resourceUuid: string) => Promise<boolean>) | undefined;
+  /** Stores what the earlier counterpart has used. False if that cannot be done. */
+  keepUsage: ((resourceUuid: string, backendId: string) => Promise<boolean>) | undefined;
   /** Stores what terminated resources were invoiced for with the new counterpart. Likewise. */
   keepTakenOver:
     | ((resourceUuid: string, backendId: string, predecessors: Resource[]) => Promise<boolean>)
@@ -71,8 +71,8 @@ export class Linking {
     const isLinked = sameId(resource.backendId, backendId);
 
     if (!isLinked || !recordOf(resource)) await this.#storeRecord(resource, creation !== undefined);
-    const replacesUsed = prepared.replacesLink && !creation;
-    if (replacesUsed && (await this.#parts.keepUsage?.(resource.uuid)) === false)
+    const earlier = prepared.replacesLink ? resource.backendId : prepared.clearedLink;
+    if (earlier && !creation && (await this.#parts.keepUsage?.(resource.uuid, earlier)) === false)
       return blocked(
         "The earlier counterpart's usage cannot be stored, and would go off the invoice.",
         RECORDS_CURE,
@@ -137,7 +137,8 @@ export class Linking {
       (await location.obstacleFor(replacesLink ? resource : { ...resource, backendId: '' }));
     if (obstacle) return obstacle;
 
-    if (replacesLink) note("The new counterpart's usage is added to the earlier one's on A.");
+    if (replacesLink || prepared.clearedLink)
+      note("The new counterpart's usage is added to the earlier one's on A.");
     const { predecessors } = rivals;
     for (const { name, uuid } of predecessors)
       note(

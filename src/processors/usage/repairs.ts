@@ -75,8 +75,9 @@ export class UsageRepairs {
   }
 
   /** Call before a resource's link is replaced. False if its usage could not be stored. */
-  async keepFormerUsage(uuid: string): Promise<boolean> {
-    const resource = toReported(await getResource(this.#parts.context, uuid, reportedRow));
+  async keepFormerUsage(uuid: string, backendId: string): Promise<boolean> {
+    const row = await getResource(this.#parts.context, uuid, reportedRow);
+    const resource = { ...toReported(row), backendId };
     const usage = await readFormerUsage(this.#parts.context, this.#parts.options, resource);
     if (Object.keys(usage).length === 0) return true;
     this.#relinked = resource;
