@@ -5,7 +5,7 @@ import type { Cause } from './accounts.js';
 import type { Cluster } from './cluster.js';
 import { CURE_OF_REFUSAL, placeOf, type Override, type Remembered } from './memory.js';
 import { applyOverrides, planOverrides, type Plan } from './overrides.js';
-import type { AccountTree, Association } from './tree.js';
+import type { AccountTree } from './tree.js';
 
 export type ClosureReason = Remembered['closedFor'][number];
 
@@ -84,10 +84,6 @@ function standing({ closedFor }: Remembered, reasons: Reasons): ClosureReason[] 
   return [...all].filter((reason) => reasons[reason] ?? closedFor.includes(reason)).sort();
 }
 
-function isMarked(association: Association | undefined): association is Association {
-  return association?.caps[MARK.field] === MARK.value;
-}
-
 /** Adds what a mark stands for, unless the closure is remembered. */
 function withMarked(
   tree: AccountTree,
@@ -96,7 +92,10 @@ function withMarked(
 ): Remembered {
   const association = tree.account(backendId);
   const { overrides } = remembered;
-  if (!isMarked(association) || overrides.some(({ purpose }) => purpose === 'closure'))
+  if (
+    association?.caps[MARK.field] !== MARK.value ||
+    overrides.some(({ purpose }) => purpose === 'closure')
+  )
     return remembered;
   const marked = [...CAPS, MARK].map(({ field, value }): Override => ({
     ...placeOf(association),
@@ -117,7 +116,9 @@ function planClosure(
   { backendId }: Resource,
   remembered: Remembered,
   reasons: Reasons,
-  wantsMark = isMarked(tree.account(backendId)),
+  wantsMark = remembered.overrides.some(
+    ({ purpose, field }) => purpose === 'closure' && field === MARK.field,
+  ),
 ) {
   const association = tree.account(backendId);
   const closedFor = standing(remembered, reasons);
