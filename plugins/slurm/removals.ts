@@ -25,6 +25,8 @@ interface Census {
   unclear: string[];
   /** slurmdbd's, such as 241105 for 24.11.5. NaN if it does not say. */
   release: number;
+  /** sacctmgr's, which may be older, since a site upgrades slurmdbd first. */
+  clientRelease: number;
 }
 
 const FIELDS = ['Cluster', 'Account', 'ParentName', 'User', 'Partition'];
@@ -36,7 +38,7 @@ const MOST_NAMED = 10;
 /** Every command that would remove the object would remove something else too. */
 export class NoSafeRemoval extends SlurmRefusal {
   readonly cure =
-    'Upgrade slurmdbd to 24.05.4 or later, or remove it by hand and add again what Slurm takes along.';
+    'Upgrade slurmdbd and sacctmgr to 24.05.4 or later, or remove it by hand and add again what Slurm takes along.';
 
   constructor(readonly reason: string) {
     super(reason, '');
@@ -95,7 +97,7 @@ function commandFor(cluster: Cluster, removal: Removal, census: Census): string[
       ...onCluster,
       ...(partition === undefined ? [] : naming([partition])),
     ];
-  if (!(census.release >= FIRST_WITH_EXACT_REMOVAL))
+  if (!(Math.min(census.release, census.clientRelease) >= FIRST_WITH_EXACT_REMOVAL))
     throw new NoSafeRemoval(
       `This release of Slurm cannot remove ${objectOf(removal)} without ${some(strangers)}, so it is only closed to jobs.`,
     );
@@ -170,7 +172,6 @@ async function takeCensus({ tools }: Cluster): Promise<Census> {
   const query = ['assoc', 'WOPLimits', `format=${FIELDS.join(',')}`];
   const { rows: lines, config } = await tools.showWithConfig(query);
   const isWhole = (line: string[]) => line.length === FIELDS.length;
-  const [, ...digits] = /^(\d+)\.(\d+)\.(\d+)/.exec(config.get('SLURM_VERSION') ?? '') ?? [];
   return {
     rows: lines
       .filter(isWhole)
@@ -178,8 +179,14 @@ async function takeCensus({ tools }: Cluster): Promise<Census> {
         ...{ cluster, account, parent, user, partition },
       })),
     unclear: lines.filter((line) => !isWhole(line)).map((line) => line.join('|')),
-    release: parseInt(digits.map((part) => part.padStart(2, '0')).join(''), 10),
+    release: releaseOf(config.get('SLURMDBD_VERSION')),
+    clientRelease: releaseOf(config.get('SLURM_VERSION')),
   };
+}
+
+function releaseOf(version = ''): number {
+  const [, ...digits] = /^(\d+)\.(\d+)\.(\d+)/.exec(version) ?? [];
+  return parseInt(digits.map((part) => part.padStart(2, '0')).join(''), 10);
 }
 
 function reportLoss({ context }: Cluster, removal: Removal, lost: string[]): void {

@@ -87,13 +87,16 @@ describe('names that look alike', () => {
     expect(await users()).toContain('a_climate/j_doe');
   });
 
-  test('on a release without a safe command, the account is closed and the order waits', async () => {
+  test.each([
+    ['23.11.10', '24.11.5'],
+    ['24.11.5', '23.02.7'],
+    ['unknown', '23.02.7'],
+  ])('slurmdbd %s with sacctmgr %s has no safe command, so the order waits', async (dbd, own) => {
     const { cluster, site, terminate, users } = await setUp();
     const resource = await site.link({ name: 'gpu_test', logins: ['ada'] });
     await site.link({ name: 'gpu-test', logins: ['ada'] });
-    cluster.hook(
-      `[ "$2" != -n ] || { real "$@" | sed -E 's/(SLURM_VERSION +=).*/\\1 23.11.10/'; exit; }`,
-    );
+    const edit = `s/(SLURMDBD_VERSION +=).*/\\1 ${dbd}/; s/(SLURM_VERSION +=).*/\\1 ${own}/`;
+    cluster.hook(`[ "$2" != -n ] || { real "$@" | sed -E '${edit}'; exit; }`);
     expect(await terminate(resource)).toBe('executing');
     expect(site.logged(/cannot remove ada .* without test\/a_gpu-test\/ada/)).toHaveLength(1);
     expect(await users()).toEqual(['a_gpu-test/ada', 'a_gpu_test/ada']);
