@@ -156,6 +156,23 @@ test('a login with @ is added and removed', async () => {
 });
 
 describe('a leaver', () => {
+  test('stops coordinating accounts of the resource in which they are no user', async () => {
+    const { cluster, site, sync } = await setUp();
+    const { sacctmgr } = cluster;
+    await site.link({ logins: ['ada', 'grace'] });
+    await sacctmgr('add', 'account', 'team', 'parent=a_climate');
+    await sacctmgr('add', 'account', 'physics');
+    await sacctmgr('add', 'user', 'ada,bob', 'account=physics');
+    await sacctmgr('add', 'user', 'bob', 'account=team');
+    await sacctmgr('add', 'coordinator', 'account=team,physics', 'names=ada,grace');
+    await sacctmgr('add', 'coordinator', 'account=a_climate', 'names=bob');
+    site.leave('ada');
+    await sync();
+    const roles = await sacctmgr('show', 'user', 'ada,bob,grace', 'withcoord', 'format=user,coord');
+    expect(Object.fromEntries(roles)).toEqual({ ada: 'physics', bob: '', grace: 'physics,team' });
+    expect(site.logged(/still a coordinator/)).toEqual([]);
+  });
+
   test('loses only those tasks and components that are in the account', async () => {
     const { cluster, site, sync, queue, submit, terminate } = await setUp();
     await site.link({ logins: ['ada'] });

@@ -71,7 +71,7 @@ export class AccountSync {
       // None of these may hold up another.
       const outcomes: Outcome[] = [];
       for (const [account, logins] of due.leavers)
-        outcomes.push(await this.#revoke(account, logins).catch(tryAgain));
+        outcomes.push(await this.#revoke(account, logins, accounts).catch(tryAgain));
       if (state === 'Terminating') return worstOf(outcomes);
       outcomes.push(await this.#grant(due).then(() => done, tryAgain));
       outcomes.push(await this.#settle(due, accounts).then(() => done, tryAgain));
@@ -160,12 +160,12 @@ export class AccountSync {
     return false;
   }
 
-  async #revoke(account: string, leavers: string[]): Promise<Outcome> {
+  async #revoke(account: string, leavers: string[], subtree: string[]): Promise<Outcome> {
     const { cluster, resource } = this.#parts;
     const [logins, unsafe] = [leavers.filter(isLogin), leavers.filter((login) => !isLogin(login))];
     if (logins.length > 0) {
       const cause = { subject: ofResource(resource), reason: await this.#whyRemoved(logins) };
-      await removeUsers(cluster, { resource, account, logins, cause });
+      await removeUsers(cluster, { resource, account, subtree, logins, cause });
     }
     if (unsafe.length === 0) return done;
     return failed(

@@ -3,52 +3,65 @@ import type { Cause } from '../accounts.js';
 import { SlurmRefusal, type Cluster } from '../cluster.js';
 import { folded, loginList, nameList } from '../names.js';
 
-/** Those of these logins who have the role in the account, or in one above it. */
-async function coordinatorsAmong({ tools }: Cluster, account: string, logins: string[]) {
-  const query = ['account', `name=${nameList(account)}`, 'WithCoordinators'];
+/** By account, those of these logins who have the role in it, or in one above it. */
+async function coordinatorsAmong({ tools }: Cluster, accounts: string[], logins: string[]) {
+  const query = ['account', `name=${nameList(accounts)}`, 'WithCoordinators'];
   const rows = await tools.show([...query, 'format=Account,Coordinators']);
-  const all = rows.flatMap(([, names = '']) => folded(names).split(','));
-  return logins.filter((login) => all.includes(folded(login)));
+  return new Map(
+    rows.map(([account = '', names = '']) => {
+      const all = folded(names).split(',');
+      return [account, logins.filter((login) => all.includes(folded(login)))];
+    }),
+  );
 }
 
-/** Ends the role first, since a coordinator could undo what `leave` does. */
+/** Ends the roles first, since a coordinator could undo what `leave` does. Name parents first. */
 export async function withoutRole(
   cluster: Cluster,
-  account: string,
+  accounts: string[],
   logins: string[],
   cause: Cause,
   leave: () => Promise<void>,
 ): Promise<void> {
-  const users = await coordinatorsAmong(cluster, account, logins);
-  if (users.length === 0) return leave();
-  const left = () => coordinatorsAmong(cluster, account, users);
-  const action = "Ending coordinators' role in a Slurm account";
-  const isRefused = await cluster
-    .write(
-      { ...cause, kind: 'role', action, part: { account }, from: { users }, to: null },
-      {
-        args: [
-          'remove',
-          'coordinator',
-          `account=${nameList(account)}`,
-          `names=${loginList(users)}`,
-        ],
-        isDone: async () => (await left()).length === 0,
-      },
-    )
-    .then(
-      () => false,
-      (error: unknown) => {
-        if (error instanceof SlurmRefusal) return true;
-        throw error;
-      },
-    );
+  const refused: string[] = [];
+  let roles = await coordinatorsAmong(cluster, accounts, logins);
+  for (const account of accounts) {
+    const users = roles.get(account) ?? [];
+    if (users.length === 0) continue;
+    const action = "Ending coordinators' role in a Slurm account";
+    await cluster
+      .write(
+        { ...cause, kind: 'role', action, part: { account }, from: { users }, to: null },
+        {
+          args: [
+            'remove',
+            'coordinator',
+            `account=${nameList(account)}`,
+            `names=${loginList(users)}`,
+          ],
+          async isDone() {
+            // What the accounts below had inherited has gone too.
+            roles = await coordinatorsAmong(cluster, accounts, logins);
+            return !roles.get(account)?.length;
+          },
+        },
+      )
+      .catch((error: unknown) => {
+        if (!(error instanceof SlurmRefusal)) throw error;
+        refused.push(account);
+      });
+  }
   await leave();
+  if (refused.length === 0) return;
   // The role may have come with the association, from an account's flag UsersAreCoords.
-  for (const login of isRefused ? await left() : [])
-    cluster.context.notices.warnOnce(
-      'A leaver is still a coordinator',
-      `${login} has left the account ${account}, but coordinates an account above it.`,
-      `See which with \`sacctmgr show user ${login} withcoord\`, and end the role if they should not have it.`,
-    );
+  const left = await coordinatorsAmong(cluster, refused, logins);
+  for (const login of logins) {
+    const account = refused.find((each) => left.get(each)?.includes(login));
+    if (account)
+      cluster.context.notices.warnOnce(
+        'A leaver is still a coordinator',
+        `${login} has left the account ${account}, but coordinates an account above it.`,
+        `See which with \`sacctmgr show user ${login} withcoord\`, and end the role if they should not have it.`,
+      );
+  }
 }

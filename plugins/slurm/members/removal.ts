@@ -12,14 +12,16 @@ export interface Departure {
   resource: Resource;
   /** The resource's account, or one below it. */
   account: string;
+  /** All of the resource's accounts, parents first. One can coordinate any without being its user. */
+  subtree: string[];
   logins: string[];
   cause: Cause;
 }
 
 /** Takes people out of an account, and cancels their jobs in it. */
 export function removeUsers(cluster: Cluster, departure: Departure): Promise<void> {
-  const { account, logins, cause } = departure;
-  return withoutRole(cluster, account, logins, cause, () => removeWithJobs(cluster, departure));
+  const { subtree, logins, cause } = departure;
+  return withoutRole(cluster, subtree, logins, cause, () => removeWithJobs(cluster, departure));
 }
 
 async function removeWithJobs(cluster: Cluster, { resource, account, logins, cause }: Departure) {

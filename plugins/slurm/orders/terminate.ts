@@ -77,7 +77,7 @@ async function end(cluster: Cluster, tree: AccountTree, resource: Resource, caus
   // Without users there are no jobs.
   if (logins.length > 0) {
     await setClosure(cluster, resource, { termination: true }, cause);
-    await withoutRole(cluster, name, logins, cause, async () => {
+    await withoutRole(cluster, [name], logins, cause, async () => {
       await cancelJobs(cluster, await listJobs(cluster, [name]), cause);
       const users = new AssociationWrites(cluster, name, cause.subject);
       await users.remove(logins, cause.reason, { waitsForJobs: true });
