@@ -156,6 +156,29 @@ test('a login with @ is added and removed', async () => {
 });
 
 describe('a leaver', () => {
+  const COMMON = { settings: { default_account_policy: 'common' } };
+
+  test('keeps the placeholder, and so the rights that the site gave', async () => {
+    const { cluster, site, sync, users } = await setUp(COMMON);
+    const { sacctmgr } = cluster;
+    const logins = ['ada', 'bob', 'eve'];
+    for (const login of logins) site.join(login);
+    await site.provision();
+    await sacctmgr('add', 'account', 'physics');
+    await sacctmgr('modify', 'user', 'ada', 'set', 'AdminLevel=Operator');
+    await sacctmgr('add', 'coordinator', 'account=physics', 'names=bob');
+    await sacctmgr('add', 'coordinator', 'account=a_climate', 'names=eve');
+    for (const login of logins) site.leave(login);
+    await sync();
+    expect(await users()).toEqual([]);
+    expect(
+      await sacctmgr('show', 'user', logins.join(), 'withcoord', 'format=user,adminlevel,coord'),
+    ).toEqual([
+      ['ada', 'Operator', ''],
+      ['bob', 'None', 'physics'],
+    ]);
+  });
+
   test('stops coordinating accounts of the resource in which they are no user', async () => {
     const { cluster, site, sync } = await setUp();
     const { sacctmgr } = cluster;

@@ -117,7 +117,10 @@ export class AssociationWrites {
     if (last.length === 0) return;
     const there = (await this.#cluster.treeWith([common])).usersOf(common);
     const ours = new Set(there.filter(isPlaceholder).map(({ user }) => folded(user)));
-    const due = last.filter((login) => ours.has(folded(login)));
+    const holders = last.filter((login) => ours.has(folded(login)));
+    if (holders.length === 0) return;
+    const privileged = await this.#privilegedAmong(holders);
+    const due = holders.filter((login) => !privileged.has(folded(login)));
     if (due.length === 0) return;
     await new AssociationWrites(this.#cluster, common, this.#subject)
       .#removeHere(due, reason, false)
@@ -125,6 +128,17 @@ export class AssociationWrites {
         // It takes no jobs, so it must not keep them in an account that does.
         if (!(error instanceof SlurmRefusal)) throw error;
       });
+  }
+
+  /** Slurm deletes a user with their last association, and with them the rights that the site gave. */
+  async #privilegedAmong(logins: string[]): Promise<Set<string>> {
+    const query = ['user', `name=${loginList(logins)}`, 'WithCoord'];
+    const rows = await this.#cluster.tools.show([...query, 'format=User,AdminLevel,Coordinators']);
+    const privileged = rows.filter(
+      ([, level, accounts = '']) =>
+        level !== 'None' || accounts.split(',').some((name) => name && name !== this.#account),
+    );
+    return new Set(privileged.map(([user = '']) => folded(user)));
   }
 
   /** Removes all of their associations with the account. */
