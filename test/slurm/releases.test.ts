@@ -196,6 +196,32 @@ describe('a leaver', () => {
     expect(site.logged(/still a coordinator/)).toEqual([]);
   });
 
+  test("whom staff have added to the site's account gets that as the default", async () => {
+    const { cluster, site, sync, submit } = await setUp(COMMON);
+    const { sacctmgr } = cluster;
+    const [logins, sea] = [['ada', 'bob', 'eve'], site.addProject('Sea')];
+    for (const login of logins) site.join(login);
+    site.join('eve', sea);
+    await site.provision();
+    await site.provision({ name: 'Ocean', project: sea });
+    await sacctmgr('add', 'account', 'physics');
+    await sacctmgr('add', 'user', logins.join(), 'account=physics');
+    await sacctmgr('modify', 'user', 'bob', 'set', 'AdminLevel=Operator');
+    for (const login of logins) site.leave(login);
+    await sync();
+    const format = 'format=user,defaultaccount,account';
+    const rows = await sacctmgr('show', 'user', logins.join(), 'withassoc', format);
+    expect(rows.map((row) => row.join(' ')).sort()).toEqual([
+      'ada physics physics',
+      'bob physics physics',
+      'bob physics root',
+      'eve root a_ocean',
+      'eve root physics',
+      'eve root root',
+    ]);
+    await submit('ada', '--hold');
+  });
+
   test('loses only those tasks and components that are in the account', async () => {
     const { cluster, site, sync, queue, submit, terminate } = await setUp();
     await site.link({ logins: ['ada'] });

@@ -102,32 +102,50 @@ export class AssociationWrites {
   }
 
   /**
-   * A placeholder goes with its user's last other association. It goes first, since no later pass
+   * A placeholder goes with its user's last account of a resource. It goes first, since no later pass
    * would find it without that one.
    */
   async #removePlaceholders(logins: string[], reason: string): Promise<void> {
     const { default_account: common } = this.#cluster.settings;
     const users = await this.#accountsOf(logins);
-    const last = logins.filter((login) => {
-      const others = users.get(folded(login))?.accounts.filter((name) => name !== this.#account);
-      return (
-        others?.join() === common && users.get(folded(login))?.accounts.includes(this.#account)
-      );
-    });
+    const accountsOf = (login: string) => users.get(folded(login))?.accounts ?? [];
+    const othersOf = (login: string) =>
+      accountsOf(login).filter((name) => name !== this.#account && name !== common);
+    const inBoth = logins.filter((login) =>
+      [this.#account, common].every((name) => accountsOf(login).includes(name)),
+    );
+    const ofSite = await this.#sitesAmong(inBoth.flatMap(othersOf));
+    const last = inBoth.filter((login) => othersOf(login).every((name) => ofSite.has(name)));
     if (last.length === 0) return;
-    const there = (await this.#cluster.treeWith([common])).usersOf(common);
-    const ours = new Set(there.filter(isPlaceholder).map(({ user }) => folded(user)));
-    const holders = last.filter((login) => ours.has(folded(login)));
+    const placed = (await this.#cluster.treeWith([common])).usersOf(common);
+    const opened = placed.filter((each) => !isPlaceholder(each)).map(({ user }) => folded(user));
+    const holders = last.filter((login) => !opened.includes(folded(login)));
     if (holders.length === 0) return;
     const privileged = await this.#privilegedAmong(holders);
     const due = holders.filter((login) => !privileged.has(folded(login)));
-    if (due.length === 0) return;
-    await new AssociationWrites(this.#cluster, common, this.#subject)
-      .#removeHere(due, reason, false)
-      .catch((error: unknown) => {
-        // It takes no jobs, so it must not keep them in an account that does.
-        if (!(error instanceof SlurmRefusal)) throw error;
-      });
+    const displaced = holders.filter((login) =>
+      [this.#account, common].includes(users.get(folded(login))?.defaultAccount ?? ''),
+    );
+    const there = new AssociationWrites(this.#cluster, common, this.#subject);
+    try {
+      for (const [account, group] of groupBy(displaced, (login) => othersOf(login).find(isName)))
+        if (account) await there.#setDefault(group, account, reason);
+      if (due.length > 0) await there.#removeHere(due, reason, false);
+    } catch (error) {
+      // It takes no jobs, so it must not keep them in an account that does.
+      if (!(error instanceof SlurmRefusal)) throw error;
+    }
+  }
+
+  /** The accounts that are known to be no resource's. Access must end even while A does not tell. */
+  async #sitesAmong(accounts: string[]): Promise<Set<string>> {
+    const { source } = this.#cluster.context;
+    const found = new Set<string>();
+    for (const account of new Set(accounts)) {
+      const holders = await source.holdersOf(account).catch(() => undefined);
+      if (holders?.every(({ isLive }) => !isLive)) found.add(account);
+    }
+    return found;
   }
 
   /** Slurm deletes a user with their last association, and with them the rights that the site gave. */
