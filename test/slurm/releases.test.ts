@@ -320,6 +320,31 @@ describe('a termination', () => {
     });
 });
 
+test.each([
+  ['lifts the cap that 0.1.0 left', ''],
+  ["keeps the site's cap", '0'],
+])('a restore after a soft deletion %s', async (_, cap) => {
+  const { cluster, site, terminate } = await setUp({
+    settings: { soft_delete: true },
+    pluginOptions: { can_restore_resource: true },
+  });
+  site.join('ada');
+  const resource = await site.provision();
+  await cluster.sacctmgr('modify', 'account', 'a_climate', 'set', 'GrpSubmitJobs=0');
+  expect(await terminate(resource)).toBe('done');
+  if (!cap) delete resource.backend_metadata.site_agent_record.backend;
+  const order = await site.waldur.change(resource, 'restore');
+  await site.once();
+  expect(order.state).toBe('done');
+  const rows = await cluster.sacctmgr(
+    'show',
+    'assoc',
+    'account=a_climate',
+    'format=user,grpsubmit',
+  );
+  expect(Object.fromEntries(rows)).toEqual({ '': cap, ada: '' });
+});
+
 describe('a pause or a downscale', () => {
   const settings = { qos_paused: 'paused', qos_downscaled: 'limited' };
   const FIELDS = 'format=account,user,qos,defaultqos,grpjobs,grpsubmit';

@@ -20,7 +20,7 @@ import { setClosure } from '../closure.js';
 import { SlurmRefusal, type Cluster } from '../cluster.js';
 import { layoutOf } from '../layout.js';
 import { folded } from '../names.js';
-import { applyOverrides, planOverrides, type Aim } from '../overrides.js';
+import { applyOverrides, planOverrides, writeSettings, type Aim } from '../overrides.js';
 import type { Association } from '../tree.js';
 import { NO_LIMIT } from '../tres.js';
 import { chooseName, mustYieldName, type Site } from './naming.js';
@@ -162,6 +162,11 @@ async function revive(
   const unknown = Object.keys(plan.isDue ? {} : account.limits).filter(
     (name) => account.limits[name] === 0,
   );
+  // It also closed accounts with this cap alone. That goes first, while the zeroes still tell.
+  if (unknown.length > 0 && account.isBlocked && account.caps.GrpJobs !== 0) {
+    const open = { association: account, field: 'GrpSubmitJobs', value: NO_LIMIT };
+    await writeSettings(cluster, [open], 'closure', 'restore', cause);
+  }
   const lifted = Object.fromEntries(unknown.map((name) => [name, NO_LIMIT]));
   await new AccountWrites(cluster, cause).setLimits(account, { ...lifted, ...limits });
   const toRestore = plan.toRestore.filter(({ field }) => !(field in limits));
