@@ -101,6 +101,10 @@ describe('names that look alike', () => {
     expect(site.logged(/cannot remove ada .* without test\/a_gpu-test\/ada/)).toHaveLength(1);
     expect(await users()).toEqual(['a_gpu-test/ada', 'a_gpu_test/ada']);
     expect((await cluster.sbatch('ada', ['-Aa_gpu_test'])).stderr).toMatch(/GrpSubmitJobsLimit/);
+
+    cluster.unhook();
+    await site.once();
+    expect(await users()).toEqual(['a_gpu-test/ada']);
   });
 
   test('what else goes during a removal is reported', async () => {
