@@ -50,7 +50,7 @@ export class LoadedFigures {
           month,
           component: component.type,
           reason: `"${resource.name}" used ${total.toFixed(2)}, and A invoices ${invoiced.toFixed(2)}.${elsewhere}`,
-          cure: "If the invoice is final, have A's staff run rebill_historical_usage for the month.",
+          cure: "If the invoice is final, have A's staff run rebill_historical_usage for the month, with --resource for this one.",
         },
         'The invoice differs from the usage',
       );
