@@ -4,12 +4,13 @@ import { answer, rewrite } from '../support/faults.js';
 import { Simulation } from '../support/simulation.js';
 import { book, bringInStep, figuresOf } from '../support/usage.js';
 
-test('billing by usage adds no request to an idle pass, and rows dated the 1st add one', async () => {
+test("billing by usage adds a page of last month's invoices to an idle pass, and rows dated the 1st one request", async () => {
   async function idleRequests(billing, prepare) {
     const sim = new Simulation({ resources: 40, billing });
+    sim.a.state.settings.invoice_grace_hours = 31 * 24;
     await prepare(sim);
     sim.forgetTraffic();
-    expect([await sim.once('report'), sim.a.writes]).toEqual([[], []]);
+    expect([await sim.once('report'), sim.a.writes.length]).toEqual([[], 0]);
     return sim.a.requests.length + sim.b.requests.length;
   }
   function bookOnTheFirst(sim) {
@@ -22,7 +23,7 @@ test('billing by usage adds no request to an idle pass, and rows dated the 1st a
     await idleRequests('usage', (sim) => sim.once('report')),
     await idleRequests('limit', bookOnTheFirst),
     await idleRequests('usage', bookOnTheFirst),
-  ]).toEqual([withLimits, withLimits, withLimits, withLimits + 1]);
+  ]).toEqual([withLimits + 1, withLimits + 1, withLimits, withLimits + 2]);
 });
 
 test.each([
