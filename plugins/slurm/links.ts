@@ -2,7 +2,7 @@
 import { sameLimits, type LinkBackend, type Month, type Resource } from 'waldur-site-agent/plugin';
 import { Budgets } from './budgets.js';
 import type { Cluster } from './cluster.js';
-import type { Measure } from './usage/charges.js';
+import type { Measure } from './usage/tally.js';
 
 type Context = Cluster['context'];
 

@@ -21,7 +21,7 @@ async function servedByRelease() {
   const run = (release, ...args) =>
     release.run('waldur-site-agent', [...args, '-c', scratchFile(site.config)]);
   const pass = (release) => run(release, '-m', 'all', '--once');
-  const { resource } = await site.a.order();
+  const { resource } = await site.a.order({ limits: { storage_tb: 2 } });
   await pass(released);
   await pass(released);
   const counterpart = counterpartOf(site, resource);
@@ -41,7 +41,7 @@ async function servedByRelease() {
 test('a record keeps all that it said, and the resource the sum that it was sold with', async () => {
   const { resource, a, pass, use, ...site } = await servedByRelease();
   const before = structuredClone(recordOf(resource));
-  await a.change(resource, 'update_limits', { limits: { node_hours: 20, storage_tb: 2 } });
+  await a.change(resource, 'update_limits', { limits: { storage_tb: 3 } });
   use(5);
   await pass(today);
   await pass(today);

@@ -4,11 +4,6 @@ import type { Span } from './month.js';
 import { tresCounter, type Run } from './runs.js';
 import type { Tally } from './tally.js';
 
-export interface Measure {
-  source: 'requested' | 'allocated';
-  appliesUsageFactor: boolean;
-}
-
 /** Adds the `seconds` that a run ran within `span` to a tally. Throws if its TRES cannot be read. */
 export type Charger = (run: Run, span: Span, seconds: number, tally: Tally) => void;
 

@@ -1,14 +1,14 @@
 // Turns a month of `sacct` into a tally for each resource, without keeping the jobs.
 import { ExplainedError, SECOND } from 'waldur-site-agent/plugin';
 import { folded, isName, nameList } from '../names.js';
-import type { Charger, Measure } from './charges.js';
+import type { Charger } from './charges.js';
 import { ownerOf, type Holder } from './holders.js';
 import { overlap, type Span } from './month.js';
 import type { OpenEnds } from './open-runs.js';
 import { accountOf, detached, toRun, type Run } from './runs.js';
 import type { Sacct } from './sacct.js';
 import { readSuspensions } from './suspensions.js';
-import { Tally } from './tally.js';
+import { Tally, type Measure } from './tally.js';
 
 export type Metered = Holder & { measure: Measure };
 

@@ -1,7 +1,11 @@
 // Exact sums of TRES-seconds. Each list of counts is in the order of the TRES that are read.
 import { Exact } from 'waldur-site-agent/plugin';
-import type { Measure } from './charges.js';
 import { detached } from './runs.js';
+
+export interface Measure {
+  source: 'requested' | 'allocated';
+  appliesUsageFactor: boolean;
+}
 
 /** Adds in plain numbers for as long as those are exact, since each BigInt is an allocation. */
 class Sum {
