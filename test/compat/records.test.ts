@@ -2,7 +2,7 @@
 import { expect, test } from 'vitest';
 import { checkOrders } from '../faults/invariants.js';
 import { scratchFile } from '../support/processes.js';
-import { recordFor, recordOf } from '../support/records.js';
+import { adoptedRecordFor, recordFor, recordOf } from '../support/records.js';
 import { book, counterpartOf, figuresOf } from '../support/usage.js';
 import { old, serveForBoth, today } from './releases.js';
 
@@ -66,7 +66,7 @@ test("a resource that the old release made gets its record from today's build", 
   await site.todayPass();
   expect(resource.backend_metadata).toEqual({
     waldur_b_resource_uuid: resource.backend_id,
-    ...recordFor(site),
+    ...adoptedRecordFor(site),
   });
   await expectToServe(site, resource, site.todayPass, 20);
 });

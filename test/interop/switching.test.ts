@@ -3,7 +3,7 @@ import { dashed, DROP } from '../../sandbox/index.js';
 import { setFactors } from '../life/scene.js';
 import { link } from '../support/members.js';
 import { PYTHON_RELEASES } from '../support/python-agent.js';
-import { recordFor, recordOf, removeRecord } from '../support/records.js';
+import { adoptedRecordFor, recordOf, removeRecord } from '../support/records.js';
 import { serveSandbox } from '../support/served.js';
 import { book, counterpartOf, figuresOf } from '../support/usage.js';
 import { ourAgent, pythonAgent } from './agents.js';
@@ -92,8 +92,8 @@ describe.each(PYTHON_RELEASES)('taking over from Python %s', (release) => {
     await site.ours.pass('membership_sync');
     const live = site.a.resources.filter(({ state }) => state === 'OK');
     expect(live.map(({ backend_metadata }) => backend_metadata)).toMatchObject([
-      recordFor(site),
-      recordFor(site),
+      adoptedRecordFor(site),
+      adoptedRecordFor(site),
     ]);
   });
 
@@ -109,7 +109,7 @@ describe.each(PYTHON_RELEASES)('taking over from Python %s', (release) => {
 
     await site.ours.command('apply', '--yes');
     expect(resource.limits).toEqual({ node_hours: 10, storage_tb: 2 });
-    expect(resource.backend_metadata).toMatchObject(recordFor(site));
+    expect(resource.backend_metadata).toMatchObject(adoptedRecordFor(site));
   });
 
   const ORDERING = /marketplace-orders\/$/;
@@ -160,7 +160,8 @@ describe.each(PYTHON_RELEASES)('going back to Python %s', (release) => {
     const factors = { node_hours: { cpu_hours: 128 } };
     setFactors(site, factors.node_hours);
     await ours.pass('order_process');
-    expect(resource.backend_metadata).toMatchObject(recordFor(site, factors));
+    // One target has nothing to combine, so a new resource's record is the same as an adopted one's.
+    expect(resource.backend_metadata).toMatchObject(adoptedRecordFor(site, factors));
     await finishWith(python, site);
 
     const counterpart = counterpartOf(site, resource);
@@ -180,7 +181,7 @@ describe.each(PYTHON_RELEASES)('going back to Python %s', (release) => {
     await expectToServe(python, 20);
     expect(resource.backend_metadata).toEqual(linkOnly);
     await expectToServe(ours, 30);
-    expect(resource.backend_metadata).toEqual({ ...linkOnly, ...recordFor(site, factors) });
+    expect(resource.backend_metadata).toEqual({ ...linkOnly, ...adoptedRecordFor(site, factors) });
     expect([b.orders.length, b.resources.length]).toEqual([3, 1]);
   });
 });

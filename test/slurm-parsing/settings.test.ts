@@ -26,14 +26,14 @@ ${Object.entries({ ...REQUIRED, ...settings })
 const settingsOf = ({ offerings }) => offerings[0].plugins.get('slurm').settings;
 const read = async (settings) => settingsOf(await load(configWith(settings)));
 
-test("the defaults are the Python plugin's, apart from the measure", async () => {
+test("the defaults are the Python plugin's, apart from the measure and qos_default", async () => {
   expect(await read({})).toMatchObject({
     default_account_policy: 'common',
     root_account: '',
     parent_account: '',
     cluster_name: '',
     slurm_bin_path: '/usr/bin',
-    qos_default: 'normal',
+    qos_default: '',
     qos_paused: '',
     qos_downscaled: '',
     default_partition: '',

@@ -16,6 +16,13 @@ export function recordFor({ b, settings }, changed = {}) {
   return { [KEY]: { version: 3, location, mappings, books } };
 }
 
+/** The same for a resource that another agent has made, which keeps the sum that it was sold with. */
+export function adoptedRecordFor(sides, changed = {}) {
+  const metadata = recordFor(sides, changed);
+  delete metadata[KEY].mappings[0].combine_usage;
+  return metadata;
+}
+
 /** The sandbox seeds resources as the Python agent leaves them. This gives them their records. */
 export function giveRecords(sides, changed = {}) {
   for (const resource of sides.a.resources)

@@ -57,8 +57,9 @@ export class LastReport {
     let refused = 0;
     for (const { month, goesByBooks } of this.#parts.monthsOf(resources, { last, reviews: true })) {
       const awaited = new Set<Month>();
-      const onSettled: MonthRun['onSettled'] = (_, each, { awaitsInvoice }) =>
-        void (awaitsInvoice && awaited.add(each));
+      const onSettled: MonthRun['onSettled'] = (_, each, { awaitsInvoice }) => {
+        if (awaitsInvoice) awaited.add(each);
+      };
       const run = { mayWrite, onSettled, goesByBooks };
       refused += await this.#reporter.report(month, resources, run);
       // An invoice usually follows at once, which a second comparison shows.

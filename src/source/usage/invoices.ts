@@ -3,7 +3,6 @@ import type { Month } from '../../backend/usage.js';
 import { groupBy } from '../../engine/collections.js';
 import { eachAtOnce } from '../../engine/each.js';
 import { invoiceItemRow, resourceOfItem, type InvoiceItem } from '../../waldur/charges.js';
-import type { WaldurClient } from '../../waldur/client.js';
 import { isUnsupported } from '../../waldur/errors.js';
 import { DistinctRows, IncompleteList } from '../../waldur/paging.js';
 import { readable, type UnreadableRow } from '../../waldur/parsing.js';
