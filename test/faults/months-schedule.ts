@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { startIn } from '../../src/source/usage/months.js';
 import { link } from '../support/members.js';
 import { recordOf } from '../support/records.js';
-import { hasEnded, HOUR, MINUTE } from '../support/simulation.js';
+import { hasEnded, HOUR, MINUTE, SECOND } from '../support/simulation.js';
 import { book, figuresOf } from '../support/usage.js';
 import { Chaos } from './chaos.js';
 import { randomFederation, seededChance } from './set-up.js';
@@ -64,7 +64,7 @@ export class MonthsSchedule {
     await sim.supervise(this.mayTerminate ? 'all' : 'report');
     if (setUp === 'two reporters') await sim.start('report');
     for (const month of MONTHS.slice(1)) {
-      this.#skipTo(startIn(month, this.zone) - pick([25, 50, 80]) * MINUTE);
+      await this.#skipTo(startIn(month, this.zone) - pick([25, 50, 80]) * MINUTE);
       for (let step = 0; step < EVENTS_A_TURN; step++) {
         chaos.rate = rate;
         const pair = pick(this.pairs);
@@ -72,7 +72,7 @@ export class MonthsSchedule {
         await sim.clock.advance(pick([1, 4, 12, 31]) * MINUTE);
       }
       // A termination may have to wait until the new month has begun in every time zone.
-      this.#skipTo(startIn(month, 'UTC') + pick([14, 30]) * HOUR);
+      await this.#skipTo(startIn(month, 'UTC') + pick([14, 30]) * HOUR);
       await this.#calm();
     }
     for (const pair of this.pairs) if (!pair.isEnding) this.#use(pair, PLENTY);
@@ -99,8 +99,13 @@ export class MonthsSchedule {
     await this.sim.clock.advance(65 * MINUTE);
   }
 
-  #skipTo(instant) {
-    this.sim.clock.skip(Math.max(0, instant - this.sim.clock.now()));
+  /** A skip would put off invoicing that is under way for hours, so where that is too slow it ends first. */
+  async #skipTo(instant) {
+    const { a, clock } = this.sim;
+    const lagMs = a.state.settings.invoice_lag_seconds * SECOND;
+    const isInvoicing = () => a.state.usages.find(({ modified }) => modified + lagMs > clock.now());
+    while (this.mayTerminate && isInvoicing()) await clock.advance(lagMs);
+    clock.skip(Math.max(0, instant - clock.now()));
   }
 
   #invoiced = (resource, month) => this.sim.a.state.invoiceOf(resource, month).usage.job_hours ?? 0;
