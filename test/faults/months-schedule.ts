@@ -141,12 +141,10 @@ export class MonthsSchedule {
     const month = this.pick(MONTHS);
     const [item] = this.#usageItems(pair, month);
     if (!item || state.invoiceOf(pair.resource, month).state !== 'created') return;
-    const { carried } = recordOf(pair.resource).books.months?.[month]?.job_hours ?? {};
-    const isWatched =
-      month === this.#lastMonth() || sum(Object.values(carried ?? {}).map(Number)) !== 0;
-    // Setting an item to less than a late report, which the agent still follows up, waives the rest.
-    const isFollowedUp = !carried && figuresOf(pair.resource)[`${month} job_hours`] > item.quantity;
-    if (!isWatched || isFollowedUp || pair.settledByStaff.has(month)) return;
+    const carried = sum(Object.values(this.#carriedOutOf(pair, month) ?? {}).map(Number));
+    const isWatched = month === this.#lastMonth() || carried !== 0;
+    if (!isWatched || this.#isFollowedUp(pair, month, item) || pair.settledByStaff.has(month))
+      return;
     pair.isMended = true;
     state.editInvoiceItem(item, Number(item.quantity) + 5);
   };
@@ -159,11 +157,19 @@ export class MonthsSchedule {
     const [item] = this.#usageItems(pair, month);
     const hasCarry = month !== MONTHS[0];
     if (hasCarry || Number(item.quantity) < 10 || Number(item.quantity) > pair.hours[month]) return;
+    if (this.#isFollowedUp(pair, month, item)) return;
     this.sim.a.state.editInvoiceItem(item, item.quantity - 10);
     pair.waived += 10;
     pair.settledByStaff.add(month);
     await this.#calm();
   };
+
+  #carriedOutOf = ({ resource }, month) =>
+    recordOf(resource).books.months?.[month]?.job_hours?.carried;
+
+  /** Setting an item to less than a late report, which the agent has yet to carry, waives the rest too. */
+  #isFollowedUp = (pair, month, { quantity }) =>
+    !this.#carriedOutOf(pair, month) && figuresOf(pair.resource)[`${month} job_hours`] > quantity;
 
   #usageItems = ({ resource }, month) =>
     this.sim.a.state
