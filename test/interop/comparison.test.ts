@@ -20,7 +20,7 @@ const SHARED_OUTCOME = {
   'A resource Kept/effective_id': 'hpc_42',
   'A resource Kept/end_date': RESOURCE_END,
   [`A resource Kept/usage/${LAST_MONTH} node_hours`]: 7.81,
-  [`A resource Kept/usage/${THIS_MONTH} storage_tb`]: 1.5,
+  [`A resource Kept/usage/${THIS_MONTH} storage_tb`]: 1,
   [`A share ${THIS_MONTH} node_hours ada01/user`]: 'ada@idp',
   'A account ada@idp/username': 'ada01',
   'B user ada@idp/first_name': 'Ada',

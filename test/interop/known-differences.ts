@@ -154,6 +154,9 @@ export const knownDifferences = [
   {
     topic: 'A fall in usage',
     from: 'fallInUsage',
-    facts: { [`A resource Kept/usage/${THIS_MONTH} node_hours`]: [3.5, 4] },
+    facts: {
+      [`A resource Kept/usage/${THIS_MONTH} node_hours`]: [3.5, 4],
+      [`A resource Kept/usage/${THIS_MONTH} storage_tb`]: [1.5, 1],
+    },
   },
 ];
