@@ -8,7 +8,9 @@ import { Simulation } from '../support/simulation.js';
 /** Fails requests in turn in several ways, each of which quotes the request's token. */
 function quoteTokens(side) {
   let count = 0;
-  side.intercept((request, next) => {
+  side.intercept(async (request, next) => {
+    // Near the turn of a month no usage is sent until A has answered this probe.
+    if (request.body && (await request.clone().text()).includes('not a date')) return next();
     const quoted = `Bad header ${request.headers.get('authorization')}`;
     if (request.method === 'POST' && /marketplace-orders\/$|add_user|set_usage/.test(request.url)) {
       return Response.json({ limits: [quoted] }, { status: 400 });
