@@ -77,7 +77,7 @@ export class MonthsSchedule {
     }
     for (const pair of this.pairs) if (!pair.isEnding) this.#use(pair, PLENTY);
     sim.clock.skip(24 * HOUR);
-    await sim.clock.finish(sim.once('report'));
+    await sim.once('report');
     await this.#calm();
     for (const pair of this.pairs) this.#check(pair);
   }
