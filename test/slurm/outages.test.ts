@@ -33,13 +33,17 @@ test('while slurmdbd is down, /healthz says so, and the log says so once', async
   cluster.forgetCalls();
   const order = await site.order({ name: 'Ocean' });
   await expect.poll(() => cluster.calls().length).toBeGreaterThan(12);
-  expect(await health()).toEqual({
+  await expect.poll(health).toEqual({
     code: 200,
     status: 'degraded',
     reasons: expect.arrayContaining(['Cluster: the backend has not answered; run diagnostics.']),
   });
-  const refusals = agent.logs.filter(({ reason }) => /Connection refused/.test(reason));
-  expect(refusals).toMatchObject([{ level: 'warning', code: 'no-answer' }]);
+  // A command that is under way when slurmdbd stops fails in other words, and may be the one told of.
+  const told = () =>
+    agent.logs.filter(
+      ({ code, reason }) => code === 'no-answer' || /Connection refused/.test(reason),
+    );
+  await expect.poll(told).toMatchObject([{ level: 'warning', code: 'no-answer' }]);
 
   await cluster.startDbd();
   await expect.poll(() => order.state).toBe('done');
