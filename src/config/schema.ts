@@ -242,6 +242,12 @@ export const configSchema = z.object({
     .positive()
     .default(60)
     .describe('How long one request may take.'),
+  order_lease: z
+    .boolean()
+    .default(true)
+    .describe(
+      "Whether a process takes a lease on A before it handles an offering's orders, so that a second one waits as a standby.",
+    ),
   brake_above_resources: z
     .number()
     .int()
