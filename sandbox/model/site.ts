@@ -15,6 +15,8 @@ export interface Settings {
   approve: 'auto' | 'manual';
   /** How long the background worker takes to get to a task. */
   worker_delay_ms: number;
+  /** How long a claim takes from the check of the order's state to its commit. */
+  claim_delay_ms: number;
   /** From 8.0: how long after local midnight on the 1st last month's invoices stay open. */
   invoice_grace_hours: number;
   /** How long the background worker takes to put reported usage on the invoice. */
@@ -60,6 +62,7 @@ const defaultSettings = (): Settings => ({
   time_zone: 'UTC',
   approve: 'manual',
   worker_delay_ms: 0,
+  claim_delay_ms: 0,
   invoice_grace_hours: 0,
   invoice_lag_seconds: 0,
   unstable_invoice_pages: false,

@@ -79,6 +79,13 @@ function requireMessaging({ resource: { offering } }: Order): void {
   }
 }
 
+/** Waldur checks the state of a row that it has not locked, so claims that overlap all pass. */
+function untilCommit({ site }: Call): Promise<void> {
+  const { claim_delay_ms } = site.settings;
+  if (claim_delay_ms === 0) return Promise.resolve();
+  return new Promise((resolve) => site.clock.after(claim_delay_ms, resolve));
+}
+
 /** 7.9 answers an approval with an empty body. */
 const approved = ({ site }: Call) =>
   ok(site.isAtLeast('8.0') ? { detail: 'Order has been approved.' } : undefined);
@@ -121,10 +128,15 @@ export const orderActionRoutes: Routes = {
     return noContent();
   },
 
-  'POST marketplace-orders/:uuid/approve_by_provider'(call) {
+  async 'POST marketplace-orders/:uuid/approve_by_provider'(call) {
     const order = asReviewer(call, 'ORDER.APPROVE');
     requireState(order, 'pending-provider');
     const { attributes } = input.read(call, bodies.approval);
+    const asRead = { backend_id: order.backend_id, attributes: { ...order.attributes } };
+    await untilCommit(call);
+    // From 8.1.3 the row is locked. Before, the whole of it is saved as it was read.
+    if (call.site.settings.agent_tokens) requireState(order, 'pending-provider');
+    else call.site.update(order, asRead);
     if (call.site.isAtLeast('8.0')) Object.assign(order.attributes, attributes);
     approveAsProvider(call.site, order, call.user);
     return approved(call);
@@ -139,10 +151,11 @@ export const orderActionRoutes: Routes = {
     return ok();
   },
 
-  'POST marketplace-orders/:uuid/set_state_executing'(call) {
+  async 'POST marketplace-orders/:uuid/set_state_executing'(call) {
     const order = asProvider(call);
     requireState(order, 'pending-consumer', 'pending-provider', 'erred');
     requireType(order, SLURM);
+    await untilCommit(call);
     setOrderState(call.site, order, 'executing');
     return ok();
   },

@@ -49,6 +49,22 @@ export function crash(_next, { agent }) {
   return hang();
 }
 
+/** The agent stops for `ms` while it waits for the reply. The server acts at once. */
+export function freezesAfter(ms) {
+  return (next, { agent }) => {
+    agent.freeze(ms);
+    return next();
+  };
+}
+
+/** The agent stops for `ms` with the request on its way out, where no check can recall it. */
+export function freezesBefore(ms) {
+  return (next, { agent, site }) => {
+    agent.freeze(ms);
+    return site.state.clock.wait(ms).then(() => next());
+  };
+}
+
 /** Lets `change` edit the JSON of a reply. */
 export function rewrite(change) {
   return async (next, call) => {

@@ -33,7 +33,7 @@ export class SimulatedEvents {
   setLive(isLive) {
     this.#isLive = isLive;
     for (const { agent, subscription } of this.#subscriptions)
-      if (agent.isAlive) subscription.onLiveness(isLive);
+      agent.whenAwake(() => subscription.onLiveness(isLive));
   }
 
   #publish(site, { object_type, offering_uuid, payload, context }) {
@@ -46,9 +46,8 @@ export class SimulatedEvents {
         offeringUuid === offering_uuid &&
         objectTypes.includes(object_type);
       for (let copy = isWanted && agent.isAlive ? this.copies() : 0; copy > 0; copy--) {
-        this.clock.after(
-          this.delayMs(),
-          () => agent.isAlive && subscription.onEvent(this.alter(event)),
+        this.clock.after(this.delayMs(), () =>
+          agent.whenAwake(() => subscription.onEvent(this.alter(event))),
         );
       }
     }

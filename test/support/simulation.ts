@@ -77,8 +77,25 @@ export class Simulation {
     });
   }
 
+  /** After `freeze(ms)`, its timers, replies and events wait that long, as under SIGSTOP. */
+  #newProcess() {
+    const { clock } = this;
+    let thawsAt = 0;
+    const agent = {
+      isAlive: true,
+      crash: () => (agent.isAlive = false),
+      freeze: (ms) => (thawsAt = Math.max(thawsAt, clock.monotonic() + ms)),
+      whenAwake(action) {
+        const frozenMs = thawsAt - clock.monotonic();
+        if (frozenMs > 0) clock.after(frozenMs, () => agent.whenAwake(action));
+        else if (agent.isAlive) action();
+      },
+    };
+    return agent;
+  }
+
   #spawn(config, options = {}) {
-    const agent = { isAlive: true, crash: () => (agent.isAlive = false) };
+    const agent = this.#newProcess();
     agent.runtime = this.#release.createRuntime(config, {
       ...this.#surroundings(agent),
       ...options,
@@ -89,7 +106,7 @@ export class Simulation {
   /** The agent as it runs without `--once`. Its `reload()` takes up what was last saved. */
   async daemon(mode = 'order_process', { edit, ...options } = {}) {
     await this.save(edit);
-    const runtime = { ...this.#surroundings({ isAlive: true }), ...options };
+    const runtime = { ...this.#surroundings(this.#newProcess()), ...options };
     const daemon = await Daemon.prepare({ mode, load: () => this.#saved(), runtime });
     daemon.start();
     return daemon;
@@ -120,9 +137,17 @@ export class Simulation {
       await travel();
       return response;
     };
+    const after = (ms, action) => {
+      let isWanted = true;
+      const cancel = clock.after(ms, () => agent.whenAwake(() => isWanted && action()));
+      return () => {
+        isWanted = false;
+        cancel();
+      };
+    };
     return {
       purpose: 'test',
-      clock: { ...clock, after: (ms, action) => clock.after(ms, () => agent.isAlive && action()) },
+      clock: { ...clock, after },
       events: this.events.sourceFor(agent),
       writeLog: (line) => this.logs.push(JSON.parse(line)),
       transport: (request, { signal }) =>
@@ -130,7 +155,7 @@ export class Simulation {
           ? hang()
           : new Promise((resolve, reject) => {
               signal.addEventListener('abort', () => reject(signal.reason));
-              const ifAlive = (settle) => (value) => agent.isAlive && settle(value);
+              const ifAlive = (settle) => (value) => agent.whenAwake(() => settle(value));
               exchange(request).then(ifAlive(resolve), ifAlive(reject));
             }),
     };
@@ -142,11 +167,15 @@ export class Simulation {
     return agent;
   }
 
-  /** Starts the agent again a few seconds after each crash, as Kubernetes would. */
+  /**
+   * Starts the agent again a few seconds after each crash, as Kubernetes would. The result's `agent`
+   * is the process of the moment.
+   */
   async supervise(mode) {
     this.#supervised = await this.#parseConfig();
+    const replica = {};
     const restart = (next) => {
-      this.agent = next;
+      this.agent = replica.agent = next;
       const { crash } = next;
       next.crash = () => {
         if (next.isAlive) this.clock.after(3000, () => restart(this.#spawn(this.#supervised)));
@@ -155,6 +184,7 @@ export class Simulation {
       this.#release.startAgent(next.runtime, mode);
     };
     restart(this.#spawn(this.#supervised));
+    return replica;
   }
 
   /** Restarts the supervised agent with the config as it is now. */
