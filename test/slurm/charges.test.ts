@@ -282,6 +282,52 @@ describe('the measure', () => {
   });
 });
 
+test('a removed account that has outlived its parent does not make slurmdbd loop', async () => {
+  const { addJobs, report, totals } = await setUp();
+  const sacctmgr = (line) => cluster.sacctmgr(...line.split(' '));
+  await sacctmgr('add account elder');
+  await sacctmgr('add account orphan parent=elder');
+  await sacctmgr('add user alice account=orphan');
+  const [id] = await addJobs({ account: 'orphan', ...span('01-02T00:00', '01-02T01:00') });
+  await sacctmgr('remove user alice account=orphan');
+  await sacctmgr('remove account orphan');
+  // Slurm keeps the row of an account that had jobs, and erases that of a young one without any.
+  await cluster.sql(`delete from test_job_table where id_job = ${id}`);
+  await sacctmgr('remove account elder');
+  await addJobs(span('12-02T00:00', '12-02T03:00'));
+  await report();
+  expect(totals()['12 cpu']).toBe(3);
+});
+
+test('a month is complete once the purge cannot reach its jobs, which depends on the release', async () => {
+  const purging = await startCluster({ users: ['alice'], dbdConf: { PurgeJobAfter: '30days' } });
+  onTestFinished(() => purging.stop());
+  const { site, addJobs, report, totals } = await usageScene(purging, {
+    offering: { accept_usage_decreases: true },
+  });
+  // slurmdbd itself shows whether it keeps a job that was submitted long ago, and has just ended.
+  const daysAgo = (days) => Date.now() - days * 24 * 3_600_000;
+  await addJobs({ start: daysAgo(90), end: daysAgo(80) }, { start: daysAgo(90), end: daysAgo(1) });
+  await purging.sacctmgr('archive', 'dump', 'PurgeJobAfter=30days');
+  const kept = await purging.sql('select id_job from test_job_table');
+  expect(kept.length).toBeLessThan(2);
+  const purgesByEnd = kept.length === 1;
+  await purging.sql('truncate test_job_table');
+
+  const [id] = await addJobs(
+    span('11-10T00:00', '12-01T05:00'),
+    span('12-02T00:00', '12-02T02:00'),
+  );
+  await report();
+  expect(totals()['12 cpu']).toBe(7);
+
+  // Only a release that purges by submission could have done this.
+  await purging.sql(`delete from test_job_table where id_job = ${id}`);
+  await report();
+  expect(totals()['12 cpu']).toBe(purgesByEnd ? 2 : 7);
+  expect(site.logged(/may be incomplete.*2025-12/).length > 0).toBe(!purgesByEnd);
+});
+
 test('a usage factor that was purged from the log raises no figure and closes no account', async () => {
   const purging = await startCluster({ users: ['alice'], dbdConf: { PurgeTXNAfter: '12month' } });
   onTestFinished(() => purging.stop());

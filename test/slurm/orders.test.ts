@@ -188,6 +188,29 @@ describe('create', () => {
     expect(writesOf(cluster)).toEqual([]);
   });
 
+  test("the order's and the periodic pass may both begin one offering user", async () => {
+    const { site } = await setUp({
+      pluginOptions: { username_generation_policy: 'service_provider' },
+    });
+    const { state, waldur } = site;
+    const user = state.addUser({ username: 'ada@idp.test' });
+    const { offering } = waldur.fixtures;
+    const account = state.addOfferingUser({ offering, user, username: '', state: 'Requested' });
+    let release;
+    const bothSent = new Promise((resolve) => (release = resolve));
+    let sent = 0;
+    waldur.intercept(/begin_creating/, async (next) => {
+      if (++sent === 2) release();
+      await bothSent;
+      return next();
+    });
+    const order = await site.order();
+    expect(await site.once('all')).toEqual([]);
+    expect([order.state, account.state, sent]).toEqual(['done', 'Creating', 2]);
+    expect(site.logged(/Marking an account as being made/)).toHaveLength(1);
+    expect(JSON.stringify(site.logs)).not.toMatch(/Cannot go from/);
+  });
+
   test('a member whom Slurm refuses does not hold up the order', async () => {
     const { cluster, site } = await setUp();
     // Slurm knows no such share, and so refuses the real command.

@@ -37,8 +37,11 @@ export class Ledger {
 
   /** Slurm resets the factor of a QoS that is removed, so its past is in the log of changes alone. */
   static async read(tools: Tools): Promise<Ledger> {
+    // To find what an account inherits, slurmdbd walks up its parents. If a removed account has
+    // outlived one of those, that walk never ends, and holds a lock for which every write waits.
+    const accounts = ['assoc', 'withdeleted', 'WOPLimits', 'user=', ...tools.onCluster];
     const { rows, config } = await tools.showWithConfig(
-      ['assoc', 'withdeleted', 'user=', ...tools.onCluster, 'format=Cluster,Account,ParentName'],
+      [...accounts, 'format=Cluster,Account,ParentName'],
       ['qos', 'withdeleted', 'format=Name,UsageFactor'],
       ['transactions', 'action="Add QOS,Modify QOS"', 'format=Time,Action,Where,Info'],
     );
