@@ -16,12 +16,13 @@ async function forwardOne(sandbox, env) {
   return agent;
 }
 
-async function firstRetry(sandbox) {
+/** An outage is logged once, by whichever step meets it first. */
+async function firstFailure(sandbox) {
   await sandbox.a.order();
   const agent = launch('waldur-site-agent', ['-c', scratchFile(sandbox.config)]);
-  const retry = () => agent.logs.find(({ event }) => event === 'Step will be tried again');
-  await expect.poll(retry).toBeDefined();
-  return retry().reason;
+  const failure = () => agent.logs.find(({ outage }) => outage);
+  await expect.poll(failure).toBeDefined();
+  return failure().reason;
 }
 
 async function serveOverTls() {
@@ -57,7 +58,7 @@ describe('TLS', () => {
   test('verify_ssl: false does not reach B, and the error names the cure', async () => {
     const { sandbox } = await serveOverTls();
     sandbox.offering.verify_ssl = false;
-    expect(await firstRetry(sandbox)).toMatch(
+    expect(await firstFailure(sandbox)).toMatch(
       /target Waldur.*certificate is not trusted.*target_ca_file/,
     );
   });
@@ -137,7 +138,7 @@ test('OIDC client credentials are exchanged once, and again when A rejects the t
 test('a redirect is not followed, so no token leaves its host', async () => {
   const sandbox = await serveSandbox();
   sandbox.source.intercept(() => Response.redirect(`${sandbox.target.info.api_url}users/me/`, 307));
-  expect(await firstRetry(sandbox)).toContain('not followed');
+  expect(await firstFailure(sandbox)).toContain('not followed');
   expect(sandbox.target.requests).toEqual([]);
 });
 
@@ -160,5 +161,5 @@ test.each([
 ])('a reply that is too large %s is refused', async (_, respond) => {
   const sandbox = await serveSandbox();
   sandbox.source.intercept(() => respond(Buffer.alloc(33 * 2 ** 20, ' ')));
-  expect(await firstRetry(sandbox)).toContain('larger than 32 MiB');
+  expect(await firstFailure(sandbox)).toContain('larger than 32 MiB');
 });
