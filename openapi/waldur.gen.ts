@@ -1850,6 +1850,7 @@ export interface components {
             customer_slug?: string;
             customer_name?: string;
             project_slug?: string;
+            creation_order?: components["schemas"]["OrderInProgress"] | null;
             order_in_progress?: components["schemas"]["OrderInProgress"] | null;
             state?: string;
             backend_id?: string;

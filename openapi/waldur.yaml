@@ -2106,6 +2106,12 @@ components:
         customer_slug: { type: string, x-since: 7.9.8 }
         customer_name: { type: string, x-since: 7.9.8 }
         project_slug: { type: string, x-since: 7.9.8 }
+        creation_order:
+          {
+            allOf: [{ $ref: '#/components/schemas/OrderInProgress' }],
+            nullable: true,
+            x-since: 7.9.8,
+          }
         order_in_progress:
           {
             allOf: [{ $ref: '#/components/schemas/OrderInProgress' }],

@@ -20,5 +20,5 @@ backend_settings:
 auth:
   keycloak_url: https://keycloak.example.org
   keycloak_realm: hpc
-  # Without this, any token of the realm may read the list.
+  # Only the provisioner's tokens may have this audience. keycloak_client_id can stand in for it.
   audience: storage-service

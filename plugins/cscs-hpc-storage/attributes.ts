@@ -43,6 +43,9 @@ export function permissionOf({ attributes, options }: Attributed): string {
   );
 }
 
+/** The mode without any rights for the group and for others. */
+export const closedToOthers = (mode: string) => `${mode.slice(0, -2)}00`;
+
 /** A form field that was left empty arrives as null or as empty text. */
 export function unlessBlank(value: unknown): unknown {
   return value === '' || value === null ? undefined : value;

@@ -24,7 +24,17 @@ const listingKeys = {
 
 /** `backend_settings` in the service's config file. */
 export const listingSettingsSchema = z
-  .object(listingKeys)
+  .object({
+    ...listingKeys,
+    open_user_directories: z
+      .boolean()
+      .default(false)
+      .describe("Whether a person's directory may have rights for the group and for others."),
+    record_paths: z
+      .boolean()
+      .default(true)
+      .describe("Whether each resource's path is stored in Waldur, so that it outlasts a restart."),
+  })
   .refine((settings) => settings.inode_hard_coefficient >= settings.inode_soft_coefficient, {
     path: ['inode_hard_coefficient'],
     error: 'is below inode_soft_coefficient. Make it at least as large.',
@@ -37,7 +47,10 @@ export const listingSettingsSchema = z
 export const dialectSchema = z.enum(['plugin', 'standalone']);
 export type Dialect = z.output<typeof dialectSchema>;
 
-export type ListingSettings = z.output<typeof listingSettingsSchema> & { dialect: Dialect };
+export type ListingSettings = z.output<typeof listingSettingsSchema> & {
+  dialect: Dialect;
+  provisioner_approves_terminations: boolean;
+};
 
 const addressWithoutLogin = setting.url('https', 'http').refine((text) => {
   const { username, password } = new URL(text);

@@ -227,6 +227,7 @@ export const FINDING_TITLES = {
   'storage-not-listed': ['Storage cannot be listed'],
   'storage-entry': [
     'Resource is left out',
+    'A path is not recorded yet',
     'Quota is ignored',
     'The ordered permission is ignored',
     'The path in backend_id is not used',

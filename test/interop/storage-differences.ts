@@ -12,6 +12,7 @@ const sameKind = ({ theirs, ours }) => typeof theirs === typeof ours;
 
 const ANY = /^/;
 const NOT_APPROVED = /^(resize|termination) awaits (the consumer|its start)|without an order$/;
+const UNDECIDED = /^termination awaits the provider$/;
 const USUAL = '/capstor/store/centre';
 
 /** Whether a fact has the value that it has in an empty listing. */
@@ -36,6 +37,18 @@ export const storageDifferences = {
       ({ query, fact, theirs }) => query === 'status=active' && isNothing(fact, theirs),
     ),
   ),
+  'A termination that the provider may still reject': either(
+    at(UNDECIDED, /^project.*\.status$/, oursIs('active')),
+    at(UNDECIDED, /^project.*targetItem\.active$/, oursIs(true)),
+    at(UNDECIDED, ANY, (each) => each.query === 'status=removing' && onlyTheirs(each)),
+  ),
+  'A create order that was rejected': at(/rejected create/, ANY, onlyTheirs),
+  'A slug that has changed': at(/new slug/, /mountPoint\.default$/, oursIs(`${USUAL}/uni/climate`)),
+  'Resources that share a directory': either(
+    at(/shared directory/, /quotas\.\d\.quota$/, oursIs(60, 79_800_000, 120_000_000)),
+    at(/shared directory/, /permission\.value$/, oursIs('2770')),
+  ),
+  "A person's directory": at(/user directory/, /permission\.value$/, oursIs('700')),
   'An order for options': either(
     at(/order for options/, /^project.*permission\.value$/, oursIs('750')),
     at(/order for options/, /^project.*newQuotas\.1\.quota$/, oursIs(60)),

@@ -59,6 +59,14 @@ async function play(site, compare) {
   await follow('resize', await resize(5), ['reject_by_provider']);
   await follow('termination', await a.change(resource, 'terminate'), ['reject_by_provider']);
 
+  state.update(site.project, { slug: 'weather' });
+  await compare('a new slug');
+  state.update(site.project, { slug: 'climate' });
+
+  const second = site.addResource({ created: resource.created + 1 });
+  await compare('a shared directory');
+  state.update(second, { offering: site.offering });
+
   for (const query of [
     ...['storage_system=capstor', 'storage_system=vast', 'storage_system=iopsstor'],
     ...['data_type=Store', 'data_type=tape', 'status=active', 'status=pending', 'status=bad'],
@@ -114,8 +122,6 @@ async function play(site, compare) {
   state.update(site.vast, { slug: 'vast' });
 
   await follow('termination', await a.change(resource, 'terminate'), CARRY_OUT);
-  await follow('create', await site.order({ plan: site.vast.plans[0] }), ['reject_by_provider']);
-
   const lab = state.addCustomer({ name: 'Lab', slug: 'lab' });
   for (const project of [site.addProject('soil', lab), site.addProject('ocean')])
     for (const storage_data_type of ['store', 'archive']) {
@@ -125,6 +131,10 @@ async function play(site, compare) {
     }
   for (const query of ['', 'data_type=archive', 'status=pending', 'page_size=5&page=2'])
     await compare('several organisations', query);
+
+  const plan = site.vast.plans[0];
+  await a.act(await site.order({ plan }), 'reject_by_provider');
+  await compare('a rejected create', 'storage_system=vast');
 }
 
 test('the listings agree with those of 0.10.0, but for the known differences', async () => {

@@ -37,16 +37,17 @@ test("only the issuer's current tokens for this audience are served", async () =
   expect(program.stdout).not.toContain(refused.expired);
 });
 
-test('nobody is served until the keys can be fetched, and the audience is optional', async () => {
+test("nobody is served until the keys can be fetched, and then only the provisioner's client", async () => {
   const [site, issuer] = await Promise.all([storageSite(), startIssuer()]);
   const { get, program } = await startService(site.config, {
     env: {
       DISABLE_AUTH: 'no',
       CSCS_KEYCLOAK_URL: issuer.auth.keycloak_url,
       CSCS_KEYCLOAK_REALM: 'hpc',
+      CSCS_KEYCLOAK_CLIENT_ID: 'provisioner',
     },
   });
-  const token = await issuer.sign({ aud: 'portal' });
+  const token = await issuer.sign({ aud: 'account', azp: 'provisioner' });
   issuer.isUp = false;
   expect(await get('', token)).toMatchObject({
     status: 500,
@@ -55,6 +56,13 @@ test('nobody is served until the keys can be fetched, and the audience is option
   await expect.poll(() => program.stdout).toContain("The issuer's keys cannot be fetched");
   issuer.isUp = true;
   expect((await get('', token)).status).toBe(200);
+  for (const [claims, status] of [
+    [{ aud: ['account', 'provisioner'], azp: 'tool' }, 200],
+    [{ aud: 'account', azp: 'portal' }, 401],
+    [{ aud: 'provisioners' }, 401],
+    [{ aud: undefined }, 401],
+  ])
+    expect((await get('', await issuer.sign(claims))).status, JSON.stringify(claims)).toBe(status);
 });
 
 test('with auth off it warns, and binds to loopback', async () => {

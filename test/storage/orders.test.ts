@@ -13,7 +13,11 @@ test.each([
 ])('%s: %s shows only once it has reached the provider', async (dialect, action, body, due) => {
   const site = await storageSite();
   const resource = site.addResource();
-  const { get } = await openService({ ...site.config, dialect });
+  const { get } = await openService({
+    ...site.config,
+    dialect,
+    provisioner_approves_terminations: true,
+  });
   const before = (await get()).leaves;
   expect(before).toMatchObject([{ status: 'active' }]);
 
@@ -38,10 +42,10 @@ test.each([
 test('a termination that awaits approval still protects a shared directory', async () => {
   const site = await storageSite();
   const [approved, awaiting] = [site.addResource(), site.addResource()];
-  await site.a.change(approved, 'terminate');
+  await site.a.act(await site.a.change(approved, 'terminate'), 'approve_by_provider');
   site.state.update(await site.a.change(awaiting, 'terminate'), { state: 'pending-consumer' });
   const { get } = await openService(site.config);
-  expect(await get()).toMatchObject({ leftOut: 1, leaves: [{ status: 'active' }] });
+  expect(await get()).toMatchObject({ leaves: [{ status: 'pending' }, { status: 'active' }] });
 });
 
 test.each([
@@ -96,7 +100,8 @@ test('an order for a permission that is no mode leaves the entry listed, to be r
 
 test('the list is the same if Waldur applies `field` to the open order too', async () => {
   const site = await storageSite();
-  await site.a.change(site.addResource({ offering: site.vast }), 'terminate');
+  const termination = await site.a.change(site.addResource({ offering: site.vast }), 'terminate');
+  await site.a.act(termination, 'approve_by_provider');
   await site.a.change(site.addResource(), 'update_limits', RESIZE);
   await site.order();
   const { get } = await openService(site.config);

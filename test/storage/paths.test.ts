@@ -87,7 +87,7 @@ test('no directory is listed for removal while another resource may have data in
   const { site, add, at } = await scene();
   const leaving = add('ocean');
   const other = add('ice', { backend_id: `${UNI}/ocean/ice` });
-  await site.a.change(leaving, 'terminate');
+  await site.a.act(await site.a.change(leaving, 'terminate'), 'approve_by_provider');
   expect(await at('status=removing')).toEqual([]);
   site.state.update(other, { backend_id: '' });
   expect(await at('status=removing')).toEqual([`${UNI}/ocean`]);
@@ -106,7 +106,7 @@ test.each(['plugin', 'standalone'])(
   async (dialect) => {
     const { site, add, at } = await scene(dialect);
     const [leaving, namesake] = [add('ocean'), add('ocean')];
-    await site.a.change(leaving, 'terminate');
+    await site.a.act(await site.a.change(leaving, 'terminate'), 'approve_by_provider');
     expect(await at()).toEqual([]);
 
     site.state.update(namesake, { state: 'Terminated' });

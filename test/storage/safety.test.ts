@@ -34,7 +34,8 @@ test('no slug or attribute leads out of the tree, or into a directory of others'
   });
   expect(await get('state=OK')).toMatchObject({ leftOut: bad.length, paths: [] });
   site.state.update(site.provider, { slug: '..' });
-  expect((await get()).paths).toEqual([]);
+  add({ offering: site.vast });
+  expect((await get('storage_system=vast')).paths).toEqual([]);
 
   await program.stop();
   const told = logged('Resource is left out').slice(0, bad.length);
@@ -128,14 +129,15 @@ test.each([
 
 test('a directory in use is neither taken over by an older namesake nor listed for removal', async () => {
   const site = await storageSite();
-  site.addResource({ state: 'Terminated', project: site.addProject('climate') });
-  await site.a.change(site.addResource(), 'terminate');
-  const live = site.addResource();
+  const project = site.addProject('climate');
+  site.addResource({ state: 'Terminated', project });
+  const [leaving, live] = [site.addResource(), site.addResource()];
+  await site.a.act(await site.a.change(leaving, 'terminate'), 'approve_by_provider');
   const { get } = await startService(site.config);
   const { leaves, leftOut } = await get();
   expect([leaves.map(({ itemId }) => itemId.replaceAll('-', '')), leftOut]).toEqual([
-    [live.uuid],
-    2,
+    [leaving.uuid, live.uuid],
+    1,
   ]);
   expect((await get('status=removing')).leaves).toEqual([]);
 });

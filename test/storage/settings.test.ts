@@ -32,16 +32,20 @@ test.each(['', '""', 'null', '${SLUG}', '${UNSET:-}'])(
   },
 );
 
-test('an empty audience, which lets any token in, gets a warning', () => {
-  const file = scratchFile({
-    waldur_api_url: VARIABLES.WALDUR_API_URL,
-    backend_components: { storage: {} },
-    storage_systems: { capstor: 'capstor' },
-    auth: { keycloak_url: 'http://127.0.0.1', audience: '${AUDIENCE:-}' },
-  });
-  const { warnings } = loadServiceSettings(service, file, { WALDUR_API_TOKEN: 'a'.repeat(40) });
-  expect(warnings.map(formatFinding)).toEqual([expect.stringContaining('auth.audience is empty')]);
-});
+test.each([{}, { audience: '${AUDIENCE:-}' }, { audience: 'account' }, { keycloak_client_id: '' }])(
+  'auth with %j, which would let any token in, is refused',
+  (auth) => {
+    const file = scratchFile({
+      waldur_api_url: VARIABLES.WALDUR_API_URL,
+      backend_components: { storage: {} },
+      storage_systems: { capstor: 'capstor' },
+      auth: { keycloak_url: 'http://127.0.0.1', ...auth },
+    });
+    expect(() => loadServiceSettings(service, file, { WALDUR_API_TOKEN: 'a'.repeat(40) })).toThrow(
+      /error: auth.audience is missing.*any token of the realm/,
+    );
+  },
+);
 
 test('variables alone select the standalone dialect, and do not change what a file says', () => {
   const env = {

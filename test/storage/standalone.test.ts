@@ -132,6 +132,11 @@ test('GIDs come from the HPC User API, and its failure is never a shorter list',
   await get();
   expect(api.asked).toEqual([['ocean', ...lacking], lacking]);
 
+  // The API would give a namesake in another organisation the same GID.
+  const lab = site.state.addCustomer({ name: 'Lab', slug: 'lab' });
+  site.addResource({ project: site.addProject('ocean', lab) });
+  expect(await get()).toMatchObject({ leaves, leftOut: leftOut + 1 });
+
   for (const fault of [
     [503, { projects: [] }],
     [200, 'Maintenance'],

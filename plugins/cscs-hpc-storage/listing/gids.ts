@@ -1,8 +1,9 @@
-import { eachAtOnce, field, isRecord, parseUuid, z } from 'waldur-site-agent/plugin';
+import { eachAtOnce, field, groupBy, isRecord, parseUuid, z } from 'waldur-site-agent/plugin';
 import { readYamlFile, UnreadableFile, type WaldurClient } from 'waldur-site-agent/plugin';
 import type { ListingSettings } from '../settings.js';
 import { parseGid } from './ids.js';
 import { ListUnavailable, type ResourceRow } from './inventory.js';
+import { projectRecordOf, recordOf, slugsOf } from './records.js';
 import type { UserApi } from './user-api.js';
 
 const projectRow = z.object({ uuid: field.uuid, backend_metadata: field.object.optional() });
@@ -26,19 +27,24 @@ export class Gids {
   }
 
   /**
-   * GIDs by project UUID, undefined where a project has none. Throws if one of the sources
-   * cannot be read.
+   * GIDs by project UUID, undefined where a project has none. `all` are the resources of every
+   * system, which show whose a slug is. Throws if one of the sources cannot be read.
    */
-  async of(resources: ResourceRow[]): Promise<Map<string, number | undefined>> {
+  async of(resources: ResourceRow[], all: ResourceRow[]): Promise<Map<string, number | undefined>> {
     const mapped = readGidFile(this.#settings.unix_gid_file);
-    const inFile = (row: ResourceRow) =>
-      mapped.get(row.project_uuid) ?? mapped.get(`${row.customer_slug}/${row.project_slug}`);
-    const unmapped = resources.filter((row) => inFile(row) === undefined);
-    const bySlug = await this.#userApi?.gidsOf(unmapped.map((row) => row.project_slug));
+    const beforeRenaming = gidsOfRenamedProjects(all);
+    const ownInFile = slugHolders(all, (slugs) => slugs);
+    const ownInApi = slugHolders(all, (slugs) => slugs.slice(slugs.indexOf('/') + 1));
+    const withoutApi = (row: ResourceRow) =>
+      mapped.get(row.project_uuid) ??
+      beforeRenaming.get(row.project_uuid) ??
+      ownInFile(row, mapped.get(slugsOf(row)));
     const projects = new Map(resources.map((row) => [row.project_uuid, row]));
+    const unmapped = [...projects.values()].filter((row) => withoutApi(row) === undefined);
+    const fromApi = await this.#userApi?.gidsOf(unmapped);
     const gids = new Map<string, number | undefined>();
     await eachAtOnce(projects, { workers: LOOKUPS_AT_ONCE }, async ([uuid, row]) => {
-      const gid = inFile(row) ?? bySlug?.get(row.project_slug);
+      const gid = withoutApi(row) ?? ownInApi(row, fromApi?.get(uuid));
       gids.set(uuid, gid ?? (await this.#readMetadata(uuid)));
     });
     return gids;
@@ -56,6 +62,41 @@ export class Gids {
     if (gid !== undefined) this.#fromMetadata.set(uuid, gid);
     return gid;
   }
+}
+
+/** What a source says of either slug may be meant for another project, so these keep their GID. */
+function gidsOfRenamedProjects(resources: ResourceRow[]): Map<string, number> {
+  const gids = new Map<string, number>();
+  for (const resource of resources) {
+    const record = projectRecordOf(resource);
+    if (record?.gid !== undefined && record.slugs !== slugsOf(resource))
+      gids.set(resource.project_uuid, record.gid);
+  }
+  return gids;
+}
+
+/**
+ * Returns a check for a GID that was found by a slug: it passes unless another project had that slug
+ * first, and is not known to have another GID.
+ */
+function slugHolders(resources: ResourceRow[], keyOf: (slugs: string) => string) {
+  const hasEnded = ({ state }: ResourceRow) => Number(state === 'Terminated');
+  const byPresentSlugs = resources
+    .toSorted((a, b) => hasEnded(a) - hasEnded(b))
+    .map((row) => ({
+      slugs: slugsOf(row),
+      project_uuid: row.project_uuid,
+      gid: projectRecordOf(row)?.gid,
+    }));
+  const recorded = resources.flatMap((row) => recordOf(row) ?? []);
+  const claims = groupBy([...recorded, ...byPresentSlugs], ({ slugs }) => keyOf(slugs));
+  return (row: ResourceRow, gid: number | undefined) => {
+    const rivals = claims.get(keyOf(slugsOf(row))) ?? [];
+    const holder =
+      rivals.find((claim) => claim.gid === gid) ??
+      rivals.find((claim) => claim.gid === undefined || claim.project_uuid === row.project_uuid);
+    return holder?.project_uuid === row.project_uuid ? gid : undefined;
+  };
 }
 
 /** GIDs by project UUID or by `customer-slug/project-slug`. */

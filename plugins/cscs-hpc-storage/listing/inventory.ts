@@ -36,6 +36,7 @@ const resourceRow = z.object({
       attributes: field.object,
     })
     .nullable(),
+  creation_order: z.object({ state: z.string() }).nullable(),
 });
 
 const offeringRow = z.object({ uuid: field.uuid, slug: field.text });
@@ -70,10 +71,14 @@ export function releasedOrderOf({ state, order_in_progress: order }: ResourceRow
 
 /**
  * All the resources that the provider may act on, in the offerings with these slugs. Throws rather
- * than return only some.
+ * than return only some of those that were `asked` for.
  */
-export async function readInventory(waldur: WaldurClient, slugs: string[]): Promise<Inventory> {
-  if (slugs.length === 0) return { offerings: [], resources: [] };
+export async function readInventory(
+  waldur: WaldurClient,
+  slugs: string[],
+  asked: string[],
+): Promise<Inventory> {
+  if (asked.length === 0) return { offerings: [], resources: [] };
   const resources = await waldur.list(
     '/api/marketplace-provider-resources/',
     // Waldur reads only the last of repeated parameters, so the slugs are joined with commas.
@@ -84,7 +89,7 @@ export async function readInventory(waldur: WaldurClient, slugs: string[]): Prom
   resources.sort(
     (a, b) => Date.parse(a.created) - Date.parse(b.created) || a.uuid.localeCompare(b.uuid),
   );
-  return { resources, offerings: await confirmOfferings(waldur, slugs) };
+  return { resources, offerings: await confirmOfferings(waldur, asked) };
 }
 
 function isReleased(resource: ResourceRow): boolean {

@@ -1,26 +1,53 @@
 import { dataTypeOf, directoryName, UnlistableResource } from '../attributes.js';
 import { DIRECTORY_NAME, DIRECTORY_NAME_RULE } from '../attributes.js';
 import type { ResourceRow } from './inventory.js';
+import { RECORD_KEY, recordOf } from './records.js';
 
 /** Where a resource lies in the tree. */
 export interface Location {
   resource: ResourceRow;
   dataType: string;
   mountPoints: { tenant: string; customer: string; project: string };
+  isRecorded: boolean;
 }
 
 /**
- * Throws `UnlistableResource` for an unsafe name. A corrected name could be somebody else's
- * directory, so none is corrected.
+ * Where a resource was first listed, or else where its slugs lead. Throws `UnlistableResource` for
+ * an unsafe name. A corrected name could be somebody else's directory, so none is corrected.
  */
 export function locationOf(resource: ResourceRow): Location {
+  const dataType = dataTypeOf(resource);
+  const recorded = recordedMountPoints(resource, dataType);
+  if (recorded) return { resource, dataType, mountPoints: recorded, isRecorded: true };
   const slug = (key: Extract<keyof ResourceRow, `${string}_slug`>) =>
     directoryName(key, resource[key]);
-  const dataType = dataTypeOf(resource);
   const tenant = `/${slug('offering_slug')}/${dataType}/${slug('provider_slug')}`;
   const customer = `${tenant}/${slug('customer_slug')}`;
   const project = `${customer}/${slug('project_slug')}`;
-  return { resource, dataType, mountPoints: { tenant, customer, project } };
+  return { resource, dataType, mountPoints: { tenant, customer, project }, isRecorded: false };
+}
+
+function recordedMountPoints(resource: ResourceRow, dataType: string) {
+  const record = recordOf(resource);
+  if (!record && RECORD_KEY in resource.backend_metadata)
+    throw new UnlistableResource(
+      `backend_metadata.${RECORD_KEY} cannot be read. Upgrade the service if a later release wrote it, or else correct it.`,
+    );
+  if (record?.path === undefined) return undefined;
+  const project = pathInSystem(record.path, resource);
+  const [system, ofDataType, tenant, customer, ...deeper] = ancestorsOf(project ?? '');
+  if (!project || !tenant || !customer || deeper.length > 0)
+    throw new UnlistableResource(
+      `backend_metadata.${RECORD_KEY}.path is not a path of five plain names below /${resource.offering_slug}/. Set it to where the data lies.`,
+    );
+  // Another data type is another tree, in which the resource has no directory yet.
+  return ofDataType === `${system ?? ''}/${dataType}` ? { tenant, customer, project } : undefined;
+}
+
+/** For a person whose project's directory is another person's. No slug has a dot in it. */
+export function besideOthers(location: Location, uid: number): Location {
+  const { mountPoints } = location;
+  return { ...location, mountPoints: { ...mountPoints, project: `${mountPoints.project}.${uid}` } };
 }
 
 /**
@@ -29,7 +56,7 @@ export function locationOf(resource: ResourceRow): Location {
  */
 export function pinnedLocationOf(usual: Location): Location {
   const { resource, mountPoints } = usual;
-  const project = pathInBackendId(resource);
+  const project = pathInSystem(resource.backend_id, resource);
   if (project === undefined)
     throw new UnlistableResource(
       `It is not a plain path below /${resource.offering_slug}/. For each name in it: ${DIRECTORY_NAME_RULE}`,
@@ -46,9 +73,9 @@ export function pinnedLocationOf(usual: Location): Location {
   return { ...usual, mountPoints: { tenant, customer, project } };
 }
 
-/** The `backend_id`, if it is an absolute path of safe names in the resource's storage system. */
-export function pathInBackendId({ backend_id, offering_slug }: ResourceRow): string | undefined {
-  const path = backend_id.replace(/\/$/, '');
+/** The text, if it is an absolute path of safe names in the resource's storage system. */
+export function pathInSystem(text: string, { offering_slug }: ResourceRow): string | undefined {
+  const path = text.replace(/\/$/, '');
   const [root, ...names] = path.split('/');
   const isInside = root === '' && names[0] === offering_slug;
   return isInside && names.every((name) => DIRECTORY_NAME.test(name)) ? path : undefined;

@@ -1,88 +1,135 @@
 /** Gives each resource a directory, so that none gets or removes the directory of another. */
 import { UnlistableResource } from '../attributes.js';
-import type { Dialect } from '../settings.js';
+import type { ListingSettings } from '../settings.js';
 import type { ResourceRow } from './inventory.js';
-import { ancestorsOf, locationOf, pathInBackendId, pinnedLocationOf } from './location.js';
-import type { Location } from './location.js';
-import { isBeingRemoved } from './status.js';
+import { ancestorsOf, besideOthers, locationOf, pathInSystem } from './location.js';
+import { pinnedLocationOf, type Location } from './location.js';
+import { projectRecordOf, recordOf } from './records.js';
+import { isRemoval, statusOf, type StatusRules } from './status.js';
+import { isPersonal, uidOf } from './targets.js';
 
 export interface Placement {
+  /** The best claim first. */
   locations: Map<ResourceRow, Location>;
+  /** The directory that a resource has apart from any in its `backend_id`. */
+  usualPaths: Map<ResourceRow, string>;
   /** Why a resource has no location. */
   leftOut: Map<ResourceRow, string>;
   /** Why the path in a resource's `backend_id` is not its location. */
   unusedPaths: Map<ResourceRow, string>;
+  /** Why a directory cannot go with the resource that is being removed from it. */
+  mustStay: Map<ResourceRow, string>;
 }
 
 /** A resource that exists ranks first, then one that is being created, then a terminated one. */
 const rankOf = ({ state }: ResourceRow) => ['Creating', 'Terminated'].indexOf(state) + 1;
-const RANKS = [0, 1, 2];
+
+const namesPath = ({ backend_id }: ResourceRow) => backend_id.includes('/');
 
 /**
- * Slugs need not be unique, and a `backend_id` can name any path. A contested directory goes to the
- * best rank, then to a resource whose slugs lead there, and then to the first in `resources`.
+ * Slugs need not be unique or last, and a `backend_id` can name any path. A contested directory goes
+ * to the resource that was listed there, then to the best rank, and then to the first in `resources`.
  */
-export function place(resources: ResourceRow[], dialect: Dialect): Placement {
-  const placement: Placement = { locations: new Map(), leftOut: new Map(), unusedPaths: new Map() };
-  const { locations, leftOut, unusedPaths } = placement;
-  const claims = new Claims();
-  const namesPath = ({ backend_id }: ResourceRow) =>
-    dialect === 'standalone' && backend_id.includes('/');
+export function place(resources: ResourceRow[], settings: ListingSettings): Placement {
+  const locations = new Map<ResourceRow, Location>();
+  const usualPaths = new Map<ResourceRow, string>();
+  const leftOut = new Map<ResourceRow, string>();
+  const unusedPaths = new Map<ResourceRow, string>();
+  const claims = new Claims(settings);
+  const usesBackendId = settings.dialect === 'standalone';
 
-  function settle(
-    resource: ResourceRow,
-    locate: () => Location,
-    failures: Map<ResourceRow, string>,
-  ): void {
-    try {
-      locations.set(resource, claims.take(locate()));
+  function takeUsual(resource: ResourceRow): void {
+    const usual = attempt(() => locationOf(resource));
+    if (typeof usual === 'string') return void leftOut.set(resource, usual);
+    let taken = attempt(() => claims.take(usual));
+    const uid = uidOf(usual, settings);
+    const mayGoBeside = !usual.isRecorded && !isRemoval(statusOf(resource, settings));
+    if (uid !== undefined && mayGoBeside && claims.isOfOtherMember(usual))
+      taken = attempt(() => claims.take(besideOthers(usual, uid)));
+    if (typeof taken === 'string') return void leftOut.set(resource, taken);
+    locations.set(resource, taken);
+    usualPaths.set(resource, taken.mountPoints.project);
+    if (!usesBackendId || !namesPath(resource)) claims.occupy(taken);
+  }
+
+  /** The other dialect does not list this path, but keeps others away from the data there. */
+  function takeNamed(resource: ResourceRow): void {
+    if (!namesPath(resource)) return;
+    const taken = attempt(() => claims.take(pinnedLocationOf(locationOf(resource))));
+    if (!usesBackendId) return;
+    if (typeof taken === 'string') unusedPaths.set(resource, taken);
+    else {
+      locations.set(resource, taken);
       leftOut.delete(resource);
-    } catch (error) {
-      if (!(error instanceof UnlistableResource)) throw error;
-      failures.set(resource, error.message);
     }
-  }
-  for (const rank of RANKS) {
-    const peers = resources.filter((resource) => rankOf(resource) === rank);
-    // The usual directory is taken even for a resource with a path, which may need to fall back on it.
-    for (const resource of peers) settle(resource, () => locationOf(resource), leftOut);
-    for (const resource of peers.filter((each) => !namesPath(each)))
-      claims.occupy(locations.get(resource));
-    for (const resource of peers.filter(namesPath)) {
-      settle(resource, () => pinnedLocationOf(locationOf(resource)), unusedPaths);
-      claims.occupy(locations.get(resource));
-    }
+    claims.occupy(locations.get(resource));
   }
 
-  const staying = resources.filter((resource) => !isBeingRemoved(resource));
+  // A resource that has moved to another project yields to those that stayed in its directory.
+  const hasMoved = (resource: ResourceRow) => Number(!projectRecordOf(resource));
+  const recorded = resources
+    .filter((resource) => recordOf(resource))
+    .sort((a, b) => hasMoved(a) - hasMoved(b) || rankOf(a) - rankOf(b));
+  // The usual directory is taken even for a resource with a path, which may need to fall back on it.
+  recorded.forEach(takeUsual);
+  recorded.forEach(takeNamed);
+  // A person without a UID was never listed, and so has no data to keep.
+  const lacksUid = (resource: ResourceRow) => {
+    const location = attempt(() => locationOf(resource));
+    return typeof location !== 'string' && isPersonal(location) && !uidOf(location, settings);
+  };
+  const others = resources
+    .filter((resource) => !recordOf(resource))
+    .map((resource) => ({ resource, turn: rankOf(resource) + (lacksUid(resource) ? 3 : 0) }))
+    .sort((a, b) => a.turn - b.turn);
+  for (const { resource } of others) {
+    takeUsual(resource);
+    takeNamed(resource);
+  }
+
+  const mustStay = directoriesInUse(resources, locations, settings);
+  return { locations, usualPaths, leftOut, unusedPaths, mustStay };
+}
+
+function directoriesInUse(
+  resources: ResourceRow[],
+  locations: Placement['locations'],
+  rules: StatusRules,
+): Placement['mustStay'] {
+  const isLeaving = (resource: ResourceRow) => isRemoval(statusOf(resource, rules));
+  const staying = resources.filter((resource) => !isLeaving(resource));
   const listed = new Set(staying.flatMap((each) => locations.get(each)?.mountPoints.project ?? []));
   // A resource's data may well lie at the path in its backend_id, even if that path was refused.
-  const named = staying.filter(namesPath).flatMap((each) => pathInBackendId(each) ?? []);
+  const named = staying.flatMap((each) => pathInSystem(each.backend_id, each) ?? []);
   // So may that of a namesake which exists, at the path that it had before it lost the contest.
-  const lost = staying.filter((each) => rankOf(each) === 0 && leftOut.has(each)).flatMap(usualPath);
+  const lost = staying
+    .filter((each) => rankOf(each) === 0 && !locations.has(each))
+    .flatMap((each) => {
+      const location = attempt(() => locationOf(each));
+      return typeof location === 'string' ? [] : location.mountPoints.project;
+    });
   const holdingData = new Set(
     [...listed, ...named, ...lost].flatMap((path) => [...ancestorsOf(path), path]),
   );
   const isInUse = (path: string) =>
     holdingData.has(path) || ancestorsOf(path).some((above) => listed.has(above));
-  for (const [resource, { mountPoints }] of locations) {
-    if (!isBeingRemoved(resource) || !isInUse(mountPoints.project)) continue;
-    locations.delete(resource);
-    leftOut.set(
-      resource,
-      `${mountPoints.project} must stay, as another resource uses it. If an order is open, end it in Waldur.`,
-    );
-  }
-  return placement;
+  return new Map(
+    [...locations.values()]
+      .filter(({ resource, mountPoints }) => isLeaving(resource) && isInUse(mountPoints.project))
+      .map(({ resource, mountPoints }) => [
+        resource,
+        `${mountPoints.project} must stay, as another resource uses it. If an order is open, end it in Waldur.`,
+      ]),
+  );
 }
 
-/** The mount point that a resource's slugs lead to, or none if they are unsafe. */
-function usualPath(resource: ResourceRow): string[] {
+/** The location, or the reason why the resource cannot have it. */
+function attempt(locate: () => Location): Location | string {
   try {
-    return [locationOf(resource).mountPoints.project];
+    return locate();
   } catch (error) {
     if (!(error instanceof UnlistableResource)) throw error;
-    return [];
+    return error.message;
   }
 }
 
@@ -91,6 +138,24 @@ class Claims {
   readonly #owners = new Map<string, string>();
   readonly #aboveResources = new Set<string>();
   readonly #occupied = new Set<string>();
+  readonly #settings: ListingSettings;
+
+  constructor(settings: ListingSettings) {
+    this.#settings = settings;
+  }
+
+  /** A project's resources of one data type may share a directory, unless they are different people's. */
+  #sharersOf(location: Location): string {
+    return `${location.resource.project_uuid} ${location.dataType} ${uidOf(location, this.#settings) ?? ''}`;
+  }
+
+  /** Whether another person in the same project has this directory. */
+  isOfOtherMember(location: Location): boolean {
+    const owner = this.#owners.get(location.mountPoints.project) ?? '';
+    return (
+      owner.startsWith(`${location.resource.project_uuid} `) && owner !== this.#sharersOf(location)
+    );
+  }
 
   /** Marks where a resource has ended up. No other resource may then lie inside that directory. */
   occupy(location: Location | undefined): void {
@@ -99,10 +164,9 @@ class Claims {
 
   /** Takes a location's three directories, or throws `UnlistableResource` and takes none. */
   take(location: Location): Location {
-    const { resource, dataType, mountPoints } = location;
+    const { resource, mountPoints } = location;
     const { tenant, customer, project } = mountPoints;
-    // A project's resources of one data type may share a directory.
-    const sharers = `${resource.project_uuid} ${dataType}`;
+    const sharers = this.#sharersOf(location);
     const wanted = [
       [tenant, resource.offering_uuid],
       [customer, resource.customer_uuid],

@@ -13,6 +13,16 @@ export interface Quota {
 const ENFORCEMENTS = ['soft', 'hard'] as const;
 const STANDALONE_OPTIONS = ['hard_quota_space', 'soft_quota_inodes', 'hard_quota_inodes'];
 
+/** The quotas of a directory that holds all of these resources. */
+export function sumOfQuotas(resources: (Quota[] | null)[]): Quota[] | null {
+  const [first, ...others] = resources.filter((quotas) => quotas !== null);
+  const total = (quota: Quota, index: number) =>
+    others.reduce((sum, other) => sum.plus(other[index]?.quota ?? 0), new Decimal(quota.quota));
+  return (
+    first?.map((quota, index) => ({ ...quota, quota: total(quota, index).toNumber() })) ?? null
+  );
+}
+
 /**
  * Null if the resource has no space. `onIgnored` gets the name of each value that is not a valid
  * amount.

@@ -1,8 +1,10 @@
 /** Turns a resource's state and open order into a status for the provisioner. */
-import type { Dialect } from '../settings.js';
+import type { Dialect, ListingSettings } from '../settings.js';
 import { releasedOrderOf, type ResourceRow } from './inventory.js';
+import { recordOf } from './records.js';
 
 export type Status = 'pending' | 'active' | 'updating' | 'error' | 'removing' | 'removed';
+export type StatusRules = Pick<ListingSettings, 'dialect' | 'provisioner_approves_terminations'>;
 
 const STATUSES = new Map<string, Status>([
   ['OK', 'active'],
@@ -12,23 +14,43 @@ const STATUSES = new Map<string, Status>([
   ['Terminated', 'removed'],
 ]);
 
+/** What is decided for a resource. `inDialect` words it for an entry. */
+export function statusOf(resource: ResourceRow, rules: StatusRules): Status {
+  return STATUSES.get(decidedStateOf(resource, rules)) ?? 'pending';
+}
+
 /** The status of a resource's entry, and that of the item which owns its directory. */
-export function statusOf(resource: ResourceRow, dialect: Dialect): { entry: Status; item: Status } {
-  const status = STATUSES.get(approvedStateOf(resource)) ?? 'pending';
+export function inDialect(status: Status, dialect: Dialect): { entry: Status; item: Status } {
   if (dialect === 'standalone') return { entry: status, item: status };
   if (status === 'updating') return { entry: 'pending', item: 'pending' };
   if (status === 'error') return { entry: status, item: 'pending' };
   return { entry: status, item: status === 'removed' ? 'removing' : status };
 }
 
-/** A resource counts as OK until the order that would change or end it has reached the provider. */
-function approvedStateOf(resource: ResourceRow): string {
+/**
+ * A resource counts as OK until an update has reached the provider, or a termination can no longer
+ * be rejected.
+ */
+function decidedStateOf(resource: ResourceRow, rules: StatusRules): string {
   const { state } = resource;
-  const type = releasedOrderOf(resource)?.type;
-  if (state === 'Terminating' && type !== 'Terminate') return 'OK';
-  if (state === 'Updating' && type !== 'Update') return 'OK';
+  const order = releasedOrderOf(resource);
+  const isEnding =
+    order?.type === 'Terminate' &&
+    (order.state === 'executing' || rules.provisioner_approves_terminations);
+  // An erred resource stays so while it is terminated.
+  if (state === 'Erred' && isEnding && wasMade(resource)) return 'Terminating';
+  if (state === 'Terminating' && !isEnding) return 'OK';
+  if (state === 'Updating' && order?.type !== 'Update') return 'OK';
   return state;
 }
 
-export const isBeingRemoved = (resource: ResourceRow) =>
-  ['Terminating', 'Terminated'].includes(approvedStateOf(resource));
+export const isRemoval = (status: Status) => status === 'removing' || status === 'removed';
+
+/** Whether the resource ever had a directory. If not, what lies at its path is somebody else's. */
+export function wasMade(resource: ResourceRow): boolean {
+  const { state, creation_order: order } = resource;
+  const record = recordOf(resource);
+  if (['OK', 'Updating', 'Terminating'].includes(state) || record?.was_made) return true;
+  // An imported resource has no order. Nor has one whose order was deleted while it was pending.
+  return order ? order.state === 'done' : record === undefined;
+}

@@ -2,7 +2,7 @@
 import { messageOf, z } from 'waldur-site-agent/plugin';
 import type { UserApiSettings } from '../settings.js';
 import { parseGid } from './ids.js';
-import { ListUnavailable } from './inventory.js';
+import { ListUnavailable, type ResourceRow } from './inventory.js';
 
 /** The slugs go into the URL, whose length servers limit. */
 const SLUGS_PER_REQUEST = 50;
@@ -14,9 +14,12 @@ const projectsReply = z.object({
   ),
 });
 
+type Project = Pick<ResourceRow, 'project_uuid' | 'project_slug'>;
+
 export class UserApi {
   readonly #settings: UserApiSettings;
   readonly #fetch: (request: Request) => Promise<Response>;
+  /** By project too, so that the next project to have a slug is not given an old answer. */
   readonly #found = new Map<string, number>();
 
   constructor(settings: UserApiSettings, fetch: (request: Request) => Promise<Response>) {
@@ -24,10 +27,22 @@ export class UserApi {
     this.#fetch = fetch;
   }
 
-  /** GIDs by slug. One that was found is kept until a restart. Throws if the API gives no answer. */
-  async gidsOf(slugs: string[]): Promise<ReadonlyMap<string, number>> {
-    const unknown = [...new Set(slugs)].filter((slug) => !this.#found.has(slug));
-    if (unknown.length === 0) return this.#found;
+  /** GIDs by project UUID. One that was found is kept until a restart. Throws without an answer. */
+  async gidsOf(projects: Project[]): Promise<Map<string, number | undefined>> {
+    const keyOf = ({ project_uuid, project_slug }: Project) => `${project_uuid} ${project_slug}`;
+    const unknown = projects.filter((project) => !this.#found.has(keyOf(project)));
+    const bySlug = await this.#lookUp(new Set(unknown.map(({ project_slug }) => project_slug)));
+    for (const project of unknown) {
+      const gid = bySlug.get(project.project_slug);
+      if (gid !== undefined) this.#found.set(keyOf(project), gid);
+    }
+    return new Map(projects.map((each) => [each.project_uuid, this.#found.get(keyOf(each))]));
+  }
+
+  async #lookUp(slugs: Set<string>): Promise<Map<string, number>> {
+    const gids = new Map<string, number>();
+    const unknown = [...slugs];
+    if (unknown.length === 0) return gids;
     const headers = { authorization: `Bearer ${await this.#signIn()}` };
     const route = `${this.#settings.api_url.replace(/\/+$/, '')}/api/v1/export/waldur/projects`;
     while (unknown.length > 0) {
@@ -38,10 +53,10 @@ export class UserApi {
       for (const slug of batch) {
         const rows = projects.filter(({ posixName }) => posixName === slug);
         const [gid, ...others] = rows.map(({ unixGid }) => parseGid(unixGid));
-        if (gid !== undefined && others.every((other) => other === gid)) this.#found.set(slug, gid);
+        if (gid !== undefined && others.every((other) => other === gid)) gids.set(slug, gid);
       }
     }
-    return this.#found;
+    return gids;
   }
 
   async #signIn(): Promise<string> {

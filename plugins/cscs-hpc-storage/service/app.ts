@@ -5,7 +5,6 @@ import { readTextFile, type ServiceContext } from 'waldur-site-agent/plugin';
 import { parse } from 'yaml';
 import { Gids } from '../listing/gids.js';
 import { readInventory } from '../listing/inventory.js';
-import { statusOf } from '../listing/status.js';
 import { TreeBuilder } from '../listing/tree.js';
 import { UserApi } from '../listing/user-api.js';
 import { authenticator } from './auth.js';
@@ -17,7 +16,7 @@ import type { ServiceSettings } from './settings.js';
 /** The routes of `openapi/storage-service.yaml`. */
 export function createApp(context: ServiceContext<ServiceSettings>): Hono {
   const { settings, log, version } = context;
-  const { dialect } = settings;
+  const { dialect, provisioner_approves_terminations } = settings;
   const waldur = context.connect({
     side: 'source',
     baseUrl: settings.waldur_api_url,
@@ -27,9 +26,11 @@ export function createApp(context: ServiceContext<ServiceSettings>): Hono {
   const fetch = (request: Request) => context.fetch(request);
   const authenticate = authenticator(settings.auth, fetch);
   const readQuery = queryReader(Object.keys(settings.storage_systems), dialect);
-  const listing = { ...settings.backend_settings, dialect };
+  const listing = { ...settings.backend_settings, dialect, provisioner_approves_terminations };
   const userApi = settings.hpc_user_api && new UserApi(settings.hpc_user_api, fetch);
   const builder = new TreeBuilder(waldur, new Gids(waldur, listing, userApi), listing, log);
+
+  const allSlugs = [...new Set(Object.values(settings.storage_systems))];
 
   const app = new Hono({ strict: false });
   app.get('/healthz', (call) => call.json({ status: 'ok' }));
@@ -38,7 +39,7 @@ export function createApp(context: ServiceContext<ServiceSettings>): Hono {
     const caller = await authenticate(call.req.header('authorization'));
     const query = readQuery(call.req.query());
     const slugs = offeringSlugs(settings, query);
-    const inventory = await readInventory(waldur, slugs);
+    const inventory = await readInventory(waldur, allSlugs, slugs);
     call.header('Cache-Control', 'no-store');
     if (query.debug) {
       log.info({ caller, query }, 'Debug view sent');
@@ -47,12 +48,11 @@ export function createApp(context: ServiceContext<ServiceSettings>): Hono {
 
     // In the standalone dialect, `status=pending` lists only the parents of pending resources.
     const leafStatus = dialect === 'standalone' ? query.status : null;
-    const tree = await builder.build(
-      inventory.resources,
-      (row) =>
-        matchesFilter(query.state, row.state) &&
-        matchesFilter(leafStatus, statusOf(row, dialect).entry),
-    );
+    const tree = await builder.build(inventory.resources, {
+      offeringSlugs: slugs,
+      isWanted: ({ state }, status) =>
+        matchesFilter(query.state, state) && matchesFilter(leafStatus, status),
+    });
     const entries = tree.entries.filter(
       ({ status, storageDataType }) =>
         matchesFilter(query.status, status) && matchesFilter(query.data_type, storageDataType.key),

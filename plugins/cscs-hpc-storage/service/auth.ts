@@ -34,6 +34,10 @@ export function authenticator(auth: AuthSettings, fetch: Fetch): Authenticate {
       if (!(error instanceof errors.JOSEError)) throw error;
       throw new Unauthenticated(`The token is not valid: ${error.message}.`);
     });
+    // Keycloak names the client that asked for a token in `azp`, and not always in `aud`.
+    const client = auth.keycloak_client_id;
+    if (client !== undefined && ![payload.azp, payload.aud].flat().includes(client))
+      throw new Unauthenticated('The token is not valid: it is for another client.');
     const caller = [payload.preferred_username, payload.sub].find(
       (name): name is string => typeof name === 'string' && name !== '',
     );

@@ -1,7 +1,7 @@
 import { dashed, field, WaldurError, z, type WaldurClient } from 'waldur-site-agent/plugin';
 import { dataTypeOf } from '../attributes.js';
 import type { Inventory, ResourceRow } from '../listing/inventory.js';
-import { statusOf } from '../listing/status.js';
+import { inDialect, statusOf } from '../listing/status.js';
 import { describeFailure } from './failures.js';
 import { pageOf, matchesFilter, type Query } from './query.js';
 import type { ServiceSettings } from './settings.js';
@@ -43,8 +43,9 @@ export async function debugReply(
   const offering = offerings.length === 1 ? offerings[0] : undefined;
   const rows = resources.filter(
     (row) =>
+      slugs.includes(row.offering_slug) &&
       matchesFilter(query.state, row.state) &&
-      matchesFilter(query.status, statusOf(row, dialect).entry) &&
+      matchesFilter(query.status, inDialect(statusOf(row, settings), dialect).entry) &&
       matchesFilter(query.data_type, dataTypeIfAny(row)),
   );
   return {

@@ -13,7 +13,7 @@ import {
   type ServiceSettings,
 } from './settings.js';
 
-/** A read-only view of Waldur's storage resources as a directory tree, for a provisioner to poll. */
+/** A view of Waldur's storage resources as a directory tree, for a provisioner to poll. */
 export const service = defineService({
   settings: serviceSettingsSchema,
   configVariable: 'WALDUR_CSCS_STORAGE_PROXY_CONFIG_PATH',

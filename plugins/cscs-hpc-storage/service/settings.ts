@@ -2,7 +2,8 @@ import { setting, z } from 'waldur-site-agent/plugin';
 import { DIRECTORY_NAME, DIRECTORY_NAME_RULE } from '../attributes.js';
 import { dialectSchema, listingSettingsSchema, userApiSchema } from '../settings.js';
 
-const NO_CLIENT = 'Tokens are checked against public keys. To require a client, set audience.';
+/** Keycloak gives this audience to the tokens of all of a realm's users. */
+const EVERYBODY = 'account';
 
 const authSchema = z
   .object({
@@ -11,15 +12,26 @@ const authSchema = z
     keycloak_realm: z.string().default('cscs'),
     issuer: z.string().optional(),
     audience: z.string().optional().meta({
-      ifEmpty: 'Any token of the realm is therefore accepted. Give it a value, or remove it.',
+      ifEmpty: 'No audience is therefore required. Give it a value, or remove it.',
     }),
-    keycloak_client_id: setting.inert(z.string().optional(), NO_CLIENT),
-    keycloak_client_secret: setting.inert(setting.secret.optional(), NO_CLIENT),
+    keycloak_client_id: z.string().optional(),
+    keycloak_client_secret: setting.inert(
+      setting.secret.optional(),
+      'Tokens are checked against public keys.',
+    ),
   })
   .refine((auth) => auth.disable_auth || auth.keycloak_url !== undefined, {
     path: ['keycloak_url'],
     error: 'is missing or empty. Set it to the Keycloak that issues tokens, or set disable_auth.',
-  });
+  })
+  .refine(
+    ({ disable_auth, audience, keycloak_client_id }) =>
+      disable_auth || [audience, keycloak_client_id].some((name) => name && name !== EVERYBODY),
+    {
+      path: ['audience'],
+      error: `is missing, empty or "${EVERYBODY}", so any token of the realm could read the list. Set it to an audience that only the provisioner's tokens have, or set keycloak_client_id to the provisioner's client.`,
+    },
+  );
 
 const storageComponent = z.object({
   // Quotas are published in terabytes, whatever the offering calls its unit.
@@ -49,6 +61,7 @@ export const serviceSettingsSchema = z.object({
   backend_settings: listingSettingsSchema.prefault({}),
   hpc_user_api: userApiSchema.optional(),
   dialect: dialectSchema.default('plugin'),
+  provisioner_approves_terminations: z.boolean().default(false),
   auth: authSchema.prefault({}),
   port: z.int().min(0).max(65535).default(8080),
   // Other programs set DEBUG to patterns of their own, so a value that is not a boolean counts as
@@ -66,6 +79,7 @@ export const VARIABLES = {
   DISABLE_AUTH: 'auth.disable_auth',
   CSCS_KEYCLOAK_URL: 'auth.keycloak_url',
   CSCS_KEYCLOAK_REALM: 'auth.keycloak_realm',
+  CSCS_KEYCLOAK_AUDIENCE: 'auth.audience',
   CSCS_KEYCLOAK_CLIENT_ID: 'auth.keycloak_client_id',
   CSCS_KEYCLOAK_CLIENT_SECRET: 'auth.keycloak_client_secret',
   DEBUG: 'debug',
@@ -78,6 +92,9 @@ export const WITHOUT_FILE = {
   variables: {
     STORAGE_SYSTEMS: 'storage_systems',
     WALDUR_API_URL: 'waldur_api_url',
+    PROVISIONER_APPROVES_TERMINATIONS: 'provisioner_approves_terminations',
+    OPEN_USER_DIRECTORIES: 'backend_settings.open_user_directories',
+    RECORD_PATHS: 'backend_settings.record_paths',
     STORAGE_FILE_SYSTEM: 'backend_settings.storage_file_system',
     INODE_BASE_MULTIPLIER: 'backend_settings.inode_base_multiplier',
     INODE_SOFT_COEFFICIENT: 'backend_settings.inode_soft_coefficient',
