@@ -6,9 +6,11 @@ import { readOffering, type Offering } from './offering.js';
 import type { LoadContext } from './plugins.js';
 import { SettingsReader } from './reader.js';
 import { readScalar, type Environment } from './scalars.js';
+import { configSchema } from './schema.js';
 import { readBlock, type Block } from './served/block.js';
 import { FetchFailure, type ConfigFetcher, type Served } from './served/fetcher.js';
 import { mergeOffering } from './served/merge.js';
+import { shapeOf } from './shape.js';
 import { Leaf, type Tree } from './yaml-tree.js';
 
 interface Label {
@@ -106,7 +108,7 @@ async function readServed(
 
 function forkOf(parent: Findings, environment: Environment): LoadContext {
   const findings = parent.fork();
-  return { findings, reader: new SettingsReader(findings, environment) };
+  return { findings, reader: new SettingsReader(findings, environment, shapeOf(configSchema)) };
 }
 
 /** These findings quote A, where somebody may have pasted one of our secrets, so those are masked. */

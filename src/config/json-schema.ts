@@ -30,10 +30,15 @@ export async function configJsonSchema(plugins = bundledPlugins()): Promise<obje
   }));
   const schema = forEditors(shapeOf(configSchema));
   const offering = schema.properties?.offerings?.items ?? {};
+  // A served offering may pin one key of a component, and leave the rest to A.
+  const component = offering.properties?.backend_components?.additionalProperties;
+  const required = typeof component === 'object' ? component.required : undefined;
+  if (typeof component === 'object') delete component.required;
+  const whole = { backend_components: { additionalProperties: { required } } };
   Object.assign(offering, {
     required: ['waldur_api_url'],
     if: IS_SERVED,
-    else: { required: offering.required },
+    else: { required: offering.required, properties: whole },
     allOf: byBackend,
   });
   return {

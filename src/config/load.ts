@@ -75,7 +75,7 @@ export async function parseConfig(
     );
   }
 
-  const reader = new SettingsReader(findings, environment);
+  const reader = new SettingsReader(findings, environment, shapeOf(configSchema));
   const own = new Map([...tree].filter(([key]) => key !== 'offerings'));
   const settings = validate(
     settingsSchema,
@@ -99,7 +99,10 @@ export async function parseConfig(
   );
 
   const scratch = new Findings(file);
-  const lenient = { findings: scratch, reader: new SettingsReader(scratch, environment) };
+  const lenient = {
+    findings: scratch,
+    reader: new SettingsReader(scratch, environment, shapeOf(configSchema)),
+  };
   const { named, others, unloadable } = await readOfferings(
     entries,
     wanted,

@@ -7,6 +7,7 @@ import { field } from '../waldur/values.js';
 import type { Findings, Path } from './findings.js';
 import {
   configurePlugins,
+  refuseStraySettings,
   loadPlugins,
   type ConfiguredPlugin,
   type LoadContext,
@@ -79,6 +80,12 @@ export async function readOffering(
   const raw = read(offeringSchema, (key) => !isDependent(key));
   const backendSettings = tree.get('backend_settings') ?? new Leaf(null, '');
   const loaded = await loadPlugins(raw, backendSettings, at, findings);
+  refuseStraySettings(
+    loaded,
+    [...own.keys()].filter((key) => !Object.hasOwn(offeringSchema.shape, key)),
+    at,
+    findings,
+  );
   const honoured = new Set([...loaded.values()].flatMap((plugin) => plugin?.honours ?? []));
   const dependent = dependentKeys(honoured);
   Object.assign(raw, read(z.object(dependent), isDependent));

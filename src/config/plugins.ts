@@ -5,8 +5,8 @@ import type { Plugin } from '../backend/plugin.js';
 import { messageOf } from '../telemetry/errors.js';
 import { isRecord } from '../waldur/values.js';
 import type { Findings, Path } from './findings.js';
-import type { SettingsReader } from './reader.js';
-import { shapeOf, type Shape } from './shape.js';
+import { misplaced, type SettingsReader } from './reader.js';
+import { placeOf, shapeOf, type Shape } from './shape.js';
 import { validate } from './validate.js';
 import { Leaf, type Tree } from './yaml-tree.js';
 
@@ -64,6 +64,20 @@ export async function loadPlugins(
     }
   }
   return plugins;
+}
+
+/** `keys` are those of an offering that it does not know itself. */
+export function refuseStraySettings(
+  plugins: NamedPlugins,
+  keys: string[],
+  at: Path,
+  findings: Findings,
+): void {
+  const shapes = [...plugins.values()].flatMap((plugin) =>
+    plugin ? shapeOf(plugin.settings) : [],
+  );
+  for (const key of keys.filter((each) => shapes.some((shape) => placeOf(shape, each))))
+    findings.error([...at, key], misplaced('under backend_settings'));
 }
 
 /** An offering's plugins share `backend_settings`, so a key is unknown only if none of them knows it. */

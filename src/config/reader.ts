@@ -1,12 +1,12 @@
 import path from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { readCertificates } from '../engine/certificate-file.js';
-import { nearest } from '../engine/spelling.js';
+import { isNearMiss, nearest } from '../engine/spelling.js';
 import { readTextFile } from '../engine/text-file.js';
 import { messageOf } from '../telemetry/errors.js';
 import type { Findings, Path } from './findings.js';
 import { fitsShape, readScalar, type Environment } from './scalars.js';
-import { childShape, type Shape } from './shape.js';
+import { childShape, placeOf, type Shape } from './shape.js';
 import { Leaf, type Tree } from './yaml-tree.js';
 
 const EMPTY_ENTRY =
@@ -14,15 +14,18 @@ const EMPTY_ENTRY =
 
 /**
  * Converts parsed YAML into the values that a schema expects: it coerces types, expands
- * `${VARIABLES}`, reads secret files and warns of unknown keys. It works from the schema alone, so
+ * `${VARIABLES}`, reads secret files and reports unknown keys. It works from the schema alone, so
  * a plugin's settings get the same treatment as the agent's.
  */
 export class SettingsReader {
   readonly #findings: Findings;
   readonly #environment: Environment;
+  readonly #file: Shape;
   readonly secrets: string[] = [];
 
-  constructor(findings: Findings, environment: Environment) {
+  /** `file` is the shape of the whole file, by which a key at the wrong level is known. */
+  constructor(findings: Findings, environment: Environment, file: Shape = {}) {
+    this.#file = file;
     this.#findings = findings;
     this.#environment = environment;
   }
@@ -117,14 +120,25 @@ export class SettingsReader {
       );
       return;
     }
-    const guess = nearest(key, Object.keys(shape.properties ?? {}));
+    const known = Object.keys(shape.properties ?? {});
+    const guess = nearest(key, known);
     const hint = guess ? `Did you mean ${guess}?` : 'Check its spelling and indentation.';
-    const mayBeMeant = Object.keys(shape.properties ?? {}).some((known) => !mapping.has(known));
-    if (isStrict(shape) && mayBeMeant) this.#findings.error(at, `is not a known key. ${hint}`);
-    else if (!key.startsWith('x-'))
-      this.#findings.warn(at, `is not a known key, and is ignored. ${hint}`);
+    const mayBeMeant = isStrict(shape) && known.some((each) => !mapping.has(each));
+    // Such keys hold YAML anchors.
+    if (!mayBeMeant && key.startsWith('x-')) return;
+    const mayBeSlip = !key.startsWith('_');
+    // To go on without the key that was meant could drop a mapping, or all reporting.
+    const isMisspelt = guess && isNearMiss(key, guess) && !childShape(shape, guess)?.inert;
+    const place = mayBeSlip && placeOf(this.#file, key);
+    if (place) this.#findings.error(at, misplaced(place));
+    else if (mayBeMeant || (mayBeSlip && isMisspelt))
+      this.#findings.error(at, `is not a known key. ${hint}`);
+    else this.#findings.warn(at, `is not a known key, and is ignored. ${hint}`);
   }
 }
+
+export const misplaced = (place: string) =>
+  `has no effect here, as it belongs ${place}. Check its indentation.`;
 
 function whyIgnored({ inert, description, enum: choices, default: usual }: Shape): string {
   if (inert) return description?.replace(/^Has/, 'has') ?? 'has no effect.';

@@ -48,3 +48,19 @@ export function childShape(shape: Shape, key: PropertyKey): Shape | undefined {
 export function shapeAt(shape: Shape, path: Path): Shape {
   return path.reduce((parent, key) => childShape(parent, key) ?? {}, shape);
 }
+
+/** Where in a file of this shape a key that matters belongs, in words. It looks into lists and tables. */
+export function placeOf(
+  { properties = {} }: Shape,
+  key: string,
+  place = 'at the top level',
+): string | undefined {
+  const own = Object.hasOwn(properties, key) ? properties[key] : undefined;
+  if (own) return own.prose || own.inert ? undefined : place;
+  return Object.entries(properties)
+    .map(([name, { items, additionalProperties: values }]) => {
+      const entry = items ?? (typeof values === 'object' ? values : {});
+      return placeOf(entry, key, `in an entry of ${name}`);
+    })
+    .find((found) => found !== undefined);
+}

@@ -10,6 +10,13 @@ export function nearest(word: string, candidates: string[]): string | undefined 
     : undefined;
 }
 
+/** Whether `word` is so like `known` that it can hardly mean anything else, as "note" beside "name" can. */
+export function isNearMiss(word: string, known: string): boolean {
+  const folded = word.toLowerCase();
+  const lettersOf = (text: string) => text.split('').sort().join('');
+  return distance(folded, known) <= word.length / 3 || lettersOf(folded) === lettersOf(known);
+}
+
 /** A sentence that helps with a name that was not found. */
 export function suggest(word: string, candidates: string[]): string {
   const guess = nearest(word, candidates);

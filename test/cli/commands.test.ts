@@ -61,13 +61,13 @@ test.each([
 test('validate fails on a warning only with --strict', async () => {
   const validate = (text, ...flags) => run(AGENT, ['validate', '-c', scratchFile(text), ...flags]);
   const clean = sample.replace('    verify_ssl: false\n', '');
-  const misspelt = `timezon: UTC\n${clean}`;
+  const remarked = `remark: UTC\n${clean}`;
   expect((await validate(clean, '--strict')).code).toBe(0);
-  expect((await validate(misspelt)).code).toBe(0);
-  expect(await validate(misspelt, '--strict')).toMatchObject({
+  expect((await validate(remarked)).code).toBe(0);
+  expect(await validate(remarked, '--strict')).toMatchObject({
     code: 1,
-    stdout: expect.stringMatching(/timezon is not a known key[^]*has 1 warning, and --strict/),
+    stdout: expect.stringMatching(/remark is not a known key[^]*has 1 warning, and --strict/),
   });
-  const { code, stdout } = await validate(misspelt, '--strict', '--json');
+  const { code, stdout } = await validate(remarked, '--strict', '--json');
   expect([code, JSON.parse(stdout).ok]).toEqual([1, false]);
 });

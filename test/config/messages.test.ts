@@ -19,11 +19,39 @@ test('all problems are told at once, in file order, each with line, key and cure
     'environment: error: WALDUR_SITE_AGENT_REPORT_PERIOD_MINUTES is "often". Set it to a number of minutes above 0.',
     '1: error: timezone is not a time zone. Use an IANA name, such as Europe/Tallinn or UTC.',
     '4: error: offerings[0].waldur_api_url is not a URL. Write one that starts with https:// or http://.',
-    '9: warning: offerings[0].verify_sll is not a known key, and is ignored. Did you mean verify_ssl?',
+    '9: error: offerings[0].verify_sll is not a known key. Did you mean verify_ssl?',
     '10: error: offerings[0].backend_settings.target_api_token is missing or empty. Set it: A token on B whose user owns the target organisation.',
     '14: error: offerings[0].backend_settings.end_date_sync_direction must be one of: bidirectional, a_to_b, b_to_a, disabled.',
     '22: error: offerings[0].backend_components.node_hours.target_components.cpu_hours.factor must be more than 0.',
   ]);
+});
+
+test.each([
+  [edit('target_components', 'target_component'), /Did you mean target_components\?/],
+  [addToOffering('report_backend: waldur'), /Did you mean reporting_backend\?/],
+  [addToOffering('reportingBackend: waldur'), /Did you mean reporting_backend\?/],
+  [edit('label:', 'lmiit: 5\n        label:'), /Did you mean limit\?/],
+  [`timezon: UTC\n${sample}`, /Did you mean timezone\?/],
+  [addToOffering('timezone: UTC'), /belongs at the top level/],
+  [
+    addToOffering('role_mapping: { PROJECT.ADMIN: PROJECT.MEMBER }'),
+    /belongs under backend_settings/,
+  ],
+  [edit('label:', 'factor: 5\n        label:'), /belongs in an entry of target_components/],
+  [edit('end_date_sync_direction: a_to_b', 'reporting_backend: waldur'), /entry of offerings/],
+])('a near miss of a known key is an error (%#)', async (content, cause) => {
+  const errors = (await findingsOf(content)).filter((line) => line.includes('error:'));
+  expect(errors).toEqual([expect.stringMatching(cause)]);
+});
+
+test.each([
+  addToOffering('note: x'),
+  addToOffering('description: x'),
+  addToOffering('mqtt_enabled: false'),
+  `_offerings: []\n${sample}`,
+])('any other unknown key is only a warning (%#)', async (content) => {
+  const findings = (await findingsOf(content)).filter((line) => !line.includes('verify_ssl'));
+  expect(findings).toEqual([expect.stringMatching(/warning: .*is not a known key/)]);
 });
 
 test.each([
@@ -125,7 +153,7 @@ test.each([
   [
     'an unknown backend setting',
     edit('end_date_sync', 'enddate_sync'),
-    /^14: warning: .*Did you mean end_date_sync_direction\?/,
+    /^14: error: .*Did you mean end_date_sync_direction\?/,
   ],
 ])('a config with %s gets one message that names the cause', async (_, content, message) => {
   const findings = await findingsOf(content);

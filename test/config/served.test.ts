@@ -82,10 +82,7 @@ describe('an offering with its settings on A', () => {
   });
 
   test.each([
-    [
-      { stomp_enabled: true, backend_components: {}, verify_sll: false },
-      [/stomp_enabled comes from A/, /backend_components comes from A/, /mean verify_ssl\?/],
-    ],
+    [{ verify_sll: false }, [/mean verify_ssl\?/]],
     [{ waldur_offering_uuid: undefined }, [/waldur_offering_uuid is missing/]],
     [{ waldur_api_token: undefined }, [/waldur_api_token is missing/]],
     [{ waldur_offering_backend_id: 'x' }, [/is set as well as waldur_offering_uuid/]],

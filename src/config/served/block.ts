@@ -14,7 +14,7 @@ import { shapeOf } from '../shape.js';
 import { validate } from '../validate.js';
 import type { Tree } from '../yaml-tree.js';
 import type { Selector } from './fetcher.js';
-import { FEDERATION, isFederation, NAMING_KEYS, SERVED_KEYS } from './rules.js';
+import { FEDERATION, isFederation, NAMING_KEYS } from './rules.js';
 
 export interface Block {
   at: Path;
@@ -72,13 +72,6 @@ export async function readBlock(
 }
 
 function isLocalKey(key: string, at: Path, findings: Findings): boolean {
-  if (SERVED_KEYS.includes(key)) {
-    findings.error(
-      [...at, key],
-      'comes from A when configuration_source is waldur. Set it on A, and remove it here.',
-    );
-    return false;
-  }
   if (Object.hasOwn(keys, key)) return true;
   if (key.startsWith('x-')) return false;
   const guess = nearest(key, Object.keys(keys));

@@ -7,6 +7,7 @@ import { componentSchema, offeringSchema } from '../schema.js';
 import { childShape, shapeOf } from '../shape.js';
 import type { Tree } from '../yaml-tree.js';
 import type { Block } from './block.js';
+import { pinComponents } from './components.js';
 import type { Served } from './fetcher.js';
 import { literalTree, Overlay, type Claim } from './overlay.js';
 import { COMPONENT_NAME, NAMING_KEYS, SERVED_KEYS, servedSettingsOf } from './rules.js';
@@ -46,14 +47,12 @@ export function mergeOffering(
     } else if (key === 'backend_settings') {
       merged = mergeSettings(block, value, overlay, findings);
     } else if (key === 'backend_components') {
-      merged = literalTree(componentsOf(value, block, findings));
-    } else if (SERVED_KEYS.includes(key)) {
-      merged = literalTree(value);
+      merged = pinComponents(tree.get(key), componentsOf(value, block, findings), overlay);
     } else if (!(isBrokerPinned && BROKER_KEYS.includes(key))) {
       merged = overlay.merge(
         tree.get(key),
         value,
-        [{ shape, served: [], usual: shape.default }],
+        [{ shape, served: SERVED_KEYS.includes(key) ? [''] : [], usual: shape.default }],
         [key],
       );
     }

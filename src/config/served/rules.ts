@@ -6,9 +6,8 @@ import type { Plugin } from '../../backend/plugin.js';
 import { BACKEND_KEYS } from '../plugins.js';
 import type { Shape } from '../shape.js';
 
-/** The keys of an offering that only A sets. */
+/** The keys of an offering that A sets, unless the file pins them. */
 export const SERVED_KEYS = [
-  'backend_components',
   'stomp_enabled',
   'stomp_membership_sync_enabled',
   'username_reconciliation_enabled',
