@@ -30,9 +30,9 @@ const changedPass = ({ changed: ours, records }, { changed: python }) => ({
 });
 
 const burst = (ours, python) => ({
-  goal: '10 requests an order, 8× faster',
+  goal: '12 requests an order, 8× faster',
   result: `${round(ours.requests / ours.orders)} an order, ${speedUp(ours, python)}`,
-  isMet: ours.requests / ours.orders <= 10 && leastSeconds(python) / ours.seconds >= 8,
+  isMet: ours.requests / ours.orders <= 12 && leastSeconds(python) / ours.seconds >= 8,
   ours: costOf(ours),
   python: pythonCostOf(python),
 });

@@ -1370,7 +1370,8 @@ export interface paths {
         get: operations["getProject"];
         put?: never;
         post?: never;
-        delete?: never;
+        /** Remove a project that has no live resource */
+        delete: operations["deleteProject"];
         options?: never;
         head?: never;
         /** Change a project */
@@ -2319,6 +2320,8 @@ export interface operations {
                 customer_uuid?: string;
                 project_uuid?: string;
                 resource_uuid?: string;
+                resource_name?: string;
+                created?: string;
                 modified?: string;
                 state?: ("pending-consumer" | "pending-project" | "pending-provider" | "pending-start-date" | "executing" | "done" | "erred" | "canceled" | "rejected")[];
                 type?: ("Create" | "Update" | "Terminate" | "Restore")[];
@@ -2496,7 +2499,11 @@ export interface operations {
         };
         requestBody?: {
             content: {
-                "application/json": Record<string, never>;
+                "application/json": {
+                    attributes?: {
+                        [key: string]: unknown;
+                    };
+                };
             };
         };
         responses: {
@@ -3042,6 +3049,7 @@ export interface operations {
                 page?: components["parameters"]["page"];
                 page_size?: components["parameters"]["page_size"];
                 backend_id?: string;
+                created?: string;
                 /** @description Part of a name or slug, or a UUID. It never matches the project's own `backend_id`. */
                 query?: string;
                 customer?: string[];
@@ -4590,6 +4598,26 @@ export interface operations {
                 content: {
                     "application/json": components["schemas"]["Project"];
                 };
+            };
+        };
+    };
+    deleteProject: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                uuid: components["parameters"]["uuid"];
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Removed */
+            204: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
             };
         };
     };

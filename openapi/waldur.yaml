@@ -31,6 +31,8 @@ paths:
         - { name: customer_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
         - { name: project_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
         - { name: resource_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - { name: resource_name, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - { name: created, in: query, schema: { type: string }, x-since: 7.9.8 }
         - { name: modified, in: query, schema: { type: string }, x-since: 7.9.8 }
         - {
             name: state,
@@ -161,6 +163,8 @@ paths:
           application/json:
             schema:
               type: object
+              properties:
+                attributes: { type: object, additionalProperties: true, x-since: 8.0.5 }
       responses:
         '200': { description: OK }
   /api/marketplace-orders/{uuid}/set_state_executing/:
@@ -533,6 +537,7 @@ paths:
         - $ref: '#/components/parameters/page'
         - $ref: '#/components/parameters/page_size'
         - { name: backend_id, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - { name: created, in: query, schema: { type: string }, x-since: 7.9.8 }
         - name: query
           in: query
           description: Part of a name or slug, or a UUID. It never matches the project's own `backend_id`.
@@ -1575,6 +1580,14 @@ paths:
             application/json:
               schema: { type: array, items: { $ref: '#/components/schemas/CustomerUser' } }
   /api/projects/{uuid}/:
+    delete:
+      operationId: deleteProject
+      summary: Remove a project that has no live resource
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      responses:
+        '204': { description: Removed }
     patch:
       operationId: patchProject
       summary: Change a project

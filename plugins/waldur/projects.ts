@@ -10,7 +10,7 @@ import {
   type Project,
   type ReplySchema,
 } from 'waldur-site-agent/plugin';
-import type { Target } from './target.js';
+import { oldestFirst, type Target } from './target.js';
 
 export const linkRow = z.object({
   uuid: field.uuid,
@@ -53,8 +53,9 @@ export function listProjects<Schema extends z.ZodObject<typeof linkRow.shape>>(
   { waldur, settings: { target_customer_uuid: customer } }: Target,
   schema: ReplySchema<'/api/projects/', 'get', Schema>,
   onUnreadable: (uuid: string, error: Error) => void,
+  filter?: { created: string },
 ): Promise<z.output<Schema>[]> {
-  const input = { query: { customer: [customer] } };
+  const input = { query: { customer: [customer], ...filter } };
   return waldur.list<'/api/projects/', Schema>('/api/projects/', input, schema, {
     keep: (row) => row.customer_uuid === customer,
     onUnreadable,
@@ -101,7 +102,7 @@ export async function readProjects(
   // The whole list has the projects of every offering, and each offering keeps only its own.
   const wanted = new Set<string | undefined>(projects.map(({ uuid }) => uuid));
   const byProject = groupBy(
-    rows.filter((row) => wanted.has(sourceOf(row))).sort((a, b) => a.created - b.created),
+    rows.filter((row) => wanted.has(sourceOf(row))).sort(oldestFirst),
     sourceOf,
   );
 

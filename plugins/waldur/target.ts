@@ -222,3 +222,13 @@ export function uuidOfLink(link: string, owner: 'order' | 'resource'): string {
     `The ${owner}'s backend_id "${link}" is not a UUID. Set it to the UUID of the ${owner} on the target Waldur.`,
   );
 }
+
+interface Dated {
+  uuid: string;
+  created: number;
+}
+
+/** The UUID breaks a tie, so that two agents agree on which is the oldest. */
+export function oldestFirst(one: Dated, other: Dated): number {
+  return one.created - other.created || one.uuid.localeCompare(other.uuid);
+}

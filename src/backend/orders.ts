@@ -111,6 +111,9 @@ export interface OpenOrder {
   obstacle?: Waiting | undefined;
 }
 
+/** `removed` if this call has taken the duplicate back, and `done` if nothing of it was left. */
+export type Removal = { status: 'removed' } | Done | Waiting;
+
 /** Who may have placed the order that is searched for. Another agent may have left no marker. */
 export type Sender = 'this agent' | 'anyone';
 
@@ -122,6 +125,14 @@ export interface OrderTracking {
   followForMs: number;
   /** The backend's orders, in any state, that may be this order's counterpart. Oldest first. */
   search(order: Order, sender: Sender): Promise<CandidateMatch[]>;
+  /**
+   * After `submit`, the agent searches for what a second agent has placed for the same order. This
+   * may do so in place of `search`, and gives those orders and `orderId`, oldest first. If `isAtOnce`,
+   * the order was claimed only seconds ago, so that a narrower search is enough.
+   */
+  searchTwins?(order: Order, orderId: string, isAtOnce: boolean): Promise<CandidateMatch[]>;
+  /** The marked orders, in any state, that have changed since then. Duplicates are sought among them. */
+  listChangedSince?(since: number): Promise<OpenOrder[]>;
   /** The orders that have not ended. Missing one is harmless: `progress` is then asked about it. */
   listOpen(): Promise<OpenOrder[]>;
   progress(orderId: string): Promise<Completed | Waiting | EndedBadly>;
@@ -148,4 +159,12 @@ export interface OrderTracking {
   ): Promise<void>;
   /** Takes back a duplicate counterpart of `order`. False if it is too late. */
   withdraw?(orderId: string, order?: Order): Promise<boolean>;
+  /**
+   * Takes the place of `withdraw`, and also undoes a duplicate that was carried out. It is called
+   * again while it answers `waiting`, and `blocked` leaves the duplicate to an operator.
+   * `lastOrdered` are the limits of the resource's newest order on A that has not failed.
+   */
+  removeDuplicate?(orderId: string, order: Order, lastOrdered: Limits): Promise<Removal>;
+  /** Removes the projects made since then that a second request has doubled, and that nothing uses. */
+  removeSpareProjects?(since: number): Promise<void>;
 }

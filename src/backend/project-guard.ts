@@ -1,4 +1,4 @@
-import type { Clock } from '../engine/clock.js';
+import { SECOND, type Clock } from '../engine/clock.js';
 import { KeyedLock } from '../engine/keyed-lock.js';
 import { settling, type Waiting } from '../engine/outcome.js';
 import { mayHaveActed } from '../waldur/errors.js';
@@ -12,6 +12,9 @@ export interface ProjectRequest<Found> {
   find(): Promise<Found | undefined>;
   create(): Promise<Found>;
 }
+
+/** For how long a write may rest on a reading that a second agent could have overtaken. */
+export const FRESH_FOR_MS = 5 * SECOND;
 
 /** Sees to it that a project gets one counterpart, however many orders and offerings ask at once. */
 export class ProjectGuard {
@@ -43,7 +46,10 @@ export class ProjectGuard {
     return this.#lock.run(`${scope} ${projectUuid}`, async () => {
       // Taken before the search: only one that begins after the wait proves that there is no project.
       const searchedAt = this.#clock.monotonic();
-      const project = await request.find();
+      let project = await request.find();
+      // A process that was held up may have missed the project that another has made meanwhile.
+      if (project === undefined && this.#clock.monotonic() - searchedAt > FRESH_FOR_MS)
+        project = await request.find();
       if (project !== undefined) return { status: 'found', project };
       const remainingMs = (this.#unsettledUntil.get(projectUuid) ?? 0) - searchedAt;
       if (remainingMs > 0) {

@@ -75,7 +75,23 @@ function guardOrders(orders: OrderBackend, guard: Guard): OrderBackend {
 function guardTracking(tracking: OrderTracking, guard: Guard): OrderTracking {
   const conclude = tracking.conclude?.bind(tracking);
   const withdraw = tracking.withdraw?.bind(tracking);
+  const removeDuplicate = tracking.removeDuplicate?.bind(tracking);
+  const removeSpareProjects = tracking.removeSpareProjects?.bind(tracking);
   return overriding(tracking, {
+    removeDuplicate:
+      removeDuplicate &&
+      ((orderId, order, lastOrdered) =>
+        guard('Letting the backend remove a duplicate order', ofResource(order.resource), () =>
+          removeDuplicate(orderId, order, lastOrdered),
+        )),
+    removeSpareProjects:
+      removeSpareProjects &&
+      (async (since) => {
+        const subject = { kind: 'offering', uuid: '', name: '' } as const;
+        await guard('Letting the backend remove spare projects', subject, () =>
+          removeSpareProjects(since),
+        );
+      }),
     conclude:
       conclude &&
       ((order, support, orderId) =>

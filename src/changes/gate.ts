@@ -30,6 +30,9 @@ export interface GateOptions {
   metrics: Metrics;
 }
 
+/** Rejects if the change must not be made. Undefined if it has nothing to wait for. */
+type Precondition = (change: ProposedChange) => Promise<void> | undefined;
+
 /** See `Gate.stopAtUnapproved`. */
 export class NotApproved extends ExplainedError {}
 
@@ -37,6 +40,7 @@ export class NotApproved extends ExplainedError {}
 export class Gate implements ChangeGate {
   readonly brake: Brake;
   readonly #options: GateOptions;
+  readonly #preconditions = new Map<string, Precondition>();
   #stopsAtUnapproved = false;
 
   constructor(options: GateOptions) {
@@ -55,6 +59,16 @@ export class Gate implements ChangeGate {
     this.#stopsAtUnapproved = this.#options.policy.mode === 'approved';
   }
 
+  /** While `work` runs, each change to the resource must first pass `check`. Hold the resource's lock. */
+  async provided<Result>(resourceUuid: string, check: Precondition, work: () => Promise<Result>) {
+    this.#preconditions.set(resourceUuid, check);
+    try {
+      return await work();
+    } finally {
+      this.#preconditions.delete(resourceUuid);
+    }
+  }
+
   wouldHold({ risk, needsApproval }: Pick<ProposedChange, 'risk' | 'needsApproval'>): boolean {
     if (needsApproval) return this.#options.policy.mode !== 'approved';
     return risk !== undefined && this.brake.holds(risk);
@@ -64,6 +78,8 @@ export class Gate implements ChangeGate {
     change: ProposedChange,
     perform: () => Promise<Result>,
   ): Promise<Result | Withheld> {
+    const checking = this.#preconditions.get(change.subject.uuid)?.(change);
+    if (checking) await checking;
     if (!this.#admits(change)) {
       if (!this.#stopsAtUnapproved || change.isRoutine) return withheld;
       throw new NotApproved(`"${change.action}" is now due in a form that was not in the preview.`);

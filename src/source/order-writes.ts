@@ -1,26 +1,14 @@
 import { z } from 'zod';
 import { sameId } from '../backend/ids.js';
 import type { Order } from '../backend/orders.js';
-import {
-  isWithheld,
-  ofResource,
-  withheld,
-  type ProposedChange,
-  type Withheld,
-} from '../changes/change.js';
-import { dayAt } from '../engine/days.js';
+import { ofResource, type ProposedChange, type Withheld } from '../changes/change.js';
 import { blocked, type Waiting } from '../engine/outcome.js';
 import { ExplainedError } from '../telemetry/errors.js';
 import type { WaldurClient } from '../waldur/client.js';
-import { hasStatus, isRefused } from '../waldur/errors.js';
+import { isRefused } from '../waldur/errors.js';
 import { field } from '../waldur/values.js';
 import type { OfferingContext } from './offering-context.js';
 import { ABANDONED, FOLLOWS_COUNTERPART, type OrderRow, type SourceOrders } from './orders.js';
-
-export const NO_ROLE_FOR_ORDERS = blocked(
-  'The token may neither approve nor start orders on the source Waldur. An offering manager may not before 8.0.6.',
-  "Give the token's user the role CUSTOMER.OWNER in the provider organisation.",
-);
 
 /** Why an order may not be placed, if `abandon` has marked it. */
 export function abandonmentOf({ uuid, foreignId }: OrderRow): Waiting | undefined {
@@ -53,7 +41,7 @@ function unlessEndedByOthers(error: unknown): false {
   throw error;
 }
 
-type OrderChange = Pick<
+export type OrderChange = Pick<
   ProposedChange,
   'kind' | 'action' | 'from' | 'to' | 'reason' | 'risk' | 'needsApproval' | 'isUndoing'
 >;
@@ -83,7 +71,7 @@ const TERMINATIONS = {
 
 export type Termination = keyof typeof TERMINATIONS;
 
-/** Every write to A that is about an order. Each passes the gate. */
+/** Every write to A that is about an order, apart from its claim. Each passes the gate. */
 export class OrderWrites {
   readonly #context: OfferingContext;
   readonly #waldur: WaldurClient;
@@ -93,61 +81,6 @@ export class OrderWrites {
     this.#context = context;
     this.#waldur = context.source.urgent;
     this.#orders = orders;
-  }
-
-  /**
-   * Moves a pending order to `executing`. True only if this call did so, or in a dry run would have.
-   * False if the order has changed since it was read, and a wait if the token may not claim orders.
-   */
-  async claim(row: OrderRow, order = namedOrder(row)): Promise<boolean | Waiting> {
-    // Every supported release sends start_date. An older one could not store the order's link.
-    if (row.start_date === undefined) await this.#context.release.confirmSupported();
-    try {
-      // Waldur completes an options order as soon as it is approved, before the backend has had
-      // its say. Starting the order instead leaves it open.
-      const mustStart = row.type === 'Update' && 'new_options' in row.attributes;
-      return await (mustStart ? this.#start(row, order) : this.#approve(row, order));
-    } catch (error) {
-      if (isRefused(error, 404, 409)) return false;
-      if (hasStatus(error, 403) && error.call.operation.includes('set_state_executing'))
-        return NO_ROLE_FOR_ORDERS;
-      throw error;
-    }
-  }
-
-  async #approve(row: OrderRow, order: NamedOrder): Promise<boolean | Withheld> {
-    const today = dayAt(this.#context.clock.now());
-    const isDue = (row.start_date ?? today) <= today;
-    const change = claimOf(row, isDue ? 'executing' : 'pending-start-date');
-    const input = { path: { uuid: row.uuid }, body: {} };
-    try {
-      const result = await this.#apply(order, change, () =>
-        this.#waldur.write('post', '/api/marketplace-orders/{uuid}/approve_by_provider/', input),
-      );
-      if (isWithheld(result)) return isDue || withheld;
-    } catch (error) {
-      // An offering manager may start an order but not approve it. Starting ignores the start
-      // date, so it is done only for an order that is due.
-      if (!hasStatus(error, 403)) throw error;
-      if (row.start_date === undefined)
-        throw new ExplainedError('The order lacks the field start_date, so it may not be due yet.');
-      if (!isDue) throw error;
-      return this.#start(row, order);
-    }
-    // An approved order with a start date may be waiting for that date, and only A knows.
-    if (row.start_date === null) return true;
-    return (await this.#orders.findOpen(row.uuid))?.state === 'executing';
-  }
-
-  async #start(row: OrderRow, order: NamedOrder): Promise<boolean> {
-    const { uuid } = row;
-    // Waldur also starts an erred order. Reading it again keeps us from reviving one.
-    if ((await this.#orders.findOpen(uuid))?.state !== 'pending-provider') return false;
-    const path = '/api/marketplace-orders/{uuid}/set_state_executing/';
-    await this.#apply(order, claimOf(row, 'executing'), () =>
-      this.#waldur.write('post', path, { path: { uuid } }),
-    );
-    return true;
   }
 
   /** Links the resource of a create order, unless it has that link already. */
@@ -388,15 +321,15 @@ export class OrderWrites {
   }
 
   #apply<Result>(order: OrderOrResource, change: OrderChange, write: () => Promise<Result>) {
-    const subject = ofResource(order.resource);
-    return this.#context.gate.apply(
-      { side: 'source', subject, part: { order: order.uuid }, ...change },
-      write,
-    );
+    return this.#context.gate.apply(aboutOrder(order, change), write);
   }
 }
 
-function claimOf({ type, state }: OrderRow, to: string): OrderChange {
-  const reason = `The ${type.toLowerCase()} order waits for the provider.`;
-  return { kind: 'order', action: 'Claiming an order', from: state, to, reason };
+export function aboutOrder(order: OrderOrResource, change: OrderChange): ProposedChange {
+  return {
+    side: 'source',
+    subject: ofResource(order.resource),
+    part: { order: order.uuid },
+    ...change,
+  };
 }

@@ -150,6 +150,18 @@ export class SourceOrders {
     return rows.map(this.#withoutForeignId).sort((one, other) => one.created - other.created);
   }
 
+  /** The offering's orders, in any state, that have changed since then. */
+  listChangedSince(since: number): Promise<OrderRow[]> {
+    const query = { offering_uuid: this.#offeringUuid, modified: new Date(since).toISOString() };
+    return this.#context.source
+      .list('/api/marketplace-orders/', { query }, orderRow, {
+        keep: (row) => row.offering_uuid === this.#offeringUuid,
+        completeness: 'best-effort',
+        onUnreadable: () => undefined,
+      })
+      .then((rows) => rows.map(this.#withoutForeignId));
+  }
+
   /** The create orders that reached the backend, and have failed since then. */
   listFailedCreations(since: number): Promise<OrderRow[]> {
     const query = {

@@ -6,9 +6,7 @@ import { SourceOffering } from '../../src/source/offering.js';
 import { Notices } from '../../src/telemetry/notices.js';
 import { KINDS, runSchedule } from './run-schedule.js';
 
-const KEPT = Object.keys(KINDS).filter((kind) => kind !== 'overlap');
-
-describe.each(KEPT)('random schedules of %s', (kind) => {
+describe.each(Object.keys(KINDS))('random schedules of %s', (kind) => {
   test('break no promise', async () => {
     let faults = 0;
     for (let seed = 1; seed <= 50; seed++) faults += (await runSchedule(seed, kind)).faults;

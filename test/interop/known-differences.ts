@@ -34,6 +34,16 @@ export const knownDifferences = [
       ),
     },
   },
+  ...Object.entries({
+    create: RESOURCES.map((name) => `Create ${name}`),
+    change: ['Update Kept', 'Terminate Ended'],
+  }).map(([from, orders]) => ({
+    topic: 'Markers',
+    from,
+    facts: forEach(orders, (order) => ({
+      [`A ${order}/attributes/site_agent_claim`]: onlyOurs(expect.any(String)),
+    })),
+  })),
   {
     topic: 'An order that fails on B',
     from: 'create',

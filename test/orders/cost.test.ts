@@ -1,14 +1,14 @@
 import { expect, test } from 'vitest';
 import { MINUTE, Simulation } from '../support/simulation.js';
 
-test('a burst of 200 orders in projects that B has costs at most 10 requests an order', async () => {
+test('a burst of 200 orders in projects that B has costs at most 12 requests an order', async () => {
   const sim = new Simulation({ resources: 50, projects: 50, members: 5 });
   for (let index = 0; index < 200; index++)
     await sim.a.order({ name: `Run ${index}`, project: sim.a.resources[index % 50].project });
   await sim.start();
   await sim.clock.advance(MINUTE);
   expect(sim.a.orders.filter(({ state }) => state !== 'done')).toEqual([]);
-  expect(sim.a.requests.length + sim.b.requests.length).toBeLessThanOrEqual(10 * 200);
+  expect(sim.a.requests.length + sim.b.requests.length).toBeLessThanOrEqual(12 * 200);
 });
 
 /** How many replies an order waits for, from its event until it is sent to B. */
@@ -32,8 +32,8 @@ async function roundTripsToB(sim) {
 }
 
 test.each([
-  ['8.1', 3],
-  ['7.9', 4],
+  ['8.1', 4],
+  ['7.9', 5],
 ])(
   'on Waldur %s, a new order waits for %i replies before it goes to B',
   async (apiVersion, trips) => {

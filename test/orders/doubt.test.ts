@@ -223,34 +223,30 @@ describe('two orders with one marker', () => {
     return [oldest, await placeOnB(sim, { attributes })];
   }
 
-  test.each(['neither', 'the newer'])(
-    'the oldest is followed and the other withdrawn, with %s linked',
-    async (linked) => {
-      const sim = new Simulation({ approve: 'manual' });
-      const order = await claimed(sim, await sim.a.order());
-      const [oldest, newer] = await twins(sim, order);
-      if (linked !== 'neither') {
-        order.backend_id = dashed(newer.uuid);
-        order.resource.backend_id = dashed(newer.resource.uuid);
-      }
-      await sim.once();
-      expect(newer.state).toBe('canceled');
-      expect(order).toMatchObject({ state: 'executing', backend_id: dashed(oldest.uuid) });
-      expect(order.resource.backend_id).toBe(dashed(oldest.resource.uuid));
-      expect(sim.logged(/Duplicate order/)).toMatchObject([{ level: 'error', withdrawn: true }]);
-    },
-  );
+  test.each([
+    ['the oldest, if neither is linked', 0],
+    ['the one that is linked', 1],
+  ])('the agent follows %s, and withdraws the other', async (_, index) => {
+    const sim = new Simulation({ approve: 'manual' });
+    const order = await claimed(sim, await sim.a.order());
+    const both = await twins(sim, order);
+    const [kept, other] = [both[index], both[1 - index]];
+    if (index === 1) order.resource.backend_id = dashed(kept.resource.uuid);
+    await sim.once();
+    expect([kept.state, other.state]).toEqual(['pending-provider', 'canceled']);
+    expect(order).toMatchObject({ state: 'executing', backend_id: dashed(kept.uuid) });
+    expect(order.resource.backend_id).toBe(dashed(kept.resource.uuid));
+    expect(sim.logged(/Duplicate order/)).toMatchObject([{ level: 'error', withdrawn: true }]);
+  });
 
-  test('one that B has carried out is reported', async () => {
+  test('the resource of one that B has carried out is terminated', async () => {
     const sim = new Simulation();
     const order = await claimed(sim, await sim.a.order());
     const [oldest, newer] = await twins(sim, order);
     await sim.start();
-    await sim.clock.until(() => hasEnded(order));
+    await sim.clock.until(() => hasEnded(order) && newer.resource.state === 'Terminated');
     expect(order).toMatchObject({ state: 'done', backend_id: dashed(oldest.uuid) });
-    expect(sim.logged(/Duplicate order/)).toMatchObject([
-      { withdrawn: false, duplicate_order: newer.uuid },
-    ]);
+    expect(oldest.resource.state).toBe('OK');
   });
 });
 
@@ -296,3 +292,13 @@ test.each([
     expect(order.backend_id).toBe(dashed(backend_order));
   },
 );
+
+test('an order is claimed without an id if A refuses attributes with an approval', async () => {
+  const sim = new Simulation();
+  sim.a.intercept(/approve_by_provider/, (next, { body }) =>
+    body.attributes ? answer(400, { attributes: ['Not allowed.'] })() : next(),
+  );
+  const order = await sim.a.order();
+  expect(await sim.once()).toEqual([]);
+  expect(order.state).toBe('done');
+});

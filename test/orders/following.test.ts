@@ -20,9 +20,10 @@ test('forwarded orders are followed in one query, often at first and then once a
   await sim.clock.advance(5 * MINUTE);
   sim.forgetTraffic();
   await sim.clock.advance(HOUR);
-  expect(sim.b.sent(/marketplace-orders/)).toHaveLength(12);
+  // One is the hourly search for duplicates, which also lists the new projects.
+  expect(sim.b.sent(/marketplace-orders/)).toHaveLength(12 + 1);
   // The rest is the check of the token's role, every ten minutes.
-  expect(sim.b.requests.length).toBeLessThanOrEqual(12 + 6 * 3 + 1);
+  expect(sim.b.requests.length).toBeLessThanOrEqual(12 + 3 + 6 * 3 + 1);
   expect(sim.a.orders.every(({ state }) => state === 'executing')).toBe(true);
 });
 

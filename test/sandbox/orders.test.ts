@@ -138,6 +138,19 @@ describe('actions', () => {
     ]).toEqual([404, 403, 409, 405, 200]);
   });
 
+  it.each([
+    ['approve_by_provider', false, [200, 200]],
+    ['approve_by_provider', true, [200, 409]],
+    ['set_state_executing', true, [200, 200]],
+  ])(
+    'answers two calls of %s that overlap (newest: %s) with %j',
+    async (action, isNewest, codes) => {
+      source.state.settings.agent_tokens = isNewest;
+      const placed = await create(source);
+      expect(await Promise.all([placed.act(action), placed.act(action)])).toEqual(codes);
+    },
+  );
+
   it("does not let B's agent approve its own order", async () => {
     expect(await (await create(target)).act('approve_by_provider', {}, agentOf(target))).toBe(403);
   });

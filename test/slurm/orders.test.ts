@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { prepareOfferings, serveOfferings } from '../../src/agent/start.js';
-import { HOUR } from '../../src/engine/clock.js';
+import { HOUR, MINUTE } from '../../src/engine/clock.js';
 import { webPage } from '../support/faults.js';
 import { pathsOf, shareCluster, writesOf } from './support/shared-cluster.js';
 import { startSite } from './support/site.js';
@@ -285,6 +285,53 @@ describe('two agents on one config', () => {
       'done a_ice',
       'done a_ice-0',
     ]);
+  });
+
+  // The agent stops with a reply on its way. Another carries the order out, and then the next one.
+  describe.each([
+    ['its claim', /POST .*approve_by_provider/],
+    ['its last look at the order', /GET .*marketplace-orders\/\w+\/$/],
+  ])('one that wakes from a freeze during %s', (_, request) => {
+    async function freezeUntilAfter({ cluster, site }, meanwhile) {
+      site.config.order_lease = false;
+      let writes;
+      const freeze = async (next) => {
+        const reply = await next();
+        await site.once();
+        await meanwhile();
+        site.clock.skip(MINUTE);
+        writes = writesOf(cluster);
+        return reply;
+      };
+      site.waldur.intercept(request, freeze, 1);
+      await site.once();
+      expect(writesOf(cluster)).toEqual(writes);
+    }
+
+    test('does not bring back an account that was terminated since', async () => {
+      const scene = await setUp();
+      const { resource } = await scene.site.order();
+      await freezeUntilAfter(scene, () => scene.carryOut(resource, 'terminate'));
+      expect([resource.state, await scene.account('a_climate')]).toEqual(['Terminated', undefined]);
+    });
+
+    test('does not replace the limits of a later order', async () => {
+      const scene = await setUp();
+      const resource = await scene.site.provision();
+      await scene.site.waldur.change(resource, 'update_limits', { limits: { cpu: 5, mem: 0 } });
+      const later = { limits: { cpu: 7, mem: 0 } };
+      await freezeUntilAfter(scene, () => scene.carryOut(resource, 'update_limits', later));
+      expect((await scene.account('a_climate')).limits).toContain('cpu=420');
+    });
+
+    test('does not remove an account that was restored since', async () => {
+      const scene = await setUp();
+      const resource = await scene.site.provision();
+      await scene.site.waldur.change(resource, 'terminate');
+      await freezeUntilAfter(scene, () => scene.carryOut(resource, 'restore'));
+      expect(resource.state).toBe('OK');
+      expect(await scene.account('a_climate')).toBeDefined();
+    });
   });
 
   test.each([{}, numbered])('running at once, they fail no order, with %j', async (options) => {

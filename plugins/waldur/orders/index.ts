@@ -11,12 +11,14 @@ import {
 import type { Target } from '../target.js';
 import { concludeUpdate } from './conclude.js';
 import { prepareCreate } from './create.js';
+import { removeDuplicate } from './duplicates.js';
 import { clearAway, leftNothing } from './leftovers.js';
 import { markerOf } from './markers.js';
 import { findObstacle } from './obstacles.js';
 import type { OrderParts } from './parts.js';
 import { prepareRestore } from './restore.js';
-import { search } from './search.js';
+import { search, searchTwins } from './search.js';
+import { removeSpareProjects } from './spare-projects.js';
 import { prepareSwitchPlan } from './switch-plan.js';
 import { approvalObstacle, TargetOrders } from './target-orders.js';
 import { prepareTerminate } from './terminate.js';
@@ -35,24 +37,32 @@ export function createOrderBackend(target: Target): OrderBackend {
       followEveryMs: (settings.order_poll_interval || 5) * SECOND,
       followForMs: settings.order_poll_timeout * SECOND,
       search: (order, sender) => search(parts, order, sender),
+      searchTwins: (order, orderId, isAtOnce) => searchTwins(parts, order, orderId, isAtOnce),
       progress: (orderId) => orders.progress(orderId),
       isOrderId: (id) => parseUuid(id) !== undefined,
       hasOrder: async (orderId) => (await orders.resourceOf(orderId)) !== undefined,
       endedAt: (orderId) => orders.lastChangedAt(orderId),
       leftNothing: (orderId, resourceId) => leftNothing(parts, orderId, resourceId),
       clearAway: (orderId, resource) => clearAway(parts, orderId, resource),
-      withdraw: (orderId, order) => orders.withdraw(orderId, order),
-      listOpen: async () =>
-        (await orders.listOpen()).map((row) => ({
-          orderId: dashed(row.uuid),
-          sourceOrderUuid: markerOf(row),
-          obstacle: approvalObstacle(row.state, dashed(row.uuid)),
-        })),
+      removeDuplicate: (orderId, order, lastOrdered) =>
+        removeDuplicate(parts, orderId, order, lastOrdered),
+      removeSpareProjects: (since) => removeSpareProjects(target, since),
+      listOpen: async () => (await orders.listOpen()).map(listed),
+      listChangedSince: async (since) => (await orders.listChangedSince(since)).map(listed),
       conclude: async (order, support, orderId) =>
         order.kind === 'update' || order.kind === 'renew'
           ? concludeUpdate({ ...parts, support }, order, orderId)
           : done,
     },
+  };
+}
+
+function listed(row: Parameters<typeof markerOf>[0] & { uuid: string; state: string }) {
+  const orderId = dashed(row.uuid);
+  return {
+    orderId,
+    sourceOrderUuid: markerOf(row),
+    obstacle: approvalObstacle(row.state, orderId),
   };
 }
 

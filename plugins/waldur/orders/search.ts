@@ -7,6 +7,7 @@ import {
   type Sender,
   type CandidateMatch,
 } from 'waldur-site-agent/plugin';
+import { nameOnTarget } from '../openstack.js';
 import { uuidOfLink } from '../target.js';
 import { carriesMarker, markerOf } from './markers.js';
 import type { OrderParts } from './parts.js';
@@ -32,6 +33,41 @@ export async function search(
   // If only this agent can have sent it, and would have marked it, an unmarked order is not ours.
   const wouldBeMarked = sender === 'this agent' && carriesMarker(order);
   return candidates.filter(({ certain }) => certain || !wouldBeMarked);
+}
+
+/** The order that this agent has just placed, and those that a second one has placed for the same. */
+export async function searchTwins(
+  parts: OrderParts,
+  order: Order,
+  orderId: string,
+  isAtOnce: boolean,
+): Promise<CandidateMatch[]> {
+  if (order.kind === 'create')
+    return isAtOnce ? searchNewCreations(parts, order) : search(parts, order, 'this agent');
+  const rows = await parts.orders.ofResource(
+    uuidOfLink((await linkOf(parts, order)) ?? '', 'resource'),
+  );
+  const ours = rows.find(({ uuid }) => uuid === parseUuid(orderId));
+  const unmarked = ours && !markerOf(ours) ? [await firstOfRepeats(parts, order, rows, ours)] : [];
+  const marked = rows.filter((row) => markerOf(row) === order.uuid);
+  return (marked.length > 0 ? marked : unmarked).map((row) => candidateOf(row, true));
+}
+
+/** One request, whose reply does not grow with the project. */
+async function searchNewCreations(parts: OrderParts, order: Order): Promise<CandidateMatch[]> {
+  const { target, projects, orders } = parts;
+  const [project, offering] = await Promise.all([
+    projects.recent(order.resource.project),
+    target.recentOffering(),
+  ]);
+  const rows = await orders.creationsIn(project ? [project.uuid] : [], {
+    resource_name: nameOnTarget(offering, order.resource),
+    created: new Date(order.createdAt - CLOCK_SKEW_MS).toISOString(),
+  });
+  const marked = rows.filter((row) => markerOf(row) === order.uuid);
+  // Ours must be there. If it is not, B has changed its name, or its clock is further behind.
+  if (marked.length === 0) return search(parts, order, 'this agent');
+  return marked.map((row) => candidateOf(row, true, row.marketplace_resource_uuid));
 }
 
 async function searchCreations(
@@ -76,7 +112,24 @@ async function searchChanges(parts: OrderParts, order: Order): Promise<Candidate
   // Without a marker, only the newest order can stand for ours: a later one may have undone an older.
   const newest = rows.at(-1);
   if (!newest || markerOf(newest) || !(isOpen(newest) || isNoOlder(newest, order))) return [];
-  return (await asksTheSame(parts, newest, order)) ? [candidateOf(newest, false)] : [];
+  if (!(await asksTheSame(parts, newest, order))) return [];
+  return [candidateOf(await firstOfRepeats(parts, order, rows, newest), false)];
+}
+
+/** B takes the same plan switch or options again once they are done. Each agent follows the first. */
+async function firstOfRepeats(
+  parts: OrderParts,
+  order: Order,
+  rows: TargetOrder[],
+  row: TargetOrder,
+): Promise<TargetOrder> {
+  const before = rows[rows.indexOf(row) - 1];
+  const isRepeat =
+    before?.state === 'done' &&
+    before.created >= order.createdAt &&
+    !markerOf(before) &&
+    (await asksTheSame(parts, before, order));
+  return isRepeat ? firstOfRepeats(parts, order, rows, before) : row;
 }
 
 async function asksTheSame(parts: OrderParts, row: TargetOrder, order: Order): Promise<boolean> {

@@ -4,21 +4,16 @@ import {
   done,
   failed,
   field,
-  hasStatus,
-  isWithheld,
-  ofResource,
   OPEN_ORDER_STATES,
   waiting,
   z,
   type Completed,
   type EndedBadly,
-  type Order,
   type Placed,
-  type ProposedChange,
   type ReplySchema,
   type Waiting,
 } from 'waldur-site-agent/plugin';
-import { uuidOfLink, type Target } from '../target.js';
+import { oldestFirst, uuidOfLink, type Target } from '../target.js';
 
 const ONE = '/api/marketplace-orders/{uuid}/';
 
@@ -88,7 +83,7 @@ export function approvalObstacle(state: string, link: string): Waiting | undefin
   );
 }
 
-/** Reads and withdraws orders on B. Lists come oldest first. */
+/** Reads orders on B. Lists come oldest first. */
 export class TargetOrders {
   readonly #target: Target;
 
@@ -109,6 +104,18 @@ export class TargetOrders {
     });
   }
 
+  /** For finding duplicates, so a row that is missed is only found later. */
+  listChangedSince(since: number) {
+    const { waldur, settings } = this.#target;
+    const { target_offering_uuid: offering_uuid, target_customer_uuid: customer_uuid } = settings;
+    const query = { offering_uuid, customer_uuid, modified: new Date(since).toISOString() };
+    return waldur.list('/api/marketplace-orders/', { query }, openRow, {
+      keep: (row) => row.customer_uuid === customer_uuid,
+      completeness: 'best-effort',
+      onUnreadable: () => undefined,
+    });
+  }
+
   async ofResource(resourceUuid: string): Promise<TargetOrder[]> {
     const query = { resource_uuid: resourceUuid };
     const rows = await this.#target.waldur.list('/api/marketplace-orders/', { query }, orderRow, {
@@ -118,11 +125,14 @@ export class TargetOrders {
   }
 
   /** The create orders of every offering, since target_offering_uuid may have changed meanwhile. */
-  async creationsIn(projectUuids: string[]): Promise<TargetOrder[]> {
+  async creationsIn(
+    projectUuids: string[],
+    narrowing?: { resource_name: string; created: string },
+  ): Promise<TargetOrder[]> {
     const lists = projectUuids.map((project_uuid) =>
       this.#target.waldur.list(
         '/api/marketplace-orders/',
-        { query: { project_uuid, type: ['Create'] } },
+        { query: { project_uuid, type: ['Create'], ...narrowing } },
         orderRow,
         {
           keep: (row) => row.project_uuid === project_uuid && row.type === 'Create',
@@ -178,40 +188,4 @@ export class TargetOrders {
     );
     return { ...failure, mayBeRetried: row.state === 'erred' };
   }
-
-  /**
-   * Some types of offering let a consumer cancel an order, and the others let them delete it until it
-   * is approved. Both are tried. False if B refuses both.
-   */
-  async withdraw(link: string, order: Order | undefined): Promise<boolean> {
-    const { waldur, context } = this.#target;
-    const change: ProposedChange = {
-      side: 'target',
-      kind: 'order',
-      action: 'Withdrawing a duplicate order',
-      subject: ofResource(order?.resource ?? { uuid: '', name: link }),
-      part: { order: order?.uuid },
-      from: link,
-      to: null,
-      reason: 'Another order on B carries the same marker, and that one is followed.',
-    };
-    const input = { path: { uuid: uuidOfLink(link, 'order') } };
-    const ways = [
-      () => waldur.write('post', '/api/marketplace-orders/{uuid}/cancel/', input),
-      () => waldur.write('delete', '/api/marketplace-orders/{uuid}/', input),
-    ];
-    for (const withdraw of ways) {
-      try {
-        return !isWithheld(await context.gate.apply(change, withdraw));
-      } catch (error) {
-        if (!hasStatus(error, 400, 403, 404, 405, 409)) throw error;
-      }
-    }
-    return false;
-  }
-}
-
-/** The UUID breaks a tie, so that two agents agree on which is the oldest. */
-function oldestFirst(one: TargetOrder, other: TargetOrder): number {
-  return one.created - other.created || one.uuid.localeCompare(other.uuid);
 }

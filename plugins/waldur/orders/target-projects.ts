@@ -2,6 +2,7 @@ import {
   Cache,
   field,
   isRefused,
+  isWithheld,
   lazy,
   MINUTE,
   ofProject,
@@ -17,6 +18,7 @@ import { isFirstEndDateSafe, projectEndOnTarget } from '../details/project-end-d
 import { findProjects, projectLink, type TargetProject } from '../projects.js';
 import { SubDomains } from '../sub-domains.js';
 import type { Target } from '../target.js';
+import { removeIfUnused } from './spare-projects.js';
 
 interface ProjectBody {
   name: string;
@@ -58,7 +60,18 @@ export class TargetProjects {
   }
 
   /** Gives the UUID of the project on B, or `withheld` where a dry run has only planned it. */
-  findOrCreate(project: Project, support: OrderSupport | undefined) {
+  async findOrCreate(project: Project, support: OrderSupport | undefined) {
+    const result = await this.#findOrCreate(project, support);
+    if (result.status !== 'found' || isWithheld(result.project)) return result;
+    // Another process may have made one at the same moment. Each looks again, and uses the oldest.
+    const oldest = await this.recent(project);
+    if (!oldest || oldest.uuid === result.project) return result;
+    // If this fails, the hourly pass over duplicates repeats it.
+    await removeIfUnused(this.#target, project, result.project).catch(() => undefined);
+    return { ...result, project: oldest.uuid };
+  }
+
+  #findOrCreate(project: Project, support: OrderSupport | undefined) {
     const { settings, context } = this.#target;
     const readBody = lazy(async () => {
       const details = (await support?.projectDetails()) ?? project;

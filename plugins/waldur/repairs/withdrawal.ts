@@ -24,6 +24,11 @@ const CURE =
 const LEFT_CREATING =
   "B's offering does not let a consumer cancel orders. A deleted order leaves its resource Creating on B. B does not bill that. To remove it, have B's provider mark it as erred, and then terminate it.";
 
+const ABANDONING = {
+  action: 'Withdrawing an order on B',
+  reason: "B's provider has not begun it, and A's order is abandoned.",
+};
+
 interface Stage {
   state: string;
   type: string;
@@ -46,6 +51,7 @@ export async function prepareWithdrawal(
   target: Target,
   orderId: string,
   order: Order,
+  why = ABANDONING,
 ): Promise<PreparedWithdrawal | Waiting> {
   const { waldur, context } = target;
   const orders = new TargetOrders(target);
@@ -67,12 +73,11 @@ export async function prepareWithdrawal(
   const change: ProposedChange = {
     side: 'target',
     kind: 'order',
-    action: 'Withdrawing an order on B',
     subject: ofResource(order.resource),
     part: { order: orderId },
     from: stage.state,
     to: ways[0],
-    reason: "B's provider has not begun it, and A's order is abandoned.",
+    ...why,
   };
   return {
     status: 'ready',

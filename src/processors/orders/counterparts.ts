@@ -1,15 +1,13 @@
-import { canonicalId } from '../../backend/ids.js';
-import type { CandidateMatch, Order, OrderTracking } from '../../backend/orders.js';
-import type { OfferingContext } from '../../source/offering-context.js';
-import type { OrderWrites } from '../../source/order-writes.js';
+import { canonicalId, sameId } from '../../backend/ids.js';
+import type { CandidateMatch, Order, OrderTracking, Placed } from '../../backend/orders.js';
 import type { SourceOrders } from '../../source/orders.js';
 import { ExplainedError } from '../../telemetry/errors.js';
+import type { Duplicates } from './duplicates.js';
 import type { TrackedOrder } from './tracked-order.js';
 
 interface Parts {
-  context: OfferingContext;
   source: SourceOrders;
-  writes: OrderWrites;
+  duplicates?: Duplicates;
   tracking: OrderTracking;
 }
 
@@ -27,43 +25,35 @@ export class Counterparts {
     const sender = state.name === 'in-doubt' ? state.sender : 'this agent';
     const candidates = await this.#parts.tracking.search(order, sender);
     const certain = candidates.filter((candidate) => candidate.certain);
-    if (certain.length > 1) tracked.suspectDuplicate();
-    if (certain.length > 0) return chooseAmong(certain);
+    if (certain.length > 0) return this.#choose(order, certain);
     // An order that we claimed and never sent has no counterpart, however alike another one looks.
     const mayBeUnmarked = state.name === 'in-doubt' && candidates.length > 0;
     return mayBeUnmarked ? this.#soleUnmarked(order, candidates) : undefined;
   }
 
-  /** If several orders carry the marker, links one and withdraws the others. Gives the id to follow. */
-  async withdrawDuplicates(tracked: TrackedOrder, order: Order, linkedId: string): Promise<string> {
-    const { context, tracking, writes } = this.#parts;
-    const candidates = await tracking.search(order, 'this agent');
-    const certain = candidates.filter((candidate) => candidate.certain);
-    const kept = chooseAmong(certain);
-    if (!kept || certain.length === 1) return linkedId;
-    // An agent that found A's order linked to a withdrawn one would fail it, so the links go first.
-    await writes.linkResource(order, kept.resourceId);
-    await writes.linkOrder(order, linkedId, kept.orderId);
-    for (const { orderId, resourceId, endedBadly } of certain) {
-      if (orderId === kept.orderId || tracked.hasReportedDuplicate(orderId)) continue;
-      const withdrawn = endedBadly || ((await tracking.withdraw?.(orderId, order)) ?? false);
-      tracked.noteDuplicateReported(orderId);
-      // A dry run has only planned the withdrawal, so there is no result to report.
-      if (context.gate.isDryRun) continue;
-      context.metrics.count('duplicate_orders_total', { offering: context.name });
-      const cure = withdrawn ? '' : ' Remove the duplicate by hand.';
-      tracked.log.error(
-        {
-          followed_order: kept.orderId,
-          duplicate_order: orderId,
-          duplicate_resource: resourceId,
-          withdrawn,
-          cure: `Check that only one agent serves this offering.${cure}`,
-        },
-        'Duplicate order found on the backend',
-      );
-    }
-    return kept.orderId;
+  /** For an order that this process has placed. A second agent may have placed it too, and sooner. */
+  async amongTwins(order: Order, placed: Placed, isAtOnce: boolean): Promise<Placed> {
+    const { tracking } = this.#parts;
+    const candidates = await (tracking.searchTwins?.(order, placed.orderId, isAtOnce) ??
+      tracking.search(order, 'this agent'));
+    const certain: Placed[] = candidates.filter((candidate) => candidate.certain);
+    if (!certain.some(({ orderId }) => sameId(orderId, placed.orderId))) certain.push(placed);
+    return this.#choose(order, certain) ?? placed;
+  }
+
+  /** Whether the resource's link names what one of the order's counterparts has made. */
+  async isLinkedToOne(order: Order): Promise<boolean> {
+    const candidates = await this.#parts.tracking.search(order, 'this agent');
+    return candidates.some((candidate) => candidate.certain && madeTheLinked(order, candidate));
+  }
+
+  /**
+   * A overwrites a link blindly, and an agent may write one long after it has looked. So all must
+   * choose the same: the one that is linked already, or else the oldest, whatever has become of it.
+   */
+  #choose<Match extends Placed>(order: Order, oldestFirst: Match[]): Match | undefined {
+    if (oldestFirst.length > 1) this.#parts.duplicates?.watch(order.uuid);
+    return oldestFirst.find((each) => madeTheLinked(order, each)) ?? oldestFirst[0];
   }
 
   /**
@@ -101,7 +91,6 @@ export class Counterparts {
   }
 }
 
-/** The oldest that has not failed, so that no live order is left without a link. Else the oldest. */
-function chooseAmong(oldestFirst: CandidateMatch[]): CandidateMatch | undefined {
-  return oldestFirst.find((candidate) => !candidate.endedBadly) ?? oldestFirst[0];
+function madeTheLinked({ resource }: Order, { resourceId }: Placed): boolean {
+  return resourceId !== undefined && sameId(resourceId, resource.backendId);
 }

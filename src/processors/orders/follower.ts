@@ -4,6 +4,7 @@ import { SECOND } from '../../engine/clock.js';
 import { done, waiting, type Outcome } from '../../engine/outcome.js';
 import type { Job } from '../../engine/work-queue.js';
 import type { OfferingContext } from '../../source/offering-context.js';
+import type { Duplicates } from './duplicates.js';
 import type { TrackedOrder } from './tracked-order.js';
 
 interface Parts {
@@ -12,6 +13,7 @@ interface Parts {
   /** The offering's open orders, by their UUID on A. */
   orders: ReadonlyMap<string, TrackedOrder>;
   queueStep: (tracked: TrackedOrder) => void;
+  duplicates: Duplicates;
 }
 
 /** Orders often come in bursts. After this short wait, one query serves all of a burst. */
@@ -63,7 +65,7 @@ export class Follower {
   }
 
   async #look(): Promise<Outcome> {
-    const { tracking, orders, queueStep } = this.#parts;
+    const { tracking, orders, queueStep, duplicates } = this.#parts;
     // An order that is placed during the query may be missing from the reply, and would seem to
     // have ended. So only those that were linked before it are compared.
     const linked = this.#linked();
@@ -80,9 +82,7 @@ export class Follower {
     for (const { orderId, sourceOrderUuid = '' } of open) {
       const tracked = orders.get(sourceOrderUuid);
       if (tracked?.state.name !== 'linked' || sameId(tracked.state.orderId, orderId)) continue;
-      if (tracked.hasReportedDuplicate(orderId)) continue;
-      tracked.suspectDuplicate();
-      queueStep(tracked);
+      duplicates.noteSeen(tracked.uuid, orderId);
     }
 
     const isAnyRecent = this.#linked().some(

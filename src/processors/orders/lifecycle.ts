@@ -12,35 +12,25 @@
 //   executing, no link      It stopped between 1 and the end of 3. Search before placing: see 2.
 //   executing, with a link  It stopped after 3. Go on at 4.
 //
-// states.ts names the states and lists the transitions, which are the calls to `tracked.move` here.
+// placement.ts has stages 1 and 2. states.ts names the states and lists the transitions, which are
+// the calls to `tracked.move` in the two files.
 import { sameId } from '../../backend/ids.js';
 import type { Resource } from '../../backend/model.js';
-import type {
-  Completed,
-  Order,
-  OrderBackend,
-  OrderSupport,
-  OrderTracking,
-  Placed,
-  Preparation,
-  Ready,
-} from '../../backend/orders.js';
-import type { ProjectGuard } from '../../backend/project-guard.js';
-import { isWithheld, withheld } from '../../changes/change.js';
+import type { Completed, Order, Placed } from '../../backend/orders.js';
+import { isWithheld } from '../../changes/change.js';
 import { SECOND } from '../../engine/clock.js';
-import { done, failed, settling, tryAgain, waiting } from '../../engine/outcome.js';
-import type { Failed, Outcome, TryAgain, Waiting } from '../../engine/outcome.js';
-import type { OfferingContext } from '../../source/offering-context.js';
-import { abandonmentOf, namedOrder, type OrderWrites } from '../../source/order-writes.js';
-import { followsCounterpart, type OrderRow, type SourceOrders } from '../../source/orders.js';
-import type { RecordKeeper } from '../links/keeper.js';
+import { done, settling, waiting } from '../../engine/outcome.js';
+import type { Failed, Outcome, Waiting } from '../../engine/outcome.js';
+import { OrderClaims } from '../../source/order-claims.js';
+import { namedOrder, type OrderWrites } from '../../source/order-writes.js';
+import type { OrderRow } from '../../source/orders.js';
 import type { LocationGuard } from '../links/location.js';
-import type { Counterparts } from './counterparts.js';
 import { countOrder } from './counters.js';
 import type { FailedCreations } from './failed-creations.js';
-import type { Follower } from './follower.js';
 import { interpret } from './interpret.js';
-import type { Doubt, TrackedOrder } from './tracked-order.js';
+import { Placement, type Following, type PlacementParts, type Step } from './placement.js';
+import { changedMeanwhile, SecondLooks, Stopped } from './second-looks.js';
+import type { TrackedOrder } from './tracked-order.js';
 
 export interface OrderHooks {
   /** Runs before a termination is completed on A. If it throws, the order waits. */
@@ -48,58 +38,39 @@ export interface OrderHooks {
   afterProvisioned?: (resource: Resource) => void;
 }
 
-/**
- * Only a backend with `tracking` has orders of its own. Any other does the work within `submit`,
- * which is safe to repeat, so its orders go straight from 2 to 5 and are never in doubt.
- */
-interface Following {
-  tracking: OrderTracking;
-  counterparts: Counterparts;
-  follower: Follower;
-}
-
-interface Parts {
-  context: OfferingContext;
-  source: SourceOrders;
+interface Parts extends Omit<PlacementParts, 'claims' | 'looks'> {
   writes: OrderWrites;
-  backend: OrderBackend;
-  following: Following | undefined;
-  projects: ProjectGuard;
   location: LocationGuard;
-  keeper: RecordKeeper | undefined;
   failedCreations: FailedCreations;
-  supportFor: (order: Order, row: OrderRow) => OrderSupport;
   hooks: OrderHooks;
   periodMs: number;
 }
 
-/** What one step works on: our memory of the order, its row on A, and what it asks for. */
-interface Step {
-  tracked: TrackedOrder;
-  row: OrderRow;
-  order: Order;
-}
-
-/** What came of trying to get an order to the backend. */
-type Answer = Completed | Placed | Waiting | TryAgain | Failed;
-
 const LOOK_AGAIN_MS = 30 * SECOND;
-const SEARCHES_WHILE_IN_DOUBT = 4;
-const changedMeanwhile = tryAgain('The order changed while it was being handled.');
 
 export class OrderLifecycle {
+  readonly placement: Placement;
   readonly #parts: Parts;
+  readonly #claims: OrderClaims;
+  readonly #looks: SecondLooks;
   /** A dry run goes on as if each write had been made, but reports and counts none of them. */
   readonly #isDryRun: boolean;
 
   constructor(parts: Parts) {
+    const { context, source, following } = parts;
     this.#parts = parts;
-    this.#isDryRun = parts.context.gate.isDryRun;
+    this.#isDryRun = context.gate.isDryRun;
+    this.#claims = new OrderClaims(context, source);
+    this.#looks = new SecondLooks(context, following?.tracking.settleMs);
+    this.placement = new Placement({ ...parts, claims: this.#claims, looks: this.#looks });
   }
 
   /** One step: moves the order as far as it can go now. `done` means that nothing is left to do. */
   async advance(tracked: TrackedOrder): Promise<Outcome> {
-    const outcome = await this.#readAndAct(tracked);
+    const outcome = await this.#readAndAct(tracked).catch((error: unknown) => {
+      if (!(error instanceof Stopped)) throw error;
+      return error.outcome;
+    });
     if (outcome.status === 'done') tracked.move('finish', { name: 'ended' });
     return outcome;
   }
@@ -108,7 +79,10 @@ export class OrderLifecycle {
     const { source, context, following, location } = this.#parts;
     const savedRow = tracked.takeSavedRow();
     const resourceUuid = tracked.takeExpectedResource();
+    const isFresh = savedRow ? () => false : this.#looks.startTimer();
     const row = savedRow ?? (await source.findWithResource(tracked.uuid, resourceUuid));
+    // Another agent has linked an order of its own since this one was placed.
+    if (tracked.state.name === 'placed' && row?.backend_id) following?.duplicates.watch(row.uuid);
     if (!row || !source.isOpen(row)) return this.#endedByOthers(tracked, row);
     tracked.noteRow(row);
     const elsewhere = await location.obstacle();
@@ -126,7 +100,7 @@ export class OrderLifecycle {
       tracked.log.warn({ shadow: row.marketplace_resource_uuid }, event);
     }
 
-    const step = { tracked, row: await this.#withoutUnknownLink(row, order), order };
+    const step = { tracked, row: await this.#withoutUnknownLink(row, order), order, isFresh };
     const isLinked = step.row.backend_id !== '';
     const obstacle = await location.obstacleForOrder(order, isLinked);
     if (obstacle) return this.#wait(tracked, obstacle);
@@ -149,10 +123,12 @@ export class OrderLifecycle {
     const { tracked, row } = step;
     const { state } = tracked;
     // An earlier step placed it and then could not write the links, so only those are left.
-    if (state.name === 'placed') return this.#link(step, state.placed);
-
     const answer =
-      row.state === 'executing' ? await this.#searchOrPlace(step) : await this.#claimAndPlace(step);
+      state.name === 'placed'
+        ? await this.placement.chooseCounterpart(step, state.placed)
+        : await (row.state === 'executing'
+            ? this.placement.searchOrPlace(step)
+            : this.placement.claimAndPlace(step));
     switch (answer.status) {
       case 'placed':
         return this.#link(step, answer);
@@ -167,117 +143,11 @@ export class OrderLifecycle {
     }
   }
 
-  async #prepare(order: Order, row: OrderRow): Promise<Preparation> {
-    const { backend, following, supportFor } = this.#parts;
-    // The agent's own termination must not end a counterpart that has come back, so it is never
-    // submitted. A backend without orders of its own is "ready" either way, and need not be asked.
-    const isAgentsOwn = followsCounterpart(row);
-    if (isAgentsOwn && !following) return done;
-    const preparation = await backend.prepare(order, supportFor(order, row));
-    return isAgentsOwn && preparation.status !== 'done'
-      ? failed('The site agent ordered this as the counterpart had ended, and it is live again.')
-      : preparation;
-  }
-
-  // 1. Claim
-  //
-  // A crash before the claim leaves the order pending, and the next process starts afresh.
-
-  async #claimAndPlace({ tracked, row, order }: Step): Promise<Answer> {
-    const { writes } = this.#parts;
-    // Preparing only reads. It comes first, so that the order stays pending, and the customer can
-    // still cancel it, while the backend is out of reach or needs an operator.
-    const preparation = await this.#prepare(order, row);
-    if (preparation.status === 'waiting' && preparation.cure) return preparation;
-
-    // A lets only one claim succeed, so no other agent can have placed an order that we claimed.
-    const claim = await writes.claim(row, order);
-    if (claim !== true) return claim || changedMeanwhile;
-    tracked.move('claim', { name: 'claimed' });
-    return preparation.status === 'ready' ? this.#place(tracked, order, preparation) : preparation;
-  }
-
   /** For an order that cannot be carried out at all. Like any other, it is claimed before it ends. */
   async #claimAndFail(tracked: TrackedOrder, row: OrderRow, failure: Failed): Promise<Outcome> {
-    const claim = row.state !== 'pending-provider' || (await this.#parts.writes.claim(row));
+    const claim = row.state !== 'pending-provider' || (await this.#claims.claim(row));
     if (claim === true) return this.#fail(tracked, row, failure);
     return claim ? this.#wait(tracked, claim) : changedMeanwhile;
-  }
-
-  // 2. Place
-  //
-  // After a crash between the claim and the order link, A shows the same whether or not the backend
-  // got the order: executing, with no link. The next process inherits it as in doubt, and searches
-  // the backend. It adopts an order that it finds. If it finds none, it waits out `settleMs`, since
-  // a slow request may still take effect, searches once more, and only then places the order.
-
-  /** The only call that places an order. What `conclude` writes in 4 never makes one. */
-  async #place(tracked: TrackedOrder, order: Order, ready: Ready): Promise<Answer> {
-    const { following, context, keeper } = this.#parts;
-    const startedAt = context.clock.monotonic();
-    // The record goes first, so that an order which is adopted after a crash has the right one.
-    if (order.kind === 'create') await keeper?.recordNew(order.resource);
-    try {
-      const answer = await ready.submit();
-      if (answer.status === 'placed') tracked.move('place', { name: 'placed', placed: answer });
-      return answer;
-    } catch (error) {
-      // The backend may have taken the order all the same, so this is treated like a crash.
-      if (following) tracked.move('lose-answer', { name: 'in-doubt', sender: 'this agent' });
-      throw error;
-    } finally {
-      // If this took longer than `settleMs`, a second agent may have stopped waiting and placed it too.
-      const tookMs = context.clock.monotonic() - startedAt;
-      if (following && tookMs > following.tracking.settleMs) tracked.suspectDuplicate();
-    }
-  }
-
-  /** Puts an executing order without a link in doubt, unless this process knows its history. */
-  inherit(tracked: TrackedOrder, row: OrderRow, beforeReload?: Doubt): void {
-    const { following, projects } = this.#parts;
-    if (tracked.state.name !== 'seen' || !following) return;
-    tracked.move('inherit', { name: 'in-doubt', sender: 'anyone' });
-    const { settleMs } = following.tracking;
-    if (beforeReload) tracked.resumeDoubt(beforeReload, settleMs);
-    // Whoever claimed it may also have asked the backend for its project.
-    if (row.type === 'Create') projects.doubt(row.project_uuid, tracked.msUntilSettled(settleMs));
-  }
-
-  /** For an order that was claimed before this step, by this process or by another. */
-  async #searchOrPlace({ tracked, row, order }: Step): Promise<Answer> {
-    const { following, source } = this.#parts;
-    this.inherit(tracked, row);
-    const settleMs = following?.tracking.settleMs ?? 0;
-    // Measured before the search: only one that begins after the wait proves that there is no order.
-    const unsettledMs = tracked.msUntilSettled(settleMs);
-
-    // The preparation may see the effect of an order that has only just arrived. Searching after
-    // it makes sure that we see that order too.
-    const preparation = await this.#prepare(order, row);
-    const found = await following?.counterparts.find(tracked, order);
-    // An unmarked order may be somebody else's, while ours is still on its way.
-    if (found && (found.certain || unsettledMs === 0)) {
-      tracked.move('adopt', { name: 'placed', placed: found });
-      if (!this.#isDryRun) {
-        tracked.log.info({ backend_order: found.orderId }, 'Order adopted from the backend');
-        countOrder(this.#parts.context, order, 'adopted');
-      }
-      return found;
-    }
-    const needsNoOrder = preparation.status === 'done' || preparation.status === 'waiting';
-    if (unsettledMs > 0 && (found || !needsNoOrder)) {
-      const afterMs = Math.min(unsettledMs, settleMs / SEARCHES_WHILE_IN_DOUBT);
-      return settling('An earlier request may still place this order', afterMs);
-    }
-    if (preparation.status !== 'ready') return preparation;
-    // `abandon` may have marked or linked the order during the search, and withdrawn its counterpart.
-    const current = await source.findOpen(row.uuid);
-    if (!current || (following && current.backend_id !== '')) return changedMeanwhile;
-    const abandonment = abandonmentOf(current);
-    if (abandonment) return abandonment;
-    // The earlier request may be slower even than `settleMs`, and would then make a second order.
-    if (tracked.state.name === 'in-doubt') tracked.suspectDuplicate();
-    return this.#place(tracked, order, preparation);
   }
 
   // 3. Link
@@ -289,7 +159,8 @@ export class OrderLifecycle {
     const { tracked, order } = step;
     const { following, context } = this.#parts;
     if (!following) throw new Error('A backend that answers "placed" needs `tracking`.');
-    await this.#writeLinks(order, step.row, placed);
+    await this.#writeLinks(step, placed);
+    following.duplicates.noteLinked(order.uuid);
     const row = {
       ...step.row,
       state: 'executing',
@@ -306,9 +177,26 @@ export class OrderLifecycle {
   }
 
   /** The Python agent, too, takes an order link to mean that the resource link has been written. */
-  async #writeLinks(order: Order, row: OrderRow, { orderId, resourceId }: Placed): Promise<void> {
-    await this.#parts.writes.linkResource(order, resourceId);
-    await this.#parts.writes.linkOrder(order, row.foreignId ?? '', orderId);
+  #writeLinks(step: Step, { orderId, resourceId }: Placed): Promise<void> {
+    const { source, writes } = this.#parts;
+    const { order, row } = step;
+    const look = async () => {
+      const current = await source.find(row.uuid);
+      const isFree = current && ['', orderId].some((id) => sameId(id, current.backend_id));
+      return isFree ? this.#lookAtResourceLink(order, resourceId) : changedMeanwhile;
+    };
+    return this.#looks.guard(step, look, async () => {
+      await writes.linkResource(order, resourceId);
+      await writes.linkOrder(order, row.foreignId ?? '', orderId);
+    });
+  }
+
+  /** Stops a write that would replace a link which the resource has got since it was read. */
+  async #lookAtResourceLink({ kind, resource }: Order, wanted: string | undefined) {
+    if (kind !== 'create' || !wanted || this.#isDryRun) return undefined;
+    const { backend_id: stored } = await this.#parts.source.resource(resource.uuid);
+    const isFree = [resource.backendId, wanted].some((id) => sameId(id, stored));
+    return isFree ? undefined : changedMeanwhile;
   }
 
   // 4. Follow
@@ -324,23 +212,17 @@ export class OrderLifecycle {
     this.#parts.following?.follower.noteLinked(tracked, row.backend_id);
   }
 
-  async #follow(step: Step, { tracking, counterparts }: Following): Promise<Outcome> {
+  async #follow(step: Step, { tracking }: Following): Promise<Outcome> {
     const { tracked, row, order } = step;
-    const { writes, supportFor } = this.#parts;
+    const { source, supportFor } = this.#parts;
     // Somebody linked it while it was pending. It is claimed, and the next step follows it.
     if (row.state === 'pending-provider') {
-      const claim = await writes.claim(row, order);
+      const claim = await this.#claims.claim(row, order);
       if (typeof claim === 'object') return this.#wait(tracked, claim);
       if (!this.#isDryRun) return changedMeanwhile;
     }
 
     const progress = await tracking.progress(row.backend_id);
-    // A counterpart that has failed may be a duplicate, which a second agent has withdrawn in favour
-    // of an older one. A's order must then follow that one instead of failing.
-    if (tracked.mayHaveDuplicate || progress.status === 'failed') {
-      const keptId = await counterparts.withdrawDuplicates(tracked, order, row.backend_id);
-      if (!sameId(keptId, row.backend_id)) return this.#isDryRun ? withheld : changedMeanwhile;
-    }
     if (progress.status === 'waiting') {
       this.watch(tracked, row);
       return waiting(progress.reason);
@@ -348,8 +230,13 @@ export class OrderLifecycle {
     if (progress.status === 'failed') return this.#fail(tracked, row, progress);
 
     // The backend's order is done. The backend checks the result, and applies what is left over.
-    const conclusion =
-      (await tracking.conclude?.(order, supportFor(order, row), row.backend_id)) ?? done;
+    // If another agent has ended the order, that might undo a later one.
+    const conclusion = await this.#looks.guard(
+      step,
+      async () => ((await source.findOpen(row.uuid)) ? undefined : done),
+      async () =>
+        (await tracking.conclude?.(order, supportFor(order, row), row.backend_id)) ?? done,
+    );
     if (conclusion.status === 'try-again') return conclusion;
     if (conclusion.status === 'failed') return this.#fail(tracked, row, conclusion);
     if (conclusion.status === 'waiting' && !this.#isOnlyPlanned(conclusion)) {
@@ -366,9 +253,10 @@ export class OrderLifecycle {
   // comes to the same result and repeats these writes. A crash just after a create order has failed
   // may leave its resource erred, which the hourly pass of failed-creations.ts mends.
 
-  async #complete({ tracked, order }: Step, { resourceId }: Completed): Promise<Outcome> {
+  async #complete(step: Step, { resourceId }: Completed): Promise<Outcome> {
+    const { tracked, order } = step;
     const { writes, hooks, context, keeper } = this.#parts;
-    await writes.linkResource(order, resourceId);
+    if (resourceId && order.kind === 'create') await this.#linkIfMissing(step, resourceId);
     const wait = order.kind === 'terminate' && (await hooks.beforeTerminated?.(order.resource));
     if (wait) return wait;
     const isCompleted = await writes.complete(order);
@@ -384,21 +272,49 @@ export class OrderLifecycle {
     return done;
   }
 
+  /** A link to what a duplicate of the order has made is kept too, since that may be in use. */
+  async #linkIfMissing(step: Step, resourceId: string): Promise<void> {
+    const { writes, following } = this.#parts;
+    const { order } = step;
+    const { backendId } = order.resource;
+    if (sameId(backendId, resourceId)) return;
+    if (backendId && (await following?.counterparts.isLinkedToOne(order))) return;
+    await this.#looks.guard(
+      step,
+      () => this.#lookAtResourceLink(order, resourceId),
+      () => writes.linkResource(order, resourceId),
+    );
+  }
+
   async #fail(tracked: TrackedOrder, row: OrderRow, failure: Failed): Promise<Outcome> {
     const { source, writes, failedCreations, context } = this.#parts;
     const { reason, details } = failure;
-    // Waldur would fail even an order that is done, or that another agent has linked anew since.
-    const current = await source.findOpen(row.uuid);
-    if (!current) return done;
-    if (!sameId(current.backend_id, row.backend_id) && !this.#isDryRun) return changedMeanwhile;
+    // Waldur would fail even an order that is done, or that another agent has linked since.
+    const look = async () => {
+      const current = await source.findOpen(row.uuid);
+      if (!current) return done;
+      return sameId(current.backend_id, row.backend_id) || this.#isDryRun
+        ? undefined
+        : changedMeanwhile;
+    };
+    const isFresh = this.#looks.startTimer();
+    const change = await look();
+    if (change) return change;
 
-    // A bills an erred resource, so one that the backend never made is unlinked and terminated.
     const { order } = tracked;
-    const isUnlinked =
-      order?.kind === 'create' &&
-      (await failedCreations.unlinkIfNothingWasMade(row, order.resource.backendId));
-    if (isUnlinked) order.resource.backendId = '';
-    const isFailed = await writes.fail(order ?? namedOrder(row), reason, details);
+    const named = order ?? namedOrder(row);
+    const [isUnlinked, isFailed] = await this.#looks.guard(
+      { order: named, isFresh },
+      look,
+      async () => {
+        // A bills an erred resource, so one that the backend never made is unlinked and terminated.
+        const isUnlinked =
+          order?.kind === 'create' &&
+          (await failedCreations.unlinkIfNothingWasMade(row, order.resource.backendId));
+        if (isUnlinked) order.resource.backendId = '';
+        return [isUnlinked, await writes.fail(named, reason, details)] as const;
+      },
+    );
     if (!isFailed) return done;
     if (!isWithheld(isFailed)) {
       tracked.log.warn({ reason }, 'Order failed');
@@ -414,7 +330,7 @@ export class OrderLifecycle {
    * reported. It is linked and not withdrawn, so that a retry on A can follow it.
    */
   async #endedByOthers(tracked: TrackedOrder, row: OrderRow | undefined): Promise<Outcome> {
-    const { following, keeper } = this.#parts;
+    const { following, keeper, source, context } = this.#parts;
     const { state, order } = tracked;
     // Waldur itself completes the orders of some types of offering, and blanks the metadata then.
     if (order?.kind === 'create' && row?.state === 'done') await keeper?.restore(order.resource);
@@ -424,11 +340,20 @@ export class OrderLifecycle {
     let orderId = state.name === 'linked' ? state.orderId : row?.backend_id;
     if (!orderId && order) {
       const unsettledMs = tracked.msUntilSettled(tracking.settleMs);
-      const placed =
-        state.name === 'placed' ? state.placed : await counterparts.find(tracked, order);
+      const placed = await (state.name === 'placed'
+        ? counterparts.amongTwins(order, state.placed, false)
+        : counterparts.find(tracked, order));
       if (!placed && unsettledMs > 0)
         return settling('An earlier request may still place it', unsettledMs);
-      if (placed && row) await this.#writeLinks(order, row, placed);
+      if (placed && row) {
+        // Another agent may have linked the resource since it was read.
+        const { backend_id: backendId } = await source.resource(order.resource.uuid);
+        const resourceId = backendId ? undefined : placed.resourceId;
+        const step = { tracked, row, order, isFresh: () => false };
+        await context.resourceLock.run(order.resource.uuid, () =>
+          this.#writeLinks(step, { ...placed, resourceId }),
+        );
+      }
       orderId = placed?.orderId;
     }
     if (!orderId) return done;

@@ -1,16 +1,18 @@
-import type { Order, OrderBackend, OrderSupport } from '../../backend/orders.js';
+import type { Order, OrderBackend, OrderSupport, OrderTracking } from '../../backend/orders.js';
 import type { ProjectGuard } from '../../backend/project-guard.js';
 import { HOUR, SECOND } from '../../engine/clock.js';
 import { done, type Outcome, type Waiting } from '../../engine/outcome.js';
 import { PassMeter } from '../../engine/pass-meter.js';
 import type { OfferingContext } from '../../source/offering-context.js';
-import { abandonmentOf, NO_ROLE_FOR_ORDERS, OrderWrites } from '../../source/order-writes.js';
+import { NO_ROLE_FOR_ORDERS } from '../../source/order-claims.js';
+import { abandonmentOf, OrderWrites } from '../../source/order-writes.js';
 import { isOpenState, SourceOrders, type OrderRow } from '../../source/orders.js';
 import { mayHandleOrders } from '../../source/provider-role.js';
 import type { RecordKeeper } from '../links/keeper.js';
 import type { LocationGuard } from '../links/location.js';
 import { Counterparts } from './counterparts.js';
 import { startOrderCounters } from './counters.js';
+import { Duplicates } from './duplicates.js';
 import type { FailedCreations } from './failed-creations.js';
 import { Follower } from './follower.js';
 import { interpret } from './interpret.js';
@@ -39,6 +41,7 @@ export class OrderProcessor {
   readonly #orders = new Map<string, TrackedOrder>();
   readonly #source: SourceOrders;
   readonly #follower: Follower | undefined;
+  readonly #duplicates: Duplicates | undefined;
   readonly #lifecycle: OrderLifecycle;
   /** The orders that were in doubt before a reload, until the first pass has taken them up. */
   readonly #earlierDoubts = new Map<string, Doubt>();
@@ -51,21 +54,33 @@ export class OrderProcessor {
     const { tracking } = options.backend;
     const source = (this.#source = new SourceOrders(context, tracking));
     const writes = new OrderWrites(context, source);
-    const queueStep = (tracked: TrackedOrder) => this.#queueStep(tracked);
-    const following = tracking && {
-      tracking,
-      counterparts: new Counterparts({ context, source, writes, tracking }),
-      follower: new Follower({ context, tracking, orders: this.#orders, queueStep }),
-    };
+    const following = tracking && this.#followingBy(tracking);
+    this.#duplicates = following?.duplicates;
     this.#follower = following?.follower;
     this.#lifecycle = new OrderLifecycle({ ...options, context, source, writes, following });
+  }
+
+  #followingBy(tracking: OrderTracking) {
+    const [context, source, orders] = [this.#context, this.#source, this.#orders];
+    const { location } = this.#options;
+    const queueStep = (tracked: TrackedOrder) => this.#queueStep(tracked);
+    const duplicates = new Duplicates({ context, source, tracking, location, orders });
+    return {
+      tracking,
+      duplicates,
+      counterparts: new Counterparts({ source, tracking, duplicates }),
+      follower: new Follower({ context, tracking, orders, queueStep, duplicates }),
+    };
   }
 
   /** Makes a pass over the open orders now, and again after each period. */
   sweep(): void {
     const { id, queue, log } = this.#context;
     const { periodMs } = this.#options;
-    if (!this.#meter) this.watchFailedCreations();
+    if (!this.#meter) {
+      this.watchFailedCreations();
+      this.#duplicates?.sweepHourly();
+    }
     this.#options.failedCreations.onOrderOpened = (uuid) => this.orderChanged(uuid, undefined);
     const meter = (this.#meter ??= this.#startMeasuring());
     queue.add({
@@ -194,7 +209,7 @@ export class OrderProcessor {
     // An earlier process may have asked the backend for this order's project. That is noted before
     // any step runs, so that another order in the project does not create it a second time.
     if (isNew && isExecuting)
-      this.#lifecycle.inherit(tracked, row, this.#earlierDoubts.get(row.uuid));
+      this.#lifecycle.placement.inherit(tracked, row, this.#earlierDoubts.get(row.uuid));
     // This row may be stale. That is safe for a pending order, since claiming it fails if its state
     // has changed. The step of any other order reads it again.
     if (isNew && !isExecuting) tracked.saveRow(row);

@@ -7,7 +7,7 @@ export type OrderState =
   /** A lists it, and this process has done nothing about it yet. */
   | { name: 'seen' }
   /** This process claimed it, and has sent nothing that could still become an order on the backend. */
-  | { name: 'claimed' }
+  | { name: 'claimed'; claimId?: string | undefined }
   /** A request by `sender` may have placed it, or may still do so. It must be searched for first. */
   | { name: 'in-doubt'; sender: Sender }
   /** The backend has it, but A's links are not all written. */
@@ -29,8 +29,8 @@ interface Rule {
 export const TRANSITIONS = {
   /** This process moved A's order from pending to executing. */
   claim: { from: ['seen'], rarelyFrom: ['claimed', 'in-doubt', 'linked'], to: 'claimed' },
-  /** It is executing without a link, and this process did not claim it. */
-  inherit: { from: ['seen'], rarelyFrom: [], to: 'in-doubt' },
+  /** It is executing without a link, and this process did not claim it, or was not the last to. */
+  inherit: { from: ['seen'], rarelyFrom: ['claimed'], to: 'in-doubt' },
   /** The backend answered that it has taken the order. */
   place: { from: ['claimed', 'in-doubt'], rarelyFrom: ['seen', 'linked'], to: 'placed' },
   /** The request to place it ended without a definite answer. */

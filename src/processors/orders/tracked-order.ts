@@ -1,4 +1,3 @@
-import { canonicalId } from '../../backend/ids.js';
 import type { Order } from '../../backend/orders.js';
 import { MINUTE, type Clock } from '../../engine/clock.js';
 import type { Outcome, Waiting } from '../../engine/outcome.js';
@@ -37,9 +36,6 @@ export class TrackedOrder {
   #reportedObstacle: string | undefined;
   #isBlocked = false;
   #failingSince: number | undefined;
-
-  #mayHaveDuplicate = false;
-  readonly #reportedDuplicates = new Set<string>();
 
   constructor(uuid: string, { clock, log }: { clock: Clock; log: Logger }) {
     this.uuid = uuid;
@@ -189,24 +185,5 @@ export class TrackedOrder {
     const now = this.#clock.monotonic();
     this.#waitingSince ??= now;
     return now - this.#waitingSince;
-  }
-
-  // Duplicates.
-
-  /** Once this is true, each step that follows the order also searches for a second counterpart. */
-  get mayHaveDuplicate(): boolean {
-    return this.#mayHaveDuplicate;
-  }
-
-  suspectDuplicate(): void {
-    this.#mayHaveDuplicate = true;
-  }
-
-  hasReportedDuplicate(orderId: string): boolean {
-    return this.#reportedDuplicates.has(canonicalId(orderId));
-  }
-
-  noteDuplicateReported(orderId: string): void {
-    this.#reportedDuplicates.add(canonicalId(orderId));
   }
 }

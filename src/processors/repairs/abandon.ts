@@ -192,8 +192,7 @@ export class Abandonment {
     const { context } = this.#parts;
     const tracked = new TrackedOrder(row.uuid, context);
     tracked.move('inherit', { name: 'in-doubt', sender: 'anyone' });
-    const parts = { context, source: this.#source, writes: this.#writes, tracking };
-    const found = await new Counterparts(parts).find(tracked, order);
+    const found = await new Counterparts({ source: this.#source, tracking }).find(tracked, order);
     if (!found || (!found.certain && found.endedBadly)) return undefined;
     if (!found.certain)
       return blocked(

@@ -15,7 +15,8 @@ import { isWithheld } from '../../changes/change.js';
 import { SECOND, sleep } from '../../engine/clock.js';
 import { blocked, type Waiting } from '../../engine/outcome.js';
 import type { OfferingContext } from '../../source/offering-context.js';
-import { NO_ROLE_FOR_ORDERS, OrderWrites } from '../../source/order-writes.js';
+import { NO_ROLE_FOR_ORDERS, OrderClaims } from '../../source/order-claims.js';
+import { OrderWrites } from '../../source/order-writes.js';
 import { SourceOrders, type OrderRow } from '../../source/orders.js';
 import { mayHandleOrders, mayStoreRecords } from '../../source/provider-role.js';
 import { RECORDS_CURE } from '../../source/records.js';
@@ -206,7 +207,7 @@ export class Linking {
 
   async #claim(row: OrderRow, order: Order): Promise<boolean | Waiting> {
     if (row.backend_id !== '') await this.#writes.setForeignIdAside(order, row.backend_id);
-    return this.#writes.claim(row, order);
+    return new OrderClaims(this.#parts.context, this.#source).claim(row, order);
   }
 
   /** Whoever else has the claim may have read the resource before it had the link. */

@@ -1,0 +1,173 @@
+// No look can recall a request that is on its way, so the backend may get an order twice, and the
+// second at any later time. This finds such a duplicate and has it removed. It never changes a link.
+import { canonicalId, sameId } from '../../backend/ids.js';
+import type { CandidateMatch, Order, OrderTracking, Removal } from '../../backend/orders.js';
+import { HOUR, MINUTE, SECOND } from '../../engine/clock.js';
+import { blocked, done, waiting, type Outcome } from '../../engine/outcome.js';
+import type { OfferingContext } from '../../source/offering-context.js';
+import { ABANDONED, isOpenState, type OrderRow, type SourceOrders } from '../../source/orders.js';
+import type { LocationGuard } from '../links/location.js';
+import { interpret } from './interpret.js';
+
+interface Parts {
+  context: OfferingContext;
+  source: SourceOrders;
+  tracking: OrderTracking;
+  location: LocationGuard;
+  /** The orders that this process is still busy with, by their UUID on A. */
+  orders: ReadonlyMap<string, unknown>;
+}
+
+const WATCHED_FOR_MS = HOUR;
+const PAUSE = { shortestMs: 15 * SECOND, longestMs: 5 * MINUTE };
+/** How far back a process looks when it starts, since an earlier one may have left a duplicate. */
+const LOOK_BACK_MS = 7 * 24 * HOUR;
+/** How far the backend's clock may be behind ours. */
+const CLOCK_SKEW_MS = HOUR;
+
+const TOO_LATE = blocked('It is too late to withdraw it.', 'Remove the duplicate by hand.');
+
+export class Duplicates {
+  readonly #parts: Parts;
+  /** When each watch began, by the UUID of the order on A. */
+  readonly #watches = new Map<string, number>();
+  /** What was last logged of each duplicate, by its id. */
+  readonly #reported = new Map<string, 'seen' | 'blocked'>();
+  #sweptAt: number | undefined;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  /** Searches for duplicates of this order for an hour, and for as long as one is being removed. */
+  watch(uuid: string, afterMs = 0): void {
+    const { id, queue, log, clock } = this.#parts.context;
+    this.#watches.set(uuid, clock.monotonic());
+    const run = async (): Promise<Outcome> => {
+      const isOver = await this.#check(uuid);
+      const watchedMs = clock.monotonic() - (this.#watches.get(uuid) ?? 0);
+      if (isOver && watchedMs >= WATCHED_FOR_MS) {
+        this.#watches.delete(uuid);
+        return done;
+      }
+      const pauseMs = Math.min(Math.max(watchedMs, PAUSE.shortestMs), PAUSE.longestMs);
+      return waiting('The order may have a duplicate on the backend', pauseMs);
+    };
+    const job = { key: `${id}/duplicates/${uuid}`, lane: `${id}/duplicates`, run };
+    queue.add({ ...job, log: log.child({ order: uuid }) }, afterMs);
+  }
+
+  /** A search that had to wait for the order's link can go on. */
+  noteLinked(uuid: string): void {
+    if (this.#watches.has(uuid)) this.watch(uuid);
+  }
+
+  /** The backend shows an order with this one's marker, to which A is not linked. */
+  noteSeen(uuid: string, orderId: string): void {
+    if (!this.#reported.has(canonicalId(orderId))) this.watch(uuid);
+  }
+
+  /** Finds what no watch covers, such as the late request of a process that has died. */
+  sweepHourly(): void {
+    const { id, queue, log } = this.#parts.context;
+    const run = () => this.#sweep();
+    queue.add({ key: `${id}/duplicates`, lane: `${id}/start`, log, periodMs: HOUR, run });
+  }
+
+  async #sweep(): Promise<Outcome> {
+    const { context, source, tracking, location } = this.#parts;
+    if (!tracking.listChangedSince || (await location.obstacle())) return done;
+    const now = context.clock.now();
+    const since = (this.#sweptAt ?? now - LOOK_BACK_MS) - CLOCK_SKEW_MS;
+    const marked = (await tracking.listChangedSince(since)).filter((each) => each.sourceOrderUuid);
+    const rows = marked.length > 0 ? await source.listChangedSince(since - LOOK_BACK_MS) : [];
+    const byUuid = new Map(rows.map((row) => [row.uuid, row]));
+    for (const { orderId, sourceOrderUuid = '' } of marked) {
+      const row = byUuid.get(sourceOrderUuid);
+      if (row && !awaitsLink(row) && !sameId(row.backend_id, orderId))
+        this.noteSeen(row.uuid, orderId);
+    }
+    await tracking.removeSpareProjects?.(since);
+    this.#sweptAt = now;
+    return done;
+  }
+
+  /** False while something is left to do. */
+  async #check(uuid: string): Promise<boolean> {
+    const { context, source, tracking, location, orders } = this.#parts;
+    const known = await source.find(uuid);
+    if (!known) return true;
+    // Until the order's own step has chosen its counterpart, there is no telling which is too many.
+    if (awaitsLink(known) || (known.backend_id === '' && orders.has(uuid))) return false;
+    const resource = await source.resource(known.marketplace_resource_uuid);
+    const row = { ...known, resource };
+    const order = await interpret(source, row, context.resourcePrefix);
+    if (!order || 'status' in order || (await location.obstacleForOrder(order, true))) return true;
+
+    const certain = (await tracking.search(order, 'this agent')).filter((each) => each.certain);
+    const isLinked = ({ orderId, resourceId }: CandidateMatch) =>
+      sameId(orderId, row.backend_id) ||
+      (resourceId !== undefined && sameId(resourceId, order.resource.backendId));
+    // An order that was ended without a link may be retried, and would then follow the oldest.
+    const isGivenUp =
+      row.foreignId === ABANDONED || (order.kind === 'create' && resource.state === 'Terminated');
+    const sparesOldest = row.backend_id === '' && !isGivenUp && !certain.some(isLinked);
+    const duplicates = certain.slice(sparesOldest ? 1 : 0).filter((each) => !isLinked(each));
+
+    let isOver = true;
+    for (const duplicate of duplicates) {
+      const removal = await context.resourceLock.run(order.resource.uuid, () =>
+        this.#remove(duplicate, order),
+      );
+      if (removal.status === 'waiting' && !removal.cure) isOver = false;
+      this.#report(row, order, duplicate, removal);
+    }
+    return isOver;
+  }
+
+  async #remove({ orderId, endedBadly }: CandidateMatch, order: Order): Promise<Removal> {
+    const { source, tracking } = this.#parts;
+    if (tracking.removeDuplicate) {
+      const rows = order.kind === 'create' ? [] : await source.listOfResource(order.resource.uuid);
+      const last = rows.findLast(
+        ({ state, limits }) =>
+          (state === 'done' || isOpenState(state)) && Object.keys(limits).length > 0,
+      );
+      return tracking.removeDuplicate(orderId, order, last?.limits ?? {});
+    }
+    if (endedBadly) return done;
+    return (await tracking.withdraw?.(orderId, order)) ? { status: 'removed' } : TOO_LATE;
+  }
+
+  /** Each duplicate is logged when it is found, and once more if it then turns out to need a person. */
+  #report(row: OrderRow, order: Order, duplicate: CandidateMatch, removal: Removal): void {
+    const { metrics, name: offering, log, gate } = this.#parts.context;
+    const id = canonicalId(duplicate.orderId);
+    const obstacle = removal.status === 'waiting' && removal.cure ? removal : undefined;
+    const before = this.#reported.get(id);
+    if (before === 'blocked' || (before && !obstacle)) return;
+    this.#reported.set(id, obstacle ? 'blocked' : 'seen');
+    // A dry run has only planned the removal, so there is no result to report.
+    if (removal.status === 'done' || gate.isDryRun) return;
+    if (!before) metrics.count('duplicate_orders_total', { offering });
+    log.error(
+      {
+        order: order.uuid,
+        resource: order.resource.uuid,
+        name: order.resource.name,
+        followed_order: row.backend_id,
+        duplicate_order: duplicate.orderId,
+        duplicate_resource: duplicate.resourceId,
+        withdrawn: removal.status === 'removed',
+        reason: obstacle?.reason,
+        cure:
+          obstacle?.cure ?? 'The agent removes it. Check that the backend has not charged for it.',
+      },
+      'Duplicate order found on the backend',
+    );
+  }
+}
+
+function awaitsLink({ state, backend_id }: OrderRow): boolean {
+  return isOpenState(state) && backend_id === '';
+}
