@@ -74,14 +74,16 @@ export function invoiceOf(
 }
 
 /**
- * Staff change a quantity, on a final invoice too. The month's usage row with the latest date gets
- * the same figure, and keeps its date and description.
+ * Staff change a quantity, on a final invoice too. A usage row gets the same figure, and keeps its
+ * date and description. From 8.1 that is the item's own row, and before that the month's latest.
  */
 export function editInvoiceItem(site: Site, item: InvoiceItem, quantity: Decimal.Value): void {
   const { resource, component, billing_period } = item;
   if (component.billing_type === 'usage') {
+    const editsOwnRow = site.isAtLeast('8.1') && !site.settings.invoices_each_plan_period;
     const row = resource.usages
       .filter((each) => each.component === component && each.billing_period === billing_period)
+      .filter(({ plan_period }) => !editsOwnRow || plan_period?.plan === item.plan)
       .toSorted((left, right) => left.date - right.date)
       .at(-1);
     if (!row) throw new Error('Waldur refuses to edit an item for usage that has no usage row.');

@@ -1,10 +1,9 @@
 // Waldur does not publish its time zone, and gives most times in UTC whatever that is.
-import { HOUR, MINUTE, SECOND } from '../engine/clock.js';
 import { wallClockAt } from '../engine/wall-clock.js';
 import type { OfferingContext } from '../source/offering-context.js';
 import { toResource, type ResourceRow } from '../source/resources.js';
 import { readInvoices } from '../source/usage/invoices.js';
-import { addMonths, firstMomentOf, monthAt } from '../source/usage/months.js';
+import { midnightsAfter, monthAt } from '../source/usage/months.js';
 import { check, type Check } from '../waldur/checks.js';
 
 const SUBJECT = 'A time zone';
@@ -46,7 +45,6 @@ function offsetIn(timestamp = ''): Sighting | undefined {
   return offsetMs ? { at, offsetMs } : undefined;
 }
 
-/** An invoice item that runs to the end of its month ends in the last second before A's midnight. */
 async function monthEnds(
   context: OfferingContext,
   timeZone: string,
@@ -56,14 +54,10 @@ async function monthEnds(
   if (!sample) return [];
   const month = monthAt(context.clock.now(), timeZone);
   const itemsOf = await readInvoices(context, month, [toResource(sample)]);
-  const ends = resources
-    .flatMap(({ uuid }) => itemsOf?.(uuid) ?? [])
-    .flatMap(({ end }) => end ?? []);
-  const midnight = Date.parse(`${firstMomentOf(addMonths(month, 1))}Z`);
-  return ends
-    .map((end) => end - (end % SECOND) + SECOND)
-    .map((at) => ({ at, offsetMs: midnight - at }))
-    .filter(({ offsetMs }) => Math.abs(offsetMs) <= 14 * HOUR && offsetMs % (15 * MINUTE) === 0);
+  return midnightsAfter(
+    month,
+    resources.flatMap(({ uuid }) => itemsOf?.(uuid) ?? []),
+  );
 }
 
 function named(offsetMs: number): string {

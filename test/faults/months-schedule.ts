@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { startIn } from '../../src/source/usage/months.js';
+import { addMonths, startIn } from '../../src/source/usage/months.js';
 import { link } from '../support/members.js';
 import { recordOf } from '../support/records.js';
 import { hasEnded, HOUR, MINUTE, SECOND } from '../support/simulation.js';
@@ -58,11 +58,11 @@ export class MonthsSchedule {
       ...[this.#use, this.#use, this.#use, this.#bookLate, this.#correct],
       ...[this.#mendInvoice, this.#waive, this.#switchPlan, this.#terminate],
     ];
-    const setUp = pick(['orders', 'orders', 'one reporter', 'one reporter', 'two reporters']);
+    const modes = pick([['all'], ['all'], ['order_process', 'report'], ['report', 'report']]);
     // Nothing can be taken back from a resource that has ended, as a very slow invoice would need.
-    this.mayTerminate = setUp === 'orders' && sim.a.state.settings.invoice_lag_seconds < 600;
-    await sim.supervise(this.mayTerminate ? 'all' : 'report');
-    if (setUp === 'two reporters') await sim.start('report');
+    this.mayTerminate = modes[0] !== 'report' && sim.a.state.settings.invoice_lag_seconds < 600;
+    await sim.supervise(modes[0]);
+    if (modes[1]) await sim.start(modes[1]);
     for (const month of MONTHS.slice(1)) {
       await this.#skipTo(startIn(month, this.zone) - pick([25, 50, 80]) * MINUTE);
       for (let step = 0; step < EVENTS_A_TURN; step++) {
@@ -136,15 +136,15 @@ export class MonthsSchedule {
   };
 
   /** Staff add to an invoice that is final, and that the agent still compares. */
-  #mendInvoice = (pair) => {
+  #mendInvoice = async (pair) => {
     const { state } = this.sim.a;
     const month = this.pick(MONTHS);
     const [item] = this.#usageItems(pair, month);
     if (!item || state.invoiceOf(pair.resource, month).state !== 'created') return;
+    if (this.#missedMidnight(pair, month, item)) await this.#calm();
     const carried = sum(Object.values(this.#carriedOutOf(pair, month) ?? {}).map(Number));
     const isWatched = month === this.#lastMonth() || carried !== 0;
-    if (!isWatched || this.#isFollowedUp(pair, month, item) || pair.settledByStaff.has(month))
-      return;
+    if (!isWatched || pair.settledByStaff.has(month)) return;
     pair.isMended = true;
     state.editInvoiceItem(item, Number(item.quantity) + 5);
   };
@@ -157,7 +157,6 @@ export class MonthsSchedule {
     const [item] = this.#usageItems(pair, month);
     const hasCarry = month !== MONTHS[0];
     if (hasCarry || Number(item.quantity) < 10 || Number(item.quantity) > pair.hours[month]) return;
-    if (this.#isFollowedUp(pair, month, item)) return;
     this.sim.a.state.editInvoiceItem(item, item.quantity - 10);
     pair.waived += 10;
     pair.settledByStaff.add(month);
@@ -167,9 +166,18 @@ export class MonthsSchedule {
   #carriedOutOf = ({ resource }, month) =>
     recordOf(resource).books.months?.[month]?.job_hours?.carried;
 
-  /** Setting an item to less than a late report, which the agent has yet to carry, waives the rest too. */
-  #isFollowedUp = (pair, month, { quantity }) =>
-    !this.#carriedOutOf(pair, month) && figuresOf(pair.resource)[`${month} job_hours`] > quantity;
+  /**
+   * A lagging task has lost a report that was sent in time. Until the invoice has been read, an edit
+   * leaves Waldur just as if the report had arrived and staff had lowered it.
+   */
+  #missedMidnight({ resource }, month, { quantity }) {
+    const midnight = startIn(addMonths(month, 1), this.zone);
+    const rows = resource.usages.filter(({ billing_period }) => billing_period === `${month}-01`);
+    return (
+      rows.every(({ modified }) => modified < midnight) &&
+      figuresOf(resource)[`${month} job_hours`] > quantity
+    );
+  }
 
   #usageItems = ({ resource }, month) =>
     this.sim.a.state

@@ -237,14 +237,26 @@ describe('a prepaid component with overage', () => {
     expect(await writesOfNextPass()).toEqual([]);
   });
 
-  test('has its late usage invoiced as overage in the next month', async () => {
-    const { use, passesAt, overage } = await prepaid();
-    use(110);
-    await passesAt('06-30T20:00');
+  test("has no row for its overage, so A lets nobody edit that item's quantity", async () => {
+    const { sim, resource, use, report } = await prepaid();
     use(130);
-    await passesAt('07-01T00:05', '07-01T00:35');
-    expect([overage('2026-06'), overage('2026-07')]).toEqual([10, 20]);
+    await report();
+    const item = sim.a.state.invoiceItemsOf(resource).find(({ is_overage }) => is_overage);
+    expect(() => sim.a.state.editInvoiceItem(item, 20)).toThrow(/no usage row/);
   });
+
+  test.each(['Europe/Helsinki', 'UTC'])(
+    'has late usage billed next month, with timezone %s',
+    async (zone) => {
+      const { sim, use, passesAt, overage } = await prepaid();
+      sim.config.timezone = zone;
+      use(110);
+      await passesAt('06-30T20:00');
+      use(130);
+      await passesAt('07-01T00:05', '07-01T00:35', '07-01T04:00');
+      expect([overage('2026-06'), overage('2026-07')]).toEqual([10, 20]);
+    },
+  );
 });
 
 describe("where a plan overrides the offering's billing type", () => {

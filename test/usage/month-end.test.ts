@@ -238,6 +238,36 @@ describe('when staff', () => {
     expect(invoices()).toEqual([200, 50, 0]);
   });
 
+  describe.each(['Europe/Helsinki', 'UTC'])(
+    'edit after a late report, with timezone %s,',
+    (zone) => {
+      test.each([
+        ['lower a final item, and the late usage is still carried', 0, 240, [240, 50, 0]],
+        ['raise a final item, and the rest is carried', 0, 255, [255, 45, 0]],
+        ['lower an item that took the report, and nothing is carried', 72, 240, [240, 0, 0]],
+      ])('they %s', async (_, invoice_grace_hours, quantity, expected) => {
+        const { sim, editItem, passesAt, invoices } = await bookedLate();
+        sim.config.timezone = zone;
+        Object.assign(sim.a.state.settings, { invoice_grace_hours });
+        await passesAt('07-01T00:05');
+        editItem('2026-06', quantity);
+        await passesAt('07-01T00:35', '07-01T01:05', '07-01T04:00', '07-01T05:00');
+        expect(invoices()).toEqual(expected);
+      });
+    },
+  );
+
+  test('lower an item soon after it took a late report, a running agent has seen both', async () => {
+    const { sim, at, editItem, invoices } = await bookedLate();
+    Object.assign(sim.a.state.settings, { invoice_grace_hours: 72, invoice_lag_seconds: 60 });
+    await at('07-01T00:05');
+    await sim.start('report');
+    await at('07-01T00:10');
+    editItem('2026-06', 240);
+    await at('07-01T03:00');
+    expect(invoices()).toEqual([240, 0, 0]);
+  });
+
   test.each([
     ['reduce', 0, '06-30T20:00', 200],
     ['reduce', 0, '07-01T03:00', 200],
@@ -318,10 +348,14 @@ describe('when staff', () => {
   });
 
   test.each([
-    [0, 90, [300, 0, 0]],
-    [1, 190, [300, 0, 0]],
-  ])('lower item %i of two plans to %i, just that is waived', async (index, quantity, expected) => {
+    [0, 90, false],
+    [1, 190, false],
+    [0, 90, true],
+    [1, 190, true],
+  ])('lower item %i of two plans to %i, just that is waived (each row: %s)', async (...row) => {
+    const [index, quantity, invoices_each_plan_period] = row;
     const { sim, resource, use, report, switchPlan, passesAt, invoices } = await atMonthEnd();
+    Object.assign(sim.a.state.settings, { invoices_each_plan_period });
     use(100);
     await report();
     await switchPlan('a');
@@ -331,7 +365,7 @@ describe('when staff', () => {
     await report();
     use(310);
     await passesAt('06-30T20:00', '07-01T00:35', '07-01T01:05');
-    expect(invoices()).toEqual(expected);
+    expect(invoices()).toEqual([300, 0, 0]);
   });
 
   test('rebill the month of a resource that has ended since, that is a finding', async () => {

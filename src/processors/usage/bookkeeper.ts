@@ -11,7 +11,13 @@ import { addMonths } from '../../source/usage/months.js';
 import { isRecord } from '../../waldur/values.js';
 import { describePosting, termsOf } from './describe-change.js';
 import type { Comparison } from './month-reader.js';
-import { postingsOf, type Posting, type Sent, type Settlement } from './postings.js';
+import {
+  postingsBefore,
+  postingsOf,
+  type Posting,
+  type Sent,
+  type Settlement,
+} from './postings.js';
 import { WATCHED_MONTHS } from './schedule.js';
 
 /** For this many months `statement` can say what was carried. */
@@ -64,18 +70,27 @@ export class Bookkeeper {
     });
   }
 
+  /** For a month that is over. Call it before the month's rows are written. */
+  async noteInvoice(resource: Resource, comparison: Comparison): Promise<void> {
+    const postings = keepsBooks(resource, comparison) ? postingsBefore(comparison) : [];
+    if (postings.length === 0) return;
+    if (!(await this.#note(resource, comparison.facts.month, postings, true))) return;
+    for (const { standing, entry } of postings)
+      if (standing.invoice) standing.invoice.entry = entry;
+  }
+
   /** For a month that is over. Call it after the month's rows are written, and before a later month is compared. */
   async settle(
     resource: Resource,
     comparison: Comparison,
     sent: Map<string, Sent>,
   ): Promise<Settlement> {
-    const { month, books } = comparison.facts;
+    const { month } = comparison.facts;
     const present = this.#context.mappings.presentMonth();
     const onto = month < present ? present : addMonths(month, 1);
     const hasEnded = resource.state === 'Terminated';
     const { postings, ...result } = postingsOf(comparison, sent, { onto, hasEnded });
-    if (!books || month < books.since || hasEnded) return result;
+    if (!keepsBooks(resource, comparison)) return result;
 
     const told = postings.flatMap((posting) => {
       const change = describePosting(posting, month, onto);
@@ -91,14 +106,18 @@ export class Bookkeeper {
       result.isPending = true;
       if (this.#writes.isOff && !posting.moved.isZero()) result.gaps.set(type, posting.moved);
     }
-    const next = (stored: Books) => this.#posted(stored, month, routine, result.isPending);
-    const current = booksOf(resource) ?? books;
-    if (!isDeepStrictEqual(next(current), current)) {
-      const reason = 'A later change of the invoice is then known to be deliberate.';
-      const action = 'Noting what a month has invoiced';
-      await this.#store(resource, next, { action, from: null, to: month, reason, isRoutine: true });
-    }
+    await this.#note(resource, month, routine, result.isPending);
     return { ...result, awaitsInvoice: result.awaitsInvoice && !this.#writes.isOff };
+  }
+
+  /** False if nothing was stored. */
+  async #note(resource: Resource, month: Month, postings: Posting[], isPending: boolean) {
+    const next = (stored: Books) => this.#posted(stored, month, postings, isPending);
+    const current = booksOf(resource);
+    if (!current || isDeepStrictEqual(next(current), current)) return false;
+    const reason = 'A later change of the invoice is then known to be deliberate.';
+    const action = 'Noting what a month has invoiced';
+    return this.#store(resource, next, { action, from: null, to: month, reason, isRoutine: true });
   }
 
   /** `books` may be newer than those that were compared. An entry that another process has changed stays. */
@@ -137,4 +156,8 @@ export class Bookkeeper {
     resource.metadata = { ...resource.metadata, [RECORD_KEY]: { ...record, books: next(books) } };
     return true;
   }
+}
+
+function keepsBooks({ state }: Resource, { facts: { books, month } }: Comparison): boolean {
+  return books !== undefined && books.since <= month && state !== 'Terminated';
 }

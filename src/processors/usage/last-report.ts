@@ -12,6 +12,7 @@ import {
 } from '../../source/usage/reported-resources.js';
 import { ExplainedError } from '../../telemetry/errors.js';
 import type { UsageParts } from './parts.js';
+import type { Settlement } from './postings.js';
 import type { MonthRun, UsageReporter } from './reporter.js';
 
 /** Reports a resource's usage before A stops taking it. */
@@ -56,15 +57,14 @@ export class LastReport {
     const resources = [toReported(row)];
     let refused = 0;
     for (const { month, goesByBooks } of this.#parts.monthsOf(resources, { last, reviews: true })) {
-      const awaited = new Set<Month>();
-      const onSettled: MonthRun['onSettled'] = (_, each, { awaitsInvoice }) => {
-        if (awaitsInvoice) awaited.add(each);
-      };
-      const run = { mayWrite, onSettled, goesByBooks };
-      refused += await this.#reporter.report(month, resources, run);
-      // An invoice usually follows at once, which a second comparison shows.
-      if (awaited.delete(month)) await this.#reporter.report(month, resources, run);
-      if (awaited.has(month))
+      const settlements: Settlement[] = [];
+      const onSettled: MonthRun['onSettled'] = (_, __, each) => void settlements.push(each);
+      refused += await this.#reporter.report(month, resources, {
+        mayWrite,
+        onSettled,
+        goesByBooks,
+      });
+      if (settlements.at(-1)?.awaitsInvoice)
         return waiting(
           `A has not invoiced the last usage of ${month} yet. What it does not invoice in ten minutes is carried.`,
           MINUTE,

@@ -19,7 +19,7 @@ import {
 } from '../../source/usage/components.js';
 import type { InvoiceItem, ItemsOf } from '../../source/usage/invoices.js';
 import { monthTotalOf } from '../../source/usage/month-total.js';
-import { mayHaveEnded } from '../../source/usage/months.js';
+import { mayHaveEnded, midnightsAfter } from '../../source/usage/months.js';
 import type { PlanPeriods } from '../../source/usage/plan-periods.js';
 import type { SourceUsage } from '../../source/usage/source-usage.js';
 import { IncompleteList } from '../../waldur/paging.js';
@@ -80,6 +80,8 @@ export class MonthReader {
   readonly #components: Cache<ReportedComponent[]>;
   /** The months, customers and components for which A has said that it takes no more. */
   readonly #refused = new Set<string>();
+  /** When each month ends on A, once its invoice items have shown that. */
+  readonly #midnights = new Map<Month, number>();
 
   constructor(context: OfferingContext, onA: SourceUsage, options: ReaderOptions) {
     this.#context = context;
@@ -136,6 +138,26 @@ export class MonthReader {
     return (await this.#comparer(month, [resource], usageOf, rowsOf, invoices)).compare(resource);
   }
 
+  /** Reads A once more for resources whose usage has just been reported. */
+  async readBack(month: Month, reported: Map<Resource, ResourceUsage>) {
+    const resources = [...reported.keys()];
+    const rowsOf = await this.#onA.read(month, uuidsOf(resources));
+    return this.#comparer(month, resources, (resource) => reported.get(resource), rowsOf);
+  }
+
+  /** East of the config's time zone, A closes a month before the agent would take it as over. */
+  async #hasEndedOnA(month: Month, resources: Resource[], invoices: Invoices): Promise<boolean> {
+    const now = this.#context.clock.now();
+    if (!mayHaveEnded(month, now)) return false;
+    if (!this.#midnights.has(month)) {
+      const { itemsOf } = await invoices();
+      const items = resources.flatMap(({ uuid }) => itemsOf?.(uuid) ?? []);
+      const [latest] = midnightsAfter(month, items).sort((a, b) => b.at - a.at);
+      if (latest) this.#midnights.set(month, latest.at);
+    }
+    return now >= (this.#midnights.get(month) ?? Infinity);
+  }
+
   async #readInvoices(month: Month, resources: Resource[]): ReturnType<Invoices> {
     const readAt = this.#context.clock.now();
     const itemsOf = await this.#onA.invoices(month, resources).catch((error: unknown) => {
@@ -171,8 +193,10 @@ export class MonthReader {
     const { mappings, clock, notices } = this.#context;
     const offered = await this.components();
 
+    const hasEndedOnA = lazy(() => this.#hasEndedOnA(month, toCompare, invoices));
+
     const endOf = async (resource: Resource, isBilled: boolean): Promise<MonthEnd | undefined> => {
-      const isCertain = month < mappings.presentMonth();
+      const isCertain = month < mappings.presentMonth() || (isBilled && (await hasEndedOnA()));
       const isOver =
         isCertain ||
         booksOf(resource)?.months?.[month] !== undefined ||

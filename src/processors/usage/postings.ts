@@ -4,6 +4,7 @@ import type { Decimal } from 'decimal.js';
 import { Exact } from '../../backend/amounts.js';
 import { carriedOutOf, type BookEntry } from '../../backend/books.js';
 import type { Month } from '../../backend/usage.js';
+import { movesInvoice } from '../../source/usage/component-change.js';
 import type { Comparison } from './month-reader.js';
 import type { InvoiceStanding, Standing } from './standing.js';
 
@@ -58,9 +59,28 @@ export function postingsOf(
       // Sending it again would not help. The invoice has moved since it was read, so the month is
       // only marked as closed, and the next comparison carries what is left.
       if (outcome === 'misfiled' && mayCarry) post(ZERO);
+      else if (outcome === undefined && !invoice.entry) post();
     }
   }
   return { ...result, postings };
+}
+
+/**
+ * What the invoices hold before late reports are sent. An edit by staff overwrites the row too, and
+ * only this then tells what they took off from what the invoice never took.
+ */
+export function postingsBefore({ standings, changes }: Comparison): Posting[] {
+  return standings.flatMap((standing) => {
+    const { invoice, component } = standing;
+    const isSent = changes.some((each) => each.type === component.type && movesInvoice(each));
+    if (!isSent || !invoice || invoice.isAssumed) return [];
+    if (
+      invoice.entry &&
+      (invoice.state !== 'open' || invoice.quantity.equals(invoice.entry.invoiced))
+    )
+      return [];
+    return { standing, entry: entryFor(standing, invoice, undefined), moved: ZERO };
+  });
 }
 
 function entryFor(

@@ -18,7 +18,7 @@ import { SLOWEST_REQUEST_MS } from './in-step.js';
 import { LastReport } from './last-report.js';
 import { outcomeOf, UsageParts, type UsageOptions } from './parts.js';
 import { UsageRepairs } from './repairs.js';
-import type { UsageReporter } from './reporter.js';
+import type { MonthRun, UsageReporter } from './reporter.js';
 import { monthsWithCarries } from './schedule.js';
 
 /**
@@ -28,6 +28,8 @@ import { monthsWithCarries } from './schedule.js';
 const FEW_FAILURES = 8;
 /** The last pass of a month is meant to end this long before A's midnight, for A to invoice it. */
 const BEFORE_MIDNIGHT_MS = 3 * MINUTE;
+/** While A has yet to invoice a late report, the next pass comes this soon. */
+const FOLLOW_UP_MS = 2 * MINUTE;
 /** How often the invoices of months that are no longer reported are compared with their carries. */
 const REVIEW_MS = 24 * HOUR;
 /** For this long after a termination, a carry that staff have billed a second time is a finding. */
@@ -132,6 +134,7 @@ export class UsageProcessor {
 
     let refused = 0;
     const errors: unknown[] = [];
+    const awaited = new Set<string>();
     await eachAtOnce(resources, { workers, stopping }, async (resource) => {
       if (resource.state !== 'Terminated' && !hasBooks(resource))
         await guard(resource, () => this.#parts.bookkeeper.begin(resource));
@@ -141,7 +144,12 @@ export class UsageProcessor {
     this.#parts.inStep?.beginPass(months, resources);
     if (reviews) this.#gaps.keepOnly(months, [...resources, ...past]);
     gate.brake.beginUsagePass(live.length);
-    const run = { stopping, guard, mayWrite, onSettled: this.#gaps.note.bind(this.#gaps) };
+    const onSettled: MonthRun['onSettled'] = (resource, month, settlement) => {
+      this.#gaps.note(resource, month, settlement);
+      if (settlement.awaitsInvoice) awaited.add(`${month} ${resource.uuid}`);
+      else awaited.delete(`${month} ${resource.uuid}`);
+    };
+    const run = { stopping, guard, mayWrite, onSettled };
     for (const { month, resources: some, goesByBooks } of due) {
       if (stopping.aborted) return done;
       try {
@@ -152,6 +160,7 @@ export class UsageProcessor {
       }
     }
     if (errors.length > 0) throw errors[0];
+    if (awaited.size > 0 && !this.#parts.options.isSinglePass) this.sweep(FOLLOW_UP_MS);
     if (reviews) this.#reviewedAt = began;
     if (toRetry.size > FEW_FAILURES) {
       const retryAfterMs = Math.min(this.#parts.options.periodMs, 5 * MINUTE);

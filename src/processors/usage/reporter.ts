@@ -1,5 +1,5 @@
 import type { Resource } from '../../backend/model.js';
-import type { Month } from '../../backend/usage.js';
+import type { Month, ResourceUsage } from '../../backend/usage.js';
 import { HOUR } from '../../engine/clock.js';
 import { eachAtOnce } from '../../engine/each.js';
 import type { OfferingContext } from '../../source/offering-context.js';
@@ -49,6 +49,7 @@ export interface MonthRun {
 const TURN_OF_MONTH_MS = 48 * HOUR;
 
 const unguarded = (_: Resource, write: () => Promise<void>) => write();
+const writesNothing = () => Promise.resolve(false);
 
 /** Brings one month on A in step with the backend, for any set of resources. */
 export class UsageReporter {
@@ -77,9 +78,12 @@ export class UsageReporter {
     const { toCompare, compare } = await this.#read(month, resources, run, known);
 
     let refused = 0;
+    const reportedLate = new Map<Resource, ResourceUsage>();
     const finish = async (resource: Resource, comparison: Comparison | undefined) => {
-      const count = comparison ? await this.#finish(resource, comparison, run, known) : 0;
-      refused += count;
+      if (!comparison) return;
+      const result = await this.#finish(resource, comparison, run, known);
+      refused += result.refused;
+      if (result.isLate) reportedLate.set(resource, comparison.facts.wanted);
     };
     const forEach = (all: Resource[], work: (resource: Resource) => Promise<void>) =>
       eachAtOnce(all, { workers, stopping, clock }, (each) => guard(each, () => work(each)));
@@ -101,6 +105,15 @@ export class UsageReporter {
         resource,
         comparison && !isHeld ? await this.#confirm(resource, comparison) : comparison,
       );
+    });
+
+    if (reportedLate.size === 0 || stopping?.aborted) return refused;
+    // An invoice usually follows at once. Until that is noted, an edit by staff could be misread.
+    const back = await this.#reader.readBack(month, reportedLate);
+    await forEach(back.toCompare, async (resource) => {
+      const first = await back.compare(resource);
+      const comparison = first && (await this.#confirm(resource, first));
+      if (comparison) await this.#finish(resource, comparison, { ...run, mayWrite: writesNothing });
     });
     return refused;
   }
@@ -140,7 +153,8 @@ export class UsageReporter {
   async #finish(resource: Resource, comparison: Comparison, run: MonthRun, known?: MonthInStep) {
     const { changes, heldBack, facts, periods } = comparison;
     const { inStep, bookkeeper, isUrgent } = this.#options;
-    if (isUrgent && riskOf(comparison) && this.#context.gate.brake.holds('lower-usage'))
+    const isHeld = riskOf(comparison) && this.#context.gate.brake.holds('lower-usage');
+    if (isUrgent && isHeld)
       throw new ExplainedError("The brake holds a fall in the resource's last usage. Run apply.");
     // The brake of a process that makes no passes would never forget these.
     const toWrite = isUrgent ? { ...comparison, onFall: 'accept' as const } : comparison;
@@ -153,6 +167,7 @@ export class UsageReporter {
     );
     let refused = 0;
     if ((await run.mayWrite?.(resource, changes)) ?? true) {
+      if (!isHeld) await bookkeeper?.noteInvoice(resource, toWrite);
       try {
         refused = await this.#write(resource, toWrite, sent);
       } finally {
@@ -166,7 +181,8 @@ export class UsageReporter {
       if (!wasTold) this.#warnings.invoiceDiffers(periods.resourceMonth, resource.name, type, gap);
     }
     if (needsNothing(comparison) && !settlement?.isPending) known?.confirm(resource, facts.wanted);
-    return refused;
+    const isLate = settlement?.awaitsInvoice && [...sent.values()].includes('accepted');
+    return { refused, isLate };
   }
 
   /** Notes in `sent` what became of each total, and returns the number of unexpected refusals. */

@@ -57,7 +57,9 @@ function cutOf({ month, books, entry, note, stored, invoice }: WaiverFacts): Dec
   // An invoice that has fallen since it was last read, and not by our doing, was lowered on purpose.
   const expected = entry.carried || !note ? entry.invoiced : Exact.min(entry.invoiced, note.total);
   const fall = invoice.isComparable ? Exact.max(0, Exact.sub(expected, invoice.quantity)) : 0;
-  return Exact.max(Exact.add(fall, entry.waived ?? 0), entry.carried ? 0 : onRow);
+  // The row may hold a late report that the invoice never took, so its own fall can be too large.
+  const goesByInvoice = entry.carried ?? (invoice.isComparable && !entry.isAssumed);
+  return Exact.max(Exact.add(fall, entry.waived ?? 0), goesByInvoice ? 0 : onRow);
 }
 
 /** What was carried into the month, and has since been taken off a later one. */

@@ -1,6 +1,6 @@
 /** Arithmetic on billing months, for an agent that cannot be sure of A's time zone. */
 import type { Month } from '../../backend/usage.js';
-import { HOUR } from '../../engine/clock.js';
+import { HOUR, MINUTE, SECOND } from '../../engine/clock.js';
 import { addMonths } from '../../engine/months.js';
 import { wallClockAt } from '../../engine/wall-clock.js';
 
@@ -17,6 +17,17 @@ const LATEST_MS = 13 * HOUR;
 export function startIn(month: Month, timeZone: string): number {
   const offsetAt = (instant: number) => Date.parse(`${wallClockAt(instant, timeZone)}Z`) - instant;
   return startOf(month) - offsetAt(startOf(month) - offsetAt(startOf(month)));
+}
+
+/**
+ * Waldur does not publish its time zone, but an invoice item that runs to the end of its month ends in
+ * the last second before A's midnight. These are the midnights that some items may stand for.
+ */
+export function midnightsAfter(month: Month, items: { end?: number | undefined }[]) {
+  return items
+    .flatMap(({ end }) => (end === undefined ? [] : end - (end % SECOND) + SECOND))
+    .map((at) => ({ at, offsetMs: startOf(addMonths(month, 1)) - at }))
+    .filter(({ offsetMs }) => Math.abs(offsetMs) <= 14 * HOUR && offsetMs % (15 * MINUTE) === 0);
 }
 
 /** The latest month that has begun anywhere. */
