@@ -58,11 +58,11 @@ export class MonthsSchedule {
       ...[this.#use, this.#use, this.#use, this.#bookLate, this.#correct],
       ...[this.#mendInvoice, this.#waive, this.#switchPlan, this.#terminate],
     ];
-    const modes = pick([['all'], ['all'], ['order_process', 'report'], ['report', 'report']]);
+    const forOrders = sim.offering.stomp_enabled ? 'event_process' : 'order_process';
+    const modes = pick([['all'], ['all'], [forOrders, 'report'], ['report', 'report']]);
     // Nothing can be taken back from a resource that has ended, as a very slow invoice would need.
     this.mayTerminate = modes[0] !== 'report' && sim.a.state.settings.invoice_lag_seconds < 600;
-    await sim.supervise(modes[0]);
-    if (modes[1]) await sim.start(modes[1]);
+    for (const mode of modes) await sim.supervise(mode);
     for (const month of MONTHS.slice(1)) {
       await this.#skipTo(startIn(month, this.zone) - pick([25, 50, 80]) * MINUTE);
       for (let step = 0; step < EVENTS_A_TURN; step++) {

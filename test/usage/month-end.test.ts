@@ -147,6 +147,18 @@ test.each([1, 2])('months in which no agent ran are carried, with %i periods', a
   expect(invoices()).toEqual([250, 0, 50]);
 });
 
+test.each([1, 2])(
+  'usage booked up to the end of the next month is carried, with %i periods',
+  async (periods) => {
+    const { sim, useIn, passesAt, invoices } = await carried();
+    sim.config.reporting_periods = periods;
+    await passesAt('07-31T23:30');
+    useIn('2026-06', 320);
+    await passesAt('08-01T00:05', '08-01T00:35');
+    expect(invoices()).toEqual([250, 50, 20]);
+  },
+);
+
 test('an excess is taken off, down to 0, and the rest in the month after', async () => {
   const { resource, use, useIn, passesAt, invoices } = await atMonthEnd({ onA: '8.0' });
   use(1000);

@@ -30,7 +30,7 @@ export class Bookkeeper {
 
   constructor(context: OfferingContext, reportedMonths: number) {
     this.#context = context;
-    this.#reportedMonths = reportedMonths;
+    this.#reportedMonths = Math.max(reportedMonths, 2);
     this.#writes = new RecordWrites(context);
   }
 

@@ -40,8 +40,10 @@ export function monthsOf(all: Resource[], { reported, present, reviews }: Scope)
       : [];
   };
   const earlier = older.flatMap((month) => {
-    // The backend may book usage for last month at any time, whatever `reporting_periods` says.
-    const isUnsettled = ({ unsettled = '' }: Books) => month >= unsettled || month === lastMonth;
+    // The backend may book usage for a month until the next one is over, whatever `reporting_periods`
+    // says, so it is read until that one is settled too.
+    const isUnsettled = ({ unsettled = '' }: Books) =>
+      addMonths(month, 1) >= unsettled || month === lastMonth;
     return [
       ...among(month, false, isUnsettled),
       ...among(month, true, (books) => reviews && !isUnsettled(books) && hasCarry(books, month)),
