@@ -56,7 +56,8 @@ export type { Logger } from './telemetry/logger.js';
 
 export { findOrProveAbsent, listOrProveEmpty } from './waldur/absence.js';
 export { chargedOfferingRow, chargeKindOf, chargeOf } from './waldur/charges.js';
-export { invoiceItemRow, resourceOfItem, type ChargedOffering } from './waldur/charges.js';
+export { chargesFor, invoiceItemRow, isForLimit, resourceOfItem } from './waldur/charges.js';
+export type { ChargedOffering, InvoiceItem } from './waldur/charges.js';
 export {
   check,
   checkBroker,

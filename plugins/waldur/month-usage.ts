@@ -1,29 +1,20 @@
 /** Reduces the usage rows of one resource and month on B to one figure for each component. */
 import {
+  chargesFor,
   Exact,
   ExplainedError,
-  field,
   groupBy,
+  invoiceItemRow,
+  isForLimit,
+  lazy,
+  resourceOfItem,
   sumOf,
-  z,
   type ComponentMap,
+  type InvoiceItem,
   type UsageRows,
   type WaldurClient,
 } from 'waldur-site-agent/plugin';
 
-const itemRow = z.object({
-  uuid: field.uuid,
-  quantity: field.decimal,
-  unit_price: field.decimal,
-  resource: z.string().nullable(),
-  details: z.object({
-    offering_component_type: z.string().optional(),
-    /** Only an item for a limit has these. */
-    resource_limit_periods: z.unknown().optional(),
-  }),
-});
-
-type Item = z.output<typeof itemRow>;
 type TotalRow = UsageRows['totals'][number];
 
 export type Reading = [type: string, amount: string];
@@ -35,9 +26,22 @@ interface MonthUsage {
 }
 
 interface MonthOnTarget {
-  waldur: WaldurClient;
   resourceUuid: string;
   month: string;
+  /** Read when they are first needed. */
+  items: () => Promise<InvoiceItem[]>;
+}
+
+export function monthOnTarget(
+  waldur: WaldurClient,
+  resourceUuid: string,
+  month: string,
+): MonthOnTarget {
+  const [year, number] = month.split('-').map(Number);
+  const query = { resource_uuid: resourceUuid, year, month: number };
+  const keep = (item: InvoiceItem) => resourceOfItem(item) === resourceUuid;
+  const items = lazy(() => waldur.list('/api/invoice-items/', { query }, invoiceItemRow, { keep }));
+  return { resourceUuid, month, items };
 }
 
 /** `by plan` is for a component that some plans bill by usage, and others by its limit. */
@@ -57,13 +61,12 @@ export async function monthUsageOf(
 ): Promise<MonthUsage> {
   const usage: MonthUsage = { totals: [], users: new Map() };
   const sums = new Map<string, ReturnType<typeof sumOf>>();
-  let items: Promise<Item[]> | undefined;
 
   for (const [type, rows] of groupBy(totals, (row) => row.type)) {
     const hasSeveral = rows.length > 1 && !highestOf(rows).isZero();
     const billing = hasSeveral ? await scope.billingOf(type) : 'other';
     const isInDoubt = billing !== 'other';
-    const own = isInDoubt ? itemsFor(type, await (items ??= invoiceItems(scope))) : [];
+    const own = isInDoubt ? chargesFor(await scope.items(), type) : [];
     const total = !isInDoubt
       ? highestOf(rows)
       : billing === 'by plan' && own.length > 0
@@ -102,44 +105,26 @@ export async function unconfirmedAmong(
     (source) => partsOf(source).some(isAbsent) && !partsOf(source).every(isAbsent),
   );
   if (partial.length === 0) return [];
-  const items = await invoiceItems(scope);
+  const items = await scope.items();
   const isCharged = (part: string) =>
-    itemsFor(part, items).some((each) => Number(each.quantity) > 0);
+    chargesFor(items, part).some((each) => Number(each.quantity) > 0);
   return partial.filter(
     (source) => items.length === 0 || partsOf(source).filter(isAbsent).some(isCharged),
   );
 }
 
-function itemsFor(type: string, items: Item[]): Item[] {
-  return items.filter(({ details }) => details.offering_component_type === type);
-}
-
 /** A plan that bills usage stores what is left after the other plans' rows, and any other the whole total. */
-function totalAcrossModes(rows: TotalRow[], items: Item[]) {
+function totalAcrossModes(rows: TotalRow[], items: InvoiceItem[]) {
   const [newest] = rows.toSorted((a, b) => Date.parse(b.date) - Date.parse(a.date));
   const isRemainder = items.some(
-    ({ details, quantity }) =>
-      details.resource_limit_periods === undefined &&
-      new Exact(quantity).equals(newest?.usage ?? NaN),
+    (item) => !isForLimit(item) && new Exact(item.quantity).equals(newest?.usage ?? NaN),
   );
   return isRemainder ? sumOf(rows) : highestOf(rows);
 }
 
-function invoiceItems({ waldur, resourceUuid, month }: MonthOnTarget) {
-  const query = {
-    resource_uuid: resourceUuid,
-    year: Number(month.slice(0, 4)),
-    month: Number(month.slice(5)),
-  };
-  // Credits and discounts copy an item's details, and have a negative price.
-  return waldur.list('/api/invoice-items/', { query }, itemRow, {
-    keep: (item) => (item.resource ?? '').includes(resourceUuid) && Number(item.unit_price) >= 0,
-  });
-}
-
 function invoicedTotal(
   rows: Rows,
-  own: Item[],
+  own: InvoiceItem[],
   type: string,
   { resourceUuid, month }: MonthOnTarget,
 ) {

@@ -15,7 +15,13 @@ import {
   type UsageQuery,
   type UsageRows,
 } from 'waldur-site-agent/plugin';
-import { monthUsageOf, unconfirmedAmong, type Billing, type Reading } from './month-usage.js';
+import {
+  monthOnTarget,
+  monthUsageOf,
+  unconfirmedAmong,
+  type Billing,
+  type Reading,
+} from './month-usage.js';
 import { byPlace, locatedRow, UsagePlaces, type Group, type Located } from './usage-places.js';
 import type { Target } from './target.js';
 
@@ -57,7 +63,7 @@ export function createUsageBackend(target: Target): UsageBackend {
     if (!mapping) return { totals: {}, users: new Map(), isPartial: true };
     const toSource = (readings: Reading[]) => mapping.usageToSource(readings, components);
     const reachesSource = (type: string) => Object.keys(toSource([[type, '1']])).length > 0;
-    const scope = { waldur, resourceUuid: resource.uuid, month };
+    const scope = monthOnTarget(waldur, resource.uuid, month);
     const { totals, users } = await monthUsageOf(rows, {
       ...scope,
       // Usage that never reaches A is not checked against B's invoice, so it costs no request and

@@ -58,6 +58,19 @@ export function resourceOfItem({ resource }: InvoiceItem): string | undefined {
   return parseUuid(/([\w-]+)\/?$/.exec(resource ?? '')?.[1] ?? '');
 }
 
+/** Credits and discounts copy an item's details, and have a negative price. */
+export function chargesFor(items: InvoiceItem[], type: string): InvoiceItem[] {
+  return items.filter(
+    ({ details, unit_price }) =>
+      details.offering_component_type === type && Number(unit_price) >= 0,
+  );
+}
+
+/** This outlasts a later change of the component's billing type. */
+export function isForLimit({ details }: InvoiceItem): boolean {
+  return details.resource_limit_periods !== undefined;
+}
+
 /** Undefined for a component that the offering does not have. */
 export function chargeKindOf(
   offering: ChargedOffering,
@@ -71,11 +84,11 @@ export function chargeKindOf(
   return billing === 'usage' || billing === 'limit' ? billing : 'fee';
 }
 
-function kindOfItem(offering: ChargedOffering, { details, unit_price }: InvoiceItem): ChargeKind {
+function kindOfItem(offering: ChargedOffering, item: InvoiceItem): ChargeKind {
+  const { details, unit_price } = item;
   if (Number(unit_price) < 0) return 'credit';
   if (details.is_overage) return 'overage';
-  // This outlasts a later change of the component's billing type.
-  if (details.resource_limit_periods !== undefined) return 'limit';
+  if (isForLimit(item)) return 'limit';
   return chargeKindOf(offering, details.offering_component_type ?? '', details.plan_uuid) ?? 'fee';
 }
 

@@ -13,7 +13,7 @@ import {
   type Project,
 } from 'waldur-site-agent/plugin';
 import { Grants } from '../members/grants.js';
-import { monthUsageOf } from '../month-usage.js';
+import { monthOnTarget, monthUsageOf } from '../month-usage.js';
 import { markerOf, resourceMarkerOf } from '../orders/markers.js';
 import { findProjects, linkRow, listProjects, projectUuidIn } from '../projects.js';
 import type { Target } from '../target.js';
@@ -155,9 +155,7 @@ async function usageOf(target: Target, resource: ResourceRow, months: Month[]) {
       filter: undefined,
     });
     const { totals } = await monthUsageOf(rowsOf(uuid), {
-      waldur,
-      resourceUuid: uuid,
-      month,
+      ...monthOnTarget(waldur, uuid, month),
       billingOf: (type) => billingOf(resource, type),
     });
     return [month, Object.fromEntries(totals)] as const;

@@ -12,7 +12,6 @@ import {
 import type { Month, ResourceUsage } from '../../backend/usage.js';
 import { MINUTE } from '../../engine/clock.js';
 import { usageInvoicedBy, type ReportedComponent } from '../../source/usage/components.js';
-import { chargesFor, type InvoiceItem } from '../../source/usage/invoices.js';
 import {
   monthTotalOf,
   newestFirst,
@@ -21,6 +20,7 @@ import {
   type Adjustment,
   type Note,
 } from '../../source/usage/month-total.js';
+import { chargesFor, type InvoiceItem } from '../../waldur/charges.js';
 import type { TotalRow } from '../../waldur/usage-rows.js';
 import { waivedOf, type SeenInvoice } from './waivers.js';
 

@@ -2,9 +2,9 @@
 import type { Decimal } from 'decimal.js';
 import { Exact } from '../../backend/amounts.js';
 import { billedOfferingRow, billingByPlan } from '../../waldur/billing.js';
+import { chargesFor, isForLimit, type InvoiceItem } from '../../waldur/charges.js';
 import type { WaldurClient } from '../../waldur/client.js';
 import type { Ceiling } from './ceilings.js';
-import { chargesFor, type InvoiceItem } from './invoices.js';
 
 export interface ReportedComponent {
   type: string;
@@ -71,9 +71,7 @@ export function usageInvoicedBy(
 ): Decimal | 'billed by limit' | undefined {
   const charges = chargesFor(items, component.type).filter(({ details }) => !details.is_overage);
   const forLimits = charges.filter(
-    ({ details }) =>
-      details.resource_limit_periods !== undefined ||
-      component.byPlan[details.plan_uuid ?? ''] === 'limit',
+    (item) => isForLimit(item) || component.byPlan[item.details.plan_uuid ?? ''] === 'limit',
   );
   if (component.hasOverage) return undefined;
   if (forLimits.length > 0)

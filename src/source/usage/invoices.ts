@@ -80,11 +80,3 @@ export async function seesInvoices(context: OfferingContext): Promise<boolean> {
   }
   return mayReadInvoices(context);
 }
-
-/** Credits and discounts copy an item's details, and have a negative price. */
-export function chargesFor(items: InvoiceItem[], type: string): InvoiceItem[] {
-  return items.filter(
-    ({ details, unit_price }) =>
-      details.offering_component_type === type && Number(unit_price) >= 0,
-  );
-}

@@ -9,7 +9,8 @@ import { movesInvoice, type ComponentChange } from './component-change.js';
 import { roomUnder } from './ceilings.js';
 import { mayHaveEnded } from './months.js';
 import { isRefused } from '../../waldur/errors.js';
-import { chargesFor, readInvoices } from './invoices.js';
+import { chargesFor } from '../../waldur/charges.js';
+import { readInvoices } from './invoices.js';
 import type { OfferingContext } from '../offering-context.js';
 
 const ZERO = new Exact(0);
