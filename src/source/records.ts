@@ -9,6 +9,7 @@ import { isRecord } from '../waldur/values.js';
 import { changeMetadata } from './metadata.js';
 import type { OfferingContext } from './offering-context.js';
 import { mayStoreRecords } from './provider-role.js';
+import { earliestMonthAt } from './usage/months.js';
 
 const WITHOUT_RECORDS =
   'A changed factor then applies to old resources too, and only the brake stands in its way.';
@@ -42,7 +43,9 @@ export class RecordWrites {
    * writes to such a resource, so the customer's order need not wait for another read.
    */
   begin(resource: Resource, record: LinkRecord, change: RecordChange): Promise<boolean> {
-    return this.#update(resource, () => record, change, resource.metadata);
+    // A or the backend may still be in last month, and book the first usage there.
+    const books = { since: earliestMonthAt(this.#context.clock.now()) };
+    return this.#update(resource, () => ({ ...record, books }), change, resource.metadata);
   }
 
   /** `next` gets the record that A has at the moment of writing. */

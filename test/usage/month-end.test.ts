@@ -6,7 +6,7 @@ import { createPrometheusMetrics } from '../../src/telemetry/prometheus.js';
 import { afterActing, answer, crash } from '../support/faults.js';
 import { recordOf, removeRecord } from '../support/records.js';
 import { diagnosisOf, problemsIn, statusOf } from '../support/reports.js';
-import { HOUR, MINUTE } from '../support/simulation.js';
+import { HOUR, MINUTE, Simulation } from '../support/simulation.js';
 import { figuresOf } from '../support/usage.js';
 import { atMonthEnd, RELEASES } from './scene.js';
 
@@ -138,6 +138,22 @@ test('usage from before the first plan period is carried', async () => {
   use(3);
   await passesAt('07-01T00:05', '07-01T00:35');
   expect([invoices(), warnings()]).toEqual([[0, 3, 0], []]);
+});
+
+test.each([
+  ['Europe/Helsinki', 'Europe/Helsinki', '2026-06-30T22:00Z'],
+  ['America/New_York', 'UTC', '2026-07-01T01:00Z'],
+])('a new resource in %s, with timezone %s, is billed what B books to June', async (...row) => {
+  const [time_zone, timezone, now] = row;
+  const sim = new Simulation({ billing: 'usage', apiVersion: '8.0', now });
+  Object.assign(sim.a.state.settings, { time_zone });
+  Object.assign(sim.b.state.settings, { time_zone: 'America/New_York' });
+  sim.config.timezone = timezone;
+  const { resource, counterpart } = await sim.federate({ limits: { storage_tb: 2 } });
+  sim.b.state.setUsage({ resource: counterpart, type: 'gpu_hours', amount: 12 });
+  await sim.start('report');
+  await sim.clock.advance(5 * HOUR);
+  expect(sim.a.state.invoiceOf(resource, '2026-07').usage).toEqual({ node_hours: 3 });
 });
 
 test.each([1, 2])('months in which no agent ran are carried, with %i periods', async (periods) => {

@@ -30,6 +30,11 @@ export function midnightsAfter(month: Month, items: { end?: number | undefined }
     .filter(({ offsetMs }) => Math.abs(offsetMs) <= 14 * HOUR && offsetMs % (15 * MINUTE) === 0);
 }
 
+/** The earliest month that is still under way anywhere. */
+export function earliestMonthAt(instant: number): Month {
+  return new Date(instant - LATEST_MS).toISOString().slice(0, 7);
+}
+
 /** The latest month that has begun anywhere. */
 export function latestMonthAt(instant: number): Month {
   return new Date(instant - EARLIEST_MS).toISOString().slice(0, 7);
