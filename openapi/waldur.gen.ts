@@ -1965,6 +1965,10 @@ export interface components {
             required_team_role_for_provisioning?: string;
             maximal_resource_count_per_project?: number;
             unique_resource_per_attribute?: string;
+            /** Format: date */
+            latest_date_for_resource_termination?: string;
+            max_resource_termination_offset_in_days?: number;
+            conceal_subnet_restricted_resources?: boolean;
             username_generation_policy?: string;
             service_provider_can_create_offering_user?: boolean;
         };

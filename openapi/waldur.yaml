@@ -2244,6 +2244,9 @@ components:
         required_team_role_for_provisioning: { type: string, x-since: 7.9.8 }
         maximal_resource_count_per_project: { type: integer, x-since: 7.9.8 }
         unique_resource_per_attribute: { type: string, x-since: 7.9.8 }
+        latest_date_for_resource_termination: { type: string, format: date, x-since: 7.9.8 }
+        max_resource_termination_offset_in_days: { type: integer, x-since: 7.9.8 }
+        conceal_subnet_restricted_resources: { type: boolean, x-since: 8.1.2 }
         username_generation_policy: { type: string, x-since: 7.9.8 }
         service_provider_can_create_offering_user: { type: boolean, x-since: 7.9.8 }
     Offering:

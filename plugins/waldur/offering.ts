@@ -44,6 +44,9 @@ export const offeringRow = z.object({
       required_team_role_for_provisioning: z.string().nullish(),
       maximal_resource_count_per_project: z.number().or(z.string()).nullish(),
       unique_resource_per_attribute: z.string().nullish(),
+      latest_date_for_resource_termination: field.date.optional().catch(undefined),
+      max_resource_termination_offset_in_days: bound,
+      conceal_subnet_restricted_resources: flag,
     }),
   ),
 });
@@ -70,6 +73,14 @@ export function isSurelyPrepaid(offering: TargetOffering): boolean {
 export function ordersOptions({ plugin_options }: TargetOffering): boolean {
   return plugin_options?.create_orders_on_resource_option_change === true;
 }
+
+/** Whether B may hide resources and their orders from a consumer, by the caller's address. */
+export function conceals({ plugin_options }: TargetOffering): boolean {
+  return plugin_options?.conceal_subnet_restricted_resources === true;
+}
+
+export const CONCEALMENT_CURE =
+  "Have the agent's address added to the access subnets of the resources on B, or have B's provider turn that option off.";
 
 export function hasResourceOption({ resource_options }: TargetOffering, name: string): boolean {
   return Object.hasOwn(resource_options?.options ?? {}, name);

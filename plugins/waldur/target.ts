@@ -17,7 +17,7 @@ import {
   type ReplySchema,
   type WaldurClient,
 } from 'waldur-site-agent/plugin';
-import { offeringRow, type TargetOffering } from './offering.js';
+import { CONCEALMENT_CURE, conceals, offeringRow, type TargetOffering } from './offering.js';
 import { Ownership, ownershipFields } from './ownership.js';
 import type { Settings } from './settings.js';
 
@@ -29,6 +29,7 @@ const resourceRow = z.object({
   limits: field.limits.optional(),
   options: field.object.optional(),
   end_date: field.date.optional(),
+  created: field.instant.optional(),
   plan_uuid: field.uuid.nullish(),
   offering_uuid: field.uuid.optional(),
 });
@@ -57,6 +58,8 @@ export class Target {
   readonly #offering: Cache<TargetOffering>;
   readonly #ownUser: Cache<string>;
   readonly #earlierOfferings = new Map<string, Target>();
+  /** As last seen, since B shows no offering that is archived or unavailable. */
+  #isConcealing = false;
 
   constructor(
     readonly context: BackendContext<Settings>,
@@ -89,19 +92,22 @@ export class Target {
     );
   }
 
-  /** Undefined only for what is proved to be absent. */
+  /** Undefined only for a resource or an order that is proved to be absent. */
   prove<Found>(look: () => Promise<Found | undefined>): Promise<Found | undefined> {
-    return findOrProveAbsent(look, () => this.confirmAccess());
+    return findOrProveAbsent(look, () => this.#confirmSight());
   }
 
-  /** Empty only if that is proved. */
+  /** Empty only if the token still has its role. For resources and orders, see `confirmUnconcealed` too. */
   proveList<Row>(list: () => Promise<Row[]>): Promise<Row[]> {
     return listOrProveEmpty(list, () => this.confirmAccess());
   }
 
-  findOffering(): Promise<TargetOffering | undefined> {
+  async findOffering(): Promise<TargetOffering | undefined> {
     const path = { uuid: this.settings.target_offering_uuid };
-    return this.waldur.find('/api/marketplace-public-offerings/{uuid}/', { path }, offeringRow);
+    const route = '/api/marketplace-public-offerings/{uuid}/';
+    const offering = await this.waldur.find(route, { path }, offeringRow);
+    if (offering) this.#isConcealing = conceals(offering);
+    return offering;
   }
 
   /** May be a minute old. Before failing or blocking an order because of it, read `currentOffering`. */
@@ -158,6 +164,7 @@ export class Target {
     // An empty list may mean that the token has lost its role. Checking that saves a request for each.
     const confirmAccess = lazy(() => this.confirmAccess());
     if (wanted.size > FEW_RESOURCES && found.size === 0) await confirmAccess();
+    const confirmSight = lazy(() => confirmAccess().then(() => this.confirmUnconcealed()));
     await eachAtOnce(
       uuids.filter((uuid) => !found.has(uuid)),
       { workers: 8 },
@@ -165,7 +172,7 @@ export class Target {
         const path = '/api/marketplace-resources/{uuid}/';
         const look = () => this.waldur.find<typeof path, Schema>(path, { path: { uuid } }, schema);
         try {
-          const row = await findOrProveAbsent(look, confirmAccess);
+          const row = await findOrProveAbsent(look, confirmSight);
           if (row) found.set(uuid, row);
         } catch (error) {
           errors.set(uuid, error);
@@ -203,6 +210,24 @@ export class Target {
     throw new ExplainedError(
       `The token has no role in organisation ${uuid} on the target Waldur.${doubt} Check target_customer_uuid, and that the token's user owns it.`,
     );
+  }
+
+  /** Throws if B may be hiding a resource or its orders, so that a miss says nothing of them. */
+  async confirmUnconcealed(): Promise<void> {
+    for (const target of [this, ...this.#earlierOfferings.values()]) {
+      await target.findOffering();
+      if (!target.#isConcealing) continue;
+      const { isStaff, isSupport } = await tokenUser(this.waldur);
+      if (isStaff || isSupport) return;
+      throw new ExplainedError(
+        `Offering ${target.settings.target_offering_uuid} on the target Waldur has the option conceal_subnet_restricted_resources, so a resource or an order that it does not show may still exist. ${CONCEALMENT_CURE}`,
+      );
+    }
+  }
+
+  async #confirmSight(): Promise<void> {
+    await this.confirmAccess();
+    await this.confirmUnconcealed();
   }
 
   /** Writes at once, so call it only inside the gate. */

@@ -67,6 +67,43 @@ export function checkOptions(declared: Record<string, Option>, values: Attribute
   }
 }
 
+function transformed({ type, transform }: Option, value: unknown): unknown {
+  if (!transform || !['string', 'text'].includes(type)) return value;
+  if (typeof value !== 'string' || value === '') return value;
+  const { prefix = '', suffix = '', case: letters } = transform;
+  const literal = (text: string) => text.replace(/\W/g, '\\$&');
+  const affixes = new RegExp(`^${literal(prefix)}|${literal(suffix)}$`, letters ? 'gi' : 'g');
+  const typed = value.replace(affixes, '');
+  const cased = { lower: typed.toLowerCase(), upper: typed.toUpperCase(), none: typed };
+  return prefix + cased[letters ?? 'none'] + suffix;
+}
+
+/** What is kept of the values that were sent. `present` are those that they are merged into. */
+export function storedOptions(
+  site: Site,
+  declared: Record<string, Option>,
+  sent: Attributes,
+  present: Attributes | null = null,
+): Attributes {
+  if (!site.isAtLeast('8.1')) return sent;
+  const all = { ...present, ...sent };
+  function isShown(name: string): boolean {
+    const rule = declared[name]?.visible_if;
+    if (!rule) return true;
+    const chosen = [all[rule.field] ?? false].flat();
+    return isShown(rule.field) && chosen.some((value) => rule.values.includes(value));
+  }
+  const kept = Object.entries(sent).filter(
+    ([name]) => isShown(name) && declared[name]?.type !== 'component_sum',
+  );
+  return Object.fromEntries(
+    kept.map(([name, value]) => [
+      name,
+      declared[name] ? transformed(declared[name], value) : value,
+    ]),
+  );
+}
+
 /** What an offering asks of a project before the project may have a new resource. */
 export function checkProjectDemands(site: Site, offering: Offering, project: Project): void {
   const {

@@ -217,6 +217,10 @@ export interface Option {
   choices?: string[];
   min?: number;
   max?: number;
+  /** From 8.1, for the types `string` and `text`: how a value is rewritten before it is stored. */
+  transform?: { prefix?: string; suffix?: string; case?: 'lower' | 'upper' };
+  /** From 8.1: the value is dropped unless that other option has one of these values. */
+  visible_if?: { field: string; values: unknown[] };
 }
 
 /** Options that the sandbox acts on. Others are stored and shown. */
@@ -242,6 +246,8 @@ export interface PluginOptions extends Attributes {
   disable_grace_period?: boolean;
   /** From 8.1: resources are paused during their project's grace period. */
   supports_pausing?: boolean;
+  /** From 8.1: a resource with `access_subnets` is hidden from consumers outside them. */
+  conceal_subnet_restricted_resources?: boolean;
 }
 
 export interface Tag extends Row {
@@ -353,6 +359,8 @@ export interface Resource extends Row {
   limits: Limits;
   attributes: Attributes;
   options: Attributes | null;
+  /** Its own and its offering's, like `192.0.2.0/24`. */
+  access_subnets?: string[];
   backend_id: string;
   effective_id: string;
   backend_metadata: Attributes;

@@ -14,11 +14,13 @@ import * as input from '../http/input.js';
 import { type List, paginate } from '../http/list.js';
 import { render, show } from '../http/view.js';
 import { authorize, can, consumerOf, seesAsProvider, seesProject } from '../model/access.js';
+import { isConcealed } from '../model/concealment.js';
 import { firstEndDate } from '../model/end-dates.js';
 import { publishResource } from '../model/events.js';
 import {
   checkLimits,
   checkOptions,
+  storedOptions,
   checkProjectDemands,
   checkTenantName,
   checkUniqueAttribute,
@@ -43,8 +45,9 @@ import { PUBLIC_PLANS } from '../views/offerings.js';
 import { newOrderView, orderView } from '../views/orders.js';
 import { purchaseFilters, resourceInQuery } from './resources.js';
 
-const seesOrder = (call: Call, { resource: { offering, project } }: Order) =>
-  seesAsProvider(call, offering) || can(call, 'ORDER.LIST', consumerOf(project));
+const seesOrder = (call: Call, { resource }: Order) =>
+  seesAsProvider(call, resource.offering) ||
+  (can(call, 'ORDER.LIST', consumerOf(resource.project)) && !isConcealed(call, resource));
 
 export const orderAt = (call: Call) => rowAt(call, call.site.orders, seesOrder);
 
@@ -130,13 +133,14 @@ function initialOptions({ resource_options }: Offering, attributes: Attributes) 
 
 function createOrder(call: Call): Order {
   const { site, user } = call;
-  const { limits, attributes, ...body } = input.read(call, orderBody);
+  const { limits, attributes: sent, ...body } = input.read(call, orderBody);
   const offering = input.linked(
     'offering',
     body.offering,
     'marketplace-public-offerings',
     site.offerings,
   );
+  const attributes = storedOptions(site, offering.options, sent);
   const project = input.linked('project', body.project, 'projects', site.projects, (row) =>
     seesProject(call, row),
   );

@@ -5,7 +5,7 @@ import * as input from '../http/input.js';
 import { authorize, can, consumerOf } from '../model/access.js';
 import { isPrepaid } from '../model/catalog.js';
 import type { Order, Resource } from '../model/rows.js';
-import { checkLimits, checkOptions } from '../model/order-checks.js';
+import { checkLimits, checkOptions, storedOptions } from '../model/order-checks.js';
 import { approveAsConsumer, placeOrder, subtypeOf } from '../model/orders.js';
 import { refuseIfBlocked, refuseIfClosed, refuseIfExpired } from '../model/organisations.js';
 import type { New } from '../model/people.js';
@@ -84,7 +84,8 @@ function updateOptions(call: Call, side: Side): Reply {
     throw conflict('There is a pending order for changing resource options.');
   }
   requireState(resource, 'OK');
-  const { options } = input.read(call, bodies.options);
+  const sent = input.read(call, bodies.options).options;
+  const options = storedOptions(call.site, resource_options, sent, resource.options);
   if (Object.keys(resource_options).length === 0) {
     throw invalid('options', 'Metadata for resource options is not defined.');
   }

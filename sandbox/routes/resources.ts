@@ -31,6 +31,7 @@ import {
   seesProject,
 } from '../model/access.js';
 import { isPrepaid } from '../model/catalog.js';
+import { isConcealed } from '../model/concealment.js';
 import { checkEndDateBounds, checkNotice, refuseIfPrepaid } from '../model/end-dates.js';
 import { publishResourceFlags } from '../model/events.js';
 import { hasConsent, isHiddenFromProvider, offeringUserOf } from '../model/offering-users.js';
@@ -52,7 +53,7 @@ export interface Side {
 
 export const consumerSide: Side = {
   collection: 'marketplace-resources',
-  sees: (call, resource) => seesProject(call, resource.project),
+  sees: (call, resource) => seesProject(call, resource.project) && !isConcealed(call, resource),
   scopesOf: (resource) => consumerOf(resource.project),
 };
 

@@ -123,8 +123,11 @@ export interface OrderTracking {
   /** A placed order is looked at this often for `followForMs`, and then with each pass. */
   followEveryMs: number;
   followForMs: number;
-  /** The backend's orders, in any state, that may be this order's counterpart. Oldest first. */
-  search(order: Order, sender: Sender): Promise<CandidateMatch[]>;
+  /**
+   * The backend's orders, in any state, that may be this order's counterpart. Oldest first.
+   * With `isInDoubt`, an empty list lets the order be placed again, so throw if it may be incomplete.
+   */
+  search(order: Order, sender: Sender, isInDoubt?: boolean): Promise<CandidateMatch[]>;
   /**
    * After `submit`, the agent searches for what a second agent has placed for the same order. This
    * may do so in place of `search`, and gives those orders and `orderId`, oldest first. If `isAtOnce`,

@@ -178,7 +178,15 @@ export const FINDING_TITLES = {
   ],
   'billing-differs': ['Billing'],
   'wrong-time-zone': ['A time zone'],
-  'b-demands': ['B terms', 'B projects', 'B order options', 'B team', 'B approval', 'B end dates'],
+  'b-demands': [
+    'B terms',
+    'B projects',
+    'B order options',
+    'B team',
+    'B approval',
+    'B concealment',
+    'B end dates',
+  ],
 
   // The agent itself
   'step-stuck': [

@@ -18,7 +18,7 @@ const SHARED_OUTCOME = {
   'A resource Ended/state': 'Terminated',
   'A resource Kept/backend_id': '<B resource Kept>',
   'A resource Kept/effective_id': 'hpc_42',
-  'A resource Kept/end_date': RESOURCE_END,
+  'B resource Kept/end_date': RESOURCE_END,
   [`A resource Kept/usage/${LAST_MONTH} node_hours`]: 7.81,
   [`A resource Kept/usage/${THIS_MONTH} storage_tb`]: 1,
   [`A share ${THIS_MONTH} node_hours ada01/user`]: 'ada@idp',
@@ -30,7 +30,7 @@ const SHARED_OUTCOME = {
   'B project Research project/backend_id': '<A customer University>_<A project Research project>',
   'B project Research project/description': 'Glaciers',
   'B project Research project/oecd_fos_2007_code': '1.5',
-  'B project Research project/end_date': PROJECT_END,
+  'A project Research project/end_date': PROJECT_END,
   'B project Research project/team': ['ada@idp MANAGER', 'cyd@idp MANAGER', 'dan@idp MEMBER'],
 };
 

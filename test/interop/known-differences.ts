@@ -1,5 +1,6 @@
 import { expect } from 'vitest';
-import { LAST_MONTH, THIS_MONTH } from './scenario.js';
+import { addDays } from '../../src/engine/days.js';
+import { LAST_MONTH, PROJECT_END, RESOURCE_END, THIS_MONTH } from './scenario.js';
 
 const RESOURCES = ['Kept', 'Ended', 'Rejected'];
 const FIRST_MEMBERS = ['ada@idp', 'bob@idp', 'cyd@idp'];
@@ -132,6 +133,14 @@ export const knownDifferences = [
     facts: {
       'A resource Kept/limits/node_hours': [50, 25],
       'A resource Rejected/limits/node_hours': [20, 10],
+    },
+  },
+  {
+    topic: 'End dates',
+    from: 'details',
+    facts: {
+      'A resource Kept/end_date': [RESOURCE_END, addDays(RESOURCE_END, -1)],
+      'B project Research project/end_date': [PROJECT_END, addDays(PROJECT_END, 1)],
     },
   },
   {

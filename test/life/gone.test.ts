@@ -195,7 +195,7 @@ describe('a not-found', () => {
     sim.b.intercept(/(POST|PATCH) \/api\/marketplace-resources\//, webPage(404), 2);
     await sim.start('membership_sync');
     await sim.clock.advance(6 * MINUTE);
-    expect(counterpart.end_date).toBe('2026-12-31');
+    expect(counterpart.end_date).toBe('2027-01-01');
   });
 
   test('during a moment without the role is asked for again once the role is back', async () => {

@@ -273,7 +273,7 @@ test('a record of a later format holds up its own figures, but no revocation or 
   join(sim.b, counterpart.project, 'leaver@idp');
   await sim.once('all');
   expect([nodeHours(resource, '2026-06'), nodeHours(other, '2026-06')]).toEqual([10, 20]);
-  expect([teamOf(counterpart.project), counterpart.end_date]).toEqual([[], '2026-12-31']);
+  expect([teamOf(counterpart.project), counterpart.end_date]).toEqual([[], '2027-01-01']);
   expect(await statusOf(sim)).toContainEqual(expect.stringMatching(/Unreadable record.*Upgrade/));
 });
 

@@ -39,7 +39,7 @@ describe.each(RELEASES)('on %s, with default settings', (apiVersion) => {
     const order = await sim.a.order();
     await sim.once('all');
     expect([order.state, sim.b.state.projects.all()]).toEqual(['done', [mirror]]);
-    expect(mirror).toMatchObject({ backend_id: linkOf(project), end_date: '2027-12-31' });
+    expect(mirror).toMatchObject({ backend_id: linkOf(project), end_date: '2028-01-01' });
   });
 
   test.each([
@@ -73,7 +73,7 @@ describe.each(RELEASES)('on %s, with default settings', (apiVersion) => {
     sim.a.state.setEndDate(resource, '2026-12-31');
     await sim.a.change(resource, 'update_limits', { limits: { node_hours: 20 } });
     await sim.once('membership_sync');
-    expect(counterpart.end_date).toBe('2026-12-31');
+    expect(counterpart.end_date).toBe('2027-01-01');
   });
 
   test('a project without live resources is extended on B too, and takes a new order', async () => {
@@ -86,7 +86,7 @@ describe.each(RELEASES)('on %s, with default settings', (apiVersion) => {
     await sim.once();
     expect([order.state, mirror.end_date, mirror.is_removed]).toEqual([
       'done',
-      '2027-12-31',
+      '2028-01-01',
       false,
     ]);
   });
@@ -105,20 +105,20 @@ test('an order goes through if its project has been shortened to before its own 
   const order = await sim.a.order({ attributes: { end_date: '2026-12-31' } });
   await extend(sim, '2026-09-30');
   await sim.once('all');
-  expect([order.state, sim.b.resources[0].end_date]).toEqual(['done', '2026-12-31']);
-  expect(sim.b.resources[0].project.end_date).toBe('2026-09-30');
+  expect([order.state, sim.b.resources[0].end_date]).toEqual(['done', '2027-01-01']);
+  expect(sim.b.resources[0].project.end_date).toBe('2026-10-01');
 });
 
 test('a bare date that an earlier agent copied gets its grace period, and A is left alone', async () => {
   const { sim, project, mirror } = await ending('8.1');
   sim.offering.waldur_api_token = sim.a.info.staff_token;
-  mirror.end_date_requested_by = null;
+  Object.assign(mirror, { end_date: '2026-06-30', end_date_requested_by: null });
   project.grace_period_days = 30;
   await sim.once('membership_sync');
-  expect([project.end_date, mirror.end_date]).toEqual(['2026-06-30', '2026-07-30']);
+  expect([project.end_date, mirror.end_date]).toEqual(['2026-06-30', '2026-07-31']);
   project.grace_period_days = 10;
   await sim.once('membership_sync');
-  expect([project.end_date, mirror.end_date]).toEqual(['2026-06-30', '2026-07-10']);
+  expect([project.end_date, mirror.end_date]).toEqual(['2026-06-30', '2026-07-11']);
 });
 
 test("a date that B's staff set comes back to A less the grace period, and both then rest", async () => {
@@ -129,7 +129,7 @@ test("a date that B's staff set comes back to A less the grace period, and both 
   sim.offering.waldur_api_token = sim.a.info.staff_token;
   await sim.b.staff('PATCH', `projects/${mirror.uuid}/`, { end_date: '2026-12-31' });
   for (let pass = 0; pass < 2; pass++) await sim.once('membership_sync');
-  expect([project.end_date, mirror.end_date]).toEqual(['2026-12-01', '2026-12-31']);
+  expect([project.end_date, mirror.end_date]).toEqual(['2026-11-30', '2026-12-31']);
 });
 
 test("an older date of the agent's that a slow request brings back does not win over A's", async () => {
@@ -143,9 +143,9 @@ test("an older date of the agent's that a slow request brings back does not win 
     await sim.once('membership_sync');
   }
   await sim.clock.advance(2 * MINUTE);
-  expect(counterpart.end_date).toBe('2026-08-31');
+  expect(counterpart.end_date).toBe('2026-09-01');
   await sim.once('membership_sync');
-  expect([resource.end_date, counterpart.end_date]).toEqual(['2026-09-30', '2026-09-30']);
+  expect([resource.end_date, counterpart.end_date]).toEqual(['2026-09-30', '2026-10-01']);
 });
 
 describe('a project that has moved is found by its UUID', () => {
@@ -188,6 +188,6 @@ describe('a project that has moved is found by its UUID', () => {
     );
     await extend(sim, '2027-12-31');
     await sim.once('membership_sync');
-    expect(mirror.end_date).toBe('2027-12-31');
+    expect(mirror.end_date).toBe('2028-01-01');
   });
 });

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { addDays } from '../../src/engine/days.js';
 import { approvalOf } from '../../src/changes/plan.js';
 import { startAgent, prepareOfferings } from '../../src/agent/start.js';
 import { noMetrics } from '../../src/telemetry/metrics.js';
@@ -17,7 +18,7 @@ function site(total, perProject = 1) {
     if (index % perProject === 0)
       project = sim.a.state.addProject({ customer: sim.a.fixtures.customer, name: `P${index}` });
     const made = link(sim, { project });
-    for (const each of [made.resource, made.counterpart]) each.end_date = LATE;
+    [made.resource.end_date, made.counterpart.end_date] = [LATE, addDays(LATE, 1)];
     return made;
   });
   const sync = (options) => sim.once('membership_sync', options);
@@ -45,7 +46,7 @@ const endsEarly = (direction, changed, copied) => ({
     sim.offering.waldur_api_token = sim.a.info.staff_token;
   },
   cause: (each) => (each[changed].end_date = EARLY),
-  isChanged: (each) => each[copied].end_date === EARLY,
+  isChanged: (each) => each[copied].end_date === addDays(EARLY, direction === 'a_to_b' ? 1 : -1),
 });
 
 const KINDS = {
@@ -123,7 +124,7 @@ test('a project counts as all its live resources', async () => {
   expect(mirror.end_date).toBeNull();
   all[0].resource.state = 'Terminated';
   await sync();
-  expect(mirror.end_date).toBe(EARLY);
+  expect(mirror.end_date).toBe(addDays(EARLY, 1));
 });
 
 test('later end dates are never held', async () => {
@@ -131,7 +132,9 @@ test('later end dates are never held', async () => {
   sim.settings.end_date_sync_direction = 'a_to_b';
   for (const { counterpart } of all) counterpart.end_date = EARLY;
   await sync();
-  expect(all.map(({ counterpart }) => counterpart.end_date)).toEqual(Array(12).fill(LATE));
+  expect(all.map(({ counterpart }) => counterpart.end_date)).toEqual(
+    Array(12).fill(addDays(LATE, 1)),
+  );
 });
 
 test('a resource whose order is open does not count', async () => {
@@ -159,7 +162,7 @@ test('a held kind stops no order, grant, revocation or other change', async () =
   join(sim.b, first.mirror, 'gone@idp');
   const order = await sim.a.order();
   await sim.once('all');
-  expect(all.filter(({ counterpart }) => counterpart.end_date !== LATE)).toEqual([]);
+  expect(all.filter(({ counterpart }) => counterpart.end_date !== addDays(LATE, 1))).toEqual([]);
   expect([order.state, teamOf(first.mirror)]).toEqual(['done', ['new@idp MEMBER']]);
   expect([first.resource.limits.storage_tb, first.mirror.description]).toEqual([9, 'Ice sheets']);
   expect(second.counterpart.options).toEqual({ partition: 'gpu' });

@@ -312,7 +312,7 @@ describe('history', () => {
     mirror.end_date = '2027-01-01';
     project.end_date = '2027-06-01';
     await made.sync();
-    expect(mirror.end_date).toBe('2027-06-01');
+    expect(mirror.end_date).toBe('2027-06-02');
   });
 });
 

@@ -53,12 +53,12 @@ describe.each([
   const [EARLY, LATE] = ['2027-01-31', '2027-06-30'];
 
   test.each([
-    ['a_to_b', 'b', EARLY, LATE, [EARLY, EARLY]],
+    ['a_to_b', 'b', EARLY, LATE, [EARLY, '2027-02-01']],
     ['a_to_b', 'b', null, LATE, [null, null]],
-    ['b_to_a', 'a', EARLY, LATE, [LATE, LATE]],
+    ['b_to_a', 'a', EARLY, LATE, ['2027-06-29', LATE]],
     ['b_to_a', 'a', EARLY, null, [null, null]],
-    ['bidirectional', 'a', EARLY, LATE, [EARLY, EARLY]],
-    ['bidirectional', 'b', EARLY, LATE, [LATE, LATE]],
+    ['bidirectional', 'a', EARLY, LATE, [EARLY, '2027-02-01']],
+    ['bidirectional', 'b', EARLY, LATE, ['2027-06-29', LATE]],
     ['disabled', 'a', EARLY, LATE, [EARLY, LATE]],
   ])(
     'with %s, last changed on %s, goes from %s and %s to %j',
@@ -97,7 +97,7 @@ describe.each([
   });
 
   test.each([
-    ['a_to_b', EARLY],
+    ['a_to_b', '2027-02-01'],
     ['bidirectional', LATE],
   ])(
     'on 8.0, which keeps no time of change, with %s leaves B at %s',
@@ -277,7 +277,7 @@ test("a project's end date that changes during the pass is not overwritten by th
   };
   sim.a.intercept(/providers.*projects/, changeAfterwards, 1);
   await sync();
-  expect(mirror.end_date).toBe('2028-01-31');
+  expect(mirror.end_date).toBe('2028-02-01');
 });
 
 test.each([
@@ -301,7 +301,7 @@ test('an end date that A refuses for a billed resource is reported as not copied
   counterpart.end_date = '2027-01-31';
   expect([await sync(), resource.end_date]).toEqual([[], null]);
   expect(sim.logged(/end date to A was refused.*set_end_date_by_provider/)).toMatchObject([
-    { to: '2027-01-31', cure: expect.stringContaining('by hand') },
+    { to: '2027-01-30', cure: expect.stringContaining('by hand') },
   ]);
   expect(await statusOf(sim)).toEqual([expect.stringMatching(/^problem End date out of step/)]);
 });
@@ -313,7 +313,7 @@ test("a resource's end date follows its project's extension in the same pass", a
   sim.a.state.setEndDate(project, '2027-12-31');
   sim.a.state.setEndDate(resource, '2027-06-30');
   await sync();
-  expect([mirror.end_date, counterpart.end_date]).toEqual(['2027-12-31', '2027-06-30']);
+  expect([mirror.end_date, counterpart.end_date]).toEqual(['2028-01-01', '2027-07-01']);
 });
 
 describe('an option that A changes without an order', () => {

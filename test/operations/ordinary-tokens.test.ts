@@ -40,7 +40,7 @@ describe('a server that hides its version', () => {
       const { counterpart } = link(sim, { end_date: '2027-01-31' });
       expect(await statusOf(sim)).toEqual([expect.stringMatching(/^problem End date out of step/)]);
       await sim.once('membership_sync');
-      expect([counterpart.end_date, await statusOf(sim)]).toEqual(['2027-01-31', []]);
+      expect([counterpart.end_date, await statusOf(sim)]).toEqual(['2027-02-01', []]);
     },
   );
 

@@ -151,13 +151,14 @@ test.each([
   ],
   [
     'a resource about to expire',
-    ({ resource, counterpart }) => (resource.end_date = counterpart.end_date = '2026-06-20'),
+    ({ resource, counterpart }) =>
+      ([resource.end_date, counterpart.end_date] = ['2026-06-20', '2026-06-21']),
     [/^problem Expiry: .*expires on 2026-06-20/],
   ],
   [
     'a project that expires later',
     ({ resource, counterpart }) =>
-      (resource.project.end_date = counterpart.project.end_date = '2026-07-10'),
+      ([resource.project.end_date, counterpart.project.end_date] = ['2026-07-10', '2026-07-11']),
     [/^note Expiry: .*with its project/],
   ],
   [

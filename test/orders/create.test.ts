@@ -21,7 +21,7 @@ describe.each(['7.9', '8.0', '8.1'])('on Waldur %s', (apiVersion) => {
     expect(order.resource).toMatchObject({ state: 'OK', backend_id: dashed(placed.resource.uuid) });
     expect(placed.resource).toMatchObject({
       name: 'Climate model',
-      end_date: '2026-12-31',
+      end_date: '2027-01-01',
       backend_id: '',
     });
     expect(placed.resource.limits).toEqual({ cpu_hours: 1280, gpu_hours: 40, storage_tb: 2 });
@@ -32,7 +32,7 @@ describe.each(['7.9', '8.0', '8.1'])('on Waldur %s', (apiVersion) => {
     expect(placed.resource.project).toMatchObject({
       name: project.name,
       description: 'Ice sheets',
-      end_date: '2027-01-31',
+      end_date: '2027-02-01',
       backend_id: `${dashed(customer.uuid)}_${dashed(project.uuid)}`,
     });
     expect(sim.logs.filter(({ level }) => level === 'error')).toEqual([]);

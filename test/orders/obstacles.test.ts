@@ -297,7 +297,7 @@ describe('a project whose extension on A has not reached B', () => {
     const { sim, mirror } = extended('8.1', '2026-09-30');
     const order = await sim.a.order({ attributes: { end_date: '2027-06-30' } });
     await sim.once();
-    expect([order.state, mirror.end_date]).toEqual(['done', '2027-12-31']);
+    expect([order.state, mirror.end_date]).toEqual(['done', '2028-01-01']);
     expect(sim.b.writes.map(({ status }) => status)).toEqual([200, 201]);
   });
 
@@ -307,7 +307,7 @@ describe('a project whose extension on A has not reached B', () => {
       const { sim, mirror, resource } = extended(release, '2026-06-01');
       const order = await sim.a.change(resource, 'update_limits', { limits: { node_hours: 20 } });
       await sim.once();
-      expect([order.state, mirror.end_date]).toEqual(['done', '2027-12-31']);
+      expect([order.state, mirror.end_date]).toEqual(['done', '2028-01-01']);
     },
   );
 

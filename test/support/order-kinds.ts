@@ -77,7 +77,7 @@ export const orderKinds = {
       makePrepaid(sim.a, resource);
       return sim.a.change(resource, 'renew', { extension_months: 12, limits: { node_hours: 20 } });
     },
-    outcome: { end_date: '2027-09-30', limits: { cpu_hours: 2560 } },
+    outcome: { end_date: '2027-10-01', limits: { cpu_hours: 2560 } },
   },
   restoration: {
     place(sim, { resource, counterpart }) {

@@ -1,9 +1,13 @@
 import {
+  addDays,
+  dayAt,
   endsEarlier,
+  HOUR,
   type Dated,
   type ProposedChange,
   type Subject,
 } from 'waldur-site-agent/plugin';
+import { isPrepaid, type TargetOffering } from '../offering.js';
 import type { Target } from '../target.js';
 
 export interface DatedRow {
@@ -11,6 +15,32 @@ export interface DatedRow {
   end_date_updated_at?: number | null | undefined;
   /** The URL of the user who set it. */
   end_date_requested_by?: string | null | undefined;
+}
+
+/**
+ * Each Waldur ends things in a daily job at an hour of its own. With equal dates B's could come first,
+ * and delete what A still sells.
+ */
+export const DAYS_LATER_ON_B = 1;
+
+/** B's time zone is unknown, so a day there may have begun this much later than in UTC. */
+const LATEST_ZONE_MS = 12 * HOUR;
+
+/** The end date for the counterpart of a resource that ends on `day`: later, if B's offering allows. */
+export function resourceEndOnTarget(
+  offering: TargetOffering | undefined,
+  day: string,
+  createdAt: number | undefined,
+): string {
+  // A prepaid resource is charged by its end date.
+  if (!offering || isPrepaid(offering)) return day;
+  const later = addDays(day, DAYS_LATER_ON_B);
+  const latest = offering.plugin_options?.latest_date_for_resource_termination;
+  const longest = offering.plugin_options?.max_resource_termination_offset_in_days;
+  if (latest && later > latest) return day;
+  if (typeof longest !== 'number') return later;
+  const isWithin = createdAt && later <= addDays(dayAt(createdAt - LATEST_ZONE_MS), longest);
+  return isWithin ? later : day;
 }
 
 /** The token's user, if it is needed to tell who set the end date of one of these. */
@@ -39,11 +69,13 @@ export function endDateWinner(
   if (isOurDate(onB, ownUser)) return 'A';
 
   const [a, b] = [onA.endDateChangedAt, onB.end_date_updated_at];
+  // Unless B is known to have cleared its date since, it has never had one.
+  if (onB.end_date === null && (a === undefined || !b)) return 'A';
   if (a === undefined || b === undefined) {
     context.notices.warnOnce(
       'End dates differ and are left alone',
       `"${onA.name}" (${onA.uuid}) ends on ${onA.endDate ?? 'no day'} on A, and on ${onB.end_date ?? 'no day'} on B. B's date is not the agent's, and one side lacks the field end_date_updated_at, as all do before 8.1, so there is no telling which is newer.`,
-      'Make them the same by hand, or set end_date_sync_direction to a_to_b or b_to_a.',
+      "Give B the day after A's date by hand, or set end_date_sync_direction to a_to_b or b_to_a.",
     );
     return undefined;
   }

@@ -6,6 +6,7 @@ import {
   shownOptions,
   type TargetOffering,
 } from '../offering.js';
+import { dropsOption, isSameOption } from '../option-values.js';
 import type { Target } from '../target.js';
 
 interface Row {
@@ -30,17 +31,18 @@ export function compareOptions(
     target.settings.passthrough_attributes.includes(name) ||
     !isDeepStrictEqual(onA[name], attributes[name]);
   const differing = Object.keys(onA).filter(
-    (name) => isMeantForB(name) && !isDeepStrictEqual(onA[name], onB[name]),
+    (name) => isMeantForB(name) && !isSameOption(offering, name, onA[name], onB[name]),
   );
-  const copied = differing.filter(
-    (name) => hasResourceOption(offering, name) && !ordersOptions(offering),
-  );
+  const merged = { ...onB, ...Object.fromEntries(differing.map((name) => [name, onA[name]])) };
+  const isTaken = (name: string) =>
+    hasResourceOption(offering, name) && !dropsOption(offering, name, merged);
+  const copied = differing.filter((name) => isTaken(name) && !ordersOptions(offering));
   const unmendable = differing
     .filter((name) => !copied.includes(name))
     .map((name) =>
-      hasResourceOption(offering, name)
+      isTaken(name)
         ? `its option ${name} differs on the target Waldur, which changes options only by an order. Order the change there, and set create_orders_on_resource_option_change on A's offering.`
-        : `its option ${name} is not copied, as the target offering has no such resource option.`,
+        : `its option ${name} is not copied, as the target offering has no such resource option, or takes no value for it.`,
     );
   if (copied.length === 0) return { unmendable };
 

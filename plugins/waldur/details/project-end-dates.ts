@@ -1,7 +1,8 @@
 // A project lives on after its end date for its grace period, which only B's staff could give to its
-// counterpart. So the counterpart's end date is the day on which the project really ends on A.
+// counterpart. So the counterpart's end date is the day after the project really ends on A.
 import { addDays, dayAt, type OrderSupport, type ProjectDetails } from 'waldur-site-agent/plugin';
 import type { Target } from '../target.js';
+import { DAYS_LATER_ON_B } from './end-dates.js';
 import { endDateWinner, isOurDate, ownUserFor, type DatedRow } from './end-dates.js';
 
 /**
@@ -17,10 +18,11 @@ export function projectEndOnTarget(
   present?: string | null,
 ): string | null {
   if (!endDate) return null;
-  if (graceDays !== undefined || isIdle) return addDays(endDate, graceDays ?? 0);
+  const dayAfter = addDays(endDate, (graceDays ?? 0) + DAYS_LATER_ON_B);
+  if (graceDays !== undefined || isIdle) return dayAfter;
   const today = dayAt(context.clock.now());
   const [least, most] = [addDays(today, DAYS_AHEAD.least), addDays(today, DAYS_AHEAD.most)];
-  if (endDate >= least) return endDate;
+  if (dayAfter >= least) return dayAfter;
   return present && present >= least && present <= most ? present : most;
 }
 
@@ -35,6 +37,11 @@ export function isFirstEndDateSafe(
   return graceDays !== undefined || direction !== 'bidirectional';
 }
 
+/** The Python agent copies the date as it is, and release 0.1.0 added only the grace period. */
+function isEarlierCopy({ endDate, graceDays = 0 }: ProjectDetails, onB: string | null): boolean {
+  return endDate !== null && (onB === endDate || onB === addDays(endDate, graceDays));
+}
+
 /** The end date that one side of a project should be given, if any. */
 export function compareProjectEnds(
   target: Target,
@@ -46,9 +53,10 @@ export function compareProjectEnds(
   const { end_date: present } = row;
   const wanted = projectEndOnTarget(target, project, present);
   if (direction === 'disabled' || present === undefined || present === wanted) return {};
-  // The Python agent and earlier releases copied the date without its grace period.
-  const isBareCopy = present === project.endDate;
+  const isBareCopy = isEarlierCopy(project, present);
   if (isBareCopy && direction === 'b_to_a') return {};
+  // An idle project's counterpart is only ever extended, so no other difference is worth a warning.
+  if (project.isIdle && (present === null || present > (wanted ?? present))) return {};
   const mayBeGrace = wanted !== null && project.graceDays === undefined;
   const isLaterOnB = present === null || present > (wanted ?? '');
   const isLeftToUs = present === null || isOurDate(row, ownUser);
@@ -56,7 +64,8 @@ export function compareProjectEnds(
 
   const onA = { ...project, endDate: wanted };
   const winner = isBareCopy ? 'A' : endDateWinner(target, onA, row, ownUser);
-  if (winner === 'B') return { onA: present && addDays(present, -(project.graceDays ?? 0)) };
+  if (winner === 'B')
+    return { onA: present && addDays(present, -(project.graceDays ?? 0) - DAYS_LATER_ON_B) };
   // B refuses a day that has passed. The project has ended on A, which ends its resources on B too.
   const hasPassed = wanted !== null && wanted < dayAt(target.context.clock.now());
   return winner === 'A' && !hasPassed ? { onB: wanted } : {};
@@ -81,7 +90,7 @@ export async function laterEndForOrder(
     target.settings.end_date_sync_direction === 'bidirectional' &&
     changedOnA !== undefined &&
     (row.end_date_updated_at ?? 0) > (changedOnA ?? 0) &&
-    row.end_date !== project.endDate &&
+    !isEarlierCopy(project, row.end_date) &&
     !isOurDate(row, await ownUserFor(target, [row]));
   return wasShortenedOnB ? undefined : wanted;
 }

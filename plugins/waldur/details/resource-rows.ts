@@ -25,6 +25,7 @@ const resourceRow = z.object({
   options: expected(field.object),
   error_message: field.text.default(''),
   end_date: expected(field.date),
+  created: field.instant.optional(),
   end_date_requested_by: z.string().nullish(),
   offering_uuid: field.uuid.optional(),
   customer_uuid: field.uuid.optional().catch(undefined),

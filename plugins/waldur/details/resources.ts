@@ -1,4 +1,6 @@
 import {
+  addDays,
+  dayAt,
   eachAtOnce,
   messageOf,
   ofResource,
@@ -10,7 +12,8 @@ import {
 } from 'waldur-site-agent/plugin';
 import type { TargetOffering } from '../offering.js';
 import type { Target } from '../target.js';
-import { endDateToB, endDateWinner, ownUserFor } from './end-dates.js';
+import { DAYS_LATER_ON_B, endDateToB, endDateWinner } from './end-dates.js';
+import { ownUserFor, resourceEndOnTarget } from './end-dates.js';
 import { compareOptions } from './options.js';
 import type { ResourceRow as Row, ResourceRows } from './resource-rows.js';
 
@@ -20,9 +23,14 @@ export async function inspectResources(target: Target, onB: ResourceRows, resour
     if (project_uuid && state !== 'Terminated') target.lastHomes.set(uuid, project_uuid);
     else target.lastHomes.delete(uuid);
   }
-  const hasOptions = resources.some(({ options = {} }) => Object.keys(options).length > 0);
+  const byUuid = new Map(rows.found.map((row) => [row.uuid, row]));
+  const needsOfferings = resources.some(
+    ({ options = {}, endDate, backendId }) =>
+      Object.keys(options).length > 0 ||
+      !isPlainlyInStep(endDate, byUuid.get(parseUuid(backendId) ?? '')?.end_date),
+  );
   const offerings = new Map<string | undefined, TargetOffering | undefined>();
-  for (const uuid of new Set(hasOptions ? rows.found.map((row) => row.offering_uuid) : []))
+  for (const uuid of new Set(needsOfferings ? rows.found.map((row) => row.offering_uuid) : []))
     offerings.set(uuid, await target.inOffering(uuid).findOffering());
   const ownUser = await ownUserFor(target, rows.found);
   const isOwner = await findOwners(target, resources, rows.found);
@@ -49,7 +57,7 @@ export async function inspectResources(target: Target, onB: ResourceRows, resour
         (flag) =>
           `it is ${flag} on A, which is not enforced, as a consumer cannot do that on the target Waldur.`,
       );
-    const dates = compareEndDates(target, resource, row, ownUser);
+    const dates = compareEndDates(target, offerings.get(row.offering_uuid), resource, row, ownUser);
     const options = compareOptions(
       target.inOffering(row.offering_uuid),
       offerings.get(row.offering_uuid),
@@ -118,18 +126,38 @@ function compareLimits({ settings, context }: Target, resource: ResourceDetails,
   return { limits, unmendable: irreversible.length > 0 ? [reason] : [] };
 }
 
+const isPlainlyInStep = (onA: string | null, onB: string | null | undefined) =>
+  onB === undefined || onB === (onA && addDays(onA, DAYS_LATER_ON_B));
+
 function compareEndDates(
   target: Target,
+  offering: TargetOffering | undefined,
   resource: ResourceDetails,
   row: Row,
   ownUser: string | undefined,
 ): ResourceFinding {
-  const winner = endDateWinner(target, resource, row, ownUser);
-  if (winner !== 'A') return winner ? { endDate: row.end_date } : {};
-  const change = endDateToB(target, ofResource(resource), row, resource.endDate);
+  const { end_date: present } = row;
+  if (isPlainlyInStep(resource.endDate, present)) return {};
+  const onTarget = (day: string) => resourceEndOnTarget(offering, day, row.created);
+  const wanted = resource.endDate && onTarget(resource.endDate);
+  // The Python agent and earlier releases copied the date as it was.
+  const isBareCopy = present === resource.endDate;
+  const winner = isBareCopy
+    ? mayExtendBareCopy(target, present, wanted) && 'A'
+    : endDateWinner(target, { ...resource, endDate: wanted }, row, ownUser);
+  if (winner === 'B') {
+    const earlier = present && addDays(present, -DAYS_LATER_ON_B);
+    return { endDate: earlier && onTarget(earlier) === present ? earlier : present };
+  }
+  if (winner !== 'A') return {};
+  const change = endDateToB(target, ofResource(resource), row, wanted);
   return {
     pushEndsEarlier: change.risk !== undefined,
-    push: () =>
-      target.context.optional.apply(change, () => target.setEndDate(row.uuid, resource.endDate)),
+    push: () => target.context.optional.apply(change, () => target.setEndDate(row.uuid, wanted)),
   };
+}
+
+function mayExtendBareCopy({ settings, context }: Target, present: unknown, wanted: string | null) {
+  if (['disabled', 'b_to_a'].includes(settings.end_date_sync_direction)) return false;
+  return wanted !== null && wanted !== present && wanted >= dayAt(context.clock.now());
 }

@@ -5,6 +5,7 @@ import {
   type Expectations,
   type TokenUser,
 } from 'waldur-site-agent/plugin';
+import { CONCEALMENT_CURE, conceals } from '../offering.js';
 import { isPrepaid, requiredOptions, teamDemand, type TargetOffering } from '../offering.js';
 import { readSiteRules } from '../site-rules.js';
 import type { Target } from '../target.js';
@@ -24,6 +25,7 @@ export async function checkDemands(
     ...checkTeam(target, offering, expected),
     ...checkApproval(offering),
     ...checkEndDates(offering),
+    ...(user.isStaff ? [] : checkConcealment(offering)),
     ...(await checking('B projects', () => checkProjectFields(target))),
   ];
 }
@@ -110,6 +112,13 @@ function checkEndDates(offering: TargetOffering): Check[] {
         ),
       ]
     : [];
+}
+
+function checkConcealment(offering: TargetOffering): Check[] {
+  if (!conceals(offering)) return [];
+  const text =
+    'The offering has the option conceal_subnet_restricted_resources. The agent holds each resource that B does not show, and each create order that is in doubt.';
+  return [check.note('B concealment', text, CONCEALMENT_CURE)];
 }
 
 /** B does not publish whether it also wants an end date, an affiliation or a name of some form. */

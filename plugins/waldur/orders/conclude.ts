@@ -44,9 +44,12 @@ export async function concludeUpdate(
     warn(`The resource has been changed on the target Waldur since, and ${difference}`);
   }
 
-  const rest = remainderOf(target, order, resource);
+  // The offering costs a request, and matters only if something differs.
+  if (!remainderOf(target, order, resource)) return done;
+  const offering = await target.currentOffering();
+  const rest = remainderOf(target, order, resource, offering);
   if (!rest) return done;
-  if (order.kind === 'update' && ordersOptions(await target.currentOffering())) {
+  if (order.kind === 'update' && ordersOptions(offering)) {
     return failed(
       'The order is done on the target Waldur, but the options there are not those ordered. Order them again.',
     );

@@ -36,7 +36,7 @@ export function createOrderBackend(target: Target): OrderBackend {
       settleMs: settings.order_settle_seconds * SECOND,
       followEveryMs: (settings.order_poll_interval || 5) * SECOND,
       followForMs: settings.order_poll_timeout * SECOND,
-      search: (order, sender) => search(parts, order, sender),
+      search: (order, sender, isInDoubt) => search(parts, order, sender, isInDoubt),
       searchTwins: (order, orderId, isAtOnce) => searchTwins(parts, order, orderId, isAtOnce),
       progress: (orderId) => orders.progress(orderId),
       isOrderId: (id) => parseUuid(id) !== undefined,

@@ -9,6 +9,7 @@ import {
   teamDemand,
   type TargetOffering,
 } from '../offering.js';
+import { resourceEndOnTarget } from '../details/end-dates.js';
 import { projectLink, type TargetProject } from '../projects.js';
 import type { Target } from '../target.js';
 import { termsObstacle } from '../terms-of-service.js';
@@ -22,7 +23,7 @@ import { convertLimits } from './limits.js';
  * resource too soon, so it is left out unless B demands one.
  */
 export function passedAttributes(
-  { target: { settings }, support }: OrderParts,
+  { target: { settings, context }, support }: OrderParts,
   offering: TargetOffering | undefined,
   { resource }: Order,
 ) {
@@ -31,7 +32,8 @@ export function passedAttributes(
   );
   const isSynced =
     settings.end_date_sync_direction !== 'disabled' && support?.syncsDetails !== false;
-  const end_date = isSynced || !offering || demandsEndDate(offering) ? resource.endDate : null;
+  const day = isSynced || !offering || demandsEndDate(offering) ? resource.endDate : null;
+  const end_date = day && resourceEndOnTarget(offering, day, context.clock.now());
   return { ...Object.fromEntries(passed), ...(end_date && { end_date }) };
 }
 

@@ -55,10 +55,12 @@ export async function fitEndDate<Attributes extends { end_date?: string }>(
   order: Order,
   attributes: Attributes,
 ): Promise<Attributes> {
-  const { project } = order.resource;
-  if (!attributes.end_date || attributes.end_date <= (project.endDate ?? attributes.end_date))
-    return attributes;
-  const end_date = cappedEndDate(order, await projects.current(project));
+  const { end_date: wanted } = attributes;
+  if (!wanted) return attributes;
+  const row = await projects.current(order.resource.project);
+  // B's project may leave no room for the day that a counterpart outlives its resource.
+  const lacksRoom = row?.end_date === order.resource.endDate && row.end_date;
+  const end_date = cappedEndDate(order, row) ?? lacksRoom;
   return end_date ? { ...attributes, end_date } : attributes;
 }
 

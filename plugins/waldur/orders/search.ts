@@ -25,11 +25,15 @@ export async function search(
   parts: OrderParts,
   order: Order,
   sender: Sender,
+  isInDoubt = sender === 'anyone',
 ): Promise<CandidateMatch[]> {
   // A token without its role finds nothing, and the order would be placed again once it is back.
   const candidates = await parts.target.proveList(() =>
     order.kind === 'create' ? searchCreations(parts, order) : searchChanges(parts, order),
   );
+  // B conceals a resource together with its orders, so only a create can be missed unnoticed.
+  if (isInDoubt && order.kind === 'create' && !candidates.some(({ certain }) => certain))
+    await parts.target.confirmUnconcealed();
   // If only this agent can have sent it, and would have marked it, an unmarked order is not ours.
   const wouldBeMarked = sender === 'this agent' && carriesMarker(order);
   return candidates.filter(({ certain }) => certain || !wouldBeMarked);
@@ -161,7 +165,9 @@ async function asksTheSame(parts: OrderParts, row: TargetOrder, order: Order): P
       }
       const options = field.object.parse(row.attributes.new_options);
       const hasOptions = order.kind === 'update' && Object.keys(order.options).length > 0;
-      return hasOptions && Object.keys(missingOptions(order, { options })).length === 0;
+      if (!hasOptions) return false;
+      const offering = await parts.target.inOffering(row.offering_uuid).currentOffering();
+      return Object.keys(missingOptions(order, { options }, offering)).length === 0;
     }
   }
 }

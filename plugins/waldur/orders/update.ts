@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from 'node:util';
 import {
   done,
   failed,
@@ -10,6 +9,7 @@ import {
   type Order,
   type Preparation,
 } from 'waldur-site-agent/plugin';
+import { resourceEndOnTarget } from '../details/end-dates.js';
 import { completeLimits } from '../openstack.js';
 import {
   hasResourceOption,
@@ -18,6 +18,7 @@ import {
   shownOptions,
   type TargetOffering,
 } from '../offering.js';
+import { isSameOption } from '../option-values.js';
 import type { Target, TargetResource } from '../target.js';
 import { applyForOrder, placedRow, placeOnTarget, type OrderChange } from './changes.js';
 import { markerComment } from './markers.js';
@@ -60,7 +61,11 @@ export async function prepareUpdate(configured: OrderParts, order: Update): Prom
   }
 
   const changesLimits = !sameLimits(limits, needed(resource, 'limits'));
-  const obstacle = optionsObstacle(offering, missingOptions(order, resource), changesLimits);
+  const obstacle = optionsObstacle(
+    offering,
+    missingOptions(order, resource, offering),
+    changesLimits,
+  );
   if (obstacle) return obstacle;
   if (changesLimits) {
     const change = { action: 'Ordering new limits on B', from: resource.limits, to: limits };
@@ -109,8 +114,9 @@ export function remainderOf(
 ) {
   const { uuid } = resource;
   if (order.kind === 'renew') {
-    const [from, to] = [needed(resource, 'end_date'), order.endDate];
-    if ((from ?? '') >= to) return undefined;
+    const from = needed(resource, 'end_date');
+    if ((from ?? '') >= order.endDate) return undefined;
+    const to = resourceEndOnTarget(offering, order.endDate, resource.created);
     const change: OrderChange = { kind: 'end-date', action: 'Renewing a resource on B', from, to };
     return {
       what: 'the new end date',
@@ -118,7 +124,7 @@ export function remainderOf(
         applyForOrder(target, order, change, () => target.setEndDate(uuid, to)).then(() => done),
     };
   }
-  const options = missingOptions(order, resource);
+  const options = missingOptions(order, resource, offering);
   const names = Object.keys(options);
   if (names.length === 0) return undefined;
   const makesOrder = offering && ordersOptions(offering);
@@ -143,10 +149,16 @@ export function remainderOf(
   };
 }
 
-export function missingOptions(order: Update, present: Pick<TargetResource, 'options'>) {
+export function missingOptions(
+  order: Update,
+  present: Pick<TargetResource, 'options'>,
+  offering: TargetOffering | undefined,
+) {
   const wanted = Object.entries(order.kind === 'update' ? order.options : {});
   return Object.fromEntries(
-    wanted.filter(([name, value]) => !isDeepStrictEqual(value, needed(present, 'options')[name])),
+    wanted.filter(
+      ([name, value]) => !isSameOption(offering, name, value, needed(present, 'options')[name]),
+    ),
   );
 }
 

@@ -23,7 +23,7 @@ export class Counterparts {
   async find(tracked: TrackedOrder, order: Order): Promise<CandidateMatch | undefined> {
     const { state } = tracked;
     const sender = state.name === 'in-doubt' ? state.sender : 'this agent';
-    const candidates = await this.#parts.tracking.search(order, sender);
+    const candidates = await this.#parts.tracking.search(order, sender, state.name === 'in-doubt');
     const certain = candidates.filter((candidate) => candidate.certain);
     if (certain.length > 0) return this.#choose(order, certain);
     // An order that we claimed and never sent has no counterpart, however alike another one looks.
