@@ -500,6 +500,40 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/api/marketplace-site-agent-services/{uuid}/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        post?: never;
+        /** Remove a claim to the lease */
+        delete: operations["deleteService"];
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/marketplace-site-agent-services/{uuid}/set_statistics/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Renew a claim to the lease */
+        post: operations["setServiceStatistics"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/api/marketplace-site-agent-services/{uuid}/register_processor/": {
         parameters: {
             query?: never;
@@ -2000,6 +2034,18 @@ export interface components {
         AgentIdentity: {
             uuid?: string;
             name?: string;
+            offering?: string;
+            /** Format: date-time */
+            created?: string;
+            services?: components["schemas"]["AgentService"][];
+        };
+        AgentService: {
+            uuid?: string;
+            name?: string;
+            mode?: string | null;
+            statistics?: unknown;
+            /** Format: date-time */
+            modified?: string;
         };
         AgentIdentityRequest: {
             offering: string;
@@ -3116,6 +3162,7 @@ export interface operations {
                 page?: components["parameters"]["page"];
                 page_size?: components["parameters"]["page_size"];
                 name?: string;
+                offering_uuid?: string;
             };
             header?: never;
             path?: never;
@@ -3239,6 +3286,52 @@ export interface operations {
                 content: {
                     "application/json": components["schemas"]["Identified"];
                 };
+            };
+        };
+    };
+    deleteService: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                uuid: components["parameters"]["uuid"];
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Removed */
+            204: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
+    setServiceStatistics: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                uuid: components["parameters"]["uuid"];
+            };
+            cookie?: never;
+        };
+        requestBody?: {
+            content: {
+                "application/json": {
+                    statistics: unknown;
+                };
+            };
+        };
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
             };
         };
     };

@@ -590,6 +590,7 @@ paths:
         - $ref: '#/components/parameters/page'
         - $ref: '#/components/parameters/page_size'
         - { name: name, in: query, schema: { type: string }, x-since: 7.9.8 }
+        - { name: offering_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
       responses:
         '200':
           description: OK
@@ -662,6 +663,32 @@ paths:
           content:
             application/json:
               schema: { $ref: '#/components/schemas/Identified' }
+  /api/marketplace-site-agent-services/{uuid}/:
+    delete:
+      operationId: deleteService
+      summary: Remove a claim to the lease
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      responses:
+        '204': { description: Removed }
+  /api/marketplace-site-agent-services/{uuid}/set_statistics/:
+    post:
+      operationId: setServiceStatistics
+      summary: Renew a claim to the lease
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [statistics]
+              properties:
+                statistics: { x-since: 7.9.8 }
+      responses:
+        '200': { description: OK }
   /api/marketplace-site-agent-services/{uuid}/register_processor/:
     post:
       operationId: registerProcessor
@@ -2292,6 +2319,18 @@ components:
       properties:
         uuid: { type: string, x-since: 7.9.8 }
         name: { type: string, x-since: 7.9.8 }
+        offering: { type: string, x-since: 7.9.8 }
+        created: { type: string, format: date-time, x-since: 7.9.8 }
+        services:
+          { type: array, items: { $ref: '#/components/schemas/AgentService' }, x-since: 7.9.8 }
+    AgentService:
+      type: object
+      properties:
+        uuid: { type: string, x-since: 7.9.8 }
+        name: { type: string, x-since: 7.9.8 }
+        mode: { type: string, nullable: true, x-since: 7.9.8 }
+        statistics: { x-since: 7.9.8 }
+        modified: { type: string, format: date-time, x-since: 7.9.8 }
     AgentIdentityRequest:
       type: object
       required: [offering, name]

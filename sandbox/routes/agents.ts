@@ -28,7 +28,7 @@ const bodies = {
     config_file_content: optionalText,
     last_restarted: z.string().optional(),
   }),
-  service: z.object({ name: input.filledText(150), mode: optionalText }),
+  service: z.object({ name: input.filledText(150), mode: input.text(100).nullable().optional() }),
   statistics: z.object({ statistics: input.jsonObject }),
   processor: z.object({
     name: input.filledText(150),
@@ -75,17 +75,21 @@ function managedServiceAt(call: Call): AgentService {
   return service;
 }
 
-function readIdentity(call: Call, existing?: AgentIdentity) {
+function deleteService({ site }: Call, service: AgentService): void {
+  site.agentServices.delete(service);
+  for (const processor of site.agentProcessors.all()) {
+    if (processor.service === service) site.agentProcessors.delete(processor);
+  }
+}
+
+/** Nothing keeps two identities from having one name. */
+function readIdentity(call: Call) {
   const { site } = call;
   const { last_restarted, ...body } = input.read(call, bodies.identity);
   const offering = input.named('offering', body.offering, site.offerings);
   authorizeAgent(call, offering);
   const takesAgents = site.isAtLeast('8.0') ? offering.type !== SUPPORT : offering.type === SLURM;
   if (!takesAgents) throw invalid('offering', `Object with uuid=${body.offering} does not exist.`);
-  const namesake = site.agentIdentities.find(
-    (other) => other !== existing && other.offering === offering && other.name === body.name,
-  );
-  if (namesake) throw invalid('non_field_errors', 'The fields offering, name must be unique.');
   const restart = last_restarted ? input.instantIn(call, 'last_restarted', last_restarted) : null;
   return { ...body, offering, last_restarted: restart ?? site.now() };
 }
@@ -139,17 +143,14 @@ export const agentRoutes: Routes = {
   },
   'PUT marketplace-site-agent-identities/:uuid'(call) {
     const identity = managedIdentityAt(call);
-    return ok(render(call, identityView, call.site.update(identity, readIdentity(call, identity))));
+    return ok(render(call, identityView, call.site.update(identity, readIdentity(call))));
   },
   async 'DELETE marketplace-site-agent-identities/:uuid'(call) {
     const { site } = call;
     const identity = managedIdentityAt(call);
     site.agentIdentities.delete(identity);
-    for (const processor of site.agentProcessors.all()) {
-      if (processor.service.identity === identity) site.agentProcessors.delete(processor);
-    }
     for (const service of site.agentServices.all()) {
-      if (service.identity === identity) site.agentServices.delete(service);
+      if (service.identity === identity) deleteService(call, service);
     }
     const consumer = site.eventConsumers.find((each) => each.identity === identity);
     if (consumer) await deleteConsumer(site, consumer);
@@ -160,6 +161,10 @@ export const agentRoutes: Routes = {
     paginate(call, services, call.site.agentServices),
   'GET marketplace-site-agent-services/:uuid': (call) =>
     show(call, serviceView, rowAt(call, call.site.agentServices, seesService)),
+  'DELETE marketplace-site-agent-services/:uuid'(call) {
+    deleteService(call, managedServiceAt(call));
+    return noContent();
+  },
   'POST marketplace-site-agent-identities/:uuid/register_service'(call) {
     const { site } = call;
     const fields = { identity: managedIdentityAt(call), ...input.read(call, bodies.service) };
@@ -167,7 +172,12 @@ export const agentRoutes: Routes = {
       ({ identity, name }) => identity === fields.identity && name === fields.name,
     );
     if (known) return ok(render(call, serviceView, site.update(known, fields)));
-    const service = site.agentServices.add({ ...site.newRow(), ...fields, statistics: {} });
+    const service = site.agentServices.add({
+      ...site.newRow(),
+      mode: null,
+      ...fields,
+      statistics: {},
+    });
     return created(render(call, serviceView, service));
   },
   'POST marketplace-site-agent-services/:uuid/set_statistics'(call) {

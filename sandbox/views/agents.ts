@@ -1,4 +1,4 @@
-import { link } from '../http/call.js';
+import { type Call, link } from '../http/call.js';
 import { related, render, stored, times, unused, view } from '../http/view.js';
 import type {
   AgentIdentity,
@@ -21,17 +21,23 @@ export const processorView = view<AgentProcessor>({
   service_name: ({ service }) => service.name,
 });
 
-export const serviceView = view<AgentService>({
-  url: (service, call) => link(call, 'marketplace-site-agent-services', service),
+const nestedService = {
+  url: (service: AgentService, call: Call) =>
+    link(call, 'marketplace-site-agent-services', service),
   ...stored<AgentService>('uuid', 'name', 'mode', 'statistics'),
   ...times('created', 'modified'),
+  ...unused('Active', 'state'),
+};
+const nestedServiceView = view<AgentService>(nestedService);
+
+export const serviceView = view<AgentService>({
+  ...nestedService,
   identity: ({ identity }) => identity.uuid,
   identity_name: ({ identity }) => identity.name,
   processors: (service, call) =>
     call.site.agentProcessors
       .filter((processor) => processor.service === service)
       .map((processor) => render(call, processorView, processor)),
-  ...unused('Active', 'state'),
 });
 
 export const identityView = view<AgentIdentity>(
@@ -44,7 +50,7 @@ export const identityView = view<AgentIdentity>(
     services: (identity, call) =>
       call.site.agentServices
         .filter((service) => service.identity === identity)
-        .map((service) => render(call, serviceView, service)),
+        .map((service) => render(call, nestedServiceView, service)),
   },
   {
     '8.1': {

@@ -1,6 +1,6 @@
 import type { Config } from '../config/load.js';
 import { SECOND, systemClock, within, type Clock } from '../engine/clock.js';
-import { ExplainedError } from '../telemetry/errors.js';
+import { errorFields, ExplainedError } from '../telemetry/errors.js';
 import type { Secrets } from '../telemetry/secrets.js';
 import { Generation, type Predecessor } from './generation.js';
 import type { WatchedAgent } from './health.js';
@@ -30,7 +30,7 @@ export class Daemon implements WatchedAgent {
   readonly #retired = new Map<Generation, Predecessor[]>();
   readonly #reloader = new Reloader({
     log: () => this.runtime.log,
-    reload: (secrets) => this.#replaceGeneration(secrets),
+    reload: (secrets) => this.#reloadConfig(secrets),
   });
 
   constructor(first: Generation, options: DaemonOptions) {
@@ -41,9 +41,14 @@ export class Daemon implements WatchedAgent {
 
   /** Throws if the config is of no use. No work is done until `start`. */
   static async prepare({ mode, load, runtime: given }: DaemonOptions): Promise<Daemon> {
-    const runtime = { ...given, lasting: lastingState(given.clock ?? systemClock) };
+    const runtime: RuntimeOptions = {
+      ...given,
+      lasting: lastingState(given.clock ?? systemClock),
+      startAfresh: (asker) => daemon.#reloader.inTurn(() => daemon.#startAfresh(asker)),
+    };
     const first = await Generation.prepare(await load(), mode, runtime);
-    return new Daemon(first, { mode, load, runtime });
+    const daemon = new Daemon(first, { mode, load, runtime });
+    return daemon;
   }
 
   get runtime(): Runtime {
@@ -91,17 +96,31 @@ export class Daemon implements WatchedAgent {
     return [...this.#retired.keys(), this.#current];
   }
 
-  async #replaceGeneration(secrets: Secrets): Promise<void> {
-    const { mode, load, runtime } = this.#options;
-    const config = await within(this.clock, GRACE_MS, load(FETCH_MS));
+  async #reloadConfig(secrets: Secrets): Promise<void> {
+    const config = await within(this.clock, GRACE_MS, this.#options.load(FETCH_MS));
     if (!config)
       throw new ExplainedError(`A backend did not finish loading in ${GRACE_MS / SECOND} s.`);
     for (const secret of config.secrets) secrets.add(secret);
+    await this.#replaceGeneration(config, 'Config reloaded');
+  }
+
+  /** With the config that is in force, since the file may hold edits that nobody has asked to load. */
+  async #startAfresh(asker: Runtime): Promise<void> {
+    if (asker !== this.runtime) return;
+    await this.#replaceGeneration(asker.config, 'Agent started afresh').catch((error: unknown) =>
+      asker.log.error(errorFields(error), 'The agent could not start afresh'),
+    );
+  }
+
+  async #replaceGeneration(config: Config, event: string): Promise<void> {
+    const { mode, runtime } = this.#options;
     const next = await Generation.prepare(config, mode, runtime);
 
     // Nothing below depends on what the config says, and there is no way back to the old one.
     const old = this.#current;
-    const isCutShort = await old.retire(GRACE_MS);
+    const isCutShort = await old.retire(GRACE_MS, () =>
+      this.#reloader.isClosed ? [] : next.offerings,
+    );
     if (this.#reloader.isClosed) return next.close();
     this.#retired.set(old, old.handOver());
     this.#current = next;
@@ -109,7 +128,7 @@ export class Daemon implements WatchedAgent {
     void old.close().then(() => this.#retired.delete(old));
 
     const { log } = this.runtime;
-    logStart(this.runtime, mode, 'Config reloaded');
+    logStart(this.runtime, mode, event);
     if (isCutShort) log.warn('Steps were cut off by a reload; the new config resumes them');
     for (const { key } of old.runtime.queue.runs())
       log.warn(

@@ -10,6 +10,7 @@ import { flushLogs, reportErrorsToSentry } from './log-sinks.js';
 import type { Mode } from './modes.js';
 import { createRuntime, type Runtime, type RuntimeOptions } from './runtime.js';
 import type { ServedOffering } from './served-offering.js';
+import { releaseLeases } from './standby.js';
 import {
   compareWithSource,
   prepareOfferings,
@@ -91,11 +92,15 @@ export class Generation {
     await Promise.allSettled([this.runtime.queue.stop(), this.#events.close()]);
   }
 
-  /** Stops, cuts off the requests of steps that outlast `graceMs`, and tells whether there were any. */
-  async retire(graceMs: number): Promise<boolean> {
+  /**
+   * Stops, cuts off the requests of steps that outlast `graceMs`, and tells whether there were any.
+   * The process keeps only those leases that the `successors` need.
+   */
+  async retire(graceMs: number, successors: () => ServedOffering[]): Promise<boolean> {
     const { queue, clients, sinks } = this.runtime;
     await within(this.#clock, graceMs, this.stop());
     await flushLogs(this.#clock, sinks);
+    await releaseLeases(this.runtime, successors());
     const isCutShort = queue.runs().length > 0;
     clients.close();
     await within(this.#clock, UNWINDING_MS, queue.drained());

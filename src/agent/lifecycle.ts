@@ -2,6 +2,7 @@ import { HOUR, SECOND, type Clock } from '../engine/clock.js';
 import { onHangup } from './hangups.js';
 import { flushLogs } from './log-sinks.js';
 import type { Runtime } from './runtime.js';
+import { releaseLeases } from './standby.js';
 
 const STOP_SIGNALS = ['SIGTERM', 'SIGINT', 'SIGQUIT', 'SIGTSTP'] as const;
 /** Inside the 30 s that Kubernetes allows by default. A step cut off here is resumed like any other. */
@@ -32,6 +33,7 @@ export async function runSinglePass(runtime: Runtime): Promise<number> {
   if (Array.isArray(ending)) {
     log.info({ unhandled: ending.length }, 'Pass finished');
     await flushLogs(clock, sinks);
+    await releaseLeases(runtime);
     return ending.length > 0 ? 1 : 0;
   }
   const stop = () => Promise.all([queue.stop(), events.close()]);
@@ -50,6 +52,7 @@ async function stopGently(agent: Stoppable, signal: string): Promise<void> {
   if (reason) log.warn({ reason }, 'Steps were cut off; the next start resumes them');
   log.info('Agent stopped');
   await flushLogs(clock, sinks);
+  await releaseLeases(agent.runtime);
 }
 
 /** Signal handlers alone do not keep a process with nothing to do alive. */

@@ -18,6 +18,8 @@ export interface Duties {
   membership: Drive;
 }
 
+export type Part = keyof Duties;
+
 /** A site may run one process for each mode, so every part of the work belongs to one mode besides `all`. */
 export function dutiesOf(
   mode: Mode,

@@ -43,6 +43,11 @@ export class Reloader {
     return this.#latest;
   }
 
+  /** Runs a task that must not overlap with a reload, and must not throw. */
+  inTurn(task: () => Promise<void>): void {
+    this.#latest = this.#latest.then(() => (this.#isClosed ? undefined : task()));
+  }
+
   /** Begins no further reload, and waits for the one that is under way. */
   close(): Promise<void> {
     this.#isClosed = true;

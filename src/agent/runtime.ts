@@ -5,9 +5,11 @@ import { Plan } from '../changes/plan.js';
 import type { Config } from '../config/load.js';
 import { SECOND, systemClock, type Clock } from '../engine/clock.js';
 import { KeyedLock } from '../engine/keyed-lock.js';
+import { systemProcesses, type Processes } from '../engine/processes.js';
 import { WorkQueue } from '../engine/work-queue.js';
 import { EventHub } from '../events/hub.js';
 import { SharedProjects } from '../processors/membership/shared-projects.js';
+import type { Lease } from '../source/lease.js';
 import type { OfferingContext } from '../source/offering-context.js';
 import { createLogger, writeTo, type Logger, type LogSink } from '../telemetry/logger.js';
 import { noMetrics, type Metrics } from '../telemetry/metrics.js';
@@ -32,7 +34,10 @@ export interface RuntimeOptions {
   transport?: Transport;
   events?: EventSource;
   writeLog?: (line: string) => void;
+  processes?: Processes;
   lasting?: ReturnType<typeof lastingState>;
+  /** Asks the daemon to drop all that this runtime has begun and remembers, as a reload would. */
+  startAfresh?: (runtime: Runtime) => void;
 }
 
 /**
@@ -40,7 +45,13 @@ export interface RuntimeOptions {
  * their locks and doubts must outlast a reload that removes the offering which they came from.
  */
 export function lastingState(clock: Clock) {
-  return { startedAt: clock.now(), projects: new ProjectGuard(clock), teamLock: new KeyedLock() };
+  return {
+    startedAt: clock.now(),
+    projects: new ProjectGuard(clock),
+    teamLock: new KeyedLock(),
+    leases: new Map<string, Lease>(),
+    processClock: clock,
+  };
 }
 
 /** What all the offerings of one config share. */
@@ -61,6 +72,11 @@ export interface Runtime {
   /** What a dry run would have changed. */
   plan: Plan;
   projects: ProjectGuard;
+  processes: Processes;
+  /** By the offering's id. */
+  leases: Map<string, Lease>;
+  /** Unlike those of `clock`, its timers outlast a reload. */
+  processClock: Clock;
   sharedProjects: SharedProjects;
   /** The offerings that are wired up, by id, including some that this process does not serve. */
   contexts: Map<string, OfferingContext>;
@@ -110,7 +126,8 @@ export function createRuntime(config: Config, options: RuntimeOptions): Runtime 
   const queue = new WorkQueue({ clock, workersPerLane, once, hurried: dryRun });
   for (const state of ['ready', 'running', 'retrying'] as const)
     metrics.watch('queue_jobs', { state }, () => queue.depth()[state]);
-  const { startedAt, projects, teamLock } = options.lasting ?? lastingState(clock);
+  const { startedAt, projects, teamLock, leases, processClock } =
+    options.lasting ?? lastingState(clock);
   const plan = new Plan();
   const policy: GatePolicy = dryRun
     ? { mode: 'plan', plan }
@@ -131,6 +148,9 @@ export function createRuntime(config: Config, options: RuntimeOptions): Runtime 
     policy,
     plan,
     projects,
+    processes: options.processes ?? systemProcesses,
+    leases,
+    processClock,
     sharedProjects: new SharedProjects(teamLock),
     contexts: new Map(),
     backends: [],

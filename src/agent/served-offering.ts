@@ -5,6 +5,8 @@ import { Gate } from '../changes/gate.js';
 import type { Offering } from '../config/offering.js';
 import { groupBy } from '../engine/collections.js';
 import { KeyedLock } from '../engine/keyed-lock.js';
+import { Claims } from '../source/claims.js';
+import type { Lease } from '../source/lease.js';
 import { memoryOnA } from '../source/memory.js';
 import type { OfferingContext } from '../source/offering-context.js';
 import { monthAt } from '../source/usage/months.js';
@@ -48,7 +50,8 @@ export function backendContext(
     notices,
     gate,
     optional: new OptionalSteps({ clock, log, notices, gate }),
-    connect: (connection) => clients.connect(connection, id, log),
+    connect: (connection) =>
+      clients.connect(connection, id, log).guardedBy(() => gate.confirmLease()),
     identityOn: (waldur, offeringUuid) =>
       new AgentIdentity(waldur, gate, { offeringUuid, version: registeredVersion(), startedAt }),
     subscribe: (subscription) => events.subscribe(subscription),
@@ -81,6 +84,9 @@ export class ServedOffering {
   readonly #runtime: Runtime;
   readonly context: OfferingContext;
   readonly identity: AgentIdentity;
+  readonly claims: Claims;
+  /** Set if this process needs the offering's lease. */
+  lease: Lease | undefined;
   /** The sides that should be sending events, and are not. */
   readonly downLinks = new Set<Side>();
   readonly #backends = new Map<string, Backend>();
@@ -94,7 +100,8 @@ export class ServedOffering {
     const { name, waldur_offering_uuid } = offering.settings;
     const base = backendContext(runtime, { ...offering, name });
     const { clock, log, notices, gate, optional, mappings } = base;
-    const source = base.connect(offering.source);
+    const unguarded = runtime.clients.connect(offering.source, offering.id, log);
+    const source = unguarded.guardedBy(() => gate.confirmLease());
     const targets: WaldurClient[] = [];
     const connect = (connection: Connection) => {
       const client = base.connect(connection);
@@ -112,6 +119,13 @@ export class ServedOffering {
     stalls.watch('target', () => Number(targets.some(({ isFailing }) => isFailing)));
     stalls.watch('backend', () => Number(this.backends.some((backend) => backend.isDown?.())));
     this.identity = shared.identityOn(source, waldur_offering_uuid);
+    const leaseIdentity = new AgentIdentity(unguarded.urgent, gate, {
+      offeringUuid: offering.uuid,
+      version: registeredVersion(),
+      startedAt: runtime.startedAt,
+      isForLease: true,
+    });
+    this.claims = new Claims(unguarded.urgent, leaseIdentity);
     this.context = {
       id: offering.id,
       name,

@@ -8,11 +8,12 @@ import { registrationJob } from '../source/registration.js';
 import { verificationJob } from '../source/verification.js';
 import type { Logger } from '../telemetry/logger.js';
 import { listenToBackends, listenToSource } from './listening.js';
-import { dutiesOf, type Drive, type Duties, type Mode } from './modes.js';
+import { dutiesOf, type Drive, type Duties, type Mode, type Part } from './modes.js';
 import { shipLogs } from './log-sinks.js';
 import { createProcessors, watchRecords, type Processors } from './processors.js';
 import type { Runtime } from './runtime.js';
 import { ServedOffering } from './served-offering.js';
+import { workUnderLease } from './standby.js';
 import { VERSION } from './version.js';
 
 export interface PreparedOffering {
@@ -101,35 +102,44 @@ function serve(runtime: Runtime, prepared: PreparedOffering, mode: Mode): boolea
     return false;
   }
 
+  const parts = active.map(([part]) => part);
   const listens = !options.once && !options.dryRun && (mode === 'all' || mode === 'event_process');
   const awaitsLink = listens && duties.membership === 'events';
-  for (const [part] of active) {
-    if (part === 'membership') processors.membership?.sweep(awaitsLink ? LINK_PATIENCE_MS : 0);
-    else processors[part]?.sweep();
+  function sweep(some: Part[]): void {
+    for (const part of some) {
+      if (part === 'membership') processors.membership?.sweep(awaitsLink ? LINK_PATIENCE_MS : 0);
+      else processors[part]?.sweep();
+    }
+    watchRecords(processors);
   }
-  if (duties.orders) processors.imports?.sweep();
-  watchRecords(processors);
+  function takeCharge(): void {
+    sweep(parts);
+    if (duties.orders) processors.imports?.sweep();
+    if (options.dryRun) return;
+    const shown = active.map(([, name, key]) => ({
+      name,
+      backend_type: settings[key] ?? settings.backend_type,
+      backend_version: VERSION,
+    }));
+    const registration = registrationJob(context, { identity, mode, processors: shown });
+    queue.add(registration);
+    shipLogs(runtime, served);
+    // Repairing an event queue deletes the agent's identity with its services, so they are registered again.
+    const registerAgain = () => queue.add(registration, MINUTE);
+    if (listens) listen(prepared, duties, registerAgain);
+  }
+
   context.stalls.startMeasuring(context.metrics, context.name);
   const verification = verificationJob(context, async () => {
     const elsewhere = await processors.location.obstacle();
     if (!elsewhere) for (const backend of served.backends) await backend.verify?.();
     return elsewhere;
   });
-  queue.add(verification);
   if (!options.once) context.stalls.onSuspicion = () => queue.add(verification);
-  if (options.dryRun) return true;
-
-  const shown = active.map(([, name, key]) => ({
-    name,
-    backend_type: settings[key] ?? settings.backend_type,
-    backend_version: VERSION,
-  }));
-  const registration = registrationJob(context, { identity, mode, processors: shown });
-  queue.add(registration);
-  shipLogs(runtime, served);
-  // Repairing an event queue deletes the agent's identity with its services, so they are registered again.
-  const registerAgain = () => queue.add(registration, MINUTE);
-  if (listens) listen(prepared, duties, registerAgain);
+  if (parts.includes('orders') && runtime.config.settings.order_lease && !options.dryRun)
+    workUnderLease(runtime, served, { mode, parts, takeCharge, sweep });
+  else takeCharge();
+  queue.add(verification);
   return true;
 }
 

@@ -40,6 +40,7 @@ export type ChangeKind =
   | 'account'
   | 'component'
   | 'registration'
+  | 'lease'
   /** Whatever a backend that does not use the gate may do. */
   | 'unknown';
 

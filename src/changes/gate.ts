@@ -12,6 +12,11 @@ export interface ChangeGate {
    * write belongs inside `perform`. If that throws, the change is not logged as made.
    */
   apply<Result>(change: ProposedChange, perform: () => Promise<Result>): Promise<Result | Withheld>;
+  /**
+   * Throws if the process has lost the offering's lease. `apply` and the Waldur clients call it. A
+   * `perform` that waits before it writes to another system calls it again after the wait.
+   */
+  confirmLease?(): void;
 }
 
 export type GatePolicy =
@@ -36,12 +41,20 @@ type Precondition = (change: ProposedChange) => Promise<void> | undefined;
 /** See `Gate.stopAtUnapproved`. */
 export class NotApproved extends ExplainedError {}
 
+/** The write was not sent, as the process does not hold the offering's lease. */
+export class NoLease extends ExplainedError {
+  constructor() {
+    super("The change was not sent, as this process does not hold the offering's lease.");
+  }
+}
+
 /** Every change of one offering passes here. The gate alone decides whether it is made. */
 export class Gate implements ChangeGate {
   readonly brake: Brake;
   readonly #options: GateOptions;
   readonly #preconditions = new Map<string, Precondition>();
   #stopsAtUnapproved = false;
+  #hasLease = () => true;
 
   constructor(options: GateOptions) {
     this.#options = options;
@@ -69,6 +82,15 @@ export class Gate implements ChangeGate {
     }
   }
 
+  /** From now on, every change but those to the lease itself throws while `hasLease` is false. */
+  requireLease(hasLease: () => boolean): void {
+    this.#hasLease = hasLease;
+  }
+
+  confirmLease(): void {
+    if (!this.#hasLease()) throw new NoLease();
+  }
+
   wouldHold({ risk, needsApproval }: Pick<ProposedChange, 'risk' | 'needsApproval'>): boolean {
     if (needsApproval) return this.#options.policy.mode !== 'approved';
     return risk !== undefined && this.brake.holds(risk);
@@ -84,6 +106,7 @@ export class Gate implements ChangeGate {
       if (!this.#stopsAtUnapproved || change.isRoutine) return withheld;
       throw new NotApproved(`"${change.action}" is now due in a form that was not in the preview.`);
     }
+    if (change.kind !== 'lease') this.confirmLease();
     let result: Result;
     try {
       result = await perform();

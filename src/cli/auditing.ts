@@ -4,6 +4,8 @@ import { ServedOffering } from '../agent/served-offering.js';
 import type { PreparedOffering } from '../agent/start.js';
 import type { Config } from '../config/load.js';
 import { readHoldings, type AuditParts, type Holdings } from '../inspection/audit.js';
+import { checkLease } from '../inspection/lease.js';
+import type { Check } from '../waldur/checks.js';
 
 export interface Readings {
   /** One for each of the offerings that were given, in their order. */
@@ -40,4 +42,13 @@ export function auditPartsOf(
     obstacleFor: processors.orders?.obstacleFor.bind(processors.orders),
     orderPeriodMs: periods.orders,
   };
+}
+
+/** None for an offering whose orders the agent does not handle. */
+export async function leaseChecksOf(
+  { config, processes }: Runtime,
+  { served: { context, claims }, processors }: PreparedOffering,
+): Promise<Check[]> {
+  const isOn = config.settings.order_lease;
+  return processors.orders ? checkLease({ context, claims, processes, isOn }) : [];
 }

@@ -31,6 +31,7 @@ const HEADINGS: Record<ChangeKind, string> = {
   metadata: 'Metadata',
   component: 'Components',
   registration: 'Registration',
+  lease: 'Lease',
   unknown: 'Left to the backend',
 };
 

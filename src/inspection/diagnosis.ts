@@ -31,6 +31,7 @@ export interface DiagnosisParts {
   settings: OfferingSettings;
   timeZone: string;
   backends: Backend[];
+  checkLease: () => Promise<Check[]>;
   membersObstacle: () => Promise<string | undefined>;
   locationObstacle: () => Promise<Waiting | undefined>;
 }
@@ -41,6 +42,7 @@ export async function diagnoseOffering({
   settings,
   timeZone,
   backends,
+  checkLease,
   membersObstacle,
   locationObstacle,
 }: DiagnosisParts): Promise<Check[]> {
@@ -54,6 +56,7 @@ export async function diagnoseOffering({
         return [
           await checkRole(context, user, offering),
           ...checkOffering(offering, settings),
+          ...(await checkLease()),
           ...(await checkInvoices(context, offering, settings)),
           ...checkComponents(offering, settings, labelOf(backends)),
         ];

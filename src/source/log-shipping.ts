@@ -49,7 +49,8 @@ export class LogShipper implements LogSink {
     if (
       (offering ?? this.#context.name) !== this.#context.name ||
       String(fields.operation).includes('site-agent') ||
-      fields.change === 'registration'
+      fields.change === 'registration' ||
+      fields.change === 'lease'
     )
       return;
     const message = Object.keys(fields).length > 0 ? `${event} ${JSON.stringify(fields)}` : event;

@@ -37,6 +37,11 @@ export async function mayStoreRecords(context: OfferingContext): Promise<boolean
   return isOwner || (isManager && (await hasAgentTokens(context)));
 }
 
+export async function mayRegisterAgents(context: OfferingContext): Promise<boolean> {
+  const { isOwner, isManager } = await readRole(context);
+  return isOwner || (isManager && (await context.release.isAtLeast('8.1.0')));
+}
+
 /** An agent token has its user's roles and may still be shown nothing, so only items prove that it reads them. */
 export async function mayReadInvoices(context: OfferingContext): Promise<boolean> {
   const { isOwner, names } = await readRole(context);

@@ -198,6 +198,12 @@ export const FINDING_TITLES = {
     'Steps were cut off by a reload; the new config resumes them',
   ],
   'reload-failed': ['The config was not reloaded; the old one stays in force'],
+  'no-lease': ['Lease'],
+  'lease-lost': [
+    'The lease could not be renewed; nothing is written',
+    'The lease was lost; the work that was begun under it is dropped',
+    'The agent could not start afresh',
+  ],
   'not-closed': ['A part of an unused config did not close'],
   'no-heartbeat': ['The heartbeat cannot be written; set WALDUR_SITE_AGENT_HEARTBEAT_PATH'],
   'not-reported': [

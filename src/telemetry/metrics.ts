@@ -23,6 +23,10 @@ export const GAUGES = {
     'What keeps the work from moving: a number of orders, or else 1.',
     ['offering', 'cause'],
   ],
+  active: [
+    "1 while this process may handle the offering's orders, 0 while it may not.",
+    ['offering'],
+  ],
   queue_jobs: ['Jobs that are ready, running or waiting for a retry.', ['state']],
   event_link_up: ['1 while events come in, 0 while the agent polls instead.', ['offering', 'side']],
   config_last_reload_successful: [

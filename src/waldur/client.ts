@@ -1,6 +1,5 @@
 import { z } from 'zod';
 import type { paths } from '../../openapi/waldur.gen.js';
-import type { Urgency } from '../engine/fair-limiter.js';
 import type { Connection } from './connection.js';
 import { UNSELECTABLE, type Input, type PathFor, type ReplySchema } from './contract.js';
 import { hasStatus, isRefused, lacksRoute, UnreadableReply } from './errors.js';
@@ -38,21 +37,28 @@ interface AnyInput {
 /** Stands in a path that is asked for only to learn whether its route exists. */
 const NO_OBJECT = 'f'.repeat(32);
 
+type Manner = Pick<Message, 'urgency' | 'beforeWrite'>;
+
 type WriteMethod = Exclude<Method, 'get'>;
 
 /** Typed calls to one Waldur. A read asks for its schema's fields, and requires only those. */
 export class WaldurClient {
   readonly #sender: Sender;
-  readonly #urgency: Urgency;
+  readonly #manner: Manner;
 
-  constructor(sender: Sender, urgency: Urgency = 'routine') {
+  constructor(sender: Sender, manner: Manner = { urgency: 'routine' }) {
     this.#sender = sender;
-    this.#urgency = urgency;
+    this.#manner = manner;
   }
 
   /** The same Waldur, for requests that somebody is waiting on. They overtake routine ones. */
   get urgent(): WaldurClient {
-    return new WaldurClient(this.#sender, 'urgent');
+    return new WaldurClient(this.#sender, { ...this.#manner, urgency: 'urgent' });
+  }
+
+  /** The same Waldur, with a last check of each write, after any wait for a free slot or a retry. */
+  guardedBy(beforeWrite: () => void): WaldurClient {
+    return new WaldurClient(this.#sender, { ...this.#manner, beforeWrite });
   }
 
   get connection(): Connection {
@@ -236,8 +242,14 @@ export class WaldurClient {
     params: Omit<Input<P, 'post'>, 'body'> & Message['params'],
     bodyNow: () => Promise<Input<P, 'post'>['body']>,
   ): Promise<void> {
-    const urgency = this.#urgency;
-    await this.#sender.send({ method: 'post', path, params, bodyNow, urgency, repeatable: true });
+    await this.#sender.send({
+      method: 'post',
+      path,
+      params,
+      bodyNow,
+      ...this.#manner,
+      repeatable: true,
+    });
   }
 
   /** A repeatable write whose reply matters. */
@@ -278,8 +290,14 @@ export class WaldurClient {
 
   #send(method: Method, path: keyof paths, input: AnyInput, repeatable: boolean): Promise<Reply> {
     const params: Message['params'] = { path: input.path, query: input.query };
-    const urgency = this.#urgency;
-    return this.#sender.send({ method, path, params, body: input.body, urgency, repeatable });
+    return this.#sender.send({
+      method,
+      path,
+      params,
+      body: input.body,
+      ...this.#manner,
+      repeatable,
+    });
   }
 }
 

@@ -1,3 +1,4 @@
+import { NoLease } from '../changes/gate.js';
 import { ExplainedError } from '../telemetry/errors.js';
 import type { Side } from './connection.js';
 
@@ -99,5 +100,6 @@ export async function withFallback(
 
 /** Whether the write that ended in `error` may have taken effect all the same. */
 export function mayHaveActed(error: unknown): boolean {
-  return error instanceof CannotTell ? error.mayHaveActed : !(error instanceof Refused);
+  if (error instanceof CannotTell) return error.mayHaveActed;
+  return !(error instanceof Refused || error instanceof NoLease);
 }

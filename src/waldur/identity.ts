@@ -3,16 +3,36 @@ import { isWithheld } from '../changes/change.js';
 import type { ChangeGate } from '../changes/gate.js';
 import { ExplainedError } from '../telemetry/errors.js';
 import type { WaldurClient } from './client.js';
-import { isRefused } from './errors.js';
 import { field } from './values.js';
 
-const identityRow = z.object({ uuid: field.uuid, name: z.string() });
+const ALL = '/api/marketplace-site-agent-identities/';
+const ONE = '/api/marketplace-site-agent-identities/{uuid}/';
+
+const serviceRow = z.object({
+  uuid: field.uuid,
+  name: z.string(),
+  mode: field.text,
+  statistics: z.unknown(),
+  modified: field.instant,
+});
+
+export type ServiceRow = z.output<typeof serviceRow>;
+
+const identityRow = z.object({
+  uuid: field.uuid,
+  name: z.string(),
+  offering: field.uuid,
+  created: field.instant,
+  services: z.array(serviceRow),
+});
 
 export interface IdentityDetails {
   /** As the config spells it: the Python agent's identity is named after that spelling. */
   offeringUuid: string;
   version: string;
   startedAt: number;
+  /** For the identity that holds the offering's lease, and not the agent's services and queues. */
+  isForLease?: boolean;
 }
 
 /** The agent's entry in one Waldur, under which its services and event queues are registered. */
@@ -29,6 +49,12 @@ export class AgentIdentity {
     this.#details = details;
   }
 
+  get #key(): { name: string; offering: string } {
+    const { offeringUuid, isForLease } = this.#details;
+    const offering = field.uuid.parse(offeringUuid);
+    return { name: isForLease ? `lease-${offering}` : `agent-${offeringUuid}`, offering };
+  }
+
   uuid(): Promise<string> {
     return this.#latest ? Promise.resolve(this.#latest) : this.register();
   }
@@ -42,17 +68,13 @@ export class AgentIdentity {
 
   /** Passes the gate with the agent's own bookkeeping: its identity, services, queues and logs. */
   async routinely<Result>(action: string, perform: () => Promise<Result>): Promise<Result> {
-    const { offeringUuid, version } = this.#details;
+    const { version, isForLease } = this.#details;
     const result = await this.#gate.apply(
       {
         side: this.#waldur.connection.side,
-        kind: 'registration',
+        kind: isForLease ? 'lease' : 'registration',
         action,
-        subject: {
-          kind: 'offering',
-          uuid: field.uuid.parse(offeringUuid),
-          name: `agent-${offeringUuid}`,
-        },
+        subject: { kind: 'offering', uuid: this.#key.offering, name: this.#key.name },
         from: null,
         to: version,
         reason: 'The agent is running.',
@@ -65,28 +87,29 @@ export class AgentIdentity {
   }
 
   async #register(): Promise<string> {
-    const { offeringUuid, version, startedAt } = this.#details;
-    const name = `agent-${offeringUuid}`;
-    const offering = field.uuid.parse(offeringUuid);
-    const body = { offering, name, version, last_restarted: new Date(startedAt).toISOString() };
-    const path = '/api/marketplace-site-agent-identities/';
-    const find = async () => {
-      const keep = (row: { name: string }) => row.name === name;
-      return (await this.#waldur.list(path, { query: { name } }, identityRow, { keep }))[0];
-    };
-    const known = await find();
+    const { version, startedAt } = this.#details;
+    const body = { ...this.#key, version, last_restarted: new Date(startedAt).toISOString() };
+    const [known] = await this.list();
     if (known) {
-      const input = { path: { uuid: known.uuid }, body };
-      await this.#waldur.write('put', '/api/marketplace-site-agent-identities/{uuid}/', input);
+      await this.#waldur.write('put', ONE, { path: { uuid: known.uuid }, body });
       return known.uuid;
     }
-    try {
-      return (await this.#waldur.create(path, { body }, identityRow.pick({ uuid: true }))).uuid;
-    } catch (error) {
-      // Another mode or offering may have made it in the meantime.
-      const theirs = isRefused(error, 400) && (await find());
-      if (theirs) return theirs.uuid;
-      throw error;
-    }
+    const { uuid } = await this.#waldur.create(ALL, { body }, z.object({ uuid: field.uuid }));
+    // Waldur lets names repeat, so processes that start together each make one. All keep the oldest.
+    const made = await this.list();
+    const oldest = made[0]?.uuid ?? uuid;
+    const isUnused = made.some((row) => row.uuid === uuid && row.services.length === 0);
+    if (oldest !== uuid && isUnused) await this.#waldur.write('delete', ONE, { path: { uuid } });
+    return oldest;
+  }
+
+  /** All of this name, oldest first. Any provider can use the name, so the offering counts too. */
+  async list(): Promise<z.output<typeof identityRow>[]> {
+    const { name, offering } = this.#key;
+    const query = { name, offering_uuid: offering };
+    const rows = await this.#waldur.list(ALL, { query }, identityRow, {
+      keep: (row) => row.name === name && row.offering === offering,
+    });
+    return rows.sort((one, other) => one.created - other.created);
   }
 }

@@ -30,6 +30,8 @@ export interface Message {
   urgency: Urgency;
   /** Whether sending it twice does no harm. */
   repeatable: boolean;
+  /** Called for a write just before each attempt leaves, which it stops by throwing. */
+  beforeWrite?: (() => void) | undefined;
 }
 
 export interface Reply {
@@ -167,6 +169,7 @@ export class Sender {
     const { method } = message;
     const { clock, secrets, closed } = this.#options;
     if (closed.aborted) throw new CannotTell(call, CUT_OFF, { mayHaveActed: false });
+    if (method !== 'get') message.beforeWrite?.();
     const startedAt = clock.monotonic();
     try {
       const reply = await this.#sendInTime(this.#request(message, authorization));

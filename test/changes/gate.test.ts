@@ -104,6 +104,12 @@ const RARE_WRITES = [
       await sim.clock.advance(1.2 * HOUR);
     }),
   ),
+  async function lease() {
+    const sim = new Simulation({ lease: true });
+    await sim.once();
+    await sim.start();
+    await sim.clock.advance(MINUTE);
+  },
   async function deletions() {
     const sim = new Simulation();
     const { project } = link(sim);

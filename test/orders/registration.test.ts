@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { VERSION } from '../../src/agent/version.js';
-import { answer } from '../support/faults.js';
+import { answer, ignoring } from '../support/faults.js';
 import { dashed, HOUR, Simulation } from '../support/simulation.js';
 
 test('one identity, named as the config spells the offering, survives restarts', async () => {
@@ -36,3 +36,36 @@ test.each([400, 403, 503])(
     expect(sim.logged(/registration failed/)).toMatchObject([{ level: 'warning' }]);
   },
 );
+
+test('processes that start together keep one identity, and all their services', async () => {
+  const sim = new Simulation();
+  const modes = ['membership_sync', 'order_process', 'report'];
+  // Each has found no identity before any makes one.
+  sim.a.intercept(/POST .*identities\/$/, (next) => sim.clock.wait(1000).then(() => next()));
+  for (const mode of modes) await sim.start(mode);
+  await sim.clock.advance(5000);
+  const { agentIdentities, agentServices } = sim.a.state;
+  expect(sim.a.sent(/POST .*identities\/$/)).toHaveLength(3);
+  expect(agentIdentities.size).toBe(1);
+  expect(
+    agentServices
+      .all()
+      .map(({ name }) => name)
+      .sort(),
+  ).toEqual(modes);
+});
+
+test('a namesake on another offering is not taken for the agent', async () => {
+  const sim = new Simulation();
+  const { offering } = sim.addOffering();
+  sim.config.offerings.pop();
+  const name = `agent-${sim.offering.waldur_offering_uuid}`;
+  await sim.a.staff('POST', 'marketplace-site-agent-identities/', {
+    name,
+    offering: offering.uuid,
+  });
+  sim.a.intercept(/GET .*identities/, ignoring('offering_uuid'));
+  await sim.once();
+  const offerings = sim.a.state.agentIdentities.all().map((identity) => identity.offering.uuid);
+  expect(offerings).toEqual([offering.uuid, sim.a.fixtures.offering.uuid]);
+});

@@ -292,6 +292,7 @@ async function registerAgent({ post, send, info }: Tour) {
   });
   return [
     subscription,
+    service,
     identity,
     `event-consumers/${consumer?.queue_name.replace('consumer_', '')}`,
   ];

@@ -1,6 +1,7 @@
 import { agentConfig } from '../../sandbox/agent-config.js';
 import { createWorld } from '../../sandbox/index.js';
 import { Daemon } from '../../src/agent/daemon.js';
+import { releaseLeases } from '../../src/agent/standby.js';
 import { startAgent } from '../../src/agent/start.js';
 import { createRuntime } from '../../src/agent/runtime.js';
 import { approvalOf } from '../../src/changes/plan.js';
@@ -16,6 +17,9 @@ export { HOUR, MINUTE, SECOND } from '../../src/engine/clock.js';
 
 const SOURCES = { parseConfig, createRuntime, startAgent };
 
+/** Renewals would take most of the time of tests that span weeks, so a test asks for the lease. */
+const LEASE = process.env.SIMULATE_LEASE === '1';
+
 export const hasEnded = ({ state }) => ['done', 'erred', 'canceled', 'rejected'].includes(state);
 
 /** The whole agent between two sandbox Waldurs, in one process and in virtual time. */
@@ -27,11 +31,14 @@ export class Simulation {
   /** As by `--shard`. */
   shard;
   #supervised;
+  #agents = [];
   #saved;
   #release;
+  #lease;
 
   /** `release` stands in for the sources, so that the benchmark can run a build, or an older one. */
-  constructor({ seed = 1, now, release = SOURCES, ...options } = {}) {
+  constructor({ seed = 1, now, release = SOURCES, lease = LEASE, ...options } = {}) {
+    this.#lease = lease;
     this.#release = release;
     this.clock = new VirtualClock(now, seed);
     const random = seededRandom(seed ^ 0x5bd1e995);
@@ -69,7 +76,9 @@ export class Simulation {
   }
 
   #parseConfig() {
-    return this.#release.parseConfig(JSON.stringify(this.config), 'config.yaml', {
+    const isOff = !this.#lease && this.#release === SOURCES;
+    const config = { ...(isOff && { order_lease: false }), ...this.config };
+    return this.#release.parseConfig(JSON.stringify(config), 'config.yaml', {
       environment: this.environment,
       offerings: this.selected,
       shard: this.shard,
@@ -97,7 +106,7 @@ export class Simulation {
   #spawn(config, options = {}) {
     const agent = this.#newProcess();
     agent.runtime = this.#release.createRuntime(config, {
-      ...this.#surroundings(agent),
+      ...this.#surroundings(agent, options),
       ...options,
     });
     return agent;
@@ -106,10 +115,11 @@ export class Simulation {
   /** The agent as it runs without `--once`. Its `reload()` takes up what was last saved. */
   async daemon(mode = 'order_process', { edit, ...options } = {}) {
     await this.save(edit);
-    const runtime = { ...this.#surroundings(this.#newProcess()), ...options };
+    const agent = this.#newProcess();
+    const runtime = { ...this.#surroundings(agent, options), ...options };
     const daemon = await Daemon.prepare({ mode, load: () => this.#saved(), runtime });
     daemon.start();
-    return daemon;
+    return Object.assign(daemon, { agent });
   }
 
   /**
@@ -127,8 +137,9 @@ export class Simulation {
     await this.clock.finish(daemon.reload());
   }
 
-  #surroundings(agent) {
+  #surroundings(agent, { host = 'one' }) {
     const { clock } = this;
+    const self = { host, pid: this.#agents.push(agent), space: host, start: '1' };
     const travel = () => clock.wait(5 + clock.random() * 10);
     const exchange = async (request) => {
       await travel();
@@ -147,6 +158,10 @@ export class Simulation {
     };
     return {
       purpose: 'test',
+      processes: {
+        self: () => self,
+        hasDied: ({ space, pid }) => space === host && !this.#agents[pid - 1].isAlive,
+      },
       clock: { ...clock, after },
       events: this.events.sourceFor(agent),
       writeLog: (line) => this.logs.push(JSON.parse(line)),
@@ -196,7 +211,9 @@ export class Simulation {
   /** One pass of a fresh process. Returns the keys that it could not handle. */
   async once(mode = 'order_process', options = {}) {
     const { runtime } = await this.start(mode, { ...options, once: true });
-    return this.clock.finish(runtime.queue.drained());
+    const unhandled = await this.clock.finish(runtime.queue.drained());
+    if (runtime.leases?.size) await this.clock.finish(releaseLeases(runtime));
+    return unhandled;
   }
 
   /** A resource on A and its counterpart, ordered through the agent. */

@@ -3,6 +3,7 @@ import { formatFinding } from '../../config/findings.js';
 import { diagnoseOffering } from '../../inspection/diagnosis.js';
 import { check } from '../../waldur/checks.js';
 import { prepareOfferings } from '../../agent/start.js';
+import { leaseChecksOf } from '../auditing.js';
 import { printReport } from '../print-report.js';
 import { quietRuntime, withReportOptions } from '../report-commands.js';
 import type { Runtime } from '../../agent/runtime.js';
@@ -29,18 +30,17 @@ async function diagnose(options: ConfigOptions): Promise<void> {
 
 export function diagnoseFederation(runtime: Runtime) {
   return Promise.all(
-    prepareOfferings(runtime).map(
-      async ({ served: { context, offering, backends }, processors }) => ({
-        offering: context.name,
-        checks: await diagnoseOffering({
-          context,
-          backends,
-          settings: offering.settings,
-          timeZone: runtime.config.settings.timezone,
-          membersObstacle: async () => processors.membership?.obstacle(),
-          locationObstacle: () => processors.location.obstacle(),
-        }),
+    prepareOfferings(runtime).map(async ({ served, processors }) => ({
+      offering: served.context.name,
+      checks: await diagnoseOffering({
+        context: served.context,
+        backends: served.backends,
+        settings: served.offering.settings,
+        timeZone: runtime.config.settings.timezone,
+        checkLease: () => leaseChecksOf(runtime, { served, processors }),
+        membersObstacle: async () => processors.membership?.obstacle(),
+        locationObstacle: () => processors.location.obstacle(),
       }),
-    ),
+    })),
   );
 }

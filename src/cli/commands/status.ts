@@ -8,7 +8,7 @@ import { check, failedCheck, type Check } from '../../waldur/checks.js';
 import { watchRecords } from '../../agent/processors.js';
 import { prepareOfferings, type PreparedOffering } from '../../agent/start.js';
 import type { Backend } from '../../backend/plugin.js';
-import { auditPartsOf, readAllHoldings } from '../auditing.js';
+import { auditPartsOf, leaseChecksOf, readAllHoldings } from '../auditing.js';
 import { quietRuntime, withReportOptions } from '../report-commands.js';
 import { printReport } from '../print-report.js';
 import type { Runtime } from '../../agent/runtime.js';
@@ -63,7 +63,13 @@ export async function auditFederation(runtime: Runtime) {
     ].filter(Boolean);
     if (findings.length === 0 && compared.length > 0)
       findings.push(check.ok('In step', `A pass would change nothing in ${compared.join(', ')}.`));
-    return [...(failure ? [failedCheck('Backend', failure)] : []), ...checks, ...findings];
+    const lease = await leaseChecksOf(runtime, { served, processors });
+    return [
+      ...(failure ? [failedCheck('Backend', failure)] : []),
+      ...lease,
+      ...checks,
+      ...findings,
+    ];
   }
 
   const sections = await Promise.all(

@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { onTestFinished, vi } from 'vitest';
 import { createRuntime } from '../../../src/agent/runtime.js';
+import { releaseLeases } from '../../../src/agent/standby.js';
 import { startAgent } from '../../../src/agent/start.js';
 import { approvalOf } from '../../../src/changes/plan.js';
 import { auditFederation } from '../../../src/cli/commands/status.js';
@@ -57,7 +58,7 @@ class Site extends SlurmOffering {
   async once(mode = 'order_process', options = {}) {
     const runtime = await this.boot({ ...options, once: true });
     startAgent(runtime, mode);
-    return runtime.queue.drained();
+    return runtime.queue.drained().finally(() => releaseLeases(runtime));
   }
 
   /** Runs a command's work as its preview does, and then makes those changes. */

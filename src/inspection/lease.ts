@@ -1,0 +1,39 @@
+// What `diagnostics` and `status` say of an offering's lease. They only read it.
+
+import type { Processes } from '../engine/processes.js';
+import type { Claims } from '../source/claims.js';
+import { isFresh } from '../source/lease.js';
+import type { OfferingContext } from '../source/offering-context.js';
+import { mayRegisterAgents } from '../source/provider-role.js';
+import { check, checking, type Check } from '../waldur/checks.js';
+import { isUnsupported } from '../waldur/errors.js';
+
+const ONLY_ONE = "Let only one process handle this offering's orders";
+
+export interface LeaseParts {
+  context: OfferingContext;
+  claims: Claims;
+  processes: Processes;
+  isOn: boolean;
+}
+
+export function checkLease({ context, claims, processes, isOn }: LeaseParts): Promise<Check[]> {
+  return checking('Lease', async () => {
+    if (!isOn) return [check.note('Lease', 'order_lease turns it off.', `${ONLY_ONE}.`)];
+    const all = await claims.list().catch((error: unknown) => {
+      if (!isUnsupported(error)) throw error;
+    });
+    const [latest] = (all ?? [])
+      .filter(({ process }) => !process || !processes.hasDied(process))
+      .sort((one, other) => other.renewedAt - one.renewedAt);
+    if (latest && isFresh(latest, context.clock))
+      return [check.ok('Lease', `The active agent is ${latest.holder}, in mode ${latest.mode}.`)];
+    if (!all || !(await mayRegisterAgents(context))) {
+      const text = 'A allows this token no lease, so a second agent would not stand by.';
+      return [check.note('Lease', text, `${ONLY_ONE}, or use a token of the provider's owner.`)];
+    }
+    if (!latest) return [check.ok('Lease', 'It is free: no agent is active.')];
+    const text = `It was last renewed at ${new Date(latest.renewedAt).toISOString()}, by ${latest.holder}.`;
+    return [check.note('Lease', text, 'Check that an agent runs, and that its clock is right.')];
+  });
+}
