@@ -13,6 +13,7 @@ const EXHAUSTIVE = [
   'test/life/{ended,projects}.test.ts',
   'test/membership/bulk-lists.test.ts',
   'test/orders/obstacles.test.ts',
+  'test/lease/random.test.ts',
   // Every operation of the sandbox against the API's description.
   'test/sandbox/conformance.test.ts',
   // RabbitMQ, and the same scenarios on the embedded broker.
@@ -22,6 +23,7 @@ const EXHAUSTIVE = [
   'test/agent/hangups.test.ts',
   'test/cli/{connections,imports}.test.ts',
   'test/events/connecting.test.ts',
+  'test/lease/processes.test.ts',
   'test/operations/{diagnostics,first-day,health,init,log-sinks}.test.ts',
   'test/{changes,cli,life,project,usage}/commands.test.ts',
   'test/plugins/{guide,loading}.test.ts',

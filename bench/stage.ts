@@ -61,7 +61,8 @@ export async function onStage(options, play) {
     forgetTraffic();
     const [agentBefore, ownBefore] = [cpuSeconds(agent.pid), cpuSeconds(process.pid)];
     await work();
-    const requests = traffic();
+    // Renewals of the lease go by the clock, and are no part of the work that is measured.
+    const requests = traffic().filter(({ path }) => !path.endsWith('/set_statistics/'));
     const times = requests.map(({ time }) => time).sort((a, b) => a - b);
     return {
       requests: requests.length,

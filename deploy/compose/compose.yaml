@@ -3,7 +3,6 @@ services:
   agent:
     build:
       context: ../..
-    # A fixed name rules out `--scale`: an offering must have one agent.
     container_name: waldur-site-agent
     command:
       - --mode=all

@@ -17,7 +17,16 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: Several agents handle the orders of {{ $labels.offering }}.
-          description: They can place an order twice. Stop all but one.
+          description: They work without a lease. Run `waldur-site-agent diagnostics`, or stop all but one.
+
+      - alert: WaldurAgentNoneActive
+        expr: max by (offering) (waldur_site_agent_active) == 0
+        # As long as for a stall, since an outage of the source is the usual cause.
+        for: 15m
+        labels: { severity: critical }
+        annotations:
+          summary: No agent that is scraped holds the lease of {{ $labels.offering }}.
+          description: Run `waldur-site-agent status` to see whether another process holds it.
 
       - alert: WaldurAgentDuplicateOrder
         expr: increase(waldur_site_agent_duplicate_orders_total[1h]) > 0

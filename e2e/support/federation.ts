@@ -48,12 +48,9 @@ class Federation {
     );
     const link = `${dashed(this.project.customer_uuid)}_${dashed(this.project.uuid)}`;
     await this.removeIfMade(agentOnB, 'projects/', 'backend_id', link);
-    await this.removeIfMade(
-      agentOnA,
-      'marketplace-site-agent-identities/',
-      'name',
-      `agent-${offering.waldur_offering_uuid}`,
-    );
+    const uuid = offering.waldur_offering_uuid;
+    for (const name of [`agent-${uuid}`, `lease-${hex(uuid)}`])
+      await this.removeIfMade(agentOnA, 'marketplace-site-agent-identities/', 'name', name);
   }
 
   /** Notes which such rows exist now, so that only those that the agent adds are removed. */

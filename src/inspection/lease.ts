@@ -32,7 +32,7 @@ export function checkLease({ context, claims, processes, isOn }: LeaseParts): Pr
       const text = 'A allows this token no lease, so a second agent would not stand by.';
       return [check.note('Lease', text, `${ONLY_ONE}, or use a token of the provider's owner.`)];
     }
-    if (!latest) return [check.ok('Lease', 'It is free: no agent is active.')];
+    if (!latest) return [check.ok('Lease', 'No agent holds it.')];
     const text = `It was last renewed at ${new Date(latest.renewedAt).toISOString()}, by ${latest.holder}.`;
     return [check.note('Lease', text, 'Check that an agent runs, and that its clock is right.')];
   });

@@ -146,6 +146,7 @@ test('compressed replies are read', async () => {
   const sandbox = await serveSandbox();
   sandbox.source.intercept(async (_request, next) => {
     const response = await next();
+    if (!response.body) return response;
     const headers = { ...Object.fromEntries(response.headers), 'content-encoding': 'gzip' };
     return new Response(gzipSync(await response.text()), { status: response.status, headers });
   });

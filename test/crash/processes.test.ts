@@ -5,14 +5,14 @@ import { serveSandbox } from '../support/served.js';
 import { hasEnded } from '../support/simulation.js';
 import { seededRandom } from '../support/virtual-clock.js';
 
-async function setUp(settleSeconds) {
+async function setUp(settleSeconds, settings) {
   const sandbox = await serveSandbox({ latencyMs: 5 });
   // The sandbox answers at once, so a short wait is as safe here as two minutes are in the field.
   Object.assign(sandbox.settings, {
     order_settle_seconds: settleSeconds,
     order_poll_interval: 0.2,
   });
-  const file = scratchFile(sandbox.config);
+  const file = scratchFile({ ...sandbox.config, ...settings });
   const env = { WALDUR_SITE_AGENT_ORDER_PROCESS_PERIOD_MINUTES: '0.005' };
   return { ...sandbox, start: () => launch('waldur-site-agent', ['-c', file], { env }) };
 }
@@ -65,8 +65,8 @@ test('50 SIGKILLs during 200 orders double and lose none', async ({ annotate }) 
   await annotate(`The kills left an order in doubt ${leftInDoubt} times`);
 });
 
-test('two overlapping agents place each of 200 orders once', async () => {
-  const sandbox = await setUp(30);
+test('two agents without a lease place each of 200 orders once', async () => {
+  const sandbox = await setUp(30, { order_lease: false });
   const agents = [sandbox.start()];
   await sandbox.a.order();
   await allEnded(sandbox);

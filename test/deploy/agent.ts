@@ -38,7 +38,7 @@ export async function startAgent(args, config, env) {
 /** The names of the offerings that a running agent serves. */
 export async function servedOfferings(address) {
   const metrics = await (await fetch(`http://${address}/metrics`)).text();
-  return metrics.match(/(?<=_open_orders\{offering=")[^"]+/g) ?? [];
+  return metrics.match(/(?<=_agent_active\{offering=")[^"]+/g) ?? [];
 }
 
 /** The text of the config in `folder` with its offering renamed, a change that the metrics show. */

@@ -51,6 +51,26 @@ tests:
         exp_samples:
           - { labels: '{alertname="WaldurAgentOfferingServedTwice", offering="hpc"}', value: 1 }
 
+  - name: standbys alone, but not one beside an active agent
+    interval: 1m
+    input_series:
+      - series: up{job="waldur-site-agent"}
+        values: 1x120
+      - series: waldur_site_agent_active{offering="hpc", instance="a"}
+        values: 0x20
+      - series: waldur_site_agent_active{offering="cloud", instance="a"}
+        values: 0x20
+      - series: waldur_site_agent_active{offering="cloud", instance="b"}
+        values: 1x20
+    promql_expr_test:
+      - eval_time: 14m
+        expr: *firing
+        exp_samples: []
+      - eval_time: 15m
+        expr: *firing
+        exp_samples:
+          - { labels: '{alertname="WaldurAgentNoneActive", offering="hpc"}', value: 1 }
+
   - name: a duplicate order, for an hour
     interval: 1m
     input_series:

@@ -35,7 +35,9 @@ test.each([
   ['mountPath', { extraVolumeMounts: [{ name: 'data' }] }],
   ['shards', { shards: 0 }],
   ['mode', { mode: 'orders' }],
-  ['replicas', { replicas: 2 }],
+  ['replicas', { replicas: 0 }],
+  ['replicas', { replicas: 2, shards: 2 }],
+  ['replicas', { replicas: 2, mode: 'report' }],
 ])('a bad value for %s is refused by name', async (name, values) => {
   const refusal = { code: 1, stderr: expect.stringContaining(name) };
   expect(await helm(['template', 'site'], values)).toMatchObject(refusal);
@@ -228,6 +230,31 @@ test('the PodMonitor is optional, and names the job as the alerts expect', async
   expect(metadata.labels).toMatchObject(PodMonitor.spec.selector.matchLabels);
   expect(metadata.labels[PodMonitor.spec.jobLabel]).toBe('waldur-site-agent');
   expect(PodMonitor.spec.podMetricsEndpoints).toEqual([{ port: spec.containers[0].ports[0].name }]);
+});
+
+test('of two replicas both are ready, and the standby goes on when the other is replaced', async () => {
+  const { a, b, config } = await serveSandbox();
+  const { replicas, updateStrategy, template } = (await render({ replicas: 2 })).StatefulSet.spec;
+  expect([replicas, updateStrategy]).toEqual([2, { type: 'RollingUpdate' }]);
+  const [{ args, readinessProbe }] = template.spec.containers;
+  const folder = scratchFolder();
+  projectFiles(folder, { 'config.yaml': stringify(config) });
+  const env = { WALDUR_SITE_AGENT_ORDER_PROCESS_PERIOD_MINUTES: '0.01' };
+  const activeOf = async ({ address }) =>
+    (await (await fetch(`http://${address}/metrics`)).text()).match(/agent_active\{.*\} (\d)/)?.[1];
+
+  const first = await startFrom(folder, args, { env });
+  await expect.poll(() => activeOf(first)).toBe('1');
+  const second = await startFrom(folder, args, { env });
+  const probe = `http://${second.address}${readinessProbe.httpGet.path}`;
+  await expect.poll(async () => (await fetch(probe)).status).toBe(200);
+  expect(await activeOf(second)).toBe('0');
+
+  process.kill(first.pid, 'SIGTERM');
+  await expect.poll(() => activeOf(second)).toBe('1');
+  const order = await a.order();
+  await expect.poll(() => order.state).toBe('done');
+  expect(b.orders).toHaveLength(1);
 });
 
 describe('shards', () => {

@@ -21,7 +21,7 @@ test.each(PYTHON_RELEASES)(
     const queues = async () => (await site.broker.source.subscriptions()).map(({ queue }) => queue);
     const registrations = () =>
       [a.state.agentIdentities, a.state.eventConsumers].map((rows) =>
-        rows.all().map(({ uuid }) => uuid),
+        rows.filter(({ name }) => !name?.startsWith('lease-')).map(({ uuid }) => uuid),
       );
 
     // The Python agent would look for B's broker on the port of A's.

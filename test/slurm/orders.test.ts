@@ -336,6 +336,7 @@ describe('two agents on one config', () => {
 
   test.each([{}, numbered])('running at once, they fail no order, with %j', async (options) => {
     const { cluster, site } = await setUp(options);
+    site.config.order_lease = false;
     const orders = [];
     for (const name of ['One', 'Two', 'Three', 'Four']) orders.push(await site.order({ name }));
     for (let round = 0; round < 4 && orders.some(({ state }) => state !== 'done'); round++)

@@ -27,6 +27,8 @@ mode: all
 offerings: []
 # How many pods share the offerings. Stop them all before changing it; see docs/deployment.md.
 shards: 1
+# With 2, one pod is active for an offering and the other stands by. It needs `shards: 1`.
+replicas: 1
 
 # Of /healthz, /readyz and /metrics.
 port: 9464

@@ -25,6 +25,17 @@ changed, so with the count in it Kubernetes itself refuses to roll from one coun
 waldur-site-agent/shards: {{ .Values.shards | quote }}
 {{- end }}
 
+{{/* The lease is for orders, so in the other modes every replica would work. */}}
+{{- define "agent.pods" -}}
+{{- $replicas := int (.Values.replicas | default 1) }}
+{{- if and (gt $replicas 1) (gt (int .Values.shards) 1) }}
+  {{- fail "Both replicas and shards are above 1. Install several releases, each with its own offerings." }}
+{{- else if and (gt $replicas 1) (has .Values.mode (list "report" "membership_sync")) }}
+  {{- fail (printf "The mode %s has no standby. Set replicas to 1." .Values.mode) }}
+{{- end }}
+{{- mul $replicas .Values.shards }}
+{{- end }}
+
 {{- define "agent.configSecret" -}}
 {{- if and .Values.config .Values.configSecret }}
   {{- fail "Both config and configSecret are set. Keep one; --set config= empties the former." }}

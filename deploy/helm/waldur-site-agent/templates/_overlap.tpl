@@ -1,6 +1,6 @@
 {{/*
-Refuses an upgrade that would start pods beside the release's present ones, since two agents for one
-offering can place an order twice. Helm creates new objects before it deletes old ones, and pods can
+Refuses an upgrade that would start pods beside the release's present ones, which may take no
+lease: release 0.1.0, the Python agent, and the modes without orders. Helm creates new objects before it deletes old ones, and pods can
 outlive their StatefulSet.
 */}}
 {{- define "agent.refuseOverlap" -}}

@@ -1,4 +1,5 @@
 {{- include "agent.refuseOverlap" . -}}
+{{- $hasStandby := gt (int (.Values.replicas | default 1)) 1 -}}
 # Unlike a Deployment, a StatefulSet starts a pod only when the one that it replaces has ended.
 apiVersion: apps/v1
 kind: StatefulSet
@@ -7,7 +8,9 @@ metadata:
   labels: {{- include "agent.labels" . | nindent 4 }}
 spec:
   serviceName: {{ include "agent.name" . }}
-  replicas: {{ .Values.shards }}
+  replicas: {{ include "agent.pods" . }}
+  # One pod at a time, so that a standby is ready when the active agent stops.
+  updateStrategy: { type: RollingUpdate }
   # A shard whose Waldur is down must not keep the others from starting.
   podManagementPolicy: Parallel
   selector:
@@ -30,6 +33,14 @@ spec:
       # Running steps get 25 s to finish.
       terminationGracePeriodSeconds: 30
       securityContext: {{- include "agent.podSecurityContext" . | nindent 8 }}
+      {{- if $hasStandby }}
+      topologySpreadConstraints:
+        - maxSkew: 1
+          topologyKey: kubernetes.io/hostname
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels: {{- include "agent.labels" . | nindent 14 }}
+      {{- end }}
       containers:
         - name: agent
           image: "{{ .Values.image.repository }}:{{ .Values.image.tag | default .Chart.AppVersion }}"
@@ -38,7 +49,9 @@ spec:
             - --mode={{ .Values.mode }}
             - --config-file=/etc/waldur-site-agent/config.yaml
             - --listen=0.0.0.0:{{ .Values.port }}
+            {{- if not $hasStandby }}
             - --shard=$(SHARD_INDEX)/{{ .Values.shards }}
+            {{- end }}
             {{- range .Values.offerings }}
             - {{ printf "--offering=%s" . | quote }}
             {{- end }}
