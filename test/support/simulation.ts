@@ -72,11 +72,12 @@ export class Simulation {
 
   /** A process with no work queued. After `crash()` its timers and requests lead nowhere. */
   async boot(options) {
-    return this.#spawn(await this.#parseConfig(), options);
+    return this.#spawn(await this.#parseConfig(options), options);
   }
 
-  #parseConfig() {
-    const isOff = !this.#lease && this.#release === SOURCES;
+  #parseConfig({ dryRun } = {}) {
+    // A dry run takes no lease, and its reports would note that it is off.
+    const isOff = !this.#lease && !dryRun && this.#release === SOURCES;
     const config = { ...(isOff && { order_lease: false }), ...this.config };
     return this.#release.parseConfig(JSON.stringify(config), 'config.yaml', {
       environment: this.environment,
