@@ -7,6 +7,7 @@ import type { OfferingContext } from '../source/offering-context.js';
 import { mayRegisterAgents } from '../source/provider-role.js';
 import { check, checking, type Check } from '../waldur/checks.js';
 import { isUnsupported } from '../waldur/errors.js';
+import { OLDEST_RELEASE } from '../waldur/release.js';
 
 const ONLY_ONE = "Let only one process handle this offering's orders";
 
@@ -23,6 +24,8 @@ export function checkLease({ context, claims, processes, isOn }: LeaseParts): Pr
     const all = await claims.list().catch((error: unknown) => {
       if (!isUnsupported(error)) throw error;
     });
+    // That the server is too old is a finding of its own.
+    if (!all && !(await context.release.isAtLeast(OLDEST_RELEASE))) return [];
     const [latest] = (all ?? [])
       .filter(({ process }) => !process || !processes.hasDied(process))
       .sort((one, other) => other.renewedAt - one.renewedAt);
