@@ -3,23 +3,27 @@
 import type { Resource } from 'waldur-site-agent/plugin';
 import type { Cause } from './accounts.js';
 import type { Cluster } from './cluster.js';
-import { CURE_OF_REFUSAL, placeOf, type Override, type Remembered } from './memory.js';
-import { applyOverrides, planOverrides, type Plan } from './overrides.js';
-import type { AccountTree } from './tree.js';
+import type { Remembered } from './memory.js';
+import { folded } from './names.js';
+import { applyOverrides, planOverrides, type Setting } from './overrides.js';
+import type { AccountTree, Association } from './tree.js';
 
 export type ClosureReason = Remembered['closedFor'][number];
 
 /** Whether each reason stands. One that is left out stays as it is. */
 export type Reasons = Partial<Record<ClosureReason, boolean>>;
 
-/** The first refuses new jobs, and the second holds those that wait. Running jobs go on. */
-const CAPS = ['GrpSubmitJobs', 'GrpJobs'].map((field) => ({ field, value: 0 }));
+/** Slurm ignores a cap for a job whose QoS, or whose partition's, has that cap too. One of these is enough. */
+const HOLDING_CAPS = ['GrpJobs', 'GrpCPUs', 'GrpNodes'] as const;
 
-/**
- * Tells a restarted agent that it closed the account for a pause, and that the site had no caps there.
- * It is set only if A refuses the record, and is too high to hold any job back.
- */
-const MARK = { field: 'GrpJobsAccrue', value: 987_001_789 } as const;
+/** At 0, the first refuses new jobs, and the others hold those that wait. Running jobs go on. */
+export const CLOSING_CAPS = ['GrpSubmitJobs', ...HOLDING_CAPS] as const;
+
+export function zeroesOn(associations: Association[], caps: readonly string[]): Setting[] {
+  return associations.flatMap((association) =>
+    caps.map((field) => ({ association, field, value: 0 })),
+  );
+}
 
 /** Reads nothing, so it is as old as `tree` and `resource`. */
 export function isClosureDue(
@@ -28,7 +32,7 @@ export function isClosureDue(
   resource: Resource,
   reasons: Reasons,
 ): boolean {
-  const remembered = withMarked(tree, resource, cluster.memory.of(resource));
+  const remembered = cluster.memory.of(resource);
   return (
     standing(remembered, reasons).join() !== remembered.closedFor.join() ||
     planClosure(tree, resource, remembered, reasons).isDue
@@ -43,40 +47,36 @@ export async function setClosure(
   cause: Cause,
 ): Promise<void> {
   const tree = await cluster.treeWith([resource.backendId]);
-  const remembered = withMarked(tree, resource, await cluster.memory.read(resource));
-  const plan = planClosure(tree, resource, remembered, reasons);
-  const apply = (chosen: Plan, onlyIfStored?: boolean) =>
-    applyOverrides(cluster, resource, chosen, cause, {
-      also: (stored) => ({ closedFor: standing(stored, reasons) }),
-      onlyIfStored,
-    });
-  const hasCaps = Object.keys(tree.account(resource.backendId)?.caps ?? {}).length > 0;
-  const mayMark = !hasCaps && standing(remembered, reasons).join() === 'pause';
-  // With neither a record nor a mark, a restarted agent takes the caps for the site's.
-  let isApplied = await apply(plan, mayMark || reasons.limit);
-  if (!isApplied && mayMark)
-    isApplied = await apply(planClosure(tree, resource, remembered, reasons, true));
-  if (!isApplied)
-    cluster.context.notices.warnOnce(
-      'A used-up limit is not enforced',
-      `The account ${resource.backendId} is not closed for its limit. A does not let this token write the record of resource ${resource.uuid}, without which a restarted agent could not open it again.`,
-      `${CURE_OF_REFUSAL} Or set enforce_limits: false.`,
-    );
-  else if (plan.toSet.length > 0 && !reasons.termination)
-    await warnOfLoopholes(cluster, tree, resource);
+  const plan = planClosure(tree, resource, await cluster.memory.read(resource), reasons);
+  await applyOverrides(cluster, resource, plan, cause, (stored) => ({
+    closedFor: standing(stored, reasons),
+  }));
+  if (plan.toSet.length > 0 && !reasons.termination) await warnOfLoopholes(cluster, tree, resource);
 }
 
-/** Slurm ignores an account's cap for a job whose QoS has that cap itself. */
+/** A job still starts if its QoS and its partition's have all the holding caps between them. */
 async function warnOfLoopholes(cluster: Cluster, tree: AccountTree, { backendId }: Resource) {
   const { tools, settings, context } = cluster;
+  const rows = await tools.show(['qos', `format=Name,${HOLDING_CAPS.join()}`]);
+  const caps = new Map(rows.map(([name = '', ...values]) => [name, values]));
+  const haveAll = (names: string[]) =>
+    HOLDING_CAPS.every((_, index) => names.some((name) => Number(caps.get(name)?.[index]) > 0));
+  if (!haveAll([...caps.keys()])) return;
+  // While the controller is down, no job starts.
+  const partitions = await tools.read('scontrol', ['--all', 'show', 'partition']).catch(() => '');
+  const attached = [...partitions.matchAll(/\sQoS=(\S+)/g)].map(([, name = '']) => folded(name));
   const usable = new Set(tree.usersWithin(backendId).flatMap(({ qos }) => qos));
-  for (const [name = '', jobs] of await tools.show(['qos', 'format=Name,GrpJobs']))
-    if (usable.has(name) && name !== settings.qos_paused && Number(jobs) > 0)
+  usable.delete(settings.qos_paused);
+  for (const name of usable) {
+    const sets = [[name], ...attached.map((other) => [name, other])];
+    const [, ofPartition] = sets.find(haveAll) ?? [];
+    if (sets.some(haveAll))
       context.notices.warnOnce(
         'Slurm limits',
-        `The account ${backendId} is closed, but jobs with the QoS ${name} can still start, as that has a GrpJobs of its own.`,
-        'Clear GrpJobs on that QoS. For a pause it is enough to set qos_paused.',
+        `The account ${backendId} is closed, but jobs with the QoS ${name} can still start${ofPartition ? ` in a partition with the QoS ${ofPartition}` : ''}. Slurm puts a QoS's GrpJobs, and its GrpTRES of cpu and node, before the account's.`,
+        'Clear one of those three on the QoS.',
       );
+  }
 }
 
 function standing({ closedFor }: Remembered, reasons: Reasons): ClosureReason[] {
@@ -84,47 +84,14 @@ function standing({ closedFor }: Remembered, reasons: Reasons): ClosureReason[] 
   return [...all].filter((reason) => reasons[reason] ?? closedFor.includes(reason)).sort();
 }
 
-/** Adds what a mark stands for, unless the closure is remembered. */
-function withMarked(
-  tree: AccountTree,
-  { backendId }: Resource,
-  remembered: Remembered,
-): Remembered {
-  const association = tree.account(backendId);
-  const { overrides } = remembered;
-  if (
-    association?.caps[MARK.field] !== MARK.value ||
-    overrides.some(({ purpose }) => purpose === 'closure')
-  )
-    return remembered;
-  const marked = [...CAPS, MARK].map(({ field, value }): Override => ({
-    ...placeOf(association),
-    purpose: 'closure',
-    field,
-    earlier: null,
-    ours: [value],
-  }));
-  return {
-    ...remembered,
-    closedFor: standing(remembered, { pause: true }),
-    overrides: [...overrides, ...marked],
-  };
-}
-
 function planClosure(
   tree: AccountTree,
   { backendId }: Resource,
   remembered: Remembered,
   reasons: Reasons,
-  wantsMark = remembered.overrides.some(
-    ({ purpose, field }) => purpose === 'closure' && field === MARK.field,
-  ),
 ) {
   const association = tree.account(backendId);
-  const closedFor = standing(remembered, reasons);
-  // The mark must not open an account that is also closed for something else.
-  const values = wantsMark && closedFor.join() === 'pause' ? [...CAPS, MARK] : CAPS;
-  const wanted =
-    association && closedFor.length > 0 ? values.map((each) => ({ association, ...each })) : [];
+  const isClosed = association && standing(remembered, reasons).length > 0;
+  const wanted = zeroesOn(isClosed ? [association] : [], CLOSING_CAPS);
   return planOverrides(tree, remembered, { purpose: 'closure', wanted });
 }

@@ -16,6 +16,7 @@ import {
 import { isLong, shareKey } from './look-alikes.js';
 import { Memory } from './memory.js';
 import { folded, isName, nameList } from './names.js';
+import { Notes } from './notes.js';
 import type { Settings } from './settings.js';
 import { Tools, wordsOf } from './tools.js';
 import { AccountTree, ASSOCIATION_FIELDS } from './tree.js';
@@ -61,6 +62,7 @@ export class Cluster {
   readonly memory: Memory;
   /** Accounts that a dry run has planned, and that its later steps go on from. */
   readonly planned = new Set<string>();
+  readonly #notes = new Notes(this);
   readonly #reads = new SharedReads();
   readonly #tres: Cache<Set<string>>;
   #lastTres: { known: Set<string>; readAt: number } | undefined;
@@ -70,14 +72,14 @@ export class Cluster {
     const { settings, clock } = context;
     this.settings = settings;
     this.tools = new Tools(settings, clock);
-    this.memory = new Memory(context);
+    this.memory = new Memory(context, this.#notes);
     this.#tres = new Cache(clock, MINUTE);
   }
 
   /** The whole tree, from a reading that begins after this call. */
   tree(): Promise<AccountTree> {
     return this.#reads.read('tree', () => {
-      const reading = { readAt: this.context.clock.now(), tree: this.#read([]) };
+      const reading = { readAt: this.context.clock.now(), tree: this.#read() };
       this.#latest = reading;
       return reading.tree.catch((error: unknown) => {
         this.#latest = undefined;
@@ -97,34 +99,36 @@ export class Cluster {
     const names = [...new Set(accounts.map(folded))];
     const canName = names.length > 0 && names.length <= FEW_ACCOUNTS && names.every(isName);
     // From 23.11, Slurm finds nothing below root by its name.
-    return canName && !names.includes('root')
-      ? this.#read([`accounts=${nameList(names)}`, 'WithSubAccounts'])
-      : this.tree();
+    return canName && !names.includes('root') ? this.#read(names) : this.tree();
   }
 
   /** An account and all below it, with only what is set on each, and nothing that it inherits. */
   treeAsSet(account: string): Promise<AccountTree> {
-    const within = [`accounts=${nameList(account)}`, 'WithSubAccounts'];
-    return this.#read([...within, 'WOPLimits', 'WithRawQOSLevel']);
+    return this.#read([folded(account)], ['WOPLimits', 'WithRawQOSLevel']);
   }
 
-  async #read(filters: string[]): Promise<AccountTree> {
+  async #read(accounts?: string[], options: string[] = []): Promise<AccountTree> {
     const { tools } = this;
+    const within = accounts ? [`accounts=${nameList(accounts)}`, 'WithSubAccounts'] : [];
+    const notes = this.#notes.reading(accounts);
     const queries = [
+      ['assoc', ...within, ...options, ...tools.onCluster, `format=${ASSOCIATION_FIELDS.join()}`],
       ['cluster', 'format=Cluster,RPC'],
-      ['assoc', ...filters, ...tools.onCluster, `format=${ASSOCIATION_FIELDS.join(',')}`],
+      notes.query,
     ];
     // Each question costs 0.2 s on Slurm 22.05, and only the whole tree is asked for its settings.
-    const { rows, config } =
-      filters.length > 0
-        ? { rows: await tools.show(...queries), config: undefined }
-        : await tools.showWithConfig(...queries);
-    const isCluster = (row: string[]) => row.length === 2;
-    this.#confirmCluster(rows.filter(isCluster).map(([name = '']) => name));
-    return new AccountTree(
-      rows.filter((row) => !isCluster(row)),
-      config,
-    );
+    const { rows, config } = accounts
+      ? { rows: await tools.show(...queries), config: undefined }
+      : await tools.showWithConfig(...queries);
+    // A description may hold anything, so the clusters' lines part the other two listings.
+    const takeWhile = (matches: (row: string[]) => boolean) => {
+      const end = rows.findIndex((row) => !matches(row));
+      return rows.splice(0, end < 0 ? rows.length : end);
+    };
+    const associations = takeWhile((row) => row.length !== 2);
+    this.#confirmCluster(takeWhile((row) => row.length === 2).map(([name = '']) => name));
+    notes.take(rows);
+    return new AccountTree(associations, config);
   }
 
   /** A listing for a cluster that does not exist is empty, which would read as every account gone. */

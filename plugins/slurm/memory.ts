@@ -1,13 +1,15 @@
 // What the agent remembers of a resource's account, in the resource's record on A: why it is closed,
 // and the site's values that ours have replaced. Each is stored before the change that it is for.
+// While A does not take it, a note in Slurm holds it instead.
 import { isDeepStrictEqual } from 'node:util';
 import {
-  ExplainedError,
+  messageOf,
   z,
   type BackendContext,
   type ProposedChange,
   type Resource,
 } from 'waldur-site-agent/plugin';
+import type { Notes } from './notes.js';
 
 /** Names an association. An account's own has no user. */
 const place = { account: z.string(), user: z.string(), partition: z.string() };
@@ -59,66 +61,85 @@ export function keyOf({ account, user, partition }: Place): string {
   return `${account}|${user}|${partition}`;
 }
 
-export const CURE_OF_REFUSAL =
-  "Give the token's user the role CUSTOMER.OWNER in the provider organisation.";
+type Why = Pick<ProposedChange, 'reason' | 'risk' | 'isRoutine'>;
 
-type Why = Pick<ProposedChange, 'reason' | 'risk' | 'isRoutine'> & {
-  /** If A refuses it, this process does not remember it either. */
-  onlyIfStored?: boolean;
-};
+const parse = (stored: unknown) => memorySchema.safeParse(stored ?? {}).data;
+const nothing = () => memorySchema.parse({});
 
 export class Memory {
   readonly #context: BackendContext<unknown>;
-  /** By resource, what A has not taken. Access must end even so. */
-  readonly #unstored = new Map<string, Remembered>();
+  readonly #notes: Notes;
 
-  constructor(context: BackendContext<unknown>) {
+  constructor(context: BackendContext<unknown>, notes: Notes) {
     this.#context = context;
+    this.#notes = notes;
   }
 
-  /** As old as `resource`, so it only says whether to look again. */
+  /**
+   * As old as `resource` and the last reading of its account, so it only says whether to look again.
+   * A damaged record counts as empty, since access must end even so.
+   */
   of(resource: Resource): Remembered {
-    return this.#parse(resource, this.#context.memory.of(resource));
+    return this.#noted(resource) ?? this.#onA(resource) ?? nothing();
   }
 
+  isDamaged(resource: Resource): boolean {
+    return !this.#onA(resource);
+  }
+
+  /** Call it after a fresh reading of the account. */
   async read(resource: Resource): Promise<Remembered> {
     await this.#context.memory.refresh(resource);
     return this.of(resource);
   }
 
-  /**
-   * Another process may change other parts meanwhile, so `change` gets what A has when it is written.
-   * False if the change was dropped, for `onlyIfStored`.
-   */
+  /** Another process may change other parts meanwhile, so `change` gets what is stored when it is written. */
   async update(
     resource: Resource,
     change: (stored: Remembered) => Partial<Remembered>,
-    { reason, risk, isRoutine, onlyIfStored }: Why,
-  ): Promise<boolean> {
+    { reason, risk, isRoutine }: Why,
+  ): Promise<void> {
     const { memory, notices } = this.#context;
-    const changed = (stored: Remembered) => ({ ...stored, ...change(stored) });
+    const why = { reason, risk, isRoutine };
+    const changed = (stored: Remembered) => compact({ ...stored, ...change(stored) });
     const before = this.of(resource);
-    if (isDeepStrictEqual(compact(changed(before)), compact(before))) return true;
-    const next = (stored: unknown) => compact(changed(this.#parse(resource, stored)));
-    const result = await memory.update(resource, next, { reason, risk, isRoutine });
-    if (result === 'stored') this.#unstored.delete(resource.uuid);
-    if (result !== 'refused') return true;
-    if (onlyIfStored) return false;
-    this.#unstored.set(resource.uuid, changed(before));
-    notices.warnOnce(
-      "The site's earlier values are not stored",
-      `A does not let this token write the record of resource ${resource.uuid}. If the agent is restarted, it may not undo its changes to the account ${resource.backendId}.`,
-      CURE_OF_REFUSAL,
-    );
-    return true;
+    if (isDeepStrictEqual(changed(before), compact(before))) return;
+    const note = (isSequel: boolean) => {
+      const next = () => {
+        const value = changed(this.of(resource));
+        const onA = compact(this.#onA(resource) ?? nothing());
+        return isDeepStrictEqual(value, onA) ? undefined : (value ?? {});
+      };
+      return this.#notes.write(resource, next, { ...why, isSequel });
+    };
+    // What is damaged stays as it is, for whoever repairs it.
+    if (this.isDamaged(resource)) {
+      await note(false);
+      return;
+    }
+
+    const noted = this.#noted(resource);
+    const next = (stored: unknown) => changed(noted ?? parse(stored) ?? nothing());
+    const result = await memory.update(resource, next, why).catch(async (error: unknown) => {
+      if (isRoutine === true || !(await note(false))) throw error;
+      notices.warnOnce(
+        "The site's earlier values are not stored on A",
+        `They are kept in the description of the account ${resource.backendId} instead. ${messageOf(error)}`,
+      );
+    });
+    if (result === 'refused') await note(true);
+    if (result === 'stored' && noted)
+      await this.#notes.write(resource, () => undefined, { ...why, isSequel: true });
   }
 
-  #parse({ uuid }: Resource, stored: unknown): Remembered {
-    const remembered = this.#unstored.get(uuid) ?? memorySchema.safeParse(stored ?? {}).data;
-    if (remembered) return remembered;
-    throw new ExplainedError(
-      `The key "backend" in the record of resource ${uuid} on A is damaged. Restore it, or remove it and check the account's QoS and limits with sacctmgr.`,
-    );
+  #onA(resource: Resource): Remembered | undefined {
+    return parse(this.#context.memory.of(resource));
+  }
+
+  /** A note begins as a copy of what A has, so it is the newer of the two. */
+  #noted(resource: Resource): Remembered | undefined {
+    const note = this.#notes.of(resource);
+    return note === undefined ? undefined : parse(note);
   }
 }
 

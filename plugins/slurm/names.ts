@@ -44,6 +44,7 @@ export function folded(name: string): string {
 export function asDescription(text: string): string {
   return text
     .replace(/['"]/g, '`')
+    .replace(/\{(?=agent:)/gi, '(') // It must not pass for one of the agent's notes.
     .replace(/[\p{Cc}\\\u{10000}-\u{10ffff}]/gu, ' ')
     .trim();
 }

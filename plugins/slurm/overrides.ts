@@ -91,27 +91,24 @@ export function planOverrides(tree: AccountTree, { overrides }: Remembered, aim:
   return { purpose, toSet, toRestore, during, after, isDue };
 }
 
-/** `also` is remembered together with the earlier values. False if `onlyIfStored` has stopped it. */
+/** `also` is remembered together with the earlier values. */
 export async function applyOverrides(
   cluster: Cluster,
   resource: Resource,
   { purpose, toSet, toRestore, during, after }: Plan,
   cause: Cause,
-  {
-    also,
-    onlyIfStored,
-  }: { also?: (stored: Remembered) => Partial<Remembered>; onlyIfStored?: boolean } = {},
-): Promise<boolean> {
+  also?: (stored: Remembered) => Partial<Remembered>,
+): Promise<void> {
   const withOwn = (stored: Remembered, own: Override[]) => ({
     overrides: [...stored.overrides.filter((each) => each.purpose !== purpose), ...own],
     ...also?.(stored),
   });
   const remember = (own: Override[]) =>
-    cluster.memory.update(resource, (stored) => withOwn(stored, own), { ...cause, onlyIfStored });
-  if (toSet.length > 0 && !(await remember(during))) return false;
+    cluster.memory.update(resource, (stored) => withOwn(stored, own), cause);
+  if (toSet.length > 0) await remember(during);
   await writeSettings(cluster, toSet, purpose, 'set', cause);
   await writeSettings(cluster, toRestore, purpose, 'restore', cause);
-  return remember(after);
+  await remember(after);
 }
 
 /** One command serves all the users of an account and a partition who get the same values. */

@@ -4,7 +4,8 @@ import { groupBy, type Limits } from 'waldur-site-agent/plugin';
 import { folded, isName } from './names.js';
 import { parseTres } from './tres.js';
 
-const JOB_CAPS = ['GrpSubmitJobs', 'GrpJobs', 'GrpJobsAccrue'] as const;
+/** The last two are `cpu` and `node` of `GrpTRES`. */
+const JOB_CAPS = ['GrpSubmitJobs', 'GrpJobs', 'GrpJobsAccrue', 'GrpCPUs', 'GrpNodes'] as const;
 type JobCap = (typeof JOB_CAPS)[number];
 
 export function isJobCap(field: string): field is JobCap {
@@ -38,7 +39,7 @@ export interface Association {
   jobLimits: Limits;
   qos: string[];
   defaultQos: string;
-  /** The caps on the number of jobs that it has itself. */
+  /** The caps on its jobs that it has itself. */
   caps: Partial<Record<JobCap, number>>;
   /** Whether `GrpSubmitJobs` is 0. */
   isBlocked: boolean;

@@ -64,6 +64,8 @@ export interface ProposedChange {
   needsApproval?: boolean | undefined;
   /** Set if it takes back what the same command has just done, which no preview can foresee. */
   isUndoing?: boolean | undefined;
+  /** Set if it completes a change that was admitted a moment ago, in a way that no preview can foresee. */
+  isSequel?: boolean | undefined;
   /** What it achieves, where other changes may achieve the same. A yes to one is a yes to all. */
   aim?: string | undefined;
   /** Set for bookkeeping that every pass may do. It is logged for debugging only, and not planned. */

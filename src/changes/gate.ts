@@ -131,6 +131,7 @@ export class Gate implements ChangeGate {
       return (
         isFinalUsage ||
         change.isUndoing === true ||
+        change.isSequel === true ||
         policy.keys.has(planKeyOf({ ...change, offering }))
       );
     }

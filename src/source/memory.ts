@@ -22,8 +22,7 @@ export function memoryOnA(context: OfferingContext): ResourceMemory {
         risk,
         isRoutine,
       };
-      if (await writes.updateMemory(resource, next, change)) return 'stored';
-      return writes.isOff ? 'refused' : 'withheld';
+      return writes.updateMemory(resource, next, change);
     },
   };
 }

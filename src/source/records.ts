@@ -18,6 +18,13 @@ export const RECORDS_CURE =
 
 type RecordChange = Omit<ProposedChange, 'side' | 'kind' | 'subject'> & { kind?: 'usage' };
 
+type Store = (
+  resource: Resource,
+  partsFor: (current: Resource) => object,
+  change: RecordChange,
+  justRead?: Resource['metadata'],
+) => Promise<'stored' | 'withheld' | 'refused'>;
+
 /** Stores resources' records on A. An offering manager may do that only on the newest Waldur. */
 export class RecordWrites {
   readonly #context: OfferingContext;
@@ -69,20 +76,20 @@ export class RecordWrites {
       recordOf(current);
       return { backend: next(memoryOf(current)) };
     };
-    return this.#update(resource, parts, change);
+    return this.#store(resource, parts, change);
   }
 
   #newBooks(): Books {
     return { since: this.#context.mappings.presentMonth() };
   }
 
+  /** False if the record was not stored. */
+  async #update(...write: Parameters<Store>): Promise<boolean> {
+    return (await this.#store(...write)) === 'stored';
+  }
+
   /** The record's other keys stay as they are. Whichever write comes first begins its books. */
-  #update(
-    resource: Resource,
-    partsFor: (current: Resource) => object,
-    change: RecordChange,
-    justRead?: Resource['metadata'],
-  ) {
+  readonly #store: Store = (resource, partsFor, change, justRead) => {
     const changed = (metadata: Record<string, unknown>) => {
       const stored = metadata[RECORD_KEY];
       const kept = { books: this.#newBooks(), ...(isRecord(stored) && stored) };
@@ -92,21 +99,21 @@ export class RecordWrites {
     return this.#apply(resource, change, async () => {
       resource.metadata = await changeMetadata(this.#context, resource.uuid, changed, justRead);
     });
-  }
+  };
 
-  /** False if the record was not stored. */
   async #apply(resource: Resource, change: RecordChange, write: () => Promise<void>) {
     const proposed = { side: 'source', kind: 'record', subject: ofResource(resource) } as const;
     // Going without records lets a changed factor through, so it takes Waldur's own refusal, twice.
     for (let attempt = 0; attempt < 2; attempt++) {
       try {
-        return !isWithheld(await this.#context.gate.apply({ ...proposed, ...change }, write));
+        const result = await this.#context.gate.apply({ ...proposed, ...change }, write);
+        return isWithheld(result) ? 'withheld' : 'stored';
       } catch (error) {
         if (!hasStatus(error, 403) || mayHaveActed(error)) throw error;
       }
     }
     this.#turnOff('A refuses set_backend_metadata to this token.');
-    return false;
+    return 'refused';
   }
 
   #turnOff(cause: string): void {

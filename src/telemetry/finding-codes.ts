@@ -226,10 +226,7 @@ export const FINDING_TITLES = {
   'slurm-account-not-moved': ["A project's account is not moved"],
   'slurm-lost-associations': ['Other associations went during a removal'],
   'slurm-closed-to-jobs': ['Closed to jobs'],
-  'slurm-not-remembered': [
-    "The site's earlier values are not stored",
-    'A used-up limit is not enforced',
-  ],
+  'slurm-not-remembered': ["The site's earlier values are not stored on A"],
   'slurm-job-stranded': ['A waiting job keeps a QoS that it may no longer use'],
   'slurm-coordinator': ['A leaver is still a coordinator'],
   'slurm-limit-used-up': ['Limit used up'],

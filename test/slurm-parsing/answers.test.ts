@@ -45,9 +45,9 @@ describe('TRES', () => {
 
 describe('listings', () => {
   const lines = [
-    't|root||||||normal||||',
-    't|p|root|||cpu=1||a,b|a|0||',
-    't|p||ada|gpu||mem=1G|a|a|||',
+    't|root||||||normal||||||',
+    't|p|root|||cpu=1||a,b|a|0||||',
+    't|p||ada|gpu||mem=1G|a|a|||||',
   ];
 
   test.each([
@@ -72,7 +72,7 @@ describe('listings', () => {
 
   test('a name with "|" counts as a possible child', () =>
     expect(
-      new AccountTree(rowsOf('t|a|b|p|||||normal||||\n')).possibleChildrenOf('p'),
+      new AccountTree(rowsOf('t|a|b|p|||||normal||||||\n')).possibleChildrenOf('p'),
     ).toHaveLength(1));
 });
 

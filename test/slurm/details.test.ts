@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { answer, webPage } from '../support/faults.js';
+import { webPage } from '../support/faults.js';
 import { pathsOf, shareCluster, writesOf } from './support/shared-cluster.js';
 import { startSite } from './support/site.js';
 
@@ -187,32 +187,43 @@ describe('closing an account', () => {
     expect(await capsOf(cluster)).toEqual(['0', '7']);
   });
 
-  test('warns of a QoS whose own cap lets jobs start even so', async () => {
+  test("does not wait for A to store the site's values, and hands them over later", async () => {
     const { cluster, site, resource, sync, set } = await setUp({});
-    await cluster.sacctmgr('modify', 'qos', 'long,limited', 'set', 'GrpJobs=5');
-    await set('QOS+=long');
-    resource.paused = true;
     await sync();
-    expect(site.logged(/can still start/)).toMatchObject([
-      { reason: expect.stringContaining('QoS long') },
-    ]);
-  });
-
-  test("waits until A has stored the site's values", async () => {
-    const { cluster, site, resource, sync } = await setUp();
-    site.waldur.intercept(/set_backend_metadata/, webPage(500));
-    resource.paused = true;
-    expect(await sync()).not.toEqual([]);
-    expect(writesOf(cluster)).toEqual([]);
-  });
-
-  test('goes ahead, with a warning, if the token may never store them', async () => {
-    const { cluster, site, resource, sync } = await setUp({});
-    site.waldur.intercept(/set_backend_metadata/, answer(403));
+    await set('GrpJobs=7');
+    const recover = site.waldur.intercept(/set_backend_metadata/, webPage(500));
     resource.paused = true;
     await sync();
     expect(await capsOf(cluster)).toEqual(['0', '0']);
-    expect(site.logged(/earlier values are not stored/)).toHaveLength(1);
+    expect(site.logged(/earlier values are not stored on A/)).toHaveLength(1);
+    recover();
+    resource.paused = false;
+    expect(await sync()).toEqual([]);
+    expect(await capsOf(cluster)).toEqual(['', '7']);
+    expect(await cluster.sacctmgr('show', 'account', 'a_climate', 'format=descr')).toEqual([
+      ['climate'],
+    ]);
+  });
+
+  test.each([
+    ['mappings', 'damaged'],
+    ['version', 99],
+    ['backend', { overrides: 'damaged' }],
+  ])("for a pause works although the record's %s is %j, which stays", async (key, value) => {
+    const { cluster, site, resource, sync, set, qos } = await setUp();
+    await set('GrpJobs=7', 'QOS=long');
+    resource.backend_metadata.site_agent_record[key] = value;
+    const record = structuredClone(resource.backend_metadata.site_agent_record);
+    for (const [paused, ...expected] of [
+      [true, ['0', '0'], 'paused'],
+      [false, ['', '7'], 'long'],
+    ]) {
+      resource.paused = paused;
+      await sync();
+      expect([await capsOf(cluster), await qos()]).toEqual(expected);
+    }
+    expect(resource.backend_metadata.site_agent_record).toEqual(record);
+    expect((await site.status()).join()).toMatch(/damaged|not of format/);
   });
 
   test('for a termination that then fails lasts only as long as a pause', async () => {

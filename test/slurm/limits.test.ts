@@ -107,47 +107,17 @@ describe('a limit that staff change in Slurm', () => {
   });
 });
 
-test('a record that cannot be read keeps no leaver in the account', async () => {
+test.each(['mappings', 'backend'])('damaged %s in a record keep no leaver in', async (key) => {
+  const { cluster } = shared;
   const { site, resource, sync } = await setUp();
   site.join('ada');
   await sync();
-  resource.backend_metadata.site_agent_record.mappings = 'damaged';
+  const { id } = await cluster.sbatch('ada', ['-A', resource.backend_id, '--hold']);
+  resource.backend_metadata.site_agent_record[key] = 'damaged';
   site.leave('ada');
   await site.once('membership_sync');
-  expect((await shared.cluster.accounts())[resource.backend_id].users).toEqual([]);
-});
-
-describe('a pause under a token that may not write records', () => {
-  async function paused(...byHand) {
-    const { cluster } = shared;
-    const { site, resource, sync } = await setUp();
-    const account = resource.backend_id;
-    if (byHand.length > 0) await cluster.sacctmgr('modify', 'account', account, 'set', ...byHand);
-    site.waldur.intercept(/set_backend_metadata/, answer(403));
-    const format = 'format=GrpSubmit,GrpJobs,GrpJobsAccrue';
-    /** Each pass is that of a restarted agent. */
-    const capsAfterPass = async (isPaused) => {
-      resource.paused = isPaused;
-      site.forgetTraffic();
-      await sync();
-      return (
-        await cluster.sacctmgr('show', 'assoc', `account=${account}`, 'user=', format)
-      )[0].join();
-    };
-    return { site, capsAfterPass };
-  }
-
-  test('ends after a restart', async () => {
-    const { site, capsAfterPass } = await paused();
-    expect(await capsAfterPass(true)).toBe('0,0,987001789');
-    expect([await capsAfterPass(true), writesOf(site.tools)]).toEqual(['0,0,987001789', []]);
-    expect(await capsAfterPass(false)).toMatch(/^,*$/);
-  });
-
-  test('does not open an account that the site had closed', async () => {
-    const { capsAfterPass } = await paused('GrpSubmitJobs=0');
-    expect([await capsAfterPass(true), await capsAfterPass(false)]).toEqual(['0,0,', '0,0,']);
-  });
+  expect((await cluster.accounts())[resource.backend_id].users).toEqual([]);
+  await cluster.waitForJob(id, 'CANCELLED');
 });
 
 describe('a limit that is used up', () => {
@@ -227,13 +197,21 @@ describe('a limit that is used up', () => {
     expect(site.tools.calls().filter(({ tool }) => tool === 'sacct')).toHaveLength(2);
   });
 
-  test('closes nothing while the token may not write records, and says so', async () => {
+  test('closes and opens an account although the token may not write records', async () => {
     const { site, use, isClosedOn } = await inUse();
     await use('2025-02-11', 10);
     site.waldur.intercept(/set_backend_metadata/, answer(403));
+    expect([await isClosedOn('2025-02-11'), await isClosedOn('2025-03-01')]).toEqual([true, false]);
+  });
+
+  test('that was held by the brake opens too under such a token', async () => {
+    const { site, use, isClosed, isClosedOn } = await inUse();
+    Object.assign(site.config, { brake_above_resources: 0, brake_above_share: 0 });
+    await use('2025-02-11', 10);
+    site.waldur.intercept(/set_backend_metadata/, answer(403));
     expect(await isClosedOn('2025-02-11')).toBe(false);
-    expect(JSON.stringify(site.logged(/used-up limit is not enforced/))).toMatch(/CUSTOMER.OWNER/);
-    expect(await isClosedOn('2025-03-01')).toBe(false);
+    await site.command(sweepRisky);
+    expect([await isClosed(), await isClosedOn('2025-03-01')]).toEqual([true, false]);
   });
 
   test('stays closed through the end of a pause, and while usage cannot be read', async () => {

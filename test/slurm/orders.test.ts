@@ -61,6 +61,14 @@ describe('create', () => {
     expect(writesOf(cluster)).toEqual([]);
   });
 
+  test("a resource's name cannot pass for a note of the agent's", async () => {
+    const { cluster, site } = await setUp();
+    const { backend_id } = await site.provision({ name: '{agent:ab:cd}' });
+    expect(await cluster.sacctmgr('show', 'account', backend_id, 'format=descr')).toEqual([
+      ['(agent:ab:cd}'],
+    ]);
+  });
+
   test('with parent_account there is no account for the organisation, and the order waits for it', async () => {
     const { cluster, site } = await setUp({
       settings: { parent_account: 'Euro', cluster_name: 'test' },

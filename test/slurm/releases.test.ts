@@ -1,6 +1,7 @@
 // What Slurm does here depends on its release, so CI runs this file on more than one.
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { answer } from '../support/faults.js';
 import { SLURM_ROOT } from './support/enclosure.js';
 import { pathsOf, shareCluster, writesOf } from './support/shared-cluster.js';
 import { startSite } from './support/site.js';
@@ -351,9 +352,10 @@ test.each([
 
 describe('a pause or a downscale', () => {
   const settings = { qos_paused: 'paused', qos_downscaled: 'limited' };
-  const FIELDS = 'format=account,user,qos,defaultqos,grpjobs,grpsubmit';
+  const FIELDS = 'format=account,user,qos,defaultqos,grpjobs,grpsubmit,grptres';
   const asSet = ({ sacctmgr }) => sacctmgr('show', 'assoc', 'WOPLimits', 'WithRawQOSLevel', FIELDS);
   const PATIENCE = { timeout: 60_000 };
+  const HELD = expect.stringMatching(/^AssocGrp(Jobs|Cpu|Node)Limit$/);
 
   test('without a QoS stops every new job, also below, and the caps of the site come back', async () => {
     const { cluster, site, sync, queue, submit } = await setUp();
@@ -369,7 +371,7 @@ describe('a pause or a downscale', () => {
     for (const account of ['a_climate', 'team'])
       expect((await cluster.sbatch('ada', [`-A${account}`])).stderr).toMatch(/GrpSubmitJobsLimit/);
     await cluster.run('scontrol', ['release', waiting]);
-    await expect.poll(() => queue('%r'), PATIENCE).toEqual(['AssocGrpJobsLimit']);
+    await expect.poll(() => queue('%r'), PATIENCE).toEqual([HELD]);
     site.forgetTraffic();
     await sync();
     expect([writesOf(cluster), site.waldur.sent(/set_backend_metadata/)]).toEqual([[], []]);
@@ -378,6 +380,81 @@ describe('a pause or a downscale', () => {
     await sync();
     expect(await asSet(cluster)).toEqual(before);
     await cluster.waitForJob(waiting, 'COMPLETED');
+  });
+
+  /** The partition gpu has the QoS `wide`, and ada's jobs have `own`. */
+  async function withQos(ofJob, ofPartition) {
+    const scene = await setUp();
+    const { cluster, site } = scene;
+    const setQos = (name) =>
+      cluster.run('scontrol', ['update', 'PartitionName=gpu', `QOS=${name}`]);
+    await cluster.sacctmgr('add', 'qos', 'own', ...ofJob);
+    await cluster.sacctmgr('add', 'qos', 'wide', ...ofPartition);
+    await expect.poll(async () => (await setQos('wide')).code).toBe(0);
+    const resource = await site.link({ logins: ['ada'] });
+    await cluster.sacctmgr('modify', 'account', 'a_climate', 'set', 'QOS=own');
+    return { ...scene, resource, detach: () => setQos('') };
+  }
+
+  const OWN_CAPS = ['GrpJobs=9', 'GrpSubmitJobs=9'];
+
+  test.each([
+    [[...OWN_CAPS, 'GrpTRES=node=9'], []],
+    [[], [...OWN_CAPS, 'GrpTRES=cpu=9']],
+  ])('holds new jobs whose QoS has %j and whose partition has %j', async (ofJob, ofPartition) => {
+    const { cluster, site, resource, sync, queue, submit, detach } = await withQos(
+      ofJob,
+      ofPartition,
+    );
+    try {
+      const running = await submit('ada', '-pgpu', '--time=9', '--wrap=sleep 500');
+      await cluster.waitForJob(running, 'RUNNING');
+      resource.paused = true;
+      await sync();
+      const late = await submit('ada', '-pgpu');
+      await expect.poll(() => queue('%r'), PATIENCE).toEqual([HELD, 'None']);
+      expect(site.logged(/can still start/)).toEqual([]);
+      resource.paused = false;
+      await sync();
+      await cluster.waitForJob(late, 'COMPLETED');
+    } finally {
+      await detach();
+    }
+  });
+
+  test('warns if two QoS have every cap between them', async () => {
+    const { site, resource, sync, detach } = await withQos(OWN_CAPS, ['GrpTRES=cpu=9,node=9']);
+    resource.paused = true;
+    await sync().finally(detach);
+    expect(site.logged(/QoS own can still start in a partition with the QoS wide/)).toHaveLength(1);
+  });
+
+  test('ends after a restart under a token that may not write records, as does a bar', async () => {
+    const { cluster, site } = await setUp({ settings });
+    const { sacctmgr } = cluster;
+    await sacctmgr('add', 'qos', 'long,limited,paused');
+    const resource = await site.link({ logins: ['ada'] });
+    const set = (...values) => sacctmgr('modify', 'account', 'a_climate', 'set', ...values);
+    await set('QOS=long', 'GrpSubmitJobs=50', 'GrpJobs=0', 'GrpTRES=cpu=8,mem=1G');
+    await set('description=ice | 2 {a}');
+    await sacctmgr('modify', 'user', 'ada', 'account=a_climate', 'set', 'GrpSubmitJobs=3');
+    // Slurm keeps a user who has a runaway job, so she is only barred.
+    await cluster.insertJobs([{ account: 'a_climate', user: 'ada', start: new Date() }]);
+    const state = async () => [await asSet(cluster), await sacctmgr('show', 'account')];
+    const before = await state();
+    site.waldur.intercept(/set_backend_metadata/, answer(403));
+
+    resource.paused = true;
+    site.leave('ada');
+    await site.once('membership_sync');
+    expect((await asSet(cluster)).filter(([account]) => account === 'a_climate')).toEqual([
+      ['a_climate', '', 'paused', '', '0', '0', 'cpu=0,mem=1G,node=0'],
+      ['a_climate', 'ada', '', '', '0', '0', 'cpu=0,node=0'],
+    ]);
+    resource.paused = false;
+    site.join('ada');
+    await site.once('membership_sync');
+    expect(await state()).toEqual(before);
   });
 
   test.each([[[]], [['QOS+=extra', 'QOS-=standard', 'DefaultQOS=extra']], [['QOS=long,standard']]])(

@@ -62,15 +62,12 @@ function compare(
   if (!account)
     return { trouble: `The cluster has no account ${folded(backendId)}.`, isMissing: true };
 
-  const { settings } = cluster;
   const subject = ofResource(resource);
-  const { due, unenforced } = compareQos(
-    settings,
-    tree,
-    account,
-    resource,
-    cluster.memory.of(resource),
-  );
+  const { due, unenforced } = compareQos(cluster, tree, account, resource);
+  if (cluster.memory.isDamaged(resource))
+    unenforced.push(
+      `The key "backend" in its record on A is damaged, so what the agent changed in the account ${account.account} before is not undone. Restore it, or remove it and check the account's QoS and limits with sacctmgr.`,
+    );
   // A termination that has failed or was called off leaves the resource in use.
   const isInUse = resource.state === 'OK' || resource.state === 'Erred';
   const isAtLimit = cluster.memory.of(resource).closedFor.includes('limit');

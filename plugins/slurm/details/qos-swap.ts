@@ -22,7 +22,7 @@ export async function enforceQos(cluster: Cluster, resource: ResourceDetails, tr
   const account = tree.account(resource.backendId);
   if (!account) return;
   const remembered = await memory.read(resource);
-  const { wanted, due, isOldSwap } = compareQos(settings, tree, account, resource, remembered);
+  const { wanted, due, isOldSwap } = compareQos(cluster, tree, account, resource);
   const subject = ofResource(resource);
   if (due === 'note') {
     const reason = 'The site has given the account this QoS, so the agent leaves it.';

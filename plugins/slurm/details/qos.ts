@@ -1,7 +1,6 @@
 // Pausing and downscaling may swap an account's QoS list. Nothing here reads or writes.
 import type { ResourceDetails } from 'waldur-site-agent/plugin';
-import type { Remembered } from '../memory.js';
-import type { Settings } from '../settings.js';
+import type { Cluster } from '../cluster.js';
 import type { AccountTree, Association } from '../tree.js';
 
 export interface QosFinding {
@@ -15,20 +14,23 @@ export interface QosFinding {
 }
 
 export function compareQos(
-  settings: Settings,
+  { settings, memory }: Cluster,
   tree: AccountTree,
   account: Association,
-  { paused, downscaled, metadata }: ResourceDetails,
-  { heldQos, sitesQos }: Remembered,
+  resource: ResourceDetails,
 ): QosFinding {
+  const { paused, downscaled, metadata } = resource;
+  const { heldQos, sitesQos } = memory.of(resource);
   const { qos_paused, qos_downscaled, qos_default } = settings;
   const listOf = (association?: Association) => association?.qos.join(',');
   const list = account.qos.join(',');
   const wanted = [paused && qos_paused, downscaled && qos_downscaled]
     .filter(Boolean)
     .map(String)[0];
+  // A damaged record may hold the site's list, which a guess would overwrite.
   const looksSwapped =
     !heldQos &&
+    !memory.isDamaged(resource) &&
     [qos_paused, qos_downscaled].includes(list) &&
     !['', qos_default, sitesQos, listOf(tree.account(account.parent))].includes(list);
   // Every agent copies the list to A in the pass in which it swaps it.

@@ -7,6 +7,7 @@ import {
   type Check,
   type Resource,
 } from 'waldur-site-agent/plugin';
+import { CLOSING_CAPS } from '../closure.js';
 import type { Cluster } from '../cluster.js';
 import { isOutside } from '../members/difference.js';
 import { enforcedPartitions } from '../members/index.js';
@@ -50,8 +51,10 @@ function checkAccount(
         "Add it again with sacctmgr, under its project's account and with its limits, or terminate the resource on A.",
       ),
     ];
-  const lift = (kind: string, ...where: string[]) =>
-    `If that is not meant, run \`sacctmgr modify ${kind} where ${[...where, ...tools.onCluster].join(' ')} set GrpSubmitJobs=-1\`.`;
+  const lift = (closed: Association[], kind: string, ...where: string[]) => {
+    const zeroes = CLOSING_CAPS.filter((cap) => closed.every(({ caps }) => caps[cap] === 0));
+    return `If that is not meant, run \`sacctmgr modify ${kind} where ${[...where, ...tools.onCluster].join(' ')} set ${zeroes.map((cap) => `${cap}=-1`).join(' ')}\`.`;
+  };
   const checks: Check[] = [];
   // What the agent has set itself, it also lifts.
   const ours = new Set(
@@ -63,10 +66,7 @@ function checkAccount(
   const isSites = (each: Association) => each.isBlocked && !ours.has(keyOf(each));
   if (isSites(account)) {
     const text = `The account ${name} of ${label(resource)} has GrpSubmitJobs=0, which the agent does not know as its own.`;
-    const cure = lift('account', `name=${name}`).replace(
-      '=-1',
-      account.caps.GrpJobs === 0 ? '=-1 GrpJobs=-1' : '=-1',
-    );
+    const cure = lift([account], 'account', `name=${name}`);
     checks.push(check.problem('Closed to jobs', text, cure));
   }
   if (memory.of(resource).closedFor.includes('limit')) {
@@ -77,7 +77,7 @@ function checkAccount(
   const logins = [...new Set(barred.map(({ user }) => user))].join(',');
   if (logins) {
     const text = `In the account ${name} of ${label(resource)}, GrpSubmitJobs is 0 for ${logins}, which the agent does not know as its own.`;
-    const cure = lift('user', `name=${logins}`, `account=${name}`);
+    const cure = lift(barred, 'user', `name=${logins}`, `account=${name}`);
     checks.push(check.problem('Closed to jobs', text, cure));
   }
   return checks;

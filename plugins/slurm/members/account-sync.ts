@@ -12,7 +12,7 @@ import {
 } from 'waldur-site-agent/plugin';
 import type { Cluster } from '../cluster.js';
 import { shareKey } from '../look-alikes.js';
-import type { Place, Remembered } from '../memory.js';
+import type { Place } from '../memory.js';
 import { folded, isLogin, isName, LOGIN_RULE } from '../names.js';
 import { applyOverrides, planOverrides, type Plan } from '../overrides.js';
 import type { AccountTree } from '../tree.js';
@@ -131,13 +131,7 @@ export class AccountSync {
       !placement ||
       !isMember(place) ||
       (place.account === this.#account && isOutside(wanted.partitions, place));
-    let remembered: Remembered;
-    try {
-      remembered = cluster.memory.of(resource);
-    } catch {
-      // Leavers must go even so. The pass over details reports the damaged record.
-      return { limits: nothingDue, bars: nothingDue };
-    }
+    const remembered = cluster.memory.of(resource);
     return {
       limits: planUserLimits(tree, remembered, members, limitsOnA),
       bars: planOverrides(tree, remembered, { purpose: 'bar', wanted: [], keeps }),
@@ -237,15 +231,6 @@ export class AccountSync {
     }
   }
 }
-
-const nothingDue: Plan = {
-  purpose: 'bar',
-  toSet: [],
-  toRestore: [],
-  during: [],
-  after: [],
-  isDue: false,
-};
 
 function isAnyDue({ joiners, leavers, lackingPartitions, misplaced, limits, bars }: Due): boolean {
   const count = joiners.length + leavers.size + lackingPartitions.length + misplaced.length;

@@ -1,5 +1,6 @@
 import { messageOf, type Resource } from 'waldur-site-agent/plugin';
 import type { Cause } from '../accounts.js';
+import { CLOSING_CAPS, zeroesOn } from '../closure.js';
 import { SlurmRefusal, type Cluster } from '../cluster.js';
 import { cancelJobs, listJobs, withOwners } from '../jobs.js';
 import { folded } from '../names.js';
@@ -47,7 +48,7 @@ async function removeWithJobs(cluster: Cluster, { resource, account, logins, cau
   if (left.length === 0) return;
 
   // Otherwise they could start new jobs as fast as their old ones are cancelled.
-  await bar(cluster, resource, account, ({ user }) => left.includes(user), cause);
+  await bar(cluster, resource, account, ({ user }) => left.includes(user), cause, CLOSING_CAPS);
   const users = (await cluster.treeWith([account])).usersOf(account).map(({ user }) => user);
   const leaving = new Set(logins.map(folded));
   const late = (await withOwners(cluster, await listJobs(cluster, [account]), users)).filter(
@@ -67,18 +68,17 @@ export async function bar(
   account: string,
   isBarred: (association: Association) => boolean,
   cause: Cause,
+  caps: readonly string[] = ['GrpSubmitJobs'],
 ): Promise<void> {
+  const { memory } = cluster;
   const tree = await cluster.treeWith([resource.backendId]);
-  const wanted = tree
-    .usersOf(account)
-    .filter(isBarred)
-    .map((association) => ({ association, field: 'GrpSubmitJobs', value: 0 }));
+  const wanted = zeroesOn(tree.usersOf(account).filter(isBarred), caps);
+  const remembered = await memory.read(resource).catch(() => memory.of(resource));
   try {
     const aim = { purpose: 'bar', wanted, keeps: () => true } as const;
-    const plan = planOverrides(tree, await cluster.memory.read(resource), aim);
-    await applyOverrides(cluster, resource, plan, cause);
+    await applyOverrides(cluster, resource, planOverrides(tree, remembered, aim), cause);
   } catch (error) {
-    // Access must end even while A takes no record.
+    // Access must end even if neither A nor Slurm takes the earlier values.
     cluster.context.log.debug({ reason: messageOf(error) }, 'A bar is not remembered');
     await writeSettings(cluster, wanted, 'bar', 'set', cause);
   }
