@@ -4,8 +4,6 @@ import { Budgets } from './budgets.js';
 import type { Cluster } from './cluster.js';
 import type { Measure } from './usage/tally.js';
 
-type Context = Cluster['context'];
-
 /** The config's `cluster_name` may be set or left out for the same cluster, so no location is kept. */
 export function createLinkBackend(cluster: Cluster): LinkBackend {
   const { settings, context } = cluster;
@@ -33,10 +31,11 @@ export function createLinkBackend(cluster: Cluster): LinkBackend {
   };
 }
 
-export function measureOf({ mappings }: Context, resource: Resource, month: Month): Measure {
-  const { usage_tres_source, apply_usage_factor } = mappings.measureOf(resource, month);
+export function measureOf({ context, memory }: Cluster, resource: Resource, month: Month): Measure {
+  const { usage_tres_source, apply_usage_factor } = context.mappings.measureOf(resource, month);
   return {
     source: usage_tres_source === 'requested' ? 'requested' : 'allocated',
     appliesUsageFactor: apply_usage_factor === true,
+    usageFactors: memory.of(resource).usageFactors,
   };
 }

@@ -11,6 +11,8 @@ import {
 } from 'waldur-site-agent/plugin';
 import type { Notes } from './notes.js';
 
+export const FACTOR = /^\d+(\.\d+)?$/;
+
 /** Names an association. An account's own has no user. */
 const place = { account: z.string(), user: z.string(), partition: z.string() };
 
@@ -36,6 +38,15 @@ const heldQosSchema = z.object({
   defaults: z.array(z.object({ ...place, earlier: z.string(), ours: z.string() })),
 });
 
+/**
+ * By QoS, each usage factor and the second from which it held, oldest first. Null stands for the
+ * beginning, and for a factor that is not known. A QoS that is left out has had 1 throughout.
+ */
+const historySchema = z.record(
+  z.string(),
+  z.array(z.object({ since: z.number().nullable(), factor: z.string().regex(FACTOR).nullable() })),
+);
+
 const memorySchema = z.object({
   closedFor: z.array(z.enum(['pause', 'termination', 'limit'])).default([]),
   overrides: z.array(overrideSchema).default([]),
@@ -46,11 +57,13 @@ const memorySchema = z.object({
   spent: z
     .record(z.string(), z.object({ from: z.string(), until: z.string(), minutes: z.number() }))
     .optional(),
+  usageFactors: historySchema.optional(),
 });
 
 export type Remembered = z.output<typeof memorySchema>;
 export type Override = z.output<typeof overrideSchema>;
 export type HeldQos = z.output<typeof heldQosSchema>;
+export type FactorHistory = z.output<typeof historySchema>;
 export type Place = Pick<Override, keyof typeof place>;
 
 export function placeOf({ account, user, partition }: Place): Place {

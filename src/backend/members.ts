@@ -45,6 +45,8 @@ export interface Team {
   mayRevoke(username: string): Promise<boolean>;
   /** With `needsLogins`: the federated id of the offering user who has this login, if A shows one. */
   ownerOf?(login: string): Promise<string | undefined>;
+  /** With `needsLogins`: whether an offering user, or a service or course account, has this login in any state. */
+  knows?(login: string): Promise<boolean>;
   /**
    * Whom other offerings want in the project. `isShared` tells whether a resource's counterpart is
    * in the same project on the backend, and is asked about every live resource that A shows there.

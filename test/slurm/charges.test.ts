@@ -328,7 +328,46 @@ test('a month is complete once the purge cannot reach its jobs, which depends on
   expect(site.logged(/may be incomplete.*2025-12/).length > 0).toBe(!purgesByEnd);
 });
 
-test('a usage factor that was purged from the log raises no figure and closes no account', async () => {
+test('usage factors that slurmdbd purges from its log still bill their own time', async () => {
+  const purging = await startCluster({ users: ['alice'], dbdConf: { PurgeTXNAfter: '2days' } });
+  onTestFinished(() => purging.stop());
+  const { site, addJobs, report, totals } = await usageScene(purging, {
+    settings: AS_CHARGED,
+    offering: { accept_usage_decreases: true },
+  });
+  const purge = () => purging.sql('truncate txn_table');
+  const billedAfterPasses = async () => {
+    expect(await site.once('membership_sync')).toEqual([]);
+    await report();
+    return totals()['12 cpu'];
+  };
+  const tenHours = (day, qos) => ({ ...span(`${day}T00:00`, `${day}T10:00`), qos });
+  await purging.sacctmgr('add', 'qos', 'cheap,gone', 'usagefactor=0.1');
+  await purge();
+  await addJobs(...['cheap', 'gone', 'normal'].map((qos) => tenHours('12-02', qos)));
+  expect(await billedAfterPasses()).toBe(1 + 1 + 10);
+
+  await purging.sacctmgr('modify', 'qos', 'cheap,normal', 'set', 'usagefactor=2');
+  await purging.sql(`update txn_table set timestamp = ${Date.parse('2025-12-19') / 1000}`);
+  await addJobs(tenHours('12-19', 'cheap'));
+  expect(await billedAfterPasses()).toBe(12 + 20);
+
+  await purging.sacctmgr('remove', 'qos', 'gone');
+  await purge();
+  site.clock.skip(5 * 24 * 3_600_000);
+  expect(await billedAfterPasses()).toBe(12 + 20);
+  site.forgetTraffic();
+  await billedAfterPasses();
+  expect([site.waldur.sent(/set_backend_metadata/), site.logged(/incomplete/)]).toEqual([[], []]);
+
+  // No agent sees this change before it is purged, so it must not be taken to be older than it is.
+  await purging.sacctmgr('modify', 'qos', 'cheap', 'set', 'usagefactor=100');
+  await purge();
+  expect(await billedAfterPasses()).toBe(12 + 20);
+  expect(site.logged(/may be incomplete.*UsageFactor/)).not.toEqual([]);
+});
+
+test('a usage factor that was purged unseen raises no figure and closes no account', async () => {
   const purging = await startCluster({ users: ['alice'], dbdConf: { PurgeTXNAfter: '12month' } });
   onTestFinished(() => purging.stop());
   const { site, resource, addJobs, report, totals } = await usageScene(purging, {

@@ -201,6 +201,31 @@ describe('a leaver', () => {
     expect(site.logged(/still a coordinator/)).toEqual([]);
   });
 
+  test("who has no association left stops being a coordinator, unlike the site's own", async () => {
+    const { cluster, site, sync } = await setUp();
+    const { sacctmgr } = cluster;
+    await site.link({ logins: ['grace'] });
+    for (const login of ['ada', 'bob', 'head']) {
+      site.join(login);
+      site.leave(login);
+    }
+    await sacctmgr('add', 'account', 'team', 'parent=a_climate');
+    await sacctmgr('add', 'account', 'physics');
+    await sacctmgr('add', 'user', 'ada,bob,head,staff', 'account=physics');
+    await sacctmgr('add', 'coordinator', 'account=a_climate,physics', 'names=ada');
+    await sacctmgr('add', 'coordinator', 'account=team', 'names=bob,grace,staff');
+    await sacctmgr('add', 'coordinator', 'account=p_ice', 'names=head');
+    await sync();
+    const rows = await sacctmgr('show', 'account', 'team,physics', 'withcoord', 'format=acc,coord');
+    expect(rows.map(([account, names]) => [account, ...names.split(',').sort()])).toEqual([
+      ['physics', 'ada'],
+      ['team', 'grace', 'head', 'staff'],
+    ]);
+    site.forgetTraffic();
+    await sync();
+    expect(writesOf(cluster)).toEqual([]);
+  });
+
   test("whom staff have added to the site's account gets that as the default", async () => {
     const { cluster, site, sync, submit } = await setUp(COMMON);
     const { sacctmgr } = cluster;

@@ -115,10 +115,15 @@ test("the agent takes over the Python agent's live accounts, and hands them back
   ).toEqual([1, 1, 10, 10]);
 
   const leftByPython = await everything();
+  // All that changes is that its members can no longer run unbilled jobs in the default account.
+  leftByPython[0].associations = leftByPython[0].associations.map((line) =>
+    line.replace(/^root\|(ada|bob)\|\|\|parent\|\|/, '$&0'),
+  );
   site.forgetTraffic();
   await ours('all');
   expect(cluster.calls().length).toBeGreaterThan(0);
-  expect(cluster.calls().filter(isWrite)).toEqual([]);
+  for (const { line } of cluster.calls().filter(isWrite))
+    expect(line).toMatch(/modify user where name=ada,bob account=root /);
   expect(await everything()).toEqual(leftByPython);
 
   const { resource: added } = await site.order({ name: 'Ocean', limits: LIMITS });

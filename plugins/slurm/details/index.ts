@@ -10,6 +10,7 @@ import { onlyKnown } from '../budgets.js';
 import { isClosureDue, setClosure } from '../closure.js';
 import type { Cluster } from '../cluster.js';
 import { layoutOf } from '../layout.js';
+import type { FactorHistory } from '../memory.js';
 import { folded } from '../names.js';
 import { obstacleInName } from '../orders/obstacles.js';
 import type { AccountTree } from '../tree.js';
@@ -20,15 +21,19 @@ import { dueMove, moveProject } from './moves.js';
 import { enforceQos } from './qos-swap.js';
 import { compareQos } from './qos.js';
 import { Spending } from './spending.js';
+import { UsageFactors } from './usage-factors.js';
 
 export function createDetailsBackend(cluster: Cluster): DetailsBackend {
   const spending = new Spending(cluster);
+  const factors = new UsageFactors(cluster);
   return {
     async inspectResources(resources) {
       const tree = await treeWithParents(cluster, resources);
       await learnOfLackingTres(cluster, tree, resources);
       const standingOf = await spending.standings(resources, tree);
-      return (resource) => compare(cluster, tree, resource, standingOf(resource));
+      const factorsOf = await factors.due(resources, tree);
+      return (resource) =>
+        compare(cluster, tree, resource, standingOf(resource), factorsOf(resource));
     },
   };
 }
@@ -54,6 +59,7 @@ function compare(
   tree: AccountTree,
   resource: ResourceDetails,
   { isUsedUp, spent, ...standing }: Standing,
+  usageFactors: FactorHistory | undefined,
 ): ResourceFinding {
   const { backendId, project } = resource;
   const obstacle = obstacleInName(cluster, backendId);
@@ -82,6 +88,10 @@ function compare(
   const pushLowersLimits = Object.entries(budget).some(
     ([name, amount]) => amount < (account.limits[name] ?? 0),
   );
+  const perishable = (spent ?? usageFactors) && {
+    ...(spent && { spent }),
+    ...(usageFactors && { usageFactors }),
+  };
   const mustMove = dueMove(cluster, tree, project)?.account.account === account.parent;
 
   /** Two resources on one account would undo each other's changes. The pass over members reports them. */
@@ -97,8 +107,8 @@ function compare(
     } finally {
       if (due) await enforceQos(cluster, resource, tree);
     }
-    const why = { reason: 'Slurm may purge the jobs of these months.', isRoutine: true };
-    if (spent) await cluster.memory.update(resource, () => ({ spent }), why);
+    const why = { reason: 'Slurm may purge these.', isRoutine: true };
+    if (perishable) await cluster.memory.update(resource, () => perishable, why);
   };
   const close = () =>
     setClosure(cluster, resource, { limit: true }, { subject, ...standing, risk: 'closed' });
@@ -115,7 +125,7 @@ function compare(
     trouble: null,
     metadata: { qos: account.qos.join(',') },
     limits: onA,
-    enforce: mustCloseOrOpen || due || spent ? () => unlessShared(enforce) : undefined,
+    enforce: mustCloseOrOpen || due || perishable ? () => unlessShared(enforce) : undefined,
     close: isUsedUp && !isAtLimit ? () => unlessShared(close) : undefined,
     push: mustMove || !isEmpty(budget) ? push : undefined,
     pushLowersLimits,

@@ -76,7 +76,7 @@ export class Spending {
 
   /** By resource and month. Each month is read once, for all the resources that lack it. */
   async #read(resources: Resource[], caps: Map<string, Cap[]>, present: Month) {
-    const { context, tools } = this.#cluster;
+    const { context } = this.#cluster;
     const now = context.clock.monotonic();
     if (resources.length > 1)
       for (const [key, { expiresAt }] of this.#figures)
@@ -88,7 +88,7 @@ export class Spending {
       const tres = own.map((cap) => cap.tres).sort();
       const [first] = own.map(({ earlier }) => earlier.until).sort();
       return (first ? monthRange(first, present) : []).flatMap((month) => {
-        const measure = measureOf(context, resource, month);
+        const measure = measureOf(this.#cluster, resource, month);
         const key = JSON.stringify([uuid, backendId, month, month < present, measure, tres]);
         const known = this.#figures.get(key);
         if (!known || known.expiresAt <= now)
@@ -97,7 +97,7 @@ export class Spending {
         return [];
       });
     });
-    const readLedger = lazy(() => Ledger.read(tools));
+    const readLedger = lazy(() => Ledger.read(this.#cluster));
     for (const [month, some] of groupBy(lacking, (each) => each.month)) {
       const tres = [...new Set(some.flatMap((each) => each.tres))];
       const metered = some.map(({ resource }) => resource);

@@ -10,6 +10,7 @@ import {
 import { Budgets } from '../budgets.js';
 import type { Cluster } from '../cluster.js';
 import { topAccount } from '../layout.js';
+import { PLACEHOLDER_CAPS } from '../members/placeholders.js';
 import { folded } from '../names.js';
 import type { AccountTree } from '../tree.js';
 
@@ -82,8 +83,8 @@ function checkDefaultAccount({ settings, tools }: Cluster, tree: AccountTree): C
   return [
     check.note(
       'Slurm default account',
-      `Some users can run jobs in ${name}, which nobody is billed for. An earlier agent may have added them: ${logins.slice(0, 5).join(', ')}${logins.length > 5 ? ` and ${logins.length - 5} more` : ''}.`,
-      `For each who is not the site's own, run \`sacctmgr modify user where name=<login> ${[`account=${name}`, ...tools.onCluster].join(' ')} set GrpSubmitJobs=0 GrpJobs=0 GrpJobsAccrue=0\`.`,
+      `Some users can run jobs in ${name}, which nobody is billed for. The membership pass closes only those that slurmdbd's log shows to be an earlier agent's: ${logins.slice(0, 5).join(', ')}${logins.length > 5 ? ` and ${logins.length - 5} more` : ''}.`,
+      `For each who is not the site's own, run \`sacctmgr modify user where name=<login> ${[`account=${name}`, ...tools.onCluster].join(' ')} set ${PLACEHOLDER_CAPS.map((cap) => `${cap}=0`).join(' ')}\`.`,
     ),
   ];
 }

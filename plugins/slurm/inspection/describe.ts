@@ -70,13 +70,13 @@ export async function describeAccount(
 
 /** A month with a job that cannot be read is left out. The usage that is reported to A then says why. */
 async function tresMinutesOf(cluster: Cluster, name: string, months: Month[], resource?: Resource) {
-  const { context, tools } = cluster;
+  const { context } = cluster;
   const tres = (resource ? Budgets.of(cluster, resource) : new Budgets(context)).mappedTres;
-  const [meter, ledger] = [new Meter(cluster), await Ledger.read(tools)];
+  const [meter, ledger] = [new Meter(cluster), await Ledger.read(cluster)];
   const usage: Record<Month, Amounts> = {};
   for (const month of months) {
     const measure = resource
-      ? measureOf(context, resource, month)
+      ? measureOf(cluster, resource, month)
       : ({ source: 'allocated', appliesUsageFactor: true } as const);
     const one = { uuid: name, backendId: name, ...resource, measure };
     const tally = (await meter.read({ month, resources: [one], tres, ledger })).get(one.uuid);

@@ -17,6 +17,7 @@ import { folded, isLogin, isName, LOGIN_RULE } from '../names.js';
 import { applyOverrides, planOverrides, type Plan } from '../overrides.js';
 import type { AccountTree } from '../tree.js';
 import { AssociationWrites, type Placement } from './associations.js';
+import { withoutRole } from './coordinators.js';
 import { differenceOf, isOutside, type Difference, type WantedUsers } from './difference.js';
 import { makeHome } from './homes.js';
 import { bar, removeUsers } from './removal.js';
@@ -31,12 +32,16 @@ interface Parts {
   placement: Placement | undefined;
   /** Undefined if A does not tell. */
   limitsOnA: UserLimits | undefined;
+  /** By account. They may be some minutes old. */
+  coordinators: Map<string, string[]> | undefined;
 }
 
 /** Only what may be mended now. */
 interface Due extends Omit<Difference, 'leavers'> {
   /** By account, since staff may have made accounts below the resource's. */
   leavers: Map<string, string[]>;
+  /** Non-members who have no association here, and still the role. */
+  coordinators: string[];
   limits: Plan;
   bars: Plan;
 }
@@ -72,6 +77,7 @@ export class AccountSync {
       const outcomes: Outcome[] = [];
       for (const [account, logins] of due.leavers)
         outcomes.push(await this.#revoke(account, logins, accounts).catch(tryAgain));
+      outcomes.push(await this.#endRoles(due.coordinators, accounts).then(() => done, tryAgain));
       if (state === 'Terminating') return worstOf(outcomes);
       outcomes.push(await this.#grant(due).then(() => done, tryAgain));
       outcomes.push(await this.#settle(due, accounts).then(() => done, tryAgain));
@@ -114,10 +120,35 @@ export class AccountSync {
     return {
       joiners,
       leavers,
+      coordinators: await this.#strayCoordinators(tree, accounts),
       lackingPartitions: mayGrant ? all.lackingPartitions.filter(isLogin) : [],
       misplaced: mayGrant ? all.misplaced.filter(({ user }) => isLogin(user)) : [],
       ...this.#plansFor(tree, accounts),
     };
+  }
+
+  /** Somebody whom A does not know, or who has the role further up, was given it by the site for its own ends. */
+  async #strayCoordinators(tree: AccountTree, accounts: string[]): Promise<string[]> {
+    const { team, wanted, coordinators } = this.#parts;
+    const of = (account = '') => coordinators?.get(account) ?? [];
+    const users = accounts.flatMap((account) => tree.usersOf(account)).map(({ user }) => user);
+    const above = of(tree.account(this.#account)?.parent);
+    const spared = new Set([...wanted.logins, ...users, ...above].map(folded));
+    const stray: string[] = [];
+    for (const login of new Set(accounts.flatMap((account) => of(account)))) {
+      if (spared.has(folded(login)) || !isLogin(login)) continue;
+      // Leavers must go even while A does not tell.
+      const isKnown = await team.knows?.(login).catch(() => false);
+      if (isKnown && (await team.mayRevoke(login))) stray.push(login);
+    }
+    return stray;
+  }
+
+  async #endRoles(logins: string[], accounts: string[]): Promise<void> {
+    if (logins.length === 0) return;
+    const { cluster, resource } = this.#parts;
+    const cause = { subject: ofResource(resource), reason: await this.#whyRemoved(logins) };
+    await withoutRole(cluster, accounts, logins, cause, () => Promise.resolve());
   }
 
   /** Users' limits, and the lifting of bars from those who are members after all. */
@@ -232,7 +263,7 @@ export class AccountSync {
   }
 }
 
-function isAnyDue({ joiners, leavers, lackingPartitions, misplaced, limits, bars }: Due): boolean {
-  const count = joiners.length + leavers.size + lackingPartitions.length + misplaced.length;
-  return count > 0 || limits.isDue || bars.isDue;
+function isAnyDue({ leavers, limits, bars, ...lists }: Due): boolean {
+  const isListed = Object.values(lists).some((list) => list.length > 0);
+  return isListed || leavers.size > 0 || limits.isDue || bars.isDue;
 }

@@ -4,6 +4,7 @@ import { SlurmRefusal, type Cluster, type SlurmChange, type Write } from '../clu
 import { folded, isName, loginList, nameList } from '../names.js';
 import { removeExactly } from '../removals.js';
 import type { Association } from '../tree.js';
+import { isPlaceholder, PLACEHOLDER_CAPS, privilegedAmong, sitesAmong } from './placeholders.js';
 
 export interface Placement {
   /** Empty for an association that is valid in every partition. */
@@ -17,17 +18,10 @@ interface UserAccounts {
   accounts: string[];
 }
 
+/** By login in lower case. */
+type Users = Map<string, UserAccounts>;
+
 type Change = Omit<SlurmChange, 'subject' | 'kind'>;
-
-/**
- * The association that the agent makes in `default_account` has 0 for all of these. The first keeps
- * jobs out, and together they tell it from one that the site has made, or has opened since.
- */
-const PLACEHOLDER_CAPS = ['GrpSubmitJobs', 'GrpJobs', 'GrpJobsAccrue'] as const;
-
-function isPlaceholder({ caps }: Association): boolean {
-  return PLACEHOLDER_CAPS.every((cap) => caps[cap] === 0);
-}
 
 export class AssociationWrites {
   readonly #cluster: Cluster;
@@ -84,18 +78,21 @@ export class AssociationWrites {
     const isThere = (login: string) => users.get(folded(login))?.accounts.includes(common);
     const [present, absent] = [lacking.filter(isThere), lacking.filter((login) => !isThere(login))];
     if (present.length > 0) await this.#setDefault(present, common, reason);
-    if (absent.length === 0) return;
+    if (absent.length > 0) await this.#addPlaceholders(absent, common, reason);
+  }
+
+  async #addPlaceholders(logins: string[], common: string, reason: string): Promise<void> {
     const there = new AssociationWrites(this.#cluster, common, this.#subject);
     const caps = PLACEHOLDER_CAPS.map((cap) => `${cap}=0`);
     await there.#write(
       {
         action: 'Giving users a default account that takes no jobs',
         from: null,
-        to: { users: absent },
+        to: { users: logins },
         reason,
       },
-      ['add', 'user', ...there.#naming(absent), `DefaultAccount=${nameList(common)}`, ...caps],
-      absent,
+      ['add', 'user', ...there.#naming(logins), `DefaultAccount=${nameList(common)}`, ...caps],
+      logins,
       (own) => own.length > 0,
       { cure: 'Check that default_account exists.' },
     );
@@ -103,25 +100,27 @@ export class AssociationWrites {
 
   /**
    * A placeholder goes with its user's last account of a resource. It goes first, since no later pass
-   * would find it without that one.
+   * would soon find it without that one.
    */
-  async #removePlaceholders(logins: string[], reason: string): Promise<void> {
+  async removePlaceholders(logins: string[], reason: string, known?: Users): Promise<void> {
+    if (logins.length === 0) return;
     const { default_account: common } = this.#cluster.settings;
-    const users = await this.#accountsOf(logins);
+    const users = known ?? (await this.#accountsOf(logins));
     const accountsOf = (login: string) => users.get(folded(login))?.accounts ?? [];
     const othersOf = (login: string) =>
       accountsOf(login).filter((name) => name !== this.#account && name !== common);
     const inBoth = logins.filter((login) =>
       [this.#account, common].every((name) => accountsOf(login).includes(name)),
     );
-    const ofSite = await this.#sitesAmong(inBoth.flatMap(othersOf));
+    const ofSite = await sitesAmong(this.#cluster, inBoth.flatMap(othersOf));
     const last = inBoth.filter((login) => othersOf(login).every((name) => ofSite.has(name)));
     if (last.length === 0) return;
     const placed = (await this.#cluster.treeWith([common])).usersOf(common);
     const opened = placed.filter((each) => !isPlaceholder(each)).map(({ user }) => folded(user));
     const holders = last.filter((login) => !opened.includes(folded(login)));
     if (holders.length === 0) return;
-    const privileged = await this.#privilegedAmong(holders);
+    const leaving = this.#account === common ? undefined : this.#account;
+    const privileged = await privilegedAmong(this.#cluster, holders, leaving);
     const due = holders.filter((login) => !privileged.has(folded(login)));
     const displaced = holders.filter((login) =>
       [this.#account, common].includes(users.get(folded(login))?.defaultAccount ?? ''),
@@ -137,31 +136,26 @@ export class AssociationWrites {
     }
   }
 
-  /** The accounts that are known to be no resource's. Access must end even while A does not tell. */
-  async #sitesAmong(accounts: string[]): Promise<Set<string>> {
-    const { source } = this.#cluster.context;
-    const found = new Set<string>();
-    for (const account of new Set(accounts)) {
-      const holders = await source.holdersOf(account).catch(() => undefined);
-      if (holders?.every(({ isLive }) => !isLive)) found.add(account);
-    }
-    return found;
-  }
-
-  /** Slurm deletes a user with their last association, and with them the rights that the site gave. */
-  async #privilegedAmong(logins: string[]): Promise<Set<string>> {
-    const query = ['user', `name=${loginList(logins)}`, 'WithCoord'];
-    const rows = await this.#cluster.tools.show([...query, 'format=User,AdminLevel,Coordinators']);
-    const privileged = rows.filter(
-      ([, level, accounts = '']) =>
-        level !== 'None' || accounts.split(',').some((name) => name && name !== this.#account),
-    );
-    return new Set(privileged.map(([user = '']) => folded(user)));
+  /** Gives a placeholder to those who would lose the site's rights with their last association. */
+  async #keepPrivileged(logins: string[], users: Users): Promise<void> {
+    const cluster = this.#cluster;
+    const isLast = (login: string) =>
+      users.get(folded(login))?.accounts.every((name) => name === this.#account);
+    const privileged = await privilegedAmong(cluster, logins.filter(isLast), this.#account);
+    const kept = logins.filter((login) => privileged.has(folded(login)));
+    if (kept.length === 0) return;
+    // Under the other policies, nothing else needs `default_account` to exist.
+    const { default_account: common } = cluster.settings;
+    const account = (await cluster.treeWith([common])).account(common) ? common : 'root';
+    const reason = 'Slurm would delete their admin level and their roles with their last association.';
+    await this.#addPlaceholders(kept, account, reason);
   }
 
   /** Removes all of their associations with the account. */
   async remove(logins: string[], reason: string, { waitsForJobs = false } = {}): Promise<void> {
-    await this.#removePlaceholders(logins, reason);
+    const users = await this.#accountsOf(logins);
+    await this.removePlaceholders(logins, reason, users);
+    await this.#keepPrivileged(logins, users);
     await this.#removeHere(logins, reason, waitsForJobs);
   }
 
@@ -251,8 +245,7 @@ export class AssociationWrites {
     );
   }
 
-  /** By login in lower case. */
-  async #accountsOf(logins: string[]): Promise<Map<string, UserAccounts>> {
+  async #accountsOf(logins: string[]): Promise<Users> {
     const { tools } = this.#cluster;
     const rows = await tools.show([
       ...['user', `name=${loginList(logins)}`, 'withassoc', ...tools.onCluster],

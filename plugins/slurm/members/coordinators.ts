@@ -1,7 +1,18 @@
 // A coordinator can cancel others' jobs and add users, and stays one without any association.
+import { groupBy } from 'waldur-site-agent/plugin';
 import type { Cause } from '../accounts.js';
 import { SlurmRefusal, type Cluster } from '../cluster.js';
 import { folded, loginList, nameList } from '../names.js';
+
+/** By account, all who have the role in it, or in one above it. Slurm lists users faster than accounts. */
+export async function listCoordinators({ tools }: Cluster): Promise<Map<string, string[]>> {
+  const rows = await tools.show(['user', 'WithCoord', 'format=User,Coordinators']);
+  const roles = rows.flatMap(([login = '', accounts = '']) =>
+    accounts ? accounts.split(',').map((account) => ({ account, login })) : [],
+  );
+  const byAccount = [...groupBy(roles, ({ account }) => account)];
+  return new Map(byAccount.map(([account, own]) => [account, own.map(({ login }) => login)]));
+}
 
 /** By account, those of these logins who have the role in it, or in one above it. */
 async function coordinatorsAmong({ tools }: Cluster, accounts: string[], logins: string[]) {

@@ -1,6 +1,9 @@
 import {
+  Cache,
+  done,
   ExplainedError,
   lazy,
+  MINUTE,
   tryAgain,
   worstOf,
   type Limits,
@@ -14,38 +17,57 @@ import type { Cluster } from '../cluster.js';
 import { folded, isName } from '../names.js';
 import { AccountSync } from './account-sync.js';
 import type { Placement } from './associations.js';
+import { listCoordinators } from './coordinators.js';
+import { DefaultAccountSweep } from './default-account.js';
 import { makeHome } from './homes.js';
 import type { UserLimits } from './user-limits.js';
 
+/** What outlives a round. */
+interface Lasting {
+  sweep: DefaultAccountSweep;
+  coordinators: Cache<Map<string, string[]>>;
+}
+
 export function createMemberBackend(cluster: Cluster): MemberBackend {
-  const { settings } = cluster;
+  const { settings, context } = cluster;
+  const lasting: Lasting = {
+    sweep: new DefaultAccountSweep(cluster),
+    coordinators: new Cache(context.clock, 10 * MINUTE),
+  };
   return {
     needsConsent: false,
     needsLogins: true,
     isPerResource: true,
     // An association has no role.
     roleFor: () => 'user',
-    beginRound: (resources) => Promise.resolve(beginRound(cluster, resources)),
+    beginRound: (resources) => Promise.resolve(beginRound(cluster, resources, lasting)),
     makeHome: settings.enable_user_homedir_account_creation
       ? (login) => makeHome(cluster, login)
       : undefined,
   };
 }
 
-function beginRound(cluster: Cluster, resources: Resource[]): (team: Team) => Promise<Outcome> {
+function beginRound(
+  cluster: Cluster,
+  resources: Resource[],
+  lasting: Lasting,
+): (team: Team) => Promise<Outcome> {
   const { source, notices } = cluster.context;
   const isOurs = ({ backendId }: Resource) => isName(backendId) && !cluster.isReserved(backendId);
   const tree = lazy(() => cluster.treeWith(resources.filter(isOurs).map((each) => each.backendId)));
   const partitions = lazy(() => enforcedPartitions(cluster));
   const userLimits = lazy(() => source.userLimits());
+  const roles = lazy(() => lasting.coordinators.get('', () => listCoordinators(cluster)));
+  const linked = new Set(resources.map(({ backendId }) => folded(backendId)));
 
   async function sync(resource: Resource, team: Team): Promise<Outcome> {
-    // Leavers are removed even while these two cannot be read.
+    // Leavers are removed even while these cannot be read.
     const errors: unknown[] = [];
     const note = (error: unknown) => void errors.push(error);
-    const [enforced, limits] = await Promise.all([
+    const [enforced, limits, coordinators] = await Promise.all([
       partitions().catch(note),
       userLimits().catch(note),
+      roles().catch(note),
     ]);
     const logins = resource.isRestricted ? [] : team.members.flatMap(({ login }) => login ?? []);
     const limitsOnA =
@@ -55,7 +77,15 @@ function beginRound(cluster: Cluster, resources: Resource[]): (team: Team) => Pr
       ));
     const wanted = { logins, partitions: enforced ?? [] };
     const placement = enforced && placementOf(cluster, enforced);
-    const account = new AccountSync({ cluster, resource, team, wanted, placement, limitsOnA });
+    const account = new AccountSync({
+      cluster,
+      resource,
+      team,
+      wanted,
+      placement,
+      limitsOnA,
+      coordinators,
+    });
     return worstOf([await account.run(await tree()), ...errors.map(tryAgain)]);
   }
 
@@ -78,6 +108,7 @@ function beginRound(cluster: Cluster, resources: Resource[]): (team: Team) => Pr
     const outcomes: Outcome[] = [];
     for (const resource of team.resources.filter(isOurs))
       outcomes.push(await sync(resource, team).catch(tryAgain));
+    outcomes.push(await lasting.sweep.runIfDue(team, linked).then(() => done, tryAgain));
     return worstOf(outcomes);
   };
 }

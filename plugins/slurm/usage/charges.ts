@@ -10,7 +10,7 @@ export type Charger = (run: Run, span: Span, seconds: number, tally: Tally) => v
 export function chargerOf(tres: string[], ledger: Pick<Ledger, 'factorsOf'>): Charger {
   const countsIn = tresCounter(tres);
   return (run, span, seconds, tally) => {
-    const { source, appliesUsageFactor } = tally.measure;
+    const { source, appliesUsageFactor, usageFactors } = tally.measure;
     const listed = countsIn(run[source]);
     const isAsHeld = run.allocated === run[source] || run.allocated === '';
     const held = isAsHeld ? listed : countsIn(run.allocated);
@@ -20,11 +20,11 @@ export function chargerOf(tres: string[], ledger: Pick<Ledger, 'factorsOf'>): Ch
       tally.add(charge, seconds);
       return;
     }
-    const parts = ledger.factorsOf(run.qos, span);
+    const parts = ledger.factorsOf(run.qos, span, usageFactors);
     if (!parts) tally.doubts.add('new QoS');
     // A suspension in a run whose factor changed is shared out over its parts.
     for (const [factor, length] of parts ?? [])
-      if (factor === undefined) tally.doubts.add('lost factor');
+      if (factor === null) tally.doubts.add('lost factor');
       else tally.add(charge, Math.round((length * seconds) / (span.end - span.start)), factor);
   };
 }

@@ -42,12 +42,12 @@ export class SlurmUsage implements UsageBackend {
   }
 
   async read(query: UsageQuery): Promise<UsageReading> {
-    const { context, tools } = this.#cluster;
+    const { context } = this.#cluster;
     const { resources } = query;
     if (resources.length === 0) return () => undefined;
     const month = spanOf(query.month, context.timeZone);
     const tree = await this.#treeFor(query);
-    const ledger = this.#ledgers.get(tree) ?? (await Ledger.read(tools));
+    const ledger = this.#ledgers.get(tree) ?? (await Ledger.read(this.#cluster));
     this.#ledgers.set(tree, ledger);
     const conversionOf = (resource: Resource) => {
       const mapping = context.mappings.forUsage(resource, query.month);
@@ -57,7 +57,7 @@ export class SlurmUsage implements UsageBackend {
     const metered = resources.flatMap((resource) => {
       try {
         for (const name of conversionOf(resource)?.tres ?? []) needed.add(name);
-        return { ...resource, measure: measureOf(context, resource, query.month) };
+        return { ...resource, measure: measureOf(this.#cluster, resource, query.month) };
       } catch {
         // A damaged record holds up only its own resource, for which this is thrown again below.
         return [];

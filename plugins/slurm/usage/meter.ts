@@ -65,8 +65,8 @@ export class Meter {
       if ([...tallies.values()].some(({ doubts }) => doubts.has('lost factor')))
         notices.warnOnce(
           'Usage of a month may be incomplete',
-          `The UsageFactor of a QoS was changed, and slurmdbd may have purged the one before. What its jobs ran in ${metering.month} before the change is not counted, and no figure of their resources is lowered on A.`,
-          "Check that month's invoices. Take PurgeTXNAfter out of slurmdbd.conf, or change a factor only as a month begins.",
+          `The UsageFactor of a QoS was changed, and neither slurmdbd's log nor a resource's record has the one before. What its jobs ran in ${metering.month} before the change is not counted, and no figure of their resources is lowered on A.`,
+          "Check that month's invoices. Keep the membership pass running, which stores the factors, or take PurgeTXNAfter out of slurmdbd.conf.",
         );
       return tallies;
     }

@@ -1,10 +1,13 @@
 // Exact sums of TRES-seconds. Each list of counts is in the order of the TRES that are read.
 import { Exact } from 'waldur-site-agent/plugin';
+import type { FactorHistory } from '../memory.js';
 import { detached } from './runs.js';
 
 export interface Measure {
   source: 'requested' | 'allocated';
   appliesUsageFactor: boolean;
+  /** The factors that the resource remembers, which slurmdbd's log may have lost. */
+  usageFactors?: FactorHistory | undefined;
 }
 
 /** Adds in plain numbers for as long as those are exact, since each BigInt is an allocation. */

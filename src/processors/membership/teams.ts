@@ -89,6 +89,7 @@ export class Teams implements SharingOffering {
       mayGrant: resources.length > 0 && !obstacle && !consentError && !loginsError,
       mayRevoke: (name) => this.#mayRevoke(name, wanted, people),
       ownerOf: (login) => people.ownerOf(login),
+      knows: async (login) => (await people.isLogin(login)) || people.isAccount(login),
       othersWant: (isShared) => this.#shared.othersWant(this, project.uuid, isShared),
     };
     return {
