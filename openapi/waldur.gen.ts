@@ -2086,6 +2086,8 @@ export interface components {
             usage?: string;
             /** Format: date-time */
             date?: string;
+            /** Format: date-time */
+            created?: string;
             /** Format: date */
             billing_period?: string;
             recurring?: boolean;

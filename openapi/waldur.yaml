@@ -2387,6 +2387,7 @@ components:
             x-differs: 'Published as an integer, but the server sends a decimal in a string.',
           }
         date: { type: string, format: date-time, x-since: 7.9.8 }
+        created: { type: string, format: date-time, x-since: 7.9.8 }
         billing_period: { type: string, format: date, x-since: 7.9.8 }
         recurring: { type: boolean, x-since: 7.9.8 }
         resource_uuid: { type: string, x-since: 7.9.8 }

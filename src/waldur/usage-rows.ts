@@ -19,6 +19,7 @@ const totalRow = z.object({
   /** Empty if Waldur does not show it. */
   date: z.string().catch(''),
   description: z.string().optional().catch(undefined),
+  created: z.string().optional().catch(undefined),
 });
 
 const shareRow = z.object({

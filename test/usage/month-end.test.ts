@@ -175,6 +175,49 @@ test.each([1, 2])(
   },
 );
 
+test.each([
+  ['the whole month', /provider-invoice-items/, ({ query }) => query.get('invoice_month') === '6'],
+  ['one resource', /set_backend_metadata/, ({ body }) => JSON.stringify(body).includes('320')],
+])("a month's last reading is made again if it fails for %s", async (_, route, isOfJune) => {
+  const { sim, use, useIn, report, passesAt, at, invoices } = await carried({ zone: 'UTC' });
+  use(20);
+  await passesAt('07-31T03:00');
+  useIn('2026-06', 320);
+  await at('08-01T03:00');
+  const stop = sim.a.intercept(route, (next, call) => (isOfJune(call) ? answer(500)() : next()));
+  await report();
+  stop();
+  await passesAt('08-01T04:00', '08-01T05:00');
+  expect(invoices()).toEqual([250, 70, 20]);
+});
+
+test('a month without usage gets its late usage carried after a long outage', async () => {
+  const { useIn, passesAt, invoiced } = await atMonthEnd({ zone: 'UTC', onA: '8.0' });
+  await passesAt('07-02T12:00');
+  useIn('2026-06', 70);
+  await passesAt('09-02T12:00');
+  expect(invoiced('2026-09')).toBe(70);
+});
+
+test('usage that goes on growing in a closed month costs one report and no extra pass', async () => {
+  const { sim, use, report, at, invoices } = await atMonthEnd();
+  sim.config.timezone = sim.b.state.settings.time_zone = 'UTC';
+  use(250);
+  await report();
+  await at('07-01T00:01');
+  sim.forgetTraffic();
+  sim.logs.length = 0;
+  for (let minute = 1; minute <= 50; minute++) {
+    use(250 + minute);
+    if (minute === 1) await sim.start('report');
+    await sim.clock.advance(MINUTE);
+  }
+  const reports = sim.a.sent(/set_usage/).filter(({ status }) => status === 201);
+  expect([reports.length, sim.logged(/Usage pass finished/).length]).toEqual([1, 2]);
+  await at('07-01T05:00');
+  expect(invoices()).toEqual([250, 50, 0]);
+});
+
 test('an excess is taken off, down to 0, and the rest in the month after', async () => {
   const { resource, use, useIn, passesAt, invoices } = await atMonthEnd({ onA: '8.0' });
   use(1000);
@@ -335,6 +378,18 @@ describe('when staff', () => {
     sim.a.state.deleteInvoiceItem(sim.a.state.invoiceItemsOf(resource, '2026-06')[0]);
     await scene.passesAt('07-01T00:05', '07-01T00:35');
     expect(scene.invoices()).toEqual([0, 0, 0]);
+  });
+
+  test('delete an item before the first pass of the next month, it is not carried', async () => {
+    const { sim, resource, use, report, passesAt, at, invoices } = await atMonthEnd();
+    use(200);
+    await report();
+    use(250);
+    await passesAt('06-30T20:00');
+    await at('07-01T09:00');
+    sim.a.state.deleteInvoiceItem(sim.a.state.invoiceItemsOf(resource, '2026-06')[0]);
+    await passesAt('07-01T20:00', '07-01T21:00');
+    expect(invoices()).toEqual([0, 0, 0]);
   });
 
   test('have waived something, an excess is taken off beside that', async () => {

@@ -1,6 +1,6 @@
 /** Stores in each resource's books what became of a month, and carries what its invoice cannot take. */
 import { isDeepStrictEqual } from 'node:util';
-import { booksOf, takenOverKey, type Books } from '../../backend/books.js';
+import { booksOf, entryOf, takenOverKey, type Books } from '../../backend/books.js';
 import type { Resource } from '../../backend/model.js';
 import { RECORD_KEY } from '../../backend/record.js';
 import { canonicalId } from '../../backend/ids.js';
@@ -22,6 +22,9 @@ import { WATCHED_MONTHS } from './schedule.js';
 
 /** For this many months `statement` can say what was carried. */
 const KEPT_MONTHS = 36;
+
+/** A month that is `out of turn` is right, but an earlier one could not be compared, and must be again. */
+type MonthState = 'settled' | 'pending' | 'out of turn';
 
 export class Bookkeeper {
   readonly #context: OfferingContext;
@@ -74,9 +77,12 @@ export class Bookkeeper {
   async noteInvoice(resource: Resource, comparison: Comparison): Promise<void> {
     const postings = keepsBooks(resource, comparison) ? postingsBefore(comparison) : [];
     if (postings.length === 0) return;
-    if (!(await this.#note(resource, comparison.facts.month, postings, true))) return;
-    for (const { standing, entry } of postings)
-      if (standing.invoice) standing.invoice.entry = entry;
+    const { month } = comparison.facts;
+    await this.#note(resource, month, postings, 'pending');
+    for (const { standing, entry } of postings) {
+      const stored = entryOf(booksOf(resource), month, standing.component.type);
+      if (standing.invoice && isDeepStrictEqual(stored, entry)) standing.invoice.entry = entry;
+    }
   }
 
   /** For a month that is over. Call it after the month's rows are written, and before a later month is compared. */
@@ -84,6 +90,7 @@ export class Bookkeeper {
     resource: Resource,
     comparison: Comparison,
     sent: Map<string, Sent>,
+    followsFailure: boolean,
   ): Promise<Settlement> {
     const { month } = comparison.facts;
     const present = this.#context.mappings.presentMonth();
@@ -92,6 +99,8 @@ export class Bookkeeper {
     const { postings, ...result } = postingsOf(comparison, sent, { onto, hasEnded });
     if (!keepsBooks(resource, comparison)) return result;
 
+    const stateOf = (isPending: boolean): MonthState =>
+      isPending ? 'pending' : followsFailure ? 'out of turn' : 'settled';
     const told = postings.flatMap((posting) => {
       const change = describePosting(posting, month, onto);
       return change ? { posting, change } : [];
@@ -99,29 +108,28 @@ export class Bookkeeper {
     const routine = postings.filter((each) => !told.some(({ posting }) => posting === each));
     for (const [index, { posting, change }] of told.entries()) {
       // The routine entries go along, which saves a write.
-      const isPending = result.isPending || index < told.length - 1;
-      const next = (stored: Books) => this.#posted(stored, month, [posting, ...routine], isPending);
+      const state = stateOf(result.isPending || index < told.length - 1);
+      const next = (stored: Books) => this.#posted(stored, month, [posting, ...routine], state);
       const { type } = posting.standing.component;
       if (await this.#store(resource, next, { ...change, ...termsOf(comparison, type) })) continue;
       result.isPending = true;
       if (this.#writes.isOff && !posting.moved.isZero()) result.gaps.set(type, posting.moved);
     }
-    await this.#note(resource, month, routine, result.isPending);
+    await this.#note(resource, month, routine, stateOf(result.isPending));
     return { ...result, awaitsInvoice: result.awaitsInvoice && !this.#writes.isOff };
   }
 
-  /** False if nothing was stored. */
-  async #note(resource: Resource, month: Month, postings: Posting[], isPending: boolean) {
-    const next = (stored: Books) => this.#posted(stored, month, postings, isPending);
+  async #note(resource: Resource, month: Month, postings: Posting[], state: MonthState) {
+    const next = (stored: Books) => this.#posted(stored, month, postings, state);
     const current = booksOf(resource);
-    if (!current || isDeepStrictEqual(next(current), current)) return false;
+    if (!current || isDeepStrictEqual(next(current), current)) return;
     const reason = 'A later change of the invoice is then known to be deliberate.';
     const action = 'Noting what a month has invoiced';
-    return this.#store(resource, next, { action, from: null, to: month, reason, isRoutine: true });
+    await this.#store(resource, next, { action, from: null, to: month, reason, isRoutine: true });
   }
 
   /** `books` may be newer than those that were compared. An entry that another process has changed stays. */
-  #posted(books: Books, month: Month, postings: Posting[], isPending: boolean): Books {
+  #posted(books: Books, month: Month, postings: Posting[], state: MonthState): Books {
     const ago = (months: number) => addMonths(this.#context.mappings.presentMonth(), -months);
     const entries = { ...books.months?.[month] };
     for (const { standing, entry } of postings) {
@@ -141,8 +149,9 @@ export class Bookkeeper {
 
     const { since, unsettled = since } = books;
     const first = unsettled < ago(WATCHED_MONTHS) ? ago(WATCHED_MONTHS) : unsettled;
-    if (!isPending && month === first) next.unsettled = addMonths(month, 1);
-    if (isPending && month < first && month >= ago(WATCHED_MONTHS)) next.unsettled = month;
+    if (state === 'settled' && month === first) next.unsettled = addMonths(month, 1);
+    if (state === 'pending' && month < first && month >= ago(WATCHED_MONTHS))
+      next.unsettled = month;
     return next;
   }
 

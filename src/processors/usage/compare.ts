@@ -95,8 +95,9 @@ function isHeld({ isMissing, component }: Standing, facts: ComparedFacts, { onFa
 
 function isWritable({ component, invoice }: Standing, facts: ComparedFacts, policy: UsagePolicy) {
   if (policy.lateUsage === 'load') return true;
-  const isCarried = invoice?.entry?.carried ?? (facts.mayCarry && invoice?.state === 'closed');
-  return !isCarried && !facts.end?.isRefused(component.type);
+  // Each report gives an invoice more time to follow, so a growing figure would never be carried.
+  const takesReports = !facts.mayCarry || !invoice || invoice.state === 'open';
+  return takesReports && !invoice?.entry?.carried && !facts.end?.isRefused(component.type);
 }
 
 function changeOf(

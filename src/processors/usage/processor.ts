@@ -21,14 +21,11 @@ import { UsageRepairs } from './repairs.js';
 import type { MonthRun, UsageReporter } from './reporter.js';
 import { monthsWithCarries } from './schedule.js';
 
-/**
- * When more resources than this fail, the server is at fault, so the whole pass is retried later
- * instead of each resource.
- */
-const FEW_FAILURES = 8;
+/** When more resources than this need another look, the whole pass is repeated instead of each. */
+const FEW_RESOURCES = 8;
 /** The last pass of a month is meant to end this long before A's midnight, for A to invoice it. */
 const BEFORE_MIDNIGHT_MS = 3 * MINUTE;
-/** While A has yet to invoice a late report, the next pass comes this soon. */
+/** While A has yet to invoice a late report, it is looked at this often. */
 const FOLLOW_UP_MS = 2 * MINUTE;
 /** How often the invoices of months that are no longer reported are compared with their carries. */
 const REVIEW_MS = 24 * HOUR;
@@ -124,7 +121,7 @@ export class UsageProcessor {
         await resourceLock.run(uuid, async () => (reportedSince.has(uuid) ? undefined : report()));
       } catch (error) {
         if (outageOf(error)) outage = error;
-        const level = toRetry.add(uuid).size > FEW_FAILURES ? 'debug' : 'warn';
+        const level = toRetry.add(uuid).size > FEW_RESOURCES ? 'debug' : 'warn';
         log[level](
           { resource: uuid, ...errorFields(error) },
           'Usage of a resource will be tried again',
@@ -134,7 +131,6 @@ export class UsageProcessor {
 
     let refused = 0;
     const errors: unknown[] = [];
-    const awaited = new Set<string>();
     await eachAtOnce(resources, { workers, stopping }, async (resource) => {
       if (resource.state !== 'Terminated' && !hasBooks(resource))
         await guard(resource, () => this.#parts.bookkeeper.begin(resource));
@@ -144,12 +140,9 @@ export class UsageProcessor {
     this.#parts.inStep?.beginPass(months, resources);
     if (reviews) this.#gaps.keepOnly(months, [...resources, ...past]);
     gate.brake.beginUsagePass(live.length);
-    const onSettled: MonthRun['onSettled'] = (resource, month, settlement) => {
-      this.#gaps.note(resource, month, settlement);
-      if (settlement.awaitsInvoice) awaited.add(`${month} ${resource.uuid}`);
-      else awaited.delete(`${month} ${resource.uuid}`);
-    };
-    const run = { stopping, guard, mayWrite, onSettled };
+    const { onSettled, followUp } = this.#watchInvoices();
+    const hasFailed = ({ uuid }: Resource) => errors.length > 0 || toRetry.has(uuid);
+    const run = { stopping, guard, mayWrite, onSettled, hasFailed };
     for (const { month, resources: some, goesByBooks } of due) {
       if (stopping.aborted) return done;
       try {
@@ -160,9 +153,9 @@ export class UsageProcessor {
       }
     }
     if (errors.length > 0) throw errors[0];
-    if (awaited.size > 0 && !this.#parts.options.isSinglePass) this.sweep(FOLLOW_UP_MS);
+    followUp();
     if (reviews) this.#reviewedAt = began;
-    if (toRetry.size > FEW_FAILURES) {
+    if (toRetry.size > FEW_RESOURCES) {
       const retryAfterMs = Math.min(this.#parts.options.periodMs, 5 * MINUTE);
       throw new ExplainedError(`The usage of ${toRetry.size} resources was not reported.`, {
         cause: outage,
@@ -176,26 +169,51 @@ export class UsageProcessor {
     return outcomeOf(refused);
   }
 
+  /** `followUp` looks again soon at the resources whose late reports A has yet to invoice. */
+  #watchInvoices() {
+    const awaited = new Map<string, string>();
+    const onSettled: MonthRun['onSettled'] = (resource, month, settlement) => {
+      this.#gaps.note(resource, month, settlement);
+      if (settlement.awaitsInvoice) awaited.set(month + resource.uuid, resource.uuid);
+      else awaited.delete(month + resource.uuid);
+    };
+    const followUp = () => {
+      if (this.#parts.options.isSinglePass) return;
+      if (awaited.size > FEW_RESOURCES) this.sweep(FOLLOW_UP_MS);
+      else for (const uuid of awaited.values()) this.#retry(uuid, FOLLOW_UP_MS);
+    };
+    return { onSettled, followUp };
+  }
+
   /**
    * Retries one resource by itself, so that it does not cause the whole offering to be read again.
    */
-  #retry(uuid: string): void {
+  #retry(uuid: string, afterMs = 0): void {
     const { id, queue, resourceLock } = this.#parts.context;
     const run = async () => {
       const row = await findLinkedResource(this.#parts.context, uuid, reportedRow);
       const { resources, mayWrite } = this.#parts.reportable(row ? [row] : []);
+      const { onSettled, followUp } = this.#watchInvoices();
       let refused = 0;
       for (const resource of resources) await this.#parts.bookkeeper.begin(resource);
       for (const { month, goesByBooks } of this.#parts.monthsOf(resources, { reviews: true }))
-        refused += await this.#periodic.report(month, resources, { mayWrite, goesByBooks });
+        refused += await this.#periodic.report(month, resources, {
+          mayWrite,
+          goesByBooks,
+          onSettled,
+        });
+      followUp();
       return outcomeOf(refused);
     };
     const log = this.#parts.context.log.child({ resource: uuid });
-    queue.add({
-      key: `${id}/usage/${uuid}`,
-      lane: `${id}/usage`,
-      log,
-      run: () => resourceLock.run(uuid, run),
-    });
+    queue.add(
+      {
+        key: `${id}/usage/${uuid}`,
+        lane: `${id}/usage`,
+        log,
+        run: () => resourceLock.run(uuid, run),
+      },
+      afterMs,
+    );
   }
 }

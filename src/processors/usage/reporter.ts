@@ -42,6 +42,8 @@ export interface MonthRun {
   mayWrite?: (resource: Resource, changes: ComponentChange[]) => Promise<boolean>;
   /** Told what is about to be written for each resource, which may be nothing. */
   onCompared?: (resource: Resource, comparison: Comparison) => void;
+  /** Whether an earlier month of the resource has failed in this pass. */
+  hasFailed?: (resource: Resource) => boolean;
   /** Told how each resource stands in a month that is over. */
   onSettled?: (resource: Resource, month: Month, settlement: Settlement) => void;
 }
@@ -174,7 +176,9 @@ export class UsageReporter {
         if (changes.length > 0) inStep?.noteWrite(facts.month, resource);
       }
     }
-    const settlement = facts.end && (await bookkeeper?.settle(resource, toWrite, sent));
+    const followsFailure = run.hasFailed?.(resource) ?? false;
+    const settlement =
+      facts.end && (await bookkeeper?.settle(resource, toWrite, sent, followsFailure));
     if (settlement) run.onSettled?.(resource, facts.month, settlement);
     for (const [type, gap] of settlement?.gaps ?? lastExcessOf(resource, comparison)) {
       const wasTold = !facts.mayCarry && (sent.has(type) || facts.end?.isRefused(type));

@@ -20,6 +20,7 @@ import {
   type Adjustment,
   type Note,
 } from '../../source/usage/month-total.js';
+import { mayHaveEnded } from '../../source/usage/months.js';
 import { chargesFor, type InvoiceItem } from '../../waldur/charges.js';
 import type { TotalRow } from '../../waldur/usage-rows.js';
 import { waivedOf, type SeenInvoice } from './waivers.js';
@@ -129,6 +130,9 @@ export function standingOf(
     carriedIn: carried.amount,
     invoice: seen,
     note: isBilledByUsage && !hasOverage ? note : undefined,
+    wasReportedInTime: rows.some(
+      ({ created }) => created && !mayHaveEnded(month, Date.parse(created)),
+    ),
     stored: note && facts.misled?.includes(type) ? note.total : sumOf(rows),
   });
   const total = Exact.max(0, due.minus(waived));

@@ -12,6 +12,8 @@ export interface WaiverFacts {
   entry: BookEntry | undefined;
   /** What was last sent. Undefined where a row is no guide to its invoice item. */
   note: Note | undefined;
+  /** Whether a row was stored before the month can have ended. */
+  wasReportedInTime: boolean;
   /** What the rows add up to. */
   stored: Decimal;
   used: Decimal;
@@ -41,14 +43,15 @@ export function waivedOf(facts: WaiverFacts): Decimal {
   return Exact.max(0, Exact.min(cut, missing));
 }
 
-function cutOf({ month, books, entry, note, stored, invoice }: WaiverFacts): Decimal {
+function cutOf(facts: WaiverFacts): Decimal {
+  const { month, books, entry, note, stored, invoice } = facts;
   // When staff edit an item, its usage row follows and keeps our description.
   const isEdited = note !== undefined && stored.lessThan(note.total);
   // A row that was sent well before the month's end, in a plan period, had an item once.
   const isDeleted =
     invoice?.lacksItem === true &&
     note?.hasPlanPeriod === true &&
-    note.sentAt === undefined &&
+    (note.sentAt === undefined || facts.wasReportedInTime) &&
     month >= (books?.since ?? '9999');
   const left = isEdited || isDeleted ? (invoice?.quantity ?? stored) : stored;
   const onRow = note ? note.waived.plus(note.total).minus(left) : new Exact(0);
