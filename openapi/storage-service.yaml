@@ -51,7 +51,7 @@ paths:
                   - $ref: '#/components/schemas/Listing'
                   - $ref: '#/components/schemas/DebugView'
         '401':
-          description: The token is missing or not valid.
+          description: The token is missing, not valid, or not the provisioner's.
           content:
             application/json:
               schema: { $ref: '#/components/schemas/AuthenticationError' }
@@ -158,7 +158,7 @@ components:
           description: That of the offering, the organisation or the resource. The first two repeat for each data type.
         parentItemId: { type: [string, 'null'], format: uuid }
         status:
-          description: Only the standalone dialect has `updating`.
+          description: Only the standalone dialect has `updating`. By default, `removing` comes only once a termination is executing.
           enum: [pending, active, updating, error, removing, removed]
         mountPoint:
           type: object
@@ -173,7 +173,7 @@ components:
             value: { type: string, pattern: '^[0-7]{3,4}$' }
         quotas:
           $ref: '#/components/schemas/Quotas'
-          description: During an update these are the new quotas, or in the standalone dialect the old ones.
+          description: The sum over the resources that share the directory. During an update these are the new quotas, or in the standalone dialect the old ones.
         oldQuotas:
           $ref: '#/components/schemas/Quotas'
           description: Null unless an order that has reached the provider changes the limits or options.

@@ -49,7 +49,8 @@ the component on A, and only \`waldur_site_load_components\` reads them.`,
 const BACKEND_INTRODUCTIONS: Record<string, string> = {
   slurm: `[Slurm](slurm.md) explains how these keys work together.`,
   waldur: `These keys describe B. Without \`target_plan_uuid\`, the agent orders the plan that has the same
-name as A's plan, or else the first one. \`order_poll_timeout\` never fails an order. Keep
+name as A's plan, and [never guesses](orders.md) among several others.
+\`order_poll_timeout\` never fails an order. Keep
 \`order_settle_seconds\` [above the longest time](reliability.md#their-limits) that B lets a request
 run. [Members](members.md) explains the keys about people and end dates.`,
 };

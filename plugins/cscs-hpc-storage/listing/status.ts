@@ -51,6 +51,6 @@ export function wasMade(resource: ResourceRow): boolean {
   const { state, creation_order: order } = resource;
   const record = recordOf(resource);
   if (['OK', 'Updating', 'Terminating'].includes(state) || record?.was_made) return true;
-  // An imported resource has no order. Nor has one whose order was deleted while it was pending.
+  // An order can be deleted while it is pending, and only the record then shows that it was.
   return order ? order.state === 'done' : record === undefined;
 }
