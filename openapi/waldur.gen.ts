@@ -276,6 +276,57 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/api/marketplace-resources/{uuid}/set_paused/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Set or clear the flag paused, as staff */
+        post: operations["setPaused"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/marketplace-resources/{uuid}/set_downscaled/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Set or clear the flag downscaled, as staff */
+        post: operations["setDownscaled"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/marketplace-resources/{uuid}/set_restrict_member_access/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Set or clear the flag restrict_member_access, as staff */
+        post: operations["setRestricted"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/api/marketplace-resources/{uuid}/update_limits/": {
         parameters: {
             query?: never;
@@ -1463,6 +1514,23 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/api/projects/{uuid}/update_user/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Change when a role expires */
+        post: operations["setRoleExpiry"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/api/projects/{uuid}/delete_user/": {
         parameters: {
             query?: never;
@@ -1489,6 +1557,23 @@ export interface paths {
         };
         /** Look users up */
         get: operations["listUsers"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/users/{uuid}/": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** Read a user */
+        get: operations["getUser"];
         put?: never;
         post?: never;
         delete?: never;
@@ -2211,6 +2296,8 @@ export interface components {
             credit?: boolean;
         };
         TeamMember: {
+            /** Format: date-time */
+            expiration_time?: string | null;
             uuid?: string;
             username?: string;
             email?: string;
@@ -2219,6 +2306,9 @@ export interface components {
             offering_user_state?: string | null;
         };
         Grant: {
+            created_by_uuid?: string;
+            /** Format: date-time */
+            expiration_time?: string | null;
             uuid?: string;
             user_uuid?: string;
             user_username?: string;
@@ -2226,6 +2316,9 @@ export interface components {
             role_name?: string;
         };
         ProviderGrant: {
+            user_uuid?: string;
+            /** Format: date-time */
+            expiration_time?: string | null;
             /** Format: date-time */
             created?: string;
             project_uuid?: string;
@@ -2240,14 +2333,19 @@ export interface components {
             projects?: components["schemas"]["ProjectRole"][];
         };
         ProjectRole: {
+            /** Format: date-time */
+            expiration_time?: string | null;
             uuid?: string;
             role_name?: string;
         };
         GrantRequest: {
+            /** Format: date-time */
+            expiration_time?: string | null;
             user: string;
             role: string;
         };
         User: {
+            registration_method?: string;
             uuid?: string;
             username?: string;
             email?: string;
@@ -2828,6 +2926,84 @@ export interface operations {
                 "application/json": {
                     /** Format: date */
                     end_date: string | null;
+                };
+            };
+        };
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
+    setPaused: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                uuid: components["parameters"]["uuid"];
+            };
+            cookie?: never;
+        };
+        requestBody?: {
+            content: {
+                "application/json": {
+                    paused?: boolean;
+                };
+            };
+        };
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
+    setDownscaled: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                uuid: components["parameters"]["uuid"];
+            };
+            cookie?: never;
+        };
+        requestBody?: {
+            content: {
+                "application/json": {
+                    downscaled?: boolean;
+                };
+            };
+        };
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
+    setRestricted: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                uuid: components["parameters"]["uuid"];
+            };
+            cookie?: never;
+        };
+        requestBody?: {
+            content: {
+                "application/json": {
+                    restrict_member_access?: boolean;
                 };
             };
         };
@@ -3923,6 +4099,7 @@ export interface operations {
                 field?: components["parameters"]["field"];
                 page?: components["parameters"]["page"];
                 page_size?: components["parameters"]["page_size"];
+                user_username?: string;
                 is_restricted?: boolean;
                 offering_uuid?: string[];
                 state?: ("Requested" | "Error creating" | "OK" | "Requested deletion" | "Deleting" | "Error deleting")[];
@@ -4629,6 +4806,7 @@ export interface operations {
                 field?: components["parameters"]["field"];
                 page?: components["parameters"]["page"];
                 page_size?: components["parameters"]["page_size"];
+                scope_uuid?: string;
                 o?: string[];
             };
             header?: never;
@@ -4656,6 +4834,7 @@ export interface operations {
                 field?: components["parameters"]["field"];
                 page?: components["parameters"]["page"];
                 page_size?: components["parameters"]["page_size"];
+                username?: string;
             };
             header?: never;
             path: {
@@ -4825,6 +5004,30 @@ export interface operations {
             };
         };
     };
+    setRoleExpiry: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                uuid: components["parameters"]["uuid"];
+            };
+            cookie?: never;
+        };
+        requestBody?: {
+            content: {
+                "application/json": components["schemas"]["GrantRequest"];
+            };
+        };
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
     revokeRole: {
         parameters: {
             query?: never;
@@ -4871,6 +5074,30 @@ export interface operations {
                 };
                 content: {
                     "application/json": components["schemas"]["User"][];
+                };
+            };
+        };
+    };
+    getUser: {
+        parameters: {
+            query?: {
+                field?: components["parameters"]["field"];
+            };
+            header?: never;
+            path: {
+                uuid: components["parameters"]["uuid"];
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description OK */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["User"];
                 };
             };
         };

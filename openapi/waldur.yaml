@@ -350,6 +350,54 @@ paths:
                 end_date: { type: string, format: date, nullable: true, x-since: 8.0.7 }
       responses:
         '200': { description: OK }
+  /api/marketplace-resources/{uuid}/set_paused/:
+    post:
+      operationId: setPaused
+      summary: Set or clear the flag paused, as staff
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                paused: { type: boolean, x-since: 7.9.8 }
+      responses:
+        '200': { description: OK }
+  /api/marketplace-resources/{uuid}/set_downscaled/:
+    post:
+      operationId: setDownscaled
+      summary: Set or clear the flag downscaled, as staff
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                downscaled: { type: boolean, x-since: 7.9.8 }
+      responses:
+        '200': { description: OK }
+  /api/marketplace-resources/{uuid}/set_restrict_member_access/:
+    post:
+      operationId: setRestricted
+      summary: Set or clear the flag restrict_member_access, as staff
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                restrict_member_access: { type: boolean, x-since: 7.9.8 }
+      responses:
+        '200': { description: OK }
   /api/marketplace-resources/{uuid}/update_limits/:
     post:
       operationId: orderLimits
@@ -1091,6 +1139,7 @@ paths:
         - $ref: '#/components/parameters/field'
         - $ref: '#/components/parameters/page'
         - $ref: '#/components/parameters/page_size'
+        - { name: user_username, in: query, schema: { type: string }, x-since: 7.9.8 }
         - { name: is_restricted, in: query, schema: { type: boolean }, x-since: 7.9.8 }
         - {
             name: offering_uuid,
@@ -1577,6 +1626,7 @@ paths:
         - $ref: '#/components/parameters/field'
         - $ref: '#/components/parameters/page'
         - $ref: '#/components/parameters/page_size'
+        - { name: scope_uuid, in: query, schema: { type: string }, x-since: 7.9.8 }
         - { name: o, in: query, schema: { type: array, items: { type: string } }, x-since: 7.9.8 }
       responses:
         '200':
@@ -1600,6 +1650,7 @@ paths:
         - $ref: '#/components/parameters/field'
         - $ref: '#/components/parameters/page'
         - $ref: '#/components/parameters/page_size'
+        - { name: username, in: query, schema: { type: string }, x-since: 7.9.8 }
       responses:
         '200':
           description: OK
@@ -1691,6 +1742,19 @@ paths:
             schema: { $ref: '#/components/schemas/GrantRequest' }
       responses:
         '201': { description: Created }
+  /api/projects/{uuid}/update_user/:
+    post:
+      operationId: setRoleExpiry
+      summary: Change when a role expires
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+      requestBody:
+        content:
+          application/json:
+            schema: { $ref: '#/components/schemas/GrantRequest' }
+      responses:
+        '200': { description: OK }
   /api/projects/{uuid}/delete_user/:
     post:
       operationId: revokeRole
@@ -1721,6 +1785,20 @@ paths:
           content:
             application/json:
               schema: { type: array, items: { $ref: '#/components/schemas/User' } }
+  /api/users/{uuid}/:
+    get:
+      operationId: getUser
+      summary: Read a user
+      x-since: 7.9.8
+      parameters:
+        - $ref: '#/components/parameters/uuid'
+        - $ref: '#/components/parameters/field'
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/User' }
   /api/remote-eduteams/:
     post:
       operationId: importFromEduteams
@@ -2526,6 +2604,7 @@ components:
     TeamMember:
       type: object
       properties:
+        expiration_time: { type: string, format: date-time, nullable: true, x-since: 7.9.8 }
         uuid: { type: string, x-since: 7.9.8 }
         username: { type: string, x-since: 7.9.8 }
         email: { type: string, x-since: 7.9.8 }
@@ -2535,6 +2614,8 @@ components:
     Grant:
       type: object
       properties:
+        created_by_uuid: { type: string, x-since: 7.9.8 }
+        expiration_time: { type: string, format: date-time, nullable: true, x-since: 7.9.8 }
         uuid: { type: string, x-since: 7.9.8 }
         user_uuid: { type: string, x-since: 7.9.8 }
         user_username: { type: string, x-since: 7.9.8 }
@@ -2543,6 +2624,8 @@ components:
     ProviderGrant:
       type: object
       properties:
+        user_uuid: { type: string, x-since: 7.9.8 }
+        expiration_time: { type: string, format: date-time, nullable: true, x-since: 7.9.8 }
         created: { type: string, format: date-time, x-since: 7.9.8 }
         project_uuid: { type: string, x-since: 7.9.8 }
         user_username: { type: string, x-since: 7.9.8 }
@@ -2563,17 +2646,20 @@ components:
     ProjectRole:
       type: object
       properties:
+        expiration_time: { type: string, format: date-time, nullable: true, x-since: 7.9.8 }
         uuid: { type: string, x-since: 7.9.8 }
         role_name: { type: string, x-since: 7.9.8 }
     GrantRequest:
       type: object
       required: [user, role]
       properties:
+        expiration_time: { type: string, format: date-time, nullable: true, x-since: 7.9.8 }
         user: { type: string, x-since: 7.9.8 }
         role: { type: string, x-since: 7.9.8 }
     User:
       type: object
       properties:
+        registration_method: { type: string, x-since: 7.9.8 }
         uuid: { type: string, x-since: 7.9.8 }
         username: { type: string, x-since: 7.9.8 }
         email: { type: string, x-since: 7.9.8 }

@@ -32,7 +32,7 @@ export type * from './backend/usage.js';
 export { endsEarlier, isWithheld, ofProject, ofResource } from './changes/change.js';
 export type { ChangeKind, ProposedChange, Risk, Subject, Withheld } from './changes/change.js';
 export type { ChangeGate } from './changes/gate.js';
-export { setting } from './config/settings.js';
+export { mappedRole, setting } from './config/settings.js';
 export { readYamlFile } from './config/yaml-file.js';
 
 export { Cache } from './engine/cache.js';

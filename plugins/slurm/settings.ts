@@ -38,6 +38,9 @@ export const settingsSchema = z.object({
   parent_account: optionalName.describe(
     "The parent of projects' accounts. With it, organisations get no accounts.",
   ),
+  role_mapping: setting.roleMapping.describe(
+    'A role on A that is mapped to `none` gives no access. Other values have no effect.',
+  ),
   cluster_name: optionalName.describe('The cluster, which a database of several clusters needs.'),
   slurm_bin_path: setting.textOrEmpty
     .default('/usr/bin')

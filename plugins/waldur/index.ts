@@ -8,7 +8,9 @@ import { diagnose } from './inspection/diagnosis.js';
 import { createInvoiceBackend } from './invoices.js';
 import { createLinkBackend } from './links.js';
 import { IdentityBridge } from './members/bridge.js';
+import { Directory } from './members/directory.js';
 import { createMemberBackend } from './members/index.js';
+import { Namesakes } from './members/namesakes.js';
 import { createUsernameBackend } from './members/profiles.js';
 import { createOrderBackend } from './orders/index.js';
 import { createRepairBackend } from './repairs/index.js';
@@ -30,6 +32,7 @@ export default definePlugin({
     });
     const target = new Target(context, waldur);
     const bridge = new IdentityBridge(target);
+    const namesakes = new Namesakes(target, bridge);
     return {
       async verify() {
         await Promise.all([target.confirmAccess(), target.recentOffering()]);
@@ -40,8 +43,8 @@ export default definePlugin({
       imports: createImportBackend(target),
       usage: createUsageBackend(target),
       invoices: createInvoiceBackend(target),
-      members: createMemberBackend(target, bridge),
-      usernames: createUsernameBackend(target, bridge),
+      members: createMemberBackend(target, new Directory(target, bridge, namesakes)),
+      usernames: createUsernameBackend(target, bridge, namesakes),
       details: createDetailsBackend(target),
       links: createLinkBackend(target),
       inspection: {

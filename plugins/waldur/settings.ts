@@ -61,10 +61,13 @@ export const settingsSchema = z.object({
     .enum(['warn', 'fail'])
     .default('warn')
     .describe('What to do if a person is not found on B.'),
-  role_mapping: z
-    .record(z.string(), z.string())
-    .default({})
-    .describe('The role on B for each role on A that has another name there.'),
+  role_mapping: setting.roleMapping.describe(
+    'The role on B for each role on A that has another name there, or `none` to leave it out.',
+  ),
+  on_pause: z
+    .enum(['keep_roles', 'withdraw_roles'])
+    .default('keep_roles')
+    .describe('Whether a resource that is paused on A counts as closed to its members.'),
   fetch_consented_users_only: z
     .boolean()
     .default(false)

@@ -12,6 +12,7 @@ import type {
   Token,
   User,
 } from './rows.js';
+import { DAY } from './time.js';
 
 export interface Caller {
   site: Site;
@@ -19,8 +20,9 @@ export interface Caller {
   token?: Token;
 }
 
+/** An expired role counts until Waldur's daily job revokes it, which here takes the whole day. */
 export function isInForce(site: Site, grant: Grant): boolean {
-  return grant.expiration_time === null || grant.expiration_time > site.now();
+  return grant.expiration_time === null || grant.expiration_time + DAY > site.now();
 }
 
 /** The grants on a scope that count: not expired, and of active users. */

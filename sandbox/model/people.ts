@@ -40,6 +40,7 @@ function newUser(row: Row, fields: New<User, 'username'>): User {
     is_staff: false,
     is_support: false,
     is_identity_manager: false,
+    registration_method: 'default',
     managed_isds: [],
     active_isds: [],
     attribute_sources: {},

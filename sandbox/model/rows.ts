@@ -32,6 +32,8 @@ export interface User extends Row, Profile {
   is_staff: boolean;
   is_support: boolean;
   is_identity_manager: boolean;
+  /** The identity source, for a user whom the identity bridge has made. */
+  registration_method: string;
   managed_isds: string[];
   active_isds: string[];
   /** Which identity source last set each profile attribute. */

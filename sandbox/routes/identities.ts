@@ -66,12 +66,13 @@ function pushIdentity(call: Call) {
   }
   if (known?.is_active === false) throw invalid('username', 'The user is deactivated.');
 
-  const user = known ?? addUser(site, { username });
+  const user = known ?? addUser(site, { username, registration_method: source });
   const updated_fields = changedFields(user, source, profile);
   for (const field of updated_fields) user.attribute_sources[field] = source;
+  const gained = known?.active_isds.includes(source) === false ? ['active_isds'] : [];
   const active_isds = [...new Set([...user.active_isds, source])];
   updateUser(site, user, { ...pick(profile, updated_fields), active_isds });
-  return ok({ uuid: user.uuid, created: !known, updated_fields });
+  return ok({ uuid: user.uuid, created: !known, updated_fields: [...gained, ...updated_fields] });
 }
 
 function removeIdentity(call: Call) {
@@ -98,6 +99,10 @@ export const identityRoutes: Routes = {
     const profile = Object.hasOwn(directory, cuid) ? directory[cuid] : undefined;
     const user = findUser(site, cuid) ?? (profile && addUser(site, { ...profile, username: cuid }));
     if (!user?.is_active) throw notFound();
+    // Waldur takes a user whom eduTEAMS does not know for one who has left it. A scoped id that the
+    // site has counts as known here.
+    if (!profile && !cuid.includes('@') && user.active_isds.length === 0)
+      updateUser(site, user, { is_active: false });
     return ok({ uuid: user.uuid });
   },
 

@@ -106,7 +106,7 @@ export const userView = view<User>(
     ...unused('', 'native_name', 'preferred_language', 'requested_email'),
     ...unused('', 'identity_provider_name', 'identity_provider_label'),
     ...unused('', 'identity_provider_management_url'),
-    ...unused('default', 'registration_method'),
+    ...stored<User>('registration_method'),
     ...unused([], 'identity_provider_fields'),
     ...unused(null, 'agreement_date', 'image', 'ip_address'),
     ...unused(true, 'notifications_enabled'),

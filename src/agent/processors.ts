@@ -57,9 +57,10 @@ export function createProcessors(runtime: Runtime, served: ServedOffering): Proc
   const failedCreations = new FailedCreations(context, backend, location);
   const { order_processing_backend: forOrders, membership_sync_backend: forMembers } =
     served.offering.settings;
-  const syncedTeams = teamsOf(runtime, served, forMembers);
+  const syncedTeams = teamsOf(runtime, served, offering, forMembers);
   if (syncedTeams) runtime.sharedProjects.join(syncedTeams.teams);
-  const ownTeams = forOrders === forMembers ? syncedTeams : teamsOf(runtime, served, forOrders);
+  const ownTeams =
+    forOrders === forMembers ? syncedTeams : teamsOf(runtime, served, offering, forOrders);
   const membership = membershipOf(runtime, served, {
     members: syncedTeams,
     offering,
@@ -151,6 +152,7 @@ export function reportingOf(served: ServedOffering) {
 function teamsOf(
   { sharedProjects: shared }: Runtime,
   served: ServedOffering,
+  onA: SourceOffering,
   name: string | undefined,
 ): TeamParts | undefined {
   const { context, offering } = served;
@@ -164,7 +166,7 @@ function teamsOf(
     context,
     shared,
     backend,
-    teams: new Teams(context, backend, shared, { sparesUnknown }),
+    teams: new Teams(context, backend, shared, { offering: onA, sparesUnknown }),
   };
 }
 

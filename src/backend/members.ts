@@ -21,6 +21,8 @@ export interface Member extends Person {
   isAccount: boolean;
   /** In the backend's terms; see `roleFor`. */
   role: string;
+  /** When the role ends, in milliseconds since the epoch. Null if never; undefined if A hides it. */
+  expiresAt?: number | null | undefined;
 }
 
 /** A role that the team does not call for, and that is still held after a sync. */
@@ -35,9 +37,19 @@ export interface Team {
   project: Project;
   /** The offering's resources in the project that are not terminated. */
   resources: Resource[];
+  /** One entry for each person or, with `takesEveryRole`, for each of their roles. */
   members: Member[];
+  /** Set if a read failed, so that members may have more roles than `members` shows. */
+  rolesError?: unknown;
   /** False when members may only be taken away. */
   mayGrant: boolean;
+  /**
+   * Set if `members` may hold people who have not consented, so that the backend must pass on no
+   * name. It is `lasting` if A cannot tell at all, and `passing` after a failed read.
+   */
+  consentDoubt?: 'lasting' | 'passing' | undefined;
+  /** Whether A has an offering user with this federated id, in this project or not. */
+  isKnownPerson?(username: string): Promise<boolean>;
   /**
    * False if a list on A could not be read, and this username may be on it. With `needsLogins`, it
    * takes a login, in any case.
@@ -50,8 +62,9 @@ export interface Team {
   /**
    * Whom other offerings want in the project. `isShared` tells whether a resource's counterpart is
    * in the same project on the backend, and is asked about every live resource that A shows there.
+   * Given the UUID of another project on A, it tells whom any offering wants in that one.
    */
-  othersWant(isShared: (backendId: string) => boolean): Promise<Member[]>;
+  othersWant(isShared: (backendId: string) => boolean, projectUuid?: string): Promise<Member[]>;
   /**
    * Given when a deletion takes people out of `members` who are still in the project on A, since all
    * of the offering's `resources` there have ended. An offering that A hides may still want them.
@@ -87,7 +100,7 @@ export interface MemberBackend {
   /** Why nobody can be given a role, if the settings make that so. */
   obstacle?(): Promise<string | undefined>;
   /**
-   * Whether a project whose only resources are terminated and have no `backendId` is handed over
+   * Whether a project whose resources have no `backendId`, and are not being made, is handed over
    * too, so that its leavers are removed. Set it if the backend's orders have `leftNothing`.
    */
   takesUnlinked?: boolean;
@@ -98,7 +111,12 @@ export interface MemberBackend {
    * `Resource.isRestricted`, and is not given projects whose resources have all ended.
    */
   isPerResource?: boolean;
-  roleFor(sourceRole: string): string;
+  /** Set if one person can hold several roles on the backend. */
+  takesEveryRole?: boolean;
+  /** Set if a paused resource is to count as restricted. */
+  withdrawsOnPause?: boolean;
+  /** Undefined for a role that gives no access. */
+  roleFor(sourceRole: string): string | undefined;
   /**
    * Starts a pass over these resources' projects. It reads what they have in common, and returns a
    * function that syncs one team.

@@ -40,4 +40,7 @@ export interface Resource {
   planUuid?: string | undefined;
   /** Set if the project's members are to have no access to it. */
   isRestricted?: boolean | undefined;
+  /** These two are given to the `details` capability, unless A hides them. */
+  isPaused?: boolean | undefined;
+  isDownscaled?: boolean | undefined;
 }

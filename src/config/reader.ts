@@ -9,8 +9,7 @@ import { fitsShape, readScalar, type Environment } from './scalars.js';
 import { childShape, placeOf, type Shape } from './shape.js';
 import { Leaf, type Tree } from './yaml-tree.js';
 
-const EMPTY_ENTRY =
-  'is empty, which does not mean "none": the entry is ignored, and the default applies. Give it a value, or remove it.';
+const EMPTY_ENTRY = 'is empty, which could mean anything. Give it a value, or remove it.';
 
 /**
  * Converts parsed YAML into the values that a schema expects: it coerces types, expands
@@ -70,7 +69,7 @@ export class SettingsReader {
       if (value === undefined && isStrict(shape))
         this.#findings.error([...at, key], 'is empty. Give it a value, or remove it.');
       if (value === undefined && isTableOfText(shape) && this.#isEmpty(tree))
-        this.#findings.warn([...at, key], EMPTY_ENTRY);
+        this.#findings.error([...at, key], `${EMPTY_ENTRY} ${child.description ?? ''}`.trim());
       if (value === undefined) continue;
       entries.push([key, value]);
       if (child.inert && !isDeepStrictEqual(value, child.default))

@@ -23,6 +23,31 @@ const spelledUuid = z
   .string()
   .refine(parseUuid, 'is not a UUID. Copy the 32 hex digits from Waldur, with or without dashes.');
 
+const NO_ROLE = /^none$/i;
+const BUILT_IN_ROLE = /^(?:project[._ -]?)?(admin|manager|member)$/i;
+
+const roleMapping = z
+  .record(z.string(), z.string().describe('`none` leaves the role out.'))
+  .superRefine((mapping, context) => {
+    // Under a name that A does not use, the entry would leave nobody out.
+    for (const [role, mapped] of Object.entries(mapping)) {
+      const meant = role.replace(
+        BUILT_IN_ROLE,
+        (_, name: string) => `PROJECT.${name.toUpperCase()}`,
+      );
+      if (meant === role || !NO_ROLE.test(mapped)) continue;
+      const message = `is not how Waldur spells that role. Write ${meant}.`;
+      context.addIssue({ code: 'custom', path: [role], message });
+    }
+  })
+  .default({});
+
+/** What a `setting.roleMapping` makes of a role on A. Undefined if it leaves the role out. */
+export function mappedRole(mapping: Record<string, string>, role: string): string | undefined {
+  const mapped = (Object.hasOwn(mapping, role) ? mapping[role] : undefined) ?? role;
+  return NO_ROLE.test(mapped) ? undefined : mapped;
+}
+
 /** Kinds of value that the agent's settings and a plugin's have in common. */
 export const setting = {
   url,
@@ -45,6 +70,8 @@ export const setting = {
     )
     .meta({ address: true }),
   port: z.int().min(1).max(65535).meta({ address: true }),
+  /** From roles on A to the backend's, or to `none`. Read it with `mappedRole`. */
+  roleMapping,
   spelledUuid,
   /** Yields 32 hex digits. */
   uuid: spelledUuid.transform((text) => parseUuid(text) ?? text),

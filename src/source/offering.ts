@@ -58,6 +58,11 @@ export class SourceOffering {
     return (await this.#read()).components.some((each) => each.billing_type === 'usage');
   }
 
+  /** Without this, only staff see any. */
+  async keepsOfferingUsers(): Promise<boolean> {
+    return (await this.#read()).plugin_options?.service_provider_can_create_offering_user === true;
+  }
+
   /** Whether offering users wait for the provider to give them a login. */
   async providerMakesAccounts(): Promise<boolean> {
     const options = (await this.#read()).plugin_options;

@@ -6,6 +6,7 @@ import { listOrProveEmpty } from '../waldur/absence.js';
 import type { OnUnreadable } from '../waldur/client.js';
 import { isUnsupported } from '../waldur/errors.js';
 import { expected, field, parseUuid } from '../waldur/values.js';
+import { readConsents, readEnforcement } from './consent.js';
 import type { OfferingContext } from './offering-context.js';
 import { confirmOffering } from './verification.js';
 
@@ -151,6 +152,11 @@ export class SourcePeople {
     });
     return new Set(rows.map((row) => row.user_uuid));
   });
+
+  /** Undefined if A does not say. */
+  readonly isConsentEnforced = lazy(() => readEnforcement(this.#context));
+
+  readonly consents = lazy(() => readConsents(this.#context));
 
   /** Whether an offering user in any state has this login, without regard to case. */
   async isLogin(login: string): Promise<boolean> {

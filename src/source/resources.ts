@@ -81,7 +81,7 @@ const ONE = '/api/marketplace-provider-resources/{uuid}/';
 export interface ResourceScope {
   projectUuid?: string | undefined;
   includesTerminated?: boolean;
-  /** With `includesTerminated`: also those without a link, such as one whose create was rejected. */
+  /** Also those without a link that are not being made: a rejected one, or one that has lost it. */
   includesUnlinked?: boolean | undefined;
   onUnreadable?: OnUnreadable;
 }
@@ -97,7 +97,9 @@ export async function listLinkedResources<S extends Schema>(
   const rows = await context.source.list<typeof LIST, S>(LIST, { query }, schema, {
     onUnreadable,
     keep: (row) =>
-      (includesUnlinked && !isLive(row) ? isInScope(context, row) : isLinked(context, row)) &&
+      (includesUnlinked && row.state !== 'Creating'
+        ? isInScope(context, row)
+        : isLinked(context, row)) &&
       (includesTerminated || isLive(row)) &&
       row.project_uuid === (projectUuid ?? row.project_uuid),
   });

@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { groupBy } from '../engine/collections.js';
 import { DistinctRows, PAGE_SIZE } from '../waldur/paging.js';
 import { readable, type UnreadableRow } from '../waldur/parsing.js';
-import { field } from '../waldur/values.js';
+import { expected, field } from '../waldur/values.js';
 import type { OfferingContext } from './offering-context.js';
 
 const ROLES = '/api/marketplace-service-providers/{service_provider_uuid}/project_permissions/';
@@ -12,22 +12,16 @@ const roleRow = z.object({
   created: z.string(),
   // Left out if the project has been deleted.
   project_uuid: field.uuid.nullish(),
+  user_uuid: field.uuid,
   user_username: z.string().min(1),
   user_email: field.text,
   role_name: z.string(),
+  expiration_time: expected(field.instant.nullable()),
 });
 
 export type ListedRole = z.output<typeof roleRow>;
 
-const configurationRow = z.object({
-  WALDUR_CORE: z.object({ ENFORCE_USER_CONSENT_FOR_OFFERINGS: z.boolean().optional() }),
-});
-
-/** Whether `team` may leave out people who have not consented. The list of roles never does. */
-export async function mayEnforceConsent({ source }: OfferingContext): Promise<boolean> {
-  const { WALDUR_CORE } = await source.get('/api/configuration/', {}, configurationRow);
-  return WALDUR_CORE.ENFORCE_USER_CONSENT_FOR_OFFERINGS !== false;
-}
+export type RolesByProject = ReadonlyMap<string | null | undefined, ListedRole[]>;
 
 /**
  * The roles by project, for all of the provider's offerings. A project is missing unless it has a
@@ -36,11 +30,14 @@ export async function mayEnforceConsent({ source }: OfferingContext): Promise<bo
 export async function listProviderRoles(
   { source }: OfferingContext,
   service_provider_uuid: string,
-  maxRows: number,
-): Promise<ReadonlyMap<string | null | undefined, ListedRole[]>> {
+  { maxRows, projectUuid }: { maxRows?: number; projectUuid?: string },
+): Promise<RolesByProject> {
   // Without an order, most releases may sort each page differently.
-  const input = { path: { service_provider_uuid }, query: { o: ['created'] } };
-  const paging = { maxPages: Math.ceil(maxRows / PAGE_SIZE) };
+  const input = {
+    path: { service_provider_uuid },
+    query: { o: ['created'], scope_uuid: projectUuid },
+  };
+  const paging = maxRows ? { maxPages: Math.ceil(maxRows / PAGE_SIZE) } : {};
   const newStore = () => new DistinctRows(identify);
   return source.share(['served roles', input, paging], async () => {
     const rows = (await source.listInto(ROLES, input, roleRow, newStore, paging)).all();

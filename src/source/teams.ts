@@ -7,19 +7,21 @@ import { isLive } from './resources.js';
 const TEAM = '/api/marketplace-provider-resources/{uuid}/team/';
 
 const memberRow = z.object({
+  uuid: field.uuid,
   username: z.string().min(1),
   email: field.text,
+  /** Only the oldest, if they have several. */
   role: z.string().nullable(),
+  expiration_time: expected(field.instant.nullable()),
 });
 
 /** The team shows logins whichever attributes the offering exposes, and even of hidden offering users. */
 const memberWithLoginRow = memberRow.extend({
-  uuid: field.uuid,
   offering_user_username: field.text,
   offering_user_state: expected(field.text),
 });
 
-export type MemberWithLogin = z.output<typeof memberWithLoginRow>;
+export type MemberRow = z.output<typeof memberRow> & Partial<z.output<typeof memberWithLoginRow>>;
 
 const accessRow = z.object({
   uuid: field.uuid,
@@ -28,6 +30,7 @@ const accessRow = z.object({
   offering_uuid: field.uuid,
   project_uuid: field.uuid,
   restrict_member_access: z.boolean(),
+  paused: expected(z.boolean()),
 });
 
 /** What decides whether a resource gives access to its project. */
@@ -38,7 +41,7 @@ export function listTeam(
   { source }: OfferingContext,
   resourceUuid: string,
   { onlyConsenting }: { onlyConsenting: boolean },
-): Promise<z.output<typeof memberRow>[]> {
+): Promise<MemberRow[]> {
   return source.listUnpaged(TEAM, teamInput(resourceUuid, onlyConsenting), memberRow);
 }
 
@@ -46,7 +49,7 @@ export function listTeamWithLogins(
   { source }: OfferingContext,
   resourceUuid: string,
   { onlyConsenting }: { onlyConsenting: boolean },
-): Promise<MemberWithLogin[]> {
+): Promise<z.output<typeof memberWithLoginRow>[]> {
   return source.listUnpaged(TEAM, teamInput(resourceUuid, onlyConsenting), memberWithLoginRow);
 }
 

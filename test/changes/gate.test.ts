@@ -118,6 +118,15 @@ const RARE_WRITES = [
     leave(sim.a, project, 'leaves@idp');
     await sim.once('membership_sync');
   },
+  async function flagsAndExpiry() {
+    const sim = new Simulation();
+    sim.settings.target_api_token = sim.b.info.staff_token;
+    const { project, mirror } = link(sim);
+    link(sim, { paused: true, downscaled: true, restrict_member_access: true });
+    join(sim.a, project, 'ada@idp').grants[0].expiration_time = sim.clock.now() + HOUR;
+    join(sim.b, mirror, 'ada@idp');
+    await sim.once('membership_sync');
+  },
   async function imports() {
     const sim = new Simulation();
     sim.offering.resource_import_enabled = true;

@@ -64,7 +64,7 @@ test('no fault at any request of a membership pass ever revokes or grants wrongl
     link(sim, { offering });
     sim.settings.fetch_consented_users_only = true;
     resource.offering.terms_of_service = offering.terms_of_service = 'Be kind to the cluster.';
-    for (const name of ['stays', 'joins'])
+    for (const name of ['stays', 'joins@idp'])
       sim.a.state.giveConsent(join(sim.a, project, name), resource.offering);
     sim.a.state.giveConsent(join(sim.a, project, 'rises', 'PROJECT.MANAGER'), resource.offering);
     sim.a.state.giveConsent(join(sim.a, project, 'neighbour'), offering);
@@ -74,7 +74,7 @@ test('no fault at any request of a membership pass ever revokes or grants wrongl
     join(sim.b, mirror, 'robot', 'PROJECT.ADMIN');
     const before = teamOf(mirror);
     const right = [
-      'joins MEMBER',
+      'joins@idp MEMBER',
       'neighbour MEMBER',
       'rises MANAGER',
       'robot ADMIN',

@@ -16,6 +16,7 @@ const REFUSED = {
     /^user_(match_field|resolve_method|not_found_action): (other|7)$/,
     /^(target_stomp_enabled|fetch_consented_users_only): (2|maybe)$/,
     /^passthrough_attributes: size$/,
+    /^role_mapping: \{ PROJECT\.ADMIN:( "")? \}$/,
     /^target_components: \{ cpu_hours: \{ note: x \} \}$/,
     /^(a key|an offering) twice$/,
   ],

@@ -6,6 +6,7 @@ import { join, leave, link, teamOf } from '../support/members.js';
 import { HOUR, MINUTE, SECOND, Simulation } from '../support/simulation.js';
 
 const [ON_A, ON_B] = [/project_permissions/, /customers\/\w+\/users/];
+const wholeListsOfB = ({ b }) => b.sent(ON_B).filter(({ query }) => !query.has('username'));
 /** Fewer passes make hours go by faster. */
 const RARELY = { WALDUR_SITE_AGENT_MEMBERSHIP_SYNC_PERIOD_MINUTES: '50' };
 const TEAM = ['ada@idp MEMBER', 'bob@idp MEMBER'];
@@ -80,12 +81,12 @@ test.each([
 });
 
 describe("where A's list gives another team than `team` does", () => {
-  test('of two roles, only the older counts', async () => {
-    const { sim, project, mirror, sync } = site();
+  test('two roles that agree need no reading', async () => {
+    const { sim, project, mirror, sync, teamsRead } = site();
     join(sim.a, project, 'bob@idp', 'PROJECT.ADMIN');
     join(sim.b, mirror, 'bob@idp', 'PROJECT.ADMIN');
     await sync();
-    expect(teamOf(mirror)).toEqual(TEAM);
+    expect([teamOf(mirror).length, teamsRead()]).toEqual([3, 0]);
   });
 
   test('a deactivated user loses their role', async () => {
@@ -148,7 +149,7 @@ describe("where A's list gives another team than `team` does", () => {
   test.each([
     ["an offering manager's token", (state, user) => state.apiToken(user)],
     ['an agent token', (state, user, offering) => state.addAgentToken(user, offering)],
-  ])('%s is refused the list, reads each team, and soon stops asking', async (_, tokenOf) => {
+  ])('%s is refused the list, reads each team, and asks only once an hour', async (_, tokenOf) => {
     const { sim, project, mirror, run } = site();
     const { state, fixtures } = sim.a;
     const user = state.addUser({ username: 'manager' });
@@ -158,8 +159,8 @@ describe("where A's list gives another team than `team` does", () => {
     leave(sim.a, project, 'bob@idp');
     await sim.clock.advance(5 * MINUTE);
     expect(teamOf(mirror)).toEqual([TEAM[0]]);
-    await sim.clock.advance(30 * MINUTE);
-    expect(sim.a.sent(ON_A).map(({ status }) => status)).toEqual([403, 403]);
+    await sim.clock.advance(90 * MINUTE);
+    expect(sim.a.sent(ON_A).map(({ status }) => status)).toEqual([403]);
   });
 
   test('pages that repeat and skip rows are not believed', async () => {
@@ -212,7 +213,7 @@ test('a resource that is moved out of its project on B is still reported', async
   expect(await sync()).toHaveLength(1);
 });
 
-test('projects that are never in step cost their own reads, and then turn the lists off', async () => {
+test("projects that are never in step cost their own reads, and then turn B's list off", async () => {
   const { sim, all, run, teamsRead } = site();
   join(sim.a, all[0].project, 'staff');
   await run();
@@ -222,10 +223,10 @@ test('projects that are never in step cost their own reads, and then turn the li
   await sim.clock.advance(10 * MINUTE);
   sim.forgetTraffic();
   await sim.clock.advance(5 * MINUTE);
-  expect([teamsRead(), sim.a.sent(ON_A), sim.b.sent(ON_B)]).toEqual([6, [], []]);
+  expect([teamsRead(), sim.a.sent(ON_A).length, wholeListsOfB(sim)]).toEqual([6, 1, []]);
 });
 
-test("an offering with a small part of the provider's projects reads the lists only once", async () => {
+test("an offering with a small part of the provider's projects reads B's list only once", async () => {
   const { sim, addProject, run } = site(5);
   const { offering } = sim.addOffering();
   sim.config.offerings.pop();
@@ -233,7 +234,7 @@ test("an offering with a small part of the provider's projects reads the lists o
   sim.environment = RARELY;
   await run();
   await sim.clock.advance(7 * HOUR);
-  expect(sim.a.sent(ON_A)).toHaveLength(1);
+  expect(wholeListsOfB(sim)).toHaveLength(1);
 });
 
 describe('a full reading', () => {
@@ -399,7 +400,7 @@ test('after any changes to either side, one cheap pass leaves nothing for a full
 test('a single pass with --full reads every team', async () => {
   const { sim, teamsRead } = site();
   await sim.once('membership_sync', { readsTeamsInFull: true });
-  expect([teamsRead(), sim.a.sent(ON_A)]).toEqual([6, []]);
+  expect([teamsRead(), sim.b.sent(ON_B)]).toEqual([6, []]);
 });
 
 test("a list that is mostly other offerings' roles costs a single pass only its first page", async () => {
@@ -411,7 +412,8 @@ test("a list that is mostly other offerings' roles costs a single pass only its 
     Array.from({ length: 700 }, (_, index) => `other${index}@idp`),
   );
   await sync();
-  expect([sim.a.sent(ON_A).length, teamsRead()]).toEqual([1, 6]);
+  const whole = sim.a.sent(ON_A).filter(({ query }) => !query.has('scope_uuid'));
+  expect([whole.length, teamsRead()]).toEqual([1, 6]);
 });
 
 test("ended projects with members, and other offerings' projects, cost no list of all history", async () => {

@@ -95,7 +95,7 @@ test('a role that another offering wants is kept', async () => {
   expect([ada.state, teamOnB()]).toEqual(['Deleted', ['ada@idp MEMBER', 'bob@idp MEMBER']]);
 });
 
-test('a role that a hidden offering may want is kept while they are in the project', async () => {
+test('a role that a hidden offering may want is kept while they are in the project, and so is their offering user', async () => {
   const { sim, ada, bob, resource, request, depart, sync, teamOnB } = team();
   const { offering } = sim.addOffering();
   sim.config.offerings.pop();
@@ -105,7 +105,11 @@ test('a role that a hidden offering may want is kept while they are in the proje
   await request(ada);
   await depart(bob);
   await sync();
-  expect([ada.state, bob.state, teamOnB()]).toEqual(['Deleted', 'Deleted', ['ada@idp MEMBER']]);
+  expect([ada.state, bob.state, teamOnB()]).toEqual([
+    'Error deleting',
+    'Deleted',
+    ['ada@idp MEMBER'],
+  ]);
 });
 
 describe('a deletion that cannot finish', () => {
@@ -195,21 +199,43 @@ describe('a deletion that cannot finish', () => {
   });
 
   test('since eduTEAMS refuses another member, who may have an alias', async () => {
-    const { sim, ada, onA, depart, sync, teamOnB } = team();
+    const { sim, ada, mirror, onA, depart, sync, teamOnB } = team();
     sim.settings.user_resolve_method = 'remote_eduteams';
     onA('new@idp');
+    join(sim.b, mirror, 'somebody@alias');
     sim.b.intercept(/remote-eduteams/, answer(400));
     await depart(ada);
     await sync();
-    expect([ada.state, teamOnB()]).toMatchObject(['Error deleting', { length: 2 }]);
+    expect([ada.state, teamOnB()]).toEqual([
+      'Error deleting',
+      ['bob@idp MEMBER', 'somebody@alias MEMBER'],
+    ]);
   });
 
-  test('since the project on B has lost its link', async () => {
-    const { ada, mirror, depart, sync } = team();
-    mirror.backend_id = '';
+  test('since the project on B holds an orphan, and finishes when that has ended', async () => {
+    const { sim, ada, mirror, resource, request, sync, teamOnB } = team();
+    const { offering } = sim.b.fixtures;
+    const orphan = sim.b.state.addResource({ offering, project: mirror, name: 'Orphan' });
+    sim.a.state.setResourceState(resource, 'Terminated');
+    await request(ada);
+    await sync();
+    expect([ada.state, sim.logged(STUCK)[0].reason]).toEqual([
+      'Error deleting',
+      expect.stringContaining('orphan'),
+    ]);
+    sim.b.state.setResourceState(orphan, 'Terminated');
+    await sync();
+    expect([ada.state, teamOnB()]).toEqual(['Deleted', ['bob@idp MEMBER']]);
+  });
+
+  test('since the project on B has left the organisation', async () => {
+    const { sim, ada, mirror, depart, sync, teamOnB } = team();
+    sim.settings.target_api_token = sim.b.info.staff_token;
+    anotherProject(sim);
+    mirror.customer = sim.b.state.addCustomer({ name: 'Another' });
     await depart(ada);
     await sync();
-    expect(ada.state).toBe('Error deleting');
+    expect([ada.state, teamOnB()]).toMatchObject(['Error deleting', { length: 2 }]);
   });
 
   test('since A hides usernames', async () => {
@@ -342,10 +368,13 @@ test('the plan shows a deletion, and makes none', async () => {
 test.each([
   ['service_provider', 5],
   ['waldur_username', 3],
-])('an idle pass with the login policy %s lists offering users once', async (policy, states) => {
-  const { sim, sync } = team();
-  sim.a.fixtures.offering.plugin_options.username_generation_policy = policy;
-  await sync();
-  const reads = sim.a.sent(/offering-users/);
-  expect(reads.map(({ query }) => query.getAll('state').length)).toEqual([states]);
-});
+])(
+  'an idle pass with the login policy %s lists the restricted and the waiting offering users',
+  async (policy, states) => {
+    const { sim, sync } = team();
+    sim.a.fixtures.offering.plugin_options.username_generation_policy = policy;
+    await sync();
+    const reads = sim.a.sent(/offering-users/);
+    expect(reads.map(({ query }) => query.getAll('state').length)).toEqual([0, states]);
+  },
+);

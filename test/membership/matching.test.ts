@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { answer } from '../support/faults.js';
 import { scene } from './scene.js';
 
 /** An identity manager may not list users, so looking up takes another token. */
@@ -144,8 +145,11 @@ test('a member of the project who shares an address is not promoted on the stren
 test.each([
   ['all its resources have ended', ({ resource }) => (resource.state = 'Terminated'), {}, 1],
   [
-    'A cannot filter by consent',
-    ({ sim }) => (sim.settings.fetch_consented_users_only = true),
+    'A cannot tell who has consented',
+    ({ sim, resource }) => {
+      sim.settings.fetch_consented_users_only = true;
+      resource.offering.plugin_options.service_provider_can_create_offering_user = false;
+    },
     { apiVersion: '8.0' },
     0,
   ],
@@ -163,6 +167,40 @@ test.each([
     await sync();
     expect([teamOnB(), sim.b.sent(/remote-eduteams/).length]).toEqual([
       ['ann@alias MEMBER'],
+      lookUps,
+    ]);
+  },
+);
+
+test.each([
+  ['all its resources have ended', ({ resource }) => (resource.state = 'Terminated'), 1],
+  [
+    'the consents cannot be read',
+    ({ sim }) =>
+      sim.a.intercept(/GET .*offering-users/, (next, { query }) =>
+        query.getAll('field').includes('user_username') ? next() : answer(503)(),
+      ),
+    0,
+  ],
+])(
+  'so does one who has consented, and has another address there, while %s',
+  async (_, stopGranting, lookUps) => {
+    const made = scene();
+    const { sim, resource, onA, onB, leaveA, sync, teamOnB } = made;
+    Object.assign(sim.settings, {
+      user_resolve_method: 'remote_eduteams',
+      fetch_consented_users_only: true,
+    });
+    resource.offering.terms_of_service = 'Be kind to the cluster.';
+    sim.a.state.giveConsent(onA('ann@idp'), resource.offering);
+    const { uuid } = onB('a1@alias');
+    for (const add of [onA, onB]) add('leaver@idp');
+    leaveA('leaver@idp');
+    sim.b.intercept(/remote-eduteams/, () => Response.json({ uuid }));
+    stopGranting(made);
+    await sync();
+    expect([teamOnB(), sim.b.sent(/remote-eduteams/).length]).toEqual([
+      ['a1@alias MEMBER'],
       lookUps,
     ]);
   },

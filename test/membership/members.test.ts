@@ -84,19 +84,16 @@ test('a grant whose reply was lost is not taken for a refusal', async () => {
   expect([teamOnB(), sim.logged(/refused/)]).toEqual([['abc@idp MEMBER'], []]);
 });
 
-test("the agent's own user, and projects that are not ours, are left alone", async () => {
-  const { sim, onB, sync, teamOnB, counterpart } = scene();
+test("the agent's own user, and projects that hold nothing of ours, are left alone", async () => {
+  const { sim, onB, sync, teamOnB } = scene();
   onB('site-agent', 'PROJECT.ADMIN');
-  counterpart.project = sim.b.state.addProject({
+  const project = sim.b.state.addProject({
     customer: sim.b.fixtures.customer,
     name: 'Not ours',
   });
-  join(sim.b, counterpart.project, 'local@site');
-  expect(await sync()).toHaveLength(1);
-  expect([teamOnB(), teamOf(counterpart.project)]).toEqual([
-    ['site-agent ADMIN'],
-    ['local@site MEMBER'],
-  ]);
+  join(sim.b, project, 'local@site');
+  expect(await sync()).toEqual([]);
+  expect([teamOnB(), teamOf(project)]).toEqual([['site-agent ADMIN'], ['local@site MEMBER']]);
 });
 
 test.each([
@@ -255,13 +252,27 @@ describe('consent', () => {
     },
   );
 
+  test('is read from the offering users of a server that is too old for the filter', async () => {
+    const { sim, resource, onA, onB, sync, teamOnB } = asking({ apiVersion: '8.0' });
+    resource.offering.terms_of_service = 'Be kind to the cluster.';
+    sim.a.state.giveConsent(onA('willing@idp'), resource.offering);
+    for (const add of [onA, onB]) add('withdrawn@idp');
+    onA('unwilling@idp');
+    await sync();
+    expect([teamOnB(), sim.b.state.findUser('unwilling@idp')]).toEqual([
+      ['willing@idp MEMBER'],
+      undefined,
+    ]);
+  });
+
   test.each([
-    ['is too old', { apiVersion: '8.0' }],
-    ['ignores the filter', {}],
+    ['is too old, and has no offering users', { apiVersion: '8.0' }, false],
+    ['ignores the filter', {}, true],
   ])(
     'cannot be told by a server that %s, so nobody is sent and the agent says why',
-    async (_, options) => {
-      const { sim, onA, onB, sync } = asking(options);
+    async (_, options, hasUsers) => {
+      const { sim, resource, onA, onB, sync } = asking(options);
+      resource.offering.plugin_options.service_provider_can_create_offering_user = hasUsers;
       sim.a.intercept(/team/, ignoring('has_consent'));
       onA('abc@idp');
       onB('leaver@idp');

@@ -43,7 +43,7 @@ const members = {
   needsConsent: false,
   needsLogins: true,
   isPerResource: true,
-  roleFor: (role) => role,
+  roleFor: (role) => (role === site.leftOut ? undefined : role),
   beginRound: async () => async (team) => {
     site.teams.push(team);
     for (const { backendId, isRestricted } of team.resources) {

@@ -186,3 +186,19 @@ test('a dry run reaches no write of a backend that does not use the gate', async
     ]),
   );
 });
+
+test('an expired role gives no access, unless its holder has another', async () => {
+  const { state, fixtures, join, provision } = siteScene();
+  const [ada, bob] = ['ada', 'bob'].map((name) => join(name));
+  for (const { grant } of [ada, bob]) grant.expiration_time = state.now() - MINUTE;
+  state.grantRole(bob.grant.user, 'PROJECT.MANAGER', fixtures.project);
+  expect((await provision()).account.logins).toEqual(['bob']);
+});
+
+test('nor does a role that the backend leaves out', async () => {
+  const { state, fixtures, join, provision } = siteScene();
+  site.leftOut = 'PROJECT.MEMBER';
+  join('ada');
+  state.grantRole(join('bob').grant.user, 'PROJECT.MANAGER', fixtures.project);
+  expect((await provision()).account.logins).toEqual(['bob']);
+});

@@ -3,6 +3,7 @@ import {
   done,
   ExplainedError,
   lazy,
+  mappedRole,
   MINUTE,
   tryAgain,
   worstOf,
@@ -39,7 +40,7 @@ export function createMemberBackend(cluster: Cluster): MemberBackend {
     needsLogins: true,
     isPerResource: true,
     // An association has no role.
-    roleFor: () => 'user',
+    roleFor: (role) => mappedRole(settings.role_mapping, role) && 'user',
     beginRound: (resources) => Promise.resolve(beginRound(cluster, resources, lasting)),
     makeHome: settings.enable_user_homedir_account_creation
       ? (login) => makeHome(cluster, login)

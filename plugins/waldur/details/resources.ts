@@ -14,6 +14,7 @@ import type { TargetOffering } from '../offering.js';
 import type { Target } from '../target.js';
 import { DAYS_LATER_ON_B, endDateToB, endDateWinner } from './end-dates.js';
 import { ownUserFor, resourceEndOnTarget } from './end-dates.js';
+import { inspectFlags } from './flags.js';
 import { compareOptions } from './options.js';
 import type { ResourceRow as Row, ResourceRows } from './resource-rows.js';
 
@@ -33,6 +34,7 @@ export async function inspectResources(target: Target, onB: ResourceRows, resour
   for (const uuid of new Set(needsOfferings ? rows.found.map((row) => row.offering_uuid) : []))
     offerings.set(uuid, await target.inOffering(uuid).findOffering());
   const ownUser = await ownUserFor(target, rows.found);
+  const compareFlags = await inspectFlags(target, resources);
   const isOwner = await findOwners(target, resources, rows.found);
 
   return (resource: ResourceDetails): ResourceFinding => {
@@ -51,12 +53,7 @@ export async function inspectResources(target: Target, onB: ResourceRows, resour
     // An end date that it passed on would end another's counterpart.
     if (!isOwner(resource)) return {};
     const { limits, unmendable } = compareLimits(target, resource, row);
-    const unenforced = (['paused', 'downscaled'] as const)
-      .filter((flag) => resource[flag])
-      .map(
-        (flag) =>
-          `it is ${flag} on A, which is not enforced, as a consumer cannot do that on the target Waldur.`,
-      );
+    const flags = compareFlags(resource, uuid);
     const dates = compareEndDates(target, offerings.get(row.offering_uuid), resource, row, ownUser);
     const options = compareOptions(
       target.inOffering(row.offering_uuid),
@@ -76,7 +73,8 @@ export async function inspectResources(target: Target, onB: ResourceRows, resour
       limits,
       ...dates,
       ...((dates.push ?? options.push) && { push, pushesOnlyEndDate: !options.push }),
-      unmendable: [...unmendable, ...options.unmendable, ...unenforced],
+      unmendable: [...unmendable, ...options.unmendable, ...flags.unmendable],
+      ...(flags.enforce && { enforce: flags.enforce }),
     };
   };
 }

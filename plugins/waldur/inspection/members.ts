@@ -4,6 +4,7 @@ import {
   field,
   hasStatus,
   isUnsupported,
+  mappedRole,
   suggest,
   z,
   type Check,
@@ -18,7 +19,7 @@ const DEFAULT_ROLES = ['PROJECT.ADMIN', 'PROJECT.MANAGER', 'PROJECT.MEMBER'];
 /** The roles on B that A's default and mapped roles lead to. */
 export function rolesGiven({ settings: { role_mapping } }: Target): string[] {
   const onA = [...DEFAULT_ROLES, ...Object.keys(role_mapping)];
-  return [...new Set(onA.map((role) => role_mapping[role] ?? role))];
+  return [...new Set(onA.flatMap((role) => mappedRole(role_mapping, role) ?? []))];
 }
 
 /** Whether a first member could be found on B and given a role. The core adds the directory's `obstacle`. */

@@ -19,6 +19,10 @@ const REASONS = {
   profile: 'Their profile has not been sent since the agent started.',
 };
 
+const replyRow = z.object({ uuid: field.uuid, created: z.boolean().optional() });
+
+type Reply = z.output<typeof replyRow>;
+
 const fieldsOf = (profile: Profile) => ['username', ...Object.keys(profile)];
 
 /**
@@ -61,10 +65,26 @@ export class IdentityBridge {
         // B's copy cannot be read, so every profile is sent after a start, mostly to no effect.
         isRoutine: !known && purpose === 'profile',
       },
-      () => this.#sendWhatItTakes(username, whole),
+      async () => (await this.#sendWhatItTakes(username, whole)).uuid,
     );
     if (!isWithheld(uuid)) this.#sent.set(username, { profile: await this.#narrow(whole), uuid });
     return uuid;
+  }
+
+  /** Makes the user if B has none. It sends no profile, since one that B has may be somebody else. */
+  claim(username: string): Promise<Reply | Withheld> {
+    return this.#target.context.gate.apply(
+      {
+        side: 'target',
+        kind: 'account',
+        action: 'Asking the identity bridge for a user',
+        subject: { kind: 'person', uuid: '', name: username },
+        from: null,
+        to: username,
+        reason: REASONS.grant,
+      },
+      () => this.#send(username, {}),
+    );
   }
 
   /** Why the bridge cannot be used, if that is so. */
@@ -89,7 +109,7 @@ export class IdentityBridge {
     this.#sent.delete(username);
   }
 
-  async #sendWhatItTakes(username: string, whole: Profile): Promise<string> {
+  async #sendWhatItTakes(username: string, whole: Profile): Promise<Reply> {
     const tried = await this.#narrow(whole);
     try {
       return await this.#send(username, tried);
@@ -111,14 +131,14 @@ export class IdentityBridge {
     }
   }
 
-  async #send(username: string, profile: Profile): Promise<string> {
+  async #send(username: string, profile: Profile): Promise<Reply> {
     const body = { ...profile, username, source: this.source ?? '' };
     const { waldur, context } = this.#target;
-    const row = z.object({ uuid: field.uuid, created: z.boolean().optional() });
-    const { uuid, created } = await waldur.upsert('post', '/api/identity-bridge/', { body }, row);
+    const reply = await waldur.upsert('post', '/api/identity-bridge/', { body }, replyRow);
     // Only the reply tells whether sending a profile has made a user.
-    if (created) context.log.info({ name: username, backend_id: uuid }, 'A user was made on B');
-    return uuid;
+    if (reply.created)
+      context.log.info({ name: username, backend_id: reply.uuid }, 'A user was made on B');
+    return reply;
   }
 
   async #narrow(profile: Profile): Promise<Profile> {

@@ -1,36 +1,80 @@
 import {
   field,
   groupBy,
+  lazy,
   parseUuid,
   z,
-  type ListedTeam,
   type Project,
   type Resource,
   type Team,
 } from 'waldur-site-agent/plugin';
-import { findProjects, type TargetProject } from '../projects.js';
+import { projectUuidIn, readProject, readProjects, type TargetProject } from '../projects.js';
 import type { Target } from '../target.js';
 
 const resourceRow = z.object({ uuid: field.uuid, project_uuid: field.uuid });
 
 interface Counterparts {
-  /** The projects on B whose roles follow the team. */
+  /** The projects on B that carry the link, and whose roles follow the team. */
   ours: string[];
-  /** Projects that hold one of the team's resources, but are not ours to touch. */
+  /** Projects that carry the link, while the team's resources are all elsewhere. Anybody can copy a link. */
+  empty: string[];
+  /** Projects that hold one of the team's resources, but do not carry the link. */
   foreign: string[];
 }
 
-/** Finds where on B the teams of these resources belong. */
+interface Location extends Counterparts {
+  /** Those of `foreign` that are outside the target organisation, and so not ours to touch. */
+  outside: string[];
+  /** Set if a resource could not be read, so that a project may be missing. */
+  error?: unknown;
+}
+
+/** Finds where on B the teams of these resources belong. An ended project comes with one resource. */
 export async function locateTeams(
   target: Target,
   resources: Resource[],
-): Promise<(team: Team) => Counterparts> {
+): Promise<(team: Team) => Promise<Location>> {
   const live = resources.filter(({ state }) => state !== 'Terminated');
-  const [linkedTo, homes] = await Promise.all([
-    findProjects(target, projectsOf(resources)),
+  const [{ counterpartsOf, rows }, liveHomes] = await Promise.all([
+    readProjects(target, projectsOf(resources), 'as needed'),
     readHomes(target, live),
   ]);
-  return (team) => sortOut(team, linkedTo(team.project), (uuid) => homes.get(uuid));
+  // Without its link, only a resource leads to the counterpart of an ended project.
+  const linked = new Set(rows.map(({ backend_id }) => projectUuidIn(backend_id)));
+  const lost = resources.filter(
+    (each) => each.state === 'Terminated' && !linked.has(each.project.uuid),
+  );
+  const lostHomes = lazy(() => readHomes(target, lost));
+  const lostIn = groupBy(lost, ({ project }) => project.uuid);
+  const listed = new Set(rows.map(({ uuid }) => uuid));
+
+  async function withHomes(team: Team, counterparts: TargetProject[]): Promise<Location> {
+    const ended = lostIn.get(team.project.uuid);
+    if (ended) {
+      // All of the organisation's projects have been listed, so any other has been deleted or has left.
+      const { foreign } = sortOut({ resources: ended }, [], await lostHomes());
+      return {
+        ours: [],
+        empty: [],
+        foreign: foreign.filter((uuid) => listed.has(uuid)),
+        outside: [],
+      };
+    }
+    const found = sortOut(team, counterparts, liveHomes);
+    const outside: string[] = [];
+    for (const uuid of found.foreign.filter((each) => !listed.has(each)))
+      if ((await readProject(target, uuid)).customer_uuid !== target.settings.target_customer_uuid)
+        outside.push(uuid);
+    return { ...found, outside };
+  }
+
+  return (team) => {
+    const counterparts = counterpartsOf(team.project);
+    return withHomes(team, counterparts).catch((error: unknown) => {
+      const ours = counterparts.map(({ uuid }) => uuid);
+      return { ours, empty: [], foreign: [], outside: [], error };
+    });
+  };
 }
 
 export function projectsOf(resources: Resource[]): Project[] {
@@ -39,19 +83,26 @@ export function projectsOf(resources: Resource[]): Project[] {
   );
 }
 
-/** From each resource's counterpart to the project on B that holds it. */
+/** From each resource's counterpart to the project on B that holds it. It throws for one that it could not read. */
 export async function readHomes(target: Target, resources: Resource[]) {
   const uuids = resources.flatMap(({ backendId }) => parseUuid(backendId) ?? []);
-  const { found } = await target.resources(uuids, resourceRow);
-  return new Map(found.map(({ uuid, project_uuid }) => [uuid, project_uuid]));
+  const rows = await target.resources(uuids, resourceRow);
+  return (uuid: string) => rows.get(uuid)?.project_uuid;
 }
 
 export function sortOut(
-  { resources }: ListedTeam,
-  linked: TargetProject[],
+  { resources }: Pick<Team, 'resources'>,
+  counterparts: TargetProject[],
   homeOf: (resourceUuid: string) => string | undefined,
 ): Counterparts {
-  const ours = linked.map(({ uuid }) => uuid);
-  const homes = resources.flatMap(({ backendId }) => homeOf(parseUuid(backendId) ?? '') ?? []);
-  return { ours, foreign: [...new Set(homes)].filter((uuid) => !ours.includes(uuid)) };
+  const linked = counterparts.map(({ uuid }) => uuid);
+  const homes = resources.map(({ backendId }) => homeOf(parseUuid(backendId) ?? ''));
+  // A resource that is yet to be made may come to any of them.
+  const isOpen = homes.length === 0 || homes.includes(undefined);
+  const ours = linked.filter((uuid) => isOpen || homes.includes(uuid));
+  return {
+    ours,
+    empty: linked.filter((uuid) => !ours.includes(uuid)),
+    foreign: [...new Set(homes)].flatMap((uuid) => (uuid && !linked.includes(uuid) ? uuid : [])),
+  };
 }

@@ -12,12 +12,13 @@ import {
 } from 'waldur-site-agent/plugin';
 import type { Target } from '../target.js';
 import type { IdentityBridge } from './bridge.js';
+import { sameEmail, type Claimant, type Namesakes, type Seen } from './namesakes.js';
 
 /** A user's UUID on B. In a dry run it is withheld if learning it could create the user. */
 export type UserUuid = string | Withheld;
 
 export interface Unresolved {
-  problem: 'not found' | 'ambiguous' | 'refused';
+  problem: 'not found' | 'ambiguous' | 'namesake' | 'refused';
   reason: string;
 }
 
@@ -47,9 +48,11 @@ export function methodOf({ settings }: Target): Directory['method'] {
   return method === 'remote_eduteams' && match === 'cuid' ? 'eduteams' : 'lookup';
 }
 
-/** Mail servers ignore case, so addresses are compared without it. */
-export function sameEmail(one: Identity, other: Identity): boolean {
-  return one.email !== '' && one.email.toLowerCase() === other.email.toLowerCase();
+function namesake(uuid: string): Unresolved {
+  return {
+    problem: 'namesake',
+    reason: `B already has a user of that name (${uuid}), and nothing shows that it is the same person or account.`,
+  };
 }
 
 /** Finds the user on B who is a given person on A. */
@@ -58,24 +61,37 @@ export class Directory {
   readonly #bridge: IdentityBridge;
   readonly method: 'bridge' | 'eduteams' | 'lookup';
   readonly byEmail: boolean;
-  readonly needsConsent: boolean;
+  readonly namesakes: Namesakes;
   readonly #recentObstacle: Cache<string | undefined>;
   readonly #lastingAnswer: Cache<string | undefined>;
 
-  constructor(target: Target, bridge: IdentityBridge) {
+  constructor(target: Target, bridge: IdentityBridge, namesakes: Namesakes) {
     this.#target = target;
     this.#bridge = bridge;
     this.#recentObstacle = new Cache(target.context.clock, 10 * SECOND);
     this.#lastingAnswer = new Cache(target.context.clock, HOUR);
     this.method = methodOf(target);
-    this.needsConsent = target.settings.fetch_consented_users_only;
+    this.namesakes = namesakes;
     this.byEmail = this.method === 'lookup' && target.settings.user_match_field === 'email';
   }
 
   /** Whether a user on B is this person. */
-  matches(person: Person & { isAccount?: boolean }, user: Identity): boolean {
-    if (!this.byEmail || person.isAccount) return person.username === user.username;
-    return sameEmail(person, user);
+  matches(person: Claimant, user: Identity & Seen): boolean {
+    if (!this.resembles(person, user)) return false;
+    return !this.needsProof(person) || this.namesakes.isSame(person, user);
+  }
+
+  /** Whether they have the name, or the address, that people are found by. */
+  resembles(person: Claimant, user: Identity): boolean {
+    return this.#goesByName(person) ? person.username === user.username : sameEmail(person, user);
+  }
+
+  needsProof(person: Claimant): boolean {
+    return this.#goesByName(person) && this.namesakes.needsProof(person);
+  }
+
+  #goesByName({ isAccount = false }: Claimant): boolean {
+    return !this.byEmail || isAccount;
   }
 
   /** People who match have the same key, which joins long lists faster than `matches` does. */
@@ -106,10 +122,11 @@ export class Directory {
     }
   }
 
-  /** Throws if B cannot tell. */
-  async resolve(member: Member): Promise<Resolution> {
+  /** Throws if B cannot tell. `vouched` are the UUIDs of users who were told from a namesake earlier. */
+  async resolve(member: Member, vouched: string[]): Promise<Resolution> {
     try {
-      if (this.method === 'lookup') return await this.#lookUp(member);
+      if (this.method === 'lookup') return await this.#lookUp(member, vouched);
+      if (this.needsProof(member)) return await this.#findBareName(member, vouched);
       if (this.method === 'bridge') return { uuid: await this.#bridge.push(member, 'grant') };
       return { uuid: await this.#fetchFromEduteams(member) };
     } catch (error) {
@@ -120,8 +137,22 @@ export class Directory {
     }
   }
 
-  forget({ username }: Person): void {
-    this.#bridge.forget(username);
+  forget(member: Member): void {
+    this.#bridge.forget(member.username);
+    this.namesakes.forget(member);
+  }
+
+  /** eduTEAMS knows no bare name, and B deactivates a user whom eduTEAMS does not know. */
+  async #findBareName(member: Member, vouched: string[]): Promise<Resolution> {
+    const hasBridge = this.method === 'bridge';
+    const verdict = await (hasBridge
+      ? this.namesakes.claim(member, vouched)
+      : this.namesakes.look(member));
+    if (!verdict)
+      return { problem: 'not found', reason: 'Their username is no id that eduTEAMS could know.' };
+    if ('namesake' in verdict) return namesake(verdict.namesake);
+    const hasProfile = hasBridge && !member.isAccount;
+    return hasProfile ? { uuid: await this.#bridge.push(member, 'grant') } : verdict;
   }
 
   #fetchFromEduteams({ username }: Person): Promise<UserUuid> {
@@ -146,14 +177,14 @@ export class Directory {
    * Waldur's email filter matches parts of an address, and an empty one matches everybody, so each
    * row is checked.
    */
-  async #lookUp(member: Member): Promise<Resolution> {
+  async #lookUp(member: Member, vouched: string[]): Promise<Resolution> {
     const byEmail = this.byEmail && !member.isAccount;
     if (byEmail && member.email === '')
       return { problem: 'not found', reason: 'They have no email address on A.' };
     const query = byEmail ? { email: member.email } : { username: member.username };
     const schema = byEmail ? userRow : userRowWithoutEmail;
     const [user, ...others] = await this.#target.waldur.list('/api/users/', { query }, schema, {
-      keep: (row) => this.matches(member, row),
+      keep: (row) => this.resembles(member, row),
     });
     const what = byEmail ? 'email address' : 'username';
     if (!user)
@@ -161,7 +192,11 @@ export class Directory {
         problem: 'not found',
         reason: `The token sees no user with their ${what}. ${NARROW_VIEW}`,
       };
-    if (others.length === 0) return user;
+    if (others.length === 0) {
+      const isSame =
+        vouched.includes(user.uuid) || this.matches(member, { ...user, userUuid: user.uuid });
+      return isSame ? user : namesake(user.uuid);
+    }
     return {
       problem: 'ambiguous',
       reason: `${[user, ...others].map(({ username }) => username).join(', ')} all have their ${what}.`,

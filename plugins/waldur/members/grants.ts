@@ -1,4 +1,5 @@
 import {
+  expected,
   field,
   isRefused,
   isWithheld,
@@ -10,6 +11,7 @@ import {
 } from 'waldur-site-agent/plugin';
 import type { Target } from '../target.js';
 import type { UserUuid } from './directory.js';
+import type { Seen } from './namesakes.js';
 
 const grantRow = z.object({
   uuid: field.uuid,
@@ -17,18 +19,30 @@ const grantRow = z.object({
   user_username: z.string(),
   user_email: field.text,
   role_name: z.string(),
+  expiration_time: expected(field.instant.nullable()),
+  // Left out for a role that no user has granted.
+  created_by_uuid: field.uuid.nullish(),
 });
 
 const grantRowWithoutEmail = grantRow.partial({ user_email: true });
 
 const resourceRow = z.object({ uuid: field.uuid, project_uuid: field.uuid, state: z.string() });
 
-export interface Grant {
-  userUuid: string;
+export interface Grant extends Seen {
   username: string;
-  email: string;
   role: string;
+  /** As a member's. */
+  expiresAt: number | null | undefined;
 }
+
+/** An expiry that either side hides is left as it is. */
+export function hasOtherExpiry(member: Member, grant: Grant): boolean {
+  const [onA, onB] = [member.expiresAt, grant.expiresAt];
+  return onA !== undefined && onB !== undefined && onA !== onB;
+}
+
+const spelled = (instant: number | null | undefined) =>
+  instant ? new Date(instant).toISOString() : null;
 
 /** The roles held in one project on B. */
 export class Grants {
@@ -48,11 +62,15 @@ export class Grants {
       this.#target.settings.user_match_field === 'email' ? grantRow : grantRowWithoutEmail,
       { keep: () => true },
     );
+    const ownUser = rows.some((row) => row.created_by_uuid) && (await this.#target.ownUser());
     return rows.map((row) => ({
       userUuid: row.user_uuid,
       username: row.user_username,
       email: row.user_email ?? '',
       role: row.role_name,
+      expiresAt: row.expiration_time,
+      isHolder: true,
+      isFromAgent: row.created_by_uuid === ownUser,
     }));
   }
 
@@ -68,12 +86,30 @@ export class Grants {
         : 'They have the matching role in the project on A.',
     };
     try {
-      await this.#target.context.gate.apply(change, () => this.#addUser(userUuid, member.role));
+      await this.#target.context.gate.apply(change, () => this.#addUser(userUuid, member));
       return undefined;
     } catch (error) {
       if (!isRefused(error, 400)) throw error;
       return error.detail;
     }
+  }
+
+  /** A second grant would not do: B cannot revoke a role that is held twice. */
+  async setExpiry(project: Project, grant: Grant, expiresAt: number | null): Promise<void> {
+    const { userUuid: user, username, role } = grant;
+    const expiration_time = spelled(expiresAt);
+    const input = { path: { uuid: this.#projectUuid }, body: { user, role, expiration_time } };
+    await this.#target.context.gate.apply(
+      {
+        ...this.#changeTo(project, username),
+        part: { username, role },
+        action: 'Changing when a role expires',
+        from: spelled(grant.expiresAt),
+        to: expiration_time,
+        reason: 'It has another expiry in the project on A.',
+      },
+      () => this.#target.waldur.write('post', '/api/projects/{uuid}/update_user/', input),
+    );
   }
 
   async remove(project: Project, grant: Grant, reason: string): Promise<void> {
@@ -107,10 +143,11 @@ export class Grants {
     return new Set(rows.map(({ uuid }) => uuid));
   }
 
-  async #addUser(user: UserUuid, role: string): Promise<void> {
+  async #addUser(user: UserUuid, { role, expiresAt }: Member): Promise<void> {
     if (isWithheld(user)) throw new Error('The gate let a grant through, but withheld its user.');
     try {
-      const input = { path: { uuid: this.#projectUuid }, body: { user, role } };
+      const body = { user, role, ...(expiresAt && { expiration_time: spelled(expiresAt) }) };
+      const input = { path: { uuid: this.#projectUuid }, body };
       await this.#target.waldur.write('post', '/api/projects/{uuid}/add_user/', input);
     } catch (error) {
       if (!isRefused(error, 400)) throw error;

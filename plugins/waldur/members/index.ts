@@ -1,47 +1,70 @@
-import { failed, worstOf, type MemberBackend, type Outcome } from 'waldur-site-agent/plugin';
+import {
+  failed,
+  mappedRole,
+  tryAgain,
+  worstOf,
+  type MemberBackend,
+  type Outcome,
+  type Team,
+} from 'waldur-site-agent/plugin';
+import { projectLink } from '../projects.js';
 import type { Target } from '../target.js';
-import type { IdentityBridge } from './bridge.js';
 import { locateTeams } from './counterparts.js';
-import { Directory } from './directory.js';
+import type { Directory } from './directory.js';
 import { Grants } from './grants.js';
 import { loginsOf } from './logins.js';
 import { MemberPass } from './member-pass.js';
+import { sharersOfCounterpart, sharersOfStray } from './sharers.js';
 import { surveyRoles } from './survey.js';
 import { TeamSync } from './team-sync.js';
 
-export function createMemberBackend(target: Target, bridge: IdentityBridge): MemberBackend {
+export function createMemberBackend(target: Target, directory: Directory): MemberBackend {
   const { settings } = target;
-  const directory = new Directory(target, bridge);
-  const roles = new Map(Object.entries(settings.role_mapping));
   return {
     needsConsent: settings.fetch_consented_users_only,
     takesUnlinked: true,
-    roleFor: (role) => roles.get(role) ?? role,
+    takesEveryRole: true,
+    withdrawsOnPause: settings.on_pause === 'withdraw_roles',
+    roleFor: (role) => mappedRole(settings.role_mapping, role),
     loginsOf: (people) => loginsOf(target, directory, people),
     obstacle: () => directory.obstacle(),
     surveyRoles: (resources) => surveyRoles(target, directory, resources),
     async beginRound(resources) {
       const locate = await locateTeams(target, resources);
       const pass = new MemberPass(target, directory);
+      const syncOf = (team: Team, uuid: string, isStray: boolean) => {
+        const grants = new Grants(target, uuid);
+        const sharers = () =>
+          isStray ? sharersOfStray(target, team, grants) : sharersOfCounterpart(team, grants);
+        // A role in a stray project could open somebody else's resources, so it only loses members.
+        const mayGrant = team.mayGrant && !isStray;
+        return new TeamSync({ team: { ...team, mayGrant }, grants, directory, pass, sharers });
+      };
       return async (team) => {
-        const { ours, foreign } = locate(team);
-        const strays = foreign.map(
-          (uuid) =>
-            `A resource of project ${team.project.uuid} is in project ${uuid} on the target Waldur, whose members are not synced, ` +
-            'as it does not carry the link. Move the resource there, or back on A.',
-        );
-        const outcomes: Outcome[] = strays.map((reason) => failed(reason));
-        const syncs = ours.map(
-          (uuid) => new TeamSync(team, new Grants(target, uuid), directory, pass),
-        );
+        const { ours, empty, foreign, outside, error } = await locate(team);
+        const syncs = [...ours, ...foreign, ...empty]
+          .filter((uuid) => !outside.includes(uuid))
+          .map((uuid) => syncOf(team, uuid, !ours.includes(uuid)));
+        const reasonFor = (uuid: string) => strayReason(team, uuid, outside.includes(uuid));
+        const outcomes: Outcome[] =
+          team.resources.length > 0 ? foreign.map((uuid) => failed(reasonFor(uuid))) : [];
+        if (error) outcomes.push(tryAgain(error));
         for (const sync of syncs) outcomes.push(await sync.run());
-        if (syncs.every(({ leftovers }) => leftovers))
+        if (!error && syncs.every(({ leftovers }) => leftovers))
           team.reportLeftovers?.([
             ...syncs.flatMap(({ leftovers = [] }) => leftovers),
-            ...strays.map((reason) => ({ mayBe: () => true, reason })),
+            ...outside.map((uuid) => ({ mayBe: () => true, reason: reasonFor(uuid) })),
           ]);
         return worstOf(outcomes);
       };
     },
   };
+}
+
+function strayReason({ project }: Team, uuid: string, isOutside: boolean): string {
+  const place = `A resource of project ${project.uuid} is in project ${uuid} on the target Waldur`;
+  return isOutside
+    ? `${place}, whose members are not synced, as it is outside the target organisation. Move it back.`
+    : `${place}, which loses members and gains none, as it does not carry the link. ` +
+        `If its backend_id was edited, set it to ${projectLink(project)}. If the resource was moved on one side, move it on the other too.`;
 }

@@ -9,6 +9,7 @@ const accountRow = z.object({
   state: z.string(),
   is_restricted: z.boolean(),
   // Left out unless B's offering exposes them.
+  user_uuid: field.uuid.optional(),
   user_username: field.text.optional(),
   user_email: field.text.optional(),
 });
@@ -56,7 +57,10 @@ export async function loginsOf(
     ([key, [person, ...twins]]) => {
       const [account, ...others] = accounts.get(key) ?? [];
       const isUnambiguous = key !== '' && twins.length + others.length === 0;
-      return account && isUnambiguous ? [[person.username, account.username] as const] : [];
+      if (!account || !isUnambiguous) return [];
+      const user = { userUuid: account.user_uuid ?? account.uuid, email: account.user_email ?? '' };
+      const isSame = !directory.needsProof(person) || directory.namesakes.isSame(person, user);
+      return isSame ? [[person.username, account.username] as const] : [];
     },
   );
   return new Map(logins);

@@ -1,6 +1,10 @@
-import { done, failed, lazy, type Member, type Outcome } from 'waldur-site-agent/plugin';
+import { done, failed, lazy, type Member, type Outcome, type Team } from 'waldur-site-agent/plugin';
+import { recall, remember } from '../memory.js';
 import type { Target } from '../target.js';
 import { NARROW_VIEW_CURE, type Directory, type Resolution, type Unresolved } from './directory.js';
+
+const NAMESAKE_CURE =
+  'If it is the same, give that user the role on B by hand; a person also needs the same email address on both sides. If the two Waldurs share all their usernames, set user_match_field: username.';
 
 /**
  * What one pass over many projects remembers, so that each person is looked up once and reported
@@ -20,17 +24,30 @@ export class MemberPass {
   /** The agent's own user on B, who is never removed. */
   readonly ownUser = lazy(() => this.#target.ownUser());
 
-  resolve(member: Member): Promise<Resolution> {
-    const resolution = this.#resolutions.get(member.username) ?? this.#directory.resolve(member);
-    this.#resolutions.set(member.username, resolution);
+  resolve(member: Member, { project, resources }: Team): Promise<Resolution> {
+    // An account belongs to one project, and may be named like a person.
+    const key = member.isAccount ? `${project.uuid} ${member.username}` : member.username;
+    const vouched = () => resources.flatMap((each) => recall(this.#target, each, 'users'));
+    const resolution = this.#resolutions.get(key) ?? this.#directory.resolve(member, vouched());
+    this.#resolutions.set(key, resolution);
     return resolution;
+  }
+
+  /** B hides a user who has no role, so one with a bare name could not be told from a namesake later. */
+  async vouchFor(user: { username: string; userUuid: string }, { resources }: Team): Promise<void> {
+    const [resource] = resources;
+    if (!resource || !this.#directory.namesakes.needsProof(user)) return;
+    const item = user.userUuid;
+    if (resources.some((each) => recall(this.#target, each, 'users').includes(item))) return;
+    const reason = `${user.username} is left without a role on B, and must be known again later.`;
+    await remember(this.#target, resource, { key: 'users', item, isHeld: true, reason });
   }
 
   report({ username }: Member, { problem, reason }: Unresolved): Outcome {
     const { settings, context } = this.#target;
     const isFatal = problem !== 'refused' && settings.user_not_found_action === 'fail';
     const isUnseen = problem === 'not found' && this.#directory.method === 'lookup';
-    const cure = isUnseen ? NARROW_VIEW_CURE : undefined;
+    const cure = problem === 'namesake' ? NAMESAKE_CURE : isUnseen ? NARROW_VIEW_CURE : undefined;
     const key = `${username} ${reason}`;
     if (!this.#told.has(key))
       context.log[isFatal ? 'error' : 'warn'](

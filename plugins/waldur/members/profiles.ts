@@ -1,11 +1,13 @@
 import { Cache, hasStatus, HOUR, SECOND, type UsernameBackend } from 'waldur-site-agent/plugin';
 import type { Target } from '../target.js';
 import type { IdentityBridge } from './bridge.js';
+import type { Namesakes } from './namesakes.js';
 
 /** Keeps profiles on B up to date. It gives nobody a login; B does that. */
 export function createUsernameBackend(
   { settings, context }: Target,
   bridge: IdentityBridge,
+  namesakes: Namesakes,
 ): UsernameBackend {
   const { clock, log, notices } = context;
   /** By username: when B refused, and whether that was for want of the token's role. */
@@ -25,6 +27,11 @@ export function createUsernameBackend(
       const { username } = person;
       if (!bridge.source) notices.warnOnce('Profiles are not sent', 'Set identity_bridge_source.');
       if (!bridge.source || (await wouldBeRefused(username))) return;
+      if (namesakes.needsProof(person)) {
+        // A user that is made here, and given no role, could never be told from a namesake later.
+        const verdict = await namesakes.look(person);
+        if (!verdict || 'namesake' in verdict) return;
+      }
       try {
         await bridge.push(person, 'profile');
         refusals.delete(username);

@@ -13,13 +13,15 @@ import { projectUuidIn, readProjects } from '../projects.js';
 import type { Target } from '../target.js';
 import { projectsOf, readHomes, sortOut } from './counterparts.js';
 import type { Directory } from './directory.js';
-import type { Grant } from './grants.js';
+import { hasOtherExpiry, type Grant } from './grants.js';
 
 const userRow = z.object({
   uuid: field.uuid,
   username: z.string(),
   email: field.text,
-  projects: z.array(z.object({ uuid: field.uuid, role_name: z.string() })),
+  projects: z.array(
+    z.object({ uuid: field.uuid, role_name: z.string(), expiration_time: field.instant.nullish() }),
+  ),
 });
 
 export async function surveyRoles(
@@ -39,20 +41,21 @@ export async function surveyRoles(
     target.ownUser(),
   ]);
   if (unreadable.has(undefined)) throw unreadable.get(undefined);
-  const homeOf = (uuid: string) => homes.get(uuid) ?? target.lastHomes.get(uuid);
+  const homeOf = (uuid: string) => target.lastHomes.get(uuid) ?? homes(uuid);
   const grantsIn = (project: string) => grants.get(project) ?? [];
   const inUse = rows.filter(
     ({ uuid, end_date }) =>
       Boolean(end_date) || grantsIn(uuid).some(({ userUuid }) => userUuid !== ownUser),
   );
 
-  /** Each member holds their role and no other, and nobody else but the agent holds any. */
+  /** Each member holds their roles and no other, and nobody else but the agent holds any. */
   function agree(members: Member[], held: Grant[]): boolean {
     const unclaimed = new Set(held);
     for (const member of members) {
-      const [grant, ...others] = held.filter((each) => directory.matches(member, each));
-      if (grant?.role !== member.role || others.length > 0 || !unclaimed.delete(grant))
-        return false;
+      const own = held.filter((each) => directory.matches(member, each));
+      const grant = own.find(({ role }) => role === member.role);
+      if (!grant || hasOtherExpiry(member, grant) || !unclaimed.delete(grant)) return false;
+      if (own.some(({ userUuid }) => userUuid !== grant.userUuid)) return false;
     }
     return [...unclaimed].every(({ userUuid }) => userUuid === ownUser);
   }
@@ -65,8 +68,11 @@ export async function surveyRoles(
     ]),
     agreesWith(team) {
       if (unreadable.has(team.project.uuid)) return false;
-      const { ours, foreign } = sortOut(team, counterpartsOf(team.project), homeOf);
-      return foreign.length === 0 && ours.every((uuid) => agree(team.members, grantsIn(uuid)));
+      const { ours, empty, foreign } = sortOut(team, counterpartsOf(team.project), homeOf);
+      return (
+        foreign.length + empty.length === 0 &&
+        ours.every((uuid) => agree(team.members, grantsIn(uuid)))
+      );
     },
   };
 }
@@ -83,12 +89,14 @@ async function listGrants({ waldur, settings }: Target): Promise<ReadonlyMap<str
       'The target Waldur lists nobody in the organisation, not even an owner.',
     );
   const grants = users.flatMap(({ uuid: userUuid, username, email, projects }) =>
-    projects.map(({ uuid, role_name }) => ({
+    projects.map(({ uuid, role_name, expiration_time }) => ({
       project: uuid,
       userUuid,
       username,
       email,
       role: role_name,
+      expiresAt: expiration_time,
+      isHolder: true,
     })),
   );
   return groupBy(grants, ({ project }) => project);

@@ -1,8 +1,9 @@
 import {
   failed,
+  groupBy,
+  isWithheld,
   lazy,
   messageOf,
-  parseUuid,
   tryAgain,
   worstOf,
   type Leftover,
@@ -11,12 +12,28 @@ import {
   type Person,
   type Team,
 } from 'waldur-site-agent/plugin';
-import { sameEmail, type Directory, type UserUuid } from './directory.js';
-import type { Grant, Grants } from './grants.js';
+import type { Directory, UserUuid } from './directory.js';
+import { hasOtherExpiry, type Grant, type Grants } from './grants.js';
 import type { MemberPass } from './member-pass.js';
+import { sameEmail } from './namesakes.js';
+import type { Sharers } from './sharers.js';
 
-interface MatchedMember {
-  member: Member;
+/** Every other role allows what this one does, so it may stand in for one that cannot be granted. */
+const LEAST_ROLE = 'PROJECT.MEMBER';
+
+interface Parts {
+  team: Team;
+  grants: Grants;
+  directory: Directory;
+  pass: MemberPass;
+  sharers: () => Promise<Sharers>;
+}
+
+/** One person, with an entry for each of their roles. */
+type Roles = [Member, ...Member[]];
+
+interface Match {
+  roles: Roles;
   /** Undefined if their user on B was not found. */
   userUuid: UserUuid | undefined;
   /** Their roles in the project now. If several users on B match them, the roles of all. */
@@ -29,19 +46,18 @@ export class TeamSync {
   readonly #grants: Grants;
   readonly #directory: Directory;
   readonly #pass: MemberPass;
+  readonly #sharers: () => Promise<Sharers>;
   readonly #outcomes: Outcome[] = [];
-  /**
-   * A member could not be looked up, and may be on B under another username. Nobody is removed
-   * then.
-   */
+  /** A member could not be looked up, and may be on B under another username. */
   #mayMissAlias = false;
   #leftovers: Leftover[] | undefined = [];
 
-  constructor(team: Team, grants: Grants, directory: Directory, pass: MemberPass) {
+  constructor({ team, grants, directory, pass, sharers }: Parts) {
     this.#team = team;
     this.#grants = grants;
     this.#directory = directory;
     this.#pass = pass;
+    this.#sharers = lazy(sharers);
   }
 
   /** After `run`: the roles that should have gone. Undefined if a failed read leaves that open. */
@@ -51,43 +67,54 @@ export class TeamSync {
 
   async run(): Promise<Outcome> {
     const present = await this.#grants.list();
-    const matches: MatchedMember[] = [];
-    for (const member of this.#team.members) matches.push(await this.#match(member, present));
+    const matches: Match[] = [];
+    for (const roles of groupBy(this.#team.members, ({ username }) => username).values())
+      matches.push(await this.#match(roles, present));
 
     // Revocations come first, since they are urgent, and may free a role that only one person can
     // hold.
     const accounted = new Set(matches.flatMap(({ grants }) => grants));
-    const surplus = present.filter((grant) => !accounted.has(grant));
-    if (!this.#mayMissAlias) await this.#revoke(surplus);
-    else
-      for (const grant of surplus)
-        this.#noteLeftover(grant, 'Nobody is removed while eduTEAMS refuses to look a member up.');
+    await this.#revoke(present.filter((grant) => !accounted.has(grant)));
 
-    const refused = await this.#assign(matches);
-    // A refused role may be one that another member has just given up, so it is tried once more.
-    const mayHaveRoom =
-      refused.size > 0 &&
-      matches.some((each) => each.grants.length > 0 && !holdsRole(each) && !refused.has(each));
-    for (const [{ member }, reason] of mayHaveRoom
-      ? await this.#assign([...refused.keys()])
-      : refused) {
-      if (reason.startsWith('user:')) this.#directory.forget(member);
-      this.#outcomes.push(
-        this.#pass.report(member, {
-          problem: 'refused',
-          reason: `The role ${member.role} was refused: ${reason}`,
-        }),
+    // A role changes by adding before removing, since B may delete the login of somebody who has none.
+    const unsettled: [Match, Map<Member, string>][] = [];
+    let hasRoom = false;
+    for (const match of matches) {
+      await this.#followExpiry(match);
+      const refused = await this.#add(
+        match,
+        match.roles.filter((each) => !holds(match, each)),
       );
+      if (refused?.size) unsettled.push([match, refused]);
+      else if (refused) await this.#dropOutdated(match, refused);
+      hasRoom ||= refused?.size === 0 && this.#outdated(match).length > 0;
+    }
+    // A refused role may be one that another member has just given up, so it is tried once more.
+    for (const [match, before] of unsettled) {
+      const refused = hasRoom ? await this.#add(match, [...before.keys()]) : before;
+      if (refused) await this.#dropOutdated(match, refused);
+      for (const [member, reason] of refused ?? []) this.#reportRefusal(member, reason);
     }
     return worstOf(this.#outcomes);
   }
 
   /** Finds the member's user on B. One who already has a role in the project needs no request. */
-  async #match(member: Member, present: Grant[]): Promise<MatchedMember> {
-    const grants = present.filter((grant) => this.#directory.matches(member, grant));
+  async #match(roles: Roles, present: Grant[]): Promise<Match> {
+    const [member] = roles;
+    const directory = this.#directory;
+    const alike = present.filter((grant) => directory.resembles(member, grant));
+    const unknown = (grants: Grant[]) => ({ roles, userUuid: undefined, grants });
+    try {
+      if (alike.length > 0 && !alike.some((grant) => directory.matches(member, grant)))
+        await directory.namesakes.look(member);
+    } catch (error) {
+      this.#outcomes.push(tryAgain(error));
+      return unknown(alike);
+    }
+    const grants = alike.filter((grant) => directory.matches(member, grant));
     const users = new Set(grants.map(({ userUuid }) => userUuid));
     const hasTwin = this.#team.members.some(
-      (other) => other !== member && this.#directory.matches(member, other),
+      (other) => other.username !== member.username && directory.resembles(member, other),
     );
     if (users.size > 1 || hasTwin) {
       const reason = `Another member of the project on ${hasTwin ? 'A' : 'B'} has the same email address.`;
@@ -95,37 +122,38 @@ export class TeamSync {
       // One of several users with this address may be somebody who has left.
       if (users.size > 1)
         this.#leftovers?.push({
-          mayBe: (person) => person.email === '' || this.#directory.matches(person, member),
+          mayBe: (person) => person.email === '' || directory.resembles(person, member),
           reason: `Several users on B have the email address of ${member.username}, and all keep their roles.`,
         });
-      return { member, userUuid: undefined, grants };
+      return unknown(grants);
     }
     // Before a role is granted by email address, B is asked whether another user has that address.
+    const asFound = { roles, userUuid: grants[0]?.userUuid, grants };
     const isCertain =
-      users.size === 1 && (!this.#directory.byEmail || holdsRole({ member, grants }));
-    const asFound = { member, userUuid: grants[0]?.userUuid, grants };
-    if (isCertain) return asFound;
+      !directory.byEmail || member.isAccount || roles.every((each) => holds(asFound, each));
+    if (users.size === 1 && isCertain) return asFound;
 
     // Only eduTEAMS may know someone under another name than the one that we compare.
-    const mayHaveAlias = this.#directory.method === 'eduteams';
-    const { mayGrant, members } = this.#team;
+    const mayHaveAlias = directory.method === 'eduteams' && !directory.needsProof(member);
+    const { mayGrant, members, consentDoubt } = this.#team;
     if (!mayGrant) {
       // Nothing is granted, so a look-up serves only to keep the member from losing an alias's role.
       const unclaimed = present.filter(
-        (grant) => !members.some((each) => this.#directory.matches(each, grant)),
+        (grant) => !members.some((each) => directory.resembles(each, grant)),
       );
       if (!mayHaveAlias || unclaimed.length === 0) return asFound;
-      // Their consent may be the very thing in doubt, so B is not told of them.
-      if (this.#directory.needsConsent)
-        return { ...asFound, grants: unclaimed.filter((grant) => sameEmail(member, grant)) };
+      // B must not be told of somebody who may not have consented.
+      this.#mayMissAlias ||= consentDoubt === 'passing';
+      if (consentDoubt) return unknown(unclaimed.filter((grant) => sameEmail(member, grant)));
     }
     try {
-      const resolution = await this.#pass.resolve(member);
+      const resolution = await this.#pass.resolve(member, this.#team);
       if ('uuid' in resolution) {
+        const { uuid } = resolution;
         return {
-          member,
-          userUuid: resolution.uuid,
-          grants: present.filter(({ userUuid }) => userUuid === resolution.uuid),
+          roles,
+          userUuid: uuid,
+          grants: present.filter(({ userUuid }) => userUuid === uuid),
         };
       }
       if (mayGrant || resolution.problem === 'refused')
@@ -136,52 +164,117 @@ export class TeamSync {
       this.#mayMissAlias ||= mayHaveAlias;
       if (mayHaveAlias) this.#leftovers = undefined;
     }
-    return { member, userUuid: undefined, grants };
+    return unknown(grants);
   }
 
-  /** A role changes by adding before removing. Returns those whom B refused, with its reason. */
-  async #assign(matches: MatchedMember[]): Promise<Map<MatchedMember, string>> {
-    const refused = new Map<MatchedMember, string>();
-    for (const match of matches) {
-      const { member, userUuid, grants } = match;
-      if (!userUuid || !(holdsRole(match) || this.#team.mayGrant)) continue;
+  /** Returns the roles that B has refused, with its reasons. Undefined if it gave no answer. */
+  async #add(
+    { userUuid, grants }: Match,
+    roles: Member[],
+  ): Promise<Map<Member, string> | undefined> {
+    let refused: Map<Member, string> | undefined = new Map();
+    const [first] = roles;
+    if (!first || !userUuid || !this.#team.mayGrant) return refused;
+    try {
+      for (const member of roles) {
+        const reason = await this.#grants.add(this.#team.project, member, userUuid);
+        if (reason !== undefined) refused.set(member, reason);
+      }
+    } catch (error) {
+      this.#outcomes.push(tryAgain(error));
+      refused = undefined;
+    }
+    if (refused?.size !== 0 && grants.length === 0 && !isWithheld(userUuid))
+      await this.#vouchFor({ username: first.username, userUuid });
+    return refused;
+  }
+
+  /** Nothing else waits for the note. */
+  async #vouchFor(user: Pick<Grant, 'username' | 'userUuid'>): Promise<void> {
+    await this.#pass
+      .vouchFor(user, this.#team)
+      .catch((error: unknown) => this.#outcomes.push(tryAgain(error)));
+  }
+
+  #reportRefusal(member: Member, detail: string): void {
+    if (detail.startsWith('user:')) this.#directory.forget(member);
+    const reason = `The role ${member.role} was refused: ${detail}`;
+    this.#outcomes.push(this.#pass.report(member, { problem: 'refused', reason }));
+  }
+
+  /** Two members with one address share their grants, so each is set against the whole team. */
+  #outdated({ roles, grants }: Match): Grant[] {
+    return grants.filter(
+      (grant) =>
+        !roles.some(({ role }) => role === grant.role) &&
+        this.#wanting(this.#team.members, grant).length === 0,
+    );
+  }
+
+  async #dropOutdated(match: Match, refused: Map<Member, string>): Promise<void> {
+    const outdated = this.#outdated(match);
+    if (outdated.length === 0) return;
+    if (this.#team.rolesError) {
+      this.#outcomes.push(tryAgain(this.#team.rolesError));
+      return;
+    }
+    const wasTried = match.userUuid !== undefined && this.#team.mayGrant;
+    const hasRole = match.roles.some(
+      (each) => holds(match, each) || (wasTried && !refused.has(each)),
+    );
+    await this.#revoke(
+      outdated.filter(({ role }) => hasRole || role !== LEAST_ROLE),
+      'known member',
+    );
+  }
+
+  async #followExpiry({ roles, grants }: Match): Promise<void> {
+    for (const grant of grants) {
+      const member = roles.find(({ role }) => role === grant.role);
+      if (!member || !hasOtherExpiry(member, grant)) continue;
       try {
-        const reason = holdsRole(match)
-          ? undefined
-          : await this.#grants.add(this.#team.project, member, userUuid);
-        if (reason === undefined)
-          await this.#revoke(
-            grants.filter(({ role }) => role !== member.role),
-            'known member',
+        const present = grant.expiresAt ?? Infinity;
+        let end = member.expiresAt ?? Infinity;
+        if (end > present ? !this.#team.mayGrant : grant.userUuid === (await this.#pass.ownUser()))
+          continue;
+        if (end < present) {
+          // The same role may last longer through another offering, or through a role that is unread.
+          if (this.#team.rolesError instanceof Error) throw this.#team.rolesError;
+          const others = this.#wanting((await this.#sharers()).wanted, grant);
+          end = Math.min(
+            present,
+            Math.max(end, ...others.map(({ expiresAt }) => expiresAt ?? Infinity)),
           );
-        else refused.set(match, reason);
+        }
+        if (end !== present)
+          await this.#grants.setExpiry(this.#team.project, grant, end === Infinity ? null : end);
       } catch (error) {
         this.#outcomes.push(tryAgain(error));
       }
     }
-    return refused;
   }
 
   async #revoke(grants: Grant[], holder?: 'known member'): Promise<void> {
+    const team = this.#team;
     for (const grant of grants) {
       try {
         if (grant.userUuid === (await this.#pass.ownUser())) continue;
-        if (!holder && !(await this.#team.mayRevoke(grant.username))) {
-          this.#outcomes.push(
-            failed(
-              `${grant.username} keeps a role on the target, and may be a service or course account: A's lists of those cannot be read.`,
-            ),
+        if (!holder && !(await this.#mayRemove(grant))) continue;
+        const { wanted, spared } = await this.#sharers();
+        if (this.#wanting(wanted, grant).length > 0) continue;
+        if (this.#wanting(spared, grant).length > 0) {
+          this.#noteLeftover(
+            grant,
+            'The project there has a live resource that A does not show. If `status` lists it as an orphan, link or end it.',
           );
-          this.#noteLeftover(grant, "A's lists of service and course accounts cannot be read.");
           continue;
         }
-        const isWanted = (other: Member) =>
-          other.role === grant.role && this.#directory.matches(other, grant);
-        if ((await this.#othersWant()).some(isWanted)) continue;
+        // Somebody who has an address is known again by that.
+        if (!holder && grant.isFromAgent && grant.email === '') await this.#vouchFor(grant);
         const reason = holder
           ? 'Their role in the project on A has changed.'
           : 'A gives them no access to the project.';
-        await this.#grants.remove(this.#team.project, grant, reason).catch((error: unknown) => {
+        await this.#grants.remove(team.project, grant, reason).catch((error: unknown) => {
           this.#outcomes.push(tryAgain(error));
           if (!holder) this.#noteLeftover(grant, messageOf(error));
         });
@@ -192,6 +285,31 @@ export class TeamSync {
     }
   }
 
+  /** Whether somebody who matches no member is sure to be none. */
+  async #mayRemove(grant: Grant): Promise<boolean> {
+    // A username that A knows is that person's own, and so nobody's alias.
+    if (this.#mayMissAlias && !(await this.#team.isKnownPerson?.(grant.username))) {
+      this.#noteLeftover(
+        grant,
+        'It may be that of a member whom eduTEAMS could not be asked about.',
+      );
+      return false;
+    }
+    if (await this.#team.mayRevoke(grant.username)) return true;
+    const cause = "A's list of service and course accounts, or of all roles, cannot be read.";
+    this.#outcomes.push(
+      failed(`${grant.username} keeps a role on the target, and may be entitled to it. ${cause}`),
+    );
+    this.#noteLeftover(grant, cause);
+    return false;
+  }
+
+  #wanting(members: Member[], grant: Grant): Member[] {
+    return members.filter(
+      (each) => each.role === grant.role && this.#directory.matches(each, grant),
+    );
+  }
+
   #noteLeftover({ username, role }: Grant, cause: string): void {
     // Where people are matched by anything but their username, B's does not tell whose role this is.
     const isAnybody = this.#directory.byEmail || this.#directory.method === 'eduteams';
@@ -200,21 +318,8 @@ export class TeamSync {
       reason: `${username} keeps the role ${role} on B. ${cause}`,
     });
   }
-
-  readonly #othersWant = lazy(async () => {
-    const shared = await this.#grants.otherResources(this.#team.resources);
-    if (shared.size === 0) return [];
-    const { resources = [], leavers = [] } = this.#team.ended ?? {};
-    const knownOnA = new Set(resources.map(({ backendId }) => parseUuid(backendId)));
-    const wanted = await this.#team.othersWant((backendId) => {
-      knownOnA.add(parseUuid(backendId));
-      return shared.has(parseUuid(backendId) ?? '');
-    });
-    // A resource that A does not show may belong to an offering that another agent serves.
-    return [...shared].every((uuid) => knownOnA.has(uuid)) ? wanted : [...wanted, ...leavers];
-  });
 }
 
-function holdsRole({ member, grants }: Omit<MatchedMember, 'userUuid'>): boolean {
+function holds({ grants }: Pick<Match, 'grants'>, member: Member): boolean {
   return grants.some(({ role }) => role === member.role);
 }

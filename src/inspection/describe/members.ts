@@ -1,6 +1,8 @@
 // Sets a project's team on A beside its members on the backend.
 import type { CounterpartProject } from '../../backend/inspection.js';
+import { RoleLists } from '../../processors/membership/role-lists.js';
 import type { OfferingContext } from '../../source/offering-context.js';
+import { SourceOffering } from '../../source/offering.js';
 import type { DescribedRow } from '../../source/overview.js';
 import { SourcePeople } from '../../source/people.js';
 import { listTeam, listTeamWithLogins } from '../../source/teams.js';
@@ -22,8 +24,17 @@ export async function readTeam(
 ): Promise<Member[]> {
   const scope = { onlyConsenting: false };
   if (!usesLogins) {
-    const rows = await listTeam(context, uuid, scope);
-    return rows.flatMap(({ role, ...person }) => (role ? { ...person, role } : []));
+    const lists = new RoleLists(context, new SourceOffering(context));
+    const [rows, listed] = await Promise.all([
+      listTeam(context, uuid, scope),
+      lists.beyondTeam(project_uuid, new SourcePeople(context)),
+    ]);
+    return rows.flatMap(({ uuid: user, username, email, role: oldest }) => {
+      const roles = listed.flatMap((row) => (row.user_uuid === user ? row.role_name : []));
+      return [...new Set([oldest, ...roles])].flatMap((role) =>
+        role ? { username, email, role } : [],
+      );
+    });
   }
   const [rows, { usernames }] = await Promise.all([
     listTeamWithLogins(context, uuid, scope),

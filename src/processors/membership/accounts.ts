@@ -58,7 +58,8 @@ export async function syncAccounts(
     );
   }
   const known = await logins?.loginsOf?.(named.map(personOf)).catch(note);
-  const maySend = !usernames?.needsConsent || (await context.release.isAtLeast('8.1.0'));
+  // Staff are shown those who lack an enforced consent, too.
+  const needsConsent = usernames && (usernames.needsConsent || (await people.isConsentEnforced()));
 
   await eachAtOnce(users, { workers: context.workers, stopping }, async (user) => {
     const login = known?.get(user.user_username ?? '');
@@ -66,7 +67,7 @@ export async function syncAccounts(
     else if (makesAccounts && isNotBegun(user.state))
       await beginCreating(context, user).catch(note);
 
-    const isAllowed = maySend && (user.has_consent === true || !usernames?.needsConsent);
+    const isAllowed = user.has_consent === true || !needsConsent;
     if (user.user_username && isAllowed) await usernames?.pushProfile(personOf(user)).catch(note);
   });
   return errors.length > 0 ? tryAgain(errors[0]) : done;

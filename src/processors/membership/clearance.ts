@@ -4,11 +4,11 @@ import { groupBy } from '../../engine/collections.js';
 import { eachAtOnce } from '../../engine/each.js';
 import type { Outcome } from '../../engine/outcome.js';
 import { SourcePeople } from '../../source/people.js';
-import { listEveryResource, type DetailedRow } from '../../source/resource-details.js';
+import { listEveryResource } from '../../source/resource-details.js';
 import { isLive, toResource } from '../../source/resources.js';
 import { ExplainedError } from '../../telemetry/errors.js';
 import { sameLogin } from './logins.js';
-import { projectOf, type ProjectRows } from './project-rows.js';
+import { decidingRows, isLinked, projectOf, type ProjectRows } from './project-rows.js';
 import { isHandedOver, liveOrOne, type TeamParts } from './team-pass.js';
 
 /** Why somebody may still have a role on the backend. */
@@ -47,6 +47,7 @@ export async function clearTeams(parts: TeamParts, clearing: Clearing): Promise<
   const projects = (await Promise.all((clearing.only ?? [undefined]).map(list))).flat();
   if (projects.length === 0) return [];
   const peopleAtStart = new SourcePeople(context);
+  parts.teams.roles.expect(peopleAtStart, projects.length);
   const syncTeam = await backend.beginRound(projects.flatMap(liveOrOne).map(toResource));
   const hindrances: Hindrance[] = [];
   const nameOf = ({ login = '', username }: Person) => (backend.needsLogins ? login : username);
@@ -81,7 +82,7 @@ export async function clearTeams(parts: TeamParts, clearing: Clearing): Promise<
       mayGrant: team.mayGrant && live.some(isLinked),
       async mayRevoke(username) {
         if (await team.mayRevoke(username)) return true;
-        const reason = `${username} keeps a role, as A's lists of service and course accounts cannot be read.`;
+        const reason = `${username} keeps a role, as a list on A that may give it to them cannot be read.`;
         note({ mayBe: named(username), reason });
         return false;
       },
@@ -104,17 +105,6 @@ export async function clearTeams(parts: TeamParts, clearing: Clearing): Promise<
   });
   if (stopping.aborted) throw new ExplainedError('The agent stopped before it had seen all teams.');
   return hindrances;
-}
-
-const isLinked = (row: DetailedRow) => row.backend_id !== '';
-
-/**
- * The rows that a sweep goes by. A resource without a link counts only where no linked one is live,
- * since people may have been given roles ahead of its creation.
- */
-function decidingRows(rows: ProjectRows): ProjectRows {
-  const [first, ...others] = rows.filter((row) => isLive(row) && isLinked(row));
-  return first ? [first, ...others] : rows;
 }
 
 function requireDone(outcome: Outcome, projectUuid: string): void {

@@ -1,11 +1,11 @@
 // Reads from A what a membership pass works on, as cheaply as the kind of pass allows.
 import { groupBy } from '../../engine/collections.js';
 import type { OfferingContext } from '../../source/offering-context.js';
-import type { SourceOffering } from '../../source/offering.js';
 import { SourcePeople } from '../../source/people.js';
 import { listResources, type Listing } from '../../source/resource-details.js';
 import type { ResourceScope } from '../../source/resources.js';
 import { EndedProjects } from './ended-projects.js';
+import { decidingRows } from './project-rows.js';
 import { TeamScreen, type Screening } from './screening.js';
 import type { Sweep } from './sweep-times.js';
 import type { TeamParts } from './team-pass.js';
@@ -27,10 +27,10 @@ export class PassReader {
     this.#list({ projectUuid, includesTerminated: true }),
   );
 
-  constructor(context: OfferingContext, members: TeamParts | undefined, offering: SourceOffering) {
+  constructor(context: OfferingContext, members: TeamParts | undefined) {
     this.#context = context;
     this.#members = members;
-    this.#screen = members && new TeamScreen(members, offering);
+    this.#screen = members && new TeamScreen(members);
   }
 
   async all({ isFull, includesEnded }: Sweep): Promise<Reading> {
@@ -44,13 +44,13 @@ export class PassReader {
     const live = await this.#list({});
     const projects = groupBy(live.rows, (row) => row.project_uuid);
     const people = new SourcePeople(this.#context);
-    const screening = this.#screen.screen([...projects.values()], people);
+    const screening = this.#screen.screen([...projects.values()].map(decidingRows), people);
     if (!includesEnded) return { ...live, screening, people };
     const { projectsInUse } = await screening;
     const withEnded = projectsInUse && (await this.#ended.addTo(live, projectsInUse));
     return withEnded
       ? { ...withEnded, screening, people }
-      : this.#list({ includesTerminated: true });
+      : { ...(await this.#list({ includesTerminated: true })), people };
   }
 
   async some(projects: ReadonlySet<string>): Promise<Reading> {
@@ -66,7 +66,7 @@ export class PassReader {
     };
   }
 
-  /** People get roles while a create order is open, and must lose them even if it is then rejected. */
+  /** People get roles while a create order is open, and must lose them whatever becomes of its link. */
   #list(scope: ResourceScope): Promise<Listing> {
     const includesUnlinked = this.#members?.backend.takesUnlinked;
     return listResources(this.#context, { ...scope, includesUnlinked });

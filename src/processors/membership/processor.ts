@@ -23,7 +23,7 @@ import { Deletions } from './deletions.js';
 import { DetailsPass, type DetailsParts } from './details-pass.js';
 import { syncOnlyLimits, type LimitsScope } from './limits-pass.js';
 import { PassReader, type Reading } from './pass-reader.js';
-import { projectOf, type ProjectRows } from './project-rows.js';
+import { decidingRows, isLinked, projectOf, type ProjectRows } from './project-rows.js';
 import { ProjectSync } from './project-sync.js';
 import { ResourceSync, type ResourceSyncOptions } from './resource-sync.js';
 import { NOT_SCREENED } from './screening.js';
@@ -85,7 +85,7 @@ export class MembershipProcessor {
       keeper: options.keeper,
     };
     this.#deletions = new Deletions(context, this.#members);
-    this.#reader = new PassReader(context, members, offering);
+    this.#reader = new PassReader(context, members);
     this.#times = new SweepTimes(context.clock, options.fullReadings);
     this.#accountParts = {
       context,
@@ -178,10 +178,21 @@ export class MembershipProcessor {
   /** `userUuid` is the person that an event about an offering user names, if it names one. */
   offeringUserChanged(userUuid: string | undefined): void {
     this.accountsChanged();
-    const logins = this.#members?.teams.logins;
-    if (!logins) return;
-    if (!userUuid) this.sweep(GATHER_MS);
-    else for (const project of logins.noteChanged(userUuid)) this.projectChanged(project, 'soon');
+    if (!this.#members) return;
+    const { teams, backend } = this.#members;
+    const projects = userUuid ? teams.reader.noteChanged(userUuid) : undefined;
+    if (backend.needsLogins) {
+      if (!projects) this.sweep(GATHER_MS);
+      for (const project of projects ?? []) this.projectChanged(project, 'soon');
+    } else if (projects?.length !== 0) {
+      // Most of these events are about logins, and one short list shows whether any team is affected.
+      const check = async () => {
+        for (const project of await teams.reader.withChangedRestrictions())
+          this.projectChanged(project, 'now');
+        return done;
+      };
+      this.#context.queue.add(this.#job('restrictions', check), GATHER_MS);
+    }
   }
 
   /** For a preview: plans what a pass would do for a resource that is about to be linked. */
@@ -274,13 +285,18 @@ export class MembershipProcessor {
     stopping: AbortSignal,
   ) {
     const { log, workers, clock } = this.#context;
-    for (const row of rows) {
+    // A live resource without a link has no details to sync, and is here for its project's leavers.
+    const detailed = rows.filter((row) => isLinked(row) || !isLive(row));
+    for (const row of detailed) {
       for (const id of [row.uuid, canonicalId(row.backend_id)]) {
         if (isLive(row)) this.#projectOf.set(id, row.project_uuid);
         else this.#projectOf.delete(id);
       }
     }
-    const projects = [...groupBy(rows, (row) => row.project_uuid).values()];
+    const byProject = (some: DetailedRow[]) => [
+      ...groupBy(some, (row) => row.project_uuid).values(),
+    ];
+    const projects = byProject(detailed);
     const outcomes = new Map<string, Outcome>();
     const told = new Set<unknown>();
     const record = (project: string, outcome: Outcome) => {
@@ -302,7 +318,9 @@ export class MembershipProcessor {
     const syncTeams = async (parts: TeamParts) => {
       const { inStep } = (await screening) ?? NOT_SCREENED;
       for (const project of inStep) record(project, done);
-      const doubtful = projects.filter(([row]) => !inStep.has(row.project_uuid));
+      const doubtful = byProject(rows)
+        .filter(([row]) => !inStep.has(row.project_uuid))
+        .map(decidingRows);
       await syncEach(new TeamPass(parts, doubtful, people), doubtful);
     };
 

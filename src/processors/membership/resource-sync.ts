@@ -374,7 +374,8 @@ export class ResourceSync {
 }
 
 function withOptions(row: DetailedRow): Resource {
-  return { ...toResource(row), options: row.options };
+  const { options, paused: isPaused, downscaled: isDownscaled } = row;
+  return { ...toResource(row), options, isPaused, isDownscaled };
 }
 
 function toDetails(row: DetailedRow, limitTypes: string[]): ResourceDetails {

@@ -1,19 +1,14 @@
 // Compares all teams by one list from each side, so that only those that may differ are read singly.
 // A list can only excuse a project from being read. No write rests on it.
-import type { SourceOffering } from '../../source/offering.js';
 import type { SourcePeople } from '../../source/people.js';
 import { toResource } from '../../source/resources.js';
-import { listProviderRoles, mayEnforceConsent } from '../../source/served-roles.js';
 import { errorFields } from '../../telemetry/errors.js';
 import { projectOf, type ProjectRows } from './project-rows.js';
+import { FEW_PROJECTS } from './role-lists.js';
 import type { TeamParts } from './team-pass.js';
 
-/** Up to this many projects, the lists save no requests. */
-const FEW_PROJECTS = 4;
 /** The lists hold other offerings' projects too. They pay while one in this many is ours and agrees. */
 const WORST_RATIO = 3;
-/** A single pass knows no ratio yet, and stops after the first page of a list that is this much longer. */
-const MOST_ROLES_PER_PROJECT = 60;
 /** One pass may meet an outage, or many changes at once. After this many, the cause is taken to last. */
 const FRUITLESS_PASSES = 2;
 
@@ -29,14 +24,12 @@ export const NOT_SCREENED: Screening = { inStep: new Set() };
 /** All that it remembers is whether the lists are worth reading. */
 export class TeamScreen {
   readonly #parts: TeamParts;
-  readonly #offering: SourceOffering;
   /** How many projects the longer of the two lists had when they were last read. */
   #listedProjects = 0;
   #fruitlessPasses = 0;
 
-  constructor(parts: TeamParts, offering: SourceOffering) {
+  constructor(parts: TeamParts) {
     this.#parts = parts;
-    this.#offering = offering;
   }
 
   /** A's list shows neither consent nor logins. */
@@ -66,18 +59,13 @@ export class TeamScreen {
   }
 
   async #compare(projects: ProjectRows[], people: SourcePeople): Promise<Screening> {
-    const { context, backend, teams } = this.#parts;
-    const [provider, hidesPeople] = await Promise.all([
-      this.#offering.providerUuid(),
-      mayEnforceConsent(context),
-    ]);
-    if (!provider || hidesPeople) return NOT_SCREENED;
+    const { backend, teams } = this.#parts;
+    // `team` may leave out people who have not consented. The list of roles never does.
+    if ((await people.isConsentEnforced()) !== false) return NOT_SCREENED;
     // A comes first, since it refuses its list to some tokens, and the backend's is then of no use.
-    const roles = await listProviderRoles(
-      context,
-      provider,
-      projects.length * MOST_ROLES_PER_PROJECT,
-    );
+    teams.roles.expect(people, projects.length);
+    const roles = await teams.roles.whole(people);
+    if (!roles) return NOT_SCREENED;
     const survey = await backend.surveyRoles?.(projects.flat().map(toResource));
     if (!survey) return NOT_SCREENED;
 

@@ -35,6 +35,7 @@ export class SharedProjects {
     asker: SharingOffering,
     projectUuid: string,
     isShared: (backendId: string) => boolean,
+    { includesOwn }: { includesOwn: boolean },
   ): Promise<Member[]> {
     const peers = this.#offerings.filter(({ context }) => shareWaldur(context, asker.context));
     // Each token may see offerings that the others do not, so the project is read once with each.
@@ -43,7 +44,7 @@ export class SharedProjects {
         all.findIndex((other) => shareToken(other.context, context)) === index,
     );
     const wanted: Member[] = [];
-    const seen = new Set([asker.context.offeringUuid]);
+    const seen = new Set(includesOwn ? [] : [asker.context.offeringUuid]);
     for (const viewer of viewers) {
       const rows = await listProjectResources(viewer.context, projectUuid);
       // A token that has lost its role sees none of its offering's resources, whose people would go.

@@ -6,7 +6,7 @@ import type { OfferingContext } from '../../source/offering-context.js';
 import { SourcePeople } from '../../source/people.js';
 import { detailedRow, type DetailedRow } from '../../source/resource-details.js';
 import { getResource, isLive, listLinkedResources, toResource } from '../../source/resources.js';
-import { projectOf, type ProjectRows } from './project-rows.js';
+import { isLinked, projectOf, type ProjectRows } from './project-rows.js';
 import type { SharedProjects } from './shared-projects.js';
 import type { Teams } from './teams.js';
 
@@ -27,6 +27,7 @@ export class TeamPass {
     this.#parts = parts;
     this.#people = people;
     const handled = projects.filter((rows) => isHandedOver(parts.backend, rows));
+    parts.teams.roles.expect(people, handled.length);
     this.#begin = lazy(() => parts.backend.beginRound(handled.flatMap(liveOrOne).map(toResource)));
   }
 
@@ -48,9 +49,9 @@ export class TeamPass {
       this.#people,
     );
     const isAllOrNothing = !backend.isPerResource && team.members.length > 0;
-    const unenforced = isAllOrNothing ? live.filter((row) => row.restrict_member_access) : [];
+    const unenforced = isAllOrNothing ? live.filter((row) => teams.isClosed(row)) : [];
     for (const { uuid } of unenforced) {
-      const reason = `Resource ${uuid}: its restricted access is not enforced, as it shares its project with a resource that is open.`;
+      const reason = `Resource ${uuid}: its restricted access is not enforced by roles, as it shares its project with a resource that is open.`;
       context.notices.warnOnce('Resource is out of step', reason);
     }
     return worstOf([await syncTeam(team), error ? tryAgain(error) : done]);
@@ -61,11 +62,9 @@ export class TeamPass {
 export async function syncTeamAhead(parts: TeamParts, resource: Resource): Promise<Outcome> {
   const { context, backend } = parts;
   const stored = await getResource(context, resource.uuid, detailedRow);
-  const row = {
-    ...stored,
-    backend_id: resource.backendId || stored.backend_id,
-    state: isLive(stored) ? stored.state : 'Creating',
-  };
+  const backend_id = resource.backendId || stored.backend_id;
+  const isMade = isLive(stored) && backend_id !== '';
+  const row = { ...stored, backend_id, state: isMade ? stored.state : 'Creating' };
   const linked = backend.isPerResource
     ? []
     : await listLinkedResources(context, detailedRow, { projectUuid: row.project_uuid });
@@ -80,5 +79,5 @@ export function isHandedOver({ isPerResource }: MemberBackend, rows: ProjectRows
 
 /** A project without live resources still loses members, so one terminated resource represents it. */
 export function liveOrOne(rows: ProjectRows): DetailedRow[] {
-  return rows.some(isLive) ? rows.filter(isLive) : [rows[0]];
+  return rows.some(isLive) ? rows.filter(isLive) : [rows.findLast(isLinked) ?? rows[0]];
 }

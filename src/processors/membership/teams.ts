@@ -1,22 +1,24 @@
 import type { Member, MemberBackend, Team } from '../../backend/members.js';
 import type { Project, Resource } from '../../backend/model.js';
 import { groupBy } from '../../engine/collections.js';
-import { ExplainedError } from '../../telemetry/errors.js';
 import { isUnsupported } from '../../waldur/errors.js';
 import type { OfferingContext } from '../../source/offering-context.js';
+import type { SourceOffering } from '../../source/offering.js';
 import { isLive } from '../../source/resources.js';
 import { SourcePeople } from '../../source/people.js';
 import type { ListedRole } from '../../source/served-roles.js';
-import { listTeam, type AccessRow } from '../../source/teams.js';
-import { Logins, sameLogin, type TeamRow, type TeamRows } from './logins.js';
+import type { AccessRow } from '../../source/teams.js';
+import { sameLogin } from './logins.js';
 import type { ProjectRows } from './project-rows.js';
+import { RoleLists } from './role-lists.js';
 import type { SharedProjects, SharingOffering } from './shared-projects.js';
+import { TeamReader, type TeamRow, type TeamRows } from './team-reader.js';
 
 /** Service and course accounts have no role on A. This is the one that the Python agent gives them. */
 const ACCOUNT_ROLE = 'PROJECT.ADMIN';
 
 const NO_CONSENT_FILTER =
-  'fetch_consented_users_only is on, but the source Waldur cannot filter by consent before 8.1, so nobody is sent. Upgrade it, or turn the setting off.';
+  'fetch_consented_users_only is on, but the source Waldur cannot filter by consent before 8.1.2, and the offering has no offering users that would show it, so nobody is sent. Let the provider create offering users, upgrade Waldur, or turn the setting off.';
 
 interface TeamReading {
   team: Team;
@@ -24,12 +26,12 @@ interface TeamReading {
   error?: unknown;
 }
 
-interface Wanted {
+interface Wanted extends Omit<TeamRows, 'rows'> {
   members: Member[];
   accountsError?: unknown;
-  /** The accounts whose rows cannot be read. */
+  rolesError?: unknown;
+  /** The accounts whose rows cannot be read, and the people whose access rests on an unread role. */
   unreadable?: string[];
-  loginsError?: unknown;
   /** The federated ids of those who lack the login that the backend needs, and are not barred. */
   withoutLogin?: string[];
 }
@@ -39,29 +41,34 @@ export class Teams implements SharingOffering {
   readonly #backend: MemberBackend;
   readonly #shared: SharedProjects;
   readonly #sparesUnknown: boolean;
-  /** Undefined unless the backend needs them. */
-  readonly logins: Logins | undefined;
+  readonly reader: TeamReader;
+  readonly roles: RoleLists;
 
   constructor(
     readonly context: OfferingContext,
     backend: MemberBackend,
     shared: SharedProjects,
-    { sparesUnknown }: { sparesUnknown: boolean },
+    { offering, sparesUnknown }: { offering: SourceOffering; sparesUnknown: boolean },
   ) {
     this.#backend = backend;
     this.#shared = shared;
     this.#sparesUnknown = sparesUnknown;
-    this.logins = backend.needsLogins ? new Logins(context) : undefined;
+    this.reader = new TeamReader(context, backend, offering);
+    this.roles = new RoleLists(context, offering);
   }
 
   /** Why nobody can be given a role, if that is so. Those who have left are still removed. */
   async obstacle(): Promise<string | undefined> {
-    return (await this.#lacksConsentFilter()) ? NO_CONSENT_FILTER : this.#backend.obstacle?.();
+    return (await this.#cannotTellConsent()) ? NO_CONSENT_FILTER : this.#backend.obstacle?.();
   }
 
-  /** Before 8.1, A ignores the consent filter and lists everybody. */
-  async #lacksConsentFilter(): Promise<boolean> {
-    return this.#backend.needsConsent && !(await this.context.release.isAtLeast('8.1.0'));
+  async #cannotTellConsent(): Promise<boolean> {
+    return this.#backend.needsConsent && !(await this.reader.canTellConsent());
+  }
+
+  /** Whether the project's members are to have no access through this resource. */
+  isClosed({ restrict_member_access, paused }: AccessRow): boolean {
+    return restrict_member_access || (this.#backend.withdrawsOnPause === true && paused === true);
   }
 
   async read(
@@ -71,7 +78,7 @@ export class Teams implements SharingOffering {
     people: SourcePeople,
   ): Promise<TeamReading> {
     const wanted = await this.#wanted(rows, people);
-    const { members, accountsError, loginsError } = wanted;
+    const { members, accountsError, consentError, rolesError } = wanted;
     this.#warnIfUnsupported(accountsError);
     for (const username of wanted.withoutLogin ?? [])
       this.context.notices.warnOnce(
@@ -80,32 +87,40 @@ export class Teams implements SharingOffering {
         'If they need it, give their offering user a username on A.',
       );
     const obstacle = await this.obstacle();
-    const consentError = obstacle ? undefined : await this.#checkConsent(members, people);
+    const doubt = consentError ?? wanted.restrictionError;
+    // A project whose resources have all ended, or lost their links, loses members and gains none.
+    const isInUse = resources.some(
+      ({ backendId, state }) => backendId !== '' || state === 'Creating',
+    );
     const team: Team = {
       project,
       resources,
       members,
-      // A project with only terminated resources loses members, and gains none.
-      mayGrant: resources.length > 0 && !obstacle && !consentError && !loginsError,
+      rolesError,
+      mayGrant: isInUse && !obstacle && !doubt,
+      consentDoubt:
+        obstacle === NO_CONSENT_FILTER ? 'lasting' : consentError ? 'passing' : undefined,
       mayRevoke: (name) => this.#mayRevoke(name, wanted, people),
+      isKnownPerson: async (username) => (await people.offeringUser(username)) !== undefined,
       ownerOf: (login) => people.ownerOf(login),
       knows: async (login) => (await people.isLogin(login)) || people.isAccount(login),
-      othersWant: (isShared) => this.#shared.othersWant(this, project.uuid, isShared),
+      othersWant: (isShared, uuid = project.uuid) =>
+        this.#shared.othersWant(this, uuid, isShared, { includesOwn: uuid !== project.uuid }),
     };
-    return {
-      team,
-      error:
-        consentError ?? loginsError ?? (isUnsupported(accountsError) ? undefined : accountsError),
-    };
+    return { team, error: doubt ?? (isUnsupported(accountsError) ? undefined : accountsError) };
   }
 
   /** `name` is a login if the backend needs those, and otherwise a federated id. */
   async #mayRevoke(name: string, wanted: Wanted, people: SourcePeople): Promise<boolean> {
     const { unreadable = [], accountsError } = wanted;
-    if (unreadable.some((each) => (this.logins ? sameLogin(each, name) : each === name)))
+    if (
+      unreadable.some((each) => (this.#backend.needsLogins ? sameLogin(each, name) : each === name))
+    )
       return false;
     const isPerson = async () =>
-      this.logins ? people.isLogin(name) : (await people.offeringUser(name)) !== undefined;
+      this.#backend.needsLogins
+        ? people.isLogin(name)
+        : (await people.offeringUser(name)) !== undefined;
     // If the lists of service and course accounts could not be read, any name may be on them.
     // Only someone who is known to be a person may then lose a role.
     if (accountsError !== undefined) return isPerson();
@@ -114,20 +129,51 @@ export class Teams implements SharingOffering {
 
   async wantedFor(offeringUuid: string, rows: AccessRow[]): Promise<Member[]> {
     const people = new SourcePeople({ ...this.context, offeringUuid });
-    const { members, accountsError, unreadable = [] } = await this.#wanted(rows, people);
-    if (accountsError instanceof Error) throw accountsError;
-    return [...members, ...unreadable.map((username) => this.#account(username))];
+    const {
+      members,
+      accountsError,
+      rolesError,
+      unreadable = [],
+    } = await this.#wanted(rows, people);
+    const error = accountsError ?? rolesError;
+    if (error instanceof Error) throw error;
+    return [...members, ...unreadable.flatMap((username) => this.#account(username))];
   }
 
-  /**
-   * Roles are held in the project, so its members are wanted as long as one of its resources is
-   * unrestricted.
-   */
+  /** Roles are held in the project, so its members are wanted as long as one of its resources is open. */
   async #wanted(rows: AccessRow[], people: SourcePeople): Promise<Wanted> {
     const live = rows.filter(isLive);
-    const open = (live.length > 0 ? live : rows).find((row) => !row.restrict_member_access);
+    const open = (live.length > 0 ? live : rows).find((row) => !this.isClosed(row));
     if (!open) return { members: [] };
-    return this.#withAccounts(open.project_uuid, this.#readTeam(open, people), people);
+    const { project_uuid: projectUuid } = open;
+    const [{ rows: team, ...errors }] = await Promise.all([
+      this.reader.read(open, people),
+      people.accountsOf(projectUuid),
+    ]);
+    // Without roles of its own, a backend needs a second one only where the first gives nothing.
+    const lacking = team.filter(
+      (row) => !row.isBarred && this.#membersIn([row], people).length === 0,
+    );
+    const mayMatter = this.#backend.takesEveryRole ? team.length > 0 : lacking.length > 0;
+    let listed: ListedRole[] = [];
+    let rolesError: unknown;
+    try {
+      if (mayMatter) listed = await this.roles.beyondTeam(projectUuid, people);
+    } catch (error) {
+      rolesError = error;
+    }
+    const further = groupBy(listed, (row) => row.user_uuid);
+    const roles = team.flatMap((row) => [
+      row,
+      ...(further.get(row.uuid) ?? []).map(({ role_name: role, expiration_time }) => ({
+        ...row,
+        role,
+        expiration_time,
+      })),
+    ]);
+    const wanted = await this.#withAccounts(projectUuid, roles, people);
+    const undecided = (rolesError ? lacking : []).map(({ login, username }) => login ?? username);
+    return { ...wanted, ...errors, rolesError, unreadable: [...wanted.unreadable, ...undecided] };
   }
 
   /**
@@ -139,20 +185,17 @@ export class Teams implements SharingOffering {
     roles: ListedRole[],
     people: SourcePeople,
   ): Promise<Member[] | undefined> {
+    if (roles.length === 0 || rows.some((row) => this.isClosed(row))) return undefined;
+    const restricted = await people.restricted();
     const team = roles.map((row) => ({
+      uuid: row.user_uuid,
       username: row.user_username,
       email: row.user_email,
       role: row.role_name,
+      expiration_time: row.expiration_time,
+      isBarred: restricted.has(row.user_uuid),
     }));
-    // Of a person's roles, `team` shows only one.
-    const hasTwoRoles = groupBy(team, ({ username }) => username).size < team.length;
-    const isRestricted = rows.some((row) => row.restrict_member_access);
-    if (team.length === 0 || hasTwoRoles || isRestricted) return undefined;
-    const { members, accountsError } = await this.#withAccounts(
-      rows[0].project_uuid,
-      Promise.resolve({ rows: team }),
-      people,
-    );
+    const { members, accountsError } = await this.#withAccounts(rows[0].project_uuid, team, people);
     this.#warnIfUnsupported(accountsError);
     return accountsError === undefined || isUnsupported(accountsError) ? members : undefined;
   }
@@ -162,70 +205,68 @@ export class Teams implements SharingOffering {
       this.context.notices.warnOnce('Service and course accounts are not synced', accountsError);
   }
 
-  async #withAccounts(
-    projectUuid: string,
-    reading: Promise<TeamRows>,
-    people: SourcePeople,
-  ): Promise<Wanted> {
-    const [team, { usernames, unreadable, error }] = await Promise.all([
-      reading,
-      people.accountsOf(projectUuid),
-    ]);
-    const rowsWithRole = team.rows.filter(({ role }) => role);
-    const members = rowsWithRole.map(({ username, email, role, login }) => ({
-      ...people.person(username, email),
-      ...(login && { login }),
-      isAccount: false,
-      role: this.#backend.roleFor(role ?? ''),
-    }));
+  /** Takes one row for each role. */
+  async #withAccounts(projectUuid: string, rows: TeamRow[], people: SourcePeople) {
+    const { needsLogins } = this.#backend;
+    const { usernames, unreadable, error: accountsError } = await people.accountsOf(projectUuid);
+    // A backend of logins is told of somebody who is barred, as a member without one.
+    const members = this.#membersIn(
+      rows.filter((row) => needsLogins === true || !row.isBarred),
+      people,
+    );
     const accounts = usernames
-      .filter((username) => !rowsWithRole.some((row) => this.#standsFor(row, username)))
-      .map((username) => this.#account(username));
-    const errors = { accountsError: error, unreadable, loginsError: team.error };
-    const withoutLogin = (this.logins ? rowsWithRole : [])
-      .filter(
-        ({ username, login, isBarred }) => !login && !isBarred && !usernames.includes(username),
-      )
-      .map(({ username }) => username);
-    return { members: [...members, ...accounts], withoutLogin, ...errors };
+      .filter((username) => !rows.some((row) => row.role && this.#standsFor(row, username)))
+      .flatMap((username) => this.#account(username));
+    const excused = new Set([
+      ...usernames,
+      ...rows.flatMap((row) => (row.isBarred ? row.username : [])),
+    ]);
+    const withoutLogin = (needsLogins ? members : []).flatMap(({ username, login }) =>
+      login || excused.has(username) ? [] : username,
+    );
+    return { members: [...members, ...accounts], withoutLogin, accountsError, unreadable };
+  }
+
+  /** A lists an expired role until its daily job has run. Of two that come to the same, the longer counts. */
+  #membersIn(rows: TeamRow[], people: SourcePeople): Member[] {
+    const now = this.context.clock.now();
+    const members = rows.flatMap(({ username, email, login, ...row }) => {
+      const role = row.role ? this.#backend.roleFor(row.role) : undefined;
+      const expiresAt = row.expiration_time;
+      if (role === undefined || (expiresAt ?? Infinity) <= now) return [];
+      const person = { ...people.person(username, email), ...(login && { login }) };
+      return { ...person, isAccount: false, role, expiresAt };
+    });
+    const keyOf = ({ username, role }: Member) =>
+      this.#backend.takesEveryRole ? JSON.stringify([username, role]) : username;
+    return [...groupBy(members, keyOf).values()].map((same) =>
+      same.reduce((one, other) =>
+        other.role === one.role && (other.expiresAt ?? Infinity) > (one.expiresAt ?? Infinity)
+          ? other
+          : one,
+      ),
+    );
   }
 
   /** A course account is in the team too, but there it may lack a login. */
   #standsFor({ username, login, isBarred }: TeamRow, account: string): boolean {
-    if (!this.logins) return username === account;
-    return sameLogin(login, account) || (username === account && isBarred === true);
+    if (!this.#backend.needsLogins) return username === account;
+    return sameLogin(login, account) || (username === account && isBarred);
   }
 
-  #account(username: string): Member {
+  #account(username: string): Member[] {
     const role = this.#backend.roleFor(ACCOUNT_ROLE);
-    const profile = () => Promise.resolve({});
-    return {
-      username,
-      email: '',
-      role,
-      isAccount: true,
-      profile,
-      ...(this.logins && { login: username }),
-    };
-  }
-
-  async #readTeam(resource: AccessRow, people: SourcePeople): Promise<TeamRows> {
-    const onlyConsenting = this.#backend.needsConsent && !(await this.#lacksConsentFilter());
-    if (this.logins) return this.logins.read(resource, people, { onlyConsenting });
-    return { rows: await listTeam(this.context, resource.uuid, { onlyConsenting }) };
-  }
-
-  /** The team's rows do not show consent, so the filter is checked against the offering users. */
-  async #checkConsent(members: Member[], people: SourcePeople): Promise<Error | undefined> {
-    if (!this.#backend.needsConsent) return undefined;
-    const isKnownRelease = (await this.context.release.number()) !== undefined;
-    for (const { username } of members.filter(({ isAccount }) => !isAccount)) {
-      if ((await people.offeringUser(username))?.has_consent ?? isKnownRelease) continue;
-      return new ExplainedError(
-        `The source Waldur lists ${username} as having consented, which its offering users do not confirm. ` +
-          'It seems unable to filter by consent, so nobody is sent. Upgrade it, or turn fetch_consented_users_only off.',
-      );
-    }
-    return undefined;
+    if (role === undefined) return [];
+    return [
+      {
+        username,
+        email: '',
+        role,
+        expiresAt: null,
+        isAccount: true,
+        profile: () => Promise.resolve({}),
+        ...(this.#backend.needsLogins && { login: username }),
+      },
+    ];
   }
 }

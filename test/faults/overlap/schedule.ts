@@ -2,6 +2,7 @@ import { commitsLate, crash, freezesAfter, freezesBefore } from '../../support/f
 import { HOUR, MINUTE, SECOND } from '../../support/simulation.js';
 import { Chaos } from '../chaos.js';
 import { randomFederation, seededChance } from '../set-up.js';
+import { AccessStory } from './access.js';
 import { OrderStory } from './orders.js';
 
 const STEPS = 16;
@@ -12,7 +13,7 @@ const PAUSES_MS = [3 * SECOND, 40 * SECOND, 3 * MINUTE, 7 * MINUTE];
  * Each story is made with the schedule, and has `steps` to pick from. Its `checkAlways` runs after
  * each step. Once the faults are over, `calm` runs every minute until `checkInTheEnd` passes.
  */
-const STORIES = [OrderStory];
+const STORIES = [OrderStory, AccessStory];
 
 /** Two agents serve one offering. They freeze and crash, and their requests take effect late. */
 export class OverlapSchedule {

@@ -1,0 +1,158 @@
+// Only a scoped id (`name@scope`) means the same on both sides. Each Waldur gives out bare names by
+// itself, so B's user of such a name is somebody else until something shows otherwise.
+import {
+  Cache,
+  field,
+  hasStatus,
+  HOUR,
+  isWithheld,
+  z,
+  type Person,
+  type Withheld,
+} from 'waldur-site-agent/plugin';
+import type { Target } from '../target.js';
+import type { IdentityBridge } from './bridge.js';
+
+export type Claimant = Person & { isAccount?: boolean };
+
+/** A user on B, as far as one reply shows them. */
+export interface Seen {
+  userUuid: string;
+  email: string;
+  /** Set for the holder of a role in the claimant's project. */
+  isHolder?: boolean;
+  /** Set if the agent's own user has granted that role. */
+  isFromAgent?: boolean;
+}
+
+export type Verdict = { uuid: string | Withheld } | { namesake: string } | undefined;
+
+const orgUserRow = z.object({ uuid: field.uuid, username: z.string() });
+const userRow = z.object({
+  email: field.text.default(''),
+  registration_method: field.text.default(''),
+});
+const offeringUserRow = z.object({
+  uuid: field.uuid,
+  user_uuid: field.uuid,
+  user_username: field.text.optional(),
+  user_email: field.text.default(''),
+});
+
+/** Mail servers ignore case, so addresses are compared without it. */
+export function sameEmail(one: { email: string }, other: { email: string }): boolean {
+  return one.email !== '' && one.email.toLowerCase() === other.email.toLowerCase();
+}
+
+/** Tells whether B's user with somebody's bare name is that person or account. */
+export class Namesakes {
+  readonly #target: Target;
+  readonly #bridge: IdentityBridge;
+  /** The UUIDs on B of those who have been proved. Losing this costs only requests, in most cases. */
+  readonly #proved = new Map<string, string>();
+  /** Asking the bridge is a write, so it is not repeated in each pass. */
+  readonly #asked: Cache<Awaited<ReturnType<IdentityBridge['claim']>>>;
+
+  constructor(target: Target, bridge: IdentityBridge) {
+    this.#target = target;
+    this.#bridge = bridge;
+    this.#asked = new Cache(target.context.clock, HOUR);
+  }
+
+  needsProof({ username }: { username: string }): boolean {
+    return !/^.+@.+$/.test(username) && this.#target.settings.user_match_field !== 'username';
+  }
+
+  /** For a user who has the claimant's name. It asks B nothing. */
+  isSame(claimant: Claimant, user: Seen): boolean {
+    if (!this.needsProof(claimant) || this.#proved.get(keyOf(claimant)) === user.userUuid)
+      return true;
+    // An account has no address to compare, so a role that somebody has given it in its own project counts.
+    const isVouchedFor = user.isFromAgent === true || (claimant.isAccount && user.isHolder);
+    if (!isVouchedFor && !sameEmail(claimant, user)) return false;
+    this.#proved.set(keyOf(claimant), user.userUuid);
+    return true;
+  }
+
+  /** Only reads. Undefined if the token sees no user of that name, although B may have one. */
+  async look(claimant: Claimant): Promise<Verdict> {
+    const proved = this.#proved.get(keyOf(claimant));
+    if (proved) return { uuid: proved };
+    const user = (await this.#inOrganisation(claimant)) ?? (await this.#inOffering(claimant));
+    return user && this.#judge(claimant, user);
+  }
+
+  /** As `look`, but has the bridge make the user if B has none. `vouched` are UUIDs that were proved earlier. */
+  async claim(claimant: Claimant, vouched: string[]): Promise<Verdict> {
+    const seen = await this.look(claimant);
+    if (seen && 'uuid' in seen) return seen;
+    let userUuid = seen?.namesake;
+    if (!userUuid) {
+      const key = keyOf(claimant);
+      const reply = await this.#asked.get(key, () => this.#bridge.claim(claimant.username));
+      if (isWithheld(reply)) return { uuid: reply };
+      userUuid = reply.uuid;
+      if (reply.created) return this.#accept(claimant, userUuid);
+    }
+    if (vouched.includes(userUuid)) return this.#accept(claimant, userUuid);
+    // The bridge has added our source to the user, so their offering user may show now.
+    return (
+      seen ?? this.#judge(claimant, (await this.#inOffering(claimant)) ?? { userUuid, email: '' })
+    );
+  }
+
+  /** For when B may have deleted the user. */
+  forget(claimant: Claimant): void {
+    this.#proved.delete(keyOf(claimant));
+    this.#asked.forget(keyOf(claimant));
+  }
+
+  #accept(claimant: Claimant, uuid: string): Verdict {
+    this.#proved.set(keyOf(claimant), uuid);
+    return { uuid };
+  }
+
+  async #judge(claimant: Claimant, { userUuid, email }: Seen): Promise<Verdict> {
+    const { waldur, settings } = this.#target;
+    if (claimant.isAccount) return { namesake: userUuid };
+    if (sameEmail(claimant, { email })) return this.#accept(claimant, userUuid);
+    // An owner is shown only those who have a role in the organisation.
+    const user = await waldur.find('/api/users/{uuid}/', { path: { uuid: userUuid } }, userRow);
+    const isSame =
+      user &&
+      (sameEmail(claimant, user) || user.registration_method === settings.identity_bridge_source);
+    return isSame ? this.#accept(claimant, userUuid) : { namesake: userUuid };
+  }
+
+  async #inOrganisation({ username }: Claimant): Promise<Seen | undefined> {
+    const { waldur, settings } = this.#target;
+    const input = { path: { customer_uuid: settings.target_customer_uuid }, query: { username } };
+    const [user] = await waldur
+      .list('/api/customers/{customer_uuid}/users/', input, orgUserRow, {
+        keep: (row) => row.username === username,
+      })
+      .catch(noneIfForbidden);
+    return user && { userUuid: user.uuid, email: '' };
+  }
+
+  /** An identity manager sees the offering users of its source, also after they have lost every role. */
+  async #inOffering({ username }: Claimant): Promise<Seen | undefined> {
+    const { waldur, settings } = this.#target;
+    const query = { offering_uuid: [settings.target_offering_uuid], user_username: username };
+    const [row] = await waldur
+      .list('/api/marketplace-offering-users/', { query }, offeringUserRow, {
+        keep: (each) => each.user_username === username,
+      })
+      .catch(noneIfForbidden);
+    return row && { userUuid: row.user_uuid, email: row.user_email };
+  }
+}
+
+/** A's accounts and its users are named apart, so one is no proof for the other. */
+const keyOf = ({ username, isAccount }: Claimant) =>
+  `${isAccount ? 'account' : 'person'} ${username}`;
+
+function noneIfForbidden(error: unknown): never[] {
+  if (hasStatus(error, 403)) return [];
+  throw error;
+}

@@ -1,0 +1,312 @@
+import { describe, expect, test } from 'vitest';
+import { dashed } from '../../sandbox/index.js';
+import { answer } from '../support/faults.js';
+import { join, link, teamOf } from '../support/members.js';
+import { HOUR, MINUTE, SECOND } from '../support/simulation.js';
+import { scene } from './scene.js';
+
+const DAY = 24 * HOUR;
+const [ADA, BOB] = ['ada@idp MEMBER', 'bob@idp MEMBER'];
+
+/** Ada and Bob are on both sides. With `many`, there are enough projects for the lists of all roles. */
+function pair({ many = false, ...options } = {}) {
+  const made = scene(options);
+  const { sim, onA, onB } = made;
+  const [ada, bob] = ['ada@idp', 'bob@idp'].map((name) => (onB(name), onA(name)));
+  const another = (...team) => {
+    const project = sim.a.state.addProject({ customer: sim.a.fixtures.customer, name: 'Other' });
+    const linked = link(sim, { project });
+    for (const name of team) {
+      join(sim.a, project, name);
+      join(sim.b, linked.mirror, name);
+    }
+    return linked;
+  };
+  for (let count = 0; count < (many ? 5 : 0); count++) another('eve@idp');
+  const asStaff = () => (sim.settings.target_api_token = sim.b.info.staff_token);
+  const restrict = (user, is_restricted = true) =>
+    sim.a.staff(
+      'POST',
+      `marketplace-offering-users/${user.offering_users[0].uuid}/update_restricted/`,
+      { is_restricted },
+    );
+  return { ...made, ada, bob, another, asStaff, restrict };
+}
+
+const SIZES = [[{}], [{ many: true }]];
+
+describe('a restricted offering user', () => {
+  test.each(SIZES)('loses their role, and gets it back (%o)', async (size) => {
+    const { bob, restrict, sync, teamOnB } = pair(size);
+    await restrict(bob);
+    expect([await sync(), teamOnB()]).toEqual([[], [ADA]]);
+    await restrict(bob, false);
+    expect([await sync(), teamOnB()]).toEqual([[], [ADA, BOB]]);
+  });
+
+  test('loses it at once with events', async () => {
+    const { sim, bob, restrict, teamOnB } = pair();
+    sim.useEvents();
+    await sim.start('event_process');
+    await sim.clock.advance(MINUTE);
+    await restrict(bob);
+    await sim.clock.advance(5 * SECOND);
+    expect(teamOnB()).toEqual([ADA]);
+  });
+
+  test('does not come back as a course account', async () => {
+    const { sim, project, bob, restrict, sync, teamOnB } = pair();
+    sim.a.state.addProjectAccount({ kind: 'course', project, username: 'bob@idp' });
+    await restrict(bob);
+    await sync();
+    expect(teamOnB()).toEqual([ADA]);
+  });
+
+  test('gets no role while the restrictions cannot be read, and a leaver still loses theirs', async () => {
+    const { sim, onA, leaveA, restrict, sync, teamOnB } = pair();
+    await restrict(onA('new@idp'));
+    leaveA('bob@idp');
+    sim.a.intercept(/GET .*offering-users/, answer(503));
+    await sync();
+    expect(teamOnB()).toEqual([ADA]);
+  });
+});
+
+describe('a leaver loses their role', () => {
+  const linkOf = ({ customer, uuid }) => `${dashed(customer.uuid)}_${dashed(uuid)}`;
+  const edits = [
+    ["the project's link is cleared", ({ mirror }) => (mirror.backend_id = '')],
+    ["the project's link is other text", ({ mirror }) => (mirror.backend_id = 'ours')],
+    [
+      "the project's link is another project's",
+      ({ mirror, another }) => (mirror.backend_id = linkOf(another('eve@idp').project)),
+    ],
+    [
+      "the project's link is cleared, and its resource has ended",
+      ({ mirror, resource, counterpart }) => {
+        mirror.backend_id = '';
+        resource.state = counterpart.state = 'Terminated';
+      },
+    ],
+    ["the resource's link on A is cleared", ({ resource }) => (resource.backend_id = '')],
+  ];
+
+  test.each(edits)('if %s, and nobody else gains one', async (_, edit) => {
+    const made = pair();
+    edit(made);
+    made.leaveA('bob@idp');
+    made.onA('new@idp');
+    await made.sync();
+    expect(made.teamOnB()).toEqual([ADA]);
+    made.sim.forgetTraffic();
+    await made.sync();
+    expect(made.sim.b.sent(/add_user|delete_user/)).toEqual([]);
+  });
+
+  test.each(edits)('before their offering user is deleted, if %s', async (_, edit) => {
+    const made = pair();
+    edit(made);
+    made.leaveA('bob@idp');
+    const account = Object.assign(made.accountOf(made.bob), { state: 'Requested deletion' });
+    await made.sync();
+    expect([account.state, made.teamOnB()]).toEqual(['Deleted', [ADA]]);
+  });
+
+  test('if the link is edited while a running agent compares by lists', async () => {
+    const { sim, mirror, leaveA, teamOnB } = pair({ many: true });
+    await sim.start('membership_sync');
+    await sim.clock.advance(MINUTE);
+    mirror.backend_id = '';
+    leaveA('bob@idp');
+    await sim.clock.advance(5 * MINUTE);
+    expect(teamOnB()).toEqual([ADA]);
+  });
+
+  test('if the resource has moved to a project on A that they are not in', async () => {
+    const { sim, resource, sync, teamOnB } = pair();
+    resource.project = sim.a.state.addProject({ customer: sim.a.fixtures.customer, name: 'New' });
+    join(sim.a, resource.project, 'ada@idp');
+    await sync();
+    expect(teamOnB()).toEqual([ADA]);
+  });
+
+  test("and the other team stays, if the resource has moved into another's project on B", async () => {
+    const { sim, counterpart, another, sync } = pair();
+    const { mirror } = another('eve@idp');
+    counterpart.project = mirror;
+    const { uuid } = join(sim.b, mirror, 'stranger@idp');
+    await sync();
+    const changed = new Set(sim.b.sent(/add_user|delete_user/).map(({ body }) => body.user));
+    expect([teamOf(mirror), [...changed]]).toEqual([['eve@idp MEMBER'], [uuid]]);
+  });
+});
+
+describe.each(['7.9', '8.0', '8.1'])('where Waldur %s enforces consent', (apiVersion) => {
+  function enforcing(terms = 'Be kind to the cluster.') {
+    const made = pair({ apiVersion });
+    const { sim, ada, resource, onA, asStaff } = made;
+    if (apiVersion === '7.9') (asStaff(), (sim.settings.user_resolve_method = 'user_field'));
+    sim.offering.username_management_backend = 'waldur-identity-bridge';
+    sim.a.state.settings.enforce_consent = true;
+    resource.offering.terms_of_service = terms;
+    sim.a.state.giveConsent(ada, resource.offering);
+    onA('new@idp');
+    return made;
+  }
+
+  test.each(['agent_token', 'staff_token'])(
+    'nobody who gave none reaches B (%s)',
+    async (token) => {
+      const { sim, sync, teamOnB } = enforcing();
+      sim.offering.waldur_api_token = sim.a.info[token];
+      await sync();
+      expect(teamOnB()).toEqual([ADA]);
+      const sent = sim.b.requests.map(({ query, body }) => `${query} ${JSON.stringify(body)}`);
+      expect(sent.join()).not.toContain('new');
+    },
+  );
+
+  test('an offering without terms keeps everybody', async () => {
+    const { sync, teamOnB } = enforcing('');
+    await sync();
+    expect(teamOnB()).toEqual(expect.arrayContaining([ADA, BOB]));
+  });
+
+  test('nobody is sent while A cannot be asked', async () => {
+    const { sim, sync } = enforcing();
+    sim.a.intercept(/configuration/, answer(503));
+    await sync();
+    expect(sim.b.sent(/POST .*(bridge|add_user)/)).toEqual([]);
+  });
+});
+
+describe('an expiry', () => {
+  const expiries = ({ grants }) => grants.map(({ expiration_time }) => expiration_time);
+
+  test.each(SIZES)('is given with a role, and follows every change (%o)', async (size) => {
+    const { sim, mirror, onA, sync, expectSettled } = pair(size);
+    const [grant] = onA('new@idp').grants;
+    for (const days of [7, 3, 30, null, 1]) {
+      grant.expiration_time = days && sim.clock.now() + days * DAY;
+      expect([await sync(), expiries(mirror)]).toEqual([[], [null, null, grant.expiration_time]]);
+    }
+    await expectSettled();
+  });
+
+  test('that has passed ends the role, although A lists it until its daily job', async () => {
+    const { sim, bob, sync, teamOnB } = pair();
+    bob.grants[0].expiration_time = sim.clock.now() - MINUTE;
+    expect([await sync(), teamOnB()]).toEqual([[], [ADA]]);
+  });
+
+  test('is the later one, where two offerings map two roles to the same', async () => {
+    const { sim, mirror, bob, onA, sync, expectSettled } = pair();
+    const { offering, config } = sim.addOffering();
+    config.backend_settings.role_mapping = { 'PROJECT.ADMIN': 'PROJECT.MEMBER' };
+    sim.settings.role_mapping = { 'PROJECT.ADMIN': 'none' };
+    link(sim, { offering });
+    bob.grants[0].expiration_time = sim.clock.now() + DAY;
+    onA('bob@idp', 'PROJECT.ADMIN');
+    await sync();
+    expect(expiries(mirror)).toEqual([null, null]);
+    await expectSettled();
+  });
+});
+
+test('a role that is mapped to none is left out, and its holder keeps any other', async () => {
+  const { sim, onA, sync, teamOnB } = pair();
+  sim.settings.role_mapping = { 'PROJECT.MEMBER': 'none' };
+  onA('ada@idp', 'PROJECT.MANAGER');
+  expect([await sync(), teamOnB(), sim.logged(/refused/)]).toEqual([[], ['ada@idp MANAGER'], []]);
+});
+
+describe('two roles', () => {
+  const BOTH = [ADA, 'bob@idp MANAGER', BOB];
+
+  test.each([{}, { many: true }, { many: true, readsTeamsInFull: true }])(
+    'both reach B, and each can go (%o)',
+    async ({ many, ...options }) => {
+      const { sim, bob, onA, teamOnB } = pair({ many });
+      onA('bob@idp', 'PROJECT.MANAGER');
+      await sim.once('membership_sync', options);
+      expect(teamOnB()).toEqual(BOTH);
+      sim.a.state.revokeGrant(bob.grants[1]);
+      await sim.once('membership_sync', options);
+      expect(teamOnB()).toEqual([ADA, BOB]);
+    },
+  );
+
+  test("both stay while A's list of roles fails, which is reported", async () => {
+    const { sim, onA, onB, leaveA, sync, teamOnB } = pair();
+    for (const add of [onA, onB]) add('bob@idp', 'PROJECT.MANAGER');
+    leaveA('ada@idp');
+    sim.a.intercept(/project_permissions/, answer(503));
+    expect([(await sync()).length, teamOnB()]).toEqual([1, BOTH.slice(1)]);
+  });
+});
+
+describe('somebody who is demoted loses the higher role', () => {
+  test.each([
+    [
+      'B refuses the lower one',
+      ({ sim }) => (sim.settings.role_mapping = { 'PROJECT.MEMBER': 'X' }),
+    ],
+    ['the project gains no roles', ({ resource }) => (resource.state = 'Terminated')],
+  ])('although %s', async (_, hinder) => {
+    const made = scene();
+    made.onA('ada@idp');
+    made.onB('ada@idp', 'PROJECT.MANAGER');
+    hinder(made);
+    await made.sync();
+    expect(made.teamOnB()).toEqual([]);
+  });
+});
+
+describe.each(['paused', 'downscaled', 'restrict_member_access'])(
+  "with staff's token, %s",
+  (flag) => {
+    test('is set on B, and cleared by a later process', async () => {
+      const { resource, counterpart, asStaff, sync, expectSettled } = pair();
+      asStaff();
+      for (const value of [true, false]) {
+        resource[flag] = value;
+        expect([await sync(), counterpart[flag]]).toEqual([[], value]);
+        await expectSettled();
+      }
+    });
+
+    test('stays on B if B had set it', async () => {
+      const { resource, counterpart, asStaff, sync } = pair();
+      asStaff();
+      counterpart[flag] = true;
+      for (const value of [true, false]) {
+        resource[flag] = value;
+        await sync();
+      }
+      expect(counterpart[flag]).toBe(true);
+    });
+  },
+);
+
+describe("with an owner's token, a pause", () => {
+  test('is reported with the setting that helps, and takes no role', async () => {
+    const { sim, resource, sync, teamOnB } = pair();
+    resource.paused = true;
+    await sync();
+    expect([teamOnB(), sim.b.writes, sim.logged(/on_pause/).length]).toEqual([[ADA, BOB], [], 1]);
+  });
+
+  test.each(SIZES)(
+    'withdraws the roles until it ends, if the config says so (%o)',
+    async (size) => {
+      const { sim, resource, sync, teamOnB } = pair(size);
+      sim.settings.on_pause = 'withdraw_roles';
+      resource.paused = true;
+      await sync();
+      expect(teamOnB()).toEqual([]);
+      resource.paused = false;
+      await sync();
+      expect(teamOnB()).toEqual([ADA, BOB]);
+    },
+  );
+});

@@ -1,0 +1,175 @@
+import { describe, expect, test } from 'vitest';
+import { answer } from '../support/faults.js';
+import { join, link, teamOf } from '../support/members.js';
+import { HOUR } from '../support/simulation.js';
+import { scene } from './scene.js';
+
+const OTHER = { first_name: 'Other', last_name: 'Person', email: 'other@b.test' };
+
+/** A has a local user `mkask`. Profiles and logins are copied, so that every way to B is open. */
+function local(options) {
+  const made = scene(options);
+  const { sim, onA } = made;
+  sim.offering.username_management_backend = 'waldur-identity-bridge';
+  sim.offering.username_reconciliation_enabled = true;
+  const user = onA('mkask', 'PROJECT.MANAGER', { first_name: 'Local', last_name: 'User' });
+  const findings = () => sim.logs.filter(({ problem }) => problem === 'namesake');
+  return { ...made, user, findings };
+}
+
+function ownProject({ b }) {
+  return b.state.addProject({ customer: b.fixtures.customer, name: 'Of its own' });
+}
+
+describe("B's own user of a member's bare name", () => {
+  test.each([
+    ['is in no project', '8.1', ({ sim }) => sim.b.state.addUser({ username: 'mkask', ...OTHER })],
+    [
+      'is staff',
+      '8.0',
+      ({ sim }) => sim.b.state.addUser({ username: 'mkask', ...OTHER, is_staff: true }),
+    ],
+    [
+      'is in the organisation',
+      '8.1',
+      ({ sim }) => join(sim.b, ownProject(sim), 'mkask', undefined, OTHER),
+    ],
+    ['was put in the project by hand', '8.1', ({ onB }) => onB('mkask', 'PROJECT.MANAGER', OTHER)],
+  ])('who %s gets no role and no profile, and gives no login', async (_, apiVersion, add) => {
+    const made = local({ apiVersion });
+    const { sim, user, sync, teamOnB, findings, accountOf } = made;
+    const namesake = add(made);
+    if (!accountOf(namesake))
+      sim.b.state.addOfferingUser({ offering: sim.b.fixtures.offering, user: namesake });
+    sim.b.state.updateOfferingUser(accountOf(namesake), { username: 'theirs' });
+    // A second process must not take the first one's question for proof.
+    for (let pass = 0; pass < 2; pass++) await sync();
+    expect([teamOnB(), accountOf(user).username]).toEqual([[], '']);
+    expect(namesake).toMatchObject(OTHER);
+    expect(findings()).toMatchObject(
+      Array(2).fill({ username: 'mkask', code: 'member-without-role' }),
+    );
+  });
+
+  test.each(['user_field', 'remote_eduteams'])('is left alone by %s too', async (method) => {
+    const { sim, sync, teamOnB } = local();
+    Object.assign(sim.settings, {
+      user_resolve_method: method,
+      target_api_token: sim.b.info.staff_token,
+    });
+    const namesake = sim.b.state.addUser({ username: 'mkask', ...OTHER });
+    await sync();
+    expect([teamOnB(), namesake]).toMatchObject([[], { ...OTHER, is_active: true }]);
+  });
+
+  test('is asked about once an hour, and not in each pass', async () => {
+    const { sim } = local();
+    sim.b.state.addUser({ username: 'mkask', ...OTHER });
+    await sim.start('membership_sync');
+    await sim.clock.advance(HOUR / 2);
+    expect(sim.b.writes.map(({ body }) => body)).toEqual([
+      { username: 'mkask', source: 'isd:sandbox' },
+    ]);
+  });
+
+  test('is the member if the config says that usernames are shared', async () => {
+    const { sim, sync, teamOnB } = local();
+    sim.settings.user_match_field = 'username';
+    sim.b.state.addUser({ username: 'mkask', ...OTHER });
+    await sync();
+    expect(teamOnB()).toEqual(['mkask MANAGER']);
+  });
+
+  test("is the member if they have the member's email address", async () => {
+    const { sim, sync, teamOnB } = local();
+    join(sim.b, ownProject(sim), 'mkask');
+    await sync();
+    expect(teamOnB()).toEqual(['mkask MANAGER']);
+  });
+
+  test('keeps a role that an earlier agent has granted, whatever their address is', async () => {
+    const { sim, mirror, onB, sync, teamOnB } = local();
+    onB('mkask', 'PROJECT.MANAGER', { email: 'former@mail.test' });
+    mirror.grants[0].created_by = sim.b.fixtures.agent;
+    expect([await sync(), teamOnB()]).toEqual([[], ['mkask MANAGER']]);
+  });
+
+  test('keeps a role while B cannot be asked who they are', async () => {
+    const { sim, onB, sync, teamOnB } = local();
+    onB('mkask', 'PROJECT.MANAGER', OTHER);
+    sim.b.intercept(/customers\/\w+\/users/, answer(503));
+    await sync();
+    expect(teamOnB()).toEqual(['mkask MANAGER']);
+  });
+});
+
+describe('a bare name that B does not have', () => {
+  test('is made, and is known again in another project though its address has changed', async () => {
+    const { sim, user, sync, teamOnB, findings } = local();
+    sim.offering.username_management_backend = 'base';
+    await sync();
+    expect(sim.b.state.findUser('mkask')).toMatchObject({ first_name: 'Local' });
+    user.email = 'new@mail.test';
+    const project = sim.a.state.addProject({ customer: sim.a.fixtures.customer, name: 'Other' });
+    const { mirror } = link(sim, { project });
+    // The first project must not be what proves it.
+    sim.a.state.revokeGrant(user.grants[0]);
+    join(sim.a, project, 'mkask');
+    join(sim.b, ownProject(sim), 'mkask');
+    await sync();
+    expect([teamOnB(), teamOf(mirror), findings()]).toEqual([[], ['mkask MEMBER'], []]);
+  });
+
+  test.each([400, 503])(
+    'gets its role from a later process if B answers the grant with %i',
+    async (status) => {
+      const { sim, sync, teamOnB } = local();
+      const mend = sim.b.intercept(/add_user/, answer(status));
+      await sync();
+      mend();
+      await sync();
+      expect(teamOnB()).toEqual(['mkask MANAGER']);
+    },
+  );
+
+  test('comes back after losing every role', async () => {
+    const { onA, leaveA, sync, teamOnB } = local();
+    await sync();
+    leaveA('mkask');
+    await sync();
+    expect(teamOnB()).toEqual([]);
+    onA('mkask');
+    await sync();
+    expect(teamOnB()).toEqual(['mkask MEMBER']);
+  });
+});
+
+describe('a service account', () => {
+  function robot() {
+    const made = scene();
+    made.sim.a.state.addProjectAccount({
+      kind: 'service',
+      project: made.project,
+      username: 'robot',
+    });
+    return made;
+  }
+
+  test.each([[OTHER], [{}]])("gives no role to B's user of its name (%o)", async (profile) => {
+    const { sim, sync, teamOnB } = robot();
+    sim.b.state.addUser({ username: 'robot', ...profile });
+    for (let pass = 0; pass < 2; pass++) await sync();
+    expect(teamOnB()).toEqual([]);
+  });
+
+  test('gets its role back after a restriction', async () => {
+    const { resource, sync, teamOnB } = robot();
+    const teams = [];
+    for (const isRestricted of [false, true, false]) {
+      resource.restrict_member_access = isRestricted;
+      await sync();
+      teams.push(teamOnB());
+    }
+    expect(teams).toEqual([['robot ADMIN'], [], ['robot ADMIN']]);
+  });
+});
