@@ -49,7 +49,7 @@ describe.each([
     ),
   ];
 
-  test("a resource lives its whole life, and A refuses only the provider's projects", async () => {
+  test("a resource lives its whole life, and A refuses only the provider's lists", async () => {
     const sim = scene();
     const { a, b } = sim;
     const { project } = a.fixtures;
@@ -82,7 +82,7 @@ describe.each([
     await a.change(resource, 'terminate');
     await sim.once();
     expect([resource.state, counterpart.state]).toEqual(['Terminated', 'Terminated']);
-    expect(refusalsOf(sim)).toEqual(['projects']);
+    expect(refusalsOf(sim)).toEqual(['projects', 'project_permissions']);
   });
 
   test("last month's usage is reported", async () => {
