@@ -169,5 +169,7 @@ export class Generation {
 /** All else that an offering remembers is read again from the two sides, as after a restart. */
 function takeOver(offering: PreparedOffering, earlier: PreparedOffering): void {
   contextOf(offering).gate.brake.takeOver(contextOf(earlier).gate.brake);
+  // An old doubt would cut short the wait for a request that the other process has sent since.
+  if (earlier.served.isSuperseded) return;
   if (earlier.processors.orders) offering.processors.orders?.takeOver(earlier.processors.orders);
 }

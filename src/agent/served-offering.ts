@@ -87,6 +87,8 @@ export class ServedOffering {
   readonly claims: Claims;
   /** Set if this process needs the offering's lease. */
   lease: Lease | undefined;
+  /** Set once another process may have done the work that was begun here. */
+  isSuperseded = false;
   /** The sides that should be sending events, and are not. */
   readonly downLinks = new Set<Side>();
   readonly #backends = new Map<string, Backend>();

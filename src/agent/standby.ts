@@ -32,7 +32,6 @@ export function workUnderLease(runtime: Runtime, served: ServedOffering, work: W
   let term: number | undefined;
   /** What it does as a standby. */
   let leftOver: Part[] = [];
-  let isStale = false;
   let lastTold = '';
 
   const isActive = () => lease.isActive && lease.term === term;
@@ -40,7 +39,7 @@ export function workUnderLease(runtime: Runtime, served: ServedOffering, work: W
   gate.requireLease(() => {
     // A single pass has no timer that would take a lease again.
     if (options.once && lease.hasRunOut) queue.add(job);
-    return term === undefined ? leftOver.length > 0 && !isStale : isActive();
+    return term === undefined ? leftOver.length > 0 && !served.isSuperseded : isActive();
   });
 
   function isNews(state: string): boolean {
@@ -81,7 +80,7 @@ export function workUnderLease(runtime: Runtime, served: ServedOffering, work: W
 
   /** The gate stays closed to all that this config has begun. */
   function startAfresh(): Outcome {
-    isStale = true;
+    served.isSuperseded = true;
     options.startAfresh?.(runtime);
     return done;
   }
@@ -92,7 +91,7 @@ export function workUnderLease(runtime: Runtime, served: ServedOffering, work: W
     log,
     periodMs: WATCH_MS,
     async run(stopping) {
-      if (isStale) return startAfresh();
+      if (served.isSuperseded) return startAfresh();
       if (lease.hasRunOut && isNews('run out'))
         log.warn(
           { cure: 'Check that this host reaches A. The agent takes the lease again by itself.' },

@@ -38,7 +38,7 @@ export const systemProcesses: Processes = {
 };
 
 function markOfSelf(): ProcessMark {
-  const [host, { pid }] = [hostname(), process];
+  const [host, { pid }] = [hostname().trim() || 'unnamed', process];
   const stat = statOf('self');
   // A /proc that was mounted for another namespace shows other pids.
   const space = stat?.pid === pid ? spaceOf(host) : undefined;

@@ -155,7 +155,8 @@ export class Lease {
     // After a tie both may have withdrawn, and they must not meet again.
     const pauseMs = isTie ? this.#clock.random() * 2 * SECOND : WATCH_MS;
     this.#nextLookAt = Math.min(now + pauseMs, this.#expiryOf(holder));
-    const seemsAlive = this.#watched.get(holder.uuid)?.hasChanged || isFresh(holder, this.#clock);
+    const seemsAlive =
+      this.#watched.get(holder.uuid)?.hasChanged === true || isFresh(holder, this.#clock);
     return { is: 'standby', holder, isSettled: !isTie && seemsAlive };
   }
 

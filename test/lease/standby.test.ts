@@ -4,7 +4,7 @@ import { watchHealth } from '../../src/agent/health.js';
 import { diagnoseFederation } from '../../src/cli/commands/diagnostics.js';
 import { auditFederation } from '../../src/cli/commands/status.js';
 import { checkOrders } from '../faults/invariants.js';
-import { answer, webPage } from '../support/faults.js';
+import { answer, commitsLate, crash, webPage } from '../support/faults.js';
 import { join, link, teamOf } from '../support/members.js';
 import { dashed, hasEnded, MINUTE, SECOND } from '../support/simulation.js';
 import { claimsOn, leaseIdentities, RENEWAL, scene } from './scene.js';
@@ -168,6 +168,23 @@ describe('a holder', () => {
     await sim.clock.advance(20 * MINUTE);
     expect([holder.writes(), sim.b.orders.length]).toEqual([[], 1]);
     expect(sim.logged(/Standing by/)).toMatchObject([{ holder: 'process 2 on host2' }]);
+  });
+
+  test("that gets the lease back waits for the other's request, whatever it had waited for", async () => {
+    const { sim, pair } = scene();
+    await sim.federate();
+    const { holder, standby } = await pair([], 'same');
+    const placing = /POST .*marketplace-orders\/$/;
+    sim.b.intercept(placing, webPage(504), 1);
+    sim.b.intercept(placing, commitsLate(MINUTE, crash), 1);
+    const order = await sim.a.order();
+    await sim.clock.until(() => sim.b.sent(placing).length === 1);
+    await sim.clock.advance(SECOND);
+    const reconnect = holder.cutOff();
+    await sim.clock.until(standby.isActive);
+    reconnect();
+    await sim.clock.until(() => order.state === 'done');
+    expect(sim.b.sent(placing)).toHaveLength(2);
   });
 
   test('that is alone goes on after A has been away', async () => {
