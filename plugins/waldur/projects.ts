@@ -22,6 +22,7 @@ const projectRow = linkRow.extend({
   created: field.instant,
   description: expected(field.text),
   end_date: expected(field.date),
+  is_removed: z.boolean().optional(),
   end_date_requested_by: z.string().nullish(),
   oecd_fos_2007_code: expected(field.text),
   is_industry: expected(z.boolean()),

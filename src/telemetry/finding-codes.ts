@@ -62,6 +62,7 @@ export const FINDING_TITLES = {
   ],
   'held-changes': ['Held changes', 'Changes are held'],
   'not-enforced': ['Resource is out of step'],
+  'project-deleted': ['B has deleted a project'],
   'end-dates-differ': ['End dates differ and are left alone'],
   'details-not-copied': [
     "Only a project's description and end date are synced",

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { join } from '../support/members.js';
 import { statusOf } from '../support/reports.js';
 import { HOUR, Simulation } from '../support/simulation.js';
 import { federated, RELEASES } from './scene.js';
@@ -94,4 +95,18 @@ describe.each(RELEASES)('on %s', (apiVersion) => {
     expect(resource.state).toBe('Terminated');
     await expectSettled(sim);
   });
+});
+
+test('a project that B has expired is named as such', async () => {
+  const { sim, resource, counterpart } = await federated();
+  sim.settings.end_date_sync_direction = 'disabled';
+  join(sim.a, resource.project, 'ada@idp');
+  counterpart.project.end_date = sim.b.state.today();
+  sim.b.state.runPeriodicJobs();
+  await sim.clock.advance(HOUR);
+  expect(counterpart.project.is_removed).toBe(true);
+  expect(await sim.once('membership_sync')).toEqual([]);
+  const status = (await statusOf(sim)).join('\n');
+  expect(status).toMatch(/B has deleted a project.*has expired/);
+  expect(status).not.toContain('carry the link');
 });

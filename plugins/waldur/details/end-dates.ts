@@ -7,7 +7,7 @@ import {
   type ProposedChange,
   type Subject,
 } from 'waldur-site-agent/plugin';
-import { isPrepaid, type TargetOffering } from '../offering.js';
+import { isSurelyPrepaid, type TargetOffering } from '../offering.js';
 import type { Target } from '../target.js';
 
 export interface DatedRow {
@@ -33,7 +33,7 @@ export function resourceEndOnTarget(
   createdAt: number | undefined,
 ): string {
   // A prepaid resource is charged by its end date.
-  if (!offering || isPrepaid(offering)) return day;
+  if (!offering || isSurelyPrepaid(offering)) return day;
   const later = addDays(day, DAYS_LATER_ON_B);
   const latest = offering.plugin_options?.latest_date_for_resource_termination;
   const longest = offering.plugin_options?.max_resource_termination_offset_in_days;

@@ -25,6 +25,8 @@ interface Counterparts {
 interface Location extends Counterparts {
   /** Those of `foreign` that are outside the target organisation, and so not ours to touch. */
   outside: string[];
+  /** Projects that B has deleted, with all their roles. They are not among `foreign`. */
+  deleted?: { uuid: string; end_date?: string | null | undefined }[];
   /** Set if a resource could not be read, so that a project may be missing. */
   error?: unknown;
 }
@@ -62,10 +64,14 @@ export async function locateTeams(
     }
     const found = sortOut(team, counterparts, liveHomes);
     const outside: string[] = [];
-    for (const uuid of found.foreign.filter((each) => !listed.has(each)))
-      if ((await readProject(target, uuid)).customer_uuid !== target.settings.target_customer_uuid)
-        outside.push(uuid);
-    return { ...found, outside };
+    const deleted: TargetProject[] = [];
+    for (const uuid of found.foreign.filter((each) => !listed.has(each))) {
+      const row = await readProject(target, uuid);
+      if (row.is_removed) deleted.push(row);
+      else if (row.customer_uuid !== target.settings.target_customer_uuid) outside.push(uuid);
+    }
+    const foreign = found.foreign.filter((uuid) => !deleted.some((row) => row.uuid === uuid));
+    return { ...found, foreign, outside, deleted };
   }
 
   return (team) => {

@@ -41,7 +41,13 @@ export function createMemberBackend(target: Target, directory: Directory): Membe
         return new TeamSync({ team: { ...team, mayGrant }, grants, directory, pass, sharers });
       };
       return async (team) => {
-        const { ours, empty, foreign, outside, error } = await locate(team);
+        const { ours, empty, foreign, outside, deleted = [], error } = await locate(team);
+        for (const { uuid, end_date } of deleted)
+          target.context.notices.warnOnce(
+            'B has deleted a project',
+            `Project ${uuid} on the target Waldur ${end_date ? `has expired, with the end date ${end_date}, and ` : ''}is deleted, while project ${team.project.uuid} on A still has a resource in it.`,
+            "Terminate the resource on A, or have B's staff recover the project.",
+          );
         const syncs = [...ours, ...foreign, ...empty]
           .filter((uuid) => !outside.includes(uuid))
           .map((uuid) => syncOf(team, uuid, !ours.includes(uuid)));
