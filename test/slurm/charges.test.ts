@@ -287,11 +287,13 @@ test('a removed account that has outlived its parent does not make slurmdbd loop
   const sacctmgr = (line) => cluster.sacctmgr(...line.split(' '));
   await sacctmgr('add account elder');
   await sacctmgr('add account orphan parent=elder');
-  await sacctmgr('add user alice account=orphan');
-  const [id] = await addJobs({ account: 'orphan', ...span('01-02T00:00', '01-02T01:00') });
-  await sacctmgr('remove user alice account=orphan');
+  await sacctmgr('add account young parent=orphan');
+  await sacctmgr('add user alice account=young');
+  const [id] = await addJobs({ account: 'young', ...span('01-02T00:00', '01-02T01:00') });
+  await sacctmgr('remove user alice account=young');
+  await sacctmgr('remove account young');
   await sacctmgr('remove account orphan');
-  // Slurm keeps the row of an account that had jobs, and erases that of a young one without any.
+  // Slurm keeps the row of an account that had jobs, and erases that of a new one without any.
   await cluster.sql(`delete from test_job_table where id_job = ${id}`);
   await sacctmgr('remove account elder');
   await addJobs(span('12-02T00:00', '12-02T03:00'));

@@ -177,6 +177,7 @@ describe('on a cluster that keeps its jobs', () => {
       componentTerms: { cpu: { accountingType: 'usage' } },
       timeZone: 'UTC',
       clock: site.clock,
+      memory: { of: () => undefined },
     };
     const backend = slurm.create(context);
     const totalsOf = async (backendId, fields) => {
@@ -195,6 +196,14 @@ describe('on a cluster that keeps its jobs', () => {
     expect(await totalsOf('never-made')).toBeUndefined();
     expect(await totalsOf('removed', { state: 'Terminated' })).toEqual({ cpu: '0.00' });
     await expect(totalsOf('undated', { createdAt: undefined })).rejects.toThrow('was created');
+  });
+
+  test('a damaged record is named as the cause, also if its resource is the only one', async () => {
+    const { site, resource } = await setUp();
+    resource.backend_metadata.site_agent_record = 'damaged';
+    await site.once('report');
+    expect(JSON.stringify(site.logs)).toMatch(/site_agent_record .* is not of format/);
+    expect(JSON.stringify(site.logs)).not.toMatch(/not passed to Slurm/);
   });
 
   test('usage since the last report arrives when the resource is terminated', async () => {

@@ -36,6 +36,7 @@ const FEW_ACCOUNTS = 50;
 export async function countMonth(sacct: Sacct, counting: Counting): Promise<Map<string, Tally>> {
   const { month, resources, holders } = counting;
   const tallies = new Map(resources.map(({ uuid, measure }) => [uuid, new Tally(measure)]));
+  if (tallies.size === 0) return tallies;
   const open: Kept[] = [];
   /** These were suspended at some time, and lie partly outside the month. */
   const crossing: Kept[] = [];
