@@ -1942,6 +1942,7 @@ export interface components {
                 [key: string]: number;
             };
             request_comment?: string | null;
+            created_by_username?: string;
             offering_uuid?: string;
             offering_type?: string;
             customer_uuid?: string;

@@ -2197,6 +2197,7 @@ components:
         attributes: { x-since: 7.9.8 }
         limits: { type: object, additionalProperties: { type: number }, x-since: 7.9.8 }
         request_comment: { type: string, nullable: true, x-since: 7.9.8 }
+        created_by_username: { type: string, x-since: 7.9.8 }
         offering_uuid: { type: string, x-since: 7.9.8 }
         offering_type: { type: string, x-since: 7.9.8 }
         customer_uuid: { type: string, x-since: 7.9.8 }

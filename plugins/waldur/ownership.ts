@@ -3,7 +3,6 @@
 import {
   Cache,
   field,
-  groupBy,
   HOUR,
   MINUTE,
   parseUuid,
@@ -29,6 +28,12 @@ export const SHARED_LINK_CURE =
 /** How far B's clock may be ahead of A's. */
 const CLOCK_SKEW_MS = 5 * MINUTE;
 
+/**
+ * The resource that was last seen with each link, in any offering. The key stands for the process,
+ * whose offerings share one project guard.
+ */
+const lastHolders = new WeakMap<object, Map<string, string>>();
+
 const markerOn = ({ attributes = {} }: Counterpart) => resourceMarkerOf({ attributes });
 const linkOf = ({ backendId }: Resource) => parseUuid(backendId);
 
@@ -52,8 +57,14 @@ export class Ownership {
   /** Call it with all the resources of a pass, before `objectionInPass`. */
   noteLinks(resources: Resource[]): void {
     const live = resources.filter(({ state }) => state !== 'Terminated');
-    for (const [link, group] of groupBy(live, linkOf))
-      if (link && group.length > 1) this.#contested.add(link);
+    const holders = lastHolders.get(this.#context.projects) ?? new Map<string, string>();
+    lastHolders.set(this.#context.projects, holders);
+    for (const resource of live) {
+      const link = linkOf(resource);
+      if (!link) continue;
+      if ((holders.get(link) ?? resource.uuid) !== resource.uuid) this.#contested.add(link);
+      holders.set(link, resource.uuid);
+    }
   }
 
   isContested(link: string): boolean {

@@ -111,6 +111,12 @@ export interface OpenOrder {
   obstacle?: Waiting | undefined;
 }
 
+/** What the resource's newest orders on A ask for, apart from any that have failed. */
+export interface LastOrdered {
+  limits: Limits;
+  planName: string;
+}
+
 /** `removed` if this call has taken the duplicate back, and `done` if nothing of it was left. */
 export type Removal = { status: 'removed' } | Done | Waiting;
 
@@ -165,9 +171,8 @@ export interface OrderTracking {
   /**
    * Takes the place of `withdraw`, and also undoes a duplicate that was carried out. It is called
    * again while it answers `waiting`, and `blocked` leaves the duplicate to an operator.
-   * `lastOrdered` are the limits of the resource's newest order on A that has not failed.
    */
-  removeDuplicate?(orderId: string, order: Order, lastOrdered: Limits): Promise<Removal>;
+  removeDuplicate?(orderId: string, order: Order, lastOrdered: LastOrdered): Promise<Removal>;
   /** Removes the projects made since then that a second request has doubled, and that nothing uses. */
   removeSpareProjects?(since: number): Promise<void>;
 }

@@ -293,6 +293,19 @@ describe('a request that B carries out after order_settle_seconds', () => {
     expect(sim.logged(/Duplicate order/)).toMatchObject([{ withdrawn: false }]);
   });
 
+  test('does not leave the plan of an earlier order in place', async () => {
+    const sim = withoutLease();
+    sim.b.intercept(/POST .*switch_plan/, commitsLate(3 * LATE_MS), 1);
+    const { order } = await placeKind(sim, 'plan switch');
+    await sim.start();
+    await sim.clock.until(() => hasEnded(order));
+    await sim.a.change(order.resource, 'switch_plan', { plan: sim.a.planUrl(sim.a.fixtures.plan) });
+    await sim.clock.advance(2 * HOUR);
+    const [, ...switches] = sim.b.orders.map(({ plan }) => plan.name);
+    expect(switches).toEqual(['Premium', 'Default', 'Premium', 'Default']);
+    expect(sim.b.resources[0].plan.name).toBe('Default');
+  });
+
   test('is reported if it renews a resource a second time', async () => {
     const sim = withoutLease();
     await placeKind(sim, 'renewal, prepaid on B too');

@@ -66,6 +66,17 @@ describe.each([
   });
 });
 
+test('a running agent notices a pair in two offerings, although B has no marker', async () => {
+  const { sim, first, second, counterpart } = await shared({ inOtherOffering: true });
+  counterpart.attributes = {};
+  await sim.start('report');
+  await sim.clock.advance(HOUR);
+  useCpu(sim, counterpart, '2026-06', 60 * 128);
+  await sim.clock.advance(2 * HOUR);
+  expect(hoursOf(first, second)).not.toContain(60);
+  expect(sim.logged(/^Duplicate link/)).not.toEqual([]);
+});
+
 test('a running agent stops reporting to a resource that is given the link of another', async () => {
   const { sim, first, second, counterpart } = await shared();
   await sim.start('report');

@@ -222,6 +222,8 @@ function duplicateOrder(order: string, group: ResourceRow[], scope: AuditScope):
   const spare = group.filter(({ uuid }) => !linked.has(uuid));
   const names = (rows: ResourceRow[]) => rows.map(label).join(' and ');
   let cure = `Terminate ${names(spare)} on B. Keep ${names(kept)}, to which A is linked.`;
+  if (kept.length > 0 && spare.some(({ state }) => state === 'Creating'))
+    cure += " If one stays Creating without an order, have B's provider mark it as erred first.";
   if (spare.length === 0)
     cure = 'A is linked to each of them, so terminate on A the resource that is not wanted.';
   else if (kept.length === 0 && scope.openOrderUuids.includes(order))

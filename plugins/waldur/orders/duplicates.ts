@@ -12,6 +12,7 @@ import {
   sameLimits,
   waiting,
   z,
+  type LastOrdered,
   type Limits,
   type Order,
   type Removal,
@@ -22,6 +23,7 @@ import { mappingFor } from './limits.js';
 import { markerComment, markerOf } from './markers.js';
 import type { OrderParts } from './parts.js';
 import { isBusy } from './resource-order.js';
+import { prepareSwitchPlan } from './switch-plan.js';
 import { endedBadly, isOpen, wasWithdrawn, type TargetOrder } from './target-orders.js';
 
 const reason = 'Another order on B carries the same marker, and that one is followed.';
@@ -32,9 +34,11 @@ export async function removeDuplicate(
   parts: OrderParts,
   orderId: string,
   order: Order,
-  lastOrdered: Limits,
+  { limits, planName }: LastOrdered,
 ): Promise<Removal> {
   const { target, orders } = parts;
+  // A switch to the plan that is still wanted does no harm, and may be undoing another.
+  if (order.kind === 'switch-plan' && order.planName === planName) return done;
   const resourceUuid = await orders.resourceOf(orderId);
   const rows = resourceUuid ? await orders.ofResource(resourceUuid) : [];
   const duplicate = rows.find(({ uuid }) => dashed(uuid) === orderId);
@@ -48,7 +52,9 @@ export async function removeDuplicate(
   }
   if (duplicate.type === 'Create') return endTwin(parts, order, duplicate, rows);
   if (endedBadly(duplicate)) return done;
-  if (changesLimits(duplicate)) return putLimitsBack(parts, order, duplicate, rows, lastOrdered);
+  if (changesLimits(duplicate)) return putLimitsBack(parts, order, duplicate, rows, limits);
+  if (order.kind === 'switch-plan')
+    return putPlanBack(parts, { ...order, planName }, duplicate, rows);
   return blocked(
     'B has carried it out, and a consumer cannot undo that.',
     "Ask B's provider to undo it, and to take it off the invoice.",
@@ -99,7 +105,7 @@ async function putLimitsBack(
   const { target } = parts;
   const uuid = duplicate.marketplace_resource_uuid;
   const limits = limitsBeforeDuplicates(rows);
-  const isNewest = rows.findLast(({ state }) => state === 'done') === duplicate;
+  const isNewest = rows.findLast(hasSetLimits) === duplicate;
   const resource = isNewest ? await target.resource(uuid) : undefined;
   if (!resource || resource.state === 'Terminated') return done;
   const present = needed(resource, 'limits');
@@ -112,13 +118,36 @@ async function putLimitsBack(
   if (isBusy(resource) || rows.some(isOpen)) return underWay;
   const cure = 'Order the limits again on A.';
   if (!limits) return blocked('B has carried it out after it was given up on A.', cure);
-  if (rows.at(-1) !== duplicate) return blocked('An order to undo it has failed.', cure);
+  if (rows.findLast((row) => markerOf(row) === order.uuid) !== duplicate)
+    return blocked('An order to undo it has failed.', cure);
   const change = { action: 'Undoing a duplicate change of limits', from: present, to: limits };
   // With the marker, this order is itself undone if it comes late.
   const input = { path: { uuid }, body: { limits, request_comment: markerComment(order) } };
   return undo(parts, order, { change, rows, cure }, () =>
     target.waldur.create('/api/marketplace-resources/{uuid}/update_limits/', input, placedRow),
   );
+}
+
+async function putPlanBack(
+  parts: OrderParts,
+  wanted: Order<'switch-plan'>,
+  duplicate: TargetOrder,
+  rows: TargetOrder[],
+): Promise<Removal> {
+  const resource = await parts.target.resource(duplicate.marketplace_resource_uuid);
+  if (resource?.state === 'Terminated' || resource?.plan_uuid !== duplicate.plan_uuid) return done;
+  const cure = `Switch the resource on B to the plan "${wanted.planName}".`;
+  if (rows.slice(rows.indexOf(duplicate)).some(endedBadly))
+    return blocked('An order to undo it may have failed.', cure);
+  const preparation = await prepareSwitchPlan(parts, wanted);
+  const answer = preparation.status === 'ready' ? await preparation.submit() : preparation;
+  if (answer.status === 'try-again') throw answer.error;
+  if (answer.status === 'failed') return blocked(answer.reason, cure);
+  return answer.status === 'placed' ? removed : answer;
+}
+
+function hasSetLimits({ state, attributes }: TargetOrder): boolean {
+  return state === 'done' && 'old_limits' in attributes;
 }
 
 function changesLimits({ attributes }: TargetOrder): boolean {
@@ -129,7 +158,7 @@ function changesLimits({ attributes }: TargetOrder): boolean {
 function limitsBeforeDuplicates(rows: TargetOrder[]): Limits | undefined {
   const isRepeat = (row: TargetOrder) =>
     markerOf(row) !== undefined && rows.find((each) => markerOf(each) === markerOf(row)) !== row;
-  const carriedOut = rows.filter(({ state }) => state === 'done');
+  const carriedOut = rows.filter(hasSetLimits);
   const first = carriedOut[carriedOut.findLastIndex((row) => !isRepeat(row)) + 1];
   return first && field.limits.safeParse(first.attributes.old_limits ?? null).data;
 }

@@ -52,9 +52,27 @@ export async function searchTwins(
     uuidOfLink((await linkOf(parts, order)) ?? '', 'resource'),
   );
   const ours = rows.find(({ uuid }) => uuid === parseUuid(orderId));
-  const unmarked = ours && !markerOf(ours) ? [await firstOfRepeats(parts, order, rows, ours)] : [];
+  const unmarked = ours && !markerOf(ours) ? await unmarkedTwins(parts, order, rows, ours) : [];
   const marked = rows.filter((row) => markerOf(row) === order.uuid);
   return (marked.length > 0 ? marked : unmarked).map((row) => candidateOf(row, true));
+}
+
+/** Without a marker, a later order is a twin if the same user has asked for the same. */
+async function unmarkedTwins(
+  parts: OrderParts,
+  order: Order,
+  rows: TargetOrder[],
+  ours: TargetOrder,
+) {
+  const twins = [await firstOfRepeats(parts, order, rows, ours)];
+  // The pass over details orders options too, and puts right any that a late order has changed.
+  if (order.kind !== 'switch-plan' && order.kind !== 'restore') return twins;
+  for (const row of rows.slice(rows.indexOf(ours))) {
+    const isOurs = row.created_by_username && row.created_by_username === ours.created_by_username;
+    if (isOurs && !twins.includes(row) && !markerOf(row) && (await asksTheSame(parts, row, order)))
+      twins.push(row);
+  }
+  return twins;
 }
 
 /** One request, whose reply does not grow with the project. */

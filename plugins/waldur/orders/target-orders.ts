@@ -36,6 +36,7 @@ const openRow = z.object({
 const orderRow = openRow.extend({
   created: field.instant,
   modified: field.instant.optional(),
+  created_by_username: field.text.optional(),
   limits: field.limits,
   plan_uuid: field.uuid.nullish(),
   project_uuid: field.uuid,

@@ -1,7 +1,13 @@
 // No look can recall a request that is on its way, so the backend may get an order twice, and the
 // second at any later time. This finds such a duplicate and has it removed. It never changes a link.
 import { canonicalId, sameId } from '../../backend/ids.js';
-import type { CandidateMatch, Order, OrderTracking, Removal } from '../../backend/orders.js';
+import type {
+  CandidateMatch,
+  LastOrdered,
+  Order,
+  OrderTracking,
+  Removal,
+} from '../../backend/orders.js';
 import { HOUR, MINUTE, SECOND } from '../../engine/clock.js';
 import { blocked, done, waiting, type Outcome } from '../../engine/outcome.js';
 import type { OfferingContext } from '../../source/offering-context.js';
@@ -104,7 +110,10 @@ export class Duplicates {
     const order = await interpret(source, row, context.resourcePrefix);
     if (!order || 'status' in order || (await location.obstacleForOrder(order, true))) return true;
 
-    const certain = (await tracking.search(order, 'this agent')).filter((each) => each.certain);
+    const candidates = await ((row.backend_id
+      ? tracking.searchTwins?.(order, row.backend_id, false)
+      : undefined) ?? tracking.search(order, 'this agent'));
+    const certain = candidates.filter((each) => each.certain);
     const isLinked = ({ orderId, resourceId }: CandidateMatch) =>
       sameId(orderId, row.backend_id) ||
       (resourceId !== undefined && sameId(resourceId, order.resource.backendId));
@@ -114,10 +123,16 @@ export class Duplicates {
     const sparesOldest = row.backend_id === '' && !isGivenUp && !certain.some(isLinked);
     const duplicates = certain.slice(sparesOldest ? 1 : 0).filter((each) => !isLinked(each));
 
+    if (duplicates.length === 0) return true;
+
+    // One that has no marker may be the counterpart of a later order.
+    const history = await source.listOfResource(order.resource.uuid);
+    if (order.kind !== 'create' && history.some(awaitsLink)) return false;
     let isOver = true;
     for (const duplicate of duplicates) {
+      if (history.some(({ backend_id }) => sameId(backend_id, duplicate.orderId))) continue;
       const removal = await context.resourceLock.run(order.resource.uuid, () =>
-        this.#remove(duplicate, order),
+        this.#remove(duplicate, order, lastOrderedIn(history)),
       );
       if (removal.status === 'waiting' && !removal.cure) isOver = false;
       this.#report(row, order, duplicate, removal);
@@ -125,16 +140,13 @@ export class Duplicates {
     return isOver;
   }
 
-  async #remove({ orderId, endedBadly }: CandidateMatch, order: Order): Promise<Removal> {
-    const { source, tracking } = this.#parts;
-    if (tracking.removeDuplicate) {
-      const rows = order.kind === 'create' ? [] : await source.listOfResource(order.resource.uuid);
-      const last = rows.findLast(
-        ({ state, limits }) =>
-          (state === 'done' || isOpenState(state)) && Object.keys(limits).length > 0,
-      );
-      return tracking.removeDuplicate(orderId, order, last?.limits ?? {});
-    }
+  async #remove(
+    { orderId, endedBadly }: CandidateMatch,
+    order: Order,
+    lastOrdered: LastOrdered,
+  ): Promise<Removal> {
+    const { tracking } = this.#parts;
+    if (tracking.removeDuplicate) return tracking.removeDuplicate(orderId, order, lastOrdered);
     if (endedBadly) return done;
     return (await tracking.withdraw?.(orderId, order)) ? { status: 'removed' } : TOO_LATE;
   }
@@ -170,4 +182,12 @@ export class Duplicates {
 
 function awaitsLink({ state, backend_id }: OrderRow): boolean {
   return isOpenState(state) && backend_id === '';
+}
+
+function lastOrderedIn(oldestFirst: OrderRow[]): LastOrdered {
+  const rows = oldestFirst.filter(({ state }) => state === 'done' || isOpenState(state));
+  return {
+    limits: rows.findLast(({ limits }) => Object.keys(limits).length > 0)?.limits ?? {},
+    planName: rows.findLast(({ plan_name }) => plan_name)?.plan_name ?? '',
+  };
 }

@@ -11,10 +11,17 @@ export class OrderStory {
     Object.assign(this, { sim, random, pick, projects });
     // A consumer can cancel an order of the first type, and only delete one of the second.
     sim.b.fixtures.offering.type = pick([BASIC, SLURM]);
+    for (const { state, fixtures } of [sim.a, sim.b])
+      state.addPlan({ offering: fixtures.offering, name: 'Premium' });
     this.checkAlways = watchLinks(sim);
     this.steps = [
       ...[this.#order, this.#order, this.#decide, this.#decide, this.#decide, this.#useTwin],
-      ...[this.#changeLimits, this.#changeLimits, () => this.#change('terminate')],
+      ...[
+        this.#changeLimits,
+        this.#changeLimits,
+        this.#switchPlan,
+        () => this.#change('terminate'),
+      ],
     ];
   }
 
@@ -32,6 +39,11 @@ export class OrderStory {
   #changeLimits = () =>
     this.#change('update_limits', ({ limits }) => ({
       limits: { ...limits, node_hours: limits.node_hours + 1 },
+    }));
+
+  #switchPlan = () =>
+    this.#change('switch_plan', ({ offering, plan }) => ({
+      plan: this.sim.a.planUrl(offering.plans.find((each) => each !== plan)),
     }));
 
   /** B's provider may reject what a customer has asked for, but lets the agent tidy up. */

@@ -1,6 +1,6 @@
 import { commitsLate, crash, freezesAfter, freezesBefore } from '../../support/faults.js';
 import { HOUR, MINUTE, SECOND } from '../../support/simulation.js';
-import { Chaos } from '../chaos.js';
+import { byMethod, Chaos } from '../chaos.js';
 import { randomFederation, seededChance } from '../set-up.js';
 import { AccessStory } from './access.js';
 import { OrderStory } from './orders.js';
@@ -8,6 +8,11 @@ import { OrderStory } from './orders.js';
 const STEPS = 16;
 /** On both sides of `order_settle_seconds`, and of the time in which a standby takes over. */
 const PAUSES_MS = [3 * SECOND, 40 * SECOND, 3 * MINUTE, 7 * MINUTE];
+
+/** The requests that claim, place and link an order are the ones that two agents can double. */
+const DECISIVE =
+  /POST .*(orders|projects|approve_by_provider|update_limits|switch_plan|terminate|set_backend_id)\/$/;
+const shareOf = (call) => (DECISIVE.test(call.line) ? 3 : byMethod(call) / 2);
 
 /**
  * Each story is made with the schedule, and has `steps` to pick from. Its `checkAlways` runs after
@@ -23,12 +28,13 @@ export class OverlapSchedule {
     const sim = (this.sim = randomFederation(seed, chance));
     sim.config.order_lease = seed % 3 === 0;
     sim.config.reporting_periods = 1;
-    sim.environment.WALDUR_SITE_AGENT_ORDER_PROCESS_PERIOD_MINUTES = '1';
+    sim.environment.WALDUR_SITE_AGENT_ORDER_PROCESS_PERIOD_MINUTES = '2';
     sim.environment.WALDUR_SITE_AGENT_REPORT_PERIOD_MINUTES = '30';
     sim.a.state.settings.claim_delay_ms = this.pick([0, 20, 300]);
     const { customer, project } = sim.a.fixtures;
     this.projects = [project, sim.a.state.addProject({ customer, name: 'Second project' })];
-    this.chaos = new Chaos(sim, chance, () => this.#pauses());
+    this.chaos = new Chaos(sim, chance, () => this.#pauses(), shareOf);
+    this.chaos.rate = this.pick([0.1, 0.2]);
     this.stories = STORIES.map((Story) => new Story(this));
   }
 
