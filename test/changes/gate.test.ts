@@ -67,7 +67,11 @@ const RARE_WRITES = [
     const { sim, placed } = await forwarded();
     const { limits, attributes, resource } = placed;
     await sim.b.order({ project: resource.project, limits, attributes });
-    sim.b.intercept(/cancel/, answer(405));
+    await sim.once();
+    sim.b.fixtures.offering.type = 'Marketplace.Slurm';
+    await sim.b.order({ project: resource.project, limits, attributes });
+    const { customer, name, backend_id } = resource.project;
+    sim.b.state.addProject({ customer, name, backend_id });
     await sim.once();
   },
   async function abandoning() {
