@@ -23,9 +23,8 @@ test.each([
   async (invariant, takeOutFix) => {
     takeOutFix();
     let message = '';
-    for (let seed = 1; seed <= 200 && !message.includes(invariant); seed++)
+    for (let seed = 1; seed <= 600 && !message.includes(invariant); seed++)
       await runSchedule(seed, 'overlap').catch((error) => (message = error.message));
-    console.log(message.slice(0, 80));
     expect(message).toContain(invariant);
   },
   900_000,
