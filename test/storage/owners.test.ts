@@ -174,6 +174,14 @@ describe.each(['plugin', 'standalone'])('%s', (dialect) => {
     expect((await open.list()).leaves[0].permission.value).toBe('750');
   });
 
+  test('of two who shared a directory before it was recorded, the one who stays keeps it', async () => {
+    const { site, owners } = await scene();
+    const leaving = site.addResource(person(1200));
+    site.addResource(person(1201));
+    await site.a.act(await site.a.change(leaving, 'terminate'), 'approve_by_provider');
+    expect(await owners()).toEqual([[HOME, 1201]]);
+  });
+
   test('a shared directory has one GID, one mode, and the sum of the quotas', async () => {
     const { site, list } = await scene();
     site.addResource({ limits: { storage: 50 }, attributes: { permissions: '2770' } });

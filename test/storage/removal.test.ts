@@ -47,16 +47,61 @@ describe.each(['plugin', 'standalone'])('%s', (dialect) => {
     expect(await statuses()).toEqual([]);
   });
 
-  test('a create that failed is never listed for removal', async () => {
-    const { site, statuses } = await scene();
+  async function failedCreation(site) {
     const order = await site.order();
     site.state.update(order, { state: 'erred' });
     site.state.update(order.resource, { state: 'Erred', backend_id: 'data' });
-    const termination = await site.a.change(order.resource, 'terminate');
-    await site.a.act(termination, 'approve_by_provider');
-    expect(await statuses()).toEqual(['error']);
+    return order.resource;
+  }
+
+  async function terminate(site, resource) {
+    const order = await site.a.change(resource, 'terminate');
+    await site.a.act(order, 'approve_by_provider');
+    return order;
+  }
+
+  test.each(['Erred', 'Terminating'])(
+    'a create that failed is not removed while %s',
+    async (state) => {
+      const { site, statuses } = await scene();
+      const resource = await failedCreation(site);
+      const termination = await terminate(site, resource);
+      site.state.update(resource, { state });
+      expect(await statuses()).toEqual(['error']);
+      await site.a.act(termination, 'set_state_done');
+      expect(await statuses()).toEqual([]);
+    },
+  );
+
+  test('a create that failed keeps no directory alive', async () => {
+    const { site, statuses } = await scene();
+    const live = site.addResource();
+    await failedCreation(site);
+    expect(await statuses()).toEqual(['active', 'error']);
+    const termination = await terminate(site, live);
+    expect(await statuses()).toEqual(['removing']);
     await site.a.act(termination, 'set_state_done');
-    expect(await statuses()).toEqual([]);
+    expect(await statuses()).toEqual(['removed']);
+  });
+
+  test('a directory stays while the record of a resource that may share it cannot be read', async () => {
+    const { site, get } = await scene();
+    const [leaving, staying] = [site.addResource(), site.addResource()];
+    await get();
+    staying.backend_metadata.storage_directory.version = 2;
+    await terminate(site, leaving);
+    expect(await get()).toMatchObject({ paths: [], leftOut: 2 });
+  });
+
+  test('a resource that loses its record in a renamed project stays in the shared directory', async () => {
+    const { site, get } = await scene();
+    const [ended, live] = [site.addResource(), site.addResource()];
+    const [{ mountPoint }] = (await get()).leaves;
+    site.state.update(ended, { state: 'Terminated' });
+    site.state.update(site.project, { slug: 'weather' });
+    site.state.update(live, { backend_metadata: {} });
+    const restarted = await openService({ ...site.config, dialect });
+    expect((await restarted.get()).leaves).toMatchObject([{ mountPoint, status: 'active' }]);
   });
 
   test('a resource that was made and ended between two requests is `removed`', async () => {

@@ -3,7 +3,7 @@ import type { Dialect } from '../settings.js';
 import type { QuotaFields } from './entries.js';
 import type { Location } from './location.js';
 import { sumOfQuotas, type Quota } from './quotas.js';
-import { isRemoval, wasMade, type Status } from './status.js';
+import { isFailedCreation, isRemoval, type Status } from './status.js';
 import type { Owner } from './targets.js';
 
 /** A resource as it would be listed if it had its directory to itself. */
@@ -26,25 +26,28 @@ export interface Directory {
 
 /** `occupants` are in the order of their claims, so the first that stays decides owner and mode. */
 export function share(occupants: [Occupant, ...Occupant[]], dialect: Dialect): Directory {
-  const keeper = occupants.find(({ status }) => !isRemoval(status)) ?? occupants[0];
+  const hasFailed = ({ location, status }: Occupant) => isFailedCreation(location.resource, status);
+  const real = occupants.filter((occupant) => !hasFailed(occupant));
+  const keeper = real.find(({ status }) => !isRemoval(status)) ?? real[0] ?? occupants[0];
   const leftOut: Directory['leftOut'] = [];
   const sharers = occupants.flatMap((occupant): Occupant[] => {
     const { owner, status, mustStay, location } = occupant;
     // To end one of several resources is to lower the quotas, and its order needs its callbacks.
     const lowersQuotas = status === 'removing' && !isRemoval(keeper.status);
+    const path = location.mountPoints.project;
     const reason =
-      owner.ids === keeper.owner.ids
-        ? !lowersQuotas && mustStay
-        : `${location.mountPoints.project} has another UID or GID, that of resource ${keeper.location.resource.uuid}. Give both the same owner.`;
+      hasFailed(occupant) && isRemoval(keeper.status)
+        ? `It was never made, and ${path} is listed for removal. Terminate it in Waldur.`
+        : owner.ids === keeper.owner.ids
+          ? !lowersQuotas && mustStay
+          : `${path} has another UID or GID, that of resource ${keeper.location.resource.uuid}. Give both the same owner.`;
     if (!reason)
       return [lowersQuotas ? { ...occupant, status: 'updating', ordered: null } : occupant];
     leftOut.push({ occupant, reason });
     return [];
   });
 
-  const paidFor = sharers.filter(
-    ({ status, location }) => status !== 'error' || wasMade(location.resource),
-  );
+  const paidFor = sharers.filter((occupant) => !hasFailed(occupant));
   const counted = paidFor.length > 0 ? paidFor : sharers;
   const oldQuotas = sumOfQuotas(counted.map(({ present }) => present));
   const newQuotas = sumOfQuotas(

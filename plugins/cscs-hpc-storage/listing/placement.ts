@@ -5,7 +5,7 @@ import type { ResourceRow } from './inventory.js';
 import { ancestorsOf, besideOthers, locationOf, pathInSystem } from './location.js';
 import { pinnedLocationOf, type Location } from './location.js';
 import { projectRecordOf, recordOf } from './records.js';
-import { isRemoval, statusOf, type StatusRules } from './status.js';
+import { isFailedCreation, isRemoval, statusOf, type StatusRules } from './status.js';
 import { isPersonal, uidOf } from './targets.js';
 
 export interface Placement {
@@ -39,7 +39,7 @@ export function place(resources: ResourceRow[], settings: ListingSettings): Plac
   const usesBackendId = settings.dialect === 'standalone';
 
   function takeUsual(resource: ResourceRow): void {
-    const usual = attempt(() => locationOf(resource));
+    const usual = attempt(() => claims.withSharers(locationOf(resource)));
     if (typeof usual === 'string') return void leftOut.set(resource, usual);
     let taken = attempt(() => claims.take(usual));
     const uid = uidOf(usual, settings);
@@ -49,6 +49,7 @@ export function place(resources: ResourceRow[], settings: ListingSettings): Plac
     if (typeof taken === 'string') return void leftOut.set(resource, taken);
     locations.set(resource, taken);
     usualPaths.set(resource, taken.mountPoints.project);
+    if (taken.isRecorded && projectRecordOf(resource)) claims.offerToSharers(taken);
     if (!usesBackendId || !namesPath(resource)) claims.occupy(taken);
   }
 
@@ -73,14 +74,17 @@ export function place(resources: ResourceRow[], settings: ListingSettings): Plac
   // The usual directory is taken even for a resource with a path, which may need to fall back on it.
   recorded.forEach(takeUsual);
   recorded.forEach(takeNamed);
-  // A person without a UID was never listed, and so has no data to keep.
-  const lacksUid = (resource: ResourceRow) => {
+  const turnOf = (resource: ResourceRow) => {
     const location = attempt(() => locationOf(resource));
-    return typeof location !== 'string' && isPersonal(location) && !uidOf(location, settings);
+    if (typeof location === 'string' || !isPersonal(location)) return rankOf(resource);
+    // A person without a UID was never listed, and so has no data to keep.
+    if (!uidOf(location, settings)) return rankOf(resource) + 3;
+    // Of two people whose files lie at one path, the one who stays must get it.
+    return rankOf(resource) + (isRemoval(statusOf(resource, settings)) ? 0.5 : 0);
   };
   const others = resources
     .filter((resource) => !recordOf(resource))
-    .map((resource) => ({ resource, turn: rankOf(resource) + (lacksUid(resource) ? 3 : 0) }))
+    .map((resource) => ({ resource, turn: turnOf(resource) }))
     .sort((a, b) => a.turn - b.turn);
   for (const { resource } of others) {
     takeUsual(resource);
@@ -97,17 +101,22 @@ function directoriesInUse(
   rules: StatusRules,
 ): Placement['mustStay'] {
   const isLeaving = (resource: ResourceRow) => isRemoval(statusOf(resource, rules));
-  const staying = resources.filter((resource) => !isLeaving(resource));
+  const staying = resources.filter(
+    (resource) => !isLeaving(resource) && !isFailedCreation(resource, statusOf(resource, rules)),
+  );
   const listed = new Set(staying.flatMap((each) => locations.get(each)?.mountPoints.project ?? []));
   // A resource's data may well lie at the path in its backend_id, even if that path was refused.
   const named = staying.flatMap((each) => pathInSystem(each.backend_id, each) ?? []);
   // So may that of a namesake which exists, at the path that it had before it lost the contest.
-  const lost = staying
-    .filter((each) => rankOf(each) === 0 && !locations.has(each))
-    .flatMap((each) => {
-      const location = attempt(() => locationOf(each));
-      return typeof location === 'string' ? [] : location.mountPoints.project;
-    });
+  const lost: string[] = [];
+  // The data of a resource whose path is unknown may lie in any directory of its project.
+  const unsure = new Set<string>();
+  const projectOf = (each: ResourceRow) => `${each.offering_uuid} ${each.project_uuid}`;
+  for (const each of staying.filter((row) => rankOf(row) === 0 && !locations.has(row))) {
+    const location = attempt(() => locationOf(each));
+    if (typeof location === 'string') unsure.add(projectOf(each));
+    else lost.push(location.mountPoints.project);
+  }
   const holdingData = new Set(
     [...listed, ...named, ...lost].flatMap((path) => [...ancestorsOf(path), path]),
   );
@@ -115,7 +124,11 @@ function directoriesInUse(
     holdingData.has(path) || ancestorsOf(path).some((above) => listed.has(above));
   return new Map(
     [...locations.values()]
-      .filter(({ resource, mountPoints }) => isLeaving(resource) && isInUse(mountPoints.project))
+      .filter(({ resource }) => isLeaving(resource))
+      .filter(
+        ({ resource, mountPoints }) =>
+          isInUse(mountPoints.project) || unsure.has(projectOf(resource)),
+      )
       .map(({ resource, mountPoints }) => [
         resource,
         `${mountPoints.project} must stay, as another resource uses it. If an order is open, end it in Waldur.`,
@@ -138,6 +151,7 @@ class Claims {
   readonly #owners = new Map<string, string>();
   readonly #aboveResources = new Set<string>();
   readonly #occupied = new Set<string>();
+  readonly #recorded = new Map<string, Location['mountPoints']>();
   readonly #settings: ListingSettings;
 
   constructor(settings: ListingSettings) {
@@ -147,6 +161,18 @@ class Claims {
   /** A project's resources of one data type may share a directory, unless they are different people's. */
   #sharersOf(location: Location): string {
     return `${location.resource.project_uuid} ${location.dataType} ${uidOf(location, this.#settings) ?? ''}`;
+  }
+
+  offerToSharers(location: Location): void {
+    const key = location.resource.offering_uuid + this.#sharersOf(location);
+    if (!this.#recorded.has(key)) this.#recorded.set(key, location.mountPoints);
+  }
+
+  /** A resource that has no record, or has lost it, belongs with the others even if a slug has changed. */
+  withSharers(location: Location): Location {
+    const key = location.resource.offering_uuid + this.#sharersOf(location);
+    const mountPoints = location.isRecorded ? undefined : this.#recorded.get(key);
+    return mountPoints ? { ...location, mountPoints } : location;
   }
 
   /** Whether another person in the same project has this directory. */

@@ -37,7 +37,8 @@ function decidedStateOf(resource: ResourceRow, rules: StatusRules): string {
   const isEnding =
     order?.type === 'Terminate' &&
     (order.state === 'executing' || rules.provisioner_approves_terminations);
-  // An erred resource stays so while it is terminated.
+  // While an erred resource is terminated, a newer Waldur leaves its state, and an older one does not.
+  if (state === 'Terminating' && !wasMade(resource)) return 'Erred';
   if (state === 'Erred' && isEnding && wasMade(resource)) return 'Terminating';
   if (state === 'Terminating' && !isEnding) return 'OK';
   if (state === 'Updating' && order?.type !== 'Update') return 'OK';
@@ -46,11 +47,15 @@ function decidedStateOf(resource: ResourceRow, rules: StatusRules): string {
 
 export const isRemoval = (status: Status) => status === 'removing' || status === 'removed';
 
+/** Such a resource has no data, so it keeps no directory alive. */
+export const isFailedCreation = (resource: ResourceRow, status: Status) =>
+  status === 'error' && !wasMade(resource);
+
 /** Whether the resource ever had a directory. If not, what lies at its path is somebody else's. */
 export function wasMade(resource: ResourceRow): boolean {
   const { state, creation_order: order } = resource;
   const record = recordOf(resource);
-  if (['OK', 'Updating', 'Terminating'].includes(state) || record?.was_made) return true;
+  if (['OK', 'Updating'].includes(state) || record?.was_made) return true;
   // An order can be deleted while it is pending, and only the record then shows that it was.
   return order ? order.state === 'done' : record === undefined;
 }
