@@ -53,9 +53,14 @@ export function workUnderLease(runtime: Runtime, served: ServedOffering, work: W
       if (standing.is === 'holder') log.info('This process holds the lease');
       else log.info({ reason: standing.reason }, 'A allows no lease; run only one agent');
     }
-    if (term === undefined) work.takeCharge();
-    term = lease.term;
+    takeCharge();
     return done;
+  }
+
+  function takeCharge(): void {
+    if (term !== undefined) return;
+    term = lease.term;
+    work.takeCharge();
   }
 
   function standBy({ holder, isSettled }: Extract<Standing, { is: 'standby' }>): Outcome {
@@ -106,6 +111,8 @@ export function workUnderLease(runtime: Runtime, served: ServedOffering, work: W
     },
   };
   queue.add(job);
+  // In a reload, so that a config that fails to start is refused while the old one still runs.
+  if (lease.isActive) takeCharge();
 }
 
 /** Gives up the process's leases, apart from those of `kept`. One that A does not hear of runs out. */

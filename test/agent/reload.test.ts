@@ -71,7 +71,7 @@ describe('a config that is of no use', () => {
       /No broker/,
     ],
   ])('is reported, and the old one goes on: %s', async (_, spoil, reason) => {
-    const sim = new Simulation();
+    const sim = new Simulation({ lease: true });
     sim.useEvents();
     const { reload, health, reloadWorked, series } = await running(sim, 'all');
     await sim.clock.advance(MINUTE);
