@@ -170,6 +170,6 @@ export class Generation {
 function takeOver(offering: PreparedOffering, earlier: PreparedOffering): void {
   contextOf(offering).gate.brake.takeOver(contextOf(earlier).gate.brake);
   // An old doubt would cut short the wait for a request that the other process has sent since.
-  if (earlier.served.isSuperseded) return;
+  if (earlier.served.isSuperseded || earlier.served.hasLostLease?.()) return;
   if (earlier.processors.orders) offering.processors.orders?.takeOver(earlier.processors.orders);
 }

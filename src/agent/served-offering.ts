@@ -89,6 +89,8 @@ export class ServedOffering {
   lease: Lease | undefined;
   /** Set once another process may have done the work that was begun here. */
   isSuperseded = false;
+  /** Whether that may be so, though the process has yet to look. */
+  hasLostLease: (() => boolean) | undefined;
   /** The sides that should be sending events, and are not. */
   readonly downLinks = new Set<Side>();
   readonly #backends = new Map<string, Backend>();
@@ -127,7 +129,7 @@ export class ServedOffering {
       startedAt: runtime.startedAt,
       isForLease: true,
     });
-    this.claims = new Claims(unguarded.urgent, leaseIdentity);
+    this.claims = new Claims(unguarded.urgent, leaseIdentity, offering.uuid);
     this.context = {
       id: offering.id,
       name,

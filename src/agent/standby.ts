@@ -35,6 +35,7 @@ export function workUnderLease(runtime: Runtime, served: ServedOffering, work: W
   let lastTold = '';
 
   const isActive = () => lease.isActive && lease.term === term;
+  served.hasLostLease = () => term !== undefined && !isActive();
   metrics.watch('active', { offering }, () => Number(isActive()));
   gate.requireLease(() => {
     // A single pass has no timer that would take a lease again.
@@ -83,6 +84,12 @@ export function workUnderLease(runtime: Runtime, served: ServedOffering, work: W
     return work.parts.filter((part) => part !== 'orders' && (options.once ?? !theirs[part]));
   }
 
+  /** A holder that reaches the broker and not the lease never learns who has taken over. */
+  function takesOthersEvents(): boolean {
+    const listens = dutiesOf(work.mode, served.offering.settings).orders === 'events';
+    return term !== undefined && lease.isLongGone && listens && !served.downLinks.has('source');
+  }
+
   /** The gate stays closed to all that this config has begun. */
   function startAfresh(): Outcome {
     served.isSuperseded = true;
@@ -96,7 +103,7 @@ export function workUnderLease(runtime: Runtime, served: ServedOffering, work: W
     log,
     periodMs: WATCH_MS,
     async run(stopping) {
-      if (served.isSuperseded) return startAfresh();
+      if (served.isSuperseded || takesOthersEvents()) return startAfresh();
       if (lease.hasRunOut && isNews('run out'))
         log.warn(
           { cure: 'Check that this host reaches A. The agent takes the lease again by itself.' },

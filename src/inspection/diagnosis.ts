@@ -11,7 +11,7 @@ import { check, checkBroker, checkConnection, checking, type Check } from '../wa
 import type { TokenUser } from '../waldur/token-user.js';
 import { field } from '../waldur/values.js';
 import type { OfferingContext } from '../source/offering-context.js';
-import { findOffering, type OfferingRow } from '../source/overview.js';
+import { AGENT_TYPE, findOffering, type OfferingRow } from '../source/overview.js';
 import { mayBeAgentToken, providerRoleOf } from '../source/provider-role.js';
 import { listLiveResources } from '../source/resources.js';
 import { checkInvoices } from './invoices.js';
@@ -20,8 +20,6 @@ import { checkRecords } from './records.js';
 import { checkTimeZone } from './time-zone.js';
 
 const KEYS = { url: 'waldur_api_url', token: 'waldur_api_token', verify: 'verify_ssl' };
-/** The only type whose orders an agent can both start and fail. */
-const AGENT_TYPE = 'Marketplace.Slurm';
 const AGENT_TOKEN_LIMITS =
   "terminate a resource, copy end dates to A, or read a project's OECD code";
 const OWNER_AGENT_TOKEN_LIMITS = `finish the deletion of an offering user, ${AGENT_TOKEN_LIMITS}`;

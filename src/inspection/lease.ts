@@ -4,6 +4,7 @@ import type { Processes } from '../engine/processes.js';
 import type { Claims } from '../source/claims.js';
 import { isFresh } from '../source/lease.js';
 import type { OfferingContext } from '../source/offering-context.js';
+import { AGENT_TYPE, findOffering } from '../source/overview.js';
 import { mayRegisterAgents } from '../source/provider-role.js';
 import { check, checking, type Check } from '../waldur/checks.js';
 import { isUnsupported } from '../waldur/errors.js';
@@ -34,6 +35,10 @@ export function checkLease({ context, claims, processes, isOn }: LeaseParts): Pr
     if (!all || !(await mayRegisterAgents(context))) {
       const text = 'A allows this token no lease, so a second agent would not stand by.';
       return [check.note('Lease', text, `${ONLY_ONE}, or use a token of the provider's owner.`)];
+    }
+    if (!latest && (await findOffering(context))?.type !== AGENT_TYPE) {
+      const text = 'No agent holds it, and A may allow none for an offering of this type.';
+      return [check.note('Lease', text, `${ONLY_ONE}, unless \`status\` names an active agent.`)];
     }
     if (!latest) return [check.ok('Lease', 'No agent holds it.')];
     const text = `It was last renewed at ${new Date(latest.renewedAt).toISOString()}, by ${latest.holder}.`;

@@ -40,9 +40,11 @@ function claimOf({ uuid, name, mode, statistics, modified }: ServiceRow): Claim 
 export class Claims {
   readonly #waldur: WaldurClient;
   readonly #identity: AgentIdentity;
+  readonly #offeringUuid: string;
   #identityUuid: string | undefined;
 
-  constructor(waldur: WaldurClient, identity: AgentIdentity) {
+  constructor(waldur: WaldurClient, identity: AgentIdentity, offeringUuid: string) {
+    this.#offeringUuid = offeringUuid;
     this.#waldur = waldur;
     this.#identity = identity;
   }
@@ -52,6 +54,13 @@ export class Claims {
     const identities = await this.#identity.list();
     this.#identityUuid = identities[0]?.uuid;
     return identities.flatMap((identity) => identity.services.map(claimOf));
+  }
+
+  /** Throws in an outage or a loss of the token's role, which also look like a refusal of the lease. */
+  async requireOffering(): Promise<void> {
+    const path = { uuid: this.#offeringUuid };
+    const row = z.object({ uuid: field.uuid });
+    await this.#waldur.get('/api/marketplace-provider-offerings/{uuid}/', { path }, row);
   }
 
   /** Returns the claim's UUID. A repeated request finds the claim by its name, and makes no second. */

@@ -21,6 +21,7 @@ const VALID_MS = 42 * SECOND;
 const EXPIRY_MS = 50 * SECOND;
 /** A standby reads the claims this often, so it takes over at most 55 s after a renewal. */
 export const WATCH_MS = 5 * SECOND;
+const LONG_GONE_MS = 3 * MINUTE;
 const LONGEST_RECHECK_MS = 5 * MINUTE;
 
 export type Standing =
@@ -67,6 +68,12 @@ export class Lease {
     return this.#standing?.is === 'holder' && !this.#isValid();
   }
 
+  /** Whether a standby has had ample time to take over. */
+  get isLongGone(): boolean {
+    const sentAt = this.#own?.sent.monotonic ?? Infinity;
+    return Number.isFinite(sentAt) && this.#clock.monotonic() - sentAt > LONG_GONE_MS;
+  }
+
   /** How soon `seek` should be called again. Whether a process on this host lives costs no request. */
   get pauseMs(): number {
     if (this.#standing?.is !== 'standby') return WATCH_MS;
@@ -100,9 +107,9 @@ export class Lease {
     try {
       seen = await this.#look(claims);
     } catch (error) {
-      // A list that has been readable is refused only by mishap, and may have a holder in it.
-      if (!isUnsupported(error) || (this.#standing && this.#standing.is !== 'exempt')) throw error;
-      return this.#doWithout(error.message);
+      // A standby knows that there is a holder, whom a refusal only hides.
+      if (!isUnsupported(error) || this.#standing?.is === 'standby') throw error;
+      return this.#doWithout(claims, error.message);
     }
     if (seen.holder) return this.#standBy(claims, seen.holder, seen.dead, false);
 
@@ -112,7 +119,7 @@ export class Lease {
       uuid = await claims.add(this.#processes.self(), ++this.#writes, mode);
     } catch (error) {
       if (!hasStatus(error, 400, 403, 405) && !lacksRoute(error)) throw error;
-      return this.#doWithout(messageOf(error));
+      return this.#doWithout(claims, messageOf(error));
     }
     const { all, dead, holder } = await this.#look(claims);
     if (holder) return this.#standBy(claims, holder, dead, true);
@@ -122,7 +129,7 @@ export class Lease {
     }
     // A holder that was only frozen learns from the loss of its claim that it has been replaced.
     for (const claim of dead) if (claim.uuid !== uuid) await claims.remove(claim.uuid);
-    this.#renewAfter((this.#own = { uuid, sent }), RENEWAL_MS);
+    this.#renewInTime((this.#own = { uuid, sent }));
     return { is: 'holder' };
   }
 
@@ -160,11 +167,19 @@ export class Lease {
     return { is: 'standby', holder, isSettled: !isTie && seemsAlive };
   }
 
-  #doWithout(reason: string): Standing {
+  async #doWithout(claims: Claims, reason: string): Promise<Standing> {
+    await claims.requireOffering();
+    // Whoever has been refused cannot know that nobody else has held the lease since.
+    if (this.#own) this.term++;
+    this.#own = undefined;
     const isAgain = this.#standing?.is === 'exempt';
     this.#recheckMs = Math.min(2 * (isAgain ? this.#recheckMs : RENEWAL_MS), LONGEST_RECHECK_MS);
     this.#nextLookAt = this.#clock.monotonic() + this.#recheckMs;
     return { is: 'exempt', reason };
+  }
+
+  #renewInTime(own: OwnClaim): void {
+    this.#renewAfter(own, Math.max(0, own.sent.monotonic + RENEWAL_MS - this.#clock.monotonic()));
   }
 
   #renewAfter(own: OwnClaim, ms: number): void {
@@ -187,7 +202,7 @@ export class Lease {
     }
     if (!isCurrent() || sent.monotonic < own.sent.monotonic) return;
     own.sent = sent;
-    this.#renewAfter(own, Math.max(0, sent.monotonic + RENEWAL_MS - this.#clock.monotonic()));
+    this.#renewInTime(own);
   }
 
   /** The monotonic clock stands still while a machine is suspended, which the wall clock shows. */

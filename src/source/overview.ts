@@ -7,6 +7,9 @@ import { field, OPEN_ORDER_STATES } from '../waldur/values.js';
 import type { OfferingContext } from './offering-context.js';
 import { resourceRow } from './resources.js';
 
+/** The only type whose orders an agent can both start and fail. */
+export const AGENT_TYPE = 'Marketplace.Slurm';
+
 const offeringRow = z.object({
   uuid: field.uuid,
   name: field.text.default(''),

@@ -222,6 +222,38 @@ describe('a holder', () => {
     expect(await sim.clock.advance(2 * MINUTE, standby.isActive)).toBe(false);
   });
 
+  test('that cannot reach its lease for minutes gives up its events', async () => {
+    const { sim, pair } = scene();
+    sim.useEvents();
+    const { holder, standby } = await pair(['all', 'all']);
+    holder.cutOff();
+    await sim.clock.advance(10 * MINUTE);
+    expect([standby.isActive(), sim.events.subscriptionCount]).toEqual([true, 2]);
+  });
+
+  test('gets it back, and keeps it, when A answers in ten seconds after an outage', async () => {
+    const { sim, start } = scene();
+    const agent = await start();
+    await sim.clock.until(agent.isActive);
+    const reconnect = agent.cutOff();
+    await sim.clock.advance(MINUTE);
+    reconnect();
+    sim.a.intercept(/./, (next) => sim.clock.wait(10 * SECOND).then(() => next()));
+    await sim.clock.until(agent.isActive, 5 * MINUTE);
+    expect(await sim.clock.advance(10 * MINUTE, () => !agent.isActive())).toBe(false);
+  });
+
+  test('works without it once A refuses it for good', async () => {
+    const { sim, start } = scene();
+    const agent = await start();
+    await sim.clock.until(agent.isActive);
+    sim.a.intercept(/site-agent/, answer(403));
+    await sim.clock.advance(2 * MINUTE);
+    const order = await sim.a.order();
+    await sim.clock.until(() => order.state === 'done', 10 * MINUTE);
+    expect(sim.logged(/allows no lease/)).toHaveLength(1);
+  });
+
   test('stops when its machine has been suspended', async () => {
     const { sim, start } = scene();
     const agent = await start();
@@ -385,6 +417,26 @@ describe('no lease', () => {
     sim.a.intercept(/POST .*site-agent/, answer(403));
     const order = await sim.a.order();
     expect([await sim.once(), order.state]).toEqual([[], 'done']);
+  });
+
+  test('is presumed from a gateway that answers everything with a 404', async () => {
+    const { sim, pair } = scene();
+    const mend = sim.a.intercept(/./, webPage(404));
+    const { holder, standby } = await pair();
+    await sim.clock.advance(11 * MINUTE);
+    mend();
+    const areBothActive = () => holder.isActive() && standby.isActive();
+    expect(await sim.clock.advance(10 * MINUTE, areBothActive)).toBe(false);
+    expect(holder.isActive() || standby.isActive()).toBe(true);
+  });
+
+  test('is promised by diagnostics for an offering of a type that may have none', async () => {
+    const { sim } = scene({ apiVersion: '7.9' });
+    sim.a.fixtures.offering.type = 'Marketplace.Basic';
+    expect(await leaseLine(sim)).toMatchObject({
+      verdict: 'note',
+      text: expect.stringMatching(/this type/),
+    });
   });
 
   test('is no excuse for a standby whose reading is refused for a while', async () => {

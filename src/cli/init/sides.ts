@@ -1,5 +1,6 @@
 /** Settles which Waldur is A and which is B, and what is federated between them. */
 import { z } from 'zod';
+import { AGENT_TYPE } from '../../source/overview.js';
 import { ExplainedError } from '../../telemetry/errors.js';
 import { brokerRouteProblem } from '../../waldur/broker-route.js';
 import type { Side } from '../../waldur/connection.js';
@@ -11,8 +12,6 @@ import { listOfferings, type Offering } from './offerings.js';
 import { remark } from './prompter.js';
 import { clientFor, signIn, type GivenLogin, type Login, type Tools } from './sign-in.js';
 
-/** The only type whose orders an agent can both start and fail. */
-const AGENT_TYPE = 'Marketplace.Slurm';
 const COLUMNS = { Type: (row: Offering) => row.type, State: (row: Offering) => row.state };
 const SWAP_CURE = 'Give the URL and token of each Waldur for the other side.';
 
