@@ -222,6 +222,14 @@ describe('a request that B carries out after order_settle_seconds', () => {
     expect(sim.logged(/Duplicate order/)).toMatchObject([{ duplicate_resource: twin.uuid }]);
   });
 
+  test('is found although somebody has edited the link of its project', async () => {
+    const { sim, resource } = await lateCreation();
+    await sim.clock.until(() => resource.state === 'OK');
+    sim.b.resources[0].project.backend_id = 'edited';
+    await sim.clock.advance(2 * LATE_MS);
+    expect(statesOnB(sim)).toEqual(['OK', 'Terminated']);
+  });
+
   test('is found by a process that knows nothing of the doubt', async () => {
     const sim = withoutLease();
     sim.b.intercept(ORDER_POST, commitsLate(5 * HOUR), 1);

@@ -8,7 +8,7 @@ import {
   type CandidateMatch,
 } from 'waldur-site-agent/plugin';
 import { nameOnTarget } from '../openstack.js';
-import { uuidOfLink } from '../target.js';
+import { oldestFirst, uuidOfLink } from '../target.js';
 import { carriesMarker, markerOf } from './markers.js';
 import type { OrderParts } from './parts.js';
 import { endedBadly, isOpen, placed, type TargetOrder } from './target-orders.js';
@@ -75,17 +75,10 @@ async function unmarkedTwins(
   return twins;
 }
 
-/** One request, whose reply does not grow with the project. */
+/** One request, whose reply has only recent orders of that name. */
 async function searchNewCreations(parts: OrderParts, order: Order): Promise<CandidateMatch[]> {
-  const { target, projects, orders } = parts;
-  const [project, offering] = await Promise.all([
-    projects.recent(order.resource.project),
-    target.recentOffering(),
-  ]);
-  const rows = await orders.creationsIn(project ? [project.uuid] : [], {
-    resource_name: nameOnTarget(offering, order.resource),
-    created: new Date(order.createdAt - CLOCK_SKEW_MS).toISOString(),
-  });
+  const name = nameOnTarget(await parts.target.recentOffering(), order.resource);
+  const rows = await parts.orders.creationsSince(order.createdAt - CLOCK_SKEW_MS, name);
   const marked = rows.filter((row) => markerOf(row) === order.uuid);
   // Ours must be there. If it is not, B has changed its name, or its clock is further behind.
   if (marked.length === 0) return search(parts, order, 'this agent');
@@ -98,14 +91,18 @@ async function searchCreations(
 ): Promise<CandidateMatch[]> {
   const { project, name } = order.resource;
   const backendId = parseUuid(order.resource.backendId);
-  const [inProject, ofLinked] = await Promise.all([
+  const [inProject, recent, ofLinked] = await Promise.all([
     parts.projects.findAll(project).then((uuids) => parts.orders.creationsIn(uuids)),
+    parts.orders.creationsSince(order.createdAt - CLOCK_SKEW_MS),
     backendId ? parts.orders.ofResource(backendId) : [],
   ]);
   const creation = (row: TargetOrder, certain: boolean) =>
     candidateOf(row, certain, row.marketplace_resource_uuid);
 
-  const marked = inProject.filter((row) => markerOf(row) === order.uuid);
+  const byUuid = new Map([...inProject, ...recent].map((row) => [row.uuid, row]));
+  const marked = [...byUuid.values()]
+    .filter((row) => markerOf(row) === order.uuid)
+    .sort(oldestFirst);
   // A resource has one create order. If A's resource is linked, that one is ours even without a marker.
   // One that failed before A's was made belongs to an older resource, which `link` has tied to ours.
   const unmarkedOfLinked = ofLinked.filter(

@@ -126,14 +126,11 @@ export class TargetOrders {
   }
 
   /** The create orders of every offering, since target_offering_uuid may have changed meanwhile. */
-  async creationsIn(
-    projectUuids: string[],
-    narrowing?: { resource_name: string; created: string },
-  ): Promise<TargetOrder[]> {
+  async creationsIn(projectUuids: string[]): Promise<TargetOrder[]> {
     const lists = projectUuids.map((project_uuid) =>
       this.#target.waldur.list(
         '/api/marketplace-orders/',
-        { query: { project_uuid, type: ['Create'], ...narrowing } },
+        { query: { project_uuid, type: ['Create'] } },
         orderRow,
         {
           keep: (row) => row.project_uuid === project_uuid && row.type === 'Create',
@@ -141,6 +138,18 @@ export class TargetOrders {
       ),
     );
     return (await Promise.all(lists)).flat().sort(oldestFirst);
+  }
+
+  /** The whole organisation's, since somebody may have edited the link of their project. */
+  async creationsSince(since: number, resource_name?: string): Promise<TargetOrder[]> {
+    const { waldur, settings } = this.#target;
+    const { target_customer_uuid: customer_uuid } = settings;
+    const created = new Date(since).toISOString();
+    const query = { customer_uuid, type: ['Create' as const], created, resource_name };
+    const rows = await waldur.list('/api/marketplace-orders/', { query }, orderRow, {
+      keep: (row) => row.customer_uuid === customer_uuid && row.type === 'Create',
+    });
+    return rows.sort(oldestFirst);
   }
 
   /** Undefined only if the order is definitely gone. */
