@@ -101,7 +101,7 @@ export const knownDifferences = [
       const record = `A resource ${name}/backend_metadata/site_agent_record`;
       return {
         [`${record}/version`]: onlyOurs(3),
-        [`${record}/books/since`]: onlyOurs(THIS_MONTH),
+        [`${record}/books/since`]: onlyOurs(expect.toBeOneOf([LAST_MONTH, THIS_MONTH])),
         [`${record}/location/server`]: onlyOurs(expect.stringMatching(/^http:\/\/127.0.0.1:\d+$/)),
         [`${record}/location/organisation`]: onlyOurs(expect.stringMatching(/^<B customer /)),
         [`${record}/mappings`]: onlyOurs([

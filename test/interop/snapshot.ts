@@ -50,7 +50,10 @@ export function snapshot({ a, b }) {
     record[`${name}/count`] = (record[`${name}/count`] ?? 0) + 1;
     Object.assign(record, Object.fromEntries(flatten(facts, name)));
   }
-  let text = JSON.stringify(record);
+  // Whether a month has been settled depends on the day on which this runs.
+  let text = JSON.stringify(record, (key, value) =>
+    key.endsWith('/unsettled') ? undefined : value,
+  );
   for (const { uuid, name } of rows)
     text = text.replaceAll(dashed(uuid), `<${name}>`).replaceAll(uuid, `<${name} in hex>`);
   return JSON.parse(text);
