@@ -72,5 +72,5 @@ function strayReason({ project }: Team, uuid: string, isOutside: boolean): strin
   return isOutside
     ? `${place}, whose members are not synced, as it is outside the target organisation. Move it back.`
     : `${place}, which loses members and gains none, as it does not carry the link. ` +
-        `If its backend_id was edited, set it to ${projectLink(project)}. If the resource was moved on one side, move it on the other too.`;
+        `If its backend_id was edited, set it to ${projectLink(project)}. If the resource was moved on one side, move it on the other too, and delete a project that this empties on B.`;
 }
