@@ -190,16 +190,21 @@ export class Simulation {
   async supervise(mode) {
     this.#supervised = await this.#parseConfig();
     const replica = {};
+    // The daemon starts afresh once it has lost its lease. A restart stands in for that.
+    const spawn = () => {
+      const agent = this.#spawn(this.#supervised, { startAfresh: () => agent.crash() });
+      return agent;
+    };
     const restart = (next) => {
       this.agent = replica.agent = next;
       const { crash } = next;
       next.crash = () => {
-        if (next.isAlive) this.clock.after(3000, () => restart(this.#spawn(this.#supervised)));
+        if (next.isAlive) this.clock.after(3000, () => restart(spawn()));
         crash();
       };
       this.#release.startAgent(next.runtime, mode);
     };
-    restart(this.#spawn(this.#supervised));
+    restart(spawn());
     return replica;
   }
 
