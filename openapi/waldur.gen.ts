@@ -2029,6 +2029,7 @@ export interface components {
             /** Format: date */
             effective_end_date?: string | null;
             is_removed?: boolean;
+            resources_count?: number;
             oecd_fos_2007_code?: string | null;
             is_industry?: boolean;
             science_sub_domain_code?: string | null;

@@ -2287,6 +2287,7 @@ components:
         customer_grace_period_days: { type: integer, nullable: true, x-since: 8.1.2 }
         effective_end_date: { type: string, format: date, nullable: true, x-since: 8.1.2 }
         is_removed: { type: boolean, x-since: 7.9.8 }
+        resources_count: { type: integer, x-since: 7.9.8 }
         oecd_fos_2007_code: { type: string, nullable: true, x-since: 7.9.8 }
         is_industry: { type: boolean, x-since: 7.9.8 }
         science_sub_domain_code: { type: string, nullable: true, x-since: 8.1.0 }

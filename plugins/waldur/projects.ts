@@ -99,7 +99,11 @@ export async function readProjects(
   const rows = isEnough ? exact.flat() : [...(await target.proveList(list))];
   for (const [uuid, backend_id] of target.plannedProjectLinks)
     rows.push({ ...(await readProject(target, uuid)), backend_id });
-  if (!isEnough) target.duplicatedProjects = duplicatedAmong(rows);
+  if (!isEnough) {
+    target.duplicatedProjects = duplicatedAmong(rows);
+    target.linkedProjects.clear();
+  }
+  for (const uuid of rows.flatMap((row) => sourceOf(row) ?? [])) target.linkedProjects.add(uuid);
   // The whole list has the projects of every offering, and each offering keeps only its own.
   const wanted = new Set<string | undefined>(projects.map(({ uuid }) => uuid));
   const byProject = groupBy(

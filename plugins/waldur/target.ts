@@ -51,6 +51,8 @@ export class Target {
   readonly plansInUse: Cache<Set<string | null | undefined>>;
   /** The projects on A that have several counterparts. Undefined until all of B's have been listed. */
   duplicatedProjects: Set<string | undefined> | undefined;
+  /** The projects on A that were last seen to have a counterpart, for any offering. */
+  readonly linkedProjects = new Set<string>();
   /** The project that each live resource was in when it was last read. It only says where to look. */
   readonly lastHomes = new Map<string, string>();
   /** The links that a preview has planned, by project on B. It goes on as if they were written. */

@@ -127,6 +127,11 @@ export interface MemberBackend {
    * it throws, every team is synced.
    */
   surveyRoles?(resources: Resource[]): Promise<RoleSurvey>;
+  /**
+   * Called after a full reading, with the UUIDs of the projects on A in which the offering has a
+   * resource. It ends the access to those whose resources have all been moved away.
+   */
+  closeEmptied?: ((served: ReadonlySet<string>) => Promise<void>) | undefined;
   /** The logins that the backend has given these people, by federated id. */
   loginsOf?(people: Person[]): Promise<Map<string, string>>;
   /** For `waldur_site_create_homedirs`. It must be harmless where the directory exists. */

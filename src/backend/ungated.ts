@@ -113,12 +113,21 @@ function guardTracking(tracking: OrderTracking, guard: Guard): OrderTracking {
 
 function guardMembers(members: MemberBackend, guard: Guard): MemberBackend {
   const makeHome = members.makeHome?.bind(members);
+  const closeEmptied = members.closeEmptied?.bind(members);
   return overriding(members, {
     makeHome:
       makeHome &&
       ((login) => {
         const subject = { kind: 'person', uuid: '', name: login } as const;
         return guard('Letting the backend make a home directory', subject, () => makeHome(login));
+      }),
+    closeEmptied:
+      closeEmptied &&
+      (async (served) => {
+        const subject = { kind: 'project', uuid: '', name: 'without resources' } as const;
+        await guard('Letting the backend close emptied projects', subject, () =>
+          closeEmptied(served),
+        );
       }),
     async beginRound(resources) {
       const sync = await members.beginRound(resources);

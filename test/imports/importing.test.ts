@@ -309,7 +309,9 @@ test.each([
   sim.config.expose_backend_error_details = exposes;
   sim[side].intercept(line, answer(500));
   const request = await ask();
-  expect(await sim.once()).toEqual([expect.stringContaining('imports')]);
+  // The search for duplicates lists B's projects too.
+  const failing = side === 'b' ? ['duplicates', 'imports'] : ['imports'];
+  expect((await sim.once()).map((key) => key.split('/').at(-1)).sort()).toEqual(failing);
   expect([request.state, names()]).toEqual(['Erred', []]);
   expect(request.error_traceback).toMatch(exposes ? /500/ : /^$/);
   expect(request.error_message).not.toContain('500');

@@ -130,6 +130,41 @@ describe('a leaver loses their role', () => {
     expect(teamOnB()).toEqual([ADA]);
   });
 
+  test.each([false, true])(
+    'in a project that a move on both sides has emptied (many: %s)',
+    async (many) => {
+      const { sim, resource, counterpart, onA, another, sync, teamOnB, expectSettled } = pair({
+        many,
+      });
+      onA('cyd@idp');
+      await sync();
+      const { project, mirror } = another('eve@idp');
+      for (const [each, home] of [
+        [resource, project],
+        [counterpart, mirror],
+      ]) {
+        home.resources.push(...each.project.resources.splice(0));
+        each.project = home;
+      }
+      await sim.once('membership_sync', { readsTeamsInFull: true });
+      // Ada and Bob have their roles from somebody on B.
+      expect([teamOnB(), teamOf(mirror)]).toEqual([[ADA, BOB], ['eve@idp MEMBER']]);
+      await expectSettled();
+    },
+  );
+
+  test("but not in a project that holds only another offering's resource", async () => {
+    const { sim, resource, counterpart, onA, another, sync, teamOnB } = pair();
+    onA('cyd@idp');
+    another('eve@idp');
+    await sync();
+    resource.offering = sim.addOffering().plan.offering;
+    sim.selected = [sim.offering.name];
+    counterpart.state = 'Terminated';
+    await sim.once('membership_sync', { readsTeamsInFull: true });
+    expect(teamOnB()).toContain('cyd@idp MEMBER');
+  });
+
   test("and the other team stays, if the resource has moved into another's project on B", async () => {
     const { sim, counterpart, another, sync } = pair();
     const { mirror } = another('eve@idp');

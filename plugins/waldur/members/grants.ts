@@ -28,6 +28,8 @@ const grantRowWithoutEmail = grantRow.partial({ user_email: true });
 
 const resourceRow = z.object({ uuid: field.uuid, project_uuid: field.uuid, state: z.string() });
 
+type Named = Pick<Project, 'uuid' | 'name'>;
+
 export interface Grant extends Seen {
   username: string;
   role: string;
@@ -112,7 +114,7 @@ export class Grants {
     );
   }
 
-  async remove(project: Project, grant: Grant, reason: string): Promise<void> {
+  async remove(project: Named, grant: Grant, reason: string): Promise<void> {
     const { userUuid, username, role } = grant;
     const input = { path: { uuid: this.#projectUuid }, body: { user: userUuid, role } };
     await this.#target.context.gate.apply(
@@ -158,7 +160,7 @@ export class Grants {
     }
   }
 
-  #changeTo(project: Project, username: string) {
+  #changeTo(project: Named, username: string) {
     const subject = ofProject(project, this.#projectUuid);
     return { side: 'target', kind: 'role', subject, part: { username } } as const;
   }

@@ -11,6 +11,7 @@ import { projectLink } from '../projects.js';
 import type { Target } from '../target.js';
 import { locateTeams } from './counterparts.js';
 import type { Directory } from './directory.js';
+import { closeEmptied } from './emptied.js';
 import { Grants } from './grants.js';
 import { loginsOf } from './logins.js';
 import { MemberPass } from './member-pass.js';
@@ -29,6 +30,7 @@ export function createMemberBackend(target: Target, directory: Directory): Membe
     loginsOf: (people) => loginsOf(target, directory, people),
     obstacle: () => directory.obstacle(),
     surveyRoles: (resources) => surveyRoles(target, directory, resources),
+    closeEmptied: (served) => closeEmptied(target, served),
     async beginRound(resources) {
       const locate = await locateTeams(target, resources);
       const pass = new MemberPass(target, directory);
@@ -72,5 +74,5 @@ function strayReason({ project }: Team, uuid: string, isOutside: boolean): strin
   return isOutside
     ? `${place}, whose members are not synced, as it is outside the target organisation. Move it back.`
     : `${place}, which loses members and gains none, as it does not carry the link. ` +
-        `If its backend_id was edited, set it to ${projectLink(project)}. If the resource was moved on one side, move it on the other too, and delete a project that this empties on B.`;
+        `If its backend_id was edited, set it to ${projectLink(project)}. If the resource was moved on one side, move it on the other too.`;
 }

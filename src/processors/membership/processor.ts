@@ -238,6 +238,7 @@ export class MembershipProcessor {
     const listing = (this.#members ?? this.#details) ? await this.#reader.all(sweep) : NOTHING;
     this.#projectOf.clear();
     const outcomes = await this.#pass(listing, 'offering', stopping);
+    if (sweep.isFull && !stopping.aborted) await this.#closeEmptied(listing);
     sweep.finish();
 
     // Projects that failed are retried apart from the sweep, so that one of them does not cause all
@@ -257,6 +258,15 @@ export class MembershipProcessor {
       failure ??
       (retried.length > 0 ? waiting('Some projects are tried again by themselves') : done)
     );
+  }
+
+  async #closeEmptied({ rows, unreadable }: Reading): Promise<void> {
+    const served = new Set([...rows.map((row) => row.project_uuid), ...unreadable.keys()]);
+    await this.#members?.backend
+      .closeEmptied?.(served)
+      .catch((error: unknown) =>
+        this.#context.log.warn(errorFields(error), 'Project is not in step'),
+      );
   }
 
   /** Leaves in `pending` the projects that must be tried again. */
