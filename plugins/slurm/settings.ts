@@ -138,6 +138,7 @@ export const SERVED_SETTINGS = [
   'project_prefix',
   'allocation_prefix',
   'default_account_policy',
+  'role_mapping',
   'qos_default',
   'qos_paused',
   'qos_downscaled',

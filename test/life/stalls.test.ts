@@ -197,14 +197,14 @@ test('the next pass notices that the bridge role has been granted', async () => 
   expect(teamOf(counterpart.project)).toEqual(['ada@idp MEMBER']);
 });
 
-test('a person who is both member and manager on A gets the older role alone', async () => {
+test('a person who is both member and manager on A gets both roles', async () => {
   const { sim, resource, counterpart } = await federated();
   for (const role of ['PROJECT.MEMBER', 'PROJECT.MANAGER']) {
     join(sim.a, resource.project, 'ada@idp', role);
     await sim.clock.advance(MINUTE);
   }
   await sim.once('membership_sync');
-  expect(teamOf(counterpart.project)).toEqual(['ada@idp MEMBER']);
+  expect(teamOf(counterpart.project)).toEqual(['ada@idp MANAGER', 'ada@idp MEMBER']);
 });
 
 test('a usage pass over a few resources does not count as a success while B is down', async () => {
