@@ -124,6 +124,18 @@ test('within a grace period late usage reaches its own invoice, also if that lag
   expect(invoices()).toEqual([300, 0, 0]);
 });
 
+test('a lower figure that A invoices only after its carry is no cut by staff', async () => {
+  const { sim, use, useIn, passesAt, invoices } = await atMonthEnd({ onA: '8.1' });
+  use(100);
+  await passesAt('06-30T20:00');
+  Object.assign(sim.a.state.settings, { invoice_grace_hours: 72, invoice_lag_seconds: 1500 });
+  useIn('2026-06', 70);
+  await passesAt('07-01T04:00');
+  useIn('2026-06', 77);
+  await passesAt('07-01T04:15', '07-01T04:45', '07-01T06:00');
+  expect(invoices()).toEqual([70, 7, 0]);
+});
+
 test('a report that A had no time to invoice is carried', async () => {
   const { sim, passesAt, at, invoices } = await bookedLate();
   sim.a.state.settings.invoice_lag_seconds = 300;

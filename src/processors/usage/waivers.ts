@@ -58,7 +58,10 @@ function cutOf(facts: WaiverFacts): Decimal {
   if (!entry || !invoice) return onRow;
 
   // An invoice that has fallen since it was last read, and not by our doing, was lowered on purpose.
-  const expected = entry.carried || !note ? entry.invoiced : Exact.min(entry.invoiced, note.total);
+  // A very slow invoice may take a lower report even after the difference has been carried.
+  const mayBeOurs =
+    note && (!entry.carried || (note.sentAt !== undefined && note.total.equals(invoice.quantity)));
+  const expected = mayBeOurs ? Exact.min(entry.invoiced, note.total) : entry.invoiced;
   const fall = invoice.isComparable ? Exact.max(0, Exact.sub(expected, invoice.quantity)) : 0;
   // The row may hold a late report that the invoice never took, so its own fall can be too large.
   const goesByInvoice = entry.carried ?? (invoice.isComparable && !entry.isAssumed);
