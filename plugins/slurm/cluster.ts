@@ -10,7 +10,6 @@ import {
   SharedReads,
   type BackendContext,
   type LinkHolder,
-  type ProposedChange,
   type Resource,
 } from 'waldur-site-agent/plugin';
 import { isLong, shareKey } from './look-alikes.js';
@@ -20,19 +19,7 @@ import { Notes } from './notes.js';
 import type { Settings } from './settings.js';
 import { Tools, wordsOf } from './tools.js';
 import { AccountTree, ASSOCIATION_FIELDS } from './tree.js';
-
-export type SlurmChange = Omit<ProposedChange, 'side'>;
-
-export interface Write {
-  /** For `sacctmgr`. A function runs just before each attempt, and throws if no command is safe. */
-  args: string[] | (() => Promise<string[]>);
-  /** Reads back. `sacctmgr` exits with 0 on some refusals, and with 1 when nothing was left to do. */
-  isDone(): Promise<boolean>;
-  /** Set if jobs were just cancelled, so that a refusal because of them is waited out. */
-  waitsForJobs?: boolean;
-  /** What to do if Slurm refuses. */
-  cure?: string;
-}
+import type { SlurmChange, Write } from './writes.js';
 
 /** Slurm answered, and a fresh reading shows that the change was not made. */
 export class SlurmRefusal extends ExplainedError {

@@ -2,8 +2,8 @@
 // description of the resource's account, which is the only free text that every release has.
 import { deflateSync, inflateSync } from 'node:zlib';
 import { ofResource, type Resource } from 'waldur-site-agent/plugin';
-import type { Cluster, SlurmChange } from './cluster.js';
 import { folded, nameList } from './names.js';
+import type { SlurmChange, Writer } from './writes.js';
 
 /** Clusters share a description, so it names its resource. Slurm keeps neither capitals nor quotes. */
 const NOTE = / ?\{agent:([0-9a-f]+):([0-9a-f]+)\}/g;
@@ -13,14 +13,14 @@ const MAX_BYTES = 16 * 1024 * 1024;
 const FORMAT = 'format=Account,Organization,Description';
 
 export class Notes {
-  readonly #cluster: Cluster;
+  readonly #cluster: Writer;
   /** By account and resource, as last read or written. */
   readonly #known = new Map<string, Map<string, string>>();
   /** By account, the number of the last reading that began before its note was written. */
   readonly #outdated = new Map<string, number>();
   #readings = 0;
 
-  constructor(cluster: Cluster) {
+  constructor(cluster: Writer) {
     this.#cluster = cluster;
   }
 

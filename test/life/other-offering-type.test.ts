@@ -16,5 +16,6 @@ test('the record survives an offering that Waldur itself provisions, which diagn
   });
   expect(await diagnosisOf(sim)).toEqual([
     expect.stringMatching(/^problem A offering.*Marketplace\.Slurm.*record/),
+    expect.stringMatching(/^note Lease.*this type/),
   ]);
 });

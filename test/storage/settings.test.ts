@@ -27,7 +27,7 @@ test.each(['', '""', 'null', '${SLUG}', '${UNSET:-}'])(
   'a system with the slug %j is refused',
   (slug) => {
     expect(() => loadServiceSettings(service, fileWith(`  vast: ${slug}`), { SLUG: '' })).toThrow(
-      /:6: error: storage_systems.vast is empty. Give it a value, or remove it.$/,
+      /:6: error: storage_systems.vast is empty, which could mean anything. Give it a value, or remove it.$/,
     );
   },
 );

@@ -1,6 +1,7 @@
 // The changes that the agent makes to the users of one account. Each is read back.
 import { groupBy, type Subject } from 'waldur-site-agent/plugin';
-import { SlurmRefusal, type Cluster, type SlurmChange, type Write } from '../cluster.js';
+import { SlurmRefusal, type Cluster } from '../cluster.js';
+import type { SlurmChange, Write } from '../writes.js';
 import { folded, isName, loginList, nameList } from '../names.js';
 import { removeExactly } from '../removals.js';
 import type { Association } from '../tree.js';
@@ -147,7 +148,8 @@ export class AssociationWrites {
     // Under the other policies, nothing else needs `default_account` to exist.
     const { default_account: common } = cluster.settings;
     const account = (await cluster.treeWith([common])).account(common) ? common : 'root';
-    const reason = 'Slurm would delete their admin level and their roles with their last association.';
+    const reason =
+      'Slurm would delete their admin level and their roles with their last association.';
     await this.#addPlaceholders(kept, account, reason);
   }
 
