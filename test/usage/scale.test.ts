@@ -11,7 +11,8 @@ test("billing by usage adds a page of last month's invoices to an idle pass, and
     await prepare(sim);
     sim.forgetTraffic();
     expect([await sim.once('report'), sim.a.writes.length]).toEqual([[], 0]);
-    return sim.a.requests.length + sim.b.requests.length;
+    // A first registration costs more than a later one.
+    return sim.cost.requests - sim.a.sent(/site-agent/).length;
   }
   function bookOnTheFirst(sim) {
     bringInStep(sim);
