@@ -41,6 +41,8 @@ onEachBroker((broker) => {
       const sandbox = await serveWithEvents({ broker: broker(), apiVersion });
       const added = [sandbox.addOffering('Second'), sandbox.addOffering('Third')];
       sandbox.addOffering('Broken').config.waldur_offering_uuid = 'f'.repeat(32);
+      // An offering that A does not show gets no lease, and so would never try to listen.
+      sandbox.config.order_lease = false;
       const agent = startListening(sandbox);
       await agent.live(3);
       for (const { plan } of [sandbox.a.fixtures, ...added, ...added])

@@ -67,6 +67,7 @@ test('names, attributes and error text stay text', async () => {
   Object.assign(sim.settings, {
     passthrough_attributes: ['note', '__proto__'],
     user_resolve_method: 'user_field',
+    user_match_field: 'username',
     target_api_token: sim.b.info.staff_token,
   });
   project.name = HOSTILE;
