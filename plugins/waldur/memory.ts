@@ -10,13 +10,15 @@ const memorySchema = z
     flags: list,
     /** The UUIDs of users on B who have been told from a namesake, and have no role to show for it. */
     users: list,
+    /** The same for users who are known to be a person's, and whom no account may have. */
+    people: list.optional(),
   })
   .catch({ flags: [], users: [] });
 
-type Key = 'flags' | 'users';
+type Key = 'flags' | 'users' | 'people';
 
 export function recall({ context }: Target, resource: Resource, key: Key): string[] {
-  return memorySchema.parse(context.memory.of(resource))[key];
+  return memorySchema.parse(context.memory.of(resource))[key] ?? [];
 }
 
 export function remember(
@@ -26,7 +28,7 @@ export function remember(
 ) {
   const next = (stored: unknown) => {
     const memory = memorySchema.parse(stored);
-    const others = memory[key].filter((each) => each !== item);
+    const others = (memory[key] ?? []).filter((each) => each !== item);
     return { ...memory, [key]: isHeld ? [...others, item] : others };
   };
   return context.memory.update(resource, next, { reason });

@@ -14,6 +14,8 @@ export interface Person {
    * may be used.
    */
   login?: string | undefined;
+  /** Set if a service account on A has, or may have, the same name. It is not this person. */
+  isNamedLikeAccount?: boolean;
   profile(): Promise<Profile>;
 }
 
@@ -94,6 +96,8 @@ export interface RoleSurvey {
   projectCount: number;
 }
 
+export type SyncTeam = (team: Team) => Promise<Outcome>;
+
 export interface MemberBackend {
   /** Whether only people who have accepted the offering's terms may be passed on. */
   needsConsent: boolean;
@@ -121,7 +125,7 @@ export interface MemberBackend {
    * Starts a pass over these resources' projects. It reads what they have in common, and returns a
    * function that syncs one team.
    */
-  beginRound(resources: Resource[]): Promise<(team: Team) => Promise<Outcome>>;
+  beginRound(resources: Resource[]): Promise<SyncTeam>;
   /**
    * Reads all roles at once and changes nothing, so that teams which agree need no `beginRound`. If
    * it throws, every team is synced.
@@ -132,6 +136,13 @@ export interface MemberBackend {
    * resource. It ends the access to those whose resources have all been moved away.
    */
   closeEmptied?: ((served: ReadonlySet<string>) => Promise<void>) | undefined;
+  /**
+   * Called after a full reading too, with the terminated resources. It finds where they have left
+   * roles that no team's sync reaches, and gives a sync for those, by the project's UUID on A.
+   */
+  findLeftBehind?:
+    | ((ended: Resource[], served: ReadonlySet<string>) => Promise<Map<string, SyncTeam>>)
+    | undefined;
   /** The logins that the backend has given these people, by federated id. */
   loginsOf?(people: Person[]): Promise<Map<string, string>>;
   /** For `waldur_site_create_homedirs`. It must be harmless where the directory exists. */

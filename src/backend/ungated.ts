@@ -7,7 +7,7 @@ import {
 } from '../changes/change.js';
 import type { ChangeGate } from '../changes/gate.js';
 import type { DetailsBackend } from './details.js';
-import type { MemberBackend, UsernameBackend } from './members.js';
+import type { MemberBackend, SyncTeam, UsernameBackend } from './members.js';
 import type { OrderBackend, OrderTracking } from './orders.js';
 import type { Backend } from './plugin.js';
 
@@ -114,6 +114,11 @@ function guardTracking(tracking: OrderTracking, guard: Guard): OrderTracking {
 function guardMembers(members: MemberBackend, guard: Guard): MemberBackend {
   const makeHome = members.makeHome?.bind(members);
   const closeEmptied = members.closeEmptied?.bind(members);
+  const findLeftBehind = members.findLeftBehind?.bind(members);
+  const guardSync =
+    (sync: SyncTeam): SyncTeam =>
+    (team) =>
+      guard('Handing a team to the backend', ofProject(team.project), () => sync(team));
   return overriding(members, {
     makeHome:
       makeHome &&
@@ -129,11 +134,13 @@ function guardMembers(members: MemberBackend, guard: Guard): MemberBackend {
           closeEmptied(served),
         );
       }),
-    async beginRound(resources) {
-      const sync = await members.beginRound(resources);
-      return (team) =>
-        guard('Handing a team to the backend', ofProject(team.project), () => sync(team));
-    },
+    findLeftBehind:
+      findLeftBehind &&
+      (async (ended, served) => {
+        const syncs = await findLeftBehind(ended, served);
+        return new Map([...syncs].map(([project, sync]) => [project, guardSync(sync)]));
+      }),
+    beginRound: async (resources) => guardSync(await members.beginRound(resources)),
   });
 }
 

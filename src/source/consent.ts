@@ -1,6 +1,6 @@
 /** Reads whether A demands consent to an offering's terms, and who has given it. */
 import { z } from 'zod';
-import { isUnsupported } from '../waldur/errors.js';
+import { isUnsupported, lacksRoute } from '../waldur/errors.js';
 import { field } from '../waldur/values.js';
 import type { OfferingContext } from './offering-context.js';
 
@@ -17,7 +17,7 @@ const consentRow = z.object({
   has_consent: z.boolean(),
 });
 
-/** Whether A enforces consent for this offering. Undefined if it does not say. */
+/** Whether A enforces consent for this offering. Undefined if it does not say, and there may be terms. */
 export async function readEnforcement({ source, offeringUuid: offering_uuid }: OfferingContext) {
   const site = await source
     .get('/api/configuration/', {}, configurationRow)
@@ -26,14 +26,20 @@ export async function readEnforcement({ source, offeringUuid: offering_uuid }: O
       if (!isUnsupported(error)) throw error;
     });
   const isOn = site?.WALDUR_CORE.ENFORCE_USER_CONSENT_FOR_OFFERINGS;
-  if (!isOn) return isOn;
-  const terms = await source.list(
-    '/api/marketplace-offering-terms-of-service/',
-    { query: { offering_uuid } },
-    termsRow,
-    { keep: (row) => row.offering_uuid === offering_uuid && row.is_active },
-  );
-  return terms.length > 0;
+  if (isOn === false) return false;
+  try {
+    const terms = await source.list(
+      '/api/marketplace-offering-terms-of-service/',
+      { query: { offering_uuid } },
+      termsRow,
+      { keep: (row) => row.offering_uuid === offering_uuid && row.is_active },
+    );
+    return terms.length > 0 && isOn;
+  } catch (error) {
+    if (isOn || !isUnsupported(error)) throw error;
+    // A server that has neither the setting nor the route is older than consent.
+    return site && lacksRoute(error) ? false : undefined;
+  }
 }
 
 /**

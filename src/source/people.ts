@@ -90,6 +90,8 @@ export type OfferingUser = z.output<typeof offeringUserRow>;
 /** A project's open service and course accounts. */
 interface ProjectAccounts {
   usernames: string[];
+  /** Those of them that are course accounts, behind each of which is a person. */
+  courses: string[];
   /** Accounts that may be among them, but whose rows cannot be read. */
   unreadable: string[];
   /** Set if a read failed, so that more accounts may be missing. */
@@ -153,7 +155,7 @@ export class SourcePeople {
     return new Set(rows.map((row) => row.user_uuid));
   });
 
-  /** Undefined if A does not say. */
+  /** Undefined if A does not say, and the offering may have terms. */
   readonly isConsentEnforced = lazy(() => readEnforcement(this.#context));
 
   readonly consents = lazy(() => readConsents(this.#context));
@@ -176,10 +178,19 @@ export class SourcePeople {
     return (await this.#accounts()).names.has(username.toLowerCase());
   }
 
+  /** Gives a test of whether a service account in any state has a name. After a failed read, any may. */
+  async serviceNames(): Promise<(username: string) => boolean> {
+    const { services, errors, unreadable } = await this.#accounts();
+    const isUnsure = [...errors.values()].some((error) => !isUnsupported(error));
+    return (username) => isUnsure || services.has(username) || unreadable.includes(username);
+  }
+
   async accountsOf(projectUuid: string): Promise<ProjectAccounts> {
-    const { byProject, errors, unreadable } = await this.#accounts();
+    const { byProject, services, errors, unreadable } = await this.#accounts();
+    const usernames = (byProject.get(projectUuid) ?? []).map(({ username }) => username);
     return {
-      usernames: (byProject.get(projectUuid) ?? []).map(({ username }) => username),
+      usernames,
+      courses: usernames.filter((username) => !services.has(username)),
       unreadable,
       error: errors.get(projectUuid) ?? errors.get(undefined),
     };
@@ -207,10 +218,13 @@ export class SourcePeople {
           return [];
         }),
     );
-    const rows = (await Promise.all(lists)).flat();
+    const [serviceRows = [], courseRows = []] = await Promise.all(lists);
+    const rows = [...serviceRows, ...courseRows];
+    const services = new Set(serviceRows.map(({ username }) => username));
     const open = rows.filter(({ state }) => state === 'OK');
     const names = new Set(rows.map(({ username }) => username.toLowerCase()));
-    return { byProject: groupBy(open, (row) => row.project_uuid), names, errors, unreadable };
+    const byProject = groupBy(open, (row) => row.project_uuid);
+    return { byProject, names, services, errors, unreadable };
   });
 
   readonly #byUsername = lazy(

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { dashed } from '../../sandbox/index.js';
-import { answer } from '../support/faults.js';
+import { answer, webPage } from '../support/faults.js';
 import { join, link, teamOf } from '../support/members.js';
 import { HOUR, MINUTE, SECOND } from '../support/simulation.js';
 import { scene } from './scene.js';
@@ -83,7 +83,8 @@ describe('a leaver loses their role', () => {
     ],
     [
       "the project's link is cleared, and its resource has ended",
-      ({ mirror, resource, counterpart }) => {
+      ({ sim, mirror, resource, counterpart }) => {
+        for (const grant of mirror.grants) grant.created_by = sim.b.fixtures.agent;
         mirror.backend_id = '';
         resource.state = counterpart.state = 'Terminated';
       },
@@ -201,6 +202,35 @@ describe.each(['7.9', '8.0', '8.1'])('where Waldur %s enforces consent', (apiVer
     },
   );
 
+  test('a course account has its role in the team once it has consented, and none before', async () => {
+    const { sim, project, resource, bob, sync, teamOnB } = enforcing();
+    sim.a.state.addProjectAccount({ kind: 'course', project, username: 'bob@idp' });
+    await sync();
+    expect(teamOnB()).toEqual([ADA]);
+    join(
+      sim.b,
+      sim.b.state.addProject({ customer: sim.b.fixtures.customer, name: 'Own' }),
+      'bob@idp',
+    );
+    sim.a.state.giveConsent(bob, resource.offering);
+    await sync();
+    expect(teamOnB()).toEqual([ADA, BOB]);
+  });
+
+  test.each([403, 404, 405])(
+    'nobody is sent if its settings answer %i, and a leaver goes',
+    async (status) => {
+      const { sim, leaveA, sync, teamOnB } = enforcing();
+      sim.offering.waldur_api_token = sim.a.info.staff_token;
+      sim.a.intercept(/configuration/, answer(status));
+      leaveA('bob@idp');
+      await sync();
+      expect(teamOnB()).toEqual([ADA]);
+      expect(JSON.stringify(sim.b.writes.map(({ body }) => body))).not.toContain('new');
+      expect(sim.logged(/does not say whether/)).toMatchObject([{ code: 'members-not-added' }]);
+    },
+  );
+
   test('an offering without terms keeps everybody', async () => {
     const { sync, teamOnB } = enforcing('');
     await sync();
@@ -212,6 +242,69 @@ describe.each(['7.9', '8.0', '8.1'])('where Waldur %s enforces consent', (apiVer
     sim.a.intercept(/configuration/, answer(503));
     await sync();
     expect(sim.b.sent(/POST .*(bridge|add_user)/)).toEqual([]);
+  });
+});
+
+test('an offering without terms gains members although the settings of A are hidden', async () => {
+  const { sim, onA, sync, teamOnB } = scene();
+  sim.a.intercept(/configuration/, webPage(404));
+  onA('ada@idp');
+  expect([await sync(), teamOnB()]).toEqual([[], [ADA]]);
+});
+
+test('where 8.0 enforces consent and has no offering users to show it, members only go', async () => {
+  const { sim, resource, onA, leaveA, sync, teamOnB } = pair({ apiVersion: '8.0' });
+  resource.offering.plugin_options.service_provider_can_create_offering_user = false;
+  resource.offering.terms_of_service = 'Be kind to the cluster.';
+  sim.a.state.settings.enforce_consent = true;
+  onA('new@idp');
+  leaveA('bob@idp');
+  await sync();
+  expect([teamOnB(), sim.b.sent(/POST .*bridge/)]).toEqual([[ADA], []]);
+  expect(sim.logged(/service_provider_can_create_offering_user/)).toMatchObject([
+    { code: 'members-not-added' },
+  ]);
+});
+
+describe('the project of an ended resource', () => {
+  const STAFFER = 'staffer@b MANAGER';
+
+  /** The agent has given Ada and Bob their roles, and B has given one to somebody of its own. */
+  async function ended(stray) {
+    const made = scene();
+    const { sim, resource, counterpart, onA, onB, sync } = made;
+    const [, bob] = ['ada@idp', 'bob@idp'].map((name) => onA(name));
+    await sync();
+    stray(made);
+    resource.state = counterpart.state = 'Terminated';
+    onB('staffer@b', 'PROJECT.MANAGER');
+    for (const grant of [...bob.grants]) sim.a.state.revokeGrant(grant);
+    return { ...made, readInFull: () => sim.once('membership_sync', { readsTeamsInFull: true }) };
+  }
+
+  function moveOnA({ sim, resource }) {
+    const project = sim.a.state.addProject({ customer: sim.a.fixtures.customer, name: 'New' });
+    link(sim, { project });
+    for (const name of ['ada@idp', 'bob@idp']) join(sim.a, project, name);
+    project.resources.push(...resource.project.resources.splice(0));
+    resource.project = project;
+  }
+
+  test.each([
+    ['B has taken it back', ({ mirror }) => (mirror.backend_id = '')],
+    ['another project has its link', ({ sim, mirror }) => ((mirror.backend_id = ''), link(sim))],
+    ['the resource was moved on A alone', moveOnA],
+  ])("loses a leaver, and keeps B's own people, if %s", async (_, stray) => {
+    const { readInFull, teamOnB } = await ended(stray);
+    expect([await readInFull(), teamOnB()]).toEqual([[], [ADA, STAFFER]]);
+  });
+
+  test('is left to the offering that has a live resource in it, if it has a link', async () => {
+    const { sim, mirror, readInFull, teamOnB } = await ended(moveOnA);
+    const { offering } = sim.b.fixtures;
+    sim.b.state.addResource({ offering, project: mirror, name: 'Unseen', limits: {} });
+    await readInFull();
+    expect(teamOnB()).toEqual([ADA, BOB, STAFFER]);
   });
 });
 
@@ -271,11 +364,17 @@ describe('two roles', () => {
     },
   );
 
-  test("both stay while A's list of roles fails, which is reported", async () => {
+  test.each([
+    ['503', answer(503)],
+    ['404', answer(404)],
+    ['405', answer(405)],
+    ['a page of 404', webPage(404)],
+    ['a page of 403', webPage(403)],
+  ])("both stay while A's list of roles answers %s, which is reported", async (_, fault) => {
     const { sim, onA, onB, leaveA, sync, teamOnB } = pair();
     for (const add of [onA, onB]) add('bob@idp', 'PROJECT.MANAGER');
     leaveA('ada@idp');
-    sim.a.intercept(/project_permissions/, answer(503));
+    sim.a.intercept(/project_permissions/, fault);
     expect([(await sync()).length, teamOnB()]).toEqual([1, BOTH.slice(1)]);
   });
 });

@@ -94,6 +94,20 @@ describe("B's own user of a member's bare name", () => {
     expect([await sync(), teamOnB()]).toEqual([[], ['mkask MANAGER']]);
   });
 
+  test('gets nothing more for that role if the addresses differ, and is reported', async () => {
+    const { sim, mirror, onA, onB, leaveA, sync, teamOnB, findings } = local();
+    const namesake = onB('mkask', 'PROJECT.MANAGER', OTHER);
+    mirror.grants[0].created_by = sim.b.fixtures.agent;
+    onA('mkask', 'PROJECT.ADMIN');
+    await sync();
+    expect([teamOnB(), namesake]).toMatchObject([['mkask MANAGER'], OTHER]);
+    expect(findings()).toMatchObject([{ reason: expect.stringContaining('keeps the role') }]);
+    leaveA('mkask');
+    onA('mkask');
+    await sync();
+    expect(teamOnB()).toEqual([]);
+  });
+
   test('keeps a role while B cannot be asked who they are', async () => {
     const { sim, onB, sync, teamOnB } = local();
     onB('mkask', 'PROJECT.MANAGER', OTHER);
@@ -132,6 +146,28 @@ describe('a bare name that B does not have', () => {
     },
   );
 
+  test('is known to a later process although B shows nothing of them', async () => {
+    const { sim, resource, sync, teamOnB } = local();
+    sim.b.fixtures.offering.plugin_options.service_provider_can_create_offering_user = false;
+    const teams = [];
+    for (const isRestricted of [false, true, false]) {
+      resource.restrict_member_access = isRestricted;
+      await sync();
+      teams.push(teamOnB());
+    }
+    expect(teams).toEqual([['mkask MANAGER'], [], ['mkask MANAGER']]);
+  });
+
+  test('does not pass their user on to a later service account of that name', async () => {
+    const { sim, project, leaveA, sync, teamOnB } = local();
+    await sync();
+    leaveA('mkask');
+    await sync();
+    sim.a.state.addProjectAccount({ kind: 'service', project, username: 'mkask' });
+    await sync();
+    expect(teamOnB()).toEqual([]);
+  });
+
   test('comes back after losing every role', async () => {
     const { onA, leaveA, sync, teamOnB } = local();
     await sync();
@@ -160,6 +196,33 @@ describe('a service account', () => {
     sim.b.state.addUser({ username: 'robot', ...profile });
     for (let pass = 0; pass < 2; pass++) await sync();
     expect(teamOnB()).toEqual([]);
+  });
+
+  test.each(['another', 'its own'])(
+    'does not lose its user to a person of its name in %s project',
+    async (where) => {
+      const made = robot();
+      const { sim, sync } = made;
+      sim.offering.username_management_backend = 'waldur-identity-bridge';
+      await sync();
+      const other = () =>
+        sim.a.state.addProject({ customer: sim.a.fixtures.customer, name: 'Other' });
+      const { project, mirror } = where === 'another' ? link(sim, { project: other() }) : made;
+      join(sim.a, project, 'robot', 'PROJECT.MANAGER', { first_name: 'Rob' });
+      for (let pass = 0; pass < 2; pass++) await sync();
+      expect([teamOf(mirror), sim.b.state.findUser('robot')]).toMatchObject([
+        [],
+        { first_name: '', email: '' },
+      ]);
+    },
+  );
+
+  test('gets its role back after somebody on B has revoked it', async () => {
+    const { sim, mirror, sync, teamOnB } = robot();
+    await sync();
+    sim.b.state.revokeGrant(mirror.grants[0]);
+    await sync();
+    expect(teamOnB()).toEqual(['robot ADMIN']);
   });
 
   test('gets its role back after a restriction', async () => {

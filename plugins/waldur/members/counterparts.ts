@@ -25,6 +25,8 @@ interface Counterparts {
 interface Location extends Counterparts {
   /** Those of `foreign` that are outside the target organisation, and so not ours to touch. */
   outside: string[];
+  /** Projects without the link that hold only ended resources of the team. B may have taken them back. */
+  former?: string[];
   /** Projects that B has deleted, with all their roles. They are not among `foreign`. */
   deleted?: { uuid: string; end_date?: string | null | undefined }[];
   /** Set if a resource could not be read, so that a project may be missing. */
@@ -58,7 +60,8 @@ export async function locateTeams(
       return {
         ours: [],
         empty: [],
-        foreign: foreign.filter((uuid) => listed.has(uuid)),
+        foreign: [],
+        former: foreign.filter((uuid) => listed.has(uuid)),
         outside: [],
       };
     }

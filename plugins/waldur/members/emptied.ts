@@ -1,8 +1,9 @@
 // A shows a team only through a resource. Once a project's last resource has been moved away on both
 // sides, no pass would look at its counterpart again, where a manager can still order.
-import { z } from 'waldur-site-agent/plugin';
+import { groupBy, messageOf, parseUuid, z, type Resource } from 'waldur-site-agent/plugin';
 import { linkRow, listProjects, projectUuidIn } from '../projects.js';
 import type { Target } from '../target.js';
+import { readHomes } from './counterparts.js';
 import { Grants } from './grants.js';
 
 const projectRow = linkRow.extend({ name: z.string(), resources_count: z.number() });
@@ -24,4 +25,37 @@ export async function closeEmptied(target: Target, served: ReadonlySet<string>):
       if (grant.isFromAgent && grant.userUuid !== ownUser)
         await grants.remove({ uuid, name: row.name }, grant, REASON);
   }
+}
+
+/**
+ * By project on A: the projects on B that hold its ended resources, and that no link leads a pass to.
+ */
+export async function findFormerHomes(
+  target: Target,
+  ended: Resource[],
+  served: ReadonlySet<string>,
+): Promise<Map<string, string[]>> {
+  const rows = await listProjects(target, linkRow, () => undefined);
+  const links = rows.map((row) => [row.uuid, projectUuidIn(row.backend_id)] as const);
+  const unvisited = new Map(links.filter(([, link]) => link === undefined || !served.has(link)));
+  const found = new Map<string, string[]>();
+  if (unvisited.size === 0) return found;
+  const homeOf = await readHomes(target, ended);
+  // A linked project with a live resource is kept in step by that resource's offering.
+  const isKeptByAnother = async (uuid: string) =>
+    unvisited.get(uuid) !== undefined &&
+    (await new Grants(target, uuid).otherResources([])).size > 0;
+
+  for (const [project, resources] of groupBy(ended, (each) => each.project.uuid)) {
+    try {
+      const all = new Set(resources.map(({ backendId }) => homeOf(parseUuid(backendId) ?? '')));
+      const homes: string[] = [];
+      for (const uuid of all)
+        if (uuid && unvisited.has(uuid) && !(await isKeptByAnother(uuid))) homes.push(uuid);
+      if (homes.length > 0) found.set(project, homes);
+    } catch (error) {
+      target.context.log.warn({ project, reason: messageOf(error) }, 'Project is not in step');
+    }
+  }
+  return found;
 }

@@ -11,7 +11,7 @@ import { projectLink } from '../projects.js';
 import type { Target } from '../target.js';
 import { locateTeams } from './counterparts.js';
 import type { Directory } from './directory.js';
-import { closeEmptied } from './emptied.js';
+import { closeEmptied, findFormerHomes } from './emptied.js';
 import { Grants } from './grants.js';
 import { loginsOf } from './logins.js';
 import { MemberPass } from './member-pass.js';
@@ -21,6 +21,27 @@ import { TeamSync } from './team-sync.js';
 
 export function createMemberBackend(target: Target, directory: Directory): MemberBackend {
   const { settings } = target;
+  const syncOf = (
+    pass: MemberPass,
+    team: Team,
+    uuid: string,
+    kind: 'ours' | 'stray' | 'former',
+  ) => {
+    const grants = new Grants(target, uuid);
+    const sharers = () =>
+      kind === 'ours' ? sharersOfCounterpart(team, grants) : sharersOfStray(target, team, grants);
+    // A role in any other project could open somebody else's resources, so it only loses members.
+    const mayGrant = team.mayGrant && kind === 'ours';
+    const onlyOwnGrants = kind === 'former';
+    return new TeamSync({
+      team: { ...team, mayGrant },
+      grants,
+      directory,
+      pass,
+      sharers,
+      onlyOwnGrants,
+    });
+  };
   return {
     needsConsent: settings.fetch_consented_users_only,
     takesUnlinked: true,
@@ -31,19 +52,29 @@ export function createMemberBackend(target: Target, directory: Directory): Membe
     obstacle: () => directory.obstacle(),
     surveyRoles: (resources) => surveyRoles(target, directory, resources),
     closeEmptied: (served) => closeEmptied(target, served),
+    async findLeftBehind(ended, served) {
+      const pass = new MemberPass(target, directory);
+      const syncIn = (homes: string[]) => async (team: Team) => {
+        const outcomes: Outcome[] = [];
+        for (const uuid of homes) outcomes.push(await syncOf(pass, team, uuid, 'former').run());
+        return worstOf(outcomes);
+      };
+      const found = await findFormerHomes(target, ended, served);
+      return new Map([...found].map(([project, homes]) => [project, syncIn(homes)]));
+    },
     async beginRound(resources) {
       const locate = await locateTeams(target, resources);
       const pass = new MemberPass(target, directory);
-      const syncOf = (team: Team, uuid: string, isStray: boolean) => {
-        const grants = new Grants(target, uuid);
-        const sharers = () =>
-          isStray ? sharersOfStray(target, team, grants) : sharersOfCounterpart(team, grants);
-        // A role in a stray project could open somebody else's resources, so it only loses members.
-        const mayGrant = team.mayGrant && !isStray;
-        return new TeamSync({ team: { ...team, mayGrant }, grants, directory, pass, sharers });
-      };
       return async (team) => {
-        const { ours, empty, foreign, outside, deleted = [], error } = await locate(team);
+        const {
+          ours,
+          empty,
+          foreign,
+          outside,
+          former = [],
+          deleted = [],
+          error,
+        } = await locate(team);
         for (const { uuid, end_date } of deleted)
           target.context.notices.warnOnce(
             'B has deleted a project',
@@ -52,7 +83,8 @@ export function createMemberBackend(target: Target, directory: Directory): Membe
           );
         const syncs = [...ours, ...foreign, ...empty]
           .filter((uuid) => !outside.includes(uuid))
-          .map((uuid) => syncOf(team, uuid, !ours.includes(uuid)));
+          .map((uuid) => syncOf(pass, team, uuid, ours.includes(uuid) ? 'ours' : 'stray'))
+          .concat(former.map((uuid) => syncOf(pass, team, uuid, 'former')));
         const reasonFor = (uuid: string) => strayReason(team, uuid, outside.includes(uuid));
         const outcomes: Outcome[] =
           team.resources.length > 0 ? foreign.map((uuid) => failed(reasonFor(uuid))) : [];

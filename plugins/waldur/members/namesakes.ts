@@ -50,6 +50,8 @@ export class Namesakes {
   readonly #bridge: IdentityBridge;
   /** The UUIDs on B of those who have been proved. Losing this costs only requests, in most cases. */
   readonly #proved = new Map<string, string>();
+  /** Those of them whom the bridge has made for this process. */
+  readonly #made = new Map<string, string>();
   /** Asking the bridge is a write, so it is not repeated in each pass. */
   readonly #asked: Cache<Awaited<ReturnType<IdentityBridge['claim']>>>;
 
@@ -68,7 +70,9 @@ export class Namesakes {
     if (!this.needsProof(claimant) || this.#proved.get(keyOf(claimant)) === user.userUuid)
       return true;
     // An account has no address to compare, so a role that somebody has given it in its own project counts.
-    const isVouchedFor = user.isFromAgent === true || (claimant.isAccount && user.isHolder);
+    const isVouchedFor = claimant.isAccount
+      ? user.isHolder
+      : user.isFromAgent === true && !mayBeAnother(claimant, user);
     if (!isVouchedFor && !sameEmail(claimant, user)) return false;
     this.#proved.set(keyOf(claimant), user.userUuid);
     return true;
@@ -92,7 +96,10 @@ export class Namesakes {
       const reply = await this.#asked.get(key, () => this.#bridge.claim(claimant.username));
       if (isWithheld(reply)) return { uuid: reply };
       userUuid = reply.uuid;
-      if (reply.created) return this.#accept(claimant, userUuid);
+      if (reply.created) {
+        this.#made.set(key, userUuid);
+        return this.#accept(claimant, userUuid);
+      }
     }
     if (vouched.includes(userUuid)) return this.#accept(claimant, userUuid);
     // The bridge has added our source to the user, so their offering user may show now.
@@ -101,9 +108,15 @@ export class Namesakes {
     );
   }
 
+  /** The UUID of the user that the bridge has made for the claimant since the start, if it has. */
+  madeFor(claimant: Claimant): string | undefined {
+    return this.#made.get(keyOf(claimant));
+  }
+
   /** For when B may have deleted the user. */
   forget(claimant: Claimant): void {
     this.#proved.delete(keyOf(claimant));
+    this.#made.delete(keyOf(claimant));
     this.#asked.forget(keyOf(claimant));
   }
 
@@ -118,9 +131,10 @@ export class Namesakes {
     if (sameEmail(claimant, { email })) return this.#accept(claimant, userUuid);
     // An owner is shown only those who have a role in the organisation.
     const user = await waldur.find('/api/users/{uuid}/', { path: { uuid: userUuid } }, userRow);
-    const isSame =
-      user &&
-      (sameEmail(claimant, user) || user.registration_method === settings.identity_bridge_source);
+    // The bridge makes the users of accounts too.
+    const isMadeForThem =
+      !claimant.isNamedLikeAccount && user?.registration_method === settings.identity_bridge_source;
+    const isSame = user && (sameEmail(claimant, user) || isMadeForThem);
     return isSame ? this.#accept(claimant, userUuid) : { namesake: userUuid };
   }
 
@@ -146,6 +160,12 @@ export class Namesakes {
       .catch(noneIfForbidden);
     return row && { userUuid: row.user_uuid, email: row.user_email };
   }
+}
+
+/** The agent may have granted the role to an account of that name or, in release 0.1.0, to a namesake. */
+function mayBeAnother(person: Claimant, user: Seen): boolean {
+  const addressesDiffer = person.email !== '' && user.email !== '' && !sameEmail(person, user);
+  return addressesDiffer || person.isNamedLikeAccount === true;
 }
 
 /** A's accounts and its users are named apart, so one is no proof for the other. */

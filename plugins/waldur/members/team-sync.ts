@@ -14,12 +14,15 @@ import {
 } from 'waldur-site-agent/plugin';
 import type { Directory, UserUuid } from './directory.js';
 import { hasOtherExpiry, type Grant, type Grants } from './grants.js';
-import type { MemberPass } from './member-pass.js';
+import type { MemberPass, Vouched } from './member-pass.js';
 import { sameEmail } from './namesakes.js';
 import type { Sharers } from './sharers.js';
 
 /** Every other role allows what this one does, so it may stand in for one that cannot be granted. */
 const LEAST_ROLE = 'PROJECT.MEMBER';
+
+const KEEPS_ROLE =
+  'That user keeps the role that the agent has granted earlier, and gets no other.';
 
 interface Parts {
   team: Team;
@@ -27,6 +30,8 @@ interface Parts {
   directory: Directory;
   pass: MemberPass;
   sharers: () => Promise<Sharers>;
+  /** Set for a project that may be B's own again, where others' grants are not ours to judge. */
+  onlyOwnGrants: boolean;
 }
 
 /** One person, with an entry for each of their roles. */
@@ -47,12 +52,14 @@ export class TeamSync {
   readonly #directory: Directory;
   readonly #pass: MemberPass;
   readonly #sharers: () => Promise<Sharers>;
+  readonly #onlyOwnGrants: boolean;
   readonly #outcomes: Outcome[] = [];
   /** A member could not be looked up, and may be on B under another username. */
   #mayMissAlias = false;
   #leftovers: Leftover[] | undefined = [];
 
-  constructor({ team, grants, directory, pass, sharers }: Parts) {
+  constructor({ team, grants, directory, pass, sharers, onlyOwnGrants }: Parts) {
+    this.#onlyOwnGrants = onlyOwnGrants;
     this.#team = team;
     this.#grants = grants;
     this.#directory = directory;
@@ -66,7 +73,9 @@ export class TeamSync {
   }
 
   async run(): Promise<Outcome> {
-    const present = await this.#grants.list();
+    const present = (await this.#grants.list()).filter(
+      (grant) => !this.#onlyOwnGrants || grant.isFromAgent,
+    );
     const matches: Match[] = [];
     for (const roles of groupBy(this.#team.members, ({ username }) => username).values())
       matches.push(await this.#match(roles, present));
@@ -127,8 +136,12 @@ export class TeamSync {
         });
       return unknown(grants);
     }
+    // A role that the agent has granted stays while A gives it, even if its holder may be a namesake.
+    const unproved = alike.filter(
+      (grant) => !grants.includes(grant) && this.#wanting(roles, grant).length > 0,
+    );
     // Before a role is granted by email address, B is asked whether another user has that address.
-    const asFound = { roles, userUuid: grants[0]?.userUuid, grants };
+    const asFound = { roles, userUuid: grants[0]?.userUuid, grants: [...grants, ...unproved] };
     const isCertain =
       !directory.byEmail || member.isAccount || roles.every((each) => holds(asFound, each));
     if (users.size === 1 && isCertain) return asFound;
@@ -156,15 +169,20 @@ export class TeamSync {
           grants: present.filter(({ userUuid }) => userUuid === uuid),
         };
       }
+      const reason = unproved.length > 0 ? `${resolution.reason} ${KEEPS_ROLE}` : resolution.reason;
       if (mayGrant || resolution.problem === 'refused')
-        this.#outcomes.push(this.#pass.report(member, resolution));
+        this.#outcomes.push(this.#pass.report(member, { ...resolution, reason }));
       this.#mayMissAlias ||= mayHaveAlias && resolution.problem === 'refused';
     } catch (error) {
       this.#outcomes.push(tryAgain(error));
       this.#mayMissAlias ||= mayHaveAlias;
       if (mayHaveAlias) this.#leftovers = undefined;
+    } finally {
+      // Only the bridge's first reply tells that a user is new, and a later process must know it too.
+      const userUuid = directory.namesakes.madeFor(member);
+      if (userUuid) await this.#vouchFor({ ...member, userUuid });
     }
-    return unknown(grants);
+    return unknown(asFound.grants);
   }
 
   /** Returns the roles that B has refused, with its reasons. Undefined if it gave no answer. */
@@ -185,12 +203,12 @@ export class TeamSync {
       refused = undefined;
     }
     if (refused?.size !== 0 && grants.length === 0 && !isWithheld(userUuid))
-      await this.#vouchFor({ username: first.username, userUuid });
+      await this.#vouchFor({ ...first, userUuid });
     return refused;
   }
 
   /** Nothing else waits for the note. */
-  async #vouchFor(user: Pick<Grant, 'username' | 'userUuid'>): Promise<void> {
+  async #vouchFor(user: Vouched): Promise<void> {
     await this.#pass
       .vouchFor(user, this.#team)
       .catch((error: unknown) => this.#outcomes.push(tryAgain(error)));
@@ -305,8 +323,11 @@ export class TeamSync {
   }
 
   #wanting(members: Member[], grant: Grant): Member[] {
+    const directory = this.#directory;
     return members.filter(
-      (each) => each.role === grant.role && this.#directory.matches(each, grant),
+      (each) =>
+        each.role === grant.role &&
+        (directory.matches(each, grant) || (grant.isFromAgent && directory.resembles(each, grant))),
     );
   }
 

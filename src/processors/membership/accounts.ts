@@ -59,7 +59,8 @@ export async function syncAccounts(
   }
   const known = await logins?.loginsOf?.(named.map(personOf)).catch(note);
   // Staff are shown those who lack an enforced consent, too.
-  const needsConsent = usernames && (usernames.needsConsent || (await people.isConsentEnforced()));
+  const needsConsent =
+    usernames && (usernames.needsConsent || (await people.isConsentEnforced()) !== false);
 
   await eachAtOnce(users, { workers: context.workers, stopping }, async (user) => {
     const login = known?.get(user.user_username ?? '');
@@ -68,7 +69,11 @@ export async function syncAccounts(
       await beginCreating(context, user).catch(note);
 
     const isAllowed = user.has_consent === true || !needsConsent;
-    if (user.user_username && isAllowed) await usernames?.pushProfile(personOf(user)).catch(note);
+    const name = user.user_username;
+    if (!usernames || !name || !isAllowed) return;
+    // A scoped id is no account's name, which saves reading the accounts.
+    const isNamedLikeAccount = !name.includes('@') && (await people.serviceNames())(name);
+    await usernames.pushProfile({ ...personOf(user), isNamedLikeAccount }).catch(note);
   });
   return errors.length > 0 ? tryAgain(errors[0]) : done;
 }

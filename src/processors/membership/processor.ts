@@ -28,7 +28,7 @@ import { ProjectSync } from './project-sync.js';
 import { ResourceSync, type ResourceSyncOptions } from './resource-sync.js';
 import { NOT_SCREENED } from './screening.js';
 import { SweepTimes, type FullReadings } from './sweep-times.js';
-import { TeamPass, type TeamParts } from './team-pass.js';
+import { syncLeftBehind, TeamPass, type TeamParts } from './team-pass.js';
 
 export interface MembershipOptions extends ResourceSyncOptions {
   backends: {
@@ -120,7 +120,7 @@ export class MembershipProcessor {
 
   /** Why nobody can be given a role, if that is so. */
   async obstacle(): Promise<string | undefined> {
-    return this.#members?.teams.obstacle();
+    return this.#members?.teams.obstacle(new SourcePeople(this.#context));
   }
 
   setListening(isListening: boolean): void {
@@ -233,12 +233,12 @@ export class MembershipProcessor {
     const context = this.#context;
     const sweep = this.#times.begin(this.#periodMs);
     this.#syncedSinceList.clear();
-    const obstacle = await this.obstacle().catch(() => undefined);
+    const obstacle = await this.#members?.teams.obstacle().catch(() => undefined);
     if (obstacle) context.notices.warnOnce('Members are only removed, not added', obstacle);
     const listing = (this.#members ?? this.#details) ? await this.#reader.all(sweep) : NOTHING;
     this.#projectOf.clear();
     const outcomes = await this.#pass(listing, 'offering', stopping);
-    if (sweep.isFull && !stopping.aborted) await this.#closeEmptied(listing);
+    if (sweep.isFull && !stopping.aborted) await this.#closeLeftBehind(listing, stopping);
     sweep.finish();
 
     // Projects that failed are retried apart from the sweep, so that one of them does not cause all
@@ -260,13 +260,16 @@ export class MembershipProcessor {
     );
   }
 
-  async #closeEmptied({ rows, unreadable }: Reading): Promise<void> {
+  /** Ends the roles in places to which no live resource leads any more. */
+  async #closeLeftBehind({ rows, unreadable }: Reading, stopping: AbortSignal): Promise<void> {
+    const members = this.#members;
+    if (!members) return;
     const served = new Set([...rows.map((row) => row.project_uuid), ...unreadable.keys()]);
-    await this.#members?.backend
-      .closeEmptied?.(served)
-      .catch((error: unknown) =>
-        this.#context.log.warn(errorFields(error), 'Project is not in step'),
-      );
+    const warn = (cause: unknown) => {
+      this.#context.log.warn(errorFields(cause), 'Project is not in step');
+    };
+    await members.backend.closeEmptied?.(served).catch(warn);
+    await syncLeftBehind(members, { rows, served, warn }, stopping).catch(warn);
   }
 
   /** Leaves in `pending` the projects that must be tried again. */

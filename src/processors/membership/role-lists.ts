@@ -9,7 +9,7 @@ import {
   type ListedRole,
   type RolesByProject,
 } from '../../source/served-roles.js';
-import { isUnsupported } from '../../waldur/errors.js';
+import { hasStatus, mayHaveActed } from '../../waldur/errors.js';
 
 /** Up to this many projects, a list of all roles saves no requests. */
 export const FEW_PROJECTS = 4;
@@ -66,8 +66,10 @@ export class RoleLists {
       this.#answeredAt = clock.monotonic();
       return roles;
     } catch (error) {
+      // Waldur refuses a token with a 403 in JSON. A page or another status says nothing of its rights.
+      const isRefusal = hasStatus(error, 403) && !mayHaveActed(error);
       // A refusal that follows an answer may be a gateway's, and must cost nobody a role at once.
-      if (!isUnsupported(error) || clock.monotonic() - this.#answeredAt < HOUR) throw error;
+      if (!isRefusal || clock.monotonic() - this.#answeredAt < HOUR) throw error;
       this.#refusedAt = clock.monotonic();
       return undefined;
     }

@@ -1,12 +1,13 @@
-import type { MemberBackend } from '../../backend/members.js';
+import type { MemberBackend, SyncTeam } from '../../backend/members.js';
 import type { Resource } from '../../backend/model.js';
+import { groupBy } from '../../engine/collections.js';
 import { lazy } from '../../engine/lazy.js';
 import { done, tryAgain, worstOf, type Outcome } from '../../engine/outcome.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { SourcePeople } from '../../source/people.js';
 import { detailedRow, type DetailedRow } from '../../source/resource-details.js';
 import { getResource, isLive, listLinkedResources, toResource } from '../../source/resources.js';
-import { isLinked, projectOf, type ProjectRows } from './project-rows.js';
+import { decidingRows, isLinked, projectOf, type ProjectRows } from './project-rows.js';
 import type { SharedProjects } from './shared-projects.js';
 import type { Teams } from './teams.js';
 
@@ -31,16 +32,17 @@ export class TeamPass {
     this.#begin = lazy(() => parts.backend.beginRound(handled.flatMap(liveOrOne).map(toResource)));
   }
 
-  async sync(rows: ProjectRows): Promise<Outcome> {
+  /** `instead` takes the place of the backend's usual sync. */
+  async sync(rows: ProjectRows, instead?: SyncTeam): Promise<Outcome> {
     if (!isHandedOver(this.#parts.backend, rows)) return done;
     return this.#parts.shared.lock
-      .run(rows[0].project_uuid, () => this.#sync(rows))
+      .run(rows[0].project_uuid, () => this.#sync(rows, instead))
       .catch(tryAgain);
   }
 
-  async #sync(rows: ProjectRows): Promise<Outcome> {
+  async #sync(rows: ProjectRows, instead?: SyncTeam): Promise<Outcome> {
     const { teams, context, backend } = this.#parts;
-    const syncTeam = await this.#begin();
+    const syncTeam = instead ?? (await this.#begin());
     const live = rows.filter(isLive);
     const { team, error } = await teams.read(
       projectOf(rows),
@@ -70,6 +72,30 @@ export async function syncTeamAhead(parts: TeamParts, resource: Resource): Promi
     : await listLinkedResources(context, detailedRow, { projectUuid: row.project_uuid });
   const rows: ProjectRows = [row, ...linked.filter(({ uuid }) => uuid !== row.uuid)];
   return new TeamPass(parts, [rows]).sync(rows);
+}
+
+/** For a full reading, whose `rows` include the terminated resources. */
+export async function syncLeftBehind(
+  parts: TeamParts,
+  {
+    rows,
+    served,
+    warn,
+  }: { rows: DetailedRow[]; served: ReadonlySet<string>; warn: (cause: unknown) => void },
+  stopping: AbortSignal,
+): Promise<void> {
+  const ended = rows.filter((row) => !isLive(row) && isLinked(row)).map(toResource);
+  const syncs = ended.length > 0 && (await parts.backend.findLeftBehind?.(ended, served));
+  if (!syncs) return;
+  const affected = rows.filter((row) => syncs.has(row.project_uuid));
+  const projects = [...groupBy(affected, (row) => row.project_uuid).values()].map(decidingRows);
+  const pass = new TeamPass(parts, projects);
+  for (const project of projects) {
+    if (stopping.aborted) return;
+    const outcome = await pass.sync(project, syncs.get(project[0].project_uuid));
+    if (outcome.status === 'try-again') warn(outcome.error);
+    if (outcome.status === 'failed') warn(outcome.reason);
+  }
 }
 
 /** Access that is given to each resource ends with it, so an ended project has none to take away. */

@@ -1,5 +1,5 @@
 // Reads a project's people from A, and what may keep each from access: consent and restrictions.
-import type { MemberBackend } from '../../backend/members.js';
+import type { MemberBackend, Team } from '../../backend/members.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import type { SourceOffering } from '../../source/offering.js';
 import { isLeaving, SourcePeople } from '../../source/people.js';
@@ -10,6 +10,19 @@ import {
   type MemberRow,
 } from '../../source/teams.js';
 import { ExplainedError } from '../../telemetry/errors.js';
+
+const NO_CONSENT_FILTER =
+  'fetch_consented_users_only is on, but the source Waldur cannot filter by consent before 8.1.2, and the offering has no offering users that would show it, so nobody is sent. Let the provider create offering users, upgrade Waldur, or turn the setting off.';
+const ENFORCED_UNSEEN =
+  "The source Waldur enforces consent to the offering's terms, but cannot filter by consent before 8.1.2, and the offering has no offering users that would show it, so nobody is sent. Turn on the offering's option service_provider_can_create_offering_user, or upgrade Waldur.";
+const ENFORCEMENT_UNKNOWN =
+  "The source Waldur does not say whether it enforces consent to the offering's terms, so nobody is sent. Let the agent read /api/configuration/ there or, in a federation, turn on fetch_consented_users_only.";
+
+/** Why A does not show who may be passed on. */
+interface ConsentObstacle {
+  reason: string;
+  doubt: Team['consentDoubt'];
+}
 
 export interface TeamRow extends MemberRow {
   login?: string | undefined;
@@ -23,6 +36,10 @@ export interface TeamRows {
   restrictionError?: unknown;
   /** Set if it is not known who has consented. Nobody is then left out for that. */
   consentError?: unknown;
+  /** As `consentError`, for a cause that only an operator can remove. */
+  consentObstacle?: ConsentObstacle | undefined;
+  /** Set if `rows` may leave out people who have not consented. */
+  needsConsent?: boolean;
 }
 
 /** It remembers who is in which team, since an event about an offering user names only a person. */
@@ -55,8 +72,17 @@ export class TeamReader {
     );
   }
 
+  /** Without `people`, A is not asked whether it enforces consent. */
+  async consentObstacle(people?: SourcePeople): Promise<ConsentObstacle | undefined> {
+    const { needsConsent } = this.#backend;
+    const isNeeded = needsConsent || (people ? await people.isConsentEnforced() : false);
+    if (isNeeded === undefined) return { reason: ENFORCEMENT_UNKNOWN, doubt: 'passing' };
+    if (!isNeeded || (await this.#canTellConsent())) return undefined;
+    return { reason: needsConsent ? NO_CONSENT_FILTER : ENFORCED_UNSEEN, doubt: 'lasting' };
+  }
+
   /** Either the team's own filter or the offering users must show it. */
-  async canTellConsent(): Promise<boolean> {
+  async #canTellConsent(): Promise<boolean> {
     return (await this.#filtersByConsent()) || this.#offering.keepsOfferingUsers();
   }
 
@@ -92,27 +118,29 @@ export class TeamReader {
       const hasLogin = !isBarred && row.offering_user_username !== '';
       return { ...row, isBarred, login: hasLogin ? row.offering_user_username : undefined };
     });
-    return { rows, restrictionError, consentError: team.consentError };
+    return { ...team, rows, restrictionError };
   }
 
   async #consenting(
     resource: AccessRow,
     people: SourcePeople,
-  ): Promise<{ rows: MemberRow[]; consentError?: unknown }> {
+  ): Promise<Omit<TeamRows, 'rows'> & { rows: MemberRow[] }> {
     const list = (onlyConsenting: boolean): Promise<MemberRow[]> =>
       (this.#backend.needsLogins ? listTeamWithLogins : listTeam)(this.#context, resource.uuid, {
         onlyConsenting,
       });
-    let rule;
+    let rule, consentObstacle;
     try {
-      rule = await this.#consentRule(people);
+      consentObstacle = await this.consentObstacle(people);
+      if (!consentObstacle) rule = await this.#consentRule(people);
     } catch (consentError) {
       return { rows: await list(false), consentError };
     }
     const rows = await list(rule !== undefined);
-    if (!rule) return { rows };
+    if (!rule) return { rows, consentObstacle, needsConsent: consentObstacle !== undefined };
     const { consents, isFiltered } = rule;
-    if (!isFiltered) return { rows: rows.filter(({ uuid }) => consents.get(uuid)) };
+    if (!isFiltered)
+      return { rows: rows.filter(({ uuid }) => consents.get(uuid)), needsConsent: true };
     const doubtful = rows.find(({ uuid }) => consents.get(uuid) === false);
     const consentError =
       doubtful &&
@@ -120,14 +148,12 @@ export class TeamReader {
         `The source Waldur lists ${doubtful.username} as having consented, which its offering users do not confirm. ` +
           'It seems unable to filter by consent, so nobody is sent. Check that the offering has active terms of service.',
       );
-    return { rows, consentError };
+    return { rows, consentError, needsConsent: true };
   }
 
-  /** Undefined if no consent is needed, or if A cannot tell. */
+  /** Undefined if no consent is needed. */
   async #consentRule(people: SourcePeople) {
     if (!this.#backend.needsConsent && !(await people.isConsentEnforced())) return undefined;
-    // An offering without offering users stores no consent that Waldur would enforce before 8.1.
-    if (!(await this.canTellConsent())) return undefined;
     const [consents, isFiltered] = await Promise.all([people.consents(), this.#filtersByConsent()]);
     return { consents, isFiltered };
   }

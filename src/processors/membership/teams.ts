@@ -17,9 +17,6 @@ import { TeamReader, type TeamRow, type TeamRows } from './team-reader.js';
 /** Service and course accounts have no role on A. This is the one that the Python agent gives them. */
 const ACCOUNT_ROLE = 'PROJECT.ADMIN';
 
-const NO_CONSENT_FILTER =
-  'fetch_consented_users_only is on, but the source Waldur cannot filter by consent before 8.1.2, and the offering has no offering users that would show it, so nobody is sent. Let the provider create offering users, upgrade Waldur, or turn the setting off.';
-
 interface TeamReading {
   team: Team;
   /** Why the team may be incomplete. The caller reports it after syncing what it can. */
@@ -58,12 +55,8 @@ export class Teams implements SharingOffering {
   }
 
   /** Why nobody can be given a role, if that is so. Those who have left are still removed. */
-  async obstacle(): Promise<string | undefined> {
-    return (await this.#cannotTellConsent()) ? NO_CONSENT_FILTER : this.#backend.obstacle?.();
-  }
-
-  async #cannotTellConsent(): Promise<boolean> {
-    return this.#backend.needsConsent && !(await this.reader.canTellConsent());
+  async obstacle(people?: SourcePeople): Promise<string | undefined> {
+    return (await this.reader.consentObstacle(people))?.reason ?? this.#backend.obstacle?.();
   }
 
   /** Whether the project's members are to have no access through this resource. */
@@ -78,7 +71,7 @@ export class Teams implements SharingOffering {
     people: SourcePeople,
   ): Promise<TeamReading> {
     const wanted = await this.#wanted(rows, people);
-    const { members, accountsError, consentError, rolesError } = wanted;
+    const { members, accountsError, consentError, consentObstacle, rolesError } = wanted;
     this.#warnIfUnsupported(accountsError);
     for (const username of wanted.withoutLogin ?? [])
       this.context.notices.warnOnce(
@@ -86,7 +79,9 @@ export class Teams implements SharingOffering {
         `${username} is in the project "${project.name}" (${project.uuid}), and has no access.`,
         'If they need it, give their offering user a username on A.',
       );
-    const obstacle = await this.obstacle();
+    if (consentObstacle)
+      this.context.notices.warnOnce('Members are only removed, not added', consentObstacle.reason);
+    const obstacle = consentObstacle ?? (await this.obstacle());
     const doubt = consentError ?? wanted.restrictionError;
     // A project whose resources have all ended, or lost their links, loses members and gains none.
     const isInUse = resources.some(
@@ -98,8 +93,7 @@ export class Teams implements SharingOffering {
       members,
       rolesError,
       mayGrant: isInUse && !obstacle && !doubt,
-      consentDoubt:
-        obstacle === NO_CONSENT_FILTER ? 'lasting' : consentError ? 'passing' : undefined,
+      consentDoubt: consentObstacle?.doubt ?? (consentError ? 'passing' : undefined),
       mayRevoke: (name) => this.#mayRevoke(name, wanted, people),
       isKnownPerson: async (username) => (await people.offeringUser(username)) !== undefined,
       ownerOf: (login) => people.ownerOf(login),
@@ -171,7 +165,7 @@ export class Teams implements SharingOffering {
         expiration_time,
       })),
     ]);
-    const wanted = await this.#withAccounts(projectUuid, roles, people);
+    const wanted = await this.#withAccounts(projectUuid, roles, people, errors.needsConsent);
     const undecided = (rolesError ? lacking : []).map(({ login, username }) => login ?? username);
     return { ...wanted, ...errors, rolesError, unreadable: [...wanted.unreadable, ...undecided] };
   }
@@ -206,15 +200,32 @@ export class Teams implements SharingOffering {
   }
 
   /** Takes one row for each role. */
-  async #withAccounts(projectUuid: string, rows: TeamRow[], people: SourcePeople) {
+  async #withAccounts(
+    projectUuid: string,
+    rows: TeamRow[],
+    people: SourcePeople,
+    needsConsent = false,
+  ) {
     const { needsLogins } = this.#backend;
-    const { usernames, unreadable, error: accountsError } = await people.accountsOf(projectUuid);
+    const {
+      usernames,
+      courses,
+      unreadable,
+      error: accountsError,
+    } = await people.accountsOf(projectUuid);
+    const isServiceName = await people.serviceNames();
     // A backend of logins is told of somebody who is barred, as a member without one.
     const members = this.#membersIn(
       rows.filter((row) => needsLogins === true || !row.isBarred),
       people,
+    ).map((member) =>
+      isServiceName(member.username) ? { ...member, isNamedLikeAccount: true } : member,
     );
+    // A course account is a person's, and the team leaves it out until they have consented.
+    const inTeam = new Set(rows.map(({ username }) => username));
+    const unwilling = new Set(needsConsent ? courses.filter((name) => !inTeam.has(name)) : []);
     const accounts = usernames
+      .filter((username) => !unwilling.has(username))
       .filter((username) => !rows.some((row) => row.role && this.#standsFor(row, username)))
       .flatMap((username) => this.#account(username));
     const excused = new Set([
