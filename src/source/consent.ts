@@ -23,7 +23,8 @@ export async function readEnforcement({ source, offeringUuid: offering_uuid }: O
     .get('/api/configuration/', {}, configurationRow)
     .catch((error: unknown) => {
       // A proxy may keep this route from the agent for good.
-      if (!isUnsupported(error)) throw error;
+      if (isUnsupported(error)) return undefined;
+      throw error;
     });
   const isOn = site?.WALDUR_CORE.ENFORCE_USER_CONSENT_FOR_OFFERINGS;
   if (isOn === false) return false;

@@ -7,7 +7,9 @@ test('a start with events makes one sweep, and a reconnect every 30 s one in fiv
   expect([startUp.sweeps, flapping.sweeps]).toEqual([1, minutes / 5]);
   // The first sweep reads both teams of each of the 250 projects.
   expect(startUp.requests).toBeLessThanOrEqual(2 * 250 + 60);
-  expect(startUp.rows).toBeLessThanOrEqual(FIRST_MEMBERSHIP_ROWS);
+  // A team shows one role a person, so A's list of all roles is read too. The search for doubled
+  // projects lists the last week's, which here are all, and then the others.
+  expect(startUp.rows).toBeLessThanOrEqual(FIRST_MEMBERSHIP_ROWS + 5 * 250 + 2 * 250);
   // Each reconnect looks for open orders, and the agent registers again once a minute.
   expect(flapping.requests).toBeLessThanOrEqual(30 * flapping.sweeps + 8 * minutes);
   expect(flapping.rows).toBeLessThanOrEqual(flapping.sweeps * IDLE_MEMBERSHIP_ROWS);

@@ -181,7 +181,10 @@ describe.each(['7.9', '8.0', '8.1'])('where Waldur %s enforces consent', (apiVer
   function enforcing(terms = 'Be kind to the cluster.') {
     const made = pair({ apiVersion });
     const { sim, ada, resource, onA, asStaff } = made;
-    if (apiVersion === '7.9') (asStaff(), (sim.settings.user_resolve_method = 'user_field'));
+    if (apiVersion === '7.9') {
+      asStaff();
+      sim.settings.user_resolve_method = 'user_field';
+    }
     sim.offering.username_management_backend = 'waldur-identity-bridge';
     sim.a.state.settings.enforce_consent = true;
     resource.offering.terms_of_service = terms;

@@ -1,10 +1,10 @@
 // Sets a project's team on A beside its members on the backend.
 import type { CounterpartProject } from '../../backend/inspection.js';
-import { RoleLists } from '../../processors/membership/role-lists.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { SourceOffering } from '../../source/offering.js';
 import type { DescribedRow } from '../../source/overview.js';
 import { SourcePeople } from '../../source/people.js';
+import { RoleLists } from '../../source/role-lists.js';
 import { listTeam, listTeamWithLogins } from '../../source/teams.js';
 
 type Member = CounterpartProject['members'][number] & { login?: string | undefined };

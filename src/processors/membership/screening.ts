@@ -4,7 +4,7 @@ import type { SourcePeople } from '../../source/people.js';
 import { toResource } from '../../source/resources.js';
 import { errorFields } from '../../telemetry/errors.js';
 import { projectOf, type ProjectRows } from './project-rows.js';
-import { FEW_PROJECTS } from './role-lists.js';
+import { FEW_PROJECTS } from '../../source/role-lists.js';
 import type { TeamParts } from './team-pass.js';
 
 /** The lists hold other offerings' projects too. They pay while one in this many is ours and agrees. */

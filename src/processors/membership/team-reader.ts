@@ -16,7 +16,7 @@ const NO_CONSENT_FILTER =
 const ENFORCED_UNSEEN =
   "The source Waldur enforces consent to the offering's terms, but cannot filter by consent before 8.1.2, and the offering has no offering users that would show it, so nobody is sent. Turn on the offering's option service_provider_can_create_offering_user, or upgrade Waldur.";
 const ENFORCEMENT_UNKNOWN =
-  "The source Waldur does not say whether it enforces consent to the offering's terms, so nobody is sent. Let the agent read /api/configuration/ there or, in a federation, turn on fetch_consented_users_only.";
+  "The source Waldur does not say whether it enforces consent to the offering's terms, so nobody is sent. Let the agent read the API's route configuration/ there or, in a federation, turn on fetch_consented_users_only.";
 
 /** Why A does not show who may be passed on. */
 interface ConsentObstacle {

@@ -10,7 +10,7 @@ import type { ListedRole } from '../../source/served-roles.js';
 import type { AccessRow } from '../../source/teams.js';
 import { sameLogin } from './logins.js';
 import type { ProjectRows } from './project-rows.js';
-import { RoleLists } from './role-lists.js';
+import { RoleLists } from '../../source/role-lists.js';
 import type { SharedProjects, SharingOffering } from './shared-projects.js';
 import { TeamReader, type TeamRow, type TeamRows } from './team-reader.js';
 

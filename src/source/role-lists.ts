@@ -1,15 +1,11 @@
-import { HOUR } from '../../engine/clock.js';
-import { groupBy } from '../../engine/collections.js';
-import { lazy } from '../../engine/lazy.js';
-import type { OfferingContext } from '../../source/offering-context.js';
-import type { SourceOffering } from '../../source/offering.js';
-import type { SourcePeople } from '../../source/people.js';
-import {
-  listProviderRoles,
-  type ListedRole,
-  type RolesByProject,
-} from '../../source/served-roles.js';
-import { hasStatus, mayHaveActed } from '../../waldur/errors.js';
+import { HOUR } from '../engine/clock.js';
+import { groupBy } from '../engine/collections.js';
+import { lazy } from '../engine/lazy.js';
+import type { OfferingContext } from './offering-context.js';
+import type { SourceOffering } from './offering.js';
+import type { SourcePeople } from './people.js';
+import { listProviderRoles, type ListedRole, type RolesByProject } from './served-roles.js';
+import { hasStatus, mayHaveActed } from '../waldur/errors.js';
 
 /** Up to this many projects, a list of all roles saves no requests. */
 export const FEW_PROJECTS = 4;
