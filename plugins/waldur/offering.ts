@@ -74,8 +74,13 @@ export function ordersOptions({ plugin_options }: TargetOffering): boolean {
   return plugin_options?.create_orders_on_resource_option_change === true;
 }
 
+export const concealmentRow = z.object({
+  uuid: field.uuid,
+  plugin_options: expected(z.object({ conceal_subnet_restricted_resources: flag })),
+});
+
 /** Whether B may hide resources and their orders from a consumer, by the caller's address. */
-export function conceals({ plugin_options }: TargetOffering): boolean {
+export function conceals({ plugin_options }: Omit<z.output<typeof concealmentRow>, 'uuid'>) {
   return plugin_options?.conceal_subnet_restricted_resources === true;
 }
 

@@ -17,7 +17,13 @@ import {
   type ReplySchema,
   type WaldurClient,
 } from 'waldur-site-agent/plugin';
-import { CONCEALMENT_CURE, conceals, offeringRow, type TargetOffering } from './offering.js';
+import {
+  CONCEALMENT_CURE,
+  concealmentRow,
+  conceals,
+  offeringRow,
+  type TargetOffering,
+} from './offering.js';
 import { Ownership, ownershipFields } from './ownership.js';
 import type { Settings } from './settings.js';
 
@@ -59,6 +65,7 @@ export class Target {
   readonly plannedProjectLinks = new Map<string, string>();
   readonly #offering: Cache<TargetOffering>;
   readonly #ownUser: Cache<string>;
+  readonly #concealing: Cache<string[]>;
   readonly #earlierOfferings = new Map<string, Target>();
   /** As last seen, since B shows no offering that is archived or unavailable. */
   #isConcealing = false;
@@ -69,6 +76,7 @@ export class Target {
     readonly settings = context.settings,
   ) {
     this.#ownUser = new Cache(context.clock, HOUR);
+    this.#concealing = new Cache(context.clock, MINUTE);
     this.ownership = new Ownership(context);
     this.plansInUse = new Cache(context.clock, MINUTE);
     this.release = new Release(waldur, context.clock);
@@ -166,7 +174,7 @@ export class Target {
     // An empty list may mean that the token has lost its role. Checking that saves a request for each.
     const confirmAccess = lazy(() => this.confirmAccess());
     if (wanted.size > FEW_RESOURCES && found.size === 0) await confirmAccess();
-    const confirmSight = lazy(() => confirmAccess().then(() => this.confirmUnconcealed()));
+    const confirmSight = lazy(() => confirmAccess().then(() => this.#confirmNoOfferingConceals()));
     await eachAtOnce(
       uuids.filter((uuid) => !found.has(uuid)),
       { workers: 8 },
@@ -225,6 +233,22 @@ export class Target {
         `Offering ${target.settings.target_offering_uuid} on the target Waldur has the option conceal_subnet_restricted_resources, so a resource or an order that it does not show may still exist. ${CONCEALMENT_CURE}`,
       );
     }
+  }
+
+  /** A link may lead into an earlier target offering, and a hidden resource does not say which. */
+  async #confirmNoOfferingConceals(): Promise<void> {
+    await this.confirmUnconcealed();
+    const [uuid] = await this.#concealing.get('', async () => {
+      const route = '/api/marketplace-public-offerings/';
+      const rows = await this.waldur.list(route, {}, concealmentRow, { keep: conceals });
+      return rows.map((row) => row.uuid);
+    });
+    if (!uuid) return;
+    const { isStaff, isSupport } = await tokenUser(this.waldur);
+    if (isStaff || isSupport) return;
+    throw new ExplainedError(
+      `Offering ${uuid} on the target Waldur has the option conceal_subnet_restricted_resources, so a resource that B does not show may still exist, if it was ordered there. ${CONCEALMENT_CURE} If B's staff confirm that it is gone, link it to a replacement, or set its termination order on A to done.`,
+    );
   }
 
   async #confirmSight(): Promise<void> {

@@ -41,6 +41,20 @@ test('an offering that B no longer shows is taken to conceal as it did', async (
   expect(resource.state).toBe('OK');
 });
 
+test('a resource that an earlier target offering conceals is held after a restart', async () => {
+  const { sim, resource, counterpart } = await federated({ apiVersion: '8.1' });
+  conceal(sim, counterpart);
+  const { customer, type } = counterpart.offering;
+  sim.settings.target_offering_uuid = sim.b.state.addOffering({ customer, name: 'New', type }).uuid;
+  await sim.once('all');
+  expect(resource.state).toBe('OK');
+  expect(await statusOf(sim)).toContainEqual(expect.stringMatching(CURE));
+
+  const order = await sim.a.change(resource, 'terminate');
+  await sim.once('all');
+  expect([order.state, counterpart.state]).toEqual(['pending-provider', 'OK']);
+});
+
 test('an order that B conceals once it is placed does not fail', async () => {
   const sim = new Simulation({ apiVersion: '8.1', approve: 'manual' });
   const order = await sim.a.order();
