@@ -12,10 +12,12 @@ const memorySchema = z
     users: list,
     /** The same for users who are known to be a person's, and whom no account may have. */
     people: list.optional(),
+    /** For users who have lost their role: a digest of the UUID and the email address that they had. */
+    addresses: list.optional(),
   })
   .catch({ flags: [], users: [] });
 
-type Key = 'flags' | 'users' | 'people';
+type Key = 'flags' | 'users' | 'people' | 'addresses';
 
 export function recall({ context }: Target, resource: Resource, key: Key): string[] {
   return memorySchema.parse(context.memory.of(resource))[key] ?? [];

@@ -26,6 +26,7 @@ const projectRow = linkRow.extend({
   end_date_requested_by: z.string().nullish(),
   oecd_fos_2007_code: expected(field.text),
   is_industry: expected(z.boolean()),
+  resources_count: z.number().optional(),
   // Not before 8.1.
   end_date_updated_at: field.instant.nullish(),
   science_sub_domain_code: field.text.optional(),
@@ -104,6 +105,7 @@ export async function readProjects(
     target.linkedProjects.clear();
   }
   for (const uuid of rows.flatMap((row) => sourceOf(row) ?? [])) target.linkedProjects.add(uuid);
+  target.occupiedProjects = occupiedAmong(rows);
   // The whole list has the projects of every offering, and each offering keeps only its own.
   const wanted = new Set<string | undefined>(projects.map(({ uuid }) => uuid));
   const byProject = groupBy(
@@ -129,6 +131,13 @@ export async function readProjects(
 }
 
 const sourceOf = ({ backend_id }: TargetProject) => projectUuidIn(backend_id);
+
+function occupiedAmong(rows: TargetProject[]): Set<string | undefined> {
+  const groups = [...groupBy(rows, sourceOf)];
+  return new Set(
+    groups.flatMap(([uuid, all]) => (all.every((row) => row.resources_count) ? uuid : [])),
+  );
+}
 
 function duplicatedAmong(rows: TargetProject[]): Set<string | undefined> {
   const several = [...groupBy(rows, sourceOf)].filter(([, group]) => group.length > 1);

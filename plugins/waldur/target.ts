@@ -59,6 +59,8 @@ export class Target {
   duplicatedProjects: Set<string | undefined> | undefined;
   /** The projects on A that were last seen to have a counterpart, for any offering. */
   readonly linkedProjects = new Set<string>();
+  /** Those of them whose counterparts all had a live resource in the latest reading. */
+  occupiedProjects: ReadonlySet<string | undefined> = new Set();
   /** The project that each live resource was in when it was last read. It only says where to look. */
   readonly lastHomes = new Map<string, string>();
   /** The links that a preview has planned, by project on B. It goes on as if they were written. */

@@ -21,6 +21,8 @@ export interface Person {
 
 export interface Member extends Person {
   isAccount: boolean;
+  /** Set for an account that is a user on A too, and so the same as the person of its name. */
+  isCourseAccount?: boolean;
   /** In the backend's terms; see `roleFor`. */
   role: string;
   /** When the role ends, in milliseconds since the epoch. Null if never; undefined if A hides it. */
@@ -92,6 +94,11 @@ export interface RoleSurvey {
    * readings, no other project is looked at once all its resources are terminated.
    */
   projectsInUse: ReadonlySet<string>;
+  /**
+   * False if `closeEmptied` and `findLeftBehind` have nothing to do once these projects on A are in
+   * step. That spares a single pass the list of all terminated resources.
+   */
+  hasRolesBeyond?(reached: ReadonlySet<string>): boolean;
   /** How many projects' roles were read, ours or not. If few are ours, the agent stops asking. */
   projectCount: number;
 }
@@ -132,12 +139,13 @@ export interface MemberBackend {
    */
   surveyRoles?(resources: Resource[]): Promise<RoleSurvey>;
   /**
-   * Called after a full reading, with the UUIDs of the projects on A in which the offering has a
-   * resource. It ends the access to those whose resources have all been moved away.
+   * Called after a full reading or a single pass, and before a deletion, with the UUIDs of the
+   * projects on A in which the offering has a resource. It ends the access to those whose resources
+   * have all been moved away.
    */
   closeEmptied?: ((served: ReadonlySet<string>) => Promise<void>) | undefined;
   /**
-   * Called after a full reading too, with the terminated resources. It finds where they have left
+   * Called at the same times, with the terminated resources. It finds where they have left
    * roles that no team's sync reaches, and gives a sync for those, by the project's UUID on A.
    */
   findLeftBehind?:

@@ -53,14 +53,17 @@ const accountRow = z.object({
   state: z.string(),
   project_uuid: field.uuid,
 });
-const ACCOUNT_LISTS = [
-  ['/api/marketplace-provider-offerings/{uuid}/list_project_service_accounts/', accountRow],
-  [
+const ACCOUNT_LISTS = {
+  service: [
+    '/api/marketplace-provider-offerings/{uuid}/list_project_service_accounts/',
+    accountRow,
+  ],
+  course: [
     '/api/marketplace-provider-offerings/{uuid}/list_course_accounts/',
     // A course account that has no user, such as a closed one, comes without a username.
     accountRow.extend({ username: field.text.default('') }),
   ],
-] as const;
+} as const;
 
 const DELETION_STATES = ['Requested deletion', 'Deleting', 'Error deleting'] as const;
 
@@ -89,8 +92,8 @@ export type OfferingUser = z.output<typeof offeringUserRow>;
 
 /** A project's open service and course accounts. */
 interface ProjectAccounts {
-  usernames: string[];
-  /** Those of them that are course accounts, behind each of which is a person. */
+  services: string[];
+  /** Behind each of these is a person. */
   courses: string[];
   /** Accounts that may be among them, but whose rows cannot be read. */
   unreadable: string[];
@@ -175,28 +178,37 @@ export class SourcePeople {
 
   /** Whether a service or course account in any state has this name, without regard to case. */
   async isAccount(username: string): Promise<boolean> {
-    return (await this.#accounts()).names.has(username.toLowerCase());
+    return (await this.#accounts()).some(({ names }) => names.has(username.toLowerCase()));
   }
 
   /** Gives a test of whether a service account in any state has a name. After a failed read, any may. */
   async serviceNames(): Promise<(username: string) => boolean> {
-    const { services, errors, unreadable } = await this.#accounts();
+    const [{ names, errors, unreadable }] = await this.#accounts();
     const isUnsure = [...errors.values()].some((error) => !isUnsupported(error));
-    return (username) => isUnsure || services.has(username) || unreadable.includes(username);
+    return (name) => isUnsure || names.has(name.toLowerCase()) || unreadable.includes(name);
   }
 
   async accountsOf(projectUuid: string): Promise<ProjectAccounts> {
-    const { byProject, services, errors, unreadable } = await this.#accounts();
-    const usernames = (byProject.get(projectUuid) ?? []).map(({ username }) => username);
+    const lists = await this.#accounts();
+    const [services = [], courses = []] = lists.map(({ open }) =>
+      open.get(projectUuid)?.map(({ username }) => username),
+    );
+    const failures = lists.flatMap(
+      ({ errors }) => errors.get(projectUuid) ?? errors.get(undefined) ?? [],
+    );
     return {
-      usernames,
-      courses: usernames.filter((username) => !services.has(username)),
-      unreadable,
-      error: errors.get(projectUuid) ?? errors.get(undefined),
+      services,
+      courses,
+      unreadable: lists.flatMap(({ unreadable }) => unreadable),
+      error: failures.find((error) => !isUnsupported(error)) ?? failures[0],
     };
   }
 
-  readonly #accounts = lazy(async () => {
+  readonly #accounts = lazy(() =>
+    Promise.all([this.#listAccounts('service'), this.#listAccounts('course')]),
+  );
+
+  async #listAccounts(kind: keyof typeof ACCOUNT_LISTS) {
     const { source, offeringUuid: uuid, notices } = this.#context;
     // Keyed by project. An error that may concern any project is under `undefined`.
     const errors = new Map<string | undefined, unknown>();
@@ -207,25 +219,17 @@ export class SourcePeople {
         notices.warnOnce('An account is left as it is', `${username}: ${error.message}`);
       } else errors.set(parseUuid(String(project_uuid)), error);
     };
-    const lists = ACCOUNT_LISTS.map(([path, schema]) =>
-      source
-        .list(path, { path: { uuid } }, schema, {
-          keep: (row) => row.username !== '',
-          onUnreadable,
-        })
-        .catch((error: unknown) => {
-          errors.set(undefined, error);
-          return [];
-        }),
-    );
-    const [serviceRows = [], courseRows = []] = await Promise.all(lists);
-    const rows = [...serviceRows, ...courseRows];
-    const services = new Set(serviceRows.map(({ username }) => username));
-    const open = rows.filter(({ state }) => state === 'OK');
+    const [path, schema] = ACCOUNT_LISTS[kind];
+    const rows = await source
+      .list(path, { path: { uuid } }, schema, { keep: (row) => row.username !== '', onUnreadable })
+      .catch((error: unknown) => {
+        errors.set(undefined, error);
+        return [];
+      });
     const names = new Set(rows.map(({ username }) => username.toLowerCase()));
-    const byProject = groupBy(open, (row) => row.project_uuid);
-    return { byProject, names, services, errors, unreadable };
-  });
+    const open = rows.filter(({ state }) => state === 'OK');
+    return { open: groupBy(open, (row) => row.project_uuid), names, errors, unreadable };
+  }
 
   readonly #byUsername = lazy(
     async () => new Map((await this.offeringUsers()).map((row) => [row.user_username, row])),

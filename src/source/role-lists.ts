@@ -1,16 +1,21 @@
-import { HOUR } from '../engine/clock.js';
+import { HOUR, MINUTE, SECOND, sleep } from '../engine/clock.js';
 import { groupBy } from '../engine/collections.js';
 import { lazy } from '../engine/lazy.js';
 import type { OfferingContext } from './offering-context.js';
 import type { SourceOffering } from './offering.js';
 import type { SourcePeople } from './people.js';
 import { listProviderRoles, type ListedRole, type RolesByProject } from './served-roles.js';
-import { hasStatus, mayHaveActed } from '../waldur/errors.js';
+import { hasStatus, isUnsupported, mayHaveActed } from '../waldur/errors.js';
 
 /** Up to this many projects, a list of all roles saves no requests. */
 export const FEW_PROJECTS = 4;
 /** A list that is this much longer than a pass needs is given up after its first page. */
 const MOST_ROLES_PER_PROJECT = 60;
+const SECOND_TRY_MS = 5 * SECOND;
+/** A proxy may be mended at any time, so the list is soon asked for again. */
+const BLOCKED_MS = 5 * MINUTE;
+
+type Scope = Parameters<typeof listProviderRoles>[2];
 
 /** A's list of all roles, which alone shows that somebody has more than one in a project. */
 export class RoleLists {
@@ -18,7 +23,7 @@ export class RoleLists {
   readonly #offering: SourceOffering;
   /** By the pass that it serves. */
   readonly #whole = new WeakMap<SourcePeople, () => Promise<RolesByProject | undefined>>();
-  #refusedAt = -Infinity;
+  #refusedUntil = -Infinity;
   #answeredAt = -Infinity;
 
   constructor(context: OfferingContext, offering: SourceOffering) {
@@ -52,9 +57,9 @@ export class RoleLists {
     return (await this.#list({ projectUuid }))?.get(projectUuid) ?? [];
   }
 
-  async #list(scope: Parameters<typeof listProviderRoles>[2]) {
-    const { clock } = this.#context;
-    if (clock.monotonic() - this.#refusedAt < HOUR) return undefined;
+  async #list(scope: Scope, isSecondTry = false): Promise<RolesByProject | undefined> {
+    const { clock, notices } = this.#context;
+    if (clock.monotonic() < this.#refusedUntil) return undefined;
     try {
       const provider = await this.#offering.providerUuid();
       if (!provider) return undefined;
@@ -62,11 +67,16 @@ export class RoleLists {
       this.#answeredAt = clock.monotonic();
       return roles;
     } catch (error) {
-      // Waldur refuses a token with a 403 in JSON. A page or another status says nothing of its rights.
-      const isRefusal = hasStatus(error, 403) && !mayHaveActed(error);
       // A refusal that follows an answer may be a gateway's, and must cost nobody a role at once.
-      if (!isRefusal || clock.monotonic() - this.#answeredAt < HOUR) throw error;
-      this.#refusedAt = clock.monotonic();
+      if (!isUnsupported(error) || clock.monotonic() - this.#answeredAt < HOUR) throw error;
+      // Waldur refuses a token with a 403 in JSON. Anything else counts only once it is repeated.
+      const isWaldurs = hasStatus(error, 403) && !mayHaveActed(error);
+      if (!isWaldurs && !isSecondTry) {
+        await sleep(clock, SECOND_TRY_MS);
+        return this.#list(scope, true);
+      }
+      if (!isWaldurs) notices.warnOnce('Only the oldest role of each member is synced', error);
+      this.#refusedUntil = clock.monotonic() + (isWaldurs ? HOUR : BLOCKED_MS);
       return undefined;
     }
   }

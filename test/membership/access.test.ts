@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { dashed } from '../../sandbox/index.js';
+import { prepareOfferings } from '../../src/agent/start.js';
 import { answer, webPage } from '../support/faults.js';
 import { join, link, teamOf } from '../support/members.js';
 import { HOUR, MINUTE, SECOND } from '../support/simulation.js';
@@ -34,6 +35,16 @@ function pair({ many = false, ...options } = {}) {
 }
 
 const SIZES = [[{}], [{ many: true }]];
+const SINGLE_PASSES = [false, true].flatMap((many) =>
+  [false, true].map((readsTeamsInFull) => ({ many, readsTeamsInFull })),
+);
+
+/** As after an event, or with `waldur_sync_offering_users`. */
+async function deleteWithoutSweep(sim) {
+  const { runtime } = await sim.boot({ once: true });
+  for (const { processors } of prepareOfferings(runtime)) processors.membership.accountsChanged(0);
+  await sim.clock.finish(runtime.queue.drained());
+}
 
 describe('a restricted offering user', () => {
   test.each(SIZES)('loses their role, and gets it back (%o)', async (size) => {
@@ -131,9 +142,9 @@ describe('a leaver loses their role', () => {
     expect(teamOnB()).toEqual([ADA]);
   });
 
-  test.each([false, true])(
-    'in a project that a move on both sides has emptied (many: %s)',
-    async (many) => {
+  test.each(SINGLE_PASSES)(
+    'in a project that a move on both sides has emptied (%o)',
+    async ({ many, readsTeamsInFull }) => {
       const { sim, resource, counterpart, onA, another, sync, teamOnB, expectSettled } = pair({
         many,
       });
@@ -147,12 +158,30 @@ describe('a leaver loses their role', () => {
         home.resources.push(...each.project.resources.splice(0));
         each.project = home;
       }
-      await sim.once('membership_sync', { readsTeamsInFull: true });
+      await sim.once('membership_sync', { readsTeamsInFull });
       // Ada and Bob have their roles from somebody on B.
       expect([teamOnB(), teamOf(mirror)]).toEqual([[ADA, BOB], ['eve@idp MEMBER']]);
       await expectSettled();
     },
   );
+
+  test('in an emptied project, before their offering user is deleted', async () => {
+    const { sim, resource, counterpart, onA, leaveA, accountOf, another, sync, teamOnB } = pair();
+    const account = accountOf(onA('cyd@idp'));
+    await sync();
+    const { project, mirror } = another('eve@idp');
+    for (const [each, home] of [
+      [resource, project],
+      [counterpart, mirror],
+    ]) {
+      home.resources.push(...each.project.resources.splice(0));
+      each.project = home;
+    }
+    leaveA('cyd@idp');
+    account.state = 'Requested deletion';
+    await deleteWithoutSweep(sim);
+    expect([account.state, teamOnB()]).toEqual(['Deleted', [ADA, BOB]]);
+  });
 
   test("but not in a project that holds only another offering's resource", async () => {
     const { sim, resource, counterpart, onA, another, sync, teamOnB } = pair();
@@ -273,16 +302,24 @@ describe('the project of an ended resource', () => {
   const STAFFER = 'staffer@b MANAGER';
 
   /** The agent has given Ada and Bob their roles, and B has given one to somebody of its own. */
-  async function ended(stray) {
+  async function ended(stray, { many = false } = {}) {
     const made = scene();
     const { sim, resource, counterpart, onA, onB, sync } = made;
+    for (let count = 0; count < (many ? 5 : 0); count++) {
+      const project = sim.a.state.addProject({ customer: sim.a.fixtures.customer, name: 'Other' });
+      join(sim.a, link(sim, { project }).project, 'eve@idp');
+    }
     const [, bob] = ['ada@idp', 'bob@idp'].map((name) => onA(name));
     await sync();
     stray(made);
     resource.state = counterpart.state = 'Terminated';
     onB('staffer@b', 'PROJECT.MANAGER');
     for (const grant of [...bob.grants]) sim.a.state.revokeGrant(grant);
-    return { ...made, readInFull: () => sim.once('membership_sync', { readsTeamsInFull: true }) };
+    return {
+      ...made,
+      bob,
+      readInFull: () => sim.once('membership_sync', { readsTeamsInFull: true }),
+    };
   }
 
   function moveOnA({ sim, resource }) {
@@ -293,13 +330,42 @@ describe('the project of an ended resource', () => {
     resource.project = project;
   }
 
-  test.each([
+  describe.each([
     ['B has taken it back', ({ mirror }) => (mirror.backend_id = '')],
     ['another project has its link', ({ sim, mirror }) => ((mirror.backend_id = ''), link(sim))],
     ['the resource was moved on A alone', moveOnA],
-  ])("loses a leaver, and keeps B's own people, if %s", async (_, stray) => {
-    const { readInFull, teamOnB } = await ended(stray);
-    expect([await readInFull(), teamOnB()]).toEqual([[], [ADA, STAFFER]]);
+  ])('if %s', (_, stray) => {
+    test.each(SINGLE_PASSES)(
+      "loses a leaver, and keeps B's own people (%o)",
+      async ({ many, ...options }) => {
+        const { sim, teamOnB } = await ended(stray, { many });
+        expect([await sim.once('membership_sync', options), teamOnB()]).toEqual([
+          [],
+          [ADA, STAFFER],
+        ]);
+      },
+    );
+
+    test.each([
+      ['Deleted', [ADA, STAFFER], undefined],
+      ['Error deleting', [ADA, BOB, STAFFER], /delete_user/],
+    ])("decides that a leaver's offering user goes to %s", async (state, team, failing) => {
+      const { sim, bob, accountOf, teamOnB } = await ended(stray);
+      if (failing) sim.b.intercept(failing, answer(400));
+      const account = Object.assign(accountOf(bob), { state: 'Requested deletion' });
+      await deleteWithoutSweep(sim);
+      expect([account.state, teamOnB()]).toEqual([state, team]);
+    });
+  });
+
+  test('holds up a deletion while it cannot be read', async () => {
+    const { sim, bob, mirror, accountOf, sync } = await ended(moveOnA);
+    sim.b.intercept(/GET .*marketplace-resources\/$/, (next, { query }) =>
+      query.get('project_uuid') === mirror.uuid ? answer(503)() : next(),
+    );
+    const account = Object.assign(accountOf(bob), { state: 'Requested deletion' });
+    await sync();
+    expect(account.state).toBe('Deleting');
   });
 
   test('is left to the offering that has a live resource in it, if it has a link', async () => {
@@ -367,18 +433,74 @@ describe('two roles', () => {
     },
   );
 
-  test.each([
-    ['503', answer(503)],
+  test("both stay while A's list of roles answers 503, which is reported", async () => {
+    const { sim, onA, onB, leaveA, sync, teamOnB } = pair();
+    for (const add of [onA, onB]) add('bob@idp', 'PROJECT.MANAGER');
+    leaveA('ada@idp');
+    sim.a.intercept(/project_permissions/, answer(503));
+    expect([(await sync()).length, teamOnB()]).toEqual([1, BOTH.slice(1)]);
+  });
+
+  describe.each([
     ['404', answer(404)],
     ['405', answer(405)],
     ['a page of 404', webPage(404)],
     ['a page of 403', webPage(403)],
-  ])("both stay while A's list of roles answers %s, which is reported", async (_, fault) => {
-    const { sim, onA, onB, leaveA, sync, teamOnB } = pair();
-    for (const add of [onA, onB]) add('bob@idp', 'PROJECT.MANAGER');
-    leaveA('ada@idp');
-    sim.a.intercept(/project_permissions/, fault);
-    expect([(await sync()).length, teamOnB()]).toEqual([1, BOTH.slice(1)]);
+  ])("if A's list of roles answers %s", (_, fault) => {
+    test('once, both stay', async () => {
+      const { sim, onA, onB, leaveA, sync, teamOnB } = pair();
+      for (const add of [onA, onB]) add('bob@idp', 'PROJECT.MANAGER');
+      leaveA('ada@idp');
+      sim.a.intercept(/project_permissions/, fault, 1);
+      expect([await sync(), teamOnB()]).toEqual([[], BOTH.slice(1)]);
+    });
+
+    test.each(SIZES)('for good, a demotion takes effect, with a warning (%o)', async (size) => {
+      const { sim, onB, sync, teamOnB } = pair(size);
+      onB('bob@idp', 'PROJECT.MANAGER');
+      sim.a.intercept(/project_permissions/, fault);
+      await sync();
+      expect(teamOnB()).toEqual([ADA, BOB]);
+      expect(sim.logged(/oldest role/)).toMatchObject([{ code: 'roles-not-listed' }]);
+    });
+
+    test('for a while, the second role soon comes back', async () => {
+      const { sim, onA, teamOnB } = pair();
+      onA('bob@idp', 'PROJECT.MANAGER');
+      const mend = sim.a.intercept(/project_permissions/, fault);
+      await sim.start('membership_sync');
+      await sim.clock.advance(MINUTE);
+      mend();
+      await sim.clock.advance(10 * MINUTE);
+      expect(teamOnB()).toEqual(BOTH);
+    });
+  });
+});
+
+describe('somebody who is promoted', () => {
+  function promoted() {
+    const made = scene();
+    made.onA('ada@idp', 'PROJECT.MANAGER');
+    made.onB('ada@idp');
+    return made;
+  }
+
+  test.each([
+    ['has lost its link', ({ mirror }) => (mirror.backend_id = '')],
+    ['has ended', ({ resource }) => (resource.state = 'Terminated')],
+    ['holds a resource whose link is cleared', ({ resource }) => (resource.backend_id = '')],
+  ])('loses the old role in a project that %s, where no new one will come', async (_, edit) => {
+    const made = promoted();
+    edit(made);
+    await made.sync();
+    expect(made.teamOnB()).toEqual([]);
+  });
+
+  test('stays a member while a failed read holds up the new role', async () => {
+    const { sim, sync, teamOnB } = promoted();
+    sim.a.intercept(/configuration/, answer(503));
+    await sync();
+    expect(teamOnB()).toEqual([ADA]);
   });
 });
 

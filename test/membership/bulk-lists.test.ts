@@ -45,7 +45,7 @@ test.each(['7.9', '8.0', '8.1'])(
   async (apiVersion) => {
     const { sim, project, mirror, sync, teamsRead } = site(6, { apiVersion });
     sim.a.state.addProjectAccount({ kind: 'service', project, username: 'robot' });
-    join(sim.b, mirror, 'robot', 'PROJECT.ADMIN');
+    join(sim.b, mirror, 'robot', 'PROJECT.ADMIN', { email: '' });
     join(sim.b, mirror, 'site-agent', 'PROJECT.ADMIN');
     expect(await sync()).toEqual([]);
     expect([teamsRead(), sim.b.sent(/list_users/), sim.b.writes]).toEqual([0, [], []]);
@@ -202,6 +202,17 @@ describe.each([
     expect(await sync()).toEqual([]);
     expect(all.map(({ mirror }) => teamOf(mirror))).toEqual([[TEAM[0]], ...Array(5).fill(TEAM)]);
   });
+});
+
+test("a person's role does not pass for that of a later service account of their name", async () => {
+  const { sim, project, mirror, sync } = site();
+  join(sim.a, project, 'mkask', 'PROJECT.ADMIN');
+  await sync();
+  expect(teamOf(mirror)).toContain('mkask ADMIN');
+  leave(sim.a, project, 'mkask');
+  sim.a.state.addProjectAccount({ kind: 'service', project, username: 'mkask' });
+  await sync();
+  expect(teamOf(mirror)).toEqual(TEAM);
 });
 
 test('a resource that is moved out of its project on B is still reported', async () => {
@@ -395,6 +406,18 @@ test('after any changes to either side, one cheap pass leaves nothing for a full
     expect(sim.b.writes).toEqual([]);
   });
   await fc.assert(property, { seed: 7, numRuns: 15 });
+});
+
+test("a single pass lists no history for another offering's project that is in use", async () => {
+  const { sim, addProject, sync } = site();
+  const { offering } = sim.addOffering();
+  sim.config.offerings.pop();
+  addProject({ offering });
+  await sync();
+  const whole = sim.a
+    .sent(/provider-resources\/$/)
+    .filter(({ query }) => !query.has('state') && !query.has('project_uuid'));
+  expect(whole.length).toBe(0);
 });
 
 test('a single pass with --full reads every team', async () => {

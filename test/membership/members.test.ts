@@ -172,9 +172,24 @@ test('open service and course accounts are members, and closed ones are not', as
   );
   onB('retired', 'PROJECT.ADMIN');
   await sync();
-  expect(teamOnB()).toEqual(['robot ADMIN', 'student ADMIN']);
+  expect(teamOnB()).toEqual(['robot ADMIN', 'student MEMBER']);
   await expectSettled();
 });
+
+test.each(['MEMBER', 'MANAGER'])(
+  'a course account that loses the role %s on A is no more than a member',
+  async (role) => {
+    const { sim, project, onA, leaveA, sync, teamOnB, expectSettled } = scene();
+    sim.a.state.addProjectAccount({ kind: 'course', project, username: 'student' });
+    onA('student', `PROJECT.${role}`);
+    await sync();
+    expect(teamOnB()).toEqual([`student ${role}`]);
+    leaveA('student');
+    await sync();
+    expect([teamOnB(), sim.logged(/has no role/)]).toEqual([['student MEMBER'], []]);
+    await expectSettled();
+  },
+);
 
 test('a project whose resources are all terminated loses its leavers and gains nobody', async () => {
   const { resource, onA, onB, sync, teamOnB } = scene();

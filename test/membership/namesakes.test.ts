@@ -17,6 +17,21 @@ function local(options) {
   return { ...made, user, findings };
 }
 
+function otherProject(sim, details = {}) {
+  const project = sim.a.state.addProject({ customer: sim.a.fixtures.customer, name: 'Other' });
+  return link(sim, { project, ...details });
+}
+
+/** B then shows nothing of a user who has no role. */
+function withoutOfferingUsers({ b }) {
+  b.fixtures.offering.plugin_options.service_provider_can_create_offering_user = false;
+}
+
+/** Release 0.1.0 noted no users. */
+function forgetNotes(resource) {
+  delete resource.backend_metadata.site_agent_record.backend;
+}
+
 function ownProject({ b }) {
   return b.state.addProject({ customer: b.fixtures.customer, name: 'Of its own' });
 }
@@ -168,6 +183,80 @@ describe('a bare name that B does not have', () => {
     expect(teamOnB()).toEqual([]);
   });
 
+  describe.each([
+    ['the record', (made) => (made.user.email = ''), () => undefined],
+    ['their address', () => undefined, ({ resource }) => forgetNotes(resource)],
+  ])('whom %s shows to be a person', (_, before, after) => {
+    test.each(['MANAGER', 'ADMIN'])(
+      'loses the role %s if a service account takes the name before the next pass',
+      async (role) => {
+        const made = local();
+        const { sim, project, onA, leaveA, sync, teamOnB } = made;
+        before(made);
+        leaveA('mkask');
+        onA('mkask', `PROJECT.${role}`);
+        await sync();
+        expect(teamOnB()).toEqual([`mkask ${role}`]);
+        after(made);
+        leaveA('mkask');
+        sim.a.state.addProjectAccount({ kind: 'service', project, username: 'mkask' });
+        for (let pass = 0; pass < 2; pass++) {
+          await sync();
+          expect(teamOnB()).toEqual([]);
+        }
+      },
+    );
+
+    test.each([0, 5])('is known in another project after a restart (%i more)', async (more) => {
+      const made = local();
+      const { sim, leaveA, sync, findings } = made;
+      withoutOfferingUsers(sim);
+      for (let count = 0; count < more; count++) join(sim.a, otherProject(sim).project, 'eve@idp');
+      join(sim.a, made.project, 'eve@idp');
+      const { project, mirror } = otherProject(sim);
+      before(made);
+      await sync();
+      after(made);
+      leaveA('mkask');
+      await sync();
+      join(sim.a, project, 'mkask');
+      await sync();
+      expect([teamOf(mirror), findings()]).toEqual([['mkask MEMBER'], []]);
+    });
+  });
+
+  test.each([
+    ['the same', 'mkask@mail.test', ['mkask MANAGER']],
+    ['another', OTHER.email, []],
+  ])(
+    'from release 0.1.0 with %s address (%s) has %j after a restriction',
+    async (_, email, team) => {
+      const { sim, resource, mirror, onB, sync, teamOnB } = local();
+      withoutOfferingUsers(sim);
+      onB('mkask', 'PROJECT.MANAGER', { email });
+      mirror.grants[0].created_by = sim.b.fixtures.agent;
+      resource.restrict_member_access = true;
+      await sync();
+      expect(teamOnB()).toEqual([]);
+      expect(JSON.stringify(resource.backend_metadata)).not.toContain(email);
+      resource.restrict_member_access = false;
+      await sync();
+      expect(teamOnB()).toEqual(team);
+    },
+  );
+
+  test('can change role while the course accounts cannot be read', async () => {
+    const { sim, user, resource, onA, leaveA, sync, teamOnB } = local();
+    user.email = '';
+    await sync();
+    forgetNotes(resource);
+    sim.a.intercept(/list_course_accounts/, answer(503));
+    leaveA('mkask');
+    onA('mkask', 'PROJECT.ADMIN');
+    await sync();
+    expect(teamOnB()).toEqual(['mkask ADMIN']);
+  });
+
   test('comes back after losing every role', async () => {
     const { onA, leaveA, sync, teamOnB } = local();
     await sync();
@@ -216,6 +305,23 @@ describe('a service account', () => {
       ]);
     },
   );
+
+  test('does not lose its user to a person of its name in another offering', async () => {
+    const { sim, sync } = robot();
+    await sync();
+    const { project, mirror } = otherProject(sim, { offering: sim.addOffering().plan.offering });
+    join(sim.a, project, 'robot', 'PROJECT.MANAGER', { first_name: 'Rob' });
+    for (let pass = 0; pass < 2; pass++) await sync();
+    expect(teamOf(mirror)).toEqual([]);
+    expect(sim.b.state.findUser('robot')).toMatchObject({ first_name: '', email: '' });
+  });
+
+  test('keeps a user with an address that was put in by hand, once the agent has changed its role', async () => {
+    const { sim, onB, sync, teamOnB } = robot();
+    onB('robot', 'PROJECT.MEMBER');
+    for (let pass = 0; pass < 2; pass++) await sync();
+    expect([teamOnB(), sim.logged(/has no role/)]).toEqual([['robot ADMIN'], []]);
+  });
 
   test('gets its role back after somebody on B has revoked it', async () => {
     const { sim, mirror, sync, teamOnB } = robot();

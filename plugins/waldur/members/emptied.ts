@@ -1,6 +1,6 @@
 // A shows a team only through a resource. Once a project's last resource has been moved away on both
 // sides, no pass would look at its counterpart again, where a manager can still order.
-import { groupBy, messageOf, parseUuid, z, type Resource } from 'waldur-site-agent/plugin';
+import { groupBy, parseUuid, z, type Resource } from 'waldur-site-agent/plugin';
 import { linkRow, listProjects, projectUuidIn } from '../projects.js';
 import type { Target } from '../target.js';
 import { readHomes } from './counterparts.js';
@@ -11,7 +11,8 @@ const REASON = 'The project has no resource any more, so A gives nobody access t
 
 /** `served` are the projects on A in which the offering has a resource, in any state. */
 export async function closeEmptied(target: Target, served: ReadonlySet<string>): Promise<void> {
-  if ([...target.linkedProjects].every((uuid) => served.has(uuid))) return;
+  const isLookedAfter = (uuid: string) => served.has(uuid) || target.occupiedProjects.has(uuid);
+  if ([...target.linkedProjects].every(isLookedAfter)) return;
   // The pass has reported any row that cannot be read.
   for (const row of await listProjects(target, projectRow, () => undefined)) {
     const uuid = projectUuidIn(row.backend_id);
@@ -27,6 +28,8 @@ export async function closeEmptied(target: Target, served: ReadonlySet<string>):
   }
 }
 
+export type FormerHomes = { uuids: string[] } | { error: unknown };
+
 /**
  * By project on A: the projects on B that hold its ended resources, and that no link leads a pass to.
  */
@@ -34,11 +37,11 @@ export async function findFormerHomes(
   target: Target,
   ended: Resource[],
   served: ReadonlySet<string>,
-): Promise<Map<string, string[]>> {
+): Promise<Map<string, FormerHomes>> {
   const rows = await listProjects(target, linkRow, () => undefined);
   const links = rows.map((row) => [row.uuid, projectUuidIn(row.backend_id)] as const);
   const unvisited = new Map(links.filter(([, link]) => link === undefined || !served.has(link)));
-  const found = new Map<string, string[]>();
+  const found = new Map<string, FormerHomes>();
   if (unvisited.size === 0) return found;
   const homeOf = await readHomes(target, ended);
   // A linked project with a live resource is kept in step by that resource's offering.
@@ -52,9 +55,9 @@ export async function findFormerHomes(
       const homes: string[] = [];
       for (const uuid of all)
         if (uuid && unvisited.has(uuid) && !(await isKeptByAnother(uuid))) homes.push(uuid);
-      if (homes.length > 0) found.set(project, homes);
+      if (homes.length > 0) found.set(project, { uuids: homes });
     } catch (error) {
-      target.context.log.warn({ project, reason: messageOf(error) }, 'Project is not in step');
+      found.set(project, { error });
     }
   }
   return found;

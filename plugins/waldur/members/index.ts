@@ -11,7 +11,7 @@ import { projectLink } from '../projects.js';
 import type { Target } from '../target.js';
 import { locateTeams } from './counterparts.js';
 import type { Directory } from './directory.js';
-import { closeEmptied, findFormerHomes } from './emptied.js';
+import { closeEmptied, findFormerHomes, type FormerHomes } from './emptied.js';
 import { Grants } from './grants.js';
 import { loginsOf } from './logins.js';
 import { MemberPass } from './member-pass.js';
@@ -33,6 +33,7 @@ export function createMemberBackend(target: Target, directory: Directory): Membe
     // A role in any other project could open somebody else's resources, so it only loses members.
     const mayGrant = team.mayGrant && kind === 'ours';
     const onlyOwnGrants = kind === 'former';
+    const isInUse = team.mayGrant || team.resources.some(({ backendId }) => backendId !== '');
     return new TeamSync({
       team: { ...team, mayGrant },
       grants,
@@ -40,6 +41,7 @@ export function createMemberBackend(target: Target, directory: Directory): Membe
       pass,
       sharers,
       onlyOwnGrants,
+      onlyLoses: kind !== 'ours' || !isInUse,
     });
   };
   return {
@@ -53,19 +55,26 @@ export function createMemberBackend(target: Target, directory: Directory): Membe
     surveyRoles: (resources) => surveyRoles(target, directory, resources),
     closeEmptied: (served) => closeEmptied(target, served),
     async findLeftBehind(ended, served) {
+      directory.namesakes.learnFrom(ended);
       const pass = new MemberPass(target, directory);
-      const syncIn = (homes: string[]) => async (team: Team) => {
+      const syncIn = (homes: FormerHomes) => async (team: Team) => {
+        if ('error' in homes) return tryAgain(homes.error);
+        const syncs = homes.uuids.map((uuid) => syncOf(pass, team, uuid, 'former'));
         const outcomes: Outcome[] = [];
-        for (const uuid of homes) outcomes.push(await syncOf(pass, team, uuid, 'former').run());
+        for (const sync of syncs) outcomes.push(await sync.run());
+        if (syncs.every(({ leftovers }) => leftovers))
+          team.reportLeftovers?.(syncs.flatMap(({ leftovers = [] }) => leftovers));
         return worstOf(outcomes);
       };
       const found = await findFormerHomes(target, ended, served);
       return new Map([...found].map(([project, homes]) => [project, syncIn(homes)]));
     },
     async beginRound(resources) {
+      directory.namesakes.learnFrom(resources);
       const locate = await locateTeams(target, resources);
       const pass = new MemberPass(target, directory);
       return async (team) => {
+        directory.namesakes.learnFrom(team.resources);
         const {
           ours,
           empty,

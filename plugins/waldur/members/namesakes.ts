@@ -1,5 +1,6 @@
 // Only a scoped id (`name@scope`) means the same on both sides. Each Waldur gives out bare names by
 // itself, so B's user of such a name is somebody else until something shows otherwise.
+import { createHash } from 'node:crypto';
 import {
   Cache,
   field,
@@ -8,12 +9,14 @@ import {
   isWithheld,
   z,
   type Person,
+  type Resource,
   type Withheld,
 } from 'waldur-site-agent/plugin';
+import { recall } from '../memory.js';
 import type { Target } from '../target.js';
 import type { IdentityBridge } from './bridge.js';
 
-export type Claimant = Person & { isAccount?: boolean };
+export type Claimant = Person & { isAccount?: boolean; isCourseAccount?: boolean };
 
 /** A user on B, as far as one reply shows them. */
 export interface Seen {
@@ -21,7 +24,7 @@ export interface Seen {
   email: string;
   /** Set for the holder of a role in the claimant's project. */
   isHolder?: boolean;
-  /** Set if the agent's own user has granted that role. */
+  /** Whether the agent's own user has granted that role. Undefined if the reply does not say. */
   isFromAgent?: boolean;
 }
 
@@ -44,6 +47,14 @@ export function sameEmail(one: { email: string }, other: { email: string }): boo
   return one.email !== '' && one.email.toLowerCase() === other.email.toLowerCase();
 }
 
+/** Customers can read a record, so it holds no address. */
+export function addressDigest({ userUuid, email }: Seen): string {
+  return createHash('sha256')
+    .update(`${userUuid} ${email.toLowerCase()}`)
+    .digest('hex')
+    .slice(0, 32);
+}
+
 /** Tells whether B's user with somebody's bare name is that person or account. */
 export class Namesakes {
   readonly #target: Target;
@@ -52,6 +63,12 @@ export class Namesakes {
   readonly #proved = new Map<string, string>();
   /** Those of them whom the bridge has made for this process. */
   readonly #made = new Map<string, string>();
+  /** What the records of the offering's resources say, as far as this process has seen them. */
+  readonly #noted = {
+    users: new Set<string>(),
+    people: new Set<string>(),
+    addresses: new Set<string>(),
+  };
   /** Asking the bridge is a write, so it is not repeated in each pass. */
   readonly #asked: Cache<Awaited<ReturnType<IdentityBridge['claim']>>>;
 
@@ -65,15 +82,36 @@ export class Namesakes {
     return !/^.+@.+$/.test(username) && this.#target.settings.user_match_field !== 'username';
   }
 
+  /** People move between projects, so what one resource's record says of them counts in all. */
+  learnFrom(resources: Resource[]): void {
+    for (const key of ['users', 'people', 'addresses'] as const)
+      for (const item of resources.flatMap((each) => recall(this.#target, each, key)))
+        this.#noted[key].add(item);
+  }
+
+  isNotedAsPerson(userUuid: string): boolean {
+    return this.#noted.people.has(userUuid);
+  }
+
+  /** Whether a service account's name leads to a person's user. The agent gives an account's no address. */
+  belongsToPerson(claimant: Claimant, { userUuid, email, isFromAgent }: Seen): boolean {
+    if (!isService(claimant)) return false;
+    if (this.isNotedAsPerson(userUuid)) return true;
+    if (this.#proved.get(keyOf(claimant)) === userUuid || this.#noted.users.has(userUuid))
+      return false;
+    return email !== '' && isFromAgent !== false;
+  }
+
   /** For a user who has the claimant's name. It asks B nothing. */
   isSame(claimant: Claimant, user: Seen): boolean {
     if (!this.needsProof(claimant) || this.#proved.get(keyOf(claimant)) === user.userUuid)
       return true;
     // An account has no address to compare, so a role that somebody has given it in its own project counts.
     const isVouchedFor = claimant.isAccount
-      ? user.isHolder
+      ? user.isHolder === true && !this.belongsToPerson(claimant, user)
       : user.isFromAgent === true && !mayBeAnother(claimant, user);
-    if (!isVouchedFor && !sameEmail(claimant, user)) return false;
+    if (!isVouchedFor && !sameEmail(claimant, user) && !this.#isNoted(claimant, user.userUuid))
+      return false;
     this.#proved.set(keyOf(claimant), user.userUuid);
     return true;
   }
@@ -120,6 +158,12 @@ export class Namesakes {
     this.#asked.forget(keyOf(claimant));
   }
 
+  #isNoted(claimant: Claimant, userUuid: string): boolean {
+    if (isService(claimant)) return false;
+    const digest = addressDigest({ userUuid, email: claimant.email });
+    return this.isNotedAsPerson(userUuid) || this.#noted.addresses.has(digest);
+  }
+
   #accept(claimant: Claimant, uuid: string): Verdict {
     this.#proved.set(keyOf(claimant), uuid);
     return { uuid };
@@ -127,13 +171,13 @@ export class Namesakes {
 
   async #judge(claimant: Claimant, { userUuid, email }: Seen): Promise<Verdict> {
     const { waldur, settings } = this.#target;
+    if (this.isSame(claimant, { userUuid, email })) return { uuid: userUuid };
     if (claimant.isAccount) return { namesake: userUuid };
-    if (sameEmail(claimant, { email })) return this.#accept(claimant, userUuid);
     // An owner is shown only those who have a role in the organisation.
     const user = await waldur.find('/api/users/{uuid}/', { path: { uuid: userUuid } }, userRow);
-    // The bridge makes the users of accounts too.
+    // The bridge makes the users of any offering's accounts too, and those have no address.
     const isMadeForThem =
-      !claimant.isNamedLikeAccount && user?.registration_method === settings.identity_bridge_source;
+      user?.email !== '' && user?.registration_method === settings.identity_bridge_source;
     const isSame = user && (sameEmail(claimant, user) || isMadeForThem);
     return isSame ? this.#accept(claimant, userUuid) : { namesake: userUuid };
   }
@@ -167,6 +211,9 @@ function mayBeAnother(person: Claimant, user: Seen): boolean {
   const addressesDiffer = person.email !== '' && user.email !== '' && !sameEmail(person, user);
   return addressesDiffer || person.isNamedLikeAccount === true;
 }
+
+const isService = ({ isAccount, isCourseAccount }: Claimant) =>
+  isAccount === true && !isCourseAccount;
 
 /** A's accounts and its users are named apart, so one is no proof for the other. */
 const keyOf = ({ username, isAccount }: Claimant) =>

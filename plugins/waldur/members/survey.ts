@@ -29,6 +29,7 @@ export async function surveyRoles(
   directory: Directory,
   resources: Resource[],
 ): Promise<RoleSurvey> {
+  directory.namesakes.learnFrom(resources);
   // B may refuse this list, and nothing else is then worth reading.
   const grants = await listGrants(target);
   // The pass over details keeps the homes up to date, which saves a second list of all resources.
@@ -43,10 +44,9 @@ export async function surveyRoles(
   if (unreadable.has(undefined)) throw unreadable.get(undefined);
   const homeOf = (uuid: string) => target.lastHomes.get(uuid) ?? homes(uuid);
   const grantsIn = (project: string) => grants.get(project) ?? [];
-  const inUse = rows.filter(
-    ({ uuid, end_date }) =>
-      Boolean(end_date) || grantsIn(uuid).some(({ userUuid }) => userUuid !== ownUser),
-  );
+  const hasRoles = (project: string) =>
+    grantsIn(project).some(({ userUuid }) => userUuid !== ownUser);
+  const inUse = rows.filter(({ uuid, end_date }) => Boolean(end_date) || hasRoles(uuid));
 
   /** Each member holds their roles and no other, and nobody else but the agent holds any. */
   function agree(members: Member[], held: Grant[]): boolean {
@@ -62,6 +62,12 @@ export async function surveyRoles(
 
   return {
     projectCount: grants.size,
+    hasRolesBeyond: (reached) =>
+      rows.some(({ uuid, backend_id, resources_count }) => {
+        const link = projectUuidIn(backend_id);
+        // A linked project with a live resource is kept in step by that resource's offering.
+        return hasRoles(uuid) && (link === undefined || !(reached.has(link) || resources_count));
+      }),
     projectsInUse: new Set([
       ...inUse.flatMap(({ backend_id }) => projectUuidIn(backend_id) ?? []),
       ...[...unreadable.keys()].flatMap((uuid) => parseUuid(uuid ?? '') ?? []),

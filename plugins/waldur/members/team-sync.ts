@@ -18,7 +18,7 @@ import type { MemberPass, Vouched } from './member-pass.js';
 import { sameEmail } from './namesakes.js';
 import type { Sharers } from './sharers.js';
 
-/** Every other role allows what this one does, so it may stand in for one that cannot be granted. */
+/** Every other role allows what this one does, so it may stand in for one that is yet to be granted. */
 const LEAST_ROLE = 'PROJECT.MEMBER';
 
 const KEEPS_ROLE =
@@ -32,6 +32,8 @@ interface Parts {
   sharers: () => Promise<Sharers>;
   /** Set for a project that may be B's own again, where others' grants are not ours to judge. */
   onlyOwnGrants: boolean;
+  /** Set for a project that gains no roles, even once every read and setting is in order. */
+  onlyLoses: boolean;
 }
 
 /** One person, with an entry for each of their roles. */
@@ -53,12 +55,14 @@ export class TeamSync {
   readonly #pass: MemberPass;
   readonly #sharers: () => Promise<Sharers>;
   readonly #onlyOwnGrants: boolean;
+  readonly #onlyLoses: boolean;
   readonly #outcomes: Outcome[] = [];
   /** A member could not be looked up, and may be on B under another username. */
   #mayMissAlias = false;
   #leftovers: Leftover[] | undefined = [];
 
-  constructor({ team, grants, directory, pass, sharers, onlyOwnGrants }: Parts) {
+  constructor({ team, grants, directory, pass, sharers, onlyOwnGrants, onlyLoses }: Parts) {
+    this.#onlyLoses = onlyLoses;
     this.#onlyOwnGrants = onlyOwnGrants;
     this.#team = team;
     this.#grants = grants;
@@ -202,7 +206,10 @@ export class TeamSync {
       this.#outcomes.push(tryAgain(error));
       refused = undefined;
     }
-    if (refused?.size !== 0 && grants.length === 0 && !isWithheld(userUuid))
+    const hasNoRole = refused?.size !== 0 && grants.length === 0;
+    // With an address and a role from the agent, an account's user would pass for a person's.
+    const looksLikePerson = first.isAccount && grants.some(({ email }) => email !== '');
+    if ((hasNoRole || looksLikePerson) && !isWithheld(userUuid))
       await this.#vouchFor({ ...first, userUuid });
     return refused;
   }
@@ -241,7 +248,7 @@ export class TeamSync {
       (each) => holds(match, each) || (wasTried && !refused.has(each)),
     );
     await this.#revoke(
-      outdated.filter(({ role }) => hasRole || role !== LEAST_ROLE),
+      outdated.filter(({ role }) => hasRole || this.#onlyLoses || role !== LEAST_ROLE),
       'known member',
     );
   }
@@ -287,8 +294,7 @@ export class TeamSync {
           );
           continue;
         }
-        // Somebody who has an address is known again by that.
-        if (!holder && grant.isFromAgent && grant.email === '') await this.#vouchFor(grant);
+        if (!holder && grant.isFromAgent) await this.#vouchFor(grant);
         const reason = holder
           ? 'Their role in the project on A has changed.'
           : 'A gives them no access to the project.';
@@ -324,10 +330,12 @@ export class TeamSync {
 
   #wanting(members: Member[], grant: Grant): Member[] {
     const directory = this.#directory;
+    const mayHold = (member: Member) =>
+      grant.isFromAgent === true &&
+      directory.resembles(member, grant) &&
+      !directory.namesakes.belongsToPerson(member, grant);
     return members.filter(
-      (each) =>
-        each.role === grant.role &&
-        (directory.matches(each, grant) || (grant.isFromAgent && directory.resembles(each, grant))),
+      (each) => each.role === grant.role && (directory.matches(each, grant) || mayHold(each)),
     );
   }
 

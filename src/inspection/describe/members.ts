@@ -36,7 +36,7 @@ export async function readTeam(
       );
     });
   }
-  const [rows, { usernames }] = await Promise.all([
+  const [rows, { services, courses }] = await Promise.all([
     listTeamWithLogins(context, uuid, scope),
     new SourcePeople(context).accountsOf(project_uuid),
   ]);
@@ -44,7 +44,11 @@ export async function readTeam(
     ...rows.flatMap(({ username, role, offering_user_username: login }) =>
       role ? { username, role, login } : [],
     ),
-    ...usernames.map((login) => ({ username: login, login, role: 'service or course account' })),
+    ...[...services, ...courses].map((login) => ({
+      username: login,
+      login,
+      role: 'service or course account',
+    })),
   ];
 }
 

@@ -4,7 +4,7 @@ import { groupBy } from '../../engine/collections.js';
 import { eachAtOnce } from '../../engine/each.js';
 import type { Outcome } from '../../engine/outcome.js';
 import { SourcePeople } from '../../source/people.js';
-import { listEveryResource } from '../../source/resource-details.js';
+import { listEveryResource, type DetailedRow } from '../../source/resource-details.js';
 import { isLive, toResource } from '../../source/resources.js';
 import { ExplainedError } from '../../telemetry/errors.js';
 import { sameLogin } from './logins.js';
@@ -37,18 +37,20 @@ const LEFTOVER_CURE =
  */
 export async function clearTeams(parts: TeamParts, clearing: Clearing): Promise<Hindrance[]> {
   const { context, backend, shared } = parts;
-  const list = async (projectUuid?: string) => {
-    const all = await listEveryResource(context, projectUuid);
+  const list = (projectUuid?: string) => listEveryResource(context, projectUuid);
+  const projectsIn = (all: DetailedRow[]) => {
     const handled = all.filter((row) => isLinked(row) || backend.takesUnlinked);
     return [...groupBy(handled, (row) => row.project_uuid).values()]
       .map(decidingRows)
       .filter((rows) => isHandedOver(backend, rows));
   };
-  const projects = (await Promise.all((clearing.only ?? [undefined]).map(list))).flat();
+  const everything = (await Promise.all((clearing.only ?? [undefined]).map(list))).flat();
+  const projects = projectsIn(everything);
   if (projects.length === 0) return [];
   const peopleAtStart = new SourcePeople(context);
   parts.teams.roles.expect(peopleAtStart, projects.length);
   const syncTeam = await backend.beginRound(projects.flatMap(liveOrOne).map(toResource));
+  const elsewhere = clearing.only ? undefined : await reachLeftBehind(parts, everything);
   const hindrances: Hindrance[] = [];
   const nameOf = ({ login = '', username }: Person) => (backend.needsLogins ? login : username);
   const named = (name: string) => (person: Person) =>
@@ -88,10 +90,12 @@ export async function clearTeams(parts: TeamParts, clearing: Clearing): Promise<
       },
       reportLeftovers: (leftovers) => void reports.push(leftovers),
     };
-    const outcome = await syncTeam(watched);
-    const isOnlyPlanned = context.gate.isDryRun && isWithheld(outcome);
-    if (reports.length === 0 && !isOnlyPlanned) requireDone(outcome, project.uuid);
-    for (const leftover of reports.flat()) note(leftover);
+    for (const sync of [syncTeam, elsewhere?.get(project.uuid) ?? []].flat()) {
+      const outcome = await sync(watched);
+      const isOnlyPlanned = context.gate.isDryRun && isWithheld(outcome);
+      if (reports.length === 0 && !isOnlyPlanned) requireDone(outcome, project.uuid);
+      for (const leftover of reports.splice(0).flat()) note(leftover);
+    }
   }
 
   const { stopping } = clearing;
@@ -100,11 +104,19 @@ export async function clearTeams(parts: TeamParts, clearing: Clearing): Promise<
     return shared.lock.run(uuid, async () => {
       if (!clearing.isStale(uuid)) return clear(listed, peopleAtStart);
       // What changed may be one of its service or course accounts, so those are read again too.
-      for (const rows of await list(uuid)) await clear(rows, new SourcePeople(context));
+      for (const rows of projectsIn(await list(uuid))) await clear(rows, new SourcePeople(context));
     });
   });
   if (stopping.aborted) throw new ExplainedError('The agent stopped before it had seen all teams.');
   return hindrances;
+}
+
+/** Closes the emptied projects, and returns the syncs for roles that no team's own sync reaches. */
+async function reachLeftBehind({ backend }: TeamParts, rows: DetailedRow[]) {
+  const served = new Set(rows.map((row) => row.project_uuid));
+  await backend.closeEmptied?.(served);
+  const ended = rows.filter((row) => !isLive(row) && isLinked(row)).map(toResource);
+  return ended.length > 0 ? backend.findLeftBehind?.(ended, served) : undefined;
 }
 
 function requireDone(outcome: Outcome, projectUuid: string): void {

@@ -53,6 +53,18 @@ export class PassReader {
       : { ...(await this.#list({ includesTerminated: true })), people };
   }
 
+  /**
+   * The resources in every state, after a reading that included the ended projects. Undefined if the
+   * backend's list shows that no role is beyond the projects of that reading.
+   */
+  async history(reading: Reading): Promise<Listing | undefined> {
+    if (!reading.screening) return reading;
+    const { hasRolesBeyond } = await reading.screening;
+    const reached = new Set(reading.rows.map((row) => row.project_uuid));
+    if (hasRolesBeyond?.(reached) === false) return undefined;
+    return this.#list({ includesTerminated: true });
+  }
+
   async some(projects: ReadonlySet<string>): Promise<Reading> {
     const lists = (projects.size > FEW_PROJECTS ? [undefined] : [...projects]).map((projectUuid) =>
       this.#list({ projectUuid, includesTerminated: true }),

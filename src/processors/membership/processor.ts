@@ -238,7 +238,7 @@ export class MembershipProcessor {
     const listing = (this.#members ?? this.#details) ? await this.#reader.all(sweep) : NOTHING;
     this.#projectOf.clear();
     const outcomes = await this.#pass(listing, 'offering', stopping);
-    if (sweep.isFull && !stopping.aborted) await this.#closeLeftBehind(listing, stopping);
+    if (sweep.closesLeftBehind && !stopping.aborted) await this.#closeLeftBehind(listing, stopping);
     sweep.finish();
 
     // Projects that failed are retried apart from the sweep, so that one of them does not cause all
@@ -261,13 +261,16 @@ export class MembershipProcessor {
   }
 
   /** Ends the roles in places to which no live resource leads any more. */
-  async #closeLeftBehind({ rows, unreadable }: Reading, stopping: AbortSignal): Promise<void> {
+  async #closeLeftBehind(reading: Reading, stopping: AbortSignal): Promise<void> {
     const members = this.#members;
-    if (!members) return;
-    const served = new Set([...rows.map((row) => row.project_uuid), ...unreadable.keys()]);
+    if (!members?.backend.closeEmptied && !members?.backend.findLeftBehind) return;
     const warn = (cause: unknown) => {
       this.#context.log.warn(errorFields(cause), 'Project is not in step');
     };
+    const history = await this.#reader.history(reading).catch(warn);
+    if (!history) return;
+    const { rows, unreadable } = history;
+    const served = new Set([...rows.map((row) => row.project_uuid), ...unreadable.keys()]);
     await members.backend.closeEmptied?.(served).catch(warn);
     await syncLeftBehind(members, { rows, served, warn }, stopping).catch(warn);
   }

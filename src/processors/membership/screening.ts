@@ -1,5 +1,6 @@
 // Compares all teams by one list from each side, so that only those that may differ are read singly.
 // A list can only excuse a project from being read. No write rests on it.
+import type { RoleSurvey } from '../../backend/members.js';
 import type { SourcePeople } from '../../source/people.js';
 import { toResource } from '../../source/resources.js';
 import { errorFields } from '../../telemetry/errors.js';
@@ -17,6 +18,7 @@ export interface Screening {
   inStep: ReadonlySet<string>;
   /** See `RoleSurvey`. Undefined if that is not known. */
   projectsInUse?: ReadonlySet<string>;
+  hasRolesBeyond?: RoleSurvey['hasRolesBeyond'];
 }
 
 export const NOT_SCREENED: Screening = { inStep: new Set() };
@@ -79,6 +81,7 @@ export class TeamScreen {
     this.#listedProjects = Math.max(roles.size, survey.projectCount);
     const hasPaid = inStep.size * WORST_RATIO >= this.#listedProjects;
     this.#fruitlessPasses = hasPaid ? 0 : this.#fruitlessPasses + 1;
-    return { inStep, projectsInUse: survey.projectsInUse };
+    const hasRolesBeyond = survey.hasRolesBeyond?.bind(survey);
+    return { inStep, projectsInUse: survey.projectsInUse, hasRolesBeyond };
   }
 }

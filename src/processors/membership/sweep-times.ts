@@ -13,6 +13,8 @@ export interface Sweep {
   isFull: boolean;
   /** Whether it looks at projects whose resources have all ended. */
   includesEnded: boolean;
+  /** Whether it ends the roles in places to which no live resource leads. */
+  closesLeftBehind: boolean;
   /** Call when it has been through all projects. Until then, the next sweep owes the same. */
   finish(): void;
 }
@@ -42,7 +44,9 @@ export class SweepTimes {
       if (isFull) this.#fullAt = now;
       if (includesEnded) this.#endedAt = now;
     };
-    return { isFull, includesEnded, finish };
+    // A single pass has no full reading to leave that to.
+    const closesLeftBehind = isFull || this.#fullReadings === 'never';
+    return { isFull, includesEnded, closesLeftBehind, finish };
   }
 
   /** How long a sweep that makes up for missed events must wait, so that a flapping link costs little. */

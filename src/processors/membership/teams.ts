@@ -14,8 +14,13 @@ import { RoleLists } from '../../source/role-lists.js';
 import type { SharedProjects, SharingOffering } from './shared-projects.js';
 import { TeamReader, type TeamRow, type TeamRows } from './team-reader.js';
 
-/** Service and course accounts have no role on A. This is the one that the Python agent gives them. */
-const ACCOUNT_ROLE = 'PROJECT.ADMIN';
+/**
+ * Waldur gives an account no role. A service account gets the one that the Python agent gives it. A
+ * course account may be given a role of its own, and must not rise by losing that, so it gets the least.
+ */
+const ACCOUNT_ROLES = { service: 'PROJECT.ADMIN', course: 'PROJECT.MEMBER' };
+
+type AccountKind = keyof typeof ACCOUNT_ROLES;
 
 interface TeamReading {
   team: Team;
@@ -131,7 +136,11 @@ export class Teams implements SharingOffering {
     } = await this.#wanted(rows, people);
     const error = accountsError ?? rolesError;
     if (error instanceof Error) throw error;
-    return [...members, ...unreadable.flatMap((username) => this.#account(username))];
+    return [
+      ...members,
+      ...this.#accounts(unreadable, 'service'),
+      ...this.#accounts(unreadable, 'course'),
+    ];
   }
 
   /** Roles are held in the project, so its members are wanted as long as one of its resources is open. */
@@ -208,7 +217,7 @@ export class Teams implements SharingOffering {
   ) {
     const { needsLogins } = this.#backend;
     const {
-      usernames,
+      services,
       courses,
       unreadable,
       error: accountsError,
@@ -223,13 +232,15 @@ export class Teams implements SharingOffering {
     );
     // A course account is a person's, and the team leaves it out until they have consented.
     const inTeam = new Set(rows.map(({ username }) => username));
-    const unwilling = new Set(needsConsent ? courses.filter((name) => !inTeam.has(name)) : []);
-    const accounts = usernames
-      .filter((username) => !unwilling.has(username))
-      .filter((username) => !rows.some((row) => row.role && this.#standsFor(row, username)))
-      .flatMap((username) => this.#account(username));
+    const willing = courses.filter((name) => !needsConsent || inTeam.has(name));
+    const lacksRow = (name: string) => !rows.some((row) => row.role && this.#standsFor(row, name));
+    const accounts = [
+      ...this.#accounts(services.filter(lacksRow), 'service'),
+      ...this.#accounts(willing.filter(lacksRow), 'course'),
+    ];
     const excused = new Set([
-      ...usernames,
+      ...services,
+      ...courses,
       ...rows.flatMap((row) => (row.isBarred ? row.username : [])),
     ]);
     const withoutLogin = (needsLogins ? members : []).flatMap(({ username, login }) =>
@@ -259,25 +270,24 @@ export class Teams implements SharingOffering {
     );
   }
 
-  /** A course account is in the team too, but there it may lack a login. */
+  /** A course account may be in the team too, but there it may lack a login. */
   #standsFor({ username, login, isBarred }: TeamRow, account: string): boolean {
     if (!this.#backend.needsLogins) return username === account;
     return sameLogin(login, account) || (username === account && isBarred);
   }
 
-  #account(username: string): Member[] {
-    const role = this.#backend.roleFor(ACCOUNT_ROLE);
+  #accounts(usernames: string[], kind: AccountKind): Member[] {
+    const role = this.#backend.roleFor(ACCOUNT_ROLES[kind]);
     if (role === undefined) return [];
-    return [
-      {
-        username,
-        email: '',
-        role,
-        expiresAt: null,
-        isAccount: true,
-        profile: () => Promise.resolve({}),
-        ...(this.#backend.needsLogins && { login: username }),
-      },
-    ];
+    return usernames.map((username) => ({
+      username,
+      email: '',
+      role,
+      expiresAt: null,
+      isAccount: true,
+      ...(kind === 'course' && { isCourseAccount: true }),
+      profile: () => Promise.resolve({}),
+      ...(this.#backend.needsLogins && { login: username }),
+    }));
   }
 }
