@@ -32,7 +32,12 @@ export function checkLease({ context, claims, processes, isOn }: LeaseParts): Pr
       .sort((one, other) => other.renewedAt - one.renewedAt);
     if (latest && isFresh(latest, context.clock))
       return [check.ok('Lease', `The active agent is ${latest.holder}, in mode ${latest.mode}.`)];
-    if (!all || !(await mayRegisterAgents(context))) {
+    const mayRegister = await mayRegisterAgents(context);
+    if (!all && mayRegister) {
+      const text = 'A does not show its list of site agents, so there is no lease to stand by for.';
+      return [check.note('Lease', text, `${ONLY_ONE}, or let that route through to A.`)];
+    }
+    if (!mayRegister) {
       const text = 'A allows this token no lease, so a second agent would not stand by.';
       return [check.note('Lease', text, `${ONLY_ONE}, or use a token of the provider's owner.`)];
     }

@@ -101,7 +101,10 @@ export const FINDING_TITLES = {
   // Members
   'member-without-role': ['Member has no role on the target'],
   'member-without-login': ['Member has no login'],
-  'roles-not-listed': ['Only the oldest role of each member is synced'],
+  'roles-not-listed': [
+    'Only the oldest role of each member is synced',
+    'Second roles cannot be read',
+  ],
   'members-not-added': [
     'Members',
     'Members are only removed, not added',

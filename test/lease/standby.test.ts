@@ -396,9 +396,9 @@ describe('no lease', () => {
   }
 
   test.each([
-    ['the server', (sim) => sim.a.intercept(/site-agent-identities\/$/, webPage(404))],
-    ['the token', asManager],
-  ])('is needed where %s allows none, and diagnostics says so', async (_, restrict) => {
+    ['the server', (sim) => sim.a.intercept(/site-agent-identities\/$/, webPage(404)), /route/],
+    ['the token', asManager, /provider's owner/],
+  ])('is needed where %s allows none, and diagnostics says so', async (_, restrict, cure) => {
     const { sim, start } = scene({ apiVersion: '8.0' });
     restrict(sim);
     const agent = await start();
@@ -409,7 +409,9 @@ describe('no lease', () => {
     );
     expect(sim.a.sent(/site-agent/).length).toBeLessThan(30);
     expect(sim.logged(/allows no lease/)).toHaveLength(1);
-    expect((await leaseLine(sim)).text).toMatch(/no lease/);
+    const line = await leaseLine(sim);
+    expect(line.text).toMatch(/no lease/);
+    expect(line.cure).toMatch(cure);
   });
 
   test('keeps no order from being forwarded', async () => {

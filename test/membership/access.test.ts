@@ -441,6 +441,15 @@ describe('two roles', () => {
     expect([(await sync()).length, teamOnB()]).toEqual([1, BOTH.slice(1)]);
   });
 
+  test.each([400, 503])('one that a %i keeps from B is reported', async (status) => {
+    const { sim, onA, sync, teamOnB } = pair();
+    onA('bob@idp', 'PROJECT.MANAGER');
+    sim.a.intercept(/project_permissions/, answer(status));
+    await sync();
+    expect(teamOnB()).toEqual([ADA, BOB]);
+    expect(sim.logged(/Second roles/)).toMatchObject([{ code: 'roles-not-listed' }]);
+  });
+
   describe.each([
     ['404', answer(404)],
     ['405', answer(405)],

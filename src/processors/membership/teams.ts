@@ -164,6 +164,7 @@ export class Teams implements SharingOffering {
       if (mayMatter) listed = await this.roles.beyondTeam(projectUuid, people);
     } catch (error) {
       rolesError = error;
+      this.context.notices.warnOnce('Second roles cannot be read', error);
     }
     const further = groupBy(listed, (row) => row.user_uuid);
     const roles = team.flatMap((row) => [
