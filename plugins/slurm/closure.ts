@@ -25,6 +25,11 @@ export function zeroesOn(associations: Association[], caps: readonly string[]): 
   );
 }
 
+/** Whoever has closed it. */
+export function isClosed({ caps }: Association): boolean {
+  return CLOSING_CAPS.every((cap) => caps[cap] === 0);
+}
+
 /** Reads nothing, so it is as old as `tree` and `resource`. */
 export function isClosureDue(
   cluster: Cluster,
@@ -91,7 +96,7 @@ function planClosure(
   reasons: Reasons,
 ) {
   const association = tree.account(backendId);
-  const isClosed = association && standing(remembered, reasons).length > 0;
-  const wanted = zeroesOn(isClosed ? [association] : [], CLOSING_CAPS);
+  const mustClose = association && standing(remembered, reasons).length > 0;
+  const wanted = zeroesOn(mustClose ? [association] : [], CLOSING_CAPS);
   return planOverrides(tree, remembered, { purpose: 'closure', wanted });
 }

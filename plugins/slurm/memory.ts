@@ -48,7 +48,8 @@ const historySchema = z.record(
 );
 
 const memorySchema = z.object({
-  closedFor: z.array(z.enum(['pause', 'termination', 'limit'])).default([]),
+  /** `termination` is for an order under way, and `ended` for an account that outlives its resource. */
+  closedFor: z.array(z.enum(['pause', 'termination', 'limit', 'ended'])).default([]),
   overrides: z.array(overrideSchema).default([]),
   heldQos: heldQosSchema.optional(),
   /** The QoS of a pause or a downscale, if the site itself has given it to the account. */

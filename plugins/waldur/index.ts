@@ -13,6 +13,7 @@ import { createMemberBackend } from './members/index.js';
 import { Namesakes } from './members/namesakes.js';
 import { createUsernameBackend } from './members/profiles.js';
 import { createOrderBackend } from './orders/index.js';
+import { findOutliving } from './orders/outliving.js';
 import { createRepairBackend } from './repairs/index.js';
 import { settingsSchema } from './settings.js';
 import { Target } from './target.js';
@@ -43,7 +44,10 @@ export default definePlugin({
       imports: createImportBackend(target),
       usage: createUsageBackend(target),
       invoices: createInvoiceBackend(target),
-      members: createMemberBackend(target, new Directory(target, bridge, namesakes)),
+      members: {
+        ...createMemberBackend(target, new Directory(target, bridge, namesakes)),
+        findOutliving: (ended, links) => findOutliving(target, ended, links),
+      },
       usernames: createUsernameBackend(target, bridge, namesakes),
       details: createDetailsBackend(target),
       links: createLinkBackend(target),

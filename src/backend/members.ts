@@ -105,6 +105,24 @@ export interface RoleSurvey {
 
 export type SyncTeam = (team: Team) => Promise<Outcome>;
 
+export interface EndedResource extends Resource {
+  /**
+   * A time no sooner than its termination, in milliseconds since the epoch. Undefined if its create
+   * order never succeeded. It costs a request.
+   */
+  servedUntil(): Promise<number | undefined>;
+}
+
+/** A counterpart that is still in use, although its resource is terminated. */
+export interface Outliving {
+  /** The resource's UUID on A. */
+  uuid: string;
+  /** The risk that the changes of `end` have, so that the brake can count them first. */
+  risk?: 'closed';
+  /** Ends that use, after a fresh look at both sides. */
+  end(): Promise<void>;
+}
+
 export interface MemberBackend {
   /** Whether only people who have accepted the offering's terms may be passed on. */
   needsConsent: boolean;
@@ -151,6 +169,11 @@ export interface MemberBackend {
   findLeftBehind?:
     | ((ended: Resource[], served: ReadonlySet<string>) => Promise<Map<string, SyncTeam>>)
     | undefined;
+  /**
+   * Called after a full reading too, with the terminated resources and the `backendId` of each live
+   * one. It only reads.
+   */
+  findOutliving?: ((ended: EndedResource[], links: string[]) => Promise<Outliving[]>) | undefined;
   /** The logins that the backend has given these people, by federated id. */
   loginsOf?(people: Person[]): Promise<Map<string, string>>;
   /** For `waldur_site_create_homedirs`. It must be harmless where the directory exists. */

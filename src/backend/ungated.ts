@@ -140,6 +140,7 @@ function guardMembers(members: MemberBackend, guard: Guard): MemberBackend {
         const syncs = await findLeftBehind(ended, served);
         return new Map([...syncs].map(([project, sync]) => [project, guardSync(sync)]));
       }),
+    findOutliving: undefined,
     beginRound: async (resources) => guardSync(await members.beginRound(resources)),
   });
 }

@@ -6,7 +6,7 @@ export const RISKS = {
   terminated: 'be terminated on A',
   limits: 'have their limits on A changed',
   'earlier-end': 'end earlier',
-  closed: 'be closed to use, as they have used up a limit',
+  closed: 'be closed to use, as they have used up a limit or are terminated',
   'lower-limits': 'have their limits on the backend lowered',
   'lower-usage': 'have their usage lowered',
 } as const;

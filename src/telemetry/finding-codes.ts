@@ -24,7 +24,7 @@ export const FINDING_TITLES = {
   'duplicate-order': ['Duplicate order', 'Duplicate order found on the backend'],
 
   // Resources and links
-  orphan: ['Orphan on B'],
+  orphan: ['Orphan on B', 'A terminated resource lives on'],
   'orphans-not-checked': ['Orphans'],
   'not-federated': ['Not federated'],
   unlinked: ['Unlinked resource'],

@@ -233,6 +233,73 @@ test("a counterpart that comes back while the agent's own order waits is not ter
   expect(resource.state).toBe('Erred');
 });
 
+describe('a resource that is set to Terminated on A by hand', () => {
+  const readInFull = (sim) => sim.once('membership_sync', { readsTeamsInFull: true });
+  const apply = (sim) => sim.command(sweep, ({ isHeld }) => isHeld);
+  const warnings = (sim) => sim.logged(/A terminated resource lives on/);
+  const addTwin = ({ a }, { project, offering, limits }, fields) =>
+    a.state.addResource({ project, offering, limits, name: 'Twin', ...fields });
+
+  test.each([
+    ['the marker and the link', () => undefined],
+    ['the marker alone', ({ resource }) => (resource.backend_id = '')],
+    ['the link alone', ({ counterpart }) => (counterpart.attributes = {})],
+  ])('is warned of, and ends on B only with `apply`, by %s', async (_, edit) => {
+    const made = await federated();
+    const { sim, resource, counterpart } = made;
+    await sim.start('all');
+    await sim.clock.advance(HOUR);
+    edit(made);
+    sim.a.state.setResourceState(resource, 'Terminated');
+    await sim.clock.advance(13 * HOUR);
+    expect(warnings(sim)).toMatchObject([{ code: 'orphan' }]);
+    expect([counterpart.state, counterpart.orders.length]).toEqual(['OK', 1]);
+    expect(await apply(sim)).toMatchObject({ shown: [{ side: 'target' }], made: 1 });
+    await sim.clock.advance(HOUR);
+    expect(counterpart.state).toBe('Terminated');
+    expect((await apply(sim)).shown).toEqual([]);
+  });
+
+  test('is ordered to end once, while B has yet to approve that', async () => {
+    const { sim, resource, counterpart } = await federated({ approve: 'manual' });
+    sim.a.state.setResourceState(resource, 'Terminated');
+    sim.b.state.setResourceState(counterpart, 'Erred');
+    expect((await apply(sim)).made).toBe(1);
+    expect((await apply(sim)).shown).toEqual([]);
+  });
+
+  test.each([
+    [
+      'a live resource has its link',
+      ({ sim, resource }) => addTwin(sim, resource, { backend_id: resource.backend_id }),
+    ],
+    [
+      "another offering's resource has it, in the other spelling",
+      ({ sim, resource, counterpart }) => {
+        const offering = sim.a.state.addOffering({
+          customer: resource.offering.customer,
+          name: 'Other',
+        });
+        addTwin(sim, resource, { offering, backend_id: counterpart.uuid });
+      },
+    ],
+    [
+      'the marker names a live resource that has lost its link',
+      ({ sim, resource, counterpart }) => {
+        counterpart.attributes.federation_source_resource = addTwin(sim, resource).uuid;
+      },
+    ],
+  ])('is left alone on B if %s', async (_, edit) => {
+    const made = await federated();
+    const { sim, resource, counterpart } = made;
+    edit(made);
+    sim.a.state.setResourceState(resource, 'Terminated');
+    await readInFull(sim);
+    await apply(sim);
+    expect([warnings(sim), counterpart.orders.length]).toEqual([[], 1]);
+  });
+});
+
 test('nothing is terminated while B cannot be read', async () => {
   const { sim, resource } = await endedOnB();
   sim.b.intercept(/marketplace-resources/, answer(503));

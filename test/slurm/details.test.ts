@@ -1,6 +1,8 @@
 import { describe, expect, test } from 'vitest';
+import { sweepRisky } from '../../src/cli/commands/apply.js';
 import { webPage } from '../support/faults.js';
 import { pathsOf, shareCluster, writesOf } from './support/shared-cluster.js';
+import { SlurmOffering } from './support/offering.js';
 import { startSite } from './support/site.js';
 
 const shared = shareCluster();
@@ -287,5 +289,139 @@ describe('a project that changes its organisation', () => {
     await sync();
     expect(site.logged(/not moved.*also holds stranger/)).toHaveLength(1);
     expect(writesOf(cluster)).toEqual([]);
+  });
+});
+
+describe('the account of a resource that ends on A without its removal', () => {
+  const CLOSED = '0,0,0,0';
+  const OPEN = ',,,';
+
+  async function served() {
+    const scene = await setUp({});
+    const { cluster, site } = scene;
+    /** Slurm's log has whole seconds, and only an earlier one proves anything. */
+    async function nextSecond() {
+      const second = Math.floor(Date.now() / 1000);
+      await expect.poll(() => Math.floor(Date.now() / 1000), { timeout: 5000 }).not.toBe(second);
+    }
+    return {
+      ...scene,
+      nextSecond,
+      async endByHand(...resources) {
+        await nextSecond();
+        for (const each of resources) site.state.setResourceState(each, 'Terminated');
+      },
+      readInFull: async () =>
+        expect(await site.once('membership_sync', { readsTeamsInFull: true })).toEqual([]),
+      async caps(account = 'a_climate') {
+        const format = 'format=GrpSubmitJobs,GrpJobs,GrpCPUs,GrpNodes';
+        return (await cluster.sacctmgr('show', 'assoc', `account=${account}`, format))[0].join();
+      },
+    };
+  }
+
+  test("refuses jobs, costs no command afterwards, and is restored with the site's values", async () => {
+    const { cluster, site, resource, set, endByHand, readInFull, caps } = await served();
+    const submit = async () =>
+      (
+        await cluster.run('sbatch', ['--test-only', '-Aa_climate', '-t1', '--wrap=true'], {
+          user: 'ada',
+        })
+      ).stderr;
+    const commandsOfPass = async () => {
+      site.forgetTraffic();
+      await readInFull();
+      return cluster.calls().length;
+    };
+    await site.provision({ name: 'Other' });
+    await set('GrpJobs=7');
+    await readInFull();
+    const idle = await commandsOfPass();
+
+    await endByHand(resource);
+    await readInFull();
+    expect([await caps(), await caps('a_other')]).toEqual([CLOSED, OPEN]);
+    expect((await cluster.accounts()).a_climate.users).toEqual(['ada']);
+    await expect.poll(submit).toMatch(/AssocGrpSubmitJobsLimit/);
+    expect(await commandsOfPass()).toBeLessThanOrEqual(idle);
+    expect(await site.status()).toContainEqual(
+      expect.stringMatching(/^note Unlinked account.*a_climate.*closed to new jobs/),
+    );
+
+    resource.offering.plugin_options.can_restore_resource = true;
+    await site.waldur.change(resource, 'restore');
+    await site.once();
+    expect([resource.state, await caps()]).toEqual(['OK', ',7,,']);
+  });
+
+  test("opens with the site's values for another resource that is linked to it", async () => {
+    const { site, resource, set, sync, endByHand, readInFull, caps } = await served();
+    await set('GrpJobs=7');
+    resource.paused = true;
+    await sync();
+    await endByHand(resource);
+    await readInFull();
+    const heir = await site.link({ name: 'Heir', backend_id: 'a_climate', paused: true });
+    await sync();
+    expect(await caps()).toBe(CLOSED);
+    heir.paused = false;
+    await sync();
+    await sync();
+    await readInFull();
+    expect(await caps()).toBe(',7,,');
+  });
+
+  test('is closed if its terminate order was done without the backend', async () => {
+    const { site, resource, nextSecond, readInFull, caps } = await served();
+    const order = await site.waldur.change(resource, 'terminate');
+    await nextSecond();
+    site.state.completeOrder(order);
+    await readInFull();
+    expect(await caps()).toBe(CLOSED);
+  });
+
+  test('is told from a later one of the same name, however late the resource is edited', async () => {
+    const { cluster, site, resource, set, nextSecond, readInFull, caps } = await served();
+    await site.waldur.change(resource, 'terminate');
+    await site.once();
+    await cluster.sacctmgr('add', 'account', 'a_climate');
+    await cluster.sacctmgr('add', 'user', 'ada', 'account=a_climate');
+    await nextSecond();
+    site.state.update(resource, { description: 'Edited.' });
+    await readInFull();
+    expect(await caps()).toBe(OPEN);
+
+    // Nor does the closure in the earlier one's record lift the site's.
+    await set('GrpSubmitJobs=0', 'GrpJobs=0', 'GrpTRES=cpu=0,node=0');
+    await site.link({ name: 'Heir', backend_id: 'a_climate' });
+    await readInFull();
+    expect(await caps()).toBe(CLOSED);
+  });
+
+  test("is left open if another offering's resource has it or one below, or it was never served", async () => {
+    const { cluster, site, resource, endByHand, readInFull, caps } = await served();
+    const above = await site.link({ name: 'Above', logins: ['ada'] });
+    await cluster.sacctmgr('add', 'account', 'below', 'parent=a_above');
+    const other = new SlurmOffering(cluster, site.sandbox.source);
+    for (const backend_id of ['a_climate', 'below']) await other.link({ backend_id });
+    await cluster.sacctmgr('add', 'account', 'own');
+    await cluster.sacctmgr('add', 'user', 'ada', 'account=own');
+    const order = await site.order({ name: 'Never' });
+    order.state = 'rejected';
+    order.resource.backend_id = 'own';
+    await endByHand(resource, above, order.resource);
+    await readInFull();
+    expect([await caps(), await caps('a_above'), await caps('own')]).toEqual([OPEN, OPEN, OPEN]);
+  });
+
+  test('is held by the brake if there are many, until `apply`', async () => {
+    const { site, resource, endByHand, readInFull, caps } = await served();
+    Object.assign(site.config, { brake_above_resources: 1, brake_above_share: 0.5 });
+    await endByHand(resource, await site.link({ name: 'Other', logins: ['ada'] }));
+    await readInFull();
+    expect([await caps(), await caps('a_other')]).toEqual([OPEN, OPEN]);
+    expect(site.logged(/Changes are held/)).toMatchObject([{ risk: 'closed' }]);
+    await site.command(sweepRisky);
+    expect([await caps(), await caps('a_other')]).toEqual([CLOSED, CLOSED]);
   });
 });

@@ -16,6 +16,7 @@ import { obstacleInName } from '../orders/obstacles.js';
 import type { AccountTree } from '../tree.js';
 import { isEmpty } from '../tres.js';
 import type { Standing } from './caps.js';
+import { findInheritedClosures, liftInherited } from './inherited.js';
 import { compareLimits, learnOfLackingTres } from './limits.js';
 import { dueMove, moveProject } from './moves.js';
 import { enforceQos } from './qos-swap.js';
@@ -32,8 +33,12 @@ export function createDetailsBackend(cluster: Cluster): DetailsBackend {
       await learnOfLackingTres(cluster, tree, resources);
       const standingOf = await spending.standings(resources, tree);
       const factorsOf = await factors.due(resources, tree);
+      const inherited = await findInheritedClosures(cluster, tree, resources);
       return (resource) =>
-        compare(cluster, tree, resource, standingOf(resource), factorsOf(resource));
+        compare(cluster, tree, resource, standingOf(resource), {
+          usageFactors: factorsOf(resource),
+          formers: inherited.get(resource.uuid),
+        });
     },
   };
 }
@@ -59,7 +64,7 @@ function compare(
   tree: AccountTree,
   resource: ResourceDetails,
   { isUsedUp, spent, ...standing }: Standing,
-  usageFactors: FactorHistory | undefined,
+  { usageFactors, formers }: { usageFactors?: FactorHistory; formers?: Resource[] },
 ): ResourceFinding {
   const { backendId, project } = resource;
   const obstacle = obstacleInName(cluster, backendId);
@@ -80,7 +85,7 @@ function compare(
   const mayOpen = isAtLimit && isUsedUp === false;
   const reasons = {
     pause: resource.paused,
-    ...(isInUse && { termination: false }),
+    ...(isInUse && { termination: false, ended: false }),
     ...(mayOpen && { limit: false }),
   };
   const mustCloseOrOpen = isClosureDue(cluster, tree, resource, reasons);
@@ -103,6 +108,7 @@ function compare(
     const ofLimit = isAtLimit ? ` It is ${mayOpen ? 'no longer' : 'still'} at a limit.` : '';
     const reason = `The resource is ${resource.paused ? '' : 'not '}paused on A.${ofLimit}`;
     try {
+      if (formers) await liftInherited(cluster, resource, formers);
       if (mustCloseOrOpen) await setClosure(cluster, resource, reasons, { subject, reason });
     } finally {
       if (due) await enforceQos(cluster, resource, tree);
@@ -125,7 +131,8 @@ function compare(
     trouble: null,
     metadata: { qos: account.qos.join(',') },
     limits: onA,
-    enforce: mustCloseOrOpen || due || perishable ? () => unlessShared(enforce) : undefined,
+    enforce:
+      mustCloseOrOpen || formers || due || perishable ? () => unlessShared(enforce) : undefined,
     close: isUsedUp && !isAtLimit ? () => unlessShared(close) : undefined,
     push: mustMove || !isEmpty(budget) ? push : undefined,
     pushLowersLimits,

@@ -7,7 +7,7 @@ import {
   type Check,
   type Resource,
 } from 'waldur-site-agent/plugin';
-import { CLOSING_CAPS } from '../closure.js';
+import { CLOSING_CAPS, isClosed } from '../closure.js';
 import type { Cluster } from '../cluster.js';
 import { isOutside } from '../members/difference.js';
 import { enforcedPartitions } from '../members/index.js';
@@ -124,9 +124,13 @@ async function checkOrphans(cluster: Cluster, tree: AccountTree, { knownIds }: A
       ? `belongs to ${label(former)}, which is terminated`
       : 'is linked to no resource on A';
     // Outside the provider's projects, it may well be one of the site's own.
-    const finding = (former || projects.length > 0 ? check.problem : check.note)(
+    const isProblem = !isClosed(account) && (former !== undefined || projects.length > 0);
+    const effect = isClosed(account)
+      ? 'It is closed to new jobs.'
+      : 'Its jobs are not billed, and its users are not kept in step.';
+    const finding = (isProblem ? check.problem : check.note)(
       'Unlinked account',
-      `The account ${name} under ${parent} ${why}. Its jobs are not billed, and its users are not kept in step.`,
+      `The account ${name} under ${parent} ${why}. ${effect}`,
       'Remove it with sacctmgr, move it out of the tree, or let A import it.',
     );
     checks.push({ ...finding, resourceId: name });

@@ -16,6 +16,7 @@ import {
 import { Budgets, onlyKnown } from '../budgets.js';
 import type { Cluster } from '../cluster.js';
 import { folded, isName } from '../names.js';
+import { OutlivingAccounts } from '../outliving.js';
 import { AccountSync } from './account-sync.js';
 import type { Placement } from './associations.js';
 import { listCoordinators } from './coordinators.js';
@@ -35,6 +36,7 @@ export function createMemberBackend(cluster: Cluster): MemberBackend {
     sweep: new DefaultAccountSweep(cluster),
     coordinators: new Cache(context.clock, 10 * MINUTE),
   };
+  const outliving = new OutlivingAccounts(cluster);
   return {
     needsConsent: false,
     needsLogins: true,
@@ -42,6 +44,7 @@ export function createMemberBackend(cluster: Cluster): MemberBackend {
     // An association has no role.
     roleFor: (role) => mappedRole(settings.role_mapping, role) && 'user',
     beginRound: (resources) => Promise.resolve(beginRound(cluster, resources, lasting)),
+    findOutliving: (ended, links) => outliving.find(ended, links),
     makeHome: settings.enable_user_homedir_account_creation
       ? (login) => makeHome(cluster, login)
       : undefined,

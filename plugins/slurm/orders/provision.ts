@@ -146,7 +146,8 @@ async function build(blueprint: Blueprint, { kind, resource }: Provision): Promi
   if (!existing) await addWithParents(blueprint, writes, resource);
   else if (kind === 'create') await writes.setLimits(existing, limits);
   else await revive(blueprint, existing, resource, cause);
-  if (kind === 'restore') await setClosure(cluster, resource, { termination: false }, cause);
+  if (kind === 'restore')
+    await setClosure(cluster, resource, { termination: false, ended: false }, cause);
 }
 
 /** A soft deletion has set every limit to 0, also those that the order does not name. */
