@@ -24,6 +24,7 @@ const CONSEQUENCES: [cause: FindingCode, ...consequences: FindingCode[]][] = [
   ['slurm-account-missing', 'usage-unknown', 'out-of-step'],
   ['duplicate-link', 'duplicate-link', 'usage-unknown'],
   ['duplicate-project', 'duplicate-project'],
+  ['orphan', 'orphan'],
   ['unreadable-record', 'step-failed', 'step-retried'],
   ['erred-on-b', 'out-of-step'],
 ];

@@ -81,7 +81,7 @@ test.each([
   [
     'an orphan on B',
     ({ resource }) => (resource.state = 'Terminated'),
-    [/^problem Orphan on B: "Climate model".*link.*terminate it on B/],
+    [/^problem Orphan on B: "Climate model".*link.*terminate it on B.*waits for `apply`/],
   ],
   [
     "a resource of B's own",
