@@ -80,7 +80,7 @@ async function propose(target: Target, resource: Resource, { uuid, name, state }
   if (isWithheld(result))
     notices.warnOnce(
       'A terminated resource lives on',
-      `Resource ${resource.uuid} is terminated on A, while its counterpart "${name}" (${uuid}) is ${state} on B, which bills it. Its termination there waits for \`apply\`.`,
+      `"${name}" (${uuid}) is ${state} on B, which bills it, while its resource ${resource.uuid} is terminated on A. Its termination on B waits for \`apply\`.`,
       'If nobody needs its data, run `waldur-site-agent apply`, which terminates it on B. To keep it, tie it to a live resource with `waldur-site-agent link`.',
     );
 }

@@ -1,21 +1,9 @@
 // A resource can end on A without the backend's doing, as when staff set it to Terminated.
-import { z } from 'zod';
 import type { EndedResource, MemberBackend } from '../../backend/members.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import type { DetailedRow } from '../../source/resource-details.js';
 import { isLive, toResource } from '../../source/resources.js';
-import { confirmOffering } from '../../source/verification.js';
-import { listOrProveEmpty } from '../../waldur/absence.js';
-import { field, needed } from '../../waldur/values.js';
-
-const orderRow = z.object({
-  uuid: field.uuid,
-  type: z.string(),
-  state: z.string(),
-  created: field.instant,
-  modified: field.instant,
-  marketplace_resource_uuid: field.uuid,
-});
+import { servedUntil } from '../../source/served-until.js';
 
 /** Ends the use of counterparts whose resources are terminated. `rows` are all of the offering's. */
 export async function endOutliving(
@@ -36,22 +24,4 @@ export async function endOutliving(
 
 function toEnded(context: OfferingContext, row: DetailedRow): EndedResource {
   return { ...toResource(row), servedUntil: () => servedUntil(context, row) };
-}
-
-async function servedUntil(context: OfferingContext, row: DetailedRow) {
-  const orders = await listOrProveEmpty(
-    () =>
-      context.source.list(
-        '/api/marketplace-orders/',
-        { query: { resource_uuid: row.uuid } },
-        orderRow,
-        { keep: (order) => order.marketplace_resource_uuid === row.uuid },
-      ),
-    () => confirmOffering(context),
-  );
-  const done = orders.filter(({ state }) => state === 'done').sort((a, b) => a.created - b.created);
-  const last = done.at(-1);
-  if (!last && orders.some(({ type }) => type === 'Create')) return undefined;
-  // A keeps no time of termination, and any later edit of the resource advances its `modified`.
-  return last?.type === 'Terminate' ? last.modified : needed(row, 'modified');
 }
