@@ -170,8 +170,8 @@ export interface MemberBackend {
     | ((ended: Resource[], served: ReadonlySet<string>) => Promise<Map<string, SyncTeam>>)
     | undefined;
   /**
-   * Called after a full reading too, with the terminated resources and the `backendId` of each live
-   * one. It only reads.
+   * Called after a full reading too, and hourly with `isPerResource`. It gets the terminated resources
+   * and the `backendId` of each live one, and only reads.
    */
   findOutliving?: ((ended: EndedResource[], links: string[]) => Promise<Outliving[]>) | undefined;
   /** The logins that the backend has given these people, by federated id. */

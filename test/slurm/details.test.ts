@@ -372,11 +372,11 @@ describe('the account of a resource that ends on A without its removal', () => {
   });
 
   test('is closed if its terminate order was done without the backend', async () => {
-    const { site, resource, nextSecond, readInFull, caps } = await served();
+    const { site, resource, nextSecond, sync, caps } = await served();
     const order = await site.waldur.change(resource, 'terminate');
     await nextSecond();
     site.state.completeOrder(order);
-    await readInFull();
+    await sync();
     expect(await caps()).toBe(CLOSED);
   });
 
@@ -423,5 +423,37 @@ describe('the account of a resource that ends on A without its removal', () => {
     expect(site.logged(/Changes are held/)).toMatchObject([{ risk: 'closed' }]);
     await site.command(sweepRisky);
     expect([await caps(), await caps('a_other')]).toEqual([CLOSED, CLOSED]);
+  });
+});
+
+describe('an account whose link is lost', () => {
+  const usersOf = async (cluster) => (await cluster.accounts()).a_climate.users;
+
+  async function withBob() {
+    const scene = await setUp({});
+    scene.site.join('bob');
+    await scene.site.provision({ name: 'Other' });
+    await scene.sync();
+    expect(await usersOf(scene.cluster)).toEqual(['ada', 'bob']);
+    return scene;
+  }
+
+  test.each(['', 'a_typo', 'not a name'])('to %j loses leavers, and gains nobody', async (id) => {
+    const { cluster, site, resource, sync } = await withBob();
+    resource.backend_id = id;
+    site.leave('bob');
+    site.join('eve');
+    await sync();
+    expect(await usersOf(cluster)).toEqual(['ada']);
+    resource.backend_id = 'a_climate';
+    await sync();
+    expect(await usersOf(cluster)).toEqual(['ada', 'eve']);
+  });
+
+  test('is left to the resource that has the link now', async () => {
+    const { cluster, site, resource, sync } = await withBob();
+    Object.assign(resource, { backend_id: '', restrict_member_access: true });
+    await site.link({ name: 'Heir', backend_id: 'a_climate' });
+    expect([await sync(), await usersOf(cluster)]).toEqual([[], ['ada', 'bob']]);
   });
 });

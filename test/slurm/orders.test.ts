@@ -56,6 +56,7 @@ describe('create', () => {
     await site.once('membership_sync');
     expect(resource.backend_metadata).toEqual({
       qos: 'normal',
+      account: name,
       site_agent_record: expect.anything(),
     });
     expect(writesOf(cluster)).toEqual([]);

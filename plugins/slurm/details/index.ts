@@ -129,7 +129,7 @@ function compare(
 
   return {
     trouble: null,
-    metadata: { qos: account.qos.join(',') },
+    metadata: { qos: account.qos.join(','), account: account.account },
     limits: onA,
     enforce:
       mustCloseOrOpen || formers || due || perishable ? () => unlessShared(enforce) : undefined,

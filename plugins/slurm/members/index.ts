@@ -41,6 +41,7 @@ export function createMemberBackend(cluster: Cluster): MemberBackend {
     needsConsent: false,
     needsLogins: true,
     isPerResource: true,
+    takesUnlinked: true,
     // An association has no role.
     roleFor: (role) => mappedRole(settings.role_mapping, role) && 'user',
     beginRound: (resources) => Promise.resolve(beginRound(cluster, resources, lasting)),
@@ -58,7 +59,8 @@ function beginRound(
 ): (team: Team) => Promise<Outcome> {
   const { source, notices } = cluster.context;
   const isOurs = ({ backendId }: Resource) => isName(backendId) && !cluster.isReserved(backendId);
-  const tree = lazy(() => cluster.treeWith(resources.filter(isOurs).map((each) => each.backendId)));
+  const accounts = [...resources, ...resources.flatMap(asLastLinked)].filter(isOurs);
+  const tree = lazy(() => cluster.treeWith(accounts.map((each) => each.backendId)));
   const partitions = lazy(() => enforcedPartitions(cluster));
   const userLimits = lazy(() => source.userLimits());
   const roles = lazy(() => lasting.coordinators.get('', () => listCoordinators(cluster)));
@@ -93,6 +95,12 @@ function beginRound(
     return worstOf([await account.run(await tree()), ...errors.map(tryAgain)]);
   }
 
+  /** An account whose link was cleared or spoilt only loses members, unless it is another's by now. */
+  async function syncLastLinked(former: Resource, { backendId }: Resource, team: Team) {
+    if ((await tree()).account(backendId) || (await cluster.rivalOf(former))) return done;
+    return sync(former, { ...team, mayGrant: false });
+  }
+
   async function userLimitsOf(resource: Resource, onA: Map<string, Limits>): Promise<UserLimits> {
     const budgets = Budgets.of(cluster, resource);
     const byLogin = new Map<string, Limits | null>();
@@ -112,9 +120,19 @@ function beginRound(
     const outcomes: Outcome[] = [];
     for (const resource of team.resources.filter(isOurs))
       outcomes.push(await sync(resource, team).catch(tryAgain));
+    for (const resource of team.resources)
+      for (const former of asLastLinked(resource).filter(isOurs))
+        outcomes.push(await syncLastLinked(former, resource, team).catch(tryAgain));
     outcomes.push(await lasting.sweep.runIfDue(team, linked).then(() => done, tryAgain));
     return worstOf(outcomes);
   };
+}
+
+/** The resource with the account that the pass over details last found for it, if its link differs. */
+function asLastLinked(resource: Resource): Resource[] {
+  const account = resource.metadata?.account;
+  const differs = typeof account === 'string' && folded(account) !== folded(resource.backendId);
+  return differs ? [{ ...resource, backendId: account }] : [];
 }
 
 export async function enforcedPartitions({ settings, context }: Cluster): Promise<string[]> {

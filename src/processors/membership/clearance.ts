@@ -8,7 +8,7 @@ import { listEveryResource, type DetailedRow } from '../../source/resource-detai
 import { isLive, toResource } from '../../source/resources.js';
 import { ExplainedError } from '../../telemetry/errors.js';
 import { sameLogin } from './logins.js';
-import { decidingRows, isLinked, projectOf, type ProjectRows } from './project-rows.js';
+import { handedRows, isLinked, projectOf, type ProjectRows } from './project-rows.js';
 import { isHandedOver, liveOrOne, type TeamParts } from './team-pass.js';
 
 /** Why somebody may still have a role on the backend. */
@@ -41,7 +41,7 @@ export async function clearTeams(parts: TeamParts, clearing: Clearing): Promise<
   const projectsIn = (all: DetailedRow[]) => {
     const handled = all.filter((row) => isLinked(row) || backend.takesUnlinked);
     return [...groupBy(handled, (row) => row.project_uuid).values()]
-      .map(decidingRows)
+      .flatMap((rows) => handedRows(backend, rows))
       .filter((rows) => isHandedOver(backend, rows));
   };
   const everything = (await Promise.all((clearing.only ?? [undefined]).map(list))).flat();

@@ -18,16 +18,17 @@ import {
 import type { SourceOffering } from '../../source/offering.js';
 import { SourcePeople } from '../../source/people.js';
 import { detailedRow, UNKNOWN_PROJECT, type DetailedRow } from '../../source/resource-details.js';
+import { endOutliving } from '../links/outliving.js';
 import { syncAccounts, type AccountParts } from './accounts.js';
 import { Deletions } from './deletions.js';
 import { DetailsPass, type DetailsParts } from './details-pass.js';
 import { syncOnlyLimits, type LimitsScope } from './limits-pass.js';
 import { PassReader, type Reading } from './pass-reader.js';
-import { decidingRows, isLinked, projectOf, type ProjectRows } from './project-rows.js';
+import { handedRows, isLinked, projectOf, type ProjectRows } from './project-rows.js';
 import { ProjectSync } from './project-sync.js';
 import { ResourceSync, type ResourceSyncOptions } from './resource-sync.js';
 import { NOT_SCREENED } from './screening.js';
-import { SweepTimes, type FullReadings } from './sweep-times.js';
+import { SweepTimes, type FullReadings, type Sweep } from './sweep-times.js';
 import { syncLeftBehind, TeamPass, type TeamParts } from './team-pass.js';
 
 export interface MembershipOptions extends ResourceSyncOptions {
@@ -238,7 +239,7 @@ export class MembershipProcessor {
     const listing = (this.#members ?? this.#details) ? await this.#reader.all(sweep) : NOTHING;
     this.#projectOf.clear();
     const outcomes = await this.#pass(listing, 'offering', stopping);
-    if (sweep.closesLeftBehind && !stopping.aborted) await this.#closeLeftBehind(listing, stopping);
+    if (!stopping.aborted) await this.#closeLeftBehind(sweep, listing, stopping);
     sweep.finish();
 
     // Projects that failed are retried apart from the sweep, so that one of them does not cause all
@@ -261,9 +262,13 @@ export class MembershipProcessor {
   }
 
   /** Ends the roles in places to which no live resource leads any more. */
-  async #closeLeftBehind(reading: Reading, stopping: AbortSignal): Promise<void> {
+  async #closeLeftBehind(sweep: Sweep, reading: Reading, stopping: AbortSignal): Promise<void> {
     const members = this.#members;
-    if (!members?.backend.closeEmptied && !members?.backend.findLeftBehind) return;
+    if (!members) return;
+    const { backend } = members;
+    // No other step ends access that a terminated resource still gives, so it cannot wait as long.
+    if (!sweep.closesLeftBehind && !(sweep.includesEnded && backend.isPerResource)) return;
+    if (!backend.closeEmptied && !backend.findLeftBehind && !backend.findOutliving) return;
     const warn = (cause: unknown) => {
       this.#context.log.warn(errorFields(cause), 'Project is not in step');
     };
@@ -271,7 +276,8 @@ export class MembershipProcessor {
     if (!history) return;
     const { rows, unreadable } = history;
     const served = new Set([...rows.map((row) => row.project_uuid), ...unreadable.keys()]);
-    await members.backend.closeEmptied?.(served).catch(warn);
+    await endOutliving(members, { rows, warn }, stopping).catch(warn);
+    await backend.closeEmptied?.(served).catch(warn);
     await syncLeftBehind(members, { rows, served, warn }, stopping).catch(warn);
   }
 
@@ -336,7 +342,7 @@ export class MembershipProcessor {
       for (const project of inStep) record(project, done);
       const doubtful = byProject(rows)
         .filter(([row]) => !inStep.has(row.project_uuid))
-        .map(decidingRows);
+        .flatMap((project) => handedRows(parts.backend, project));
       await syncEach(new TeamPass(parts, doubtful, people), doubtful);
     };
 

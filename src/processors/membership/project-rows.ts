@@ -1,3 +1,4 @@
+import type { MemberBackend } from '../../backend/members.js';
 import type { Project } from '../../backend/model.js';
 import type { DetailedRow } from '../../source/resource-details.js';
 import { isLive, toResource } from '../../source/resources.js';
@@ -18,4 +19,12 @@ export const isLinked = (row: DetailedRow) => row.backend_id !== '';
 export function decidingRows(rows: ProjectRows): ProjectRows {
   const [first, ...others] = rows.filter((row) => isLive(row) && isLinked(row));
   return first ? [first, ...others] : rows;
+}
+
+/** The rows whose team a backend is handed. Access that is given to each resource outlasts its link. */
+export function handedRows({ isPerResource }: MemberBackend, rows: ProjectRows): ProjectRows[] {
+  if (!isPerResource) return [decidingRows(rows)];
+  const made = rows.filter((row) => isLinked(row) || row.state !== 'Creating');
+  const [first, ...others] = made.some(isLive) ? made.filter(isLive) : made;
+  return first ? [[first, ...others]] : [];
 }

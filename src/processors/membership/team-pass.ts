@@ -7,7 +7,6 @@ import type { OfferingContext } from '../../source/offering-context.js';
 import { SourcePeople } from '../../source/people.js';
 import { detailedRow, type DetailedRow } from '../../source/resource-details.js';
 import { getResource, isLive, listLinkedResources, toResource } from '../../source/resources.js';
-import { endOutliving } from '../links/outliving.js';
 import { decidingRows, isLinked, projectOf, type ProjectRows } from './project-rows.js';
 import type { SharedProjects } from './shared-projects.js';
 import type { Teams } from './teams.js';
@@ -85,7 +84,6 @@ export async function syncLeftBehind(
   }: { rows: DetailedRow[]; served: ReadonlySet<string>; warn: (cause: unknown) => void },
   stopping: AbortSignal,
 ): Promise<void> {
-  await endOutliving(parts, { rows, warn }, stopping).catch(warn);
   const ended = rows.filter((row) => !isLive(row) && isLinked(row)).map(toResource);
   const syncs = ended.length > 0 && (await parts.backend.findLeftBehind?.(ended, served));
   if (!syncs) return;
