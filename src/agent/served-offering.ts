@@ -1,6 +1,5 @@
 import { Mappings } from '../backend/mappings.js';
 import type { Backend, BackendContext, ComponentTerms, Plugin } from '../backend/plugin.js';
-import { behindGate } from '../backend/ungated.js';
 import { Gate } from '../changes/gate.js';
 import type { Offering } from '../config/offering.js';
 import { groupBy } from '../engine/collections.js';
@@ -56,11 +55,6 @@ export function backendContext(
       new AgentIdentity(waldur, gate, { offeringUuid, version: registeredVersion(), startedAt }),
     subscribe: (subscription) => events.subscribe(subscription),
   };
-}
-
-export function createBackend(plugin: Plugin, context: Parameters<Plugin['create']>[0]): Backend {
-  const backend = plugin.create(context);
-  return plugin.usesGate ? backend : behindGate(backend, context.gate);
 }
 
 function termsOf({ settings }: Offering): Record<string, ComponentTerms> {
@@ -172,7 +166,7 @@ export class ServedOffering {
       const { components, mappings } = conversionOf(plugin);
       const own = { components, mappings, settings, componentTerms: termsOf(offering) };
       const onA = { source: view, memory, siblings: siblingsOf(offering, plugin, runtime) };
-      const backend = made.get(plugin) ?? createBackend(plugin, { ...shared, ...own, ...onA });
+      const backend = made.get(plugin) ?? plugin.create({ ...shared, ...own, ...onA });
       // The agent stores and imports limits in the units of the backend that it does so for.
       const isImporting =
         backend.imports && backendName === offering.settings.order_processing_backend;

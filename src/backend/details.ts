@@ -56,7 +56,7 @@ export interface ResourceFinding {
    */
   pushesOnlyEndDate?: boolean;
   /**
-   * Set if `push` lowers the backend's limits, so that the brake can count it. With `usesGate`, that
+   * Set if `push` lowers the backend's limits, so that the brake can count it. That
    * change must have the risk `lower-limits`.
    */
   pushLowersLimits?: boolean;
@@ -64,7 +64,7 @@ export interface ResourceFinding {
   enforce?: () => Promise<void>;
   /**
    * Closes the counterpart to further use, since it has used up a limit. It waits for no open order,
-   * and the brake counts it. With `usesGate`, its changes must have the risk `closed`.
+   * and the brake counts it. Its changes must have the risk `closed`.
    */
   close?: () => Promise<void>;
   /** Differences that cannot be mended, such as a pause that the backend cannot enforce. */

@@ -6,7 +6,7 @@ import { z } from 'zod';
 import { readTextFile } from '../engine/text-file.js';
 import { ExplainedError, messageOf } from '../telemetry/errors.js';
 import { isRecord } from '../waldur/values.js';
-import type { Plugin } from './plugin.js';
+import { requireGate, type Plugin } from './plugin.js';
 
 const BUNDLED = new URL('../../plugins/', import.meta.url);
 /** The package `waldur-site-agent-x` is also known as `x`. */
@@ -59,12 +59,14 @@ async function importDefault(what: string, url: string): Promise<unknown> {
 }
 
 async function importPlugin(name: string, url: string): Promise<Plugin> {
-  const plugin = await importDefault(`The backend "${name}"`, url);
+  const what = `The backend "${name}"`;
+  const plugin = await importDefault(what, url);
   if (
     isRecord(plugin) &&
     typeof plugin.create === 'function' &&
     plugin.settings instanceof z.ZodObject
   ) {
+    requireGate(what, plugin);
     return plugin as unknown as Plugin;
   }
   throw new ExplainedError(

@@ -100,9 +100,6 @@ export interface CandidateMatch extends Placed {
   endedBadly: boolean;
 }
 
-/** @deprecated Use `CandidateMatch`. */
-export type Sighting = CandidateMatch;
-
 export interface OpenOrder {
   orderId: string;
   /** Its marker: the UUID of the order on A that it was placed for, if it names one. */

@@ -1,6 +1,7 @@
 import type { z } from 'zod';
 import type { ChangeGate } from '../changes/gate.js';
 import type { Clock } from '../engine/clock.js';
+import { ExplainedError } from '../telemetry/errors.js';
 import type { Logger } from '../telemetry/logger.js';
 import type { Notices } from '../telemetry/notices.js';
 import type { WaldurClient } from '../waldur/client.js';
@@ -27,7 +28,7 @@ import type { UsageBackend } from './usage.js';
 
 /** A set of optional capabilities. An offering's config says which of them it uses. */
 export interface Backend {
-  /** Throws if the settings cannot work. Called at the start, and with `usesGate` every ten minutes. */
+  /** Throws if the settings cannot work. Called at the start, and then every ten minutes. */
   verify?(): Promise<void>;
   /** Whether its system did not answer when last asked, for health. A Waldur from `connect` is watched anyway. */
   isDown?(): boolean;
@@ -45,7 +46,6 @@ export interface Backend {
   links?: LinkBackend;
   events?: EventBackend;
   inspection?: InspectionBackend;
-  /** Used only if the plugin declares `usesGate`, since each repair has a preview. */
   repairs?: RepairBackend;
   /** Used with `resource_import_enabled`, if this is the offering's backend for orders. */
   imports?: ImportBackend;
@@ -81,7 +81,7 @@ export interface BackendContext<Settings> {
   clock: Clock;
   log: Logger;
   notices: Notices;
-  /** Every write of a plugin that declares `usesGate` goes through this, or through `optional.apply`. */
+  /** Every write goes through this, or through `optional.apply`. */
   gate: ChangeGate;
   optional: OptionalSteps;
   /** A client for another Waldur, under the agent's proxy, concurrency and redaction rules. */
@@ -103,9 +103,9 @@ export interface Plugin<Schema extends z.ZodObject = z.ZodObject> {
   servedSettings?: readonly string[];
   /**
    * Promises that the plugin changes nothing except inside `gate.apply`, so that a dry run may call
-   * all of it and show what it would do. Without this, a dry run calls only the methods that read.
+   * all of it and show what it would do. A plugin without this is refused.
    */
-  usesGate?: boolean;
+  usesGate: true;
   /**
    * With `unit_factor`, a component converts by that to the backend's component of the same name,
    * unless some component has `target_components`. With `preserve_unmanaged_backend_users`,
@@ -121,4 +121,12 @@ export interface Plugin<Schema extends z.ZodObject = z.ZodObject> {
 /** Types a plugin's default export. */
 export function definePlugin<Schema extends z.ZodObject>(plugin: Plugin<Schema>): Plugin<Schema> {
   return plugin;
+}
+
+/** A dry run calls all of a plugin, so one that writes around the gate would write during `plan`. */
+export function requireGate(what: string, { usesGate }: { usesGate?: unknown }): void {
+  if (usesGate !== true)
+    throw new ExplainedError(
+      `${what} does not declare usesGate, so a dry run could change its system. Make each of its writes inside gate.apply, and then add "usesGate: true" to its definePlugin; see "The contract" in docs/plugins.md.`,
+    );
 }

@@ -40,9 +40,7 @@ export type ChangeKind =
   | 'account'
   | 'component'
   | 'registration'
-  | 'lease'
-  /** Whatever a backend that does not use the gate may do. */
-  | 'unknown';
+  | 'lease';
 
 /** A write to A, to B or to a backend's own system, before it is made. It is logged as it is. */
 export interface ProposedChange {

@@ -155,11 +155,10 @@ export class Gate implements ChangeGate {
   #record(change: ProposedChange): void {
     const { policy, offering, log, metrics } = this.#options;
     const { side, kind, action, isRoutine } = change;
-    // What a backend without the gate was asked to do may well have been nothing.
-    log[isRoutine === true || kind === 'unknown' ? 'debug' : 'info'](fieldsOf(change), action);
+    log[isRoutine ? 'debug' : 'info'](fieldsOf(change), action);
     if (change.risk && change.subject.kind === 'resource')
       this.brake.noteChanged(change.risk, change.subject.uuid);
-    if (kind !== 'unknown') metrics.count('changes_total', { offering, side, kind });
+    metrics.count('changes_total', { offering, side, kind });
     if (policy.mode === 'approved') policy.performed.add(planKeyOf({ ...change, offering }));
   }
 }

@@ -32,7 +32,6 @@ const HEADINGS: Record<ChangeKind, string> = {
   component: 'Components',
   registration: 'Registration',
   lease: 'Lease',
-  unknown: 'Left to the backend',
 };
 
 const EFFECTS = {
@@ -126,13 +125,13 @@ function subjectLines(changes: PlannedChange[]): string[] {
 }
 
 function changeLines(change: PlannedChange): string[] {
-  const { side, kind, action, from, to, reason, isHeld } = change;
+  const { side, action, from, to, reason, isHeld } = change;
   const [mark, colour] = EFFECTS[effectOf(change)];
   const part = partText(change);
   const what = `${action} [${SIDES[side]}]${part && ` (${part})`}`;
-  const values = kind === 'unknown' ? '' : `: ${valueText(from)} → ${valueText(to)}`;
+  const values = `${valueText(from)} → ${valueText(to)}`;
   return [
-    `      ${paint(colour, `${mark} ${isHeld ? 'HELD ' : ''}${what}${values}`)}`,
+    `      ${paint(colour, `${mark} ${isHeld ? 'HELD ' : ''}${what}: ${values}`)}`,
     `          ${paint('dim', reason)}`,
   ];
 }

@@ -87,7 +87,7 @@ export async function auditSourceAlone(
 ): Promise<Check[]> {
   const text = `Nothing was compared with the backend. A has ${countOf(own.resources.length, 'resource')} and ${countOf(own.orders.length, 'open order')}.`;
   return [
-    { ...check.note('Not compared', text), code: 'no-answer' },
+    check.note('Not compared', text),
     ...(await checkResources(context, own, labelOf(backends))),
     ...(await checkUserActions(context.source)),
   ];

@@ -36,15 +36,7 @@ export function checkDrift(changes: PlannedChange[]): Check[] {
       HELD_CURE,
     ),
   );
-  const unknown = changes.some(({ kind }) => kind === 'unknown')
-    ? [
-        check.note(
-          'Not compared',
-          'The backend does not use the gate, so it cannot say what it would change.',
-        ),
-      ]
-    : [];
-  return [...brakes, ...drift, ...unknown];
+  return [...brakes, ...drift];
 }
 
 function sentenceOf(change: PlannedChange): string {

@@ -69,7 +69,6 @@ export const FINDING_TITLES = {
     'A science sub-domain is not copied',
   ],
   'change-refused': [],
-  'not-compared': ['Not compared'],
 
   // Usage
   'usage-held-back': ['Usage fell and is held back'],
@@ -121,7 +120,7 @@ export const FINDING_TITLES = {
   'login-without-home': ['A login is left without its home directory'],
 
   // Servers
-  'no-answer': ['A connection', 'B connection'],
+  'no-answer': ['A connection', 'B connection', 'Not compared'],
   'token-refused': ['A token', 'B token'],
   'step-retried': [
     'Step will be tried again',

@@ -1,6 +1,6 @@
 /** The conformance suite, as `waldur-site-agent/testing`. It needs no particular test runner. */
 import { z } from 'zod';
-import type { Plugin } from '../backend/plugin.js';
+import { requireGate, type Plugin } from '../backend/plugin.js';
 import { messageOf } from '../telemetry/errors.js';
 import { dryRunRules } from './dry-run-rules.js';
 import { linkRules } from './link-rules.js';
@@ -34,6 +34,7 @@ export async function checkBackend<Schema extends z.ZodObject>(
   plugin: Plugin<Schema>,
   setUp: () => Fixture<z.input<Schema>> | Promise<Fixture<z.input<Schema>>>,
 ): Promise<Conformance> {
+  requireGate('The backend', plugin);
   const result: Conformance = { kept: [], skipped: [] };
   const broken: string[] = [];
   for (const { name, capability, alongWith = capability, needs = [], run } of RULES) {

@@ -6,7 +6,7 @@ import type { Change, Order, OrderSupport } from '../backend/orders.js';
 import type { Backend, ComponentTerms, Plugin } from '../backend/plugin.js';
 import type { SourceView } from '../backend/source.js';
 import { createRuntime, type Runtime } from '../agent/runtime.js';
-import { backendContext, createBackend } from '../agent/served-offering.js';
+import { backendContext } from '../agent/served-offering.js';
 import { emptyConfig } from '../config/load.js';
 import { SECOND, sleep, systemClock } from '../engine/clock.js';
 import type { Subscription } from '../waldur/events.js';
@@ -100,7 +100,7 @@ export class Trial {
     const asLimits = Object.keys(this.fixture.limits).map(
       (type) => [type, { accountingType: 'limit' }] as const,
     );
-    return createBackend(plugin, {
+    return plugin.create({
       source,
       memory: {
         of: ({ uuid }) => this.#memories.get(uuid),

@@ -28,41 +28,20 @@ export class OptionalSteps {
   }
 
   /** Hands the change to the gate. */
-  apply(change: ProposedChange, write: () => Promise<unknown>): Promise<void> {
-    const { action, subject, part, to } = change;
-    const fields = { [subject.kind]: subject.uuid, name: subject.name, ...part, to };
-    return this.#tolerate(action, keyOf(change), fields, () =>
-      this.#parts.gate.apply(change, write),
-    );
-  }
-
-  /**
-   * For a plugin that does not use the gate. `step` is a plain name, such as "Copying end dates to
-   * A". `item` says what is written, so that the same refusal is not asked for on every pass.
-   */
-  attempt(
-    step: string,
-    item: Record<string, unknown>,
-    write: () => Promise<void>,
-    level: 'info' | 'debug' = 'info',
-  ): Promise<void> {
-    return this.#tolerate(step, `${step} ${JSON.stringify(item)}`, item, async () => {
-      await write();
-      this.#parts.log[level](item, step);
-    });
-  }
-
-  async #tolerate(step: string, itemKey: string, fields: object, write: () => Promise<unknown>) {
-    const { clock, log, notices } = this.#parts;
+  async apply(change: ProposedChange, write: () => Promise<unknown>): Promise<void> {
+    const { action: step, subject, part, to } = change;
+    const itemKey = keyOf(change);
+    const { clock, log, notices, gate } = this.#parts;
     const now = clock.monotonic();
     for (const deadlines of [this.#offUntil, this.#suspectUntil])
       for (const [key, until] of deadlines) if (until <= now) deadlines.delete(key);
     if (this.#offUntil.has(step) || this.#offUntil.has(itemKey)) return;
     try {
-      await write();
+      await gate.apply(change, write);
     } catch (error) {
       if (isRefused(error, 400, 404, 409)) {
         const cure = 'Make the change by hand. The agent tries again each hour.';
+        const fields = { [subject.kind]: subject.uuid, name: subject.name, ...part, to };
         log.warn({ ...fields, reason: error.message, cure }, `${step} was refused`);
         this.#turnOff(itemKey, now);
       } else if (isUnsupported(error)) {

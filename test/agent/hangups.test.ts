@@ -10,7 +10,7 @@ import { launch, run, scratchFile } from '../support/processes.js';
 import { serveSandbox } from '../support/served.js';
 
 const THROWING_PLUGIN = `import { z } from 'waldur-site-agent/plugin';
-export default { settings: z.object({}), create() { throw new Error('No licence'); } };`;
+export default { settings: z.object({}), usesGate: true, create() { throw new Error('No licence'); } };`;
 
 const logged = (program, pattern) => program.logs.filter(({ event }) => pattern.test(event));
 

@@ -130,15 +130,8 @@ describe('apply', () => {
   });
 });
 
-test.each([
-  ['uses the gate', (source) => source, /- Deleting a directory \[backend\]/],
-  [
-    'knows nothing of the gate',
-    (source) =>
-      source.replace('usesGate: true,', '').replace('gate.apply(change, perform)', 'perform()'),
-    /Handing a terminate order to the backend/,
-  ],
-])('no dry run deletes a directory through a plugin that %s', async (_, edit, planned) => {
+/** The manual's example, after `edit`, with an open order to terminate its one directory. */
+async function terminatingDirectory(edit = (source) => source) {
   const sandbox = await serveSandbox();
   const { a, offering } = sandbox;
   const folder = path.join(useExample(sandbox), 'data');
@@ -154,8 +147,12 @@ test.each([
     backend_id: 'data',
   });
   await a.change(resource, 'terminate');
+  return { sandbox, folder, resource };
+}
 
-  expect((await agent(sandbox, ['plan'])).stdout).toMatch(planned);
+test('no dry run deletes a directory through a plugin', async () => {
+  const { sandbox, folder, resource } = await terminatingDirectory();
+  expect((await agent(sandbox, ['plan'])).stdout).toMatch(/- Deleting a directory \[backend\]/);
   expect((await agent(sandbox, ['-m', 'all', '--dry-run'])).stdout).not.toContain(
     'Order completed',
   );
@@ -164,3 +161,15 @@ test.each([
   await agent(sandbox, ['--once']);
   expect([existsSync(folder), resource.state]).toEqual([false, 'Terminated']);
 });
+
+test.for(['plan', '-m all --dry-run', 'status', '--once', 'validate'])(
+  '%s refuses a plugin that knows nothing of the gate, and says how to upgrade it',
+  async (command) => {
+    const { sandbox, folder } = await terminatingDirectory((source) =>
+      source.replace('usesGate: true,', '').replace('gate.apply(change, perform)', 'perform()'),
+    );
+    const { code, stdout, stderr } = await agent(sandbox, command.split(' '));
+    expect(stdout + stderr).toMatch(/inside gate\.apply, and then add "usesGate: true"/);
+    expect([code, existsSync(folder), writesTo(sandbox)]).toEqual([1, true, []]);
+  },
+);

@@ -3,7 +3,6 @@ import { readFileSync } from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { parse } from 'yaml';
 import { prepareOfferings } from '../../src/agent/start.js';
-import { behindGate } from '../../src/backend/ungated.js';
 import { Gate } from '../../src/changes/gate.js';
 import { abandon } from '../../src/cli/commands/abandon.js';
 import { register } from '../../src/events/registration.js';
@@ -273,22 +272,4 @@ test('the value of an ordered option is in neither the plan nor the log', async 
   expect(counterpart.options).toEqual({ key: 'new-secret' });
   expect(sim.logs.filter(({ to }) => to?.key === '(hidden)')).toHaveLength(2);
   expect(JSON.stringify(sim.logs)).not.toContain('-secret');
-});
-
-test('a plugin without the gate may be written with classes', async () => {
-  class Finding {
-    #reason = 'The disk is gone.';
-    get trouble() {
-      return this.#reason;
-    }
-  }
-  class Details {
-    #finding = new Finding();
-    async inspectResources() {
-      return () => this.#finding;
-    }
-  }
-  const { details } = behindGate({ details: new Details() }, {});
-  const compare = await details.inspectResources([]);
-  expect({ ...compare({ uuid: 'a'.repeat(32), name: 'Run' }) }.trouble).toBe('The disk is gone.');
 });

@@ -266,6 +266,7 @@ describe('a plugin from outside', () => {
           hooks: z.record(z.string(), z.object({ command: z.string() })).optional(),
           extra: z.unknown().optional(),
         }),
+        usesGate: true,
         ${extra}
         create: ({ offering }) => (seen.push(offering.name), { usage: {} }),
       });`,

@@ -73,7 +73,6 @@ test.each([
       },
     }),
     /orders: a dry run changes nothing/,
-    true,
   ],
   [
     'finds no counterpart, even when it cannot look',
@@ -128,11 +127,11 @@ test.each([
     () => ({ inspection: { diagnose: async () => [check.problem('Disk', 'It is full.', '')] } }),
     /each problem names its cure/,
   ],
-])('a backend that %s is caught', async (_, create, rules, usesGate = false) => {
+])('a backend that %s is caught', async (_, create, rules) => {
   const made = [];
   const plugin = definePlugin({
     settings: z.object({}),
-    usesGate,
+    usesGate: true,
     create: (context) => create(made, context),
   });
   const fixture = {
@@ -145,3 +144,9 @@ test.each([
   };
   await expect(checkBackend(plugin, () => fixture)).rejects.toThrow(rules);
 });
+
+test.each([undefined, false, 'true'])('a plugin whose usesGate is %j is refused', (usesGate) =>
+  expect(checkBackend({ ...waldur, usesGate }, () => expect.unreachable())).rejects.toThrow(
+    /does not declare usesGate/,
+  ),
+);

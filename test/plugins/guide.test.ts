@@ -162,7 +162,7 @@ test('the scheduler is verified, and its service answers', async () => {
 });
 
 const IDLE = `import { z } from 'waldur-site-agent/plugin';
-  export default { settings: z.object({}), create: () => ({}) };`;
+  export default { settings: z.object({}), usesGate: true, create: () => ({}) };`;
 const EAGER = IDLE.replace('=> ({})', '=> ({ usage: { read: async () => () => undefined } })');
 const FIXTURE = `export default () => ({ settings: {}, limits: {}, changedLimits: {}, existingId: 'a' });`;
 

@@ -28,6 +28,7 @@ test('orders go to a package, and usage comes from a local file with settings of
     `import { definePlugin, z } from 'waldur-site-agent/plugin';
     export default definePlugin({
       settings: z.object({ flat_rate: z.number() }),
+      usesGate: true,
       create: ({ settings }) => ({
         usage: { read: async () => () => ({ totals: { storage_mb: String(settings.flat_rate) }, users: new Map() }) },
       }),
@@ -73,7 +74,7 @@ test.each([
   write('plain.mjs', 'export default {};');
   write(
     'idle.mjs',
-    `import { z } from 'waldur-site-agent/plugin'; export default { settings: z.object({}), create: () => ({}) };`,
+    `import { z } from 'waldur-site-agent/plugin'; export default { settings: z.object({}), usesGate: true, create: () => ({}) };`,
   );
   offering.reporting_backend = name;
   const { code, stderr } = await agent('-m', 'report', '--once');

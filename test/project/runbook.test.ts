@@ -13,7 +13,6 @@ const FORWARDERS = [
   'src/source/components.ts',
   'src/telemetry/notices.ts',
   'src/waldur/checks.ts',
-  'src/waldur/optional-steps.ts',
 ];
 
 const inSource = findingTitles();

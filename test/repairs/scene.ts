@@ -43,7 +43,7 @@ export async function crashAfter(nth, sim, command, ...args) {
 
 export const writesOf = ({ a, b }) => [...a.writes, ...b.writes].map(({ line }) => line);
 
-/** Makes a backend lack what the plugins of earlier releases lack. */
+/** Makes a backend lack one of its capabilities. */
 export const without =
   (capability, command) =>
   (runtime, ...args) => {

@@ -1,5 +1,13 @@
 // A backend that runs a site in memory, and uses every part of the contract that is meant for one.
-import { definePlugin, done, failed, z } from '../../src/plugin.js';
+import {
+  definePlugin,
+  done,
+  failed,
+  isWithheld,
+  ofProject,
+  ofResource,
+  z,
+} from '../../src/plugin.js';
 
 /** What the backend holds, and what a test has staged. Each scene starts it afresh. */
 export const site = {};
@@ -9,26 +17,36 @@ export function resetSite() {
   Object.assign(site, { accounts: new Map(), homes: [], supports: [], teams: [], inspections: 0 });
 }
 
-function ordersOf({ components }) {
+/** Calls `perform` through the gate. */
+const change = (gate, description, perform) =>
+  gate.apply(
+    { side: 'backend', from: null, to: null, reason: 'A calls for it.', ...description },
+    async () => perform(),
+  );
+
+function ordersOf({ components, gate }) {
   async function submit(order, support) {
     const { resource, kind } = order;
     const staged = await site.onSubmit?.(order, support);
     if (staged) return staged;
     const name = resource.backendId || resource.slug;
-    if (kind === 'terminate') {
-      site.accounts.delete(name);
-      return done;
-    }
+    const write = (action, perform) =>
+      change(gate, { kind: 'order', action, subject: ofResource(resource) }, () => {
+        perform();
+        return done;
+      });
+    if (kind === 'terminate') return write('Removing an account', () => site.accounts.delete(name));
     const { limits } = components.limitsToTarget(order.limits ?? resource.limits);
     if (kind === 'update') {
       if (!site.accounts.has(name)) return failed(`The account ${name} is gone.`);
-      site.accounts.get(name).limits = limits;
-      return done;
+      return write('Updating an account', () => (site.accounts.get(name).limits = limits));
     }
     if (kind === 'create') await support.link(name);
-    if (!site.accounts.has(name)) site.accounts.set(name, { limits, logins: [], qos: 'normal' });
+    const made = await write('Making an account', () => {
+      if (!site.accounts.has(name)) site.accounts.set(name, { limits, logins: [], qos: 'normal' });
+    });
     await support.addTeam?.();
-    return { ...done, resourceId: name };
+    return isWithheld(made) ? made : { ...done, resourceId: name };
   }
   return {
     failsCleanly: site.failsCleanly ?? true,
@@ -39,7 +57,7 @@ function ordersOf({ components }) {
   };
 }
 
-const members = {
+const membersOf = ({ gate }) => ({
   needsConsent: false,
   needsLogins: true,
   isPerResource: true,
@@ -56,36 +74,54 @@ const members = {
       const kept = [];
       for (const login of account.logins)
         if (wanted.includes(login) || !(await team.mayRevoke(login))) kept.push(login);
-      account.logins = [...new Set([...kept, ...(team.mayGrant ? wanted : [])])].sort();
+      const [from, to] = [
+        account.logins,
+        [...new Set([...kept, ...(team.mayGrant ? wanted : [])])].sort(),
+      ];
+      if (String(from) === String(to)) continue;
+      const about = { kind: 'role', action: 'Setting logins', subject: ofProject(team.project) };
+      await change(gate, { ...about, from, to }, () => (account.logins = to));
     }
     return done;
   },
   async makeHome(login) {
     if (login === site.badLogin) return failed('There is no such user.');
-    site.homes.push(login);
-    return done;
+    const subject = { kind: 'person', uuid: '', name: login };
+    return change(gate, { kind: 'account', action: 'Making a home', subject }, () => {
+      site.homes.push(login);
+      return done;
+    });
   },
-};
+});
 
-function detailsOf({ components }) {
+function detailsOf({ components, gate }) {
   return {
     async inspectResources() {
       site.inspections++;
       const seen = structuredClone(site.accounts);
-      return ({ backendId, paused, limits: onA }) => {
+      return (resource) => {
+        const { backendId, paused, limits: onA } = resource;
         const account = seen.get(backendId);
         if (!account) return { trouble: `The account ${backendId} is gone.`, isMissing: true };
-        const change = (changes) => async () =>
-          void Object.assign(site.accounts.get(backendId), changes);
+        const set = (kind, action, to, risk) => async () =>
+          void (await change(gate, { kind, action, subject: ofResource(resource), to, risk }, () =>
+            Object.assign(site.accounts.get(backendId), to),
+          ));
         const qos = paused ? 'paused' : 'normal';
         const { limits } = components.limitsToTarget(onA);
-        const types = Object.keys(limits);
+        const isLower = Object.keys(limits).some((type) => limits[type] < account.limits[type]);
+        const push = set(
+          'limits',
+          'Setting limits',
+          { limits },
+          isLower ? 'lower-limits' : undefined,
+        );
         return {
           trouble: null,
           metadata: { qos: account.qos },
-          enforce: account.qos === qos ? undefined : change({ qos }),
-          push: components.limitsAgree(account.limits, onA) ? undefined : change({ limits }),
-          pushLowersLimits: types.some((type) => limits[type] < account.limits[type]),
+          enforce: account.qos === qos ? undefined : set('state', 'Setting a QoS', { qos }),
+          push: components.limitsAgree(account.limits, onA) ? undefined : push,
+          pushLowersLimits: isLower,
         };
       };
     },
@@ -94,9 +130,10 @@ function detailsOf({ components }) {
 
 export default definePlugin({
   settings: z.object({}),
+  usesGate: true,
   honours: ['unit_factor', 'preserve_unmanaged_backend_users'],
   create(context) {
     site.context ??= context;
-    return { orders: ordersOf(context), members, details: detailsOf(context) };
+    return { orders: ordersOf(context), members: membersOf(context), details: detailsOf(context) };
   },
 });

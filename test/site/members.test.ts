@@ -162,7 +162,7 @@ test('each usable login gets a home, and one failure holds up no other', async (
   expect(sim.logged(/without its home/)).toMatchObject([{ login: 'bad' }]);
 });
 
-test('a dry run reaches no write of a backend that does not use the gate', async () => {
+test('a dry run plans each kind of write of a site, and makes none', async () => {
   const { sim, a, join, provision } = siteScene();
   const paused = await provision();
   const ended = await provision({ name: 'Ended' });
@@ -177,12 +177,12 @@ test('a dry run reaches no write of a backend that does not use the gate', async
   expect([site.accounts, site.homes, a.writes]).toEqual([before, [], []]);
   expect(sim.logged(/Would write/).map(({ action }) => action)).toEqual(
     expect.arrayContaining([
-      'Handing a create order to the backend',
-      'Handing a terminate order to the backend',
-      'Handing a team to the backend',
-      'Bringing a resource in step',
-      'Letting the backend follow a pause or a downscale',
-      'Letting the backend make a home directory',
+      'Making an account',
+      'Removing an account',
+      'Setting logins',
+      'Setting limits',
+      'Setting a QoS',
+      'Making a home',
     ]),
   );
 });

@@ -96,13 +96,7 @@ test('a restore gets its team', async () => {
 test("in a dry run, the team's resource has the id that was only planned", async () => {
   const { sim, a } = siteScene();
   const { resource } = await a.order();
-  const { default: plugin } = await import('./backend.js');
-  plugin.usesGate = true;
-  try {
-    await sim.once('order_process', { dryRun: true });
-  } finally {
-    delete plugin.usesGate;
-  }
+  await sim.once('order_process', { dryRun: true });
   expect(site.teams[0].resources.map(({ backendId }) => backendId)).toEqual([resource.slug]);
   expect([resource.backend_id, a.writes]).toEqual(['', []]);
 });

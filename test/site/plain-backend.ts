@@ -4,6 +4,7 @@ import { site } from './backend.js';
 
 export default definePlugin({
   settings: z.object({}),
+  usesGate: true,
   create(context) {
     site.plainContext = context;
     return { usage: { read: async () => () => undefined } };
