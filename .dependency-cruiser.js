@@ -7,7 +7,7 @@ export default {
       name: 'no-unresolved',
       severity: 'error',
       from: {},
-      to: { couldNotResolve: true, path: '^(\\.|waldur-site-agent)' },
+      to: { couldNotResolve: true, path: '^(\\.|#|waldur-site-agent)' },
     },
   ],
   options: {

@@ -49,8 +49,11 @@ const outsideNpmTest = [
 
 export default defineConfig({
   resolve: {
-    // Bundled plugins import the package by name; in tests that must be the source, not the build.
-    alias: { 'waldur-site-agent/plugin': fileURLToPath(new URL('src/plugin.ts', import.meta.url)) },
+    // Bundled plugins import the agent's entries by name; in tests those must be the source, not the build.
+    alias: {
+      'waldur-site-agent/plugin': fileURLToPath(new URL('src/plugin.ts', import.meta.url)),
+      '#internal': fileURLToPath(new URL('src/internal.ts', import.meta.url)),
+    },
   },
   test: {
     // Many tests mostly wait for another process, so even a small machine is not kept busy by one.

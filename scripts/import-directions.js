@@ -14,6 +14,7 @@ const allowed = {
   source: ['config', 'backend', ...BASE],
   events: ['config', 'backend', ...BASE],
   plugin: ['config', 'backend', ...BASE],
+  internal: ['backend', ...BASE],
   config: ['backend', ...BASE],
   backend: BASE,
   waldur: ['openapi', ...BASE],
@@ -33,7 +34,7 @@ function layerOf(file) {
 function mayImport(file, specifier) {
   const from = layerOf(file);
   if (from === 'scripts') return true;
-  if (specifier.startsWith('waldur-site-agent')) return from.startsWith('plugins/');
+  if (/^(waldur-site-agent|#internal)/.test(specifier)) return from.startsWith('plugins/');
   if (!specifier.startsWith('.')) return true;
   const to = layerOf(path.resolve(path.dirname(file), specifier));
   return to === from || (allowed[from] ?? []).includes(to);

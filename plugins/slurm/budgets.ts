@@ -1,16 +1,15 @@
 // Converts between a resource's limits on A and its account's `GrpTRESMins`.
 import {
-  ComponentMap,
   Exact,
   ExplainedError,
   failed,
-  wallClockAt,
   type ComponentTerms,
   type Failed,
   type Limits,
   type Resource,
   type ResourceDetails,
 } from 'waldur-site-agent/plugin';
+import { ComponentMap, wallClockAt } from '#internal';
 import type { Cluster } from './cluster.js';
 import { termsWith, type Terms } from './terms.js';
 import { isEmpty, pickTres, showsAmount } from './tres.js';

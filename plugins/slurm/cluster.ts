@@ -1,17 +1,14 @@
 // One offering's view of its cluster: what it reads there, and the one way in which it writes.
 import { setTimeout as pause } from 'node:timers/promises';
 import {
-  Cache,
   ExplainedError,
-  HOUR,
   isWithheld,
-  KeyedLock,
   MINUTE,
-  SharedReads,
   type BackendContext,
   type LinkHolder,
   type Resource,
 } from 'waldur-site-agent/plugin';
+import { Cache, HOUR, KeyedLock, SharedReads } from '#internal';
 import { isLong, shareKey } from './look-alikes.js';
 import { Memory } from './memory.js';
 import { folded, isName, nameList } from './names.js';

@@ -1,6 +1,7 @@
 // The running and waiting jobs of some accounts. To `scancel` and `scontrol`, the id of an array or
 // of a heterogeneous job means all its parts, which may be in other accounts, so each part is named.
-import { groupBy, messageOf } from 'waldur-site-agent/plugin';
+import { groupBy } from 'waldur-site-agent/plugin';
+import { messageOf } from '#internal';
 import type { Cause } from './accounts.js';
 import type { Cluster } from './cluster.js';
 import { folded, nameList } from './names.js';

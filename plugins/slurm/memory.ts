@@ -3,12 +3,12 @@
 // While A does not take it, a note in Slurm holds it instead.
 import { isDeepStrictEqual } from 'node:util';
 import {
-  messageOf,
   z,
   type BackendContext,
   type ProposedChange,
   type Resource,
 } from 'waldur-site-agent/plugin';
+import { messageOf } from '#internal';
 import type { Notes } from './notes.js';
 
 export const FACTOR = /^\d+(\.\d+)?$/;

@@ -1,7 +1,8 @@
 // Runs one program, without a shell, and with caps on its time and its output.
 import { spawn } from 'node:child_process';
 import path from 'node:path';
-import { ExplainedError, messageOf, SECOND } from 'waldur-site-agent/plugin';
+import { ExplainedError, SECOND } from 'waldur-site-agent/plugin';
+import { messageOf } from '#internal';
 
 export interface RunOptions {
   timeoutMs: number;

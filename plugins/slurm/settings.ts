@@ -1,4 +1,5 @@
-import { isRecord, setting, z } from 'waldur-site-agent/plugin';
+import { setting, z } from 'waldur-site-agent/plugin';
+import { isRecord } from '#internal';
 import { folded, isName, NAME_PATTERN, NAME_RULE } from './names.js';
 
 const notAName = `is not a name that can be passed to Slurm. ${NAME_RULE}`;

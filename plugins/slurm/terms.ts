@@ -1,4 +1,5 @@
-import { ComponentMap, type BackendContext } from 'waldur-site-agent/plugin';
+import type { BackendContext } from 'waldur-site-agent/plugin';
+import { ComponentMap } from '#internal';
 
 /** How A's components stand to the TRES, for the offering or for one resource. */
 export type Terms = Pick<BackendContext<unknown>, 'components' | 'componentTerms' | 'timeZone'>;

@@ -1,6 +1,7 @@
 // Slurm's commands, and how to tell their answers from their failures.
 import path from 'node:path';
-import { Cache, ExplainedError, MINUTE, SECOND, type Clock } from 'waldur-site-agent/plugin';
+import { ExplainedError, MINUTE, SECOND, type Clock } from 'waldur-site-agent/plugin';
+import { Cache } from '#internal';
 import { Daemons, UNREACHABLE, type Tool } from './daemons.js';
 import { nameList } from './names.js';
 import { runProgram, TimedOut, type Finished, type RunOptions } from './process.js';

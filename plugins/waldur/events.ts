@@ -1,9 +1,5 @@
-import {
-  brokerUrl,
-  type BackendHints,
-  type EventBackend,
-  type WaldurEvent,
-} from 'waldur-site-agent/plugin';
+import type { BackendHints, EventBackend } from 'waldur-site-agent/plugin';
+import { brokerUrl, type WaldurEvent } from '#internal';
 import { isOpen } from './orders/target-orders.js';
 import type { Settings } from './settings.js';
 import type { Target } from './target.js';

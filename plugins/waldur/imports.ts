@@ -1,12 +1,11 @@
 // Lists the resources that B has in the target offering and organisation.
 import {
-  dashed,
-  field,
   z,
   type ImportableResource,
   type ImportBackend,
   type UnimportableResource,
 } from 'waldur-site-agent/plugin';
+import { dashed, field } from '#internal';
 import { resourceMarkerOf } from './orders/markers.js';
 import { linkRow, listProjects, projectUuidIn } from './projects.js';
 import type { Target } from './target.js';

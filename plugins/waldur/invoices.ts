@@ -1,20 +1,18 @@
 /** What B invoices the federation, for a statement. */
+import { groupBy, z, type InvoiceBackend } from 'waldur-site-agent/plugin';
 import {
   chargedOfferingRow,
   chargeKindOf,
   chargeOf,
   eachAtOnce,
   field,
-  groupBy,
   IncompleteList,
   invoiceItemRow,
   parseUuid,
   resourceOfItem,
-  z,
   type ChargedOffering,
-  type InvoiceBackend,
   type WaldurClient,
-} from 'waldur-site-agent/plugin';
+} from '#internal';
 import type { Target } from './target.js';
 import { locatedRow } from './usage-places.js';
 

@@ -1,4 +1,5 @@
-import { field, parseUuid, z, type LinkBackend, type Resource } from 'waldur-site-agent/plugin';
+import { z, type LinkBackend, type Resource } from 'waldur-site-agent/plugin';
+import { field, parseUuid } from '#internal';
 import { findProjects } from './projects.js';
 import type { Target } from './target.js';
 

@@ -1,9 +1,7 @@
 /** Reduces the usage rows of one resource and month on B to one figure for each component. */
+import { Exact, ExplainedError, groupBy } from 'waldur-site-agent/plugin';
 import {
   chargesFor,
-  Exact,
-  ExplainedError,
-  groupBy,
   invoiceItemRow,
   isForLimit,
   lazy,
@@ -13,7 +11,7 @@ import {
   type InvoiceItem,
   type UsageRows,
   type WaldurClient,
-} from 'waldur-site-agent/plugin';
+} from '#internal';
 
 type TotalRow = UsageRows['totals'][number];
 

@@ -1,12 +1,6 @@
 // What the agent reads of the target offering, and what that says about the orders B will take.
-import {
-  billingFields,
-  expected,
-  field,
-  needed,
-  planComponents,
-  z,
-} from 'waldur-site-agent/plugin';
+import { z } from 'waldur-site-agent/plugin';
+import { billingFields, expected, field, needed, planComponents } from '#internal';
 
 const bound = z.number().nullish().catch(undefined);
 const flag = z.boolean().nullish();

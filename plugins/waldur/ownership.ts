@@ -1,16 +1,13 @@
 // Two resources on A can be given one link by hand. Only its owner may get the counterpart's usage,
 // change it or end it.
 import {
-  Cache,
-  field,
-  HOUR,
   MINUTE,
-  parseUuid,
   z,
   type BackendContext,
   type LinkHolder,
   type Resource,
 } from 'waldur-site-agent/plugin';
+import { Cache, field, HOUR, parseUuid } from '#internal';
 import { resourceMarkerOf } from './orders/markers.js';
 
 /** What a reading of B's resources must ask for, so that their owners can be told. */

@@ -1,15 +1,6 @@
 // Finds the counterparts on B of projects on A, by the link that each holds.
-import {
-  dashed,
-  expected,
-  field,
-  groupBy,
-  ofProject,
-  parseUuid,
-  z,
-  type Project,
-  type ReplySchema,
-} from 'waldur-site-agent/plugin';
+import { groupBy, ofProject, z, type Project } from 'waldur-site-agent/plugin';
+import { dashed, expected, field, parseUuid, type ReplySchema } from '#internal';
 import { oldestFirst, type Target } from './target.js';
 
 export const linkRow = z.object({

@@ -1,4 +1,5 @@
-import { isUnsupported, z } from 'waldur-site-agent/plugin';
+import { z } from 'waldur-site-agent/plugin';
+import { isUnsupported } from '#internal';
 import type { Target } from './target.js';
 
 const flag = z.boolean().optional().catch(undefined);

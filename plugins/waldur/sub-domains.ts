@@ -1,4 +1,5 @@
-import { field, isUnsupported, lazy, z } from 'waldur-site-agent/plugin';
+import { z } from 'waldur-site-agent/plugin';
+import { field, isUnsupported, lazy } from '#internal';
 import type { Target } from './target.js';
 
 /** B's science sub-domains, which are matched with A's by code. They are listed at most once. */

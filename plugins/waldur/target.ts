@@ -1,22 +1,24 @@
 import {
-  Cache,
-  eachAtOnce,
   ExplainedError,
-  field,
   findOrProveAbsent,
-  HOUR,
-  lazy,
   listOrProveEmpty,
   MINUTE,
+  z,
+  type BackendContext,
+} from 'waldur-site-agent/plugin';
+import {
+  Cache,
+  eachAtOnce,
+  field,
+  HOUR,
+  lazy,
   parseUuid,
   Release,
   tokenUser,
   withFallback,
-  z,
-  type BackendContext,
   type ReplySchema,
   type WaldurClient,
-} from 'waldur-site-agent/plugin';
+} from '#internal';
 import {
   CONCEALMENT_CURE,
   concealmentRow,

@@ -1,13 +1,11 @@
 import {
   blocked,
-  field,
-  isRefused,
-  isUnsupported,
   isWithheld,
   z,
   type ProposedChange,
   type Waiting,
 } from 'waldur-site-agent/plugin';
+import { field, isRefused, isUnsupported } from '#internal';
 import { readSiteRules } from './site-rules.js';
 import type { Target } from './target.js';
 

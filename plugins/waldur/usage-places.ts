@@ -1,5 +1,6 @@
 /** Where resources are on B, which decides the lists that have their usage. */
-import { field, groupBy, z } from 'waldur-site-agent/plugin';
+import { groupBy, z } from 'waldur-site-agent/plugin';
+import { field } from '#internal';
 import { ownershipFields } from './ownership.js';
 
 /** Without its offering and organisation, a resource's usage is asked for by itself. */

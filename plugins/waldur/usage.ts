@@ -1,20 +1,22 @@
 import {
-  billedOfferingRow,
-  billingByPlan,
-  Cache,
-  eachAtOnce,
   groupBy,
-  isCheaperAlone,
   MINUTE,
-  parseUuid,
-  readUsageByResource,
   type z,
   type Resource,
   type ResourceUsage,
   type UsageBackend,
   type UsageQuery,
-  type UsageRows,
 } from 'waldur-site-agent/plugin';
+import {
+  billedOfferingRow,
+  billingByPlan,
+  Cache,
+  eachAtOnce,
+  isCheaperAlone,
+  parseUuid,
+  readUsageByResource,
+  type UsageRows,
+} from '#internal';
 import {
   monthOnTarget,
   monthUsageOf,

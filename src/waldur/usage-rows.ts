@@ -68,7 +68,7 @@ export function isCheaperAlone(wanted: number, among: number): boolean {
 }
 
 /** A month's rows by resource, each exactly once. Throws if any row cannot be read. */
-export async function readUsageRows(
+async function readUsageRows(
   waldur: WaldurClient,
   scope: UsageScope,
 ): Promise<Map<string, UsageRows>> {

@@ -25,6 +25,16 @@ test("the installed package runs the manual's backend, a tenant and the storage 
   writeExample(path.join(cwd, 'plugin'));
   expect(await mustRun(process.execPath, ['plugin/check.js'], { cwd })).toBe('Kept 11 rules.\n');
 
+  // What the bundled plugins share with the agent is out of reach for any other.
+  for (const [name, code] of [
+    ['#internal', 'ERR_PACKAGE_IMPORT_NOT_DEFINED'],
+    ['waldur-site-agent/internal', 'ERR_PACKAGE_PATH_NOT_EXPORTED'],
+    ['waldur-site-agent/dist/src/internal.js', 'ERR_PACKAGE_PATH_NOT_EXPORTED'],
+  ]) {
+    const args = ['--eval', `import('${name}').catch(({ code }) => console.log(code))`];
+    expect(await mustRun(process.execPath, args, { cwd })).toBe(`${code}\n`);
+  }
+
   const cloud = await serveSandbox({ offering: 'openstack' });
   const order = await cloud.a.order({ limits: { cores: 2, ram_gb: 4, ssd_gb: 10 } });
   await once('order_process', cloud);

@@ -2,6 +2,7 @@ import { readFileSync, renameSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
+import * as entry from '../../src/plugin.js';
 import { join, leave } from '../support/members.js';
 import { launch, root, run, scratchFolder } from '../support/processes.js';
 import { serveSandbox } from '../support/served.js';
@@ -46,6 +47,11 @@ test('the guide has an example of each capability', () => {
     expect(page).toContain(`### \`${name}\``);
     expect(example).toContain(` ${name}: `);
   }
+});
+
+test('the public entry has only the values that the guide shows', () => {
+  const isShown = (name) => new RegExp(`(\`|import \\{[^}]*)\\b${name}\\b`).test(page);
+  expect(Object.keys(entry).filter((name) => !isShown(name))).toEqual([]);
 });
 
 test('the first backend does what the guide says, and prints what it shows', async () => {

@@ -1,5 +1,5 @@
 /** The URLs that the provisioner calls to tell Waldur what became of a resource's open order. */
-import { dashed, type WaldurClient } from 'waldur-site-agent/plugin';
+import { dashed, type WaldurClient } from '#internal';
 import type { Dialect } from '../settings.js';
 import { releasedOrderOf, type ResourceRow } from './inventory.js';
 

@@ -1,4 +1,4 @@
-import { dashed } from 'waldur-site-agent/plugin';
+import { dashed } from '#internal';
 import { DEFAULT_PERMISSION } from '../attributes.js';
 import type { Callbacks } from './callbacks.js';
 import { itemId } from './ids.js';

@@ -1,5 +1,5 @@
-import { eachAtOnce, field, groupBy, isRecord, parseUuid, z } from 'waldur-site-agent/plugin';
-import { readYamlFile, UnreadableFile, type WaldurClient } from 'waldur-site-agent/plugin';
+import { groupBy, z, readYamlFile, UnreadableFile } from 'waldur-site-agent/plugin';
+import { eachAtOnce, field, isRecord, parseUuid, type WaldurClient } from '#internal';
 import type { ListingSettings } from '../settings.js';
 import { parseGid } from './ids.js';
 import { ListUnavailable, type ResourceRow } from './inventory.js';

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
-import { dashed, z } from 'waldur-site-agent/plugin';
+import { z } from 'waldur-site-agent/plugin';
+import { dashed } from '#internal';
 
 const OID_NAMESPACE = Buffer.from('6ba7b8129dad11d180b400c04fd430c8', 'hex');
 

@@ -1,5 +1,6 @@
 /** Reads the storage offerings and their resources from Waldur. */
-import { ExplainedError, field, z, type WaldurClient } from 'waldur-site-agent/plugin';
+import { ExplainedError, z } from 'waldur-site-agent/plugin';
+import { field, type WaldurClient } from '#internal';
 
 // Fields that users can set are read leniently, so that one bad value drops one entry and not the
 // whole list.

@@ -3,8 +3,8 @@
  * reused, and Waldur keeps no history of them, so only this says whose data lies at a path.
  */
 import { isDeepStrictEqual } from 'node:util';
-import { eachAtOnce, field, hasStatus, isRefused, z } from 'waldur-site-agent/plugin';
-import type { Logger, WaldurClient } from 'waldur-site-agent/plugin';
+import { z, type Logger } from 'waldur-site-agent/plugin';
+import { eachAtOnce, field, hasStatus, isRefused, type WaldurClient } from '#internal';
 import { unixId } from './ids.js';
 import { ListUnavailable, type ResourceRow } from './inventory.js';
 

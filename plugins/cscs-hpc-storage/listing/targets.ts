@@ -1,5 +1,6 @@
 /** Works out who owns each directory. The listing calls that owner the directory's target. */
-import { isRecord, z } from 'waldur-site-agent/plugin';
+import { z } from 'waldur-site-agent/plugin';
+import { isRecord } from '#internal';
 import { UnlistableResource } from '../attributes.js';
 import type { Dialect, ListingSettings } from '../settings.js';
 import { itemId, placeholderGid, placeholderUid, unixId } from './ids.js';

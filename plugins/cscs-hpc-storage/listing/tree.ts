@@ -1,4 +1,5 @@
-import { groupBy, type Logger, type WaldurClient } from 'waldur-site-agent/plugin';
+import { groupBy, type Logger } from 'waldur-site-agent/plugin';
+import type { WaldurClient } from '#internal';
 import { closedToOthers, permissionOf, UnlistableResource } from '../attributes.js';
 import type { ListingSettings } from '../settings.js';
 import { callbacksOf } from './callbacks.js';

@@ -1,4 +1,4 @@
-import { isRecord } from 'waldur-site-agent/plugin';
+import { isRecord } from '#internal';
 import { releasedOrderOf, type ResourceRow } from './inventory.js';
 
 /**

@@ -1,5 +1,6 @@
 /** Asks the HPC User API of CSCS for the GIDs of projects, which it knows by their slugs. */
-import { messageOf, z } from 'waldur-site-agent/plugin';
+import { z } from 'waldur-site-agent/plugin';
+import { messageOf } from '#internal';
 import type { UserApiSettings } from '../settings.js';
 import { parseGid } from './ids.js';
 import { ListUnavailable, type ResourceRow } from './inventory.js';

@@ -1,5 +1,6 @@
 import { createRemoteJWKSet, customFetch, errors, jwtVerify, type JWTVerifyGetKey } from 'jose';
-import { ExplainedError, messageOf } from 'waldur-site-agent/plugin';
+import { ExplainedError } from 'waldur-site-agent/plugin';
+import { messageOf } from '#internal';
 import type { AuthSettings } from './settings.js';
 
 /** The caller has shown no valid token. The message is sent to them. */

@@ -1,4 +1,5 @@
-import { dashed, field, WaldurError, z, type WaldurClient } from 'waldur-site-agent/plugin';
+import { z } from 'waldur-site-agent/plugin';
+import { dashed, field, WaldurError, type WaldurClient } from '#internal';
 import { dataTypeOf } from '../attributes.js';
 import type { Inventory, ResourceRow } from '../listing/inventory.js';
 import { inDialect, statusOf } from '../listing/status.js';

@@ -1,5 +1,6 @@
 import type { Context } from 'hono';
-import { ExplainedError, WaldurError, type Logger } from 'waldur-site-agent/plugin';
+import { ExplainedError, type Logger } from 'waldur-site-agent/plugin';
+import { WaldurError } from '#internal';
 import { ListUnavailable } from '../listing/inventory.js';
 import type { Dialect } from '../settings.js';
 import { Unauthenticated } from './auth.js';

@@ -1,13 +1,6 @@
 // Which limit of each TRES holds for an account, over which months, and whether it is used up.
-import {
-  addMonths,
-  monthAt,
-  monthRange,
-  type ComponentTerms,
-  type Limits,
-  type Month,
-  type Resource,
-} from 'waldur-site-agent/plugin';
+import type { ComponentTerms, Limits, Month, Resource } from 'waldur-site-agent/plugin';
+import { addMonths, monthAt, monthRange } from '#internal';
 import { Budgets } from '../budgets.js';
 import type { Cluster } from '../cluster.js';
 import type { Remembered } from '../memory.js';

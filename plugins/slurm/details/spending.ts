@@ -3,15 +3,11 @@
 import {
   ExplainedError,
   groupBy,
-  HOUR,
-  lazy,
-  messageOf,
   MINUTE,
-  monthAt,
-  monthRange,
   type Month,
   type Resource,
 } from 'waldur-site-agent/plugin';
+import { HOUR, lazy, messageOf, monthAt, monthRange } from '#internal';
 import type { Cluster } from '../cluster.js';
 import { measureOf } from '../links.js';
 import type { AccountTree } from '../tree.js';

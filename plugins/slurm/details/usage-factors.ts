@@ -1,7 +1,8 @@
 // With PurgeTXNAfter, slurmdbd forgets the usage factors that a QoS has had. So each resource that is
 // billed by them remembers them.
 import { isDeepStrictEqual } from 'node:util';
-import { Cache, messageOf, MINUTE, monthAt, type Resource } from 'waldur-site-agent/plugin';
+import { MINUTE, type Resource } from 'waldur-site-agent/plugin';
+import { Cache, messageOf, monthAt } from '#internal';
 import type { Cluster } from '../cluster.js';
 import { measureOf } from '../links.js';
 import type { FactorHistory } from '../memory.js';

@@ -1,12 +1,12 @@
 // What `status` finds by comparing the links on A with the cluster's accounts.
 import {
   check,
-  checking,
   groupBy,
   type AuditScope,
   type Check,
   type Resource,
 } from 'waldur-site-agent/plugin';
+import { checking } from '#internal';
 import { CLOSING_CAPS } from '../closure.js';
 import type { Cluster } from '../cluster.js';
 import { isOutside } from '../members/difference.js';

@@ -1,5 +1,6 @@
 // Whether slurmctld enforces what the agent writes to the database.
-import { check, checking, messageOf, suggest, type Check } from 'waldur-site-agent/plugin';
+import { check, type Check } from 'waldur-site-agent/plugin';
+import { checking, messageOf, suggest } from '#internal';
 import type { Cluster } from '../cluster.js';
 import { folded } from '../names.js';
 

@@ -1,12 +1,6 @@
 // Whether Slurm's database has what the config names.
-import {
-  check,
-  checking,
-  messageOf,
-  suggest,
-  type Check,
-  type Expectations,
-} from 'waldur-site-agent/plugin';
+import { check, type Check, type Expectations } from 'waldur-site-agent/plugin';
+import { checking, messageOf, suggest } from '#internal';
 import { Budgets } from '../budgets.js';
 import type { Cluster } from '../cluster.js';
 import { topAccount } from '../layout.js';

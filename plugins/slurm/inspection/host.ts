@@ -1,7 +1,8 @@
 // Whether this host has the programs that the agent runs.
 import { existsSync } from 'node:fs';
 import path from 'node:path';
-import { check, messageOf, type Check } from 'waldur-site-agent/plugin';
+import { check, type Check } from 'waldur-site-agent/plugin';
+import { messageOf } from '#internal';
 import type { Cluster } from '../cluster.js';
 import type { Tool } from '../daemons.js';
 import { HELPER } from '../members/homes.js';

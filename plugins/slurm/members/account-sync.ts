@@ -5,11 +5,11 @@ import {
   groupBy,
   ofResource,
   tryAgain,
-  worstOf,
   type Outcome,
   type Resource,
   type Team,
 } from 'waldur-site-agent/plugin';
+import { worstOf } from '#internal';
 import type { Cluster } from '../cluster.js';
 import { shareKey } from '../look-alikes.js';
 import type { Place } from '../memory.js';

@@ -1,6 +1,7 @@
 // What no resource's sync finds in `default_account`: the open associations that earlier agents made
 // there, and placeholders whose users have no membership left, as after a crash.
-import { groupBy, HOUR, lazy, MINUTE, type Subject, type Team } from 'waldur-site-agent/plugin';
+import { groupBy, MINUTE, type Subject, type Team } from 'waldur-site-agent/plugin';
+import { HOUR, lazy } from '#internal';
 import { zeroesOn } from '../closure.js';
 import type { Cluster } from '../cluster.js';
 import { listJobs } from '../jobs.js';

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import path from 'node:path';
-import { done, ExplainedError, failed, messageOf, type Outcome } from 'waldur-site-agent/plugin';
+import { done, ExplainedError, failed, type Outcome } from 'waldur-site-agent/plugin';
+import { messageOf } from '#internal';
 import type { Cluster } from '../cluster.js';
 import { loginList } from '../names.js';
 import { runProgram } from '../process.js';

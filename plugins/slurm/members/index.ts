@@ -1,18 +1,16 @@
 import {
-  Cache,
   done,
   ExplainedError,
-  lazy,
   mappedRole,
   MINUTE,
   tryAgain,
-  worstOf,
   type Limits,
   type MemberBackend,
   type Outcome,
   type Resource,
   type Team,
 } from 'waldur-site-agent/plugin';
+import { Cache, lazy, worstOf } from '#internal';
 import { Budgets, onlyKnown } from '../budgets.js';
 import type { Cluster } from '../cluster.js';
 import { folded, isName } from '../names.js';

@@ -1,4 +1,5 @@
-import { messageOf, type Resource } from 'waldur-site-agent/plugin';
+import type { Resource } from 'waldur-site-agent/plugin';
+import { messageOf } from '#internal';
 import type { Cause } from '../accounts.js';
 import { CLOSING_CAPS, zeroesOn } from '../closure.js';
 import { SlurmRefusal, type Cluster } from '../cluster.js';

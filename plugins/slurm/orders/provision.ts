@@ -3,7 +3,6 @@ import {
   blocked,
   done,
   failed,
-  messageOf,
   ofResource,
   tryAgain,
   type Failed,
@@ -14,6 +13,7 @@ import {
   type Resource,
   type Waiting,
 } from 'waldur-site-agent/plugin';
+import { messageOf } from '#internal';
 import { AccountWrites, type Cause } from '../accounts.js';
 import { Budgets, onlyKnown } from '../budgets.js';
 import { setClosure } from '../closure.js';

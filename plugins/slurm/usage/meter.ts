@@ -1,5 +1,6 @@
 // Measures what resources have used in a month, for their bills and for their limits.
-import { Cache, HOUR, SECOND, type LinkHolder, type Month } from 'waldur-site-agent/plugin';
+import { SECOND, type LinkHolder, type Month } from 'waldur-site-agent/plugin';
+import { Cache, HOUR } from '#internal';
 import type { Cluster } from '../cluster.js';
 import { chargerOf } from './charges.js';
 import { countMonth, type Metered } from './count.js';

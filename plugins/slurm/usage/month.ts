@@ -1,4 +1,5 @@
-import { HOUR, SECOND, wallClockAt, type Month } from 'waldur-site-agent/plugin';
+import { SECOND, type Month } from 'waldur-site-agent/plugin';
+import { HOUR, wallClockAt } from '#internal';
 
 /** In seconds since the epoch, as Slurm counts. The end is the first second after it. */
 export interface Span {

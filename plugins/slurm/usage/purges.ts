@@ -1,5 +1,6 @@
 // slurmdbd deletes old records without a trace, so only its config tells what may be missing.
-import { HOUR, SECOND } from 'waldur-site-agent/plugin';
+import { SECOND } from 'waldur-site-agent/plugin';
+import { HOUR } from '#internal';
 import { CLOCK_SKEW_MS, type Holder } from './holders.js';
 import type { Span } from './month.js';
 

@@ -1,6 +1,7 @@
 // The agent reads a month again before it lowers a figure, and then for one resource alone. What the
 // first reading was keeps the second from resting on the same proof, or from forgetting a namesake.
-import { HOUR, type Clock, type Month } from 'waldur-site-agent/plugin';
+import type { Clock, Month } from 'waldur-site-agent/plugin';
+import { HOUR } from '#internal';
 import type { Holder } from './holders.js';
 
 interface Sighting {

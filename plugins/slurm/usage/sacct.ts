@@ -1,4 +1,5 @@
-import { HOUR, messageOf, SECOND, type Clock } from 'waldur-site-agent/plugin';
+import { SECOND, type Clock } from 'waldur-site-agent/plugin';
+import { HOUR, messageOf } from '#internal';
 import { TimedOut } from '../process.js';
 import type { Tools } from '../tools.js';
 import type { Span } from './month.js';

@@ -1,12 +1,5 @@
-import {
-  addDays,
-  dayAt,
-  endsEarlier,
-  HOUR,
-  type Dated,
-  type ProposedChange,
-  type Subject,
-} from 'waldur-site-agent/plugin';
+import type { Dated, ProposedChange, Subject } from 'waldur-site-agent/plugin';
+import { addDays, dayAt, endsEarlier, HOUR } from '#internal';
 import { isSurelyPrepaid, type TargetOffering } from '../offering.js';
 import type { Target } from '../target.js';
 

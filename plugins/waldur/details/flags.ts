@@ -1,13 +1,6 @@
 // Passes a pause, a downscale or a restriction on to B, where only staff may set them.
-import {
-  field,
-  ofResource,
-  parseUuid,
-  tokenUser,
-  z,
-  type Resource,
-  type ResourceDetails,
-} from 'waldur-site-agent/plugin';
+import { ofResource, z, type Resource, type ResourceDetails } from 'waldur-site-agent/plugin';
+import { field, parseUuid, tokenUser } from '#internal';
 import { recall, remember } from '../memory.js';
 import type { Target } from '../target.js';
 

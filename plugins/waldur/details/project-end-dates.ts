@@ -1,6 +1,7 @@
 // A project lives on after its end date for its grace period, which only B's staff could give to its
 // counterpart. So the counterpart's end date is the day after the project really ends on A.
-import { addDays, dayAt, type OrderSupport, type ProjectDetails } from 'waldur-site-agent/plugin';
+import type { OrderSupport, ProjectDetails } from 'waldur-site-agent/plugin';
+import { addDays, dayAt } from '#internal';
 import type { Target } from '../target.js';
 import { DAYS_LATER_ON_B } from './end-dates.js';
 import { endDateWinner, isOurDate, ownUserFor, type DatedRow } from './end-dates.js';

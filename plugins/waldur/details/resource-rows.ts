@@ -1,14 +1,6 @@
 // Reads B's resources for a comparison of details. Of many, it asks only for those that were modified.
-import {
-  expected,
-  field,
-  HOUR,
-  messageOf,
-  MINUTE,
-  parseUuid,
-  z,
-  type Resource,
-} from 'waldur-site-agent/plugin';
+import { MINUTE, z, type Resource } from 'waldur-site-agent/plugin';
+import { expected, field, HOUR, messageOf, parseUuid } from '#internal';
 import { ownershipFields } from '../ownership.js';
 import type { Target } from '../target.js';
 

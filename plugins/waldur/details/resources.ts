@@ -1,15 +1,10 @@
 import {
-  addDays,
-  dayAt,
-  eachAtOnce,
-  messageOf,
   ofResource,
-  type ComponentMap,
-  parseUuid,
   type Resource,
   type ResourceDetails,
   type ResourceFinding,
 } from 'waldur-site-agent/plugin';
+import { addDays, dayAt, eachAtOnce, messageOf, type ComponentMap, parseUuid } from '#internal';
 import type { TargetOffering } from '../offering.js';
 import type { Target } from '../target.js';
 import { DAYS_LATER_ON_B, endDateToB, endDateWinner } from './end-dates.js';

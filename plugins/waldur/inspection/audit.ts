@@ -2,17 +2,13 @@
 
 import {
   check,
-  checkUserActions,
-  eachAtOnce,
-  field,
   groupBy,
-  parseUuid,
-  unreadableRow,
   z,
   type AuditScope,
   type Check,
   type Resource,
 } from 'waldur-site-agent/plugin';
+import { checkUserActions, eachAtOnce, field, parseUuid, unreadableRow } from '#internal';
 import { markerOf, resourceMarkerOf } from '../orders/markers.js';
 import { isBusy, waitWhileBusy } from '../orders/resource-order.js';
 import { endedBadly, TargetOrders } from '../orders/target-orders.js';

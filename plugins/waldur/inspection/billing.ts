@@ -1,11 +1,5 @@
-import {
-  BILLING_CURE,
-  billingMismatch,
-  billingOf,
-  check,
-  type Check,
-  type Expectations,
-} from 'waldur-site-agent/plugin';
+import { check, type Check, type Expectations } from 'waldur-site-agent/plugin';
+import { BILLING_CURE, billingMismatch, billingOf } from '#internal';
 import { takesLimit, type TargetOffering } from '../offering.js';
 import { choosePlan } from '../orders/plans.js';
 import type { Target } from '../target.js';

@@ -1,10 +1,5 @@
-import {
-  check,
-  checking,
-  type Check,
-  type Expectations,
-  type TokenUser,
-} from 'waldur-site-agent/plugin';
+import { check, type Check, type Expectations } from 'waldur-site-agent/plugin';
+import { checking, type TokenUser } from '#internal';
 import { CONCEALMENT_CURE, conceals } from '../offering.js';
 import { isPrepaid, requiredOptions, teamDemand, type TargetOffering } from '../offering.js';
 import { readSiteRules } from '../site-rules.js';

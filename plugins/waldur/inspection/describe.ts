@@ -1,9 +1,6 @@
 // What `describe` reads from B.
 
 import {
-  field,
-  parseUuid,
-  readUsageByResource,
   z,
   type BackendMatch,
   type Counterpart,
@@ -12,6 +9,7 @@ import {
   type Month,
   type Project,
 } from 'waldur-site-agent/plugin';
+import { field, parseUuid, readUsageByResource } from '#internal';
 import { Grants } from '../members/grants.js';
 import { monthOnTarget, monthUsageOf } from '../month-usage.js';
 import { markerOf, resourceMarkerOf } from '../orders/markers.js';

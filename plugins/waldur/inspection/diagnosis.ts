@@ -1,15 +1,7 @@
 // What `diagnostics` checks on B.
 
-import {
-  check,
-  checkBroker,
-  checkConnection,
-  checking,
-  suggest,
-  type Check,
-  type Expectations,
-  type TokenUser,
-} from 'waldur-site-agent/plugin';
+import { check, type Check, type Expectations } from 'waldur-site-agent/plugin';
+import { checkBroker, checkConnection, checking, suggest, type TokenUser } from '#internal';
 import { brokerUrlOf } from '../events.js';
 import { customerObstacle } from '../orders/obstacles.js';
 import { choosePlan } from '../orders/plans.js';

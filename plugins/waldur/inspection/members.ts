@@ -1,15 +1,5 @@
-import {
-  check,
-  checking,
-  field,
-  hasStatus,
-  isUnsupported,
-  mappedRole,
-  suggest,
-  z,
-  type Check,
-  type TokenUser,
-} from 'waldur-site-agent/plugin';
+import { check, mappedRole, z, type Check } from 'waldur-site-agent/plugin';
+import { checking, field, hasStatus, isUnsupported, suggest, type TokenUser } from '#internal';
 import { allowedFields } from '../members/bridge.js';
 import { methodOf, NARROW_VIEW, NARROW_VIEW_CURE } from '../members/directory.js';
 import type { Target } from '../target.js';

@@ -1,17 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
 import {
-  Cache,
-  field,
-  isRefused,
-  isUnsupported,
   isWithheld,
   MINUTE,
   z,
   type Person,
   type Profile,
-  type WaldurClient,
   type Withheld,
 } from 'waldur-site-agent/plugin';
+import { Cache, field, isRefused, isUnsupported, type WaldurClient } from '#internal';
 import type { Target } from '../target.js';
 
 const REASONS = {

@@ -1,13 +1,5 @@
-import {
-  field,
-  groupBy,
-  lazy,
-  parseUuid,
-  z,
-  type Project,
-  type Resource,
-  type Team,
-} from 'waldur-site-agent/plugin';
+import { groupBy, z, type Project, type Resource, type Team } from 'waldur-site-agent/plugin';
+import { field, lazy, parseUuid } from '#internal';
 import { projectUuidIn, readProject, readProjects, type TargetProject } from '../projects.js';
 import type { Target } from '../target.js';
 

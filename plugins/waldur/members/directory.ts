@@ -1,15 +1,5 @@
-import {
-  Cache,
-  field,
-  hasStatus,
-  HOUR,
-  isRefused,
-  SECOND,
-  z,
-  type Member,
-  type Person,
-  type Withheld,
-} from 'waldur-site-agent/plugin';
+import { SECOND, z, type Member, type Person, type Withheld } from 'waldur-site-agent/plugin';
+import { Cache, field, hasStatus, HOUR, isRefused } from '#internal';
 import type { Target } from '../target.js';
 import type { IdentityBridge } from './bridge.js';
 import { sameEmail, type Claimant, type Namesakes, type Seen } from './namesakes.js';

@@ -1,6 +1,7 @@
 // A shows a team only through a resource. Once a project's last resource has been moved away on both
 // sides, no pass would look at its counterpart again, where a manager can still order.
-import { groupBy, messageOf, parseUuid, z, type Resource } from 'waldur-site-agent/plugin';
+import { groupBy, z, type Resource } from 'waldur-site-agent/plugin';
+import { messageOf, parseUuid } from '#internal';
 import { linkRow, listProjects, projectUuidIn } from '../projects.js';
 import type { Target } from '../target.js';
 import { readHomes } from './counterparts.js';

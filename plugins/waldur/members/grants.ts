@@ -1,14 +1,5 @@
-import {
-  expected,
-  field,
-  isRefused,
-  isWithheld,
-  ofProject,
-  parseUuid,
-  z,
-  type Member,
-  type Project,
-} from 'waldur-site-agent/plugin';
+import { isWithheld, ofProject, z, type Member, type Project } from 'waldur-site-agent/plugin';
+import { expected, field, isRefused, parseUuid } from '#internal';
 import type { Target } from '../target.js';
 import type { UserUuid } from './directory.js';
 import type { Seen } from './namesakes.js';

@@ -2,11 +2,11 @@ import {
   failed,
   mappedRole,
   tryAgain,
-  worstOf,
   type MemberBackend,
   type Outcome,
   type Team,
 } from 'waldur-site-agent/plugin';
+import { worstOf } from '#internal';
 import { projectLink } from '../projects.js';
 import type { Target } from '../target.js';
 import { locateTeams } from './counterparts.js';

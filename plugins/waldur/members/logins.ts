@@ -1,4 +1,5 @@
-import { field, groupBy, isUnsupported, z, type Person } from 'waldur-site-agent/plugin';
+import { groupBy, z, type Person } from 'waldur-site-agent/plugin';
+import { field, isUnsupported } from '#internal';
 import type { Target } from '../target.js';
 import type { Directory } from './directory.js';
 

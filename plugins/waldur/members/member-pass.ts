@@ -1,4 +1,5 @@
-import { done, failed, lazy, type Member, type Outcome, type Team } from 'waldur-site-agent/plugin';
+import { done, failed, type Member, type Outcome, type Team } from 'waldur-site-agent/plugin';
+import { lazy } from '#internal';
 import { recall, remember } from '../memory.js';
 import type { Target } from '../target.js';
 import { NARROW_VIEW_CURE, type Directory, type Resolution, type Unresolved } from './directory.js';

@@ -1,15 +1,7 @@
 // Only a scoped id (`name@scope`) means the same on both sides. Each Waldur gives out bare names by
 // itself, so B's user of such a name is somebody else until something shows otherwise.
-import {
-  Cache,
-  field,
-  hasStatus,
-  HOUR,
-  isWithheld,
-  z,
-  type Person,
-  type Withheld,
-} from 'waldur-site-agent/plugin';
+import { isWithheld, z, type Person, type Withheld } from 'waldur-site-agent/plugin';
+import { Cache, field, hasStatus, HOUR } from '#internal';
 import type { Target } from '../target.js';
 import type { IdentityBridge } from './bridge.js';
 

@@ -1,4 +1,5 @@
-import { Cache, hasStatus, HOUR, SECOND, type UsernameBackend } from 'waldur-site-agent/plugin';
+import { SECOND, type UsernameBackend } from 'waldur-site-agent/plugin';
+import { Cache, hasStatus, HOUR } from '#internal';
 import type { Target } from '../target.js';
 import type { IdentityBridge } from './bridge.js';
 import type { Namesakes } from './namesakes.js';

@@ -1,5 +1,6 @@
 // Whom A wants in a project on B for the sake of resources that are not the team's own.
-import { dashed, parseUuid, type Member, type Team } from 'waldur-site-agent/plugin';
+import type { Member, Team } from 'waldur-site-agent/plugin';
+import { dashed, parseUuid } from '#internal';
 import type { Target } from '../target.js';
 import type { Grants } from './grants.js';
 

@@ -1,14 +1,13 @@
 // Reads the roles in all projects of the target organisation from one list.
 import {
   ExplainedError,
-  field,
   groupBy,
-  parseUuid,
   z,
   type Member,
   type Resource,
   type RoleSurvey,
 } from 'waldur-site-agent/plugin';
+import { field, parseUuid } from '#internal';
 import { projectUuidIn, readProjects } from '../projects.js';
 import type { Target } from '../target.js';
 import { projectsOf, readHomes, sortOut } from './counterparts.js';

@@ -2,16 +2,14 @@ import {
   failed,
   groupBy,
   isWithheld,
-  lazy,
-  messageOf,
   tryAgain,
-  worstOf,
   type Leftover,
   type Member,
   type Outcome,
   type Person,
   type Team,
 } from 'waldur-site-agent/plugin';
+import { lazy, messageOf, worstOf } from '#internal';
 import type { Directory, UserUuid } from './directory.js';
 import { hasOtherExpiry, type Grant, type Grants } from './grants.js';
 import type { MemberPass, Vouched } from './member-pass.js';

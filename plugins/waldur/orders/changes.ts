@@ -1,6 +1,5 @@
 // Hands the gate each write to B that carries out an order on A.
 import {
-  field,
   isWithheld,
   ofResource,
   z,
@@ -9,6 +8,7 @@ import {
   type ProposedChange,
   type Withheld,
 } from 'waldur-site-agent/plugin';
+import { field } from '#internal';
 import type { Target } from '../target.js';
 import { placed } from './target-orders.js';
 

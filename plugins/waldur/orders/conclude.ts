@@ -1,14 +1,7 @@
 // What is left of an update or a renewal once B's order is done. B bills for that order, so A's is
 // done too, and whatever differs is only reported. It fails only if B's order had no effect at all.
-import {
-  done,
-  failed,
-  field,
-  isRefused,
-  needed,
-  sameLimits,
-  type Outcome,
-} from 'waldur-site-agent/plugin';
+import { done, failed, sameLimits, type Outcome } from 'waldur-site-agent/plugin';
+import { field, isRefused, needed } from '#internal';
 import { ordersOptions } from '../offering.js';
 import type { OrderParts } from './parts.js';
 import { judgeRefusal } from './refusals.js';

@@ -3,11 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import {
   done,
   failed,
-  field,
-  isRefused,
   isWithheld,
-  mayHaveActed,
-  parseUuid,
   tryAgain,
   z,
   type Failed,
@@ -17,6 +13,7 @@ import {
   type TryAgain,
   type Waiting,
 } from 'waldur-site-agent/plugin';
+import { field, isRefused, mayHaveActed, parseUuid } from '#internal';
 import { completeLimits, nameOnTarget } from '../openstack.js';
 import { teamDemand, type TargetOffering } from '../offering.js';
 import type { TargetProject } from '../projects.js';

@@ -1,13 +1,8 @@
 // Takes back an order that B has got twice, or undoes it where that loses nothing.
 import {
   blocked,
-  dashed,
   done,
-  field,
-  hasStatus,
   isWithheld,
-  messageOf,
-  needed,
   ofResource,
   sameLimits,
   waiting,
@@ -17,6 +12,7 @@ import {
   type Order,
   type Removal,
 } from 'waldur-site-agent/plugin';
+import { dashed, field, hasStatus, messageOf, needed } from '#internal';
 import { prepareWithdrawal } from '../repairs/withdrawal.js';
 import { placedRow, type OrderChange } from './changes.js';
 import { mappingFor } from './limits.js';

@@ -1,13 +1,12 @@
 // The `orders` capability of the federation backend. Each kind of order has a file of its own.
 import {
-  dashed,
   done,
-  parseUuid,
   SECOND,
   type Order,
   type OrderBackend,
   type Preparation,
 } from 'waldur-site-agent/plugin';
+import { dashed, parseUuid } from '#internal';
 import type { Target } from '../target.js';
 import { concludeUpdate } from './conclude.js';
 import { prepareCreate } from './create.js';

@@ -1,5 +1,6 @@
 // What a create order that ended badly has left on B.
-import { hasStatus, HOUR, ofResource, parseUuid, type Resource } from 'waldur-site-agent/plugin';
+import { ofResource, type Resource } from 'waldur-site-agent/plugin';
+import { hasStatus, HOUR, parseUuid } from '#internal';
 import type { TargetResource } from '../target.js';
 import { placedRow } from './changes.js';
 import type { OrderParts } from './parts.js';

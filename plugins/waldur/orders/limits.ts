@@ -1,11 +1,6 @@
 // The limits that an order asks for, as B needs them.
-import {
-  failed,
-  type ComponentMap,
-  type Failed,
-  type Limits,
-  type Order,
-} from 'waldur-site-agent/plugin';
+import { failed, type Failed, type Limits, type Order } from 'waldur-site-agent/plugin';
+import type { ComponentMap } from '#internal';
 import type { TargetOffering } from '../offering.js';
 import type { Target } from '../target.js';
 

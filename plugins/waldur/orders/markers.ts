@@ -1,6 +1,7 @@
 // A marker is the UUID of A's order, stored on B's. Waldur has no idempotency key, so the marker is
 // how an order is found again after a crash or a lost reply.
-import { parseUuid, type Order } from 'waldur-site-agent/plugin';
+import type { Order } from 'waldur-site-agent/plugin';
+import { parseUuid } from '#internal';
 
 /** For a create or a terminate order, whose attributes B keeps. */
 export function markerAttributes(order: Order): Record<string, string> {

@@ -1,12 +1,6 @@
 // Chooses the plan on B. Plans differ in price, so one is never picked merely for being listed first.
-import {
-  blocked,
-  ExplainedError,
-  field,
-  parseUuid,
-  z,
-  type Waiting,
-} from 'waldur-site-agent/plugin';
+import { blocked, ExplainedError, z, type Waiting } from 'waldur-site-agent/plugin';
+import { field, parseUuid } from '#internal';
 import type { TargetOffering } from '../offering.js';
 import type { Target } from '../target.js';
 

@@ -1,5 +1,6 @@
 // B refuses orders in a project that ends too soon. This extends the project, or says why it cannot.
-import { blocked, dayAt, HOUR, type Order, type Waiting } from 'waldur-site-agent/plugin';
+import { blocked, type Order, type Waiting } from 'waldur-site-agent/plugin';
+import { dayAt, HOUR } from '#internal';
 import { laterEndForOrder } from '../details/project-end-dates.js';
 import { copyEndDate } from '../details/projects.js';
 import type { TargetProject } from '../projects.js';

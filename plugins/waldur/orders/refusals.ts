@@ -1,16 +1,14 @@
 import {
   blocked,
   failed,
-  field,
   tryAgain,
   z,
   type Failed,
   type Order,
-  type Refused,
   type TryAgain,
   type Waiting,
-  type WaldurError,
 } from 'waldur-site-agent/plugin';
+import { field, type Refused, type WaldurError } from '#internal';
 import type { TargetOffering } from '../offering.js';
 import { completeLimits, lacksTenantLimit } from '../openstack.js';
 import { acceptTerms, termsObstacle } from '../terms-of-service.js';

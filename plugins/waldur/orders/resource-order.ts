@@ -3,9 +3,6 @@ import { isDeepStrictEqual } from 'node:util';
 import {
   blocked,
   failed,
-  hasStatus,
-  isRefused,
-  mayHaveActed,
   tryAgain,
   waiting,
   type Failed,
@@ -13,6 +10,7 @@ import {
   type Ready,
   type Waiting,
 } from 'waldur-site-agent/plugin';
+import { hasStatus, isRefused, mayHaveActed } from '#internal';
 import { SHARED_LINK_CURE } from '../ownership.js';
 import type { TargetResource } from '../target.js';
 import type { OrderParts } from './parts.js';

@@ -3,11 +3,11 @@ import {
   done,
   ExplainedError,
   failed,
-  isUnsupported,
   isWithheld,
   type Order,
   type Preparation,
 } from 'waldur-site-agent/plugin';
+import { isUnsupported } from '#internal';
 import { applyForOrder, placedRow } from './changes.js';
 import type { OrderParts } from './parts.js';
 import { isBusy, ownerObstacle, partsFor, readyToSend, waitWhileBusy } from './resource-order.js';

@@ -1,12 +1,6 @@
 // Looks on B for the counterpart of an order on A that has no link.
-import {
-  field,
-  MINUTE,
-  parseUuid,
-  type Order,
-  type Sender,
-  type CandidateMatch,
-} from 'waldur-site-agent/plugin';
+import { MINUTE, type Order, type Sender, type CandidateMatch } from 'waldur-site-agent/plugin';
+import { field, parseUuid } from '#internal';
 import { nameOnTarget } from '../openstack.js';
 import { oldestFirst, uuidOfLink } from '../target.js';
 import { carriesMarker, markerOf } from './markers.js';

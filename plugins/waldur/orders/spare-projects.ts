@@ -1,6 +1,7 @@
 // Waldur lets two projects have one backend_id, so two requests can each make a counterpart. The
 // oldest is used, and another is removed unless it has ever had a resource.
-import { field, groupBy, hasStatus, ofProject, z, type Project } from 'waldur-site-agent/plugin';
+import { groupBy, ofProject, z, type Project } from 'waldur-site-agent/plugin';
+import { field, hasStatus } from '#internal';
 import { linkRow, listProjects, projectUuidIn } from '../projects.js';
 import { oldestFirst, type Target } from '../target.js';
 

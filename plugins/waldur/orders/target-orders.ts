@@ -1,18 +1,15 @@
 import {
   blocked,
-  dashed,
   done,
   failed,
-  field,
-  OPEN_ORDER_STATES,
   waiting,
   z,
   type Completed,
   type EndedBadly,
   type Placed,
-  type ReplySchema,
   type Waiting,
 } from 'waldur-site-agent/plugin';
+import { dashed, field, OPEN_ORDER_STATES, type ReplySchema } from '#internal';
 import { oldestFirst, uuidOfLink, type Target } from '../target.js';
 
 const ONE = '/api/marketplace-orders/{uuid}/';

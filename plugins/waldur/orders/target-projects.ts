@@ -1,9 +1,5 @@
 import {
-  Cache,
-  field,
-  isRefused,
   isWithheld,
-  lazy,
   MINUTE,
   ofProject,
   SECOND,
@@ -14,6 +10,7 @@ import {
   type ProposedChange,
   type Withheld,
 } from 'waldur-site-agent/plugin';
+import { Cache, field, isRefused, lazy } from '#internal';
 import { isFirstEndDateSafe, projectEndOnTarget } from '../details/project-end-dates.js';
 import { findProjects, projectLink, type TargetProject } from '../projects.js';
 import { SubDomains } from '../sub-domains.js';

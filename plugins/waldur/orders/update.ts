@@ -2,13 +2,13 @@ import {
   done,
   failed,
   isWithheld,
-  needed,
   sameLimits,
   type Failed,
   type Limits,
   type Order,
   type Preparation,
 } from 'waldur-site-agent/plugin';
+import { needed } from '#internal';
 import { resourceEndOnTarget } from '../details/end-dates.js';
 import { completeLimits } from '../openstack.js';
 import {

@@ -1,11 +1,8 @@
 // Finds a resource that B already has, and checks that it can become the counterpart of one on A.
 import {
   blocked,
-  dashed,
-  field,
   isWithheld,
   ofProject,
-  parseUuid,
   z,
   type ExistingResource,
   type PreparedLink,
@@ -13,6 +10,7 @@ import {
   type Resource,
   type Waiting,
 } from 'waldur-site-agent/plugin';
+import { dashed, field, parseUuid } from '#internal';
 import { markerOf } from '../orders/markers.js';
 import { findProjects, projectLink, readProject, type TargetProject } from '../projects.js';
 import { uuidOfLink, type Target } from '../target.js';

@@ -2,14 +2,13 @@
 import {
   blocked,
   done,
-  hasStatus,
-  messageOf,
   ofResource,
   type Order,
   type PreparedWithdrawal,
   type ProposedChange,
   type Waiting,
 } from 'waldur-site-agent/plugin';
+import { hasStatus, messageOf } from '#internal';
 import { TargetOrders } from '../orders/target-orders.js';
 import { uuidOfLink, type Target } from '../target.js';
 

@@ -1,0 +1,44 @@
+/** What the bundled plugins share with the agent, as `#internal`. No other package can import that. */
+export { sumOf } from './backend/amounts.js';
+export {
+  BILLING_CURE,
+  billingFields,
+  billingMismatch,
+  billingOf,
+  planComponents,
+} from './backend/billing.js';
+export { ComponentMap } from './backend/components.js';
+
+export { endsEarlier } from './changes/change.js';
+
+export { Cache } from './engine/cache.js';
+export { HOUR } from './engine/clock.js';
+export { addDays, dayAt } from './engine/days.js';
+export { eachAtOnce } from './engine/each.js';
+export { KeyedLock } from './engine/keyed-lock.js';
+export { lazy } from './engine/lazy.js';
+export { addMonths, monthAt, monthRange } from './engine/months.js';
+export { worstOf } from './engine/outcome.js';
+export { SharedReads } from './engine/shared-reads.js';
+export { suggest } from './engine/spelling.js';
+export { wallClockAt } from './engine/wall-clock.js';
+
+export { messageOf } from './telemetry/errors.js';
+
+export { billedOfferingRow, billingByPlan } from './waldur/billing.js';
+export { chargedOfferingRow, chargeKindOf, chargeOf } from './waldur/charges.js';
+export { chargesFor, invoiceItemRow, isForLimit, resourceOfItem } from './waldur/charges.js';
+export type { ChargedOffering, InvoiceItem } from './waldur/charges.js';
+export { checkBroker, checkConnection, checking } from './waldur/checks.js';
+export { checkUserActions, unreadableRow } from './waldur/checks.js';
+export type { WaldurClient } from './waldur/client.js';
+export type { ReplySchema } from './waldur/contract.js';
+export { hasStatus, isRefused, isUnsupported, mayHaveActed } from './waldur/errors.js';
+export { Refused, WaldurError, withFallback } from './waldur/errors.js';
+export { brokerUrl, type WaldurEvent } from './waldur/events.js';
+export { IncompleteList } from './waldur/paging.js';
+export { Release } from './waldur/release.js';
+export { tokenUser, type TokenUser } from './waldur/token-user.js';
+export { isCheaperAlone, readUsageByResource, type UsageRows } from './waldur/usage-rows.js';
+export { expected, needed } from './waldur/values.js';
+export { dashed, field, isRecord, OPEN_ORDER_STATES, parseUuid } from './waldur/values.js';
