@@ -1,20 +1,17 @@
+import path from 'node:path';
 import { createInterface } from 'node:readline';
-import { spawnProgram } from '../test/support/programs.js';
+import { root, spawnProgram } from '../test/support/programs.js';
 import { startPythonAgent } from '../test/support/python-agent.js';
-import { releases } from './releases.js';
 import { until } from './stage.js';
 
 /** Long enough to tell one pass from the next, and to change things in between. */
 export const SHORT_PERIOD_MINUTES = String(4 / 60);
 
-/** Starts one of `releases` on a stage. `count(event)` is how often it has logged that. */
-export function startRelease(stage, name, mode, env = {}) {
-  releases[name].prepare(stage);
-  return stage.start(launch, releases[name], mode, env);
-}
+/** Starts the built agent on a stage. `count(event)` is how often it has logged that. */
+export const startOurs = (stage, mode, env = {}) => stage.start(launch, mode, env);
 
-function launch(file, release, mode, env) {
-  const args = [release.path('dist/src/cli/bin/agent.js'), '-m', mode, '-c', file];
+function launch(file, mode, env) {
+  const args = [path.join(root, 'dist/src/cli/bin/agent.js'), '-m', mode, '-c', file];
   const program = spawnProgram(process.execPath, args, { env });
   const counts = new Map();
   const latest = new Map();
@@ -45,9 +42,9 @@ const PASSES = {
   membership_sync: ['WALDUR_SITE_AGENT_MEMBERSHIP_SYNC_PERIOD_MINUTES', 'Membership pass finished'],
 };
 
-const passesOf = (name) => async (stage, mode) => {
+async function ourPasses(stage, mode) {
   const [variable, event] = PASSES[mode];
-  const agent = await startRelease(stage, name, mode, { [variable]: SHORT_PERIOD_MINUTES });
+  const agent = await startOurs(stage, mode, { [variable]: SHORT_PERIOD_MINUTES });
   async function pass() {
     const count = agent.count(event) + 1;
     await until(() => agent.count(event) >= count);
@@ -57,15 +54,14 @@ const passesOf = (name) => async (stage, mode) => {
   }
   await pass();
   return { pid: agent.pid, stop: agent.stop, pass };
-};
+}
 
 /**
  * Each starts an agent and sees its first pass out. `pass()` then makes or awaits the next one, and
  * resolves to the time at which it ended.
  */
 export const passRunners = {
-  ours: passesOf('ours'),
-  old: passesOf('old'),
+  ours: ourPasses,
 
   async python(stage, mode, start = startPython) {
     const agent = await stage.start(start, mode);

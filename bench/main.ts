@@ -1,12 +1,9 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { availableParallelism, cpus, totalmem } from 'node:os';
-import path from 'node:path';
 import { parseArgs } from 'node:util';
-import { buildOldRelease } from '../test/compat/build-old-release.js';
 import { clusterObstacle } from '../test/slurm/support/cluster.js';
-import { releases } from './releases.js';
 import { runsOf } from './runs.js';
 import { isUnusable, tablesOf } from './table.js';
 
@@ -18,8 +15,6 @@ const { values } = parseArgs({
     'slurm-sample': { type: 'string', default: '8' },
     // A JSON file, which is written again after each run.
     out: { type: 'string' },
-    // A built checkout of the first release, which saves building it.
-    'old-release': { type: 'string' },
     run: { type: 'string' },
   },
 });
@@ -35,11 +30,6 @@ if (!(minutes > 0)) refuse('--minutes is the length of the steady run, such as 3
 const slurmSample = Number(values['slurm-sample']);
 if (!(Number.isInteger(slurmSample) && slurmSample > 0))
   refuse('--slurm-sample is a number of resources, such as 20.');
-if (values['old-release']) {
-  releases.old.folder = path.resolve(values['old-release']);
-  if (!existsSync(releases.old.path('dist/src/cli/agent.js')))
-    refuse('--old-release is a folder in which b8feda7 is built. Leave it out to have one built.');
-}
 
 const groups = runsOf({ size, minutes, slurmSample });
 const runs = Object.assign({}, ...Object.values(groups));
@@ -54,8 +44,7 @@ function save() {
 
 /** Each run has a process, and so a sandbox and a heap, of its own. */
 async function runApart(name) {
-  const old = releases.old.folder ? ['--old-release', releases.old.folder] : [];
-  const child = fork(import.meta.filename, [...process.argv.slice(2), ...old, '--run', name], {
+  const child = fork(import.meta.filename, [...process.argv.slice(2), '--run', name], {
     execArgv: [...process.execArgv, '--max-old-space-size=4096'],
   });
   let result = { error: 'crashed' };
@@ -91,11 +80,6 @@ async function runAll() {
   const leftOut = wanted.filter((name) => obstacle && name.startsWith('slurm/'));
   // A file that cannot be written should stop the benchmark before it has taken any time.
   save();
-  if (!releases.old.folder && wanted.some((name) => name.endsWith('/old'))) {
-    const { folder, remove } = buildOldRelease();
-    releases.old.folder = folder;
-    process.on('exit', remove);
-  }
   await runInPhases(wanted.filter((name) => !leftOut.includes(name)));
   console.log(tablesOf(results));
   if (size !== 1000) console.log(`\nThe goals are set for 1,000 resources, not for ${size}.`);

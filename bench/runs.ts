@@ -6,29 +6,23 @@ import { memory, orderDuringReport, wholeProcess } from './cases/scale.js';
 import { slurmMemory, slurmPasses } from './cases/slurm.js';
 import { day, history, once, sweeps } from './cases/virtual-time.js';
 
-/** A case for this release, and the same for the first. */
-const forBoth = (name, play, ...args) => ({
-  [`${name}/ours`]: () => play('ours', ...args),
-  [`${name}/old`]: () => play('old', ...args),
-});
-
 /** Every run by its name, in groups by what it needs of the machine. */
 export function runsOf({ size, minutes, slurmSample }) {
   const accounts = Math.ceil(0.3 * size);
   return {
     /** These have the machine to themselves. */
     timed: {
-      ...forBoth('report', report, size),
-      ...forBoth('membership', membership, size),
-      ...forBoth('burst', burst),
+      'report/ours': () => report('ours', size),
+      'membership/ours': () => membership('ours', size),
+      'burst/ours': () => burst('ours'),
       'poll/ours': () => idlePoll('ours'),
-      ...forBoth('events', eventLatency),
+      events: eventLatency,
       probe,
-      'memory/ours': () => memory('ours', size),
-      'scale/base': () => wholeProcess('ours', size, 1),
-      ...forBoth('scale/resources', wholeProcess, 10 * size, 1),
-      'scale/few-offerings': () => wholeProcess('ours', size, 10),
-      ...forBoth('scale/offerings', wholeProcess, 10 * size, 100),
+      'memory/base': () => memory(size),
+      'scale/base': () => wholeProcess(size, 1),
+      'scale/resources': () => wholeProcess(10 * size, 1),
+      'scale/few-offerings': () => wholeProcess(size, 10),
+      'scale/offerings': () => wholeProcess(10 * size, 100),
       priority: () => orderDuringReport(10 * size),
       'slurm/passes': () => slurmPasses({ accounts, jobs: 100 * size, sample: slurmSample }),
     },
@@ -36,14 +30,13 @@ export function runsOf({ size, minutes, slurmSample }) {
     counted: {
       'report/python': () => report('python', size),
       'membership/python': () => membership('python', size),
-      ...forBoth('day', day, size),
+      day: () => day(size),
       'slurm/memory': () => slurmMemory({ accounts, jobs: 1000 * size }),
-      'memory/large': () => memory('ours', 10 * size, { isInStep: true }),
-      'memory/old': () => memory('old', size),
-      ...forBoth('history', history, size),
-      ...forBoth('sweeps', sweeps, size),
-      ...forBoth('installed', installedSize),
-      ...forBoth('once', once, size),
+      'memory/large': () => memory(10 * size, { isInStep: true }),
+      history: () => history(size),
+      sweeps: () => sweeps(size),
+      installed: installedSize,
+      once: () => once(size),
     },
     /** These mostly wait. */
     waiting: {

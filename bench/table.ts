@@ -1,5 +1,5 @@
-import { AGAINST_OLD } from './against-old.js';
 import { costOf, round, times } from './format.js';
+import { OWN_GOALS } from './own-goals.js';
 import { LATENCY_MS } from './stage.js';
 
 /** The Python runs share the machine, so their time counts only as far as latency alone explains it. */
@@ -129,18 +129,18 @@ const AGAINST_PYTHON = [
   ['Membership pass, 10% changed', changedPass, 'membership/ours', 'membership/python'],
   ['Burst of 200 orders', burst, 'burst/ours', 'burst/python'],
   ['Idle order poll', poll, 'poll/ours', 'poll/python'],
-  ['Event: placed on A until on B', leg('outwardMs', 12), 'events/ours'],
-  ['Event: done on B until done on A', leg('backMs', 8), 'events/ours'],
+  ['Event: placed on A until on B', leg('outwardMs', 12), 'events'],
+  ['Event: done on B until done on A', leg('backMs', 8), 'events'],
   [
     'Memory of one `all` process',
     memory,
-    'memory/ours',
+    'memory/base',
     'report/python',
     'membership/python',
     'poll/python',
   ],
-  ['Ten times the resources', tenfold, 'scale/base', 'scale/resources/ours'],
-  ['100 offerings, against 10', tenfold, 'scale/few-offerings', 'scale/offerings/ours'],
+  ['Ten times the resources', tenfold, 'scale/base', 'scale/resources'],
+  ['100 offerings, against 10', tenfold, 'scale/few-offerings', 'scale/offerings'],
   ['An order during a large report pass', priority, 'priority'],
   ['Steady orders and events', steady, 'steady'],
   ['Liveness probe', probe, 'probe'],
@@ -152,9 +152,9 @@ const AGAINST_PYTHON = [
 export const isUnusable = ({ error, isRight }) => error !== undefined || isRight === false;
 
 /** Two Markdown tables: the goals, and the costs behind the ratios. A result that is scaled says so. */
-function compare(rows, results, baseline, title) {
+function compare(rows, results) {
   const goals = ['| Case | Goal | Result | Met |', '|-|-|-|-|'];
-  const costs = [`| Case | This agent | ${title} |`, '|-|-|-|'];
+  const costs = ['| Case | This agent | Python agent |', '|-|-|-|'];
   for (const [name, judge, ...needed] of rows) {
     if (!needed.every((run) => run in results)) continue;
     const unusable = needed.find((run) => isUnusable(results[run]));
@@ -164,14 +164,12 @@ function compare(rows, results, baseline, title) {
       continue;
     }
     const { goal, result, isMet, ...cost } = judge(...needed.map((run) => results[run]));
-    goals.push(`| ${name} | ${goal} | ${result} | ${isMet ? 'yes' : 'no'} |`);
-    if (cost.ours) costs.push(`| ${name} | ${cost.ours} | ${cost[baseline] ?? ''} |`);
+    const verdict = isMet ? 'yes' : 'no';
+    goals.push(`| ${name} | ${goal ?? ''} | ${result} | ${goal ? verdict : ''} |`);
+    if (cost.ours) costs.push(`| ${name} | ${cost.ours} | ${cost.python ?? ''} |`);
   }
   return [goals, costs].filter((lines) => lines.length > 2).map((lines) => lines.join('\n'));
 }
 
 export const tablesOf = (results) =>
-  [
-    ...compare(AGAINST_OLD, results, 'old', 'First release (b8feda7), with staff tokens'),
-    ...compare(AGAINST_PYTHON, results, 'python', 'Python agent'),
-  ].join('\n\n');
+  [OWN_GOALS, AGAINST_PYTHON].flatMap((rows) => compare(rows, results)).join('\n\n');

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { counterpartOf } from '../../test/support/usage.js';
-import { SHORT_PERIOD_MINUTES, startPython, startRelease } from '../agents.js';
+import { SHORT_PERIOD_MINUTES, startOurs, startPython } from '../agents.js';
 import { onStage, percentile, until } from '../stage.js';
 
 const BURST = 200;
@@ -15,7 +15,7 @@ export const burst = (agentName) =>
       await a.order({ name: `Run ${index}`, project: a.resources[index % PROJECTS].project });
     const agent = await (agentName === 'python'
       ? stage.start(startPython, 'order_process')
-      : startRelease(stage, agentName, 'order_process'));
+      : startOurs(stage, 'order_process'));
     const cost = await stage.measure(agent, async () => {
       if (agentName === 'python') {
         await agent.cycleEnded();
@@ -47,7 +47,7 @@ export const idlePoll = (agentName) =>
       await agent.cycleEnded();
       return stage.measure(agent, () => agent.nextCycle());
     }
-    const agent = await startRelease(stage, agentName, 'order_process', {
+    const agent = await startOurs(stage, 'order_process', {
       WALDUR_SITE_AGENT_ORDER_PROCESS_PERIOD_MINUTES: SHORT_PERIOD_MINUTES,
     });
     const polled = () => until(() => stage.source.requests.length > 0).then(() => stage.quiet());
@@ -74,16 +74,16 @@ export async function timeOrders({ a, b, source, target }, isEnough) {
   return { outward, back };
 }
 
-export async function startListening(stage, release, mode, env) {
+export async function startListening(stage, mode, env) {
   for (const offering of stage.config.offerings) offering.stomp_enabled = true;
-  const agent = await startRelease(stage, release, mode, env);
+  const agent = await startOurs(stage, mode, env);
   await until(() => agent.count('Event link is live') >= 2 * stage.config.offerings.length);
   return agent;
 }
 
-export const eventLatency = (release) =>
+export const eventLatency = () =>
   onStage({ broker: 'rabbitmq', approve: 'manual' }, async (stage) => {
-    await startListening(stage, release, 'event_process');
+    await startListening(stage, 'event_process');
     await stage.quiet();
     const { outward, back } = await timeOrders(stage, (count) => count === 100);
     return {

@@ -15,7 +15,7 @@ export const steady = (minutes) =>
     const { a, b } = stage;
     const { project } = a.resources[0];
     const NODE_OPTIONS = `--expose-gc --import ${path.join(root, 'bench/vitals.js')}`;
-    const agent = await startListening(stage, 'ours', 'all', { NODE_OPTIONS });
+    const agent = await startListening(stage, 'all', { NODE_OPTIONS });
     const ended = (order) => until(() => order.state === 'done', 60_000).then(() => order);
     const samples = [];
     let orders = 0;

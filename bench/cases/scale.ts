@@ -2,7 +2,7 @@ import { agentConfig } from '../../sandbox/agent-config.js';
 import { seedFederation } from '../../sandbox/seed.js';
 import { giveRecords } from '../../test/support/records.js';
 import { bringInStep } from '../../test/support/usage.js';
-import { SHORT_PERIOD_MINUTES, startRelease } from '../agents.js';
+import { SHORT_PERIOD_MINUTES, startOurs } from '../agents.js';
 import { onStage, peakMegabytes, percentile, until } from '../stage.js';
 import { startListening, timeOrders } from './orders.js';
 
@@ -22,7 +22,7 @@ function anotherOffering({ state, fixtures, info }, name) {
 }
 
 /** One `all` process with events on, from its start until it has found everything in step. */
-export const wholeProcess = (release, resources, offerings) =>
+export const wholeProcess = (resources, offerings) =>
   onStage({ broker: 'embedded' }, async (stage) => {
     stage.config.offerings = Array.from({ length: offerings }, (_, index) => {
       const name = `Offering ${index}`;
@@ -33,7 +33,7 @@ export const wholeProcess = (release, resources, offerings) =>
     giveRecords(stage);
     bringInStep(stage);
 
-    const agent = await startRelease(stage, release, 'all');
+    const agent = await startOurs(stage, 'all');
     const cost = await stage.measure(agent, async () => {
       await until(() => PASSES.every((event) => agent.count(event) >= offerings));
       await stage.quiet(3000);
@@ -51,10 +51,10 @@ export const wholeProcess = (release, resources, offerings) =>
  * As many passes as the Python processes have made when their memory is read, but back to back.
  * Unless `isInStep`, the first of them reports every figure.
  */
-export const memory = (release, resources, { isInStep = false } = {}) =>
+export const memory = (resources, { isInStep = false } = {}) =>
   onStage({ resources, members: 5, broker: 'embedded' }, async (stage) => {
     if (isInStep) bringInStep(stage);
-    const agent = await startListening(stage, release, 'all', {
+    const agent = await startListening(stage, 'all', {
       WALDUR_SITE_AGENT_REPORT_PERIOD_MINUTES: '0.01',
       WALDUR_SITE_AGENT_RECONCILIATION_PERIOD_MINUTES: '0.01',
     });
@@ -70,12 +70,12 @@ export const orderDuringReport = (resources) =>
   onStage({ resources, broker: 'embedded', approve: 'manual' }, async (stage) => {
     bringInStep(stage);
     delete stage.offering.membership_sync_backend;
-    const quietAgent = await startListening(stage, 'ours', 'event_process');
+    const quietAgent = await startListening(stage, 'event_process');
     await stage.quiet();
     const idle = await timeOrders(stage, (count) => count === 30);
     await quietAgent.stop();
 
-    const agent = await startListening(stage, 'ours', 'all', {
+    const agent = await startListening(stage, 'all', {
       WALDUR_SITE_AGENT_REPORT_PERIOD_MINUTES: SHORT_PERIOD_MINUTES,
     });
     const busy = await timeOrders(stage, () => agent.count('Usage pass finished') > 0);

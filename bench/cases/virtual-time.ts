@@ -1,20 +1,21 @@
 import { activeHours, idleHour, reconnects, singleMembershipPass } from '../../test/cost/spans.js';
-import { releases } from '../releases.js';
 
-/** The first release does nothing less often than hourly, and its whole day is millions of rows. */
-const HOURS_OF_A_DAY = { ours: 24, old: 3 };
+/** A `Simulation` runs the build here, which is where the plugins' imports lead outside Vitest. */
+async function ofBuild() {
+  const modules = ['config/load', 'agent/runtime', 'agent/start'].map(
+    (name) => import(`../../dist/src/${name}.js`),
+  );
+  return { release: Object.assign({}, ...(await Promise.all(modules))) };
+}
 
-const optionsFor = async (name) => ({ release: await releases[name].load() });
+export const once = async (size) => singleMembershipPass(size, await ofBuild());
 
-export const once = async (name, size) => singleMembershipPass(size, await optionsFor(name));
+export const sweeps = async (size) => reconnects(size, await ofBuild());
 
-export const sweeps = async (name, size) => reconnects(size, await optionsFor(name));
+export const day = async (size) => activeHours(24, size, await ofBuild());
 
-export const day = async (name, size) =>
-  activeHours(HOURS_OF_A_DAY[name], size, await optionsFor(name));
-
-export async function history(name, size) {
-  const options = await optionsFor(name);
+export async function history(size) {
+  const options = await ofBuild();
   const compare = async (mode) => ({
     none: await idleHour(mode, size, options),
     some: await idleHour(mode, size, { ...options, hasHistory: true }),

@@ -9,7 +9,7 @@ import { root } from '../support/programs.js';
 const FIRST = 'b8feda77ca1f75b2d4efb0a57debba5410bf18f9';
 const SECOND = 'c46d5b3e26140fac746b4aad5f51a189bc7f6af8';
 
-export function buildOldRelease(commit = FIRST) {
+function buildOldRelease(commit) {
   const folder = realpathSync(mkdtempSync(path.join(tmpdir(), 'waldur-old-release-')));
   const remove = () => rmSync(folder, { recursive: true, force: true });
   const run = (command, args, cwd = folder) =>

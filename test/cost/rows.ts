@@ -1,6 +1,6 @@
 // Rows for 1,000 resources in 250 projects, with 5 users and 2 months, as `npm run bench` counts them.
 
-/** What every usage pass of the first release reads. The goals are fractions of it. */
+/** What a usage pass reads if it lists every figure. The goals are fractions of it. */
 export const ALL_USAGE_ROWS = 63_000;
 
 /** The most that an idle membership pass of a running process may read. */

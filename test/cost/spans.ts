@@ -11,7 +11,6 @@ export function federationOf(size, { hasHistory = false, release } = {}) {
   const sim = new Simulation({ resources: size, projects: size / 4, members: 5, release });
   if (hasHistory) addHistory(sim, { deletedProjects: 0.3 * size, terminatedResources: 5 * size });
   letRest(sim);
-  release?.prepare(sim);
   return sim;
 }
 

@@ -36,7 +36,7 @@ export class Simulation {
   #release;
   #lease;
 
-  /** `release` stands in for the sources, so that the benchmark can run a build, or an older one. */
+  /** `release` stands in for the sources, so that the benchmark can run the build. */
   constructor({ seed = 1, now, release = SOURCES, lease = LEASE, ...options } = {}) {
     this.#lease = lease;
     this.#release = release;
