@@ -209,7 +209,7 @@ export class Cluster {
 
   async #perform(write: Write, [pauseMs, ...laterMs]: number[]): Promise<void> {
     const args = Array.isArray(write.args) ? write.args : await write.args();
-    this.context.gate.confirmLease?.();
+    this.context.gate.confirmLease();
     const finished = await this.tools.run('sacctmgr', args);
     this.#latest = undefined;
     if (await write.isDone()) return;

@@ -25,7 +25,7 @@ export interface AuditScope {
   /** Orders that are still open on A, whose resources may not be linked yet. */
   openOrderUuids: string[];
   /** The UUIDs of this offering's terminated resources. It costs a list of them all. */
-  terminatedUuids?(): Promise<Set<string>>;
+  terminatedUuids(): Promise<Set<string>>;
 }
 
 /** Something on the backend that a name or an id stands for. */

@@ -51,16 +51,16 @@ export interface Team {
    */
   consentDoubt?: 'lasting' | 'passing' | undefined;
   /** Whether A has an offering user with this federated id, in this project or not. */
-  isKnownPerson?(username: string): Promise<boolean>;
+  isKnownPerson(username: string): Promise<boolean>;
   /**
    * False if a list on A could not be read, and this username may be on it. With `needsLogins`, it
    * takes a login, in any case.
    */
   mayRevoke(username: string): Promise<boolean>;
   /** With `needsLogins`: the federated id of the offering user who has this login, if A shows one. */
-  ownerOf?(login: string): Promise<string | undefined>;
+  ownerOf(login: string): Promise<string | undefined>;
   /** With `needsLogins`: whether an offering user, or a service or course account, has this login in any state. */
-  knows?(login: string): Promise<boolean>;
+  knows(login: string): Promise<boolean>;
   /**
    * Whom other offerings want in the project. `isShared` tells whether a resource's counterpart is
    * in the same project on the backend, and is asked about every live resource that A shows there.

@@ -61,18 +61,18 @@ export interface OrderSupport {
    */
   syncTeam: (() => Promise<Outcome>) | undefined;
   /** False if the config syncs no details, so that nothing would ever put off an end date. */
-  syncsDetails?: boolean;
+  syncsDetails: boolean;
   /** False if the order is still pending on A, so that no agent can have begun it. */
-  mayBeRepeat?: boolean;
+  mayBeRepeat: boolean;
   /**
    * Stores the id of a create order's resource on A before the backend makes it, so that a repeat
    * finds it in `resource.backendId`. Only `submit` may call it, and must not answer `failed` after.
    */
-  link?: (backendId: string) => Promise<void>;
+  link: (backendId: string) => Promise<void>;
   /** Like `syncTeam`, but through this backend's own `members`, even if the config syncs none. */
   addTeam?: (() => Promise<Outcome>) | undefined;
   /** The amounts that the order's plan includes, by A's component type. */
-  planQuotas?: () => Promise<Limits>;
+  planQuotas: () => Promise<Limits>;
 }
 
 export interface OrderBackend {
@@ -82,7 +82,7 @@ export interface OrderBackend {
    */
   prepare(order: Order, support?: OrderSupport): Promise<Preparation>;
   /** For `status`: why `submit` would be `blocked`, as far as reading can tell. */
-  obstacle?(order: Order, support?: OrderSupport): Promise<Waiting | undefined>;
+  obstacle?(order: Order, support: OrderSupport): Promise<Waiting | undefined>;
   /** Needed if `submit` is not safe to repeat, or may answer `placed`. */
   tracking?: OrderTracking;
   /**
@@ -151,7 +151,7 @@ export interface OrderTracking {
   /** When an order ended, in milliseconds since the epoch. `status` uses it to see if A's lags. */
   endedAt?(orderId: string): Promise<number | undefined>;
   /** Once the placed order is done: checks the result, and applies any part that it did not cover. */
-  conclude?(order: Order, support?: OrderSupport, orderId?: string): Promise<Outcome>;
+  conclude?(order: Order, support: OrderSupport, orderId: string): Promise<Outcome>;
   /**
    * For a create order that ended badly: true only if it left no resource on the backend. A's
    * resource is then unlinked and terminated, so that nobody is billed for it. Either id is empty
@@ -164,7 +164,7 @@ export interface OrderTracking {
     resource: Pick<Resource, 'uuid' | 'name' | 'backendId'>,
   ): Promise<void>;
   /** Takes back a duplicate counterpart of `order`. False if it is too late. */
-  withdraw?(orderId: string, order?: Order): Promise<boolean>;
+  withdraw?(orderId: string, order: Order): Promise<boolean>;
   /**
    * Takes the place of `withdraw`, and also undoes a duplicate that was carried out. It is called
    * again while it answers `waiting`, and `blocked` leaves the duplicate to an operator.

@@ -41,7 +41,7 @@ export interface SourceView {
    */
   holdersOf(backendId: string, seenBy?: 'own token'): Promise<LinkHolder[]>;
   /** The `backend_id` of each of the offering's live resources that has one. */
-  links?(): Promise<string[]>;
+  links(): Promise<string[]>;
   /** The resource's state at this moment, as A spells it. */
   stateOf(resourceUuid: string): Promise<string>;
   projects(): Promise<ServedProject[]>;

@@ -16,7 +16,7 @@ export interface ChangeGate {
    * Throws if the process has lost the offering's lease. `apply` and the Waldur clients call it. A
    * `perform` that waits before it writes to another system calls it again after the wait.
    */
-  confirmLease?(): void;
+  confirmLease(): void;
 }
 
 export type GatePolicy =

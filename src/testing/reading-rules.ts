@@ -41,6 +41,9 @@ export async function syncTeam(
     await sync?.({
       ...team,
       mayRevoke: () => Promise.resolve(true),
+      isKnownPerson: () => Promise.resolve(false),
+      ownerOf: () => Promise.resolve(undefined),
+      knows: () => Promise.resolve(false),
       othersWant: () => Promise.resolve([]),
     })
   )?.status;

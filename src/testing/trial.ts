@@ -52,6 +52,7 @@ const source: SourceView = {
   hasUsagePolicy: () => Promise.resolve(false),
   holdersOf: () => Promise.resolve([]),
   stateOf: () => Promise.resolve('OK'),
+  links: () => Promise.resolve([]),
   projects: () => Promise.resolve([]),
   userLimits: () => Promise.resolve(new Map()),
 };
@@ -61,6 +62,7 @@ export function supportFor({ resource }: Order, mayBeRepeat = false): OrderSuppo
   return {
     projectDetails: () => Promise.resolve(resource.project),
     syncTeam: undefined,
+    syncsDetails: true,
     mayBeRepeat,
     link(backendId) {
       resource.backendId = backendId;

@@ -15,7 +15,12 @@ function listen({ backend }: Trial): unknown {
 
 async function inspect({ backend: { inspection }, fixture }: Trial, resource: Resource) {
   const components = Object.keys(fixture.limits).map((type) => ({ type, isLimit: true }));
-  const scope = { resources: [resource], knownIds: [resource.backendId], openOrderUuids: [] };
+  const scope = {
+    resources: [resource],
+    knownIds: [resource.backendId],
+    openOrderUuids: [],
+    terminatedUuids: () => Promise.resolve(new Set<string>()),
+  };
   const checks: Check[] = [
     ...((await inspection?.diagnose?.({ components, planNames: [], syncsMembers: false })) ?? []),
     ...((await inspection?.audit?.(scope)) ?? []),

@@ -138,7 +138,7 @@ export class AccountSync {
     for (const login of new Set(accounts.flatMap((account) => of(account)))) {
       if (spared.has(folded(login)) || !isLogin(login)) continue;
       // Leavers must go even while A does not tell.
-      const isKnown = await team.knows?.(login).catch(() => false);
+      const isKnown = await team.knows(login).catch(() => false);
       if (isKnown && (await team.mayRevoke(login))) stray.push(login);
     }
     return stray;
@@ -202,7 +202,7 @@ export class AccountSync {
     const { resource, team } = this.#parts;
     const people = await Promise.all(
       logins.map(async (login) => {
-        const username = await team.ownerOf?.(login).catch(() => undefined);
+        const username = await team.ownerOf(login).catch(() => undefined);
         return username ? `${login} (${username})` : login;
       }),
     );

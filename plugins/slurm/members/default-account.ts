@@ -56,7 +56,7 @@ export class DefaultAccountSweep {
     const users = this.#usersIn(tree);
     const known: string[] = [];
     for (const [login, own] of users)
-      if (!own.every(isPlaceholder) && !this.#sites.has(login) && (await team.knows?.(login)))
+      if (!own.every(isPlaceholder) && !this.#sites.has(login) && (await team.knows(login)))
         known.push(login);
     // The site relies on those to whom it has given rights, who may well work in this account.
     const privileged = await privilegedAmong(cluster, known);

@@ -47,7 +47,7 @@ export async function prepareProvision(
         const blueprint = await draw(cluster, order, support);
         if ('status' in blueprint) return blueprint;
         // With the link stored first, a repeat has nothing to infer, and no account is ever orphaned.
-        if (order.kind === 'create') await support?.link?.(blueprint.account);
+        if (order.kind === 'create') await support?.link(blueprint.account);
         // Of two agents that link one name at once, at least one sees the other's link here.
         if (await cluster.rivalOf({ ...order.resource, backendId: blueprint.account }))
           return tryAgain(`Another resource has just been linked to ${blueprint.account} too.`);

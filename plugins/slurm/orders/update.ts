@@ -64,5 +64,5 @@ async function orderedLimits(
   }
   const isForOptions = order.kind === 'update' && Object.keys(order.options).length > 0;
   if (!isEmpty(limits) || isForOptions) return limits;
-  return pickTres((await support?.planQuotas?.()) ?? {}, (_, quota) => quota !== 0);
+  return pickTres((await support?.planQuotas()) ?? {}, (_, quota) => quota !== 0);
 }

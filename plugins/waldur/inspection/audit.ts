@@ -54,7 +54,7 @@ export async function audit(target: Target, scope: AuditScope): Promise<Check[]>
   ]);
   // Other offerings hold other agents' resources too. Ours are those that were made for one of A's.
   const inOthers = all.filter((row) => row.offering_uuid !== offering && resourceMarkerOf(row));
-  const ended = inOthers.length > 0 ? await scope.terminatedUuids?.() : undefined;
+  const ended = inOthers.length > 0 ? await scope.terminatedUuids() : undefined;
   const resources = [
     ...all.filter((row) => row.offering_uuid === offering),
     ...inOthers.filter((row) => ended?.has(resourceMarkerOf(row) ?? '')),

@@ -304,7 +304,7 @@ export class TeamSync {
   /** Whether somebody who matches no member is sure to be none. */
   async #mayRemove(grant: Grant): Promise<boolean> {
     // A username that A knows is that person's own, and so nobody's alias.
-    if (this.#mayMissAlias && !(await this.#team.isKnownPerson?.(grant.username))) {
+    if (this.#mayMissAlias && !(await this.#team.isKnownPerson(grant.username))) {
       this.#noteLeftover(
         grant,
         'It may be that of a member whom eduTEAMS could not be asked about.',

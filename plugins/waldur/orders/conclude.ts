@@ -11,7 +11,7 @@ import { remainderOf, type Update } from './update.js';
 export async function concludeUpdate(
   configured: OrderParts,
   order: Update,
-  orderId: string | undefined,
+  orderId: string,
 ): Promise<Outcome> {
   const { uuid, name, backendId } = order.resource;
   // A shadow order has no link if its project now has several resources. There is nothing to check.
@@ -28,7 +28,7 @@ export async function concludeUpdate(
 
   // The mapping may have changed since the order was placed, so only B's own order says what it asked.
   const present = needed(resource, 'limits');
-  const placed = orderId === undefined ? undefined : await orders.askedFor(orderId);
+  const placed = await orders.askedFor(orderId);
   if (placed && Object.keys(placed.limits).length > 0 && !sameLimits(present, placed.limits)) {
     const before = field.limits.safeParse(placed.attributes.old_limits).data;
     const difference = `its limits there are not those ordered: ${JSON.stringify(present)}.`;

@@ -60,7 +60,7 @@ export async function choosePlan(
 
 /** The plans of the counterparts that are live in the target offering. */
 async function readPlansInUse(target: Target) {
-  const links = (await target.context.source.links?.()) ?? [];
+  const links = await target.context.source.links();
   const uuids = links.flatMap((link) => parseUuid(link) ?? []);
   const rows = await target.resources(uuids, resourceRow);
   const live = uuids
