@@ -67,16 +67,7 @@ export function isCheaperAlone(wanted: number, among: number): boolean {
   return wanted <= FEW_RESOURCES || wanted * COST_OF_READING_ALONE <= among;
 }
 
-/** A month's rows by resource, each exactly once. Throws if any row cannot be read. */
-async function readUsageRows(
-  waldur: WaldurClient,
-  scope: UsageScope,
-): Promise<Map<string, UsageRows>> {
-  const rowsOf = await readUsageByResource(waldur, scope);
-  return new Map(scope.resourceUuids.map((uuid) => [uuid, rowsOf(uuid)]));
-}
-
-/** Like `readUsageRows`, but a row that cannot be read throws only when its resource is asked for. */
+/** A month's rows by resource, each exactly once. An unreadable row throws when its resource is asked for. */
 export async function readUsageByResource(
   waldur: WaldurClient,
   scope: UsageScope,
