@@ -1,4 +1,7 @@
-/** What operators' scripts, configs and dashboards depend on, as the old build itself reports it. */
+/**
+ * What operators' scripts, configs and dashboards depend on, as the release itself reports it. Its
+ * pages leave some of these names to `--help` and to the Python agent's manual, so all of them count.
+ */
 import { readdirSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
@@ -6,7 +9,8 @@ import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { startService, storageSite } from '../storage/scene.js';
 import { scratchFile } from '../support/processes.js';
-import { expectKept, old, serveForBoth, today } from './releases.js';
+import { serveSandbox } from '../support/served.js';
+import { expectKept, released, today } from './releases.js';
 
 /** Makes Commander list its commands, flags and choices, including those that its help hides. */
 function listInsteadOfParsing(Command) {
@@ -56,7 +60,7 @@ function keysOf(schema, at = '') {
 
 test('every executable is there', () => expectKept(({ manifest }) => Object.keys(manifest.bin)));
 
-test.each(Object.keys(old.manifest.bin))('%s has every command and flag', (executable) =>
+test.each(Object.keys(released.manifest.bin))('%s has every command and flag', (executable) =>
   expectKept((release) => flagsOf(release, executable)),
 );
 
@@ -91,7 +95,7 @@ test('every WALDUR_ variable is still named in the code', () =>
   ));
 
 test('the storage service answers on every route', async () => {
-  const routes = Object.keys(parse(old.read('openapi/storage-service.yaml')).paths);
+  const routes = Object.keys(parse(released.read('openapi/storage-service.yaml')).paths);
   const { url } = await startService((await storageSite()).config);
   for (const route of routes)
     expect([route, (await fetch(url + route)).status]).toEqual([route, 200]);
@@ -99,10 +103,9 @@ test('the storage service answers on every route', async () => {
 
 /** Runs an agent until it has carried out an order. Returns a function that reads its routes. */
 async function listening(release) {
-  const site = await serveForBoth({ broker: 'embedded' });
-  const config = release === old ? site.oldConfig : site.config;
+  const { a, config } = await serveSandbox({ broker: 'embedded' });
   config.offerings[0].stomp_enabled = true;
-  const order = await site.a.order();
+  const order = await a.order();
   const args = ['-m', 'all', '-c', scratchFile(config), '--listen', '127.0.0.1:0'];
   const agent = release.launch('waldur-site-agent', args);
   await expect.poll(() => order.state).toBe('done');
@@ -120,7 +123,7 @@ function metricsIn({ text }) {
 }
 
 test('--listen serves every route and every metric', async () => {
-  const [before, now] = [await listening(old), await listening(today)];
+  const [before, now] = [await listening(released), await listening(today)];
   // The reply to an unknown route lists the known ones.
   const routes = (await before('/unknown')).text.match(/\/\w+/g);
   for (const route of routes)

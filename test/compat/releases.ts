@@ -37,6 +37,7 @@ class Release {
   }
 }
 
+/** It stored format 1, and `released` stored format 2. */
 export const old = new Release(inject('oldRoot'));
 export const released = new Release(inject('releasedRoot'));
 export const today = new Release(root);
@@ -47,11 +48,12 @@ export async function outputOf({ exited }) {
   return stdout;
 }
 
-/** Everything that `list` finds in the old release, which must be something, it finds today too. */
-export async function expectKept(list) {
-  const [before, now] = await Promise.all([list(old), list(today)]);
-  expect(before).not.toEqual([]);
-  expect(before.filter((item) => !now.includes(item))).toEqual([]);
+/** What `list` finds in the release and `isPromised`, which must be something, it finds today too. */
+export async function expectKept(list, isPromised = () => true) {
+  const [before, now] = await Promise.all([list(released), list(today)]);
+  const promised = before.filter(isPromised);
+  expect(promised).not.toEqual([]);
+  expect(promised.filter((item) => !now.includes(item))).toEqual([]);
 }
 
 /** Today's sandbox, with a second config for the old release. */

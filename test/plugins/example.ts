@@ -12,10 +12,13 @@ export const blocksOf = (language) =>
     .slice(1)
     .map((rest) => rest.split('```')[0]);
 
-/** The files that the guide prints under their names. */
-const files = new Map(
-  [...page.matchAll(/^`(\S+)`:\n\n```.*\n([^]*?)^```/gm)].map(([, name, text]) => [name, text]),
-);
+/** The files that a guide prints under their names. */
+export const filesIn = (guide) =>
+  new Map(
+    [...guide.matchAll(/^`(\S+)`:\n\n```.*\n([^]*?)^```/gm)].map(([, name, text]) => [name, text]),
+  );
+
+const files = filesIn(page);
 
 function writeFiles(folder, names) {
   for (const name of names) {
