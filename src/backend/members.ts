@@ -21,6 +21,8 @@ export interface Person {
 
 export interface Member extends Person {
   isAccount: boolean;
+  /** Set for an account that is a user on A too, and so the same as the person of its name. */
+  isCourseAccount?: boolean;
   /** In the backend's terms; see `roleFor`. */
   role: string;
   /** When the role ends, in milliseconds since the epoch. Null if never; undefined if A hides it. */
@@ -92,11 +94,34 @@ export interface RoleSurvey {
    * readings, no other project is looked at once all its resources are terminated.
    */
   projectsInUse: ReadonlySet<string>;
+  /**
+   * False if `closeEmptied` and `findLeftBehind` have nothing to do once these projects on A are in
+   * step. That spares a single pass the list of all terminated resources.
+   */
+  hasRolesBeyond?(reached: ReadonlySet<string>): boolean;
   /** How many projects' roles were read, ours or not. If few are ours, the agent stops asking. */
   projectCount: number;
 }
 
 export type SyncTeam = (team: Team) => Promise<Outcome>;
+
+export interface EndedResource extends Resource {
+  /**
+   * A time no sooner than its termination, in milliseconds since the epoch. Undefined if its create
+   * order never succeeded. It costs a request.
+   */
+  servedUntil(): Promise<number | undefined>;
+}
+
+/** A counterpart that is still in use, although its resource is terminated. */
+export interface Outliving {
+  /** The resource's UUID on A. */
+  uuid: string;
+  /** The risk that the changes of `end` have, so that the brake can count them first. */
+  risk?: 'closed';
+  /** Ends that use, after a fresh look at both sides. */
+  end(): Promise<void>;
+}
 
 export interface MemberBackend {
   /** Whether only people who have accepted the offering's terms may be passed on. */
@@ -132,17 +157,23 @@ export interface MemberBackend {
    */
   surveyRoles?(resources: Resource[]): Promise<RoleSurvey>;
   /**
-   * Called after a full reading, with the UUIDs of the projects on A in which the offering has a
-   * resource. It ends the access to those whose resources have all been moved away.
+   * Called after a full reading or a single pass, and before a deletion, with the UUIDs of the
+   * projects on A in which the offering has a resource. It ends the access to those whose resources
+   * have all been moved away.
    */
   closeEmptied?: ((served: ReadonlySet<string>) => Promise<void>) | undefined;
   /**
-   * Called after a full reading too, with the terminated resources. It finds where they have left
+   * Called at the same times, with the terminated resources. It finds where they have left
    * roles that no team's sync reaches, and gives a sync for those, by the project's UUID on A.
    */
   findLeftBehind?:
     | ((ended: Resource[], served: ReadonlySet<string>) => Promise<Map<string, SyncTeam>>)
     | undefined;
+  /**
+   * Called after a full reading too, with the terminated resources and the `backendId` of each live
+   * one. It only reads.
+   */
+  findOutliving?: ((ended: EndedResource[], links: string[]) => Promise<Outliving[]>) | undefined;
   /** The logins that the backend has given these people, by federated id. */
   loginsOf?(people: Person[]): Promise<Map<string, string>>;
   /** For `waldur_site_create_homedirs`. It must be harmless where the directory exists. */

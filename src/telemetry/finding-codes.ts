@@ -24,7 +24,7 @@ export const FINDING_TITLES = {
   'duplicate-order': ['Duplicate order', 'Duplicate order found on the backend'],
 
   // Resources and links
-  orphan: ['Orphan on B'],
+  orphan: ['Orphan on B', 'A terminated resource lives on'],
   'orphans-not-checked': ['Orphans'],
   'not-federated': ['Not federated'],
   unlinked: ['Unlinked resource'],
@@ -100,6 +100,10 @@ export const FINDING_TITLES = {
   // Members
   'member-without-role': ['Member has no role on the target'],
   'member-without-login': ['Member has no login'],
+  'roles-not-listed': [
+    'Only the oldest role of each member is synced',
+    'Second roles cannot be read',
+  ],
   'members-not-added': [
     'Members',
     'Members are only removed, not added',

@@ -1,0 +1,27 @@
+// A resource can end on A without the backend's doing, as when staff set it to Terminated.
+import type { EndedResource, MemberBackend } from '../../backend/members.js';
+import type { OfferingContext } from '../../source/offering-context.js';
+import type { DetailedRow } from '../../source/resource-details.js';
+import { isLive, toResource } from '../../source/resources.js';
+import { servedUntil } from '../../source/served-until.js';
+
+/** Ends the use of counterparts whose resources are terminated. `rows` are all of the offering's. */
+export async function endOutliving(
+  { context, backend }: { context: OfferingContext; backend: MemberBackend },
+  { rows, warn }: { rows: DetailedRow[]; warn: (cause: unknown) => void },
+  stopping: AbortSignal,
+): Promise<void> {
+  const ended = rows.filter((row) => !isLive(row)).map((row) => toEnded(context, row));
+  if (ended.length === 0) return;
+  const links = rows.filter(isLive).map((row) => row.backend_id);
+  const found = (await backend.findOutliving?.(ended, links)) ?? [];
+  context.gate.brake.weigh(found.flatMap(({ uuid, risk }) => (risk ? [[risk, uuid]] : [])));
+  for (const each of found) {
+    if (stopping.aborted) return;
+    await context.resourceLock.run(each.uuid, () => each.end()).catch(warn);
+  }
+}
+
+function toEnded(context: OfferingContext, row: DetailedRow): EndedResource {
+  return { ...toResource(row), servedUntil: () => servedUntil(context, row) };
+}
