@@ -1,17 +1,14 @@
 // One offering's view of its cluster: what it reads there, and the one way in which it writes.
 import { setTimeout as pause } from 'node:timers/promises';
 import {
-  Cache,
   ExplainedError,
-  HOUR,
   isWithheld,
-  KeyedLock,
   MINUTE,
-  SharedReads,
   type BackendContext,
   type LinkHolder,
   type Resource,
 } from 'waldur-site-agent/plugin';
+import { Cache, HOUR, KeyedLock, SharedReads } from '#internal';
 import { isLong, shareKey } from './look-alikes.js';
 import { Memory } from './memory.js';
 import { folded, isName, nameList } from './names.js';
@@ -212,7 +209,7 @@ export class Cluster {
 
   async #perform(write: Write, [pauseMs, ...laterMs]: number[]): Promise<void> {
     const args = Array.isArray(write.args) ? write.args : await write.args();
-    this.context.gate.confirmLease?.();
+    this.context.gate.confirmLease();
     const finished = await this.tools.run('sacctmgr', args);
     this.#latest = undefined;
     if (await write.isDone()) return;

@@ -1,13 +1,12 @@
 // The accounts of resources that were terminated without their removal. Nobody is billed for jobs there.
 import {
-  HOUR,
-  lazy,
   ofResource,
   SECOND,
   type EndedResource,
   type Outliving,
   type Resource,
 } from 'waldur-site-agent/plugin';
+import { HOUR, lazy } from '#internal';
 import { isClosed, setClosure } from './closure.js';
 import type { Cluster } from './cluster.js';
 import { readAssociationLog, type AssociationLog } from './members/origins.js';

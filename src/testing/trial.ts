@@ -6,7 +6,7 @@ import type { Change, Order, OrderSupport } from '../backend/orders.js';
 import type { Backend, ComponentTerms, Plugin } from '../backend/plugin.js';
 import type { SourceView } from '../backend/source.js';
 import { createRuntime, type Runtime } from '../agent/runtime.js';
-import { backendContext, createBackend } from '../agent/served-offering.js';
+import { backendContext } from '../agent/served-offering.js';
 import { emptyConfig } from '../config/load.js';
 import { SECOND, sleep, systemClock } from '../engine/clock.js';
 import type { Subscription } from '../waldur/events.js';
@@ -52,6 +52,7 @@ const source: SourceView = {
   hasUsagePolicy: () => Promise.resolve(false),
   holdersOf: () => Promise.resolve([]),
   stateOf: () => Promise.resolve('OK'),
+  links: () => Promise.resolve([]),
   projects: () => Promise.resolve([]),
   userLimits: () => Promise.resolve(new Map()),
 };
@@ -61,6 +62,7 @@ export function supportFor({ resource }: Order, mayBeRepeat = false): OrderSuppo
   return {
     projectDetails: () => Promise.resolve(resource.project),
     syncTeam: undefined,
+    syncsDetails: true,
     mayBeRepeat,
     link(backendId) {
       resource.backendId = backendId;
@@ -100,7 +102,7 @@ export class Trial {
     const asLimits = Object.keys(this.fixture.limits).map(
       (type) => [type, { accountingType: 'limit' }] as const,
     );
-    return createBackend(plugin, {
+    return plugin.create({
       source,
       memory: {
         of: ({ uuid }) => this.#memories.get(uuid),

@@ -1,6 +1,7 @@
 // A resource may be linked to an account that the agent has closed for one that is now terminated.
 // The site's earlier values are in the record of that one.
-import { messageOf, ofResource, type Resource } from 'waldur-site-agent/plugin';
+import { ofResource, type Resource } from 'waldur-site-agent/plugin';
+import { messageOf } from '#internal';
 import { isClosed, setClosure } from '../closure.js';
 import type { Cluster } from '../cluster.js';
 import type { AccountTree } from '../tree.js';

@@ -1,6 +1,7 @@
 // What no resource's sync finds in `default_account`: the open associations that earlier agents made
 // there, and placeholders whose users have no membership left, as after a crash.
-import { groupBy, HOUR, lazy, MINUTE, type Subject, type Team } from 'waldur-site-agent/plugin';
+import { groupBy, MINUTE, type Subject, type Team } from 'waldur-site-agent/plugin';
+import { HOUR, lazy } from '#internal';
 import { zeroesOn } from '../closure.js';
 import type { Cluster } from '../cluster.js';
 import { listJobs } from '../jobs.js';
@@ -55,7 +56,7 @@ export class DefaultAccountSweep {
     const users = this.#usersIn(tree);
     const known: string[] = [];
     for (const [login, own] of users)
-      if (!own.every(isPlaceholder) && !this.#sites.has(login) && (await team.knows?.(login)))
+      if (!own.every(isPlaceholder) && !this.#sites.has(login) && (await team.knows(login)))
         known.push(login);
     // The site relies on those to whom it has given rights, who may well work in this account.
     const privileged = await privilegedAmong(cluster, known);

@@ -2,17 +2,13 @@
 
 import {
   check,
-  checkUserActions,
-  eachAtOnce,
-  field,
   groupBy,
-  parseUuid,
-  unreadableRow,
   z,
   type AuditScope,
   type Check,
   type Resource,
 } from 'waldur-site-agent/plugin';
+import { checkUserActions, eachAtOnce, field, parseUuid, unreadableRow } from '#internal';
 import { markerOf, resourceMarkerOf } from '../orders/markers.js';
 import { isBusy, waitWhileBusy } from '../orders/resource-order.js';
 import { endedBadly, TargetOrders } from '../orders/target-orders.js';
@@ -58,7 +54,7 @@ export async function audit(target: Target, scope: AuditScope): Promise<Check[]>
   ]);
   // Other offerings hold other agents' resources too. Ours are those that were made for one of A's.
   const inOthers = all.filter((row) => row.offering_uuid !== offering && resourceMarkerOf(row));
-  const ended = inOthers.length > 0 ? await scope.terminatedUuids?.() : undefined;
+  const ended = inOthers.length > 0 ? await scope.terminatedUuids() : undefined;
   const resources = [
     ...all.filter((row) => row.offering_uuid === offering),
     ...inOthers.filter((row) => ended?.has(resourceMarkerOf(row) ?? '')),

@@ -2,16 +2,14 @@ import {
   failed,
   groupBy,
   isWithheld,
-  lazy,
-  messageOf,
   tryAgain,
-  worstOf,
   type Leftover,
   type Member,
   type Outcome,
   type Person,
   type Team,
 } from 'waldur-site-agent/plugin';
+import { lazy, messageOf, worstOf } from '#internal';
 import type { Directory, UserUuid } from './directory.js';
 import { hasOtherExpiry, type Grant, type Grants } from './grants.js';
 import type { MemberPass, Vouched } from './member-pass.js';
@@ -312,7 +310,7 @@ export class TeamSync {
   /** Whether somebody who matches no member is sure to be none. */
   async #mayRemove(grant: Grant): Promise<boolean> {
     // A username that A knows is that person's own, and so nobody's alias.
-    if (this.#mayMissAlias && !(await this.#team.isKnownPerson?.(grant.username))) {
+    if (this.#mayMissAlias && !(await this.#team.isKnownPerson(grant.username))) {
       this.#noteLeftover(
         grant,
         'It may be that of a member whom eduTEAMS could not be asked about.',

@@ -1,14 +1,6 @@
 // The counterparts of resources that were terminated on A without an order to B, which still bills them.
-import {
-  dashed,
-  field,
-  isWithheld,
-  ofResource,
-  parseUuid,
-  z,
-  type Outliving,
-  type Resource,
-} from 'waldur-site-agent/plugin';
+import { isWithheld, ofResource, z, type Outliving, type Resource } from 'waldur-site-agent/plugin';
+import { dashed, field, parseUuid } from '#internal';
 import type { Target } from '../target.js';
 import { placedRow } from './changes.js';
 import { resourceMarkerOf } from './markers.js';

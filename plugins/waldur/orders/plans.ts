@@ -1,12 +1,6 @@
 // Chooses the plan on B. Plans differ in price, so one is never picked merely for being listed first.
-import {
-  blocked,
-  ExplainedError,
-  field,
-  parseUuid,
-  z,
-  type Waiting,
-} from 'waldur-site-agent/plugin';
+import { blocked, ExplainedError, z, type Waiting } from 'waldur-site-agent/plugin';
+import { field, parseUuid } from '#internal';
 import type { TargetOffering } from '../offering.js';
 import type { Target } from '../target.js';
 
@@ -66,7 +60,7 @@ export async function choosePlan(
 
 /** The plans of the counterparts that are live in the target offering. */
 async function readPlansInUse(target: Target) {
-  const links = (await target.context.source.links?.()) ?? [];
+  const links = await target.context.source.links();
   const uuids = links.flatMap((link) => parseUuid(link) ?? []);
   const rows = await target.resources(uuids, resourceRow);
   const live = uuids
