@@ -16,8 +16,7 @@ import { noMetrics, type Metrics } from '../telemetry/metrics.js';
 import { Secrets } from '../telemetry/secrets.js';
 import { WaldurClients } from '../waldur/clients.js';
 import type { EventSource } from '../waldur/events.js';
-import { exchangeOver, type Transport } from '../waldur/exchange.js';
-import { Network } from '../waldur/network.js';
+import { Network, type Transport } from '../waldur/network.js';
 import { VERSION } from './version.js';
 
 export interface RuntimeOptions {
@@ -111,7 +110,7 @@ export function createRuntime(config: Config, options: RuntimeOptions): Runtime 
   const log = dryRun ? logger.child({ dry_run: true }) : logger;
   const network = new Network(settings.global_proxy);
   const clients = new WaldurClients({
-    exchange: options.transport ? exchangeOver(options.transport) : network.exchange,
+    transport: options.transport ?? network.transport,
     clock,
     secrets,
     metrics,

@@ -1,6 +1,6 @@
 /** Reads and checks the settings that come from environment variables. */
 import { MINUTE } from '../engine/clock.js';
-import { proxyRules } from '../waldur/connecting/proxies.js';
+import { proxyRules } from '../waldur/proxies.js';
 import type { Findings } from './findings.js';
 import { readNumber, type Environment } from './scalars.js';
 

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { PROXY_SCHEMES } from '../waldur/connecting/proxies.js';
+import { PROXY_SCHEMES } from '../waldur/proxies.js';
 import { TOKEN_PATTERN } from '../waldur/login.js';
 import { parseUuid } from '../waldur/values.js';
 

@@ -52,7 +52,7 @@ function withoutBody(frame: Buffer): Buffer {
 export async function checkRoute({ url, tls, network }: Endpoint): Promise<void> {
   const signal = AbortSignal.timeout(HANDSHAKE_TIMEOUT_MS);
   const problem = await brokerRouteProblem(url, (address) =>
-    network.exchange({ url: address, method: 'GET', headers: {} }, { tls, signal }),
+    network.transport(new Request(address), { tls, signal }),
   );
   if (problem) throw new EventLinkProblem(problem.kind, problem.text, problem.cure);
 }

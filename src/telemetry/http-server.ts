@@ -1,6 +1,6 @@
+import { createServer } from 'node:http';
 import type { Registry } from 'prom-client';
 import { listen, type Address } from './listen.js';
-import { http } from './node-http.js';
 
 export interface Health {
   isLive: boolean;
@@ -31,7 +31,7 @@ export async function serveTelemetry(
     ];
   }
 
-  const server = http.createServer((request, response) => {
+  const server = createServer((request, response) => {
     answer(request.url?.split('?')[0]).then(
       ([status, type, body]) => response.writeHead(status, { 'content-type': type }).end(body),
       () => response.writeHead(500).end(),

@@ -11,10 +11,8 @@ import { Notices } from '../telemetry/notices.js';
 import type { Secrets } from '../telemetry/secrets.js';
 import type { Connection } from './connection.js';
 import { CannotTell, hasStatus, type Call } from './errors.js';
-import { fromRequest, toResponse } from './exchange.js';
-import type { Exchange, HttpReply, HttpRequest } from './exchange.js';
 import { createLogin, type Login } from './login.js';
-import { diagnose } from './network.js';
+import { diagnose, type Transport } from './network.js';
 import type { Outage } from './outage.js';
 import { describePage, errorFor, parseJson, type RawReply } from './replies.js';
 
@@ -48,7 +46,7 @@ export interface SenderOptions {
   sharedReads: SharedReads;
   /** Shared by all who use this token on this Waldur. */
   outage: Outage;
-  exchange: Exchange;
+  transport: Transport;
   clock: Clock;
   log: Logger;
   secrets: Secrets;
@@ -68,7 +66,6 @@ const LONGEST_PAUSE_MS = 10 * SECOND;
 
 const CUT_OFF = 'The request was cut off, as the config was reloaded.';
 
-const UTF8 = new TextDecoder();
 const querySerializer = createQuerySerializer();
 
 /** Gets one message to one Waldur: login, concurrency, deadline and retries. */
@@ -172,10 +169,10 @@ export class Sender {
     if (method !== 'get') message.beforeWrite?.();
     const startedAt = clock.monotonic();
     try {
-      const reply = await this.#sendInTime(this.#request(message, authorization));
+      const reply = await this.fetchInTime(this.#request(message, authorization));
       const { status, headers } = reply;
+      const text = await reply.text();
       this.#record(call, method, startedAt, status);
-      const text = UTF8.decode(reply.body);
       // An error may quote our token, and its text may be written to the other Waldur, so it is masked here.
       return { status, headers, text: status < 300 ? text : secrets.redact(withoutEscapes(text)) };
     } catch (error) {
@@ -185,16 +182,16 @@ export class Sender {
     }
   }
 
-  #request({ method, path, params, body }: Message, authorization: string): HttpRequest {
+  #request({ method, path, params, body }: Message, authorization: string): Request {
     const { connection, userAgent } = this.#options;
     const hasBody = body !== undefined;
-    return {
-      url: createFinalURL(path, {
-        baseUrl: connection.baseUrl,
-        params: { path: { ...params.path }, query: { ...params.query } },
-        querySerializer,
-        pathSerializer: defaultPathSerializer,
-      }),
+    const url = createFinalURL(path, {
+      baseUrl: connection.baseUrl,
+      params: { path: { ...params.path }, query: { ...params.query } },
+      querySerializer,
+      pathSerializer: defaultPathSerializer,
+    });
+    return new Request(url, {
       method: method.toUpperCase(),
       headers: {
         accept: 'application/json',
@@ -203,8 +200,8 @@ export class Sender {
         authorization,
         ...(hasBody && { 'content-type': 'application/json' }),
       },
-      body: hasBody ? Buffer.from(JSON.stringify(body)) : undefined,
-    };
+      body: hasBody ? JSON.stringify(body) : undefined,
+    });
   }
 
   #record(call: Call, method: Method, startedAt: number, status?: number): void {
@@ -233,11 +230,7 @@ export class Sender {
   }
 
   async fetchInTime(request: Request): Promise<Response> {
-    return toResponse(await this.#sendInTime(await fromRequest(request)));
-  }
-
-  async #sendInTime(request: HttpRequest): Promise<HttpReply> {
-    const { clock, timeoutMs, exchange, connection, closed } = this.#options;
+    const { clock, timeoutMs, transport, connection, closed } = this.#options;
     if (closed.aborted) throw new Error(CUT_OFF);
     const deadline = new AbortController();
     const cancel = clock.after(timeoutMs, () => {
@@ -246,7 +239,7 @@ export class Sender {
     const cutOff = () => deadline.abort(new Error(CUT_OFF));
     closed.addEventListener('abort', cutOff);
     try {
-      return await exchange(request, { tls: connection.tls, signal: deadline.signal });
+      return await transport(request, { tls: connection.tls, signal: deadline.signal });
     } finally {
       cancel();
       closed.removeEventListener('abort', cutOff);

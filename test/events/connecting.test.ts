@@ -173,12 +173,12 @@ test('a broker that is down for hours is asked for by one jittered loop, which n
   const sim = new Simulation();
   const { runtime } = await sim.boot();
   const attempts = [];
-  const exchange = async () => {
+  const transport = async () => {
     attempts.push(sim.clock.monotonic());
     return { status: 502 };
   };
   const link = new EventLink({
-    endpoint: { url: 'wss://a.test/rmqws-stomp', network: { exchange } },
+    endpoint: { url: 'wss://a.test/rmqws-stomp', network: { transport } },
     clock: sim.clock,
   });
   for (let count = 0; count < 3; count++)

@@ -167,6 +167,61 @@ test.each([
   });
 });
 
+test.each(['content-length: 9\r\n\r\n[]', 'transfer-encoding: chunked\r\n\r\n2\r\n[]\r\n'])(
+  'the last reply on a connection is not taken for whole when it is cut: %j',
+  async (rest) => {
+    const reply = `HTTP/1.1 200 OK\r\nconnection: close\r\n${rest}`;
+    const server = net.createServer((socket) => socket.once('data', () => socket.end(reply)));
+    const url = `http://127.0.0.1:${await listen(server)}/`;
+    expect(await failureOf(get(networkWith(), url))).toMatchObject({ sent: true, passing: true });
+  },
+);
+
+test.each(['POST', 'PUT', 'DELETE'])(
+  'a %s that dies on a reused connection is not sent again, and may have had an effect',
+  async (method) => {
+    const seen = [];
+    const server = http.createServer((request, response) => {
+      seen.push(request.method);
+      if (request.method === 'GET') response.end();
+      else request.socket.destroy();
+    });
+    const [url, network] = [`http://127.0.0.1:${await listen(server)}/`, networkWith()];
+    const options = { tls: { verify: true }, signal: new AbortController().signal };
+    await get(network, url);
+    const write = network.transport(new Request(url, { method, body: '{}' }), options);
+    expect(await failureOf(write)).toMatchObject({ sent: true });
+    await get(network, url);
+    expect(seen).toEqual(['GET', method, 'GET']);
+  },
+);
+
+test('an error of an unknown kind may have had an effect', () => {
+  expect(diagnose(new Error('Odd.'))).toEqual({ detail: 'Odd.', sent: true, passing: true });
+});
+
+test('closing the network ends a connection that is still being opened', async () => {
+  const proxy = net.createServer((socket) => socket.once('data', () => proxy.emit('ask', socket)));
+  const network = networkWith({ HTTPS_PROXY: `127.0.0.1:${await listen(proxy)}` });
+  const failure = failureOf(get(network, 'https://b.invalid/'));
+  const [socket] = await once(proxy, 'ask');
+  await network.close();
+  expect(await failure).toBeDefined();
+  await expect.poll(() => socket.destroyed).toBe(true);
+});
+
+test('a proxy that hangs up instead of opening a tunnel is named, and asked once', async () => {
+  let asked = 0;
+  const proxy = net.createServer((socket) => socket.once('data', () => socket.end(() => asked++)));
+  const network = networkWith({ HTTPS_PROXY: `127.0.0.1:${await listen(proxy)}` });
+  expect(await failureOf(get(network, 'https://b.invalid/'))).toEqual({
+    detail: expect.stringMatching(/the proxy in HTTPS_PROXY.*closed the connection/),
+    sent: false,
+    passing: true,
+  });
+  expect(asked).toBe(1);
+});
+
 describe.each(WAYS_OUT)('the deadline of %s', (_, reach) => {
   /** Gives one reply to each message that it gets, and then says no more. */
   async function stalling(replies) {
@@ -234,43 +289,39 @@ test('a request that a stalled proxy never passed on is known not to have been s
   });
 });
 
-describe.each(WAYS_OUT)('%s to a distant host whose IPv6 address drops packets', (_, reach) => {
-  const [IPV4, IPV6] = [
-    { address: '127.0.0.1', family: 4 },
-    { address: '::1', family: 6 },
-  ];
-
-  /** IPv4 is so slow that it answers only after IPv6 has been tried too. */
-  function distantHost(addresses) {
+describe.each(WAYS_OUT)('%s to a host with several addresses', (_, reach) => {
+  /** The servers of these tests listen on the second only. */
+  function twoAddresses() {
     const lookup = dns.lookup;
+    const addresses = ['127.0.0.2', '127.0.0.1'].map((address) => ({ address, family: 4 }));
     vi.spyOn(dns, 'lookup').mockImplementation((host, options, callback) =>
-      host === 'far.invalid' ? callback(null, addresses) : lookup(host, options, callback),
+      host === 'far.invalid'
+        ? process.nextTick(callback, null, addresses)
+        : lookup(host, options, callback),
     );
-    const [slow, silent] = [new net.Socket(), new net.Socket()];
-    const [connect, tried] = [net.connect, new Map()];
-    vi.spyOn(net, 'connect').mockImplementation((options, ...rest) => {
-      if (typeof options !== 'object') return connect(options, ...rest);
-      tried.set(options.host, options);
-      if (tried.size === 2 && !slow.destroyed) slow.connect(tried.get(IPV4.address));
-      return options.host === IPV4.address ? slow : silent;
-    });
-    return { silent };
   }
 
-  test.each([
-    ['first', [IPV4, IPV6]],
-    ['last', [IPV6, IPV4]],
-  ])('connects over IPv4 when that is listed %s', async (_, addresses) => {
+  test('connects to the one that works', async () => {
     const url = (await serve()).url.replace('127.0.0.1', 'far.invalid');
-    const { silent } = distantHost(addresses);
-    expect([await reach(networkWith(), url), silent.destroyed]).toEqual(['/api/', true]);
+    twoAddresses();
+    expect(await reach(networkWith(), url)).toBe('/api/');
   });
 
-  test('connects over IPv4 when that host is the proxy', async () => {
+  test('connects to the one that works when that host is the proxy', async () => {
     const [site, proxy] = [await serveTls(), await httpProxy()];
-    distantHost([IPV4, IPV6]);
+    twoAddresses();
     const network = networkWith({ HTTPS_PROXY: `far.invalid:${portOf(proxy.url)}` });
     expect(await reach(network, site.url, site)).toBe('/api/');
+  });
+
+  test('names the failure of each', async () => {
+    const server = net.createServer();
+    const port = await listen(server);
+    await once(server.close(), 'close');
+    twoAddresses();
+    expect((await failureOf(reach(networkWith(), `http://far.invalid:${port}/`))).detail).toMatch(
+      /ECONNREFUSED 127\.0\.0\.2.*ECONNREFUSED 127\.0\.0\.1/,
+    );
   });
 });
 

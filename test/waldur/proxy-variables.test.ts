@@ -1,7 +1,6 @@
 // Unless a case says otherwise, its expected value is what httpx 0.28.1 does.
 import { describe, expect, test } from 'vitest';
-import { hostAndPortOf } from '../../src/waldur/connecting/addresses.js';
-import { proxyRules } from '../../src/waldur/connecting/proxies.js';
+import { hostAndPortOf, proxyRules } from '../../src/waldur/proxies.js';
 import { findingsOf, load, sample } from '../config/sample.js';
 
 const proxyFor = (url, environment) => proxyRules(undefined, environment).proxyFor(new URL(url));

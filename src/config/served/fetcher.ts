@@ -8,8 +8,7 @@ import type { WaldurClient } from '../../waldur/client.js';
 import { WaldurClients } from '../../waldur/clients.js';
 import type { Connection } from '../../waldur/connection.js';
 import { CannotTell, lacksRoute, WaldurError } from '../../waldur/errors.js';
-import { exchangeOver, type Transport } from '../../waldur/exchange.js';
-import { Network } from '../../waldur/network.js';
+import { Network, type Transport } from '../../waldur/network.js';
 import { field, isRecord } from '../../waldur/values.js';
 import type { Settings } from '../schema.js';
 
@@ -111,9 +110,8 @@ export class ConfigFetcher {
     const secrets = this.#secrets;
     if (!this.#opened) {
       const network = new Network(this.#settings.global_proxy);
-      const { transport } = this.#options;
       const clients = new WaldurClients({
-        exchange: transport ? exchangeOver(transport) : network.exchange,
+        transport: this.#options.transport ?? network.transport,
         clock: this.#clock,
         secrets,
         metrics: noMetrics,

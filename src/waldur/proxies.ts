@@ -2,8 +2,9 @@
  * Which proxy carries a connection. The variables mean what they mean to httpx, the Python agent's
  * client, so that a site can keep its environment.
  */
+import { isIPv4, isIPv6 } from 'node:net';
 import { unescape } from 'node:querystring';
-import { cureFor, exemptionFor } from './no-proxy.js';
+import { domainToASCII } from 'node:url';
 
 type Environment = Record<string, string | undefined>;
 
@@ -29,6 +30,17 @@ export interface ProxyRules {
 }
 
 export const PROXY_SCHEMES = ['http', 'https', 'socks5', 'socks5h'];
+
+const DEFAULT_PORTS: Record<string, number> = { 'http:': 80, 'https:': 443 };
+const SOCKS_PORT = 1080;
+
+/** The host is a name or an IP address, without brackets. */
+export function hostAndPortOf({ hostname, port, protocol }: URL): { host: string; port: number } {
+  return {
+    host: hostname.replace(/^\[|\]$/g, ''),
+    port: port ? Number(port) : (DEFAULT_PORTS[protocol] ?? SOCKS_PORT),
+  };
+}
 
 /** A proxy in the config carries everything, and the variables are then not read. */
 export function proxyRules(configured: string | undefined, environment: Environment): ProxyRules {
@@ -119,4 +131,44 @@ function idleEntries(key: string, entries: string[]): VariableProblem[] {
     const message = `holds "${entry}", which keeps nothing from the proxy. ${cure}`;
     return { severity: 'warning', key, message };
   });
+}
+
+const NO_PROXY_ENTRY =
+  /^(?:(?<scheme>\w+):\/\/)?(?<host>\[[^\]]*\]|[^:/]*)(?::(?<port>\d+))?(?:\/.*)?$/;
+
+function exemptionFor(entry: string): (url: URL) => boolean {
+  const [address = ''] = entry.split('/');
+  const parts = NO_PROXY_ENTRY.exec(isIPv6(address) ? `[${address}]` : entry.toLowerCase())?.groups;
+  if (!parts) return () => false;
+  const { scheme, host = '', port } = parts;
+  const pattern = scheme ? host : patternOfBare(host);
+  const anyScheme = !scheme || scheme === 'all';
+  const anyPort = !port || Number(port) === DEFAULT_PORTS[`${scheme ?? ''}:`];
+  if (anyPort && (pattern === '*' || (pattern === '' && anyScheme))) return () => false;
+  // A URL has no port when it uses its scheme's default, so `host:443` does not match HTTPS.
+  return (url) =>
+    (anyScheme || url.protocol === `${scheme}:`) &&
+    (anyPort || url.port === port) &&
+    matchesHost(pattern, url.hostname);
+}
+
+/** A bare domain covers its subdomains, but an address or `localhost` only itself. */
+function patternOfBare(host: string): string {
+  return isIPv4(host) || host.startsWith('[') || host === 'localhost' ? host : `*${host}`;
+}
+
+function matchesHost(pattern: string, hostname: string): boolean {
+  if (pattern === '' || pattern === '*') return true;
+  const [, wildcard, name = ''] = /^(\*\.?)?(.*)$/s.exec(pattern) ?? [];
+  const domain = /\P{ASCII}/u.test(name) ? domainToASCII(name) : name;
+  if (hostname === domain) return wildcard !== '*.';
+  return wildcard !== undefined && hostname.endsWith(`.${domain}`);
+}
+
+/** Says what to write instead of an entry that other programs honour, but httpx does not. */
+function cureFor(entry: string): string | undefined {
+  if (/\s/.test(entry)) return 'Separate its entries with commas.';
+  if (/^\*./.test(entry)) return 'Write a domain without the "*".';
+  if (/^[^/]*:(80|443)$/.test(entry) && !isIPv6(entry)) return 'Leave out the default port.';
+  return undefined;
 }
