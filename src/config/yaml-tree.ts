@@ -137,8 +137,8 @@ function isSameScalar(one: unknown, other: unknown): boolean {
 }
 
 /**
- * The library builds a document by recursion, so deep nesting would overflow the stack. This checks
- * the depth first, while the text is being split.
+ * The library builds a document by recursion, and the overflow from deep nesting can end the process
+ * without an error to catch. So the depth is checked first, while the text is being split.
  */
 function* shallowTokens(
   text: string,

@@ -1,5 +1,6 @@
 import { X509Certificate } from 'node:crypto';
-import { encodingOf, readBytes, UnreadableFile } from './text-file.js';
+import { legacyHookDecode } from '@exodus/bytes/encoding-lite.js';
+import { readBytes, UnreadableFile } from './text-file.js';
 
 const PEM_BLOCK = /-----BEGIN ((?:TRUSTED |X509 )?CERTIFICATE)-----([^-]*)/g;
 
@@ -7,7 +8,7 @@ const PEM_BLOCK = /-----BEGIN ((?:TRUSTED |X509 )?CERTIFICATE)-----([^-]*)/g;
 export function readCertificates(file: string): string[] {
   const bytes = readBytes(file);
   // Only the text between the markers counts, so a comment may be in any code page.
-  const text = new TextDecoder(encodingOf(bytes)).decode(bytes);
+  const text = legacyHookDecode(bytes);
   const blocks = [...text.matchAll(PEM_BLOCK)].map(({ 1: label = '', 2: body = '', index }) => {
     const lines = body.replace(/\s/g, '').replace(/.{1,64}/g, '$&\n');
     const pem = `-----BEGIN ${label}-----\n${lines}-----END ${label}-----\n`;

@@ -1,5 +1,6 @@
 /** The one reader of files that people save: configs, secrets, mappings and certificates. */
 import { closeSync, openSync, readSync } from 'node:fs';
+import { legacyHookDecode } from '@exodus/bytes/encoding-lite.js';
 import { ExplainedError, messageOf } from '../telemetry/errors.js';
 
 /** A hundred offerings take about 100 KiB. */
@@ -16,25 +17,15 @@ export class UnreadableFile extends ExplainedError {
 
 export class MissingFile extends UnreadableFile {}
 
-/** Reads UTF-8 or UTF-16, with or without a byte-order mark. A legacy code page is never guessed. */
+/** Reads UTF-8, or UTF-16 with a byte-order mark. No other encoding is guessed. */
 export function readTextFile(file: string): string {
-  const bytes = readBytes(file);
-  const encoding = encodingOf(bytes);
-  try {
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes).replace(/\r\n?/g, '\n');
-  } catch {
-    const lines = new TextDecoder(encoding).decode(bytes).split('\n');
-    throw new UnreadableFile(
-      `The file is not valid ${encoding.toUpperCase()}; it may be in a legacy code page. Save it as UTF-8.`,
-      lines.findIndex((line) => line.includes('\uFFFD')) + 1,
-    );
-  }
-}
-
-export function encodingOf([first, second]: Buffer): string {
-  if ((first === 0xff && second === 0xfe) || (first && second === 0)) return 'utf-16le';
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return 'utf-16be';
-  return 'utf-8';
+  const text = legacyHookDecode(readBytes(file)).replace(/\r\n?/g, '\n');
+  const line = text.split('\n').findIndex((each) => /[\0\uFFFD]/.test(each)) + 1;
+  if (line === 0) return text;
+  throw new UnreadableFile(
+    'The file is not readable text; it may be in UTF-16 without a byte-order mark, or in a legacy code page. Save it as UTF-8.',
+    line,
+  );
 }
 
 /** A pipe or a device does not report its size, so the limit is enforced while reading. */

@@ -96,6 +96,11 @@ test.each([
     Buffer.from(sample, 'latin1'),
     /^2: error: .*legacy code page\. Save it as UTF-8/,
   ],
+  [
+    'UTF-16 without a mark',
+    Buffer.from(sample, 'utf16le'),
+    /^1: error: .*UTF-16 without a byte-order mark.*Save it as UTF-8/,
+  ],
   ['a placeholder', edit('token-for-a', '"<token-for-A>"'), /^4: error: .*still a placeholder/],
   ['a placeholder for a UUID', edit(OFFERING, 'offering-uuid-on-a'), /^5: error: .*not a UUID/],
   [

@@ -49,7 +49,6 @@ test.each([
   ['a byte-order mark', `\uFEFF${sample}`],
   ['UTF-16LE', Buffer.from(`\uFEFF${sample}`, 'utf16le')],
   ['UTF-16BE', Buffer.from(`\uFEFF${sample}`, 'utf16le').swap16()],
-  ['UTF-16 without a mark', Buffer.from(sample, 'utf16le')],
   ['CRLF', sample.replaceAll('\n', '\r\n')],
   ['a UUID in upper case', edit(OFFERING, OFFERING.toUpperCase())],
   ['a UUID without dashes', edit(OFFERING, OFFERING.replaceAll('-', ''))],
