@@ -1,3 +1,4 @@
+import pMap from 'p-map';
 import { sleep, type Clock } from './clock.js';
 
 interface Pace {
@@ -21,17 +22,16 @@ export async function eachAtOnce<Item>(
   { workers, stopping, clock }: Pace,
   work: (item: Item) => Promise<void>,
 ): Promise<void> {
-  const pending = [...items].entries();
   const errors: unknown[] = [];
+  const goesOn = () => !stopping?.aborted && errors.length === 0;
   let pause: Promise<void> | undefined;
-  async function worker(): Promise<void> {
-    for (const [index, item] of pending) {
-      if (clock && index > 0 && index % ITEMS_BETWEEN_PAUSES === 0) pause = sleep(clock, 0);
-      if (pause) await pause;
-      if (stopping?.aborted || errors.length > 0) return;
-      await work(item).catch((error: unknown) => errors.push(error));
-    }
+  // p-map would reject at once, and leave the other items running behind the caller's back.
+  async function step(item: Item, index: number): Promise<void> {
+    if (clock && index > 0 && index % ITEMS_BETWEEN_PAUSES === 0 && goesOn())
+      pause = sleep(clock, 0);
+    if (pause) await pause;
+    if (goesOn()) await work(item).catch((error: unknown) => errors.push(error));
   }
-  await Promise.all(Array.from({ length: workers }, worker));
+  await pMap([...items], step, { concurrency: workers });
   if (errors.length > 0) throw errors[0];
 }
