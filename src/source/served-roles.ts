@@ -1,7 +1,7 @@
 /** Reads who is in all the projects that a provider serves, from one list. */
 import { z } from 'zod';
 import { groupBy } from '../engine/collections.js';
-import { DistinctRows, PAGE_SIZE } from '../waldur/paging.js';
+import { PAGE_SIZE } from '../waldur/paging.js';
 import { readable, type UnreadableRow } from '../waldur/parsing.js';
 import { expected, field } from '../waldur/values.js';
 import type { OfferingContext } from './offering-context.js';
@@ -38,9 +38,8 @@ export async function listProviderRoles(
     query: { o: ['created'], scope_uuid: projectUuid },
   };
   const paging = maxRows ? { maxPages: Math.ceil(maxRows / PAGE_SIZE) } : {};
-  const newStore = () => new DistinctRows(identify);
   return source.share(['served roles', input, paging], async () => {
-    const rows = (await source.listInto(ROLES, input, roleRow, newStore, paging)).all();
+    const rows = await source.listBy(ROLES, input, roleRow, { ...paging, identify });
     return groupBy(rows.map(readable), (row) => row.project_uuid);
   });
 }

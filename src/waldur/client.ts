@@ -3,8 +3,7 @@ import type { paths } from '../../openapi/waldur.gen.js';
 import type { Connection } from './connection.js';
 import { UNSELECTABLE, type Input, type PathFor, type ReplySchema } from './contract.js';
 import { hasStatus, isRefused, lacksRoute, UnreadableReply } from './errors.js';
-import { DistinctRows, PAGE_SIZE, readAllPages } from './paging.js';
-import type { PagingOptions, RowStore } from './paging.js';
+import { PAGE_SIZE, readAllPages, type Listing, type PagingOptions } from './paging.js';
 import { parse, parseRows, readable, UnreadableRow } from './parsing.js';
 import type { Message, Method, Reply, Sender } from './sender.js';
 import { expectedNames, isRecord } from './values.js';
@@ -124,17 +123,7 @@ export class WaldurClient {
   ): Promise<z.output<S>[]> {
     const identify = (row: z.output<S> | UnreadableRow) =>
       onUnreadable && row instanceof UnreadableRow ? row.id : readable(row).uuid;
-    const newStore = () => new DistinctRows(identify);
-    const readRows = async () =>
-      (
-        await this.listInto<P, S, ReturnType<typeof newStore>>(
-          path,
-          input,
-          schema,
-          newStore,
-          paging,
-        )
-      ).all();
+    const readRows = () => this.listBy<P, S>(path, input, schema, { ...paging, identify });
     const rows = await (sharedAs
       ? this.share([sharedAs, input, paging.maxPages], readRows)
       : readRows());
@@ -145,18 +134,13 @@ export class WaldurClient {
     });
   }
 
-  /** Like `list`, for rows that have no UUID or are too many to hold as objects. It filters nothing. */
-  listInto<
-    P extends PathFor<'get'>,
-    S extends z.ZodObject,
-    Store extends RowStore<z.output<S> | UnreadableRow>,
-  >(
+  /** Like `list`, for rows that have no UUID or are pooled over several lists. It filters nothing. */
+  listBy<P extends PathFor<'get'>, S extends z.ZodObject>(
     path: P,
     input: Input<P, 'get'>,
     schema: ReplySchema<P, 'get', S>,
-    newStore: () => Store,
-    paging: PagingOptions = {},
-  ): Promise<Store> {
+    listing: Listing<z.output<S> | UnreadableRow>,
+  ): Promise<(z.output<S> | UnreadableRow)[]> {
     const readPage = async (page: number) => {
       const reply = await this.#read(path, input, schema, { page, page_size: PAGE_SIZE });
       const count = reply.headers.get('x-result-count') ?? '';
@@ -167,7 +151,7 @@ export class WaldurClient {
         hasNext: hasNextPage(reply),
       };
     };
-    return readAllPages({ ...paging, readPage, newStore });
+    return readAllPages({ ...listing, readPage });
   }
 
   /** Offerings that use one token on one Waldur see the same rows, so one reading serves them all. */

@@ -31,64 +31,42 @@ export interface PagingOptions {
   maxPages?: number | undefined;
 }
 
-/** Holds the rows of a list as its pages come. A row that comes again replaces its earlier copy. */
-export interface RowStore<Row> {
-  add(rows: Row[]): void;
-  countDistinct(): number;
+export interface Listing<Row> extends PagingOptions {
+  /** A row that comes again under the same id replaces its earlier copy. */
+  identify: (row: Row) => string;
+  /** For a `growing` list: the rows of earlier readings by their id, to which this one adds. */
+  pool?: Map<string, Row> | undefined;
 }
 
-export class DistinctRows<Row> implements RowStore<Row> {
-  readonly #rows = new Map<string, Row>();
-
-  constructor(readonly identify: (row: Row) => string) {}
-
-  add(rows: Row[]): void {
-    for (const row of rows) this.#rows.set(this.identify(row), row);
-  }
-
-  countDistinct(): number {
-    return this.#rows.size;
-  }
-
-  all(): Row[] {
-    return [...this.#rows.values()];
-  }
-}
-
-interface Paging<Row, Store> extends PagingOptions {
+interface Paging<Row> extends Listing<Row> {
   readPage: (page: number) => Promise<Page<Row>>;
-  newStore: () => Store;
 }
 
 /** Pages are asked for by number. `Link` is never followed, as it may name another host. */
-export async function readAllPages<Row, Store extends RowStore<Row>>(
-  paging: Paging<Row, Store>,
-): Promise<Store> {
-  const { completeness = 'exact', newStore } = paging;
-  const pooled = completeness === 'growing' ? newStore() : undefined;
+export async function readAllPages<Row>(paging: Paging<Row>): Promise<Row[]> {
+  const { completeness = 'exact', identify, pool = new Map<string, Row>() } = paging;
   for (let reading = 1; ; reading++) {
-    const store = pooled ?? newStore();
+    const rows = completeness === 'growing' ? pool : new Map<string, Row>();
     const totals = new Set<number>();
     let received = 0;
     const { call, shrank } = await readOnce(paging, (page) => {
       if (page.total !== undefined) totals.add(page.total);
       received += page.rows.length;
-      store.add(page.rows);
+      for (const row of page.rows) rows.set(identify(row), row);
     });
-    if (completeness === 'best-effort') return store;
     const expected = totals.size > 0 ? Math.max(...totals) : received;
     const isSteady = completeness === 'growing' || (totals.size <= 1 && !shrank);
-    const distinct = store.countDistinct();
-    if (isSteady && distinct >= expected) return store;
+    if (completeness === 'best-effort' || (isSteady && rows.size >= expected))
+      return [...rows.values()];
     if (reading === READINGS) {
-      const detail = `Its pages do not add up: ${distinct} different rows of ${expected}.`;
+      const detail = `Its pages do not add up: ${rows.size} different rows of ${expected}.`;
       throw new IncompleteList(call, detail, { mayHaveActed: false });
     }
   }
 }
 
 async function readOnce<Row>(
-  { readPage, maxPages = MAX_PAGES }: Paging<Row, unknown>,
+  { readPage, maxPages = MAX_PAGES }: Paging<Row>,
   take: (page: Page<Row>) => void,
 ): Promise<{ call: Call; shrank: boolean }> {
   const first = await readPage(1);
@@ -99,7 +77,6 @@ async function readOnce<Row>(
   if (first.hasNext) last = Math.max(last, 2);
   let shrank = false;
 
-  // Each page is handed over in its turn, so that its rows need not outlive the pages after it.
   const asked: Promise<Page<Row> | undefined>[] = [];
   for (let next = 2; next <= last || asked.length > 0;) {
     if (last > maxPages) {

@@ -1,11 +1,11 @@
 /** Lists a month's usage rows, on either Waldur. */
 import { z } from 'zod';
+import { groupBy } from '../engine/collections.js';
 import { eachAtOnce } from '../engine/each.js';
-import type { WaldurClient } from './client.js';
+import type { OnUnreadable, WaldurClient } from './client.js';
 import { UnreadableReply } from './errors.js';
-import { PackedRows } from './packed-rows.js';
 import { IncompleteList } from './paging.js';
-import { field } from './values.js';
+import { field, parseUuid } from './values.js';
 
 const TOTALS = '/api/marketplace-component-usages/';
 const SHARES = '/api/marketplace-component-user-usages/';
@@ -109,16 +109,25 @@ export async function readUsageByResource(
 
 async function readTogether(waldur: WaldurClient, scope: UsageScope, filter: Filter) {
   const { month, omitsShares } = scope;
-  const { keep, ...paging } = listOptions(month, filter);
-  const newTotals = () => new PackedRows<TotalRow>(totalRow.shape, keep);
-  const newShares = () => new PackedRows<ShareRow>(shareRow.shape, keep);
+  const errors = new Map<string, UnreadableReply>();
+  const onUnreadable: OnUnreadable = (_, error, { resource_uuid }) => {
+    const owner = typeof resource_uuid === 'string' && parseUuid(resource_uuid);
+    // A row that does not name its resource could be anybody's.
+    if (!owner) throw error;
+    errors.set(owner, error);
+  };
+  const options = { ...listOptions(month, filter), onUnreadable };
   const [totals, shares] = await Promise.all([
-    waldur.listInto(TOTALS, totalsQuery(month, filter), totalRow, newTotals, paging),
-    omitsShares
-      ? newShares()
-      : waldur.listInto(SHARES, sharesQuery(month, filter), shareRow, newShares, paging),
+    waldur.list(TOTALS, totalsQuery(month, filter), totalRow, options),
+    omitsShares ? [] : waldur.list(SHARES, sharesQuery(month, filter), shareRow, options),
   ]);
-  return (uuid: string): UsageRows => ({ totals: totals.of(uuid), shares: shares.of(uuid) });
+  const totalsOf = groupBy(totals, (row) => row.resource_uuid);
+  const sharesOf = groupBy(shares, (row) => row.resource_uuid);
+  return (uuid: string): UsageRows => {
+    const error = errors.get(uuid);
+    if (error) throw error;
+    return { totals: totalsOf.get(uuid) ?? [], shares: sharesOf.get(uuid) ?? [] };
+  };
 }
 
 async function readAlone(

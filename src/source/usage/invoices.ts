@@ -4,7 +4,7 @@ import { groupBy } from '../../engine/collections.js';
 import { eachAtOnce } from '../../engine/each.js';
 import { invoiceItemRow, resourceOfItem, type InvoiceItem } from '../../waldur/charges.js';
 import { isUnsupported } from '../../waldur/errors.js';
-import { DistinctRows, IncompleteList } from '../../waldur/paging.js';
+import { IncompleteList } from '../../waldur/paging.js';
 import { readable, type UnreadableRow } from '../../waldur/parsing.js';
 import type { OfferingContext } from '../offering-context.js';
 import { mayReadInvoices } from '../provider-role.js';
@@ -15,6 +15,8 @@ export type ItemsOf = (resourceUuid: string) => InvoiceItem[];
 const ITEMS = '/api/provider-invoice-items/';
 /** Up to this many projects are read one by one, instead of the whole offering. */
 const FEW_PROJECTS = 8;
+
+const identify = (row: InvoiceItem | UnreadableRow) => readable(row).uuid;
 
 /**
  * One month's items for these resources. Undefined if the token cannot read invoices. Throws
@@ -27,8 +29,8 @@ export async function readInvoices(
   waldur = context.source,
 ): Promise<ItemsOf | undefined> {
   const projects = [...new Set(resources.map(({ project }) => project.uuid))];
-  const pool = new DistinctRows<InvoiceItem | UnreadableRow>((row) => readable(row).uuid);
-  const read = (store: typeof pool, project_uuid?: string) => {
+  const pool = new Map<string, InvoiceItem | UnreadableRow>();
+  const read = (into: typeof pool | undefined, project_uuid?: string) => {
     const [invoice_year, invoice_month] = month.split('-').map(Number);
     const query = {
       offering_uuid: context.offeringUuid,
@@ -36,15 +38,17 @@ export async function readInvoices(
       invoice_year,
       invoice_month,
     };
-    return waldur.listInto(ITEMS, { query }, invoiceItemRow, () => store, {
+    return waldur.listBy(ITEMS, { query }, invoiceItemRow, {
+      identify,
+      pool: into,
       completeness: 'growing',
     });
   };
   const readProjects = () =>
     eachAtOnce(projects, { workers: context.workers }, async (project) => {
-      pool.add((await read(new DistinctRows(pool.identify), project)).all());
+      for (const row of await read(undefined, project)) pool.set(identify(row), row);
     });
-  const byResource = () => groupBy(pool.all().map(readable), resourceOfItem);
+  const byResource = () => groupBy([...pool.values()].map(readable), resourceOfItem);
 
   try {
     const isNarrow = projects.length <= FEW_PROJECTS;
@@ -64,7 +68,7 @@ export async function readInvoices(
     if (isUnsupported(error) && !(await seesInvoices(context))) return undefined;
     throw error;
   }
-  if (pool.countDistinct() === 0 && !(await seesInvoices(context))) return undefined;
+  if (pool.size === 0 && !(await seesInvoices(context))) return undefined;
   const items = byResource();
   return (uuid) => items.get(uuid) ?? [];
 }
