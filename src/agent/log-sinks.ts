@@ -3,6 +3,7 @@
 import { SECOND, within, type Clock } from '../engine/clock.js';
 import { LogShipper } from '../source/log-shipping.js';
 import type { LogSink } from '../telemetry/logger.js';
+import { createSentrySink } from '../telemetry/sentry.js';
 import type { Runtime } from './runtime.js';
 import type { ServedOffering } from './served-offering.js';
 import { VERSION } from './version.js';
@@ -17,7 +18,6 @@ export async function reportErrorsToSentry({
 }: Runtime): Promise<void> {
   const dsn = config.settings.sentry_dsn;
   if (!dsn) return;
-  const { createSentrySink } = await import('../telemetry/sentry.js');
   sinks.push(
     await createSentrySink({
       dsn,

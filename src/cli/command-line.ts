@@ -19,12 +19,6 @@ export function spellOut(program: Command, words: string[]): string[] {
   return [...flags, first, ...withFullFlags(commandNamed(program, first), others)];
 }
 
-/** Whether the words name no command, ask for no help and hold nothing unknown. */
-export function hasOnlyOwnFlags(program: Command, words: string[]): boolean {
-  const { flags, rest } = leadingFlags(program, words);
-  return rest.length === 0 && !flags.includes('--help');
-}
-
 function withFullFlags(command: Command, words: string[]): string[] {
   const { flags, rest } = leadingFlags(command, words);
   const [first, ...others] = rest;

@@ -1,11 +1,43 @@
-import { hasOnlyOwnFlags } from './command-line.js';
+import { abandonCommand } from './commands/abandon.js';
+import { acceptUsageCommand } from './commands/accept-usage.js';
+import { applyCommand } from './commands/apply.js';
+import { checkBackendCommand } from './commands/check-backend.js';
+import { describeCommand } from './commands/describe.js';
+import { diagnosticsCommand } from './commands/diagnostics.js';
+import { explainCommand } from './commands/explain.js';
+import { initCommand } from './commands/init.js';
+import { linkCommand } from './commands/link.js';
+import { planCommand } from './commands/plan.js';
+import { relocateCommand } from './commands/relocate.js';
+import { remapCommand } from './commands/remap.js';
 import { runCommand } from './commands/run.js';
+import { schemaCommand } from './commands/schema.js';
+import { serveCommand } from './commands/serve.js';
+import { statementCommand } from './commands/statement.js';
+import { statusCommand } from './commands/status.js';
+import { createHomedirsCommand } from './commands/sync.js';
+import { validateCommand } from './commands/validate.js';
 import { execute } from './execute.js';
 
-export async function runProgram(): Promise<never> {
-  const agent = runCommand();
-  // The agent runs for months, and would keep the code of all other commands in memory.
-  if (hasOnlyOwnFlags(agent, process.argv.slice(2))) return execute(agent);
-  const { subcommands } = await import('./subcommands.js');
-  return execute(agent, subcommands());
+export function runProgram(): Promise<never> {
+  return execute(runCommand(), [
+    initCommand(),
+    validateCommand(),
+    diagnosticsCommand('diagnostics'),
+    statusCommand(),
+    describeCommand(),
+    statementCommand(),
+    explainCommand(),
+    planCommand(),
+    applyCommand(),
+    remapCommand(),
+    relocateCommand(),
+    linkCommand(),
+    acceptUsageCommand(),
+    abandonCommand(),
+    createHomedirsCommand('create-homedirs'),
+    serveCommand(),
+    schemaCommand(),
+    checkBackendCommand(),
+  ]);
 }

@@ -299,8 +299,6 @@ export const configSchema = z.object({
 });
 
 function isTimeZone(timeZone: string): boolean {
-  // The first use of `Intl` costs 8 MB of memory.
-  if (timeZone === 'UTC') return true;
   try {
     new Intl.DateTimeFormat('en', { timeZone });
     return true;

@@ -4,7 +4,6 @@ const formats = new Map<string, Intl.DateTimeFormat>();
 /** What a clock in that zone shows, with no offset. Such moments compare correctly as text. */
 export function wallClockAt(instant: number, timeZone: string): string {
   const inUtc = new Date(instant).toISOString().slice(0, 23);
-  // The first use of `Intl` costs 8 MB of memory.
   if (timeZone === 'UTC') return inUtc;
   // Swedish writes dates in ISO order.
   const format =

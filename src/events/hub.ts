@@ -3,7 +3,8 @@ import type { Logger } from '../telemetry/logger.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import type { EventSource, Subscription } from '../waldur/events.js';
 import type { Network } from '../waldur/network.js';
-import type { EventLink } from './event-link.js';
+import { EventLink } from './event-link.js';
+import { Inbox } from './inbox.js';
 
 export interface HubOptions {
   network: Network;
@@ -18,7 +19,7 @@ export interface HubOptions {
  */
 export class EventHub implements EventSource {
   readonly #options: HubOptions;
-  readonly #links = new Map<string, Promise<EventLink>>();
+  readonly #links = new Map<string, EventLink>();
 
   constructor(options: HubOptions) {
     this.#options = options;
@@ -29,21 +30,16 @@ export class EventHub implements EventSource {
     const key = JSON.stringify([waldur.connection.baseUrl, waldur.token, brokerUrl]);
     const link = this.#links.get(key) ?? this.#open(subscription);
     this.#links.set(key, link);
-    void link.then((opened) => opened.add(subscription));
+    link.add(subscription);
   }
 
   async close(): Promise<void> {
-    await Promise.all([...this.#links.values()].map(async (link) => (await link).close()));
+    await Promise.all([...this.#links.values()].map((link) => link.close()));
   }
 
-  async #open({ waldur, brokerUrl: url }: Subscription): Promise<EventLink> {
+  #open({ waldur, brokerUrl: url }: Subscription): EventLink {
     const { network, clock, log, metrics, heartbeatMs } = this.#options;
     const { side, tls } = waldur.connection;
-    // These are imported late, so that a process which only polls never loads the STOMP libraries.
-    const [{ EventLink }, { Inbox }] = await Promise.all([
-      import('./event-link.js'),
-      import('./inbox.js'),
-    ]);
     metrics.count('events_dropped_total', { side }, 0);
     const inbox = new Inbox(log.child({ side }), () =>
       metrics.count('events_dropped_total', { side }),

@@ -2,7 +2,7 @@ import { Command } from 'commander';
 import { loadPlugin, loadUserModule } from '../../backend/loading.js';
 import { countOf } from '../../changes/wording.js';
 import { ExplainedError, messageOf } from '../../telemetry/errors.js';
-import type { Fixture } from '../../testing/index.js';
+import { checkBackend, type Fixture } from '../../testing/index.js';
 import { example } from './options.js';
 
 type SetUp = () => Promise<Fixture<Record<string, unknown>>>;
@@ -25,7 +25,6 @@ async function check(backend: string, fixtureFile: string): Promise<void> {
   if (typeof setUp !== 'function')
     throw new ExplainedError(`${what} must export a function by default; see docs/plugins.md.`);
 
-  const { checkBackend } = await import('../../testing/index.js');
   const { kept, skipped } = await checkBackend(plugin, setUp as SetUp).catch((error: unknown) => {
     throw new ExplainedError(messageOf(error));
   });

@@ -1,5 +1,5 @@
 import { Command, Option } from 'commander';
-import type { InitOptions } from '../init/wizard.js';
+import { runWizard } from '../init/wizard.js';
 import { example, repeated } from './options.js';
 
 export function initCommand(): Command {
@@ -49,5 +49,5 @@ export function initCommand(): Command {
         "waldur-site-agent init --backend slurm --source-url https://a.example.org --map 'cpu=cpu*60'",
       ),
     )
-    .action(async (options: InitOptions) => (await import('../init/wizard.js')).runWizard(options));
+    .action(runWizard);
 }

@@ -1,8 +1,9 @@
 import { Command, Option } from 'commander';
 import { loadConfig } from '../../config/load.js';
 import type { Shard } from '../../config/selection.js';
-import type { Health } from '../../telemetry/http-server.js';
+import { serveTelemetry, type Health } from '../../telemetry/http-server.js';
 import type { Address } from '../../telemetry/listen.js';
+import { createPrometheusMetrics } from '../../telemetry/prometheus.js';
 import { compareWithSource, startAgent } from '../../agent/start.js';
 import { Daemon } from '../../agent/daemon.js';
 import { endOnHangup } from '../../agent/hangups.js';
@@ -65,8 +66,7 @@ export async function runAgent(options: RunOptions): Promise<void> {
   const { mode, configFile, offering, shard, dryRun = false, listen, resourcePrefix } = options;
   const load = (withinMs?: number) =>
     loadConfig(configFile, { offerings: offering, shard, fetch: { withinMs } });
-  const metrics =
-    listen && (await import('../../telemetry/prometheus.js')).createPrometheusMetrics();
+  const metrics = listen && createPrometheusMetrics();
   const common = { purpose: mode, resourcePrefix, metrics, readsTeamsInFull: options.full };
 
   // A single pass may share its heartbeat file with a running agent, whose hang it would then hide.
@@ -75,7 +75,6 @@ export async function runAgent(options: RunOptions): Promise<void> {
   /** A port that is taken ends the process, so it is opened before any step has begun. */
   async function openPort({ log }: Runtime): Promise<void> {
     if (!listen || !metrics) return;
-    const { serveTelemetry } = await import('../../telemetry/http-server.js');
     const port = await serveTelemetry(listen, () => health(), metrics.registry);
     log.info({ host: listen.host, port }, 'Listening');
   }
