@@ -62,10 +62,11 @@ extraVolumeMounts: []
 # As in a pod: entries for /etc/hosts.
 hostAliases: []
 
+# The request covers 1,000 resources; see docs/performance.md.
 resources:
   requests:
     cpu: 50m
-    memory: 192Mi
+    memory: 320Mi
   limits:
     memory: 1Gi
 podAnnotations: {}
