@@ -21,7 +21,7 @@ const EXHAUSTIVE = [
   'test/sandbox/broker.test.ts',
   // Files that start the built agent many times over.
   'test/agent/hangups.test.ts',
-  'test/cli/{connections,imports}.test.ts',
+  'test/cli/connections.test.ts',
   'test/events/connecting.test.ts',
   'test/lease/processes.test.ts',
   'test/operations/{diagnostics,first-day,health,init,log-sinks}.test.ts',
