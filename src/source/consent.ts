@@ -27,6 +27,7 @@ export async function readEnforcement({ source, offeringUuid: offering_uuid }: O
       throw error;
     });
   const isOn = site?.WALDUR_CORE.ENFORCE_USER_CONSENT_FOR_OFFERINGS;
+  const lacksSetting = site !== undefined && isOn === undefined;
   if (isOn === false) return false;
   try {
     const terms = await source.list(
@@ -39,7 +40,7 @@ export async function readEnforcement({ source, offeringUuid: offering_uuid }: O
   } catch (error) {
     if (isOn || !isUnsupported(error)) throw error;
     // A server that has neither the setting nor the route is older than consent.
-    return site && lacksRoute(error) ? false : undefined;
+    return lacksSetting && lacksRoute(error) ? false : undefined;
   }
 }
 

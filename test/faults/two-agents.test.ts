@@ -1,7 +1,7 @@
 // Everything here runs without the lease, which only makes these cases rare.
 import { describe, expect, test } from 'vitest';
 import { SLURM } from '../../sandbox/model/rows.js';
-import { commitsLate, crash, freezesAfter, freezesBefore } from '../support/faults.js';
+import { commitsLate, crash, freezesAfter, freezesBefore, rewrite } from '../support/faults.js';
 import { orderKinds, placeKind } from '../support/order-kinds.js';
 import { dashed, hasEnded, HOUR, MINUTE, SECOND, Simulation } from '../support/simulation.js';
 import { book } from '../support/usage.js';
@@ -193,6 +193,29 @@ describe('two claims that both succeed', () => {
     expect([order.state, ...statesOnB(sim)]).toEqual(['done', 'OK']);
   });
 });
+
+test.each(['limits', 'attributes'])(
+  'a create in doubt is not placed again while a row without %s may be its own',
+  async (name) => {
+    const sim = withoutLease();
+    const spoil = rewrite((rows) => rows.map((row) => ({ ...row, [name]: undefined })));
+    let mend;
+    const loseReply = async (next) => {
+      await next();
+      sim.b.resources[0].project.backend_id = 'edited';
+      mend = sim.b.intercept(/GET \/api\/marketplace-orders\/$/, spoil);
+      return new Response('', { status: 504 });
+    };
+    sim.b.intercept(ORDER_POST, loseReply, 1);
+    const order = await sim.a.order();
+    await sim.supervise('order_process');
+    await sim.clock.advance(HOUR);
+    expect([order.state, sim.b.resources.length]).toEqual(['executing', 1]);
+    mend();
+    await sim.clock.advance(HOUR);
+    expect([order.state, sim.b.resources.length]).toEqual(['done', 1]);
+  },
+);
 
 describe('a request that B carries out after order_settle_seconds', () => {
   const LATE_MS = 10 * MINUTE;

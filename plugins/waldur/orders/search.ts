@@ -23,7 +23,9 @@ export async function search(
 ): Promise<CandidateMatch[]> {
   // A token without its role finds nothing, and the order would be placed again once it is back.
   const candidates = await parts.target.proveList(() =>
-    order.kind === 'create' ? searchCreations(parts, order) : searchChanges(parts, order),
+    order.kind === 'create'
+      ? searchCreations(parts, order, isInDoubt)
+      : searchChanges(parts, order),
   );
   // B conceals a resource together with its orders, so only a create can be missed unnoticed.
   if (isInDoubt && order.kind === 'create' && !candidates.some(({ certain }) => certain))
@@ -72,7 +74,7 @@ async function unmarkedTwins(
 /** One request, whose reply has only recent orders of that name. */
 async function searchNewCreations(parts: OrderParts, order: Order): Promise<CandidateMatch[]> {
   const name = nameOnTarget(await parts.target.recentOffering(), order.resource);
-  const rows = await parts.orders.creationsSince(order.createdAt - CLOCK_SKEW_MS, name);
+  const rows = await parts.orders.creationsSince(order.createdAt - CLOCK_SKEW_MS, { name });
   const marked = rows.filter((row) => markerOf(row) === order.uuid);
   // Ours must be there. If it is not, B has changed its name, or its clock is further behind.
   if (marked.length === 0) return search(parts, order, 'this agent');
@@ -82,12 +84,19 @@ async function searchNewCreations(parts: OrderParts, order: Order): Promise<Cand
 async function searchCreations(
   parts: OrderParts,
   order: Order<'create'>,
+  isInDoubt: boolean,
 ): Promise<CandidateMatch[]> {
   const { project, name } = order.resource;
   const backendId = parseUuid(order.resource.backendId);
+  // Where no marker can be read, the row may be ours, but only if ours may have been sent.
+  const matters = (raw: unknown) => {
+    const attributes = field.object.safeParse(raw).data;
+    if (!attributes) return isInDoubt;
+    return markerOf({ type: 'Create', attributes, request_comment: '' }) === order.uuid;
+  };
   const [inProject, recent, ofLinked] = await Promise.all([
     parts.projects.findAll(project).then((uuids) => parts.orders.creationsIn(uuids)),
-    parts.orders.creationsSince(order.createdAt - CLOCK_SKEW_MS),
+    parts.orders.creationsSince(order.createdAt - CLOCK_SKEW_MS, { matters }),
     backendId ? parts.orders.ofResource(backendId) : [],
   ]);
   const creation = (row: TargetOrder, certain: boolean) =>

@@ -137,14 +137,23 @@ export class TargetOrders {
     return (await Promise.all(lists)).flat().sort(oldestFirst);
   }
 
-  /** The whole organisation's, since somebody may have edited the link of their project. */
-  async creationsSince(since: number, resource_name?: string): Promise<TargetOrder[]> {
+  /**
+   * The whole organisation's, since somebody may have edited the link of their project. A row that
+   * cannot be read is passed over, unless `matters` says otherwise of its attributes.
+   */
+  async creationsSince(
+    since: number,
+    { name: resource_name, matters }: { name?: string; matters?: (attributes: unknown) => boolean },
+  ): Promise<TargetOrder[]> {
     const { waldur, settings } = this.#target;
     const { target_customer_uuid: customer_uuid } = settings;
     const created = new Date(since).toISOString();
     const query = { customer_uuid, type: ['Create' as const], created, resource_name };
     const rows = await waldur.list('/api/marketplace-orders/', { query }, orderRow, {
       keep: (row) => row.customer_uuid === customer_uuid && row.type === 'Create',
+      onUnreadable(_, error, row) {
+        if (matters?.(row.attributes)) throw error;
+      },
     });
     return rows.sort(oldestFirst);
   }
