@@ -60,6 +60,8 @@ export interface ProposedChange {
   risk?: Risk | undefined;
   /** Set if it is held however few like it there are, until an operator says yes in `apply`. */
   needsApproval?: boolean | undefined;
+  /** Set beside `needsApproval` if a yes to other changes must not cover it. */
+  destroysData?: boolean | undefined;
   /** Set if it takes back what the same command has just done, which no preview can foresee. */
   isUndoing?: boolean | undefined;
   /** Set if it completes a change that was admitted a moment ago, in a way that no preview can foresee. */

@@ -79,6 +79,17 @@ describe('apply', () => {
     return { sandbox, order, erred };
   }
 
+  test("destroys an orphan's data only with --orphans", async () => {
+    const sandbox = await serveSandbox({ resources: 1 });
+    const { a, b } = sandbox;
+    a.state.setResourceState(a.resources[0], 'Terminated');
+    const terminations = () => b.resources[0].orders.filter(({ type }) => type === 'Terminate');
+    const { stdout } = await agent(sandbox, ['apply', '--yes', '--all']);
+    expect([stdout, terminations().length]).toEqual([expect.stringContaining('add --orphans'), 0]);
+    const { code } = await agent(sandbox, ['apply', '--yes', '--orphans']);
+    expect([code, terminations().length]).toEqual([0, 1]);
+  });
+
   /** Starts `apply`, and waits for its question. */
   async function asking(sandbox) {
     const program = launch('waldur-site-agent', ['apply', '-c', scratchFile(sandbox.config)]);

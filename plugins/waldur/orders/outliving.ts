@@ -66,13 +66,14 @@ async function propose(target: Target, resource: Resource, { uuid, name, state }
       to: 'Terminated',
       reason: 'Its resource on A is terminated, and B still bills it. This destroys its data.',
       needsApproval: true,
+      destroysData: true,
     },
     () => target.waldur.create('/api/marketplace-resources/{uuid}/terminate/', input, placedRow),
   );
   if (isWithheld(result))
     notices.warnOnce(
       'A terminated resource lives on',
-      `"${name}" (${uuid}) is ${state} on B, which bills it, while its resource ${resource.uuid} is terminated on A. Its termination on B waits for \`apply\`.`,
-      'If nobody needs its data, run `waldur-site-agent apply`, which terminates it on B. To keep it, tie it to a live resource with `waldur-site-agent link`.',
+      `"${name}" (${uuid}) is ${state} on B, which bills it, while its resource ${resource.uuid} is terminated on A. Its termination on B waits for \`apply --orphans\`.`,
+      'If nobody needs its data, run `waldur-site-agent apply --orphans`, which terminates it on B. To keep it, tie it to a live resource with `waldur-site-agent link`.',
     );
 }

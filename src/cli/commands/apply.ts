@@ -11,6 +11,7 @@ import { collectPlan } from './plan.js';
 interface ApplyOptions extends ConfigOptions {
   yes?: boolean;
   all?: boolean;
+  orphans?: boolean;
 }
 
 export function applyCommand(): Command {
@@ -22,6 +23,7 @@ export function applyCommand(): Command {
     .addOption(offeringOption())
     .addOption(yesOption())
     .option('--all', 'also the risky changes that are too few to be held by a new process')
+    .option('--orphans', 'also the terminations of orphans, which destroy their data')
     .addHelpText('after', example('waldur-site-agent apply -c config.yaml'))
     .action(async (options: ApplyOptions) => {
       process.exitCode = (await showAndApply(options)) ? 0 : 1;
@@ -30,8 +32,12 @@ export function applyCommand(): Command {
 
 async function showAndApply(options: ApplyOptions): Promise<boolean> {
   const planning = await quietRuntime(options, { purpose: 'apply' });
-  const { plans, isComplete, hasOthers } = await collectHeld(planning, options.all);
+  const { plans, isComplete, hasOthers, hasOrphans } = await collectHeld(planning, options);
   const held = plans.flatMap(({ changes }) => changes);
+  if (hasOrphans && !options.orphans)
+    console.log(
+      'Terminations that destroy data are left out. To see and make them, add --orphans.',
+    );
   if (held.length === 0 && isComplete) {
     console.log('The brake holds nothing.');
     if (hasOthers) console.log('If the running agent still holds the rest of a flood, add --all.');
@@ -53,14 +59,17 @@ export function sweepRisky(runtime: Runtime): void {
   }
 }
 
-async function collectHeld(runtime: Runtime, all = false) {
+async function collectHeld(runtime: Runtime, { all, orphans }: ApplyOptions) {
   const { plans, isComplete } = await collectPlan(runtime, () => sweepRisky(runtime));
   return {
     isComplete,
     hasOthers: plans.some(({ changes }) => changes.some(({ risk }) => risk)),
+    hasOrphans: plans.some(({ changes }) => changes.some(({ destroysData }) => destroysData)),
     plans: plans.map(({ offering, changes, warnings }) => ({
       offering,
-      changes: changes.filter(({ isHeld, risk }) => isHeld || (all && risk)),
+      changes: changes.filter(({ isHeld, risk, destroysData }) =>
+        destroysData ? orphans : isHeld || (all && risk),
+      ),
       warnings: isComplete ? [] : warnings,
     })),
   };
