@@ -450,10 +450,18 @@ describe('an account whose link is lost', () => {
     expect(await usersOf(cluster)).toEqual(['ada', 'eve']);
   });
 
-  test('is left to the resource that has the link now', async () => {
+  test("is left to the resource that has the link now, even another agent's", async () => {
     const { cluster, site, resource, sync } = await withBob();
     Object.assign(resource, { backend_id: '', restrict_member_access: true });
-    await site.link({ name: 'Heir', backend_id: 'a_climate' });
+    await new SlurmOffering(cluster, site.sandbox.source).link({ backend_id: 'a_climate' });
     expect([await sync(), await usersOf(cluster)]).toEqual([[], ['ada', 'bob']]);
+  });
+
+  test("keeps the site's own users", async () => {
+    const { cluster, site, resource, sync } = await withBob();
+    resource.backend_id = '';
+    await cluster.sacctmgr('add', 'user', 'eve', 'account=a_climate');
+    site.leave('bob');
+    expect([await sync(), await usersOf(cluster)]).toEqual([[], ['ada', 'eve']]);
   });
 });

@@ -95,8 +95,14 @@ function beginRound(
 
   /** An account whose link was cleared or spoilt only loses members, unless it is another's by now. */
   async function syncLastLinked(former: Resource, { backendId }: Resource, team: Team) {
-    if ((await tree()).account(backendId) || (await cluster.rivalOf(former))) return done;
-    return sync(former, { ...team, mayGrant: false });
+    const known = await tree();
+    if (known.account(backendId) || !known.account(former.backendId)) return done;
+    if ((await source.holdersOf(folded(former.backendId))).some(({ isLive }) => isLive))
+      return done;
+    // The site may have put the name to its own use since, so only A's people are removed.
+    const mayRevoke = async (login: string) =>
+      (await team.knows(login)) && (await team.mayRevoke(login));
+    return sync(former, { ...team, mayGrant: false, mayRevoke });
   }
 
   async function userLimitsOf(resource: Resource, onA: Map<string, Limits>): Promise<UserLimits> {
