@@ -323,6 +323,16 @@ describe('a service account', () => {
     expect([teamOnB(), sim.logged(/has no role/)]).toEqual([['robot ADMIN'], []]);
   });
 
+  test("is not taken for a person's after somebody on B has given it an address", async () => {
+    const { sim, sync } = robot();
+    await sync();
+    const user = Object.assign(sim.b.state.findUser('robot'), { email: 'ops@b.test' });
+    const { project, mirror } = otherProject(sim);
+    join(sim.a, project, 'robot', 'PROJECT.MANAGER', { first_name: 'Rob' });
+    for (let pass = 0; pass < 2; pass++) await sync();
+    expect([teamOf(mirror), user.email]).toEqual([[], 'ops@b.test']);
+  });
+
   test('gets its role back after somebody on B has revoked it', async () => {
     const { sim, mirror, sync, teamOnB } = robot();
     await sync();

@@ -166,9 +166,11 @@ export class Namesakes {
     if (claimant.isAccount) return { namesake: userUuid };
     // An owner is shown only those who have a role in the organisation.
     const user = await waldur.find('/api/users/{uuid}/', { path: { uuid: userUuid } }, userRow);
-    // The bridge makes the users of any offering's accounts too, and those have no address.
+    // The bridge makes the users of any offering's accounts too, and those have no address at first.
     const isMadeForThem =
-      user?.email !== '' && user?.registration_method === settings.identity_bridge_source;
+      !claimant.isNamedLikeAccount &&
+      user?.email !== '' &&
+      user?.registration_method === settings.identity_bridge_source;
     const isSame = user && (sameEmail(claimant, user) || isMadeForThem);
     return isSame ? this.#accept(claimant, userUuid) : { namesake: userUuid };
   }
