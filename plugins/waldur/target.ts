@@ -244,14 +244,17 @@ export class Target {
     await this.confirmUnconcealed();
     const [uuid] = await this.#concealing.get('', async () => {
       const route = '/api/marketplace-public-offerings/';
-      const rows = await this.waldur.list(route, {}, concealmentRow, { keep: conceals });
+      const rows = await this.waldur.list(route, {}, concealmentRow, {
+        keep: conceals,
+        onUnreadable: () => undefined,
+      });
       return rows.map((row) => row.uuid);
     });
     if (!uuid) return;
     const { isStaff, isSupport } = await tokenUser(this.waldur);
     if (isStaff || isSupport) return;
     throw new ExplainedError(
-      `Offering ${uuid} on the target Waldur has the option conceal_subnet_restricted_resources, so a resource that B does not show may still exist, if it was ordered there. ${CONCEALMENT_CURE} If B's staff confirm that it is gone, link it to a replacement, or set its termination order on A to done.`,
+      `Offering ${uuid} on the target Waldur has the option conceal_subnet_restricted_resources, so a resource that B does not show may still exist, if it was ordered there. In that case, have the agent's address added to its access subnets. If B's staff confirm that it is gone, link it to a replacement, or set its termination order on A to done.`,
     );
   }
 

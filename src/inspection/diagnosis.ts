@@ -84,7 +84,7 @@ export async function diagnoseOffering({
   checks.push(...checkRecords(context, resources ?? []));
   const signs = { timestamp: offering?.created, resources: resources ?? [] };
   checks.push(...(await checking('A time zone', () => checkTimeZone(context, timeZone, signs))));
-  const obstacle = await membersObstacle().catch(() => undefined);
+  const obstacle = offering && (await membersObstacle().catch(() => undefined));
   if (obstacle) checks.push(check.problem('Members', 'Nobody can be given a role.', obstacle));
   return checks;
 }
