@@ -99,6 +99,7 @@ export const FINDING_TITLES = {
 
   // Members
   'member-without-role': ['Member has no role on the target'],
+  'role-held-twice': ['A role is held twice on B'],
   'member-without-login': ['Member has no login'],
   'roles-not-listed': [
     'Only the oldest role of each member is synced',

@@ -441,6 +441,22 @@ describe('two roles', () => {
     expect([(await sync()).length, teamOnB()]).toEqual([1, BOTH.slice(1)]);
   });
 
+  test('of one name on B are reported, and the one that is left after an expiry goes', async () => {
+    const { sim, mirror, onB, leaveA, sync } = pair();
+    const first = mirror.grants.find(({ user }) => user.username === 'bob@idp');
+    first.expiration_time = sim.clock.now() + HOUR;
+    onB('bob@idp');
+    leaveA('bob@idp');
+    await sync();
+    expect(sim.logged(/bob@idp has PROJECT.MEMBER twice/)).toMatchObject([
+      { code: 'role-held-twice' },
+    ]);
+    await sim.clock.advance(2 * DAY);
+    await sync();
+    const bobs = mirror.grants.filter(({ user }) => user.username === 'bob@idp');
+    expect(bobs.map(({ expiration_time }) => expiration_time)).toEqual([first.expiration_time]);
+  });
+
   test.each([400, 503])('one that a %i keeps from B is reported', async (status) => {
     const { sim, onA, sync, teamOnB } = pair();
     onA('bob@idp', 'PROJECT.MANAGER');

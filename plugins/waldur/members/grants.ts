@@ -1,4 +1,11 @@
-import { isWithheld, ofProject, z, type Member, type Project } from 'waldur-site-agent/plugin';
+import {
+  groupBy,
+  isWithheld,
+  ofProject,
+  z,
+  type Member,
+  type Project,
+} from 'waldur-site-agent/plugin';
 import { expected, field, isRefused, parseUuid } from '#internal';
 import type { Target } from '../target.js';
 import type { UserUuid } from './directory.js';
@@ -55,6 +62,16 @@ export class Grants {
       this.#target.settings.user_match_field === 'email' ? grantRow : grantRowWithoutEmail,
       { keep: () => true },
     );
+    for (const [first, second] of groupBy(
+      rows,
+      (row) => `${row.user_uuid} ${row.role_name}`,
+    ).values())
+      if (second)
+        this.#target.context.notices.warnOnce(
+          'A role is held twice on B',
+          `${first.user_username} has ${first.role_name} twice in project ${this.#projectUuid}, so B can neither revoke it nor change its expiry.`,
+          "Have B's staff revoke one of the two.",
+        );
     const ownUser = rows.some((row) => row.created_by_uuid) && (await this.#target.ownUser());
     return rows.map((row) => ({
       userUuid: row.user_uuid,

@@ -11,6 +11,9 @@ const NAMESAKE = { username: 'mkask', first_name: 'Other', email: 'other@b.test'
 const lineOf = ({ user, role, expiration_time }) =>
   `${user.username} ${role.name} until ${expiration_time ?? 'further notice'}`;
 
+const isSameRole = (one, other) =>
+  one.user.username === other.user.username && one.role.name === other.role.name;
+
 /** People come and go on A, and B's managers meddle with roles and links. */
 export class AccessStory {
   constructor({ sim, random, pick, projects }) {
@@ -80,18 +83,31 @@ export class AccessStory {
       const mirror = b.state.resources.get(backend_id)?.project;
       const isLinked = mirror?.backend_id.endsWith(dashed(project.uuid));
       if (!mirror || (state === 'Terminated' && !isLinked)) continue;
-      const given = project.grants.filter(isRunning).filter(mayEnter).map(lineOf);
-      const held = mirror.grants.filter(isRunning).map(lineOf);
+      // Waldur answers an owner's every attempt to change or revoke such a role with a 500.
+      const doubled = mirror.grants.filter((grant) =>
+        mirror.grants.some((each) => each !== grant && isSameRole(each, grant)),
+      );
+      for (const { user, role } of doubled) {
+        const text = `${user.username} has ${role.name} twice in project ${mirror.uuid}`;
+        assert.ok(
+          this.sim.logged(new RegExp(text)).length > 0,
+          `${INVARIANT}: ${text}, unreported`,
+        );
+      }
+      const isSingle = (grant) => !doubled.some((each) => isSameRole(each, grant));
+      const given = project.grants.filter(isRunning).filter(mayEnter).filter(isSingle).map(lineOf);
+      const held = mirror.grants.filter(isRunning).filter(isSingle).map(lineOf);
       // A role that A has since made longer is not extended where nothing is granted.
       const isGiven = (grant) =>
         project.grants.some(
           (each) =>
             mayEnter(each) &&
-            each.user.username === grant.user.username &&
-            each.role.name === grant.role.name &&
+            isSameRole(each, grant) &&
             (each.expiration_time ?? Infinity) >= (grant.expiration_time ?? Infinity),
         );
-      const surplus = mirror.grants.filter((grant) => isRunning(grant) && !isGiven(grant));
+      const surplus = mirror.grants.filter(
+        (grant) => isRunning(grant) && isSingle(grant) && !isGiven(grant),
+      );
       assert.ok(surplus.length === 0, `${INVARIANT}: ${surplus.map(lineOf)} in ${mirror.uuid}`);
       if (isLinked && state !== 'Terminated')
         assert.deepEqual(

@@ -28,6 +28,7 @@ export class OverlapSchedule {
     const sim = (this.sim = randomFederation(seed, chance));
     sim.config.order_lease = seed % 3 === 0;
     sim.config.reporting_periods = 1;
+    sim.config.log_level = 'WARNING';
     sim.environment.WALDUR_SITE_AGENT_ORDER_PROCESS_PERIOD_MINUTES = '2';
     sim.environment.WALDUR_SITE_AGENT_REPORT_PERIOD_MINUTES = '30';
     sim.a.state.settings.claim_delay_ms = this.pick([0, 20, 300]);
