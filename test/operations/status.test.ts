@@ -81,7 +81,7 @@ test.each([
   [
     'an orphan on B',
     ({ resource }) => (resource.state = 'Terminated'),
-    [/^problem Orphan on B: "Climate model".*link.*terminate it on B.*waits for `apply`/],
+    [/^problem Orphan on B: "Climate model".*link.*terminate it on B.*waits for `apply --orphans`/],
   ],
   [
     "a resource of B's own",
