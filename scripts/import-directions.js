@@ -2,7 +2,7 @@ import path from 'node:path';
 
 const root = path.resolve(import.meta.dirname, '..');
 
-const BASE = ['waldur', 'changes', 'engine', 'telemetry'];
+const BASE = ['waldur', 'report', 'changes', 'engine', 'telemetry'];
 
 /** What each layer may import, besides itself. docs/architecture.md draws the same picture. */
 const allowed = {
@@ -18,9 +18,10 @@ const allowed = {
   config: ['backend', ...BASE],
   backend: BASE,
   waldur: ['openapi', ...BASE],
-  changes: ['engine', 'telemetry'],
-  engine: ['telemetry'],
-  telemetry: [],
+  report: ['engine', 'telemetry'],
+  changes: ['report', 'engine', 'telemetry'],
+  engine: ['report', 'telemetry'],
+  telemetry: ['report'],
   sandbox: ['openapi'],
   'plugins/waldur-identity-bridge': ['plugins/waldur'],
 };

@@ -23,6 +23,10 @@ export { SharedReads } from './engine/shared-reads.js';
 export { suggest } from './engine/spelling.js';
 export { wallClockAt } from './engine/wall-clock.js';
 
+export type { FindingCode, FindingCodes } from './report/codes.js';
+export { note, problem, type Finding } from './report/finding.js';
+export type { Reporter } from './report/reporter.js';
+
 export { messageOf } from './telemetry/errors.js';
 
 export { billedOfferingRow, billingByPlan } from './waldur/billing.js';

@@ -33,9 +33,10 @@ export { blocked, done, failed, tryAgain, waiting } from './engine/outcome.js';
 export type { Done, Failed, Outcome, TryAgain, Waiting } from './engine/outcome.js';
 export { readTextFile, UnreadableFile } from './engine/text-file.js';
 
+export { check, type Check } from './report/finding.js';
+
 export { ExplainedError } from './telemetry/errors.js';
 export { listen } from './telemetry/listen.js';
 export type { Logger } from './telemetry/logger.js';
 
 export { findOrProveAbsent, listOrProveEmpty } from './waldur/absence.js';
-export { check, type Check } from './waldur/checks.js';

@@ -146,10 +146,11 @@ export async function onlyKnown(cluster: Cluster, limits: Limits): Promise<Limit
   if (isEmpty(limits)) return limits;
   const known = await cluster.knownTres();
   for (const name of Object.keys(limits).filter((each) => !known.has(each)))
-    cluster.context.notices.warnOnce(
-      'A limit is not enforced',
-      `The cluster does not account for the TRES "${name}".`,
-      'Add it to AccountingStorageTRES in slurm.conf, or correct its name in backend_components.',
-    );
+    cluster.context.findings.report({
+      code: 'slurm-unknown-tres',
+      subject: 'A limit is not enforced',
+      text: `The cluster does not account for the TRES "${name}".`,
+      cure: 'Add it to AccountingStorageTRES in slurm.conf, or correct its name in backend_components.',
+    });
   return pickTres(limits, (name) => known.has(name));
 }

@@ -76,11 +76,12 @@ async function warnOfLoopholes(cluster: Cluster, tree: AccountTree, { backendId 
     const sets = [[name], ...attached.map((other) => [name, other])];
     const [, ofPartition] = sets.find(haveAll) ?? [];
     if (sets.some(haveAll))
-      context.notices.warnOnce(
-        'Slurm limits',
-        `The account ${backendId} is closed, but jobs with the QoS ${name} can still start${ofPartition ? ` in a partition with the QoS ${ofPartition}` : ''}. Slurm puts a QoS's GrpJobs, and its GrpTRES of cpu and node, before the account's.`,
-        'Clear one of those three on the QoS.',
-      );
+      context.findings.report({
+        code: 'slurm-not-enforcing',
+        subject: 'Slurm limits',
+        text: `The account ${backendId} is closed, but jobs with the QoS ${name} can still start${ofPartition ? ` in a partition with the QoS ${ofPartition}` : ''}. Slurm puts a QoS's GrpJobs, and its GrpTRES of cpu and node, before the account's.`,
+        cure: 'Clear one of those three on the QoS.',
+      });
   }
 }
 

@@ -83,11 +83,12 @@ export async function setQosOfJobs(cluster: Cluster, jobs: Job[], to: string, ca
         await cluster.tools
           .read('scontrol', ['update', `JobId=${id}`, `QOS=${nameList(to)}`])
           .catch((error: unknown) =>
-            cluster.context.notices.warnOnce(
-              'A waiting job keeps a QoS that it may no longer use',
-              `Job ${id}: ${messageOf(error)}`,
-              'If squeue shows it with the reason InvalidQOS, have its owner submit it again.',
-            ),
+            cluster.context.findings.report({
+              code: 'slurm-job-stranded',
+              subject: 'A waiting job keeps a QoS that it may no longer use',
+              text: `Job ${id}: ${messageOf(error)}`,
+              cure: 'If squeue shows it with the reason InvalidQOS, have its owner submit it again.',
+            }),
           );
     },
   );

@@ -113,7 +113,7 @@ export class Memory {
     change: (stored: Remembered) => Partial<Remembered>,
     { reason, risk, isRoutine }: Why,
   ): Promise<void> {
-    const { memory, notices } = this.#context;
+    const { memory, findings } = this.#context;
     const why = { reason, risk, isRoutine };
     const changed = (stored: Remembered) => compact({ ...stored, ...change(stored) });
     const before = this.of(resource);
@@ -136,10 +136,11 @@ export class Memory {
     const next = (stored: unknown) => changed(noted ?? parse(stored) ?? nothing());
     const result = await memory.update(resource, next, why).catch(async (error: unknown) => {
       if (isRoutine === true || !(await note(false))) throw error;
-      notices.warnOnce(
-        "The site's earlier values are not stored on A",
-        `They are kept in the description of the account ${resource.backendId} instead. ${messageOf(error)}`,
-      );
+      findings.report({
+        code: 'slurm-not-remembered',
+        subject: "The site's earlier values are not stored on A",
+        text: `They are kept in the description of the account ${resource.backendId} instead. ${messageOf(error)}`,
+      });
     });
     if (result === 'refused') await note(true);
     if (result === 'stored' && noted)

@@ -191,11 +191,12 @@ function releaseOf(version = ''): number {
 }
 
 function reportLoss({ context }: Cluster, removal: Removal, lost: string[]): void {
-  context.notices.warnOnce(
-    'Other associations went during a removal',
-    `While the agent removed ${objectOf(removal)}, these went too: ${lost.join(', ')}.`,
-    'See who removed them with `sacctmgr show transactions`. If nobody else did, add them again.',
-  );
+  context.findings.report({
+    code: 'slurm-lost-associations',
+    subject: 'Other associations went during a removal',
+    text: `While the agent removed ${objectOf(removal)}, these went too: ${lost.join(', ')}.`,
+    cure: 'See who removed them with `sacctmgr show transactions`. If nobody else did, add them again.',
+  });
 }
 
 function labelOf({ cluster, account, user, partition }: Row): string {

@@ -27,7 +27,7 @@ export function createEventBackend({ context, settings, waldur }: Target): Event
           settings.target_stomp_offering_uuid ?? settings.target_offering_uuid,
         ),
         objectTypes: ['order', 'resource', 'offering_user'],
-        log: context.log,
+        findings: context.findings,
         onEvent: (event) => route(event, hints),
         onLiveness(isLive) {
           if (isLive) hints.everything('connect');

@@ -87,7 +87,12 @@ export class Ownership {
       this.#confirmed.forget(key);
       this.#contested.add(counterpart.uuid);
       if (resource.state !== 'Terminated')
-        this.#context.notices.warnOnce('Duplicate link', objection, SHARED_LINK_CURE);
+        this.#context.findings.report({
+          code: 'duplicate-link',
+          subject: 'Duplicate link',
+          text: objection,
+          cure: SHARED_LINK_CURE,
+        });
     } else this.#contested.delete(counterpart.uuid);
     return objection;
   }

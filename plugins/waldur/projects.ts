@@ -114,7 +114,11 @@ export async function readProjects(
     const ranked = found?.toSorted((a, b) => isOld(a) - isOld(b)) ?? [];
     if (ranked.length > 1) {
       const reason = `${ranked.map(({ uuid }) => uuid).join(' and ')} both stand for project ${project.uuid}. New orders go to the first.`;
-      target.context.notices.warnOnce('Duplicate projects found on the target', reason);
+      target.context.findings.report({
+        code: 'duplicate-project',
+        subject: 'Duplicate projects found on the target',
+        text: reason,
+      });
     }
     return ranked;
   };

@@ -14,10 +14,11 @@ export class SubDomains {
   async fieldFor(code: string): Promise<{ science_sub_domain?: string | null }> {
     const uuid = code === '' ? null : (await this.#byCode()).get(code);
     if (uuid !== undefined) return { science_sub_domain: uuid };
-    this.#target.context.notices.warnOnce(
-      'A science sub-domain is not copied',
-      `The target Waldur has none with the code ${code}.`,
-    );
+    this.#target.context.findings.report({
+      code: 'details-not-copied',
+      subject: 'A science sub-domain is not copied',
+      text: `The target Waldur has none with the code ${code}.`,
+    });
     return {};
   }
 

@@ -1,6 +1,6 @@
 import type { Config } from '../config/load.js';
 import { SECOND, systemClock, within, type Clock } from '../engine/clock.js';
-import { errorFields, ExplainedError } from '../telemetry/errors.js';
+import { ExplainedError } from '../telemetry/errors.js';
 import type { Secrets } from '../telemetry/secrets.js';
 import { Generation, type Predecessor } from './generation.js';
 import type { WatchedAgent } from './health.js';
@@ -29,7 +29,7 @@ export class Daemon implements WatchedAgent {
   /** Replaced generations that have not closed yet. One stays here for as long as a step of it hangs. */
   readonly #retired = new Map<Generation, Predecessor[]>();
   readonly #reloader = new Reloader({
-    log: () => this.runtime.log,
+    findings: () => this.runtime.findings,
     reload: (secrets) => this.#reloadConfig(secrets),
   });
 
@@ -108,7 +108,12 @@ export class Daemon implements WatchedAgent {
   async #startAfresh(asker: Runtime): Promise<void> {
     if (asker !== this.runtime) return;
     await this.#replaceGeneration(asker.config, 'Agent started afresh').catch((error: unknown) =>
-      asker.log.error(errorFields(error), 'The agent could not start afresh'),
+      asker.findings.mention({
+        code: 'lease-lost',
+        subject: 'The agent could not start afresh',
+        error,
+        level: 'error',
+      }),
     );
   }
 
@@ -127,13 +132,19 @@ export class Daemon implements WatchedAgent {
     next.begin([...this.#retired.values()].flat(), old);
     void old.close().then(() => this.#retired.delete(old));
 
-    const { log } = this.runtime;
+    const { findings } = this.runtime;
     logStart(this.runtime, mode, event);
-    if (isCutShort) log.warn('Steps were cut off by a reload; the new config resumes them');
+    if (isCutShort)
+      findings.mention({
+        code: 'steps-cut-off',
+        subject: 'Steps were cut off by a reload; the new config resumes them',
+      });
     for (const { key } of old.runtime.queue.runs())
-      log.warn(
-        { job: key, cure: 'If the step does not end, restart the agent.' },
-        'A step from before the reload still runs; its offering waits for it',
-      );
+      findings.mention({
+        code: 'step-stuck',
+        subject: 'A step from before the reload still runs; its offering waits for it',
+        cure: 'If the step does not end, restart the agent.',
+        fields: { job: key },
+      });
   }
 }

@@ -3,7 +3,6 @@ import type { Config } from '../config/load.js';
 import { SECOND, systemClock, within, type Clock } from '../engine/clock.js';
 import { ScopedClock } from '../engine/scoped-clock.js';
 import { HeldEvents } from '../events/held-events.js';
-import { errorFields } from '../telemetry/errors.js';
 import { noMetrics } from '../telemetry/metrics.js';
 import { StagedMetrics } from '../telemetry/staged-metrics.js';
 import { flushLogs, reportErrorsToSentry } from './log-sinks.js';
@@ -118,14 +117,18 @@ export class Generation {
 
   /** Frees its sockets at once, and its timers and backends when its last step has ended. */
   async close(): Promise<void> {
-    const { clients, network, sinks, backends, log } = this.runtime;
+    const { clients, network, sinks, backends, findings } = this.runtime;
     const closeAll = (parts: { close?(): unknown }[]) =>
       Promise.all(
         parts.map(async (part) => {
           try {
             await part.close?.();
           } catch (error) {
-            log.warn(errorFields(error), 'A part of an unused config did not close');
+            findings.mention({
+              code: 'not-closed',
+              subject: 'A part of an unused config did not close',
+              error,
+            });
           }
         }),
       );

@@ -2,7 +2,6 @@ import type { Clock } from '../engine/clock.js';
 import { startWatchdog } from '../engine/watchdog.js';
 import { heartbeatPath, writeHeartbeat } from '../telemetry/heartbeat.js';
 import type { Health } from '../telemetry/http-server.js';
-import { Notices } from '../telemetry/notices.js';
 import type { Runtime } from './runtime.js';
 import type { ServedOffering } from './served-offering.js';
 
@@ -23,7 +22,6 @@ export function watchHealth(
   agent: WatchedAgent,
   beat = () => writeHeartbeat(heartbeatPath()),
 ): () => Health {
-  const noticesOf = new WeakMap<Runtime, Notices>();
   let stuck: string | undefined;
   startWatchdog({
     clock: agent.clock,
@@ -33,20 +31,23 @@ export function watchHealth(
     onTick(key) {
       const { runtime } = agent;
       if (key && !stuck)
-        runtime.log.error(
-          { job: key },
-          'A step is stuck; liveness fails until the agent is restarted',
-        );
+        runtime.findings.mention({
+          code: 'step-stuck',
+          subject: 'A step is stuck; liveness fails until the agent is restarted',
+          fields: { job: key },
+          level: 'error',
+        });
       stuck = key;
       try {
-        if (!stuck) beat();
+        if (stuck) return;
+        beat();
+        runtime.findings.end(['no-heartbeat']);
       } catch (error) {
-        const notices = noticesOf.get(runtime) ?? new Notices(runtime.log);
-        noticesOf.set(runtime, notices);
-        notices.warnOnce(
-          'The heartbeat cannot be written; set WALDUR_SITE_AGENT_HEARTBEAT_PATH',
+        runtime.findings.report({
+          code: 'no-heartbeat',
+          subject: 'The heartbeat cannot be written; set WALDUR_SITE_AGENT_HEARTBEAT_PATH',
           error,
-        );
+        });
       }
     },
   });

@@ -43,13 +43,18 @@ export async function runSinglePass(runtime: Runtime): Promise<number> {
 
 async function stopGently(agent: Stoppable, signal: string): Promise<void> {
   const { clock } = agent;
-  const { log, sinks } = agent.runtime;
+  const { log, findings, sinks } = agent.runtime;
   log.info({ signal }, 'Stopping after the running steps');
   const overdue = new Promise<string>((resolve) =>
     clock.after(GRACE_MS, () => resolve('time is up')),
   );
   const reason = await Promise.race([agent.stop().then(() => undefined), nextSignal(), overdue]);
-  if (reason) log.warn({ reason }, 'Steps were cut off; the next start resumes them');
+  if (reason)
+    findings.mention({
+      code: 'steps-cut-off',
+      subject: 'Steps were cut off; the next start resumes them',
+      text: reason,
+    });
   log.info('Agent stopped');
   await flushLogs(clock, sinks);
   await releaseLeases(agent.runtime);

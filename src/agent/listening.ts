@@ -59,7 +59,7 @@ export function listenToSource(
       ...new Set([...(orders ? ORDER_EVENTS : []), ...(membership ? MEMBERSHIP_EVENTS : [])]),
       ...(imports ? IMPORT_EVENTS : []),
     ],
-    log: context.log,
+    findings: context.findings,
     onEvent: (event) => routeSourceEvent(event, hints),
     onLiveness(isLive) {
       membership?.setListening(isLive);

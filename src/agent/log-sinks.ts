@@ -14,7 +14,7 @@ export async function reportErrorsToSentry({
   config,
   sinks,
   network,
-  log,
+  findings,
 }: Runtime): Promise<void> {
   const dsn = config.settings.sentry_dsn;
   if (!dsn) return;
@@ -22,7 +22,7 @@ export async function reportErrorsToSentry({
     await createSentrySink({
       dsn,
       release: `waldur-site-agent@${VERSION}`,
-      log,
+      findings,
       send: (request, signal) => network.transport(request, { tls: { verify: true }, signal }),
     }),
   );

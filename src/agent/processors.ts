@@ -105,11 +105,12 @@ function importsOf(
   if (!settings.resource_import_enabled) return undefined;
   const backend = served.optionalCapability(settings.order_processing_backend, 'imports');
   if (!backend) {
-    context.notices.warnOnce(
-      'Import requests are not answered',
-      'The offering has no order_processing_backend that can list its resources.',
-      'Name one that can, or turn resource_import_enabled off.',
-    );
+    context.findings.report({
+      code: 'import-unanswered',
+      subject: 'Import requests are not answered',
+      text: 'The offering has no order_processing_backend that can list its resources.',
+      cure: 'Name one that can, or turn resource_import_enabled off.',
+    });
     return undefined;
   }
   return new ImportProcessor({

@@ -16,13 +16,15 @@ export async function readinessProblem(configFile: string): Promise<string | und
     const sources = [...config.offerings.map(({ source }) => source), ...config.unfetched];
     if (sources.length === 0) return undefined;
     const settings = { ...config.settings, request_timeout_seconds: TIMEOUT_SECONDS };
-    const { clients, log } = createRuntime(
+    const { clients, findings } = createRuntime(
       { ...config, settings },
       { purpose: 'healthz', writeLog: () => undefined },
     );
     const logins = new Map(sources.map((source) => [JSON.stringify(source), source]));
     await Promise.any(
-      [...logins.values()].map((source) => confirmSignIn(clients.connect(source, 'probe', log))),
+      [...logins.values()].map((source) =>
+        confirmSignIn(clients.connect(source, 'probe', findings)),
+      ),
     );
     return undefined;
   } catch (error) {

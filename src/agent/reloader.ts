@@ -1,10 +1,10 @@
-import type { Logger } from '../telemetry/logger.js';
+import type { Reporter } from '../report/reporter.js';
 import { errorFields } from '../telemetry/errors.js';
 import { Secrets } from '../telemetry/secrets.js';
 
 export interface ReloaderOptions {
   /** The logger of the config that is in force. */
-  log: () => Logger;
+  findings: () => Reporter;
   /**
    * Throws only if the old config is still in force. It adds the new config's secrets to `secrets`,
    * since the old logger does not know them and an error may quote one.
@@ -55,10 +55,10 @@ export class Reloader {
   }
 
   async #run(): Promise<void> {
-    const log = this.#options.log();
+    const findings = this.#options.findings();
     this.#isOneWaiting = false;
     if (this.#isClosed) return;
-    log.info('Reloading the config');
+    findings.log.info('Reloading the config');
     const secrets = new Secrets();
     try {
       await this.#options.reload(secrets);
@@ -66,14 +66,14 @@ export class Reloader {
     } catch (error) {
       this.#hasFailed = true;
       const { reason, exception } = errorFields(error);
-      log.error(
-        {
-          reason: secrets.redact(reason),
-          exception: exception && secrets.redact(exception),
-          cure: 'Correct the config and reload again. A restart would fail with it as it is.',
-        },
-        'The config was not reloaded; the old one stays in force',
-      );
+      findings.mention({
+        code: 'reload-failed',
+        subject: 'The config was not reloaded; the old one stays in force',
+        text: secrets.redact(reason),
+        cure: 'Correct the config and reload again. A restart would fail with it as it is.',
+        fields: { exception: exception && secrets.redact(exception) },
+        level: 'error',
+      });
     }
   }
 }

@@ -9,6 +9,7 @@ import { systemProcesses, type Processes } from '../engine/processes.js';
 import { WorkQueue } from '../engine/work-queue.js';
 import { EventHub } from '../events/hub.js';
 import { SharedProjects } from '../processors/membership/shared-projects.js';
+import { Reporter } from '../report/reporter.js';
 import type { Lease } from '../source/lease.js';
 import type { OfferingContext } from '../source/offering-context.js';
 import { createLogger, writeTo, type Logger, type LogSink } from '../telemetry/logger.js';
@@ -60,6 +61,7 @@ export interface Runtime {
   clock: Clock;
   startedAt: number;
   log: Logger;
+  findings: Reporter;
   sinks: LogSink[];
   metrics: Metrics;
   secrets: Secrets;
@@ -108,6 +110,7 @@ export function createRuntime(config: Config, options: RuntimeOptions): Runtime 
     now: () => clock.monotonic(),
   });
   const log = dryRun ? logger.child({ dry_run: true }) : logger;
+  const findings = new Reporter(log, clock);
   const network = new Network(settings.global_proxy);
   const clients = new WaldurClients({
     transport: options.transport ?? network.transport,
@@ -120,9 +123,9 @@ export function createRuntime(config: Config, options: RuntimeOptions): Runtime 
     userAgent: `waldur-site-agent-${purpose.replaceAll('_', '-')}/${VERSION}`,
   });
   const heartbeatMs = Math.round(settings.stomp_heartbeat_seconds * SECOND);
-  const events = options.events ?? new EventHub({ network, clock, log, metrics, heartbeatMs });
+  const events = options.events ?? new EventHub({ network, clock, findings, metrics, heartbeatMs });
   const workersPerLane = settings.max_concurrent_requests * WORKERS_PER_REQUEST_SLOT;
-  const queue = new WorkQueue({ clock, workersPerLane, once, hurried: dryRun });
+  const queue = new WorkQueue({ clock, findings, workersPerLane, once, hurried: dryRun });
   for (const state of ['ready', 'running', 'retrying'] as const)
     metrics.watch('queue_jobs', { state }, () => queue.depth()[state]);
   const { startedAt, projects, teamLock, leases, processClock } =
@@ -137,6 +140,7 @@ export function createRuntime(config: Config, options: RuntimeOptions): Runtime 
     clock,
     startedAt,
     log,
+    findings,
     sinks,
     metrics,
     secrets,

@@ -11,7 +11,6 @@ import type { OfferingContext } from '../source/offering-context.js';
 import { monthAt } from '../source/usage/months.js';
 import { OfferingView, type TokenOfferings } from '../source/view.js';
 import { ExplainedError } from '../telemetry/errors.js';
-import { Notices } from '../telemetry/notices.js';
 import { Stalls } from '../telemetry/stalls.js';
 import type { WaldurClient } from '../waldur/client.js';
 import type { Connection, Side } from '../waldur/connection.js';
@@ -31,13 +30,13 @@ type CommonContext = Omit<
 
 /** The part of a backend's context that needs neither A nor the offering's other keys. */
 export function backendContext(
-  { clock, log: rootLog, clients, events, projects, startedAt, policy, metrics, config }: Runtime,
+  { clock, findings: all, clients, events, projects, startedAt, policy, metrics, config }: Runtime,
   { id, uuid, name, components }: Pick<Offering, 'id' | 'uuid' | 'components'> & { name: string },
 ): CommonContext & { gate: Gate; mappings: Mappings } {
-  const log = rootLog.child({ offering: name });
-  const notices = new Notices(log);
+  const findings = all.child({ offering: name });
+  const { log } = findings;
   const { brake_above_resources: resources, brake_above_share: share } = config.settings;
-  const gate = new Gate({ offering: name, policy, brake: { resources, share }, log, metrics });
+  const gate = new Gate({ offering: name, policy, brake: { resources, share }, findings, metrics });
   return {
     offering: { name, uuid },
     components,
@@ -46,11 +45,11 @@ export function backendContext(
     projects,
     clock,
     log,
-    notices,
+    findings,
     gate,
-    optional: new OptionalSteps({ clock, log, notices, gate }),
+    optional: new OptionalSteps({ clock, findings, gate }),
     connect: (connection) =>
-      clients.connect(connection, id, log).guardedBy(() => gate.confirmLease()),
+      clients.connect(connection, id, findings).guardedBy(() => gate.confirmLease()),
     identityOn: (waldur, offeringUuid) =>
       new AgentIdentity(waldur, gate, { offeringUuid, version: registeredVersion(), startedAt }),
     subscribe: (subscription) => events.subscribe(subscription),
@@ -97,8 +96,8 @@ export class ServedOffering {
     const { config, options, metrics, secrets, queue } = runtime;
     const { name, waldur_offering_uuid } = offering.settings;
     const base = backendContext(runtime, { ...offering, name });
-    const { clock, log, notices, gate, optional, mappings } = base;
-    const unguarded = runtime.clients.connect(offering.source, offering.id, log);
+    const { clock, log, findings, gate, optional, mappings } = base;
+    const unguarded = runtime.clients.connect(offering.source, offering.id, findings);
     const source = unguarded.guardedBy(() => gate.confirmLease());
     const targets: WaldurClient[] = [];
     const connect = (connection: Connection) => {
@@ -136,7 +135,7 @@ export class ServedOffering {
       clock,
       log,
       metrics,
-      notices,
+      findings,
       stalls,
       mappings,
       gate,
@@ -191,7 +190,7 @@ export class ServedOffering {
         ? context
         : {
             offeringUuid: uuid,
-            source: clients.connect(source, context.id, context.log),
+            source: clients.connect(source, context.id, context.findings),
             stalls: new Stalls(),
           };
     const byToken = groupBy([...config.offerings, ...config.unselected], ({ source }) =>

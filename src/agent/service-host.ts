@@ -4,7 +4,7 @@ import { loadServiceSettings } from '../config/service-settings.js';
 import { SECOND, systemClock, within } from '../engine/clock.js';
 import { ExplainedError, messageOf } from '../telemetry/errors.js';
 import { isAddressInUse, type Address } from '../telemetry/listen.js';
-import type { Logger } from '../telemetry/logger.js';
+import type { Reporter } from '../report/reporter.js';
 import type { Secrets } from '../telemetry/secrets.js';
 import { GRACE_MS } from './lifecycle.js';
 import { Reloader } from './reloader.js';
@@ -23,7 +23,7 @@ type Loaded = ReturnType<typeof loadServiceSettings>;
 
 interface Instance {
   loaded: Loaded;
-  log: Logger;
+  findings: Reporter;
   stop(): Promise<void>;
 }
 
@@ -35,7 +35,7 @@ export class ServiceHost {
   /** Rejects if a reload has stopped the service, and it starts with neither the new nor the old settings. */
   readonly lost = new Promise<never>((_, reject) => (this.#giveUp = reject));
   readonly #reloader = new Reloader({
-    log: () => this.log,
+    findings: () => this.#running.findings,
     reload: (secrets) => this.#replace(secrets),
   });
 
@@ -48,8 +48,8 @@ export class ServiceHost {
     return new ServiceHost(options, await startInstance(options, load(options)));
   }
 
-  get log(): Logger {
-    return this.#running.log;
+  get log() {
+    return this.#running.findings.log;
   }
 
   reload(): Promise<void> {
@@ -67,7 +67,11 @@ export class ServiceHost {
     const old = this.#running;
     const stopOld = () =>
       within(systemClock, GRACE_MS, old.stop()).catch((error: unknown) =>
-        old.log.warn({ reason: messageOf(error) }, 'A part of an unused config did not close'),
+        old.findings.mention({
+          code: 'not-closed',
+          subject: 'A part of an unused config did not close',
+          text: messageOf(error),
+        }),
       );
     // The new instance is tried first, so that the old one goes on if anything else is wrong with it.
     // Usually it gets as far as the port, which the old one must then give up.
@@ -114,8 +118,8 @@ async function startInstance(
     log_level: isVerbose ? 'DEBUG' : 'INFO',
   };
   config.secrets = secrets;
-  const { clock, log, clients, network } = createRuntime(config, { purpose: 'serve' });
-  logWarnings(log, warnings);
+  const { clock, log, findings, clients, network } = createRuntime(config, { purpose: 'serve' });
+  logWarnings(findings, warnings);
 
   const timeoutMs = config.settings.request_timeout_seconds * SECOND;
   try {
@@ -125,14 +129,15 @@ async function startInstance(
       version: VERSION,
       clock,
       log,
-      connect: (connection) => clients.connect(connection, backend, log),
+      findings,
+      connect: (connection) => clients.connect(connection, backend, findings),
       fetch: (request) =>
         network.transport(request, {
           tls: { verify: true },
           signal: AbortSignal.timeout(timeoutMs),
         }),
     });
-    return { loaded, log, stop: () => stop().finally(() => network.close()) };
+    return { loaded, findings, stop: () => stop().finally(() => network.close()) };
   } catch (error) {
     await network.close();
     throw error;

@@ -24,7 +24,7 @@ interface Work {
 
 export function workUnderLease(runtime: Runtime, served: ServedOffering, work: Work): void {
   const { leases, options, queue } = runtime;
-  const { id, name: offering, log, gate, metrics } = served.context;
+  const { id, name: offering, log, findings, gate, metrics } = served.context;
   const lease = (served.lease =
     leases.get(id) ?? new Lease(runtime.processClock, runtime.processes));
   leases.set(id, lease);
@@ -105,15 +105,19 @@ export function workUnderLease(runtime: Runtime, served: ServedOffering, work: W
     async run(stopping) {
       if (served.isSuperseded || takesOthersEvents()) return startAfresh();
       if (lease.hasRunOut && isNews('run out'))
-        log.warn(
-          { cure: 'Check that this host reaches A. The agent takes the lease again by itself.' },
-          'The lease could not be renewed; nothing is written',
-        );
+        findings.mention({
+          code: 'lease-lost',
+          subject: 'The lease could not be renewed; nothing is written',
+          cure: 'Check that this host reaches A. The agent takes the lease again by itself.',
+        });
       const standing = await lease.seek(served.claims, work.mode);
       if (stopping.aborted) return done;
       if (term === undefined || term === lease.term)
         return standing.is === 'standby' ? standBy(standing) : beActive(standing);
-      log.warn('The lease was lost; the work that was begun under it is dropped');
+      findings.mention({
+        code: 'lease-lost',
+        subject: 'The lease was lost; the work that was begun under it is dropped',
+      });
       return startAfresh();
     },
   };

@@ -6,7 +6,7 @@ import { MINUTE, SECOND } from '../engine/clock.js';
 import { configDriftJob } from '../source/config-drift.js';
 import { registrationJob } from '../source/registration.js';
 import { verificationJob } from '../source/verification.js';
-import type { Logger } from '../telemetry/logger.js';
+import type { Reporter } from '../report/reporter.js';
 import { listenToBackends, listenToSource } from './listening.js';
 import { dutiesOf, type Drive, type Duties, type Mode, type Part } from './modes.js';
 import { shipLogs } from './log-sinks.js';
@@ -21,16 +21,21 @@ export interface PreparedOffering {
   processors: Processors;
 }
 
-export function logWarnings(log: Logger, warnings: Finding[]): void {
+export function logWarnings(findings: Reporter, warnings: Finding[]): void {
   for (const { file, line, key, message } of warnings) {
-    log.warn({ file, line, key, reason: `${key} ${message}` }, 'Config warning');
+    findings.mention({
+      code: 'config-warning',
+      subject: 'Config warning',
+      text: `${key} ${message}`,
+      fields: { file, line, key },
+    });
   }
 }
 
 /** Wires every offering up, and starts nothing. */
 export function prepareOfferings(runtime: Runtime): PreparedOffering[] {
-  const { config, log } = runtime;
-  logWarnings(log, config.warnings);
+  const { config, findings } = runtime;
+  logWarnings(findings, config.warnings);
   const prepare = (offering: Offering) => {
     const served = new ServedOffering(offering, runtime);
     return { served, processors: createProcessors(runtime, served) };
@@ -98,7 +103,12 @@ function serve(runtime: Runtime, prepared: PreparedOffering, mode: Mode): boolea
   const active = PARTS.filter(([part]) => duties[part] && processors[part]);
   if (active.length === 0) {
     const cure = 'Check its stomp_enabled and *_backend keys, or use the mode "all".';
-    context.log.warn({ mode, cure }, 'This mode has nothing to do for the offering');
+    context.findings.mention({
+      code: 'nothing-to-do',
+      subject: 'This mode has nothing to do for the offering',
+      cure,
+      fields: { mode },
+    });
     return false;
   }
 

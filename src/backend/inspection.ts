@@ -1,4 +1,4 @@
-import type { Check } from '../waldur/checks.js';
+import type { Check } from '../report/finding.js';
 import type { Billing } from './billing.js';
 import type { Limits, Project, Resource } from './model.js';
 import type { Amounts, Month } from './usage.js';

@@ -3,7 +3,7 @@ import type { ChangeGate } from '../changes/gate.js';
 import type { Clock } from '../engine/clock.js';
 import { ExplainedError } from '../telemetry/errors.js';
 import type { Logger } from '../telemetry/logger.js';
-import type { Notices } from '../telemetry/notices.js';
+import type { Reporter } from '../report/reporter.js';
 import type { WaldurClient } from '../waldur/client.js';
 import type { Connection } from '../waldur/connection.js';
 import type { Subscription } from '../waldur/events.js';
@@ -80,7 +80,7 @@ export interface BackendContext<Settings> {
   projects: ProjectGuard;
   clock: Clock;
   log: Logger;
-  notices: Notices;
+  findings: Reporter;
   /** Every write goes through this, or through `optional.apply`. */
   gate: ChangeGate;
   optional: OptionalSteps;

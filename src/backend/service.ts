@@ -1,5 +1,6 @@
 import type { z } from 'zod';
 import type { Clock } from '../engine/clock.js';
+import type { Reporter } from '../report/reporter.js';
 import type { Address } from '../telemetry/listen.js';
 import type { Logger } from '../telemetry/logger.js';
 import type { WaldurClient } from '../waldur/client.js';
@@ -13,6 +14,7 @@ export interface ServiceContext<Settings> {
   version: string;
   clock: Clock;
   log: Logger;
+  findings: Reporter;
   connect(connection: Connection): WaldurClient;
   /** For hosts that are no Waldur. It uses the same proxy, has a deadline, and follows no redirect. */
   fetch(request: Request): Promise<Response>;

@@ -1,4 +1,4 @@
-import type { Logger } from '../telemetry/logger.js';
+import type { Reporter } from '../report/reporter.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import { RISKS, type Risk } from './change.js';
 
@@ -19,16 +19,16 @@ export const HELD_CURE =
  */
 export class Brake {
   readonly #settings: BrakeSettings;
-  readonly #log: Logger;
+  readonly #findings: Reporter;
   /** The resources at each risk, from the last full pass and the smaller ones since. */
   readonly #atRisk = new Map<Risk, Set<string>>();
   /** Those of them whose change was made before the count got too high. */
   readonly #changed = new Map<Risk, Set<string>>();
   #liveResources = 0;
 
-  constructor(settings: BrakeSettings, log: Logger) {
+  constructor(settings: BrakeSettings, findings: Reporter) {
     this.#settings = settings;
-    this.#log = log;
+    this.#findings = findings;
   }
 
   /** Only the process that makes an offering's passes has anything to say of its brake. */
@@ -76,7 +76,13 @@ export class Brake {
       this.#atRisk.set(risk, (this.#atRisk.get(risk) ?? new Set<string>()).add(uuid));
     for (const risk of free.filter((each) => this.holds(each))) {
       const reason = `${this.#heldAt(risk)} of ${this.#liveResources} resources would ${RISKS[risk]}.`;
-      this.#log.warn({ risk, reason, cure: HELD_CURE }, 'Changes are held');
+      this.#findings.mention({
+        code: 'held-changes',
+        subject: 'Changes are held',
+        text: reason,
+        cure: HELD_CURE,
+        fields: { risk },
+      });
     }
   }
 

@@ -1,5 +1,5 @@
 import { ExplainedError } from '../telemetry/errors.js';
-import type { Logger } from '../telemetry/logger.js';
+import type { Reporter } from '../report/reporter.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import { Brake, type BrakeSettings } from './brake.js';
 import { withheld, type ProposedChange, type Withheld } from './change.js';
@@ -31,7 +31,7 @@ export interface GateOptions {
   offering: string;
   policy: GatePolicy;
   brake: BrakeSettings;
-  log: Logger;
+  findings: Reporter;
   metrics: Metrics;
 }
 
@@ -60,7 +60,10 @@ export class Gate implements ChangeGate {
     this.#options = options;
     // An operator has looked at the approved changes, which is all that the brake is for.
     const isOff = options.policy.mode === 'approved';
-    this.brake = new Brake(isOff ? { resources: Infinity, share: 1 } : options.brake, options.log);
+    this.brake = new Brake(
+      isOff ? { resources: Infinity, share: 1 } : options.brake,
+      options.findings,
+    );
   }
 
   get isDryRun(): boolean {
@@ -113,7 +116,7 @@ export class Gate implements ChangeGate {
     } catch (error) {
       // If the write did take effect, a later step finds it done, and nothing else would log it.
       if (mayHaveActed(error) && !change.isRoutine)
-        this.#options.log.info(
+        this.#options.findings.log.info(
           { action: change.action, ...fieldsOf(change) },
           'A change got no answer, and may have been made',
         );
@@ -124,7 +127,7 @@ export class Gate implements ChangeGate {
   }
 
   #admits(change: ProposedChange): boolean {
-    const { policy, offering, log } = this.#options;
+    const { policy, offering, findings } = this.#options;
     if (policy.mode === 'approved') {
       // A takes no usage for an erred resource, so marking one reports its usage first.
       const isFinalUsage = change.kind === 'usage' && policy.toBeErred.has(change.subject.uuid);
@@ -138,7 +141,7 @@ export class Gate implements ChangeGate {
     const isHeld = this.#isHeld(change);
     if (policy.mode === 'perform') return !isHeld;
     if (!change.isRoutine && policy.plan.add({ ...change, offering, isHeld }))
-      log.info(
+      findings.log.info(
         { action: change.action, ...fieldsOf(change) },
         isHeld ? 'Would hold' : 'Would write',
       );
@@ -153,9 +156,9 @@ export class Gate implements ChangeGate {
   }
 
   #record(change: ProposedChange): void {
-    const { policy, offering, log, metrics } = this.#options;
+    const { policy, offering, findings, metrics } = this.#options;
     const { side, kind, action, isRoutine } = change;
-    log[isRoutine ? 'debug' : 'info'](fieldsOf(change), action);
+    findings.log[isRoutine ? 'debug' : 'info'](fieldsOf(change), action);
     if (change.risk && change.subject.kind === 'resource')
       this.brake.noteChanged(change.risk, change.subject.uuid);
     metrics.count('changes_total', { offering, side, kind });

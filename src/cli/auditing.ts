@@ -5,7 +5,7 @@ import type { PreparedOffering } from '../agent/start.js';
 import type { Config } from '../config/load.js';
 import { readHoldings, type AuditParts, type Holdings } from '../inspection/audit.js';
 import { checkLease } from '../inspection/lease.js';
-import type { Check } from '../waldur/checks.js';
+import type { Check } from '../report/finding.js';
 
 export interface Readings {
   /** One for each of the offerings that were given, in their order. */

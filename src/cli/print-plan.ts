@@ -6,7 +6,7 @@ import { groupBy } from '../engine/collections.js';
 import type { Secrets } from '../telemetry/secrets.js';
 import { printable } from '../telemetry/terminal.js';
 import { withPlainUuids } from '../telemetry/uuids.js';
-import type { Check } from '../waldur/checks.js';
+import type { Check } from '../report/finding.js';
 import { checkAsJson, checkLines } from './print-report.js';
 
 export interface OfferingPlan {

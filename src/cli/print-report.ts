@@ -1,9 +1,8 @@
 import { styleText } from 'node:util';
-import { codeOfCheck } from '../inspection/causes.js';
 import type { Secrets } from '../telemetry/secrets.js';
 import { printable } from '../telemetry/terminal.js';
 import { withPlainUuids } from '../telemetry/uuids.js';
-import type { Check } from '../waldur/checks.js';
+import type { Check } from '../report/finding.js';
 
 export interface Section {
   offering: string;
@@ -41,7 +40,7 @@ export function printReport(
 
 export function checkAsJson(check: Check) {
   const { verdict, subject, text, cure, also } = check;
-  const code = verdict === 'ok' ? undefined : codeOfCheck(check);
+  const code = verdict === 'ok' ? undefined : check.code;
   return { verdict, code, subject, text, cure, also };
 }
 

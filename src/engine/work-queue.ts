@@ -1,4 +1,5 @@
-import { errorFields, ExplainedError } from '../telemetry/errors.js';
+import type { Reporter } from '../report/reporter.js';
+import { ExplainedError } from '../telemetry/errors.js';
 import type { Logger } from '../telemetry/logger.js';
 import { backoffMs } from './backoff.js';
 import { MINUTE, SECOND, type Cancel, type Clock } from './clock.js';
@@ -21,6 +22,7 @@ export interface Job {
 
 export interface WorkQueueOptions {
   clock: Clock;
+  findings: Reporter;
   workersPerLane: number;
   /**
    * As for `--once`: no job repeats, retries are few, and a job that waits for somebody else is
@@ -165,7 +167,7 @@ export class WorkQueue {
 
   /** Logs the outcome, and returns how long until the next run, if there is one. */
   #record(entry: Entry, outcome: Outcome): number | undefined {
-    const { once } = this.#options;
+    const { once, findings } = this.#options;
     const { log, key } = entry.job;
     const periodMs = once ? undefined : entry.job.periodMs;
     switch (outcome.status) {
@@ -182,7 +184,10 @@ export class WorkQueue {
       case 'try-again':
         return this.#retryDelay(entry, outcome.error);
       case 'failed':
-        log.error({ reason: outcome.reason }, 'Step failed');
+        findings.mention(
+          { code: 'step-failed', subject: 'Step failed', text: outcome.reason, level: 'error' },
+          log,
+        );
         if (once) this.#unhandled.add(key);
         return periodMs;
     }
@@ -198,12 +203,24 @@ export class WorkQueue {
     const isHopeless =
       attempts >= ATTEMPTS_IN_SINGLE_PASS || delayMs > LONGEST_RETRY_IN_SINGLE_PASS_MS;
     if (this.#options.once && isHopeless) {
-      job.log.error({ ...errorFields(error), attempts }, 'Step left for the next run');
+      this.#options.findings.mention(
+        {
+          code: 'step-failed',
+          subject: 'Step left for the next run',
+          error,
+          fields: { attempts },
+          level: 'error',
+        },
+        job.log,
+      );
       this.#unhandled.add(job.key);
       return undefined;
     }
-    const fields = { ...errorFields(error), attempts, retry_in_s: Math.ceil(delayMs / SECOND) };
-    job.log.warn(fields, 'Step will be tried again');
+    const fields = { attempts, retry_in_s: Math.ceil(delayMs / SECOND) };
+    this.#options.findings.mention(
+      { code: 'step-retried', subject: 'Step will be tried again', error, fields },
+      job.log,
+    );
     return delayMs;
   }
 

@@ -1,5 +1,5 @@
 import type { Clock } from '../engine/clock.js';
-import type { Logger } from '../telemetry/logger.js';
+import type { Reporter } from '../report/reporter.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import type { EventSource, Subscription } from '../waldur/events.js';
 import type { Network } from '../waldur/network.js';
@@ -9,7 +9,7 @@ import { Inbox } from './inbox.js';
 export interface HubOptions {
   network: Network;
   clock: Clock;
-  log: Logger;
+  findings: Reporter;
   metrics: Metrics;
   heartbeatMs: number;
 }
@@ -38,10 +38,10 @@ export class EventHub implements EventSource {
   }
 
   #open({ waldur, brokerUrl: url }: Subscription): EventLink {
-    const { network, clock, log, metrics, heartbeatMs } = this.#options;
+    const { network, clock, findings, metrics, heartbeatMs } = this.#options;
     const { side, tls } = waldur.connection;
     metrics.count('events_dropped_total', { side }, 0);
-    const inbox = new Inbox(log.child({ side }), () =>
+    const inbox = new Inbox(findings.child({ side }), () =>
       metrics.count('events_dropped_total', { side }),
     );
     return new EventLink({ endpoint: { url, tls, network }, clock, heartbeatMs, inbox });

@@ -1,4 +1,4 @@
-import type { Logger } from '../telemetry/logger.js';
+import type { Reporter } from '../report/reporter.js';
 import { eventSchema, type Subscription } from '../waldur/events.js';
 import { parseJson } from '../waldur/replies.js';
 import { isRecord } from '../waldur/values.js';
@@ -10,12 +10,12 @@ import type { Delivery } from './stomp-connection.js';
  * not thrown, so that it is acknowledged and the broker does not send it again.
  */
 export class Inbox {
-  readonly #log: Logger;
+  readonly #findings: Reporter;
   readonly #onDrop: () => void;
   #dropped = 0;
 
-  constructor(log: Logger, onDrop: () => void) {
-    this.#log = log;
+  constructor(findings: Reporter, onDrop: () => void) {
+    this.#findings = findings;
     this.#onDrop = onDrop;
   }
 
@@ -24,7 +24,12 @@ export class Inbox {
     if (!reason) return;
     this.#onDrop();
     // The body stays out of the log, as it may hold personal data.
-    this.#log.warn({ queue: queue.name, reason, dropped: ++this.#dropped }, 'Event dropped');
+    this.#findings.mention({
+      code: 'event-dropped',
+      subject: 'Event dropped',
+      text: reason,
+      fields: { queue: queue.name, dropped: ++this.#dropped },
+    });
   }
 }
 

@@ -1,11 +1,10 @@
 import { messageOf } from '../telemetry/errors.js';
 import type { Subscription } from '../waldur/events.js';
-import { EventLinkProblem, type ProblemKind } from './problems.js';
+import { EventLinkProblem } from './problems.js';
 import { register, type Registration } from './registration.js';
 
 /**
- * One subscription's state on an event link: its registration, whether it is live, and which
- * problems it has logged.
+ * One subscription's state on an event link: its registration, and whether it is live.
  */
 export class Subscriber {
   /** Failed attempts to go live since it last was. They lengthen its backoff. */
@@ -13,7 +12,6 @@ export class Subscriber {
   #mustDiscard = false;
   #isLive = false;
   #registration: Registration | undefined;
-  readonly #warnedOf = new Set<ProblemKind>();
 
   constructor(readonly subscription: Subscription) {}
 
@@ -32,12 +30,13 @@ export class Subscriber {
   }
 
   async #discard(): Promise<void> {
-    const { log, waldur } = this.subscription;
+    const { findings, waldur } = this.subscription;
     this.#mustDiscard = false;
-    log.warn(
-      { side: waldur.connection.side },
-      'Event registration is beyond repair, and is made anew',
-    );
+    findings.mention({
+      code: 'events-down',
+      subject: 'Event registration is beyond repair, and is made anew',
+      fields: { side: waldur.connection.side },
+    });
     // If it is already gone or cannot be removed, registering is still worth a try.
     await this.#registration?.discard().catch(() => undefined);
   }
@@ -47,22 +46,26 @@ export class Subscriber {
   }
 
   wentLive(queues: number): void {
-    const { log, waldur } = this.subscription;
+    const { findings, waldur } = this.subscription;
     this.failures = 0;
-    this.#warnedOf.clear();
+    findings.end(['events-down'], waldur.connection.side);
     this.#isLive = true;
-    log.info({ side: waldur.connection.side, queues }, 'Event link is live');
+    findings.log.info({ side: waldur.connection.side, queues }, 'Event link is live');
     this.subscription.onLiveness(true);
   }
 
   wentDown({ kind, message, cure }: EventLinkProblem): void {
-    const { log, waldur } = this.subscription;
-    const fields = { side: waldur.connection.side, reason: message, cure };
-    log[this.#warnedOf.has(kind) ? 'debug' : 'warn'](
-      fields,
-      'Event link is down; polling until it is back',
-    );
-    this.#warnedOf.add(kind);
+    const { findings, waldur } = this.subscription;
+    const { side } = waldur.connection;
+    findings.report({
+      code: 'events-down',
+      subject: 'Event link is down; polling until it is back',
+      text: message,
+      cure,
+      about: [side],
+      key: kind,
+      fields: { side },
+    });
     if (this.#isLive) this.subscription.onLiveness(false);
     this.#isLive = false;
   }

@@ -6,7 +6,8 @@ import { eachAtOnce } from '../engine/each.js';
 import { isFailedCreation, SourceOrders } from '../source/orders.js';
 import { HOUR } from '../engine/clock.js';
 import { groupBy } from '../engine/collections.js';
-import { check, checking, checkUserActions, unreadableRow, type Check } from '../waldur/checks.js';
+import { note, problem, type Check } from '../report/finding.js';
+import { checking, checkUserActions, unreadableRow } from '../waldur/checks.js';
 import { canonicalId } from '../backend/ids.js';
 import type { OfferingContext } from '../source/offering-context.js';
 import {
@@ -71,7 +72,7 @@ export async function auditOffering(
     checkOpenOrders(context, own.orders, insight),
     // The backend's findings come first, as its account of a failed creation is first-hand.
     ...backends.map(({ inspection }) =>
-      checking('Backend', async () => (await inspection?.audit?.(scope)) ?? []),
+      checking('step-failed', 'Backend', async () => (await inspection?.audit?.(scope)) ?? []),
     ),
     checkResources(context, own, labelOf(backends)),
     checkUserActions(context.source),
@@ -87,7 +88,7 @@ export async function auditSourceAlone(
 ): Promise<Check[]> {
   const text = `Nothing was compared with the backend. A has ${countOf(own.resources.length, 'resource')} and ${countOf(own.orders.length, 'open order')}.`;
   return [
-    check.note('Not compared', text),
+    note('no-answer', 'Not compared', text),
     ...(await checkResources(context, own, labelOf(backends))),
     ...(await checkUserActions(context.source)),
   ];
@@ -99,8 +100,10 @@ async function checkResources(
   backend: string | undefined,
 ) {
   const [creations, stuck] = await Promise.all([
-    checking('Creation failed', () => checkCreations(context, resources, backend)),
-    checking('Stuck resource', () => checkStuck(context, resources)),
+    checking('creation-failed', 'Creation failed', () =>
+      checkCreations(context, resources, backend),
+    ),
+    checking('stuck-resource', 'Stuck resource', () => checkStuck(context, resources)),
   ]);
   return [
     ...unreadable,
@@ -128,7 +131,7 @@ async function checkCreations(
     if (!order) return;
     const text = `${label(row)} is erred on A, as its create order ${order.uuid} failed. ${firstLine(order.error_message ?? '')}`;
     const cure = `See with \`waldur-site-agent describe\` whether ${backend} has made it after all. If not, terminate it on A, which bills it until then.`;
-    checks[index] = check.problem('Creation failed', text.trim(), cure);
+    checks[index] = problem('creation-failed', 'Creation failed', text.trim(), cure);
   });
   return checks.flat();
 }
@@ -137,7 +140,8 @@ function checkLinks(rows: ResourceRow[], backend: string | undefined): Check[] {
   const unlinked = rows
     .filter((row) => row.backend_id === '' && row.state !== 'Creating')
     .map((row) =>
-      check.problem(
+      problem(
+        'unlinked',
         'Unlinked resource',
         `${label(row)} is ${row.state} on A, and has no counterpart.`,
         backend
@@ -148,7 +152,8 @@ function checkLinks(rows: ResourceRow[], backend: string | undefined): Check[] {
   const shared = [...groupBy(rows, (row) => canonicalId(row.backend_id))]
     .filter(([id, group]) => id !== '' && group.length > 1)
     .map(([id, group]) =>
-      check.problem(
+      problem(
+        'duplicate-link',
         'Duplicate link',
         `${group.map(label).join(' and ')} are linked to ${id}, which only one of them can have.`,
         backend
@@ -174,7 +179,7 @@ async function checkStuck(context: OfferingContext, rows: ResourceRow[]): Promis
     const cure = row.backend_id
       ? 'Mark it as OK on A.'
       : 'Mark it as erred on A, and then terminate it.';
-    checks.push(check.problem('Stuck resource', text, cure));
+    checks.push(problem('stuck-resource', 'Stuck resource', text, cure));
   }
   return checks;
 }
@@ -187,5 +192,5 @@ function checkExpiry(row: ResourceRow, now: number): Check[] {
   if (!date || days > EXPIRY_NOTED_DAYS) return [];
   const text = `${label(row)} expires on ${date}${date === row.end_date ? '' : ', with its project'}.`;
   const cure = 'Extend the end date on A, or let it be terminated.';
-  return [(days <= EXPIRY_URGENT_DAYS ? check.problem : check.note)('Expiry', text, cure)];
+  return [(days <= EXPIRY_URGENT_DAYS ? problem : note)('expiry', 'Expiry', text, cure)];
 }

@@ -1,7 +1,7 @@
 // One cause is one finding: this gathers the findings that follow from another under that one.
-import { codeOf, type FindingCode } from '../telemetry/finding-codes.js';
+import type { FindingCode } from '../report/codes.js';
 import { withPlainUuids } from '../telemetry/uuids.js';
-import type { Check } from '../waldur/checks.js';
+import type { Check } from '../report/finding.js';
 
 /**
  * What a finding explains, where both name the same UUID. A cause comes before its consequences here,
@@ -29,10 +29,6 @@ const CONSEQUENCES: [cause: FindingCode, ...consequences: FindingCode[]][] = [
   ['erred-on-b', 'out-of-step'],
 ];
 
-export function codeOfCheck({ code, subject }: Check): string {
-  return code ?? codeOf(subject);
-}
-
 export function gatherByCause(checks: Check[]): Check[] {
   const gathered = checks.map((each) => ({ ...each }));
   const left = new Set(gathered);
@@ -54,10 +50,10 @@ export function gatherByCause(checks: Check[]): Check[] {
   for (const [causeCode, ...consequences] of CONSEQUENCES) {
     const causes = new Map<string, Check>();
     for (const each of left)
-      if (codeOfCheck(each) === causeCode && each.verdict === 'problem')
+      if (each.code === causeCode && each.verdict === 'problem')
         for (const uuid of uuidsIn(each)) if (!causes.has(uuid)) causes.set(uuid, each);
     for (const each of left) {
-      if (!consequences.some((code) => code === codeOfCheck(each)) || !mayFollow(each)) continue;
+      if (!consequences.some((code) => code === each.code) || !mayFollow(each)) continue;
       const cause = uuidsIn(each)
         .map((uuid) => causes.get(uuid))
         .find((found) => found && left.has(found));
@@ -69,11 +65,11 @@ export function gatherByCause(checks: Check[]): Check[] {
 
 /** Of all that a pass would change, only a resource's state follows from its counterpart's. */
 function mayFollow(check: Check): boolean {
-  return codeOfCheck(check) !== 'out-of-step' || check.subject === 'State out of step';
+  return check.code !== 'out-of-step' || check.subject === 'State out of step';
 }
 
-export function uuidsIn({ text }: Check): string[] {
-  return withPlainUuids(text).match(/\b[0-9a-f]{32}\b/g) ?? [];
+export function uuidsIn({ text, about = [] }: Check): string[] {
+  return [...about, ...(withPlainUuids(text).match(/\b[0-9a-f]{32}\b/g) ?? [])];
 }
 
 /** Offerings may share a server, whose outage then needs attention only once. */

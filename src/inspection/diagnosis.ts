@@ -7,7 +7,8 @@ import { brokerUrlOf } from '../config/offering.js';
 import type { OfferingSettings } from '../config/schema.js';
 import type { Waiting } from '../engine/outcome.js';
 import { suggest } from '../engine/spelling.js';
-import { check, checkBroker, checkConnection, checking, type Check } from '../waldur/checks.js';
+import { check, problem, note, type Check } from '../report/finding.js';
+import { checkBroker, checkConnection, checking } from '../waldur/checks.js';
 import type { TokenUser } from '../waldur/token-user.js';
 import { field } from '../waldur/values.js';
 import type { OfferingContext } from '../source/offering-context.js';
@@ -48,7 +49,7 @@ export async function diagnoseOffering({
   const { checks, user } = await checkConnection(source, clock, KEYS);
   let offering: OfferingRow | undefined;
   if (user) {
-    const found = await checking('A offering', async () => {
+    const found = await checking('offering-unfit', 'A offering', async () => {
       offering = await findOffering(context);
       if (offering)
         return [
@@ -62,7 +63,12 @@ export async function diagnoseOffering({
         ? 'Check waldur_offering_uuid. An agent token sees only the offering that it was made for.'
         : `Check waldur_offering_uuid, and give ${user.username} the owner's role in the provider organisation.`;
       return [
-        check.problem('A offering', `The token sees no offering ${uuid} as its provider.`, cure),
+        problem(
+          'offering-unfit',
+          'A offering',
+          `The token sees no offering ${uuid} as its provider.`,
+          cure,
+        ),
       ];
     });
     checks.push(...found, await checkBroker(source, brokerUrlOf(settings), settings.stomp_enabled));
@@ -72,6 +78,7 @@ export async function diagnoseOffering({
   for (const { inspection } of backends) {
     checks.push(
       ...(await checking(
+        'step-failed',
         'Backend',
         async () => (await inspection?.diagnose?.(expectations)) ?? [],
       )),
@@ -79,13 +86,19 @@ export async function diagnoseOffering({
   }
   // A side that cannot be reached has been reported above.
   const elsewhere = offering && (await locationObstacle().catch(() => undefined));
-  if (elsewhere) checks.push(check.problem('Links', elsewhere.reason, elsewhere.cure ?? ''));
+  if (elsewhere)
+    checks.push(problem('points-elsewhere', 'Links', elsewhere.reason, elsewhere.cure ?? ''));
   const resources = offering && (await listLiveResources(context, () => undefined).catch(() => []));
   checks.push(...checkRecords(context, resources ?? []));
   const signs = { timestamp: offering?.created, resources: resources ?? [] };
-  checks.push(...(await checking('A time zone', () => checkTimeZone(context, timeZone, signs))));
+  checks.push(
+    ...(await checking('wrong-time-zone', 'A time zone', () =>
+      checkTimeZone(context, timeZone, signs),
+    )),
+  );
   const obstacle = offering && (await membersObstacle().catch(() => undefined));
-  if (obstacle) checks.push(check.problem('Members', 'Nobody can be given a role.', obstacle));
+  if (obstacle)
+    checks.push(problem('members-not-added', 'Members', 'Nobody can be given a role.', obstacle));
   return checks;
 }
 
@@ -136,17 +149,17 @@ async function checkRole(
   if (role.handlesOrders && (await mayBeAgentToken(context))) {
     const limits = role.isOwner ? OWNER_AGENT_TOKEN_LIMITS : AGENT_TOKEN_LIMITS;
     const text = `It is a personal access token. If it was made as an agent token, it cannot ${limits}.`;
-    return check.note('A role', text, "For those steps, use an owner's API token.");
+    return note('missing-role', 'A role', text, "For those steps, use an owner's API token.");
   }
   if (role.isOwner) return check.ok('A role', 'It may act for the provider.');
   if (role.handlesOrders) {
     const text = `It has only ${names}, which cannot report past months or copy limits and end dates. On most releases it cannot store each resource's mapping either.`;
-    return check.note('A role', text, cure);
+    return note('missing-role', 'A role', text, cure);
   }
   const text = role.isManager
     ? `It has only ${names}, which can neither approve nor start an order before 8.0.6.`
     : `It has ${names || 'no role'} at the provider, and cannot handle orders.`;
-  return check.problem('A role', text, cure);
+  return problem('missing-role', 'A role', text, cure);
 }
 
 function checkOffering(
@@ -157,11 +170,17 @@ function checkOffering(
   const checks: Check[] = [];
   if (state !== 'Active')
     checks.push(
-      check.problem('A offering', text, 'Activate it on A; until then it takes no new orders.'),
+      problem(
+        'offering-unfit',
+        'A offering',
+        text,
+        'Activate it on A; until then it takes no new orders.',
+      ),
     );
   if (type !== AGENT_TYPE && settings.order_processing_backend) {
     checks.push(
-      check.problem(
+      problem(
+        'offering-unfit',
         'A offering',
         text,
         `Use an offering of type ${AGENT_TYPE}; Waldur ends the orders of other types by itself, and blanks each new resource's record.`,
@@ -173,7 +192,8 @@ function checkOffering(
   const plan =
     open.length > 0
       ? check.ok('A plan', open.join(', '))
-      : check.problem(
+      : problem(
+          'offering-unfit',
           'A plan',
           'The offering has no plan.',
           'Add one on A; orders and usage both need it.',
@@ -191,7 +211,8 @@ function checkComponents(
   const unknown = configured
     .filter((type) => !onA.includes(type))
     .map((type) =>
-      check.problem(
+      problem(
+        'components-differ',
         'A components',
         `The offering has no component ${type}. ${suggest(type, onA)}`,
         'Correct backend_components, or add it to A with waldur_site_load_components.',
@@ -200,7 +221,8 @@ function checkComponents(
   const omitted = onA
     .filter((type) => !configured.includes(type))
     .map((type) =>
-      check.note(
+      note(
+        'components-differ',
         'A components',
         backend
           ? `${type} is not in the config, so no factor says what it is in ${backend}.`

@@ -3,7 +3,7 @@ import { RISKS, type ChangeKind } from '../changes/change.js';
 import type { PlannedChange } from '../changes/plan.js';
 import { countOf, partText, subjectText, valueText } from '../changes/wording.js';
 import { groupBy } from '../engine/collections.js';
-import { check, type Check } from '../waldur/checks.js';
+import { problem, type Check } from '../report/finding.js';
 
 /** The kinds of change that mean the two sides disagree on something that matters. */
 const SUBJECTS: Partial<Record<ChangeKind, string>> = {
@@ -24,13 +24,14 @@ export function checkDrift(changes: PlannedChange[]): Check[] {
     const isDeletion = change.kind === 'account' && change.to === 'Deleted';
     const subject = isDeletion ? 'Offering user out of step' : SUBJECTS[change.kind];
     return subject && !change.isHeld
-      ? check.problem(subject, sentenceOf(change), ROUTINE_CURE)
+      ? problem('out-of-step', subject, sentenceOf(change), ROUTINE_CURE)
       : [];
   });
   // One that needs approval comes with a warning of its own, which says why.
   const held = changes.filter(({ isHeld, needsApproval }) => isHeld && !needsApproval);
   const brakes = [...groupBy(held, ({ risk }) => risk)].map(([risk = 'limits', group]) =>
-    check.problem(
+    problem(
+      'held-changes',
       'Held changes',
       `The brake holds ${countOf(group.length, 'change')} by which resources would ${RISKS[risk]}. The first: ${sentenceOf(group[0])}`,
       HELD_CURE,

@@ -2,7 +2,7 @@ import type { OfferingSettings } from '../config/schema.js';
 import type { OfferingContext } from '../source/offering-context.js';
 import type { OfferingRow } from '../source/overview.js';
 import { seesInvoices } from '../source/usage/invoices.js';
-import { check, type Check } from '../waldur/checks.js';
+import { check, note, type Check } from '../report/finding.js';
 
 /** Whether the agent can see what A invoices for usage. */
 export async function checkInvoices(
@@ -14,7 +14,8 @@ export async function checkInvoices(
   if (await seesInvoices(context))
     return [check.ok('A invoices', 'The token reads them, so usage is compared with them.')];
   return [
-    check.note(
+    note(
+      'missing-role',
       'A invoices',
       'The token is shown none. The agent then carries only what A refuses, and not what A stores without invoicing it.',
       'Use the API token of an owner of the provider organisation.',

@@ -6,7 +6,8 @@ import { isFresh } from '../source/lease.js';
 import type { OfferingContext } from '../source/offering-context.js';
 import { AGENT_TYPE, findOffering } from '../source/overview.js';
 import { mayRegisterAgents } from '../source/provider-role.js';
-import { check, checking, type Check } from '../waldur/checks.js';
+import { check, note, type Check } from '../report/finding.js';
+import { checking } from '../waldur/checks.js';
 import { isUnsupported } from '../waldur/errors.js';
 import { OLDEST_RELEASE } from '../waldur/release.js';
 
@@ -20,8 +21,8 @@ export interface LeaseParts {
 }
 
 export function checkLease({ context, claims, processes, isOn }: LeaseParts): Promise<Check[]> {
-  return checking('Lease', async () => {
-    if (!isOn) return [check.note('Lease', 'order_lease turns it off.', `${ONLY_ONE}.`)];
+  return checking('no-lease', 'Lease', async () => {
+    if (!isOn) return [note('no-lease', 'Lease', 'order_lease turns it off.', `${ONLY_ONE}.`)];
     const all = await claims.list().catch((error: unknown) => {
       if (!isUnsupported(error)) throw error;
     });
@@ -35,18 +36,24 @@ export function checkLease({ context, claims, processes, isOn }: LeaseParts): Pr
     const mayRegister = await mayRegisterAgents(context);
     if (!all && mayRegister) {
       const text = 'A does not show its list of site agents, so there is no lease to stand by for.';
-      return [check.note('Lease', text, `${ONLY_ONE}, or let that route through to A.`)];
+      return [note('no-lease', 'Lease', text, `${ONLY_ONE}, or let that route through to A.`)];
     }
     if (!mayRegister) {
       const text = 'A allows this token no lease, so a second agent would not stand by.';
-      return [check.note('Lease', text, `${ONLY_ONE}, or use a token of the provider's owner.`)];
+      return [
+        note('no-lease', 'Lease', text, `${ONLY_ONE}, or use a token of the provider's owner.`),
+      ];
     }
     if (!latest && (await findOffering(context))?.type !== AGENT_TYPE) {
       const text = 'No agent holds it, and A may allow none for an offering of this type.';
-      return [check.note('Lease', text, `${ONLY_ONE}, unless \`status\` names an active agent.`)];
+      return [
+        note('no-lease', 'Lease', text, `${ONLY_ONE}, unless \`status\` names an active agent.`),
+      ];
     }
     if (!latest) return [check.ok('Lease', 'No agent holds it.')];
     const text = `It was last renewed at ${new Date(latest.renewedAt).toISOString()}, by ${latest.holder}.`;
-    return [check.note('Lease', text, 'Check that an agent runs, and that its clock is right.')];
+    return [
+      note('no-lease', 'Lease', text, 'Check that an agent runs, and that its clock is right.'),
+    ];
   });
 }

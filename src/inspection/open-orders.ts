@@ -4,8 +4,9 @@ import { HOUR, MINUTE } from '../engine/clock.js';
 import { eachAtOnce } from '../engine/each.js';
 import type { Waiting } from '../engine/outcome.js';
 import { messageOf } from '../telemetry/errors.js';
-import type { FindingCode } from '../telemetry/finding-codes.js';
-import { check, failedCheck, type Check } from '../waldur/checks.js';
+import type { FindingCode } from '../report/codes.js';
+import { check, problem, note, type Check } from '../report/finding.js';
+import { failedCheck } from '../waldur/checks.js';
 import type { OpenOrderRow } from '../source/overview.js';
 import type { OfferingContext } from '../source/offering-context.js';
 
@@ -108,11 +109,11 @@ export async function checkOpenOrders(
       const { code, whom, patienceMs, cure, cause, since = row.modified } = await waitOf(row);
       const text = `${order}, and waits for ${whom}.`;
       return now - since >= patienceMs
-        ? { ...check.problem('Open order', text, cure), code, cause }
-        : { ...check.note('Open order', text), code };
+        ? { ...problem(code, 'Open order', text, cure), cause }
+        : note(code, 'Open order', text);
     } catch (error) {
       const text = `${order}, and waits for the backend, which cannot tell of it. ${messageOf(error)}`;
-      return { code: 'step-failed', ...failedCheck('Open order', error, text) };
+      return failedCheck('step-failed', 'Open order', error, text);
     }
   }
 

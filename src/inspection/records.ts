@@ -2,14 +2,15 @@
 import { peekRecord, type StoredMapping } from '../backend/record.js';
 import type { OfferingContext } from '../source/offering-context.js';
 import { toResource, type ResourceRow } from '../source/resources.js';
-import { check, type Check } from '../waldur/checks.js';
+import { problem, note, type Check } from '../report/finding.js';
 
 export function checkRecords({ mappings }: OfferingContext, rows: ResourceRow[]): Check[] {
   return rows.flatMap((row) => {
     const record = peekRecord(toResource(row));
     const label = `"${row.name}" (${row.uuid})`;
     if (record === 'unreadable') {
-      return check.problem(
+      return problem(
+        'unreadable-record',
         'Unreadable record',
         `${label} has a record in its backend_metadata that this release cannot read, so it is left alone.`,
         'Upgrade the agent if a later release wrote it, or else remove the key site_agent_record.',
@@ -20,13 +21,15 @@ export function checkRecords({ mappings }: OfferingContext, rows: ResourceRow[])
     if (mappings.isTodays(latest) || (!record && row.backend_id === '')) return [];
     const kept = mappings.settled(latest, 'forOld');
     if (!mappings.isTodays(mappings.settled(latest, 'forNew')))
-      return check.note(
+      return note(
+        'older-mapping',
         'Older mapping',
         `${label} keeps ${mappingText(kept)}.`,
         "To move it to the config's, run `waldur-site-agent remap --from YYYY-MM` with its name.",
       );
     const open = differences(kept, mappings.forNew);
-    return check.note(
+    return note(
+      'billed-as-before',
       'Billed as before 0.2.0',
       `${label} keeps ${open.map(({ key, old, now }) => `${key}: ${old}, where a new resource gets ${now}`).join('; and ')}.`,
       `Set ${open.map(({ key }) => key).join(' and ')} in the config, or run \`waldur-site-agent remap --from YYYY-MM\` with its name.`,

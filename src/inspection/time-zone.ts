@@ -4,7 +4,7 @@ import type { OfferingContext } from '../source/offering-context.js';
 import { toResource, type ResourceRow } from '../source/resources.js';
 import { readInvoices } from '../source/usage/invoices.js';
 import { midnightsAfter, monthAt } from '../source/usage/months.js';
-import { check, type Check } from '../waldur/checks.js';
+import { check, problem, type Check } from '../report/finding.js';
 
 const SUBJECT = 'A time zone';
 
@@ -30,7 +30,8 @@ export async function checkTimeZone(
   return [
     agreeing
       ? check.ok(SUBJECT, `${text}, as ${timeZone} is.`)
-      : check.problem(
+      : problem(
+          'wrong-time-zone',
           SUBJECT,
           `${text}, but ${timeZone} in the config is at ${named(configuredAt(shown.at))}, so their months end at different times.`,
           "Set timezone to the TIME_ZONE of A's server.",

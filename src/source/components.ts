@@ -1,7 +1,8 @@
 import { z } from 'zod';
 import { valueText } from '../changes/wording.js';
 import { componentSchema, type ComponentSettings } from '../config/schema.js';
-import { check, checking, type Check } from '../waldur/checks.js';
+import { check, type Check } from '../report/finding.js';
+import { checking } from '../waldur/checks.js';
 import { field } from '../waldur/values.js';
 import type { OfferingContext } from './offering-context.js';
 
@@ -62,7 +63,7 @@ export async function loadComponents(
 
   const checks: Check[] = [];
   for (const [type, settings] of Object.entries(configured))
-    checks.push(...(await checking(type, () => load(type, settings))));
+    checks.push(...(await checking('other', type, () => load(type, settings))));
   return checks;
 }
 

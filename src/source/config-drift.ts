@@ -12,7 +12,7 @@ const CURE = 'The agent follows the file. Correct whichever of the two is wrong.
 
 /** Only gives advice, and most servers lack the route, so it asks once and any failure is no news. */
 export function configDriftJob(
-  { id, source, clock, log }: OfferingContext,
+  { id, source, clock, log, findings }: OfferingContext,
   offering: Offering,
 ): Job {
   return {
@@ -24,8 +24,13 @@ export function configDriftJob(
         const reply = await within(clock, TIMEOUT_MS, fetchReply(source, offering.uuid));
         if (!reply) throw new Error(`No reply came within ${TIMEOUT_MS / SECOND} s.`);
         for (const difference of differencesOf(offering, reply)) {
-          const fields = { ...difference, version: reply.version, cure: CURE };
-          log.warn(fields, 'The config differs from the one on A');
+          const fields = { ...difference, version: reply.version };
+          findings.mention({
+            code: 'config-drift',
+            subject: 'The config differs from the one on A',
+            cure: CURE,
+            fields,
+          });
         }
       } catch (error) {
         log.debug({ reason: messageOf(error) }, 'The config was not compared with the one on A');

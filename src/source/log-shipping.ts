@@ -76,7 +76,11 @@ export class LogShipper implements LogSink {
           );
       }
     } catch (error) {
-      this.#context.notices.warnOnce('Logs were not shipped', error);
+      this.#context.findings.report({
+        code: 'not-reported',
+        subject: 'Logs were not shipped',
+        error,
+      });
     }
   }
 

@@ -5,7 +5,7 @@ import type { KeyedLock } from '../engine/keyed-lock.js';
 import type { WorkQueue } from '../engine/work-queue.js';
 import type { Logger } from '../telemetry/logger.js';
 import type { Metrics } from '../telemetry/metrics.js';
-import type { Notices } from '../telemetry/notices.js';
+import type { Reporter } from '../report/reporter.js';
 import type { Stalls } from '../telemetry/stalls.js';
 import type { WaldurClient } from '../waldur/client.js';
 import type { OptionalSteps } from '../waldur/optional-steps.js';
@@ -29,7 +29,7 @@ export interface OfferingContext {
   clock: Clock;
   log: Logger;
   metrics: Metrics;
-  notices: Notices;
+  findings: Reporter;
   stalls: Stalls;
   mappings: Mappings;
   gate: Gate;

@@ -141,7 +141,11 @@ export class SourceOffering {
   }
 
   #warnOfMissingDetails(error: unknown): void {
-    this.#context.notices.warnOnce("Only a project's description and end date are synced", error);
+    this.#context.findings.report({
+      code: 'details-not-copied',
+      subject: "Only a project's description and end date are synced",
+      error,
+    });
   }
 
   #read() {

@@ -174,10 +174,11 @@ export class SourceOrders {
       keep: (row) => row.offering_uuid === this.#offeringUuid && isFailedCreation(row),
       completeness: 'best-effort',
       onUnreadable: (uuid, error) =>
-        this.#context.notices.warnOnce(
-          'A failed order cannot be read',
-          `${uuid}: ${error.message}`,
-        ),
+        this.#context.findings.report({
+          code: 'unreadable-reply',
+          subject: 'A failed order cannot be read',
+          text: `${uuid}: ${error.message}`,
+        }),
     });
   }
 

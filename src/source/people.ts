@@ -132,18 +132,26 @@ export class SourcePeople {
   }
 
   async #listUsers(state?: ListedState[]): Promise<OfferingUser[]> {
-    const { source, offeringUuid, notices } = this.#context;
+    const { source, offeringUuid, findings } = this.#context;
     try {
       const query = { offering_uuid: [offeringUuid], state };
       return await source.list('/api/marketplace-offering-users/', { query }, offeringUserRow, {
         keep: (row) => row.offering_uuid === offeringUuid,
         // Nobody loses a role for being absent from this list, so an unreadable row is skipped.
         onUnreadable: (uuid, error) =>
-          notices.warnOnce('An offering user is not synced', `${uuid} ${error.message}`),
+          findings.report({
+            code: 'unreadable-reply',
+            subject: 'An offering user is not synced',
+            text: `${uuid} ${error.message}`,
+          }),
       });
     } catch (error) {
       if (!isUnsupported(error)) throw error;
-      notices.warnOnce('Offering users are not synced', error);
+      findings.report({
+        code: 'accounts-not-synced',
+        subject: 'Offering users are not synced',
+        error,
+      });
       return [];
     }
   }
@@ -209,14 +217,18 @@ export class SourcePeople {
   );
 
   async #listAccounts(kind: keyof typeof ACCOUNT_LISTS) {
-    const { source, offeringUuid: uuid, notices } = this.#context;
+    const { source, offeringUuid: uuid, findings } = this.#context;
     // Keyed by project. An error that may concern any project is under `undefined`.
     const errors = new Map<string | undefined, unknown>();
     const unreadable: string[] = [];
     const onUnreadable: OnUnreadable = (_, error, { username, project_uuid }) => {
       if (typeof username === 'string') {
         unreadable.push(username);
-        notices.warnOnce('An account is left as it is', `${username}: ${error.message}`);
+        findings.report({
+          code: 'unreadable-reply',
+          subject: 'An account is left as it is',
+          text: `${username}: ${error.message}`,
+        });
       } else errors.set(parseUuid(String(project_uuid)), error);
     };
     const [path, schema] = ACCOUNT_LISTS[kind];

@@ -117,12 +117,13 @@ export class RecordWrites {
   }
 
   #turnOff(cause: string): void {
-    const { clock, notices } = this.#context;
+    const { clock, findings } = this.#context;
     this.#refusedAt = clock.monotonic();
-    notices.warnOnce(
-      "Storing each resource's mapping is off",
-      `${cause} ${WITHOUT_RECORDS}`,
-      RECORDS_CURE,
-    );
+    findings.report({
+      code: 'step-off',
+      subject: "Storing each resource's mapping is off",
+      text: `${cause} ${WITHOUT_RECORDS}`,
+      cure: RECORDS_CURE,
+    });
   }
 }

@@ -2,7 +2,6 @@ import { z } from 'zod';
 import { HOUR, MINUTE } from '../engine/clock.js';
 import { done, waiting } from '../engine/outcome.js';
 import type { Job } from '../engine/work-queue.js';
-import { errorFields } from '../telemetry/errors.js';
 import { CannotTell } from '../waldur/errors.js';
 import type { AgentIdentity } from '../waldur/identity.js';
 import { field } from '../waldur/values.js';
@@ -16,10 +15,10 @@ export interface Registration {
 
 /** Shows the agent in A's list of site agents. No work depends on it, so a failure only warns. */
 export function registrationJob(context: OfferingContext, registration: Registration): Job {
-  const { id, log } = context;
-  let hasWarned = false;
+  const { id, log, findings } = context;
+  const key = `${id}/registration`;
   return {
-    key: `${id}/registration`,
+    key,
     lane: `${id}/start`,
     log,
     // Waldur removes services that it has not heard from.
@@ -29,11 +28,15 @@ export function registrationJob(context: OfferingContext, registration: Registra
         await registration.identity.routinely('Registering a service', () =>
           register(context, registration),
         );
-        hasWarned = false;
+        findings.end(['not-reported'], key);
         return done;
       } catch (error) {
-        if (!hasWarned) log.warn(errorFields(error), 'Agent registration failed; work goes on');
-        hasWarned = true;
+        findings.report({
+          code: 'not-reported',
+          subject: 'Agent registration failed; work goes on',
+          error,
+          about: [key],
+        });
         const isPassing = error instanceof CannotTell && error.passing;
         return isPassing ? waiting('Registration is postponed', 5 * MINUTE) : done;
       }

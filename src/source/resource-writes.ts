@@ -150,10 +150,14 @@ export class ResourceWrites {
   }
 
   async setEffectiveId(effective_id: string): Promise<void> {
-    const { source, notices, release } = this.#context;
+    const { source, findings, release } = this.#context;
     const action = 'Copying an effective id';
     if (!(await release.isAtLeast('8.0.7'))) {
-      notices.warnOnce(`${action} is off`, 'The source Waldur is older than 8.0.7.');
+      findings.report({
+        code: 'step-off',
+        subject: `${action} is off`,
+        text: 'The source Waldur is older than 8.0.7.',
+      });
       return;
     }
     const from = this.#row.effective_id === '' ? null : this.#row.effective_id;

@@ -58,7 +58,7 @@ export class RoleLists {
   }
 
   async #list(scope: Scope, isSecondTry = false): Promise<RolesByProject | undefined> {
-    const { clock, notices } = this.#context;
+    const { clock, findings } = this.#context;
     if (clock.monotonic() < this.#refusedUntil) return undefined;
     try {
       const provider = await this.#offering.providerUuid();
@@ -75,7 +75,12 @@ export class RoleLists {
         await sleep(clock, SECOND_TRY_MS);
         return this.#list(scope, true);
       }
-      if (!isWaldurs) notices.warnOnce('Only the oldest role of each member is synced', error);
+      if (!isWaldurs)
+        findings.report({
+          code: 'roles-not-listed',
+          subject: 'Only the oldest role of each member is synced',
+          error,
+        });
       this.#refusedUntil = clock.monotonic() + (isWaldurs ? HOUR : BLOCKED_MS);
       return undefined;
     }

@@ -1,5 +1,4 @@
 import { pino, type LogFn, type Logger } from 'pino';
-import { codeOf } from './finding-codes.js';
 import { OutageFilter } from './outage-filter.js';
 import type { Secrets } from './secrets.js';
 import { printable, readableLine } from './terminal.js';
@@ -34,8 +33,6 @@ export interface LogRecord {
 /** A further destination for log lines, such as Sentry. */
 export interface LogSink {
   level: LogLevel;
-  /** Otherwise it gets only the first line about an outage for each offering, and reminders. */
-  takesEveryLine?: boolean;
   take(record: LogRecord): void;
   flush?(): Promise<void>;
   close?(): Promise<void>;
@@ -72,10 +69,8 @@ export function createLogger({
     if (!record || isNews(record, 'output')) write(`${line}\n`);
     if (!record) return;
     // A sink may keep each offering's lines apart, so it hears of an outage once for each.
-    const isNew = isNews(record, `offering ${record.offering ?? ''}`);
-    for (const sink of sinks)
-      if ((isNew || sink.takesEveryLine) && rankOf(record.level) >= rankOf(sink.level))
-        sink.take(record);
+    if (!isNews(record, `offering ${record.offering ?? ''}`)) return;
+    for (const sink of sinks) if (rankOf(record.level) >= rankOf(sink.level)) sink.take(record);
   }
 
   return pino(
@@ -95,12 +90,12 @@ export function createLogger({
   );
 }
 
-/** Adds the code that `explain` takes. A caller's own `code` stands. */
+/** Every warning has a code for `explain`, also one that an outside plugin logs by itself. */
 function withCode(args: Parameters<LogFn>): Parameters<LogFn> {
   const [first, event, ...rest] = args as unknown[];
-  if (typeof first === 'string') return [{ code: codeOf(first) }, ...args] as Parameters<LogFn>;
+  if (typeof first === 'string') return [{ code: 'other' }, ...args] as Parameters<LogFn>;
   if (first instanceof Error || typeof event !== 'string') return args;
-  return [{ code: codeOf(event), ...(first as object) }, event, ...rest] as Parameters<LogFn>;
+  return [{ code: 'other', ...(first as object) }, event, ...rest] as Parameters<LogFn>;
 }
 
 function rankOf(level: string): number {

@@ -1,7 +1,7 @@
 import { hostname } from 'node:os';
 import { ExplainedError } from './errors.js';
-import type { Logger, LogRecord, LogSink } from './logger.js';
-import { Notices } from './notices.js';
+import type { LogRecord, LogSink } from './logger.js';
+import type { Reporter } from '../report/reporter.js';
 
 const FLUSH_MS = 2000;
 const SEND_MS = 30_000;
@@ -13,13 +13,12 @@ const SEND_MS = 30_000;
 export async function createSentrySink(options: {
   dsn: string;
   release: string;
-  log: Logger;
+  findings: Reporter;
   /** Sentry's own transport knows no SOCKS proxy, and reads the proxy variables in its own way. */
   send: (request: Request, signal: AbortSignal) => Promise<Response>;
 }): Promise<LogSink> {
   const [Sentry, { ServerRuntimeClient }] = await importSentry();
-  const { dsn, release, log, send } = options;
-  const notices = new Notices(log);
+  const { dsn, release, findings, send } = options;
 
   async function deliver(url: string, body: string | Uint8Array) {
     try {
@@ -31,7 +30,7 @@ export async function createSentrySink(options: {
       };
       return { statusCode: status, headers: pauses };
     } catch (error) {
-      notices.warnOnce('Sentry cannot be reached', error);
+      findings.report({ code: 'not-reported', subject: 'Sentry cannot be reached', error });
       throw error;
     }
   }

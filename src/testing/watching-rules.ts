@@ -2,7 +2,7 @@
 
 import assert from 'node:assert/strict';
 import type { Resource } from '../backend/model.js';
-import type { Check } from '../waldur/checks.js';
+import type { Check } from '../report/finding.js';
 import { changesNothing, whileCutOff } from './reading-rules.js';
 import type { Rule, Trial } from './trial.js';
 

@@ -2,6 +2,8 @@
 
 import { z } from 'zod';
 import type { Clock } from '../engine/clock.js';
+import type { FindingCode } from '../report/codes.js';
+import { check, note, problem, type Check } from '../report/finding.js';
 import { codeOfOutage, messageOf, outageOf } from '../telemetry/errors.js';
 import { brokerRouteProblem } from './broker-route.js';
 import type { WaldurClient } from './client.js';
@@ -9,38 +11,6 @@ import { hasStatus, isUnsupported, UnreadableReply } from './errors.js';
 import { OLDEST_RELEASE, Release } from './release.js';
 import { tokenUser, type TokenUser } from './token-user.js';
 import { field } from './values.js';
-
-/** One line of a report for an operator. Only a problem makes a command exit 1. */
-export interface Check {
-  verdict: 'ok' | 'note' | 'problem';
-  subject: string;
-  text: string;
-  cure?: string | undefined;
-  /** Its entry in the runbook, where the subject does not tell. */
-  code?: string | undefined;
-  /** Problems with the same cause are shown as one. */
-  cause?: string | undefined;
-  /** The backend's id of the resource that it is about, where the text has no UUID to tell by. */
-  resourceId?: string | undefined;
-  /** The texts of the other findings that it explains. */
-  also?: string[];
-}
-
-export const check = {
-  ok: (subject: string, text: string): Check => ({ verdict: 'ok', subject, text }),
-  note: (subject: string, text: string, cure?: string): Check => ({
-    verdict: 'note',
-    subject,
-    text,
-    cure,
-  }),
-  problem: (subject: string, text: string, cure: string): Check => ({
-    verdict: 'problem',
-    subject,
-    text,
-    cure,
-  }),
-};
 
 const UNREADABLE_CURE =
   "The server answered, but the agent cannot read its reply. Check that it runs Waldur 7.9 or later; if it does, report this to the agent's maintainers.";
@@ -52,27 +22,36 @@ const OUTAGE_CURES = {
 };
 
 /** Turns an error into a finding, so that the checks after it still run. */
-export async function checking(subject: string, look: () => Promise<Check[]>): Promise<Check[]> {
+export async function checking(
+  code: FindingCode,
+  subject: string,
+  look: () => Promise<Check[]>,
+): Promise<Check[]> {
   try {
     return await look();
   } catch (error) {
-    return [failedCheck(subject, error)];
+    return [failedCheck(code, subject, error)];
   }
 }
 
 /** The finding for something that could not be looked at. */
-export function failedCheck(subject: string, error: unknown, text = messageOf(error)): Check {
+export function failedCheck(
+  code: FindingCode,
+  subject: string,
+  error: unknown,
+  text = messageOf(error),
+): Check {
   const outage = outageOf(error);
   if (outage === undefined)
-    return { ...check.problem(subject, text, cureFor(error)), cause: messageOf(error) };
-  const code = codeOfOutage(error);
-  return { ...check.problem(subject, text, OUTAGE_CURES[code]), code, cause: outage };
+    return { ...problem(code, subject, text, cureFor(error)), cause: messageOf(error) };
+  const kind = codeOfOutage(error);
+  return { ...problem(kind, subject, text, OUTAGE_CURES[kind]), cause: outage };
 }
 
 /** For one row of a list, which must not end the check of the others. */
 export function unreadableRow(side: 'A' | 'B', uuid: string, error: unknown): Check {
   const text = `${uuid || 'A row'} was not looked at. ${messageOf(error)}`;
-  return failedCheck(`Unreadable on ${side}`, error, text);
+  return failedCheck('unreadable-reply', `Unreadable on ${side}`, error, text);
 }
 
 function cureFor(error: unknown): string {
@@ -101,23 +80,30 @@ export async function checkConnection(
   }
 
   const release = new Release(waldur, clock);
-  const releaseChecks = await checking(`${side} release`, async () => {
+  const releaseChecks = await checking('old-release', `${side} release`, async () => {
     const text = await release.describe();
     return [
       (await release.isAtLeast(OLDEST_RELEASE))
         ? check.ok(`${side} release`, text)
-        : check.problem(`${side} release`, `${text}, is too old.`, 'Upgrade it to 7.9 or later.'),
+        : problem(
+            'old-release',
+            `${side} release`,
+            `${text}, is too old.`,
+            'Upgrade it to 7.9 or later.',
+          ),
     ];
   });
   let security = check.ok(`${side} TLS`, 'The certificate is trusted.');
   if (baseUrl.startsWith('http:'))
-    security = check.note(
+    security = note(
+      'insecure-connection',
       `${side} TLS`,
       'The token travels in clear text.',
       `Use https in ${keys.url}.`,
     );
   else if (!tls.verify)
-    security = check.note(
+    security = note(
+      'insecure-connection',
       `${side} TLS`,
       'The certificate is not verified.',
       `Name its authority in a CA file, and turn ${keys.verify} on.`,
@@ -144,13 +130,13 @@ function connectionProblem(
 ): Check {
   const side = letterOf(waldur);
   if (error instanceof UnreadableReply)
-    return check.problem(`${side} reply`, error.message, UNREADABLE_CURE);
+    return problem('unreadable-reply', `${side} reply`, error.message, UNREADABLE_CURE);
   if (hasStatus(error, 401, 403)) {
     const cure = `Put a valid token in ${keys.token}. An API token expires when idle, unless its user's token_lifetime is cleared.`;
-    return check.problem(`${side} token`, error.message, cure);
+    return problem('token-refused', `${side} token`, error.message, cure);
   }
   const cure = `Check ${keys.url} (${waldur.connection.baseUrl}), the proxy settings, and that this host may reach it.`;
-  return check.problem(`${side} connection`, messageOf(error), cure);
+  return problem('no-answer', `${side} connection`, messageOf(error), cure);
 }
 
 export async function checkBroker(
@@ -159,17 +145,17 @@ export async function checkBroker(
   isUsed: boolean,
 ): Promise<Check> {
   const subject = `${letterOf(waldur)} events`;
-  const problem = await brokerRouteProblem(url, (address) =>
+  const fault = await brokerRouteProblem(url, (address) =>
     waldur.fetchAnonymously(new Request(address)),
   );
-  if (!problem)
+  if (!fault)
     return check.ok(
       subject,
       `${url} leads to a broker${isUsed ? '' : ', but events are off in the config'}.`,
     );
   return isUsed
-    ? check.problem(subject, problem.text, problem.cure)
-    : check.note(subject, `Events are off in the config. ${problem.text}`, problem.cure);
+    ? problem('events-down', subject, fault.text, fault.cure)
+    : note('events-down', subject, `Events are off in the config. ${fault.text}`, fault.cure);
 }
 
 const actionRow = z.object({
@@ -184,7 +170,7 @@ const actionRow = z.object({
 export function checkUserActions(waldur: WaldurClient): Promise<Check[]> {
   const side = letterOf(waldur);
   const subject = `${side} user action`;
-  return checking(subject, async () => {
+  return checking('user-action', subject, async () => {
     const rows = await waldur
       .list('/api/user-actions/', {}, actionRow, { keep: () => true })
       .catch((error: unknown) => {
@@ -193,7 +179,8 @@ export function checkUserActions(waldur: WaldurClient): Promise<Check[]> {
       });
     return rows.map(({ title, urgency, project_name, resource_name }) => {
       const about = [`${urgency} urgency`, project_name, resource_name].filter(Boolean).join(', ');
-      return check.problem(
+      return problem(
+        'user-action',
         subject,
         `${title} (${about})`,
         `Sign in to ${side} as the token's user, and act on it or silence it.`,

@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { FairLimiter } from '../engine/fair-limiter.js';
 import { SharedReads } from '../engine/shared-reads.js';
-import type { Logger } from '../telemetry/logger.js';
+import type { Reporter } from '../report/reporter.js';
 import { WaldurClient } from './client.js';
 import type { Connection } from './connection.js';
 import { Outage } from './outage.js';
@@ -9,7 +9,7 @@ import { Sender, type SenderOptions } from './sender.js';
 
 export type ClientsOptions = Omit<
   SenderOptions,
-  'connection' | 'tenant' | 'limiter' | 'sharedReads' | 'outage' | 'log' | 'closed'
+  'connection' | 'tenant' | 'limiter' | 'sharedReads' | 'outage' | 'findings' | 'closed'
 > & {
   maxConcurrentRequests: number;
 };
@@ -37,7 +37,7 @@ export class WaldurClients {
     return [...this.#limiters.values()].map((limiter) => limiter.wasBusy()).includes(true);
   }
 
-  connect(connection: Connection, tenant: string, log: Logger): WaldurClient {
+  connect(connection: Connection, tenant: string, findings: Reporter): WaldurClient {
     const { host } = new URL(connection.baseUrl);
     const limiter =
       this.#limiters.get(host) ?? new FairLimiter(this.#options.maxConcurrentRequests);
@@ -47,7 +47,7 @@ export class WaldurClients {
     this.#outages.set(login, outage);
     const shared = { ...this.#options, limiter, outage, sharedReads: this.#sharedReads };
     return new WaldurClient(
-      new Sender({ ...shared, connection, tenant, log, closed: this.#closing.signal }),
+      new Sender({ ...shared, connection, tenant, findings, closed: this.#closing.signal }),
     );
   }
 }

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { Logger } from '../telemetry/logger.js';
+import type { Reporter } from '../report/reporter.js';
 import type { WaldurClient } from './client.js';
 import type { AgentIdentity } from './identity.js';
 import { field } from './values.js';
@@ -28,7 +28,7 @@ export interface Subscription {
   customerUuid?: string;
   identity: AgentIdentity;
   objectTypes: string[];
-  log: Logger;
+  findings: Reporter;
   /** Queues work and returns at once. False if the event names nothing that it knows. */
   onEvent(event: WaldurEvent): boolean;
   /** Called when the link comes up or goes down. Either way, events may have been missed. */

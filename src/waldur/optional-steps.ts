@@ -1,14 +1,12 @@
 import { keyOf, type ProposedChange } from '../changes/change.js';
 import type { ChangeGate } from '../changes/gate.js';
 import { HOUR, MINUTE, type Clock } from '../engine/clock.js';
-import type { Logger } from '../telemetry/logger.js';
-import type { Notices } from '../telemetry/notices.js';
+import type { Reporter } from '../report/reporter.js';
 import { isRefused, isUnsupported, lacksRoute } from './errors.js';
 
 interface Parts {
   clock: Clock;
-  log: Logger;
-  notices: Notices;
+  findings: Reporter;
   gate: ChangeGate;
 }
 
@@ -31,7 +29,7 @@ export class OptionalSteps {
   async apply(change: ProposedChange, write: () => Promise<unknown>): Promise<void> {
     const { action: step, subject, part, to } = change;
     const itemKey = keyOf(change);
-    const { clock, log, notices, gate } = this.#parts;
+    const { clock, findings, gate } = this.#parts;
     const now = clock.monotonic();
     for (const deadlines of [this.#offUntil, this.#suspectUntil])
       for (const [key, until] of deadlines) if (until <= now) deadlines.delete(key);
@@ -42,11 +40,21 @@ export class OptionalSteps {
       if (isRefused(error, 400, 404, 409)) {
         const cure = 'Make the change by hand. The agent tries again each hour.';
         const fields = { [subject.kind]: subject.uuid, name: subject.name, ...part, to };
-        log.warn({ ...fields, reason: error.message, cure }, `${step} was refused`);
+        findings.mention({
+          code: 'change-refused',
+          subject: `${step} was refused`,
+          text: error.message,
+          cure,
+          fields: { ...fields },
+        });
         this.#turnOff(itemKey, now);
       } else if (isUnsupported(error)) {
         const lack = `The ${error.call.side} Waldur lacks ${error.call.operation}, so it is probably an older release.`;
-        notices.warnOnce(`${step} is off`, lacksRoute(error) ? lack : error);
+        findings.report({
+          code: 'step-off',
+          subject: `${step} is off`,
+          text: lacksRoute(error) ? lack : error.message,
+        });
         this.#turnOff(step, now);
       } else throw error;
     }

@@ -5,9 +5,8 @@ import { SECOND, sleep, type Clock } from '../engine/clock.js';
 import type { FairLimiter, Urgency } from '../engine/fair-limiter.js';
 import type { SharedReads } from '../engine/shared-reads.js';
 import { messageOf } from '../telemetry/errors.js';
-import type { Logger } from '../telemetry/logger.js';
 import type { Metrics } from '../telemetry/metrics.js';
-import { Notices } from '../telemetry/notices.js';
+import type { Reporter } from '../report/reporter.js';
 import type { Secrets } from '../telemetry/secrets.js';
 import type { Connection } from './connection.js';
 import { CannotTell, hasStatus, type Call } from './errors.js';
@@ -48,7 +47,7 @@ export interface SenderOptions {
   outage: Outage;
   transport: Transport;
   clock: Clock;
-  log: Logger;
+  findings: Reporter;
   secrets: Secrets;
   timeoutMs: number;
   userAgent: string;
@@ -76,7 +75,6 @@ export class Sender {
   isAnswering = false;
   /** Like the opposite of `isAnswering`, but false until a request has failed. */
   isFailing = false;
-  readonly #notices: Notices;
   #quietUntil = 0;
 
   constructor(options: SenderOptions) {
@@ -84,7 +82,6 @@ export class Sender {
     const { connection, clock, secrets, limiter, tenant } = options;
     const send = (request: Request) => this.fetchInTime(request);
     limiter.admit(tenant);
-    this.#notices = new Notices(options.log);
     this.login = createLogin(connection.credentials, { clock, secrets, send });
   }
 
@@ -138,11 +135,12 @@ export class Sender {
   }
 
   noteMissingField({ operation, side }: Call, name: string): void {
-    this.#notices.warnOnce(
-      'A reply lacks a field',
-      `${operation} on the ${side} Waldur has no field ${name}, so what depends on it is left alone.`,
-      "Check the roles of the token's user, and that the server runs Waldur 7.9 or later.",
-    );
+    this.#options.findings.report({
+      code: 'unreadable-reply',
+      subject: 'A reply lacks a field',
+      text: `${operation} on the ${side} Waldur has no field ${name}, so what depends on it is left alone.`,
+      cure: "Check the roles of the token's user, and that the server runs Waldur 7.9 or later.",
+    });
   }
 
   async #keepQuiet(call: Call): Promise<void> {
@@ -205,14 +203,14 @@ export class Sender {
   }
 
   #record(call: Call, method: Method, startedAt: number, status?: number): void {
-    const { clock, log, metrics } = this.#options;
+    const { clock, findings, metrics } = this.#options;
     const { side } = call;
     const ms = clock.monotonic() - startedAt;
     if (status === undefined || status >= 500 || status === 401) {
       this.isAnswering = false;
       this.isFailing = true;
     }
-    log.debug({ ...call, status, ms: Math.round(ms) }, 'Request');
+    findings.log.debug({ ...call, status, ms: Math.round(ms) }, 'Request');
     const statusClass = status ? `${Math.floor(status / 100)}xx` : 'none';
     metrics.count('requests_total', { side, method: method.toUpperCase(), status: statusClass });
     metrics.observe('request_duration_seconds', { side }, ms / SECOND);

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { done, failed, settling, tryAgain, waiting } from '../../src/engine/outcome.js';
 import { WorkQueue } from '../../src/engine/work-queue.js';
+import { Reporter } from '../../src/report/reporter.js';
 import { ExplainedError } from '../../src/telemetry/errors.js';
 import { createLogger } from '../../src/telemetry/logger.js';
 import { Secrets } from '../../src/telemetry/secrets.js';
@@ -14,7 +15,12 @@ function setUp(options = {}) {
     secrets: new Secrets(),
     write: (line) => logs.push(JSON.parse(line)),
   });
-  const queue = new WorkQueue({ clock, workersPerLane: 2, ...options });
+  const queue = new WorkQueue({
+    clock,
+    findings: new Reporter(log, clock),
+    workersPerLane: 2,
+    ...options,
+  });
   /** Takes 100 ms, and records when each run began. */
   function job(key, outcome = () => done, more = {}) {
     const starts = [];

@@ -3,7 +3,7 @@ import { Mappings } from '../../src/backend/mappings.js';
 import { Bookkeeper } from '../../src/processors/usage/bookkeeper.js';
 import { MonthInStep, UsageInStep } from '../../src/processors/usage/in-step.js';
 import { SourceOffering } from '../../src/source/offering.js';
-import { Notices } from '../../src/telemetry/notices.js';
+import { Reporter } from '../../src/report/reporter.js';
 import { KINDS, runSchedule } from './run-schedule.js';
 
 describe.each(Object.keys(KINDS))('random schedules of %s', (kind) => {
@@ -48,7 +48,7 @@ describe('with its fix taken out, each invariant fails:', { timeout: 900_000 }, 
     ],
     [
       'What stays out of step appears in status',
-      () => vi.spyOn(Notices.prototype, 'warnOnce').mockReturnValue(undefined),
+      () => vi.spyOn(Reporter.prototype, 'report').mockReturnValue(undefined),
     ],
   ])('%s', async (invariant, takeOutFix) => {
     takeOutFix();

@@ -1,7 +1,6 @@
 import { describe, expect, test, vi } from 'vitest';
 import { describeSubject } from '../../src/cli/commands/describe.js';
 import { printDescriptions } from '../../src/cli/print-description.js';
-import { codeOfCheck } from '../../src/inspection/causes.js';
 import { federated, otherOrganisation, RELEASES, setFactors, useCpu } from '../life/scene.js';
 import { afterActing, answer, crash } from '../support/faults.js';
 import { dashed, HOUR, Simulation } from '../support/simulation.js';
@@ -21,7 +20,7 @@ async function look(sim, text) {
     process.exitCode = 0;
     return output;
   }
-  return { all: found, ...first, pair, codes: pair?.waits.map(codeOfCheck), print };
+  return { all: found, ...first, pair, codes: pair?.waits.map(({ code }) => code), print };
 }
 
 const eventsOf = ({ timeline }) =>
@@ -178,7 +177,7 @@ describe('it says what is waited for', () => {
     const { offering, project, attributes } = counterpart;
     const spare = sim.b.state.addResource({ offering, project, attributes, name: 'Spare' });
     const { resources } = await look(sim, spare.uuid);
-    expect(resources.map(({ waits }) => waits.map(codeOfCheck))).toEqual([
+    expect(resources.map(({ waits }) => waits.map(({ code }) => code))).toEqual([
       ['duplicate-order'],
       ['duplicate-order'],
     ]);
@@ -240,7 +239,7 @@ test("with B down it shows A's side, says so once, and takes nothing for gone", 
   sim.b.intercept(/./, answer(503));
   const { pair, unread, print } = await look(sim, resource.uuid);
   expect([pair.a.state, pair.b, pair.waits]).toEqual(['OK', undefined, []]);
-  expect(unread.map(codeOfCheck)).toEqual(['no-answer']);
+  expect(unread.map(({ code }) => code)).toEqual(['no-answer']);
   expect(JSON.parse(print(true)).ok).toBe(false);
 });
 

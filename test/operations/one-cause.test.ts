@@ -1,6 +1,5 @@
 import { describe, expect, test } from 'vitest';
 import { auditFederation } from '../../src/cli/commands/status.js';
-import { codeOfCheck } from '../../src/inspection/causes.js';
 import { federated, loseRole, RELEASES } from '../life/scene.js';
 import { answer, networkError } from '../support/faults.js';
 import { dashed, MINUTE, Simulation } from '../support/simulation.js';
@@ -11,7 +10,7 @@ async function problemsOf(sim) {
   return sections
     .flatMap(({ checks }) => checks)
     .filter(({ verdict }) => verdict === 'problem')
-    .map((each) => ({ ...each, code: codeOfCheck(each) }));
+    .map((each) => ({ ...each, code: each.code }));
 }
 
 const codesOf = async (sim) => (await problemsOf(sim)).map(({ code }) => code);

@@ -17,7 +17,7 @@ test('docs/architecture.md draws the table of transitions, and nothing else', ()
 
 test('a transition that the table lacks is refused, and leaves the state as it was', () => {
   const log = { child: () => log };
-  const tracked = new TrackedOrder('order', { clock: new VirtualClock(), log });
+  const tracked = new TrackedOrder('order', { clock: new VirtualClock(), findings: { log } });
   const placed = { name: 'placed', placed: { status: 'placed', orderId: 'first' } };
   tracked.move('claim', { name: 'claimed' });
   tracked.move('place', placed);

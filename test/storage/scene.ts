@@ -119,13 +119,13 @@ export async function openService(config, env = {}) {
   const file = config && scratchFile(config);
   const { settings } = loadServiceSettings(await plugin.service(), file, env);
   const logs = [];
-  const { log, clients, network } = createRuntime(emptyConfig(), {
+  const { log, findings, clients, network } = createRuntime(emptyConfig(), {
     purpose: 'serve',
     writeLog: (line) => logs.push(JSON.parse(line)),
   });
   onTestFinished(() => network.close());
-  const connect = (connection) => clients.connect(connection, 'cscs-hpc-storage', log);
-  const app = createApp({ settings, log, connect, version: VERSION, fetch });
+  const connect = (connection) => clients.connect(connection, 'cscs-hpc-storage', findings);
+  const app = createApp({ settings, log, findings, connect, version: VERSION, fetch });
   return { app, logs, get: lister(app.request) };
 }
 

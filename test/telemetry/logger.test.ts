@@ -46,7 +46,7 @@ test('levels have the names that Python gives them', () => {
 
 test("a terminal gets one readable line, in which others' text cannot act", () => {
   const { lines, log } = capture({ isTTY: true });
-  log.warn({ name: '\u001b[2J\u009b', reason: 'two\nlines' }, 'Order failed');
+  log.warn({ code: 'order-failed', name: '\u001b[2J\u009b', reason: 'two\nlines' }, 'Order failed');
   expect(stripVTControlCharacters(lines[0])).toMatch(
     /^\d\d:\d\d:\d\d warning Order failed code=order-failed name=\\u001b\[2J\\u009b reason="two\\nlines"\n$/,
   );

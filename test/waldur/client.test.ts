@@ -20,7 +20,11 @@ async function setUp({ projects = 1, configure } = {}) {
     });
   }
   const { runtime } = await sim.boot();
-  const client = runtime.clients.connect(runtime.config.offerings[0].source, 'test', runtime.log);
+  const client = runtime.clients.connect(
+    runtime.config.offerings[0].source,
+    'test',
+    runtime.findings,
+  );
   const settle = (promise) => sim.clock.finish(promise.catch((error) => error));
   const list = (options) =>
     settle(client.list('/api/projects/', {}, row, { keep: () => true, ...options }));

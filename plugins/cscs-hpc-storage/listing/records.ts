@@ -3,8 +3,15 @@
  * reused, and Waldur keeps no history of them, so only this says whose data lies at a path.
  */
 import { isDeepStrictEqual } from 'node:util';
-import { z, type Logger } from 'waldur-site-agent/plugin';
-import { eachAtOnce, field, hasStatus, isRefused, type WaldurClient } from '#internal';
+import { z } from 'waldur-site-agent/plugin';
+import {
+  eachAtOnce,
+  field,
+  hasStatus,
+  isRefused,
+  type Reporter,
+  type WaldurClient,
+} from '#internal';
 import { unixId } from './ids.js';
 import { ListUnavailable, type ResourceRow } from './inventory.js';
 
@@ -61,15 +68,15 @@ const metadataRow = z.object({ backend_metadata: field.object });
 export class Records {
   readonly #waldur: WaldurClient;
   readonly #mayStore: boolean;
-  readonly #log: Logger;
+  readonly #findings: Reporter;
   /** Whoever else sets a resource's metadata replaces all of it, so a copy is kept to put back. */
   readonly #known = new Map<string, DirectoryRecord>();
   readonly #recalled = new WeakSet<ResourceRow>();
 
-  constructor(waldur: WaldurClient, mayStore: boolean, log: Logger) {
+  constructor(waldur: WaldurClient, mayStore: boolean, findings: Reporter) {
     this.#waldur = waldur;
     this.#mayStore = mayStore;
-    this.#log = log;
+    this.#findings = findings;
   }
 
   /** The resource, with the record that this process knows if Waldur has none. */
@@ -101,7 +108,7 @@ export class Records {
         const { backend_metadata } = await waldur.get(route, at, metadataRow);
         return { backend_metadata: { ...backend_metadata, [RECORD_KEY]: record } };
       });
-      this.#log.info({ resource: uuid, ...record }, 'Directory recorded');
+      this.#findings.log.info({ resource: uuid, ...record }, 'Directory recorded');
     } catch (error) {
       if (hasStatus(error, 403))
         throw new ListUnavailable(
@@ -109,7 +116,12 @@ export class Records {
         );
       // Waldur refuses every change while an offering is unavailable, which must not end the list.
       if (!isRefused(error)) throw error;
-      this.#log.warn({ resource: uuid, reason: error.message }, 'A path is not recorded yet');
+      this.#findings.mention({
+        code: 'storage-entry',
+        subject: 'A path is not recorded yet',
+        text: error.message,
+        fields: { resource: uuid },
+      });
     }
   }
 }

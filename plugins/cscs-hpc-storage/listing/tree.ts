@@ -1,5 +1,5 @@
-import { groupBy, type Logger } from 'waldur-site-agent/plugin';
-import type { WaldurClient } from '#internal';
+import { groupBy } from 'waldur-site-agent/plugin';
+import type { Reporter, WaldurClient } from '#internal';
 import { closedToOthers, permissionOf, UnlistableResource } from '../attributes.js';
 import type { ListingSettings } from '../settings.js';
 import { callbacksOf } from './callbacks.js';
@@ -33,18 +33,16 @@ type Listed = Directory['listed'][number];
 export class TreeBuilder {
   readonly #waldur: WaldurClient;
   readonly #settings: ListingSettings;
-  readonly #log: Logger;
+  readonly #findings: Reporter;
   readonly #gids: Gids;
   readonly #records: Records;
-  /** The provisioner polls, so the same warning would otherwise come with every request. */
-  readonly #warned = new Set<string>();
 
-  constructor(waldur: WaldurClient, gids: Gids, settings: ListingSettings, log: Logger) {
+  constructor(waldur: WaldurClient, gids: Gids, settings: ListingSettings, findings: Reporter) {
     this.#waldur = waldur;
     this.#settings = settings;
-    this.#log = log;
+    this.#findings = findings;
     this.#gids = gids;
-    this.#records = new Records(waldur, settings.record_paths, log);
+    this.#records = new Records(waldur, settings.record_paths, findings);
   }
 
   /** `rows` are those of every system, or a filter could change who gets a path or a GID. */
@@ -169,10 +167,8 @@ export class TreeBuilder {
     return entries;
   }
 
-  #warn({ uuid, project_uuid }: ResourceRow, event: string, reason: string): void {
-    const key = `${uuid} ${event} ${reason}`;
-    const level = this.#warned.has(key) ? 'debug' : 'warn';
-    this.#warned.add(key);
-    this.#log[level]({ resource: uuid, project: project_uuid, reason }, event);
+  #warn({ uuid, project_uuid }: ResourceRow, subject: string, text: string): void {
+    const fields = { resource: uuid, project: project_uuid };
+    this.#findings.report({ code: 'storage-entry', subject, text, about: [uuid], fields });
   }
 }

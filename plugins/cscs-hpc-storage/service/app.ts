@@ -15,7 +15,7 @@ import type { ServiceSettings } from './settings.js';
 
 /** The routes of `openapi/storage-service.yaml`. */
 export function createApp(context: ServiceContext<ServiceSettings>): Hono {
-  const { settings, log, version } = context;
+  const { settings, log, findings, version } = context;
   const { dialect, provisioner_approves_terminations } = settings;
   const waldur = context.connect({
     side: 'source',
@@ -28,7 +28,7 @@ export function createApp(context: ServiceContext<ServiceSettings>): Hono {
   const readQuery = queryReader(Object.keys(settings.storage_systems), dialect);
   const listing = { ...settings.backend_settings, dialect, provisioner_approves_terminations };
   const userApi = settings.hpc_user_api && new UserApi(settings.hpc_user_api, fetch);
-  const builder = new TreeBuilder(waldur, new Gids(waldur, listing, userApi), listing, log);
+  const builder = new TreeBuilder(waldur, new Gids(waldur, listing, userApi), listing, findings);
 
   const allSlugs = [...new Set(Object.values(settings.storage_systems))];
 
@@ -62,7 +62,7 @@ export function createApp(context: ServiceContext<ServiceSettings>): Hono {
     return call.json({ version, status: 'success', ...pageOf(entries, query, slugs, dialect) });
   });
   app.notFound((call) => call.json({ detail: 'Not found. Try GET /api/storage-resources/.' }, 404));
-  app.onError((error, call) => replyToFailure(error, call, log, dialect));
+  app.onError((error, call) => replyToFailure(error, call, findings, dialect));
   return app;
 }
 

@@ -1,6 +1,5 @@
 import type { Context } from 'hono';
-import { ExplainedError, type Logger } from 'waldur-site-agent/plugin';
-import { WaldurError } from '#internal';
+import { WaldurError, type Reporter } from '#internal';
 import { ListUnavailable } from '../listing/inventory.js';
 import type { Dialect } from '../settings.js';
 import { Unauthenticated } from './auth.js';
@@ -20,21 +19,25 @@ export function describeFailure({ call, status }: WaldurError): string {
 export function replyToFailure(
   error: Error,
   context: Context,
-  log: Logger,
+  findings: Reporter,
   dialect: Dialect,
 ): Response {
   const reason = error.message;
   if (error instanceof InvalidQuery) return context.json({ detail: error.problems }, 422);
   if (error instanceof Unauthenticated) {
-    log.info({ reason }, 'Caller is refused');
+    findings.log.info({ reason }, 'Caller is refused');
     const help = 'Send a current token from Keycloak, as "Authorization: Bearer <token>".';
     return context.json({ detail: reason, error: 'AuthenticationError', help }, 401, {
       'WWW-Authenticate': 'Bearer',
     });
   }
 
-  const exception = error instanceof ExplainedError ? undefined : error.stack;
-  log.error({ reason, exception }, 'Storage cannot be listed');
+  findings.mention({
+    code: 'storage-not-listed',
+    subject: 'Storage cannot be listed',
+    error,
+    level: 'error',
+  });
   if (error instanceof WaldurError && dialect === 'standalone') {
     const detail = describeFailure(error);
     return context.json({ detail, error: 'UpstreamServiceError', message: SEE_LOG }, 502);

@@ -31,14 +31,20 @@ export const service = defineService({
   },
 
   async start(context) {
-    const { settings, log } = context;
+    const { settings, log, findings } = context;
     // The file is read once now, so that a mistake in it stops start-up instead of failing the
     // first request.
     readGidFile(settings.backend_settings.unix_gid_file);
     if (settings.auth.disable_auth)
-      log.warn('Authentication is off: whoever can connect is served, as dev_user');
+      findings.mention({
+        code: 'storage-development-mode',
+        subject: 'Authentication is off: whoever can connect is served, as dev_user',
+      });
     if (allowsPlaceholders(settings.backend_settings))
-      log.warn('Missing GIDs, UIDs and emails are made up: do not provision from this list');
+      findings.mention({
+        code: 'storage-development-mode',
+        subject: 'Missing GIDs, UIDs and emails are made up: do not provision from this list',
+      });
 
     // By default Hono replaces the global Request and Response, but the Waldur client needs Node's
     // own.

@@ -1,7 +1,6 @@
 // A resource may be linked to an account that the agent has closed for one that is now terminated.
 // The site's earlier values are in the record of that one.
 import { ofResource, type Resource } from 'waldur-site-agent/plugin';
-import { messageOf } from '#internal';
 import { isClosed, setClosure } from '../closure.js';
 import type { Cluster } from '../cluster.js';
 import type { AccountTree } from '../tree.js';
@@ -21,8 +20,13 @@ export async function findInheritedClosures(
       const formers = await closersOf(cluster, resource);
       if (formers.length > 0) found.set(resource.uuid, formers);
     } catch (error) {
-      const fields = { resource: resource.uuid, reason: messageOf(error) };
-      cluster.context.log.warn(fields, 'Resource is out of step');
+      const fields = { resource: resource.uuid };
+      cluster.context.findings.mention({
+        code: 'not-enforced',
+        subject: 'Resource is out of step',
+        error,
+        fields,
+      });
     }
   }
   return found;

@@ -41,11 +41,12 @@ export function moveProject(cluster: Cluster, project: Project): Promise<void> {
       (await obstacleInParents(site, project))?.reason ??
       (await strangerIn(site, account.account, project));
     if (obstacle) {
-      cluster.context.notices.warnOnce(
-        "A project's account is not moved",
-        `${account.account} belongs under ${organisation.account}. ${obstacle}`,
-        'Move it with sacctmgr if that is right, or have the slugs on A changed.',
-      );
+      cluster.context.findings.report({
+        code: 'slurm-account-not-moved',
+        subject: "A project's account is not moved",
+        text: `${account.account} belongs under ${organisation.account}. ${obstacle}`,
+        cure: 'Move it with sacctmgr if that is right, or have the slugs on A changed.',
+      });
       return;
     }
     const reason = 'The project belongs to another organisation on A.';

@@ -62,10 +62,11 @@ export class Spending {
         return own ? standingOf(own, present, (month) => figures.get(`${uuid} ${month}`)) : UNKNOWN;
       };
     } catch (error) {
-      context.notices.warnOnce(
-        'Usage is not checked against limits',
-        `No account is closed or opened for its usage meanwhile. ${messageOf(error)}`,
-      );
+      context.findings.report({
+        code: 'slurm-limits-unchecked',
+        subject: 'Usage is not checked against limits',
+        text: `No account is closed or opened for its usage meanwhile. ${messageOf(error)}`,
+      });
       return () => UNKNOWN;
     }
   }
@@ -120,16 +121,17 @@ export class Spending {
 
   /** A month that cannot be read holds up only the resources whose periods include it. */
   async #unlessFailing<T>(month: Month, read: () => Promise<T>): Promise<T | undefined> {
-    const { clock, notices } = this.#cluster.context;
+    const { clock, findings } = this.#cluster.context;
     if (clock.monotonic() < (this.#retryAt.get(month) ?? -Infinity)) return undefined;
     try {
       return await read();
     } catch (error) {
       this.#retryAt.set(month, clock.monotonic() + FAILURE_LIFETIME_MS);
-      notices.warnOnce(
-        'Usage is not checked against limits',
-        `No account is closed or opened for its usage in ${month} meanwhile. ${messageOf(error)}`,
-      );
+      findings.report({
+        code: 'slurm-limits-unchecked',
+        subject: 'Usage is not checked against limits',
+        text: `No account is closed or opened for its usage in ${month} meanwhile. ${messageOf(error)}`,
+      });
       return undefined;
     }
   }

@@ -6,7 +6,7 @@ import {
   type Check,
   type Resource,
 } from 'waldur-site-agent/plugin';
-import { checking } from '#internal';
+import { checking, note, problem } from '#internal';
 import { CLOSING_CAPS, isClosed } from '../closure.js';
 import type { Cluster } from '../cluster.js';
 import { isOutside } from '../members/difference.js';
@@ -28,8 +28,10 @@ export async function audit(cluster: Cluster, scope: AuditScope): Promise<Check[
   const partitions = await enforcedPartitions(cluster).catch(() => []);
   const checks = [
     ...settled.flatMap((resource) => checkAccount(cluster, tree, resource, partitions)),
-    ...(await checking('Shared account', () => checkSharing(cluster, scope))),
-    ...(await checking('Orphans', () => checkOrphans(cluster, tree, scope))),
+    ...(await checking('slurm-account-shared', 'Shared account', () =>
+      checkSharing(cluster, scope),
+    )),
+    ...(await checking('orphans-not-checked', 'Orphans', () => checkOrphans(cluster, tree, scope))),
   ];
   const text = 'Each linked resource has its account, and no account is left over.';
   return checks.length > 0 ? checks : [check.ok('Accounts', text)];
@@ -45,7 +47,8 @@ function checkAccount(
   const account = tree.account(name);
   if (!account)
     return [
-      check.problem(
+      problem(
+        'slurm-account-missing',
         'Missing account',
         `${label(resource)} is linked to the account ${name}, which the cluster does not have.`,
         "Add it again with sacctmgr, under its project's account and with its limits, or terminate the resource on A.",
@@ -67,18 +70,18 @@ function checkAccount(
   if (isSites(account)) {
     const text = `The account ${name} of ${label(resource)} has GrpSubmitJobs=0, which the agent does not know as its own.`;
     const cure = lift([account], 'account', `name=${name}`);
-    checks.push(check.problem('Closed to jobs', text, cure));
+    checks.push(problem('slurm-closed-to-jobs', 'Closed to jobs', text, cure));
   }
   if (memory.of(resource).closedFor.includes('limit')) {
     const text = `The account ${name} of ${label(resource)} is closed to new jobs until its limit grows, or that limit's period turns.`;
-    checks.push(check.note('Limit used up', text));
+    checks.push(note('slurm-limit-used-up', 'Limit used up', text));
   }
   const barred = tree.usersOf(name).filter((each) => isSites(each) && !isOutside(partitions, each));
   const logins = [...new Set(barred.map(({ user }) => user))].join(',');
   if (logins) {
     const text = `In the account ${name} of ${label(resource)}, GrpSubmitJobs is 0 for ${logins}, which the agent does not know as its own.`;
     const cure = lift(barred, 'user', `name=${logins}`, `account=${name}`);
-    checks.push(check.problem('Closed to jobs', text, cure));
+    checks.push(problem('slurm-closed-to-jobs', 'Closed to jobs', text, cure));
   }
   return checks;
 }
@@ -95,7 +98,8 @@ async function checkSharing(cluster: Cluster, { resources, knownIds }: AuditScop
     if (others.length === 0 && own.every(({ backendId }) => backendId === own[0].backendId))
       continue;
     checks.push(
-      check.problem(
+      problem(
+        'slurm-account-shared',
         'Shared account',
         `${[...own, ...others].map(label).join(' and ')} are linked to the account ${account}.`,
         'Clear the backend_id of all but one on A, and check their invoices.',
@@ -108,7 +112,11 @@ async function checkSharing(cluster: Cluster, { resources, knownIds }: AuditScop
 async function checkOrphans(cluster: Cluster, tree: AccountTree, { knownIds }: AuditScope) {
   if (!knownIds)
     return [
-      check.note('Orphans', 'They were not looked for, as not every offering could be read.'),
+      note(
+        'orphans-not-checked',
+        'Orphans',
+        'They were not looked for, as not every offering could be read.',
+      ),
     ];
   const linked = new Set(knownIds.map(folded));
   const prefix = folded(cluster.settings.allocation_prefix);
@@ -128,7 +136,8 @@ async function checkOrphans(cluster: Cluster, tree: AccountTree, { knownIds }: A
     const effect = isClosed(account)
       ? 'It is closed to new jobs.'
       : 'Its jobs are not billed, and its users are not kept in step.';
-    const finding = (isProblem ? check.problem : check.note)(
+    const finding = (isProblem ? problem : note)(
+      'slurm-account-unlinked',
       'Unlinked account',
       `The account ${name} under ${parent} ${why}. ${effect}`,
       'Remove it with sacctmgr, move it out of the tree, or let A import it.',

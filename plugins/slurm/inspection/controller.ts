@@ -1,6 +1,6 @@
 // Whether slurmctld enforces what the agent writes to the database.
 import { check, type Check } from 'waldur-site-agent/plugin';
-import { checking, messageOf, suggest } from '#internal';
+import { checking, messageOf, note, problem, suggest } from '#internal';
 import type { Cluster } from '../cluster.js';
 import { folded } from '../names.js';
 
@@ -15,12 +15,12 @@ export async function checkController(cluster: Cluster): Promise<Check[]> {
   } catch (error) {
     const cure =
       'Until slurmctld answers, no job can be cancelled, so terminations wait. Enforcement and partitions have not been checked.';
-    return [check.problem('Slurm controller', messageOf(error), cure)];
+    return [problem('slurm-unusable', 'Slurm controller', messageOf(error), cure)];
   }
   return [
     ...checkEnforcement(cluster, config),
     checkBudgets(config, cluster.settings.enforce_limits),
-    ...(await checking('Slurm partitions', () => checkPartitions(cluster))),
+    ...(await checking('slurm-names-differ', 'Slurm partitions', () => checkPartitions(cluster))),
   ];
 }
 
@@ -36,7 +36,8 @@ function checkEnforcement({ settings }: Cluster, config: Config): Check[] {
   ].filter((fault) => fault !== false);
   if (faults.length === 0) return [check.ok('Slurm enforcement', value)];
   return [
-    check.problem(
+    problem(
+      'slurm-not-enforcing',
       'Slurm enforcement',
       `AccountingStorageEnforce is ${value}, so ${faults.join(', and ')}.`,
       'Set it to associations,limits,qos,safe in slurm.conf, and restart slurmctld.',
@@ -48,7 +49,8 @@ function checkEnforcement({ settings }: Cluster, config: Config): Check[] {
 function checkBudgets(config: Config, isEnforced: boolean): Check {
   const plugin = config.get('PriorityType') ?? 'not set';
   if (plugin !== 'priority/multifactor')
-    return check.problem(
+    return problem(
+      'slurm-not-enforcing',
       'Slurm limits',
       `PriorityType is ${plugin}, which counts no usage against an account's limits.`,
       'Set it to priority/multifactor in slurm.conf, and restart slurmctld.',
@@ -60,7 +62,8 @@ function checkBudgets(config: Config, isEnforced: boolean): Check {
     );
   const halfLife = config.get('PriorityDecayHalfLife') ?? '';
   if (/[1-9]/.test(halfLife))
-    return check.note(
+    return note(
+      'slurm-not-enforcing',
       'Slurm limits',
       `Usage counts against a limit with a half-life of ${halfLife}. A limit therefore caps neither a month nor a term, and an account can use more than was ordered.`,
       'For a firm cap, turn enforce_limits on. Or set PriorityDecayHalfLife=0, with PriorityUsageResetPeriod=MONTHLY or, for prepaid budgets, NONE.',
@@ -75,7 +78,8 @@ async function checkPartitions({ settings, context, tools }: Cluster): Promise<C
     : [];
   if (!onA)
     return [
-      check.problem(
+      problem(
+        'slurm-names-differ',
         'Slurm partitions',
         "A does not show the offering's partitions, so nobody is added.",
         'Upgrade A, or turn enforce_offering_partitions off.',
@@ -88,7 +92,8 @@ async function checkPartitions({ settings, context, tools }: Cluster): Promise<C
   const unknown = wanted.filter((name) => !known.map(folded).includes(folded(name)));
   if (unknown.length === 0) return [check.ok('Slurm partitions', wanted.join(', '))];
   return unknown.map((name) =>
-    check.problem(
+    problem(
+      'slurm-names-differ',
       'Slurm partitions',
       `Members are added to the partition ${name}, which does not exist. ${suggest(name, known)}`,
       onA.length > 0 ? "Correct the offering's partitions on A." : 'Correct default_partition.',

@@ -1,6 +1,6 @@
 // Whether Slurm's database has what the config names.
 import { check, type Check, type Expectations } from 'waldur-site-agent/plugin';
-import { checking, messageOf, suggest } from '#internal';
+import { checking, messageOf, note, problem, suggest } from '#internal';
 import { Budgets } from '../budgets.js';
 import type { Cluster } from '../cluster.js';
 import { topAccount } from '../layout.js';
@@ -14,15 +14,17 @@ export async function checkDatabase(cluster: Cluster, expected: Expectations): P
     tree = await cluster.tree();
   } catch (error) {
     const cure = 'Mend that, and run this again. Accounts, QoS and TRES have not been checked.';
-    return [check.problem('Slurm database', messageOf(error), cure)];
+    return [problem('slurm-unusable', 'Slurm database', messageOf(error), cure)];
   }
   return [
     check.ok('Slurm database', "It answers, and this user has an operator's rights or more."),
-    ...(await checking('Slurm cluster', () => checkCluster(cluster, expected))),
+    ...(await checking('slurm-names-differ', 'Slurm cluster', () =>
+      checkCluster(cluster, expected),
+    )),
     checkTop(cluster, tree),
     ...checkDefaultAccount(cluster, tree),
-    ...(await checking('Slurm QoS', () => checkQos(cluster))),
-    ...(await checking('Slurm TRES', () => checkTres(cluster))),
+    ...(await checking('slurm-names-differ', 'Slurm QoS', () => checkQos(cluster))),
+    ...(await checking('slurm-unknown-tres', 'Slurm TRES', () => checkTres(cluster))),
   ];
 }
 
@@ -34,20 +36,24 @@ async function checkCluster({ settings, tools }: Cluster, expected: Expectations
   if (onA === '' || onA === name) return [check.ok('Slurm cluster', name)];
   const text = `The agent works on ${name}, but the offering's backend_id on A is ${onA}.`;
   const cure = 'Correct cluster_name, or that backend_id.';
-  return [(clusters.includes(onA) ? check.problem : check.note)('Slurm cluster', text, cure)];
+  return [
+    (clusters.includes(onA) ? problem : note)('slurm-names-differ', 'Slurm cluster', text, cure),
+  ];
 }
 
 function checkTop({ settings, tools }: Cluster, tree: AccountTree): Check {
   const top = topAccount(settings);
   const account = tree.account(top);
   if (!account)
-    return check.problem(
+    return problem(
+      'slurm-names-differ',
       'Slurm accounts',
       `The account ${top}, under which new accounts are made, does not exist.`,
       `Run \`sacctmgr add account ${[top, ...tools.onCluster].join(' ')}\`, or correct parent_account, root_account or default_account.`,
     );
   return account.isBlocked
-    ? check.problem(
+    ? problem(
+        'slurm-names-differ',
         'Slurm accounts',
         `The account ${top} has GrpSubmitJobs=0, which stops the jobs of every account below it.`,
         'Lift that limit, or name another account in root_account.',
@@ -62,7 +68,8 @@ function checkDefaultAccount({ settings, tools }: Cluster, tree: AccountTree): C
   if (!account) {
     if (name === topAccount(settings)) return [];
     return [
-      check.problem(
+      problem(
+        'slurm-default-account',
         'Slurm default account',
         `The account ${name} does not exist, so no member can be added.`,
         `Run \`sacctmgr add account ${[name, ...tools.onCluster].join(' ')} GrpSubmitJobs=0\`, or correct default_account.`,
@@ -75,7 +82,8 @@ function checkDefaultAccount({ settings, tools }: Cluster, tree: AccountTree): C
     return [check.ok('Slurm default account', `No member runs jobs in ${name}.`)];
   const logins = [...new Set(open.map(({ user }) => user))];
   return [
-    check.note(
+    note(
+      'slurm-default-account',
       'Slurm default account',
       `Some users can run jobs in ${name}, which nobody is billed for. The membership pass closes only those that slurmdbd's log shows to be an earlier agent's: ${logins.slice(0, 5).join(', ')}${logins.length > 5 ? ` and ${logins.length - 5} more` : ''}.`,
       `For each who is not the site's own, run \`sacctmgr modify user where name=<login> ${[`account=${name}`, ...tools.onCluster].join(' ')} set ${PLACEHOLDER_CAPS.map((cap) => `${cap}=0`).join(' ')}\`.`,
@@ -93,7 +101,8 @@ async function checkQos({ settings, tools }: Cluster): Promise<Check[]> {
   const checks = used
     .filter((key) => !known.includes(settings[key]))
     .map((key) =>
-      check.problem(
+      problem(
+        'slurm-names-differ',
         'Slurm QoS',
         `${key} is ${settings[key]}, which does not exist. ${suggest(settings[key], known)}`,
         `Add it with \`sacctmgr add qos\`, or correct ${key}.`,
@@ -110,7 +119,8 @@ async function checkTres(cluster: Cluster): Promise<Check[]> {
   const unknown = mappedTres.filter((name) => !known.includes(name));
   if (unknown.length === 0) return [check.ok('Slurm TRES', mappedTres.join(', ') || 'none')];
   return unknown.map((name) =>
-    check.problem(
+    problem(
+      'slurm-unknown-tres',
       'Slurm TRES',
       `The cluster does not account for ${name}, so it is neither limited nor billed. ${suggest(name, known)}`,
       'Add it to AccountingStorageTRES in slurm.conf, or map the component to a TRES with target_components.',

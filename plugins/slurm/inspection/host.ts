@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs';
 import path from 'node:path';
 import { check, type Check } from 'waldur-site-agent/plugin';
-import { messageOf } from '#internal';
+import { messageOf, note, problem } from '#internal';
 import type { Cluster } from '../cluster.js';
 import type { Tool } from '../daemons.js';
 import { HELPER } from '../members/homes.js';
@@ -22,7 +22,7 @@ export async function checkTools(cluster: Cluster): Promise<Check[]> {
     const cure = `The agent is written for ${OLDEST_RELEASE} and later. Upgrade Slurm, or watch its first orders closely.`;
     checks.push(
       version < OLDEST_RELEASE
-        ? check.note('Slurm commands', text, cure)
+        ? note('slurm-unusable', 'Slurm commands', text, cure)
         : check.ok('Slurm commands', text),
     );
   }
@@ -30,7 +30,8 @@ export async function checkTools(cluster: Cluster): Promise<Check[]> {
   const [first] = broken;
   if (first)
     checks.push(
-      check.problem(
+      problem(
+        'slurm-unusable',
         'Slurm commands',
         `The agent cannot use ${broken.map(({ tool }) => tool).join(', ')}. ${first.fault}`,
         "Install Slurm's client commands and slurm.conf on this host, and name the commands' folder in slurm_bin_path.",
@@ -54,18 +55,19 @@ async function askVersion({ settings, tools }: Cluster, tool: Tool) {
 export function checkHomes({ settings }: Cluster): Check[] {
   if (!settings.enable_user_homedir_account_creation) return [];
   const { homedir_base_path: base, default_homedir_umask: umask } = settings;
-  const problem = (text: string, cure: string) => [
-    check.problem(
+  const unfit = (text: string, cure: string) => [
+    problem(
+      'slurm-homes',
       'Home directories',
       text,
       `${cure}, or turn enable_user_homedir_account_creation off.`,
     ),
   ];
   if (!existsSync(HELPER))
-    return problem(`This host has no ${HELPER}.`, "Install PAM's modules, which include it");
+    return unfit(`This host has no ${HELPER}.`, "Install PAM's modules, which include it");
   if (process.getuid?.() !== 0)
-    return problem(`${HELPER} needs root, which this process is not.`, 'Run the agent as root');
+    return unfit(`${HELPER} needs root, which this process is not.`, 'Run the agent as root');
   if (base && !existsSync(base))
-    return problem(`This host has no folder ${base}.`, 'Mount it, correct homedir_base_path');
+    return unfit(`This host has no folder ${base}.`, 'Mount it, correct homedir_base_path');
   return [check.ok('Home directories', `${HELPER} makes them, with the umask ${umask}.`)];
 }

@@ -175,13 +175,14 @@ export class AccountSync {
       earlier.find((other) => shareKey(folded(other), folded(login))) ??
       (await cluster.namesakeOf('user', login));
     if (isLogin(login) && !namesake) return true;
-    cluster.context.notices.warnOnce(
-      'A login is not passed to Slurm',
-      namesake
+    cluster.context.findings.report({
+      code: 'slurm-unsafe-login',
+      subject: 'A login is not passed to Slurm',
+      text: namesake
         ? `${JSON.stringify(login)} would overwrite ${namesake}, as Slurm goes by the first 42 characters.`
         : `${JSON.stringify(login)} is not a safe name. ${LOGIN_RULE}`,
-      'Change the username of that offering user on A.',
-    );
+      cure: 'Change the username of that offering user on A.',
+    });
     return false;
   }
 
@@ -258,7 +259,11 @@ export class AccountSync {
     for (const login of logins) {
       const outcome = await makeHome(cluster, login);
       if (outcome.status === 'failed')
-        cluster.context.notices.warnOnce('A home directory is not made', outcome.reason);
+        cluster.context.findings.report({
+          code: 'slurm-homes',
+          subject: 'A home directory is not made',
+          text: outcome.reason,
+        });
     }
   }
 }

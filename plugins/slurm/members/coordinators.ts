@@ -69,10 +69,11 @@ export async function withoutRole(
   for (const login of logins) {
     const account = refused.find((each) => left.get(each)?.includes(login));
     if (account)
-      cluster.context.notices.warnOnce(
-        'A leaver is still a coordinator',
-        `${login} has left the account ${account}, but coordinates an account above it.`,
-        `See which with \`sacctmgr show user ${login} withcoord\`, and end the role if they should not have it.`,
-      );
+      cluster.context.findings.report({
+        code: 'slurm-coordinator',
+        subject: 'A leaver is still a coordinator',
+        text: `${login} has left the account ${account}, but coordinates an account above it.`,
+        cure: `See which with \`sacctmgr show user ${login} withcoord\`, and end the role if they should not have it.`,
+      });
   }
 }

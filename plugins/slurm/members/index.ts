@@ -55,7 +55,7 @@ function beginRound(
   resources: Resource[],
   lasting: Lasting,
 ): (team: Team) => Promise<Outcome> {
-  const { source, notices } = cluster.context;
+  const { source, findings } = cluster.context;
   const isOurs = ({ backendId }: Resource) => isName(backendId) && !cluster.isReserved(backendId);
   const accounts = [...resources, ...resources.flatMap(asLastLinked)].filter(isOurs);
   const tree = lazy(() => cluster.treeWith(accounts.map((each) => each.backendId)));
@@ -111,7 +111,11 @@ function beginRound(
     for (const [login, limits] of onA) {
       const converted = budgets.ofUser(limits);
       if ('status' in converted)
-        notices.warnOnce("A user's limit is not enforced", `${login}: ${converted.reason}`);
+        findings.report({
+          code: 'slurm-user-limit',
+          subject: "A user's limit is not enforced",
+          text: `${login}: ${converted.reason}`,
+        });
       byLogin.set(
         folded(login),
         'limits' in converted ? await onlyKnown(cluster, converted.limits) : null,

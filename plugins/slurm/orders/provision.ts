@@ -60,7 +60,11 @@ export async function prepareProvision(
       const mustRetry =
         team?.status === 'try-again' && !support?.syncTeam && !(team.error instanceof SlurmRefusal);
       if (team?.status === 'try-again' && !mustRetry)
-        cluster.context.log.warn({ reason: messageOf(team.error) }, 'Project is not in step');
+        cluster.context.findings.mention({
+          code: 'step-failed',
+          subject: 'Project is not in step',
+          text: messageOf(team.error),
+        });
       return mustRetry ? team : result;
     },
   };

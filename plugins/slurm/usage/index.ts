@@ -106,27 +106,30 @@ export class SlurmUsage implements UsageBackend {
   }
 
   #noteFindings({ name, uuid }: Resource, month: Month, tally: Tally, underbilled: string[]): void {
-    const { notices } = this.#cluster.context;
+    const { findings } = this.#cluster.context;
     const ids = tally.runaways.toSorted((a, b) => a - b);
     const more = ids.length > JOBS_NAMED ? ` and ${ids.length - JOBS_NAMED} more` : '';
     if (ids.length > 0)
-      notices.warnOnce(
-        'A job is running only in the database',
-        `The controller does not run job ${ids.slice(0, JOBS_NAMED).join(', ')}${more} of "${name}" (${uuid}), which slurmdbd has without an end. That run is not billed.`,
-        'Repair the record with `sacctmgr show runawayjobs`.',
-      );
+      findings.report({
+        code: 'usage-runaway-job',
+        subject: 'A job is running only in the database',
+        text: `The controller does not run job ${ids.slice(0, JOBS_NAMED).join(', ')}${more} of "${name}" (${uuid}), which slurmdbd has without an end. That run is not billed.`,
+        cure: 'Repair the record with `sacctmgr show runawayjobs`.',
+      });
     if (tally.doubts.has('purge'))
-      notices.warnOnce(
-        'Usage of a month may be incomplete',
-        `slurmdbd may have purged records of jobs that ran in ${month}, so no figure of that month is lowered on A.`,
-        'Set PurgeJobAfter and PurgeSuspendAfter in slurmdbd.conf to at least a month more than the agent reports.',
-      );
+      findings.report({
+        code: 'usage-purged',
+        subject: 'Usage of a month may be incomplete',
+        text: `slurmdbd may have purged records of jobs that ran in ${month}, so no figure of that month is lowered on A.`,
+        cure: 'Set PurgeJobAfter and PurgeSuspendAfter in slurmdbd.conf to at least a month more than the agent reports.',
+      });
     for (const tres of underbilled)
-      notices.warnOnce(
-        'Jobs held much more than they are billed for',
-        `A resource's jobs held more than twice the ${tres} that they asked for, as they do with --exclusive.`,
-        'To bill what jobs hold, take usage_tres_source: requested out of the config, and run `waldur-site-agent remap`.',
-      );
+      findings.report({
+        code: 'usage-below-allocation',
+        subject: 'Jobs held much more than they are billed for',
+        text: `A resource's jobs held more than twice the ${tres} that they asked for, as they do with --exclusive.`,
+        cure: 'To bill what jobs hold, take usage_tres_source: requested out of the config, and run `waldur-site-agent remap`.',
+      });
   }
 
   /**

@@ -38,7 +38,7 @@ export class Meter {
   /** By the resource's UUID. A resource is its account and all below it that is not another resource. */
   async read(metering: Metering): Promise<Map<string, Tally>> {
     const { resources, others = [], ledger } = metering;
-    const { clock, timeZone, notices } = this.#cluster.context;
+    const { clock, timeZone, findings } = this.#cluster.context;
     const month = spanOf(metering.month, timeZone);
     const linked = byAccount([...resources, ...others]);
     const foreign = new Set<string>();
@@ -64,11 +64,12 @@ export class Meter {
         if (mayHaveLostJobs(resource, month, jobsKeptSince, release))
           tallies.get(resource.uuid)?.doubts.add('purge');
       if ([...tallies.values()].some(({ doubts }) => doubts.has('lost factor')))
-        notices.warnOnce(
-          'Usage of a month may be incomplete',
-          `The UsageFactor of a QoS was changed, and neither slurmdbd's log nor a resource's record has the one before. What its jobs ran in ${metering.month} before the change is not counted, and no figure of their resources is lowered on A.`,
-          "Check that month's invoices. Keep the membership pass running, which stores the factors, or take PurgeTXNAfter out of slurmdbd.conf.",
-        );
+        findings.report({
+          code: 'usage-purged',
+          subject: 'Usage of a month may be incomplete',
+          text: `The UsageFactor of a QoS was changed, and neither slurmdbd's log nor a resource's record has the one before. What its jobs ran in ${metering.month} before the change is not counted, and no figure of their resources is lowered on A.`,
+          cure: "Check that month's invoices. Keep the membership pass running, which stores the factors, or take PurgeTXNAfter out of slurmdbd.conf.",
+        });
       return tallies;
     }
   }
@@ -76,11 +77,12 @@ export class Meter {
   #count({ resources, tres, ledger }: Metering, month: Span, holders: Map<string, Holder[]>) {
     const { tools, context } = this.#cluster;
     const onSilence = (error: Error) =>
-      context.notices.warnOnce(
-        'Running jobs are not counted',
-        `Only the controller can confirm that they still run. ${error.message}`,
-        'Start slurmctld. Their usage is then counted in full.',
-      );
+      context.findings.report({
+        code: 'usage-running-jobs',
+        subject: 'Running jobs are not counted',
+        text: `Only the controller can confirm that they still run. ${error.message}`,
+        cure: 'Start slurmctld. Their usage is then counted in full.',
+      });
     const sacct = this.#sacct;
     return countMonth(sacct, {
       month,

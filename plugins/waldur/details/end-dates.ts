@@ -65,11 +65,12 @@ export function endDateWinner(
   // Unless B is known to have cleared its date since, it has never had one.
   if (onB.end_date === null && (a === undefined || !b)) return 'A';
   if (a === undefined || b === undefined) {
-    context.notices.warnOnce(
-      'End dates differ and are left alone',
-      `"${onA.name}" (${onA.uuid}) ends on ${onA.endDate ?? 'no day'} on A, and on ${onB.end_date ?? 'no day'} on B. B's date is not the agent's, and one side lacks the field end_date_updated_at, as all do before 8.1, so there is no telling which is newer.`,
-      "Give B the day after A's date by hand, or set end_date_sync_direction to a_to_b or b_to_a.",
-    );
+    context.findings.report({
+      code: 'end-dates-differ',
+      subject: 'End dates differ and are left alone',
+      text: `"${onA.name}" (${onA.uuid}) ends on ${onA.endDate ?? 'no day'} on A, and on ${onB.end_date ?? 'no day'} on B. B's date is not the agent's, and one side lacks the field end_date_updated_at, as all do before 8.1, so there is no telling which is newer.`,
+      cure: "Give B the day after A's date by hand, or set end_date_sync_direction to a_to_b or b_to_a.",
+    });
     return undefined;
   }
   if (a === b) return undefined;

@@ -80,10 +80,11 @@ async function follow(
     remember(target, resource, { key: 'flags', item: flag, isHeld: isSet, reason });
   // The note outlasts the flag at both ends, so that a crash never leaves one that nobody clears.
   if (isSet && (await note()) === 'refused') {
-    context.notices.warnOnce(
-      'Resource is out of step',
-      `Resource ${resource.uuid}: ${flag} is not set on B, as the token on A cannot store that the agent must clear it again.`,
-    );
+    context.findings.report({
+      code: 'not-enforced',
+      subject: 'Resource is out of step',
+      text: `Resource ${resource.uuid}: ${flag} is not set on B, as the token on A cannot store that the agent must clear it again.`,
+    });
     return;
   }
   if (isSet !== isSetOnB)

@@ -8,7 +8,15 @@ import {
   type Check,
   type Resource,
 } from 'waldur-site-agent/plugin';
-import { checkUserActions, eachAtOnce, field, parseUuid, unreadableRow } from '#internal';
+import {
+  checkUserActions,
+  eachAtOnce,
+  field,
+  note,
+  parseUuid,
+  problem,
+  unreadableRow,
+} from '#internal';
 import { markerOf, resourceMarkerOf } from '../orders/markers.js';
 import { isBusy, waitWhileBusy } from '../orders/resource-order.js';
 import { endedBadly, TargetOrders } from '../orders/target-orders.js';
@@ -62,7 +70,8 @@ export async function audit(target: Target, scope: AuditScope): Promise<Check[]>
   const twins = [...groupBy(projects, (row) => projectUuidIn(row.backend_id))]
     .filter(([, group]) => group.length > 1)
     .map(([project = '', group]) =>
-      check.problem(
+      problem(
+        'duplicate-project',
         'Duplicate project',
         `${group.map(({ uuid }) => uuid).join(' and ')} on B both stand for project ${project}.`,
         "Move their resources into the oldest, and clear the others' backend_id.",
@@ -106,7 +115,8 @@ function checkOrphans(
 ): Check[] {
   if (!knownIds)
     return [
-      check.note(
+      note(
+        'orphans-not-checked',
         'Orphans',
         'They are not looked for, as another offering cannot be read.',
         'Run diagnostics without --offering.',
@@ -117,14 +127,16 @@ function checkOrphans(
     .filter((row) => !known.has(row.uuid) && !openOrderUuids.includes(creatorOf(row)))
     .map((row) =>
       ourProjects.has(row.project_uuid)
-        ? check.problem(
+        ? problem(
+            'orphan',
             'Orphan on B',
             `${label(row)} is ${row.state} on B, and no live resource of the configured offerings on A is linked to it.`,
             row.state === 'Creating'
               ? "Withdraw its order on B. If it has none, have B's provider mark it as erred, and then terminate it."
               : 'If it should be federated, `waldur-site-agent link` ties it to a resource on A; docs/repairs.md has the steps. If no other agent serves it and nobody needs it, terminate it on B.',
           )
-        : check.note(
+        : note(
+            'not-federated',
             'Not federated',
             `${label(row)} on B is in a project that does not come from A, and is left alone.`,
           ),
@@ -168,7 +180,9 @@ async function checkCounterpart(
 ): Promise<Check[]> {
   if (row && isBusy(row)) {
     const { reason, cure } = await waitWhileBusy({ target, orders: new TargetOrders(target) }, row);
-    return cure ? [check.problem('Stuck on B', `${label(resource)}: ${reason}`, cure)] : [];
+    return cure
+      ? [problem('stuck-resource', 'Stuck on B', `${label(resource)}: ${reason}`, cure)]
+      : [];
   }
   const state = row?.state ?? 'gone';
   const text = `${label(resource)} on A is linked to ${resource.backendId}, which is ${state.toLowerCase()} on B.`;
@@ -183,7 +197,8 @@ async function checkCounterpart(
       ? "The agent's next pass fails the order on A. Check that one is running."
       : cure;
     return [
-      check.problem(
+      problem(
+        'creation-failed',
         'Rejected on B',
         `${label(resource)} was never made on B. ${rejection.reason}`,
         advice,
@@ -192,13 +207,14 @@ async function checkCounterpart(
   }
   return state === 'Erred'
     ? [
-        check.problem(
+        problem(
+          'erred-on-b',
           'Erred on B',
           `${text} ${row?.error_message ?? ''}`.trim(),
           "Ask B's provider to mend it.",
         ),
       ]
-    : [check.problem('Missing on B', text, MISSING_CURE)];
+    : [problem('missing-on-b', 'Missing on B', text, MISSING_CURE)];
 }
 
 /** Why B refused to make the resource, if it did. An order that merely erred may still be retried. */
@@ -228,7 +244,8 @@ function duplicateOrder(order: string, group: ResourceRow[], scope: AuditScope):
   else if (kept.length === 0)
     cure =
       'A is linked to none of them. Tie one to its resource with `waldur-site-agent link` if it is wanted, and terminate the rest on B.';
-  return check.problem(
+  return problem(
+    'duplicate-order',
     'Duplicate order',
     `${names(group)} on B were both made for order ${order}.`,
     `${cure} Check too that only one agent serves the offering.`,

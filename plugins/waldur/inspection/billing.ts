@@ -1,5 +1,5 @@
-import { check, type Check, type Expectations } from 'waldur-site-agent/plugin';
-import { BILLING_CURE, billingMismatch, billingOf } from '#internal';
+import { type Check, type Expectations } from 'waldur-site-agent/plugin';
+import { BILLING_CURE, billingMismatch, billingOf, note, problem } from '#internal';
 import { takesLimit, type TargetOffering } from '../offering.js';
 import { choosePlan } from '../orders/plans.js';
 import type { Target } from '../target.js';
@@ -31,9 +31,10 @@ export async function checkBilling(
     }
   }
   return [
-    ...[...mismatches].map((text) => check.problem('Billing', text, BILLING_CURE)),
+    ...[...mismatches].map((text) => problem('billing-differs', 'Billing', text, BILLING_CURE)),
     ...[...unbilled].map((type) =>
-      check.note(
+      note(
+        'billing-differs',
         'Billing',
         `B bills ${type} by usage, which reaches no component of A.`,
         'If your customers are to pay for it, map a component to it.',

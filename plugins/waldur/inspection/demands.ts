@@ -1,5 +1,5 @@
 import { check, type Check, type Expectations } from 'waldur-site-agent/plugin';
-import { checking, type TokenUser } from '#internal';
+import { checking, note, problem, type TokenUser } from '#internal';
 import { CONCEALMENT_CURE, conceals } from '../offering.js';
 import { isPrepaid, requiredOptions, teamDemand, type TargetOffering } from '../offering.js';
 import { readSiteRules } from '../site-rules.js';
@@ -15,13 +15,13 @@ export async function checkDemands(
   expected: Expectations,
 ): Promise<Check[]> {
   return [
-    ...(user.isStaff ? [] : await checking('B terms', () => checkTerms(target))),
+    ...(user.isStaff ? [] : await checking('b-demands', 'B terms', () => checkTerms(target))),
     ...checkOptions(target, offering, expected),
     ...checkTeam(target, offering, expected),
     ...checkApproval(offering),
     ...checkEndDates(offering),
     ...(user.isStaff ? [] : checkConcealment(offering)),
-    ...(await checking('B projects', () => checkProjectFields(target))),
+    ...(await checking('b-demands', 'B projects', () => checkProjectFields(target))),
   ];
 }
 
@@ -31,7 +31,7 @@ async function checkTerms(target: Target): Promise<Check[]> {
   return [
     target.settings.accept_target_terms
       ? check.ok('B terms', 'The agent will accept the terms of service with its first order.')
-      : check.problem('B terms', obstacle.reason, obstacle.cure ?? ''),
+      : problem('b-demands', 'B terms', obstacle.reason, obstacle.cure ?? ''),
   ];
 }
 
@@ -47,15 +47,16 @@ function checkOptions(
     const text = `The offering requires ${name}`;
     const onA = orderOptions?.find((option) => option.name === name);
     const formCure = `Make ${name} a required option of A's offering.`;
-    if (name === 'end_date') return check.note(subject, `${text}, so an order without one waits.`);
+    if (name === 'end_date')
+      return note('b-demands', subject, `${text}, so an order without one waits.`);
     if (!settings.passthrough_attributes.includes(name)) {
       const cure = `Add it to passthrough_attributes. ${onA?.isRequired ? '' : formCure}`;
-      return check.problem(subject, `${text}, which is not passed through.`, cure.trim());
+      return problem('b-demands', subject, `${text}, which is not passed through.`, cure.trim());
     }
     if (orderOptions && !onA)
-      return check.problem(subject, `${text}, which A's order form lacks.`, formCure);
+      return problem('b-demands', subject, `${text}, which A's order form lacks.`, formCure);
     return onA && !onA.isRequired
-      ? check.note(subject, `${text}, so an order that leaves it out on A waits.`, formCure)
+      ? note('b-demands', subject, `${text}, so an order that leaves it out on A waits.`, formCure)
       : check.ok(subject, `${text}, which is passed through.`);
   });
 }
@@ -66,7 +67,8 @@ function checkTeam(target: Target, offering: TargetOffering, expected: Expectati
   const text = `The offering wants ${demand.text} in a project before it may order`;
   if (!expected.syncsMembers)
     return [
-      check.problem(
+      problem(
+        'b-demands',
         'B team',
         `${text}, and no members are synced.`,
         'Set membership_sync_backend.',
@@ -74,9 +76,9 @@ function checkTeam(target: Target, offering: TargetOffering, expected: Expectati
     ];
   if (demand.role && !rolesGiven(target).includes(demand.role)) {
     const cure = `Map one of A's roles to ${demand.role} in role_mapping.`;
-    return [check.problem('B team', `${text}, and no role of A's leads to that one.`, cure)];
+    return [problem('b-demands', 'B team', `${text}, and no role of A's leads to that one.`, cure)];
   }
-  return [check.note('B team', `${text}. An order waits until its project on A has that.`)];
+  return [note('b-demands', 'B team', `${text}. An order waits until its project on A has that.`)];
 }
 
 function checkApproval({ plugin_options: options = {} }: TargetOffering): Check[] {
@@ -85,14 +87,15 @@ function checkApproval({ plugin_options: options = {} }: TargetOffering): Check[
     : options.disable_autoapprove && "a consumer's approval";
   if (!needed) return [];
   const text = `Each order stays pending-consumer until it has ${needed}, which the agent does not give.`;
-  return [check.note('B approval', text, 'Have somebody approve each order on B.')];
+  return [note('b-demands', 'B approval', text, 'Have somebody approve each order on B.')];
 }
 
 function checkEndDates(offering: TargetOffering): Check[] {
   const cure = "Require a termination date in A's offering.";
   if (isPrepaid(offering))
     return [
-      check.note(
+      note(
+        'b-demands',
         'B end dates',
         'The offering is prepaid, so an order without an end date waits.',
         cure,
@@ -100,7 +103,8 @@ function checkEndDates(offering: TargetOffering): Check[] {
     ];
   return offering.plugin_options?.is_resource_termination_date_required
     ? [
-        check.note(
+        note(
+          'b-demands',
           'B end dates',
           'B gives an end date of its own to a resource that has none.',
           cure,
@@ -113,12 +117,12 @@ function checkConcealment(offering: TargetOffering): Check[] {
   if (!conceals(offering)) return [];
   const text =
     'The offering has the option conceal_subnet_restricted_resources. The agent holds each resource that B does not show, and each create order that is in doubt.';
-  return [check.note('B concealment', text, CONCEALMENT_CURE)];
+  return [note('b-demands', 'B concealment', text, CONCEALMENT_CURE)];
 }
 
 /** B does not publish whether it also wants an end date, an affiliation or a name of some form. */
 async function checkProjectFields(target: Target): Promise<Check[]> {
   if (!(await readSiteRules(target)).requiresOecdCode) return [];
   const text = 'B requires an OECD code, so an order waits until its project on A has one.';
-  return [check.note('B projects', text, 'Make the code mandatory on A too.')];
+  return [note('b-demands', 'B projects', text, 'Make the code mandatory on A too.')];
 }

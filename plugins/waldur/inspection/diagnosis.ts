@@ -1,7 +1,15 @@
 // What `diagnostics` checks on B.
 
 import { check, type Check, type Expectations } from 'waldur-site-agent/plugin';
-import { checkBroker, checkConnection, checking, suggest, type TokenUser } from '#internal';
+import {
+  checkBroker,
+  checkConnection,
+  checking,
+  note,
+  problem,
+  suggest,
+  type TokenUser,
+} from '#internal';
 import { brokerUrlOf } from '../events.js';
 import { customerObstacle } from '../orders/obstacles.js';
 import { choosePlan } from '../orders/plans.js';
@@ -18,8 +26,14 @@ export async function diagnose(target: Target, expected: Expectations): Promise<
   const { waldur, context, settings } = target;
   const { checks, user } = await checkConnection(waldur, context.clock, KEYS);
   if (!user) return checks;
-  checks.push(...(await checking('B role', async () => [await checkRole(target, user)])));
-  checks.push(...(await checking('B offering', () => checkOffering(target, user, expected))));
+  checks.push(
+    ...(await checking('missing-role', 'B role', async () => [await checkRole(target, user)])),
+  );
+  checks.push(
+    ...(await checking('offering-unfit', 'B offering', () =>
+      checkOffering(target, user, expected),
+    )),
+  );
   if (expected.syncsMembers) checks.push(...(await checkMembers(target, user)));
   return [
     ...checks,
@@ -36,7 +50,8 @@ async function checkOffering(
   if (!offering) {
     const text = `The token sees no offering ${target.settings.target_offering_uuid}; one that is a draft, archived or unavailable is hidden.`;
     return [
-      check.problem(
+      problem(
+        'offering-unfit',
         'B offering',
         text,
         "Check target_offering_uuid, and ask B's provider to activate it.",
@@ -45,7 +60,7 @@ async function checkOffering(
   }
   return [
     checkState(offering),
-    ...(await checking('B plan', () => checkPlans(target, offering, expected))),
+    ...(await checking('offering-unfit', 'B plan', () => checkPlans(target, offering, expected))),
     ...checkComponents(target, offering, expected),
     ...(await checkBilling(target, offering, expected)),
     ...checkTenant(target, offering, expected),
@@ -58,7 +73,8 @@ async function checkRole(target: Target, user: TokenUser): Promise<Check> {
   const roles = user.rolesIn(customer);
   if (!user.isStaff && !roles.includes('CUSTOMER.OWNER')) {
     const cure = `Check target_customer_uuid, and give ${user.username} the role CUSTOMER.OWNER there.`;
-    return check.problem(
+    return problem(
+      'missing-role',
       'B role',
       `It has ${roles.join(', ') || 'no role'} in organisation ${customer}.`,
       cure,
@@ -66,7 +82,7 @@ async function checkRole(target: Target, user: TokenUser): Promise<Check> {
   }
   await target.confirmAccess();
   const obstacle = await customerObstacle(target);
-  if (obstacle) return check.problem('B role', obstacle.reason, obstacle.cure ?? '');
+  if (obstacle) return problem('missing-role', 'B role', obstacle.reason, obstacle.cure ?? '');
   return check.ok('B role', 'It may order for the target organisation.');
 }
 
@@ -74,7 +90,12 @@ function checkState({ name, type, state = 'shown' }: TargetOffering): Check {
   const text = `"${name}" is of type ${type}, and ${state}.`;
   return state === 'Active' || state === 'shown'
     ? check.ok('B offering', text)
-    : check.problem('B offering', text, "Ask B's provider to activate it; until then orders wait.");
+    : problem(
+        'offering-unfit',
+        'B offering',
+        text,
+        "Ask B's provider to activate it; until then orders wait.",
+      );
 }
 
 function checkPlans(target: Target, offering: TargetOffering, { planNames }: Expectations) {
@@ -84,19 +105,27 @@ function checkPlans(target: Target, offering: TargetOffering, { planNames }: Exp
 
 async function checkPlan(target: Target, offering: TargetOffering, name: string): Promise<Check> {
   const choice = await choosePlan(target, offering, name);
-  if ('status' in choice) return check.problem('B plan', choice.reason, choice.cure ?? '');
+  if ('status' in choice)
+    return problem('offering-unfit', 'B plan', choice.reason, choice.cure ?? '');
   const { plan, isInferred } = choice;
   if (!plan)
-    return check.problem(
+    return problem(
+      'offering-unfit',
       'B plan',
       'The offering has no plan that is open to the target organisation.',
       "Ask B's provider to add one.",
     );
   if (plan.archived)
-    return check.problem('B plan', `"${plan.name}" is archived.`, 'Change target_plan_uuid.');
+    return problem(
+      'offering-unfit',
+      'B plan',
+      `"${plan.name}" is archived.`,
+      'Change target_plan_uuid.',
+    );
   const text = `${name ? `"${name}"` : 'Every plan'} on A is ordered as "${plan.name}"`;
   return isInferred
-    ? check.note(
+    ? note(
+        'offering-unfit',
         'B plan',
         `${text}, which all linked resources have.`,
         'Set target_plan_uuid to keep it so.',
@@ -117,13 +146,15 @@ function checkComponents(
     const component = offering.components.find((each) => each.type === type);
     const cure = `Correct target_components of ${source.type}.`;
     if (!component)
-      return check.problem(
+      return problem(
+        'components-differ',
         'B components',
         `${source.type} maps to ${type}, which the offering does not have. ${suggest(type, types)}`,
         cure,
       );
     return source.isLimit && !takesLimit(offering, type)
-      ? check.problem(
+      ? problem(
+          'components-differ',
           'B components',
           `${source.type} is a limit on A, but ${type} takes none on B.`,
           cure,

@@ -1,5 +1,14 @@
 import { check, mappedRole, z, type Check } from 'waldur-site-agent/plugin';
-import { checking, field, hasStatus, isUnsupported, suggest, type TokenUser } from '#internal';
+import {
+  checking,
+  field,
+  hasStatus,
+  isUnsupported,
+  note,
+  problem,
+  suggest,
+  type TokenUser,
+} from '#internal';
 import { allowedFields } from '../members/bridge.js';
 import { methodOf, NARROW_VIEW, NARROW_VIEW_CURE } from '../members/directory.js';
 import type { Target } from '../target.js';
@@ -16,8 +25,10 @@ export function rolesGiven({ settings: { role_mapping } }: Target): string[] {
 export async function checkMembers(target: Target, user: TokenUser): Promise<Check[]> {
   const checkMethod = { bridge: checkBridge, eduteams: checkEduteams, lookup: checkLookup };
   return [
-    ...(await checking('B identities', () => checkMethod[methodOf(target)](target, user))),
-    ...(await checking('B roles', () => checkRoles(target))),
+    ...(await checking('members-not-added', 'B identities', () =>
+      checkMethod[methodOf(target)](target, user),
+    )),
+    ...(await checking('members-not-added', 'B roles', () => checkRoles(target))),
   ];
 }
 
@@ -27,7 +38,8 @@ async function checkBridge({ waldur, settings }: Target): Promise<Check[]> {
   if (!(await waldur.hasRoute('/api/identity-bridge/'))) return [];
   if (!(await waldur.hasRoute('/api/identity-bridge/allowed-fields/')))
     return [
-      check.note(
+      note(
+        'members-not-added',
         subject,
         'It is there, but before 8.1 only a write can try it.',
         `If members are refused: ${cure}`,
@@ -37,7 +49,7 @@ async function checkBridge({ waldur, settings }: Target): Promise<Check[]> {
     return [check.ok(subject, `It is on, and takes: ${(await allowedFields(waldur)).join(', ')}.`)];
   } catch (error) {
     if (!isUnsupported(error)) throw error;
-    return [check.problem(subject, error.message, cure)];
+    return [problem('members-not-added', subject, error.message, cure)];
   }
 }
 
@@ -45,10 +57,21 @@ async function checkBridge({ waldur, settings }: Target): Promise<Check[]> {
 async function checkEduteams(target: Target, user: TokenUser): Promise<Check[]> {
   if (user.isStaff || user.isSupport || (await visibleUsers(target)) === undefined)
     return [
-      check.note('B identities', 'People are found through eduTEAMS, which only a write can try.'),
+      note(
+        'members-not-added',
+        'B identities',
+        'People are found through eduTEAMS, which only a write can try.',
+      ),
     ];
   const text = 'Only staff and identity managers may find people through eduTEAMS.';
-  return [check.problem('B identities', text, `Make ${user.username} an identity manager on B.`)];
+  return [
+    problem(
+      'members-not-added',
+      'B identities',
+      text,
+      `Make ${user.username} an identity manager on B.`,
+    ),
+  ];
 }
 
 async function checkLookup(target: Target, user: TokenUser): Promise<Check[]> {
@@ -58,7 +81,9 @@ async function checkLookup(target: Target, user: TokenUser): Promise<Check[]> {
   if (!names) return [];
   const others = names.filter((name) => name !== user.username).length;
   const text = `People are looked up, and the token sees ${others || 'none'} besides its own user. ${NARROW_VIEW}`;
-  return [(others > 0 ? check.note : check.problem)('B identities', text, NARROW_VIEW_CURE)];
+  return [
+    (others > 0 ? note : problem)('members-not-added', 'B identities', text, NARROW_VIEW_CURE),
+  ];
 }
 
 /** Undefined if the token may not list users. */
@@ -86,7 +111,8 @@ async function checkRoles(target: Target): Promise<Check[]> {
   );
   if (missing.length === 0) return [check.ok('B roles', given.join(', '))];
   return missing.map((role) =>
-    check.problem(
+    problem(
+      'members-not-added',
       'B roles',
       `B has no active role ${role}. ${suggest(
         role,

@@ -1,4 +1,5 @@
 import { check, type Check, type Expectations } from 'waldur-site-agent/plugin';
+import { problem, note } from '#internal';
 import { isVolumeType, TENANT } from '../openstack.js';
 import type { TargetOffering } from '../offering.js';
 import type { Target } from '../target.js';
@@ -25,7 +26,8 @@ export function checkTenant(
     ...(hasStorage || hasVolumeType ? [] : ['storage or a gigabytes_<volume type>']),
   ];
   const checks = missing.map((type) =>
-    check.problem(
+    problem(
+      'components-differ',
       NAME,
       `A tenant needs ${type}, and no limit on A maps to it.`,
       'Add it to the target_components of a limit.',
@@ -33,7 +35,8 @@ export function checkTenant(
   );
   if (hasStorage && hasVolumeType) {
     checks.push(
-      check.problem(
+      problem(
+        'components-differ',
         NAME,
         'A tenant takes storage or volume types, not both.',
         'Keep one kind in target_components.',
@@ -44,7 +47,8 @@ export function checkTenant(
     const [unit, usual] = IN_MIB.includes(type) ? ['MiB', 1024] : ['GiB', 1];
     if (factor === usual || !(unit === 'MiB' || isVolumeType(type))) continue;
     checks.push(
-      check.note(
+      note(
+        'components-differ',
         NAME,
         `${type} is counted in ${unit}, and ${source} is multiplied by ${factor}.`,
         `If ${source} is in GiB, set the factor to ${usual}.`,

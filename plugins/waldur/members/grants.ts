@@ -67,11 +67,12 @@ export class Grants {
       (row) => `${row.user_uuid} ${row.role_name}`,
     ).values())
       if (second)
-        this.#target.context.notices.warnOnce(
-          'A role is held twice on B',
-          `${first.user_username} has ${first.role_name} twice in project ${this.#projectUuid}, so B can neither revoke it nor change its expiry.`,
-          "Have B's staff revoke one of the two.",
-        );
+        this.#target.context.findings.report({
+          code: 'role-held-twice',
+          subject: 'A role is held twice on B',
+          text: `${first.user_username} has ${first.role_name} twice in project ${this.#projectUuid}, so B can neither revoke it nor change its expiry.`,
+          cure: "Have B's staff revoke one of the two.",
+        });
     const ownUser = rows.some((row) => row.created_by_uuid) && (await this.#target.ownUser());
     return rows.map((row) => ({
       userUuid: row.user_uuid,

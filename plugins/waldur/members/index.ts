@@ -85,11 +85,12 @@ export function createMemberBackend(target: Target, directory: Directory): Membe
           error,
         } = await locate(team);
         for (const { uuid, end_date } of deleted)
-          target.context.notices.warnOnce(
-            'B has deleted a project',
-            `Project ${uuid} on the target Waldur ${end_date ? `has expired, with the end date ${end_date}, and ` : ''}is deleted, while project ${team.project.uuid} on A still has a resource in it.`,
-            "Terminate the resource on A, or have B's staff recover the project.",
-          );
+          target.context.findings.report({
+            code: 'project-deleted',
+            subject: 'B has deleted a project',
+            text: `Project ${uuid} on the target Waldur ${end_date ? `has expired, with the end date ${end_date}, and ` : ''}is deleted, while project ${team.project.uuid} on A still has a resource in it.`,
+            cure: "Terminate the resource on A, or have B's staff recover the project.",
+          });
         const syncs = [...ours, ...foreign, ...empty]
           .filter((uuid) => !outside.includes(uuid))
           .map((uuid) => syncOf(pass, team, uuid, ours.includes(uuid) ? 'ours' : 'stray'))

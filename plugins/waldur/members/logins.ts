@@ -34,22 +34,31 @@ export async function loginsOf(
           !row.is_restricted &&
           row.username !== '',
         onUnreadable: (uuid, error) =>
-          context.notices.warnOnce('A login is not copied', `${uuid} ${error.message}`),
+          context.findings.report({
+            code: 'unreadable-reply',
+            subject: 'A login is not copied',
+            text: `${uuid} ${error.message}`,
+          }),
       },
     )
     .catch((error: unknown) => {
       if (!isUnsupported(error)) throw error;
-      context.notices.warnOnce('Logins are not copied', error);
+      context.findings.report({
+        code: 'accounts-not-synced',
+        subject: 'Logins are not copied',
+        error,
+      });
       return [];
     });
   const key = directory.byEmail ? 'user_email' : 'user_username';
   const lacksKeyOnA = directory.byEmail && people.some(({ email }) => email === '');
   if (lacksKeyOnA || rows.some((row) => row[key] === undefined)) {
-    context.notices.warnOnce(
-      'Some logins are not copied',
-      `Offering users on ${lacksKeyOnA ? 'A' : 'B'} lack the field ${key}, by which they are matched.`,
-      "Expose it in that offering's user attributes.",
-    );
+    context.findings.report({
+      code: 'accounts-not-synced',
+      subject: 'Some logins are not copied',
+      text: `Offering users on ${lacksKeyOnA ? 'A' : 'B'} lack the field ${key}, by which they are matched.`,
+      cure: "Expose it in that offering's user attributes.",
+    });
   }
   const accounts = groupBy(rows, (row) =>
     directory.keyOf({ username: row.user_username ?? '', email: row.user_email ?? '' }),

@@ -17,14 +17,12 @@ export interface Vouched {
 }
 
 /**
- * What one pass over many projects remembers, so that each person is looked up once and reported
- * once.
+ * What one pass over many projects remembers, so that each person is looked up once.
  */
 export class MemberPass {
   readonly #target: Target;
   readonly #directory: Directory;
   readonly #resolutions = new Map<string, Promise<Resolution>>();
-  readonly #told = new Set<string>();
 
   constructor(target: Target, directory: Directory) {
     this.#target = target;
@@ -70,13 +68,15 @@ export class MemberPass {
     const isFatal = problem !== 'refused' && settings.user_not_found_action === 'fail';
     const isUnseen = problem === 'not found' && this.#directory.method === 'lookup';
     const cure = problem === 'namesake' ? NAMESAKE_CURE : isUnseen ? NARROW_VIEW_CURE : undefined;
-    const key = `${username} ${reason}`;
-    if (!this.#told.has(key))
-      context.log[isFatal ? 'error' : 'warn'](
-        { username, problem, reason, cure },
-        'Member has no role on the target',
-      );
-    this.#told.add(key);
+    context.findings.report({
+      code: 'member-without-role',
+      subject: 'Member has no role on the target',
+      text: reason,
+      cure,
+      about: [username],
+      fields: { username, problem },
+      level: isFatal ? 'error' : undefined,
+    });
     return isFatal ? failed(`${username} was not matched with a user on the target Waldur.`) : done;
   }
 }

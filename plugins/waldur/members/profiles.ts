@@ -10,7 +10,7 @@ export function createUsernameBackend(
   bridge: IdentityBridge,
   namesakes: Namesakes,
 ): UsernameBackend {
-  const { clock, log, notices } = context;
+  const { clock, findings } = context;
   /** By username: when B refused, and whether that was for want of the token's role. */
   const refusals = new Map<string, { at: number; lackedRole: boolean }>();
   const obstacles = new Cache<string | undefined>(clock, 10 * SECOND);
@@ -26,7 +26,12 @@ export function createUsernameBackend(
     needsConsent: settings.fetch_consented_users_only,
     async pushProfile(person) {
       const { username } = person;
-      if (!bridge.source) notices.warnOnce('Profiles are not sent', 'Set identity_bridge_source.');
+      if (!bridge.source)
+        findings.report({
+          code: 'accounts-not-synced',
+          subject: 'Profiles are not sent',
+          text: 'Set identity_bridge_source.',
+        });
       if (!bridge.source || (await wouldBeRefused(username))) return;
       if (namesakes.needsProof(person)) {
         // A user that is made here, and given no role, could never be told from a namesake later.
@@ -40,7 +45,12 @@ export function createUsernameBackend(
         if (!hasStatus(error, 400, 403, 404, 405)) throw error;
         const lackedRole = error.status === 403 && (await lacksRole());
         refusals.set(username, { at: clock.monotonic(), lackedRole });
-        log.warn({ username, reason: error.message }, 'Profile refused');
+        findings.mention({
+          code: 'accounts-not-synced',
+          subject: 'Profile refused',
+          text: error.message,
+          fields: { username },
+        });
       }
     },
   };

@@ -21,8 +21,14 @@ export async function concludeUpdate(
   const { target, orders } = parts;
   const warn = (reason: string) => {
     const cure = 'Mend the difference by hand, on either side.';
-    const fields = { order: order.uuid, resource: uuid, name, reason, cure };
-    target.context.log.warn(fields, 'Order is done, but the two sides differ');
+    const fields = { order: order.uuid, resource: uuid, name };
+    target.context.findings.mention({
+      code: 'order-result-differs',
+      subject: 'Order is done, but the two sides differ',
+      text: reason,
+      cure,
+      fields,
+    });
     return done;
   };
 

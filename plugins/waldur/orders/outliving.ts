@@ -47,7 +47,7 @@ export async function findOutliving(
 }
 
 async function propose(target: Target, resource: Resource, { uuid, name, state }: Row) {
-  const { source, gate, notices } = target.context;
+  const { source, gate, findings } = target.context;
   const backendId = dashed(uuid);
   // The first question reaches other tokens' offerings, and the second the other spelling.
   for (const seenBy of [undefined, 'own token'] as const)
@@ -71,9 +71,10 @@ async function propose(target: Target, resource: Resource, { uuid, name, state }
     () => target.waldur.create('/api/marketplace-resources/{uuid}/terminate/', input, placedRow),
   );
   if (isWithheld(result))
-    notices.warnOnce(
-      'A terminated resource lives on',
-      `"${name}" (${uuid}) is ${state} on B, which bills it, while its resource ${resource.uuid} is terminated on A. Its termination on B waits for \`apply --orphans\`.`,
-      'If nobody needs its data, run `waldur-site-agent apply --orphans`, which terminates it on B. To keep it, tie it to a live resource with `waldur-site-agent link`.',
-    );
+    findings.report({
+      code: 'orphan',
+      subject: 'A terminated resource lives on',
+      text: `"${name}" (${uuid}) is ${state} on B, which bills it, while its resource ${resource.uuid} is terminated on A. Its termination on B waits for \`apply --orphans\`.`,
+      cure: 'If nobody needs its data, run `waldur-site-agent apply --orphans`, which terminates it on B. To keep it, tie it to a live resource with `waldur-site-agent link`.',
+    });
 }

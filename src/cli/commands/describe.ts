@@ -9,7 +9,7 @@ import {
 import { findSubject } from '../../inspection/describe/subject.js';
 import { lazy } from '../../engine/lazy.js';
 import { auditOffering } from '../../inspection/audit.js';
-import { check } from '../../waldur/checks.js';
+import { problem } from '../../report/finding.js';
 import { addMonths, monthAt, monthRange } from '../../source/usage/months.js';
 import { printDescriptions } from '../print-description.js';
 import { auditPartsOf, readAllHoldings } from '../auditing.js';
@@ -62,7 +62,9 @@ export async function describeSubject(
       async audit(orderUuids) {
         const elsewhere = await processors.location.obstacle();
         if (elsewhere)
-          return [check.problem('All is held', elsewhere.reason, elsewhere.cure ?? '')];
+          return [
+            problem('points-elsewhere', 'All is held', elsewhere.reason, elsewhere.cure ?? ''),
+          ];
         const { each, all } = await holdings();
         const reading = each[index];
         if (reading?.status !== 'fulfilled') throw reading?.reason;

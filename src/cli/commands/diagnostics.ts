@@ -1,7 +1,7 @@
 import { Command } from 'commander';
 import { formatFinding } from '../../config/findings.js';
 import { diagnoseOffering } from '../../inspection/diagnosis.js';
-import { check } from '../../waldur/checks.js';
+import { note } from '../../report/finding.js';
 import { prepareOfferings } from '../../agent/start.js';
 import { leaseChecksOf } from '../auditing.js';
 import { printReport } from '../print-report.js';
@@ -22,7 +22,7 @@ async function diagnose(options: ConfigOptions): Promise<void> {
   const runtime = await quietRuntime(options, { purpose: 'diagnostics' });
   const sections = await diagnoseFederation(runtime);
   const warnings = runtime.config.warnings.map((warning) =>
-    check.note('Config', formatFinding(warning)),
+    note('config-warning', 'Config', formatFinding(warning)),
   );
   sections[0]?.checks.unshift(...warnings);
   printReport(sections, { ...options, secrets: runtime.secrets });

@@ -1,6 +1,7 @@
 import { Command } from 'commander';
 import { loadComponents } from '../../source/components.js';
-import { check, checking } from '../../waldur/checks.js';
+import { check } from '../../report/finding.js';
+import { checking } from '../../waldur/checks.js';
 import { prepareOfferings } from '../../agent/start.js';
 import { printReport } from '../print-report.js';
 import { quietRuntime, withReportOptions } from '../report-commands.js';
@@ -18,7 +19,7 @@ export function loadComponentsCommand(): Command {
         offering: context.name,
         checks: offering.fetched
           ? [check.ok('Components', 'Skipped, as this offering takes its components from A.')]
-          : await checking('A offering', () =>
+          : await checking('offering-unfit', 'A offering', () =>
               loadComponents(context, offering.settings.backend_components),
             ),
       }));

@@ -2,7 +2,7 @@ import { Command, Option } from 'commander';
 import { MODES, type Mode } from '../../agent/modes.js';
 import type { Runtime } from '../../agent/runtime.js';
 import { startAgent } from '../../agent/start.js';
-import { Warnings } from '../../inspection/warnings.js';
+import { gatherFindings } from '../../inspection/gathered.js';
 import { quietRuntime } from '../report-commands.js';
 import { printPlan, type OfferingPlan } from '../print-plan.js';
 import {
@@ -36,15 +36,17 @@ export function planCommand(): Command {
 }
 
 /** Runs the dry pass that `start` queues, and gathers what it would change and what it warns of. */
-export async function collectPlan({ config, queue, sinks, plan }: Runtime, start: () => unknown) {
-  const warnings = new Warnings();
-  sinks.push(warnings);
+export async function collectPlan(
+  { config, queue, findings, plan }: Runtime,
+  start: () => unknown,
+) {
+  const findingsOf = gatherFindings(findings);
   start();
   const unhandled = await queue.drained();
   const plans = config.offerings.map(({ settings: { name } }): OfferingPlan => ({
     offering: name,
     changes: plan.of(name),
-    warnings: warnings.of(name),
+    warnings: findingsOf(name),
   }));
   return { plans, isComplete: unhandled.length === 0 };
 }

@@ -2,9 +2,10 @@ import { Command } from 'commander';
 import { auditOffering, auditSourceAlone, type Holdings } from '../../inspection/audit.js';
 import { countSharedCausesOnce, gatherByCause } from '../../inspection/causes.js';
 import { checkDrift } from '../../inspection/drift.js';
-import { Warnings } from '../../inspection/warnings.js';
+import { gatherFindings } from '../../inspection/gathered.js';
 import { outageOf } from '../../telemetry/errors.js';
-import { check, failedCheck, type Check } from '../../waldur/checks.js';
+import { check, problem, type Check } from '../../report/finding.js';
+import { failedCheck } from '../../waldur/checks.js';
 import { watchRecords } from '../../agent/processors.js';
 import { prepareOfferings, type PreparedOffering } from '../../agent/start.js';
 import type { Backend } from '../../backend/plugin.js';
@@ -27,28 +28,28 @@ export function statusCommand(): Command {
 }
 
 export async function auditFederation(runtime: Runtime) {
-  const { config, queue, sinks, plan } = runtime;
+  const { config, queue, plan } = runtime;
   const offerings = prepareOfferings(runtime);
-  const warnings = new Warnings();
-  sinks.push(warnings);
+  const findingsOf = gatherFindings(runtime.findings);
   const readings = await readAllHoldings(runtime, offerings);
 
   async function audit(
     { served, processors }: PreparedOffering,
     reading: PromiseSettledResult<Holdings> | undefined,
   ): Promise<Check[]> {
-    if (reading?.status !== 'fulfilled') return [failedCheck('A', reading?.reason)];
+    if (reading?.status !== 'fulfilled') return [failedCheck('step-failed', 'A', reading?.reason)];
     const { context, backends } = served;
     const failure = await failureOf(backends);
     // While the backend is down nothing can be compared, and each try would only repeat that.
     if (outageOf(failure))
       return [
-        failedCheck('Backend', failure),
+        failedCheck('step-failed', 'Backend', failure),
         ...(await auditSourceAlone(context, reading.value, backends)),
       ];
     // Against another backend every resource would seem to be missing, which would hide the one cause.
     const elsewhere = await processors.location.obstacle().catch(() => undefined);
-    if (elsewhere) return [check.problem('All is held', elsewhere.reason, elsewhere.cure ?? '')];
+    if (elsewhere)
+      return [problem('points-elsewhere', 'All is held', elsewhere.reason, elsewhere.cure ?? '')];
     processors.orders?.watchFailedCreations();
     watchRecords(processors);
     processors.usage?.sweep();
@@ -56,7 +57,7 @@ export async function auditFederation(runtime: Runtime) {
     const parts = auditPartsOf({ served, processors }, config);
     const checks = await auditOffering(parts, reading.value, readings.all);
     await queue.drained();
-    const findings = [...warnings.of(context.name), ...checkDrift(plan.of(context.name))];
+    const findings = [...findingsOf(context.name), ...checkDrift(plan.of(context.name))];
     const compared = [
       processors.usage && 'usage',
       processors.membership && 'limits, members',
@@ -65,7 +66,7 @@ export async function auditFederation(runtime: Runtime) {
       findings.push(check.ok('In step', `A pass would change nothing in ${compared.join(', ')}.`));
     const lease = await leaseChecksOf(runtime, { served, processors });
     return [
-      ...(failure ? [failedCheck('Backend', failure)] : []),
+      ...(failure ? [failedCheck('step-failed', 'Backend', failure)] : []),
       ...lease,
       ...checks,
       ...findings,

@@ -41,7 +41,11 @@ function syncCommand(
 ): Command {
   return passCommand(name, description, ({ served, processors }) => {
     if (processors.membership) start(processors.membership);
-    else served.context.log.warn('The offering has no membership_sync_backend');
+    else
+      served.context.findings.mention({
+        code: 'nothing-to-do',
+        subject: 'The offering has no membership_sync_backend',
+      });
   });
 }
 

@@ -36,9 +36,9 @@ export interface Login {
   user: TokenUser;
 }
 
-export function clientFor(side: Side, url: string, token: string, { clients, log }: Runtime) {
+export function clientFor(side: Side, url: string, token: string, { clients, findings }: Runtime) {
   const connection = { side, baseUrl: url, credentials: { token }, tls: { verify: true } };
-  return clients.connect(connection, 'init', log);
+  return clients.connect(connection, 'init', findings);
 }
 
 /** With `earlierUrl`, a token has already failed there, and the questions resume at the token. */

@@ -1,6 +1,7 @@
 /** Asks A for the settings that it holds for an offering, or for a group of them. */
 import { z } from 'zod';
 import { SECOND, systemClock, within, type Clock } from '../../engine/clock.js';
+import { Reporter } from '../../report/reporter.js';
 import { createLogger } from '../../telemetry/logger.js';
 import { noMetrics } from '../../telemetry/metrics.js';
 import { Secrets } from '../../telemetry/secrets.js';
@@ -123,7 +124,7 @@ export class ConfigFetcher {
       this.#opened = { network, clients };
     }
     const log = createLogger({ level: 'CRITICAL', secrets, write: () => undefined });
-    return this.#opened.clients.connect(source, 'config', log);
+    return this.#opened.clients.connect(source, 'config', new Reporter(log, this.#clock));
   }
 
   #failureOf(error: WaldurError, url: string): FetchFailure {

@@ -8,7 +8,8 @@ import { lazy } from '../../engine/lazy.js';
 import { listOrderHistory, type DescribedRow, type HistoryRow } from '../../source/overview.js';
 import { isLive, toResource } from '../../source/resources.js';
 import { SourceUsage } from '../../source/usage/source-usage.js';
-import { failedCheck, type Check } from '../../waldur/checks.js';
+import type { Check } from '../../report/finding.js';
+import { failedCheck } from '../../waldur/checks.js';
 import { gatherByCause } from '../causes.js';
 import { membersOf, readTeam, type MemberRow } from './members.js';
 import type { Searched, Subject } from './subject.js';
@@ -124,7 +125,7 @@ export class Describer {
     try {
       return await read();
     } catch (error) {
-      this.#unread.push(failedCheck('Not read', error));
+      this.#unread.push(failedCheck('step-failed', 'Not read', error));
       return undefined;
     }
   }

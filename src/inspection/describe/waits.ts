@@ -7,8 +7,8 @@ import type { Counterpart } from '../../backend/inspection.js';
 import type { Amounts, Month } from '../../backend/usage.js';
 import type { DescribedRow } from '../../source/overview.js';
 import { isLive, toResource } from '../../source/resources.js';
-import { check, type Check } from '../../waldur/checks.js';
-import { codeOfCheck, uuidsIn } from '../causes.js';
+import { note, problem, type Check } from '../../report/finding.js';
+import { uuidsIn } from '../causes.js';
 
 export interface MonthOfUsage {
   month: Month;
@@ -28,7 +28,7 @@ export interface UsageRules {
 type Side = { uuid: string } | null | undefined;
 
 export function isFailureToRead(finding: Check): boolean {
-  const isOutage = ['no-answer', 'token-refused'].includes(codeOfCheck(finding));
+  const isOutage = finding.code === 'no-answer' || finding.code === 'token-refused';
   return finding.verdict === 'problem' && (isOutage || finding.subject === 'Backend');
 }
 
@@ -40,7 +40,7 @@ export function findingsAbout(
     canonicalId(id ?? ''),
   );
   const concerns = (finding: Check) => {
-    const code = codeOfCheck(finding);
+    const code = finding.code;
     // These two are about a whole offering, and name no resource.
     if (code === 'points-elsewhere') return true;
     if (code === 'orphans-not-checked') return !a;
@@ -72,31 +72,40 @@ export function checkUsage(
       const rise = entry?.carried ? used.minus(entry.used) : Exact.max(due, 0).minus(shown);
       if (rise.isZero() && carriedIn.isZero() && carriedOut.isZero()) return [];
       if (rise.isZero())
-        return check.note(
+        return note(
+          'usage-carried',
           'Carried usage',
           `${text} ${carriedIn.toFixed(2)} was carried into that month, and ${carriedOut.toFixed(2)} out of it.`,
         );
       if (!isLive(row))
-        return check.problem(
+        return problem(
+          'usage-wrong-state',
           'Usage of a terminated resource is not reported',
           text,
           "Correct the resource's invoice on A.",
         );
       if (month < firstReportedMonth)
-        return check.problem(
+        return problem(
+          'usage-month-closed',
           'Usage came after its month was closed',
           `${text} The agent no longer reports that month.`,
           'Load it with waldur_site_load_historical_usage, or correct the invoice on A.',
         );
       if (rise.isPositive())
-        return check.note('Usage out of step', `${text} It waits for the agent's next usage pass.`);
+        return note(
+          'out-of-step',
+          'Usage out of step',
+          `${text} It waits for the agent's next usage pass.`,
+        );
       if (acceptsFalls)
-        return check.note(
+        return note(
+          'out-of-step',
           'Usage out of step',
           `${text} The next usage pass lowers it, unless \`status\` shows it as held.`,
         );
       const cure = `If the lower figure is right, run \`waldur-site-agent accept-usage ${row.uuid} --month ${month}\`.`;
-      return check.problem(
+      return problem(
+        'usage-held-back',
         'Usage fell and is held back',
         `${text} It waits for an operator.`,
         cure,
@@ -118,5 +127,7 @@ export function checkLimits(
     : mapping.limitsAgree(limits, row.limits);
   if (agree) return [];
   const cure = '`waldur-site-agent plan` shows what the agent will do about that.';
-  return [check.note('Limits out of step', "A's limits do not convert to the backend's.", cure)];
+  return [
+    note('out-of-step', 'Limits out of step', "A's limits do not convert to the backend's.", cure),
+  ];
 }

@@ -57,7 +57,12 @@ export class ImportProcessor {
       return this.#claimed.size > 0 ? await lock.run('imports', () => this.#answer()) : done;
     } catch (error) {
       if (!hasStatus(error, 403)) throw error;
-      context.notices.warnOnce('Import requests are not answered', error, NO_PERMISSION);
+      context.findings.report({
+        code: 'import-unanswered',
+        subject: 'Import requests are not answered',
+        error,
+        cure: NO_PERMISSION,
+      });
       return blocked(error.message, NO_PERMISSION);
     }
   }
@@ -118,10 +123,13 @@ export class ImportProcessor {
     }
     const isFinal = errors.length === 0 || this.#isSecondTry;
     for (const { backendId, name, obstacle } of isFinal ? [...skipped, ...refused] : [])
-      context.log.warn(
-        { name, backend_id: backendId, reason: obstacle, cure: SKIPPED_CURE },
-        'A resource is not offered for import',
-      );
+      context.findings.mention({
+        code: 'not-importable',
+        subject: 'A resource is not offered for import',
+        text: obstacle,
+        cure: SKIPPED_CURE,
+        fields: { name, backend_id: backendId },
+      });
     return errors;
   }
 }

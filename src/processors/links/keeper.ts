@@ -164,7 +164,7 @@ export class RecordKeeper {
   }
 
   async #adoptOne(resource: Resource, onBackend: Limits, mapping: StoredMapping): Promise<void> {
-    const { mappings, notices } = this.#context;
+    const { mappings, findings } = this.#context;
     const agrees =
       this.links.limitsAgree?.(onBackend, resource) ??
       mappings.today.limitsAgree(onBackend, resource.limits);
@@ -188,11 +188,12 @@ export class RecordKeeper {
       needsApproval: !agrees,
     });
     if (agrees || isStored) return;
-    notices.warnOnce(
-      "A resource's mapping is not known",
-      `Resource ${resource.uuid} ("${resource.name}"): ${difference} They are left alone, and its usage goes by today's mapping.`,
-      SETTLE_CURE,
-    );
+    findings.report({
+      code: 'unknown-mapping',
+      subject: "A resource's mapping is not known",
+      text: `Resource ${resource.uuid} ("${resource.name}"): ${difference} They are left alone, and its usage goes by today's mapping.`,
+      cure: SETTLE_CURE,
+    });
   }
 }
 

@@ -50,12 +50,17 @@ export class LocationGuard {
     const links = this.#links;
     if (!links?.recognises || this.#hasPassed) return undefined;
     return this.#recent.get('', async () => {
-      const { notices, stalls } = this.#context;
+      const { findings, stalls } = this.#context;
       const reason = await this.#findMismatch(links);
       this.#hasPassed = !reason;
       stalls.set('location', !this.#hasPassed);
       if (!reason) return undefined;
-      notices.warnOnce('All is held, as the config points elsewhere', reason, CURE);
+      findings.report({
+        code: 'points-elsewhere',
+        subject: 'All is held, as the config points elsewhere',
+        text: reason,
+        cure: CURE,
+      });
       return blocked(reason, CURE);
     });
   }

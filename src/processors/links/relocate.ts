@@ -37,7 +37,13 @@ export async function relocate(
     if (!found && !isUnlinked && !force) {
       const { uuid, name } = resource;
       const reason = 'Its counterpart is not where the config points.';
-      context.log.warn({ resource: uuid, name, reason, cure: NOT_THERE_CURE }, 'Not relocated');
+      context.findings.mention({
+        code: 'points-elsewhere',
+        subject: 'Not relocated',
+        text: reason,
+        cure: NOT_THERE_CURE,
+        fields: { resource: uuid, name },
+      });
       leftBehind++;
       return;
     }

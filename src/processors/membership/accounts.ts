@@ -51,11 +51,12 @@ export async function syncAccounts(
   const note = (error: unknown) => void errors.push(error);
   const named = users.filter((user) => user.user_username);
   if ((logins ?? usernames) && users.some((user) => user.user_username === undefined)) {
-    context.notices.warnOnce(
-      'Logins and profiles are not copied',
-      "A's offering users lack the field user_username.",
-      "Expose the username in the offering's user attributes on A.",
-    );
+    context.findings.report({
+      code: 'accounts-not-synced',
+      subject: 'Logins and profiles are not copied',
+      text: "A's offering users lack the field user_username.",
+      cure: "Expose the username in the offering's user attributes on A.",
+    });
   }
   const known = await logins?.loginsOf?.(named.map(personOf)).catch(note);
   // Staff are shown those who lack an enforced consent, too.

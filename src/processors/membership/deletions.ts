@@ -163,10 +163,11 @@ export class Deletions {
 
   #reportWait({ uuid, user_username }: OfferingUser, { reason, cure }: Waiting): void {
     const who = user_username ? `${user_username} (${uuid})` : uuid;
-    this.#context.notices.warnOnce(
-      'An offering user cannot be deleted yet',
-      `Offering user ${who}. ${reason}`,
+    this.#context.findings.report({
+      code: 'deletion-waits',
+      subject: 'An offering user cannot be deleted yet',
+      text: `Offering user ${who}. ${reason}`,
       cure,
-    );
+    });
   }
 }

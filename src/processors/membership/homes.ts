@@ -3,7 +3,6 @@ import { eachAtOnce } from '../../engine/each.js';
 import { done, failed, tryAgain, type Outcome } from '../../engine/outcome.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { listUsableLogins } from '../../source/people.js';
-import { errorFields } from '../../telemetry/errors.js';
 
 /** Makes a home directory for each login of the offering. One that fails holds up no other. */
 export async function makeHomes(
@@ -11,7 +10,7 @@ export async function makeHomes(
   makeHome: (login: string) => Promise<Outcome>,
   stopping: AbortSignal,
 ): Promise<Outcome> {
-  const { log, workers } = context;
+  const { log, findings, workers } = context;
   const logins = await listUsableLogins(context);
   let unmade = 0;
   await eachAtOnce(logins, { workers, stopping }, async (login) => {
@@ -19,7 +18,12 @@ export async function makeHomes(
     if (outcome.status === 'done' || isWithheld(outcome)) return;
     unmade++;
     const cause = outcome.status === 'try-again' ? outcome.error : outcome.reason;
-    log.warn({ login, ...errorFields(cause) }, 'A login is left without its home directory');
+    findings.mention({
+      code: 'login-without-home',
+      subject: 'A login is left without its home directory',
+      error: cause,
+      fields: { login },
+    });
   });
   log.info({ logins: logins.length, unmade }, 'Pass over home directories finished');
   return unmade > 0

@@ -5,7 +5,7 @@ import { groupBy } from '../../engine/collections.js';
 import { eachAtOnce } from '../../engine/each.js';
 import { done, failed, tryAgain, waiting, worstOf, type Outcome } from '../../engine/outcome.js';
 import type { Job } from '../../engine/work-queue.js';
-import { errorFields, messageOf } from '../../telemetry/errors.js';
+import { messageOf } from '../../telemetry/errors.js';
 import { canonicalId } from '../../backend/ids.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { PassMeter } from '../../engine/pass-meter.js';
@@ -235,7 +235,12 @@ export class MembershipProcessor {
     const sweep = this.#times.begin(this.#periodMs);
     this.#syncedSinceList.clear();
     const obstacle = await this.#members?.teams.obstacle().catch(() => undefined);
-    if (obstacle) context.notices.warnOnce('Members are only removed, not added', obstacle);
+    if (obstacle)
+      context.findings.report({
+        code: 'members-not-added',
+        subject: 'Members are only removed, not added',
+        text: obstacle,
+      });
     const listing = (this.#members ?? this.#details) ? await this.#reader.all(sweep) : NOTHING;
     this.#projectOf.clear();
     const outcomes = await this.#pass(listing, 'offering', stopping);
@@ -270,7 +275,11 @@ export class MembershipProcessor {
     if (!sweep.closesLeftBehind && !(sweep.includesEnded && backend.isPerResource)) return;
     if (!backend.closeEmptied && !backend.findLeftBehind && !backend.findOutliving) return;
     const warn = (cause: unknown) => {
-      this.#context.log.warn(errorFields(cause), 'Project is not in step');
+      this.#context.findings.mention({
+        code: 'step-failed',
+        subject: 'Project is not in step',
+        error: cause,
+      });
     };
     const history = await this.#reader.history(reading).catch(warn);
     if (!history) return;
@@ -306,7 +315,7 @@ export class MembershipProcessor {
     scope: 'offering' | 'some projects',
     stopping: AbortSignal,
   ) {
-    const { log, workers, clock } = this.#context;
+    const { findings, workers, clock } = this.#context;
     // A live resource without a link has no details to sync, and is here for its project's leavers.
     const detailed = rows.filter((row) => isLinked(row) || !isLive(row));
     for (const row of detailed) {
@@ -326,7 +335,13 @@ export class MembershipProcessor {
       if (outcome.status !== 'try-again' && outcome.status !== 'failed') return;
       const cause = outcome.status === 'failed' ? outcome.reason : outcome.error;
       // One failed read may fail every project, so each cause is logged once.
-      if (!told.has(cause)) log.warn({ project, ...errorFields(cause) }, 'Project is not in step');
+      if (!told.has(cause))
+        findings.mention({
+          code: 'step-failed',
+          subject: 'Project is not in step',
+          error: cause,
+          fields: { project },
+        });
       told.add(cause);
     };
     for (const [project, error] of unreadable)

@@ -212,7 +212,11 @@ export class ResourceSync {
 
   #warnOfUnmendable({ uuid }: DetailedRow, { unmendable = [] }: ResourceFinding): void {
     for (const reason of unmendable)
-      this.#context.notices.warnOnce('Resource is out of step', `Resource ${uuid}: ${reason}`);
+      this.#context.findings.report({
+        code: 'not-enforced',
+        subject: 'Resource is out of step',
+        text: `Resource ${uuid}: ${reason}`,
+      });
   }
 
   async #inspect(rows: DetailedRow[]): Promise<(row: DetailedRow) => ResourceFinding> {
@@ -233,7 +237,7 @@ export class ResourceSync {
     survey: ResourceSurvey,
     narrow: Narrow,
   ): Promise<DetailedRow | undefined> {
-    const { resourceLock, gate, notices } = this.#context;
+    const { resourceLock, gate, findings } = this.#context;
     const expected = this.#guardedWrites(
       listed,
       narrow(survey.findingOf(listed)),
@@ -259,7 +263,12 @@ export class ResourceSync {
         (Boolean(finding.trouble) || isLost(finding)) &&
         (await this.#options.location.obstacleFor(toResource(row)));
       if (elsewhere) {
-        notices.warnOnce('A resource is left as it is', elsewhere.reason, elsewhere.cure);
+        findings.report({
+          code: 'points-elsewhere',
+          subject: 'A resource is left as it is',
+          text: elsewhere.reason,
+          cure: elsewhere.cure,
+        });
         return undefined;
       }
       // The backend may already show the result of an order that is still open on A, so the orders

@@ -54,7 +54,11 @@ export class TeamPass {
     const unenforced = isAllOrNothing ? live.filter((row) => teams.isClosed(row)) : [];
     for (const { uuid } of unenforced) {
       const reason = `Resource ${uuid}: its restricted access is not enforced by roles, as it shares its project with a resource that is open.`;
-      context.notices.warnOnce('Resource is out of step', reason);
+      context.findings.report({
+        code: 'not-enforced',
+        subject: 'Resource is out of step',
+        text: reason,
+      });
     }
     return worstOf([await syncTeam(team), error ? tryAgain(error) : done]);
   }

@@ -79,13 +79,20 @@ export class Teams implements SharingOffering {
     const { members, accountsError, consentError, consentObstacle, rolesError } = wanted;
     this.#warnIfUnsupported(accountsError);
     for (const username of wanted.withoutLogin ?? [])
-      this.context.notices.warnOnce(
-        'Member has no login',
-        `${username} is in the project "${project.name}" (${project.uuid}), and has no access.`,
-        'If they need it, give their offering user a username on A.',
-      );
+      this.context.findings.report({
+        code: 'member-without-login',
+        subject: 'Member has no login',
+        text: `${username} is in the project "${project.name}" (${project.uuid}), and has no access.`,
+        cure: 'If they need it, give their offering user a username on A.',
+        // Many who are in a project only to manage it never ask for a login.
+        level: 'note',
+      });
     if (consentObstacle)
-      this.context.notices.warnOnce('Members are only removed, not added', consentObstacle.reason);
+      this.context.findings.report({
+        code: 'members-not-added',
+        subject: 'Members are only removed, not added',
+        text: consentObstacle.reason,
+      });
     const obstacle = consentObstacle ?? (await this.obstacle());
     const doubt = consentError ?? wanted.restrictionError;
     // A project whose resources have all ended, or lost their links, loses members and gains none.
@@ -164,7 +171,11 @@ export class Teams implements SharingOffering {
       if (mayMatter) listed = await this.roles.beyondTeam(projectUuid, people);
     } catch (error) {
       rolesError = error;
-      this.context.notices.warnOnce('Second roles cannot be read', error);
+      this.context.findings.report({
+        code: 'roles-not-listed',
+        subject: 'Second roles cannot be read',
+        error,
+      });
     }
     const further = groupBy(listed, (row) => row.user_uuid);
     const roles = team.flatMap((row) => [
@@ -206,7 +217,11 @@ export class Teams implements SharingOffering {
 
   #warnIfUnsupported(accountsError: unknown): void {
     if (isUnsupported(accountsError))
-      this.context.notices.warnOnce('Service and course accounts are not synced', accountsError);
+      this.context.findings.report({
+        code: 'accounts-not-synced',
+        subject: 'Service and course accounts are not synced',
+        error: accountsError,
+      });
   }
 
   /** Takes one row for each role. */

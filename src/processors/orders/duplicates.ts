@@ -153,7 +153,7 @@ export class Duplicates {
 
   /** Each duplicate is logged when it is found, and once more if it then turns out to need a person. */
   #report(row: OrderRow, order: Order, duplicate: CandidateMatch, removal: Removal): void {
-    const { metrics, name: offering, log, gate } = this.#parts.context;
+    const { metrics, name: offering, findings, gate } = this.#parts.context;
     const id = canonicalId(duplicate.orderId);
     const obstacle = removal.status === 'waiting' && removal.cure ? removal : undefined;
     const before = this.#reported.get(id);
@@ -162,8 +162,13 @@ export class Duplicates {
     // A dry run has only planned the removal, so there is no result to report.
     if (removal.status === 'done' || gate.isDryRun) return;
     if (!before) metrics.count('duplicate_orders_total', { offering });
-    log.error(
-      {
+    findings.mention({
+      code: 'duplicate-order',
+      subject: 'Duplicate order found on the backend',
+      text: obstacle?.reason,
+      cure:
+        obstacle?.cure ?? 'The agent removes it. Check that the backend has not charged for it.',
+      fields: {
         order: order.uuid,
         resource: order.resource.uuid,
         name: order.resource.name,
@@ -171,12 +176,9 @@ export class Duplicates {
         duplicate_order: duplicate.orderId,
         duplicate_resource: duplicate.resourceId,
         withdrawn: removal.status === 'removed',
-        reason: obstacle?.reason,
-        cure:
-          obstacle?.cure ?? 'The agent removes it. Check that the backend has not charged for it.',
       },
-      'Duplicate order found on the backend',
-    );
+      level: 'error',
+    });
   }
 }
 

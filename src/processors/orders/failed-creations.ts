@@ -200,19 +200,21 @@ export class FailedCreations {
   }
 
   #warnOfRetry(row: OrderRow, cure: string): void {
-    this.#context.notices.warnOnce(
-      'Order failed on A, but succeeded on the backend',
-      `Until order ${row.uuid} is done, A invoices neither the creation nor the usage of resource ${resourceOf(row)}.`,
+    this.#context.findings.report({
+      code: 'order-succeeded-late',
+      subject: 'Order failed on A, but succeeded on the backend',
+      text: `Until order ${row.uuid} is done, A invoices neither the creation nor the usage of resource ${resourceOf(row)}.`,
       cure,
-    );
+    });
   }
 
   #warnOfBilling(row: OrderRow, error: WaldurError): void {
-    this.#context.notices.warnOnce(
-      'A bills a resource that the backend never made',
-      `Resource ${resourceOf(row)} stays erred on A after its create order failed. ${error.message}`,
-      'Terminate it on A.',
-    );
+    this.#context.findings.report({
+      code: 'creation-failed',
+      subject: 'A bills a resource that the backend never made',
+      text: `Resource ${resourceOf(row)} stays erred on A after its create order failed. ${error.message}`,
+      cure: 'Terminate it on A.',
+    });
   }
 }
 

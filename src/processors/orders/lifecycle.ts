@@ -97,7 +97,14 @@ export class OrderLifecycle {
     // A shadow is an empty stand-in that some servers attach an order to; `interpret` found the real one.
     if (isFirstReading && order.resource.uuid !== row.marketplace_resource_uuid) {
       const event = 'Order is for a shadow resource; A will not apply its result to the real one';
-      tracked.log.warn({ shadow: row.marketplace_resource_uuid }, event);
+      this.#parts.context.findings.mention(
+        {
+          code: 'shadow-resource',
+          subject: event,
+          fields: { shadow: row.marketplace_resource_uuid },
+        },
+        tracked.log,
+      );
     }
 
     const step = { tracked, row: await this.#withoutUnknownLink(row, order), order, isFresh };
@@ -317,7 +324,10 @@ export class OrderLifecycle {
     );
     if (!isFailed) return done;
     if (!isWithheld(isFailed)) {
-      tracked.log.warn({ reason }, 'Order failed');
+      this.#parts.context.findings.mention(
+        { code: 'order-failed', subject: 'Order failed', text: reason },
+        tracked.log,
+      );
       countOrder(context, order, 'failed');
     }
     // The order has ended even if this fails, and the hourly pass over failed orders repeats it.
@@ -362,7 +372,16 @@ export class OrderLifecycle {
     if (status === 'waiting' || (status === 'done' && row?.state !== 'done')) {
       const cure = 'Retry the order on A, or undo it on the backend.';
       const event = 'Order was ended on A, but not on the backend';
-      tracked.log.error({ backend_order: orderId, cure }, event);
+      this.#parts.context.findings.mention(
+        {
+          code: 'order-ended-by-hand',
+          subject: event,
+          cure,
+          fields: { backend_order: orderId },
+          level: 'error',
+        },
+        tracked.log,
+      );
     }
     return done;
   }

@@ -167,7 +167,12 @@ export class OrderProcessor {
     const unlisted = new Map(this.#orders);
     const rows = await this.#source.listOpen((uuid, error) => {
       if (uuid) this.#queueStep(this.#track(uuid));
-      else this.#context.notices.warnOnce('An order cannot be read', error);
+      else
+        this.#context.findings.report({
+          code: 'unreadable-reply',
+          subject: 'An order cannot be read',
+          error,
+        });
     });
     await this.#readResourcesTogether(rows);
     for (const row of rows) {

@@ -59,18 +59,20 @@ export class Terminations {
       const placed = await this.#writes.terminateResource(order, why, isMissing);
       if (!isWithheld(placed)) this.#onOrderOpened(placed);
       else if (isMissing)
-        this.#context.notices.warnOnce(
-          'A termination waits for approval',
-          `Resource ${resource.uuid} is erred on A, which bills it. Its counterpart is missing, which does not prove that it has ended.`,
-          'If it has ended for good, run `waldur-site-agent apply`. Otherwise bring it back, or link the resource anew.',
-        );
+        this.#context.findings.report({
+          code: 'termination-held',
+          subject: 'A termination waits for approval',
+          text: `Resource ${resource.uuid} is erred on A, which bills it. Its counterpart is missing, which does not prove that it has ended.`,
+          cure: 'If it has ended for good, run `waldur-site-agent apply`. Otherwise bring it back, or link the resource anew.',
+        });
     } catch (error) {
       if (!hasStatus(error, 400, 403, 409)) throw error;
-      this.#context.notices.warnOnce(
-        'A bills a resource that was terminated',
-        `Resource ${resource.uuid} has ended on the backend, and stays erred on A. ${error.message}`,
-        'Terminate it on A.',
-      );
+      this.#context.findings.report({
+        code: 'revived-resource',
+        subject: 'A bills a resource that was terminated',
+        text: `Resource ${resource.uuid} has ended on the backend, and stays erred on A. ${error.message}`,
+        cure: 'Terminate it on A.',
+      });
     }
   }
 }

@@ -2,6 +2,7 @@ import type { Order } from '../../backend/orders.js';
 import { MINUTE, type Clock } from '../../engine/clock.js';
 import type { Outcome, Waiting } from '../../engine/outcome.js';
 import type { OrderRow } from '../../source/orders.js';
+import type { Reporter } from '../../report/reporter.js';
 import type { Logger } from '../../telemetry/logger.js';
 import { isAllowed, type OrderState, type StateAfter, type Transition } from './states.js';
 
@@ -18,7 +19,7 @@ export interface Doubt {
 export class TrackedOrder {
   readonly uuid: string;
   readonly #clock: Clock;
-  readonly #offeringLog: Logger;
+  readonly #findings: Reporter;
   #log: Logger;
 
   #state: OrderState = { name: 'seen' };
@@ -37,11 +38,11 @@ export class TrackedOrder {
   #isBlocked = false;
   #failingSince: number | undefined;
 
-  constructor(uuid: string, { clock, log }: { clock: Clock; log: Logger }) {
+  constructor(uuid: string, { clock, findings }: { clock: Clock; findings: Reporter }) {
     this.uuid = uuid;
     this.#clock = clock;
-    this.#offeringLog = log;
-    this.#log = log.child({ order: uuid });
+    this.#findings = findings;
+    this.#log = findings.log.child({ order: uuid });
     this.#enteredAt = clock.monotonic();
   }
 
@@ -105,7 +106,7 @@ export class TrackedOrder {
   }
 
   #nameResource(resource: string, name: string | undefined): void {
-    this.#log = this.#offeringLog.child({ order: this.uuid, resource, name });
+    this.#log = this.#findings.log.child({ order: this.uuid, resource, name });
   }
 
   /** Saves the next step a request: it uses this row instead of reading the order again. */
@@ -179,7 +180,15 @@ export class TrackedOrder {
   /** Logs the first wait and each new obstacle, once. Returns how long ago the first wait began. */
   noteWait({ reason, cure }: Waiting): number {
     if (cure && reason !== this.#reportedObstacle)
-      this.#log.warn({ reason, cure }, 'Order waits for an operator');
+      this.#findings.mention(
+        {
+          code: 'order-needs-operator',
+          subject: 'Order waits for an operator',
+          text: reason,
+          cure,
+        },
+        this.#log,
+      );
     else if (this.#waitingSince === undefined) this.#log.info({ reason }, 'Order is held back');
     if (cure) this.#reportedObstacle = reason;
     const now = this.#clock.monotonic();

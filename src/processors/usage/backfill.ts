@@ -1,6 +1,6 @@
 import type { Resource } from '../../backend/model.js';
 import type { Month } from '../../backend/usage.js';
-import { errorFields, ExplainedError } from '../../telemetry/errors.js';
+import { ExplainedError } from '../../telemetry/errors.js';
 import { sameId } from '../../backend/ids.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { listLinkedResources } from '../../source/resources.js';
@@ -22,14 +22,24 @@ export async function backfillUsage(context: OfferingContext, backfill: Backfill
   const rows = await listLinkedResources(context, reportedRow, {
     includesTerminated: true,
     onUnreadable(resource, error) {
-      context.log.error({ resource, ...errorFields(error) }, 'Usage was not loaded');
+      context.findings.mention({
+        code: 'step-failed',
+        subject: 'Usage was not loaded',
+        error,
+        fields: { resource },
+        level: 'error',
+      });
       problems++;
     },
   });
   const all = rows.filter(takesUsage).map(toReported);
   if (all.length < rows.length && backendIds.length === 0) {
     const resources = rows.length - all.length;
-    context.log.warn({ resources }, 'Resources are skipped, as A takes no usage in their state');
+    context.findings.mention({
+      code: 'usage-wrong-state',
+      subject: 'Resources are skipped, as A takes no usage in their state',
+      fields: { resources },
+    });
   }
   const unknown = backendIds.filter((id) => !all.some(({ backendId }) => sameId(backendId, id)));
   if (unknown.length > 0) {
@@ -46,10 +56,13 @@ export async function backfillUsage(context: OfferingContext, backfill: Backfill
   const onCompared = loaded.add.bind(loaded);
   for (const [index, month] of months.entries()) {
     const note = (error: unknown, resource?: Resource) => {
-      context.log.error(
-        { month, resource: resource?.uuid, ...errorFields(error) },
-        'Usage was not loaded',
-      );
+      context.findings.mention({
+        code: 'step-failed',
+        subject: 'Usage was not loaded',
+        error,
+        fields: { month, resource: resource?.uuid },
+        level: 'error',
+      });
       problems++;
       return 0;
     };

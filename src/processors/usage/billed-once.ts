@@ -8,7 +8,7 @@ import type { ReportedComponent } from '../../source/usage/components.js';
  * ask for that, but a stored mapping can, and A may bill a component otherwise than the config says.
  */
 export function billedOnce(
-  { mappings, notices }: OfferingContext,
+  { mappings, findings }: OfferingContext,
   resource: Resource,
   month: Month,
   components: ReportedComponent[],
@@ -18,11 +18,12 @@ export function billedOnce(
   const repeats = (fanIns ?? []).flatMap(([target, sources]) => {
     const [first = '', ...others] = sources.filter((type) => billed.includes(type)).sort();
     if (others.length > 0)
-      notices.warnOnce(
-        'Usage would be invoiced twice',
-        `A bills both ${first} and ${others.join(' and ')} by usage, and a resource maps each of them to ${target}. Only ${first} is reported for it.`,
-        `Map only one of them to ${target} in the config, and run \`waldur-site-agent remap\`.`,
-      );
+      findings.report({
+        code: 'usage-counted-twice',
+        subject: 'Usage would be invoiced twice',
+        text: `A bills both ${first} and ${others.join(' and ')} by usage, and a resource maps each of them to ${target}. Only ${first} is reported for it.`,
+        cure: `Map only one of them to ${target} in the config, and run \`waldur-site-agent remap\`.`,
+      });
     return others;
   });
   return components.filter(({ type }) => !repeats.includes(type));

@@ -36,10 +36,12 @@ export class ErredResources {
       return true;
     }
     const cure = 'Mark it as OK on A once that is true. Its usage is also reported before it ends.';
-    this.#context.log.warn(
-      { resource: uuid, name: row.name, cure },
-      'Usage waits, as A takes none for an erred resource',
-    );
+    this.#context.findings.mention({
+      code: 'usage-wrong-state',
+      subject: 'Usage waits, as A takes none for an erred resource',
+      cure,
+      fields: { resource: uuid, name: row.name },
+    });
     return false;
   }
 

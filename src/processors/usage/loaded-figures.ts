@@ -33,7 +33,7 @@ export class LoadedFigures {
 
   /** Logs each figure that A has stored without invoicing it. */
   async countUninvoiced(): Promise<number> {
-    const { clock, log } = this.#context;
+    const { clock, findings } = this.#context;
     let differing = await this.#differing(this.#figures);
     if (differing.length > 0) {
       await sleep(clock, LOOK_AGAIN_MS);
@@ -44,16 +44,14 @@ export class LoadedFigures {
       const elsewhere = carried.isZero()
         ? ''
         : ` The agent has carried ${carried.toFixed(2)} to a later month, and takes that back if this invoice is corrected.`;
-      log.error(
-        {
-          resource: resource.uuid,
-          month,
-          component: component.type,
-          reason: `"${resource.name}" used ${total.toFixed(2)}, and A invoices ${invoiced.toFixed(2)}.${elsewhere}`,
-          cure: "If the invoice is final, have A's staff run rebill_historical_usage for the month, with --resource for this one.",
-        },
-        'The invoice differs from the usage',
-      );
+      findings.mention({
+        code: 'invoice-differs',
+        subject: 'The invoice differs from the usage',
+        text: `"${resource.name}" used ${total.toFixed(2)}, and A invoices ${invoiced.toFixed(2)}.${elsewhere}`,
+        cure: "If the invoice is final, have A's staff run rebill_historical_usage for the month, with --resource for this one.",
+        fields: { resource: resource.uuid, month, component: component.type },
+        level: 'error',
+      });
     }
     return differing.length;
   }
@@ -64,10 +62,11 @@ export class LoadedFigures {
       const resources = group.map(({ resource }) => resource);
       const itemsOf = await readInvoices(this.#context, month, resources);
       if (!itemsOf)
-        this.#context.notices.warnOnce(
-          'Comparing with invoices is off',
-          'This token cannot read the invoices on A, so what was loaded may not be invoiced.',
-        );
+        this.#context.findings.report({
+          code: 'step-off',
+          subject: 'Comparing with invoices is off',
+          text: 'This token cannot read the invoices on A, so what was loaded may not be invoiced.',
+        });
       for (const figure of group) {
         const invoiced =
           itemsOf && usageInvoicedBy(itemsOf(figure.resource.uuid), figure.component);

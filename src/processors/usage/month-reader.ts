@@ -163,20 +163,28 @@ export class MonthReader {
     const itemsOf = await this.#onA.invoices(month, resources).catch((error: unknown) => {
       // No later reading would fare better, and what A refuses can be carried without one.
       if (!(error instanceof IncompleteList)) throw error;
-      this.#context.notices.warnOnce('Usage is not compared with invoices', error);
+      this.#context.findings.report({
+        code: 'invoice-differs',
+        subject: 'Usage is not compared with invoices',
+        error,
+      });
     });
     return { itemsOf: itemsOf ?? undefined, readAt };
   }
 
   components(): Promise<ReportedComponent[]> {
-    const { offeringUuid: uuid, notices } = this.#context;
+    const { offeringUuid: uuid, findings } = this.#context;
     const { configured } = this.#options;
     return this.#components.get(uuid, async () => {
       const components = await this.#onA.components(configured);
       const types = components.map(({ type }) => type);
       for (const type of configured.filter((each) => !types.includes(each))) {
         const reason = `The offering on A has no component "${type}" that takes usage. Check backend_components.`;
-        notices.warnOnce('Usage of a component is not reported', reason);
+        findings.report({
+          code: 'components-differ',
+          subject: 'Usage of a component is not reported',
+          text: reason,
+        });
       }
       return components;
     });
@@ -190,7 +198,7 @@ export class MonthReader {
     invoices: Invoices = lazy(() => this.#readInvoices(month, toCompare)),
   ): Promise<MonthReading> {
     const { policy, isUrgent = false } = this.#options;
-    const { mappings, clock, notices } = this.#context;
+    const { mappings, clock, findings } = this.#context;
     const offered = await this.components();
 
     const hasEndedOnA = lazy(() => this.#hasEndedOnA(month, toCompare, invoices));
@@ -212,7 +220,7 @@ export class MonthReader {
       const wanted = usageOf(resource);
       if (!wanted) {
         const reason = `The backend does not have ${backendId}, to which resource ${uuid} is linked, or has it for another resource.`;
-        notices.warnOnce('Usage is unknown', reason);
+        findings.report({ code: 'usage-unknown', subject: 'Usage is unknown', text: reason });
         return undefined;
       }
       const planned = offered.map((each) => underPlan(each, planUuid));

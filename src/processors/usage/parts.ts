@@ -59,11 +59,12 @@ export class UsageParts {
         if (state === 'Erred') return this.erred.liftIfOurs(resource, changes);
         if (state !== 'Terminated' || !changes.some(writesTotal)) return true;
         const { uuid, name } = resource;
-        this.context.notices.warnOnce(
-          'Usage of a terminated resource is not reported',
-          `Resource ${uuid} ("${name}") has other usage on the backend, and A no longer takes any.`,
-          "Correct the resource's invoice on A.",
-        );
+        this.context.findings.report({
+          code: 'usage-wrong-state',
+          subject: 'Usage of a terminated resource is not reported',
+          text: `Resource ${uuid} ("${name}") has other usage on the backend, and A no longer takes any.`,
+          cure: "Correct the resource's invoice on A.",
+        });
         return false;
       },
     };

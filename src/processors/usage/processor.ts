@@ -3,7 +3,7 @@ import type { Resource } from '../../backend/model.js';
 import { HOUR, MINUTE } from '../../engine/clock.js';
 import { eachAtOnce } from '../../engine/each.js';
 import { done, waiting, type Outcome, type Waiting } from '../../engine/outcome.js';
-import { errorFields, ExplainedError, outageOf } from '../../telemetry/errors.js';
+import { ExplainedError, outageOf } from '../../telemetry/errors.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { PassMeter } from '../../engine/pass-meter.js';
 import { findLinkedResource, listLinkedResources } from '../../source/resources.js';
@@ -89,7 +89,7 @@ export class UsageProcessor {
   }
 
   async #pass(stopping: AbortSignal): Promise<Outcome> {
-    const { log, resourceLock, clock, gate, workers } = this.#parts.context;
+    const { log, findings, resourceLock, clock, gate, workers } = this.#parts.context;
     const elsewhere = await this.#parts.options.location.obstacle();
     if (elsewhere) return elsewhere;
     const toRetry = new Set<string>();
@@ -98,7 +98,12 @@ export class UsageProcessor {
     const rows = await listLinkedResources(this.#parts.context, reportedRow, {
       onUnreadable: (uuid, error) => {
         if (uuid) toRetry.add(uuid);
-        else this.#parts.context.notices.warnOnce('Usage of a resource is not reported', error);
+        else
+          this.#parts.context.findings.report({
+            code: 'unreadable-reply',
+            subject: 'Usage of a resource is not reported',
+            error,
+          });
       },
     });
     // A slow request can change a user's share after the final report, so that is checked once more.
@@ -108,7 +113,11 @@ export class UsageProcessor {
     const since = reviews ? Math.min(lately, clock.now() - REVIEWED_AFTER_END_MS) : lately;
     const terminated = await listTerminatedSince(this.#parts.context, since).catch(
       (error: unknown) => {
-        log.warn(errorFields(error), 'Terminated resources are not compared in this pass');
+        findings.mention({
+          code: 'step-retried',
+          subject: 'Terminated resources are not compared in this pass',
+          error,
+        });
         return [];
       },
     );
@@ -121,11 +130,13 @@ export class UsageProcessor {
         await resourceLock.run(uuid, async () => (reportedSince.has(uuid) ? undefined : report()));
       } catch (error) {
         if (outageOf(error)) outage = error;
-        const level = toRetry.add(uuid).size > FEW_RESOURCES ? 'debug' : 'warn';
-        log[level](
-          { resource: uuid, ...errorFields(error) },
-          'Usage of a resource will be tried again',
-        );
+        if (toRetry.add(uuid).size > FEW_RESOURCES) return;
+        findings.mention({
+          code: 'step-retried',
+          subject: 'Usage of a resource will be tried again',
+          error,
+          fields: { resource: uuid },
+        });
       }
     };
 

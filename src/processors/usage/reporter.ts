@@ -66,7 +66,7 @@ export class UsageReporter {
     this.#options = options;
     this.#onA = new SourceUsage(context, options);
     this.#reader = new MonthReader(context, this.#onA, options);
-    this.#warnings = new UsageWarnings(context.log);
+    this.#warnings = new UsageWarnings(context.findings);
   }
 
   /** Returns the number of figures that A refused. */

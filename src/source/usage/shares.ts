@@ -152,13 +152,21 @@ export class SharesWriter {
           {
             keep: (row) => row.offering_uuid === offeringUuid && row.username !== '',
             onUnreadable: (_uuid, error) =>
-              this.#context.notices.warnOnce('Usage is not linked to an offering user', error),
+              this.#context.findings.report({
+                code: 'usage-without-user',
+                subject: 'Usage is not linked to an offering user',
+                error,
+              }),
           },
         );
         return byUsername(rows);
       } catch (error) {
         if (!isUnsupported(error)) throw error;
-        this.#context.notices.warnOnce('Usage is not linked to offering users', error);
+        this.#context.findings.report({
+          code: 'usage-without-user',
+          subject: 'Usage is not linked to offering users',
+          error,
+        });
         return new Map();
       }
     });

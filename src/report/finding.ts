@@ -1,0 +1,54 @@
+import type { FindingCode } from './codes.js';
+
+/** Something that a person should know of, as a pass or the agent itself meets it. */
+export interface Finding {
+  code: FindingCode;
+  /** The same words each time, as the log has them for its `event`. */
+  subject: string;
+  /** Without it, the message of `error` is used. */
+  text?: string | undefined;
+  cure?: string | undefined;
+  /** What it is about, on either side: resources, orders or projects. The first is what it ends with. */
+  about?: string[];
+  /** Stands for its text in telling whether it is new, where that has details which vary. */
+  key?: string;
+  /** The failure behind it. If that is an outage, the finding takes the outage's code. */
+  error?: unknown;
+  /** Further keys of its line in the log. */
+  fields?: Record<string, unknown>;
+  /** A note needs nobody's attention, though the log warns of it. The default is a warning. */
+  level?: 'note' | 'error';
+}
+
+/** One line of a report: a finding, or the word that something is well. Only a problem makes a command exit 1. */
+export interface Check {
+  verdict: 'ok' | 'note' | 'problem';
+  subject: string;
+  text: string;
+  cure?: string | undefined;
+  /** Its entry in the runbook. An outside plugin's is `other`. */
+  code?: FindingCode | undefined;
+  /** As a finding's. */
+  about?: string[] | undefined;
+  /** Problems with the same cause are shown as one. */
+  cause?: string | undefined;
+  /** The backend's id of the resource that it is about, where the text has no UUID to tell by. */
+  resourceId?: string | undefined;
+  /** The texts of the other findings that it explains. */
+  also?: string[];
+}
+
+export function note(code: FindingCode, subject: string, text: string, cure?: string): Check {
+  return { verdict: 'note', code, subject, text, cure };
+}
+
+export function problem(code: FindingCode, subject: string, text: string, cure: string): Check {
+  return { verdict: 'problem', code, subject, text, cure };
+}
+
+/** For outside plugins, which have no codes. */
+export const check = {
+  ok: (subject: string, text: string): Check => ({ verdict: 'ok', subject, text }),
+  note: note.bind(undefined, 'other'),
+  problem: problem.bind(undefined, 'other'),
+};
