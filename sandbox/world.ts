@@ -7,7 +7,7 @@ import {
   type OfferingKind,
   type SourceFixtures,
 } from './fixtures.js';
-import { dispatch } from './http/dispatch.js';
+import { dispatch, type NewResponse } from './http/dispatch.js';
 import type { WaldurEvent } from './model/agent-types.js';
 import { type ApiVersion, type Settings, Site } from './model/site.js';
 import { type State, withHelpers } from './model/state.js';
@@ -28,6 +28,7 @@ export interface WorldOptions extends SeedOptions {
   clock?: Clock;
   /** Makes 32 hex digits, never the same twice. A seeded one makes a whole run repeatable. */
   newUuid?: () => string;
+  newResponse?: NewResponse;
 }
 
 export interface TargetInfo {
@@ -57,11 +58,15 @@ export interface World {
   target: Side;
 }
 
-function sideOf<Rows extends Fixtures>(state: State, fixtures: Rows): Side<TargetInfo, Rows> {
+function sideOf<Rows extends Fixtures>(
+  state: State,
+  fixtures: Rows,
+  newResponse: NewResponse,
+): Side<TargetInfo, Rows> {
   return {
     state,
     fixtures,
-    handle: (request) => dispatch(router, state, request),
+    handle: (request) => dispatch(router, state, request, newResponse),
     info: {
       staff_token: state.apiToken(fixtures.staff),
       agent_token: state.apiToken(fixtures.agent),
@@ -92,6 +97,7 @@ export function createWorld(options: WorldOptions = {}): World {
     approve = 'auto',
     clock = systemClock,
     newUuid = randomHex,
+    newResponse = (json: string, init: ResponseInit) => new Response(json, init),
   } = options;
   if (offering !== 'hpc' && options.resources)
     throw new Error('Only the hpc offering can start with resources. Leave out --resources.');
@@ -99,8 +105,8 @@ export function createWorld(options: WorldOptions = {}): World {
   const [a, b] = [newState(), newState()];
   b.settings.approve = approve;
 
-  const source = sideOf(a, furnishSource(a, offering));
-  const target = sideOf(b, furnishTarget(b, offering));
+  const source = sideOf(a, furnishSource(a, offering), newResponse);
+  const target = sideOf(b, furnishTarget(b, offering), newResponse);
   if (options.billing === 'usage') for (const side of [source, target]) billByUsage(side.fixtures);
   seedFederation(source, target, options);
   const { plan, project } = source.fixtures;

@@ -61,15 +61,20 @@ const rowCounts = new WeakMap<Response, number>();
 /** The items of a list, 1 for a single object, and 0 for a refusal or an empty body. */
 export const rowsOf = (response: Response): number => rowCounts.get(response) ?? 0;
 
-function respond({ status, body, headers }: Reply, method: string): Response {
+/** Makes the response that carries a reply's JSON. */
+export type NewResponse = (json: string, init: ResponseInit) => Response;
+
+function toResponse(
+  { status, body, headers }: Reply,
+  method: string,
+  newResponse: NewResponse,
+): Response {
   if (status === 500) return htmlPage(500, 'Server Error (500)');
   if (body === undefined) return new Response(null, { status, headers });
-  const response = new Response(method === 'HEAD' ? null : JSON.stringify(body), {
-    status,
-    headers: { 'Content-Type': 'application/json', ...headers },
-  });
-  if (response.ok && method !== 'HEAD')
-    rowCounts.set(response, Array.isArray(body) ? body.length : 1);
+  const init = { status, headers: { 'Content-Type': 'application/json', ...headers } };
+  if (method === 'HEAD') return new Response(null, init);
+  const response = newResponse(JSON.stringify(body), init);
+  if (response.ok) rowCounts.set(response, Array.isArray(body) ? body.length : 1);
   return response;
 }
 
@@ -81,13 +86,19 @@ const description = {
   parses: ['application/json', 'application/x-www-form-urlencoded', 'multipart/form-data'],
 };
 
-export async function dispatch(router: Router, site: Site, request: Request): Promise<Response> {
+export async function dispatch(
+  router: Router,
+  site: Site,
+  request: Request,
+  newResponse: NewResponse,
+): Promise<Response> {
   const { method, headers } = request;
+  const respond = (reply: Reply) => toResponse(reply, method, newResponse);
   const url = new URL(request.url);
   const route = findRoute(router, site, url.pathname);
   if (!route) return htmlPage(404, 'Not Found');
   if (!url.pathname.endsWith('/')) {
-    return respond({ status: 301, headers: { Location: `${url.pathname}/${url.search}` } }, method);
+    return respond({ status: 301, headers: { Location: `${url.pathname}/${url.search}` } });
   }
 
   const isRead = method === 'GET' || method === 'HEAD';
@@ -96,7 +107,7 @@ export async function dispatch(router: Router, site: Site, request: Request): Pr
     const handler = route.handlers.get(isRead ? 'GET' : method);
     const isAnonymous = handler?.isPublic === true && !headers.has('authorization');
     const token = isAnonymous ? undefined : authenticate(site, headers);
-    if (method === 'OPTIONS') return respond({ status: 200, body: description }, method);
+    if (method === 'OPTIONS') return respond({ status: 200, body: description });
     if (!handler) throw notAllowed(`Method "${method}" not allowed.`);
     const body = parseBody(headers.get('content-type') ?? '', text);
     if (!isRead) site.revision++;
@@ -104,9 +115,9 @@ export async function dispatch(router: Router, site: Site, request: Request): Pr
     const apiRoot = `${url.origin}/api/`;
     const user = token?.user ?? anonymousUser();
     const call = { site, token, user, url, apiRoot, ids: route.ids, body };
-    return respond(await handler(call), method);
+    return respond(await handler(call));
   } catch (error) {
-    if (error instanceof Refusal) return respond(error, method);
+    if (error instanceof Refusal) return respond(error);
     throw error;
   }
 }

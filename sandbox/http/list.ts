@@ -57,10 +57,16 @@ function select<T>(call: Call, list: List<T>, candidates: Iterable<T>): T[] {
 const caches = new WeakMap<Site, Map<string, { revision: number; rows: unknown[] }>>();
 
 /** The first page of a long list does the work, and later ones reuse it until something changes. */
-function selectOnce<T>(call: Call, list: List<T>, candidates: Iterable<T>, page: number): T[] {
+function selectOnce<T>(
+  call: Call,
+  list: List<T>,
+  candidates: Iterable<T>,
+  page: number,
+  firstUrl: string,
+): T[] {
   const { site, user, token } = call;
   const cache = caches.get(site) ?? new Map<string, { revision: number; rows: unknown[] }>();
-  const key = `${token?.key ?? user.uuid} ${pageUrl(call, 1)}`;
+  const key = `${token?.key ?? user.uuid} ${firstUrl}`;
   const revision = list.revision?.(site) ?? site.revision;
   const cached = cache.get(key);
   if (page > 1 && cached?.revision === revision) return cached.rows as T[];
@@ -74,17 +80,18 @@ function selectOnce<T>(call: Call, list: List<T>, candidates: Iterable<T>, page:
 }
 
 function pageUrl(call: Call, page: number): string {
-  const url = new URL(call.url);
-  if (page === 1) url.searchParams.delete('page');
-  else url.searchParams.set('page', String(page));
-  url.searchParams.sort();
-  return url.href;
+  const { origin, pathname, searchParams } = call.url;
+  const query = new URLSearchParams(searchParams);
+  if (page === 1) query.delete('page');
+  else query.set('page', String(page));
+  query.sort();
+  return origin + pathname + (query.size > 0 ? `?${query.toString()}` : '');
 }
 
-function linkHeader(call: Call, page: number, last: number): string {
+function linkHeader(call: Call, page: number, last: number, firstUrl: string): string {
   return Object.entries({ first: 1, prev: page - 1, next: page + 1, last })
     .filter(([, target]) => target >= 1 && target <= last)
-    .map(([rel, target]) => `<${pageUrl(call, target)}>; rel="${rel}"`)
+    .map(([rel, target]) => `<${target === 1 ? firstUrl : pageUrl(call, target)}>; rel="${rel}"`)
     .join(', ');
 }
 
@@ -95,13 +102,17 @@ export function paginate<T>(call: Call, list: List<T>, candidates: Iterable<T>):
   const size = isUsable ? Math.min(askedSize, MAX_PAGE_SIZE) : DEFAULT_PAGE_SIZE;
   const page = query.get('page') ? Number(query.get('page')) : 1;
 
-  const rows = selectOnce(call, list, candidates, page);
+  const firstUrl = pageUrl(call, 1);
+  const rows = selectOnce(call, list, candidates, page, firstUrl);
   const last = Math.max(1, Math.ceil(rows.length / size));
   if (!Number.isInteger(page) || page < 1 || page > last) throw notFound('Invalid page.');
   const renderRow = selectingRenderer(call, list.view, list.selection ?? 'or-everything');
   return {
     status: 200,
     body: rows.slice((page - 1) * size, page * size).map(renderRow),
-    headers: { 'X-Result-Count': String(rows.length), Link: linkHeader(call, page, last) },
+    headers: {
+      'X-Result-Count': String(rows.length),
+      Link: linkHeader(call, page, last, firstUrl),
+    },
   };
 }

@@ -66,7 +66,18 @@ export function without<T>(base: View<T>, isDropped: (name: string) => boolean):
   return Object.fromEntries(versions) as View<T>;
 }
 
-function renderer<T>(call: Call, fields: [string, Fields<T>[string]][]) {
+type Entries<T> = [string, Fields<T>[string]][];
+
+const knownEntries = new WeakMap<object, unknown>();
+
+/** Listing a view's fields takes longer than rendering a row, so it is done once. */
+function entriesOf<T>(call: Call, rowView: View<T>): Entries<T> {
+  const fields = rowView[call.site.apiVersion];
+  if (!knownEntries.has(fields)) knownEntries.set(fields, Object.entries(fields));
+  return knownEntries.get(fields) as Entries<T>;
+}
+
+function renderer<T>(call: Call, fields: Entries<T>) {
   return (row: T) => {
     const rendered: Record<string, unknown> = {};
     for (const [name, valueOf] of fields) rendered[name] = valueOf(row, call);
@@ -76,17 +87,17 @@ function renderer<T>(call: Call, fields: [string, Fields<T>[string]][]) {
 
 /** A row in full, whatever the request selects. */
 export function render<T>(call: Call, rowView: View<T>, row: T): Record<string, unknown> {
-  return renderer(call, Object.entries(rowView[call.site.apiVersion]))(row);
+  return renderer(call, entriesOf(call, rowView))(row);
 }
 
 /** How a list treats `field`: when none is valid most show everything, and a few nothing. */
 export type Selection = 'or-everything' | 'or-nothing' | 'ignored';
 
 export function selectingRenderer<T>(call: Call, rowView: View<T>, selection: Selection) {
-  const fields = Object.entries(rowView[call.site.apiVersion]);
-  const wanted = call.url.searchParams.getAll('field');
-  if (selection === 'ignored' || wanted.length === 0) return renderer(call, fields);
-  const selected = fields.filter(([name]) => wanted.includes(name));
+  const fields = entriesOf(call, rowView);
+  const wanted = new Set(call.url.searchParams.getAll('field'));
+  if (selection === 'ignored' || wanted.size === 0) return renderer(call, fields);
+  const selected = fields.filter(([name]) => wanted.has(name));
   return renderer(call, selected.length === 0 && selection === 'or-everything' ? fields : selected);
 }
 

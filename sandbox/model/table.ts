@@ -7,6 +7,7 @@ export interface Row {
 
 /** Any spelling of a UUID as Waldur's 32 hex digits, or undefined if it is not one. */
 export function parseUuid(text: string): string | undefined {
+  if (text.length < 32) return undefined;
   const hex = text.replaceAll('-', '').toLowerCase();
   return /^[0-9a-f]{32}$/.test(hex) ? hex : undefined;
 }

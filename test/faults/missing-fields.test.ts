@@ -21,15 +21,15 @@ const ABSENT_IN_SILENCE = 'project_effective_end_date';
  */
 const PROJECT_LINK = 'target GET /api/projects/ backend_id';
 
-async function play(makeScene, spoil) {
+async function play(makeScene, spoil, watch = (pass) => pass()) {
   const { sim, mode } = await makeScene();
   const projects = sim.a.state.projects.all();
   const facts = () => projects.map((project) => factsOf(sim, project));
   const before = facts();
   sim.forgetTraffic();
   const tally = spoil?.(sim, projects);
-  const schemas = await schemasUsedBy(() => sim.once(mode));
-  return { sim, before, after: facts(), schemas, ...tally };
+  const watched = await watch(() => sim.once(mode));
+  return { sim, before, after: facts(), watched, ...tally };
 }
 
 function remove(value, [name, ...rest]) {
@@ -87,10 +87,10 @@ function faultsOf(whole, { sim, before, after, removed }, label, name) {
 test.each(Object.entries(busyScenes))(
   'without any one field of a reply, all is the same or only its item waits: %s',
   async (_, makeScene) => {
-    const whole = await play(makeScene);
+    const whole = await play(makeScene, undefined, schemasUsedBy);
     expect(whole.sim.logs.filter(({ level }) => level !== 'info')).toEqual([]);
     const cases = new Map(
-      whole.schemas.flatMap(({ schema, ...call }) =>
+      whole.watched.flatMap(({ schema, ...call }) =>
         fieldsOf(schema)
           .filter((field) => !OFF_WHEN_ABSENT.includes(field.join('.')))
           .map((field) => [

@@ -43,6 +43,8 @@ export function spawnProgram(command, args, { env = {}, ...options } = {}) {
 }
 
 /** One of the package's built executables. */
-export function spawnBuilt(name, args, options) {
-  return spawnProgram(process.execPath, [path.join(root, bin[name]), ...args], options);
+export function spawnBuilt(name, args, options = {}) {
+  // Node reads this machine's extra certificates at each start, and only other hosts need them.
+  const env = { ...(!options.keepProxy && { NODE_EXTRA_CA_CERTS: undefined }), ...options.env };
+  return spawnProgram(process.execPath, [path.join(root, bin[name]), ...args], { ...options, env });
 }

@@ -43,7 +43,9 @@ export class SimulatedSite {
 
   async serve(request, agent) {
     const url = new URL(request.url);
-    const text = request.body ? await request.clone().text() : '';
+    const text = request.body ? await request.text() : '';
+    // The sandbox reads the body again, and this is much cheaper than a clone.
+    if (request.body) request.text = async () => text;
     const call = {
       agent,
       site: this,

@@ -10,6 +10,7 @@ import { hang } from './faults.js';
 import { giveRecords } from './records.js';
 import { SimulatedEvents } from './simulated-events.js';
 import { addOffering, SimulatedSite } from './simulated-site.js';
+import { TextResponse } from './text-response.js';
 import { seededRandom, VirtualClock } from './virtual-clock.js';
 
 export { dashed } from '../../sandbox/index.js';
@@ -47,7 +48,8 @@ export class Simulation {
         .toString(16)
         .padStart(8, '0');
     const newUuid = () => word() + word() + word() + word();
-    const world = createWorld({ ...options, clock: this.clock, newUuid });
+    const newResponse = (json, init) => new TextResponse(json, init);
+    const world = createWorld({ ...options, clock: this.clock, newUuid, newResponse });
     this.a = new SimulatedSite(world.source, 'a.test');
     this.b = new SimulatedSite(world.target, 'b.test');
     this.events = new SimulatedEvents(this.clock, [this.a, this.b]);
