@@ -3,6 +3,7 @@ import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 import { MarkdownReport } from './e2e/support/markdown-report.js';
 import { isStaging } from './e2e/support/staging.js';
+import { LongestFirst } from './test/support/longest-first.js';
 
 /** Files that would take `npm test` past two minutes on two cores. */
 const EXHAUSTIVE = [
@@ -32,12 +33,18 @@ const EXHAUSTIVE = [
 
 const LONG = { testTimeout: 900_000, hookTimeout: 900_000 };
 
+/**
+ * Loading the agent and the sandbox takes longer than most files' tests, so a worker does it once.
+ * Files therefore share modules and globals, and must leave them as they found them.
+ */
+const SHARED_WORKERS = { isolate: false };
+
 const project = (name, test) => ({ extends: true, test: { name, ...test } });
 const folder = (name, test) => project(name, { include: [`test/${name}/**/*.test.ts`], ...test });
 
 /** docs/testing.md says what each of these needs. */
 const outsideNpmTest = [
-  project('exhaustive', { include: EXHAUSTIVE }),
+  project('exhaustive', { include: EXHAUSTIVE, ...SHARED_WORKERS }),
   folder('compat', { globalSetup: 'test/compat/build-old-release.ts' }),
   folder('crash', LONG),
   folder('interop', LONG),
@@ -58,6 +65,9 @@ export default defineConfig({
   test: {
     // Many tests mostly wait for another process, so even a small machine is not kept busy by one.
     maxWorkers: Math.min(availableParallelism() + 1, 8),
+    sequence: { sequencer: LongestFirst },
+    // Simulations make many short-lived objects, which a larger young heap collects less often.
+    execArgv: ['--min-semi-space-size=32', '--max-semi-space-size=32'],
     testTimeout: 240_000,
     hookTimeout: 120_000,
     expect: { requireAssertions: true, poll: { timeout: 60_000, interval: 25 } },
@@ -66,9 +76,7 @@ export default defineConfig({
       project('unit', {
         include: ['test/**/*.test.ts'],
         exclude: outsideNpmTest.flatMap(({ test }) => test.include),
-        // Loading the agent and the sandbox takes longer than most files' tests, so a worker does it
-        // once. Files therefore share modules and globals, and must leave them as they found them.
-        isolate: false,
+        ...SHARED_WORKERS,
       }),
       // On staging all files share one offering, which must have one agent at a time.
       project('e2e', { include: ['e2e/**/*.test.ts'], fileParallelism: !isStaging, ...LONG }),

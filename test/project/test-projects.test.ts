@@ -1,7 +1,8 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import config from '../../vitest.config.js';
+import { LONGEST } from '../support/longest-first.js';
 import { root, spawnProgram } from '../support/processes.js';
 
 const read = (name) => readFileSync(path.join(root, name), 'utf8');
@@ -25,9 +26,14 @@ test('every test file is in exactly one project', async () => {
 
 test('CI runs every project', () => {
   const { scripts } = JSON.parse(read('package.json'));
-  const commands = [...read('.ci/run').matchAll(/^step (?:\S+ )?npm (?:run )?(test\S*)$/gm)].map(
-    ([, name]) => scripts[name],
+  const steps = /^step (?:\S+ )?npm (?:run )?(test\S*)(?: --((?: --project \w+)+))?$/gm;
+  const commands = [...read('.ci/run').matchAll(steps)].map(
+    ([, name, more = '']) => scripts[name] + more,
   );
   const run = [...commands.join(' ').matchAll(/--project (\w+)/g)].map(([, name]) => name);
   expect(run.sort()).toEqual(config.test.projects.map(({ test }) => test.name).sort());
+});
+
+test('each file that is to start first exists', () => {
+  expect(LONGEST.filter((name) => !existsSync(path.join(root, name)))).toEqual([]);
 });
