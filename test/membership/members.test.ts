@@ -49,6 +49,7 @@ test('a changed role is added before the old one goes, and a leaver loses the ro
   expect(sim.b.writes.map(({ path, body }) => `${path.split('/').at(-2)} ${body.role}`)).toEqual([
     'delete_user PROJECT.MANAGER',
     'add_user PROJECT.ADMIN',
+    'update_user PROJECT.ADMIN',
     'delete_user PROJECT.MEMBER',
   ]);
   expect(leaver.is_active).toBe(true);

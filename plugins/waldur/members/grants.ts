@@ -6,7 +6,7 @@ import {
   type Member,
   type Project,
 } from 'waldur-site-agent/plugin';
-import { expected, field, isRefused, parseUuid } from '#internal';
+import { expected, field, HOUR, isRefused, parseUuid } from '#internal';
 import type { Target } from '../target.js';
 import type { UserUuid } from './directory.js';
 import type { Seen } from './namesakes.js';
@@ -62,17 +62,7 @@ export class Grants {
       this.#target.settings.user_match_field === 'email' ? grantRow : grantRowWithoutEmail,
       { keep: () => true },
     );
-    for (const [first, second] of groupBy(
-      rows,
-      (row) => `${row.user_uuid} ${row.role_name}`,
-    ).values())
-      if (second)
-        this.#target.context.findings.report({
-          code: 'role-held-twice',
-          subject: 'A role is held twice on B',
-          text: `${first.user_username} has ${first.role_name} twice in project ${this.#projectUuid}, so B can neither revoke it nor change its expiry.`,
-          cure: "Have B's staff revoke one of the two.",
-        });
+    await this.#reportDoubles(rows);
     const ownUser = rows.some((row) => row.created_by_uuid) && (await this.#target.ownUser());
     return rows.map((row) => ({
       userUuid: row.user_uuid,
@@ -107,19 +97,17 @@ export class Grants {
 
   /** A second grant would not do: B cannot revoke a role that is held twice. */
   async setExpiry(project: Project, grant: Grant, expiresAt: number | null): Promise<void> {
-    const { userUuid: user, username, role } = grant;
-    const expiration_time = spelled(expiresAt);
-    const input = { path: { uuid: this.#projectUuid }, body: { user, role, expiration_time } };
+    const { userUuid, username, role } = grant;
     await this.#target.context.gate.apply(
       {
         ...this.#changeTo(project, username),
         part: { username, role },
         action: 'Changing when a role expires',
         from: spelled(grant.expiresAt),
-        to: expiration_time,
+        to: spelled(expiresAt),
         reason: 'It has another expiry in the project on A.',
       },
-      () => this.#target.waldur.write('post', '/api/projects/{uuid}/update_user/', input),
+      () => this.#writeExpiry(userUuid, role, expiresAt),
     );
   }
 
@@ -154,10 +142,20 @@ export class Grants {
     return new Set(rows.map(({ uuid }) => uuid));
   }
 
+  /**
+   * B accepts a second grant that outlasts the first, and can then revoke neither. So a role is granted
+   * for an hour, and then extended. A request that takes effect late gives no more than the rest of that
+   * hour, and after it B refuses the request.
+   */
   async #addUser(user: UserUuid, { role, expiresAt }: Member): Promise<void> {
     if (isWithheld(user)) throw new Error('The gate let a grant through, but withheld its user.');
+    // Where A hides expiries, no later pass would extend a role whose extension has failed.
+    const atFirst =
+      expiresAt === undefined
+        ? undefined
+        : Math.min(expiresAt ?? Infinity, this.#target.context.clock.now() + HOUR);
     try {
-      const body = { user, role, ...(expiresAt && { expiration_time: spelled(expiresAt) }) };
+      const body = { user, role, ...(atFirst && { expiration_time: spelled(atFirst) }) };
       const input = { path: { uuid: this.#projectUuid }, body };
       await this.#target.waldur.write('post', '/api/projects/{uuid}/add_user/', input);
     } catch (error) {
@@ -167,6 +165,30 @@ export class Grants {
       const grants = await this.list();
       if (!grants.some((grant) => grant.userUuid === user && grant.role === role)) throw error;
     }
+    if (atFirst !== expiresAt) await this.#writeExpiry(user, role, expiresAt);
+  }
+
+  async #writeExpiry(user: string, role: string, expiresAt: Member['expiresAt']): Promise<void> {
+    const body = { user, role, expiration_time: spelled(expiresAt) };
+    const input = { path: { uuid: this.#projectUuid }, body };
+    await this.#target.waldur.write('post', '/api/projects/{uuid}/update_user/', input);
+  }
+
+  #reportDoubles(rows: z.output<typeof grantRowWithoutEmail>[]): Promise<void> {
+    const { findings } = this.#target.context;
+    const alike = groupBy(rows, (row) => `${row.user_uuid} ${row.role_name}`);
+    return findings.judging(['role-held-twice'], this.#projectUuid, () => {
+      for (const [{ user_username, role_name }, second] of alike.values())
+        if (second)
+          findings.report({
+            code: 'role-held-twice',
+            subject: 'A role is held twice on B',
+            text: `${user_username} has ${role_name} twice in project ${this.#projectUuid}, so B can neither revoke it nor change its expiry.`,
+            cure: "Have B's staff revoke one of the two.",
+            about: [this.#projectUuid],
+          });
+      return Promise.resolve();
+    });
   }
 
   #changeTo(project: Named, username: string) {

@@ -83,7 +83,7 @@ export class AccessStory {
       const mirror = b.state.resources.get(backend_id)?.project;
       const isLinked = mirror?.backend_id.endsWith(dashed(project.uuid));
       if (!mirror || (state === 'Terminated' && !isLinked)) continue;
-      // Waldur answers an owner's every attempt to change or revoke such a role with a 500.
+      // B lets nobody extend such a role until its daily job has run. That shuts out, and opens nothing.
       const doubled = mirror.grants.filter((grant) =>
         mirror.grants.some((each) => each !== grant && isSameRole(each, grant)),
       );
@@ -91,7 +91,7 @@ export class AccessStory {
         const text = `${user.username} has ${role.name} twice in project ${mirror.uuid}`;
         assert.ok(
           this.sim.logged(new RegExp(text)).length > 0,
-          `${INVARIANT}: ${text}, unreported`,
+          `Every role reaches B: ${text}, unreported`,
         );
       }
       const isSingle = (grant) => !doubled.some((each) => isSameRole(each, grant));
@@ -105,9 +105,7 @@ export class AccessStory {
             isSameRole(each, grant) &&
             (each.expiration_time ?? Infinity) >= (grant.expiration_time ?? Infinity),
         );
-      const surplus = mirror.grants.filter(
-        (grant) => isRunning(grant) && isSingle(grant) && !isGiven(grant),
-      );
+      const surplus = mirror.grants.filter((grant) => isRunning(grant) && !isGiven(grant));
       assert.ok(surplus.length === 0, `${INVARIANT}: ${surplus.map(lineOf)} in ${mirror.uuid}`);
       if (isLinked && state !== 'Terminated')
         assert.deepEqual(
