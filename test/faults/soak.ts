@@ -36,10 +36,10 @@ async function oversee() {
       console.log(`${totals.passed + totals.failed} of ${schedules}`);
   }
   const start = (index) =>
-    fork(import.meta.filename, [...process.argv.slice(2), '--worker', String(index)]).on(
-      'message',
-      take,
-    );
+    fork(import.meta.filename, [...process.argv.slice(2), '--worker', String(index)], {
+      // Simulations make many short-lived objects.
+      execArgv: [...process.execArgv, '--min-semi-space-size=32', '--max-semi-space-size=32'],
+    }).on('message', take);
   await Promise.all(Array.from({ length: workers }, (_, index) => once(start(index), 'close')));
   console.log(`${totals.orders} orders, ${totals.requests} requests, ${totals.faults} faults`);
   console.log(`${totals.passed} passed, ${schedules - totals.passed} failed`);
