@@ -1,7 +1,9 @@
 import type { AgentConfig } from './agent-config.js';
 import type { Side } from './world.js';
 
-const HELD_ON_A = ['target_offering_uuid', 'target_customer_uuid', 'identity_bridge_source'];
+const LEFT_TO_A = ['target_offering_uuid', 'target_customer_uuid'];
+/** The agent takes the other two from its file alone. */
+const HELD_ON_A = [...LEFT_TO_A, 'target_api_url', 'identity_bridge_source'];
 
 /** Stores on A what it can hold of a config, and returns the file that goes with that. */
 export function moveSettingsToSource({ state }: Pick<Side, 'state'>, config: AgentConfig) {
@@ -31,17 +33,14 @@ export function moveSettingsToSource({ state }: Pick<Side, 'state'>, config: Age
       reporting_backend,
       membership_sync_backend,
       event_settings: { stomp_enabled },
-      backend_settings: {
-        target_api_url: settings.target_api_url,
-        ...Object.fromEntries(entries.filter(([key]) => HELD_ON_A.includes(key))),
-      },
+      backend_settings: Object.fromEntries(entries.filter(([key]) => HELD_ON_A.includes(key))),
       backend_components: Object.fromEntries(targets),
     };
     return {
       ...login,
       configuration_source: 'waldur',
       backend_type,
-      backend_settings: Object.fromEntries(entries.filter(([key]) => !HELD_ON_A.includes(key))),
+      backend_settings: Object.fromEntries(entries.filter(([key]) => !LEFT_TO_A.includes(key))),
     };
   });
   return { ...config, offerings };

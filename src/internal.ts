@@ -8,6 +8,8 @@ export {
   planComponents,
 } from './backend/billing.js';
 export { ComponentMap } from './backend/components.js';
+export { answerSchema, remark } from './backend/prompter.js';
+export * from './backend/setup.js';
 
 export { endsEarlier } from './changes/change.js';
 

@@ -25,7 +25,7 @@ export { isWithheld, ofProject, ofResource } from './changes/change.js';
 export type { ChangeKind, ProposedChange, Risk, Subject, Withheld } from './changes/change.js';
 export type { ChangeGate } from './changes/gate.js';
 export { mappedRole, setting } from './config/settings.js';
-export { readYamlFile } from './config/yaml-file.js';
+export { readYamlFile } from './config/yaml.js';
 
 export { MINUTE, SECOND, type Clock } from './engine/clock.js';
 export { groupBy } from './engine/collections.js';

@@ -1,5 +1,6 @@
 import { definePlugin, done, failed, type Order, type Preparation } from 'waldur-site-agent/plugin';
 import { dataTypeOf, permissionOf, UnlistableResource } from './attributes.js';
+import { service } from './service/index.js';
 import { backendSettingsSchema } from './settings.js';
 
 /**
@@ -16,7 +17,7 @@ export default definePlugin({
     },
     details: { inspectResources: () => Promise.resolve(() => ({})) },
   }),
-  service: async () => (await import('./service/index.js')).service,
+  service: () => Promise.resolve(service),
 });
 
 function accept(order: Order): Preparation {

@@ -7,12 +7,14 @@ import { createLinkBackend } from './links.js';
 import { createMemberBackend } from './members/index.js';
 import { createOrderBackend } from './orders/index.js';
 import { SERVED_SETTINGS, settingsSchema } from './settings.js';
+import { setup } from './setup.js';
 import { SlurmUsage } from './usage/index.js';
 
 /** A resource is an account in Slurm's database, and a member is an association in it. */
 export default definePlugin({
   settings: settingsSchema,
   servedSettings: SERVED_SETTINGS,
+  setup,
   usesGate: true,
   honours: ['unit_factor', 'preserve_unmanaged_backend_users'],
   create(context) {

@@ -6,6 +6,8 @@ const notAName = `is not a name that can be passed to Slurm. ${NAME_RULE}`;
 const name = z.string().regex(NAME_PATTERN, notAName).overwrite(folded);
 const nameOrEmpty = setting.textOrEmpty.refine((text) => text === '' || isName(text), notAName);
 const optionalName = nameOrEmpty.overwrite(folded).default('');
+/** Waldur serves `stock` unless somebody chooses another QoS, which only the file may do. */
+const qos = (stock: string) => optionalName.meta({ stock });
 
 const unbuilt = (part: string, cure: string) =>
   `turns on ${part}, which this agent does not have. ${cure}, or serve this offering with the Python agent.`;
@@ -52,13 +54,13 @@ export const settingsSchema = z.object({
     .default(120)
     .describe('How long a command may run. `sacct` gets five times as long.'),
 
-  qos_default: optionalName.describe(
+  qos_default: qos('normal').describe(
     "The QoS that ends a pause or a downscale which an earlier agent began. By default the account inherits its parent's.",
   ),
-  qos_paused: optionalName.describe(
+  qos_paused: qos('paused').describe(
     'The QoS of a paused resource, which is closed to new jobs in any case.',
   ),
-  qos_downscaled: optionalName.describe('The QoS of a downscaled resource.'),
+  qos_downscaled: qos('limited').describe('The QoS of a downscaled resource.'),
   default_partition: nameOrEmpty.default('').describe('The partition of new associations.'),
   enforce_offering_partitions: z
     .boolean()
@@ -131,8 +133,9 @@ export const settingsSchema = z.object({
 export type Settings = z.output<typeof settingsSchema>;
 
 /**
- * What an editor on A may choose. The rest says what to run, or which part of the cluster the agent
- * may change. The parts that are not built are listed so that turning one on is not ignored.
+ * What an editor on A may choose. The rest says what to run, which part of the cluster the agent
+ * may change, or which QoS an account gets. The parts that are not built are listed so that turning
+ * one on is not ignored.
  */
 export const SERVED_SETTINGS = [
   'customer_prefix',
@@ -140,9 +143,6 @@ export const SERVED_SETTINGS = [
   'allocation_prefix',
   'default_account_policy',
   'role_mapping',
-  'qos_default',
-  'qos_paused',
-  'qos_downscaled',
   'default_partition',
   'enforce_offering_partitions',
   'soft_delete',

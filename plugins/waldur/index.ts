@@ -15,13 +15,17 @@ import { createUsernameBackend } from './members/profiles.js';
 import { createOrderBackend } from './orders/index.js';
 import { findOutliving } from './orders/outliving.js';
 import { createRepairBackend } from './repairs/index.js';
-import { settingsSchema } from './settings.js';
+import { SERVED_SETTINGS, settingsSchema, STORABLE_SETTINGS } from './settings.js';
+import { setup } from './setup.js';
 import { Target } from './target.js';
 import { createUsageBackend } from './usage.js';
 
 /** Federation: another Waldur (B) is the backend, and the agent is one of its consumers. */
 export default definePlugin({
   settings: settingsSchema,
+  servedSettings: SERVED_SETTINGS,
+  storableSettings: STORABLE_SETTINGS,
+  setup,
   usesGate: true,
   create(context) {
     const { settings } = context;

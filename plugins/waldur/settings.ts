@@ -108,3 +108,30 @@ export const settingsSchema = z.object({
 });
 
 export type Settings = z.output<typeof settingsSchema>;
+
+/** What an editor on A may choose. */
+export const SERVED_SETTINGS = [
+  'target_offering_uuid',
+  'target_customer_uuid',
+  'target_stomp_enabled',
+  'passthrough_attributes',
+  'order_poll_interval',
+  'order_poll_timeout',
+  'end_date_sync_direction',
+  'limit_sync_direction',
+  'user_resolve_method',
+  'user_not_found_action',
+  'fetch_consented_users_only',
+] as const satisfies (keyof Settings)[];
+
+/**
+ * Waldur stores four more, which only the file may set. They say where the token goes, what proves
+ * that a user on B is a member, and which role a member gets there.
+ */
+export const STORABLE_SETTINGS = [
+  ...SERVED_SETTINGS,
+  'target_api_url',
+  'user_match_field',
+  'identity_bridge_source',
+  'role_mapping',
+] as const satisfies (keyof Settings)[];

@@ -1,6 +1,6 @@
 // Turns a loaded config into running work: the passes, the start-up check, registration and events.
 
-import type { Finding } from '../config/findings.js';
+import type { Problem } from '../config/problems.js';
 import type { Offering } from '../config/offering.js';
 import { MINUTE, SECOND } from '../engine/clock.js';
 import { configDriftJob } from '../source/config-drift.js';
@@ -21,7 +21,7 @@ export interface PreparedOffering {
   processors: Processors;
 }
 
-export function logWarnings(findings: Reporter, warnings: Finding[]): void {
+export function logWarnings(findings: Reporter, warnings: Problem[]): void {
   for (const { file, line, key, message } of warnings) {
     findings.mention({
       code: 'config-warning',

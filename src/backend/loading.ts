@@ -2,6 +2,7 @@ import { existsSync, readdirSync, statSync } from 'node:fs';
 import { createRequire, register } from 'node:module';
 import path from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
+import { resolve } from 'import-meta-resolve';
 import { z } from 'zod';
 import { readTextFile } from '../engine/text-file.js';
 import { ExplainedError, messageOf } from '../telemetry/errors.js';
@@ -11,6 +12,9 @@ import { requireGate, type Plugin } from './plugin.js';
 const BUNDLED = new URL('../../plugins/', import.meta.url);
 /** The package `waldur-site-agent-x` is also known as `x`. */
 const PACKAGE_PREFIX = 'waldur-site-agent-';
+
+/** The backend of a served offering that names none, and of `init` without `--backend`. */
+export const DEFAULT_BACKEND = 'waldur';
 
 export function bundledPlugins(): string[] {
   return readdirSync(BUNDLED, { withFileTypes: true })
@@ -24,7 +28,7 @@ export async function loadPlugin(name: string, folder = process.cwd()): Promise<
   if (bundled) return importPlugin(name, new URL(`${bundled}/index.js`, BUNDLED).href);
 
   const isPath = name.startsWith('.') || path.isAbsolute(name);
-  const url = isPath ? locatePath(path.resolve(folder, name)) : await locatePackage(name, folder);
+  const url = isPath ? locatePath(path.resolve(folder, name)) : locatePackage(name, folder);
   if (!url) {
     const what = isPath ? `at ${path.resolve(folder, name)}` : `named "${name}"`;
     throw new ExplainedError(
@@ -99,8 +103,7 @@ function searchedFrom(folder: string): string[] {
   return [path.join(path.resolve(folder), 'config'), fileURLToPath(import.meta.url)];
 }
 
-async function locatePackage(name: string, folder: string): Promise<string | undefined> {
-  const { resolve } = await import('import-meta-resolve');
+function locatePackage(name: string, folder: string): string | undefined {
   for (const specifier of [PACKAGE_PREFIX + name, name]) {
     for (const parent of searchedFrom(folder)) {
       try {

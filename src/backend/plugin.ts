@@ -23,6 +23,7 @@ import type { OrderBackend } from './orders.js';
 import type { ProjectGuard } from './project-guard.js';
 import type { RepairBackend } from './repairs.js';
 import type { Service } from './service.js';
+import type { Setup } from './setup.js';
 import type { SourceView } from './source.js';
 import type { UsageBackend } from './usage.js';
 
@@ -98,9 +99,13 @@ export interface Plugin<Schema extends z.ZodObject = z.ZodObject> {
   /**
    * The settings that A may choose under `configuration_source: waldur`, as dotted paths. All others
    * come from the config file alone. List none that says where to connect, how securely, what to
-   * read or what to run.
+   * read or what to run, nor any that says who a person is or that could raise their rights.
    */
   servedSettings?: readonly string[];
+  /** If Waldur can store only some of the settings, these are they. That A lacks another is no drift. */
+  storableSettings?: readonly string[];
+  /** What `init` asks for this backend. It is used only in a bundled plugin. */
+  setup?: Setup;
   /**
    * Promises that the plugin changes nothing except inside `gate.apply`, so that a dry run may call
    * all of it and show what it would do. A plugin without this is refused.
@@ -114,7 +119,7 @@ export interface Plugin<Schema extends z.ZodObject = z.ZodObject> {
   honours?: readonly OptionalKey[];
   /** Must not reach out to anything: a config can be checked offline. */
   create(context: BackendContext<z.output<Schema>>): Backend;
-  /** Imports the plugin's service, which is loaded only when it is to run. */
+  /** The plugin's service. It is asked for only when that is to be run or checked. */
   service?(): Promise<Service>;
 }
 

@@ -5,7 +5,7 @@ import { checkBackendCommand } from './commands/check-backend.js';
 import { describeCommand } from './commands/describe.js';
 import { diagnosticsCommand } from './commands/diagnostics.js';
 import { explainCommand } from './commands/explain.js';
-import { initCommand } from './commands/init.js';
+import { initCommand, loadSetups } from './commands/init.js';
 import { linkCommand } from './commands/link.js';
 import { planCommand } from './commands/plan.js';
 import { relocateCommand } from './commands/relocate.js';
@@ -19,9 +19,11 @@ import { createHomedirsCommand } from './commands/sync.js';
 import { validateCommand } from './commands/validate.js';
 import { execute } from './execute.js';
 
-export function runProgram(): Promise<never> {
+export async function runProgram(): Promise<never> {
+  // Only `init` needs every plugin. The agent loads those that its config names.
+  const setups = process.argv.includes('init') ? await loadSetups() : undefined;
   return execute(runCommand(), [
-    initCommand(),
+    initCommand(setups),
     validateCommand(),
     diagnosticsCommand('diagnostics'),
     statusCommand(),

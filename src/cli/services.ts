@@ -2,7 +2,7 @@
 
 import { bundledPlugins, loadPlugin } from '../backend/loading.js';
 import type { Service } from '../backend/service.js';
-import { ConfigError } from '../config/findings.js';
+import { ConfigError } from '../config/problems.js';
 import { topLevelKeys } from '../config/service-settings.js';
 import { ExplainedError } from '../telemetry/errors.js';
 

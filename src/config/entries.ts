@@ -1,17 +1,14 @@
 /** Turns the items of `offerings` into one entry for each offering. A group yields several. */
 import { Secrets } from '../telemetry/secrets.js';
 import type { Connection } from '../waldur/connection.js';
-import type { Findings, Path } from './findings.js';
+import type { Problems, Path } from './problems.js';
 import { readOffering, type Offering } from './offering.js';
-import type { LoadContext } from './plugins.js';
-import { SettingsReader } from './reader.js';
+import { contextOf, type LoadContext } from './plugins.js';
 import { readScalar, type Environment } from './scalars.js';
-import { configSchema } from './schema.js';
 import { readBlock, type Block } from './served/block.js';
 import { FetchFailure, type ConfigFetcher, type Served } from './served/fetcher.js';
 import { mergeOffering } from './served/merge.js';
-import { shapeOf } from './shape.js';
-import { Leaf, type Tree } from './yaml-tree.js';
+import { Leaf, type Tree } from './yaml.js';
 
 interface Label {
   name: string | undefined;
@@ -33,7 +30,7 @@ export interface Entry {
 }
 
 interface Surroundings {
-  findings: Findings;
+  problems: Problems;
   environment: Environment;
   fetcher: ConfigFetcher | undefined;
 }
@@ -60,9 +57,9 @@ async function servedEntries(
   item: Map<string, Tree>,
   at: Path,
   label: Label,
-  { findings, environment, fetcher }: Surroundings,
+  { problems, environment, fetcher }: Surroundings,
 ): Promise<Entry[]> {
-  const local = forkOf(findings, environment);
+  const local = contextOf(problems.fork(), environment);
   const withoutOffering = (details?: Partial<Entry>): Entry[] => {
     const read = (loading: LoadContext) => {
       adopt(loading, local);
@@ -85,7 +82,7 @@ async function servedEntries(
     if (!(error instanceof FetchFailure)) throw error;
     const subject = label.name ? `"${label.name}"` : 'this block';
     const message = `is "waldur", but the settings of ${subject} were not fetched. ${error.message}`;
-    local.findings.error([...at, 'configuration_source'], message);
+    local.problems.error([...at, 'configuration_source'], message);
     return withoutOffering({ silentWaldur: error.mayPass ? block.source.baseUrl : undefined });
   }
 }
@@ -96,8 +93,8 @@ async function readServed(
   loading: LoadContext,
   environment: Environment,
 ): Promise<Offering | undefined> {
-  const own = forkOf(loading.findings, environment);
-  const tree = mergeOffering(block, served, own.findings, environment);
+  const own = contextOf(loading.problems.fork(), environment);
+  const tree = mergeOffering(block, served, own.problems, environment);
   const offering = await readOffering(tree, block.at, own);
   const { url, version, uuid } = served;
   const subject = 'provider' in block.selector ? `offering ${uuid} from ` : '';
@@ -106,18 +103,13 @@ async function readServed(
   return offering && { ...offering, fetched: { url, version, isNamedByA } };
 }
 
-function forkOf(parent: Findings, environment: Environment): LoadContext {
-  const findings = parent.fork();
-  return { findings, reader: new SettingsReader(findings, environment, shapeOf(configSchema)) };
-}
-
-/** These findings quote A, where somebody may have pasted one of our secrets, so those are masked. */
-function adopt({ findings, reader }: LoadContext, fork: LoadContext, note = ''): void {
+/** These problems quote A, where somebody may have pasted one of our secrets, so those are masked. */
+function adopt({ problems, reader }: LoadContext, fork: LoadContext, note = ''): void {
   reader.secrets.push(...fork.reader.secrets);
   const secrets = new Secrets();
   for (const secret of new Set(reader.secrets)) secrets.add(secret);
-  for (const finding of fork.findings.inFileOrder()) {
-    const [key, message] = [secrets.redact(finding.key), secrets.redact(finding.message + note)];
-    findings.add({ ...finding, key, message });
+  for (const problem of fork.problems.inFileOrder()) {
+    const [key, message] = [secrets.redact(problem.key), secrets.redact(problem.message + note)];
+    problems.add({ ...problem, key, message });
   }
 }

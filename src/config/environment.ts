@@ -1,7 +1,7 @@
 /** Reads and checks the settings that come from environment variables. */
 import { MINUTE } from '../engine/clock.js';
 import { proxyRules } from '../waldur/proxies.js';
-import type { Findings } from './findings.js';
+import type { Problems } from './problems.js';
 import { readNumber, type Environment } from './scalars.js';
 
 const PERIOD_VARIABLES = {
@@ -18,7 +18,7 @@ const PERIOD_VARIABLES = {
  */
 export type Periods = Record<keyof typeof PERIOD_VARIABLES, number>;
 
-export function readPeriods(environment: Environment, findings: Findings): Periods {
+export function readPeriods(environment: Environment, problems: Problems): Periods {
   const entries = Object.entries(PERIOD_VARIABLES).map(([period, [variable, usual]]) => {
     const text = environment[variable]?.trim() ?? '';
     const reading = text === '' ? { value: usual } : readNumber(text);
@@ -29,7 +29,7 @@ export function readPeriods(environment: Environment, findings: Findings): Perio
       'problem' in reading
         ? reading.problem
         : `is "${text}". Set it to a number of minutes above 0.`;
-    findings.add({ severity: 'error', file: 'environment', key: variable, message });
+    problems.add({ severity: 'error', file: 'environment', key: variable, message });
     return [period, usual * MINUTE];
   });
   return Object.fromEntries(entries) as Periods;
@@ -39,9 +39,9 @@ export function readPeriods(environment: Environment, findings: Findings): Perio
 export function checkProxies(
   configured: string | undefined,
   environment: Environment,
-  findings: Findings,
+  problems: Problems,
 ): string[] {
-  const { passwords, problems } = proxyRules(configured, environment);
-  for (const problem of problems) findings.add({ ...problem, file: 'environment' });
-  return passwords;
+  const rules = proxyRules(configured, environment);
+  for (const problem of rules.problems) problems.add({ ...problem, file: 'environment' });
+  return rules.passwords;
 }

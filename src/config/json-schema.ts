@@ -4,7 +4,6 @@ import { BACKEND_KEYS } from './plugins.js';
 import { configSchema } from './schema.js';
 import { shapeOf, type Shape } from './shape.js';
 
-const NAMING_KEYS = ['backend_type', ...BACKEND_KEYS];
 /** Such an offering leaves most of its keys to A. */
 const IS_SERVED = {
   required: ['configuration_source'],
@@ -18,7 +17,7 @@ export async function configJsonSchema(plugins = bundledPlugins()): Promise<obje
   );
   const byBackend = [...groupBy(loaded, ({ plugin }) => plugin)].map(([plugin, names]) => ({
     if: {
-      anyOf: NAMING_KEYS.map((key) => ({
+      anyOf: ['backend_type', ...BACKEND_KEYS].map((key) => ({
         required: [key],
         properties: { [key]: { enum: names.map(({ name }) => name) } },
       })),
@@ -58,6 +57,7 @@ const LOADER_MARKS = [
   'mayBeEmpty',
   'harmless',
   'address',
+  'stock',
 ];
 
 /**

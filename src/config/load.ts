@@ -2,18 +2,16 @@ import { suggest } from '../engine/spelling.js';
 import { MissingFile, readTextFile, UnreadableFile } from '../engine/text-file.js';
 import type { Connection } from '../waldur/connection.js';
 import { entriesOf, type Entry } from './entries.js';
-import { ConfigError, Findings, type Finding, type Path } from './findings.js';
+import { ConfigError, Problems, type Problem, type Path } from './problems.js';
 import type { Offering } from './offering.js';
-import type { LoadContext } from './plugins.js';
+import { contextOf, type LoadContext } from './plugins.js';
 import { checkProxies, readPeriods, type Periods } from './environment.js';
-import { SettingsReader } from './reader.js';
 import type { Environment } from './scalars.js';
 import { configSchema, type Settings } from './schema.js';
 import { isNamed, shardOf, type Shard } from './selection.js';
 import { ConfigFetcher, type FetchOptions } from './served/fetcher.js';
-import { shapeOf } from './shape.js';
-import { validate } from './validate.js';
-import { parseTree } from './yaml-tree.js';
+import { shapeOf, validate } from './shape.js';
+import { parseTree } from './yaml.js';
 
 export interface Config {
   /** The top-level keys of the config file. */
@@ -31,7 +29,7 @@ export interface Config {
   unfetched: Connection[];
   periods: Periods;
   secrets: string[];
-  warnings: Finding[];
+  warnings: Problem[];
 }
 
 export interface LoadOptions {
@@ -58,7 +56,7 @@ export function readConfigText(file: string, ifMissing = ''): string {
   } catch (error) {
     if (!(error instanceof UnreadableFile)) throw error;
     const cure = error instanceof MissingFile ? ifMissing : '';
-    return new Findings(file).abort(`${error.message} ${cure}`.trim(), error.line);
+    return new Problems(file).abort(`${error.message} ${cure}`.trim(), error.line);
   }
 }
 
@@ -67,72 +65,56 @@ export async function parseConfig(
   file: string,
   { environment = process.env, offerings: wanted, shard, fetch = {} }: LoadOptions = {},
 ): Promise<Config> {
-  const findings: Findings = new Findings(file);
-  const tree = parseTree(text, findings);
+  const problems: Problems = new Problems(file);
+  const tree = parseTree(text, problems);
   if (!(tree instanceof Map)) {
-    findings.abort(
+    problems.abort(
       'The file holds no settings. It needs the key "offerings", with a list of offerings under it.',
     );
   }
 
-  const reader = new SettingsReader(findings, environment, shapeOf(configSchema));
+  const strict = contextOf(problems, environment);
+  const { reader } = strict;
   const own = new Map([...tree].filter(([key]) => key !== 'offerings'));
-  const settings = validate(
-    settingsSchema,
-    reader.read(own, shapeOf(configSchema), []),
-    [],
-    findings,
-  );
-  const proxyPasswords = checkProxies(settings?.global_proxy, environment, findings);
+  const values = reader.read(own, shapeOf(configSchema), []);
+  const settings = validate(settingsSchema, values, [], problems);
+  const proxyPasswords = checkProxies(settings?.global_proxy, environment, problems);
 
   const list = tree.get('offerings');
   const items = Array.isArray(list) ? list : [];
   if (!Array.isArray(list))
-    findings.error(['offerings'], 'must be a list of offerings, each starting with "- name:".');
+    problems.error(['offerings'], 'must be a list of offerings, each starting with "- name:".');
   else if (items.length === 0)
-    findings.warn(['offerings'], 'is empty, so the agent has nothing to do. List an offering.');
+    problems.warn(['offerings'], 'is empty, so the agent has nothing to do. List an offering.');
   // After an error above, the way to A may not be the one that was meant, so nothing is sent.
-  const mayFetch = settings && fetch && !findings.hasErrorsUnder([]);
+  const mayFetch = settings && fetch && !problems.hasErrorsUnder([]);
   const fetcher = mayFetch ? new ConfigFetcher(settings, fetch) : undefined;
-  const entries = await entriesOf(items, { findings, environment, fetcher }).finally(() =>
+  const entries = await entriesOf(items, { problems, environment, fetcher }).finally(() =>
     fetcher?.close(),
   );
 
-  const scratch = new Findings(file);
-  const lenient = {
-    findings: scratch,
-    reader: new SettingsReader(scratch, environment, shapeOf(configSchema)),
-  };
-  const { named, others, unloadable } = await readOfferings(
-    entries,
-    wanted,
-    { reader, findings },
-    lenient,
-  );
+  const lenient = contextOf(new Problems(file), environment);
+  const { named, others, unloadable } = await readOfferings(entries, wanted, strict, lenient);
   const isOurs = ({ uuid }: Offering) => !shard || shardOf(uuid, shard.count) === shard.index;
-  const [offerings, unselected] = [
-    named.filter(isOurs),
-    [...others, ...named.filter((each) => !isOurs(each))],
-  ];
-  const periods = readPeriods(environment, findings);
+  const periods = readPeriods(environment, problems);
 
-  if (!settings || findings.hasErrorsUnder([])) throw new ConfigError(findings.inFileOrder());
+  if (!settings || problems.hasErrorsUnder([])) throw new ConfigError(problems.inFileOrder());
   const secrets = [...reader.secrets, ...lenient.reader.secrets, ...proxyPasswords];
   return {
     settings,
-    offerings,
-    unselected,
+    offerings: named.filter(isOurs),
+    unselected: [...others, ...named.filter((each) => !isOurs(each))],
     unloadable,
     unfetched: entries.flatMap(({ unfetched }) => unfetched ?? []),
     periods,
     secrets,
-    warnings: findings.inFileOrder(),
+    warnings: problems.inFileOrder(),
   };
 }
 
 /** For commands that run before there is a config file. */
 export function emptyConfig(): Config {
-  const periods = readPeriods({}, new Findings(''));
+  const periods = readPeriods({}, new Problems(''));
   return {
     settings: settingsSchema.parse({}),
     offerings: [],
@@ -151,14 +133,14 @@ async function readOfferings(
   strict: LoadContext,
   lenient: LoadContext,
 ) {
-  const { findings } = strict;
+  const { problems } = strict;
   const answersTo = ({ labels }: Entry, name: string) =>
     labels.some((label) => isNamed(name, label));
   const unmatched = wanted?.filter((name) => !entries.some((each) => answersTo(each, name))) ?? [];
   const names = entries.flatMap(({ labels }) => labels.flatMap(({ name }) => name ?? []));
   if (!entries.some(({ hasUnknownLabels }) => hasUnknownLabels))
     for (const name of unmatched)
-      findings.error([], `--offering ${name} is not in the file. ${suggest(name, names)}`);
+      problems.error([], `--offering ${name} is not in the file. ${suggest(name, names)}`);
 
   const isWanted = (entry: Entry) =>
     (wanted?.some((name) => answersTo(entry, name)) ?? true) ||
@@ -168,7 +150,7 @@ async function readOfferings(
   for (const entry of entries) {
     const offering = await entry.read(isWanted(entry) ? strict : lenient);
     if (!offering) continue;
-    checkUnique(offering, entry.at, earlier, findings);
+    checkUnique(offering, entry.at, earlier, problems);
     (isWanted(entry) ? named : others).push(offering);
   }
   // An offering that is left out has a say in the members of shared projects. A passing fault of A
@@ -182,13 +164,13 @@ function checkUnique(
   offering: Offering,
   at: Path,
   earlier: Map<Offering, Path>,
-  findings: Findings,
+  problems: Problems,
 ): void {
   for (const [other, otherAt] of earlier) {
-    const line = (key: string) => String(findings.lineOf([...otherAt, key]));
+    const line = (key: string) => String(problems.lineOf([...otherAt, key]));
     if (other.id === offering.id) {
       const key = 'waldur_offering_uuid';
-      findings.error(
+      problems.error(
         [...at, key],
         (offering.fetched ?? other.fetched)
           ? `yields the offering ${offering.uuid} twice, here and on line ${line(key)}. Let only one block select it.`
@@ -197,7 +179,7 @@ function checkUnique(
       return;
     }
     if (other.settings.name === offering.settings.name) {
-      findings.warn(
+      problems.warn(
         [...at, 'name'],
         `is also used on line ${line('name')}, so logs and metrics cannot tell the two apart. Rename one.`,
       );

@@ -4,7 +4,7 @@ import { ComponentMap } from '../backend/components.js';
 import type { Connection, Credentials } from '../waldur/connection.js';
 import { brokerUrl } from '../waldur/events.js';
 import { field } from '../waldur/values.js';
-import type { Findings, Path } from './findings.js';
+import type { Problems, Path } from './problems.js';
 import {
   configurePlugins,
   refuseStraySettings,
@@ -13,9 +13,8 @@ import {
   type LoadContext,
 } from './plugins.js';
 import { dependentKeys, offeringSchema, type OfferingSettings } from './schema.js';
-import { shapeOf } from './shape.js';
-import { validate } from './validate.js';
-import { Leaf, type Tree } from './yaml-tree.js';
+import { shapeOf, validate } from './shape.js';
+import { Leaf, type Tree } from './yaml.js';
 
 export interface Offering {
   /** Unique among all offerings of all Waldurs. */
@@ -62,9 +61,9 @@ export async function readOffering(
   at: Path,
   loading: LoadContext,
 ): Promise<Offering | undefined> {
-  const { reader, findings } = loading;
+  const { reader, problems } = loading;
   if (!(tree instanceof Map)) {
-    findings.error(
+    problems.error(
       at,
       'must be a mapping with name, waldur_api_url and the other keys of an offering.',
     );
@@ -79,36 +78,36 @@ export async function readOffering(
   const isDependent = (key: string) => Object.hasOwn(dependentKeys(new Set()), key);
   const raw = read(offeringSchema, (key) => !isDependent(key));
   const backendSettings = tree.get('backend_settings') ?? new Leaf(null, '');
-  const loaded = await loadPlugins(raw, backendSettings, at, findings);
+  const loaded = await loadPlugins(raw, backendSettings, at, problems);
   refuseStraySettings(
     loaded,
     [...own.keys()].filter((key) => !Object.hasOwn(offeringSchema.shape, key)),
     at,
-    findings,
+    problems,
   );
   const honoured = new Set([...loaded.values()].flatMap((plugin) => plugin?.honours ?? []));
   const dependent = dependentKeys(honoured);
   Object.assign(raw, read(z.object(dependent), isDependent));
   for (const key of GROUP_KEYS.filter((each) => raw[each]))
-    findings.error(
+    problems.error(
       [...at, key],
       'needs configuration_source: waldur. Add that, or remove this key.',
     );
 
   const schema = offeringSchema.extend(dependent);
-  const settings = validate(schema, withoutIdleBroker(raw, at, findings), at, findings);
-  checkCredentials(raw, own, at, findings);
+  const settings = validate(schema, withoutIdleBroker(raw, at, problems), at, problems);
+  checkCredentials(raw, own, at, problems);
   const plugins = configurePlugins(loaded, backendSettings, at, loading);
-  if (!settings || findings.hasErrorsUnder(at)) return undefined;
+  if (!settings || problems.hasErrorsUnder(at)) return undefined;
 
-  checkFanIns(settings, at, findings);
-  if (findings.hasErrorsUnder(at)) return undefined;
-  warnOfConflicts(settings, at, findings);
+  checkFanIns(settings, at, problems);
+  if (problems.hasErrorsUnder(at)) return undefined;
+  warnOfConflicts(settings, at, problems);
 
   const uuid = field.uuid.parse(settings.waldur_offering_uuid);
   const plainComponents = componentsOf(settings);
   const byUnitFactor = honoured.has('unit_factor')
-    ? unitFactorsOf(settings, at, findings)
+    ? unitFactorsOf(settings, at, problems)
     : undefined;
   settings.name ||= settings.waldur_offering_uuid;
   return {
@@ -123,13 +122,13 @@ export async function readOffering(
 }
 
 /** A wrong broker address does not matter to an offering that never connects to it. */
-function withoutIdleBroker(raw: Record<string, unknown>, at: Path, findings: Findings) {
+function withoutIdleBroker(raw: Record<string, unknown>, at: Path, problems: Problems) {
   if (raw.stomp_enabled) return raw;
   const wrong = (['stomp_ws_host', 'stomp_ws_port'] as const).filter(
     (key) => !offeringSchema.shape[key].safeParse(raw[key]).success,
   );
   for (const key of wrong)
-    findings.warn([...at, key], 'is not valid. Correct it before you turn stomp_enabled on.');
+    problems.warn([...at, key], 'is not valid. Correct it before you turn stomp_enabled on.');
   return { ...raw, ...Object.fromEntries(wrong.map((key) => [key, undefined])) };
 }
 
@@ -137,21 +136,21 @@ export function checkCredentials(
   raw: Record<string, unknown>,
   tree: Map<string, Tree>,
   at: Path,
-  findings: Findings,
+  problems: Problems,
 ) {
   if (raw.waldur_api_token || tree.has('waldur_api_token_file')) return;
   const missing = OIDC_KEYS.filter((key) => !raw[key]);
   if (missing.length === OIDC_KEYS.length) {
     const message = `is missing or empty. Set it, or waldur_api_token_file, or all of ${OIDC_KEYS.join(', ')}.`;
-    findings.error([...at, 'waldur_api_token'], message);
+    problems.error([...at, 'waldur_api_token'], message);
     return;
   }
   for (const key of missing) {
-    findings.error([...at, key], 'is missing or empty. Without waldur_api_token, OIDC needs it.');
+    problems.error([...at, key], 'is missing or empty. Without waldur_api_token, OIDC needs it.');
   }
 }
 
-function checkFanIns(settings: OfferingSettings, at: Path, findings: Findings): void {
+function checkFanIns(settings: OfferingSettings, at: Path, problems: Problems): void {
   if (!settings.reporting_backend) return;
   const path = [...at, 'backend_components'];
   for (const [target, sources] of componentsOf(settings).fanIns()) {
@@ -159,27 +158,27 @@ function checkFanIns(settings: OfferingSettings, at: Path, findings: Findings): 
       (type) => settings.backend_components[type]?.accounting_type === 'usage',
     );
     if (billed.length > 1)
-      findings.error(
+      problems.error(
         path,
         `maps ${billed.join(' and ')} to ${target}, so the same usage would be invoiced for each of them. Map only one of them to ${target}, or bill only one by usage.`,
       );
     else
-      findings.warn(
+      problems.warn(
         path,
         `maps ${sources.join(' and ')} to ${target}, so its usage is counted once for each of them. Give each a component of its own, if they should show only their own usage.`,
       );
   }
 }
 
-function warnOfConflicts(settings: OfferingSettings, at: Path, findings: Findings): void {
+function warnOfConflicts(settings: OfferingSettings, at: Path, problems: Problems): void {
   if (settings.stomp_membership_sync_enabled && !settings.stomp_enabled) {
-    findings.warn(
+    problems.warn(
       [...at, 'stomp_membership_sync_enabled'],
       'has no effect without stomp_enabled. Members are polled.',
     );
   }
   if (settings.stomp_enabled && !settings.waldur_api_token) {
-    findings.warn(
+    problems.warn(
       [...at, 'stomp_enabled'],
       "cannot work with OIDC alone, as the broker's passcode is a token. A is polled until waldur_api_token is set.",
     );
@@ -220,7 +219,7 @@ function componentsOf({ backend_components }: OfferingSettings): ComponentMap {
 }
 
 /** Undefined if a component has `target_components`, whose factors are then the whole conversion. */
-function unitFactorsOf(settings: OfferingSettings, at: Path, findings: Findings) {
+function unitFactorsOf(settings: OfferingSettings, at: Path, problems: Problems) {
   const components = Object.entries(settings.backend_components);
   const [mapped] =
     components.find(([, { target_components }]) => Object.keys(target_components).length > 0) ?? [];
@@ -229,7 +228,7 @@ function unitFactorsOf(settings: OfferingSettings, at: Path, findings: Findings)
     return new ComponentMap(Object.fromEntries(factors));
   }
   for (const [type] of components.filter(([, { unit_factor }]) => unit_factor !== 1))
-    findings.warn(
+    problems.warn(
       [...at, 'backend_components', type, 'unit_factor'],
       `has no effect, since ${mapped} has target_components. Use \`factor\` under \`target_components\`.`,
     );

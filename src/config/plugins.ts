@@ -4,11 +4,12 @@ import { loadPlugin } from '../backend/loading.js';
 import type { Plugin } from '../backend/plugin.js';
 import { messageOf } from '../telemetry/errors.js';
 import { isRecord } from '../waldur/values.js';
-import type { Findings, Path } from './findings.js';
-import { misplaced, type SettingsReader } from './reader.js';
-import { placeOf, shapeOf, type Shape } from './shape.js';
-import { validate } from './validate.js';
-import { Leaf, type Tree } from './yaml-tree.js';
+import type { Problems, Path } from './problems.js';
+import { misplaced, SettingsReader } from './reader.js';
+import type { Environment } from './scalars.js';
+import { configSchema } from './schema.js';
+import { placeOf, shapeOf, validate, type Shape } from './shape.js';
+import { Leaf, type Tree } from './yaml.js';
 
 export interface ConfiguredPlugin {
   plugin: Plugin;
@@ -19,13 +20,23 @@ export interface ConfiguredPlugin {
 
 export interface LoadContext {
   reader: SettingsReader;
-  findings: Findings;
+  problems: Problems;
+}
+
+export function contextOf(problems: Problems, environment: Environment): LoadContext {
+  return { problems, reader: new SettingsReader(problems, environment, shapeOf(configSchema)) };
 }
 
 export const BACKEND_KEYS = [
   'order_processing_backend',
   'reporting_backend',
   'membership_sync_backend',
+] as const;
+
+export const NAMING_KEYS = [
+  'backend_type',
+  ...BACKEND_KEYS,
+  'username_management_backend',
 ] as const;
 
 /** By backend name. One that cannot be loaded is undefined, and has been reported. */
@@ -36,9 +47,9 @@ export async function loadPlugins(
   raw: Record<string, unknown>,
   tree: Tree,
   at: Path,
-  findings: Findings,
+  problems: Problems,
 ): Promise<NamedPlugins> {
-  const folder = path.dirname(findings.file);
+  const folder = path.dirname(problems.file);
   const inUse = BACKEND_KEYS.filter((key) => raw[key]);
   const plugins: NamedPlugins = new Map();
   // An offering with no backend turned on needs no settings. Those that it has are still checked.
@@ -51,7 +62,7 @@ export async function loadPlugins(
     } catch (error) {
       plugins.set(name, undefined);
       const report = inUse.length > 0 ? 'error' : 'warn';
-      findings[report]([...at, key], `cannot be used. ${messageOf(error)}`);
+      problems[report]([...at, key], `cannot be used. ${messageOf(error)}`);
     }
   }
 
@@ -60,7 +71,7 @@ export async function loadPlugins(
     try {
       plugins.set(usernames, await loadPlugin(usernames, folder));
     } catch (error) {
-      findings.warn([...at, 'username_management_backend'], `is ignored. ${messageOf(error)}`);
+      problems.warn([...at, 'username_management_backend'], `is ignored. ${messageOf(error)}`);
     }
   }
   return plugins;
@@ -71,13 +82,13 @@ export function refuseStraySettings(
   plugins: NamedPlugins,
   keys: string[],
   at: Path,
-  findings: Findings,
+  problems: Problems,
 ): void {
   const shapes = [...plugins.values()].flatMap((plugin) =>
     plugin ? shapeOf(plugin.settings) : [],
   );
   for (const key of keys.filter((each) => shapes.some((shape) => placeOf(shape, each))))
-    findings.error([...at, key], misplaced('under backend_settings'));
+    problems.error([...at, key], misplaced('under backend_settings'));
 }
 
 /** An offering's plugins share `backend_settings`, so a key is unknown only if none of them knows it. */
@@ -85,7 +96,7 @@ export function configurePlugins(
   plugins: NamedPlugins,
   tree: Tree,
   at: Path,
-  { reader, findings }: LoadContext,
+  { reader, problems }: LoadContext,
 ) {
   const configured = new Map<string, ConfiguredPlugin>();
   const loaded = [...plugins].flatMap(([name, plugin]) => (plugin ? [{ name, plugin }] : []));
@@ -100,7 +111,7 @@ export function configurePlugins(
     const own = isRecord(values)
       ? Object.fromEntries(Object.entries(values).filter(([key]) => key in plugin.settings.shape))
       : values;
-    const settings = validate(plugin.settings, own, here, findings);
+    const settings = validate(plugin.settings, own, here, problems);
     if (settings) configured.set(name, { plugin, settings, given: own });
   }
   return configured;

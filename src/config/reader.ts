@@ -4,10 +4,10 @@ import { readCertificates } from '../engine/certificate-file.js';
 import { isNearMiss, nearest } from '../engine/spelling.js';
 import { readTextFile } from '../engine/text-file.js';
 import { messageOf } from '../telemetry/errors.js';
-import type { Findings, Path } from './findings.js';
+import type { Problems, Path } from './problems.js';
 import { fitsShape, readScalar, type Environment } from './scalars.js';
 import { childShape, placeOf, type Shape } from './shape.js';
-import { Leaf, type Tree } from './yaml-tree.js';
+import { Leaf, type Tree } from './yaml.js';
 
 const EMPTY_ENTRY = 'is empty, which could mean anything. Give it a value, or remove it.';
 
@@ -17,15 +17,15 @@ const EMPTY_ENTRY = 'is empty, which could mean anything. Give it a value, or re
  * a plugin's settings get the same treatment as the agent's.
  */
 export class SettingsReader {
-  readonly #findings: Findings;
+  readonly #problems: Problems;
   readonly #environment: Environment;
   readonly #file: Shape;
   readonly secrets: string[] = [];
 
   /** `file` is the shape of the whole file, by which a key at the wrong level is known. */
-  constructor(findings: Findings, environment: Environment, file: Shape = {}) {
+  constructor(problems: Problems, environment: Environment, file: Shape = {}) {
     this.#file = file;
-    this.#findings = findings;
+    this.#problems = problems;
     this.#environment = environment;
   }
 
@@ -37,14 +37,14 @@ export class SettingsReader {
       return shape.type === 'object' && tree.length === 0 ? {} : this.#readList(tree, shape, at);
     const reading = readScalar(tree, shape, this.#environment);
     if ('problem' in reading) {
-      this.#findings.error(at, reading.problem);
+      this.#problems.error(at, reading.problem);
       return undefined;
     }
     const { value } = reading;
     if (value === undefined) return shape.type === 'object' ? {} : undefined;
     if (typeof value !== 'string') return value;
     if (shape.secret) this.secrets.push(value);
-    return shape.file ? path.resolve(path.dirname(this.#findings.file), value) : value;
+    return shape.file ? path.resolve(path.dirname(this.#problems.file), value) : value;
   }
 
   #readList(list: Tree[], { items = {} }: Shape, at: Path): unknown[] {
@@ -62,18 +62,18 @@ export class SettingsReader {
       }
       const isForgiven = (child.inert ?? child.harmless) && tree instanceof Leaf;
       if (isForgiven && !fitsShape(tree, child, this.#environment)) {
-        this.#findings.warn([...at, key], whyIgnored(child));
+        this.#problems.warn([...at, key], whyIgnored(child));
         continue;
       }
       const value = this.read(tree, child, [...at, key]);
       if (value === undefined && isStrict(shape))
-        this.#findings.error([...at, key], 'is empty. Give it a value, or remove it.');
+        this.#problems.error([...at, key], 'is empty. Give it a value, or remove it.');
       if (value === undefined && isTableOfText(shape) && this.#isEmpty(tree))
-        this.#findings.error([...at, key], `${EMPTY_ENTRY} ${child.description ?? ''}`.trim());
+        this.#problems.error([...at, key], `${EMPTY_ENTRY} ${child.description ?? ''}`.trim());
       if (value === undefined) continue;
       entries.push([key, value]);
       if (child.inert && !isDeepStrictEqual(value, child.default))
-        this.#findings.warn([...at, key], whyIgnored(child));
+        this.#problems.warn([...at, key], whyIgnored(child));
     }
     const values = Object.fromEntries(entries);
     for (const [key, value] of entries) {
@@ -98,24 +98,25 @@ export class SettingsReader {
       const text = readTextFile(String(values[key])).trim();
       if (secretKey === key || !childShape(shape, secretKey)?.secret) return;
       if (secretKey in values)
-        this.#findings.error([...at, key], `is set as well as ${secretKey}. Keep one.`);
+        this.#problems.error([...at, key], `is set as well as ${secretKey}. Keep one.`);
       if (text === '')
-        this.#findings.error([...at, key], 'names an empty file. Put the secret in it.');
+        this.#problems.error([...at, key], 'names an empty file. Put the secret in it.');
       this.secrets.push(text);
       values[secretKey] = text;
     } catch (error) {
-      this.#findings.error([...at, key], `names a file that is of no use. ${messageOf(error)}`);
+      this.#problems.error([...at, key], `names a file that is of no use. ${messageOf(error)}`);
     }
   }
 
   #reportUnknown(key: string, shape: Shape, parent: Path, mapping: Map<string, Tree>): void {
     // A mistyped line may have put a token into the key, so the message shows only its first word.
     const at = [...parent, key.replace(/[^\w-].*/s, '…')];
-    this.#findings.locate(at, this.#findings.lineOf([...parent, key]) ?? 0);
+    const line = this.#problems.lineOf([...parent, key]);
     if (/^\d+$/.test(key)) {
-      this.#findings.error(
+      this.#problems.error(
         at,
         'looks like the end of a number with a decimal comma. Write it with a point.',
+        line,
       );
       return;
     }
@@ -129,10 +130,10 @@ export class SettingsReader {
     // To go on without the key that was meant could drop a mapping, or all reporting.
     const isMisspelt = guess && isNearMiss(key, guess) && !childShape(shape, guess)?.inert;
     const place = mayBeSlip && placeOf(this.#file, key);
-    if (place) this.#findings.error(at, misplaced(place));
+    if (place) this.#problems.error(at, misplaced(place), line);
     else if (mayBeMeant || (mayBeSlip && isMisspelt))
-      this.#findings.error(at, `is not a known key. ${hint}`);
-    else this.#findings.warn(at, `is not a known key, and is ignored. ${hint}`);
+      this.#problems.error(at, `is not a known key. ${hint}`, line);
+    else this.#problems.warn(at, `is not a known key, and is ignored. ${hint}`, line);
   }
 }
 

@@ -1,6 +1,6 @@
 /** Reads single YAML values: expands `${VARIABLES}`, and converts text to numbers and booleans. */
 import type { Shape } from './shape.js';
-import type { Leaf } from './yaml-tree.js';
+import type { Leaf } from './yaml.js';
 
 export type Environment = Record<string, string | undefined>;
 export type ParsedScalar = { value: unknown } | { problem: string };

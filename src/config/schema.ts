@@ -47,7 +47,7 @@ export const componentSchema = z.object({
     .positive()
     .default(1)
     .describe(
-      "How many of the backend's units make one unit on A. Only some backends read it, such as `slurm`, and only if no component has `target_components`.",
+      "How many of the backend's units make one unit on A. Only some backends read it, and only if no component has `target_components`.",
     ),
   unit_factor_reporting: inert(z.number().default(1), 'Use `factor` under `target_components`.'),
   limit: z.number().optional().describe('The most usage that A accepts in one `limit_period`.'),
@@ -167,9 +167,7 @@ export const offeringSchema = z.object({
   preserve_unmanaged_backend_users: z
     .boolean()
     .default(false)
-    .describe(
-      'Whether logins that A does not know keep their access. Only some backends read it, such as `slurm`.',
-    ),
+    .describe('Whether logins that A does not know keep their access. Only some backends read it.'),
   configuration_source: z
     .string()
     .default('local')

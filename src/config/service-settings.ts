@@ -1,13 +1,12 @@
 import type { Service, WithoutFile } from '../backend/service.js';
 import { isRecord } from '../waldur/values.js';
 import { checkProxies } from './environment.js';
-import { ConfigError, Findings, type Finding, type Path } from './findings.js';
+import { ConfigError, Problems, type Problem, type Path } from './problems.js';
 import { readConfigText } from './load.js';
 import { SettingsReader } from './reader.js';
 import type { Environment } from './scalars.js';
-import { childShape, shapeAt, shapeOf, type Shape } from './shape.js';
-import { validate } from './validate.js';
-import { Leaf, parseTree, type Tree } from './yaml-tree.js';
+import { childShape, shapeAt, shapeOf, validate, type Shape } from './shape.js';
+import { parseTree, treeOf, type Tree } from './yaml.js';
 
 type Mapping = Map<string, Tree>;
 
@@ -22,57 +21,51 @@ export function loadServiceSettings(
 ) {
   const { settings: schema } = service;
   const shape = shapeOf(schema);
-  const findings: Findings = new Findings(file ?? 'environment');
+  const problems: Problems = new Problems(file ?? 'environment');
   const withoutFile = file === undefined ? service.withoutFile : undefined;
   const variables = { ...withoutFile?.variables, ...service.variables };
 
   const tree =
     file === undefined
       ? treeOf(withoutFile?.settings ?? {})
-      : parseTree(readConfigText(file), findings);
+      : parseTree(readConfigText(file), problems);
   if (!(tree instanceof Map))
-    findings.abort('The file holds no settings. Write them as keys with values.');
+    problems.abort('The file holds no settings. Write them as keys with values.');
   for (const [variable, key] of Object.entries(variables)) {
     const [text, at] = [environment[variable], key.split('.')];
     if (!text) continue;
     const isMapping = shapeAt(shape, at).type === 'object';
-    override(tree, at, isMapping ? jsonMapping(text, at, findings) : treeOf(`\${${variable}}`));
+    override(tree, at, isMapping ? jsonMapping(text, at, problems) : treeOf(`\${${variable}}`));
   }
-  if (withoutFile) warnOfIgnored(withoutFile, environment, findings);
+  if (withoutFile) warnOfIgnored(withoutFile, environment, problems);
 
-  const reader = new SettingsReader(findings, environment);
+  const reader = new SettingsReader(problems, environment);
   const values = reader.read(tree, shape, []);
-  reportEmptyValues(tree, values, shape, [], findings);
-  const settings = validate(schema, values, [], findings);
+  reportEmptyValues(tree, values, shape, [], problems);
+  const settings = validate(schema, values, [], problems);
   const proxy = settings ? service.process?.(settings).proxy : undefined;
-  const secrets = [...reader.secrets, ...checkProxies(proxy, environment, findings)];
-  const found = findings
+  const secrets = [...reader.secrets, ...checkProxies(proxy, environment, problems)];
+  const found = problems
     .inFileOrder()
-    .map((finding) => (withoutFile ? namedByVariable(finding, variables, environment) : finding));
-  if (!settings || findings.hasErrorsUnder([])) throw new ConfigError(found);
+    .map((problem) => (withoutFile ? namedByVariable(problem, variables, environment) : problem));
+  if (!settings || problems.hasErrorsUnder([])) throw new ConfigError(found);
   return { settings, secrets, warnings: found };
 }
 
 /** The keys at the top of a config file. Throws a `ConfigError` if it is not readable YAML. */
 export function topLevelKeys(file: string): string[] {
-  const tree = parseTree(readConfigText(file), new Findings(file));
+  const tree = parseTree(readConfigText(file), new Problems(file));
   return tree instanceof Map ? [...tree.keys()] : [];
 }
 
-function treeOf(value: unknown): Tree {
-  if (Array.isArray(value)) return value.map(treeOf);
-  if (!isRecord(value)) return new Leaf(value, String(value));
-  return new Map(Object.entries(value).map(([key, child]) => [key, treeOf(child)]));
-}
-
-function jsonMapping(text: string, at: Path, findings: Findings): Tree {
+function jsonMapping(text: string, at: Path, problems: Problems): Tree {
   try {
     const value: unknown = JSON.parse(text);
     if (isRecord(value)) return treeOf(value);
   } catch {
     // It is reported below, like any other text that is no mapping.
   }
-  findings.error(at, 'is not a JSON object. Write it like {"name": "value"}.');
+  problems.error(at, 'is not a JSON object. Write it like {"name": "value"}.');
   return new Map();
 }
 
@@ -90,10 +83,10 @@ function override(mapping: Mapping, [key = '', ...rest]: string[], value: Tree):
 function warnOfIgnored(
   { ignored = {} }: WithoutFile,
   environment: Environment,
-  findings: Findings,
+  problems: Problems,
 ) {
   for (const [variable, why] of Object.entries(ignored))
-    if (environment[variable]) findings.warn([variable], `has no effect. ${why}`);
+    if (environment[variable]) problems.warn([variable], `has no effect. ${why}`);
 }
 
 /**
@@ -105,28 +98,28 @@ function reportEmptyValues(
   values: unknown,
   shape: Shape,
   at: Path,
-  findings: Findings,
+  problems: Problems,
 ): void {
   if (!(tree instanceof Map) || !isRecord(values)) return;
   for (const [key, branch] of tree) {
     const child: (Shape & { ifEmpty?: string }) | undefined = childShape(shape, key);
     if (!child) continue;
     const path = [...at, key];
-    if (Object.hasOwn(values, key)) reportEmptyValues(branch, values[key], child, path, findings);
-    else if (!shape.properties) findings.error(path, 'is empty. Give it a value, or remove it.');
-    else if (child.ifEmpty) findings.warn(path, `is empty. ${child.ifEmpty}`);
+    if (Object.hasOwn(values, key)) reportEmptyValues(branch, values[key], child, path, problems);
+    else if (!shape.properties) problems.error(path, 'is empty. Give it a value, or remove it.');
+    else if (child.ifEmpty) problems.warn(path, `is empty. ${child.ifEmpty}`);
   }
 }
 
 /** An operator who has no file knows a setting only by its variable. */
 function namedByVariable(
-  finding: Finding,
+  problem: Problem,
   variables: Record<string, string>,
   environment: Environment,
-): Finding {
+): Problem {
   const matches = Object.entries(variables).filter(([, key]) =>
-    `${finding.key}.`.startsWith(`${key}.`),
+    `${problem.key}.`.startsWith(`${key}.`),
   );
   const match = matches.findLast(([variable]) => environment[variable]) ?? matches[0];
-  return match ? { ...finding, key: finding.key.replace(match[1], match[0]) } : finding;
+  return match ? { ...problem, key: problem.key.replace(match[1], match[0]) } : problem;
 }

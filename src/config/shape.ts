@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { Path } from './findings.js';
+import type { Path, Problems } from './problems.js';
 
 /** What the loader reads from a setting's JSON Schema, including the marks that `setting` adds. */
 export interface Shape {
@@ -24,6 +24,8 @@ export interface Shape {
   harmless?: boolean;
   /** Says where to connect, so A may never choose it. */
   address?: boolean;
+  /** The one value that A may serve for a key that is otherwise the file's: Waldur's own default. */
+  stock?: string;
 }
 
 const shapes = new WeakMap<z.ZodType, Shape>();
@@ -63,4 +65,54 @@ export function placeOf(
       return placeOf(entry, key, `in an entry of ${name}`);
     })
     .find((found) => found !== undefined);
+}
+
+const TYPE_NAMES: Record<string, string> = {
+  string: 'text',
+  number: 'a number',
+  int: 'a whole number',
+  boolean: 'true or false',
+  array: 'a list',
+  object: 'a mapping of keys to values',
+  record: 'a mapping of keys to values',
+};
+
+/**
+ * Returns the parsed value. If it is invalid, adds the reasons to `problems` and returns undefined.
+ */
+export function validate<Schema extends z.ZodType>(
+  schema: Schema,
+  value: unknown,
+  at: Path,
+  problems: Problems,
+): z.output<Schema> | undefined {
+  const result = schema.safeParse(value, {
+    error: (issue) => explain(issue, shapeAt(shapeOf(schema), issue.path ?? [])),
+  });
+  for (const issue of result.error?.issues ?? [])
+    problems.error([...at, ...issue.path], issue.message);
+  return result.data;
+}
+
+/**
+ * Words a zod issue for an operator. It never quotes the value, which could be a secret under the
+ * wrong key.
+ */
+function explain(issue: z.core.$ZodRawIssue, { description = '', enum: choices }: Shape): string {
+  if (issue.input === undefined) {
+    const options = choices ? ` One of: ${choices.join(', ')}.` : '';
+    return `is missing or empty. Set it${description ? `: ${description}` : '.'}${options}`;
+  }
+  switch (issue.code) {
+    case 'invalid_type':
+      return `must be ${TYPE_NAMES[issue.expected] ?? issue.expected}. ${description}`.trim();
+    case 'invalid_value':
+      return `must be one of: ${issue.values.join(', ')}.`;
+    case 'too_small':
+      return `must be ${issue.inclusive ? 'at least' : 'more than'} ${issue.minimum.toString()}.`;
+    case 'too_big':
+      return `must be ${issue.inclusive ? 'at most' : 'less than'} ${issue.maximum.toString()}.`;
+    default:
+      return `is not valid. ${description}`.trim();
+  }
 }

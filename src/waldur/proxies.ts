@@ -1,10 +1,9 @@
 /**
- * Which proxy carries a connection. The variables mean what they mean to httpx, the Python agent's
- * client, so that a site can keep its environment.
+ * Which proxy carries a connection. undici's `EnvHttpProxyAgent` cannot decide that for us: it knows
+ * no `ALL_PROXY`, sends HTTPS to `HTTP_PROXY`, and does not tell its choice to a WebSocket.
  */
-import { isIPv4, isIPv6 } from 'node:net';
+import { isIPv6 } from 'node:net';
 import { unescape } from 'node:querystring';
-import { domainToASCII } from 'node:url';
 
 type Environment = Record<string, string | undefined>;
 
@@ -50,18 +49,16 @@ export function proxyRules(configured: string | undefined, environment: Environm
   }
   const problems: VariableProblem[] = [];
   const noProxy = findVariable('no_proxy', environment, problems);
-  const entries = noProxy?.text.split(',').map((entry) => entry.trim()) ?? [];
+  const entries = noProxy?.text.toLowerCase().match(/[^,\s]+/g) ?? ([] as string[]);
   if (entries.includes('*')) return { proxyFor: () => undefined, passwords: [], problems };
 
   const [http, https, all] = ['http_proxy', 'https_proxy', 'all_proxy'].map((name) => {
     const variable = findVariable(name, environment, problems);
     return variable && readProxy(variable, problems);
   });
-  if (noProxy && (http ?? https ?? all)) problems.push(...idleEntries(noProxy.key, entries));
-  const exemptions = entries.map(exemptionFor);
   return {
     proxyFor: (url) =>
-      exemptions.some((isExempt) => isExempt(url))
+      entries.some((entry) => exempts(entry, url))
         ? undefined
         : ((url.protocol === 'https:' ? https : http) ?? all),
     passwords: passwordsOf([http, https, all]),
@@ -74,23 +71,20 @@ interface Variable {
   text: string;
 }
 
-/** A name counts in any case. The lower-case one wins, even if it is empty. */
+/** The lower-case name wins, even if it is empty. */
 function findVariable(
   name: string,
   environment: Environment,
   problems: VariableProblem[],
 ): Variable | undefined {
-  const spellings = Object.entries(environment)
-    .filter(([key, text]) => key.toLowerCase() === name && text !== undefined)
-    .map(([key, text = '']) => ({ key, text: text.trim() }));
-  const filled = spellings.findLast(({ text }) => text !== '');
-  const lowerCase = spellings.findLast(({ key }) => key.endsWith('_proxy'));
-  if (lowerCase?.text !== '') return lowerCase ?? filled;
-  if (filled) {
-    const message = `is ignored, because ${lowerCase.key} is set and empty. Unset one of them.`;
-    problems.push({ severity: 'warning', key: filled.key, message });
+  const upper = name.toUpperCase();
+  const key = environment[name] === undefined ? upper : name;
+  const text = environment[key]?.trim();
+  if (!text && environment[upper]?.trim()) {
+    const message = `is ignored, because ${name} is set and empty. Unset one of them.`;
+    problems.push({ severity: 'warning', key: upper, message });
   }
-  return undefined;
+  return text ? { key, text } : undefined;
 }
 
 function readProxy({ key, text }: Variable, problems: VariableProblem[]): Proxy | undefined {
@@ -124,51 +118,14 @@ function passwordsOf(proxies: (Proxy | undefined)[]): string[] {
   return proxies.flatMap((proxy) => proxy?.login?.password ?? []);
 }
 
-function idleEntries(key: string, entries: string[]): VariableProblem[] {
-  return entries.flatMap((entry) => {
-    const cure = cureFor(entry);
-    if (!cure) return [];
-    const message = `holds "${entry}", which keeps nothing from the proxy. ${cure}`;
-    return { severity: 'warning', key, message };
-  });
-}
+const NO_PROXY_ENTRY = /^(?:(\w+:)\/\/)?(\*?\.)?(\[[^\]]*\]|[^:/]+)(?::(\d+))?(?:\/.*)?$/;
 
-const NO_PROXY_ENTRY =
-  /^(?:(?<scheme>\w+):\/\/)?(?<host>\[[^\]]*\]|[^:/]*)(?::(?<port>\d+))?(?:\/.*)?$/;
-
-function exemptionFor(entry: string): (url: URL) => boolean {
-  const [address = ''] = entry.split('/');
-  const parts = NO_PROXY_ENTRY.exec(isIPv6(address) ? `[${address}]` : entry.toLowerCase())?.groups;
-  if (!parts) return () => false;
-  const { scheme, host = '', port } = parts;
-  const pattern = scheme ? host : patternOfBare(host);
-  const anyScheme = !scheme || scheme === 'all';
-  const anyPort = !port || Number(port) === DEFAULT_PORTS[`${scheme ?? ''}:`];
-  if (anyPort && (pattern === '*' || (pattern === '' && anyScheme))) return () => false;
-  // A URL has no port when it uses its scheme's default, so `host:443` does not match HTTPS.
-  return (url) =>
-    (anyScheme || url.protocol === `${scheme}:`) &&
-    (anyPort || url.port === port) &&
-    matchesHost(pattern, url.hostname);
-}
-
-/** A bare domain covers its subdomains, but an address or `localhost` only itself. */
-function patternOfBare(host: string): string {
-  return isIPv4(host) || host.startsWith('[') || host === 'localhost' ? host : `*${host}`;
-}
-
-function matchesHost(pattern: string, hostname: string): boolean {
-  if (pattern === '' || pattern === '*') return true;
-  const [, wildcard, name = ''] = /^(\*\.?)?(.*)$/s.exec(pattern) ?? [];
-  const domain = /\P{ASCII}/u.test(name) ? domainToASCII(name) : name;
-  if (hostname === domain) return wildcard !== '*.';
-  return wildcard !== undefined && hostname.endsWith(`.${domain}`);
-}
-
-/** Says what to write instead of an entry that other programs honour, but httpx does not. */
-function cureFor(entry: string): string | undefined {
-  if (/\s/.test(entry)) return 'Separate its entries with commas.';
-  if (/^\*./.test(entry)) return 'Write a domain without the "*".';
-  if (/^[^/]*:(80|443)$/.test(entry) && !isIPv6(entry)) return 'Leave out the default port.';
-  return undefined;
+function exempts(entry: string, url: URL): boolean {
+  const [, scheme, dot, host, port] =
+    NO_PROXY_ENTRY.exec(isIPv6(entry) ? `[${entry}]` : entry) ?? [];
+  if (!host || (scheme && scheme !== url.protocol)) return false;
+  if (port && Number(port) !== hostAndPortOf(url).port) return false;
+  if (url.hostname === host) return !dot;
+  const coversSubdomains = dot !== undefined || (!scheme && host !== 'localhost');
+  return coversSubdomains && url.hostname.endsWith(`.${host}`);
 }

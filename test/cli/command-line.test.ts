@@ -1,6 +1,6 @@
 import { Command } from 'commander';
 import { expect, test } from 'vitest';
-import { spellOut } from '../../src/cli/command-line.js';
+import { spellOut } from '../../src/cli/execute.js';
 import { loadHistoricalUsageCommand } from '../../src/cli/commands/load-historical-usage.js';
 import { runCommand } from '../../src/cli/commands/run.js';
 import { statusCommand } from '../../src/cli/commands/status.js';

@@ -148,6 +148,22 @@ test.each([
     `x-0: &a0 [1]\n${aliasBomb.join('\n')}\n${sample}`,
     /expands to more than 100000 values/,
   ],
+  [
+    'a mapping that merges itself',
+    `x-loop: &loop { <<: *loop }\n${sample}`,
+    /expands to more than/,
+  ],
+  [
+    'an alias without an anchor',
+    edit('token-for-a', '*token-for-a'),
+    /^\d+: error: This alias has no/,
+  ],
+  ['a merge of a list of words', `x-a: 1\nx-b: { <<: [a] }\n${sample}`, /^2: error: "<<" merges/],
+  [
+    'a wrong value that is merged in',
+    `x-base: &base\n  late_usage: never\n${edit('verify_ssl:', '<<: *base\n    verify_ssl:')}`,
+    /^2: error: offerings\[0]\.late_usage must be one of/,
+  ],
   ['an alias to itself', `x-loop: &loop [*loop]\n${sample}`, /expands to more than/],
   ['too many bytes', `${sample}#${'x'.repeat(2 ** 21)}`, /larger than 2 MiB/],
   [

@@ -1,4 +1,4 @@
-import { formatFinding } from '../../src/config/findings.js';
+import { formatProblem } from '../../src/config/problems.js';
 import { loadConfig } from '../../src/config/load.js';
 import { scratchFile } from '../support/processes.js';
 
@@ -51,7 +51,7 @@ export async function meaningOf(content, environment) {
 export async function findingsOf(content, environment) {
   const findings = await load(content, environment).then(
     ({ warnings }) => warnings,
-    (error) => error.findings ?? Promise.reject(error),
+    (error) => error.problems ?? Promise.reject(error),
   );
-  return findings.map((finding) => formatFinding(finding).replace(/^.*config\.yaml:? ?/, ''));
+  return findings.map((finding) => formatProblem(finding).replace(/^.*config\.yaml:? ?/, ''));
 }

@@ -133,6 +133,35 @@ describe('a token goes only to an address that the file pins', () => {
   });
 });
 
+describe.each([
+  ['user_match_field', 'email'],
+  ['user_match_field', 'username'],
+  // B's local accounts have this registration method, which would then count as proof.
+  ['identity_bridge_source', 'default'],
+  ['role_mapping', { 'PROJECT.MEMBER': 'PROJECT.MANAGER' }],
+])('%s: %j could let the wrong person in on B, or raise a role, so it', (key, value) => {
+  test('is refused from A alone, and taken once the file says the same', async () => {
+    const { block, serve, errors, load } = servedScene();
+    delete block.backend_settings[key];
+    serve({ backend_settings: { [key]: value } });
+    expect(await errors()).toEqual([
+      expect.stringMatching(`${key}\\S* is served by A, but only this file may set it`),
+    ]);
+    block.backend_settings[key] = value;
+    expect(backendOf(await load())[key]).toEqual(value);
+  });
+});
+
+test("A can neither add to the file's role_mapping, nor take from it", async () => {
+  const { block, onA, errors, load } = servedScene();
+  const role_mapping = { 'PROJECT.ADMIN': 'none' };
+  block.backend_settings.role_mapping = role_mapping;
+  Object.assign(onA.backend_settings, { role_mapping: {}, user_match_field: 'cuid' });
+  expect(backendOf(await load())).toMatchObject({ role_mapping, user_match_field: 'cuid' });
+  onA.backend_settings.role_mapping = { ...role_mapping, 'PROJECT.MEMBER': 'PROJECT.MANAGER' };
+  expect(await errors()).toEqual([expect.stringContaining('PROJECT.MEMBER is served by A')]);
+});
+
 describe('served text', () => {
   test('expands no variable, while the file does', async () => {
     const { sim, block, offering, onA, load } = servedScene();
@@ -141,11 +170,7 @@ describe('served text', () => {
     delete block.name;
     const text = '${TOKEN_FOR_B} $${TOKEN_FOR_B} ${UNSET}';
     offering.name = offering.components[0].name = text;
-    Object.assign(onA.backend_settings, {
-      identity_bridge_source: text,
-      passthrough_attributes: [text],
-      role_mapping: { 'PROJECT.ADMIN': text },
-    });
+    onA.backend_settings.passthrough_attributes = [text];
     const config = await load();
     expect(config.offerings[0].settings).toMatchObject({
       name: text,
@@ -153,9 +178,7 @@ describe('served text', () => {
     });
     expect(backendOf(config)).toMatchObject({
       target_api_token: 'expanded-token',
-      identity_bridge_source: text,
       passthrough_attributes: [text],
-      role_mapping: { 'PROJECT.ADMIN': text },
     });
   });
 

@@ -41,7 +41,7 @@ describe('an offering with its settings on A', () => {
     expect(sim.logged(/were fetched/)).toMatchObject([{ version, url: sim.a.url + path }]);
   });
 
-  test("loads from Waldur's generated block and B's address, under A's name", async () => {
+  test("loads from Waldur's generated block and the keys that only a file sets, under A's name", async () => {
     const { block, offering, onA, load } = servedScene();
     delete block.name;
     delete block.backend_type;
@@ -146,10 +146,10 @@ describe('an offering with its settings on A', () => {
 
   test('has a bad value named by key, URL and version, and not quoted', async () => {
     const { onA, errors } = servedScene();
-    onA.backend_settings.user_match_field = 'shoe-size';
+    onA.backend_settings.user_not_found_action = 'shoe-size';
     const [error] = await errors();
     expect(error).toMatch(
-      /backend_settings\.user_match_field must be one of.*site_agent_config\/, version [0-9a-f]{64}/,
+      /backend_settings\.user_not_found_action must be one of.*site_agent_config\/, version [0-9a-f]{64}/,
     );
     expect(error).not.toContain('shoe-size');
   });

@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { proposeTres, tresSchema } from '../../src/cli/init/tres-mapping.js';
+import { proposeTres, tresSchema } from '../../plugins/slurm/setup.js';
 import { loadConfig } from '../../src/config/load.js';
 import { launch, scratchFolder } from '../support/processes.js';
 import { serveSandbox } from '../support/served.js';

@@ -131,11 +131,22 @@ describe('with settings from A', () => {
     command_timeout_seconds: 1,
     default_homedir_umask: '0000',
     homedir_base_path: '/tmp',
+    qos_default: 'urgent',
+    qos_paused: 'urgent',
+    qos_downscaled: 'urgent',
   };
 
   test('A chooses names and policies', async () => {
-    const chosen = { project_prefix: 'x_', qos_paused: 'stop', soft_delete: true };
+    const chosen = { project_prefix: 'x_', default_partition: 'short', soft_delete: true };
     expect(settingsOf(await scene(chosen).load())).toMatchObject(chosen);
+  });
+
+  test("A's own defaults for the QoS need no line in the file, each for its own key only", async () => {
+    const stock = { qos_default: 'normal', qos_paused: 'paused', qos_downscaled: 'limited' };
+    expect(settingsOf(await scene(stock).load())).toMatchObject(stock);
+    expect(await scene({ qos_paused: 'normal' }).errors()).toEqual([
+      expect.stringMatching('qos_paused is served by A'),
+    ]);
   });
 
   test('A may leave a prefix empty', async () => {
@@ -155,8 +166,8 @@ describe('with settings from A', () => {
   });
 
   test('the file can pin what A could choose', async () => {
-    const { errors } = scene({ qos_default: 'urgent' }, { qos_default: 'normal' });
-    expect(await errors()).toEqual([expect.stringMatching('qos_default differs')]);
+    const { errors } = scene({ default_partition: 'long' }, { default_partition: 'short' });
+    expect(await errors()).toEqual([expect.stringMatching('default_partition differs')]);
     expect(await scene({}, { project_prefix: '' }).errors()).toEqual([
       expect.stringMatching('project_prefix differs'),
     ]);

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import plugin from '../../plugins/cscs-hpc-storage/index.js';
-import { formatFinding } from '../../src/config/findings.js';
+import { formatProblem } from '../../src/config/problems.js';
 import { loadServiceSettings } from '../../src/config/service-settings.js';
 import { run, scratchFile } from '../support/processes.js';
 
@@ -62,7 +62,7 @@ test('variables alone select the standalone dialect, and do not change what a fi
     storage_systems: { capstor: 'cscs-capstor' },
     backend_settings: { storage_file_system: 'gpfs', development_mode: true },
   });
-  expect(alone.warnings.map(formatFinding)).toEqual([
+  expect(alone.warnings.map(formatProblem)).toEqual([
     'environment: warning: SENTRY_DSN has no effect. Errors go to the log.',
   ]);
   expect(alone.secrets).toContain(env.WALDUR_API_TOKEN);

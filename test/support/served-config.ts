@@ -1,5 +1,5 @@
 import { moveSettingsToSource } from '../../sandbox/served-config.js';
-import { formatFinding } from '../../src/config/findings.js';
+import { formatProblem } from '../../src/config/problems.js';
 import { parseConfig } from '../../src/config/load.js';
 import { rewrite } from './faults.js';
 import { Simulation } from './simulation.js';
@@ -41,7 +41,7 @@ export function servedScene(options) {
       load(loadOptions).then(
         () => Promise.reject(new Error('The config loaded.')),
         (error) =>
-          error.findings?.filter(({ severity }) => severity === 'error').map(formatFinding) ??
+          error.problems?.filter(({ severity }) => severity === 'error').map(formatProblem) ??
           Promise.reject(error),
       ),
     /** Makes A serve more than its own checks would let anybody store. */

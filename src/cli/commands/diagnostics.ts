@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import { formatFinding } from '../../config/findings.js';
+import { formatProblem } from '../../config/problems.js';
 import { diagnoseOffering } from '../../inspection/diagnosis.js';
 import { note } from '../../report/finding.js';
 import { prepareOfferings } from '../../agent/start.js';
@@ -22,7 +22,7 @@ async function diagnose(options: ConfigOptions): Promise<void> {
   const runtime = await quietRuntime(options, { purpose: 'diagnostics' });
   const sections = await diagnoseFederation(runtime);
   const warnings = runtime.config.warnings.map((warning) =>
-    note('config-warning', 'Config', formatFinding(warning)),
+    note('config-warning', 'Config', formatProblem(warning)),
   );
   sections[0]?.checks.unshift(...warnings);
   printReport(sections, { ...options, secrets: runtime.secrets });

@@ -1,33 +1,35 @@
 import { Command, Option } from 'commander';
-import { runWizard } from '../init/wizard.js';
+import { bundledPlugins, DEFAULT_BACKEND, loadPlugin } from '../../backend/loading.js';
+import type { Setup } from '../../backend/setup.js';
+import { ExplainedError } from '../../telemetry/errors.js';
+import { runWizard, type InitOptions } from '../init/wizard.js';
 import { example, repeated } from './options.js';
 
-export function initCommand(): Command {
-  return new Command('init')
-    .description(
-      'Writes the config of a federation or of a Slurm offering, and asks for whatever no flag gives. Exits 1 if it cannot.',
-    )
+/** The bundled backends that have questions, each under its first name, and the default one first. */
+export async function loadSetups(): Promise<Map<Setup, string>> {
+  const setups = new Map<Setup, string>();
+  for (const name of [DEFAULT_BACKEND, ...bundledPlugins()]) {
+    const { setup } = await loadPlugin(name);
+    if (setup && !setups.has(setup)) setups.set(setup, name);
+  }
+  return setups;
+}
+
+export function initCommand(named = new Map<Setup, string>()): Command {
+  const setups = [...named.keys()];
+  const command = new Command('init')
+    .description('Writes a config, and asks for whatever no flag gives. Exits 1 if it cannot.')
     .addOption(
       new Option('--backend <name>', 'what carries the orders out')
-        .choices(['waldur', 'slurm'])
-        .default('waldur'),
+        .choices([...named.values()])
+        .default(DEFAULT_BACKEND),
     )
     .option('--source-url <url>', 'the Waldur where orders are placed (A)')
     .option('--source-token <token>', "a provider's token on A; also read from WALDUR_A_TOKEN")
-    .option('--source-offering <name or UUID>', 'the offering on A')
-    .option('--target-url <url>', 'the Waldur that carries them out (B)')
-    .option(
-      '--target-token <token>',
-      "an organisation owner's token on B; also read from WALDUR_B_TOKEN",
-    )
-    .option('--target-offering <name or UUID>', 'the offering on B')
-    .option('--target-customer <name or UUID>', 'the organisation on B that will own the projects')
-    .option('--identity-source <source>', 'the identity source on B, such as isd:efp')
-    .option('--cluster-name <name>', 'for slurm: the cluster, if its database has several')
-    .option('--root-account <name>', 'for slurm: the account under which new ones are made')
-    .option('--customer-prefix <text>', "for slurm: the prefix of organisations' accounts")
-    .option('--project-prefix <text>', "for slurm: the prefix of projects' accounts")
-    .option('--allocation-prefix <text>', "for slurm: the prefix of resources' accounts")
+    .option('--source-offering <name or UUID>', 'the offering on A');
+  for (const [spelling, help] of setups.flatMap(({ flags }) => Object.entries(flags)))
+    command.option(spelling, help);
+  return command
     .option('--timezone <zone>', "the time zone of A's server; a script that gives none gets UTC")
     .option('--tag <name>', 'list only offerings with this tag, on each side that has any')
     .option(
@@ -41,13 +43,20 @@ export function initCommand(): Command {
       'waldur-site-agent-config.yaml',
     )
     .option('--force', 'replace files that exist')
-    .addHelpText(
-      'after',
-      example(
-        'waldur-site-agent init --source-url https://a.example.org --target-url https://b.example.org \\',
-        "  --map 'node_hours=cpu_hours*128+gpu_hours*4' -c site/config.yaml",
-        "waldur-site-agent init --backend slurm --source-url https://a.example.org --map 'cpu=cpu*60'",
-      ),
-    )
-    .action(runWizard);
+    .addHelpText('after', example(...setups.flatMap((setup) => setup.example)))
+    .action((options: InitOptions) => init(named, options, command));
+}
+
+async function init(named: Map<Setup, string>, options: InitOptions, command: Command) {
+  const flag = (name: string) =>
+    command.getOptionValue(new Option(name).attributeName()) as string | undefined;
+  for (const [{ flags }, backend] of named) {
+    const stray = Object.keys(flags).find((spelling) => flag(spelling) !== undefined);
+    if (stray && backend !== options.backend)
+      throw new ExplainedError(
+        `${new Option(stray).long} needs --backend ${backend}. Give that, or leave this flag out.`,
+      );
+  }
+  for (const [setup, backend] of named)
+    if (backend === options.backend) await runWizard(setup, options, flag);
 }

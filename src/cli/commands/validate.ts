@@ -1,6 +1,6 @@
 import { Command } from 'commander';
 import { countOf } from '../../changes/wording.js';
-import { formatFinding, type Finding } from '../../config/findings.js';
+import { formatProblem, type Problem } from '../../config/problems.js';
 import { Mappings } from '../../backend/mappings.js';
 import type { Offering } from '../../config/offering.js';
 import { loadServiceSettings } from '../../config/service-settings.js';
@@ -20,7 +20,7 @@ interface Options extends ConfigOptions {
 /** What is said of a config that has no errors. */
 interface Summary {
   subject: string;
-  warnings: Finding[];
+  warnings: Problem[];
   lines: string[];
   json: Record<string, unknown>;
 }
@@ -57,7 +57,7 @@ async function validate(options: Options, command: Command): Promise<void> {
   console.log(
     [
       ...lines.map(printable),
-      ...warnings.map(formatFinding),
+      ...warnings.map(formatProblem),
       `${printable(subject)} ${verdict}.`,
     ].join('\n'),
   );

@@ -1,171 +1,130 @@
+/** Runs a backend's questions, writes the files, and says what to do next. */
 import path from 'node:path';
 import { z } from 'zod';
 import { createRuntime } from '../../agent/runtime.js';
+import { Prompter, say } from '../../backend/prompter.js';
+import { quote, type Dialogue, type Draft, type Setup } from '../../backend/setup.js';
 import { emptyConfig } from '../../config/load.js';
-import { ExplainedError } from '../../telemetry/errors.js';
-import { billingProblems, mapComponents } from './components.js';
-import { configText, slurmConfigText, type ComponentDraft } from './config-text.js';
-import { checkDestination, chooseTokenFiles, writeFile } from './files.js';
-import { nextSteps, nextStepsForSlurm } from './next-steps.js';
-import { flagOf, Prompter, remark, say } from './prompter.js';
-import { exploreSides, exploreSourceAlone, type ExploredSide, type GivenSides } from './sides.js';
-import type { Tools } from './sign-in.js';
-import { mapToTres } from './slurm-components.js';
-import { askNames, type SlurmOptions } from './slurm-names.js';
-import { askTimeZone } from './time-zone.js';
+import { configSchema } from '../../config/schema.js';
+import { AGENT_TYPE } from '../../source/overview.js';
+import type { Side } from '../../waldur/connection.js';
+import { InitDialogue } from './dialogue.js';
+import { checkDestination, chooseTokenFiles, RECIPE_NAMES, writeFile } from './files.js';
 
-export interface InitOptions extends SlurmOptions {
-  backend?: keyof typeof OWN_OPTIONS;
-  sourceUrl?: string;
-  sourceToken?: string;
-  sourceOffering?: string;
-  targetUrl?: string;
-  targetToken?: string;
-  targetOffering?: string;
-  targetCustomer?: string;
-  identitySource?: string;
-  tag?: string;
-  timezone?: string;
+export interface InitOptions {
+  backend: string;
   map?: string[];
   configFile: string;
   force?: boolean;
 }
 
-/** The flags that only one backend takes. */
-const OWN_OPTIONS = {
-  waldur: ['targetUrl', 'targetToken', 'targetOffering', 'targetCustomer', 'identitySource'],
-  slurm: ['clusterName', 'rootAccount', 'customerPrefix', 'projectPrefix', 'allocationPrefix'],
-} as const;
-
-export async function runWizard(options: InitOptions): Promise<void> {
-  const { configFile, force = false, backend = 'waldur' } = options;
-  const other = backend === 'slurm' ? 'waldur' : 'slurm';
-  const stray = OWN_OPTIONS[other].find((key) => options[key] !== undefined);
-  if (stray)
-    throw new ExplainedError(
-      `${flagOf(stray)} needs --backend ${other}. Give that, or leave this flag out.`,
-    );
+export async function runWizard(setup: Setup, options: InitOptions, flag: Dialogue['flag']) {
+  const { backend, configFile, force = false, map = [] } = options;
   checkDestination(configFile, force);
-
   const runtime = createRuntime(emptyConfig(), {
     purpose: 'init',
     dryRun: true,
     writeLog: () => undefined,
   });
-  const setUp = backend === 'slurm' ? setUpSlurm : setUpFederation;
-  for (const line of await setUp(options, { prompter: new Prompter(), runtime })) say(line);
-}
-
-/** Each of these two asks, writes its files, and returns what is left to say. */
-async function setUpSlurm(options: InitOptions, tools: Tools): Promise<string[]> {
-  const { configFile, force = false, map = [] } = options;
-  const { prompter } = tools;
-  const { source, warnings } = await exploreSourceAlone(givenSides(options), tools);
-  const names = await askNames(source.offering, options, prompter);
-  const components = await mapToTres(source.offering, map, prompter);
-  const { timeZone, warnings: ofZone } = await askTimeZone(options.timezone, prompter);
+  const prompter = new Prompter();
+  const draft = await setup.ask(new InitDialogue(prompter, flag, map, runtime));
+  const { timeZone, warnings } = await askTimeZone(flag('--timezone'), prompter);
   prompter.close();
 
-  const tokenFile = chooseTokenFiles(configFile, { source: source.token }, force).source;
-  const draft = {
-    name: source.offering.name,
-    timeZone,
-    source: sideOf(source, tokenFile),
-    components,
-  };
-  writeFile(tokenFile, `${source.token}\n`, 0o600);
-  writeFile(configFile, slurmConfigText(draft, names), 0o644);
-  return nextStepsForSlurm(configFile, tokenFile, [
-    ...ofZone,
-    ...warnings,
-    ...guessesIn(components),
-  ]);
+  const { source, targetToken } = draft;
+  const files = chooseTokenFiles(configFile, { source: source.token, target: targetToken }, force);
+  writeFile(files.source, `${source.token}\n`, 0o600);
+  if (targetToken) writeFile(files.target, `${targetToken}\n`, 0o600);
+  writeFile(configFile, configText(draft, backend, timeZone, files), 0o644);
+
+  const { name, type } = source.offering;
+  if (type !== AGENT_TYPE)
+    warnings.push(`"${name}" on A is of type ${type}, but the agent needs ${AGENT_TYPE} there.`);
+  const lines = [
+    '',
+    ...filesWritten(draft, configFile, files),
+    ...closingLines(configFile, [...warnings, ...draft.warnings], draft.systems),
+  ];
+  for (const line of lines) say(line);
 }
 
-async function setUpFederation(options: InitOptions, tools: Tools): Promise<string[]> {
-  const { configFile, force = false, map = [] } = options;
-  const { prompter } = tools;
-  const { source, target, warnings } = await exploreSides(givenSides(options), tools);
-  const identitySource = await chooseIdentitySource(target, options, prompter);
-  const components = await mapComponents(source.offering, target.offering, map, prompter);
-  const { timeZone, warnings: ofZone } = await askTimeZone(options.timezone, prompter);
-  prompter.close();
+const NOT_ASKED =
+  "The config says that A's time zone is UTC, which decides when a month ends. If it is another, change timezone there, or give --timezone.";
 
-  const tokens = { source: source.token, target: target.token };
-  const tokenFiles = chooseTokenFiles(configFile, tokens, force);
-  const text = configText({
-    name: source.offering.name,
-    timeZone,
-    source: sideOf(source, tokenFiles.source),
-    target: {
-      ...sideOf(target, tokenFiles.target),
-      offeringName: target.offering.name,
-      customerUuid: target.customer.uuid,
-      identitySource,
-    },
-    components,
+/** It is the last question, so that a script which does not answer it gets UTC. */
+async function askTimeZone(given: string | undefined, prompter: Prompter) {
+  if (given === undefined && !prompter.hasAnswerer)
+    return { timeZone: 'UTC', warnings: [NOT_ASKED] };
+  const timeZone = await prompter.ask({
+    text: "The time zone of A's server, such as Europe/Tallinn",
+    flag: '--timezone',
+    given,
+    schema: z.string().pipe(configSchema.shape.timezone.unwrap()),
+    proposal: 'UTC',
   });
-  writeFile(tokenFiles.source, `${tokens.source}\n`, 0o600);
-  writeFile(tokenFiles.target, `${tokens.target}\n`, 0o600);
-  writeFile(configFile, text, 0o644);
-  return nextSteps(configFile, tokenFiles, [
-    ...ofZone,
-    ...warnings,
-    ...guessesIn(components),
-    ...billingProblems(source.offering, target.offering, components),
-  ]);
+  return { timeZone, warnings: given === undefined && !prompter.hasAnswerer ? [NOT_ASKED] : [] };
 }
 
-function sideOf({ url, offering, hasBroker }: ExploredSide, file: string) {
-  return { url, hasBroker, offeringUuid: offering.uuid, tokenFile: path.basename(file) };
+function configText(draft: Draft, backend: string, timeZone: string, files: Record<Side, string>) {
+  const { source } = draft;
+  return `# docs/configuration.md describes every key.
+
+# The time zone of A's server, which decides when a billing month ends.
+timezone: ${quote(timeZone)}
+
+offerings:
+  - name: ${quote(source.offering.name)}
+
+    # A, where orders are placed. A rotated token file is picked up without a restart.
+    waldur_api_url: ${quote(`${source.url}/api/`)}
+    waldur_api_token_file: ${quote(path.basename(files.source))}
+    waldur_offering_uuid: ${quote(source.offering.uuid)}
+
+    # A function whose line is left out is off.
+    backend_type: ${backend}
+    order_processing_backend: ${backend}
+    reporting_backend: ${backend}
+    membership_sync_backend: ${backend}
+
+    # Events make things faster. With them on, run the mode "all".
+    stomp_enabled: ${String(source.hasBroker)}
+
+${draft.text(path.basename(files.target))}`;
 }
 
-function guessesIn(components: ComponentDraft[]): string[] {
-  return components
-    .filter(({ isGuess }) => isGuess)
-    .map(({ type }) => `The mapping of ${type} is a guess. Check it before the first order.`);
+function filesWritten(draft: Draft, configFile: string, files: Record<Side, string>): string[] {
+  if (!draft.targetToken)
+    return [
+      `Wrote ${configFile}. The token is in ${files.source}; keep that out of version control.`,
+      draft.deployment,
+    ];
+  const { config, source, target } = RECIPE_NAMES;
+  return [
+    `Wrote ${configFile}. The tokens are in ${files.source} and ${files.target}; keep those out of version control.`,
+    draft.deployment,
+    ...(path.basename(configFile) === config
+      ? []
+      : [`Its recipes call the config ${config}, so copy it under that name.`]),
+    ...(path.basename(files.source) === source
+      ? []
+      : [`Where they say ${source} and ${target}, use the two token files under their own names.`]),
+    'The tokens are private, so give them to the user that runs the agent (UID 1000 in a container).',
+  ];
 }
 
-function givenSides(options: InitOptions): GivenSides {
-  const { WALDUR_A_TOKEN, WALDUR_B_TOKEN } = process.env;
-  return {
-    source: {
-      url: options.sourceUrl,
-      token: options.sourceToken ?? WALDUR_A_TOKEN,
-      offering: options.sourceOffering,
-    },
-    target: {
-      url: options.targetUrl,
-      token: options.targetToken ?? WALDUR_B_TOKEN,
-      offering: options.targetOffering,
-    },
-    customer: options.targetCustomer,
-    tag: options.tag,
-  };
+function closingLines(configFile: string, warnings: string[], sides: string): string[] {
+  const command = (words: string) => `  waldur-site-agent ${words} -c ${forShell(configFile)}`;
+  return [
+    ...(warnings.length > 0 ? ['', ...warnings] : []),
+    '',
+    'Before you run the agent with "-m all", use these two commands. Neither changes anything.',
+    `Check ${sides} against the config:`,
+    command('diagnostics'),
+    'See what the agent would do:',
+    command('plan'),
+  ];
 }
 
-async function chooseIdentitySource(
-  { waldur }: ExploredSide,
-  options: InitOptions,
-  prompter: Prompter,
-): Promise<string> {
-  const { managed_isds } = await waldur.get(
-    '/api/users/me/',
-    {},
-    z.object({ managed_isds: z.array(z.string()).nullish() }),
-  );
-  const isHidden = managed_isds === undefined && (await waldur.hasRoute('/api/identity-bridge/'));
-  if (isHidden && !options.identitySource)
-    remark(
-      'B does not show which identity source the token manages. Set identity_bridge_source in the config.',
-    );
-  const sources = managed_isds ?? [];
-  if (sources.length < 2) return options.identitySource ?? sources[0] ?? '';
-  const text = `The identity source on B (${sources.join(', ')})`;
-  return prompter.ask({
-    text,
-    flag: '--identity-source',
-    given: options.identitySource,
-    schema: z.string().min(1, 'is empty.'),
-  });
+function forShell(word: string): string {
+  return /^[\w./@:+-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
 }

@@ -1,12 +1,11 @@
 /** Finds where an offering's settings in the file differ from those that A would serve. */
 import { isRecord } from '../../waldur/values.js';
 import type { Offering } from '../offering.js';
-import { BACKEND_KEYS } from '../plugins.js';
+import { BACKEND_KEYS, NAMING_KEYS } from '../plugins.js';
 import type { ComponentSettings } from '../schema.js';
 import { shapeOf, type Shape } from '../shape.js';
 import type { ServedReply } from './fetcher.js';
-import { HELD_FOR_FEDERATION, holdsSecret, isFederation, isSecret, NAMING_KEYS } from './rules.js';
-import { childOf, isSame, isUnset } from './values.js';
+import { childOf, holdsSecret, isSame, isSecret, isUnset } from './values.js';
 
 interface Difference {
   key: string;
@@ -31,7 +30,7 @@ export function differencesOf(offering: Offering, reply: ServedReply): Differenc
     );
     return compare(key, ours, theirs);
   });
-  // Where nobody has chosen a backend on A, it serves Slurm's settings, which say nothing about ours.
+  // Where nobody has chosen a backend on A, it serves its default one's settings, which say nothing about ours.
   const sharesBackend = BACKEND_KEYS.some((key) =>
     [...plugins.keys()].some((name) => name.toLowerCase() === String(served[key]).toLowerCase()),
   );
@@ -41,10 +40,10 @@ export function differencesOf(offering: Offering, reply: ServedReply): Differenc
   );
 
   const listed = reply.secrets?.map(({ field }) => field) ?? [];
-  const keys = [...plugins].flatMap(([name, { plugin, given }]) =>
+  const keys = [...plugins.values()].flatMap(({ plugin, given }) =>
     Object.entries(shapeOf(plugin.settings).properties ?? {}).flatMap(([key, shape]) => {
       const theirs = childOf(served.backend_settings, key);
-      if (isUnset(theirs) && isFederation(name) && !HELD_FOR_FEDERATION.includes(key)) return [];
+      if (isUnset(theirs) && plugin.storableSettings?.includes(key) === false) return [];
       return differingKeys(shape, childOf(given, key), theirs, ['backend_settings', key]);
     }),
   );

@@ -12,6 +12,7 @@ import { CannotTell, lacksRoute, WaldurError } from '../../waldur/errors.js';
 import { Network, type Transport } from '../../waldur/network.js';
 import { field, isRecord } from '../../waldur/values.js';
 import type { Settings } from '../schema.js';
+import { MAX_DEPTH } from '../yaml.js';
 
 export interface FetchOptions {
   /** A limit on the wait for each block, besides `request_timeout_seconds` for its request. */
@@ -26,7 +27,6 @@ export type Selector =
 
 const OFFERING_PATH = '/api/marketplace-provider-offerings/{uuid}/site_agent_config/';
 const GROUP_PATH = '/api/marketplace-service-providers/{uuid}/site_agent_config/';
-const MAX_DEPTH = 32;
 const LONGEST_DETAIL = 300;
 
 function isWithinDepth(value: unknown, levels: number): boolean {

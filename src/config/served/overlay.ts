@@ -3,12 +3,11 @@
  * key lets A choose it. Any other is only compared with the file's, and reaches no plugin's code.
  */
 import { isRecord } from '../../waldur/values.js';
-import type { Findings, Path } from '../findings.js';
+import type { Problems, Path } from '../problems.js';
 import { escapeVariables, readScalar, type Environment } from '../scalars.js';
 import { childShape, type Shape } from '../shape.js';
-import { Leaf, type Tree } from '../yaml-tree.js';
-import { holdsSecret, isPlainValue, isSecret } from './rules.js';
-import { childOf, isSame, isUnset } from './values.js';
+import { Leaf, treeOf, type Tree } from '../yaml.js';
+import { childOf, holdsSecret, isPlainValue, isSame, isSecret, isUnset } from './values.js';
 
 /** One plugin's view of a key. */
 export interface Claim {
@@ -20,13 +19,13 @@ export interface Claim {
 }
 
 export class Overlay {
-  readonly #findings: Findings;
+  readonly #problems: Problems;
   readonly #environment: Environment;
   readonly #at: Path;
 
   /** `at` is the offering's place in the file. */
-  constructor(findings: Findings, environment: Environment, at: Path) {
-    this.#findings = findings;
+  constructor(problems: Problems, environment: Environment, at: Path) {
+    this.#problems = problems;
     this.#environment = environment;
     this.#at = at;
   }
@@ -41,7 +40,8 @@ export class Overlay {
     const [first] = heeded;
     if (!first) return local;
     const mine = local && this.valueOf(local, first.shape);
-    const isFree = claims.every(({ shape, served }) => served.includes('') && isPlainValue(shape));
+    const isFree = claims.every(
+ ({ shape, served: paths }) => (paths.includes('') || shape.stock === served) && isPlainValue(shape));
     const isValue = (value: unknown) =>
       !isUnset(value) || (value === '' && first.shape.mayBeEmpty === true);
     if (isFree && isValue(served) && !isValue(mine)) return literalTree(served);
@@ -54,7 +54,7 @@ export class Overlay {
 
     // Comparing a secret would let A's editor test a guess at it.
     if (!isFree && heeded.some(({ shape }) => isSecret(key, shape) || holdsSecret(shape))) {
-      this.#findings.warn(
+      this.#problems.warn(
         [...this.#at, ...keys],
         'was served by A, and is ignored, as a secret comes from this file alone.',
       );
@@ -75,7 +75,7 @@ export class Overlay {
     const message = isPinned
       ? `differs from what A serves. Correct it on A, or if you trust A's value, write ${line} here.`
       : `is served by A, but only this file may set it. If you trust A's value, add ${line} ${place}.`;
-    this.#findings.error([...this.#at, ...keys], `${message} ${hint}`.trim());
+    this.#problems.error([...this.#at, ...keys], `${message} ${hint}`.trim());
   }
 
   /** What the file says, with no file read and no problem reported. The reader does both later. */
@@ -118,11 +118,8 @@ function claimBelow({ shape: parent, served, usual }: Claim, key: string): Claim
   };
 }
 
-export function literalTree(value: unknown): Tree {
-  if (Array.isArray(value)) return value.map(literalTree);
-  if (!isRecord(value)) return new Leaf(value, String(value), true);
-  return new Map(Object.entries(value).map(([key, each]) => [key, literalTree(each)]));
-}
+/** Text from A stands for itself: no variable in it is expanded. */
+export const literalTree = (value: unknown) => treeOf(value, true);
 
 /** As YAML that is safe to paste into the file: on one line, with no variable and no login. */
 function spell(value: unknown): string {

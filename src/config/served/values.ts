@@ -1,6 +1,7 @@
-/** Compares a value from A with one of ours, without handing it to any plugin's schema. */
+/** Judges a value from A, and compares it with ours, without handing it to any plugin's schema. */
 import { isDeepStrictEqual } from 'node:util';
 import { isRecord, parseUuid } from '../../waldur/values.js';
+import type { Shape } from '../shape.js';
 
 export function isUnset(value: unknown): boolean {
   if (typeof value === 'string') return value.trim() === '';
@@ -28,4 +29,28 @@ function canonical(value: unknown): unknown {
 /** Undefined unless `value` is a mapping with that key of its own. */
 export function childOf(value: unknown, key: string): unknown {
   return isRecord(value) && Object.hasOwn(value, key) ? value[key] : undefined;
+}
+
+/** A mapping with declared keys may gain one later, so each of its keys must be listed by itself. */
+const NEVER_SERVED = ['secret', 'file', 'address', 'properties', '$ref'];
+
+/** False for what A may not choose even if a plugin lists it. */
+export function isPlainValue(shape: Shape): boolean {
+  return !mentions(shape, NEVER_SERVED);
+}
+
+/** Goes by the name too, since a plugin may keep a password in a plain string. */
+export function isSecret(key: PropertyKey | undefined, shape: Shape): boolean {
+  const name =
+    /(^|_)(secret|pass(word|wd|code|phrase)?|pwd|token|(api)?key|credentials?|dsn|pem)$/i;
+  return shape.secret === true || name.test(String(key));
+}
+
+export function holdsSecret(shape: Shape): boolean {
+  return mentions(shape, ['secret']);
+}
+
+function mentions(node: unknown, marks: string[]): boolean {
+  if (typeof node !== 'object' || node === null) return false;
+  return Object.entries(node).some(([key, value]) => marks.includes(key) || mentions(value, marks));
 }

@@ -4,7 +4,7 @@ import { printable } from '../telemetry/terminal.js';
 
 export type Path = readonly PropertyKey[];
 
-export interface Finding {
+export interface Problem {
   severity: 'error' | 'warning';
   file: string;
   line?: number | undefined;
@@ -22,33 +22,34 @@ function keyOf(path: Path): string {
     .join('');
 }
 
-export function formatFinding({ severity, file, line, key, message }: Finding): string {
+export function formatProblem({ severity, file, line, key, message }: Problem): string {
   const place = line ? `${file}:${line}` : file;
   return printable(`${place}: ${severity}: ${key ? `${key} ` : ''}${message}`);
 }
 
 export class ConfigError extends ExplainedError {
-  constructor(readonly findings: Finding[]) {
-    super(findings.map(formatFinding).join('\n'));
+  constructor(readonly problems: Problem[]) {
+    super(problems.map(formatProblem).join('\n'));
   }
 }
 
 /** Collects every problem in one file, so that the operator sees them all in one run. */
-export class Findings {
-  readonly #found: Finding[] = [];
+export class Problems {
+  readonly #found: Problem[] = [];
   #lines = new Map<string, number>();
 
   constructor(readonly file: string) {}
 
-  /** An empty collection for the same file, whose findings the caller may add here or drop. */
-  fork(): Findings {
-    const fork = new Findings(this.file);
+  /** An empty collection for the same file, whose problems the caller may add here or drop. */
+  fork(): Problems {
+    const fork = new Problems(this.file);
     fork.#lines = this.#lines;
     return fork;
   }
 
+  /** A key keeps the first line that it is given. */
   locate(path: Path, line: number): void {
-    this.#lines.set(keyOf(path), line);
+    if (!this.#lines.has(keyOf(path))) this.#lines.set(keyOf(path), line);
   }
 
   /** The key's own line, or that of the nearest key above it. */
@@ -60,24 +61,18 @@ export class Findings {
 
   error(path: Path, message: string, line = this.lineOf(path)): void {
     const key = keyOf(path);
-    // Further findings about a key are usually caused by its first error, so they are left out.
+    // Further problems about a key are usually caused by its first error, so they are left out.
     const hasError =
       key && this.#found.some((found) => found.severity === 'error' && found.key === key);
     if (!hasError) this.add({ severity: 'error', file: this.file, line, key, message });
   }
 
   warn(path: Path, message: string, line = this.lineOf(path)): void {
-    this.add({
-      severity: 'warning',
-      file: this.file,
-      line,
-      key: keyOf(path),
-      message,
-    });
+    this.add({ severity: 'warning', file: this.file, line, key: keyOf(path), message });
   }
 
-  add(finding: Finding): void {
-    this.#found.push(finding);
+  add(problem: Problem): void {
+    this.#found.push(problem);
   }
 
   hasErrorsUnder(path: Path): boolean {
@@ -86,7 +81,7 @@ export class Findings {
     );
   }
 
-  inFileOrder(): Finding[] {
+  inFileOrder(): Problem[] {
     return this.#found.toSorted((a, b) => (a.line ?? 0) - (b.line ?? 0));
   }
 

@@ -1,14 +1,22 @@
-/** Proposes and parses the answers that map A's components to B's. */
+/** Asks in `init` what each of A's components is on B. */
 import { closest } from 'fastest-levenshtein';
-import { z } from 'zod';
-import { suggest } from '../../engine/spelling.js';
+import { ExplainedError } from 'waldur-site-agent/plugin';
+import {
+  answerSchema,
+  componentsToMap,
+  remark,
+  showComponents,
+  suggest,
+  withUnit,
+} from '#internal';
+import type { ComponentDraft, Dialogue, ListedOffering } from '#internal';
 
-export interface Component {
+interface Component {
   type: string;
   measured_unit: string;
 }
 
-export interface MappingQuestion {
+interface MappingQuestion {
   source: Component;
   targets: Component[];
   /** Those of `targets` that the source is likely to map to. */
@@ -19,13 +27,56 @@ export interface MappingQuestion {
   proposal: string | undefined;
 }
 
-export interface Mapping {
+interface Mapping {
   factors: Record<string, number>;
   /** The answer left a component or a factor to `init`, which may have chosen wrongly. */
   isGuess: boolean;
 }
 
 const FACTOR = /^\d+(\.\d+)?$/;
+
+export async function mapComponents(
+  onA: ListedOffering,
+  onB: ListedOffering,
+  { prompter, mapFlags }: Dialogue,
+): Promise<ComponentDraft[]> {
+  const { sources, flags } = componentsToMap(onA, mapFlags);
+  const taken = sources.map(({ type }) => type);
+  if (sources.length > 0 && onB.components.length === 0)
+    throw new ExplainedError(
+      `"${onB.name}" on B has no components, so A's have nowhere to go. Choose another offering, or ask B's provider to add them.`,
+    );
+  showComponents('A', sources);
+  showComponents('B', onB.components);
+  remark();
+  if (sources.some(({ type }) => !flags.has(type)))
+    remark(
+      'Say what one unit on A is on B: a factor such as 128, or a sum such as cpu_hours*128+gpu_hours*4.',
+    );
+
+  const drafts: ComponentDraft[] = [];
+  for (const source of sources) {
+    const { type } = source;
+    const question = mappingQuestion(source, onB.components, taken);
+    const { likeliest, proposal } = question;
+    // Once `--map` is used, a component that B has under the same name and unit needs no answer.
+    const given = flags.get(type) ?? (flags.size > 0 && proposal === type ? type : undefined);
+    const asked = prompter.isTyped(given) ? 'terminal' : 'pipe';
+    const { factors, isGuess } = await prompter.ask({
+      text: `One ${withUnit(source)} on A${likeliest ? `, in ${withUnit(likeliest)}` : ','} on B`,
+      flag: '--map',
+      given,
+      schema: mappingSchema(question, given === undefined ? asked : 'flag'),
+      proposal,
+      isGuess: proposal !== type,
+    });
+    const amounts = Object.entries(factors).map(([target, factor]) => `${factor} ${target}`);
+    remark(`A limit of 1 ${type} on A becomes ${amounts.join(' and ')} on B.`);
+    taken.push(...Object.keys(factors));
+    drafts.push({ ...source, factors, isGuess });
+  }
+  return drafts;
+}
 
 /** `taken` names the components of B that others of A match by name, or are mapped to. */
 export function mappingQuestion(
@@ -50,12 +101,9 @@ function countsAlike(one: Component, other: Component): boolean {
 
 /** Reads `cpu_hours*128+gpu_hours*4`, or a bare `128`, as factors by component. */
 export function mappingSchema(question: MappingQuestion, from: 'terminal' | 'pipe' | 'flag') {
-  return z.string().transform((text, context): Mapping => {
+  return answerSchema((text) => {
     const isBare = FACTOR.test(text) && !question.targets.some(({ type }) => type === text);
-    const result = isBare ? readFactor(text, question, from) : readTerms(text, question, from);
-    if (typeof result !== 'string') return result;
-    context.addIssue(result);
-    return z.NEVER;
+    return (isBare ? readFactor : readTerms)(text, question, from);
   });
 }
 

@@ -2,8 +2,9 @@ import { createInterface, type Interface } from 'node:readline';
 import input from '@inquirer/input';
 import password from '@inquirer/password';
 import { z } from 'zod';
-import { ExplainedError } from '../../telemetry/errors.js';
-import { printable } from '../../telemetry/terminal.js';
+import { ExplainedError } from '../telemetry/errors.js';
+import { printable } from '../telemetry/terminal.js';
+import { parseUuid } from '../waldur/values.js';
 
 const INTERRUPTED = 130;
 
@@ -15,7 +16,7 @@ interface TerminalQuestion<Answer> {
   isSecret?: boolean;
 }
 
-export interface Question<Answer> extends TerminalQuestion<Answer> {
+interface Question<Answer> extends TerminalQuestion<Answer> {
   /** The flag that answers the question. */
   flag: string;
   /** That flag's value, if it was given. */
@@ -24,9 +25,26 @@ export interface Question<Answer> extends TerminalQuestion<Answer> {
   isGuess?: boolean;
 }
 
-/** Such as `--cluster-name` for `clusterName`. */
-export function flagOf(option: string): string {
-  return `--${option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+interface Choice<Row> {
+  /** Such as "offering on A". */
+  what: string;
+  heading: string;
+  flag: string;
+  given: string | undefined;
+  /** What is shown between a row's name and its UUID, by column title. */
+  columns?: Record<string, (row: Row) => string>;
+  /** Why a row cannot be chosen, as the end of a sentence that begins with "That". */
+  objection?: (row: Row) => string | undefined;
+}
+
+/** For an answer that `read` makes a value of. A string from it says what is wrong with the answer. */
+export function answerSchema<Answer extends object>(read: (text: string) => Answer | string) {
+  return z.string().transform((text, context) => {
+    const result = read(text);
+    if (typeof result !== 'string') return result;
+    context.addIssue(result);
+    return z.NEVER;
+  });
 }
 
 export function say(text = ''): void {
@@ -36,6 +54,15 @@ export function say(text = ''): void {
 /** Says what belongs to a question, in the place where questions appear. */
 export function remark(text = ''): void {
   (process.stdin.isTTY ? screen() : process.stdout).write(`${printable(text)}\n`);
+}
+
+export function showTable(heading: string, titles: string[], rows: string[][]): void {
+  const lines = [titles, ...rows];
+  const widths = titles.map((_, at) => Math.max(...lines.map((cells) => cells[at]?.length ?? 0)));
+  remark();
+  remark(`${heading}:`);
+  for (const cells of lines)
+    remark(`  ${cells.map((cell, at) => cell.padEnd(widths[at] ?? 0)).join('  ')}`.trimEnd());
 }
 
 /** With stdout in a file or a pipe, a question would not reach the person who must answer it. */
@@ -72,6 +99,38 @@ export class Prompter {
     const { data, error } = parseAnswer(question, answer);
     if (error) throw new ExplainedError(`${flag} ${problemOf(error)}`);
     return data;
+  }
+
+  /** Shows a list under a heading, and has one of its rows chosen. */
+  async choose<Row extends { uuid: string; name: string }>(
+    { what, heading, flag, given, columns = {}, objection }: Choice<Row>,
+    rows: Row[],
+  ): Promise<Row> {
+    if (given === undefined) {
+      const cellsOf = (row: Row) => Object.values(columns).map((cell) => cell(row));
+      showTable(
+        heading,
+        ['', 'Name', ...Object.keys(columns), 'UUID'],
+        rows.map((row, index) => [`${index + 1}.`, row.name, ...cellsOf(row), row.uuid]),
+      );
+      const [only, ...others] = rows;
+      if (only && others.length === 0) {
+        remark(`The ${what} is "${only.name}", as there is no other.`);
+        return only;
+      }
+    }
+    const choices = this.isTyped(given)
+      ? `Type a number from 1 to ${rows.length}.`
+      : `There are: ${rows.map(({ name, uuid }) => `${name} (${uuid})`).join(', ')}.`;
+    const schema = answerSchema((text) => {
+      const [row, ...twins] = rows.filter(
+        ({ uuid, name }, index) =>
+          [String(index + 1), name].includes(text) || uuid === parseUuid(text),
+      );
+      if (!row || twins.length > 0) return `does not name exactly one ${what}. ${choices}`;
+      return objection?.(row) ?? row;
+    });
+    return this.ask({ text: `The ${what} (number, name or UUID)`, flag, given, schema });
   }
 
   /** Needs a terminal. */

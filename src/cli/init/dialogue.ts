@@ -1,0 +1,170 @@
+/** Signs in to a Waldur, and has an offering chosen there. */
+import { z } from 'zod';
+import type { Runtime } from '../../agent/runtime.js';
+import { remark, type Prompter } from '../../backend/prompter.js';
+import { listOfferings, OFFERING_COLUMNS } from '../../backend/setup.js';
+import type {
+  ChosenSide,
+  Dialogue,
+  GivenSide,
+  ListedOffering,
+  Login,
+} from '../../backend/setup.js';
+import { setting } from '../../config/settings.js';
+import { SECOND } from '../../engine/clock.js';
+import { AGENT_TYPE } from '../../source/overview.js';
+import { ExplainedError } from '../../telemetry/errors.js';
+import { brokerRouteProblem } from '../../waldur/broker-route.js';
+import type { Side } from '../../waldur/connection.js';
+import { WaldurError } from '../../waldur/errors.js';
+import { brokerUrl } from '../../waldur/events.js';
+import { diagnose } from '../../waldur/network.js';
+import { describePage, parseJson } from '../../waldur/replies.js';
+import { tokenUser } from '../../waldur/token-user.js';
+
+const LETTERS = { source: 'A', target: 'B' } as const;
+
+const INTRODUCTIONS = {
+  source: 'A is the Waldur where customers place orders. Its token must act for the provider.',
+  target: 'B is the Waldur that carries them out. Its token must own an organisation there.',
+};
+
+export class InitDialogue implements Dialogue {
+  readonly sourceType = AGENT_TYPE;
+  readonly givenSource: GivenSide;
+  readonly #runtime: Runtime;
+
+  constructor(
+    readonly prompter: Prompter,
+    readonly flag: Dialogue['flag'],
+    readonly mapFlags: string[],
+    runtime: Runtime,
+  ) {
+    this.#runtime = runtime;
+    this.givenSource = {
+      url: flag('--source-url'),
+      token: flag('--source-token') ?? process.env.WALDUR_A_TOKEN,
+      offering: flag('--source-offering'),
+    };
+  }
+
+  connect(side: Side, url: string, token: string) {
+    const connection = { side, baseUrl: url, credentials: { token }, tls: { verify: true } };
+    return this.#runtime.clients.connect(connection, 'init', this.#runtime.findings);
+  }
+
+  /** With `earlierUrl`, a token has already failed there, and the questions resume at the token. */
+  async signIn(side: Side, given: GivenSide, earlierUrl?: string): Promise<Login> {
+    const { prompter } = this;
+    const letter = LETTERS[side];
+    if (!earlierUrl && prompter.isTyped(given.url)) remark(INTRODUCTIONS[side]);
+    const url = earlierUrl ?? (await this.#askUrl(side, given.url));
+    const mayGoBack = earlierUrl !== undefined && prompter.isTyped(given.url);
+    const token = await prompter.ask({
+      text: `The token on ${letter}${mayGoBack ? ' (or Enter, to change the URL)' : ''}`,
+      flag: `--${side}-token`,
+      given: given.token,
+      schema: z.string().transform((text, context) => {
+        const problem = tokenProblem(text);
+        if (problem && !(mayGoBack && text === '')) context.addIssue(problem);
+        return text;
+      }),
+      isSecret: true,
+    });
+    if (token === '') return this.signIn(side, given);
+
+    const waldur = this.connect(side, url, token);
+    try {
+      const user = await tokenUser(waldur);
+      remark(`Signed in to ${letter} as ${user.username}.`);
+      return { url, token, waldur, user };
+    } catch (error) {
+      if (!(error instanceof WaldurError) || !prompter.isTyped(given.token)) throw error;
+      // A URL from a flag has not been probed, so it may be what is wrong. No token would mend that.
+      if (!prompter.isTyped(given.url) && error.status !== 401 && error.status !== 403) throw error;
+      // The token is not tried on the other Waldur, which must never see it.
+      remark(
+        error.status === 401
+          ? `${url} does not accept that token. It may be mistyped, expired, or the other Waldur's.`
+          : error.message,
+      );
+      return this.signIn(side, given, url);
+    }
+  }
+
+  chooseSource(first: Login, given: GivenSide): Promise<ChosenSide> {
+    return this.chooseWith(first, given, async ({ waldur, user: { username } }) => {
+      const offerings = await listOfferings(waldur, 'provided', this.flag('--tag'));
+      if (offerings.length === 0) return `${username} provides no offering on A.`;
+      const choice = {
+        what: 'offering on A',
+        heading: `Offerings that ${username} provides on A`,
+        flag: '--source-offering',
+        given: given.offering,
+        columns: OFFERING_COLUMNS,
+      };
+      return { offering: await this.prompter.choose(choice, offerings) };
+    });
+  }
+
+  async chooseWith<Chosen extends { offering: ListedOffering }>(
+    login: Login,
+    given: GivenSide,
+    choose: (login: Login) => Promise<Chosen | string>,
+  ): Promise<ChosenSide & Chosen> {
+    const chosen = await choose(login);
+    if (typeof chosen !== 'string')
+      return { ...login, ...chosen, hasBroker: await hasBroker(login) };
+    const problem = `${chosen} See docs/permissions.md for the roles that the token needs.`;
+    if (!this.prompter.isTyped(given.token)) throw new ExplainedError(problem);
+    remark(problem);
+    const another = await this.signIn(login.waldur.connection.side, given, login.url);
+    return this.chooseWith(another, given, choose);
+  }
+
+  async #askUrl(side: Side, given: string | undefined) {
+    for (;;) {
+      const url = await this.prompter.ask({
+        text: `The URL of the ${side} Waldur (${LETTERS[side]})`,
+        flag: `--${side}-url`,
+        given,
+        schema: setting.waldurUrl,
+      });
+      const problem = this.prompter.isTyped(given) && (await probe(url, this.#runtime));
+      if (!problem) return url;
+      remark(`No Waldur API answers at ${url}/api/. ${problem}`);
+    }
+  }
+}
+
+function tokenProblem(text: string): string | undefined {
+  if (text === '') return 'is empty. Copy the API token from the profile of its user in Waldur.';
+  return setting.token.safeParse(text).error?.issues[0]?.message;
+}
+
+/** Says why this is not Waldur's API. It sends no token, since a mistyped URL may be a stranger's. */
+async function probe(url: string, { network, config }: Runtime): Promise<string | undefined> {
+  const headers = { accept: 'application/json' };
+  const signal = AbortSignal.timeout(config.settings.request_timeout_seconds * SECOND);
+  try {
+    const request = new Request(`${url}/api/users/me/`, { headers });
+    const reply = await network.transport(request, { tls: { verify: true }, signal });
+    const { status } = reply;
+    if (status === 401 || status === 403) return undefined;
+    const text = await reply.text();
+    return parseJson(text) === undefined
+      ? describePage({ status, headers: reply.headers, text })
+      : `The reply has the status ${status}, where Waldur would ask for a token.`;
+  } catch (error) {
+    return diagnose(error).detail;
+  }
+}
+
+async function hasBroker({ url, waldur }: Login): Promise<boolean> {
+  const route = brokerUrl(url, { useTls: url.startsWith('https:'), path: '/rmqws-stomp' });
+  return (
+    !(await brokerRouteProblem(route, (address) =>
+      waldur.fetchAnonymously(new Request(address)),
+    )) && (await waldur.hasList('/api/event-subscription-queues/'))
+  );
+}
