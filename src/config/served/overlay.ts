@@ -41,7 +41,9 @@ export class Overlay {
     if (!first) return local;
     const mine = local && this.valueOf(local, first.shape);
     const isFree = claims.every(
- ({ shape, served: paths }) => (paths.includes('') || shape.stock === served) && isPlainValue(shape));
+      ({ shape, served: paths }) =>
+        (paths.includes('') || shape.stock === served) && isPlainValue(shape),
+    );
     const isValue = (value: unknown) =>
       !isUnset(value) || (value === '' && first.shape.mayBeEmpty === true);
     if (isFree && isValue(served) && !isValue(mine)) return literalTree(served);
