@@ -12,6 +12,8 @@ RUN npm run build && npm prune --omit=dev --legacy-peer-deps --ignore-scripts --
 
 FROM ${BASE_IMAGE}
 ENV NODE_ENV=production
+# Without these, Node lets garbage grow with the memory that it finds; see docs/performance.md.
+ENV NODE_OPTIONS="--max-semi-space-size=4 --max-old-space-size=512 --v8-pool-size=1"
 WORKDIR /opt/waldur-site-agent
 COPY --from=build /build/node_modules node_modules
 COPY --from=build /build/dist dist

@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import path from 'node:path';
 import { createInterface } from 'node:readline';
 import { root, spawnProgram } from '../test/support/programs.js';
@@ -7,12 +8,18 @@ import { until } from './stage.js';
 /** Long enough to tell one pass from the next, and to change things in between. */
 export const SHORT_PERIOD_MINUTES = String(4 / 60);
 
+/** The agent is measured as it is deployed. */
+const [, DEPLOYED_OPTIONS] = /^ENV NODE_OPTIONS="(.*)"$/m.exec(
+  readFileSync(path.join(root, 'Dockerfile'), 'utf8'),
+);
+
 /** Starts the built agent on a stage. `count(event)` is how often it has logged that. */
 export const startOurs = (stage, mode, env = {}) => stage.start(launch, mode, env);
 
 function launch(file, mode, env) {
   const args = [path.join(root, 'dist/src/cli/bin/agent.js'), '-m', mode, '-c', file];
-  const program = spawnProgram(process.execPath, args, { env });
+  const NODE_OPTIONS = `${DEPLOYED_OPTIONS} ${env.NODE_OPTIONS ?? ''}`;
+  const program = spawnProgram(process.execPath, args, { env: { ...env, NODE_OPTIONS } });
   const counts = new Map();
   const latest = new Map();
   const errors = [];

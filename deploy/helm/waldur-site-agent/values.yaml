@@ -62,11 +62,12 @@ extraVolumeMounts: []
 # As in a pod: entries for /etc/hosts.
 hostAliases: []
 
-# The request covers 1,000 resources; see docs/performance.md.
+# The request covers 1,000 resources, and the limit the heap of 512 MiB that the image allows Node.
+# For a larger heap, also set NODE_OPTIONS in env; see docs/performance.md.
 resources:
   requests:
     cpu: 50m
-    memory: 320Mi
+    memory: 192Mi
   limits:
     memory: 1Gi
 podAnnotations: {}
