@@ -1,4 +1,4 @@
-import { makeHomes } from '../processors/membership/homes.js';
+import { makeHomes } from '../processors/membership/accounts.js';
 import type { ServedOffering } from './served-offering.js';
 
 /** Queues one pass over an offering's home directories, if one of its backends makes them. */

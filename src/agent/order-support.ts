@@ -1,7 +1,7 @@
 // What an orders backend is given besides the order.
 import { sameId } from '../backend/ids.js';
 import type { Order, OrderSupport } from '../backend/orders.js';
-import { syncTeamAhead, type TeamParts } from '../processors/membership/team-pass.js';
+import type { Teams } from '../processors/membership/teams.js';
 import type { OfferingContext } from '../source/offering-context.js';
 import type { SourceOffering } from '../source/offering.js';
 import { abandonmentOf, OrderWrites } from '../source/order-writes.js';
@@ -13,9 +13,9 @@ interface SupportParts {
   context: OfferingContext;
   offering: SourceOffering;
   /** Those of the backend that the config syncs members with. */
-  syncedTeams: TeamParts | undefined;
+  syncedTeams: Teams | undefined;
   /** Those of the backend that carries out the orders. */
-  ownTeams: TeamParts | undefined;
+  ownTeams: Teams | undefined;
   syncsDetails: boolean;
 }
 
@@ -44,8 +44,8 @@ export function orderSupport(parts: SupportParts): (order: Order, row: OrderRow)
     const { project } = resource;
     return {
       projectDetails: async () => (await offering.projectDetails([project]))(project),
-      syncTeam: syncedTeams && (() => syncTeamAhead(syncedTeams, resource)),
-      addTeam: ownTeams && (() => syncTeamAhead(ownTeams, resource)),
+      syncTeam: syncedTeams && (() => syncedTeams.syncAhead(resource)),
+      addTeam: ownTeams && (() => ownTeams.syncAhead(resource)),
       syncsDetails,
       mayBeRepeat: row.state !== 'pending-provider',
       link: (backendId) => link(order, backendId),

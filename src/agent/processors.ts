@@ -5,8 +5,7 @@ import { RecordKeeper } from '../processors/links/keeper.js';
 import { LocationGuard } from '../processors/links/location.js';
 import { beginAccountsSoon } from '../processors/membership/accounts.js';
 import { MembershipProcessor, type MembershipOptions } from '../processors/membership/processor.js';
-import type { ResourceSyncOptions } from '../processors/membership/resource-sync.js';
-import type { TeamParts } from '../processors/membership/team-pass.js';
+import type { DetailsOptions } from '../processors/membership/resource-sync.js';
 import { Teams } from '../processors/membership/teams.js';
 import { SourceOffering } from '../source/offering.js';
 import { FailedCreations } from '../processors/orders/failed-creations.js';
@@ -58,7 +57,7 @@ export function createProcessors(runtime: Runtime, served: ServedOffering): Proc
   const { order_processing_backend: forOrders, membership_sync_backend: forMembers } =
     served.offering.settings;
   const syncedTeams = teamsOf(runtime, served, offering, forMembers);
-  if (syncedTeams) runtime.sharedProjects.join(syncedTeams.teams);
+  if (syncedTeams) runtime.sharedProjects.join(syncedTeams);
   const ownTeams =
     forOrders === forMembers ? syncedTeams : teamsOf(runtime, served, offering, forOrders);
   const membership = membershipOf(runtime, served, {
@@ -155,7 +154,7 @@ function teamsOf(
   served: ServedOffering,
   onA: SourceOffering,
   name: string | undefined,
-): TeamParts | undefined {
+): Teams | undefined {
   const { context, offering } = served;
   const backend = served.optionalCapability(name, 'members');
   if (!backend) return undefined;
@@ -163,18 +162,13 @@ function teamsOf(
   const sparesUnknown =
     offering.settings.preserve_unmanaged_backend_users &&
     honours.includes('preserve_unmanaged_backend_users');
-  return {
-    context,
-    shared,
-    backend,
-    teams: new Teams(context, backend, shared, { offering: onA, sparesUnknown }),
-  };
+  return new Teams(context, backend, shared, { offering: onA, sparesUnknown });
 }
 
 function membershipOf(
   runtime: Runtime,
   served: ServedOffering,
-  parts: Pick<MembershipOptions, 'offering' | 'members'> & Omit<ResourceSyncOptions, 'configured'>,
+  parts: Pick<MembershipOptions, 'members'> & Omit<DetailsOptions, 'backend' | 'configured'>,
 ) {
   const { settings } = served.offering;
   const name = settings.membership_sync_backend;

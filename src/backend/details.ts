@@ -26,8 +26,8 @@ export interface ResourceDetails extends Resource, Dated {
   downscaled: boolean;
 }
 
-/** What A should show. Whatever is left out stays as it is. */
-export interface ResourceFinding {
+/** How a resource differs from its counterpart, as what A should show. Whatever is left out stays as it is. */
+export interface ResourceDifference {
   /** Why the resource cannot be used, or null if it can. */
   trouble?: string | null;
   /**
@@ -71,7 +71,7 @@ export interface ResourceFinding {
   unmendable?: string[];
 }
 
-export interface ProjectFinding {
+export interface ProjectDifference {
   /** Set if A's differs and should become this. */
   endDate?: string | null;
   /** Set if the backend's differs and should become A's. */
@@ -86,6 +86,8 @@ export interface ProjectFinding {
  * Each method reads a batch and changes nothing. The function that it returns compares one item.
  */
 export interface DetailsBackend {
-  inspectResources(resources: Resource[]): Promise<(resource: ResourceDetails) => ResourceFinding>;
-  inspectProjects?(projects: Project[]): Promise<(project: ProjectDetails) => ProjectFinding>;
+  inspectResources(
+    resources: Resource[],
+  ): Promise<(resource: ResourceDetails) => ResourceDifference>;
+  inspectProjects?(projects: Project[]): Promise<(project: ProjectDetails) => ProjectDifference>;
 }

@@ -43,7 +43,7 @@ export interface Team {
   resources: Resource[];
   /** One entry for each person or, with `takesEveryRole`, for each of their roles. */
   members: Member[];
-  /** Set if a read failed, so that members may have more roles than `members` shows. */
+  /** Set if a read failed, so that `members` shows only each person's oldest role. */
   rolesError?: unknown;
   /** False when members may only be taken away. */
   mayGrant: boolean;
@@ -99,8 +99,8 @@ export interface RoleSurvey {
    * step. That spares a single pass the list of all terminated resources.
    */
   hasRolesBeyond?(reached: ReadonlySet<string>): boolean;
-  /** How many projects' roles were read, ours or not. If few are ours, the agent stops asking. */
-  projectCount: number;
+  /** Ignored. Plugins for release 0.1.0 give it. */
+  projectCount?: number;
 }
 
 export type SyncTeam = (team: Team) => Promise<Outcome>;

@@ -4,11 +4,12 @@ import { groupBy } from '../engine/collections.js';
 import { lazy } from '../engine/lazy.js';
 import { listOrProveEmpty } from '../waldur/absence.js';
 import type { OnUnreadable } from '../waldur/client.js';
-import { isUnsupported } from '../waldur/errors.js';
+import { isUnsupported, lacksRoute } from '../waldur/errors.js';
 import { expected, field, parseUuid } from '../waldur/values.js';
-import { readConsents, readEnforcement } from './consent.js';
 import type { OfferingContext } from './offering-context.js';
 import { confirmOffering } from './verification.js';
+
+const USERS = '/api/marketplace-offering-users/';
 
 const attribute = z.unknown().optional();
 
@@ -81,12 +82,19 @@ export function isLeaving(state: string): boolean {
   return state === 'Deleted' || DELETION_STATES.some((each) => each === state);
 }
 
-const restrictedRow = z.object({
-  uuid: field.uuid,
-  offering_uuid: field.uuid,
-  user_uuid: field.uuid,
-  is_restricted: z.boolean(),
+export function sameLogin(one: string | undefined, other: string | undefined): boolean {
+  return Boolean(one) && one?.toLowerCase() === other?.toLowerCase();
+}
+
+const personRow = z.object({ uuid: field.uuid, offering_uuid: field.uuid, user_uuid: field.uuid });
+const restrictedRow = personRow.extend({ is_restricted: z.boolean() });
+const consentRow = personRow.extend({ has_consent: z.boolean() });
+
+const configurationRow = z.object({
+  WALDUR_CORE: z.object({ ENFORCE_USER_CONSENT_FOR_OFFERINGS: z.boolean().optional() }),
 });
+
+const termsRow = z.object({ uuid: field.uuid, offering_uuid: field.uuid, is_active: z.boolean() });
 
 export type OfferingUser = z.output<typeof offeringUserRow>;
 
@@ -135,7 +143,7 @@ export class SourcePeople {
     const { source, offeringUuid, findings } = this.#context;
     try {
       const query = { offering_uuid: [offeringUuid], state };
-      return await source.list('/api/marketplace-offering-users/', { query }, offeringUserRow, {
+      return await source.list(USERS, { query }, offeringUserRow, {
         keep: (row) => row.offering_uuid === offeringUuid,
         // Nobody loses a role for being absent from this list, so an unreadable row is skipped.
         onUnreadable: (uuid, error) =>
@@ -160,7 +168,7 @@ export class SourcePeople {
   readonly restricted = lazy(async () => {
     const { source, offeringUuid } = this.#context;
     const query = { offering_uuid: [offeringUuid], is_restricted: true };
-    const rows = await source.list('/api/marketplace-offering-users/', { query }, restrictedRow, {
+    const rows = await source.list(USERS, { query }, restrictedRow, {
       keep: (row) => row.offering_uuid === offeringUuid && row.is_restricted,
     });
     return new Set(rows.map((row) => row.user_uuid));
@@ -169,7 +177,22 @@ export class SourcePeople {
   /** Undefined if A does not say, and the offering may have terms. */
   readonly isConsentEnforced = lazy(() => readEnforcement(this.#context));
 
-  readonly consents = lazy(() => readConsents(this.#context));
+  /**
+   * By the person's UUID. Where consent is enforced, Waldur shows those who lack it only to staff. It
+   * throws unless it has read every row.
+   */
+  readonly consents = lazy(async () => {
+    const { source, offeringUuid } = this.#context;
+    const rows = await source.list(
+      USERS,
+      { query: { offering_uuid: [offeringUuid] } },
+      consentRow,
+      {
+        keep: (row) => row.offering_uuid === offeringUuid,
+      },
+    );
+    return new Map(rows.map((row) => [row.user_uuid, row.has_consent]));
+  });
 
   /** Whether an offering user in any state has this login, without regard to case. */
   async isLogin(login: string): Promise<boolean> {
@@ -251,13 +274,8 @@ export class SourcePeople {
     const { source, offeringUuid: uuid } = this.#context;
     try {
       const path = '/api/marketplace-provider-offerings/{uuid}/user-attribute-config/';
-      return (
-        await source.get(
-          path,
-          { path: { uuid } },
-          z.object({ exposed_fields: z.array(z.string()) }),
-        )
-      ).exposed_fields;
+      const row = z.object({ exposed_fields: z.array(z.string()) });
+      return (await source.get(path, { path: { uuid } }, row)).exposed_fields;
     } catch (error) {
       // Without this setting, a profile holds whichever fields Waldur shows of the offering user.
       if (isUnsupported(error)) return undefined;
@@ -289,6 +307,32 @@ export class SourcePeople {
   }
 }
 
+async function readEnforcement({ source, offeringUuid: offering_uuid }: OfferingContext) {
+  const site = await source
+    .get('/api/configuration/', {}, configurationRow)
+    .catch((error: unknown) => {
+      // A proxy may keep this route from the agent for good.
+      if (isUnsupported(error)) return undefined;
+      throw error;
+    });
+  const isOn = site?.WALDUR_CORE.ENFORCE_USER_CONSENT_FOR_OFFERINGS;
+  const lacksSetting = site !== undefined && isOn === undefined;
+  if (isOn === false) return false;
+  try {
+    const terms = await source.list(
+      '/api/marketplace-offering-terms-of-service/',
+      { query: { offering_uuid } },
+      termsRow,
+      { keep: (row) => row.offering_uuid === offering_uuid && row.is_active },
+    );
+    return terms.length > 0 && isOn;
+  } catch (error) {
+    if (isOn || !isUnsupported(error)) throw error;
+    // A server that has neither the setting nor the route is older than consent.
+    return lacksSetting && lacksRoute(error) ? false : undefined;
+  }
+}
+
 /** The distinct logins of the offering users that are OK and not restricted. */
 export async function listUsableLogins(context: OfferingContext): Promise<string[]> {
   const { source, offeringUuid } = context;
@@ -302,7 +346,7 @@ export async function listUsableLogins(context: OfferingContext): Promise<string
   });
   const rows = await listOrProveEmpty(
     () =>
-      source.list('/api/marketplace-offering-users/', { query }, schema, {
+      source.list(USERS, { query }, schema, {
         keep: (row) =>
           row.offering_uuid === offeringUuid && row.state === 'OK' && !row.is_restricted,
       }),

@@ -1,10 +1,12 @@
 /** A's resources as the membership pass reads them. */
 import { z } from 'zod';
+import type { Project } from '../backend/model.js';
+import { groupBy } from '../engine/collections.js';
 import { listOrProveEmpty } from '../waldur/absence.js';
 import { expected, field, OPEN_ORDER_STATES, parseUuid } from '../waldur/values.js';
 import type { OfferingContext } from './offering-context.js';
 import { confirmOffering } from './verification.js';
-import { listLinkedResources, resourceRow, type ResourceScope } from './resources.js';
+import { listLinkedResources, resourceRow, toResource, type ResourceScope } from './resources.js';
 
 export const detailedRow = resourceRow.extend({
   effective_id: expected(field.text),
@@ -20,6 +22,28 @@ export const detailedRow = resourceRow.extend({
 });
 
 export type DetailedRow = z.output<typeof detailedRow>;
+
+/** The offering's resources in one project. */
+export type ProjectRows = [DetailedRow, ...DetailedRow[]];
+
+export const hasLink = (row: DetailedRow) => row.backend_id !== '';
+
+export function projectOf([row]: ProjectRows): Project {
+  return toResource(row).project;
+}
+
+export function byProject(rows: DetailedRow[]): ProjectRows[] {
+  return [...groupBy(rows, (row) => row.project_uuid).values()];
+}
+
+/** A row that A does not show like this yet, and the other linked resources of its project. */
+export async function withSiblings(
+  context: OfferingContext,
+  row: DetailedRow,
+): Promise<ProjectRows> {
+  const linked = await listLinkedResources(context, detailedRow, { projectUuid: row.project_uuid });
+  return [row, ...linked.filter(({ uuid }) => uuid !== row.uuid)];
+}
 
 const orderRow = z.object({
   uuid: field.uuid,

@@ -1,5 +1,11 @@
-import type { Limits } from '../backend/model.js';
-import { endsEarlier, ofResource, type ProposedChange, type Risk } from '../changes/change.js';
+import type { Limits, Project } from '../backend/model.js';
+import {
+  endsEarlier,
+  ofProject,
+  ofResource,
+  type ProposedChange,
+  type Risk,
+} from '../changes/change.js';
 import { HOUR } from '../engine/clock.js';
 import { hasStatus, withFallback } from '../waldur/errors.js';
 import { changeMetadata } from './metadata.js';
@@ -231,6 +237,28 @@ export class ResourceWrites {
       apply: () => this.#context.optional.apply({ side: 'source', subject, ...change }, write),
     };
   }
+}
+
+/** Takes a token with a role in the project. A provider's usually has none, which is only a warning. */
+export function setProjectEndDate(
+  { source, optional }: OfferingContext,
+  project: Project,
+  end_date: string | null,
+): Promise<void> {
+  const input = { path: { uuid: project.uuid }, body: { end_date } };
+  return optional.apply(
+    {
+      side: 'source',
+      kind: 'end-date',
+      action: "Copying a project's end date to A",
+      subject: ofProject(project),
+      from: project.endDate,
+      to: end_date,
+      reason: "Its counterpart's end date differs, and takes precedence.",
+      risk: endsEarlier(project.endDate, end_date) ? 'earlier-end' : undefined,
+    },
+    () => source.write('patch', '/api/projects/{uuid}/', input),
+  );
 }
 
 /** `apply` recognises a held change by its JSON, which must not depend on the order of a reply. */

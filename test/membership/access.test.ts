@@ -441,6 +441,30 @@ describe('two roles', () => {
     expect([(await sync()).length, teamOnB()]).toEqual([1, BOTH.slice(1)]);
   });
 
+  test.each(SIZES)("a demotion takes effect while A's list of roles answers 503 (%o)", async (size) => {
+    const { sim, onA, leaveA, sync, teamOnB } = pair(size);
+    leaveA('bob@idp');
+    onA('bob@idp', 'PROJECT.ADMIN');
+    await sync();
+    expect(teamOnB()).toEqual([ADA, 'bob@idp ADMIN']);
+    sim.a.intercept(/project_permissions/, answer(503));
+    leaveA('bob@idp');
+    onA('bob@idp');
+    await sync();
+    expect(teamOnB()).toEqual([ADA, BOB]);
+  });
+
+  test('the second stays during a 503 if B lacks the first because it refuses it', async () => {
+    const { sim, onA, sync, teamOnB } = pair();
+    sim.settings.role_mapping = { 'PROJECT.MANAGER': 'X' };
+    onA('eve@idp', 'PROJECT.MANAGER');
+    onA('eve@idp', 'PROJECT.ADMIN');
+    await sync();
+    sim.a.intercept(/project_permissions/, answer(503));
+    await sync();
+    expect(teamOnB()).toEqual([ADA, BOB, 'eve@idp ADMIN']);
+  });
+
   test('of one name on B are reported, and the one that is left after an expiry goes', async () => {
     const { sim, mirror, onB, leaveA, sync } = pair();
     const first = mirror.grants.find(({ user }) => user.username === 'bob@idp');
@@ -571,6 +595,42 @@ describe.each(['paused', 'downscaled', 'restrict_member_access'])(
     });
   },
 );
+
+test.each([
+  [
+    'a pause that is not enforced',
+    /on_pause/,
+    ({ resource }) => {
+      resource.paused = true;
+      return () => (resource.paused = false);
+    },
+  ],
+  [
+    'a project that cannot be synced',
+    /Project is not in step/,
+    ({ sim }) => sim.b.intercept(/list_users/, answer(400)),
+  ],
+  [
+    'an unread list of roles',
+    /Second roles/,
+    ({ sim }) => sim.a.intercept(/project_permissions/, answer(400)),
+  ],
+])('%s is logged when it begins, when it ends and when it returns', async (_, words, cause) => {
+  const made = pair();
+  const { sim } = made;
+  const counts = async () => {
+    await sim.clock.advance(12 * MINUTE);
+    const ends = sim.logs.filter(({ finding, was }) => words.test(`${finding}: ${was}`));
+    return [sim.logged(words).length, ends.length];
+  };
+  await sim.start('membership_sync');
+  const mend = cause(made);
+  expect(await counts()).toEqual([1, 0]);
+  mend();
+  expect(await counts()).toEqual([1, 1]);
+  cause(made);
+  expect(await counts()).toEqual([2, 1]);
+});
 
 describe("with an owner's token, a pause", () => {
   test('is reported with the setting that helps, and takes no role', async () => {

@@ -224,7 +224,7 @@ test('a resource that is moved out of its project on B is still reported', async
   expect(await sync()).toHaveLength(1);
 });
 
-test("projects that are never in step cost their own reads, and then turn B's list off", async () => {
+test("projects that are never in step cost their own reads, and change nothing for later passes", async () => {
   const { sim, all, run, teamsRead } = site();
   join(sim.a, all[0].project, 'staff');
   await run();
@@ -234,18 +234,19 @@ test("projects that are never in step cost their own reads, and then turn B's li
   await sim.clock.advance(10 * MINUTE);
   sim.forgetTraffic();
   await sim.clock.advance(5 * MINUTE);
-  expect([teamsRead(), sim.a.sent(ON_A).length, wholeListsOfB(sim)]).toEqual([6, 1, []]);
+  expect([teamsRead(), sim.a.sent(ON_A).length, wholeListsOfB(sim).length]).toEqual([6, 1, 1]);
 });
 
-test("an offering with a small part of the provider's projects reads B's list only once", async () => {
-  const { sim, addProject, run } = site(5);
-  const { offering } = sim.addOffering();
-  sim.config.offerings.pop();
-  for (let count = 0; count < 11; count++) addProject({ offering });
-  sim.environment = RARELY;
+test("B's list is used again by the first pass in which it answers", async () => {
+  const { sim, run, teamsRead } = site();
   await run();
-  await sim.clock.advance(7 * HOUR);
-  expect(wholeListsOfB(sim)).toHaveLength(1);
+  const mend = sim.b.intercept(ON_B, answer(403));
+  await sim.clock.advance(15 * MINUTE);
+  expect(teamsRead()).toBe(3 * 6);
+  mend();
+  sim.forgetTraffic();
+  await sim.clock.advance(5 * MINUTE);
+  expect([teamsRead(), wholeListsOfB(sim).length]).toEqual([0, 1]);
 });
 
 describe('a full reading', () => {

@@ -3,7 +3,7 @@ import {
   type DetailsBackend,
   type Resource,
   type ResourceDetails,
-  type ResourceFinding,
+  type ResourceDifference,
 } from 'waldur-site-agent/plugin';
 import { AccountWrites } from '../accounts.js';
 import { onlyKnown } from '../budgets.js';
@@ -65,7 +65,7 @@ function compare(
   resource: ResourceDetails,
   { isUsedUp, spent, ...standing }: Standing,
   { usageFactors, formers }: { usageFactors?: FactorHistory; formers?: Resource[] },
-): ResourceFinding {
+): ResourceDifference {
   const { backendId, project } = resource;
   const obstacle = obstacleInName(cluster, backendId);
   if (obstacle) return { unmendable: [`${obstacle.reason} ${obstacle.cure ?? ''}`] };

@@ -2,7 +2,7 @@ import {
   ofProject,
   type Project,
   type ProjectDetails,
-  type ProjectFinding,
+  type ProjectDifference,
 } from 'waldur-site-agent/plugin';
 import { findProjects, relink, type TargetProject } from '../projects.js';
 import { SubDomains } from '../sub-domains.js';
@@ -24,7 +24,7 @@ export async function inspectProjects(target: Target, projects: Project[]) {
   };
   const ownUser = await ownUserFor(target, projects.flatMap(readable));
 
-  return (project: ProjectDetails): ProjectFinding => {
+  return (project: ProjectDetails): ProjectDifference => {
     const rows = counterpartsOf(project);
     const [first] = rows;
     if (!first) return {};

@@ -2,7 +2,7 @@ import {
   ofResource,
   type Resource,
   type ResourceDetails,
-  type ResourceFinding,
+  type ResourceDifference,
 } from 'waldur-site-agent/plugin';
 import { addDays, dayAt, eachAtOnce, messageOf, type ComponentMap, parseUuid } from '#internal';
 import type { TargetOffering } from '../offering.js';
@@ -32,7 +32,7 @@ export async function inspectResources(target: Target, onB: ResourceRows, resour
   const compareFlags = await inspectFlags(target, resources);
   const isOwner = await findOwners(target, resources, rows.found);
 
-  return (resource: ResourceDetails): ResourceFinding => {
+  return (resource: ResourceDetails): ResourceDifference => {
     const link = resource.backendId;
     const uuid = parseUuid(link);
     if (!uuid)
@@ -97,7 +97,7 @@ async function findOwners({ ownership }: Target, resources: Resource[], rows: Ro
 }
 
 /** In any state but OK and Erred an order is open on B, so A's state is left as it is. */
-function troubleOf(link: string, { state, error_message }: Row): ResourceFinding['trouble'] {
+function troubleOf(link: string, { state, error_message }: Row): ResourceDifference['trouble'] {
   if (state === 'Erred')
     return `Resource ${link} is erred on the target Waldur: ${error_message || 'No reason was given.'}`;
   return state === 'OK' ? null : undefined;
@@ -128,7 +128,7 @@ function compareEndDates(
   resource: ResourceDetails,
   row: Row,
   ownUser: string | undefined,
-): ResourceFinding {
+): ResourceDifference {
   const { end_date: present } = row;
   if (isPlainlyInStep(resource.endDate, present)) return {};
   const onTarget = (day: string) => resourceEndOnTarget(offering, day, row.created);

@@ -60,7 +60,6 @@ export async function surveyRoles(
   }
 
   return {
-    projectCount: grants.size,
     hasRolesBeyond: (reached) =>
       rows.some(({ uuid, backend_id, resources_count }) => {
         const link = projectUuidIn(backend_id);

@@ -237,7 +237,11 @@ export class TeamSync {
   async #dropOutdated(match: Match, refused: Map<Member, string>): Promise<void> {
     const outdated = this.#outdated(match);
     if (outdated.length === 0) return;
-    if (this.#team.rolesError) {
+    // A still shows the oldest role. If that one is new to B, the roles from before it have ended.
+    if (
+      this.#team.rolesError &&
+      match.roles.some((each) => holds(match, each) || refused.has(each))
+    ) {
       this.#outcomes.push(tryAgain(this.#team.rolesError));
       return;
     }

@@ -4,8 +4,7 @@ import type { OfferingContext } from '../../source/offering-context.js';
 import { SourceOffering } from '../../source/offering.js';
 import type { DescribedRow } from '../../source/overview.js';
 import { SourcePeople } from '../../source/people.js';
-import { RoleLists } from '../../source/role-lists.js';
-import { listTeam, listTeamWithLogins } from '../../source/teams.js';
+import { listTeam, RoleLists } from '../../source/teams.js';
 
 type Member = CounterpartProject['members'][number] & { login?: string | undefined };
 
@@ -37,7 +36,7 @@ export async function readTeam(
     });
   }
   const [rows, { services, courses }] = await Promise.all([
-    listTeamWithLogins(context, uuid, scope),
+    listTeam(context, uuid, { withLogins: true }),
     new SourcePeople(context).accountsOf(project_uuid),
   ]);
   return [

@@ -1,11 +1,14 @@
+// Gives A's offering users what they need on the backend: a state, a login, a profile and a home.
 import type { MemberBackend, UsernameBackend } from '../../backend/members.js';
+import { isWithheld } from '../../changes/change.js';
 import { SECOND } from '../../engine/clock.js';
 import { eachAtOnce } from '../../engine/each.js';
-import { done, tryAgain, type Outcome } from '../../engine/outcome.js';
+import { done, failed, tryAgain, type Outcome } from '../../engine/outcome.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import type { SourceOffering } from '../../source/offering.js';
 import { beginCreating, setLogin } from '../../source/offering-user-writes.js';
-import { isLeaving, isNotBegun, type OfferingUser, SourcePeople } from '../../source/people.js';
+import { isLeaving, isNotBegun, listUsableLogins, SourcePeople } from '../../source/people.js';
+import type { OfferingUser } from '../../source/people.js';
 
 export interface AccountParts {
   context: OfferingContext;
@@ -77,4 +80,31 @@ export async function syncAccounts(
     await usernames.pushProfile({ ...personOf(user), isNamedLikeAccount }).catch(note);
   });
   return errors.length > 0 ? tryAgain(errors[0]) : done;
+}
+
+/** Makes a home directory for each login of the offering. One that fails holds up no other. */
+export async function makeHomes(
+  context: OfferingContext,
+  makeHome: (login: string) => Promise<Outcome>,
+  stopping: AbortSignal,
+): Promise<Outcome> {
+  const { log, findings, workers } = context;
+  const logins = await listUsableLogins(context);
+  let unmade = 0;
+  await eachAtOnce(logins, { workers, stopping }, async (login) => {
+    const outcome = await makeHome(login).catch(tryAgain);
+    if (outcome.status === 'done' || isWithheld(outcome)) return;
+    unmade++;
+    const cause = outcome.status === 'try-again' ? outcome.error : outcome.reason;
+    findings.mention({
+      code: 'login-without-home',
+      subject: 'A login is left without its home directory',
+      error: cause,
+      fields: { login },
+    });
+  });
+  log.info({ logins: logins.length, unmade }, 'Pass over home directories finished');
+  return unmade > 0
+    ? failed(`${unmade} of ${logins.length} home directories were not made.`)
+    : done;
 }

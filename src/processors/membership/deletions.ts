@@ -2,48 +2,78 @@
 //
 // A row is claimed before the teams are read. Waldur takes it out of "Deleting" when its person
 // rejoins, and takes `set_deleted` only in that state, so no deletion rests on an outdated reading.
+import type { Leftover, Person, Team } from '../../backend/members.js';
+import { isWithheld } from '../../changes/change.js';
+import { eachAtOnce } from '../../engine/each.js';
 import { blocked, done, tryAgain, type Outcome, type Waiting } from '../../engine/outcome.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { moveDeletion, type DeletionStep } from '../../source/offering-user-writes.js';
-import type { OfferingUser, SourcePeople } from '../../source/people.js';
-import { messageOf } from '../../telemetry/errors.js';
+import { sameLogin, SourcePeople, type OfferingUser } from '../../source/people.js';
+import { hasLink, listEveryResource } from '../../source/resource-details.js';
+import type { DetailedRow, ProjectRows } from '../../source/resource-details.js';
+import { isLive, toResource } from '../../source/resources.js';
+import { ExplainedError, messageOf } from '../../telemetry/errors.js';
 import { isRefused, isUnsupported } from '../../waldur/errors.js';
-import { clearTeams, type Hindrance } from './clearance.js';
-import type { TeamParts } from './team-pass.js';
+import type { Teams } from './teams.js';
 
 const CLAIM_REASON = 'A asks for this account to be deleted.';
 const DELETED_REASON = 'They have no role on the backend through this offering.';
+const MEMBER_CURE =
+  'Remove them from the project on A. If they are to stay, set the offering user to OK.';
+const LEFTOVER_CURE =
+  'Mend what the reason names, or remove the role on the backend by hand. The agent tries again in each pass.';
+
+/** Why somebody may still have a role on the backend. */
+interface Hindrance extends Leftover {
+  projectUuid: string;
+  cure: string;
+}
+
+interface Clearing {
+  leavers: Person[];
+  /** Limits the work to these projects. What is found there can hinder a deletion, but not allow one. */
+  only?: string[] | undefined;
+  /** Whether another pass has synced the project since this one began, so that its rows are stale. */
+  isStale(projectUuid: string): boolean;
+  stopping: AbortSignal;
+}
+
+/** Why a deletion waits. */
+interface Wait {
+  /**
+   * The state in which the row got stuck. A try reads every team, and our own writes cause events,
+   * so such a row waits for a sweep, a new state, or a change in a project that hinders it.
+   */
+  stuckIn?: string | undefined;
+  /** For an erred row, the project that hindered it last. */
+  hinderedIn?: string;
+}
 
 export class Deletions {
   readonly #context: OfferingContext;
-  readonly #teams: TeamParts | undefined;
-  /**
-   * The state in which each row got stuck. A try reads every team, and our own writes cause events,
-   * so such a row waits for a sweep, a new state, or a change in a project that hinders it.
-   */
-  readonly #stuck = new Map<string, string>();
-  /** From an erred row to the project that hindered it last. */
-  readonly #hinderedIn = new Map<string, string>();
+  readonly #teams: Teams | undefined;
+  /** By the offering user's UUID. */
+  readonly #waits = new Map<string, Wait>();
   readonly #changedSinceList = new Set<string>();
   #obstacle: Waiting | undefined;
   #failure: Outcome | undefined;
 
-  constructor(context: OfferingContext, teams: TeamParts | undefined) {
+  constructor(context: OfferingContext, teams: Teams | undefined) {
     this.#context = context;
     this.#teams = teams;
   }
 
   /** Makes the next run try the rows that are stuck, too. */
   reconsider(): void {
-    this.#stuck.clear();
+    for (const wait of this.#waits.values()) wait.stuckIn = undefined;
   }
 
   /** True if a deletion was waiting for one of them. */
-  noteChanged(projects: Iterable<string>): boolean {
-    const uuids = [...projects];
-    for (const uuid of uuids) this.#changedSinceList.add(uuid);
-    const hindering = new Set(this.#hinderedIn.values());
-    const isAwaited = uuids.some((uuid) => hindering.has(uuid));
+  noteChanged(projects: ReadonlySet<string>): boolean {
+    for (const uuid of projects) this.#changedSinceList.add(uuid);
+    const isAwaited = [...this.#waits.values()].some(
+      ({ hinderedIn }) => hinderedIn && projects.has(hinderedIn),
+    );
     if (isAwaited) this.reconsider();
     return isAwaited;
   }
@@ -54,9 +84,9 @@ export class Deletions {
     this.#obstacle = undefined;
     this.#failure = undefined;
     const leavers = await people.leavers();
-    for (const uuid of this.#hinderedIn.keys())
-      if (!leavers.some((row) => row.uuid === uuid)) this.#hinderedIn.delete(uuid);
-    const due = leavers.filter((row) => this.#stuck.get(row.uuid) !== row.state);
+    for (const uuid of this.#waits.keys())
+      if (!leavers.some((row) => row.uuid === uuid)) this.#endWait(uuid);
+    const due = leavers.filter((row) => this.#waits.get(row.uuid)?.stuckIn !== row.state);
     const rows = due.filter((row) => this.#canJudge(row));
     const judge = (some: OfferingUser[], only?: string[]) =>
       this.#unhindered(some, people, stopping, only);
@@ -64,16 +94,17 @@ export class Deletions {
     // An erred row is claimed only once its cause has gone, or it would change state in every pass.
     const erred = rows.filter(({ state }) => state === 'Error deleting');
     // While the project that hindered it still does, no other team needs to be read.
-    const known = erred.filter(({ uuid }) => this.#hinderedIn.has(uuid));
-    const hindering = new Set(known.flatMap(({ uuid }) => this.#hinderedIn.get(uuid) ?? []));
-    const eased = await judge(known, [...hindering]);
+    const hindering = ({ uuid }: OfferingUser) => this.#waits.get(uuid)?.hinderedIn;
+    const known = erred.filter(hindering);
+    const eased = await judge(known, [...new Set(known.flatMap((row) => hindering(row) ?? []))]);
     const hopeful = erred.filter((row) => !known.includes(row) || eased.includes(row));
     const ready = [...rows.filter((row) => !erred.includes(row)), ...(await judge(hopeful))];
     const claimed: OfferingUser[] = [];
     for (const row of ready)
       if (row.state === 'Deleting' || (await this.#move(row, 'Deleting', CLAIM_REASON)))
         claimed.push({ ...row, state: 'Deleting' });
-    for (const row of await judge(claimed)) await this.#move(row, 'Deleted', DELETED_REASON);
+    for (const row of await judge(claimed))
+      if (await this.#move(row, 'Deleted', DELETED_REASON)) this.#endWait(row.uuid);
     return this.#outcome();
   }
 
@@ -133,8 +164,7 @@ export class Deletions {
   async #markErred(row: OfferingUser, { reason, cure, projectUuid }: Hindrance): Promise<void> {
     const state = 'Error deleting';
     if (row.state !== state && !(await this.#move(row, state, reason))) return;
-    this.#hinderedIn.set(row.uuid, projectUuid);
-    this.#giveUp({ ...row, state }, blocked(reason, cure));
+    this.#giveUp(row, blocked(reason, cure), { stuckIn: state, hinderedIn: projectUuid });
   }
 
   /** False if the row has moved on, as when its person is back, or if A does not let it be moved. */
@@ -155,19 +185,108 @@ export class Deletions {
     }
   }
 
-  #giveUp(row: OfferingUser, obstacle: Waiting): void {
-    this.#stuck.set(row.uuid, row.state);
+  #giveUp(row: OfferingUser, obstacle: Waiting, wait: Wait = { stuckIn: row.state }): void {
     this.#obstacle = obstacle;
-    this.#reportWait(row, obstacle);
+    this.#reportWait(row, obstacle, wait);
   }
 
-  #reportWait({ uuid, user_username }: OfferingUser, { reason, cure }: Waiting): void {
+  #endWait(uuid: string): void {
+    this.#waits.delete(uuid);
+    this.#context.findings.end(['deletion-waits'], uuid);
+  }
+
+  #reportWait({ uuid, user_username }: OfferingUser, { reason, cure }: Waiting, wait?: Wait): void {
+    this.#waits.set(uuid, { ...this.#waits.get(uuid), ...wait });
     const who = user_username ? `${user_username} (${uuid})` : uuid;
     this.#context.findings.report({
       code: 'deletion-waits',
       subject: 'An offering user cannot be deleted yet',
       text: `Offering user ${who}. ${reason}`,
       cure,
+      about: [uuid],
     });
   }
+}
+
+/**
+ * Syncs the team of every project that the offering has ever had, and returns what keeps anybody
+ * from being free of their roles. It throws unless all of them could be read.
+ */
+async function clearTeams(teams: Teams, clearing: Clearing): Promise<Hindrance[]> {
+  const { context, backend, shared } = teams;
+  const list = (projectUuid?: string) => listEveryResource(context, projectUuid);
+  const projectsIn = (all: DetailedRow[]) =>
+    teams.projectsIn(all.filter((row) => hasLink(row) || backend.takesUnlinked));
+  const everything = (await Promise.all((clearing.only ?? [undefined]).map(list))).flat();
+  const projects = projectsIn(everything);
+  if (projects.length === 0) return [];
+  const round = teams.beginRound(projects);
+  const syncTeam = await round.begin();
+  const served = new Set(everything.map((row) => row.project_uuid));
+  if (!clearing.only) await backend.closeEmptied?.(served);
+  const elsewhere = clearing.only ? undefined : await teams.findLeftBehind(everything, served);
+  const hindrances: Hindrance[] = [];
+  const nameOf = ({ login = '', username }: Person) => (backend.needsLogins ? login : username);
+  const named = (name: string) => (person: Person) =>
+    backend.needsLogins ? sameLogin(person.login, name) : person.username === name;
+
+  async function clear(rows: ProjectRows, people: SourcePeople): Promise<void> {
+    const { team, error } = await teams.read(rows, people);
+    if (error instanceof Error) throw error;
+    const { project } = team;
+    const note = (leftover: Leftover, cure = LEFTOVER_CURE) => {
+      const reason = `Project "${project.name}" (${project.uuid}): ${leftover.reason}`;
+      hindrances.push({ ...leftover, reason, cure, projectUuid: project.uuid });
+    };
+    const live = rows.filter(isLive);
+    const isLeaver = (member: Person) => clearing.leavers.some(named(nameOf(member)));
+    // A project whose resources have all ended keeps its team, but gives a leaver no right to stay.
+    const members = team.members.filter((member) => live.length > 0 || !isLeaver(member));
+    for (const member of members.filter(isLeaver)) {
+      const reason = 'They are still a member on A, and it has a live resource of this offering.';
+      note({ mayBe: named(nameOf(member)), reason }, MEMBER_CURE);
+    }
+
+    const reports: Leftover[][] = [];
+    const watched: Team = {
+      ...team,
+      members,
+      ended:
+        live.length > 0
+          ? undefined
+          : { resources: rows.map(toResource), leavers: team.members.filter(isLeaver) },
+      mayGrant: team.mayGrant && live.some(hasLink),
+      async mayRevoke(username) {
+        if (await team.mayRevoke(username)) return true;
+        const reason = `${username} keeps a role, as a list on A that may give it to them cannot be read.`;
+        note({ mayBe: named(username), reason });
+        return false;
+      },
+      reportLeftovers: (leftovers) => void reports.push(leftovers),
+    };
+    for (const sync of [syncTeam, elsewhere?.get(project.uuid) ?? []].flat()) {
+      const outcome = await sync(watched);
+      const isOnlyPlanned = context.gate.isDryRun && isWithheld(outcome);
+      if (reports.length === 0 && !isOnlyPlanned) requireDone(outcome, project.uuid);
+      for (const leftover of reports.splice(0).flat()) note(leftover);
+    }
+  }
+
+  const { stopping } = clearing;
+  await eachAtOnce(projects, { workers: context.workers, stopping }, (listed) => {
+    const uuid = listed[0].project_uuid;
+    return shared.lock.run(uuid, async () => {
+      if (!clearing.isStale(uuid)) return clear(listed, round.people);
+      // What changed may be one of its service or course accounts, so those are read again too.
+      for (const rows of projectsIn(await list(uuid))) await clear(rows, new SourcePeople(context));
+    });
+  });
+  if (stopping.aborted) throw new ExplainedError('The agent stopped before it had seen all teams.');
+  return hindrances;
+}
+
+function requireDone(outcome: Outcome, projectUuid: string): void {
+  if (outcome.status === 'done') return;
+  if (outcome.status === 'try-again') throw outcome.error;
+  throw new ExplainedError(`The team of project ${projectUuid} is not in step. ${outcome.reason}`);
 }

@@ -1,73 +1,161 @@
-import type { Brake } from '../../changes/brake.js';
+// A pass over the states, limits, end dates and metadata of projects and their resources:
+//
+//   1. Survey    Both sides are compared by lists, and nothing is changed.
+//   2. Weigh     The brake counts the risky changes that the survey calls for.
+//   3. Sync      Each project is brought in step, and then its resources: see resource-sync.ts.
+import type { DetailsBackend, ProjectDifference } from '../../backend/details.js';
+import type { Project } from '../../backend/model.js';
+import type { RiskyResource } from '../../changes/brake.js';
+import { endsEarlier } from '../../changes/change.js';
+import { eachAtOnce } from '../../engine/each.js';
 import { lazy } from '../../engine/lazy.js';
 import { done, tryAgain, worstOf, type Outcome } from '../../engine/outcome.js';
-import type { DetailedRow } from '../../source/resource-details.js';
+import type { OfferingContext } from '../../source/offering-context.js';
+import { listResources, projectOf, type ProjectRows } from '../../source/resource-details.js';
+import { setProjectEndDate } from '../../source/resource-writes.js';
 import { isLive } from '../../source/resources.js';
-import type { RecordKeeper } from '../links/keeper.js';
-import { projectOf, type ProjectRows } from './project-rows.js';
-import type { LiveProject, ProjectSurvey, ProjectSync } from './project-sync.js';
-import type { ResourceSurvey, ResourceSync } from './resource-sync.js';
+import { onlyLimits, ResourceSync, type DetailsOptions } from './resource-sync.js';
 
-export interface DetailsParts {
-  projects: ProjectSync;
-  resources: ResourceSync;
-  brake: Brake;
-  keeper: RecordKeeper | undefined;
+export interface LimitsScope {
+  /** Only these resources, if not all of the offering's. */
+  only?: ReadonlySet<string>;
+  stopping?: AbortSignal;
 }
 
-/** One pass over the states, limits, end dates and metadata of some projects and their resources. */
-export class DetailsPass {
-  readonly #parts: DetailsParts;
-  readonly #live: DetailedRow[];
-  /** Why resources are still without their record, by UUID. */
-  #unrecorded = new Map<string, Outcome>();
-  readonly #surveyProjects: () => Promise<ProjectSurvey>;
-  readonly #surveyResources: () => Promise<ResourceSurvey>;
+type Comparison = ProjectDifference & { onA: Project };
 
-  constructor(parts: DetailsParts, projects: ProjectRows[]) {
-    this.#parts = parts;
-    const live = (this.#live = projects.flat().filter(isLive));
-    this.#surveyProjects = lazy(() => parts.projects.survey(projects.map(toLiveProject)));
-    this.#surveyResources = lazy(() => parts.resources.survey(live));
+/** Throws for a project whose counterpart could not be read. */
+type CompareProject = (rows: ProjectRows) => Comparison;
+
+export class Details {
+  readonly #context: OfferingContext;
+  readonly #options: DetailsOptions;
+  readonly #resources: ResourceSync;
+
+  constructor(context: OfferingContext, options: DetailsOptions) {
+    this.#context = context;
+    this.#options = options;
+    this.#resources = new ResourceSync(context, options);
   }
 
-  /** Call before `sync`. A read that fails here is reported there, for each project that needs it. */
-  async weigh(scope: 'offering' | 'some projects', stopping: AbortSignal): Promise<void> {
-    const { brake, keeper } = this.#parts;
+  /** Returns the sync of one project. A read that fails here is reported there, for each that needs it. */
+  async beginPass(
+    projects: ProjectRows[],
+    scope: 'offering' | 'some projects',
+    stopping: AbortSignal,
+  ) {
+    const { brake } = this.#context.gate;
+    const live = projects.flat().filter(isLive);
     // Whether a resource has its record decides what becomes of its limits, so that comes first.
-    if (keeper) this.#unrecorded = await keeper.adopt(this.#live, stopping);
-    const nothing = { atRisk: [] };
-    const [projects, resources] =
-      this.#live.length === 0
-        ? [nothing, nothing]
+    const unrecorded = await this.#options.keeper?.adopt(live, stopping);
+    const surveyProjects = lazy(() => this.#inspect(projects));
+    const surveyResources = lazy(() => this.#resources.survey(live));
+
+    const unread = () => undefined;
+    const [ofProjects, ofResources] =
+      live.length === 0
+        ? [[], []]
         : await Promise.all([
-            this.#surveyProjects().catch(() => undefined),
-            this.#surveyResources().catch(() => undefined),
+            surveyProjects().then((compare) => endingEarlier(projects, compare), unread),
+            surveyResources().then(({ atRisk }) => atRisk, unread),
           ]);
-    const found = [...(projects?.atRisk ?? []), ...(resources?.atRisk ?? [])];
+    const found = [...(ofProjects ?? []), ...(ofResources ?? [])];
     // A failed read does not show that the cause is gone, so it must not release the brake.
-    const mayRecount = resources && (projects !== undefined || !brake.holds('earlier-end'));
-    if (scope === 'offering' && mayRecount) brake.weighFullPass(this.#live.length, found);
+    const mayRecount = ofResources && (ofProjects !== undefined || !brake.holds('earlier-end'));
+    if (scope === 'offering' && mayRecount) brake.weighFullPass(live.length, found);
     else brake.weigh(found);
+
+    return async (rows: ProjectRows): Promise<Outcome> => {
+      const own = rows.filter(isLive);
+      // A resource may not end after its project, so the project's end date is copied first.
+      const ofProject = await surveyProjects()
+        .then((compare) => this.#syncProject(rows, compare))
+        .then(() => done, tryAgain);
+      const ofOwn = own.map((row) =>
+        surveyResources()
+          .then((survey) => this.#resources.sync(row, survey))
+          .then(() => done, tryAgain),
+      );
+      const ofRecords = own.flatMap(({ uuid }) => unrecorded?.get(uuid) ?? []);
+      return worstOf([ofProject, ...(await Promise.all(ofOwn)), ...ofRecords]);
+    };
   }
 
-  async sync(rows: ProjectRows): Promise<Outcome> {
-    const { projects, resources } = this.#parts;
-    const live = rows.filter(isLive);
-    // A resource may not end after its project, so the project's end date is copied first.
-    const ofProject = await this.#surveyProjects()
-      .then((survey) => projects.sync(toLiveProject(rows), survey))
-      .then(() => done, tryAgain);
-    const ofResources = live.map((row) =>
-      this.#surveyResources()
-        .then((survey) => resources.sync(row, survey))
-        .then(() => done, tryAgain),
-    );
-    const ofRecords = live.flatMap(({ uuid }) => this.#unrecorded.get(uuid) ?? []);
-    return worstOf([ofProject, ...(await Promise.all(ofResources)), ...ofRecords]);
+  /** Copies the backend's limits to A, and does nothing else of what a pass does. */
+  async syncLimits({ only, stopping }: LimitsScope): Promise<Outcome> {
+    const { workers, gate } = this.#context;
+    const { keeper } = this.#options;
+    const listing = await listResources(this.#context, {});
+    const rows = listing.rows.filter(({ uuid }) => only?.has(uuid) ?? true);
+    const outcomes: Outcome[] = [...listing.unreadable.values()].map(tryAgain);
+    if (keeper && !only) outcomes.push(...(await keeper.adopt(rows, stopping)).values());
+    const survey = await this.#resources.survey(rows, onlyLimits);
+    gate.brake.weighFullPass(listing.rows.length, survey.atRisk);
+    await eachAtOnce(rows, { workers, stopping }, async (row) => {
+      await this.#resources
+        .syncLimits(row, survey, { warns: only !== undefined })
+        .catch((error: unknown) => outcomes.push(tryAgain(error)));
+    });
+    return worstOf(outcomes);
+  }
+
+  /** For a dry run. The first of the rows is one that A does not show yet. */
+  async foresee(rows: ProjectRows): Promise<void> {
+    await this.#syncProject(rows, await this.#inspect([rows]));
+    await this.#resources.foresee(rows[0]);
+  }
+
+  async #syncProject(rows: ProjectRows, compare: CompareProject): Promise<void> {
+    const { brake } = this.#context.gate;
+    let comparison = compare(rows);
+    await comparison.push?.();
+    if (comparison.endDate === undefined && !comparison.pushEndDate) return;
+
+    // A date from a stale list could overwrite a newer one, and would then count as the later change.
+    // So both sides are read again, unless the gate is going to hold the change anyway.
+    if (!(wouldEndEarlier(comparison) && brake.holds('earlier-end'))) {
+      comparison = (await this.#inspect([rows]))(rows);
+      if (wouldEndEarlier(comparison)) brake.weigh(risksOf(rows));
+    }
+    const { onA, endDate, pushEndDate } = comparison;
+    await pushEndDate?.();
+    if (endDate !== undefined) await setProjectEndDate(this.#context, onA, endDate);
+  }
+
+  async #inspect(list: ProjectRows[]): Promise<CompareProject> {
+    const { backend, offering } = this.#options;
+    if (!backend.inspectProjects) return (rows) => ({ onA: projectOf(rows) });
+    const projects = list.map(projectOf);
+    const [detailsOf, compare] = await Promise.all([
+      offering.projectDetails(projects),
+      backend.inspectProjects(projects),
+    ]);
+    return (rows) => {
+      const onA = detailsOf(projectOf(rows));
+      if (rows.some(isLive)) return { ...compare(onA), onA };
+      // A project that has ended on the backend refuses the next order. Nothing else is worth a write.
+      const { pushEndDate, pushEndsEarlier } = compare({ ...onA, isIdle: true });
+      return pushEndsEarlier === false ? { pushEndDate, onA } : { onA };
+    };
   }
 }
 
-function toLiveProject(rows: ProjectRows): LiveProject {
-  return { project: projectOf(rows), resourceUuids: rows.filter(isLive).map(({ uuid }) => uuid) };
+function endingEarlier(projects: ProjectRows[], compare: CompareProject): RiskyResource[] {
+  return projects.flatMap((rows) => {
+    try {
+      return wouldEndEarlier(compare(rows)) ? risksOf(rows) : [];
+    } catch {
+      // The project's sync meets the same error, and it is reported then.
+      return [];
+    }
+  });
+}
+
+function wouldEndEarlier({ onA, endDate, pushEndsEarlier }: Comparison): boolean {
+  return pushEndsEarlier === true || (endDate !== undefined && endsEarlier(onA.endDate, endDate));
+}
+
+/** The brake counts a project as all of its live resources in this offering. */
+function risksOf(rows: ProjectRows): RiskyResource[] {
+  return rows.filter(isLive).map(({ uuid }) => ['earlier-end', uuid]);
 }

@@ -1,11 +1,14 @@
-import type { Waiting } from '../../engine/outcome.js';
 import { isDeepStrictEqual } from 'node:util';
+import { z } from 'zod';
 import { sameLimits } from '../../backend/components.js';
-import type { DetailsBackend, ResourceDetails, ResourceFinding } from '../../backend/details.js';
+import type { DetailsBackend, ResourceDetails, ResourceDifference } from '../../backend/details.js';
+import { sameId } from '../../backend/ids.js';
 import type { Limits, Resource } from '../../backend/model.js';
 import { RECORD_KEY } from '../../backend/record.js';
 import type { RiskyResource } from '../../changes/brake.js';
 import type { Risk } from '../../changes/change.js';
+import { HOUR } from '../../engine/clock.js';
+import type { Waiting } from '../../engine/outcome.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import type { SourceOffering } from '../../source/offering.js';
 import { detailedRow, withOpenOrders, type DetailedRow } from '../../source/resource-details.js';
@@ -19,9 +22,10 @@ import { errorFields, ExplainedError, messageOf } from '../../telemetry/errors.j
 import type { RecordKeeper } from '../links/keeper.js';
 import type { LocationGuard } from '../links/location.js';
 import type { Terminations } from '../orders/terminations.js';
-import { isLost, noteEnding, terminationTimeOf, withoutEnding } from './endings.js';
 
-export interface ResourceSyncOptions {
+export interface DetailsOptions {
+  backend: DetailsBackend;
+  offering: SourceOffering;
   /** The component types in the config. */
   configured: string[];
   /** Reports the resource's usage, which A refuses once the resource is erred. */
@@ -34,14 +38,13 @@ export interface ResourceSyncOptions {
 }
 
 /** What the backend found of a list of resources. */
-export interface ResourceSurvey {
+interface ResourceSurvey extends Endings {
   /** Throws for a resource whose counterpart could not be read. */
-  findingOf(row: DetailedRow): ResourceFinding;
-  /** The risky changes that the findings call for. */
+  differenceOf(row: DetailedRow): ResourceDifference;
+  /** The risky changes that the differences call for. */
   atRisk: RiskyResource[];
   /** Resources that are left out of `atRisk`, as nothing is written while their order is open. */
   withOpenOrder: ReadonlySet<string>;
-  endings: Endings;
 }
 
 /** A survey settles which terminations are due, since the brake has counted no others. */
@@ -51,8 +54,8 @@ interface Endings {
   asked: ReadonlySet<string>;
 }
 
-/** Picks the part of a finding that a pass acts on. */
-type Narrow = (finding: ResourceFinding) => ResourceFinding;
+/** Picks the part of a difference that a pass acts on. */
+type Narrow = (difference: ResourceDifference) => ResourceDifference;
 
 export const onlyLimits: Narrow = ({ limits }) => ({ limits });
 
@@ -70,47 +73,38 @@ interface GuardedWrite extends PendingWrite {
 /** Keeps a resource on A and its counterpart in step. */
 export class ResourceSync {
   readonly #context: OfferingContext;
-  readonly #backend: DetailsBackend;
-  readonly #offering: SourceOffering;
-  readonly #options: ResourceSyncOptions;
+  readonly #options: DetailsOptions;
 
-  constructor(
-    context: OfferingContext,
-    backend: DetailsBackend,
-    offering: SourceOffering,
-    options: ResourceSyncOptions,
-  ) {
+  constructor(context: OfferingContext, options: DetailsOptions) {
     this.#context = context;
-    this.#backend = backend;
-    this.#offering = offering;
     this.#options = options;
   }
 
   /** Compares all the rows with their counterparts, and changes nothing. */
   async survey(rows: DetailedRow[], narrow: Narrow = (all) => all): Promise<ResourceSurvey> {
     const compare = await this.#inspect(rows);
-    const findings = new Map<DetailedRow, ResourceFinding>();
+    const differences = new Map<DetailedRow, ResourceDifference>();
     const found: RiskyResource[] = [];
     const endings = { surveyedAt: this.#context.clock.now(), asked: new Set<string>() };
     for (const row of rows) {
       try {
-        const finding = compare(row);
-        findings.set(row, finding);
-        if (isLost(narrow(finding)) && isSteady(row) && (await this.#mayBeAsked(row))) {
+        const difference = compare(row);
+        differences.set(row, difference);
+        if (isLost(narrow(difference)) && isSteady(row) && (await this.#mayBeAsked(row))) {
           endings.asked.add(row.uuid);
           found.push(['terminated', row.uuid]);
         }
-        const writes = this.#guardedWrites(row, narrow(finding), endings);
+        const writes = this.#guardedWrites(row, narrow(difference), endings);
         for (const risk of writes.flatMap((write) => [write.risk, write.furtherRisk]))
           if (risk) found.push([risk, row.uuid]);
       } catch {
-        // `findingOf` throws the same error when this resource's turn comes, and it is reported then.
+        // `differenceOf` throws the same error when this resource's turn comes, and it is reported then.
       }
     }
     // Terminations fall due one after another, and the first of a flood must not pass as too few.
     if (found.some(([risk]) => risk === 'terminated'))
-      for (const [{ uuid }, finding] of findings)
-        if (isLost(finding)) found.push(['terminated', uuid]);
+      for (const [{ uuid }, difference] of differences)
+        if (isLost(difference)) found.push(['terminated', uuid]);
     const withOpenOrder = await withOpenOrders(
       this.#context,
       found.map(([, uuid]) => uuid),
@@ -120,10 +114,10 @@ export class ResourceSync {
       return new Set<string>();
     });
     return {
-      findingOf: (row) => findings.get(row) ?? compare(row),
+      differenceOf: (row) => differences.get(row) ?? compare(row),
       atRisk: found.filter(([, uuid]) => !withOpenOrder.has(uuid)),
       withOpenOrder,
-      endings,
+      ...endings,
     };
   }
 
@@ -132,18 +126,25 @@ export class ResourceSync {
     return this.#options.terminations.wasAsked(uuid, modified).catch(() => true);
   }
 
-  async sync(row: DetailedRow, survey: ResourceSurvey): Promise<void> {
+  sync(row: DetailedRow, survey: ResourceSurvey): Promise<void> {
+    return this.#context.findings.judging(['not-enforced'], row.uuid, () =>
+      this.#sync(row, survey),
+    );
+  }
+
+  async #sync(row: DetailedRow, survey: ResourceSurvey): Promise<void> {
     const { resourceLock } = this.#context;
-    const { effectiveId, metadata: surveyed, hasFixedMetadata } = survey.findingOf(row);
-    const hasEnded = isLost(survey.findingOf(row));
-    this.#warnOfUnmendable(row, survey.findingOf(row));
+    const listed = survey.differenceOf(row);
+    const { effectiveId, metadata: surveyed, hasFixedMetadata } = listed;
+    const hasEnded = isLost(listed);
+    this.#warnOfUnmendable(row, listed);
 
     // A resource whose create order failed must stay erred. Marking it as OK would skip its
     // creation charges, and make A refuse a retry of the order.
     const wasNeverCreated =
       row.state === 'Erred' &&
       (await resourceLock.run(row.uuid, () =>
-        this.#options.settleFailedCreation(row.uuid, survey.findingOf(row).trouble === null),
+        this.#options.settleFailedCreation(row.uuid, listed.trouble === null),
       ));
     if (wasNeverCreated) {
       await this.#applyGuarded(row, survey, ({ enforce, hasEnded, isMissing }) => ({
@@ -158,10 +159,10 @@ export class ResourceSync {
       return;
     }
     // One that has erred since the list was read missed that check, so only a later pass may recover it.
-    const changed = await this.#applyGuarded(row, survey, (finding) =>
-      row.state !== 'Erred' && finding.trouble === null
-        ? { ...finding, trouble: undefined }
-        : finding,
+    const changed = await this.#applyGuarded(row, survey, (difference) =>
+      row.state !== 'Erred' && difference.trouble === null
+        ? { ...difference, trouble: undefined }
+        : difference,
     );
 
     await this.#endIfAsked(row, survey);
@@ -186,9 +187,9 @@ export class ResourceSync {
 
   async #endIfAsked(row: DetailedRow, survey: ResourceSurvey): Promise<void> {
     const { resourceLock, gate } = this.#context;
-    if (survey.endings.asked.has(row.uuid) && (row.state === 'Erred' || !gate.brake.holds('erred')))
+    if (survey.asked.has(row.uuid) && (row.state === 'Erred' || !gate.brake.holds('erred')))
       await resourceLock.run(row.uuid, () =>
-        this.#options.terminations.endIfAsked(toResource(row), survey.findingOf(row)),
+        this.#options.terminations.endIfAsked(toResource(row), survey.differenceOf(row)),
       );
   }
 
@@ -198,31 +199,32 @@ export class ResourceSync {
     survey: ResourceSurvey,
     { warns = false } = {},
   ): Promise<void> {
-    if (warns) this.#warnOfUnmendable(row, survey.findingOf(row));
+    if (warns) this.#warnOfUnmendable(row, survey.differenceOf(row));
     await this.#applyGuarded(row, survey, onlyLimits);
   }
 
   /** For a dry run, of a row that A does not show yet. */
   async foresee(row: DetailedRow): Promise<void> {
-    const finding = (await this.#inspect([row]))(row);
-    this.#warnOfUnmendable(row, finding);
+    const difference = (await this.#inspect([row]))(row);
+    this.#warnOfUnmendable(row, difference);
     const endings = { surveyedAt: this.#context.clock.now(), asked: new Set<string>() };
-    for (const write of this.#guardedWrites(row, finding, endings)) await write.apply();
+    for (const write of this.#guardedWrites(row, difference, endings)) await write.apply();
   }
 
-  #warnOfUnmendable({ uuid }: DetailedRow, { unmendable = [] }: ResourceFinding): void {
+  #warnOfUnmendable({ uuid }: DetailedRow, { unmendable = [] }: ResourceDifference): void {
     for (const reason of unmendable)
       this.#context.findings.report({
         code: 'not-enforced',
         subject: 'Resource is out of step',
         text: `Resource ${uuid}: ${reason}`,
+        about: [uuid],
       });
   }
 
-  async #inspect(rows: DetailedRow[]): Promise<(row: DetailedRow) => ResourceFinding> {
+  async #inspect(rows: DetailedRow[]): Promise<(row: DetailedRow) => ResourceDifference> {
     const [compare, types] = await Promise.all([
-      this.#backend.inspectResources(rows.map(withOptions)),
-      this.#offering.limitTypes(),
+      this.#options.backend.inspectResources(rows.map(withOptions)),
+      this.#options.offering.limitTypes(),
     ]);
     const limitTypes = types.filter((type) => this.#options.configured.includes(type));
     return (row) => compare(toDetails(row, limitTypes));
@@ -240,8 +242,8 @@ export class ResourceSync {
     const { resourceLock, gate, findings } = this.#context;
     const expected = this.#guardedWrites(
       listed,
-      narrow(survey.findingOf(listed)),
-      survey.endings,
+      narrow(survey.differenceOf(listed)),
+      survey,
     ).filter(
       ({ ignoresOrders }) => ignoresOrders === true || !survey.withOpenOrder.has(listed.uuid),
     );
@@ -256,11 +258,11 @@ export class ResourceSync {
     return resourceLock.run(listed.uuid, async () => {
       const row = await findLinkedResource(this.#context, listed.uuid, detailedRow);
       if (!row) return undefined;
-      const finding = narrow((await this.#inspect([row]))(row));
-      const writes = this.#guardedWrites(row, finding, survey.endings);
+      const difference = narrow((await this.#inspect([row]))(row));
+      const writes = this.#guardedWrites(row, difference, survey);
       if (writes.length === 0) return undefined;
       const elsewhere =
-        (Boolean(finding.trouble) || isLost(finding)) &&
+        (Boolean(difference.trouble) || isLost(difference)) &&
         (await this.#options.location.obstacleFor(toResource(row)));
       if (elsewhere) {
         findings.report({
@@ -268,6 +270,7 @@ export class ResourceSync {
           subject: 'A resource is left as it is',
           text: elsewhere.reason,
           cure: elsewhere.cure,
+          about: [row.uuid],
         });
         return undefined;
       }
@@ -277,23 +280,27 @@ export class ResourceSync {
       const hasOpenOrder = mayWait && (await withOpenOrders(this.#context, [row.uuid])).size > 0;
       const due = writes.filter(({ ignoresOrders }) => ignoresOrders === true || !hasOpenOrder);
       for (const write of due) await write.apply();
-      return !gate.isDryRun && due.some(({ isOnBackend }) => isOnBackend) ? row : undefined;
+      return due.some(({ isOnBackend }) => isOnBackend) ? row : undefined;
     });
   }
 
   /** The writes that could undo an order, or a newer change, if they rested on stale data. */
-  #guardedWrites(row: DetailedRow, finding: ResourceFinding, endings: Endings): GuardedWrite[] {
-    const { limits, endDate, push, pushEndsEarlier, pushesOnlyEndDate, enforce } = finding;
+  #guardedWrites(
+    row: DetailedRow,
+    difference: ResourceDifference,
+    endings: Endings,
+  ): GuardedWrite[] {
+    const { limits, endDate, push, pushEndsEarlier, pushesOnlyEndDate, enforce } = difference;
     // A pause comes first, so that no other write's failure can keep it from taking effect.
     const enforcing: GuardedWrite[] =
       enforce && isLive(row)
         ? [{ risk: undefined, apply: enforce, ignoresOrders: true, isOnBackend: true }]
         : [];
     // It may write several things, so it is never handed to the gate on the word of an old reading.
-    if (finding.close && isLive(row))
+    if (difference.close && isLive(row))
       enforcing.push({
         risk: 'closed',
-        apply: finding.close,
+        apply: difference.close,
         ignoresOrders: true,
         isOnBackend: true,
         doesMore: true,
@@ -302,7 +309,7 @@ export class ResourceSync {
       ? [
           {
             risk: pushEndsEarlier ? 'earlier-end' : undefined,
-            furtherRisk: finding.pushLowersLimits ? 'lower-limits' : undefined,
+            furtherRisk: difference.pushLowersLimits ? 'lower-limits' : undefined,
             apply: push,
             isOnBackend: true,
             doesMore: !pushesOnlyEndDate,
@@ -314,24 +321,28 @@ export class ResourceSync {
       return [...enforcing, ...pushes.filter(({ ignoresOrders }) => ignoresOrders)];
     if (!isSteady(row)) return enforcing;
     const onA = new ResourceWrites(this.#context, row);
-    const state = this.#stateWrite(row, finding, onA);
+    const state = this.#stateWrite(row, difference, onA);
     const writes: GuardedWrite[] = state ? [state] : [];
-    if (isLost(finding) && row.state === 'Erred')
-      writes.push(...this.#endingWrites(row, finding, endings));
+    if (isLost(difference) && row.state === 'Erred')
+      writes.push(...this.#endingWrites(row, difference, endings));
     if (limits && !sameLimits(limits, row.limits))
       writes.push(onA.limits(limits, this.#causeOfLimits(toResource(row), limits)));
     if (endDate !== undefined && endDate !== row.end_date) writes.push(onA.endDate(endDate));
     return [...enforcing, ...writes, ...pushes];
   }
 
-  #endingWrites(row: DetailedRow, finding: ResourceFinding, endings: Endings): PendingWrite[] {
+  #endingWrites(
+    row: DetailedRow,
+    difference: ResourceDifference,
+    endings: Endings,
+  ): PendingWrite[] {
     const due = terminationTimeOf(row);
     if (due === undefined)
       return [{ risk: undefined, apply: () => noteEnding(this.#context, row) }];
     if (endings.surveyedAt < due || endings.asked.has(row.uuid)) return [];
     const apply = () =>
-      this.#options.terminations.end(toResource(row), 'counterpart ended', finding);
-    return [{ risk: 'terminated', needsApproval: finding.isMissing, apply }];
+      this.#options.terminations.end(toResource(row), 'counterpart ended', difference);
+    return [{ risk: 'terminated', needsApproval: difference.isMissing, apply }];
   }
 
   #causeOfLimits(resource: Resource, limits: Limits): LimitsCause {
@@ -342,10 +353,10 @@ export class ResourceSync {
 
   #stateWrite(
     row: DetailedRow,
-    finding: ResourceFinding,
+    difference: ResourceDifference,
     onA: ResourceWrites,
   ): PendingWrite | undefined {
-    const { trouble } = finding;
+    const { trouble } = difference;
     const { gate } = this.#context;
     if (!trouble)
       return trouble === null && row.state === 'Erred'
@@ -358,7 +369,7 @@ export class ResourceSync {
     }
     const marking = onA.erred(report, async () => {
       await this.#reportFinalUsage(row);
-      if (isLost(finding)) await noteEnding(this.#context, row);
+      if (isLost(difference)) await noteEnding(this.#context, row);
     });
     return {
       risk: marking.risk,
@@ -390,4 +401,40 @@ function withOptions(row: DetailedRow): Resource {
 function toDetails(row: DetailedRow, limitTypes: string[]): ResourceDetails {
   const { paused = false, downscaled = false, end_date_updated_at: endDateChangedAt } = row;
   return { ...withOptions(row), limitTypes, paused, downscaled, endDateChangedAt };
+}
+
+// A resource whose counterpart has ended stays erred for three days, in which it can be linked anew.
+// When they began is kept in its `backend_metadata`, so that no restart begins them again.
+const ENDING_KEY = 'site_agent_counterpart_ended';
+const ENDING_WAIT_MS = 3 * 24 * HOUR;
+
+const noteSchema = z.object({ backend_id: z.string(), seen_at: z.iso.datetime() });
+
+function isLost({ hasEnded, isMissing }: ResourceDifference): boolean {
+  return hasEnded === true || isMissing === true;
+}
+
+/** When the resource is to be terminated. Undefined until the end of its present counterpart is noted. */
+function terminationTimeOf({ backend_id, backend_metadata }: DetailedRow) {
+  const note = noteSchema.safeParse(backend_metadata[ENDING_KEY]).data;
+  return note && sameId(note.backend_id, backend_id)
+    ? Date.parse(note.seen_at) + ENDING_WAIT_MS
+    : undefined;
+}
+
+async function noteEnding(context: OfferingContext, row: DetailedRow): Promise<void> {
+  if (terminationTimeOf(row) !== undefined) return;
+  const seen_at = new Date(context.clock.now()).toISOString();
+  await new ResourceWrites(context, row).addMetadata(
+    { [ENDING_KEY]: { backend_id: row.backend_id, seen_at } },
+    {
+      action: 'Noting that a counterpart has ended',
+      reason: 'Unless the resource is linked anew, its termination on A falls due in three days.',
+    },
+  );
+}
+
+/** The metadata that takes the note back, for a resource whose counterpart has not ended. */
+function withoutEnding({ backend_metadata }: DetailedRow): Record<string, null> {
+  return backend_metadata[ENDING_KEY] ? { [ENDING_KEY]: null } : {};
 }

@@ -2,12 +2,7 @@ import type { Member } from '../../backend/members.js';
 import { groupBy } from '../../engine/collections.js';
 import type { KeyedLock } from '../../engine/keyed-lock.js';
 import type { OfferingContext } from '../../source/offering-context.js';
-import {
-  listProjectResources,
-  shareToken,
-  shareWaldur,
-  type AccessRow,
-} from '../../source/teams.js';
+import { listProjectResources, type AccessRow } from '../../source/teams.js';
 import { confirmOffering } from '../../source/verification.js';
 
 export interface SharingOffering {
@@ -37,11 +32,12 @@ export class SharedProjects {
     isShared: (backendId: string) => boolean,
     { includesOwn }: { includesOwn: boolean },
   ): Promise<Member[]> {
-    const peers = this.#offerings.filter(({ context }) => shareWaldur(context, asker.context));
+    const waldurOf = ({ context }: SharingOffering) => context.source.connection.baseUrl;
+    const peers = this.#offerings.filter((each) => waldurOf(each) === waldurOf(asker));
     // Each token may see offerings that the others do not, so the project is read once with each.
     const viewers = [asker, ...peers].filter(
       ({ context }, index, all) =>
-        all.findIndex((other) => shareToken(other.context, context)) === index,
+        all.findIndex((other) => other.context.source.token === context.source.token) === index,
     );
     const wanted: Member[] = [];
     const seen = new Set(includesOwn ? [] : [asker.context.offeringUuid]);

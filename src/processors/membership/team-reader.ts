@@ -3,12 +3,7 @@ import type { MemberBackend, Team } from '../../backend/members.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import type { SourceOffering } from '../../source/offering.js';
 import { isLeaving, SourcePeople } from '../../source/people.js';
-import {
-  listTeam,
-  listTeamWithLogins,
-  type AccessRow,
-  type MemberRow,
-} from '../../source/teams.js';
+import { listTeam, type AccessRow, type MemberRow } from '../../source/teams.js';
 import { ExplainedError } from '../../telemetry/errors.js';
 
 const NO_CONSENT_FILTER =
@@ -77,13 +72,10 @@ export class TeamReader {
     const { needsConsent } = this.#backend;
     const isNeeded = needsConsent || (people ? await people.isConsentEnforced() : false);
     if (isNeeded === undefined) return { reason: ENFORCEMENT_UNKNOWN, doubt: 'passing' };
-    if (!isNeeded || (await this.#canTellConsent())) return undefined;
+    // Either the team's own filter or the offering users must show it.
+    if (!isNeeded || (await this.#filtersByConsent())) return undefined;
+    if (await this.#offering.keepsOfferingUsers()) return undefined;
     return { reason: needsConsent ? NO_CONSENT_FILTER : ENFORCED_UNSEEN, doubt: 'lasting' };
-  }
-
-  /** Either the team's own filter or the offering users must show it. */
-  async #canTellConsent(): Promise<boolean> {
-    return (await this.#filtersByConsent()) || this.#offering.keepsOfferingUsers();
   }
 
   async read(resource: AccessRow, people: SourcePeople): Promise<TeamRows> {
@@ -125,10 +117,9 @@ export class TeamReader {
     resource: AccessRow,
     people: SourcePeople,
   ): Promise<Omit<TeamRows, 'rows'> & { rows: MemberRow[] }> {
-    const list = (onlyConsenting: boolean): Promise<MemberRow[]> =>
-      (this.#backend.needsLogins ? listTeamWithLogins : listTeam)(this.#context, resource.uuid, {
-        onlyConsenting,
-      });
+    const withLogins = this.#backend.needsLogins;
+    const list = (onlyConsenting: boolean) =>
+      listTeam(this.#context, resource.uuid, { onlyConsenting, withLogins });
     let rule, consentObstacle;
     try {
       consentObstacle = await this.consentObstacle(people);

@@ -1,18 +1,27 @@
-import type { Member, MemberBackend, Team } from '../../backend/members.js';
-import type { Project, Resource } from '../../backend/model.js';
+// One project's team, from A to the backend, from top to bottom:
+//
+//   1. Choose     The project's resources tell whether it gives access at all.
+//   2. Read       A's `team` gives its people, and team-reader.ts what keeps any of them from access.
+//   3. Work out   Second roles and accounts are added, and each role gets the backend's name.
+//   4. Hand over  The backend grants what is missing, and revokes what `mayRevoke` allows.
+import type { Member, MemberBackend, SyncTeam, Team } from '../../backend/members.js';
+import type { Resource } from '../../backend/model.js';
 import { groupBy } from '../../engine/collections.js';
-import { isUnsupported } from '../../waldur/errors.js';
+import { lazy } from '../../engine/lazy.js';
+import { done, tryAgain, worstOf, type Outcome } from '../../engine/outcome.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import type { SourceOffering } from '../../source/offering.js';
-import { isLive } from '../../source/resources.js';
-import { SourcePeople } from '../../source/people.js';
-import type { ListedRole } from '../../source/served-roles.js';
-import type { AccessRow } from '../../source/teams.js';
-import { sameLogin } from './logins.js';
-import type { ProjectRows } from './project-rows.js';
-import { RoleLists } from '../../source/role-lists.js';
+import { sameLogin, SourcePeople } from '../../source/people.js';
+import { byProject, detailedRow, hasLink, projectOf } from '../../source/resource-details.js';
+import { withSiblings, type DetailedRow, type ProjectRows } from '../../source/resource-details.js';
+import { getResource, isLive, toResource } from '../../source/resources.js';
+import { RoleLists, type AccessRow, type ListedRole } from '../../source/teams.js';
+import { isUnsupported } from '../../waldur/errors.js';
 import type { SharedProjects, SharingOffering } from './shared-projects.js';
 import { TeamReader, type TeamRow, type TeamRows } from './team-reader.js';
+
+/** The findings about a project that end once its team is seen without them. */
+export const TEAM_FINDINGS = ['member-without-login', 'not-enforced'] as const;
 
 /**
  * Waldur gives an account no role. A service account gets the one that the Python agent gives it. A
@@ -20,12 +29,10 @@ import { TeamReader, type TeamRow, type TeamRows } from './team-reader.js';
  */
 const ACCOUNT_ROLES = { service: 'PROJECT.ADMIN', course: 'PROJECT.MEMBER' };
 
-type AccountKind = keyof typeof ACCOUNT_ROLES;
-
-interface TeamReading {
-  team: Team;
-  /** Why the team may be incomplete. The caller reports it after syncing what it can. */
-  error?: unknown;
+/** What the teams of one pass have in common, on A and on the backend. Each part is read once. */
+interface Round {
+  people: SourcePeople;
+  begin: () => SyncTeam | Promise<SyncTeam>;
 }
 
 interface Wanted extends Omit<TeamRows, 'rows'> {
@@ -33,128 +40,96 @@ interface Wanted extends Omit<TeamRows, 'rows'> {
   accountsError?: unknown;
   rolesError?: unknown;
   /** The accounts whose rows cannot be read, and the people whose access rests on an unread role. */
-  unreadable?: string[];
+  unreadable: string[];
   /** The federated ids of those who lack the login that the backend needs, and are not barred. */
-  withoutLogin?: string[];
+  withoutLogin: string[];
 }
 
-/** Works out from A who should be in a project on the backend. */
 export class Teams implements SharingOffering {
-  readonly #backend: MemberBackend;
-  readonly #shared: SharedProjects;
-  readonly #sparesUnknown: boolean;
   readonly reader: TeamReader;
   readonly roles: RoleLists;
+  readonly #sparesUnknown: boolean;
 
   constructor(
     readonly context: OfferingContext,
-    backend: MemberBackend,
-    shared: SharedProjects,
+    readonly backend: MemberBackend,
+    readonly shared: SharedProjects,
     { offering, sparesUnknown }: { offering: SourceOffering; sparesUnknown: boolean },
   ) {
-    this.#backend = backend;
-    this.#shared = shared;
     this.#sparesUnknown = sparesUnknown;
     this.reader = new TeamReader(context, backend, offering);
     this.roles = new RoleLists(context, offering);
   }
 
-  /** Why nobody can be given a role, if that is so. Those who have left are still removed. */
-  async obstacle(people?: SourcePeople): Promise<string | undefined> {
-    return (await this.reader.consentObstacle(people))?.reason ?? this.#backend.obstacle?.();
+  beginRound(projects: ProjectRows[], people = new SourcePeople(this.context)): Round {
+    this.roles.expect(people, projects.length);
+    // A project without live resources still loses members, so one terminated resource represents it.
+    const resources = projects.flatMap((rows) =>
+      rows.some(isLive) ? rows.filter(isLive) : [rows.findLast(hasLink) ?? rows[0]],
+    );
+    return { people, begin: lazy(() => this.backend.beginRound(resources.map(toResource))) };
+  }
+
+  sync(rows: ProjectRows, round = this.beginRound([rows])): Promise<Outcome> {
+    return this.context.findings
+      .judging(TEAM_FINDINGS, rows[0].project_uuid, () => this.#sync(rows, round))
+      .catch(tryAgain);
+  }
+
+  /** For a resource whose order is open, and which A may not show as linked or live yet. */
+  async syncAhead(resource: Resource): Promise<Outcome> {
+    const stored = await getResource(this.context, resource.uuid, detailedRow);
+    const backend_id = resource.backendId || stored.backend_id;
+    const isMade = isLive(stored) && backend_id !== '';
+    const row = { ...stored, backend_id, state: isMade ? stored.state : 'Creating' };
+    const rows: ProjectRows = this.backend.isPerResource
+      ? [row]
+      : await withSiblings(this.context, row);
+    return this.#sync(rows, this.beginRound([rows])).catch(tryAgain);
+  }
+
+  #sync(rows: ProjectRows, { people, begin }: Round): Promise<Outcome> {
+    return this.shared.lock.run(rows[0].project_uuid, async () => {
+      const handOver = await begin();
+      const { team, error } = await this.read(rows, people);
+      return worstOf([await handOver(team), error ? tryAgain(error) : done]);
+    });
+  }
+
+  // 1. Choose
+
+  /** For each project that the backend is handed, the rows that decide its team. */
+  projectsIn(rows: DetailedRow[]): ProjectRows[] {
+    // Access that is given to each resource outlasts its link, and ends with the resource.
+    if (this.backend.isPerResource)
+      return byProject(
+        rows.filter((row) => isLive(row) && (hasLink(row) || row.state !== 'Creating')),
+      );
+    // A resource without a link counts only where no linked one is live, since people may have been
+    // given roles ahead of its creation, or before it lost the link.
+    return byProject(rows).map(
+      (all) => byProject(all.filter((row) => isLive(row) && hasLink(row)))[0] ?? all,
+    );
+  }
+
+  /** Takes all of the offering's rows. See `MemberBackend`. */
+  async findLeftBehind(rows: DetailedRow[], served: ReadonlySet<string>) {
+    const ended = rows.filter((row) => !isLive(row) && hasLink(row)).map(toResource);
+    return ended.length > 0 ? this.backend.findLeftBehind?.(ended, served) : undefined;
   }
 
   /** Whether the project's members are to have no access through this resource. */
-  isClosed({ restrict_member_access, paused }: AccessRow): boolean {
-    return restrict_member_access || (this.#backend.withdrawsOnPause === true && paused === true);
+  #isClosed({ restrict_member_access, paused }: AccessRow): boolean {
+    return restrict_member_access || (this.backend.withdrawsOnPause === true && paused === true);
   }
 
-  async read(
-    project: Project,
-    resources: Resource[],
-    rows: AccessRow[],
-    people: SourcePeople,
-  ): Promise<TeamReading> {
-    const wanted = await this.#wanted(rows, people);
-    const { members, accountsError, consentError, consentObstacle, rolesError } = wanted;
-    this.#warnIfUnsupported(accountsError);
-    for (const username of wanted.withoutLogin ?? [])
-      this.context.findings.report({
-        code: 'member-without-login',
-        subject: 'Member has no login',
-        text: `${username} is in the project "${project.name}" (${project.uuid}), and has no access.`,
-        cure: 'If they need it, give their offering user a username on A.',
-        // Many who are in a project only to manage it never ask for a login.
-        level: 'note',
-      });
-    if (consentObstacle)
-      this.context.findings.report({
-        code: 'members-not-added',
-        subject: 'Members are only removed, not added',
-        text: consentObstacle.reason,
-      });
-    const obstacle = consentObstacle ?? (await this.obstacle());
-    const doubt = consentError ?? wanted.restrictionError;
-    // A project whose resources have all ended, or lost their links, loses members and gains none.
-    const isInUse = resources.some(
-      ({ backendId, state }) => backendId !== '' || state === 'Creating',
-    );
-    const team: Team = {
-      project,
-      resources,
-      members,
-      rolesError,
-      mayGrant: isInUse && !obstacle && !doubt,
-      consentDoubt: consentObstacle?.doubt ?? (consentError ? 'passing' : undefined),
-      mayRevoke: (name) => this.#mayRevoke(name, wanted, people),
-      isKnownPerson: async (username) => (await people.offeringUser(username)) !== undefined,
-      ownerOf: (login) => people.ownerOf(login),
-      knows: async (login) => (await people.isLogin(login)) || people.isAccount(login),
-      othersWant: (isShared, uuid = project.uuid) =>
-        this.#shared.othersWant(this, uuid, isShared, { includesOwn: uuid !== project.uuid }),
-    };
-    return { team, error: doubt ?? (isUnsupported(accountsError) ? undefined : accountsError) };
-  }
-
-  /** `name` is a login if the backend needs those, and otherwise a federated id. */
-  async #mayRevoke(name: string, wanted: Wanted, people: SourcePeople): Promise<boolean> {
-    const { unreadable = [], accountsError } = wanted;
-    if (
-      unreadable.some((each) => (this.#backend.needsLogins ? sameLogin(each, name) : each === name))
-    )
-      return false;
-    const isPerson = async () =>
-      this.#backend.needsLogins
-        ? people.isLogin(name)
-        : (await people.offeringUser(name)) !== undefined;
-    // If the lists of service and course accounts could not be read, any name may be on them.
-    // Only someone who is known to be a person may then lose a role.
-    if (accountsError !== undefined) return isPerson();
-    return !this.#sparesUnknown || (await isPerson()) || people.isAccount(name);
-  }
-
-  async wantedFor(offeringUuid: string, rows: AccessRow[]): Promise<Member[]> {
-    const people = new SourcePeople({ ...this.context, offeringUuid });
-    const {
-      members,
-      accountsError,
-      rolesError,
-      unreadable = [],
-    } = await this.#wanted(rows, people);
-    const error = accountsError ?? rolesError;
-    if (error instanceof Error) throw error;
-    return [
-      ...members,
-      ...this.#accounts(unreadable, 'service'),
-      ...this.#accounts(unreadable, 'course'),
-    ];
-  }
+  // 2. Read
 
   /** Roles are held in the project, so its members are wanted as long as one of its resources is open. */
   async #wanted(rows: AccessRow[], people: SourcePeople): Promise<Wanted> {
     const live = rows.filter(isLive);
-    const open = (live.length > 0 ? live : rows).find((row) => !this.isClosed(row));
-    if (!open) return { members: [] };
+    const open = (live.length > 0 ? live : rows).find((row) => !this.#isClosed(row));
+    if (!open) return { members: [], unreadable: [], withoutLogin: [] };
     const { project_uuid: projectUuid } = open;
     const [{ rows: team, ...errors }] = await Promise.all([
       this.reader.read(open, people),
@@ -164,65 +139,57 @@ export class Teams implements SharingOffering {
     const lacking = team.filter(
       (row) => !row.isBarred && this.#membersIn([row], people).length === 0,
     );
-    const mayMatter = this.#backend.takesEveryRole ? team.length > 0 : lacking.length > 0;
+    const mayMatter = this.backend.takesEveryRole ? team.length > 0 : lacking.length > 0;
     let listed: ListedRole[] = [];
     let rolesError: unknown;
     try {
       if (mayMatter) listed = await this.roles.beyondTeam(projectUuid, people);
     } catch (error) {
       rolesError = error;
-      this.context.findings.report({
-        code: 'roles-not-listed',
-        subject: 'Second roles cannot be read',
-        error,
-      });
+      const subject = 'Second roles cannot be read';
+      this.context.findings.report({ code: 'roles-not-listed', subject, error });
     }
     const further = groupBy(listed, (row) => row.user_uuid);
     const roles = team.flatMap((row) => [
       row,
-      ...(further.get(row.uuid) ?? []).map(({ role_name: role, expiration_time }) => ({
-        ...row,
-        role,
-        expiration_time,
-      })),
+      ...(further.get(row.uuid) ?? []).map((each) => ({ ...row, ...roleOf(each) })),
     ]);
     const wanted = await this.#withAccounts(projectUuid, roles, people, errors.needsConsent);
     const undecided = (rolesError ? lacking : []).map(({ login, username }) => login ?? username);
     return { ...wanted, ...errors, rolesError, unreadable: [...wanted.unreadable, ...undecided] };
   }
 
+  async wantedFor(offeringUuid: string, rows: AccessRow[]): Promise<Member[]> {
+    const people = new SourcePeople({ ...this.context, offeringUuid });
+    const { members, accountsError, rolesError, unreadable } = await this.#wanted(rows, people);
+    const error = accountsError ?? rolesError;
+    if (error instanceof Error) throw error;
+    return [
+      ...members,
+      ...this.#accounts(unreadable, 'service'),
+      ...this.#accounts(unreadable, 'course'),
+    ];
+  }
+
   /**
    * The members that A's list of all roles gives a project. Undefined where `team` may say something
    * else, or where reading the project has something to report.
    */
-  async listed(
-    rows: ProjectRows,
-    roles: ListedRole[],
-    people: SourcePeople,
-  ): Promise<Member[] | undefined> {
-    if (roles.length === 0 || rows.some((row) => this.isClosed(row))) return undefined;
+  async listed(rows: ProjectRows, roles: ListedRole[], people: SourcePeople) {
+    if (roles.length === 0 || rows.some((row) => this.#isClosed(row))) return undefined;
     const restricted = await people.restricted();
     const team = roles.map((row) => ({
       uuid: row.user_uuid,
       username: row.user_username,
       email: row.user_email,
-      role: row.role_name,
-      expiration_time: row.expiration_time,
       isBarred: restricted.has(row.user_uuid),
+      ...roleOf(row),
     }));
     const { members, accountsError } = await this.#withAccounts(rows[0].project_uuid, team, people);
-    this.#warnIfUnsupported(accountsError);
-    return accountsError === undefined || isUnsupported(accountsError) ? members : undefined;
+    return this.#unlessUnsupported(accountsError) === undefined ? members : undefined;
   }
 
-  #warnIfUnsupported(accountsError: unknown): void {
-    if (isUnsupported(accountsError))
-      this.context.findings.report({
-        code: 'accounts-not-synced',
-        subject: 'Service and course accounts are not synced',
-        error: accountsError,
-      });
-  }
+  // 3. Work out
 
   /** Takes one row for each role. */
   async #withAccounts(
@@ -231,7 +198,7 @@ export class Teams implements SharingOffering {
     people: SourcePeople,
     needsConsent = false,
   ) {
-    const { needsLogins } = this.#backend;
+    const { needsLogins } = this.backend;
     const {
       services,
       courses,
@@ -269,14 +236,14 @@ export class Teams implements SharingOffering {
   #membersIn(rows: TeamRow[], people: SourcePeople): Member[] {
     const now = this.context.clock.now();
     const members = rows.flatMap(({ username, email, login, ...row }) => {
-      const role = row.role ? this.#backend.roleFor(row.role) : undefined;
+      const role = row.role ? this.backend.roleFor(row.role) : undefined;
       const expiresAt = row.expiration_time;
       if (role === undefined || (expiresAt ?? Infinity) <= now) return [];
       const person = { ...people.person(username, email), ...(login && { login }) };
       return { ...person, isAccount: false, role, expiresAt };
     });
     const keyOf = ({ username, role }: Member) =>
-      this.#backend.takesEveryRole ? JSON.stringify([username, role]) : username;
+      this.backend.takesEveryRole ? JSON.stringify([username, role]) : username;
     return [...groupBy(members, keyOf).values()].map((same) =>
       same.reduce((one, other) =>
         other.role === one.role && (other.expiresAt ?? Infinity) > (one.expiresAt ?? Infinity)
@@ -288,12 +255,12 @@ export class Teams implements SharingOffering {
 
   /** A course account may be in the team too, but there it may lack a login. */
   #standsFor({ username, login, isBarred }: TeamRow, account: string): boolean {
-    if (!this.#backend.needsLogins) return username === account;
+    if (!this.backend.needsLogins) return username === account;
     return sameLogin(login, account) || (username === account && isBarred);
   }
 
-  #accounts(usernames: string[], kind: AccountKind): Member[] {
-    const role = this.#backend.roleFor(ACCOUNT_ROLES[kind]);
+  #accounts(usernames: string[], kind: keyof typeof ACCOUNT_ROLES): Member[] {
+    const role = this.backend.roleFor(ACCOUNT_ROLES[kind]);
     if (role === undefined) return [];
     return usernames.map((username) => ({
       username,
@@ -303,7 +270,101 @@ export class Teams implements SharingOffering {
       isAccount: true,
       ...(kind === 'course' && { isCourseAccount: true }),
       profile: () => Promise.resolve({}),
-      ...(this.#backend.needsLogins && { login: username }),
+      ...(this.backend.needsLogins && { login: username }),
     }));
   }
+
+  // 4. Hand over
+
+  /** `error` is why the team may be incomplete. The caller reports it after syncing what it can. */
+  async read(rows: ProjectRows, people: SourcePeople): Promise<{ team: Team; error: unknown }> {
+    const project = projectOf(rows);
+    const live = rows.filter(isLive);
+    const wanted = await this.#wanted(rows, people);
+    const { members, consentError, consentObstacle, rolesError } = wanted;
+    const accountsError = this.#unlessUnsupported(wanted.accountsError);
+    this.#reportGaps(rows, wanted);
+    this.reportObstacle(consentObstacle?.reason);
+    const obstacle = consentObstacle ?? (await this.obstacle());
+    const doubt = consentError ?? wanted.restrictionError;
+    // Without members, consent may not have been looked at.
+    if (!obstacle && !doubt && members.length > 0) this.context.findings.end(['members-not-added']);
+    // A project whose resources have all ended, or lost their links, loses members and gains none.
+    const isInUse = live.some((row) => hasLink(row) || row.state === 'Creating');
+    const team: Team = {
+      project,
+      resources: live.map(toResource),
+      members,
+      rolesError,
+      mayGrant: isInUse && !obstacle && !doubt,
+      consentDoubt: consentObstacle?.doubt ?? (consentError ? 'passing' : undefined),
+      mayRevoke: (name) => this.#mayRevoke(name, wanted, people),
+      isKnownPerson: async (username) => (await people.offeringUser(username)) !== undefined,
+      ownerOf: (login) => people.ownerOf(login),
+      knows: async (login) => (await people.isLogin(login)) || people.isAccount(login),
+      othersWant: (isShared, uuid = project.uuid) =>
+        this.shared.othersWant(this, uuid, isShared, { includesOwn: uuid !== project.uuid }),
+    };
+    return { team, error: doubt ?? accountsError };
+  }
+
+  /** `name` is a login if the backend needs those, and otherwise a federated id. */
+  async #mayRevoke(name: string, wanted: Wanted, people: SourcePeople): Promise<boolean> {
+    const { needsLogins } = this.backend;
+    if (wanted.unreadable.some((each) => (needsLogins ? sameLogin(each, name) : each === name)))
+      return false;
+    const isPerson = async () =>
+      needsLogins ? people.isLogin(name) : (await people.offeringUser(name)) !== undefined;
+    // If the lists of service and course accounts could not be read, any name may be on them.
+    // Only someone who is known to be a person may then lose a role.
+    if (wanted.accountsError !== undefined) return isPerson();
+    return !this.#sparesUnknown || (await isPerson()) || people.isAccount(name);
+  }
+
+  /** Why nobody can be given a role, if that is so. Those who have left are still removed. */
+  async obstacle(people?: SourcePeople): Promise<string | undefined> {
+    return (await this.reader.consentObstacle(people))?.reason ?? this.backend.obstacle?.();
+  }
+
+  reportObstacle(text: string | undefined): void {
+    const subject = 'Members are only removed, not added';
+    if (text) this.context.findings.report({ code: 'members-not-added', subject, text });
+  }
+
+  /** Reports where access on the backend cannot be what A says. */
+  #reportGaps(rows: ProjectRows, { members, withoutLogin }: Wanted): void {
+    const { findings } = this.context;
+    const [{ project_uuid, project_name }] = rows;
+    const live = rows.filter(isLive);
+    for (const username of withoutLogin)
+      findings.report({
+        code: 'member-without-login',
+        subject: 'Member has no login',
+        text: `${username} is in the project "${project_name}" (${project_uuid}), and has no access.`,
+        cure: 'If they need it, give their offering user a username on A.',
+        about: [project_uuid],
+        // Many who are in a project only to manage it never ask for a login.
+        level: 'note',
+      });
+    if (this.backend.isPerResource || members.length === 0) return;
+    for (const { uuid } of live.filter((row) => this.#isClosed(row)))
+      findings.report({
+        code: 'not-enforced',
+        subject: 'Resource is out of step',
+        text: `Resource ${uuid}: its restricted access is not enforced by roles, as it shares its project with a resource that is open.`,
+        about: [project_uuid, uuid],
+      });
+  }
+
+  /** That A has no lists of accounts, or none for this token, is a finding and no failure. */
+  #unlessUnsupported(error: unknown): unknown {
+    if (!isUnsupported(error)) return error;
+    const subject = 'Service and course accounts are not synced';
+    this.context.findings.report({ code: 'accounts-not-synced', subject, error });
+    return undefined;
+  }
+}
+
+function roleOf({ role_name, expiration_time }: ListedRole) {
+  return { role: role_name, expiration_time };
 }

@@ -1,4 +1,4 @@
-import type { ResourceFinding } from '../../backend/details.js';
+import type { ResourceDifference } from '../../backend/details.js';
 import { isWithheld } from '../../changes/change.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { OrderWrites, type NamedOrder, type Termination } from '../../source/order-writes.js';
@@ -6,7 +6,7 @@ import { followsCounterpart, SourceOrders, type OrderRow } from '../../source/or
 import { hasStatus } from '../../waldur/errors.js';
 
 type NamedResource = NamedOrder['resource'];
-type Proof = Pick<ResourceFinding, 'isMissing'>;
+type Proof = Pick<ResourceDifference, 'isMissing'>;
 
 /** Orders the termination of erred resources whose counterparts have ended, since A bills them. */
 export class Terminations {

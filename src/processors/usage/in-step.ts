@@ -6,14 +6,14 @@ import { createHash } from 'node:crypto';
 import type { Resource } from '../../backend/model.js';
 import { RECORD_KEY } from '../../backend/record.js';
 import type { Amounts, Month, ResourceUsage, UsageReading } from '../../backend/usage.js';
-import { HOUR, MINUTE } from '../../engine/clock.js';
+import { MINUTE } from '../../engine/clock.js';
+import { FullReadings } from '../../engine/full-readings.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { isSurelyIn, monthAt } from '../../source/usage/months.js';
 import type { ReportedComponent } from '../../source/usage/components.js';
 
 /** A write that got no answer may still be committed this long after it was sent. */
 export const SLOWEST_REQUEST_MS = 10 * MINUTE;
-const FULL_READING_MS = 6 * HOUR;
 /** The most that rounding to two places changes one figure by. */
 const ROUNDING = 0.005;
 
@@ -46,20 +46,22 @@ export class UsageInStep {
   readonly #context: Context;
   readonly #periodMs: number;
   readonly #months = new Map<Month, Map<string, Entry>>();
-  #fullAt = -Infinity;
-  #previousAt: number | undefined;
+  readonly #fullReadings: FullReadings;
 
   constructor(context: Context, periodMs: number) {
     this.#context = context;
     this.#periodMs = periodMs;
+    this.#fullReadings = new FullReadings(context.clock);
   }
 
   /** Drops what is no longer reported, and doubts everything if a full reading is due. */
   beginPass(months: Month[], resources: Resource[]): void {
-    const now = this.#context.clock.now();
-    const isFull = this.#isFullReadingDue(now);
-    if (isFull) this.#fullAt = now;
-    this.#previousAt = now;
+    const { isDue, previous, now, next } = this.#fullReadings.beginPass(this.#periodMs);
+    // A may close the month at any moment of its turn, and closes it to an offering manager as soon
+    // as the turn begins. The passes just before and after the turn are therefore full ones too.
+    const present = monthAt(now, 'UTC');
+    const isFull = isDue || ![previous, now, next].every((instant) => isSurelyIn(present, instant));
+    if (isFull) this.#fullReadings.noteMade(now);
     const reported = new Set(resources.map(({ uuid }) => uuid));
     for (const [month, entries] of this.#months) {
       if (!months.includes(month)) this.#months.delete(month);
@@ -80,17 +82,6 @@ export class UsageInStep {
     const entries = this.#entriesOf(month);
     const wroteAt = this.#context.clock.now();
     entries.set(uuid, { ...(entries.get(uuid) ?? UNKNOWN), isInStep: false, wroteAt });
-  }
-
-  #isFullReadingDue(now: number): boolean {
-    const previous = this.#previousAt ?? now;
-    // The period runs from the end of a pass, so the next pass begins later than one period from now.
-    const next = now + Math.max(this.#periodMs, now - previous) + SLOWEST_REQUEST_MS;
-    if (now < previous || next > this.#fullAt + FULL_READING_MS) return true;
-    // A may close the month at any moment of its turn, and closes it to an offering manager as soon
-    // as the turn begins. The passes just before and after the turn are therefore full ones too.
-    const month = monthAt(now, 'UTC');
-    return ![previous, now, next].every((instant) => isSurelyIn(month, instant));
   }
 
   #entriesOf(month: Month): Map<string, Entry> {
