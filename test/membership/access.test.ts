@@ -441,18 +441,21 @@ describe('two roles', () => {
     expect([(await sync()).length, teamOnB()]).toEqual([1, BOTH.slice(1)]);
   });
 
-  test.each(SIZES)("a demotion takes effect while A's list of roles answers 503 (%o)", async (size) => {
-    const { sim, onA, leaveA, sync, teamOnB } = pair(size);
-    leaveA('bob@idp');
-    onA('bob@idp', 'PROJECT.ADMIN');
-    await sync();
-    expect(teamOnB()).toEqual([ADA, 'bob@idp ADMIN']);
-    sim.a.intercept(/project_permissions/, answer(503));
-    leaveA('bob@idp');
-    onA('bob@idp');
-    await sync();
-    expect(teamOnB()).toEqual([ADA, BOB]);
-  });
+  test.each(SIZES)(
+    "a demotion takes effect while A's list of roles answers 503 (%o)",
+    async (size) => {
+      const { sim, onA, leaveA, sync, teamOnB } = pair(size);
+      leaveA('bob@idp');
+      onA('bob@idp', 'PROJECT.ADMIN');
+      await sync();
+      expect(teamOnB()).toEqual([ADA, 'bob@idp ADMIN']);
+      sim.a.intercept(/project_permissions/, answer(503));
+      leaveA('bob@idp');
+      onA('bob@idp');
+      await sync();
+      expect(teamOnB()).toEqual([ADA, BOB]);
+    },
+  );
 
   test('the second stays during a 503 if B lacks the first because it refuses it', async () => {
     const { sim, onA, sync, teamOnB } = pair();

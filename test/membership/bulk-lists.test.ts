@@ -224,7 +224,7 @@ test('a resource that is moved out of its project on B is still reported', async
   expect(await sync()).toHaveLength(1);
 });
 
-test("projects that are never in step cost their own reads, and change nothing for later passes", async () => {
+test('projects that are never in step cost their own reads, and change nothing for later passes', async () => {
   const { sim, all, run, teamsRead } = site();
   join(sim.a, all[0].project, 'staff');
   await run();
