@@ -3,7 +3,7 @@
 //   1. Survey    Both sides are compared by lists, and nothing is changed.
 //   2. Weigh     The brake counts the risky changes that the survey calls for.
 //   3. Sync      Each project is brought in step, and then its resources: see resource-sync.ts.
-import type { DetailsBackend, ProjectDifference } from '../../backend/details.js';
+import type { ProjectDifference } from '../../backend/details.js';
 import type { Project } from '../../backend/model.js';
 import type { RiskyResource } from '../../changes/brake.js';
 import { endsEarlier } from '../../changes/change.js';

@@ -16,6 +16,7 @@ import { byProject, detailedRow, hasLink, projectOf } from '../../source/resourc
 import { withSiblings, type DetailedRow, type ProjectRows } from '../../source/resource-details.js';
 import { getResource, isLive, toResource } from '../../source/resources.js';
 import { RoleLists, type AccessRow, type ListedRole } from '../../source/teams.js';
+import { messageOf } from '../../telemetry/errors.js';
 import { isUnsupported } from '../../waldur/errors.js';
 import type { SharedProjects, SharingOffering } from './shared-projects.js';
 import { TeamReader, type TeamRow, type TeamRows } from './team-reader.js';
@@ -146,8 +147,9 @@ export class Teams implements SharingOffering {
       if (mayMatter) listed = await this.roles.beyondTeam(projectUuid, people);
     } catch (error) {
       rolesError = error;
+      // It keeps its code in an outage too, since this one list may fail while all else works.
       const subject = 'Second roles cannot be read';
-      this.context.findings.report({ code: 'roles-not-listed', subject, error });
+      this.context.findings.report({ code: 'roles-not-listed', subject, text: messageOf(error) });
     }
     const further = groupBy(listed, (row) => row.user_uuid);
     const roles = team.flatMap((row) => [
