@@ -31,7 +31,7 @@ export type { Reporter } from './report/reporter.js';
 
 export { messageOf } from './telemetry/errors.js';
 
-export { billedOfferingRow, billingByPlan } from './waldur/billing.js';
+export { billedOfferingRow, billingByPlan } from './waldur/charges.js';
 export { chargedOfferingRow, chargeKindOf, chargeOf } from './waldur/charges.js';
 export { chargesFor, invoiceItemRow, isForLimit, resourceOfItem } from './waldur/charges.js';
 export type { ChargedOffering, InvoiceItem } from './waldur/charges.js';

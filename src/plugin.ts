@@ -7,7 +7,6 @@ export type * from './backend/details.js';
 export type * from './backend/events.js';
 export type * from './backend/imports.js';
 export type * from './backend/inspection.js';
-export type * from './backend/invoices.js';
 export type * from './backend/links.js';
 export type { ResourceMappings } from './backend/mappings.js';
 export type * from './backend/members.js';

@@ -3,8 +3,10 @@ import { Decimal } from 'decimal.js';
 /** Enough digits that no sum or product of Waldur's numbers is ever rounded. */
 export const Exact = Decimal.clone({ precision: 100 });
 
+export const ZERO = new Exact(0);
+
 export function sumOf(rows: { usage: string }[]): Decimal {
-  return rows.reduce((sum, { usage }) => sum.plus(usage), new Exact(0));
+  return rows.reduce((sum, { usage }) => sum.plus(usage), ZERO);
 }
 
 /** To the two places that Waldur stores, halves going up. */
@@ -23,7 +25,7 @@ export function sharesWithin(
   shares: Iterable<readonly [username: string, share: Decimal.Value]>,
 ): Map<string, Decimal> {
   const rounded = [...shares].map(([name, share]) => [name, roundUsage(share)] as const);
-  const sum = rounded.reduce((all, [, share]) => all.plus(share), new Exact(0));
+  const sum = rounded.reduce((all, [, share]) => all.plus(share), ZERO);
   if (sum.lessThanOrEqualTo(total) || total.isNegative()) return new Map(rounded);
   const cuts = rounded
     .map(([name, share]) => {

@@ -14,7 +14,6 @@ import type { DetailsBackend } from './details.js';
 import type { EventBackend } from './events.js';
 import type { ImportBackend } from './imports.js';
 import type { InspectionBackend } from './inspection.js';
-import type { InvoiceBackend } from './invoices.js';
 import type { LinkBackend } from './links.js';
 import type { ResourceMappings } from './mappings.js';
 import type { MemberBackend, UsernameBackend } from './members.js';
@@ -25,7 +24,7 @@ import type { RepairBackend } from './repairs.js';
 import type { Service } from './service.js';
 import type { Setup } from './setup.js';
 import type { SourceView } from './source.js';
-import type { UsageBackend } from './usage.js';
+import type { InvoiceBackend, UsageBackend } from './usage.js';
 
 /** A set of optional capabilities. An offering's config says which of them it uses. */
 export interface Backend {

@@ -126,6 +126,35 @@ export class Gate implements ChangeGate {
     return result;
   }
 
+  /**
+   * For items that one request changes. Each is admitted by itself, and `write` gets those that are.
+   * It answers which of them were `made`, and only those are logged.
+   */
+  async applyTogether<Item, Result extends { made: Item[] }>(
+    changes: Map<Item, ProposedChange>,
+    write: (admitted: Item[]) => Promise<Result>,
+  ): Promise<Result | Withheld> {
+    for (const change of changes.values())
+      await this.#preconditions.get(change.subject.uuid)?.(change);
+    const admitted = [...changes].filter(([, change]) => {
+      const isAdmitted = this.#admits(change);
+      if (isAdmitted || !this.#stopsAtUnapproved) return isAdmitted;
+      throw new NotApproved(`"${change.action}" is now due in a form that was not in the preview.`);
+    });
+    if (admitted.length === 0) return withheld;
+    this.confirmLease();
+    const result = await write(admitted.map(([item]) => item)).catch((error: unknown) => {
+      for (const [, change] of mayHaveActed(error) ? admitted : [])
+        this.#options.findings.log.info(
+          { action: change.action, ...fieldsOf(change) },
+          'A change got no answer, and may have been made',
+        );
+      throw error;
+    });
+    for (const [item, change] of admitted) if (result.made.includes(item)) this.#record(change);
+    return result;
+  }
+
   #admits(change: ProposedChange): boolean {
     const { policy, offering, findings } = this.#options;
     if (policy.mode === 'approved') {

@@ -15,7 +15,7 @@ import type { OfferingContext } from '../source/offering-context.js';
 import { AGENT_TYPE, findOffering, type OfferingRow } from '../source/overview.js';
 import { mayBeAgentToken, providerRoleOf } from '../source/provider-role.js';
 import { listLiveResources } from '../source/resources.js';
-import { checkInvoices } from './invoices.js';
+import { checkInvoices } from '../source/usage/invoices.js';
 import { labelOf } from './label.js';
 import { checkRecords } from './records.js';
 import { checkTimeZone } from './time-zone.js';

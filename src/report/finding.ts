@@ -10,6 +10,10 @@ export interface Finding {
   cure?: string | undefined;
   /** What it is about, on either side: resources, orders or projects. The first is what it ends with. */
   about?: string[];
+  /** Which part of that, such as a month, where a step judges one part at a time. */
+  part?: string;
+  /** Set if many things meet it for one cause. It is then one finding, logged for the first of them. */
+  isShared?: boolean;
   /** Stands for its text in telling whether it is new, where that has details which vary. */
   key?: string;
   /** The failure behind it. If that is an outage, the finding takes the outage's code. */

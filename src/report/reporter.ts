@@ -15,8 +15,8 @@ interface Lasting {
   seenAt: number;
 }
 
-/** Everything is read in full several times a day, so what has not been met for this long is gone. */
-const FORGOTTEN_AFTER_MS = 24 * HOUR;
+/** Even old invoices are looked at once a day, so what has not been met for this long is gone. */
+const FORGOTTEN_AFTER_MS = 48 * HOUR;
 
 /** Logs a finding when it begins, once when it ends, and again if it returns. */
 export class Reporter {
@@ -48,7 +48,8 @@ export class Reporter {
 
   /** For a condition that lasts, and that each pass may meet again. */
   report(finding: Finding, log = this.log): void {
-    const { code, subject, text, error, about = [] } = finding;
+    const { code, subject, text, error, isShared } = finding;
+    const about = isShared ? [] : (finding.about ?? []);
     const id = about[0] ?? '';
     const key = JSON.stringify([code, subject, finding.key ?? text ?? messageOf(error), about]);
     const ofId = this.#lasting.get(id) ?? new Map<string, Lasting>();
@@ -72,17 +73,22 @@ export class Reporter {
   }
 
   /**
-   * For a step that looks at all of one thing. The findings of these kinds that it does not report
-   * again have ended, unless it throws.
+   * For a step that looks at all of one thing, or of one `part` of it. The findings of these kinds
+   * that it does not report again have ended, unless it throws.
    */
   async judging<Result>(
     codes: readonly FindingCode[],
     id: string | undefined,
     judge: () => Promise<Result>,
+    part?: string,
   ): Promise<Result> {
     const before = this.#serial;
     const result = await judge();
-    this.#endWhere(id ?? '', (each) => each.serial <= before && codes.includes(each.finding.code));
+    this.#endWhere(
+      id ?? '',
+      ({ serial, finding }) =>
+        serial <= before && codes.includes(finding.code) && finding.part === part,
+    );
     this.#forgetStale();
     return result;
   }

@@ -85,7 +85,7 @@ export async function readUsageByResource(
   const results = new Map<string, UsageRows | UnreadableReply>();
   await eachAtOnce(resourceUuids, { workers: 8 }, async (resource_uuid) => {
     try {
-      results.set(resource_uuid, await readAlone(waldur, scope, resource_uuid));
+      results.set(resource_uuid, await listBoth(waldur, scope, { resource_uuid }));
     } catch (error) {
       if (!(error instanceof UnreadableReply)) throw error;
       results.set(resource_uuid, error);
@@ -99,7 +99,6 @@ export async function readUsageByResource(
 }
 
 async function readTogether(waldur: WaldurClient, scope: UsageScope, filter: Filter) {
-  const { month, omitsShares } = scope;
   const errors = new Map<string, UnreadableReply>();
   const onUnreadable: OnUnreadable = (_, error, { resource_uuid }) => {
     const owner = typeof resource_uuid === 'string' && parseUuid(resource_uuid);
@@ -107,11 +106,7 @@ async function readTogether(waldur: WaldurClient, scope: UsageScope, filter: Fil
     if (!owner) throw error;
     errors.set(owner, error);
   };
-  const options = { ...listOptions(month, filter), onUnreadable };
-  const [totals, shares] = await Promise.all([
-    waldur.list(TOTALS, totalsQuery(month, filter), totalRow, options),
-    omitsShares ? [] : waldur.list(SHARES, sharesQuery(month, filter), shareRow, options),
-  ]);
+  const { totals, shares } = await listBoth(waldur, scope, filter, onUnreadable);
   const totalsOf = groupBy(totals, (row) => row.resource_uuid);
   const sharesOf = groupBy(shares, (row) => row.resource_uuid);
   return (uuid: string): UsageRows => {
@@ -121,22 +116,21 @@ async function readTogether(waldur: WaldurClient, scope: UsageScope, filter: Fil
   };
 }
 
-async function readAlone(
+type Filter = NonNullable<UsageScope['filter']> | { resource_uuid: string };
+
+async function listBoth(
   waldur: WaldurClient,
   { month, omitsShares }: UsageScope,
-  resource_uuid: string,
+  filter: Filter,
+  onUnreadable?: OnUnreadable,
 ): Promise<UsageRows> {
-  const filter = { resource_uuid };
+  const options = { ...listOptions(month, filter), onUnreadable };
   const [totals, shares] = await Promise.all([
-    listTotals(waldur, month, filter),
-    omitsShares
-      ? []
-      : waldur.list(SHARES, sharesQuery(month, filter), shareRow, listOptions(month, filter)),
+    listTotals(waldur, month, filter, onUnreadable),
+    omitsShares ? [] : waldur.list(SHARES, sharesQuery(month, filter), shareRow, options),
   ]);
   return { totals, shares };
 }
-
-type Filter = NonNullable<UsageScope['filter']> | { resource_uuid: string };
 
 function listOptions(month: string, filter: Filter) {
   const period = `${month}-01`;
@@ -148,16 +142,18 @@ function listOptions(month: string, filter: Filter) {
   return { keep, completeness: 'growing' } as const;
 }
 
-function totalsQuery(month: string, filter: Filter) {
-  return { query: { ...filter, billing_period: `${month}-01` } };
-}
-
 function sharesQuery(month: string, filter: Filter) {
   return { query: { ...filter, component_usage__billing_period: `${month}-01` } };
 }
 
-export function listTotals(waldur: WaldurClient, month: string, filter: Filter) {
-  return waldur.list(TOTALS, totalsQuery(month, filter), totalRow, listOptions(month, filter));
+export function listTotals(
+  waldur: WaldurClient,
+  month: string,
+  filter: Filter,
+  onUnreadable?: OnUnreadable,
+) {
+  const query = { ...filter, billing_period: `${month}-01` };
+  return waldur.list(TOTALS, { query }, totalRow, { ...listOptions(month, filter), onUnreadable });
 }
 
 /** One resource's totals of every month. */

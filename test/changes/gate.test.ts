@@ -19,10 +19,13 @@ import { book } from '../support/usage.js';
 function watchWrites() {
   const making = new AsyncLocalStorage();
   const writes = { gated: new Set(), bypassing: new Set() };
-  const [{ apply }, { send }] = [Gate.prototype, Sender.prototype];
+  const [{ apply, applyTogether }, { send }] = [Gate.prototype, Sender.prototype];
   const spies = [
     vi.spyOn(Gate.prototype, 'apply').mockImplementation(function (change, perform) {
       return apply.call(this, change, () => making.run(change, perform));
+    }),
+    vi.spyOn(Gate.prototype, 'applyTogether').mockImplementation(function (changes, write) {
+      return applyTogether.call(this, changes, (admitted) => making.run(changes, write, admitted));
     }),
     vi.spyOn(Sender.prototype, 'send').mockImplementation(function (message) {
       const { method, path } = message;

@@ -47,10 +47,10 @@ test('a look at something else, or one that fails, ends nothing', async () => {
   expect(told()).toEqual(['warning usage-unknown Of r']);
 });
 
-test('a finding about something that is gone ends after a day', async () => {
+test('a finding about something that is gone ends after two days', async () => {
   const { clock, pass, told } = scene();
   await pass('gone', true);
-  for (; clock.now < 26 * HOUR; clock.now += HOUR) await pass('r', true);
+  for (; clock.now < 50 * HOUR; clock.now += HOUR) await pass('r', true);
   expect(told().slice(1)).toEqual(['warning usage-unknown Of r', 'info usage-unknown Of gone']);
 });
 

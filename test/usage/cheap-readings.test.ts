@@ -178,14 +178,18 @@ describe('what is not left to the full reading:', () => {
     expect(shown()).toEqual([36, 11, 25]);
   });
 
-  test('a fall that is held back, of which each pass warns', async () => {
-    const { sim, pass, use } = await running({
+  test('a fall that is held back, which each pass compares and only the first warns of', async () => {
+    const { sim, resource, pass, use } = await running({
       prepare: ({ offering }) => (offering.accept_usage_decreases = false),
     });
     use(3, 1, 2);
     await pass();
-    await pass();
     expect(sim.logged(/held back/)).toHaveLength(1);
+    await pass();
+    expect([readOn(sim.a), sim.logged(/held back|No longer found/)]).toEqual([
+      new Set([resource.uuid]),
+      [],
+    ]);
   });
 
   test('usage that waited for an erred resource', async () => {

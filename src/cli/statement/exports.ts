@@ -1,17 +1,19 @@
 /** A statement for a spreadsheet or a program. */
 import { stringify } from 'csv-stringify/sync';
 import { Exact } from '../../backend/amounts.js';
-import type { Charge } from '../../backend/invoices.js';
 import type { Line } from '../../inspection/statement/lines.js';
 import type { Statement } from '../../inspection/statement/statement.js';
+import { printable } from '../../telemetry/terminal.js';
+import type { Charge } from '../../waldur/charges.js';
 import {
+  conclusionOf,
   grandTotalOf,
+  opennessOf,
+  remarksOf,
   totalOf,
   totalsByComponent,
   type Figures,
-} from '../../inspection/statement/totals.js';
-import { printable } from '../../telemetry/terminal.js';
-import { conclusionOf, opennessOf, remarksOf } from './remarks.js';
+} from './summary.js';
 
 const plain = (amount: string) => new Exact(amount).toDecimalPlaces(10).toFixed();
 

@@ -5,16 +5,18 @@ import { Exact } from '../../backend/amounts.js';
 import { groupBy } from '../../engine/collections.js';
 import type { Line } from '../../inspection/statement/lines.js';
 import type { OfferingStatement, Statement } from '../../inspection/statement/statement.js';
+import { printable } from '../../telemetry/terminal.js';
 import {
+  conclusionOf,
   grandTotalOf,
+  opennessOf,
+  remarksOf,
   totalOf,
   totalsByComponent,
   type ComponentTotal,
   type Figure,
   type Figures,
-} from '../../inspection/statement/totals.js';
-import { printable } from '../../telemetry/terminal.js';
-import { conclusionOf, opennessOf, remarksOf } from './remarks.js';
+} from './summary.js';
 
 const HEADINGS: Record<Figure, string> = {
   used: 'Used',

@@ -88,7 +88,7 @@ export class Describer {
   constructor(offering: DescribedOffering, months: Month[]) {
     this.#offering = offering;
     this.#months = months;
-    this.#onA = new SourceUsage(offering.context, offering);
+    this.#onA = new SourceUsage(offering.context);
     this.#components = lazy(() => this.#onA.components([]));
   }
 

@@ -1,6 +1,6 @@
 /** Sets the two sides' figures for one resource next to each other. Nothing here reads or writes. */
 import type { Decimal } from 'decimal.js';
-import { Exact, roundUsage } from '../../backend/amounts.js';
+import { Exact, roundUsage, ZERO } from '../../backend/amounts.js';
 import {
   carriedInto,
   carriedOutOf,
@@ -9,9 +9,9 @@ import {
   type Books,
 } from '../../backend/books.js';
 import type { ComponentMap } from '../../backend/components.js';
-import type { Bill, Charge, ChargeKind } from '../../backend/invoices.js';
 import type { Resource } from '../../backend/model.js';
-import type { Month, OwnUsage, ResourceUsage } from '../../backend/usage.js';
+import type { Bill, Month, OwnUsage, ResourceUsage } from '../../backend/usage.js';
+import type { Charge, ChargeKind } from '../../waldur/charges.js';
 
 /**
  * `carried` and `waived` are differences that the resource's books explain. `unknown` is a figure
@@ -62,7 +62,6 @@ export interface Line {
 
 type Slot = Pick<Line, 'component' | 'unit' | 'kind' | 'charges' | 'backendCharges'>;
 
-const ZERO = new Exact(0);
 /** The kinds of charge that stand for a component as a whole, as opposed to an extra. */
 const MAIN_KINDS: ChargeKind[] = ['usage', 'limit', 'prepaid'];
 

@@ -1,19 +1,24 @@
 /** Reads both sides of one offering for a month's statement. It writes nothing. */
 import { booksOf } from '../../backend/books.js';
-import type { InvoiceBackend } from '../../backend/invoices.js';
+import { canonicalId } from '../../backend/ids.js';
 import type { Resource } from '../../backend/model.js';
-import type { Month, ResourceUsage, UsageBackend } from '../../backend/usage.js';
+import type {
+  BackendInvoices,
+  Bill,
+  InvoiceBackend,
+  Month,
+  ResourceUsage,
+  UsageBackend,
+} from '../../backend/usage.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { toResource } from '../../source/resources.js';
-import { readSales, type SoldRow as Row } from '../../source/sales.js';
+import { readSales, successorsAmong, usageBefore, type SoldRow } from '../../source/sales.js';
 import { CONVERTING_OFFERINGS } from '../../source/usage/components.js';
 import { readInvoices } from '../../source/usage/invoices.js';
 import { addMonths, hasSurelyEnded, mayHaveEnded } from '../../source/usage/months.js';
 import { messageOf } from '../../telemetry/errors.js';
 import { chargeKindOf, chargeOf } from '../../waldur/charges.js';
-import { Bills } from './bills.js';
-import { successorsAmong, usageBefore } from './handovers.js';
-import { linesOf, type Facts, type Line } from './lines.js';
+import { linesOf, priceOf, type Facts, type Line } from './lines.js';
 
 export interface StatementParts {
   context: OfferingContext;
@@ -46,12 +51,14 @@ export interface Statement {
 
 const UNREADABLE_ON_A =
   "This token cannot read A's invoices, so nothing is compared with them. Use the token of an owner or manager of the provider organisation.";
+const UNSEEN_ON_BACKEND =
+  "The backend shows this token no invoice for the month, so its prices and the margin are not known, and limits are not compared. Its invoices are shown to the organisation's owners.";
 const NO_USAGE: ResourceUsage = { totals: {}, users: new Map() };
 
-const cameLater = ({ created }: Row, month: Month) =>
+const cameLater = ({ created }: SoldRow, month: Month) =>
   created !== undefined && hasSurelyEnded(month, created);
 /** A resource was last modified no earlier than it was terminated. */
-const endedEarlier = ({ state, modified }: Row, month: Month) =>
+const endedEarlier = ({ state, modified }: SoldRow, month: Month) =>
   state === 'Terminated' && modified !== undefined && !mayHaveEnded(addMonths(month, -1), modified);
 
 export async function readStatement(
@@ -70,7 +77,7 @@ export async function readStatement(
     problems.add(`A resource is left out. ${messageOf(error)}`),
   );
   const ofMonth = rows.filter((row) => !cameLater(row, month) && !endedEarlier(row, month));
-  const linked = (some: Row[]) => some.filter((row) => row.backend_id !== '').map(toResource);
+  const linked = (some: SoldRow[]) => some.filter((row) => row.backend_id !== '').map(toResource);
   const [onA, onBackend] = await Promise.all([
     orProblem("A's invoices", readInvoices(context, month, rows.map(toResource))),
     orProblem(
@@ -84,7 +91,7 @@ export async function readStatement(
 
   const successors = successorsAmong(rows);
   /** The counterpart whose charges are the resource's in this month. */
-  const chargedAs = ({ uuid, backend_id }: Row) => {
+  const chargedAs = ({ uuid, backend_id }: SoldRow) => {
     const next = successors.get(uuid);
     return next && !cameLater(next, month) ? '' : backend_id;
   };
@@ -121,7 +128,7 @@ export async function readStatement(
     return usage ?? 'unknown';
   }
 
-  function factsOf(row: Row): Facts {
+  function factsOf(row: SoldRow): Facts {
     const resource = toResource(row);
     const known = (): Pick<Facts, 'books' | 'mapping' | 'usage'> => {
       try {
@@ -156,8 +163,47 @@ export async function readStatement(
   return { offering: context.name, lines, problems: [...problems], notes, isOpenOnBackend };
 }
 
+/** Hands each of the backend's items to one resource only, so that the totals are the invoice's. */
+class Bills {
+  readonly #invoices: BackendInvoices | undefined;
+  readonly #unclaimed: Set<string>;
+  #hasUnseen = false;
+
+  constructor(invoices: BackendInvoices | undefined) {
+    this.#invoices = invoices;
+    this.#unclaimed = new Set(invoices?.billedIds.map(canonicalId));
+  }
+
+  get isOpen(): boolean {
+    return this.#invoices?.isOpen ?? false;
+  }
+
+  has(backendId: string): boolean {
+    return this.#unclaimed.has(canonicalId(backendId));
+  }
+
+  /** Includes the items of the counterparts that the resource had before. */
+  claim(backendId: string, formerIds: string[]): Bill | undefined {
+    const bill = this.#invoices?.billOf(backendId);
+    this.#hasUnseen ||= this.#invoices !== undefined && !bill;
+    const ids = [backendId, ...formerIds].filter((id) => this.#unclaimed.delete(canonicalId(id)));
+    return bill && { kindOf: (type) => bill.kindOf(type), charges: this.#chargesOf(ids) };
+  }
+
+  #chargesOf(ids: string[]) {
+    return ids.flatMap((id) => this.#invoices?.billOf(id)?.charges ?? []);
+  }
+
+  get notes(): string[] {
+    const { size } = this.#unclaimed;
+    const price = priceOf(this.#chargesOf([...this.#unclaimed])).toFixed(2);
+    const unclaimed = `The backend also invoices ${price} for ${size} of its resources that this offering had no link to in that month. That is not in the totals.`;
+    return [...(this.#hasUnseen ? [UNSEEN_ON_BACKEND] : []), ...(size > 0 ? [unclaimed] : [])];
+  }
+}
+
 /** Damaged books count, so that the resource is looked at and the damage is reported. */
-function isOwed(row: Row, month: Month): boolean {
+function isOwed(row: SoldRow, month: Month): boolean {
   try {
     const months = Object.values(booksOf(toResource(row))?.months ?? {});
     return months.some((entries) => Object.values(entries).some(({ carried }) => carried?.[month]));
@@ -170,7 +216,7 @@ const label = ({ name, uuid }: Resource) => `"${name}" (${uuid})`;
 
 const collator = new Intl.Collator('en', { numeric: true });
 
-function byName(one: Row, other: Row): number {
+function byName(one: SoldRow, other: SoldRow): number {
   return (
     collator.compare(one.customer_name ?? '', other.customer_name ?? '') ||
     collator.compare(one.project_name, other.project_name) ||

@@ -1,17 +1,17 @@
 /** Compares the backend's usage with A's. Nothing here reads or writes. */
-import { Exact, sharesWithin, sumOf } from '../../backend/amounts.js';
+import { sharesWithin, sumOf, ZERO } from '../../backend/amounts.js';
 import { formerUsage } from '../../backend/books.js';
 import { groupBy } from '../../engine/collections.js';
-import type { ShareRow, TotalRow } from '../../waldur/usage-rows.js';
 import {
   differs,
   falls,
   writesTotal,
+  type AmountChange,
   type ComponentChange,
-  type Difference,
 } from '../../source/usage/component-change.js';
 import type { ReportedComponent } from '../../source/usage/components.js';
 import { NO_ADJUSTMENT } from '../../source/usage/month-total.js';
+import type { ShareRow, TotalRow } from '../../waldur/usage-rows.js';
 import { hasFallen, standingOf, type MonthFacts, type Standing } from './standing.js';
 
 export interface UsagePolicy {
@@ -35,6 +35,8 @@ export interface ComparedFacts extends MonthFacts {
   shares: ShareRow[];
   /** Totals that are outside every plan period, and can be moved into one. */
   unfiled: TotalRow[];
+  /** Whether the resource's books cover the month. */
+  keepsBooks: boolean;
   /** Whether what the month cannot invoice goes onto a later one. */
   mayCarry: boolean;
 }
@@ -47,6 +49,8 @@ export interface UsageChanges {
   heldBack: Standing[];
   /** False if some component was left for another time. */
   isWhole: boolean;
+  /** The policy for falls that applied. */
+  onFall: UsagePolicy['onFall'];
 }
 
 /** What must be written for A to invoice the backend's figures for one resource and month. */
@@ -74,13 +78,31 @@ export function compareUsage(
     .filter((standing) => isWritable(standing, facts, policy))
     .flatMap((standing) => changeOf(standing, facts, policy) ?? []);
   const fallen = standings.filter(hasFallen);
-  return { standings, changes, fallen, heldBack, isWhole: !all.some(isLeftAlone) };
+  const isWhole = !all.some(isLeftAlone);
+  return { standings, changes, fallen, heldBack, isWhole, onFall: policy.onFall };
 }
 
 export function lowersAnything({ changes, fallen }: UsageChanges): boolean {
   return (
     fallen.length > 0 || changes.some(({ total, users }) => [total, ...users.values()].some(falls))
   );
+}
+
+/** Whether a figure goes on its own month or is carried shows only once A has answered. */
+export function termsOf(comparison: UsageChanges, type: string) {
+  const { used, usedBefore } =
+    comparison.standings.find((each) => each.component.type === type) ?? {};
+  const isNew = used && usedBefore && !used.equals(usedBefore);
+  return {
+    risk: riskOf(comparison, type),
+    aim: isNew ? `${usedBefore.toFixed(2)} to ${used.toFixed(2)}` : undefined,
+  };
+}
+
+/** Set for a fall that the brake may hold: of this component, or of any. */
+export function riskOf({ onFall, fallen }: UsageChanges, type?: string) {
+  const falls = fallen.some(({ component }) => component.type === (type ?? component.type));
+  return onFall === 'follow' && falls ? ('lower-usage' as const) : undefined;
 }
 
 function isHeld({ isMissing, component }: Standing, facts: ComparedFacts, { onFall }: UsagePolicy) {
@@ -106,10 +128,9 @@ function changeOf(
   policy: UsagePolicy,
 ): ComponentChange | undefined {
   const { component, shown, adjustment } = standing;
-  const { type, isBilledByUsage, hasOverage, ceiling } = component;
   if (!shown && standing.isMissing && standing.total.isZero() && adjustment.carried.amount.isZero())
     return undefined;
-  const unfiled = facts.unfiled.filter((row) => row.type === type);
+  const unfiled = facts.unfiled.filter((row) => row.type === component.type);
   const noted = shown?.note ?? NO_ADJUSTMENT;
   const isDescribed =
     noted.carried.amount.equals(adjustment.carried.amount) &&
@@ -117,10 +138,7 @@ function changeOf(
   // A share that is written to a total of 0 raises that to the sum of the other shares.
   const isWaivedWhole = standing.total.isZero() && !adjustment.waived.isZero();
   const change = {
-    type,
-    isBilledByUsage,
-    hasOverage,
-    ceiling,
+    ...component,
     total: { from: shown?.amount, to: standing.total },
     adjustment,
     isInDoubt: unfiled.length > 0 || shown?.isCertain === false,
@@ -131,7 +149,7 @@ function changeOf(
     users:
       policy.includesUsers && !isWaivedWhole
         ? sharesOf(standing, facts, policy)
-        : new Map<string, Difference>(),
+        : new Map<string, AmountChange>(),
   };
   return writesTotal(change) || change.users.size > 0 ? change : undefined;
 }
@@ -141,7 +159,7 @@ function sharesOf(
   { component: { type }, total, used }: Standing,
   { wanted, shares, books, backendId, month }: ComparedFacts,
   policy: UsagePolicy,
-): Map<string, Difference> {
+): Map<string, AmountChange> {
   // The users of a former counterpart are in no reading any more.
   const hasFormer = !formerUsage(books, backendId, month, type).isZero();
   const zeroesAbsent = policy.zeroesAbsent && !wanted.isPartial && !hasFormer;
@@ -154,13 +172,13 @@ function sharesOf(
     total,
     [...wanted.users].flatMap(([name, { [type]: share }]) => (share ? [[name, share]] : [])),
   );
-  const users = new Map<string, Difference>();
+  const users = new Map<string, AmountChange>();
   for (const username of new Set([...wanted.users.keys(), ...stored.keys()])) {
     const [share, own] = [fitted.get(username), stored.get(username)];
     if (share === undefined && !(own && zeroesAbsent)) continue;
-    const difference = { from: own && sumOf(own), to: share ?? new Exact(0) };
-    if (wanted.isLowerBound && falls(difference) && !total.lessThan(used)) continue;
-    if (differs(difference)) users.set(username, difference);
+    const change = { from: own && sumOf(own), to: share ?? ZERO };
+    if (wanted.isLowerBound && falls(change) && !total.lessThan(used)) continue;
+    if (differs(change)) users.set(username, change);
   }
   return users;
 }

@@ -17,14 +17,14 @@ import {
   usageInvoicedBy,
   type ReportedComponent,
 } from '../../source/usage/components.js';
-import type { InvoiceItem, ItemsOf } from '../../source/usage/invoices.js';
+import { readInvoices, type ItemsOf } from '../../source/usage/invoices.js';
 import { monthTotalOf } from '../../source/usage/month-total.js';
 import { mayHaveEnded, midnightsAfter } from '../../source/usage/months.js';
-import type { PlanPeriods } from '../../source/usage/plan-periods.js';
+import { ResourceMonth, UnfiledRows } from '../../source/usage/plan-periods.js';
 import type { SourceUsage } from '../../source/usage/source-usage.js';
+import type { InvoiceItem } from '../../waldur/charges.js';
 import { IncompleteList } from '../../waldur/paging.js';
 import type { TotalRow, UsageRows } from '../../waldur/usage-rows.js';
-import { billedOnce } from './billed-once.js';
 import {
   compareUsage,
   type ComparedFacts,
@@ -39,15 +39,17 @@ export interface ReaderOptions {
   /** The component types in the config. */
   configured: string[];
   policy: UsagePolicy;
-  /** Set when an order waits for the report, which is then the resource's last. */
-  isUrgent?: boolean;
+  timeZone: string;
+  /**
+   * A `pass` expects A to refuse a month that is not open. The `last` report of a resource has an order
+   * waiting for it, and no pass after it. For an operator's `command`, every refusal is a failure.
+   */
+  occasion: 'pass' | 'last' | 'command';
 }
 
 export interface Comparison extends UsageChanges {
+  where: ResourceMonth;
   facts: ComparedFacts;
-  /** The policy for falls that applied to this resource and month. */
-  onFall: UsagePolicy['onFall'];
-  periods: PlanPeriods;
   invoices: Invoices;
   /** Whether A has usage-billed figures that it cannot invoice. */
   lacksPlanPeriod: boolean;
@@ -56,14 +58,7 @@ export interface Comparison extends UsageChanges {
 /** Reads a month's invoice items when they are first needed. */
 type Invoices = () => Promise<{ itemsOf: ItemsOf | undefined; readAt: number }>;
 
-/** What a second reading of one resource may take from the first. */
-interface Rereading {
-  wanted?: ResourceUsage | undefined;
-  invoices?: Invoices | undefined;
-  confirmsFall: boolean;
-}
-
-export interface MonthReading {
+interface MonthReading {
   toCompare: Resource[];
   /** Undefined for a resource that the backend does not have. */
   compare: (resource: Resource) => Promise<Comparison | undefined>;
@@ -77,9 +72,10 @@ export class MonthReader {
   readonly #context: OfferingContext;
   readonly #options: ReaderOptions;
   readonly #onA: SourceUsage;
+  readonly #unfiled: UnfiledRows;
   readonly #components: Cache<ReportedComponent[]>;
-  /** The months, customers and components for which A has said that it takes no more. */
-  readonly #refused = new Set<string>();
+  /** The months, customers and components for which A has said that it takes no more, with its words. */
+  readonly #refused = new Map<string, string>();
   /** When each month ends on A, once its invoice items have shown that. */
   readonly #midnights = new Map<Month, number>();
 
@@ -87,21 +83,23 @@ export class MonthReader {
     this.#context = context;
     this.#options = options;
     this.#onA = onA;
+    this.#unfiled = new UnfiledRows(context);
     this.#components = new Cache(context.clock, MINUTE);
   }
 
-  noteRefused(month: Month, resource: Resource, type: string): void {
-    this.#refused.add(refusalKey(month, resource, type));
+  noteRefused({ month, resource }: ResourceMonth, type: string, detail: string): void {
+    this.#refused.set(refusalKey(month, resource, type), detail);
+  }
+
+  refusalOf({ month, resource }: ResourceMonth, type: string): string | undefined {
+    return this.#refused.get(refusalKey(month, resource, type));
   }
 
   async read(month: Month, resources: Resource[]): Promise<MonthReading> {
     const query = queryOf(month, resources, await this.components());
     const onBackend = this.#options.backend.read(query);
     if (resources.length > MANY_RESOURCES) await onBackend;
-    const [usageOf, rowsOf] = await Promise.all([
-      onBackend,
-      this.#onA.read(month, uuidsOf(resources)),
-    ]);
+    const [usageOf, rowsOf] = await Promise.all([onBackend, this.#onA.read(month, resources)]);
     return this.#comparer(month, resources, usageOf, rowsOf);
   }
 
@@ -116,32 +114,35 @@ export class MonthReader {
     const usageOf: UsageReading =
       toRead.length > 0 ? await backend.read(queryOf(month, toRead, components)) : () => undefined;
     const toCompare = toRead.filter((resource) => !known.renew(resource, usageOf));
-    const rowsOf = await this.#onA.read(month, uuidsOf(toCompare), { among: resources.length });
+    const rowsOf = await this.#onA.read(month, toCompare, { among: resources.length });
     return this.#comparer(month, toCompare, usageOf, rowsOf);
   }
 
   /** Takes each figure from the resource's books, and does not ask the backend. */
   async readBooked(month: Month, resources: Resource[]) {
-    const rowsOf = await this.#onA.read(month, uuidsOf(resources), { omitsShares: true });
+    const rowsOf = await this.#onA.read(month, resources, { omitsShares: true });
     const unread = () => ({ totals: {}, users: new Map(), isPartial: true });
     return this.#comparer(month, resources, unread, rowsOf);
   }
 
-  async reread(month: Month, resource: Resource, { wanted, invoices, confirmsFall }: Rereading) {
+  /** Reads one resource again. What is `kept` is taken from the first reading. */
+  async reread(first: Comparison, kept: { backend: boolean; invoices: boolean }) {
+    const { month, resource } = first.where;
     const query = queryOf(month, [resource], await this.components());
     const [usageOf, rowsOf] = await Promise.all([
-      wanted
-        ? () => wanted
-        : this.#options.backend.read({ ...query, isSecondReading: confirmsFall }),
-      this.#onA.read(month, [resource.uuid]),
+      kept.backend
+        ? () => first.facts.wanted
+        : this.#options.backend.read({ ...query, isSecondReading: first.fallen.length > 0 }),
+      this.#onA.read(month, [resource]),
     ]);
+    const invoices = kept.invoices ? first.invoices : undefined;
     return (await this.#comparer(month, [resource], usageOf, rowsOf, invoices)).compare(resource);
   }
 
   /** Reads A once more for resources whose usage has just been reported. */
   async readBack(month: Month, reported: Map<Resource, ResourceUsage>) {
     const resources = [...reported.keys()];
-    const rowsOf = await this.#onA.read(month, uuidsOf(resources));
+    const rowsOf = await this.#onA.read(month, resources);
     return this.#comparer(month, resources, (resource) => reported.get(resource), rowsOf);
   }
 
@@ -160,7 +161,7 @@ export class MonthReader {
 
   async #readInvoices(month: Month, resources: Resource[]): ReturnType<Invoices> {
     const readAt = this.#context.clock.now();
-    const itemsOf = await this.#onA.invoices(month, resources).catch((error: unknown) => {
+    const itemsOf = await readInvoices(this.#context, month, resources).catch((error: unknown) => {
       // No later reading would fare better, and what A refuses can be carried without one.
       if (!(error instanceof IncompleteList)) throw error;
       this.#context.findings.report({
@@ -173,21 +174,19 @@ export class MonthReader {
   }
 
   components(): Promise<ReportedComponent[]> {
-    const { offeringUuid: uuid, findings } = this.#context;
+    const { findings } = this.#context;
     const { configured } = this.#options;
-    return this.#components.get(uuid, async () => {
+    const read = async () => {
       const components = await this.#onA.components(configured);
-      const types = components.map(({ type }) => type);
-      for (const type of configured.filter((each) => !types.includes(each))) {
-        const reason = `The offering on A has no component "${type}" that takes usage. Check backend_components.`;
+      for (const type of configured.filter((each) => !components.some(({ type }) => type === each)))
         findings.report({
           code: 'components-differ',
           subject: 'Usage of a component is not reported',
-          text: reason,
+          text: `The offering on A has no component "${type}" that takes usage. Check backend_components.`,
         });
-      }
       return components;
-    });
+    };
+    return this.#components.get('', () => findings.judging(['components-differ'], undefined, read));
   }
 
   async #comparer(
@@ -197,7 +196,7 @@ export class MonthReader {
     rowsOf: (resourceUuid: string) => UsageRows,
     invoices: Invoices = lazy(() => this.#readInvoices(month, toCompare)),
   ): Promise<MonthReading> {
-    const { policy, isUrgent = false } = this.#options;
+    const { policy, occasion, timeZone } = this.#options;
     const { mappings, clock, findings } = this.#context;
     const offered = await this.components();
 
@@ -208,7 +207,7 @@ export class MonthReader {
       const isOver =
         isCertain ||
         booksOf(resource)?.months?.[month] !== undefined ||
-        (isUrgent && mayHaveEnded(month, clock.now()));
+        (occasion === 'last' && mayHaveEnded(month, clock.now()));
       if (!isOver) return undefined;
       const { itemsOf, readAt = clock.now() } = isBilled ? await invoices() : {};
       const isRefused = (type: string) => this.#refused.has(refusalKey(month, resource, type));
@@ -219,8 +218,13 @@ export class MonthReader {
       const { uuid, backendId, planUuid, state } = resource;
       const wanted = usageOf(resource);
       if (!wanted) {
-        const reason = `The backend does not have ${backendId}, to which resource ${uuid} is linked, or has it for another resource.`;
-        findings.report({ code: 'usage-unknown', subject: 'Usage is unknown', text: reason });
+        findings.report({
+          code: 'usage-unknown',
+          subject: 'Usage is unknown',
+          text: `The backend does not have ${backendId}, to which resource ${uuid} is linked, or has it for another resource.`,
+          about: [uuid],
+          part: month,
+        });
         return undefined;
       }
       const planned = offered.map((each) => underPlan(each, planUuid));
@@ -237,13 +241,13 @@ export class MonthReader {
       const readItems = async () => (await invoices()).itemsOf?.(uuid);
       const misled = end ? [] : await misledAmong(components, stored.totals, readItems);
 
-      const periods = this.#onA.planPeriodsOf(resource, month);
+      const where = new ResourceMonth(this.#context, timeZone, resource, month);
       const ours = stored.totals.filter(
         ({ type }) => type in wanted.totals && !end?.isRefused(type),
       );
-      const unfiled = await this.#onA.unfiled.among(ours, periods, isBilledByUsage);
-      const canRefile = unfiled.length > 0 && (await periods.coverMonth());
-      const isServed = books !== undefined && books.since <= month && state !== 'Terminated';
+      const unfiled = await this.#unfiled.among(ours, where, isBilledByUsage);
+      const canRefile = unfiled.length > 0 && (await where.hasPlanPeriod());
+      const keepsBooks = books !== undefined && books.since <= month && state !== 'Terminated';
       const facts = {
         ...stored,
         unfiled: canRefile ? unfiled : [],
@@ -253,21 +257,53 @@ export class MonthReader {
         books,
         end,
         misled,
-        mayCarry: isServed && policy.lateUsage === 'carry',
+        keepsBooks,
+        mayCarry: keepsBooks && policy.lateUsage === 'carry',
       };
       const isRestated = mappings.isBeingRestated(resource, month, clock.now());
       const onFall = isRestated ? 'accept' : policy.onFall;
       return {
         ...compareUsage(facts, components, { ...policy, onFall }),
+        where,
         facts,
-        onFall,
         invoices,
-        periods,
         lacksPlanPeriod: !canRefile && unfiled.some(({ type }) => isBilledByUsage(type)),
       };
     };
-    return { toCompare, compare };
+    return {
+      toCompare,
+      compare: (resource) =>
+        findings.judging(['usage-unknown'], resource.uuid, () => compare(resource), month),
+    };
   }
+}
+
+/**
+ * Leaves out each component that would invoice the same usage as an earlier one. The config may not
+ * ask for that, but a stored mapping can, and A may bill a component otherwise than the config says.
+ */
+function billedOnce(
+  { mappings, findings }: OfferingContext,
+  resource: Resource,
+  month: Month,
+  components: ReportedComponent[],
+): ReportedComponent[] {
+  const billed = components.flatMap(({ type, isBilledByUsage }) => (isBilledByUsage ? type : []));
+  const fanIns = billed.length > 1 ? mappings.forUsage(resource, month)?.fanIns() : [];
+  const repeats = (fanIns ?? []).flatMap(([target, sources]) => {
+    const [first = '', ...others] = sources.filter((type) => billed.includes(type)).sort();
+    if (others.length > 0)
+      findings.report({
+        code: 'usage-counted-twice',
+        subject: 'Usage would be invoiced twice',
+        text: `A bills both ${first} and ${others.join(' and ')} by usage, and a resource maps each of them to ${target}. Only ${first} is reported for it.`,
+        cure: `Map only one of them to ${target} in the config, and run \`waldur-site-agent remap\`.`,
+        about: [resource.uuid],
+        isShared: true,
+      });
+    return others;
+  });
+  return components.filter(({ type }) => !repeats.includes(type));
 }
 
 /**
@@ -292,10 +328,6 @@ async function misledAmong(
 
 function queryOf(month: Month, resources: Resource[], components: ReportedComponent[]): UsageQuery {
   return { month, resources, components: components.map(({ type }) => type) };
-}
-
-function uuidsOf(resources: Resource[]): string[] {
-  return resources.map(({ uuid }) => uuid);
 }
 
 function refusalKey(month: Month, { project }: Resource, type: string): string {

@@ -1,6 +1,6 @@
 /** Works out what A should invoice for one component in one month. Nothing here reads or writes. */
 import type { Decimal } from 'decimal.js';
-import { Exact, roundUsage, sumOf } from '../../backend/amounts.js';
+import { Exact, roundUsage, sumOf, ZERO } from '../../backend/amounts.js';
 import {
   carriedInto,
   carriedOutOf,
@@ -23,12 +23,9 @@ import {
 import { mayHaveEnded } from '../../source/usage/months.js';
 import { chargesFor, type InvoiceItem } from '../../waldur/charges.js';
 import type { TotalRow } from '../../waldur/usage-rows.js';
-import { waivedOf, type SeenInvoice } from './waivers.js';
 
 /** The newest Waldur invoices a report in the background. One that takes longer is carried, and taken back. */
 const INVOICING_MS = 10 * MINUTE;
-
-const ZERO = new Exact(0);
 
 /** What is known of one resource in one month. */
 export interface MonthFacts {
@@ -54,12 +51,20 @@ export interface MonthEnd {
   isRefused(type: string): boolean;
 }
 
-export interface InvoiceStanding extends SeenInvoice {
-  entry: BookEntry | undefined;
+interface SeenInvoice {
+  quantity: Decimal;
+  /** False if it may be about to change, or was read in another way than the entry's. */
+  isComparable: boolean;
+  /** Set if the invoice was read, and has no item for the component. */
+  lacksItem: boolean;
   /** Set if the quantity is that of the usage rows, for want of an invoice that shows it. */
   isAssumed: boolean;
   /** `following` is an invoice that may yet take the last report. A `closed` one takes no more. */
   state: 'open' | 'following' | 'closed';
+}
+
+export interface InvoiceStanding extends SeenInvoice {
+  entry: BookEntry | undefined;
   /** What is neither invoiced, waived nor carried. Negative for an excess. */
   gap: Decimal;
 }
@@ -169,7 +174,7 @@ function invoiceOf(
   component: ReportedComponent,
   { month, books, end, totals }: MonthFacts,
   { stored, note }: { stored: Decimal; note: Note | undefined },
-): Omit<InvoiceStanding, 'entry' | 'gap'> | undefined {
+): SeenInvoice | undefined {
   if (!end || !component.isBilledByUsage) return undefined;
   const entry = entryOf(books, month, component.type);
   const read = end.items && usageInvoicedBy(end.items, component);
@@ -202,6 +207,69 @@ function invoiceOf(
     isComparable: state !== 'following' && (entry?.isAssumed ?? false) === !known,
     lacksItem: read !== undefined && charges.length === 0,
   };
+}
+
+interface WaiverFacts {
+  month: Month;
+  type: string;
+  books: Books | undefined;
+  entry: BookEntry | undefined;
+  /** What was last sent. Undefined where a row is no guide to its invoice item. */
+  note: Note | undefined;
+  /** Whether a row was stored before the month can have ended. */
+  wasReportedInTime: boolean;
+  /** What the rows add up to. */
+  stored: Decimal;
+  used: Decimal;
+  carriedIn: Decimal;
+  /** Only in a month that is over. */
+  invoice: SeenInvoice | undefined;
+}
+
+/** What staff have taken off an invoice on purpose. */
+function waivedOf(facts: WaiverFacts): Decimal {
+  const { note, stored, used, carriedIn, invoice } = facts;
+  const notedCarry = note?.carried.amount ?? carriedIn;
+  const cut = cutOf(facts);
+  // Staff who move a carry back to its own month lower this month by just that amount.
+  if (cut.equals(notedCarry.minus(carriedIn)) || cut.equals(undoneCarries(facts)))
+    if (carriedIn.greaterThanOrEqualTo(0)) return ZERO;
+  // What they take off beyond the part that is missing has mended an excess. An excess that is
+  // carried in later is another matter, and leaves the waiver whole.
+  const missing = used.plus(Exact.max(carriedIn, notedCarry)).minus(invoice?.quantity ?? stored);
+  return Exact.max(0, Exact.min(cut, missing));
+}
+
+function cutOf(facts: WaiverFacts): Decimal {
+  const { month, books, entry, note, stored, invoice } = facts;
+  // When staff edit an item, its usage row follows and keeps our description.
+  const isEdited = note !== undefined && stored.lessThan(note.total);
+  // A row that was sent well before the month's end, in a plan period, had an item once.
+  const isDeleted =
+    invoice?.lacksItem === true &&
+    note?.hasPlanPeriod === true &&
+    (note.sentAt === undefined || facts.wasReportedInTime) &&
+    month >= (books?.since ?? '9999');
+  const left = isEdited || isDeleted ? (invoice?.quantity ?? stored) : stored;
+  const onRow = note ? note.waived.plus(note.total).minus(left) : ZERO;
+  if (!entry || !invoice) return onRow;
+
+  // An invoice that has fallen since it was last read, and not by our doing, was lowered on purpose.
+  // A very slow invoice may take a lower report even after the difference has been carried.
+  const mayBeOurs =
+    note && (!entry.carried || (note.sentAt !== undefined && note.total.equals(invoice.quantity)));
+  const expected = mayBeOurs ? Exact.min(entry.invoiced, note.total) : entry.invoiced;
+  const fall = invoice.isComparable ? Exact.max(0, Exact.sub(expected, invoice.quantity)) : 0;
+  // The row may hold a late report that the invoice never took, so its own fall can be too large.
+  const goesByInvoice = entry.carried ?? (invoice.isComparable && !entry.isAssumed);
+  return Exact.max(Exact.add(fall, entry.waived ?? 0), goesByInvoice ? 0 : onRow);
+}
+
+/** What was carried into the month, and has since been taken off a later one. */
+function undoneCarries({ books, month, type }: WaiverFacts): Decimal {
+  const entries = Object.values(books?.months ?? {}).map((ofMonth) => ofMonth[type]);
+  const undone = entries.filter((entry) => carriedOutOf(entry).isZero());
+  return Exact.sum(0, ...undone.map((entry) => entry?.carried?.[month] ?? 0));
 }
 
 function isNotZero(amount: Decimal): boolean {

@@ -3,18 +3,15 @@ import type { TotalRow } from '../../waldur/usage-rows.js';
 import type { ReportedComponent } from './components.js';
 import type { Adjustment } from './month-total.js';
 
-export interface Difference {
+export interface AmountChange {
   /** Undefined if A has no record. */
   from: Decimal | undefined;
   to: Decimal;
 }
 
 /** What must change on A for one component of one resource in one month. */
-export interface ComponentChange extends Pick<
-  ReportedComponent,
-  'type' | 'isBilledByUsage' | 'hasOverage' | 'ceiling'
-> {
-  total: Difference;
+export interface ComponentChange extends ReportedComponent {
+  total: AmountChange;
   adjustment: Adjustment;
   /** Whether A may invoice something other than `total.from`. The total is then sent again. */
   isInDoubt: boolean;
@@ -25,11 +22,11 @@ export interface ComponentChange extends Pick<
   /** Rows outside every plan period, which are set to 0 before the total is sent. */
   unfiled: TotalRow[];
   /** The shares that differ, by username. */
-  users: Map<string, Difference>;
+  users: Map<string, AmountChange>;
 }
 
-export const differs = ({ from, to }: Difference) => !from?.equals(to);
-export const falls = ({ from, to }: Difference) => from?.greaterThan(to) ?? false;
+export const differs = ({ from, to }: AmountChange) => !from?.equals(to);
+export const falls = ({ from, to }: AmountChange) => from?.greaterThan(to) ?? false;
 export const movesInvoice = ({ total, isInDoubt }: ComponentChange) => isInDoubt || differs(total);
 export const writesTotal = (change: ComponentChange) =>
   movesInvoice(change) || change.isMisdescribed;

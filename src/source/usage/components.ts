@@ -1,10 +1,14 @@
 /** The components of an offering on A that take usage, and how A bills each. */
 import type { Decimal } from 'decimal.js';
 import { Exact } from '../../backend/amounts.js';
-import { billedOfferingRow, billingByPlan } from '../../waldur/billing.js';
-import { chargesFor, isForLimit, type InvoiceItem } from '../../waldur/charges.js';
-import type { WaldurClient } from '../../waldur/client.js';
-import type { Ceiling } from './ceilings.js';
+import {
+  billedOfferingRow,
+  billingByPlan,
+  chargesFor,
+  isForLimit,
+  type InvoiceItem,
+} from '../../waldur/charges.js';
+import type { OfferingContext } from '../offering-context.js';
 
 export interface ReportedComponent {
   type: string;
@@ -18,8 +22,8 @@ export interface ReportedComponent {
   hasOverage: boolean;
   /** False where the quantity on the invoice is not the figure that was reported. */
   isInvoicedAsReported: boolean;
-  /** The most usage that A takes. */
-  ceiling: Ceiling | undefined;
+  /** The most usage that A takes in each period: the `limit_amount` and the `limit_period`. */
+  ceiling: { amount: number; period: string } | undefined;
   /** The billing type under each plan that overrides it. */
   byPlan: Record<string, string>;
 }
@@ -29,12 +33,11 @@ const TAKES_USAGE = ['usage', 'limit', 'one'];
 export const CONVERTING_OFFERINGS = ['OpenStack.Tenant', 'SlurmInvoices.SlurmPackage'];
 
 export async function readComponents(
-  waldur: WaldurClient,
-  uuid: string,
+  { source, offeringUuid: uuid }: OfferingContext,
   configured: string[],
 ): Promise<ReportedComponent[]> {
   const path = '/api/marketplace-provider-offerings/{uuid}/';
-  const offering = await waldur.get(path, { path: { uuid } }, billedOfferingRow);
+  const offering = await source.get(path, { path: { uuid } }, billedOfferingRow);
   const converts = CONVERTING_OFFERINGS.includes(offering.type ?? '');
   return offering.components
     .filter(({ billing_type }) => TAKES_USAGE.includes(billing_type))

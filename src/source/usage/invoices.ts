@@ -1,15 +1,18 @@
 /** Reads what A invoices an offering's customers. */
+import type { Resource } from '../../backend/model.js';
 import type { Month } from '../../backend/usage.js';
+import type { OfferingSettings } from '../../config/schema.js';
 import { groupBy } from '../../engine/collections.js';
 import { eachAtOnce } from '../../engine/each.js';
+import { check, note, type Check } from '../../report/finding.js';
 import { invoiceItemRow, resourceOfItem, type InvoiceItem } from '../../waldur/charges.js';
 import { isUnsupported } from '../../waldur/errors.js';
 import { IncompleteList } from '../../waldur/paging.js';
 import { readable, type UnreadableRow } from '../../waldur/parsing.js';
 import type { OfferingContext } from '../offering-context.js';
+import type { OfferingRow } from '../overview.js';
 import { mayReadInvoices } from '../provider-role.js';
 
-export type { InvoiceItem };
 export type ItemsOf = (resourceUuid: string) => InvoiceItem[];
 
 const ITEMS = '/api/provider-invoice-items/';
@@ -25,8 +28,7 @@ const identify = (row: InvoiceItem | UnreadableRow) => readable(row).uuid;
 export async function readInvoices(
   context: OfferingContext,
   month: Month,
-  resources: { uuid: string; project: { uuid: string } }[],
-  waldur = context.source,
+  resources: Resource[],
 ): Promise<ItemsOf | undefined> {
   const projects = [...new Set(resources.map(({ project }) => project.uuid))];
   const pool = new Map<string, InvoiceItem | UnreadableRow>();
@@ -38,7 +40,7 @@ export async function readInvoices(
       invoice_year,
       invoice_month,
     };
-    return waldur.listBy(ITEMS, { query }, invoiceItemRow, {
+    return context.source.listBy(ITEMS, { query }, invoiceItemRow, {
       identify,
       pool: into,
       completeness: 'growing',
@@ -74,7 +76,7 @@ export async function readInvoices(
 }
 
 /** A token that may not read invoices gets an empty list, and no refusal. */
-export async function seesInvoices(context: OfferingContext): Promise<boolean> {
+async function seesInvoices(context: OfferingContext): Promise<boolean> {
   const query = { offering_uuid: context.offeringUuid };
   try {
     if (await context.source.hasRows(ITEMS, { query })) return true;
@@ -83,4 +85,23 @@ export async function seesInvoices(context: OfferingContext): Promise<boolean> {
     throw error;
   }
   return mayReadInvoices(context);
+}
+
+/** Whether the agent can see what A invoices for usage. */
+export async function checkInvoices(
+  context: OfferingContext,
+  { components }: OfferingRow,
+  { reporting_backend }: OfferingSettings,
+): Promise<Check[]> {
+  if (!reporting_backend || !components.some((each) => each.billing_type === 'usage')) return [];
+  if (await seesInvoices(context))
+    return [check.ok('A invoices', 'The token reads them, so usage is compared with them.')];
+  return [
+    note(
+      'missing-role',
+      'A invoices',
+      'The token is shown none. The agent then carries only what A refuses, and not what A stores without invoicing it.',
+      'Use the API token of an owner of the provider organisation.',
+    ),
+  ];
 }

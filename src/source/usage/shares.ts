@@ -4,7 +4,6 @@ import { Exact, sumOf } from '../../backend/amounts.js';
 import { Cache } from '../../engine/cache.js';
 import { MINUTE } from '../../engine/clock.js';
 import { groupBy } from '../../engine/collections.js';
-import type { WaldurClient } from '../../waldur/client.js';
 import {
   CannotTell,
   hasStatus,
@@ -15,8 +14,8 @@ import {
 import { listPlacedShares, type TotalRow } from '../../waldur/usage-rows.js';
 import { field } from '../../waldur/values.js';
 import type { OfferingContext } from '../offering-context.js';
-import type { ResourceMonth } from './plan-periods.js';
 import type { ComponentChange } from './component-change.js';
+import type { ResourceMonth } from './plan-periods.js';
 
 const accountRow = z.object({ uuid: field.uuid, username: field.text, offering_uuid: field.uuid });
 
@@ -34,26 +33,24 @@ export function exceedsUserLimit({ detail }: Refused): boolean {
 
 /** Writes users' shares of a total to A. */
 export class SharesWriter {
-  readonly #waldur: WaldurClient;
   readonly #context: OfferingContext;
   readonly #accounts: Cache<Map<string, string>>;
   #hasBulkWrite = true;
 
-  constructor(waldur: WaldurClient, context: OfferingContext) {
-    this.#waldur = waldur;
+  constructor(context: OfferingContext) {
     this.#context = context;
     this.#accounts = new Cache(context.clock, MINUTE);
   }
 
   /** `totals` are the component's rows on A, newest first. */
   async write(
-    resourceMonth: ResourceMonth,
+    where: ResourceMonth,
     change: ComponentChange,
     totals: [TotalRow, ...TotalRow[]],
   ): Promise<void> {
     const entries =
       totals.length > 1
-        ? await this.#spread(resourceMonth, change, totals)
+        ? await this.#spread(where, change, totals)
         : [...change.users].map(([username, { from, to }]) => ({
             totalUuid: totals[0].uuid,
             username,
@@ -68,7 +65,7 @@ export class SharesWriter {
     for (const [uuid, group] of groupBy(entries, ({ totalUuid }) => totalUuid)) {
       const usages = group.map(({ username, amount, isNew }) => {
         const account = isNew ? accounts?.get(username) : undefined;
-        const user = account && this.#waldur.urlOf(`marketplace-offering-users/${account}`);
+        const user = account && this.#context.source.urlOf(`marketplace-offering-users/${account}`);
         return { username, usage: amount.toFixed(2), user };
       });
       await this.#send(uuid, usages);
@@ -80,11 +77,11 @@ export class SharesWriter {
    * reads which share is on which total, and spreads the new amounts over them.
    */
   async #spread(
-    { resourceUuid, month }: ResourceMonth,
+    { resource, month }: ResourceMonth,
     { users }: ComponentChange,
     totals: TotalRow[],
   ): Promise<Entry[]> {
-    const shares = await listPlacedShares(this.#waldur, month, resourceUuid);
+    const shares = await listPlacedShares(this.#context.source, month, resource.uuid);
     // Waldur raises a total of 0 when it gets a share, so such totals are used last.
     const usable = totals.toSorted(
       (a, b) => Number(Number(a.usage) === 0) - Number(Number(b.usage) === 0),
@@ -109,7 +106,7 @@ export class SharesWriter {
     const path = { uuid };
     try {
       if (this.#hasBulkWrite) {
-        await this.#waldur.write(
+        await this.#context.source.write(
           'post',
           '/api/marketplace-component-usages/{uuid}/set_user_usages/',
           { path, body: { usages } },
@@ -125,7 +122,7 @@ export class SharesWriter {
     const refusals: Refused[] = [];
     for (const body of usages) {
       try {
-        await this.#waldur.write(
+        await this.#context.source.write(
           'post',
           '/api/marketplace-component-usages/{uuid}/set_user_usage/',
           { path, body },
@@ -141,35 +138,23 @@ export class SharesWriter {
   }
 
   #accountsByUsername(): Promise<Map<string, string>> {
-    const { offeringUuid } = this.#context;
-    return this.#accounts.get(offeringUuid, async () => {
+    const { offeringUuid, source, findings } = this.#context;
+    const code = 'usage-without-user';
+    const list = async () => {
       try {
         const query = { offering_uuid: [offeringUuid] };
-        const rows = await this.#waldur.list(
-          '/api/marketplace-offering-users/',
-          { query },
-          accountRow,
-          {
-            keep: (row) => row.offering_uuid === offeringUuid && row.username !== '',
-            onUnreadable: (_uuid, error) =>
-              this.#context.findings.report({
-                code: 'usage-without-user',
-                subject: 'Usage is not linked to an offering user',
-                error,
-              }),
-          },
-        );
-        return byUsername(rows);
+        return await source.list('/api/marketplace-offering-users/', { query }, accountRow, {
+          keep: (row) => row.offering_uuid === offeringUuid && row.username !== '',
+          onUnreadable: (_uuid, error) =>
+            findings.report({ code, subject: 'Usage is not linked to an offering user', error }),
+        });
       } catch (error) {
         if (!isUnsupported(error)) throw error;
-        this.#context.findings.report({
-          code: 'usage-without-user',
-          subject: 'Usage is not linked to offering users',
-          error,
-        });
-        return new Map();
+        findings.report({ code, subject: 'Usage is not linked to offering users', error });
+        return [];
       }
-    });
+    };
+    return this.#accounts.get('', () => findings.judging([code], undefined, list).then(byUsername));
   }
 }
 
