@@ -10,7 +10,7 @@ export type * from './backend/inspection.js';
 export type * from './backend/links.js';
 export type { ResourceMappings } from './backend/mappings.js';
 export type * from './backend/members.js';
-export type { ResourceMemory } from './backend/memory.js';
+export type { ResourceMemory } from './backend/record.js';
 export type * from './backend/model.js';
 export type * from './backend/orders.js';
 export { definePlugin, type Backend, type BackendContext, type Plugin } from './backend/plugin.js';

@@ -1,7 +1,7 @@
 // Where log lines go besides standard output: Sentry, and A.
 
 import { SECOND, within, type Clock } from '../engine/clock.js';
-import { LogShipper } from '../source/log-shipping.js';
+import { LogShipper } from '../source/registration.js';
 import type { LogSink } from '../telemetry/logger.js';
 import { createSentrySink } from '../telemetry/sentry.js';
 import type { Runtime } from './runtime.js';

@@ -49,6 +49,7 @@ export function createProcessors(runtime: Runtime, served: ServedOffering): Proc
       periodMs: periods.report,
       isSinglePass: runtime.options.once,
       location,
+      keeper,
     });
 
   const backend = served.capability(served.offering.settings.order_processing_backend, 'orders');
@@ -72,7 +73,10 @@ export function createProcessors(runtime: Runtime, served: ServedOffering): Proc
   const syncsDetails = membership?.syncsDetails ?? false;
   const supportFor = orderSupport({ context, offering, syncedTeams, ownTeams, syncsDetails });
   const hooks: OrderHooks = {
-    beforeTerminated: usage?.reportFinal.bind(usage),
+    beforeTerminated:
+      usage &&
+      (async (resource) =>
+        (await keeper?.obstacleToEnd(resource, offering)) ?? usage.reportFinal(resource)),
     afterProvisioned({ project }) {
       membership?.projectChanged(project.uuid, 'soon');
       if (ownTeams?.backend.needsLogins) beginAccountsSoon(context, offering);
@@ -82,6 +86,7 @@ export function createProcessors(runtime: Runtime, served: ServedOffering): Proc
     backend &&
     new OrderProcessor(context, {
       backend,
+      repairs: served.optionalCapability(forOrders, 'repairs'),
       projects,
       location,
       keeper,

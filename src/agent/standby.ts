@@ -3,8 +3,7 @@
 import { SECOND, within } from '../engine/clock.js';
 import { done, settling, waiting, type Outcome } from '../engine/outcome.js';
 import type { Job } from '../engine/work-queue.js';
-import type { Claim } from '../source/claims.js';
-import { Lease, WATCH_MS, type Standing } from '../source/lease.js';
+import { Lease, WATCH_MS, type Claim, type Standing } from '../source/lease.js';
 import { dutiesOf, MODES, type Mode, type Part } from './modes.js';
 import type { Runtime } from './runtime.js';
 import type { ServedOffering } from './served-offering.js';

@@ -3,9 +3,8 @@
 import type { Problem } from '../config/problems.js';
 import type { Offering } from '../config/offering.js';
 import { MINUTE, SECOND } from '../engine/clock.js';
-import { configDriftJob } from '../source/config-drift.js';
 import { registrationJob } from '../source/registration.js';
-import { verificationJob } from '../source/verification.js';
+import { configDriftJob, verificationJob } from '../source/verification.js';
 import type { Reporter } from '../report/reporter.js';
 import { listenToBackends, listenToSource } from './listening.js';
 import { dutiesOf, type Drive, type Duties, type Mode, type Part } from './modes.js';

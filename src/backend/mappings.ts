@@ -6,7 +6,7 @@ import type { Limits, Resource } from './model.js';
 import { recordOf, type StoredMapping } from './record.js';
 import type { Month } from './usage.js';
 
-/** The mapping of each resource. One that has none stored goes by the config's. */
+/** The mapping of each resource. One that has no record goes by the config's, unless its limits disagree. */
 export interface ResourceMappings {
   /** The one that is in force now. */
   forLimits(resource: Resource): ComponentMap;
@@ -26,6 +26,8 @@ const COMBINED = { forOld: 'sum', forNew: 'largest' } as const;
 
 export class Mappings implements ResourceMappings {
   readonly #assumed = new Map<string, StoredMapping[]>();
+  /** The resources that have no record yet, and whose limits were found to disagree. */
+  doubted: ReadonlySet<string> = new Set();
   /** The backend's, which exists only after this does. */
   measureSettings: Record<string, MeasureSetting> = {};
   readonly today: ComponentMap;
@@ -90,9 +92,16 @@ export class Mappings implements ResourceMappings {
   }
 
   forUsage(resource: Resource, month: Month): ComponentMap | undefined {
-    if (this.storedFor(resource).length === 0) return this.configured;
+    if (this.storedFor(resource).length === 0)
+      return this.isUnknown(resource) ? undefined : this.configured;
     const mapping = this.#upTo(resource, month).at(-1);
     return mapping && this.mapOf(mapping);
+  }
+
+  /** A record without a mapping says that the resource's limits disagreed. */
+  isUnknown(resource: Resource): boolean {
+    if (this.storedFor(resource).length > 0) return false;
+    return recordOf(resource) !== undefined || this.doubted.has(resource.uuid);
   }
 
   /** Whether the month has just been given a new mapping, by which its usage may rightly fall. */

@@ -4,7 +4,7 @@ import type { ProjectDetails } from './details.js';
 import type { Limits, Resource } from './model.js';
 
 /** What an order asks for. Empty limits or options leave the present ones alone. */
-export type Change =
+export type Asked =
   | { kind: 'create'; limits: Limits; planName: string }
   | { kind: 'update'; limits: Limits; options: Record<string, unknown> }
   | { kind: 'switch-plan'; planName: string }
@@ -13,10 +13,7 @@ export type Change =
   | { kind: 'restore' };
 
 /** An order on A. */
-export type Order<Kind extends Change['kind'] = Change['kind']> = Extract<
-  Change,
-  { kind: Kind }
-> & {
+export type Order<Kind extends Asked['kind'] = Asked['kind']> = Extract<Asked, { kind: Kind }> & {
   uuid: string;
   /** Milliseconds since the epoch, by A's clock. */
   createdAt: number;
@@ -118,7 +115,7 @@ export interface LastOrdered {
 export type Removal = { status: 'removed' } | Done | Waiting;
 
 /** Who may have placed the order that is searched for. Another agent may have left no marker. */
-export type Sender = 'this agent' | 'anyone';
+export type PlacedBy = 'this agent' | 'anyone';
 
 export interface OrderTracking {
   /** How long a request that got no answer may still take effect. */
@@ -130,7 +127,7 @@ export interface OrderTracking {
    * The backend's orders, in any state, that may be this order's counterpart. Oldest first.
    * With `isInDoubt`, an empty list lets the order be placed again, so throw if it may be incomplete.
    */
-  search(order: Order, sender: Sender, isInDoubt?: boolean): Promise<CandidateMatch[]>;
+  search(order: Order, placedBy: PlacedBy, isInDoubt?: boolean): Promise<CandidateMatch[]>;
   /**
    * After `submit`, the agent searches for what a second agent has placed for the same order. This
    * may do so in place of `search`, and gives those orders and `orderId`, oldest first. If `isAtOnce`,

@@ -17,7 +17,7 @@ import type { InspectionBackend } from './inspection.js';
 import type { LinkBackend } from './links.js';
 import type { ResourceMappings } from './mappings.js';
 import type { MemberBackend, UsernameBackend } from './members.js';
-import type { ResourceMemory } from './memory.js';
+import type { ResourceMemory } from './record.js';
 import type { OrderBackend } from './orders.js';
 import type { ProjectGuard } from './project-guard.js';
 import type { RepairBackend } from './repairs.js';

@@ -1,6 +1,8 @@
 // What the agent stores with each resource on A, in its `backend_metadata`, having no database.
 import { z } from 'zod';
+import type { ProposedChange } from '../changes/change.js';
 import { ExplainedError } from '../telemetry/errors.js';
+import { isRecord } from '../waldur/values.js';
 import { COMBINATIONS } from './components.js';
 import type { Resource } from './model.js';
 
@@ -61,4 +63,27 @@ export function recordOf(resource: Recorded): LinkRecord | undefined {
   throw new ExplainedError(
     `Resource ${resource.uuid} has a ${RECORD_KEY} in its backend_metadata on A that is not of format 2 or ${RECORD_VERSION}. Upgrade the agent if a later release wrote it, or else remove that key.`,
   );
+}
+
+/** The backend's part of the record: one piece of plain data, which the resource's customer can read. */
+export interface ResourceMemory {
+  /** As old as `resource`. Undefined if nothing is stored. */
+  of(resource: Resource): unknown;
+  /** Reads it from A again, so that `of` gives what is stored now. */
+  refresh(resource: Resource): Promise<void>;
+  /**
+   * Stores, through the gate, what `next` makes of the value that A has at that moment. Give it the
+   * risk of the change that it is for, so that the brake holds both or neither. It is `refused` if
+   * the token may not write records.
+   */
+  update(
+    resource: Resource,
+    next: (stored: unknown) => unknown,
+    why: Pick<ProposedChange, 'reason' | 'risk' | 'isRoutine'>,
+  ): Promise<'stored' | 'withheld' | 'refused'>;
+}
+
+export function memoryOf({ metadata }: Pick<Resource, 'metadata'>): unknown {
+  const record = metadata?.[RECORD_KEY];
+  return isRecord(record) ? record.backend : undefined;
 }

@@ -1,8 +1,7 @@
 // What `diagnostics` and `status` say of an offering's lease. They only read it.
 
 import type { Processes } from '../engine/processes.js';
-import type { Claims } from '../source/claims.js';
-import { isFresh } from '../source/lease.js';
+import { isFresh, type Claims } from '../source/lease.js';
 import type { OfferingContext } from '../source/offering-context.js';
 import { AGENT_TYPE, findOffering } from '../source/overview.js';
 import { mayRegisterAgents } from '../source/provider-role.js';

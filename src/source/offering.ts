@@ -83,6 +83,8 @@ export class SourceOffering {
         return [];
       },
     );
+    const { id, findings } = this.#context;
+    if (rows.length > 0) findings.end(['details-not-copied'], `${id}/projects`);
     const byUuid = new Map(rows.map((row) => [row.uuid, row]));
     return (project) => {
       const row = byUuid.get(project.uuid);
@@ -114,7 +116,7 @@ export class SourceOffering {
         {
           keep: (row) => wanted.has(row.uuid),
           sharedAs: query ? undefined : 'served projects',
-          onUnreadable: (_, error) => this.#warnOfMissingDetails(error),
+          onUnreadable: (uuid, error) => this.#warnOfMissingDetails(error, uuid),
         },
       ),
     );
@@ -140,11 +142,12 @@ export class SourceOffering {
     });
   }
 
-  #warnOfMissingDetails(error: unknown): void {
+  #warnOfMissingDetails(error: unknown, about = `${this.#context.id}/projects`): void {
     this.#context.findings.report({
       code: 'details-not-copied',
       subject: "Only a project's description and end date are synced",
       error,
+      about: [about],
     });
   }
 

@@ -1,14 +1,32 @@
-import { z } from 'zod';
 import { sameId } from '../backend/ids.js';
 import type { Order } from '../backend/orders.js';
-import { ofResource, type ProposedChange, type Withheld } from '../changes/change.js';
+import {
+  isWithheld,
+  ofResource,
+  withheld,
+  type ProposedChange,
+  type Withheld,
+} from '../changes/change.js';
+import { dayAt } from '../engine/days.js';
 import { blocked, type Waiting } from '../engine/outcome.js';
 import { ExplainedError } from '../telemetry/errors.js';
 import type { WaldurClient } from '../waldur/client.js';
-import { isRefused } from '../waldur/errors.js';
-import { field } from '../waldur/values.js';
+import { hasStatus, isRefused } from '../waldur/errors.js';
 import type { OfferingContext } from './offering-context.js';
-import { ABANDONED, FOLLOWS_COUNTERPART, type OrderRow, type SourceOrders } from './orders.js';
+import { ABANDONED, type OrderRow, type SourceOrders } from './orders.js';
+
+export const NO_ROLE_FOR_ORDERS = blocked(
+  'The token may neither approve nor start orders on the source Waldur. An offering manager may not before 8.0.6.',
+  "Give the token's user the role CUSTOMER.OWNER in the provider organisation.",
+);
+
+/** From 8.0, an approval can add attributes to its order. Of two that overlap, the later one's stay. */
+const CLAIM_KEY = 'site_agent_claim';
+
+/** Whether the order shows that another claim has succeeded after the one with this id. */
+export function isOutclaimed({ attributes }: OrderRow, claimId: string): boolean {
+  return (attributes[CLAIM_KEY] ?? claimId) !== claimId;
+}
 
 /** Why an order may not be placed, if `abandon` has marked it. */
 export function abandonmentOf({ uuid, foreignId }: OrderRow): Waiting | undefined {
@@ -25,7 +43,7 @@ export interface NamedOrder {
   resource: { uuid: string; name: string; backendId: string };
 }
 
-type OrderOrResource = Pick<NamedOrder, 'resource'> & { uuid?: string | undefined };
+type OrderOrResource = Pick<NamedOrder, 'resource'> & { uuid?: string };
 
 /** Names an order by its row alone, which does not hold the resource's link. */
 export function namedOrder(row: OrderRow, resourceLink = ''): NamedOrder {
@@ -41,37 +59,10 @@ function unlessEndedByOthers(error: unknown): false {
   throw error;
 }
 
-export type OrderChange = Pick<
-  ProposedChange,
-  'kind' | 'action' | 'from' | 'to' | 'reason' | 'risk' | 'needsApproval' | 'isUndoing'
->;
+type OrderChange = Omit<ProposedChange, 'side' | 'subject' | 'part'>;
+type Why = Pick<OrderChange, 'action' | 'reason' | 'isUndoing'>;
 
-const TERMINATIONS = {
-  'never made': {
-    action: 'Ordering the termination of a resource that the backend never made',
-    reason: 'Before 8.1, A leaves the resource of a failed create order erred, and bills it.',
-  },
-  revived: {
-    action: 'Ordering the termination of a resource once more',
-    reason:
-      'A slow request or a failed restoration has made it erred after its termination, and A bills it again.',
-    risk: 'terminated',
-  },
-  'asked for': {
-    action: 'Ordering the termination of a resource once more',
-    reason: "Its customer's terminate order failed, and its counterpart has ended since.",
-    risk: 'terminated',
-  },
-  'counterpart ended': {
-    action: 'Ordering the termination of a resource whose counterpart has ended',
-    reason: 'It has been erred for three days, and A bills an erred resource.',
-    risk: 'terminated',
-  },
-} as const;
-
-export type Termination = keyof typeof TERMINATIONS;
-
-/** Every write to A that is about an order, apart from its claim. Each passes the gate. */
+/** Every write to A that is about an order. Each passes the gate. */
 export class OrderWrites {
   readonly #context: OfferingContext;
   readonly #waldur: WaldurClient;
@@ -83,6 +74,71 @@ export class OrderWrites {
     this.#orders = orders;
   }
 
+  /**
+   * A claim is no lock. Waldur locks the order's row for an approval only from 8.1.3, and never for a
+   * start, so two claims that overlap may both succeed.
+   *
+   * Moves a pending order to `executing`. True if A took this claim, or in a dry run would have.
+   * False if the order has changed since it was read, and a wait if the token may not claim orders.
+   */
+  async claim(
+    row: OrderRow,
+    order = namedOrder(row),
+    claimId?: string,
+  ): Promise<boolean | Waiting> {
+    // Every supported release sends start_date. An older one could not store the order's link.
+    if (row.start_date === undefined) await this.#context.release.confirmSupported();
+    try {
+      // Waldur completes an options order as soon as it is approved, before the backend has had
+      // its say. Starting the order instead leaves it open.
+      const mustStart = row.type === 'Update' && 'new_options' in row.attributes;
+      return await (mustStart ? this.#start(row, order) : this.#approve(row, order, claimId));
+    } catch (error) {
+      if (isRefused(error, 404, 409)) return false;
+      if (hasStatus(error, 403) && error.call.operation.includes('set_state_executing'))
+        return NO_ROLE_FOR_ORDERS;
+      throw error;
+    }
+  }
+
+  async #approve(row: OrderRow, order: NamedOrder, claimId?: string): Promise<boolean | Withheld> {
+    const today = dayAt(this.#context.clock.now());
+    const isDue = (row.start_date ?? today) <= today;
+    const change = claimOf(row, isDue ? 'executing' : 'pending-start-date');
+    const body = claimId ? { attributes: { [CLAIM_KEY]: claimId } } : {};
+    const input = { path: { uuid: row.uuid }, body };
+    try {
+      const result = await this.#apply(order, change, () =>
+        this.#waldur.write('post', '/api/marketplace-orders/{uuid}/approve_by_provider/', input),
+      );
+      if (isWithheld(result)) return isDue || withheld;
+    } catch (error) {
+      // The id only spares a duplicate, so an order need not wait if A objects to it.
+      if (claimId && isRefused(error, 400)) return this.#approve(row, order);
+      // An offering manager may start an order but not approve it. Starting ignores the start
+      // date, so it is done only for an order that is due.
+      if (!hasStatus(error, 403)) throw error;
+      if (row.start_date === undefined)
+        throw new ExplainedError('The order lacks the field start_date, so it may not be due yet.');
+      if (!isDue) throw error;
+      return this.#start(row, order);
+    }
+    // An approved order with a start date may be waiting for that date, and only A knows.
+    if (row.start_date === null) return true;
+    return (await this.#orders.findOpen(row.uuid))?.state === 'executing';
+  }
+
+  async #start(row: OrderRow, order: NamedOrder): Promise<boolean> {
+    const { uuid } = row;
+    // Waldur also starts an erred order. Reading it again keeps us from reviving one.
+    if ((await this.#orders.findOpen(uuid))?.state !== 'pending-provider') return false;
+    const path = '/api/marketplace-orders/{uuid}/set_state_executing/';
+    await this.#apply(order, claimOf(row, 'executing'), () =>
+      this.#waldur.write('post', path, { path: { uuid } }),
+    );
+    return true;
+  }
+
   /** Links the resource of a create order, unless it has that link already. */
   async linkResource(
     order: Order,
@@ -91,15 +147,8 @@ export class OrderWrites {
   ): Promise<void> {
     const { kind, resource } = order;
     if (kind !== 'create' || !backendId || sameId(resource.backendId, backendId)) return;
-    const change: OrderChange = {
-      kind: 'link',
-      action: 'Linking a resource',
-      from: resource.backendId || null,
-      to: backendId,
-      reason,
-    };
     try {
-      await this.#apply(order, change, () => this.#setResourceLink(resource.uuid, backendId));
+      await this.setResourceLink(order, backendId, { action: 'Linking a resource', reason });
     } catch (error) {
       if (!isRefused(error, 400)) throw error;
       // The backend may have the resource already. Failing the order would leave it there with no owner.
@@ -107,18 +156,31 @@ export class OrderWrites {
         `${error.message} The order waits until the offering is available and its backend_id_rules allow "${backendId}".`,
       );
     }
-    resource.backendId = backendId;
   }
 
-  async linkOrder(order: NamedOrder, oldLink: string, backendId: string): Promise<void> {
-    const change: OrderChange = {
-      kind: 'link',
-      action: 'Linking an order',
-      from: oldLink || null,
-      to: backendId,
-      reason: 'This order on the backend is its counterpart.',
-    };
-    await this.#apply(order, change, () => this.#setOrderLink(order.uuid, backendId));
+  /** When a create order fails, Waldur 8.1 bills a linked resource and terminates an unlinked one. */
+  unlinkResource(order: NamedOrder): Promise<void> {
+    return this.setResourceLink({ ...order, resource: { ...order.resource } }, '', {
+      action: 'Unlinking a resource',
+      reason:
+        'Its create order left nothing on the backend, and A bills a resource that is linked.',
+    });
+  }
+
+  /** For `link`, the resource may have no order. */
+  async setResourceLink(order: OrderOrResource, backend_id: string, why: Why): Promise<void> {
+    const { resource } = order;
+    const change = { from: resource.backendId || null, to: backend_id || null, ...why };
+    const path = '/api/marketplace-provider-resources/{uuid}/set_backend_id/';
+    await this.#apply(order, { kind: 'link', ...change }, () =>
+      this.#waldur.write('post', path, { path: { uuid: resource.uuid }, body: { backend_id } }),
+    );
+    resource.backendId = backend_id;
+  }
+
+  linkOrder(order: NamedOrder, oldId: string | undefined, backendId: string): Promise<void> {
+    const reason = 'This order on the backend is its counterpart.';
+    return this.#setOrderLink(order, oldId, backendId, { action: 'Linking an order', reason });
   }
 
   /**
@@ -128,23 +190,25 @@ export class OrderWrites {
   async setForeignIdAside(order: NamedOrder, id: string): Promise<string> {
     const to = `foreign:${id}`;
     const reason = 'It names no order on the backend, so the order is new.';
-    const action = "Setting another system's id aside";
-    await this.#apply(order, { kind: 'link', action, from: id, to, reason }, () =>
-      this.#setOrderLink(order.uuid, to),
-    );
+    await this.#setOrderLink(order, id, to, {
+      action: "Setting another system's id aside",
+      reason,
+    });
     return to;
   }
 
   /** A running agent takes no lock, so this mark is what keeps it from placing the order. */
   async markAbandoned(order: NamedOrder, oldId: string | undefined): Promise<void> {
-    const change: OrderChange = {
-      kind: 'link',
-      action: 'Marking an order as abandoned',
-      from: oldId ?? null,
-      to: ABANDONED,
-      reason: 'The agent places no order that has this mark in its backend_id.',
-    };
-    await this.#apply(order, change, () => this.#setOrderLink(order.uuid, ABANDONED));
+    const action = 'Marking an order as abandoned';
+    const reason = 'The agent places no order that has this mark in its backend_id.';
+    if (oldId !== ABANDONED) await this.#setOrderLink(order, oldId, ABANDONED, { action, reason });
+  }
+
+  async #setOrderLink(order: NamedOrder, from: string | undefined, to: string, why: Why) {
+    const input = { path: { uuid: order.uuid }, body: { backend_id: to } };
+    await this.#apply(order, { kind: 'link', from: from ?? null, to, ...why }, () =>
+      this.#waldur.write('post', '/api/marketplace-orders/{uuid}/set_backend_id/', input),
+    );
   }
 
   /** A refuses this once the order is claimed, so it cannot end one that is on its way to the backend. */
@@ -158,58 +222,18 @@ export class OrderWrites {
     );
   }
 
-  /** For `link`, whose resource may have no order. */
-  async linkByHand(
-    resource: NamedOrder['resource'],
-    to: string,
-    why: Pick<OrderChange, 'reason' | 'isUndoing'>,
-  ): Promise<void> {
-    const change = { side: 'source', kind: 'link', action: 'Linking a resource' } as const;
-    await this.#context.gate.apply(
-      { ...change, subject: ofResource(resource), from: resource.backendId || null, to, ...why },
-      () => this.#setResourceLink(resource.uuid, to),
-    );
-    resource.backendId = to;
-  }
-
-  /** When a create order fails, Waldur 8.1 bills a linked resource and terminates an unlinked one. */
-  async unlinkResource(order: NamedOrder): Promise<void> {
-    const change: OrderChange = {
-      kind: 'link',
-      action: 'Unlinking a resource',
-      from: order.resource.backendId,
-      to: null,
-      reason:
-        'Its create order left nothing on the backend, and A bills a resource that is linked.',
-    };
-    await this.#apply(order, change, () => this.#setResourceLink(order.resource.uuid, ''));
-  }
-
   /** False if somebody has ended the order in another way meanwhile. */
-  async complete(order: Order): Promise<boolean | 'found done' | Withheld> {
-    const { uuid } = order;
-    const change: OrderChange = {
-      kind: 'order',
-      action: 'Completing an order',
-      from: 'executing',
-      to: 'done',
-      reason: `The backend has carried out the ${order.kind} order.`,
-    };
-    const setDone = async () => {
-      try {
-        const path = '/api/marketplace-orders/{uuid}/set_state_done/';
-        await this.#waldur.write('post', path, { path: { uuid } });
-      } catch (error) {
-        // Some servers complete the order and still answer 500, and a repeat then gets 409. So the
-        // order's state decides, and not the answer.
-        const row = await this.#orders.find(uuid);
-        if (row && this.#orders.isOpen(row)) throw error;
-        if (row?.state !== 'done') throw new EndedByOthers();
-        return 'found done' as const;
-      }
-      return true;
-    };
-    return this.#apply(order, change, setDone).catch(unlessEndedByOthers);
+  complete(order: Order): Promise<boolean | 'found done' | Withheld> {
+    const reason = `The backend has carried out the ${order.kind} order.`;
+    const change = { action: 'Completing an order', from: 'executing', to: 'done', reason };
+    const path = '/api/marketplace-orders/{uuid}/set_state_done/';
+    // Some servers complete the order and still answer 500, and a repeat then gets 409.
+    const setDone = () =>
+      this.#waldur.write('post', path, { path: { uuid: order.uuid } }).then(
+        () => true,
+        (error: unknown) => this.#confirm(order, 'done', error).then(() => 'found done' as const),
+      );
+    return this.#apply(order, { kind: 'order', ...change }, setDone).catch(unlessEndedByOthers);
   }
 
   /**
@@ -222,25 +246,22 @@ export class OrderWrites {
     details?: string,
     risk?: 'erred',
   ): Promise<boolean | Withheld> {
-    const action = 'Failing an order';
-    const change: OrderChange = {
-      kind: 'order',
-      action,
-      from: 'executing',
-      to: 'erred',
-      reason,
-      risk,
-    };
+    const change = { action: 'Failing an order', from: 'executing', to: 'erred', reason, risk };
     const setErred = () =>
-      this.#setErred(order.uuid, reason, details).catch(async (error: unknown) => {
+      this.#setErred(order.uuid, reason, details).catch((error: unknown) => {
         if (!isRefused(error, 409)) throw error;
         // The request may be the repeat of one whose reply was lost.
-        const row = await this.#orders.find(order.uuid);
-        if (row && this.#orders.isOpen(row)) throw error;
-        if (row?.state !== 'erred') throw new EndedByOthers();
-        return true;
+        return this.#confirm(order, 'erred', error);
       });
-    return this.#apply(order, change, setErred).catch(unlessEndedByOthers);
+    return this.#apply(order, { kind: 'order', ...change }, setErred).catch(unlessEndedByOthers);
+  }
+
+  /** After a request to end an order has failed, the order's state decides, and not the answer. */
+  async #confirm({ uuid }: NamedOrder, state: string, error: unknown): Promise<true> {
+    const row = await this.#orders.find(uuid);
+    if (row && this.#orders.isOpen(row)) throw error;
+    if (row?.state !== state) throw new EndedByOthers();
+    return true;
   }
 
   /**
@@ -263,7 +284,7 @@ export class OrderWrites {
   }
 
   /** Makes an erred order `executing` again, and its resource `Creating`. Needs Waldur 8.0.7. */
-  retry(order: NamedOrder): Promise<true | Withheld> {
+  retry(order: NamedOrder) {
     const change: OrderChange = {
       kind: 'state',
       action: 'Retrying an order that has succeeded on the backend',
@@ -271,45 +292,10 @@ export class OrderWrites {
       to: 'executing',
       reason: 'A invoices the resource only once its create order is done.',
     };
-    return this.#apply(order, change, async () => {
-      const input = { path: { uuid: order.uuid } };
-      await this.#waldur.write('post', '/api/marketplace-orders/{uuid}/retry/', input);
-      return true as const;
-    });
-  }
-
-  /** Orders, as the provider, the termination of an erred resource. Gives the new order's UUID. */
-  terminateResource(
-    order: OrderOrResource,
-    why: Termination,
-    needsApproval?: boolean,
-  ): Promise<string | Withheld> {
-    const change: OrderChange = {
-      kind: 'state',
-      from: 'Erred',
-      to: 'Terminating',
-      ...TERMINATIONS[why],
-      needsApproval,
-    };
-    const path = '/api/marketplace-provider-resources/{uuid}/terminate/';
-    const body = why === 'never made' ? {} : { attributes: FOLLOWS_COUNTERPART };
-    const input = { path: { uuid: order.resource.uuid }, body };
-    const reply = z.object({ order_uuid: field.uuid });
-    return this.#apply(
-      order,
-      change,
-      async () => (await this.#waldur.create(path, input, reply)).order_uuid,
+    const path = '/api/marketplace-orders/{uuid}/retry/';
+    return this.#apply(order, change, () =>
+      this.#waldur.write('post', path, { path: { uuid: order.uuid } }),
     );
-  }
-
-  #setOrderLink(uuid: string, backend_id: string): Promise<void> {
-    const path = '/api/marketplace-orders/{uuid}/set_backend_id/';
-    return this.#waldur.write('post', path, { path: { uuid }, body: { backend_id } });
-  }
-
-  #setResourceLink(uuid: string, backend_id: string): Promise<void> {
-    const path = '/api/marketplace-provider-resources/{uuid}/set_backend_id/';
-    return this.#waldur.write('post', path, { path: { uuid }, body: { backend_id } });
   }
 
   async #setErred(uuid: string, reason: string, details?: string): Promise<true> {
@@ -321,15 +307,15 @@ export class OrderWrites {
   }
 
   #apply<Result>(order: OrderOrResource, change: OrderChange, write: () => Promise<Result>) {
-    return this.#context.gate.apply(aboutOrder(order, change), write);
+    const about = {
+      subject: ofResource(order.resource),
+      part: order.uuid ? { order: order.uuid } : undefined,
+    };
+    return this.#context.gate.apply({ side: 'source', ...about, ...change }, write);
   }
 }
 
-export function aboutOrder(order: OrderOrResource, change: OrderChange): ProposedChange {
-  return {
-    side: 'source',
-    subject: ofResource(order.resource),
-    part: { order: order.uuid },
-    ...change,
-  };
+function claimOf({ type, state }: OrderRow, to: string): OrderChange {
+  const reason = `The ${type.toLowerCase()} order waits for the provider.`;
+  return { kind: 'order', action: 'Claiming an order', from: state, to, reason };
 }

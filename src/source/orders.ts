@@ -15,11 +15,12 @@ export const ABANDONED = 'abandoned';
 /** Marks the termination that the agent orders for a resource whose counterpart has ended. */
 export const FOLLOWS_COUNTERPART = { site_agent_reason: 'counterpart ended' };
 
-const orderRow = z.object({
+export const orderRow = z.object({
   uuid: field.uuid,
   type: z.string(),
   state: z.string(),
   created: field.instant,
+  modified: field.instant.optional().catch(undefined),
   start_date: field.date.optional(),
   backend_id: field.text,
   attributes: field.object,
@@ -49,6 +50,10 @@ export function isOpenState(state: string): boolean {
   return OPEN_STATES.some((open) => open === state);
 }
 
+export function hasEndedBadly({ state }: OrderRow): boolean {
+  return state === 'erred' || state === 'canceled' || state === 'rejected';
+}
+
 export function isFailedCreation({ type, state }: OrderRow): boolean {
   return type === 'Create' && state === 'erred';
 }
@@ -62,28 +67,21 @@ export function followsCounterpart({ type, attributes }: OrderRow): boolean {
 export class SourceOrders {
   readonly #context: OfferingContext;
   readonly #waldur: WaldurClient;
-  readonly #offeringUuid: string;
   readonly #tracking: OrderTracking | undefined;
 
   constructor(context: OfferingContext, tracking: OrderTracking | undefined) {
     this.#tracking = tracking;
     this.#context = context;
     this.#waldur = context.source.urgent;
-    this.#offeringUuid = context.offeringUuid;
   }
 
   /** A row that cannot be read goes to `onUnreadable`, so that it does not hide the others. */
   async listOpen(onUnreadable: OnUnreadable): Promise<OrderRow[]> {
-    const query = { offering_uuid: this.#offeringUuid, state: [...OPEN_STATES] };
-    const rows = await this.#waldur.list('/api/marketplace-orders/', { query }, orderRow, {
-      keep: (row) => this.isOpen(row),
-      // Orders end while we read, so pages shift and may skip a row. The next pass finds it.
-      completeness: 'best-effort',
-      onUnreadable,
-    });
+    const query = { state: [...OPEN_STATES] };
+    const rows = await this.#listMost(this.#waldur, query, (row) => this.isOpen(row), onUnreadable);
     // The periodic check finds a lost role, so that an idle poll stays at one request.
     if (this.#context.stalls.count('role') > 0) await confirmOffering(this.#context);
-    return rows.map(this.#withoutForeignId);
+    return rows;
   }
 
   async find(uuid: string): Promise<OrderRow | undefined> {
@@ -125,7 +123,7 @@ export class SourceOrders {
     // A shadow resource has no name. The prefix is checked later, on the resource that it stands for.
     const mayBeInScope =
       resource_name === '' || resource_name.startsWith(this.#context.resourcePrefix);
-    return offering_uuid === this.#offeringUuid && isOpenState(state) && mayBeInScope;
+    return offering_uuid === this.#context.offeringUuid && isOpenState(state) && mayBeInScope;
   }
 
   /** The orders of every offering, since several offerings may share one project on the backend. */
@@ -152,34 +150,39 @@ export class SourceOrders {
 
   /** The offering's orders, in any state, that have changed since then. */
   listChangedSince(since: number): Promise<OrderRow[]> {
-    const query = { offering_uuid: this.#offeringUuid, modified: new Date(since).toISOString() };
-    return this.#context.source
-      .list('/api/marketplace-orders/', { query }, orderRow, {
-        keep: (row) => row.offering_uuid === this.#offeringUuid,
-        completeness: 'best-effort',
-        onUnreadable: () => undefined,
-      })
-      .then((rows) => rows.map(this.#withoutForeignId));
+    const query = { modified: new Date(since).toISOString() };
+    return this.#listMost(this.#context.source, query, () => true);
   }
 
-  /** The create orders that reached the backend, and have failed since then. */
+  /** The create orders that have failed since then. */
   listFailedCreations(since: number): Promise<OrderRow[]> {
-    const query = {
-      offering_uuid: this.#offeringUuid,
-      state: ['erred' as const],
-      type: ['Create' as const],
-      modified: new Date(since).toISOString(),
-    };
-    return this.#context.source.list('/api/marketplace-orders/', { query }, orderRow, {
-      keep: (row) => row.offering_uuid === this.#offeringUuid && isFailedCreation(row),
+    const { source, findings } = this.#context;
+    const modified = new Date(since).toISOString();
+    const query = { state: ['erred' as const], type: ['Create' as const], modified };
+    return this.#listMost(source, query, isFailedCreation, (uuid, error) =>
+      findings.report({
+        code: 'unreadable-reply',
+        subject: 'A failed order cannot be read',
+        text: `${uuid}: ${error.message}`,
+        about: uuid ? [uuid] : [],
+      }),
+    );
+  }
+
+  /** Orders end while we read, so pages shift and may skip a row. The next pass finds it. */
+  async #listMost(
+    waldur: WaldurClient,
+    filter: { state?: ('erred' | (typeof OPEN_STATES)[number])[]; modified?: string },
+    keep: (row: OrderRow) => boolean,
+    onUnreadable: OnUnreadable = () => undefined,
+  ): Promise<OrderRow[]> {
+    const query = { offering_uuid: this.#context.offeringUuid, ...filter };
+    const rows = await waldur.list('/api/marketplace-orders/', { query }, orderRow, {
+      keep: (row) => row.offering_uuid === query.offering_uuid && keep(row),
       completeness: 'best-effort',
-      onUnreadable: (uuid, error) =>
-        this.#context.findings.report({
-          code: 'unreadable-reply',
-          subject: 'A failed order cannot be read',
-          text: `${uuid}: ${error.message}`,
-        }),
+      onUnreadable,
     });
+    return rows.map(this.#withoutForeignId);
   }
 
   resource(uuid: string): Promise<OrderedResourceRow> {
@@ -190,9 +193,9 @@ export class SourceOrders {
   /** Saves a request for each of many new create orders. One that it misses is read by itself. */
   listBeingCreated(): Promise<OrderedResourceRow[]> {
     const path = '/api/marketplace-provider-resources/';
-    const query = { offering_uuid: [this.#offeringUuid], state: ['Creating' as const] };
+    const query = { offering_uuid: [this.#context.offeringUuid], state: ['Creating' as const] };
     return this.#waldur.list(path, { query }, orderedResourceRow, {
-      keep: (row) => row.offering_uuid === this.#offeringUuid && row.state === 'Creating',
+      keep: (row) => row.offering_uuid === this.#context.offeringUuid && row.state === 'Creating',
       completeness: 'best-effort',
       onUnreadable: () => undefined,
     });
@@ -208,7 +211,7 @@ export class SourceOrders {
         row.project_uuid === project_uuid &&
         row.backend_id !== '' &&
         (scope === 'any offering' ||
-          (row.offering_uuid === this.#offeringUuid && row.state !== 'Terminated')),
+          (row.offering_uuid === this.#context.offeringUuid && row.state !== 'Terminated')),
     });
   }
 }

@@ -5,6 +5,7 @@ import { billingFields, planComponents } from '../backend/billing.js';
 import type { OnUnreadable } from '../waldur/client.js';
 import { field, OPEN_ORDER_STATES } from '../waldur/values.js';
 import type { OfferingContext } from './offering-context.js';
+import { orderRow } from './orders.js';
 import { resourceRow } from './resources.js';
 
 /** The only type whose orders an agent can both start and fail. */
@@ -38,18 +39,12 @@ export function findOffering({
   );
 }
 
-const orderRow = z.object({
-  uuid: field.uuid,
-  type: z.string(),
-  state: z.string(),
-  created: field.instant,
-  modified: field.instant,
-  backend_id: field.text,
-  offering_uuid: field.uuid,
-  resource_name: field.text.optional(),
-});
+const historyRow = orderRow.extend({ modified: field.instant });
 
-export type OpenOrderRow = z.output<typeof orderRow>;
+/** An order that is read only this far is shown as open even if the agent cannot read the rest. */
+const openOrderRow = historyRow.omit({ attributes: true, limits: true });
+
+export type OpenOrderRow = z.output<typeof openOrderRow>;
 
 /** Whoever's turn it is. */
 export function listOpenOrders(
@@ -57,7 +52,7 @@ export function listOpenOrders(
   onUnreadable: OnUnreadable,
 ): Promise<OpenOrderRow[]> {
   const query = { offering_uuid: offeringUuid, state: [...OPEN_ORDER_STATES] };
-  return source.list('/api/marketplace-orders/', { query }, orderRow, {
+  return source.list('/api/marketplace-orders/', { query }, openOrderRow, {
     keep: (row) =>
       row.offering_uuid === offeringUuid && OPEN_ORDER_STATES.some((state) => state === row.state),
     onUnreadable,
@@ -74,9 +69,7 @@ export async function listTerminatedUuids({ source, offeringUuid }: OfferingCont
   return new Set(rows.map(({ uuid }) => uuid));
 }
 
-const describedRow = resourceRow.extend({
-  error_message: field.text.optional(),
-});
+const describedRow = resourceRow.extend({ error_message: field.text.optional() });
 
 export type DescribedRow = z.output<typeof describedRow>;
 
@@ -91,12 +84,6 @@ export function listAllResources(
     onUnreadable,
   });
 }
-
-const historyRow = orderRow.extend({
-  limits: field.limits,
-  marketplace_resource_uuid: field.uuid,
-  error_message: field.text.optional(),
-});
 
 export type HistoryRow = z.output<typeof historyRow>;
 

@@ -1,14 +1,14 @@
 import { booksOf, type Books } from '../backend/books.js';
-import { memoryOf } from '../backend/memory.js';
-import { RECORD_KEY, RECORD_VERSION, recordOf, type LinkRecord } from '../backend/record.js';
+import { memoryOf, RECORD_KEY, RECORD_VERSION, recordOf } from '../backend/record.js';
+import type { LinkRecord, ResourceMemory } from '../backend/record.js';
 import type { Resource } from '../backend/model.js';
 import { isWithheld, ofResource, type ProposedChange } from '../changes/change.js';
 import { HOUR } from '../engine/clock.js';
 import { hasStatus, mayHaveActed } from '../waldur/errors.js';
 import { isRecord } from '../waldur/values.js';
-import { changeMetadata } from './metadata.js';
 import type { OfferingContext } from './offering-context.js';
 import { mayStoreRecords } from './provider-role.js';
+import { changeMetadata, getResource, resourceRow } from './resources.js';
 import { earliestMonthAt } from './usage/months.js';
 
 const WITHOUT_RECORDS =
@@ -17,13 +17,6 @@ export const RECORDS_CURE =
   "Give the token's user the role CUSTOMER.OWNER in the provider organisation.";
 
 type RecordChange = Omit<ProposedChange, 'side' | 'kind' | 'subject'> & { kind?: 'usage' };
-
-type Store = (
-  resource: Resource,
-  partsFor: (current: Resource) => object,
-  change: RecordChange,
-  justRead?: Resource['metadata'],
-) => Promise<'stored' | 'withheld' | 'refused'>;
 
 /** Stores resources' records on A. An offering manager may do that only on the newest Waldur. */
 export class RecordWrites {
@@ -49,59 +42,48 @@ export class RecordWrites {
    * The first record of a resource that was read a moment ago, and that has no link yet. Nothing else
    * writes to such a resource, so the customer's order need not wait for another read.
    */
-  begin(resource: Resource, record: LinkRecord, change: RecordChange): Promise<boolean> {
+  async begin(resource: Resource, record: LinkRecord, change: RecordChange): Promise<void> {
     // A or the backend may still be in last month, and book the first usage there.
     const books = { since: earliestMonthAt(this.#context.clock.now()) };
-    return this.#update(resource, () => ({ ...record, books }), change, resource.metadata);
+    await this.store(resource, () => ({ ...record, books }), change, resource.metadata);
   }
 
-  /** `next` gets the record that A has at the moment of writing. */
-  update(
+  /** `next` gets the record that A has at the moment of writing. False if it was not stored. */
+  async update(
     resource: Resource,
     next: (stored: LinkRecord | undefined) => LinkRecord,
     change: RecordChange,
   ): Promise<boolean> {
-    return this.#update(resource, (current) => next(recordOf(current)), change);
+    return (await this.store(resource, (current) => next(recordOf(current)), change)) === 'stored';
   }
 
   /** `next` gets books that begin in the present month, if the resource has none. */
-  updateBooks(resource: Resource, next: (stored: Books) => Books, change: RecordChange) {
+  async updateBooks(resource: Resource, next: (stored: Books) => Books, change: RecordChange) {
     const parts = (current: Resource) => ({ books: next(booksOf(current) ?? this.#newBooks()) });
-    return this.#update(resource, parts, change);
-  }
-
-  updateMemory(resource: Resource, next: (stored: unknown) => unknown, change: RecordChange) {
-    const parts = (current: Resource) => {
-      // A record of a later format must not be written back as one of ours.
-      recordOf(current);
-      return { backend: next(memoryOf(current)) };
-    };
-    return this.#store(resource, parts, change);
+    return (await this.store(resource, parts, change)) === 'stored';
   }
 
   #newBooks(): Books {
     return { since: this.#context.mappings.presentMonth() };
   }
 
-  /** False if the record was not stored. */
-  async #update(...write: Parameters<Store>): Promise<boolean> {
-    return (await this.#store(...write)) === 'stored';
-  }
-
   /** The record's other keys stay as they are. Whichever write comes first begins its books. */
-  readonly #store: Store = (resource, partsFor, change, justRead) => {
+  async store(
+    resource: Resource,
+    partsFor: (current: Resource) => object,
+    change: RecordChange,
+    justRead?: Resource['metadata'],
+  ): Promise<'stored' | 'withheld' | 'refused'> {
     const changed = (metadata: Record<string, unknown>) => {
       const stored = metadata[RECORD_KEY];
       const kept = { books: this.#newBooks(), ...(isRecord(stored) && stored) };
       const parts = partsFor({ ...resource, metadata });
       return { [RECORD_KEY]: { ...kept, ...parts, version: RECORD_VERSION } };
     };
-    return this.#apply(resource, change, async () => {
+    const write = async () => {
       resource.metadata = await changeMetadata(this.#context, resource.uuid, changed, justRead);
-    });
-  };
-
-  async #apply(resource: Resource, change: RecordChange, write: () => Promise<void>) {
+      this.#context.findings.end(['step-off'], `${this.#context.id}/records`);
+    };
     const proposed = { side: 'source', kind: 'record', subject: ofResource(resource) } as const;
     // Going without records lets a changed factor through, so it takes Waldur's own refusal, twice.
     for (let attempt = 0; attempt < 2; attempt++) {
@@ -117,13 +99,35 @@ export class RecordWrites {
   }
 
   #turnOff(cause: string): void {
-    const { clock, findings } = this.#context;
+    const { id, clock, findings } = this.#context;
     this.#refusedAt = clock.monotonic();
     findings.report({
       code: 'step-off',
       subject: "Storing each resource's mapping is off",
       text: `${cause} ${WITHOUT_RECORDS}`,
       cure: RECORDS_CURE,
+      about: [`${id}/records`],
     });
   }
+}
+
+export function memoryOnA(context: OfferingContext): ResourceMemory {
+  const writes = new RecordWrites(context);
+  return {
+    of: memoryOf,
+    async refresh(resource) {
+      resource.metadata = (await getResource(context, resource.uuid, resourceRow)).backend_metadata;
+    },
+    async update(resource, next, { reason, risk, isRoutine }) {
+      const from = memoryOf(resource);
+      const action = 'Storing what the backend must remember';
+      const change = { action, from: from ?? null, to: next(from) ?? null };
+      const parts = (current: Resource) => {
+        // A record of a later format must not be written back as one of ours.
+        recordOf(current);
+        return { backend: next(memoryOf(current)) };
+      };
+      return writes.store(resource, parts, { ...change, reason, risk, isRoutine });
+    },
+  };
 }

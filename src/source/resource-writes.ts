@@ -8,10 +8,9 @@ import {
 } from '../changes/change.js';
 import { HOUR } from '../engine/clock.js';
 import { hasStatus, withFallback } from '../waldur/errors.js';
-import { changeMetadata } from './metadata.js';
 import type { OfferingContext } from './offering-context.js';
 import type { DetailedRow } from './resource-details.js';
-import { getResource, resourceRow, type ResourceRow } from './resources.js';
+import { changeMetadata, getResource, resourceRow, type ResourceRow } from './resources.js';
 
 /** A change that has not been handed to the gate yet, so that the brake can count it first. */
 export interface PendingWrite {

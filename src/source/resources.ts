@@ -41,6 +41,20 @@ export const resourceRow = z.object({
   restrict_member_access: z.boolean().optional().catch(undefined),
 });
 
+const metadataRow = resourceRow.pick({ backend_metadata: true });
+
+/** A resource on A, as far as it may have a claim on one of the backend's. */
+export const heldRow = z.object({
+  uuid: field.uuid,
+  name: field.text,
+  state: z.string(),
+  backend_id: field.text,
+  offering_uuid: field.uuid,
+  project_uuid: field.uuid,
+  modified: field.instant,
+});
+
+type Metadata = Record<string, unknown>;
 export type ResourceRow = z.output<typeof resourceRow>;
 
 export function toResource(row: ResourceRow): Resource {
@@ -141,12 +155,43 @@ export async function findLinkedResource<S extends Schema>(
   return row && isLinked(context, row) ? row : undefined;
 }
 
+/**
+ * The one way to write a resource's `backend_metadata`, which Waldur replaces as a whole. Sets the
+ * keys that `changed` gives for what A has at this moment, and returns all that it stored.
+ * With `justRead`, only a retry reads A.
+ */
+export function changeMetadata(
+  { source, resourceLock }: OfferingContext,
+  uuid: string,
+  changed: (stored: Metadata) => Metadata,
+  justRead?: Metadata,
+): Promise<Metadata> {
+  const path = { uuid };
+  // Waldur cannot notice another's write between our read and our write, so neither should queue.
+  const { urgent } = source;
+  const read = async () => (await urgent.get(ONE, { path }, metadataRow)).backend_metadata;
+  // A key of its own, since some writers hold the resource's lock and others do not.
+  return resourceLock.run(`${uuid}/metadata`, async () => {
+    let written: Metadata | undefined;
+    await urgent.rewrite(
+      '/api/marketplace-provider-resources/{uuid}/set_backend_metadata/',
+      { path },
+      async () => {
+        const stored = justRead && !written ? justRead : await read();
+        written = { ...stored, ...changed(stored) };
+        return { backend_metadata: written };
+      },
+    );
+    return written ?? {};
+  });
+}
+
 export function isLive({ state }: { state: string }): boolean {
   return state !== 'Terminated';
 }
 
 /** In any other live state an order is open, and the two sides differ for a good reason. */
-export function isSteady({ state }: { state: string }): boolean {
+export function isSteady({ state }: Pick<Resource, 'state'>): boolean {
   return state === 'OK' || state === 'Erred';
 }
 

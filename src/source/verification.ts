@@ -1,12 +1,18 @@
+// Checks that A is as the config says.
 import { z } from 'zod';
-import { MINUTE } from '../engine/clock.js';
+import type { Offering } from '../config/offering.js';
+import { differencesOf } from '../config/served/drift.js';
+import { fetchReply } from '../config/served/fetcher.js';
+import { MINUTE, SECOND, within } from '../engine/clock.js';
 import { done, type Outcome } from '../engine/outcome.js';
 import type { Job } from '../engine/work-queue.js';
-import { ExplainedError } from '../telemetry/errors.js';
+import { ExplainedError, messageOf } from '../telemetry/errors.js';
 import { field } from '../waldur/values.js';
 import type { OfferingContext } from './offering-context.js';
 
 const PERIOD_MS = 10 * MINUTE;
+const TIMEOUT_MS = 10 * SECOND;
+const CURE = 'The agent follows the file. Correct whichever of the two is wrong.';
 
 /** An offering, and the client whose token is its provider's. */
 export type OfferingAccess = Pick<OfferingContext, 'source' | 'stalls' | 'offeringUuid'>;
@@ -55,6 +61,36 @@ export function verificationJob(
         stalls.set('check', stalls.count('role') === 0);
         throw error;
       }
+    },
+  };
+}
+
+/** Only gives advice, and most servers lack the route, so it asks once and any failure is no news. */
+export function configDriftJob(
+  { id, source, clock, log, findings }: OfferingContext,
+  offering: Offering,
+): Job {
+  return {
+    key: `${id}/config-drift`,
+    lane: `${id}/start`,
+    log,
+    async run() {
+      try {
+        const reply = await within(clock, TIMEOUT_MS, fetchReply(source, offering.uuid));
+        if (!reply) throw new Error(`No reply came within ${TIMEOUT_MS / SECOND} s.`);
+        for (const difference of differencesOf(offering, reply)) {
+          const fields = { ...difference, version: reply.version };
+          findings.mention({
+            code: 'config-drift',
+            subject: 'The config differs from the one on A',
+            cure: CURE,
+            fields,
+          });
+        }
+      } catch (error) {
+        log.debug({ reason: messageOf(error) }, 'The config was not compared with the one on A');
+      }
+      return done;
     },
   };
 }

@@ -13,9 +13,8 @@ import { ExplainedError } from '../telemetry/errors.js';
 import { listOrProveEmpty } from '../waldur/absence.js';
 import { dashed, field, needed, parseUuid } from '../waldur/values.js';
 import { isUnsupported } from '../waldur/errors.js';
-import { heldRow } from './imports.js';
 import type { OfferingContext } from './offering-context.js';
-import { isLive, listLinkedResources, resourceRow } from './resources.js';
+import { heldRow, isLive, listLinkedResources, resourceRow } from './resources.js';
 import { UserLimitReader } from './user-limits.js';
 import { confirmOffering, type OfferingAccess } from './verification.js';
 

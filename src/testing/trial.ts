@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import { ComponentMap, type Factors } from '../backend/components.js';
 import type { Limits, Resource } from '../backend/model.js';
-import type { Change, Order, OrderSupport } from '../backend/orders.js';
+import type { Asked, Order, OrderSupport } from '../backend/orders.js';
 import type { Backend, ComponentTerms, Plugin } from '../backend/plugin.js';
 import type { SourceView } from '../backend/source.js';
 import { createRuntime, type Runtime } from '../agent/runtime.js';
@@ -148,7 +148,7 @@ export class Trial {
     };
   }
 
-  order(change: Change, resource = this.resource()): Order {
+  order(change: Asked, resource = this.resource()): Order {
     return { ...change, uuid: newUuid(), createdAt: Date.now(), resource };
   }
 

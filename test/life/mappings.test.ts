@@ -191,16 +191,40 @@ describe('a resource from the Python agent or the first release', () => {
     return made;
   }
 
-  test("is reported if they do not, and its usage goes on under today's mapping", async () => {
+  test('is reported if they do not, and its usage is not converted by a guess', async () => {
     const { sim, resource } = await disagreeing();
     await sim.once('all');
-    expect([resource.limits.node_hours, nodeHours(resource, '2026-06')]).toEqual([100, 20]);
+    expect([resource.limits.node_hours, ...months(resource)]).toEqual([100, 10, 10]);
     expect(problemsIn(await statusOf(sim))).toEqual([
       expect.stringMatching(/mapping is not known.*"node_hours":100.*"cpu_hours":12800.*apply/),
     ]);
     sim.forgetTraffic();
     await sim.once('all');
     expect(sim.a.writes).toEqual([]);
+  });
+
+  test('has its usage reported before it has a record only if its limits agree', async () => {
+    const { sim, resource } = await disagreeing();
+    const { resource: agreeing, counterpart } = await sim.federate();
+    removeRecord(agreeing);
+    useCpu(sim, counterpart, '2026-06', 640);
+    await sim.once('report');
+    expect([...months(resource), nodeHours(agreeing, '2026-06')]).toEqual([10, 10, 10]);
+    expect(sim.logged(/mapping is not known/)).toHaveLength(1);
+  });
+
+  test('is not terminated on A until its last usage can be converted', async () => {
+    const { sim, resource } = await disagreeing();
+    await sim.once('all');
+    const order = await sim.a.change(resource, 'terminate');
+    await sim.once();
+    expect([order.state, sim.logged(/waits for an operator.*remap/).length]).toEqual([
+      'executing',
+      1,
+    ]);
+    await sim.command(remapping({ from: '2026-06' }));
+    await sim.once();
+    expect([resource.state, ...months(resource)]).toEqual(['Terminated', 10, 20]);
   });
 
   test.each([
@@ -219,6 +243,8 @@ describe('a resource from the Python agent or the first release', () => {
     const { shown, made } = await sim.command(sweepRisky, ({ isHeld }) => isHeld);
     expect([shown.map(({ kind }) => kind), made]).toEqual([['record', 'limits'], 2]);
     expect([resource.limits.node_hours, factorsOf(resource)]).toEqual([200, [{ cpu_hours: 64 }]]);
+    await sim.once('report');
+    expect(months(resource)).toEqual([20, 20]);
     expect(await statusOf(sim)).toEqual([]);
   });
 

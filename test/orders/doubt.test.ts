@@ -285,6 +285,8 @@ test.each([
     const order = await sim.a.order();
     await sim.start();
     await sim.clock.advance(10 * SECOND);
+    // B's provider has begun, so it is too late to withdraw it.
+    for (const placed of sim.b.orders) placed.state = 'executing';
     sim.a.state.failOrder(order, 'Seems stuck.');
     await sim.clock.advance(HOUR);
     const backend_order = sim.b.orders[0].uuid;
@@ -292,6 +294,51 @@ test.each([
     expect(order.backend_id).toBe(dashed(backend_order));
   },
 );
+
+describe("an order that an operator ends before B's provider has begun it", () => {
+  test('is withdrawn on B, and neither side is left with a resource', async () => {
+    const sim = new Simulation({ approve: 'manual' });
+    const order = await sim.a.order();
+    await sim.start();
+    await sim.clock.advance(10 * SECOND);
+    const [placed] = sim.b.orders;
+    sim.a.state.failOrder(order, 'Not wanted after all.');
+    await sim.clock.advance(2 * HOUR);
+    expect([placed.state, order.resource.state]).toEqual(['canceled', 'Terminated']);
+    expect(sim.logged(/ended on A, but not/)).toEqual([]);
+  });
+
+  test.each([
+    ['erred', 'canceled'],
+    ['done', 'pending-provider'],
+  ])('as %s, while no agent runs, leaves B with one that is %s', async (onA, onB) => {
+    const sim = new Simulation({ approve: 'manual' });
+    const { resource } = await sim.federate();
+    const order = await sim.a.change(resource, 'update_limits', { limits: { node_hours: 20 } });
+    await sim.once();
+    if (onA === 'done') sim.a.state.completeOrder(order);
+    else sim.a.state.failOrder(order, 'Not wanted after all.');
+    await sim.once();
+    expect(sim.b.orders.at(-1).state).toBe(onB);
+  });
+});
+
+test("an order's obstacle is logged when it begins, when it ends, and when it returns", async () => {
+  const sim = new Simulation({ approve: 'manual' });
+  await sim.a.order();
+  await sim.start();
+  await sim.clock.advance(10 * SECOND);
+  for (const state of ['pending-consumer', 'pending-provider', 'pending-consumer']) {
+    sim.b.orders[0].state = state;
+    await sim.clock.advance(HOUR);
+  }
+  const lines = sim.logs.filter(({ code, ended }) => (code ?? ended) === 'order-needs-operator');
+  expect(lines.map(({ event }) => event)).toEqual([
+    'Order waits for an operator',
+    'No longer found',
+    'Order waits for an operator',
+  ]);
+});
 
 test('an order is claimed without an id if A refuses attributes with an approval', async () => {
   const sim = new Simulation();

@@ -1,5 +1,5 @@
 // Looks on B for the counterpart of an order on A that has no link.
-import { MINUTE, type Order, type Sender, type CandidateMatch } from 'waldur-site-agent/plugin';
+import { MINUTE, type Order, type PlacedBy, type CandidateMatch } from 'waldur-site-agent/plugin';
 import { field, parseUuid } from '#internal';
 import { nameOnTarget } from '../openstack.js';
 import { oldestFirst, uuidOfLink } from '../target.js';
@@ -18,7 +18,7 @@ const CLOCK_SKEW_MS = 5 * MINUTE;
 export async function search(
   parts: OrderParts,
   order: Order,
-  sender: Sender,
+  sender: PlacedBy,
   isInDoubt = sender === 'anyone',
 ): Promise<CandidateMatch[]> {
   // A token without its role finds nothing, and the order would be placed again once it is back.

@@ -1,6 +1,6 @@
 import { Command } from 'commander';
 import { done } from '../../engine/outcome.js';
-import { relocate } from '../../processors/links/relocate.js';
+import { relocate } from '../../processors/links/location.js';
 import { forEachOffering, previewAndMake, yesOption, type Start } from '../confirm.js';
 import { quietRuntime } from '../report-commands.js';
 import { configOption, example, offeringOption, type ConfigOptions } from './options.js';

@@ -1,18 +1,13 @@
-import { sameId } from '../../backend/ids.js';
+import { z } from 'zod';
+import { canonicalId, sameId } from '../../backend/ids.js';
 import type { KeyedLock } from '../../engine/keyed-lock.js';
 import { blocked, done, failed, type Outcome } from '../../engine/outcome.js';
-import {
-  addCandidate,
-  claimRequest,
-  completeRequest,
-  failRequest,
-  listSentRequests,
-  removeCandidate,
-} from '../../source/imports.js';
+import type { OfferingContext } from '../../source/offering-context.js';
 import { messageOf } from '../../telemetry/errors.js';
 import { hasStatus, isRefused, mayHaveActed } from '../../waldur/errors.js';
+import { field } from '../../waldur/values.js';
 import type { LocationGuard } from '../links/location.js';
-import { survey, type Survey, type SurveyParts } from './survey.js';
+import { survey, type CandidateRow, type Offer, type Survey, type SurveyParts } from './survey.js';
 
 interface ImportParts extends SurveyParts {
   location: LocationGuard;
@@ -20,6 +15,8 @@ interface ImportParts extends SurveyParts {
   lock: KeyedLock;
   periodMs: number;
 }
+
+const requestRow = z.object({ uuid: field.uuid, offering: field.uuid, state: z.string() });
 
 const NO_PERMISSION =
   "Give the token's user the permission OFFERING.MANAGE_BACKEND_RESOURCES, or turn resource_import_enabled off.";
@@ -45,19 +42,14 @@ export class ImportProcessor {
   }
 
   async #run(): Promise<Outcome> {
-    const { context, location, lock } = this.#parts;
+    const { findings, resourcePrefix } = this.#parts.context;
     // An answer concerns all resources, and so has no place in a run that is limited to some.
-    if (context.resourcePrefix) return done;
+    if (resourcePrefix) return done;
     try {
-      const sent = await listSentRequests(context);
-      if (sent.length + this.#claimed.size === 0) return done;
-      const elsewhere = await location.obstacle();
-      if (elsewhere) return elsewhere;
-      for (const uuid of sent) await this.#claim(uuid);
-      return this.#claimed.size > 0 ? await lock.run('imports', () => this.#answer()) : done;
+      return await findings.judging(['import-unanswered'], undefined, () => this.#takeRequests());
     } catch (error) {
       if (!hasStatus(error, 403)) throw error;
-      context.findings.report({
+      findings.report({
         code: 'import-unanswered',
         subject: 'Import requests are not answered',
         error,
@@ -65,6 +57,24 @@ export class ImportProcessor {
       });
       return blocked(error.message, NO_PERMISSION);
     }
+  }
+
+  async #takeRequests(): Promise<Outcome> {
+    const { context, location, lock } = this.#parts;
+    const query = { offering_uuid: context.offeringUuid, state: ['Sent' as const] };
+    const sent = await context.source.list(
+      '/api/backend-resource-requests/',
+      { query },
+      requestRow,
+      {
+        keep: (row) => row.offering === context.offeringUuid && row.state === 'Sent',
+      },
+    );
+    if (sent.length + this.#claimed.size === 0) return done;
+    const elsewhere = await location.obstacle();
+    if (elsewhere) return elsewhere;
+    for (const { uuid } of sent) await this.#claim(uuid);
+    return this.#claimed.size > 0 ? lock.run('imports', () => this.#answer()) : done;
   }
 
   async #claim(uuid: string): Promise<void> {
@@ -128,8 +138,103 @@ export class ImportProcessor {
         subject: 'A resource is not offered for import',
         text: obstacle,
         cure: SKIPPED_CURE,
+        about: [canonicalId(backendId)],
         fields: { name, backend_id: backendId },
       });
     return errors;
   }
+}
+
+/** False if somebody else has taken it. It is sent once, so that a refusal is never for our own claim. */
+function claimRequest(context: OfferingContext, uuid: string): Promise<boolean> {
+  const change = {
+    action: 'Claiming an import request',
+    from: 'Sent',
+    to: 'Processing',
+    reason: "A's staff have asked which resources can be imported.",
+  };
+  const path = '/api/backend-resource-requests/{uuid}/start_processing/';
+  return moveRequest(context, uuid, change, () =>
+    context.source.create(path, { path: { uuid } }, z.object({})),
+  );
+}
+
+async function completeRequest(context: OfferingContext, uuid: string): Promise<void> {
+  const change = {
+    action: 'Completing an import request',
+    from: 'Processing',
+    to: 'Done',
+    reason: "The backend's resources have been gone through.",
+  };
+  const path = '/api/backend-resource-requests/{uuid}/set_done/';
+  await moveRequest(context, uuid, change, () =>
+    context.source.write('post', path, { path: { uuid } }),
+  );
+}
+
+async function failRequest(context: OfferingContext, uuid: string, details: string) {
+  const reason = 'The agent could not read all that it needs. See its log, and ask again.';
+  const change = { action: 'Failing an import request', from: 'Processing', to: 'Erred', reason };
+  const input = { path: { uuid }, body: context.errorReport(reason, details) };
+  await moveRequest(context, uuid, change, () =>
+    context.source.write('post', '/api/backend-resource-requests/{uuid}/set_erred/', input),
+  );
+}
+
+/** False if the request is gone, or in another state. */
+async function moveRequest(
+  { gate, name, offeringUuid }: OfferingContext,
+  uuid: string,
+  change: { action: string; from: string; to: string; reason: string },
+  write: () => Promise<unknown>,
+): Promise<boolean> {
+  const subject = { kind: 'offering', uuid: offeringUuid, name } as const;
+  try {
+    await gate.apply(
+      { side: 'source', kind: 'link', subject, part: { request: uuid }, ...change },
+      write,
+    );
+    return true;
+  } catch (error) {
+    if (isRefused(error, 404, 409)) return false;
+    throw error;
+  }
+}
+
+/** Waldur would store a repeated candidate twice, so this is sent once. */
+async function addCandidate(context: OfferingContext, offer: Offer): Promise<void> {
+  const { backendId, name, projectUuid, limits, reason } = offer;
+  const body = {
+    name,
+    project: projectUuid,
+    offering: context.offeringUuid,
+    backend_id: backendId,
+    backend_metadata: { limits },
+  };
+  const change = { action: 'Offering a resource for import', from: null, to: limits, reason };
+  await context.gate.apply({ ...changeTo(name, backendId, projectUuid), ...change }, () =>
+    context.source.create('/api/backend-resources/', { body }, z.object({})),
+  );
+}
+
+async function removeCandidate(
+  { gate, source }: OfferingContext,
+  { uuid, name, backend_id, project }: CandidateRow,
+  reason: string,
+): Promise<void> {
+  const change = { action: 'Withdrawing a resource from import', from: uuid, to: null, reason };
+  try {
+    await gate.apply({ ...changeTo(name, backend_id, project), ...change }, () =>
+      source.write('delete', '/api/backend-resources/{uuid}/', { path: { uuid } }),
+    );
+  } catch (error) {
+    if (!isRefused(error, 404)) throw error;
+  }
+}
+
+/** A has no resource for it yet, and names may repeat, so the backend's id tells the changes apart. */
+function changeTo(name: string, backendId: string, project: string) {
+  const subject = { kind: 'resource', uuid: '', name, backendId } as const;
+  const part = { backend_id: backendId, project };
+  return { side: 'source', kind: 'link', subject, part } as const;
 }

@@ -1,22 +1,39 @@
 // Works out which of the backend's resources may be offered to A. Nothing here writes.
 import { isDeepStrictEqual } from 'node:util';
+import { z } from 'zod';
 import { canonicalId, sameId } from '../../backend/ids.js';
 import type { ImportableResource, ImportBackend } from '../../backend/imports.js';
+import type { Limits } from '../../backend/model.js';
 import { wallClockAt } from '../../engine/wall-clock.js';
 import { groupBy } from '../../engine/collections.js';
-import {
-  listOfferingHoldings,
-  listOwnCandidates,
-  listProjectCandidates,
-  listProjectHoldings,
-  type CandidateRow,
-  type HeldRow,
-  type Offer,
-} from '../../source/imports.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import type { SourceOffering } from '../../source/offering.js';
-import { isLive } from '../../source/resources.js';
+import { heldRow, isLive } from '../../source/resources.js';
 import { addMonths, monthAt } from '../../source/usage/months.js';
+import { confirmOffering } from '../../source/verification.js';
+import { listOrProveEmpty } from '../../waldur/absence.js';
+import { field } from '../../waldur/values.js';
+
+const candidateRow = z.object({
+  uuid: field.uuid,
+  name: field.text,
+  offering: field.uuid,
+  project: field.uuid,
+  backend_id: field.text,
+  backend_metadata: z.object({ limits: z.unknown() }).catch({ limits: undefined }),
+});
+
+export type CandidateRow = z.output<typeof candidateRow>;
+type HeldRow = z.output<typeof heldRow>;
+
+export interface Offer {
+  backendId: string;
+  name: string;
+  projectUuid: string;
+  /** In A's units. Waldur gives them to the resource that it makes. */
+  limits: Limits;
+  reason: string;
+}
 
 export interface SurveyParts {
   context: OfferingContext;
@@ -52,7 +69,7 @@ export async function survey(parts: SurveyParts): Promise<Survey> {
   const listed = await backend.list();
   const listedIds = new Set(listed.map(({ backendId }) => canonicalId(backendId)));
   // An import turns a candidate into a resource, so in this order it cannot slip between the reads.
-  const candidates = await listOwnCandidates(context);
+  const candidates = await listCandidates(context, { offering_uuid: context.offeringUuid });
   const ofConfig = (await Promise.all(parts.allOfferings().map(listOfferingHoldings))).flat();
   const linked = new Set(ofConfig.filter(isLive).map((row) => canonicalId(row.backend_id)));
   const unlinked = listed.filter(({ backendId }) => !linked.has(canonicalId(backendId)));
@@ -67,7 +84,8 @@ export async function survey(parts: SurveyParts): Promise<Survey> {
   const wanted: Offer[] = [];
   const claimed = new Set<string>();
   for (const [projectUuid, group] of groupBy(importable, (each) => each.projectUuid)) {
-    const rivals = (await listProjectCandidates(context, projectUuid)).filter(
+    // Waldur refuses a second import only within one offering.
+    const rivals = (await listCandidates(context, { project_uuid: projectUuid })).filter(
       (row) => row.offering !== context.offeringUuid,
     );
     // Another agent may serve another offering in the same project.
@@ -105,6 +123,33 @@ export async function survey(parts: SurveyParts): Promise<Survey> {
     return reason && !standing.includes(candidate) ? [{ candidate, reason }] : [];
   });
   return { offers: wanted.filter((_, index) => !standing[index]), withdrawals, skipped };
+}
+
+function listCandidates(
+  { source }: OfferingContext,
+  query: { offering_uuid?: string; project_uuid?: string },
+) {
+  return source.list('/api/backend-resources/', { query }, candidateRow, {
+    keep: (row) => row.offering === query.offering_uuid || row.project === query.project_uuid,
+  });
+}
+
+/** In any state. A token that has lost its role would see none, so an empty list needs proof. */
+function listOfferingHoldings(context: OfferingContext): Promise<HeldRow[]> {
+  const { source, offeringUuid } = context;
+  const query = { offering_uuid: [offeringUuid] };
+  const keep = (row: HeldRow) => row.offering_uuid === offeringUuid;
+  return listOrProveEmpty(
+    () => source.list('/api/marketplace-provider-resources/', { query }, heldRow, { keep }),
+    () => confirmOffering(context),
+  );
+}
+
+/** In every offering that the token can see. */
+function listProjectHoldings({ source }: OfferingContext, project_uuid: string) {
+  return source.list('/api/marketplace-provider-resources/', { query: { project_uuid } }, heldRow, {
+    keep: (row) => row.project_uuid === project_uuid,
+  });
 }
 
 interface Claimants {

@@ -7,9 +7,11 @@ import type { LinkRecord, StoredMapping } from '../../backend/record.js';
 import { HOUR } from '../../engine/clock.js';
 import { eachAtOnce } from '../../engine/each.js';
 import { lazy } from '../../engine/lazy.js';
-import { tryAgain, worstOf, type Outcome } from '../../engine/outcome.js';
+import { blocked, tryAgain, worstOf, type Outcome, type Waiting } from '../../engine/outcome.js';
 import type { OfferingContext } from '../../source/offering-context.js';
+import type { SourceOffering } from '../../source/offering.js';
 import { SourceOrders } from '../../source/orders.js';
+import { mayStoreRecords } from '../../source/provider-role.js';
 import { RECORDS_CURE, RecordWrites } from '../../source/records.js';
 import {
   getResource,
@@ -20,7 +22,6 @@ import {
   type ResourceRow,
 } from '../../source/resources.js';
 import { ExplainedError } from '../../telemetry/errors.js';
-import type { LocationGuard } from './location.js';
 
 /** An older resource may have been imported through the Python agent, and sold on its terms. */
 const NEWLY_IMPORTED_MS = 24 * HOUR;
@@ -92,12 +93,12 @@ export class RecordKeeper {
    * it stores, and gives what went wrong, by resource.
    */
   async adopt(rows: ResourceRow[], stopping?: AbortSignal): Promise<Map<string, Outcome>> {
-    const { workers, resourceLock, mappings } = this.#context;
+    const { workers, resourceLock, mappings, findings } = this.#context;
     const due = rows.filter((row) => {
       const stored = isSteady(row) && readableMappings(toResource(row));
+      if (stored && stored.length > 0) findings.end(['unknown-mapping'], row.uuid);
       return stored && (stored.length === 0 || mappings.canSettle(stored));
     });
-    const lacksMapping = (resource: Resource) => readableMappings(resource)?.length === 0;
     const foresee = lazy(() => this.writes.foreseeRefusal());
     const lacking = due.map(toResource).filter(lacksMapping);
     const locate = lazy(() => this.links.locate(lacking));
@@ -123,8 +124,48 @@ export class RecordKeeper {
     return failures;
   }
 
+  /**
+   * Only reads. A usage pass may come before `adopt`, or run in a process that never calls it, and
+   * must not bill by a mapping that the limits speak against.
+   */
+  async doubtMappings(resources: Resource[]): Promise<void> {
+    const { mappings, findings } = this.#context;
+    const lacking = resources.filter((each) => isSteady(each) && lacksMapping(each));
+    // While an order is open the limits say nothing, so an earlier doubt stands.
+    const busy = resources.filter((each) => !isSteady(each)).map(({ uuid }) => uuid);
+    const doubted = new Set(busy.filter((uuid) => mappings.doubted.has(uuid)));
+    // Without records, no operator could settle a doubt.
+    if (lacking.length > 0 && !this.writes.isOff && (await mayStoreRecords(this.#context))) {
+      const limitsOf = await this.links.locate(lacking);
+      for (const resource of lacking) {
+        try {
+          const limits = limitsOf(resource);
+          if (!limits || this.#agrees(limits, resource)) continue;
+          this.#reportUnknown(resource, limits);
+        } catch (error) {
+          const subject = 'Usage of a resource is not reported';
+          findings.mention({ code: 'unreadable-reply', subject, error, about: [resource.uuid] });
+        }
+        doubted.add(resource.uuid);
+      }
+    }
+    mappings.doubted = doubted;
+  }
+
+  /** A takes no usage once a resource is terminated, so what could not be converted would be lost. */
+  async obstacleToEnd(resource: Resource, offering: SourceOffering): Promise<Waiting | undefined> {
+    if (!lacksMapping(resource)) return undefined;
+    const current = toResource(await getResource(this.#context, resource.uuid, resourceRow));
+    if (!this.#context.mappings.isUnknown(current) || !(await offering.billsUsage()))
+      return undefined;
+    return blocked(
+      "The resource's last usage cannot be reported, as its mapping is not known.",
+      `Run \`waldur-site-agent remap --from <month> ${resource.uuid}\`, with the first month for which today's mapping is right.`,
+    );
+  }
+
   /** For an offering whose details are not synced, so that no other pass does this. */
-  adoptPeriodically(location: LocationGuard): void {
+  adoptPeriodically(location: { obstacle(): Promise<Waiting | undefined> }): void {
     const { id, log, queue } = this.#context;
     const run = async (stopping: AbortSignal) => {
       const elsewhere = await location.obstacle();
@@ -164,10 +205,7 @@ export class RecordKeeper {
   }
 
   async #adoptOne(resource: Resource, onBackend: Limits, mapping: StoredMapping): Promise<void> {
-    const { mappings, findings } = this.#context;
-    const agrees =
-      this.links.limitsAgree?.(onBackend, resource) ??
-      mappings.today.limitsAgree(onBackend, resource.limits);
+    const agrees = this.#agrees(onBackend, resource);
     if (!agrees && !recordOf(resource)) {
       await this.writes.update(resource, (stored) => stored ?? this.recordWith([]), {
         action: 'Storing where a link was made',
@@ -177,24 +215,43 @@ export class RecordKeeper {
       });
       if (!this.isUnsettled(resource)) return;
     }
-    const difference = `Its limits are ${JSON.stringify(resource.limits)} on A and ${JSON.stringify(onBackend)} on the backend, which do not agree under today's mapping.`;
     // Somebody may have remapped it since the list was read.
     const settled = (stored: LinkRecord | undefined) =>
       stored?.mappings.length ? stored : this.recordWith([mapping]);
     const isStored = await this.writes.update(resource, settled, {
       action: STORING,
       ...mappingChange(undefined, mapping),
-      reason: agrees ? 'Its limits agree under this mapping.' : difference,
+      reason: agrees ? 'Its limits agree under this mapping.' : differenceOf(resource, onBackend),
       needsApproval: !agrees,
     });
-    if (agrees || isStored) return;
-    findings.report({
+    if (isStored) this.#context.findings.end(['unknown-mapping'], resource.uuid);
+    else if (!agrees) this.#reportUnknown(resource, onBackend);
+  }
+
+  #agrees(onBackend: Limits, resource: Resource): boolean {
+    const { today } = this.#context.mappings;
+    return (
+      this.links.limitsAgree?.(onBackend, resource) ?? today.limitsAgree(onBackend, resource.limits)
+    );
+  }
+
+  #reportUnknown(resource: Resource, onBackend: Limits): void {
+    this.#context.findings.report({
       code: 'unknown-mapping',
       subject: "A resource's mapping is not known",
-      text: `Resource ${resource.uuid} ("${resource.name}"): ${difference} They are left alone, and its usage goes by today's mapping.`,
+      text: `Resource ${resource.uuid} ("${resource.name}"): ${differenceOf(resource, onBackend)} They are left alone, and its usage is not reported.`,
       cure: SETTLE_CURE,
+      about: [resource.uuid],
     });
   }
+}
+
+function differenceOf({ limits }: Resource, onBackend: Limits): string {
+  return `Its limits are ${JSON.stringify(limits)} on A and ${JSON.stringify(onBackend)} on the backend, which do not agree under today's mapping.`;
+}
+
+function lacksMapping(resource: Resource): boolean {
+  return readableMappings(resource)?.length === 0;
 }
 
 function readableMappings(resource: Resource): StoredMapping[] | undefined {

@@ -1,15 +1,18 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { LinkBackend } from '../../backend/links.js';
-import type { Resource } from '../../backend/model.js';
+import type { Limits, Resource } from '../../backend/model.js';
 import type { Order } from '../../backend/orders.js';
 import { peekRecord, recordOf } from '../../backend/record.js';
 import { countOf } from '../../changes/wording.js';
 import { Cache } from '../../engine/cache.js';
 import { SECOND } from '../../engine/clock.js';
-import { blocked, type Waiting } from '../../engine/outcome.js';
+import { eachAtOnce } from '../../engine/each.js';
+import { blocked, failed, tryAgain, worstOf } from '../../engine/outcome.js';
+import type { Outcome, Waiting } from '../../engine/outcome.js';
 import type { OfferingContext } from '../../source/offering-context.js';
 import { isLinked, listLiveResources, toResource } from '../../source/resources.js';
 import { confirmOffering } from '../../source/verification.js';
+import type { RecordKeeper } from './keeper.js';
 
 const CURE =
   'Correct the config. If the move is deliberate, confirm it with `waldur-site-agent relocate`.';
@@ -21,7 +24,7 @@ function locationText(location: Record<string, string>): string {
 }
 
 /** Whether the resource's link was made where the config points, or is yet to be made. */
-export async function isInPlace(links: LinkBackend, resource: Resource): Promise<boolean> {
+async function isInPlace(links: LinkBackend, resource: Resource): Promise<boolean> {
   const record = recordOf(resource);
   if (!links.recognises) return true;
   if (record) return isDeepStrictEqual(record.location, links.location);
@@ -54,7 +57,10 @@ export class LocationGuard {
       const reason = await this.#findMismatch(links);
       this.#hasPassed = !reason;
       stalls.set('location', !this.#hasPassed);
-      if (!reason) return undefined;
+      if (!reason) {
+        findings.end(['points-elsewhere']);
+        return undefined;
+      }
       findings.report({
         code: 'points-elsewhere',
         subject: 'All is held, as the config points elsewhere',
@@ -109,4 +115,61 @@ export class LocationGuard {
     if (await links.recognises?.(linked.map(toResource))) return undefined;
     return `The config names ${here}, where there is no trace of the ${countOf(linked.length, 'linked resource')}, so this is not where the links were made.`;
   }
+}
+
+const NOT_THERE_CURE =
+  'Have it moved there, or correct the config. With --force it is taken along all the same, and counts as gone if the backend does not show it.';
+
+const REASONS = {
+  found: 'Its counterpart is there.',
+  unlinked: 'It has no link, so its order will be placed there. Check that the old place has none.',
+  missing: 'Its counterpart is NOT there, and will count as gone unless the backend shows it.',
+};
+
+/** Records that an offering's counterparts are now where the config says. */
+export async function relocate(
+  context: OfferingContext,
+  keeper: RecordKeeper,
+  { force = false }: { force?: boolean | undefined },
+): Promise<Outcome> {
+  const { links } = keeper;
+  const outcomes: Outcome[] = [];
+  const rows = await listLiveResources(context, (_, error) => outcomes.push(tryAgain(error)));
+  const resources = rows.map(toResource);
+  const limitsOf = await links.locate(resources);
+
+  async function move(resource: Resource, found: Limits | undefined): Promise<void> {
+    const record = recordOf(resource);
+    // The batch has already vouched for a counterpart that it found.
+    if ((found && !record) || (await isInPlace(links, resource))) return;
+    const isUnlinked = resource.backendId === '';
+    if (!found && !isUnlinked && !force) {
+      const { uuid, name } = resource;
+      context.findings.mention({
+        code: 'points-elsewhere',
+        subject: 'Not relocated',
+        text: 'Its counterpart is not where the config points.',
+        cure: NOT_THERE_CURE,
+        about: [uuid],
+        fields: { resource: uuid, name },
+      });
+      outcomes.push(failed('Not all links can be relocated.'));
+      return;
+    }
+    await keeper.writes.update(resource, (stored) => keeper.recordWith(stored?.mappings ?? []), {
+      action: 'Relocating a link',
+      from: record?.location ?? null,
+      to: links.location,
+      reason: REASONS[found ? 'found' : isUnlinked ? 'unlinked' : 'missing'],
+    });
+  }
+
+  await eachAtOnce(resources, { workers: context.workers }, async (resource) => {
+    try {
+      await move(resource, limitsOf(resource));
+    } catch (error) {
+      outcomes.push(tryAgain(error));
+    }
+  });
+  return worstOf(outcomes);
 }

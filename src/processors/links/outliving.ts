@@ -1,9 +1,10 @@
 // A resource can end on A without the backend's doing, as when staff set it to Terminated.
-import type { EndedResource, MemberBackend } from '../../backend/members.js';
+import type { MemberBackend } from '../../backend/members.js';
 import type { OfferingContext } from '../../source/offering-context.js';
+import { SourceOrders } from '../../source/orders.js';
 import type { DetailedRow } from '../../source/resource-details.js';
 import { isLive, toResource } from '../../source/resources.js';
-import { servedUntil } from '../../source/served-until.js';
+import { needed } from '../../waldur/values.js';
 
 /** Ends the use of counterparts whose resources are terminated. `rows` are all of the offering's. */
 export async function endOutliving(
@@ -11,7 +12,9 @@ export async function endOutliving(
   { rows, warn }: { rows: DetailedRow[]; warn: (cause: unknown) => void },
   stopping: AbortSignal,
 ): Promise<void> {
-  const ended = rows.filter((row) => !isLive(row)).map((row) => toEnded(context, row));
+  const ended = rows
+    .filter((row) => !isLive(row))
+    .map((row) => ({ ...toResource(row), servedUntil: () => servedUntil(context, row) }));
   if (ended.length === 0) return;
   const links = rows.filter(isLive).map((row) => row.backend_id);
   const found = (await backend.findOutliving?.(ended, links)) ?? [];
@@ -22,6 +25,11 @@ export async function endOutliving(
   }
 }
 
-function toEnded(context: OfferingContext, row: DetailedRow): EndedResource {
-  return { ...toResource(row), servedUntil: () => servedUntil(context, row) };
+/** See `EndedResource`. */
+async function servedUntil(context: OfferingContext, row: DetailedRow) {
+  const orders = await new SourceOrders(context, undefined).listOfResource(row.uuid);
+  const last = orders.findLast(({ state }) => state === 'done');
+  if (!last && orders.some(({ type }) => type === 'Create')) return undefined;
+  // A keeps no time of termination, and any later edit of the resource advances its `modified`.
+  return last?.type === 'Terminate' ? needed(last, 'modified') : needed(row, 'modified');
 }

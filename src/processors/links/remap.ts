@@ -44,7 +44,7 @@ export async function remap(parts: RemapParts, request: RemapRequest): Promise<O
       const mappings = mappingsFrom(context, stored, request.from);
       const isDue = !isDeepStrictEqual(mappings, stored);
       // The backend's order was converted by the old mapping, and A's would end under the new one.
-      if (isDue && !isSteady(row)) {
+      if (isDue && !isSteady(row) && row.state !== 'Terminating') {
         outcomes.push(
           failed(`Resource ${row.uuid} is ${row.state}. Remap it once its order has ended.`),
         );

@@ -3,7 +3,7 @@ import type { CandidateMatch, Order, OrderTracking, Placed } from '../../backend
 import type { SourceOrders } from '../../source/orders.js';
 import { ExplainedError } from '../../telemetry/errors.js';
 import type { Duplicates } from './duplicates.js';
-import type { TrackedOrder } from './tracked-order.js';
+import type { OrderState } from './tracked-order.js';
 
 interface Parts {
   source: SourceOrders;
@@ -20,14 +20,14 @@ export class Counterparts {
   }
 
   /** The counterpart of an order that has no link yet, if it has one. */
-  async find(tracked: TrackedOrder, order: Order): Promise<CandidateMatch | undefined> {
-    const { state } = tracked;
-    const sender = state.name === 'in-doubt' ? state.sender : 'this agent';
-    const candidates = await this.#parts.tracking.search(order, sender, state.name === 'in-doubt');
+  async find(order: Order, state: OrderState): Promise<CandidateMatch | undefined> {
+    const isInDoubt = state.name === 'in-doubt';
+    const placedBy = isInDoubt ? state.placedBy : 'this agent';
+    const candidates = await this.#parts.tracking.search(order, placedBy, isInDoubt);
     const certain = candidates.filter((candidate) => candidate.certain);
     if (certain.length > 0) return this.#choose(order, certain);
     // An order that we claimed and never sent has no counterpart, however alike another one looks.
-    const mayBeUnmarked = state.name === 'in-doubt' && candidates.length > 0;
+    const mayBeUnmarked = isInDoubt && candidates.length > 0;
     return mayBeUnmarked ? this.#soleUnmarked(order, candidates) : undefined;
   }
 

@@ -9,6 +9,7 @@ import { isFailedCreation, SourceOrders, type OrderRow } from '../../source/orde
 import { toResource } from '../../source/resources.js';
 import type { LocationGuard } from '../links/location.js';
 import { interpret } from './interpret.js';
+import { orderTermination } from './terminations.js';
 
 /** An order that failed longer ago is looked at only if its resource is still erred on A. */
 const WATCHED_FOR_MS = 30 * 24 * HOUR;
@@ -43,11 +44,10 @@ export class FailedCreations {
     backend: OrderBackend | undefined,
     location: LocationGuard,
   ) {
-    const tracking = backend?.tracking;
+    const tracking = (this.#tracking = backend?.tracking);
     this.#failsCleanly = !tracking && backend?.failsCleanly === true;
     this.#location = location;
     this.#context = context;
-    this.#tracking = tracking;
     this.#source = new SourceOrders(context, tracking);
     this.#writes = new OrderWrites(context, this.#source);
   }
@@ -82,7 +82,12 @@ export class FailedCreations {
 
   async #terminate(row: OrderRow): Promise<void> {
     try {
-      const orderUuid = await this.#writes.terminateResource(namedOrder(row), 'never made');
+      const orderUuid = await orderTermination(
+        this.#context,
+        namedOrder(row).resource,
+        'never made',
+        { order: row.uuid },
+      );
       if (!isWithheld(orderUuid)) this.onOrderOpened?.(orderUuid);
     } catch (error) {
       if (!hasStatus(error, 400, 403, 404, 409)) throw error;
@@ -160,7 +165,7 @@ export class FailedCreations {
     this.#finalResults.set(resourceUuid, 'failed');
   }
 
-  /** The order has no link. It may have been in doubt when a person failed it, so B is searched first. */
+  /** The order has no link. It may have been in doubt when a person failed it, so a search comes first. */
   async #endUnforwarded(row: OrderRow): Promise<void> {
     const order = await interpret(this.#source, row, this.#context.resourcePrefix);
     if (!order || 'status' in order || !this.#tracking?.leftNothing) return;
@@ -205,6 +210,7 @@ export class FailedCreations {
       subject: 'Order failed on A, but succeeded on the backend',
       text: `Until order ${row.uuid} is done, A invoices neither the creation nor the usage of resource ${resourceOf(row)}.`,
       cure,
+      about: [row.marketplace_resource_uuid, row.uuid],
     });
   }
 
@@ -214,6 +220,7 @@ export class FailedCreations {
       subject: 'A bills a resource that the backend never made',
       text: `Resource ${resourceOf(row)} stays erred on A after its create order failed. ${error.message}`,
       cure: 'Terminate it on A.',
+      about: [row.marketplace_resource_uuid, row.uuid],
     });
   }
 }

@@ -1,7 +1,7 @@
 // Turns an order's row on A into the `Order` that a backend is given.
 import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
-import type { Change, Order } from '../../backend/orders.js';
+import type { Asked, Order } from '../../backend/orders.js';
 import { failed, type Failed } from '../../engine/outcome.js';
 import { field, needed } from '../../waldur/values.js';
 import { toResource } from '../../source/resources.js';
@@ -33,10 +33,10 @@ export async function interpret(
         'Order again from the resource that is meant.',
     );
   }
-  const change = changeOf(row, named);
-  if ('status' in change) return change;
+  const asked = askedBy(row, named);
+  if ('status' in asked) return asked;
   const resource = toResource((candidates.length === 1 ? candidates[0] : undefined) ?? named);
-  return { ...change, uuid: row.uuid, createdAt: row.created, resource };
+  return { ...asked, uuid: row.uuid, createdAt: row.created, resource };
 }
 
 /**
@@ -49,7 +49,7 @@ async function isShadow(source: SourceOrders, row: OrderRow, resource: OrderedRe
   return (await source.listOfResource(resource.uuid)).every(({ type }) => type !== 'Create');
 }
 
-function changeOf(row: OrderRow, resource: OrderedResourceRow): Change | Failed {
+function askedBy(row: OrderRow, resource: OrderedResourceRow): Asked | Failed {
   switch (row.type) {
     case 'Create': {
       const limits = Object.keys(row.limits).length > 0 ? row.limits : resource.limits;
@@ -70,7 +70,7 @@ function changeOf(row: OrderRow, resource: OrderedResourceRow): Change | Failed 
   }
 }
 
-function updateOf(row: OrderRow, resource: OrderedResourceRow): Change | Failed {
+function updateOf(row: OrderRow, resource: OrderedResourceRow): Asked | Failed {
   const { attributes, limits } = row;
   if (attributes.action === 'renew') {
     const { data } = renewal.safeParse(attributes);

@@ -12,20 +12,19 @@
 //   executing, no link      It stopped between 1 and the end of 3. Search before placing: see 2.
 //   executing, with a link  It stopped after 3. Go on at 4.
 //
-// placement.ts has stages 1 and 2. states.ts names the states and lists the transitions, which are
-// the calls to `tracked.move` in the two files.
+// placement.ts has stages 1 and 2. tracked-order.ts names the states and lists the transitions,
+// which are the calls to `tracked.move` in the two files.
 import { sameId } from '../../backend/ids.js';
 import type { Resource } from '../../backend/model.js';
-import type { Completed, Order, Placed } from '../../backend/orders.js';
+import type { Completed, Order, OrderTracking, Placed } from '../../backend/orders.js';
+import type { RepairBackend } from '../../backend/repairs.js';
 import { isWithheld } from '../../changes/change.js';
 import { SECOND } from '../../engine/clock.js';
 import { done, settling, waiting } from '../../engine/outcome.js';
 import type { Failed, Outcome, Waiting } from '../../engine/outcome.js';
-import { OrderClaims } from '../../source/order-claims.js';
-import { namedOrder, type OrderWrites } from '../../source/order-writes.js';
-import type { OrderRow } from '../../source/orders.js';
+import { namedOrder } from '../../source/order-writes.js';
+import { hasEndedBadly, type OrderRow } from '../../source/orders.js';
 import type { LocationGuard } from '../links/location.js';
-import { countOrder } from './counters.js';
 import type { FailedCreations } from './failed-creations.js';
 import { interpret } from './interpret.js';
 import { Placement, type Following, type PlacementParts, type Step } from './placement.js';
@@ -38,8 +37,9 @@ export interface OrderHooks {
   afterProvisioned?: (resource: Resource) => void;
 }
 
-interface Parts extends Omit<PlacementParts, 'claims' | 'looks'> {
-  writes: OrderWrites;
+export interface LifecycleParts extends Omit<PlacementParts, 'looks'> {
+  repairs: RepairBackend | undefined;
+  onLinked: (tracked: TrackedOrder, orderId: string) => void;
   location: LocationGuard;
   failedCreations: FailedCreations;
   hooks: OrderHooks;
@@ -48,37 +48,54 @@ interface Parts extends Omit<PlacementParts, 'claims' | 'looks'> {
 
 const LOOK_AGAIN_MS = 30 * SECOND;
 
+/** What is found of an erred resource, which no longer is so once an order of it is done. */
+const OF_ERRED = [
+  'creation-failed',
+  'order-succeeded-late',
+  'termination-held',
+  'revived-resource',
+] as const;
+
 export class OrderLifecycle {
   readonly placement: Placement;
-  readonly #parts: Parts;
-  readonly #claims: OrderClaims;
+  readonly #parts: LifecycleParts;
   readonly #looks: SecondLooks;
   /** A dry run goes on as if each write had been made, but reports and counts none of them. */
   readonly #isDryRun: boolean;
 
-  constructor(parts: Parts) {
-    const { context, source, following } = parts;
+  constructor(parts: LifecycleParts) {
+    const { context, following } = parts;
     this.#parts = parts;
     this.#isDryRun = context.gate.isDryRun;
-    this.#claims = new OrderClaims(context, source);
     this.#looks = new SecondLooks(context, following?.tracking.settleMs);
-    this.placement = new Placement({ ...parts, claims: this.#claims, looks: this.#looks });
+    this.placement = new Placement({ ...parts, looks: this.#looks });
   }
 
   /** One step: moves the order as far as it can go now. `done` means that nothing is left to do. */
   async advance(tracked: TrackedOrder): Promise<Outcome> {
-    const outcome = await this.#readAndAct(tracked).catch((error: unknown) => {
-      if (!(error instanceof Stopped)) throw error;
-      return error.outcome;
-    });
-    if (outcome.status === 'done') tracked.move('finish', { name: 'ended' });
+    const { findings } = this.#parts.context;
+    const act = () =>
+      this.#readAndAct(tracked).catch((error: unknown) => {
+        if (!(error instanceof Stopped)) throw error;
+        return error.outcome;
+      });
+    // What holds up a linked order's counterpart is seen by the processor's look, and not by a step.
+    const codes = ['order-needs-operator'] as const;
+    const outcome = await findings.judging(
+      tracked.state.name === 'linked' ? [] : codes,
+      tracked.uuid,
+      act,
+    );
+    if (outcome.status !== 'done') return outcome;
+    findings.end(codes, tracked.uuid);
+    tracked.move('finish', { name: 'ended' });
     return outcome;
   }
 
   async #readAndAct(tracked: TrackedOrder): Promise<Outcome> {
     const { source, context, following, location } = this.#parts;
-    const savedRow = tracked.takeSavedRow();
-    const resourceUuid = tracked.takeExpectedResource();
+    const { row: savedRow, resourceUuid } = tracked.hint;
+    tracked.hint = {};
     const isFresh = savedRow ? () => false : this.#looks.startTimer();
     const row = savedRow ?? (await source.findWithResource(tracked.uuid, resourceUuid));
     // Another agent has linked an order of its own since this one was placed.
@@ -95,16 +112,10 @@ export class OrderLifecycle {
     const isFirstReading = !tracked.order;
     tracked.noteOrder(order);
     // A shadow is an empty stand-in that some servers attach an order to; `interpret` found the real one.
-    if (isFirstReading && order.resource.uuid !== row.marketplace_resource_uuid) {
-      const event = 'Order is for a shadow resource; A will not apply its result to the real one';
-      this.#parts.context.findings.mention(
-        {
-          code: 'shadow-resource',
-          subject: event,
-          fields: { shadow: row.marketplace_resource_uuid },
-        },
-        tracked.log,
-      );
+    const shadow = row.marketplace_resource_uuid;
+    if (isFirstReading && order.resource.uuid !== shadow) {
+      const subject = 'Order is for a shadow resource; A will not apply its result to the real one';
+      tracked.tell('mention', { code: 'shadow-resource', subject, fields: { shadow } });
     }
 
     const step = { tracked, row: await this.#withoutUnknownLink(row, order), order, isFresh };
@@ -152,7 +163,7 @@ export class OrderLifecycle {
 
   /** For an order that cannot be carried out at all. Like any other, it is claimed before it ends. */
   async #claimAndFail(tracked: TrackedOrder, row: OrderRow, failure: Failed): Promise<Outcome> {
-    const claim = row.state !== 'pending-provider' || (await this.#claims.claim(row));
+    const claim = row.state !== 'pending-provider' || (await this.#parts.writes.claim(row));
     if (claim === true) return this.#fail(tracked, row, failure);
     return claim ? this.#wait(tracked, claim) : changedMeanwhile;
   }
@@ -164,7 +175,7 @@ export class OrderLifecycle {
 
   async #link(step: Step, placed: Placed): Promise<Outcome> {
     const { tracked, order } = step;
-    const { following, context } = this.#parts;
+    const { following } = this.#parts;
     if (!following) throw new Error('A backend that answers "placed" needs `tracking`.');
     await this.#writeLinks(step, placed);
     following.duplicates.noteLinked(order.uuid);
@@ -178,7 +189,7 @@ export class OrderLifecycle {
     if (this.#isDryRun) return this.#follow({ ...step, row }, following);
 
     tracked.log.info({ kind: order.kind, backend_order: placed.orderId }, 'Order forwarded');
-    countOrder(context, order, 'forwarded');
+    tracked.count('forwarded');
     this.watch(tracked, row);
     return waiting('The backend has the order');
   }
@@ -194,7 +205,7 @@ export class OrderLifecycle {
     };
     return this.#looks.guard(step, look, async () => {
       await writes.linkResource(order, resourceId);
-      await writes.linkOrder(order, row.foreignId ?? '', orderId);
+      await writes.linkOrder(order, row.foreignId, orderId);
     });
   }
 
@@ -210,13 +221,13 @@ export class OrderLifecycle {
   //
   // From here on a crash loses nothing. The next process finds the link on A and watches it again.
 
-  /** Hands a linked order to the follower, which asks for a step once the counterpart has ended. */
+  /** Hands a linked order to the processor, which asks for a step once the counterpart has ended. */
   watch(tracked: TrackedOrder, row: OrderRow): void {
     const { state } = tracked;
-    tracked.saveRow(row);
+    tracked.hint = { row };
     if (state.name === 'linked' && sameId(state.orderId, row.backend_id)) return;
     tracked.move('link', { name: 'linked', orderId: row.backend_id });
-    this.#parts.following?.follower.noteLinked(tracked, row.backend_id);
+    this.#parts.onLinked(tracked, row.backend_id);
   }
 
   async #follow(step: Step, { tracking }: Following): Promise<Outcome> {
@@ -224,7 +235,7 @@ export class OrderLifecycle {
     const { source, supportFor } = this.#parts;
     // Somebody linked it while it was pending. It is claimed, and the next step follows it.
     if (row.state === 'pending-provider') {
-      const claim = await this.#claims.claim(row, order);
+      const claim = await this.#parts.writes.claim(row, order);
       if (typeof claim === 'object') return this.#wait(tracked, claim);
       if (!this.#isDryRun) return changedMeanwhile;
     }
@@ -247,7 +258,7 @@ export class OrderLifecycle {
     if (conclusion.status === 'try-again') return conclusion;
     if (conclusion.status === 'failed') return this.#fail(tracked, row, conclusion);
     if (conclusion.status === 'waiting' && !this.#isOnlyPlanned(conclusion)) {
-      // The follower sees with each pass that the counterpart has ended, and brings it back here.
+      // The processor sees with each pass that the counterpart has ended, and brings it back here.
       this.watch(tracked, row);
       return this.#wait(tracked, conclusion);
     }
@@ -265,7 +276,7 @@ export class OrderLifecycle {
     const { writes, hooks, context, keeper } = this.#parts;
     if (resourceId && order.kind === 'create') await this.#linkIfMissing(step, resourceId);
     const wait = order.kind === 'terminate' && (await hooks.beforeTerminated?.(order.resource));
-    if (wait) return wait;
+    if (wait) return wait.cure ? this.#wait(tracked, wait) : wait;
     const isCompleted = await writes.complete(order);
     if (isWithheld(isCompleted)) return done;
     if (!isCompleted) return this.#endedByOthers(tracked, undefined);
@@ -273,7 +284,8 @@ export class OrderLifecycle {
       await keeper?.restore(order.resource);
 
     tracked.log.info({ kind: order.kind }, 'Order completed');
-    countOrder(context, order, 'completed');
+    tracked.count('completed');
+    context.findings.end(OF_ERRED, order.resource.uuid);
     if (order.kind === 'create' || order.kind === 'restore')
       hooks.afterProvisioned?.(order.resource);
     return done;
@@ -294,7 +306,7 @@ export class OrderLifecycle {
   }
 
   async #fail(tracked: TrackedOrder, row: OrderRow, failure: Failed): Promise<Outcome> {
-    const { source, writes, failedCreations, context } = this.#parts;
+    const { source, writes, failedCreations } = this.#parts;
     const { reason, details } = failure;
     // Waldur would fail even an order that is done, or that another agent has linked since.
     const look = async () => {
@@ -324,11 +336,8 @@ export class OrderLifecycle {
     );
     if (!isFailed) return done;
     if (!isWithheld(isFailed)) {
-      this.#parts.context.findings.mention(
-        { code: 'order-failed', subject: 'Order failed', text: reason },
-        tracked.log,
-      );
-      countOrder(context, order, 'failed');
+      tracked.tell('mention', { code: 'order-failed', subject: 'Order failed', text: reason });
+      tracked.count('failed');
     }
     // The order has ended even if this fails, and the hourly pass over failed orders repeats it.
     if (isUnlinked) await failedCreations.terminateIfLeftErred(row).catch(() => undefined);
@@ -336,15 +345,17 @@ export class OrderLifecycle {
   }
 
   /**
-   * For an order that somebody else has ended or deleted on A. If its counterpart lives on, that is
-   * reported. It is linked and not withdrawn, so that a retry on A can follow it.
+   * For an order that somebody else has ended or deleted on A. Its counterpart is withdrawn if the
+   * backend has not begun it. Any other is reported, and linked so that a retry on A can follow it.
    */
   async #endedByOthers(tracked: TrackedOrder, row: OrderRow | undefined): Promise<Outcome> {
     const { following, keeper, source, context } = this.#parts;
     const { state, order } = tracked;
     // Waldur itself completes the orders of some types of offering, and blanks the metadata then.
     if (order?.kind === 'create' && row?.state === 'done') await keeper?.restore(order.resource);
-    if (!following || state.name === 'seen' || state.name === 'claimed') return done;
+    const isLeftOpen = row && hasEndedBadly(row) && row.backend_id !== '';
+    if (!following || ((state.name === 'seen' || state.name === 'claimed') && !isLeftOpen))
+      return done;
     const { tracking, counterparts } = following;
 
     let orderId = state.name === 'linked' ? state.orderId : row?.backend_id;
@@ -352,7 +363,7 @@ export class OrderLifecycle {
       const unsettledMs = tracked.msUntilSettled(tracking.settleMs);
       const placed = await (state.name === 'placed'
         ? counterparts.amongTwins(order, state.placed, false)
-        : counterparts.find(tracked, order));
+        : counterparts.find(order, state));
       if (!placed && unsettledMs > 0)
         return settling('An earlier request may still place it', unsettledMs);
       if (placed && row) {
@@ -369,21 +380,31 @@ export class OrderLifecycle {
     if (!orderId) return done;
 
     const { status } = await tracking.progress(orderId);
-    if (status === 'waiting' || (status === 'done' && row?.state !== 'done')) {
-      const cure = 'Retry the order on A, or undo it on the backend.';
-      const event = 'Order was ended on A, but not on the backend';
-      this.#parts.context.findings.mention(
-        {
-          code: 'order-ended-by-hand',
-          subject: event,
-          cure,
-          fields: { backend_order: orderId },
-          level: 'error',
-        },
-        tracked.log,
-      );
-    }
+    if (status === 'failed' || (status === 'done' && row?.state === 'done')) return done;
+    if (row) tracked.noteRow(row);
+    if (status === 'waiting' && (await this.#withdraw(tracked, orderId, tracking))) return done;
+    tracked.tell('mention', {
+      code: 'order-ended-by-hand',
+      subject: 'Order was ended on A, but not on the backend',
+      cure: 'Retry the order on A, or undo it on the backend.',
+      fields: { backend_order: orderId },
+      level: 'error',
+    });
     return done;
+  }
+
+  /** False if the counterpart may still succeed. */
+  async #withdraw(tracked: TrackedOrder, orderId: string, tracking: OrderTracking) {
+    const { source, repairs, location, context } = this.#parts;
+    const row = await source.find(tracked.uuid);
+    // An order that was set to done, or retried since, still needs its counterpart.
+    if (row && !hasEndedBadly(row)) return false;
+    const order = tracked.order ?? (row && (await interpret(source, row, context.resourcePrefix)));
+    if (!order || 'status' in order || (await location.obstacleForOrder(order, true))) return false;
+    const withdrawal = await repairs?.prepareWithdrawal?.(orderId, order);
+    if (withdrawal?.status !== 'ready') return false;
+    await withdrawal.withdraw();
+    return (await tracking.progress(orderId)).status === 'failed';
   }
 
   // Waiting, at any stage

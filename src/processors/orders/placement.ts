@@ -13,14 +13,11 @@ import type { ProjectGuard } from '../../backend/project-guard.js';
 import { done, failed, settling } from '../../engine/outcome.js';
 import type { Failed, TryAgain, Waiting } from '../../engine/outcome.js';
 import type { OfferingContext } from '../../source/offering-context.js';
-import { isOutclaimed, type OrderClaims } from '../../source/order-claims.js';
-import { abandonmentOf } from '../../source/order-writes.js';
+import { abandonmentOf, isOutclaimed, type OrderWrites } from '../../source/order-writes.js';
 import { followsCounterpart, type OrderRow, type SourceOrders } from '../../source/orders.js';
 import type { RecordKeeper } from '../links/keeper.js';
 import type { Counterparts } from './counterparts.js';
-import { countOrder } from './counters.js';
 import type { Duplicates } from './duplicates.js';
-import type { Follower } from './follower.js';
 import { changedMeanwhile, Stopped, type SecondLooks } from './second-looks.js';
 import type { Doubt, TrackedOrder } from './tracked-order.js';
 
@@ -31,14 +28,13 @@ import type { Doubt, TrackedOrder } from './tracked-order.js';
 export interface Following {
   tracking: OrderTracking;
   counterparts: Counterparts;
-  follower: Follower;
   duplicates: Duplicates;
 }
 
 export interface PlacementParts {
   context: OfferingContext;
   source: SourceOrders;
-  claims: OrderClaims;
+  writes: OrderWrites;
   looks: SecondLooks;
   backend: OrderBackend;
   following: Following | undefined;
@@ -86,7 +82,7 @@ export class Placement {
 
   async claimAndPlace(step: Step): Promise<Answer> {
     const { tracked, row, order } = step;
-    const { claims, looks, following, context } = this.#parts;
+    const { writes, looks, following, context } = this.#parts;
     // Preparing only reads. It comes first, so that the order stays pending, and the customer can
     // still cancel it, while the backend is out of reach or needs an operator.
     const preparation = await this.#prepare(step);
@@ -95,7 +91,7 @@ export class Placement {
     // A claim that succeeds shows that the order was still pending, however old its row is.
     step.isFresh = looks.startTimer();
     const claimId = following && context.clock.random().toString(36).slice(2);
-    const claim = await claims.claim(row, order, claimId);
+    const claim = await writes.claim(row, order, claimId);
     if (claim !== true) return claim || changedMeanwhile;
     tracked.move('claim', { name: 'claimed', claimId });
     return preparation.status === 'ready' ? this.#place(step, preparation) : preparation;
@@ -116,7 +112,7 @@ export class Placement {
   #doubt(tracked: TrackedOrder, row: OrderRow, beforeReload?: Doubt): void {
     const { following, projects } = this.#parts;
     if (!following) return;
-    tracked.move('inherit', { name: 'in-doubt', sender: 'anyone' });
+    tracked.move('inherit', { name: 'in-doubt', placedBy: 'anyone' });
     const { settleMs } = following.tracking;
     if (beforeReload) tracked.resumeDoubt(beforeReload, settleMs);
     // Whoever claimed it may also have asked the backend for its project.
@@ -135,7 +131,7 @@ export class Placement {
     // The preparation may see the effect of an order that has only just arrived. Searching after
     // it makes sure that we see that order too.
     const preparation = await this.#prepare(step);
-    const found = await following?.counterparts.find(tracked, order);
+    const found = await following?.counterparts.find(order, tracked.state);
     // An unmarked order may be somebody else's, while ours is still on its way.
     if (found && (found.certain || unsettledMs === 0)) return this.#adopt(step, found);
     const needsNoOrder = preparation.status === 'done' || preparation.status === 'waiting';
@@ -146,12 +142,11 @@ export class Placement {
     return preparation.status === 'ready' ? this.#place(step, preparation) : preparation;
   }
 
-  #adopt({ tracked, order }: Step, found: Placed): Placed {
-    const { context } = this.#parts;
+  #adopt({ tracked }: Step, found: Placed): Placed {
     tracked.move('adopt', { name: 'placed', placed: found });
-    if (!context.gate.isDryRun) {
+    if (!this.#parts.context.gate.isDryRun) {
       tracked.log.info({ backend_order: found.orderId }, 'Order adopted from the backend');
-      countOrder(context, order, 'adopted');
+      tracked.count('adopted');
     }
     return found;
   }
@@ -165,14 +160,14 @@ export class Placement {
     // The earlier request may be slower even than `settleMs`, and would then make a second order.
     if (tracked.state.name === 'in-doubt') following?.duplicates.watch(order.uuid);
     const look = async () =>
-      (await following?.counterparts.find(tracked, order))
+      (await following?.counterparts.find(order, tracked.state))
         ? changedMeanwhile
         : this.#lookAtOrder(step);
     const answer = await looks.guard(step, look, () => this.#submit(step, ready));
     if (answer.status === 'placed') return this.chooseCounterpart(step, answer);
     // The backend may have refused it only because a second agent's order came first.
     const found =
-      answer.status === 'failed' && (await following?.counterparts.find(tracked, order));
+      answer.status === 'failed' && (await following?.counterparts.find(order, tracked.state));
     return found ? this.#adopt(step, found) : answer;
   }
 
@@ -187,7 +182,7 @@ export class Placement {
     } catch (error) {
       // The backend may have taken the order all the same, so this is treated like a crash.
       if (following && !(error instanceof Stopped)) {
-        tracked.move('lose-answer', { name: 'in-doubt', sender: 'this agent' });
+        tracked.move('lose-answer', { name: 'in-doubt', placedBy: 'this agent' });
         following.duplicates.watch(order.uuid, following.tracking.settleMs);
       }
       throw error;

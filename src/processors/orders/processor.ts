@@ -1,50 +1,46 @@
-import type { Order, OrderBackend, OrderSupport, OrderTracking } from '../../backend/orders.js';
-import type { ProjectGuard } from '../../backend/project-guard.js';
+import { canonicalId, sameId } from '../../backend/ids.js';
+import type { OrderTracking } from '../../backend/orders.js';
 import { HOUR, SECOND } from '../../engine/clock.js';
-import { done, type Outcome, type Waiting } from '../../engine/outcome.js';
+import { done, waiting, type Outcome, type Waiting } from '../../engine/outcome.js';
 import { PassMeter } from '../../engine/pass-meter.js';
 import type { OfferingContext } from '../../source/offering-context.js';
-import { NO_ROLE_FOR_ORDERS } from '../../source/order-claims.js';
-import { abandonmentOf, OrderWrites } from '../../source/order-writes.js';
+import { abandonmentOf, NO_ROLE_FOR_ORDERS, OrderWrites } from '../../source/order-writes.js';
 import { isOpenState, SourceOrders, type OrderRow } from '../../source/orders.js';
 import { mayHandleOrders } from '../../source/provider-role.js';
-import type { RecordKeeper } from '../links/keeper.js';
-import type { LocationGuard } from '../links/location.js';
 import { Counterparts } from './counterparts.js';
-import { startOrderCounters } from './counters.js';
 import { Duplicates } from './duplicates.js';
-import type { FailedCreations } from './failed-creations.js';
-import { Follower } from './follower.js';
 import { interpret } from './interpret.js';
-import { OrderLifecycle, type OrderHooks } from './lifecycle.js';
-import { TrackedOrder, type Doubt } from './tracked-order.js';
+import { OrderLifecycle, type LifecycleParts } from './lifecycle.js';
+import type { Following } from './placement.js';
+import { startOrderCounters, TrackedOrder, type Doubt } from './tracked-order.js';
 
-interface OrderProcessorOptions {
-  backend: OrderBackend;
-  projects: ProjectGuard;
-  location: LocationGuard;
-  keeper: RecordKeeper | undefined;
-  periodMs: number;
-  hooks: OrderHooks;
-  failedCreations: FailedCreations;
-  supportFor: (order: Order, row: OrderRow) => OrderSupport;
-}
+type OrderProcessorOptions = Omit<
+  LifecycleParts,
+  'context' | 'source' | 'writes' | 'following' | 'onLinked'
+>;
 
+/** Orders often come in bursts. After this short wait, one query serves all of a burst. */
+const FIRST_LOOK_MS = SECOND;
+const MOST_EARLY_EVENTS = 1000;
 /** For up to this many new create orders, reading each one's resource costs less than a list. */
 const FEW_CREATIONS = 8;
 
-/** Finds one offering's open orders and queues their steps. lifecycle.ts says what a step does. */
+/** Watches one offering's open orders on both sides, and queues their steps, which lifecycle.ts has. */
 export class OrderProcessor {
   readonly #context: OfferingContext;
   readonly #options: OrderProcessorOptions;
   /** The open orders, by their UUID on A. */
   readonly #orders = new Map<string, TrackedOrder>();
   readonly #source: SourceOrders;
-  readonly #follower: Follower | undefined;
-  readonly #duplicates: Duplicates | undefined;
+  readonly #following: Following | undefined;
   readonly #lifecycle: OrderLifecycle;
   /** The orders that were in doubt before a reload, until the first pass has taken them up. */
   readonly #earlierDoubts = new Map<string, Doubt>();
+  /**
+   * An event about a backend's order can arrive before the reply to our own POST, when nothing links
+   * to that order yet. Its id is kept here until something does.
+   */
+  readonly #earlyEvents = new Set<string>();
   #hasMadePass = false;
   #meter: PassMeter | undefined;
 
@@ -54,22 +50,27 @@ export class OrderProcessor {
     const { tracking } = options.backend;
     const source = (this.#source = new SourceOrders(context, tracking));
     const writes = new OrderWrites(context, source);
-    const following = tracking && this.#followingBy(tracking);
-    this.#duplicates = following?.duplicates;
-    this.#follower = following?.follower;
-    this.#lifecycle = new OrderLifecycle({ ...options, context, source, writes, following });
+    const following = (this.#following = tracking && this.#followingBy(tracking));
+    const onLinked = this.#noteLinked.bind(this);
+    this.#lifecycle = new OrderLifecycle({
+      ...options,
+      context,
+      source,
+      writes,
+      following,
+      onLinked,
+    });
   }
 
-  #followingBy(tracking: OrderTracking) {
+  #followingBy(tracking: OrderTracking): Following {
     const [context, source, orders] = [this.#context, this.#source, this.#orders];
     const { location } = this.#options;
-    const queueStep = (tracked: TrackedOrder) => this.#queueStep(tracked);
-    const duplicates = new Duplicates({ context, source, tracking, location, orders });
+    const onLeftOpen = (uuid: string) => this.#queueStep(this.#track(uuid));
+    const duplicates = new Duplicates({ context, source, tracking, location, orders, onLeftOpen });
     return {
       tracking,
       duplicates,
       counterparts: new Counterparts({ source, tracking, duplicates }),
-      follower: new Follower({ context, tracking, orders, queueStep, duplicates }),
     };
   }
 
@@ -79,7 +80,7 @@ export class OrderProcessor {
     const { periodMs } = this.#options;
     if (!this.#meter) {
       this.watchFailedCreations();
-      this.#duplicates?.sweepHourly();
+      this.#following?.duplicates.sweepHourly();
     }
     this.#options.failedCreations.onOrderOpened = (uuid) => this.orderChanged(uuid, undefined);
     const meter = (this.#meter ??= this.#startMeasuring());
@@ -107,7 +108,7 @@ export class OrderProcessor {
   watchFailedCreations(): void {
     const { id, queue, log } = this.#context;
     const run = () => this.#options.failedCreations.sweep();
-    if (this.#follower ?? this.#options.backend.failsCleanly)
+    if (this.#following ?? this.#options.backend.failsCleanly)
       queue.add({ key: `${id}/failed-creations`, lane: `${id}/start`, log, periodMs: HOUR, run });
   }
 
@@ -122,7 +123,7 @@ export class OrderProcessor {
     // A announces our own claim too. An order that is already tracked needs no step for that.
     else if (seemsOpen && !(tracked && state === 'executing')) {
       const announced = this.#track(uuid);
-      if (!tracked && state === 'pending-provider') announced.expectResource(resourceUuid);
+      if (!tracked && state === 'pending-provider') announced.hint = { resourceUuid };
       this.#queueStep(announced);
     }
   }
@@ -143,8 +144,13 @@ export class OrderProcessor {
     return preparation.status === 'ready' ? backend.obstacle?.(order, support) : undefined;
   }
 
+  /** An event says that this order has changed on the backend. */
   counterpartChanged(orderId: string): void {
-    this.#follower?.noteEvent(orderId);
+    const known = this.#linked().find((entry) => sameId(entry.orderId, orderId));
+    if (known) this.#queueStep(known.tracked);
+    else this.#earlyEvents.add(canonicalId(orderId));
+    const [oldest = ''] = this.#earlyEvents;
+    if (this.#earlyEvents.size > MOST_EARLY_EVENTS) this.#earlyEvents.delete(oldest);
   }
 
   /** Called with the first pass, so that a process in another mode exports no metrics of orders. */
@@ -165,15 +171,14 @@ export class OrderProcessor {
 
   async #pass(): Promise<Outcome> {
     const unlisted = new Map(this.#orders);
-    const rows = await this.#source.listOpen((uuid, error) => {
-      if (uuid) this.#queueStep(this.#track(uuid));
-      else
-        this.#context.findings.report({
-          code: 'unreadable-reply',
-          subject: 'An order cannot be read',
-          error,
-        });
-    });
+    const { id, findings } = this.#context;
+    const [code, key] = ['unreadable-reply', `${id}/orders`] as const;
+    const rows = await findings.judging([code], key, () =>
+      this.#source.listOpen((uuid, error) => {
+        if (uuid) this.#queueStep(this.#track(uuid));
+        else findings.report({ code, subject: 'An order cannot be read', error, about: [key] });
+      }),
+    );
     await this.#readResourcesTogether(rows);
     for (const row of rows) {
       const wasKnown = unlisted.delete(row.uuid);
@@ -185,7 +190,7 @@ export class OrderProcessor {
       if (this.#orders.has(tracked.uuid)) this.#reread(tracked);
     this.#hasMadePass = true;
     this.#earlierDoubts.clear();
-    this.#follower?.lookNow();
+    this.#queueLook(0);
     return done;
   }
 
@@ -206,8 +211,8 @@ export class OrderProcessor {
     const tracked = this.#track(row.uuid);
     tracked.noteRow(row);
     const isExecuting = row.state === 'executing';
-    // A linked order needs no step until the follower sees that its counterpart has ended.
-    if (this.#follower && isExecuting && row.backend_id !== '' && tracked.isIdle) {
+    // A linked order needs no step until a look shows that its counterpart has ended.
+    if (this.#following && isExecuting && row.backend_id !== '' && tracked.isIdle) {
       this.#lifecycle.watch(tracked, row);
       return;
     }
@@ -217,14 +222,65 @@ export class OrderProcessor {
       this.#lifecycle.placement.inherit(tracked, row, this.#earlierDoubts.get(row.uuid));
     // This row may be stale. That is safe for a pending order, since claiming it fails if its state
     // has changed. The step of any other order reads it again.
-    if (isNew && !isExecuting) tracked.saveRow(row);
-    if (!tracked.isQueued) this.#queueStep(tracked);
+    if (isNew && !isExecuting) tracked.hint = { row };
+    if (tracked.step !== 'queued') this.#queueStep(tracked);
+  }
+
+  #noteLinked(tracked: TrackedOrder, orderId: string): void {
+    this.#queueLook(FIRST_LOOK_MS);
+    if (this.#earlyEvents.delete(canonicalId(orderId))) this.#queueStep(tracked);
+  }
+
+  #queueLook(withinMs: number): void {
+    const { id, log, queue } = this.#context;
+    const following = this.#following;
+    if (!following) return;
+    const job = {
+      key: `${id}/follow`,
+      lane: `${id}/order-lists`,
+      log,
+      run: () => this.#look(following),
+    };
+    queue.add(job, Math.min(withinMs, following.tracking.followEveryMs));
+  }
+
+  #linked() {
+    return [...this.#orders.values()].flatMap((tracked) =>
+      tracked.state.name === 'linked' ? [{ tracked, orderId: tracked.state.orderId }] : [],
+    );
+  }
+
+  /** Looks at all linked orders with one query, and queues a step where one is due. */
+  async #look({ tracking, duplicates }: Following): Promise<Outcome> {
+    // An order that is placed during the query may be missing from the reply, and would seem to
+    // have ended. So only those that were linked before it are compared.
+    const linked = this.#linked();
+    if (linked.length === 0) return done;
+    const open = await tracking.listOpen();
+
+    const byId = new Map(open.map((order) => [canonicalId(order.orderId), order]));
+    for (const { tracked, orderId } of linked) {
+      const counterpart = byId.get(canonicalId(orderId));
+      if (counterpart) tracked.noteCounterpart(counterpart.obstacle);
+      else if (tracked.isIdle) this.#queueStep(tracked);
+    }
+    // An open order that carries the marker of one of ours, but is not the linked one, is a duplicate.
+    for (const { orderId, sourceOrderUuid = '' } of open) {
+      const tracked = this.#orders.get(sourceOrderUuid);
+      if (tracked?.state.name !== 'linked' || sameId(tracked.state.orderId, orderId)) continue;
+      duplicates.noteSeen(tracked.uuid, orderId);
+    }
+
+    const isAnyRecent = this.#linked().some(
+      ({ tracked }) => tracked.msInState < tracking.followForMs,
+    );
+    return isAnyRecent ? waiting('Orders are open on the backend', tracking.followEveryMs) : done;
   }
 
   /** For an order that seems to have ended on A. If a step is due anyway, it will find that out. */
   #reread(tracked: TrackedOrder): void {
     if (!tracked.isIdle) return;
-    tracked.dropSavedRow();
+    tracked.hint = {};
     this.#queueStep(tracked);
   }
 
@@ -238,7 +294,7 @@ export class OrderProcessor {
     const { id, queue } = this.#context;
     const { uuid } = tracked;
     const orders = this.#orders;
-    tracked.noteStepQueued();
+    tracked.step = 'queued';
     queue.add({
       key: `${id}/order/${uuid}`,
       lane: `${id}/orders`,
@@ -252,7 +308,7 @@ export class OrderProcessor {
 
   async #runStep(uuid: string): Promise<Outcome> {
     const tracked = this.#track(uuid);
-    tracked.noteStepQueued();
+    tracked.step = 'queued';
     let outcome: Outcome | undefined;
     try {
       return (outcome = await this.#lifecycle.advance(tracked));

@@ -1,10 +1,67 @@
-import type { Order } from '../../backend/orders.js';
-import { MINUTE, type Clock } from '../../engine/clock.js';
+// The states of an open order in this process, and the only ways from one to another.
+// lifecycle.ts and placement.ts make every transition, and docs/architecture.md draws the table.
+import type { Order, Placed, PlacedBy } from '../../backend/orders.js';
+import { MINUTE } from '../../engine/clock.js';
 import type { Outcome, Waiting } from '../../engine/outcome.js';
+import type { Finding } from '../../report/finding.js';
+import type { OfferingContext } from '../../source/offering-context.js';
 import type { OrderRow } from '../../source/orders.js';
-import type { Reporter } from '../../report/reporter.js';
 import type { Logger } from '../../telemetry/logger.js';
-import { isAllowed, type OrderState, type StateAfter, type Transition } from './states.js';
+
+/** What this process knows of an order beyond what A stores. After a restart every order is `seen`. */
+export type OrderState =
+  /** A lists it, and this process has done nothing about it yet. */
+  | { name: 'seen' }
+  /** This process claimed it, and has sent nothing that could still become an order on the backend. */
+  | { name: 'claimed'; claimId?: string | undefined }
+  /** A request by `placedBy` may have placed it, or may still do so. It must be searched for first. */
+  | { name: 'in-doubt'; placedBy: PlacedBy }
+  /** The backend has it, but A's links are not all written. */
+  | { name: 'placed'; placed: Placed }
+  /** A's order links to its counterpart, which is followed until it ends. */
+  | { name: 'linked'; orderId: string }
+  /** Nothing is left to do for it, and it is forgotten. */
+  | { name: 'ended' };
+
+type StateName = OrderState['name'];
+
+interface Rule {
+  from: StateName[];
+  /** Only when a person or a second agent has acted on the order, or a backend breaks its contract. */
+  rarelyFrom: StateName[];
+  to: StateName;
+}
+
+export const TRANSITIONS = {
+  /** This process moved A's order from pending to executing. */
+  claim: { from: ['seen'], rarelyFrom: ['claimed', 'in-doubt', 'linked'], to: 'claimed' },
+  /** It is executing without a link, and this process did not claim it, or was not the last to. */
+  inherit: { from: ['seen'], rarelyFrom: ['claimed'], to: 'in-doubt' },
+  /** The backend answered that it has taken the order. */
+  place: { from: ['claimed', 'in-doubt'], rarelyFrom: ['seen', 'linked'], to: 'placed' },
+  /** The request to place it ended without a definite answer. */
+  'lose-answer': { from: ['claimed', 'in-doubt'], rarelyFrom: ['linked'], to: 'in-doubt' },
+  /** A search found its counterpart on the backend. */
+  adopt: { from: ['in-doubt'], rarelyFrom: ['claimed', 'linked'], to: 'placed' },
+  /** This process wrote the links, or found them on A. */
+  link: { from: ['placed', 'seen'], rarelyFrom: ['claimed', 'in-doubt', 'linked'], to: 'linked' },
+  /** It was completed or failed, or is not this agent's to handle. */
+  finish: {
+    from: ['linked', 'placed', 'claimed', 'in-doubt', 'seen'],
+    rarelyFrom: [],
+    to: 'ended',
+  },
+} satisfies Record<string, Rule>;
+
+const KINDS: Order['kind'][] = ['create', 'update', 'switch-plan', 'renew', 'terminate', 'restore'];
+const OUTCOMES = ['forwarded', 'adopted', 'completed', 'failed'] as const;
+
+/** A series must exist at zero before its first event, or Prometheus sees no increase. */
+export function startOrderCounters({ metrics, name: offering }: OfferingContext): void {
+  metrics.count('duplicate_orders_total', { offering }, 0);
+  for (const kind of KINDS)
+    for (const outcome of OUTCOMES) metrics.count('orders_total', { offering, kind, outcome }, 0);
+}
 
 /** A step that has failed for this long is held up by more than a passing fault. */
 const STALLED_AFTER_MS = 10 * MINUTE;
@@ -18,32 +75,32 @@ export interface Doubt {
 /** Owns all that this process remembers of one open order. A restart may lose it at no cost. */
 export class TrackedOrder {
   readonly uuid: string;
-  readonly #clock: Clock;
-  readonly #findings: Reporter;
-  #log: Logger;
+  readonly #context: OfferingContext;
+  /** Names the order in every line, and its resource as soon as that is known. */
+  log: Logger;
+  createdAt: number | undefined;
+  /** What it asks for, once that has been worked out. */
+  order: Order | undefined;
+  /**
+   * What saves the next step a request: a row to use instead of reading the order again, or the
+   * resource to read beside the order. It serves once, so that a step which is tried again reads afresh.
+   */
+  hint: { row?: OrderRow; resourceUuid?: string | undefined } = {};
+  /** What the work queue holds for it. This decides only when a step runs, never what the step does. */
+  step: 'none' | 'queued' | 'retrying' = 'none';
 
   #state: OrderState = { name: 'seen' };
   #enteredAt: number;
-
-  #createdAt: number | undefined;
-  #order: Order | undefined;
-  #savedRow: OrderRow | undefined;
-  #expectedResource: string | undefined;
-
-  /** What the work queue holds for it. This decides only when a step runs, never what the step does. */
-  #step: 'none' | 'queued' | 'retrying' = 'none';
-
+  #resourceUuid: string | undefined;
   #waitingSince: number | undefined;
-  #reportedObstacle: string | undefined;
   #isBlocked = false;
   #failingSince: number | undefined;
 
-  constructor(uuid: string, { clock, findings }: { clock: Clock; findings: Reporter }) {
+  constructor(uuid: string, context: OfferingContext) {
     this.uuid = uuid;
-    this.#clock = clock;
-    this.#findings = findings;
-    this.#log = findings.log.child({ order: uuid });
-    this.#enteredAt = clock.monotonic();
+    this.#context = context;
+    this.log = context.findings.log.child({ order: uuid });
+    this.#enteredAt = context.clock.monotonic();
   }
 
   // Its state.
@@ -53,15 +110,19 @@ export class TrackedOrder {
   }
 
   get msInState(): number {
-    return this.#clock.monotonic() - this.#enteredAt;
+    return this.#context.clock.monotonic() - this.#enteredAt;
   }
 
   /** The only way to change the state. It throws for a transition that the table does not allow. */
-  move<Name extends Transition>(transition: Name, next: StateAfter<Name>): void {
-    if (!isAllowed(transition, this.#state.name))
+  move<Name extends keyof typeof TRANSITIONS>(
+    transition: Name,
+    next: OrderState & { name: (typeof TRANSITIONS)[Name]['to'] },
+  ): void {
+    const { from, rarelyFrom }: Rule = TRANSITIONS[transition];
+    if (![...from, ...rarelyFrom].includes(this.#state.name))
       throw new Error(`An order that is ${this.#state.name} has no transition "${transition}".`);
     this.#state = next;
-    this.#enteredAt = this.#clock.monotonic();
+    this.#enteredAt = this.#context.clock.monotonic();
   }
 
   /** How much longer an unanswered request may still place it. Zero unless it is in doubt. */
@@ -78,120 +139,71 @@ export class TrackedOrder {
     this.#enteredAt = earlier.since + Math.max(0, earlier.settleMs - settleMs);
   }
 
-  // What was last read of it.
-
-  /** Names the order in every line, and its resource as soon as that is known. */
-  get log(): Logger {
-    return this.#log;
-  }
-
-  get createdAt(): number | undefined {
-    return this.#createdAt;
-  }
-
-  /** What it asks for, once that has been worked out. */
-  get order(): Order | undefined {
-    return this.#order;
-  }
+  // What was last read of it, and what is told of it.
 
   noteRow(row: OrderRow): void {
-    this.#createdAt = row.created;
+    this.createdAt = row.created;
     // The row may name a shadow resource, so the interpreted order has the last word.
-    if (!this.#order) this.#nameResource(row.marketplace_resource_uuid, row.resource_name);
+    if (!this.order) this.#nameResource(row.marketplace_resource_uuid, row.resource_name);
   }
 
   noteOrder(order: Order): void {
-    this.#order = order;
+    this.order = order;
     this.#nameResource(order.resource.uuid, order.resource.name);
   }
 
   #nameResource(resource: string, name: string | undefined): void {
-    this.#log = this.#findings.log.child({ order: this.uuid, resource, name });
+    this.#resourceUuid = resource;
+    this.log = this.#context.findings.log.child({ order: this.uuid, resource, name });
   }
 
-  /** Saves the next step a request: it uses this row instead of reading the order again. */
-  saveRow(row: OrderRow): void {
-    this.#savedRow = row;
+  count(outcome: (typeof OUTCOMES)[number]): void {
+    const { metrics, name: offering } = this.#context;
+    metrics.count('orders_total', { offering, kind: this.order?.kind ?? 'unknown', outcome });
   }
 
-  /** A saved row serves once, so that a step which is tried again reads afresh. */
-  takeSavedRow(): OrderRow | undefined {
-    const row = this.#savedRow;
-    this.dropSavedRow();
-    return row;
+  tell(how: 'report' | 'mention', finding: Finding): void {
+    const about = this.#resourceUuid ? [this.uuid, this.#resourceUuid] : [this.uuid];
+    this.#context.findings[how]({ ...finding, about }, this.log);
   }
 
-  dropSavedRow(): void {
-    this.#savedRow = undefined;
-  }
-
-  /** Lets the next step read this resource beside the order, instead of after it. */
-  expectResource(uuid: string | undefined): void {
-    this.#expectedResource = uuid;
-  }
-
-  takeExpectedResource(): string | undefined {
-    const uuid = this.#expectedResource;
-    this.#expectedResource = undefined;
-    return uuid;
-  }
-
-  // Its place in the work queue.
+  // Its steps, and what holds them up.
 
   /** True while it is open and no step is queued, running or waiting for a retry. */
   get isIdle(): boolean {
-    return this.#step === 'none' && this.#state.name !== 'ended';
+    return this.step === 'none' && this.#state.name !== 'ended';
   }
 
-  /** True while a step is queued or running. */
-  get isQueued(): boolean {
-    return this.#step === 'queued';
-  }
-
-  noteStepQueued(): void {
-    this.#step = 'queued';
+  /** Whether it will not move until an operator acts. */
+  get isStalled(): boolean {
+    const now = this.#context.clock.monotonic();
+    return this.#isBlocked || now - (this.#failingSince ?? now) >= STALLED_AFTER_MS;
   }
 
   /** A step that threw has no outcome, and the queue tries it again. */
   noteStepEnded(outcome: Outcome | undefined): void {
-    this.#step = outcome?.status === 'waiting' || outcome?.status === 'done' ? 'none' : 'retrying';
-    if (this.#step === 'retrying') {
-      this.#failingSince ??= this.#clock.monotonic();
+    this.step = outcome?.status === 'waiting' || outcome?.status === 'done' ? 'none' : 'retrying';
+    if (this.step === 'retrying') {
+      this.#failingSince ??= this.#context.clock.monotonic();
       return;
     }
     this.#failingSince = undefined;
     this.#isBlocked = outcome?.status === 'waiting' && outcome.cure !== undefined;
   }
 
-  // What holds it up.
-
-  /** Whether it will not move until an operator acts. */
-  get isStalled(): boolean {
-    const now = this.#clock.monotonic();
-    return this.#isBlocked || now - (this.#failingSince ?? now) >= STALLED_AFTER_MS;
-  }
-
   /** For a linked order, whose counterpart is watched without a step. */
   noteCounterpart(obstacle: Waiting | undefined): void {
     this.#isBlocked = obstacle !== undefined;
     if (obstacle) this.noteWait(obstacle);
+    else this.#context.findings.end(['order-needs-operator'], this.uuid);
   }
 
-  /** Logs the first wait and each new obstacle, once. Returns how long ago the first wait began. */
+  /** Returns how long ago the first wait began. */
   noteWait({ reason, cure }: Waiting): number {
-    if (cure && reason !== this.#reportedObstacle)
-      this.#findings.mention(
-        {
-          code: 'order-needs-operator',
-          subject: 'Order waits for an operator',
-          text: reason,
-          cure,
-        },
-        this.#log,
-      );
-    else if (this.#waitingSince === undefined) this.#log.info({ reason }, 'Order is held back');
-    if (cure) this.#reportedObstacle = reason;
-    const now = this.#clock.monotonic();
+    const subject = 'Order waits for an operator';
+    if (cure) this.tell('report', { code: 'order-needs-operator', subject, text: reason, cure });
+    else if (this.#waitingSince === undefined) this.log.info({ reason }, 'Order is held back');
+    const now = this.#context.clock.monotonic();
     this.#waitingSince ??= now;
     return now - this.#waitingSince;
   }

@@ -17,7 +17,6 @@ import { hasStatus } from '../../waldur/errors.js';
 import { Counterparts } from '../orders/counterparts.js';
 import { FailedCreations } from '../orders/failed-creations.js';
 import { interpret } from '../orders/interpret.js';
-import { TrackedOrder } from '../orders/tracked-order.js';
 import { quietPeriod, repaired, type RepairParts, type RepairResult } from './repair.js';
 
 interface AbandonParts extends RepairParts {
@@ -101,7 +100,7 @@ export class Abandonment {
       );
     return tracking && row.backend_id !== ''
       ? this.#abandonLinked(row, order, tracking)
-      : this.#abandonInDoubt(row, order, tracking);
+      : this.#abandonInDoubt(row, order);
   }
 
   /** Waldur leaves a resource OK or erred when these orders are given up, and bills it either way. */
@@ -154,9 +153,10 @@ export class Abandonment {
     return repaired('The order is rejected on A.');
   }
 
-  async #abandonInDoubt(row: OrderRow, order: Order, tracking: OrderTracking | undefined) {
+  async #abandonInDoubt(row: OrderRow, order: Order) {
+    const tracking = this.#tracking;
     const { context, note } = this.#parts;
-    const adopted = await this.#abandonIfFound(row, order, tracking);
+    const adopted = await this.#abandonIfFound(row, order);
     if (adopted) return adopted;
 
     const quiet = quietPeriod(tracking ?? UNTRACKED);
@@ -166,13 +166,13 @@ export class Abandonment {
         : `A running agent may be carrying the order out. After marking the order, the command waits ${quiet.text} and looks again before it fails the order.`,
     );
     if (this.#isDryRun) {
-      if (row.foreignId !== ABANDONED) await this.#writes.markAbandoned(order, row.foreignId);
-      return this.#fail(row, order, tracking);
+      await this.#writes.markAbandoned(order, row.foreignId);
+      return this.#fail(row, order);
     }
     // The search took time, and the mark would overwrite a link that an agent has written since.
     const before = await this.#source.findOpen(row.uuid);
     if (before?.backend_id !== '') return CHANGED;
-    if (before.foreignId !== ABANDONED) await this.#writes.markAbandoned(order, before.foreignId);
+    await this.#writes.markAbandoned(order, before.foreignId);
     // Nothing says when an earlier run left its mark, so every run waits in full.
     await sleep(context.clock, quiet.ms);
 
@@ -181,18 +181,15 @@ export class Abandonment {
     if (marked?.foreignId !== ABANDONED) return CHANGED;
     const obstacle = await this.#obstacleIfFulfilled(order);
     if (obstacle) return obstacle;
-    return (
-      (await this.#abandonIfFound(marked, order, tracking)) ?? this.#fail(marked, order, tracking)
-    );
+    return (await this.#abandonIfFound(marked, order)) ?? this.#fail(marked, order);
   }
 
   /** Undefined if the backend has nothing that could be the counterpart of an order without a link. */
-  async #abandonIfFound(row: OrderRow, order: Order, tracking: OrderTracking | undefined) {
+  async #abandonIfFound(row: OrderRow, order: Order) {
+    const tracking = this.#tracking;
     if (!tracking) return undefined;
-    const { context } = this.#parts;
-    const tracked = new TrackedOrder(row.uuid, context);
-    tracked.move('inherit', { name: 'in-doubt', sender: 'anyone' });
-    const found = await new Counterparts({ source: this.#source, tracking }).find(tracked, order);
+    const counterparts = new Counterparts({ source: this.#source, tracking });
+    const found = await counterparts.find(order, { name: 'in-doubt', placedBy: 'anyone' });
     if (!found || (!found.certain && found.endedBadly)) return undefined;
     if (!found.certain)
       return blocked(
@@ -202,7 +199,7 @@ export class Abandonment {
     // A withdrawal may erase the marker, after which only the link keeps an agent from ordering again.
     const link = async () => {
       await this.#writes.linkResource(order, found.resourceId);
-      await this.#writes.linkOrder(order, row.foreignId ?? '', found.orderId);
+      await this.#writes.linkOrder(order, row.foreignId, found.orderId);
     };
     return this.#abandonLinked({ ...row, backend_id: found.orderId }, order, tracking, link);
   }
@@ -221,7 +218,7 @@ export class Abandonment {
     const obstacle = await this.#withdraw(withdrawals, tracking);
     if (obstacle) return obstacle;
     if (row.state === 'pending-provider') return this.#reject(row);
-    return this.#fail(row, order, tracking, this.#isDryRun && withdrawals.size > 0);
+    return this.#fail(row, order, this.#isDryRun && withdrawals.size > 0);
   }
 
   /** For the linked order and any duplicate of it, unless it has ended badly. One refusal stops all. */
@@ -274,20 +271,11 @@ export class Abandonment {
   }
 
   /** A preview passes `isOnlyPlanned`: its withdrawal has not happened, so the backend cannot confirm it. */
-  async #fail(
-    row: OrderRow,
-    order: Order,
-    tracking: OrderTracking | undefined,
-    isOnlyPlanned = false,
-  ) {
+  async #fail(row: OrderRow, order: Order, isOnlyPlanned = false) {
     const isCreation = order.kind === 'create';
     const { backendId } = order.resource;
-    if (
-      isCreation &&
-      tracking &&
-      !isOnlyPlanned &&
-      !(await tracking.leftNothing?.(row.backend_id, backendId))
-    ) {
+    const tracking = isCreation && !isOnlyPlanned ? this.#tracking : undefined;
+    if (tracking && !(await tracking.leftNothing?.(row.backend_id, backendId))) {
       return blocked(
         'The backend may have a resource from this order, which A would go on billing.',
         "Have the backend's operator terminate it, and run abandon again.",

@@ -24,6 +24,7 @@ import {
   type ReportedRow,
 } from '../../source/usage/reported-resources.js';
 import { ExplainedError, outageOf } from '../../telemetry/errors.js';
+import type { RecordKeeper } from '../links/keeper.js';
 import type { LocationGuard } from '../links/location.js';
 import { Bookkeeper } from './bookkeeper.js';
 import { SLOWEST_REQUEST_MS, UsageInStep } from './in-step.js';
@@ -37,6 +38,7 @@ interface UsageOptions extends Omit<ReaderOptions, 'occasion'> {
   months: number;
   periodMs: number;
   location: LocationGuard;
+  keeper?: RecordKeeper | undefined;
   /** Set for a single pass, which reads in full even when it is tried again. */
   isSinglePass?: boolean | undefined;
 }
@@ -122,6 +124,7 @@ export class UsageProcessor {
     let outage: unknown;
     const reportedSince = (this.#reportedSince = new Set<string>());
     const { live, resources, past, reviews, listedAt } = await this.#list(toRetry);
+    await this.#options.keeper?.doubtMappings(resources);
     const guard = async ({ uuid }: Resource, report: () => Promise<void>) => {
       try {
         await resourceLock.run(uuid, async () => (reportedSince.has(uuid) ? undefined : report()));
