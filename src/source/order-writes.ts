@@ -160,7 +160,7 @@ export class OrderWrites {
 
   /** When a create order fails, Waldur 8.1 bills a linked resource and terminates an unlinked one. */
   unlinkResource(order: NamedOrder): Promise<void> {
-    return this.setResourceLink({ ...order, resource: { ...order.resource } }, '', {
+    return this.setResourceLink(order, '', {
       action: 'Unlinking a resource',
       reason:
         'Its create order left nothing on the backend, and A bills a resource that is linked.',

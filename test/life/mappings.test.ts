@@ -215,6 +215,7 @@ describe('a resource from the Python agent or the first release', () => {
 
   test('is not terminated on A until its last usage can be converted', async () => {
     const { sim, resource } = await disagreeing();
+    sim.a.fixtures.offering.components.at(-1).billing_type = 'usage';
     await sim.once('all');
     const order = await sim.a.change(resource, 'terminate');
     await sim.once();
