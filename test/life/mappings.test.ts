@@ -219,7 +219,7 @@ describe('a resource from the Python agent or the first release', () => {
     await sim.once('all');
     const order = await sim.a.change(resource, 'terminate');
     await sim.once();
-    expect([order.state, sim.logged(/waits for an operator.*remap/).length]).toEqual([
+    expect([order.state, sim.logged(/waits for an operator.*last usage/).length]).toEqual([
       'executing',
       1,
     ]);
