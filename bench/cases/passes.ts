@@ -1,10 +1,4 @@
-import {
-  changeRoles,
-  hasSameTeams,
-  hasSameUsage,
-  letRest,
-  useMore,
-} from '../../test/cost/workload.js';
+import { changeRoles, hasSameTeams, hasSameUsage, useMore } from '../../test/cost/workload.js';
 import { bringInStep } from '../../test/support/usage.js';
 import { passRunners } from '../agents.js';
 import { onStage } from '../stage.js';
@@ -32,7 +26,6 @@ export const report = (agentName, size) =>
 
 export const membership = (agentName, size) =>
   idleThenChanged(agentName, 'membership_sync', size, {
-    prepare: letRest,
     change: changeRoles,
     isInStep: hasSameTeams,
   });

@@ -1,56 +1,38 @@
 // Lists the resources that B has in the target offering and organisation.
-import {
-  z,
-  type ImportableResource,
-  type ImportBackend,
-  type UnimportableResource,
+import type {
+  ImportableResource,
+  ImportBackend,
+  UnimportableResource,
 } from 'waldur-site-agent/plugin';
-import { dashed, field } from '#internal';
+import { dashed } from '#internal';
 import { resourceMarkerOf } from './orders/markers.js';
 import { linkRow, listProjects, projectUuidIn } from './projects.js';
+import { isLive, LISTED_FIELDS, listResources, resourceWith } from './resources.js';
 import type { Target } from './target.js';
 
-const resourceRow = z.object({
-  uuid: field.uuid,
-  name: field.text,
-  state: z.string(),
-  limits: field.limits,
-  attributes: field.object,
-  offering_uuid: field.uuid,
-  customer_uuid: field.uuid,
-  project_uuid: field.uuid,
-});
+const resourceRow = resourceWith([...LISTED_FIELDS, 'limits']);
 
 export function createImportBackend(target: Target): ImportBackend {
   return { list: () => target.proveList(() => list(target)) };
 }
 
 async function list(target: Target) {
-  const { waldur, settings } = target;
-  const { target_offering_uuid: offering, target_customer_uuid: customer } = settings;
+  const { target_offering_uuid: offering_uuid, target_customer_uuid: customer_uuid } =
+    target.settings;
   const unreadable: UnimportableResource[] = [];
-  const rows = await waldur.list(
-    '/api/marketplace-resources/',
-    { query: { offering_uuid: [offering], customer_uuid: customer } },
-    resourceRow,
-    {
-      keep: (row) =>
-        row.offering_uuid === offering &&
-        row.customer_uuid === customer &&
-        row.state !== 'Terminated',
-      onUnreadable(uuid, error) {
-        if (!uuid) throw error;
-        unreadable.push({ backendId: dashed(uuid), name: uuid, obstacle: error.message });
-      },
+  const rows = await listResources(target, { offering_uuid, customer_uuid }, resourceRow, {
+    onUnreadable(uuid, error) {
+      if (!uuid) throw error;
+      unreadable.push({ backendId: dashed(uuid), name: uuid, obstacle: error.message });
     },
-  );
+  });
   const projectErrors = new Map<string, string>();
   const projects = await listProjects(target, linkRow, (uuid, error) =>
     projectErrors.set(uuid, error.message),
   );
   const onA = new Map(projects.map((row) => [row.uuid, projectUuidIn(row.backend_id)]));
 
-  const found = rows.map((row): ImportableResource | UnimportableResource => {
+  const found = rows.filter(isLive).map((row): ImportableResource | UnimportableResource => {
     const identity = { backendId: dashed(row.uuid), name: row.name };
     // A makes an imported resource OK, and bills it from then on.
     if (row.state !== 'OK') return { ...identity, obstacle: `It is ${row.state} on B, not OK.` };

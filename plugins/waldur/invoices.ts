@@ -13,12 +13,11 @@ import {
   type ChargedOffering,
   type WaldurClient,
 } from '#internal';
+import { findResources, resourceWith } from './resources.js';
 import type { Target } from './target.js';
-import { locatedRow } from './usage-places.js';
 
-const resourceRow = locatedRow.extend({
-  project_uuid: field.uuid.optional(),
-  plan_uuid: field.uuid.nullish(),
+const resourceRow = resourceWith(['uuid'], {
+  uses: ['offering_uuid', 'customer_uuid', 'project_uuid', 'plan_uuid'],
 });
 const itemRow = invoiceItemRow.extend({ invoice: z.string(), offering_uuid: field.uuid.nullish() });
 const invoiceRow = z.object({
@@ -70,8 +69,7 @@ export function createInvoiceBackend(target: Target): InvoiceBackend {
 
   return {
     async read({ month, resources }) {
-      const uuids = resources.flatMap(({ backendId }) => parseUuid(backendId) ?? []);
-      const { found } = await target.resources(uuids, resourceRow);
+      const { found } = await findResources(target, resources, resourceRow);
       const counterparts = new Map(found.map((row) => [row.uuid, row]));
       const customerOf = (row?: (typeof found)[number]) =>
         row?.customer_uuid ?? settings.target_customer_uuid;

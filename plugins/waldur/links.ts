@@ -1,19 +1,18 @@
-import { z, type LinkBackend, type Resource } from 'waldur-site-agent/plugin';
-import { field, parseUuid } from '#internal';
+import type { LinkBackend, Resource } from 'waldur-site-agent/plugin';
 import { findProjects } from './projects.js';
+import { findResources, resourceWith } from './resources.js';
 import type { Target } from './target.js';
 
-const resourceRow = z.object({ uuid: field.uuid, customer_uuid: field.uuid, limits: field.limits });
+const resourceRow = resourceWith(['uuid', 'customer_uuid', 'limits']);
 
 /** A link is made on one server, in one organisation. The offering may change, as each resource has its own. */
 export function createLinkBackend(target: Target): LinkBackend {
   const { target_api_url: server, target_customer_uuid: organisation } = target.settings;
 
   async function locate(resources: Resource[]) {
-    const uuids = resources.flatMap(({ backendId }) => parseUuid(backendId) ?? []);
-    const rows = await target.resources(uuids, resourceRow);
+    const rows = await findResources(target, resources, resourceRow);
     return ({ backendId }: Resource) => {
-      const row = rows.get(parseUuid(backendId));
+      const row = rows.get(backendId);
       return row?.customer_uuid === organisation ? row.limits : undefined;
     };
   }

@@ -63,11 +63,6 @@ export function isSurelyPrepaid(offering: TargetOffering): boolean {
   return isPrepaid(offering) || offering.components.some((each) => needed(each, 'is_prepaid'));
 }
 
-/** Whether a change of a resource's options makes an order, instead of applying at once. */
-export function ordersOptions({ plugin_options }: TargetOffering): boolean {
-  return plugin_options?.create_orders_on_resource_option_change === true;
-}
-
 export const concealmentRow = z.object({
   uuid: field.uuid,
   plugin_options: expected(z.object({ conceal_subnet_restricted_resources: flag })),
@@ -80,10 +75,6 @@ export function conceals({ plugin_options }: Omit<z.output<typeof concealmentRow
 
 export const CONCEALMENT_CURE =
   "Have the agent's address added to the access subnets of the resources on B, or have B's provider turn that option off.";
-
-export function hasResourceOption({ resource_options }: TargetOffering, name: string): boolean {
-  return Object.hasOwn(resource_options?.options ?? {}, name);
-}
 
 /** The fields of the order form that a create order must fill in. */
 export function requiredOptions({ options }: TargetOffering): string[] {
@@ -110,21 +101,4 @@ export function teamDemand({ plugin_options }: TargetOffering) {
     role && `somebody with the role ${role}`,
   ];
   return { size, role, text: parts.filter(Boolean).join(' and ') };
-}
-
-/** Any option that a person types may hold a secret or personal data. Only these kinds cannot. */
-const HARMLESS_OPTION = /^(boolean|integer|money|select_string(_multi)?)$/;
-
-/** The named resource options, as a log or a plan may show them. */
-export function shownOptions(
-  offering: TargetOffering | undefined,
-  names: string[],
-  values: Record<string, unknown> = {},
-) {
-  const entries = names.map((name) => {
-    const { type } = field.object.parse(offering?.resource_options?.options?.[name] ?? {});
-    const value = values[name] ?? null;
-    return [name, value === null || HARMLESS_OPTION.test(String(type)) ? value : '(hidden)'];
-  });
-  return Object.fromEntries(entries) as Record<string, unknown>;
 }

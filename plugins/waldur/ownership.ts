@@ -2,22 +2,20 @@
 // change it or end it.
 import {
   MINUTE,
-  z,
   type BackendContext,
   type LinkHolder,
   type Resource,
 } from 'waldur-site-agent/plugin';
-import { Cache, field, HOUR, parseUuid } from '#internal';
+import { Cache, HOUR, parseUuid } from '#internal';
 import { resourceMarkerOf } from './orders/markers.js';
 
 /** What a reading of B's resources must ask for, so that their owners can be told. */
-export const ownershipFields = {
-  state: z.string(),
-  attributes: field.object.optional(),
-  modified: field.instant.optional(),
-};
-
-type Counterpart = { uuid: string } & Partial<z.output<z.ZodObject<typeof ownershipFields>>>;
+interface Owned {
+  uuid: string;
+  state?: string;
+  attributes?: Record<string, unknown> | undefined;
+  modified?: number | undefined;
+}
 
 export const SHARED_LINK_CURE =
   'Terminate on A the resource that should not have the link, which leaves the counterpart as it is, or correct its backend_id.';
@@ -31,7 +29,7 @@ const CLOCK_SKEW_MS = 5 * MINUTE;
  */
 const lastHolders = new WeakMap<object, Map<string, string>>();
 
-const markerOn = ({ attributes = {} }: Counterpart) => resourceMarkerOf({ attributes });
+const markerOn = ({ attributes = {} }: Owned) => resourceMarkerOf({ attributes });
 const linkOf = ({ backendId }: Resource) => parseUuid(backendId);
 
 /**
@@ -68,11 +66,27 @@ export class Ownership {
     return this.#contested.has(link);
   }
 
+  /** Also reports the objection, for as long as it holds. */
+  async objectionInPass(resource: Resource, counterpart: Owned, isAlone = false) {
+    const { findings } = this.#context;
+    const text = await this.#likelyObjection(resource, counterpart, isAlone);
+    if (text && resource.state !== 'Terminated')
+      findings.report({
+        code: 'duplicate-link',
+        subject: 'Duplicate link',
+        text,
+        cure: SHARED_LINK_CURE,
+        about: [resource.uuid, counterpart.uuid],
+      });
+    else findings.end(['duplicate-link'], resource.uuid);
+    return text;
+  }
+
   /**
    * Asks A only where there is a sign of a second holder, or where a resource that is read alone may
    * be about to end.
    */
-  async objectionInPass(resource: Resource, counterpart: Counterpart, isAlone = false) {
+  async #likelyObjection(resource: Resource, counterpart: Owned, isAlone: boolean) {
     const marker = markerOn(counterpart);
     if (marker === resource.uuid) return undefined;
     const isContested = this.#contested.has(counterpart.uuid);
@@ -86,13 +100,6 @@ export class Ownership {
     if (objection) {
       this.#confirmed.forget(key);
       this.#contested.add(counterpart.uuid);
-      if (resource.state !== 'Terminated')
-        this.#context.findings.report({
-          code: 'duplicate-link',
-          subject: 'Duplicate link',
-          text: objection,
-          cure: SHARED_LINK_CURE,
-        });
     } else this.#contested.delete(counterpart.uuid);
     return objection;
   }
@@ -100,7 +107,7 @@ export class Ownership {
   /** A holder that `givesWay` counts only if the marker names it. */
   async objection(
     resource: Resource,
-    counterpart: Counterpart,
+    counterpart: Owned,
     givesWay?: (holder: LinkHolder) => boolean,
   ): Promise<string | undefined> {
     const marker = markerOn(counterpart);
@@ -120,6 +127,6 @@ export class Ownership {
 }
 
 /** A holder that was terminated no sooner than its counterpart has been billed for all of its usage. */
-function endedWith({ changedAt }: LinkHolder, { state, modified = 0 }: Counterpart): boolean {
+function endedWith({ changedAt }: LinkHolder, { state, modified = 0 }: Owned): boolean {
   return state === 'Terminated' && changedAt >= modified - CLOCK_SKEW_MS;
 }

@@ -1,32 +1,52 @@
-// Finds the counterparts on B of projects on A, by the link that each holds.
-import { groupBy, ofProject, z, type Project } from 'waldur-site-agent/plugin';
-import { dashed, expected, field, parseUuid, type ReplySchema } from '#internal';
-import { oldestFirst, type Target } from './target.js';
+// Reads B's projects, and finds the counterpart of one on A by the link that it holds.
+import { groupBy, SECOND, z, type Project } from 'waldur-site-agent/plugin';
+import { Cache, dashed, field, isUnsupported, lazy, parseUuid, type ReplySchema } from '#internal';
+import { oldestFirst, rowsWith, type Target } from './target.js';
 
-export const linkRow = z.object({
+export const projectWith = rowsWith({
   uuid: field.uuid,
+  name: field.text,
   backend_id: field.text,
   customer_uuid: field.uuid,
+  created: field.instant,
+  description: field.text,
+  is_removed: z.boolean(),
+  oecd_fos_2007_code: field.text,
+  is_industry: z.boolean(),
+  resources_count: z.number(),
+  end_date: field.date,
+  end_date_requested_by: z.string().nullable(),
+  // Not before 8.1.
+  end_date_updated_at: field.instant.nullable(),
+  science_sub_domain_code: field.text,
 });
 
-const projectRow = linkRow.extend({
-  created: field.instant,
-  description: expected(field.text),
-  end_date: expected(field.date),
-  is_removed: z.boolean().optional(),
-  end_date_requested_by: z.string().nullish(),
-  oecd_fos_2007_code: expected(field.text),
-  is_industry: expected(z.boolean()),
-  resources_count: z.number().optional(),
-  // Not before 8.1.
-  end_date_updated_at: field.instant.nullish(),
-  science_sub_domain_code: field.text.optional(),
+export const LINK_FIELDS = ['uuid', 'backend_id', 'customer_uuid'] as const;
+export const linkRow = projectWith(LINK_FIELDS);
+
+const projectRow = projectWith([...LINK_FIELDS, 'created'], {
+  expects: ['description', 'end_date', 'oecd_fos_2007_code', 'is_industry'],
+  uses: [
+    'is_removed',
+    'resources_count',
+    'end_date_requested_by',
+    'end_date_updated_at',
+    'science_sub_domain_code',
+  ],
 });
 
 export type TargetProject = z.output<typeof projectRow>;
 
 /** For up to this many projects, one request each costs less than listing the whole organisation. */
 const FEW_PROJECTS = 3;
+/** The parts of one pass ask for the whole list within this time of each other. */
+const SAME_PASS_MS = 10 * SECOND;
+
+interface Listing {
+  rows: TargetProject[];
+  /** The errors of unreadable rows, by project on A. One whose link is unreadable too is under `undefined`. */
+  unreadable: Map<string | undefined, unknown>;
+}
 
 /**
  * Reads the counterparts of some projects on A. A link ends in the project's UUID, and that alone
@@ -45,64 +65,74 @@ export async function findProjects(
 export function listProjects<Schema extends z.ZodObject<typeof linkRow.shape>>(
   { waldur, settings: { target_customer_uuid: customer } }: Target,
   schema: ReplySchema<'/api/projects/', 'get', Schema>,
-  onUnreadable: (uuid: string, error: Error) => void,
-  filter?: { created: string },
+  onUnreadable: (uuid: string, error: Error, row: Record<string, unknown>) => void,
+  { sharedAs, ...filter }: { created?: string; backend_id?: string; sharedAs?: string } = {},
 ): Promise<z.output<Schema>[]> {
   const input = { query: { customer: [customer], ...filter } };
   return waldur.list<'/api/projects/', Schema>('/api/projects/', input, schema, {
-    keep: (row) => row.customer_uuid === customer,
+    keep: (row) =>
+      row.customer_uuid === customer && row.backend_id === (filter.backend_id ?? row.backend_id),
     onUnreadable,
+    sharedAs,
   });
 }
 
-/** As `findProjects`, and also gives the rows that it has read. */
+/** The projects with one link, or else all of them. */
+async function listLinked(target: Target, backend_id?: string): Promise<Listing> {
+  const unreadable: Listing['unreadable'] = new Map();
+  const noteUnreadable = (_: string, error: Error, row: Record<string, unknown>) => {
+    const link = typeof row.backend_id === 'string' ? row.backend_id : backend_id;
+    unreadable.set(link && (projectUuidIn(link) ?? ''), error);
+  };
+  const options = backend_id ? { backend_id } : { sharedAs: 'target projects' };
+  const list = () => listProjects(target, projectRow, noteUnreadable, options);
+  return { rows: await (backend_id ? list() : target.proveList(list)), unreadable };
+}
+
+const latestLists = new WeakMap<Target, Cache<Listing>>();
+
+function listAll(target: Target, mayReuse: boolean): Promise<Listing> {
+  const latest = latestLists.get(target) ?? new Cache(target.context.clock, SAME_PASS_MS);
+  latestLists.set(target, latest);
+  if (!mayReuse) latest.forget('');
+  return latest.get('', () => listLinked(target));
+}
+
+/**
+ * As `findProjects`, and also gives the rows that it has read. `all` is for the survey of roles, which
+ * only says where to look, and so takes the list that the same pass has asked for to compare details.
+ */
 export async function readProjects(
   target: Target,
   projects: Project[],
   extent: 'all' | 'as needed',
 ) {
-  const customer = target.settings.target_customer_uuid;
-  const links = new Set(projects.map(projectLink));
-  // The errors of unreadable rows, by project on A. One whose link is unreadable too is under `undefined`.
-  const unreadable = new Map<string | undefined, unknown>();
-  const list = (backend_id?: string) =>
-    target.waldur.list(
-      '/api/projects/',
-      { query: { backend_id, customer: [customer] } },
-      projectRow,
-      {
-        keep: (row) =>
-          row.customer_uuid === customer && row.backend_id === (backend_id ?? row.backend_id),
-        sharedAs: backend_id ? undefined : 'target projects',
-        onUnreadable(_, error, row) {
-          const link = typeof row.backend_id === 'string' ? row.backend_id : backend_id;
-          unreadable.set(link && (projectUuidIn(link) ?? ''), error);
-        },
-      },
-    );
+  const links = [...new Set(projects.map(projectLink))];
   // No filter of Waldur's matches a part of a backend_id, so only the whole list shows an older link.
-  const { duplicatedProjects: duplicated } = target;
   const needsWholeList =
     extent === 'all' ||
-    links.size > FEW_PROJECTS ||
-    projects.some(({ uuid }) => duplicated?.has(uuid) ?? true);
-  const exact = needsWholeList ? [[]] : await Promise.all([...links].map(list));
-  const isEnough = exact.every((each) => each.length > 0);
-  const rows = isEnough ? exact.flat() : [...(await target.proveList(list))];
+    links.length > FEW_PROJECTS ||
+    projects.some(({ uuid }) => target.duplicatedProjects?.has(uuid) ?? true);
+  const exact = needsWholeList
+    ? []
+    : await Promise.all(links.map((link) => listLinked(target, link)));
+  const isEnough = !needsWholeList && exact.every(({ rows }) => rows.length > 0);
+  const whole = isEnough ? undefined : await listAll(target, extent === 'all');
+  const rows = (whole ? [whole] : exact).flatMap((each) => each.rows);
+  const unreadable = new Map([...exact, whole].flatMap((each) => [...(each?.unreadable ?? [])]));
   for (const [uuid, backend_id] of target.plannedProjectLinks)
     rows.push({ ...(await readProject(target, uuid)), backend_id });
-  if (!isEnough) {
-    target.duplicatedProjects = duplicatedAmong(rows);
+  const byProject = groupBy(rows, ({ backend_id }) => projectUuidIn(backend_id));
+  const projectsWhere = (holds: (group: TargetProject[]) => boolean) =>
+    new Set([...byProject].flatMap(([uuid, group]) => (uuid && holds(group) ? uuid : [])));
+  if (whole) {
+    target.duplicatedProjects = projectsWhere((group) => group.length > 1);
     target.linkedProjects.clear();
   }
-  for (const uuid of rows.flatMap((row) => sourceOf(row) ?? [])) target.linkedProjects.add(uuid);
-  target.occupiedProjects = occupiedAmong(rows);
-  // The whole list has the projects of every offering, and each offering keeps only its own.
-  const wanted = new Set<string | undefined>(projects.map(({ uuid }) => uuid));
-  const byProject = groupBy(
-    rows.filter((row) => wanted.has(sourceOf(row))).sort(oldestFirst),
-    sourceOf,
-  );
+  for (const uuid of byProject.keys()) if (uuid) target.linkedProjects.add(uuid);
+  target.occupiedProjects = projectsWhere((group) => group.every((row) => row.resources_count));
+  const wanted = new Set(projects.map(({ uuid }) => uuid));
+  const { findings } = target.context;
 
   const counterpartsOf = (project: Project): TargetProject[] => {
     if (!wanted.has(project.uuid)) throw new Error(`Project ${project.uuid} was not looked for.`);
@@ -111,32 +141,19 @@ export async function readProjects(
     if (error instanceof Error) throw error;
     // The Python agent knows only the present link, so both agents choose the project that has it.
     const isOld = (row: TargetProject) => Number(row.backend_id !== projectLink(project));
-    const ranked = found?.toSorted((a, b) => isOld(a) - isOld(b)) ?? [];
-    if (ranked.length > 1) {
-      const reason = `${ranked.map(({ uuid }) => uuid).join(' and ')} both stand for project ${project.uuid}. New orders go to the first.`;
-      target.context.findings.report({
+    const ranked = found?.toSorted((a, b) => isOld(a) - isOld(b) || oldestFirst(a, b)) ?? [];
+    const uuids = ranked.map(({ uuid }) => uuid);
+    if (uuids.length > 1)
+      findings.report({
         code: 'duplicate-project',
         subject: 'Duplicate projects found on the target',
-        text: reason,
+        text: `${uuids.join(' and ')} both stand for project ${project.uuid}. New orders go to the first.`,
+        about: [project.uuid, ...uuids],
       });
-    }
+    else if (whole) findings.end(['duplicate-project'], project.uuid);
     return ranked;
   };
   return { counterpartsOf, rows, unreadable };
-}
-
-const sourceOf = ({ backend_id }: TargetProject) => projectUuidIn(backend_id);
-
-function occupiedAmong(rows: TargetProject[]): Set<string | undefined> {
-  const groups = [...groupBy(rows, sourceOf)];
-  return new Set(
-    groups.flatMap(([uuid, all]) => (all.every((row) => row.resources_count) ? uuid : [])),
-  );
-}
-
-function duplicatedAmong(rows: TargetProject[]): Set<string | undefined> {
-  const several = [...groupBy(rows, sourceOf)].filter(([, group]) => group.length > 1);
-  return new Set(several.map(([uuid]) => uuid));
 }
 
 export function readProject({ waldur }: Target, uuid: string): Promise<TargetProject> {
@@ -148,29 +165,39 @@ export function projectUuidIn(backendId: string): string | undefined {
   return parseUuid(/^[0-9a-f-]{36}_([0-9a-f-]{36})$/.exec(backendId)?.[1] ?? '');
 }
 
-/** Brings the link up to date after the project has moved on A, so that the Python agent finds it too. */
-export async function relink(target: Target, project: Project, row: TargetProject): Promise<void> {
-  const backend_id = projectLink(project);
-  if (row.backend_id === backend_id) return;
-  const input = { path: { uuid: row.uuid }, body: { backend_id } };
-  await target.context.optional.apply(
-    {
-      side: 'target',
-      kind: 'link',
-      action: "Bringing a project's link up to date",
-      subject: ofProject(project, row.uuid),
-      from: row.backend_id,
-      to: backend_id,
-      reason: 'The project has moved to another organisation on A.',
-    },
-    () => target.waldur.write('patch', '/api/projects/{uuid}/', input),
-  );
-}
-
 /** The backend_id of a project on B. It is matched as text, so it is spelled as by the Python agent. */
 export function projectLink({
   customerUuid,
   uuid,
 }: Pick<Project, 'customerUuid' | 'uuid'>): string {
   return `${dashed(customerUuid)}_${dashed(uuid)}`;
+}
+
+/** Finds B's science sub-domains, which are matched with A's by code. It lists them at most once. */
+export function subDomainFinder({ waldur, context: { findings } }: Target) {
+  const list = lazy(() =>
+    waldur
+      .list('/api/science-sub-domains/', {}, z.object({ uuid: field.uuid, code: field.text }), {
+        keep: () => true,
+      })
+      .catch((error: unknown) => {
+        if (isUnsupported(error)) return [];
+        throw error;
+      }),
+  );
+  /** The part of a project's body that sets the sub-domain; empty if B has no such code. */
+  return async (
+    project: Project,
+    code: string,
+  ): Promise<{ science_sub_domain?: string | null }> => {
+    const uuid = code === '' ? null : (await list()).find((row) => row.code === code)?.uuid;
+    if (uuid !== undefined) return { science_sub_domain: uuid };
+    findings.report({
+      code: 'details-not-copied',
+      subject: 'A science sub-domain is not copied',
+      text: `The target Waldur has none with the code ${code}.`,
+      about: [project.uuid],
+    });
+    return {};
+  };
 }

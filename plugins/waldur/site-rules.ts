@@ -1,6 +1,64 @@
-import { z } from 'waldur-site-agent/plugin';
-import { isUnsupported } from '#internal';
+// What B demands of every consumer: consent to its terms of service, and its site-wide rules.
+import {
+  blocked,
+  isWithheld,
+  z,
+  type ProposedChange,
+  type Waiting,
+} from 'waldur-site-agent/plugin';
+import { field, isRefused, isUnsupported } from '#internal';
 import type { Target } from './target.js';
+
+const termsRow = z.object({
+  uuid: field.uuid,
+  offering_uuid: field.uuid,
+  is_active: z.boolean(),
+  has_user_consent: z.boolean(),
+});
+
+/** A wait if B enforces terms of service that the token's user has not accepted, else undefined. */
+export async function termsObstacle(target: Target): Promise<Waiting | undefined> {
+  const offering_uuid = target.settings.target_offering_uuid;
+  const unaccepted = await target.waldur
+    .list('/api/marketplace-offering-terms-of-service/', { query: { offering_uuid } }, termsRow, {
+      keep: (row) => row.offering_uuid === offering_uuid && row.is_active && !row.has_user_consent,
+    })
+    .catch((error: unknown) => {
+      if (isUnsupported(error)) return [];
+      throw error;
+    });
+  if (unaccepted.length === 0 || (await readSiteRules(target)).enforcesTerms === false)
+    return undefined;
+  return blocked(
+    "The target offering's terms of service have not been accepted.",
+    "Read them, and then either accept them on B as the token's user or set accept_target_terms.",
+  );
+}
+
+/**
+ * Records the token user's consent on B. A create order can carry the consent itself, but the other
+ * kinds need it on record. False if it was not recorded.
+ */
+export async function acceptTerms({ waldur, settings, context }: Target): Promise<boolean> {
+  const offering = settings.target_offering_uuid;
+  const change: ProposedChange = {
+    side: 'target',
+    kind: 'order',
+    action: 'Accepting the terms of service on B',
+    subject: { kind: 'offering', ...context.offering, backendId: offering },
+    from: 'not accepted',
+    to: 'accepted',
+    reason: 'B refused an order for want of them, and accept_target_terms is set.',
+  };
+  const accept = () =>
+    waldur.write('post', '/api/marketplace-user-offering-consents/', { body: { offering } });
+  try {
+    return !isWithheld(await context.gate.apply(change, accept));
+  } catch (error) {
+    if (isRefused(error) || isUnsupported(error)) return false;
+    throw error;
+  }
+}
 
 const flag = z.boolean().optional().catch(undefined);
 const configurationRow = z.object({

@@ -8,15 +8,12 @@ import {
 } from 'waldur-site-agent/plugin';
 import {
   Cache,
-  eachAtOnce,
+  expected,
   field,
   HOUR,
-  lazy,
   parseUuid,
   Release,
   tokenUser,
-  withFallback,
-  type ReplySchema,
   type WaldurClient,
 } from '#internal';
 import {
@@ -26,30 +23,8 @@ import {
   offeringRow,
   type TargetOffering,
 } from './offering.js';
-import { Ownership, ownershipFields } from './ownership.js';
+import { Ownership } from './ownership.js';
 import type { Settings } from './settings.js';
-
-const resourceRow = z.object({
-  ...ownershipFields,
-  uuid: field.uuid,
-  // Only some kinds of order need these.
-  backend_id: field.text.optional(),
-  limits: field.limits.optional(),
-  options: field.object.optional(),
-  end_date: field.date.optional(),
-  created: field.instant.optional(),
-  plan_uuid: field.uuid.nullish(),
-  offering_uuid: field.uuid.optional(),
-});
-
-/** For up to this many resources, one request each costs less than listing the whole offering. */
-const FEW_RESOURCES = 8;
-
-const LIVE_STATES = ['Creating', 'OK', 'Updating', 'Terminating', 'Erred'] as const;
-
-type ResourceSchema = z.ZodObject<{ uuid: typeof field.uuid }>;
-
-export type TargetResource = z.output<typeof resourceRow>;
 
 /** B as one offering sees it: its client, its settings, and the reads that every part needs. */
 export class Target {
@@ -58,11 +33,11 @@ export class Target {
   /** The plans of the linked resources. A burst of orders shares one reading. */
   readonly plansInUse: Cache<Set<string | null | undefined>>;
   /** The projects on A that have several counterparts. Undefined until all of B's have been listed. */
-  duplicatedProjects: Set<string | undefined> | undefined;
+  duplicatedProjects: Set<string> | undefined;
   /** The projects on A that were last seen to have a counterpart, for any offering. */
   readonly linkedProjects = new Set<string>();
   /** Those of them whose counterparts all had a live resource in the latest reading. */
-  occupiedProjects: ReadonlySet<string | undefined> = new Set();
+  occupiedProjects: ReadonlySet<string> = new Set();
   /** The project that each live resource was in when it was last read. It only says where to look. */
   readonly lastHomes = new Map<string, string>();
   /** The links that a preview has planned, by project on B. It goes on as if they were written. */
@@ -108,7 +83,9 @@ export class Target {
 
   /** Undefined only for a resource or an order that is proved to be absent. */
   prove<Found>(look: () => Promise<Found | undefined>): Promise<Found | undefined> {
-    return findOrProveAbsent(look, () => this.#confirmSight());
+    return findOrProveAbsent(look, () =>
+      this.confirmAccess().then(() => this.confirmUnconcealed()),
+    );
   }
 
   /** Empty only if the token still has its role. For resources and orders, see `confirmUnconcealed` too. */
@@ -141,69 +118,6 @@ export class Target {
     return this.recentOffering();
   }
 
-  /** Undefined only if the resource is definitely gone. */
-  async resource(link: string): Promise<TargetResource | undefined> {
-    const uuid = uuidOfLink(link, 'resource');
-    return (await this.resources([uuid], resourceRow)).get(uuid);
-  }
-
-  /** `get` is undefined for a resource that is definitely gone, and throws for one that could not be read. */
-  async resources<Schema extends ResourceSchema>(
-    uuids: string[],
-    schema: ReplySchema<'/api/marketplace-resources/', 'get', Schema>,
-  ) {
-    const { target_offering_uuid, target_customer_uuid } = this.settings;
-    const wanted = new Set(uuids);
-    const found = new Map<string, z.output<Schema>>();
-    const errors = new Map<string, unknown>();
-    // Terminated resources pile up over the years, so they are listed only if many are still missing.
-    for (const states of [LIVE_STATES, ['Terminated'] as const]) {
-      if (wanted.size - found.size <= FEW_RESOURCES) break;
-      const query = {
-        offering_uuid: [target_offering_uuid],
-        customer_uuid: target_customer_uuid,
-        state: [...states],
-      };
-      const keep = (row: z.output<Schema>) => wanted.has(row.uuid);
-      // Any that the list misses, such as those of an earlier target offering, are asked for below.
-      const options = { keep, completeness: 'best-effort', onUnreadable: () => undefined } as const;
-      for (const row of await this.waldur.list<'/api/marketplace-resources/', Schema>(
-        '/api/marketplace-resources/',
-        { query },
-        schema,
-        options,
-      ))
-        found.set(row.uuid, row);
-    }
-    // An empty list may mean that the token has lost its role. Checking that saves a request for each.
-    const confirmAccess = lazy(() => this.confirmAccess());
-    if (wanted.size > FEW_RESOURCES && found.size === 0) await confirmAccess();
-    const confirmSight = lazy(() => confirmAccess().then(() => this.#confirmNoOfferingConceals()));
-    await eachAtOnce(
-      uuids.filter((uuid) => !found.has(uuid)),
-      { workers: 8 },
-      async (uuid) => {
-        const path = '/api/marketplace-resources/{uuid}/';
-        const look = () => this.waldur.find<typeof path, Schema>(path, { path: { uuid } }, schema);
-        try {
-          const row = await findOrProveAbsent(look, confirmSight);
-          if (row) found.set(uuid, row);
-        } catch (error) {
-          errors.set(uuid, error);
-        }
-      },
-    );
-    // In a long reading, the role may have been lost since it was confirmed.
-    if (wanted.size > 1 && found.size + errors.size < wanted.size) await this.confirmAccess();
-    return {
-      found: [...found.values()],
-      get(uuid: string | undefined = ''): z.output<Schema> | undefined {
-        if (errors.has(uuid)) throw errors.get(uuid);
-        return found.get(uuid);
-      },
-    };
-  }
-
   /**
    * Throws unless the token has a role in the target organisation. Waldur answers "not found" to a
    * user who has lost their role, so call this before taking anything for gone.
@@ -231,8 +145,7 @@ export class Target {
     for (const target of [this, ...this.#earlierOfferings.values()]) {
       await target.findOffering();
       if (!target.#isConcealing) continue;
-      const { isStaff, isSupport } = await tokenUser(this.waldur);
-      if (isStaff || isSupport) return;
+      if (await this.#seesAll()) return;
       throw new ExplainedError(
         `Offering ${target.settings.target_offering_uuid} on the target Waldur has the option conceal_subnet_restricted_resources, so a resource or an order that it does not show may still exist. ${CONCEALMENT_CURE}`,
       );
@@ -240,7 +153,7 @@ export class Target {
   }
 
   /** A link may lead into an earlier target offering, and a hidden resource does not say which. */
-  async #confirmNoOfferingConceals(): Promise<void> {
+  async confirmNoOfferingConceals(): Promise<void> {
     await this.confirmUnconcealed();
     const [uuid] = await this.#concealing.get('', async () => {
       const route = '/api/marketplace-public-offerings/';
@@ -250,27 +163,35 @@ export class Target {
       });
       return rows.map((row) => row.uuid);
     });
-    if (!uuid) return;
-    const { isStaff, isSupport } = await tokenUser(this.waldur);
-    if (isStaff || isSupport) return;
+    if (!uuid || (await this.#seesAll())) return;
     throw new ExplainedError(
       `Offering ${uuid} on the target Waldur has the option conceal_subnet_restricted_resources, so a resource that B does not show may still exist, if it was ordered there. In that case, have the agent's address added to its access subnets. If B's staff confirm that it is gone, link it to a replacement, or set its termination order on A to done.`,
     );
   }
 
-  async #confirmSight(): Promise<void> {
-    await this.confirmAccess();
-    await this.confirmUnconcealed();
+  async #seesAll(): Promise<boolean> {
+    const { isStaff, isSupport } = await tokenUser(this.waldur);
+    return isStaff || isSupport === true;
   }
+}
 
-  /** Writes at once, so call it only inside the gate. */
-  async setEndDate(uuid: string, endDate: string | null): Promise<void> {
-    const input = { path: { uuid }, body: { end_date: endDate } };
-    await withFallback(
-      () => this.waldur.write('post', '/api/marketplace-resources/{uuid}/set_end_date/', input),
-      () => this.waldur.write('patch', '/api/marketplace-resources/{uuid}/', input),
-    );
-  }
+/**
+ * Makes the schemas of one kind of row. A read asks only for the fields that it names, and requires
+ * only those that it `needs`. It warns of a missing one that it `expects`, but not of one it `uses`.
+ */
+export function rowsWith<Fields extends Record<keyof Fields, z.ZodType>>(fields: Fields) {
+  type Name = keyof Fields & string;
+  return <Needed extends Name, Optional extends Name = never>(
+    needs: readonly Needed[],
+    { uses = [], expects = [] }: { uses?: readonly Optional[]; expects?: Optional[] } = {},
+  ) => {
+    const picked = (names: readonly Name[], wrap = (schema: z.ZodType) => schema) =>
+      Object.fromEntries(names.map((name) => [name, wrap(fields[name])]));
+    const shape = { ...picked(needs), ...picked(uses, z.optional), ...picked(expects, expected) };
+    return z.object(shape) as unknown as z.ZodObject<
+      Pick<Fields, Needed> & { [Key in Optional]: z.ZodOptional<Fields[Key]> }
+    >;
+  };
 }
 
 export function uuidOfLink(link: string, owner: 'order' | 'resource'): string {

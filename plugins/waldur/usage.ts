@@ -1,11 +1,12 @@
+// Reads the usage of A's resources from their counterparts on B.
 import {
   groupBy,
   MINUTE,
-  type z,
   type Resource,
   type ResourceUsage,
   type UsageBackend,
   type UsageQuery,
+  type z,
 } from 'waldur-site-agent/plugin';
 import {
   billedOfferingRow,
@@ -24,13 +25,60 @@ import {
   type Billing,
   type Reading,
 } from './month-usage.js';
-import { byPlace, locatedRow, UsagePlaces, type Group, type Located } from './usage-places.js';
+import { FEW_RESOURCES, findResources, locatedRow } from './resources.js';
 import type { Target } from './target.js';
 
-/** For up to this many resources, a look-up costs one request each and no list. */
-const FEW_LOOKUPS = 8;
-
 type RowsOf = (uuid: string) => UsageRows;
+type Located = Omit<z.output<typeof locatedRow>, 'state'> & { state?: string };
+type Group = [Located, ...Located[]];
+type Place = Pick<Located, 'offering_uuid' | 'customer_uuid'>;
+
+const keyOf = ({ offering_uuid, customer_uuid }: Place) => [offering_uuid, customer_uuid].join();
+
+const byPlace = (resources: Located[]): Iterable<Group> => groupBy(resources, keyOf).values();
+
+/** The place in which each resource was last seen. It never shows that a resource is still there. */
+class UsagePlaces {
+  /** Nearly all resources are in one place, so they share its object. */
+  readonly #places = new Map<string, Place>();
+  readonly #byResource = new Map<string, Place>();
+
+  get size(): number {
+    return this.#byResource.size;
+  }
+
+  /** Takes the result of a look-up. */
+  update(sought: string[], found: Located[]): void {
+    for (const uuid of sought) this.#byResource.delete(uuid);
+    for (const { uuid, offering_uuid, customer_uuid } of found) {
+      const seen = { offering_uuid, customer_uuid };
+      const place = this.#places.get(keyOf(seen)) ?? seen;
+      this.#places.set(keyOf(seen), place);
+      this.#byResource.set(uuid, place);
+    }
+  }
+
+  keepOnly(uuids: string[]): void {
+    const kept = new Set(uuids);
+    for (const uuid of this.#byResource.keys()) if (!kept.has(uuid)) this.#byResource.delete(uuid);
+  }
+
+  /** Leaves out the resources that have not been seen. */
+  of(uuids: string[]): Located[] {
+    return uuids.flatMap((uuid) => {
+      const place = this.#byResource.get(uuid);
+      return place ? { uuid, ...place } : [];
+    });
+  }
+
+  /** How many resources have been seen in the same place as this one. */
+  countBeside(resource: Located): number {
+    const place = this.#places.get(keyOf(resource));
+    let count = 0;
+    for (const each of this.#byResource.values()) if (each === place) count++;
+    return count;
+  }
+}
 
 /** Tells how B bills a component of a resource. */
 export function billingReader({ waldur, context, settings }: Target) {
@@ -129,7 +177,7 @@ export function createUsageBackend(target: Target): UsageBackend {
    * One that has totals is evidently there, so this returns those and leaves the rest to a look-up.
    */
   async function readEvident(uuids: string[], month: string) {
-    const isWorthwhile = uuids.length > FEW_LOOKUPS && isCheaperAlone(uuids.length, places.size);
+    const isWorthwhile = uuids.length > FEW_RESOURCES && isCheaperAlone(uuids.length, places.size);
     const known = isWorthwhile
       ? places.of(uuids.filter((uuid) => !ownership.isContested(uuid)))
       : [];
@@ -147,15 +195,14 @@ export function createUsageBackend(target: Target): UsageBackend {
       // Waldur lists no usage for a resource that is gone or hidden. That must not count as 0, so
       // the resources are looked up first.
       const others = uuids.filter((uuid) => !isEvident.has(uuid));
-      const visible = await target.resources(others, locatedRow);
+      const visible = await findResources(target, others, locatedRow);
       places.update(others, visible.found);
       for (const group of byPlace(visible.found))
         await take(group, await readGroup(group, query.month, query.isForStatement));
       // The lists are empty, too, if the token has lost its role since it saw the resources.
       if (evident.length + visible.found.length > 0 && !seen.shares) await target.confirmAccess();
       return ({ uuid, backendId }) => {
-        const link = parseUuid(backendId);
-        if (!isEvident.has(link) && !visible.get(link)) return undefined;
+        if (!isEvident.has(parseUuid(backendId)) && !visible.get(backendId)) return undefined;
         if (errors.has(uuid)) throw errors.get(uuid);
         return usage.get(uuid);
       };

@@ -56,7 +56,7 @@ export function gatherByCause(checks: Check[]): Check[] {
       if (!consequences.some((code) => code === each.code) || !mayFollow(each)) continue;
       const cause = uuidsIn(each)
         .map((uuid) => causes.get(uuid))
-        .find((found) => found && left.has(found));
+        .find((found) => found && found !== each && left.has(found));
       if (cause && cause !== each) gather(cause, each);
     }
   }

@@ -34,6 +34,8 @@ export interface Check {
   code?: FindingCode | undefined;
   /** As a finding's. */
   about?: string[] | undefined;
+  /** The kinds of finding that follow from this problem, and are shown under it if they are about the same thing. */
+  explains?: FindingCode[] | undefined;
   /** Problems with the same cause are shown as one. */
   cause?: string | undefined;
   /** The backend's id of the resource that it is about, where the text has no UUID to tell by. */

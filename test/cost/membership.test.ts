@@ -13,7 +13,8 @@ test('membership passes over 250 projects read singly only the teams that change
   const idle = await costOfNext(sim, 5 * MINUTE);
   expect(sim.logged(/pass finished/)).toMatchObject([{ projects: 250, resources: 1000 }]);
   expect(idle.writes).toBe(0);
-  expect(idle.requests).toBeLessThanOrEqual(IDLE_REQUESTS);
+  expect(sim.b.sent(/GET \/api\/projects\/$/)).toHaveLength(1);
+  expect(idle.requests).toBeLessThanOrEqual(35);
   expect(idle.rows).toBeLessThanOrEqual(IDLE_MEMBERSHIP_ROWS);
 
   const writes = changeRoles(sim);

@@ -4,7 +4,7 @@
 export const ALL_USAGE_ROWS = 63_000;
 
 /** The most that an idle membership pass of a running process may read. */
-export const IDLE_MEMBERSHIP_ROWS = 4300;
+export const IDLE_MEMBERSHIP_ROWS = 5050;
 
 /** The same for a process's first pass, which has no earlier reading to go by. */
 export const FIRST_MEMBERSHIP_ROWS = 7300;

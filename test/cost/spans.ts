@@ -1,7 +1,7 @@
 /** What an agent costs the servers in virtual time. The tests guard it, and the benchmark prints it. */
 import { HOUR, MINUTE, SECOND, Simulation } from '../support/simulation.js';
 import { bringInStep } from '../support/usage.js';
-import { addHistory, hasSameTeams, hasSameUsage, letRest, useMore } from './workload.js';
+import { addHistory, hasSameTeams, hasSameUsage, useMore } from './workload.js';
 
 /** Start-up is over by then, and no period has run out. */
 export const STARTED = 4 * MINUTE;
@@ -10,7 +10,6 @@ export const STARTED = 4 * MINUTE;
 export function federationOf(size, { hasHistory = false, release } = {}) {
   const sim = new Simulation({ resources: size, projects: size / 4, members: 5, release });
   if (hasHistory) addHistory(sim, { deletedProjects: 0.3 * size, terminatedResources: 5 * size });
-  letRest(sim);
   return sim;
 }
 

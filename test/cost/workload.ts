@@ -35,12 +35,6 @@ export function useMore(sides, { onlyThisMonth = false } = {}) {
   return figures;
 }
 
-/** The seed has only just made B's resources, which would all count as lately modified. */
-export function letRest({ b }) {
-  for (const resource of b.resources)
-    resource.modified = Math.min(resource.modified, b.state.now() - DAY);
-}
-
 /** A tenth of the members on A become managers. Returns how many grants and revocations B needs. */
 export function changeRoles({ a }) {
   const grants = everyTenth(a.state.projects.all().flatMap((project) => project.grants));

@@ -1,7 +1,8 @@
 // Passes a pause, a downscale or a restriction on to B, where only staff may set them.
-import { ofResource, z, type Resource, type ResourceDetails } from 'waldur-site-agent/plugin';
-import { field, parseUuid, tokenUser } from '#internal';
+import { ofResource, type Resource, type ResourceDetails } from 'waldur-site-agent/plugin';
+import { tokenUser } from '#internal';
 import { recall, remember } from '../memory.js';
+import { findResources, resourceWith } from '../resources.js';
 import type { Target } from '../target.js';
 
 const ROUTES = {
@@ -14,15 +15,9 @@ type Flag = keyof typeof ROUTES;
 
 const FLAGS = Object.keys(ROUTES) as Flag[];
 
-// A cost policy sets these without advancing `modified`, so they are read afresh.
-const flagsRow = z.object({
-  uuid: field.uuid,
-  paused: z.boolean(),
-  downscaled: z.boolean(),
-  restrict_member_access: z.boolean(),
-});
+const flagsRow = resourceWith(['uuid', ...FLAGS]);
 
-interface FlagFinding {
+interface FlagComparison {
   enforce?: () => Promise<void>;
   unmendable: string[];
 }
@@ -39,7 +34,7 @@ function flagsOnA({
 export async function inspectFlags(
   target: Target,
   resources: Resource[],
-): Promise<(resource: ResourceDetails, uuid: string) => FlagFinding> {
+): Promise<(resource: ResourceDetails, uuid: string) => FlagComparison> {
   const flagged = resources.filter(
     (each) =>
       Object.values(flagsOnA(each)).includes(true) || recall(target, each, 'flags').length > 0,
@@ -47,8 +42,7 @@ export async function inspectFlags(
   if (flagged.length === 0) return () => ({ unmendable: [] });
   if (!(await tokenUser(target.waldur)).isStaff)
     return (resource) => ({ unmendable: unenforced(target, resource) });
-  const uuids = flagged.flatMap(({ backendId }) => parseUuid(backendId) ?? []);
-  const rows = await target.resources(uuids, flagsRow);
+  const rows = await findResources(target, flagged, flagsRow);
 
   return (resource, uuid) => {
     const onB = rows.get(uuid);
@@ -59,9 +53,10 @@ export async function inspectFlags(
       onA[flag] ? onB?.[flag] === false : onA[flag] === false && ours.includes(flag),
     );
     if (due.length === 0) return { unmendable: [] };
-    const enforce = async () => {
-      for (const flag of due) await follow(target, resource, uuid, flag, onB?.[flag] === true);
-    };
+    const enforce = () =>
+      target.context.findings.judging(['not-enforced'], uuid, async () => {
+        for (const flag of due) await follow(target, resource, uuid, flag, onB?.[flag] === true);
+      });
     return { enforce, unmendable: [] };
   };
 }
@@ -84,6 +79,7 @@ async function follow(
       code: 'not-enforced',
       subject: 'Resource is out of step',
       text: `Resource ${resource.uuid}: ${flag} is not set on B, as the token on A cannot store that the agent must clear it again.`,
+      about: [uuid, resource.uuid],
     });
     return;
   }

@@ -1,19 +1,17 @@
+import { parseFragment, type DefaultTreeAdapterTypes } from 'parse5';
 import {
   ofProject,
   type Project,
   type ProjectDetails,
   type ProjectDifference,
 } from 'waldur-site-agent/plugin';
-import { findProjects, relink, type TargetProject } from '../projects.js';
-import { SubDomains } from '../sub-domains.js';
+import { findProjects, projectLink, subDomainFinder, type TargetProject } from '../projects.js';
 import type { Target } from '../target.js';
-import { sameDescription } from './descriptions.js';
-import { endDateToB, ownUserFor } from './end-dates.js';
-import { compareProjectEnds } from './project-end-dates.js';
+import { compareProjectEnds, endDateToB, noteStandoff, ownUserFor } from './end-dates.js';
 
 export async function inspectProjects(target: Target, projects: Project[]) {
   const counterpartsOf = await findProjects(target, projects);
-  const subDomains = new SubDomains(target);
+  const subDomainFor = subDomainFinder(target);
   const readable = (project: Project) => {
     try {
       return counterpartsOf(project);
@@ -30,6 +28,7 @@ export async function inspectProjects(target: Target, projects: Project[]) {
     if (!first) return {};
     // A duplicate of the project holds resources too, so it must not end early either.
     const ends = rows.map((row) => ({ row, ...compareProjectEnds(target, project, row, ownUser) }));
+    for (const { row, standoff } of ends) noteStandoff(target, row, standoff);
     const copies = ends.flatMap(({ row, onB }) =>
       onB === undefined ? [] : copyEndDate(target, project, row, onB),
     );
@@ -43,7 +42,9 @@ export async function inspectProjects(target: Target, projects: Project[]) {
       }),
       async push() {
         await relink(target, project, first);
-        await copyMetadata(target, project, first, subDomains);
+        await target.context.findings.judging(['details-not-copied'], project.uuid, () =>
+          copyMetadata(target, project, first, subDomainFor),
+        );
       },
     };
   };
@@ -66,12 +67,31 @@ export function copyEndDate(
   };
 }
 
+/** Brings the link up to date after the project has moved on A, so that the Python agent finds it too. */
+async function relink(target: Target, project: Project, row: TargetProject): Promise<void> {
+  const backend_id = projectLink(project);
+  if (row.backend_id === backend_id) return;
+  const input = { path: { uuid: row.uuid }, body: { backend_id } };
+  await target.context.optional.apply(
+    {
+      side: 'target',
+      kind: 'link',
+      action: "Bringing a project's link up to date",
+      subject: ofProject(project, row.uuid),
+      from: row.backend_id,
+      to: backend_id,
+      reason: 'The project has moved to another organisation on A.',
+    },
+    () => target.waldur.write('patch', '/api/projects/{uuid}/', input),
+  );
+}
+
 /** The name is never copied, and a description is never cleared. */
 async function copyMetadata(
   { waldur, context }: Target,
   project: ProjectDetails,
   row: TargetProject,
-  subDomains: SubDomains,
+  subDomainFor: ReturnType<typeof subDomainFinder>,
 ) {
   const { description, oecdCode, isIndustry, scienceCode } = project;
   // A field that either side hides is skipped. It could never be seen to agree, and would be sent
@@ -85,7 +105,7 @@ async function copyMetadata(
     ...(differs(oecdCode, row.oecd_fos_2007_code) && { oecd_fos_2007_code: oecdCode || null }),
     ...(differs(isIndustry, row.is_industry) && { is_industry: isIndustry }),
     ...(differs(scienceCode, row.science_sub_domain_code ?? '') &&
-      (await subDomains.fieldFor(scienceCode))),
+      (await subDomainFor(project, scienceCode))),
   };
   const shown = Object.entries({
     // A description may name people, so only its length is shown.
@@ -107,4 +127,28 @@ async function copyMetadata(
     },
     () => waldur.write('patch', '/api/projects/{uuid}/', { path: { uuid: row.uuid }, body }),
   );
+}
+
+/**
+ * Waldur's HTML cleaning removes these tags with their content. Of other tags that it removes, it
+ * keeps the content.
+ */
+const DROPPED_WHOLE = ['script', 'style'];
+
+/**
+ * Waldur stores a description as cleaned HTML, so `R&D a<b` comes back as `R&amp;D a`. Two are the
+ * same if their text and web links are; otherwise one that B alters would be sent on every pass.
+ */
+function sameDescription(one: string, other: string): boolean {
+  if (one === other) return true;
+  const read = (html: string) => contentOf(parseFragment(html)).replace(/\s+/g, ' ').trim();
+  return read(one) === read(other);
+}
+
+function contentOf(node: DefaultTreeAdapterTypes.Node): string {
+  if ('value' in node) return node.value;
+  if (!('childNodes' in node) || DROPPED_WHOLE.includes(node.nodeName)) return '';
+  const attributes = node.nodeName === 'a' && 'attrs' in node ? node.attrs : [];
+  const link = attributes.find(({ name, value }) => name === 'href' && /^https?:/.test(value));
+  return (link?.value ?? '') + node.childNodes.map(contentOf).join('');
 }

@@ -3,18 +3,49 @@ import {
   type Resource,
   type ResourceDetails,
   type ResourceDifference,
+  type z,
 } from 'waldur-site-agent/plugin';
-import { addDays, dayAt, eachAtOnce, messageOf, type ComponentMap, parseUuid } from '#internal';
+import {
+  addDays,
+  dayAt,
+  eachAtOnce,
+  field,
+  messageOf,
+  parseUuid,
+  type ComponentMap,
+  type Finding,
+} from '#internal';
 import type { TargetOffering } from '../offering.js';
+import { findResources, isLive, resourceWith, setEndDate } from '../resources.js';
 import type { Target } from '../target.js';
-import { DAYS_LATER_ON_B, endDateToB, endDateWinner } from './end-dates.js';
-import { ownUserFor, resourceEndOnTarget } from './end-dates.js';
+import {
+  DAYS_LATER_ON_B,
+  endDateToB,
+  endDateWinner,
+  noteStandoff,
+  ownUserFor,
+  resourceEndOnTarget,
+} from './end-dates.js';
 import { inspectFlags } from './flags.js';
 import { compareOptions } from './options.js';
-import type { ResourceRow as Row, ResourceRows } from './resource-rows.js';
 
-export async function inspectResources(target: Target, onB: ResourceRows, resources: Resource[]) {
-  const rows = await onB.read(resources);
+const resourceRow = resourceWith(['uuid', 'state'], {
+  expects: ['backend_id', 'limits', 'options', 'end_date'],
+  uses: [
+    'attributes',
+    'error_message',
+    'created',
+    'offering_uuid',
+    'end_date_requested_by',
+    'end_date_updated_at',
+  ],
+  // It only tells the survey of roles where to look, so an odd value must not hold up the details.
+}).extend({ project_uuid: field.uuid.optional().catch(undefined) });
+
+type Row = z.output<typeof resourceRow>;
+
+export async function inspectResources(target: Target, resources: Resource[]) {
+  const rows = await findResources(target, resources, resourceRow);
   for (const { uuid, state, project_uuid } of rows.found) {
     if (project_uuid && state !== 'Terminated') target.lastHomes.set(uuid, project_uuid);
     else target.lastHomes.delete(uuid);
@@ -30,7 +61,7 @@ export async function inspectResources(target: Target, onB: ResourceRows, resour
     offerings.set(uuid, await target.inOffering(uuid).findOffering());
   const ownUser = await ownUserFor(target, rows.found);
   const compareFlags = await inspectFlags(target, resources);
-  const isOwner = await findOwners(target, resources, rows.found);
+  const isOwner = await findOwners(target, resources, byUuid);
 
   return (resource: ResourceDetails): ResourceDifference => {
     const link = resource.backendId;
@@ -49,13 +80,11 @@ export async function inspectResources(target: Target, onB: ResourceRows, resour
     if (!isOwner(resource)) return {};
     const { limits, unmendable } = compareLimits(target, resource, row);
     const flags = compareFlags(resource, uuid);
-    const dates = compareEndDates(target, offerings.get(row.offering_uuid), resource, row, ownUser);
-    const options = compareOptions(
-      target.inOffering(row.offering_uuid),
-      offerings.get(row.offering_uuid),
-      resource,
-      row,
-    );
+    if (!flags.enforce) target.context.findings.end(['not-enforced'], uuid);
+    const offering = offerings.get(row.offering_uuid);
+    const { standoff, ...dates } = compareEndDates(target, offering, resource, row, ownUser);
+    noteStandoff(target, row, standoff);
+    const options = compareOptions(target.inOffering(row.offering_uuid), offering, resource, row);
     const push = async () => {
       await dates.push?.();
       await options.push?.();
@@ -75,17 +104,15 @@ export async function inspectResources(target: Target, onB: ResourceRows, resour
 }
 
 /** The function throws for a resource of which A could not tell. */
-async function findOwners({ ownership }: Target, resources: Resource[], rows: Row[]) {
+async function findOwners({ ownership }: Target, resources: Resource[], rows: Map<string, Row>) {
   ownership.noteLinks(resources);
-  const live = new Map(
-    rows.flatMap((row) => (row.state === 'Terminated' ? [] : [[row.uuid, row]])),
-  );
   const strangers = new Set<string>();
   const errors = new Map<string, unknown>();
   await eachAtOnce(resources, { workers: 8 }, async (resource) => {
-    const row = live.get(parseUuid(resource.backendId) ?? '');
+    const row = rows.get(parseUuid(resource.backendId) ?? '');
     try {
-      if (row && (await ownership.objectionInPass(resource, row))) strangers.add(resource.uuid);
+      if (row && isLive(row) && (await ownership.objectionInPass(resource, row)))
+        strangers.add(resource.uuid);
     } catch (error) {
       errors.set(resource.uuid, error);
     }
@@ -97,7 +124,10 @@ async function findOwners({ ownership }: Target, resources: Resource[], rows: Ro
 }
 
 /** In any state but OK and Erred an order is open on B, so A's state is left as it is. */
-function troubleOf(link: string, { state, error_message }: Row): ResourceDifference['trouble'] {
+function troubleOf(
+  link: string,
+  { state, error_message = '' }: Row,
+): ResourceDifference['trouble'] {
   if (state === 'Erred')
     return `Resource ${link} is erred on the target Waldur: ${error_message || 'No reason was given.'}`;
   return state === 'OK' ? null : undefined;
@@ -128,7 +158,7 @@ function compareEndDates(
   resource: ResourceDetails,
   row: Row,
   ownUser: string | undefined,
-): ResourceDifference {
+): ResourceDifference & { standoff?: Finding } {
   const { end_date: present } = row;
   if (isPlainlyInStep(resource.endDate, present)) return {};
   const onTarget = (day: string) => resourceEndOnTarget(offering, day, row.created);
@@ -138,6 +168,7 @@ function compareEndDates(
   const winner = isBareCopy
     ? mayExtendBareCopy(target, present, wanted) && 'A'
     : endDateWinner(target, { ...resource, endDate: wanted }, row, ownUser);
+  if (typeof winner === 'object') return { standoff: winner };
   if (winner === 'B') {
     const earlier = present && addDays(present, -DAYS_LATER_ON_B);
     return { endDate: earlier && onTarget(earlier) === present ? earlier : present };
@@ -146,7 +177,7 @@ function compareEndDates(
   const change = endDateToB(target, ofResource(resource), row, wanted);
   return {
     pushEndsEarlier: change.risk !== undefined,
-    push: () => target.context.optional.apply(change, () => target.setEndDate(row.uuid, wanted)),
+    push: () => target.context.optional.apply(change, () => setEndDate(target, row.uuid, wanted)),
   };
 }
 

@@ -3,35 +3,30 @@
 import {
   check,
   groupBy,
-  z,
   type AuditScope,
   type Check,
   type Resource,
+  type z,
 } from 'waldur-site-agent/plugin';
-import {
-  checkUserActions,
-  eachAtOnce,
-  field,
-  note,
-  parseUuid,
-  problem,
-  unreadableRow,
-} from '#internal';
-import { markerOf, resourceMarkerOf } from '../orders/markers.js';
-import { isBusy, waitWhileBusy } from '../orders/resource-order.js';
+import { checkUserActions, eachAtOnce, note, parseUuid, problem, unreadableRow } from '#internal';
+import { creatorOf, markerOf, resourceMarkerOf } from '../orders/markers.js';
+import { waitWhileBusy } from '../orders/resource-order.js';
 import { endedBadly, TargetOrders } from '../orders/target-orders.js';
 import { linkRow, listProjects, projectUuidIn } from '../projects.js';
-import type { Target, TargetResource } from '../target.js';
+import {
+  findResources,
+  isBusy,
+  isLive,
+  label,
+  LISTED_FIELDS,
+  listResources,
+  resourceWith,
+  type TargetResource,
+} from '../resources.js';
+import type { Target } from '../target.js';
 
-const resourceRow = z.object({
-  uuid: field.uuid,
-  name: field.text,
-  state: z.string(),
-  attributes: field.object,
-  offering_uuid: field.uuid,
-  customer_uuid: field.uuid,
-  project_uuid: field.uuid,
-});
+const resourceRow = resourceWith(LISTED_FIELDS);
+const counterpartRow = resourceWith(['uuid', 'state'], { uses: ['error_message'] });
 
 const MISSING_CURE =
   'Terminate it on A, or tie it to a replacement with `waldur-site-agent link`. Once it has been erred for three days, the agent terminates it if B shows its own as terminated, and otherwise waits for `waldur-site-agent apply`.';
@@ -46,14 +41,8 @@ export async function audit(target: Target, scope: AuditScope): Promise<Check[]>
   const onUnreadable = (uuid: string, error: Error) =>
     unreadable.push(unreadableRow('B', uuid, error));
   const [all, projects, actions] = await Promise.all([
-    waldur.list(
-      '/api/marketplace-resources/',
-      { query: { customer_uuid: customer } },
-      resourceRow,
-      {
-        keep: (row) => row.customer_uuid === customer && row.state !== 'Terminated',
-        onUnreadable,
-      },
+    listResources(target, { customer_uuid: customer }, resourceRow, { onUnreadable }).then((rows) =>
+      rows.filter(isLive),
     ),
     listProjects(target, linkRow, onUnreadable).then((rows) =>
       rows.filter((row) => projectUuidIn(row.backend_id) !== undefined),
@@ -69,15 +58,17 @@ export async function audit(target: Target, scope: AuditScope): Promise<Check[]>
   ];
   const twins = [...groupBy(projects, (row) => projectUuidIn(row.backend_id))]
     .filter(([, group]) => group.length > 1)
-    .map(([project = '', group]) =>
-      problem(
-        'duplicate-project',
-        'Duplicate project',
-        `${group.map(({ uuid }) => uuid).join(' and ')} on B both stand for project ${project}.`,
-        "Move their resources into the oldest, and clear the others' backend_id.",
-      ),
-    );
-  const duplicates = [...groupBy(resources, creatorOf)].filter(
+    .map(([project = '', group]): Check => {
+      const uuids = group.map(({ uuid }) => uuid);
+      const text = `${uuids.join(' and ')} on B both stand for project ${project}.`;
+      const cure = "Move their resources into the oldest, and clear the others' backend_id.";
+      return {
+        ...problem('duplicate-project', 'Duplicate project', text, cure),
+        about: [project, ...uuids],
+        explains: ['duplicate-project'],
+      };
+    });
+  const duplicates = [...groupBy(resources, (row) => creatorOf(row) ?? '')].filter(
     ([order, group]) => order !== '' && group.length > 1,
   );
   const doubled = new Set(duplicates.flatMap(([, group]) => group));
@@ -104,10 +95,6 @@ function soundText(count: number): string {
     : `All ${count} have one counterpart each.`;
 }
 
-const label = ({ name, uuid }: { name: string; uuid: string }) => `"${name}" (${uuid})`;
-const creatorOf = ({ attributes }: ResourceRow) =>
-  markerOf({ type: 'Create', attributes, request_comment: '' }) ?? '';
-
 function checkOrphans(
   resources: ResourceRow[],
   ourProjects: Set<string>,
@@ -124,97 +111,89 @@ function checkOrphans(
     ];
   const known = new Set(knownIds.map(parseUuid));
   return resources
-    .filter((row) => !known.has(row.uuid) && !openOrderUuids.includes(creatorOf(row)))
-    .map((row) =>
-      ourProjects.has(row.project_uuid)
-        ? problem(
-            'orphan',
-            'Orphan on B',
-            `${label(row)} is ${row.state} on B, and no live resource of the configured offerings on A is linked to it.`,
-            row.state === 'Creating'
-              ? "Withdraw its order on B. If it has none, have B's provider mark it as erred, and then terminate it."
-              : 'If it should be federated, `waldur-site-agent link` ties it to a resource on A; docs/repairs.md has the steps. If no other agent serves it and nobody needs it, terminate it on B.',
-          )
-        : note(
-            'not-federated',
-            'Not federated',
-            `${label(row)} on B is in a project that does not come from A, and is left alone.`,
-          ),
-    );
+    .filter((row) => !known.has(row.uuid) && !openOrderUuids.includes(creatorOf(row) ?? ''))
+    .map((row): Check => {
+      const about = [row.uuid];
+      if (!ourProjects.has(row.project_uuid)) {
+        const text = `${label(row)} on B is in a project that does not come from A, and is left alone.`;
+        return { ...note('not-federated', 'Not federated', text), about };
+      }
+      const text = `${label(row)} is ${row.state} on B, and no live resource of the configured offerings on A is linked to it.`;
+      const cure =
+        row.state === 'Creating'
+          ? "Withdraw its order on B. If it has none, have B's provider mark it as erred, and then terminate it."
+          : 'If it should be federated, `waldur-site-agent link` ties it to a resource on A; docs/repairs.md has the steps. If no other agent serves it and nobody needs it, terminate it on B.';
+      return { ...problem('orphan', 'Orphan on B', text, cure), about, explains: ['orphan'] };
+    });
 }
 
 async function checkCounterparts(
   target: Target,
   { resources, openOrderUuids }: AuditScope,
 ): Promise<Check[]> {
-  const row = z.object({
-    uuid: field.uuid,
-    state: z.string(),
-    error_message: field.text.optional(),
-  });
-  const found = await target.resources(
-    resources.flatMap(({ backendId }) => parseUuid(backendId) ?? []),
-    row,
-  );
-  const checks: Check[][] = [];
+  const rows = await findResources(target, resources, counterpartRow);
+  const checks: (Check | undefined)[] = [];
   await eachAtOnce(resources.entries(), { workers: 8 }, async ([index, resource]) => {
+    const { uuid, backendId } = resource;
+    let found: Check | undefined;
     try {
-      checks[index] = await checkCounterpart(
-        target,
-        resource,
-        found.get(parseUuid(resource.backendId)),
-        openOrderUuids,
-      );
+      found = await checkCounterpart(target, resource, rows.get(backendId), openOrderUuids);
     } catch (error) {
-      checks[index] = [unreadableRow('B', resource.backendId, error)];
+      found = unreadableRow('B', backendId, error);
     }
+    const about = [uuid, parseUuid(backendId) ?? backendId];
+    checks[index] = found && { ...found, about: [...about, ...(found.about ?? [])] };
   });
-  return checks.flat();
+  return checks.filter((each) => each !== undefined);
 }
 
 async function checkCounterpart(
   target: Target,
   resource: Resource,
-  row: (TargetResource & { error_message?: string | undefined }) | undefined,
+  row: z.output<typeof counterpartRow> | undefined,
   openOrderUuids: string[],
-): Promise<Check[]> {
+): Promise<Check | undefined> {
+  const orders = new TargetOrders(target);
   if (row && isBusy(row)) {
-    const { reason, cure } = await waitWhileBusy({ target, orders: new TargetOrders(target) }, row);
+    const { reason, cure } = await waitWhileBusy({ target, orders }, row);
     return cure
-      ? [problem('stuck-resource', 'Stuck on B', `${label(resource)}: ${reason}`, cure)]
-      : [];
+      ? problem('stuck-resource', 'Stuck on B', `${label(resource)}: ${reason}`, cure)
+      : undefined;
   }
   const state = row?.state ?? 'gone';
-  const text = `${label(resource)} on A is linked to ${resource.backendId}, which is ${state.toLowerCase()} on B.`;
-  if (state !== 'Erred' && state !== 'gone' && state !== 'Terminated') return [];
+  if (state !== 'Erred' && state !== 'gone' && state !== 'Terminated') return undefined;
   // B ends first, and the open order on A has a finding of its own if it is stuck.
-  if (state === 'Terminated' && resource.state === 'Terminating') return [];
-  const cure = 'Terminate it on A, and order again if it is still wanted.';
-  const rejection = row && (await rejectionOf(new TargetOrders(target), row));
+  if (state === 'Terminated' && resource.state === 'Terminating') return undefined;
+  const rejection = row && (await rejectionOf(orders, row));
   if (rejection) {
-    const isOpenOnA = openOrderUuids.includes(rejection.sourceOrder ?? '');
-    const advice = isOpenOnA
+    const text = `${label(resource)} was never made on B. ${rejection.reason}`;
+    const cure = openOrderUuids.includes(rejection.sourceOrder ?? '')
       ? "The agent's next pass fails the order on A. Check that one is running."
-      : cure;
-    return [
-      problem(
+      : 'Terminate it on A, and order again if it is still wanted.';
+    return {
+      ...problem('creation-failed', 'Rejected on B', text, cure),
+      about: [rejection.order],
+      explains: [
         'creation-failed',
-        'Rejected on B',
-        `${label(resource)} was never made on B. ${rejection.reason}`,
-        advice,
-      ),
-    ];
+        'unlinked',
+        'missing-on-b',
+        'erred-on-b',
+        'usage-unknown',
+        'out-of-step',
+      ],
+    };
   }
-  return state === 'Erred'
-    ? [
-        problem(
-          'erred-on-b',
-          'Erred on B',
-          `${text} ${row?.error_message ?? ''}`.trim(),
-          "Ask B's provider to mend it.",
-        ),
-      ]
-    : [problem('missing-on-b', 'Missing on B', text, MISSING_CURE)];
+  const text = `${label(resource)} on A is linked to ${resource.backendId}, which is ${state.toLowerCase()} on B.`;
+  if (state !== 'Erred')
+    return {
+      ...problem('missing-on-b', 'Missing on B', text, MISSING_CURE),
+      explains: ['usage-unknown', 'out-of-step'],
+    };
+  const withReason = `${text} ${row?.error_message ?? ''}`.trim();
+  return {
+    ...problem('erred-on-b', 'Erred on B', withReason, "Ask B's provider to mend it."),
+    explains: ['out-of-step'],
+  };
 }
 
 /** Why B refused to make the resource, if it did. An order that merely erred may still be retried. */
@@ -224,7 +203,7 @@ async function rejectionOf(orders: TargetOrders, { uuid }: TargetResource) {
   const ending = await orders.progress(creation.uuid);
   if (ending.status !== 'failed' || ending.mayBeRetried) return undefined;
   const [reason = ''] = ending.reason.split('\n');
-  return { reason, sourceOrder: markerOf(creation) };
+  return { reason, order: creation.uuid, sourceOrder: markerOf(creation) };
 }
 
 function duplicateOrder(order: string, group: ResourceRow[], scope: AuditScope): Check {
@@ -244,10 +223,8 @@ function duplicateOrder(order: string, group: ResourceRow[], scope: AuditScope):
   else if (kept.length === 0)
     cure =
       'A is linked to none of them. Tie one to its resource with `waldur-site-agent link` if it is wanted, and terminate the rest on B.';
-  return problem(
-    'duplicate-order',
-    'Duplicate order',
-    `${names(group)} on B were both made for order ${order}.`,
-    `${cure} Check too that only one agent serves the offering.`,
-  );
+  const text = `${names(group)} on B were both made for order ${order}.`;
+  cure += ' Check too that only one agent serves the offering.';
+  const about = [order, ...group.map(({ uuid }) => uuid)];
+  return { ...problem('duplicate-order', 'Duplicate order', text, cure), about };
 }

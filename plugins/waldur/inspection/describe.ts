@@ -1,51 +1,36 @@
 // What `describe` reads from B.
 
-import {
+import type {
+  BackendMatch,
+  Counterpart,
+  CounterpartOrder,
+  CounterpartProject,
+  Month,
+  Project,
   z,
-  type BackendMatch,
-  type Counterpart,
-  type CounterpartOrder,
-  type CounterpartProject,
-  type Month,
-  type Project,
 } from 'waldur-site-agent/plugin';
-import { field, parseUuid, readUsageByResource } from '#internal';
+import { parseUuid, readUsageByResource } from '#internal';
 import { Grants } from '../members/grants.js';
 import { monthOnTarget, monthUsageOf } from '../month-usage.js';
 import { markerOf, resourceMarkerOf } from '../orders/markers.js';
-import { findProjects, linkRow, listProjects, projectUuidIn } from '../projects.js';
+import { MARKED_FIELDS, orderWith, REASON_FIELDS } from '../orders/target-orders.js';
+import {
+  findProjects,
+  LINK_FIELDS,
+  listProjects,
+  projectUuidIn,
+  projectWith,
+} from '../projects.js';
+import { findResources, LISTED_FIELDS, listResources, resourceWith } from '../resources.js';
 import type { Target } from '../target.js';
 import { billingReader } from '../usage.js';
 
-const resourceRow = z.object({
-  uuid: field.uuid,
-  name: field.text,
-  state: z.string(),
-  limits: field.limits,
-  attributes: field.object,
-  end_date: field.date.optional(),
-  offering_uuid: field.uuid,
-  customer_uuid: field.uuid,
-  project_uuid: field.uuid,
-});
-
-const orderRow = z.object({
-  uuid: field.uuid,
-  type: z.string(),
-  state: z.string(),
-  created: field.instant,
-  modified: field.instant,
-  limits: field.limits,
-  attributes: field.object,
-  request_comment: field.text,
-  marketplace_resource_uuid: field.uuid,
-  error_message: field.text.optional(),
-  // Not in 7.9.
-  provider_rejection_comment: field.text.optional(),
-  consumer_rejection_comment: field.text.optional(),
-});
-
-const projectRow = linkRow.extend({ name: field.text, end_date: field.date.optional() });
+const resourceRow = resourceWith([...LISTED_FIELDS, 'limits'], { uses: ['end_date'] });
+const orderRow = orderWith(
+  [...MARKED_FIELDS, 'created', 'modified', 'limits', 'marketplace_resource_uuid'],
+  { uses: REASON_FIELDS },
+);
+const projectRow = projectWith([...LINK_FIELDS, 'name'], { uses: ['end_date'] });
 
 type ResourceRow = z.output<typeof resourceRow>;
 
@@ -54,16 +39,11 @@ const listReadable = (target: Target) => listProjects(target, projectRow, () => 
 /** Looks only in the target organisation. */
 export async function find(target: Target, nameOrId: string): Promise<BackendMatch[]> {
   const { waldur, settings } = target;
-  const customer = settings.target_customer_uuid;
+  const customer_uuid = settings.target_customer_uuid;
   const uuid = parseUuid(nameOrId);
   await target.confirmAccess();
   const [resources, projects, order] = await Promise.all([
-    waldur.list(
-      '/api/marketplace-resources/',
-      { query: { customer_uuid: customer } },
-      resourceRow,
-      { keep: (row) => row.customer_uuid === customer, onUnreadable: () => undefined },
-    ),
+    listResources(target, { customer_uuid }, resourceRow, { onUnreadable: () => undefined }),
     listReadable(target),
     uuid ? waldur.find('/api/marketplace-orders/{uuid}/', { path: { uuid } }, orderRow) : undefined,
   ]);
@@ -99,8 +79,7 @@ export async function describe(
   resourceId: string,
   months: Month[],
 ): Promise<Counterpart | undefined> {
-  const uuid = parseUuid(resourceId);
-  const row = uuid ? (await target.resources([uuid], resourceRow)).get(uuid) : undefined;
+  const row = (await findResources(target, [resourceId], resourceRow)).get(resourceId);
   if (!row) return undefined;
   const [orders, usage] = await Promise.all([ordersOf(target, row), usageOf(target, row, months)]);
   const { name, state, limits, end_date: endDate, project_uuid: projectId } = row;
@@ -118,14 +97,10 @@ export async function describe(
 }
 
 async function ordersOf({ waldur }: Target, { uuid }: ResourceRow): Promise<CounterpartOrder[]> {
-  const rows = await waldur.list(
-    '/api/marketplace-orders/',
-    { query: { resource_uuid: uuid } },
-    orderRow,
-    {
-      keep: (row) => row.marketplace_resource_uuid === uuid,
-    },
-  );
+  const query = { resource_uuid: uuid };
+  const rows = await waldur.list('/api/marketplace-orders/', { query }, orderRow, {
+    keep: (row) => row.marketplace_resource_uuid === uuid,
+  });
   return rows.map((row) => ({
     id: row.uuid,
     type: row.type,
@@ -134,11 +109,7 @@ async function ordersOf({ waldur }: Target, { uuid }: ResourceRow): Promise<Coun
     changedAt: row.modified,
     limits: row.limits,
     sourceOrderUuid: markerOf(row),
-    message: [
-      row.provider_rejection_comment,
-      row.consumer_rejection_comment,
-      row.error_message,
-    ].find(Boolean),
+    message: REASON_FIELDS.map((name) => row[name]).find(Boolean),
   }));
 }
 

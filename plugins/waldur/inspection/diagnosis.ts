@@ -1,42 +1,39 @@
 // What `diagnostics` checks on B.
 
 import { check, type Check, type Expectations } from 'waldur-site-agent/plugin';
-import {
-  checkBroker,
-  checkConnection,
-  checking,
-  note,
-  problem,
-  suggest,
-  type TokenUser,
-} from '#internal';
+import { checkBroker, checkConnection, checking, note, problem, type TokenUser } from '#internal';
 import { brokerUrlOf } from '../events.js';
+import {
+  CONCEALMENT_CURE,
+  conceals,
+  isPrepaid,
+  requiredOptions,
+  teamDemand,
+  type TargetOffering,
+} from '../offering.js';
 import { customerObstacle } from '../orders/obstacles.js';
 import { choosePlan } from '../orders/plans.js';
-import { takesLimit, type TargetOffering } from '../offering.js';
+import { readSiteRules, termsObstacle } from '../site-rules.js';
 import type { Target } from '../target.js';
-import { checkBilling } from './billing.js';
-import { checkDemands } from './demands.js';
-import { checkMembers } from './members.js';
-import { checkTenant } from './tenant.js';
+import { checkMapping } from './components.js';
+import { checkMembers, rolesGiven } from './members.js';
 
 const KEYS = { url: 'target_api_url', token: 'target_api_token', verify: 'target_verify_ssl' };
+
+const unfit = (text: string, cure: string) => problem('offering-unfit', 'B offering', text, cure);
+const unfitPlan = (text: string, cure = '') => problem('offering-unfit', 'B plan', text, cure);
 
 export async function diagnose(target: Target, expected: Expectations): Promise<Check[]> {
   const { waldur, context, settings } = target;
   const { checks, user } = await checkConnection(waldur, context.clock, KEYS);
   if (!user) return checks;
-  checks.push(
+  return [
+    ...checks,
     ...(await checking('missing-role', 'B role', async () => [await checkRole(target, user)])),
-  );
-  checks.push(
     ...(await checking('offering-unfit', 'B offering', () =>
       checkOffering(target, user, expected),
     )),
-  );
-  if (expected.syncsMembers) checks.push(...(await checkMembers(target, user)));
-  return [
-    ...checks,
+    ...(expected.syncsMembers ? await checkMembers(target, user) : []),
     await checkBroker(waldur, brokerUrlOf(settings), settings.target_stomp_enabled),
   ];
 }
@@ -49,21 +46,12 @@ async function checkOffering(
   const offering = await target.findOffering();
   if (!offering) {
     const text = `The token sees no offering ${target.settings.target_offering_uuid}; one that is a draft, archived or unavailable is hidden.`;
-    return [
-      problem(
-        'offering-unfit',
-        'B offering',
-        text,
-        "Check target_offering_uuid, and ask B's provider to activate it.",
-      ),
-    ];
+    return [unfit(text, "Check target_offering_uuid, and ask B's provider to activate it.")];
   }
   return [
     checkState(offering),
     ...(await checking('offering-unfit', 'B plan', () => checkPlans(target, offering, expected))),
-    ...checkComponents(target, offering, expected),
-    ...(await checkBilling(target, offering, expected)),
-    ...checkTenant(target, offering, expected),
+    ...(await checkMapping(target, offering, expected)),
     ...(await checkDemands(target, user, offering, expected)),
   ];
 }
@@ -90,12 +78,7 @@ function checkState({ name, type, state = 'shown' }: TargetOffering): Check {
   const text = `"${name}" is of type ${type}, and ${state}.`;
   return state === 'Active' || state === 'shown'
     ? check.ok('B offering', text)
-    : problem(
-        'offering-unfit',
-        'B offering',
-        text,
-        "Ask B's provider to activate it; until then orders wait.",
-      );
+    : unfit(text, "Ask B's provider to activate it; until then orders wait.");
 }
 
 function checkPlans(target: Target, offering: TargetOffering, { planNames }: Expectations) {
@@ -105,23 +88,14 @@ function checkPlans(target: Target, offering: TargetOffering, { planNames }: Exp
 
 async function checkPlan(target: Target, offering: TargetOffering, name: string): Promise<Check> {
   const choice = await choosePlan(target, offering, name);
-  if ('status' in choice)
-    return problem('offering-unfit', 'B plan', choice.reason, choice.cure ?? '');
+  if ('status' in choice) return unfitPlan(choice.reason, choice.cure);
   const { plan, isInferred } = choice;
   if (!plan)
-    return problem(
-      'offering-unfit',
-      'B plan',
+    return unfitPlan(
       'The offering has no plan that is open to the target organisation.',
       "Ask B's provider to add one.",
     );
-  if (plan.archived)
-    return problem(
-      'offering-unfit',
-      'B plan',
-      `"${plan.name}" is archived.`,
-      'Change target_plan_uuid.',
-    );
+  if (plan.archived) return unfitPlan(`"${plan.name}" is archived.`, 'Change target_plan_uuid.');
   const text = `${name ? `"${name}"` : 'Every plan'} on A is ordered as "${plan.name}"`;
   return isInferred
     ? note(
@@ -133,35 +107,103 @@ async function checkPlan(target: Target, offering: TargetOffering, name: string)
     : check.ok('B plan', `${text}.`);
 }
 
-function checkComponents(
-  { context }: Target,
+/** What B demands of an order beyond its components and plan, held against the config. */
+async function checkDemands(
+  target: Target,
+  user: TokenUser,
   offering: TargetOffering,
   expected: Expectations,
+): Promise<Check[]> {
+  return [
+    ...(user.isStaff ? [] : await checking('b-demands', 'B terms', () => checkTerms(target))),
+    ...checkOptions(target, offering, expected),
+    ...checkTeam(target, offering, expected),
+    ...checkApproval(offering),
+    ...checkEndDates(offering),
+    ...(user.isStaff ? [] : checkConcealment(offering)),
+    ...(await checking('b-demands', 'B projects', () => checkProjectFields(target))),
+  ];
+}
+
+async function checkTerms(target: Target): Promise<Check[]> {
+  const obstacle = await termsObstacle(target);
+  if (!obstacle) return [];
+  return [
+    target.settings.accept_target_terms
+      ? check.ok('B terms', 'The agent will accept the terms of service with its first order.')
+      : problem('b-demands', 'B terms', obstacle.reason, obstacle.cure ?? ''),
+  ];
+}
+
+function checkOptions(
+  { settings }: Target,
+  offering: TargetOffering,
+  { orderOptions }: Expectations,
 ): Check[] {
-  const types = offering.components.map(({ type }) => type);
-  const mappings = expected.components.flatMap((source) =>
-    context.components.targetsOf(source.type).map(([type]) => ({ source, type })),
-  );
-  const problems = mappings.flatMap(({ source, type }) => {
-    const component = offering.components.find((each) => each.type === type);
-    const cure = `Correct target_components of ${source.type}.`;
-    if (!component)
-      return problem(
-        'components-differ',
-        'B components',
-        `${source.type} maps to ${type}, which the offering does not have. ${suggest(type, types)}`,
-        cure,
-      );
-    return source.isLimit && !takesLimit(offering, type)
-      ? problem(
-          'components-differ',
-          'B components',
-          `${source.type} is a limit on A, but ${type} takes none on B.`,
-          cure,
-        )
-      : [];
+  const subject = 'B order options';
+  // The agent sends the resource's name with every order.
+  const required = requiredOptions(offering).filter((name) => name !== 'name');
+  return required.map((name) => {
+    const text = `The offering requires ${name}`;
+    const onA = orderOptions?.find((option) => option.name === name);
+    const formCure = `Make ${name} a required option of A's offering.`;
+    if (name === 'end_date')
+      return note('b-demands', subject, `${text}, so an order without one waits.`);
+    if (!settings.passthrough_attributes.includes(name)) {
+      const cure = `Add it to passthrough_attributes. ${onA?.isRequired ? '' : formCure}`;
+      return problem('b-demands', subject, `${text}, which is not passed through.`, cure.trim());
+    }
+    if (orderOptions && !onA)
+      return problem('b-demands', subject, `${text}, which A's order form lacks.`, formCure);
+    return onA && !onA.isRequired
+      ? note('b-demands', subject, `${text}, so an order that leaves it out on A waits.`, formCure)
+      : check.ok(subject, `${text}, which is passed through.`);
   });
-  return problems.length > 0
-    ? problems
-    : [check.ok('B components', [...new Set(mappings.map(({ type }) => type))].join(', '))];
+}
+
+function checkTeam(target: Target, offering: TargetOffering, expected: Expectations): Check[] {
+  const demand = teamDemand(offering);
+  if (!demand) return [];
+  const text = `The offering wants ${demand.text} in a project before it may order`;
+  if (!expected.syncsMembers) {
+    const cure = 'Set membership_sync_backend.';
+    return [problem('b-demands', 'B team', `${text}, and no members are synced.`, cure)];
+  }
+  if (demand.role && !rolesGiven(target).includes(demand.role)) {
+    const cure = `Map one of A's roles to ${demand.role} in role_mapping.`;
+    return [problem('b-demands', 'B team', `${text}, and no role of A's leads to that one.`, cure)];
+  }
+  return [note('b-demands', 'B team', `${text}. An order waits until its project on A has that.`)];
+}
+
+function checkApproval({ plugin_options: options = {} }: TargetOffering): Check[] {
+  const needed = options.require_purchase_order_upload
+    ? "a purchase order and a consumer's approval"
+    : options.disable_autoapprove && "a consumer's approval";
+  if (!needed) return [];
+  const text = `Each order stays pending-consumer until it has ${needed}, which the agent does not give.`;
+  return [note('b-demands', 'B approval', text, 'Have somebody approve each order on B.')];
+}
+
+function checkEndDates(offering: TargetOffering): Check[] {
+  const text = isPrepaid(offering)
+    ? 'The offering is prepaid, so an order without an end date waits.'
+    : offering.plugin_options?.is_resource_termination_date_required &&
+      'B gives an end date of its own to a resource that has none.';
+  const cure = "Require a termination date in A's offering.";
+  return text ? [note('b-demands', 'B end dates', text, cure)] : [];
+}
+
+function checkConcealment(offering: TargetOffering): Check[] {
+  if (!conceals(offering)) return [];
+  const text =
+    'The offering has the option conceal_subnet_restricted_resources. The agent holds each resource that B does not show, and each create order that is in doubt.';
+  return [note('b-demands', 'B concealment', text, CONCEALMENT_CURE)];
+}
+
+/** B does not publish whether it also wants an end date, an affiliation or a name of some form. */
+async function checkProjectFields(target: Target): Promise<Check[]> {
+  if (!(await readSiteRules(target)).requiresOecdCode) return [];
+  const text = 'B requires an OECD code, so an order waits until its project on A has one.';
+  return [note('b-demands', 'B projects', text, 'Make the code mandatory on A too.')];
 }

@@ -36,15 +36,10 @@ async function checkBridge({ waldur, settings }: Target): Promise<Check[]> {
   const subject = 'B identity bridge';
   const cure = `Ask B's operator to turn the identity bridge on, and to make the token's user an identity manager for ${settings.identity_bridge_source ?? ''}.`;
   if (!(await waldur.hasRoute('/api/identity-bridge/'))) return [];
-  if (!(await waldur.hasRoute('/api/identity-bridge/allowed-fields/')))
-    return [
-      note(
-        'members-not-added',
-        subject,
-        'It is there, but before 8.1 only a write can try it.',
-        `If members are refused: ${cure}`,
-      ),
-    ];
+  if (!(await waldur.hasRoute('/api/identity-bridge/allowed-fields/'))) {
+    const text = 'It is there, but before 8.1 only a write can try it.';
+    return [note('members-not-added', subject, text, `If members are refused: ${cure}`)];
+  }
   try {
     return [check.ok(subject, `It is on, and takes: ${(await allowedFields(waldur)).join(', ')}.`)];
   } catch (error) {
@@ -55,23 +50,13 @@ async function checkBridge({ waldur, settings }: Target): Promise<Check[]> {
 
 /** Some releases hide whether a user is an identity manager, but all refuse such a user the list of users. */
 async function checkEduteams(target: Target, user: TokenUser): Promise<Check[]> {
-  if (user.isStaff || user.isSupport || (await visibleUsers(target)) === undefined)
-    return [
-      note(
-        'members-not-added',
-        'B identities',
-        'People are found through eduTEAMS, which only a write can try.',
-      ),
-    ];
+  if (user.isStaff || user.isSupport || (await visibleUsers(target)) === undefined) {
+    const text = 'People are found through eduTEAMS, which only a write can try.';
+    return [note('members-not-added', 'B identities', text)];
+  }
   const text = 'Only staff and identity managers may find people through eduTEAMS.';
-  return [
-    problem(
-      'members-not-added',
-      'B identities',
-      text,
-      `Make ${user.username} an identity manager on B.`,
-    ),
-  ];
+  const cure = `Make ${user.username} an identity manager on B.`;
+  return [problem('members-not-added', 'B identities', text, cure)];
 }
 
 async function checkLookup(target: Target, user: TokenUser): Promise<Check[]> {
@@ -103,7 +88,7 @@ async function checkRoles(target: Target): Promise<Check[]> {
   const roles = await target.waldur.list('/api/roles/', {}, row, {
     keep: ({ is_active }) => is_active !== false,
   });
-  const names = roles.map(({ name }) => name);
+  const names = roles.map(({ name }) => name).filter((name) => name.startsWith('PROJECT.'));
   const given = rolesGiven(target);
   // A role may also be named by its UUID.
   const missing = given.filter(
@@ -114,10 +99,7 @@ async function checkRoles(target: Target): Promise<Check[]> {
     problem(
       'members-not-added',
       'B roles',
-      `B has no active role ${role}. ${suggest(
-        role,
-        names.filter((name) => name.startsWith('PROJECT.')),
-      )}`,
+      `B has no active role ${role}. ${suggest(role, names)}`,
       "Name one of B's project roles for it in role_mapping.",
     ),
   );

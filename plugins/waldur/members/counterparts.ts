@@ -1,6 +1,7 @@
 import { groupBy, z, type Project, type Resource, type Team } from 'waldur-site-agent/plugin';
 import { field, lazy, parseUuid } from '#internal';
 import { projectUuidIn, readProject, readProjects, type TargetProject } from '../projects.js';
+import { findResources } from '../resources.js';
 import type { Target } from '../target.js';
 
 const resourceRow = z.object({ uuid: field.uuid, project_uuid: field.uuid });
@@ -87,7 +88,7 @@ export function projectsOf(resources: Resource[]): Project[] {
 /** From each resource's counterpart to the project on B that holds it. It throws for one that it could not read. */
 export async function readHomes(target: Target, resources: Resource[]) {
   const uuids = resources.flatMap(({ backendId }) => parseUuid(backendId) ?? []);
-  const rows = await target.resources(uuids, resourceRow);
+  const rows = await findResources(target, uuids, resourceRow);
   return (uuid: string) => rows.get(uuid)?.project_uuid;
 }
 

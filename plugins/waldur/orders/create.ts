@@ -14,24 +14,23 @@ import {
   type Waiting,
 } from 'waldur-site-agent/plugin';
 import { field, isRefused, mayHaveActed, parseUuid } from '#internal';
-import { completeLimits, nameOnTarget } from '../openstack.js';
 import { teamDemand, type TargetOffering } from '../offering.js';
 import type { TargetProject } from '../projects.js';
-import { applyForOrder } from './changes.js';
+import { findResource } from '../resources.js';
+import { completeLimits, convertLimits, nameOnTarget, passedAttributes } from './contents.js';
 import { markerAttributes } from './markers.js';
 import {
   customerObstacle,
+  extendProject,
+  fitEndDate,
   offeringObstacle,
-  passedAttributes,
   projectObstacle,
 } from './obstacles.js';
-import type { OrderParts } from './parts.js';
-import { extendProject, fitEndDate } from './project-dates.js';
+import { choosePlan, planUrl, type TargetPlan } from './plans.js';
 import { judgeRefusal } from './refusals.js';
 import { ownerObstacle, waitWhileBusy } from './resource-order.js';
-import { placed } from './target-orders.js';
-import { convertLimits } from './limits.js';
-import { choosePlan, planUrl, type TargetPlan } from './plans.js';
+import { applyForOrder, placed } from './target-orders.js';
+import type { OrderParts } from './target-projects.js';
 
 type Creation = Order<'create'>;
 type OrderBody = Exclude<ReturnType<typeof orderBodyOf>, Failed>;
@@ -50,7 +49,7 @@ export async function prepareCreate(parts: OrderParts, order: Creation): Promise
   const { target, projects } = parts;
   const { backendId, project } = order.resource;
   // What is not a UUID was put there by another system, and is no link.
-  const existing = parseUuid(backendId) ? await target.resource(backendId) : undefined;
+  const existing = parseUuid(backendId) ? await findResource(target, backendId) : undefined;
   if (existing?.state === 'Creating') return waitWhileBusy(parts, existing);
   if (existing?.state === 'Erred' || existing?.state === 'Terminated') {
     return failed(`The linked resource ${backendId} is ${existing.state} on the target Waldur.`);

@@ -3,7 +3,6 @@ import {
   blocked,
   done,
   isWithheld,
-  ofResource,
   sameLimits,
   waiting,
   z,
@@ -14,13 +13,21 @@ import {
 } from 'waldur-site-agent/plugin';
 import { dashed, field, hasStatus, messageOf, needed } from '#internal';
 import { prepareWithdrawal } from '../repairs/withdrawal.js';
-import { placedRow, type OrderChange } from './changes.js';
-import { mappingFor } from './limits.js';
+import { findResource, isBusy } from '../resources.js';
+import { mappingFor } from './contents.js';
 import { markerComment, markerOf } from './markers.js';
-import type { OrderParts } from './parts.js';
-import { isBusy } from './resource-order.js';
-import { prepareSwitchPlan } from './switch-plan.js';
-import { endedBadly, isOpen, wasWithdrawn, type TargetOrder } from './target-orders.js';
+import { prepareSwitchPlan } from './plans.js';
+import {
+  applyForOrder,
+  endedBadly,
+  isOpen,
+  orderTermination,
+  placedRow,
+  wasWithdrawn,
+  type OrderChange,
+  type TargetOrder,
+} from './target-orders.js';
+import type { OrderParts } from './target-projects.js';
 
 const reason = 'Another order on B carries the same marker, and that one is followed.';
 const removed = { status: 'removed' } as const;
@@ -65,7 +72,7 @@ async function endTwin(
   rows: TargetOrder[],
 ): Promise<Removal> {
   const { target } = parts;
-  const twin = await target.resource(uuid);
+  const twin = await findResource(target, uuid);
   if (!twin || twin.state === 'Terminated' || rows.every(wasWithdrawn)) return done;
   if (isBusy(twin) || rows.some(isOpen)) return underWay;
   const holders = await target.context.source.holdersOf(dashed(uuid), 'own token');
@@ -74,10 +81,7 @@ async function endTwin(
   if (rows.length > 1) return blocked('Its resource has had another order since.', cure);
   if (await hasUsage(parts, uuid)) return blocked('Its resource has usage.', cure);
   const change = { action: 'Terminating a duplicate resource', from: twin.state, to: 'Terminated' };
-  const input = { path: { uuid }, body: {} };
-  return undo(parts, order, { change, rows, cure }, () =>
-    target.waldur.create('/api/marketplace-resources/{uuid}/terminate/', input, placedRow),
-  );
+  return undo(parts, order, { change, rows, cure }, () => orderTermination(target, uuid));
 }
 
 async function hasUsage({ target }: OrderParts, resource_uuid: string): Promise<boolean> {
@@ -102,7 +106,7 @@ async function putLimitsBack(
   const uuid = duplicate.marketplace_resource_uuid;
   const limits = limitsBeforeDuplicates(rows);
   const isNewest = rows.findLast(hasSetLimits) === duplicate;
-  const resource = isNewest ? await target.resource(uuid) : undefined;
+  const resource = isNewest ? await findResource(target, uuid) : undefined;
   if (!resource || resource.state === 'Terminated') return done;
   const present = needed(resource, 'limits');
   // Otherwise B's staff have set the limits since, or the customer has ordered these very ones.
@@ -130,7 +134,7 @@ async function putPlanBack(
   duplicate: TargetOrder,
   rows: TargetOrder[],
 ): Promise<Removal> {
-  const resource = await parts.target.resource(duplicate.marketplace_resource_uuid);
+  const resource = await findResource(parts.target, duplicate.marketplace_resource_uuid);
   if (resource?.state === 'Terminated' || resource?.plan_uuid !== duplicate.plan_uuid) return done;
   const cure = `Switch the resource on B to the plan "${wanted.planName}".`;
   if (rows.slice(rows.indexOf(duplicate)).some(endedBadly))
@@ -170,10 +174,8 @@ async function undo(
   { change, rows, cure }: { change: OrderChange; rows: TargetOrder[]; cure: string },
   send: () => Promise<unknown>,
 ): Promise<Removal> {
-  const about = { subject: ofResource(order.resource), part: { order: order.uuid }, reason };
   try {
-    const proposed = { side: 'target', kind: 'order', ...about, ...change } as const;
-    const result = await target.context.gate.apply(proposed, send);
+    const result = await applyForOrder(target, order, { ...change, reason }, send);
     return isWithheld(result) ? result : removed;
   } catch (error) {
     if (!hasStatus(error, 400, 403, 405, 409)) throw error;

@@ -8,21 +8,17 @@ import {
 } from 'waldur-site-agent/plugin';
 import { dashed, parseUuid } from '#internal';
 import type { Target } from '../target.js';
-import { concludeUpdate } from './conclude.js';
 import { prepareCreate } from './create.js';
 import { removeDuplicate } from './duplicates.js';
-import { clearAway, leftNothing } from './leftovers.js';
 import { markerOf } from './markers.js';
 import { findObstacle } from './obstacles.js';
-import type { OrderParts } from './parts.js';
+import { prepareSwitchPlan } from './plans.js';
 import { prepareRestore } from './restore.js';
 import { search, searchTwins } from './search.js';
-import { removeSpareProjects } from './spare-projects.js';
-import { prepareSwitchPlan } from './switch-plan.js';
 import { approvalObstacle, TargetOrders } from './target-orders.js';
-import { prepareTerminate } from './terminate.js';
-import { prepareUpdate } from './update.js';
-import { TargetProjects } from './target-projects.js';
+import { removeSpareProjects, TargetProjects, type OrderParts } from './target-projects.js';
+import { clearAway, leftNothing, prepareTerminate } from './terminate.js';
+import { concludeUpdate, prepareUpdate } from './update.js';
 
 export function createOrderBackend(target: Target): OrderBackend {
   const { settings } = target;

@@ -47,3 +47,8 @@ export function resourceMarkerOf({ attributes }: Pick<Markable, 'attributes'>): 
 function uuidIn(value: unknown): string | undefined {
   return typeof value === 'string' ? parseUuid(value) : undefined;
 }
+
+/** The order on A for which a resource was made. Its attributes are those of its create order. */
+export function creatorOf({ attributes }: Pick<Markable, 'attributes'>): string | undefined {
+  return uuidIn(attributes.federation_source_order);
+}

@@ -1,41 +1,18 @@
 // Finds what keeps B from taking an order through no fault of the customer's. An operator can cure
-// each of these, so the order waits and does not fail.
+// each of these, so the order waits and does not fail. A project that ends too soon is extended.
 import { blocked, z, type Order, type Waiting } from 'waldur-site-agent/plugin';
+import { dayAt, HOUR } from '#internal';
+import { laterEndForOrder } from '../details/end-dates.js';
+import { copyEndDate } from '../details/projects.js';
 import { Grants } from '../members/grants.js';
-import {
-  demandsEndDate,
-  requiredOptions,
-  takesLimit,
-  teamDemand,
-  type TargetOffering,
-} from '../offering.js';
-import { resourceEndOnTarget } from '../details/end-dates.js';
+import { requiredOptions, takesLimit, teamDemand, type TargetOffering } from '../offering.js';
 import { projectLink, type TargetProject } from '../projects.js';
+import { findResource } from '../resources.js';
+import { termsObstacle } from '../site-rules.js';
 import type { Target } from '../target.js';
-import { termsObstacle } from '../terms-of-service.js';
+import { convertLimits, passedAttributes } from './contents.js';
 import { markerAttributes } from './markers.js';
-import type { OrderParts } from './parts.js';
-import { projectDateObstacle } from './project-dates.js';
-import { convertLimits } from './limits.js';
-
-/**
- * The create order's attributes that come from A. An end date that would not follow A's could end the
- * resource too soon, so it is left out unless B demands one.
- */
-export function passedAttributes(
-  { target: { settings, context }, support }: OrderParts,
-  offering: TargetOffering | undefined,
-  { resource }: Order,
-) {
-  const passed = Object.entries(resource.attributes).filter(([key]) =>
-    settings.passthrough_attributes.includes(key),
-  );
-  const isSynced =
-    settings.end_date_sync_direction !== 'disabled' && support?.syncsDetails !== false;
-  const day = isSynced || !offering || demandsEndDate(offering) ? resource.endDate : null;
-  const end_date = day && resourceEndOnTarget(offering, day, context.clock.now());
-  return { ...Object.fromEntries(passed), ...(end_date && { end_date }) };
-}
+import type { OrderParts } from './target-projects.js';
 
 /** An active offering takes any order, and a paused one any but a create. */
 export function offeringObstacle({ state = 'Active' }: TargetOffering, order: Order) {
@@ -144,9 +121,82 @@ async function creationObstacle(
 
 async function resourceObstacle(target: Target, { kind, resource }: Order) {
   if (kind === 'create' || kind === 'terminate' || !resource.backendId) return undefined;
-  if ((await target.resource(resource.backendId))?.state !== 'Erred') return undefined;
+  if ((await findResource(target, resource.backendId))?.state !== 'Erred') return undefined;
   return blocked(
     `Resource ${resource.backendId} is erred on the target Waldur.`,
     "Ask B's provider to mend it.",
+  );
+}
+
+/** B's time zone is unknown, so we assume the one that is furthest ahead of UTC. */
+const EARLIEST_ZONE_MS = 14 * HOUR;
+
+/**
+ * In a project that has ended, B takes only terminations. It also refuses to create a resource that
+ * would end after its project.
+ */
+function endsTooSoon({ target }: OrderParts, order: Order, { end_date }: TargetProject): boolean {
+  if (!end_date || order.kind === 'terminate') return false;
+  const today = dayAt(target.context.clock.now() + EARLIEST_ZONE_MS);
+  return (
+    end_date <= today || (order.kind === 'create' && end_date < (order.resource.endDate ?? ''))
+  );
+}
+
+/** Copies A's later end date to B's project if the order needs that. True if it did. */
+export async function extendProject(
+  parts: OrderParts,
+  order: Order,
+  recent: TargetProject | undefined,
+): Promise<boolean> {
+  const { target, projects, support } = parts;
+  const { project } = order.resource;
+  const direction = target.settings.end_date_sync_direction;
+  if (direction === 'disabled' || direction === 'b_to_a') return false;
+  if (!recent || !endsTooSoon(parts, order, recent)) return false;
+
+  const [details, onB] = await Promise.all([support?.projectDetails(), projects.current(project)]);
+  if (!onB) return false;
+  const wanted = await laterEndForOrder(target, details ?? project, onB);
+  if (wanted === undefined) return false;
+  await copyEndDate(target, project, onB, wanted).push();
+  return (await projects.current(project))?.end_date !== onB.end_date;
+}
+
+/**
+ * A resource's date may be later than its project's on A, as when the project was shortened since.
+ * B refuses that, and either side ends the resource with its project anyway. So the order gets the
+ * date of B's project, and the next pass over details copies the resource's own.
+ */
+function cappedEndDate({ resource }: Order, row: TargetProject | undefined): string | undefined {
+  const [own, ofProject, onB] = [resource.endDate, resource.project.endDate, row?.end_date];
+  return own && ofProject && onB && ofProject <= onB && onB < own ? onB : undefined;
+}
+
+export async function fitEndDate<Attributes extends { end_date?: string }>(
+  { projects }: OrderParts,
+  order: Order,
+  attributes: Attributes,
+): Promise<Attributes> {
+  const { end_date: wanted } = attributes;
+  if (!wanted) return attributes;
+  const row = await projects.current(order.resource.project);
+  // B's project may leave no room for the day that a counterpart outlives its resource.
+  const lacksRoom = row?.end_date === order.resource.endDate && row.end_date;
+  const end_date = cappedEndDate(order, row) ?? lacksRoom;
+  return end_date ? { ...attributes, end_date } : attributes;
+}
+
+function projectDateObstacle(
+  parts: OrderParts,
+  order: Order,
+  row: TargetProject | undefined,
+): Waiting | undefined {
+  const endDate = cappedEndDate(order, row) ?? order.resource.endDate;
+  const asSent = { ...order, resource: { ...order.resource, endDate } };
+  if (!row || !endsTooSoon(parts, asSent, row)) return undefined;
+  return blocked(
+    `Project ${row.uuid} on the target Waldur ends on ${row.end_date ?? ''}, which is too soon for this order.`,
+    'Extend the project on both sides, or end the order on A.',
   );
 }

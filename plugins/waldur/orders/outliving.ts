@@ -1,21 +1,18 @@
 // The counterparts of resources that were terminated on A without an order to B, which still bills them.
-import { isWithheld, ofResource, z, type Outliving, type Resource } from 'waldur-site-agent/plugin';
-import { dashed, field, parseUuid } from '#internal';
+import {
+  isWithheld,
+  ofResource,
+  type Outliving,
+  type Resource,
+  type z,
+} from 'waldur-site-agent/plugin';
+import { dashed, parseUuid } from '#internal';
+import { listResources, resourceWith } from '../resources.js';
 import type { Target } from '../target.js';
-import { placedRow } from './changes.js';
 import { resourceMarkerOf } from './markers.js';
-import { isOpen, TargetOrders } from './target-orders.js';
+import { isOpen, orderTermination, TargetOrders } from './target-orders.js';
 
-/** B takes a termination in no other state. */
-const STATES = ['OK', 'Erred'] as const;
-
-const resourceRow = z.object({
-  uuid: field.uuid,
-  name: field.text,
-  state: z.string(),
-  attributes: field.object,
-  customer_uuid: field.uuid,
-});
+const resourceRow = resourceWith(['uuid', 'name', 'state', 'attributes', 'customer_uuid']);
 
 type Row = z.output<typeof resourceRow>;
 
@@ -27,23 +24,27 @@ export async function findOutliving(
 ): Promise<Outliving[]> {
   const { target_customer_uuid: customer_uuid } = target.settings;
   const held = new Set(links.map(parseUuid));
-  const query = { customer_uuid, state: [...STATES] };
-  const rows = await target.waldur.list('/api/marketplace-resources/', { query }, resourceRow, {
-    keep: (row) =>
-      row.customer_uuid === customer_uuid &&
-      STATES.some((state) => state === row.state) &&
-      !held.has(row.uuid),
+  const unreadable: string[] = [];
+  const rows = await listResources(target, { customer_uuid }, resourceRow, {
+    // B takes a termination in no other state.
+    states: ['OK', 'Erred'],
     // `status` reports such a row.
-    onUnreadable: () => undefined,
+    onUnreadable: (uuid) => unreadable.push(uuid),
   });
   const byUuid = new Map(ended.map((each) => [each.uuid, each]));
   const byLink = new Map(ended.map((each) => [parseUuid(each.backendId), each]));
-  return rows.flatMap((row) => {
+  const found = rows.flatMap((row) => {
+    if (held.has(row.uuid)) return [];
     // A link may have been copied by hand, so it counts only where no marker names the owner.
     const marker = resourceMarkerOf(row);
     const resource = marker ? byUuid.get(marker) : byLink.get(row.uuid);
     return resource ? [{ uuid: resource.uuid, end: () => propose(target, resource, row) }] : [];
   });
+  for (const { uuid } of found) byUuid.delete(uuid);
+  // An empty list proves nothing, as a token that has lost its role gets one too.
+  if (rows.length > 0 && unreadable.length === 0)
+    for (const uuid of byUuid.keys()) target.context.findings.end(['orphan'], uuid);
+  return found;
 }
 
 async function propose(target: Target, resource: Resource, { uuid, name, state }: Row) {
@@ -54,7 +55,6 @@ async function propose(target: Target, resource: Resource, { uuid, name, state }
     if ((await source.holdersOf(backendId, seenBy)).some(({ isLive }) => isLive)) return;
   if ((await source.stateOf(resource.uuid)) !== 'Terminated') return;
   if ((await new TargetOrders(target).ofResource(uuid)).some(isOpen)) return;
-  const input = { path: { uuid }, body: {} };
   const result = await gate.apply(
     {
       side: 'target',
@@ -68,7 +68,7 @@ async function propose(target: Target, resource: Resource, { uuid, name, state }
       needsApproval: true,
       destroysData: true,
     },
-    () => target.waldur.create('/api/marketplace-resources/{uuid}/terminate/', input, placedRow),
+    () => orderTermination(target, uuid),
   );
   if (isWithheld(result))
     findings.report({
@@ -76,5 +76,6 @@ async function propose(target: Target, resource: Resource, { uuid, name, state }
       subject: 'A terminated resource lives on',
       text: `"${name}" (${uuid}) is ${state} on B, which bills it, while its resource ${resource.uuid} is terminated on A. Its termination on B waits for \`apply --orphans\`.`,
       cure: 'If nobody needs its data, run `waldur-site-agent apply --orphans`, which terminates it on B. To keep it, tie it to a live resource with `waldur-site-agent link`.',
+      about: [resource.uuid, uuid],
     });
 }

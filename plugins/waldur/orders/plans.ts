@@ -1,8 +1,20 @@
-// Chooses the plan on B. Plans differ in price, so one is never picked merely for being listed first.
-import { blocked, ExplainedError, z, type Waiting } from 'waldur-site-agent/plugin';
-import { field, parseUuid } from '#internal';
+// Chooses the plan on B, for a new resource or a switch. Plans differ in price, so one is never
+// picked merely for being listed first.
+import {
+  blocked,
+  done,
+  ExplainedError,
+  failed,
+  type Order,
+  type Preparation,
+  type Waiting,
+} from 'waldur-site-agent/plugin';
 import type { TargetOffering } from '../offering.js';
+import { findResources, isLive, resourceWith } from '../resources.js';
 import type { Target } from '../target.js';
+import { partsFor, readyToPlace, resourceToChange } from './resource-order.js';
+import { placedRow } from './target-orders.js';
+import type { OrderParts } from './target-projects.js';
 
 export type TargetPlan = TargetOffering['plans'][number];
 
@@ -13,14 +25,9 @@ interface PlanChoice {
   isInferred?: boolean;
 }
 
-const resourceRow = z.object({
-  uuid: field.uuid,
-  state: z.string(),
-  offering_uuid: field.uuid,
-  plan_uuid: field.uuid.nullish(),
-});
+const resourceRow = resourceWith(['uuid', 'state', 'offering_uuid'], { uses: ['plan_uuid'] });
 
-export function listed(plans: TargetPlan[]): string {
+function listed(plans: TargetPlan[]): string {
   return plans.map(({ name, uuid }) => `${name} (${uuid})`).join(', ') || 'none';
 }
 
@@ -61,11 +68,10 @@ export async function choosePlan(
 /** The plans of the counterparts that are live in the target offering. */
 async function readPlansInUse(target: Target) {
   const links = await target.context.source.links();
-  const uuids = links.flatMap((link) => parseUuid(link) ?? []);
-  const rows = await target.resources(uuids, resourceRow);
-  const live = uuids
-    .flatMap((uuid) => rows.get(uuid) ?? [])
-    .filter(({ state }) => state !== 'Terminated')
+  const rows = await findResources(target, links, resourceRow);
+  const live = links
+    .flatMap((link) => rows.get(link) ?? [])
+    .filter(isLive)
     .filter(({ offering_uuid }) => offering_uuid === target.settings.target_offering_uuid);
   return new Set(live.map(({ plan_uuid }) => plan_uuid));
 }
@@ -73,5 +79,43 @@ async function readPlansInUse(target: Target) {
 export function planUrl({ waldur, settings }: Target, planUuid: string): string {
   return waldur.urlOf(
     `marketplace-public-offerings/${settings.target_offering_uuid}/plans/${planUuid}`,
+  );
+}
+
+export async function prepareSwitchPlan(
+  configured: OrderParts,
+  order: Order<'switch-plan'>,
+): Promise<Preparation> {
+  const resource = await resourceToChange(configured, order);
+  if ('status' in resource) return resource;
+  const parts = partsFor(configured, resource);
+  const { target } = parts;
+  const offering = await target.currentOffering();
+  const named = plansNamed(offering, order.planName);
+  const pinned = named.find(({ uuid }) => uuid === target.settings.target_plan_uuid);
+  if (named.length > 1 && !pinned)
+    return blocked(
+      `The target offering has several plans of that name: ${listed(named)}.`,
+      "Ask B's provider to rename or archive all but one.",
+    );
+  const plan = pinned ?? named[0];
+  if (!plan) {
+    const names = offering.plans.map(({ name }) => `"${name}"`).join(', ');
+    return failed(
+      `The target offering has no plan named "${order.planName}", so the switch cannot be forwarded. Its plans: ${names}.`,
+    );
+  }
+  if (plan.uuid === resource.plan_uuid) return done;
+  if ((target.settings.target_plan_uuid ?? plan.uuid) !== plan.uuid) {
+    return failed(
+      'The site agent holds all resources to one plan on the target Waldur (target_plan_uuid), so the switch cannot be forwarded.',
+    );
+  }
+  const present = offering.plans.find(({ uuid }) => uuid === resource.plan_uuid);
+  const from = present?.name ?? resource.plan_uuid ?? null;
+  const change = { action: 'Ordering a plan switch on B', from, to: plan.name };
+  const input = { path: { uuid: resource.uuid }, body: { plan: planUrl(target, plan.uuid) } };
+  return readyToPlace(parts, order, resource, { what: 'the plan switch', ...change }, () =>
+    target.waldur.create('/api/marketplace-resources/{uuid}/switch_plan/', input, placedRow),
   );
 }

@@ -2,20 +2,18 @@ import {
   blocked,
   failed,
   tryAgain,
-  z,
   type Failed,
   type Order,
   type TryAgain,
   type Waiting,
 } from 'waldur-site-agent/plugin';
-import { field, type Refused, type WaldurError } from '#internal';
+import type { Refused, WaldurError } from '#internal';
 import type { TargetOffering } from '../offering.js';
-import { completeLimits, lacksTenantLimit } from '../openstack.js';
-import { acceptTerms, termsObstacle } from '../terms-of-service.js';
-import { certainObstacle, passedAttributes } from './obstacles.js';
-import type { OrderParts } from './parts.js';
-import { extendProject } from './project-dates.js';
-import { convertLimits } from './limits.js';
+import { isLive, listResources, resourceWith } from '../resources.js';
+import { acceptTerms, termsObstacle } from '../site-rules.js';
+import { completeLimits, convertLimits, lacksTenantLimit, passedAttributes } from './contents.js';
+import { certainObstacle, extendProject } from './obstacles.js';
+import type { OrderParts } from './target-projects.js';
 
 /**
  * Decides what B's refusal means for A's order. The order fails only if the refusal is about what
@@ -108,13 +106,7 @@ function breaksBounds({ target }: OrderParts, offering: TargetOffering, order: O
   });
 }
 
-const siblingRow = z.object({
-  uuid: field.uuid,
-  state: z.string(),
-  attributes: field.object,
-  offering_uuid: field.uuid,
-  project_uuid: field.uuid,
-});
+const siblingRow = resourceWith(['uuid', 'state', 'attributes', 'offering_uuid', 'project_uuid']);
 
 /** An offering may allow a project only so many resources, or one for each value of an attribute. */
 async function isOneTooMany(
@@ -129,17 +121,8 @@ async function isOneTooMany(
   if (order.kind !== 'create' || (most === Infinity && !key)) return false;
   const project_uuid = (await projects.recent(order.resource.project))?.uuid;
   if (!project_uuid) return false;
-  const siblings = await target.waldur.list(
-    '/api/marketplace-resources/',
-    { query: { project_uuid } },
-    siblingRow,
-    {
-      keep: (row) =>
-        row.project_uuid === project_uuid &&
-        row.offering_uuid === target.settings.target_offering_uuid &&
-        row.state !== 'Terminated',
-    },
-  );
+  const place = { project_uuid, offering_uuid: target.settings.target_offering_uuid };
+  const siblings = (await listResources(target, place, siblingRow)).filter(isLive);
   const sent: Record<string, unknown> = {
     name: order.resource.name,
     ...passedAttributes(parts, offering, order),

@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import {
   blocked,
   failed,
+  isWithheld,
   tryAgain,
   waiting,
   type Failed,
@@ -12,16 +13,10 @@ import {
 } from 'waldur-site-agent/plugin';
 import { hasStatus, isRefused, mayHaveActed } from '#internal';
 import { SHARED_LINK_CURE } from '../ownership.js';
-import type { TargetResource } from '../target.js';
-import type { OrderParts } from './parts.js';
-import { judgeRefusal, handleUnacceptedTerms } from './refusals.js';
-import { isOpen } from './target-orders.js';
-
-const BUSY_STATES = ['Creating', 'Updating', 'Terminating'];
-
-export function isBusy({ state }: TargetResource): boolean {
-  return BUSY_STATES.includes(state);
-}
+import { findResource, isBusy, type TargetResource } from '../resources.js';
+import { handleUnacceptedTerms, judgeRefusal } from './refusals.js';
+import { applyForOrder, isOpen, placed, type OrderChange } from './target-orders.js';
+import type { OrderParts } from './target-projects.js';
 
 /** A resource stays busy for ever if its pending order is deleted, and only B's staff can mend that. */
 export async function waitWhileBusy(
@@ -30,7 +25,7 @@ export async function waitWhileBusy(
 ): Promise<Waiting> {
   const hasOpenOrder = (await orders.ofResource(uuid)).some(isOpen);
   // The order may have ended between the two readings.
-  if (hasOpenOrder || (await target.resource(uuid))?.state !== state)
+  if (hasOpenOrder || (await findResource(target, uuid))?.state !== state)
     return waiting(`The resource is ${state} on the target`);
   return blocked(
     `Resource ${uuid} is ${state} on the target Waldur, and has no open order that could end that.`,
@@ -65,7 +60,7 @@ export async function resourceToChange(
       'The resource is not linked to one on the target Waldur, so there is nothing to change.',
     );
   }
-  const resource = await parts.target.resource(backendId);
+  const resource = await findResource(parts.target, backendId);
   if (!resource || resource.state === 'Terminated') {
     return failed(
       `Resource ${backendId} is ${resource ? 'terminated' : 'gone'} on the target Waldur.`,
@@ -111,6 +106,20 @@ export function readyToSend(
   };
 }
 
+/** As `readyToSend`, for a write that B answers with the UUID of a new order. */
+export function readyToPlace(
+  parts: OrderParts,
+  order: Order,
+  resource: TargetResource,
+  { what, ...change }: OrderChange & { what: string },
+  post: () => Promise<{ order_uuid: string }>,
+): Ready {
+  return readyToSend(parts, order, resource, what, async () => {
+    const reply = await applyForOrder(parts.target, order, change, post);
+    return isWithheld(reply) ? reply : placed(reply.order_uuid);
+  });
+}
+
 /**
  * B also refuses an order while another is open for the resource, and only the translatable text
  * tells that from other refusals. So a refusal counts only if no other order has come in between.
@@ -120,5 +129,5 @@ async function wasLeftAlone(
   before: TargetResource,
 ): Promise<boolean> {
   if ((await orders.ofResource(before.uuid)).some(isOpen)) return false;
-  return isDeepStrictEqual(await target.resource(before.uuid), before);
+  return isDeepStrictEqual(await findResource(target, before.uuid), before);
 }

@@ -8,10 +8,10 @@ import {
   type Preparation,
 } from 'waldur-site-agent/plugin';
 import { isUnsupported } from '#internal';
-import { applyForOrder, placedRow } from './changes.js';
-import type { OrderParts } from './parts.js';
-import { isBusy, ownerObstacle, partsFor, readyToSend, waitWhileBusy } from './resource-order.js';
-import { placed } from './target-orders.js';
+import { findResource, isBusy } from '../resources.js';
+import { ownerObstacle, partsFor, readyToSend, waitWhileBusy } from './resource-order.js';
+import { applyForOrder, placed, placedRow } from './target-orders.js';
+import type { OrderParts } from './target-projects.js';
 
 export async function prepareRestore(
   parts: OrderParts,
@@ -19,7 +19,7 @@ export async function prepareRestore(
 ): Promise<Preparation> {
   const { target, orders } = parts;
   const { backendId } = order.resource;
-  const resource = backendId ? await target.resource(backendId) : undefined;
+  const resource = backendId ? await findResource(target, backendId) : undefined;
   if (!resource) return failed('The target Waldur has no resource to restore. Order a new one.');
   const obstacle = await ownerObstacle(parts, order, resource);
   if (obstacle) return obstacle;

@@ -1,14 +1,13 @@
 // Looks on B for the counterpart of an order on A that has no link.
 import { MINUTE, type Order, type PlacedBy, type CandidateMatch } from 'waldur-site-agent/plugin';
 import { field, parseUuid } from '#internal';
-import { nameOnTarget } from '../openstack.js';
 import { oldestFirst, uuidOfLink } from '../target.js';
-import { carriesMarker, markerOf } from './markers.js';
-import type { OrderParts } from './parts.js';
-import { endedBadly, isOpen, placed, type TargetOrder } from './target-orders.js';
-import { linkOf } from './terminate.js';
-import { mappingFor } from './limits.js';
+import { mappingFor, nameOnTarget } from './contents.js';
+import { carriesMarker, creatorOf, markerOf } from './markers.js';
 import { plansNamed } from './plans.js';
+import { endedBadly, isOpen, placed, type TargetOrder } from './target-orders.js';
+import type { OrderParts } from './target-projects.js';
+import { linkOf } from './terminate.js';
 import { missingOptions } from './update.js';
 
 /** How far B's clock may be behind A's. */
@@ -92,7 +91,7 @@ async function searchCreations(
   const matters = (raw: unknown) => {
     const attributes = field.object.safeParse(raw).data;
     if (!attributes) return isInDoubt;
-    return markerOf({ type: 'Create', attributes, request_comment: '' }) === order.uuid;
+    return creatorOf({ attributes }) === order.uuid;
   };
   const [inProject, recent, ofLinked] = await Promise.all([
     parts.projects.findAll(project).then((uuids) => parts.orders.creationsIn(uuids)),

@@ -1,16 +1,21 @@
+// Reads orders on B, and hands the gate each write to B that carries out an order on A.
 import {
   blocked,
   done,
   failed,
+  ofResource,
   waiting,
   z,
   type Completed,
   type EndedBadly,
+  type Order,
   type Placed,
+  type ProposedChange,
   type Waiting,
+  type Withheld,
 } from 'waldur-site-agent/plugin';
 import { dashed, field, OPEN_ORDER_STATES, type ReplySchema } from '#internal';
-import { oldestFirst, uuidOfLink, type Target } from '../target.js';
+import { oldestFirst, rowsWith, uuidOfLink, type Target } from '../target.js';
 
 const ONE = '/api/marketplace-orders/{uuid}/';
 
@@ -20,34 +25,43 @@ const BAD_ENDINGS: Record<string, string> = {
   rejected: 'was rejected',
 };
 
-const openRow = z.object({
+export const orderWith = rowsWith({
   uuid: field.uuid,
   type: z.string(),
   state: z.string(),
+  created: field.instant,
+  modified: field.instant,
+  created_by_username: field.text,
   attributes: field.object,
   request_comment: field.text,
-  offering_uuid: field.uuid,
-  customer_uuid: field.uuid,
-});
-
-const orderRow = openRow.extend({
-  created: field.instant,
-  modified: field.instant.optional(),
-  created_by_username: field.text.optional(),
   limits: field.limits,
-  plan_uuid: field.uuid.nullish(),
+  plan_uuid: field.uuid.nullable(),
+  offering_uuid: field.uuid,
+  offering_type: z.string(),
+  customer_uuid: field.uuid,
   project_uuid: field.uuid,
   marketplace_resource_uuid: field.uuid,
+  error_message: field.text,
+  // Not in 7.9.
+  provider_rejection_comment: field.text,
+  consumer_rejection_comment: field.text,
 });
 
-const progressRow = z.object({
-  state: z.string(),
-  marketplace_resource_uuid: field.uuid,
-  error_message: field.text.optional(),
-  // Not in 7.9.
-  provider_rejection_comment: field.text.optional(),
-  consumer_rejection_comment: field.text.optional(),
-});
+export const MARKED_FIELDS = ['uuid', 'type', 'state', 'attributes', 'request_comment'] as const;
+/** Where B says why an order has ended badly, the most telling first. */
+export const REASON_FIELDS = [
+  'provider_rejection_comment',
+  'consumer_rejection_comment',
+  'error_message',
+] as const;
+
+const openRow = orderWith([...MARKED_FIELDS, 'offering_uuid', 'customer_uuid']);
+const orderRow = openRow.extend(
+  orderWith(['created', 'limits', 'project_uuid', 'marketplace_resource_uuid'], {
+    uses: ['modified', 'created_by_username', 'plan_uuid'],
+  }).shape,
+);
+const progressRow = orderWith(['state', 'marketplace_resource_uuid'], { uses: REASON_FIELDS });
 
 export type TargetOrder = z.output<typeof orderRow>;
 
@@ -89,24 +103,22 @@ export class TargetOrders {
     this.#target = target;
   }
 
-  listOpen() {
-    const { waldur, settings } = this.#target;
-    const { target_offering_uuid: offering_uuid, target_customer_uuid: customer_uuid } = settings;
-    const query = { offering_uuid, customer_uuid, state: [...OPEN_ORDER_STATES] };
-    return waldur.list('/api/marketplace-orders/', { query }, openRow, {
-      keep: (row) =>
-        row.offering_uuid === offering_uuid && row.customer_uuid === customer_uuid && isOpen(row),
-      // Missing a row is harmless: the agent then asks for that order by its UUID.
-      completeness: 'best-effort',
-      onUnreadable: () => undefined,
-    });
+  /** Missing a row is harmless: the agent then asks for that order by its UUID. */
+  async listOpen() {
+    const rows = await this.#listRoughly({ state: [...OPEN_ORDER_STATES] });
+    const { target_offering_uuid } = this.#target.settings;
+    return rows.filter((row) => row.offering_uuid === target_offering_uuid && isOpen(row));
   }
 
   /** For finding duplicates, so a row that is missed is only found later. */
   listChangedSince(since: number) {
+    return this.#listRoughly({ modified: new Date(since).toISOString() });
+  }
+
+  #listRoughly(filter: { state: (typeof OPEN_ORDER_STATES)[number][] } | { modified: string }) {
     const { waldur, settings } = this.#target;
     const { target_offering_uuid: offering_uuid, target_customer_uuid: customer_uuid } = settings;
-    const query = { offering_uuid, customer_uuid, modified: new Date(since).toISOString() };
+    const query = { offering_uuid, customer_uuid, ...filter };
     return waldur.list('/api/marketplace-orders/', { query }, openRow, {
       keep: (row) => row.customer_uuid === customer_uuid,
       completeness: 'best-effort',
@@ -129,9 +141,7 @@ export class TargetOrders {
         '/api/marketplace-orders/',
         { query: { project_uuid, type: ['Create'] } },
         orderRow,
-        {
-          keep: (row) => row.project_uuid === project_uuid && row.type === 'Create',
-        },
+        { keep: (row) => row.project_uuid === project_uuid && row.type === 'Create' },
       ),
     );
     return (await Promise.all(lists)).flat().sort(oldestFirst);
@@ -167,21 +177,20 @@ export class TargetOrders {
   }
 
   async resourceOf(link: string): Promise<string | undefined> {
-    const row = await this.#find(link, z.object({ marketplace_resource_uuid: field.uuid }));
+    const row = await this.#find(link, orderWith(['marketplace_resource_uuid']));
     return row?.marketplace_resource_uuid;
   }
 
   askedFor(link: string) {
-    return this.#find(link, z.object({ limits: field.limits, attributes: field.object }));
+    return this.#find(link, orderWith(['limits', 'attributes']));
   }
 
   stageOf(link: string) {
-    const row = z.object({ state: z.string(), type: z.string(), offering_type: z.string() });
-    return this.#find(link, row);
+    return this.#find(link, orderWith(['state', 'type', 'offering_type']));
   }
 
   async lastChangedAt(link: string): Promise<number | undefined> {
-    return (await this.#find(link, z.object({ modified: field.instant })))?.modified;
+    return (await this.#find(link, orderWith(['modified'])))?.modified;
   }
 
   async progress(link: string): Promise<Completed | Waiting | EndedBadly> {
@@ -192,11 +201,7 @@ export class TargetOrders {
     if (obstacle) return obstacle;
     if (isOpen(row)) return waiting(`The order is ${row.state} on the target`);
     if (row.state === 'done') return { ...done, resourceId: dashed(row.marketplace_resource_uuid) };
-    const reasons = [
-      row.provider_rejection_comment,
-      row.consumer_rejection_comment,
-      row.error_message,
-    ];
+    const reasons = REASON_FIELDS.map((name) => row[name]);
     const reason = [...new Set(reasons.filter(Boolean))].join(' ') || 'No reason was given.';
     const failure = failed(
       `Order ${link} ${BAD_ENDINGS[row.state] ?? ''} on the target Waldur: ${reason}\n` +
@@ -204,4 +209,40 @@ export class TargetOrders {
     );
     return { ...failure, mayBeRetried: row.state === 'erred' };
   }
+}
+
+export type OrderChange = Pick<ProposedChange, 'action' | 'from' | 'to'> &
+  Partial<Pick<ProposedChange, 'kind' | 'part' | 'reason'>>;
+
+/** B's reply to an action that makes an order for a resource. */
+export const placedRow = z.object({ order_uuid: field.uuid });
+
+/** None of these changes has a `risk`: a customer asked for it, so the brake must not hold it. */
+export function applyForOrder<Result>(
+  { context }: Target,
+  order: Order,
+  change: OrderChange,
+  write: () => Promise<Result>,
+): Promise<Result | Withheld> {
+  return context.gate.apply(
+    {
+      side: 'target',
+      kind: 'order',
+      subject: ofResource(order.resource),
+      part: { order: order.uuid },
+      reason: `The ${order.kind} order on A asks for it.`,
+      ...change,
+    },
+    write,
+  );
+}
+
+/** Writes at once, so call it only inside the gate. */
+export function orderTermination(
+  { waldur }: Target,
+  uuid: string,
+  attributes?: Record<string, string>,
+) {
+  const input = { path: { uuid }, body: { attributes } };
+  return waldur.create('/api/marketplace-resources/{uuid}/terminate/', input, placedRow);
 }

@@ -1,4 +1,6 @@
+// The project on B that an order needs: finds it or makes it, and removes one that was made twice.
 import {
+  groupBy,
   isWithheld,
   MINUTE,
   ofProject,
@@ -10,12 +12,29 @@ import {
   type ProposedChange,
   type Withheld,
 } from 'waldur-site-agent/plugin';
-import { Cache, field, isRefused, lazy } from '#internal';
-import { isFirstEndDateSafe, projectEndOnTarget } from '../details/project-end-dates.js';
-import { findProjects, projectLink, type TargetProject } from '../projects.js';
-import { SubDomains } from '../sub-domains.js';
-import type { Target } from '../target.js';
-import { removeIfUnused } from './spare-projects.js';
+import { Cache, field, hasStatus, isRefused, lazy } from '#internal';
+import { isFirstEndDateSafe, projectEndOnTarget } from '../details/end-dates.js';
+import {
+  findProjects,
+  LINK_FIELDS,
+  listProjects,
+  projectLink,
+  projectUuidIn,
+  projectWith,
+  subDomainFinder,
+  type TargetProject,
+} from '../projects.js';
+import { listResources, resourceWith } from '../resources.js';
+import { oldestFirst, type Target } from '../target.js';
+import type { TargetOrders } from './target-orders.js';
+
+/** What every function that handles an order is given: B, its orders and projects, and help from A. */
+export interface OrderParts {
+  target: Target;
+  orders: TargetOrders;
+  projects: TargetProjects;
+  support?: OrderSupport | undefined;
+}
 
 interface ProjectBody {
   name: string;
@@ -43,17 +62,13 @@ export class TargetProjects {
   async recent(project: Project): Promise<TargetProject | undefined> {
     const read = async () => (await findProjects(this.#target, [project]))(project)[0];
     const row = await this.#recent.get(project.uuid, read);
-    if (!row) this.forget(project);
+    if (!row) this.#recent.forget(project.uuid);
     return row;
   }
 
   current(project: Project): Promise<TargetProject | undefined> {
-    this.forget(project);
-    return this.recent(project);
-  }
-
-  forget(project: Project): void {
     this.#recent.forget(project.uuid);
+    return this.recent(project);
   }
 
   /** Gives the UUID of the project on B, or `withheld` where a dry run has only planned it. */
@@ -130,7 +145,7 @@ export class TargetProjects {
       backend_id: projectLink(project),
       ...(oecdCode && { oecd_fos_2007_code: oecdCode }),
       ...(isIndustry && { is_industry: isIndustry }),
-      ...(scienceCode && (await new SubDomains(this.#target).fieldFor(scienceCode))),
+      ...(scienceCode && (await subDomainFinder(this.#target)(project, scienceCode))),
       ...(affiliationCode && { affiliation_uuid: await this.#affiliation(affiliationCode) }),
     };
   }
@@ -143,5 +158,53 @@ export class TargetProjects {
     const row = z.object({ default_affiliations: choices.default([]) });
     const { default_affiliations } = await waldur.get('/api/customers/{uuid}/', { path }, row);
     return default_affiliations.find((each) => each.code === code)?.uuid;
+  }
+}
+
+const projectRow = projectWith([...LINK_FIELDS, 'name', 'created']);
+
+/** For what a late request has made, or a process that stopped before it had looked again. */
+export async function removeSpareProjects(target: Target, since: number): Promise<void> {
+  const list = (filter?: { created: string }) =>
+    listProjects(target, projectRow, () => undefined, filter);
+  if ((await list({ created: new Date(since).toISOString() })).length === 0) return;
+  for (const [link, rows] of groupBy(await list(), ({ backend_id }) => backend_id)) {
+    const uuid = projectUuidIn(link);
+    const [, ...spare] = rows.sort(oldestFirst);
+    for (const row of spare)
+      if (uuid && row.created >= since)
+        await removeIfUnused(target, { uuid, name: row.name }, row.uuid);
+  }
+}
+
+/**
+ * Waldur lets two projects have one backend_id, so two requests can each make a counterpart. The
+ * oldest is used, and another is removed unless it has ever had a resource.
+ */
+async function removeIfUnused(
+  target: Target,
+  project: Pick<Project, 'uuid' | 'name'>,
+  project_uuid: string,
+): Promise<void> {
+  const { waldur, context } = target;
+  const row = resourceWith(['uuid', 'project_uuid']);
+  const resources = await target.proveList(() => listResources(target, { project_uuid }, row));
+  if (resources.length > 0) return;
+  try {
+    await context.gate.apply(
+      {
+        side: 'target',
+        kind: 'project',
+        action: 'Removing a duplicate project on B',
+        subject: ofProject(project, project_uuid),
+        from: project_uuid,
+        to: null,
+        reason: 'An older project on B has the same link, and this one has never had a resource.',
+      },
+      () => waldur.write('delete', '/api/projects/{uuid}/', { path: { uuid: project_uuid } }),
+    );
+  } catch (error) {
+    // It has got a resource, another agent has removed it, or the token may not. `status` shows the rest.
+    if (!hasStatus(error, 400, 403, 404, 409)) throw error;
   }
 }

@@ -1,10 +1,24 @@
-import { done, type LinkHolder, type Order, type Preparation } from 'waldur-site-agent/plugin';
-import { placedRow, placeOnTarget } from './changes.js';
-import { isStillborn } from './leftovers.js';
+// Ends a resource on B: for a terminate order, or because a failed create order has left it there.
+import {
+  done,
+  ofResource,
+  type LinkHolder,
+  type Order,
+  type Preparation,
+  type Resource,
+} from 'waldur-site-agent/plugin';
+import { hasStatus, HOUR, parseUuid } from '#internal';
+import { findResource, isBusy, type TargetResource } from '../resources.js';
 import { markerAttributes, resourceMarkerOf } from './markers.js';
-import type { OrderParts } from './parts.js';
-import { isBusy, partsFor, readyToSend, waitWhileBusy } from './resource-order.js';
-import { isOpen, placed, wasWithdrawn } from './target-orders.js';
+import { partsFor, readyToPlace, waitWhileBusy } from './resource-order.js';
+import {
+  isOpen,
+  orderTermination,
+  placed,
+  wasWithdrawn,
+  type TargetOrder,
+} from './target-orders.js';
+import type { OrderParts } from './target-projects.js';
 
 export async function prepareTerminate(
   parts: OrderParts,
@@ -13,7 +27,7 @@ export async function prepareTerminate(
   const { target, orders } = parts;
   const link = await linkOf(parts, order);
   if (!link) return done;
-  const resource = await target.resource(link);
+  const resource = await findResource(target, link);
   if (!resource || resource.state === 'Terminated') return done;
   // If another resource on A has it, only A's own ends. Without the link, the marker gives no claim.
   const claimed = order.resource.backendId ? resource : { ...resource, attributes: {} };
@@ -39,11 +53,12 @@ export async function prepareTerminate(
   }
   if (isBusy(resource)) return waitWhileBusy(parts, resource);
   const change = { action: 'Ordering a termination on B', from: resource.state, to: 'Terminated' };
-  const input = { path: { uuid: resource.uuid }, body: { attributes: markerAttributes(order) } };
-  return readyToSend(partsFor(parts, resource), order, resource, 'the termination', () =>
-    placeOnTarget(target, order, change, () =>
-      target.waldur.create('/api/marketplace-resources/{uuid}/terminate/', input, placedRow),
-    ),
+  return readyToPlace(
+    partsFor(parts, resource),
+    order,
+    resource,
+    { what: 'the termination', ...change },
+    () => orderTermination(target, resource.uuid, markerAttributes(order)),
   );
 }
 
@@ -58,4 +73,72 @@ export async function linkOf(
     return creations.find((row) => resourceMarkerOf(row) === resource.uuid)
       ?.marketplace_resource_uuid;
   });
+}
+
+async function resourceLeft(
+  { target, orders }: OrderParts,
+  orderLink: string,
+  resourceLink: string,
+) {
+  const link = parseUuid(resourceLink) ?? (orderLink && (await orders.resourceOf(orderLink)));
+  return link ? findResource(target, link) : undefined;
+}
+
+/** Whether B has nothing from the order that anybody could use. */
+export async function leftNothing(
+  parts: OrderParts,
+  orderLink: string,
+  resourceLink: string,
+): Promise<boolean> {
+  const { target, orders } = parts;
+  const resource = await resourceLeft(parts, orderLink, resourceLink);
+  if (!resource || resource.state === 'Terminated') return true;
+  if (resource.state !== 'Creating' && resource.state !== 'Erred') return false;
+  const rows = await target.proveList(() => orders.ofResource(resource.uuid));
+  // When a pending create order is deleted, its resource stays Creating for ever, with no order.
+  // An older Waldur leaves it so after a cancellation too.
+  return resource.state === 'Creating' ? rows.every(wasWithdrawn) : isStillborn(resource, rows);
+}
+
+/**
+ * Before 8.1, a create order that errs leaves an erred resource even if nothing was made. One that
+ * has changed since may have been mended by hand, and put to use.
+ */
+function isStillborn(
+  { state, backend_id, modified = Infinity }: TargetResource,
+  [creation, ...later]: TargetOrder[],
+): boolean {
+  if (state !== 'Erred' || backend_id !== '') return false;
+  if (creation?.type !== 'Create' || creation.state !== 'erred') return false;
+  const isUnchanged = modified <= (creation.modified ?? -Infinity) + HOUR;
+  return isUnchanged && later.every(({ type }) => type === 'Terminate');
+}
+
+/** B would bill a stillborn resource. If it refuses to end it, `status` shows it as an orphan. */
+export async function clearAway(
+  parts: OrderParts,
+  orderLink: string,
+  onA: Pick<Resource, 'uuid' | 'name' | 'backendId'>,
+) {
+  const { target, orders } = parts;
+  const resource = await resourceLeft(parts, orderLink, onA.backendId);
+  if (resource?.state !== 'Erred') return;
+  const rows = await orders.ofResource(resource.uuid);
+  if (rows.length > 1 || !isStillborn(resource, rows)) return;
+  try {
+    await target.context.gate.apply(
+      {
+        side: 'target',
+        kind: 'order',
+        action: 'Ordering the termination of a resource that B never made',
+        subject: ofResource(onA),
+        from: 'Erred',
+        to: 'Terminated',
+        reason: 'Before 8.1, B leaves the resource of a failed create order erred, and bills it.',
+      },
+      () => orderTermination(target, resource.uuid),
+    );
+  } catch (error) {
+    if (!hasStatus(error, 400, 403, 405, 409)) throw error;
+  }
 }

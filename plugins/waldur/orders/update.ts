@@ -6,28 +6,28 @@ import {
   type Failed,
   type Limits,
   type Order,
+  type Outcome,
   type Preparation,
 } from 'waldur-site-agent/plugin';
-import { needed } from '#internal';
+import { field, isRefused, needed } from '#internal';
 import { resourceEndOnTarget } from '../details/end-dates.js';
-import { completeLimits } from '../openstack.js';
 import {
   hasResourceOption,
-  isSurelyPrepaid,
+  isSameOption,
   ordersOptions,
   shownOptions,
-  type TargetOffering,
-} from '../offering.js';
-import { isSameOption } from '../option-values.js';
-import type { Target, TargetResource } from '../target.js';
-import { applyForOrder, placedRow, placeOnTarget, type OrderChange } from './changes.js';
+} from '../details/options.js';
+import { isSurelyPrepaid, type TargetOffering } from '../offering.js';
+import { findResource, setEndDate, type TargetResource } from '../resources.js';
+import type { Target } from '../target.js';
+import { completeLimits, convertLimits, mappingFor } from './contents.js';
 import { markerComment } from './markers.js';
-import type { OrderParts } from './parts.js';
-import { partsFor, readyToSend, resourceToChange } from './resource-order.js';
-import { placed } from './target-orders.js';
-import { convertLimits, mappingFor } from './limits.js';
+import { judgeRefusal } from './refusals.js';
+import { partsFor, readyToPlace, readyToSend, resourceToChange } from './resource-order.js';
+import { applyForOrder, placed, placedRow, type OrderChange } from './target-orders.js';
+import type { OrderParts } from './target-projects.js';
 
-export type Update = Order<'update' | 'renew'>;
+type Update = Order<'update' | 'renew'>;
 
 /**
  * For limits, options and renewals. At most one order is placed on B. Options or an end date that it
@@ -53,10 +53,8 @@ export async function prepareUpdate(configured: OrderParts, order: Update): Prom
       to: { extension_months: order.months, limits },
     };
     const input = { path, body: { extension_months: order.months, limits, request_comment } };
-    return readyToSend(parts, order, resource, 'the renewal', () =>
-      placeOnTarget(target, order, change, () =>
-        target.waldur.create('/api/marketplace-resources/{uuid}/renew/', input, placedRow),
-      ),
+    return readyToPlace(parts, order, resource, { what: 'the renewal', ...change }, () =>
+      target.waldur.create('/api/marketplace-resources/{uuid}/renew/', input, placedRow),
     );
   }
 
@@ -70,10 +68,8 @@ export async function prepareUpdate(configured: OrderParts, order: Update): Prom
   if (changesLimits) {
     const change = { action: 'Ordering new limits on B', from: resource.limits, to: limits };
     const input = { path, body: { limits, request_comment } };
-    return readyToSend(parts, order, resource, 'the new limits', () =>
-      placeOnTarget(target, order, change, () =>
-        target.waldur.create('/api/marketplace-resources/{uuid}/update_limits/', input, placedRow),
-      ),
+    return readyToPlace(parts, order, resource, { what: 'the new limits', ...change }, () =>
+      target.waldur.create('/api/marketplace-resources/{uuid}/update_limits/', input, placedRow),
     );
   }
   const rest = remainderOf(target, order, resource, offering);
@@ -106,7 +102,7 @@ function wantedLimits(
  * The end date or the options that B still lacks. Where B applies them at once, `apply` answers
  * `done` in a dry run too, so that the completion of A's order is planned after it.
  */
-export function remainderOf(
+function remainderOf(
   target: Target,
   order: Update,
   resource: TargetResource,
@@ -121,7 +117,7 @@ export function remainderOf(
     return {
       what: 'the new end date',
       apply: () =>
-        applyForOrder(target, order, change, () => target.setEndDate(uuid, to)).then(() => done),
+        applyForOrder(target, order, change, () => setEndDate(target, uuid, to)).then(() => done),
     };
   }
   const options = missingOptions(order, resource, offering);
@@ -184,4 +180,67 @@ function optionsObstacle(
     );
   }
   return undefined;
+}
+
+/**
+ * What is left of an update or a renewal once B's order is done. B bills for that order, so A's is
+ * done too, and whatever differs is only reported. It fails only if B's order had no effect at all.
+ */
+export async function concludeUpdate(
+  configured: OrderParts,
+  order: Update,
+  orderId: string,
+): Promise<Outcome> {
+  const { uuid, name, backendId } = order.resource;
+  // A shadow order has no link if its project now has several resources. There is nothing to check.
+  const resource = backendId ? await findResource(configured.target, backendId) : undefined;
+  if (!resource || resource.state === 'Terminated') return done;
+  const parts = partsFor(configured, resource);
+  const { target, orders } = parts;
+  const warn = (text: string) => {
+    target.context.findings.mention({
+      code: 'order-result-differs',
+      subject: 'Order is done, but the two sides differ',
+      text,
+      cure: 'Mend the difference by hand, on either side.',
+      about: [order.uuid, uuid, resource.uuid],
+      fields: { order: order.uuid, resource: uuid, name },
+    });
+    return done;
+  };
+
+  // The mapping may have changed since the order was placed, so only B's own order says what it asked.
+  const present = needed(resource, 'limits');
+  const asked = await orders.askedFor(orderId);
+  if (asked && Object.keys(asked.limits).length > 0 && !sameLimits(present, asked.limits)) {
+    const before = field.limits.safeParse(asked.attributes.old_limits).data;
+    const difference = `its limits there are not those ordered: ${JSON.stringify(present)}.`;
+    if (order.kind === 'update' && before && sameLimits(present, before))
+      return failed(`The order is done on the target Waldur, but ${difference} Order them again.`);
+    warn(`The resource has been changed on the target Waldur since, and ${difference}`);
+  }
+
+  // The offering costs a request, and matters only if something differs.
+  if (!remainderOf(target, order, resource)) return done;
+  const offering = await target.currentOffering();
+  const rest = remainderOf(target, order, resource, offering);
+  if (!rest) return done;
+  if (order.kind === 'update' && ordersOptions(offering)) {
+    return failed(
+      'The order is done on the target Waldur, but the options there are not those ordered. Order them again.',
+    );
+  }
+  try {
+    await rest.apply();
+    return done;
+  } catch (error) {
+    if (!isRefused(error, 400)) throw error;
+    const refusal = `The target Waldur took the rest of the order, but refused ${rest.what}`;
+    if (order.kind === 'renew')
+      return warn(
+        `${refusal}. The resource ends on ${resource.end_date ?? ''} there, and on ${order.endDate} on A. ${error.detail}`,
+      );
+    const verdict = await judgeRefusal(parts, order, rest.what, error);
+    return verdict.status === 'failed' ? warn(`${refusal}: ${error.detail}`) : verdict;
+  }
 }

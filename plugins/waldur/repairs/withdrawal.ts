@@ -2,14 +2,12 @@
 import {
   blocked,
   done,
-  ofResource,
   type Order,
   type PreparedWithdrawal,
-  type ProposedChange,
   type Waiting,
 } from 'waldur-site-agent/plugin';
 import { hasStatus, messageOf } from '#internal';
-import { TargetOrders } from '../orders/target-orders.js';
+import { applyForOrder, TargetOrders } from '../orders/target-orders.js';
 import { uuidOfLink, type Target } from '../target.js';
 
 /** Waldur lets a consumer cancel the orders of these types of offering alone. */
@@ -52,7 +50,7 @@ export async function prepareWithdrawal(
   order: Order,
   why = ABANDONING,
 ): Promise<PreparedWithdrawal | Waiting> {
-  const { waldur, context } = target;
+  const { waldur } = target;
   const orders = new TargetOrders(target);
   const stage = await orders.stageOf(orderId);
   const ways = stage ? waysFor(stage) : [];
@@ -69,15 +67,7 @@ export async function prepareWithdrawal(
     canceled: () => waldur.write('post', '/api/marketplace-orders/{uuid}/cancel/', input),
     deleted: () => waldur.write('delete', '/api/marketplace-orders/{uuid}/', input),
   };
-  const change: ProposedChange = {
-    side: 'target',
-    kind: 'order',
-    subject: ofResource(order.resource),
-    part: { order: orderId },
-    from: stage.state,
-    to: ways[0],
-    ...why,
-  };
+  const change = { part: { order: orderId }, from: stage.state, to: ways[0], ...why };
   return {
     status: 'ready',
     notes: ways.includes('deleted') ? [LEFT_CREATING] : [],
@@ -92,7 +82,7 @@ export async function prepareWithdrawal(
             'Run abandon again.',
           );
         try {
-          await context.gate.apply(change, requests[way]);
+          await applyForOrder(target, order, change, requests[way]);
           return done;
         } catch (error) {
           if (!hasStatus(error, 400, 403, 404, 405, 409)) throw error;

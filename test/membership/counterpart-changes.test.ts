@@ -1,11 +1,8 @@
 import { expect, test } from 'vitest';
-import { letRest } from '../cost/workload.js';
-import { answer, ignoring, rewrite } from '../support/faults.js';
 import { HOUR, MINUTE, Simulation } from '../support/simulation.js';
 import { counterpartOf } from '../support/usage.js';
 
 const RESOURCES = 60;
-const LIST = /GET .*marketplace-resources\/$/;
 const DOUBLED = { cpu_hours: 2560, gpu_hours: 80, storage_tb: 2 };
 
 /** A running agent that has read everything once. The first resource is the one that tests change. */
@@ -13,7 +10,6 @@ async function running(options) {
   const sim = new Simulation({ resources: RESOURCES, projects: 4, members: 1, ...options });
   const [resource] = sim.a.resources;
   const counterpart = counterpartOf(sim, resource);
-  letRest(sim);
   await sim.start('membership_sync');
   await sim.clock.advance(MINUTE);
   const pass = async () => {
@@ -22,25 +18,16 @@ async function running(options) {
   };
   const byProvider = (action, body) =>
     sim.b.staff('POST', `marketplace-provider-resources/${counterpart.uuid}/${action}/`, body);
-  /** Only the pass over details asks for limits. */
-  const rowsOfDetails = () =>
-    sim.b
-      .sent(LIST)
-      .filter(({ query }) => query.getAll('field').includes('limits'))
-      .reduce((sum, { rows }) => sum + rows, 0);
-  return { sim, resource, counterpart, pass, byProvider, rowsOfDetails };
+  return { sim, resource, counterpart, pass, byProvider };
 }
 
 test.each(['7.9', '8.1'])(
-  "a pass reads only those of B's resources that were modified (%s)",
+  "a change by B's provider is seen in the next pass (%s)",
   async (apiVersion) => {
-    const { sim, resource, pass, byProvider, rowsOfDetails } = await running({ apiVersion });
-    await pass();
-    expect([rowsOfDetails(), sim.logged(/pass finished/).length]).toEqual([0, 1]);
-
+    const { resource, pass, byProvider } = await running({ apiVersion });
     await byProvider('set_limits', { limits: DOUBLED });
     await pass();
-    expect([rowsOfDetails(), resource.limits.node_hours]).toEqual([1, 20]);
+    expect(resource.limits.node_hours).toBe(20);
 
     await byProvider('set_as_erred');
     await pass();
@@ -66,37 +53,39 @@ test('a change that B commits late, or dates by a slow clock, is seen', async ()
   expect(resource.limits.node_hours).toBe(20);
 });
 
-test('a change that leaves no trace in `modified` is seen within an hour and a pass', async () => {
-  const { sim, resource, counterpart } = await running();
+test('a change that leaves no trace in `modified` is seen in the next pass', async () => {
+  const { resource, counterpart, pass } = await running();
   counterpart.limits = DOUBLED;
-  await sim.clock.advance(HOUR + 5 * MINUTE);
+  await pass();
   expect(resource.limits.node_hours).toBe(20);
 });
 
-test('no limit is written from what the agent only remembers', async () => {
+test('a resource deleted on B is noticed in the next pass', async () => {
   const { sim, resource, counterpart, pass } = await running();
-  resource.limits = { ...resource.limits, node_hours: 20, storage_tb: 2 };
-  counterpart.limits = DOUBLED;
   await pass();
-  expect([sim.b.sent(new RegExp(counterpart.uuid)).length, resource.limits.node_hours]).toEqual([
-    1, 20,
+  sim.b.state.resources.delete(counterpart);
+  await pass();
+  expect([resource.state, resource.error_message]).toEqual([
+    'Erred',
+    expect.stringContaining('is gone on the target Waldur'),
   ]);
 });
 
-const onlyWithFilter = (fault) => (next, call) =>
-  call.query.has('modified') ? fault(next, call) : next();
-
-test.each([
-  ['ignores the filter', ignoring('modified')],
-  ['refuses the filter', answer(400, { modified: ['Enter a valid date.'] })],
-  ['fails', answer(503)],
-  ['has a row without its state', rewrite((rows) => rows.map((row) => ({ ...row, state: null })))],
-])('a change is seen when the list of changes %s', async (_, fault) => {
-  const { sim, resource, pass, byProvider } = await running();
-  sim.b.intercept(LIST, onlyWithFilter(fault));
-  await byProvider('set_limits', { limits: DOUBLED });
-  await pass();
-  expect(resource.limits.node_hours).toBe(20);
+test('a duplicate project is logged when it appears, when it goes, and when it returns', async () => {
+  const { sim, counterpart, pass } = await running();
+  const { customer, backend_id } = counterpart.project;
+  const twin = sim.b.state.addProject({ customer, name: 'Twin', backend_id });
+  const linesOfNextPass = async () => {
+    await pass();
+    const count = (key) => sim.logs.filter((line) => line[key] === 'duplicate-project').length;
+    return { begun: count('code'), ended: count('ended') };
+  };
+  expect(await linesOfNextPass()).toEqual({ begun: 1, ended: 0 });
+  expect(await linesOfNextPass()).toEqual({ begun: 0, ended: 0 });
+  twin.backend_id = '';
+  expect(await linesOfNextPass()).toEqual({ begun: 0, ended: 1 });
+  twin.backend_id = backend_id;
+  expect(await linesOfNextPass()).toEqual({ begun: 1, ended: 0 });
 });
 
 test('a change that was hidden while the token saw only another project is seen afterwards', async () => {
@@ -139,17 +128,4 @@ test('a row that was read afresh is not followed by its older copy', async () =>
   await pass();
   await pass();
   expect([resource.effective_id, sim.b.sent(new RegExp(counterpart.uuid))]).toEqual(['hpc_42', []]);
-});
-
-test('resources that have ended on B and stay erred on A cost no rows', async () => {
-  const { sim, pass, rowsOfDetails } = await running();
-  const ended = sim.a.resources.slice(0, 10);
-  for (const resource of ended) {
-    resource.state = 'Erred';
-    sim.b.state.update(counterpartOf(sim, resource), { state: 'Terminated' });
-  }
-  await sim.clock.advance(20 * MINUTE);
-  await pass();
-  expect([rowsOfDetails(), sim.logged(/pass finished/).length]).toEqual([0, 1]);
-  expect(ended.every(({ state }) => state === 'Erred')).toBe(true);
 });
