@@ -20,8 +20,8 @@ const allowed = {
   waldur: ['openapi', ...BASE],
   report: ['engine', 'telemetry'],
   changes: ['report', 'engine', 'telemetry'],
-  engine: ['report', 'telemetry'],
-  telemetry: ['report'],
+  engine: ['telemetry'],
+  telemetry: [],
   sandbox: ['openapi'],
   'plugins/waldur-identity-bridge': ['plugins/waldur'],
 };

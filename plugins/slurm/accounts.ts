@@ -1,7 +1,6 @@
 // The changes that the agent makes to accounts. Each is read back.
 import { type Limits, type Risk, type Subject } from 'waldur-site-agent/plugin';
-import type { Cluster } from './cluster.js';
-import type { SlurmChange } from './writes.js';
+import type { Cluster, SlurmChange } from './cluster.js';
 import { asDescription, nameList } from './names.js';
 import { removeExactly } from './removals.js';
 import type { Association } from './tree.js';

@@ -1,22 +1,26 @@
 // One offering's view of its cluster: what it reads there, and the one way in which it writes.
 import { setTimeout as pause } from 'node:timers/promises';
-import {
-  ExplainedError,
-  isWithheld,
-  MINUTE,
-  type BackendContext,
-  type LinkHolder,
-  type Resource,
-} from 'waldur-site-agent/plugin';
+import { ExplainedError, isWithheld, MINUTE, type BackendContext, type LinkHolder, type ProposedChange, type Resource } from 'waldur-site-agent/plugin';
 import { Cache, HOUR, KeyedLock, SharedReads } from '#internal';
-import { isLong, shareKey } from './look-alikes.js';
-import { Memory } from './memory.js';
-import { folded, isName, nameList } from './names.js';
-import { Notes } from './notes.js';
+import { Memory, Notes } from './memory.js';
+import { folded, isLong, isName, nameList, shareKey } from './names.js';
 import type { Settings } from './settings.js';
 import { Tools, wordsOf } from './tools.js';
 import { AccountTree, ASSOCIATION_FIELDS } from './tree.js';
-import type { SlurmChange, Write } from './writes.js';
+
+
+export type SlurmChange = Omit<ProposedChange, 'side'>;
+
+export interface Write {
+  /** For `sacctmgr`. A function runs just before each attempt, and throws if no command is safe. */
+  args: string[] | (() => Promise<string[]>);
+  /** Reads back. `sacctmgr` exits with 0 on some refusals, and with 1 when nothing was left to do. */
+  isDone(): Promise<boolean>;
+  /** Set if jobs were just cancelled, so that a refusal because of them is waited out. */
+  waitsForJobs?: boolean;
+  /** What to do if Slurm refuses. */
+  cure?: string;
+}
 
 /** Slurm answered, and a fresh reading shows that the change was not made. */
 export class SlurmRefusal extends ExplainedError {

@@ -7,7 +7,7 @@ import type { Cluster } from './cluster.js';
 import { folded, nameList } from './names.js';
 import { rowsOf } from './tools.js';
 
-export interface Job {
+interface Job {
   /** Such as `12`, or `12_3` for a task of an array, or `12+1` for a component. */
   id: string;
   account: string;
@@ -73,7 +73,7 @@ export async function cancelJobs(cluster: Cluster, jobs: Job[], cause: Cause): P
 }
 
 /** For waiting jobs. Slurm refuses one that has started since, and one from scrontab. */
-export async function setQosOfJobs(cluster: Cluster, jobs: Job[], to: string, cause: Cause) {
+async function setQosOfJobs(cluster: Cluster, jobs: Job[], to: string, cause: Cause) {
   const ids = compressed(jobs);
   const action = 'Changing the QoS of waiting jobs';
   await cluster.apply(
@@ -134,4 +134,26 @@ function chunks<Item>(items: Item[], size: number): Item[][] {
   return Array.from({ length: Math.ceil(items.length / size) }, (_, index) =>
     items.slice(index * size, (index + 1) * size),
   );
+}
+
+
+/**
+ * A job whose QoS is taken from its owner would wait for ever, so it gets their default. `lost` lists
+ * those that a change of ours may have taken away, in this account and below it.
+ */
+export async function freeJobs(cluster: Cluster, account: string, lost: string[], cause: Cause) {
+  if (lost.length === 0) return;
+  const tree = await cluster.treeWith([account]);
+  const users = groupBy(
+    tree.usersWithin(account),
+    (each) => `${each.account}|${folded(each.user)}`,
+  );
+  const newQosOf = (job: Job) => {
+    const [user] = users.get(`${job.account}|${job.login}`) ?? [];
+    if (!user || !job.isWaiting || !lost.includes(job.qos) || user.qos.includes(job.qos)) return '';
+    return [user.defaultQos, 'normal', ...user.qos].find((name) => user.qos.includes(name)) ?? '';
+  };
+  const jobs = await listJobs(cluster, tree.namesWithin(account));
+  for (const [qos, stranded] of groupBy(jobs, newQosOf))
+    if (qos) await setQosOfJobs(cluster, stranded, qos, cause);
 }

@@ -1,7 +1,6 @@
 // Where the config puts the accounts of an organisation, a project and a resource.
 import { blocked, type Project, type Waiting } from 'waldur-site-agent/plugin';
-import { distinctName } from './look-alikes.js';
-import { folded, isName, NAME_RULE } from './names.js';
+import { distinctName, folded, isName, NAME_RULE } from './names.js';
 import type { Settings } from './settings.js';
 import type { AccountTree } from './tree.js';
 

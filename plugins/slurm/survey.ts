@@ -3,8 +3,7 @@
 import { groupBy, type ServedProject } from 'waldur-site-agent/plugin';
 import type { Cluster } from './cluster.js';
 import { topAccount } from './layout.js';
-import { standInFor } from './look-alikes.js';
-import { folded } from './names.js';
+import { folded, standInFor } from './names.js';
 import type { AccountTree, Association } from './tree.js';
 
 export interface ResourceAccount {

@@ -2,10 +2,24 @@
 import path from 'node:path';
 import { ExplainedError, MINUTE, SECOND, type Clock } from 'waldur-site-agent/plugin';
 import { Cache } from '#internal';
-import { Daemons, UNREACHABLE, type Tool } from './daemons.js';
 import { nameList } from './names.js';
 import { runProgram, TimedOut, type Finished, type RunOptions } from './process.js';
 import type { Settings } from './settings.js';
+
+const DAEMON_OF = {
+  sacctmgr: 'slurmdbd',
+  sacct: 'slurmdbd',
+  squeue: 'slurmctld',
+  scancel: 'slurmctld',
+  scontrol: 'slurmctld',
+  sinfo: 'slurmctld',
+} as const;
+
+export type Tool = keyof typeof DAEMON_OF;
+
+/** What a command says when its daemon, or munge, cannot be reached. Any other failure is an answer. */
+const UNREACHABLE =
+  /Connection (refused|reset|timed out)|Socket timed out|No route to host|Network is unreachable|Unable to (contact|resolve|connect)|persistent connection|PersistInit|Munge encode failed/i;
 
 /** Slurm answers this only for root, its own user, an operator or an administrator. */
 const PRIVILEGED_QUERY = 'show problems accounts=root users=root format=Problem';
@@ -16,26 +30,25 @@ const MAX_QUOTED_LENGTH = 600;
 
 export class Tools {
   readonly #settings: Settings;
-  readonly #daemons: Daemons;
+  /** The daemons that did not answer when they were last asked. */
+  readonly #down = new Set<(typeof DAEMON_OF)[Tool]>();
   /** The lines in which each tool complains of slurm.conf. */
   readonly #complaints: Cache<string[]>;
 
   constructor(settings: Settings, clock: Clock) {
     this.#settings = settings;
-    this.#daemons = new Daemons(settings);
     this.#complaints = new Cache(clock, MINUTE);
   }
 
   get isDown(): boolean {
-    return this.#daemons.down.size > 0;
+    return this.#down.size > 0;
   }
 
   /** No step may have a reason to ask a daemon again, and its outage would then never be seen to end. */
   async askSilentDaemons(): Promise<void> {
-    const { down } = this.#daemons;
     await Promise.allSettled([
-      down.has('slurmdbd') && this.show(),
-      down.has('slurmctld') && this.read('scontrol', ['show', 'config']),
+      this.#down.has('slurmdbd') && this.show(),
+      this.#down.has('slurmctld') && this.read('scontrol', ['show', 'config']),
     ]);
   }
 
@@ -65,9 +78,16 @@ export class Tools {
       const finished = await this.#start(tool, [...first, ...args], options);
       return { ...finished, stderr: await this.#withoutComplaints(tool, finished.stderr) };
     } catch (error) {
-      if (error instanceof TimedOut) this.#daemons.noteSilence(tool, error);
+      if (error instanceof TimedOut) this.#noteSilence(tool, error);
       throw error;
     }
+  }
+
+  /** Names the outage in the error, so that one line of the log stands for all the steps that meet it. */
+  #noteSilence(tool: Tool, error: ExplainedError): void {
+    const { cluster_name: cluster, slurm_bin_path: folder } = this.#settings;
+    this.#down.add(DAEMON_OF[tool]);
+    error.outage = `${DAEMON_OF[tool]} of ${cluster || 'the cluster'}, asked through ${folder || 'PATH'}`;
   }
 
   #start(tool: Tool, args: string[], options?: Partial<RunOptions>): Promise<Finished> {
@@ -97,14 +117,14 @@ export class Tools {
     const finished = await this.run(tool, args, options);
     // Before 23.11.4, some failures exit with 0.
     if (finished.code === 0 && !FAILURE_LINE.test(finished.stderr)) {
-      this.#daemons.noteAnswer(tool);
+      this.#down.delete(DAEMON_OF[tool]);
       return finished.stdout;
     }
     // Later lines depend on the questions, and would make one outage look like several.
     const [stderr = finished.stderr] = FAILURE_LINE.exec(finished.stderr) ?? [];
     const said = wordsOf({ ...finished, stdout: '', stderr });
     const error = new ExplainedError(`${tool} failed: ${said} ${cureFor(said)}`);
-    if (UNREACHABLE.test(finished.stderr)) this.#daemons.noteSilence(tool, error);
+    if (UNREACHABLE.test(finished.stderr)) this.#noteSilence(tool, error);
     throw error;
   }
 

@@ -1,21 +1,15 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Config } from '../config/load.js';
-import { SECOND, systemClock, within, type Clock } from '../engine/clock.js';
-import { ScopedClock } from '../engine/scoped-clock.js';
-import { HeldEvents } from '../events/held-events.js';
+import { SECOND, systemClock, within, type Cancel, type Clock } from '../engine/clock.js';
 import { noMetrics } from '../telemetry/metrics.js';
 import { StagedMetrics } from '../telemetry/staged-metrics.js';
+import type { EventSource, Subscription } from '../waldur/events.js';
 import { flushLogs, reportErrorsToSentry } from './log-sinks.js';
 import type { Mode } from './modes.js';
 import { createRuntime, type Runtime, type RuntimeOptions } from './runtime.js';
 import type { ServedOffering } from './served-offering.js';
 import { releaseLeases } from './standby.js';
-import {
-  compareWithSource,
-  prepareOfferings,
-  serveOfferings,
-  type PreparedOffering,
-} from './start.js';
+import { compareWithSource, prepareOfferings, serveOfferings, type PreparedOffering } from './start.js';
 
 /** A step that has only waited for Waldur ends within this time once its requests are cut off. */
 const UNWINDING_MS = 5 * SECOND;
@@ -175,4 +169,71 @@ function takeOver(offering: PreparedOffering, earlier: PreparedOffering): void {
   // An old doubt would cut short the wait for a request that the other process has sent since.
   if (earlier.served.isSuperseded || earlier.served.hasLostLease?.()) return;
   if (earlier.processors.orders) offering.processors.orders?.takeOver(earlier.processors.orders);
+}
+
+
+/** A clock whose timers can all be ended at once, even those that a plugin keeps setting. */
+class ScopedClock implements Clock {
+  readonly #clock: Clock;
+  readonly #pending = new Set<Cancel>();
+  #isStopped = false;
+
+  constructor(clock: Clock) {
+    this.#clock = clock;
+  }
+
+  readonly now = (): number => this.#clock.now();
+  readonly monotonic = (): number => this.#clock.monotonic();
+  readonly random = (): number => this.#clock.random();
+
+  readonly after = (ms: number, action: () => void): Cancel => {
+    if (this.#isStopped) return () => undefined;
+    const cancel = this.#clock.after(ms, () => {
+      this.#pending.delete(cancel);
+      action();
+    });
+    this.#pending.add(cancel);
+    return () => {
+      this.#pending.delete(cancel);
+      cancel();
+    };
+  };
+
+  stop(): void {
+    this.#isStopped = true;
+    for (const cancel of this.#pending) cancel();
+    this.#pending.clear();
+  }
+}
+
+
+/**
+ * Connects only on `release`. The broker would split a queue's messages between the link of the
+ * running config and that of one which is still being prepared.
+ */
+class HeldEvents implements EventSource {
+  readonly #source: EventSource;
+  readonly #held: Subscription[] = [];
+  #state: 'held' | 'released' | 'closed' = 'held';
+  #closing: Promise<void> | undefined;
+
+  constructor(source: EventSource) {
+    this.#source = source;
+  }
+
+  subscribe(subscription: Subscription): void {
+    if (this.#state === 'held') this.#held.push(subscription);
+    if (this.#state === 'released') this.#source.subscribe(subscription);
+  }
+
+  release(): void {
+    this.#state = 'released';
+    for (const subscription of this.#held.splice(0)) this.subscribe(subscription);
+  }
+
+  async close(): Promise<void> {
+    if (this.#state === 'released') this.#closing = this.#source.close();
+    this.#state = 'closed';
+    await this.#closing;
+  }
 }

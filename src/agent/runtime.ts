@@ -49,17 +49,18 @@ export function lastingState(clock: Clock) {
     startedAt: clock.now(),
     projects: new ProjectGuard(clock),
     teamLock: new KeyedLock(),
+    /** By the offering's id. */
     leases: new Map<string, Lease>(),
+    /** Unlike those of a runtime's `clock`, its timers outlast a reload. */
     processClock: clock,
   };
 }
 
 /** What all the offerings of one config share. */
-export interface Runtime {
+export interface Runtime extends ReturnType<typeof lastingState> {
   config: Config;
   options: RuntimeOptions;
   clock: Clock;
-  startedAt: number;
   log: Logger;
   findings: Reporter;
   sinks: LogSink[];
@@ -72,12 +73,7 @@ export interface Runtime {
   policy: GatePolicy;
   /** What a dry run would have changed. */
   plan: Plan;
-  projects: ProjectGuard;
   processes: Processes;
-  /** By the offering's id. */
-  leases: Map<string, Lease>;
-  /** Unlike those of `clock`, its timers outlast a reload. */
-  processClock: Clock;
   sharedProjects: SharedProjects;
   /** The offerings that are wired up, by id, including some that this process does not serve. */
   contexts: Map<string, OfferingContext>;
@@ -125,20 +121,20 @@ export function createRuntime(config: Config, options: RuntimeOptions): Runtime 
   const heartbeatMs = Math.round(settings.stomp_heartbeat_seconds * SECOND);
   const events = options.events ?? new EventHub({ network, clock, findings, metrics, heartbeatMs });
   const workersPerLane = settings.max_concurrent_requests * WORKERS_PER_REQUEST_SLOT;
-  const queue = new WorkQueue({ clock, findings, workersPerLane, once, hurried: dryRun });
+  const onFailure = findings.mention.bind(findings);
+  const queue = new WorkQueue({ clock, onFailure, workersPerLane, once, hurried: dryRun });
   for (const state of ['ready', 'running', 'retrying'] as const)
     metrics.watch('queue_jobs', { state }, () => queue.depth()[state]);
-  const { startedAt, projects, teamLock, leases, processClock } =
-    options.lasting ?? lastingState(clock);
+  const lasting = options.lasting ?? lastingState(clock);
   const plan = new Plan();
   const policy: GatePolicy = dryRun
     ? { mode: 'plan', plan }
     : (options.approved ?? { mode: 'perform' });
   return {
+    ...lasting,
     config,
     options,
     clock,
-    startedAt,
     log,
     findings,
     sinks,
@@ -150,11 +146,8 @@ export function createRuntime(config: Config, options: RuntimeOptions): Runtime 
     queue,
     policy,
     plan,
-    projects,
     processes: options.processes ?? systemProcesses,
-    leases,
-    processClock,
-    sharedProjects: new SharedProjects(teamLock),
+    sharedProjects: new SharedProjects(lasting.teamLock),
     contexts: new Map(),
     backends: [],
   };

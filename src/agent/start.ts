@@ -3,12 +3,13 @@
 import type { Problem } from '../config/problems.js';
 import type { Offering } from '../config/offering.js';
 import { MINUTE, SECOND } from '../engine/clock.js';
+import { makeHomes } from '../processors/membership/accounts.js';
+import type { Reporter } from '../report/reporter.js';
 import { registrationJob } from '../source/registration.js';
 import { configDriftJob, verificationJob } from '../source/verification.js';
-import type { Reporter } from '../report/reporter.js';
 import { listenToBackends, listenToSource } from './listening.js';
-import { dutiesOf, type Drive, type Duties, type Mode, type Part } from './modes.js';
 import { shipLogs } from './log-sinks.js';
+import { dutiesOf, type Drive, type Duties, type Mode, type Part } from './modes.js';
 import { createProcessors, watchRecords, type Processors } from './processors.js';
 import type { Runtime } from './runtime.js';
 import { ServedOffering } from './served-offering.js';
@@ -165,4 +166,22 @@ function listen(
   const [running, listening] = [where(Boolean), where((drive) => drive === 'events')];
   if (running.orders ?? running.membership) listenToBackends(served, running);
   if (listening.orders ?? listening.membership) listenToSource(served, listening, onLive);
+}
+
+
+/** Queues one pass over an offering's home directories, if one of its backends makes them. */
+export function queueHomes(served: ServedOffering): void {
+  const { context, offering } = served;
+  const { id, queue, log } = context;
+  const { order_processing_backend, membership_sync_backend } = offering.settings;
+  const members = [order_processing_backend, membership_sync_backend]
+    .map((name) => served.optionalCapability(name, 'members'))
+    .find((each) => each?.makeHome);
+  const makeHome = members?.makeHome?.bind(members);
+  if (!makeHome) {
+    log.info('The offering is skipped, as none of its backends makes home directories');
+    return;
+  }
+  const run = (stopping: AbortSignal) => makeHomes(context, makeHome, stopping);
+  queue.add({ key: `${id}/homes`, lane: `${id}/membership`, log, run });
 }

@@ -1,4 +1,3 @@
-import type { Reporter } from '../report/reporter.js';
 import { ExplainedError } from '../telemetry/errors.js';
 import type { Logger } from '../telemetry/logger.js';
 import { backoffMs } from './backoff.js';
@@ -20,9 +19,19 @@ export interface Job {
   run(stopping: AbortSignal): Promise<Outcome>;
 }
 
+/** A run that did not end well, in the words of its line in the log. */
+interface Failure {
+  code: 'step-failed' | 'step-retried';
+  subject: string;
+  text?: string;
+  error?: unknown;
+  fields?: Record<string, number>;
+  level?: 'error';
+}
+
 export interface WorkQueueOptions {
   clock: Clock;
-  findings: Reporter;
+  onFailure: (failure: Failure, log: Logger) => void;
   workersPerLane: number;
   /**
    * As for `--once`: no job repeats, retries are few, and a job that waits for somebody else is
@@ -167,7 +176,7 @@ export class WorkQueue {
 
   /** Logs the outcome, and returns how long until the next run, if there is one. */
   #record(entry: Entry, outcome: Outcome): number | undefined {
-    const { once, findings } = this.#options;
+    const { once, onFailure } = this.#options;
     const { log, key } = entry.job;
     const periodMs = once ? undefined : entry.job.periodMs;
     switch (outcome.status) {
@@ -184,7 +193,7 @@ export class WorkQueue {
       case 'try-again':
         return this.#retryDelay(entry, outcome.error);
       case 'failed':
-        findings.mention(
+        onFailure(
           { code: 'step-failed', subject: 'Step failed', text: outcome.reason, level: 'error' },
           log,
         );
@@ -194,30 +203,24 @@ export class WorkQueue {
   }
 
   #retryDelay(entry: Entry, error: unknown): number | undefined {
+    const { clock, once, onFailure } = this.#options;
     const { job } = entry;
     const attempts = ++entry.failures;
     const delayMs = Math.max(
-      Math.min(backoffMs(this.#options.clock, BACKOFF, attempts), job.periodMs ?? Infinity),
+      Math.min(backoffMs(clock, BACKOFF, attempts), job.periodMs ?? Infinity),
       error instanceof ExplainedError ? (error.retryAfterMs ?? 0) : 0,
     );
     const isHopeless =
       attempts >= ATTEMPTS_IN_SINGLE_PASS || delayMs > LONGEST_RETRY_IN_SINGLE_PASS_MS;
-    if (this.#options.once && isHopeless) {
-      this.#options.findings.mention(
-        {
-          code: 'step-failed',
-          subject: 'Step left for the next run',
-          error,
-          fields: { attempts },
-          level: 'error',
-        },
-        job.log,
-      );
+    if (once && isHopeless) {
+      const subject = 'Step left for the next run';
+      const fields = { attempts };
+      onFailure({ code: 'step-failed', subject, error, fields, level: 'error' }, job.log);
       this.#unhandled.add(job.key);
       return undefined;
     }
     const fields = { attempts, retry_in_s: Math.ceil(delayMs / SECOND) };
-    this.#options.findings.mention(
+    onFailure(
       { code: 'step-retried', subject: 'Step will be tried again', error, fields },
       job.log,
     );

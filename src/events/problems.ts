@@ -1,5 +1,5 @@
 /** The reasons why an event link can be down, each with its cure. */
-import { ExplainedError } from '../telemetry/errors.js';
+import { ExplainedError, messageOf } from '../telemetry/errors.js';
 import { BROKER_CURE } from '../waldur/broker-route.js';
 
 /** During one outage, each kind is logged as a warning only once. */
@@ -18,4 +18,8 @@ export class EventLinkProblem extends ExplainedError {
 
 export function linkDown(message: string): EventLinkProblem {
   return new EventLinkProblem('down', message, BROKER_CURE);
+}
+
+export function asProblem(error: unknown): EventLinkProblem {
+  return error instanceof EventLinkProblem ? error : linkDown(messageOf(error));
 }

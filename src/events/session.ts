@@ -1,14 +1,13 @@
 import { setMaxListeners } from 'node:events';
 import { backoffMs } from '../engine/backoff.js';
 import { HOUR, MINUTE, SECOND, sleep, type Clock } from '../engine/clock.js';
-import { messageOf } from '../telemetry/errors.js';
-import type { Subscription } from '../waldur/events.js';
-import type { Subscriber } from './subscriber.js';
-import type { Inbox } from './inbox.js';
-import { linkDown, EventLinkProblem } from './problems.js';
-import type { Queue, Registration } from './registration.js';
-import { openSocket, type Endpoint } from './socket.js';
-import { StompConnection } from './stomp-connection.js';
+import type { Reporter } from '../report/reporter.js';
+import { eventSchema, type Subscription } from '../waldur/events.js';
+import { parseJson } from '../waldur/replies.js';
+import { isRecord } from '../waldur/values.js';
+import { asProblem, EventLinkProblem } from './problems.js';
+import type { Queue, Registration, Subscriber } from './registration.js';
+import { openSocket, StompConnection, type Delivery, type Endpoint } from './stomp-connection.js';
 
 export interface SessionOptions {
   endpoint: Endpoint;
@@ -54,7 +53,7 @@ export class Session {
   }
 
   admit(subscriber: Subscriber): void {
-    this.#join(subscriber).catch((error: unknown) => this.#fail(error));
+    this.#join(subscriber).catch((error: unknown) => this.#end(asProblem(error)));
   }
 
   async close(): Promise<void> {
@@ -90,7 +89,7 @@ export class Session {
   async #connect(subscriber: Subscriber, { login, vhost }: Registration): Promise<StompConnection> {
     const { endpoint, clock, heartbeatMs } = this.#options;
     const connection = (this.#connection = new StompConnection(await openSocket(endpoint), clock));
-    connection.ended.catch((error: unknown) => this.#fail(error));
+    connection.ended.catch((error: unknown) => this.#end(asProblem(error)));
     if (this.#isOver()) await connection.close();
     try {
       const passcode = subscriber.subscription.waldur.token ?? '';
@@ -111,7 +110,7 @@ export class Session {
     const subscribed = this.#lastSubscribe.then(async () => {
       try {
         await connection.subscribe(queue.name, (delivery) =>
-          this.#options.inbox.take(queue, delivery, readers),
+          this.#options.inbox(queue, delivery, readers),
         );
       } catch (error) {
         this.refused = subscriber;
@@ -123,11 +122,47 @@ export class Session {
     return subscribed;
   }
 
-  #fail(error: unknown): void {
-    this.#end(error instanceof EventLinkProblem ? error : linkDown(messageOf(error)));
-  }
-
   #isOver(): boolean {
     return this.#over.signal.aborted;
   }
+}
+
+
+/** Passes a message to the offerings that it concerns. */
+type Inbox = (queue: Queue, delivery: Delivery, readers: Iterable<Subscription>) => void;
+
+/**
+ * An unusable message is logged and counted, and not thrown, so that it is acknowledged and the broker
+ * does not send it again.
+ */
+export function createInbox(findings: Reporter, onDrop: () => void): Inbox {
+  let dropped = 0;
+  return (queue, delivery, readers) => {
+    const text = 'problem' in delivery ? delivery.problem : route(queue, delivery.body, readers);
+    if (!text) return;
+    onDrop();
+    // The body stays out of the log, as it may hold personal data.
+    const fields = { queue: queue.name, dropped: ++dropped };
+    findings.mention({ code: 'event-dropped', subject: 'Event dropped', text, fields });
+  };
+}
+
+/** Delivers the message. Returns the reason if it is unusable. */
+function route(queue: Queue, body: string, readers: Iterable<Subscription>): string | undefined {
+  const payload = parseJson(body);
+  if (!isRecord(payload)) return 'It is not a JSON object.';
+  const { data: event } = eventSchema.safeParse({
+    ...payload,
+    object_type: queue.objectType ?? payload.object_type,
+  });
+  if (!event) return 'It has no object_type.';
+  // A consumer's queue carries the events of every offering that its organisation uses, so each
+  // reader gets only its own.
+  const addressed = [...readers].filter(
+    ({ offeringUuid }) => (event.offering_uuid ?? offeringUuid) === offeringUuid,
+  );
+  const isUnderstood = addressed.map((reader) => reader.onEvent(event)).every(Boolean);
+  return isUnderstood
+    ? undefined
+    : `Its type "${event.object_type.slice(0, 64)}" is unknown, or it names nothing to look at.`;
 }

@@ -1,5 +1,4 @@
 import { pino, type LogFn, type Logger } from 'pino';
-import { OutageFilter } from './outage-filter.js';
 import type { Secrets } from './secrets.js';
 import { printable, readableLine } from './terminal.js';
 import { withPlainUuids } from './uuids.js';
@@ -38,7 +37,7 @@ export interface LogSink {
   close?(): Promise<void>;
 }
 
-export interface LoggerOptions {
+interface LoggerOptions {
   /** The logger keeps this array, so a sink that is added later gets lines too. */
   sinks?: LogSink[];
   level: LogLevel;
@@ -56,9 +55,9 @@ export function createLogger({
   sinks = [],
   now = Date.now,
 }: LoggerOptions): Logger {
-  const outages = new OutageFilter(now);
+  const admits = outageFilter(now);
   const isNews = ({ outage, level: rank }: LogRecord, reader: string) =>
-    outage === undefined || level === 'DEBUG' || outages.admits(`${reader} ${rank} ${outage}`);
+    outage === undefined || level === 'DEBUG' || admits(`${reader} ${rank} ${outage}`);
 
   function emit(raw: string): void {
     // JSON does not escape every control character, and even JSON logs get read in a terminal, so
@@ -105,4 +104,20 @@ function rankOf(level: string): number {
 /** Writes JSON lines, or readable ones when a person is watching. */
 export function writeTo(stream: NodeJS.WriteStream): (line: string) => void {
   return (line) => stream.write(stream.isTTY ? readableLine(line) : line);
+}
+
+const REMINDER_MS = 5 * 60_000;
+
+/**
+ * Every step fails while a Waldur is down. This lets one line through for each outage, and reminders.
+ * Lines with the same key tell the same reader of the same outage.
+ */
+function outageFilter(now: () => number): (key: string) => boolean {
+  const toldAt = new Map<string, number>();
+  return (key) => {
+    for (const [old, at] of toldAt) if (now() - at >= REMINDER_MS) toldAt.delete(old);
+    if (toldAt.has(key)) return false;
+    toldAt.set(key, now());
+    return true;
+  };
 }

@@ -2,12 +2,10 @@
 import { z } from 'zod';
 import { requireGate, type Plugin } from '../backend/plugin.js';
 import { messageOf } from '../telemetry/errors.js';
-import { dryRunRules } from './dry-run-rules.js';
 import { linkRules } from './link-rules.js';
-import { orderRules } from './order-rules.js';
-import { readingRules } from './reading-rules.js';
+import { dryRunRules, orderRules } from './order-rules.js';
+import { readingRules, watchingRules } from './reading-rules.js';
 import { Trial, type Fixture } from './trial.js';
-import { watchingRules } from './watching-rules.js';
 
 const RULES = [...orderRules, ...readingRules, ...linkRules, ...dryRunRules, ...watchingRules];
 

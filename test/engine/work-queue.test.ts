@@ -17,7 +17,7 @@ function setUp(options = {}) {
   });
   const queue = new WorkQueue({
     clock,
-    findings: new Reporter(log, clock),
+    onFailure: (failure, jobLog) => new Reporter(log, clock).mention(failure, jobLog),
     workersPerLane: 2,
     ...options,
   });

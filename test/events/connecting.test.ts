@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { EventLink } from '../../src/events/event-link.js';
+import { EventLink } from '../../src/events/hub.js';
 import { routeSourceEvent } from '../../src/events/routing.js';
 import { brokerUrl } from '../../src/waldur/events.js';
 import { behindTls, httpProxy, socksProxy } from '../support/network.js';

@@ -1,6 +1,5 @@
 import { expect, test } from 'vitest';
-import { queueHomes } from '../../src/agent/homes.js';
-import { prepareOfferings } from '../../src/agent/start.js';
+import { prepareOfferings, queueHomes } from '../../src/agent/start.js';
 import { MINUTE, SECOND } from '../support/simulation.js';
 import { site, siteScene } from './scene.js';
 

@@ -1,11 +1,8 @@
 import { describe, expect, test } from 'vitest';
-import { chargerOf } from '../../plugins/slurm/usage/charges.js';
-import { Conversion } from '../../plugins/slurm/usage/conversion.js';
-import { countMonth } from '../../plugins/slurm/usage/count.js';
-import { byAccount, ownerOf } from '../../plugins/slurm/usage/holders.js';
-import { Ledger } from '../../plugins/slurm/usage/ledger.js';
+import { Conversion } from '../../plugins/slurm/usage/index.js';
+import { byAccount, chargerOf, countMonth, ownerOf } from '../../plugins/slurm/usage/count.js';
+import { Ledger, mayHaveLostJobs, purgedBefore } from '../../plugins/slurm/usage/ledger.js';
 import { spanOf } from '../../plugins/slurm/usage/month.js';
-import { mayHaveLostJobs, purgedBefore } from '../../plugins/slurm/usage/purges.js';
 import { fieldsOf, RUN_FIELDS, toRun, tresCounter } from '../../plugins/slurm/usage/runs.js';
 import { Sums, Tally } from '../../plugins/slurm/usage/tally.js';
 import { ComponentMap } from '../../src/backend/components.js';

@@ -8,7 +8,7 @@ import path from 'node:path';
 import { text } from 'node:stream/consumers';
 import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { WebSocketServer } from 'ws';
-import { openSocket } from '../../src/events/socket.js';
+import { openSocket } from '../../src/events/stomp-connection.js';
 import { diagnose, Network } from '../../src/waldur/network.js';
 import { findingsOf, sample } from '../config/sample.js';
 import { behindTls, httpProxy, listen, portOf, socksProxy } from '../support/network.js';

@@ -1,6 +1,6 @@
 /** Reads the storage offerings and their resources from Waldur. */
 import { ExplainedError, z } from 'waldur-site-agent/plugin';
-import { field, type WaldurClient } from '#internal';
+import { field, isRecord, type WaldurClient } from '#internal';
 
 // Fields that users can set are read leniently, so that one bad value drops one entry and not the
 // whole list.
@@ -44,7 +44,7 @@ const offeringRow = z.object({ uuid: field.uuid, slug: field.text });
 const customerRow = z.object({ uuid: field.uuid, name: field.text });
 
 export type ResourceRow = z.output<typeof resourceRow>;
-export type OfferingRow = z.output<typeof offeringRow>;
+type OfferingRow = z.output<typeof offeringRow>;
 
 export interface Inventory {
   offerings: OfferingRow[];
@@ -128,4 +128,23 @@ export async function readCustomerNames(
     ),
   );
   return new Map(lists.flat().map(({ uuid, name }) => [uuid, name]));
+}
+
+
+/**
+ * The resource as it will be once its open order is done, or undefined if no order is changing its
+ * limits or options. Waldur applies both only then, which is too late for the provisioner.
+ */
+export function afterUpdate(resource: ResourceRow): ResourceRow | undefined {
+  const order = releasedOrderOf(resource);
+  if (order?.type !== 'Update') return undefined;
+  const { old_limits, new_options } = order.attributes;
+  const isPlanSwitch = old_limits === undefined && new_options === undefined;
+  if (isPlanSwitch) return undefined;
+  // Waldur replaces the limits as a whole, but merges the options.
+  return {
+    ...resource,
+    limits: Object.keys(order.limits).length > 0 ? order.limits : resource.limits,
+    options: { ...resource.options, ...(isRecord(new_options) ? new_options : {}) },
+  };
 }

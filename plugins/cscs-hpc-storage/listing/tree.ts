@@ -1,28 +1,25 @@
 import { groupBy } from 'waldur-site-agent/plugin';
 import type { Reporter, WaldurClient } from '#internal';
 import { closedToOthers, permissionOf, UnlistableResource } from '../attributes.js';
-import type { ListingSettings } from '../settings.js';
-import { callbacksOf } from './callbacks.js';
-import { share, type Directory, type Occupant } from './directories.js';
-import { branchOf, type Entry } from './entries.js';
+import type { Dialect, ListingSettings } from '../settings.js';
+import { branchOf, callbacksOf, type Entry, type QuotaFields } from './entries.js';
 import type { Gids } from './gids.js';
-import { readCustomerNames, type ResourceRow } from './inventory.js';
+import { afterUpdate, readCustomerNames, type ResourceRow } from './inventory.js';
 import type { Location } from './location.js';
 import { place } from './placement.js';
-import { quotasOf } from './quotas.js';
+import { quotasOf, sumOfQuotas, type Quota } from './quotas.js';
 import { nextRecord, Records } from './records.js';
-import { inDialect, statusOf, wasMade, type Status } from './status.js';
-import { isKnownDataType, isPersonal, needsGid, ownerOf, targetOf } from './targets.js';
-import { afterUpdate } from './updates.js';
+import { inDialect, isFailedCreation, isRemoval, statusOf, wasMade, type Status } from './status.js';
+import { isKnownDataType, isPersonal, needsGid, ownerOf, targetOf, type Owner } from './targets.js';
 
-export interface Tree {
+interface Tree {
   /** Parents come before their children, and in the standalone dialect before all resources. */
   entries: Entry[];
   /** How many resources have no entry, because it would be unsafe or incomplete. */
   leftOut: number;
 }
 
-export interface Selection {
+interface Selection {
   offeringSlugs: string[];
   isWanted(resource: ResourceRow, entryStatus: Status): boolean;
 }
@@ -171,4 +168,67 @@ export class TreeBuilder {
     const fields = { resource: uuid, project: project_uuid };
     this.#findings.report({ code: 'storage-entry', subject, text, about: [uuid], fields });
   }
+}
+
+// Makes the entries that share a path agree on its owner, its mode and its quotas.
+
+
+/** A resource as it would be listed if it had its directory to itself. */
+interface Occupant {
+  location: Location;
+  owner: Owner;
+  status: Status;
+  permission: string;
+  /** Its own quotas, and those that an open order will give it. */
+  present: Quota[] | null;
+  ordered: Quota[] | null | undefined;
+  /** Why its directory cannot be removed, if its status asks for that. */
+  mustStay: string | undefined;
+}
+
+interface Directory {
+  listed: (Occupant & { quotas: QuotaFields })[];
+  leftOut: { occupant: Occupant; reason: string }[];
+}
+
+/** `occupants` are in the order of their claims, so the first that stays decides owner and mode. */
+function share(occupants: [Occupant, ...Occupant[]], dialect: Dialect): Directory {
+  const hasFailed = ({ location, status }: Occupant) => isFailedCreation(location.resource, status);
+  const real = occupants.filter((occupant) => !hasFailed(occupant));
+  const keeper = real.find(({ status }) => !isRemoval(status)) ?? real[0] ?? occupants[0];
+  const leftOut: Directory['leftOut'] = [];
+  const sharers = occupants.flatMap((occupant): Occupant[] => {
+    const { owner, status, mustStay, location } = occupant;
+    // To end one of several resources is to lower the quotas, and its order needs its callbacks.
+    const lowersQuotas = status === 'removing' && !isRemoval(keeper.status);
+    const path = location.mountPoints.project;
+    const reason =
+      hasFailed(occupant) && isRemoval(keeper.status)
+        ? `It was never made, and ${path} is listed for removal. Terminate it in Waldur.`
+        : owner.ids === keeper.owner.ids
+          ? !lowersQuotas && mustStay
+          : `${path} has another UID or GID, that of resource ${keeper.location.resource.uuid}. Give both the same owner.`;
+    if (!reason)
+      return [lowersQuotas ? { ...occupant, status: 'updating', ordered: null } : occupant];
+    leftOut.push({ occupant, reason });
+    return [];
+  });
+
+  const paidFor = sharers.filter((occupant) => !hasFailed(occupant));
+  const counted = paidFor.length > 0 ? paidFor : sharers;
+  const oldQuotas = sumOfQuotas(counted.map(({ present }) => present));
+  const newQuotas = sumOfQuotas(
+    counted.map(({ present, ordered }) => (ordered === undefined ? present : ordered)),
+  );
+  // A provisioner that was written for the plugin reads nothing but `quotas`.
+  const quotas = dialect === 'standalone' ? oldQuotas : newQuotas;
+  const listed = sharers.map((occupant) => ({
+    ...occupant,
+    permission: keeper.permission,
+    quotas:
+      occupant.ordered === undefined
+        ? { quotas, oldQuotas: null, newQuotas: null }
+        : { quotas, oldQuotas, newQuotas },
+  }));
+  return { listed, leftOut };
 }

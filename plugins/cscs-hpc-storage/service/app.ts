@@ -1,17 +1,17 @@
 import { createRequire } from 'node:module';
-import path from 'node:path';
-import { Hono } from 'hono';
+import { Hono, type Context } from 'hono';
 import { readTextFile, type ServiceContext } from 'waldur-site-agent/plugin';
 import { parse } from 'yaml';
-import { Gids } from '../listing/gids.js';
-import { readInventory } from '../listing/inventory.js';
+import { WaldurError, type Reporter } from '#internal';
+import { Gids, UserApi } from '../listing/gids.js';
+import { ListUnavailable, readInventory } from '../listing/inventory.js';
 import { TreeBuilder } from '../listing/tree.js';
-import { UserApi } from '../listing/user-api.js';
-import { authenticator } from './auth.js';
-import { debugReply } from './debug.js';
-import { replyToFailure } from './failures.js';
-import { pageOf, matchesFilter, queryReader, type Query } from './query.js';
+import type { Dialect } from '../settings.js';
+import { authenticator, Unauthenticated } from './auth.js';
+import { debugReply, describeFailure } from './debug.js';
+import { InvalidQuery, matchesFilter, pageOf, queryReader, type Query } from './query.js';
 import type { ServiceSettings } from './settings.js';
+import path from 'node:path';
 
 /** The routes of `openapi/storage-service.yaml`. */
 export function createApp(context: ServiceContext<ServiceSettings>): Hono {
@@ -77,4 +77,42 @@ function offeringSlugs({ storage_systems }: ServiceSettings, query: Query): stri
     matchesFilter(query.storage_system, name),
   );
   return [...new Set(asked.map(([, slug]) => slug))];
+}
+
+
+const SEE_LOG = "The service's log has the cause.";
+
+/** The documented reply for each thing that can go wrong. */
+function replyToFailure(
+  error: Error,
+  context: Context,
+  findings: Reporter,
+  dialect: Dialect,
+): Response {
+  const reason = error.message;
+  if (error instanceof InvalidQuery) return context.json({ detail: error.problems }, 422);
+  if (error instanceof Unauthenticated) {
+    findings.log.info({ reason }, 'Caller is refused');
+    const help = 'Send a current token from Keycloak, as "Authorization: Bearer <token>".';
+    return context.json({ detail: reason, error: 'AuthenticationError', help }, 401, {
+      'WWW-Authenticate': 'Bearer',
+    });
+  }
+
+  findings.mention({
+    code: 'storage-not-listed',
+    subject: 'Storage cannot be listed',
+    error,
+    level: 'error',
+  });
+  if (error instanceof WaldurError && dialect === 'standalone') {
+    const detail = describeFailure(error);
+    return context.json({ detail, error: 'UpstreamServiceError', message: SEE_LOG }, 502);
+  }
+  if (error instanceof WaldurError || error instanceof ListUnavailable) {
+    const text = error instanceof WaldurError ? `${describeFailure(error)} ${SEE_LOG}` : reason;
+    return context.json({ status: 'error', error: text, code: 500 }, 500);
+  }
+  const detail = `The request could not be handled. ${SEE_LOG}`;
+  return context.json({ detail, error: 'InternalServerError' }, 500);
 }

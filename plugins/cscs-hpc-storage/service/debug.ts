@@ -3,7 +3,6 @@ import { dashed, field, WaldurError, type WaldurClient } from '#internal';
 import { dataTypeOf } from '../attributes.js';
 import type { Inventory, ResourceRow } from '../listing/inventory.js';
 import { inDialect, statusOf } from '../listing/status.js';
-import { describeFailure } from './failures.js';
 import { pageOf, matchesFilter, type Query } from './query.js';
 import type { ServiceSettings } from './settings.js';
 
@@ -27,7 +26,7 @@ const offeringDetails = z.object({
   components: z.array(z.unknown()),
 });
 
-interface Subject {
+interface Asked {
   query: Query;
   slugs: string[];
   inventory: Inventory;
@@ -37,7 +36,7 @@ interface Subject {
 export async function debugReply(
   waldur: WaldurClient,
   settings: ServiceSettings,
-  { query, slugs, inventory: { offerings, resources } }: Subject,
+  { query, slugs, inventory: { offerings, resources } }: Asked,
 ) {
   const { backend_settings, backend_components, dialect } = settings;
   const apiUrl = `${settings.waldur_api_url}/api/`;
@@ -78,6 +77,14 @@ function dataTypeIfAny(row: ResourceRow): string {
   } catch {
     return '';
   }
+}
+
+/**
+ * Describes a failure for the caller. Waldur's own message is left out: it could repeat the token,
+ * which is masked only in the log.
+ */
+export function describeFailure({ call, status }: WaldurError): string {
+  return `Waldur gave no usable answer to ${call.operation}${status ? ` (${status})` : ''}.`;
 }
 
 async function readDetails(waldur: WaldurClient, uuid: string) {

@@ -15,13 +15,11 @@ import { folded } from '../names.js';
 import { obstacleInName } from '../orders/obstacles.js';
 import type { AccountTree } from '../tree.js';
 import { isEmpty } from '../tres.js';
-import type { Standing } from './caps.js';
-import { findInheritedClosures, liftInherited } from './inherited.js';
+import { findInheritedClosures, liftInherited } from '../outliving.js';
 import { compareLimits, learnOfLackingTres } from './limits.js';
 import { dueMove, moveProject } from './moves.js';
-import { enforceQos } from './qos-swap.js';
-import { compareQos } from './qos.js';
-import { Spending } from './spending.js';
+import { compareQos, enforceQos } from './qos.js';
+import { Spending, type Standing } from './spending.js';
 import { UsageFactors } from './usage-factors.js';
 
 export function createDetailsBackend(cluster: Cluster): DetailsBackend {

@@ -7,7 +7,7 @@ import { folded } from '../names.js';
 import type { Site } from '../orders/naming.js';
 import { childrenByOwner, obstacleInParents } from '../orders/obstacles.js';
 import type { AccountTree, Association } from '../tree.js';
-import { freeJobs } from './stranded-jobs.js';
+import { freeJobs } from '../jobs.js';
 
 interface Move {
   account: Association;

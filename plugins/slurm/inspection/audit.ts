@@ -9,7 +9,7 @@ import {
 import { checking, note, problem } from '#internal';
 import { CLOSING_CAPS, isClosed } from '../closure.js';
 import type { Cluster } from '../cluster.js';
-import { isOutside } from '../members/difference.js';
+import { isOutside } from '../members/account-sync.js';
 import { enforcedPartitions } from '../members/index.js';
 import { keyOf } from '../memory.js';
 import { folded } from '../names.js';

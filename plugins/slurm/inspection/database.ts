@@ -4,7 +4,7 @@ import { checking, messageOf, note, problem, suggest } from '#internal';
 import { Budgets } from '../budgets.js';
 import type { Cluster } from '../cluster.js';
 import { topAccount } from '../layout.js';
-import { PLACEHOLDER_CAPS } from '../members/placeholders.js';
+import { PLACEHOLDER_CAPS } from '../members/associations.js';
 import { folded } from '../names.js';
 import type { AccountTree } from '../tree.js';
 

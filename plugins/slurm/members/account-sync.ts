@@ -1,26 +1,14 @@
 // Brings the users of one resource's account, and of any below it, in step with its team on A.
-import {
-  done,
-  failed,
-  groupBy,
-  ofResource,
-  tryAgain,
-  type Outcome,
-  type Resource,
-  type Team,
-} from 'waldur-site-agent/plugin';
+import { done, failed, groupBy, ofResource, tryAgain, type Outcome, type Resource, type Team } from 'waldur-site-agent/plugin';
 import { worstOf } from '#internal';
 import type { Cluster } from '../cluster.js';
-import { shareKey } from '../look-alikes.js';
 import type { Place } from '../memory.js';
-import { folded, isLogin, isName, LOGIN_RULE } from '../names.js';
+import { folded, isLogin, isName, LOGIN_RULE, shareKey } from '../names.js';
 import { applyOverrides, planOverrides, type Plan } from '../overrides.js';
-import type { AccountTree } from '../tree.js';
+import type { AccountTree, Association } from '../tree.js';
 import { AssociationWrites, type Placement } from './associations.js';
-import { withoutRole } from './coordinators.js';
-import { differenceOf, isOutside, type Difference, type WantedUsers } from './difference.js';
 import { makeHome } from './homes.js';
-import { bar, removeUsers } from './removal.js';
+import { bar, removeUsers, withoutRole } from './removal.js';
 import { applyUserLimits, planUserLimits, type UserLimits } from './user-limits.js';
 
 interface Parts {
@@ -37,7 +25,7 @@ interface Parts {
 }
 
 /** Only what may be mended now. */
-interface Due extends Omit<Difference, 'leavers'> {
+interface Due extends Omit<UsersComparison, 'leavers'> {
   /** By account, since staff may have made accounts below the resource's. */
   leavers: Map<string, string[]>;
   /** Non-members who have no association here, and still the role. */
@@ -102,14 +90,14 @@ export class AccountSync {
     const { cluster, team, wanted, placement } = this.#parts;
     // The pass over details reports an account that is gone.
     const exists = tree.account(this.#account) !== undefined || cluster.planned.has(this.#account);
-    const all = differenceOf(tree.usersOf(this.#account), wanted);
+    const all = compareUsers(tree.usersOf(this.#account), wanted);
     const mayGrant = exists && team.mayGrant && placement !== undefined;
     const joiners: string[] = [];
     for (const login of mayGrant ? all.joiners : [])
       if (await this.#canBeAdded(login, joiners)) joiners.push(login);
     const leavers = new Map<string, string[]>();
     for (const account of accounts) {
-      const logins = differenceOf(tree.usersOf(account), wanted).leavers;
+      const logins = compareUsers(tree.usersOf(account), wanted).leavers;
       const mayRevoke = await Promise.all(logins.map((login) => team.mayRevoke(login)));
       if (mayRevoke.includes(true))
         leavers.set(
@@ -271,4 +259,48 @@ export class AccountSync {
 function isAnyDue({ leavers, limits, bars, ...lists }: Due): boolean {
   const isListed = Object.values(lists).some((list) => list.length > 0);
   return isListed || leavers.size > 0 || limits.isDue || bars.isDue;
+}
+
+
+interface WantedUsers {
+  logins: string[];
+  /** The only partitions that they may use. Empty if that is not enforced. */
+  partitions: string[];
+}
+
+interface UsersComparison {
+  /** Spelled as on A. */
+  joiners: string[];
+  /** From here on, logins are spelled as in Slurm. */
+  leavers: string[];
+  /** Members who lack one of the enforced partitions. */
+  lackingPartitions: string[];
+  /** Members' associations outside the enforced partitions, unless they take no jobs. */
+  misplaced: Association[];
+}
+
+function compareUsers(users: Association[], wanted: WantedUsers): UsersComparison {
+  const logins = new Map(wanted.logins.map((login) => [folded(login), login]));
+  const present = groupBy(users, ({ user }) => folded(user));
+  const staying = [...present].flatMap(([login, own]) => (logins.has(login) ? [own] : []));
+  const partitions = wanted.partitions.map(folded);
+  const partitionOf = ({ partition }: Association) => folded(partition);
+
+  return {
+    joiners: [...logins].flatMap(([key, login]) => (present.has(key) ? [] : login)).sort(),
+    leavers: [...new Set(users.flatMap(({ user }) => (logins.has(folded(user)) ? [] : user)))],
+    lackingPartitions: staying
+      .filter((own) => partitions.some((name) => !own.map(partitionOf).includes(name)))
+      .map(([{ user }]) => user),
+    misplaced: staying
+      .flat()
+      .filter((each) => !each.isBlocked && isOutside(wanted.partitions, each)),
+  };
+}
+
+export function isOutside(
+  enforced: string[],
+  { partition }: Pick<Association, 'partition'>,
+): boolean {
+  return enforced.length > 0 && !enforced.map(folded).includes(folded(partition));
 }

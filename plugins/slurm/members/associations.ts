@@ -1,11 +1,10 @@
 // The changes that the agent makes to the users of one account. Each is read back.
 import { groupBy, type Subject } from 'waldur-site-agent/plugin';
-import { SlurmRefusal, type Cluster } from '../cluster.js';
-import type { SlurmChange, Write } from '../writes.js';
+import { CLOSING_CAPS } from '../closure.js';
+import { SlurmRefusal, type Cluster, type SlurmChange, type Write } from '../cluster.js';
 import { folded, isName, loginList, nameList } from '../names.js';
 import { removeExactly } from '../removals.js';
 import type { Association } from '../tree.js';
-import { isPlaceholder, PLACEHOLDER_CAPS, privilegedAmong, sitesAmong } from './placeholders.js';
 
 export interface Placement {
   /** Empty for an association that is valid in every partition. */
@@ -22,7 +21,7 @@ interface UserAccounts {
 /** By login in lower case. */
 type Users = Map<string, UserAccounts>;
 
-type Change = Omit<SlurmChange, 'subject' | 'kind'>;
+type UsersChange = Omit<SlurmChange, 'subject' | 'kind'>;
 
 export class AssociationWrites {
   readonly #cluster: Cluster;
@@ -229,22 +228,12 @@ export class AssociationWrites {
   async #setDefault(logins: string[], to: string, reason: string): Promise<void> {
     const where = [`name=${loginList(logins)}`, ...this.#cluster.tools.onCluster];
     const action = "Changing users' default account";
-    await this.#cluster.write(
-      this.#described({
-        action,
-        part: { users: logins.join(',') },
-        from: this.#account,
-        to,
-        reason,
-      }),
-      {
-        args: ['modify', 'user', 'where', ...where, 'set', `DefaultAccount=${nameList(to)}`],
-        isDone: async () =>
-          [...(await this.#accountsOf(logins)).values()].every(
-            (user) => user.defaultAccount === to,
-          ),
-      },
-    );
+    const change = { action, part: { users: logins.join(',') }, from: this.#account, to, reason };
+    await this.#cluster.write(this.#described(change), {
+      args: ['modify', 'user', 'where', ...where, 'set', `DefaultAccount=${nameList(to)}`],
+      isDone: async () =>
+        [...(await this.#accountsOf(logins)).values()].every((user) => user.defaultAccount === to),
+    });
   }
 
   async #accountsOf(logins: string[]): Promise<Users> {
@@ -268,26 +257,61 @@ export class AssociationWrites {
     ];
   }
 
-  #described(change: Change): SlurmChange {
+  #described(change: UsersChange): SlurmChange {
     const part = { account: this.#account, ...change.part };
     return { ...change, kind: 'role', subject: this.#subject, part };
   }
 
-  async #readsBack(logins: string[], shows: (own: Association[]) => boolean): Promise<boolean> {
-    const users = (await this.#cluster.treeWith([this.#account])).usersOf(this.#account);
-    return logins.every((login) =>
-      shows(users.filter(({ user }) => folded(user) === folded(login))),
-    );
-  }
-
   #write(
-    change: Change,
+    change: UsersChange,
     args: string[],
     logins: string[],
     shows: (own: Association[]) => boolean,
     more?: Pick<Write, 'cure'>,
   ): Promise<boolean> {
-    const isDone = () => this.#readsBack(logins, shows);
+    const isDone = async () => {
+      const users = (await this.#cluster.treeWith([this.#account])).usersOf(this.#account);
+      return logins.every((login) =>
+        shows(users.filter(({ user }) => folded(user) === folded(login))),
+      );
+    };
     return this.#cluster.write(this.#described(change), { args, isDone, ...more });
   }
+}
+
+// A placeholder is an association in `default_account` that takes no jobs. It gives its user a default
+// account, and keeps them in Slurm's database.
+
+
+/** A placeholder has 0 for all of these. */
+export const PLACEHOLDER_CAPS = [...CLOSING_CAPS, 'GrpJobsAccrue'] as const;
+
+/** That tells it from an association that the site has made, or has opened since. */
+export function isPlaceholder({ caps }: Association): boolean {
+  return PLACEHOLDER_CAPS.every((cap) => caps[cap] === 0);
+}
+
+/**
+ * Slurm deletes a user with their last association, and with them the rights that the site gave.
+ * A role in the account that they are `leaving` is not one of those.
+ */
+export async function privilegedAmong({ tools }: Cluster, logins: string[], leaving?: string) {
+  if (logins.length === 0) return new Set<string>();
+  const query = ['user', `name=${loginList(logins)}`, 'WithCoord'];
+  const rows = await tools.show([...query, 'format=User,AdminLevel,Coordinators']);
+  const privileged = rows.filter(
+    ([, level, accounts = '']) =>
+      level !== 'None' || accounts.split(',').some((name) => name && name !== leaving),
+  );
+  return new Set(privileged.map(([user = '']) => folded(user)));
+}
+
+/** The accounts that are known to be no resource's. Access must end even while A does not tell. */
+async function sitesAmong({ context }: Cluster, accounts: string[]): Promise<Set<string>> {
+  const found = new Set<string>();
+  for (const account of new Set(accounts)) {
+    const holders = await context.source.holdersOf(account).catch(() => undefined);
+    if (holders?.every(({ isLive }) => !isLive)) found.add(account);
+  }
+  return found;
 }

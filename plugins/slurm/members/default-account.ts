@@ -8,9 +8,8 @@ import { listJobs } from '../jobs.js';
 import { folded, isLogin } from '../names.js';
 import { writeSettings } from '../overrides.js';
 import type { AccountTree, Association } from '../tree.js';
-import { AssociationWrites } from './associations.js';
+import { AssociationWrites, isPlaceholder, PLACEHOLDER_CAPS, privilegedAmong } from './associations.js';
 import { originsIn, readAssociationLog } from './origins.js';
-import { isPlaceholder, PLACEHOLDER_CAPS, privilegedAmong } from './placeholders.js';
 
 export class DefaultAccountSweep {
   readonly #cluster: Cluster;

@@ -17,7 +17,7 @@ import { folded, isName } from '../names.js';
 import { OutlivingAccounts } from '../outliving.js';
 import { AccountSync } from './account-sync.js';
 import type { Placement } from './associations.js';
-import { listCoordinators } from './coordinators.js';
+import { listCoordinators } from './removal.js';
 import { DefaultAccountSweep } from './default-account.js';
 import { makeHome } from './homes.js';
 import type { UserLimits } from './user-limits.js';

@@ -2,8 +2,7 @@
 import { failed, type Failed, type Resource, type Waiting } from 'waldur-site-agent/plugin';
 import type { Cluster } from '../cluster.js';
 import { accountName, type Layout } from '../layout.js';
-import { distinctName } from '../look-alikes.js';
-import { asDescription, folded, nameList } from '../names.js';
+import { asDescription, distinctName, folded, nameList } from '../names.js';
 import type { AccountTree } from '../tree.js';
 
 export interface Site {

@@ -15,7 +15,7 @@ import type { Cluster } from '../cluster.js';
 import { cancelJobs, listJobs } from '../jobs.js';
 import { layoutOf } from '../layout.js';
 import { AssociationWrites } from '../members/associations.js';
-import { withoutRole } from '../members/coordinators.js';
+import { withoutRole } from '../members/removal.js';
 import { folded, isLogin } from '../names.js';
 import { applyOverrides, planOverrides } from '../overrides.js';
 import { NoSafeRemoval } from '../removals.js';

@@ -1,18 +1,16 @@
 // Turns a month of `sacct` into a tally for each resource, without keeping the jobs.
-import { ExplainedError, SECOND } from 'waldur-site-agent/plugin';
+import { ExplainedError, groupBy, MINUTE, SECOND, type Resource } from 'waldur-site-agent/plugin';
 import { folded, isName, nameList } from '../names.js';
-import type { Charger } from './charges.js';
-import { ownerOf, type Holder } from './holders.js';
+import type { Ledger } from './ledger.js';
 import { overlap, type Span } from './month.js';
 import type { OpenEnds } from './open-runs.js';
-import { accountOf, detached, toRun, type Run } from './runs.js';
-import type { Sacct } from './sacct.js';
-import { readSuspensions } from './suspensions.js';
+import { accountOf, detached, toRun, tresCounter, type Run } from './runs.js';
+import { readSuspensions, type Sacct } from './sacct.js';
 import { Tally, type Measure } from './tally.js';
 
 export type Metered = Holder & { measure: Measure };
 
-export interface Counting {
+interface Counting {
   month: Span;
   resources: Metered[];
   /** For each account, the resources whose jobs it may have, newest first. Others may be among them. */
@@ -121,4 +119,57 @@ function noteFault(error: unknown, jobId: string, tallies: Tally[]): void {
 
 function accountFilter(names: string[]): string[] {
   return names.length <= FEW_ACCOUNTS && names.every(isName) ? ['-A', nameList(names)] : [];
+}
+
+
+/** Adds the `seconds` that a run ran within `span` to a tally. Throws if its TRES cannot be read. */
+type Charger = (run: Run, span: Span, seconds: number, tally: Tally) => void;
+
+export function chargerOf(tres: string[], ledger: Pick<Ledger, 'factorsOf'>): Charger {
+  const countsIn = tresCounter(tres);
+  return (run, span, seconds, tally) => {
+    const { source, appliesUsageFactor, usageFactors } = tally.measure;
+    const listed = countsIn(run[source]);
+    const isAsHeld = run.allocated === run[source] || run.allocated === '';
+    const held = isAsHeld ? listed : countsIn(run.allocated);
+    const billed = run.isResized ? listed.map((n, index) => Math.min(n, held[index] ?? n)) : listed;
+    const charge = { login: run.login, billed, held };
+    if (!appliesUsageFactor) {
+      tally.add(charge, seconds);
+      return;
+    }
+    const parts = ledger.factorsOf(run.qos, span, usageFactors);
+    if (!parts) tally.doubts.add('new QoS');
+    // A suspension in a run whose factor changed is shared out over its parts.
+    for (const [factor, length] of parts ?? [])
+      if (factor === null) tally.doubts.add('lost factor');
+      else tally.add(charge, Math.round((length * seconds) / (span.end - span.start)), factor);
+  };
+}
+
+// Jobs outlive their account, so an account's name alone does not say which resource a job is of.
+
+
+export type Holder = Pick<Resource, 'uuid' | 'backendId' | 'createdAt'>;
+
+/** How far Slurm's clock may be behind A's. Munge allows as much within a cluster. */
+export const CLOCK_SKEW_MS = 5 * MINUTE;
+
+/** Each account's resources, newest first. */
+export function byAccount(holders: Holder[]): Map<string, Holder[]> {
+  const newestFirst = holders.toSorted(
+    (a, b) => (b.createdAt ?? 0) - (a.createdAt ?? 0) || a.uuid.localeCompare(b.uuid),
+  );
+  return groupBy(newestFirst, ({ backendId }) => folded(backendId));
+}
+
+/**
+ * A job belongs to the newest resource that existed when it was submitted. A job that seems a little
+ * older counts only if it ended after the creation: an account cannot be removed while it has jobs,
+ * so by a clock that is behind, an earlier holder's jobs have all ended by then.
+ */
+export function ownerOf({ submit, end }: Pick<Run, 'submit' | 'end'>, newestFirst: Holder[]) {
+  return newestFirst.find(
+    ({ createdAt = 0 }) => submit * SECOND >= createdAt - CLOCK_SKEW_MS && end * SECOND > createdAt,
+  );
 }

@@ -1,25 +1,14 @@
-import {
-  ExplainedError,
-  MINUTE,
-  SECOND,
-  type Amounts,
-  type Month,
-  type Resource,
-  type ResourceUsage,
-  type UsageBackend,
-  type UsageQuery,
-  type UsageReading,
-} from 'waldur-site-agent/plugin';
+import { ExplainedError, MINUTE, SECOND, type Amounts, type Clock, type Month, type OwnUsage, type Resource, type ResourceUsage, type UsageBackend, type UsageQuery, type UsageReading } from 'waldur-site-agent/plugin';
+import { HOUR } from '#internal';
+import { termsWith, type Terms } from '../budgets.js';
 import type { Cluster } from '../cluster.js';
 import { measureOf } from '../links.js';
-import { termsWith } from '../terms.js';
 import type { AccountTree } from '../tree.js';
-import { Conversion } from './conversion.js';
+import type { Holder } from './count.js';
 import { Ledger } from './ledger.js';
 import { Meter } from './meter.js';
 import { spanOf } from './month.js';
-import { RecentReads } from './recent-reads.js';
-import type { Tally } from './tally.js';
+import type { Sums, Tally } from './tally.js';
 
 const JOBS_NAMED = 20;
 
@@ -171,4 +160,93 @@ function asLowerBound({ totals, users, ...rest }: ResourceUsage): ResourceUsage 
     isPartial: true,
     isLowerBound: true,
   };
+}
+
+
+/** A job that asks for one CPU gets two on a core with two threads, which is no cause to warn. */
+const USUAL_EXCESS = 2;
+
+/** Turns one resource's TRES-minutes into A's components. */
+export class Conversion {
+  /** The TRES that it needs. */
+  readonly tres: string[];
+  readonly #terms: Terms;
+  readonly #types: string[];
+
+  /** A component that the config does not name may be somebody else's to report. */
+  constructor(terms: Terms, types: string[]) {
+    this.#terms = terms;
+    this.#types = types.filter((type) => Object.hasOwn(terms.componentTerms, type));
+    this.tres = this.#types.flatMap((type) => terms.components.targetsOf(type).map(([n]) => n));
+  }
+
+  /** `counted` are the tally's TRES. */
+  usageOf({ billed, byLogin }: Tally, counted: string[]): ResourceUsage {
+    const minutes = (sums: Sums) =>
+      counted.map((name, index): [string, string] => [name, sums.minutesAt(index).toFixed()]);
+    const whole = minutes(billed);
+    const amounts = (own: typeof whole) =>
+      this.#terms.components.usageToSource(own, this.#types, whole);
+    const users = [...byLogin].map(([login, sums]) => [login, amounts(minutes(sums))] as const);
+    return { totals: amounts(whole), users: new Map(users) };
+  }
+
+  inOwnUnits({ billed }: Tally, counted: string[]): OwnUsage[] {
+    return counted.map((type, index) => ({
+      type,
+      amount: billed.minutesAt(index).toFixed(2),
+      unit: `${type === 'mem' ? 'MB' : type}-minutes`,
+    }));
+  }
+
+  /** Those of its TRES of which the jobs held far more than they are billed for. */
+  underbilled({ billed, held }: Tally, counted: string[]): string[] {
+    return counted.filter(
+      (name, index) =>
+        this.tres.includes(name) &&
+        held.minutesAt(index).gt(billed.minutesAt(index).times(USUAL_EXCESS)),
+    );
+  }
+}
+
+// The agent reads a month again before it lowers a figure, and then for one resource alone. What the
+// first reading was keeps the second from resting on the same proof, or from forgetting a namesake.
+
+
+interface Sighting {
+  holder: Holder;
+  seenAt: number;
+  readAt: Map<Month, number>;
+}
+
+class RecentReads {
+  readonly #clock: Clock;
+  readonly #sightings = new Map<string, Sighting>();
+
+  constructor(clock: Clock) {
+    this.#clock = clock;
+  }
+
+  note(month: Month, resources: Holder[]): void {
+    const now = this.#clock.now();
+    for (const [uuid, { seenAt }] of this.#sightings)
+      if (seenAt < now - HOUR) this.#sightings.delete(uuid);
+    for (const { uuid, backendId, createdAt } of resources) {
+      const readAt = this.#sightings.get(uuid)?.readAt ?? new Map<Month, number>();
+      const holder = { uuid, backendId, createdAt };
+      this.#sightings.set(uuid, { holder, seenAt: now, readAt: readAt.set(month, now) });
+    }
+  }
+
+  /** When the month was last read for any of these, or 0. */
+  lastOf(month: Month, resources: Holder[]): number {
+    const times = resources.map(({ uuid }) => this.#sightings.get(uuid)?.readAt.get(month) ?? 0);
+    return times.reduce((last, time) => Math.max(last, time), 0);
+  }
+
+  besides(resources: Holder[]): Holder[] {
+    const uuids = new Set(resources.map(({ uuid }) => uuid));
+    const all = [...this.#sightings.values()].map(({ holder }) => holder);
+    return all.filter(({ uuid }) => !uuids.has(uuid));
+  }
 }

@@ -2,13 +2,10 @@
 import { SECOND, type LinkHolder, type Month } from 'waldur-site-agent/plugin';
 import { Cache, HOUR } from '#internal';
 import type { Cluster } from '../cluster.js';
-import { chargerOf } from './charges.js';
-import { countMonth, type Metered } from './count.js';
-import { byAccount, type Holder } from './holders.js';
-import type { Ledger } from './ledger.js';
+import { byAccount, chargerOf, countMonth, type Holder, type Metered } from './count.js';
+import { mayHaveLostJobs, purgedBefore, type Ledger } from './ledger.js';
 import { spanOf, type Span } from './month.js';
 import { checkOpenRuns } from './open-runs.js';
-import { mayHaveLostJobs, purgedBefore } from './purges.js';
 import { Sacct } from './sacct.js';
 import type { Tally } from './tally.js';
 

@@ -1,13 +1,12 @@
 import { Command, Option } from 'commander';
 import { loadConfig } from '../../config/load.js';
 import type { Shard } from '../../config/selection.js';
-import { serveTelemetry, type Health } from '../../telemetry/http-server.js';
 import type { Address } from '../../telemetry/listen.js';
 import { createPrometheusMetrics } from '../../telemetry/prometheus.js';
 import { compareWithSource, startAgent } from '../../agent/start.js';
 import { Daemon } from '../../agent/daemon.js';
 import { endOnHangup } from '../../agent/hangups.js';
-import { watchHealth } from '../../agent/health.js';
+import { serveTelemetry, watchHealth, type Health } from '../../agent/health.js';
 import { runSinglePass, runUntilStopped } from '../../agent/lifecycle.js';
 import { reportErrorsToSentry } from '../../agent/log-sinks.js';
 import { MODES, type Mode } from '../../agent/modes.js';

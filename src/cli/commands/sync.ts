@@ -1,8 +1,7 @@
 import { Command } from 'commander';
 import { loadConfig } from '../../config/load.js';
 import type { MembershipProcessor } from '../../processors/membership/processor.js';
-import { queueHomes } from '../../agent/homes.js';
-import { prepareOfferings, type PreparedOffering } from '../../agent/start.js';
+import { prepareOfferings, queueHomes, type PreparedOffering } from '../../agent/start.js';
 import { runSinglePass } from '../../agent/lifecycle.js';
 import { createRuntime } from '../../agent/runtime.js';
 import {
