@@ -17,8 +17,9 @@ export const DIRECTORY_NAME = /^\w[\w.-]{0,254}$/;
 export const DIRECTORY_NAME_RULE =
   'Use up to 255 letters, digits, "_", "-" and ".", and do not start with "-" or ".".';
 
-const OCTAL_MODE = /^[0-7]{3,4}$/;
-export const DEFAULT_PERMISSION = '775';
+export const OCTAL_MODE = /^[0-7]{3,4}$/;
+/** Only the project's group gets in. */
+export const DEFAULT_PERMISSION = '770';
 
 /**
  * Throws unless the value is a safe directory name. The provisioner runs as root, so every part of
@@ -34,12 +35,15 @@ export function dataTypeOf({ attributes }: Attributed): string {
   return directoryName('storage_data_type', value).toLowerCase();
 }
 
-export function permissionOf({ attributes, options }: Attributed): string {
+export function permissionOf(
+  { attributes, options }: Attributed,
+  fallback = DEFAULT_PERMISSION,
+): string {
   const value =
-    unlessBlank(options?.permissions) ?? unlessBlank(attributes.permissions) ?? DEFAULT_PERMISSION;
+    unlessBlank(options?.permissions) ?? unlessBlank(attributes.permissions) ?? fallback;
   if (typeof value === 'string' && OCTAL_MODE.test(value)) return value;
   throw new UnlistableResource(
-    'permissions is not an octal mode. Write it as text, like "775" or "2770".',
+    'permissions is not an octal mode. Write it as text, like "770" or "2770".',
   );
 }
 

@@ -1,4 +1,5 @@
 import { setting, z } from 'waldur-site-agent/plugin';
+import { DEFAULT_PERMISSION, OCTAL_MODE } from './attributes.js';
 
 const positive = z.number().positive();
 
@@ -26,6 +27,11 @@ const listingKeys = {
 export const listingSettingsSchema = z
   .object({
     ...listingKeys,
+    default_permission: z
+      .string()
+      .regex(OCTAL_MODE, 'is not an octal mode. Write it in quotes, like "770" or "2770".')
+      .default(DEFAULT_PERMISSION)
+      .describe('The mode of a resource that names none.'),
     open_user_directories: z
       .boolean()
       .default(false)

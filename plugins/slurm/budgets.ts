@@ -1,5 +1,15 @@
 // Converts between a resource's limits on A and its account's `GrpTRESMins`.
-import { Exact, ExplainedError, failed, type BackendContext, type ComponentTerms, type Failed, type Limits, type Resource, type ResourceDetails } from 'waldur-site-agent/plugin';
+import {
+  Exact,
+  ExplainedError,
+  failed,
+  type BackendContext,
+  type ComponentTerms,
+  type Failed,
+  type Limits,
+  type Resource,
+  type ResourceDetails,
+} from 'waldur-site-agent/plugin';
 import { ComponentMap, wallClockAt } from '#internal';
 import type { Cluster } from './cluster.js';
 import { isEmpty, pickTres, showsAmount } from './tres.js';
@@ -135,16 +145,19 @@ export class Budgets {
 export async function onlyKnown(cluster: Cluster, limits: Limits): Promise<Limits> {
   if (isEmpty(limits)) return limits;
   const known = await cluster.knownTres();
-  for (const name of Object.keys(limits).filter((each) => !known.has(each)))
-    cluster.context.findings.report({
-      code: 'slurm-unknown-tres',
-      subject: 'A limit is not enforced',
-      text: `The cluster does not account for the TRES "${name}".`,
-      cure: 'Add it to AccountingStorageTRES in slurm.conf, or correct its name in backend_components.',
-    });
+  const { findings } = cluster.context;
+  for (const name of Object.keys(limits))
+    if (known.has(name)) findings.end(['slurm-unknown-tres'], `TRES ${name}`);
+    else
+      findings.report({
+        code: 'slurm-unknown-tres',
+        subject: 'A limit is not enforced',
+        text: `The cluster does not account for the TRES "${name}".`,
+        cure: 'Add it to AccountingStorageTRES in slurm.conf, or correct its name in backend_components.',
+        about: [`TRES ${name}`],
+      });
   return pickTres(limits, (name) => known.has(name));
 }
-
 
 /** How A's components stand to the TRES, for the offering or for one resource. */
 export type Terms = Pick<BackendContext<unknown>, 'components' | 'componentTerms' | 'timeZone'>;

@@ -56,11 +56,13 @@ export async function setClosure(
   await applyOverrides(cluster, resource, plan, cause, (stored) => ({
     closedFor: standing(stored, reasons),
   }));
+  if (plan.toRestore.length > 0)
+    cluster.context.findings.end(['slurm-not-enforcing'], resource.uuid);
   if (plan.toSet.length > 0 && !reasons.termination) await warnOfLoopholes(cluster, tree, resource);
 }
 
 /** A job still starts if its QoS and its partition's have all the holding caps between them. */
-async function warnOfLoopholes(cluster: Cluster, tree: AccountTree, { backendId }: Resource) {
+async function warnOfLoopholes(cluster: Cluster, tree: AccountTree, { uuid, backendId }: Resource) {
   const { tools, settings, context } = cluster;
   const rows = await tools.show(['qos', `format=Name,${HOLDING_CAPS.join()}`]);
   const caps = new Map(rows.map(([name = '', ...values]) => [name, values]));
@@ -81,6 +83,7 @@ async function warnOfLoopholes(cluster: Cluster, tree: AccountTree, { backendId 
         subject: 'Slurm limits',
         text: `The account ${backendId} is closed, but jobs with the QoS ${name} can still start${ofPartition ? ` in a partition with the QoS ${ofPartition}` : ''}. Slurm puts a QoS's GrpJobs, and its GrpTRES of cpu and node, before the account's.`,
         cure: 'Clear one of those three on the QoS.',
+        about: [uuid, backendId],
       });
   }
 }

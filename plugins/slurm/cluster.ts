@@ -1,13 +1,20 @@
 // One offering's view of its cluster: what it reads there, and the one way in which it writes.
 import { setTimeout as pause } from 'node:timers/promises';
-import { ExplainedError, isWithheld, MINUTE, type BackendContext, type LinkHolder, type ProposedChange, type Resource } from 'waldur-site-agent/plugin';
+import {
+  ExplainedError,
+  isWithheld,
+  MINUTE,
+  type BackendContext,
+  type LinkHolder,
+  type ProposedChange,
+  type Resource,
+} from 'waldur-site-agent/plugin';
 import { Cache, HOUR, KeyedLock, SharedReads } from '#internal';
 import { Memory, Notes } from './memory.js';
 import { folded, isLong, isName, nameList, shareKey } from './names.js';
 import type { Settings } from './settings.js';
 import { Tools, wordsOf } from './tools.js';
 import { AccountTree, ASSOCIATION_FIELDS } from './tree.js';
-
 
 export type SlurmChange = Omit<ProposedChange, 'side'>;
 

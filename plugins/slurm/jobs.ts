@@ -83,11 +83,12 @@ async function setQosOfJobs(cluster: Cluster, jobs: Job[], to: string, cause: Ca
         await cluster.tools
           .read('scontrol', ['update', `JobId=${id}`, `QOS=${nameList(to)}`])
           .catch((error: unknown) =>
-            cluster.context.findings.report({
+            cluster.context.findings.mention({
               code: 'slurm-job-stranded',
               subject: 'A waiting job keeps a QoS that it may no longer use',
               text: `Job ${id}: ${messageOf(error)}`,
               cure: 'If squeue shows it with the reason InvalidQOS, have its owner submit it again.',
+              about: [cause.subject.uuid],
             }),
           );
     },
@@ -135,7 +136,6 @@ function chunks<Item>(items: Item[], size: number): Item[][] {
     items.slice(index * size, (index + 1) * size),
   );
 }
-
 
 /**
  * A job whose QoS is taken from its owner would wait for ever, so it gets their default. `lost` lists

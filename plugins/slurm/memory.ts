@@ -3,7 +3,13 @@
 // While A does not take it, a note in Slurm holds it instead.
 import { isDeepStrictEqual } from 'node:util';
 import { deflateSync, inflateSync } from 'node:zlib';
-import { ofResource, z, type BackendContext, type ProposedChange, type Resource } from 'waldur-site-agent/plugin';
+import {
+  ofResource,
+  z,
+  type BackendContext,
+  type ProposedChange,
+  type Resource,
+} from 'waldur-site-agent/plugin';
 import { messageOf } from '#internal';
 import type { Cluster, SlurmChange } from './cluster.js';
 import { folded, nameList } from './names.js';
@@ -137,11 +143,13 @@ export class Memory {
         code: 'slurm-not-remembered',
         subject: "The site's earlier values are not stored on A",
         text: `They are kept in the description of the account ${resource.backendId} instead. ${messageOf(error)}`,
+        about: [resource.uuid, resource.backendId],
       });
     });
     if (result === 'refused') await note(true);
-    if (result === 'stored' && noted)
-      await this.#notes.write(resource, () => undefined, { ...why, isSequel: true });
+    if (result !== 'stored') return;
+    findings.end(['slurm-not-remembered'], resource.uuid);
+    if (noted) await this.#notes.write(resource, () => undefined, { ...why, isSequel: true });
   }
 
   #onA(resource: Resource): Remembered | undefined {
@@ -165,7 +173,6 @@ function compact(remembered: Remembered): object | undefined {
 
 // Where A does not take what the agent must remember, that is kept in Slurm: at the end of the
 // description of the resource's account, which is the only free text that every release has.
-
 
 /** Clusters share a description, so it names its resource. Slurm keeps neither capitals nor quotes. */
 const NOTE = / ?\{agent:([0-9a-f]+):([0-9a-f]+)\}/g;

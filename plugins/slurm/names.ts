@@ -55,7 +55,6 @@ export function asDescription(text: string): string {
 // characters, and from 23.11 it finds what lies under a name with SQL's LIKE, to which "_" is any
 // character. Nothing here reads or writes.
 
-
 const KEY_LENGTH = 42;
 const DIGEST_LENGTH = 6;
 

@@ -1,5 +1,11 @@
 // The accounts of resources that were terminated without their removal. Nobody is billed for jobs there.
-import { ofResource, SECOND, type EndedResource, type Outliving, type Resource } from 'waldur-site-agent/plugin';
+import {
+  ofResource,
+  SECOND,
+  type EndedResource,
+  type Outliving,
+  type Resource,
+} from 'waldur-site-agent/plugin';
 import { HOUR, lazy } from '#internal';
 import { isClosed, setClosure } from './closure.js';
 import type { Cluster } from './cluster.js';
@@ -85,7 +91,6 @@ function isAnyOlder(users: Association[], { additions }: AssociationLog, time: n
 // A resource may be linked to an account that the agent has closed for one that is now terminated.
 // The site's earlier values are in the record of that one.
 
-
 /** By a live resource's UUID, the terminated ones for which its account is still closed. */
 export async function findInheritedClosures(
   cluster: Cluster,
@@ -101,12 +106,12 @@ export async function findInheritedClosures(
       const formers = await closersOf(cluster, resource);
       if (formers.length > 0) found.set(resource.uuid, formers);
     } catch (error) {
-      const fields = { resource: resource.uuid };
       cluster.context.findings.mention({
         code: 'not-enforced',
         subject: 'Resource is out of step',
         error,
-        fields,
+        about: [resource.uuid],
+        fields: { resource: resource.uuid },
       });
     }
   }

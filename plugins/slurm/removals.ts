@@ -65,7 +65,14 @@ export function removeExactly(
       const { rows } = await takeCensus(cluster);
       const left = new Set(rows.map(labelOf));
       const lost = others.map(labelOf).filter((label) => !left.has(label));
-      if (lost.length > 0) reportLoss(cluster, removal, lost);
+      if (lost.length > 0)
+        cluster.context.findings.mention({
+          code: 'slurm-lost-associations',
+          subject: 'Other associations went during a removal',
+          text: `While the agent removed ${objectOf(removal)}, these went too: ${lost.join(', ')}.`,
+          cure: 'See who removed them with `sacctmgr show transactions`. If nobody else did, add them again.',
+          about: [change.subject.uuid],
+        });
       return !rows.some(isMeant);
     },
   });
@@ -186,15 +193,6 @@ async function takeCensus({ tools }: Cluster): Promise<Census> {
 function releaseOf(version = ''): number {
   const [, ...digits] = /^(\d+)\.(\d+)\.(\d+)/.exec(version) ?? [];
   return parseInt(digits.map((part) => part.padStart(2, '0')).join(''), 10);
-}
-
-function reportLoss({ context }: Cluster, removal: Removal, lost: string[]): void {
-  context.findings.report({
-    code: 'slurm-lost-associations',
-    subject: 'Other associations went during a removal',
-    text: `While the agent removed ${objectOf(removal)}, these went too: ${lost.join(', ')}.`,
-    cure: 'See who removed them with `sacctmgr show transactions`. If nobody else did, add them again.',
-  });
 }
 
 function labelOf({ cluster, account, user, partition }: Row): string {

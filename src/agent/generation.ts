@@ -9,7 +9,12 @@ import type { Mode } from './modes.js';
 import { createRuntime, type Runtime, type RuntimeOptions } from './runtime.js';
 import type { ServedOffering } from './served-offering.js';
 import { releaseLeases } from './standby.js';
-import { compareWithSource, prepareOfferings, serveOfferings, type PreparedOffering } from './start.js';
+import {
+  compareWithSource,
+  prepareOfferings,
+  serveOfferings,
+  type PreparedOffering,
+} from './start.js';
 
 /** A step that has only waited for Waldur ends within this time once its requests are cut off. */
 const UNWINDING_MS = 5 * SECOND;
@@ -171,7 +176,6 @@ function takeOver(offering: PreparedOffering, earlier: PreparedOffering): void {
   if (earlier.processors.orders) offering.processors.orders?.takeOver(earlier.processors.orders);
 }
 
-
 /** A clock whose timers can all be ended at once, even those that a plugin keeps setting. */
 class ScopedClock implements Clock {
   readonly #clock: Clock;
@@ -205,7 +209,6 @@ class ScopedClock implements Clock {
     this.#pending.clear();
   }
 }
-
 
 /**
  * Connects only on `release`. The broker would split a queue's messages between the link of the

@@ -67,7 +67,6 @@ export function watchHealth(
   };
 }
 
-
 const TICK_MS = 10 * SECOND;
 
 /**
@@ -87,7 +86,6 @@ function startWatchdog(agent: WatchedAgent, onTick: (stuckKey: string | undefine
   }
   tick();
 }
-
 
 export interface Health {
   isLive: boolean;

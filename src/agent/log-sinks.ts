@@ -20,7 +20,6 @@ export async function flushLogs(clock: Clock, sinks: LogSink[]): Promise<void> {
   await within(clock, FLUSH_MS, Promise.allSettled(sinks.map(async (sink) => sink.flush?.())));
 }
 
-
 const SENTRY_FLUSH_MS = 2000;
 const SEND_MS = 30 * SECOND;
 
@@ -46,7 +45,12 @@ export async function reportErrorsToSentry({ config, sinks, network, findings }:
       };
       return { statusCode: status, headers: pauses };
     } catch (error) {
-      findings.report({ code: 'not-reported', subject: 'Sentry cannot be reached', about: ['Sentry'], error });
+      findings.report({
+        code: 'not-reported',
+        subject: 'Sentry cannot be reached',
+        about: ['Sentry'],
+        error,
+      });
       throw error;
     }
   }

@@ -14,10 +14,9 @@ import { Terminations } from '../processors/orders/terminations.js';
 import type { UsagePolicy } from '../processors/usage/compare.js';
 import type { OrderHooks } from '../processors/orders/lifecycle.js';
 import { UsageProcessor } from '../processors/usage/processor.js';
-import { ExplainedError } from '../telemetry/errors.js';
 import { orderSupport } from './order-support.js';
 import type { Runtime } from './runtime.js';
-import type { ServedOffering } from './served-offering.js';
+import { requireAllOfferings, type ServedOffering } from './served-offering.js';
 
 /** One for each function that the offering has a backend for. A processor is idle until `sweep` is called. */
 export interface Processors {
@@ -126,10 +125,7 @@ function importsOf(
     timeZone: config.settings.timezone,
     periodMs: config.periods.orders,
     allOfferings() {
-      if (config.unloadable > 0)
-        throw new ExplainedError(
-          'Another offering in the config cannot be loaded, and may have any of the resources. Run validate without --offering.',
-        );
+      requireAllOfferings(config);
       return [...contexts.values()];
     },
   });

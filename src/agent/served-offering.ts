@@ -4,6 +4,7 @@ import { Gate } from '../changes/gate.js';
 import type { Offering } from '../config/offering.js';
 import { groupBy } from '../engine/collections.js';
 import { KeyedLock } from '../engine/keyed-lock.js';
+import { floodsOnA } from '../source/floods.js';
 import { Claims, type Lease } from '../source/lease.js';
 import { memoryOnA } from '../source/records.js';
 import type { OfferingContext } from '../source/offering-context.js';
@@ -55,6 +56,14 @@ export function backendContext(
   };
 }
 
+/** For a step that concludes from what no offering has. */
+export function requireAllOfferings({ unloadable }: Runtime['config']): void {
+  if (unloadable > 0)
+    throw new ExplainedError(
+      'Another offering in the config cannot be loaded, and may have any of the resources. Run validate without --offering.',
+    );
+}
+
 function termsOf({ settings }: Offering): Record<string, ComponentTerms> {
   return Object.fromEntries(
     Object.entries(settings.backend_components).map(([type, { accounting_type, limit }]) => [
@@ -98,10 +107,10 @@ export class ServedOffering {
     const { clock, log, findings, gate, optional, mappings } = base;
     const unguarded = runtime.clients.connect(offering.source, offering.id, findings);
     const source = unguarded.guardedBy(() => gate.confirmLease());
-    const targets: WaldurClient[] = [];
+    const backendClients: WaldurClient[] = [];
     const connect = (connection: Connection) => {
       const client = base.connect(connection);
-      targets.push(client);
+      backendClients.push(client);
       return client;
     };
     // A backend may trust the name as it trusts the file, and make a path or a command of it.
@@ -112,16 +121,21 @@ export class ServedOffering {
     const shared = { ...base, offering: label, connect, subscribe: this.subscribe.bind(this) };
     const stalls = new Stalls();
     stalls.watch('source', () => Number(!source.isAnswering));
-    stalls.watch('target', () => Number(targets.some(({ isFailing }) => isFailing)));
+    stalls.watch('target', () => Number(backendClients.some(({ isFailing }) => isFailing)));
     stalls.watch('backend', () => Number(this.backends.some((backend) => backend.isDown?.())));
     this.identity = shared.identityOn(source, waldur_offering_uuid);
-    const leaseIdentity = new AgentIdentity(unguarded.urgent, gate, {
-      offeringUuid: offering.uuid,
-      version: registeredVersion(),
-      startedAt: runtime.startedAt,
-      isForLease: true,
-    });
-    this.claims = new Claims(unguarded.urgent, leaseIdentity, offering.uuid);
+    const identityFor = (waldur: WaldurClient, holds: 'lease' | 'brake') =>
+      new AgentIdentity(waldur, gate, {
+        offeringUuid: offering.uuid,
+        version: registeredVersion(),
+        startedAt: runtime.startedAt,
+        holds,
+      });
+    this.claims = new Claims(
+      unguarded.urgent,
+      identityFor(unguarded.urgent, 'lease'),
+      offering.uuid,
+    );
     this.context = {
       id: offering.id,
       name,
@@ -147,6 +161,7 @@ export class ServedOffering {
           : '',
       }),
     };
+    gate.brake.store = floodsOnA(this.context, identityFor(source, 'brake'));
 
     let tokens: TokenOfferings[] | undefined;
     const view = new OfferingView(this.context, () => (tokens ??= this.#connectAllTokens()));
@@ -180,10 +195,7 @@ export class ServedOffering {
   #connectAllTokens(): TokenOfferings[] {
     const { config, clients } = this.#runtime;
     const { context } = this;
-    if (config.unloadable > 0)
-      throw new ExplainedError(
-        'Another offering in the config cannot be loaded, and may have any of the resources. Run validate without --offering.',
-      );
+    requireAllOfferings(config);
     const accessTo = ({ id, uuid, source }: Offering) =>
       id === context.id
         ? context

@@ -53,6 +53,7 @@ export function workUnderLease(runtime: Runtime, served: ServedOffering, work: W
       if (standing.is === 'holder') log.info('This process holds the lease');
       else log.info({ reason: standing.reason }, 'A allows no lease; run only one agent');
     }
+    findings.end(['lease-lost']);
     takeCharge();
     return done;
   }
@@ -103,12 +104,14 @@ export function workUnderLease(runtime: Runtime, served: ServedOffering, work: W
     periodMs: WATCH_MS,
     async run(stopping) {
       if (served.isSuperseded || takesOthersEvents()) return startAfresh();
-      if (lease.hasRunOut && isNews('run out'))
-        findings.mention({
+      if (lease.hasRunOut) {
+        lastTold = '';
+        findings.report({
           code: 'lease-lost',
           subject: 'The lease could not be renewed; nothing is written',
           cure: 'Check that this host reaches A. The agent takes the lease again by itself.',
         });
+      }
       const standing = await lease.seek(served.claims, work.mode);
       if (stopping.aborted) return done;
       if (term === undefined || term === lease.term)

@@ -102,11 +102,10 @@ function serve(runtime: Runtime, prepared: PreparedOffering, mode: Mode): boolea
   const duties = dutiesOf(mode, settings);
   const active = PARTS.filter(([part]) => duties[part] && processors[part]);
   if (active.length === 0) {
-    const cure = 'Check its stomp_enabled and *_backend keys, or use the mode "all".';
     context.findings.mention({
       code: 'nothing-to-do',
       subject: 'This mode has nothing to do for the offering',
-      cure,
+      cure: 'Check its stomp_enabled and *_backend keys, or use the mode "all".',
       fields: { mode },
     });
     return false;
@@ -116,6 +115,7 @@ function serve(runtime: Runtime, prepared: PreparedOffering, mode: Mode): boolea
   const listens = !options.once && !options.dryRun && (mode === 'all' || mode === 'event_process');
   const awaitsLink = listens && duties.membership === 'events';
   function sweep(some: Part[]): void {
+    if (some.includes('membership') && !options.dryRun) context.gate.brake.startStoring();
     for (const part of some) {
       if (part === 'membership') processors.membership?.sweep(awaitsLink ? LINK_PATIENCE_MS : 0);
       else processors[part]?.sweep();
@@ -167,7 +167,6 @@ function listen(
   if (running.orders ?? running.membership) listenToBackends(served, running);
   if (listening.orders ?? listening.membership) listenToSource(served, listening, onLive);
 }
-
 
 /** Queues one pass over an offering's home directories, if one of its backends makes them. */
 export function queueHomes(served: ServedOffering): void {

@@ -51,7 +51,6 @@ export class EventHub implements EventSource {
   }
 }
 
-
 const RECONNECT_BACKOFF = { firstMs: SECOND / 2, longestMs: MINUTE };
 /**
  * A session that ends sooner than this does not reset the backoff, so an unstable broker is not

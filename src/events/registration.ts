@@ -181,7 +181,6 @@ function undefinedOn(...statuses: number[]): (error: unknown) => undefined {
   };
 }
 
-
 /**
  * One subscription's state on an event link: its registration, and whether it is live.
  */

@@ -127,7 +127,6 @@ export class Session {
   }
 }
 
-
 /** Passes a message to the offerings that it concerns. */
 type Inbox = (queue: Queue, delivery: Delivery, readers: Iterable<Subscription>) => void;
 

@@ -135,7 +135,6 @@ function frameTooLarge(): EventLinkProblem {
   );
 }
 
-
 /** Events are a few hundred bytes, but some carry an order's attributes. */
 const MAX_MESSAGE_BYTES = 2 * 2 ** 20;
 /**

@@ -92,7 +92,6 @@ export const orderRules: Rule[] = [
   },
 ];
 
-
 /** `act` gives the dry backend every reason to change something. */
 function dryRunRule(
   capability: Rule['capability'],

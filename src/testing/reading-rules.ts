@@ -157,8 +157,6 @@ export const readingRules: Rule[] = [
 ];
 
 // The rules for `events` and `inspection`, which only watch.
-import assert from 'node:assert/strict';
-
 
 const ignore = () => undefined;
 

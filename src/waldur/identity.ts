@@ -31,8 +31,8 @@ export interface IdentityDetails {
   offeringUuid: string;
   version: string;
   startedAt: number;
-  /** For the identity that holds the offering's lease, and not the agent's services and queues. */
-  isForLease?: boolean;
+  /** For an identity that holds something else than the agent's services and queues. */
+  holds?: 'lease' | 'brake';
 }
 
 /** The agent's entry in one Waldur, under which its services and event queues are registered. */
@@ -50,9 +50,9 @@ export class AgentIdentity {
   }
 
   get #key(): { name: string; offering: string } {
-    const { offeringUuid, isForLease } = this.#details;
+    const { offeringUuid, holds } = this.#details;
     const offering = field.uuid.parse(offeringUuid);
-    return { name: isForLease ? `lease-${offering}` : `agent-${offeringUuid}`, offering };
+    return { name: holds ? `${holds}-${offering}` : `agent-${offeringUuid}`, offering };
   }
 
   uuid(): Promise<string> {
@@ -68,11 +68,11 @@ export class AgentIdentity {
 
   /** Passes the gate with the agent's own bookkeeping: its identity, services, queues and logs. */
   async routinely<Result>(action: string, perform: () => Promise<Result>): Promise<Result> {
-    const { version, isForLease } = this.#details;
+    const { version, holds } = this.#details;
     const result = await this.#gate.apply(
       {
         side: this.#waldur.connection.side,
-        kind: isForLease ? 'lease' : 'registration',
+        kind: holds === 'lease' ? 'lease' : 'registration',
         action,
         subject: { kind: 'offering', uuid: this.#key.offering, name: this.#key.name },
         from: null,

@@ -1,4 +1,4 @@
-import { keyOf, type ProposedChange } from '../changes/change.js';
+import { isWithheld, keyOf, type ProposedChange } from '../changes/change.js';
 import type { ChangeGate } from '../changes/gate.js';
 import { HOUR, MINUTE, type Clock } from '../engine/clock.js';
 import type { Reporter } from '../report/reporter.js';
@@ -35,17 +35,16 @@ export class OptionalSteps {
       for (const [key, until] of deadlines) if (until <= now) deadlines.delete(key);
     if (this.#offUntil.has(step) || this.#offUntil.has(itemKey)) return;
     try {
-      await gate.apply(change, write);
+      if (!isWithheld(await gate.apply(change, write))) findings.end(['step-off'], step);
     } catch (error) {
       if (isRefused(error, 400, 404, 409)) {
-        const cure = 'Make the change by hand. The agent tries again each hour.';
-        const fields = { [subject.kind]: subject.uuid, name: subject.name, ...part, to };
         findings.mention({
           code: 'change-refused',
           subject: `${step} was refused`,
           text: error.message,
-          cure,
-          fields: { ...fields },
+          cure: 'Make the change by hand. The agent tries again each hour.',
+          about: [subject.uuid || subject.name],
+          fields: { [subject.kind]: subject.uuid, name: subject.name, ...part, to },
         });
         this.#turnOff(itemKey, now);
       } else if (isUnsupported(error)) {
@@ -54,6 +53,7 @@ export class OptionalSteps {
           code: 'step-off',
           subject: `${step} is off`,
           text: lacksRoute(error) ? lack : error.message,
+          about: [step],
         });
         this.#turnOff(step, now);
       } else throw error;

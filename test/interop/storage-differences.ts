@@ -49,6 +49,11 @@ export const storageDifferences = {
     at(/shared directory/, /permission\.value$/, oursIs('2770')),
   ),
   "A person's directory": at(/user directory/, /permission\.value$/, oursIs('700')),
+  'A resource that names no permission': at(
+    ANY,
+    /^project.*permission\.value$/,
+    ({ theirs, ours }) => theirs === '775' && ours === '770',
+  ),
   'An order for options': either(
     at(/order for options/, /^project.*permission\.value$/, oursIs('750')),
     at(/order for options/, /^project.*newQuotas\.1\.quota$/, oursIs(60)),

@@ -199,19 +199,55 @@ test('waldur_sync_resource_limits holds limits too', async () => {
   expect([all.filter(isChanged), warnings()]).toMatchObject([[], [{ risk: 'limits' }]]);
 });
 
-test('a flood of events for one resource each is stopped after ten', async () => {
-  const { sim, all, warnings } = site(20);
+async function flooded() {
+  const scene = site(20);
+  const { sim, all } = scene;
   sim.useEvents();
-  await sim.start('event_process');
+  const agent = await sim.start('event_process');
   await sim.clock.advance(MINUTE);
   for (const { counterpart } of all) {
     await sim.b.staff('POST', `marketplace-provider-resources/${counterpart.uuid}/set_as_erred/`);
     await sim.clock.advance(5 * SECOND);
   }
+  return { ...scene, agent };
+}
+
+test('a flood of events for one resource each is stopped after ten', async () => {
+  const { sim, all, warnings } = await flooded();
   expect([all.filter(isErred).length, warnings().length]).toEqual([10, 1]);
   // The sweeps find only the other ten, which by themselves would be too few to hold.
   await sim.clock.advance(150 * MINUTE);
   expect(all.filter(isErred)).toHaveLength(10);
+});
+
+test('the rest of a flood stays held for a new process, and `apply` then makes it', async () => {
+  const { sim, all, agent, sync, plan } = await flooded();
+  const stored = () =>
+    [...sim.a.state.agentIdentities.values()].filter(({ name }) => /^brake-/.test(name));
+  await sim.clock.finish(agent.runtime.queue.stop());
+  await sim.start('all');
+  await sim.clock.advance(150 * MINUTE);
+  expect([all.filter(isErred).length, stored().length]).toEqual([10, 1]);
+
+  const held = (await plan()).filter(({ isHeld }) => isHeld);
+  expect(held).toHaveLength(10);
+  await sync({ approved: approvalOf(held) });
+  await sim.clock.advance(150 * MINUTE);
+  expect([all.filter(isErred).length, stored()]).toEqual([20, []]);
+});
+
+test("held closures of terminated resources' accounts count until the next look at them", async () => {
+  const { sim, warnings } = site(0);
+  const { runtime } = await sim.boot();
+  const { brake } = prepareOfferings(runtime)[0].served.context.gate;
+  const gauges = {};
+  brake.startMeasuring({ watch: (_, { risk }, read) => (gauges[risk] = read) }, 'one');
+  brake.weighEnded(Array.from({ length: 11 }, (_, index) => ['closed', `ended-${index}`]));
+  brake.weighFullPass(20, []);
+  expect([gauges.closed(), warnings().length]).toEqual([11, 1]);
+  brake.weighEnded([]);
+  brake.weighFullPass(20, []);
+  expect([gauges.closed(), sim.logged(/No longer found/)]).toMatchObject([0, [{ risk: 'closed' }]]);
 });
 
 test('the metric shows what is held, outlasts a failed read, and falls when the cause is gone', async () => {

@@ -457,6 +457,20 @@ describe('an account whose link is lost', () => {
     expect([await sync(), await usersOf(cluster)]).toEqual([[], ['ada', 'bob']]);
   });
 
+  test('still loses leavers once it is moved, but a later account of its name does not', async () => {
+    const { cluster, site, resource, sync } = await withBob();
+    resource.backend_id = '';
+    await cluster.sacctmgr('modify', 'account', 'a_climate', 'set', 'parent=root');
+    site.leave('bob');
+    expect([await sync(), await usersOf(cluster)]).toEqual([[], ['ada']]);
+
+    await cluster.sacctmgr('remove', 'user', 'where', 'name=ada', 'account=a_climate');
+    await cluster.sacctmgr('remove', 'account', 'a_climate');
+    await cluster.sacctmgr('add', 'account', 'a_climate');
+    await cluster.sacctmgr('add', 'user', 'bob', 'account=a_climate');
+    expect([await sync(), await usersOf(cluster)]).toEqual([[], ['bob']]);
+  });
+
   test("keeps the site's own users", async () => {
     const { cluster, site, resource, sync } = await withBob();
     resource.backend_id = '';

@@ -1,6 +1,5 @@
 import { generateKeyPair, UnsecuredJWT } from 'jose';
 import { expect, test } from 'vitest';
-import { defaultAddress } from '../../plugins/cscs-hpc-storage/service/index.js';
 import { startIssuer, startService, storageSite } from './scene.js';
 
 test("only the issuer's current tokens for this audience are served", async () => {
@@ -73,5 +72,11 @@ test('with auth off it warns, and binds to loopback', async () => {
   );
   expect([host, (await get()).status]).toEqual(['127.0.0.1', 200]);
   await expect.poll(() => program.stdout).toMatch(/Authentication is off.*"caller":"dev_user"/s);
-  expect(defaultAddress({ auth: { disable_auth: false }, port: 8080 }).host).toBe('0.0.0.0');
+});
+
+test('with auth on it binds to loopback too, since tokens would travel in clear', async () => {
+  const [{ config }, issuer] = await Promise.all([storageSite(), startIssuer()]);
+  const auth = { ...issuer.auth, audience: 'storage' };
+  const { host, get } = await startService({ ...config, auth, port: 0 }, { args: [] });
+  expect([host, (await get('', await issuer.sign())).status]).toEqual(['127.0.0.1', 200]);
 });

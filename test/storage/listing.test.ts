@@ -3,7 +3,7 @@ import { quotasOf } from '../../plugins/cscs-hpc-storage/listing/quotas.js';
 import { listingSettingsSchema } from '../../plugins/cscs-hpc-storage/settings.js';
 import { dashed } from '../../sandbox/index.js';
 import { VERSION } from '../../src/agent/version.js';
-import { startService, storageSite } from './scene.js';
+import { openService, startService, storageSite } from './scene.js';
 
 test('a resource is listed below its tenant and customer, and follows its order', async () => {
   const site = await storageSite();
@@ -181,4 +181,21 @@ test('the debug view shows what is left out too, and no secret', async () => {
   const { stdout } = await program.stop();
   for (const secret of [site.config.waldur_api_token, 'client-secret', 'offering-secret'])
     expect(JSON.stringify(body) + stdout).not.toContain(secret);
+});
+
+test('what is wrong with an entry is logged when it begins, ends and returns', async () => {
+  const site = await storageSite();
+  const { get, logs } = await openService(site.config);
+  const resource = site.addResource();
+  for (const permissions of ['rwx', 'rwx', '750', '750', 'rwx']) {
+    site.state.update(resource, { options: { permissions } });
+    await get();
+    await get('storage_system=vast');
+  }
+  const told = logs.filter(({ code, ended }) => (code ?? ended) === 'storage-entry');
+  expect(told.map(({ event }) => event)).toEqual([
+    'Resource is left out',
+    'No longer found',
+    'Resource is left out',
+  ]);
 });

@@ -94,7 +94,7 @@ test('an order for a permission that is no mode leaves the entry listed, to be r
   const { get } = await openService(site.config);
   await site.a.change(site.addResource(), 'update_options', { options: { permissions: 'rwx' } });
   expect((await get()).leaves).toMatchObject([
-    { permission: { value: '775' }, reject_by_provider_url: expect.any(String) },
+    { permission: { value: '770' }, reject_by_provider_url: expect.any(String) },
   ]);
 });
 

@@ -150,6 +150,17 @@ describe.each(['plugin', 'standalone'])('%s', (dialect) => {
     expect([await readOnly.owners(), readOnly.writes()]).toEqual([[[CLIMATE, 4100]], 0]);
   });
 
+  test("a project's directory is closed to others unless a mode is ordered or set", async () => {
+    const modes = async (settings, attributes = {}) => {
+      const { site, list } = await scene(settings);
+      site.addResource({ attributes });
+      return (await list()).body.resources.map(({ permission }) => permission.value);
+    };
+    expect(await modes()).toEqual(['775', '775', '770']);
+    expect(await modes({}, { permissions: '755' })).toEqual(['775', '775', '755']);
+    expect(await modes({ default_permission: '2775' })).toEqual(['775', '775', '2775']);
+  });
+
   test('each person has a directory of their own, which is closed to others', async () => {
     const { site, list, owners } = await scene();
     const first = site.addResource(person(1200));

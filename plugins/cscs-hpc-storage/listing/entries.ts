@@ -1,5 +1,4 @@
 import { dashed, type WaldurClient } from '#internal';
-import { DEFAULT_PERMISSION } from '../attributes.js';
 import type { Dialect } from '../settings.js';
 import { itemId } from './ids.js';
 import { releasedOrderOf, type ResourceRow } from './inventory.js';
@@ -7,6 +6,9 @@ import type { Location } from './location.js';
 import type { Quota } from './quotas.js';
 import type { Status } from './status.js';
 import type { Target } from './targets.js';
+
+/** Everybody must be able to pass through these directories to their own. */
+const PARENT_PERMISSION = '775';
 
 interface Label {
   itemId: string;
@@ -67,7 +69,7 @@ export function branchOf(
     parentItemId: above?.itemId ?? null,
     status: 'pending',
     mountPoint: { default: mountPoints[level] },
-    permission: { permissionType: 'octal', value: DEFAULT_PERMISSION },
+    permission: { permissionType: 'octal', value: PARENT_PERMISSION },
     quotas: null,
     oldQuotas: null,
     newQuotas: null,
@@ -110,7 +112,6 @@ function label(kind: string, name: string): Label {
 }
 
 // The URLs that the provisioner calls to tell Waldur what became of a resource's open order.
-
 
 /** Each action on an order, with the states in which it is allowed. */
 const ORDER_ACTIONS: Record<string, readonly string[]> = {

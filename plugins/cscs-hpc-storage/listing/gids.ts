@@ -129,7 +129,6 @@ function readMapping(file: string): Record<string, unknown> {
 
 // Asks the HPC User API of CSCS for the GIDs of projects, which it knows by their slugs.
 
-
 /** The slugs go into the URL, whose length servers limit. */
 const SLUGS_PER_REQUEST = 50;
 

@@ -130,7 +130,6 @@ export async function readCustomerNames(
   return new Map(lists.flat().map(({ uuid, name }) => [uuid, name]));
 }
 
-
 /**
  * The resource as it will be once its open order is done, or undefined if no order is changing its
  * limits or options. Waldur applies both only then, which is too late for the provisioner.

@@ -65,18 +65,21 @@ export function nextRecord(
 
 const metadataRow = z.object({ backend_metadata: field.object });
 
+/** Notes what is wrong with a resource's entry. */
+export type Warn = (resource: ResourceRow, subject: string, text: string) => void;
+
 export class Records {
   readonly #waldur: WaldurClient;
   readonly #mayStore: boolean;
-  readonly #findings: Reporter;
+  readonly #log: Reporter['log'];
   /** Whoever else sets a resource's metadata replaces all of it, so a copy is kept to put back. */
   readonly #known = new Map<string, DirectoryRecord>();
   readonly #recalled = new WeakSet<ResourceRow>();
 
-  constructor(waldur: WaldurClient, mayStore: boolean, findings: Reporter) {
+  constructor(waldur: WaldurClient, mayStore: boolean, log: Reporter['log']) {
     this.#waldur = waldur;
     this.#mayStore = mayStore;
-    this.#findings = findings;
+    this.#log = log;
   }
 
   /** The resource, with the record that this process knows if Waldur has none. */
@@ -90,16 +93,17 @@ export class Records {
   }
 
   /** Stores those that Waldur lacks. It comes before the reply, so no directory is made without one. */
-  async keep(records: Map<ResourceRow, DirectoryRecord>): Promise<void> {
+  async keep(records: Map<ResourceRow, DirectoryRecord>, warn: Warn): Promise<void> {
     await eachAtOnce(records, { workers: WRITES_AT_ONCE }, async ([resource, record]) => {
       const isStored =
         !this.#recalled.has(resource) && isDeepStrictEqual(recordOf(resource), record);
-      if (this.#mayStore && !isStored) await this.#store(resource.uuid, record);
+      if (this.#mayStore && !isStored) await this.#store(resource, record, warn);
       this.#known.set(resource.uuid, record);
     });
   }
 
-  async #store(uuid: string, record: DirectoryRecord): Promise<void> {
+  async #store(resource: ResourceRow, record: DirectoryRecord, warn: Warn): Promise<void> {
+    const { uuid } = resource;
     const waldur = this.#waldur;
     const at = { path: { uuid } };
     const route = '/api/marketplace-provider-resources/{uuid}/';
@@ -108,7 +112,7 @@ export class Records {
         const { backend_metadata } = await waldur.get(route, at, metadataRow);
         return { backend_metadata: { ...backend_metadata, [RECORD_KEY]: record } };
       });
-      this.#findings.log.info({ resource: uuid, ...record }, 'Directory recorded');
+      this.#log.info({ resource: uuid, ...record }, 'Directory recorded');
     } catch (error) {
       if (hasStatus(error, 403))
         throw new ListUnavailable(
@@ -116,12 +120,7 @@ export class Records {
         );
       // Waldur refuses every change while an offering is unavailable, which must not end the list.
       if (!isRefused(error)) throw error;
-      this.#findings.mention({
-        code: 'storage-entry',
-        subject: 'A path is not recorded yet',
-        text: error.message,
-        fields: { resource: uuid },
-      });
+      warn(resource, 'A path is not recorded yet', error.message);
     }
   }
 }

@@ -8,8 +8,15 @@ import { afterUpdate, readCustomerNames, type ResourceRow } from './inventory.js
 import type { Location } from './location.js';
 import { place } from './placement.js';
 import { quotasOf, sumOfQuotas, type Quota } from './quotas.js';
-import { nextRecord, Records } from './records.js';
-import { inDialect, isFailedCreation, isRemoval, statusOf, wasMade, type Status } from './status.js';
+import { nextRecord, Records, type Warn } from './records.js';
+import {
+  inDialect,
+  isFailedCreation,
+  isRemoval,
+  statusOf,
+  wasMade,
+  type Status,
+} from './status.js';
 import { isKnownDataType, isPersonal, needsGid, ownerOf, targetOf, type Owner } from './targets.js';
 
 interface Tree {
@@ -39,7 +46,7 @@ export class TreeBuilder {
     this.#settings = settings;
     this.#findings = findings;
     this.#gids = gids;
-    this.#records = new Records(waldur, settings.record_paths, findings);
+    this.#records = new Records(waldur, settings.record_paths, findings.log);
   }
 
   /** `rows` are those of every system, or a filter could change who gets a path or a GID. */
@@ -49,7 +56,7 @@ export class TreeBuilder {
       .map((row) => this.#records.recall(row))
       .filter((resource) => resource.state !== 'Terminated' || wasMade(resource));
     const asked = resources.filter((row) => selection.offeringSlugs.includes(row.offering_slug));
-    const listed = await this.#settle(asked, resources);
+    const listed = await this.#judging(asked, (warn) => this.#settle(asked, resources, warn));
     const wanted = asked.filter((resource) => {
       const status = listed.get(resource)?.status ?? statusOf(resource, settings);
       return selection.isWanted(resource, inDialect(status, settings.dialect).entry);
@@ -60,13 +67,17 @@ export class TreeBuilder {
   }
 
   /** Decides what each of `asked` is listed with, and records it. */
-  async #settle(asked: ResourceRow[], all: ResourceRow[]): Promise<Map<ResourceRow, Listed>> {
+  async #settle(
+    asked: ResourceRow[],
+    all: ResourceRow[],
+    warn: Warn,
+  ): Promise<Map<ResourceRow, Listed>> {
     const settings = this.#settings;
     const placement = place(asked, settings);
     for (const [resource, reason] of placement.leftOut)
-      this.#warn(resource, 'Resource is left out', reason);
+      warn(resource, 'Resource is left out', reason);
     for (const [resource, reason] of placement.unusedPaths)
-      this.#warn(resource, 'The path in backend_id is not used', reason);
+      warn(resource, 'The path in backend_id is not used', reason);
     const locations = [...placement.locations.values()];
     const lackingGid = locations.filter((location) => needsGid(location, settings));
     const gids = await this.#gids.of(
@@ -78,17 +89,17 @@ export class TreeBuilder {
       const { resource } = location;
       try {
         const mustStay = placement.mustStay.get(resource);
-        return [this.#occupant(location, gids.get(resource.project_uuid), mustStay)];
+        return [this.#occupant(location, gids.get(resource.project_uuid), mustStay, warn)];
       } catch (error) {
         if (!(error instanceof UnlistableResource)) throw error;
-        this.#warn(resource, 'Resource is left out', error.message);
+        warn(resource, 'Resource is left out', error.message);
         return [];
       }
     });
     const byPath = groupBy(occupants, ({ location }) => location.mountPoints.project);
     const directories = [...byPath.values()].map((each) => share(each, settings.dialect));
     for (const { occupant, reason } of directories.flatMap(({ leftOut }) => leftOut))
-      this.#warn(occupant.location.resource, 'Resource is left out', reason);
+      warn(occupant.location.resource, 'Resource is left out', reason);
 
     const listed = directories.flatMap((directory) => directory.listed);
     const records = listed.map(({ location: { resource }, owner }) => {
@@ -96,22 +107,27 @@ export class TreeBuilder {
       const facts = { path, gid: owner.foundGid, wasMade: wasMade(resource) };
       return [resource, nextRecord(resource, facts)] as const;
     });
-    await this.#records.keep(new Map(records));
+    await this.#records.keep(new Map(records), warn);
     return new Map(listed.map((each) => [each.location.resource, each]));
   }
 
-  #occupant(location: Location, gid: number | undefined, mustStay: string | undefined): Occupant {
+  #occupant(
+    location: Location,
+    gid: number | undefined,
+    mustStay: string | undefined,
+    warn: Warn,
+  ): Occupant {
     const settings = this.#settings;
     const { resource, dataType } = location;
     if (!isKnownDataType(dataType))
-      this.#warn(resource, 'Unknown data type is listed as project storage', dataType);
+      warn(resource, 'Unknown data type is listed as project storage', dataType);
     const owner = ownerOf(location, gid, settings);
     const updated = afterUpdate(resource);
-    const permission = this.#permission(resource, updated);
+    const permission = this.#permission(resource, updated, warn);
     const isClosed = isPersonal(location) && !settings.open_user_directories;
     const quotasIn = (row: ResourceRow) =>
       quotasOf(row, settings, (key) =>
-        this.#warn(resource, 'Quota is ignored', `${key} is not a number of 0 or more.`),
+        warn(resource, 'Quota is ignored', `${key} is not a number of 0 or more.`),
       );
     return {
       location,
@@ -125,13 +141,14 @@ export class TreeBuilder {
   }
 
   /** An order with a bad mode must not hide the entry, whose callbacks are the way to reject it. */
-  #permission(resource: ResourceRow, updated: ResourceRow | undefined): string {
+  #permission(resource: ResourceRow, updated: ResourceRow | undefined, warn: Warn): string {
+    const fallback = this.#settings.default_permission;
     try {
-      return permissionOf(updated ?? resource);
+      return permissionOf(updated ?? resource, fallback);
     } catch (error) {
       if (!updated || !(error instanceof UnlistableResource)) throw error;
-      this.#warn(resource, 'The ordered permission is ignored', error.message);
-      return permissionOf(resource);
+      warn(resource, 'The ordered permission is ignored', error.message);
+      return permissionOf(resource, fallback);
     }
   }
 
@@ -164,14 +181,22 @@ export class TreeBuilder {
     return entries;
   }
 
-  #warn({ uuid, project_uuid }: ResourceRow, subject: string, text: string): void {
-    const fields = { resource: uuid, project: project_uuid };
-    this.#findings.report({ code: 'storage-entry', subject, text, about: [uuid], fields });
+  /** The findings of these resources that `step` does not warn of again have ended. */
+  async #judging<Result>(resources: ResourceRow[], step: (warn: Warn) => Promise<Result>) {
+    const warn: Warn = ({ uuid, project_uuid }, subject, text) => {
+      const [about, fields] = [[uuid, project_uuid], { resource: uuid, project: project_uuid }];
+      this.#findings.report({ code: 'storage-entry', subject, text, about, fields });
+    };
+    // The step starts only after each judgement has noted where it begins.
+    const result = Promise.resolve(warn).then(step);
+    await Promise.all(
+      resources.map(({ uuid }) => this.#findings.judging(['storage-entry'], uuid, () => result)),
+    );
+    return result;
   }
 }
 
 // Makes the entries that share a path agree on its owner, its mode and its quotas.
-
 
 /** A resource as it would be listed if it had its directory to itself. */
 interface Occupant {

@@ -79,7 +79,6 @@ function offeringSlugs({ storage_systems }: ServiceSettings, query: Query): stri
   return [...new Set(asked.map(([, slug]) => slug))];
 }
 
-
 const SEE_LOG = "The service's log has the cause.";
 
 /** The documented reply for each thing that can go wrong. */

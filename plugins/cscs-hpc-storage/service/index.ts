@@ -6,12 +6,7 @@ import { defineService, listen } from 'waldur-site-agent/plugin';
 import { readGidFile } from '../listing/gids.js';
 import { allowsPlaceholders } from '../listing/targets.js';
 import { createApp } from './app.js';
-import {
-  serviceSettingsSchema,
-  VARIABLES,
-  WITHOUT_FILE,
-  type ServiceSettings,
-} from './settings.js';
+import { serviceSettingsSchema, VARIABLES, WITHOUT_FILE } from './settings.js';
 
 /** A view of Waldur's storage resources as a directory tree, for a provisioner to poll. */
 export const service = defineService({
@@ -54,20 +49,11 @@ export const service = defineService({
       response.on('finish', () => server.listening || request.socket.end());
       void handle(request, response);
     });
-    log.info(
-      await listen(server, context.listen ?? defaultAddress(settings)),
-      'Storage service is listening',
-    );
+    // It speaks plain HTTP, so only `--listen` lets callers' tokens cross a network.
+    const address = context.listen ?? { host: '127.0.0.1', port: settings.port };
+    log.info(await listen(server, address), 'Storage service is listening');
     return async () => {
       await once(server.close(), 'close');
     };
   },
 });
-
-/**
- * With authentication off, the default is loopback. Only `--listen` then opens the list to other
- * machines.
- */
-export function defaultAddress({ auth, port }: Pick<ServiceSettings, 'auth' | 'port'>) {
-  return { host: auth.disable_auth ? '127.0.0.1' : '0.0.0.0', port };
-}

@@ -93,6 +93,7 @@ export const WITHOUT_FILE = {
     STORAGE_SYSTEMS: 'storage_systems',
     WALDUR_API_URL: 'waldur_api_url',
     PROVISIONER_APPROVES_TERMINATIONS: 'provisioner_approves_terminations',
+    DEFAULT_PERMISSION: 'backend_settings.default_permission',
     OPEN_USER_DIRECTORIES: 'backend_settings.open_user_directories',
     RECORD_PATHS: 'backend_settings.record_paths',
     STORAGE_FILE_SYSTEM: 'backend_settings.storage_file_system',

@@ -95,7 +95,9 @@ function compare(
     ...(spent && { spent }),
     ...(usageFactors && { usageFactors }),
   };
-  const mustMove = dueMove(cluster, tree, project)?.account.account === account.parent;
+  const move = dueMove(cluster, tree, project);
+  if (!move) cluster.context.findings.end(['slurm-account-not-moved'], project.uuid);
+  const mustMove = move?.account.account === account.parent;
 
   /** Two resources on one account would undo each other's changes. The pass over members reports them. */
   const unlessShared = (change: () => Promise<unknown>) =>

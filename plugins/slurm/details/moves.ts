@@ -46,6 +46,7 @@ export function moveProject(cluster: Cluster, project: Project): Promise<void> {
         subject: "A project's account is not moved",
         text: `${account.account} belongs under ${organisation.account}. ${obstacle}`,
         cure: 'Move it with sacctmgr if that is right, or have the slugs on A changed.',
+        about: [project.uuid, account.account],
       });
       return;
     }

@@ -61,7 +61,6 @@ export function compareQos(
   return { ...found, due: looksSwapped ? 'note' : undefined };
 }
 
-
 /** A list of these only adds to the parent's list, or takes from it. */
 const isDelta = (entry: string) => /^[+-]/.test(entry);
 const isOwnList = (list: string[]) => list.some((entry) => !isDelta(entry));

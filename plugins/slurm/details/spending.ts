@@ -1,6 +1,14 @@
 // Slurm compares GrpTRESMins with usage that decays or is reset, so a limit caps no period by itself.
 // This reads what each resource has used in the period of each of its limits.
-import { ExplainedError, groupBy, MINUTE, type ComponentTerms, type Limits, type Month, type Resource } from 'waldur-site-agent/plugin';
+import {
+  ExplainedError,
+  groupBy,
+  MINUTE,
+  type ComponentTerms,
+  type Limits,
+  type Month,
+  type Resource,
+} from 'waldur-site-agent/plugin';
 import { addMonths, HOUR, lazy, messageOf, monthAt, monthRange } from '#internal';
 import { Budgets } from '../budgets.js';
 import type { Cluster } from '../cluster.js';
@@ -52,16 +60,13 @@ export class Spending {
         }
       }
       const figures = await this.#read(resources, caps, present);
+      context.findings.end(['slurm-limits-unchecked']);
       return ({ uuid }) => {
         const own = caps.get(uuid);
         return own ? standingOf(own, present, (month) => figures.get(`${uuid} ${month}`)) : UNKNOWN;
       };
     } catch (error) {
-      context.findings.report({
-        code: 'slurm-limits-unchecked',
-        subject: 'Usage is not checked against limits',
-        text: `No account is closed or opened for its usage meanwhile. ${messageOf(error)}`,
-      });
+      this.#warn(error);
       return () => UNKNOWN;
     }
   }
@@ -114,26 +119,32 @@ export class Spending {
     return found;
   }
 
+  #warn(error: unknown, month?: Month): void {
+    this.#cluster.context.findings.report({
+      code: 'slurm-limits-unchecked',
+      subject: 'Usage is not checked against limits',
+      text: `No account is closed or opened for its usage${month ? ` in ${month}` : ''} meanwhile. ${messageOf(error)}`,
+      about: month ? [month] : [],
+    });
+  }
+
   /** A month that cannot be read holds up only the resources whose periods include it. */
   async #unlessFailing<T>(month: Month, read: () => Promise<T>): Promise<T | undefined> {
     const { clock, findings } = this.#cluster.context;
     if (clock.monotonic() < (this.#retryAt.get(month) ?? -Infinity)) return undefined;
     try {
-      return await read();
+      const result = await read();
+      findings.end(['slurm-limits-unchecked'], month);
+      return result;
     } catch (error) {
       this.#retryAt.set(month, clock.monotonic() + FAILURE_LIFETIME_MS);
-      findings.report({
-        code: 'slurm-limits-unchecked',
-        subject: 'Usage is not checked against limits',
-        text: `No account is closed or opened for its usage in ${month} meanwhile. ${messageOf(error)}`,
-      });
+      this.#warn(error, month);
       return undefined;
     }
   }
 }
 
 // Which limit of each TRES holds for an account, over which months, and whether it is used up.
-
 
 /** One TRES's limit. `earlier` is what the record has of its period. */
 interface Cap {

@@ -27,7 +27,12 @@ export async function audit(cluster: Cluster, scope: AuditScope): Promise<Check[
   // The pass over members reports it if these cannot be read.
   const partitions = await enforcedPartitions(cluster).catch(() => []);
   const checks = [
-    ...settled.flatMap((resource) => checkAccount(cluster, tree, resource, partitions)),
+    ...settled.flatMap((resource) =>
+      checkAccount(cluster, tree, resource, partitions).map((each) => ({
+        ...each,
+        about: [resource.uuid, folded(resource.backendId)],
+      })),
+    ),
     ...(await checking('slurm-account-shared', 'Shared account', () =>
       checkSharing(cluster, scope),
     )),
@@ -45,15 +50,13 @@ function checkAccount(
 ): Check[] {
   const name = folded(resource.backendId);
   const account = tree.account(name);
-  if (!account)
-    return [
-      problem(
-        'slurm-account-missing',
-        'Missing account',
-        `${label(resource)} is linked to the account ${name}, which the cluster does not have.`,
-        "Add it again with sacctmgr, under its project's account and with its limits, or terminate the resource on A.",
-      ),
-    ];
+  if (!account) {
+    const text = `${label(resource)} is linked to the account ${name}, which the cluster does not have.`;
+    const cure =
+      "Add it again with sacctmgr, under its project's account and with its limits, or terminate the resource on A.";
+    const missing = problem('slurm-account-missing', 'Missing account', text, cure);
+    return [{ ...missing, explains: ['usage-unknown', 'out-of-step'] }];
+  }
   const lift = (closed: Association[], kind: string, ...where: string[]) => {
     const zeroes = CLOSING_CAPS.filter((cap) => closed.every(({ caps }) => caps[cap] === 0));
     return `If that is not meant, run \`sacctmgr modify ${kind} where ${[...where, ...tools.onCluster].join(' ')} set ${zeroes.map((cap) => `${cap}=-1`).join(' ')}\`.`;
@@ -97,14 +100,11 @@ async function checkSharing(cluster: Cluster, { resources, knownIds }: AuditScop
     );
     if (others.length === 0 && own.every(({ backendId }) => backendId === own[0].backendId))
       continue;
-    checks.push(
-      problem(
-        'slurm-account-shared',
-        'Shared account',
-        `${[...own, ...others].map(label).join(' and ')} are linked to the account ${account}.`,
-        'Clear the backend_id of all but one on A, and check their invoices.',
-      ),
-    );
+    const sharers = [...own, ...others];
+    const text = `${sharers.map(label).join(' and ')} are linked to the account ${account}.`;
+    const cure = 'Clear the backend_id of all but one on A, and check their invoices.';
+    const about = [...sharers.map(({ uuid }) => uuid), account];
+    checks.push({ ...problem('slurm-account-shared', 'Shared account', text, cure), about });
   }
   return checks;
 }
@@ -136,13 +136,13 @@ async function checkOrphans(cluster: Cluster, tree: AccountTree, { knownIds }: A
     const effect = isClosed(account)
       ? 'It is closed to new jobs.'
       : 'Its jobs are not billed, and its users are not kept in step.';
-    const finding = (isProblem ? problem : note)(
+    const unlinked = (isProblem ? problem : note)(
       'slurm-account-unlinked',
       'Unlinked account',
       `The account ${name} under ${parent} ${why}. ${effect}`,
       'Remove it with sacctmgr, move it out of the tree, or let A import it.',
     );
-    checks.push({ ...finding, resourceId: name });
+    checks.push({ ...unlinked, about: former ? [name, former.uuid] : [name], resourceId: name });
   }
   return checks;
 }

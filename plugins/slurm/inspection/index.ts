@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import path from 'node:path';
 import { check, type Check, type InspectionBackend } from 'waldur-site-agent/plugin';
 import { messageOf, note, problem } from '#internal';
 import type { Cluster } from '../cluster.js';
@@ -28,7 +29,6 @@ export function createInspectionBackend(cluster: Cluster): InspectionBackend {
   };
 }
 
-
 /** Settings that work, but may bill something else than the site expects. */
 function checkBilling({ settings }: Cluster): Check[] {
   if (settings.usage_tres_source !== 'requested')
@@ -45,7 +45,6 @@ function checkBilling({ settings }: Cluster): Check[] {
 
 // Whether this host has the programs that the agent runs.
 
-import path from 'node:path';
 
 const TOOLS: Tool[] = ['sacctmgr', 'sacct', 'squeue', 'scancel', 'scontrol'];
 /** Releases are named by year and month, so they compare as text. */

@@ -1,6 +1,16 @@
 // Brings the users of one resource's account, and of any below it, in step with its team on A.
-import { done, failed, groupBy, ofResource, tryAgain, type Outcome, type Resource, type Team } from 'waldur-site-agent/plugin';
+import {
+  done,
+  failed,
+  groupBy,
+  ofResource,
+  tryAgain,
+  type Outcome,
+  type Resource,
+  type Team,
+} from 'waldur-site-agent/plugin';
 import { worstOf } from '#internal';
+import type { Cause } from '../accounts.js';
 import type { Cluster } from '../cluster.js';
 import type { Place } from '../memory.js';
 import { folded, isLogin, isName, LOGIN_RULE, shareKey } from '../names.js';
@@ -92,9 +102,7 @@ export class AccountSync {
     const exists = tree.account(this.#account) !== undefined || cluster.planned.has(this.#account);
     const all = compareUsers(tree.usersOf(this.#account), wanted);
     const mayGrant = exists && team.mayGrant && placement !== undefined;
-    const joiners: string[] = [];
-    for (const login of mayGrant ? all.joiners : [])
-      if (await this.#canBeAdded(login, joiners)) joiners.push(login);
+    const joiners = mayGrant ? await this.#addable(all.joiners) : [];
     const leavers = new Map<string, string[]>();
     for (const account of accounts) {
       const logins = compareUsers(tree.usersOf(account), wanted).leavers;
@@ -134,9 +142,8 @@ export class AccountSync {
 
   async #endRoles(logins: string[], accounts: string[]): Promise<void> {
     if (logins.length === 0) return;
-    const { cluster, resource } = this.#parts;
-    const cause = { subject: ofResource(resource), reason: await this.#whyRemoved(logins) };
-    await withoutRole(cluster, accounts, logins, cause, () => Promise.resolve());
+    const cause = await this.#whyRemoved(logins);
+    await withoutRole(this.#parts.cluster, accounts, logins, cause, () => Promise.resolve());
   }
 
   /** Users' limits, and the lifting of bars from those who are members after all. */
@@ -157,28 +164,36 @@ export class AccountSync {
     };
   }
 
-  async #canBeAdded(login: string, earlier: string[]): Promise<boolean> {
-    const { cluster } = this.#parts;
-    const namesake =
-      earlier.find((other) => shareKey(folded(other), folded(login))) ??
-      (await cluster.namesakeOf('user', login));
-    if (isLogin(login) && !namesake) return true;
-    cluster.context.findings.report({
-      code: 'slurm-unsafe-login',
-      subject: 'A login is not passed to Slurm',
-      text: namesake
-        ? `${JSON.stringify(login)} would overwrite ${namesake}, as Slurm goes by the first 42 characters.`
-        : `${JSON.stringify(login)} is not a safe name. ${LOGIN_RULE}`,
-      cure: 'Change the username of that offering user on A.',
+  #addable(logins: string[]): Promise<string[]> {
+    const { cluster, resource } = this.#parts;
+    const { findings } = cluster.context;
+    return findings.judging(['slurm-unsafe-login'], resource.uuid, async () => {
+      const addable: string[] = [];
+      for (const login of logins) {
+        const namesake =
+          addable.find((other) => shareKey(folded(other), folded(login))) ??
+          (await cluster.namesakeOf('user', login));
+        if (isLogin(login) && !namesake) addable.push(login);
+        else
+          findings.report({
+            code: 'slurm-unsafe-login',
+            subject: 'A login is not passed to Slurm',
+            text: namesake
+              ? `${JSON.stringify(login)} would overwrite ${namesake}, as Slurm goes by the first 42 characters.`
+              : `${JSON.stringify(login)} is not a safe name. ${LOGIN_RULE}`,
+            cure: 'Change the username of that offering user on A.',
+            about: [resource.uuid, resource.project.uuid],
+          });
+      }
+      return addable;
     });
-    return false;
   }
 
   async #revoke(account: string, leavers: string[], subtree: string[]): Promise<Outcome> {
     const { cluster, resource } = this.#parts;
     const [logins, unsafe] = [leavers.filter(isLogin), leavers.filter((login) => !isLogin(login))];
     if (logins.length > 0) {
-      const cause = { subject: ofResource(resource), reason: await this.#whyRemoved(logins) };
+      const cause = await this.#whyRemoved(logins);
       await removeUsers(cluster, { resource, account, subtree, logins, cause });
     }
     if (unsafe.length === 0) return done;
@@ -187,7 +202,11 @@ export class AccountSync {
     );
   }
 
-  async #whyRemoved(logins: string[]): Promise<string> {
+  #because(reason: string): Cause {
+    return { subject: ofResource(this.#parts.resource), reason };
+  }
+
+  async #whyRemoved(logins: string[]): Promise<Cause> {
     const { resource, team } = this.#parts;
     const people = await Promise.all(
       logins.map(async (login) => {
@@ -196,9 +215,10 @@ export class AccountSync {
       }),
     );
     const project = `the project "${team.project.name}" (${team.project.uuid})`;
-    return resource.isRestricted
+    const reason = resource.isRestricted
       ? `A restricts the access of the members of ${project} to this resource: ${people.join(', ')}.`
       : `On A, ${project} has no member with the login ${people.join(', or ')}.`;
+    return this.#because(reason);
   }
 
   async #grant({ joiners, lackingPartitions, misplaced }: Due): Promise<void> {
@@ -215,10 +235,7 @@ export class AccountSync {
       const logins = group.map(({ user }) => user);
       if (await this.#writes.removeFromPartition(logins, partition, reason)) continue;
       const isLeft = (each: Place) => each.partition === partition && logins.includes(each.user);
-      await bar(cluster, resource, this.#account, isLeft, {
-        subject: ofResource(resource),
-        reason,
-      });
+      await bar(cluster, resource, this.#account, isLeft, this.#because(reason));
     }
   }
 
@@ -234,23 +251,21 @@ export class AccountSync {
     await cluster.memory.read(resource);
     const { limits, bars } = this.#plansFor(tree, accounts);
     if (limits.isDue) await applyUserLimits(cluster, resource, tree, limits);
-    const cause = {
-      subject: ofResource(resource),
-      reason: 'They are no longer about to be removed.',
-    };
+    const cause = this.#because('They are no longer about to be removed.');
     if (bars.isDue) await applyOverrides(cluster, resource, bars, cause);
   }
 
   async #makeHomes(logins: string[]): Promise<void> {
-    const { cluster } = this.#parts;
+    const { cluster, resource } = this.#parts;
     if (!cluster.settings.enable_user_homedir_account_creation) return;
     for (const login of logins) {
       const outcome = await makeHome(cluster, login);
       if (outcome.status === 'failed')
-        cluster.context.findings.report({
+        cluster.context.findings.mention({
           code: 'slurm-homes',
           subject: 'A home directory is not made',
           text: outcome.reason,
+          about: [resource.uuid],
         });
     }
   }
@@ -260,7 +275,6 @@ function isAnyDue({ leavers, limits, bars, ...lists }: Due): boolean {
   const isListed = Object.values(lists).some((list) => list.length > 0);
   return isListed || leavers.size > 0 || limits.isDue || bars.isDue;
 }
-
 
 interface WantedUsers {
   logins: string[];

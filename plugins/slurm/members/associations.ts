@@ -282,7 +282,6 @@ export class AssociationWrites {
 // A placeholder is an association in `default_account` that takes no jobs. It gives its user a default
 // account, and keeps them in Slurm's database.
 
-
 /** A placeholder has 0 for all of these. */
 export const PLACEHOLDER_CAPS = [...CLOSING_CAPS, 'GrpJobsAccrue'] as const;
 

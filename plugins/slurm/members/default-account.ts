@@ -8,7 +8,12 @@ import { listJobs } from '../jobs.js';
 import { folded, isLogin } from '../names.js';
 import { writeSettings } from '../overrides.js';
 import type { AccountTree, Association } from '../tree.js';
-import { AssociationWrites, isPlaceholder, PLACEHOLDER_CAPS, privilegedAmong } from './associations.js';
+import {
+  AssociationWrites,
+  isPlaceholder,
+  PLACEHOLDER_CAPS,
+  privilegedAmong,
+} from './associations.js';
 import { originsIn, readAssociationLog } from './origins.js';
 
 export class DefaultAccountSweep {

@@ -3,6 +3,7 @@ import {
   ExplainedError,
   mappedRole,
   MINUTE,
+  SECOND,
   tryAgain,
   type Limits,
   type MemberBackend,
@@ -13,13 +14,16 @@ import {
 import { Cache, lazy, worstOf } from '#internal';
 import { Budgets, onlyKnown } from '../budgets.js';
 import type { Cluster } from '../cluster.js';
+import { layoutOf } from '../layout.js';
 import { folded, isName } from '../names.js';
 import { OutlivingAccounts } from '../outliving.js';
+import type { AccountTree } from '../tree.js';
 import { AccountSync } from './account-sync.js';
 import type { Placement } from './associations.js';
 import { listCoordinators } from './removal.js';
 import { DefaultAccountSweep } from './default-account.js';
 import { makeHome } from './homes.js';
+import { readAssociationLog } from './origins.js';
 import type { UserLimits } from './user-limits.js';
 
 /** What outlives a round. */
@@ -76,21 +80,15 @@ function beginRound(
     const logins = resource.isRestricted ? [] : team.members.flatMap(({ login }) => login ?? []);
     const limitsOnA =
       limits &&
-      (await userLimitsOf(resource, limits.get(resource.uuid) ?? new Map<string, Limits>()).catch(
-        note,
-      ));
+      (await findings
+        .judging(['slurm-user-limit'], resource.uuid, () =>
+          userLimitsOf(resource, limits.get(resource.uuid)),
+        )
+        .catch(note));
     const wanted = { logins, partitions: enforced ?? [] };
     const placement = enforced && placementOf(cluster, enforced);
-    const account = new AccountSync({
-      cluster,
-      resource,
-      team,
-      wanted,
-      placement,
-      limitsOnA,
-      coordinators,
-    });
-    return worstOf([await account.run(await tree()), ...errors.map(tryAgain)]);
+    const parts = { cluster, resource, team, wanted, placement, limitsOnA, coordinators };
+    return worstOf([await new AccountSync(parts).run(await tree()), ...errors.map(tryAgain)]);
   }
 
   /** An account whose link was cleared or spoilt only loses members, unless it is another's by now. */
@@ -99,22 +97,24 @@ function beginRound(
     if (known.account(backendId) || !known.account(former.backendId)) return done;
     if ((await source.holdersOf(folded(former.backendId))).some(({ isLive }) => isLive))
       return done;
-    // The site may have put the name to its own use since, so only A's people are removed.
+    if (await isNamesake(cluster, known, former)) return done;
+    // The site may have added its own people since, so only A's are removed.
     const mayRevoke = async (login: string) =>
       (await team.knows(login)) && (await team.mayRevoke(login));
     return sync(former, { ...team, mayGrant: false, mayRevoke });
   }
 
-  async function userLimitsOf(resource: Resource, onA: Map<string, Limits>): Promise<UserLimits> {
+  async function userLimitsOf(resource: Resource, onA?: Map<string, Limits>): Promise<UserLimits> {
     const budgets = Budgets.of(cluster, resource);
     const byLogin = new Map<string, Limits | null>();
-    for (const [login, limits] of onA) {
+    for (const [login, limits] of onA ?? []) {
       const converted = budgets.ofUser(limits);
       if ('status' in converted)
         findings.report({
           code: 'slurm-user-limit',
           subject: "A user's limit is not enforced",
           text: `${login}: ${converted.reason}`,
+          about: [resource.uuid],
         });
       byLogin.set(
         folded(login),
@@ -141,6 +141,21 @@ function asLastLinked(resource: Resource): Resource[] {
   const account = resource.metadata?.account;
   const differs = typeof account === 'string' && folded(account) !== folded(resource.backendId);
   return differs ? [{ ...resource, backendId: account }] : [];
+}
+
+/**
+ * Whether the site has removed the resource's account, and made one of its own by that name. One that
+ * was restored or put back lies under its project's account.
+ */
+async function isNamesake(cluster: Cluster, tree: AccountTree, former: Resource): Promise<boolean> {
+  const name = folded(former.backendId);
+  const parent = tree.account(name)?.parent;
+  const layout = layoutOf(cluster.settings, former.project, await cluster.treeSince(0));
+  if ('status' in layout || parent === layout.projectAccount) return false;
+  const { additions } = await readAssociationLog(cluster);
+  const since = Math.floor((former.createdAt ?? Infinity) / SECOND);
+  const inItsLife = additions.filter(({ account, time }) => account === name && time >= since);
+  return inItsLife.findLastIndex(({ user }) => user === '') > 0;
 }
 
 export async function enforcedPartitions({ settings, context }: Cluster): Promise<string[]> {

@@ -86,7 +86,6 @@ export async function bar(
 
 // A coordinator can cancel others' jobs and add users, and stays one without any association.
 
-
 /** By account, all who have the role in it, or in one above it. Slurm lists users faster than accounts. */
 export async function listCoordinators({ tools }: Cluster): Promise<Map<string, string[]>> {
   const rows = await tools.show(['user', 'WithCoord', 'format=User,Coordinators']);
@@ -152,11 +151,12 @@ export async function withoutRole(
   for (const login of logins) {
     const account = refused.find((each) => left.get(each)?.includes(login));
     if (account)
-      cluster.context.findings.report({
+      cluster.context.findings.mention({
         code: 'slurm-coordinator',
         subject: 'A leaver is still a coordinator',
         text: `${login} has left the account ${account}, but coordinates an account above it.`,
         cure: `See which with \`sacctmgr show user ${login} withcoord\`, and end the role if they should not have it.`,
+        about: [cause.subject.uuid, account],
       });
   }
 }

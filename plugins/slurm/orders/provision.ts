@@ -64,6 +64,7 @@ export async function prepareProvision(
           code: 'step-failed',
           subject: 'Project is not in step',
           text: messageOf(team.error),
+          about: [order.resource.project.uuid, order.resource.uuid],
         });
       return mustRetry ? team : result;
     },

@@ -121,7 +121,6 @@ function accountFilter(names: string[]): string[] {
   return names.length <= FEW_ACCOUNTS && names.every(isName) ? ['-A', nameList(names)] : [];
 }
 
-
 /** Adds the `seconds` that a run ran within `span` to a tally. Throws if its TRES cannot be read. */
 type Charger = (run: Run, span: Span, seconds: number, tally: Tally) => void;
 
@@ -148,7 +147,6 @@ export function chargerOf(tres: string[], ledger: Pick<Ledger, 'factorsOf'>): Ch
 }
 
 // Jobs outlive their account, so an account's name alone does not say which resource a job is of.
-
 
 export type Holder = Pick<Resource, 'uuid' | 'backendId' | 'createdAt'>;
 

@@ -1,4 +1,17 @@
-import { ExplainedError, MINUTE, SECOND, type Amounts, type Clock, type Month, type OwnUsage, type Resource, type ResourceUsage, type UsageBackend, type UsageQuery, type UsageReading } from 'waldur-site-agent/plugin';
+import {
+  ExplainedError,
+  MINUTE,
+  SECOND,
+  type Amounts,
+  type Clock,
+  type Month,
+  type OwnUsage,
+  type Resource,
+  type ResourceUsage,
+  type UsageBackend,
+  type UsageQuery,
+  type UsageReading,
+} from 'waldur-site-agent/plugin';
 import { HOUR } from '#internal';
 import { termsWith, type Terms } from '../budgets.js';
 import type { Cluster } from '../cluster.js';
@@ -88,6 +101,9 @@ export class SlurmUsage implements UsageBackend {
         tally,
         isOver ? [] : conversion.underbilled(tally, tres),
       );
+      // A run without an end lies in the present month, whenever it began.
+      if (!isOver && tally.runaways.length === 0 && !tally.doubts.has('open job'))
+        context.findings.end(['usage-runaway-job'], resource.uuid);
       const usage = conversion.usageOf(tally, tres);
       if (query.isForStatement) usage.inOwnUnits = conversion.inOwnUnits(tally, tres);
       return tally.doubts.size > 0 ? asLowerBound(usage) : usage;
@@ -104,6 +120,7 @@ export class SlurmUsage implements UsageBackend {
         subject: 'A job is running only in the database',
         text: `The controller does not run job ${ids.slice(0, JOBS_NAMED).join(', ')}${more} of "${name}" (${uuid}), which slurmdbd has without an end. That run is not billed.`,
         cure: 'Repair the record with `sacctmgr show runawayjobs`.',
+        about: [uuid],
       });
     if (tally.doubts.has('purge'))
       findings.report({
@@ -162,7 +179,6 @@ function asLowerBound({ totals, users, ...rest }: ResourceUsage): ResourceUsage 
   };
 }
 
-
 /** A job that asks for one CPU gets two on a core with two threads, which is no cause to warn. */
 const USUAL_EXCESS = 2;
 
@@ -211,7 +227,6 @@ export class Conversion {
 
 // The agent reads a month again before it lowers a figure, and then for one resource alone. What the
 // first reading was keeps the second from resting on the same proof, or from forgetting a namesake.
-
 
 interface Sighting {
   holder: Holder;

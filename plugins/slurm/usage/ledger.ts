@@ -149,7 +149,6 @@ export class Ledger {
 
 // slurmdbd deletes old records without a trace, so only its config tells what may be missing.
 
-
 const DAY = 24 * HOUR;
 /** slurmdbd counts from midnight in its own zone, which may be this far ahead of UTC. */
 const MAX_OFFSET_MS = 14 * HOUR;

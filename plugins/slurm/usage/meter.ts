@@ -72,21 +72,14 @@ export class Meter {
   }
 
   #count({ resources, tres, ledger }: Metering, month: Span, holders: Map<string, Holder[]>) {
-    const { tools, context } = this.#cluster;
-    const onSilence = (error: Error) =>
-      context.findings.report({
-        code: 'usage-running-jobs',
-        subject: 'Running jobs are not counted',
-        text: `Only the controller can confirm that they still run. ${error.message}`,
-        cure: 'Start slurmctld. Their usage is then counted in full.',
-      });
+    const { context } = this.#cluster;
     const sacct = this.#sacct;
     return countMonth(sacct, {
       month,
       resources,
       holders,
       charge: chargerOf(tres, ledger),
-      checkOpen: (runs) => checkOpenRuns({ tools, sacct, onSilence }, month, runs),
+      checkOpen: (runs) => checkOpenRuns(this.#cluster, sacct, month, runs),
       suspensionsKeptSince: purgedBefore(
         ledger.config.get('PurgeSuspendAfter'),
         context.clock.now(),

@@ -1,7 +1,7 @@
 // A record stays RUNNING for ever if slurmdbd misses the job's end, so only the controller can say
 // whether a job without an end is still running.
 import { ExplainedError, groupBy } from 'waldur-site-agent/plugin';
-import type { Tools } from '../tools.js';
+import type { Cluster } from '../cluster.js';
 import type { Span } from './month.js';
 import { keyOf, type Run } from './runs.js';
 import type { Sacct } from './sacct.js';
@@ -14,9 +14,9 @@ const QUEUED_JOB = /^(\d+)\|(\d+)\|(\w+)\|(.*)$/;
 const HOLDING = ['RUNNING', 'SUSPENDED', 'CONFIGURING', 'STOPPED', 'RESIZING', 'SIGNALING'];
 const WAITING = /^(PENDING|REQUEUE|RESV_DEL_HOLD|SPECIAL_EXIT)/;
 
-/** `onSilence` hears why the controller could not be asked. */
 export async function checkOpenRuns(
-  { tools, sacct, onSilence }: { tools: Tools; sacct: Sacct; onSilence: (error: Error) => void },
+  { tools, context: { findings } }: Cluster,
+  sacct: Sacct,
   month: Span,
   runs: Run[],
 ): Promise<OpenEnds> {
@@ -32,10 +32,18 @@ export async function checkOpenRuns(
   };
   try {
     const args = ['--noheader', '--all', '--states=all', '--format=%A|%V|%T|%e'];
-    if (runs.length > 0) await tools.read('squeue', args, { onLine, maxOutputBytes: Infinity });
+    if (runs.length > 0) {
+      await tools.read('squeue', args, { onLine, maxOutputBytes: Infinity });
+      findings.end(['usage-running-jobs']);
+    }
   } catch (error) {
     if (!(error instanceof ExplainedError)) throw error;
-    onSilence(error);
+    findings.report({
+      code: 'usage-running-jobs',
+      subject: 'Running jobs are not counted',
+      text: `Only the controller can confirm that they still run. ${error.message}`,
+      cure: 'Start slurmctld. Their usage is then counted in full.',
+    });
     return () => 'unchecked';
   }
   // The controller forgets a job minutes after its end, which a large month may take to read.

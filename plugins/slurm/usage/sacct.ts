@@ -3,7 +3,15 @@ import { HOUR, messageOf } from '#internal';
 import { TimedOut } from '../process.js';
 import type { Tools } from '../tools.js';
 import { overlap, type Span } from './month.js';
-import { DELIMITER, fieldsOf, keyIfUnderWayAt, keyOf, RUN_FIELDS, toRun, type Run } from './runs.js';
+import {
+  DELIMITER,
+  fieldsOf,
+  keyIfUnderWayAt,
+  keyOf,
+  RUN_FIELDS,
+  toRun,
+  type Run,
+} from './runs.js';
 
 type OnFields = (fields: string[]) => void;
 
@@ -111,7 +119,6 @@ function timeOf(seconds: number): string {
 
 // A run's line says for how long it was suspended, but not when. That matters if it crosses the
 // boundary of a month. `sacct -T` can tell, but makes a query for each job, so only these are named.
-
 
 /** Gives the seconds of the month in which a run was suspended, or undefined if Slurm has lost it. */
 export async function readSuspensions(sacct: Sacct, month: Span, runs: Run[]) {

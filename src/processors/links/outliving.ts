@@ -15,10 +15,9 @@ export async function endOutliving(
   const ended = rows
     .filter((row) => !isLive(row))
     .map((row) => ({ ...toResource(row), servedUntil: () => servedUntil(context, row) }));
-  if (ended.length === 0) return;
   const links = rows.filter(isLive).map((row) => row.backend_id);
-  const found = (await backend.findOutliving?.(ended, links)) ?? [];
-  context.gate.brake.weigh(found.flatMap(({ uuid, risk }) => (risk ? [[risk, uuid]] : [])));
+  const found = ended.length > 0 ? ((await backend.findOutliving?.(ended, links)) ?? []) : [];
+  context.gate.brake.weighEnded(found.flatMap(({ uuid, risk }) => (risk ? [[risk, uuid]] : [])));
   for (const each of found) {
     if (stopping.aborted) return;
     await context.resourceLock.run(each.uuid, () => each.end()).catch(warn);

@@ -60,6 +60,7 @@ export class Details {
             surveyResources().then(({ atRisk }) => atRisk, unread),
           ]);
     const found = [...(ofProjects ?? []), ...(ofResources ?? [])];
+    await brake.recall(found);
     // A failed read does not show that the cause is gone, so it must not release the brake.
     const mayRecount = ofResources && (ofProjects !== undefined || !brake.holds('earlier-end'));
     if (scope === 'offering' && mayRecount) brake.weighFullPass(live.length, found);
@@ -90,6 +91,7 @@ export class Details {
     const outcomes: Outcome[] = [...listing.unreadable.values()].map(tryAgain);
     if (keeper && !only) outcomes.push(...(await keeper.adopt(rows, stopping)).values());
     const survey = await this.#resources.survey(rows, onlyLimits);
+    await gate.brake.recall(survey.atRisk);
     gate.brake.weighFullPass(listing.rows.length, survey.atRisk);
     await eachAtOnce(rows, { workers, stopping }, async (row) => {
       await this.#resources
