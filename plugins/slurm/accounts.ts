@@ -2,6 +2,7 @@
 import { type Limits, type Risk, type Subject } from 'waldur-site-agent/plugin';
 import type { Cluster, SlurmChange } from './cluster.js';
 import { asDescription, nameList } from './names.js';
+import { modifying } from './overrides.js';
 import { removeExactly } from './removals.js';
 import type { Association } from './tree.js';
 import { differing, formatTres, isEmpty, NO_LIMIT } from './tres.js';
@@ -87,17 +88,17 @@ export class AccountWrites {
     );
   }
 
-  #where(account: string): string[] {
-    return ['where', `name=${nameList(account)}`, ...this.#cluster.tools.onCluster];
-  }
-
   #modify(
     account: string,
     change: Omit<SlurmChange, keyof Cause>,
     values: string[],
     shows: (now: Association) => boolean,
   ): Promise<boolean> {
-    const args = ['modify', 'account', ...this.#where(account), 'set', ...values];
+    const args = [
+      ...modifying(this.#cluster, { account, user: '', partition: '' }),
+      'set',
+      ...values,
+    ];
     return this.#write(account, change, args, (now) => now !== undefined && shows(now));
   }
 

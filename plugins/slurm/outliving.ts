@@ -17,62 +17,55 @@ import type { AccountTree, Association } from './tree.js';
 /** The sweep of the default account reads the whole tree each hour, so this costs no command. */
 const TREE_LIFETIME_MS = 2 * HOUR;
 
-export class OutlivingAccounts {
-  readonly #cluster: Cluster;
-  /** Terminations that the log does not show to have left anybody behind. It never will. */
-  readonly #settled = new Set<string>();
-
-  constructor(cluster: Cluster) {
-    this.#cluster = cluster;
-  }
-
-  async find(ended: EndedResource[], links: string[]): Promise<Outliving[]> {
-    const cluster = this.#cluster;
-    const tree = await cluster.treeSince(cluster.context.clock.now() - TREE_LIFETIME_MS);
-    const log = lazy(() => readAssociationLog(cluster));
-    const taken = new Set(links.map(folded));
-    const found: Outliving[] = [];
-    for (const resource of ended.toSorted((a, b) => (b.createdAt ?? 0) - (a.createdAt ?? 0))) {
-      const name = folded(resource.backendId);
-      if (taken.has(name) || !(await this.#isDue(tree, resource))) continue;
-      const until = await resource.servedUntil();
-      const key = `${resource.uuid} ${name} ${until}`;
-      if (until === undefined || this.#settled.has(key)) continue;
-      if (!isAnyOlder(tree.usersOf(name), await log(), until)) {
-        this.#settled.add(key);
-        continue;
-      }
-      taken.add(name);
-      const end = () => cluster.exclusively(() => this.#close(resource));
-      found.push({ uuid: resource.uuid, risk: 'closed', end });
+/** `settled` are the terminations that the log does not show to have left anybody behind. It never will. */
+export async function findOutliving(
+  cluster: Cluster,
+  settled: Set<string>,
+  ended: EndedResource[],
+  links: string[],
+) {
+  const tree = await cluster.treeSince(cluster.context.clock.now() - TREE_LIFETIME_MS);
+  const log = lazy(() => readAssociationLog(cluster));
+  const taken = new Set(links.map(folded));
+  const found: Outliving[] = [];
+  for (const resource of ended.toSorted((a, b) => (b.createdAt ?? 0) - (a.createdAt ?? 0))) {
+    const name = folded(resource.backendId);
+    if (taken.has(name) || !(await isDue(cluster, tree, resource))) continue;
+    const until = await resource.servedUntil();
+    const key = `${resource.uuid} ${name} ${until}`;
+    if (until === undefined || settled.has(key)) continue;
+    if (!isAnyOlder(tree.usersOf(name), await log(), until)) {
+      settled.add(key);
+      continue;
     }
-    return found;
+    taken.add(name);
+    const end = () => cluster.exclusively(() => close(cluster, resource));
+    found.push({ uuid: resource.uuid, risk: 'closed', end });
   }
+  return found;
+}
 
-  async #isDue(tree: AccountTree, resource: Resource): Promise<boolean> {
-    const cluster = this.#cluster;
-    const { backendId: name } = resource;
-    const account = isName(name) && tree.account(name);
-    if (!account || tree.usersOf(name).length === 0) return false;
-    // One that we have closed for another reason gets this one too, so that an heir can open it.
-    const { closedFor } = cluster.memory.of(resource);
-    if (isClosed(account) && (closedFor.length === 0 || closedFor.includes('ended'))) return false;
-    // A closure holds for the accounts below too.
-    for (const each of tree.namesWithin(name)) {
-      if (cluster.isReserved(each)) return false;
-      if ((await cluster.context.source.holdersOf(each)).some(({ isLive }) => isLive)) return false;
-    }
-    return true;
+async function isDue(cluster: Cluster, tree: AccountTree, resource: Resource): Promise<boolean> {
+  const { backendId: name } = resource;
+  const account = isName(name) && tree.account(name);
+  if (!account || tree.usersOf(name).length === 0) return false;
+  // One that we have closed for another reason gets this one too, so that an heir can open it.
+  const { closedFor } = cluster.memory.of(resource);
+  if (isClosed(account) && (closedFor.length === 0 || closedFor.includes('ended'))) return false;
+  // A closure holds for the accounts below too.
+  for (const each of tree.namesWithin(name)) {
+    if (cluster.isReserved(each)) return false;
+    if ((await cluster.context.source.holdersOf(each)).some(({ isLive }) => isLive)) return false;
   }
+  return true;
+}
 
-  async #close(resource: Resource): Promise<void> {
-    const cluster = this.#cluster;
-    if (!(await this.#isDue(await cluster.treeWith([resource.backendId]), resource))) return;
-    if ((await cluster.context.source.stateOf(resource.uuid)) !== 'Terminated') return;
-    const reason = 'The resource is terminated on A, so nobody is billed for its jobs.';
-    const cause = { subject: ofResource(resource), reason, risk: 'closed' } as const;
-    await setClosure(cluster, resource, { ended: true }, cause);
-  }
+async function close(cluster: Cluster, resource: Resource): Promise<void> {
+  if (!(await isDue(cluster, await cluster.treeWith([resource.backendId]), resource))) return;
+  if ((await cluster.context.source.stateOf(resource.uuid)) !== 'Terminated') return;
+  const reason = 'The resource is terminated on A, so nobody is billed for its jobs.';
+  const cause = { subject: ofResource(resource), reason, risk: 'closed' } as const;
+  await setClosure(cluster, resource, { ended: true }, cause);
 }
 
 /**

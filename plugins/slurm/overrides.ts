@@ -136,7 +136,8 @@ export async function writeSettings(
     const places = batch.map((edit) => edit.association);
     const values = Object.entries(to);
     const minutes = values.filter(([field]) => !isJobCap(field));
-    const users = places.map(({ user }) => user).join(',');
+    const logins = places.map(({ user }) => user);
+    const users = logins.join(',');
     await cluster.write(
       {
         ...cause,
@@ -152,11 +153,7 @@ export async function writeSettings(
       },
       {
         args: [
-          ...modifying(
-            cluster,
-            association,
-            places.map(({ user }) => user),
-          ),
+          ...modifying(cluster, association, logins),
           'set',
           ...values.filter(([field]) => isJobCap(field)).map((entry) => entry.join('=')),
           ...(minutes.length > 0 ? [`GrpTRESMins=${formatTres(Object.fromEntries(minutes))}`] : []),

@@ -109,6 +109,10 @@ export class AccountTree {
     return this.#users.get(folded(name)) ?? [];
   }
 
+  loginsOf(name: string): string[] {
+    return [...new Set(this.usersOf(name).map(({ user }) => user))];
+  }
+
   /** The names of its children, and any line that cannot be read and may be a child's or a user's. */
   possibleChildrenOf(name: string): string[] {
     const unclear = this.#ambiguous.filter((row) => row.slice(1).includes(folded(name)));

@@ -6,6 +6,7 @@ import { StagedMetrics } from '../telemetry/staged-metrics.js';
 import type { EventSource, Subscription } from '../waldur/events.js';
 import { flushLogs, reportErrorsToSentry } from './log-sinks.js';
 import type { Mode } from './modes.js';
+import { closeUnused } from './reloader.js';
 import { createRuntime, type Runtime, type RuntimeOptions } from './runtime.js';
 import type { ServedOffering } from './served-offering.js';
 import { releaseLeases } from './standby.js';
@@ -118,19 +119,7 @@ export class Generation {
   async close(): Promise<void> {
     const { clients, network, sinks, backends, findings } = this.runtime;
     const closeAll = (parts: { close?(): unknown }[]) =>
-      Promise.all(
-        parts.map(async (part) => {
-          try {
-            await part.close?.();
-          } catch (error) {
-            findings.mention({
-              code: 'not-closed',
-              subject: 'A part of an unused config did not close',
-              error,
-            });
-          }
-        }),
-      );
+      Promise.all(parts.map((part) => closeUnused(findings, () => part.close?.())));
     const stopped = this.stop();
     clients.close();
     await closeAll(sinks);

@@ -3,13 +3,23 @@ import { errorFields } from '../telemetry/errors.js';
 import { Secrets } from '../telemetry/secrets.js';
 
 export interface ReloaderOptions {
-  /** The logger of the config that is in force. */
+  /** The reporter of the config that is in force. */
   findings: () => Reporter;
   /**
    * Throws only if the old config is still in force. It adds the new config's secrets to `secrets`,
    * since the old logger does not know them and an error may quote one.
    */
   reload: (secrets: Secrets) => Promise<void>;
+}
+
+/** What an old or a refused config fails to close must not fail the reload. */
+export async function closeUnused(findings: Reporter, close: () => unknown): Promise<void> {
+  try {
+    await close();
+  } catch (error) {
+    const subject = 'A part of an unused config did not close';
+    findings.mention({ code: 'not-closed', subject, error });
+  }
 }
 
 /** Runs one reload at a time, and reports one that fails. */

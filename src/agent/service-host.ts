@@ -7,7 +7,7 @@ import { isAddressInUse, type Address } from '../telemetry/listen.js';
 import type { Reporter } from '../report/reporter.js';
 import type { Secrets } from '../telemetry/secrets.js';
 import { GRACE_MS } from './lifecycle.js';
-import { Reloader } from './reloader.js';
+import { closeUnused, Reloader } from './reloader.js';
 import { createRuntime } from './runtime.js';
 import { logWarnings } from './start.js';
 import { VERSION } from './version.js';
@@ -66,13 +66,7 @@ export class ServiceHost {
     for (const secret of loaded.secrets) secrets.add(secret);
     const old = this.#running;
     const stopOld = () =>
-      within(systemClock, GRACE_MS, old.stop()).catch((error: unknown) =>
-        old.findings.mention({
-          code: 'not-closed',
-          subject: 'A part of an unused config did not close',
-          text: messageOf(error),
-        }),
-      );
+      closeUnused(old.findings, () => within(systemClock, GRACE_MS, old.stop()));
     // The new instance is tried first, so that the old one goes on if anything else is wrong with it.
     // Usually it gets as far as the port, which the old one must then give up.
     try {

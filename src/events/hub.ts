@@ -1,5 +1,5 @@
 import { backoffMs } from '../engine/backoff.js';
-import { MINUTE, SECOND, sleep, type Clock } from '../engine/clock.js';
+import { MINUTE, SECOND, sleep } from '../engine/clock.js';
 import type { Reporter } from '../report/reporter.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import type { EventSource, Subscription } from '../waldur/events.js';
@@ -9,12 +9,10 @@ import { Subscriber } from './registration.js';
 import { createInbox, Session, type SessionOptions } from './session.js';
 import { checkRoute } from './stomp-connection.js';
 
-interface HubOptions {
+interface HubOptions extends Pick<SessionOptions, 'clock' | 'heartbeatMs'> {
   network: Network;
-  clock: Clock;
   findings: Reporter;
   metrics: Metrics;
-  heartbeatMs: number;
 }
 
 /**

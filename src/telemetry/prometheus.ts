@@ -2,7 +2,6 @@ import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom
 import { COUNTERS, GAUGES, HISTOGRAMS, type Metrics } from './metrics.js';
 
 type Labels = Record<string, string>;
-type Definitions = Record<string, readonly [string, readonly string[]]>;
 
 const BUCKETS = [0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60];
 
@@ -10,27 +9,20 @@ export function createPrometheusMetrics(): Metrics & { registry: Registry } {
   const registry = new Registry();
   collectDefaultMetrics({ register: registry });
 
-  function define<Metric>(
-    definitions: Definitions,
-    make: (
-      config: { name: string; help: string; labelNames: readonly string[]; registers: Registry[] },
-      key: string,
-    ) => Metric,
-  ) {
-    const entries = Object.entries(definitions).map(
+  const registers = [registry];
+  const configsOf = (definitions: Record<string, readonly [string, readonly string[]]>) =>
+    Object.entries(definitions).map(
       ([key, [help, labelNames]]) =>
-        [
-          key,
-          make({ name: `waldur_site_agent_${key}`, help, labelNames, registers: [registry] }, key),
-        ] as const,
+        [key, { name: `waldur_site_agent_${key}`, help, labelNames, registers }] as const,
     );
-    return new Map(entries);
-  }
 
   let watched: { name: string; labels: Labels; read: () => number }[] = [];
-  const counters = define(COUNTERS, (config) => new Counter(config));
-  const histograms = define(HISTOGRAMS, (config) => new Histogram({ ...config, buckets: BUCKETS }));
-  define(GAUGES, (config, key) => {
+  const counters = new Map<string, Counter>();
+  const histograms = new Map<string, Histogram>();
+  for (const [key, config] of configsOf(COUNTERS)) counters.set(key, new Counter(config));
+  for (const [key, config] of configsOf(HISTOGRAMS))
+    histograms.set(key, new Histogram({ ...config, buckets: BUCKETS }));
+  for (const [key, config] of configsOf(GAUGES)) {
     function collect(this: Gauge) {
       // A gauge would keep the last value of a series that is no longer watched.
       this.reset();
@@ -38,8 +30,8 @@ export function createPrometheusMetrics(): Metrics & { registry: Registry } {
       if (config.labelNames.length === 0) this.remove();
       for (const { name, labels, read } of watched) if (name === key) this.set(labels, read());
     }
-    return new Gauge({ ...config, collect });
-  });
+    new Gauge({ ...config, collect });
+  }
 
   return {
     registry,

@@ -12,6 +12,7 @@ const CAUSES = {
 } as const;
 
 export type StallCause = keyof typeof CAUSES;
+const ALL_CAUSES = Object.keys(CAUSES) as StallCause[];
 
 /** One offering's stalls, for health and metrics. */
 export class Stalls {
@@ -39,15 +40,11 @@ export class Stalls {
   }
 
   reasons(): string[] {
-    return this.#causes().flatMap((cause) => (this.count(cause) > 0 ? CAUSES[cause] : []));
+    return ALL_CAUSES.flatMap((cause) => (this.count(cause) > 0 ? CAUSES[cause] : []));
   }
 
   startMeasuring(metrics: Metrics, offering: string): void {
-    for (const cause of this.#causes())
+    for (const cause of ALL_CAUSES)
       metrics.watch('stalls', { offering, cause }, () => this.count(cause));
-  }
-
-  #causes(): StallCause[] {
-    return Object.keys(CAUSES) as StallCause[];
   }
 }

@@ -223,7 +223,7 @@ test('a flood of events for one resource each is stopped after ten', async () =>
 test('the rest of a flood stays held for a new process, and `apply` then makes it', async () => {
   const { sim, all, agent, sync, plan } = await flooded();
   const stored = () =>
-    [...sim.a.state.agentIdentities.values()].filter(({ name }) => /^brake-/.test(name));
+    [...sim.a.state.agentIdentities].filter(({ name }) => /^brake-/.test(name));
   await sim.clock.finish(agent.runtime.queue.stop());
   await sim.start('all');
   await sim.clock.advance(150 * MINUTE);

@@ -1,11 +1,11 @@
 import { dashed, type WaldurClient } from '#internal';
-import type { Dialect } from '../settings.js';
+import type { Dialect, ListingSettings } from '../settings.js';
 import { itemId } from './ids.js';
 import { releasedOrderOf, type ResourceRow } from './inventory.js';
 import type { Location } from './location.js';
 import type { Quota } from './quotas.js';
-import type { Status } from './status.js';
-import type { Target } from './targets.js';
+import { inDialect, type Status } from './status.js';
+import { targetOf, type Owner, type Target } from './targets.js';
 
 /** Everybody must be able to pass through these directories to their own. */
 const PARENT_PERMISSION = '775';
@@ -34,16 +34,13 @@ export interface Entry extends QuotaFields {
   storageDataType: Label;
 }
 
-/** What a resource's entries need besides its location. */
-interface EntryDetails {
-  fileSystem: string;
-  /** Undefined if Waldur does not list the organisation, which then gets no entry. */
-  customerName: string | undefined;
-  target: Target;
+/** A resource with what its directory is listed with. */
+export interface Listed {
+  location: Location;
+  owner: Owner;
   status: Status;
   permission: string;
   quotas: QuotaFields;
-  callbacks: Callbacks;
 }
 
 interface Parent {
@@ -53,15 +50,21 @@ interface Parent {
   name: string;
 }
 
-/** A resource's own entry, and those above it, outermost first. */
+/**
+ * A resource's own entry, and those above it, outermost first. An organisation that Waldur does not
+ * list has no `customerName`, and gets no entry.
+ */
 export function branchOf(
-  location: Location,
-  details: EntryDetails,
+  { location, owner, status, permission, quotas }: Listed,
+  customerName: string | undefined,
+  { dialect, storage_file_system }: ListingSettings,
+  waldur: WaldurClient,
 ): { parents: Entry[]; leaf: Entry } {
   const { resource, dataType, mountPoints } = location;
+  const { entry, item } = inDialect(status, dialect);
   const labels = {
     storageSystem: label('storage_system', resource.offering_slug),
-    storageFileSystem: label('storage_file_system', details.fileSystem),
+    storageFileSystem: label('storage_file_system', storage_file_system),
     storageDataType: { ...label('storage_data_type', dataType), path: dataType },
   };
   const parent = ({ level, uuid, key, name }: Parent, above?: Entry): Entry => ({
@@ -84,19 +87,20 @@ export function branchOf(
     name: resource.provider_name,
   });
   const { customer_uuid: uuid, customer_slug: key } = resource;
-  const { customerName: name } = details;
   const customer =
-    name === undefined ? undefined : parent({ level: 'customer', uuid, key, name }, tenant);
+    customerName === undefined
+      ? undefined
+      : parent({ level: 'customer', uuid, key, name: customerName }, tenant);
   const leaf: Entry = {
     itemId: dashed(resource.uuid),
     parentItemId: customer?.itemId ?? null,
-    status: details.status,
+    status: entry,
     mountPoint: { default: mountPoints.project },
-    permission: { permissionType: 'octal', value: details.permission },
-    ...details.quotas,
-    target: details.target,
+    permission: { permissionType: 'octal', value: permission },
+    ...quotas,
+    target: targetOf(location, owner, item, dialect),
     ...labels,
-    ...details.callbacks,
+    ...callbacksOf(resource, waldur, dialect),
   };
   return { parents: customer ? [tenant, customer] : [tenant], leaf };
 }
@@ -128,11 +132,7 @@ interface Callbacks {
   [action: `${string}_url`]: string;
 }
 
-export function callbacksOf(
-  resource: ResourceRow,
-  waldur: WaldurClient,
-  dialect: Dialect,
-): Callbacks {
+function callbacksOf(resource: ResourceRow, waldur: WaldurClient, dialect: Dialect): Callbacks {
   // Waldur accepts set_state_executing even before the consumer has approved, so no URL comes early.
   const order = releasedOrderOf(resource);
   if (!order) return dialect === 'standalone' ? {} : { allowed_transitions: [] };

@@ -2,7 +2,7 @@ import { groupBy } from 'waldur-site-agent/plugin';
 import type { Reporter, WaldurClient } from '#internal';
 import { closedToOthers, permissionOf, UnlistableResource } from '../attributes.js';
 import type { Dialect, ListingSettings } from '../settings.js';
-import { branchOf, callbacksOf, type Entry, type QuotaFields } from './entries.js';
+import { branchOf, type Entry, type Listed } from './entries.js';
 import type { Gids } from './gids.js';
 import { afterUpdate, readCustomerNames, type ResourceRow } from './inventory.js';
 import type { Location } from './location.js';
@@ -30,8 +30,6 @@ interface Selection {
   offeringSlugs: string[];
   isWanted(resource: ResourceRow, entryStatus: Status): boolean;
 }
-
-type Listed = Directory['listed'][number];
 
 /** Turns Waldur's resources into directories. */
 export class TreeBuilder {
@@ -153,18 +151,9 @@ export class TreeBuilder {
   }
 
   #entriesOf(shown: Listed[], customerNames: Map<string, string>): Entry[] {
-    const { dialect, storage_file_system: fileSystem } = this.#settings;
-    const branches = shown.map(({ location, owner, status, permission, quotas }) => {
-      const { entry, item } = inDialect(status, dialect);
-      return branchOf(location, {
-        fileSystem,
-        customerName: customerNames.get(location.resource.customer_uuid),
-        target: targetOf(location, owner, item, dialect),
-        status: entry,
-        permission,
-        quotas,
-        callbacks: callbacksOf(location.resource, this.#waldur, dialect),
-      });
+    const branches = shown.map((each) => {
+      const customerName = customerNames.get(each.location.resource.customer_uuid);
+      return branchOf(each, customerName, this.#settings, this.#waldur);
     });
 
     const seen = new Set<string>();
@@ -174,7 +163,7 @@ export class TreeBuilder {
       for (const parent of fresh) seen.add(keyOf(parent));
       return [...fresh, leaf];
     });
-    if (dialect === 'standalone') {
+    if (this.#settings.dialect === 'standalone') {
       const leaves = new Set(branches.map(({ leaf }) => leaf));
       entries.sort((a, b) => Number(leaves.has(a)) - Number(leaves.has(b)));
     }
@@ -199,11 +188,7 @@ export class TreeBuilder {
 // Makes the entries that share a path agree on its owner, its mode and its quotas.
 
 /** A resource as it would be listed if it had its directory to itself. */
-interface Occupant {
-  location: Location;
-  owner: Owner;
-  status: Status;
-  permission: string;
+interface Occupant extends Omit<Listed, 'quotas'> {
   /** Its own quotas, and those that an open order will give it. */
   present: Quota[] | null;
   ordered: Quota[] | null | undefined;
@@ -212,7 +197,7 @@ interface Occupant {
 }
 
 interface Directory {
-  listed: (Occupant & { quotas: QuotaFields })[];
+  listed: Listed[];
   leftOut: { occupant: Occupant; reason: string }[];
 }
 

@@ -1,36 +1,40 @@
+import { isDeepStrictEqual } from 'node:util';
 import {
+  MINUTE,
   ofResource,
   type DetailsBackend,
   type Resource,
   type ResourceDetails,
   type ResourceDifference,
 } from 'waldur-site-agent/plugin';
+import { Cache, messageOf, monthAt } from '#internal';
 import { AccountWrites } from '../accounts.js';
 import { onlyKnown } from '../budgets.js';
 import { isClosureDue, setClosure } from '../closure.js';
 import type { Cluster } from '../cluster.js';
 import { layoutOf } from '../layout.js';
+import { measureOf } from '../links.js';
 import type { FactorHistory } from '../memory.js';
 import { folded } from '../names.js';
 import { obstacleInName } from '../orders/obstacles.js';
+import { findInheritedClosures, liftInherited } from '../outliving.js';
 import type { AccountTree } from '../tree.js';
 import { isEmpty } from '../tres.js';
-import { findInheritedClosures, liftInherited } from '../outliving.js';
+import { Ledger } from '../usage/ledger.js';
 import { compareLimits, learnOfLackingTres } from './limits.js';
 import { dueMove, moveProject } from './moves.js';
 import { compareQos, enforceQos } from './qos.js';
 import { Spending, type Standing } from './spending.js';
-import { UsageFactors } from './usage-factors.js';
 
 export function createDetailsBackend(cluster: Cluster): DetailsBackend {
   const spending = new Spending(cluster);
-  const factors = new UsageFactors(cluster);
+  const ledgers = new Cache<Ledger>(cluster.context.clock, 10 * MINUTE);
   return {
     async inspectResources(resources) {
       const tree = await treeWithParents(cluster, resources);
       await learnOfLackingTres(cluster, tree, resources);
       const standingOf = await spending.standings(resources, tree);
-      const factorsOf = await factors.due(resources, tree);
+      const factorsOf = await dueFactors(cluster, ledgers, resources, tree);
       const inherited = await findInheritedClosures(cluster, tree, resources);
       return (resource) =>
         compare(cluster, tree, resource, standingOf(resource), {
@@ -138,4 +142,44 @@ function compare(
     pushLowersLimits,
     unmendable: [...unenforced, ...unmendable],
   };
+}
+
+// With PurgeTXNAfter, slurmdbd forgets the usage factors that a QoS has had. So each resource that is
+// billed by them remembers them.
+
+/** Gives what a resource has to store, if anything. It never throws, so that no pause depends on it. */
+async function dueFactors(
+  cluster: Cluster,
+  ledgers: Cache<Ledger>,
+  resources: Resource[],
+  tree: AccountTree,
+) {
+  const { context, memory } = cluster;
+  const mayPurge = tree.config.get('PurgeTXNAfter') !== 'NONE';
+  const ledger =
+    mayPurge && resources.some((resource) => areApplied(cluster, resource))
+      ? await ledgers
+          .get('', () => Ledger.read(cluster))
+          .catch((error: unknown) => {
+            // The usage pass reads the same, and reports it.
+            context.log.debug({ reason: messageOf(error) }, 'Usage factors cannot be read');
+          })
+      : undefined;
+  return (resource: Resource): FactorHistory | undefined => {
+    if (!ledger?.isPurged || !areApplied(cluster, resource)) return undefined;
+    const stored = memory.of(resource).usageFactors;
+    const history = ledger.historyWith(stored);
+    return isDeepStrictEqual(history, stored) ? undefined : history;
+  };
+}
+
+function areApplied(cluster: Cluster, resource: Resource): boolean {
+  const { context } = cluster;
+  try {
+    const present = monthAt(context.clock.now(), context.timeZone);
+    return measureOf(cluster, resource, present).appliesUsageFactor;
+  } catch {
+    // A damaged record has a finding of its own.
+    return false;
+  }
 }

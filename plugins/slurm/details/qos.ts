@@ -87,8 +87,8 @@ export async function enforceQos(cluster: Cluster, resource: ResourceDetails, tr
   const state = resource.paused ? 'paused' : 'downscaled';
   const reason = `The resource is ${wanted ? state : 'neither paused nor downscaled'} on A.`;
   const cause = { subject: ofResource(resource), reason };
-  const swap = new QosSwap({ cluster, resource, cause, set, own, shown: account });
-  await (wanted ? swap.hold(wanted, held, tree) : swap.release(held, isOldSwap));
+  const swap = { cluster, resource, cause, set, own, shown: account };
+  await (wanted ? hold(swap, wanted, held, tree) : release(swap, held, isOldSwap));
 }
 
 /** Nobody knows what the list was before an old swap. */
@@ -112,7 +112,7 @@ function updated(held: HeldQos | undefined, { qos, defaultQos }: Association): H
   };
 }
 
-interface Parts {
+interface Swap {
   cluster: Cluster;
   resource: ResourceDetails;
   cause: Cause;
@@ -123,99 +123,85 @@ interface Parts {
   shown: Association;
 }
 
-class QosSwap {
-  readonly #parts: Parts;
+/** Slurm refuses a change that leaves anybody with a default QoS that is not on their list. */
+async function hold(swap: Swap, qos: string, held: HeldQos, tree: AccountTree): Promise<void> {
+  const { cluster, resource, cause, set, own } = swap;
+  const name = own.account;
+  const inTheWay = [...set.accountsBelow(name), ...set.usersWithin(name)].flatMap((each) => {
+    const ours = isOwnList(each.qos) ? (tree.at(each)?.defaultQos ?? '') : '';
+    return ours === each.defaultQos ? [] : { ...placeOf(each), earlier: each.defaultQos, ours };
+  });
+  const others = held.defaults.filter(
+    (old) => !inTheWay.some((each) => keyOf(each) === keyOf(old)),
+  );
+  const heldQos = {
+    ...held,
+    ours: [...new Set([...held.ours, qos])],
+    defaults: [...others, ...inTheWay],
+  };
+  await cluster.memory.update(resource, () => ({ heldQos, sitesQos: undefined }), cause);
+  for (const each of inTheWay) await setDefault(swap, each, each.earlier, each.ours);
+  await setList(swap, [qos], swap.shown.defaultQos ? qos : '');
+}
 
-  constructor(parts: Parts) {
-    this.#parts = parts;
+async function release(swap: Swap, held: HeldQos, isOldSwap: boolean): Promise<void> {
+  const { cluster, resource, cause, set, own } = swap;
+  // Once the list is back, only this says that waiting jobs may still have our QoS.
+  if (isOldSwap) await cluster.memory.update(resource, () => ({ heldQos: held }), cause);
+  if (!sameList(own.qos, held.list) || own.defaultQos !== held.defaultQos) {
+    if (held.list.some(isDelta) && isOwnList(own.qos)) await setList(swap, [], '');
+    await setList(swap, held.list, held.defaultQos);
   }
-
-  /** Slurm refuses a change that leaves anybody with a default QoS that is not on their list. */
-  async hold(qos: string, held: HeldQos, tree: AccountTree): Promise<void> {
-    const { cluster, resource, cause, set, own } = this.#parts;
-    const name = own.account;
-    const inTheWay = [...set.accountsBelow(name), ...set.usersWithin(name)].flatMap((each) => {
-      const ours = isOwnList(each.qos) ? (tree.at(each)?.defaultQos ?? '') : '';
-      return ours === each.defaultQos ? [] : { ...placeOf(each), earlier: each.defaultQos, ours };
-    });
-    const others = held.defaults.filter(
-      (old) => !inTheWay.some((each) => keyOf(each) === keyOf(old)),
-    );
-    const heldQos = {
-      ...held,
-      ours: [...new Set([...held.ours, qos])],
-      defaults: [...others, ...inTheWay],
-    };
-    await cluster.memory.update(resource, () => ({ heldQos, sitesQos: undefined }), cause);
-    for (const each of inTheWay) await this.#setDefault(each, each.earlier, each.ours);
-    await this.#setList([qos], this.#parts.shown.defaultQos ? qos : '');
+  const tree = await cluster.treeWith([own.account]);
+  for (const { earlier, ours, ...place } of held.defaults) {
+    const isAllowed = earlier === '' || tree.at(place)?.qos.includes(earlier);
+    if (isAllowed && set.at(place)?.defaultQos === ours)
+      await setDefault(swap, place, ours, earlier);
   }
+  // Those that were submitted during the swap have our QoS.
+  await freeJobs(cluster, own.account, held.ours, cause);
+  await cluster.memory.update(resource, () => ({ heldQos: undefined }), cause);
+}
 
-  async release(held: HeldQos, isOldSwap: boolean): Promise<void> {
-    const { cluster, resource, cause, set, own } = this.#parts;
-    // Once the list is back, only this says that waiting jobs may still have our QoS.
-    if (isOldSwap) await cluster.memory.update(resource, () => ({ heldQos: held }), cause);
-    if (!sameList(own.qos, held.list) || own.defaultQos !== held.defaultQos) {
-      if (held.list.some(isDelta) && isOwnList(own.qos)) await this.#setList([], '');
-      await this.#setList(held.list, held.defaultQos);
-    }
-    const tree = await cluster.treeWith([own.account]);
-    for (const { earlier, ours, ...place } of held.defaults) {
-      const isAllowed = earlier === '' || tree.at(place)?.qos.includes(earlier);
-      if (isAllowed && set.at(place)?.defaultQos === ours)
-        await this.#setDefault(place, ours, earlier);
-    }
-    // Those that were submitted during the swap have our QoS.
-    await freeJobs(cluster, own.account, held.ours, cause);
-    await cluster.memory.update(resource, () => ({ heldQos: undefined }), cause);
-  }
+function setList(swap: Swap, list: string[], defaultQos: string): Promise<boolean> {
+  const { own, shown } = swap;
+  const values = list.some(isDelta)
+    ? list.map((entry) => `QOS${entry.charAt(0)}=${nameList(entry.slice(1))}`)
+    : [`QOS=${list.length > 0 ? nameList(list) : ''}`];
+  const [from, to] = [shown.qos.join(','), list.join(',') || "its parent's"];
+  if (defaultQos || own.defaultQos) values.push(settingDefault(defaultQos));
+  const shows = (now: Association) => sameList(now.qos, list) && now.defaultQos === defaultQos;
+  return write(swap, own, { action: "Setting a Slurm account's QoS", from, to }, values, shows);
+}
 
-  #setList(list: string[], defaultQos: string): Promise<boolean> {
-    const { own } = this.#parts;
-    const values = list.some(isDelta)
-      ? list.map((entry) => `QOS${entry.charAt(0)}=${nameList(entry.slice(1))}`)
-      : [`QOS=${list.length > 0 ? nameList(list) : ''}`];
-    return this.#write(
-      own,
-      {
-        action: "Setting a Slurm account's QoS",
-        from: this.#parts.shown.qos.join(','),
-        to: list.join(',') || "its parent's",
+function setDefault(swap: Swap, place: Place, from: string, to: string): Promise<boolean> {
+  const change = { action: 'Setting a default QoS', from: from || null, to: to || null };
+  return write(swap, place, change, [settingDefault(to)], (now) => now.defaultQos === to);
+}
+
+function write(
+  { cluster, cause, set }: Swap,
+  place: Place,
+  change: { action: string; from: unknown; to: unknown },
+  values: string[],
+  shows: (now: Association) => boolean,
+): Promise<boolean> {
+  // Slurm 22.05 demands a new default of every association that the conditions match, even of a
+  // user who has their own. Only the account's own association has a parent.
+  const parent = set.at(place)?.parent ?? '';
+  const only = isName(parent) ? [`parent=${parent}`] : [];
+  const part = Object.fromEntries(Object.entries(placeOf(place)).filter(([, value]) => value));
+  return cluster.write(
+    { ...cause, ...change, kind: 'state', part },
+    {
+      args: [...modifying(cluster, place), ...only, 'set', ...values],
+      cure: 'Check that the QoS exists.',
+      async isDone() {
+        const now = (await cluster.treeAsSet(place.account)).at(place);
+        return !now || shows(now);
       },
-      [...values, ...(defaultQos || own.defaultQos ? [settingDefault(defaultQos)] : [])],
-      (now) => sameList(now.qos, list) && now.defaultQos === defaultQos,
-    );
-  }
-
-  #setDefault(place: Place, from: string, to: string): Promise<boolean> {
-    const change = { action: 'Setting a default QoS', from: from || null, to: to || null };
-    return this.#write(place, change, [settingDefault(to)], (now) => now.defaultQos === to);
-  }
-
-  #write(
-    place: Place,
-    change: { action: string; from: unknown; to: unknown },
-    values: string[],
-    shows: (now: Association) => boolean,
-  ): Promise<boolean> {
-    const { cluster, cause, set } = this.#parts;
-    // Slurm 22.05 demands a new default of every association that the conditions match, even of a
-    // user who has their own. Only the account's own association has a parent.
-    const parent = set.at(place)?.parent ?? '';
-    const only = isName(parent) ? [`parent=${parent}`] : [];
-    const part = Object.fromEntries(Object.entries(placeOf(place)).filter(([, value]) => value));
-    return cluster.write(
-      { ...cause, ...change, kind: 'state', part },
-      {
-        args: [...modifying(cluster, place), ...only, 'set', ...values],
-        cure: 'Check that the QoS exists.',
-        async isDone() {
-          const now = (await cluster.treeAsSet(place.account)).at(place);
-          return !now || shows(now);
-        },
-      },
-    );
-  }
+    },
+  );
 }
 
 function settingDefault(qos: string): string {

@@ -63,7 +63,7 @@ export async function describeAccount(
     details: {
       Parent: account.parent,
       QoS: account.qos.join(', '),
-      Users: loginsOf(tree, name).join(', ') || 'none',
+      Users: tree.loginsOf(name).sort().join(', ') || 'none',
     },
   };
 }
@@ -99,7 +99,10 @@ export async function describeProject(
   if (!id || !tree.account(id)) return undefined;
   const accounts = [id, ...tree.childrenOf(id).map(({ account }) => account)];
   const members = accounts.flatMap((account) =>
-    loginsOf(tree, account).map((username) => ({ username, role: account })),
+    tree
+      .loginsOf(account)
+      .sort()
+      .map((username) => ({ username, role: account })),
   );
   return { id, name: id, members };
 }
@@ -107,8 +110,4 @@ export async function describeProject(
 function accountOf({ settings }: Cluster, project: Project, tree: AccountTree) {
   const layout = layoutOf(settings, project, tree);
   return 'projectAccount' in layout ? layout.projectAccount : undefined;
-}
-
-function loginsOf(tree: AccountTree, account: string): string[] {
-  return [...new Set(tree.usersOf(account).map(({ user }) => user))].sort();
 }

@@ -16,7 +16,7 @@ import { Budgets, onlyKnown } from '../budgets.js';
 import type { Cluster } from '../cluster.js';
 import { layoutOf } from '../layout.js';
 import { folded, isName } from '../names.js';
-import { OutlivingAccounts } from '../outliving.js';
+import { findOutliving } from '../outliving.js';
 import type { AccountTree } from '../tree.js';
 import { AccountSync } from './account-sync.js';
 import type { Placement } from './associations.js';
@@ -26,19 +26,12 @@ import { makeHome } from './homes.js';
 import { readAssociationLog } from './origins.js';
 import type { UserLimits } from './user-limits.js';
 
-/** What outlives a round. */
-interface Lasting {
-  sweep: DefaultAccountSweep;
-  coordinators: Cache<Map<string, string[]>>;
-}
-
 export function createMemberBackend(cluster: Cluster): MemberBackend {
   const { settings, context } = cluster;
-  const lasting: Lasting = {
-    sweep: new DefaultAccountSweep(cluster),
-    coordinators: new Cache(context.clock, 10 * MINUTE),
-  };
-  const outliving = new OutlivingAccounts(cluster);
+  const sweep = new DefaultAccountSweep(cluster);
+  const coordinators = new Cache<Map<string, string[]>>(context.clock, 10 * MINUTE);
+  const readRoles = () => coordinators.get('', () => listCoordinators(cluster));
+  const settled = new Set<string>();
   return {
     needsConsent: false,
     needsLogins: true,
@@ -46,8 +39,8 @@ export function createMemberBackend(cluster: Cluster): MemberBackend {
     takesUnlinked: true,
     // An association has no role.
     roleFor: (role) => mappedRole(settings.role_mapping, role) && 'user',
-    beginRound: (resources) => Promise.resolve(beginRound(cluster, resources, lasting)),
-    findOutliving: (ended, links) => outliving.find(ended, links),
+    beginRound: (resources) => Promise.resolve(beginRound(cluster, resources, sweep, readRoles)),
+    findOutliving: (ended, links) => findOutliving(cluster, settled, ended, links),
     makeHome: settings.enable_user_homedir_account_creation
       ? (login) => makeHome(cluster, login)
       : undefined,
@@ -57,7 +50,8 @@ export function createMemberBackend(cluster: Cluster): MemberBackend {
 function beginRound(
   cluster: Cluster,
   resources: Resource[],
-  lasting: Lasting,
+  sweep: DefaultAccountSweep,
+  readRoles: () => Promise<Map<string, string[]>>,
 ): (team: Team) => Promise<Outcome> {
   const { source, findings } = cluster.context;
   const isOurs = ({ backendId }: Resource) => isName(backendId) && !cluster.isReserved(backendId);
@@ -65,7 +59,7 @@ function beginRound(
   const tree = lazy(() => cluster.treeWith(accounts.map((each) => each.backendId)));
   const partitions = lazy(() => enforcedPartitions(cluster));
   const userLimits = lazy(() => source.userLimits());
-  const roles = lazy(() => lasting.coordinators.get('', () => listCoordinators(cluster)));
+  const roles = lazy(readRoles);
   const linked = new Set(resources.map(({ backendId }) => folded(backendId)));
 
   async function sync(resource: Resource, team: Team): Promise<Outcome> {
@@ -131,7 +125,7 @@ function beginRound(
     for (const resource of team.resources)
       for (const former of asLastLinked(resource).filter(isOurs))
         outcomes.push(await syncLastLinked(former, resource, team).catch(tryAgain));
-    outcomes.push(await lasting.sweep.runIfDue(team, linked).then(() => done, tryAgain));
+    outcomes.push(await sweep.runIfDue(team, linked).then(() => done, tryAgain));
     return worstOf(outcomes);
   };
 }

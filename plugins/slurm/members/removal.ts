@@ -49,7 +49,7 @@ async function removeWithJobs(cluster: Cluster, { resource, account, logins, cau
 
   // Otherwise they could start new jobs as fast as their old ones are cancelled.
   await bar(cluster, resource, account, ({ user }) => left.includes(user), cause, CLOSING_CAPS);
-  const users = (await cluster.treeWith([account])).usersOf(account).map(({ user }) => user);
+  const users = (await cluster.treeWith([account])).loginsOf(account);
   const leaving = new Set(logins.map(folded));
   const late = (await withOwners(cluster, await listJobs(cluster, [account]), users)).filter(
     ({ login }) => leaving.has(login),

@@ -73,7 +73,7 @@ async function end(cluster: Cluster, tree: AccountTree, resource: Resource, caus
   if (!account) return;
   const { account: name } = account;
   const writes = new AccountWrites(cluster, cause);
-  const logins = [...new Set(tree.usersOf(name).map(({ user }) => user))];
+  const logins = tree.loginsOf(name);
   // Without users there are no jobs.
   if (logins.length > 0) {
     await setClosure(cluster, resource, { termination: true }, cause);
