@@ -221,18 +221,18 @@ test('a flood of events for one resource each is stopped after ten', async () =>
 });
 
 test('the rest of a flood stays held for a new process, and `apply` then makes it', async () => {
-  const { sim, all, agent, sync, plan } = await flooded();
-  const stored = () =>
-    [...sim.a.state.agentIdentities].filter(({ name }) => /^brake-/.test(name));
+  const { sim, all, agent, sync, plan, warnings } = await flooded();
+  const stored = () => [...sim.a.state.agentIdentities].filter(({ name }) => /^brake-/.test(name));
   await sim.clock.finish(agent.runtime.queue.stop());
-  await sim.start('all');
-  await sim.clock.advance(150 * MINUTE);
-  expect([all.filter(isErred).length, stored().length]).toEqual([10, 1]);
+  sim.offering.stomp_enabled = false;
+  await sim.start('membership_sync');
+  await sim.clock.advance(12 * MINUTE);
+  expect([all.filter(isErred).length, stored().length, warnings().length]).toEqual([10, 1, 2]);
 
   const held = (await plan()).filter(({ isHeld }) => isHeld);
   expect(held).toHaveLength(10);
   await sync({ approved: approvalOf(held) });
-  await sim.clock.advance(150 * MINUTE);
+  await sim.clock.advance(12 * MINUTE);
   expect([all.filter(isErred).length, stored()]).toEqual([20, []]);
 });
 
