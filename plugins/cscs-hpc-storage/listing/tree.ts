@@ -17,7 +17,7 @@ import {
   wasMade,
   type Status,
 } from './status.js';
-import { isKnownDataType, isPersonal, needsGid, ownerOf, targetOf, type Owner } from './targets.js';
+import { isKnownDataType, isPersonal, needsGid, ownerOf } from './targets.js';
 
 interface Tree {
   /** Parents come before their children, and in the standalone dialect before all resources. */
