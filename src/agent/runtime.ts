@@ -33,7 +33,7 @@ export interface RuntimeOptions {
   clock?: Clock;
   transport?: Transport;
   events?: EventSource;
-  writeLog?: (line: string) => void;
+  writeLog?: ((line: string) => void) | undefined;
   processes?: Processes;
   lasting?: ReturnType<typeof lastingState>;
   /** Asks the daemon to drop all that this runtime has begun and remembers, as a reload would. */

@@ -78,10 +78,10 @@ export interface CounterpartProject {
   link?: string | undefined;
   endDate?: string | null | undefined;
   /**
-   * The email address serves only to match people, and is never shown. With `needsLogins`, a
-   * username is a login.
+   * Give an email address only if the backend matches people by it. It is never shown. With
+   * `needsLogins`, a username is a login.
    */
-  members: { username: string; email?: string; role: string }[];
+  members: { username: string; email?: string | undefined; role: string }[];
 }
 
 /** For `diagnostics`, `status` and `describe`. None of them may write. */

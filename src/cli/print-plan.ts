@@ -1,18 +1,21 @@
-import { styleText } from 'node:util';
 import type { ChangeKind } from '../changes/change.js';
 import type { PlannedChange } from '../changes/plan.js';
 import { countOf, partText, subjectText, valueText } from '../changes/wording.js';
 import { groupBy } from '../engine/collections.js';
-import type { Secrets } from '../telemetry/secrets.js';
 import { printable } from '../telemetry/terminal.js';
-import { withPlainUuids } from '../telemetry/uuids.js';
 import type { Check } from '../report/finding.js';
-import { checkAsJson, checkLines } from './print-report.js';
+import { checkAsJson, checkLines, paint, print, type Output } from './print-report.js';
 
 export interface OfferingPlan {
   offering: string;
   changes: PlannedChange[];
   warnings: Check[];
+}
+
+export interface Plans {
+  plans: OfferingPlan[];
+  /** False if something could not be looked at or handled. */
+  isComplete: boolean;
 }
 
 /** In the order in which they are printed. */
@@ -43,9 +46,6 @@ const EFFECTS = {
 
 const SIDES = { source: 'A', target: 'B', backend: 'backend' };
 
-const paint = (style: Parameters<typeof styleText>[0], text: string) =>
-  styleText(style, printable(text), { stream: process.stdout });
-
 function effectOf({ isHeld, from, to }: PlannedChange): keyof typeof EFFECTS {
   const isNothing = (value: unknown) => valueText(value) === 'none';
   if (isHeld) return 'held';
@@ -64,19 +64,13 @@ function totalsOf(plans: OfferingPlan[]) {
   };
 }
 
-export function printPlan(
-  plans: OfferingPlan[],
-  {
-    json,
-    secrets,
-    isComplete,
-  }: { json?: boolean | undefined; secrets: Secrets; isComplete: boolean },
-): void {
+export function printPlan({ plans, isComplete }: Plans, { json, secrets }: Output): void {
   const totals = totalsOf(plans);
-  const text = json
-    ? JSON.stringify({ ok: isComplete, totals, offerings: plans.map(asJson) }, null, 2)
-    : [...plans.map(readable), summaryOf(totals, isComplete)].join('\n\n');
-  console.log(withPlainUuids(secrets.redact(text)));
+  print(plans, secrets, (shown) =>
+    json
+      ? JSON.stringify({ ok: isComplete, totals, offerings: shown.map(asJson) }, null, 2)
+      : [...shown.map(readable), summaryOf(totals, isComplete)].join('\n\n'),
+  );
 }
 
 function asJson({ offering, changes, warnings }: OfferingPlan) {

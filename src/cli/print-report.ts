@@ -1,7 +1,7 @@
 import { styleText } from 'node:util';
 import type { Secrets } from '../telemetry/secrets.js';
 import { printable } from '../telemetry/terminal.js';
-import { withPlainUuids } from '../telemetry/uuids.js';
+import { withPlainIds } from '../telemetry/uuids.js';
 import type { Check } from '../report/finding.js';
 
 export interface Section {
@@ -16,11 +16,22 @@ const SHOWN_CONSEQUENCES = 3;
 const EXPLAIN_HINT = 'To learn more, run `waldur-site-agent explain` with the code in brackets.';
 const NO_OFFERINGS = 'The config lists no offering, so nothing was looked at.';
 
+export interface Output {
+  json?: boolean | undefined;
+  secrets: Secrets;
+}
+
+export const paint = (style: Parameters<typeof styleText>[0], text: string) =>
+  styleText(style, printable(text), { stream: process.stdout });
+
+/** Every report is printed through this, which masks its secrets and respells its ids. */
+export function print<Data>(data: Data, secrets: Secrets, format: (data: Data) => string): void {
+  const redact = (text: string) => secrets.redact(text);
+  console.log(redact(format(withPlainIds(data, redact))));
+}
+
 /** Prints the findings, and sets the exit code to 1 if any is a problem. */
-export function printReport(
-  sections: Section[],
-  { json, secrets }: { json?: boolean | undefined; secrets: Secrets },
-): void {
+export function printReport(sections: Section[], { json, secrets }: Output): void {
   const problems = sections
     .flatMap(({ checks }) => checks)
     .filter(({ verdict }) => verdict === 'problem').length;
@@ -28,13 +39,13 @@ export function printReport(
     problems === 0
       ? 'Nothing needs attention.'
       : `${problems} ${problems === 1 ? 'thing needs' : 'things need'} attention.`;
-  const offerings = sections.map((each) => ({ ...each, checks: each.checks.map(checkAsJson) }));
   const verdict = problems === 0 ? summary : `${EXPLAIN_HINT}\n${summary}`;
   const ending = sections.length === 0 ? NO_OFFERINGS : verdict;
-  const text = json
-    ? JSON.stringify({ ok: problems === 0, problems, offerings }, null, 2)
-    : [...sections.map(readable), ending].join('\n\n');
-  console.log(withPlainUuids(secrets.redact(text)));
+  print(sections, secrets, (shown) => {
+    if (!json) return [...shown.map(readable), ending].join('\n\n');
+    const offerings = shown.map((each) => ({ ...each, checks: each.checks.map(checkAsJson) }));
+    return JSON.stringify({ ok: problems === 0, problems, offerings }, null, 2);
+  });
   process.exitCode = problems > 0 ? 1 : 0;
 }
 
@@ -55,12 +66,10 @@ export function checkLines(checks: Check[]): string[] {
     counts.set(subject, (counts.get(subject) ?? 0) + 1);
     if ((counts.get(subject) ?? 0) > SHOWN_PER_SUBJECT) return [];
     const [mark, colour] = MARKS[verdict];
-    const line = `  ${styleText(colour, mark, { stream: process.stdout })} ${printable(`${subject}: ${text}`)}`;
+    const line = `  ${paint(colour, mark)} ${printable(`${subject}: ${text}`)}`;
     const hidden = also.length - SHOWN_CONSEQUENCES;
     return [
-      code
-        ? `${line} ${styleText('dim', `[${printable(code)}]`, { stream: process.stdout })}`
-        : line,
+      code ? `${line} ${paint('dim', `[${code}]`)}` : line,
       ...also.slice(0, SHOWN_CONSEQUENCES).map((each) => `      · ${printable(each)}`),
       ...(hidden > 0 ? [`      · ${hidden} more; --json lists them all`] : []),
       ...(cure ? [`      → ${printable(cure)}`] : []),

@@ -1,15 +1,12 @@
-import { abandonCommand } from './commands/abandon.js';
-import { acceptUsageCommand } from './commands/accept-usage.js';
 import { applyCommand } from './commands/apply.js';
 import { checkBackendCommand } from './commands/check-backend.js';
 import { describeCommand } from './commands/describe.js';
 import { diagnosticsCommand } from './commands/diagnostics.js';
 import { explainCommand } from './commands/explain.js';
 import { initCommand, loadSetups } from './commands/init.js';
-import { linkCommand } from './commands/link.js';
 import { planCommand } from './commands/plan.js';
-import { relocateCommand } from './commands/relocate.js';
-import { remapCommand } from './commands/remap.js';
+import { relocateCommand, remapCommand } from './commands/remap.js';
+import { abandonCommand, acceptUsageCommand, linkCommand } from './commands/repairs.js';
 import { runCommand } from './commands/run.js';
 import { schemaCommand } from './commands/schema.js';
 import { serveCommand } from './commands/serve.js';

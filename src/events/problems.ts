@@ -1,6 +1,6 @@
 /** The reasons why an event link can be down, each with its cure. */
 import { ExplainedError, messageOf } from '../telemetry/errors.js';
-import { BROKER_CURE } from '../waldur/broker-route.js';
+import { BROKER_CURE } from '../waldur/checks.js';
 
 /** During one outage, each kind is logged as a warning only once. */
 export type ProblemKind =

@@ -3,7 +3,7 @@ import { Client, Versions, type IMessage } from '@stomp/stompjs';
 import { WebSocket } from 'ws';
 import type { Clock } from '../engine/clock.js';
 import { messageOf } from '../telemetry/errors.js';
-import { asHttp, brokerRouteProblem } from '../waldur/broker-route.js';
+import { asHttp, brokerRouteProblem } from '../waldur/checks.js';
 import type { TlsSettings } from '../waldur/connection.js';
 import type { Network } from '../waldur/network.js';
 import { EventLinkProblem, linkDown } from './problems.js';

@@ -1,75 +1,75 @@
 // One cause is one finding: this gathers the findings that follow from another under that one.
+import { canonicalId } from '../backend/ids.js';
+import { groupBy } from '../engine/collections.js';
 import type { FindingCode } from '../report/codes.js';
-import { withPlainUuids } from '../telemetry/uuids.js';
 import type { Check } from '../report/finding.js';
 
-/**
- * What a finding explains, where both name the same UUID. A cause comes before its consequences here,
- * and is always the one with the cure.
- */
-const CONSEQUENCES: [cause: FindingCode, ...consequences: FindingCode[]][] = [
-  ['order-waits-for-agent', 'creation-failed', 'missing-on-b', 'usage-unknown'],
-  ['order-needs-operator', 'stuck-resource', 'erred-on-b'],
-  ['order-succeeded-late', 'creation-failed'],
-  [
-    'creation-failed',
-    'creation-failed',
-    'unlinked',
-    'missing-on-b',
-    'erred-on-b',
-    'usage-unknown',
-    'out-of-step',
-  ],
-  ['missing-on-b', 'usage-unknown', 'out-of-step'],
-  ['slurm-account-missing', 'usage-unknown', 'out-of-step'],
-  ['duplicate-link', 'duplicate-link', 'usage-unknown'],
-  ['duplicate-project', 'duplicate-project'],
-  ['orphan', 'orphan'],
-  ['unreadable-record', 'step-failed', 'step-retried'],
-  ['erred-on-b', 'out-of-step'],
-];
+/** A `counterpart` is a backend's word that one is missing or erred, under a code of its own. */
+type Consequence = FindingCode | 'counterpart';
+
+/** What the core's problems explain. A plugin's say so themselves, in `explains`. */
+const CONSEQUENCES: Partial<Record<FindingCode, Consequence[]>> = {
+  'order-waits-for-agent': ['creation-failed', 'counterpart', 'usage-unknown'],
+  'order-needs-operator': ['stuck-resource', 'counterpart'],
+  'order-succeeded-late': ['creation-failed'],
+  'creation-failed': ['creation-failed', 'unlinked', 'counterpart', 'usage-unknown', 'out-of-step'],
+  'duplicate-link': ['duplicate-link', 'usage-unknown'],
+  'unreadable-record': ['step-failed', 'step-retried'],
+};
+
+/** The ids of all that a finding is about. */
+export function uuidsIn({ about = [], resourceId, text }: Check): string[] {
+  const inText = text.match(/\b[0-9a-f]{8}(?:-?[0-9a-f]{4}){3}-?[0-9a-f]{12}\b/gi) ?? [];
+  return [...about, ...inText, resourceId].flatMap((id) => (id ? canonicalId(id) : []));
+}
 
 export function gatherByCause(checks: Check[]): Check[] {
   const gathered = checks.map((each) => ({ ...each }));
-  const left = new Set(gathered);
-  function gather(cause: Check, consequence: Check): void {
-    const { subject, text, also = [] } = consequence;
-    const isRepeat = text === cause.text;
-    (cause.also ??= []).push(...(isRepeat ? [] : [`${subject}: ${text}`]), ...also);
-    if (consequence.verdict === 'problem') cause.verdict = 'problem';
-    left.delete(consequence);
+  const explainersOf = explainersAmong(gathered);
+  const byCause = groupBy(gathered, ({ cause }) => cause);
+  const causeOf = new Map<Check, Check>();
+  function rootOf(check: Check): Check {
+    const cause = causeOf.get(check);
+    return cause ? rootOf(cause) : check;
   }
-
-  const firstByCause = new Map<string, Check>();
   for (const each of gathered) {
-    if (each.cause === undefined) continue;
-    const first = firstByCause.get(each.cause);
-    if (first) gather(first, each);
-    else firstByCause.set(each.cause, each);
+    const first = each.cause === undefined ? [] : (byCause.get(each.cause)?.[0] ?? []);
+    const cause = [first, explainersOf(each)].flat().find((other) => rootOf(other) !== each);
+    if (cause) causeOf.set(each, cause);
   }
-  for (const [causeCode, ...consequences] of CONSEQUENCES) {
-    const causes = new Map<string, Check>();
-    for (const each of left)
-      if (each.code === causeCode && each.verdict === 'problem')
-        for (const uuid of uuidsIn(each)) if (!causes.has(uuid)) causes.set(uuid, each);
-    for (const each of left) {
-      if (!consequences.some((code) => code === each.code) || !mayFollow(each)) continue;
-      const cause = uuidsIn(each)
-        .map((uuid) => causes.get(uuid))
-        .find((found) => found && found !== each && left.has(found));
-      if (cause && cause !== each) gather(cause, each);
-    }
+  for (const consequence of causeOf.keys()) {
+    const { verdict, subject, text, also = [] } = consequence;
+    const cause = rootOf(consequence);
+    (cause.also ??= []).push(...(text === cause.text ? [] : [`${subject}: ${text}`]), ...also);
+    if (verdict === 'problem') cause.verdict = 'problem';
   }
-  return [...left];
+  return gathered.filter((each) => !causeOf.has(each));
 }
 
-/** Of all that a pass would change, only a resource's state follows from its counterpart's. */
-function mayFollow(check: Check): boolean {
-  return check.code !== 'out-of-step' || check.subject === 'State out of step';
+/** Of two findings with one code, only the earlier explains the other. */
+function explainersAmong(checks: Check[]): (check: Check) => Check[] {
+  const places = new Map(checks.map((each, place) => [each, place]));
+  const claims = checks.flatMap((check, place) => {
+    const { verdict, code = 'other', explains = [] } = check;
+    const kinds = verdict === 'problem' ? [...(CONSEQUENCES[code] ?? []), ...explains] : [];
+    return keysOf(check, kinds).map((key) => ({ key, check, place }));
+  });
+  const byKey = groupBy(claims, ({ key }) => key);
+  return (each) =>
+    keysOf(each, kindsOf(each))
+      .flatMap((key) => byKey.get(key) ?? [])
+      .filter(({ check, place }) => check.code !== each.code || place < (places.get(each) ?? 0))
+      .map(({ check }) => check);
 }
 
-export function uuidsIn({ text, about = [] }: Check): string[] {
-  return [...about, ...(withPlainUuids(text).match(/\b[0-9a-f]{32}\b/g) ?? [])];
+function keysOf(check: Check, kinds: Consequence[]): string[] {
+  return kinds.flatMap((kind) => uuidsIn(check).map((id) => `${kind} ${id}`));
+}
+
+function kindsOf({ code = 'other', change, explains }: Check): Consequence[] {
+  // Of all that a pass would change, only a resource's state follows from its counterpart's.
+  if (code === 'out-of-step' && change !== 'state') return [];
+  return explains?.includes('out-of-step') ? [code, 'counterpart'] : [code];
 }
 
 /** Offerings may share a server, whose outage then needs attention only once. */

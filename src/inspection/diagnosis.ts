@@ -7,6 +7,7 @@ import { brokerUrlOf } from '../config/offering.js';
 import type { OfferingSettings } from '../config/schema.js';
 import type { Waiting } from '../engine/outcome.js';
 import { suggest } from '../engine/spelling.js';
+import { wallClockAt } from '../engine/wall-clock.js';
 import { check, problem, note, type Check } from '../report/finding.js';
 import { checkBroker, checkConnection, checking } from '../waldur/checks.js';
 import type { TokenUser } from '../waldur/token-user.js';
@@ -14,11 +15,11 @@ import { field } from '../waldur/values.js';
 import type { OfferingContext } from '../source/offering-context.js';
 import { AGENT_TYPE, findOffering, type OfferingRow } from '../source/overview.js';
 import { mayBeAgentToken, providerRoleOf } from '../source/provider-role.js';
-import { listLiveResources } from '../source/resources.js';
-import { checkInvoices } from '../source/usage/invoices.js';
-import { labelOf } from './label.js';
+import { listLiveResources, toResource, type ResourceRow } from '../source/resources.js';
+import { checkInvoices, readInvoices } from '../source/usage/invoices.js';
+import { midnightsAfter, monthAt } from '../source/usage/months.js';
+import { inspectionOf } from './audit.js';
 import { checkRecords } from './records.js';
-import { checkTimeZone } from './time-zone.js';
 
 const KEYS = { url: 'waldur_api_url', token: 'waldur_api_token', verify: 'verify_ssl' };
 const AGENT_TOKEN_LIMITS =
@@ -57,7 +58,7 @@ export async function diagnoseOffering({
           ...checkOffering(offering, settings),
           ...(await checkLease()),
           ...(await checkInvoices(context, offering, settings)),
-          ...checkComponents(offering, settings, labelOf(backends)),
+          ...checkComponents(offering, settings, inspectionOf(backends)?.label),
         ];
       const cure = (await mayBeAgentToken(context))
         ? 'Check waldur_offering_uuid. An agent token sees only the offering that it was made for.'
@@ -232,4 +233,64 @@ function checkComponents(
   return unknown.length + omitted.length > 0
     ? [...unknown, ...omitted]
     : [check.ok('A components', configured.join(', '))];
+}
+
+/** How far A's clocks were ahead of UTC at some instant. */
+interface Sighting {
+  at: number;
+  offsetMs: number;
+}
+
+/**
+ * Waldur does not publish its time zone, and gives most times in UTC whatever that is. `timestamp` is
+ * any of A's, as it spelled it. Nothing is said if A's replies show no offset.
+ */
+async function checkTimeZone(
+  context: OfferingContext,
+  timeZone: string,
+  { timestamp, resources }: { timestamp: string | undefined; resources: ResourceRow[] },
+): Promise<Check[]> {
+  const spelled = offsetIn(timestamp);
+  const sightings = spelled ? [spelled] : await monthEnds(context, timeZone, resources);
+  const configuredAt = (at: number) => Date.parse(`${wallClockAt(at, timeZone)}Z`) - at;
+  const agreeing = sightings.find(({ at, offsetMs }) => configuredAt(at) === offsetMs);
+  const shown = agreeing ?? sightings[0];
+  if (!shown) return [];
+  const text = `A's clock is at ${named(shown.offsetMs)}`;
+  return [
+    agreeing
+      ? check.ok('A time zone', `${text}, as ${timeZone} is.`)
+      : problem(
+          'wrong-time-zone',
+          'A time zone',
+          `${text}, but ${timeZone} in the config is at ${named(configuredAt(shown.at))}, so their months end at different times.`,
+          "Set timezone to the TIME_ZONE of A's server.",
+        ),
+  ];
+}
+
+function offsetIn(timestamp = ''): Sighting | undefined {
+  const [, local] = /^(.+)[+-]\d\d:\d\d$/.exec(timestamp) ?? [];
+  const at = Date.parse(timestamp);
+  const offsetMs = Date.parse(`${local ?? ''}Z`) - at;
+  return offsetMs ? { at, offsetMs } : undefined;
+}
+
+async function monthEnds(
+  context: OfferingContext,
+  timeZone: string,
+  resources: ResourceRow[],
+): Promise<Sighting[]> {
+  const sample = resources.find(({ state }) => state === 'OK');
+  if (!sample) return [];
+  const month = monthAt(context.clock.now(), timeZone);
+  const itemsOf = await readInvoices(context, month, [toResource(sample)]);
+  return midnightsAfter(
+    month,
+    resources.flatMap(({ uuid }) => itemsOf?.(uuid) ?? []),
+  );
+}
+
+function named(offsetMs: number): string {
+  return `UTC${offsetMs < 0 ? '-' : '+'}${new Date(Math.abs(offsetMs)).toISOString().slice(11, 16)}`;
 }

@@ -1,3 +1,4 @@
+import type { ChangeKind } from '../changes/change.js';
 import type { FindingCode } from './codes.js';
 
 /** Something that a person should know of, as a pass or the agent itself meets it. */
@@ -9,7 +10,9 @@ export interface Finding {
   text?: string | undefined;
   cure?: string | undefined;
   /** What it is about, on either side: resources, orders or projects. The first is what it ends with. */
-  about?: string[];
+  about?: string[] | undefined;
+  /** The kinds of finding that follow from this one. Reports show those under it, if they are about the same thing. */
+  explains?: FindingCode[] | undefined;
   /** Which part of that, such as a month, where a step judges one part at a time. */
   part?: string;
   /** Set if many things meet it for one cause. It is then one finding, logged for the first of them. */
@@ -24,22 +27,18 @@ export interface Finding {
   level?: 'note' | 'error';
 }
 
-/** One line of a report: a finding, or the word that something is well. Only a problem makes a command exit 1. */
-export interface Check {
+/** A finding as a report shows it, or the word that something is well. */
+export interface Check extends Pick<Finding, 'subject' | 'cure' | 'about' | 'explains'> {
+  /** Only a problem makes a command exit 1. */
   verdict: 'ok' | 'note' | 'problem';
-  subject: string;
-  text: string;
-  cure?: string | undefined;
-  /** Its entry in the runbook. An outside plugin's is `other`. */
   code?: FindingCode | undefined;
-  /** As a finding's. */
-  about?: string[] | undefined;
-  /** The kinds of finding that follow from this problem, and are shown under it if they are about the same thing. */
-  explains?: FindingCode[] | undefined;
+  text: string;
+  /** The backend's id of a resource that it is about, as one more entry of `about`. */
+  resourceId?: string | undefined;
   /** Problems with the same cause are shown as one. */
   cause?: string | undefined;
-  /** The backend's id of the resource that it is about, where the text has no UUID to tell by. */
-  resourceId?: string | undefined;
+  /** Set if it tells of a change that a pass would make. */
+  change?: ChangeKind;
   /** The texts of the other findings that it explains. */
   also?: string[];
 }

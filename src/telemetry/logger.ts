@@ -1,7 +1,7 @@
 import { pino, type LogFn, type Logger } from 'pino';
 import type { Secrets } from './secrets.js';
 import { printable, readableLine } from './terminal.js';
-import { withPlainUuids } from './uuids.js';
+import { withPlainIdsInJson } from './uuids.js';
 
 export type { Logger };
 
@@ -62,7 +62,7 @@ export function createLogger({
   function emit(raw: string): void {
     // JSON does not escape every control character, and even JSON logs get read in a terminal, so
     // the rest are escaped here.
-    const line = printable(withPlainUuids(secrets.redact(raw.trimEnd())));
+    const line = printable(withPlainIdsInJson(secrets.redact(raw.trimEnd())));
     const isWorthParsing = sinks.length > 0 || line.includes('"outage":');
     const record = isWorthParsing ? (JSON.parse(line) as LogRecord) : undefined;
     if (!record || isNews(record, 'output')) write(`${line}\n`);

@@ -5,9 +5,9 @@ import type { Clock } from '../engine/clock.js';
 import type { FindingCode } from '../report/codes.js';
 import { check, note, problem, type Check } from '../report/finding.js';
 import { codeOfOutage, messageOf, outageOf } from '../telemetry/errors.js';
-import { brokerRouteProblem } from './broker-route.js';
 import type { WaldurClient } from './client.js';
 import { hasStatus, isUnsupported, UnreadableReply } from './errors.js';
+import { diagnose } from './network.js';
 import { OLDEST_RELEASE, Release } from './release.js';
 import { tokenUser, type TokenUser } from './token-user.js';
 import { field } from './values.js';
@@ -51,7 +51,10 @@ export function failedCheck(
 /** For one row of a list, which must not end the check of the others. */
 export function unreadableRow(side: 'A' | 'B', uuid: string, error: unknown): Check {
   const text = `${uuid || 'A row'} was not looked at. ${messageOf(error)}`;
-  return failedCheck('unreadable-reply', `Unreadable on ${side}`, error, text);
+  return {
+    ...failedCheck('unreadable-reply', `Unreadable on ${side}`, error, text),
+    about: [uuid],
+  };
 }
 
 function cureFor(error: unknown): string {
@@ -137,6 +140,44 @@ function connectionProblem(
   }
   const cure = `Check ${keys.url} (${waldur.connection.baseUrl}), the proxy settings, and that this host may reach it.`;
   return problem('no-answer', `${side} connection`, messageOf(error), cure);
+}
+
+export interface RouteProblem {
+  /** `down` may mend itself, but `no-route` needs an operator. */
+  kind: 'no-route' | 'down';
+  text: string;
+  cure: string;
+}
+
+/** A broker answers a plain GET with 426. Without the route, Waldur's web application answers instead. */
+export async function brokerRouteProblem(
+  url: string,
+  get: (url: string) => Promise<{ status: number }>,
+): Promise<RouteProblem | undefined> {
+  let status: number;
+  try {
+    ({ status } = await get(asHttp(url)));
+  } catch (error) {
+    const cure =
+      'If this lasts, check the stomp_ws_* and websocket_use_tls settings, and the broker.';
+    return { kind: 'down', text: `${url} cannot be reached: ${diagnose(error).detail}`, cure };
+  }
+  if (status >= 500) {
+    return { kind: 'down', text: `${url} answers ${status}.`, cure: BROKER_CURE };
+  }
+  // Some proxies have their own refusal for a request that is no upgrade.
+  if (status >= 400 && status !== 404) return undefined;
+  return {
+    kind: 'no-route',
+    text: `${url} answers ${status} instead of 426, so it does not lead to the broker.`,
+    cure: "Have that Waldur's proxy pass the path to RabbitMQ's web-stomp port (stompEnabled in its Helm chart), or turn events off for it.",
+  };
+}
+
+export const BROKER_CURE = 'If this lasts, check the broker and the proxy in front of it.';
+
+export function asHttp(url: string): string {
+  return url.replace(/^ws/, 'http');
 }
 
 export async function checkBroker(

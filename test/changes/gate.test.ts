@@ -4,7 +4,7 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { parse } from 'yaml';
 import { prepareOfferings } from '../../src/agent/start.js';
 import { Gate } from '../../src/changes/gate.js';
-import { abandon } from '../../src/cli/commands/abandon.js';
+import { abandon } from '../../src/cli/commands/repairs.js';
 import { register } from '../../src/events/registration.js';
 import { loadComponents } from '../../src/source/components.js';
 import { Sender } from '../../src/waldur/sender.js';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { FINDING_TITLES } from '../../src/telemetry/finding-codes.js';
+import { readRunbook } from '../../src/cli/commands/explain.js';
 import { run, scratchFile } from '../support/processes.js';
 import { serveSandbox } from '../support/served.js';
 
@@ -27,7 +27,7 @@ test('the code that status prints leads to its entry, and its UUID to a descript
 
 test('without a code it lists them all, and a mistyped one gets a suggestion', async () => {
   const [list, mistyped] = await Promise.all([agent('explain'), agent('explain', 'orphn')]);
-  expect(list.stdout.match(/^[a-z-]+(?= {2})/gm)).toEqual(Object.keys(FINDING_TITLES));
+  expect(list.stdout.match(/^[a-z-]+(?= {2})/gm)).toEqual([...readRunbook().keys()]);
   expect(mistyped).toMatchObject({
     code: 1,
     stderr: expect.stringMatching(/Did you mean orphan\?/),

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { relocating } from '../../src/cli/commands/relocate.js';
+import { relocating } from '../../src/cli/commands/remap.js';
 import { answer, commitsLate, crash, webPage } from '../support/faults.js';
 import { join, link, teamOf } from '../support/members.js';
 import { recordOf, removeRecord } from '../support/records.js';

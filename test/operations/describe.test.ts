@@ -1,9 +1,18 @@
 import { describe, expect, test, vi } from 'vitest';
-import { describeSubject } from '../../src/cli/commands/describe.js';
-import { printDescriptions } from '../../src/cli/print-description.js';
-import { federated, otherOrganisation, RELEASES, setFactors, useCpu } from '../life/scene.js';
+import { describeSubject, printDescriptions } from '../../src/cli/commands/describe.js';
+import {
+  federated,
+  nodeHours,
+  otherOrganisation,
+  RELEASES,
+  setFactors,
+  useCpu,
+} from '../life/scene.js';
 import { afterActing, answer, crash } from '../support/faults.js';
+import { join } from '../support/members.js';
+import { statusOf } from '../support/reports.js';
 import { dashed, HOUR, Simulation } from '../support/simulation.js';
+import { book } from '../support/usage.js';
 
 async function look(sim, text) {
   const { runtime } = await sim.boot({ once: true, dryRun: true });
@@ -138,11 +147,12 @@ describe('it says what is waited for', () => {
     expect((await look(sim, resource.uuid)).codes).toEqual(['out-of-step']);
     await sim.once('report');
     useCpu(sim, counterpart, '2026-06', 128);
+    book(sim.b, counterpart, '2026-06', 'gpu_hours', 0);
     expect((await look(sim, resource.uuid)).codes).toEqual(['out-of-step']);
     sim.offering.accept_usage_decreases = false;
     expect((await look(sim, resource.uuid)).pair.waits).toMatchObject([
       {
-        text: expect.stringMatching(/2.00 node_hours.*1.00/),
+        text: expect.stringMatching(/node_hours, from 2.00, to 1.00/),
         cure: expect.stringContaining(`accept-usage ${resource.uuid} --month 2026-06`),
       },
     ]);
@@ -192,6 +202,72 @@ describe('it says what is waited for', () => {
     setFactors(sim, { cpu_hours: 64 });
     const { codes, pair } = await look(sim, resource.uuid);
     expect([codes, pair.mapping.factors.node_hours.cpu_hours]).toEqual([['older-mapping'], 128]);
+  });
+});
+
+describe('it agrees with status', () => {
+  test('on a figure that is held, where B has no row', async () => {
+    const { sim, resource } = await federated();
+    book(sim.a, resource, '2026-06', 'storage_tb', 4);
+    const { codes, pair } = await look(sim, resource.uuid);
+    expect(codes).toEqual(['usage-held-back']);
+    expect(await statusOf(sim)).toEqual([expect.stringContaining(pair.waits[0].text)]);
+  });
+
+  test("on a fall that is held, where B has a row for only one of a component's parts", async () => {
+    const { sim, resource, counterpart } = await federated();
+    useCpu(sim, counterpart, '2026-06', 256);
+    await sim.once('report');
+    useCpu(sim, counterpart, '2026-06', 128);
+    expect((await look(sim, resource.uuid)).codes).toEqual(['usage-held-back']);
+    await sim.once('report');
+    expect(Number(nodeHours(resource, '2026-06'))).toBe(2);
+  });
+
+  test('on usage that no pass writes, as somebody has marked the resource as erred', async () => {
+    const { sim, resource, counterpart } = await federated();
+    delete sim.offering.membership_sync_backend;
+    useCpu(sim, counterpart, '2026-06', 256);
+    Object.assign(resource, { state: 'Erred', error_message: 'Under investigation' });
+    expect((await look(sim, resource.uuid)).codes).toEqual(['usage-wrong-state']);
+    await sim.once('report');
+    expect(resource.usages).toEqual([]);
+  });
+
+  test('on a change that the brake holds for the sake of other resources', async () => {
+    const sim = new Simulation({ resources: 12, members: 0 });
+    await sim.once('all');
+    const [{ uuid }] = sim.a.resources;
+    sim.b.resources[0].limits.storage_tb = 99;
+    expect((await look(sim, uuid)).codes).toEqual(['out-of-step']);
+    for (const { limits } of sim.b.resources) limits.storage_tb = 99;
+    expect((await look(sim, uuid)).codes).toEqual(['held-changes']);
+  });
+
+  test.each([
+    ['username', ['ada', 'lovelace'], [/Granting a role.*ada/, /Revoking a role.*lovelace/]],
+    ['email', ['ada'], []],
+  ])('on who is who, by %s', async (field, rows, changes) => {
+    const { sim, resource, counterpart } = await federated();
+    Object.assign(sim.settings, { user_resolve_method: 'user_field', user_match_field: field });
+    const email = 'ada@example.org';
+    sim.b.fixtures.agent.is_support = true;
+    sim.b.state.addUser({ username: 'ada', email: 'another@example.org' });
+    Object.assign(join(sim.a, resource.project, 'ada'), { email });
+    Object.assign(join(sim.b, counterpart.project, 'lovelace'), { email });
+    const { members, waits } = await look(sim, resource.uuid);
+    expect(members.map(({ username }) => username)).toEqual(rows);
+    expect(waits.map(({ text }) => text).sort()).toEqual(
+      changes.map((pattern) => expect.stringMatching(pattern)),
+    );
+  });
+
+  test("and leaves out another resource's findings", async () => {
+    const { sim, resource } = await federated();
+    const { counterpart: other } = await sim.federate({ name: 'Other' });
+    other.state = 'Erred';
+    useCpu(sim, other, '2026-06', 256);
+    expect(await look(sim, resource.uuid)).toMatchObject({ codes: [], waits: [], unread: [] });
   });
 });
 

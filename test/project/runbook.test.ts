@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { CODES as STORAGE_CODES } from '../../plugins/cscs-hpc-storage/codes.js';
 import { CODES as SLURM_CODES } from '../../plugins/slurm/codes.js';
 import { CODES as WALDUR_CODES } from '../../plugins/waldur/codes.js';
-import { readRunbook } from '../../src/inspection/runbook.js';
+import { readRunbook } from '../../src/cli/commands/explain.js';
 import { CORE_CODES } from '../../src/report/codes.js';
 
 test('the runbook has an entry for each code, and no other', () => {

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { startAgent } from '../../src/agent/start.js';
-import { abandon } from '../../src/cli/commands/abandon.js';
+import { abandon } from '../../src/cli/commands/repairs.js';
 import { RELEASES } from '../life/scene.js';
 import { afterActing, answer, commitsLate, crash, lostReply } from '../support/faults.js';
 import { link } from '../support/members.js';

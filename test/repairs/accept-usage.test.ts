@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { acceptUsage } from '../../src/cli/commands/accept-usage.js';
+import { acceptUsage } from '../../src/cli/commands/repairs.js';
 import { answer } from '../support/faults.js';
 import { link } from '../support/members.js';
 import { Simulation } from '../support/simulation.js';

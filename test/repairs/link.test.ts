@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { startAgent } from '../../src/agent/start.js';
-import { link } from '../../src/cli/commands/link.js';
+import { link } from '../../src/cli/commands/repairs.js';
 import { otherOrganisation, RELEASES } from '../life/scene.js';
 import { answer, lostReply } from '../support/faults.js';
 import { join, link as federated, teamOf } from '../support/members.js';

@@ -241,6 +241,7 @@ describe('describe', () => {
     const components = { cpu: component('one', { unit_factor: 60 }) };
     const site = await startSite(cluster, { components, settings, now: '2026-03-10T12:00:00Z' });
     await site.link({ limits: { cpu: 100 }, end_date: '2026-09-10' });
+    await site.once('report');
     const subjects = async () =>
       (await look(site, 'Climate')).resources[0].waits.map(({ subject }) => subject);
     expect(await subjects()).toEqual(['Limits out of step']);
@@ -265,6 +266,7 @@ describe('describe', () => {
   test("finds a project's account, and one that nothing links to", async () => {
     const site = await startSite(cluster, { settings });
     const { uuid } = await site.link();
+    await site.once('report');
     await sacctmgr(`add account a_stray parent=${PROJECT}`);
     expect((await look(site, PROJECT)).resources).toMatchObject([
       { a: { uuid }, b: { uuid: 'a_climate' }, waits: [] },

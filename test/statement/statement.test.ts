@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { link } from '../../src/cli/commands/link.js';
+import { link } from '../../src/cli/commands/repairs.js';
 import { repair } from '../repairs/scene.js';
 import { recordOf } from '../support/records.js';
 import { MINUTE } from '../support/simulation.js';

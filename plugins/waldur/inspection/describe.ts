@@ -10,6 +10,7 @@ import type {
   z,
 } from 'waldur-site-agent/plugin';
 import { parseUuid, readUsageByResource } from '#internal';
+import { methodOf } from '../members/directory.js';
 import { Grants } from '../members/grants.js';
 import { monthOnTarget, monthUsageOf } from '../month-usage.js';
 import { markerOf, resourceMarkerOf } from '../orders/markers.js';
@@ -146,6 +147,9 @@ export async function describeProject(
   );
   if (!row) return undefined;
   const [grants, ownUser] = await Promise.all([new Grants(target, uuid).list(), target.ownUser()]);
-  const members = grants.filter(({ userUuid }) => userUuid !== ownUser);
+  const byEmail = methodOf(target) === 'lookup' && target.settings.user_match_field === 'email';
+  const members = grants
+    .filter(({ userUuid }) => userUuid !== ownUser)
+    .map(({ username, email, role }) => ({ username, role, email: byEmail ? email : undefined }));
   return { id: uuid, name: row.name, link: row.backend_id, endDate: row.end_date, members };
 }

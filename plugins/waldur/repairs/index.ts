@@ -51,7 +51,7 @@ async function findExisting(target: Target, nameOrId: string): Promise<ExistingR
   const { target_customer_uuid: customer_uuid } = target.settings;
   const listNamed = async () =>
     (await listResources(target, { customer_uuid }, resourceRow)).filter(
-      ({ name }) => name === nameOrId,
+      ({ name }) => name.toLowerCase() === nameOrId.toLowerCase(),
     );
   const rows = byUuid ? [byUuid] : await target.proveList(listNamed);
   // A name is often used again after a termination, and then means the live resource.

@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { loadComponentsCommand } from '../commands/load-components.js';
+import { loadComponentsCommand } from '../commands/sync.js';
 import { execute } from '../execute.js';
 
 await execute(loadComponentsCommand());

@@ -1,22 +1,24 @@
 import { Command, InvalidArgumentError } from 'commander';
 import type { Runtime } from '../../agent/runtime.js';
 import { prepareOfferings } from '../../agent/start.js';
-import {
-  Describer,
-  type DescribedOffering,
-  type Description,
-} from '../../inspection/describe/description.js';
-import { findSubject } from '../../inspection/describe/subject.js';
-import { lazy } from '../../engine/lazy.js';
-import { auditOffering } from '../../inspection/audit.js';
-import { problem } from '../../report/finding.js';
+import type { Limits } from '../../backend/model.js';
+import type { Amounts } from '../../backend/usage.js';
+import { inspectionOf } from '../../inspection/audit.js';
+import { Describer, type Description, type ProjectSide } from '../../inspection/description.js';
+import type { ResourceDescription, TimelineEntry } from '../../inspection/description.js';
+import { readNames } from '../../inspection/names.js';
+import { mappingText } from '../../inspection/records.js';
+import type { Check } from '../../report/finding.js';
 import { addMonths, monthAt, monthRange } from '../../source/usage/months.js';
-import { printDescriptions } from '../print-description.js';
-import { auditPartsOf, readAllHoldings } from '../auditing.js';
+import { printable } from '../../telemetry/terminal.js';
+import { checkAsJson, checkLines, paint, print, type Output } from '../print-report.js';
 import { quietRuntime, withReportOptions } from '../report-commands.js';
 import type { ConfigOptions } from './options.js';
+import { Judge } from './status.js';
 
 const MOST_MONTHS = 60;
+const UNKNOWN = 'not known';
+const bold = (text: string) => paint('bold', text);
 
 export function describeCommand(): Command {
   const command = new Command('describe')
@@ -44,47 +46,195 @@ export async function describeSubject(
   text: string,
   monthsShown: number,
 ): Promise<Description[]> {
-  const { config, clock } = runtime;
-  const timeZone = config.settings.timezone;
-  const present = monthAt(clock.now(), timeZone);
-  const prepared = prepareOfferings(runtime);
-  const holdings = lazy(() => readAllHoldings(runtime, prepared));
-  const offerings = prepared.map(({ served, processors }, index): DescribedOffering => {
-    const { settings } = served.offering;
-    return {
-      context: served.context,
-      inspection: served.backends.find(({ inspection }) => inspection)?.inspection,
-      usage: served.optionalCapability(settings.reporting_backend, 'usage'),
-      acceptsFalls: settings.accept_usage_decreases !== false,
-      firstReportedMonth: addMonths(present, 1 - config.settings.reporting_periods),
-      timeZone,
-      usesLogins: served.backends.some(({ members }) => members?.needsLogins),
-      async audit(orderUuids) {
-        const elsewhere = await processors.location.obstacle();
-        if (elsewhere)
-          return [
-            problem('points-elsewhere', 'All is held', elsewhere.reason, elsewhere.cure ?? ''),
-          ];
-        const { each, all } = await holdings();
-        const reading = each[index];
-        if (reading?.status !== 'fulfilled') throw reading?.reason;
-        // Finding out what an order waits for takes several requests, so other orders are left out.
-        const orders = reading.value.orders.filter(({ uuid }) => orderUuids.includes(uuid));
-        return auditOffering(
-          auditPartsOf({ served, processors }, config),
-          { ...reading.value, orders },
-          all,
-        );
-      },
-    };
-  });
+  const present = monthAt(runtime.clock.now(), runtime.config.settings.timezone);
   const months = monthRange(addMonths(present, 1 - monthsShown), present);
-  const subjects = await findSubject(offerings, text);
-  return Promise.all(
-    subjects.map((subject) => {
-      // A resource that nothing is linked to may be the orphan of any offering.
-      const judges = subject.unlinkedIds.length > 0 ? offerings : [subject.offering];
-      return new Describer(subject.offering, months).describe(subject, judges);
-    }),
+  const offerings = prepareOfferings(runtime);
+  const judge = new Judge(runtime, offerings);
+  const named = await readNames(offerings.map(({ served }) => served));
+  const parts = await named(text, {
+    what: 'resource, order or project of the configured offerings',
+    takes: ({ rows, orderUuid }) => rows.length > 0 || !orderUuid,
+    onlyReads: true,
+  });
+  const descriptions = parts.map((part) => {
+    const { offering: served, rows, unlinkedIds = [] } = part;
+    const { context, backends, offering } = served;
+    const described = {
+      context,
+      inspection: inspectionOf(backends),
+      usage: served.optionalCapability(offering.settings.reporting_backend, 'usage'),
+      usesLogins: backends.some(({ members }) => members?.needsLogins),
+    };
+    // A resource that nothing is linked to may be the orphan of any offering.
+    const asked = offerings.filter((each) => each.served === served || unlinkedIds.length > 0);
+    return new Describer(described, months).describe(part, async (orderUuids) => {
+      const looks = asked.map((each) =>
+        judge.look(each, { rows: each.served === served ? rows : [], orderUuids, months }),
+      );
+      return (await Promise.all(looks)).flat();
+    });
+  });
+  return Promise.all(descriptions);
+}
+
+export function printDescriptions(descriptions: Description[], { json, secrets }: Output): void {
+  const ok = descriptions.every(({ unread }) => unread.length === 0);
+  print(descriptions, secrets, (shown) =>
+    json
+      ? JSON.stringify({ ok, offerings: shown.map(asJson) }, null, 2)
+      : shown
+          .flatMap(paragraphsOf)
+          .map((lines) => lines.join('\n'))
+          .join('\n\n'),
   );
+  process.exitCode = ok ? 0 : 1;
+}
+
+function asJson({ resources, waits, unread, ...rest }: Description) {
+  return {
+    ...rest,
+    resources: resources.map((each) => ({ ...each, waits: each.waits.map(checkAsJson) })),
+    waits: waits.map(checkAsJson),
+    unread: unread.map(checkAsJson),
+  };
+}
+
+function paragraphsOf(description: Description): string[][] {
+  const { offering, backend, found, project, members, resources, waits, unread } = description;
+  const roles = (list: string[] | undefined, none = 'no role') =>
+    list ? list.join(', ') || none : UNKNOWN;
+  const place = backend && found.side === 'B' ? `in ${backend}` : `on ${found.side}`;
+  const { kind, uuid, name } = found;
+  const title = kind === 'order' ? `an order for "${name}"` : `the ${kind} "${name}"`;
+  const listed = (heading: string, checks: Check[]) =>
+    checks.length > 0 ? [[bold(heading), ...checkLines(checks)]] : [];
+  return [
+    [printable(`${uuid} is ${title} ${place}, in the offering "${offering}".`)],
+    ...resources.flatMap((resource) => resourceParagraphs(resource, backend)),
+    table([['Project', 'A', backend ?? 'B'], ...sideRows(project, commonFields(backend))]),
+    members.length > 0
+      ? table([
+          ['Members', 'A', backend ?? 'B'],
+          ...members.map(({ username, login, a, b }) => [
+            login === undefined || login === username
+              ? username
+              : `${username} (${login || 'no login'})`,
+            roles(a),
+            roles(b, backend && 'no access'),
+          ]),
+        ])
+      : [`${bold('Members')}: none are listed.`],
+    ...listed('What the project waits for', waits),
+    ...listed('Not everything could be read', unread),
+  ];
+}
+
+type Fields<Side> = Record<string, (side: Side) => string | undefined>;
+
+/** The ids of a backend that is no Waldur need not be UUIDs. */
+const commonFields = (backend: string | undefined): Fields<ProjectSide> => ({
+  Name: ({ name }) => name,
+  [backend ? 'Id' : 'UUID']: ({ uuid }) => uuid,
+  Link: ({ link }) => (link === '' ? 'none' : link),
+  'End date': ({ end_date }) => (end_date === null ? 'none' : end_date),
+});
+
+function sideRows<Side>(
+  { a, b }: Record<'a' | 'b', Side | null | undefined>,
+  fields: Fields<Side>,
+): string[][] {
+  return Object.entries(fields).map(([label, read], index) => {
+    const cell = (side: Side | null | undefined) => {
+      if (side) return read(side) ?? '';
+      if (index > 0) return '';
+      return side === null ? '(none)' : `(${UNKNOWN})`;
+    };
+    return [label, cell(a), cell(b)];
+  });
+}
+
+function resourceParagraphs(
+  resource: ResourceDescription,
+  backend: string | undefined,
+): string[][] {
+  const { a, b, mapping, usage, timeline, waits } = resource;
+  const rows = sideRows(resource, {
+    ...commonFields(backend),
+    State: ({ state }) => state,
+    Limits: ({ limits }) => amountsText(limits),
+  });
+  if (mapping?.converted_limits)
+    rows.push(["A's, converted", '', amountsText(mapping.converted_limits)]);
+  rows.push(...Object.entries(b?.details ?? {}).map(([label, text]) => [label, '', text]));
+  const other = backend ?? 'B';
+  const remaps = (mapping?.record?.mappings ?? []).flatMap(({ from, at, ...rest }) =>
+    from
+      ? `From ${from}: ${mappingText(rest)}${at ? ` (remapped on ${at.slice(0, 10)})` : ''}`
+      : [],
+  );
+  const origin = mapping?.record?.mappings.length ? 'stored with the resource' : "the config's";
+  const notes = [
+    ...(mapping ? [`Mapping, ${origin}: ${mappingText(mapping)}`] : []),
+    ...remaps,
+    ...(a?.error ? [`Error on A: ${a.error.replaceAll('\n', ' ')}`] : []),
+  ];
+  const uuid = a?.uuid ?? b?.uuid;
+  return [
+    [...table([['Resource', 'A', other], ...rows]), ...notes.map((note) => `  ${printable(note)}`)],
+    table([
+      ['Usage', 'A', other, `${other}'s, converted`],
+      ...usage.map((each) => [each.month, ...[each.a, each.b, each.converted].map(amountsText)]),
+    ]),
+    [
+      bold('Timeline, in UTC'),
+      ...timeline.map((entry) => `  ${printable(entryText(entry))}`),
+      ...(uuid
+        ? [`  Changes that needed no order are in the agent's log: search it for ${uuid}.`]
+        : []),
+    ],
+    [bold('What it waits for'), ...(waits.length > 0 ? checkLines(waits) : ['  Nothing.'])],
+  ];
+}
+
+function entryText({
+  at,
+  side,
+  order,
+  type,
+  event,
+  limits,
+  counterpart,
+  message,
+}: TimelineEntry): string {
+  const other = counterpart ? ` It goes with ${counterpart} on ${side === 'A' ? 'B' : 'A'}.` : '';
+  const what =
+    event === 'placed'
+      ? `was placed${limits ? `, for ${amountsText(limits)}` : ''}.${other}`
+      : `is ${event}. ${message ?? ''}`;
+  return `${at.slice(0, 19).replace('T', ' ')}  ${side}  ${type} order ${order} ${what}`.trimEnd();
+}
+
+function amountsText(amounts: Amounts | Limits | undefined): string {
+  if (!amounts) return UNKNOWN;
+  return (
+    Object.entries(amounts)
+      .map(([type, amount]) => `${type} ${amount}`)
+      .join(', ') || 'none'
+  );
+}
+
+/** The first row is the heading, and the others are indented under it. */
+function table(rows: string[][]): string[] {
+  const cells = rows.map((row, line) =>
+    row.map((cell, column) => printable(line > 0 && column === 0 ? `  ${cell}` : cell)),
+  );
+  const width = (column: number) => Math.max(...cells.map((row) => row[column]?.length ?? 0));
+  return cells
+    .map((row) =>
+      row
+        .map((cell, column) => cell.padEnd(width(column)))
+        .join('   ')
+        .trimEnd(),
+    )
+    .map((line, index) => (index === 0 ? bold(line) : line));
 }

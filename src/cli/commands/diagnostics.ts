@@ -3,11 +3,11 @@ import { formatProblem } from '../../config/problems.js';
 import { diagnoseOffering } from '../../inspection/diagnosis.js';
 import { note } from '../../report/finding.js';
 import { prepareOfferings } from '../../agent/start.js';
-import { leaseChecksOf } from '../auditing.js';
 import { printReport } from '../print-report.js';
 import { quietRuntime, withReportOptions } from '../report-commands.js';
 import type { Runtime } from '../../agent/runtime.js';
 import type { ConfigOptions } from './options.js';
+import { leaseChecksOf } from './status.js';
 
 export function diagnosticsCommand(name = 'waldur_site_diagnostics'): Command {
   const description =

@@ -1,4 +1,5 @@
 import { InvalidArgumentError, Option } from 'commander';
+import type { Month } from '../../backend/usage.js';
 import type { Shard } from '../../config/selection.js';
 import type { Address } from '../../telemetry/listen.js';
 
@@ -41,6 +42,11 @@ export function ignoredModeOption(): Option {
 
 export function repeated(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];
+}
+
+export function parseMonth(text: string): Month {
+  if (/^\d{4}-(0[1-9]|1[0-2])$/.test(text)) return text;
+  throw new InvalidArgumentError('Write it as YYYY-MM.');
 }
 
 export function parseShard(text: string): Shard {

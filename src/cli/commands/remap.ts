@@ -1,20 +1,21 @@
+// The commands that rewrite resources' records: `remap` their mappings, and `relocate` their locations.
 import { Command } from 'commander';
 import type { Runtime } from '../../agent/runtime.js';
 import { done } from '../../engine/outcome.js';
+import { relocate } from '../../processors/links/location.js';
 import { remap, type RemapRequest } from '../../processors/links/remap.js';
-import { forEachOffering, previewAndMake, yesOption, type Start } from '../confirm.js';
-import { parseMonth, resourcesOnA } from '../naming.js';
-import { quietRuntime } from '../report-commands.js';
-import { configOption, example, offeringOption, type ConfigOptions } from './options.js';
+import { collectUnheld, forEachOffering, makeEach, previewAndApply } from '../preview.js';
+import { withPreview, type PreviewOptions, type Start } from '../preview.js';
+import { parseMonth } from './options.js';
+import { readResourceNames } from './repairs.js';
 
-interface RemapOptions extends ConfigOptions {
+interface RemapOptions extends PreviewOptions {
   from: string;
   all?: boolean;
-  yes?: boolean;
 }
 
 export function remapCommand(): Command {
-  return new Command('remap')
+  const command = new Command('remap')
     .description(
       "Moves resources to the config's mapping from a month on, with their limits and usage on A, after a preview and a yes. Exits 1 unless all of that was done.",
     )
@@ -25,27 +26,28 @@ export function remapCommand(): Command {
       parseMonth,
     )
     .option('--all', 'every live resource')
-    .addOption(configOption())
-    .addOption(offeringOption())
-    .addOption(yesOption())
-    .addHelpText('after', example('waldur-site-agent remap -c config.yaml --from 2027-01 --all'))
-    .action(async (named: string[], options: RemapOptions, command: Command) => {
-      if (named.length > 0 === (options.all === true))
-        command.error('error: name the resources or pass --all, but not both');
-      const planning = await quietRuntime(options, { purpose: 'remap' });
-      const resources = options.all ? undefined : await uuidsOf(planning, named);
-      const start = remapping({ from: options.from, resources });
-      const ifNone = "They have the config's mapping from that month on already.";
-      process.exitCode = (await previewAndMake(planning, start, { ...options, ifNone })) ? 0 : 1;
+    .hook('preAction', (self) => {
+      if (self.args.length > 0 === (self.opts().all === true))
+        self.error('error: name the resources or pass --all, but not both');
     });
+  return withPreview(
+    command,
+    '--from 2027-01 --all',
+    async (planning, options: RemapOptions, names) => {
+      const resources = options.all ? undefined : await resourcesToRemap(planning, names);
+      const ifNone = "They have the config's mapping from that month on already.";
+      return rewrite(planning, remapping({ from: options.from, resources }), ifNone, options);
+    },
+  );
 }
 
-async function uuidsOf(runtime: Runtime, names: string[]): Promise<string[]> {
-  const named = await resourcesOnA(runtime, {
-    what: 'live resource with a mapping of its own',
-    takes: ({ links }, row) => links !== undefined && row.backend_id !== '',
-  });
-  return names.map((name) => named(name).uuid);
+export async function resourcesToRemap(runtime: Runtime, names: string[]): Promise<string[]> {
+  const named = await readResourceNames(
+    runtime,
+    'live resource with a mapping of its own',
+    (row, { links }) => links !== undefined && row.backend_id !== '',
+  );
+  return Promise.all(names.map(async (name) => (await named(name)).uuid));
 }
 
 export function remapping(request: RemapRequest): Start {
@@ -63,4 +65,28 @@ export function remapping(request: RemapRequest): Start {
       request,
     );
   });
+}
+
+export function relocateCommand(): Command {
+  const command = new Command('relocate')
+    .description(
+      'Confirms that the counterparts have moved to the server or organisation in the config, after a preview and a yes. Exits 1 if any is left behind.',
+    )
+    .option('--force', 'also the resources that are not found there, which may then count as gone');
+  return withPreview(command, '', (planning, options: PreviewOptions & { force?: boolean }) =>
+    rewrite(planning, relocating(options), 'Every link was made where the config points.', options),
+  );
+}
+
+export function relocating(options: { force?: boolean }): Start {
+  return forEachOffering(async ({ served, processors: { keeper } }) =>
+    keeper ? relocate(served.context, keeper, options) : done,
+  );
+}
+
+/** True if nothing is left undone. */
+async function rewrite(planning: Runtime, start: Start, ifNone: string, { yes }: PreviewOptions) {
+  const planned = await collectUnheld(planning, start);
+  const preview = { ...planned, ifNone, yes, make: makeEach(start) };
+  return (await previewAndApply(planning, preview)) && planned.isComplete;
 }

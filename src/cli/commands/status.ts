@@ -1,19 +1,31 @@
 import { Command } from 'commander';
-import { auditOffering, auditSourceAlone, type Holdings } from '../../inspection/audit.js';
-import { countSharedCausesOnce, gatherByCause } from '../../inspection/causes.js';
-import { checkDrift } from '../../inspection/drift.js';
-import { gatherFindings } from '../../inspection/gathered.js';
-import { outageOf } from '../../telemetry/errors.js';
-import { check, problem, type Check } from '../../report/finding.js';
-import { failedCheck } from '../../waldur/checks.js';
 import { watchRecords } from '../../agent/processors.js';
+import type { Runtime } from '../../agent/runtime.js';
+import { ServedOffering } from '../../agent/served-offering.js';
 import { prepareOfferings, type PreparedOffering } from '../../agent/start.js';
 import type { Backend } from '../../backend/plugin.js';
-import { auditPartsOf, leaseChecksOf, readAllHoldings } from '../auditing.js';
-import { quietRuntime, withReportOptions } from '../report-commands.js';
+import type { Month } from '../../backend/usage.js';
+import { lazy } from '../../engine/lazy.js';
+import { auditOffering, auditSourceAlone, readHoldings } from '../../inspection/audit.js';
+import { countSharedCausesOnce, gatherByCause } from '../../inspection/causes.js';
+import { checkDrift, gatherFindings } from '../../inspection/dry-pass.js';
+import { checkLease } from '../../inspection/lease.js';
+import { check, problem, type Check } from '../../report/finding.js';
+import { isLive, type ResourceRow } from '../../source/resources.js';
+import { outageOf } from '../../telemetry/errors.js';
+import { failedCheck } from '../../waldur/checks.js';
+import { parseUuid } from '../../waldur/values.js';
 import { printReport } from '../print-report.js';
-import type { Runtime } from '../../agent/runtime.js';
+import { quietRuntime, withReportOptions } from '../report-commands.js';
 import type { ConfigOptions } from './options.js';
+
+/** The part of an offering that `describe` asks about. */
+interface Focus {
+  /** They are all in one project. */
+  rows: ResourceRow[];
+  orderUuids: string[];
+  months: Month[];
+}
 
 export function statusCommand(): Command {
   const description =
@@ -28,58 +40,116 @@ export function statusCommand(): Command {
 }
 
 export async function auditFederation(runtime: Runtime) {
-  const { config, queue, plan } = runtime;
   const offerings = prepareOfferings(runtime);
-  const findingsOf = gatherFindings(runtime.findings);
-  const readings = await readAllHoldings(runtime, offerings);
+  const judge = new Judge(runtime, offerings);
+  const sections = offerings.map(async (each) => ({
+    offering: each.served.context.name,
+    checks: gatherByCause(await judge.look(each)),
+  }));
+  return countSharedCausesOnce(await Promise.all(sections));
+}
 
-  async function audit(
-    { served, processors }: PreparedOffering,
-    reading: PromiseSettledResult<Holdings> | undefined,
-  ): Promise<Check[]> {
+/** Audits both sides' lists and makes a dry pass, for `status` and `describe` alike. */
+export class Judge {
+  readonly #runtime: Runtime;
+  readonly #offerings: PreparedOffering[];
+  readonly #findingsOf: ReturnType<typeof gatherFindings>;
+
+  constructor(runtime: Runtime, offerings: PreparedOffering[]) {
+    this.#runtime = runtime;
+    this.#offerings = offerings;
+    this.#findingsOf = gatherFindings(runtime.findings);
+  }
+
+  /** Offerings that `--offering` leaves out are read too, or their resources would look like orphans. */
+  readonly #holdings = lazy(async () => {
+    const { unselected, unloadable } = this.#runtime.config;
+    const everyone = [
+      ...this.#offerings.map(({ served }) => served),
+      ...unselected.map((each) => new ServedOffering(each, this.#runtime)),
+    ];
+    const each = await Promise.allSettled(everyone.map(({ context }) => readHoldings(context)));
+    const read = each.flatMap((reading) => (reading.status === 'fulfilled' ? [reading.value] : []));
+    return { each, all: read.length === each.length + unloadable ? read : undefined };
+  });
+
+  async look(prepared: PreparedOffering, focus?: Focus): Promise<Check[]> {
+    const { served, processors } = prepared;
+    const { context, backends, offering } = served;
+    const { each, all } = await this.#holdings();
+    const reading = each[this.#offerings.indexOf(prepared)];
     if (reading?.status !== 'fulfilled') return [failedCheck('step-failed', 'A', reading?.reason)];
-    const { context, backends } = served;
+    const parts = {
+      context,
+      backends,
+      tracking: served.optionalCapability(offering.settings.order_processing_backend, 'orders')
+        ?.tracking,
+      obstacleFor: async (uuid: string) => processors.orders?.obstacleFor(uuid),
+      orderPeriodMs: this.#runtime.config.periods.orders,
+    };
     const failure = await failureOf(backends);
+    const failed = failure ? [failedCheck('step-failed', 'Backend', failure)] : [];
     // While the backend is down nothing can be compared, and each try would only repeat that.
-    if (outageOf(failure))
-      return [
-        failedCheck('step-failed', 'Backend', failure),
-        ...(await auditSourceAlone(context, reading.value, backends)),
-      ];
+    if (outageOf(failure)) return [...failed, ...(await auditSourceAlone(parts, reading.value))];
     // Against another backend every resource would seem to be missing, which would hide the one cause.
     const elsewhere = await processors.location.obstacle().catch(() => undefined);
     if (elsewhere)
       return [problem('points-elsewhere', 'All is held', elsewhere.reason, elsewhere.cure ?? '')];
     processors.orders?.watchFailedCreations();
     watchRecords(processors);
-    processors.usage?.sweep();
-    processors.membership?.sweep();
-    const parts = auditPartsOf({ served, processors }, config);
-    const checks = await auditOffering(parts, reading.value, readings.all);
-    await queue.drained();
-    const findings = [...findingsOf(context.name), ...checkDrift(plan.of(context.name))];
-    const compared = [
-      processors.usage && 'usage',
-      processors.membership && 'limits, members',
-    ].filter(Boolean);
-    if (findings.length === 0 && compared.length > 0)
-      findings.push(check.ok('In step', `A pass would change nothing in ${compared.join(', ')}.`));
-    const lease = await leaseChecksOf(runtime, { served, processors });
-    return [
-      ...(failure ? [failedCheck('step-failed', 'Backend', failure)] : []),
-      ...lease,
-      ...checks,
-      ...findings,
-    ];
+    // Finding out what an order waits for takes several requests, so other orders are left out.
+    const orders = reading.value.orders.filter(
+      ({ uuid }) => focus?.orderUuids.includes(uuid) ?? true,
+    );
+    const [findings, checks] = await Promise.all([
+      focus ? this.#passOver(prepared, focus) : this.#pass(prepared),
+      auditOffering(parts, { ...reading.value, orders }, all),
+    ]);
+    return [...failed, ...(await leaseChecksOf(this.#runtime, prepared)), ...checks, ...findings];
   }
 
-  const sections = await Promise.all(
-    offerings.map(async (each, index) => ({
-      offering: each.served.context.name,
-      checks: gatherByCause(await audit(each, readings.each[index])),
-    })),
-  );
-  return countSharedCausesOnce(sections);
+  async #pass({ served: { context }, processors }: PreparedOffering): Promise<Check[]> {
+    const { usage, membership } = processors;
+    const { queue, plan } = this.#runtime;
+    usage?.sweep();
+    membership?.sweep();
+    await queue.drained();
+    const findings = [...this.#findingsOf(context.name), ...checkDrift(plan.of(context.name))];
+    const compared = [usage && 'usage', membership && 'limits, members'].filter(Boolean);
+    return findings.length === 0 && compared.length > 0
+      ? [check.ok('In step', `A pass would change nothing in ${compared.join(', ')}.`)]
+      : findings;
+  }
+
+  async #passOver(prepared: PreparedOffering, { rows, months }: Focus): Promise<Check[]> {
+    const { usage, membership } = prepared.processors;
+    const { name } = prepared.served.context;
+    const { queue, plan } = this.#runtime;
+    const project = rows[0]?.project_uuid;
+    if (project) membership?.projectChanged(project, 'now');
+    for (const { uuid } of rows) usage?.lookAt(uuid, months);
+    await queue.drained();
+    // What names no resource, such as a member who cannot be matched, was met in this project.
+    const findings = this.#findingsOf(name).map(({ about = [], ...rest }) => ({
+      ...rest,
+      about: !project || about.some(parseUuid) ? about : [...about, project],
+    }));
+    // Passes soon stop looking at a terminated resource, so no change to one is promised.
+    const ours = [project, ...rows.filter(isLive).map(({ uuid }) => uuid)];
+    const changes = () => plan.of(name).filter(({ subject }) => ours.includes(subject.uuid));
+    // Whether the brake holds a change depends on how many other resources would get one like it.
+    if (changes().some(({ risk }) => risk)) await this.#pass(prepared);
+    return [...findings, ...checkDrift(changes())];
+  }
+}
+
+/** None for an offering whose orders the agent does not handle. */
+export async function leaseChecksOf(
+  { config, processes }: Runtime,
+  { served: { context, claims }, processors }: PreparedOffering,
+): Promise<Check[]> {
+  const isOn = config.settings.order_lease;
+  return processors.orders ? checkLease({ context, claims, processes, isOn }) : [];
 }
 
 /** Why the backends' own check fails, if it does. */

@@ -1,9 +1,15 @@
+// The helper commands that each bring one thing in step, once.
 import { Command } from 'commander';
 import { loadConfig } from '../../config/load.js';
 import type { MembershipProcessor } from '../../processors/membership/processor.js';
 import { prepareOfferings, queueHomes, type PreparedOffering } from '../../agent/start.js';
 import { runSinglePass } from '../../agent/lifecycle.js';
 import { createRuntime } from '../../agent/runtime.js';
+import { check } from '../../report/finding.js';
+import { loadComponents } from '../../source/components.js';
+import { checking } from '../../waldur/checks.js';
+import { printReport } from '../print-report.js';
+import { quietRuntime, withReportOptions } from '../report-commands.js';
 import {
   configOption,
   dryRunOption,
@@ -31,6 +37,27 @@ export function syncResourceLimitsCommand(): Command {
 export function createHomedirsCommand(name: string): Command {
   const description = "Makes a home directory for each offering user's login.";
   return passCommand(name, description, ({ served }) => queueHomes(served));
+}
+
+export function loadComponentsCommand(): Command {
+  const description = "Writes the configured components to A's offering. Exits 1 if A refuses one.";
+  const command = new Command('waldur_site_load_components').description(description);
+  command.option('--dry-run', 'show what would be added or changed, and write nothing');
+  return withReportOptions(command, 'waldur_site_load_components -c config.yaml').action(
+    async (options: ConfigOptions) => {
+      const { dryRun = false } = options;
+      const runtime = await quietRuntime(options, { purpose: 'load-components', dryRun });
+      const sections = prepareOfferings(runtime).map(async ({ served: { context, offering } }) => ({
+        offering: context.name,
+        checks: offering.fetched
+          ? [check.ok('Components', 'Skipped, as this offering takes its components from A.')]
+          : await checking('offering-unfit', 'A offering', () =>
+              loadComponents(context, offering.settings.backend_components),
+            ),
+      }));
+      printReport(await Promise.all(sections), { ...options, secrets: runtime.secrets });
+    },
+  );
 }
 
 function syncCommand(

@@ -14,7 +14,7 @@ import { setting } from '../../config/settings.js';
 import { SECOND } from '../../engine/clock.js';
 import { AGENT_TYPE } from '../../source/overview.js';
 import { ExplainedError } from '../../telemetry/errors.js';
-import { brokerRouteProblem } from '../../waldur/broker-route.js';
+import { brokerRouteProblem } from '../../waldur/checks.js';
 import type { Side } from '../../waldur/connection.js';
 import { WaldurError } from '../../waldur/errors.js';
 import { brokerUrl } from '../../waldur/events.js';

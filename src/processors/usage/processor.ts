@@ -7,7 +7,8 @@ import { lazy } from '../../engine/lazy.js';
 import { done, waiting, type Outcome, type Waiting } from '../../engine/outcome.js';
 import { PassMeter } from '../../engine/pass-meter.js';
 import type { OfferingContext } from '../../source/offering-context.js';
-import { findLinkedResource, getResource, listLinkedResources } from '../../source/resources.js';
+import { findLinkedResource, getResource, isLive, listLinkedResources } from '../../source/resources.js';
+import { writesTotal } from '../../source/usage/component-change.js';
 import {
   addMonths,
   latestMonthAt,
@@ -32,6 +33,7 @@ import type { Comparison, ReaderOptions } from './month-reader.js';
 import { MonthSync, outcomeOf, type MonthResult } from './month-sync.js';
 import { UsageRepairs } from './repairs.js';
 import { monthsOf, monthsWithCarries } from './schedule.js';
+import { usageFindings } from './wording.js';
 
 interface UsageOptions extends Omit<ReaderOptions, 'occasion'> {
   /** How many months are reported, the current one included. */
@@ -104,6 +106,28 @@ export class UsageProcessor {
       }
     };
     queue.add({ key: `${id}/usage`, lane: `${id}/usage`, log, periodMs, run }, afterMs);
+  }
+
+  /** For `describe`: a pass over one resource, and a look at those of `months` that no pass reports. */
+  lookAt(uuid: string, months: Month[]): void {
+    this.#retry(uuid);
+    const { id, queue, log, findings } = this.#context;
+    const policy = { ...this.#options.policy, onFall: 'accept', lateUsage: 'report' } as const;
+    const sync = new MonthSync(this.#context, { ...this.#options, policy, occasion: 'pass' });
+    const mayWrite = ({ where, changes }: Comparison) => {
+      for (const change of changes.filter(writesTotal))
+        findings.report(usageFindings.monthIsPast(where, change));
+      return false;
+    };
+    const run = async () => {
+      const row = await findLinkedResource(this.#context, uuid, reportedRow);
+      const resources = reportable(row && isLive(row) ? [row] : []);
+      const due = this.#monthsOf(resources, true).map(({ month }) => month);
+      for (const month of months.filter((each) => !due.includes(each)))
+        await sync.run(month, resources, { mayWrite });
+      return done;
+    };
+    queue.add({ key: `${id}/usage/${uuid}/earlier`, lane: `${id}/usage`, log, run });
   }
 
   /** A closes its invoices at midnight, so what is reported just before need not be carried. */

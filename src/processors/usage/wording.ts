@@ -119,6 +119,14 @@ export const usageFindings = {
     isShared: true,
   }),
 
+  monthIsPast: (where: ResourceMonth, change: ComponentChange): Finding => ({
+    ...at(where, change),
+    code: 'usage-month-closed',
+    subject: 'Usage came after its month was closed',
+    text: 'The backend has other usage than A, and the agent no longer reports that month.',
+    cure: LOAD_AS_STAFF,
+  }),
+
   exceedsUserLimit: (where: ResourceMonth, { change, error }: UsageRefusal): Finding => ({
     ...at(where, change),
     code: 'usage-refused',

@@ -1,10 +1,10 @@
 // Sets a project's team on A beside its members on the backend.
-import type { CounterpartProject } from '../../backend/inspection.js';
-import type { OfferingContext } from '../../source/offering-context.js';
-import { SourceOffering } from '../../source/offering.js';
-import type { DescribedRow } from '../../source/overview.js';
-import { SourcePeople } from '../../source/people.js';
-import { listTeam, RoleLists } from '../../source/teams.js';
+import type { CounterpartProject } from '../backend/inspection.js';
+import type { OfferingContext } from '../source/offering-context.js';
+import { SourceOffering } from '../source/offering.js';
+import type { DescribedRow } from '../source/overview.js';
+import { SourcePeople } from '../source/people.js';
+import { listTeam, RoleLists } from '../source/teams.js';
 
 type Member = CounterpartProject['members'][number] & { login?: string | undefined };
 
@@ -51,7 +51,7 @@ export async function readTeam(
   ];
 }
 
-/** Somebody on the backend is shown in the row of the person on A whom they match. */
+/** Somebody on the backend is shown in the row of the person on A whom the backend takes them for. */
 export function membersOf(
   onA: Member[] | undefined,
   onB: Member[] | undefined,
@@ -59,10 +59,10 @@ export function membersOf(
 ): MemberRow[] {
   const withSame = (key: 'email' | 'login', value = '') =>
     onA?.find((each) => value !== '' && each[key]?.toLowerCase() === value.toLowerCase());
-  const matchOf = ({ username, email }: Member) =>
-    usesLogins
-      ? withSame('login', username)
-      : (onA?.find((each) => each.username === username) ?? withSame('email', email));
+  function matchOf({ username, email }: Member) {
+    if (usesLogins) return withSame('login', username);
+    return email ? withSame('email', email) : onA?.find((each) => each.username === username);
+  }
   const matched = onB?.map((each) => ({ ...each, person: matchOf(each)?.username }));
   const rolesOf = (team: Member[] | undefined) => team?.map(({ role }) => role);
 

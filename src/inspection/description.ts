@@ -1,35 +1,52 @@
-// Reads both sides of a subject. A part that cannot be read is left out, and named in `unread`.
-import type { Counterpart } from '../../backend/inspection.js';
-import type { Limits, Resource } from '../../backend/model.js';
-import { peekRecord, type LinkRecord } from '../../backend/record.js';
-import type { Combining, Factors } from '../../backend/components.js';
-import type { Amounts, Month, UsageBackend } from '../../backend/usage.js';
-import { lazy } from '../../engine/lazy.js';
-import { listOrderHistory, type DescribedRow, type HistoryRow } from '../../source/overview.js';
-import { isLive, toResource } from '../../source/resources.js';
-import { SourceUsage } from '../../source/usage/source-usage.js';
-import type { Check } from '../../report/finding.js';
-import { failedCheck } from '../../waldur/checks.js';
-import { gatherByCause } from '../causes.js';
-import { membersOf, readTeam, type MemberRow } from './members.js';
-import type { Searched, Subject } from './subject.js';
-import { timelineOf, type TimelineEntry } from './timeline.js';
-import {
-  checkLimits,
-  checkUsage,
-  findingsAbout,
-  isFailureToRead,
-  type MonthOfUsage,
-  type UsageRules,
-} from './waits.js';
+// Reads both sides of what was named. A part that cannot be read is left out, and named in `unread`.
+// It judges nothing: its findings are those of `status`.
+import type { Combining, Factors } from '../backend/components.js';
+import { canonicalId } from '../backend/ids.js';
+import type { Counterpart, CounterpartOrder, InspectionBackend } from '../backend/inspection.js';
+import type { Limits, Resource } from '../backend/model.js';
+import { peekRecord, type LinkRecord } from '../backend/record.js';
+import type { Amounts, Month, UsageBackend } from '../backend/usage.js';
+import { firstLine } from '../changes/wording.js';
+import { lazy } from '../engine/lazy.js';
+import type { Check } from '../report/finding.js';
+import type { OfferingContext } from '../source/offering-context.js';
+import { listOrderHistory, type DescribedRow, type HistoryRow } from '../source/overview.js';
+import { isLive, toResource } from '../source/resources.js';
+import { SourceUsage } from '../source/usage/source-usage.js';
+import { failedCheck } from '../waldur/checks.js';
+import { gatherByCause, uuidsIn } from './causes.js';
+import { membersOf, readTeam, type MemberRow } from './member-table.js';
+import type { Named } from './names.js';
 
-export interface DescribedOffering extends Searched, UsageRules {
+interface DescribedOffering {
+  context: OfferingContext;
+  inspection: InspectionBackend | undefined;
   usage: UsageBackend | undefined;
-  timeZone: string;
   /** Whether the backend knows people by their logins. */
   usesLogins: boolean;
-  /** What `status` finds without running a pass. Of the open orders, it looks only at these. */
-  audit(orderUuids: string[]): Promise<Check[]>;
+}
+
+interface MonthOfUsage {
+  month: Month;
+  /** Each of these is undefined where it could not be read. */
+  a: Amounts | undefined;
+  b: Amounts | undefined;
+  /** B's usage in A's components. */
+  converted: Amounts | undefined;
+}
+
+export interface TimelineEntry {
+  /** In UTC, as ISO 8601. */
+  at: string;
+  side: 'A' | 'B';
+  order: string;
+  type: string;
+  /** `placed`, or the state that the order has had since then. */
+  event: string;
+  limits?: Limits | undefined;
+  /** The order on the other side that goes with it. */
+  counterpart?: string | undefined;
+  message?: string | undefined;
 }
 
 /** Null means that a side has no such thing, and undefined that it is not known. */
@@ -68,11 +85,13 @@ export interface Description {
   offering: string;
   /** What side B is called, if it is no Waldur. */
   backend?: string | undefined;
-  found: Pick<Subject, 'kind' | 'side' | 'uuid' | 'name'>;
+  found: Pick<Named, 'kind' | 'side' | 'uuid' | 'name'>;
   project: Sides<ProjectSide>;
   /** Each person's roles on either side. */
   members: MemberRow[];
   resources: ResourceDescription[];
+  /** The findings about the project and its members. */
+  waits: Check[];
   unread: Check[];
 }
 
@@ -92,10 +111,10 @@ export class Describer {
     this.#components = lazy(() => this.#onA.components([]));
   }
 
-  /** `judges` are the offerings whose findings may concern the subject. */
+  /** `judge` gives the findings of `status`, and is told which orders belong to what is described. */
   async describe(
-    { kind, side, uuid, name, rows, unlinkedIds }: Subject,
-    judges: DescribedOffering[],
+    { kind, side, uuid, name, rows, unlinkedIds = [] }: Named,
+    judge: (orderUuids: string[]) => Promise<Check[]>,
   ): Promise<Description> {
     const resources: ResourceDescription[] = [];
     for (const row of rows) resources.push(await this.#pair(row));
@@ -104,12 +123,18 @@ export class Describer {
     if (kind === 'project' && side === 'B') this.#projectId = uuid;
     const { project, members } = await this.#project(rows.find(isLive) ?? rows[0]);
 
-    const orderUuids = resources.flatMap(({ timeline }) => timeline.map(({ order }) => order));
-    const audits = judges.map((each) => this.#attempt(() => each.audit(orderUuids)));
-    const findings = (await Promise.all(audits)).flatMap((checks) => checks ?? []);
-    this.#unread.push(...findings.filter(isFailureToRead));
+    const judged = await this.#attempt(() => judge(resources.flatMap(ordersOf)));
+    // Offerings that share a backend may each have found the same.
+    const distinct = new Map(judged?.map((each) => [each.subject + each.text, each]));
+    const all = [...distinct.values()].filter(({ verdict }) => verdict !== 'ok');
+    const findings = all.filter((each) => !isFailureToRead(each));
     for (const resource of resources)
-      resource.waits = gatherByCause([...findingsAbout(resource, findings), ...resource.waits]);
+      resource.waits = gatherByCause(findings.filter((each) => concerns(each, resource)));
+    const ofProject = findings.filter(
+      (each) =>
+        isAbout(each, [project.a?.uuid, project.b?.uuid]) &&
+        !resources.some((resource) => concerns(each, resource)),
+    );
     return {
       offering: this.#offering.context.name,
       backend: this.#offering.inspection?.label,
@@ -117,7 +142,8 @@ export class Describer {
       project,
       members,
       resources,
-      unread: gatherByCause(this.#unread),
+      waits: gatherByCause(ofProject),
+      unread: gatherByCause([...this.#unread, ...gatherByCause(all).filter(isFailureToRead)]),
     };
   }
 
@@ -142,10 +168,6 @@ export class Describer {
       this.#months.map((month) => this.#usage(row, month, counterpart)),
     );
 
-    const waits = [
-      ...checkLimits(row, counterpart, mapping),
-      ...checkUsage(row, usage, this.#offering),
-    ];
     const { uuid, name, state, backend_id: link, end_date, limits, error_message } = row;
     return {
       a: {
@@ -168,7 +190,7 @@ export class Describer {
       },
       usage,
       timeline: timelineOf(orders ?? [], counterpart?.orders ?? []),
-      waits,
+      waits: [],
     };
   }
 
@@ -253,6 +275,26 @@ export class Describer {
   }
 }
 
+function isFailureToRead({ verdict, code }: Check): boolean {
+  const hasFailed = code === 'no-answer' || code === 'token-refused' || code === 'step-failed';
+  return verdict === 'problem' && hasFailed;
+}
+
+const ordersOf = ({ timeline }: ResourceDescription) => timeline.map(({ order }) => order);
+
+function concerns(finding: Check, resource: ResourceDescription): boolean {
+  const { a, b } = resource;
+  // These two are about a whole offering, and name no resource.
+  if (finding.code === 'points-elsewhere') return true;
+  if (finding.code === 'orphans-not-checked') return !a;
+  return isAbout(finding, [a?.uuid, b?.uuid, ...ordersOf(resource)]);
+}
+
+function isAbout(finding: Check, ids: (string | undefined)[]): boolean {
+  const about = uuidsIn(finding);
+  return ids.some((id) => id && about.includes(canonicalId(id)));
+}
+
 function sideOf({
   id: uuid,
   name,
@@ -263,4 +305,50 @@ function sideOf({
   details,
 }: Counterpart): ResourceSide {
   return { uuid, name, state, link, end_date, limits, details };
+}
+
+/**
+ * The orders of both sides in the order of time. Waldur keeps no earlier states of an order, so each
+ * gives two entries: when it was placed, and its last change.
+ */
+function timelineOf(onA: HistoryRow[], onB: CounterpartOrder[]): TimelineEntry[] {
+  const linkedFrom = new Map(onA.map((row) => [canonicalId(row.backend_id), row.uuid]));
+  const orders = [
+    ...onA.map((row) => ({
+      side: 'A' as const,
+      id: row.uuid,
+      type: row.type,
+      state: row.state,
+      createdAt: row.created,
+      changedAt: row.modified,
+      limits: row.limits,
+      counterpart: canonicalId(row.backend_id) || undefined,
+      message: row.error_message,
+    })),
+    ...onB.map((order) => ({
+      ...order,
+      side: 'B' as const,
+      counterpart: linkedFrom.get(canonicalId(order.id)) ?? order.sourceOrderUuid,
+    })),
+  ];
+  const entries = orders.flatMap(
+    ({ side, id, type, state, counterpart, ...order }): TimelineEntry[] => {
+      const entry = (at: number) => ({ at: new Date(at).toISOString(), side, order: id, type });
+      const hasLimits = type !== 'Terminate' && Object.keys(order.limits).length > 0;
+      return [
+        {
+          ...entry(order.createdAt),
+          event: 'placed',
+          limits: hasLimits ? order.limits : undefined,
+          counterpart,
+        },
+        {
+          ...entry(order.changedAt),
+          event: state,
+          message: firstLine(order.message ?? '') || undefined,
+        },
+      ];
+    },
+  );
+  return entries.sort((one, other) => one.at.localeCompare(other.at));
 }
