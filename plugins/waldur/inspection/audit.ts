@@ -31,6 +31,13 @@ const counterpartRow = resourceWith(['uuid', 'state'], { uses: ['error_message']
 const MISSING_CURE =
   'Terminate it on A, or tie it to a replacement with `waldur-site-agent link`. Once it has been erred for three days, the agent terminates it if B shows its own as terminated, and otherwise waits for `waldur-site-agent apply`.';
 
+const EXPLAINS: Record<string, Check['explains']> = {
+  'missing-on-b': ['usage-unknown', 'out-of-step'],
+  'erred-on-b': ['out-of-step'],
+  'duplicate-project': ['duplicate-project'],
+  orphan: ['orphan'],
+};
+
 type ResourceRow = z.output<typeof resourceRow>;
 
 export async function audit(target: Target, scope: AuditScope): Promise<Check[]> {
@@ -83,7 +90,7 @@ export async function audit(target: Target, scope: AuditScope): Promise<Check[]>
   const isSound = problems.every(({ verdict }) => verdict !== 'problem');
   return [
     ...(isSound ? [check.ok('Resources', soundText(scope.resources.length))] : []),
-    ...problems,
+    ...problems.map((each) => ({ ...each, explains: EXPLAINS[each.code ?? 'other'] })),
     ...actions,
   ];
 }

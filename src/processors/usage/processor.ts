@@ -7,7 +7,12 @@ import { lazy } from '../../engine/lazy.js';
 import { done, waiting, type Outcome, type Waiting } from '../../engine/outcome.js';
 import { PassMeter } from '../../engine/pass-meter.js';
 import type { OfferingContext } from '../../source/offering-context.js';
-import { findLinkedResource, getResource, isLive, listLinkedResources } from '../../source/resources.js';
+import {
+  findLinkedResource,
+  getResource,
+  isLive,
+  listLinkedResources,
+} from '../../source/resources.js';
 import { writesTotal } from '../../source/usage/component-change.js';
 import {
   addMonths,
