@@ -7,10 +7,6 @@ const noPrivateKeyword = {
   selector: '[accessibility="private"]',
   message: 'Write a private member as #name.',
 };
-const noApiPaths = {
-  selector: String.raw`Literal[value=/\x2Fapi\x2F/], TemplateElement[value.raw=/\x2Fapi\x2F/]`,
-  message: 'Requests to A belong in src/source, and requests to B in the backend.',
-};
 
 export default defineConfig(
   { ignores: ['dist', 'coverage', '.cache', '**/*.gen.ts'] },
@@ -30,10 +26,6 @@ export default defineConfig(
         { considerDefaultExhaustiveForUnions: true },
       ],
     },
-  },
-  {
-    files: ['src/{processors,inspection,agent}/**/*.ts'],
-    rules: { 'no-restricted-syntax': ['error', noPrivateKeyword, noApiPaths] },
   },
   {
     // stompjs declares its plain option objects as classes.

@@ -11,24 +11,25 @@ const EXHAUSTIVE = [
   'test/faults/**/*.test.ts',
   'test/usage/{cheap-readings,figures,invoice-property,invoices,month-end,months,scale}.test.ts',
   'test/cost/{full-readings,history,sweeps}.test.ts',
-  'test/life/{ended,projects}.test.ts',
-  'test/membership/bulk-lists.test.ts',
+  'test/links/ended.test.ts',
+  'test/details/projects.test.ts',
+  'test/members/bulk-lists.test.ts',
   'test/orders/obstacles.test.ts',
-  'test/lease/random.test.ts',
+  'test/agent/lease/random.test.ts',
   // Every operation of the sandbox against the API's description.
   'test/sandbox/conformance.test.ts',
   // RabbitMQ, and the same scenarios on the embedded broker.
   'test/events/{delivery,rabbitmq,recovery}.test.ts',
   'test/sandbox/broker.test.ts',
   // Files that start the built agent many times over.
-  'test/agent/hangups.test.ts',
-  'test/cli/connections.test.ts',
+  'test/agent/{hangups,health,log-sinks}.test.ts',
+  'test/cli/{connections,first-day,init-federation}.test.ts',
   'test/events/connecting.test.ts',
-  'test/lease/processes.test.ts',
-  'test/operations/{diagnostics,first-day,health,init,log-sinks}.test.ts',
-  'test/{changes,cli,life,project,usage}/commands.test.ts',
-  'test/plugins/{guide,loading}.test.ts',
-  'test/project/tutorial.test.ts',
+  'test/agent/lease/processes.test.ts',
+  'test/inspect/diagnostics.test.ts',
+  'test/{report,cli,links,repository,usage}/commands.test.ts',
+  'test/backend/{guide,loading}.test.ts',
+  'test/repository/tutorial.test.ts',
 ];
 
 const LONG = { testTimeout: 900_000, hookTimeout: 900_000 };
@@ -49,7 +50,12 @@ const outsideNpmTest = [
   folder('crash', LONG),
   folder('interop', LONG),
   // These wait for Slurm's timers. A project with its own number of workers needs its own group.
-  folder('slurm', { ...LONG, maxWorkers: 6, sequence: { groupOrder: 1 } }),
+  project('slurm', {
+    include: ['test/plugins/slurm/real/**/*.test.ts'],
+    ...LONG,
+    maxWorkers: 6,
+    sequence: { groupOrder: 1 },
+  }),
   folder('deploy', LONG),
   folder('package', LONG),
 ];

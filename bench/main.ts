@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { availableParallelism, cpus, totalmem } from 'node:os';
 import { parseArgs } from 'node:util';
-import { clusterObstacle } from '../test/slurm/support/cluster.js';
+import { clusterObstacle } from '../test/plugins/slurm/real/support/cluster.js';
 import { runsOf } from './runs.js';
 import { isUnusable, tablesOf } from './table.js';
 

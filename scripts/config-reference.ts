@@ -2,7 +2,7 @@ import { format, resolveConfig } from 'prettier';
 import { bundledPlugins, loadPlugin } from '../src/backend/loading.js';
 import { componentSchema, configSchema, offeringSchema } from '../src/config/schema.js';
 import { shapeOf, type Shape } from '../src/config/shape.js';
-import { groupBy } from '../src/engine/collections.js';
+import { groupBy } from '../src/runtime/collections.js';
 
 const START = '<!-- From here on, `npm run generate` writes this page from the schemas. -->';
 

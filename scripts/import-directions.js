@@ -2,26 +2,21 @@ import path from 'node:path';
 
 const root = path.resolve(import.meta.dirname, '..');
 
-const BASE = ['waldur', 'report', 'changes', 'engine', 'telemetry'];
+/** Each folder of `src` may import from those after it. docs/architecture.md lists them in this order. */
+export const FOLDERS = [
+  ...['cli', 'testing', 'agent', 'inspect'],
+  ...['repairs', 'imports', 'members', 'details', 'orders', 'usage', 'links'],
+  ...['offering', 'events', 'config', 'backend', 'waldur', 'report', 'runtime'],
+];
 
-/** What each layer may import, besides itself. docs/architecture.md draws the same picture. */
+const below = (folder) => FOLDERS.slice(FOLDERS.indexOf(folder) + 1);
+
+/** What each layer may import, besides itself. */
 const allowed = {
-  cli: ['testing', 'agent', 'inspection', 'processors', 'source', 'config', 'backend', ...BASE],
-  testing: ['agent', 'config', 'backend', ...BASE],
-  agent: ['processors', 'source', 'events', 'config', 'backend', ...BASE],
-  inspection: ['source', 'config', 'backend', ...BASE],
-  processors: ['source', 'backend', ...BASE],
-  source: ['config', 'backend', ...BASE],
-  events: ['config', 'backend', ...BASE],
-  plugin: ['config', 'backend', ...BASE],
-  internal: ['backend', ...BASE],
-  config: ['backend', ...BASE],
-  backend: BASE,
-  waldur: ['openapi', ...BASE],
-  report: ['engine', 'telemetry'],
-  changes: ['report', 'engine', 'telemetry'],
-  engine: ['telemetry'],
-  telemetry: [],
+  ...Object.fromEntries(FOLDERS.map((folder) => [folder, below(folder)])),
+  plugin: below('events'),
+  internal: below('config'),
+  waldur: ['openapi', ...below('waldur')],
   sandbox: ['openapi'],
   'plugins/waldur-identity-bridge': ['plugins/waldur'],
 };

@@ -11,25 +11,25 @@ export { ComponentMap } from './backend/components.js';
 export { answerSchema, remark } from './backend/prompter.js';
 export * from './backend/setup.js';
 
-export { endsEarlier } from './changes/change.js';
+export { endsEarlier } from './report/change.js';
 
-export { Cache } from './engine/cache.js';
-export { HOUR } from './engine/clock.js';
-export { addDays, dayAt } from './engine/days.js';
-export { eachAtOnce } from './engine/each.js';
-export { KeyedLock } from './engine/keyed-lock.js';
-export { lazy } from './engine/lazy.js';
-export { addMonths, monthAt, monthRange } from './engine/months.js';
-export { worstOf } from './engine/outcome.js';
-export { SharedReads } from './engine/shared-reads.js';
-export { suggest } from './engine/spelling.js';
-export { wallClockAt } from './engine/wall-clock.js';
+export { Cache } from './runtime/cache.js';
+export { HOUR } from './runtime/clock.js';
+export { addDays, dayAt } from './runtime/days.js';
+export { eachAtOnce } from './runtime/each.js';
+export { KeyedLock } from './runtime/keyed-lock.js';
+export { lazy } from './runtime/lazy.js';
+export { addMonths, monthAt, monthRange } from './runtime/months.js';
+export { worstOf } from './runtime/outcome.js';
+export { SharedReads } from './runtime/shared-reads.js';
+export { suggest } from './runtime/spelling.js';
+export { wallClockAt } from './runtime/wall-clock.js';
 
 export type { FindingCode, FindingCodes } from './report/codes.js';
 export { note, problem, type Finding } from './report/finding.js';
 export type { Reporter } from './report/reporter.js';
 
-export { messageOf } from './telemetry/errors.js';
+export { messageOf } from './runtime/errors.js';
 
 export { billedOfferingRow, billingByPlan } from './waldur/charges.js';
 export { chargedOfferingRow, chargeKindOf, chargeOf } from './waldur/charges.js';

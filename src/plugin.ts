@@ -20,22 +20,22 @@ export { defineService, type Service, type ServiceContext } from './backend/serv
 export type * from './backend/source.js';
 export type * from './backend/usage.js';
 
-export { isWithheld, ofProject, ofResource } from './changes/change.js';
-export type { ChangeKind, ProposedChange, Risk, Subject, Withheld } from './changes/change.js';
-export type { ChangeGate } from './changes/gate.js';
+export { isWithheld, ofProject, ofResource } from './report/change.js';
+export type { ChangeKind, ProposedChange, Risk, Subject, Withheld } from './report/change.js';
+export type { ChangeGate } from './report/gate.js';
 export { mappedRole, setting } from './config/settings.js';
 export { readYamlFile } from './config/yaml.js';
 
-export { MINUTE, SECOND, type Clock } from './engine/clock.js';
-export { groupBy } from './engine/collections.js';
-export { blocked, done, failed, tryAgain, waiting } from './engine/outcome.js';
-export type { Done, Failed, Outcome, TryAgain, Waiting } from './engine/outcome.js';
-export { readTextFile, UnreadableFile } from './engine/text-file.js';
+export { MINUTE, SECOND, type Clock } from './runtime/clock.js';
+export { groupBy } from './runtime/collections.js';
+export { blocked, done, failed, tryAgain, waiting } from './runtime/outcome.js';
+export type { Done, Failed, Outcome, TryAgain, Waiting } from './runtime/outcome.js';
+export { readTextFile, UnreadableFile } from './runtime/text-file.js';
 
 export { check, type Check } from './report/finding.js';
 
-export { ExplainedError } from './telemetry/errors.js';
-export { listen } from './telemetry/listen.js';
-export type { Logger } from './telemetry/logger.js';
+export { ExplainedError } from './runtime/errors.js';
+export { listen } from './runtime/listen.js';
+export type { Logger } from './runtime/logger.js';
 
 export { findOrProveAbsent, listOrProveEmpty } from './waldur/absence.js';

@@ -1,9 +1,9 @@
 import { writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { startCluster } from '../../test/slurm/support/cluster.js';
-import { SlurmOffering } from '../../test/slurm/support/offering.js';
-import { isWrite } from '../../test/slurm/support/wrappers.js';
+import { startCluster } from '../../test/plugins/slurm/real/support/cluster.js';
+import { SlurmOffering } from '../../test/plugins/slurm/real/support/offering.js';
+import { isWrite } from '../../test/plugins/slurm/real/support/wrappers.js';
 import { startPythonSlurmAgent } from '../../test/support/python-agent.js';
 import { figuresOf } from '../../test/support/usage.js';
 import { passRunners, withErrors } from '../agents.js';

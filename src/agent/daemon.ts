@@ -1,7 +1,7 @@
 import type { Config } from '../config/load.js';
-import { SECOND, systemClock, within, type Clock } from '../engine/clock.js';
-import { ExplainedError } from '../telemetry/errors.js';
-import type { Secrets } from '../telemetry/secrets.js';
+import { SECOND, systemClock, within, type Clock } from '../runtime/clock.js';
+import { ExplainedError } from '../runtime/errors.js';
+import type { Secrets } from '../runtime/secrets.js';
 import { Generation, type Predecessor } from './generation.js';
 import type { WatchedAgent } from './health.js';
 import { GRACE_MS } from './lifecycle.js';

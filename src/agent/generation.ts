@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Config } from '../config/load.js';
-import { SECOND, systemClock, within, type Cancel, type Clock } from '../engine/clock.js';
-import { noMetrics } from '../telemetry/metrics.js';
-import { StagedMetrics } from '../telemetry/staged-metrics.js';
+import { SECOND, systemClock, within, type Cancel, type Clock } from '../runtime/clock.js';
+import { noMetrics } from '../runtime/metrics.js';
+import { StagedMetrics } from '../runtime/staged-metrics.js';
 import type { EventSource, Subscription } from '../waldur/events.js';
 import { flushLogs, reportErrorsToSentry } from './log-sinks.js';
 import type { Mode } from './modes.js';

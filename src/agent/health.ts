@@ -1,8 +1,8 @@
 import { createServer } from 'node:http';
 import type { Registry } from 'prom-client';
-import { SECOND, type Clock } from '../engine/clock.js';
-import { heartbeatPath, writeHeartbeat } from '../telemetry/heartbeat.js';
-import { listen, type Address } from '../telemetry/listen.js';
+import { SECOND, type Clock } from '../runtime/clock.js';
+import { heartbeatPath, writeHeartbeat } from '../runtime/heartbeat.js';
+import { listen, type Address } from '../runtime/listen.js';
 import type { Runtime } from './runtime.js';
 import type { ServedOffering } from './served-offering.js';
 

@@ -1,4 +1,4 @@
-import { HOUR, SECOND, type Clock } from '../engine/clock.js';
+import { HOUR, SECOND, type Clock } from '../runtime/clock.js';
 import { onHangup } from './hangups.js';
 import { flushLogs } from './log-sinks.js';
 import type { Runtime } from './runtime.js';

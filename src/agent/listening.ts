@@ -7,9 +7,9 @@ import {
   routeSourceEvent,
   type SourceHints,
 } from '../events/routing.js';
-import type { ImportProcessor } from '../processors/imports/processor.js';
-import type { MembershipProcessor } from '../processors/membership/processor.js';
-import type { OrderProcessor } from '../processors/orders/processor.js';
+import type { ImportProcessor } from '../imports/processor.js';
+import type { MembershipProcessor } from '../members/processor.js';
+import type { OrderProcessor } from '../orders/processor.js';
 import type { ServedOffering } from './served-offering.js';
 
 /** The processors that events drive. */

@@ -1,10 +1,10 @@
 // Where log lines go besides standard output: Sentry, and A.
 
 import { hostname } from 'node:os';
-import { SECOND, within, type Clock } from '../engine/clock.js';
-import { LogShipper } from '../source/registration.js';
-import { ExplainedError } from '../telemetry/errors.js';
-import type { LogRecord, LogSink } from '../telemetry/logger.js';
+import { SECOND, within, type Clock } from '../runtime/clock.js';
+import { ExplainedError } from '../runtime/errors.js';
+import type { LogRecord, LogSink } from '../runtime/logger.js';
+import { LogShipper } from './registration.js';
 import type { Runtime } from './runtime.js';
 import type { ServedOffering } from './served-offering.js';
 import { VERSION } from './version.js';

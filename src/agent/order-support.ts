@@ -1,13 +1,13 @@
 // What an orders backend is given besides the order.
 import { sameId } from '../backend/ids.js';
 import type { Order, OrderSupport } from '../backend/orders.js';
-import type { Teams } from '../processors/membership/teams.js';
-import type { OfferingContext } from '../source/offering-context.js';
-import type { SourceOffering } from '../source/offering.js';
-import { abandonmentOf, OrderWrites } from '../source/order-writes.js';
-import { SourceOrders, type OrderRow } from '../source/orders.js';
-import { planQuotas } from '../source/plan-quotas.js';
-import { ExplainedError } from '../telemetry/errors.js';
+import type { Teams } from '../members/teams.js';
+import type { OfferingContext } from '../offering/context.js';
+import type { SourceOffering } from '../offering/offering.js';
+import { SourceOrders, type OrderRow } from '../offering/orders.js';
+import { abandonmentOf, OrderWrites } from '../orders/order-writes.js';
+import { planQuotas } from '../orders/plan-quotas.js';
+import { ExplainedError } from '../runtime/errors.js';
 
 interface SupportParts {
   context: OfferingContext;

@@ -1,19 +1,19 @@
 // Builds an offering's processors, and gives each what it needs from the others.
 
-import { ImportProcessor } from '../processors/imports/processor.js';
-import { RecordKeeper } from '../processors/links/keeper.js';
-import { LocationGuard } from '../processors/links/location.js';
-import { beginAccountsSoon } from '../processors/membership/accounts.js';
-import { MembershipProcessor, type MembershipOptions } from '../processors/membership/processor.js';
-import type { DetailsOptions } from '../processors/membership/resource-sync.js';
-import { Teams } from '../processors/membership/teams.js';
-import { SourceOffering } from '../source/offering.js';
-import { FailedCreations } from '../processors/orders/failed-creations.js';
-import { OrderProcessor } from '../processors/orders/processor.js';
-import { Terminations } from '../processors/orders/terminations.js';
-import type { UsagePolicy } from '../processors/usage/compare.js';
-import type { OrderHooks } from '../processors/orders/lifecycle.js';
-import { UsageProcessor } from '../processors/usage/processor.js';
+import type { DetailsOptions } from '../details/resource-sync.js';
+import { ImportProcessor } from '../imports/processor.js';
+import { RecordKeeper } from '../links/keeper.js';
+import { LocationGuard } from '../links/location.js';
+import { beginAccountsSoon } from '../members/accounts.js';
+import { MembershipProcessor, type MembershipOptions } from '../members/processor.js';
+import { Teams } from '../members/teams.js';
+import { SourceOffering } from '../offering/offering.js';
+import { FailedCreations } from '../orders/failed-creations.js';
+import type { OrderHooks } from '../orders/lifecycle.js';
+import { OrderProcessor } from '../orders/processor.js';
+import { Terminations } from '../orders/terminations.js';
+import type { UsagePolicy } from '../usage/compare.js';
+import { UsageProcessor } from '../usage/processor.js';
 import { orderSupport } from './order-support.js';
 import type { Runtime } from './runtime.js';
 import { requireAllOfferings, type ServedOffering } from './served-offering.js';

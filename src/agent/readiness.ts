@@ -1,5 +1,5 @@
 import { loadConfig } from '../config/load.js';
-import { messageOf } from '../telemetry/errors.js';
+import { messageOf } from '../runtime/errors.js';
 import { confirmSignIn } from '../waldur/token-user.js';
 import { createRuntime } from './runtime.js';
 

@@ -1,6 +1,6 @@
 import type { Reporter } from '../report/reporter.js';
-import { errorFields } from '../telemetry/errors.js';
-import { Secrets } from '../telemetry/secrets.js';
+import { errorFields } from '../runtime/errors.js';
+import { Secrets } from '../runtime/secrets.js';
 
 export interface ReloaderOptions {
   /** The reporter of the config that is in force. */

@@ -1,25 +1,25 @@
 import { Mappings } from '../backend/mappings.js';
 import type { Backend, BackendContext, ComponentTerms, Plugin } from '../backend/plugin.js';
-import { Gate } from '../changes/gate.js';
 import type { Offering } from '../config/offering.js';
-import { groupBy } from '../engine/collections.js';
-import { KeyedLock } from '../engine/keyed-lock.js';
-import { floodsOnA } from '../source/floods.js';
-import { Claims, type Lease } from '../source/lease.js';
-import { memoryOnA } from '../source/records.js';
-import type { OfferingContext } from '../source/offering-context.js';
-import { monthAt } from '../source/usage/months.js';
-import { OfferingView, type TokenOfferings } from '../source/view.js';
-import { ExplainedError } from '../telemetry/errors.js';
-import { Stalls } from '../telemetry/stalls.js';
+import { memoryOnA } from '../links/records.js';
+import type { OfferingContext } from '../offering/context.js';
+import { Claims, type Lease } from '../offering/lease.js';
+import { monthAt } from '../offering/months.js';
+import { Gate } from '../report/gate.js';
+import { groupBy } from '../runtime/collections.js';
+import { ExplainedError } from '../runtime/errors.js';
+import { KeyedLock } from '../runtime/keyed-lock.js';
+import { Stalls } from '../runtime/stalls.js';
 import type { WaldurClient } from '../waldur/client.js';
 import type { Connection, Side } from '../waldur/connection.js';
 import type { Subscription } from '../waldur/events.js';
 import { AgentIdentity } from '../waldur/identity.js';
 import { OptionalSteps } from '../waldur/optional-steps.js';
 import { Release } from '../waldur/release.js';
+import { floodsOnA } from './floods.js';
 import type { Runtime } from './runtime.js';
 import { registeredVersion } from './version.js';
+import { OfferingView, type TokenOfferings } from './view.js';
 
 type Capability = Exclude<keyof Backend, 'verify' | 'close'>;
 

@@ -1,11 +1,11 @@
 import type { Service } from '../backend/service.js';
 import { emptyConfig } from '../config/load.js';
 import { loadServiceSettings } from '../config/service-settings.js';
-import { SECOND, systemClock, within } from '../engine/clock.js';
-import { ExplainedError, messageOf } from '../telemetry/errors.js';
-import { isAddressInUse, type Address } from '../telemetry/listen.js';
 import type { Reporter } from '../report/reporter.js';
-import type { Secrets } from '../telemetry/secrets.js';
+import { SECOND, systemClock, within } from '../runtime/clock.js';
+import { ExplainedError, messageOf } from '../runtime/errors.js';
+import { isAddressInUse, type Address } from '../runtime/listen.js';
+import type { Secrets } from '../runtime/secrets.js';
 import { GRACE_MS } from './lifecycle.js';
 import { closeUnused, Reloader } from './reloader.js';
 import { createRuntime } from './runtime.js';

@@ -1,9 +1,9 @@
 // Starts an offering's work once the process has its lease, and stands by until then.
 
-import { SECOND, within } from '../engine/clock.js';
-import { done, settling, waiting, type Outcome } from '../engine/outcome.js';
-import type { Job } from '../engine/work-queue.js';
-import { Lease, WATCH_MS, type Claim, type Standing } from '../source/lease.js';
+import { Lease, WATCH_MS, type Claim, type Standing } from '../offering/lease.js';
+import { SECOND, within } from '../runtime/clock.js';
+import { done, settling, waiting, type Outcome } from '../runtime/outcome.js';
+import type { Job } from '../runtime/work-queue.js';
 import { dutiesOf, MODES, type Mode, type Part } from './modes.js';
 import type { Runtime } from './runtime.js';
 import type { ServedOffering } from './served-offering.js';

@@ -1,16 +1,16 @@
 // Turns a loaded config into running work: the passes, the start-up check, registration and events.
 
-import type { Problem } from '../config/problems.js';
 import type { Offering } from '../config/offering.js';
-import { MINUTE, SECOND } from '../engine/clock.js';
-import { makeHomes } from '../processors/membership/accounts.js';
+import type { Problem } from '../config/problems.js';
+import { makeHomes } from '../members/accounts.js';
+import { configDriftJob, verificationJob } from '../offering/verification.js';
 import type { Reporter } from '../report/reporter.js';
-import { registrationJob } from '../source/registration.js';
-import { configDriftJob, verificationJob } from '../source/verification.js';
+import { MINUTE, SECOND } from '../runtime/clock.js';
 import { listenToBackends, listenToSource } from './listening.js';
 import { shipLogs } from './log-sinks.js';
 import { dutiesOf, type Drive, type Duties, type Mode, type Part } from './modes.js';
 import { createProcessors, watchRecords, type Processors } from './processors.js';
+import { registrationJob } from './registration.js';
 import type { Runtime } from './runtime.js';
 import { ServedOffering } from './served-offering.js';
 import { workUnderLease } from './standby.js';

@@ -1,7 +1,7 @@
 // The part of a resource's record that says what became of each month's usage.
 import type { Decimal } from 'decimal.js';
 import { z } from 'zod';
-import { ExplainedError } from '../telemetry/errors.js';
+import { ExplainedError } from '../runtime/errors.js';
 import { isRecord } from '../waldur/values.js';
 import { Exact } from './amounts.js';
 import { canonicalId, sameId } from './ids.js';

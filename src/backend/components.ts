@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Decimal } from 'decimal.js';
-import { groupBy } from '../engine/collections.js';
+import { groupBy } from '../runtime/collections.js';
 import { Exact, roundUsage } from './amounts.js';
 import type { Limits } from './model.js';
 import type { Amounts } from './usage.js';

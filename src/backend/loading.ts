@@ -4,8 +4,8 @@ import path from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { resolve } from 'import-meta-resolve';
 import { z } from 'zod';
-import { readTextFile } from '../engine/text-file.js';
-import { ExplainedError, messageOf } from '../telemetry/errors.js';
+import { ExplainedError, messageOf } from '../runtime/errors.js';
+import { readTextFile } from '../runtime/text-file.js';
 import { isRecord } from '../waldur/values.js';
 import { requireGate, type Plugin } from './plugin.js';
 

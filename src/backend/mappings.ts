@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { HOUR } from '../engine/clock.js';
+import { HOUR } from '../runtime/clock.js';
 import { ComponentMap, sameLimits } from './components.js';
 import type { Measure, MeasureSetting } from './links.js';
 import type { Limits, Resource } from './model.js';

@@ -1,4 +1,4 @@
-import type { Outcome } from '../engine/outcome.js';
+import type { Outcome } from '../runtime/outcome.js';
 import type { Project, Resource } from './model.js';
 
 /** The non-empty fields that A exposes, by Waldur's names. Personal data: never log it. */

@@ -1,5 +1,5 @@
 // The `orders` capability: what a backend is given of an order, and what it may answer.
-import type { Done, Failed, Outcome, TryAgain, Waiting } from '../engine/outcome.js';
+import type { Done, Failed, Outcome, TryAgain, Waiting } from '../runtime/outcome.js';
 import type { ProjectDetails } from './details.js';
 import type { Limits, Resource } from './model.js';
 

@@ -1,6 +1,6 @@
-import { SECOND, type Clock } from '../engine/clock.js';
-import { KeyedLock } from '../engine/keyed-lock.js';
-import { settling, type Waiting } from '../engine/outcome.js';
+import { SECOND, type Clock } from '../runtime/clock.js';
+import { KeyedLock } from '../runtime/keyed-lock.js';
+import { settling, type Waiting } from '../runtime/outcome.js';
 import { mayHaveActed } from '../waldur/errors.js';
 
 export interface ProjectRequest<Found> {

@@ -2,8 +2,8 @@ import { createInterface, type Interface } from 'node:readline';
 import input from '@inquirer/input';
 import password from '@inquirer/password';
 import { z } from 'zod';
-import { ExplainedError } from '../telemetry/errors.js';
-import { printable } from '../telemetry/terminal.js';
+import { ExplainedError } from '../runtime/errors.js';
+import { printable } from '../runtime/terminal.js';
 import { parseUuid } from '../waldur/values.js';
 
 const INTERRUPTED = 130;

@@ -1,7 +1,7 @@
 // What the agent stores with each resource on A, in its `backend_metadata`, having no database.
 import { z } from 'zod';
-import type { ProposedChange } from '../changes/change.js';
-import { ExplainedError } from '../telemetry/errors.js';
+import type { ProposedChange } from '../report/change.js';
+import { ExplainedError } from '../runtime/errors.js';
 import { isRecord } from '../waldur/values.js';
 import { COMBINATIONS } from './components.js';
 import type { Resource } from './model.js';

@@ -1,7 +1,7 @@
 // The `repairs` capability: what the commands `link` and `abandon` need of a backend. Each refusal
 // is a `blocked` outcome, whose reason and cure the operator is shown. The agent also withdraws the
 // counterpart of an order that somebody has ended on A.
-import type { Done, Waiting } from '../engine/outcome.js';
+import type { Done, Waiting } from '../runtime/outcome.js';
 import type { Resource } from './model.js';
 import type { Order } from './orders.js';
 

@@ -1,8 +1,8 @@
 import type { z } from 'zod';
-import type { Clock } from '../engine/clock.js';
 import type { Reporter } from '../report/reporter.js';
-import type { Address } from '../telemetry/listen.js';
-import type { Logger } from '../telemetry/logger.js';
+import type { Clock } from '../runtime/clock.js';
+import type { Address } from '../runtime/listen.js';
+import type { Logger } from '../runtime/logger.js';
 import type { WaldurClient } from '../waldur/client.js';
 import type { Connection } from '../waldur/connection.js';
 

@@ -1,7 +1,7 @@
 /** What a plugin asks in `init`, and the steps that the questions of all plugins share. */
 import { z } from 'zod';
-import { suggest } from '../engine/spelling.js';
-import { ExplainedError } from '../telemetry/errors.js';
+import { ExplainedError } from '../runtime/errors.js';
+import { suggest } from '../runtime/spelling.js';
 import type { WaldurClient } from '../waldur/client.js';
 import type { Side } from '../waldur/connection.js';
 import type { TokenUser } from '../waldur/token-user.js';

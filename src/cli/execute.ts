@@ -1,8 +1,8 @@
 import { CommanderError, type Command, type Option } from 'commander';
 import { ConfigError } from '../config/problems.js';
-import { nearest } from '../engine/spelling.js';
-import { ExplainedError } from '../telemetry/errors.js';
-import { printable } from '../telemetry/terminal.js';
+import { ExplainedError } from '../runtime/errors.js';
+import { nearest } from '../runtime/spelling.js';
+import { printable } from '../runtime/terminal.js';
 import { ignoredConfigOption } from './commands/options.js';
 import { withFullFlag } from './flag-prefixes.js';
 

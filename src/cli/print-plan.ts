@@ -1,9 +1,9 @@
-import type { ChangeKind } from '../changes/change.js';
-import type { PlannedChange } from '../changes/plan.js';
-import { countOf, partText, subjectText, valueText } from '../changes/wording.js';
-import { groupBy } from '../engine/collections.js';
-import { printable } from '../telemetry/terminal.js';
+import type { ChangeKind } from '../report/change.js';
 import type { Check } from '../report/finding.js';
+import type { PlannedChange } from '../report/plan.js';
+import { countOf, partText, subjectText, valueText } from '../report/wording.js';
+import { groupBy } from '../runtime/collections.js';
+import { printable } from '../runtime/terminal.js';
 import { checkAsJson, checkLines, paint, print, type Output } from './print-report.js';
 
 export interface OfferingPlan {

@@ -1,8 +1,8 @@
 import { styleText } from 'node:util';
-import type { Secrets } from '../telemetry/secrets.js';
-import { printable } from '../telemetry/terminal.js';
-import { withPlainIds } from '../telemetry/uuids.js';
 import type { Check } from '../report/finding.js';
+import type { Secrets } from '../runtime/secrets.js';
+import { printable } from '../runtime/terminal.js';
+import { withPlainIds } from '../runtime/uuids.js';
 
 export interface Section {
   offering: string;

@@ -1,8 +1,8 @@
 // What the commands that print a report have in common.
 
 import type { Command } from 'commander';
-import { loadConfig } from '../config/load.js';
 import { createRuntime, type Runtime, type RuntimeOptions } from '../agent/runtime.js';
+import { loadConfig } from '../config/load.js';
 import {
   configOption,
   example,

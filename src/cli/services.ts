@@ -4,7 +4,7 @@ import { bundledPlugins, loadPlugin } from '../backend/loading.js';
 import type { Service } from '../backend/service.js';
 import { ConfigError } from '../config/problems.js';
 import { topLevelKeys } from '../config/service-settings.js';
-import { ExplainedError } from '../telemetry/errors.js';
+import { ExplainedError } from '../runtime/errors.js';
 
 export interface ChosenService {
   backend: string;

@@ -1,9 +1,9 @@
 /** Turns the items of `offerings` into one entry for each offering. A group yields several. */
-import { Secrets } from '../telemetry/secrets.js';
+import { Secrets } from '../runtime/secrets.js';
 import type { Connection } from '../waldur/connection.js';
-import type { Problems, Path } from './problems.js';
 import { readOffering, type Offering } from './offering.js';
 import { contextOf, type LoadContext } from './plugins.js';
+import type { Problems, Path } from './problems.js';
 import { readScalar, type Environment } from './scalars.js';
 import { readBlock, type Block } from './served/block.js';
 import { FetchFailure, type ConfigFetcher, type Served } from './served/fetcher.js';

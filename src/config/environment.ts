@@ -1,5 +1,5 @@
 /** Reads and checks the settings that come from environment variables. */
-import { MINUTE } from '../engine/clock.js';
+import { MINUTE } from '../runtime/clock.js';
 import { proxyRules } from '../waldur/proxies.js';
 import type { Problems } from './problems.js';
 import { readNumber, type Environment } from './scalars.js';

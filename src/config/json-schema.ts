@@ -1,5 +1,5 @@
 import { bundledPlugins, loadPlugin } from '../backend/loading.js';
-import { groupBy } from '../engine/collections.js';
+import { groupBy } from '../runtime/collections.js';
 import { BACKEND_KEYS } from './plugins.js';
 import { configSchema } from './schema.js';
 import { shapeOf, type Shape } from './shape.js';

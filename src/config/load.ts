@@ -1,11 +1,11 @@
-import { suggest } from '../engine/spelling.js';
-import { MissingFile, readTextFile, UnreadableFile } from '../engine/text-file.js';
+import { suggest } from '../runtime/spelling.js';
+import { MissingFile, readTextFile, UnreadableFile } from '../runtime/text-file.js';
 import type { Connection } from '../waldur/connection.js';
 import { entriesOf, type Entry } from './entries.js';
-import { ConfigError, Problems, type Problem, type Path } from './problems.js';
+import { checkProxies, readPeriods, type Periods } from './environment.js';
 import type { Offering } from './offering.js';
 import { contextOf, type LoadContext } from './plugins.js';
-import { checkProxies, readPeriods, type Periods } from './environment.js';
+import { ConfigError, Problems, type Problem, type Path } from './problems.js';
 import type { Environment } from './scalars.js';
 import { configSchema, type Settings } from './schema.js';
 import { isNamed, shardOf, type Shard } from './selection.js';

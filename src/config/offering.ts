@@ -4,7 +4,6 @@ import { ComponentMap } from '../backend/components.js';
 import type { Connection, Credentials } from '../waldur/connection.js';
 import { brokerUrl } from '../waldur/events.js';
 import { field } from '../waldur/values.js';
-import type { Problems, Path } from './problems.js';
 import {
   configurePlugins,
   refuseStraySettings,
@@ -12,6 +11,7 @@ import {
   type ConfiguredPlugin,
   type LoadContext,
 } from './plugins.js';
+import type { Problems, Path } from './problems.js';
 import { dependentKeys, offeringSchema, type OfferingSettings } from './schema.js';
 import { shapeOf, validate } from './shape.js';
 import { Leaf, type Tree } from './yaml.js';

@@ -2,7 +2,7 @@
 import path from 'node:path';
 import { loadPlugin } from '../backend/loading.js';
 import type { Plugin } from '../backend/plugin.js';
-import { messageOf } from '../telemetry/errors.js';
+import { messageOf } from '../runtime/errors.js';
 import { isRecord } from '../waldur/values.js';
 import type { Problems, Path } from './problems.js';
 import { misplaced, SettingsReader } from './reader.js';

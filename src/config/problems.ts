@@ -1,6 +1,6 @@
 /** Errors and warnings about a config file, each with its key and line. */
-import { ExplainedError } from '../telemetry/errors.js';
-import { printable } from '../telemetry/terminal.js';
+import { ExplainedError } from '../runtime/errors.js';
+import { printable } from '../runtime/terminal.js';
 
 export type Path = readonly PropertyKey[];
 

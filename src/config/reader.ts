@@ -1,9 +1,9 @@
 import path from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { readCertificates } from '../engine/certificate-file.js';
-import { isNearMiss, nearest } from '../engine/spelling.js';
-import { readTextFile } from '../engine/text-file.js';
-import { messageOf } from '../telemetry/errors.js';
+import { readCertificates } from '../runtime/certificate-file.js';
+import { messageOf } from '../runtime/errors.js';
+import { isNearMiss, nearest } from '../runtime/spelling.js';
+import { readTextFile } from '../runtime/text-file.js';
 import type { Problems, Path } from './problems.js';
 import { fitsShape, readScalar, type Environment } from './scalars.js';
 import { childShape, placeOf, type Shape } from './shape.js';

@@ -1,8 +1,8 @@
 import type { Service, WithoutFile } from '../backend/service.js';
 import { isRecord } from '../waldur/values.js';
 import { checkProxies } from './environment.js';
-import { ConfigError, Problems, type Problem, type Path } from './problems.js';
 import { readConfigText } from './load.js';
+import { ConfigError, Problems, type Problem, type Path } from './problems.js';
 import { SettingsReader } from './reader.js';
 import type { Environment } from './scalars.js';
 import { childShape, shapeAt, shapeOf, validate, type Shape } from './shape.js';

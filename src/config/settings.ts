@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { PROXY_SCHEMES } from '../waldur/proxies.js';
 import { TOKEN_PATTERN } from '../waldur/login.js';
+import { PROXY_SCHEMES } from '../waldur/proxies.js';
 import { parseUuid } from '../waldur/values.js';
 
 function url(...protocols: string[]) {

@@ -1,6 +1,6 @@
 import { Composer, isAlias, isMap, isScalar, isSeq, Lexer, LineCounter, Parser } from 'yaml';
 import type { CST, Document, Node, Pair, YAMLError } from 'yaml';
-import { readTextFile, UnreadableFile } from '../engine/text-file.js';
+import { readTextFile, UnreadableFile } from '../runtime/text-file.js';
 import { isRecord } from '../waldur/values.js';
 import { ConfigError, Problems, type Path } from './problems.js';
 

@@ -1,7 +1,7 @@
-import { backoffMs } from '../engine/backoff.js';
-import { MINUTE, SECOND, sleep } from '../engine/clock.js';
 import type { Reporter } from '../report/reporter.js';
-import type { Metrics } from '../telemetry/metrics.js';
+import { backoffMs } from '../runtime/backoff.js';
+import { MINUTE, SECOND, sleep } from '../runtime/clock.js';
+import type { Metrics } from '../runtime/metrics.js';
 import type { EventSource, Subscription } from '../waldur/events.js';
 import type { Network } from '../waldur/network.js';
 import { asProblem, type EventLinkProblem } from './problems.js';

@@ -1,5 +1,5 @@
 /** The reasons why an event link can be down, each with its cure. */
-import { ExplainedError, messageOf } from '../telemetry/errors.js';
+import { ExplainedError, messageOf } from '../runtime/errors.js';
 import { BROKER_CURE } from '../waldur/checks.js';
 
 /** During one outage, each kind is logged as a warning only once. */

@@ -1,6 +1,6 @@
 /** Asks Waldur for event queues and a broker login, in whichever way its release supports. */
 import { z } from 'zod';
-import { messageOf } from '../telemetry/errors.js';
+import { messageOf } from '../runtime/errors.js';
 import { hasStatus, isRefused } from '../waldur/errors.js';
 import type { Subscription } from '../waldur/events.js';
 import { field } from '../waldur/values.js';

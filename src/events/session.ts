@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
-import { backoffMs } from '../engine/backoff.js';
-import { HOUR, MINUTE, SECOND, sleep, type Clock } from '../engine/clock.js';
 import type { Reporter } from '../report/reporter.js';
+import { backoffMs } from '../runtime/backoff.js';
+import { HOUR, MINUTE, SECOND, sleep, type Clock } from '../runtime/clock.js';
 import { eventSchema, type Subscription } from '../waldur/events.js';
 import { parseJson } from '../waldur/replies.js';
 import { isRecord } from '../waldur/values.js';

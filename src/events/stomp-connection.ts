@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { Client, Versions, type IMessage } from '@stomp/stompjs';
 import { WebSocket } from 'ws';
-import type { Clock } from '../engine/clock.js';
-import { messageOf } from '../telemetry/errors.js';
+import type { Clock } from '../runtime/clock.js';
+import { messageOf } from '../runtime/errors.js';
 import { asHttp, brokerRouteProblem } from '../waldur/checks.js';
 import type { TlsSettings } from '../waldur/connection.js';
 import type { Network } from '../waldur/network.js';

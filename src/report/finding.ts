@@ -1,4 +1,4 @@
-import type { ChangeKind } from '../changes/change.js';
+import type { ChangeKind } from './change.js';
 import type { FindingCode } from './codes.js';
 
 /** Something that a person should know of, as a pass or the agent itself meets it. */

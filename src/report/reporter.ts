@@ -1,6 +1,6 @@
-import { HOUR, type Clock } from '../engine/clock.js';
-import { errorFields, messageOf } from '../telemetry/errors.js';
-import type { Logger } from '../telemetry/logger.js';
+import { HOUR, type Clock } from '../runtime/clock.js';
+import { errorFields, messageOf } from '../runtime/errors.js';
+import type { Logger } from '../runtime/logger.js';
 import type { FindingCode } from './codes.js';
 import type { Finding } from './finding.js';
 

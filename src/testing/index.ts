@@ -1,7 +1,7 @@
 /** The conformance suite, as `waldur-site-agent/testing`. It needs no particular test runner. */
 import { z } from 'zod';
 import { requireGate, type Plugin } from '../backend/plugin.js';
-import { messageOf } from '../telemetry/errors.js';
+import { messageOf } from '../runtime/errors.js';
 import { linkRules } from './link-rules.js';
 import { dryRunRules, orderRules } from './order-rules.js';
 import { readingRules, watchingRules } from './reading-rules.js';

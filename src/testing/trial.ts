@@ -1,14 +1,14 @@
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
+import { createRuntime, type Runtime } from '../agent/runtime.js';
+import { backendContext } from '../agent/served-offering.js';
 import { ComponentMap, type Factors } from '../backend/components.js';
 import type { Limits, Resource } from '../backend/model.js';
 import type { Asked, Order, OrderSupport } from '../backend/orders.js';
 import type { Backend, ComponentTerms, Plugin } from '../backend/plugin.js';
 import type { SourceView } from '../backend/source.js';
-import { createRuntime, type Runtime } from '../agent/runtime.js';
-import { backendContext } from '../agent/served-offering.js';
 import { emptyConfig } from '../config/load.js';
-import { SECOND, sleep, systemClock } from '../engine/clock.js';
+import { SECOND, sleep, systemClock } from '../runtime/clock.js';
 import type { Subscription } from '../waldur/events.js';
 
 export interface Fixture<Settings = unknown> {

@@ -2,9 +2,9 @@
 import { readdirSync } from 'node:fs';
 import path from 'node:path';
 import { createSecureContext, rootCertificates, type SecureContext } from 'node:tls';
-import { readCertificates } from '../engine/certificate-file.js';
-import { UnreadableFile } from '../engine/text-file.js';
-import { ExplainedError, messageOf } from '../telemetry/errors.js';
+import { readCertificates } from '../runtime/certificate-file.js';
+import { ExplainedError, messageOf } from '../runtime/errors.js';
+import { UnreadableFile } from '../runtime/text-file.js';
 
 /** The names that `openssl rehash` gives, and the only ones that OpenSSL looks for in a folder. */
 const HASHED_NAME = /^[0-9a-f]{8}\.\d+$/;

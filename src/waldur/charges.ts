@@ -1,7 +1,7 @@
 /** Tells how an offering bills its components, and what an invoice item charges for, on either Waldur. */
 import { Decimal } from 'decimal.js';
 import { z } from 'zod';
-import { HOUR } from '../engine/clock.js';
+import { HOUR } from '../runtime/clock.js';
 import { field, parseUuid } from './values.js';
 
 const planRow = z.object({

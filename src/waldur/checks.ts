@@ -1,10 +1,10 @@
 // The findings of `diagnostics` and `status`, and the checks that are the same for A and B.
 
 import { z } from 'zod';
-import type { Clock } from '../engine/clock.js';
 import type { FindingCode } from '../report/codes.js';
 import { check, note, problem, type Check } from '../report/finding.js';
-import { codeOfOutage, messageOf, outageOf } from '../telemetry/errors.js';
+import type { Clock } from '../runtime/clock.js';
+import { codeOfOutage, messageOf, outageOf } from '../runtime/errors.js';
 import type { WaldurClient } from './client.js';
 import { hasStatus, isUnsupported, UnreadableReply } from './errors.js';
 import { diagnose } from './network.js';

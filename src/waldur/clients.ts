@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
-import { FairLimiter } from '../engine/fair-limiter.js';
-import { SharedReads } from '../engine/shared-reads.js';
 import type { Reporter } from '../report/reporter.js';
+import { FairLimiter } from '../runtime/fair-limiter.js';
+import { SharedReads } from '../runtime/shared-reads.js';
 import { WaldurClient } from './client.js';
 import type { Connection } from './connection.js';
 import { Outage } from './outage.js';

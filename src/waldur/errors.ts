@@ -1,5 +1,5 @@
-import { NoLease } from '../changes/gate.js';
-import { ExplainedError } from '../telemetry/errors.js';
+import { NoLease } from '../report/gate.js';
+import { ExplainedError } from '../runtime/errors.js';
 import type { Side } from './connection.js';
 
 export interface Call {

@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { isWithheld } from '../changes/change.js';
-import type { ChangeGate } from '../changes/gate.js';
-import { ExplainedError } from '../telemetry/errors.js';
+import { isWithheld } from '../report/change.js';
+import type { ChangeGate } from '../report/gate.js';
+import { ExplainedError } from '../runtime/errors.js';
 import type { WaldurClient } from './client.js';
 import { field } from './values.js';
 

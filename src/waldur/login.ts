@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { SECOND, type Clock } from '../engine/clock.js';
-import { readTextFile } from '../engine/text-file.js';
-import type { Secrets } from '../telemetry/secrets.js';
+import { SECOND, type Clock } from '../runtime/clock.js';
+import type { Secrets } from '../runtime/secrets.js';
+import { readTextFile } from '../runtime/text-file.js';
 import type { Credentials } from './connection.js';
 import { parseJson } from './replies.js';
 

@@ -1,7 +1,7 @@
-import { isWithheld, keyOf, type ProposedChange } from '../changes/change.js';
-import type { ChangeGate } from '../changes/gate.js';
-import { HOUR, MINUTE, type Clock } from '../engine/clock.js';
+import { isWithheld, keyOf, type ProposedChange } from '../report/change.js';
+import type { ChangeGate } from '../report/gate.js';
 import type { Reporter } from '../report/reporter.js';
+import { HOUR, MINUTE, type Clock } from '../runtime/clock.js';
 import { isRefused, isUnsupported, lacksRoute } from './errors.js';
 
 interface Parts {

@@ -1,4 +1,4 @@
-import type { Clock } from '../engine/clock.js';
+import type { Clock } from '../runtime/clock.js';
 import { CannotTell } from './errors.js';
 
 /** Requests to one Waldur that fail one after another, with no answer in between, are one outage. */

@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { Cache } from '../engine/cache.js';
-import { HOUR, type Clock } from '../engine/clock.js';
-import { ExplainedError } from '../telemetry/errors.js';
+import { Cache } from '../runtime/cache.js';
+import { HOUR, type Clock } from '../runtime/clock.js';
+import { ExplainedError } from '../runtime/errors.js';
 import type { WaldurClient } from './client.js';
 import { isUnsupported } from './errors.js';
 import { confirmSignIn } from './token-user.js';

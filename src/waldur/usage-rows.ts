@@ -1,7 +1,7 @@
 /** Lists a month's usage rows, on either Waldur. */
 import { z } from 'zod';
-import { groupBy } from '../engine/collections.js';
-import { eachAtOnce } from '../engine/each.js';
+import { groupBy } from '../runtime/collections.js';
+import { eachAtOnce } from '../runtime/each.js';
 import type { OnUnreadable, WaldurClient } from './client.js';
 import { UnreadableReply } from './errors.js';
 import { IncompleteList } from './paging.js';

@@ -1,7 +1,7 @@
 // Reading the values in Waldur's replies: UUIDs, decimals, dates, and fields that may be absent.
 
 import { z } from 'zod';
-import { ExplainedError } from '../telemetry/errors.js';
+import { ExplainedError } from '../runtime/errors.js';
 
 const HEX_UUID = /^[0-9a-f]{32}$/;
 

@@ -4,7 +4,7 @@ import net from 'node:net';
 import { text } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
 import { sample } from '../config/sample.js';
-import { startService, storageSite } from '../storage/scene.js';
+import { startService, storageSite } from '../plugins/cscs-hpc-storage/scene.js';
 import { listen, portOf, socksProxy } from '../support/network.js';
 import { launch, run, scratchFile } from '../support/processes.js';
 import { serveSandbox } from '../support/served.js';

@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { watchHealth } from '../../src/agent/health.js';
 import { shardOf } from '../../src/config/selection.js';
-import { createPrometheusMetrics } from '../../src/telemetry/prometheus.js';
-import { setFactors } from '../life/scene.js';
+import { createPrometheusMetrics } from '../../src/runtime/prometheus.js';
+import { setFactors } from '../links/scene.js';
 import { commitsLate, hang, webPage } from '../support/faults.js';
 import { link } from '../support/members.js';
 import { hasEnded, HOUR, MINUTE, SECOND, Simulation } from '../support/simulation.js';

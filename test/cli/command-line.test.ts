@@ -1,9 +1,9 @@
 import { Command } from 'commander';
 import { expect, test } from 'vitest';
-import { spellOut } from '../../src/cli/execute.js';
 import { loadHistoricalUsageCommand } from '../../src/cli/commands/load-historical-usage.js';
 import { runCommand } from '../../src/cli/commands/run.js';
 import { statusCommand } from '../../src/cli/commands/status.js';
+import { spellOut } from '../../src/cli/execute.js';
 import { loadConfig } from '../../src/config/load.js';
 import { scratchFolder } from '../support/processes.js';
 

@@ -1,8 +1,8 @@
 import { chmodSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { checkDestination, chooseTokenFiles, writeFile } from '../../src/cli/init/files.js';
 import { mappingQuestion, mappingSchema } from '../../plugins/waldur/setup-mapping.js';
+import { checkDestination, chooseTokenFiles, writeFile } from '../../src/cli/init/files.js';
 import { scratchFolder } from '../support/processes.js';
 
 const component = (type, measured_unit) => ({ type, measured_unit });

@@ -7,7 +7,7 @@ import { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { startService, storageSite } from '../storage/scene.js';
+import { startService, storageSite } from '../plugins/cscs-hpc-storage/scene.js';
 import { scratchFile } from '../support/processes.js';
 import { serveSandbox } from '../support/served.js';
 import { expectKept, released, today } from './releases.js';

@@ -3,7 +3,7 @@ import { mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { filesIn } from '../plugins/example.js';
+import { filesIn } from '../backend/example.js';
 import { scratchFolder, spawnProgram } from '../support/processes.js';
 import { serveSandbox } from '../support/served.js';
 import { figuresOf } from '../support/usage.js';

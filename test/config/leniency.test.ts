@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { readinessProblem } from '../../src/agent/readiness.js';
-import { brokerUrlOf } from '../../src/config/offering.js';
-import { loadComponents } from '../../src/source/components.js';
 import { prepareOfferings } from '../../src/agent/start.js';
+import { brokerUrlOf } from '../../src/config/offering.js';
+import { loadComponents } from '../../src/offering/components.js';
 import { scratchFile } from '../support/processes.js';
 import { Simulation } from '../support/simulation.js';
 import { findingsOf, load, meaningOf, OFFERING, sample } from './sample.js';

@@ -1,5 +1,5 @@
-import { formatProblem } from '../../src/config/problems.js';
 import { loadConfig } from '../../src/config/load.js';
+import { formatProblem } from '../../src/config/problems.js';
 import { scratchFile } from '../support/processes.js';
 
 export const OFFERING = '0a1b2c3d-4e5f-4a6b-8c7d-9e0f1a2b3c4d';

@@ -8,8 +8,8 @@ import { shardOf } from '../../src/config/selection.js';
 import { answer, hang, networkError, rewrite, webPage } from '../support/faults.js';
 import { behindTls, httpProxy, portOf } from '../support/network.js';
 import { scratchFile } from '../support/processes.js';
-import { CONFIG_REQUEST, servedScene } from '../support/served-config.js';
 import { serveSandbox } from '../support/served.js';
+import { CONFIG_REQUEST, servedScene } from '../support/served-config.js';
 import { MINUTE, SECOND, Simulation } from '../support/simulation.js';
 
 const namesOf = (offerings) => offerings.map(({ settings }) => settings.name);

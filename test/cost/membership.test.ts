@@ -22,7 +22,7 @@ test('membership passes over 250 projects read singly only the teams that change
   const changed = await costOfNext(sim, 5 * MINUTE);
   expect([changed.sweeps, changed.writes, hasSameTeams(sim)]).toEqual([1, writes, true]);
   // Each change is in a project of its own, whose team of five is read on A and twice on B.
-  const readings = 3 * (writes / 2);
+  const readings = 3 * (writes / 3);
   expect(changed.reads).toBeLessThanOrEqual(IDLE_REQUESTS + readings);
   expect(changed.rowsRead).toBeLessThanOrEqual(FIRST_MEMBERSHIP_ROWS + 5 * readings);
 });

@@ -42,7 +42,8 @@ export function changeRoles({ a }) {
     leave(a, scope, user.username);
     join(a, scope, user.username, 'PROJECT.MANAGER');
   }
-  return 2 * grants.length;
+  // A revocation, a grant for an hour, and its extension.
+  return 3 * grants.length;
 }
 
 /**

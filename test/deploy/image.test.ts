@@ -2,8 +2,8 @@ import { chmodSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:
 import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { afterAll, beforeEach, expect, onTestFinished, test } from 'vitest';
+import { useExample, writeExample } from '../backend/example.js';
 import { mustRun, pack } from '../package/installed.js';
-import { useExample, writeExample } from '../plugins/example.js';
 import { root, scratchFile, scratchFolder, spawnProgram } from '../support/processes.js';
 import { serveSandbox } from '../support/served.js';
 import { addressWhenReady, CONFIG_FOLDER } from './agent.js';

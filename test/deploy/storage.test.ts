@@ -3,7 +3,7 @@ import path from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { parseAllDocuments } from 'yaml';
 import { mustRun } from '../package/installed.js';
-import { startIssuer, storageSite } from '../storage/scene.js';
+import { startIssuer, storageSite } from '../plugins/cscs-hpc-storage/scene.js';
 import { launch, root, scratchFolder, spawnProgram } from '../support/processes.js';
 import { localised } from './agent.js';
 import { resolvedService } from './compose.js';

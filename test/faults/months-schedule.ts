@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { addMonths, startIn } from '../../src/source/usage/months.js';
+import { addMonths, startIn } from '../../src/offering/months.js';
 import { link } from '../support/members.js';
 import { recordOf } from '../support/records.js';
 import { hasEnded, HOUR, MINUTE, SECOND } from '../support/simulation.js';

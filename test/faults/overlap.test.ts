@@ -1,6 +1,6 @@
 import { afterEach, expect, test, vi } from 'vitest';
-import { Counterparts } from '../../src/processors/orders/counterparts.js';
-import { Duplicates } from '../../src/processors/orders/duplicates.js';
+import { Counterparts } from '../../src/orders/counterparts.js';
+import { Duplicates } from '../../src/orders/duplicates.js';
 import { runSchedule } from './run-schedule.js';
 
 afterEach(() => vi.restoreAllMocks());

@@ -1,9 +1,9 @@
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { Mappings } from '../../src/backend/mappings.js';
-import { Bookkeeper } from '../../src/processors/usage/bookkeeper.js';
-import { MonthInStep, UsageInStep } from '../../src/processors/usage/in-step.js';
-import { SourceOffering } from '../../src/source/offering.js';
+import { SourceOffering } from '../../src/offering/offering.js';
 import { Reporter } from '../../src/report/reporter.js';
+import { Bookkeeper } from '../../src/usage/bookkeeper.js';
+import { MonthInStep, UsageInStep } from '../../src/usage/in-step.js';
 import { KINDS, runSchedule } from './run-schedule.js';
 
 describe.each(Object.keys(KINDS))('random schedules of %s', (kind) => {

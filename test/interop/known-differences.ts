@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { addDays } from '../../src/engine/days.js';
+import { addDays } from '../../src/runtime/days.js';
 import { LAST_MONTH, PROJECT_END, RESOURCE_END, THIS_MONTH } from './scenario.js';
 
 const RESOURCES = ['Kept', 'Ended', 'Rejected'];

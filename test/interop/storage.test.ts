@@ -3,7 +3,7 @@ import path from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { expect, test } from 'vitest';
 import { dashed } from '../../sandbox/index.js';
-import { startService, storageSite, variablesOf } from '../storage/scene.js';
+import { startService, storageSite, variablesOf } from '../plugins/cscs-hpc-storage/scene.js';
 import { root } from '../support/processes.js';
 import { startStandaloneStorage } from '../support/standalone-storage.js';
 import { storageDifferences } from './storage-differences.js';

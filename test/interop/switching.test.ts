@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { dashed, DROP } from '../../sandbox/index.js';
-import { setFactors } from '../life/scene.js';
+import { setFactors } from '../links/scene.js';
 import { link } from '../support/members.js';
 import { PYTHON_RELEASES } from '../support/python-agent.js';
 import { adoptedRecordFor, recordOf, removeRecord } from '../support/records.js';

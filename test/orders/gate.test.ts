@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { noMetrics } from '../../src/telemetry/metrics.js';
+import { noMetrics } from '../../src/runtime/metrics.js';
 import { answer } from '../support/faults.js';
 import { orderKinds, placeKind } from '../support/order-kinds.js';
 import { dashed, Simulation } from '../support/simulation.js';

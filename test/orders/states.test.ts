@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { TrackedOrder, TRANSITIONS } from '../../src/processors/orders/tracked-order.js';
+import { TrackedOrder, TRANSITIONS } from '../../src/orders/tracked-order.js';
 import { VirtualClock } from '../support/virtual-clock.js';
 
 test('docs/architecture.md draws the table of transitions, and nothing else', () => {

@@ -1,8 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { useExample, writeExample } from '../plugins/example.js';
-import { storageSite } from '../storage/scene.js';
+import { useExample, writeExample } from '../backend/example.js';
+import { storageSite } from '../plugins/cscs-hpc-storage/scene.js';
 import { scratchFile, scratchFolder, spawnProgram } from '../support/processes.js';
 import { serveSandbox } from '../support/served.js';
 import { figuresOf } from '../support/usage.js';

@@ -1,7 +1,7 @@
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { blocksOf, writeGuide } from '../plugins/example.js';
-import { checkBothBackends, tryFirstBackend } from '../plugins/walk.js';
+import { blocksOf, writeGuide } from '../backend/example.js';
+import { checkBothBackends, tryFirstBackend } from '../backend/walk.js';
 import { scratchFolder, spawnProgram } from '../support/processes.js';
 import { mustRun, npm, pack } from './installed.js';
 

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { startAgent } from '../../src/agent/start.js';
 import { abandon } from '../../src/cli/commands/repairs.js';
-import { RELEASES } from '../life/scene.js';
+import { RELEASES } from '../links/scene.js';
 import { afterActing, answer, commitsLate, crash, lostReply } from '../support/faults.js';
 import { link } from '../support/members.js';
 import { dashed, HOUR, MINUTE, SECOND, Simulation } from '../support/simulation.js';

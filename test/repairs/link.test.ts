@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { startAgent } from '../../src/agent/start.js';
 import { link } from '../../src/cli/commands/repairs.js';
-import { otherOrganisation, RELEASES } from '../life/scene.js';
+import { otherOrganisation, RELEASES } from '../links/scene.js';
 import { answer, lostReply } from '../support/faults.js';
 import { join, link as federated, teamOf } from '../support/members.js';
 import { recordFor } from '../support/records.js';

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { describeSubject } from '../../src/cli/commands/describe.js';
 import { resourcesToRemap } from '../../src/cli/commands/remap.js';
 import { abandon, acceptUsage, link } from '../../src/cli/commands/repairs.js';
-import { federated } from '../life/scene.js';
+import { federated } from '../links/scene.js';
 import { answer } from '../support/faults.js';
 import { dashed, Simulation } from '../support/simulation.js';
 import { book } from '../support/usage.js';

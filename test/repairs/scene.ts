@@ -1,5 +1,5 @@
 import { vi } from 'vitest';
-import { ExplainedError } from '../../src/telemetry/errors.js';
+import { ExplainedError } from '../../src/runtime/errors.js';
 import { crash } from '../support/faults.js';
 import { MINUTE } from '../support/simulation.js';
 

@@ -3,9 +3,9 @@ import { BaseSequencer } from 'vitest/node';
 
 /** The files that take longest, each of which would leave a core idle if it started last. */
 export const LONGEST = [
-  'test/slurm/crash.test.ts',
-  'test/slurm/takeover.test.ts',
-  'test/slurm/random.test.ts',
+  'test/plugins/slurm/real/crash.test.ts',
+  'test/plugins/slurm/real/takeover.test.ts',
+  'test/plugins/slurm/real/random.test.ts',
   'test/interop/switching.test.ts',
   'test/deploy/image.test.ts',
   'test/interop/comparison.test.ts',
@@ -17,8 +17,8 @@ export const LONGEST = [
   'test/faults/missing-fields.test.ts',
   'test/faults/orders.test.ts',
   'test/faults/overlap.test.ts',
-  'test/changes/commands.test.ts',
-  'test/operations/diagnostics.test.ts',
+  'test/report/commands.test.ts',
+  'test/inspect/diagnostics.test.ts',
 ];
 
 /** A clean clone has no timings, and Vitest would then go by the size of each file. */

@@ -1,6 +1,6 @@
 import { moveSettingsToSource } from '../../sandbox/served-config.js';
-import { formatProblem } from '../../src/config/problems.js';
 import { parseConfig } from '../../src/config/load.js';
+import { formatProblem } from '../../src/config/problems.js';
 import { rewrite } from './faults.js';
 import { Simulation } from './simulation.js';
 

@@ -1,11 +1,11 @@
 import { agentConfig } from '../../sandbox/agent-config.js';
 import { createWorld } from '../../sandbox/index.js';
 import { Daemon } from '../../src/agent/daemon.js';
+import { createRuntime } from '../../src/agent/runtime.js';
 import { releaseLeases } from '../../src/agent/standby.js';
 import { startAgent } from '../../src/agent/start.js';
-import { createRuntime } from '../../src/agent/runtime.js';
-import { approvalOf } from '../../src/changes/plan.js';
 import { parseConfig } from '../../src/config/load.js';
+import { approvalOf } from '../../src/report/plan.js';
 import { hang } from './faults.js';
 import { giveRecords } from './records.js';
 import { SimulatedEvents } from './simulated-events.js';
@@ -14,7 +14,7 @@ import { TextResponse } from './text-response.js';
 import { seededRandom, VirtualClock } from './virtual-clock.js';
 
 export { dashed } from '../../sandbox/index.js';
-export { HOUR, MINUTE, SECOND } from '../../src/engine/clock.js';
+export { HOUR, MINUTE, SECOND } from '../../src/runtime/clock.js';
 
 const SOURCES = { parseConfig, createRuntime, startAgent };
 

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
+import { loseRole } from '../links/scene.js';
 import { answer, commitsLate, ignoring } from '../support/faults.js';
-import { loseRole } from '../life/scene.js';
 import { recordOf } from '../support/records.js';
 import { dashed, HOUR, MINUTE, Simulation } from '../support/simulation.js';
 import { book, bringInStep, counterpartOf, figuresOf, removeShare } from '../support/usage.js';

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { removeRecord } from '../support/records.js';
 import { answer, crash, rewrite } from '../support/faults.js';
+import { removeRecord } from '../support/records.js';
 import { HOUR } from '../support/simulation.js';
 import { figuresOf } from '../support/usage.js';
 import { federated, RELEASES, TOKENS } from './scene.js';

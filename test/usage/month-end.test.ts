@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest';
-import { backfillUsage } from '../../src/processors/usage/backfill.js';
 import { reportingOf } from '../../src/agent/processors.js';
 import { ServedOffering } from '../../src/agent/served-offering.js';
-import { createPrometheusMetrics } from '../../src/telemetry/prometheus.js';
+import { createPrometheusMetrics } from '../../src/runtime/prometheus.js';
+import { backfillUsage } from '../../src/usage/backfill.js';
 import { afterActing, answer, crash } from '../support/faults.js';
 import { recordOf, removeRecord } from '../support/records.js';
 import { diagnosisOf, problemsIn, statusOf } from '../support/reports.js';

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { answer, ignoring, rewrite, webPage } from '../support/faults.js';
-import { hasEnded, HOUR, Simulation } from '../support/simulation.js';
 import { giveRecords } from '../support/records.js';
+import { hasEnded, HOUR, Simulation } from '../support/simulation.js';
 import { book, figuresOf, removeShare } from '../support/usage.js';
 
 async function setUp(options) {

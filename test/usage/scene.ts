@@ -1,6 +1,6 @@
 import { parseInstant } from '../../sandbox/model/time.js';
-import { book } from '../support/usage.js';
 import { HOUR, Simulation } from '../support/simulation.js';
+import { book } from '../support/usage.js';
 
 export const RELEASES = ['7.9', '8.0', '8.1'];
 export const TOKENS = ['owner', 'offering manager'];

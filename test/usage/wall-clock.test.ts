@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { wallClockAt } from '../../src/engine/wall-clock.js';
-import { monthAt } from '../../src/source/usage/months.js';
+import { monthAt } from '../../src/offering/months.js';
+import { wallClockAt } from '../../src/runtime/wall-clock.js';
 
 test.each([
   ['UTC', '2026-12-31T22:00:00.250', '2026-12'],

@@ -2,12 +2,12 @@
 import { ofProject, type Project } from 'waldur-site-agent/plugin';
 import { AccountWrites } from '../accounts.js';
 import type { Cluster } from '../cluster.js';
+import { freeJobs } from '../jobs.js';
 import { layoutOf, type Layout, type Tier } from '../layout.js';
 import { folded } from '../names.js';
 import type { Site } from '../orders/naming.js';
 import { childrenByOwner, obstacleInParents } from '../orders/obstacles.js';
 import type { AccountTree, Association } from '../tree.js';
-import { freeJobs } from '../jobs.js';
 
 interface Move {
   account: Association;

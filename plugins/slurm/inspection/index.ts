@@ -45,7 +45,6 @@ function checkBilling({ settings }: Cluster): Check[] {
 
 // Whether this host has the programs that the agent runs.
 
-
 const TOOLS: Tool[] = ['sacctmgr', 'sacct', 'squeue', 'scancel', 'scontrol'];
 /** Releases are named by year and month, so they compare as text. */
 const OLDEST_RELEASE = '22.05';

@@ -20,10 +20,10 @@ import { findOutliving } from '../outliving.js';
 import type { AccountTree } from '../tree.js';
 import { AccountSync } from './account-sync.js';
 import type { Placement } from './associations.js';
-import { listCoordinators } from './removal.js';
 import { DefaultAccountSweep } from './default-account.js';
 import { makeHome } from './homes.js';
 import { readAssociationLog } from './origins.js';
+import { listCoordinators } from './removal.js';
 import type { UserLimits } from './user-limits.js';
 
 export function createMemberBackend(cluster: Cluster): MemberBackend {

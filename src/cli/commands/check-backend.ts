@@ -1,7 +1,7 @@
 import { Command } from 'commander';
 import { loadPlugin, loadUserModule } from '../../backend/loading.js';
-import { countOf } from '../../changes/wording.js';
-import { ExplainedError, messageOf } from '../../telemetry/errors.js';
+import { countOf } from '../../report/wording.js';
+import { ExplainedError, messageOf } from '../../runtime/errors.js';
 import { checkBackend, type Fixture } from '../../testing/index.js';
 import { example } from './options.js';
 

@@ -1,11 +1,11 @@
 import { Command } from 'commander';
-import { formatProblem } from '../../config/problems.js';
-import { diagnoseOffering } from '../../inspection/diagnosis.js';
-import { note } from '../../report/finding.js';
+import type { Runtime } from '../../agent/runtime.js';
 import { prepareOfferings } from '../../agent/start.js';
+import { formatProblem } from '../../config/problems.js';
+import { diagnoseOffering } from '../../inspect/diagnosis.js';
+import { note } from '../../report/finding.js';
 import { printReport } from '../print-report.js';
 import { quietRuntime, withReportOptions } from '../report-commands.js';
-import type { Runtime } from '../../agent/runtime.js';
 import type { ConfigOptions } from './options.js';
 import { leaseChecksOf } from './status.js';
 

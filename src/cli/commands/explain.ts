@@ -2,8 +2,8 @@ import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { Command } from 'commander';
-import { nearest } from '../../engine/spelling.js';
-import { ExplainedError } from '../../telemetry/errors.js';
+import { ExplainedError } from '../../runtime/errors.js';
+import { nearest } from '../../runtime/spelling.js';
 import { example } from './options.js';
 
 const manifest = createRequire(import.meta.url).resolve('waldur-site-agent/package.json');

@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util';
-import { heartbeatAgeSeconds, heartbeatPath } from '../../telemetry/heartbeat.js';
+import { heartbeatAgeSeconds, heartbeatPath } from '../../runtime/heartbeat.js';
 import { withFullFlag } from '../flag-prefixes.js';
 
 // A probe runs every few seconds, so this file imports no library, not even for its flags.

@@ -1,7 +1,7 @@
 import { Command, Option } from 'commander';
 import { bundledPlugins, DEFAULT_BACKEND, loadPlugin } from '../../backend/loading.js';
 import type { Setup } from '../../backend/setup.js';
-import { ExplainedError } from '../../telemetry/errors.js';
+import { ExplainedError } from '../../runtime/errors.js';
 import { runWizard, type InitOptions } from '../init/wizard.js';
 import { example, repeated } from './options.js';
 

@@ -1,17 +1,17 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { z } from 'zod';
-import { loadConfig } from '../../config/load.js';
-import { setting } from '../../config/settings.js';
-import { readTextFile } from '../../engine/text-file.js';
-import { backfillUsage } from '../../processors/usage/backfill.js';
-import { monthAt, monthRange } from '../../source/usage/months.js';
-import { ExplainedError, messageOf } from '../../telemetry/errors.js';
-import { writeTo } from '../../telemetry/logger.js';
-import { tokenUser } from '../../waldur/token-user.js';
 import { reportingOf } from '../../agent/processors.js';
-import { ProgressBar } from '../progress-bar.js';
 import { createRuntime } from '../../agent/runtime.js';
 import { ServedOffering } from '../../agent/served-offering.js';
+import { loadConfig } from '../../config/load.js';
+import { setting } from '../../config/settings.js';
+import { monthAt, monthRange } from '../../offering/months.js';
+import { ExplainedError, messageOf } from '../../runtime/errors.js';
+import { writeTo } from '../../runtime/logger.js';
+import { readTextFile } from '../../runtime/text-file.js';
+import { backfillUsage } from '../../usage/backfill.js';
+import { tokenUser } from '../../waldur/token-user.js';
+import { ProgressBar } from '../progress-bar.js';
 import { example, repeated } from './options.js';
 
 interface Options {

@@ -1,7 +1,7 @@
 import { InvalidArgumentError, Option } from 'commander';
 import type { Month } from '../../backend/usage.js';
 import type { Shard } from '../../config/selection.js';
-import type { Address } from '../../telemetry/listen.js';
+import type { Address } from '../../runtime/listen.js';
 
 export interface ConfigOptions {
   configFile: string;

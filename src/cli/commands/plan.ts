@@ -2,8 +2,8 @@ import { Command, Option } from 'commander';
 import { MODES, type Mode } from '../../agent/modes.js';
 import { startAgent } from '../../agent/start.js';
 import { collectPlan } from '../preview.js';
-import { quietRuntime } from '../report-commands.js';
 import { printPlan } from '../print-plan.js';
+import { quietRuntime } from '../report-commands.js';
 import {
   configOption,
   example,

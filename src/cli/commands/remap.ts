@@ -1,9 +1,9 @@
 // The commands that rewrite resources' records: `remap` their mappings, and `relocate` their locations.
 import { Command } from 'commander';
 import type { Runtime } from '../../agent/runtime.js';
-import { done } from '../../engine/outcome.js';
-import { relocate } from '../../processors/links/location.js';
-import { remap, type RemapRequest } from '../../processors/links/remap.js';
+import { relocate } from '../../links/location.js';
+import { remap, type RemapRequest } from '../../links/remap.js';
+import { done } from '../../runtime/outcome.js';
 import { collectUnheld, forEachOffering, makeEach, previewAndApply } from '../preview.js';
 import { withPreview, type PreviewOptions, type Start } from '../preview.js';
 import { parseMonth } from './options.js';

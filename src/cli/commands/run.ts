@@ -1,9 +1,4 @@
 import { Command, Option } from 'commander';
-import { loadConfig } from '../../config/load.js';
-import type { Shard } from '../../config/selection.js';
-import type { Address } from '../../telemetry/listen.js';
-import { createPrometheusMetrics } from '../../telemetry/prometheus.js';
-import { compareWithSource, startAgent } from '../../agent/start.js';
 import { Daemon } from '../../agent/daemon.js';
 import { endOnHangup } from '../../agent/hangups.js';
 import { serveTelemetry, watchHealth, type Health } from '../../agent/health.js';
@@ -11,7 +6,12 @@ import { runSinglePass, runUntilStopped } from '../../agent/lifecycle.js';
 import { reportErrorsToSentry } from '../../agent/log-sinks.js';
 import { MODES, type Mode } from '../../agent/modes.js';
 import { createRuntime, type Runtime } from '../../agent/runtime.js';
+import { compareWithSource, startAgent } from '../../agent/start.js';
 import { VERSION } from '../../agent/version.js';
+import { loadConfig } from '../../config/load.js';
+import type { Shard } from '../../config/selection.js';
+import type { Address } from '../../runtime/listen.js';
+import { createPrometheusMetrics } from '../../runtime/prometheus.js';
 import {
   configOption,
   dryRunOption,

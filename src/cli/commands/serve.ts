@@ -1,8 +1,8 @@
 import { Command } from 'commander';
-import type { Address } from '../../telemetry/listen.js';
 import { onHangup } from '../../agent/hangups.js';
 import { nextSignal } from '../../agent/lifecycle.js';
 import { ServiceHost } from '../../agent/service-host.js';
+import type { Address } from '../../runtime/listen.js';
 import { chooseService } from '../services.js';
 import { example, parseAddress } from './options.js';
 

@@ -7,12 +7,12 @@ import {
   readStatement,
   type OfferingStatement,
   type Statement,
-} from '../../inspection/statement/statement.js';
-import { addMonths, monthAt } from '../../source/usage/months.js';
-import { ExplainedError, messageOf } from '../../telemetry/errors.js';
+} from '../../inspect/statement/statement.js';
+import { addMonths, monthAt } from '../../offering/months.js';
+import { ExplainedError, messageOf } from '../../runtime/errors.js';
+import { quietRuntime, withReportOptions } from '../report-commands.js';
 import { statementAsCsv, statementAsJson } from '../statement/exports.js';
 import { statementAsText } from '../statement/table.js';
-import { quietRuntime, withReportOptions } from '../report-commands.js';
 import type { ConfigOptions } from './options.js';
 
 interface Options extends ConfigOptions {

@@ -1,12 +1,12 @@
 // The helper commands that each bring one thing in step, once.
 import { Command } from 'commander';
-import { loadConfig } from '../../config/load.js';
-import type { MembershipProcessor } from '../../processors/membership/processor.js';
-import { prepareOfferings, queueHomes, type PreparedOffering } from '../../agent/start.js';
 import { runSinglePass } from '../../agent/lifecycle.js';
 import { createRuntime } from '../../agent/runtime.js';
+import { prepareOfferings, queueHomes, type PreparedOffering } from '../../agent/start.js';
+import { loadConfig } from '../../config/load.js';
+import type { MembershipProcessor } from '../../members/processor.js';
+import { loadComponents } from '../../offering/components.js';
 import { check } from '../../report/finding.js';
-import { loadComponents } from '../../source/components.js';
 import { checking } from '../../waldur/checks.js';
 import { printReport } from '../print-report.js';
 import { quietRuntime, withReportOptions } from '../report-commands.js';

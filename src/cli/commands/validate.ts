@@ -1,11 +1,11 @@
 import { Command } from 'commander';
-import { countOf } from '../../changes/wording.js';
-import { formatProblem, type Problem } from '../../config/problems.js';
+import { prepareOfferings } from '../../agent/start.js';
 import { Mappings } from '../../backend/mappings.js';
 import type { Offering } from '../../config/offering.js';
+import { formatProblem, type Problem } from '../../config/problems.js';
 import { loadServiceSettings } from '../../config/service-settings.js';
-import { printable } from '../../telemetry/terminal.js';
-import { prepareOfferings } from '../../agent/start.js';
+import { countOf } from '../../report/wording.js';
+import { printable } from '../../runtime/terminal.js';
 import { quietRuntime, withReportOptions } from '../report-commands.js';
 import { chooseService, recogniseService, type ChosenService } from '../services.js';
 import type { ConfigOptions } from './options.js';

@@ -11,9 +11,9 @@ import type {
   Login,
 } from '../../backend/setup.js';
 import { setting } from '../../config/settings.js';
-import { SECOND } from '../../engine/clock.js';
-import { AGENT_TYPE } from '../../source/overview.js';
-import { ExplainedError } from '../../telemetry/errors.js';
+import { AGENT_TYPE } from '../../inspect/overview.js';
+import { SECOND } from '../../runtime/clock.js';
+import { ExplainedError } from '../../runtime/errors.js';
 import { brokerRouteProblem } from '../../waldur/checks.js';
 import type { Side } from '../../waldur/connection.js';
 import { WaldurError } from '../../waldur/errors.js';

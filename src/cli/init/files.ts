@@ -11,8 +11,8 @@ import {
   writeFileSync,
 } from 'node:fs';
 import path from 'node:path';
-import { readTextFile } from '../../engine/text-file.js';
-import { ExplainedError, messageOf } from '../../telemetry/errors.js';
+import { ExplainedError, messageOf } from '../../runtime/errors.js';
+import { readTextFile } from '../../runtime/text-file.js';
 import type { Side } from '../../waldur/connection.js';
 
 type BySide = Record<Side, string>;

@@ -6,7 +6,7 @@ import { Prompter, say } from '../../backend/prompter.js';
 import { quote, type Dialogue, type Draft, type Setup } from '../../backend/setup.js';
 import { emptyConfig } from '../../config/load.js';
 import { configSchema } from '../../config/schema.js';
-import { AGENT_TYPE } from '../../source/overview.js';
+import { AGENT_TYPE } from '../../inspect/overview.js';
 import type { Side } from '../../waldur/connection.js';
 import { InitDialogue } from './dialogue.js';
 import { checkDestination, chooseTokenFiles, RECIPE_NAMES, writeFile } from './files.js';

@@ -1,9 +1,9 @@
 /** A statement for a spreadsheet or a program. */
 import { stringify } from 'csv-stringify/sync';
 import { Exact } from '../../backend/amounts.js';
-import type { Line } from '../../inspection/statement/lines.js';
-import type { Statement } from '../../inspection/statement/statement.js';
-import { printable } from '../../telemetry/terminal.js';
+import type { Line } from '../../inspect/statement/lines.js';
+import type { Statement } from '../../inspect/statement/statement.js';
+import { printable } from '../../runtime/terminal.js';
 import type { Charge } from '../../waldur/charges.js';
 import {
   conclusionOf,

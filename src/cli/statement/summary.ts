@@ -1,10 +1,10 @@
 /** The totals and the sentences that go with a statement's lines, in each of its forms. */
 import type { Decimal } from 'decimal.js';
 import { ZERO } from '../../backend/amounts.js';
-import { countOf } from '../../changes/wording.js';
-import { groupBy } from '../../engine/collections.js';
-import type { Line } from '../../inspection/statement/lines.js';
-import type { OfferingStatement, Statement } from '../../inspection/statement/statement.js';
+import type { Line } from '../../inspect/statement/lines.js';
+import type { OfferingStatement, Statement } from '../../inspect/statement/statement.js';
+import { countOf } from '../../report/wording.js';
+import { groupBy } from '../../runtime/collections.js';
 
 const QUANTITIES = ['used', 'carriedIn', 'carriedOut', 'waived', 'due', 'invoiced'] as const;
 const PRICES = ['price', 'backendPrice', 'margin'] as const;

@@ -2,10 +2,10 @@
 import { styleText } from 'node:util';
 import type { Decimal } from 'decimal.js';
 import { Exact } from '../../backend/amounts.js';
-import { groupBy } from '../../engine/collections.js';
-import type { Line } from '../../inspection/statement/lines.js';
-import type { OfferingStatement, Statement } from '../../inspection/statement/statement.js';
-import { printable } from '../../telemetry/terminal.js';
+import type { Line } from '../../inspect/statement/lines.js';
+import type { OfferingStatement, Statement } from '../../inspect/statement/statement.js';
+import { groupBy } from '../../runtime/collections.js';
+import { printable } from '../../runtime/terminal.js';
 import {
   conclusionOf,
   grandTotalOf,

@@ -2,12 +2,12 @@
 import path from 'node:path';
 import { DEFAULT_BACKEND, loadPlugin } from '../../backend/loading.js';
 import type { Plugin } from '../../backend/plugin.js';
-import { nearest } from '../../engine/spelling.js';
-import { messageOf } from '../../telemetry/errors.js';
+import { messageOf } from '../../runtime/errors.js';
+import { nearest } from '../../runtime/spelling.js';
 import type { Connection } from '../../waldur/connection.js';
-import type { Problems, Path } from '../problems.js';
 import { brokerSchema, checkCredentials, GROUP_KEYS, loginSchema, sourceOf } from '../offering.js';
 import { NAMING_KEYS, type LoadContext } from '../plugins.js';
+import type { Problems, Path } from '../problems.js';
 import { offeringSchema } from '../schema.js';
 import { setting } from '../settings.js';
 import { shapeOf, validate } from '../shape.js';

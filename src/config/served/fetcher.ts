@@ -1,10 +1,10 @@
 /** Asks A for the settings that it holds for an offering, or for a group of them. */
 import { z } from 'zod';
-import { SECOND, systemClock, within, type Clock } from '../../engine/clock.js';
 import { Reporter } from '../../report/reporter.js';
-import { createLogger } from '../../telemetry/logger.js';
-import { noMetrics } from '../../telemetry/metrics.js';
-import { Secrets } from '../../telemetry/secrets.js';
+import { SECOND, systemClock, within, type Clock } from '../../runtime/clock.js';
+import { createLogger } from '../../runtime/logger.js';
+import { noMetrics } from '../../runtime/metrics.js';
+import { Secrets } from '../../runtime/secrets.js';
 import type { WaldurClient } from '../../waldur/client.js';
 import { WaldurClients } from '../../waldur/clients.js';
 import type { Connection } from '../../waldur/connection.js';

@@ -1,8 +1,8 @@
 /** Joins the file's block and A's reply into one offering, which is then read like a local one. */
 import { isRecord } from '../../waldur/values.js';
-import type { Problems } from '../problems.js';
 import { brokerSchema, brokerUrlOf, GROUP_KEYS, loginSchema } from '../offering.js';
 import { NAMING_KEYS } from '../plugins.js';
+import type { Problems } from '../problems.js';
 import type { Environment } from '../scalars.js';
 import { componentSchema, offeringSchema } from '../schema.js';
 import { childShape, shapeOf } from '../shape.js';

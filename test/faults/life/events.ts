@@ -1,5 +1,5 @@
 // What happens at a site: what customers, both sides' staff and the agent's operator do.
-import { loseRole, otherOrganisation } from '../../life/scene.js';
+import { loseRole, otherOrganisation } from '../../links/scene.js';
 import { join, leave } from '../../support/members.js';
 import { recordOf } from '../../support/records.js';
 import { MINUTE } from '../../support/simulation.js';

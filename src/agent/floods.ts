@@ -1,0 +1,68 @@
+// Keeps on A what the brake knows of a flood that it has stopped partway, as a service's statistics.
+import { z } from 'zod';
+import type { OfferingContext } from '../offering/context.js';
+import type { Flood, FloodStore } from '../report/brake.js';
+import { RISKS, type Risk } from '../report/change.js';
+import { HOUR } from '../runtime/clock.js';
+import { done } from '../runtime/outcome.js';
+import { hasStatus, isUnsupported } from '../waldur/errors.js';
+import type { AgentIdentity } from '../waldur/identity.js';
+import { field } from '../waldur/values.js';
+
+const uuids = z.array(z.string());
+const statisticsRow = z.object({
+  floods: z.array(
+    z.object({ risk: z.enum(Object.keys(RISKS) as Risk[]), changed: uuids, held: uuids }),
+  ),
+});
+
+/** Its identity is not the agent's, since repairing an event queue deletes that. */
+export function floodsOnA(context: OfferingContext, identity: AgentIdentity): FloodStore {
+  const { id, source, queue, log, findings } = context;
+  const key = `${id}/floods`;
+  const warn = (error: unknown) => {
+    const subject = "The brake's count is not shared with A; a restart may release held changes";
+    findings.report({ code: 'not-reported', subject, error, about: [key] });
+  };
+
+  async function write(floods: Flood[]): Promise<void> {
+    const path = { uuid: await identity.register() };
+    if (floods.length === 0)
+      return source.write('delete', '/api/marketplace-site-agent-identities/{uuid}/', { path });
+    const service = await source.upsert(
+      'post',
+      '/api/marketplace-site-agent-identities/{uuid}/register_service/',
+      { path, body: { name: 'held changes', mode: 'membership_sync' } },
+      z.object({ uuid: field.uuid }),
+    );
+    await source.write('post', '/api/marketplace-site-agent-services/{uuid}/set_statistics/', {
+      path: service,
+      body: { statistics: { floods } },
+    });
+  }
+
+  return {
+    async read() {
+      try {
+        const services = (await identity.list()).flatMap((each) => each.services);
+        return services.flatMap(
+          (each) => statisticsRow.safeParse(each.statistics).data?.floods ?? [],
+        );
+      } catch (error) {
+        if (isUnsupported(error) || hasStatus(error, 403)) return [];
+        warn(error);
+        return undefined;
+      }
+    },
+    keep(floods) {
+      const run = () =>
+        identity
+          .routinely("Storing the brake's count", () => write(floods))
+          .then(() => findings.end(['not-reported'], key), warn)
+          .then(() => done);
+      // Waldur removes services that it has not heard from.
+      const periodMs = floods.length > 0 ? HOUR : undefined;
+      queue.add({ key, lane: `${id}/start`, log, periodMs, run });
+    },
+  };
+}

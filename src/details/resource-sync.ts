@@ -1,0 +1,440 @@
+import { isDeepStrictEqual } from 'node:util';
+import { z } from 'zod';
+import { sameLimits } from '../backend/components.js';
+import type { DetailsBackend, ResourceDetails, ResourceDifference } from '../backend/details.js';
+import { sameId } from '../backend/ids.js';
+import type { Limits, Resource } from '../backend/model.js';
+import { RECORD_KEY } from '../backend/record.js';
+import type { RecordKeeper } from '../links/keeper.js';
+import type { LocationGuard } from '../links/location.js';
+import type { OfferingContext } from '../offering/context.js';
+import type { SourceOffering } from '../offering/offering.js';
+import { detailedRow, withOpenOrders, type DetailedRow } from '../offering/resource-details.js';
+import {
+  ResourceWrites,
+  type LimitsCause,
+  type PendingWrite,
+} from '../offering/resource-writes.js';
+import { findLinkedResource, isLive, isSteady, toResource } from '../offering/resources.js';
+import type { Terminations } from '../orders/terminations.js';
+import type { RiskyResource } from '../report/brake.js';
+import type { Risk } from '../report/change.js';
+import { HOUR } from '../runtime/clock.js';
+import { errorFields, ExplainedError, messageOf } from '../runtime/errors.js';
+import type { Waiting } from '../runtime/outcome.js';
+
+export interface DetailsOptions {
+  backend: DetailsBackend;
+  offering: SourceOffering;
+  /** The component types in the config. */
+  configured: string[];
+  /** Reports the resource's usage, which A refuses once the resource is erred. */
+  beforeErred?: ((resource: Resource) => Promise<Waiting | undefined>) | undefined;
+  /** Deals with an erred resource whose create order failed. Returns false for any other. */
+  settleFailedCreation: (resourceUuid: string, isWellOnBackend: boolean) => Promise<boolean>;
+  terminations: Terminations;
+  location: LocationGuard;
+  keeper: RecordKeeper | undefined;
+}
+
+/** What the backend found of a list of resources. */
+interface ResourceSurvey extends Endings {
+  /** Throws for a resource whose counterpart could not be read. */
+  differenceOf(row: DetailedRow): ResourceDifference;
+  /** The risky changes that the differences call for. */
+  atRisk: RiskyResource[];
+  /** Resources that are left out of `atRisk`, as nothing is written while their order is open. */
+  withOpenOrder: ReadonlySet<string>;
+}
+
+/** A survey settles which terminations are due, since the brake has counted no others. */
+interface Endings {
+  surveyedAt: number;
+  /** Resources that need not wait, as their last order was a termination. */
+  asked: ReadonlySet<string>;
+}
+
+/** Picks the part of a difference that a pass acts on. */
+type Narrow = (difference: ResourceDifference) => ResourceDifference;
+
+export const onlyLimits: Narrow = ({ limits }) => ({ limits });
+
+interface GuardedWrite extends PendingWrite {
+  /** Set if it also makes changes that the brake never holds. */
+  doesMore?: boolean;
+  /** Set if it can undo no order, and so need not wait for one: a pause, or a later end date. */
+  ignoresOrders?: boolean;
+  /** Set if it is the backend's own write. */
+  isOnBackend?: boolean;
+  /** A push may carry two risks. */
+  furtherRisk?: Risk | undefined;
+}
+
+/** Keeps a resource on A and its counterpart in step. */
+export class ResourceSync {
+  readonly #context: OfferingContext;
+  readonly #options: DetailsOptions;
+
+  constructor(context: OfferingContext, options: DetailsOptions) {
+    this.#context = context;
+    this.#options = options;
+  }
+
+  /** Compares all the rows with their counterparts, and changes nothing. */
+  async survey(rows: DetailedRow[], narrow: Narrow = (all) => all): Promise<ResourceSurvey> {
+    const compare = await this.#inspect(rows);
+    const differences = new Map<DetailedRow, ResourceDifference>();
+    const found: RiskyResource[] = [];
+    const endings = { surveyedAt: this.#context.clock.now(), asked: new Set<string>() };
+    for (const row of rows) {
+      try {
+        const difference = compare(row);
+        differences.set(row, difference);
+        if (isLost(narrow(difference)) && isSteady(row) && (await this.#mayBeAsked(row))) {
+          endings.asked.add(row.uuid);
+          found.push(['terminated', row.uuid]);
+        }
+        const writes = this.#guardedWrites(row, narrow(difference), endings);
+        for (const risk of writes.flatMap((write) => [write.risk, write.furtherRisk]))
+          if (risk) found.push([risk, row.uuid]);
+      } catch {
+        // `differenceOf` throws the same error when this resource's turn comes, and it is reported then.
+      }
+    }
+    // Terminations fall due one after another, and the first of a flood must not pass as too few.
+    if (found.some(([risk]) => risk === 'terminated'))
+      for (const [{ uuid }, difference] of differences)
+        if (isLost(difference)) found.push(['terminated', uuid]);
+    const withOpenOrder = await withOpenOrders(
+      this.#context,
+      found.map(([, uuid]) => uuid),
+    ).catch((error: unknown) => {
+      // Counting too many can only hold more. Each resource's orders are read again before a write.
+      this.#context.log.debug(errorFields(error), 'Resources with open orders are counted too');
+      return new Set<string>();
+    });
+    return {
+      differenceOf: (row) => differences.get(row) ?? compare(row),
+      atRisk: found.filter(([, uuid]) => !withOpenOrder.has(uuid)),
+      withOpenOrder,
+      ...endings,
+    };
+  }
+
+  /** In doubt it counts. Its orders are read again in its turn, and a failure is reported then. */
+  #mayBeAsked({ uuid, modified }: DetailedRow): Promise<boolean> {
+    return this.#options.terminations.wasAsked(uuid, modified).catch(() => true);
+  }
+
+  sync(row: DetailedRow, survey: ResourceSurvey): Promise<void> {
+    return this.#context.findings.judging(['not-enforced'], row.uuid, () =>
+      this.#sync(row, survey),
+    );
+  }
+
+  async #sync(row: DetailedRow, survey: ResourceSurvey): Promise<void> {
+    const { resourceLock } = this.#context;
+    const listed = survey.differenceOf(row);
+    const { effectiveId, metadata: surveyed, hasFixedMetadata } = listed;
+    const hasEnded = isLost(listed);
+    this.#warnOfUnmendable(row, listed);
+
+    // A resource whose create order failed must stay erred. Marking it as OK would skip its
+    // creation charges, and make A refuse a retry of the order.
+    const wasNeverCreated =
+      row.state === 'Erred' &&
+      (await resourceLock.run(row.uuid, () =>
+        this.#options.settleFailedCreation(row.uuid, listed.trouble === null),
+      ));
+    if (wasNeverCreated) {
+      await this.#applyGuarded(row, survey, ({ enforce, hasEnded, isMissing }) => ({
+        enforce,
+        hasEnded,
+        isMissing,
+      }));
+      await this.#endIfAsked(row, survey);
+      const cleared = withoutEnding(row);
+      if (!hasEnded && Object.keys(cleared).length > 0)
+        await new ResourceWrites(this.#context, row).addMetadata(cleared);
+      return;
+    }
+    // One that has erred since the list was read missed that check, so only a later pass may recover it.
+    const changed = await this.#applyGuarded(row, survey, (difference) =>
+      row.state !== 'Erred' && difference.trouble === null
+        ? { ...difference, trouble: undefined }
+        : difference,
+    );
+
+    await this.#endIfAsked(row, survey);
+
+    // What the backend has just changed may show in its metadata, which would else be a pass behind.
+    const current = changed && surveyed && !hasFixedMetadata ? changed : row;
+    const found = current === row ? surveyed : (await this.#inspect([current]))(current).metadata;
+    // A backend that hands back the resource's own metadata would put an older record back.
+    const metadata = Object.fromEntries(
+      Object.entries({ ...found, ...(!hasEnded && withoutEnding(current)) }).filter(
+        ([key]) => key !== RECORD_KEY,
+      ),
+    );
+
+    const writes = new ResourceWrites(this.#context, current);
+    if (effectiveId && effectiveId !== (row.effective_id ?? effectiveId))
+      await writes.setEffectiveId(effectiveId);
+    const stored = current.backend_metadata;
+    if (!isDeepStrictEqual({ ...stored, ...metadata }, stored)) await writes.addMetadata(metadata);
+    await writes.stampLastSyncIfStale();
+  }
+
+  async #endIfAsked(row: DetailedRow, survey: ResourceSurvey): Promise<void> {
+    const { resourceLock, gate } = this.#context;
+    if (survey.asked.has(row.uuid) && (row.state === 'Erred' || !gate.brake.holds('erred')))
+      await resourceLock.run(row.uuid, () =>
+        this.#options.terminations.endIfAsked(toResource(row), survey.differenceOf(row)),
+      );
+  }
+
+  /** With `warns`, it also says if the limits cannot be copied, as the preview of a remap must. */
+  async syncLimits(
+    row: DetailedRow,
+    survey: ResourceSurvey,
+    { warns = false } = {},
+  ): Promise<void> {
+    if (warns) this.#warnOfUnmendable(row, survey.differenceOf(row));
+    await this.#applyGuarded(row, survey, onlyLimits);
+  }
+
+  /** For a dry run, of a row that A does not show yet. */
+  async foresee(row: DetailedRow): Promise<void> {
+    const difference = (await this.#inspect([row]))(row);
+    this.#warnOfUnmendable(row, difference);
+    const endings = { surveyedAt: this.#context.clock.now(), asked: new Set<string>() };
+    for (const write of this.#guardedWrites(row, difference, endings)) await write.apply();
+  }
+
+  #warnOfUnmendable({ uuid }: DetailedRow, { unmendable = [] }: ResourceDifference): void {
+    for (const reason of unmendable)
+      this.#context.findings.report({
+        code: 'not-enforced',
+        subject: 'Resource is out of step',
+        text: `Resource ${uuid}: ${reason}`,
+        about: [uuid],
+      });
+  }
+
+  async #inspect(rows: DetailedRow[]): Promise<(row: DetailedRow) => ResourceDifference> {
+    const [compare, types] = await Promise.all([
+      this.#options.backend.inspectResources(rows.map(withOptions)),
+      this.#options.offering.limitTypes(),
+    ]);
+    const limitTypes = types.filter((type) => this.#options.configured.includes(type));
+    return (row) => compare(toDetails(row, limitTypes));
+  }
+
+  /**
+   * A list may be stale, so both sides are read again before a guarded write is made. Returns the
+   * new row if the backend may have changed its counterpart.
+   */
+  async #applyGuarded(
+    listed: DetailedRow,
+    survey: ResourceSurvey,
+    narrow: Narrow,
+  ): Promise<DetailedRow | undefined> {
+    const { resourceLock, gate, findings } = this.#context;
+    const expected = this.#guardedWrites(
+      listed,
+      narrow(survey.differenceOf(listed)),
+      survey,
+    ).filter(
+      ({ ignoresOrders }) => ignoresOrders === true || !survey.withOpenOrder.has(listed.uuid),
+    );
+    if (expected.length === 0) return undefined;
+    if (expected.every((write) => !write.doesMore && gate.wouldHold(write))) {
+      // The gate will make none of these, so a second look would be wasted. It still gets them, since
+      // `plan`, `status` and `apply` learn of held changes there. Nothing is awaited in between, so
+      // the brake cannot let go before it does.
+      await Promise.all(expected.map((write) => write.apply()));
+      return undefined;
+    }
+    return resourceLock.run(listed.uuid, async () => {
+      const row = await findLinkedResource(this.#context, listed.uuid, detailedRow);
+      if (!row) return undefined;
+      const difference = narrow((await this.#inspect([row]))(row));
+      const writes = this.#guardedWrites(row, difference, survey);
+      if (writes.length === 0) return undefined;
+      const elsewhere =
+        (Boolean(difference.trouble) || isLost(difference)) &&
+        (await this.#options.location.obstacleFor(toResource(row)));
+      if (elsewhere) {
+        findings.report({
+          code: 'points-elsewhere',
+          subject: 'A resource is left as it is',
+          text: elsewhere.reason,
+          cure: elsewhere.cure,
+          about: [row.uuid],
+        });
+        return undefined;
+      }
+      // The backend may already show the result of an order that is still open on A, so the orders
+      // are read last.
+      const mayWait = writes.some(({ ignoresOrders }) => !ignoresOrders);
+      const hasOpenOrder = mayWait && (await withOpenOrders(this.#context, [row.uuid])).size > 0;
+      const due = writes.filter(({ ignoresOrders }) => ignoresOrders === true || !hasOpenOrder);
+      for (const write of due) await write.apply();
+      return due.some(({ isOnBackend }) => isOnBackend) ? row : undefined;
+    });
+  }
+
+  /** The writes that could undo an order, or a newer change, if they rested on stale data. */
+  #guardedWrites(
+    row: DetailedRow,
+    difference: ResourceDifference,
+    endings: Endings,
+  ): GuardedWrite[] {
+    const { limits, endDate, push, pushEndsEarlier, pushesOnlyEndDate, enforce } = difference;
+    // A pause comes first, so that no other write's failure can keep it from taking effect.
+    const enforcing: GuardedWrite[] =
+      enforce && isLive(row)
+        ? [{ risk: undefined, apply: enforce, ignoresOrders: true, isOnBackend: true }]
+        : [];
+    // It may write several things, so it is never handed to the gate on the word of an old reading.
+    if (difference.close && isLive(row))
+      enforcing.push({
+        risk: 'closed',
+        apply: difference.close,
+        ignoresOrders: true,
+        isOnBackend: true,
+        doesMore: true,
+      });
+    const pushes: GuardedWrite[] = push
+      ? [
+          {
+            risk: pushEndsEarlier ? 'earlier-end' : undefined,
+            furtherRisk: difference.pushLowersLimits ? 'lower-limits' : undefined,
+            apply: push,
+            isOnBackend: true,
+            doesMore: !pushesOnlyEndDate,
+            ignoresOrders: pushesOnlyEndDate === true && !pushEndsEarlier,
+          },
+        ]
+      : [];
+    if (row.state === 'Updating' || row.state === 'Terminating')
+      return [...enforcing, ...pushes.filter(({ ignoresOrders }) => ignoresOrders)];
+    if (!isSteady(row)) return enforcing;
+    const onA = new ResourceWrites(this.#context, row);
+    const state = this.#stateWrite(row, difference, onA);
+    const writes: GuardedWrite[] = state ? [state] : [];
+    if (isLost(difference) && row.state === 'Erred')
+      writes.push(...this.#endingWrites(row, difference, endings));
+    if (limits && !sameLimits(limits, row.limits))
+      writes.push(onA.limits(limits, this.#causeOfLimits(toResource(row), limits)));
+    if (endDate !== undefined && endDate !== row.end_date) writes.push(onA.endDate(endDate));
+    return [...enforcing, ...writes, ...pushes];
+  }
+
+  #endingWrites(
+    row: DetailedRow,
+    difference: ResourceDifference,
+    endings: Endings,
+  ): PendingWrite[] {
+    const due = terminationTimeOf(row);
+    if (due === undefined)
+      return [{ risk: undefined, apply: () => noteEnding(this.#context, row) }];
+    if (endings.surveyedAt < due || endings.asked.has(row.uuid)) return [];
+    const apply = () =>
+      this.#options.terminations.end(toResource(row), 'counterpart ended', difference);
+    return [{ risk: 'terminated', needsApproval: difference.isMissing, apply }];
+  }
+
+  #causeOfLimits(resource: Resource, limits: Limits): LimitsCause {
+    const { keeper } = this.#options;
+    if (keeper?.isUnsettled(resource)) return 'unknown mapping';
+    return keeper && this.#context.mappings.explainsLimits(resource, limits) ? 'remap' : 'backend';
+  }
+
+  #stateWrite(
+    row: DetailedRow,
+    difference: ResourceDifference,
+    onA: ResourceWrites,
+  ): PendingWrite | undefined {
+    const { trouble } = difference;
+    const { gate } = this.#context;
+    if (!trouble)
+      return trouble === null && row.state === 'Erred'
+        ? onA.recovered('Its counterpart is OK.')
+        : undefined;
+    const report = this.#context.errorReport(trouble.trim());
+    if (row.state === 'Erred') {
+      const isShown = (row.error_message ?? report.error_message) === report.error_message;
+      return isShown ? undefined : onA.errorMessage(report);
+    }
+    const marking = onA.erred(report, async () => {
+      await this.#reportFinalUsage(row);
+      if (isLost(difference)) await noteEnding(this.#context, row);
+    });
+    return {
+      risk: marking.risk,
+      apply: async () => {
+        await marking.apply();
+        // A dry run skips the marking, but must still show the usage that would be reported with it.
+        if (gate.isDryRun && !gate.brake.holds('erred')) await this.#reportFinalUsage(row);
+      },
+    };
+  }
+
+  /** A takes no usage for an erred resource, so the marking waits until this has succeeded. */
+  async #reportFinalUsage(row: DetailedRow): Promise<void> {
+    const wait = await this.#options
+      .beforeErred?.(toResource(row))
+      .catch((error: unknown) => ({ reason: messageOf(error) }));
+    if (wait)
+      throw new ExplainedError(
+        `Resource ${row.uuid} is not marked as erred until its usage is reported. ${wait.reason}`,
+      );
+  }
+}
+
+function withOptions(row: DetailedRow): Resource {
+  const { options, paused: isPaused, downscaled: isDownscaled } = row;
+  return { ...toResource(row), options, isPaused, isDownscaled };
+}
+
+function toDetails(row: DetailedRow, limitTypes: string[]): ResourceDetails {
+  const { paused = false, downscaled = false, end_date_updated_at: endDateChangedAt } = row;
+  return { ...withOptions(row), limitTypes, paused, downscaled, endDateChangedAt };
+}
+
+// A resource whose counterpart has ended stays erred for three days, in which it can be linked anew.
+// When they began is kept in its `backend_metadata`, so that no restart begins them again.
+const ENDING_KEY = 'site_agent_counterpart_ended';
+const ENDING_WAIT_MS = 3 * 24 * HOUR;
+
+const noteSchema = z.object({ backend_id: z.string(), seen_at: z.iso.datetime() });
+
+function isLost({ hasEnded, isMissing }: ResourceDifference): boolean {
+  return hasEnded === true || isMissing === true;
+}
+
+/** When the resource is to be terminated. Undefined until the end of its present counterpart is noted. */
+function terminationTimeOf({ backend_id, backend_metadata }: DetailedRow) {
+  const note = noteSchema.safeParse(backend_metadata[ENDING_KEY]).data;
+  return note && sameId(note.backend_id, backend_id)
+    ? Date.parse(note.seen_at) + ENDING_WAIT_MS
+    : undefined;
+}
+
+async function noteEnding(context: OfferingContext, row: DetailedRow): Promise<void> {
+  if (terminationTimeOf(row) !== undefined) return;
+  const seen_at = new Date(context.clock.now()).toISOString();
+  await new ResourceWrites(context, row).addMetadata(
+    { [ENDING_KEY]: { backend_id: row.backend_id, seen_at } },
+    {
+      action: 'Noting that a counterpart has ended',
+      reason: 'Unless the resource is linked anew, its termination on A falls due in three days.',
+    },
+  );
+}
+
+/** The metadata that takes the note back, for a resource whose counterpart has not ended. */
+function withoutEnding({ backend_metadata }: DetailedRow): Record<string, null> {
+  return backend_metadata[ENDING_KEY] ? { [ENDING_KEY]: null } : {};
+}

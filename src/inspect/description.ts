@@ -1,0 +1,354 @@
+// Reads both sides of what was named. A part that cannot be read is left out, and named in `unread`.
+// It judges nothing: its findings are those of `status`.
+import type { Combining, Factors } from '../backend/components.js';
+import { canonicalId } from '../backend/ids.js';
+import type { Counterpart, CounterpartOrder, InspectionBackend } from '../backend/inspection.js';
+import type { Limits, Resource } from '../backend/model.js';
+import { peekRecord, type LinkRecord } from '../backend/record.js';
+import type { Amounts, Month, UsageBackend } from '../backend/usage.js';
+import type { OfferingContext } from '../offering/context.js';
+import { isLive, toResource } from '../offering/resources.js';
+import type { Check } from '../report/finding.js';
+import { firstLine } from '../report/wording.js';
+import { lazy } from '../runtime/lazy.js';
+import { SourceUsage } from '../usage/source-usage.js';
+import { failedCheck } from '../waldur/checks.js';
+import { gatherByCause, uuidsIn } from './causes.js';
+import { membersOf, readTeam, type MemberRow } from './member-table.js';
+import type { Named } from './names.js';
+import { listOrderHistory, type DescribedRow, type HistoryRow } from './overview.js';
+
+interface DescribedOffering {
+  context: OfferingContext;
+  inspection: InspectionBackend | undefined;
+  usage: UsageBackend | undefined;
+  /** Whether the backend knows people by their logins. */
+  usesLogins: boolean;
+}
+
+interface MonthOfUsage {
+  month: Month;
+  /** Each of these is undefined where it could not be read. */
+  a: Amounts | undefined;
+  b: Amounts | undefined;
+  /** B's usage in A's components. */
+  converted: Amounts | undefined;
+}
+
+export interface TimelineEntry {
+  /** In UTC, as ISO 8601. */
+  at: string;
+  side: 'A' | 'B';
+  order: string;
+  type: string;
+  /** `placed`, or the state that the order has had since then. */
+  event: string;
+  limits?: Limits | undefined;
+  /** The order on the other side that goes with it. */
+  counterpart?: string | undefined;
+  message?: string | undefined;
+}
+
+/** Null means that a side has no such thing, and undefined that it is not known. */
+type Sides<Side> = Record<'a' | 'b', Side | null | undefined>;
+
+export interface ProjectSide {
+  uuid: string;
+  name: string;
+  link?: string | undefined;
+  end_date: string | null | undefined;
+}
+
+export interface ResourceSide extends ProjectSide {
+  state: string;
+  error?: string | undefined;
+  limits: Limits;
+  details?: Record<string, string> | undefined;
+}
+
+export interface ResourceDescription extends Sides<ResourceSide> {
+  mapping?:
+    | {
+        factors: Factors;
+        combine_usage: Combining;
+        /** A's limits in the backend's components. */
+        converted_limits: Limits | undefined;
+        record: LinkRecord | undefined;
+      }
+    | undefined;
+  usage: MonthOfUsage[];
+  timeline: TimelineEntry[];
+  waits: Check[];
+}
+
+export interface Description {
+  offering: string;
+  /** What side B is called, if it is no Waldur. */
+  backend?: string | undefined;
+  found: Pick<Named, 'kind' | 'side' | 'uuid' | 'name'>;
+  project: Sides<ProjectSide>;
+  /** Each person's roles on either side. */
+  members: MemberRow[];
+  resources: ResourceDescription[];
+  /** The findings about the project and its members. */
+  waits: Check[];
+  unread: Check[];
+}
+
+export class Describer {
+  readonly #offering: DescribedOffering;
+  readonly #months: Month[];
+  readonly #onA: SourceUsage;
+  readonly #components: () => ReturnType<SourceUsage['components']>;
+  readonly #unread: Check[] = [];
+  /** The backend's project, as the first counterpart that was read names it. */
+  #projectId: string | undefined;
+
+  constructor(offering: DescribedOffering, months: Month[]) {
+    this.#offering = offering;
+    this.#months = months;
+    this.#onA = new SourceUsage(offering.context);
+    this.#components = lazy(() => this.#onA.components([]));
+  }
+
+  /** `judge` gives the findings of `status`, and is told which orders belong to what is described. */
+  async describe(
+    { kind, side, uuid, name, rows, unlinkedIds = [] }: Named,
+    judge: (orderUuids: string[]) => Promise<Check[]>,
+  ): Promise<Description> {
+    const resources: ResourceDescription[] = [];
+    for (const row of rows) resources.push(await this.#pair(row));
+    for (const id of unlinkedIds)
+      if (!resources.some(({ b }) => b?.uuid === id)) resources.push(await this.#unlinked(id));
+    if (kind === 'project' && side === 'B') this.#projectId = uuid;
+    const { project, members } = await this.#project(rows.find(isLive) ?? rows[0]);
+
+    const judged = await this.#attempt(() => judge(resources.flatMap(ordersOf)));
+    // Offerings that share a backend may each have found the same.
+    const distinct = new Map(judged?.map((each) => [each.subject + each.text, each]));
+    const all = [...distinct.values()].filter(({ verdict }) => verdict !== 'ok');
+    const findings = all.filter((each) => !isFailureToRead(each));
+    for (const resource of resources)
+      resource.waits = gatherByCause(findings.filter((each) => concerns(each, resource)));
+    const ofProject = findings.filter(
+      (each) =>
+        isAbout(each, [project.a?.uuid, project.b?.uuid]) &&
+        !resources.some((resource) => concerns(each, resource)),
+    );
+    return {
+      offering: this.#offering.context.name,
+      backend: this.#offering.inspection?.label,
+      found: { kind, side, uuid, name },
+      project,
+      members,
+      resources,
+      waits: gatherByCause(ofProject),
+      unread: gatherByCause([...this.#unread, ...gatherByCause(all).filter(isFailureToRead)]),
+    };
+  }
+
+  async #attempt<Result>(read: () => Promise<Result> | Result): Promise<Result | undefined> {
+    try {
+      return await read();
+    } catch (error) {
+      this.#unread.push(failedCheck('step-failed', 'Not read', error));
+      return undefined;
+    }
+  }
+
+  async #pair(row: DescribedRow): Promise<ResourceDescription> {
+    const { context } = this.#offering;
+    const orders = await this.#attempt(() => listOrderHistory(context, row.uuid));
+    const counterpart = await this.#attempt(() => this.#counterpartOf(row, orders ?? []));
+    const resource = toResource(row);
+    const record = peekRecord(resource);
+    const mapping = record === 'unreadable' ? undefined : context.mappings.forLimits(resource);
+    const conversion = mapping?.limitsToTarget(row.limits);
+    const usage = await Promise.all(
+      this.#months.map((month) => this.#usage(row, month, counterpart)),
+    );
+
+    const { uuid, name, state, backend_id: link, end_date, limits, error_message } = row;
+    return {
+      a: {
+        uuid,
+        name,
+        state,
+        link,
+        end_date,
+        limits,
+        error: state === 'Erred' ? error_message : undefined,
+      },
+      b: counterpart && sideOf(counterpart),
+      mapping: mapping && {
+        factors: mapping.factors,
+        combine_usage: mapping.combining,
+        converted_limits:
+          counterpart?.orderedLimits ??
+          (conversion && 'limits' in conversion ? conversion.limits : undefined),
+        record: typeof record === 'object' ? record : undefined,
+      },
+      usage,
+      timeline: timelineOf(orders ?? [], counterpart?.orders ?? []),
+      waits: [],
+    };
+  }
+
+  /** A resource whose create order failed has lost its link, but that order still leads to the backend's. */
+  async #counterpartOf(row: DescribedRow, orders: HistoryRow[]) {
+    const { backend_id } = row;
+    const { inspection } = this.#offering;
+    const orderId = orders.find(({ type }) => type === 'Create')?.backend_id;
+    const id = backend_id || (orderId && (await inspection?.find?.(orderId))?.[0]?.resourceIds[0]);
+    return id ? this.#counterpart(id, toResource(row)) : null;
+  }
+
+  async #counterpart(id: string, resource?: Resource): Promise<Counterpart | null | undefined> {
+    const { inspection } = this.#offering;
+    if (!inspection?.describe) return undefined;
+    const counterpart = await inspection.describe(id, this.#months, resource);
+    this.#projectId ??= counterpart?.projectId;
+    return counterpart ?? null;
+  }
+
+  async #unlinked(id: string): Promise<ResourceDescription> {
+    const counterpart = await this.#attempt(() => this.#counterpart(id));
+    return {
+      a: null,
+      b: counterpart && sideOf(counterpart),
+      usage: this.#months.map((month) => ({
+        month,
+        a: {},
+        b: counterpart?.usage?.[month],
+        converted: {},
+      })),
+      timeline: timelineOf([], counterpart?.orders ?? []),
+      waits: [],
+    };
+  }
+
+  async #usage(
+    row: DescribedRow,
+    month: Month,
+    counterpart: Counterpart | null | undefined,
+  ): Promise<MonthOfUsage> {
+    const resource = toResource(row);
+    const readConverted = async (): Promise<Amounts | undefined> => {
+      if (row.backend_id === '') return {};
+      const components = (await this.#components()).map(({ type }) => type);
+      const usageOf = await this.#offering.usage?.read({
+        month,
+        resources: [resource],
+        components,
+      });
+      return usageOf && (usageOf(resource)?.totals ?? {});
+    };
+    const [a, converted] = await Promise.all([
+      this.#attempt(async () => this.#onA.totalsOf(row.uuid, month, await this.#components())),
+      this.#attempt(readConverted),
+    ]);
+    // Usage may outlive its counterpart, as jobs outlive an account.
+    const hasNone =
+      counterpart === null && Object.values(converted ?? {}).every((each) => Number(each) === 0);
+    return { month, a, b: hasNone ? {} : counterpart?.usage?.[month], converted };
+  }
+
+  async #project(row: DescribedRow | undefined): Promise<Pick<Description, 'project' | 'members'>> {
+    const { context, inspection, usesLogins } = this.#offering;
+    const source = row && toResource(row).project;
+    const wanted = this.#projectId ?? source;
+    const [team, onB] = await Promise.all([
+      row ? this.#attempt(() => readTeam(context, row, usesLogins)) : [],
+      this.#attempt(async () =>
+        wanted && inspection?.describeProject
+          ? ((await inspection.describeProject(wanted)) ?? null)
+          : undefined,
+      ),
+    ]);
+    return {
+      project: {
+        a: source ? { uuid: source.uuid, name: source.name, end_date: source.endDate } : null,
+        b: onB && { uuid: onB.id, name: onB.name, link: onB.link, end_date: onB.endDate },
+      },
+      members: membersOf(team, onB === null ? [] : onB?.members, usesLogins),
+    };
+  }
+}
+
+function isFailureToRead({ verdict, code }: Check): boolean {
+  const hasFailed = code === 'no-answer' || code === 'token-refused' || code === 'step-failed';
+  return verdict === 'problem' && hasFailed;
+}
+
+const ordersOf = ({ timeline }: ResourceDescription) => timeline.map(({ order }) => order);
+
+function concerns(finding: Check, resource: ResourceDescription): boolean {
+  const { a, b } = resource;
+  // These two are about a whole offering, and name no resource.
+  if (finding.code === 'points-elsewhere') return true;
+  if (finding.code === 'orphans-not-checked') return !a;
+  return isAbout(finding, [a?.uuid, b?.uuid, ...ordersOf(resource)]);
+}
+
+function isAbout(finding: Check, ids: (string | undefined)[]): boolean {
+  const about = uuidsIn(finding);
+  return ids.some((id) => id && about.includes(canonicalId(id)));
+}
+
+function sideOf({
+  id: uuid,
+  name,
+  state,
+  sourceUuid: link,
+  endDate: end_date,
+  limits,
+  details,
+}: Counterpart): ResourceSide {
+  return { uuid, name, state, link, end_date, limits, details };
+}
+
+/**
+ * The orders of both sides in the order of time. Waldur keeps no earlier states of an order, so each
+ * gives two entries: when it was placed, and its last change.
+ */
+function timelineOf(onA: HistoryRow[], onB: CounterpartOrder[]): TimelineEntry[] {
+  const linkedFrom = new Map(onA.map((row) => [canonicalId(row.backend_id), row.uuid]));
+  const orders = [
+    ...onA.map((row) => ({
+      side: 'A' as const,
+      id: row.uuid,
+      type: row.type,
+      state: row.state,
+      createdAt: row.created,
+      changedAt: row.modified,
+      limits: row.limits,
+      counterpart: canonicalId(row.backend_id) || undefined,
+      message: row.error_message,
+    })),
+    ...onB.map((order) => ({
+      ...order,
+      side: 'B' as const,
+      counterpart: linkedFrom.get(canonicalId(order.id)) ?? order.sourceOrderUuid,
+    })),
+  ];
+  const entries = orders.flatMap(
+    ({ side, id, type, state, counterpart, ...order }): TimelineEntry[] => {
+      const entry = (at: number) => ({ at: new Date(at).toISOString(), side, order: id, type });
+      const hasLimits = type !== 'Terminate' && Object.keys(order.limits).length > 0;
+      return [
+        {
+          ...entry(order.createdAt),
+          event: 'placed',
+          limits: hasLimits ? order.limits : undefined,
+          counterpart,
+        },
+        {
+          ...entry(order.changedAt),
+          event: state,
+          message: firstLine(order.message ?? '') || undefined,
+        },
+      ];
+    },
+  );
+  return entries.sort((one, other) => one.at.localeCompare(other.at));
+}
