@@ -13,7 +13,7 @@ import { check, problem, note, type Check } from '../report/finding.js';
 import type { Waiting } from '../runtime/outcome.js';
 import { suggest } from '../runtime/spelling.js';
 import { wallClockAt } from '../runtime/wall-clock.js';
-import { checkInvoices, readInvoices } from '../usage/invoices.js';
+import { seesInvoices, readInvoices } from '../usage/invoices.js';
 import { checkBroker, checkConnection, checking } from '../waldur/checks.js';
 import type { TokenUser } from '../waldur/token-user.js';
 import { field } from '../waldur/values.js';

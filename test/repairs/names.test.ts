@@ -54,7 +54,13 @@ test.each([
     'a name that a terminated one had too',
     ({ other }) => Object.assign(other, { name: 'Climate', state: 'Terminated' }).name,
   ],
-  ['its name, beside one in another case', ({ other }) => (other.name = 'CLIMATE') && 'Climate'],
+  [
+    'its name, beside one in another case',
+    ({ other }) => {
+      other.name = 'CLIMATE';
+      return 'Climate';
+    },
+  ],
   [
     "a name with another's UUID in it",
     ({ resource, other }) => (resource.name = `Copy of ${other.uuid}`),
