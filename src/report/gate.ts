@@ -72,7 +72,7 @@ export class Gate implements ChangeGate {
 
   /** For steps that each rest on the one before: a change that was not approved throws from now on. */
   stopAtUnapproved(): void {
-    this.#stopsAtUnapproved = this.#options.policy.mode === 'approved';
+    this.#stopsAtUnapproved = true;
   }
 
   /** While `work` runs, each change to the resource must first pass `check`. Hold the resource's lock. */
@@ -105,23 +105,8 @@ export class Gate implements ChangeGate {
   ): Promise<Result | Withheld> {
     const checking = this.#preconditions.get(change.subject.uuid)?.(change);
     if (checking) await checking;
-    if (!this.#admits(change)) {
-      if (!this.#stopsAtUnapproved || change.isRoutine) return withheld;
-      throw new NotApproved(`"${change.action}" is now due in a form that was not in the preview.`);
-    }
-    if (change.kind !== 'lease') this.confirmLease();
-    let result: Result;
-    try {
-      result = await perform();
-    } catch (error) {
-      // If the write did take effect, a later step finds it done, and nothing else would log it.
-      if (mayHaveActed(error) && !change.isRoutine)
-        this.#options.findings.log.info(
-          { action: change.action, ...fieldsOf(change) },
-          'A change got no answer, and may have been made',
-        );
-      throw error;
-    }
+    if (!this.#admits(change)) return withheld;
+    const result = await this.#perform([change], perform);
     this.#record(change);
     return result;
   }
@@ -136,45 +121,45 @@ export class Gate implements ChangeGate {
   ): Promise<Result | Withheld> {
     for (const change of changes.values())
       await this.#preconditions.get(change.subject.uuid)?.(change);
-    const admitted = [...changes].filter(([, change]) => {
-      const isAdmitted = this.#admits(change);
-      if (isAdmitted || !this.#stopsAtUnapproved) return isAdmitted;
-      throw new NotApproved(`"${change.action}" is now due in a form that was not in the preview.`);
-    });
-    if (admitted.length === 0) return withheld;
-    this.confirmLease();
-    const result = await write(admitted.map(([item]) => item)).catch((error: unknown) => {
-      for (const [, change] of mayHaveActed(error) ? admitted : [])
-        this.#options.findings.log.info(
-          { action: change.action, ...fieldsOf(change) },
-          'A change got no answer, and may have been made',
-        );
-      throw error;
-    });
+    const admitted = new Map([...changes].filter(([, change]) => this.#admits(change)));
+    if (admitted.size === 0) return withheld;
+    const result = await this.#perform([...admitted.values()], () => write([...admitted.keys()]));
     for (const [item, change] of admitted) if (result.made.includes(item)) this.#record(change);
     return result;
   }
 
+  async #perform<Result>(changes: ProposedChange[], write: () => Promise<Result>): Promise<Result> {
+    if (changes.some(({ kind }) => kind !== 'lease')) this.confirmLease();
+    try {
+      return await write();
+    } catch (error) {
+      // If the write did take effect, a later step finds it done, and nothing else would log it.
+      for (const change of changes)
+        if (mayHaveActed(error) && !change.isRoutine)
+          this.#logUnmade(change, 'A change got no answer, and may have been made');
+      throw error;
+    }
+  }
+
   #admits(change: ProposedChange): boolean {
-    const { policy, offering, findings } = this.#options;
+    const { policy, offering } = this.#options;
     if (policy.mode === 'approved') {
       // A takes no usage for an erred resource, so marking one reports its usage first.
       const isFinalUsage = change.kind === 'usage' && policy.toBeErred.has(change.subject.uuid);
-      return (
-        isFinalUsage ||
-        change.isUndoing === true ||
-        change.isSequel === true ||
-        policy.keys.has(planKeyOf({ ...change, offering }))
-      );
+      if (isFinalUsage || change.isUndoing || change.isSequel) return true;
+      if (policy.keys.has(planKeyOf({ ...change, offering }))) return true;
+      if (!this.#stopsAtUnapproved || change.isRoutine) return false;
+      throw new NotApproved(`"${change.action}" is now due in a form that was not in the preview.`);
     }
     const isHeld = this.#isHeld(change);
     if (policy.mode === 'perform') return !isHeld;
     if (!change.isRoutine && policy.plan.add({ ...change, offering, isHeld }))
-      findings.log.info(
-        { action: change.action, ...fieldsOf(change) },
-        isHeld ? 'Would hold' : 'Would write',
-      );
+      this.#logUnmade(change, isHeld ? 'Would hold' : 'Would write');
     return false;
+  }
+
+  #logUnmade(change: ProposedChange, event: string): void {
+    this.#options.findings.log.info({ action: change.action, ...fieldsOf(change) }, event);
   }
 
   #isHeld(change: ProposedChange): boolean {

@@ -68,7 +68,7 @@ export interface Metrics {
 
 const ignore = () => undefined;
 
-/** Without `--listen`, nothing is recorded and prom-client is never loaded. */
+/** Without `--listen`, nothing is recorded. */
 export const noMetrics: Metrics = {
   count: ignore,
   watch: ignore,

@@ -6,7 +6,8 @@ import { check, note, problem, type Check } from '../report/finding.js';
 import type { Clock } from '../runtime/clock.js';
 import { codeOfOutage, messageOf, outageOf } from '../runtime/errors.js';
 import type { WaldurClient } from './client.js';
-import { hasStatus, isUnsupported, UnreadableReply } from './errors.js';
+import type { Connection } from './connection.js';
+import { hasStatus, ifSupported, UnreadableReply } from './errors.js';
 import { diagnose } from './network.js';
 import { OLDEST_RELEASE, Release } from './release.js';
 import { tokenUser, type TokenUser } from './token-user.js';
@@ -67,70 +68,50 @@ function letterOf({ connection }: WaldurClient): 'A' | 'B' {
   return connection.side === 'source' ? 'A' : 'B';
 }
 
+/** The names of one side's settings, for the cures. */
+type ConfigKeys = Record<'url' | 'token' | 'verify', string>;
+
 /** Reachability, TLS, token and release. Without a user, nothing else about this side can be checked. */
 export async function checkConnection(
   waldur: WaldurClient,
   clock: Clock,
-  keys: { url: string; token: string; verify: string },
+  keys: ConfigKeys,
 ): Promise<{ checks: Check[]; user?: TokenUser }> {
   const side = letterOf(waldur);
-  const { baseUrl, tls } = waldur.connection;
   let user: TokenUser;
   try {
     user = await tokenUser(waldur);
   } catch (error) {
     return { checks: [connectionProblem(waldur, keys, error)] };
   }
-
-  const release = new Release(waldur, clock);
-  const releaseChecks = await checking('old-release', `${side} release`, async () => {
-    const text = await release.describe();
-    return [
-      (await release.isAtLeast(OLDEST_RELEASE))
-        ? check.ok(`${side} release`, text)
-        : problem(
-            'old-release',
-            `${side} release`,
-            `${text}, is too old.`,
-            'Upgrade it to 7.9 or later.',
-          ),
-    ];
-  });
-  let security = check.ok(`${side} TLS`, 'The certificate is trusted.');
-  if (baseUrl.startsWith('http:'))
-    security = note(
-      'insecure-connection',
-      `${side} TLS`,
-      'The token travels in clear text.',
-      `Use https in ${keys.url}.`,
-    );
-  else if (!tls.verify)
-    security = note(
-      'insecure-connection',
-      `${side} TLS`,
-      'The certificate is not verified.',
-      `Name its authority in a CA file, and turn ${keys.verify} on.`,
-    );
-  const signedIn = check.ok(
-    `${side} token`,
-    `It belongs to ${user.username}${user.isStaff ? ', who is staff' : ''}.`,
-  );
-  return {
-    user,
-    checks: [
-      check.ok(`${side} connection`, `${baseUrl} answers.`),
-      security,
-      ...releaseChecks,
-      signedIn,
-    ],
-  };
+  const owner = `${user.username}${user.isStaff ? ', who is staff' : ''}`;
+  const checks = [
+    check.ok(`${side} connection`, `${waldur.connection.baseUrl} answers.`),
+    checkTls(waldur.connection, `${side} TLS`, keys),
+    ...(await checkRelease(new Release(waldur, clock), `${side} release`)),
+    check.ok(`${side} token`, `It belongs to ${owner}.`),
+  ];
+  return { user, checks };
 }
 
-function connectionProblem(
-  waldur: WaldurClient,
-  keys: { url: string; token: string },
-  error: unknown,
-): Check {
+function checkTls({ baseUrl, tls }: Connection, subject: string, keys: ConfigKeys): Check {
+  const insecure = (text: string, cure: string) => note('insecure-connection', subject, text, cure);
+  if (baseUrl.startsWith('http:'))
+    return insecure('The token travels in clear text.', `Use https in ${keys.url}.`);
+  if (tls.verify) return check.ok(subject, 'The certificate is trusted.');
+  const cure = `Name its authority in a CA file, and turn ${keys.verify} on.`;
+  return insecure('The certificate is not verified.', cure);
+}
+
+function checkRelease(release: Release, subject: string): Promise<Check[]> {
+  return checking('old-release', subject, async () => {
+    const text = await release.describe();
+    if (await release.isAtLeast(OLDEST_RELEASE)) return [check.ok(subject, text)];
+    return [problem('old-release', subject, `${text}, is too old.`, 'Upgrade it to 7.9 or later.')];
+  });
+}
+
+function connectionProblem(waldur: WaldurClient, keys: ConfigKeys, error: unknown): Check {
   const side = letterOf(waldur);
   if (error instanceof UnreadableReply)
     return problem('unreadable-reply', `${side} reply`, error.message, UNREADABLE_CURE);
@@ -212,20 +193,19 @@ export function checkUserActions(waldur: WaldurClient): Promise<Check[]> {
   const side = letterOf(waldur);
   const subject = `${side} user action`;
   return checking('user-action', subject, async () => {
-    const rows = await waldur
-      .list('/api/user-actions/', {}, actionRow, { keep: () => true })
-      .catch((error: unknown) => {
-        if (isUnsupported(error)) return [];
-        throw error;
-      });
-    return rows.map(({ title, urgency, project_name, resource_name }) => {
-      const about = [`${urgency} urgency`, project_name, resource_name].filter(Boolean).join(', ');
-      return problem(
-        'user-action',
-        subject,
-        `${title} (${about})`,
-        `Sign in to ${side} as the token's user, and act on it or silence it.`,
-      );
-    });
+    const listing = waldur.list('/api/user-actions/', {}, actionRow, { keep: () => true });
+    return ((await ifSupported(listing)) ?? []).map(
+      ({ title, urgency, project_name, resource_name }) => {
+        const about = [`${urgency} urgency`, project_name, resource_name]
+          .filter(Boolean)
+          .join(', ');
+        return problem(
+          'user-action',
+          subject,
+          `${title} (${about})`,
+          `Sign in to ${side} as the token's user, and act on it or silence it.`,
+        );
+      },
+    );
   });
 }

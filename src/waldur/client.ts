@@ -5,7 +5,7 @@ import { UNSELECTABLE, type Input, type PathFor, type ReplySchema } from './cont
 import { hasStatus, isRefused, lacksRoute, UnreadableReply } from './errors.js';
 import { PAGE_SIZE, readAllPages, type Listing, type PagingOptions } from './paging.js';
 import { parse, parseRows, readable, UnreadableRow } from './parsing.js';
-import type { Message, Method, Reply, Sender } from './sender.js';
+import type { AnyInput, Message, Method, Reply, Sender } from './sender.js';
 import { expectedNames, isRecord } from './values.js';
 
 /** `uuid` is empty if that is what the row lacks. */
@@ -25,12 +25,6 @@ interface ListOptions<Row> extends PagingOptions {
    * caller must then hold up whatever that row could have had a say in.
    */
   onUnreadable?: OnUnreadable | undefined;
-}
-
-interface AnyInput {
-  path?: object;
-  query?: object;
-  body?: unknown;
 }
 
 /** Stands in a path that is asked for only to learn whether its route exists. */
@@ -223,17 +217,10 @@ export class WaldurClient {
    */
   async rewrite<P extends PathFor<'post'>>(
     path: P,
-    params: Omit<Input<P, 'post'>, 'body'> & Message['params'],
+    params: Omit<Input<P, 'post'>, 'body'> & AnyInput,
     bodyNow: () => Promise<Input<P, 'post'>['body']>,
   ): Promise<void> {
-    await this.#sender.send({
-      method: 'post',
-      path,
-      params,
-      bodyNow,
-      ...this.#manner,
-      repeatable: true,
-    });
+    await this.#send('post', path, { ...params, bodyNow }, true);
   }
 
   /** A repeatable write whose reply matters. */
@@ -273,15 +260,7 @@ export class WaldurClient {
   }
 
   #send(method: Method, path: keyof paths, input: AnyInput, repeatable: boolean): Promise<Reply> {
-    const params: Message['params'] = { path: input.path, query: input.query };
-    return this.#sender.send({
-      method,
-      path,
-      params,
-      body: input.body,
-      ...this.#manner,
-      repeatable,
-    });
+    return this.#sender.send({ method, path, input, repeatable, ...this.#manner });
   }
 }
 

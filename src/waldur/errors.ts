@@ -80,6 +80,14 @@ export function isUnsupported(error: unknown): error is WaldurError {
   return hasStatus(error, 403, 404, 405);
 }
 
+/** Undefined where this server lacks the route, or this token the permission. */
+export function ifSupported<Result>(call: Promise<Result>): Promise<Result | undefined> {
+  return call.catch((error: unknown) => {
+    if (!isUnsupported(error)) throw error;
+    return undefined;
+  });
+}
+
 /** Waldur answers a missing route with a web page, and a missing object with JSON. */
 export function lacksRoute(error: unknown): boolean {
   return error instanceof CannotTell && error.status === 404;

@@ -3,7 +3,7 @@ import { Cache } from '../runtime/cache.js';
 import { HOUR, type Clock } from '../runtime/clock.js';
 import { ExplainedError } from '../runtime/errors.js';
 import type { WaldurClient } from './client.js';
-import { isUnsupported } from './errors.js';
+import { ifSupported } from './errors.js';
 import { confirmSignIn } from './token-user.js';
 
 export const OLDEST_RELEASE = '7.9.0';
@@ -40,14 +40,9 @@ export class Release {
   /** Such as `8.0.5`; undefined if the server does not say, or runs a development build. */
   number(): Promise<string | undefined> {
     return this.#number.get('', async () => {
-      try {
-        const row = z.object({ version: z.string().default('') });
-        const { version } = await this.#waldur.get('/api/version/', {}, row);
-        return /^v?([1-9]\d*\.\d+\.\d+)/.exec(version)?.[1];
-      } catch (error) {
-        if (isUnsupported(error)) return undefined;
-        throw error;
-      }
+      const row = z.object({ version: z.string().default('') });
+      const reply = await ifSupported(this.#waldur.get('/api/version/', {}, row));
+      return /^v?([1-9]\d*\.\d+\.\d+)/.exec(reply?.version ?? '')?.[1];
     });
   }
 

@@ -17,13 +17,18 @@ import { describePage, errorFor, parseJson, type RawReply } from './replies.js';
 
 export type Method = 'get' | 'post' | 'put' | 'patch' | 'delete';
 
-export interface Message {
-  method: Method;
-  path: keyof paths;
-  params: { path?: object | undefined; query?: object | undefined };
+export interface AnyInput {
+  path?: object;
+  query?: object;
   body?: unknown;
   /** Gives the body anew for each attempt. */
   bodyNow?: () => Promise<unknown>;
+}
+
+export interface Message {
+  method: Method;
+  path: keyof paths;
+  input: AnyInput;
   urgency: Urgency;
   /** Whether sending it twice does no harm. */
   repeatable: boolean;
@@ -114,9 +119,11 @@ export class Sender {
     for (let attempt = 1; ; attempt++) {
       await this.#keepQuiet(call);
       const authorization = await this.#authorize(call);
-      const body = message.bodyNow ? await message.bodyNow() : message.body;
+      const { input } = message;
+      const body = input.bodyNow ? await input.bodyNow() : input.body;
       try {
-        const exchange = () => this.#exchange(call, { ...message, body }, authorization);
+        const exchange = () =>
+          this.#exchange(call, { ...message, input: { ...input, body } }, authorization);
         return this.#accept(call, await limiter.run(tenant, message.urgency, exchange));
       } catch (error) {
         if (!(error instanceof CannotTell)) throw error;
@@ -180,12 +187,12 @@ export class Sender {
     }
   }
 
-  #request({ method, path, params, body }: Message, authorization: string): Request {
+  #request({ method, path, input }: Message, authorization: string): Request {
     const { connection, userAgent } = this.#options;
-    const hasBody = body !== undefined;
+    const hasBody = input.body !== undefined;
     const url = createFinalURL(path, {
       baseUrl: connection.baseUrl,
-      params: { path: { ...params.path }, query: { ...params.query } },
+      params: { path: { ...input.path }, query: { ...input.query } },
       querySerializer,
       pathSerializer: defaultPathSerializer,
     });
@@ -198,7 +205,7 @@ export class Sender {
         authorization,
         ...(hasBody && { 'content-type': 'application/json' }),
       },
-      body: hasBody ? JSON.stringify(body) : undefined,
+      body: hasBody ? JSON.stringify(input.body) : undefined,
     });
   }
 
