@@ -38,7 +38,9 @@ async function flagsOf(release, executable) {
     'hook.mjs',
   );
   const env = { NODE_OPTIONS: `--import ${pathToFileURL(hook)}` };
-  const output = await release.run(executable, ['--help'], { env });
+  // The plugins' flags for `init` are loaded only if that command is named.
+  const args = executable.endsWith('agent') ? ['init', '--help'] : ['--help'];
+  const output = await release.run(executable, args, { env });
   // An executable that does without Commander prints its help.
   return output.match(output.startsWith('$') ? /.+/g : /(?<=\s)--?[a-z][\w-]*/g);
 }
@@ -89,9 +91,9 @@ test("the storage service's config has every key and variable", () =>
 
 test('every WALDUR_ variable is still named in the code', () =>
   expectKept((release) =>
-    readdirSync(release.path('dist/src'), { recursive: true })
-      .filter((name) => name.endsWith('.js'))
-      .flatMap((name) => release.read(`dist/src/${name}`).match(/\bWALDUR_\w+/g) ?? []),
+    readdirSync(release.path('dist'), { recursive: true })
+      .filter((name) => /^(src|plugins)\/.*\.js$/.test(name))
+      .flatMap((name) => release.read(`dist/${name}`).match(/\bWALDUR_\w+/g) ?? []),
   ));
 
 test('the storage service answers on every route', async () => {
