@@ -2,16 +2,18 @@
 import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
 import { canonicalId, sameId } from '../backend/ids.js';
-import type { ImportableResource, ImportBackend } from '../backend/imports.js';
+import type {
+  ImportableResource,
+  ImportBackend,
+  UnimportableResource,
+} from '../backend/imports.js';
 import type { Limits } from '../backend/model.js';
 import type { OfferingContext } from '../offering/context.js';
 import { addMonths, monthAt } from '../offering/months.js';
 import type { SourceOffering } from '../offering/offering.js';
-import { heldRow, isLive } from '../offering/resources.js';
-import { confirmOffering } from '../offering/verification.js';
+import { heldRow, isLive, listEveryResource } from '../offering/resources.js';
 import { groupBy } from '../runtime/collections.js';
 import { wallClockAt } from '../runtime/wall-clock.js';
-import { listOrProveEmpty } from '../waldur/absence.js';
 import { field } from '../waldur/values.js';
 
 const candidateRow = z.object({
@@ -46,16 +48,10 @@ export interface SurveyParts {
   allOfferings(): OfferingContext[];
 }
 
-interface Skipped {
-  backendId: string;
-  name: string;
-  obstacle: string;
-}
-
 export interface Survey {
   offers: Offer[];
   withdrawals: { candidate: CandidateRow; reason: string }[];
-  skipped: Skipped[];
+  skipped: UnimportableResource[];
 }
 
 const MAX_NAME_LENGTH = 150;
@@ -70,11 +66,12 @@ export async function survey(parts: SurveyParts): Promise<Survey> {
   const listedIds = new Set(listed.map(({ backendId }) => canonicalId(backendId)));
   // An import turns a candidate into a resource, so in this order it cannot slip between the reads.
   const candidates = await listCandidates(context, { offering_uuid: context.offeringUuid });
-  const ofConfig = (await Promise.all(parts.allOfferings().map(listOfferingHoldings))).flat();
+  const holdings = parts.allOfferings().map((each) => listEveryResource(each, heldRow));
+  const ofConfig = (await Promise.all(holdings)).flat();
   const linked = new Set(ofConfig.filter(isLive).map((row) => canonicalId(row.backend_id)));
   const unlinked = listed.filter(({ backendId }) => !linked.has(canonicalId(backendId)));
 
-  const skipped: Skipped[] = unlinked.filter((each) => 'obstacle' in each);
+  const skipped = unlinked.filter((each) => 'obstacle' in each);
   const importable = unlinked.filter((each): each is ImportableResource => !('obstacle' in each));
   const limitTypes = (await parts.offering.limitTypes()).filter((type) =>
     parts.configured.includes(type),
@@ -132,17 +129,6 @@ function listCandidates(
   return source.list('/api/backend-resources/', { query }, candidateRow, {
     keep: (row) => row.offering === query.offering_uuid || row.project === query.project_uuid,
   });
-}
-
-/** In any state. A token that has lost its role would see none, so an empty list needs proof. */
-function listOfferingHoldings(context: OfferingContext): Promise<HeldRow[]> {
-  const { source, offeringUuid } = context;
-  const query = { offering_uuid: [offeringUuid] };
-  const keep = (row: HeldRow) => row.offering_uuid === offeringUuid;
-  return listOrProveEmpty(
-    () => source.list('/api/marketplace-provider-resources/', { query }, heldRow, { keep }),
-    () => confirmOffering(context),
-  );
 }
 
 /** In every offering that the token can see. */

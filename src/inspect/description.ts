@@ -11,7 +11,8 @@ import { isLive, toResource } from '../offering/resources.js';
 import type { Check } from '../report/finding.js';
 import { firstLine } from '../report/wording.js';
 import { lazy } from '../runtime/lazy.js';
-import { SourceUsage } from '../usage/source-usage.js';
+import { readComponents } from '../usage/components.js';
+import { readTotals } from '../usage/month-total.js';
 import { failedCheck } from '../waldur/checks.js';
 import { gatherByCause, uuidsIn } from './causes.js';
 import { membersOf, readTeam, type MemberRow } from './member-table.js';
@@ -98,8 +99,7 @@ export interface Description {
 export class Describer {
   readonly #offering: DescribedOffering;
   readonly #months: Month[];
-  readonly #onA: SourceUsage;
-  readonly #components: () => ReturnType<SourceUsage['components']>;
+  readonly #components: () => ReturnType<typeof readComponents>;
   readonly #unread: Check[] = [];
   /** The backend's project, as the first counterpart that was read names it. */
   #projectId: string | undefined;
@@ -107,8 +107,7 @@ export class Describer {
   constructor(offering: DescribedOffering, months: Month[]) {
     this.#offering = offering;
     this.#months = months;
-    this.#onA = new SourceUsage(offering.context);
-    this.#components = lazy(() => this.#onA.components([]));
+    this.#components = lazy(() => readComponents(offering.context, []));
   }
 
   /** `judge` gives the findings of `status`, and is told which orders belong to what is described. */
@@ -244,7 +243,9 @@ export class Describer {
       return usageOf && (usageOf(resource)?.totals ?? {});
     };
     const [a, converted] = await Promise.all([
-      this.#attempt(async () => this.#onA.totalsOf(row.uuid, month, await this.#components())),
+      this.#attempt(async () =>
+        readTotals(this.#offering.context.source, row.uuid, month, await this.#components()),
+      ),
       this.#attempt(readConverted),
     ]);
     // Usage may outlive its counterpart, as jobs outlive an account.

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { LinkBackend } from '../backend/links.js';
-import type { Limits, Resource } from '../backend/model.js';
+import type { Resource } from '../backend/model.js';
 import type { Order } from '../backend/orders.js';
 import { peekRecord, recordOf } from '../backend/record.js';
 import type { OfferingContext } from '../offering/context.js';
@@ -138,7 +138,8 @@ export async function relocate(
   const resources = rows.map(toResource);
   const limitsOf = await links.locate(resources);
 
-  async function move(resource: Resource, found: Limits | undefined): Promise<void> {
+  async function move(resource: Resource): Promise<void> {
+    const found = limitsOf(resource);
     const record = recordOf(resource);
     // The batch has already vouched for a counterpart that it found.
     if ((found && !record) || (await isInPlace(links, resource))) return;
@@ -164,12 +165,8 @@ export async function relocate(
     });
   }
 
-  await eachAtOnce(resources, { workers: context.workers }, async (resource) => {
-    try {
-      await move(resource, limitsOf(resource));
-    } catch (error) {
-      outcomes.push(tryAgain(error));
-    }
-  });
+  await eachAtOnce(resources, { workers: context.workers }, (resource) =>
+    move(resource).catch((error: unknown) => void outcomes.push(tryAgain(error))),
+  );
   return worstOf(outcomes);
 }

@@ -5,7 +5,7 @@ import type { LinkRecord, ResourceMemory } from '../backend/record.js';
 import type { OfferingContext } from '../offering/context.js';
 import { earliestMonthAt } from '../offering/months.js';
 import { mayStoreRecords } from '../offering/provider-role.js';
-import { changeMetadata, getResource, resourceRow } from '../offering/resources.js';
+import { changeMetadata, refreshMetadata } from '../offering/resources.js';
 import { isWithheld, ofResource, type ProposedChange } from '../report/change.js';
 import { HOUR } from '../runtime/clock.js';
 import { hasStatus, mayHaveActed } from '../waldur/errors.js';
@@ -115,9 +115,7 @@ export function memoryOnA(context: OfferingContext): ResourceMemory {
   const writes = new RecordWrites(context);
   return {
     of: memoryOf,
-    async refresh(resource) {
-      resource.metadata = (await getResource(context, resource.uuid, resourceRow)).backend_metadata;
-    },
+    refresh: (resource) => refreshMetadata(context, resource),
     async update(resource, next, { reason, risk, isRoutine }) {
       const from = memoryOf(resource);
       const action = 'Storing what the backend must remember';

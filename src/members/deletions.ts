@@ -4,9 +4,9 @@
 // rejoins, and takes `set_deleted` only in that state, so no deletion rests on an outdated reading.
 import type { Leftover, Person, Team } from '../backend/members.js';
 import type { OfferingContext } from '../offering/context.js';
-import { hasLink, listEveryResource } from '../offering/resource-details.js';
+import { detailedRow, hasLink } from '../offering/resource-details.js';
 import type { DetailedRow, ProjectRows } from '../offering/resource-details.js';
-import { isLive, toResource } from '../offering/resources.js';
+import { isLive, listEveryResource, toResource } from '../offering/resources.js';
 import { isWithheld } from '../report/change.js';
 import { eachAtOnce } from '../runtime/each.js';
 import { ExplainedError, messageOf } from '../runtime/errors.js';
@@ -214,7 +214,7 @@ export class Deletions {
  */
 async function clearTeams(teams: Teams, clearing: Clearing): Promise<Hindrance[]> {
   const { context, backend, shared } = teams;
-  const list = (projectUuid?: string) => listEveryResource(context, projectUuid);
+  const list = (projectUuid?: string) => listEveryResource(context, detailedRow, projectUuid);
   const projectsIn = (all: DetailedRow[]) =>
     teams.projectsIn(all.filter((row) => hasLink(row) || backend.takesUnlinked));
   const everything = (await Promise.all((clearing.only ?? [undefined]).map(list))).flat();

@@ -4,7 +4,7 @@ import { findOrProveAbsent, listOrProveEmpty } from '../waldur/absence.js';
 import type { OnUnreadable, WaldurClient } from '../waldur/client.js';
 import { field } from '../waldur/values.js';
 import type { OfferingContext } from './context.js';
-import { resourceRow } from './resources.js';
+import { plannedRow } from './resources.js';
 import { confirmOffering } from './verification.js';
 
 const OPEN_STATES = ['pending-provider', 'executing'] as const;
@@ -35,15 +35,13 @@ export const orderRow = z.object({
   error_message: field.text.optional(),
 });
 
-const orderedResourceRow = resourceRow.extend({ plan_uuid: field.uuid.nullish() });
-
 export type OrderRow = z.output<typeof orderRow> & {
   /** What another system, or `abandon`, has put into `backend_id`, which is then empty here. */
   foreignId?: string;
   /** Its resource, if that was read with it. */
   resource?: OrderedResourceRow | undefined;
 };
-export type OrderedResourceRow = z.output<typeof orderedResourceRow>;
+export type OrderedResourceRow = z.output<typeof plannedRow>;
 
 /** Whether an order in this state waits for its provider, which is the agent. */
 export function isOpenState(state: string): boolean {
@@ -187,14 +185,14 @@ export class SourceOrders {
 
   resource(uuid: string): Promise<OrderedResourceRow> {
     const path = '/api/marketplace-provider-resources/{uuid}/';
-    return this.#waldur.get(path, { path: { uuid } }, orderedResourceRow);
+    return this.#waldur.get(path, { path: { uuid } }, plannedRow);
   }
 
   /** Saves a request for each of many new create orders. One that it misses is read by itself. */
   listBeingCreated(): Promise<OrderedResourceRow[]> {
     const path = '/api/marketplace-provider-resources/';
     const query = { offering_uuid: [this.#context.offeringUuid], state: ['Creating' as const] };
-    return this.#waldur.list(path, { query }, orderedResourceRow, {
+    return this.#waldur.list(path, { query }, plannedRow, {
       keep: (row) => row.offering_uuid === this.#context.offeringUuid && row.state === 'Creating',
       completeness: 'best-effort',
       onUnreadable: () => undefined,
@@ -206,7 +204,7 @@ export class SourceOrders {
     scope: 'this offering' | 'any offering',
   ): Promise<OrderedResourceRow[]> {
     const path = '/api/marketplace-provider-resources/';
-    return this.#waldur.list(path, { query: { project_uuid } }, orderedResourceRow, {
+    return this.#waldur.list(path, { query: { project_uuid } }, plannedRow, {
       keep: (row) =>
         row.project_uuid === project_uuid &&
         row.backend_id !== '' &&

@@ -7,23 +7,16 @@ import type { OfferingContext } from './context.js';
 /** Agent tokens came after this release's third candidate. Its managers may store metadata. */
 const AGENT_TOKENS_RELEASE = '8.1.4';
 
-export interface ProviderRole {
-  names: string[];
-  isOwner: boolean;
-  isManager: boolean;
-  /** False if Waldur's default permissions would let it neither approve nor start an order. */
-  handlesOrders: boolean;
-}
-
 /** What the token's user is at the provider of the offering on A. */
 export async function providerRoleOf(
   { release, offeringUuid }: OfferingContext,
   user: TokenUser,
   providerUuid: string,
-): Promise<ProviderRole> {
+) {
   const names = [providerUuid, offeringUuid].flatMap((uuid) => user.rolesIn(uuid));
   const isOwner = user.isStaff || names.includes('CUSTOMER.OWNER');
   const isManager = names.some((name) => name.endsWith('.MANAGER'));
+  // Else Waldur's default permissions would let it neither approve nor start an order.
   const handlesOrders = isOwner || (isManager && (await release.isAtLeast('8.0.6')));
   return { names, isOwner, isManager, handlesOrders };
 }
@@ -58,7 +51,7 @@ async function hasAgentTokens({ release }: OfferingContext): Promise<boolean> {
   return (await release.number()) !== undefined && release.isAtLeast(AGENT_TOKENS_RELEASE);
 }
 
-async function readRole(context: OfferingContext): Promise<ProviderRole> {
+async function readRole(context: OfferingContext) {
   const { source, offeringUuid: uuid } = context;
   const row = z.object({ customer_uuid: field.uuid });
   const [user, { customer_uuid }] = await Promise.all([

@@ -2,11 +2,10 @@
 import { z } from 'zod';
 import type { Project } from '../backend/model.js';
 import { groupBy } from '../runtime/collections.js';
-import { listOrProveEmpty } from '../waldur/absence.js';
 import { expected, field, OPEN_ORDER_STATES, parseUuid } from '../waldur/values.js';
 import type { OfferingContext } from './context.js';
+import { orderRow } from './orders.js';
 import { listLinkedResources, resourceRow, toResource, type ResourceScope } from './resources.js';
-import { confirmOffering } from './verification.js';
 
 export const detailedRow = resourceRow.extend({
   effective_id: expected(field.text),
@@ -45,11 +44,7 @@ export async function withSiblings(
   return [row, ...linked.filter(({ uuid }) => uuid !== row.uuid)];
 }
 
-const orderRow = z.object({
-  uuid: field.uuid,
-  state: z.string(),
-  marketplace_resource_uuid: field.uuid,
-});
+const openRow = orderRow.pick({ uuid: true, state: true, marketplace_resource_uuid: true });
 
 /** Used in place of a project's UUID when an unreadable row does not even name its project. */
 export const UNKNOWN_PROJECT = '';
@@ -86,21 +81,6 @@ export async function listResources(
   return { rows: rows.filter((row) => !unreadable.has(row.project_uuid)), unreadable };
 }
 
-/** In any state, and linked or not. Callers conclude from what it lacks, so every row must be readable. */
-export async function listEveryResource(
-  context: OfferingContext,
-  project_uuid?: string,
-): Promise<DetailedRow[]> {
-  const { source, offeringUuid } = context;
-  const query = { offering_uuid: [offeringUuid], project_uuid };
-  const keep = (row: DetailedRow) =>
-    row.offering_uuid === offeringUuid && row.project_uuid === (project_uuid ?? row.project_uuid);
-  return listOrProveEmpty(
-    () => source.list('/api/marketplace-provider-resources/', { query }, detailedRow, { keep }),
-    () => confirmOffering(context),
-  );
-}
-
 /** Those of the offering's resources, out of the given ones, that have an open order. */
 export async function withOpenOrders(
   { source, offeringUuid }: OfferingContext,
@@ -111,7 +91,7 @@ export async function withOpenOrders(
   const scope =
     wanted.size > 1 ? { offering_uuid: offeringUuid } : { resource_uuid: resourceUuids[0] };
   const query = { ...scope, state: [...OPEN_ORDER_STATES] };
-  const orders = await source.list('/api/marketplace-orders/', { query }, orderRow, {
+  const orders = await source.list('/api/marketplace-orders/', { query }, openRow, {
     keep: (row) =>
       wanted.has(row.marketplace_resource_uuid) &&
       OPEN_ORDER_STATES.some((state) => state === row.state),

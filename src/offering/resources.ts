@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { Resource } from '../backend/model.js';
 import { daysBetween } from '../runtime/days.js';
-import { findOrProveAbsent } from '../waldur/absence.js';
+import { findOrProveAbsent, listOrProveEmpty } from '../waldur/absence.js';
 import type { OnUnreadable } from '../waldur/client.js';
 import type { ReplySchema } from '../waldur/contract.js';
 import { field } from '../waldur/values.js';
@@ -41,6 +41,8 @@ export const resourceRow = z.object({
   restrict_member_access: z.boolean().optional().catch(undefined),
 });
 
+export const plannedRow = resourceRow.extend({ plan_uuid: field.uuid.nullish() });
+
 const metadataRow = resourceRow.pick({ backend_metadata: true });
 
 /** A resource on A, as far as it may have a claim on one of the backend's. */
@@ -57,7 +59,7 @@ export const heldRow = z.object({
 type Metadata = Record<string, unknown>;
 export type ResourceRow = z.output<typeof resourceRow>;
 
-export function toResource(row: ResourceRow): Resource {
+export function toResource(row: z.output<typeof plannedRow>): Resource {
   return {
     uuid: row.uuid,
     name: row.name,
@@ -69,6 +71,7 @@ export function toResource(row: ResourceRow): Resource {
     metadata: row.backend_metadata,
     createdAt: row.created,
     state: row.state,
+    planUuid: row.plan_uuid ?? undefined,
     isRestricted: row.restrict_member_access,
     project: {
       uuid: row.project_uuid,
@@ -134,6 +137,22 @@ export function listLiveResources(
   });
 }
 
+/** In any state, and linked or not. Callers conclude from what it lacks, so every row must be readable. */
+export function listEveryResource<S extends Schema | typeof heldRow>(
+  context: OfferingContext,
+  schema: ReplySchema<typeof LIST, 'get', S>,
+  project_uuid?: string,
+): Promise<z.output<S>[]> {
+  const { source, offeringUuid } = context;
+  const query = { offering_uuid: [offeringUuid], project_uuid };
+  const keep = (row: z.output<S>) =>
+    row.offering_uuid === offeringUuid && row.project_uuid === (project_uuid ?? row.project_uuid);
+  return listOrProveEmpty(
+    () => source.list<typeof LIST, S>(LIST, { query }, schema, { keep }),
+    () => confirmOffering(context),
+  );
+}
+
 /** Reads one resource, whether it is linked or not. */
 export function getResource<S extends Schema>(
   { source }: OfferingContext,
@@ -141,6 +160,11 @@ export function getResource<S extends Schema>(
   schema: ReplySchema<typeof ONE, 'get', S>,
 ): Promise<z.output<S>> {
   return source.get<typeof ONE, S>(ONE, { path: { uuid } }, schema);
+}
+
+/** For a resource to which another process may have written since it was listed. */
+export async function refreshMetadata(context: OfferingContext, resource: Resource): Promise<void> {
+  resource.metadata = (await getResource(context, resource.uuid, resourceRow)).backend_metadata;
 }
 
 export async function findLinkedResource<S extends Schema>(

@@ -3,7 +3,7 @@ import { sameId } from '../backend/ids.js';
 import type { Resource } from '../backend/model.js';
 import type { Month } from '../backend/usage.js';
 import type { OfferingContext } from '../offering/context.js';
-import { listLinkedResources } from '../offering/resources.js';
+import { listLinkedResources, toResource } from '../offering/resources.js';
 import { SECOND, sleep } from '../runtime/clock.js';
 import { groupBy } from '../runtime/collections.js';
 import { ExplainedError } from '../runtime/errors.js';
@@ -12,7 +12,7 @@ import { readInvoices } from './invoices.js';
 import type { Comparison, ReaderOptions } from './month-reader.js';
 import { MonthSync } from './month-sync.js';
 import type { ResourceMonth } from './plan-periods.js';
-import { reportedRow, takesUsage, toReported } from './reported-resources.js';
+import { reportedRow, takesUsage } from './reported-resources.js';
 import type { Standing } from './standing.js';
 import { usageFindings } from './wording.js';
 
@@ -48,7 +48,7 @@ export async function backfillUsage(context: OfferingContext, backfill: Backfill
     includesTerminated: true,
     onUnreadable: (uuid, error) => fail(error, uuid),
   });
-  const all = rows.filter(takesUsage).map(toReported);
+  const all = rows.filter(takesUsage).map(toResource);
   if (all.length < rows.length && backendIds.length === 0) {
     const resources = rows.length - all.length;
     context.findings.mention({

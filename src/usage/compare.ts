@@ -1,17 +1,11 @@
 /** Compares the backend's usage with A's. Nothing here reads or writes. */
+import type { Decimal } from 'decimal.js';
 import { sharesWithin, sumOf, ZERO } from '../backend/amounts.js';
 import { formerUsage } from '../backend/books.js';
 import { groupBy } from '../runtime/collections.js';
 import type { ShareRow, TotalRow } from '../waldur/usage-rows.js';
-import {
-  differs,
-  falls,
-  writesTotal,
-  type AmountChange,
-  type ComponentChange,
-} from './component-change.js';
 import type { ReportedComponent } from './components.js';
-import { NO_ADJUSTMENT } from './month-total.js';
+import { NO_ADJUSTMENT, type Adjustment } from './month-total.js';
 import { hasFallen, standingOf, type MonthFacts, type Standing } from './standing.js';
 
 export interface UsagePolicy {
@@ -40,6 +34,34 @@ export interface ComparedFacts extends MonthFacts {
   /** Whether what the month cannot invoice goes onto a later one. */
   mayCarry: boolean;
 }
+
+interface AmountChange {
+  /** Undefined if A has no record. */
+  from: Decimal | undefined;
+  to: Decimal;
+}
+
+/** What must change on A for one component of one resource in one month. */
+export interface ComponentChange extends ReportedComponent {
+  total: AmountChange;
+  adjustment: Adjustment;
+  /** Whether A may invoice something other than `total.from`. The total is then sent again. */
+  isInDoubt: boolean;
+  /** Whether the total is made up otherwise than the row's description says. */
+  isReadjusted: boolean;
+  /** Whether that is reason enough to write it. */
+  isMisdescribed: boolean;
+  /** Rows outside every plan period, which are set to 0 before the total is sent. */
+  unfiled: TotalRow[];
+  /** The shares that differ, by username. */
+  users: Map<string, AmountChange>;
+}
+
+export const differs = ({ from, to }: AmountChange) => !from?.equals(to);
+export const falls = ({ from, to }: AmountChange) => from?.greaterThan(to) ?? false;
+export const movesInvoice = ({ total, isInDoubt }: ComponentChange) => isInDoubt || differs(total);
+export const writesTotal = (change: ComponentChange) =>
+  movesInvoice(change) || change.isMisdescribed;
 
 export interface UsageChanges {
   standings: Standing[];
@@ -119,7 +141,7 @@ function isWritable({ component, invoice }: Standing, facts: ComparedFacts, poli
   if (policy.lateUsage === 'load') return true;
   // Each report gives an invoice more time to follow, so a growing figure would never be carried.
   const takesReports = !facts.mayCarry || !invoice || invoice.state === 'open';
-  return takesReports && !invoice?.entry?.carried && !facts.end?.isRefused(component.type);
+  return takesReports && !invoice?.entry?.carried && !facts.end?.refusals.has(component.type);
 }
 
 function changeOf(

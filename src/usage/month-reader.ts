@@ -1,13 +1,7 @@
 import { sumOf } from '../backend/amounts.js';
 import { booksOf, carriedInto, entryOf } from '../backend/books.js';
 import type { Resource } from '../backend/model.js';
-import type {
-  Month,
-  ResourceUsage,
-  UsageBackend,
-  UsageQuery,
-  UsageReading,
-} from '../backend/usage.js';
+import type { Month, ResourceUsage, UsageBackend, UsageReading } from '../backend/usage.js';
 import type { OfferingContext } from '../offering/context.js';
 import { mayHaveEnded, midnightsAfter } from '../offering/months.js';
 import { Cache } from '../runtime/cache.js';
@@ -15,19 +9,23 @@ import { MINUTE } from '../runtime/clock.js';
 import { lazy } from '../runtime/lazy.js';
 import type { InvoiceItem } from '../waldur/charges.js';
 import { IncompleteList } from '../waldur/paging.js';
-import type { TotalRow, UsageRows } from '../waldur/usage-rows.js';
+import { readUsageByResource, type TotalRow, type UsageScope } from '../waldur/usage-rows.js';
 import {
   compareUsage,
   type ComparedFacts,
   type UsageChanges,
   type UsagePolicy,
 } from './compare.js';
-import { underPlan, usageInvoicedBy, type ReportedComponent } from './components.js';
+import {
+  readComponents,
+  underPlan,
+  usageInvoicedBy,
+  type ReportedComponent,
+} from './components.js';
 import type { MonthInStep } from './in-step.js';
 import { readInvoices, type ItemsOf } from './invoices.js';
 import { monthTotalOf } from './month-total.js';
 import { ResourceMonth, UnfiledRows } from './plan-periods.js';
-import type { SourceUsage } from './source-usage.js';
 import type { MonthEnd } from './standing.js';
 
 export interface ReaderOptions {
@@ -67,36 +65,25 @@ const MANY_RESOURCES = 2000;
 export class MonthReader {
   readonly #context: OfferingContext;
   readonly #options: ReaderOptions;
-  readonly #onA: SourceUsage;
   readonly #unfiled: UnfiledRows;
   readonly #components: Cache<ReportedComponent[]>;
-  /** The months, customers and components for which A has said that it takes no more, with its words. */
-  readonly #refused = new Map<string, string>();
+  /** By month and customer. */
+  readonly #refusals = new Map<string, MonthEnd['refusals']>();
   /** When each month ends on A, once its invoice items have shown that. */
   readonly #midnights = new Map<Month, number>();
 
-  constructor(context: OfferingContext, onA: SourceUsage, options: ReaderOptions) {
+  constructor(context: OfferingContext, options: ReaderOptions) {
     this.#context = context;
     this.#options = options;
-    this.#onA = onA;
     this.#unfiled = new UnfiledRows(context);
     this.#components = new Cache(context.clock, MINUTE);
-  }
-
-  noteRefused({ month, resource }: ResourceMonth, type: string, detail: string): void {
-    this.#refused.set(refusalKey(month, resource, type), detail);
-  }
-
-  refusalOf({ month, resource }: ResourceMonth, type: string): string | undefined {
-    return this.#refused.get(refusalKey(month, resource, type));
   }
 
   async read(month: Month, resources: Resource[]): Promise<MonthReading> {
     const query = queryOf(month, resources, await this.components());
     const onBackend = this.#options.backend.read(query);
     if (resources.length > MANY_RESOURCES) await onBackend;
-    const [usageOf, rowsOf] = await Promise.all([onBackend, this.#onA.read(month, resources)]);
-    return this.#comparer(month, resources, usageOf, rowsOf);
+    return this.#readBeside(onBackend, month, resources);
   }
 
   /** Reads the backend's totals, then its shares where those changed, then A where anything did. */
@@ -110,36 +97,29 @@ export class MonthReader {
     const usageOf: UsageReading =
       toRead.length > 0 ? await backend.read(queryOf(month, toRead, components)) : () => undefined;
     const toCompare = toRead.filter((resource) => !known.renew(resource, usageOf));
-    const rowsOf = await this.#onA.read(month, toCompare, { among: resources.length });
-    return this.#comparer(month, toCompare, usageOf, rowsOf);
+    return this.#readBeside(usageOf, month, toCompare, { among: resources.length });
   }
 
   /** Takes each figure from the resource's books, and does not ask the backend. */
-  async readBooked(month: Month, resources: Resource[]) {
-    const rowsOf = await this.#onA.read(month, resources, { omitsShares: true });
+  readBooked(month: Month, resources: Resource[]) {
     const unread = () => ({ totals: {}, users: new Map(), isPartial: true });
-    return this.#comparer(month, resources, unread, rowsOf);
+    return this.#readBeside(unread, month, resources, { omitsShares: true });
   }
 
   /** Reads one resource again. What is `kept` is taken from the first reading. */
   async reread(first: Comparison, kept: { backend: boolean; invoices: boolean }) {
     const { month, resource } = first.where;
     const query = queryOf(month, [resource], await this.components());
-    const [usageOf, rowsOf] = await Promise.all([
-      kept.backend
-        ? () => first.facts.wanted
-        : this.#options.backend.read({ ...query, isSecondReading: first.fallen.length > 0 }),
-      this.#onA.read(month, [resource]),
-    ]);
+    const onBackend = kept.backend
+      ? () => first.facts.wanted
+      : this.#options.backend.read({ ...query, isSecondReading: first.fallen.length > 0 });
     const invoices = kept.invoices ? first.invoices : undefined;
-    return (await this.#comparer(month, [resource], usageOf, rowsOf, invoices)).compare(resource);
+    return (await this.#readBeside(onBackend, month, [resource], {}, invoices)).compare(resource);
   }
 
   /** Reads A once more for resources whose usage has just been reported. */
-  async readBack(month: Month, reported: Map<Resource, ResourceUsage>) {
-    const resources = [...reported.keys()];
-    const rowsOf = await this.#onA.read(month, resources);
-    return this.#comparer(month, resources, (resource) => reported.get(resource), rowsOf);
+  readBack(month: Month, reported: Map<Resource, ResourceUsage>) {
+    return this.#readBeside((resource) => reported.get(resource), month, [...reported.keys()]);
   }
 
   /** East of the config's time zone, A closes a month before the agent would take it as over. */
@@ -173,7 +153,7 @@ export class MonthReader {
     const { findings } = this.#context;
     const { configured } = this.#options;
     const read = async () => {
-      const components = await this.#onA.components(configured);
+      const components = await readComponents(this.#context, configured);
       for (const type of configured.filter((each) => !components.some(({ type }) => type === each)))
         findings.report({
           code: 'components-differ',
@@ -185,17 +165,19 @@ export class MonthReader {
     return this.#components.get('', () => findings.judging(['components-differ'], undefined, read));
   }
 
-  async #comparer(
+  /** Reads A's side, to be compared with a reading of the backend that may still be under way. */
+  async #readBeside(
+    onBackend: UsageReading | Promise<UsageReading>,
     month: Month,
     toCompare: Resource[],
-    usageOf: UsageReading,
-    rowsOf: (resourceUuid: string) => UsageRows,
+    scope: RowScope = {},
     invoices: Invoices = lazy(() => this.#readInvoices(month, toCompare)),
   ): Promise<MonthReading> {
     const { policy, occasion, timeZone } = this.#options;
     const { mappings, clock, findings } = this.#context;
+    const onA = readRows(this.#context, month, toCompare, scope);
+    const [usageOf, rowsOf] = await Promise.all([onBackend, onA]);
     const offered = await this.components();
-
     const hasEndedOnA = lazy(() => this.#hasEndedOnA(month, toCompare, invoices));
 
     const endOf = async (resource: Resource, isBilled: boolean): Promise<MonthEnd | undefined> => {
@@ -206,8 +188,10 @@ export class MonthReader {
         (occasion === 'last' && mayHaveEnded(month, clock.now()));
       if (!isOver) return undefined;
       const { itemsOf, readAt = clock.now() } = isBilled ? await invoices() : {};
-      const isRefused = (type: string) => this.#refused.has(refusalKey(month, resource, type));
-      return { readAt, isCertain, items: itemsOf?.(resource.uuid), isRefused };
+      const key = `${month} ${resource.project.customerUuid}`;
+      const refusals = this.#refusals.get(key) ?? new Map<string, string>();
+      this.#refusals.set(key, refusals);
+      return { readAt, isCertain, items: itemsOf?.(resource.uuid), refusals };
     };
 
     const compare = async (resource: Resource): Promise<Comparison | undefined> => {
@@ -239,7 +223,7 @@ export class MonthReader {
 
       const where = new ResourceMonth(this.#context, timeZone, resource, month);
       const ours = stored.totals.filter(
-        ({ type }) => type in wanted.totals && !end?.isRefused(type),
+        ({ type }) => type in wanted.totals && !end?.refusals.has(type),
       );
       const unfiled = await this.#unfiled.among(ours, where, isBilledByUsage);
       const canRefile = unfiled.length > 0 && (await where.hasPlanPeriod());
@@ -322,10 +306,19 @@ async function misledAmong(
   return misled;
 }
 
-function queryOf(month: Month, resources: Resource[], components: ReportedComponent[]): UsageQuery {
-  return { month, resources, components: components.map(({ type }) => type) };
+type RowScope = Pick<UsageScope, 'among' | 'omitsShares'>;
+
+/** A's totals and shares. */
+export function readRows(
+  { source, offeringUuid: offering_uuid }: OfferingContext,
+  month: Month,
+  resources: Resource[],
+  scope: RowScope,
+) {
+  const resourceUuids = resources.map(({ uuid }) => uuid);
+  return readUsageByResource(source, { month, resourceUuids, filter: { offering_uuid }, ...scope });
 }
 
-function refusalKey(month: Month, { project }: Resource, type: string): string {
-  return `${month} ${project.customerUuid} ${type}`;
+export function queryOf(month: Month, resources: Resource[], components: ReportedComponent[]) {
+  return { month, resources, components: components.map(({ type }) => type) };
 }

@@ -11,24 +11,23 @@ import type { Resource } from '../backend/model.js';
 import type { Month, ResourceUsage } from '../backend/usage.js';
 import type { OfferingContext } from '../offering/context.js';
 import { hasSurelyEnded, isSurelyIn } from '../offering/months.js';
-import { getResource, resourceRow } from '../offering/resources.js';
+import { refreshMetadata } from '../offering/resources.js';
 import { isWithheld } from '../report/change.js';
 import type { FindingCode } from '../report/codes.js';
+import { Cache } from '../runtime/cache.js';
 import { HOUR } from '../runtime/clock.js';
 import { eachAtOnce } from '../runtime/each.js';
 import { ExplainedError } from '../runtime/errors.js';
 import { done, failed, type Outcome } from '../runtime/outcome.js';
 import type { Bookkeeper, Sent, Settlement } from './bookkeeper.js';
-import { lowersAnything, riskOf, termsOf } from './compare.js';
-import { movesInvoice, type ComponentChange } from './component-change.js';
+import { lowersAnything, movesInvoice, riskOf, termsOf, type ComponentChange } from './compare.js';
+import { isAboutDate, readsDates } from './dates.js';
 import type { MonthInStep, UsageInStep } from './in-step.js';
 import { MonthReader, type Comparison, type ReaderOptions } from './month-reader.js';
-import type { ResourceMonth } from './plan-periods.js';
 import { makeWritable } from './reported-resources.js';
-import { exceedsUserLimit } from './shares.js';
-import { SourceUsage } from './source-usage.js';
+import { exceedsUserLimit, SharesWriter } from './shares.js';
 import { describeChange, fieldsOf, usageFindings } from './wording.js';
-import { isAboutDate, type UsageRefusal } from './writer.js';
+import { UsageWriter, type UsageRefusal } from './writer.js';
 
 export interface SyncOptions extends ReaderOptions {
   /** Shared by all that report for an offering, so that each one's writes are known to the next pass. */
@@ -71,16 +70,18 @@ export class MonthSync {
   readonly #context: OfferingContext;
   readonly #options: SyncOptions;
   readonly #isLast: boolean;
-  readonly #onA: SourceUsage;
   readonly #reader: MonthReader;
+  readonly #shares: SharesWriter;
+  readonly #readsDates: Cache<boolean>;
 
   constructor(context: OfferingContext, options: SyncOptions) {
     this.#options = options;
     this.#isLast = options.occasion === 'last';
     // An order waits for a last report, so its requests go ahead of those of a running pass.
     this.#context = this.#isLast ? { ...context, source: context.source.urgent } : context;
-    this.#onA = new SourceUsage(this.#context);
-    this.#reader = new MonthReader(this.#context, this.#onA, options);
+    this.#reader = new MonthReader(this.#context, options);
+    this.#shares = new SharesWriter(this.#context);
+    this.#readsDates = new Cache(context.clock, HOUR);
   }
 
   async run(month: Month, resources: Resource[], run: MonthRun = {}): Promise<MonthResult> {
@@ -154,11 +155,7 @@ export class MonthSync {
     if (!lowers && !carries && !waives) return first;
     // Another process may have carried something since the resource was listed. A preview has its own
     // carries only in memory, and would lose them.
-    if (!this.#context.gate.isDryRun) {
-      const { resource } = first.where;
-      const row = await getResource(this.#context, resource.uuid, resourceRow);
-      resource.metadata = row.backend_metadata;
-    }
+    if (!this.#context.gate.isDryRun) await refreshMetadata(this.#context, first.where.resource);
     // Every resource may have a carry, and a wrong one is taken back. A waiver or an end is for good.
     return this.#reader.reread(first, { backend: !lowers, invoices: !waives && !this.#isLast });
   }
@@ -196,7 +193,7 @@ export class MonthSync {
       const settlement = facts.end && (await bookkeeper?.settle(toWrite, sent, followsFailure));
       for (const [type, gap] of settlement?.gaps ?? lastExcessOf(comparison)) {
         // A closed month is not sent again, so its finding lasts through the gap that it leaves.
-        const refusal = facts.mayCarry ? undefined : this.#reader.refusalOf(where, type);
+        const refusal = facts.mayCarry ? undefined : facts.end?.refusals.get(type);
         if (refusal) findings.report(usageFindings.monthIsClosed(where, { type }, refusal));
         else if (facts.mayCarry || !sent.has(type))
           findings.report(usageFindings.invoiceDiffers(where, type, gap));
@@ -213,7 +210,8 @@ export class MonthSync {
     const { occasion, policy } = this.#options;
     const mark = ({ type }: ComponentChange, outcome: Sent) =>
       sent.has(type) && sent.set(type, outcome);
-    if (changes.length > 0 && !(await this.#onA.canFileUnder(where.month))) {
+    const needsDate = changes.length > 0 && !isSurelyIn(where.month, clock.now());
+    if (needsDate && !(await this.#readsDates.get('', () => readsDates(this.#context)))) {
       findings.report(usageFindings.datesAreIgnored(where));
       for (const change of changes) mark(change, 'refused');
       return occasion === 'command' ? changes.length : 0;
@@ -228,7 +226,9 @@ export class MonthSync {
       ...termsOf(comparison, change.type),
     });
     const proposed = new Map(changes.map((change) => [change, propose(change)]));
-    const answer = await this.#onA.write(where, facts.totals, proposed);
+    const writer = new UsageWriter(this.#context, this.#shares, where, facts.totals);
+    // Each component is a change of its own for the gate, but A takes them in one request.
+    const answer = await gate.applyTogether(proposed, (admitted) => writer.write(admitted));
     const result = isWithheld(answer) ? undefined : answer;
     if (!carries && (comparison.lacksPlanPeriod || result?.lacksPlanPeriod))
       findings.report(usageFindings.lacksPlanPeriod(where));
@@ -242,12 +242,12 @@ export class MonthSync {
     for (const { change } of result.refusedTotals) mark(change, 'refused');
     return [...result.refusedTotals, ...result.refusedShares].filter((refusal) => {
       const isMadeUpFor = isCarried(refusal.change) && sent.get(refusal.change.type) === 'refused';
-      return !this.#excuse(where, refusal, isMadeUpFor);
+      return !this.#excuse(comparison, refusal, isMadeUpFor);
     }).length;
   }
 
   /** Tells of a refusal, and says whether it was to be expected. */
-  #excuse(where: ResourceMonth, refusal: UsageRefusal, isCarried: boolean): boolean {
+  #excuse({ where, facts }: Comparison, refusal: UsageRefusal, isCarried: boolean): boolean {
     const { month } = where;
     const { change, error } = refusal;
     const { clock, findings, log } = this.#context;
@@ -262,7 +262,7 @@ export class MonthSync {
         `A takes no usage for ${month} yet, so this waits until that month has begun in every time zone.`,
       );
     const isExpected = isNotOpen && (hasEnded ? occasion !== 'command' : occasion === 'pass');
-    if (isExpected && hasEnded) this.#reader.noteRefused(where, change.type, error.detail);
+    if (isExpected && hasEnded) facts.end?.refusals.set(change.type, error.detail);
     if (isCarried || (isExpected && !hasEnded)) {
       const fields = { ...fieldsOf(where, change), reason: error.detail };
       log.info(fields, 'Usage skipped, as the month is not open');

@@ -5,9 +5,12 @@
  * what it is made of.
  */
 import type { Decimal } from 'decimal.js';
-import { Exact, sumOf } from '../backend/amounts.js';
-import type { Month } from '../backend/usage.js';
-import type { TotalRow } from '../waldur/usage-rows.js';
+import { Exact, sumOf, ZERO } from '../backend/amounts.js';
+import type { Amounts, Month } from '../backend/usage.js';
+import { groupBy } from '../runtime/collections.js';
+import type { WaldurClient } from '../waldur/client.js';
+import { listTotals, type TotalRow } from '../waldur/usage-rows.js';
+import type { ReportedComponent } from './components.js';
 
 /** How a total differs from the month's own usage. */
 export interface Adjustment {
@@ -24,10 +27,7 @@ export interface Note extends Adjustment {
   sentAt?: number | undefined;
 }
 
-export const NO_ADJUSTMENT: Adjustment = {
-  carried: { amount: new Exact(0), from: [] },
-  waived: new Exact(0),
-};
+export const NO_ADJUSTMENT: Adjustment = { carried: { amount: ZERO, from: [] }, waived: ZERO };
 
 const AMOUNT = String.raw`\d+\.\d\d`;
 const DESCRIPTION = new RegExp(
@@ -97,4 +97,19 @@ export function monthTotalOf(rows: TotalRow[], isBilledByUsage: boolean): MonthT
   const isCertain =
     sum.lessThan(note?.total ?? NaN) || rows.some((row) => sum.equals(noteOn(row)?.total ?? NaN));
   return { amount: isCertain ? sum : highest, isCertain, note };
+}
+
+/** What A shows as one resource's totals for a month. */
+export async function readTotals(
+  source: WaldurClient,
+  resource_uuid: string,
+  month: Month,
+  components: ReportedComponent[],
+): Promise<Amounts> {
+  const rows = await listTotals(source, month, { resource_uuid });
+  const totals = [...groupBy(rows, ({ type }) => type)].map(([type, group]) => {
+    const isBilledByUsage = components.some((each) => each.type === type && each.isBilledByUsage);
+    return [type, monthTotalOf(group, isBilledByUsage)?.amount.toFixed(2) ?? '0'] as const;
+  });
+  return Object.fromEntries(totals);
 }

@@ -1,3 +1,5 @@
+// Decides when an offering's usage is reported, for which resources and for which months. Each month
+// then goes through month-sync.ts.
 import { hasBooks } from '../backend/books.js';
 import type { Resource } from '../backend/model.js';
 import type { Month } from '../backend/usage.js';
@@ -10,6 +12,7 @@ import {
   getResource,
   isLive,
   listLinkedResources,
+  toResource,
 } from '../offering/resources.js';
 import { HOUR, MINUTE } from '../runtime/clock.js';
 import { eachAtOnce } from '../runtime/each.js';
@@ -18,7 +21,7 @@ import { lazy } from '../runtime/lazy.js';
 import { done, waiting, type Outcome, type Waiting } from '../runtime/outcome.js';
 import { PassMeter } from '../runtime/pass-meter.js';
 import { Bookkeeper } from './bookkeeper.js';
-import { writesTotal } from './component-change.js';
+import { writesTotal } from './compare.js';
 import { SLOWEST_REQUEST_MS, UsageInStep } from './in-step.js';
 import type { Comparison, ReaderOptions } from './month-reader.js';
 import { MonthSync, outcomeOf, type MonthResult } from './month-sync.js';
@@ -28,7 +31,6 @@ import {
   listTerminatedSince,
   reportable,
   reportedRow,
-  toReported,
   type ReportedRow,
 } from './reported-resources.js';
 import { monthsOf, monthsWithCarries } from './schedule.js';
@@ -228,7 +230,7 @@ export class UsageProcessor {
       return [];
     });
     const ended = terminated.filter(({ modified }) => modified >= lately);
-    const past = terminated.filter(({ modified }) => modified < lately).map(toReported);
+    const past = terminated.filter(({ modified }) => modified < lately).map(toResource);
     const live = rows.filter(({ uuid }) => !ended.some((row) => row.uuid === uuid));
     return { live, resources: reportable([...live, ...ended]), past, reviews, listedAt };
   }
@@ -306,7 +308,7 @@ export class UsageProcessor {
       if (row.state === 'Erred' && changes.length > 0) await lift();
       return true;
     };
-    const resources = [toReported(row)];
+    const resources = [toResource(row)];
     let refused = 0;
     for (const { month, goesByBooks } of this.#monthsOf(resources, true, last)) {
       const result = await this.#last.run(month, resources, { mayWrite, goesByBooks });

@@ -6,21 +6,15 @@ import type { Amounts, Month, UsageBackend } from '../backend/usage.js';
 import type { LocationGuard } from '../links/location.js';
 import type { OfferingContext } from '../offering/context.js';
 import { addMonths, monthAt, monthRange } from '../offering/months.js';
-import { getResource, listLinkedResources } from '../offering/resources.js';
+import { getResource, listLinkedResources, toResource } from '../offering/resources.js';
 import { blocked, type Outcome, type Waiting } from '../runtime/outcome.js';
 import type { Bookkeeper } from './bookkeeper.js';
 import type { UsagePolicy } from './compare.js';
-import type { Comparison } from './month-reader.js';
+import { readComponents } from './components.js';
+import { queryOf, readRows, type Comparison } from './month-reader.js';
 import { MonthSync, outcomeOf, type SyncOptions } from './month-sync.js';
-import {
-  makeWritable,
-  reportable,
-  reportedRow,
-  toReported,
-  type ReportedRow,
-} from './reported-resources.js';
+import { makeWritable, reportable, reportedRow, type ReportedRow } from './reported-resources.js';
 import { WATCHED_MONTHS } from './schedule.js';
-import { SourceUsage } from './source-usage.js';
 import { standingOf } from './standing.js';
 
 interface RepairOptions extends Omit<SyncOptions, 'occasion'> {
@@ -68,7 +62,7 @@ export class UsageRepairs {
         `Name one of those months. ${LOWER_AS_STAFF}`,
       );
     const row = await getResource(this.#context, uuid, reportedRow);
-    const elsewhere = await this.#options.location.obstacleFor(toReported(row));
+    const elsewhere = await this.#options.location.obstacleFor(toResource(row));
     if (elsewhere) return elsewhere;
 
     const obstacles: Waiting[] = [];
@@ -89,7 +83,7 @@ export class UsageRepairs {
   /** Call before a resource's link is replaced. False if its usage could not be stored. */
   async keepFormerUsage(uuid: string, backendId: string): Promise<boolean> {
     const row = await getResource(this.#context, uuid, reportedRow);
-    const resource = { ...toReported(row), backendId };
+    const resource = { ...toResource(row), backendId };
     const usage = await this.#usageOf(resource, this.#options.backend);
     if (Object.keys(usage).length === 0) return true;
     this.#relinked = resource;
@@ -114,7 +108,7 @@ export class UsageRepairs {
       }
     if (Object.keys(taken).length === 0) return true;
     if (this.#relinked?.uuid !== uuid)
-      this.#relinked = toReported(await getResource(this.#context, uuid, reportedRow));
+      this.#relinked = toResource(await getResource(this.#context, uuid, reportedRow));
     return this.#options.bookkeeper.keepFormer(this.#relinked, takenOverKey(backendId), taken, {
       action: 'Storing the usage that a terminated resource was invoiced for',
       reason: "It is taken off the counterpart's usage, so that it is not invoiced twice.",
@@ -123,7 +117,7 @@ export class UsageRepairs {
 
   /** For a preview: plans all that a pass would report for a resource that is about to be linked. */
   async foresee(row: ReportedRow): Promise<void> {
-    const resource = toReported(row);
+    const resource = toResource(row);
     if (this.#relinked?.uuid === row.uuid) resource.metadata = this.#relinked.metadata;
     const sync = this.#sync('pass');
     for (const month of this.#options.reportedMonths())
@@ -133,8 +127,7 @@ export class UsageRepairs {
   /** What a resource's present counterpart has used in each recent month. Without the backend's figures, A's stand in. */
   async #usageOf(resource: Resource, backend: UsageBackend | undefined) {
     const { configured, timeZone } = this.#options;
-    const onA = new SourceUsage(this.#context);
-    const components = await onA.components(configured);
+    const components = await readComponents(this.#context, configured);
     const { uuid, backendId, createdAt = 0 } = resource;
     const books = booksOf(resource);
     const present = this.#context.mappings.presentMonth();
@@ -142,24 +135,12 @@ export class UsageRepairs {
 
     const usage: Record<Month, Amounts> = {};
     for (const month of months.filter((each) => each >= monthAt(createdAt, timeZone))) {
-      const query = {
-        month,
-        resources: [resource],
-        components: components.map(({ type }) => type),
-      };
       const [usageOf, rowsOf] = await Promise.all([
-        backend?.read(query),
-        onA.read(month, [resource], { omitsShares: true }),
+        backend?.read(queryOf(month, [resource], components)),
+        readRows(this.#context, month, [resource], { omitsShares: true }),
       ]);
       const wanted = usageOf?.(resource) ?? { totals: {}, users: new Map() };
-      const facts = {
-        month,
-        backendId,
-        wanted,
-        totals: rowsOf(uuid).totals,
-        books,
-        end: undefined,
-      };
+      const facts = { ...rowsOf(uuid), month, backendId, wanted, books };
       for (const component of components) {
         const standing = standingOf(component, facts, { zeroesAbsent: true });
         const all = standing?.isMissing ? standing.usedBefore : standing?.used;

@@ -4,27 +4,20 @@ import type { Resource } from '../backend/model.js';
 import type { OfferingContext } from '../offering/context.js';
 import { isFailedCreation, SourceOrders } from '../offering/orders.js';
 import { ResourceWrites } from '../offering/resource-writes.js';
-import { getResource, isLinked, resourceRow, toResource } from '../offering/resources.js';
+import { getResource, isLinked, plannedRow, toResource } from '../offering/resources.js';
 import { field } from '../waldur/values.js';
-import { writesTotal, type ComponentChange } from './component-change.js';
+import { writesTotal, type ComponentChange } from './compare.js';
 import type { ResourceMonth } from './plan-periods.js';
 
-export const reportedRow = resourceRow.extend({
-  error_message: field.text.optional(),
-  plan_uuid: field.uuid.nullish(),
-});
+export const reportedRow = plannedRow.extend({ error_message: field.text.optional() });
 
 const endedRow = reportedRow.extend({ modified: field.instant });
 
 export type ReportedRow = z.output<typeof reportedRow>;
 
-export function toReported(row: ReportedRow): Resource {
-  return { ...toResource(row), planUuid: row.plan_uuid ?? undefined };
-}
-
 /** An erred resource may be made to take usage, and a terminated one still takes users' shares. */
 export function reportable(rows: ReportedRow[]): Resource[] {
-  return rows.filter(({ state }) => state !== 'Creating').map(toReported);
+  return rows.filter(({ state }) => state !== 'Creating').map(toResource);
 }
 
 /** A takes no usage for a resource in any other state. */

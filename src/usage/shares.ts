@@ -8,7 +8,7 @@ import { groupBy } from '../runtime/collections.js';
 import { CannotTell, hasStatus, isRefused, isUnsupported, type Refused } from '../waldur/errors.js';
 import { listPlacedShares, type TotalRow } from '../waldur/usage-rows.js';
 import { field } from '../waldur/values.js';
-import type { ComponentChange } from './component-change.js';
+import type { ComponentChange } from './compare.js';
 import type { ResourceMonth } from './plan-periods.js';
 
 const accountRow = z.object({ uuid: field.uuid, username: field.text, offering_uuid: field.uuid });

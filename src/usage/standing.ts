@@ -37,7 +37,7 @@ export interface MonthFacts {
   /** The components whose newest row has fallen through an edit of another plan's item. */
   misled?: string[];
   /** Set if the month is over, or may be. */
-  end: MonthEnd | undefined;
+  end?: MonthEnd | undefined;
 }
 
 export interface MonthEnd {
@@ -47,8 +47,8 @@ export interface MonthEnd {
   isCertain: boolean;
   /** Undefined if the token cannot read invoices. */
   items: InvoiceItem[] | undefined;
-  /** Whether A has already refused the month for this customer and component. */
-  isRefused(type: string): boolean;
+  /** The components of the month that A has refused for this customer, with its words. Later readings share it. */
+  refusals: Map<string, string>;
 }
 
 interface SeenInvoice {
@@ -197,7 +197,7 @@ function invoiceOf(
   const isBehind = !quantity.equals(stored);
   const isRecent = end.readAt < (note?.sentAt ?? -Infinity) + INVOICING_MS;
   // A stores a late prepaid figure without invoicing its overage, and no item would show that.
-  const takesNoMore = end.isRefused(component.type) || (component.hasOverage && end.isCertain);
+  const takesNoMore = end.refusals.has(component.type) || (component.hasOverage && end.isCertain);
   const isClosed = entry?.carried !== undefined || (isBehind ? !isRecent : takesNoMore);
   const state = isClosed ? 'closed' : isBehind ? 'following' : 'open';
   return {

@@ -2,7 +2,7 @@
 import type { Decimal } from 'decimal.js';
 import { ofResource, type ProposedChange } from '../report/change.js';
 import type { Finding } from '../report/finding.js';
-import { differs, type ComponentChange } from './component-change.js';
+import { differs, type ComponentChange } from './compare.js';
 import type { ResourceMonth } from './plan-periods.js';
 import type { Standing } from './standing.js';
 import type { Mismatch, UsageRefusal } from './writer.js';

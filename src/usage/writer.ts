@@ -2,13 +2,12 @@ import type { Decimal } from 'decimal.js';
 import { Exact, sumOf, ZERO } from '../backend/amounts.js';
 import type { Month } from '../backend/usage.js';
 import type { OfferingContext } from '../offering/context.js';
-import { firstMomentOf, isSurelyIn, lastMomentOf, mayHaveEnded } from '../offering/months.js';
-import { HOUR, MINUTE } from '../runtime/clock.js';
-import { wallClockAt } from '../runtime/wall-clock.js';
+import { isSurelyIn, mayHaveEnded } from '../offering/months.js';
 import { chargesFor } from '../waldur/charges.js';
 import { isRefused, type Refused } from '../waldur/errors.js';
 import { listAllTotals, listTotals, type TotalRow } from '../waldur/usage-rows.js';
-import { falls, movesInvoice, writesTotal, type ComponentChange } from './component-change.js';
+import { falls, movesInvoice, writesTotal, type ComponentChange } from './compare.js';
+import { datesToTry, isAboutDate } from './dates.js';
 import { readInvoices } from './invoices.js';
 import { describeTotal, monthTotalOf, newestFirst, NO_ADJUSTMENT, noteOn } from './month-total.js';
 import type { ResourceMonth } from './plan-periods.js';
@@ -351,25 +350,4 @@ async function collectRefusals(
 
 function isAmong(refusals: UsageRefusal[], change: ComponentChange): boolean {
   return refusals.some((each) => each.change === change);
-}
-
-export function isAboutDate(error: unknown): boolean {
-  return isRefused(error, 400) && /\bdate: /.test(error.detail);
-}
-
-/**
- * On A a report's date picks both the month and the plan period. One without a date goes to the
- * present ones, and any token may send it. Otherwise these are the latest moment of the month that
- * has passed, then earlier ones for an A whose clock or zone is behind. They have no offset, so A
- * reads them in the zone that it bills by, and they can land in no other month.
- */
-function datesToTry({ month, timeZone }: ResourceMonth, now: number): (string | undefined)[] {
-  if (isSurelyIn(month, now)) return [undefined];
-  const [first, last] = [firstMomentOf(month), lastMomentOf(month)];
-  const moments = [
-    wallClockAt(now, timeZone),
-    wallClockAt(now - 5 * MINUTE, timeZone),
-    wallClockAt(now - 13 * HOUR, 'UTC'),
-  ];
-  return [...new Set(moments.map((each) => (each < first ? first : each > last ? last : each)))];
 }
