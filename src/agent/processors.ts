@@ -1,6 +1,6 @@
 // Builds an offering's processors, and gives each what it needs from the others.
 
-import type { DetailsOptions } from '../details/resource-sync.js';
+import { Details } from '../details/pass.js';
 import { ImportProcessor } from '../imports/processor.js';
 import { RecordKeeper } from '../links/keeper.js';
 import { LocationGuard } from '../links/location.js';
@@ -11,7 +11,6 @@ import { SourceOffering } from '../offering/offering.js';
 import { FailedCreations } from '../orders/failed-creations.js';
 import type { OrderHooks } from '../orders/lifecycle.js';
 import { OrderProcessor } from '../orders/processor.js';
-import { Terminations } from '../orders/terminations.js';
 import type { UsagePolicy } from '../usage/compare.js';
 import { UsageProcessor } from '../usage/processor.js';
 import { orderSupport } from './order-support.js';
@@ -23,6 +22,8 @@ export interface Processors {
   orders: OrderProcessor | undefined;
   usage: UsageProcessor | undefined;
   membership: MembershipProcessor | undefined;
+  /** The membership pass runs it. */
+  details: Details | undefined;
   /** Undefined unless `resource_import_enabled` is set. */
   imports: ImportProcessor | undefined;
   location: LocationGuard;
@@ -60,16 +61,25 @@ export function createProcessors(runtime: Runtime, served: ServedOffering): Proc
   if (syncedTeams) runtime.sharedProjects.join(syncedTeams);
   const ownTeams =
     forOrders === forMembers ? syncedTeams : teamsOf(runtime, served, offering, forOrders);
+  const ofDetails = served.optionalCapability(forMembers, 'details');
+  const details =
+    ofDetails &&
+    new Details(context, {
+      backend: ofDetails,
+      offering,
+      configured: Object.keys(served.offering.settings.backend_components),
+      location,
+      keeper,
+      beforeErred: usage?.reportFinal.bind(usage),
+      failedCreations,
+    });
   const membership = membershipOf(runtime, served, {
-    members: syncedTeams,
+    teams: syncedTeams,
+    details,
     offering,
     location,
-    keeper,
-    beforeErred: usage?.reportFinal.bind(usage),
-    settleFailedCreation: (uuid, isWell) => failedCreations.mend(uuid, isWell),
-    terminations: new Terminations(context, (uuid) => failedCreations.onOrderOpened?.(uuid)),
   });
-  const syncsDetails = membership?.syncsDetails ?? false;
+  const syncsDetails = details !== undefined;
   const supportFor = orderSupport({ context, offering, syncedTeams, ownTeams, syncsDetails });
   const hooks: OrderHooks = {
     beforeTerminated:
@@ -95,7 +105,7 @@ export function createProcessors(runtime: Runtime, served: ServedOffering): Proc
       supportFor,
     });
   const imports = importsOf(runtime, served, { offering, location });
-  return { orders, usage, membership, imports, location, keeper };
+  return { orders, usage, membership, details, imports, location, keeper };
 }
 
 function importsOf(
@@ -132,8 +142,8 @@ function importsOf(
 }
 
 /** Older resources get their records in the pass over details. Without one, this gives them a pass of their own. */
-export function watchRecords({ membership, keeper, location }: Processors): void {
-  if (!membership?.syncsDetails) keeper?.adoptPeriodically(location);
+export function watchRecords({ details, keeper, location }: Processors): void {
+  if (!details) keeper?.adoptPeriodically(location);
 }
 
 export function reportingOf(served: ServedOffering) {
@@ -169,21 +179,19 @@ function teamsOf(
 function membershipOf(
   runtime: Runtime,
   served: ServedOffering,
-  parts: Pick<MembershipOptions, 'members'> & Omit<DetailsOptions, 'backend' | 'configured'>,
+  parts: Pick<MembershipOptions, 'teams' | 'details' | 'offering' | 'location'>,
 ) {
   const { settings } = served.offering;
   const name = settings.membership_sync_backend;
-  const details = served.optionalCapability(name, 'details');
   // A backend may have details and no members, but must have one of the two.
-  if (!details) served.capability(name, 'members');
+  if (!parts.details) served.capability(name, 'members');
   const usernames = served.optionalCapability(settings.username_management_backend, 'usernames');
   if (!name && !usernames) return undefined;
   const { periods } = runtime.config;
   return new MembershipProcessor(served.context, {
-    backends: { details, usernames },
-    copiesLogins: settings.username_reconciliation_enabled,
-    configured: Object.keys(settings.backend_components),
     ...parts,
+    usernames,
+    logins: settings.username_reconciliation_enabled ? parts.teams?.backend : undefined,
     pollingPeriodMs: periods.membership,
     listeningPeriodMs: periods.reconciliation,
     fullReadings: fullReadingsOf(runtime),

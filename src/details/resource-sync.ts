@@ -16,6 +16,7 @@ import {
   type PendingWrite,
 } from '../offering/resource-writes.js';
 import { findLinkedResource, isLive, isSteady, toResource } from '../offering/resources.js';
+import type { FailedCreations } from '../orders/failed-creations.js';
 import type { Terminations } from '../orders/terminations.js';
 import type { RiskyResource } from '../report/brake.js';
 import type { Risk } from '../report/change.js';
@@ -30,9 +31,7 @@ export interface DetailsOptions {
   configured: string[];
   /** Reports the resource's usage, which A refuses once the resource is erred. */
   beforeErred?: ((resource: Resource) => Promise<Waiting | undefined>) | undefined;
-  /** Deals with an erred resource whose create order failed. Returns false for any other. */
-  settleFailedCreation: (resourceUuid: string, isWellOnBackend: boolean) => Promise<boolean>;
-  terminations: Terminations;
+  failedCreations: FailedCreations;
   location: LocationGuard;
   keeper: RecordKeeper | undefined;
 }
@@ -74,10 +73,12 @@ interface GuardedWrite extends PendingWrite {
 export class ResourceSync {
   readonly #context: OfferingContext;
   readonly #options: DetailsOptions;
+  readonly #terminations: Terminations;
 
   constructor(context: OfferingContext, options: DetailsOptions) {
     this.#context = context;
     this.#options = options;
+    this.#terminations = options.failedCreations.terminations;
   }
 
   /** Compares all the rows with their counterparts, and changes nothing. */
@@ -123,7 +124,7 @@ export class ResourceSync {
 
   /** In doubt it counts. Its orders are read again in its turn, and a failure is reported then. */
   #mayBeAsked({ uuid, modified }: DetailedRow): Promise<boolean> {
-    return this.#options.terminations.wasAsked(uuid, modified).catch(() => true);
+    return this.#terminations.wasAsked(uuid, modified).catch(() => true);
   }
 
   sync(row: DetailedRow, survey: ResourceSurvey): Promise<void> {
@@ -144,7 +145,7 @@ export class ResourceSync {
     const wasNeverCreated =
       row.state === 'Erred' &&
       (await resourceLock.run(row.uuid, () =>
-        this.#options.settleFailedCreation(row.uuid, listed.trouble === null),
+        this.#options.failedCreations.mend(row.uuid, listed.trouble === null),
       ));
     if (wasNeverCreated) {
       await this.#applyGuarded(row, survey, ({ enforce, hasEnded, isMissing }) => ({
@@ -189,7 +190,7 @@ export class ResourceSync {
     const { resourceLock, gate } = this.#context;
     if (survey.asked.has(row.uuid) && (row.state === 'Erred' || !gate.brake.holds('erred')))
       await resourceLock.run(row.uuid, () =>
-        this.#options.terminations.endIfAsked(toResource(row), survey.differenceOf(row)),
+        this.#terminations.endIfAsked(toResource(row), survey.differenceOf(row)),
       );
   }
 
@@ -340,8 +341,7 @@ export class ResourceSync {
     if (due === undefined)
       return [{ risk: undefined, apply: () => noteEnding(this.#context, row) }];
     if (endings.surveyedAt < due || endings.asked.has(row.uuid)) return [];
-    const apply = () =>
-      this.#options.terminations.end(toResource(row), 'counterpart ended', difference);
+    const apply = () => this.#terminations.end(toResource(row), 'counterpart ended', difference);
     return [{ risk: 'terminated', needsApproval: difference.isMissing, apply }];
   }
 

@@ -1,7 +1,8 @@
 // Sets a project's team on A beside its members on the backend.
 import type { CounterpartProject } from '../backend/inspection.js';
 import { SourcePeople } from '../members/people.js';
-import { listTeam, RoleLists } from '../members/roles.js';
+import { RoleLists } from '../members/roles.js';
+import { listTeam } from '../members/team-reader.js';
 import type { OfferingContext } from '../offering/context.js';
 import { SourceOffering } from '../offering/offering.js';
 import type { DescribedRow } from './overview.js';
@@ -26,7 +27,7 @@ export async function readTeam(
     const lists = new RoleLists(context, new SourceOffering(context));
     const [rows, listed] = await Promise.all([
       listTeam(context, uuid, scope),
-      lists.beyondTeam(project_uuid, new SourcePeople(context)),
+      lists.beyondTeam(project_uuid),
     ]);
     return rows.flatMap(({ uuid: user, username, email, role: oldest }) => {
       const roles = listed.flatMap((row) => (row.user_uuid === user ? row.role_name : []));

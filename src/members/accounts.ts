@@ -1,22 +1,26 @@
 // Gives A's offering users what they need on the backend: a state, a login, a profile and a home.
+import { z } from 'zod';
 import type { MemberBackend, UsernameBackend } from '../backend/members.js';
 import type { OfferingContext } from '../offering/context.js';
 import type { SourceOffering } from '../offering/offering.js';
+import { confirmOffering } from '../offering/verification.js';
 import { isWithheld } from '../report/change.js';
 import { SECOND } from '../runtime/clock.js';
 import { eachAtOnce } from '../runtime/each.js';
 import { done, failed, tryAgain, type Outcome } from '../runtime/outcome.js';
-import { beginCreating, setLogin } from './offering-user-writes.js';
-import { isLeaving, isNotBegun, listUsableLogins, SourcePeople } from './people.js';
-import type { OfferingUser } from './people.js';
+import { listOrProveEmpty } from '../waldur/absence.js';
+import { isLeaving, isNotBegun, listOfferingUsers, loginRow } from './offering-users.js';
+import { moveAccount, setLogin, type OfferingUser } from './offering-users.js';
+import { SourcePeople } from './people.js';
 
-export interface AccountParts {
-  context: OfferingContext;
+export interface AccountOptions {
   offering: SourceOffering;
-  usernames: UsernameBackend | undefined;
+  usernames?: UsernameBackend | undefined;
   /** The backend from which logins are copied, if they are. */
-  logins: MemberBackend | undefined;
+  logins?: MemberBackend | undefined;
 }
+
+const BEGIN_REASON = 'The offering leaves logins to its provider, and this account waits for one.';
 
 /** One pass serves all the create orders that end within this time. */
 const GATHER_MS = 2 * SECOND;
@@ -27,8 +31,8 @@ const GATHER_MS = 2 * SECOND;
  */
 export function beginAccountsSoon(context: OfferingContext, offering: SourceOffering): void {
   const { id, queue, log } = context;
-  const parts = { context, offering, usernames: undefined, logins: undefined };
-  const run = (stopping: AbortSignal) => syncAccounts(parts, new SourcePeople(context), stopping);
+  const run = (stopping: AbortSignal) =>
+    syncAccounts({ offering }, new SourcePeople(context), stopping);
   queue.add({ key: `${id}/new-accounts`, lane: `${id}/membership`, log, run }, GATHER_MS);
 }
 
@@ -37,11 +41,11 @@ export function beginAccountsSoon(context: OfferingContext, offering: SourceOffe
  * from it.
  */
 export async function syncAccounts(
-  parts: AccountParts,
+  { offering, usernames, logins }: AccountOptions,
   people: SourcePeople,
   stopping: AbortSignal,
 ): Promise<Outcome> {
-  const { context, offering, usernames, logins } = parts;
+  const { context } = people;
   const makesAccounts = await offering.providerMakesAccounts();
   // Offering users belong to no resource, so a run that is narrowed to some leaves them alone.
   if (context.resourcePrefix || !(makesAccounts || usernames || logins)) return done;
@@ -70,7 +74,7 @@ export async function syncAccounts(
     const login = known?.get(user.user_username ?? '');
     if (login && login !== user.username) await setLogin(context, user, login).catch(note);
     else if (makesAccounts && isNotBegun(user.state))
-      await beginCreating(context, user).catch(note);
+      await moveAccount(context, user, 'Creating', BEGIN_REASON).catch(note);
 
     const isAllowed = user.has_consent === true || !needsConsent;
     const name = user.user_username;
@@ -89,7 +93,11 @@ export async function makeHomes(
   stopping: AbortSignal,
 ): Promise<Outcome> {
   const { log, findings, workers } = context;
-  const logins = await listUsableLogins(context);
+  const users = await listOrProveEmpty(
+    () => listUsable(context),
+    () => confirmOffering(context),
+  );
+  const logins = [...new Set(users.map(({ username }) => username))].filter(Boolean);
   let unmade = 0;
   await eachAtOnce(logins, { workers, stopping }, async (login) => {
     const outcome = await makeHome(login).catch(tryAgain);
@@ -107,4 +115,10 @@ export async function makeHomes(
   return unmade > 0
     ? failed(`${unmade} of ${logins.length} home directories were not made.`)
     : done;
+}
+
+async function listUsable(context: OfferingContext) {
+  const schema = loginRow.extend({ state: z.string(), is_restricted: z.boolean() });
+  const rows = await listOfferingUsers(context, schema, { state: ['OK'], is_restricted: false });
+  return rows.filter((row) => row.state === 'OK' && !row.is_restricted);
 }

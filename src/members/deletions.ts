@@ -12,8 +12,8 @@ import { eachAtOnce } from '../runtime/each.js';
 import { ExplainedError, messageOf } from '../runtime/errors.js';
 import { blocked, done, tryAgain, type Outcome, type Waiting } from '../runtime/outcome.js';
 import { isRefused, isUnsupported } from '../waldur/errors.js';
-import { moveDeletion, type DeletionStep } from './offering-user-writes.js';
-import { sameLogin, SourcePeople, type OfferingUser } from './people.js';
+import { moveAccount, type AccountStep, type OfferingUser } from './offering-users.js';
+import { sameLogin, SourcePeople } from './people.js';
 import type { Teams } from './teams.js';
 
 const CLAIM_REASON = 'A asks for this account to be deleted.';
@@ -55,8 +55,8 @@ export class Deletions {
   /** By the offering user's UUID. */
   readonly #waits = new Map<string, Wait>();
   readonly #changedSinceList = new Set<string>();
-  #obstacle: Waiting | undefined;
-  #failure: Outcome | undefined;
+  /** Of the rows that the present run could not take further. */
+  #outcomes: Outcome[] = [];
 
   constructor(context: OfferingContext, teams: Teams | undefined) {
     this.#context = context;
@@ -81,8 +81,7 @@ export class Deletions {
   async run(people: SourcePeople, stopping: AbortSignal): Promise<Outcome> {
     // Without members there is nothing to delete, so the list is not worth a request of its own.
     if (this.#context.resourcePrefix || !(this.#teams ?? people.hasListedUsers)) return done;
-    this.#obstacle = undefined;
-    this.#failure = undefined;
+    this.#outcomes = [];
     const leavers = await people.leavers();
     for (const uuid of this.#waits.keys())
       if (!leavers.some((row) => row.uuid === uuid)) this.#endWait(uuid);
@@ -105,11 +104,8 @@ export class Deletions {
         claimed.push({ ...row, state: 'Deleting' });
     for (const row of await judge(claimed))
       if (await this.#move(row, 'Deleted', DELETED_REASON)) this.#endWait(row.uuid);
-    return this.#outcome();
-  }
-
-  #outcome(): Outcome {
-    return this.#failure ?? this.#obstacle ?? done;
+    const failure = this.#outcomes.find(({ status }) => status === 'try-again');
+    return failure ?? this.#outcomes.at(-1) ?? done;
   }
 
   #canJudge(row: OfferingUser): boolean {
@@ -168,13 +164,13 @@ export class Deletions {
   }
 
   /** False if the row has moved on, as when its person is back, or if A does not let it be moved. */
-  async #move(row: OfferingUser, to: DeletionStep, reason: string): Promise<boolean> {
+  async #move(row: OfferingUser, to: AccountStep, reason: string): Promise<boolean> {
     try {
-      return await moveDeletion(this.#context, row, to, reason);
+      return await moveAccount(this.#context, row, to, reason);
     } catch (error) {
       if (!isUnsupported(error) && !isRefused(error)) {
         // The other rows go on, and the run is repeated for this one.
-        this.#failure ??= tryAgain(error);
+        this.#outcomes.push(tryAgain(error));
         return false;
       }
       const cure = isRefused(error)
@@ -186,7 +182,7 @@ export class Deletions {
   }
 
   #giveUp(row: OfferingUser, obstacle: Waiting, wait: Wait = { stuckIn: row.state }): void {
-    this.#obstacle = obstacle;
+    this.#outcomes.push(obstacle);
     this.#reportWait(row, obstacle, wait);
   }
 

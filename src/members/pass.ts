@@ -13,7 +13,7 @@ import type { Details } from '../details/pass.js';
 import { endOutliving } from '../links/outliving.js';
 import type { OfferingContext } from '../offering/context.js';
 import { byProject, hasLink, listResources, projectOf } from '../offering/resource-details.js';
-import { UNKNOWN_PROJECT, withSiblings } from '../offering/resource-details.js';
+import { UNKNOWN_PROJECT } from '../offering/resource-details.js';
 import type { DetailedRow, Listing, ProjectRows } from '../offering/resource-details.js';
 import { isLive, toResource, type ResourceScope } from '../offering/resources.js';
 import { HOUR } from '../runtime/clock.js';
@@ -26,8 +26,12 @@ import { SourcePeople } from './people.js';
 import { FEW_PROJECTS } from './roles.js';
 import { TEAM_FINDINGS, type Teams } from './teams.js';
 
-/** Which sweeps are full readings. */
-export type WhenInFull = 'always' | 'periodic' | 'never';
+export interface PassOptions {
+  teams: Teams | undefined;
+  details: Details | undefined;
+  /** Which sweeps are full readings. */
+  fullReadings: 'always' | 'periodic' | 'never';
+}
 
 /** A project with only terminated resources gives access to nothing, so it can wait this long. */
 const ENDED_PROJECTS_MS = HOUR;
@@ -52,7 +56,7 @@ export class MembershipPass {
   readonly #context: OfferingContext;
   readonly #teams: Teams | undefined;
   readonly #details: Details | undefined;
-  readonly #whenInFull: WhenInFull;
+  readonly #whenInFull: PassOptions['fullReadings'];
   readonly #fullReadings: FullReadings;
   /**
    * Projects that a smaller pass has synced since the running sweep read its list. The sweep skips
@@ -63,16 +67,11 @@ export class MembershipPass {
   readonly #foreign = new Set<string>();
   #endedSeenAt = -Infinity;
 
-  constructor(
-    context: OfferingContext,
-    teams: Teams | undefined,
-    details: Details | undefined,
-    whenInFull: WhenInFull,
-  ) {
+  constructor(context: OfferingContext, { teams, details, fullReadings }: PassOptions) {
     this.#context = context;
     this.#teams = teams;
     this.#details = details;
-    this.#whenInFull = whenInFull;
+    this.#whenInFull = fullReadings;
     this.#fullReadings = new FullReadings(context.clock);
   }
 
@@ -101,13 +100,6 @@ export class MembershipPass {
     const counts = { projects: outcomes.size, resources: reading.rows.length };
     log.info(counts, 'Membership pass finished');
     return outcomes;
-  }
-
-  /** For a preview: plans what a pass would do for a resource that is about to be linked. */
-  async foresee(row: DetailedRow): Promise<Outcome> {
-    const rows = await withSiblings(this.#context, row);
-    await this.#details?.foresee(rows);
-    return this.#teams?.sync(rows) ?? done;
   }
 
   // 1. List
@@ -158,8 +150,8 @@ export class MembershipPass {
     // `team` may leave out people who have not consented. The list of roles never does.
     if (projects.length <= FEW_PROJECTS || (await people.isConsentEnforced()) !== false) return;
     // A comes first, since it refuses its list to some tokens, and the backend's is then of no use.
-    teams.roles.expect(people, projects.length);
-    const roles = await teams.roles.whole(people);
+    people.allRoles = teams.roles.allFor(projects.length);
+    const roles = await people.allRoles?.();
     const survey = roles && (await teams.backend.surveyRoles?.(projects.flat().map(toResource)));
     if (!survey) return;
 

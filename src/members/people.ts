@@ -1,52 +1,14 @@
 import { z } from 'zod';
 import type { Person, Profile } from '../backend/members.js';
 import type { OfferingContext } from '../offering/context.js';
-import { confirmOffering } from '../offering/verification.js';
 import { groupBy } from '../runtime/collections.js';
 import { lazy } from '../runtime/lazy.js';
-import { listOrProveEmpty } from '../waldur/absence.js';
 import type { OnUnreadable } from '../waldur/client.js';
 import { isUnsupported, lacksRoute } from '../waldur/errors.js';
-import { expected, field, parseUuid } from '../waldur/values.js';
-
-const USERS = '/api/marketplace-offering-users/';
-
-const attribute = z.unknown().optional();
-
-/** Waldur leaves out whichever of these the offering does not expose. */
-const profileShape = {
-  user_first_name: attribute,
-  user_last_name: attribute,
-  user_email: field.text.optional(),
-  user_organization: attribute,
-  user_affiliations: attribute,
-  user_phone_number: attribute,
-  user_civil_number: attribute,
-  user_personal_title: attribute,
-  user_place_of_birth: attribute,
-  user_country_of_residence: attribute,
-  user_nationality: attribute,
-  user_nationalities: attribute,
-  user_organization_country: attribute,
-  user_organization_type: attribute,
-  user_eduperson_assurance: attribute,
-  user_identity_source: attribute,
-  user_gender: attribute,
-  user_birth_date: attribute,
-};
-
-const offeringUserRow = z.object({
-  uuid: field.uuid,
-  offering_uuid: field.uuid,
-  /** The login at the site. */
-  username: field.text,
-  state: z.string(),
-  is_restricted: z.boolean(),
-  has_consent: expected(z.boolean()),
-  /** The federated id. */
-  user_username: field.text.optional(),
-  ...profileShape,
-});
+import { field, parseUuid } from '../waldur/values.js';
+import { DELETION_STATES, listOfferingUsers, NOT_BEGUN_STATES } from './offering-users.js';
+import { offeringUserRow, profileShape, type OfferingUser } from './offering-users.js';
+import type { AllRoles } from './roles.js';
 
 const accountRow = z.object({
   uuid: field.uuid,
@@ -66,25 +28,11 @@ const ACCOUNT_LISTS = {
   ],
 } as const;
 
-const DELETION_STATES = ['Requested deletion', 'Deleting', 'Error deleting'] as const;
-
-const NOT_BEGUN_STATES = ['Requested', 'Error creating'] as const;
-
-type ListedState = (typeof DELETION_STATES | typeof NOT_BEGUN_STATES)[number];
-
-/** Whether an offering user in this state waits for its provider to begin making the account. */
-export function isNotBegun(state: string): boolean {
-  return NOT_BEGUN_STATES.some((each) => each === state);
-}
-
-/** Whether an offering user in this state is being deleted, or has been. */
-export function isLeaving(state: string): boolean {
-  return state === 'Deleted' || DELETION_STATES.some((each) => each === state);
-}
-
 export function sameLogin(one: string | undefined, other: string | undefined): boolean {
   return Boolean(one) && one?.toLowerCase() === other?.toLowerCase();
 }
+
+type ListedState = (typeof DELETION_STATES | typeof NOT_BEGUN_STATES)[number];
 
 const personRow = z.object({ uuid: field.uuid, offering_uuid: field.uuid, user_uuid: field.uuid });
 const restrictedRow = personRow.extend({ is_restricted: z.boolean() });
@@ -96,8 +44,6 @@ const configurationRow = z.object({
 
 const termsRow = z.object({ uuid: field.uuid, offering_uuid: field.uuid, is_active: z.boolean() });
 
-export type OfferingUser = z.output<typeof offeringUserRow>;
-
 /** A project's open service and course accounts. */
 interface ProjectAccounts {
   services: string[];
@@ -106,19 +52,19 @@ interface ProjectAccounts {
   /** Accounts that may be among them, but whose rows cannot be read. */
   unreadable: string[];
   /** Set if a read failed, so that more accounts may be missing. */
-  error: unknown;
+  accountsError: unknown;
 }
 
 /** An offering's people on A, for one pass. Each list is read at most once, and only if needed. */
 export class SourcePeople {
-  readonly #context: OfferingContext;
   /** A list that has every offering user whose deletion is unfinished. */
   #listed: Promise<OfferingUser[]> | undefined;
   /** By the monotonic clock. None of its lists is older. */
   readonly begunAt: number;
+  /** Set if the pass has so many projects that one list of all roles pays. */
+  allRoles: AllRoles | undefined;
 
-  constructor(context: OfferingContext) {
-    this.#context = context;
+  constructor(readonly context: OfferingContext) {
     this.begunAt = context.clock.monotonic();
   }
 
@@ -140,19 +86,16 @@ export class SourcePeople {
   }
 
   async #listUsers(state?: ListedState[]): Promise<OfferingUser[]> {
-    const { source, offeringUuid, findings } = this.#context;
+    const { findings } = this.context;
     try {
-      const query = { offering_uuid: [offeringUuid], state };
-      return await source.list(USERS, { query }, offeringUserRow, {
-        keep: (row) => row.offering_uuid === offeringUuid,
-        // Nobody loses a role for being absent from this list, so an unreadable row is skipped.
-        onUnreadable: (uuid, error) =>
-          findings.report({
-            code: 'unreadable-reply',
-            subject: 'An offering user is not synced',
-            text: `${uuid} ${error.message}`,
-          }),
-      });
+      // Nobody loses a role for being absent from this list, so an unreadable row is skipped.
+      return await listOfferingUsers(this.context, offeringUserRow, { state }, (uuid, error) =>
+        findings.report({
+          code: 'unreadable-reply',
+          subject: 'An offering user is not synced',
+          text: `${uuid} ${error.message}`,
+        }),
+      );
     } catch (error) {
       if (!isUnsupported(error)) throw error;
       findings.report({
@@ -166,31 +109,19 @@ export class SourcePeople {
 
   /** The UUIDs of the people whose offering user is restricted. It throws unless it has read them all. */
   readonly restricted = lazy(async () => {
-    const { source, offeringUuid } = this.#context;
-    const query = { offering_uuid: [offeringUuid], is_restricted: true };
-    const rows = await source.list(USERS, { query }, restrictedRow, {
-      keep: (row) => row.offering_uuid === offeringUuid && row.is_restricted,
-    });
-    return new Set(rows.map((row) => row.user_uuid));
+    const rows = await listOfferingUsers(this.context, restrictedRow, { is_restricted: true });
+    return new Set(rows.filter((row) => row.is_restricted).map((row) => row.user_uuid));
   });
 
   /** Undefined if A does not say, and the offering may have terms. */
-  readonly isConsentEnforced = lazy(() => readEnforcement(this.#context));
+  readonly isConsentEnforced = lazy(() => readEnforcement(this.context));
 
   /**
    * By the person's UUID. Where consent is enforced, Waldur shows those who lack it only to staff. It
    * throws unless it has read every row.
    */
   readonly consents = lazy(async () => {
-    const { source, offeringUuid } = this.#context;
-    const rows = await source.list(
-      USERS,
-      { query: { offering_uuid: [offeringUuid] } },
-      consentRow,
-      {
-        keep: (row) => row.offering_uuid === offeringUuid,
-      },
-    );
+    const rows = await listOfferingUsers(this.context, consentRow);
     return new Map(rows.map((row) => [row.user_uuid, row.has_consent]));
   });
 
@@ -231,7 +162,7 @@ export class SourcePeople {
       services,
       courses,
       unreadable: lists.flatMap(({ unreadable }) => unreadable),
-      error: failures.find((error) => !isUnsupported(error)) ?? failures[0],
+      accountsError: failures.find((error) => !isUnsupported(error)) ?? failures[0],
     };
   }
 
@@ -240,7 +171,7 @@ export class SourcePeople {
   );
 
   async #listAccounts(kind: keyof typeof ACCOUNT_LISTS) {
-    const { source, offeringUuid: uuid, findings } = this.#context;
+    const { source, offeringUuid: uuid, findings } = this.context;
     // Keyed by project. An error that may concern any project is under `undefined`.
     const errors = new Map<string | undefined, unknown>();
     const unreadable: string[] = [];
@@ -271,7 +202,7 @@ export class SourcePeople {
   );
 
   readonly #exposed = lazy(async () => {
-    const { source, offeringUuid: uuid } = this.#context;
+    const { source, offeringUuid: uuid } = this.context;
     try {
       const path = '/api/marketplace-provider-offerings/{uuid}/user-attribute-config/';
       const row = z.object({ exposed_fields: z.array(z.string()) });
@@ -331,28 +262,6 @@ async function readEnforcement({ source, offeringUuid: offering_uuid }: Offering
     // A server that has neither the setting nor the route is older than consent.
     return lacksSetting && lacksRoute(error) ? false : undefined;
   }
-}
-
-/** The distinct logins of the offering users that are OK and not restricted. */
-export async function listUsableLogins(context: OfferingContext): Promise<string[]> {
-  const { source, offeringUuid } = context;
-  const query = { offering_uuid: [offeringUuid], state: ['OK' as const], is_restricted: false };
-  const schema = offeringUserRow.pick({
-    uuid: true,
-    offering_uuid: true,
-    username: true,
-    state: true,
-    is_restricted: true,
-  });
-  const rows = await listOrProveEmpty(
-    () =>
-      source.list(USERS, { query }, schema, {
-        keep: (row) =>
-          row.offering_uuid === offeringUuid && row.state === 'OK' && !row.is_restricted,
-      }),
-    () => confirmOffering(context),
-  );
-  return [...new Set(rows.map(({ username }) => username))].filter(Boolean);
 }
 
 function isEmpty(value: unknown): boolean {

@@ -1,30 +1,22 @@
 import { canonicalId } from '../backend/ids.js';
-import { Details, type LimitsScope } from '../details/pass.js';
-import type { DetailsOptions } from '../details/resource-sync.js';
+import type { LocationGuard } from '../links/location.js';
 import type { OfferingContext } from '../offering/context.js';
-import type { DetailedRow } from '../offering/resource-details.js';
+import { withSiblings, type DetailedRow } from '../offering/resource-details.js';
 import { findLinkedResource, resourceRow } from '../offering/resources.js';
 import { MINUTE, SECOND } from '../runtime/clock.js';
 import { done, waiting, worstOf, type Outcome } from '../runtime/outcome.js';
 import { PassMeter } from '../runtime/pass-meter.js';
 import type { Job } from '../runtime/work-queue.js';
-import { syncAccounts, type AccountParts } from './accounts.js';
+import { syncAccounts, type AccountOptions } from './accounts.js';
 import { Deletions } from './deletions.js';
-import { MembershipPass, type WhenInFull } from './pass.js';
+import { MembershipPass, type PassOptions } from './pass.js';
 import { SourcePeople } from './people.js';
-import type { Teams } from './teams.js';
 
-export interface MembershipOptions extends Omit<DetailsOptions, 'backend'> {
-  backends: {
-    details: DetailsOptions['backend'] | undefined;
-    usernames: AccountParts['usernames'];
-  };
-  members: Teams | undefined;
-  copiesLogins: boolean;
+export interface MembershipOptions extends PassOptions, AccountOptions {
+  location: LocationGuard;
   pollingPeriodMs: number;
   /** The time between sweeps while events come in. */
   listeningPeriodMs: number;
-  fullReadings: WhenInFull;
 }
 
 /** Changed projects are gathered for this long, so that one pass serves a burst of orders or events. */
@@ -36,7 +28,6 @@ const CATCH_UP_GAP_MS = 5 * MINUTE;
 export class MembershipProcessor {
   readonly #context: OfferingContext;
   readonly #options: MembershipOptions;
-  readonly #details: Details | undefined;
   readonly #pass: MembershipPass;
   readonly #deletions: Deletions;
   /** Changed projects that wait for the next shared pass. */
@@ -46,12 +37,10 @@ export class MembershipProcessor {
   #sweptAt = -Infinity;
 
   constructor(context: OfferingContext, options: MembershipOptions) {
-    const { details: backend } = options.backends;
     this.#context = context;
     this.#options = options;
-    this.#details = backend && new Details(context, { ...options, backend });
-    this.#pass = new MembershipPass(context, options.members, this.#details, options.fullReadings);
-    this.#deletions = new Deletions(context, options.members);
+    this.#pass = new MembershipPass(context, options);
+    this.#deletions = new Deletions(context, options.teams);
   }
 
   sweep(afterMs = 0): void {
@@ -110,12 +99,9 @@ export class MembershipProcessor {
   }
 
   accountsChanged(afterMs = GATHER_MS): void {
-    const { offering, backends, members, copiesLogins } = this.#options;
-    const logins = copiesLogins ? members?.backend : undefined;
-    const parts = { context: this.#context, offering, usernames: backends.usernames, logins };
     this.#queue('accounts', afterMs, async (stopping) => {
       const people = new SourcePeople(this.#context);
-      const synced = await syncAccounts(parts, people, stopping);
+      const synced = await syncAccounts(this.#options, people, stopping);
       const deleted = await this.#deletions.run(people, stopping);
       return synced.status === 'done' ? deleted : synced;
     });
@@ -124,8 +110,8 @@ export class MembershipProcessor {
   /** `userUuid` is the person that an event about an offering user names, if it names one. */
   offeringUserChanged(userUuid: string | undefined): void {
     this.accountsChanged();
-    if (!this.#options.members) return;
-    const { reader, backend } = this.#options.members;
+    if (!this.#options.teams) return;
+    const { reader, backend } = this.#options.teams;
     const projects = userUuid ? reader.noteChanged(userUuid) : undefined;
     if (backend.needsLogins) {
       if (!projects) this.sweep(GATHER_MS);
@@ -142,25 +128,19 @@ export class MembershipProcessor {
 
   /** One pass over the limits alone. */
   syncLimits(): void {
-    this.#queue('limits', 0, (stopping) => this.passOverLimits({ stopping }));
+    const { details } = this.#options;
+    this.#queue('limits', 0, async (stopping) => details?.syncLimits({ stopping }) ?? done);
   }
 
-  // Commands call the next four outside the queue.
-
-  async passOverLimits(scope: LimitsScope): Promise<Outcome> {
-    return this.#details?.syncLimits(scope) ?? done;
-  }
-
-  foresee(row: DetailedRow): Promise<Outcome> {
-    return this.#pass.foresee(row);
+  /** For a preview: plans what a pass would do for a resource that is about to be linked. */
+  async foresee(row: DetailedRow): Promise<Outcome> {
+    const rows = await withSiblings(this.#context, row);
+    await this.#options.details?.foresee(rows);
+    return this.#options.teams?.sync(rows) ?? done;
   }
 
   async obstacle(): Promise<string | undefined> {
-    return this.#options.members?.obstacle(new SourcePeople(this.#context));
-  }
-
-  get syncsDetails(): boolean {
-    return this.#details !== undefined;
+    return this.#options.teams?.obstacle(new SourcePeople(this.#context));
   }
 
   #queue(name: string, afterMs: number, work: Job['run']): void {

@@ -1,8 +1,6 @@
-/** Reads who has which role in a project on A, and which resources give them access. */
 import { z } from 'zod';
 import type { OfferingContext } from '../offering/context.js';
 import type { SourceOffering } from '../offering/offering.js';
-import { isLive } from '../offering/resources.js';
 import { HOUR, MINUTE, SECOND, sleep } from '../runtime/clock.js';
 import { groupBy } from '../runtime/collections.js';
 import { lazy } from '../runtime/lazy.js';
@@ -10,9 +8,7 @@ import { hasStatus, isUnsupported, mayHaveActed } from '../waldur/errors.js';
 import { PAGE_SIZE } from '../waldur/paging.js';
 import { readable, type UnreadableRow } from '../waldur/parsing.js';
 import { expected, field } from '../waldur/values.js';
-import type { SourcePeople } from './people.js';
 
-const TEAM = '/api/marketplace-provider-resources/{uuid}/team/';
 const ROLES = '/api/marketplace-service-providers/{service_provider_uuid}/project_permissions/';
 
 /** Up to this many projects, reading each costs less than a list of all. */
@@ -22,23 +18,6 @@ const MOST_ROLES_PER_PROJECT = 60;
 const SECOND_TRY_MS = 5 * SECOND;
 /** A proxy may be mended at any time, so the list is soon asked for again. */
 const BLOCKED_MS = 5 * MINUTE;
-
-const memberRow = z.object({
-  uuid: field.uuid,
-  username: z.string().min(1),
-  email: field.text,
-  /** Only the oldest, if they have several. */
-  role: z.string().nullable(),
-  expiration_time: expected(field.instant.nullable()),
-});
-
-/** The team shows logins whichever attributes the offering exposes, and even of hidden offering users. */
-const memberWithLoginRow = memberRow.extend({
-  offering_user_username: field.text,
-  offering_user_state: expected(field.text),
-});
-
-export type MemberRow = z.output<typeof memberRow> & Partial<z.output<typeof memberWithLoginRow>>;
 
 const roleRow = z.object({
   created: z.string(),
@@ -56,52 +35,13 @@ export type ListedRole = z.output<typeof roleRow>;
 /** A project is missing unless it has a member, and a live resource of a shared offering. */
 type RolesByProject = ReadonlyMap<string | null | undefined, ListedRole[]>;
 
-const accessRow = z.object({
-  uuid: field.uuid,
-  state: z.string(),
-  backend_id: field.text,
-  offering_uuid: field.uuid,
-  project_uuid: field.uuid,
-  restrict_member_access: z.boolean(),
-  paused: expected(z.boolean()),
-});
-
-/** What decides whether a resource gives access to its project. */
-export type AccessRow = z.output<typeof accessRow>;
-
-/** The people in a resource's project. A provider may read them only through the resource. */
-export function listTeam(
-  { source }: OfferingContext,
-  uuid: string,
-  { onlyConsenting = false, withLogins = false },
-): Promise<MemberRow[]> {
-  const input = { path: { uuid }, query: onlyConsenting ? { has_consent: true } : {} };
-  return withLogins
-    ? source.listUnpaged(TEAM, input, memberWithLoginRow)
-    : source.listUnpaged(TEAM, input, memberRow);
-}
-
-/** A project's live resources, from every offering that the token can see. */
-export function listProjectResources(
-  { source }: OfferingContext,
-  project_uuid: string,
-): Promise<AccessRow[]> {
-  return source.list(
-    '/api/marketplace-provider-resources/',
-    { query: { project_uuid } },
-    accessRow,
-    {
-      keep: (row) => row.project_uuid === project_uuid && isLive(row),
-    },
-  );
-}
+/** One reading for all of a pass's projects. Undefined if the token may not read the list. */
+export type AllRoles = () => Promise<RolesByProject | undefined>;
 
 /** A's list of all roles, which alone shows that somebody has more than one in a project. */
 export class RoleLists {
   readonly #context: OfferingContext;
   readonly #offering: SourceOffering;
-  /** By the pass that it serves. */
-  readonly #whole = new WeakMap<SourcePeople, () => Promise<RolesByProject | undefined>>();
   #refusedUntil = -Infinity;
   #answeredAt = -Infinity;
 
@@ -110,27 +50,18 @@ export class RoleLists {
     this.#offering = offering;
   }
 
-  /** Lets the pass that `people` serves read the list once for all its projects, if that pays. */
-  expect(people: SourcePeople, projects: number): void {
-    if (projects <= FEW_PROJECTS || this.#whole.has(people)) return;
+  /** For a pass over this many projects. Undefined if it is too small for the list to pay. */
+  allFor(projects: number): AllRoles | undefined {
     const maxRows = projects * MOST_ROLES_PER_PROJECT;
-    this.#whole.set(
-      people,
-      lazy(() => this.#list({ maxRows })),
-    );
-  }
-
-  /** Undefined if the pass is too small for it, or the token may not read it. */
-  async whole(people: SourcePeople): Promise<RolesByProject | undefined> {
-    return this.#whole.get(people)?.();
+    return projects > FEW_PROJECTS ? lazy(() => this.#list({ maxRows })) : undefined;
   }
 
   /**
    * A project's roles, if anybody may have more than `team` shows. The whole list may be as old as
    * the pass, so it only tells which projects to ask for.
    */
-  async beyondTeam(projectUuid: string, people: SourcePeople): Promise<ListedRole[]> {
-    const whole = await this.whole(people).catch(() => undefined);
+  async beyondTeam(projectUuid: string, allRoles?: AllRoles): Promise<ListedRole[]> {
+    const whole = await allRoles?.().catch(() => undefined);
     const listed = whole?.get(projectUuid) ?? [];
     if (whole && groupBy(listed, (row) => row.user_uuid).size === listed.length) return [];
     return (await this.#list({ projectUuid }))?.get(projectUuid) ?? [];

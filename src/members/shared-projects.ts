@@ -1,9 +1,26 @@
+import { z } from 'zod';
 import type { Member } from '../backend/members.js';
 import type { OfferingContext } from '../offering/context.js';
+import { isLive } from '../offering/resources.js';
 import { confirmOffering } from '../offering/verification.js';
 import { groupBy } from '../runtime/collections.js';
 import type { KeyedLock } from '../runtime/keyed-lock.js';
-import { listProjectResources, type AccessRow } from './roles.js';
+import { expected, field } from '../waldur/values.js';
+
+const RESOURCES = '/api/marketplace-provider-resources/';
+
+const accessRow = z.object({
+  uuid: field.uuid,
+  state: z.string(),
+  backend_id: field.text,
+  offering_uuid: field.uuid,
+  project_uuid: field.uuid,
+  restrict_member_access: z.boolean(),
+  paused: expected(z.boolean()),
+});
+
+/** What decides whether a resource gives access to its project. */
+export type AccessRow = z.output<typeof accessRow>;
 
 export interface SharingOffering {
   readonly context: OfferingContext;
@@ -42,7 +59,9 @@ export class SharedProjects {
     const wanted: Member[] = [];
     const seen = new Set(includesOwn ? [] : [asker.context.offeringUuid]);
     for (const viewer of viewers) {
-      const rows = await listProjectResources(viewer.context, projectUuid);
+      const query = { project_uuid: projectUuid };
+      const keep = (row: AccessRow) => row.project_uuid === projectUuid && isLive(row);
+      const rows = await viewer.context.source.list(RESOURCES, { query }, accessRow, { keep });
       // A token that has lost its role sees none of its offering's resources, whose people would go.
       if (!rows.some((row) => row.offering_uuid === viewer.context.offeringUuid))
         await confirmOffering(viewer.context);

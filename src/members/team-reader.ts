@@ -1,10 +1,15 @@
 // Reads a project's people from A, and what may keep each from access: consent and restrictions.
+import { z } from 'zod';
 import type { MemberBackend, Team } from '../backend/members.js';
 import type { OfferingContext } from '../offering/context.js';
 import type { SourceOffering } from '../offering/offering.js';
 import { ExplainedError } from '../runtime/errors.js';
-import { isLeaving, SourcePeople } from './people.js';
-import { listTeam, type AccessRow, type MemberRow } from './roles.js';
+import { expected, field } from '../waldur/values.js';
+import { isLeaving } from './offering-users.js';
+import { SourcePeople } from './people.js';
+import type { AccessRow } from './shared-projects.js';
+
+const TEAM = '/api/marketplace-provider-resources/{uuid}/team/';
 
 const NO_CONSENT_FILTER =
   'fetch_consented_users_only is on, but the source Waldur cannot filter by consent before 8.1.2, and the offering has no offering users that would show it, so nobody is sent. Let the provider create offering users, upgrade Waldur, or turn the setting off.';
@@ -12,6 +17,23 @@ const ENFORCED_UNSEEN =
   "The source Waldur enforces consent to the offering's terms, but cannot filter by consent before 8.1.2, and the offering has no offering users that would show it, so nobody is sent. Turn on the offering's option service_provider_can_create_offering_user, or upgrade Waldur.";
 const ENFORCEMENT_UNKNOWN =
   "The source Waldur does not say whether it enforces consent to the offering's terms, so nobody is sent. Let the agent read the API's route configuration/ there or, in a federation, turn on fetch_consented_users_only.";
+
+const memberRow = z.object({
+  uuid: field.uuid,
+  username: z.string().min(1),
+  email: field.text,
+  /** Only the oldest, if they have several. */
+  role: z.string().nullable(),
+  expiration_time: expected(field.instant.nullable()),
+});
+
+/** The team shows logins whichever attributes the offering exposes, and even of hidden offering users. */
+const memberWithLoginRow = memberRow.extend({
+  offering_user_username: field.text,
+  offering_user_state: expected(field.text),
+});
+
+type MemberRow = z.output<typeof memberRow> & Partial<z.output<typeof memberWithLoginRow>>;
 
 /** Why A does not show who may be passed on. */
 interface ConsentObstacle {
@@ -35,6 +57,18 @@ export interface TeamRows {
   consentObstacle?: ConsentObstacle | undefined;
   /** Set if `rows` may leave out people who have not consented. */
   needsConsent?: boolean;
+}
+
+/** The people in a resource's project. A provider may read them only through the resource. */
+export function listTeam(
+  { source }: OfferingContext,
+  uuid: string,
+  { onlyConsenting = false, withLogins = false },
+): Promise<MemberRow[]> {
+  const input = { path: { uuid }, query: onlyConsenting ? { has_consent: true } : {} };
+  return withLogins
+    ? source.listUnpaged(TEAM, input, memberWithLoginRow)
+    : source.listUnpaged(TEAM, input, memberRow);
 }
 
 /** It remembers who is in which team, since an event about an offering user names only a person. */
@@ -117,19 +151,20 @@ export class TeamReader {
     resource: AccessRow,
     people: SourcePeople,
   ): Promise<Omit<TeamRows, 'rows'> & { rows: MemberRow[] }> {
-    const withLogins = this.#backend.needsLogins;
+    const { needsConsent, needsLogins: withLogins } = this.#backend;
     const list = (onlyConsenting: boolean) =>
       listTeam(this.#context, resource.uuid, { onlyConsenting, withLogins });
     let rule, consentObstacle;
     try {
       consentObstacle = await this.consentObstacle(people);
-      if (!consentObstacle) rule = await this.#consentRule(people);
+      if (!consentObstacle && (needsConsent || (await people.isConsentEnforced())))
+        rule = await Promise.all([people.consents(), this.#filtersByConsent()]);
     } catch (consentError) {
       return { rows: await list(false), consentError };
     }
     const rows = await list(rule !== undefined);
     if (!rule) return { rows, consentObstacle, needsConsent: consentObstacle !== undefined };
-    const { consents, isFiltered } = rule;
+    const [consents, isFiltered] = rule;
     if (!isFiltered)
       return { rows: rows.filter(({ uuid }) => consents.get(uuid)), needsConsent: true };
     const doubtful = rows.find(({ uuid }) => consents.get(uuid) === false);
@@ -140,13 +175,6 @@ export class TeamReader {
           'It seems unable to filter by consent, so nobody is sent. Check that the offering has active terms of service.',
       );
     return { rows, consentError, needsConsent: true };
-  }
-
-  /** Undefined if no consent is needed. */
-  async #consentRule(people: SourcePeople) {
-    if (!this.#backend.needsConsent && !(await people.isConsentEnforced())) return undefined;
-    const [consents, isFiltered] = await Promise.all([people.consents(), this.#filtersByConsent()]);
-    return { consents, isFiltered };
   }
 
   /** Before 8.1, A ignores the filter. Its routes do not tell 8.1 from the last releases of 8.0. */

@@ -17,8 +17,8 @@ import { lazy } from '../runtime/lazy.js';
 import { done, tryAgain, worstOf, type Outcome } from '../runtime/outcome.js';
 import { isUnsupported } from '../waldur/errors.js';
 import { sameLogin, SourcePeople } from './people.js';
-import { RoleLists, type AccessRow, type ListedRole } from './roles.js';
-import type { SharedProjects, SharingOffering } from './shared-projects.js';
+import { RoleLists, type ListedRole } from './roles.js';
+import type { AccessRow, SharedProjects, SharingOffering } from './shared-projects.js';
 import { TeamReader, type TeamRow, type TeamRows } from './team-reader.js';
 
 /** The findings about a project that end once its team is seen without them. */
@@ -63,7 +63,7 @@ export class Teams implements SharingOffering {
   }
 
   beginRound(projects: ProjectRows[], people = new SourcePeople(this.context)): Round {
-    this.roles.expect(people, projects.length);
+    people.allRoles ??= this.roles.allFor(projects.length);
     // A project without live resources still loses members, so one terminated resource represents it.
     const resources = projects.flatMap((rows) =>
       rows.some(isLive) ? rows.filter(isLive) : [rows.findLast(hasLink) ?? rows[0]],
@@ -144,7 +144,7 @@ export class Teams implements SharingOffering {
     let listed: ListedRole[] = [];
     let rolesError: unknown;
     try {
-      if (mayMatter) listed = await this.roles.beyondTeam(projectUuid, people);
+      if (mayMatter) listed = await this.roles.beyondTeam(projectUuid, people.allRoles);
     } catch (error) {
       rolesError = error;
       // It keeps its code in an outage too, since this one list may fail while all else works.
@@ -201,12 +201,7 @@ export class Teams implements SharingOffering {
     needsConsent = false,
   ) {
     const { needsLogins } = this.backend;
-    const {
-      services,
-      courses,
-      unreadable,
-      error: accountsError,
-    } = await people.accountsOf(projectUuid);
+    const { services, courses, unreadable, accountsError } = await people.accountsOf(projectUuid);
     const isServiceName = await people.serviceNames();
     // A backend of logins is told of somebody who is barred, as a member without one.
     const members = this.#membersIn(

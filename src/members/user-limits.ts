@@ -8,6 +8,7 @@ import { SharedReads } from '../runtime/shared-reads.js';
 import { isUnsupported } from '../waldur/errors.js';
 import { tokenUser } from '../waldur/token-user.js';
 import { field } from '../waldur/values.js';
+import { listOfferingUsers, loginRow, USER } from './offering-users.js';
 
 /** The UUID with which a URL ends. */
 const linkedUuid = z
@@ -23,8 +24,6 @@ const limitRow = z.object({
   user: linkedUuid,
   limit: field.decimal,
 });
-
-const loginRow = z.object({ uuid: field.uuid, offering_uuid: field.uuid, username: field.text });
 
 type LimitRow = z.output<typeof limitRow>;
 
@@ -97,7 +96,11 @@ export class UserLimitReader {
 
   /** Undefined if A hides the offering user of a limit, since any login may then be theirs. */
   async #byLogin(rows: LimitRow[]): Promise<UserLimits | undefined> {
-    const users = await this.#offeringUsers([...new Set(rows.map(({ user }) => user))]);
+    const uuids = [...new Set(rows.map(({ user }) => user))];
+    const find = (uuid: string) => this.#context.source.find(USER, { path: { uuid } }, loginRow);
+    const users = await (uuids.length <= FEW_USERS
+      ? Promise.all(uuids.map(find))
+      : listOfferingUsers(this.#context, loginRow));
     const byUuid = new Map(users.map((user) => [user?.uuid, user]));
     const limits: UserLimits = new Map();
     for (const { resource, component_type, user, limit } of rows) {
@@ -109,17 +112,5 @@ export class UserLimitReader {
       limits.set(resource, ofResource.set(owner.username, own));
     }
     return limits;
-  }
-
-  #offeringUsers(uuids: string[]): Promise<(z.output<typeof loginRow> | undefined)[]> {
-    const { source, offeringUuid } = this.#context;
-    if (uuids.length <= FEW_USERS) {
-      const path = '/api/marketplace-offering-users/{uuid}/';
-      return Promise.all(uuids.map((uuid) => source.find(path, { path: { uuid } }, loginRow)));
-    }
-    const query = { offering_uuid: [offeringUuid] };
-    return source.list('/api/marketplace-offering-users/', { query }, loginRow, {
-      keep: (row) => row.offering_uuid === offeringUuid,
-    });
   }
 }

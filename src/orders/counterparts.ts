@@ -2,28 +2,40 @@ import { canonicalId, sameId } from '../backend/ids.js';
 import type { CandidateMatch, Order, OrderTracking, Placed } from '../backend/orders.js';
 import type { SourceOrders } from '../offering/orders.js';
 import { ExplainedError } from '../runtime/errors.js';
-import type { Duplicates } from './duplicates.js';
 import type { OrderState } from './tracked-order.js';
 
-interface Parts {
-  source: SourceOrders;
-  duplicates?: Duplicates;
-  tracking: OrderTracking;
+/**
+ * The backend's orders that carry this one's marker, oldest first. Once one of them is `known`, the
+ * backend may have a cheaper search for the others.
+ */
+export async function findMarked(
+  tracking: OrderTracking,
+  order: Order,
+  known = '',
+  isAtOnce = false,
+): Promise<CandidateMatch[]> {
+  const twins = known ? tracking.searchTwins?.(order, known, isAtOnce) : undefined;
+  return (await (twins ?? tracking.search(order, 'this agent'))).filter(({ certain }) => certain);
+}
+
+/** Whether the link of the order's resource names what this order on the backend has made. */
+export function madeTheLinked({ resource }: Order, { resourceId }: Placed): boolean {
+  return resourceId !== undefined && sameId(resourceId, resource.backendId);
 }
 
 /** Decides which one of the backend's orders is the counterpart of an order on A. */
 export class Counterparts {
-  readonly #parts: Parts;
-
-  constructor(parts: Parts) {
-    this.#parts = parts;
-  }
+  constructor(
+    readonly source: SourceOrders,
+    readonly tracking: OrderTracking,
+    readonly onDuplicates?: (orderUuid: string) => void,
+  ) {}
 
   /** The counterpart of an order that has no link yet, if it has one. */
   async find(order: Order, state: OrderState): Promise<CandidateMatch | undefined> {
     const isInDoubt = state.name === 'in-doubt';
     const placedBy = isInDoubt ? state.placedBy : 'this agent';
-    const candidates = await this.#parts.tracking.search(order, placedBy, isInDoubt);
+    const candidates = await this.tracking.search(order, placedBy, isInDoubt);
     const certain = candidates.filter((candidate) => candidate.certain);
     if (certain.length > 0) return this.#choose(order, certain);
     // An order that we claimed and never sent has no counterpart, however alike another one looks.
@@ -33,18 +45,9 @@ export class Counterparts {
 
   /** For an order that this process has placed. A second agent may have placed it too, and sooner. */
   async amongTwins(order: Order, placed: Placed, isAtOnce: boolean): Promise<Placed> {
-    const { tracking } = this.#parts;
-    const candidates = await (tracking.searchTwins?.(order, placed.orderId, isAtOnce) ??
-      tracking.search(order, 'this agent'));
-    const certain: Placed[] = candidates.filter((candidate) => candidate.certain);
+    const certain: Placed[] = await findMarked(this.tracking, order, placed.orderId, isAtOnce);
     if (!certain.some(({ orderId }) => sameId(orderId, placed.orderId))) certain.push(placed);
     return this.#choose(order, certain) ?? placed;
-  }
-
-  /** Whether the resource's link names what one of the order's counterparts has made. */
-  async isLinkedToOne(order: Order): Promise<boolean> {
-    const candidates = await this.#parts.tracking.search(order, 'this agent');
-    return candidates.some((candidate) => candidate.certain && madeTheLinked(order, candidate));
   }
 
   /**
@@ -52,7 +55,7 @@ export class Counterparts {
    * choose the same: the one that is linked already, or else the oldest, whatever has become of it.
    */
   #choose<Match extends Placed>(order: Order, oldestFirst: Match[]): Match | undefined {
-    if (oldestFirst.length > 1) this.#parts.duplicates?.watch(order.uuid);
+    if (oldestFirst.length > 1) this.onDuplicates?.(order.uuid);
     return oldestFirst.find((each) => madeTheLinked(order, each)) ?? oldestFirst[0];
   }
 
@@ -64,11 +67,10 @@ export class Counterparts {
     order: Order,
     candidates: CandidateMatch[],
   ): Promise<CandidateMatch | undefined> {
-    const { source } = this.#parts;
     const { project, name } = order.resource;
     const [orders, resources] = await Promise.all([
-      source.listInProject(project.uuid),
-      order.kind === 'create' ? source.linkedResources(project.uuid, 'any offering') : [],
+      this.source.listInProject(project.uuid),
+      order.kind === 'create' ? this.source.linkedResources(project.uuid, 'any offering') : [],
     ]);
     const others = orders.filter(({ uuid }) => uuid !== order.uuid);
     const taken = new Set([...others, ...resources].map((row) => canonicalId(row.backend_id)));
@@ -89,8 +91,4 @@ export class Counterparts {
         'and there is no telling which belongs to which. Set the backend_id of this order to the right one.',
     );
   }
-}
-
-function madeTheLinked({ resource }: Order, { resourceId }: Placed): boolean {
-  return resourceId !== undefined && sameId(resourceId, resource.backendId);
 }

@@ -19,6 +19,7 @@ import {
 } from '../offering/orders.js';
 import { HOUR, MINUTE, SECOND } from '../runtime/clock.js';
 import { blocked, done, waiting, type Outcome, type Waiting } from '../runtime/outcome.js';
+import { findMarked, madeTheLinked } from './counterparts.js';
 import { interpret } from './interpret.js';
 
 interface Parts {
@@ -122,23 +123,18 @@ export class Duplicates {
   /** Says what is left to do. */
   async #check(uuid: string): Promise<'nothing' | 'for the agent' | 'for an operator'> {
     const { context, source, tracking, location, orders } = this.#parts;
-    const known = await source.find(uuid);
-    if (!known) return 'nothing';
+    const row = await source.find(uuid);
+    if (!row) return 'nothing';
     // Until the order's own step has chosen its counterpart, there is no telling which is too many.
-    if (awaitsLink(known) || (known.backend_id === '' && orders.has(uuid))) return 'for the agent';
-    const resource = await source.resource(known.marketplace_resource_uuid);
-    const row = { ...known, resource };
-    const order = await interpret(source, row, context.resourcePrefix);
+    if (awaitsLink(row) || (row.backend_id === '' && orders.has(uuid))) return 'for the agent';
+    const resource = await source.resource(row.marketplace_resource_uuid);
+    const order = await interpret(source, { ...row, resource }, context.resourcePrefix);
     if (!order || 'status' in order || (await location.obstacleForOrder(order, true)))
       return 'nothing';
 
-    const candidates = await ((row.backend_id
-      ? tracking.searchTwins?.(order, row.backend_id, false)
-      : undefined) ?? tracking.search(order, 'this agent'));
-    const certain = candidates.filter((each) => each.certain);
-    const isLinked = ({ orderId, resourceId }: CandidateMatch) =>
-      sameId(orderId, row.backend_id) ||
-      (resourceId !== undefined && sameId(resourceId, order.resource.backendId));
+    const certain = await findMarked(tracking, order, row.backend_id);
+    const isLinked = (each: CandidateMatch) =>
+      sameId(each.orderId, row.backend_id) || madeTheLinked(order, each);
     // An order that was ended without a link may be retried, and would then follow the oldest.
     const isGivenUp =
       row.foreignId === ABANDONED || (order.kind === 'create' && resource.state === 'Terminated');

@@ -9,7 +9,7 @@ import { done, tryAgain, worstOf, type Outcome } from '../runtime/outcome.js';
 import { hasStatus, isRefused, lacksRoute, type WaldurError } from '../waldur/errors.js';
 import { interpret } from './interpret.js';
 import { namedOrder, OrderWrites } from './order-writes.js';
-import { orderTermination } from './terminations.js';
+import { Terminations } from './terminations.js';
 
 /** An order that failed longer ago is looked at only if its resource is still erred on A. */
 const WATCHED_FOR_MS = 30 * 24 * HOUR;
@@ -26,11 +26,11 @@ const NO_RETRY =
  * Creating to OK, so an order that later succeeds on the backend is retried on A too.
  */
 export class FailedCreations {
+  readonly terminations: Terminations;
+  /** See `OrderBackend`. It counts only for a backend without tracking. */
+  readonly failsCleanly: boolean;
   readonly #context: OfferingContext;
   readonly #tracking: OrderTracking | undefined;
-  readonly #failsCleanly: boolean;
-  /** Tells the order processor, if one runs here, of an order that was retried or placed. */
-  onOrderOpened: ((orderUuid: string) => void) | undefined;
   readonly #location: LocationGuard;
   readonly #source: SourceOrders;
   readonly #writes: OrderWrites;
@@ -45,17 +45,18 @@ export class FailedCreations {
     location: LocationGuard,
   ) {
     const tracking = (this.#tracking = backend?.tracking);
-    this.#failsCleanly = !tracking && backend?.failsCleanly === true;
+    this.failsCleanly = !tracking && backend?.failsCleanly === true;
     this.#location = location;
     this.#context = context;
     this.#source = new SourceOrders(context, tracking);
     this.#writes = new OrderWrites(context, this.#source);
+    this.terminations = new Terminations(context, this.#source);
   }
 
   /** Call this just before failing a create order. True if its resource is now without a link. */
   async unlinkIfNothingWasMade(row: OrderRow, resourceId: string): Promise<boolean> {
     // Another agent may have linked it since the order was read, so A is asked again.
-    if (this.#failsCleanly)
+    if (this.failsCleanly)
       return (await this.#source.resource(row.marketplace_resource_uuid)).backend_id === '';
     if (!(await this.#tracking?.leftNothing?.(row.backend_id, resourceId))) return false;
     // This goes first, since nothing looks at the order again once A's resource is terminated.
@@ -82,13 +83,7 @@ export class FailedCreations {
 
   async #terminate(row: OrderRow): Promise<void> {
     try {
-      const orderUuid = await orderTermination(
-        this.#context,
-        namedOrder(row).resource,
-        'never made',
-        { order: row.uuid },
-      );
-      if (!isWithheld(orderUuid)) this.onOrderOpened?.(orderUuid);
+      await this.terminations.place(namedOrder(row).resource, 'never made', row.uuid);
     } catch (error) {
       if (!hasStatus(error, 400, 403, 404, 409)) throw error;
       this.#warnOfBilling(row, error);
@@ -127,7 +122,7 @@ export class FailedCreations {
     // Before 8.1, a slow request to fail the create order makes even a terminated resource erred
     // again. So a finished termination is no reason to leave the resource alone.
     const mayTerminate = orders.every((order) => order === row || isFinishedTermination(order));
-    if (this.#failsCleanly && resource.state === 'Erred' && !resource.backend_id && mayTerminate)
+    if (this.failsCleanly && resource.state === 'Erred' && !resource.backend_id && mayTerminate)
       await this.#terminate(row);
     if (!this.#tracking || (await this.#location.obstacleFor(toResource(resource)))) return true;
     if (resource.state === 'Erred') this.#terminatedSince.delete(resourceUuid);
@@ -194,7 +189,7 @@ export class FailedCreations {
     }
     try {
       const result = await this.#writes.retry(namedOrder(row, resourceId));
-      if (!isWithheld(result)) this.onOrderOpened?.(row.uuid);
+      if (!isWithheld(result)) this.terminations.onOrderOpened?.(row.uuid);
     } catch (error) {
       if (lacksRoute(error)) this.#warnOfRetry(row, NO_RETRY);
       else if (hasStatus(error, 400, 403, 405))

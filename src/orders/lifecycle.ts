@@ -24,6 +24,7 @@ import { isWithheld } from '../report/change.js';
 import { SECOND } from '../runtime/clock.js';
 import { done, settling, waiting } from '../runtime/outcome.js';
 import type { Failed, Outcome, Waiting } from '../runtime/outcome.js';
+import { findMarked, madeTheLinked } from './counterparts.js';
 import type { FailedCreations } from './failed-creations.js';
 import { interpret } from './interpret.js';
 import { namedOrder } from './order-writes.js';
@@ -297,7 +298,8 @@ export class OrderLifecycle {
     const { order } = step;
     const { backendId } = order.resource;
     if (sameId(backendId, resourceId)) return;
-    if (backendId && (await following?.counterparts.isLinkedToOne(order))) return;
+    const marked = backendId && following ? await findMarked(following.tracking, order) : [];
+    if (marked.some((each) => madeTheLinked(order, each))) return;
     await this.#looks.guard(
       step,
       () => this.#lookAtResourceLink(order, resourceId),

@@ -52,14 +52,8 @@ export class OrderProcessor {
     const writes = new OrderWrites(context, source);
     const following = (this.#following = tracking && this.#followingBy(tracking));
     const onLinked = this.#noteLinked.bind(this);
-    this.#lifecycle = new OrderLifecycle({
-      ...options,
-      context,
-      source,
-      writes,
-      following,
-      onLinked,
-    });
+    const parts = { context, source, writes, following, onLinked };
+    this.#lifecycle = new OrderLifecycle({ ...options, ...parts });
   }
 
   #followingBy(tracking: OrderTracking): Following {
@@ -67,11 +61,8 @@ export class OrderProcessor {
     const { location } = this.#options;
     const onLeftOpen = (uuid: string) => this.#queueStep(this.#track(uuid));
     const duplicates = new Duplicates({ context, source, tracking, location, orders, onLeftOpen });
-    return {
-      tracking,
-      duplicates,
-      counterparts: new Counterparts({ source, tracking, duplicates }),
-    };
+    const counterparts = new Counterparts(source, tracking, (uuid) => duplicates.watch(uuid));
+    return { tracking, duplicates, counterparts };
   }
 
   /** Makes a pass over the open orders now, and again after each period. */
@@ -82,7 +73,7 @@ export class OrderProcessor {
       this.watchFailedCreations();
       this.#following?.duplicates.sweepHourly();
     }
-    this.#options.failedCreations.onOrderOpened = (uuid) => this.orderChanged(uuid, undefined);
+    this.#options.failedCreations.terminations.onOrderOpened = (uuid) => this.orderChanged(uuid);
     const meter = (this.#meter ??= this.#startMeasuring());
     queue.add({
       key: `${id}/orders`,
@@ -113,7 +104,7 @@ export class OrderProcessor {
   }
 
   /** `state` is what an event said, which may be out of date. */
-  orderChanged(uuid: string, state: string | undefined, resourceUuid?: string): void {
+  orderChanged(uuid: string, state?: string, resourceUuid?: string): void {
     const tracked = this.#orders.get(uuid);
     const seemsOpen = state === undefined || isOpenState(state);
     // Only a full pass shows which orders are in doubt. A step that ran before the first one might

@@ -1,12 +1,8 @@
 import { z } from 'zod';
 import type { OfferingContext } from '../offering/context.js';
-import {
-  FOLLOWS_COUNTERPART,
-  followsCounterpart,
-  SourceOrders,
-  type OrderRow,
-} from '../offering/orders.js';
-import { isWithheld, ofResource, type Withheld } from '../report/change.js';
+import { FOLLOWS_COUNTERPART, followsCounterpart } from '../offering/orders.js';
+import type { OrderRow, SourceOrders } from '../offering/orders.js';
+import { isWithheld, ofResource, type ProposedChange } from '../report/change.js';
 import { hasStatus } from '../waldur/errors.js';
 import { field } from '../waldur/values.js';
 
@@ -42,48 +38,41 @@ const TERMINATIONS = {
 
 type Termination = keyof typeof TERMINATIONS;
 
-/** Orders, as the provider, the termination of an erred resource. Gives the new order's UUID. */
-export function orderTermination(
-  { gate, source }: OfferingContext,
-  resource: NamedResource,
-  why: Termination,
-  { order, needsApproval }: { order: string | undefined; needsApproval?: boolean | undefined },
-): Promise<string | Withheld> {
-  const about = {
-    side: 'source',
-    kind: 'state',
-    subject: ofResource(resource),
-    part: { order },
-  } as const;
-  const change = {
-    ...about,
-    from: 'Erred',
-    to: 'Terminating',
-    ...TERMINATIONS[why],
-    needsApproval,
-  };
-  const path = '/api/marketplace-provider-resources/{uuid}/terminate/';
-  const body = why === 'never made' ? {} : { attributes: FOLLOWS_COUNTERPART };
-  const input = { path: { uuid: resource.uuid }, body };
-  const reply = z.object({ order_uuid: field.uuid });
-  return gate.apply(
-    change,
-    async () => (await source.urgent.create(path, input, reply)).order_uuid,
-  );
-}
+const placedRow = z.object({ order_uuid: field.uuid });
 
-/** Orders the termination of erred resources whose counterparts have ended, since A bills them. */
+/** Orders, as the provider, the termination of erred resources, since A bills them. */
 export class Terminations {
+  /** Tells the order processor, if one runs here, of an order that was placed or retried. */
+  onOrderOpened: ((orderUuid: string) => void) | undefined;
   readonly #context: OfferingContext;
   readonly #source: SourceOrders;
-  readonly #onOrderOpened: (orderUuid: string) => void;
   /** For each resource whose end nobody had asked for, when it had last changed. An order changes it. */
   readonly #checked = new Map<string, number | undefined>();
 
-  constructor(context: OfferingContext, onOrderOpened: (orderUuid: string) => void) {
+  constructor(context: OfferingContext, source: SourceOrders) {
     this.#context = context;
-    this.#source = new SourceOrders(context, undefined);
-    this.#onOrderOpened = onOrderOpened;
+    this.#source = source;
+  }
+
+  /** False if the gate has withheld it. `order` is the earlier order that it follows from. */
+  async place(resource: NamedResource, why: Termination, order?: string, needsApproval?: boolean) {
+    const { gate, source } = this.#context;
+    const change: ProposedChange = {
+      side: 'source',
+      kind: 'state',
+      subject: ofResource(resource),
+      part: { order },
+      from: 'Erred',
+      to: 'Terminating',
+      ...TERMINATIONS[why],
+      needsApproval,
+    };
+    const path = '/api/marketplace-provider-resources/{uuid}/terminate/';
+    const body = why === 'never made' ? {} : { attributes: FOLLOWS_COUNTERPART };
+    const input = { path: { uuid: resource.uuid }, body };
+    const placed = await gate.apply(change, () => source.urgent.create(path, input, placedRow));
+    if (!isWithheld(placed)) this.onOrderOpened?.(placed.order_uuid);
+    return !isWithheld(placed);
   }
 
   /**
@@ -110,16 +99,13 @@ export class Terminations {
     return isOver && newest.type === 'Terminate' ? newest : undefined;
   }
 
+  /** For a resource whose counterpart has ended. */
   async end(resource: NamedResource, why: Termination, { isMissing }: Proof, order?: string) {
     const { findings } = this.#context;
     const about = [resource.uuid];
     try {
-      const placed = await orderTermination(this.#context, resource, why, {
-        order,
-        needsApproval: isMissing,
-      });
-      if (!isWithheld(placed)) this.#onOrderOpened(placed);
-      else if (isMissing)
+      const isPlaced = await this.place(resource, why, order, isMissing);
+      if (!isPlaced && isMissing)
         findings.report({
           code: 'termination-held',
           subject: 'A termination waits for approval',

@@ -10,7 +10,7 @@ import type { Resource } from '../backend/model.js';
 import type { Order, OrderTracking } from '../backend/orders.js';
 import type { PreparedWithdrawal } from '../backend/repairs.js';
 import { ABANDONED, isFailedCreation, SourceOrders, type OrderRow } from '../offering/orders.js';
-import { Counterparts } from '../orders/counterparts.js';
+import { Counterparts, findMarked } from '../orders/counterparts.js';
 import { FailedCreations } from '../orders/failed-creations.js';
 import { interpret } from '../orders/interpret.js';
 import { namedOrder, OrderWrites } from '../orders/order-writes.js';
@@ -44,7 +44,6 @@ export class Abandonment {
   readonly #writes: OrderWrites;
   readonly #failedCreations: FailedCreations;
   readonly #isDryRun: boolean;
-  readonly #failsCleanly: boolean;
 
   constructor(parts: AbandonParts) {
     const { context, orders, location } = parts;
@@ -54,7 +53,6 @@ export class Abandonment {
     this.#writes = new OrderWrites(context, this.#source);
     this.#failedCreations = new FailedCreations(context, orders, location);
     this.#isDryRun = context.gate.isDryRun;
-    this.#failsCleanly = !this.#tracking && orders?.failsCleanly === true;
   }
 
   async run(uuid: string): Promise<RepairResult> {
@@ -84,12 +82,12 @@ export class Abandonment {
     if (isUnsent) return this.#reject(row);
 
     const tracking = this.#tracking;
-    if (this.#failsCleanly && order.kind === 'terminate')
+    if (this.#failedCreations.failsCleanly && order.kind === 'terminate')
       return blocked(
         'The backend may have carried out a part of the termination, which cannot be taken back.',
         'Let the agent complete it. `waldur-site-agent status` says what it waits for.',
       );
-    if (!tracking && !(this.#failsCleanly && row.backend_id === ''))
+    if (!tracking && !(this.#failedCreations.failsCleanly && row.backend_id === ''))
       return blocked(
         "The offering's backend keeps no track of orders, so there is no telling whether it is carrying this one out.",
         'Stop the agent, undo what the backend has done, and set the order to erred on A.',
@@ -120,7 +118,8 @@ export class Abandonment {
 
   /** Giving up such a termination would also make A bill a resource that the backend does not have. */
   async #obstacleIfFulfilled(order: Order): Promise<Waiting | undefined> {
-    if (this.#failsCleanly && order.kind === 'create') return this.#obstacleIfLinked(order);
+    if (this.#failedCreations.failsCleanly && order.kind === 'create')
+      return this.#obstacleIfLinked(order);
     if ((await this.#parts.orders?.prepare(order))?.status !== 'done') return undefined;
     return blocked('The backend already has what the order asks for.', LET_IT_COMPLETE);
   }
@@ -188,7 +187,7 @@ export class Abandonment {
   async #abandonIfFound(row: OrderRow, order: Order) {
     const tracking = this.#tracking;
     if (!tracking) return undefined;
-    const counterparts = new Counterparts({ source: this.#source, tracking });
+    const counterparts = new Counterparts(this.#source, tracking);
     const found = await counterparts.find(order, { name: 'in-doubt', placedBy: 'anyone' });
     if (!found || (!found.certain && found.endedBadly)) return undefined;
     if (!found.certain)
@@ -227,11 +226,9 @@ export class Abandonment {
     order: Order,
     tracking: OrderTracking,
   ): Promise<Withdrawals | Waiting> {
-    const duplicates = (await tracking.search(order, 'this agent')).filter(
-      ({ certain, orderId }) => certain && !sameId(orderId, row.backend_id),
-    );
+    const marked = (await findMarked(tracking, order)).map(({ orderId }) => orderId);
+    const ids = [row.backend_id, ...marked.filter((id) => !sameId(id, row.backend_id))];
     const withdrawals: Withdrawals = new Map();
-    const ids = [row.backend_id, ...duplicates.map(({ orderId }) => orderId)];
     for (const id of ids.filter(Boolean)) {
       const { status } = await tracking.progress(id);
       if (status === 'failed') continue;

@@ -23,22 +23,19 @@ import {
   resourceRow,
   toResource,
 } from '../offering/resources.js';
+import { findMarked } from '../orders/counterparts.js';
 import { interpret } from '../orders/interpret.js';
 import { NO_ROLE_FOR_ORDERS, OrderWrites } from '../orders/order-writes.js';
 import { isWithheld } from '../report/change.js';
 import { SECOND, sleep } from '../runtime/clock.js';
 import { blocked, type Waiting } from '../runtime/outcome.js';
+import type { UsageRepairs } from '../usage/repairs.js';
 import { OPEN_ORDER_STATES } from '../waldur/values.js';
 import { quietPeriod, repaired, type RepairParts, type RepairResult } from './repair.js';
 
 interface LinkParts extends RepairParts {
   keeper: RecordKeeper | undefined;
-  /** Stores what the earlier counterpart has used. False if that cannot be done. */
-  keepUsage: ((resourceUuid: string, backendId: string) => Promise<boolean>) | undefined;
-  /** Stores what terminated resources were invoiced for with the new counterpart. Likewise. */
-  keepTakenOver:
-    | ((resourceUuid: string, backendId: string, predecessors: Resource[]) => Promise<boolean>)
-    | undefined;
+  usage: UsageRepairs | undefined;
   /** Every offering in the config, whether `--offering` chose it or not. */
   offerings: OfferingContext[];
 }
@@ -93,7 +90,8 @@ export class Linking {
 
     if (!isLinked || !recordOf(resource)) await this.#storeRecord(resource, creation !== undefined);
     const earlier = prepared.replacesLink ? resource.backendId : prepared.clearedLink;
-    if (earlier && !creation && (await this.#parts.keepUsage?.(resource.uuid, earlier)) === false)
+    const { usage } = this.#parts;
+    if (usage && earlier && !creation && !(await usage.keepFormerUsage(resource.uuid, earlier)))
       return blocked(
         "The earlier counterpart's usage cannot be stored, and would go off the invoice.",
         RECORDS_CURE,
@@ -122,9 +120,9 @@ export class Linking {
 
   /** False if what the predecessors were invoiced for cannot be stored. */
   async #takeOver({ uuid }: Resource, predecessors: Resource[]): Promise<boolean> {
-    const { context, keepTakenOver } = this.#parts;
-    if (predecessors.length === 0 || !keepTakenOver) return true;
-    if (await keepTakenOver(uuid, this.#existing.backendId, predecessors)) return true;
+    const { context, usage } = this.#parts;
+    if (predecessors.length === 0 || !usage) return true;
+    if (await usage.keepUsageTakenOver(uuid, this.#existing.backendId, predecessors)) return true;
     // A preview has not stored a new resource's record, which is where that goes.
     return context.gate.isDryRun && mayStoreRecords(context);
   }
@@ -247,9 +245,9 @@ export class Linking {
         gate.isDryRun ||
         clock.monotonic() >= deadline ||
         !(await this.#source.findOpen(order.uuid));
-      const found = await tracking.search(order, 'this agent');
-      const other = found.find(
-        ({ certain, resourceId = '' }) => certain && !sameId(resourceId, this.#existing.backendId),
+      const marked = await findMarked(tracking, order);
+      const other = marked.find(
+        ({ resourceId = '' }) => !sameId(resourceId, this.#existing.backendId),
       );
       if (other) return this.#giveWay(order, other.resourceId ?? '');
       if (isLast) return undefined;

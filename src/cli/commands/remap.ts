@@ -52,14 +52,14 @@ export async function resourcesToRemap(runtime: Runtime, names: string[]): Promi
 
 export function remapping(request: RemapRequest): Start {
   return forEachOffering(async ({ served: { context }, processors }) => {
-    const { keeper, location, membership, usage } = processors;
+    const { keeper, location, details, usage } = processors;
     if (!keeper) return done;
     return remap(
       {
         context,
         keeper,
         location,
-        syncLimits: membership && ((only) => membership.passOverLimits({ only })),
+        syncLimits: details && ((only) => details.syncLimits({ only })),
         restateUsage: usage?.repairs.restate.bind(usage.repairs),
       },
       request,

@@ -79,9 +79,7 @@ export async function link(planning: Runtime, onA: string, onB: string, yes?: bo
       (each) => new ServedOffering(each, runtime).context,
     );
     const { keeper, usage } = processors;
-    const keepUsage = usage?.repairs.keepFormerUsage.bind(usage.repairs);
-    const keepTakenOver = usage?.repairs.keepUsageTakenOver.bind(usage.repairs);
-    const linking = { ...parts, keeper, keepUsage, keepTakenOver, offerings };
+    const linking = { ...parts, keeper, usage: usage?.repairs, offerings };
     return new Linking(linking, existing).run(uuid);
   };
   const aftermath: Work = async (parts, offering) => {
