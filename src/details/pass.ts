@@ -16,7 +16,7 @@ import { lazy } from '../runtime/lazy.js';
 import { done, tryAgain, worstOf, type Outcome } from '../runtime/outcome.js';
 import { onlyLimits, ResourceSync, type DetailsOptions } from './resource-sync.js';
 
-export interface LimitsScope {
+interface LimitsScope {
   /** Only these resources, if not all of the offering's. */
   only?: ReadonlySet<string>;
   stopping?: AbortSignal;
@@ -93,9 +93,10 @@ export class Details {
     const survey = await this.#resources.survey(rows, onlyLimits);
     await gate.brake.recall(survey.atRisk);
     gate.brake.weighFullPass(listing.rows.length, survey.atRisk);
+    const warns = only !== undefined;
     await eachAtOnce(rows, { workers, stopping }, async (row) => {
       await this.#resources
-        .syncLimits(row, survey, { warns: only !== undefined })
+        .syncLimits(row, survey, warns)
         .catch((error: unknown) => outcomes.push(tryAgain(error)));
     });
     return worstOf(outcomes);

@@ -1,8 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import { z } from 'zod';
 import { sameLimits } from '../backend/components.js';
 import type { DetailsBackend, ResourceDetails, ResourceDifference } from '../backend/details.js';
-import { sameId } from '../backend/ids.js';
 import type { Limits, Resource } from '../backend/model.js';
 import { RECORD_KEY } from '../backend/record.js';
 import type { RecordKeeper } from '../links/keeper.js';
@@ -17,12 +15,11 @@ import {
 } from '../offering/resource-writes.js';
 import { findLinkedResource, isLive, isSteady, toResource } from '../offering/resources.js';
 import type { FailedCreations } from '../orders/failed-creations.js';
-import type { Terminations } from '../orders/terminations.js';
 import type { RiskyResource } from '../report/brake.js';
 import type { Risk } from '../report/change.js';
-import { HOUR } from '../runtime/clock.js';
 import { errorFields, ExplainedError, messageOf } from '../runtime/errors.js';
 import type { Waiting } from '../runtime/outcome.js';
+import { Endings, isLost, noteEnding, withoutEnding, type DueEndings } from './endings.js';
 
 export interface DetailsOptions {
   backend: DetailsBackend;
@@ -37,20 +34,13 @@ export interface DetailsOptions {
 }
 
 /** What the backend found of a list of resources. */
-interface ResourceSurvey extends Endings {
+interface ResourceSurvey extends DueEndings {
   /** Throws for a resource whose counterpart could not be read. */
   differenceOf(row: DetailedRow): ResourceDifference;
   /** The risky changes that the differences call for. */
   atRisk: RiskyResource[];
   /** Resources that are left out of `atRisk`, as nothing is written while their order is open. */
   withOpenOrder: ReadonlySet<string>;
-}
-
-/** A survey settles which terminations are due, since the brake has counted no others. */
-interface Endings {
-  surveyedAt: number;
-  /** Resources that need not wait, as their last order was a termination. */
-  asked: ReadonlySet<string>;
 }
 
 /** Picks the part of a difference that a pass acts on. */
@@ -73,12 +63,12 @@ interface GuardedWrite extends PendingWrite {
 export class ResourceSync {
   readonly #context: OfferingContext;
   readonly #options: DetailsOptions;
-  readonly #terminations: Terminations;
+  readonly #endings: Endings;
 
   constructor(context: OfferingContext, options: DetailsOptions) {
     this.#context = context;
     this.#options = options;
-    this.#terminations = options.failedCreations.terminations;
+    this.#endings = new Endings(context, (uuid) => options.failedCreations.onOrderOpened?.(uuid));
   }
 
   /** Compares all the rows with their counterparts, and changes nothing. */
@@ -91,7 +81,7 @@ export class ResourceSync {
       try {
         const difference = compare(row);
         differences.set(row, difference);
-        if (isLost(narrow(difference)) && isSteady(row) && (await this.#mayBeAsked(row))) {
+        if (isLost(narrow(difference)) && isSteady(row) && (await this.#endings.mayBeAsked(row))) {
           endings.asked.add(row.uuid);
           found.push(['terminated', row.uuid]);
         }
@@ -122,11 +112,6 @@ export class ResourceSync {
     };
   }
 
-  /** In doubt it counts. Its orders are read again in its turn, and a failure is reported then. */
-  #mayBeAsked({ uuid, modified }: DetailedRow): Promise<boolean> {
-    return this.#terminations.wasAsked(uuid, modified).catch(() => true);
-  }
-
   sync(row: DetailedRow, survey: ResourceSurvey): Promise<void> {
     return this.#context.findings.judging(['not-enforced'], row.uuid, () =>
       this.#sync(row, survey),
@@ -153,7 +138,7 @@ export class ResourceSync {
         hasEnded,
         isMissing,
       }));
-      await this.#endIfAsked(row, survey);
+      await this.#endings.endIfAsked(row, listed, survey);
       const cleared = withoutEnding(row);
       if (!hasEnded && Object.keys(cleared).length > 0)
         await new ResourceWrites(this.#context, row).addMetadata(cleared);
@@ -166,7 +151,7 @@ export class ResourceSync {
         : difference,
     );
 
-    await this.#endIfAsked(row, survey);
+    await this.#endings.endIfAsked(row, listed, survey);
 
     // What the backend has just changed may show in its metadata, which would else be a pass behind.
     const current = changed && surveyed && !hasFixedMetadata ? changed : row;
@@ -186,20 +171,8 @@ export class ResourceSync {
     await writes.stampLastSyncIfStale();
   }
 
-  async #endIfAsked(row: DetailedRow, survey: ResourceSurvey): Promise<void> {
-    const { resourceLock, gate } = this.#context;
-    if (survey.asked.has(row.uuid) && (row.state === 'Erred' || !gate.brake.holds('erred')))
-      await resourceLock.run(row.uuid, () =>
-        this.#terminations.endIfAsked(toResource(row), survey.differenceOf(row)),
-      );
-  }
-
   /** With `warns`, it also says if the limits cannot be copied, as the preview of a remap must. */
-  async syncLimits(
-    row: DetailedRow,
-    survey: ResourceSurvey,
-    { warns = false } = {},
-  ): Promise<void> {
+  async syncLimits(row: DetailedRow, survey: ResourceSurvey, warns: boolean): Promise<void> {
     if (warns) this.#warnOfUnmendable(row, survey.differenceOf(row));
     await this.#applyGuarded(row, survey, onlyLimits);
   }
@@ -289,7 +262,7 @@ export class ResourceSync {
   #guardedWrites(
     row: DetailedRow,
     difference: ResourceDifference,
-    endings: Endings,
+    endings: DueEndings,
   ): GuardedWrite[] {
     const { limits, endDate, push, pushEndsEarlier, pushesOnlyEndDate, enforce } = difference;
     // A pause comes first, so that no other write's failure can keep it from taking effect.
@@ -325,24 +298,11 @@ export class ResourceSync {
     const state = this.#stateWrite(row, difference, onA);
     const writes: GuardedWrite[] = state ? [state] : [];
     if (isLost(difference) && row.state === 'Erred')
-      writes.push(...this.#endingWrites(row, difference, endings));
+      writes.push(...this.#endings.writesFor(row, difference, endings));
     if (limits && !sameLimits(limits, row.limits))
       writes.push(onA.limits(limits, this.#causeOfLimits(toResource(row), limits)));
     if (endDate !== undefined && endDate !== row.end_date) writes.push(onA.endDate(endDate));
     return [...enforcing, ...writes, ...pushes];
-  }
-
-  #endingWrites(
-    row: DetailedRow,
-    difference: ResourceDifference,
-    endings: Endings,
-  ): PendingWrite[] {
-    const due = terminationTimeOf(row);
-    if (due === undefined)
-      return [{ risk: undefined, apply: () => noteEnding(this.#context, row) }];
-    if (endings.surveyedAt < due || endings.asked.has(row.uuid)) return [];
-    const apply = () => this.#terminations.end(toResource(row), 'counterpart ended', difference);
-    return [{ risk: 'terminated', needsApproval: difference.isMissing, apply }];
   }
 
   #causeOfLimits(resource: Resource, limits: Limits): LimitsCause {
@@ -401,40 +361,4 @@ function withOptions(row: DetailedRow): Resource {
 function toDetails(row: DetailedRow, limitTypes: string[]): ResourceDetails {
   const { paused = false, downscaled = false, end_date_updated_at: endDateChangedAt } = row;
   return { ...withOptions(row), limitTypes, paused, downscaled, endDateChangedAt };
-}
-
-// A resource whose counterpart has ended stays erred for three days, in which it can be linked anew.
-// When they began is kept in its `backend_metadata`, so that no restart begins them again.
-const ENDING_KEY = 'site_agent_counterpart_ended';
-const ENDING_WAIT_MS = 3 * 24 * HOUR;
-
-const noteSchema = z.object({ backend_id: z.string(), seen_at: z.iso.datetime() });
-
-function isLost({ hasEnded, isMissing }: ResourceDifference): boolean {
-  return hasEnded === true || isMissing === true;
-}
-
-/** When the resource is to be terminated. Undefined until the end of its present counterpart is noted. */
-function terminationTimeOf({ backend_id, backend_metadata }: DetailedRow) {
-  const note = noteSchema.safeParse(backend_metadata[ENDING_KEY]).data;
-  return note && sameId(note.backend_id, backend_id)
-    ? Date.parse(note.seen_at) + ENDING_WAIT_MS
-    : undefined;
-}
-
-async function noteEnding(context: OfferingContext, row: DetailedRow): Promise<void> {
-  if (terminationTimeOf(row) !== undefined) return;
-  const seen_at = new Date(context.clock.now()).toISOString();
-  await new ResourceWrites(context, row).addMetadata(
-    { [ENDING_KEY]: { backend_id: row.backend_id, seen_at } },
-    {
-      action: 'Noting that a counterpart has ended',
-      reason: 'Unless the resource is linked anew, its termination on A falls due in three days.',
-    },
-  );
-}
-
-/** The metadata that takes the note back, for a resource whose counterpart has not ended. */
-function withoutEnding({ backend_metadata }: DetailedRow): Record<string, null> {
-  return backend_metadata[ENDING_KEY] ? { [ENDING_KEY]: null } : {};
 }

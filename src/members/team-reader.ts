@@ -125,9 +125,7 @@ export class TeamReader {
       ({ uuid }) => (this.#changedAt.get(uuid) ?? -Infinity) > people.begunAt,
     );
     const { needsLogins = false } = this.#backend;
-    const current = isStale
-      ? new SourcePeople({ ...this.#context, offeringUuid: resource.offering_uuid })
-      : people;
+    const current = isStale ? new SourcePeople(people.context) : people;
     if (isStale && needsLogins) team = await this.#consenting(resource, current);
 
     let restricted = new Set<string>();

@@ -9,7 +9,6 @@ import { done, tryAgain, worstOf, type Outcome } from '../runtime/outcome.js';
 import { hasStatus, isRefused, lacksRoute, type WaldurError } from '../waldur/errors.js';
 import { interpret } from './interpret.js';
 import { namedOrder, OrderWrites } from './order-writes.js';
-import { Terminations } from './terminations.js';
 
 /** An order that failed longer ago is looked at only if its resource is still erred on A. */
 const WATCHED_FOR_MS = 30 * 24 * HOUR;
@@ -26,7 +25,8 @@ const NO_RETRY =
  * Creating to OK, so an order that later succeeds on the backend is retried on A too.
  */
 export class FailedCreations {
-  readonly terminations: Terminations;
+  /** Tells the order processor, if one runs here, of an order that was retried or placed. */
+  onOrderOpened: ((orderUuid: string) => void) | undefined;
   /** See `OrderBackend`. It counts only for a backend without tracking. */
   readonly failsCleanly: boolean;
   readonly #context: OfferingContext;
@@ -50,7 +50,6 @@ export class FailedCreations {
     this.#context = context;
     this.#source = new SourceOrders(context, tracking);
     this.#writes = new OrderWrites(context, this.#source);
-    this.terminations = new Terminations(context, this.#source);
   }
 
   /** Call this just before failing a create order. True if its resource is now without a link. */
@@ -83,7 +82,11 @@ export class FailedCreations {
 
   async #terminate(row: OrderRow): Promise<void> {
     try {
-      await this.terminations.place(namedOrder(row).resource, 'never made', row.uuid);
+      const placed = await this.#writes.terminate(namedOrder(row), {
+        action: 'Ordering the termination of a resource that the backend never made',
+        reason: 'Before 8.1, A leaves the resource of a failed create order erred, and bills it.',
+      });
+      if (!isWithheld(placed)) this.onOrderOpened?.(placed.order_uuid);
     } catch (error) {
       if (!hasStatus(error, 400, 403, 404, 409)) throw error;
       this.#warnOfBilling(row, error);
@@ -137,7 +140,8 @@ export class FailedCreations {
       // The backend has made the resource after all. Unless it has ended since, A must follow.
       const resourceId = progress.resourceId ?? resource.backend_id;
       const hasEndedSince = await this.#tracking.leftNothing?.(row.backend_id, resourceId);
-      if (!hasEndedSince) await this.#retry(row, resource.backend_id, orders);
+      const cure = !hasEndedSince && (await this.#retry(row, resource.backend_id, orders));
+      if (cure) this.#warnOfRetry(row, cure);
     } else if (progress.status === 'failed' && resource.state === 'Terminated') {
       if (!progress.mayBeRetried) this.#noteTerminated(resourceUuid, this.#tracking);
     } else if (progress.status === 'failed' && isWellOnBackend) {
@@ -175,28 +179,24 @@ export class FailedCreations {
     await this.terminateIfLeftErred(row);
   }
 
-  async #retry(row: OrderRow, resourceId: string, orders: OrderRow[]): Promise<void> {
+  /** Where the agent may not or cannot retry the order, it returns what an operator must do. */
+  async #retry(row: OrderRow, resourceId: string, orders: OrderRow[]) {
     // A retry must not undo what a person did, such as failing the order or ordering a termination.
     // The agent's own error messages name the backend's order, which tells them from a person's.
     const wasFailedByAgent = row.error_message?.includes(row.backend_id);
-    if (!wasFailedByAgent || orders.length > 1) {
-      this.#warnOfRetry(row, RETRY_BY_HAND);
-      return;
-    }
-    if (!(await this.#context.release.isAtLeast('8.0.7'))) {
-      this.#warnOfRetry(row, NO_RETRY);
-      return;
-    }
+    if (!wasFailedByAgent || orders.length > 1) return RETRY_BY_HAND;
+    if (!(await this.#context.release.isAtLeast('8.0.7'))) return NO_RETRY;
     try {
       const result = await this.#writes.retry(namedOrder(row, resourceId));
-      if (!isWithheld(result)) this.terminations.onOrderOpened?.(row.uuid);
+      if (!isWithheld(result)) this.onOrderOpened?.(row.uuid);
     } catch (error) {
-      if (lacksRoute(error)) this.#warnOfRetry(row, NO_RETRY);
-      else if (hasStatus(error, 400, 403, 405))
-        this.#warnOfRetry(row, `${RETRY_BY_HAND} A refused the agent's retry: ${error.detail}`);
+      if (lacksRoute(error)) return NO_RETRY;
+      if (hasStatus(error, 400, 403, 405))
+        return `${RETRY_BY_HAND} A refused the agent's retry: ${error.detail}`;
       // A conflict means that somebody else has retried it.
-      else if (!isRefused(error, 409)) throw error;
+      if (!isRefused(error, 409)) throw error;
     }
+    return undefined;
   }
 
   #warnOfRetry(row: OrderRow, cure: string): void {

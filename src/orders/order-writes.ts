@@ -1,3 +1,4 @@
+import { z } from 'zod';
 import { sameId } from '../backend/ids.js';
 import type { Order } from '../backend/orders.js';
 import type { OfferingContext } from '../offering/context.js';
@@ -14,6 +15,7 @@ import { ExplainedError } from '../runtime/errors.js';
 import { blocked, type Waiting } from '../runtime/outcome.js';
 import type { WaldurClient } from '../waldur/client.js';
 import { hasStatus, isRefused } from '../waldur/errors.js';
+import { field } from '../waldur/values.js';
 
 export const NO_ROLE_FOR_ORDERS = blocked(
   'The token may neither approve nor start orders on the source Waldur. An offering manager may not before 8.0.6.',
@@ -60,7 +62,7 @@ function unlessEndedByOthers(error: unknown): false {
 }
 
 type OrderChange = Omit<ProposedChange, 'side' | 'subject' | 'part'>;
-type Why = Pick<OrderChange, 'action' | 'reason' | 'isUndoing'>;
+type Why = Pick<OrderChange, 'action' | 'reason' | 'isUndoing' | 'risk' | 'needsApproval'>;
 
 /** Every write to A that is about an order. Each passes the gate. */
 export class OrderWrites {
@@ -295,6 +297,15 @@ export class OrderWrites {
     const path = '/api/marketplace-orders/{uuid}/retry/';
     return this.#apply(order, change, () =>
       this.#waldur.write('post', path, { path: { uuid: order.uuid } }),
+    );
+  }
+
+  /** Orders, as the provider, the termination of an erred resource. `order` is what has led to that. */
+  terminate(order: OrderOrResource, why: Why, attributes?: Record<string, unknown>) {
+    const path = '/api/marketplace-provider-resources/{uuid}/terminate/';
+    const input = { path: { uuid: order.resource.uuid }, body: attributes ? { attributes } : {} };
+    return this.#apply(order, { kind: 'state', from: 'Erred', to: 'Terminating', ...why }, () =>
+      this.#waldur.create(path, input, z.object({ order_uuid: field.uuid })),
     );
   }
 

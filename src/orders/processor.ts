@@ -73,7 +73,7 @@ export class OrderProcessor {
       this.watchFailedCreations();
       this.#following?.duplicates.sweepHourly();
     }
-    this.#options.failedCreations.terminations.onOrderOpened = (uuid) => this.orderChanged(uuid);
+    this.#options.failedCreations.onOrderOpened = (uuid) => this.orderChanged(uuid);
     const meter = (this.#meter ??= this.#startMeasuring());
     queue.add({
       key: `${id}/orders`,

@@ -27,7 +27,7 @@ interface AbandonParts extends RepairParts {
 type Withdrawals = Map<string, PreparedWithdrawal>;
 
 /** A backend without tracking does its work within one step, which is taken to last no longer. */
-const UNTRACKED = { settleMs: MINUTE };
+const UNTRACKED_MS = MINUTE;
 
 const REASON = 'The provider has abandoned the order.';
 const LET_IT_COMPLETE =
@@ -158,7 +158,7 @@ export class Abandonment {
     const adopted = await this.#abandonIfFound(row, order);
     if (adopted) return adopted;
 
-    const quiet = quietPeriod(tracking ?? UNTRACKED);
+    const quiet = quietPeriod(tracking?.settleMs ?? UNTRACKED_MS);
     note(
       tracking
         ? `The backend shows no order for this one, but a request may still be on its way. After marking the order, the command waits ${quiet.text} and searches again before it fails the order.`

@@ -200,7 +200,9 @@ export class Linking {
     if (!order || 'status' in order) throw new Error('A create order can always be interpreted.');
     order.resource = resource;
 
-    const claim = row.state === 'pending-provider' && (await this.#claim(row, order));
+    const isPending = row.state === 'pending-provider';
+    if (isPending && row.backend_id) await this.#writes.setForeignIdAside(order, row.backend_id);
+    const claim = isPending && (await this.#writes.claim(row, order));
     if (isWithheld(claim)) return completedLater;
     if (typeof claim === 'object') return claim;
     const stateNow = async () => (await this.#source.find(row.uuid))?.state;
@@ -223,18 +225,13 @@ export class Linking {
     );
   }
 
-  async #claim(row: OrderRow, order: Order): Promise<boolean | Waiting> {
-    if (row.backend_id !== '') await this.#writes.setForeignIdAside(order, row.backend_id);
-    return this.#writes.claim(row, order);
-  }
-
   /** Whoever else has the claim may have read the resource before it had the link. */
   async #awaitOtherClaimant(order: Order): Promise<Waiting | undefined> {
     const { context, orders, note } = this.#parts;
     const tracking = orders?.tracking;
     if (!tracking) return undefined;
     const { clock, gate } = context;
-    const quiet = quietPeriod(tracking);
+    const quiet = quietPeriod(tracking.settleMs);
     note(
       `The create order is already claimed, so the command first waits up to ${quiet.text} to see that no agent orders a resource for it.`,
     );

@@ -1,6 +1,6 @@
 // What the repairs have in common. Each runs twice, as a preview and for real, and reads both sides
 // afresh each time. After a crash it is run again, and goes on from what it finds.
-import type { OrderBackend, OrderTracking } from '../backend/orders.js';
+import type { OrderBackend } from '../backend/orders.js';
 import type { RepairBackend } from '../backend/repairs.js';
 import type { LocationGuard } from '../links/location.js';
 import type { OfferingContext } from '../offering/context.js';
@@ -34,9 +34,6 @@ export function repaired(summary: string): Repaired {
  * After this long, a running agent can no longer place an order on the strength of what it read
  * before. It gets one settle time to send its request, and the request gets one to take effect.
  */
-export function quietPeriod({ settleMs }: Pick<OrderTracking, 'settleMs'>): {
-  ms: number;
-  text: string;
-} {
+export function quietPeriod(settleMs: number): { ms: number; text: string } {
   return { ms: 2 * settleMs, text: `${Math.ceil((2 * settleMs) / SECOND)} seconds` };
 }
