@@ -1,18 +1,12 @@
 // The changes that the agent makes to accounts. Each is read back.
-import { type Limits, type Risk, type Subject } from 'waldur-site-agent/plugin';
-import type { Cluster, SlurmChange } from './cluster.js';
+import type { Limits } from 'waldur-site-agent/plugin';
+import type { Cause, SlurmChange } from './changes.js';
+import type { Cluster } from './cluster.js';
 import { asDescription, nameList } from './names.js';
 import { modifying } from './overrides.js';
 import { removeExactly } from './removals.js';
 import type { Association } from './tree.js';
 import { differing, formatTres, isEmpty, NO_LIMIT } from './tres.js';
-
-/** What a change is for, in Waldur's terms. */
-export interface Cause {
-  subject: Subject;
-  reason: string;
-  risk?: Risk | undefined;
-}
 
 export interface NewAccount {
   account: string;

@@ -1,7 +1,7 @@
 // The one way to close a resource's account to new jobs, and to open it again. It stays closed while
 // any reason stands. Unlike a QoS, this holds for every user and every account below it.
 import type { Resource } from 'waldur-site-agent/plugin';
-import type { Cause } from './accounts.js';
+import type { Cause } from './changes.js';
 import type { Cluster } from './cluster.js';
 import type { Remembered } from './memory.js';
 import { folded } from './names.js';

@@ -6,39 +6,15 @@ import {
   MINUTE,
   type BackendContext,
   type LinkHolder,
-  type ProposedChange,
   type Resource,
 } from 'waldur-site-agent/plugin';
 import { Cache, HOUR, KeyedLock, SharedReads } from '#internal';
+import { SlurmRefusal, type SlurmChange, type Write } from './changes.js';
 import { Memory, Notes } from './memory.js';
 import { folded, isLong, isName, nameList, shareKey } from './names.js';
 import type { Settings } from './settings.js';
 import { Tools, wordsOf } from './tools.js';
 import { AccountTree, ASSOCIATION_FIELDS } from './tree.js';
-
-export type SlurmChange = Omit<ProposedChange, 'side'>;
-
-export interface Write {
-  /** For `sacctmgr`. A function runs just before each attempt, and throws if no command is safe. */
-  args: string[] | (() => Promise<string[]>);
-  /** Reads back. `sacctmgr` exits with 0 on some refusals, and with 1 when nothing was left to do. */
-  isDone(): Promise<boolean>;
-  /** Set if jobs were just cancelled, so that a refusal because of them is waited out. */
-  waitsForJobs?: boolean;
-  /** What to do if Slurm refuses. */
-  cure?: string;
-}
-
-/** Slurm answered, and a fresh reading shows that the change was not made. */
-export class SlurmRefusal extends ExplainedError {
-  constructor(
-    message: string,
-    /** Slurm's own words. */
-    readonly said: string,
-  ) {
-    super(message);
-  }
-}
 
 /** Up to this many accounts are read by name. For more, the whole tree costs no more. */
 const FEW_ACCOUNTS = 20;

@@ -2,7 +2,7 @@
 // of a heterogeneous job means all its parts, which may be in other accounts, so each part is named.
 import { groupBy } from 'waldur-site-agent/plugin';
 import { messageOf } from '#internal';
-import type { Cause } from './accounts.js';
+import type { Cause } from './changes.js';
 import type { Cluster } from './cluster.js';
 import { folded, nameList } from './names.js';
 import { rowsOf } from './tools.js';

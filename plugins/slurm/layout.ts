@@ -1,6 +1,6 @@
 // Where the config puts the accounts of an organisation, a project and a resource.
 import { blocked, type Project, type Waiting } from 'waldur-site-agent/plugin';
-import { distinctName, folded, isName, NAME_RULE } from './names.js';
+import { folded, isLong, isName, NAME_RULE, standInFor } from './names.js';
 import type { Settings } from './settings.js';
 import type { AccountTree } from './tree.js';
 
@@ -63,4 +63,18 @@ export function layoutOf(
   if (account !== parent)
     tiers.push({ kind: 'project', account, parent, description: project.name });
   return { top, tiers, projectAccount: account };
+}
+
+/** The name or its stand-in: whichever is an account already, and otherwise one that is safe to make. */
+export function distinctName(name: string, tree: AccountTree): string {
+  const standIn = standInFor(name);
+  if (tree.account(standIn)) return standIn;
+  if (tree.account(name)) return name;
+  const looksAlike = ({ account }: { account: string }) =>
+    account.length === name.length && (isLike(account, name) || isLike(name, account));
+  return isLong(name) || tree.accounts.some(looksAlike) ? standIn : name;
+}
+
+function isLike(name: string, pattern: string): boolean {
+  return pattern.split('').every((sign, index) => sign === '_' || sign === name[index]);
 }

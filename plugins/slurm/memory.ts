@@ -11,8 +11,9 @@ import {
   type Resource,
 } from 'waldur-site-agent/plugin';
 import { messageOf } from '#internal';
-import type { Cluster, SlurmChange } from './cluster.js';
+import type { SlurmChange, Write } from './changes.js';
 import { folded, nameList } from './names.js';
+import type { Tools } from './tools.js';
 
 export const FACTOR = /^\d+(\.\d+)?$/;
 
@@ -181,16 +182,21 @@ const MAX_BYTES = 16 * 1024 * 1024;
 /** Every line of this listing has three fields or more. */
 const FORMAT = 'format=Account,Organization,Description';
 
+interface Database {
+  tools: Tools;
+  write(change: SlurmChange, write: Write): Promise<boolean>;
+}
+
 export class Notes {
-  readonly #cluster: Cluster;
+  readonly #database: Database;
   /** By account and resource, as last read or written. */
   readonly #known = new Map<string, Map<string, string>>();
   /** By account, the number of the last reading that began before its note was written. */
   readonly #outdated = new Map<string, number>();
   #readings = 0;
 
-  constructor(cluster: Cluster) {
-    this.#cluster = cluster;
+  constructor(database: Database) {
+    this.#database = database;
   }
 
   /** A question to ask along with a reading of these accounts, or of all, and what takes its answer. */
@@ -234,7 +240,7 @@ export class Notes {
     const digits = value && deflateSync(JSON.stringify(value)).toString('hex');
     const rest = description.replace(NOTE, (note, uuid) => (uuid === resource.uuid ? '' : note));
     const text = digits ? `${rest} {agent:${resource.uuid}:${digits}}` : rest || account;
-    return this.#cluster.write(
+    return this.#database.write(
       {
         ...why,
         kind: 'record',
@@ -256,7 +262,7 @@ export class Notes {
 
   async #describe(account: string): Promise<string | undefined> {
     const query = ['account', `name=${nameList(account)}`, 'format=Account,Description'];
-    const [row] = await this.#cluster.tools.show(query);
+    const [row] = await this.#database.tools.show(query);
     const description = row?.slice(1).join('|');
     this.#outdated.set(account, this.#readings);
     this.#learn(account, description ?? '');

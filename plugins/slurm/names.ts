@@ -2,7 +2,6 @@
 // every account, and a comma separates two names.
 import { createHash } from 'node:crypto';
 import { ExplainedError } from 'waldur-site-agent/plugin';
-import type { AccountTree } from './tree.js';
 
 export const NAME_PATTERN = /^[A-Za-z0-9_][A-Za-z0-9_.-]*$/;
 export const NAME_RULE =
@@ -81,18 +80,4 @@ export function likeAny(patterns: string[]): RegExp {
 export function standInFor(name: string): string {
   const digest = createHash('sha256').update(name).digest('hex').slice(0, DIGEST_LENGTH);
   return `${name.slice(0, KEY_LENGTH - DIGEST_LENGTH - 2)}-${digest}`;
-}
-
-/** The name or its stand-in: whichever is an account already, and otherwise one that is safe to make. */
-export function distinctName(name: string, tree: AccountTree): string {
-  const standIn = standInFor(name);
-  if (tree.account(standIn)) return standIn;
-  if (tree.account(name)) return name;
-  const looksAlike = ({ account }: { account: string }) =>
-    account.length === name.length && (isLike(account, name) || isLike(name, account));
-  return isLong(name) || tree.accounts.some(looksAlike) ? standIn : name;
-}
-
-function isLike(name: string, pattern: string): boolean {
-  return pattern.split('').every((sign, index) => sign === '_' || sign === name[index]);
 }

@@ -2,7 +2,7 @@
 // earlier value is remembered, and comes back unless the staff have replaced ours meanwhile.
 import { isDeepStrictEqual } from 'node:util';
 import { groupBy, type ChangeKind, type Resource } from 'waldur-site-agent/plugin';
-import type { Cause } from './accounts.js';
+import type { Cause } from './changes.js';
 import type { Cluster } from './cluster.js';
 import { keyOf, placeOf, type Override, type Place, type Remembered } from './memory.js';
 import { isLogin, loginList, nameList } from './names.js';

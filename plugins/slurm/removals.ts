@@ -1,7 +1,8 @@
 // Removes associations, and only those. From 23.11 each has a lineage, such as
 // "/uni/ice/0-ada/gpu/" for a user in a partition, and a removal takes every lineage that is LIKE
 // its object's. So the agent works out what the usual command would match before it sends one.
-import { SlurmRefusal, type Cluster, type SlurmChange } from './cluster.js';
+import { SlurmRefusal, type SlurmChange } from './changes.js';
+import type { Cluster } from './cluster.js';
 import { folded, likeAny, loginList, nameList } from './names.js';
 
 /** An account's own association, or those of some users in some accounts. */

@@ -1,6 +1,6 @@
 // Gives an account the one QoS of a pause or a downscale, and afterwards the site's list again.
 import { ofResource, type ResourceDetails } from 'waldur-site-agent/plugin';
-import type { Cause } from '../accounts.js';
+import type { Cause } from '../changes.js';
 import type { Cluster } from '../cluster.js';
 import { freeJobs } from '../jobs.js';
 import { keyOf, placeOf, type HeldQos, type Place } from '../memory.js';

@@ -10,7 +10,7 @@ import {
   type Team,
 } from 'waldur-site-agent/plugin';
 import { worstOf } from '#internal';
-import type { Cause } from '../accounts.js';
+import type { Cause } from '../changes.js';
 import type { Cluster } from '../cluster.js';
 import type { Place } from '../memory.js';
 import { folded, isLogin, isName, LOGIN_RULE, shareKey } from '../names.js';

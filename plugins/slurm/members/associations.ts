@@ -1,7 +1,8 @@
 // The changes that the agent makes to the users of one account. Each is read back.
 import { groupBy, type Subject } from 'waldur-site-agent/plugin';
 import { CLOSING_CAPS } from '../closure.js';
-import { SlurmRefusal, type Cluster, type SlurmChange, type Write } from '../cluster.js';
+import { SlurmRefusal, type SlurmChange, type Write } from '../changes.js';
+import type { Cluster } from '../cluster.js';
 import { folded, isName, loginList, nameList } from '../names.js';
 import { removeExactly } from '../removals.js';
 import type { Association } from '../tree.js';

@@ -1,8 +1,8 @@
 import { groupBy, type Resource } from 'waldur-site-agent/plugin';
 import { messageOf } from '#internal';
-import type { Cause } from '../accounts.js';
 import { CLOSING_CAPS, zeroesOn } from '../closure.js';
-import { SlurmRefusal, type Cluster } from '../cluster.js';
+import { SlurmRefusal, type Cause } from '../changes.js';
+import type { Cluster } from '../cluster.js';
 import { cancelJobs, listJobs, withOwners } from '../jobs.js';
 import { folded, loginList, nameList } from '../names.js';
 import { applyOverrides, planOverrides, writeSettings } from '../overrides.js';

@@ -1,8 +1,8 @@
 // Chooses the name of a new resource's account.
 import { failed, type Failed, type Resource, type Waiting } from 'waldur-site-agent/plugin';
 import type { Cluster } from '../cluster.js';
-import { accountName, type Layout } from '../layout.js';
-import { asDescription, distinctName, folded, nameList } from '../names.js';
+import { accountName, distinctName, type Layout } from '../layout.js';
+import { asDescription, folded, nameList } from '../names.js';
 import type { AccountTree } from '../tree.js';
 
 export interface Site {

@@ -14,10 +14,11 @@ import {
   type Waiting,
 } from 'waldur-site-agent/plugin';
 import { messageOf } from '#internal';
-import { AccountWrites, type Cause } from '../accounts.js';
+import { AccountWrites } from '../accounts.js';
 import { Budgets, onlyKnown } from '../budgets.js';
 import { setClosure } from '../closure.js';
-import { SlurmRefusal, type Cluster } from '../cluster.js';
+import { SlurmRefusal, type Cause } from '../changes.js';
+import type { Cluster } from '../cluster.js';
 import { layoutOf } from '../layout.js';
 import { folded } from '../names.js';
 import { applyOverrides, planOverrides, writeSettings, type Aim } from '../overrides.js';

@@ -8,7 +8,8 @@ import {
   type Preparation,
   type Resource,
 } from 'waldur-site-agent/plugin';
-import { AccountWrites, type Cause } from '../accounts.js';
+import { AccountWrites } from '../accounts.js';
+import type { Cause } from '../changes.js';
 import { Budgets, onlyKnown } from '../budgets.js';
 import { setClosure } from '../closure.js';
 import type { Cluster } from '../cluster.js';

@@ -5,7 +5,6 @@ import { HOUR } from '#internal';
 import type { Cluster } from '../cluster.js';
 import { FACTOR, type FactorHistory } from '../memory.js';
 import { folded } from '../names.js';
-import { CLOCK_SKEW_MS, type Holder } from './count.js';
 import { overlap, type Span } from './month.js';
 
 type FactorChange = FactorHistory[string][number];
@@ -152,8 +151,6 @@ export class Ledger {
 const DAY = 24 * HOUR;
 /** slurmdbd counts from midnight in its own zone, which may be this far ahead of UTC. */
 const MAX_OFFSET_MS = 14 * HOUR;
-/** Before 23.02 jobs are purged by their submission, so one that waited and ran this long is lost to a later month. */
-const LONGEST_JOB_MS = 21 * DAY;
 
 /**
  * The moment, in milliseconds, before which records may be gone under a setting such as `12 months`.
@@ -166,16 +163,4 @@ export function purgedBefore(setting: string | undefined, now: number): number {
   if (unit !== 'month') return now - Number(count) * (unit === 'day' ? DAY : HOUR);
   const today = new Date(now + MAX_OFFSET_MS);
   return Date.UTC(today.getUTCFullYear(), today.getUTCMonth() - Number(count)) + MAX_OFFSET_MS;
-}
-
-/** `release` is slurmdbd's. From 23.02 it purges jobs by their end. */
-export function mayHaveLostJobs(
-  { createdAt = 0 }: Holder,
-  month: Span,
-  cutoff: number,
-  release = '',
-): boolean {
-  if (createdAt >= month.end * SECOND) return false;
-  const reach = parseFloat(release) >= 23.02 ? 0 : LONGEST_JOB_MS;
-  return Math.max(createdAt - CLOCK_SKEW_MS, month.start * SECOND - reach) < cutoff;
 }

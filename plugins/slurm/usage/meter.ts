@@ -2,8 +2,15 @@
 import { SECOND, type LinkHolder, type Month } from 'waldur-site-agent/plugin';
 import { Cache, HOUR } from '#internal';
 import type { Cluster } from '../cluster.js';
-import { byAccount, chargerOf, countMonth, type Holder, type Metered } from './count.js';
-import { mayHaveLostJobs, purgedBefore, type Ledger } from './ledger.js';
+import {
+  byAccount,
+  chargerOf,
+  CLOCK_SKEW_MS,
+  countMonth,
+  type Holder,
+  type Metered,
+} from './count.js';
+import { purgedBefore, type Ledger } from './ledger.js';
 import { spanOf, type Span } from './month.js';
 import { checkOpenRuns } from './open-runs.js';
 import { Sacct } from './sacct.js';
@@ -91,4 +98,19 @@ export class Meter {
     const holders = await this.#linkedTo.get(account, () => this.#cluster.holdersOf(account));
     return holders.some(({ isLive, changedAt }) => isLive || changedAt >= month.start * SECOND);
   }
+}
+
+/** Before 23.02 jobs are purged by their submission, so one that waited and ran this long is lost to a later month. */
+const LONGEST_JOB_MS = 21 * 24 * HOUR;
+
+/** `release` is slurmdbd's. From 23.02 it purges jobs by their end. */
+export function mayHaveLostJobs(
+  { createdAt = 0 }: Holder,
+  month: Span,
+  cutoff: number,
+  release = '',
+): boolean {
+  if (createdAt >= month.end * SECOND) return false;
+  const reach = parseFloat(release) >= 23.02 ? 0 : LONGEST_JOB_MS;
+  return Math.max(createdAt - CLOCK_SKEW_MS, month.start * SECOND - reach) < cutoff;
 }

@@ -1,7 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { byAccount, chargerOf, countMonth, ownerOf } from '../../../plugins/slurm/usage/count.js';
 import { Conversion } from '../../../plugins/slurm/usage/index.js';
-import { Ledger, mayHaveLostJobs, purgedBefore } from '../../../plugins/slurm/usage/ledger.js';
+import { Ledger, purgedBefore } from '../../../plugins/slurm/usage/ledger.js';
+import { mayHaveLostJobs } from '../../../plugins/slurm/usage/meter.js';
 import { spanOf } from '../../../plugins/slurm/usage/month.js';
 import { fieldsOf, RUN_FIELDS, toRun, tresCounter } from '../../../plugins/slurm/usage/runs.js';
 import { Sums, Tally } from '../../../plugins/slurm/usage/tally.js';
