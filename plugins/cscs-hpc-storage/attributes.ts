@@ -7,6 +7,16 @@ import { ExplainedError } from 'waldur-site-agent/plugin';
  */
 export class UnlistableResource extends ExplainedError {}
 
+/** The result, or the reason why the resource cannot be listed. */
+export function attempt<Result extends object>(work: () => Result): Result | string {
+  try {
+    return work();
+  } catch (error) {
+    if (!(error instanceof UnlistableResource)) throw error;
+    return error.message;
+  }
+}
+
 interface Attributed {
   attributes: Record<string, unknown>;
   options?: Record<string, unknown>;

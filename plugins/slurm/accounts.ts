@@ -1,108 +1,111 @@
 // The changes that the agent makes to accounts. Each is read back.
 import type { Limits } from 'waldur-site-agent/plugin';
-import type { Cause, SlurmChange } from './changes.js';
+import type { Cause, Write } from './changes.js';
 import type { Cluster } from './cluster.js';
-import { asDescription, nameList } from './names.js';
-import { modifying } from './overrides.js';
+import { asDescription, loginList, nameList } from './names.js';
 import { removeExactly } from './removals.js';
-import type { Association } from './tree.js';
+import type { Association, Place } from './tree.js';
 import { differing, formatTres, isEmpty, NO_LIMIT } from './tres.js';
 
-export interface NewAccount {
+interface NewAccount {
   account: string;
   parent: string;
   description: string;
-  organization: string;
+  /** By default, the account itself. */
+  organization?: string;
   limits?: Limits;
 }
 
-/** Each method answers false if the gate withheld its change. */
-export class AccountWrites {
-  readonly #cluster: Cluster;
-  readonly #cause: Cause;
+export async function addAccount(cluster: Cluster, wanted: NewAccount, cause: Cause) {
+  const { account, parent, description, organization = account, limits = {} } = wanted;
+  const action = 'Adding a Slurm account';
+  const to = { parent, ...(!isEmpty(limits) && { limits }) };
+  const isMade = await cluster.write(
+    { ...cause, kind: 'account', action, part: { account }, from: null, to },
+    {
+      args: [
+        ...['add', 'account', `name=${nameList(account)}`, ...cluster.tools.onCluster],
+        `parent=${nameList(parent)}`,
+        `description=${asDescription(description) || account}`,
+        `organization=${nameList(organization)}`,
+        ...(isEmpty(limits) ? [] : [`GrpTRESMins=${formatTres(limits)}`]),
+      ],
+      async isDone() {
+        const now = await cluster.account(account);
+        return now?.parent === parent && hasLimits(now, limits);
+      },
+    },
+  );
+  if (!isMade) cluster.planned.add(account);
+}
 
-  constructor(cluster: Cluster, cause: Cause) {
-    this.#cluster = cluster;
-    this.#cause = cause;
-  }
+export function removeAccount(cluster: Cluster, { account, parent }: Association, cause: Cause) {
+  const action = 'Removing a Slurm account';
+  return removeExactly(
+    cluster,
+    { ...cause, kind: 'account', action, part: { account }, from: { parent }, to: null },
+    { accounts: [account] },
+  );
+}
 
-  async add({ account, parent, description, organization, limits = {} }: NewAccount) {
-    const { tools, planned } = this.#cluster;
-    const args = [
-      ...['add', 'account', `name=${nameList(account)}`, ...tools.onCluster],
-      `parent=${nameList(parent)}`,
-      `description=${asDescription(description) || account}`,
-      `organization=${nameList(organization)}`,
-      ...(isEmpty(limits) ? [] : [`GrpTRESMins=${formatTres(limits)}`]),
-    ];
-    const to = { parent, ...(!isEmpty(limits) && { limits }) };
-    const isMade = await this.#write(
-      account,
-      { kind: 'account', action: 'Adding a Slurm account', from: null, to },
-      args,
-      (now) => now?.parent === parent && isEmpty(differing(now.limits, limits)),
+/** Other limits stay. */
+export async function setLimits(cluster: Cluster, own: Association, wanted: Limits, cause: Cause) {
+  const limits = differing(own.limits, wanted);
+  if (isEmpty(limits)) return;
+  const names = Object.keys(limits);
+  const valuesOf = (some: Limits) =>
+    Object.fromEntries(
+      names.map((name) => [name, some[name] === NO_LIMIT ? null : (some[name] ?? null)]),
     );
-    if (!isMade) planned.add(account);
-    return isMade;
-  }
+  const action = "Setting a Slurm account's limits";
+  const [from, to] = [valuesOf(own.limits), valuesOf(limits)];
+  const values = [`GrpTRESMins=${formatTres(limits)}`];
+  await cluster.write(
+    { ...cause, kind: 'limits', action, part: { account: own.account }, from, to },
+    modification(cluster, [own], values, (now) => hasLimits(now, limits)),
+  );
+}
 
-  remove({ account, parent }: Association): Promise<boolean> {
-    const action = 'Removing a Slurm account';
-    return removeExactly(
-      this.#cluster,
-      { kind: 'account', action, from: { parent }, to: null, ...this.#cause, part: { account } },
-      { accounts: [account] },
-    );
-  }
+function hasLimits(account: Association | undefined, limits: Limits): boolean {
+  return account !== undefined && isEmpty(differing(account.limits, limits));
+}
 
-  /** Other limits stay. */
-  async setLimits({ account, limits: shown }: Association, wanted: Limits): Promise<boolean> {
-    const limits = differing(shown, wanted);
-    if (isEmpty(limits)) return true;
-    const names = Object.keys(limits);
-    const valuesOf = (some: Limits) =>
-      Object.fromEntries(
-        names.map((name) => [name, some[name] === NO_LIMIT ? null : (some[name] ?? null)]),
-      );
-    const action = "Setting a Slurm account's limits";
-    return this.#modify(
-      account,
-      { kind: 'limits', action, from: valuesOf(shown), to: valuesOf(limits) },
-      [`GrpTRESMins=${formatTres(limits)}`],
-      (now) => isEmpty(differing(now.limits, limits)),
-    );
-  }
+export function moveAccount(cluster: Cluster, own: Association, to: string, cause: Cause) {
+  const { account, parent: from } = own;
+  return cluster.write(
+    { ...cause, kind: 'project', action: 'Moving a Slurm account', part: { account }, from, to },
+    modification(cluster, [own], [`parent=${nameList(to)}`], (now) => now?.parent === to),
+  );
+}
 
-  move({ account, parent: from }: Association, to: string): Promise<boolean> {
-    return this.#modify(
-      account,
-      { kind: 'project', action: 'Moving a Slurm account', from, to },
-      [`parent=${nameList(to)}`],
-      (now) => now.parent === to,
-    );
-  }
+/** An association, or several that differ only in their user. */
+type Alike = [Place, ...Place[]];
 
-  #modify(
-    account: string,
-    change: Omit<SlurmChange, keyof Cause>,
-    values: string[],
-    shows: (now: Association) => boolean,
-  ): Promise<boolean> {
-    const args = [
-      ...modifying(this.#cluster, { account, user: '', partition: '' }),
-      'set',
-      ...values,
-    ];
-    return this.#write(account, change, args, (now) => now !== undefined && shows(now));
-  }
+/** Sets values on these associations. `shows` gets each as it reads back, or undefined if it is gone. */
+export function modification(
+  cluster: Cluster,
+  places: Alike,
+  values: string[],
+  shows: (now: Association | undefined) => boolean,
+): Write {
+  return {
+    args: [...modifying(cluster, places), 'set', ...values],
+    async isDone() {
+      const tree = await cluster.treeWith([places[0].account]);
+      return places.every((place) => shows(tree.at(place)));
+    },
+  };
+}
 
-  #write(
-    account: string,
-    change: Omit<SlurmChange, keyof Cause>,
-    args: string[],
-    shows: (now: Association | undefined) => boolean,
-  ): Promise<boolean> {
-    const isDone = async () => shows((await this.#cluster.treeWith([account])).account(account));
-    return this.#cluster.write({ ...change, ...this.#cause, part: { account } }, { args, isDone });
-  }
+/** The start of a command that changes these associations, and no other. */
+export function modifying({ tools }: Cluster, places: Alike): string[] {
+  const [{ account, user, partition }] = places;
+  const users = places.map((place) => place.user);
+  const where = user
+    ? [
+        ...['user', 'where', `name=${loginList(users)}`, `account=${nameList(account)}`],
+        `partition=${partition && nameList(partition)}`,
+      ]
+    : ['account', 'where', `name=${nameList(account)}`];
+  return ['modify', ...where, ...tools.onCluster];
 }

@@ -12,7 +12,7 @@ import {
 } from 'waldur-site-agent/plugin';
 import { ComponentMap, wallClockAt } from '#internal';
 import type { Cluster } from './cluster.js';
-import { isEmpty, pickTres, showsAmount } from './tres.js';
+import { isEmpty, pickTres, unrounded } from './tres.js';
 
 type Term = Pick<Resource, 'uuid' | 'createdAt' | 'endDate'>;
 
@@ -102,10 +102,8 @@ export class Budgets {
     const onA = pickTres(limits, (type) => readable.includes(type));
 
     const ordered = map.limitsToTarget(onA);
-    const exact = pickTres('limits' in ordered ? ordered.limits : {}, (name, amount) =>
-      showsAmount(shown[name], name, amount),
-    );
-    const back = map.limitsToSource({ ...shown, ...exact }, onA, readable);
+    const exact = 'limits' in ordered ? unrounded(shown, ordered.limits) : shown;
+    const back = map.limitsToSource(exact, onA, readable);
     return { limits: { ...limits, ...back.limits }, irreversible: back.irreversible };
   }
 

@@ -27,3 +27,14 @@ export class SlurmRefusal extends ExplainedError {
     super(message);
   }
 }
+
+/** Any other failure is thrown. */
+export async function slurmRefuses(attempt: Promise<unknown>): Promise<boolean> {
+  try {
+    await attempt;
+    return false;
+  } catch (error) {
+    if (error instanceof SlurmRefusal) return true;
+    throw error;
+  }
+}

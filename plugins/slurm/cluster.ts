@@ -10,11 +10,12 @@ import {
 } from 'waldur-site-agent/plugin';
 import { Cache, HOUR, KeyedLock, SharedReads } from '#internal';
 import { SlurmRefusal, type SlurmChange, type Write } from './changes.js';
-import { Memory, Notes } from './memory.js';
+import { Memory } from './memory.js';
 import { folded, isLong, isName, nameList, shareKey } from './names.js';
+import { Notes } from './notes.js';
 import type { Settings } from './settings.js';
 import { Tools, wordsOf } from './tools.js';
-import { AccountTree, ASSOCIATION_FIELDS } from './tree.js';
+import { AccountTree, ASSOCIATION_FIELDS, type Association } from './tree.js';
 
 /** Up to this many accounts are read by name. For more, the whole tree costs no more. */
 const FEW_ACCOUNTS = 20;
@@ -71,6 +72,11 @@ export class Cluster {
     const canName = names.length > 0 && names.length <= FEW_ACCOUNTS && names.every(isName);
     // From 23.11, Slurm finds nothing below root by its name.
     return canName && !names.includes('root') ? this.#read(names) : this.tree();
+  }
+
+  /** A fresh reading of one account's own association. */
+  async account(name: string): Promise<Association | undefined> {
+    return (await this.treeWith([name])).account(name);
   }
 
   /** An account and all below it, with only what is set on each, and nothing that it inherits. */
@@ -157,6 +163,11 @@ export class Cluster {
     return holders.filter(({ offeringUuid }) =>
       [offering, ...here].some(({ uuid }) => uuid === offeringUuid),
     );
+  }
+
+  /** Whether a live resource is linked to the account, in any offering that A shows. */
+  async isInUse(account: string): Promise<boolean> {
+    return (await this.context.source.holdersOf(folded(account))).some(({ isLive }) => isLive);
   }
 
   /**

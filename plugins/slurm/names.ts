@@ -36,6 +36,12 @@ function listOf(names: string | readonly string[], isSafe: typeof isName, rule: 
   return all.join(',');
 }
 
+/** For a message. */
+export function someOf(names: (string | number)[], most: number): string {
+  const more = names.length - most;
+  return names.slice(0, most).join(', ') + (more > 0 ? ` and ${more} more` : '');
+}
+
 /** Slurm keeps accounts, and by default users, in lower case. */
 export function folded(name: string): string {
   return name.toLowerCase();

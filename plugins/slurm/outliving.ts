@@ -10,9 +10,8 @@ import { HOUR, lazy } from '#internal';
 import { isClosed, setClosure } from './closure.js';
 import type { Cluster } from './cluster.js';
 import { readAssociationLog, type AssociationLog } from './members/origins.js';
-import { keyOf } from './memory.js';
 import { folded, isName } from './names.js';
-import type { AccountTree, Association } from './tree.js';
+import { keyOf, type AccountTree, type Association } from './tree.js';
 
 /** The sweep of the default account reads the whole tree each hour, so this costs no command. */
 const TREE_LIFETIME_MS = 2 * HOUR;
@@ -53,10 +52,8 @@ async function isDue(cluster: Cluster, tree: AccountTree, resource: Resource): P
   const { closedFor } = cluster.memory.of(resource);
   if (isClosed(account) && (closedFor.length === 0 || closedFor.includes('ended'))) return false;
   // A closure holds for the accounts below too.
-  for (const each of tree.namesWithin(name)) {
-    if (cluster.isReserved(each)) return false;
-    if ((await cluster.context.source.holdersOf(each)).some(({ isLive }) => isLive)) return false;
-  }
+  for (const each of tree.namesWithin(name))
+    if (cluster.isReserved(each) || (await cluster.isInUse(each))) return false;
   return true;
 }
 

@@ -2,12 +2,20 @@
 // earlier value is remembered, and comes back unless the staff have replaced ours meanwhile.
 import { isDeepStrictEqual } from 'node:util';
 import { groupBy, type ChangeKind, type Resource } from 'waldur-site-agent/plugin';
+import { modification } from './accounts.js';
 import type { Cause } from './changes.js';
 import type { Cluster } from './cluster.js';
-import { keyOf, placeOf, type Override, type Place, type Remembered } from './memory.js';
-import { isLogin, loginList, nameList } from './names.js';
-import { isJobCap, type AccountTree, type Association } from './tree.js';
-import { formatTres, NO_LIMIT, showsAmount } from './tres.js';
+import type { Override, Remembered } from './memory.js';
+import { isLogin } from './names.js';
+import {
+  isJobCap,
+  keyOf,
+  placeOf,
+  type AccountTree,
+  type Association,
+  type Place,
+} from './tree.js';
+import { formatTres, isEmpty, NO_LIMIT, pickTres, showsAmount } from './tres.js';
 
 type Purpose = Override['purpose'];
 
@@ -121,65 +129,39 @@ export async function writeSettings(
 ): Promise<void> {
   const edits = [...groupBy(settings, ({ association }) => keyOf(association)).values()].map(
     (own) => ({
-      association: own[0].association,
+      ...placeOf(own[0].association),
       from: Object.fromEntries(
-        own.map((each) => [each.field, valueOf(each.association, each.field)]),
+        own.map(({ association, field }) => [field, valueOf(association, field)]),
       ),
       to: Object.fromEntries(own.map(({ field, value }) => [field, value])),
     }),
   );
-  const batches = groupBy(edits, ({ association: { account, user, partition }, from, to }) =>
+  const batches = groupBy(edits, ({ account, user, partition, from, to }) =>
     JSON.stringify([account, isLogin(user), partition, from, to]),
   );
   for (const batch of batches.values()) {
-    const [{ association, from, to }] = batch;
-    const places = batch.map((edit) => edit.association);
+    const [{ account, partition, from, to }] = batch;
+    const users = batch.map(({ user }) => user).join(',');
     const values = Object.entries(to);
-    const minutes = values.filter(([field]) => !isJobCap(field));
-    const logins = places.map(({ user }) => user);
-    const users = logins.join(',');
+    const minutes = pickTres(to, (field) => !isJobCap(field));
+    const args = [
+      ...values.filter(([field]) => isJobCap(field)).map((entry) => entry.join('=')),
+      ...(isEmpty(minutes) ? [] : [`GrpTRESMins=${formatTres(minutes)}`]),
+    ];
+    const isSet = (now?: Association) =>
+      !now || values.every(([field, value]) => shows(now, field, value));
     await cluster.write(
       {
         ...cause,
         kind: WORDS[purpose].kind,
         action: WORDS[purpose][step],
-        part: {
-          account: association.account,
-          ...(users && { users }),
-          ...(association.partition && { partition: association.partition }),
-        },
+        part: { account, ...(users && { users }), ...(partition && { partition }) },
         from,
         to: Object.fromEntries(values.map(([field, value]) => [field, value < 0 ? null : value])),
       },
-      {
-        args: [
-          ...modifying(cluster, association, logins),
-          'set',
-          ...values.filter(([field]) => isJobCap(field)).map((entry) => entry.join('=')),
-          ...(minutes.length > 0 ? [`GrpTRESMins=${formatTres(Object.fromEntries(minutes))}`] : []),
-        ],
-        async isDone() {
-          const tree = await cluster.treeWith([association.account]);
-          return places.every((place) => {
-            const now = tree.at(place);
-            return !now || values.every(([field, value]) => shows(now, field, value));
-          });
-        },
-      },
+      modification(cluster, batch, args, isSet),
     );
   }
-}
-
-/** The start of a command that changes this association, or several users' like it, and no other. */
-export function modifying({ tools }: Cluster, place: Place, users = [place.user]): string[] {
-  const { account, user, partition } = place;
-  const where = user
-    ? [
-        ...['user', 'where', `name=${loginList(users)}`, `account=${nameList(account)}`],
-        `partition=${partition && nameList(partition)}`,
-      ]
-    : ['account', 'where', `name=${nameList(account)}`];
-  return ['modify', ...where, ...tools.onCluster];
 }
 
 function valueOf({ caps, limits }: Association, field: string): number | null {

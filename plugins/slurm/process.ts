@@ -18,17 +18,8 @@ export interface Finished {
   stderr: string;
 }
 
-/** The program gave no answer. If it was to change something, it may or may not have. */
-class NoAnswer extends ExplainedError {
-  constructor(
-    message: string,
-    readonly mayHaveActed: boolean,
-  ) {
-    super(message);
-  }
-}
-
-export class TimedOut extends NoAnswer {}
+/** If the program was to change something, it may or may not have. */
+export class TimedOut extends ExplainedError {}
 
 const MIB = 1024 * 1024;
 const MAX_KEPT_BYTES = 64 * MIB;
@@ -56,10 +47,10 @@ export function runProgram(file: string, args: string[], options: RunOptions): P
       for (const stream of [child.stdout, child.stderr]) stream.destroy();
       reject(error instanceof Error ? error : new Error(messageOf(error)));
     };
-    const giveUp = (why: string) => abort(new NoAnswer(`${name} ${why}`, true));
+    const giveUp = (why: string) => abort(new ExplainedError(`${name} ${why}`));
     const timer = setTimeout(() => {
       const message = `${name} was ended after ${timeoutMs / SECOND} s without an answer. Check that slurmdbd and slurmctld respond, or raise command_timeout_seconds.`;
-      abort(new TimedOut(message, true));
+      abort(new TimedOut(message));
     }, timeoutMs);
 
     for (const stream of ['stdout', 'stderr'] as const) {
@@ -77,7 +68,7 @@ export function runProgram(file: string, args: string[], options: RunOptions): P
       });
     }
     child.on('error', (error) =>
-      abort(new NoAnswer(`${file} cannot be run (${error.message}). Check its path.`, false)),
+      abort(new ExplainedError(`${file} cannot be run (${error.message}). Check its path.`)),
     );
     child.on('close', (code, signal) => {
       clearTimeout(timer);

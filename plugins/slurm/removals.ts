@@ -3,19 +3,17 @@
 // its object's. So the agent works out what the usual command would match before it sends one.
 import { SlurmRefusal, type SlurmChange } from './changes.js';
 import type { Cluster } from './cluster.js';
-import { folded, likeAny, loginList, nameList } from './names.js';
+import { folded, likeAny, loginList, nameList, someOf } from './names.js';
+import type { Place } from './tree.js';
 
 /** An account's own association, or those of some users in some accounts. */
 export type Removal =
   | { accounts: [string]; logins?: undefined; partition?: undefined }
   | { accounts: string[]; logins: string[]; partition?: string | undefined };
 
-interface Row {
+interface Row extends Place {
   cluster: string;
-  account: string;
   parent: string;
-  user: string;
-  partition: string;
 }
 
 /** The associations of every cluster, since a removal without `cluster=` acts on them all. */
@@ -96,8 +94,8 @@ function commandFor(cluster: Cluster, removal: Removal, census: Census): string[
   // With `cluster=`, only an account's association goes, and not its name.
   const named = logins || onCluster.length === 0 ? removal : { accounts: [] };
   const strangers = census.release < FIRST_WITH_LINEAGE ? [] : alsoMatched(named, meant, census);
-  if (strangers.length === 0 && !logins)
-    return ['remove', 'account', 'where', `name=${nameList(accounts)}`, ...onCluster];
+  const removingAccount = ['remove', 'account', 'where', `name=${nameList(accounts)}`];
+  if (strangers.length === 0 && !logins) return [...removingAccount, ...onCluster];
   if (strangers.length === 0 && logins)
     return [
       ...['remove', 'user', 'where', `name=${loginList(logins)}`, `account=${nameList(accounts)}`],
@@ -106,12 +104,12 @@ function commandFor(cluster: Cluster, removal: Removal, census: Census): string[
     ];
   if (!(Math.min(census.release, census.clientRelease) >= FIRST_WITH_EXACT_REMOVAL))
     throw new NoSafeRemoval(
-      `This release of Slurm cannot remove ${objectOf(removal)} without ${some(strangers)}, so it is only closed to jobs.`,
+      `This release of Slurm cannot remove ${objectOf(removal)} without ${someOf(strangers, MOST_NAMED)}, so it is only closed to jobs.`,
     );
   // Unlike `remove user`, this does not go on to remove a user who has no association left. That
   // step matches by LIKE in every release. The bare name stays in the database, and grants nothing.
   return [
-    ...['remove', 'account', 'where', `name=${nameList(accounts)}`],
+    ...removingAccount,
     ...(logins ? [`user=${loginList(logins)}`] : []),
     `cluster=${nameList(cluster.settings.cluster_name || (census.rows[0]?.cluster ?? ''))}`,
     ...naming([partition ?? meant[0]?.partition ?? '', ...meant.map((row) => row.partition)]),
@@ -137,7 +135,7 @@ function confirmEmpty(account: string, [own]: Row[], { rows, unclear }: Census):
   ];
   if (below.length > 0)
     throw new SlurmRefusal(
-      `The account ${account} is not removed, as it now holds ${some(below)}.`,
+      `The account ${account} is not removed, as it now holds ${someOf(below, MOST_NAMED)}.`,
       '',
     );
 }
@@ -202,9 +200,4 @@ function labelOf({ cluster, account, user, partition }: Row): string {
 
 function objectOf({ accounts, logins }: Removal): string {
   return `${logins ? `${logins.join(', ')} from ` : ''}the account ${accounts.join(' and ')}`;
-}
-
-function some(labels: string[]): string {
-  const more = labels.length - MOST_NAMED;
-  return labels.slice(0, MOST_NAMED).join(', ') + (more > 0 ? ` and ${more} more` : '');
 }

@@ -12,7 +12,6 @@ const DAEMON_OF = {
   squeue: 'slurmctld',
   scancel: 'slurmctld',
   scontrol: 'slurmctld',
-  sinfo: 'slurmctld',
 } as const;
 
 export type Tool = keyof typeof DAEMON_OF;
@@ -140,9 +139,14 @@ export class Tools {
   /** Also gives slurmdbd's settings. Like the listings, they do not need slurmctld. */
   async showWithConfig(...queries: string[][]) {
     const output = await this.#show([['config'], ...queries]);
-    const entries = [...output.matchAll(CONFIG_LINE)];
-    const config = new Map(entries.map(([, key = '', value = '']) => [key, value.trim()]));
-    return { rows: rowsOf(output.replace(CONFIG_LINE, '')), config };
+    return { rows: rowsOf(output.replace(CONFIG_LINE, '')), config: configOf(output) };
+  }
+
+  /** Undefined if no cluster has such an account. */
+  async descriptionOf(account: string): Promise<string | undefined> {
+    const query = ['account', `name=${nameList(account)}`, 'format=Account,Description'];
+    const [row] = await this.show(query);
+    return row?.slice(1).join('|');
   }
 
   #show(queries: string[][]): Promise<string> {
@@ -158,6 +162,12 @@ export function rowsOf(output: string): string[][] {
     .split('\n')
     .filter((line) => line.includes('|'))
     .map((line) => line.replace(/^(sacctmgr: )+/, '').split('|'));
+}
+
+/** The settings that `show config` has printed. */
+export function configOf(output: string): Map<string, string> {
+  const entries = [...output.matchAll(CONFIG_LINE)];
+  return new Map(entries.map(([, key = '', value = '']) => [key, value.trim()]));
 }
 
 /** What a tool said, as one sentence. */

@@ -25,14 +25,25 @@ export const ASSOCIATION_FIELDS = [
   ...JOB_CAPS,
 ];
 
-/** An account's own association, or a user's in it. */
-export interface Association {
+/** Names an account's own association, or a user's in it. */
+export interface Place {
   account: string;
-  /** Empty for a user's association, and for `root`. */
-  parent: string;
   /** As Slurm spells it. Empty for the account's own association. */
   user: string;
   partition: string;
+}
+
+export function placeOf({ account, user, partition }: Place): Place {
+  return { account, user, partition };
+}
+
+export function keyOf({ account, user, partition }: Place): string {
+  return `${account}|${user}|${partition}`;
+}
+
+export interface Association extends Place {
+  /** Empty for a user's association, and for `root`. */
+  parent: string;
   /** `GrpTRESMins`, in TRES-minutes, with sizes in MiB. */
   limits: Limits;
   /** `MaxTRESMins`. Like `qos` and `defaultQos`, it may be inherited. */
@@ -67,9 +78,7 @@ export class AccountTree {
       all.filter(({ user }) => user !== ''),
       ({ account }) => account,
     );
-    this.#places = new Map(
-      all.map((each) => [`${each.account}|${each.user}|${each.partition}`, each]),
-    );
+    this.#places = new Map(all.map((each) => [keyOf(each), each]));
     this.#ambiguous = rows.filter((row) => !isWhole(row));
   }
 
@@ -81,9 +90,8 @@ export class AccountTree {
     return this.#accounts.get(folded(name));
   }
 
-  at({ account, user, partition }: Pick<Association, 'account' | 'user' | 'partition'>) {
-    if (user === '') return this.account(account);
-    return this.#places.get(`${account}|${user}|${partition}`);
+  at(place: Place): Association | undefined {
+    return place.user === '' ? this.account(place.account) : this.#places.get(keyOf(place));
   }
 
   childrenOf(name: string): Association[] {

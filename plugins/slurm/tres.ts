@@ -48,6 +48,14 @@ export function differing(shown: Limits, wanted: Limits): Limits {
   return pickTres(wanted, (name, amount) => !showsAmount(shown[name], name, amount));
 }
 
+/** Slurm's figures, with the wanted amount in place of each that is only its rounded form. */
+export function unrounded(shown: Limits, wanted: Limits = {}): Limits {
+  return {
+    ...shown,
+    ...pickTres(wanted, (name, amount) => showsAmount(shown[name], name, amount)),
+  };
+}
+
 export function pickTres(limits: Limits, keep: (name: string, amount: number) => boolean): Limits {
   return Object.fromEntries(Object.entries(limits).filter(([name, amount]) => keep(name, amount)));
 }

@@ -10,13 +10,7 @@ import { targetOf, type Owner, type Target } from './targets.js';
 /** Everybody must be able to pass through these directories to their own. */
 const PARENT_PERMISSION = '775';
 
-interface Label {
-  itemId: string;
-  key: string;
-  name: string;
-  path: string;
-  active: true;
-}
+type Label = ReturnType<typeof label>;
 
 /** The last two are null unless an order is changing the resource's limits or options. */
 export type QuotaFields = Record<'quotas' | 'oldQuotas' | 'newQuotas', Quota[] | null>;
@@ -43,13 +37,6 @@ export interface Listed {
   quotas: QuotaFields;
 }
 
-interface Parent {
-  level: 'tenant' | 'customer';
-  uuid: string;
-  key: string;
-  name: string;
-}
-
 /**
  * A resource's own entry, and those above it, outermost first. An organisation that Waldur does not
  * list has no `customerName`, and gets no entry.
@@ -67,9 +54,14 @@ export function branchOf(
     storageFileSystem: label('storage_file_system', storage_file_system),
     storageDataType: { ...label('storage_data_type', dataType), path: dataType },
   };
-  const parent = ({ level, uuid, key, name }: Parent, above?: Entry): Entry => ({
+  const parent = (
+    level: 'tenant' | 'customer',
+    uuid: string,
+    key: string,
+    name: string,
+  ): Entry => ({
     itemId: dashed(uuid),
-    parentItemId: above?.itemId ?? null,
+    parentItemId: level === 'customer' ? dashed(resource.offering_uuid) : null,
     status: 'pending',
     mountPoint: { default: mountPoints[level] },
     permission: { permissionType: 'octal', value: PARENT_PERMISSION },
@@ -80,17 +72,12 @@ export function branchOf(
     ...labels,
   });
 
-  const tenant = parent({
-    level: 'tenant',
-    uuid: resource.offering_uuid,
-    key: resource.provider_slug,
-    name: resource.provider_name,
-  });
-  const { customer_uuid: uuid, customer_slug: key } = resource;
+  const { offering_uuid, provider_slug, provider_name, customer_uuid, customer_slug } = resource;
+  const tenant = parent('tenant', offering_uuid, provider_slug, provider_name);
   const customer =
     customerName === undefined
       ? undefined
-      : parent({ level: 'customer', uuid, key, name: customerName }, tenant);
+      : parent('customer', customer_uuid, customer_slug, customerName);
   const leaf: Entry = {
     itemId: dashed(resource.uuid),
     parentItemId: customer?.itemId ?? null,
@@ -105,7 +92,7 @@ export function branchOf(
   return { parents: customer ? [tenant, customer] : [tenant], leaf };
 }
 
-function label(kind: string, name: string): Label {
+function label(kind: string, name: string) {
   return {
     itemId: itemId(kind, name),
     key: name.toLowerCase(),

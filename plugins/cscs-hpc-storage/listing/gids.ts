@@ -141,6 +141,8 @@ const projectsReply = z.object({
 
 type Project = Pick<ResourceRow, 'project_uuid' | 'project_slug'>;
 
+const keyOf = ({ project_uuid, project_slug }: Project) => `${project_uuid} ${project_slug}`;
+
 export class UserApi {
   readonly #settings: UserApiSettings;
   readonly #fetch: (request: Request) => Promise<Response>;
@@ -154,34 +156,27 @@ export class UserApi {
 
   /** GIDs by project UUID. One that was found is kept until a restart. Throws without an answer. */
   async gidsOf(projects: Project[]): Promise<Map<string, number | undefined>> {
-    const keyOf = ({ project_uuid, project_slug }: Project) => `${project_uuid} ${project_slug}`;
     const unknown = projects.filter((project) => !this.#found.has(keyOf(project)));
-    const bySlug = await this.#lookUp(new Set(unknown.map(({ project_slug }) => project_slug)));
-    for (const project of unknown) {
-      const gid = bySlug.get(project.project_slug);
-      if (gid !== undefined) this.#found.set(keyOf(project), gid);
-    }
+    if (unknown.length > 0) await this.#lookUp(unknown);
     return new Map(projects.map((each) => [each.project_uuid, this.#found.get(keyOf(each))]));
   }
 
-  async #lookUp(slugs: Set<string>): Promise<Map<string, number>> {
-    const gids = new Map<string, number>();
-    const unknown = [...slugs];
-    if (unknown.length === 0) return gids;
+  async #lookUp(projects: Project[]): Promise<void> {
     const headers = { authorization: `Bearer ${await this.#signIn()}` };
     const route = `${this.#settings.api_url.replace(/\/+$/, '')}/api/v1/export/waldur/projects`;
-    while (unknown.length > 0) {
-      const batch = unknown.splice(0, SLUGS_PER_REQUEST);
+    const bySlug = [...groupBy(projects, ({ project_slug }) => project_slug)];
+    while (bySlug.length > 0) {
+      const batch = bySlug.splice(0, SLUGS_PER_REQUEST);
       const url = new URL(route);
-      for (const slug of batch) url.searchParams.append('projects', slug);
-      const { projects } = await this.#ask('api_url', url, { headers }, projectsReply);
-      for (const slug of batch) {
-        const rows = projects.filter(({ posixName }) => posixName === slug);
+      for (const [slug] of batch) url.searchParams.append('projects', slug);
+      const reply = await this.#ask('api_url', url, { headers }, projectsReply);
+      for (const [slug, namesakes] of batch) {
+        const rows = reply.projects.filter(({ posixName }) => posixName === slug);
         const [gid, ...others] = rows.map(({ unixGid }) => parseGid(unixGid));
-        if (gid !== undefined && others.every((other) => other === gid)) gids.set(slug, gid);
+        if (gid === undefined || others.some((other) => other !== gid)) continue;
+        for (const project of namesakes) this.#found.set(keyOf(project), gid);
       }
     }
-    return gids;
   }
 
   async #signIn(): Promise<string> {

@@ -1,5 +1,5 @@
 /** Gives each resource a directory, so that none gets or removes the directory of another. */
-import { UnlistableResource } from '../attributes.js';
+import { attempt, UnlistableResource } from '../attributes.js';
 import type { ListingSettings } from '../settings.js';
 import type { ResourceRow } from './inventory.js';
 import { ancestorsOf, besideOthers, locationOf, pathInSystem } from './location.js';
@@ -134,16 +134,6 @@ function directoriesInUse(
         `${mountPoints.project} must stay, as another resource uses it. If an order is open, end it in Waldur.`,
       ]),
   );
-}
-
-/** The location, or the reason why the resource cannot have it. */
-function attempt(locate: () => Location): Location | string {
-  try {
-    return locate();
-  } catch (error) {
-    if (!(error instanceof UnlistableResource)) throw error;
-    return error.message;
-  }
 }
 
 /** The directories that are taken so far. */

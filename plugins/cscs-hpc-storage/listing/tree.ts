@@ -1,6 +1,6 @@
 import { groupBy } from 'waldur-site-agent/plugin';
 import type { Reporter, WaldurClient } from '#internal';
-import { closedToOthers, permissionOf, UnlistableResource } from '../attributes.js';
+import { attempt, closedToOthers, permissionOf, UnlistableResource } from '../attributes.js';
 import type { Dialect, ListingSettings } from '../settings.js';
 import { branchOf, type Entry, type Listed } from './entries.js';
 import type { Gids } from './gids.js';
@@ -85,21 +85,14 @@ export class TreeBuilder {
 
     const occupants = locations.flatMap((location) => {
       const { resource } = location;
-      try {
-        const mustStay = placement.mustStay.get(resource);
-        return [this.#occupant(location, gids.get(resource.project_uuid), mustStay, warn)];
-      } catch (error) {
-        if (!(error instanceof UnlistableResource)) throw error;
-        warn(resource, 'Resource is left out', error.message);
-        return [];
-      }
+      const [gid, mustStay] = [gids.get(resource.project_uuid), placement.mustStay.get(resource)];
+      const occupant = attempt(() => this.#occupant(location, gid, mustStay, warn));
+      if (typeof occupant !== 'string') return occupant;
+      warn(resource, 'Resource is left out', occupant);
+      return [];
     });
     const byPath = groupBy(occupants, ({ location }) => location.mountPoints.project);
-    const directories = [...byPath.values()].map((each) => share(each, settings.dialect));
-    for (const { occupant, reason } of directories.flatMap(({ leftOut }) => leftOut))
-      warn(occupant.location.resource, 'Resource is left out', reason);
-
-    const listed = directories.flatMap((directory) => directory.listed);
+    const listed = [...byPath.values()].flatMap((each) => share(each, settings.dialect, warn));
     const records = listed.map(({ location: { resource }, owner }) => {
       const path = placement.usualPaths.get(resource);
       const facts = { path, gid: owner.foundGid, wasMade: wasMade(resource) };
@@ -196,17 +189,11 @@ interface Occupant extends Omit<Listed, 'quotas'> {
   mustStay: string | undefined;
 }
 
-interface Directory {
-  listed: Listed[];
-  leftOut: { occupant: Occupant; reason: string }[];
-}
-
 /** `occupants` are in the order of their claims, so the first that stays decides owner and mode. */
-function share(occupants: [Occupant, ...Occupant[]], dialect: Dialect): Directory {
+function share(occupants: [Occupant, ...Occupant[]], dialect: Dialect, warn: Warn): Listed[] {
   const hasFailed = ({ location, status }: Occupant) => isFailedCreation(location.resource, status);
   const real = occupants.filter((occupant) => !hasFailed(occupant));
   const keeper = real.find(({ status }) => !isRemoval(status)) ?? real[0] ?? occupants[0];
-  const leftOut: Directory['leftOut'] = [];
   const sharers = occupants.flatMap((occupant): Occupant[] => {
     const { owner, status, mustStay, location } = occupant;
     // To end one of several resources is to lower the quotas, and its order needs its callbacks.
@@ -220,7 +207,7 @@ function share(occupants: [Occupant, ...Occupant[]], dialect: Dialect): Director
           : `${path} has another UID or GID, that of resource ${keeper.location.resource.uuid}. Give both the same owner.`;
     if (!reason)
       return [lowersQuotas ? { ...occupant, status: 'updating', ordered: null } : occupant];
-    leftOut.push({ occupant, reason });
+    warn(location.resource, 'Resource is left out', reason);
     return [];
   });
 
@@ -232,7 +219,7 @@ function share(occupants: [Occupant, ...Occupant[]], dialect: Dialect): Director
   );
   // A provisioner that was written for the plugin reads nothing but `quotas`.
   const quotas = dialect === 'standalone' ? oldQuotas : newQuotas;
-  const listed = sharers.map((occupant) => ({
+  return sharers.map((occupant) => ({
     ...occupant,
     permission: keeper.permission,
     quotas:
@@ -240,5 +227,4 @@ function share(occupants: [Occupant, ...Occupant[]], dialect: Dialect): Director
         ? { quotas, oldQuotas: null, newQuotas: null }
         : { quotas, oldQuotas, newQuotas },
   }));
-  return { listed, leftOut };
 }

@@ -8,7 +8,7 @@ import {
   type ResourceDifference,
 } from 'waldur-site-agent/plugin';
 import { Cache, messageOf, monthAt } from '#internal';
-import { AccountWrites } from '../accounts.js';
+import { setLimits } from '../accounts.js';
 import { onlyKnown } from '../budgets.js';
 import { isClosureDue, setClosure } from '../closure.js';
 import type { Cluster } from '../cluster.js';
@@ -125,9 +125,9 @@ function compare(
   const push = async () => {
     const reason = "The resource's limits on A make this budget.";
     const risk = pushLowersLimits ? 'lower-limits' : undefined;
-    const writes = new AccountWrites(cluster, { subject, reason, risk });
+    const cause = { subject, reason, risk } as const;
     const limits = await onlyKnown(cluster, budget);
-    if (!isEmpty(limits)) await unlessShared(() => writes.setLimits(account, limits));
+    if (!isEmpty(limits)) await unlessShared(() => setLimits(cluster, account, limits, cause));
     if (mustMove) await moveProject(cluster, project);
   };
 

@@ -1,6 +1,6 @@
 // When a project moves to another organisation on A, its account moves too.
 import { ofProject, type Project } from 'waldur-site-agent/plugin';
-import { AccountWrites } from '../accounts.js';
+import { addAccount, moveAccount } from '../accounts.js';
 import type { Cluster } from '../cluster.js';
 import { freeJobs } from '../jobs.js';
 import { layoutOf, type Layout, type Tier } from '../layout.js';
@@ -52,12 +52,10 @@ export function moveProject(cluster: Cluster, project: Project): Promise<void> {
     }
     const reason = 'The project belongs to another organisation on A.';
     const cause = { subject: ofProject(project, account.account), reason };
-    const writes = new AccountWrites(cluster, cause);
-    if (!tree.account(organisation.account))
-      await writes.add({ ...organisation, organization: organisation.account });
-    await writes.move(account, organisation.account);
+    if (!tree.account(organisation.account)) await addAccount(cluster, organisation, cause);
+    await moveAccount(cluster, account, organisation.account, cause);
     // It now inherits another organisation's QoS list.
-    const now = (await cluster.treeWith([account.account])).account(account.account);
+    const now = await cluster.account(account.account);
     const lost = account.qos.filter((name) => !now?.qos.includes(name));
     await freeJobs(cluster, account.account, lost, cause);
   });

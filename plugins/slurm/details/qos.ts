@@ -1,12 +1,12 @@
 // Gives an account the one QoS of a pause or a downscale, and afterwards the site's list again.
 import { ofResource, type ResourceDetails } from 'waldur-site-agent/plugin';
+import { modifying } from '../accounts.js';
 import type { Cause } from '../changes.js';
 import type { Cluster } from '../cluster.js';
 import { freeJobs } from '../jobs.js';
-import { keyOf, placeOf, type HeldQos, type Place } from '../memory.js';
+import type { HeldQos } from '../memory.js';
 import { isName, nameList } from '../names.js';
-import { modifying } from '../overrides.js';
-import type { AccountTree, Association } from '../tree.js';
+import { keyOf, placeOf, type AccountTree, type Association, type Place } from '../tree.js';
 import { NO_LIMIT } from '../tres.js';
 
 interface QosComparison {
@@ -31,9 +31,7 @@ export function compareQos(
   const { qos_paused, qos_downscaled, qos_default } = settings;
   const listOf = (association?: Association) => association?.qos.join(',');
   const list = account.qos.join(',');
-  const wanted = [paused && qos_paused, downscaled && qos_downscaled]
-    .filter(Boolean)
-    .map(String)[0];
+  const wanted = (paused && qos_paused) || (downscaled && qos_downscaled) || undefined;
   // A damaged record may hold the site's list, which a guess would overwrite.
   const looksSwapped =
     !heldQos &&
@@ -194,7 +192,7 @@ function write(
   return cluster.write(
     { ...cause, ...change, kind: 'state', part },
     {
-      args: [...modifying(cluster, place), ...only, 'set', ...values],
+      args: [...modifying(cluster, [place]), ...only, 'set', ...values],
       cure: 'Check that the QoS exists.',
       async isDone() {
         const now = (await cluster.treeAsSet(place.account)).at(place);

@@ -11,10 +11,9 @@ import { CLOSING_CAPS, isClosed } from '../closure.js';
 import type { Cluster } from '../cluster.js';
 import { isOutside } from '../members/account-sync.js';
 import { enforcedPartitions } from '../members/index.js';
-import { keyOf } from '../memory.js';
 import { folded } from '../names.js';
 import { isSoftDeleted, listResourceAccounts } from '../survey.js';
-import type { AccountTree, Association } from '../tree.js';
+import { keyOf, type AccountTree, type Association } from '../tree.js';
 
 const label = ({ name, uuid }: Pick<Resource, 'name' | 'uuid'>) => `"${name}" (${uuid})`;
 

@@ -3,15 +3,14 @@ import { check, type Check } from 'waldur-site-agent/plugin';
 import { checking, messageOf, note, problem, suggest } from '#internal';
 import type { Cluster } from '../cluster.js';
 import { folded } from '../names.js';
+import { configOf } from '../tools.js';
 
 type Config = Map<string, string>;
 
 export async function checkController(cluster: Cluster): Promise<Check[]> {
   let config: Config;
   try {
-    const text = await cluster.tools.read('scontrol', ['show', 'config']);
-    const lines = [...text.matchAll(/^(\w+) *= (.*)$/gm)];
-    config = new Map(lines.map(([, key = '', value = '']) => [key, value.trim()]));
+    config = configOf(await cluster.tools.read('scontrol', ['show', 'config']));
   } catch (error) {
     const cure =
       'Until slurmctld answers, no job can be cancelled, so terminations wait. Enforcement and partitions have not been checked.';

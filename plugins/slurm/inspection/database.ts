@@ -5,7 +5,7 @@ import { Budgets } from '../budgets.js';
 import type { Cluster } from '../cluster.js';
 import { topAccount } from '../layout.js';
 import { PLACEHOLDER_CAPS } from '../members/associations.js';
-import { folded } from '../names.js';
+import { folded, someOf } from '../names.js';
 import type { AccountTree } from '../tree.js';
 
 export async function checkDatabase(cluster: Cluster, expected: Expectations): Promise<Check[]> {
@@ -85,7 +85,7 @@ function checkDefaultAccount({ settings, tools }: Cluster, tree: AccountTree): C
     note(
       'slurm-default-account',
       'Slurm default account',
-      `Some users can run jobs in ${name}, which nobody is billed for. The membership pass closes only those that slurmdbd's log shows to be an earlier agent's: ${logins.slice(0, 5).join(', ')}${logins.length > 5 ? ` and ${logins.length - 5} more` : ''}.`,
+      `Some users can run jobs in ${name}, which nobody is billed for. The membership pass closes only those that slurmdbd's log shows to be an earlier agent's: ${someOf(logins, 5)}.`,
       `For each who is not the site's own, run \`sacctmgr modify user where name=<login> ${[`account=${name}`, ...tools.onCluster].join(' ')} set ${PLACEHOLDER_CAPS.map((cap) => `${cap}=0`).join(' ')}\`.`,
     ),
   ];

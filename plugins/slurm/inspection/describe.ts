@@ -14,8 +14,7 @@ import { layoutOf } from '../layout.js';
 import { measureOf } from '../links.js';
 import { folded } from '../names.js';
 import { listResourceAccounts } from '../survey.js';
-import type { AccountTree } from '../tree.js';
-import { pickTres, showsAmount } from '../tres.js';
+import { unrounded } from '../tres.js';
 import { Ledger } from '../usage/ledger.js';
 import { Meter } from '../usage/meter.js';
 
@@ -47,16 +46,12 @@ export async function describeAccount(
   if (!account) return undefined;
   const budget = resource && Budgets.of(cluster, resource).changed(resource.limits, resource);
   const ordered = budget && 'limits' in budget ? budget.limits : undefined;
-  // Slurm prints some sizes rounded.
-  const exact = pickTres(ordered ?? {}, (tres, amount) =>
-    showsAmount(account.limits[tres], tres, amount),
-  );
   const usage = await tresMinutesOf(cluster, name, months, resource);
   return {
     id: account.account,
     name: account.account,
     state: account.isBlocked ? 'Closed to jobs' : 'OK',
-    limits: { ...account.limits, ...exact },
+    limits: unrounded(account.limits, ordered),
     orderedLimits: ordered,
     usage,
     projectId: cluster.isReserved(account.parent) ? undefined : account.parent,
@@ -95,8 +90,12 @@ export async function describeProject(
   project: string | Project,
 ): Promise<CounterpartProject | undefined> {
   const tree = await cluster.tree();
-  const id = typeof project === 'string' ? folded(project) : accountOf(cluster, project, tree);
-  if (!id || !tree.account(id)) return undefined;
+  const layout =
+    typeof project === 'string'
+      ? { projectAccount: folded(project) }
+      : layoutOf(cluster.settings, project, tree);
+  if ('status' in layout || !tree.account(layout.projectAccount)) return undefined;
+  const id = layout.projectAccount;
   const accounts = [id, ...tree.childrenOf(id).map(({ account }) => account)];
   const members = accounts.flatMap((account) =>
     tree
@@ -105,9 +104,4 @@ export async function describeProject(
       .map((username) => ({ username, role: account })),
   );
   return { id, name: id, members };
-}
-
-function accountOf({ settings }: Cluster, project: Project, tree: AccountTree) {
-  const layout = layoutOf(settings, project, tree);
-  return 'projectAccount' in layout ? layout.projectAccount : undefined;
 }

@@ -1,6 +1,11 @@
 import { existsSync } from 'node:fs';
 import path from 'node:path';
-import { check, type Check, type InspectionBackend } from 'waldur-site-agent/plugin';
+import {
+  check,
+  ExplainedError,
+  type Check,
+  type InspectionBackend,
+} from 'waldur-site-agent/plugin';
 import { messageOf, note, problem } from '#internal';
 import type { Cluster } from '../cluster.js';
 import { HELPER } from '../members/homes.js';
@@ -49,13 +54,21 @@ const TOOLS: Tool[] = ['sacctmgr', 'sacct', 'squeue', 'scancel', 'scontrol'];
 /** Releases are named by year and month, so they compare as text. */
 const OLDEST_RELEASE = '22.05';
 
-async function checkTools(cluster: Cluster): Promise<Check[]> {
-  const answers = await Promise.all(TOOLS.map((tool) => askVersion(cluster, tool)));
+async function checkTools({ settings, tools }: Cluster): Promise<Check[]> {
+  const answers = await Promise.allSettled(
+    TOOLS.map(async (tool) => {
+      const { version, ...finished } = await tools.askVersion(tool);
+      if (version) return version;
+      const file = path.join(settings.slurm_bin_path, tool);
+      throw new ExplainedError(`${file} names no version: ${wordsOf(finished)}`);
+    }),
+  );
+  const toolsThat = (status: 'fulfilled' | 'rejected') =>
+    TOOLS.filter((_, index) => answers[index]?.status === status).join(', ');
   const checks: Check[] = [];
-  const working = answers.flatMap((each) => ('version' in each ? each : []));
-  const [{ version } = { version: '' }] = working;
+  const version = answers.find((answer) => answer.status === 'fulfilled')?.value;
   if (version) {
-    const text = `Slurm ${version}: ${working.map(({ tool }) => tool).join(', ')}.`;
+    const text = `Slurm ${version}: ${toolsThat('fulfilled')}.`;
     const cure = `The agent is written for ${OLDEST_RELEASE} and later. Upgrade Slurm, or watch its first orders closely.`;
     checks.push(
       version < OLDEST_RELEASE
@@ -63,30 +76,17 @@ async function checkTools(cluster: Cluster): Promise<Check[]> {
         : check.ok('Slurm commands', text),
     );
   }
-  const broken = answers.flatMap((each) => ('fault' in each ? each : []));
-  const [first] = broken;
-  if (first)
+  const failure = answers.find((answer) => answer.status === 'rejected');
+  if (failure)
     checks.push(
       problem(
         'slurm-unusable',
         'Slurm commands',
-        `The agent cannot use ${broken.map(({ tool }) => tool).join(', ')}. ${first.fault}`,
+        `The agent cannot use ${toolsThat('rejected')}. ${messageOf(failure.reason)}`,
         "Install Slurm's client commands and slurm.conf on this host, and name the commands' folder in slurm_bin_path.",
       ),
     );
   return checks;
-}
-
-async function askVersion({ settings, tools }: Cluster, tool: Tool) {
-  try {
-    const file = path.join(settings.slurm_bin_path, tool);
-    const { version, ...finished } = await tools.askVersion(tool);
-    return version
-      ? ({ tool, version } as const)
-      : ({ tool, fault: `${file} names no version: ${wordsOf(finished)}` } as const);
-  } catch (error) {
-    return { tool, fault: messageOf(error) } as const;
-  }
 }
 
 function checkHomes({ settings }: Cluster): Check[] {

@@ -12,11 +12,10 @@ import {
 import { worstOf } from '#internal';
 import type { Cause } from '../changes.js';
 import type { Cluster } from '../cluster.js';
-import type { Place } from '../memory.js';
 import { folded, isLogin, isName, LOGIN_RULE, shareKey } from '../names.js';
 import { applyOverrides, planOverrides, type Plan } from '../overrides.js';
-import type { AccountTree, Association } from '../tree.js';
-import { AssociationWrites, type Placement } from './associations.js';
+import type { AccountTree, Association, Place } from '../tree.js';
+import { AssociationWrites, coversPartitions } from './associations.js';
 import { makeHome } from './homes.js';
 import { bar, removeUsers, withoutRole } from './removal.js';
 import { applyUserLimits, planUserLimits, type UserLimits } from './user-limits.js';
@@ -25,9 +24,10 @@ interface Parts {
   cluster: Cluster;
   resource: Resource;
   team: Team;
-  wanted: WantedUsers;
-  /** Undefined while the offering's partitions are unknown, so that nobody is given too many. */
-  placement: Placement | undefined;
+  /** Those who should be its users, spelled as on A. */
+  logins: string[];
+  /** The only partitions that they may use, or none. While it is undefined, nobody is given any. */
+  enforced: string[] | undefined;
   /** Undefined if A does not tell. */
   limitsOnA: UserLimits | undefined;
   /** By account. They may be some minutes old. */
@@ -35,7 +35,13 @@ interface Parts {
 }
 
 /** Only what may be mended now. */
-interface Due extends Omit<UsersComparison, 'leavers'> {
+interface Due {
+  /** Spelled as on A. From here on, logins are spelled as in Slurm. */
+  joiners: string[];
+  /** Members who lack one of the enforced partitions. */
+  lackingPartitions: string[];
+  /** Members' associations outside the enforced partitions, unless they take no jobs. */
+  misplaced: Association[];
   /** By account, since staff may have made accounts below the resource's. */
   leavers: Map<string, string[]>;
   /** Non-members who have no association here, and still the role. */
@@ -47,11 +53,14 @@ interface Due extends Omit<UsersComparison, 'leavers'> {
 export class AccountSync {
   readonly #parts: Parts;
   readonly #account: string;
+  /** The members' logins, by their lower case. */
+  readonly #members: Map<string, string>;
   readonly #writes: AssociationWrites;
 
   constructor(parts: Parts) {
     this.#parts = parts;
     this.#account = folded(parts.resource.backendId);
+    this.#members = new Map(parts.logins.map((login) => [folded(login), login]));
     this.#writes = new AssociationWrites(parts.cluster, this.#account, ofResource(parts.resource));
   }
 
@@ -89,47 +98,52 @@ export class AccountSync {
     const accounts = [top];
     for (const { account } of tree.childrenOf(top)) {
       if (!isName(account) || cluster.isReserved(account)) continue;
-      const holders = await cluster.context.source.holdersOf(account);
-      if (!holders.some(({ isLive }) => isLive))
+      if (!(await cluster.isInUse(account)))
         accounts.push(...(await this.#accountsFrom(account, tree)));
     }
     return accounts;
   }
 
   async #dueIn(tree: AccountTree, accounts: string[]): Promise<Due> {
-    const { cluster, team, wanted, placement } = this.#parts;
-    // The pass over details reports an account that is gone.
-    const exists = tree.account(this.#account) !== undefined || cluster.planned.has(this.#account);
-    const all = compareUsers(tree.usersOf(this.#account), wanted);
-    const mayGrant = exists && team.mayGrant && placement !== undefined;
-    const joiners = mayGrant ? await this.#addable(all.joiners) : [];
+    const { team } = this.#parts;
+    const grants = await this.#grantsIn(tree);
     const leavers = new Map<string, string[]>();
     for (const account of accounts) {
-      const logins = compareUsers(tree.usersOf(account), wanted).leavers;
-      const mayRevoke = await Promise.all(logins.map((login) => team.mayRevoke(login)));
-      if (mayRevoke.includes(true))
-        leavers.set(
-          account,
-          logins.filter((_, index) => mayRevoke[index]),
-        );
+      const others = tree.loginsOf(account).filter((login) => !this.#members.has(folded(login)));
+      const mayRevoke = await Promise.all(others.map((login) => team.mayRevoke(login)));
+      const logins = others.filter((_, index) => mayRevoke[index]);
+      if (logins.length > 0) leavers.set(account, logins);
     }
+    const coordinators = await this.#strayCoordinators(tree, accounts);
+    return { ...grants, leavers, coordinators, ...this.#plansFor(tree, accounts) };
+  }
+
+  async #grantsIn(tree: AccountTree) {
+    const { cluster, team, enforced } = this.#parts;
+    // The pass over details reports an account that is gone.
+    const exists = tree.account(this.#account) !== undefined || cluster.planned.has(this.#account);
+    if (!exists || !team.mayGrant || !enforced)
+      return { joiners: [], lackingPartitions: [], misplaced: [] };
+    const present = groupBy(tree.usersOf(this.#account), ({ user }) => folded(user));
+    const absent = [...this.#members].flatMap(([key, login]) => (present.has(key) ? [] : login));
+    const staying = [...present.values()].filter(
+      ([{ user }]) => this.#members.has(folded(user)) && isLogin(user),
+    );
+    const lacking = staying.filter((own) => !coversPartitions(own, enforced));
     return {
-      joiners,
-      leavers,
-      coordinators: await this.#strayCoordinators(tree, accounts),
-      lackingPartitions: mayGrant ? all.lackingPartitions.filter(isLogin) : [],
-      misplaced: mayGrant ? all.misplaced.filter(({ user }) => isLogin(user)) : [],
-      ...this.#plansFor(tree, accounts),
+      joiners: await this.#addable(absent.sort()),
+      lackingPartitions: lacking.map(([{ user }]) => user),
+      misplaced: staying.flat().filter((each) => !each.isBlocked && isOutside(enforced, each)),
     };
   }
 
   /** Somebody whom A does not know, or who has the role further up, was given it by the site for its own ends. */
   async #strayCoordinators(tree: AccountTree, accounts: string[]): Promise<string[]> {
-    const { team, wanted, coordinators } = this.#parts;
+    const { team, logins, coordinators } = this.#parts;
     const of = (account = '') => coordinators?.get(account) ?? [];
     const users = accounts.flatMap((account) => tree.usersOf(account)).map(({ user }) => user);
     const above = of(tree.account(this.#account)?.parent);
-    const spared = new Set([...wanted.logins, ...users, ...above].map(folded));
+    const spared = new Set([...logins, ...users, ...above].map(folded));
     const stray: string[] = [];
     for (const login of new Set(accounts.flatMap((account) => of(account)))) {
       if (spared.has(folded(login)) || !isLogin(login)) continue;
@@ -148,15 +162,14 @@ export class AccountSync {
 
   /** Users' limits, and the lifting of bars from those who are members after all. */
   #plansFor(tree: AccountTree, accounts: string[]): Pick<Due, 'limits' | 'bars'> {
-    const { cluster, resource, team, wanted, placement, limitsOnA } = this.#parts;
-    const logins = new Set(wanted.logins.map(folded));
-    const isMember = ({ user }: Place) => logins.has(folded(user));
+    const { cluster, resource, team, enforced, limitsOnA } = this.#parts;
+    const isMember = ({ user }: Place) => this.#members.has(folded(user));
     const members = accounts.flatMap((account) => tree.usersOf(account)).filter(isMember);
     const keeps = (place: Place) =>
       !team.mayGrant ||
-      !placement ||
+      !enforced ||
       !isMember(place) ||
-      (place.account === this.#account && isOutside(wanted.partitions, place));
+      (place.account === this.#account && isOutside(enforced, place));
     const remembered = cluster.memory.of(resource);
     return {
       limits: planUserLimits(tree, remembered, members, limitsOnA),
@@ -222,14 +235,14 @@ export class AccountSync {
   }
 
   async #grant({ joiners, lackingPartitions, misplaced }: Due): Promise<void> {
-    const { cluster, resource, placement } = this.#parts;
-    if (placement && joiners.length > 0) {
+    const { cluster, resource, enforced = [] } = this.#parts;
+    if (joiners.length > 0) {
       // Homes come first: no later pass would make them for somebody who is a user already.
       await this.#makeHomes(joiners);
-      await this.#writes.add(joiners, placement, { setsDefault: true });
+      await this.#writes.add(joiners, enforced, { setsDefault: true });
     }
-    if (placement && lackingPartitions.length > 0)
-      await this.#writes.add(lackingPartitions, placement, { setsDefault: false });
+    if (lackingPartitions.length > 0)
+      await this.#writes.add(lackingPartitions, enforced, { setsDefault: false });
     const reason = 'The offering on A does not list this partition.';
     for (const [partition, group] of groupBy(misplaced, (each) => each.partition)) {
       const logins = group.map(({ user }) => user);
@@ -276,45 +289,6 @@ function isAnyDue({ leavers, limits, bars, ...lists }: Due): boolean {
   return isListed || leavers.size > 0 || limits.isDue || bars.isDue;
 }
 
-interface WantedUsers {
-  logins: string[];
-  /** The only partitions that they may use. Empty if that is not enforced. */
-  partitions: string[];
-}
-
-interface UsersComparison {
-  /** Spelled as on A. */
-  joiners: string[];
-  /** From here on, logins are spelled as in Slurm. */
-  leavers: string[];
-  /** Members who lack one of the enforced partitions. */
-  lackingPartitions: string[];
-  /** Members' associations outside the enforced partitions, unless they take no jobs. */
-  misplaced: Association[];
-}
-
-function compareUsers(users: Association[], wanted: WantedUsers): UsersComparison {
-  const logins = new Map(wanted.logins.map((login) => [folded(login), login]));
-  const present = groupBy(users, ({ user }) => folded(user));
-  const staying = [...present].flatMap(([login, own]) => (logins.has(login) ? [own] : []));
-  const partitions = wanted.partitions.map(folded);
-  const partitionOf = ({ partition }: Association) => folded(partition);
-
-  return {
-    joiners: [...logins].flatMap(([key, login]) => (present.has(key) ? [] : login)).sort(),
-    leavers: [...new Set(users.flatMap(({ user }) => (logins.has(folded(user)) ? [] : user)))],
-    lackingPartitions: staying
-      .filter((own) => partitions.some((name) => !own.map(partitionOf).includes(name)))
-      .map(([{ user }]) => user),
-    misplaced: staying
-      .flat()
-      .filter((each) => !each.isBlocked && isOutside(wanted.partitions, each)),
-  };
-}
-
-export function isOutside(
-  enforced: string[],
-  { partition }: Pick<Association, 'partition'>,
-): boolean {
+export function isOutside(enforced: string[], { partition }: Place): boolean {
   return enforced.length > 0 && !enforced.map(folded).includes(folded(partition));
 }

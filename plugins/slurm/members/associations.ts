@@ -1,18 +1,11 @@
 // The changes that the agent makes to the users of one account. Each is read back.
 import { groupBy, type Subject } from 'waldur-site-agent/plugin';
 import { CLOSING_CAPS } from '../closure.js';
-import { SlurmRefusal, type SlurmChange, type Write } from '../changes.js';
+import { slurmRefuses, SlurmRefusal, type SlurmChange, type Write } from '../changes.js';
 import type { Cluster } from '../cluster.js';
 import { folded, isName, loginList, nameList } from '../names.js';
 import { removeExactly } from '../removals.js';
 import type { Association } from '../tree.js';
-
-export interface Placement {
-  /** Empty for an association that is valid in every partition. */
-  partitions: string[];
-  /** Whether they compete with the account's share, and not with one of their own. */
-  sharesAccount: boolean;
-}
 
 interface UserAccounts {
   defaultAccount: string;
@@ -23,6 +16,11 @@ interface UserAccounts {
 type Users = Map<string, UserAccounts>;
 
 type UsersChange = Omit<SlurmChange, 'subject' | 'kind'>;
+
+interface Addition extends Pick<SlurmChange, 'action' | 'reason'>, Pick<Write, 'cure'> {
+  values: string[];
+  partitions?: string[];
+}
 
 export class AssociationWrites {
   readonly #cluster: Cluster;
@@ -35,33 +33,22 @@ export class AssociationWrites {
     this.#subject = subject;
   }
 
-  async add(
-    logins: string[],
-    { partitions, sharesAccount }: Placement,
-    { setsDefault }: { setsDefault: boolean },
-  ) {
-    const { default_account_policy: policy } = this.#cluster.settings;
+  /** `enforced` are the offering's partitions, or none. */
+  async add(logins: string[], enforced: string[], { setsDefault }: { setsDefault: boolean }) {
+    const { default_account_policy: policy, default_partition: fallback } = this.#cluster.settings;
     const reason = 'They are members of the project on A.';
     if (setsDefault && policy === 'common') await this.#giveCommonDefault(logins, reason);
     const defaultAccount = setsDefault && policy === 'individual' ? this.#account : '';
+    // In `default_partition` they compete with a share of their own, and elsewhere with the account's.
+    const usesFallback = enforced.length === 0 && fallback !== '';
+    const partitions = usesFallback ? [fallback] : enforced;
     const values = [
       ...(defaultAccount ? [`DefaultAccount=${nameList(defaultAccount)}`] : []),
       ...(partitions.length > 0 ? [`Partitions=${nameList(partitions)}`] : []),
-      ...(sharesAccount ? ['Share=parent'] : []),
+      ...(usesFallback ? [] : ['Share=parent']),
     ];
-    const isMade = await this.#write(
-      {
-        action: 'Adding users to a Slurm account',
-        from: null,
-        to: { users: logins, ...(partitions.length > 0 && { partitions }) },
-        reason,
-      },
-      ['add', 'user', ...this.#naming(logins), ...values],
-      logins,
-      (own) =>
-        own.length > 0 &&
-        partitions.every((name) => own.some(({ partition }) => folded(partition) === folded(name))),
-    );
+    const action = 'Adding users to a Slurm account';
+    const isMade = await this.#addUsers(logins, { action, reason, values, partitions });
     if (!isMade || !defaultAccount || partitions.length === 0 || logins.length === 1) return;
     // With a partition, Slurm 24.11 changes the default of only the first user that it knew already.
     const users = await this.#accountsOf(logins);
@@ -84,19 +71,12 @@ export class AssociationWrites {
 
   async #addPlaceholders(logins: string[], common: string, reason: string): Promise<void> {
     const there = new AssociationWrites(this.#cluster, common, this.#subject);
-    const caps = PLACEHOLDER_CAPS.map((cap) => `${cap}=0`);
-    await there.#write(
-      {
-        action: 'Giving users a default account that takes no jobs',
-        from: null,
-        to: { users: logins },
-        reason,
-      },
-      ['add', 'user', ...there.#naming(logins), `DefaultAccount=${nameList(common)}`, ...caps],
-      logins,
-      (own) => own.length > 0,
-      { cure: 'Check that default_account exists.' },
-    );
+    await there.#addUsers(logins, {
+      action: 'Giving users a default account that takes no jobs',
+      reason,
+      values: [`DefaultAccount=${nameList(common)}`, ...PLACEHOLDER_CAPS.map((cap) => `${cap}=0`)],
+      cure: 'Check that default_account exists.',
+    });
   }
 
   /**
@@ -128,8 +108,7 @@ export class AssociationWrites {
     );
     const there = new AssociationWrites(this.#cluster, common, this.#subject);
     try {
-      for (const [account, group] of groupBy(displaced, (login) => othersOf(login).find(isName)))
-        if (account) await there.#setDefault(group, account, reason);
+      await there.#moveDefaults(displaced, othersOf, reason);
       if (due.length > 0) await there.#removeHere(due, reason, false);
     } catch (error) {
       // It takes no jobs, so it must not keep them in an account that does.
@@ -147,7 +126,7 @@ export class AssociationWrites {
     if (kept.length === 0) return;
     // Under the other policies, nothing else needs `default_account` to exist.
     const { default_account: common } = cluster.settings;
-    const account = (await cluster.treeWith([common])).account(common) ? common : 'root';
+    const account = (await cluster.account(common)) ? common : 'root';
     const reason =
       'Slurm would delete their admin level and their roles with their last association.';
     await this.#addPlaceholders(kept, account, reason);
@@ -169,10 +148,7 @@ export class AssociationWrites {
     const displaced = logins.filter(
       (login) => users.get(folded(login))?.defaultAccount === this.#account,
     );
-    for (const [account, group] of groupBy(displaced, (login) =>
-      this.#nextDefault(othersOf(login)),
-    ))
-      if (account) await this.#setDefault(group, account, reason);
+    await this.#moveDefaults(displaced, othersOf, reason);
 
     const action = 'Removing users from a Slurm account';
     const removeSome = (some: string[]) =>
@@ -199,18 +175,14 @@ export class AssociationWrites {
   async removeFromPartition(logins: string[], partition: string, reason: string): Promise<boolean> {
     const before = await this.#accountsOf(logins);
     const part = { partition: partition || 'any' };
-    try {
-      const action = 'Removing users from a partition';
-      await removeExactly(
-        this.#cluster,
-        this.#described({ action, part, from: { users: logins }, to: null, reason }),
-        { accounts: [this.#account], logins, partition },
-      );
-    } catch (error) {
-      if (!(error instanceof SlurmRefusal)) throw error;
-      // Slurm keeps an association that has jobs, and from 23.11 one that is its user's default.
-      return false;
-    }
+    const action = 'Removing users from a partition';
+    const removal = removeExactly(
+      this.#cluster,
+      this.#described({ action, part, from: { users: logins }, to: null, reason }),
+      { accounts: [this.#account], logins, partition },
+    );
+    // Slurm keeps an association that has jobs, and from 23.11 one that is its user's default.
+    if (await slurmRefuses(removal)) return false;
     // The mark of a default account may have gone with the association.
     const after = await this.#accountsOf(logins);
     const hasLostDefault = (login: string) =>
@@ -221,9 +193,12 @@ export class AssociationWrites {
     return true;
   }
 
-  #nextDefault(others: string[]): string | undefined {
+  /** Gives each another of their accounts as the default, and `default_account` if they are in it. */
+  async #moveDefaults(logins: string[], othersOf: (login: string) => string[], reason: string) {
     const { default_account: common } = this.#cluster.settings;
-    return others.includes(common) ? common : others.find(isName);
+    const nextOf = (others: string[]) => (others.includes(common) ? common : others.find(isName));
+    for (const [account, group] of groupBy(logins, (login) => nextOf(othersOf(login))))
+      if (account) await this.#setDefault(group, account, reason);
   }
 
   async #setDefault(logins: string[], to: string, reason: string): Promise<void> {
@@ -250,34 +225,32 @@ export class AssociationWrites {
     return new Map(users);
   }
 
-  #naming(logins: string[]): string[] {
-    return [
-      `name=${loginList(logins)}`,
-      `account=${nameList(this.#account)}`,
-      ...this.#cluster.tools.onCluster,
-    ];
-  }
-
   #described(change: UsersChange): SlurmChange {
     const part = { account: this.#account, ...change.part };
     return { ...change, kind: 'role', subject: this.#subject, part };
   }
 
-  #write(
-    change: UsersChange,
-    args: string[],
-    logins: string[],
-    shows: (own: Association[]) => boolean,
-    more?: Pick<Write, 'cure'>,
-  ): Promise<boolean> {
-    const isDone = async () => {
-      const users = (await this.#cluster.treeWith([this.#account])).usersOf(this.#account);
-      return logins.every((login) =>
-        shows(users.filter(({ user }) => folded(user) === folded(login))),
-      );
-    };
-    return this.#cluster.write(this.#described(change), { args, isDone, ...more });
+  #addUsers(logins: string[], { action, reason, values, partitions = [], cure }: Addition) {
+    const [cluster, account] = [this.#cluster, this.#account];
+    const to = { users: logins, ...(partitions.length > 0 && { partitions }) };
+    const who = [`name=${loginList(logins)}`, `account=${nameList(account)}`];
+    return cluster.write(this.#described({ action, from: null, to, reason }), {
+      args: ['add', 'user', ...who, ...cluster.tools.onCluster, ...values],
+      cure,
+      async isDone() {
+        const users = (await cluster.treeWith([account])).usersOf(account);
+        return logins.every((login) => {
+          const own = users.filter(({ user }) => folded(user) === folded(login));
+          return own.length > 0 && coversPartitions(own, partitions);
+        });
+      },
+    });
   }
+}
+
+/** Whether one user's associations include one for each of these partitions. */
+export function coversPartitions(own: Association[], partitions: string[]): boolean {
+  return partitions.every((name) => own.some((each) => folded(each.partition) === folded(name)));
 }
 
 // A placeholder is an association in `default_account` that takes no jobs. It gives its user a default
@@ -307,11 +280,9 @@ export async function privilegedAmong({ tools }: Cluster, logins: string[], leav
 }
 
 /** The accounts that are known to be no resource's. Access must end even while A does not tell. */
-async function sitesAmong({ context }: Cluster, accounts: string[]): Promise<Set<string>> {
+async function sitesAmong(cluster: Cluster, accounts: string[]): Promise<Set<string>> {
   const found = new Set<string>();
-  for (const account of new Set(accounts)) {
-    const holders = await context.source.holdersOf(account).catch(() => undefined);
-    if (holders?.every(({ isLive }) => !isLive)) found.add(account);
-  }
+  for (const account of new Set(accounts))
+    if (!(await cluster.isInUse(account).catch(() => true))) found.add(account);
   return found;
 }

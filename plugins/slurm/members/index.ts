@@ -19,7 +19,6 @@ import { folded, isName } from '../names.js';
 import { findOutliving } from '../outliving.js';
 import type { AccountTree } from '../tree.js';
 import { AccountSync } from './account-sync.js';
-import type { Placement } from './associations.js';
 import { DefaultAccountSweep } from './default-account.js';
 import { makeHome } from './homes.js';
 import { readAssociationLog } from './origins.js';
@@ -79,9 +78,7 @@ function beginRound(
           userLimitsOf(resource, limits.get(resource.uuid)),
         )
         .catch(note));
-    const wanted = { logins, partitions: enforced ?? [] };
-    const placement = enforced && placementOf(cluster, enforced);
-    const parts = { cluster, resource, team, wanted, placement, limitsOnA, coordinators };
+    const parts = { cluster, resource, team, logins, enforced, limitsOnA, coordinators };
     return worstOf([await new AccountSync(parts).run(await tree()), ...errors.map(tryAgain)]);
   }
 
@@ -89,8 +86,7 @@ function beginRound(
   async function syncLastLinked(former: Resource, { backendId }: Resource, team: Team) {
     const known = await tree();
     if (known.account(backendId) || !known.account(former.backendId)) return done;
-    if ((await source.holdersOf(folded(former.backendId))).some(({ isLive }) => isLive))
-      return done;
+    if (await cluster.isInUse(former.backendId)) return done;
     if (await isNamesake(cluster, known, former)) return done;
     // The site may have added its own people since, so only A's are removed.
     const mayRevoke = async (login: string) =>
@@ -159,13 +155,4 @@ export async function enforcedPartitions({ settings, context }: Cluster): Promis
   throw new ExplainedError(
     "A does not show the offering's partitions, so nobody is added. Upgrade it, or turn enforce_offering_partitions off.",
   );
-}
-
-function placementOf(
-  { settings: { default_partition: fallback } }: Cluster,
-  enforced: string[],
-): Placement {
-  return enforced.length === 0 && fallback
-    ? { partitions: [fallback], sharesAccount: false }
-    : { partitions: enforced, sharesAccount: true };
 }

@@ -1,8 +1,8 @@
 // Earlier agents added a member with `add user account=<resource's> DefaultAccount=<default>`, which
 // also made an open association in the default account. Only slurmdbd's log tells that from the site's.
 import type { Cluster } from '../cluster.js';
-import { keyOf, type Place } from '../memory.js';
 import { folded } from '../names.js';
+import { keyOf, type Place } from '../tree.js';
 
 interface Addition extends Place {
   id: string;

@@ -1,7 +1,7 @@
 import { groupBy, type Resource } from 'waldur-site-agent/plugin';
 import { messageOf } from '#internal';
 import { CLOSING_CAPS, zeroesOn } from '../closure.js';
-import { SlurmRefusal, type Cause } from '../changes.js';
+import { slurmRefuses, type Cause } from '../changes.js';
 import type { Cluster } from '../cluster.js';
 import { cancelJobs, listJobs, withOwners } from '../jobs.js';
 import { folded, loginList, nameList } from '../names.js';
@@ -28,14 +28,8 @@ export function removeUsers(cluster: Cluster, departure: Departure): Promise<voi
 async function removeWithJobs(cluster: Cluster, { resource, account, logins, cause }: Departure) {
   const writes = new AssociationWrites(cluster, account, cause.subject);
   // Slurm refuses a whole command for one user's job, even a runaway one that squeue does not list.
-  const removeTogether = (some: string[], waitsForJobs: boolean) =>
-    writes.remove(some, cause.reason, { waitsForJobs }).then(
-      () => [],
-      (error: unknown) => {
-        if (!(error instanceof SlurmRefusal)) throw error;
-        return some;
-      },
-    );
+  const removeTogether = async (some: string[], waitsForJobs: boolean) =>
+    (await slurmRefuses(writes.remove(some, cause.reason, { waitsForJobs }))) ? some : [];
   // While slurmctld is down, slurmdbd can still remove those who have no jobs.
   const jobs = await listJobs(cluster, [account]).catch((error: unknown) => {
     cluster.context.log.debug({ reason: messageOf(error) }, 'Jobs cannot be listed');
@@ -122,27 +116,23 @@ export async function withoutRole(
     const users = roles.get(account) ?? [];
     if (users.length === 0) continue;
     const action = "Ending coordinators' role in a Slurm account";
-    await cluster
-      .write(
-        { ...cause, kind: 'role', action, part: { account }, from: { users }, to: null },
-        {
-          args: [
-            'remove',
-            'coordinator',
-            `account=${nameList(account)}`,
-            `names=${loginList(users)}`,
-          ],
-          async isDone() {
-            // What the accounts below had inherited has gone too.
-            roles = await coordinatorsAmong(cluster, accounts, logins);
-            return !roles.get(account)?.length;
-          },
+    const ending = cluster.write(
+      { ...cause, kind: 'role', action, part: { account }, from: { users }, to: null },
+      {
+        args: [
+          'remove',
+          'coordinator',
+          `account=${nameList(account)}`,
+          `names=${loginList(users)}`,
+        ],
+        async isDone() {
+          // What the accounts below had inherited has gone too.
+          roles = await coordinatorsAmong(cluster, accounts, logins);
+          return !roles.get(account)?.length;
         },
-      )
-      .catch((error: unknown) => {
-        if (!(error instanceof SlurmRefusal)) throw error;
-        refused.push(account);
-      });
+      },
+    );
+    if (await slurmRefuses(ending)) refused.push(account);
   }
   await leave();
   if (refused.length === 0) return;

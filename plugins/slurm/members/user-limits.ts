@@ -1,10 +1,11 @@
 // A user's limit on A is the `GrpTRESMins` of their associations, which caps their total.
 import { ofResource, type Limits, type Resource } from 'waldur-site-agent/plugin';
+import { modification } from '../accounts.js';
 import type { Cluster } from '../cluster.js';
-import { keyOf, type Remembered } from '../memory.js';
+import type { Remembered } from '../memory.js';
 import { folded, isLogin } from '../names.js';
-import { applyOverrides, modifying, planOverrides, type Plan } from '../overrides.js';
-import type { AccountTree, Association } from '../tree.js';
+import { applyOverrides, planOverrides, type Plan } from '../overrides.js';
+import { keyOf, type AccountTree, type Association } from '../tree.js';
 import { formatTres, NO_LIMIT, showsAmount } from '../tres.js';
 
 /** By login in lower case. Null for somebody whose limits are to stay as they are. */
@@ -45,24 +46,11 @@ export async function applyUserLimits(
       continue;
     const { account, user } = association;
     const action = "Clearing a user's limit for each job";
+    const from = { [field]: shown };
+    const values = [`MaxTRESMins=${formatTres({ [field]: NO_LIMIT })}`];
     await cluster.write(
-      {
-        ...cause,
-        kind: 'role',
-        action,
-        part: { account, user },
-        from: { [field]: shown },
-        to: null,
-      },
-      {
-        args: [
-          ...modifying(cluster, association),
-          'set',
-          `MaxTRESMins=${formatTres({ [field]: NO_LIMIT })}`,
-        ],
-        isDone: async () =>
-          (await cluster.treeWith([account])).at(association)?.jobLimits[field] !== shown,
-      },
+      { ...cause, kind: 'role', action, part: { account, user }, from, to: null },
+      modification(cluster, [association], values, (now) => now?.jobLimits[field] !== shown),
     );
   }
   await applyOverrides(cluster, resource, plan, cause);

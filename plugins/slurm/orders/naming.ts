@@ -2,7 +2,7 @@
 import { failed, type Failed, type Resource, type Waiting } from 'waldur-site-agent/plugin';
 import type { Cluster } from '../cluster.js';
 import { accountName, distinctName, type Layout } from '../layout.js';
-import { asDescription, folded, nameList } from '../names.js';
+import { asDescription, folded } from '../names.js';
 import type { AccountTree } from '../tree.js';
 
 export interface Site {
@@ -83,7 +83,6 @@ async function isLeftByEarlierAttempt(site: Site, name: string, resource: Resour
   if ((await cluster.context.source.holdersOf(name)).length > 0) return false;
   if (tree.usersOf(name).length === 0) return true;
   // Adopting an account that the site made by hand would remove its users.
-  const query = ['account', `name=${nameList(name)}`, 'format=Account,Description'];
-  const [[, ...description] = []] = await cluster.tools.show(query);
-  return folded(description.join('|')) === folded(asDescription(resource.name));
+  const description = (await cluster.tools.descriptionOf(name)) ?? '';
+  return folded(description) === folded(asDescription(resource.name));
 }

@@ -14,7 +14,7 @@ import {
   type Waiting,
 } from 'waldur-site-agent/plugin';
 import { messageOf } from '#internal';
-import { AccountWrites } from '../accounts.js';
+import { addAccount, setLimits } from '../accounts.js';
 import { Budgets, onlyKnown } from '../budgets.js';
 import { setClosure } from '../closure.js';
 import { SlurmRefusal, type Cause } from '../changes.js';
@@ -147,10 +147,9 @@ async function build(blueprint: Blueprint, { kind, resource }: Provision): Promi
   const { cluster, tree, account, limits } = blueprint;
   const subject = ofResource({ ...resource, backendId: account });
   const cause = { subject, reason: `A has a ${kind} order for it.` };
-  const writes = new AccountWrites(cluster, cause);
   const existing = tree.account(account);
-  if (!existing) await addWithParents(blueprint, writes, resource);
-  else if (kind === 'create') await writes.setLimits(existing, limits);
+  if (!existing) await addWithParents(blueprint, resource, cause);
+  else if (kind === 'create') await setLimits(cluster, existing, limits, cause);
   else await revive(blueprint, existing, resource, cause);
   if (kind === 'restore')
     await setClosure(cluster, resource, { termination: false, ended: false }, cause);
@@ -175,16 +174,16 @@ async function revive(
     await writeSettings(cluster, [open], 'closure', 'restore', cause);
   }
   const lifted = Object.fromEntries(unknown.map((name) => [name, NO_LIMIT]));
-  await new AccountWrites(cluster, cause).setLimits(account, { ...lifted, ...limits });
+  await setLimits(cluster, account, { ...lifted, ...limits }, cause);
   const toRestore = plan.toRestore.filter(({ field }) => !(field in limits));
   await applyOverrides(cluster, resource, { ...plan, toRestore }, cause);
 }
 
-async function addWithParents(blueprint: Blueprint, writes: AccountWrites, resource: Resource) {
+async function addWithParents(blueprint: Blueprint, { name: description }: Resource, cause: Cause) {
   const { cluster, tree, layout, account, limits } = blueprint;
   for (const tier of layout.tiers)
     if (!tree.account(tier.account) && !cluster.planned.has(tier.account))
-      await writes.add({ ...tier, organization: tier.account });
+      await addAccount(cluster, tier, cause);
   const parent = layout.projectAccount;
-  await writes.add({ account, parent, organization: parent, description: resource.name, limits });
+  await addAccount(cluster, { account, parent, organization: parent, description, limits }, cause);
 }

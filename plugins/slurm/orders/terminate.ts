@@ -8,10 +8,10 @@ import {
   type Preparation,
   type Resource,
 } from 'waldur-site-agent/plugin';
-import { AccountWrites } from '../accounts.js';
+import { removeAccount } from '../accounts.js';
 import type { Cause } from '../changes.js';
 import { Budgets, onlyKnown } from '../budgets.js';
-import { setClosure } from '../closure.js';
+import { setClosure, zeroesOn } from '../closure.js';
 import type { Cluster } from '../cluster.js';
 import { cancelJobs, listJobs } from '../jobs.js';
 import { layoutOf } from '../layout.js';
@@ -20,8 +20,8 @@ import { withoutRole } from '../members/removal.js';
 import { folded, isLogin } from '../names.js';
 import { applyOverrides, planOverrides } from '../overrides.js';
 import { NoSafeRemoval } from '../removals.js';
-import type { AccountTree, Association } from '../tree.js';
-import { pickTres } from '../tres.js';
+import type { AccountTree } from '../tree.js';
+import { differing } from '../tres.js';
 import { obstacleInLink } from './obstacles.js';
 
 export async function prepareTermination(
@@ -73,7 +73,6 @@ async function end(cluster: Cluster, tree: AccountTree, resource: Resource, caus
   const account = tree.account(resource.backendId);
   if (!account) return;
   const { account: name } = account;
-  const writes = new AccountWrites(cluster, cause);
   const logins = tree.loginsOf(name);
   // Without users there are no jobs.
   if (logins.length > 0) {
@@ -85,22 +84,16 @@ async function end(cluster: Cluster, tree: AccountTree, resource: Resource, caus
     });
   }
   if (!cluster.settings.soft_delete) {
-    await writes.remove(account);
+    await removeAccount(cluster, account, cause);
     return;
   }
-  const zeroes = Object.entries(await zeroesFor(cluster, account));
-  const wanted = zeroes.map(([field, value]) => ({ association: account, field, value }));
+  const names = [...new Budgets(cluster.context).mappedTres, ...Object.keys(account.limits)];
+  const due = differing(account.limits, Object.fromEntries(names.map((tres) => [tres, 0])));
+  const wanted = zeroesOn([account], Object.keys(await onlyKnown(cluster, due)));
   const aim = { purpose: 'soft-deletion', wanted, keeps: () => true } as const;
   const plan = planOverrides(tree, await cluster.memory.read(resource), aim);
   await applyOverrides(cluster, resource, plan, cause);
   await setClosure(cluster, resource, { termination: false }, cause);
-}
-
-async function zeroesFor(cluster: Cluster, { limits }: Association) {
-  const names = [...new Budgets(cluster.context).mappedTres, ...Object.keys(limits)];
-  const zeroes = Object.fromEntries(names.map((name) => [name, 0]));
-  const due = pickTres(zeroes, (name) => limits[name] !== 0);
-  return onlyKnown(cluster, due);
 }
 
 /** It goes by the project's slug, since a repeat no longer finds the account whose parent it was. */
@@ -117,7 +110,7 @@ async function removeEmptyProject(cluster: Cluster, resource: Resource, { subjec
   if (children.some((child) => child !== folded(resource.backendId))) return;
   if ((await cluster.holdersOf(tier.account)).length > 0) return;
   const reason = "The project's last resource is terminated.";
-  await new AccountWrites(cluster, { subject, reason }).remove(account).catch((error: unknown) => {
+  await removeAccount(cluster, account, { subject, reason }).catch((error: unknown) => {
     // An empty account runs no jobs, so nothing need wait for it to go.
     if (!(error instanceof NoSafeRemoval)) throw error;
   });

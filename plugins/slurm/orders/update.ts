@@ -8,7 +8,7 @@ import {
   type OrderSupport,
   type Preparation,
 } from 'waldur-site-agent/plugin';
-import { AccountWrites } from '../accounts.js';
+import { setLimits } from '../accounts.js';
 import { Budgets, onlyKnown } from '../budgets.js';
 import type { Cluster } from '../cluster.js';
 import { isEmpty, pickTres } from '../tres.js';
@@ -29,8 +29,7 @@ export async function prepareUpdate(
   if (backendId === '') return gone;
   const obstacle = await obstacleInLink(cluster, resource);
   if (obstacle) return obstacle;
-  const read = async () => (await cluster.treeWith([backendId])).account(backendId);
-  if (!(await read())) return gone;
+  if (!(await cluster.account(backendId))) return gone;
 
   const endDate = order.kind === 'renew' ? order.endDate : resource.endDate;
   const ordered = await orderedLimits(cluster, order, support);
@@ -42,9 +41,9 @@ export async function prepareUpdate(
     status: 'ready',
     submit: () =>
       cluster.exclusively(async () => {
-        const account = await read();
+        const account = await cluster.account(backendId);
         if (!account) return gone;
-        await new AccountWrites(cluster, cause).setLimits(account, limits);
+        await setLimits(cluster, account, limits, cause);
         return done;
       }),
   };

@@ -16,6 +16,7 @@ import { HOUR } from '#internal';
 import { termsWith, type Terms } from '../budgets.js';
 import type { Cluster } from '../cluster.js';
 import { measureOf } from '../links.js';
+import { someOf } from '../names.js';
 import type { AccountTree } from '../tree.js';
 import type { Holder } from './count.js';
 import { Ledger } from './ledger.js';
@@ -113,12 +114,11 @@ export class SlurmUsage implements UsageBackend {
   #noteFindings({ name, uuid }: Resource, month: Month, tally: Tally, underbilled: string[]): void {
     const { findings } = this.#cluster.context;
     const ids = tally.runaways.toSorted((a, b) => a - b);
-    const more = ids.length > JOBS_NAMED ? ` and ${ids.length - JOBS_NAMED} more` : '';
     if (ids.length > 0)
       findings.report({
         code: 'usage-runaway-job',
         subject: 'A job is running only in the database',
-        text: `The controller does not run job ${ids.slice(0, JOBS_NAMED).join(', ')}${more} of "${name}" (${uuid}), which slurmdbd has without an end. That run is not billed.`,
+        text: `The controller does not run job ${someOf(ids, JOBS_NAMED)} of "${name}" (${uuid}), which slurmdbd has without an end. That run is not billed.`,
         cure: 'Repair the record with `sacctmgr show runawayjobs`.',
         about: [uuid],
       });

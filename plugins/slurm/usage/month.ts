@@ -1,5 +1,5 @@
 import { SECOND, type Month } from 'waldur-site-agent/plugin';
-import { HOUR, wallClockAt } from '#internal';
+import { addMonths, HOUR, monthAt } from '#internal';
 
 /** In seconds since the epoch, as Slurm counts. The end is the first second after it. */
 export interface Span {
@@ -11,9 +11,7 @@ export interface Span {
 const MAX_OFFSET_MS = 15 * HOUR;
 
 export function spanOf(month: Month, timeZone: string): Span {
-  const first = new Date(`${month}-01T00:00:00Z`);
-  const next = new Date(first).setUTCMonth(first.getUTCMonth() + 1);
-  return { start: localStart(first.getTime(), timeZone), end: localStart(next, timeZone) };
+  return { start: localStart(month, timeZone), end: localStart(addMonths(month, 1), timeZone) };
 }
 
 export function overlap(one: Span, other: Span): number {
@@ -21,13 +19,13 @@ export function overlap(one: Span, other: Span): number {
 }
 
 /** It is searched for, since a change of the clocks may skip or repeat a month's first midnight. */
-function localStart(startInUtc: number, timeZone: string): number {
-  const month = new Date(startInUtc).toISOString().slice(0, 7);
+function localStart(month: Month, timeZone: string): number {
+  const startInUtc = Date.parse(`${month}-01T00:00:00Z`);
   let before = (startInUtc - MAX_OFFSET_MS) / SECOND;
   let inside = (startInUtc + MAX_OFFSET_MS) / SECOND;
   while (inside - before > 1) {
     const middle = Math.floor((before + inside) / 2);
-    if (wallClockAt(middle * SECOND, timeZone).startsWith(month)) inside = middle;
+    if (monthAt(middle * SECOND, timeZone) === month) inside = middle;
     else before = middle;
   }
   return inside;

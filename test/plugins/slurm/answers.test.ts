@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { Budgets, prepaidMonths } from '../../../plugins/slurm/budgets.js';
 import { asDescription, nameList } from '../../../plugins/slurm/names.js';
-import { runProgram } from '../../../plugins/slurm/process.js';
+import { runProgram, TimedOut } from '../../../plugins/slurm/process.js';
 import { rowsOf } from '../../../plugins/slurm/tools.js';
 import { AccountTree } from '../../../plugins/slurm/tree.js';
 import { formatTres, parseTres, showsAmount } from '../../../plugins/slurm/tres.js';
@@ -135,10 +135,8 @@ describe('a program', () => {
       run("setInterval(() => process.stdout.write('y'.repeat(1e5)))", { maxOutputBytes: 2e6 }),
     ).rejects.toThrow(/after printing 2 MB/));
 
-  test('that never answers is ended, and may have acted', () =>
-    expect(run('setInterval(() => {}, 1e3)', { timeoutMs: 50 })).rejects.toMatchObject({
-      mayHaveActed: true,
-    }));
+  test('that never answers is ended', () =>
+    expect(run('setInterval(() => {}, 1e3)', { timeoutMs: 50 })).rejects.toThrow(TimedOut));
 
   test('whose last line is cut off gives no answer', () =>
     expect(run("process.stdout.write('a\\nb')", { onLine() {} })).rejects.toThrow(
