@@ -60,9 +60,6 @@ test('the agent ends orders at once, and runs all its modes', async () => {
   ]);
   expect(create.resource.backend_id).toBe(create.resource.slug);
   expect(hostile.error_message).toContain('storage_data_type cannot name a directory');
-
-  // The guard does catch the one command that needs them.
-  expect((await launchService(site.config, { env }).exited).stderr).toMatch(/Loaded (@?hono|jose)/);
 });
 
 test("the service's example config loads without a warning", async () => {

@@ -15,6 +15,8 @@ const useCluster = (options) => {
 };
 
 const setUp = (options) => usageScene(cluster, options);
+/** Until a resource has its record, each usage pass reads its limits too. */
+const storeRecords = (site) => site.once('membership_sync');
 const deleteJobs = (ids) => cluster.sql(`delete from test_job_table where id_job in (${ids})`);
 
 describe('on a cluster that keeps its jobs', () => {
@@ -157,6 +159,7 @@ describe('on a cluster that keeps its jobs', () => {
 
   test('an account that is gone has usage only in a month with jobs', async () => {
     const { site, resource, addJobs, report, totals } = await setUp();
+    await storeRecords(site);
     await addJobs(span('12-02T00:00', '12-02T01:00'));
     await cluster.sacctmgr('remove', 'user', 'alice', `account=${resource.backend_id}`);
     await cluster.sacctmgr('remove', 'account', resource.backend_id);
@@ -178,6 +181,7 @@ describe('on a cluster that keeps its jobs', () => {
       timeZone: 'UTC',
       clock: site.clock,
       memory: { of: () => undefined },
+      findings: { end: () => undefined },
     };
     const backend = slurm.create(context);
     const totalsOf = async (backendId, fields) => {
@@ -237,11 +241,19 @@ describe('on a cluster that keeps its jobs', () => {
     'a pass over %i resources takes two processes, and one a month',
     async (count, namesAccounts) => {
       const { site, resource, report } = await setUp();
-      const { offering, project, created } = resource;
+      await storeRecords(site);
+      const { offering, project, created, backend_metadata } = resource;
       const accounts = Array.from({ length: count - 1 }, (_, index) => `many${index}`);
       if (accounts.length) await cluster.sacctmgr('add', 'account', accounts.join());
       for (const name of accounts)
-        site.state.addResource({ offering, project, created, name, backend_id: name });
+        site.state.addResource({
+          offering,
+          project,
+          created,
+          backend_metadata,
+          name,
+          backend_id: name,
+        });
       site.forgetTraffic();
       await report();
       expect(toolsRun(site)).toEqual(['sacctmgr', 'sacctmgr', 'sacct', 'sacct']);
