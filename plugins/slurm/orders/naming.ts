@@ -24,9 +24,9 @@ export async function chooseName(
   if (typeof stem !== 'string') return stem;
 
   const count = isNumbered ? settings.backend_id_max_retries : 0;
-  const names = [stem, ...Array.from({ length: count }, (_, index) => `${stem}-${index}`)];
-  for (const plain of names) {
-    const name = distinctName(plain, site.tree);
+  // A may set the count, so no list of that length is made.
+  for (let tried = 0; tried <= count; tried++) {
+    const name = distinctName(tried === 0 ? stem : `${stem}-${tried - 1}`, site.tree);
     if (await isFree(site, name, resource)) return name;
     if (await isLinkedMeanwhile(site, name, resource)) return name;
     if (mayBeRepeat && (await isLeftByEarlierAttempt(site, name, resource))) return name;

@@ -147,6 +147,16 @@ describe('create', () => {
     ]);
   });
 
+  test('a huge backend_id_max_retries costs nothing', async () => {
+    const { site } = await setUp({
+      pluginOptions: { account_name_generation_policy: 'project_slug' },
+      settings: { backend_id_max_retries: 2 ** 32 },
+    });
+    const order = await site.order();
+    await site.once();
+    expect(order).toMatchObject({ state: 'done', resource: { backend_id: 'a_ice' } });
+  });
+
   test('one 502 on set_backend_id neither fails the order nor orphans an account', async () => {
     const { cluster, site } = await setUp({
       pluginOptions: { account_name_generation_policy: 'project_slug' },
