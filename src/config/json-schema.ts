@@ -1,8 +1,9 @@
+import { z } from 'zod';
 import { bundledPlugins, loadPlugin } from '../backend/loading.js';
 import { groupBy } from '../runtime/collections.js';
 import { BACKEND_KEYS } from './plugins.js';
 import { configSchema } from './schema.js';
-import { shapeOf, type Shape } from './shape.js';
+import type { Shape } from './shape.js';
 
 /** Such an offering leaves most of its keys to A. */
 const IS_SERVED = {
@@ -24,10 +25,10 @@ export async function configJsonSchema(plugins = bundledPlugins()): Promise<obje
       not: IS_SERVED,
     },
     then: {
-      properties: { backend_settings: forEditors(shapeOf(plugin.settings)) },
+      properties: { backend_settings: forEditors(plugin.settings) },
     },
   }));
-  const schema = forEditors(shapeOf(configSchema));
+  const schema = forEditors(configSchema);
   const offering = schema.properties?.offerings?.items ?? {};
   // A served offering may pin one key of a component, and leave the rest to A.
   const component = offering.properties?.backend_components?.additionalProperties;
@@ -48,7 +49,6 @@ export async function configJsonSchema(plugins = bundledPlugins()): Promise<obje
 }
 
 const LOADER_MARKS = [
-  '$schema',
   'secret',
   'file',
   'inert',
@@ -64,18 +64,15 @@ const LOADER_MARKS = [
  * Removes the keywords that only the loader uses. A secret that `<key>_file` may supply is not
  * marked as required.
  */
-function forEditors(shape: Shape): Shape {
-  const { properties, required, items, additionalProperties } = shape;
-  const mapped =
-    properties &&
-    Object.entries(properties).map(([key, child]) => [key, forEditors(child)] as const);
-  return {
-    ...Object.fromEntries(Object.entries(shape).filter(([key]) => !LOADER_MARKS.includes(key))),
-    ...(mapped && { properties: Object.fromEntries(mapped) }),
-    ...(required && { required: required.filter((key) => !properties?.[`${key}_file`]) }),
-    ...(items && { items: forEditors(items) }),
-    ...(typeof additionalProperties === 'object' && {
-      additionalProperties: forEditors(additionalProperties),
-    }),
-  };
+function forEditors(schema: z.ZodType): Shape {
+  const converted = z.toJSONSchema(schema, {
+    io: 'input',
+    unrepresentable: 'any',
+    override({ jsonSchema: node }) {
+      for (const mark of LOADER_MARKS) Reflect.deleteProperty(node, mark);
+      node.required &&= node.required.filter((key) => !node.properties?.[`${key}_file`]);
+    },
+  });
+  delete converted.$schema;
+  return converted as Shape;
 }

@@ -4,8 +4,8 @@ import type { Connection } from '../waldur/connection.js';
 import { entriesOf, type Entry } from './entries.js';
 import { checkProxies, readPeriods, type Periods } from './environment.js';
 import type { Offering } from './offering.js';
-import { contextOf, type LoadContext } from './plugins.js';
-import { ConfigError, Problems, type Problem, type Path } from './problems.js';
+import { ConfigError, Problems, type Problem } from './problems.js';
+import { SettingsReader } from './reader.js';
 import type { Environment } from './scalars.js';
 import { configSchema, type Settings } from './schema.js';
 import { isNamed, shardOf, type Shard } from './selection.js';
@@ -73,33 +73,30 @@ export async function parseConfig(
     );
   }
 
-  const strict = contextOf(problems, environment);
-  const { reader } = strict;
-  const own = new Map([...tree].filter(([key]) => key !== 'offerings'));
-  const values = reader.read(own, shapeOf(configSchema), []);
-  const settings = validate(settingsSchema, values, [], problems);
+  const reader = new SettingsReader(environment, shapeOf(configSchema));
+  const values = reader.readKeys(tree, (key) => key !== 'offerings', configSchema, problems);
+  const settings = validate(settingsSchema, values, problems);
   const proxyPasswords = checkProxies(settings?.global_proxy, environment, problems);
 
   const list = tree.get('offerings');
   const items = Array.isArray(list) ? list : [];
   if (!Array.isArray(list))
-    problems.error(['offerings'], 'must be a list of offerings, each starting with "- name:".');
+    problems.at('offerings').error('must be a list of offerings, each starting with "- name:".');
   else if (items.length === 0)
-    problems.warn(['offerings'], 'is empty, so the agent has nothing to do. List an offering.');
+    problems.at('offerings').warn('is empty, so the agent has nothing to do. List an offering.');
   // After an error above, the way to A may not be the one that was meant, so nothing is sent.
-  const mayFetch = settings && fetch && !problems.hasErrorsUnder([]);
+  const mayFetch = settings && fetch && !problems.hasErrors();
   const fetcher = mayFetch ? new ConfigFetcher(settings, fetch) : undefined;
-  const entries = await entriesOf(items, { problems, environment, fetcher }).finally(() =>
-    fetcher?.close(),
+  const lists = items.map((item, at) =>
+    entriesOf(item, problems.at('offerings', at), reader, fetcher),
   );
+  const entries = (await Promise.all(lists).finally(() => fetcher?.close())).flat();
 
-  const lenient = contextOf(new Problems(file), environment);
-  const { named, others, unloadable } = await readOfferings(entries, wanted, strict, lenient);
+  const { named, others, unloadable } = await readOfferings(entries, wanted, problems);
   const isOurs = ({ uuid }: Offering) => !shard || shardOf(uuid, shard.count) === shard.index;
   const periods = readPeriods(environment, problems);
 
-  if (!settings || problems.hasErrorsUnder([])) throw new ConfigError(problems.inFileOrder());
-  const secrets = [...reader.secrets, ...lenient.reader.secrets, ...proxyPasswords];
+  if (!settings || problems.hasErrors()) throw new ConfigError(problems.inFileOrder());
   return {
     settings,
     offerings: named.filter(isOurs),
@@ -107,7 +104,7 @@ export async function parseConfig(
     unloadable,
     unfetched: entries.flatMap(({ unfetched }) => unfetched ?? []),
     periods,
-    secrets,
+    secrets: [...reader.secrets, ...proxyPasswords],
     warnings: problems.inFileOrder(),
   };
 }
@@ -127,63 +124,54 @@ export function emptyConfig(): Config {
   };
 }
 
-async function readOfferings(
-  entries: Entry[],
-  wanted: string[] | undefined,
-  strict: LoadContext,
-  lenient: LoadContext,
-) {
-  const { problems } = strict;
+async function readOfferings(entries: Entry[], wanted: string[] | undefined, problems: Problems) {
   const answersTo = ({ labels }: Entry, name: string) =>
     labels.some((label) => isNamed(name, label));
   const unmatched = wanted?.filter((name) => !entries.some((each) => answersTo(each, name))) ?? [];
   const names = entries.flatMap(({ labels }) => labels.flatMap(({ name }) => name ?? []));
   if (!entries.some(({ hasUnknownLabels }) => hasUnknownLabels))
     for (const name of unmatched)
-      problems.error([], `--offering ${name} is not in the file. ${suggest(name, names)}`);
+      problems.error(`--offering ${name} is not in the file. ${suggest(name, names)}`);
 
   const isWanted = (entry: Entry) =>
     (wanted?.some((name) => answersTo(entry, name)) ?? true) ||
     (entry.hasUnknownLabels === true && unmatched.length > 0);
   const [named, others]: [Offering[], Offering[]] = [[], []];
-  const earlier = new Map<Offering, Path>();
+  const earlier = new Map<Offering, Problems>();
   for (const entry of entries) {
-    const offering = await entry.read(isWanted(entry) ? strict : lenient);
+    const offering = await entry.read(isWanted(entry) ? entry.at : entry.at.fork());
     if (!offering) continue;
-    checkUnique(offering, entry.at, earlier, problems);
+    checkUnique(offering, entry.at, earlier);
     (isWanted(entry) ? named : others).push(offering);
   }
   // An offering that is left out has a say in the members of shared projects. A passing fault of A
   // must not take that from it for as long as the process runs.
   for (const entry of entries.filter((each) => !isWanted(each)))
-    if (named.some(({ source }) => source.baseUrl === entry.silentWaldur)) await entry.read(strict);
+    if (named.some(({ source }) => source.baseUrl === entry.silentWaldur))
+      await entry.read(entry.at);
   return { named, others, unloadable: entries.length - named.length - others.length };
 }
 
 function checkUnique(
   offering: Offering,
-  at: Path,
-  earlier: Map<Offering, Path>,
   problems: Problems,
+  earlier: Map<Offering, Problems>,
 ): void {
   for (const [other, otherAt] of earlier) {
-    const line = (key: string) => String(problems.lineOf([...otherAt, key]));
+    const line = (key: string) => String(otherAt.at(key).line());
     if (other.id === offering.id) {
       const key = 'waldur_offering_uuid';
-      problems.error(
-        [...at, key],
+      const message =
         (offering.fetched ?? other.fetched)
           ? `yields the offering ${offering.uuid} twice, here and on line ${line(key)}. Let only one block select it.`
-          : `lists the same offering twice, here and on line ${line(key)}. Merge the two into one.`,
-      );
+          : `lists the same offering twice, here and on line ${line(key)}. Merge the two into one.`;
+      problems.at(key).error(message);
       return;
     }
     if (other.settings.name === offering.settings.name) {
-      problems.warn(
-        [...at, 'name'],
-        `is also used on line ${line('name')}, so logs and metrics cannot tell the two apart. Rename one.`,
-      );
+      const message = `is also used on line ${line('name')}, so logs and metrics cannot tell the two apart. Rename one.`;
+      problems.at('name').warn(message);
     }
   }
-  earlier.set(offering, at);
+  earlier.set(offering, problems);
 }

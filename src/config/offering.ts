@@ -6,14 +6,14 @@ import { brokerUrl } from '../waldur/events.js';
 import { field } from '../waldur/values.js';
 import {
   configurePlugins,
-  refuseStraySettings,
   loadPlugins,
+  refuseStraySettings,
   type ConfiguredPlugin,
-  type LoadContext,
 } from './plugins.js';
-import type { Problems, Path } from './problems.js';
+import type { Problems } from './problems.js';
+import type { SettingsReader } from './reader.js';
 import { dependentKeys, offeringSchema, type OfferingSettings } from './schema.js';
-import { shapeOf, validate } from './shape.js';
+import { validate } from './shape.js';
 import { Leaf, type Tree } from './yaml.js';
 
 export interface Offering {
@@ -33,11 +33,14 @@ export interface Offering {
   fetched?: { url: string; version: string; isNamedByA: boolean };
 }
 
-export const GROUP_KEYS = [
-  'waldur_service_provider_uuid',
-  'waldur_offering_backend_id',
-  'waldur_offering_backend_id_startswith',
-] as const;
+/** The keys that select a group of offerings on A. */
+export const groupSchema = offeringSchema.pick({
+  waldur_service_provider_uuid: true,
+  waldur_offering_backend_id: true,
+  waldur_offering_backend_id_startswith: true,
+});
+
+export const GROUP_KEYS = Object.keys(groupSchema.shape);
 
 /** The keys that say how to reach A, and as whom. */
 export const loginSchema = offeringSchema.pick({
@@ -58,57 +61,42 @@ const OIDC_KEYS = ['oidc_token_url', 'oidc_client_id', 'oidc_client_secret'] as 
 
 export async function readOffering(
   tree: Tree,
-  at: Path,
-  loading: LoadContext,
+  problems: Problems,
+  reader: SettingsReader,
 ): Promise<Offering | undefined> {
-  const { reader, problems } = loading;
   if (!(tree instanceof Map)) {
     problems.error(
-      at,
       'must be a mapping with name, waldur_api_url and the other keys of an offering.',
     );
     return undefined;
   }
-  const own = new Map([...tree].filter(([key]) => key !== 'backend_settings'));
-  const read = (schema: z.ZodObject, isWanted: (key: string) => boolean) => {
-    const part = new Map([...own].filter(([key]) => isWanted(key)));
-    return reader.read(part, shapeOf(schema), at) as Record<string, unknown>;
-  };
   // What some keys mean depends on the backends, so those are read once the backends are loaded.
   const isDependent = (key: string) => Object.hasOwn(dependentKeys(new Set()), key);
-  const raw = read(offeringSchema, (key) => !isDependent(key));
+  const isPlain = (key: string) => key !== 'backend_settings' && !isDependent(key);
+  const raw = reader.readKeys(tree, isPlain, offeringSchema, problems);
   const backendSettings = tree.get('backend_settings') ?? new Leaf(null, '');
-  const loaded = await loadPlugins(raw, backendSettings, at, problems);
-  refuseStraySettings(
-    loaded,
-    [...own.keys()].filter((key) => !Object.hasOwn(offeringSchema.shape, key)),
-    at,
-    problems,
-  );
+  const loaded = await loadPlugins(raw, backendSettings, problems);
+  const unknownKeys = [...tree.keys()].filter((key) => !Object.hasOwn(offeringSchema.shape, key));
+  refuseStraySettings(loaded, unknownKeys, problems);
   const honoured = new Set([...loaded.values()].flatMap((plugin) => plugin?.honours ?? []));
   const dependent = dependentKeys(honoured);
-  Object.assign(raw, read(z.object(dependent), isDependent));
+  Object.assign(raw, reader.readKeys(tree, isDependent, z.object(dependent), problems));
   for (const key of GROUP_KEYS.filter((each) => raw[each]))
-    problems.error(
-      [...at, key],
-      'needs configuration_source: waldur. Add that, or remove this key.',
-    );
+    problems.at(key).error('needs configuration_source: waldur. Add that, or remove this key.');
 
   const schema = offeringSchema.extend(dependent);
-  const settings = validate(schema, withoutIdleBroker(raw, at, problems), at, problems);
-  checkCredentials(raw, own, at, problems);
-  const plugins = configurePlugins(loaded, backendSettings, at, loading);
-  if (!settings || problems.hasErrorsUnder(at)) return undefined;
+  const settings = validate(schema, withoutIdleBroker(raw, problems), problems);
+  checkCredentials(raw, tree, problems);
+  const plugins = configurePlugins(loaded, backendSettings, problems, reader);
+  if (!settings || problems.hasErrors()) return undefined;
 
-  checkFanIns(settings, at, problems);
-  if (problems.hasErrorsUnder(at)) return undefined;
-  warnOfConflicts(settings, at, problems);
+  const plainComponents = componentsOf(settings);
+  checkFanIns(settings, plainComponents, problems);
+  if (problems.hasErrors()) return undefined;
+  warnOfConflicts(settings, problems);
 
   const uuid = field.uuid.parse(settings.waldur_offering_uuid);
-  const plainComponents = componentsOf(settings);
-  const byUnitFactor = honoured.has('unit_factor')
-    ? unitFactorsOf(settings, at, problems)
-    : undefined;
+  const byUnitFactor = honoured.has('unit_factor') ? unitFactorsOf(settings, problems) : undefined;
   settings.name ||= settings.waldur_offering_uuid;
   return {
     id: `${settings.waldur_api_url}/${uuid}`,
@@ -122,66 +110,64 @@ export async function readOffering(
 }
 
 /** A wrong broker address does not matter to an offering that never connects to it. */
-function withoutIdleBroker(raw: Record<string, unknown>, at: Path, problems: Problems) {
+function withoutIdleBroker(raw: Record<string, unknown>, problems: Problems) {
   if (raw.stomp_enabled) return raw;
   const wrong = (['stomp_ws_host', 'stomp_ws_port'] as const).filter(
     (key) => !offeringSchema.shape[key].safeParse(raw[key]).success,
   );
   for (const key of wrong)
-    problems.warn([...at, key], 'is not valid. Correct it before you turn stomp_enabled on.');
+    problems.at(key).warn('is not valid. Correct it before you turn stomp_enabled on.');
   return { ...raw, ...Object.fromEntries(wrong.map((key) => [key, undefined])) };
 }
 
 export function checkCredentials(
   raw: Record<string, unknown>,
   tree: Map<string, Tree>,
-  at: Path,
   problems: Problems,
 ) {
   if (raw.waldur_api_token || tree.has('waldur_api_token_file')) return;
   const missing = OIDC_KEYS.filter((key) => !raw[key]);
   if (missing.length === OIDC_KEYS.length) {
     const message = `is missing or empty. Set it, or waldur_api_token_file, or all of ${OIDC_KEYS.join(', ')}.`;
-    problems.error([...at, 'waldur_api_token'], message);
+    problems.at('waldur_api_token').error(message);
     return;
   }
   for (const key of missing) {
-    problems.error([...at, key], 'is missing or empty. Without waldur_api_token, OIDC needs it.');
+    problems.at(key).error('is missing or empty. Without waldur_api_token, OIDC needs it.');
   }
 }
 
-function checkFanIns(settings: OfferingSettings, at: Path, problems: Problems): void {
+function checkFanIns(
+  settings: OfferingSettings,
+  components: ComponentMap,
+  problems: Problems,
+): void {
   if (!settings.reporting_backend) return;
-  const path = [...at, 'backend_components'];
-  for (const [target, sources] of componentsOf(settings).fanIns()) {
+  const here = problems.at('backend_components');
+  for (const [target, sources] of components.fanIns()) {
     const billed = sources.filter(
       (type) => settings.backend_components[type]?.accounting_type === 'usage',
     );
     if (billed.length > 1)
-      problems.error(
-        path,
+      here.error(
         `maps ${billed.join(' and ')} to ${target}, so the same usage would be invoiced for each of them. Map only one of them to ${target}, or bill only one by usage.`,
       );
     else
-      problems.warn(
-        path,
+      here.warn(
         `maps ${sources.join(' and ')} to ${target}, so its usage is counted once for each of them. Give each a component of its own, if they should show only their own usage.`,
       );
   }
 }
 
-function warnOfConflicts(settings: OfferingSettings, at: Path, problems: Problems): void {
+function warnOfConflicts(settings: OfferingSettings, problems: Problems): void {
   if (settings.stomp_membership_sync_enabled && !settings.stomp_enabled) {
-    problems.warn(
-      [...at, 'stomp_membership_sync_enabled'],
-      'has no effect without stomp_enabled. Members are polled.',
-    );
+    const message = 'has no effect without stomp_enabled. Members are polled.';
+    problems.at('stomp_membership_sync_enabled').warn(message);
   }
   if (settings.stomp_enabled && !settings.waldur_api_token) {
-    problems.warn(
-      [...at, 'stomp_enabled'],
-      "cannot work with OIDC alone, as the broker's passcode is a token. A is polled until waldur_api_token is set.",
-    );
+    const message =
+      "cannot work with OIDC alone, as the broker's passcode is a token. A is polled until waldur_api_token is set.";
+    problems.at('stomp_enabled').warn(message);
   }
 }
 
@@ -219,7 +205,7 @@ function componentsOf({ backend_components }: OfferingSettings): ComponentMap {
 }
 
 /** Undefined if a component has `target_components`, whose factors are then the whole conversion. */
-function unitFactorsOf(settings: OfferingSettings, at: Path, problems: Problems) {
+function unitFactorsOf(settings: OfferingSettings, problems: Problems) {
   const components = Object.entries(settings.backend_components);
   const [mapped] =
     components.find(([, { target_components }]) => Object.keys(target_components).length > 0) ?? [];
@@ -227,11 +213,10 @@ function unitFactorsOf(settings: OfferingSettings, at: Path, problems: Problems)
     const factors = components.map(([type, each]) => [type, { [type]: each.unit_factor }] as const);
     return new ComponentMap(Object.fromEntries(factors));
   }
-  for (const [type] of components.filter(([, { unit_factor }]) => unit_factor !== 1))
-    problems.warn(
-      [...at, 'backend_components', type, 'unit_factor'],
-      `has no effect, since ${mapped} has target_components. Use \`factor\` under \`target_components\`.`,
-    );
+  for (const [type] of components.filter(([, { unit_factor }]) => unit_factor !== 1)) {
+    const message = `has no effect, since ${mapped} has target_components. Use \`factor\` under \`target_components\`.`;
+    problems.at('backend_components', type, 'unit_factor').warn(message);
+  }
   return undefined;
 }
 

@@ -4,10 +4,8 @@ import { loadPlugin } from '../backend/loading.js';
 import type { Plugin } from '../backend/plugin.js';
 import { messageOf } from '../runtime/errors.js';
 import { isRecord } from '../waldur/values.js';
-import type { Problems, Path } from './problems.js';
-import { misplaced, SettingsReader } from './reader.js';
-import type { Environment } from './scalars.js';
-import { configSchema } from './schema.js';
+import type { Problems } from './problems.js';
+import { misplaced, type SettingsReader } from './reader.js';
 import { placeOf, shapeOf, validate, type Shape } from './shape.js';
 import { Leaf, type Tree } from './yaml.js';
 
@@ -16,15 +14,6 @@ export interface ConfiguredPlugin {
   settings: Record<string, unknown>;
   /** The settings as they were given, before the plugin's schema filled in and converted them. */
   given: unknown;
-}
-
-export interface LoadContext {
-  reader: SettingsReader;
-  problems: Problems;
-}
-
-export function contextOf(problems: Problems, environment: Environment): LoadContext {
-  return { problems, reader: new SettingsReader(problems, environment, shapeOf(configSchema)) };
 }
 
 export const BACKEND_KEYS = [
@@ -42,14 +31,27 @@ export const NAMING_KEYS = [
 /** By backend name. One that cannot be loaded is undefined, and has been reported. */
 type NamedPlugins = Map<string, Plugin | undefined>;
 
+/** The backend that a key names. Undefined if it does not load, which is reported at that key. */
+export async function pluginAt(
+  key: Problems,
+  name: string,
+  report: 'error' | 'warn',
+  verdict = 'cannot be used',
+): Promise<Plugin | undefined> {
+  try {
+    return await loadPlugin(name, path.dirname(key.file));
+  } catch (error) {
+    key[report](`${verdict}. ${messageOf(error)}`);
+    return undefined;
+  }
+}
+
 /** `tree` is the offering's `backend_settings`. */
 export async function loadPlugins(
   raw: Record<string, unknown>,
   tree: Tree,
-  at: Path,
   problems: Problems,
 ): Promise<NamedPlugins> {
-  const folder = path.dirname(problems.file);
   const inUse = BACKEND_KEYS.filter((key) => raw[key]);
   const plugins: NamedPlugins = new Map();
   // An offering with no backend turned on needs no settings. Those that it has are still checked.
@@ -57,22 +59,15 @@ export async function loadPlugins(
   for (const key of inUse.length === 0 && hasSettings ? ['backend_type'] : inUse) {
     const name = raw[key];
     if (typeof name !== 'string' || plugins.has(name)) continue;
-    try {
-      plugins.set(name, await loadPlugin(name, folder));
-    } catch (error) {
-      plugins.set(name, undefined);
-      const report = inUse.length > 0 ? 'error' : 'warn';
-      problems[report]([...at, key], `cannot be used. ${messageOf(error)}`);
-    }
+    const report = inUse.length > 0 ? 'error' : 'warn';
+    plugins.set(name, await pluginAt(problems.at(key), name, report));
   }
 
-  const usernames = raw.username_management_backend;
+  const key = 'username_management_backend';
+  const usernames = raw[key];
   if (typeof usernames === 'string' && usernames.toLowerCase() !== 'base') {
-    try {
-      plugins.set(usernames, await loadPlugin(usernames, folder));
-    } catch (error) {
-      problems.warn([...at, 'username_management_backend'], `is ignored. ${messageOf(error)}`);
-    }
+    const plugin = await pluginAt(problems.at(key), usernames, 'warn', 'is ignored');
+    if (plugin) plugins.set(usernames, plugin);
   }
   return plugins;
 }
@@ -81,27 +76,26 @@ export async function loadPlugins(
 export function refuseStraySettings(
   plugins: NamedPlugins,
   keys: string[],
-  at: Path,
   problems: Problems,
 ): void {
   const shapes = [...plugins.values()].flatMap((plugin) =>
     plugin ? shapeOf(plugin.settings) : [],
   );
   for (const key of keys.filter((each) => shapes.some((shape) => placeOf(shape, each))))
-    problems.error([...at, key], misplaced('under backend_settings'));
+    problems.at(key).error(misplaced('under backend_settings'));
 }
 
 /** An offering's plugins share `backend_settings`, so a key is unknown only if none of them knows it. */
 export function configurePlugins(
   plugins: NamedPlugins,
   tree: Tree,
-  at: Path,
-  { reader, problems }: LoadContext,
+  problems: Problems,
+  reader: SettingsReader,
 ) {
   const configured = new Map<string, ConfiguredPlugin>();
   const loaded = [...plugins].flatMap(([name, plugin]) => (plugin ? [{ name, plugin }] : []));
   if (loaded.length === 0 || loaded.length < plugins.size) return configured;
-  const here = [...at, 'backend_settings'];
+  const here = problems.at('backend_settings');
   const known = loaded.flatMap(({ plugin }) =>
     Object.entries(shapeOf(plugin.settings).properties ?? {}),
   );
@@ -111,7 +105,7 @@ export function configurePlugins(
     const own = isRecord(values)
       ? Object.fromEntries(Object.entries(values).filter(([key]) => key in plugin.settings.shape))
       : values;
-    const settings = validate(plugin.settings, own, here, problems);
+    const settings = validate(plugin.settings, own, here);
     if (settings) configured.set(name, { plugin, settings, given: own });
   }
   return configured;

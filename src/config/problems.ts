@@ -33,51 +33,66 @@ export class ConfigError extends ExplainedError {
   }
 }
 
-/** Collects every problem in one file, so that the operator sees them all in one run. */
+/**
+ * Collects every problem in one file, so that the operator sees them all in one run. Each instance
+ * stands at one place in the file, and reports about that place.
+ */
 export class Problems {
-  readonly #found: Problem[] = [];
+  #found: Problem[] = [];
   #lines = new Map<string, number>();
 
-  constructor(readonly file: string) {}
+  constructor(
+    readonly file: string,
+    readonly path: Path = [],
+  ) {}
 
-  /** An empty collection for the same file, whose problems the caller may add here or drop. */
+  /** The same collection, at a place below this one. */
+  at(...keys: Path): Problems {
+    const below = new Problems(this.file, [...this.path, ...keys]);
+    below.#found = this.#found;
+    below.#lines = this.#lines;
+    return below;
+  }
+
+  /** An empty collection at the same place, whose problems the caller may add here or drop. */
   fork(): Problems {
-    const fork = new Problems(this.file);
-    fork.#lines = this.#lines;
+    const fork = this.at();
+    fork.#found = [];
     return fork;
   }
 
   /** A key keeps the first line that it is given. */
-  locate(path: Path, line: number): void {
-    if (!this.#lines.has(keyOf(path))) this.#lines.set(keyOf(path), line);
+  locate(line: number): void {
+    if (!this.#lines.has(keyOf(this.path))) this.#lines.set(keyOf(this.path), line);
   }
 
   /** The key's own line, or that of the nearest key above it. */
-  lineOf(path: Path): number | undefined {
+  line(path = this.path): number | undefined {
     return (
-      this.#lines.get(keyOf(path)) ?? (path.length > 0 ? this.lineOf(path.slice(0, -1)) : undefined)
+      this.#lines.get(keyOf(path)) ?? (path.length > 0 ? this.line(path.slice(0, -1)) : undefined)
     );
   }
 
-  error(path: Path, message: string, line = this.lineOf(path)): void {
-    const key = keyOf(path);
+  error(message: string, line = this.line()): void {
+    const key = keyOf(this.path);
     // Further problems about a key are usually caused by its first error, so they are left out.
     const hasError =
       key && this.#found.some((found) => found.severity === 'error' && found.key === key);
     if (!hasError) this.add({ severity: 'error', file: this.file, line, key, message });
   }
 
-  warn(path: Path, message: string, line = this.lineOf(path)): void {
-    this.add({ severity: 'warning', file: this.file, line, key: keyOf(path), message });
+  warn(message: string, line = this.line()): void {
+    this.add({ severity: 'warning', file: this.file, line, key: keyOf(this.path), message });
   }
 
   add(problem: Problem): void {
     this.#found.push(problem);
   }
 
-  hasErrorsUnder(path: Path): boolean {
+  /** At this place or below it. */
+  hasErrors(): boolean {
     return this.#found.some(
-      ({ severity, key }) => severity === 'error' && key.startsWith(keyOf(path)),
+      ({ severity, key }) => severity === 'error' && key.startsWith(keyOf(this.path)),
     );
   }
 
@@ -86,8 +101,8 @@ export class Problems {
   }
 
   /** Throws at once, for a problem after which the rest of the file cannot be read. */
-  abort(message: string, line?: number): never {
-    this.error([], message, line);
+  abort(message: string, line = this.line()): never {
+    this.add({ severity: 'error', file: this.file, line, key: '', message });
     throw new ConfigError(this.inFileOrder());
   }
 }

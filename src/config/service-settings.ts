@@ -2,7 +2,7 @@ import type { Service, WithoutFile } from '../backend/service.js';
 import { isRecord } from '../waldur/values.js';
 import { checkProxies } from './environment.js';
 import { readConfigText } from './load.js';
-import { ConfigError, Problems, type Problem, type Path } from './problems.js';
+import { ConfigError, Problems, type Problem } from './problems.js';
 import { SettingsReader } from './reader.js';
 import type { Environment } from './scalars.js';
 import { childShape, shapeAt, shapeOf, validate, type Shape } from './shape.js';
@@ -35,20 +35,24 @@ export function loadServiceSettings(
     const [text, at] = [environment[variable], key.split('.')];
     if (!text) continue;
     const isMapping = shapeAt(shape, at).type === 'object';
-    override(tree, at, isMapping ? jsonMapping(text, at, problems) : treeOf(`\${${variable}}`));
+    override(
+      tree,
+      at,
+      isMapping ? jsonMapping(text, problems.at(...at)) : treeOf(`\${${variable}}`),
+    );
   }
   if (withoutFile) warnOfIgnored(withoutFile, environment, problems);
 
-  const reader = new SettingsReader(problems, environment);
-  const values = reader.read(tree, shape, []);
-  reportEmptyValues(tree, values, shape, [], problems);
-  const settings = validate(schema, values, [], problems);
+  const reader = new SettingsReader(environment);
+  const values = reader.read(tree, shape, problems);
+  reportEmptyValues(tree, values, shape, problems);
+  const settings = validate(schema, values, problems);
   const proxy = settings ? service.process?.(settings).proxy : undefined;
   const secrets = [...reader.secrets, ...checkProxies(proxy, environment, problems)];
   const found = problems
     .inFileOrder()
     .map((problem) => (withoutFile ? namedByVariable(problem, variables, environment) : problem));
-  if (!settings || problems.hasErrorsUnder([])) throw new ConfigError(found);
+  if (!settings || problems.hasErrors()) throw new ConfigError(found);
   return { settings, secrets, warnings: found };
 }
 
@@ -58,14 +62,14 @@ export function topLevelKeys(file: string): string[] {
   return tree instanceof Map ? [...tree.keys()] : [];
 }
 
-function jsonMapping(text: string, at: Path, problems: Problems): Tree {
+function jsonMapping(text: string, problems: Problems): Tree {
   try {
     const value: unknown = JSON.parse(text);
     if (isRecord(value)) return treeOf(value);
   } catch {
     // It is reported below, like any other text that is no mapping.
   }
-  problems.error(at, 'is not a JSON object. Write it like {"name": "value"}.');
+  problems.error('is not a JSON object. Write it like {"name": "value"}.');
   return new Map();
 }
 
@@ -86,28 +90,22 @@ function warnOfIgnored(
   problems: Problems,
 ) {
   for (const [variable, why] of Object.entries(ignored))
-    if (environment[variable]) problems.warn([variable], `has no effect. ${why}`);
+    if (environment[variable]) problems.at(variable).warn(`has no effect. ${why}`);
 }
 
 /**
  * The reader drops a key that has no value, so that its default applies. A name that the operator
  * has chosen has no default and would vanish. A schema's `ifEmpty` marks a default that is a risk.
  */
-function reportEmptyValues(
-  tree: Tree,
-  values: unknown,
-  shape: Shape,
-  at: Path,
-  problems: Problems,
-): void {
+function reportEmptyValues(tree: Tree, values: unknown, shape: Shape, problems: Problems): void {
   if (!(tree instanceof Map) || !isRecord(values)) return;
   for (const [key, branch] of tree) {
     const child: (Shape & { ifEmpty?: string }) | undefined = childShape(shape, key);
     if (!child) continue;
-    const path = [...at, key];
-    if (Object.hasOwn(values, key)) reportEmptyValues(branch, values[key], child, path, problems);
-    else if (!shape.properties) problems.error(path, 'is empty. Give it a value, or remove it.');
-    else if (child.ifEmpty) problems.warn(path, `is empty. ${child.ifEmpty}`);
+    const here = problems.at(key);
+    if (Object.hasOwn(values, key)) reportEmptyValues(branch, values[key], child, here);
+    else if (!shape.properties) here.error('is empty. Give it a value, or remove it.');
+    else if (child.ifEmpty) here.warn(`is empty. ${child.ifEmpty}`);
   }
 }
 

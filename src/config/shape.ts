@@ -83,14 +83,12 @@ const TYPE_NAMES: Record<string, string> = {
 export function validate<Schema extends z.ZodType>(
   schema: Schema,
   value: unknown,
-  at: Path,
   problems: Problems,
 ): z.output<Schema> | undefined {
   const result = schema.safeParse(value, {
     error: (issue) => explain(issue, shapeAt(shapeOf(schema), issue.path ?? [])),
   });
-  for (const issue of result.error?.issues ?? [])
-    problems.error([...at, ...issue.path], issue.message);
+  for (const issue of result.error?.issues ?? []) problems.at(...issue.path).error(issue.message);
   return result.data;
 }
 

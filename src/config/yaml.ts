@@ -2,7 +2,7 @@ import { Composer, isAlias, isMap, isScalar, isSeq, Lexer, LineCounter, Parser }
 import type { CST, Document, Node, Pair, YAMLError } from 'yaml';
 import { readTextFile, UnreadableFile } from '../runtime/text-file.js';
 import { isRecord } from '../waldur/values.js';
-import { ConfigError, Problems, type Path } from './problems.js';
+import { ConfigError, Problems } from './problems.js';
 
 /** Counted after aliases are expanded. A hundred offerings have about 5,000. */
 const MAX_VALUES = 100_000;
@@ -47,21 +47,21 @@ export function parseTree(text: string, problems: Problems): Tree {
   }
 
   let budget = MAX_VALUES;
-  function bounded(value: unknown, path: Path): Tree {
-    if (--budget < 0 || path.length > MAX_DEPTH) problems.abort(TOO_MUCH, problems.lineOf(path));
-    if (Array.isArray(value)) return value.map((item, index) => bounded(item, [...path, index]));
+  function bounded(value: unknown, here: Problems): Tree {
+    if (--budget < 0 || here.path.length > MAX_DEPTH) here.abort(TOO_MUCH);
+    if (Array.isArray(value)) return value.map((item, index) => bounded(item, here.at(index)));
     if (value instanceof Map) {
       const pairs = [...(value as Map<unknown, unknown>)].map(([key, child]) => {
         const name = key instanceof Leaf ? key.text : String(key);
-        return [name, bounded(child, [...path, name])] as const;
+        return [name, bounded(child, here.at(name))] as const;
       });
       return new Map(pairs);
     }
     if (!(value instanceof Leaf)) return treeOf(value);
-    if (value.line) problems.locate(path, value.line);
+    if (value.line) here.locate(value.line);
     return value;
   }
-  return bounded(expanded, []);
+  return bounded(expanded, problems);
 }
 
 /**
@@ -135,8 +135,8 @@ function keepSpelling({ contents }: Document, lines: LineCounter, problems: Prob
   const anchors = new Map<string, unknown>();
   const resolve = (node: unknown) => (isAlias(node) ? anchors.get(node.source) : node);
 
-  function walk(node: unknown, path: Path, line: number): void {
-    problems.locate(path, line);
+  function walk(node: unknown, here: Problems, line: number): void {
+    here.locate(line);
     const anchor = (node as Node | null)?.anchor;
     if (anchor) anchors.set(anchor, node);
     if (resolve(node) === undefined)
@@ -146,16 +146,16 @@ function keepSpelling({ contents }: Document, lines: LineCounter, problems: Prob
       );
     if (isScalar(node))
       node.value = Object.assign(new Leaf(node.value, node.source ?? ''), { line });
-    if (isSeq(node)) node.items.forEach((item, at) => walk(item, [...path, at], lineOf(item)));
-    if (isMap(node)) walkPairs(node.items, path);
+    if (isSeq(node)) node.items.forEach((item, at) => walk(item, here.at(at), lineOf(item)));
+    if (isMap(node)) walkPairs(node.items, here);
   }
 
-  function walkPairs(pairs: Pair[], path: Path): void {
+  function walkPairs(pairs: Pair[], here: Problems): void {
     const earlier = new Map<string, Pair>();
     for (const pair of pairs) {
       const { key, value } = pair;
       const name = isScalar(key) ? (key.source ?? '').trim() : '';
-      const [at, line, twin] = [[...path, name], lineOf(key), earlier.get(name)];
+      const [at, line, twin] = [here.at(name), lineOf(key), earlier.get(name)];
       walk(value, at, line);
       if (isScalar(key) && typeof key.value === 'symbol') {
         const merged = resolve(value);
@@ -166,13 +166,13 @@ function keepSpelling({ contents }: Document, lines: LineCounter, problems: Prob
       if (isScalar(key)) key.value = name;
       if (twin) {
         const report = isSameScalar(twin.value, value) ? 'warn' : 'error';
-        problems[report](at, `is set twice, here and on line ${lineOf(twin.key)}. Keep one.`, line);
+        at[report](`is set twice, here and on line ${lineOf(twin.key)}. Keep one.`, line);
       }
       earlier.set(name, pair);
     }
   }
 
-  walk(contents, [], lineOf(contents));
+  walk(contents, problems, lineOf(contents));
 }
 
 function isSameScalar(one: unknown, other: unknown): boolean {

@@ -74,28 +74,39 @@ export function fetchReply(waldur: WaldurClient, uuid: string): Promise<ServedRe
 
 /** Has connections of its own, since it works before there is a runtime and beside an old one. */
 export class ConfigFetcher {
-  readonly #settings: Settings;
-  readonly #options: FetchOptions;
+  readonly #withinMs: number;
   readonly #clock: Clock;
   readonly #secrets = new Secrets();
-  #opened: { network: Network; clients: WaldurClients } | undefined;
+  readonly #network: Network;
+  readonly #clients: WaldurClients;
 
-  constructor(settings: Settings, options: FetchOptions) {
-    this.#settings = settings;
-    this.#options = options;
-    this.#clock = options.clock ?? systemClock;
+  constructor(settings: Settings, { withinMs, transport, clock = systemClock }: FetchOptions) {
+    this.#withinMs = withinMs ?? Infinity;
+    this.#clock = clock;
+    this.#network = new Network(settings.global_proxy);
+    this.#clients = new WaldurClients({
+      transport: transport ?? this.#network.transport,
+      clock,
+      secrets: this.#secrets,
+      metrics: noMetrics,
+      isDryRun: true,
+      timeoutMs: settings.request_timeout_seconds * SECOND,
+      maxConcurrentRequests: settings.max_concurrent_requests,
+      userAgent: 'waldur-site-agent-config',
+    });
   }
 
   /** Yields at least one offering, or throws a `FetchFailure`. */
   async fetch(source: Connection, selector: Selector): Promise<Served[]> {
-    const { withinMs = Infinity } = this.#options;
+    const log = createLogger({ level: 'CRITICAL', secrets: this.#secrets, write: () => undefined });
+    const waldur = this.#clients.connect(source, 'config', new Reporter(log, this.#clock));
     const url = urlOf(source, selector);
-    const request = ask(this.#connect(source), selector, url).catch((error: unknown) => {
+    const request = ask(waldur, selector, url).catch((error: unknown) => {
       throw error instanceof WaldurError ? this.#failureOf(error, url) : error;
     });
-    const offerings = await within(this.#clock, withinMs, request);
+    const offerings = await within(this.#clock, this.#withinMs, request);
     if (!offerings)
-      throw new FetchFailure(`${url} did not answer within ${withinMs / SECOND} s.`, true);
+      throw new FetchFailure(`${url} did not answer within ${this.#withinMs / SECOND} s.`, true);
     if (offerings.length > 0) return offerings;
     throw new FetchFailure(
       `${url} lists no offering. Check the backend ids on A, and that the token may manage the agents of those offerings.`,
@@ -103,28 +114,8 @@ export class ConfigFetcher {
   }
 
   async close(): Promise<void> {
-    this.#opened?.clients.close();
-    await this.#opened?.network.close();
-  }
-
-  #connect(source: Connection): WaldurClient {
-    const secrets = this.#secrets;
-    if (!this.#opened) {
-      const network = new Network(this.#settings.global_proxy);
-      const clients = new WaldurClients({
-        transport: this.#options.transport ?? network.transport,
-        clock: this.#clock,
-        secrets,
-        metrics: noMetrics,
-        isDryRun: true,
-        timeoutMs: this.#settings.request_timeout_seconds * SECOND,
-        maxConcurrentRequests: this.#settings.max_concurrent_requests,
-        userAgent: 'waldur-site-agent-config',
-      });
-      this.#opened = { network, clients };
-    }
-    const log = createLogger({ level: 'CRITICAL', secrets, write: () => undefined });
-    return this.#opened.clients.connect(source, 'config', new Reporter(log, this.#clock));
+    this.#clients.close();
+    await this.#network.close();
   }
 
   #failureOf(error: WaldurError, url: string): FetchFailure {

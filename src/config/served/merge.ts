@@ -31,6 +31,9 @@ const SERVED_KEYS = [
  */
 const COMPONENT_NAME = /^\w(?:[\w:/-]|\.(?!\.))*$/;
 
+/** What Waldur serves where no backend is chosen, whichever plugins an agent has. */
+const UNCHOSEN = 'slurm';
+
 const CONNECTION_KEYS = [
   ...Object.keys(loginSchema.shape),
   ...GROUP_KEYS,
@@ -45,12 +48,12 @@ export function mergeOffering(
   problems: Problems,
   environment: Environment,
 ): Map<string, Tree> {
-  const { at, selector } = block;
-  const overlay = new Overlay(problems, environment, at);
+  const { selector } = block;
+  const overlay = new Overlay(problems, environment);
   const tree = new Map(block.tree);
   for (const key of GROUP_KEYS) tree.delete(key);
   if ('provider' in selector) tree.set('waldur_offering_uuid', literalTree(served.uuid));
-  if ('provider' in selector || !block.name) tree.set('name', literalTree(served.name));
+  if ('provider' in selector || !block.values.name) tree.set('name', literalTree(served.name));
 
   const isBrokerPinned = servesPinnedBroker(block, served);
   for (const [key, value] of Object.entries(served.offering)) {
@@ -59,26 +62,22 @@ export function mergeOffering(
     let merged: Tree | undefined;
     if (CONNECTION_KEYS.includes(key)) {
       const message = 'was served by A, and is ignored, as only this file says how to reach A.';
-      problems.warn([...at, key], message);
+      problems.at(key).warn(message);
     } else if (NAMING_KEYS.some((each) => each === key)) {
       merged = chooseBackend(block, key, value, overlay);
     } else if (key === 'backend_settings') {
-      merged = mergeSettings(block, value, overlay, problems);
+      merged = mergeSettings(block, value, overlay);
     } else if (key === 'backend_components') {
-      merged = pinComponents(tree.get(key), componentsOf(value, block, problems), overlay);
+      merged = pinComponents(tree.get(key), componentsOf(value, problems), overlay);
     } else if (!(isBrokerPinned && BROKER_KEYS.includes(key))) {
-      merged = overlay.merge(
-        tree.get(key),
-        value,
-        [{ shape, served: SERVED_KEYS.includes(key) ? [''] : [], usual: shape.default }],
-        [key],
-      );
+      const claim = { shape, served: SERVED_KEYS.includes(key) ? [''] : [], usual: shape.default };
+      merged = overlay.merge(tree.get(key), value, [claim], [key]);
     }
     if (merged) tree.set(key, merged);
   }
   if (!block.values.backend_type)
     tree.set('backend_type', literalTree([...block.backends.keys()][0]));
-  checkSecrets(block, served, overlay, problems);
+  checkSecrets(block, served, overlay);
   return tree;
 }
 
@@ -104,7 +103,7 @@ function chooseBackend(block: Block, key: string, served: unknown, overlay: Over
   if (key === 'username_management_backend') offered.push('base');
   const chosen = (pinned ? [pinned] : offered).find(isMeant);
   if (chosen) return key === 'backend_type' ? undefined : literalTree(chosen);
-  const hint = isMeant('slurm') ? 'A also serves slurm if no backend is chosen there.' : '';
+  const hint = isMeant(UNCHOSEN) ? `A also serves ${UNCHOSEN} if no backend is chosen there.` : '';
   overlay.refuse([key], served, Boolean(block.values[key]), hint);
   return undefined;
 }
@@ -117,24 +116,23 @@ function claimsOf({ backends }: Block): Claim[] {
   });
 }
 
-function mergeSettings(block: Block, served: unknown, overlay: Overlay, problems: Problems) {
+function mergeSettings(block: Block, served: unknown, overlay: Overlay) {
   const key = 'backend_settings';
   if (isRecord(served)) return overlay.merge(block.tree.get(key), served, claimsOf(block), [key]);
-  problems.error([...block.at, key], 'must be a mapping of keys to values. Correct it on A.');
+  overlay.problems.at(key).error('must be a mapping of keys to values. Correct it on A.');
   return undefined;
 }
 
 /** Leaves out the fields that only other backends know. */
-function componentsOf(served: unknown, { at }: Block, problems: Problems): unknown {
+function componentsOf(served: unknown, problems: Problems): unknown {
   if (!isRecord(served)) return served;
   const components = Object.entries(served).map(([type, fields]) => {
     const targets = childOf(fields, 'target_components');
     const names = [type, ...(isRecord(targets) ? Object.keys(targets) : [])];
     if (!names.every((name) => COMPONENT_NAME.test(name))) {
-      problems.error(
-        [...at, 'backend_components', type],
-        'has a name or a target that is not a plain word. On A, use only letters, digits and _ - : / . in them, and start with a letter or a digit.',
-      );
+      const message =
+        'has a name or a target that is not a plain word. On A, use only letters, digits and _ - : / . in them, and start with a letter or a digit.';
+      problems.at('backend_components', type).error(message);
     }
     if (!isRecord(fields)) return [type, fields] as const;
     const known = Object.entries(fields).filter(([key]) =>
@@ -183,7 +181,7 @@ function withFactors(key: string, pin: unknown): unknown {
 }
 
 /** A lists the secrets that its settings need. Those that none of our plugins reads are not asked for. */
-function checkSecrets(block: Block, served: Served, overlay: Overlay, problems: Problems): void {
+function checkSecrets(block: Block, served: Served, overlay: Overlay): void {
   const local = overlay.valueOf(block.tree, {});
   const claims = claimsOf(block);
   for (const { field, requirement } of served.secrets ?? []) {
@@ -199,7 +197,7 @@ function checkSecrets(block: Block, served: Served, overlay: Overlay, problems: 
     const parent = parents.reduce(childOf, local);
     if (isNeeded && isUnset(childOf(parent, key)) && isUnset(childOf(parent, `${key}_file`))) {
       const message = 'is missing or empty. A holds no secrets, so set it in this file.';
-      problems.error([...block.at, ...keys], message);
+      overlay.problems.at(...keys).error(message);
     }
   }
 }

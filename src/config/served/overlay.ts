@@ -3,7 +3,7 @@
  * key lets A choose it. Any other is only compared with the file's, and reaches no plugin's code.
  */
 import { isRecord } from '../../waldur/values.js';
-import type { Problems, Path } from '../problems.js';
+import type { Problems } from '../problems.js';
 import { escapeVariables, readScalar, type Environment } from '../scalars.js';
 import { childShape, type Shape } from '../shape.js';
 import { Leaf, treeOf, type Tree } from '../yaml.js';
@@ -19,16 +19,11 @@ export interface Claim {
 }
 
 export class Overlay {
-  readonly #problems: Problems;
-  readonly #environment: Environment;
-  readonly #at: Path;
-
-  /** `at` is the offering's place in the file. */
-  constructor(problems: Problems, environment: Environment, at: Path) {
-    this.#problems = problems;
-    this.#environment = environment;
-    this.#at = at;
-  }
+  /** `problems` stands at the offering. */
+  constructor(
+    readonly problems: Problems,
+    readonly environment: Environment,
+  ) {}
 
   merge(
     local: Tree | undefined,
@@ -56,10 +51,8 @@ export class Overlay {
 
     // Comparing a secret would let A's editor test a guess at it.
     if (!isFree && heeded.some(({ shape }) => isSecret(key, shape) || holdsSecret(shape))) {
-      this.#problems.warn(
-        [...this.#at, ...keys],
-        'was served by A, and is ignored, as a secret comes from this file alone.',
-      );
+      const message = 'was served by A, and is ignored, as a secret comes from this file alone.';
+      this.problems.at(...keys).warn(message);
       return local;
     }
     // A spells out defaults, so a default that it serves is not a choice of its own.
@@ -77,14 +70,14 @@ export class Overlay {
     const message = isPinned
       ? `differs from what A serves. Correct it on A, or if you trust A's value, write ${line} here.`
       : `is served by A, but only this file may set it. If you trust A's value, add ${line} ${place}.`;
-    this.#problems.error([...this.#at, ...keys], `${message} ${hint}`.trim());
+    this.problems.at(...keys).error(`${message} ${hint}`.trim());
   }
 
   /** What the file says, with no file read and no problem reported. The reader does both later. */
   valueOf(tree: Tree, shape: Shape): unknown {
     if (Array.isArray(tree)) return tree.map((item) => this.valueOf(item, shape.items ?? {}));
     if (tree instanceof Leaf) {
-      const reading = readScalar(tree, shape, this.#environment);
+      const reading = readScalar(tree, shape, this.environment);
       return 'value' in reading ? reading.value : tree.text;
     }
     return Object.fromEntries(
