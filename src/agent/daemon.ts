@@ -1,12 +1,10 @@
 import type { Config } from '../config/load.js';
-import { SECOND, systemClock, within, type Clock } from '../runtime/clock.js';
+import { SECOND, systemClock, within } from '../runtime/clock.js';
 import { ExplainedError } from '../runtime/errors.js';
 import type { Secrets } from '../runtime/secrets.js';
 import { Generation, type Predecessor } from './generation.js';
-import type { WatchedAgent } from './health.js';
-import { GRACE_MS } from './lifecycle.js';
 import type { Mode } from './modes.js';
-import { Reloader } from './reloader.js';
+import { GRACE_MS, Reloader } from './reloader.js';
 import { lastingState, type Runtime, type RuntimeOptions } from './runtime.js';
 import type { ServedOffering } from './served-offering.js';
 import { logStart } from './start.js';
@@ -22,9 +20,8 @@ export interface DaemonOptions {
 }
 
 /** The agent that runs until it is stopped. A reload replaces its generation with a new one. */
-export class Daemon implements WatchedAgent {
+export class Daemon {
   readonly #options: DaemonOptions;
-  readonly clock: Clock;
   #current: Generation;
   /** Replaced generations that have not closed yet. One stays here for as long as a step of it hangs. */
   readonly #retired = new Map<Generation, Predecessor[]>();
@@ -36,7 +33,6 @@ export class Daemon implements WatchedAgent {
   constructor(first: Generation, options: DaemonOptions) {
     this.#current = first;
     this.#options = options;
-    this.clock = options.runtime.clock ?? systemClock;
   }
 
   /** Throws if the config is of no use. No work is done until `start`. */
@@ -51,6 +47,7 @@ export class Daemon implements WatchedAgent {
     return daemon;
   }
 
+  /** A reload replaces it and the offerings, so read them anew for each use. */
   get runtime(): Runtime {
     return this.#current.runtime;
   }
@@ -77,10 +74,12 @@ export class Daemon implements WatchedAgent {
     await Promise.all([this.#reloader.close(), ...this.#generations().map((each) => each.stop())]);
   }
 
+  /** The steps that are under way, including those from before a reload. */
   runs(): { key: string }[] {
     return this.#generations().flatMap(({ runtime }) => runtime.queue.runs());
   }
 
+  /** Problems of the agent as a whole that fail no probe. */
   reasons(): string[] {
     return [
       ...(this.#reloader.hasFailed
@@ -97,7 +96,7 @@ export class Daemon implements WatchedAgent {
   }
 
   async #reloadConfig(secrets: Secrets): Promise<void> {
-    const config = await within(this.clock, GRACE_MS, this.#options.load(FETCH_MS));
+    const config = await within(this.runtime.processClock, GRACE_MS, this.#options.load(FETCH_MS));
     if (!config)
       throw new ExplainedError(`A backend did not finish loading in ${GRACE_MS / SECOND} s.`);
     for (const secret of config.secrets) secrets.add(secret);
@@ -123,9 +122,7 @@ export class Daemon implements WatchedAgent {
 
     // Nothing below depends on what the config says, and there is no way back to the old one.
     const old = this.#current;
-    const isCutShort = await old.retire(GRACE_MS, () =>
-      this.#reloader.isClosed ? [] : next.offerings,
-    );
+    const isCutShort = await old.retire(() => (this.#reloader.isClosed ? [] : next.offerings));
     if (this.#reloader.isClosed) return next.close();
     this.#retired.set(old, old.handOver());
     this.#current = next;

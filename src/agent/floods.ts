@@ -3,11 +3,10 @@ import { z } from 'zod';
 import type { OfferingContext } from '../offering/context.js';
 import type { Flood, FloodStore } from '../report/brake.js';
 import { RISKS, type Risk } from '../report/change.js';
-import { HOUR } from '../runtime/clock.js';
 import { done } from '../runtime/outcome.js';
 import { hasStatus, isUnsupported } from '../waldur/errors.js';
 import type { AgentIdentity } from '../waldur/identity.js';
-import { field } from '../waldur/values.js';
+import { registerService, SERVICE_PERIOD_MS } from './registration.js';
 
 const uuids = z.array(z.string());
 const statisticsRow = z.object({
@@ -26,17 +25,15 @@ export function floodsOnA(context: OfferingContext, identity: AgentIdentity): Fl
   };
 
   async function write(floods: Flood[]): Promise<void> {
-    const path = { uuid: await identity.register() };
-    if (floods.length === 0)
+    if (floods.length === 0) {
+      const path = { uuid: await identity.register() };
       return source.write('delete', '/api/marketplace-site-agent-identities/{uuid}/', { path });
-    const service = await source.upsert(
-      'post',
-      '/api/marketplace-site-agent-identities/{uuid}/register_service/',
-      { path, body: { name: 'held changes', mode: 'membership_sync' } },
-      z.object({ uuid: field.uuid }),
-    );
+    }
     await source.write('post', '/api/marketplace-site-agent-services/{uuid}/set_statistics/', {
-      path: service,
+      path: await registerService(source, identity, {
+        name: 'held changes',
+        mode: 'membership_sync',
+      }),
       body: { statistics: { floods } },
     });
   }
@@ -60,8 +57,7 @@ export function floodsOnA(context: OfferingContext, identity: AgentIdentity): Fl
           .routinely("Storing the brake's count", () => write(floods))
           .then(() => findings.end(['not-reported'], key), warn)
           .then(() => done);
-      // Waldur removes services that it has not heard from.
-      const periodMs = floods.length > 0 ? HOUR : undefined;
+      const periodMs = floods.length > 0 ? SERVICE_PERIOD_MS : undefined;
       queue.add({ key, lane: `${id}/start`, log, periodMs, run });
     },
   };

@@ -6,7 +6,7 @@ import { StagedMetrics } from '../runtime/staged-metrics.js';
 import type { EventSource, Subscription } from '../waldur/events.js';
 import { flushLogs, reportErrorsToSentry } from './log-sinks.js';
 import type { Mode } from './modes.js';
-import { closeUnused } from './reloader.js';
+import { closeUnused, GRACE_MS } from './reloader.js';
 import { createRuntime, type Runtime, type RuntimeOptions } from './runtime.js';
 import type { ServedOffering } from './served-offering.js';
 import { releaseLeases } from './standby.js';
@@ -36,8 +36,7 @@ const isJobOf = (offering: PreparedOffering, key: string) =>
  */
 export class Generation {
   readonly runtime: Runtime;
-  /** The process's own clock. The runtime's stops when this generation is over. */
-  readonly #clock: Clock;
+  /** The runtime's clock, which stops when this generation is over. */
   readonly #timers: ScopedClock;
   readonly #metrics: StagedMetrics;
   readonly #events: HeldEvents;
@@ -46,8 +45,7 @@ export class Generation {
   readonly #waiting = new Map<PreparedOffering, Promise<void>>();
 
   constructor(config: Config, options: RuntimeOptions) {
-    this.#clock = options.clock ?? systemClock;
-    const clock = (this.#timers = new ScopedClock(this.#clock));
+    const clock = (this.#timers = new ScopedClock(options.clock ?? systemClock));
     const metrics = (this.#metrics = new StagedMetrics(options.metrics ?? noMetrics));
     const runtime = createRuntime(config, { ...options, clock, metrics });
     this.#events = new HeldEvents(runtime.events);
@@ -92,17 +90,17 @@ export class Generation {
   }
 
   /**
-   * Stops, cuts off the requests of steps that outlast `graceMs`, and tells whether there were any.
+   * Stops, cuts off the requests of steps that outlast the grace, and tells whether there were any.
    * The process keeps only those leases that the `successors` need.
    */
-  async retire(graceMs: number, successors: () => ServedOffering[]): Promise<boolean> {
-    const { queue, clients, sinks } = this.runtime;
-    await within(this.#clock, graceMs, this.stop());
-    await flushLogs(this.#clock, sinks);
+  async retire(successors: () => ServedOffering[]): Promise<boolean> {
+    const { queue, clients, processClock } = this.runtime;
+    await within(processClock, GRACE_MS, this.stop());
+    await flushLogs(this.runtime);
     await releaseLeases(this.runtime, successors());
     const isCutShort = queue.runs().length > 0;
     clients.close();
-    await within(this.#clock, UNWINDING_MS, queue.drained());
+    await within(processClock, UNWINDING_MS, queue.drained());
     return isCutShort;
   }
 
@@ -117,7 +115,7 @@ export class Generation {
 
   /** Frees its sockets at once, and its timers and backends when its last step has ended. */
   async close(): Promise<void> {
-    const { clients, network, sinks, backends, findings } = this.runtime;
+    const { clients, network, sinks, backends, findings, processClock } = this.runtime;
     const closeAll = (parts: { close?(): unknown }[]) =>
       Promise.all(parts.map((part) => closeUnused(findings, () => part.close?.())));
     const stopped = this.stop();
@@ -126,7 +124,7 @@ export class Generation {
     await closeAll([network]);
     await stopped;
     // A backend that never finishes closing must not keep its timers, or hold up a reload.
-    await within(this.#clock, UNWINDING_MS, closeAll(backends));
+    await within(processClock, UNWINDING_MS, closeAll([...backends]));
     this.#timers.stop();
   }
 

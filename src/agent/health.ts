@@ -1,26 +1,13 @@
 import { createServer } from 'node:http';
 import type { Registry } from 'prom-client';
-import { SECOND, type Clock } from '../runtime/clock.js';
+import { SECOND } from '../runtime/clock.js';
 import { heartbeatPath, writeHeartbeat } from '../runtime/heartbeat.js';
 import { listen, type Address } from '../runtime/listen.js';
-import type { Runtime } from './runtime.js';
-import type { ServedOffering } from './served-offering.js';
-
-/** A reload changes all of this but the clock, so it is read anew for each use. */
-export interface WatchedAgent {
-  readonly clock: Clock;
-  readonly runtime: Runtime;
-  /** Those that the mode has work for. */
-  readonly offerings: ServedOffering[];
-  /** The steps that are under way, including those from before a reload. */
-  runs(): { key: string }[];
-  /** Problems of the agent as a whole that fail no probe. */
-  reasons(): string[];
-}
+import type { Daemon } from './daemon.js';
 
 /** Touches the heartbeat file until a step gets stuck. Returns the function that the health routes call. */
 export function watchHealth(
-  agent: WatchedAgent,
+  agent: Daemon,
   beat = () => writeHeartbeat(heartbeatPath()),
 ): () => Health {
   let stuck: string | undefined;
@@ -48,7 +35,6 @@ export function watchHealth(
 
   return () => {
     const { offerings, runtime } = agent;
-    const silent = offerings.filter(({ context }) => !context.source.isAnswering);
     const reasons = [
       ...(stuck ? ['A step is stuck.'] : []),
       ...agent.reasons(),
@@ -62,7 +48,8 @@ export function watchHealth(
         [...downLinks].map((side) => `${context.name}: the ${side} event link is down; polling.`),
       ),
     ];
-    const reachesSource = offerings.length === 0 || silent.length < offerings.length;
+    const reachesSource =
+      offerings.length === 0 || offerings.some(({ context }) => context.source.isAnswering);
     return { isLive: !stuck, isReady: !stuck && reachesSource, reasons };
   };
 }
@@ -74,7 +61,7 @@ const TICK_MS = 10 * SECOND;
  * requests does not count: a long pass or an outage keeps sending them, and each has its own
  * deadline.
  */
-function startWatchdog(agent: WatchedAgent, onTick: (stuckKey: string | undefined) => void): void {
+function startWatchdog(agent: Daemon, onTick: (stuckKey: string | undefined) => void): void {
   const stuckAfterMs = agent.runtime.config.periods.stuck;
   const silentMs = new WeakMap<object, number>();
   function tick() {
@@ -82,7 +69,7 @@ function startWatchdog(agent: WatchedAgent, onTick: (stuckKey: string | undefine
     const runs = agent.runs();
     for (const run of runs) silentMs.set(run, (silentMs.get(run) ?? 0) + elapsedMs);
     onTick(runs.find((run) => (silentMs.get(run) ?? 0) > stuckAfterMs)?.key);
-    agent.clock.after(TICK_MS, tick);
+    agent.runtime.processClock.after(TICK_MS, tick);
   }
   tick();
 }

@@ -1,54 +1,42 @@
-import { HOUR, SECOND, type Clock } from '../runtime/clock.js';
+import { HOUR, sleep } from '../runtime/clock.js';
+import type { Daemon } from './daemon.js';
 import { onHangup } from './hangups.js';
 import { flushLogs } from './log-sinks.js';
+import { GRACE_MS } from './reloader.js';
 import type { Runtime } from './runtime.js';
 import { releaseLeases } from './standby.js';
 
 const STOP_SIGNALS = ['SIGTERM', 'SIGINT', 'SIGQUIT', 'SIGTSTP'] as const;
-/** Inside the 30 s that Kubernetes allows by default. A step cut off here is resumed like any other. */
-export const GRACE_MS = 25 * SECOND;
-
-interface Stoppable {
-  readonly clock: Clock;
-  /** A reload replaces it, so it is read anew for each use. */
-  readonly runtime: Runtime;
-  stop(): Promise<unknown>;
-}
 
 /** Reloads at each SIGHUP, and runs until another signal comes. */
-export async function runUntilStopped(
-  daemon: Stoppable & { reload(): Promise<void> },
-): Promise<void> {
+export async function runUntilStopped(daemon: Daemon): Promise<void> {
   keepAlive();
   onHangup(() => void daemon.reload());
-  await stopGently(daemon, await nextSignal());
+  const signal = await nextSignal();
+  await stopGently(daemon.runtime, signal, () => daemon.stop());
 }
 
 /** Runs until the queued work is done or a signal comes. Returns the exit code. */
 export async function runSinglePass(runtime: Runtime): Promise<number> {
-  const { queue, events, clock, log, sinks } = runtime;
+  const { queue, events, log } = runtime;
   keepAlive();
   onHangup(() => log.info('A single pass does not reload its config'));
   const ending = await Promise.race([nextSignal(), queue.drained()]);
   if (Array.isArray(ending)) {
     log.info({ unhandled: ending.length }, 'Pass finished');
-    await flushLogs(clock, sinks);
+    await flushLogs(runtime);
     await releaseLeases(runtime);
     return ending.length > 0 ? 1 : 0;
   }
-  const stop = () => Promise.all([queue.stop(), events.close()]);
-  await stopGently({ clock, runtime, stop }, ending);
+  await stopGently(runtime, ending, () => Promise.all([queue.stop(), events.close()]));
   return 0;
 }
 
-async function stopGently(agent: Stoppable, signal: string): Promise<void> {
-  const { clock } = agent;
-  const { log, findings, sinks } = agent.runtime;
+async function stopGently(runtime: Runtime, signal: string, stop: () => Promise<unknown>) {
+  const { processClock, log, findings } = runtime;
   log.info({ signal }, 'Stopping after the running steps');
-  const overdue = new Promise<string>((resolve) =>
-    clock.after(GRACE_MS, () => resolve('time is up')),
-  );
-  const reason = await Promise.race([agent.stop().then(() => undefined), nextSignal(), overdue]);
+  const overdue = sleep(processClock, GRACE_MS).then(() => 'time is up');
+  const reason = await Promise.race([stop().then(() => undefined), nextSignal(), overdue]);
   if (reason)
     findings.mention({
       code: 'steps-cut-off',
@@ -56,8 +44,8 @@ async function stopGently(agent: Stoppable, signal: string): Promise<void> {
       text: reason,
     });
   log.info('Agent stopped');
-  await flushLogs(clock, sinks);
-  await releaseLeases(agent.runtime);
+  await flushLogs(runtime);
+  await releaseLeases(runtime);
 }
 
 /** Signal handlers alone do not keep a process with nothing to do alive. */

@@ -7,20 +7,26 @@ import {
   routeSourceEvent,
   type SourceHints,
 } from '../events/routing.js';
-import type { ImportProcessor } from '../imports/processor.js';
-import type { MembershipProcessor } from '../members/processor.js';
-import type { OrderProcessor } from '../orders/processor.js';
+import type { Drive, Duties } from './modes.js';
+import type { Processors } from './processors.js';
 import type { ServedOffering } from './served-offering.js';
 
 /** The processors that events drive. */
-export interface Listening {
-  orders: OrderProcessor | undefined;
-  membership: MembershipProcessor | undefined;
-  imports: ImportProcessor | undefined;
+type Listening = Pick<Processors, 'orders' | 'membership' | 'imports'>;
+
+/** Feeds news to the processors that this process runs. `onLive` runs after each connect to A. */
+export function listen(served: ServedOffering, all: Listening, duties: Duties, onLive: () => void) {
+  const where = (isDriven: (drive: Drive) => boolean) => ({
+    orders: isDriven(duties.orders) ? all.orders : undefined,
+    membership: isDriven(duties.membership) ? all.membership : undefined,
+    imports: isDriven(duties.orders) ? all.imports : undefined,
+  });
+  const [running, listening] = [where(Boolean), where((drive) => drive === 'events')];
+  if (running.orders ?? running.membership) listenToBackends(served, running);
+  if (listening.orders ?? listening.membership) listenToSource(served, listening, onLive);
 }
 
-/** Feeds the backends' news to an offering's processors. */
-export function listenToBackends(served: ServedOffering, listening: Listening): void {
+function listenToBackends(served: ServedOffering, listening: Listening): void {
   const { orders, membership } = listening;
   const hints: BackendHints = {
     order: (orderId) => orders?.counterpartChanged(orderId),
@@ -31,12 +37,7 @@ export function listenToBackends(served: ServedOffering, listening: Listening): 
   for (const backend of served.backends) backend.events?.listen(hints);
 }
 
-/** Feeds A's events to an offering's processors. `onLive` runs after each connect. */
-export function listenToSource(
-  served: ServedOffering,
-  listening: Listening,
-  onLive: () => void,
-): void {
+function listenToSource(served: ServedOffering, listening: Listening, onLive: () => void): void {
   const { orders, membership, imports } = listening;
   const { context, identity } = served;
   const { settings } = served.offering;

@@ -1,23 +1,80 @@
 // Where log lines go besides standard output: Sentry, and A.
 
 import { hostname } from 'node:os';
-import { SECOND, within, type Clock } from '../runtime/clock.js';
+import { SECOND, within } from '../runtime/clock.js';
 import { ExplainedError } from '../runtime/errors.js';
-import type { LogRecord, LogSink } from '../runtime/logger.js';
-import { LogShipper } from './registration.js';
+import type { LogRecord } from '../runtime/logger.js';
+import { done } from '../runtime/outcome.js';
+import { reportingFailure } from './registration.js';
 import type { Runtime } from './runtime.js';
 import type { ServedOffering } from './served-offering.js';
 import { VERSION } from './version.js';
 
 const FLUSH_MS = 3 * SECOND;
+const BATCH = 100;
 
-export function shipLogs({ config, sinks }: Runtime, { context, identity }: ServedOffering): void {
-  const settings = config.settings.log_shipping;
-  if (settings.enabled) sinks.push(new LogShipper(context, identity, settings));
+export async function flushLogs({ processClock, sinks }: Runtime): Promise<void> {
+  const flushes = sinks.map(async (sink) => sink.flush?.());
+  await within(processClock, FLUSH_MS, Promise.allSettled(flushes));
 }
 
-export async function flushLogs(clock: Clock, sinks: LogSink[]): Promise<void> {
-  await within(clock, FLUSH_MS, Promise.allSettled(sinks.map(async (sink) => sink.flush?.())));
+/** Sends an offering's log lines, and those of the whole process, to its Waldur. */
+export function shipLogs({ config, sinks }: Runtime, { context, identity }: ServedOffering): void {
+  const settings = config.settings.log_shipping;
+  if (!settings.enabled) return;
+  const { id, name, source, log, findings, queue } = context;
+  const key = `${id}/logs`;
+  const waiting: { timestamp: number; level: string; message: string; module: string }[] = [];
+  let bytes = 0;
+
+  function take({ event, level, timestamp, logger, offering, ...fields }: LogRecord): void {
+    // Lines of other offerings are skipped. So are lines about shipping itself, each of which would
+    // cause another shipment.
+    if (
+      (offering ?? name) !== name ||
+      String(fields.operation).includes('site-agent') ||
+      fields.change === 'registration' ||
+      fields.change === 'lease'
+    )
+      return;
+    const message = Object.keys(fields).length > 0 ? `${event} ${JSON.stringify(fields)}` : event;
+    waiting.push({
+      timestamp: Date.parse(timestamp) / SECOND,
+      level: level.toUpperCase(),
+      message,
+      module: logger,
+    });
+    bytes += message.length;
+    while (bytes > settings.buffer_size_mb * 2 ** 20) remove(1);
+  }
+
+  function remove(count: number) {
+    const entries = waiting.splice(0, count);
+    for (const { message } of entries) bytes -= message.length;
+    return entries;
+  }
+
+  async function sendBatch(): Promise<void> {
+    const agent_identity_uuid = await identity.uuid();
+    const body = remove(BATCH).map((entry) => ({ ...entry, agent_identity_uuid }));
+    if (body.length === 0) return;
+    await identity.routinely('Shipping logs', () =>
+      source.write('post', '/api/marketplace-site-agent-logs/', { body }),
+    );
+  }
+
+  async function flush(): Promise<void> {
+    try {
+      while (waiting.length > 0)
+        await reportingFailure(findings, key, 'Logs were not shipped', sendBatch());
+    } catch {
+      // A batch that A will not take is dropped: the same lines are on standard output.
+    }
+  }
+
+  const periodMs = settings.ship_interval_seconds * SECOND;
+  queue.add({ key, lane: `${id}/start`, log, periodMs, run: () => flush().then(() => done) });
+  sinks.push({ level: settings.log_level, take, flush });
 }
 
 const SENTRY_FLUSH_MS = 2000;
@@ -34,25 +91,14 @@ export async function reportErrorsToSentry({ config, sinks, network, findings }:
 
   /** Sentry's own transport knows no SOCKS proxy, and reads the proxy variables in its own way. */
   async function deliver(url: string, body: string | Uint8Array) {
-    try {
-      const request = new Request(url, { method: 'POST', body: Buffer.from(body) });
-      const options = { tls: { verify: true }, signal: AbortSignal.timeout(SEND_MS) };
-      const { status, headers } = await network.transport(request, options);
-      findings.end(['not-reported'], 'Sentry');
-      const pauses = {
-        'retry-after': headers.get('retry-after'),
-        'x-sentry-rate-limits': headers.get('x-sentry-rate-limits'),
-      };
-      return { statusCode: status, headers: pauses };
-    } catch (error) {
-      findings.report({
-        code: 'not-reported',
-        subject: 'Sentry cannot be reached',
-        about: ['Sentry'],
-        error,
-      });
-      throw error;
-    }
+    const request = new Request(url, { method: 'POST', body: Buffer.from(body) });
+    const options = { tls: { verify: true }, signal: AbortSignal.timeout(SEND_MS) };
+    const { status, headers } = await network.transport(request, options);
+    const pauses = {
+      'retry-after': headers.get('retry-after'),
+      'x-sentry-rate-limits': headers.get('x-sentry-rate-limits'),
+    };
+    return { statusCode: status, headers: pauses };
   }
 
   // The client is not made the process's current one. A config that is then refused at a reload
@@ -69,7 +115,14 @@ export async function reportErrorsToSentry({ config, sinks, network, findings }:
     stackParser: () => [],
     sendClientReports: false,
     transport: (settings) =>
-      Sentry.createTransport(settings, ({ body }) => deliver(settings.url, body)),
+      Sentry.createTransport(settings, ({ body }) =>
+        reportingFailure(
+          findings,
+          'Sentry',
+          'Sentry cannot be reached',
+          deliver(settings.url, body),
+        ),
+      ),
   };
   Sentry.applySdkMetadata(clientOptions, 'node', ['core']);
   const client = new ServerRuntimeClient(clientOptions);

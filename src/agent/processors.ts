@@ -18,26 +18,17 @@ import type { Runtime } from './runtime.js';
 import { requireAllOfferings, type ServedOffering } from './served-offering.js';
 
 /** One for each function that the offering has a backend for. A processor is idle until `sweep` is called. */
-export interface Processors {
-  orders: OrderProcessor | undefined;
-  usage: UsageProcessor | undefined;
-  membership: MembershipProcessor | undefined;
-  /** The membership pass runs it. */
-  details: Details | undefined;
-  /** Undefined unless `resource_import_enabled` is set. */
-  imports: ImportProcessor | undefined;
-  location: LocationGuard;
-  /** Undefined unless a backend has `links`. */
-  keeper: RecordKeeper | undefined;
-}
+export type Processors = ReturnType<typeof createProcessors>;
 
-export function createProcessors(runtime: Runtime, served: ServedOffering): Processors {
+export function createProcessors(runtime: Runtime, served: ServedOffering) {
   const { config, projects } = runtime;
   const { context } = served;
+  const { settings } = served.offering;
+  const { order_processing_backend: forOrders, membership_sync_backend: forMembers } = settings;
   const { periods } = config;
   runtime.contexts.set(context.id, context);
   const location = new LocationGuard(context, served.links);
-  const isImporting = served.offering.settings.resource_import_enabled;
+  const isImporting = settings.resource_import_enabled;
   const keeper = served.links && new RecordKeeper(context, served.links, { isImporting });
   const reporting = reportingOf(served);
   const usage =
@@ -52,11 +43,9 @@ export function createProcessors(runtime: Runtime, served: ServedOffering): Proc
       keeper,
     });
 
-  const backend = served.capability(served.offering.settings.order_processing_backend, 'orders');
+  const backend = served.capability(forOrders, 'orders');
   const offering = new SourceOffering(context);
   const failedCreations = new FailedCreations(context, backend, location);
-  const { order_processing_backend: forOrders, membership_sync_backend: forMembers } =
-    served.offering.settings;
   const syncedTeams = teamsOf(runtime, served, offering, forMembers);
   if (syncedTeams) runtime.sharedProjects.join(syncedTeams);
   const ownTeams =

@@ -1,6 +1,10 @@
 import type { Reporter } from '../report/reporter.js';
+import { SECOND } from '../runtime/clock.js';
 import { errorFields } from '../runtime/errors.js';
 import { Secrets } from '../runtime/secrets.js';
+
+/** Inside the 30 s that Kubernetes allows by default. A step cut off here is resumed like any other. */
+export const GRACE_MS = 25 * SECOND;
 
 export interface ReloaderOptions {
   /** The reporter of the config that is in force. */

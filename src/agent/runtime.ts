@@ -10,7 +10,7 @@ import { Plan } from '../report/plan.js';
 import { Reporter } from '../report/reporter.js';
 import { SECOND, systemClock, type Clock } from '../runtime/clock.js';
 import { KeyedLock } from '../runtime/keyed-lock.js';
-import { createLogger, writeTo, type Logger, type LogSink } from '../runtime/logger.js';
+import { createLogger, writeTo, type LogSink } from '../runtime/logger.js';
 import { noMetrics, type Metrics } from '../runtime/metrics.js';
 import { systemProcesses, type Processes } from '../runtime/processes.js';
 import { Secrets } from '../runtime/secrets.js';
@@ -57,34 +57,12 @@ export function lastingState(clock: Clock) {
 }
 
 /** What all the offerings of one config share. */
-export interface Runtime extends ReturnType<typeof lastingState> {
-  config: Config;
-  options: RuntimeOptions;
-  clock: Clock;
-  log: Logger;
-  findings: Reporter;
-  sinks: LogSink[];
-  metrics: Metrics;
-  secrets: Secrets;
-  network: Network;
-  clients: WaldurClients;
-  events: EventSource;
-  queue: WorkQueue;
-  policy: GatePolicy;
-  /** What a dry run would have changed. */
-  plan: Plan;
-  processes: Processes;
-  sharedProjects: SharedProjects;
-  /** The offerings that are wired up, by id, including some that this process does not serve. */
-  contexts: Map<string, OfferingContext>;
-  /** Every backend that was created for this config, so that each can be closed. */
-  backends: Backend[];
-}
+export type Runtime = ReturnType<typeof createRuntime>;
 
 /** A step waits in turn for A, for B and for locks, so it takes several steps to keep one request slot busy. */
 const WORKERS_PER_REQUEST_SLOT = 3;
 
-export function createRuntime(config: Config, options: RuntimeOptions): Runtime {
+export function createRuntime(config: Config, options: RuntimeOptions) {
   const {
     purpose,
     once,
@@ -119,7 +97,8 @@ export function createRuntime(config: Config, options: RuntimeOptions): Runtime 
     userAgent: `waldur-site-agent-${purpose.replaceAll('_', '-')}/${VERSION}`,
   });
   const heartbeatMs = Math.round(settings.stomp_heartbeat_seconds * SECOND);
-  const events = options.events ?? new EventHub({ network, clock, findings, metrics, heartbeatMs });
+  const events: EventSource =
+    options.events ?? new EventHub({ network, clock, findings, metrics, heartbeatMs });
   const workersPerLane = settings.max_concurrent_requests * WORKERS_PER_REQUEST_SLOT;
   const onFailure = findings.mention.bind(findings);
   const queue = new WorkQueue({ clock, onFailure, workersPerLane, once, hurried: dryRun });
@@ -145,10 +124,13 @@ export function createRuntime(config: Config, options: RuntimeOptions): Runtime 
     events,
     queue,
     policy,
+    /** What a dry run would have changed. */
     plan,
     processes: options.processes ?? systemProcesses,
     sharedProjects: new SharedProjects(lasting.teamLock),
-    contexts: new Map(),
-    backends: [],
+    /** The offerings that are wired up, by id, including some that this process does not serve. */
+    contexts: new Map<string, OfferingContext>(),
+    /** Every backend that was created for this config, so that each can be closed. */
+    backends: new Set<Backend>(),
   };
 }

@@ -1,5 +1,5 @@
 import { Mappings } from '../backend/mappings.js';
-import type { Backend, BackendContext, ComponentTerms, Plugin } from '../backend/plugin.js';
+import type { Backend, ComponentTerms, Plugin } from '../backend/plugin.js';
 import type { Offering } from '../config/offering.js';
 import { memoryOnA } from '../links/records.js';
 import type { OfferingContext } from '../offering/context.js';
@@ -13,7 +13,7 @@ import { Stalls } from '../runtime/stalls.js';
 import type { WaldurClient } from '../waldur/client.js';
 import type { Connection, Side } from '../waldur/connection.js';
 import type { Subscription } from '../waldur/events.js';
-import { AgentIdentity } from '../waldur/identity.js';
+import { AgentIdentity, type IdentityDetails } from '../waldur/identity.js';
 import { OptionalSteps } from '../waldur/optional-steps.js';
 import { Release } from '../waldur/release.js';
 import { floodsOnA } from './floods.js';
@@ -23,20 +23,16 @@ import { OfferingView, type TokenOfferings } from './view.js';
 
 type Capability = Exclude<keyof Backend, 'verify' | 'close'>;
 
-type CommonContext = Omit<
-  BackendContext<unknown>,
-  'settings' | 'source' | 'memory' | 'siblings' | 'componentTerms'
->;
-
 /** The part of a backend's context that needs neither A nor the offering's other keys. */
 export function backendContext(
   { clock, findings: all, clients, events, projects, startedAt, policy, metrics, config }: Runtime,
   { id, uuid, name, components }: Pick<Offering, 'id' | 'uuid' | 'components'> & { name: string },
-): CommonContext & { gate: Gate; mappings: Mappings } {
+) {
   const findings = all.child({ offering: name });
   const { log } = findings;
   const { brake_above_resources: resources, brake_above_share: share } = config.settings;
   const gate = new Gate({ offering: name, policy, brake: { resources, share }, findings, metrics });
+  const version = registeredVersion();
   return {
     offering: { name, uuid },
     components,
@@ -48,11 +44,11 @@ export function backendContext(
     findings,
     gate,
     optional: new OptionalSteps({ clock, findings, gate }),
-    connect: (connection) =>
+    connect: (connection: Connection) =>
       clients.connect(connection, id, findings).guardedBy(() => gate.confirmLease()),
-    identityOn: (waldur, offeringUuid) =>
-      new AgentIdentity(waldur, gate, { offeringUuid, version: registeredVersion(), startedAt }),
-    subscribe: (subscription) => events.subscribe(subscription),
+    identityOn: (waldur: WaldurClient, offeringUuid: string, holds?: IdentityDetails['holds']) =>
+      new AgentIdentity(waldur, gate, { offeringUuid, version, startedAt, holds }),
+    subscribe: (subscription: Subscription) => events.subscribe(subscription),
   };
 }
 
@@ -124,18 +120,8 @@ export class ServedOffering {
     stalls.watch('target', () => Number(backendClients.some(({ isFailing }) => isFailing)));
     stalls.watch('backend', () => Number(this.backends.some((backend) => backend.isDown?.())));
     this.identity = shared.identityOn(source, waldur_offering_uuid);
-    const identityFor = (waldur: WaldurClient, holds: 'lease' | 'brake') =>
-      new AgentIdentity(waldur, gate, {
-        offeringUuid: offering.uuid,
-        version: registeredVersion(),
-        startedAt: runtime.startedAt,
-        holds,
-      });
-    this.claims = new Claims(
-      unguarded.urgent,
-      identityFor(unguarded.urgent, 'lease'),
-      offering.uuid,
-    );
+    const leaseIdentity = base.identityOn(unguarded.urgent, offering.uuid, 'lease');
+    this.claims = new Claims(unguarded.urgent, leaseIdentity, offering.uuid);
     this.context = {
       id: offering.id,
       name,
@@ -161,7 +147,7 @@ export class ServedOffering {
           : '',
       }),
     };
-    gate.brake.store = floodsOnA(this.context, identityFor(source, 'brake'));
+    gate.brake.store = floodsOnA(this.context, base.identityOn(source, offering.uuid, 'brake'));
 
     let tokens: TokenOfferings[] | undefined;
     const view = new OfferingView(this.context, () => (tokens ??= this.#connectAllTokens()));
@@ -185,7 +171,7 @@ export class ServedOffering {
         backend.imports && backendName === offering.settings.order_processing_backend;
       if (backend.links ?? isImporting) this.context.mappings = mappings;
       if (backend.links?.measure) mappings.measureSettings = backend.links.measure;
-      if (!made.has(plugin)) runtime.backends.push(backend);
+      runtime.backends.add(backend);
       made.set(plugin, backend);
       this.#backends.set(backendName, backend);
     }

@@ -1,13 +1,11 @@
 import type { Service } from '../backend/service.js';
 import { emptyConfig } from '../config/load.js';
 import { loadServiceSettings } from '../config/service-settings.js';
-import type { Reporter } from '../report/reporter.js';
 import { SECOND, systemClock, within } from '../runtime/clock.js';
 import { ExplainedError, messageOf } from '../runtime/errors.js';
 import { isAddressInUse, type Address } from '../runtime/listen.js';
 import type { Secrets } from '../runtime/secrets.js';
-import { GRACE_MS } from './lifecycle.js';
-import { closeUnused, Reloader } from './reloader.js';
+import { closeUnused, GRACE_MS, Reloader } from './reloader.js';
 import { createRuntime } from './runtime.js';
 import { logWarnings } from './start.js';
 import { VERSION } from './version.js';
@@ -21,96 +19,63 @@ interface HostOptions {
 
 type Loaded = ReturnType<typeof loadServiceSettings>;
 
-interface Instance {
-  loaded: Loaded;
-  findings: Reporter;
-  stop(): Promise<void>;
-}
-
 /** Runs a plugin's service. A reload starts it anew with the settings that its file has then. */
-export class ServiceHost {
-  readonly #options: HostOptions;
-  #running: Instance;
-  #giveUp: (error: Error) => void = () => undefined;
-  /** Rejects if a reload has stopped the service, and it starts with neither the new nor the old settings. */
-  readonly lost = new Promise<never>((_, reject) => (this.#giveUp = reject));
-  readonly #reloader = new Reloader({
-    findings: () => this.#running.findings,
-    reload: (secrets) => this.#replace(secrets),
-  });
+export async function hostService(options: HostOptions) {
+  const load = () => loadServiceSettings(options.service, options.file, process.env);
+  let running = await startInstance(options, load());
+  let giveUp: (error: Error) => void;
+  const reloader = new Reloader({ findings: () => running.findings, reload: replace });
 
-  constructor(options: HostOptions, first: Instance) {
-    this.#options = options;
-    this.#running = first;
-  }
-
-  static async start(options: HostOptions): Promise<ServiceHost> {
-    return new ServiceHost(options, await startInstance(options, load(options)));
-  }
-
-  get log() {
-    return this.#running.findings.log;
-  }
-
-  reload(): Promise<void> {
-    return this.#reloader.request();
-  }
-
-  async stop(): Promise<void> {
-    await this.#reloader.close();
-    await this.#running.stop();
-  }
-
-  async #replace(secrets: Secrets): Promise<void> {
-    const loaded = load(this.#options);
+  async function replace(secrets: Secrets): Promise<void> {
+    const loaded = load();
     for (const secret of loaded.secrets) secrets.add(secret);
-    const old = this.#running;
+    const old = running;
     const stopOld = () =>
       closeUnused(old.findings, () => within(systemClock, GRACE_MS, old.stop()));
     // The new instance is tried first, so that the old one goes on if anything else is wrong with it.
     // Usually it gets as far as the port, which the old one must then give up.
     try {
-      this.#running = await startInstance(this.#options, loaded);
+      running = await startInstance(options, loaded);
       await stopOld();
     } catch (error) {
       if (!isAddressInUse(error)) throw error;
       await stopOld();
-      await this.#startOrGoBack(loaded, old.loaded);
+      await startOrGoBack(loaded, old.loaded);
     }
-    this.log.info('Config reloaded');
+    running.findings.log.info('Config reloaded');
   }
 
-  async #startOrGoBack(loaded: Loaded, previous: Loaded): Promise<void> {
+  async function startOrGoBack(loaded: Loaded, previous: Loaded): Promise<void> {
     try {
-      this.#running = await startInstance(this.#options, loaded);
+      running = await startInstance(options, loaded);
     } catch (error) {
-      this.#running = await startInstance(this.#options, previous).catch((cause: unknown) => {
+      running = await startInstance(options, previous).catch((cause: unknown) => {
         const message = `The service did not start again after a reload. ${messageOf(cause)}`;
-        this.#giveUp(new ExplainedError(message));
+        giveUp(new ExplainedError(message));
         // The process ends now, so this reload is never reported as one that kept the old config.
         return new Promise<never>(() => undefined);
       });
       throw error;
     }
   }
+
+  return {
+    /** Rejects if a reload has stopped the service, and it starts with neither the new nor the old settings. */
+    lost: new Promise<never>((_, reject) => (giveUp = reject)),
+    get log() {
+      return running.findings.log;
+    },
+    reload: () => reloader.request(),
+    stop: () => reloader.close().then(() => running.stop()),
+  };
 }
 
-function load({ service, file }: HostOptions): Loaded {
-  return loadServiceSettings(service, file, process.env);
-}
-
-async function startInstance(
-  { backend, service, listen }: HostOptions,
-  loaded: Loaded,
-): Promise<Instance> {
+async function startInstance({ backend, service, listen }: HostOptions, loaded: Loaded) {
   const { settings, secrets, warnings } = loaded;
   const { proxy, isVerbose } = service.process?.(settings) ?? {};
   const config = emptyConfig();
-  config.settings = {
-    ...config.settings,
-    global_proxy: proxy,
-    log_level: isVerbose ? 'DEBUG' : 'INFO',
-  };
+  config.settings.global_proxy = proxy;
+  if (isVerbose) config.settings.log_level = 'DEBUG';
   config.secrets = secrets;
   const { clock, log, findings, clients, network } = createRuntime(config, { purpose: 'serve' });
   logWarnings(findings, warnings);

@@ -6,9 +6,9 @@ import { makeHomes } from '../members/accounts.js';
 import { configDriftJob, verificationJob } from '../offering/verification.js';
 import type { Reporter } from '../report/reporter.js';
 import { MINUTE, SECOND } from '../runtime/clock.js';
-import { listenToBackends, listenToSource } from './listening.js';
+import { listen } from './listening.js';
 import { shipLogs } from './log-sinks.js';
-import { dutiesOf, type Drive, type Duties, type Mode, type Part } from './modes.js';
+import { dutiesOf, type Mode, type Part } from './modes.js';
 import { createProcessors, watchRecords, type Processors } from './processors.js';
 import { registrationJob } from './registration.js';
 import type { Runtime } from './runtime.js';
@@ -94,9 +94,8 @@ const PARTS = [
 const LINK_PATIENCE_MS = 10 * SECOND;
 
 /** False if the mode has nothing to do for the offering. */
-function serve(runtime: Runtime, prepared: PreparedOffering, mode: Mode): boolean {
+function serve(runtime: Runtime, { served, processors }: PreparedOffering, mode: Mode): boolean {
   const { queue, options } = runtime;
-  const { served, processors } = prepared;
   const { context, identity } = served;
   const { settings } = served.offering;
   const duties = dutiesOf(mode, settings);
@@ -131,12 +130,12 @@ function serve(runtime: Runtime, prepared: PreparedOffering, mode: Mode): boolea
       backend_type: settings[key] ?? settings.backend_type,
       backend_version: VERSION,
     }));
-    const registration = registrationJob(context, { identity, mode, processors: shown });
+    const registration = registrationJob(context, identity, mode, shown);
     queue.add(registration);
     shipLogs(runtime, served);
     // Repairing an event queue deletes the agent's identity with its services, so they are registered again.
     const registerAgain = () => queue.add(registration, MINUTE);
-    if (listens) listen(prepared, duties, registerAgain);
+    if (listens) listen(served, processors, duties, registerAgain);
   }
 
   context.stalls.startMeasuring(context.metrics, context.name);
@@ -151,21 +150,6 @@ function serve(runtime: Runtime, prepared: PreparedOffering, mode: Mode): boolea
   else takeCharge();
   queue.add(verification);
   return true;
-}
-
-function listen(
-  { served, processors }: PreparedOffering,
-  duties: Duties,
-  onLive: () => void,
-): void {
-  const where = (isDriven: (drive: Drive) => boolean) => ({
-    orders: isDriven(duties.orders) ? processors.orders : undefined,
-    membership: isDriven(duties.membership) ? processors.membership : undefined,
-    imports: isDriven(duties.orders) ? processors.imports : undefined,
-  });
-  const [running, listening] = [where(Boolean), where((drive) => drive === 'events')];
-  if (running.orders ?? running.membership) listenToBackends(served, running);
-  if (listening.orders ?? listening.membership) listenToSource(served, listening, onLive);
 }
 
 /** Queues one pass over an offering's home directories, if one of its backends makes them. */

@@ -64,9 +64,11 @@ export class ComponentMap {
 
   /** Whether some configured component of A's maps or passes through to this one of the backend's. */
   isMapped(target: string): boolean {
-    return [...this.#factors.keys()].some((source) =>
-      this.targetsOf(source).some(([type]) => type === target),
-    );
+    return this.#sourcesOf(target, this.#factors.keys()).length > 0;
+  }
+
+  #sourcesOf(target: string, among: Iterable<string>): string[] {
+    return [...among].filter((source) => this.targetsOf(source).some(([type]) => type === target));
   }
 
   /** Each component of the backend's that several of A's map to, and which those are. */
@@ -128,8 +130,7 @@ export class ComponentMap {
     types: string[],
   ): { limits: Limits; irreversible: string[] } {
     const sources = [...new Set([...Object.keys(onSource), ...types])];
-    const isShared = (target: string) =>
-      sources.filter((each) => this.targetsOf(each).some(([type]) => type === target)).length > 1;
+    const isShared = (target: string) => this.#sourcesOf(target, sources).length > 1;
 
     const limits = { ...onSource };
     const irreversible: string[] = [];
@@ -177,9 +178,9 @@ export class ComponentMap {
     for (const [target, sum] of sums) {
       const problem = problemWith(sum);
       if (!problem) continue;
-      const sources = Object.entries(limits)
-        .filter(([source]) => this.targetsOf(source).some(([type]) => type === target))
-        .map(([source, value]) => `${source} = ${value}`);
+      const sources = this.#sourcesOf(target, Object.keys(limits)).map(
+        (source) => `${source} = ${String(limits[source])}`,
+      );
       return {
         problem: `${sources.join(' and ')} converts to ${target} = ${sum.toFixed()}, ${problem}`,
       };

@@ -99,8 +99,6 @@ export interface RoleSurvey {
    * step. That spares a single pass the list of all terminated resources.
    */
   hasRolesBeyond?(reached: ReadonlySet<string>): boolean;
-  /** Ignored. Plugins for release 0.1.0 give it. */
-  projectCount?: number;
 }
 
 export type SyncTeam = (team: Team) => Promise<Outcome>;

@@ -34,20 +34,12 @@ const UNIFIED_ONLY = ['offering_resources_sync'];
 /** Takes the unified queue where the server has one, and otherwise a queue for each type. */
 export async function register(subscription: Subscription): Promise<Registration> {
   const { identity } = subscription;
-  const registration = await identity.routinely('Registering for events', () =>
-    registerQueues(subscription),
-  );
+  const registration = await identity.routinely('Registering for events', async () => {
+    const found = await registerUnified(subscription).catch(undefinedOn(404, 405));
+    return found ?? registerPerType(subscription);
+  });
   const discard = () => identity.routinely('Discarding event queues', () => registration.discard());
   return { ...registration, discard };
-}
-
-async function registerQueues(subscription: Subscription): Promise<Registration> {
-  try {
-    return await registerUnified(subscription);
-  } catch (error) {
-    if (!hasStatus(error, 404, 405)) throw error;
-    return registerPerType(subscription);
-  }
 }
 
 async function registerUnified(subscription: Subscription): Promise<Registration> {

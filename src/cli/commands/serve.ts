@@ -1,7 +1,7 @@
 import { Command } from 'commander';
 import { onHangup } from '../../agent/hangups.js';
 import { nextSignal } from '../../agent/lifecycle.js';
-import { ServiceHost } from '../../agent/service-host.js';
+import { hostService } from '../../agent/service-host.js';
 import type { Address } from '../../runtime/listen.js';
 import { chooseService } from '../services.js';
 import { example, parseAddress } from './options.js';
@@ -29,7 +29,7 @@ async function serve(
 ): Promise<void> {
   const chosen = await chooseService(backend, configFile);
   const signalled = nextSignal();
-  const host = await ServiceHost.start({ ...chosen, listen });
+  const host = await hostService({ ...chosen, listen });
   onHangup(() => void host.reload());
   const signal = await Promise.race([signalled, host.lost]);
   host.log.info({ signal }, 'Stopping');
