@@ -181,8 +181,9 @@ test('a broker that is down for hours is asked for by one jittered loop, which n
     endpoint: { url: 'wss://a.test/rmqws-stomp', network: { transport } },
     clock: sim.clock,
   });
-  for (let count = 0; count < 3; count++)
-    link.add({ log: runtime.log, waldur: { connection: { side: 'source' } } });
+  const waldur = { connection: { side: 'source' } };
+  for (const offering of ['One', 'Two', 'Three'])
+    link.add({ findings: runtime.findings.child({ offering }), waldur });
   await sim.clock.advance(3 * HOUR);
   const pauses = attempts
     .slice(1)
