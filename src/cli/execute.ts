@@ -1,9 +1,9 @@
-import { CommanderError, type Command, type Option } from 'commander';
+import { CommanderError, Option, type Command } from 'commander';
 import { ConfigError } from '../config/problems.js';
 import { ExplainedError } from '../runtime/errors.js';
 import { nearest } from '../runtime/spelling.js';
 import { printable } from '../runtime/terminal.js';
-import { ignoredConfigOption } from './commands/options.js';
+import { CONFIG_FLAG } from './commands/options.js';
 import { withFullFlag } from './flag-prefixes.js';
 
 const BAD_USAGE = 2;
@@ -15,7 +15,8 @@ export async function execute(command: Command, subcommands: Command[] = []): Pr
   if (subcommands.length > 0) command.helpCommand('help [command]', 'Shows the help of a command.');
   for (const each of [command, ...subcommands]) {
     each.exitOverride().showHelpAfterError('Try --help.');
-    if (!hasFlag(each, '--config-file')) each.addOption(ignoredConfigOption());
+    // A script may pass the same `-c` to every command, even to one that reads no config.
+    if (!hasFlag(each, '--config-file')) each.addOption(new Option(CONFIG_FLAG).hideHelp());
   }
   command.hook('preAction', (_, action) => inheritFlags(command, (chosen = action)));
   // Writing to a pipe that `head` has closed raises an error, which would end a step halfway.

@@ -10,32 +10,27 @@ import { gatherFindings } from '../inspect/dry-pass.js';
 import { approvalOf } from '../report/plan.js';
 import { countOf } from '../report/wording.js';
 import type { Outcome } from '../runtime/outcome.js';
-import { configOption, example, offeringOption, type ConfigOptions } from './commands/options.js';
+import { offeringCommand, quietRuntime, type ConfigOptions } from './offering-commands.js';
 import { printPlan, type OfferingPlan, type Plans } from './print-plan.js';
 import { print } from './print-report.js';
-import { quietRuntime } from './report-commands.js';
 
 export interface PreviewOptions extends ConfigOptions {
   yes?: boolean;
 }
 
-/** Gives a command its common flags. `run` gets a dry runtime, and says whether all was done. */
-export function withPreview(
-  command: Command,
+/** `run` gets a dry runtime, the flags and the arguments, and says whether all was done. */
+export function previewCommand(
+  name: string,
+  description: string,
   sample: string,
   run: (planning: Runtime, options: never, names: string[]) => Promise<boolean>,
 ): Command {
-  const purpose = command.name();
-  return command
-    .addOption(configOption())
-    .addOption(offeringOption())
-    .option('--yes', 'do not ask')
-    .addHelpText('after', example(`waldur-site-agent ${purpose} -c config.yaml ${sample}`.trim()))
-    .action(async () => {
-      const options = command.opts<PreviewOptions>();
-      const planning = await quietRuntime(options, { purpose });
-      process.exitCode = (await run(planning, options as never, command.args)) ? 0 : 1;
-    });
+  const command = offeringCommand(name, description, sample).option('--yes', 'do not ask');
+  return command.action(async () => {
+    const options = command.opts<PreviewOptions>();
+    const planning = await quietRuntime(options, { purpose: name });
+    process.exitCode = (await run(planning, options as never, command.args)) ? 0 : 1;
+  });
 }
 
 /** Queues a command's work: once in a dry run, and once more for the changes that were approved. */

@@ -53,19 +53,11 @@ function effectOf({ isHeld, from, to }: PlannedChange): keyof typeof EFFECTS {
   return isNothing(from) ? 'add' : 'remove';
 }
 
-function totalsOf(plans: OfferingPlan[]) {
-  const effects = plans.flatMap(({ changes }) => changes.map(effectOf));
-  const count = (effect: string) => effects.filter((each) => each === effect).length;
-  return {
-    add: count('add'),
-    change: count('change'),
-    remove: count('remove'),
-    held: count('held'),
-  };
-}
+type Totals = Record<keyof typeof EFFECTS, number>;
 
 export function printPlan({ plans, isComplete }: Plans, { json, secrets }: Output): void {
-  const totals = totalsOf(plans);
+  const totals: Totals = { add: 0, change: 0, remove: 0, held: 0 };
+  for (const change of plans.flatMap(({ changes }) => changes)) totals[effectOf(change)]++;
   print(plans, secrets, (shown) =>
     json
       ? JSON.stringify({ ok: isComplete, totals, offerings: shown.map(asJson) }, null, 2)
@@ -87,10 +79,7 @@ function asJson({ offering, changes, warnings }: OfferingPlan) {
   };
 }
 
-function summaryOf(
-  { add, change, remove, held }: ReturnType<typeof totalsOf>,
-  isComplete: boolean,
-) {
+function summaryOf({ add, change, remove, held }: Totals, isComplete: boolean) {
   const lines = [
     add + change + remove > 0 && `Plan: ${add} to add, ${change} to change, ${remove} to remove.`,
     held > 0 && `The brake holds ${countOf(held, 'change')}, which only \`apply\` makes.`,

@@ -18,9 +18,8 @@ const CONSEQUENCES: Partial<Record<FindingCode, Consequence[]>> = {
 };
 
 /** The ids of all that a finding is about. */
-export function uuidsIn({ about = [], resourceId, text }: Check): string[] {
-  const inText = text.match(/\b[0-9a-f]{8}(?:-?[0-9a-f]{4}){3}-?[0-9a-f]{12}\b/gi) ?? [];
-  return [...about, ...inText, resourceId].flatMap((id) => (id ? canonicalId(id) : []));
+export function idsOf({ about = [], resourceId }: Check): string[] {
+  return [...about, resourceId].flatMap((id) => (id ? canonicalId(id) : []));
 }
 
 export function gatherByCause(checks: Check[]): Check[] {
@@ -63,7 +62,7 @@ function explainersAmong(checks: Check[]): (check: Check) => Check[] {
 }
 
 function keysOf(check: Check, kinds: Consequence[]): string[] {
-  return kinds.flatMap((kind) => uuidsIn(check).map((id) => `${kind} ${id}`));
+  return kinds.flatMap((kind) => idsOf(check).map((id) => `${kind} ${id}`));
 }
 
 function kindsOf({ code = 'other', change, explains }: Check): Consequence[] {

@@ -2,11 +2,11 @@
 // It judges nothing: its findings are those of `status`.
 import type { Combining, Factors } from '../backend/components.js';
 import { canonicalId } from '../backend/ids.js';
-import type { Counterpart, CounterpartOrder, InspectionBackend } from '../backend/inspection.js';
+import type { BackendMatch, Counterpart, CounterpartOrder } from '../backend/inspection.js';
 import type { Limits, Resource } from '../backend/model.js';
 import { peekRecord, type LinkRecord } from '../backend/record.js';
-import type { Amounts, Month, UsageBackend } from '../backend/usage.js';
-import type { OfferingContext } from '../offering/context.js';
+import type { Amounts, Month } from '../backend/usage.js';
+import { SourceOrders, type OrderRow } from '../offering/orders.js';
 import { isLive, toResource } from '../offering/resources.js';
 import type { Check } from '../report/finding.js';
 import { firstLine } from '../report/wording.js';
@@ -14,17 +14,20 @@ import { lazy } from '../runtime/lazy.js';
 import { readComponents } from '../usage/components.js';
 import { readTotals } from '../usage/month-total.js';
 import { failedCheck } from '../waldur/checks.js';
-import { gatherByCause, uuidsIn } from './causes.js';
+import { gatherByCause, idsOf } from './causes.js';
 import { membersOf, readTeam, type MemberRow } from './member-table.js';
-import type { Named } from './names.js';
-import { listOrderHistory, type DescribedRow, type HistoryRow } from './overview.js';
+import { inspectionOf, usageBackendOf, type FullRow, type Inspected } from './overview.js';
 
-interface DescribedOffering {
-  context: OfferingContext;
-  inspection: InspectionBackend | undefined;
-  usage: UsageBackend | undefined;
-  /** Whether the backend knows people by their logins. */
-  usesLogins: boolean;
+/** What a name on the command line stands for. */
+export interface Described {
+  kind: BackendMatch['kind'];
+  side: 'A' | 'B';
+  uuid: string;
+  name: string;
+  /** Its resources on A. */
+  rows: FullRow[];
+  /** Its resources on the backend to which nothing on A is linked. */
+  unlinkedIds?: string[];
 }
 
 interface MonthOfUsage {
@@ -86,7 +89,7 @@ export interface Description {
   offering: string;
   /** What side B is called, if it is no Waldur. */
   backend?: string | undefined;
-  found: Pick<Named, 'kind' | 'side' | 'uuid' | 'name'>;
+  found: Pick<Described, 'kind' | 'side' | 'uuid' | 'name'>;
   project: Sides<ProjectSide>;
   /** Each person's roles on either side. */
   members: MemberRow[];
@@ -97,14 +100,14 @@ export interface Description {
 }
 
 export class Describer {
-  readonly #offering: DescribedOffering;
+  readonly #offering: Inspected;
   readonly #months: Month[];
   readonly #components: () => ReturnType<typeof readComponents>;
   readonly #unread: Check[] = [];
   /** The backend's project, as the first counterpart that was read names it. */
   #projectId: string | undefined;
 
-  constructor(offering: DescribedOffering, months: Month[]) {
+  constructor(offering: Inspected, months: Month[]) {
     this.#offering = offering;
     this.#months = months;
     this.#components = lazy(() => readComponents(offering.context, []));
@@ -112,7 +115,7 @@ export class Describer {
 
   /** `judge` gives the findings of `status`, and is told which orders belong to what is described. */
   async describe(
-    { kind, side, uuid, name, rows, unlinkedIds = [] }: Named,
+    { kind, side, uuid, name, rows, unlinkedIds = [] }: Described,
     judge: (orderUuids: string[]) => Promise<Check[]>,
   ): Promise<Description> {
     const resources: ResourceDescription[] = [];
@@ -136,7 +139,7 @@ export class Describer {
     );
     return {
       offering: this.#offering.context.name,
-      backend: this.#offering.inspection?.label,
+      backend: inspectionOf(this.#offering)?.label,
       found: { kind, side, uuid, name },
       project,
       members,
@@ -155,10 +158,11 @@ export class Describer {
     }
   }
 
-  async #pair(row: DescribedRow): Promise<ResourceDescription> {
+  async #pair(row: FullRow): Promise<ResourceDescription> {
     const { context } = this.#offering;
-    const orders = await this.#attempt(() => listOrderHistory(context, row.uuid));
-    const counterpart = await this.#attempt(() => this.#counterpartOf(row, orders ?? []));
+    const history = new SourceOrders(context, undefined);
+    const orders = (await this.#attempt(() => history.listOfResource(row.uuid))) ?? [];
+    const counterpart = await this.#attempt(() => this.#counterpartOf(row, orders));
     const resource = toResource(row);
     const record = peekRecord(resource);
     const mapping = record === 'unreadable' ? undefined : context.mappings.forLimits(resource);
@@ -167,17 +171,10 @@ export class Describer {
       this.#months.map((month) => this.#usage(row, month, counterpart)),
     );
 
-    const { uuid, name, state, backend_id: link, end_date, limits, error_message } = row;
+    const { uuid, name, state, backend_id: link, end_date, limits } = row;
+    const error = state === 'Erred' ? row.error_message : undefined;
     return {
-      a: {
-        uuid,
-        name,
-        state,
-        link,
-        end_date,
-        limits,
-        error: state === 'Erred' ? error_message : undefined,
-      },
+      a: { uuid, name, state, link, end_date, limits, error },
       b: counterpart && sideOf(counterpart),
       mapping: mapping && {
         factors: mapping.factors,
@@ -188,22 +185,22 @@ export class Describer {
         record: typeof record === 'object' ? record : undefined,
       },
       usage,
-      timeline: timelineOf(orders ?? [], counterpart?.orders ?? []),
+      timeline: timelineOf(orders, counterpart?.orders ?? []),
       waits: [],
     };
   }
 
   /** A resource whose create order failed has lost its link, but that order still leads to the backend's. */
-  async #counterpartOf(row: DescribedRow, orders: HistoryRow[]) {
+  async #counterpartOf(row: FullRow, orders: OrderRow[]) {
     const { backend_id } = row;
-    const { inspection } = this.#offering;
+    const inspection = inspectionOf(this.#offering);
     const orderId = orders.find(({ type }) => type === 'Create')?.backend_id;
     const id = backend_id || (orderId && (await inspection?.find?.(orderId))?.[0]?.resourceIds[0]);
     return id ? this.#counterpart(id, toResource(row)) : null;
   }
 
   async #counterpart(id: string, resource?: Resource): Promise<Counterpart | null | undefined> {
-    const { inspection } = this.#offering;
+    const inspection = inspectionOf(this.#offering);
     if (!inspection?.describe) return undefined;
     const counterpart = await inspection.describe(id, this.#months, resource);
     this.#projectId ??= counterpart?.projectId;
@@ -227,7 +224,7 @@ export class Describer {
   }
 
   async #usage(
-    row: DescribedRow,
+    row: FullRow,
     month: Month,
     counterpart: Counterpart | null | undefined,
   ): Promise<MonthOfUsage> {
@@ -235,11 +232,8 @@ export class Describer {
     const readConverted = async (): Promise<Amounts | undefined> => {
       if (row.backend_id === '') return {};
       const components = (await this.#components()).map(({ type }) => type);
-      const usageOf = await this.#offering.usage?.read({
-        month,
-        resources: [resource],
-        components,
-      });
+      const query = { month, resources: [resource], components };
+      const usageOf = await usageBackendOf(this.#offering)?.read(query);
       return usageOf && (usageOf(resource)?.totals ?? {});
     };
     const [a, converted] = await Promise.all([
@@ -254,8 +248,10 @@ export class Describer {
     return { month, a, b: hasNone ? {} : counterpart?.usage?.[month], converted };
   }
 
-  async #project(row: DescribedRow | undefined): Promise<Pick<Description, 'project' | 'members'>> {
-    const { context, inspection, usesLogins } = this.#offering;
+  async #project(row: FullRow | undefined): Promise<Pick<Description, 'project' | 'members'>> {
+    const { context, backends } = this.#offering;
+    const inspection = inspectionOf(this.#offering);
+    const usesLogins = backends.some(({ members }) => members?.needsLogins);
     const source = row && toResource(row).project;
     const wanted = this.#projectId ?? source;
     const [team, onB] = await Promise.all([
@@ -292,64 +288,54 @@ function concerns(finding: Check, resource: ResourceDescription): boolean {
 }
 
 function isAbout(finding: Check, ids: (string | undefined)[]): boolean {
-  const about = uuidsIn(finding);
+  const about = idsOf(finding);
   return ids.some((id) => id && about.includes(canonicalId(id)));
 }
 
-function sideOf({
-  id: uuid,
-  name,
-  state,
-  sourceUuid: link,
-  endDate: end_date,
-  limits,
-  details,
-}: Counterpart): ResourceSide {
+function sideOf(counterpart: Counterpart): ResourceSide {
+  const {
+    id: uuid,
+    name,
+    state,
+    sourceUuid: link,
+    endDate: end_date,
+    limits,
+    details,
+  } = counterpart;
   return { uuid, name, state, link, end_date, limits, details };
 }
 
-/**
- * The orders of both sides in the order of time. Waldur keeps no earlier states of an order, so each
- * gives two entries: when it was placed, and its last change.
- */
-function timelineOf(onA: HistoryRow[], onB: CounterpartOrder[]): TimelineEntry[] {
+/** The orders of both sides in the order of time. */
+function timelineOf(onA: OrderRow[], onB: CounterpartOrder[]): TimelineEntry[] {
   const linkedFrom = new Map(onA.map((row) => [canonicalId(row.backend_id), row.uuid]));
-  const orders = [
-    ...onA.map((row) => ({
-      side: 'A' as const,
-      id: row.uuid,
-      type: row.type,
-      state: row.state,
-      createdAt: row.created,
-      changedAt: row.modified,
-      limits: row.limits,
-      counterpart: canonicalId(row.backend_id) || undefined,
-      message: row.error_message,
-    })),
-    ...onB.map((order) => ({
-      ...order,
-      side: 'B' as const,
-      counterpart: linkedFrom.get(canonicalId(order.id)) ?? order.sourceOrderUuid,
-    })),
+  const entries = [
+    ...onA.flatMap(({ uuid: id, created, modified = created, error_message, ...row }) => {
+      const order = { ...row, id, createdAt: created, changedAt: modified, message: error_message };
+      return entriesOf('A', order, canonicalId(row.backend_id) || undefined);
+    }),
+    ...onB.flatMap((order) =>
+      entriesOf('B', order, linkedFrom.get(canonicalId(order.id)) ?? order.sourceOrderUuid),
+    ),
   ];
-  const entries = orders.flatMap(
-    ({ side, id, type, state, counterpart, ...order }): TimelineEntry[] => {
-      const entry = (at: number) => ({ at: new Date(at).toISOString(), side, order: id, type });
-      const hasLimits = type !== 'Terminate' && Object.keys(order.limits).length > 0;
-      return [
-        {
-          ...entry(order.createdAt),
-          event: 'placed',
-          limits: hasLimits ? order.limits : undefined,
-          counterpart,
-        },
-        {
-          ...entry(order.changedAt),
-          event: state,
-          message: firstLine(order.message ?? '') || undefined,
-        },
-      ];
-    },
-  );
   return entries.sort((one, other) => one.at.localeCompare(other.at));
+}
+
+/** Waldur keeps no earlier states of an order, so it gives two: when it was placed, and its last change. */
+function entriesOf(
+  side: 'A' | 'B',
+  order: CounterpartOrder,
+  counterpart?: string,
+): TimelineEntry[] {
+  const { id, type, state, createdAt, changedAt } = order;
+  const entry = (at: number) => ({ at: new Date(at).toISOString(), side, order: id, type });
+  const hasLimits = type !== 'Terminate' && Object.keys(order.limits).length > 0;
+  return [
+    {
+      ...entry(createdAt),
+      event: 'placed',
+      limits: hasLimits ? order.limits : undefined,
+      counterpart,
+    },
+    { ...entry(changedAt), event: state, message: firstLine(order.message ?? '') || undefined },
+  ];
 }

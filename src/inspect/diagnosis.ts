@@ -2,23 +2,29 @@
 
 import { billingOf } from '../backend/billing.js';
 import type { Expectations } from '../backend/inspection.js';
-import type { Backend } from '../backend/plugin.js';
 import { brokerUrlOf } from '../config/offering.js';
 import type { OfferingSettings } from '../config/schema.js';
+import type { LocationGuard } from '../links/location.js';
+import type { MembershipProcessor } from '../members/processor.js';
 import type { OfferingContext } from '../offering/context.js';
 import { midnightsAfter, monthAt } from '../offering/months.js';
 import { mayBeAgentToken, providerRoleOf } from '../offering/provider-role.js';
 import { listLiveResources, toResource, type ResourceRow } from '../offering/resources.js';
 import { check, problem, note, type Check } from '../report/finding.js';
-import type { Waiting } from '../runtime/outcome.js';
 import { suggest } from '../runtime/spelling.js';
 import { wallClockAt } from '../runtime/wall-clock.js';
 import { seesInvoices, readInvoices } from '../usage/invoices.js';
 import { checkBroker, checkConnection, checking } from '../waldur/checks.js';
 import type { TokenUser } from '../waldur/token-user.js';
 import { field } from '../waldur/values.js';
-import { inspectionOf } from './audit.js';
-import { AGENT_TYPE, findOffering, type OfferingRow } from './overview.js';
+import { checkLease, type ThisProcess } from './lease.js';
+import {
+  AGENT_TYPE,
+  findOffering,
+  inspectionOf,
+  type Inspected,
+  type OfferingRow,
+} from './overview.js';
 import { checkRecords } from './records.js';
 
 const KEYS = { url: 'waldur_api_url', token: 'waldur_api_token', verify: 'verify_ssl' };
@@ -26,26 +32,19 @@ const AGENT_TOKEN_LIMITS =
   "terminate a resource, copy end dates to A, or read a project's OECD code";
 const OWNER_AGENT_TOKEN_LIMITS = `finish the deletion of an offering user, ${AGENT_TOKEN_LIMITS}`;
 
-export interface DiagnosisParts {
-  context: OfferingContext;
-  settings: OfferingSettings;
-  timeZone: string;
-  backends: Backend[];
-  checkLease: () => Promise<Check[]>;
-  membersObstacle: () => Promise<string | undefined>;
-  locationObstacle: () => Promise<Waiting | undefined>;
-}
+const unfit = (text: string, cure: string) => problem('offering-unfit', 'A offering', text, cure);
 
 /** Checks that A and the backends are what the config takes them for. */
-export async function diagnoseOffering({
-  context,
-  settings,
-  timeZone,
-  backends,
-  checkLease,
-  membersObstacle,
-  locationObstacle,
-}: DiagnosisParts): Promise<Check[]> {
+export async function diagnoseOffering(
+  served: Inspected,
+  {
+    location,
+    membership,
+  }: { location: LocationGuard; membership: MembershipProcessor | undefined },
+  running: ThisProcess,
+): Promise<Check[]> {
+  const { context, backends } = served;
+  const { settings } = served.offering;
   const { source, clock, offeringUuid: uuid } = context;
   const { checks, user } = await checkConnection(source, clock, KEYS);
   let offering: OfferingRow | undefined;
@@ -56,48 +55,38 @@ export async function diagnoseOffering({
         return [
           await checkRole(context, user, offering),
           ...checkOffering(offering, settings),
-          ...(await checkLease()),
+          checkPlans(offering),
+          ...(await checkLease(served, running)),
           ...(await checkInvoices(context, offering, settings)),
-          ...checkComponents(offering, settings, inspectionOf(backends)?.label),
+          ...checkComponents(offering, settings, inspectionOf(served)?.label),
         ];
       const cure = (await mayBeAgentToken(context))
         ? 'Check waldur_offering_uuid. An agent token sees only the offering that it was made for.'
         : `Check waldur_offering_uuid, and give ${user.username} the owner's role in the provider organisation.`;
-      return [
-        problem(
-          'offering-unfit',
-          'A offering',
-          `The token sees no offering ${uuid} as its provider.`,
-          cure,
-        ),
-      ];
+      return [unfit(`The token sees no offering ${uuid} as its provider.`, cure)];
     });
     checks.push(...found, await checkBroker(source, brokerUrlOf(settings), settings.stomp_enabled));
   }
 
   const expectations = expectationsOf(settings, offering);
   for (const { inspection } of backends) {
-    checks.push(
-      ...(await checking(
-        'step-failed',
-        'Backend',
-        async () => (await inspection?.diagnose?.(expectations)) ?? [],
-      )),
-    );
+    const diagnose = async () => (await inspection?.diagnose?.(expectations)) ?? [];
+    checks.push(...(await checking('step-failed', 'Backend', diagnose)));
   }
   // A side that cannot be reached has been reported above.
-  const elsewhere = offering && (await locationObstacle().catch(() => undefined));
+  if (!offering) return checks;
+  const elsewhere = await location.obstacle().catch(() => undefined);
   if (elsewhere)
     checks.push(problem('points-elsewhere', 'Links', elsewhere.reason, elsewhere.cure ?? ''));
-  const resources = offering && (await listLiveResources(context, () => undefined).catch(() => []));
-  checks.push(...checkRecords(context, resources ?? []));
-  const signs = { timestamp: offering?.created, resources: resources ?? [] };
+  const resources = await listLiveResources(context, () => undefined).catch(() => []);
+  checks.push(...checkRecords(context, resources));
+  const signs = { timestamp: offering.created, resources };
   checks.push(
     ...(await checking('wrong-time-zone', 'A time zone', () =>
-      checkTimeZone(context, timeZone, signs),
+      checkTimeZone(context, running.config.settings.timezone, signs),
     )),
   );
-  const obstacle = offering && (await membersObstacle().catch(() => undefined));
+  const obstacle = await membership?.obstacle().catch(() => undefined);
   if (obstacle)
     checks.push(problem('members-not-added', 'Members', 'Nobody can be given a role.', obstacle));
   return checks;
@@ -118,7 +107,7 @@ function expectationsOf(
   const types = new Set([...Object.keys(settings.backend_components), ...limits]);
   return {
     components: [...types].map((type) => ({ type, isLimit: limits.includes(type) })),
-    planNames: offering?.plans.filter(({ archived }) => !archived).map(({ name }) => name) ?? [],
+    planNames: offering ? openPlansOf(offering) : [],
     billingOf:
       offering &&
       ((planName, type) =>
@@ -163,43 +152,25 @@ async function checkRole(
   return problem('missing-role', 'A role', text, cure);
 }
 
-function checkOffering(
-  { name, type, state, plans }: OfferingRow,
-  settings: OfferingSettings,
-): Check[] {
+function checkOffering({ name, type, state }: OfferingRow, settings: OfferingSettings): Check[] {
   const text = `"${name}" is of type ${type}, and ${state}.`;
-  const checks: Check[] = [];
-  if (state !== 'Active')
-    checks.push(
-      problem(
-        'offering-unfit',
-        'A offering',
-        text,
-        'Activate it on A; until then it takes no new orders.',
-      ),
+  const cures: string[] = [];
+  if (state !== 'Active') cures.push('Activate it on A; until then it takes no new orders.');
+  if (type !== AGENT_TYPE && settings.order_processing_backend)
+    cures.push(
+      `Use an offering of type ${AGENT_TYPE}; Waldur ends the orders of other types by itself, and blanks each new resource's record.`,
     );
-  if (type !== AGENT_TYPE && settings.order_processing_backend) {
-    checks.push(
-      problem(
-        'offering-unfit',
-        'A offering',
-        text,
-        `Use an offering of type ${AGENT_TYPE}; Waldur ends the orders of other types by itself, and blanks each new resource's record.`,
-      ),
-    );
-  }
-  if (checks.length === 0) checks.push(check.ok('A offering', text));
-  const open = plans.filter(({ archived }) => !archived).map((plan) => plan.name);
-  const plan =
-    open.length > 0
-      ? check.ok('A plan', open.join(', '))
-      : problem(
-          'offering-unfit',
-          'A plan',
-          'The offering has no plan.',
-          'Add one on A; orders and usage both need it.',
-        );
-  return [...checks, plan];
+  return cures.length > 0 ? cures.map((cure) => unfit(text, cure)) : [check.ok('A offering', text)];
+}
+
+const openPlansOf = ({ plans }: OfferingRow) =>
+  plans.filter(({ archived }) => !archived).map(({ name }) => name);
+
+function checkPlans(offering: OfferingRow): Check {
+  const open = openPlansOf(offering);
+  if (open.length > 0) return check.ok('A plan', open.join(', '));
+  const cure = 'Add one on A; orders and usage both need it.';
+  return problem('offering-unfit', 'A plan', 'The offering has no plan.', cure);
 }
 
 function checkComponents(

@@ -1,27 +1,32 @@
 // What `diagnostics` and `status` say of an offering's lease. They only read it.
 
-import type { OfferingContext } from '../offering/context.js';
-import { isFresh, type Claims } from '../offering/lease.js';
+import type { Config } from '../config/load.js';
+import { isFresh } from '../offering/lease.js';
 import { mayRegisterAgents } from '../offering/provider-role.js';
 import { check, note, type Check } from '../report/finding.js';
 import type { Processes } from '../runtime/processes.js';
 import { checking } from '../waldur/checks.js';
 import { isUnsupported } from '../waldur/errors.js';
 import { OLDEST_RELEASE } from '../waldur/release.js';
-import { AGENT_TYPE, findOffering } from './overview.js';
+import { AGENT_TYPE, findOffering, type Inspected } from './overview.js';
 
 const ONLY_ONE = "Let only one process handle this offering's orders";
 
-export interface LeaseParts {
-  context: OfferingContext;
-  claims: Claims;
+const noLease = (text: string, cure: string) => [note('no-lease', 'Lease', text, cure)];
+
+export interface ThisProcess {
+  config: Config;
   processes: Processes;
-  isOn: boolean;
 }
 
-export function checkLease({ context, claims, processes, isOn }: LeaseParts): Promise<Check[]> {
+/** Finds nothing for an offering whose orders the agent does not handle. */
+export function checkLease(
+  { offering, context, claims }: Inspected,
+  { config, processes }: ThisProcess,
+): Promise<Check[]> {
   return checking('no-lease', 'Lease', async () => {
-    if (!isOn) return [note('no-lease', 'Lease', 'order_lease turns it off.', `${ONLY_ONE}.`)];
+    if (!offering.settings.order_processing_backend) return [];
+    if (!config.settings.order_lease) return noLease('order_lease turns it off.', `${ONLY_ONE}.`);
     const all = await claims.list().catch((error: unknown) => {
       if (!isUnsupported(error)) throw error;
     });
@@ -35,24 +40,18 @@ export function checkLease({ context, claims, processes, isOn }: LeaseParts): Pr
     const mayRegister = await mayRegisterAgents(context);
     if (!all && mayRegister) {
       const text = 'A does not show its list of site agents, so there is no lease to stand by for.';
-      return [note('no-lease', 'Lease', text, `${ONLY_ONE}, or let that route through to A.`)];
+      return noLease(text, `${ONLY_ONE}, or let that route through to A.`);
     }
     if (!mayRegister) {
       const text = 'A allows this token no lease, so a second agent would not stand by.';
-      return [
-        note('no-lease', 'Lease', text, `${ONLY_ONE}, or use a token of the provider's owner.`),
-      ];
+      return noLease(text, `${ONLY_ONE}, or use a token of the provider's owner.`);
     }
     if (!latest && (await findOffering(context))?.type !== AGENT_TYPE) {
       const text = 'No agent holds it, and A may allow none for an offering of this type.';
-      return [
-        note('no-lease', 'Lease', text, `${ONLY_ONE}, unless \`status\` names an active agent.`),
-      ];
+      return noLease(text, `${ONLY_ONE}, unless \`status\` names an active agent.`);
     }
     if (!latest) return [check.ok('Lease', 'No agent holds it.')];
     const text = `It was last renewed at ${new Date(latest.renewedAt).toISOString()}, by ${latest.holder}.`;
-    return [
-      note('no-lease', 'Lease', text, 'Check that an agent runs, and that its clock is right.'),
-    ];
+    return noLease(text, 'Check that an agent runs, and that its clock is right.');
   });
 }

@@ -5,7 +5,7 @@ import { RoleLists } from '../members/roles.js';
 import { listTeam } from '../members/team-reader.js';
 import type { OfferingContext } from '../offering/context.js';
 import { SourceOffering } from '../offering/offering.js';
-import type { DescribedRow } from './overview.js';
+import type { FullRow } from './overview.js';
 
 type Member = CounterpartProject['members'][number] & { login?: string | undefined };
 
@@ -19,7 +19,7 @@ export interface MemberRow {
 
 export async function readTeam(
   context: OfferingContext,
-  { uuid, project_uuid }: DescribedRow,
+  { uuid, project_uuid }: FullRow,
   usesLogins: boolean,
 ): Promise<Member[]> {
   const scope = { onlyConsenting: false };

@@ -1,8 +1,11 @@
-// What `diagnostics`, `status` and `describe` read from A.
+// What the views need of an offering, and what they read from A.
 
 import { z } from 'zod';
 import { billingFields, planComponents } from '../backend/billing.js';
+import type { Backend } from '../backend/plugin.js';
+import type { Offering } from '../config/offering.js';
 import type { OfferingContext } from '../offering/context.js';
+import type { Claims } from '../offering/lease.js';
 import { orderRow } from '../offering/orders.js';
 import { resourceRow } from '../offering/resources.js';
 import type { OnUnreadable } from '../waldur/client.js';
@@ -10,6 +13,27 @@ import { field, OPEN_ORDER_STATES } from '../waldur/values.js';
 
 /** The only type whose orders an agent can both start and fail. */
 export const AGENT_TYPE = 'Marketplace.Slurm';
+
+/** One configured offering, connected to its Waldur and its backends. */
+export interface Inspected {
+  offering: Offering;
+  context: OfferingContext;
+  backends: Backend[];
+  claims: Claims;
+  optionalCapability<Name extends 'orders' | 'usage'>(
+    backend: string | undefined,
+    name: Name,
+  ): Backend[Name];
+}
+
+/** The backend whose side reports show. Without a `label`, they call it B. */
+export function inspectionOf({ backends }: Inspected) {
+  return backends.find(({ inspection }) => inspection)?.inspection;
+}
+
+export function usageBackendOf(served: Inspected) {
+  return served.optionalCapability(served.offering.settings.reporting_backend, 'usage');
+}
 
 const offeringRow = z.object({
   uuid: field.uuid,
@@ -28,21 +52,15 @@ const offeringRow = z.object({
 
 export type OfferingRow = z.output<typeof offeringRow>;
 
-export function findOffering({
-  source,
-  offeringUuid: uuid,
-}: OfferingContext): Promise<OfferingRow | undefined> {
-  return source.find(
-    '/api/marketplace-provider-offerings/{uuid}/',
-    { path: { uuid } },
-    offeringRow,
-  );
+export function findOffering({ source, offeringUuid }: OfferingContext) {
+  const path = { uuid: offeringUuid };
+  return source.find('/api/marketplace-provider-offerings/{uuid}/', { path }, offeringRow);
 }
 
-const historyRow = orderRow.extend({ modified: field.instant });
-
 /** An order that is read only this far is shown as open even if the agent cannot read the rest. */
-const openOrderRow = historyRow.omit({ attributes: true, limits: true });
+const openOrderRow = orderRow
+  .omit({ attributes: true, limits: true })
+  .extend({ modified: field.instant });
 
 export type OpenOrderRow = z.output<typeof openOrderRow>;
 
@@ -69,30 +87,22 @@ export async function listTerminatedUuids({ source, offeringUuid }: OfferingCont
   return new Set(rows.map(({ uuid }) => uuid));
 }
 
-const describedRow = resourceRow.extend({ error_message: field.text.optional() });
+const fullRow = resourceRow.extend({
+  error_message: field.text.optional(),
+  modified: field.instant.optional().catch(undefined),
+  plan_uuid: field.uuid.nullish(),
+});
 
-export type DescribedRow = z.output<typeof describedRow>;
+export type FullRow = z.output<typeof fullRow>;
 
 /** Every resource that the offering has ever had. */
 export function listAllResources(
   { source, offeringUuid }: OfferingContext,
   onUnreadable: OnUnreadable,
-): Promise<DescribedRow[]> {
+): Promise<FullRow[]> {
   const query = { offering_uuid: [offeringUuid] };
-  return source.list('/api/marketplace-provider-resources/', { query }, describedRow, {
+  return source.list('/api/marketplace-provider-resources/', { query }, fullRow, {
     keep: (row) => row.offering_uuid === offeringUuid,
     onUnreadable,
-  });
-}
-
-export type HistoryRow = z.output<typeof historyRow>;
-
-export function findOrder({ source }: OfferingContext, uuid: string) {
-  return source.find('/api/marketplace-orders/{uuid}/', { path: { uuid } }, historyRow);
-}
-
-export function listOrderHistory({ source }: OfferingContext, resource_uuid: string) {
-  return source.list('/api/marketplace-orders/', { query: { resource_uuid } }, historyRow, {
-    keep: (row) => row.marketplace_resource_uuid === resource_uuid,
   });
 }

@@ -4,6 +4,8 @@ import type { OfferingContext } from '../offering/context.js';
 import { toResource, type ResourceRow } from '../offering/resources.js';
 import { problem, note, type Check } from '../report/finding.js';
 
+export const label = ({ name, uuid }: { name: string; uuid: string }) => `"${name}" (${uuid})`;
+
 export function checkRecords(context: OfferingContext, rows: ResourceRow[]): Check[] {
   return rows.flatMap((row) => {
     const found = checkRecord(context, row);
@@ -13,12 +15,11 @@ export function checkRecords(context: OfferingContext, rows: ResourceRow[]): Che
 
 function checkRecord({ mappings }: OfferingContext, row: ResourceRow): Check | undefined {
   const record = peekRecord(toResource(row));
-  const label = `"${row.name}" (${row.uuid})`;
   if (record === 'unreadable') {
     return problem(
       'unreadable-record',
       'Unreadable record',
-      `${label} has a record in its backend_metadata that this release cannot read, so it is left alone.`,
+      `${label(row)} has a record in its backend_metadata that this release cannot read, so it is left alone.`,
       'Upgrade the agent if a later release wrote it, or else remove the key site_agent_record.',
     );
   }
@@ -30,14 +31,14 @@ function checkRecord({ mappings }: OfferingContext, row: ResourceRow): Check | u
     return note(
       'older-mapping',
       'Older mapping',
-      `${label} keeps ${mappingText(kept)}.`,
+      `${label(row)} keeps ${mappingText(kept)}.`,
       "To move it to the config's, run `waldur-site-agent remap --from YYYY-MM` with its name.",
     );
   const open = differences(kept, mappings.forNew);
   return note(
     'billed-as-before',
     'Billed as before 0.2.0',
-    `${label} keeps ${open.map(({ key, old, now }) => `${key}: ${old}, where a new resource gets ${now}`).join('; and ')}.`,
+    `${label(row)} keeps ${open.map(({ key, old, now }) => `${key}: ${old}, where a new resource gets ${now}`).join('; and ')}.`,
     `Set ${open.map(({ key }) => key).join(' and ')} in the config, or run \`waldur-site-agent remap --from YYYY-MM\` with its name.`,
   );
 }

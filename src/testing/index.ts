@@ -1,13 +1,23 @@
 /** The conformance suite, as `waldur-site-agent/testing`. It needs no particular test runner. */
 import { z } from 'zod';
-import { requireGate, type Plugin } from '../backend/plugin.js';
+import { requireGate, type Backend, type Plugin } from '../backend/plugin.js';
 import { messageOf } from '../runtime/errors.js';
 import { linkRules } from './link-rules.js';
-import { dryRunRules, orderRules } from './order-rules.js';
-import { readingRules, watchingRules } from './reading-rules.js';
+import { memberRules, usernameRules } from './member-rules.js';
+import { orderRules } from './order-rules.js';
+import { detailRules, eventRules, inspectionRules, usageRules } from './reading-rules.js';
 import { Trial, type Fixture } from './trial.js';
 
-const RULES = [...orderRules, ...readingRules, ...linkRules, ...dryRunRules, ...watchingRules];
+const RULES = Object.entries({
+  orders: orderRules,
+  usage: usageRules,
+  details: detailRules,
+  members: memberRules,
+  usernames: usernameRules,
+  links: linkRules,
+  events: eventRules,
+  inspection: inspectionRules,
+}).flatMap(([key, rules]) => rules.map((rule) => ({ ...rule, capability: key as keyof Backend })));
 
 /** Without this, a mistake in the fixture's settings would look like the backend's. */
 async function rejectIfUnusable(plugin: Plugin, fixture: Fixture | undefined): Promise<void> {

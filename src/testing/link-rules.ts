@@ -2,8 +2,8 @@ import assert from 'node:assert/strict';
 import { ComponentMap } from '../backend/components.js';
 import type { Resource } from '../backend/model.js';
 import { RECORD_KEY, RECORD_VERSION, type LinkRecord } from '../backend/record.js';
-import { changesNothing, whileCutOff } from './reading-rules.js';
-import type { Rule, Trial } from './trial.js';
+import { changesNothing, whileCutOff, type Rule } from './rule.js';
+import type { Trial } from './trial.js';
 
 async function locate({ backend }: Trial, resource: Resource) {
   return (await backend.links?.locate([resource]))?.(resource);
@@ -25,7 +25,6 @@ function doubledMapping({ fixture: { factors = {}, changedLimits } }: Trial): Co
 
 export const linkRules: Rule[] = [
   {
-    capability: 'links',
     name: 'a resource that it has is located and recognised',
     async run(trial) {
       const resource = await trial.provisioned();
@@ -34,7 +33,6 @@ export const linkRules: Rule[] = [
     },
   },
   {
-    capability: 'links',
     name: 'an absent resource is neither located nor recognised',
     needs: ['absentId'],
     async run(trial) {
@@ -43,12 +41,11 @@ export const linkRules: Rule[] = [
       assert.ok(!(await recognises(trial, resource)), '`recognises` found a trace.');
     },
   },
-  changesNothing('links', async (trial, resource) => {
+  changesNothing('Reading', async (trial, resource) => {
     await locate(trial, resource);
     await recognises(trial, resource);
   }),
   ...Object.entries({ locate, recognises }).map(([method, read]): Rule => ({
-    capability: 'links',
     name: `what cannot be read makes \`${method}\` throw`,
     needs: ['cutOff'],
     async run(trial) {
@@ -58,7 +55,6 @@ export const linkRules: Rule[] = [
     },
   })),
   {
-    capability: 'links',
     alongWith: 'orders',
     name: "an update is converted by the resource's stored mapping",
     async run(trial) {
@@ -70,7 +66,7 @@ export const linkRules: Rule[] = [
         mappings: [{ factors: stored.factors }],
       };
       const resource = { ...(await trial.provisioned()), metadata: { [RECORD_KEY]: record } };
-      await trial.carryOut(trial.order({ kind: 'update', limits, options: {} }, resource));
+      await trial.carryOut(trial.update(resource));
       const found = await locate(trial, resource);
       assert.ok(
         found && stored.limitsAgree(found, limits),

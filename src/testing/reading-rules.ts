@@ -1,9 +1,7 @@
 import assert from 'node:assert/strict';
-import type { Member } from '../backend/members.js';
 import type { Resource } from '../backend/model.js';
-import type { Backend } from '../backend/plugin.js';
-import type { Check } from '../report/finding.js';
-import { unlessThrown, type Rule, type Trial } from './trial.js';
+import { changesNothing, whileCutOff, type Rule } from './rule.js';
+import type { Trial } from './trial.js';
 
 async function usageOf({ backend, fixture }: Trial, resource: Resource) {
   const query = {
@@ -19,65 +17,8 @@ async function troubleOf({ backend }: Trial, resource: Resource) {
   return compare?.({ ...resource, limitTypes: [], paused: false, downscaled: false }).trouble;
 }
 
-export function memberOf({ backend, fixture }: Trial): Member {
-  const role = backend.members?.roleFor('PROJECT.MEMBER') ?? '';
-  return {
-    username: 'trial@idp.example',
-    email: 'trial@mail.example',
-    login: fixture.login ?? 'trial',
-    role,
-    isAccount: false,
-    profile: () => Promise.resolve({}),
-  };
-}
-
-export async function syncTeam(
-  { backend }: { backend: Backend },
-  resource: Resource,
-  members: Member[],
-) {
-  const sync = await backend.members?.beginRound([resource]);
-  const team = { project: resource.project, resources: [resource], members, mayGrant: true };
-  return (
-    await sync?.({
-      ...team,
-      mayRevoke: () => Promise.resolve(true),
-      isKnownPerson: () => Promise.resolve(false),
-      ownerOf: () => Promise.resolve(undefined),
-      knows: () => Promise.resolve(false),
-      othersWant: () => Promise.resolve([]),
-    })
-  )?.status;
-}
-
-/** Reads a resource that the backend has, after the backend has been cut off. */
-export async function whileCutOff<Value>(
-  trial: Trial,
-  read: (trial: Trial, resource: Resource) => Promise<Value>,
-) {
-  const resource = await trial.provisioned();
-  await trial.fixture.cutOff?.();
-  return unlessThrown(() => read(trial, resource));
-}
-
-export function changesNothing(
-  capability: Rule['capability'],
-  read: (trial: Trial, resource: Resource) => Promise<unknown>,
-): Rule {
-  return {
-    capability,
-    name: 'reading changes nothing',
-    needs: ['snapshot'],
-    async run(trial) {
-      const resource = await trial.provisioned();
-      await trial.assertChangesNothing('Reading', () => read(trial, resource));
-    },
-  };
-}
-
-export const readingRules: Rule[] = [
+export const usageRules: Rule[] = [
   {
-    capability: 'usage',
     name: 'a reading is in decimals',
     async run(trial) {
       const usage = await usageOf(trial, await trial.provisioned());
@@ -88,72 +29,50 @@ export const readingRules: Rule[] = [
       for (const amount of amounts) assert.match(amount, /^-?\d+(\.\d+)?$/);
     },
   },
-  changesNothing('usage', usageOf),
+  changesNothing('Reading', usageOf),
   {
-    capability: 'usage',
     name: 'an absent resource has no reading, not one of zero',
     needs: ['absentId'],
     run: async (trial) =>
       assert.equal(await usageOf(trial, trial.resource(trial.fixture.absentId)), undefined),
   },
   {
-    capability: 'usage',
     name: 'what cannot be read is an error, and neither absent nor zero',
     needs: ['cutOff'],
     run: async (trial) =>
       assert.equal(await whileCutOff(trial, usageOf), undefined, 'It gave an answer.'),
   },
+];
+
+export const detailRules: Rule[] = [
   {
-    capability: 'details',
     name: 'a resource that it has is not in trouble',
     run: async (trial) => assert.ok(!(await troubleOf(trial, await trial.provisioned()))),
   },
-  changesNothing('details', troubleOf),
+  changesNothing('Reading', troubleOf),
   {
-    capability: 'details',
     name: 'an absent resource is in trouble',
     needs: ['absentId'],
     run: async (trial) => assert.ok(await troubleOf(trial, trial.resource(trial.fixture.absentId))),
   },
   {
-    capability: 'details',
     name: 'what cannot be read is neither in trouble nor well',
     needs: ['cutOff'],
     run: async (trial) => assert.equal((await whileCutOff(trial, troubleOf))?.value, undefined),
   },
-  {
-    capability: 'members',
-    name: 'a second sync changes nothing, after a grant or a revocation',
-    needs: ['snapshot'],
-    async run(trial) {
-      const resource = await trial.provisioned();
-      for (const members of [[memberOf(trial)], []]) {
-        assert.equal(await syncTeam(trial, resource, members), 'done');
-        await trial.assertChangesNothing('The second sync', () =>
-          syncTeam(trial, resource, members),
-        );
-      }
-    },
-  },
-  {
-    capability: 'members',
-    name: 'a team that cannot be read is not in step',
-    needs: ['cutOff'],
-    async run(trial) {
-      const answer = await whileCutOff(trial, (_, resource) => syncTeam(trial, resource, []));
-      assert.equal(answer?.value ?? 'try-again', 'try-again');
-    },
-  },
-  {
-    capability: 'usernames',
-    name: 'sending a profile again changes nothing',
-    needs: ['snapshot'],
-    async run(trial) {
-      const push = async () => trial.backend.usernames?.pushProfile(memberOf(trial));
-      await push();
-      await trial.assertChangesNothing('The second push', push);
-    },
-  },
+  changesNothing('A dry run', async ({ dryBackend: { details }, fixture }, resource) => {
+    const dated = { endDate: '2099-12-31', endDateChangedAt: Date.now() };
+    const limits = fixture.changedLimits;
+    const onA = { ...resource, ...dated, limits, limitTypes: Object.keys(limits) };
+    const compareResource = await details?.inspectResources([onA]);
+    const ofResource = compareResource?.({ ...onA, paused: true, downscaled: true });
+    await ofResource?.enforce?.();
+    await ofResource?.push?.();
+    const compareProject = await details?.inspectProjects?.([resource.project]);
+    const ofProject = compareProject?.({ ...resource.project, ...dated, description: 'Changed' });
+    await ofProject?.push?.();
+    await ofProject?.pushEndDate?.();
+  }),
 ];
 
 // The rules for `events` and `inspection`, which only watch.
@@ -173,22 +92,19 @@ async function inspect({ backend: { inspection }, fixture }: Trial, resource: Re
     openOrderUuids: [],
     terminatedUuids: () => Promise.resolve(new Set<string>()),
   };
-  const checks: Check[] = [
+  return [
     ...((await inspection?.diagnose?.({ components, planNames: [], syncsMembers: false })) ?? []),
     ...((await inspection?.audit?.(scope)) ?? []),
   ];
-  return checks;
 }
 
-export const watchingRules: Rule[] = [
+export const eventRules: Rule[] = [
   {
-    capability: 'events',
     name: 'listening changes nothing',
     needs: ['snapshot'],
     run: (trial) => trial.assertChangesNothing('Listening', () => Promise.resolve(listen(trial))),
   },
   {
-    capability: 'events',
     name: 'an event that it does not know, or a lost link, is no error',
     async run(trial) {
       await listen(trial);
@@ -200,9 +116,11 @@ export const watchingRules: Rule[] = [
       }
     },
   },
-  changesNothing('inspection', inspect),
+];
+
+export const inspectionRules: Rule[] = [
+  changesNothing('Reading', inspect),
   {
-    capability: 'inspection',
     name: 'each problem names its cure',
     async run(trial) {
       const resource = await trial.provisioned();
@@ -215,7 +133,6 @@ export const watchingRules: Rule[] = [
     },
   },
   {
-    capability: 'inspection',
     name: 'what cannot be read is not called sound',
     needs: ['cutOff'],
     async run(trial) {

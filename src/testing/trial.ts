@@ -34,15 +34,6 @@ export interface Fixture<Settings = unknown> {
   tearDown?(): unknown;
 }
 
-export interface Rule {
-  name: string;
-  capability: keyof Backend;
-  /** A second capability, without which the rule does not apply. */
-  alongWith?: keyof Backend;
-  needs?: (keyof Fixture)[];
-  run: (trial: Trial) => Promise<void>;
-}
-
 const PATIENCE_MS = 30 * SECOND;
 const newUuid = () => randomBytes(16).toString('hex');
 
@@ -70,6 +61,13 @@ export function supportFor({ resource }: Order, mayBeRepeat = false): OrderSuppo
     },
     planQuotas: () => Promise.resolve({}),
   };
+}
+
+/** Prepares an order, and submits it if it is ready. */
+export async function submit({ orders }: Backend, order: Order, mayBeRepeat = false) {
+  assert.ok(orders);
+  const preparation = await orders.prepare(order, supportFor(order, mayBeRepeat));
+  return preparation.status === 'ready' ? preparation.submit() : preparation;
 }
 
 /** One backend under test, and the agent's part in what is asked of it. */
@@ -156,16 +154,20 @@ export class Trial {
     return this.order({ kind: 'create', limits: this.fixture.limits, planName: '' });
   }
 
+  update(resource: Resource): Order {
+    return this.order(
+      { kind: 'update', limits: this.fixture.changedLimits, options: {} },
+      resource,
+    );
+  }
+
   /** Takes an order to a good end, as the agent would. Returns the resource's id if it names one. */
   async carryOut(order: Order): Promise<string | undefined> {
-    const { orders } = this.backend;
-    assert.ok(orders);
     const deadline = systemClock.monotonic() + PATIENCE_MS;
-    const attempt = async () => {
-      const support = supportFor(order, this.#begunOrders.has(order.uuid));
+    const attempt = () => {
+      const mayBeRepeat = this.#begunOrders.has(order.uuid);
       this.#begunOrders.add(order.uuid);
-      const preparation = await orders.prepare(order, support);
-      return preparation.status === 'ready' ? preparation.submit() : preparation;
+      return submit(this.backend, order, mayBeRepeat);
     };
     let result = await attempt();
     while (result.status === 'waiting' && result.settling && systemClock.monotonic() < deadline) {
@@ -173,7 +175,7 @@ export class Trial {
       result = await attempt();
     }
     if (result.status === 'placed') {
-      const { tracking } = orders;
+      const tracking = this.backend.orders?.tracking;
       assert.ok(tracking, 'It answered "placed", but has no tracking.');
       const { orderId, resourceId } = result;
       while (
@@ -211,16 +213,5 @@ export class Trial {
   async close(): Promise<void> {
     await Promise.all(this.#runtimes.map(({ network }) => network.close()));
     await this.fixture.tearDown?.();
-  }
-}
-
-/** What a step gave, or undefined if it threw, which is always a fair way to say "cannot tell". */
-export async function unlessThrown<Value>(
-  step: () => Promise<Value>,
-): Promise<{ value: Value } | undefined> {
-  try {
-    return { value: await step() };
-  } catch {
-    return undefined;
   }
 }

@@ -21,6 +21,12 @@ test('a problem explains only what is about the same thing, in any order', () =>
   expect(treeOf({ ...missing, verdict: 'note' }, unknown('a_climate'))).toHaveLength(2);
 });
 
+test('a UUID in its text does not make a finding about that', () => {
+  const uuid = 'a'.repeat(32);
+  const copy = found('usage-unknown', { about: ['two'], text: `"Copy of ${uuid}" has none.` });
+  expect(treeOf({ ...missing, about: [uuid] }, copy)).toHaveLength(2);
+});
+
 test('a missing counterpart explains a state, and no other change', () => {
   const drift = (change) => found('out-of-step', { about: ['one'], change });
   expect(treeOf(missing, drift('state'), drift('limits'))).toEqual([

@@ -324,3 +324,15 @@ test('a name cannot send commands to the terminal', async () => {
   resource.name = resource.project.name = 'Evil\u001b[2J';
   expect((await look(sim, resource.uuid)).print(false)).not.toContain('\u001b[2J');
 });
+
+test('an abandoned order goes with no order on B', async () => {
+  const sim = new Simulation();
+  const order = await sim.a.order();
+  order.backend_id = 'abandoned';
+  const { runtime } = await sim.boot({ once: true, dryRun: true });
+  const [{ resources }] = await sim.clock.finish(describeSubject(runtime, order.uuid, 1));
+  expect(resources[0].timeline.map(({ counterpart }) => counterpart)).toEqual([
+    undefined,
+    undefined,
+  ]);
+});

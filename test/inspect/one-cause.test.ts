@@ -97,6 +97,12 @@ test.each([
   expect(await codesOf(sim)).toEqual([code]);
 });
 
+test('a record that cannot be read explains the steps that fail on it', async () => {
+  const { sim, resource } = await federated();
+  resource.backend_metadata = { site_agent_record: { version: 99 } };
+  expect(await codesOf(sim)).toEqual(['unreadable-record', 'not-enforced']);
+});
+
 test('a duplicate is not also an orphan, and its cure says which to terminate', async () => {
   const { sim, resource, counterpart: first } = await federated();
   const { resource: other, counterpart: second } = await sim.federate();

@@ -2,6 +2,6 @@
 import { holdHangups } from '../../agent/hangups.js';
 
 holdHangups();
-const { reportCommand } = await import('../commands/report.js');
+const { reportCommand } = await import('../commands/run.js');
 const { execute } = await import('../execute.js');
 await execute(reportCommand());

@@ -1,8 +1,8 @@
-import { Command } from 'commander';
+import type { Command } from 'commander';
 import { watchRecords } from '../../agent/processors.js';
 import type { Runtime } from '../../agent/runtime.js';
 import { prepareOfferings } from '../../agent/start.js';
-import { collectPlan, makeEach, previewAndApply, withPreview } from '../preview.js';
+import { collectPlan, makeEach, previewAndApply, previewCommand } from '../preview.js';
 import type { PreviewOptions } from '../preview.js';
 
 interface ApplyOptions extends PreviewOptions {
@@ -11,13 +11,14 @@ interface ApplyOptions extends PreviewOptions {
 }
 
 export function applyCommand(): Command {
-  const command = new Command('apply')
-    .description(
-      'Shows the changes that are held, and makes them after a yes. It handles no orders, so it is safe beside the running agent. Exits 1 unless all of them were made.',
-    )
+  return previewCommand(
+    'apply',
+    'Shows the changes that are held, and makes them after a yes. It handles no orders, so it is safe beside the running agent. Exits 1 unless all of them were made.',
+    '',
+    apply,
+  )
     .option('--all', 'also the risky changes that are too few to be held by a new process')
     .option('--orphans', 'also the terminations of orphans, which destroy their data');
-  return withPreview(command, '', apply);
 }
 
 async function apply(planning: Runtime, { all, orphans, yes }: ApplyOptions): Promise<boolean> {

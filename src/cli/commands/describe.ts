@@ -1,19 +1,17 @@
-import { Command, InvalidArgumentError } from 'commander';
+import { InvalidArgumentError, type Command } from 'commander';
 import type { Runtime } from '../../agent/runtime.js';
 import { prepareOfferings } from '../../agent/start.js';
 import type { Limits } from '../../backend/model.js';
 import type { Amounts } from '../../backend/usage.js';
-import { inspectionOf } from '../../inspect/audit.js';
 import { Describer, type Description, type ProjectSide } from '../../inspect/description.js';
 import type { ResourceDescription, TimelineEntry } from '../../inspect/description.js';
-import { readNames } from '../../inspect/names.js';
 import { mappingText } from '../../inspect/records.js';
 import { addMonths, monthAt, monthRange } from '../../offering/months.js';
 import type { Check } from '../../report/finding.js';
 import { printable } from '../../runtime/terminal.js';
+import { readNames } from '../names.js';
+import { quietRuntime, viewCommand, type ConfigOptions } from '../offering-commands.js';
 import { checkAsJson, checkLines, paint, print, type Output } from '../print-report.js';
-import { quietRuntime, withReportOptions } from '../report-commands.js';
-import type { ConfigOptions } from './options.js';
 import { Judge } from './status.js';
 
 const MOST_MONTHS = 60;
@@ -21,19 +19,18 @@ const UNKNOWN = 'not known';
 const bold = (text: string) => paint('bold', text);
 
 export function describeCommand(): Command {
-  const command = new Command('describe')
-    .description(
-      'Shows both sides of a resource, an order or a project, and what it waits for, without writing. Exits 1 if it is not found, or cannot be read whole.',
-    )
+  return viewCommand(
+    'describe',
+    'Shows both sides of a resource, an order or a project, and what it waits for, without writing. Exits 1 if it is not found, or cannot be read whole.',
+    '"Climate model"',
+  )
     .argument('<name or UUID>', 'on either side')
-    .option('--months <count>', 'how many months of usage to show', monthCount, 3);
-  return withReportOptions(command, 'waldur-site-agent describe "Climate model"').action(
-    async (text: string, options: ConfigOptions & { months: number }) => {
+    .option('--months <count>', 'how many months of usage to show', monthCount, 3)
+    .action(async (text: string, options: ConfigOptions & { months: number }) => {
       const runtime = await quietRuntime(options, { purpose: 'describe' });
       const descriptions = await describeSubject(runtime, text, options.months);
       printDescriptions(descriptions, { ...options, secrets: runtime.secrets });
-    },
-  );
+    });
 }
 
 function monthCount(text: string): number {
@@ -58,16 +55,9 @@ export async function describeSubject(
   });
   const descriptions = parts.map((part) => {
     const { offering: served, rows, unlinkedIds = [] } = part;
-    const { context, backends, offering } = served;
-    const described = {
-      context,
-      inspection: inspectionOf(backends),
-      usage: served.optionalCapability(offering.settings.reporting_backend, 'usage'),
-      usesLogins: backends.some(({ members }) => members?.needsLogins),
-    };
     // A resource that nothing is linked to may be the orphan of any offering.
     const asked = offerings.filter((each) => each.served === served || unlinkedIds.length > 0);
-    return new Describer(described, months).describe(part, async (orderUuids) => {
+    return new Describer(served, months).describe(part, async (orderUuids) => {
       const looks = asked.map((each) =>
         judge.look(each, { rows: each.served === served ? rows : [], orderUuids, months }),
       );
@@ -196,16 +186,8 @@ function resourceParagraphs(
   ];
 }
 
-function entryText({
-  at,
-  side,
-  order,
-  type,
-  event,
-  limits,
-  counterpart,
-  message,
-}: TimelineEntry): string {
+function entryText(entry: TimelineEntry): string {
+  const { at, side, order, type, event, limits, counterpart, message } = entry;
   const other = counterpart ? ` It goes with ${counterpart} on ${side === 'A' ? 'B' : 'A'}.` : '';
   const what =
     event === 'placed'

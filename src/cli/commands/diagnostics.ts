@@ -1,21 +1,16 @@
-import { Command } from 'commander';
+import type { Command } from 'commander';
 import type { Runtime } from '../../agent/runtime.js';
 import { prepareOfferings } from '../../agent/start.js';
 import { formatProblem } from '../../config/problems.js';
 import { diagnoseOffering } from '../../inspect/diagnosis.js';
 import { note } from '../../report/finding.js';
+import { quietRuntime, viewCommand, type ConfigOptions } from '../offering-commands.js';
 import { printReport } from '../print-report.js';
-import { quietRuntime, withReportOptions } from '../report-commands.js';
-import type { ConfigOptions } from './options.js';
-import { leaseChecksOf } from './status.js';
 
 export function diagnosticsCommand(name = 'waldur_site_diagnostics'): Command {
   const description =
     'Checks the config against both live sides, without writing. Exits 1 on a problem.';
-  return withReportOptions(
-    new Command(name).description(description),
-    'waldur-site-agent diagnostics -c config.yaml',
-  ).action(diagnose);
+  return viewCommand(name, description).action(diagnose);
 }
 
 async function diagnose(options: ConfigOptions): Promise<void> {
@@ -32,15 +27,7 @@ export function diagnoseFederation(runtime: Runtime) {
   return Promise.all(
     prepareOfferings(runtime).map(async ({ served, processors }) => ({
       offering: served.context.name,
-      checks: await diagnoseOffering({
-        context: served.context,
-        backends: served.backends,
-        settings: served.offering.settings,
-        timeZone: runtime.config.settings.timezone,
-        checkLease: () => leaseChecksOf(runtime, { served, processors }),
-        membersObstacle: async () => processors.membership?.obstacle(),
-        locationObstacle: () => processors.location.obstacle(),
-      }),
+      checks: await diagnoseOffering(served, processors, runtime),
     })),
   );
 }

@@ -3,7 +3,7 @@ import { bundledPlugins, DEFAULT_BACKEND, loadPlugin } from '../../backend/loadi
 import type { Setup } from '../../backend/setup.js';
 import { ExplainedError } from '../../runtime/errors.js';
 import { runWizard, type InitOptions } from '../init/wizard.js';
-import { example, repeated } from './options.js';
+import { CONFIG_FLAG, DEFAULT_CONFIG, example, repeated } from './options.js';
 
 /** The bundled backends that have questions, each under its first name, and the default one first. */
 export async function loadSetups(): Promise<Map<Setup, string>> {
@@ -38,9 +38,9 @@ export function initCommand(named = new Map<Setup, string>()): Command {
       repeated,
     )
     .option(
-      '-c, --config-file <file>',
+      CONFIG_FLAG,
       'where to write it; the tokens go beside it, in a-token and b-token',
-      'waldur-site-agent-config.yaml',
+      DEFAULT_CONFIG,
     )
     .option('--force', 'replace files that exist')
     .addHelpText('after', example(...setups.flatMap((setup) => setup.example)))

@@ -12,7 +12,7 @@ import { readTextFile } from '../../runtime/text-file.js';
 import { backfillUsage } from '../../usage/backfill.js';
 import { tokenUser } from '../../waldur/token-user.js';
 import { ProgressBar } from '../progress-bar.js';
-import { example, repeated } from './options.js';
+import { CONFIG_FLAG, example, repeated } from './options.js';
 
 interface Options {
   configFile: string;
@@ -40,7 +40,7 @@ export function loadHistoricalUsageCommand(): Command {
     .description(
       'Reports the usage of a range of whole months. Exits 1 if any could not be loaded.',
     )
-    .requiredOption('-c, --config-file <file>', 'the config file')
+    .requiredOption(CONFIG_FLAG, 'the config file')
     .addOption(new Option('--config <file>').hideHelp())
     .requiredOption('-o, --offering-uuid <uuid>', 'the offering on A')
     .option(

@@ -1,13 +1,13 @@
 // The commands that rewrite resources' records: `remap` their mappings, and `relocate` their locations.
-import { Command } from 'commander';
+import type { Command } from 'commander';
 import type { Runtime } from '../../agent/runtime.js';
 import { relocate } from '../../links/location.js';
 import { remap, type RemapRequest } from '../../links/remap.js';
 import { done } from '../../runtime/outcome.js';
+import { readResourceNames } from '../names.js';
 import { collectUnheld, forEachOffering, makeEach, previewAndApply } from '../preview.js';
-import { withPreview, type PreviewOptions, type Start } from '../preview.js';
+import { previewCommand, type PreviewOptions, type Start } from '../preview.js';
 import { parseMonth } from './options.js';
-import { readResourceNames } from './repairs.js';
 
 interface RemapOptions extends PreviewOptions {
   from: string;
@@ -15,10 +15,16 @@ interface RemapOptions extends PreviewOptions {
 }
 
 export function remapCommand(): Command {
-  const command = new Command('remap')
-    .description(
-      "Moves resources to the config's mapping from a month on, with their limits and usage on A, after a preview and a yes. Exits 1 unless all of that was done.",
-    )
+  return previewCommand(
+    'remap',
+    "Moves resources to the config's mapping from a month on, with their limits and usage on A, after a preview and a yes. Exits 1 unless all of that was done.",
+    '--from 2027-01 --all',
+    async (planning, options: RemapOptions, names) => {
+      const resources = options.all ? undefined : await resourcesToRemap(planning, names);
+      const ifNone = "They have the config's mapping from that month on already.";
+      return rewrite(planning, remapping({ from: options.from, resources }), ifNone, options);
+    },
+  )
     .argument('[resources...]', 'names, or UUIDs on either side')
     .requiredOption(
       '--from <month>',
@@ -30,15 +36,6 @@ export function remapCommand(): Command {
       if (self.args.length > 0 === (self.opts().all === true))
         self.error('error: name the resources or pass --all, but not both');
     });
-  return withPreview(
-    command,
-    '--from 2027-01 --all',
-    async (planning, options: RemapOptions, names) => {
-      const resources = options.all ? undefined : await resourcesToRemap(planning, names);
-      const ifNone = "They have the config's mapping from that month on already.";
-      return rewrite(planning, remapping({ from: options.from, resources }), ifNone, options);
-    },
-  );
 }
 
 export async function resourcesToRemap(runtime: Runtime, names: string[]): Promise<string[]> {
@@ -68,14 +65,14 @@ export function remapping(request: RemapRequest): Start {
 }
 
 export function relocateCommand(): Command {
-  const command = new Command('relocate')
-    .description(
-      'Confirms that the counterparts have moved to the server or organisation in the config, after a preview and a yes. Exits 1 if any is left behind.',
-    )
-    .option('--force', 'also the resources that are not found there, which may then count as gone');
-  return withPreview(command, '', (planning, options: PreviewOptions & { force?: boolean }) =>
-    rewrite(planning, relocating(options), 'Every link was made where the config points.', options),
-  );
+  const ifNone = 'Every link was made where the config points.';
+  return previewCommand(
+    'relocate',
+    'Confirms that the counterparts have moved to the server or organisation in the config, after a preview and a yes. Exits 1 if any is left behind.',
+    '',
+    (planning, options: PreviewOptions & { force?: boolean }) =>
+      rewrite(planning, relocating(options), ifNone, options),
+  ).option('--force', 'also the resources that are not found there, which may then count as gone');
 }
 
 export function relocating(options: { force?: boolean }): Start {

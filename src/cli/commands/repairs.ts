@@ -1,15 +1,14 @@
 // The repairs: `link`, `accept-usage` and `abandon`. Each is a chain of steps that rest on the one
 // before, so nothing is made unless the whole of it could be planned.
-import { Command } from 'commander';
+import type { Command } from 'commander';
 import { createRuntime, type Runtime } from '../../agent/runtime.js';
 import { ServedOffering } from '../../agent/served-offering.js';
 import type { PreparedOffering } from '../../agent/start.js';
 import type { ExistingResource } from '../../backend/repairs.js';
 import type { Month } from '../../backend/usage.js';
-import { asTyped, readNames, resourceOf, theOnly, unwrapped } from '../../inspect/names.js';
 import { isFailedCreation, SourceOrders } from '../../offering/orders.js';
 import { detailedRow } from '../../offering/resource-details.js';
-import { getResource, type ResourceRow } from '../../offering/resources.js';
+import { getResource } from '../../offering/resources.js';
 import { Abandonment } from '../../repairs/abandon.js';
 import { CANNOT_LINK, Linking } from '../../repairs/link.js';
 import { repaired } from '../../repairs/repair.js';
@@ -21,11 +20,13 @@ import { blocked, done, type Waiting } from '../../runtime/outcome.js';
 import { printable } from '../../runtime/terminal.js';
 import { withPlainIds, withPlainUuids } from '../../runtime/uuids.js';
 import { OPEN_ORDER_STATES } from '../../waldur/values.js';
-import { collectUnheld, forEachOffering, previewAndApply, withPreview } from '../preview.js';
+import { asTyped, readNames, readResourceNames, resourceOf, servedBy } from '../names.js';
+import { theOnly, unwrapped } from '../names.js';
+import { discardLog } from '../offering-commands.js';
+import { collectUnheld, forEachOffering, previewAndApply, previewCommand } from '../preview.js';
 import type { PreviewOptions } from '../preview.js';
 import { readable } from '../print-plan.js';
 import { checkLines, print } from '../print-report.js';
-import { discardLog } from '../report-commands.js';
 import { parseMonth } from './options.js';
 
 type Work = (
@@ -51,17 +52,14 @@ const NO_USAGE = blocked(
 );
 
 export function linkCommand(): Command {
-  const command = new Command('link')
-    .description(
-      'Ties a resource on A to one that B already has, and completes its create order if that is open, after a preview and a yes. Exits 1 unless they end up linked.',
-    )
-    .argument('<resource on A>', 'its name or UUID')
-    .argument('<resource on B>', 'its name or UUID');
-  return withPreview(
-    command,
+  return previewCommand(
+    'link',
+    'Ties a resource on A to one that B already has, and completes its create order if that is open, after a preview and a yes. Exits 1 unless they end up linked.',
     '"Climate model" climate-2025',
     (planning, { yes }: PreviewOptions, [onA = '', onB = '']) => link(planning, onA, onB, yes),
-  );
+  )
+    .argument('<resource on A>', 'its name or UUID')
+    .argument('<resource on B>', 'its name or UUID');
 }
 
 export async function link(planning: Runtime, onA: string, onB: string, yes?: boolean) {
@@ -110,17 +108,14 @@ async function foresee(
 }
 
 export function acceptUsageCommand(): Command {
-  const command = new Command('accept-usage')
-    .description(
-      'Reports the lower usage figures that are held back for one resource, after a preview and a yes. Exits 1 if any stays held back.',
-    )
-    .argument('<resource>', 'its name, or its UUID on either side')
-    .option('--month <month>', 'only this month, as YYYY-MM', parseMonth);
-  return withPreview(
-    command,
+  return previewCommand(
+    'accept-usage',
+    'Reports the lower usage figures that are held back for one resource, after a preview and a yes. Exits 1 if any stays held back.',
     '"Climate model" --month 2027-01',
     (planning, options: PreviewOptions, [name = '']) => acceptUsage(planning, name, options),
-  );
+  )
+    .argument('<resource>', 'its name, or its UUID on either side')
+    .option('--month <month>', 'only this month, as YYYY-MM', parseMonth);
 }
 
 export async function acceptUsage(
@@ -140,14 +135,12 @@ export async function acceptUsage(
 }
 
 export function abandonCommand(): Command {
-  const command = new Command('abandon')
-    .description(
-      "Gives up on an order, and withdraws B's where that is possible, after a preview and a yes. Exits 1 unless the order has ended without being carried out.",
-    )
-    .argument('<order>', 'its UUID on either side, or the name or UUID of its resource');
-  return withPreview(command, '"Climate model"', (planning, { yes }: PreviewOptions, [name = '']) =>
-    abandon(planning, name, yes),
-  );
+  return previewCommand(
+    'abandon',
+    "Gives up on an order, and withdraws B's where that is possible, after a preview and a yes. Exits 1 unless the order has ended without being carried out.",
+    '"Climate model"',
+    (planning, { yes }: PreviewOptions, [name = '']) => abandon(planning, name, yes),
+  ).argument('<order>', 'its UUID on either side, or the name or UUID of its resource');
 }
 
 export async function abandon(planning: Runtime, name: string, yes?: boolean) {
@@ -171,27 +164,6 @@ async function orderToAbandon({ context }: ServedOffering, name: string, resourc
     label: (row) => `${row.uuid}, a ${row.state} order of type ${row.type}`,
     ifNone: `"${name}" (${resourceUuid}) has no open order, so there is nothing to abandon.`,
   }).uuid;
-}
-
-function servedBy(runtime: Runtime): ServedOffering[] {
-  return runtime.config.offerings.map((offering) => new ServedOffering(offering, runtime));
-}
-
-/** The function that it returns finds one of A's live resources. */
-export async function readResourceNames(
-  runtime: Runtime,
-  what: string,
-  fits: (row: ResourceRow, served: ServedOffering) => boolean = () => true,
-) {
-  const named = await readNames(servedBy(runtime));
-  return async (name: string) => {
-    const [found] = await named(name, {
-      what,
-      takes: (each) => [resourceOf(each)].some((row) => row && fits(row, each.offering)),
-    });
-    const { uuid, name: ownName } = resourceOf(found) ?? found;
-    return { served: found.offering, uuid, name: ownName };
-  };
 }
 
 /** True if the repair was made, or was not needed. Throws if it is refused. */
@@ -237,42 +209,40 @@ async function previewAndRepair(planning: Runtime, { served, work, aftermath, ye
 /** Runs the work in the queue, which tries again what fails for a moment. Throws if it is refused. */
 async function attempt(runtime: Runtime, { offering }: ServedOffering, work: Work) {
   const notes = new Set<string>();
-  let ending: RepairResult | Error = new Error('The offering is not in the config.');
+  let ending = new Error('The offering is not in the config.') as Repaired | Error;
   const start = forEachOffering(async (prepared) => {
     const { served, processors } = prepared;
     if (served.offering !== offering) return done;
     served.context.gate.stopAtUnapproved();
     const parts = { ...backendsOf(served), context: served.context, location: processors.location };
     try {
-      ending = await work(
-        { ...parts, note: (sentence) => notes.add(sentence) },
-        { ...prepared, runtime },
-      );
+      const note = (sentence: string) => notes.add(sentence);
+      const result = await work({ ...parts, note }, { ...prepared, runtime });
+      ending = result.status === 'waiting' ? refusal(result) : result;
     } catch (error) {
       const again = `Run ${runtime.options.purpose} again`;
       if (error instanceof NotApproved) {
-        ending = blocked(
-          `The repair has stopped, as things have changed. ${error.message}`,
-          `${again}.`,
-        );
+        const reason = `The repair has stopped, as things have changed. ${error.message}`;
+        ending = refusal({ reason, cure: `${again}.` });
         return done;
       }
       if (error instanceof ExplainedError) {
-        const next = runtime.options.dryRun
+        const cure = runtime.options.dryRun
           ? 'Nothing was changed.'
           : `${again}, and it goes on from where it stopped.`;
-        ending = blocked(runtime.secrets.redact(error.message), next);
+        ending = refusal({ reason: runtime.secrets.redact(error.message), cure });
       } else if (error instanceof Error) ending = error;
       throw error;
     }
     return done;
   });
   const { plans, isComplete } = await collectUnheld(runtime, start);
+  if (ending instanceof Error) throw ending;
   const { name } = offering.settings;
   const { changes = [], warnings = [] } = plans.find((plan) => plan.offering === name) ?? {};
   // The queue's warning of a step that it gave up on would only repeat the ending.
   const plan = { offering: name, changes, warnings: isComplete ? warnings : [] };
-  return { ...repairedOrThrown(ending), plan, notes };
+  return { ...ending, plan, notes };
 }
 
 function backendsOf(served: ServedOffering): Pick<RepairParts, 'orders' | 'repairs'> {
@@ -282,12 +252,6 @@ function backendsOf(served: ServedOffering): Pick<RepairParts, 'orders' | 'repai
   return { orders, repairs: backends.find(({ repairs }) => repairs)?.repairs };
 }
 
-function repairedOrThrown(ending: RepairResult | Error): Repaired {
-  if (ending instanceof Error) throw ending;
-  if (ending.status === 'waiting') throw refusal(ending);
-  return ending;
-}
-
-function refusal({ reason, cure }: Waiting): ExplainedError {
+function refusal({ reason, cure }: Pick<Waiting, 'reason' | 'cure'>): ExplainedError {
   return new ExplainedError(withPlainUuids([reason, cure].filter(Boolean).join('\n')));
 }

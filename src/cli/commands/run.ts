@@ -1,4 +1,4 @@
-import { Command, Option } from 'commander';
+import { InvalidArgumentError, Option, type Command } from 'commander';
 import { Daemon } from '../../agent/daemon.js';
 import { endOnHangup } from '../../agent/hangups.js';
 import { serveTelemetry, watchHealth, type Health } from '../../agent/health.js';
@@ -13,14 +13,12 @@ import type { Shard } from '../../config/selection.js';
 import type { Address } from '../../runtime/listen.js';
 import { createPrometheusMetrics } from '../../runtime/prometheus.js';
 import {
-  configOption,
-  dryRunOption,
-  example,
-  offeringOption,
-  parseAddress,
-  parseShard,
+  DRY_RUN_HELP,
+  helperCommand,
+  offeringCommand,
   type ConfigOptions,
-} from './options.js';
+} from '../offering-commands.js';
+import { parseAddress } from './options.js';
 
 interface RunOptions extends ConfigOptions {
   mode: Mode;
@@ -32,28 +30,23 @@ interface RunOptions extends ConfigOptions {
 }
 
 export function runCommand(): Command {
-  return new Command('waldur-site-agent')
-    .description(
-      'Federates two Waldur marketplaces, and reloads its config on SIGHUP. Exits 0 when stopped, 1 on a bad config, and 2 on bad flags.',
-    )
+  return offeringCommand(
+    'waldur-site-agent',
+    'Federates two Waldur marketplaces, and reloads its config on SIGHUP. Exits 0 when stopped, 1 on a bad config, and 2 on bad flags.',
+    '-m all --listen 127.0.0.1:9464',
+  )
     .version(VERSION)
     .addOption(
       new Option('-m, --mode <mode>', 'which part of the work to do')
         .choices(MODES)
         .default('order_process'),
     )
-    .addOption(configOption())
     .option('--once', 'make one pass, and exit 1 if anything could not be handled')
     .option('--full', 'read every team singly in every pass, and not by the lists of all roles')
-    .addOption(dryRunOption())
+    .option('--dry-run', DRY_RUN_HELP)
     .option('--listen <host:port>', 'serve /healthz, /readyz and /metrics', parseAddress)
-    .addOption(offeringOption())
     .option('--shard <i/n>', 'only the offerings of shard i, counted from 0, of n', parseShard)
     .option('--resource-prefix <text>', 'touch only resources whose names start with this')
-    .addHelpText(
-      'after',
-      example('waldur-site-agent -m all -c config.yaml --listen 127.0.0.1:9464'),
-    )
     .hook('preAction', (agent, chosen) => {
       // Only the agent and `serve` have a config to reload.
       if (chosen !== agent && chosen.name() !== 'serve') endOnHangup();
@@ -61,7 +54,21 @@ export function runCommand(): Command {
     .action(runAgent);
 }
 
-export async function runAgent(options: RunOptions): Promise<void> {
+export function reportCommand(): Command {
+  const description =
+    'Reports usage once. Exits 1 if a side cannot be read, or A refuses a figure.';
+  return helperCommand('waldur_site_report', description)
+    .option('--dry-run', DRY_RUN_HELP)
+    .action((options: ConfigOptions) => runAgent({ ...options, mode: 'report', once: true }));
+}
+
+function parseShard(text: string): Shard {
+  const [, index, count] = (/^(\d+)\/(\d+)$/.exec(text) ?? []).map(Number);
+  if (index !== undefined && count !== undefined && index < count) return { index, count };
+  throw new InvalidArgumentError('Write it as I/N, where I counts from 0 to N-1.');
+}
+
+async function runAgent(options: RunOptions): Promise<void> {
   const { mode, configFile, offering, shard, dryRun = false, listen, resourcePrefix } = options;
   const load = (withinMs?: number) =>
     loadConfig(configFile, { offerings: offering, shard, fetch: { withinMs } });

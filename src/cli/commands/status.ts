@@ -1,23 +1,21 @@
-import { Command } from 'commander';
+import type { Command } from 'commander';
 import { watchRecords } from '../../agent/processors.js';
 import type { Runtime } from '../../agent/runtime.js';
 import { ServedOffering } from '../../agent/served-offering.js';
 import { prepareOfferings, type PreparedOffering } from '../../agent/start.js';
-import type { Backend } from '../../backend/plugin.js';
 import type { Month } from '../../backend/usage.js';
 import { auditOffering, auditSourceAlone, readHoldings } from '../../inspect/audit.js';
 import { countSharedCausesOnce, gatherByCause } from '../../inspect/causes.js';
 import { checkDrift, gatherFindings } from '../../inspect/dry-pass.js';
 import { checkLease } from '../../inspect/lease.js';
+import { checkOpenOrders } from '../../inspect/open-orders.js';
 import { isLive, type ResourceRow } from '../../offering/resources.js';
 import { check, problem, type Check } from '../../report/finding.js';
-import { outageOf } from '../../runtime/errors.js';
 import { lazy } from '../../runtime/lazy.js';
-import { failedCheck } from '../../waldur/checks.js';
+import { checking, failedCheck } from '../../waldur/checks.js';
 import { parseUuid } from '../../waldur/values.js';
+import { quietRuntime, viewCommand, type ConfigOptions } from '../offering-commands.js';
 import { printReport } from '../print-report.js';
-import { quietRuntime, withReportOptions } from '../report-commands.js';
-import type { ConfigOptions } from './options.js';
 
 /** The part of an offering that `describe` asks about. */
 interface Focus {
@@ -30,10 +28,7 @@ interface Focus {
 export function statusCommand(): Command {
   const description =
     'Compares A with the backend, without writing. Exits 1 when something needs attention.';
-  return withReportOptions(
-    new Command('status').description(description),
-    'waldur-site-agent status -c config.yaml',
-  ).action(async (options: ConfigOptions) => {
+  return viewCommand('status', description).action(async (options: ConfigOptions) => {
     const runtime = await quietRuntime(options, { purpose: 'status' });
     printReport(await auditFederation(runtime), { ...options, secrets: runtime.secrets });
   });
@@ -75,22 +70,16 @@ export class Judge {
 
   async look(prepared: PreparedOffering, focus?: Focus): Promise<Check[]> {
     const { served, processors } = prepared;
-    const { context, backends, offering } = served;
     const { each, all } = await this.#holdings();
     const reading = each[this.#offerings.indexOf(prepared)];
     if (reading?.status !== 'fulfilled') return [failedCheck('step-failed', 'A', reading?.reason)];
-    const parts = {
-      context,
-      backends,
-      tracking: served.optionalCapability(offering.settings.order_processing_backend, 'orders')
-        ?.tracking,
-      obstacleFor: async (uuid: string) => processors.orders?.obstacleFor(uuid),
-      orderPeriodMs: this.#runtime.config.periods.orders,
-    };
-    const failure = await failureOf(backends);
-    const failed = failure ? [failedCheck('step-failed', 'Backend', failure)] : [];
+    const failed = await checking('step-failed', 'Backend', async () => {
+      for (const backend of served.backends) await backend.verify?.();
+      return [];
+    });
     // While the backend is down nothing can be compared, and each try would only repeat that.
-    if (outageOf(failure)) return [...failed, ...(await auditSourceAlone(parts, reading.value))];
+    if (failed.some(({ code }) => code === 'no-answer' || code === 'token-refused'))
+      return [...failed, ...(await auditSourceAlone(served, reading.value))];
     // Against another backend every resource would seem to be missing, which would hide the one cause.
     const elsewhere = await processors.location.obstacle().catch(() => undefined);
     if (elsewhere)
@@ -101,11 +90,13 @@ export class Judge {
     const orders = reading.value.orders.filter(
       ({ uuid }) => focus?.orderUuids.includes(uuid) ?? true,
     );
-    const [findings, checks] = await Promise.all([
+    const [findings, waits, checks] = await Promise.all([
       focus ? this.#passOver(prepared, focus) : this.#pass(prepared),
-      auditOffering(parts, { ...reading.value, orders }, all),
+      checkOpenOrders(served, orders, processors.orders, this.#runtime.config.periods.orders),
+      auditOffering(served, reading.value, all),
     ]);
-    return [...failed, ...(await leaseChecksOf(this.#runtime, prepared)), ...checks, ...findings];
+    const lease = await checkLease(served, this.#runtime);
+    return [...failed, ...lease, ...waits, ...checks, ...findings];
   }
 
   async #pass({ served: { context }, processors }: PreparedOffering): Promise<Check[]> {
@@ -140,24 +131,5 @@ export class Judge {
     // Whether the brake holds a change depends on how many other resources would get one like it.
     if (changes().some(({ risk }) => risk)) await this.#pass(prepared);
     return [...findings, ...checkDrift(changes())];
-  }
-}
-
-/** None for an offering whose orders the agent does not handle. */
-export async function leaseChecksOf(
-  { config, processes }: Runtime,
-  { served: { context, claims }, processors }: PreparedOffering,
-): Promise<Check[]> {
-  const isOn = config.settings.order_lease;
-  return processors.orders ? checkLease({ context, claims, processes, isOn }) : [];
-}
-
-/** Why the backends' own check fails, if it does. */
-async function failureOf(backends: Backend[]): Promise<unknown> {
-  try {
-    for (const backend of backends) await backend.verify?.();
-    return undefined;
-  } catch (error) {
-    return error;
   }
 }

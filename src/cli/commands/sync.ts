@@ -1,5 +1,5 @@
 // The helper commands that each bring one thing in step, once.
-import { Command } from 'commander';
+import type { Command } from 'commander';
 import { runSinglePass } from '../../agent/lifecycle.js';
 import { createRuntime } from '../../agent/runtime.js';
 import { prepareOfferings, queueHomes, type PreparedOffering } from '../../agent/start.js';
@@ -8,16 +8,9 @@ import type { MembershipProcessor } from '../../members/processor.js';
 import { loadComponents } from '../../offering/components.js';
 import { check } from '../../report/finding.js';
 import { checking } from '../../waldur/checks.js';
+import { DRY_RUN_HELP, helperCommand, quietRuntime, viewCommand } from '../offering-commands.js';
+import type { ConfigOptions } from '../offering-commands.js';
 import { printReport } from '../print-report.js';
-import { quietRuntime, withReportOptions } from '../report-commands.js';
-import {
-  configOption,
-  dryRunOption,
-  example,
-  ignoredModeOption,
-  offeringOption,
-  type ConfigOptions,
-} from './options.js';
 
 export function syncOfferingUsersCommand(): Command {
   const description = 'Syncs offering users once: their states, profiles and logins.';
@@ -41,10 +34,9 @@ export function createHomedirsCommand(name: string): Command {
 
 export function loadComponentsCommand(): Command {
   const description = "Writes the configured components to A's offering. Exits 1 if A refuses one.";
-  const command = new Command('waldur_site_load_components').description(description);
-  command.option('--dry-run', 'show what would be added or changed, and write nothing');
-  return withReportOptions(command, 'waldur_site_load_components -c config.yaml').action(
-    async (options: ConfigOptions) => {
+  return viewCommand('waldur_site_load_components', description)
+    .option('--dry-run', 'show what would be added or changed, and write nothing')
+    .action(async (options: ConfigOptions) => {
       const { dryRun = false } = options;
       const runtime = await quietRuntime(options, { purpose: 'load-components', dryRun });
       const sections = prepareOfferings(runtime).map(async ({ served: { context, offering } }) => ({
@@ -56,8 +48,7 @@ export function loadComponentsCommand(): Command {
             ),
       }));
       printReport(await Promise.all(sections), { ...options, secrets: runtime.secrets });
-    },
-  );
+    });
 }
 
 function syncCommand(
@@ -80,14 +71,8 @@ function passCommand(
   description: string,
   start: (offering: PreparedOffering) => void,
 ): Command {
-  const invocation = name.startsWith('waldur_') ? name : `waldur-site-agent ${name}`;
-  return new Command(name)
-    .description(`${description} Exits 1 if anything could not be handled.`)
-    .addOption(configOption())
-    .addOption(offeringOption())
-    .addOption(dryRunOption())
-    .addOption(ignoredModeOption())
-    .addHelpText('after', example(`${invocation} -c config.yaml`))
+  return helperCommand(name, `${description} Exits 1 if anything could not be handled.`)
+    .option('--dry-run', DRY_RUN_HELP)
     .action(async ({ configFile, offering, dryRun }: ConfigOptions) => {
       const runtime = createRuntime(await loadConfig(configFile, { offerings: offering }), {
         purpose: 'sync',

@@ -1,4 +1,4 @@
-import { Command } from 'commander';
+import type { Command } from 'commander';
 import { prepareOfferings } from '../../agent/start.js';
 import { Mappings } from '../../backend/mappings.js';
 import type { Offering } from '../../config/offering.js';
@@ -6,9 +6,8 @@ import { formatProblem, type Problem } from '../../config/problems.js';
 import { loadServiceSettings } from '../../config/service-settings.js';
 import { countOf } from '../../report/wording.js';
 import { printable } from '../../runtime/terminal.js';
-import { quietRuntime, withReportOptions } from '../report-commands.js';
+import { quietRuntime, viewCommand, type ConfigOptions } from '../offering-commands.js';
 import { chooseService, recogniseService, type ChosenService } from '../services.js';
-import type { ConfigOptions } from './options.js';
 
 const EXAMPLE_AMOUNT = 100;
 
@@ -28,10 +27,7 @@ interface Summary {
 export function validateCommand(): Command {
   const description =
     'Checks a config, and shows its component mapping. Connects only to fetch settings that are kept on A. Exits 1 if it has errors.';
-  return withReportOptions(
-    new Command('validate').description(description),
-    'waldur-site-agent validate -c config.yaml',
-  )
+  return viewCommand('validate', description)
     .option('--strict', 'exit 1 on warnings too')
     .option('--service <backend>', "check the settings of that backend's service instead")
     .action(validate);

@@ -1,11 +1,11 @@
 /** A statement as a person reads it. */
-import { styleText } from 'node:util';
 import type { Decimal } from 'decimal.js';
 import { Exact } from '../../backend/amounts.js';
 import type { Line } from '../../inspect/statement/lines.js';
 import type { OfferingStatement, Statement } from '../../inspect/statement/statement.js';
 import { groupBy } from '../../runtime/collections.js';
 import { printable } from '../../runtime/terminal.js';
+import { paint } from '../print-report.js';
 import {
   conclusionOf,
   grandTotalOf,
@@ -47,12 +47,10 @@ function labelOf({ component, kind }: ComponentTotal): string {
 }
 
 function verdictOf({ verdict, due, invoiced }: Line): string {
-  const style = (colour: 'red' | 'yellow', text: string) =>
-    styleText(colour, text, { stream: process.stdout });
-  if (verdict === 'unknown') return style('yellow', '? unknown');
+  if (verdict === 'unknown') return paint('yellow', '? unknown');
   if (verdict !== 'differs' || !due || !invoiced) return verdict;
   const way = invoiced.lessThan(due) ? 'too little' : 'too much';
-  return style('red', `✗ ${formatted(invoiced.minus(due).abs())} ${way}`);
+  return paint('red', `✗ ${formatted(invoiced.minus(due).abs())} ${way}`);
 }
 
 function titleOf({ resource: { name, project, state } }: Line): string {
@@ -104,7 +102,7 @@ function aligned(rows: Row[]): string[] {
         (cell, index) => (widths[index] = Math.max(widths[index] ?? 0, cell.length)),
       );
   return rows.map((row) => {
-    if (typeof row === 'string') return `\n${styleText('bold', row, { stream: process.stdout })}`;
+    if (typeof row === 'string') return `\n${paint('bold', row)}`;
     const cells = row.cells.map((cell, index) =>
       index === 0 ? cell.padEnd(widths[0] ?? 0) : cell.padStart(widths[index] ?? 0),
     );

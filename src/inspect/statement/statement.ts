@@ -2,31 +2,18 @@
 import { booksOf } from '../../backend/books.js';
 import { canonicalId } from '../../backend/ids.js';
 import type { Resource } from '../../backend/model.js';
-import type {
-  BackendInvoices,
-  Bill,
-  InvoiceBackend,
-  Month,
-  ResourceUsage,
-  UsageBackend,
-} from '../../backend/usage.js';
-import type { OfferingContext } from '../../offering/context.js';
+import type { BackendInvoices, Bill, Month, ResourceUsage } from '../../backend/usage.js';
+import type { LocationGuard } from '../../links/location.js';
 import { addMonths, hasSurelyEnded, mayHaveEnded } from '../../offering/months.js';
 import { toResource } from '../../offering/resources.js';
-import { messageOf } from '../../runtime/errors.js';
+import { ExplainedError, messageOf } from '../../runtime/errors.js';
 import { CONVERTING_OFFERINGS } from '../../usage/components.js';
 import { readInvoices } from '../../usage/invoices.js';
-import { chargeKindOf, chargeOf } from '../../waldur/charges.js';
+import { chargedOfferingRow, chargeKindOf, chargeOf } from '../../waldur/charges.js';
+import { listAllResources, usageBackendOf, type FullRow, type Inspected } from '../overview.js';
+import { label } from '../records.js';
 import { linesOf, priceOf, type Facts, type Line } from './lines.js';
-import { readSales, successorsAmong, usageBefore, type SoldRow } from './sales.js';
-
-export interface StatementParts {
-  context: OfferingContext;
-  /** The component types that the config names. */
-  configured: string[];
-  usage: UsageBackend | undefined;
-  invoices: InvoiceBackend | undefined;
-}
+import { successorsAmong, usageBefore } from './successors.js';
 
 export interface OfferingStatement {
   offering: string;
@@ -55,17 +42,33 @@ const UNSEEN_ON_BACKEND =
   "The backend shows this token no invoice for the month, so its prices and the margin are not known, and limits are not compared. Its invoices are shown to the organisation's owners.";
 const NO_USAGE: ResourceUsage = { totals: {}, users: new Map() };
 
-const cameLater = ({ created }: SoldRow, month: Month) =>
+const cameLater = ({ created }: FullRow, month: Month) =>
   created !== undefined && hasSurelyEnded(month, created);
 /** A resource was last modified no earlier than it was terminated. */
-const endedEarlier = ({ state, modified }: SoldRow, month: Month) =>
+const endedEarlier = ({ state, modified }: FullRow, month: Month) =>
   state === 'Terminated' && modified !== undefined && !mayHaveEnded(addMonths(month, -1), modified);
 
 export async function readStatement(
-  parts: StatementParts,
+  served: Inspected,
+  location: LocationGuard,
   month: Month,
 ): Promise<OfferingStatement> {
-  const { context, configured } = parts;
+  const offering = served.context.name;
+  try {
+    // Against another backend every resource would seem to be missing, which would hide the one cause.
+    const elsewhere = await location.obstacle().catch(() => undefined);
+    if (elsewhere) throw new ExplainedError(`${elsewhere.reason} ${elsewhere.cure ?? ''}`);
+    return { offering, ...(await readLines(served, month)) };
+  } catch (error) {
+    const problems = [`The offering could not be read. ${messageOf(error)}`];
+    return { offering, lines: [], problems, notes: [], isOpenOnBackend: false, isUnread: true };
+  }
+}
+
+async function readLines(served: Inspected, month: Month) {
+  const { context, backends } = served;
+  const configured = Object.keys(served.offering.settings.backend_components);
+  const invoices = backends.find((backend) => backend.invoices)?.invoices;
   const problems = new Set<string>();
   const orProblem = <Result>(what: string, reading: Promise<Result> | undefined) =>
     reading?.catch((error: unknown) => {
@@ -73,17 +76,19 @@ export async function readStatement(
       return 'failed' as const;
     });
 
-  const { offering, rows } = await readSales(context, (error) =>
-    problems.add(`A resource is left out. ${messageOf(error)}`),
-  );
+  const path = { uuid: context.offeringUuid };
+  const [offering, rows] = await Promise.all([
+    context.source.get('/api/marketplace-provider-offerings/{uuid}/', { path }, chargedOfferingRow),
+    // A can bill a resource that has no link, or has ended.
+    listAllResources(context, (_, error) =>
+      problems.add(`A resource is left out. ${messageOf(error)}`),
+    ),
+  ]);
   const ofMonth = rows.filter((row) => !cameLater(row, month) && !endedEarlier(row, month));
-  const linked = (some: SoldRow[]) => some.filter((row) => row.backend_id !== '').map(toResource);
+  const linked = (some: FullRow[]) => some.filter((row) => row.backend_id !== '').map(toResource);
   const [onA, onBackend] = await Promise.all([
     orProblem("A's invoices", readInvoices(context, month, rows.map(toResource))),
-    orProblem(
-      "The backend's invoices",
-      parts.invoices?.read({ month, resources: linked(ofMonth) }),
-    ),
+    orProblem("The backend's invoices", invoices?.read({ month, resources: linked(ofMonth) })),
   ]);
   if (!onA) problems.add(UNREADABLE_ON_A);
   const itemsOf = onA === 'failed' ? undefined : onA;
@@ -91,7 +96,7 @@ export async function readStatement(
 
   const successors = successorsAmong(rows);
   /** The counterpart whose charges are the resource's in this month. */
-  const chargedAs = ({ uuid, backend_id }: SoldRow) => {
+  const chargedAs = ({ uuid, backend_id }: FullRow) => {
     const next = successors.get(uuid);
     return next && !cameLater(next, month) ? '' : backend_id;
   };
@@ -109,7 +114,7 @@ export async function readStatement(
     .map(({ type }) => type)
     .filter((type) => chargeKindOf(offering, type) !== 'fee');
   const query = { month, resources: linked(stated), components: types, isForStatement: true };
-  const reading = await orProblem("The backend's usage", parts.usage?.read(query));
+  const reading = await orProblem("The backend's usage", usageBackendOf(served)?.read(query));
 
   function usageOf(resource: Resource): Facts['usage'] {
     if (!reading) return 'unreported';
@@ -128,7 +133,7 @@ export async function readStatement(
     return usage ?? 'unknown';
   }
 
-  function factsOf(row: SoldRow): Facts {
+  function factsOf(row: FullRow): Facts {
     const resource = toResource(row);
     const known = (): Pick<Facts, 'books' | 'mapping' | 'usage'> => {
       try {
@@ -160,7 +165,7 @@ export async function readStatement(
 
   const lines = stated.toSorted(byName).flatMap((row) => linesOf(factsOf(row)));
   const { isOpen: isOpenOnBackend, notes } = bills;
-  return { offering: context.name, lines, problems: [...problems], notes, isOpenOnBackend };
+  return { lines, problems: [...problems], notes, isOpenOnBackend };
 }
 
 /** Hands each of the backend's items to one resource only, so that the totals are the invoice's. */
@@ -203,7 +208,7 @@ class Bills {
 }
 
 /** Damaged books count, so that the resource is looked at and the damage is reported. */
-function isOwed(row: SoldRow, month: Month): boolean {
+function isOwed(row: FullRow, month: Month): boolean {
   try {
     const months = Object.values(booksOf(toResource(row))?.months ?? {});
     return months.some((entries) => Object.values(entries).some(({ carried }) => carried?.[month]));
@@ -212,11 +217,9 @@ function isOwed(row: SoldRow, month: Month): boolean {
   }
 }
 
-const label = ({ name, uuid }: Resource) => `"${name}" (${uuid})`;
-
 const collator = new Intl.Collator('en', { numeric: true });
 
-function byName(one: SoldRow, other: SoldRow): number {
+function byName(one: FullRow, other: FullRow): number {
   return (
     collator.compare(one.customer_name ?? '', other.customer_name ?? '') ||
     collator.compare(one.project_name, other.project_name) ||

@@ -1,47 +1,35 @@
 // Works out what a name or an id on the command line stands for, on either side. Every command asks here.
+import type { Runtime } from '../agent/runtime.js';
+import { ServedOffering } from '../agent/served-offering.js';
 import { sameId } from '../backend/ids.js';
 import type { BackendMatch } from '../backend/inspection.js';
-import type { Backend } from '../backend/plugin.js';
-import type { OfferingContext } from '../offering/context.js';
+import type { Described } from '../inspect/description.js';
+import { inspectionOf, listAllResources, listOpenOrders } from '../inspect/overview.js';
+import type { FullRow } from '../inspect/overview.js';
+import { SourceOrders } from '../offering/orders.js';
 import { isLive } from '../offering/resources.js';
 import { confirmOffering } from '../offering/verification.js';
 import { groupBy } from '../runtime/collections.js';
 import { ExplainedError, messageOf } from '../runtime/errors.js';
 import { withPlainUuids } from '../runtime/uuids.js';
 import { parseUuid } from '../waldur/values.js';
-import { inspectionOf } from './audit.js';
-import { findOrder, listAllResources, listOpenOrders } from './overview.js';
-import type { DescribedRow } from './overview.js';
-
-interface Searched {
-  context: OfferingContext;
-  backends: Backend[];
-}
 
 /** What one offering has of the thing that was asked for. */
-export interface Named<Offering extends Searched = Searched> {
-  offering: Offering;
-  kind: BackendMatch['kind'];
-  side: 'A' | 'B';
-  uuid: string;
-  name: string;
-  /** Its resources on A. */
-  rows: DescribedRow[];
-  /** Its resources on the backend to which nothing on A is linked. */
-  unlinkedIds?: string[];
+interface Named extends Described {
+  offering: ServedOffering;
   /** The order on A that it is, or that is open and linked to it. */
   orderUuid?: string;
 }
 
-interface Listed<Offering> {
-  offering: Offering;
-  rows: DescribedRow[];
+interface Listed {
+  offering: ServedOffering;
+  rows: FullRow[];
 }
 
-interface Choice<Offering extends Searched> {
+interface Choice {
   /** Completes the sentence "No ... is called". */
   what: string;
-  takes: (named: Named<Offering>) => boolean;
+  takes: (named: Named) => boolean;
   /** Set if nothing is changed, so that a namesake in an offering that cannot be read does no harm. */
   onlyReads?: boolean;
 }
@@ -75,7 +63,7 @@ export function theOnly<Match>(
 }
 
 /** The live resource on A that was named, by itself or by the counterpart that it is linked to. */
-export function resourceOf({ kind, side, uuid, rows }: Named): DescribedRow | undefined {
+export function resourceOf({ kind, side, uuid, rows }: Named): FullRow | undefined {
   const [only, ...others] = rows.filter(
     (row) => isLive(row) && (side === 'A' || sameId(row.backend_id, uuid)),
   );
@@ -86,8 +74,7 @@ export function resourceOf({ kind, side, uuid, rows }: Named): DescribedRow | un
  * Lists A's resources once. The function that it returns finds the one thing that a text means, and
  * gives several parts only for a project that has resources in several offerings.
  */
-export async function readNames<Offering extends Searched>(offerings: Offering[]) {
-  type Found = Named<Offering>;
+export async function readNames(offerings: ServedOffering[]) {
   const failures: unknown[] = [];
   const unreadable: { error: Error; row: Record<string, unknown> }[] = [];
   async function ofEach<Item, Result>(items: Item[], look: (item: Item) => Promise<Result[]>) {
@@ -107,7 +94,7 @@ export async function readNames<Offering extends Searched>(offerings: Offering[]
     return [{ offering, rows }];
   });
 
-  async function search(text: string): Promise<Found[]> {
+  async function search(text: string): Promise<Named[]> {
     const id = unwrapped(text);
     const uuid = parseUuid(id);
     const hidden = unreadable.find(({ row }) => means(text, row.name, row.uuid, row.backend_id));
@@ -116,12 +103,12 @@ export async function readNames<Offering extends Searched>(offerings: Offering[]
     if (found.length === 0 && uuid) found = await ofEach(lists, (list) => amongOrders(list, uuid));
     if (found.length > 0 || id === '') return found;
     return ofEach(lists, async ({ offering }) => {
-      const matches = (await inspectionOf(offering.backends)?.find?.(uuid ?? id)) ?? [];
+      const matches = (await inspectionOf(offering)?.find?.(uuid ?? id)) ?? [];
       return matches.flatMap((match) => fromBackend(match, offering, lists));
     });
   }
 
-  return async (text: string, choice: Choice<Offering>): Promise<[Found, ...Found[]]> => {
+  return async (text: string, choice: Choice): Promise<[Named, ...Named[]]> => {
     const found = likeliest(text, await search(text)).filter(choice.takes);
     const failure = failures[0] ?? (found.length === 0 ? unreadable[0]?.error : undefined);
     const isSure = found.length > 0 && (choice.onlyReads ?? parseUuid(unwrapped(text)));
@@ -141,6 +128,27 @@ export async function readNames<Offering extends Searched>(offerings: Offering[]
   };
 }
 
+export function servedBy(runtime: Runtime): ServedOffering[] {
+  return runtime.config.offerings.map((offering) => new ServedOffering(offering, runtime));
+}
+
+/** The function that it returns finds one of A's live resources. */
+export async function readResourceNames(
+  runtime: Runtime,
+  what: string,
+  fits: (row: FullRow, served: ServedOffering) => boolean = () => true,
+) {
+  const named = await readNames(servedBy(runtime));
+  return async (name: string) => {
+    const [found] = await named(name, {
+      what,
+      takes: (each) => [resourceOf(each)].some((row) => row && fits(row, each.offering)),
+    });
+    const { uuid, name: ownName } = resourceOf(found) ?? found;
+    return { served: found.offering, uuid, name: ownName };
+  };
+}
+
 function means(text: string, name: unknown, ...ids: unknown[]): boolean {
   const id = unwrapped(text);
   const isName = String(name).trim().toLowerCase() === text.trim().toLowerCase();
@@ -148,7 +156,7 @@ function means(text: string, name: unknown, ...ids: unknown[]): boolean {
 }
 
 /** A name is often used again after a termination, and then means the live resource. */
-function likeliest<Found extends Named>(text: string, found: Found[]): Found[] {
+function likeliest(text: string, found: Named[]): Named[] {
   const resources = found.filter(({ kind }) => kind === 'resource');
   const ended = resources.filter(({ rows }) => rows.length > 0 && !rows.some(isLive));
   const meant = asTyped(
@@ -164,17 +172,14 @@ function labelOf({ offering, kind, side, uuid, rows: [row] }: Named): string {
     row && kind === 'resource'
       ? `, ${row.state}, in project "${row.project_name}" of "${offering.context.name}"`
       : '';
-  const label = side === 'B' && inspectionOf(offering.backends)?.label;
+  const label = side === 'B' && inspectionOf(offering)?.label;
   return `${uuid}: a ${kind} ${label ? `in ${label}` : `on ${side}`}${details}`;
 }
 
-function amongResources<Offering extends Searched>(
-  { offering, rows }: Listed<Offering>,
-  text: string,
-): Named<Offering>[] {
+function amongResources({ offering, rows }: Listed, text: string): Named[] {
   const resources = rows.filter((row) => means(text, row.name, row.uuid, row.backend_id));
   const inProjects = rows.filter((row) => means(text, row.project_name, row.project_uuid));
-  const named = (kind: Named['kind'], uuid: string, name: string, rows: DescribedRow[]) =>
+  const named = (kind: Named['kind'], uuid: string, name: string, rows: FullRow[]) =>
     ({ offering, kind, side: 'A', uuid, name, rows }) as const;
   return [
     ...resources.map((row) => named('resource', row.uuid, row.name, [row])),
@@ -184,13 +189,10 @@ function amongResources<Offering extends Searched>(
   ];
 }
 
-async function amongOrders<Offering extends Searched>(
-  { offering, rows: all }: Listed<Offering>,
-  uuid: string,
-): Promise<Named<Offering>[]> {
+async function amongOrders({ offering, rows: all }: Listed, uuid: string): Promise<Named[]> {
   const { context } = offering;
   const order =
-    (await findOrder(context, uuid)) ??
+    (await new SourceOrders(context, undefined).find(uuid)) ??
     (await listOpenOrders(context, () => undefined)).find((row) => sameId(row.backend_id, uuid));
   if (order?.offering_uuid !== context.offeringUuid) return [];
   const rows = all.filter((row) => row.uuid === order.marketplace_resource_uuid);
@@ -199,16 +201,16 @@ async function amongOrders<Offering extends Searched>(
 }
 
 /** The resources on A that a match belongs to may be in any offering, since offerings may share a backend. */
-function fromBackend<Offering extends Searched>(
+function fromBackend(
   { kind, id: uuid, name, resourceIds, sourceUuid }: BackendMatch,
-  foundBy: Offering,
-  lists: Listed<Offering>[],
-): Named<Offering>[] {
-  const isLinkedTo = (row: DescribedRow, id: string) => sameId(row.backend_id, id);
+  foundBy: ServedOffering,
+  lists: Listed[],
+): Named[] {
+  const isLinkedTo = (row: FullRow, id: string) => sameId(row.backend_id, id);
   const unlinkedIds = resourceIds.filter(
     (id) => !lists.some(({ rows }) => rows.some((row) => isLinkedTo(row, id))),
   );
-  const belongs = (row: DescribedRow) =>
+  const belongs = (row: FullRow) =>
     resourceIds.some((id) => isLinkedTo(row, id)) ||
     sourceUuid === (kind === 'project' ? row.project_uuid : row.uuid);
   const onA = lists
