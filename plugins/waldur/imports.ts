@@ -6,7 +6,7 @@ import type {
 } from 'waldur-site-agent/plugin';
 import { dashed } from '#internal';
 import { resourceMarkerOf } from './orders/markers.js';
-import { linkRow, listProjects, projectUuidIn } from './projects.js';
+import { linkRow, projectUuidIn } from './projects.js';
 import { isLive, LISTED_FIELDS, listResources, resourceWith } from './resources.js';
 import type { Target } from './target.js';
 
@@ -27,9 +27,9 @@ async function list(target: Target) {
     },
   });
   const projectErrors = new Map<string, string>();
-  const projects = await listProjects(target, linkRow, (uuid, error) =>
-    projectErrors.set(uuid, error.message),
-  );
+  const projects = await target.projects.list(linkRow, {
+    onUnreadable: (uuid, error) => projectErrors.set(uuid, error.message),
+  });
   const onA = new Map(projects.map((row) => [row.uuid, projectUuidIn(row.backend_id)]));
 
   const found = rows.filter(isLive).map((row): ImportableResource | UnimportableResource => {

@@ -1,5 +1,4 @@
 import type { LinkBackend, Resource } from 'waldur-site-agent/plugin';
-import { findProjects } from './projects.js';
 import { findResources, resourceWith } from './resources.js';
 import type { Target } from './target.js';
 
@@ -38,8 +37,7 @@ export function createLinkBackend(target: Target): LinkBackend {
       };
       // Waldur seldom deletes a resource, so the first is nearly always enough.
       if (await isAnyLocated(resources.slice(0, 1))) return true;
-      const counterpartsOf = await findProjects(
-        target,
+      const { counterpartsOf } = await target.projects.find(
         resources.map(({ project }) => project),
       );
       if (anyOf(resources, ({ project }) => counterpartsOf(project).length > 0)) return true;

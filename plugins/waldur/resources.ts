@@ -1,7 +1,8 @@
 // Reads B's resources: by their links, or as a list.
 import { findOrProveAbsent, z } from 'waldur-site-agent/plugin';
 import { eachAtOnce, field, lazy, parseUuid, withFallback, type ReplySchema } from '#internal';
-import { rowsWith, uuidOfLink, type Target } from './target.js';
+import { rowsWith, uuidOfLink } from './reading.js';
+import type { Target } from './target.js';
 
 const LIST = '/api/marketplace-resources/';
 const ONE = '/api/marketplace-resources/{uuid}/';

@@ -1,10 +1,11 @@
 /** What `init` asks about a federation: which Waldur is A and which is B, and what links them. */
 import { ExplainedError, z } from 'waldur-site-agent/plugin';
-import { BILLING_CURE, billingMismatch, billingOf, field, isUnsupported } from '#internal';
+import { BILLING_CURE, billingMismatch, billingOf, field } from '#internal';
 import { componentText, guessesIn, listOfferings, OFFERING_COLUMNS } from '#internal';
 import { quote, remark, targetLines } from '#internal';
 import type { ChosenSide, ComponentDraft, Dialogue, GivenSide } from '#internal';
 import type { ListedOffering, Login, Setup } from '#internal';
+import { ignoreUnsupported } from './reading.js';
 import { mapComponents } from './setup-mapping.js';
 
 const SWAP_CURE = 'Give the URL and token of each Waldur for the other side.';
@@ -88,12 +89,8 @@ async function orient(dialogue: Dialogue) {
 }
 
 async function fitsAsSource({ waldur }: Login, { sourceType }: Dialogue): Promise<boolean> {
-  try {
-    return (await listOfferings(waldur, 'provided')).some(({ type }) => type === sourceType);
-  } catch (error) {
-    if (isUnsupported(error)) return false;
-    throw error;
-  }
+  const provided = await listOfferings(waldur, 'provided').catch(ignoreUnsupported);
+  return provided?.some(({ type }) => type === sourceType) ?? false;
 }
 
 async function chooseTarget(

@@ -7,6 +7,7 @@ import {
   type Waiting,
 } from 'waldur-site-agent/plugin';
 import { field, isRefused, isUnsupported } from '#internal';
+import { ignoreUnsupported } from './reading.js';
 import type { Target } from './target.js';
 
 const termsRow = z.object({
@@ -23,11 +24,8 @@ export async function termsObstacle(target: Target): Promise<Waiting | undefined
     .list('/api/marketplace-offering-terms-of-service/', { query: { offering_uuid } }, termsRow, {
       keep: (row) => row.offering_uuid === offering_uuid && row.is_active && !row.has_user_consent,
     })
-    .catch((error: unknown) => {
-      if (isUnsupported(error)) return [];
-      throw error;
-    });
-  if (unaccepted.length === 0 || (await readSiteRules(target)).enforcesTerms === false)
+    .catch(ignoreUnsupported);
+  if (!unaccepted?.length || (await readSiteRules(target)).enforcesTerms === false)
     return undefined;
   return blocked(
     "The target offering's terms of service have not been accepted.",
@@ -69,15 +67,11 @@ const configurationRow = z.object({
 
 /** The few site-wide demands that B publishes. Each is undefined where B does not say. */
 export async function readSiteRules({ waldur }: Target) {
-  const rules = await waldur.get('/api/configuration/', {}, configurationRow).then(
-    (row) => row.WALDUR_CORE,
-    (error: unknown) => {
-      if (!isUnsupported(error)) throw error;
-      return undefined;
-    },
-  );
+  const row = await waldur
+    .get('/api/configuration/', {}, configurationRow)
+    .catch(ignoreUnsupported);
   return {
-    enforcesTerms: rules?.ENFORCE_USER_CONSENT_FOR_OFFERINGS,
-    requiresOecdCode: rules?.OECD_FOS_2007_CODE_MANDATORY,
+    enforcesTerms: row?.WALDUR_CORE?.ENFORCE_USER_CONSENT_FOR_OFFERINGS,
+    requiresOecdCode: row?.WALDUR_CORE?.OECD_FOS_2007_CODE_MANDATORY,
   };
 }

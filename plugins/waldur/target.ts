@@ -6,16 +6,7 @@ import {
   z,
   type BackendContext,
 } from 'waldur-site-agent/plugin';
-import {
-  Cache,
-  expected,
-  field,
-  HOUR,
-  parseUuid,
-  Release,
-  tokenUser,
-  type WaldurClient,
-} from '#internal';
+import { Cache, field, HOUR, Release, tokenUser, type WaldurClient } from '#internal';
 import {
   CONCEALMENT_CURE,
   concealmentRow,
@@ -23,25 +14,22 @@ import {
   offeringRow,
   type TargetOffering,
 } from './offering.js';
+import { TargetOrders } from './orders/target-orders.js';
 import { Ownership } from './ownership.js';
+import { TargetProjects } from './projects.js';
+import type { Access } from './reading.js';
 import type { Settings } from './settings.js';
 
 /** B as one offering sees it: its client, its settings, and the reads that every part needs. */
-export class Target {
+export class Target implements Access {
+  readonly orders: TargetOrders;
+  readonly projects: TargetProjects;
   readonly release: Release;
   readonly ownership: Ownership;
   /** The plans of the linked resources. A burst of orders shares one reading. */
   readonly plansInUse: Cache<Set<string | null | undefined>>;
-  /** The projects on A that have several counterparts. Undefined until all of B's have been listed. */
-  duplicatedProjects: Set<string> | undefined;
-  /** The projects on A that were last seen to have a counterpart, for any offering. */
-  readonly linkedProjects = new Set<string>();
-  /** Those of them whose counterparts all had a live resource in the latest reading. */
-  occupiedProjects: ReadonlySet<string> = new Set();
   /** The project that each live resource was in when it was last read. It only says where to look. */
   readonly lastHomes = new Map<string, string>();
-  /** The links that a preview has planned, by project on B. It goes on as if they were written. */
-  readonly plannedProjectLinks = new Map<string, string>();
   readonly #offering: Cache<TargetOffering>;
   readonly #ownUser: Cache<string>;
   readonly #concealing: Cache<string[]>;
@@ -53,7 +41,10 @@ export class Target {
     readonly context: BackendContext<Settings>,
     readonly waldur: WaldurClient,
     readonly settings = context.settings,
+    configured?: Target,
   ) {
+    this.orders = configured?.orders ?? new TargetOrders(this);
+    this.projects = configured?.projects ?? new TargetProjects(this);
     this.#ownUser = new Cache(context.clock, HOUR);
     this.#concealing = new Cache(context.clock, MINUTE);
     this.ownership = new Ownership(context);
@@ -67,7 +58,7 @@ export class Target {
     if (uuid === this.settings.target_offering_uuid) return this;
     const settings = { ...this.settings, target_offering_uuid: uuid, target_plan_uuid: undefined };
     const target =
-      this.#earlierOfferings.get(uuid) ?? new Target(this.context, this.waldur, settings);
+      this.#earlierOfferings.get(uuid) ?? new Target(this.context, this.waldur, settings, this);
     this.#earlierOfferings.set(uuid, target);
     return target;
   }
@@ -81,14 +72,12 @@ export class Target {
     );
   }
 
-  /** Undefined only for a resource or an order that is proved to be absent. */
   prove<Found>(look: () => Promise<Found | undefined>): Promise<Found | undefined> {
     return findOrProveAbsent(look, () =>
       this.confirmAccess().then(() => this.confirmUnconcealed()),
     );
   }
 
-  /** Empty only if the token still has its role. For resources and orders, see `confirmUnconcealed` too. */
   proveList<Row>(list: () => Promise<Row[]>): Promise<Row[]> {
     return listOrProveEmpty(list, () => this.confirmAccess());
   }
@@ -173,41 +162,4 @@ export class Target {
     const { isStaff, isSupport } = await tokenUser(this.waldur);
     return isStaff || isSupport === true;
   }
-}
-
-/**
- * Makes the schemas of one kind of row. A read asks only for the fields that it names, and requires
- * only those that it `needs`. It warns of a missing one that it `expects`, but not of one it `uses`.
- */
-export function rowsWith<Fields extends Record<keyof Fields, z.ZodType>>(fields: Fields) {
-  type Name = keyof Fields & string;
-  return <Needed extends Name, Optional extends Name = never>(
-    needs: readonly Needed[],
-    { uses = [], expects = [] }: { uses?: readonly Optional[]; expects?: Optional[] } = {},
-  ) => {
-    const picked = (names: readonly Name[], wrap = (schema: z.ZodType) => schema) =>
-      Object.fromEntries(names.map((name) => [name, wrap(fields[name])]));
-    const shape = { ...picked(needs), ...picked(uses, z.optional), ...picked(expects, expected) };
-    return z.object(shape) as unknown as z.ZodObject<
-      Pick<Fields, Needed> & { [Key in Optional]: z.ZodOptional<Fields[Key]> }
-    >;
-  };
-}
-
-export function uuidOfLink(link: string, owner: 'order' | 'resource'): string {
-  const uuid = parseUuid(link);
-  if (uuid) return uuid;
-  throw new ExplainedError(
-    `The ${owner}'s backend_id "${link}" is not a UUID. Set it to the UUID of the ${owner} on the target Waldur.`,
-  );
-}
-
-interface Dated {
-  uuid: string;
-  created: number;
-}
-
-/** The UUID breaks a tie, so that two agents agree on which is the oldest. */
-export function oldestFirst(one: Dated, other: Dated): number {
-  return one.created - other.created || one.uuid.localeCompare(other.uuid);
 }

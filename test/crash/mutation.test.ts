@@ -3,7 +3,7 @@ import path from 'node:path';
 import { expect, test } from 'vitest';
 import { root, scratchFolder, spawnProgram } from '../support/processes.js';
 
-const SEARCH = 'search: (order, sender, isInDoubt) => search(parts, order, sender, isInDoubt),';
+const SEARCH = 'search: (order, sender, isInDoubt) => search(target, order, sender, isInDoubt),';
 
 /** A copy of the project whose backend never finds an order by its marker. */
 function withoutMarkerSearch() {

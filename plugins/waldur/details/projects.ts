@@ -5,12 +5,12 @@ import {
   type ProjectDetails,
   type ProjectDifference,
 } from 'waldur-site-agent/plugin';
-import { findProjects, projectLink, subDomainFinder, type TargetProject } from '../projects.js';
+import { projectLink, subDomainFinder, type TargetProject } from '../projects.js';
 import type { Target } from '../target.js';
 import { compareProjectEnds, endDateToB, noteStandoff, ownUserFor } from './end-dates.js';
 
 export async function inspectProjects(target: Target, projects: Project[]) {
-  const counterpartsOf = await findProjects(target, projects);
+  const { counterpartsOf } = await target.projects.find(projects);
   const subDomainFor = subDomainFinder(target);
   const readable = (project: Project) => {
     try {

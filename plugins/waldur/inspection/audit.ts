@@ -11,8 +11,8 @@ import {
 import { checkUserActions, eachAtOnce, note, parseUuid, problem, unreadableRow } from '#internal';
 import { creatorOf, markerOf, resourceMarkerOf } from '../orders/markers.js';
 import { waitWhileBusy } from '../orders/resource-order.js';
-import { endedBadly, TargetOrders } from '../orders/target-orders.js';
-import { linkRow, listProjects, projectUuidIn } from '../projects.js';
+import { endedBadly } from '../orders/target-orders.js';
+import { linkRow, projectUuidIn } from '../projects.js';
 import {
   findResources,
   isBusy,
@@ -51,9 +51,9 @@ export async function audit(target: Target, scope: AuditScope): Promise<Check[]>
     listResources(target, { customer_uuid: customer }, resourceRow, { onUnreadable }).then((rows) =>
       rows.filter(isLive),
     ),
-    listProjects(target, linkRow, onUnreadable).then((rows) =>
-      rows.filter((row) => projectUuidIn(row.backend_id) !== undefined),
-    ),
+    target.projects
+      .list(linkRow, { onUnreadable })
+      .then((rows) => rows.filter((row) => projectUuidIn(row.backend_id) !== undefined)),
     checkUserActions(waldur),
   ]);
   // Other offerings hold other agents' resources too. Ours are those that were made for one of A's.
@@ -160,9 +160,8 @@ async function checkCounterpart(
   row: z.output<typeof counterpartRow> | undefined,
   openOrderUuids: string[],
 ): Promise<Check | undefined> {
-  const orders = new TargetOrders(target);
   if (row && isBusy(row)) {
-    const { reason, cure } = await waitWhileBusy({ target, orders }, row);
+    const { reason, cure } = await waitWhileBusy(target, row);
     return cure
       ? problem('stuck-resource', 'Stuck on B', `${label(resource)}: ${reason}`, cure)
       : undefined;
@@ -171,7 +170,7 @@ async function checkCounterpart(
   if (state !== 'Erred' && state !== 'gone' && state !== 'Terminated') return undefined;
   // B ends first, and the open order on A has a finding of its own if it is stuck.
   if (state === 'Terminated' && resource.state === 'Terminating') return undefined;
-  const rejection = row && (await rejectionOf(orders, row));
+  const rejection = row && (await rejectionOf(target, row));
   if (rejection) {
     const text = `${label(resource)} was never made on B. ${rejection.reason}`;
     const cure = openOrderUuids.includes(rejection.sourceOrder ?? '')
@@ -204,7 +203,7 @@ async function checkCounterpart(
 }
 
 /** Why B refused to make the resource, if it did. An order that merely erred may still be retried. */
-async function rejectionOf(orders: TargetOrders, { uuid }: TargetResource) {
+async function rejectionOf({ orders }: Target, { uuid }: TargetResource) {
   const creation = (await orders.ofResource(uuid)).find(({ type }) => type === 'Create');
   if (!creation || !endedBadly(creation)) return undefined;
   const ending = await orders.progress(creation.uuid);

@@ -15,13 +15,7 @@ import { Grants } from '../members/grants.js';
 import { monthOnTarget, monthUsageOf } from '../month-usage.js';
 import { markerOf, resourceMarkerOf } from '../orders/markers.js';
 import { MARKED_FIELDS, orderWith, REASON_FIELDS } from '../orders/target-orders.js';
-import {
-  findProjects,
-  LINK_FIELDS,
-  listProjects,
-  projectUuidIn,
-  projectWith,
-} from '../projects.js';
+import { LINK_FIELDS, projectUuidIn, projectWith } from '../projects.js';
 import { findResources, LISTED_FIELDS, listResources, resourceWith } from '../resources.js';
 import type { Target } from '../target.js';
 import { billingReader } from '../usage.js';
@@ -35,8 +29,6 @@ const projectRow = projectWith([...LINK_FIELDS, 'name'], { uses: ['end_date'] })
 
 type ResourceRow = z.output<typeof resourceRow>;
 
-const listReadable = (target: Target) => listProjects(target, projectRow, () => undefined);
-
 /** Looks only in the target organisation. */
 export async function find(target: Target, nameOrId: string): Promise<BackendMatch[]> {
   const { waldur, settings } = target;
@@ -45,7 +37,7 @@ export async function find(target: Target, nameOrId: string): Promise<BackendMat
   await target.confirmAccess();
   const [resources, projects, order] = await Promise.all([
     listResources(target, { customer_uuid }, resourceRow, { onUnreadable: () => undefined }),
-    listReadable(target),
+    target.projects.list(projectRow),
     uuid ? waldur.find('/api/marketplace-orders/{uuid}/', { path: { uuid } }, orderRow) : undefined,
   ]);
   const isMeant = (row: { uuid: string; name: string }) =>
@@ -137,12 +129,9 @@ export async function describeProject(
   target: Target,
   project: string | Project,
 ): Promise<CounterpartProject | undefined> {
-  const uuid =
-    typeof project === 'string'
-      ? project
-      : (await findProjects(target, [project]))(project)[0]?.uuid;
+  const uuid = typeof project === 'string' ? project : (await target.projects.uuidsFor(project))[0];
   if (!uuid) return undefined;
-  const row = (await target.proveList(() => listReadable(target))).find(
+  const row = (await target.proveList(() => target.projects.list(projectRow))).find(
     (each) => each.uuid === uuid,
   );
   if (!row) return undefined;

@@ -1,16 +1,8 @@
 import { check, mappedRole, z, type Check } from 'waldur-site-agent/plugin';
-import {
-  checking,
-  field,
-  hasStatus,
-  isUnsupported,
-  note,
-  problem,
-  suggest,
-  type TokenUser,
-} from '#internal';
+import { checking, field, isUnsupported, note, problem, suggest, type TokenUser } from '#internal';
 import { allowedFields } from '../members/bridge.js';
 import { methodOf, NARROW_VIEW, NARROW_VIEW_CURE } from '../members/directory.js';
+import { ignoreStatus } from '../reading.js';
 import type { Target } from '../target.js';
 
 const DEFAULT_ROLES = ['PROJECT.ADMIN', 'PROJECT.MANAGER', 'PROJECT.MEMBER'];
@@ -74,13 +66,10 @@ async function checkLookup(target: Target, user: TokenUser): Promise<Check[]> {
 /** Undefined if the token may not list users. */
 async function visibleUsers({ waldur }: Target): Promise<string[] | undefined> {
   const row = z.object({ uuid: field.uuid, username: z.string() });
-  try {
-    const rows = await waldur.list('/api/users/', {}, row, { keep: () => true });
-    return rows.map(({ username }) => username);
-  } catch (error) {
-    if (hasStatus(error, 403)) return undefined;
-    throw error;
-  }
+  const rows = await waldur
+    .list('/api/users/', {}, row, { keep: () => true })
+    .catch(ignoreStatus(403));
+  return rows?.map(({ username }) => username);
 }
 
 async function checkRoles(target: Target): Promise<Check[]> {

@@ -7,7 +7,8 @@ import {
   type Profile,
   type Withheld,
 } from 'waldur-site-agent/plugin';
-import { Cache, field, isRefused, isUnsupported, type WaldurClient } from '#internal';
+import { Cache, field, isRefused, type WaldurClient } from '#internal';
+import { ignoreUnsupported } from '../reading.js';
 import type { Target } from '../target.js';
 
 const REASONS = {
@@ -138,14 +139,9 @@ export class IdentityBridge {
   }
 
   async #narrow(profile: Profile): Promise<Profile> {
-    const allowed = await this.#allowed.get('', async () => {
-      try {
-        return await allowedFields(this.#target.waldur);
-      } catch (error) {
-        if (isUnsupported(error)) return undefined;
-        throw error;
-      }
-    });
+    const allowed = await this.#allowed.get('', () =>
+      allowedFields(this.#target.waldur).catch(ignoreUnsupported),
+    );
     const isAllowed = (name: string) => allowed?.includes(name) ?? !this.#refusedFields.has(name);
     return Object.fromEntries(Object.entries(profile).filter(([name]) => isAllowed(name)));
   }

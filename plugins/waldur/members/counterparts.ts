@@ -1,6 +1,6 @@
 import { groupBy, z, type Project, type Resource, type Team } from 'waldur-site-agent/plugin';
 import { field, lazy, parseUuid } from '#internal';
-import { projectUuidIn, readProject, readProjects, type TargetProject } from '../projects.js';
+import { projectUuidIn, type TargetProject } from '../projects.js';
 import { findResources } from '../resources.js';
 import type { Target } from '../target.js';
 
@@ -33,7 +33,7 @@ export async function locateTeams(
 ): Promise<(team: Team) => Promise<Location>> {
   const live = resources.filter(({ state }) => state !== 'Terminated');
   const [{ counterpartsOf, rows }, liveHomes] = await Promise.all([
-    readProjects(target, projectsOf(resources), 'as needed'),
+    target.projects.find(projectsOf(resources)),
     readHomes(target, live),
   ]);
   // Without its link, only a resource leads to the counterpart of an ended project.
@@ -62,7 +62,7 @@ export async function locateTeams(
     const outside: string[] = [];
     const deleted: TargetProject[] = [];
     for (const uuid of found.foreign.filter((each) => !listed.has(each))) {
-      const row = await readProject(target, uuid);
+      const row = await target.projects.read(uuid);
       if (row.is_removed) deleted.push(row);
       else if (row.customer_uuid !== target.settings.target_customer_uuid) outside.push(uuid);
     }

@@ -2,7 +2,7 @@
 // sides, no pass would look at its counterpart again, where a manager can still order.
 import { groupBy, z, type Resource } from 'waldur-site-agent/plugin';
 import { parseUuid } from '#internal';
-import { linkRow, listProjects, projectUuidIn } from '../projects.js';
+import { linkRow, projectUuidIn } from '../projects.js';
 import type { Target } from '../target.js';
 import { readHomes } from './counterparts.js';
 import { Grants } from './grants.js';
@@ -12,10 +12,10 @@ const REASON = 'The project has no resource any more, so A gives nobody access t
 
 /** `served` are the projects on A in which the offering has a resource, in any state. */
 export async function closeEmptied(target: Target, served: ReadonlySet<string>): Promise<void> {
-  const isLookedAfter = (uuid: string) => served.has(uuid) || target.occupiedProjects.has(uuid);
-  if ([...target.linkedProjects].every(isLookedAfter)) return;
+  const isLookedAfter = (uuid: string) => served.has(uuid) || target.projects.occupied.has(uuid);
+  if ([...target.projects.linked].every(isLookedAfter)) return;
   // The pass has reported any row that cannot be read.
-  for (const row of await listProjects(target, projectRow, () => undefined)) {
+  for (const row of await target.projects.list(projectRow)) {
     const uuid = projectUuidIn(row.backend_id);
     if (uuid === undefined || served.has(uuid) || row.resources_count > 0) continue;
     // Any resource, even an ended one, leads some offering's pass to the project.
@@ -39,7 +39,7 @@ export async function findFormerHomes(
   ended: Resource[],
   served: ReadonlySet<string>,
 ): Promise<Map<string, FormerHomes>> {
-  const rows = await listProjects(target, linkRow, () => undefined);
+  const rows = await target.projects.list(linkRow);
   const links = rows.map((row) => [row.uuid, projectUuidIn(row.backend_id)] as const);
   const unvisited = new Map(links.filter(([, link]) => link === undefined || !served.has(link)));
   const found = new Map<string, FormerHomes>();

@@ -2,8 +2,9 @@
 // itself, so B's user of such a name is somebody else until something shows otherwise.
 import { createHash } from 'node:crypto';
 import { isWithheld, z, type Person, type Resource, type Withheld } from 'waldur-site-agent/plugin';
-import { Cache, field, hasStatus, HOUR } from '#internal';
+import { Cache, field, HOUR } from '#internal';
 import { recall } from '../memory.js';
+import { ignoreStatus } from '../reading.js';
 import type { Target } from '../target.js';
 import type { IdentityBridge } from './bridge.js';
 
@@ -178,24 +179,24 @@ export class Namesakes {
   async #inOrganisation({ username }: Claimant): Promise<Seen | undefined> {
     const { waldur, settings } = this.#target;
     const input = { path: { customer_uuid: settings.target_customer_uuid }, query: { username } };
-    const [user] = await waldur
+    const users = await waldur
       .list('/api/customers/{customer_uuid}/users/', input, orgUserRow, {
         keep: (row) => row.username === username,
       })
-      .catch(noneIfForbidden);
-    return user && { userUuid: user.uuid, email: '' };
+      .catch(ignoreStatus(403));
+    return users?.[0] && { userUuid: users[0].uuid, email: '' };
   }
 
   /** An identity manager sees the offering users of its source, also after they have lost every role. */
   async #inOffering({ username }: Claimant): Promise<Seen | undefined> {
     const { waldur, settings } = this.#target;
     const query = { offering_uuid: [settings.target_offering_uuid], user_username: username };
-    const [row] = await waldur
+    const rows = await waldur
       .list('/api/marketplace-offering-users/', { query }, offeringUserRow, {
         keep: (each) => each.user_username === username,
       })
-      .catch(noneIfForbidden);
-    return row && { userUuid: row.user_uuid, email: row.user_email };
+      .catch(ignoreStatus(403));
+    return rows?.[0] && { userUuid: rows[0].user_uuid, email: rows[0].user_email };
   }
 }
 
@@ -211,8 +212,3 @@ const isService = ({ isAccount, isCourseAccount }: Claimant) =>
 /** A's accounts and its users are named apart, so one is no proof for the other. */
 const keyOf = ({ username, isAccount }: Claimant) =>
   `${isAccount ? 'account' : 'person'} ${username}`;
-
-function noneIfForbidden(error: unknown): never[] {
-  if (hasStatus(error, 403)) return [];
-  throw error;
-}

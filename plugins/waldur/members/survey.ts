@@ -8,7 +8,7 @@ import {
   type RoleSurvey,
 } from 'waldur-site-agent/plugin';
 import { field, parseUuid } from '#internal';
-import { projectUuidIn, readProjects } from '../projects.js';
+import { projectUuidIn } from '../projects.js';
 import type { Target } from '../target.js';
 import { projectsOf, readHomes, sortOut } from './counterparts.js';
 import type { Directory } from './directory.js';
@@ -36,7 +36,7 @@ export async function surveyRoles(
     (each) => !target.lastHomes.has(parseUuid(each.backendId) ?? ''),
   );
   const [{ counterpartsOf, rows, unreadable }, homes, ownUser] = await Promise.all([
-    readProjects(target, projectsOf(resources), 'all'),
+    target.projects.find(projectsOf(resources), 'all'),
     readHomes(target, unplaced),
     target.ownUser(),
   ]);

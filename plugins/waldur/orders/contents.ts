@@ -10,7 +10,7 @@ import type { ComponentMap } from '#internal';
 import { resourceEndOnTarget } from '../details/end-dates.js';
 import { demandsEndDate, type TargetOffering } from '../offering.js';
 import type { Target } from '../target.js';
-import type { OrderParts } from './target-projects.js';
+import type { Supported } from './target-orders.js';
 
 /** A new resource gets today's mapping, and any other keeps its own. */
 export function mappingFor({ context }: Target, { kind, resource }: Order): ComponentMap {
@@ -37,9 +37,9 @@ export function convertLimits(
  * resource too soon, so it is left out unless B demands one.
  */
 export function passedAttributes(
-  { target: { settings, context }, support }: OrderParts,
+  { settings, context }: Target,
   offering: TargetOffering | undefined,
-  { resource }: Order,
+  { resource, support }: Supported,
 ) {
   const passed = Object.entries(resource.attributes).filter(([key]) =>
     settings.passthrough_attributes.includes(key),

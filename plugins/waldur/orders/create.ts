@@ -7,7 +7,6 @@ import {
   tryAgain,
   z,
   type Failed,
-  type Order,
   type Preparation,
   type Ready,
   type TryAgain,
@@ -17,22 +16,17 @@ import { field, isRefused, mayHaveActed, parseUuid } from '#internal';
 import { teamDemand, type TargetOffering } from '../offering.js';
 import type { TargetProject } from '../projects.js';
 import { findResource } from '../resources.js';
+import type { Target } from '../target.js';
 import { completeLimits, convertLimits, nameOnTarget, passedAttributes } from './contents.js';
 import { markerAttributes } from './markers.js';
-import {
-  customerObstacle,
-  extendProject,
-  fitEndDate,
-  offeringObstacle,
-  projectObstacle,
-} from './obstacles.js';
+import { extendProject, fitEndDate, offeringObstacle } from './obstacles.js';
 import { choosePlan, planUrl, type TargetPlan } from './plans.js';
 import { judgeRefusal } from './refusals.js';
 import { ownerObstacle, waitWhileBusy } from './resource-order.js';
-import { applyForOrder, placed } from './target-orders.js';
-import type { OrderParts } from './target-projects.js';
+import { applyForOrder, placed, type Supported } from './target-orders.js';
+import { provideProject } from './target-projects.js';
 
-type Creation = Order<'create'>;
+type Creation = Supported<'create'>;
 type OrderBody = Exclude<ReturnType<typeof orderBodyOf>, Failed>;
 
 interface Prepared {
@@ -45,20 +39,19 @@ interface Prepared {
 
 const createdRow = z.object({ uuid: field.uuid, marketplace_resource_uuid: field.uuid });
 
-export async function prepareCreate(parts: OrderParts, order: Creation): Promise<Preparation> {
-  const { target, projects } = parts;
+export async function prepareCreate(target: Target, order: Creation): Promise<Preparation> {
   const { backendId, project } = order.resource;
   // What is not a UUID was put there by another system, and is no link.
   const existing = parseUuid(backendId) ? await findResource(target, backendId) : undefined;
-  if (existing?.state === 'Creating') return waitWhileBusy(parts, existing);
+  if (existing?.state === 'Creating') return waitWhileBusy(target, existing);
   if (existing?.state === 'Erred' || existing?.state === 'Terminated') {
     return failed(`The linked resource ${backendId} is ${existing.state} on the target Waldur.`);
   }
-  if (existing) return (await ownerObstacle(parts, order, existing)) ?? done;
+  if (existing) return (await ownerObstacle(target, order, existing)) ?? done;
 
   const [recent, targetProject] = await Promise.all([
     target.recentOffering(),
-    projects.recent(project),
+    target.projects.recent(project),
   ]);
   const planIn = async (offering: TargetOffering) =>
     offeringObstacle(offering, order) ?? choosePlan(target, offering, order.planName);
@@ -68,21 +61,20 @@ export async function prepareCreate(parts: OrderParts, order: Creation): Promise
   const { plan } = choice;
   // A wrong target organisation would get the project refused. Checking it now keeps the order pending.
   if (!targetProject) await target.confirmAccess();
-  const orderBody = orderBodyOf(parts, offering, order, plan);
+  const orderBody = orderBodyOf(target, offering, order, plan);
   if ('status' in orderBody) return orderBody;
   return {
     status: 'ready',
-    submit: () => submit(parts, order, { offering, plan, orderBody, targetProject }),
+    submit: () => submit(target, order, { offering, plan, orderBody, targetProject }),
   };
 }
 
 function orderBodyOf(
-  parts: OrderParts,
+  target: Target,
   offering: TargetOffering,
   order: Creation,
   plan: TargetPlan | undefined,
 ) {
-  const { target } = parts;
   const conversion = convertLimits(target, offering, order);
   if ('status' in conversion) return conversion;
   const { target_offering_uuid, accept_target_terms } = target.settings;
@@ -91,7 +83,7 @@ function orderBodyOf(
     plan: plan && planUrl(target, plan.uuid),
     limits: completeLimits(offering, conversion.limits),
     attributes: {
-      ...passedAttributes(parts, offering, order),
+      ...passedAttributes(target, offering, order),
       name: nameOnTarget(offering, order.resource),
       ...markerAttributes(order),
     },
@@ -100,24 +92,23 @@ function orderBodyOf(
 }
 
 async function submit(
-  parts: OrderParts,
+  target: Target,
   order: Creation,
   prepared: Prepared,
 ): ReturnType<Ready['submit']> {
-  const { target } = parts;
   const { waldur } = target;
   const { orderBody, offering, plan } = prepared;
   const to = { offering: offering.name, plan: plan?.name, limits: orderBody.limits };
   const change = { action: 'Ordering a resource on B', from: null, to };
   // A throw would put the order in doubt. Nothing has been ordered yet, so errors become `try-again`.
-  const projectUuid = await readyProject(parts, order, prepared).catch(tryAgain);
+  const projectUuid = await readyProject(target, order, prepared).catch(tryAgain);
   if (isWithheld(projectUuid)) {
     // A dry run has only planned the project. The order that would follow is planned too.
     const withoutProject = () => Promise.reject(new Error('The project was not created.'));
     return applyForOrder<never>(target, order, change, withoutProject);
   }
   if (typeof projectUuid !== 'string') return projectUuid;
-  const attributes = await fitEndDate(parts, order, orderBody.attributes).catch(() => undefined);
+  const attributes = await fitEndDate(target, order, orderBody.attributes).catch(() => undefined);
   if (!attributes) return tryAgain("The end date of B's project could not be read.");
   try {
     const body = { ...orderBody, attributes, project: waldur.urlOf(`projects/${projectUuid}`) };
@@ -128,34 +119,24 @@ async function submit(
   } catch (error) {
     if (mayHaveActed(error)) throw error;
     const isFinal =
-      isRefused(error, 400) && (await wasUpToDate(parts, order, orderBody, projectUuid));
-    return isFinal ? judgeRefusal(parts, order, 'the order', error) : tryAgain(error);
+      isRefused(error, 400) && (await wasUpToDate(target, order, orderBody, projectUuid));
+    return isFinal ? judgeRefusal(target, order, 'the order', error) : tryAgain(error);
   }
 }
 
 /** Makes the project on B if need be, and gives it the end date and the team that the order needs. */
 async function readyProject(
-  parts: OrderParts,
+  target: Target,
   order: Creation,
   { offering, targetProject }: Prepared,
 ): Promise<string | Waiting | TryAgain> {
-  const result = targetProject ? targetProject.uuid : await createProject(parts, order);
+  const result = targetProject ? targetProject.uuid : await provideProject(target, order);
   if (typeof result !== 'string') return result;
-  await extendProject(parts, order, targetProject);
+  await extendProject(target, order, targetProject);
   if (!teamDemand(offering)) return result;
-  const outcome = await parts.support?.syncTeam?.();
+  const outcome = await order.support?.syncTeam?.();
   // Even if some member could not be added, the team may be big enough. So the order is sent, and B decides.
   return outcome?.status === 'try-again' ? outcome : result;
-}
-
-async function createProject({ target, projects, support }: OrderParts, order: Creation) {
-  try {
-    const result = await projects.findOrCreate(order.resource.project, support);
-    return result.status === 'found' ? result.project : result;
-  } catch (error) {
-    if (!isRefused(error, 400) || !error.call.operation.startsWith('POST')) throw error;
-    return (await customerObstacle(target)) ?? projectObstacle(order, `: ${error.detail}`);
-  }
 }
 
 /**
@@ -163,22 +144,21 @@ async function createProject({ target, projects, support }: OrderParts, order: C
  * since, B's refusal says nothing about the order, which is then tried again.
  */
 async function wasUpToDate(
-  parts: OrderParts,
+  target: Target,
   order: Creation,
   orderBody: OrderBody,
   projectUuid: string,
 ) {
-  const { target, projects } = parts;
   try {
     const [offering, current] = await Promise.all([
       target.currentOffering(),
-      projects.current(order.resource.project),
+      target.projects.current(order.resource.project),
     ]);
     const choice = await choosePlan(target, offering, order.planName);
     return (
       current?.uuid === projectUuid &&
       'plan' in choice &&
-      isDeepStrictEqual(orderBody, orderBodyOf(parts, offering, order, choice.plan))
+      isDeepStrictEqual(orderBody, orderBodyOf(target, offering, order, choice.plan))
     );
   } catch {
     return false;

@@ -14,6 +14,7 @@ import {
 import { dashed, field, hasStatus, messageOf, needed } from '#internal';
 import { prepareWithdrawal } from '../repairs/withdrawal.js';
 import { findResource, isBusy } from '../resources.js';
+import type { Target } from '../target.js';
 import { mappingFor } from './contents.js';
 import { markerComment, markerOf } from './markers.js';
 import { prepareSwitchPlan } from './plans.js';
@@ -27,23 +28,21 @@ import {
   type OrderChange,
   type TargetOrder,
 } from './target-orders.js';
-import type { OrderParts } from './target-projects.js';
 
 const reason = 'Another order on B carries the same marker, and that one is followed.';
 const removed = { status: 'removed' } as const;
 const underWay = waiting('The resource has an open order on the target');
 
 export async function removeDuplicate(
-  parts: OrderParts,
+  target: Target,
   orderId: string,
   order: Order,
   { limits, planName }: LastOrdered,
 ): Promise<Removal> {
-  const { target, orders } = parts;
   // A switch to the plan that is still wanted does no harm, and may be undoing another.
   if (order.kind === 'switch-plan' && order.planName === planName) return done;
-  const resourceUuid = await orders.resourceOf(orderId);
-  const rows = resourceUuid ? await orders.ofResource(resourceUuid) : [];
+  const resourceUuid = await target.orders.resourceOf(orderId);
+  const rows = resourceUuid ? await target.orders.ofResource(resourceUuid) : [];
   const duplicate = rows.find(({ uuid }) => dashed(uuid) === orderId);
   if (!duplicate) return done;
   if (isOpen(duplicate)) {
@@ -53,11 +52,11 @@ export async function removeDuplicate(
     const result = withdrawal.status === 'ready' && (await withdrawal.withdraw());
     return result && result.status === 'done' ? removed : underWay;
   }
-  if (duplicate.type === 'Create') return endTwin(parts, order, duplicate, rows);
+  if (duplicate.type === 'Create') return endTwin(target, order, duplicate, rows);
   if (endedBadly(duplicate)) return done;
-  if (changesLimits(duplicate)) return putLimitsBack(parts, order, duplicate, rows, limits);
+  if (changesLimits(duplicate)) return putLimitsBack(target, order, duplicate, rows, limits);
   if (order.kind === 'switch-plan')
-    return putPlanBack(parts, { ...order, planName }, duplicate, rows);
+    return putPlanBack(target, { ...order, planName }, duplicate, rows);
   return blocked(
     'B has carried it out, and a consumer cannot undo that.',
     "Ask B's provider to undo it, and to take it off the invoice.",
@@ -66,12 +65,11 @@ export async function removeDuplicate(
 
 /** A twin is the resource that a duplicate create order has made. */
 async function endTwin(
-  parts: OrderParts,
+  target: Target,
   order: Order,
   { marketplace_resource_uuid: uuid }: TargetOrder,
   rows: TargetOrder[],
 ): Promise<Removal> {
-  const { target } = parts;
   const twin = await findResource(target, uuid);
   if (!twin || twin.state === 'Terminated' || rows.every(wasWithdrawn)) return done;
   if (isBusy(twin) || rows.some(isOpen)) return underWay;
@@ -79,12 +77,12 @@ async function endTwin(
   if (holders.some(({ isLive }) => isLive)) return done;
   const cure = `Save what is needed from resource ${uuid} on B, and terminate it there.`;
   if (rows.length > 1) return blocked('Its resource has had another order since.', cure);
-  if (await hasUsage(parts, uuid)) return blocked('Its resource has usage.', cure);
+  if (await hasUsage(target, uuid)) return blocked('Its resource has usage.', cure);
   const change = { action: 'Terminating a duplicate resource', from: twin.state, to: 'Terminated' };
-  return undo(parts, order, { change, rows, cure }, () => orderTermination(target, uuid));
+  return undo(target, order, { change, rows, cure }, () => orderTermination(target, uuid));
 }
 
-async function hasUsage({ target }: OrderParts, resource_uuid: string): Promise<boolean> {
+async function hasUsage(target: Target, resource_uuid: string): Promise<boolean> {
   const row = z.object({ uuid: field.uuid, resource_uuid: field.uuid, usage: field.decimal });
   const totals = await target.proveList(() =>
     target.waldur.list('/api/marketplace-component-usages/', { query: { resource_uuid } }, row, {
@@ -96,13 +94,12 @@ async function hasUsage({ target }: OrderParts, resource_uuid: string): Promise<
 
 /** A late change of limits may have replaced those of a later order, which A would then copy. */
 async function putLimitsBack(
-  parts: OrderParts,
+  target: Target,
   order: Order,
   duplicate: TargetOrder,
   rows: TargetOrder[],
   lastOrdered: Limits,
 ): Promise<Removal> {
-  const { target } = parts;
   const uuid = duplicate.marketplace_resource_uuid;
   const limits = limitsBeforeDuplicates(rows);
   const isNewest = rows.findLast(hasSetLimits) === duplicate;
@@ -123,23 +120,23 @@ async function putLimitsBack(
   const change = { action: 'Undoing a duplicate change of limits', from: present, to: limits };
   // With the marker, this order is itself undone if it comes late.
   const input = { path: { uuid }, body: { limits, request_comment: markerComment(order) } };
-  return undo(parts, order, { change, rows, cure }, () =>
+  return undo(target, order, { change, rows, cure }, () =>
     target.waldur.create('/api/marketplace-resources/{uuid}/update_limits/', input, placedRow),
   );
 }
 
 async function putPlanBack(
-  parts: OrderParts,
+  target: Target,
   wanted: Order<'switch-plan'>,
   duplicate: TargetOrder,
   rows: TargetOrder[],
 ): Promise<Removal> {
-  const resource = await findResource(parts.target, duplicate.marketplace_resource_uuid);
+  const resource = await findResource(target, duplicate.marketplace_resource_uuid);
   if (resource?.state === 'Terminated' || resource?.plan_uuid !== duplicate.plan_uuid) return done;
   const cure = `Switch the resource on B to the plan "${wanted.planName}".`;
   if (rows.slice(rows.indexOf(duplicate)).some(endedBadly))
     return blocked('An order to undo it may have failed.', cure);
-  const preparation = await prepareSwitchPlan(parts, wanted);
+  const preparation = await prepareSwitchPlan(target, { ...wanted, support: undefined });
   const answer = preparation.status === 'ready' ? await preparation.submit() : preparation;
   if (answer.status === 'try-again') throw answer.error;
   if (answer.status === 'failed') return blocked(answer.reason, cure);
@@ -169,7 +166,7 @@ function isUndoing(open: TargetOrder, rows: TargetOrder[]): boolean {
 }
 
 async function undo(
-  { target, orders }: OrderParts,
+  target: Target,
   order: Order,
   { change, rows, cure }: { change: OrderChange; rows: TargetOrder[]; cure: string },
   send: () => Promise<unknown>,
@@ -180,7 +177,7 @@ async function undo(
   } catch (error) {
     if (!hasStatus(error, 400, 403, 405, 409)) throw error;
     // A second agent may have come first.
-    const now = await orders.ofResource(rows[0]?.marketplace_resource_uuid ?? '');
+    const now = await target.orders.ofResource(rows[0]?.marketplace_resource_uuid ?? '');
     return now.length > rows.length ? underWay : blocked(messageOf(error), cure);
   }
 }

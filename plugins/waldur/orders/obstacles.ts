@@ -12,7 +12,7 @@ import { termsObstacle } from '../site-rules.js';
 import type { Target } from '../target.js';
 import { convertLimits, passedAttributes } from './contents.js';
 import { markerAttributes } from './markers.js';
-import type { OrderParts } from './target-projects.js';
+import type { Supported } from './target-orders.js';
 
 /** An active offering takes any order, and a paused one any but a create. */
 export function offeringObstacle({ state = 'Active' }: TargetOffering, order: Order) {
@@ -32,35 +32,33 @@ export async function customerObstacle({ waldur, settings }: Target) {
 }
 
 /** For `status`: the likely reason why an order that was claimed has not been placed. */
-export async function findObstacle(parts: OrderParts, order: Order): Promise<Waiting | undefined> {
-  const { target, projects } = parts;
+export async function findObstacle(target: Target, order: Supported): Promise<Waiting | undefined> {
   const offering = await target.findOffering();
-  const obstacle = await certainObstacle(parts, order, offering);
+  const obstacle = await certainObstacle(target, order, offering);
   if (obstacle) return obstacle;
-  if (order.kind === 'create' && !(await projects.recent(order.resource.project)))
+  if (order.kind === 'create' && !(await target.projects.recent(order.resource.project)))
     return projectObstacle(order, ", or was not asked for it yet. The agent's log tells which.");
   return target.settings.accept_target_terms ? undefined : termsObstacle(target);
 }
 
 /** Reads B afresh, and names something that is sure to get the order refused. */
 export async function certainObstacle(
-  parts: OrderParts,
-  order: Order,
+  target: Target,
+  order: Supported,
   offering: TargetOffering | undefined,
 ): Promise<Waiting | undefined> {
-  const { target, projects } = parts;
-  const project = await projects.current(order.resource.project);
+  const project = await target.projects.current(order.resource.project);
   const onOffering = offering
     ? (offeringObstacle(offering, order) ??
       mappingObstacle(target, offering, order) ??
-      (await creationObstacle(parts, offering, order, project)))
+      (await creationObstacle(target, offering, order, project)))
     : blocked(
         'The target Waldur does not show the target offering, as happens while it is unavailable.',
         "Ask B's provider to activate it, or check target_offering_uuid.",
       );
   return (
     onOffering ??
-    projectDateObstacle(parts, order, project) ??
+    projectDateObstacle(target, order, project) ??
     (await customerObstacle(target)) ??
     (await resourceObstacle(target, order))
   );
@@ -85,16 +83,15 @@ function mappingObstacle(target: Target, offering: TargetOffering, order: Order)
 }
 
 async function creationObstacle(
-  parts: OrderParts,
+  target: Target,
   offering: TargetOffering,
-  order: Order,
+  order: Supported,
   project: TargetProject | undefined,
 ): Promise<Waiting | undefined> {
   if (order.kind !== 'create') return undefined;
-  const { target, support } = parts;
   const sent = {
     name: '',
-    ...passedAttributes(parts, offering, order),
+    ...passedAttributes(target, offering, order),
     ...markerAttributes(order),
   };
   const missing = requiredOptions(offering).filter((name) => !(name in sent));
@@ -113,7 +110,7 @@ async function creationObstacle(
     return undefined;
   return blocked(
     `The target offering wants ${demand.text} in the project, whose team on B has ${size}.`,
-    support?.syncTeam
+    order.support?.syncTeam
       ? 'Add them to the project on A. If they are there, check role_mapping, and look for "Member has no role on the target" in the log.'
       : `Set membership_sync_backend, or add them to project ${project.uuid} on B.`,
   );
@@ -135,9 +132,9 @@ const EARLIEST_ZONE_MS = 14 * HOUR;
  * In a project that has ended, B takes only terminations. It also refuses to create a resource that
  * would end after its project.
  */
-function endsTooSoon({ target }: OrderParts, order: Order, { end_date }: TargetProject): boolean {
+function endsTooSoon({ context }: Target, order: Order, { end_date }: TargetProject): boolean {
   if (!end_date || order.kind === 'terminate') return false;
-  const today = dayAt(target.context.clock.now() + EARLIEST_ZONE_MS);
+  const today = dayAt(context.clock.now() + EARLIEST_ZONE_MS);
   return (
     end_date <= today || (order.kind === 'create' && end_date < (order.resource.endDate ?? ''))
   );
@@ -145,22 +142,24 @@ function endsTooSoon({ target }: OrderParts, order: Order, { end_date }: TargetP
 
 /** Copies A's later end date to B's project if the order needs that. True if it did. */
 export async function extendProject(
-  parts: OrderParts,
-  order: Order,
+  target: Target,
+  order: Supported,
   recent: TargetProject | undefined,
 ): Promise<boolean> {
-  const { target, projects, support } = parts;
   const { project } = order.resource;
   const direction = target.settings.end_date_sync_direction;
   if (direction === 'disabled' || direction === 'b_to_a') return false;
-  if (!recent || !endsTooSoon(parts, order, recent)) return false;
+  if (!recent || !endsTooSoon(target, order, recent)) return false;
 
-  const [details, onB] = await Promise.all([support?.projectDetails(), projects.current(project)]);
+  const [details, onB] = await Promise.all([
+    order.support?.projectDetails(),
+    target.projects.current(project),
+  ]);
   if (!onB) return false;
   const wanted = await laterEndForOrder(target, details ?? project, onB);
   if (wanted === undefined) return false;
   await copyEndDate(target, project, onB, wanted).push();
-  return (await projects.current(project))?.end_date !== onB.end_date;
+  return (await target.projects.current(project))?.end_date !== onB.end_date;
 }
 
 /**
@@ -174,13 +173,13 @@ function cappedEndDate({ resource }: Order, row: TargetProject | undefined): str
 }
 
 export async function fitEndDate<Attributes extends { end_date?: string }>(
-  { projects }: OrderParts,
+  target: Target,
   order: Order,
   attributes: Attributes,
 ): Promise<Attributes> {
   const { end_date: wanted } = attributes;
   if (!wanted) return attributes;
-  const row = await projects.current(order.resource.project);
+  const row = await target.projects.current(order.resource.project);
   // B's project may leave no room for the day that a counterpart outlives its resource.
   const lacksRoom = row?.end_date === order.resource.endDate && row.end_date;
   const end_date = cappedEndDate(order, row) ?? lacksRoom;
@@ -188,13 +187,13 @@ export async function fitEndDate<Attributes extends { end_date?: string }>(
 }
 
 function projectDateObstacle(
-  parts: OrderParts,
+  target: Target,
   order: Order,
   row: TargetProject | undefined,
 ): Waiting | undefined {
   const endDate = cappedEndDate(order, row) ?? order.resource.endDate;
   const asSent = { ...order, resource: { ...order.resource, endDate } };
-  if (!row || !endsTooSoon(parts, asSent, row)) return undefined;
+  if (!row || !endsTooSoon(target, asSent, row)) return undefined;
   return blocked(
     `Project ${row.uuid} on the target Waldur ends on ${row.end_date ?? ''}, which is too soon for this order.`,
     'Extend the project on both sides, or end the order on A.',

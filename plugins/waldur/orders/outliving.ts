@@ -10,7 +10,7 @@ import { dashed, parseUuid } from '#internal';
 import { listResources, resourceWith } from '../resources.js';
 import type { Target } from '../target.js';
 import { resourceMarkerOf } from './markers.js';
-import { isOpen, orderTermination, TargetOrders } from './target-orders.js';
+import { isOpen, orderTermination } from './target-orders.js';
 
 const resourceRow = resourceWith(['uuid', 'name', 'state', 'attributes', 'customer_uuid']);
 
@@ -54,7 +54,7 @@ async function propose(target: Target, resource: Resource, { uuid, name, state }
   for (const seenBy of [undefined, 'own token'] as const)
     if ((await source.holdersOf(backendId, seenBy)).some(({ isLive }) => isLive)) return;
   if ((await source.stateOf(resource.uuid)) !== 'Terminated') return;
-  if ((await new TargetOrders(target).ofResource(uuid)).some(isOpen)) return;
+  if ((await target.orders.ofResource(uuid)).some(isOpen)) return;
   const result = await gate.apply(
     {
       side: 'target',

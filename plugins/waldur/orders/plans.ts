@@ -5,16 +5,14 @@ import {
   done,
   ExplainedError,
   failed,
-  type Order,
   type Preparation,
   type Waiting,
 } from 'waldur-site-agent/plugin';
 import type { TargetOffering } from '../offering.js';
 import { findResources, isLive, resourceWith } from '../resources.js';
 import type { Target } from '../target.js';
-import { partsFor, readyToPlace, resourceToChange } from './resource-order.js';
-import { placedRow } from './target-orders.js';
-import type { OrderParts } from './target-projects.js';
+import { readyToPlace, resourceToChange } from './resource-order.js';
+import { placedRow, type Supported } from './target-orders.js';
 
 export type TargetPlan = TargetOffering['plans'][number];
 
@@ -83,13 +81,12 @@ export function planUrl({ waldur, settings }: Target, planUuid: string): string 
 }
 
 export async function prepareSwitchPlan(
-  configured: OrderParts,
-  order: Order<'switch-plan'>,
+  configured: Target,
+  order: Supported<'switch-plan'>,
 ): Promise<Preparation> {
   const resource = await resourceToChange(configured, order);
   if ('status' in resource) return resource;
-  const parts = partsFor(configured, resource);
-  const { target } = parts;
+  const target = configured.inOffering(resource.offering_uuid);
   const offering = await target.currentOffering();
   const named = plansNamed(offering, order.planName);
   const pinned = named.find(({ uuid }) => uuid === target.settings.target_plan_uuid);
@@ -115,7 +112,7 @@ export async function prepareSwitchPlan(
   const from = present?.name ?? resource.plan_uuid ?? null;
   const change = { action: 'Ordering a plan switch on B', from, to: plan.name };
   const input = { path: { uuid: resource.uuid }, body: { plan: planUrl(target, plan.uuid) } };
-  return readyToPlace(parts, order, resource, { what: 'the plan switch', ...change }, () =>
+  return readyToPlace(target, order, resource, { what: 'the plan switch', ...change }, () =>
     target.waldur.create('/api/marketplace-resources/{uuid}/switch_plan/', input, placedRow),
   );
 }

@@ -11,9 +11,10 @@ import type { Refused, WaldurError } from '#internal';
 import type { TargetOffering } from '../offering.js';
 import { isLive, listResources, resourceWith } from '../resources.js';
 import { acceptTerms, termsObstacle } from '../site-rules.js';
+import type { Target } from '../target.js';
 import { completeLimits, convertLimits, lacksTenantLimit, passedAttributes } from './contents.js';
 import { certainObstacle, extendProject } from './obstacles.js';
-import type { OrderParts } from './target-projects.js';
+import type { Supported } from './target-orders.js';
 
 /**
  * Decides what B's refusal means for A's order. The order fails only if the refusal is about what
@@ -21,29 +22,28 @@ import type { OrderParts } from './target-projects.js';
  * The refusal's text is never used for this, since Waldur may translate it.
  */
 export async function judgeRefusal(
-  parts: OrderParts,
-  order: Order,
+  target: Target,
+  order: Supported,
   what: string,
   error: Refused,
 ): Promise<Waiting | TryAgain | Failed> {
-  const { target, projects } = parts;
   const refusal = `The target Waldur refused ${what}: ${error.detail}`;
   try {
     const [offering, project] = await Promise.all([
       target.findOffering(),
-      projects.current(order.resource.project),
+      target.projects.current(order.resource.project),
     ]);
-    if (await extendProject(parts, order, project)) return tryAgain(error);
-    const obstacle = await certainObstacle(parts, order, offering);
+    if (await extendProject(target, order, project)) return tryAgain(error);
+    const obstacle = await certainObstacle(target, order, offering);
     if (obstacle) return obstacle;
     const isCustomers =
-      error.fields.some((name) => fieldsAskedFor(parts, offering, order).includes(name)) ||
+      error.fields.some((name) => fieldsAskedFor(target, offering, order).includes(name)) ||
       (offering &&
-        (breaksBounds(parts, offering, order) || (await isOneTooMany(parts, offering, order))));
+        (breaksBounds(target, offering, order) || (await isOneTooMany(target, offering, order))));
     if (isCustomers) return failed(refusal, error.message);
 
     const cure = 'Have that mended on B. If the order itself is at fault, set it to erred on A.';
-    return (await handleUnacceptedTerms(parts, error)) ?? blocked(refusal, cure);
+    return (await handleUnacceptedTerms(target, error)) ?? blocked(refusal, cure);
   } catch (reading) {
     // B has definitely not taken the order, so a failed read must not throw and put it in doubt.
     return tryAgain(reading);
@@ -55,7 +55,7 @@ export async function judgeRefusal(
  * as the config says. Undefined if they are not what stands in the way.
  */
 export async function handleUnacceptedTerms(
-  { target }: OrderParts,
+  target: Target,
   error: WaldurError,
 ): Promise<Waiting | TryAgain | undefined> {
   const obstacle = await termsObstacle(target);
@@ -65,13 +65,13 @@ export async function handleUnacceptedTerms(
 
 /** The fields that hold the customer's own choices. A refusal that names one fails the order. */
 function fieldsAskedFor(
-  parts: OrderParts,
+  target: Target,
   offering: TargetOffering | undefined,
-  order: Order,
+  order: Supported,
 ): string[] {
   switch (order.kind) {
     case 'create': {
-      const attributes = ['name', ...Object.keys(passedAttributes(parts, offering, order))];
+      const attributes = ['name', ...Object.keys(passedAttributes(target, offering, order))];
       return [
         'limits',
         'attributes',
@@ -91,7 +91,7 @@ function fieldsAskedFor(
 }
 
 /** Waldur names no field when it refuses a limit as out of bounds, so we check the bounds ourselves. */
-function breaksBounds({ target }: OrderParts, offering: TargetOffering, order: Order): boolean {
+function breaksBounds(target: Target, offering: TargetOffering, order: Order): boolean {
   const conversion = 'limits' in order && convertLimits(target, offering, order);
   if (!conversion || 'status' in conversion) return false;
   const limits = completeLimits(offering, conversion.limits);
@@ -110,22 +110,21 @@ const siblingRow = resourceWith(['uuid', 'state', 'attributes', 'offering_uuid',
 
 /** An offering may allow a project only so many resources, or one for each value of an attribute. */
 async function isOneTooMany(
-  parts: OrderParts,
+  target: Target,
   offering: TargetOffering,
-  order: Order,
+  order: Supported,
 ): Promise<boolean> {
-  const { target, projects } = parts;
   const { plugin_options: rules = {} } = offering;
   const most = Number(rules.maximal_resource_count_per_project ?? Infinity);
   const key = rules.unique_resource_per_attribute;
   if (order.kind !== 'create' || (most === Infinity && !key)) return false;
-  const project_uuid = (await projects.recent(order.resource.project))?.uuid;
+  const project_uuid = (await target.projects.recent(order.resource.project))?.uuid;
   if (!project_uuid) return false;
   const place = { project_uuid, offering_uuid: target.settings.target_offering_uuid };
   const siblings = (await listResources(target, place, siblingRow)).filter(isLive);
   const sent: Record<string, unknown> = {
     name: order.resource.name,
-    ...passedAttributes(parts, offering, order),
+    ...passedAttributes(target, offering, order),
   };
   const value = sent[key ?? ''];
   const isTaken = siblings.some(({ attributes }) => value && attributes[key ?? ''] === value);

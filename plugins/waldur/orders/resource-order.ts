@@ -14,16 +14,22 @@ import {
 import { hasStatus, isRefused, mayHaveActed } from '#internal';
 import { SHARED_LINK_CURE } from '../ownership.js';
 import { findResource, isBusy, type TargetResource } from '../resources.js';
+import type { Target } from '../target.js';
 import { handleUnacceptedTerms, judgeRefusal } from './refusals.js';
-import { applyForOrder, isOpen, placed, type OrderChange } from './target-orders.js';
-import type { OrderParts } from './target-projects.js';
+import {
+  applyForOrder,
+  isOpen,
+  placed,
+  type OrderChange,
+  type Supported,
+} from './target-orders.js';
 
 /** A resource stays busy for ever if its pending order is deleted, and only B's staff can mend that. */
 export async function waitWhileBusy(
-  { target, orders }: Pick<OrderParts, 'target' | 'orders'>,
+  target: Target,
   { uuid, state }: TargetResource,
 ): Promise<Waiting> {
-  const hasOpenOrder = (await orders.ofResource(uuid)).some(isOpen);
+  const hasOpenOrder = (await target.orders.ofResource(uuid)).some(isOpen);
   // The order may have ended between the two readings.
   if (hasOpenOrder || (await findResource(target, uuid))?.state !== state)
     return waiting(`The resource is ${state} on the target`);
@@ -35,13 +41,8 @@ export async function waitWhileBusy(
   );
 }
 
-/** The parts for an existing resource, whose offering may be an earlier one than the config's. */
-export function partsFor(parts: OrderParts, { offering_uuid }: TargetResource): OrderParts {
-  return { ...parts, target: parts.target.inOffering(offering_uuid) };
-}
-
 export async function ownerObstacle(
-  { target }: OrderParts,
+  target: Target,
   order: Order,
   counterpart: TargetResource,
 ): Promise<Waiting | undefined> {
@@ -51,7 +52,7 @@ export async function ownerObstacle(
 
 /** The counterpart that an order changes. The order waits while it is busy, and fails if it is gone. */
 export async function resourceToChange(
-  parts: OrderParts,
+  target: Target,
   order: Order,
 ): Promise<TargetResource | Waiting | Failed> {
   const { backendId } = order.resource;
@@ -60,15 +61,15 @@ export async function resourceToChange(
       'The resource is not linked to one on the target Waldur, so there is nothing to change.',
     );
   }
-  const resource = await findResource(parts.target, backendId);
+  const resource = await findResource(target, backendId);
   if (!resource || resource.state === 'Terminated') {
     return failed(
       `Resource ${backendId} is ${resource ? 'terminated' : 'gone'} on the target Waldur.`,
     );
   }
-  const obstacle = await ownerObstacle(parts, order, resource);
+  const obstacle = await ownerObstacle(target, order, resource);
   if (obstacle) return obstacle;
-  return isBusy(resource) ? waitWhileBusy(parts, resource) : resource;
+  return isBusy(resource) ? waitWhileBusy(target, resource) : resource;
 }
 
 /**
@@ -76,8 +77,8 @@ export async function resourceToChange(
  * puts the order in doubt. `what` completes the sentence "The target Waldur refused ...".
  */
 export function readyToSend(
-  parts: OrderParts,
-  order: Order,
+  target: Target,
+  order: Supported,
   resource: TargetResource,
   what: string,
   send: Ready['submit'],
@@ -91,15 +92,15 @@ export function readyToSend(
         if (mayHaveActed(error)) throw error;
         // B answers 403 to a change of a resource whose terms of service are not accepted.
         if (hasStatus(error, 403))
-          return handleUnacceptedTerms(parts, error).then(
+          return handleUnacceptedTerms(target, error).then(
             (outcome) => outcome ?? tryAgain(error),
             tryAgain,
           );
         if (!isRefused(error, 400, 405, 409)) return tryAgain(error);
-        const isFinal = await wasLeftAlone(parts, resource).catch(() => undefined);
+        const isFinal = await wasLeftAlone(target, resource).catch(() => undefined);
         if (isFinal === undefined) return tryAgain(error);
         return isFinal
-          ? judgeRefusal(parts, order, what, error)
+          ? judgeRefusal(target, order, what, error)
           : waiting('Another order came first on the target');
       }
     },
@@ -108,14 +109,14 @@ export function readyToSend(
 
 /** As `readyToSend`, for a write that B answers with the UUID of a new order. */
 export function readyToPlace(
-  parts: OrderParts,
-  order: Order,
+  target: Target,
+  order: Supported,
   resource: TargetResource,
   { what, ...change }: OrderChange & { what: string },
   post: () => Promise<{ order_uuid: string }>,
 ): Ready {
-  return readyToSend(parts, order, resource, what, async () => {
-    const reply = await applyForOrder(parts.target, order, change, post);
+  return readyToSend(target, order, resource, what, async () => {
+    const reply = await applyForOrder(target, order, change, post);
     return isWithheld(reply) ? reply : placed(reply.order_uuid);
   });
 }
@@ -124,10 +125,7 @@ export function readyToPlace(
  * B also refuses an order while another is open for the resource, and only the translatable text
  * tells that from other refusals. So a refusal counts only if no other order has come in between.
  */
-async function wasLeftAlone(
-  { target, orders }: OrderParts,
-  before: TargetResource,
-): Promise<boolean> {
-  if ((await orders.ofResource(before.uuid)).some(isOpen)) return false;
+async function wasLeftAlone(target: Target, before: TargetResource): Promise<boolean> {
+  if ((await target.orders.ofResource(before.uuid)).some(isOpen)) return false;
   return isDeepStrictEqual(await findResource(target, before.uuid), before);
 }

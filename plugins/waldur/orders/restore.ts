@@ -4,31 +4,29 @@ import {
   ExplainedError,
   failed,
   isWithheld,
-  type Order,
   type Preparation,
 } from 'waldur-site-agent/plugin';
 import { isUnsupported } from '#internal';
 import { findResource, isBusy } from '../resources.js';
-import { ownerObstacle, partsFor, readyToSend, waitWhileBusy } from './resource-order.js';
-import { applyForOrder, placed, placedRow } from './target-orders.js';
-import type { OrderParts } from './target-projects.js';
+import type { Target } from '../target.js';
+import { ownerObstacle, readyToSend, waitWhileBusy } from './resource-order.js';
+import { applyForOrder, placed, placedRow, type Supported } from './target-orders.js';
 
 export async function prepareRestore(
-  parts: OrderParts,
-  order: Order<'restore'>,
+  target: Target,
+  order: Supported<'restore'>,
 ): Promise<Preparation> {
-  const { target, orders } = parts;
   const { backendId } = order.resource;
   const resource = backendId ? await findResource(target, backendId) : undefined;
   if (!resource) return failed('The target Waldur has no resource to restore. Order a new one.');
-  const obstacle = await ownerObstacle(parts, order, resource);
+  const obstacle = await ownerObstacle(target, order, resource);
   if (obstacle) return obstacle;
   if (resource.state === 'OK') return done;
-  if (isBusy(resource)) return waitWhileBusy(parts, resource);
+  if (isBusy(resource)) return waitWhileBusy(target, resource);
   if (resource.state !== 'Terminated')
     return failed(`Resource ${backendId} is ${resource.state} on the target Waldur.`);
-  const own = partsFor(parts, resource);
-  const { plugin_options } = await own.target.currentOffering();
+  const own = target.inOffering(resource.offering_uuid);
+  const { plugin_options } = await own.currentOffering();
   if (plugin_options && !plugin_options.can_restore_resource) {
     return failed(
       'The target offering does not allow a terminated resource to be restored. Order a new one.',
@@ -54,7 +52,7 @@ export async function prepareRestore(
     }
     // B took the restoration without naming its order, so we look for it. If it is not found, the
     // throw puts A's order in doubt, which keeps it from being sent again unchecked.
-    const rows = await orders.ofResource(resource.uuid).catch(() => []);
+    const rows = await target.orders.ofResource(resource.uuid).catch(() => []);
     const newest = rows.at(-1);
     if (newest?.type === 'Restore') return placed(newest.uuid);
     throw new ExplainedError(

@@ -1,12 +1,12 @@
 // Looks on B for the counterpart of an order on A that has no link.
 import { MINUTE, type Order, type PlacedBy, type CandidateMatch } from 'waldur-site-agent/plugin';
 import { field, parseUuid } from '#internal';
-import { oldestFirst, uuidOfLink } from '../target.js';
+import { oldestFirst, uuidOfLink } from '../reading.js';
+import type { Target } from '../target.js';
 import { mappingFor, nameOnTarget } from './contents.js';
 import { carriesMarker, creatorOf, markerOf } from './markers.js';
 import { plansNamed } from './plans.js';
 import { endedBadly, isOpen, placed, type TargetOrder } from './target-orders.js';
-import type { OrderParts } from './target-projects.js';
 import { linkOf } from './terminate.js';
 import { missingOptions } from './update.js';
 
@@ -15,20 +15,20 @@ const CLOCK_SKEW_MS = 5 * MINUTE;
 
 /** The orders on B that carry this order's marker, or else the unmarked ones that look like it. */
 export async function search(
-  parts: OrderParts,
+  target: Target,
   order: Order,
   sender: PlacedBy,
   isInDoubt = sender === 'anyone',
 ): Promise<CandidateMatch[]> {
   // A token without its role finds nothing, and the order would be placed again once it is back.
-  const candidates = await parts.target.proveList(() =>
+  const candidates = await target.proveList(() =>
     order.kind === 'create'
-      ? searchCreations(parts, order, isInDoubt)
-      : searchChanges(parts, order),
+      ? searchCreations(target, order, isInDoubt)
+      : searchChanges(target, order),
   );
   // B conceals a resource together with its orders, so only a create can be missed unnoticed.
   if (isInDoubt && order.kind === 'create' && !candidates.some(({ certain }) => certain))
-    await parts.target.confirmUnconcealed();
+    await target.confirmUnconcealed();
   // If only this agent can have sent it, and would have marked it, an unmarked order is not ours.
   const wouldBeMarked = sender === 'this agent' && carriesMarker(order);
   return candidates.filter(({ certain }) => certain || !wouldBeMarked);
@@ -36,52 +36,47 @@ export async function search(
 
 /** The order that this agent has just placed, and those that a second one has placed for the same. */
 export async function searchTwins(
-  parts: OrderParts,
+  target: Target,
   order: Order,
   orderId: string,
   isAtOnce: boolean,
 ): Promise<CandidateMatch[]> {
   if (order.kind === 'create')
-    return isAtOnce ? searchNewCreations(parts, order) : search(parts, order, 'this agent');
-  const rows = await parts.orders.ofResource(
-    uuidOfLink((await linkOf(parts, order)) ?? '', 'resource'),
+    return isAtOnce ? searchNewCreations(target, order) : search(target, order, 'this agent');
+  const rows = await target.orders.ofResource(
+    uuidOfLink((await linkOf(target, order)) ?? '', 'resource'),
   );
   const ours = rows.find(({ uuid }) => uuid === parseUuid(orderId));
-  const unmarked = ours && !markerOf(ours) ? await unmarkedTwins(parts, order, rows, ours) : [];
+  const unmarked = ours && !markerOf(ours) ? await unmarkedTwins(target, order, rows, ours) : [];
   const marked = rows.filter((row) => markerOf(row) === order.uuid);
   return (marked.length > 0 ? marked : unmarked).map((row) => candidateOf(row, true));
 }
 
 /** Without a marker, a later order is a twin if the same user has asked for the same. */
-async function unmarkedTwins(
-  parts: OrderParts,
-  order: Order,
-  rows: TargetOrder[],
-  ours: TargetOrder,
-) {
-  const twins = [await firstOfRepeats(parts, order, rows, ours)];
+async function unmarkedTwins(target: Target, order: Order, rows: TargetOrder[], ours: TargetOrder) {
+  const twins = [await firstOfRepeats(target, order, rows, ours)];
   // The pass over details orders options too, and puts right any that a late order has changed.
   if (order.kind !== 'switch-plan' && order.kind !== 'restore') return twins;
   for (const row of rows.slice(rows.indexOf(ours))) {
     const isOurs = row.created_by_username && row.created_by_username === ours.created_by_username;
-    if (isOurs && !twins.includes(row) && !markerOf(row) && (await asksTheSame(parts, row, order)))
+    if (isOurs && !twins.includes(row) && !markerOf(row) && (await asksTheSame(target, row, order)))
       twins.push(row);
   }
   return twins;
 }
 
 /** One request, whose reply has only recent orders of that name. */
-async function searchNewCreations(parts: OrderParts, order: Order): Promise<CandidateMatch[]> {
-  const name = nameOnTarget(await parts.target.recentOffering(), order.resource);
-  const rows = await parts.orders.creationsSince(order.createdAt - CLOCK_SKEW_MS, { name });
+async function searchNewCreations(target: Target, order: Order): Promise<CandidateMatch[]> {
+  const name = nameOnTarget(await target.recentOffering(), order.resource);
+  const rows = await target.orders.creationsSince(order.createdAt - CLOCK_SKEW_MS, { name });
   const marked = rows.filter((row) => markerOf(row) === order.uuid);
   // Ours must be there. If it is not, B has changed its name, or its clock is further behind.
-  if (marked.length === 0) return search(parts, order, 'this agent');
-  return marked.map((row) => candidateOf(row, true, row.marketplace_resource_uuid));
+  if (marked.length === 0) return search(target, order, 'this agent');
+  return marked.map((row) => candidateOf(row, true));
 }
 
 async function searchCreations(
-  parts: OrderParts,
+  target: Target,
   order: Order<'create'>,
   isInDoubt: boolean,
 ): Promise<CandidateMatch[]> {
@@ -94,12 +89,10 @@ async function searchCreations(
     return creatorOf({ attributes }) === order.uuid;
   };
   const [inProject, recent, ofLinked] = await Promise.all([
-    parts.projects.findAll(project).then((uuids) => parts.orders.creationsIn(uuids)),
-    parts.orders.creationsSince(order.createdAt - CLOCK_SKEW_MS, { matters }),
-    backendId ? parts.orders.ofResource(backendId) : [],
+    target.projects.uuidsFor(project).then((uuids) => target.orders.creationsIn(uuids)),
+    target.orders.creationsSince(order.createdAt - CLOCK_SKEW_MS, { matters }),
+    backendId ? target.orders.ofResource(backendId) : [],
   ]);
-  const creation = (row: TargetOrder, certain: boolean) =>
-    candidateOf(row, certain, row.marketplace_resource_uuid);
 
   const byUuid = new Map([...inProject, ...recent].map((row) => [row.uuid, row]));
   const marked = [...byUuid.values()]
@@ -111,35 +104,35 @@ async function searchCreations(
     (row) => row.type === 'Create' && !markerOf(row) && (!endedBadly(row) || isNoOlder(row, order)),
   );
   const certain = [...unmarkedOfLinked, ...marked];
-  if (certain.length > 0 || backendId) return certain.map((row) => creation(row, true));
+  if (certain.length > 0 || backendId) return certain.map((row) => candidateOf(row, true));
   return inProject
     .filter(
       (row) =>
         !markerOf(row) &&
-        row.offering_uuid === parts.target.settings.target_offering_uuid &&
+        row.offering_uuid === target.settings.target_offering_uuid &&
         row.attributes.name === name &&
         isNoOlder(row, order) &&
-        mappingFor(parts.target, order).limitsAgree(row.limits, order.limits),
+        mappingFor(target, order).limitsAgree(row.limits, order.limits),
     )
-    .map((row) => creation(row, false));
+    .map((row) => candidateOf(row, false));
 }
 
-async function searchChanges(parts: OrderParts, order: Order): Promise<CandidateMatch[]> {
-  const link = await linkOf(parts, order);
-  const rows = link ? await parts.orders.ofResource(uuidOfLink(link, 'resource')) : [];
+async function searchChanges(target: Target, order: Order): Promise<CandidateMatch[]> {
+  const link = await linkOf(target, order);
+  const rows = link ? await target.orders.ofResource(uuidOfLink(link, 'resource')) : [];
   const marked = rows.filter((row) => markerOf(row) === order.uuid);
   if (marked.length > 0) return marked.map((row) => candidateOf(row, true));
 
   // Without a marker, only the newest order can stand for ours: a later one may have undone an older.
   const newest = rows.at(-1);
   if (!newest || markerOf(newest) || !(isOpen(newest) || isNoOlder(newest, order))) return [];
-  if (!(await asksTheSame(parts, newest, order))) return [];
-  return [candidateOf(await firstOfRepeats(parts, order, rows, newest), false)];
+  if (!(await asksTheSame(target, newest, order))) return [];
+  return [candidateOf(await firstOfRepeats(target, order, rows, newest), false)];
 }
 
 /** B takes the same plan switch or options again once they are done. Each agent follows the first. */
 async function firstOfRepeats(
-  parts: OrderParts,
+  target: Target,
   order: Order,
   rows: TargetOrder[],
   row: TargetOrder,
@@ -149,11 +142,11 @@ async function firstOfRepeats(
     before?.state === 'done' &&
     before.created >= order.createdAt &&
     !markerOf(before) &&
-    (await asksTheSame(parts, before, order));
-  return isRepeat ? firstOfRepeats(parts, order, rows, before) : row;
+    (await asksTheSame(target, before, order));
+  return isRepeat ? firstOfRepeats(target, order, rows, before) : row;
 }
 
-async function asksTheSame(parts: OrderParts, row: TargetOrder, order: Order): Promise<boolean> {
+async function asksTheSame(target: Target, row: TargetOrder, order: Order): Promise<boolean> {
   switch (order.kind) {
     case 'create':
       return false;
@@ -162,7 +155,7 @@ async function asksTheSame(parts: OrderParts, row: TargetOrder, order: Order): P
     case 'restore':
       return row.type === 'Restore';
     case 'switch-plan': {
-      const offering = await parts.target.inOffering(row.offering_uuid).currentOffering();
+      const offering = await target.inOffering(row.offering_uuid).currentOffering();
       const plans = plansNamed(offering, order.planName);
       const isSwitch = !['old_limits', 'new_options', 'action'].some(
         (key) => key in row.attributes,
@@ -177,13 +170,13 @@ async function asksTheSame(parts: OrderParts, row: TargetOrder, order: Order): P
         return (
           hasLimits &&
           'old_limits' in row.attributes &&
-          mappingFor(parts.target, order).limitsAgree(row.limits, order.limits)
+          mappingFor(target, order).limitsAgree(row.limits, order.limits)
         );
       }
       const options = field.object.parse(row.attributes.new_options);
       const hasOptions = order.kind === 'update' && Object.keys(order.options).length > 0;
       if (!hasOptions) return false;
-      const offering = await parts.target.inOffering(row.offering_uuid).currentOffering();
+      const offering = await target.inOffering(row.offering_uuid).currentOffering();
       return Object.keys(missingOptions(order, { options }, offering)).length === 0;
     }
   }
@@ -195,6 +188,7 @@ function isNoOlder(row: TargetOrder, order: Order): boolean {
   return row.created >= order.createdAt - (endedBadly(row) ? 0 : CLOCK_SKEW_MS);
 }
 
-function candidateOf(row: TargetOrder, certain: boolean, resourceUuid?: string): CandidateMatch {
-  return { ...placed(row.uuid, resourceUuid), certain, endedBadly: endedBadly(row) };
+function candidateOf(row: TargetOrder, certain: boolean): CandidateMatch {
+  const made = row.type === 'Create' ? row.marketplace_resource_uuid : undefined;
+  return { ...placed(row.uuid, made), certain, endedBadly: endedBadly(row) };
 }

@@ -9,13 +9,14 @@ import {
   type Completed,
   type EndedBadly,
   type Order,
+  type OrderSupport,
   type Placed,
   type ProposedChange,
   type Waiting,
   type Withheld,
 } from 'waldur-site-agent/plugin';
 import { dashed, field, OPEN_ORDER_STATES, type ReplySchema } from '#internal';
-import { oldestFirst, rowsWith, uuidOfLink, type Target } from '../target.js';
+import { oldestFirst, rowsWith, uuidOfLink, type Access } from '../reading.js';
 
 const ONE = '/api/marketplace-orders/{uuid}/';
 
@@ -65,6 +66,11 @@ const progressRow = orderWith(['state', 'marketplace_resource_uuid'], { uses: RE
 
 export type TargetOrder = z.output<typeof orderRow>;
 
+/** An order on A, with the help that A's side gives for it. */
+export type Supported<Kind extends Order['kind'] = Order['kind']> = Order<Kind> & {
+  support: OrderSupport | undefined;
+};
+
 export function endedBadly({ state }: { state: string }): boolean {
   return Object.hasOwn(BAD_ENDINGS, state);
 }
@@ -97,9 +103,9 @@ export function approvalObstacle(state: string, link: string): Waiting | undefin
 
 /** Reads orders on B. Lists come oldest first. */
 export class TargetOrders {
-  readonly #target: Target;
+  readonly #target: Access;
 
-  constructor(target: Target) {
+  constructor(target: Access) {
     this.#target = target;
   }
 
@@ -219,7 +225,7 @@ export const placedRow = z.object({ order_uuid: field.uuid });
 
 /** None of these changes has a `risk`: a customer asked for it, so the brake must not hold it. */
 export function applyForOrder<Result>(
-  { context }: Target,
+  { context }: Access,
   order: Order,
   change: OrderChange,
   write: () => Promise<Result>,
@@ -239,7 +245,7 @@ export function applyForOrder<Result>(
 
 /** Writes at once, so call it only inside the gate. */
 export function orderTermination(
-  { waldur }: Target,
+  { waldur }: Access,
   uuid: string,
   attributes?: Record<string, string>,
 ) {

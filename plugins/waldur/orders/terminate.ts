@@ -5,27 +5,29 @@ import {
   type LinkHolder,
   type Order,
   type Preparation,
+  type ProposedChange,
   type Resource,
 } from 'waldur-site-agent/plugin';
-import { hasStatus, HOUR, parseUuid } from '#internal';
+import { HOUR, parseUuid } from '#internal';
+import { ignoreStatus } from '../reading.js';
 import { findResource, isBusy, type TargetResource } from '../resources.js';
+import type { Target } from '../target.js';
 import { markerAttributes, resourceMarkerOf } from './markers.js';
-import { partsFor, readyToPlace, waitWhileBusy } from './resource-order.js';
+import { readyToPlace, waitWhileBusy } from './resource-order.js';
 import {
   isOpen,
   orderTermination,
   placed,
   wasWithdrawn,
+  type Supported,
   type TargetOrder,
 } from './target-orders.js';
-import type { OrderParts } from './target-projects.js';
 
 export async function prepareTerminate(
-  parts: OrderParts,
-  order: Order<'terminate'>,
+  target: Target,
+  order: Supported<'terminate'>,
 ): Promise<Preparation> {
-  const { target, orders } = parts;
-  const link = await linkOf(parts, order);
+  const link = await linkOf(target, order);
   if (!link) return done;
   const resource = await findResource(target, link);
   if (!resource || resource.state === 'Terminated') return done;
@@ -40,7 +42,7 @@ export async function prepareTerminate(
   // If B has an open terminate order already, that one is followed. An erred resource may have one
   // too, since it stays erred meanwhile.
   if (resource.state === 'Terminating' || resource.state === 'Erred') {
-    const rows = await orders.ofResource(resource.uuid);
+    const rows = await target.orders.ofResource(resource.uuid);
     // A's resource was unlinked since nothing was made, and is not to be billed while B tidies up.
     if (!order.resource.backendId && isStillborn(resource, rows)) return done;
     const open = rows.find((row) => row.type === 'Terminate' && isOpen(row));
@@ -48,13 +50,13 @@ export async function prepareTerminate(
   }
   // An older Waldur leaves a resource Creating when its order is canceled. There is nothing to terminate.
   if (resource.state === 'Creating') {
-    const rows = await orders.ofResource(resource.uuid);
+    const rows = await target.orders.ofResource(resource.uuid);
     if (rows.length > 0 && rows.every(wasWithdrawn)) return done;
   }
-  if (isBusy(resource)) return waitWhileBusy(parts, resource);
+  if (isBusy(resource)) return waitWhileBusy(target, resource);
   const change = { action: 'Ordering a termination on B', from: resource.state, to: 'Terminated' };
   return readyToPlace(
-    partsFor(parts, resource),
+    target.inOffering(resource.offering_uuid),
     order,
     resource,
     { what: 'the termination', ...change },
@@ -63,38 +65,33 @@ export async function prepareTerminate(
 }
 
 /** The resource's link. If none was ever written, its counterpart is looked for by the marker. */
-export async function linkOf(
-  { target, orders, projects }: OrderParts,
-  { resource }: Order,
-): Promise<string | undefined> {
+export async function linkOf(target: Target, { resource }: Order): Promise<string | undefined> {
   if (resource.backendId) return resource.backendId;
   return target.prove(async () => {
-    const creations = await orders.creationsIn(await projects.findAll(resource.project));
+    const creations = await target.orders.creationsIn(
+      await target.projects.uuidsFor(resource.project),
+    );
     return creations.find((row) => resourceMarkerOf(row) === resource.uuid)
       ?.marketplace_resource_uuid;
   });
 }
 
-async function resourceLeft(
-  { target, orders }: OrderParts,
-  orderLink: string,
-  resourceLink: string,
-) {
-  const link = parseUuid(resourceLink) ?? (orderLink && (await orders.resourceOf(orderLink)));
+async function resourceLeft(target: Target, orderLink: string, resourceLink: string) {
+  const link =
+    parseUuid(resourceLink) ?? (orderLink && (await target.orders.resourceOf(orderLink)));
   return link ? findResource(target, link) : undefined;
 }
 
 /** Whether B has nothing from the order that anybody could use. */
 export async function leftNothing(
-  parts: OrderParts,
+  target: Target,
   orderLink: string,
   resourceLink: string,
 ): Promise<boolean> {
-  const { target, orders } = parts;
-  const resource = await resourceLeft(parts, orderLink, resourceLink);
+  const resource = await resourceLeft(target, orderLink, resourceLink);
   if (!resource || resource.state === 'Terminated') return true;
   if (resource.state !== 'Creating' && resource.state !== 'Erred') return false;
-  const rows = await target.proveList(() => orders.ofResource(resource.uuid));
+  const rows = await target.proveList(() => target.orders.ofResource(resource.uuid));
   // When a pending create order is deleted, its resource stays Creating for ever, with no order.
   // An older Waldur leaves it so after a cancellation too.
   return resource.state === 'Creating' ? rows.every(wasWithdrawn) : isStillborn(resource, rows);
@@ -116,29 +113,24 @@ function isStillborn(
 
 /** B would bill a stillborn resource. If it refuses to end it, `status` shows it as an orphan. */
 export async function clearAway(
-  parts: OrderParts,
+  target: Target,
   orderLink: string,
   onA: Pick<Resource, 'uuid' | 'name' | 'backendId'>,
 ) {
-  const { target, orders } = parts;
-  const resource = await resourceLeft(parts, orderLink, onA.backendId);
+  const resource = await resourceLeft(target, orderLink, onA.backendId);
   if (resource?.state !== 'Erred') return;
-  const rows = await orders.ofResource(resource.uuid);
+  const rows = await target.orders.ofResource(resource.uuid);
   if (rows.length > 1 || !isStillborn(resource, rows)) return;
-  try {
-    await target.context.gate.apply(
-      {
-        side: 'target',
-        kind: 'order',
-        action: 'Ordering the termination of a resource that B never made',
-        subject: ofResource(onA),
-        from: 'Erred',
-        to: 'Terminated',
-        reason: 'Before 8.1, B leaves the resource of a failed create order erred, and bills it.',
-      },
-      () => orderTermination(target, resource.uuid),
-    );
-  } catch (error) {
-    if (!hasStatus(error, 400, 403, 405, 409)) throw error;
-  }
+  const change: ProposedChange = {
+    side: 'target',
+    kind: 'order',
+    action: 'Ordering the termination of a resource that B never made',
+    subject: ofResource(onA),
+    from: 'Erred',
+    to: 'Terminated',
+    reason: 'Before 8.1, B leaves the resource of a failed create order erred, and bills it.',
+  };
+  await target.context.gate
+    .apply(change, () => orderTermination(target, resource.uuid))
+    .catch(ignoreStatus(400, 403, 405, 409));
 }

@@ -23,21 +23,25 @@ import type { Target } from '../target.js';
 import { completeLimits, convertLimits, mappingFor } from './contents.js';
 import { markerComment } from './markers.js';
 import { judgeRefusal } from './refusals.js';
-import { partsFor, readyToPlace, readyToSend, resourceToChange } from './resource-order.js';
-import { applyForOrder, placed, placedRow, type OrderChange } from './target-orders.js';
-import type { OrderParts } from './target-projects.js';
+import { readyToPlace, readyToSend, resourceToChange } from './resource-order.js';
+import {
+  applyForOrder,
+  placed,
+  placedRow,
+  type OrderChange,
+  type Supported,
+} from './target-orders.js';
 
-type Update = Order<'update' | 'renew'>;
+type Update = Supported<'update' | 'renew'>;
 
 /**
  * For limits, options and renewals. At most one order is placed on B. Options or an end date that it
  * cannot carry are applied by `concludeUpdate`, once it is done.
  */
-export async function prepareUpdate(configured: OrderParts, order: Update): Promise<Preparation> {
+export async function prepareUpdate(configured: Target, order: Update): Promise<Preparation> {
   const resource = await resourceToChange(configured, order);
   if ('status' in resource) return resource;
-  const parts = partsFor(configured, resource);
-  const { target } = parts;
+  const target = configured.inOffering(resource.offering_uuid);
   const isLimitsOnly = order.kind === 'update' && Object.keys(order.options).length === 0;
   const offering = await (isLimitsOnly ? target.recentOffering() : target.currentOffering());
   const wanted = wantedLimits(target, offering, order, resource);
@@ -53,7 +57,7 @@ export async function prepareUpdate(configured: OrderParts, order: Update): Prom
       to: { extension_months: order.months, limits },
     };
     const input = { path, body: { extension_months: order.months, limits, request_comment } };
-    return readyToPlace(parts, order, resource, { what: 'the renewal', ...change }, () =>
+    return readyToPlace(target, order, resource, { what: 'the renewal', ...change }, () =>
       target.waldur.create('/api/marketplace-resources/{uuid}/renew/', input, placedRow),
     );
   }
@@ -68,12 +72,12 @@ export async function prepareUpdate(configured: OrderParts, order: Update): Prom
   if (changesLimits) {
     const change = { action: 'Ordering new limits on B', from: resource.limits, to: limits };
     const input = { path, body: { limits, request_comment } };
-    return readyToPlace(parts, order, resource, { what: 'the new limits', ...change }, () =>
+    return readyToPlace(target, order, resource, { what: 'the new limits', ...change }, () =>
       target.waldur.create('/api/marketplace-resources/{uuid}/update_limits/', input, placedRow),
     );
   }
   const rest = remainderOf(target, order, resource, offering);
-  return rest ? readyToSend(parts, order, resource, rest.what, rest.apply) : done;
+  return rest ? readyToSend(target, order, resource, rest.what, rest.apply) : done;
 }
 
 /** An order replaces all of a resource's limits on B, so those not mapped from A are sent unchanged. */
@@ -146,7 +150,7 @@ function remainderOf(
 }
 
 export function missingOptions(
-  order: Update,
+  order: Order,
   present: Pick<TargetResource, 'options'>,
   offering: TargetOffering | undefined,
 ) {
@@ -187,16 +191,15 @@ function optionsObstacle(
  * done too, and whatever differs is only reported. It fails only if B's order had no effect at all.
  */
 export async function concludeUpdate(
-  configured: OrderParts,
+  configured: Target,
   order: Update,
   orderId: string,
 ): Promise<Outcome> {
   const { uuid, name, backendId } = order.resource;
   // A shadow order has no link if its project now has several resources. There is nothing to check.
-  const resource = backendId ? await findResource(configured.target, backendId) : undefined;
+  const resource = backendId ? await findResource(configured, backendId) : undefined;
   if (!resource || resource.state === 'Terminated') return done;
-  const parts = partsFor(configured, resource);
-  const { target, orders } = parts;
+  const target = configured.inOffering(resource.offering_uuid);
   const warn = (text: string) => {
     target.context.findings.mention({
       code: 'order-result-differs',
@@ -211,7 +214,7 @@ export async function concludeUpdate(
 
   // The mapping may have changed since the order was placed, so only B's own order says what it asked.
   const present = needed(resource, 'limits');
-  const asked = await orders.askedFor(orderId);
+  const asked = await target.orders.askedFor(orderId);
   if (asked && Object.keys(asked.limits).length > 0 && !sameLimits(present, asked.limits)) {
     const before = field.limits.safeParse(asked.attributes.old_limits).data;
     const difference = `its limits there are not those ordered: ${JSON.stringify(present)}.`;
@@ -240,7 +243,7 @@ export async function concludeUpdate(
       return warn(
         `${refusal}. The resource ends on ${resource.end_date ?? ''} there, and on ${order.endDate} on A. ${error.detail}`,
       );
-    const verdict = await judgeRefusal(parts, order, rest.what, error);
+    const verdict = await judgeRefusal(target, order, rest.what, error);
     return verdict.status === 'failed' ? warn(`${refusal}: ${error.detail}`) : verdict;
   }
 }

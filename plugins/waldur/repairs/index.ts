@@ -13,7 +13,8 @@ import {
 } from 'waldur-site-agent/plugin';
 import { dashed, parseUuid } from '#internal';
 import { creatorOf } from '../orders/markers.js';
-import { findProjects, projectLink, readProject, type TargetProject } from '../projects.js';
+import { projectLink, type TargetProject } from '../projects.js';
+import { uuidOfLink } from '../reading.js';
 import {
   findResources,
   isLive,
@@ -22,7 +23,7 @@ import {
   listResources,
   resourceWith,
 } from '../resources.js';
-import { uuidOfLink, type Target } from '../target.js';
+import type { Target } from '../target.js';
 import { prepareWithdrawal } from './withdrawal.js';
 
 const resourceRow = resourceWith([...LISTED_FIELDS, 'project_name']);
@@ -84,10 +85,10 @@ async function prepareLink(
     );
 
   const { project } = resource;
-  const counterparts = (await findProjects(target, [project]))(project).map(({ uuid }) => uuid);
+  const counterparts = await target.projects.uuidsFor(project);
   const home = counterparts.includes(row.project_uuid)
     ? undefined
-    : await readProject(target, row.project_uuid);
+    : await target.projects.read(row.project_uuid);
   const conflict = home && projectObstacle(row, home, project, counterparts);
   if (conflict) return conflict;
   return {
@@ -151,7 +152,7 @@ async function linkProject(target: Target, project: Project, home: TargetProject
     },
     () => target.waldur.write('patch', '/api/projects/{uuid}/', input),
   );
-  if (isWithheld(result)) target.plannedProjectLinks.set(home.uuid, backend_id);
+  if (isWithheld(result)) target.projects.plannedLinks.set(home.uuid, backend_id);
 }
 
 function offeringNotes({ settings }: Target, row: Row): string[] {

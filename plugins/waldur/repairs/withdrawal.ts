@@ -7,8 +7,9 @@ import {
   type Waiting,
 } from 'waldur-site-agent/plugin';
 import { hasStatus, messageOf } from '#internal';
-import { applyForOrder, TargetOrders } from '../orders/target-orders.js';
-import { uuidOfLink, type Target } from '../target.js';
+import { applyForOrder } from '../orders/target-orders.js';
+import { uuidOfLink } from '../reading.js';
+import type { Target } from '../target.js';
 
 /** Waldur lets a consumer cancel the orders of these types of offering alone. */
 const CANCELLABLE_TYPES = ['Marketplace.Basic', 'Support.OfferingTemplate'];
@@ -26,11 +27,7 @@ const ABANDONING = {
   reason: "B's provider has not begun it, and A's order is abandoned.",
 };
 
-interface Stage {
-  state: string;
-  type: string;
-  offering_type: string;
-}
+type Stage = NonNullable<Awaited<ReturnType<Target['orders']['stageOf']>>>;
 
 /** What becomes of the order by each way that may work, best first. */
 function waysFor({ state, type, offering_type }: Stage) {
@@ -50,8 +47,7 @@ export async function prepareWithdrawal(
   order: Order,
   why = ABANDONING,
 ): Promise<PreparedWithdrawal | Waiting> {
-  const { waldur } = target;
-  const orders = new TargetOrders(target);
+  const { waldur, orders } = target;
   const stage = await orders.stageOf(orderId);
   const ways = stage ? waysFor(stage) : [];
   if (!stage || ways.length === 0)
