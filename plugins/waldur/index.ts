@@ -1,5 +1,6 @@
 import { definePlugin } from 'waldur-site-agent/plugin';
-import { createDetailsBackend } from './details/index.js';
+import { inspectProjects } from './details/projects.js';
+import { inspectResources } from './details/resources.js';
 import { createEventBackend } from './events.js';
 import { createImportBackend } from './imports.js';
 import { audit } from './inspection/audit.js';
@@ -7,13 +8,10 @@ import { describe, describeProject, find } from './inspection/describe.js';
 import { diagnose } from './inspection/diagnosis.js';
 import { createInvoiceBackend } from './invoices.js';
 import { createLinkBackend } from './links.js';
-import { IdentityBridge } from './members/bridge.js';
+import { createUsernameBackend } from './members/accounts.js';
 import { Directory } from './members/directory.js';
 import { createMemberBackend } from './members/index.js';
-import { Namesakes } from './members/namesakes.js';
-import { createUsernameBackend } from './members/profiles.js';
 import { createOrderBackend } from './orders/index.js';
-import { findOutliving } from './orders/outliving.js';
 import { createRepairBackend } from './repairs/index.js';
 import { SERVED_SETTINGS, settingsSchema, STORABLE_SETTINGS } from './settings.js';
 import { setup } from './setup.js';
@@ -36,8 +34,7 @@ export default definePlugin({
       tls: { verify: settings.target_verify_ssl, caFile: settings.target_ca_file },
     });
     const target = new Target(context, waldur);
-    const bridge = new IdentityBridge(target);
-    const namesakes = new Namesakes(target, bridge);
+    const directory = new Directory(target);
     return {
       async verify() {
         await Promise.all([target.confirmAccess(), target.recentOffering()]);
@@ -48,12 +45,12 @@ export default definePlugin({
       imports: createImportBackend(target),
       usage: createUsageBackend(target),
       invoices: createInvoiceBackend(target),
-      members: {
-        ...createMemberBackend(target, new Directory(target, bridge, namesakes)),
-        findOutliving: (ended, links) => findOutliving(target, ended, links),
+      members: createMemberBackend(target, directory),
+      usernames: createUsernameBackend(target, directory),
+      details: {
+        inspectResources: (resources) => inspectResources(target, resources),
+        inspectProjects: (projects) => inspectProjects(target, projects),
       },
-      usernames: createUsernameBackend(target, bridge, namesakes),
-      details: createDetailsBackend(target),
       links: createLinkBackend(target),
       inspection: {
         diagnose: (expected) => diagnose(target, expected),

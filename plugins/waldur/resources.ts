@@ -102,6 +102,14 @@ export function listResources<Schema extends ResourceSchema>(
   return waldur.list<typeof LIST, Schema>(LIST, { query }, schema, { keep, onUnreadable });
 }
 
+/** The UUIDs of a project's resources that are not terminated, in any offering. */
+export async function liveResourcesIn(target: Target, project_uuid: string): Promise<string[]> {
+  const row = resourceWith(['uuid', 'project_uuid', 'state']);
+  return (await listResources(target, { project_uuid }, row))
+    .filter(isLive)
+    .map(({ uuid }) => uuid);
+}
+
 /** A resource as orders need it. Undefined only if it is definitely gone. */
 export async function findResource(target: Target, link: string) {
   return (await findResources(target, [uuidOfLink(link, 'resource')], orderedRow)).get(link);

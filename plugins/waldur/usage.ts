@@ -31,54 +31,9 @@ import type { Target } from './target.js';
 type RowsOf = (uuid: string) => UsageRows;
 type Located = Omit<z.output<typeof locatedRow>, 'state'> & { state?: string };
 type Group = [Located, ...Located[]];
-type Place = Pick<Located, 'offering_uuid' | 'customer_uuid'>;
 
-const keyOf = ({ offering_uuid, customer_uuid }: Place) => [offering_uuid, customer_uuid].join();
-
-const byPlace = (resources: Located[]): Iterable<Group> => groupBy(resources, keyOf).values();
-
-/** The place in which each resource was last seen. It never shows that a resource is still there. */
-class UsagePlaces {
-  /** Nearly all resources are in one place, so they share its object. */
-  readonly #places = new Map<string, Place>();
-  readonly #byResource = new Map<string, Place>();
-
-  get size(): number {
-    return this.#byResource.size;
-  }
-
-  /** Takes the result of a look-up. */
-  update(sought: string[], found: Located[]): void {
-    for (const uuid of sought) this.#byResource.delete(uuid);
-    for (const { uuid, offering_uuid, customer_uuid } of found) {
-      const seen = { offering_uuid, customer_uuid };
-      const place = this.#places.get(keyOf(seen)) ?? seen;
-      this.#places.set(keyOf(seen), place);
-      this.#byResource.set(uuid, place);
-    }
-  }
-
-  keepOnly(uuids: string[]): void {
-    const kept = new Set(uuids);
-    for (const uuid of this.#byResource.keys()) if (!kept.has(uuid)) this.#byResource.delete(uuid);
-  }
-
-  /** Leaves out the resources that have not been seen. */
-  of(uuids: string[]): Located[] {
-    return uuids.flatMap((uuid) => {
-      const place = this.#byResource.get(uuid);
-      return place ? { uuid, ...place } : [];
-    });
-  }
-
-  /** How many resources have been seen in the same place as this one. */
-  countBeside(resource: Located): number {
-    const place = this.#places.get(keyOf(resource));
-    let count = 0;
-    for (const each of this.#byResource.values()) if (each === place) count++;
-    return count;
-  }
-}
+const placeOf = ({ offering_uuid, customer_uuid }: Located) =>
+  [offering_uuid, customer_uuid].join();
 
 /** Tells how B bills a component of a resource. */
 export function billingReader({ waldur, context, settings }: Target) {
@@ -101,7 +56,9 @@ export function billingReader({ waldur, context, settings }: Target) {
 export function createUsageBackend(target: Target): UsageBackend {
   const { waldur, context, ownership } = target;
   const billingOf = billingReader(target);
-  const places = new UsagePlaces();
+  /** The place in which each resource was last seen. It never shows that a resource is still there. */
+  const places = new Map<string, Located>();
+  const lastSeen = (uuids: string[]) => uuids.flatMap((uuid) => places.get(uuid) ?? []);
 
   async function convert(
     resource: Located,
@@ -135,11 +92,14 @@ export function createUsageBackend(target: Target): UsageBackend {
 
   const readGroup = (group: Group, month: string, omitsShares = false) => {
     const [{ offering_uuid, customer_uuid }] = group;
+    const beside = [...places.values()].filter(
+      (each) => each.offering_uuid === offering_uuid && each.customer_uuid === customer_uuid,
+    );
     return readUsageByResource(waldur, {
       month,
       resourceUuids: group.map(({ uuid }) => uuid),
       filter: offering_uuid ? { offering_uuid, customer_uuid } : undefined,
-      among: places.countBeside(group[0]),
+      among: beside.length,
       omitsShares,
     });
   };
@@ -179,7 +139,7 @@ export function createUsageBackend(target: Target): UsageBackend {
   async function readEvident(uuids: string[], month: string) {
     const isWorthwhile = uuids.length > FEW_RESOURCES && isCheaperAlone(uuids.length, places.size);
     const known = isWorthwhile
-      ? places.of(uuids.filter((uuid) => !ownership.isContested(uuid)))
+      ? lastSeen(uuids.filter((uuid) => !ownership.isContested(uuid)))
       : [];
     const resourceUuids = known.map(({ uuid }) => uuid);
     const rowsOf = await readUsageByResource(waldur, { month, resourceUuids, filter: undefined });
@@ -196,8 +156,10 @@ export function createUsageBackend(target: Target): UsageBackend {
       // the resources are looked up first.
       const others = uuids.filter((uuid) => !isEvident.has(uuid));
       const visible = await findResources(target, others, locatedRow);
-      places.update(others, visible.found);
-      for (const group of byPlace(visible.found))
+      for (const uuid of others) places.delete(uuid);
+      for (const { uuid, offering_uuid, customer_uuid } of visible.found)
+        places.set(uuid, { uuid, offering_uuid, customer_uuid });
+      for (const group of groupBy<Located, string>(visible.found, placeOf).values())
         await take(group, await readGroup(group, query.month, query.isForStatement));
       // The lists are empty, too, if the token has lost its role since it saw the resources.
       if (evident.length + visible.found.length > 0 && !seen.shares) await target.confirmAccess();
@@ -213,8 +175,9 @@ export function createUsageBackend(target: Target): UsageBackend {
     async readTotals(query) {
       const { uuids, usage, seen, take } = collector(query);
       // The query names every resource that is still reported.
-      places.keepOnly(uuids);
-      for (const group of byPlace(places.of(uuids)))
+      const reported = new Set(uuids);
+      for (const uuid of places.keys()) if (!reported.has(uuid)) places.delete(uuid);
+      for (const group of groupBy(lastSeen(uuids), placeOf).values())
         await take(group, await readGroup(group, query.month, true));
       if (usage.size > 0 && !seen.totals) await target.confirmAccess();
       return ({ uuid }) => usage.get(uuid)?.totals;

@@ -72,7 +72,6 @@ export async function audit(target: Target, scope: AuditScope): Promise<Check[]>
       return {
         ...problem('duplicate-project', 'Duplicate project', text, cure),
         about: [project, ...uuids],
-        explains: ['duplicate-project'],
       };
     });
   const duplicates = [...groupBy(resources, (row) => creatorOf(row) ?? '')].filter(
@@ -130,7 +129,7 @@ function checkOrphans(
         row.state === 'Creating'
           ? "Withdraw its order on B. If it has none, have B's provider mark it as erred, and then terminate it."
           : 'If it should be federated, `waldur-site-agent link` ties it to a resource on A; docs/repairs.md has the steps. If no other agent serves it and nobody needs it, terminate it on B.';
-      return { ...problem('orphan', 'Orphan on B', text, cure), about, explains: ['orphan'] };
+      return { ...problem('orphan', 'Orphan on B', text, cure), about };
     });
 }
 
@@ -176,30 +175,12 @@ async function checkCounterpart(
     const cure = openOrderUuids.includes(rejection.sourceOrder ?? '')
       ? "The agent's next pass fails the order on A. Check that one is running."
       : 'Terminate it on A, and order again if it is still wanted.';
-    return {
-      ...problem('creation-failed', 'Rejected on B', text, cure),
-      about: [rejection.order],
-      explains: [
-        'creation-failed',
-        'unlinked',
-        'missing-on-b',
-        'erred-on-b',
-        'usage-unknown',
-        'out-of-step',
-      ],
-    };
+    return { ...problem('creation-failed', 'Rejected on B', text, cure), about: [rejection.order] };
   }
   const text = `${label(resource)} on A is linked to ${resource.backendId}, which is ${state.toLowerCase()} on B.`;
-  if (state !== 'Erred')
-    return {
-      ...problem('missing-on-b', 'Missing on B', text, MISSING_CURE),
-      explains: ['usage-unknown', 'out-of-step'],
-    };
+  if (state !== 'Erred') return problem('missing-on-b', 'Missing on B', text, MISSING_CURE);
   const withReason = `${text} ${row?.error_message ?? ''}`.trim();
-  return {
-    ...problem('erred-on-b', 'Erred on B', withReason, "Ask B's provider to mend it."),
-    explains: ['out-of-step'],
-  };
+  return problem('erred-on-b', 'Erred on B', withReason, "Ask B's provider to mend it.");
 }
 
 /** Why B refused to make the resource, if it did. An order that merely erred may still be retried. */

@@ -52,7 +52,14 @@ async function checkOffering(
     checkState(offering),
     ...(await checking('offering-unfit', 'B plan', () => checkPlans(target, offering, expected))),
     ...(await checkMapping(target, offering, expected)),
-    ...(await checkDemands(target, user, offering, expected)),
+    // What B demands of an order beyond its components and plan, held against the config.
+    ...(user.isStaff ? [] : await checking('b-demands', 'B terms', () => checkTerms(target))),
+    ...checkOptions(target, offering, expected),
+    ...checkTeam(target, offering, expected),
+    ...checkApproval(offering),
+    ...checkEndDates(offering),
+    ...(user.isStaff ? [] : checkConcealment(offering)),
+    ...(await checking('b-demands', 'B projects', () => checkProjectFields(target))),
   ];
 }
 
@@ -105,24 +112,6 @@ async function checkPlan(target: Target, offering: TargetOffering, name: string)
         'Set target_plan_uuid to keep it so.',
       )
     : check.ok('B plan', `${text}.`);
-}
-
-/** What B demands of an order beyond its components and plan, held against the config. */
-async function checkDemands(
-  target: Target,
-  user: TokenUser,
-  offering: TargetOffering,
-  expected: Expectations,
-): Promise<Check[]> {
-  return [
-    ...(user.isStaff ? [] : await checking('b-demands', 'B terms', () => checkTerms(target))),
-    ...checkOptions(target, offering, expected),
-    ...checkTeam(target, offering, expected),
-    ...checkApproval(offering),
-    ...checkEndDates(offering),
-    ...(user.isStaff ? [] : checkConcealment(offering)),
-    ...(await checking('b-demands', 'B projects', () => checkProjectFields(target))),
-  ];
 }
 
 async function checkTerms(target: Target): Promise<Check[]> {

@@ -1,18 +1,29 @@
-import { SECOND, z, type Member, type Person, type Withheld } from 'waldur-site-agent/plugin';
+import {
+  done,
+  failed,
+  SECOND,
+  z,
+  type Member,
+  type Outcome,
+  type Team,
+  type Withheld,
+} from 'waldur-site-agent/plugin';
 import { Cache, field, hasStatus, HOUR, isRefused } from '#internal';
 import type { Target } from '../target.js';
-import type { IdentityBridge } from './bridge.js';
-import { sameEmail, type Claimant, type Namesakes, type Seen } from './namesakes.js';
+import { IdentityBridge } from './bridge.js';
+import { Namesakes, sameEmail, type Claimant, type Seen } from './namesakes.js';
 
 /** A user's UUID on B. In a dry run it is withheld if learning it could create the user. */
 export type UserUuid = string | Withheld;
 
-export interface Unresolved {
+interface Unresolved {
   problem: 'not found' | 'ambiguous' | 'namesake' | 'refused';
   reason: string;
 }
 
-export type Resolution = { uuid: UserUuid } | Unresolved;
+type Resolution = { uuid: UserUuid } | Unresolved;
+
+export type Resolver = (member: Member, team: Team) => Promise<Resolution>;
 
 interface Identity {
   username: string;
@@ -31,6 +42,8 @@ export const NARROW_VIEW =
   'Unless it is staff or support, it sees only people who already have a role in the target organisation or one of its projects.';
 export const NARROW_VIEW_CURE =
   'Use user_resolve_method identity_bridge with an identity_bridge_source, or remote_eduteams. Or give each person a first role in that organisation by hand.';
+const NAMESAKE_CURE =
+  'If it is the same, give that user the role on B by hand; a person also needs the same email address on both sides. If the two Waldurs share all their usernames, set user_match_field: username.';
 
 export function methodOf({ settings }: Target): Directory['method'] {
   const { user_resolve_method: method, user_match_field: match } = settings;
@@ -48,21 +61,21 @@ function namesake(uuid: string): Unresolved {
 /** Finds the user on B who is a given person on A. */
 export class Directory {
   readonly #target: Target;
-  readonly #bridge: IdentityBridge;
+  readonly bridge: IdentityBridge;
   readonly method: 'bridge' | 'eduteams' | 'lookup';
   readonly byEmail: boolean;
   readonly namesakes: Namesakes;
   readonly #recentObstacle: Cache<string | undefined>;
   readonly #lastingAnswer: Cache<string | undefined>;
 
-  constructor(target: Target, bridge: IdentityBridge, namesakes: Namesakes) {
+  constructor(target: Target) {
     this.#target = target;
-    this.#bridge = bridge;
+    this.bridge = new IdentityBridge(target);
     this.#recentObstacle = new Cache(target.context.clock, 10 * SECOND);
     this.#lastingAnswer = new Cache(target.context.clock, HOUR);
     this.method = methodOf(target);
-    this.namesakes = namesakes;
     this.byEmail = this.method === 'lookup' && target.settings.user_match_field === 'email';
+    this.namesakes = new Namesakes(target, this.bridge, this.byEmail);
   }
 
   /** Whether a user on B is this person. */
@@ -99,7 +112,7 @@ export class Directory {
   }
 
   async #findObstacle(): Promise<string | undefined> {
-    if (this.method === 'bridge') return this.#bridge.obstacle();
+    if (this.method === 'bridge') return this.bridge.obstacle();
     if (this.method === 'eduteams') return undefined;
     try {
       await this.#target.waldur.hasList('/api/users/');
@@ -112,12 +125,43 @@ export class Directory {
     }
   }
 
+  /** For one pass over many projects, so that each person is looked up once. */
+  resolver(): Resolver {
+    const resolutions = new Map<string, Promise<Resolution>>();
+    return (member, { project, resources }) => {
+      // An account belongs to one project, and may be named like a person.
+      const key = member.isAccount ? `${project.uuid} ${member.username}` : member.username;
+      // What was vouched for under this name may be the account's user.
+      const vouched = () => (member.isNamedLikeAccount ? [] : this.namesakes.vouchedIn(resources));
+      const resolution = resolutions.get(key) ?? this.#resolve(member, vouched());
+      resolutions.set(key, resolution);
+      return resolution;
+    };
+  }
+
+  report({ username }: Member, { problem, reason }: Unresolved): Outcome {
+    const { settings, context } = this.#target;
+    const isFatal = problem !== 'refused' && settings.user_not_found_action === 'fail';
+    const isUnseen = problem === 'not found' && this.method === 'lookup';
+    const cure = problem === 'namesake' ? NAMESAKE_CURE : isUnseen ? NARROW_VIEW_CURE : undefined;
+    context.findings.report({
+      code: 'member-without-role',
+      subject: 'Member has no role on the target',
+      text: reason,
+      cure,
+      about: [username],
+      fields: { username, problem },
+      level: isFatal ? 'error' : undefined,
+    });
+    return isFatal ? failed(`${username} was not matched with a user on the target Waldur.`) : done;
+  }
+
   /** Throws if B cannot tell. `vouched` are the UUIDs of users who were told from a namesake earlier. */
-  async resolve(member: Member, vouched: string[]): Promise<Resolution> {
+  async #resolve(member: Member, vouched: string[]): Promise<Resolution> {
     try {
       if (this.method === 'lookup') return await this.#lookUp(member, vouched);
       if (this.needsProof(member)) return await this.#findBareName(member, vouched);
-      if (this.method === 'bridge') return { uuid: await this.#bridge.push(member, 'grant') };
+      if (this.method === 'bridge') return { uuid: await this.bridge.push(member, 'grant') };
       return { uuid: await this.#fetchFromEduteams(member) };
     } catch (error) {
       if (isRefused(error, 404)) return { problem: 'not found', reason: error.message };
@@ -128,7 +172,7 @@ export class Directory {
   }
 
   forget(member: Member): void {
-    this.#bridge.forget(member.username);
+    this.bridge.forget(member.username);
     this.namesakes.forget(member);
   }
 
@@ -142,10 +186,10 @@ export class Directory {
       return { problem: 'not found', reason: 'Their username is no id that eduTEAMS could know.' };
     if ('namesake' in verdict) return namesake(verdict.namesake);
     const hasProfile = hasBridge && !member.isAccount;
-    return hasProfile ? { uuid: await this.#bridge.push(member, 'grant') } : verdict;
+    return hasProfile ? { uuid: await this.bridge.push(member, 'grant') } : verdict;
   }
 
-  #fetchFromEduteams({ username }: Person): Promise<UserUuid> {
+  #fetchFromEduteams({ username }: Member): Promise<UserUuid> {
     const { waldur, context } = this.#target;
     const row = z.object({ uuid: field.uuid });
     const input = { body: { cuid: username } };

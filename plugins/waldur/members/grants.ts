@@ -6,7 +6,7 @@ import {
   type Member,
   type Project,
 } from 'waldur-site-agent/plugin';
-import { expected, field, HOUR, isRefused, parseUuid } from '#internal';
+import { expected, field, HOUR, isRefused } from '#internal';
 import type { Target } from '../target.js';
 import type { UserUuid } from './directory.js';
 import type { Seen } from './namesakes.js';
@@ -23,8 +23,6 @@ const grantRow = z.object({
 });
 
 const grantRowWithoutEmail = grantRow.partial({ user_email: true });
-
-const resourceRow = z.object({ uuid: field.uuid, project_uuid: field.uuid, state: z.string() });
 
 type Named = Pick<Project, 'uuid' | 'name'>;
 
@@ -124,22 +122,6 @@ export class Grants {
       },
       () => this.#target.waldur.write('post', '/api/projects/{uuid}/delete_user/', input),
     );
-  }
-
-  /** The live resources of the project that are not among `ours`. */
-  async otherResources(ours: { backendId: string }[]): Promise<Set<string>> {
-    const known = new Set(ours.map(({ backendId }) => parseUuid(backendId)));
-    const project_uuid = this.#projectUuid;
-    const rows = await this.#target.waldur.list(
-      '/api/marketplace-resources/',
-      { query: { project_uuid } },
-      resourceRow,
-      {
-        keep: (row) =>
-          row.project_uuid === project_uuid && row.state !== 'Terminated' && !known.has(row.uuid),
-      },
-    );
-    return new Set(rows.map(({ uuid }) => uuid));
   }
 
   /**

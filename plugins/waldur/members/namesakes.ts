@@ -3,7 +3,7 @@
 import { createHash } from 'node:crypto';
 import { isWithheld, z, type Person, type Resource, type Withheld } from 'waldur-site-agent/plugin';
 import { Cache, field, HOUR } from '#internal';
-import { recall } from '../memory.js';
+import { recall, remember } from '../memory.js';
 import { ignoreStatus } from '../reading.js';
 import type { Target } from '../target.js';
 import type { IdentityBridge } from './bridge.js';
@@ -18,6 +18,12 @@ export interface Seen {
   isHolder?: boolean;
   /** Whether the agent's own user has granted that role. Undefined if the reply does not say. */
   isFromAgent?: boolean;
+}
+
+export interface Vouched extends Seen {
+  username: string;
+  /** Undefined for the holder of a role, who may be either. */
+  isAccount?: boolean;
 }
 
 export type Verdict = { uuid: string | Withheld } | { namesake: string } | undefined;
@@ -40,7 +46,7 @@ export function sameEmail(one: { email: string }, other: { email: string }): boo
 }
 
 /** Customers can read a record, so it holds no address. */
-export function addressDigest({ userUuid, email }: Seen): string {
+function addressDigest({ userUuid, email }: Seen): string {
   return createHash('sha256')
     .update(`${userUuid} ${email.toLowerCase()}`)
     .digest('hex')
@@ -51,6 +57,7 @@ export function addressDigest({ userUuid, email }: Seen): string {
 export class Namesakes {
   readonly #target: Target;
   readonly #bridge: IdentityBridge;
+  readonly #byEmail: boolean;
   /** The UUIDs on B of those who have been proved. Losing this costs only requests, in most cases. */
   readonly #proved = new Map<string, string>();
   /** Those of them whom the bridge has made for this process. */
@@ -64,9 +71,10 @@ export class Namesakes {
   /** Asking the bridge is a write, so it is not repeated in each pass. */
   readonly #asked: Cache<Awaited<ReturnType<IdentityBridge['claim']>>>;
 
-  constructor(target: Target, bridge: IdentityBridge) {
+  constructor(target: Target, bridge: IdentityBridge, byEmail: boolean) {
     this.#target = target;
     this.#bridge = bridge;
+    this.#byEmail = byEmail;
     this.#asked = new Cache(target.context.clock, HOUR);
   }
 
@@ -81,14 +89,29 @@ export class Namesakes {
         this.#noted[key].add(item);
   }
 
-  isNotedAsPerson(userUuid: string): boolean {
-    return this.#noted.people.has(userUuid);
+  /** B hides a user who has no role, so one with a bare name could not be told from a namesake later. */
+  async vouchFor(user: Vouched, resources: Resource[]): Promise<void> {
+    const [resource] = resources;
+    if (!resource || !this.needsProof(user) || this.#noted.people.has(user.userUuid)) return;
+    const [key, item] = noteOn(user);
+    if (key === 'addresses' && this.#byEmail) return;
+    if (resources.some((each) => recall(this.#target, each, key).includes(item))) return;
+    const reason = `${user.username} must be known again on B.`;
+    await remember(this.#target, resource, { key, item, isHeld: true, reason });
+    this.learnFrom([resource]);
+  }
+
+  /** These may be a person's or an account's, so they count only in their own project. */
+  vouchedIn(resources: Resource[]): string[] {
+    return resources
+      .flatMap((each) => recall(this.#target, each, 'users'))
+      .filter((uuid) => !this.#noted.people.has(uuid));
   }
 
   /** Whether a service account's name leads to a person's user. The agent gives an account's no address. */
   belongsToPerson(claimant: Claimant, { userUuid, email, isFromAgent }: Seen): boolean {
     if (!isService(claimant)) return false;
-    if (this.isNotedAsPerson(userUuid)) return true;
+    if (this.#noted.people.has(userUuid)) return true;
     if (this.#proved.get(keyOf(claimant)) === userUuid || this.#noted.users.has(userUuid))
       return false;
     return email !== '' && isFromAgent !== false;
@@ -153,7 +176,7 @@ export class Namesakes {
   #isNoted(claimant: Claimant, userUuid: string): boolean {
     if (isService(claimant)) return false;
     const digest = addressDigest({ userUuid, email: claimant.email });
-    return this.isNotedAsPerson(userUuid) || this.#noted.addresses.has(digest);
+    return this.#noted.people.has(userUuid) || this.#noted.addresses.has(digest);
   }
 
   #accept(claimant: Claimant, uuid: string): Verdict {
@@ -212,3 +235,10 @@ const isService = ({ isAccount, isCourseAccount }: Claimant) =>
 /** A's accounts and its users are named apart, so one is no proof for the other. */
 const keyOf = ({ username, isAccount }: Claimant) =>
   `${isAccount ? 'account' : 'person'} ${username}`;
+
+/** A holder with an address may be a namesake from release 0.1.0, so only that address is vouched for. */
+function noteOn(user: Vouched) {
+  if (user.isAccount === false) return ['people', user.userUuid] as const;
+  if (user.isAccount || user.email === '') return ['users', user.userUuid] as const;
+  return ['addresses', addressDigest(user)] as const;
+}

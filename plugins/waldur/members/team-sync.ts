@@ -6,15 +6,14 @@ import {
   type Leftover,
   type Member,
   type Outcome,
-  type Person,
   type Team,
 } from 'waldur-site-agent/plugin';
 import { lazy, messageOf, worstOf } from '#internal';
-import type { Directory, UserUuid } from './directory.js';
-import { hasOtherExpiry, type Grant, type Grants } from './grants.js';
-import type { MemberPass, Vouched } from './member-pass.js';
-import { sameEmail } from './namesakes.js';
-import type { Sharers } from './sharers.js';
+import type { Target } from '../target.js';
+import { sharersOf, type Sharers } from './counterparts.js';
+import type { Directory, Resolver, UserUuid } from './directory.js';
+import { Grants, hasOtherExpiry, type Grant } from './grants.js';
+import { sameEmail, type Vouched } from './namesakes.js';
 
 /** Every other role allows what this one does, so it may stand in for one that is yet to be granted. */
 const LEAST_ROLE = 'PROJECT.MEMBER';
@@ -22,17 +21,15 @@ const LEAST_ROLE = 'PROJECT.MEMBER';
 const KEEPS_ROLE =
   'That user keeps the role that the agent has granted earlier, and gets no other.';
 
-interface Parts {
-  team: Team;
-  grants: Grants;
+/** What the syncs of one pass share. */
+export interface Pass {
+  target: Target;
   directory: Directory;
-  pass: MemberPass;
-  sharers: () => Promise<Sharers>;
-  /** Set for a project that may be B's own again, where others' grants are not ours to judge. */
-  onlyOwnGrants: boolean;
-  /** Set for a project that gains no roles, even once every read and setting is in order. */
-  onlyLoses: boolean;
+  resolve: Resolver;
 }
+
+/** A `former` project may be B's own again, where others' grants are not ours to judge. */
+type Standing = 'ours' | 'stray' | 'former';
 
 /** One person, with an entry for each of their roles. */
 type Roles = [Member, ...Member[]];
@@ -47,36 +44,31 @@ interface Match {
 
 /** Brings the roles in one project on B in step with a team. */
 export class TeamSync {
-  readonly #team: Team;
-  readonly #grants: Grants;
+  readonly #pass: Pass;
   readonly #directory: Directory;
-  readonly #pass: MemberPass;
+  readonly #team: Team;
+  readonly #standing: Standing;
+  readonly #grants: Grants;
   readonly #sharers: () => Promise<Sharers>;
-  readonly #onlyOwnGrants: boolean;
-  readonly #onlyLoses: boolean;
   readonly #outcomes: Outcome[] = [];
   /** A member could not be looked up, and may be on B under another username. */
   #mayMissAlias = false;
-  #leftovers: Leftover[] | undefined = [];
-
-  constructor({ team, grants, directory, pass, sharers, onlyOwnGrants, onlyLoses }: Parts) {
-    this.#onlyLoses = onlyLoses;
-    this.#onlyOwnGrants = onlyOwnGrants;
-    this.#team = team;
-    this.#grants = grants;
-    this.#directory = directory;
-    this.#pass = pass;
-    this.#sharers = lazy(sharers);
-  }
-
   /** After `run`: the roles that should have gone. Undefined if a failed read leaves that open. */
-  get leftovers(): Leftover[] | undefined {
-    return this.#leftovers;
+  leftovers: Leftover[] | undefined = [];
+
+  constructor(pass: Pass, team: Team, projectUuid: string, standing: Standing) {
+    this.#pass = pass;
+    this.#directory = pass.directory;
+    // A role in any other project could open somebody else's resources, so it only loses members.
+    this.#team = { ...team, mayGrant: team.mayGrant && standing === 'ours' };
+    this.#standing = standing;
+    this.#grants = new Grants(pass.target, projectUuid);
+    this.#sharers = lazy(() => sharersOf(pass.target, team, projectUuid, standing === 'ours'));
   }
 
   async run(): Promise<Outcome> {
     const present = (await this.#grants.list()).filter(
-      (grant) => !this.#onlyOwnGrants || grant.isFromAgent,
+      (grant) => this.#standing !== 'former' || grant.isFromAgent,
     );
     const matches: Match[] = [];
     for (const roles of groupBy(this.#team.members, ({ username }) => username).values())
@@ -129,10 +121,10 @@ export class TeamSync {
     );
     if (users.size > 1 || hasTwin) {
       const reason = `Another member of the project on ${hasTwin ? 'A' : 'B'} has the same email address.`;
-      this.#outcomes.push(this.#pass.report(member, { problem: 'ambiguous', reason }));
+      this.#outcomes.push(this.#directory.report(member, { problem: 'ambiguous', reason }));
       // One of several users with this address may be somebody who has left.
       if (users.size > 1)
-        this.#leftovers?.push({
+        this.leftovers?.push({
           mayBe: (person) => person.email === '' || directory.resembles(person, member),
           reason: `Several users on B have the email address of ${member.username}, and all keep their roles.`,
         });
@@ -173,12 +165,12 @@ export class TeamSync {
       }
       const reason = unproved.length > 0 ? `${resolution.reason} ${KEEPS_ROLE}` : resolution.reason;
       if (mayGrant || resolution.problem === 'refused')
-        this.#outcomes.push(this.#pass.report(member, { ...resolution, reason }));
+        this.#outcomes.push(this.#directory.report(member, { ...resolution, reason }));
       this.#mayMissAlias ||= mayHaveAlias && resolution.problem === 'refused';
     } catch (error) {
       this.#outcomes.push(tryAgain(error));
       this.#mayMissAlias ||= mayHaveAlias;
-      if (mayHaveAlias) this.#leftovers = undefined;
+      if (mayHaveAlias) this.leftovers = undefined;
     } finally {
       // Only the bridge's first reply tells that a user is new, and a later process must know it too.
       const userUuid = directory.namesakes.madeFor(member);
@@ -214,15 +206,15 @@ export class TeamSync {
 
   /** Nothing else waits for the note. */
   async #vouchFor(user: Vouched): Promise<void> {
-    await this.#pass
-      .vouchFor(user, this.#team)
+    await this.#directory.namesakes
+      .vouchFor(user, this.#team.resources)
       .catch((error: unknown) => this.#outcomes.push(tryAgain(error)));
   }
 
   #reportRefusal(member: Member, detail: string): void {
     if (detail.startsWith('user:')) this.#directory.forget(member);
     const reason = `The role ${member.role} was refused: ${detail}`;
-    this.#outcomes.push(this.#pass.report(member, { problem: 'refused', reason }));
+    this.#outcomes.push(this.#directory.report(member, { problem: 'refused', reason }));
   }
 
   /** Two members with one address share their grants, so each is set against the whole team. */
@@ -249,8 +241,12 @@ export class TeamSync {
     const hasRole = match.roles.some(
       (each) => holds(match, each) || (wasTried && !refused.has(each)),
     );
+    const isInUse =
+      this.#team.mayGrant || this.#team.resources.some(({ backendId }) => backendId !== '');
+    // Such a project gains no roles, even once every read and setting is in order.
+    const onlyLoses = this.#standing !== 'ours' || !isInUse;
     await this.#revoke(
-      outdated.filter(({ role }) => hasRole || this.#onlyLoses || role !== LEAST_ROLE),
+      outdated.filter(({ role }) => hasRole || onlyLoses || role !== LEAST_ROLE),
       'known member',
     );
   }
@@ -262,7 +258,11 @@ export class TeamSync {
       try {
         const present = grant.expiresAt ?? Infinity;
         let end = member.expiresAt ?? Infinity;
-        if (end > present ? !this.#team.mayGrant : grant.userUuid === (await this.#pass.ownUser()))
+        if (
+          end > present
+            ? !this.#team.mayGrant
+            : grant.userUuid === (await this.#pass.target.ownUser())
+        )
           continue;
         if (end < present) {
           // The same role may last longer through another offering, or through a role that is unread.
@@ -285,7 +285,7 @@ export class TeamSync {
     const team = this.#team;
     for (const grant of grants) {
       try {
-        if (grant.userUuid === (await this.#pass.ownUser())) continue;
+        if (grant.userUuid === (await this.#pass.target.ownUser())) continue;
         if (!holder && !(await this.#mayRemove(grant))) continue;
         const { wanted, spared } = await this.#sharers();
         if (this.#wanting(wanted, grant).length > 0) continue;
@@ -306,7 +306,7 @@ export class TeamSync {
         });
       } catch (error) {
         this.#outcomes.push(tryAgain(error));
-        this.#leftovers = undefined;
+        this.leftovers = undefined;
       }
     }
   }
@@ -344,8 +344,8 @@ export class TeamSync {
   #noteLeftover({ username, role }: Grant, cause: string): void {
     // Where people are matched by anything but their username, B's does not tell whose role this is.
     const isAnybody = this.#directory.byEmail || this.#directory.method === 'eduteams';
-    this.#leftovers?.push({
-      mayBe: (person: Person) => isAnybody || person.username === username,
+    this.leftovers?.push({
+      mayBe: (person) => isAnybody || person.username === username,
       reason: `${username} keeps the role ${role} on B. ${cause}`,
     });
   }

@@ -9,7 +9,7 @@ import { findObstacle } from './obstacles.js';
 import { prepareSwitchPlan } from './plans.js';
 import { prepareRestore } from './restore.js';
 import { search, searchTwins } from './search.js';
-import { approvalObstacle, type Supported } from './target-orders.js';
+import { approvalObstacle, orderWith, type Supported } from './target-orders.js';
 import { removeSpareProjects } from './target-projects.js';
 import { clearAway, leftNothing, prepareTerminate } from './terminate.js';
 import { concludeUpdate, prepareUpdate } from './update.js';
@@ -28,7 +28,7 @@ export function createOrderBackend(target: Target): OrderBackend {
       progress: (orderId) => orders.progress(orderId),
       isOrderId: (id) => parseUuid(id) !== undefined,
       hasOrder: async (orderId) => (await orders.resourceOf(orderId)) !== undefined,
-      endedAt: (orderId) => orders.lastChangedAt(orderId),
+      endedAt: async (orderId) => (await orders.find(orderId, orderWith(['modified'])))?.modified,
       leftNothing: (orderId, resourceId) => leftNothing(target, orderId, resourceId),
       clearAway: (orderId, resource) => clearAway(target, orderId, resource),
       removeDuplicate: (orderId, order, lastOrdered) =>

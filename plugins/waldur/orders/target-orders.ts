@@ -175,7 +175,7 @@ export class TargetOrders {
   }
 
   /** Undefined only if the order is definitely gone. */
-  #find<Schema extends z.ZodObject>(link: string, schema: ReplySchema<typeof ONE, 'get', Schema>) {
+  find<Schema extends z.ZodObject>(link: string, schema: ReplySchema<typeof ONE, 'get', Schema>) {
     const input = { path: { uuid: uuidOfLink(link, 'order') } };
     return this.#target.prove(() =>
       this.#target.waldur.find<typeof ONE, Schema>(ONE, input, schema),
@@ -183,24 +183,12 @@ export class TargetOrders {
   }
 
   async resourceOf(link: string): Promise<string | undefined> {
-    const row = await this.#find(link, orderWith(['marketplace_resource_uuid']));
+    const row = await this.find(link, orderWith(['marketplace_resource_uuid']));
     return row?.marketplace_resource_uuid;
   }
 
-  askedFor(link: string) {
-    return this.#find(link, orderWith(['limits', 'attributes']));
-  }
-
-  stageOf(link: string) {
-    return this.#find(link, orderWith(['state', 'type', 'offering_type']));
-  }
-
-  async lastChangedAt(link: string): Promise<number | undefined> {
-    return (await this.#find(link, orderWith(['modified'])))?.modified;
-  }
-
   async progress(link: string): Promise<Completed | Waiting | EndedBadly> {
-    const row = await this.#find(link, progressRow);
+    const row = await this.find(link, progressRow);
     if (!row)
       return failed(`Order ${link} no longer exists on the target Waldur. Place a new order.`);
     const obstacle = approvalObstacle(row.state, link);

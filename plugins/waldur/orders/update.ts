@@ -26,6 +26,7 @@ import { judgeRefusal } from './refusals.js';
 import { readyToPlace, readyToSend, resourceToChange } from './resource-order.js';
 import {
   applyForOrder,
+  orderWith,
   placed,
   placedRow,
   type OrderChange,
@@ -214,7 +215,7 @@ export async function concludeUpdate(
 
   // The mapping may have changed since the order was placed, so only B's own order says what it asked.
   const present = needed(resource, 'limits');
-  const asked = await target.orders.askedFor(orderId);
+  const asked = await target.orders.find(orderId, orderWith(['limits', 'attributes']));
   if (asked && Object.keys(asked.limits).length > 0 && !sameLimits(present, asked.limits)) {
     const before = field.limits.safeParse(asked.attributes.old_limits).data;
     const difference = `its limits there are not those ordered: ${JSON.stringify(present)}.`;

@@ -5,9 +5,10 @@ import {
   type Order,
   type PreparedWithdrawal,
   type Waiting,
+  type z,
 } from 'waldur-site-agent/plugin';
 import { hasStatus, messageOf } from '#internal';
-import { applyForOrder } from '../orders/target-orders.js';
+import { applyForOrder, orderWith } from '../orders/target-orders.js';
 import { uuidOfLink } from '../reading.js';
 import type { Target } from '../target.js';
 
@@ -27,10 +28,10 @@ const ABANDONING = {
   reason: "B's provider has not begun it, and A's order is abandoned.",
 };
 
-type Stage = NonNullable<Awaited<ReturnType<Target['orders']['stageOf']>>>;
+const stageRow = orderWith(['state', 'type', 'offering_type']);
 
 /** What becomes of the order by each way that may work, best first. */
-function waysFor({ state, type, offering_type }: Stage) {
+function waysFor({ state, type, offering_type }: z.output<typeof stageRow>) {
   const mayCancel = CANCELLABLE_TYPES.includes(offering_type) && CANCELLABLE_STATES.includes(state);
   // Deleting any other order would leave a resource that is in use unable to take orders.
   const mayDelete = DELETABLE_STATES.includes(state) && type === 'Create' && !mayCancel;
@@ -48,7 +49,7 @@ export async function prepareWithdrawal(
   why = ABANDONING,
 ): Promise<PreparedWithdrawal | Waiting> {
   const { waldur, orders } = target;
-  const stage = await orders.stageOf(orderId);
+  const stage = await orders.find(orderId, stageRow);
   const ways = stage ? waysFor(stage) : [];
   if (!stage || ways.length === 0)
     return blocked(
@@ -71,7 +72,7 @@ export async function prepareWithdrawal(
       let refusal: unknown;
       for (const way of ways) {
         // B would cancel it even if its provider has begun since, so the state is read at the last moment.
-        const state = (await orders.stageOf(orderId))?.state ?? 'gone';
+        const state = (await orders.find(orderId, stageRow))?.state ?? 'gone';
         if (state !== stage.state)
           return blocked(
             `Order ${orderId} has become ${state} on B meanwhile.`,
