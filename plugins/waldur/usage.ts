@@ -159,7 +159,7 @@ export function createUsageBackend(target: Target): UsageBackend {
       for (const uuid of others) places.delete(uuid);
       for (const { uuid, offering_uuid, customer_uuid } of visible.found)
         places.set(uuid, { uuid, offering_uuid, customer_uuid });
-      for (const group of groupBy<Located, string>(visible.found, placeOf).values())
+      for (const group of groupBy(visible.found, placeOf).values())
         await take(group, await readGroup(group, query.month, query.isForStatement));
       // The lists are empty, too, if the token has lost its role since it saw the resources.
       if (evident.length + visible.found.length > 0 && !seen.shares) await target.confirmAccess();

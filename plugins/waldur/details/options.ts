@@ -39,7 +39,6 @@ export function compareOptions(
   if (copied.length === 0) return { unmendable };
 
   const options = Object.fromEntries(copied.map((name) => [name, onA[name]]));
-  const input = { path: { uuid: row.uuid }, body: { options } };
   const change: ProposedChange = {
     side: 'target',
     kind: 'options',
@@ -55,13 +54,9 @@ export function compareOptions(
       // The offering above is up to a minute old. If B has since begun to make orders of option
       // changes, this write would place one.
       if (ordersOptions(await target.currentOffering())) return;
-      await target.context.optional.apply(change, async () => {
-        await target.waldur.create(
-          '/api/marketplace-resources/{uuid}/update_options/',
-          input,
-          z.object({}),
-        );
-      });
+      await target.context.optional.apply(change, () =>
+        target.orders.changeOptions(row.uuid, options),
+      );
     },
   };
 }

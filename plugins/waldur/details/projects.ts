@@ -10,17 +10,9 @@ import type { Target } from '../target.js';
 import { compareProjectEnds, endDateToB, noteStandoff, ownUserFor } from './end-dates.js';
 
 export async function inspectProjects(target: Target, projects: Project[]) {
-  const { counterpartsOf } = await target.projects.find(projects);
+  const { counterpartsOf, rows: all } = await target.projects.find(projects);
   const subDomainFor = subDomainFinder(target);
-  const readable = (project: Project) => {
-    try {
-      return counterpartsOf(project);
-    } catch {
-      // The same error is thrown below, for this project alone.
-      return [];
-    }
-  };
-  const ownUser = await ownUserFor(target, projects.flatMap(readable));
+  const ownUser = await ownUserFor(target, all);
 
   return (project: ProjectDetails): ProjectDifference => {
     const rows = counterpartsOf(project);

@@ -23,7 +23,7 @@ import { extendProject, fitEndDate, offeringObstacle } from './obstacles.js';
 import { choosePlan, planUrl, type TargetPlan } from './plans.js';
 import { judgeRefusal } from './refusals.js';
 import { ownerObstacle, waitWhileBusy } from './resource-order.js';
-import { applyForOrder, placed, type Supported } from './target-orders.js';
+import { placed, type Supported } from './target-orders.js';
 import { provideProject } from './target-projects.js';
 
 type Creation = Supported<'create'>;
@@ -105,14 +105,14 @@ async function submit(
   if (isWithheld(projectUuid)) {
     // A dry run has only planned the project. The order that would follow is planned too.
     const withoutProject = () => Promise.reject(new Error('The project was not created.'));
-    return applyForOrder<never>(target, order, change, withoutProject);
+    return target.orders.applyFor<never>(order, change, withoutProject);
   }
   if (typeof projectUuid !== 'string') return projectUuid;
   const attributes = await fitEndDate(target, order, orderBody.attributes).catch(() => undefined);
   if (!attributes) return tryAgain("The end date of B's project could not be read.");
   try {
     const body = { ...orderBody, attributes, project: waldur.urlOf(`projects/${projectUuid}`) };
-    const created = await applyForOrder(target, order, change, () =>
+    const created = await target.orders.applyFor(order, change, () =>
       waldur.create('/api/marketplace-orders/', { body }, createdRow),
     );
     return isWithheld(created) ? created : placed(created.uuid, created.marketplace_resource_uuid);

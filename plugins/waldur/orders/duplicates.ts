@@ -16,14 +16,11 @@ import { prepareWithdrawal } from '../repairs/withdrawal.js';
 import { findResource, isBusy } from '../resources.js';
 import type { Target } from '../target.js';
 import { mappingFor } from './contents.js';
-import { markerComment, markerOf } from './markers.js';
+import { markerOf } from './markers.js';
 import { prepareSwitchPlan } from './plans.js';
 import {
-  applyForOrder,
   endedBadly,
   isOpen,
-  orderTermination,
-  placedRow,
   wasWithdrawn,
   type OrderChange,
   type TargetOrder,
@@ -79,7 +76,7 @@ async function endTwin(
   if (rows.length > 1) return blocked('Its resource has had another order since.', cure);
   if (await hasUsage(target, uuid)) return blocked('Its resource has usage.', cure);
   const change = { action: 'Terminating a duplicate resource', from: twin.state, to: 'Terminated' };
-  return undo(target, order, { change, rows, cure }, () => orderTermination(target, uuid));
+  return undo(target, order, { change, rows, cure }, () => target.orders.terminate(uuid));
 }
 
 async function hasUsage(target: Target, resource_uuid: string): Promise<boolean> {
@@ -119,9 +116,8 @@ async function putLimitsBack(
     return blocked('An order to undo it has failed.', cure);
   const change = { action: 'Undoing a duplicate change of limits', from: present, to: limits };
   // With the marker, this order is itself undone if it comes late.
-  const input = { path: { uuid }, body: { limits, request_comment: markerComment(order) } };
   return undo(target, order, { change, rows, cure }, () =>
-    target.waldur.create('/api/marketplace-resources/{uuid}/update_limits/', input, placedRow),
+    target.orders.changeLimits(uuid, limits, order),
   );
 }
 
@@ -172,7 +168,7 @@ async function undo(
   send: () => Promise<unknown>,
 ): Promise<Removal> {
   try {
-    const result = await applyForOrder(target, order, { ...change, reason }, send);
+    const result = await target.orders.applyFor(order, { ...change, reason }, send);
     return isWithheld(result) ? result : removed;
   } catch (error) {
     if (!hasStatus(error, 400, 403, 405, 409)) throw error;

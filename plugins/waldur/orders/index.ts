@@ -1,15 +1,14 @@
 // The `orders` capability of the federation backend. Each kind of order has a file of its own.
 import { done, SECOND, type OrderBackend, type Preparation } from 'waldur-site-agent/plugin';
-import { dashed, parseUuid } from '#internal';
+import { parseUuid } from '#internal';
 import type { Target } from '../target.js';
 import { prepareCreate } from './create.js';
 import { removeDuplicate } from './duplicates.js';
-import { markerOf } from './markers.js';
 import { findObstacle } from './obstacles.js';
 import { prepareSwitchPlan } from './plans.js';
 import { prepareRestore } from './restore.js';
 import { search, searchTwins } from './search.js';
-import { approvalObstacle, orderWith, type Supported } from './target-orders.js';
+import { orderWith, type Supported } from './target-orders.js';
 import { removeSpareProjects } from './target-projects.js';
 import { clearAway, leftNothing, prepareTerminate } from './terminate.js';
 import { concludeUpdate, prepareUpdate } from './update.js';
@@ -34,22 +33,13 @@ export function createOrderBackend(target: Target): OrderBackend {
       removeDuplicate: (orderId, order, lastOrdered) =>
         removeDuplicate(target, orderId, order, lastOrdered),
       removeSpareProjects: (since) => removeSpareProjects(target, since),
-      listOpen: async () => (await orders.listOpen()).map(listed),
-      listChangedSince: async (since) => (await orders.listChangedSince(since)).map(listed),
+      listOpen: () => orders.listOpen(),
+      listChangedSince: (since) => orders.listChangedSince(since),
       conclude: async (order, support, orderId) =>
         order.kind === 'update' || order.kind === 'renew'
           ? concludeUpdate(target, { ...order, support }, orderId)
           : done,
     },
-  };
-}
-
-function listed(row: Parameters<typeof markerOf>[0] & { uuid: string; state: string }) {
-  const orderId = dashed(row.uuid);
-  return {
-    orderId,
-    sourceOrderUuid: markerOf(row),
-    obstacle: approvalObstacle(row.state, orderId),
   };
 }
 

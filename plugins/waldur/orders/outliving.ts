@@ -10,7 +10,7 @@ import { dashed, parseUuid } from '#internal';
 import { listResources, resourceWith } from '../resources.js';
 import type { Target } from '../target.js';
 import { resourceMarkerOf } from './markers.js';
-import { isOpen, orderTermination } from './target-orders.js';
+import { isOpen } from './target-orders.js';
 
 const resourceRow = resourceWith(['uuid', 'name', 'state', 'attributes', 'customer_uuid']);
 
@@ -68,7 +68,7 @@ async function propose(target: Target, resource: Resource, { uuid, name, state }
       needsApproval: true,
       destroysData: true,
     },
-    () => orderTermination(target, uuid),
+    () => target.orders.terminate(uuid),
   );
   if (isWithheld(result))
     findings.report({

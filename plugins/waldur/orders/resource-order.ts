@@ -16,13 +16,7 @@ import { SHARED_LINK_CURE } from '../ownership.js';
 import { findResource, isBusy, type TargetResource } from '../resources.js';
 import type { Target } from '../target.js';
 import { handleUnacceptedTerms, judgeRefusal } from './refusals.js';
-import {
-  applyForOrder,
-  isOpen,
-  placed,
-  type OrderChange,
-  type Supported,
-} from './target-orders.js';
+import { isOpen, placed, type OrderChange, type Supported } from './target-orders.js';
 
 /** A resource stays busy for ever if its pending order is deleted, and only B's staff can mend that. */
 export async function waitWhileBusy(
@@ -116,7 +110,7 @@ export function readyToPlace(
   post: () => Promise<{ order_uuid: string }>,
 ): Ready {
   return readyToSend(target, order, resource, what, async () => {
-    const reply = await applyForOrder(target, order, change, post);
+    const reply = await target.orders.applyFor(order, change, post);
     return isWithheld(reply) ? reply : placed(reply.order_uuid);
   });
 }

@@ -10,7 +10,7 @@ import { isUnsupported } from '#internal';
 import { findResource, isBusy } from '../resources.js';
 import type { Target } from '../target.js';
 import { ownerObstacle, readyToSend, waitWhileBusy } from './resource-order.js';
-import { applyForOrder, placed, placedRow, type Supported } from './target-orders.js';
+import { placed, placedRow, type Supported } from './target-orders.js';
 
 export async function prepareRestore(
   target: Target,
@@ -37,7 +37,7 @@ export async function prepareRestore(
     try {
       const input = { path: { uuid: resource.uuid } };
       const path = '/api/marketplace-resources/{uuid}/restore/';
-      const reply = await applyForOrder(target, order, change, () =>
+      const reply = await target.orders.applyFor(order, change, () =>
         target.waldur.create(path, input, placedRow.partial()),
       );
       if (isWithheld(reply)) return reply;

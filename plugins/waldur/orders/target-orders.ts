@@ -8,15 +8,16 @@ import {
   z,
   type Completed,
   type EndedBadly,
+  type Limits,
   type Order,
   type OrderSupport,
   type Placed,
   type ProposedChange,
   type Waiting,
-  type Withheld,
 } from 'waldur-site-agent/plugin';
 import { dashed, field, OPEN_ORDER_STATES, type ReplySchema } from '#internal';
 import { oldestFirst, rowsWith, uuidOfLink, type Access } from '../reading.js';
+import { markerComment, markerOf } from './markers.js';
 
 const ONE = '/api/marketplace-orders/{uuid}/';
 
@@ -71,6 +72,12 @@ export type Supported<Kind extends Order['kind'] = Order['kind']> = Order<Kind> 
   support: OrderSupport | undefined;
 };
 
+export type OrderChange = Pick<ProposedChange, 'action' | 'from' | 'to'> &
+  Partial<Pick<ProposedChange, 'kind' | 'part' | 'reason'>>;
+
+/** B's reply to an action that makes an order for a resource. */
+export const placedRow = z.object({ order_uuid: field.uuid });
+
 export function endedBadly({ state }: { state: string }): boolean {
   return Object.hasOwn(BAD_ENDINGS, state);
 }
@@ -93,7 +100,7 @@ export function placed(orderUuid: string, resourceUuid?: string): Placed {
   };
 }
 
-export function approvalObstacle(state: string, link: string): Waiting | undefined {
+function approvalObstacle(state: string, link: string): Waiting | undefined {
   if (state !== 'pending-consumer') return undefined;
   return blocked(
     `Order ${link} is pending-consumer on the target Waldur.`,
@@ -101,7 +108,16 @@ export function approvalObstacle(state: string, link: string): Waiting | undefin
   );
 }
 
-/** Reads orders on B. Lists come oldest first. */
+function listed(row: z.output<typeof openRow>) {
+  const orderId = dashed(row.uuid);
+  return {
+    orderId,
+    sourceOrderUuid: markerOf(row),
+    obstacle: approvalObstacle(row.state, orderId),
+  };
+}
+
+/** Reads and places orders on B. Lists come oldest first. */
 export class TargetOrders {
   readonly #target: Access;
 
@@ -113,12 +129,14 @@ export class TargetOrders {
   async listOpen() {
     const rows = await this.#listRoughly({ state: [...OPEN_ORDER_STATES] });
     const { target_offering_uuid } = this.#target.settings;
-    return rows.filter((row) => row.offering_uuid === target_offering_uuid && isOpen(row));
+    return rows
+      .filter((row) => row.offering_uuid === target_offering_uuid && isOpen(row))
+      .map(listed);
   }
 
   /** For finding duplicates, so a row that is missed is only found later. */
-  listChangedSince(since: number) {
-    return this.#listRoughly({ modified: new Date(since).toISOString() });
+  async listChangedSince(since: number) {
+    return (await this.#listRoughly({ modified: new Date(since).toISOString() })).map(listed);
   }
 
   #listRoughly(filter: { state: (typeof OPEN_ORDER_STATES)[number][] } | { modified: string }) {
@@ -203,40 +221,46 @@ export class TargetOrders {
     );
     return { ...failure, mayBeRetried: row.state === 'erred' };
   }
-}
 
-export type OrderChange = Pick<ProposedChange, 'action' | 'from' | 'to'> &
-  Partial<Pick<ProposedChange, 'kind' | 'part' | 'reason'>>;
+  /** None of these changes has a `risk`: a customer asked for it, so the brake must not hold it. */
+  applyFor<Result>(order: Order, change: OrderChange, write: () => Promise<Result>) {
+    return this.#target.context.gate.apply(
+      {
+        side: 'target',
+        kind: 'order',
+        subject: ofResource(order.resource),
+        part: { order: order.uuid },
+        reason: `The ${order.kind} order on A asks for it.`,
+        ...change,
+      },
+      write,
+    );
+  }
 
-/** B's reply to an action that makes an order for a resource. */
-export const placedRow = z.object({ order_uuid: field.uuid });
+  /** This and the two below write at once, so call them only inside the gate. */
+  terminate(uuid: string, attributes?: Record<string, string>) {
+    const input = { path: { uuid }, body: { attributes } };
+    return this.#target.waldur.create(
+      '/api/marketplace-resources/{uuid}/terminate/',
+      input,
+      placedRow,
+    );
+  }
 
-/** None of these changes has a `risk`: a customer asked for it, so the brake must not hold it. */
-export function applyForOrder<Result>(
-  { context }: Access,
-  order: Order,
-  change: OrderChange,
-  write: () => Promise<Result>,
-): Promise<Result | Withheld> {
-  return context.gate.apply(
-    {
-      side: 'target',
-      kind: 'order',
-      subject: ofResource(order.resource),
-      part: { order: order.uuid },
-      reason: `The ${order.kind} order on A asks for it.`,
-      ...change,
-    },
-    write,
-  );
-}
+  changeLimits(uuid: string, limits: Limits, order: Order) {
+    const input = { path: { uuid }, body: { limits, request_comment: markerComment(order) } };
+    return this.#target.waldur.create(
+      '/api/marketplace-resources/{uuid}/update_limits/',
+      input,
+      placedRow,
+    );
+  }
 
-/** Writes at once, so call it only inside the gate. */
-export function orderTermination(
-  { waldur }: Access,
-  uuid: string,
-  attributes?: Record<string, string>,
-) {
-  const input = { path: { uuid }, body: { attributes } };
-  return waldur.create('/api/marketplace-resources/{uuid}/terminate/', input, placedRow);
+  changeOptions(uuid: string, options: Record<string, unknown>, makesOrder = false) {
+    return this.#target.waldur.create(
+      '/api/marketplace-resources/{uuid}/update_options/',
+      { path: { uuid }, body: { options } },
+      makesOrder ? placedRow : placedRow.partial(),
+    );
+  }
 }

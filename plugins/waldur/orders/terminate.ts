@@ -14,14 +14,7 @@ import { findResource, isBusy, type TargetResource } from '../resources.js';
 import type { Target } from '../target.js';
 import { markerAttributes, resourceMarkerOf } from './markers.js';
 import { readyToPlace, waitWhileBusy } from './resource-order.js';
-import {
-  isOpen,
-  orderTermination,
-  placed,
-  wasWithdrawn,
-  type Supported,
-  type TargetOrder,
-} from './target-orders.js';
+import { isOpen, placed, wasWithdrawn, type Supported, type TargetOrder } from './target-orders.js';
 
 export async function prepareTerminate(
   target: Target,
@@ -60,7 +53,7 @@ export async function prepareTerminate(
     order,
     resource,
     { what: 'the termination', ...change },
-    () => orderTermination(target, resource.uuid, markerAttributes(order)),
+    () => target.orders.terminate(resource.uuid, markerAttributes(order)),
   );
 }
 
@@ -131,6 +124,6 @@ export async function clearAway(
     reason: 'Before 8.1, B leaves the resource of a failed create order erred, and bills it.',
   };
   await target.context.gate
-    .apply(change, () => orderTermination(target, resource.uuid))
+    .apply(change, () => target.orders.terminate(resource.uuid))
     .catch(ignoreStatus(400, 403, 405, 409));
 }

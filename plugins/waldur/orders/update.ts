@@ -24,14 +24,7 @@ import { completeLimits, convertLimits, mappingFor } from './contents.js';
 import { markerComment } from './markers.js';
 import { judgeRefusal } from './refusals.js';
 import { readyToPlace, readyToSend, resourceToChange } from './resource-order.js';
-import {
-  applyForOrder,
-  orderWith,
-  placed,
-  placedRow,
-  type OrderChange,
-  type Supported,
-} from './target-orders.js';
+import { orderWith, placed, placedRow, type OrderChange, type Supported } from './target-orders.js';
 
 type Update = Supported<'update' | 'renew'>;
 
@@ -49,15 +42,14 @@ export async function prepareUpdate(configured: Target, order: Update): Promise<
   if ('status' in wanted) return wanted;
 
   const { limits } = wanted;
-  const path = { uuid: resource.uuid };
-  const request_comment = markerComment(order);
   if (order.kind === 'renew' && isSurelyPrepaid(offering)) {
     const change = {
       action: 'Ordering a renewal on B',
       from: { end_date: resource.end_date, limits: resource.limits },
       to: { extension_months: order.months, limits },
     };
-    const input = { path, body: { extension_months: order.months, limits, request_comment } };
+    const body = { extension_months: order.months, limits, request_comment: markerComment(order) };
+    const input = { path: { uuid: resource.uuid }, body };
     return readyToPlace(target, order, resource, { what: 'the renewal', ...change }, () =>
       target.waldur.create('/api/marketplace-resources/{uuid}/renew/', input, placedRow),
     );
@@ -72,9 +64,8 @@ export async function prepareUpdate(configured: Target, order: Update): Promise<
   if (obstacle) return obstacle;
   if (changesLimits) {
     const change = { action: 'Ordering new limits on B', from: resource.limits, to: limits };
-    const input = { path, body: { limits, request_comment } };
     return readyToPlace(target, order, resource, { what: 'the new limits', ...change }, () =>
-      target.waldur.create('/api/marketplace-resources/{uuid}/update_limits/', input, placedRow),
+      target.orders.changeLimits(resource.uuid, limits, order),
     );
   }
   const rest = remainderOf(target, order, resource, offering);
@@ -122,7 +113,7 @@ function remainderOf(
     return {
       what: 'the new end date',
       apply: () =>
-        applyForOrder(target, order, change, () => setEndDate(target, uuid, to)).then(() => done),
+        target.orders.applyFor(order, change, () => setEndDate(target, uuid, to)).then(() => done),
     };
   }
   const options = missingOptions(order, resource, offering);
@@ -137,12 +128,8 @@ function remainderOf(
   return {
     what: 'the new options',
     apply: async () => {
-      const reply = await applyForOrder(target, order, change, () =>
-        target.waldur.create(
-          '/api/marketplace-resources/{uuid}/update_options/',
-          { path: { uuid }, body: { options } },
-          makesOrder ? placedRow : placedRow.partial(),
-        ),
+      const reply = await target.orders.applyFor(order, change, () =>
+        target.orders.changeOptions(uuid, options, makesOrder),
       );
       if (isWithheld(reply)) return makesOrder ? reply : done;
       return reply.order_uuid ? placed(reply.order_uuid) : done;

@@ -8,7 +8,7 @@ import {
   type z,
 } from 'waldur-site-agent/plugin';
 import { hasStatus, messageOf } from '#internal';
-import { applyForOrder, orderWith } from '../orders/target-orders.js';
+import { orderWith } from '../orders/target-orders.js';
 import { uuidOfLink } from '../reading.js';
 import type { Target } from '../target.js';
 
@@ -79,7 +79,7 @@ export async function prepareWithdrawal(
             'Run abandon again.',
           );
         try {
-          await applyForOrder(target, order, change, requests[way]);
+          await orders.applyFor(order, change, requests[way]);
           return done;
         } catch (error) {
           if (!hasStatus(error, 400, 403, 404, 405, 409)) throw error;
