@@ -1,4 +1,5 @@
 import { setting, z } from 'waldur-site-agent/plugin';
+import { parseUuid } from '#internal';
 
 export const settingsSchema = z.object({
   target_api_url: setting.waldurUrl.describe('The URL of the target Waldur (B).'),
@@ -61,9 +62,15 @@ export const settingsSchema = z.object({
     .enum(['warn', 'fail'])
     .default('warn')
     .describe('What to do if a person is not found on B.'),
-  role_mapping: setting.roleMapping.describe(
-    'The role on B for each role on A that has another name there, or `none` to leave it out.',
-  ),
+  role_mapping: setting.roleMapping
+    // B would grant it, but lists it by name, so the next pass would revoke it.
+    .refine(
+      (mapping) => !Object.values(mapping).some((role) => parseUuid(role)),
+      "names a role by its UUID. Write the role's name, such as PROJECT.MEMBER.",
+    )
+    .describe(
+      'The role on B for each role on A that has another name there, or `none` to leave it out.',
+    ),
   on_pause: z
     .enum(['keep_roles', 'withdraw_roles'])
     .default('keep_roles')

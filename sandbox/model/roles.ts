@@ -1,3 +1,10 @@
+const toManageRoles = <Scope extends string>(scope: Scope) =>
+  [
+    `${scope}.CREATE_PERMISSION`,
+    `${scope}.UPDATE_PERMISSION`,
+    `${scope}.DELETE_PERMISSION`,
+  ] as const;
+
 const consumer = [
   'ORDER.CREATE',
   'ORDER.LIST',
@@ -13,7 +20,7 @@ const consumer = [
 const projectManager = [
   ...consumer,
   'PROJECT.UPDATE',
-  'PROJECT.CREATE_PERMISSION',
+  ...toManageRoles('PROJECT'),
   'SERVICE_ACCOUNT.MANAGE',
   'RESOURCE.CONSUMPTION_LIMITATION',
 ] as const;
@@ -37,7 +44,7 @@ const provider = [
 const providerManager = [
   ...provider,
   'OFFERING.CREATE',
-  'OFFERING.CREATE_PERMISSION',
+  ...toManageRoles('OFFERING'),
   'SERVICE_PROVIDER.LIST_PROJECTS',
 ] as const;
 
@@ -50,7 +57,7 @@ const owner = [
   'SERVICE_PROVIDER.LIST_PROJECT_PERMISSIONS',
   'CUSTOMER.LIST_USERS',
   'CUSTOMER.UPDATE',
-  'CUSTOMER.CREATE_PERMISSION',
+  ...toManageRoles('CUSTOMER'),
   'PROJECT.CREATE',
   'PROJECT.DELETE',
 ] as const;

@@ -61,18 +61,14 @@ const permissions: List<Grant> = {
   },
 };
 
-const permissionToGrant: Record<Scope['scope_type'], Permission> = {
-  customer: 'CUSTOMER.CREATE_PERMISSION',
-  project: 'PROJECT.CREATE_PERMISSION',
-  offering: 'OFFERING.CREATE_PERMISSION',
-};
+const SCOPE_NAMES = { customer: 'CUSTOMER', project: 'PROJECT', offering: 'OFFERING' } as const;
 
 const refusal = (text: string) => invalid('non_field_errors', text);
 
-function readChange(call: Call, scope: Scope) {
+function readChange(call: Call, scope: Scope, verb: 'CREATE' | 'UPDATE' | 'DELETE') {
   const { site } = call;
   const scopes = scope.scope_type === 'customer' ? [scope] : [scope, scope.customer];
-  authorize(call, permissionToGrant[scope.scope_type], scopes);
+  authorize(call, `${SCOPE_NAMES[scope.scope_type]}.${verb}_PERMISSION`, scopes);
   if (scope.scope_type === 'project') refuseIfClosed(scope);
 
   const body = input.read(call, grantBody);
@@ -117,7 +113,7 @@ function memberRoutes(collection: string, scopeAt: (call: Call) => Scope): Route
 
     [`POST ${collection}/:uuid/add_user`](call) {
       const scope = scopeAt(call);
-      const { user, role, expiry, held } = readChange(call, scope);
+      const { user, role, expiry, held } = readChange(call, scope, 'CREATE');
       // Only a grant that lasts at least as long counts as a duplicate.
       if (held.some((grant) => (grant.expiration_time ?? Infinity) >= (expiry ?? Infinity))) {
         throw refusal('User has already the same role in this scope.');
@@ -130,7 +126,7 @@ function memberRoutes(collection: string, scopeAt: (call: Call) => Scope): Route
     },
 
     [`POST ${collection}/:uuid/update_user`](call) {
-      const { expiry, held } = readChange(call, scopeAt(call));
+      const { expiry, held } = readChange(call, scopeAt(call), 'UPDATE');
       const [grant] = held;
       if (!grant || held.length > 1) throw crash('The role is not held exactly once.');
       call.site.update(grant, { expiration_time: expiry });
@@ -138,7 +134,7 @@ function memberRoutes(collection: string, scopeAt: (call: Call) => Scope): Route
     },
 
     [`POST ${collection}/:uuid/delete_user`](call) {
-      const { held } = readChange(call, scopeAt(call));
+      const { held } = readChange(call, scopeAt(call), 'DELETE');
       if (held.length > 1) throw crash('The role is held twice.');
       for (const grant of held) revokeGrant(call.site, grant);
       return ok();

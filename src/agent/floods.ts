@@ -3,8 +3,8 @@ import { z } from 'zod';
 import type { OfferingContext } from '../offering/context.js';
 import type { Flood, FloodStore } from '../report/brake.js';
 import { RISKS, type Risk } from '../report/change.js';
-import { done } from '../runtime/outcome.js';
-import { hasStatus, isUnsupported } from '../waldur/errors.js';
+import { done, tryAgain } from '../runtime/outcome.js';
+import { isUnsupported } from '../waldur/errors.js';
 import type { AgentIdentity } from '../waldur/identity.js';
 import { registerService, SERVICE_PERIOD_MS } from './registration.js';
 
@@ -46,7 +46,7 @@ export function floodsOnA(context: OfferingContext, identity: AgentIdentity): Fl
           (each) => statisticsRow.safeParse(each.statistics).data?.floods ?? [],
         );
       } catch (error) {
-        if (isUnsupported(error) || hasStatus(error, 403)) return [];
+        if (isUnsupported(error)) return [];
         warn(error);
         return undefined;
       }
@@ -55,8 +55,15 @@ export function floodsOnA(context: OfferingContext, identity: AgentIdentity): Fl
       const run = () =>
         identity
           .routinely("Storing the brake's count", () => write(floods))
-          .then(() => findings.end(['not-reported'], key), warn)
-          .then(() => done);
+          .then(() => findings.end(['not-reported'], key))
+          .then(
+            () => done,
+            (error: unknown) => {
+              if (!isUnsupported(error)) return tryAgain(error);
+              warn(error);
+              return done;
+            },
+          );
       const periodMs = floods.length > 0 ? SERVICE_PERIOD_MS : undefined;
       queue.add({ key, lane: `${id}/start`, log, periodMs, run });
     },

@@ -10,11 +10,16 @@ import { listResources, projectOf, type ProjectRows } from '../offering/resource
 import { setProjectEndDate } from '../offering/resource-writes.js';
 import { isLive } from '../offering/resources.js';
 import type { RiskyResource } from '../report/brake.js';
-import { endsEarlier } from '../report/change.js';
+import { endsEarlier, type Risk } from '../report/change.js';
 import { eachAtOnce } from '../runtime/each.js';
 import { lazy } from '../runtime/lazy.js';
 import { done, tryAgain, worstOf, type Outcome } from '../runtime/outcome.js';
-import { onlyLimits, ResourceSync, type DetailsOptions } from './resource-sync.js';
+import {
+  onlyLimits,
+  ResourceSync,
+  type DetailsOptions,
+  type ResourceSurvey,
+} from './resource-sync.js';
 
 interface LimitsScope {
   /** Only these resources, if not all of the offering's. */
@@ -23,6 +28,8 @@ interface LimitsScope {
 }
 
 type Comparison = ProjectDifference & { onA: Project };
+
+type Risks = Pick<ResourceSurvey, 'atRisk' | 'unread'>;
 
 /** Throws for a project whose counterpart could not be read. */
 type CompareProject = (rows: ProjectRows) => Comparison;
@@ -41,7 +48,7 @@ export class Details {
   /** Returns the sync of one project. A read that fails here is reported there, for each that needs it. */
   async beginPass(
     projects: ProjectRows[],
-    scope: 'offering' | 'some projects',
+    { scope, lacksRows }: { scope: 'offering' | 'some projects'; lacksRows: boolean },
     stopping: AbortSignal,
   ) {
     const { brake } = this.#context.gate;
@@ -51,19 +58,24 @@ export class Details {
     const surveyProjects = lazy(() => this.#inspect(projects));
     const surveyResources = lazy(() => this.#resources.survey(live));
 
-    const unread = () => undefined;
+    const since = brake.now();
+    const listed = new Set(live.map(({ uuid }) => uuid));
+    const unsurveyed = (): Risks => ({ atRisk: [], unread: listed });
     const [ofProjects, ofResources] =
       live.length === 0
-        ? [[], []]
+        ? [unsurveyed(), unsurveyed()]
         : await Promise.all([
-            surveyProjects().then((compare) => endingEarlier(projects, compare), unread),
-            surveyResources().then(({ atRisk }) => atRisk, unread),
+            surveyProjects().then((compare) => endingEarlier(projects, compare), unsurveyed),
+            surveyResources().catch(unsurveyed),
           ]);
-    const found = [...(ofProjects ?? []), ...(ofResources ?? [])];
+    const found = [...ofProjects.atRisk, ...ofResources.atRisk];
     await brake.recall(found);
     // A failed read does not show that the cause is gone, so it must not release the brake.
-    const mayRecount = ofResources && (ofProjects !== undefined || !brake.holds('earlier-end'));
-    if (scope === 'offering' && mayRecount) brake.weighFullPass(live.length, found);
+    const isUnread = (risk: Risk, uuid: string) =>
+      ofResources.unread.has(uuid) ||
+      (risk === 'earlier-end' && ofProjects.unread.has(uuid)) ||
+      (lacksRows && !listed.has(uuid));
+    if (scope === 'offering') brake.weighFullPass(live.length, found, { since, isUnread });
     else brake.weigh(found);
 
     return async (rows: ProjectRows): Promise<Outcome> => {
@@ -90,9 +102,11 @@ export class Details {
     const rows = listing.rows.filter(({ uuid }) => only?.has(uuid) ?? true);
     const outcomes: Outcome[] = [...listing.unreadable.values()].map(tryAgain);
     if (keeper && !only) outcomes.push(...(await keeper.adopt(rows, stopping)).values());
+    const since = gate.brake.now();
     const survey = await this.#resources.survey(rows, onlyLimits);
     await gate.brake.recall(survey.atRisk);
-    gate.brake.weighFullPass(listing.rows.length, survey.atRisk);
+    const isUnread = (_: Risk, uuid: string) => survey.unread.has(uuid);
+    gate.brake.weighFullPass(listing.rows.length, survey.atRisk, { since, isUnread });
     const warns = only !== undefined;
     await eachAtOnce(rows, { workers, stopping }, async (row) => {
       await this.#resources
@@ -143,15 +157,17 @@ export class Details {
   }
 }
 
-function endingEarlier(projects: ProjectRows[], compare: CompareProject): RiskyResource[] {
-  return projects.flatMap((rows) => {
+function endingEarlier(projects: ProjectRows[], compare: CompareProject): Risks {
+  const risks = { atRisk: [] as RiskyResource[], unread: new Set<string>() };
+  for (const rows of projects) {
     try {
-      return wouldEndEarlier(compare(rows)) ? risksOf(rows) : [];
+      if (wouldEndEarlier(compare(rows))) risks.atRisk.push(...risksOf(rows));
     } catch {
       // The project's sync meets the same error, and it is reported then.
-      return [];
+      for (const { uuid } of rows) risks.unread.add(uuid);
     }
-  });
+  }
+  return risks;
 }
 
 function wouldEndEarlier({ onA, endDate, pushEndsEarlier }: Comparison): boolean {

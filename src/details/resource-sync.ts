@@ -34,11 +34,13 @@ export interface DetailsOptions {
 }
 
 /** What the backend found of a list of resources. */
-interface ResourceSurvey extends DueEndings {
+export interface ResourceSurvey extends DueEndings {
   /** Throws for a resource whose counterpart could not be read. */
   differenceOf(row: DetailedRow): ResourceDifference;
   /** The risky changes that the differences call for. */
   atRisk: RiskyResource[];
+  /** The resources that could not be compared. */
+  unread: ReadonlySet<string>;
   /** Resources that are left out of `atRisk`, as nothing is written while their order is open. */
   withOpenOrder: ReadonlySet<string>;
 }
@@ -76,6 +78,7 @@ export class ResourceSync {
     const compare = await this.#inspect(rows);
     const differences = new Map<DetailedRow, ResourceDifference>();
     const found: RiskyResource[] = [];
+    const unread = new Set<string>();
     const endings = { surveyedAt: this.#context.clock.now(), asked: new Set<string>() };
     for (const row of rows) {
       try {
@@ -90,6 +93,7 @@ export class ResourceSync {
           if (risk) found.push([risk, row.uuid]);
       } catch {
         // `differenceOf` throws the same error when this resource's turn comes, and it is reported then.
+        unread.add(row.uuid);
       }
     }
     // Terminations fall due one after another, and the first of a flood must not pass as too few.
@@ -107,6 +111,7 @@ export class ResourceSync {
     return {
       differenceOf: (row) => differences.get(row) ?? compare(row),
       atRisk: found.filter(([, uuid]) => !withOpenOrder.has(uuid)),
+      unread,
       withOpenOrder,
       ...endings,
     };

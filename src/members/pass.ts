@@ -231,7 +231,8 @@ export class MembershipPass {
     };
     const syncDetails = async (details: Details) => {
       const projects = byProject(detailed);
-      await syncEach(projects, await details.beginPass(projects, scope, stopping));
+      const reading = { scope, lacksRows: unreadable.size > 0 };
+      await syncEach(projects, await details.beginPass(projects, reading, stopping));
     };
     // Members and details have separate workers, so that a revocation never waits for details.
     await Promise.all([

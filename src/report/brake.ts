@@ -23,9 +23,23 @@ export interface FloodStore {
   keep(floods: Flood[]): void;
 }
 
+/** What a pass has not shown to be safe, and so stays in the count. */
+export interface Unseen {
+  /** From `Brake.now`, before the pass read anything. It knows nothing of what was weighed later. */
+  since: number;
+  /** Whether a failed read kept it from judging that. */
+  isUnread: (risk: Risk, resourceUuid: string) => boolean;
+}
+
+interface Counted {
+  weighedAt: number;
+  /** Its change was let through, as the count was still low. */
+  gotThrough: boolean;
+}
+
 const ALL_RISKS = Object.keys(RISKS) as Risk[];
 /** The usage pass finds its falls month by month, and has a count of its own. */
-const FULL_PASS_RISKS = ALL_RISKS.filter((risk) => risk !== 'lower-usage');
+const FULL_PASS_RISKS: Risk[] = ALL_RISKS.filter((risk) => risk !== 'lower-usage');
 
 export const HELD_CURE =
   'Look at them with `waldur-site-agent plan`. If they are right, run `waldur-site-agent apply`.';
@@ -38,14 +52,13 @@ export class Brake {
   readonly #settings: BrakeSettings;
   readonly #findings: Reporter;
   /** The resources at each risk, from the last full pass and the smaller ones since. */
-  readonly #atRisk = new Map<Risk, Set<string>>();
-  /** Those of them whose change was made before the count got too high. */
-  readonly #changed = new Map<Risk, Set<string>>();
+  #atRisk = new Map<Risk, Map<string, Counted>>();
   /** What is held of terminated resources, which most full passes do not look at. */
   #ofEnded: RiskyResource[] = [];
   #liveResources = 0;
-  /** An earlier process's floods. Undefined until they are read, or a full pass has had no use for them. */
-  #inherited: Flood[] | undefined;
+  #moment = 0;
+  /** An earlier process's floods. Undefined until they are read, and empty once they are in the count. */
+  #inherited: Flood[] | 'unreadable' | undefined;
   #hasStoredFloods = false;
   #isStoring = false;
   store: FloodStore | undefined;
@@ -68,9 +81,11 @@ export class Brake {
 
   /** Call it before `found` is weighed. A pass that finds nothing costs no request. */
   async recall(found: RiskyResource[]): Promise<void> {
-    if (this.#inherited || found.length === 0) return;
-    this.#inherited = await this.store?.read();
-    if (this.#inherited?.length) this.#hasStoredFloods = true;
+    const isDue = this.#inherited ? this.#inherited === 'unreadable' : found.length > 0;
+    if (!isDue || !this.store) return;
+    const floods = await this.store.read();
+    this.#inherited = floods ?? 'unreadable';
+    if (floods?.length) this.#hasStoredFloods = true;
   }
 
   /** Goes on with the count from before a reload, or each reload would let more of a flood through. */
@@ -78,60 +93,79 @@ export class Brake {
     this.#liveResources = earlier.#liveResources;
     this.#ofEnded = earlier.#ofEnded;
     this.#hasStoredFloods = earlier.#hasStoredFloods;
-    for (const [risk, uuids] of earlier.#atRisk) this.#atRisk.set(risk, uuids);
-    for (const [risk, uuids] of earlier.#changed) this.#changed.set(risk, uuids);
+    this.#atRisk = earlier.#atRisk;
+    this.#moment = earlier.#moment;
   }
 
+  now(): number {
+    return ++this.#moment;
+  }
+
+  /** A hold lasts until `endUsagePass`, since a pass that fails does not show that its cause is gone. */
   beginUsagePass(liveResources: number): void {
-    if (!this.holds('lower-usage')) this.#findings.end(['held-changes'], 'lower-usage');
+    if (!this.holds('lower-usage')) this.#atRisk.delete('lower-usage');
     this.#liveResources = liveResources;
-    this.#atRisk.delete('lower-usage');
+  }
+
+  endUsagePass(unseen: Unseen): void {
+    this.#recount(['lower-usage'], [], unseen);
   }
 
   /** Starts the other counts again, from a look at all of the offering's resources. */
-  weighFullPass(liveResources: number, found: RiskyResource[]): void {
-    this.#changed.delete('lower-usage');
-    // A flood of events is stopped partway, and a new count no longer finds the changes that got
-    // through. They go on counting while the rest is held, or that rest would pass as too few.
-    for (const risk of this.#changed.keys())
-      if (!this.holds(risk) || !found.some(([each]) => each === risk)) this.#changed.delete(risk);
-    const earlier = [...this.#changed].flatMap(([risk, uuids]) =>
-      [...uuids].map((uuid): RiskyResource => [risk, uuid]),
-    );
-    this.#liveResources = liveResources;
-    for (const risk of FULL_PASS_RISKS) this.#atRisk.delete(risk);
-    this.#count([...earlier, ...this.#ofEnded, ...found]);
-    if (this.#inherited !== undefined || found.length === 0) this.#inherited = [];
-    for (const risk of FULL_PASS_RISKS)
-      if (!this.holds(risk)) this.#findings.end(['held-changes'], risk);
+  weighFullPass(liveResources: number, found: RiskyResource[], unseen: Unseen): void {
+    this.#recount(FULL_PASS_RISKS, [...this.#ofEnded, ...found], unseen, liveResources);
+    if (Array.isArray(this.#inherited))
+      this.#inherited = this.#inherited.filter(({ risk, held }) =>
+        held.some((uuid) => unseen.isUnread(risk, uuid)),
+      );
     this.#publish();
   }
 
   /** For a look at all terminated resources. What is held of them counts until the next such look. */
   weighEnded(found: RiskyResource[]): void {
-    for (const [risk, uuid] of this.#ofEnded) this.#atRisk.get(risk)?.delete(uuid);
+    for (const [risk, uuid] of this.#ofEnded) this.#counted(risk).delete(uuid);
     this.weigh(found);
     this.#ofEnded = found.filter(([risk]) => this.holds(risk));
   }
 
-  noteChanged(risk: Risk, resourceUuid: string): void {
-    add(this.#changed, risk, resourceUuid);
-  }
-
   /** Adds to the count, so that a flood of events for one resource each is stopped too. */
   weigh(found: RiskyResource[]): void {
-    if (found.every(([risk, uuid]) => this.#atRisk.get(risk)?.has(uuid))) return;
+    const isNews = found.some(([risk, uuid]) => !this.#counted(risk).has(uuid));
     this.#count(found);
-    this.#publish();
+    if (isNews) this.#publish();
+  }
+
+  #recount(risks: Risk[], found: RiskyResource[], unseen: Unseen, live = this.#liveResources) {
+    for (const risk of risks) {
+      const [counted, wasHeld] = [[...this.#counted(risk)], this.holds(risk)];
+      const isUnseen = ([uuid, { weighedAt }]: [string, Counted]) =>
+        weighedAt >= unseen.since || (wasHeld && unseen.isUnread(risk, uuid));
+      // A flood of events is stopped partway, and a new count no longer finds the changes that got
+      // through. They go on counting while the rest is held, or that rest would pass as too few.
+      const hasRest =
+        found.some(([each]) => each === risk) ||
+        counted.some((each) => isUnseen(each) && !each[1].gotThrough);
+      const kept = counted.filter(
+        (each) => isUnseen(each) || (wasHeld && hasRest && each[1].gotThrough),
+      );
+      this.#atRisk.set(risk, new Map(kept));
+    }
+    this.#liveResources = live;
+    this.#count(found);
+    for (const risk of risks) if (!this.holds(risk)) this.#findings.end(['held-changes'], risk);
   }
 
   #count(found: RiskyResource[]): void {
-    for (const [risk, uuid] of found) add(this.#atRisk, risk, uuid);
-    for (const { risk, changed, held } of this.#inherited ?? []) {
-      if (!held.some((uuid) => this.#atRisk.get(risk)?.has(uuid))) continue;
-      for (const uuid of changed)
-        for (const all of [this.#changed, this.#atRisk]) add(all, risk, uuid);
-    }
+    const add = (risk: Risk, uuid: string, gotThrough = false) => {
+      gotThrough ||= this.#counted(risk).get(uuid)?.gotThrough ?? false;
+      this.#counted(risk).set(uuid, { weighedAt: this.#moment, gotThrough });
+    };
+    for (const [risk, uuid] of found) add(risk, uuid);
+    for (const { risk, changed, held } of Array.isArray(this.#inherited) ? this.#inherited : [])
+      if (held.some((uuid) => this.#counted(risk).has(uuid)))
+        for (const uuid of changed) add(risk, uuid, true);
+    for (const [risk, uuid] of found)
+      if (FULL_PASS_RISKS.includes(risk) && !this.holds(risk)) add(risk, uuid, true);
   }
 
   /** Tells the operator what is held, and stores what a restart would forget. */
@@ -147,10 +181,10 @@ export class Brake {
         key: risk,
         fields: { risk },
       });
-      const changed = this.#changed.get(risk);
-      if (!changed || risk === 'lower-usage') continue;
-      const held = [...(this.#atRisk.get(risk) ?? [])].filter((uuid) => !changed.has(uuid));
-      floods.push({ risk, changed: [...changed], held });
+      const flood: Flood = { risk, changed: [], held: [] };
+      for (const [uuid, { gotThrough }] of this.#counted(risk))
+        flood[gotThrough ? 'changed' : 'held'].push(uuid);
+      if (flood.changed.length > 0) floods.push(flood);
     }
     // Until a full pass has shown what is left of an earlier process's floods, those stay stored.
     if (!this.#isStoring || this.#inherited?.length !== 0) return;
@@ -164,12 +198,16 @@ export class Brake {
 
   #heldAt(risk: Risk): number {
     const { resources, share } = this.#settings;
-    const count = this.#atRisk.get(risk)?.size ?? 0;
+    const count = this.#counted(risk).size;
+    // However few they are, they may be the rest of a flood.
+    if (this.#inherited === 'unreadable' && share < 1 && risk !== 'lower-usage') return count;
     // Before the first full pass, and as resources are added, the count may run ahead of the total.
     return count > resources && count > share * Math.max(this.#liveResources, count) ? count : 0;
   }
-}
 
-function add(byRisk: Map<Risk, Set<string>>, risk: Risk, uuid: string): void {
-  byRisk.set(risk, (byRisk.get(risk) ?? new Set<string>()).add(uuid));
+  #counted(risk: Risk): Map<string, Counted> {
+    const counted = this.#atRisk.get(risk) ?? new Map<string, Counted>();
+    this.#atRisk.set(risk, counted);
+    return counted;
+  }
 }

@@ -173,8 +173,6 @@ export class Gate implements ChangeGate {
     const { policy, offering, findings, metrics } = this.#options;
     const { side, kind, action, isRoutine } = change;
     findings.log[isRoutine ? 'debug' : 'info'](fieldsOf(change), action);
-    if (change.risk && change.subject.kind === 'resource')
-      this.brake.noteChanged(change.risk, change.subject.uuid);
     metrics.count('changes_total', { offering, side, kind });
     if (policy.mode === 'approved') policy.performed.add(planKeyOf({ ...change, offering }));
   }

@@ -175,6 +175,7 @@ export class UsageProcessor {
     this.#inStep?.beginPass(months, resources);
     if (reviews) this.#keepGapsOf(months, [...resources, ...past]);
     gate.brake.beginUsagePass(live.length);
+    const since = gate.brake.now();
 
     let refused = 0;
     const awaited: string[] = [];
@@ -190,6 +191,8 @@ export class UsageProcessor {
       }
     }
     if (errors.length > 0) throw errors[0];
+    if (!stopping.aborted)
+      gate.brake.endUsagePass({ since, isUnread: (_, uuid) => toRetry.has(uuid) });
     this.#followUp(awaited);
     if (reviews) this.#reviewedAt = listedAt;
     if (toRetry.size > FEW_RESOURCES) {

@@ -165,6 +165,28 @@ describe('a leaver loses their role', () => {
     },
   );
 
+  test("in an emptied project, although B cannot revoke somebody else's", async () => {
+    const { sim, resource, counterpart, onA, another, sync, teamOnB } = pair();
+    const stuck = onA('cyd@idp');
+    onA('dan@idp');
+    await sync();
+    const { project, mirror } = another('eve@idp');
+    const emptied = counterpart.project;
+    for (const [each, home] of [
+      [resource, project],
+      [counterpart, mirror],
+    ]) {
+      home.resources.push(...each.project.resources.splice(0));
+      each.project = home;
+    }
+    const { user } = emptied.grants.find((grant) => grant.user.username === stuck.username);
+    sim.b.intercept(/delete_user/, (next, { body }) =>
+      body.user === user.uuid ? answer(500)() : next(),
+    );
+    await sync();
+    expect(teamOnB()).toEqual([ADA, BOB, 'cyd@idp MEMBER']);
+  });
+
   test('in an emptied project, before their offering user is deleted', async () => {
     const { sim, resource, counterpart, onA, leaveA, accountOf, another, sync, teamOnB } = pair();
     const account = accountOf(onA('cyd@idp'));

@@ -236,6 +236,125 @@ test('the rest of a flood stays held for a new process, and `apply` then makes i
   expect([all.filter(isErred).length, stored()]).toEqual([20, []]);
 });
 
+test('a new process holds the rest of a flood while it cannot read the stored count', async () => {
+  const { sim, all, agent, sync } = await flooded();
+  await sim.clock.finish(agent.runtime.queue.stop());
+  sim.offering.stomp_enabled = false;
+  sim.a.intercept(/GET .*site-agent-identities/, answer(503));
+  await sync();
+  expect(all.filter(isErred)).toHaveLength(10);
+});
+
+test('a few changes wait only until the stored count can be read', async () => {
+  const { sim, all } = site(12);
+  err(all[0]);
+  const mend = sim.a.intercept(/GET .*site-agent-identities/, answer(503));
+  await sim.start('membership_sync');
+  await sim.clock.advance(MINUTE);
+  expect(all.filter(isErred)).toEqual([]);
+  mend();
+  await sim.clock.advance(6 * MINUTE);
+  expect(all.filter(isErred)).toEqual([all[0]]);
+});
+
+test('a count that A fails to store is stored soon after', async () => {
+  const { sim, all } = site(20);
+  sim.useEvents();
+  await sim.start('event_process');
+  await sim.clock.advance(MINUTE);
+  const mend = sim.a.intercept(/site-agent-identities/, (next, call) =>
+    call.method === 'GET' ? next() : answer(503)(),
+  );
+  for (const { counterpart } of all) {
+    await sim.b.staff('POST', `marketplace-provider-resources/${counterpart.uuid}/set_as_erred/`);
+    await sim.clock.advance(5 * SECOND);
+  }
+  mend();
+  await sim.clock.advance(6 * MINUTE);
+  expect([...sim.a.state.agentIdentities].filter(({ name }) => /^brake-/.test(name))).toHaveLength(
+    1,
+  );
+});
+
+test("projects' end dates that got through go on counting", async () => {
+  const { sim, all } = site(20);
+  const { configure, cause, isChanged } = KINDS['earlier ends of projects on B'];
+  configure(sim);
+  sim.useEvents();
+  await sim.start('event_process');
+  await sim.clock.advance(MINUTE);
+  for (const each of all) {
+    cause(each);
+    await sim.b.staff(
+      'POST',
+      `marketplace-provider-resources/${each.counterpart.uuid}/set_as_erred/`,
+    );
+    each.counterpart.state = 'OK';
+    await sim.clock.advance(5 * SECOND);
+  }
+  expect(all.filter(isChanged)).toHaveLength(10);
+  await sim.clock.advance(150 * MINUTE);
+  expect(all.filter(isChanged)).toHaveLength(10);
+});
+
+/** Takes a field out of the rows of those resources, wherever the site lists or shows them. */
+const spoiling = (site, resources) =>
+  site.intercept(/GET .*resources/, async (next) => {
+    const response = await next();
+    const body = await response.json();
+    for (const row of [body].flat())
+      if (resources.some(({ uuid }) => uuid === row.uuid)) delete row.state;
+    return Response.json(body, { status: response.status, headers: response.headers });
+  });
+
+test.each([
+  ['b', 'counterpart'],
+  ['a', 'resource'],
+])('held resources that cannot be read on %s stay in the count', async (side, row) => {
+  const { sim, all } = site(12);
+  all.forEach(err);
+  await sim.start('membership_sync');
+  await sim.clock.advance(MINUTE);
+  spoiling(sim[side], [all[0][row], all[1][row]]);
+  await sim.clock.advance(12 * MINUTE);
+  expect(all.filter(isErred)).toEqual([]);
+});
+
+test('a sweep does not release what events have found since it began', async () => {
+  const { sim } = site(0);
+  const { runtime } = await sim.boot();
+  const { brake } = prepareOfferings(runtime)[0].served.context.gate;
+  const since = brake.now();
+  for (let index = 0; index < 20; index++) brake.weigh([['erred', `resource-${index}`]]);
+  brake.weighFullPass(20, [], { since, isUnread: () => false });
+  expect(brake.holds('erred')).toBe(true);
+  brake.weighFullPass(20, [], { since: brake.now(), isUnread: () => false });
+  expect(brake.holds('erred')).toBe(false);
+});
+
+test('falls in usage stay held through a pass that fails, and not once their cause is gone', async () => {
+  const { sim, all } = site(12);
+  const use = (amount, some = all) => {
+    for (const { counterpart } of some) book(sim.b, counterpart, '2026-06', 'storage_tb', amount);
+  };
+  use(4);
+  const { runtime } = await sim.boot();
+  const [{ context }] = startAgent(runtime, 'report');
+  await sim.clock.advance(MINUTE);
+  use(1);
+  await sim.clock.advance(30 * MINUTE);
+  const mend = sim.b.intercept(/usages/, answer(503));
+  await sim.clock.advance(40 * MINUTE);
+  expect(context.gate.brake.holds('lower-usage')).toBe(true);
+  mend();
+  use(4, all.slice(1));
+  await sim.clock.advance(70 * MINUTE);
+  expect(all.map(({ resource }) => figuresOf(resource)['2026-06 storage_tb'])).toEqual([
+    1,
+    ...Array(11).fill(4),
+  ]);
+});
+
 test("held closures of terminated resources' accounts count until the next look at them", async () => {
   const { sim, warnings } = site(0);
   const { runtime } = await sim.boot();
@@ -243,10 +362,11 @@ test("held closures of terminated resources' accounts count until the next look 
   const gauges = {};
   brake.startMeasuring({ watch: (_, { risk }, read) => (gauges[risk] = read) }, 'one');
   brake.weighEnded(Array.from({ length: 11 }, (_, index) => ['closed', `ended-${index}`]));
-  brake.weighFullPass(20, []);
+  const sweep = () => brake.weighFullPass(20, [], { since: brake.now(), isUnread: () => false });
+  sweep();
   expect([gauges.closed(), warnings().length]).toEqual([11, 1]);
   brake.weighEnded([]);
-  brake.weighFullPass(20, []);
+  sweep();
   expect([gauges.closed(), sim.logged(/No longer found/)]).toMatchObject([0, [{ risk: 'closed' }]]);
 });
 

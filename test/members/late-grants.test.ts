@@ -42,3 +42,18 @@ test('a role whose extension has failed is extended in the next pass', async () 
   expect(expiries(mirror)).toEqual([null]);
   await expectSettled();
 });
+
+test('a role whose extension is refused is logged as granted', async () => {
+  const { sim, onA, sync } = scene();
+  sim.b.intercept(/update_user/, answer(400));
+  onA('ada@idp');
+  await sync();
+  expect(sim.logged(/Granting a role/)).toHaveLength(1);
+  expect(JSON.stringify(sim.logs)).not.toContain('PROJECT.MEMBER was refused');
+});
+
+test('a role that is mapped to a UUID is refused at the start', async () => {
+  const { sim } = scene();
+  sim.settings.role_mapping = { 'PROJECT.ADMIN': '6c9444c4-1bff-449d-a033-5aa3580c09fa' };
+  await expect(sim.boot()).rejects.toThrow(/role_mapping names a role by its UUID/);
+});

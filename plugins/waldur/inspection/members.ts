@@ -79,10 +79,7 @@ async function checkRoles(target: Target): Promise<Check[]> {
   });
   const names = roles.map(({ name }) => name).filter((name) => name.startsWith('PROJECT.'));
   const given = rolesGiven(target);
-  // A role may also be named by its UUID.
-  const missing = given.filter(
-    (role) => !roles.some(({ name, uuid }) => [name, uuid].includes(role)),
-  );
+  const missing = given.filter((role) => !roles.some(({ name }) => name === role));
   if (missing.length === 0) return [check.ok('B roles', given.join(', '))];
   return missing.map((role) =>
     problem(

@@ -5,6 +5,7 @@ import {
   type Project,
   type Resource,
   type Team,
+  type z,
 } from 'waldur-site-agent/plugin';
 import { dashed, lazy, parseUuid } from '#internal';
 import {
@@ -156,19 +157,25 @@ export async function findFormerHomes(
 export async function closeEmptied(target: Target, served: ReadonlySet<string>): Promise<void> {
   const isLookedAfter = (uuid: string) => served.has(uuid) || target.projects.occupied.has(uuid);
   if ([...target.projects.linked].every(isLookedAfter)) return;
+  // One role that B cannot revoke must not keep the others.
+  const errors: unknown[] = [];
+  const keep = (error: unknown) => errors.push(error);
   // The pass has reported any row that cannot be read.
-  for (const row of await target.projects.list(emptiedRow)) {
+  for (const row of await target.projects.list(emptiedRow)) await close(row).catch(keep);
+  if (errors.length > 0) throw errors[0];
+
+  async function close(row: z.output<typeof emptiedRow>): Promise<void> {
     const uuid = projectUuidIn(row.backend_id);
-    if (uuid === undefined || served.has(uuid) || row.resources_count > 0) continue;
+    if (uuid === undefined || served.has(uuid) || row.resources_count > 0) return;
     // Any resource, even an ended one, leads some offering's pass to the project.
     const query = { project_uuid: row.uuid };
-    if (await target.waldur.hasRows('/api/marketplace-resources/', { query })) continue;
+    if (await target.waldur.hasRows('/api/marketplace-resources/', { query })) return;
     const reason = 'The project has no resource any more, so A gives nobody access to it.';
     const grants = new Grants(target, row.uuid);
     const ownUser = await target.ownUser();
     for (const grant of await grants.list())
       if (grant.isFromAgent && grant.userUuid !== ownUser)
-        await grants.remove({ uuid, name: row.name }, grant, reason);
+        await grants.remove({ uuid, name: row.name }, grant, reason).catch(keep);
   }
 }
 

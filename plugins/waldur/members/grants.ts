@@ -29,7 +29,7 @@ type Named = Pick<Project, 'uuid' | 'name'>;
 export interface Grant extends Seen {
   username: string;
   role: string;
-  /** As a member's. */
+  /** Null if it never expires, and undefined if B hides that. */
   expiresAt: number | null | undefined;
 }
 
@@ -52,6 +52,7 @@ export class Grants {
     this.#projectUuid = projectUuid;
   }
 
+  /** Also reports each role that is held twice. */
   async list(): Promise<Grant[]> {
     const path = { uuid: this.#projectUuid };
     const rows = await this.#target.waldur.list(
@@ -73,24 +74,42 @@ export class Grants {
     }));
   }
 
-  /** Returns B's reason if it refuses. */
+  /**
+   * Returns B's reason if it refuses. B accepts a second grant that outlasts the first, and can then revoke
+   * neither. So a role is granted for an hour, and then extended. A request that takes effect late gives
+   * a role that B's next daily job ends, and after that hour B refuses the request.
+   */
   async add(project: Project, member: Member, userUuid: UserUuid): Promise<string | undefined> {
+    const { gate, clock } = this.#target.context;
+    const { username, role, expiresAt } = member;
     const change = {
-      ...this.#changeTo(project, member.username),
+      ...this.#changeTo(project, username),
       action: 'Granting a role',
       from: null,
-      to: member.role,
+      to: role,
       reason: member.isAccount
         ? 'It is an open service or course account of the project on A.'
         : 'They have the matching role in the project on A.',
     };
+    // Where A hides expiries, no later pass would extend a role whose extension has failed.
+    const atFirst =
+      expiresAt === undefined ? undefined : Math.min(expiresAt ?? Infinity, clock.now() + HOUR);
+    let user: UserUuid;
     try {
-      await this.#target.context.gate.apply(change, () => this.#addUser(userUuid, member));
-      return undefined;
+      user = await gate.apply(change, () => this.#addUser(userUuid, role, atFirst));
     } catch (error) {
       if (!isRefused(error, 400)) throw error;
       return error.detail;
     }
+    if (isWithheld(user) || atFirst === expiresAt) return undefined;
+    const extension = {
+      ...change,
+      action: 'Extending a new role',
+      isSequel: true,
+      isRoutine: true,
+    };
+    await gate.apply(extension, () => this.#writeExpiry(user, role, expiresAt));
+    return undefined;
   }
 
   /** A second grant would not do: B cannot revoke a role that is held twice. */
@@ -124,20 +143,10 @@ export class Grants {
     );
   }
 
-  /**
-   * B accepts a second grant that outlasts the first, and can then revoke neither. So a role is granted
-   * for an hour, and then extended. A request that takes effect late gives no more than the rest of that
-   * hour, and after it B refuses the request.
-   */
-  async #addUser(user: UserUuid, { role, expiresAt }: Member): Promise<void> {
+  async #addUser(user: UserUuid, role: string, until: number | undefined): Promise<string> {
     if (isWithheld(user)) throw new Error('The gate let a grant through, but withheld its user.');
-    // Where A hides expiries, no later pass would extend a role whose extension has failed.
-    const atFirst =
-      expiresAt === undefined
-        ? undefined
-        : Math.min(expiresAt ?? Infinity, this.#target.context.clock.now() + HOUR);
     try {
-      const body = { user, role, ...(atFirst && { expiration_time: spelled(atFirst) }) };
+      const body = { user, role, ...(until && { expiration_time: spelled(until) }) };
       const input = { path: { uuid: this.#projectUuid }, body };
       await this.#target.waldur.write('post', '/api/projects/{uuid}/add_user/', input);
     } catch (error) {
@@ -147,7 +156,7 @@ export class Grants {
       const grants = await this.list();
       if (!grants.some((grant) => grant.userUuid === user && grant.role === role)) throw error;
     }
-    if (atFirst !== expiresAt) await this.#writeExpiry(user, role, expiresAt);
+    return user;
   }
 
   async #writeExpiry(user: string, role: string, expiresAt: Member['expiresAt']): Promise<void> {
