@@ -28,15 +28,15 @@ export { wallClockAt } from './runtime/wall-clock.js';
 export type { FindingCode, FindingCodes } from './report/codes.js';
 export { note, problem, type Finding } from './report/finding.js';
 export type { Reporter } from './report/reporter.js';
+export { label } from './report/wording.js';
 
 export { messageOf } from './runtime/errors.js';
 
-export { billedOfferingRow, billingByPlan } from './waldur/charges.js';
-export { chargedOfferingRow, chargeKindOf, chargeOf } from './waldur/charges.js';
+export { billedOfferingRow, billingByPlan, chargeKindOf, chargeOf } from './waldur/charges.js';
 export { chargesFor, invoiceItemRow, isForLimit, resourceOfItem } from './waldur/charges.js';
-export type { ChargedOffering, InvoiceItem } from './waldur/charges.js';
+export type { BilledOffering, InvoiceItem } from './waldur/charges.js';
 export { checkBroker, checkConnection, checking } from './waldur/checks.js';
-export { checkUserActions, unreadableRow } from './waldur/checks.js';
+export { checkUserActions, topic, unreadableRow } from './waldur/checks.js';
 export type { WaldurClient } from './waldur/client.js';
 export type { ReplySchema } from './waldur/contract.js';
 export { hasStatus, isRefused, isUnsupported, mayHaveActed } from './waldur/errors.js';

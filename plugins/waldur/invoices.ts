@@ -1,7 +1,7 @@
 /** What B invoices the federation, for a statement. */
 import { groupBy, z, type InvoiceBackend } from 'waldur-site-agent/plugin';
 import {
-  chargedOfferingRow,
+  billedOfferingRow,
   chargeKindOf,
   chargeOf,
   eachAtOnce,
@@ -10,7 +10,7 @@ import {
   invoiceItemRow,
   parseUuid,
   resourceOfItem,
-  type ChargedOffering,
+  type BilledOffering,
   type WaldurClient,
 } from '#internal';
 import { findResources, resourceWith } from './resources.js';
@@ -59,12 +59,12 @@ async function readInvoice(
 
 export function createInvoiceBackend(target: Target): InvoiceBackend {
   const { waldur, settings } = target;
-  const readOffering = async (uuid: string): Promise<ChargedOffering> =>
+  const readOffering = async (uuid: string): Promise<BilledOffering> =>
     // B hides an archived offering. Its items are then shown as fees, and not compared.
     (await waldur.find(
       '/api/marketplace-public-offerings/{uuid}/',
       { path: { uuid } },
-      chargedOfferingRow,
+      billedOfferingRow,
     )) ?? { components: [] };
 
   return {
@@ -89,7 +89,7 @@ export function createInvoiceBackend(target: Target): InvoiceBackend {
 
       const offeringOf = (row?: { offering_uuid?: string | null | undefined }) =>
         row?.offering_uuid ?? settings.target_offering_uuid;
-      const offerings = new Map<string, ChargedOffering>();
+      const offerings = new Map<string, BilledOffering>();
       for (const uuid of new Set([settings.target_offering_uuid, ...found.map(offeringOf)]))
         offerings.set(uuid, await readOffering(uuid));
 

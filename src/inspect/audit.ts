@@ -15,13 +15,13 @@ import {
 } from '../offering/resources.js';
 import { confirmOffering } from '../offering/verification.js';
 import { note, problem, type Check } from '../report/finding.js';
-import { countOf, firstLine } from '../report/wording.js';
-import { HOUR } from '../runtime/clock.js';
+import { countOf, firstLine, label } from '../report/wording.js';
+import { DAY } from '../runtime/clock.js';
 import { groupBy } from '../runtime/collections.js';
-import { checking, checkUserActions, unreadableRow } from '../waldur/checks.js';
+import { checking, checkUserActions, topic, unreadableRow } from '../waldur/checks.js';
 import { inspectionOf, listOpenOrders, listTerminatedUuids } from './overview.js';
 import type { Inspected, OpenOrderRow } from './overview.js';
-import { checkRecords, label } from './records.js';
+import { checkRecords } from './records.js';
 
 export interface Holdings {
   resources: ResourceRow[];
@@ -30,7 +30,9 @@ export interface Holdings {
   unreadable: Check[];
 }
 
-const DAY = 24 * HOUR;
+const CREATION = topic('creation-failed', 'Creation failed');
+const STUCK = topic('stuck-resource', 'Stuck resource');
+
 const EXPIRY_NOTED_DAYS = 30;
 const EXPIRY_URGENT_DAYS = 14;
 
@@ -82,10 +84,8 @@ async function checkSource(served: Inspected, { resources, unreadable }: Holding
   const { context } = served;
   const backend = inspectionOf(served)?.label;
   const [creations, stuck, actions] = await Promise.all([
-    checking('creation-failed', 'Creation failed', () =>
-      checkCreations(context, resources, backend),
-    ),
-    checking('stuck-resource', 'Stuck resource', () => checkStuck(context, resources)),
+    CREATION.checking(() => checkCreations(context, resources, backend)),
+    STUCK.checking(() => checkStuck(context, resources)),
     checkUserActions(context.source),
   ]);
   return [
@@ -112,7 +112,7 @@ async function checkCreations(
     const text = `${label(row)} is erred on A, as its create order ${order.uuid} failed. ${firstLine(order.error_message ?? '')}`;
     const cure = `See with \`waldur-site-agent describe\` whether ${backend} has made it after all. If not, terminate it on A, which bills it until then.`;
     const about = [row.uuid, order.uuid];
-    return [{ ...problem('creation-failed', 'Creation failed', text.trim(), cure), about }];
+    return [{ ...CREATION.problem(text.trim(), cure), about }];
   }
   const erred = rows.filter(({ state }) => state === 'Erred');
   return (await pMap(erred, checkCreation, { concurrency: context.workers })).flat();
@@ -163,7 +163,7 @@ async function checkStuck(context: OfferingContext, rows: ResourceRow[]): Promis
     const cure = row.backend_id
       ? 'Mark it as OK on A.'
       : 'Mark it as erred on A, and then terminate it.';
-    checks.push({ ...problem('stuck-resource', 'Stuck resource', text, cure), about: [row.uuid] });
+    checks.push({ ...STUCK.problem(text, cure), about: [row.uuid] });
   }
   return checks;
 }

@@ -293,16 +293,8 @@ function isAbout(finding: Check, ids: (string | undefined)[]): boolean {
 }
 
 function sideOf(counterpart: Counterpart): ResourceSide {
-  const {
-    id: uuid,
-    name,
-    state,
-    sourceUuid: link,
-    endDate: end_date,
-    limits,
-    details,
-  } = counterpart;
-  return { uuid, name, state, link, end_date, limits, details };
+  const { id, name, state, sourceUuid, endDate, limits, details } = counterpart;
+  return { uuid: id, name, state, link: sourceUuid, end_date: endDate, limits, details };
 }
 
 /** The orders of both sides in the order of time. */

@@ -10,11 +10,11 @@ import type { OfferingContext } from '../offering/context.js';
 import { midnightsAfter, monthAt } from '../offering/months.js';
 import { mayBeAgentToken, providerRoleOf } from '../offering/provider-role.js';
 import { listLiveResources, toResource, type ResourceRow } from '../offering/resources.js';
-import { check, problem, note, type Check } from '../report/finding.js';
+import { problem, type Check } from '../report/finding.js';
 import { suggest } from '../runtime/spelling.js';
 import { wallClockAt } from '../runtime/wall-clock.js';
 import { seesInvoices, readInvoices } from '../usage/invoices.js';
-import { checkBroker, checkConnection, checking } from '../waldur/checks.js';
+import { checkBroker, checkConnection, checking, topic } from '../waldur/checks.js';
 import type { TokenUser } from '../waldur/token-user.js';
 import { field } from '../waldur/values.js';
 import { checkLease, type ThisProcess } from './lease.js';
@@ -32,7 +32,12 @@ const AGENT_TOKEN_LIMITS =
   "terminate a resource, copy end dates to A, or read a project's OECD code";
 const OWNER_AGENT_TOKEN_LIMITS = `finish the deletion of an offering user, ${AGENT_TOKEN_LIMITS}`;
 
-const unfit = (text: string, cure: string) => problem('offering-unfit', 'A offering', text, cure);
+const ROLE = topic('missing-role', 'A role');
+const OFFERING = topic('offering-unfit', 'A offering');
+const PLAN = topic('offering-unfit', 'A plan');
+const INVOICES = topic('missing-role', 'A invoices');
+const COMPONENTS = topic('components-differ', 'A components');
+const TIME_ZONE = topic('wrong-time-zone', 'A time zone');
 
 /** Checks that A and the backends are what the config takes them for. */
 export async function diagnoseOffering(
@@ -49,7 +54,7 @@ export async function diagnoseOffering(
   const { checks, user } = await checkConnection(source, clock, KEYS);
   let offering: OfferingRow | undefined;
   if (user) {
-    const found = await checking('offering-unfit', 'A offering', async () => {
+    const found = await OFFERING.checking(async () => {
       offering = await findOffering(context);
       if (offering)
         return [
@@ -63,7 +68,7 @@ export async function diagnoseOffering(
       const cure = (await mayBeAgentToken(context))
         ? 'Check waldur_offering_uuid. An agent token sees only the offering that it was made for.'
         : `Check waldur_offering_uuid, and give ${user.username} the owner's role in the provider organisation.`;
-      return [unfit(`The token sees no offering ${uuid} as its provider.`, cure)];
+      return [OFFERING.problem(`The token sees no offering ${uuid} as its provider.`, cure)];
     });
     checks.push(...found, await checkBroker(source, brokerUrlOf(settings), settings.stomp_enabled));
   }
@@ -81,11 +86,8 @@ export async function diagnoseOffering(
   const resources = await listLiveResources(context, () => undefined).catch(() => []);
   checks.push(...checkRecords(context, resources));
   const signs = { timestamp: offering.created, resources };
-  checks.push(
-    ...(await checking('wrong-time-zone', 'A time zone', () =>
-      checkTimeZone(context, running.config.settings.timezone, signs),
-    )),
-  );
+  const { timezone } = running.config.settings;
+  checks.push(...(await TIME_ZONE.checking(() => checkTimeZone(context, timezone, signs))));
   const obstacle = await membership?.obstacle().catch(() => undefined);
   if (obstacle)
     checks.push(problem('members-not-added', 'Members', 'Nobody can be given a role.', obstacle));
@@ -139,17 +141,17 @@ async function checkRole(
   if (role.handlesOrders && (await mayBeAgentToken(context))) {
     const limits = role.isOwner ? OWNER_AGENT_TOKEN_LIMITS : AGENT_TOKEN_LIMITS;
     const text = `It is a personal access token. If it was made as an agent token, it cannot ${limits}.`;
-    return note('missing-role', 'A role', text, "For those steps, use an owner's API token.");
+    return ROLE.note(text, "For those steps, use an owner's API token.");
   }
-  if (role.isOwner) return check.ok('A role', 'It may act for the provider.');
+  if (role.isOwner) return ROLE.ok('It may act for the provider.');
   if (role.handlesOrders) {
     const text = `It has only ${names}, which cannot report past months or copy limits and end dates. On most releases it cannot store each resource's mapping either.`;
-    return note('missing-role', 'A role', text, cure);
+    return ROLE.note(text, cure);
   }
   const text = role.isManager
     ? `It has only ${names}, which can neither approve nor start an order before 8.0.6.`
     : `It has ${names || 'no role'} at the provider, and cannot handle orders.`;
-  return problem('missing-role', 'A role', text, cure);
+  return ROLE.problem(text, cure);
 }
 
 function checkOffering({ name, type, state }: OfferingRow, settings: OfferingSettings): Check[] {
@@ -160,7 +162,8 @@ function checkOffering({ name, type, state }: OfferingRow, settings: OfferingSet
     cures.push(
       `Use an offering of type ${AGENT_TYPE}; Waldur ends the orders of other types by itself, and blanks each new resource's record.`,
     );
-  return cures.length > 0 ? cures.map((cure) => unfit(text, cure)) : [check.ok('A offering', text)];
+  const problems = cures.map((cure) => OFFERING.problem(text, cure));
+  return OFFERING.orOk(problems, text);
 }
 
 const openPlansOf = ({ plans }: OfferingRow) =>
@@ -168,9 +171,9 @@ const openPlansOf = ({ plans }: OfferingRow) =>
 
 function checkPlans(offering: OfferingRow): Check {
   const open = openPlansOf(offering);
-  if (open.length > 0) return check.ok('A plan', open.join(', '));
+  if (open.length > 0) return PLAN.ok(open.join(', '));
   const cure = 'Add one on A; orders and usage both need it.';
-  return problem('offering-unfit', 'A plan', 'The offering has no plan.', cure);
+  return PLAN.problem('The offering has no plan.', cure);
 }
 
 function checkComponents(
@@ -183,9 +186,7 @@ function checkComponents(
   const unknown = configured
     .filter((type) => !onA.includes(type))
     .map((type) =>
-      problem(
-        'components-differ',
-        'A components',
+      COMPONENTS.problem(
         `The offering has no component ${type}. ${suggest(type, onA)}`,
         'Correct backend_components, or add it to A with waldur_site_load_components.',
       ),
@@ -193,17 +194,13 @@ function checkComponents(
   const omitted = onA
     .filter((type) => !configured.includes(type))
     .map((type) =>
-      note(
-        'components-differ',
-        'A components',
+      COMPONENTS.note(
         backend
           ? `${type} is not in the config, so no factor says what it is in ${backend}.`
           : `${type} is not in the config, so it passes through under its own name.`,
       ),
     );
-  return unknown.length + omitted.length > 0
-    ? [...unknown, ...omitted]
-    : [check.ok('A components', configured.join(', '))];
+  return COMPONENTS.orOk([...unknown, ...omitted], configured.join(', '));
 }
 
 /** How far A's clocks were ahead of UTC at some instant. */
@@ -230,10 +227,8 @@ async function checkTimeZone(
   const text = `A's clock is at ${named(shown.offsetMs)}`;
   return [
     agreeing
-      ? check.ok('A time zone', `${text}, as ${timeZone} is.`)
-      : problem(
-          'wrong-time-zone',
-          'A time zone',
+      ? TIME_ZONE.ok(`${text}, as ${timeZone} is.`)
+      : TIME_ZONE.problem(
           `${text}, but ${timeZone} in the config is at ${named(configuredAt(shown.at))}, so their months end at different times.`,
           "Set timezone to the TIME_ZONE of A's server.",
         ),
@@ -274,11 +269,9 @@ async function checkInvoices(
 ): Promise<Check[]> {
   if (!reporting_backend || !components.some((each) => each.billing_type === 'usage')) return [];
   if (await seesInvoices(context))
-    return [check.ok('A invoices', 'The token reads them, so usage is compared with them.')];
+    return [INVOICES.ok('The token reads them, so usage is compared with them.')];
   return [
-    note(
-      'missing-role',
-      'A invoices',
+    INVOICES.note(
       'The token is shown none. The agent then carries only what A refuses, and not what A stores without invoicing it.',
       'Use the API token of an owner of the provider organisation.',
     ),

@@ -3,16 +3,17 @@
 import type { Config } from '../config/load.js';
 import { isFresh } from '../offering/lease.js';
 import { mayRegisterAgents } from '../offering/provider-role.js';
-import { check, note, type Check } from '../report/finding.js';
+import type { Check } from '../report/finding.js';
 import type { Processes } from '../runtime/processes.js';
-import { checking } from '../waldur/checks.js';
+import { topic } from '../waldur/checks.js';
 import { isUnsupported } from '../waldur/errors.js';
 import { OLDEST_RELEASE } from '../waldur/release.js';
 import { AGENT_TYPE, findOffering, type Inspected } from './overview.js';
 
 const ONLY_ONE = "Let only one process handle this offering's orders";
 
-const noLease = (text: string, cure: string) => [note('no-lease', 'Lease', text, cure)];
+const LEASE = topic('no-lease', 'Lease');
+const noLease = (text: string, cure: string) => [LEASE.note(text, cure)];
 
 export interface ThisProcess {
   config: Config;
@@ -24,7 +25,7 @@ export function checkLease(
   { offering, context, claims }: Inspected,
   { config, processes }: ThisProcess,
 ): Promise<Check[]> {
-  return checking('no-lease', 'Lease', async () => {
+  return LEASE.checking(async () => {
     if (!offering.settings.order_processing_backend) return [];
     if (!config.settings.order_lease) return noLease('order_lease turns it off.', `${ONLY_ONE}.`);
     const all = await claims.list().catch((error: unknown) => {
@@ -36,7 +37,7 @@ export function checkLease(
       .filter(({ process }) => !process || !processes.hasDied(process))
       .sort((one, other) => other.renewedAt - one.renewedAt);
     if (latest && isFresh(latest, context.clock))
-      return [check.ok('Lease', `The active agent is ${latest.holder}, in mode ${latest.mode}.`)];
+      return [LEASE.ok(`The active agent is ${latest.holder}, in mode ${latest.mode}.`)];
     const mayRegister = await mayRegisterAgents(context);
     if (!all && mayRegister) {
       const text = 'A does not show its list of site agents, so there is no lease to stand by for.';
@@ -50,7 +51,7 @@ export function checkLease(
       const text = 'No agent holds it, and A may allow none for an offering of this type.';
       return noLease(text, `${ONLY_ONE}, unless \`status\` names an active agent.`);
     }
-    if (!latest) return [check.ok('Lease', 'No agent holds it.')];
+    if (!latest) return [LEASE.ok('No agent holds it.')];
     const text = `It was last renewed at ${new Date(latest.renewedAt).toISOString()}, by ${latest.holder}.`;
     return noLease(text, 'Check that an agent runs, and that its clock is right.');
   });

@@ -5,13 +5,11 @@ import type { OrderProcessor } from '../orders/processor.js';
 import type { FindingCode } from '../report/codes.js';
 import { check, note, problem, type Check } from '../report/finding.js';
 import { firstLine } from '../report/wording.js';
-import { HOUR, MINUTE } from '../runtime/clock.js';
+import { DAY, HOUR, MINUTE } from '../runtime/clock.js';
 import { messageOf } from '../runtime/errors.js';
 import type { Waiting } from '../runtime/outcome.js';
 import { failedCheck } from '../waldur/checks.js';
 import type { Inspected, OpenOrderRow } from './overview.js';
-
-const DAY = 24 * HOUR;
 
 interface Wait {
   code: FindingCode;

@@ -7,7 +7,7 @@ import type { Offering } from '../config/offering.js';
 import type { OfferingContext } from '../offering/context.js';
 import type { Claims } from '../offering/lease.js';
 import { orderRow } from '../offering/orders.js';
-import { resourceRow } from '../offering/resources.js';
+import { plannedRow } from '../offering/resources.js';
 import type { OnUnreadable } from '../waldur/client.js';
 import { field, OPEN_ORDER_STATES } from '../waldur/values.js';
 
@@ -87,10 +87,9 @@ export async function listTerminatedUuids({ source, offeringUuid }: OfferingCont
   return new Set(rows.map(({ uuid }) => uuid));
 }
 
-const fullRow = resourceRow.extend({
+const fullRow = plannedRow.extend({
   error_message: field.text.optional(),
   modified: field.instant.optional().catch(undefined),
-  plan_uuid: field.uuid.nullish(),
 });
 
 export type FullRow = z.output<typeof fullRow>;

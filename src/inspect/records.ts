@@ -3,8 +3,7 @@ import { peekRecord, type StoredMapping } from '../backend/record.js';
 import type { OfferingContext } from '../offering/context.js';
 import { toResource, type ResourceRow } from '../offering/resources.js';
 import { problem, note, type Check } from '../report/finding.js';
-
-export const label = ({ name, uuid }: { name: string; uuid: string }) => `"${name}" (${uuid})`;
+import { label } from '../report/wording.js';
 
 export function checkRecords(context: OfferingContext, rows: ResourceRow[]): Check[] {
   return rows.flatMap((row) => {

@@ -18,6 +18,8 @@ export function valueText(value: unknown): string {
   return typeof value === 'string' ? value : JSON.stringify(value);
 }
 
+export const label = ({ name, uuid }: { name: string; uuid: string }) => `"${name}" (${uuid})`;
+
 export function countOf(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`;
 }

@@ -1,7 +1,5 @@
 // Arithmetic on calendar days, which are written as YYYY-MM-DD.
-import { HOUR } from './clock.js';
-
-const DAY = 24 * HOUR;
+import { DAY } from './clock.js';
 
 /** The day in UTC. */
 export function dayAt(instant: number): string {

@@ -21,12 +21,14 @@ export const billedOfferingRow = z.object({
       limit_period: z.string().nullish(),
       is_prepaid: z.boolean().optional(),
       overage_component: z.string().nullish(),
+      measured_unit: z.string().catch(''),
+      factor: z.number().positive().nullish().catch(undefined),
     }),
   ),
   plans: z.array(planRow).optional(),
 });
 
-type BilledOffering = z.output<typeof billedOfferingRow>;
+export type BilledOffering = z.output<typeof billedOfferingRow>;
 
 /** From 8.1.3 a plan may override a component's billing type. These are the overrides, by plan. */
 export function billingByPlan(
@@ -79,17 +81,6 @@ export const invoiceItemRow = z.object({
 
 export type InvoiceItem = z.output<typeof invoiceItemRow>;
 
-export const chargedOfferingRow = billedOfferingRow.extend({
-  components: z.array(
-    billedOfferingRow.shape.components.element.extend({
-      measured_unit: z.string().catch(''),
-      factor: z.number().positive().nullish().catch(undefined),
-    }),
-  ),
-});
-
-export type ChargedOffering = z.output<typeof chargedOfferingRow>;
-
 export function resourceOfItem({ resource }: InvoiceItem): string | undefined {
   return parseUuid(/([\w-]+)\/?$/.exec(resource ?? '')?.[1] ?? '');
 }
@@ -109,7 +100,7 @@ export function isForLimit({ details }: InvoiceItem): boolean {
 
 /** Undefined for a component that the offering does not have. */
 export function chargeKindOf(
-  offering: ChargedOffering,
+  offering: BilledOffering,
   type: string,
   planUuid = '',
 ): ChargeKind | undefined {
@@ -120,7 +111,7 @@ export function chargeKindOf(
   return billing === 'usage' || billing === 'limit' ? billing : 'fee';
 }
 
-function kindOfItem(offering: ChargedOffering, item: InvoiceItem): ChargeKind {
+function kindOfItem(offering: BilledOffering, item: InvoiceItem): ChargeKind {
   const { details, unit_price } = item;
   if (Number(unit_price) < 0) return 'credit';
   if (details.is_overage) return 'overage';
@@ -128,7 +119,7 @@ function kindOfItem(offering: ChargedOffering, item: InvoiceItem): ChargeKind {
   return chargeKindOf(offering, details.offering_component_type ?? '', details.plan_uuid) ?? 'fee';
 }
 
-export function chargeOf(offering: ChargedOffering, item: InvoiceItem): Charge {
+export function chargeOf(offering: BilledOffering, item: InvoiceItem): Charge {
   const { quantity, unit_price, price, unit, start, end } = item;
   const type = item.details.offering_component_type ?? '';
   const isByDay = unit === 'day' && start !== undefined && end !== undefined;

@@ -35,6 +35,18 @@ export async function checking(
   }
 }
 
+/** Makes the checks of one matter, which all have the same code and subject. */
+export function topic(code: FindingCode, subject: string) {
+  return {
+    ok: (text: string) => check.ok(subject, text),
+    note: (text: string, cure?: string) => note(code, subject, text, cure),
+    problem: (text: string, cure = '') => problem(code, subject, text, cure),
+    /** What was found, or else the word that all is well. */
+    orOk: (found: Check[], text: string) => (found.length > 0 ? found : [check.ok(subject, text)]),
+    checking: (look: () => Promise<Check[]>) => checking(code, subject, look),
+  };
+}
+
 /** The finding for something that could not be looked at. */
 export function failedCheck(
   code: FindingCode,
@@ -95,12 +107,12 @@ export async function checkConnection(
 }
 
 function checkTls({ baseUrl, tls }: Connection, subject: string, keys: ConfigKeys): Check {
-  const insecure = (text: string, cure: string) => note('insecure-connection', subject, text, cure);
+  const security = topic('insecure-connection', subject);
   if (baseUrl.startsWith('http:'))
-    return insecure('The token travels in clear text.', `Use https in ${keys.url}.`);
-  if (tls.verify) return check.ok(subject, 'The certificate is trusted.');
+    return security.note('The token travels in clear text.', `Use https in ${keys.url}.`);
+  if (tls.verify) return security.ok('The certificate is trusted.');
   const cure = `Name its authority in a CA file, and turn ${keys.verify} on.`;
-  return insecure('The certificate is not verified.', cure);
+  return security.note('The certificate is not verified.', cure);
 }
 
 function checkRelease(release: Release, subject: string): Promise<Check[]> {
@@ -166,18 +178,17 @@ export async function checkBroker(
   url: string,
   isUsed: boolean,
 ): Promise<Check> {
-  const subject = `${letterOf(waldur)} events`;
+  const events = topic('events-down', `${letterOf(waldur)} events`);
   const fault = await brokerRouteProblem(url, (address) =>
     waldur.fetchAnonymously(new Request(address)),
   );
   if (!fault)
-    return check.ok(
-      subject,
+    return events.ok(
       `${url} leads to a broker${isUsed ? '' : ', but events are off in the config'}.`,
     );
   return isUsed
-    ? problem('events-down', subject, fault.text, fault.cure)
-    : note('events-down', subject, `Events are off in the config. ${fault.text}`, fault.cure);
+    ? events.problem(fault.text, fault.cure)
+    : events.note(`Events are off in the config. ${fault.text}`, fault.cure);
 }
 
 const actionRow = z.object({
@@ -191,21 +202,14 @@ const actionRow = z.object({
 /** What Waldur wants the token's user to do. Some sites turn this off. */
 export function checkUserActions(waldur: WaldurClient): Promise<Check[]> {
   const side = letterOf(waldur);
-  const subject = `${side} user action`;
-  return checking('user-action', subject, async () => {
+  const actions = topic('user-action', `${side} user action`);
+  const cure = `Sign in to ${side} as the token's user, and act on it or silence it.`;
+  return actions.checking(async () => {
     const listing = waldur.list('/api/user-actions/', {}, actionRow, { keep: () => true });
-    return ((await ifSupported(listing)) ?? []).map(
-      ({ title, urgency, project_name, resource_name }) => {
-        const about = [`${urgency} urgency`, project_name, resource_name]
-          .filter(Boolean)
-          .join(', ');
-        return problem(
-          'user-action',
-          subject,
-          `${title} (${about})`,
-          `Sign in to ${side} as the token's user, and act on it or silence it.`,
-        );
-      },
-    );
+    const rows = (await ifSupported(listing)) ?? [];
+    return rows.map(({ title, urgency, project_name, resource_name }) => {
+      const about = [`${urgency} urgency`, project_name, resource_name].filter(Boolean).join(', ');
+      return actions.problem(`${title} (${about})`, cure);
+    });
   });
 }

@@ -6,7 +6,7 @@ import {
   type Check,
   type Resource,
 } from 'waldur-site-agent/plugin';
-import { checking, note, problem } from '#internal';
+import { label, note, problem, topic } from '#internal';
 import { CLOSING_CAPS, isClosed } from '../closure.js';
 import type { Cluster } from '../cluster.js';
 import { isOutside } from '../members/account-sync.js';
@@ -15,7 +15,8 @@ import { folded } from '../names.js';
 import { isSoftDeleted, listResourceAccounts } from '../survey.js';
 import { keyOf, type AccountTree, type Association } from '../tree.js';
 
-const label = ({ name, uuid }: Pick<Resource, 'name' | 'uuid'>) => `"${name}" (${uuid})`;
+const SHARING = topic('slurm-account-shared', 'Shared account');
+const ORPHANS = topic('orphans-not-checked', 'Orphans');
 
 export async function audit(cluster: Cluster, scope: AuditScope): Promise<Check[]> {
   const tree = await cluster.tree();
@@ -32,10 +33,8 @@ export async function audit(cluster: Cluster, scope: AuditScope): Promise<Check[
         about: [resource.uuid, folded(resource.backendId)],
       })),
     ),
-    ...(await checking('slurm-account-shared', 'Shared account', () =>
-      checkSharing(cluster, scope),
-    )),
-    ...(await checking('orphans-not-checked', 'Orphans', () => checkOrphans(cluster, tree, scope))),
+    ...(await SHARING.checking(() => checkSharing(cluster, scope))),
+    ...(await ORPHANS.checking(() => checkOrphans(cluster, tree, scope))),
   ];
   const text = 'Each linked resource has its account, and no account is left over.';
   return checks.length > 0 ? checks : [check.ok('Accounts', text)];
@@ -103,20 +102,14 @@ async function checkSharing(cluster: Cluster, { resources, knownIds }: AuditScop
     const text = `${sharers.map(label).join(' and ')} are linked to the account ${account}.`;
     const cure = 'Clear the backend_id of all but one on A, and check their invoices.';
     const about = [...sharers.map(({ uuid }) => uuid), account];
-    checks.push({ ...problem('slurm-account-shared', 'Shared account', text, cure), about });
+    checks.push({ ...SHARING.problem(text, cure), about });
   }
   return checks;
 }
 
 async function checkOrphans(cluster: Cluster, tree: AccountTree, { knownIds }: AuditScope) {
   if (!knownIds)
-    return [
-      note(
-        'orphans-not-checked',
-        'Orphans',
-        'They were not looked for, as not every offering could be read.',
-      ),
-    ];
+    return [ORPHANS.note('They were not looked for, as not every offering could be read.')];
   const linked = new Set(knownIds.map(folded));
   const prefix = folded(cluster.settings.allocation_prefix);
   const checks: Check[] = [];

@@ -1,9 +1,13 @@
 // Whether slurmctld enforces what the agent writes to the database.
-import { check, type Check } from 'waldur-site-agent/plugin';
-import { checking, messageOf, note, problem, suggest } from '#internal';
+import type { Check } from 'waldur-site-agent/plugin';
+import { messageOf, problem, suggest, topic } from '#internal';
 import type { Cluster } from '../cluster.js';
 import { folded } from '../names.js';
 import { configOf } from '../tools.js';
+
+const ENFORCEMENT = topic('slurm-not-enforcing', 'Slurm enforcement');
+const LIMITS = topic('slurm-not-enforcing', 'Slurm limits');
+const PARTITIONS = topic('slurm-names-differ', 'Slurm partitions');
 
 type Config = Map<string, string>;
 
@@ -19,7 +23,7 @@ export async function checkController(cluster: Cluster): Promise<Check[]> {
   return [
     ...checkEnforcement(cluster, config),
     checkBudgets(config, cluster.settings.enforce_limits),
-    ...(await checking('slurm-names-differ', 'Slurm partitions', () => checkPartitions(cluster))),
+    ...(await PARTITIONS.checking(() => checkPartitions(cluster))),
   ];
 }
 
@@ -33,11 +37,9 @@ function checkEnforcement({ settings }: Cluster, config: Config): Check[] {
     swapsQos && !flags.includes('qos') && 'a pause or a downscale stops no job',
     flags.includes('nojobs') && 'no job is recorded or billed',
   ].filter((fault) => fault !== false);
-  if (faults.length === 0) return [check.ok('Slurm enforcement', value)];
+  if (faults.length === 0) return [ENFORCEMENT.ok(value)];
   return [
-    problem(
-      'slurm-not-enforcing',
-      'Slurm enforcement',
+    ENFORCEMENT.problem(
       `AccountingStorageEnforce is ${value}, so ${faults.join(', and ')}.`,
       'Set it to associations,limits,qos,safe in slurm.conf, and restart slurmctld.',
     ),
@@ -48,27 +50,19 @@ function checkEnforcement({ settings }: Cluster, config: Config): Check[] {
 function checkBudgets(config: Config, isEnforced: boolean): Check {
   const plugin = config.get('PriorityType') ?? 'not set';
   if (plugin !== 'priority/multifactor')
-    return problem(
-      'slurm-not-enforcing',
-      'Slurm limits',
+    return LIMITS.problem(
       `PriorityType is ${plugin}, which counts no usage against an account's limits.`,
       'Set it to priority/multifactor in slurm.conf, and restart slurmctld.',
     );
-  if (isEnforced)
-    return check.ok(
-      'Slurm limits',
-      'An account is closed to new jobs once it has used up a limit.',
-    );
+  if (isEnforced) return LIMITS.ok('An account is closed to new jobs once it has used up a limit.');
   const halfLife = config.get('PriorityDecayHalfLife') ?? '';
   if (/[1-9]/.test(halfLife))
-    return note(
-      'slurm-not-enforcing',
-      'Slurm limits',
+    return LIMITS.note(
       `Usage counts against a limit with a half-life of ${halfLife}. A limit therefore caps neither a month nor a term, and an account can use more than was ordered.`,
       'For a firm cap, turn enforce_limits on. Or set PriorityDecayHalfLife=0, with PriorityUsageResetPeriod=MONTHLY or, for prepaid budgets, NONE.',
     );
   const reset = config.get('PriorityUsageResetPeriod') ?? 'NONE';
-  return check.ok('Slurm limits', `Usage does not decay, and its reset period is ${reset}.`);
+  return LIMITS.ok(`Usage does not decay, and its reset period is ${reset}.`);
 }
 
 async function checkPartitions({ settings, context, tools }: Cluster): Promise<Check[]> {
@@ -77,9 +71,7 @@ async function checkPartitions({ settings, context, tools }: Cluster): Promise<C
     : [];
   if (!onA)
     return [
-      problem(
-        'slurm-names-differ',
-        'Slurm partitions',
+      PARTITIONS.problem(
         "A does not show the offering's partitions, so nobody is added.",
         'Upgrade A, or turn enforce_offering_partitions off.',
       ),
@@ -89,11 +81,9 @@ async function checkPartitions({ settings, context, tools }: Cluster): Promise<C
   const text = await tools.read('scontrol', ['--all', '--oneliner', 'show', 'partition']);
   const known = [...text.matchAll(/^PartitionName=(\S+)/gm)].map(([, name = '']) => name);
   const unknown = wanted.filter((name) => !known.map(folded).includes(folded(name)));
-  if (unknown.length === 0) return [check.ok('Slurm partitions', wanted.join(', '))];
+  if (unknown.length === 0) return [PARTITIONS.ok(wanted.join(', '))];
   return unknown.map((name) =>
-    problem(
-      'slurm-names-differ',
-      'Slurm partitions',
+    PARTITIONS.problem(
       `Members are added to the partition ${name}, which does not exist. ${suggest(name, known)}`,
       onA.length > 0 ? "Correct the offering's partitions on A." : 'Correct default_partition.',
     ),

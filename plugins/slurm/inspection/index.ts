@@ -1,12 +1,7 @@
 import { existsSync } from 'node:fs';
 import path from 'node:path';
-import {
-  check,
-  ExplainedError,
-  type Check,
-  type InspectionBackend,
-} from 'waldur-site-agent/plugin';
-import { messageOf, note, problem } from '#internal';
+import { ExplainedError, type Check, type InspectionBackend } from 'waldur-site-agent/plugin';
+import { messageOf, topic } from '#internal';
 import type { Cluster } from '../cluster.js';
 import { HELPER } from '../members/homes.js';
 import { wordsOf, type Tool } from '../tools.js';
@@ -14,6 +9,10 @@ import { audit } from './audit.js';
 import { checkController } from './controller.js';
 import { checkDatabase } from './database.js';
 import { describeAccount, describeProject, find } from './describe.js';
+
+const COMMANDS = topic('slurm-unusable', 'Slurm commands');
+const BILLING = topic('slurm-billing', 'Slurm billing');
+const HOMES = topic('slurm-homes', 'Home directories');
 
 export function createInspectionBackend(cluster: Cluster): InspectionBackend {
   return {
@@ -37,11 +36,9 @@ export function createInspectionBackend(cluster: Cluster): InspectionBackend {
 /** Settings that work, but may bill something else than the site expects. */
 function checkBilling({ settings }: Cluster): Check[] {
   if (settings.usage_tres_source !== 'requested')
-    return [check.ok('Slurm billing', "A new resource's jobs are billed for what they hold.")];
+    return [BILLING.ok("A new resource's jobs are billed for what they hold.")];
   return [
-    note(
-      'slurm-billing',
-      'Slurm billing',
+    BILLING.note(
       'Jobs are billed for what they ask for. One that asks for 1 CPU with --exclusive holds a whole node, and pays for 1 CPU.',
       'To bill what jobs hold, take usage_tres_source out of the config, and run `waldur-site-agent remap`.',
     ),
@@ -70,18 +67,12 @@ async function checkTools({ settings, tools }: Cluster): Promise<Check[]> {
   if (version) {
     const text = `Slurm ${version}: ${toolsThat('fulfilled')}.`;
     const cure = `The agent is written for ${OLDEST_RELEASE} and later. Upgrade Slurm, or watch its first orders closely.`;
-    checks.push(
-      version < OLDEST_RELEASE
-        ? note('slurm-unusable', 'Slurm commands', text, cure)
-        : check.ok('Slurm commands', text),
-    );
+    checks.push(version < OLDEST_RELEASE ? COMMANDS.note(text, cure) : COMMANDS.ok(text));
   }
   const failure = answers.find((answer) => answer.status === 'rejected');
   if (failure)
     checks.push(
-      problem(
-        'slurm-unusable',
-        'Slurm commands',
+      COMMANDS.problem(
         `The agent cannot use ${toolsThat('rejected')}. ${messageOf(failure.reason)}`,
         "Install Slurm's client commands and slurm.conf on this host, and name the commands' folder in slurm_bin_path.",
       ),
@@ -93,12 +84,7 @@ function checkHomes({ settings }: Cluster): Check[] {
   if (!settings.enable_user_homedir_account_creation) return [];
   const { homedir_base_path: base, default_homedir_umask: umask } = settings;
   const unfit = (text: string, cure: string) => [
-    problem(
-      'slurm-homes',
-      'Home directories',
-      text,
-      `${cure}, or turn enable_user_homedir_account_creation off.`,
-    ),
+    HOMES.problem(text, `${cure}, or turn enable_user_homedir_account_creation off.`),
   ];
   if (!existsSync(HELPER))
     return unfit(`This host has no ${HELPER}.`, "Install PAM's modules, which include it");
@@ -106,5 +92,5 @@ function checkHomes({ settings }: Cluster): Check[] {
     return unfit(`${HELPER} needs root, which this process is not.`, 'Run the agent as root');
   if (base && !existsSync(base))
     return unfit(`This host has no folder ${base}.`, 'Mount it, correct homedir_base_path');
-  return [check.ok('Home directories', `${HELPER} makes them, with the umask ${umask}.`)];
+  return [HOMES.ok(`${HELPER} makes them, with the umask ${umask}.`)];
 }

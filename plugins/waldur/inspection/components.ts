@@ -1,10 +1,14 @@
 // Holds the config's mapping of components against B's offering, for `diagnostics`.
-import { check, type Check, type Expectations } from 'waldur-site-agent/plugin';
-import { BILLING_CURE, billingMismatch, billingOf, note, problem, suggest } from '#internal';
+import type { Check, Expectations } from 'waldur-site-agent/plugin';
+import { BILLING_CURE, billingMismatch, billingOf, suggest, topic } from '#internal';
 import { takesLimit, type TargetOffering } from '../offering.js';
 import { isVolumeType, TENANT } from '../orders/contents.js';
 import { choosePlan } from '../orders/plans.js';
 import type { Target } from '../target.js';
+
+const COMPONENTS = topic('components-differ', 'B components');
+const BILLING = topic('billing-differs', 'Billing');
+const TENANT_LIMITS = topic('components-differ', 'B tenant limits');
 
 const IN_MIB = ['ram', 'storage'];
 
@@ -36,18 +40,15 @@ function checkComponents(offering: TargetOffering, pairs: Pair[]): Check[] {
   const types = offering.components.map(({ type }) => type);
   const problems = pairs.flatMap(({ source, type }) => {
     const cure = `Correct target_components of ${source.type}.`;
-    const misfit = (text: string) => problem('components-differ', 'B components', text, cure);
-    if (!types.includes(type))
-      return misfit(
-        `${source.type} maps to ${type}, which the offering does not have. ${suggest(type, types)}`,
-      );
+    if (!types.includes(type)) {
+      const text = `${source.type} maps to ${type}, which the offering does not have. ${suggest(type, types)}`;
+      return COMPONENTS.problem(text, cure);
+    }
     return source.isLimit && !takesLimit(offering, type)
-      ? misfit(`${source.type} is a limit on A, but ${type} takes none on B.`)
+      ? COMPONENTS.problem(`${source.type} is a limit on A, but ${type} takes none on B.`, cure)
       : [];
   });
-  return problems.length > 0
-    ? problems
-    : [check.ok('B components', [...new Set(pairs.map(({ type }) => type))].join(', '))];
+  return COMPONENTS.orOk(problems, [...new Set(pairs.map(({ type }) => type))].join(', '));
 }
 
 /** Holds the way in which A bills each component against B's, under each plan that is ordered. */
@@ -77,15 +78,13 @@ async function checkBilling(
   }
   const cure = 'If your customers are to pay for it, map a component to it.';
   return [
-    ...[...mismatches].map((text) => problem('billing-differs', 'Billing', text, BILLING_CURE)),
-    ...[...unbilled].map((text) => note('billing-differs', 'Billing', text, cure)),
+    ...[...mismatches].map((text) => BILLING.problem(text, BILLING_CURE)),
+    ...[...unbilled].map((text) => BILLING.note(text, cure)),
   ];
 }
 
 /** What an OpenStack tenant asks of the mapping of limits, beyond that its components exist. */
 function checkTenant(pairs: Pair[]): Check[] {
-  const subject = 'B tenant limits';
-  const misfit = (text: string, cure: string) => problem('components-differ', subject, text, cure);
   const mapped = pairs.map(({ type }) => type);
   const [hasStorage, hasVolumeType] = [mapped.includes('storage'), mapped.some(isVolumeType)];
   const missing = [
@@ -93,21 +92,21 @@ function checkTenant(pairs: Pair[]): Check[] {
     ...(hasStorage || hasVolumeType ? [] : ['storage or a gigabytes_<volume type>']),
   ];
   const checks = missing.map((type) =>
-    misfit(
+    TENANT_LIMITS.problem(
       `A tenant needs ${type}, and no limit on A maps to it.`,
       'Add it to the target_components of a limit.',
     ),
   );
   if (hasStorage && hasVolumeType) {
     const text = 'A tenant takes storage or volume types, not both.';
-    checks.push(misfit(text, 'Keep one kind in target_components.'));
+    checks.push(TENANT_LIMITS.problem(text, 'Keep one kind in target_components.'));
   }
   for (const { source, type, factor } of pairs) {
     const [unit, usual] = IN_MIB.includes(type) ? ['MiB', 1024] : ['GiB', 1];
     if (factor === usual || !(unit === 'MiB' || isVolumeType(type))) continue;
     const text = `${type} is counted in ${unit}, and ${source.type} is multiplied by ${factor}.`;
     const cure = `If ${source.type} is in GiB, set the factor to ${usual}.`;
-    checks.push(note('components-differ', subject, text, cure));
+    checks.push(TENANT_LIMITS.note(text, cure));
   }
-  return checks.length > 0 ? checks : [check.ok(subject, 'Cores, RAM and storage are all mapped.')];
+  return TENANT_LIMITS.orOk(checks, 'Cores, RAM and storage are all mapped.');
 }

@@ -1,7 +1,7 @@
 // What `diagnostics` checks on B.
 
-import { check, type Check, type Expectations } from 'waldur-site-agent/plugin';
-import { checkBroker, checkConnection, checking, note, problem, type TokenUser } from '#internal';
+import type { Check, Expectations } from 'waldur-site-agent/plugin';
+import { checkBroker, checkConnection, checking, note, topic, type TokenUser } from '#internal';
 import { brokerUrlOf } from '../events.js';
 import {
   CONCEALMENT_CURE,
@@ -20,8 +20,12 @@ import { checkMembers, rolesGiven } from './members.js';
 
 const KEYS = { url: 'target_api_url', token: 'target_api_token', verify: 'target_verify_ssl' };
 
-const unfit = (text: string, cure: string) => problem('offering-unfit', 'B offering', text, cure);
-const unfitPlan = (text: string, cure = '') => problem('offering-unfit', 'B plan', text, cure);
+const ROLE = topic('missing-role', 'B role');
+const OFFERING = topic('offering-unfit', 'B offering');
+const PLAN = topic('offering-unfit', 'B plan');
+const TERMS = topic('b-demands', 'B terms');
+const OPTIONS = topic('b-demands', 'B order options');
+const TEAM = topic('b-demands', 'B team');
 
 export async function diagnose(target: Target, expected: Expectations): Promise<Check[]> {
   const { waldur, context, settings } = target;
@@ -29,10 +33,8 @@ export async function diagnose(target: Target, expected: Expectations): Promise<
   if (!user) return checks;
   return [
     ...checks,
-    ...(await checking('missing-role', 'B role', async () => [await checkRole(target, user)])),
-    ...(await checking('offering-unfit', 'B offering', () =>
-      checkOffering(target, user, expected),
-    )),
+    ...(await ROLE.checking(async () => [await checkRole(target, user)])),
+    ...(await OFFERING.checking(() => checkOffering(target, user, expected))),
     ...(expected.syncsMembers ? await checkMembers(target, user) : []),
     await checkBroker(waldur, brokerUrlOf(settings), settings.target_stomp_enabled),
   ];
@@ -46,14 +48,16 @@ async function checkOffering(
   const offering = await target.findOffering();
   if (!offering) {
     const text = `The token sees no offering ${target.settings.target_offering_uuid}; one that is a draft, archived or unavailable is hidden.`;
-    return [unfit(text, "Check target_offering_uuid, and ask B's provider to activate it.")];
+    return [
+      OFFERING.problem(text, "Check target_offering_uuid, and ask B's provider to activate it."),
+    ];
   }
   return [
     checkState(offering),
-    ...(await checking('offering-unfit', 'B plan', () => checkPlans(target, offering, expected))),
+    ...(await PLAN.checking(() => checkPlans(target, offering, expected))),
     ...(await checkMapping(target, offering, expected)),
     // What B demands of an order beyond its components and plan, held against the config.
-    ...(user.isStaff ? [] : await checking('b-demands', 'B terms', () => checkTerms(target))),
+    ...(user.isStaff ? [] : await TERMS.checking(() => checkTerms(target))),
     ...checkOptions(target, offering, expected),
     ...checkTeam(target, offering, expected),
     ...checkApproval(offering),
@@ -68,24 +72,22 @@ async function checkRole(target: Target, user: TokenUser): Promise<Check> {
   const roles = user.rolesIn(customer);
   if (!user.isStaff && !roles.includes('CUSTOMER.OWNER')) {
     const cure = `Check target_customer_uuid, and give ${user.username} the role CUSTOMER.OWNER there.`;
-    return problem(
-      'missing-role',
-      'B role',
+    return ROLE.problem(
       `It has ${roles.join(', ') || 'no role'} in organisation ${customer}.`,
       cure,
     );
   }
   await target.confirmAccess();
   const obstacle = await customerObstacle(target);
-  if (obstacle) return problem('missing-role', 'B role', obstacle.reason, obstacle.cure ?? '');
-  return check.ok('B role', 'It may order for the target organisation.');
+  if (obstacle) return ROLE.problem(obstacle.reason, obstacle.cure);
+  return ROLE.ok('It may order for the target organisation.');
 }
 
 function checkState({ name, type, state = 'shown' }: TargetOffering): Check {
   const text = `"${name}" is of type ${type}, and ${state}.`;
   return state === 'Active' || state === 'shown'
-    ? check.ok('B offering', text)
-    : unfit(text, "Ask B's provider to activate it; until then orders wait.");
+    ? OFFERING.ok(text)
+    : OFFERING.problem(text, "Ask B's provider to activate it; until then orders wait.");
 }
 
 function checkPlans(target: Target, offering: TargetOffering, { planNames }: Expectations) {
@@ -95,23 +97,18 @@ function checkPlans(target: Target, offering: TargetOffering, { planNames }: Exp
 
 async function checkPlan(target: Target, offering: TargetOffering, name: string): Promise<Check> {
   const choice = await choosePlan(target, offering, name);
-  if ('status' in choice) return unfitPlan(choice.reason, choice.cure);
+  if ('status' in choice) return PLAN.problem(choice.reason, choice.cure);
   const { plan, isInferred } = choice;
   if (!plan)
-    return unfitPlan(
+    return PLAN.problem(
       'The offering has no plan that is open to the target organisation.',
       "Ask B's provider to add one.",
     );
-  if (plan.archived) return unfitPlan(`"${plan.name}" is archived.`, 'Change target_plan_uuid.');
+  if (plan.archived) return PLAN.problem(`"${plan.name}" is archived.`, 'Change target_plan_uuid.');
   const text = `${name ? `"${name}"` : 'Every plan'} on A is ordered as "${plan.name}"`;
   return isInferred
-    ? note(
-        'offering-unfit',
-        'B plan',
-        `${text}, which all linked resources have.`,
-        'Set target_plan_uuid to keep it so.',
-      )
-    : check.ok('B plan', `${text}.`);
+    ? PLAN.note(`${text}, which all linked resources have.`, 'Set target_plan_uuid to keep it so.')
+    : PLAN.ok(`${text}.`);
 }
 
 async function checkTerms(target: Target): Promise<Check[]> {
@@ -119,8 +116,8 @@ async function checkTerms(target: Target): Promise<Check[]> {
   if (!obstacle) return [];
   return [
     target.settings.accept_target_terms
-      ? check.ok('B terms', 'The agent will accept the terms of service with its first order.')
-      : problem('b-demands', 'B terms', obstacle.reason, obstacle.cure ?? ''),
+      ? TERMS.ok('The agent will accept the terms of service with its first order.')
+      : TERMS.problem(obstacle.reason, obstacle.cure),
   ];
 }
 
@@ -129,24 +126,22 @@ function checkOptions(
   offering: TargetOffering,
   { orderOptions }: Expectations,
 ): Check[] {
-  const subject = 'B order options';
   // The agent sends the resource's name with every order.
   const required = requiredOptions(offering).filter((name) => name !== 'name');
   return required.map((name) => {
     const text = `The offering requires ${name}`;
     const onA = orderOptions?.find((option) => option.name === name);
     const formCure = `Make ${name} a required option of A's offering.`;
-    if (name === 'end_date')
-      return note('b-demands', subject, `${text}, so an order without one waits.`);
+    if (name === 'end_date') return OPTIONS.note(`${text}, so an order without one waits.`);
     if (!settings.passthrough_attributes.includes(name)) {
       const cure = `Add it to passthrough_attributes. ${onA?.isRequired ? '' : formCure}`;
-      return problem('b-demands', subject, `${text}, which is not passed through.`, cure.trim());
+      return OPTIONS.problem(`${text}, which is not passed through.`, cure.trim());
     }
     if (orderOptions && !onA)
-      return problem('b-demands', subject, `${text}, which A's order form lacks.`, formCure);
+      return OPTIONS.problem(`${text}, which A's order form lacks.`, formCure);
     return onA && !onA.isRequired
-      ? note('b-demands', subject, `${text}, so an order that leaves it out on A waits.`, formCure)
-      : check.ok(subject, `${text}, which is passed through.`);
+      ? OPTIONS.note(`${text}, so an order that leaves it out on A waits.`, formCure)
+      : OPTIONS.ok(`${text}, which is passed through.`);
   });
 }
 
@@ -156,13 +151,13 @@ function checkTeam(target: Target, offering: TargetOffering, expected: Expectati
   const text = `The offering wants ${demand.text} in a project before it may order`;
   if (!expected.syncsMembers) {
     const cure = 'Set membership_sync_backend.';
-    return [problem('b-demands', 'B team', `${text}, and no members are synced.`, cure)];
+    return [TEAM.problem(`${text}, and no members are synced.`, cure)];
   }
   if (demand.role && !rolesGiven(target).includes(demand.role)) {
     const cure = `Map one of A's roles to ${demand.role} in role_mapping.`;
-    return [problem('b-demands', 'B team', `${text}, and no role of A's leads to that one.`, cure)];
+    return [TEAM.problem(`${text}, and no role of A's leads to that one.`, cure)];
   }
-  return [note('b-demands', 'B team', `${text}. An order waits until its project on A has that.`)];
+  return [TEAM.note(`${text}. An order waits until its project on A has that.`)];
 }
 
 function checkApproval({ plugin_options: options = {} }: TargetOffering): Check[] {

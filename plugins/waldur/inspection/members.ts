@@ -1,9 +1,13 @@
-import { check, mappedRole, z, type Check } from 'waldur-site-agent/plugin';
-import { checking, field, isUnsupported, note, problem, suggest, type TokenUser } from '#internal';
+import { mappedRole, z, type Check } from 'waldur-site-agent/plugin';
+import { field, isUnsupported, suggest, topic, type TokenUser } from '#internal';
 import { allowedFields } from '../members/bridge.js';
 import { methodOf, NARROW_VIEW, NARROW_VIEW_CURE } from '../members/directory.js';
 import { ignoreStatus } from '../reading.js';
 import type { Target } from '../target.js';
+
+const IDENTITIES = topic('members-not-added', 'B identities');
+const BRIDGE = topic('members-not-added', 'B identity bridge');
+const ROLES = topic('members-not-added', 'B roles');
 
 const DEFAULT_ROLES = ['PROJECT.ADMIN', 'PROJECT.MANAGER', 'PROJECT.MEMBER'];
 
@@ -17,26 +21,23 @@ export function rolesGiven({ settings: { role_mapping } }: Target): string[] {
 export async function checkMembers(target: Target, user: TokenUser): Promise<Check[]> {
   const checkMethod = { bridge: checkBridge, eduteams: checkEduteams, lookup: checkLookup };
   return [
-    ...(await checking('members-not-added', 'B identities', () =>
-      checkMethod[methodOf(target)](target, user),
-    )),
-    ...(await checking('members-not-added', 'B roles', () => checkRoles(target))),
+    ...(await IDENTITIES.checking(() => checkMethod[methodOf(target)](target, user))),
+    ...(await ROLES.checking(() => checkRoles(target))),
   ];
 }
 
 async function checkBridge({ waldur, settings }: Target): Promise<Check[]> {
-  const subject = 'B identity bridge';
   const cure = `Ask B's operator to turn the identity bridge on, and to make the token's user an identity manager for ${settings.identity_bridge_source ?? ''}.`;
   if (!(await waldur.hasRoute('/api/identity-bridge/'))) return [];
   if (!(await waldur.hasRoute('/api/identity-bridge/allowed-fields/'))) {
     const text = 'It is there, but before 8.1 only a write can try it.';
-    return [note('members-not-added', subject, text, `If members are refused: ${cure}`)];
+    return [BRIDGE.note(text, `If members are refused: ${cure}`)];
   }
   try {
-    return [check.ok(subject, `It is on, and takes: ${(await allowedFields(waldur)).join(', ')}.`)];
+    return [BRIDGE.ok(`It is on, and takes: ${(await allowedFields(waldur)).join(', ')}.`)];
   } catch (error) {
     if (!isUnsupported(error)) throw error;
-    return [problem('members-not-added', subject, error.message, cure)];
+    return [BRIDGE.problem(error.message, cure)];
   }
 }
 
@@ -44,23 +45,21 @@ async function checkBridge({ waldur, settings }: Target): Promise<Check[]> {
 async function checkEduteams(target: Target, user: TokenUser): Promise<Check[]> {
   if (user.isStaff || user.isSupport || (await visibleUsers(target)) === undefined) {
     const text = 'People are found through eduTEAMS, which only a write can try.';
-    return [note('members-not-added', 'B identities', text)];
+    return [IDENTITIES.note(text)];
   }
   const text = 'Only staff and identity managers may find people through eduTEAMS.';
   const cure = `Make ${user.username} an identity manager on B.`;
-  return [problem('members-not-added', 'B identities', text, cure)];
+  return [IDENTITIES.problem(text, cure)];
 }
 
 async function checkLookup(target: Target, user: TokenUser): Promise<Check[]> {
   if (user.isStaff || user.isSupport)
-    return [check.ok('B identities', "People are looked up among all of B's users.")];
+    return [IDENTITIES.ok("People are looked up among all of B's users.")];
   const names = await visibleUsers(target);
   if (!names) return [];
   const others = names.filter((name) => name !== user.username).length;
   const text = `People are looked up, and the token sees ${others || 'none'} besides its own user. ${NARROW_VIEW}`;
-  return [
-    (others > 0 ? note : problem)('members-not-added', 'B identities', text, NARROW_VIEW_CURE),
-  ];
+  return [(others > 0 ? IDENTITIES.note : IDENTITIES.problem)(text, NARROW_VIEW_CURE)];
 }
 
 /** Undefined if the token may not list users. */
@@ -80,11 +79,9 @@ async function checkRoles(target: Target): Promise<Check[]> {
   const names = roles.map(({ name }) => name).filter((name) => name.startsWith('PROJECT.'));
   const given = rolesGiven(target);
   const missing = given.filter((role) => !roles.some(({ name }) => name === role));
-  if (missing.length === 0) return [check.ok('B roles', given.join(', '))];
+  if (missing.length === 0) return [ROLES.ok(given.join(', '))];
   return missing.map((role) =>
-    problem(
-      'members-not-added',
-      'B roles',
+    ROLES.problem(
       `B has no active role ${role}. ${suggest(role, names)}`,
       "Name one of B's project roles for it in role_mapping.",
     ),

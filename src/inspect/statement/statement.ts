@@ -6,12 +6,12 @@ import type { BackendInvoices, Bill, Month, ResourceUsage } from '../../backend/
 import type { LocationGuard } from '../../links/location.js';
 import { addMonths, hasSurelyEnded, mayHaveEnded } from '../../offering/months.js';
 import { toResource } from '../../offering/resources.js';
+import { label } from '../../report/wording.js';
 import { ExplainedError, messageOf } from '../../runtime/errors.js';
 import { CONVERTING_OFFERINGS } from '../../usage/components.js';
 import { readInvoices } from '../../usage/invoices.js';
-import { chargedOfferingRow, chargeKindOf, chargeOf } from '../../waldur/charges.js';
+import { billedOfferingRow, chargeKindOf, chargeOf } from '../../waldur/charges.js';
 import { listAllResources, usageBackendOf, type FullRow, type Inspected } from '../overview.js';
-import { label } from '../records.js';
 import { linesOf, priceOf, type Facts, type Line } from './lines.js';
 import { successorsAmong, usageBefore } from './successors.js';
 
@@ -78,7 +78,7 @@ async function readLines(served: Inspected, month: Month) {
 
   const path = { uuid: context.offeringUuid };
   const [offering, rows] = await Promise.all([
-    context.source.get('/api/marketplace-provider-offerings/{uuid}/', { path }, chargedOfferingRow),
+    context.source.get('/api/marketplace-provider-offerings/{uuid}/', { path }, billedOfferingRow),
     // A can bill a resource that has no link, or has ended.
     listAllResources(context, (_, error) =>
       problems.add(`A resource is left out. ${messageOf(error)}`),
@@ -135,23 +135,21 @@ async function readLines(served: Inspected, month: Month) {
 
   function factsOf(row: FullRow): Facts {
     const resource = toResource(row);
-    const known = (): Pick<Facts, 'books' | 'mapping' | 'usage'> => {
-      try {
-        const mapping = context.mappings.forUsage(resource, month) ?? context.mappings.today;
-        return { books: booksOf(resource), mapping, usage: usageOf(resource) };
-      } catch (error) {
-        problems.add(`The usage of ${label(resource)} is not known. ${messageOf(error)}`);
-        return { books: undefined, mapping: context.mappings.today, usage: 'unknown' };
-      }
-    };
-    const { books, ...rest } = known();
+    const { mappings } = context;
+    let known: Pick<Facts, 'books' | 'mapping' | 'usage'>;
+    try {
+      const mapping = mappings.forUsage(resource, month) ?? mappings.today;
+      known = { books: booksOf(resource), mapping, usage: usageOf(resource) };
+    } catch (error) {
+      problems.add(`The usage of ${label(resource)} is not known. ${messageOf(error)}`);
+      known = { books: undefined, mapping: mappings.today, usage: 'unknown' };
+    }
     return {
-      ...rest,
+      ...known,
       month,
-      hasEnded: month < context.mappings.presentMonth(),
+      hasEnded: month < mappings.presentMonth(),
       isConvertedOnA: CONVERTING_OFFERINGS.includes(offering.type ?? ''),
       resource,
-      books,
       components: offering.components.map(({ type, measured_unit }) => ({
         type,
         unit: measured_unit,
@@ -159,7 +157,7 @@ async function readLines(served: Inspected, month: Month) {
         isConfigured: configured.includes(type),
       })),
       charges: itemsOf?.(row.uuid).map((item) => chargeOf(offering, item)),
-      bill: bills.claim(chargedAs(row), Object.keys(books?.former ?? {})),
+      bill: bills.claim(chargedAs(row), Object.keys(known.books?.former ?? {})),
     };
   }
 
