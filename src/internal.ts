@@ -19,7 +19,7 @@ export { addDays, dayAt } from './runtime/days.js';
 export { eachAtOnce } from './runtime/each.js';
 export { KeyedLock } from './runtime/keyed-lock.js';
 export { lazy } from './runtime/lazy.js';
-export { addMonths, monthAt, monthRange } from './runtime/months.js';
+export { addMonths, monthAt, monthRange, startIn } from './runtime/months.js';
 export { worstOf } from './runtime/outcome.js';
 export { SharedReads } from './runtime/shared-reads.js';
 export { suggest } from './runtime/spelling.js';

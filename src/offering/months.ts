@@ -2,9 +2,8 @@
 import type { Month } from '../backend/usage.js';
 import { HOUR, MINUTE, SECOND } from '../runtime/clock.js';
 import { addMonths } from '../runtime/months.js';
-import { wallClockAt } from '../runtime/wall-clock.js';
 
-export { addMonths, monthAt, monthRange } from '../runtime/months.js';
+export { addMonths, monthAt, monthRange, startIn } from '../runtime/months.js';
 
 /**
  * Depending on the zone, a month begins between these offsets from midnight UTC. Each includes an
@@ -12,12 +11,6 @@ export { addMonths, monthAt, monthRange } from '../runtime/months.js';
  */
 const EARLIEST_MS = -15 * HOUR;
 const LATEST_MS = 13 * HOUR;
-
-/** The instant at which a month begins in that zone. */
-export function startIn(month: Month, timeZone: string): number {
-  const offsetAt = (instant: number) => Date.parse(`${wallClockAt(instant, timeZone)}Z`) - instant;
-  return startOf(month) - offsetAt(startOf(month) - offsetAt(startOf(month)));
-}
 
 /**
  * Waldur does not publish its time zone, but an invoice item that runs to the end of its month ends in
@@ -59,19 +52,6 @@ export function hasSurelyEnded(month: Month, instant: number): boolean {
   return !mayNotHaveBegun(addMonths(month, 1), instant);
 }
 
-/** The last day of the month before, as `YYYY-MM-DD`. */
-export function dayBefore(month: Month): string {
-  return new Date(startOf(month) - 1).toISOString().slice(0, 10);
-}
-
-export function firstMomentOf(month: Month): string {
-  return `${month}-01T00:00:00.000`;
-}
-
-export function lastMomentOf(month: Month): string {
-  return `${dayBefore(addMonths(month, 1))}T23:59:59.000`;
-}
-
 function startOf(month: Month): number {
-  return Date.parse(`${firstMomentOf(month)}Z`);
+  return Date.parse(`${month}-01T00:00:00Z`);
 }

@@ -1,8 +1,9 @@
 /** The date of a usage report, by which A files it under a month. */
 import type { OfferingContext } from '../offering/context.js';
-import { firstMomentOf, isSurelyIn, lastMomentOf } from '../offering/months.js';
+import { addMonths, isSurelyIn } from '../offering/months.js';
 import { isWithheld, type ProposedChange } from '../report/change.js';
 import { HOUR, MINUTE } from '../runtime/clock.js';
+import { addDays } from '../runtime/days.js';
 import { wallClockAt } from '../runtime/wall-clock.js';
 import { isRefused } from '../waldur/errors.js';
 import type { ResourceMonth } from './plan-periods.js';
@@ -22,7 +23,8 @@ export function datesToTry(
   now: number,
 ): (string | undefined)[] {
   if (isSurelyIn(month, now)) return [undefined];
-  const [first, last] = [firstMomentOf(month), lastMomentOf(month)];
+  const first = `${month}-01T00:00:00.000`;
+  const last = `${addDays(`${addMonths(month, 1)}-01`, -1)}T23:59:59.000`;
   const moments = [
     wallClockAt(now, timeZone),
     wallClockAt(now - 5 * MINUTE, timeZone),

@@ -5,7 +5,6 @@ import type { Month } from '../backend/usage.js';
 import type { OfferingContext } from '../offering/context.js';
 import {
   addMonths,
-  dayBefore,
   hasSurelyEnded,
   isSurelyIn,
   mayHaveEnded,
@@ -14,6 +13,7 @@ import {
 } from '../offering/months.js';
 import { Cache } from '../runtime/cache.js';
 import { MINUTE } from '../runtime/clock.js';
+import { addDays } from '../runtime/days.js';
 import type { TotalRow } from '../waldur/usage-rows.js';
 import { field } from '../waldur/values.js';
 import { noteOn } from './month-total.js';
@@ -147,7 +147,7 @@ export class UnfiledRows {
    */
   #resourcesMadeIn(month: Month): Promise<Set<string>> {
     return this.#newResources.get(month, async () => {
-      const modified = dayBefore(month);
+      const modified = addDays(`${month}-01`, -1);
       const orders = await this.#context.source.list(
         '/api/marketplace-orders/',
         {
