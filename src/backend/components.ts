@@ -15,6 +15,12 @@ export type Combining = Record<string, (typeof COMBINATIONS)[number]>;
 
 type Readings = [target: string, value: string][];
 
+/** One of A's components, as it goes into one of the backend's. */
+interface Part {
+  source: string;
+  factor: number;
+}
+
 export type Conversion = { limits: Limits } | { problem: string };
 
 /** Converts amounts between A's components and a backend's, in exact decimals. */
@@ -64,19 +70,20 @@ export class ComponentMap {
 
   /** Whether some configured component of A's maps or passes through to this one of the backend's. */
   isMapped(target: string): boolean {
-    return this.#sourcesOf(target, this.#factors.keys()).length > 0;
+    return this.#byTarget(this.#factors.keys()).has(target);
   }
 
-  #sourcesOf(target: string, among: Iterable<string>): string[] {
-    return [...among].filter((source) => this.targetsOf(source).some(([type]) => type === target));
+  /** What each of the backend's components is made of, out of these of A's. */
+  #byTarget(sources: Iterable<string>): Map<string, Part[]> {
+    const parts = [...sources].flatMap((source) =>
+      this.targetsOf(source).map(([target, factor]) => ({ source, target, factor })),
+    );
+    return groupBy(parts, ({ target }) => target);
   }
 
   /** Each component of the backend's that several of A's map to, and which those are. */
   fanIns(): [target: string, sources: string[]][] {
-    const pairs = [...this.#factors.keys()].flatMap((source) =>
-      this.targetsOf(source).map(([target]) => ({ source, target })),
-    );
-    return [...groupBy(pairs, ({ target }) => target)]
+    return [...this.#byTarget(this.#factors.keys())]
       .filter(([, group]) => group.length > 1)
       .map(([target, group]) => [target, group.map(({ source }) => source)]);
   }
@@ -113,7 +120,7 @@ export class ComponentMap {
 
   /** Whether the backend's limits are A's, as this agent or the Python agent converts them. */
   limitsAgree(onTarget: Limits, onSource: Limits): boolean {
-    return [...this.#sums(onSource).keys()].every((target) => {
+    return [...this.#byTarget(Object.keys(onSource)).keys()].every((target) => {
       // The Python agent leaves out of a create order any component that its config does not name.
       const found = onTarget[target] ?? (this.isMapped(target) ? 0 : undefined);
       return found === undefined || this.#convertsTo(onSource, target, found);
@@ -130,7 +137,7 @@ export class ComponentMap {
     types: string[],
   ): { limits: Limits; irreversible: string[] } {
     const sources = [...new Set([...Object.keys(onSource), ...types])];
-    const isShared = (target: string) => this.#sourcesOf(target, sources).length > 1;
+    const isShared = (target: string) => (this.#byTarget(sources).get(target) ?? []).length > 1;
 
     const limits = { ...onSource };
     const irreversible: string[] = [];
@@ -151,43 +158,34 @@ export class ComponentMap {
   }
 
   #convertsTo(onSource: Limits, target: string, value: number): boolean {
-    const parts = Object.entries(onSource).flatMap(([source, limit]) =>
-      this.targetsOf(source).flatMap(([type, factor]) =>
-        type === target ? { limit, factor } : [],
-      ),
-    );
-    const exact = Exact.sum(0, ...parts.map(({ limit, factor }) => Exact.mul(limit, factor)));
+    const parts = this.#byTarget(Object.keys(onSource)).get(target) ?? [];
     // The Python agent multiplies in floating point, and so sometimes orders one unit less.
-    const inexact = parts.reduce((sum, { limit, factor }) => sum + limit * factor, 0);
-    return exact.trunc().equals(value) || Math.trunc(inexact) === value;
-  }
-
-  #sums(limits: Limits): Map<string, Decimal> {
-    const sums = new Map<string, Decimal>();
-    for (const [source, value] of Object.entries(limits)) {
-      for (const [target, factor] of this.targetsOf(source)) {
-        sums.set(target, new Exact(value).times(factor).plus(sums.get(target) ?? 0));
-      }
-    }
-    return sums;
+    const inexact = parts.reduce(
+      (sum, part) => sum + (onSource[part.source] ?? 0) * part.factor,
+      0,
+    );
+    return limitOf(parts, onSource).trunc().equals(value) || Math.trunc(inexact) === value;
   }
 
   /** Each limit is Σ value × factor, cut toward zero. */
   limitsToTarget(limits: Limits): Conversion {
-    const sums = this.#sums(limits);
-    for (const [target, sum] of sums) {
+    const converted: [string, number][] = [];
+    for (const [target, parts] of this.#byTarget(Object.keys(limits))) {
+      const sum = limitOf(parts, limits);
       const problem = problemWith(sum);
-      if (!problem) continue;
-      const sources = this.#sourcesOf(target, Object.keys(limits)).map(
-        (source) => `${source} = ${String(limits[source])}`,
-      );
-      return {
-        problem: `${sources.join(' and ')} converts to ${target} = ${sum.toFixed()}, ${problem}`,
-      };
+      if (problem) {
+        const ordered = parts.map(({ source }) => `${source} = ${String(limits[source])}`);
+        const conversion = `${ordered.join(' and ')} converts to ${target} = ${sum.toFixed()}`;
+        return { problem: `${conversion}, ${problem}` };
+      }
+      converted.push([target, sum.trunc().toNumber()]);
     }
-    const entries = [...sums].map(([target, sum]) => [target, sum.trunc().toNumber()] as const);
-    return { limits: Object.fromEntries(entries) };
+    return { limits: Object.fromEntries(converted) };
   }
+}
+
+function limitOf(parts: Part[], limits: Limits): Decimal {
+  return Exact.sum(0, ...parts.map(({ source, factor }) => Exact.mul(limits[source] ?? 0, factor)));
 }
 
 /** A tie goes by name, since Waldur does not keep the order of a stored mapping's keys. */
