@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { ComponentMap } from '../backend/components.js';
 import type { Resource } from '../backend/model.js';
 import { RECORD_KEY, RECORD_VERSION, type LinkRecord } from '../backend/record.js';
-import { changesNothing, whileCutOff, type Rule } from './rule.js';
+import { changesNothing, whenAbsent, whileCutOff, type Rule } from './rule.js';
 import type { Trial } from './trial.js';
 
 async function locate({ backend }: Trial, resource: Resource) {
@@ -32,28 +32,21 @@ export const linkRules: Rule[] = [
       assert.ok((await recognises(trial, resource)) ?? true, '`recognises` found no trace.');
     },
   },
-  {
-    name: 'an absent resource is neither located nor recognised',
-    needs: ['absentId'],
-    async run(trial) {
-      const resource = trial.resource(trial.fixture.absentId);
-      assert.equal(await locate(trial, resource), undefined, '`locate` gave limits.');
-      assert.ok(!(await recognises(trial, resource)), '`recognises` found a trace.');
-    },
-  },
+  whenAbsent('an absent resource is neither located nor recognised', async (trial, resource) => {
+    assert.equal(await locate(trial, resource), undefined, '`locate` gave limits.');
+    assert.ok(!(await recognises(trial, resource)), '`recognises` found a trace.');
+  }),
   changesNothing('Reading', async (trial, resource) => {
     await locate(trial, resource);
     await recognises(trial, resource);
   }),
-  ...Object.entries({ locate, recognises }).map(([method, read]): Rule => ({
-    name: `what cannot be read makes \`${method}\` throw`,
-    needs: ['cutOff'],
-    async run(trial) {
-      // A backend with only one location has no `recognises`, and so gives no answer either.
-      if (read === recognises && !trial.backend.links?.recognises) return;
-      assert.equal(await whileCutOff<unknown>(trial, read), undefined, 'It gave an answer.');
-    },
-  })),
+  whileCutOff('what cannot be read makes `locate` throw', locate, () =>
+    assert.fail('It gave an answer.'),
+  ),
+  // A backend with only one location has no `recognises`, and so gives no answer either.
+  whileCutOff('what cannot be read makes `recognises` throw', recognises, (_, { backend }) =>
+    assert.ok(!backend.links?.recognises, 'It gave an answer.'),
+  ),
   {
     alongWith: 'orders',
     name: "an update is converted by the resource's stored mapping",

@@ -46,16 +46,11 @@ export const memberRules: Rule[] = [
       }
     },
   },
-  {
-    name: 'a team that cannot be read is not in step',
-    needs: ['cutOff'],
-    async run(trial) {
-      const answer = await whileCutOff(trial, ({ backend }, resource) =>
-        syncTeam(backend, resource, []),
-      );
-      assert.equal(answer?.value ?? 'try-again', 'try-again');
-    },
-  },
+  whileCutOff(
+    'a team that cannot be read is not in step',
+    ({ backend }, resource) => syncTeam(backend, resource, []),
+    (status) => assert.equal(status ?? 'try-again', 'try-again'),
+  ),
   changesNothing('A dry run', async (trial, resource) => {
     const member = memberOf(trial);
     await syncTeam(trial.dryBackend, resource, [member]);

@@ -1,13 +1,19 @@
 import assert from 'node:assert/strict';
-import type { Order } from '../backend/orders.js';
-import { changesNothing, whileCutOff, type Rule } from './rule.js';
-import { submit, supportFor, type Trial } from './trial.js';
+import { changesNothing, whenAbsent, whileCutOff, type Rule } from './rule.js';
+import { submit, supportFor } from './trial.js';
 
-async function assertRepeatIsHarmless(trial: Trial, order: Order): Promise<void> {
-  await trial.carryOut(order);
-  await trial.assertChangesNothing(`Repeating the ${order.kind} order`, () =>
-    trial.carryOut(order),
-  );
+function repeatIsHarmless(what: 'update' | 'termination'): Rule {
+  return {
+    name: `a repeated ${what} is harmless`,
+    needs: ['snapshot'],
+    async run(trial) {
+      const order = trial[what](await trial.provisioned());
+      await trial.carryOut(order);
+      await trial.assertChangesNothing(`Repeating the ${order.kind} order`, () =>
+        trial.carryOut(order),
+      );
+    },
+  };
 }
 
 export const orderRules: Rule[] = [
@@ -44,44 +50,23 @@ export const orderRules: Rule[] = [
       });
     },
   },
-  {
-    name: 'a repeated update is harmless',
-    needs: ['snapshot'],
-    run: async (trial) => assertRepeatIsHarmless(trial, trial.update(await trial.provisioned())),
-  },
-  {
-    name: 'a repeated termination is harmless',
-    needs: ['snapshot'],
-    run: async (trial) =>
-      assertRepeatIsHarmless(trial, trial.order({ kind: 'terminate' }, await trial.provisioned())),
-  },
-  {
-    name: 'terminating what is absent succeeds',
-    needs: ['absentId'],
-    async run(trial) {
-      await trial.carryOut(
-        trial.order({ kind: 'terminate' }, trial.resource(trial.fixture.absentId)),
-      );
-    },
-  },
-  {
-    name: 'what cannot be read is neither gone nor failed',
-    needs: ['cutOff'],
-    async run(trial) {
-      const answer = await whileCutOff(
-        trial,
-        async ({ backend }, resource) =>
-          (await submit(backend, trial.order({ kind: 'terminate' }, resource))).status,
-      );
+  repeatIsHarmless('update'),
+  repeatIsHarmless('termination'),
+  whenAbsent('terminating what is absent succeeds', (trial, resource) =>
+    trial.carryOut(trial.termination(resource)),
+  ),
+  whileCutOff(
+    'what cannot be read is neither gone nor failed',
+    (trial, resource) => submit(trial.backend, trial.termination(resource)),
+    ({ status }) =>
       assert.ok(
-        !answer || answer.value === 'waiting' || answer.value === 'try-again',
-        `A termination ended as "${String(answer?.value)}".`,
-      );
-    },
-  },
+        status === 'waiting' || status === 'try-again',
+        `A termination ended as "${status}".`,
+      ),
+  ),
   changesNothing('A dry run', async (trial, resource) => {
     await submit(trial.dryBackend, trial.creation());
     await submit(trial.dryBackend, trial.update(resource));
-    await submit(trial.dryBackend, trial.order({ kind: 'terminate' }, resource));
+    await submit(trial.dryBackend, trial.termination(resource));
   }),
 ];

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import type { Resource } from '../backend/model.js';
-import { changesNothing, whileCutOff, type Rule } from './rule.js';
+import { changesNothing, whenAbsent, whileCutOff, type Rule } from './rule.js';
 import type { Trial } from './trial.js';
 
 async function usageOf({ backend, fixture }: Trial, resource: Resource) {
@@ -30,18 +30,12 @@ export const usageRules: Rule[] = [
     },
   },
   changesNothing('Reading', usageOf),
-  {
-    name: 'an absent resource has no reading, not one of zero',
-    needs: ['absentId'],
-    run: async (trial) =>
-      assert.equal(await usageOf(trial, trial.resource(trial.fixture.absentId)), undefined),
-  },
-  {
-    name: 'what cannot be read is an error, and neither absent nor zero',
-    needs: ['cutOff'],
-    run: async (trial) =>
-      assert.equal(await whileCutOff(trial, usageOf), undefined, 'It gave an answer.'),
-  },
+  whenAbsent('an absent resource has no reading, not one of zero', async (trial, resource) =>
+    assert.equal(await usageOf(trial, resource), undefined),
+  ),
+  whileCutOff('what cannot be read is an error, and neither absent nor zero', usageOf, () =>
+    assert.fail('It gave an answer.'),
+  ),
 ];
 
 export const detailRules: Rule[] = [
@@ -50,16 +44,12 @@ export const detailRules: Rule[] = [
     run: async (trial) => assert.ok(!(await troubleOf(trial, await trial.provisioned()))),
   },
   changesNothing('Reading', troubleOf),
-  {
-    name: 'an absent resource is in trouble',
-    needs: ['absentId'],
-    run: async (trial) => assert.ok(await troubleOf(trial, trial.resource(trial.fixture.absentId))),
-  },
-  {
-    name: 'what cannot be read is neither in trouble nor well',
-    needs: ['cutOff'],
-    run: async (trial) => assert.equal((await whileCutOff(trial, troubleOf))?.value, undefined),
-  },
+  whenAbsent('an absent resource is in trouble', async (trial, resource) =>
+    assert.ok(await troubleOf(trial, resource)),
+  ),
+  whileCutOff('what cannot be read is neither in trouble nor well', troubleOf, (trouble) =>
+    assert.equal(trouble, undefined),
+  ),
   changesNothing('A dry run', async ({ dryBackend: { details }, fixture }, resource) => {
     const dated = { endDate: '2099-12-31', endDateChangedAt: Date.now() };
     const limits = fixture.changedLimits;
@@ -132,13 +122,8 @@ export const inspectionRules: Rule[] = [
         assert.ok(verdict !== 'problem' || cure, `"${text}" has none.`);
     },
   },
-  {
-    name: 'what cannot be read is not called sound',
-    needs: ['cutOff'],
-    async run(trial) {
-      const checks = (await whileCutOff(trial, inspect))?.value ?? [];
-      const isAllWell = checks.length > 0 && checks.every(({ verdict }) => verdict === 'ok');
-      assert.ok(!isAllWell, 'Every check passed.');
-    },
-  },
+  whileCutOff('what cannot be read is not called sound', inspect, (checks) => {
+    const isAllWell = checks.length > 0 && checks.every(({ verdict }) => verdict === 'ok');
+    assert.ok(!isAllWell, 'Every check passed.');
+  }),
 ];

@@ -7,14 +7,13 @@ export interface Rule {
   /** A second capability, without which the rule does not apply. */
   alongWith?: keyof Backend;
   needs?: (keyof Fixture)[];
-  run: (trial: Trial) => Promise<void>;
+  run: (trial: Trial) => Promise<unknown>;
 }
 
+type Act<Value = unknown> = (trial: Trial, resource: Resource) => Promise<Value>;
+
 /** `act` is given a resource that the backend has. In a dry run, it gives every reason to change something. */
-export function changesNothing(
-  what: 'Reading' | 'A dry run',
-  act: (trial: Trial, resource: Resource) => Promise<unknown>,
-): Rule {
+export function changesNothing(what: 'Reading' | 'A dry run', act: Act): Rule {
   return {
     name: `${what.toLowerCase()} changes nothing`,
     needs: ['snapshot'],
@@ -25,18 +24,34 @@ export function changesNothing(
   };
 }
 
+/** `act` is given a resource that the backend does not have. */
+export function whenAbsent(name: string, act: Act): Rule {
+  return {
+    name,
+    needs: ['absentId'],
+    run: (trial) => act(trial, trial.resource(trial.fixture.absentId)),
+  };
+}
+
 /**
- * Acts on a resource that the backend has, after the backend has been cut off. Undefined if that
- * throws, which is always a fair way to say "cannot tell".
+ * Acts on a resource that the backend has, after the backend has been cut off. Throwing is always a
+ * fair way to say "cannot tell", and any answer must pass `check`.
  */
-export async function whileCutOff<Value>(
-  trial: Trial,
-  act: (trial: Trial, resource: Resource) => Promise<Value>,
-): Promise<{ value: Value } | undefined> {
-  const resource = await trial.provisioned();
-  await trial.fixture.cutOff?.();
-  return act(trial, resource).then(
-    (value) => ({ value }),
-    () => undefined,
-  );
+export function whileCutOff<Value>(
+  name: string,
+  act: Act<Value>,
+  check: (answer: Value, trial: Trial) => void,
+): Rule {
+  return {
+    name,
+    needs: ['cutOff'],
+    async run(trial) {
+      const resource = await trial.provisioned();
+      await trial.fixture.cutOff?.();
+      await act(trial, resource).then(
+        (answer) => check(answer, trial),
+        () => undefined,
+      );
+    },
+  };
 }

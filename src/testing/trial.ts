@@ -146,19 +146,21 @@ export class Trial {
     };
   }
 
-  order(change: Asked, resource = this.resource()): Order {
+  #order(change: Asked, resource = this.resource()): Order {
     return { ...change, uuid: newUuid(), createdAt: Date.now(), resource };
   }
 
   creation(): Order {
-    return this.order({ kind: 'create', limits: this.fixture.limits, planName: '' });
+    return this.#order({ kind: 'create', limits: this.fixture.limits, planName: '' });
   }
 
   update(resource: Resource): Order {
-    return this.order(
-      { kind: 'update', limits: this.fixture.changedLimits, options: {} },
-      resource,
-    );
+    const limits = this.fixture.changedLimits;
+    return this.#order({ kind: 'update', limits, options: {} }, resource);
+  }
+
+  termination(resource: Resource): Order {
+    return this.#order({ kind: 'terminate' }, resource);
   }
 
   /** Takes an order to a good end, as the agent would. Returns the resource's id if it names one. */
