@@ -1,6 +1,9 @@
 /** Reduces the usage rows of one resource and month on B to one figure for each component. */
-import { Exact, ExplainedError, groupBy } from 'waldur-site-agent/plugin';
+import { Exact, ExplainedError, groupBy, MINUTE, type z } from 'waldur-site-agent/plugin';
 import {
+  billedOfferingRow,
+  billingByPlan,
+  Cache,
   chargesFor,
   invoiceItemRow,
   isForLimit,
@@ -10,10 +13,12 @@ import {
   type ComponentMap,
   type InvoiceItem,
   type UsageRows,
-  type WaldurClient,
 } from '#internal';
+import type { locatedRow } from './resources.js';
+import type { Target } from './target.js';
 
 type TotalRow = UsageRows['totals'][number];
+type Billed = Pick<z.output<typeof locatedRow>, 'uuid' | 'offering_uuid'>;
 
 export type Reading = [type: string, amount: string];
 
@@ -28,22 +33,39 @@ interface MonthOnTarget {
   month: string;
   /** Read when they are first needed. */
   items: () => Promise<InvoiceItem[]>;
+  /** `by plan` is for a component that some plans bill by usage, and others by its limit. */
+  billingOf: (type: string) => Promise<'usage' | 'by plan' | 'other'>;
 }
 
-export function monthOnTarget(
-  waldur: WaldurClient,
-  resourceUuid: string,
-  month: string,
-): MonthOnTarget {
-  const [year, number] = month.split('-').map(Number);
-  const query = { resource_uuid: resourceUuid, year, month: number };
-  const keep = (item: InvoiceItem) => resourceOfItem(item) === resourceUuid;
-  const items = lazy(() => waldur.list('/api/invoice-items/', { query }, invoiceItemRow, { keep }));
-  return { resourceUuid, month, items };
+/** Tells how B bills a resource, and what it has invoiced for a month. */
+export function billingReader({ waldur, context, settings }: Target) {
+  const offerings = new Cache<z.output<typeof billedOfferingRow>>(context.clock, MINUTE);
+  const readOffering = (uuid: string) =>
+    offerings.get(uuid, () =>
+      waldur.get(
+        '/api/marketplace-public-offerings/{uuid}/',
+        { path: { uuid } },
+        billedOfferingRow,
+      ),
+    );
+  return ({ uuid, offering_uuid }: Billed, month: string): MonthOnTarget => {
+    const [year, number] = month.split('-').map(Number);
+    const query = { resource_uuid: uuid, year, month: number };
+    const keep = (item: InvoiceItem) => resourceOfItem(item) === uuid;
+    return {
+      resourceUuid: uuid,
+      month,
+      items: lazy(() => waldur.list('/api/invoice-items/', { query }, invoiceItemRow, { keep })),
+      async billingOf(type) {
+        const offering = await readOffering(offering_uuid ?? settings.target_offering_uuid);
+        const component = offering.components.find((each) => each.type === type);
+        if (component && Object.keys(billingByPlan(offering, component)).length > 0)
+          return 'by plan';
+        return component?.billing_type === 'usage' ? 'usage' : 'other';
+      },
+    };
+  };
 }
-
-/** `by plan` is for a component that some plans bill by usage, and others by its limit. */
-export type Billing = 'usage' | 'by plan' | 'other';
 
 type Rows = { usage: string }[];
 
@@ -55,7 +77,7 @@ const highestOf = (rows: Rows) => Exact.max(...rows.map(({ usage }) => usage));
  */
 export async function monthUsageOf(
   { totals, shares }: UsageRows,
-  scope: MonthOnTarget & { billingOf: (type: string) => Promise<Billing> },
+  scope: MonthOnTarget,
 ): Promise<MonthUsage> {
   const usage: MonthUsage = { totals: [], users: new Map() };
   const sums = new Map<string, ReturnType<typeof sumOf>>();

@@ -1,7 +1,6 @@
 // Reads the usage of A's resources from their counterparts on B.
 import {
   groupBy,
-  MINUTE,
   type Resource,
   type ResourceUsage,
   type UsageBackend,
@@ -9,53 +8,25 @@ import {
   type z,
 } from 'waldur-site-agent/plugin';
 import {
-  billedOfferingRow,
-  billingByPlan,
-  Cache,
   eachAtOnce,
   isCheaperAlone,
   parseUuid,
   readUsageByResource,
   type UsageRows,
 } from '#internal';
-import {
-  monthOnTarget,
-  monthUsageOf,
-  unconfirmedAmong,
-  type Billing,
-  type Reading,
-} from './month-usage.js';
+import { billingReader, monthUsageOf, unconfirmedAmong, type Reading } from './month-usage.js';
 import { FEW_RESOURCES, findResources, locatedRow } from './resources.js';
 import type { Target } from './target.js';
 
 type RowsOf = (uuid: string) => UsageRows;
 type Located = Omit<z.output<typeof locatedRow>, 'state'> & { state?: string };
-type Group = [Located, ...Located[]];
 
 const placeOf = ({ offering_uuid, customer_uuid }: Located) =>
   [offering_uuid, customer_uuid].join();
 
-/** Tells how B bills a component of a resource. */
-export function billingReader({ waldur, context, settings }: Target) {
-  const offerings = new Cache<z.output<typeof billedOfferingRow>>(context.clock, MINUTE);
-  return async ({ offering_uuid }: Located, type: string): Promise<Billing> => {
-    const uuid = offering_uuid ?? settings.target_offering_uuid;
-    const offering = await offerings.get(uuid, () =>
-      waldur.get(
-        '/api/marketplace-public-offerings/{uuid}/',
-        { path: { uuid } },
-        billedOfferingRow,
-      ),
-    );
-    const component = offering.components.find((each) => each.type === type);
-    if (component && Object.keys(billingByPlan(offering, component)).length > 0) return 'by plan';
-    return component?.billing_type === 'usage' ? 'usage' : 'other';
-  };
-}
-
 export function createUsageBackend(target: Target): UsageBackend {
   const { waldur, context, ownership } = target;
-  const billingOf = billingReader(target);
+  const billedIn = billingReader(target);
   /** The place in which each resource was last seen. It never shows that a resource is still there. */
   const places = new Map<string, Located>();
   const lastSeen = (uuids: string[]) => uuids.flatMap((uuid) => places.get(uuid) ?? []);
@@ -70,12 +41,12 @@ export function createUsageBackend(target: Target): UsageBackend {
     if (!mapping) return { totals: {}, users: new Map(), isPartial: true };
     const toSource = (readings: Reading[]) => mapping.usageToSource(readings, components);
     const reachesSource = (type: string) => Object.keys(toSource([[type, '1']])).length > 0;
-    const scope = monthOnTarget(waldur, resource.uuid, month);
+    const scope = billedIn(resource, month);
     const { totals, users } = await monthUsageOf(rows, {
       ...scope,
       // Usage that never reaches A is not checked against B's invoice, so it costs no request and
       // cannot make the resource wait.
-      billingOf: async (type) => (reachesSource(type) ? billingOf(resource, type) : 'other'),
+      billingOf: async (type) => (reachesSource(type) ? scope.billingOf(type) : 'other'),
     });
     const incomplete = isSecondReading
       ? await unconfirmedAmong(components, mapping, totals, scope)
@@ -89,20 +60,6 @@ export function createUsageBackend(target: Target): UsageBackend {
       ),
     };
   }
-
-  const readGroup = (group: Group, month: string, omitsShares = false) => {
-    const [{ offering_uuid, customer_uuid }] = group;
-    const beside = [...places.values()].filter(
-      (each) => each.offering_uuid === offering_uuid && each.customer_uuid === customer_uuid,
-    );
-    return readUsageByResource(waldur, {
-      month,
-      resourceUuids: group.map(({ uuid }) => uuid),
-      filter: offering_uuid ? { offering_uuid, customer_uuid } : undefined,
-      among: beside.length,
-      omitsShares,
-    });
-  };
 
   /** Collects the usage of A's resources, from the rows of their counterparts. */
   function collector(query: UsageQuery) {
@@ -128,8 +85,22 @@ export function createUsageBackend(target: Target): UsageBackend {
           }
         }
       });
+    const readByPlace = async (resources: Located[], omitsShares?: boolean) => {
+      const known = groupBy(places.values(), placeOf);
+      for (const [place, group] of groupBy(resources, placeOf)) {
+        const [{ offering_uuid, customer_uuid }] = group;
+        const rowsOf = await readUsageByResource(waldur, {
+          month: query.month,
+          resourceUuids: group.map(({ uuid }) => uuid),
+          filter: offering_uuid ? { offering_uuid, customer_uuid } : undefined,
+          among: known.get(place)?.length,
+          omitsShares,
+        });
+        await take(group, rowsOf);
+      }
+    };
     const uuids = [...linkedTo.keys()].filter((uuid) => uuid !== undefined);
-    return { uuids, usage, errors, seen, take };
+    return { uuids, usage, errors, seen, take, readByPlace };
   }
 
   /**
@@ -142,13 +113,13 @@ export function createUsageBackend(target: Target): UsageBackend {
       ? lastSeen(uuids.filter((uuid) => !ownership.isContested(uuid)))
       : [];
     const resourceUuids = known.map(({ uuid }) => uuid);
-    const rowsOf = await readUsageByResource(waldur, { month, resourceUuids, filter: undefined });
+    const rowsOf = await readUsageByResource(waldur, { month, resourceUuids });
     return { evident: known.filter(({ uuid }) => hasTotals(rowsOf, uuid)), rowsOf };
   }
 
   return {
     async read(query) {
-      const { uuids, usage, errors, seen, take } = collector(query);
+      const { uuids, usage, errors, seen, take, readByPlace } = collector(query);
       const { evident, rowsOf } = await readEvident(uuids, query.month);
       await take(evident, rowsOf);
       const isEvident = new Set<string | undefined>(evident.map(({ uuid }) => uuid));
@@ -159,8 +130,7 @@ export function createUsageBackend(target: Target): UsageBackend {
       for (const uuid of others) places.delete(uuid);
       for (const { uuid, offering_uuid, customer_uuid } of visible.found)
         places.set(uuid, { uuid, offering_uuid, customer_uuid });
-      for (const group of groupBy(visible.found, placeOf).values())
-        await take(group, await readGroup(group, query.month, query.isForStatement));
+      await readByPlace(visible.found, query.isForStatement);
       // The lists are empty, too, if the token has lost its role since it saw the resources.
       if (evident.length + visible.found.length > 0 && !seen.shares) await target.confirmAccess();
       return ({ uuid, backendId }) => {
@@ -173,12 +143,11 @@ export function createUsageBackend(target: Target): UsageBackend {
     // Usage lists have no `modified` filter, and a resource's own `modified` misses reports for a
     // past month, so every total is read.
     async readTotals(query) {
-      const { uuids, usage, seen, take } = collector(query);
+      const { uuids, usage, seen, readByPlace } = collector(query);
       // The query names every resource that is still reported.
       const reported = new Set(uuids);
       for (const uuid of places.keys()) if (!reported.has(uuid)) places.delete(uuid);
-      for (const group of groupBy(lastSeen(uuids), placeOf).values())
-        await take(group, await readGroup(group, query.month, true));
+      await readByPlace(lastSeen(uuids), true);
       if (usage.size > 0 && !seen.totals) await target.confirmAccess();
       return ({ uuid }) => usage.get(uuid)?.totals;
     },

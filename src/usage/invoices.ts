@@ -6,7 +6,7 @@ import { mayReadInvoices } from '../offering/provider-role.js';
 import { groupBy } from '../runtime/collections.js';
 import { eachAtOnce } from '../runtime/each.js';
 import { invoiceItemRow, resourceOfItem, type InvoiceItem } from '../waldur/charges.js';
-import { isUnsupported } from '../waldur/errors.js';
+import { ifSupported, isUnsupported } from '../waldur/errors.js';
 import { IncompleteList } from '../waldur/paging.js';
 import { readable, type UnreadableRow } from '../waldur/parsing.js';
 
@@ -75,11 +75,7 @@ export async function readInvoices(
 /** A token that may not read invoices gets an empty list, and no refusal. */
 export async function seesInvoices(context: OfferingContext): Promise<boolean> {
   const query = { offering_uuid: context.offeringUuid };
-  try {
-    if (await context.source.hasRows(ITEMS, { query })) return true;
-  } catch (error) {
-    if (isUnsupported(error)) return false;
-    throw error;
-  }
-  return mayReadInvoices(context);
+  const hasItems = await ifSupported(context.source.hasRows(ITEMS, { query }));
+  if (hasItems === undefined) return false;
+  return hasItems || mayReadInvoices(context);
 }

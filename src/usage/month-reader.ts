@@ -79,7 +79,8 @@ export class MonthReader {
     this.#components = new Cache(context.clock, MINUTE);
   }
 
-  async read(month: Month, resources: Resource[]): Promise<MonthReading> {
+  async read(month: Month, resources: Resource[], known?: MonthInStep): Promise<MonthReading> {
+    if (known?.coversMostOf(resources)) return this.#readChanged(month, resources, known);
     const query = queryOf(month, resources, await this.components());
     const onBackend = this.#options.backend.read(query);
     if (resources.length > MANY_RESOURCES) await onBackend;
@@ -87,7 +88,7 @@ export class MonthReader {
   }
 
   /** Reads the backend's totals, then its shares where those changed, then A where anything did. */
-  async readChanged(month: Month, resources: Resource[], known: MonthInStep) {
+  async #readChanged(month: Month, resources: Resource[], known: MonthInStep) {
     const { backend } = this.#options;
     const { components } = known;
     const totalsOf = await backend.readTotals?.(queryOf(month, resources, components));

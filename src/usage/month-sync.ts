@@ -22,7 +22,7 @@ import { done, failed, type Outcome } from '../runtime/outcome.js';
 import type { Bookkeeper, Sent, Settlement } from './bookkeeper.js';
 import { lowersAnything, movesInvoice, riskOf, termsOf, type ComponentChange } from './compare.js';
 import { isAboutDate, readsDates } from './dates.js';
-import type { MonthInStep, UsageInStep } from './in-step.js';
+import type { UsageInStep } from './in-step.js';
 import { MonthReader, type Comparison, type ReaderOptions } from './month-reader.js';
 import { makeWritable } from './reported-resources.js';
 import { exceedsUserLimit, SharesWriter } from './shares.js';
@@ -94,7 +94,10 @@ export class MonthSync {
 
     const components = await this.#reader.components();
     const known = run.skipsUnchanged ? this.#options.inStep?.open(month, components) : undefined;
-    const { toCompare, compare } = await this.#read(month, resources, run, known);
+    // Stage 1. The reading's `compare` is stage 2.
+    const { toCompare, compare } = run.goesByBooks
+      ? await this.#reader.readBooked(month, resources)
+      : await this.#reader.read(month, resources, known);
 
     const reportedLate = new Map<Resource, ResourceUsage>();
     const finish = async (comparison: Comparison | undefined, how = run) => {
@@ -131,14 +134,6 @@ export class MonthSync {
       await finish(comparison, { ...run, mayWrite: () => false });
     });
     return result;
-  }
-
-  /** Stage 1. The reading's `compare` is stage 2. */
-  #read(month: Month, resources: Resource[], run: MonthRun, known: MonthInStep | undefined) {
-    if (run.goesByBooks) return this.#reader.readBooked(month, resources);
-    return known?.coversMostOf(resources)
-      ? this.#reader.readChanged(month, resources, known)
-      : this.#reader.read(month, resources);
   }
 
   /** Stage 3. A reading may be stale or have missed a row. */

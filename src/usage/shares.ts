@@ -5,8 +5,8 @@ import type { OfferingContext } from '../offering/context.js';
 import { Cache } from '../runtime/cache.js';
 import { MINUTE } from '../runtime/clock.js';
 import { groupBy } from '../runtime/collections.js';
-import { CannotTell, hasStatus, isRefused, isUnsupported, type Refused } from '../waldur/errors.js';
-import { listPlacedShares, type TotalRow } from '../waldur/usage-rows.js';
+import { hasStatus, isRefused, isUnsupported, lacksRoute, type Refused } from '../waldur/errors.js';
+import { listShares, placedShareRow, type TotalRow } from '../waldur/usage-rows.js';
 import { field } from '../waldur/values.js';
 import type { ComponentChange } from './compare.js';
 import type { ResourceMonth } from './plan-periods.js';
@@ -75,7 +75,8 @@ export class SharesWriter {
     { users }: ComponentChange,
     totals: TotalRow[],
   ): Promise<Entry[]> {
-    const shares = await listPlacedShares(this.#context.source, month, resource.uuid);
+    const filter = { resource_uuid: resource.uuid };
+    const shares = await listShares(this.#context.source, month, filter, placedShareRow);
     // Waldur raises a total of 0 when it gets a share, so such totals are used last.
     const usable = totals.toSorted(
       (a, b) => Number(Number(a.usage) === 0) - Number(Number(b.usage) === 0),
@@ -108,10 +109,9 @@ export class SharesWriter {
         return;
       }
     } catch (error) {
-      const lacksRoute = error instanceof CannotTell && hasStatus(error, 404);
       // A refuses the whole batch for one bad share, so each share is then sent by itself.
-      if (!lacksRoute && !(hasStatus(error, 400) && usages.length > 1)) throw error;
-      this.#hasBulkWrite = !lacksRoute;
+      if (!lacksRoute(error) && !(hasStatus(error, 400) && usages.length > 1)) throw error;
+      this.#hasBulkWrite = !lacksRoute(error);
     }
     const refusals: Refused[] = [];
     for (const body of usages) {

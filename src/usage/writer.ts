@@ -5,7 +5,7 @@ import type { OfferingContext } from '../offering/context.js';
 import { isSurelyIn, mayHaveEnded } from '../offering/months.js';
 import { chargesFor } from '../waldur/charges.js';
 import { isRefused, type Refused } from '../waldur/errors.js';
-import { listAllTotals, listTotals, type TotalRow } from '../waldur/usage-rows.js';
+import { listTotals, type TotalRow } from '../waldur/usage-rows.js';
 import { falls, movesInvoice, writesTotal, type ComponentChange } from './compare.js';
 import { datesToTry, isAboutDate } from './dates.js';
 import { readInvoices } from './invoices.js';
@@ -188,7 +188,8 @@ export class UsageWriter {
     const { resource, month } = this.#where;
     const periodOf = CEILING_PERIODS[period];
     if (!periodOf) return new Exact(amount);
-    const others = (await listAllTotals(this.#context.source, resource.uuid)).filter((row) => {
+    const all = await listTotals(this.#context.source, undefined, { resource_uuid: resource.uuid });
+    const others = all.filter((row) => {
       const own = row.billing_period.slice(0, 7);
       return row.type === type && own !== month && periodOf(own) === periodOf(month);
     });

@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { groupBy } from '../runtime/collections.js';
 import { eachAtOnce } from '../runtime/each.js';
 import type { OnUnreadable, WaldurClient } from './client.js';
+import type { ReplySchema } from './contract.js';
 import { UnreadableReply } from './errors.js';
 import { IncompleteList } from './paging.js';
 import { field, parseUuid } from './values.js';
@@ -31,7 +32,8 @@ const shareRow = z.object({
   usage: field.decimal,
 });
 
-const placedShareRow = shareRow.extend({ component_usage: z.string() });
+/** With the URL of its total, which other lists leave out to stay small. */
+export const placedShareRow = shareRow.extend({ component_usage: z.string() });
 
 export type TotalRow = z.output<typeof totalRow>;
 export type ShareRow = z.output<typeof shareRow>;
@@ -50,7 +52,7 @@ export interface UsageScope {
    * A filter that matches those resources, and perhaps others. Without one, each resource is read
    * by itself.
    */
-  filter: { offering_uuid: string; customer_uuid?: string | undefined } | undefined;
+  filter?: { offering_uuid: string; customer_uuid?: string | undefined } | undefined;
   /** About how many resources the filter matches, if that is far more than are wanted. */
   among?: number | undefined;
   /** Leaves every resource's `shares` empty, and does not ask for them. */
@@ -124,56 +126,43 @@ async function listBoth(
   filter: Filter,
   onUnreadable?: OnUnreadable,
 ): Promise<UsageRows> {
-  const options = { ...listOptions(month, filter), onUnreadable };
   const [totals, shares] = await Promise.all([
     listTotals(waldur, month, filter, onUnreadable),
-    omitsShares ? [] : waldur.list(SHARES, sharesQuery(month, filter), shareRow, options),
+    omitsShares ? [] : listShares(waldur, month, filter, shareRow, onUnreadable),
   ]);
   return { totals, shares };
 }
 
-function listOptions(month: string, filter: Filter) {
-  const period = `${month}-01`;
+function listOptions(period: string | undefined, filter: Filter, onUnreadable?: OnUnreadable) {
   const keep = (row: { billing_period: string; resource_uuid: string }) =>
-    row.billing_period === period &&
+    row.billing_period === (period ?? row.billing_period) &&
     (!('resource_uuid' in filter) || row.resource_uuid === filter.resource_uuid);
   // Each report moves its row to the front of the list, so on a busy site one reading often misses
   // rows.
-  return { keep, completeness: 'growing' } as const;
+  return { keep, onUnreadable, completeness: 'growing' } as const;
 }
 
-function sharesQuery(month: string, filter: Filter) {
-  return { query: { ...filter, component_usage__billing_period: `${month}-01` } };
-}
-
+/** Without a month, those of every month. */
 export function listTotals(
   waldur: WaldurClient,
-  month: string,
+  month: string | undefined,
   filter: Filter,
   onUnreadable?: OnUnreadable,
 ) {
-  const query = { ...filter, billing_period: `${month}-01` };
-  return waldur.list(TOTALS, { query }, totalRow, { ...listOptions(month, filter), onUnreadable });
+  const period = month && `${month}-01`;
+  const query = { ...filter, billing_period: period };
+  return waldur.list(TOTALS, { query }, totalRow, listOptions(period, filter, onUnreadable));
 }
 
-/** One resource's totals of every month. */
-export function listAllTotals(waldur: WaldurClient, resource_uuid: string) {
-  return waldur.list(TOTALS, { query: { resource_uuid } }, totalRow, {
-    keep: (row) => row.resource_uuid === resource_uuid,
-    completeness: 'growing',
-  });
-}
-
-/**
- * One resource's shares, each with the URL of its total. Other lists leave that URL out to stay
- * small.
- */
-export function listPlacedShares(waldur: WaldurClient, month: string, resource_uuid: string) {
-  const filter = { resource_uuid };
-  return waldur.list(
-    SHARES,
-    sharesQuery(month, filter),
-    placedShareRow,
-    listOptions(month, filter),
-  );
+export function listShares<Schema extends typeof shareRow | typeof placedShareRow>(
+  waldur: WaldurClient,
+  month: string,
+  filter: Filter,
+  schema: ReplySchema<typeof SHARES, 'get', Schema>,
+  onUnreadable?: OnUnreadable,
+) {
+  const period = `${month}-01`;
+  const query = { ...filter, component_usage__billing_period: period };
+  const options = listOptions(period, filter, onUnreadable);
+  return waldur.list<typeof SHARES, Schema>(SHARES, { query }, schema, options);
 }

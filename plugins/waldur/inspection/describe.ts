@@ -12,13 +12,12 @@ import type {
 import { parseUuid, readUsageByResource } from '#internal';
 import { methodOf } from '../members/directory.js';
 import { Grants } from '../members/grants.js';
-import { monthOnTarget, monthUsageOf } from '../month-usage.js';
+import { billingReader, monthUsageOf } from '../month-usage.js';
 import { markerOf, resourceMarkerOf } from '../orders/markers.js';
 import { MARKED_FIELDS, orderWith, REASON_FIELDS } from '../orders/target-orders.js';
 import { LINK_FIELDS, projectUuidIn, projectWith } from '../projects.js';
 import { findResources, LISTED_FIELDS, listResources, resourceWith } from '../resources.js';
 import type { Target } from '../target.js';
-import { billingReader } from '../usage.js';
 
 const resourceRow = resourceWith([...LISTED_FIELDS, 'limits'], { uses: ['end_date'] });
 const orderRow = orderWith(
@@ -109,17 +108,10 @@ async function ordersOf({ waldur }: Target, { uuid }: ResourceRow): Promise<Coun
 async function usageOf(target: Target, resource: ResourceRow, months: Month[]) {
   const { waldur } = target;
   const { uuid } = resource;
-  const billingOf = billingReader(target);
+  const billedIn = billingReader(target);
   const entries = months.map(async (month) => {
-    const rowsOf = await readUsageByResource(waldur, {
-      month,
-      resourceUuids: [uuid],
-      filter: undefined,
-    });
-    const { totals } = await monthUsageOf(rowsOf(uuid), {
-      ...monthOnTarget(waldur, uuid, month),
-      billingOf: (type) => billingOf(resource, type),
-    });
+    const rowsOf = await readUsageByResource(waldur, { month, resourceUuids: [uuid] });
+    const { totals } = await monthUsageOf(rowsOf(uuid), billedIn(resource, month));
     return [month, Object.fromEntries(totals)] as const;
   });
   return Object.fromEntries(await Promise.all(entries));
