@@ -19,6 +19,7 @@ import { HOUR } from '../runtime/clock.js';
 import { eachAtOnce } from '../runtime/each.js';
 import { ExplainedError } from '../runtime/errors.js';
 import { done, failed, type Outcome } from '../runtime/outcome.js';
+import type { Refused } from '../waldur/errors.js';
 import type { Bookkeeper, Sent, Settlement } from './bookkeeper.js';
 import { lowersAnything, movesInvoice, riskOf, termsOf, type ComponentChange } from './compare.js';
 import { isAboutDate, readsDates } from './dates.js';
@@ -27,7 +28,7 @@ import { MonthReader, type Comparison, type ReaderOptions } from './month-reader
 import { makeWritable } from './reported-resources.js';
 import { exceedsUserLimit, SharesWriter } from './shares.js';
 import { describeChange, fieldsOf, usageFindings } from './wording.js';
-import { UsageWriter, type UsageRefusal } from './writer.js';
+import { UsageWriter } from './writer.js';
 
 export interface SyncOptions extends ReaderOptions {
   /** Shared by all that report for an offering, so that each one's writes are known to the next pass. */
@@ -56,6 +57,8 @@ export interface MonthResult {
   /** How each resource stands, by its UUID, in a month that is over. */
   settled: Map<string, Settlement>;
 }
+
+type Refusal = [ComponentChange, Refused];
 
 const TURN_OF_MONTH_MS = 48 * HOUR;
 
@@ -230,21 +233,21 @@ export class MonthSync {
     if (!result) return 0;
 
     for (const change of result.sent) mark(change, 'accepted');
-    for (const mismatch of result.mismatches) {
-      mark(mismatch.change, 'misfiled');
-      findings.report(usageFindings.readsBackWrong(where, mismatch));
+    for (const [change, rows] of result.mismatches) {
+      mark(change, 'misfiled');
+      findings.report(usageFindings.readsBackWrong(where, change, rows));
     }
-    for (const { change } of result.refusedTotals) mark(change, 'refused');
-    return [...result.refusedTotals, ...result.refusedShares].filter((refusal) => {
-      const isMadeUpFor = isCarried(refusal.change) && sent.get(refusal.change.type) === 'refused';
-      return !this.#excuse(comparison, refusal, isMadeUpFor);
+    for (const change of result.refusedTotals.keys()) mark(change, 'refused');
+    return [...result.refusedTotals, ...result.refusedShares].filter(([change, error]) => {
+      const isMadeUpFor = isCarried(change) && sent.get(change.type) === 'refused';
+      return !this.#excuse(comparison, [change, error], isMadeUpFor);
     }).length;
   }
 
   /** Tells of a refusal, and says whether it was to be expected. */
-  #excuse({ where, facts }: Comparison, refusal: UsageRefusal, isCarried: boolean): boolean {
+  #excuse({ where, facts }: Comparison, refusal: Refusal, isCarried: boolean): boolean {
     const { month } = where;
-    const { change, error } = refusal;
+    const [change, error] = refusal;
     const { clock, findings, log } = this.#context;
     const { occasion } = this.#options;
     const now = clock.now();
@@ -264,10 +267,11 @@ export class MonthSync {
     } else if (isExpected) {
       findings.report(usageFindings.monthIsClosed(where, change, error.detail));
     } else if (exceedsUserLimit(error)) {
-      findings.report(usageFindings.exceedsUserLimit(where, refusal));
+      findings.report(usageFindings.exceedsUserLimit(where, change, error.detail));
     } else {
       // After a last report, nothing would end the finding.
-      findings[this.#isLast ? 'mention' : 'report'](usageFindings.refused(where, refusal));
+      const tell = this.#isLast ? 'mention' : 'report';
+      findings[tell](usageFindings.refused(where, change, error.detail));
       return false;
     }
     return true;

@@ -2,10 +2,10 @@
 import type { Decimal } from 'decimal.js';
 import { ofResource, type ProposedChange } from '../report/change.js';
 import type { Finding } from '../report/finding.js';
+import type { TotalRow } from '../waldur/usage-rows.js';
 import { differs, type ComponentChange } from './compare.js';
 import type { ResourceMonth } from './plan-periods.js';
 import type { Standing } from './standing.js';
-import type { Mismatch, UsageRefusal } from './writer.js';
 
 const LOAD_AS_STAFF =
   "Load the month with waldur_site_load_historical_usage and a staff token. If its invoice is final, have A's staff run rebill_historical_usage afterwards.";
@@ -92,12 +92,12 @@ export const usageFindings = {
     cure: `If the lower figure is right, run \`waldur-site-agent accept-usage ${where.resource.uuid} --month ${where.month}\`.`,
   }),
 
-  refused: (where: ResourceMonth, { change, error }: UsageRefusal): Finding => ({
+  refused: (where: ResourceMonth, change: ComponentChange, detail: string): Finding => ({
     ...at(where, change),
     code: 'usage-refused',
     subject: 'Usage refused',
-    text: error.detail,
-    key: `${where.month} ${change.type} ${error.detail}`,
+    text: detail,
+    key: `${where.month} ${change.type} ${detail}`,
   }),
 
   invoiceDiffers: (where: ResourceMonth, type: string, gap: Decimal): Finding => ({
@@ -127,11 +127,11 @@ export const usageFindings = {
     cure: LOAD_AS_STAFF,
   }),
 
-  exceedsUserLimit: (where: ResourceMonth, { change, error }: UsageRefusal): Finding => ({
+  exceedsUserLimit: (where: ResourceMonth, change: ComponentChange, detail: string): Finding => ({
     ...at(where, change),
     code: 'usage-refused',
     subject: "A user's share of usage is not reported",
-    text: `A has a per-user usage limit, and refuses a share above it. Totals are not affected. ${error.detail}`,
+    text: `A has a per-user usage limit, and refuses a share above it. Totals are not affected. ${detail}`,
     cure: "Raise or remove the user's limit on the resource on A.",
     key: 'user limit',
     isShared: true,
@@ -155,7 +155,7 @@ export const usageFindings = {
     cure: "Ask A's staff to add a plan period for the resource, or to invoice the month by hand.",
   }),
 
-  readsBackWrong: (where: ResourceMonth, { change, rows }: Mismatch): Finding => ({
+  readsBackWrong: (where: ResourceMonth, change: ComponentChange, rows: TotalRow[]): Finding => ({
     ...at(where, change),
     code: 'usage-reads-back-wrong',
     subject: 'Usage on A differs from what was reported',

@@ -31,25 +31,17 @@ interface Entry {
   description: string;
 }
 
-export interface UsageRefusal {
-  change: ComponentChange;
-  error: Refused;
-}
-
-/** A total that A accepted, and then showed as something else. */
-export interface Mismatch {
-  change: ComponentChange;
-  rows: TotalRow[];
-}
+type Refusals = Map<ComponentChange, Refused>;
 
 export interface WriteResult {
   /** The changes that the gate let through. */
   sent: ComponentChange[];
   /** A change whose new total was accepted counts as made, even if A refused one of its shares. */
   made: ComponentChange[];
-  refusedTotals: UsageRefusal[];
-  refusedShares: UsageRefusal[];
-  mismatches: Mismatch[];
+  refusedTotals: Refusals;
+  refusedShares: Refusals;
+  /** The totals that A accepted, and then showed as these rows. */
+  mismatches: Map<ComponentChange, TotalRow[]>;
   /** Whether usage-billed figures were stored where A will not invoice them. */
   lacksPlanPeriod: boolean;
 }
@@ -79,11 +71,11 @@ export class UsageWriter {
 
   /** A component that A refuses does not stop the others. */
   async write(changes: ComponentChange[]): Promise<WriteResult> {
-    const refusedTotals: UsageRefusal[] = [];
-    const refusedShares: UsageRefusal[] = [];
-    const isAccepted = (change: ComponentChange) => !isAmong(refusedTotals, change);
-    const writeTotals = async (group: ComponentChange[]) =>
-      refusedTotals.push(...(await collectRefusals(group, (part) => this.#writeTotals(part))));
+    const refusedTotals: Refusals = new Map();
+    const refusedShares: Refusals = new Map();
+    const isAccepted = (change: ComponentChange) => !refusedTotals.has(change);
+    const writeTotals = (group: ComponentChange[]) =>
+      collectRefusals(refusedTotals, group, (part) => this.#writeTotals(part));
     const rowCount = (change: ComponentChange) => this.#storedOf(change).length;
 
     // Waldur raises a total of 0 to the sum of its shares. A total whose row may become 0 is
@@ -102,26 +94,26 @@ export class UsageWriter {
       const [newest, ...older] = newestFirst(rows, change.type);
       if (!newest) continue;
       const write = () => this.#shares.write(this.#where, change, [newest, ...older]);
-      refusedShares.push(...(await collectRefusals([change], write)));
+      await collectRefusals(refusedShares, [change], write);
       if ([newest, ...older].some(({ usage }) => Number(usage) === 0)) this.#rows = undefined;
     }
     await writeTotals(emptied);
 
-    const mismatches: Mismatch[] = [];
+    const mismatches = new Map<ComponentChange, TotalRow[]>();
     const isUncertain = (change: ComponentChange) => change.isBilledByUsage || falls(change.total);
     for (const change of changes.filter(isAccepted).filter(isUncertain)) {
       const mismatch = await this.#mismatchOf(change);
       if (!mismatch) continue;
-      if (mismatch.rows.length > 1)
-        refusedTotals.push(...(await collectRefusals([change], () => this.#clearSurplus(change))));
+      if (mismatch.length > 1)
+        await collectRefusals(refusedTotals, [change], () => this.#clearSurplus(change));
       const left = await this.#mismatchOf(change);
-      if (left) mismatches.push(left);
+      if (left) mismatches.set(change, left);
     }
     const wasStored = newTotals.some((change) => change.isBilledByUsage && isAccepted(change));
     return {
       sent: changes,
       made: changes.filter(
-        (change) => isAccepted(change) && (writesTotal(change) || !isAmong(refusedShares, change)),
+        (change) => isAccepted(change) && (writesTotal(change) || !refusedShares.has(change)),
       ),
       refusedTotals,
       refusedShares,
@@ -131,10 +123,11 @@ export class UsageWriter {
     };
   }
 
-  async #mismatchOf(change: ComponentChange): Promise<Mismatch | undefined> {
+  /** The component's rows, if they do not come to its total. */
+  async #mismatchOf(change: ComponentChange): Promise<TotalRow[] | undefined> {
     const rows = newestFirst(await this.#readRows(), change.type);
     const shown = monthTotalOf(rows, change.isBilledByUsage);
-    return shown?.isCertain && shown.amount.equals(change.total.to) ? undefined : { change, rows };
+    return shown?.isCertain && shown.amount.equals(change.total.to) ? undefined : rows;
   }
 
   async #writeTotals(changes: ComponentChange[]): Promise<void> {
@@ -330,25 +323,19 @@ export class UsageWriter {
   }
 }
 
-/** Writes the changes together, and one by one if A refuses that. Returns what it refuses. */
+/** Writes the changes together, and one by one if A refuses that. Adds what it refuses to `refusals`. */
 async function collectRefusals(
+  refusals: Refusals,
   group: ComponentChange[],
   write: (group: ComponentChange[]) => Promise<void>,
-): Promise<UsageRefusal[]> {
+): Promise<void> {
   const [change, ...others] = group;
-  if (!change) return [];
+  if (!change) return;
   try {
     await write(group);
-    return [];
   } catch (error) {
     if (!isRefused(error)) throw error;
-    if (others.length === 0) return [{ change, error }];
+    if (others.length === 0) refusals.set(change, error);
+    else for (const each of group) await collectRefusals(refusals, [each], write);
   }
-  const refusals: UsageRefusal[] = [];
-  for (const each of group) refusals.push(...(await collectRefusals([each], write)));
-  return refusals;
-}
-
-function isAmong(refusals: UsageRefusal[], change: ComponentChange): boolean {
-  return refusals.some((each) => each.change === change);
 }
