@@ -3,7 +3,6 @@ import {
   MINUTE,
   SECOND,
   type Amounts,
-  type Clock,
   type Month,
   type OwnUsage,
   type Resource,
@@ -31,7 +30,7 @@ const TREE_LIFETIME_MS = 10 * MINUTE;
 
 export class SlurmUsage implements UsageBackend {
   readonly #cluster: Cluster;
-  readonly #recent: RecentReads;
+  readonly #recent = new RecentReads();
   readonly #meter: Meter;
   /** A ledger is as fresh as its tree, or more. */
   readonly #ledgers = new WeakMap<AccountTree, Ledger>();
@@ -40,7 +39,6 @@ export class SlurmUsage implements UsageBackend {
 
   constructor(cluster: Cluster) {
     this.#cluster = cluster;
-    this.#recent = new RecentReads(cluster.context.clock);
     this.#meter = new Meter(cluster);
   }
 
@@ -75,7 +73,7 @@ export class SlurmUsage implements UsageBackend {
       tres,
       ledger,
     });
-    this.#recent.note(query.month, resources);
+    this.#recent.note(query.month, resources, context.clock.now());
 
     return (resource) => {
       const conversion = conversionOf(resource);
@@ -235,15 +233,9 @@ interface Sighting {
 }
 
 class RecentReads {
-  readonly #clock: Clock;
   readonly #sightings = new Map<string, Sighting>();
 
-  constructor(clock: Clock) {
-    this.#clock = clock;
-  }
-
-  note(month: Month, resources: Holder[]): void {
-    const now = this.#clock.now();
+  note(month: Month, resources: Holder[], now: number): void {
     for (const [uuid, { seenAt }] of this.#sightings)
       if (seenAt < now - HOUR) this.#sightings.delete(uuid);
     for (const { uuid, backendId, createdAt } of resources) {

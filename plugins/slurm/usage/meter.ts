@@ -41,9 +41,10 @@ export class Meter {
 
   /** By the resource's UUID. A resource is its account and all below it that is not another resource. */
   async read(metering: Metering): Promise<Map<string, Tally>> {
-    const { resources, others = [], ledger } = metering;
+    const { resources, others = [], tres, ledger } = metering;
     const { clock, timeZone, findings } = this.#cluster.context;
     const month = spanOf(metering.month, timeZone);
+    const keptSince = (setting: string) => purgedBefore(ledger.config.get(setting), clock.now());
     const linked = byAccount([...resources, ...others]);
     const foreign = new Set<string>();
     for (;;) {
@@ -54,7 +55,14 @@ export class Meter {
           holders.set(account, own);
           paths.set(account, path);
         }
-      const tallies = await this.#count(metering, month, holders);
+      const tallies = await countMonth(this.#sacct, {
+        month,
+        resources,
+        holders,
+        charge: chargerOf(tres, ledger),
+        checkOpen: (runs) => checkOpenRuns(this.#cluster, this.#sacct, month, runs),
+        suspensionsKeptSince: keptSince('PurgeSuspendAfter'),
+      });
       // Only accounts with jobs are asked about, as a site may have made thousands.
       const used = [...tallies.values()].flatMap(({ subAccounts }) => [...subAccounts]);
       const known = foreign.size;
@@ -62,7 +70,7 @@ export class Meter {
         if (await this.#isAnothers(account, month)) foreign.add(account);
       if (foreign.size > known) continue;
 
-      const jobsKeptSince = purgedBefore(ledger.config.get('PurgeJobAfter'), clock.now());
+      const jobsKeptSince = keptSince('PurgeJobAfter');
       const release = ledger.config.get('SLURMDBD_VERSION');
       for (const resource of resources)
         if (mayHaveLostJobs(resource, month, jobsKeptSince, release))
@@ -76,22 +84,6 @@ export class Meter {
         });
       return tallies;
     }
-  }
-
-  #count({ resources, tres, ledger }: Metering, month: Span, holders: Map<string, Holder[]>) {
-    const { context } = this.#cluster;
-    const sacct = this.#sacct;
-    return countMonth(sacct, {
-      month,
-      resources,
-      holders,
-      charge: chargerOf(tres, ledger),
-      checkOpen: (runs) => checkOpenRuns(this.#cluster, sacct, month, runs),
-      suspensionsKeptSince: purgedBefore(
-        ledger.config.get('PurgeSuspendAfter'),
-        context.clock.now(),
-      ),
-    });
   }
 
   async #isAnothers(account: string, month: Span): Promise<boolean> {
