@@ -19,7 +19,7 @@ import { Release } from '../waldur/release.js';
 import { floodsOnA } from './floods.js';
 import type { Runtime } from './runtime.js';
 import { registeredVersion } from './version.js';
-import { OfferingView, type TokenOfferings } from './view.js';
+import { viewOf, type TokenOfferings } from './view.js';
 
 type Capability = Exclude<keyof Backend, 'verify' | 'close'>;
 
@@ -150,7 +150,7 @@ export class ServedOffering {
     gate.brake.store = floodsOnA(this.context, base.identityOn(source, offering.uuid, 'brake'));
 
     let tokens: TokenOfferings[] | undefined;
-    const view = new OfferingView(this.context, () => (tokens ??= this.#connectAllTokens()));
+    const view = viewOf(this.context, () => (tokens ??= this.#connectAllTokens()));
     const memory = memoryOnA(this.context);
     const plain = {
       components: offering.plainComponents,

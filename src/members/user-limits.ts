@@ -2,10 +2,11 @@ import { z } from 'zod';
 import type { Limits } from '../backend/model.js';
 import type { UserLimits } from '../backend/source.js';
 import type { OfferingContext } from '../offering/context.js';
+import type { SourceOffering } from '../offering/offering.js';
 import { mayBeAgentToken } from '../offering/provider-role.js';
 import { MINUTE } from '../runtime/clock.js';
 import { SharedReads } from '../runtime/shared-reads.js';
-import { isUnsupported } from '../waldur/errors.js';
+import { ifSupported } from '../waldur/errors.js';
 import { tokenUser } from '../waldur/token-user.js';
 import { field } from '../waldur/values.js';
 import { listOfferingUsers, loginRow, USER } from './offering-users.js';
@@ -38,24 +39,22 @@ const BLIND_FOR_MS = 10 * MINUTE;
  */
 export class UserLimitReader {
   readonly #context: OfferingContext;
-  readonly #providerUuid: () => Promise<string>;
+  readonly #offering: SourceOffering;
   readonly #reads = new SharedReads();
   /** The rows of the last reading that counted. */
   #known: string[] | undefined;
   #blindSince = -Infinity;
 
-  constructor(context: OfferingContext, providerUuid: () => Promise<string>) {
+  constructor(context: OfferingContext, offering: SourceOffering) {
     this.#context = context;
-    this.#providerUuid = providerUuid;
+    this.#offering = offering;
   }
 
   async read(): Promise<UserLimits | undefined> {
     const { clock, log } = this.#context;
     if (clock.monotonic() - this.#blindSince < BLIND_FOR_MS) return undefined;
     return this.#reads.read('', async () => {
-      const rows = await this.#listAll().catch((error: unknown) => {
-        if (!isUnsupported(error)) throw error;
-      });
+      const rows = await ifSupported(this.#listAll());
       if (rows) return this.#byLogin(rows);
       if (this.#blindSince === -Infinity)
         log.info("Single users' limits are left alone, as this token cannot read all of them");
@@ -86,7 +85,7 @@ export class UserLimitReader {
 
   async #seesAll(): Promise<boolean> {
     const { source } = this.#context;
-    const [user, uuid] = await Promise.all([tokenUser(source), this.#providerUuid()]);
+    const [user, uuid] = await Promise.all([tokenUser(source), this.#offering.customerUuid()]);
     if (!user.isStaff && !user.isSupport && user.rolesIn(uuid).length === 0) return false;
     if (!(await mayBeAgentToken(this.#context))) return true;
     // A token that is bound to an offering does not have its user's sight of the organisation.

@@ -1,22 +1,29 @@
 import { z } from 'zod';
 import type { ProjectDetails } from '../backend/details.js';
 import type { Project } from '../backend/model.js';
+import type { OfferingFacts } from '../backend/source.js';
 import { Cache } from '../runtime/cache.js';
 import { MINUTE } from '../runtime/clock.js';
 import { hasStatus, isUnsupported } from '../waldur/errors.js';
-import { expected, field } from '../waldur/values.js';
+import { expected, field, needed } from '../waldur/values.js';
 import type { OfferingContext } from './context.js';
 import { mayBeAgentToken } from './provider-role.js';
 
 const offeringRow = z.object({
   customer_uuid: expected(field.uuid),
-  components: z.array(z.object({ type: z.string(), billing_type: z.string() })),
+  components: z.array(
+    z.object({ type: z.string(), billing_type: z.string(), limit_period: z.string().nullish() }),
+  ),
   plugin_options: expected(
-    z.object({
+    z.looseObject({
       username_generation_policy: z.string().nullish(),
       service_provider_can_create_offering_user: z.boolean().nullish(),
     }),
   ),
+  partitions: z
+    .array(z.object({ partition_name: z.string() }))
+    .optional()
+    .catch(undefined),
 });
 
 const projectRow = z.object({
@@ -46,6 +53,23 @@ export class SourceOffering {
     this.#context = context;
     this.#offering = new Cache(context.clock, MINUTE);
     this.#provider = new Cache(context.clock, 60 * MINUTE);
+  }
+
+  async facts(): Promise<OfferingFacts> {
+    const row = await this.#read();
+    const periods = row.components.flatMap(({ type, limit_period }) =>
+      limit_period ? [[type, limit_period] as const] : [],
+    );
+    return {
+      pluginOptions: needed(row, 'plugin_options'),
+      partitions: row.partitions?.map(({ partition_name }) => partition_name),
+      limitPeriods: Object.fromEntries(periods),
+    };
+  }
+
+  /** The provider's organisation. */
+  async customerUuid(): Promise<string> {
+    return needed(await this.#read(), 'customer_uuid');
   }
 
   async limitTypes(): Promise<string[]> {
