@@ -98,8 +98,7 @@ export class Endings {
   /** For an erred resource whose counterpart is lost: begins its three days, or ends it after them. */
   writesFor(row: DetailedRow, difference: ResourceDifference, due: DueEndings): PendingWrite[] {
     const time = terminationTimeOf(row);
-    if (time === undefined)
-      return [{ risk: undefined, apply: () => noteEnding(this.#context, row) }];
+    if (time === undefined) return [{ apply: () => noteEnding(this.#context, row) }];
     if (due.surveyedAt < time || due.asked.has(row.uuid)) return [];
     const apply = () => this.#end(row, difference, 'counterpart ended');
     return [{ risk: 'terminated', needsApproval: difference.isMissing, apply }];

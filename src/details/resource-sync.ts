@@ -48,7 +48,14 @@ export interface ResourceSurvey extends DueEndings {
 /** Picks the part of a difference that a pass acts on. */
 type Narrow = (difference: ResourceDifference) => ResourceDifference;
 
+const whole: Narrow = (difference) => difference;
 export const onlyLimits: Narrow = ({ limits }) => ({ limits });
+const onlyAccess: Narrow = ({ enforce, hasEnded, isMissing }) => ({ enforce, hasEnded, isMissing });
+/** A resource that has erred since it was listed may never have been created, which only a later pass checks. */
+const withoutRecovery: Narrow = ({ trouble, ...rest }) => ({
+  ...rest,
+  trouble: trouble ?? undefined,
+});
 
 interface GuardedWrite extends PendingWrite {
   /** Set if it also makes changes that the brake never holds. */
@@ -74,7 +81,7 @@ export class ResourceSync {
   }
 
   /** Compares all the rows with their counterparts, and changes nothing. */
-  async survey(rows: DetailedRow[], narrow: Narrow = (all) => all): Promise<ResourceSurvey> {
+  async survey(rows: DetailedRow[], narrow = whole): Promise<ResourceSurvey> {
     const compare = await this.#inspect(rows);
     const differences = new Map<DetailedRow, ResourceDifference>();
     const found: RiskyResource[] = [];
@@ -137,26 +144,15 @@ export class ResourceSync {
       (await resourceLock.run(row.uuid, () =>
         this.#options.failedCreations.mend(row.uuid, listed.trouble === null),
       ));
+    const narrow = wasNeverCreated ? onlyAccess : row.state === 'Erred' ? whole : withoutRecovery;
+    const changed = await this.#applyGuarded(row, survey, narrow);
+    await this.#endings.endIfAsked(row, listed, survey);
     if (wasNeverCreated) {
-      await this.#applyGuarded(row, survey, ({ enforce, hasEnded, isMissing }) => ({
-        enforce,
-        hasEnded,
-        isMissing,
-      }));
-      await this.#endings.endIfAsked(row, listed, survey);
       const cleared = withoutEnding(row);
       if (!hasEnded && Object.keys(cleared).length > 0)
         await new ResourceWrites(this.#context, row).addMetadata(cleared);
       return;
     }
-    // One that has erred since the list was read missed that check, so only a later pass may recover it.
-    const changed = await this.#applyGuarded(row, survey, (difference) =>
-      row.state !== 'Erred' && difference.trouble === null
-        ? { ...difference, trouble: undefined }
-        : difference,
-    );
-
-    await this.#endings.endIfAsked(row, listed, survey);
 
     // What the backend has just changed may show in its metadata, which would else be a pass behind.
     const current = changed && surveyed && !hasFixedMetadata ? changed : row;
@@ -271,19 +267,12 @@ export class ResourceSync {
   ): GuardedWrite[] {
     const { limits, endDate, push, pushEndsEarlier, pushesOnlyEndDate, enforce } = difference;
     // A pause comes first, so that no other write's failure can keep it from taking effect.
-    const enforcing: GuardedWrite[] =
-      enforce && isLive(row)
-        ? [{ risk: undefined, apply: enforce, ignoresOrders: true, isOnBackend: true }]
-        : [];
+    const enforcing: GuardedWrite[] = [];
+    const urgent = { ignoresOrders: true, isOnBackend: true };
+    if (enforce && isLive(row)) enforcing.push({ ...urgent, apply: enforce });
     // It may write several things, so it is never handed to the gate on the word of an old reading.
     if (difference.close && isLive(row))
-      enforcing.push({
-        risk: 'closed',
-        apply: difference.close,
-        ignoresOrders: true,
-        isOnBackend: true,
-        doesMore: true,
-      });
+      enforcing.push({ ...urgent, risk: 'closed', apply: difference.close, doesMore: true });
     const pushes: GuardedWrite[] = push
       ? [
           {

@@ -4,7 +4,7 @@ import type { OfferingContext } from '../offering/context.js';
 import { groupBy } from '../runtime/collections.js';
 import { lazy } from '../runtime/lazy.js';
 import type { OnUnreadable } from '../waldur/client.js';
-import { isUnsupported, lacksRoute } from '../waldur/errors.js';
+import { ifSupported, isUnsupported, lacksRoute } from '../waldur/errors.js';
 import { field, parseUuid } from '../waldur/values.js';
 import { DELETION_STATES, listOfferingUsers, NOT_BEGUN_STATES } from './offering-users.js';
 import { offeringUserRow, profileShape, type OfferingUser } from './offering-users.js';
@@ -201,21 +201,17 @@ export class SourcePeople {
     async () => new Map((await this.offeringUsers()).map((row) => [row.user_username, row])),
   );
 
+  /** Without this setting, a profile holds whichever fields Waldur shows of the offering user. */
   readonly #exposed = lazy(async () => {
     const { source, offeringUuid: uuid } = this.context;
-    try {
-      const path = '/api/marketplace-provider-offerings/{uuid}/user-attribute-config/';
-      const row = z.object({ exposed_fields: z.array(z.string()) });
-      return (await source.get(path, { path: { uuid } }, row)).exposed_fields;
-    } catch (error) {
-      // Without this setting, a profile holds whichever fields Waldur shows of the offering user.
-      if (isUnsupported(error)) return undefined;
-      throw error;
-    }
+    const path = '/api/marketplace-provider-offerings/{uuid}/user-attribute-config/';
+    const row = z.object({ exposed_fields: z.array(z.string()) });
+    return (await ifSupported(source.get(path, { path: { uuid } }, row)))?.exposed_fields;
   });
 
-  async offeringUser(username: string): Promise<OfferingUser | undefined> {
-    return (await this.#byUsername()).get(username);
+  /** Whether an offering user in any state has this federated id. */
+  async isPerson(username: string): Promise<boolean> {
+    return (await this.#byUsername()).has(username);
   }
 
   person(username: string, email: string): Person {
@@ -223,8 +219,8 @@ export class SourcePeople {
   }
 
   async #profile(username: string, email: string): Promise<Profile> {
-    const [row, exposed] = await Promise.all([this.offeringUser(username), this.#exposed()]);
-    const known: Profile = { user_email: exposed && email, ...row };
+    const [rows, exposed] = await Promise.all([this.#byUsername(), this.#exposed()]);
+    const known: Profile = { user_email: exposed && email, ...rows.get(username) };
     const entries = Object.keys(profileShape).map(
       (key) => [key.replace(/^user_/, ''), known[key]] as const,
     );
@@ -239,13 +235,8 @@ export class SourcePeople {
 }
 
 async function readEnforcement({ source, offeringUuid: offering_uuid }: OfferingContext) {
-  const site = await source
-    .get('/api/configuration/', {}, configurationRow)
-    .catch((error: unknown) => {
-      // A proxy may keep this route from the agent for good.
-      if (isUnsupported(error)) return undefined;
-      throw error;
-    });
+  // A proxy may keep this route from the agent for good.
+  const site = await ifSupported(source.get('/api/configuration/', {}, configurationRow));
   const isOn = site?.WALDUR_CORE.ENFORCE_USER_CONSENT_FOR_OFFERINGS;
   const lacksSetting = site !== undefined && isOn === undefined;
   if (isOn === false) return false;

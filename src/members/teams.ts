@@ -296,7 +296,7 @@ export class Teams implements SharingOffering {
       mayGrant: isInUse && !obstacle && !doubt,
       consentDoubt: consentObstacle?.doubt ?? (consentError ? 'passing' : undefined),
       mayRevoke: (name) => this.#mayRevoke(name, wanted, people),
-      isKnownPerson: async (username) => (await people.offeringUser(username)) !== undefined,
+      isKnownPerson: (username) => people.isPerson(username),
       ownerOf: (login) => people.ownerOf(login),
       knows: async (login) => (await people.isLogin(login)) || people.isAccount(login),
       othersWant: (isShared, uuid = project.uuid) =>
@@ -310,8 +310,7 @@ export class Teams implements SharingOffering {
     const { needsLogins } = this.backend;
     if (wanted.unreadable.some((each) => (needsLogins ? sameLogin(each, name) : each === name)))
       return false;
-    const isPerson = async () =>
-      needsLogins ? people.isLogin(name) : (await people.offeringUser(name)) !== undefined;
+    const isPerson = () => (needsLogins ? people.isLogin(name) : people.isPerson(name));
     // If the lists of service and course accounts could not be read, any name may be on them.
     // Only someone who is known to be a person may then lose a role.
     if (wanted.accountsError !== undefined) return isPerson();

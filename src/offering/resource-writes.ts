@@ -1,21 +1,15 @@
 import type { Limits, Project } from '../backend/model.js';
-import {
-  endsEarlier,
-  ofProject,
-  ofResource,
-  type ProposedChange,
-  type Risk,
-} from '../report/change.js';
+import { endsEarlier, ofProject, ofResource, type ProposedChange } from '../report/change.js';
 import { HOUR } from '../runtime/clock.js';
 import { hasStatus, withFallback } from '../waldur/errors.js';
 import type { OfferingContext } from './context.js';
 import type { DetailedRow } from './resource-details.js';
 import { changeMetadata, getResource, resourceRow, type ResourceRow } from './resources.js';
 
+const RESOURCE = '/api/marketplace-provider-resources/{uuid}';
+
 /** A change that has not been handed to the gate yet, so that the brake can count it first. */
-export interface PendingWrite {
-  risk: Risk | undefined;
-  needsApproval?: boolean | undefined;
+export interface PendingWrite extends Pick<ProposedChange, 'risk' | 'needsApproval'> {
   apply: () => Promise<void>;
 }
 
@@ -92,15 +86,11 @@ export class ResourceWrites {
     const action = 'Marking a resource as recovered';
     return this.#pending({ kind: 'state', action, from: 'Erred', to: 'OK', reason }, async () => {
       try {
-        await source.write('post', '/api/marketplace-provider-resources/{uuid}/set_as_ok/', input);
+        await source.write('post', `${RESOURCE}/set_as_ok/`, input);
       } catch (error) {
         // An offering manager may not call set_as_ok, but may call set_state_ok.
         if (!hasStatus(error, 403)) throw error;
-        await source.write(
-          'post',
-          '/api/marketplace-provider-resources/{uuid}/set_state_ok/',
-          input,
-        );
+        await source.write('post', `${RESOURCE}/set_state_ok/`, input);
       }
     });
   }
@@ -115,12 +105,7 @@ export class ResourceWrites {
         to: sortedByType(limits),
         ...LIMITS_CAUSES[cause],
       },
-      () =>
-        this.#context.source.write(
-          'post',
-          '/api/marketplace-provider-resources/{uuid}/set_limits/',
-          input,
-        ),
+      () => this.#context.source.write('post', `${RESOURCE}/set_limits/`, input),
     );
   }
 
@@ -131,26 +116,11 @@ export class ResourceWrites {
   endDate(end_date: string | null): PendingWrite {
     const { source } = this.#context;
     const input = { path: this.#path, body: { end_date } };
-    return this.#pending(
-      {
-        kind: 'end-date',
-        action: "Copying a resource's end date to A",
-        from: this.#row.end_date,
-        to: end_date,
-        reason: "Its counterpart's end date differs, and takes precedence.",
-        risk: endsEarlier(this.#row.end_date, end_date) ? 'earlier-end' : undefined,
-      },
-      () =>
-        withFallback(
-          () =>
-            source.write('post', '/api/marketplace-provider-resources/{uuid}/set_end_date/', input),
-          () =>
-            source.write(
-              'post',
-              '/api/marketplace-provider-resources/{uuid}/set_end_date_by_provider/',
-              input,
-            ),
-        ),
+    return this.#pending(endDateToA('resource', this.#row.end_date, end_date), () =>
+      withFallback(
+        () => source.write('post', `${RESOURCE}/set_end_date/`, input),
+        () => source.write('post', `${RESOURCE}/set_end_date_by_provider/`, input),
+      ),
     );
   }
 
@@ -168,7 +138,7 @@ export class ResourceWrites {
     const from = this.#row.effective_id === '' ? null : this.#row.effective_id;
     const reason = 'Its counterpart has this id at its own site.';
     await this.#pending({ kind: 'metadata', action, from, to: effective_id, reason }, () =>
-      source.write('post', '/api/marketplace-provider-resources/{uuid}/set_effective_id/', {
+      source.write('post', `${RESOURCE}/set_effective_id/`, {
         path: this.#path,
         body: { effective_id },
       }),
@@ -210,19 +180,15 @@ export class ResourceWrites {
         reason: 'The last stamp is more than an hour old.',
         isRoutine: true,
       },
-      () =>
-        source.write('post', '/api/marketplace-provider-resources/{uuid}/refresh_last_sync/', {
-          path: this.#path,
-        }),
+      () => source.write('post', `${RESOURCE}/refresh_last_sync/`, { path: this.#path }),
     ).apply();
   }
 
   #setAsErred(body: ErrorReport): Promise<void> {
-    return this.#context.source.write(
-      'post',
-      '/api/marketplace-provider-resources/{uuid}/set_as_erred/',
-      { path: this.#path, body },
-    );
+    return this.#context.source.write('post', `${RESOURCE}/set_as_erred/`, {
+      path: this.#path,
+      body,
+    });
   }
 
   #pending(
@@ -245,19 +211,17 @@ export function setProjectEndDate(
   end_date: string | null,
 ): Promise<void> {
   const input = { path: { uuid: project.uuid }, body: { end_date } };
-  return optional.apply(
-    {
-      side: 'source',
-      kind: 'end-date',
-      action: "Copying a project's end date to A",
-      subject: ofProject(project),
-      from: project.endDate,
-      to: end_date,
-      reason: "Its counterpart's end date differs, and takes precedence.",
-      risk: endsEarlier(project.endDate, end_date) ? 'earlier-end' : undefined,
-    },
-    () => source.write('patch', '/api/projects/{uuid}/', input),
+  const change = endDateToA('project', project.endDate, end_date);
+  return optional.apply({ side: 'source', subject: ofProject(project), ...change }, () =>
+    source.write('patch', '/api/projects/{uuid}/', input),
   );
+}
+
+function endDateToA(of: 'resource' | 'project', from: string | null, to: string | null) {
+  const action = `Copying a ${of}'s end date to A`;
+  const reason = "Its counterpart's end date differs, and takes precedence.";
+  const risk = endsEarlier(from, to) ? 'earlier-end' : undefined;
+  return { kind: 'end-date', action, from, to, reason, risk } as const;
 }
 
 /** `apply` recognises a held change by its JSON, which must not depend on the order of a reply. */
