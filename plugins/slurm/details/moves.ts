@@ -3,20 +3,14 @@ import { ofProject, type Project } from 'waldur-site-agent/plugin';
 import { addAccount, moveAccount } from '../accounts.js';
 import type { Cluster } from '../cluster.js';
 import { freeJobs } from '../jobs.js';
-import { layoutOf, type Layout, type Tier } from '../layout.js';
+import { layoutOf } from '../layout.js';
 import { folded } from '../names.js';
 import type { Site } from '../orders/naming.js';
 import { childrenByOwner, obstacleInParents } from '../orders/obstacles.js';
-import type { AccountTree, Association } from '../tree.js';
-
-interface Move {
-  account: Association;
-  organisation: Tier;
-  layout: Layout;
-}
+import type { AccountTree } from '../tree.js';
 
 /** Only an account that hangs under another organisation's moves. Any other place is the site's choice. */
-export function dueMove(cluster: Cluster, tree: AccountTree, project: Project): Move | undefined {
+export function dueMove(cluster: Cluster, tree: AccountTree, project: Project) {
   const { settings } = cluster;
   const layout = layoutOf(settings, project, tree);
   if ('status' in layout) return undefined;

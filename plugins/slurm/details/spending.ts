@@ -46,14 +46,12 @@ export class Spending {
       const { limitPeriods: periods } = await context.source.offering();
       const present = monthAt(context.clock.now(), context.timeZone);
       const caps = new Map<string, Cap[]>();
-      for (const { createdAt, ...resource } of resources) {
+      for (const resource of resources) {
         const account = tree.account(resource.backendId);
-        if (!account || createdAt === undefined) continue;
+        if (!account || resource.createdAt === undefined) continue;
+        const calendar = { present, created: monthAt(resource.createdAt, context.timeZone) };
         try {
-          caps.set(
-            resource.uuid,
-            capsOf(this.#cluster, { ...resource, createdAt }, account, { periods, present }),
-          );
+          caps.set(resource.uuid, capsOf(this.#cluster, resource, account, periods, calendar));
         } catch (error) {
           // A damaged record has a finding of its own.
           if (!(error instanceof ExplainedError)) throw error;
@@ -192,12 +190,12 @@ function periodStart(
 /** Throws for a damaged record. */
 function capsOf(
   cluster: Cluster,
-  resource: Resource & { createdAt: number },
+  resource: Resource,
   { limits: shown }: Association,
-  { periods, present }: { periods: Record<string, string>; present: Month },
+  periods: Record<string, string>,
+  calendar: { created: Month; present: Month },
 ): Cap[] {
-  const { context, memory, settings } = cluster;
-  const calendar = { present, created: monthAt(resource.createdAt, context.timeZone) };
+  const { memory, settings } = cluster;
   const budgets = Budgets.of(cluster, resource);
   const ordered = budgets.ordered(resource, 'limit', 'one');
   const onA = 'limits' in ordered ? ordered.limits : {};

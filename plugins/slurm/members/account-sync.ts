@@ -154,10 +154,11 @@ export class AccountSync {
     return stray;
   }
 
-  async #endRoles(logins: string[], accounts: string[]): Promise<void> {
+  /** `accounts` are all of the resource's, since one can coordinate any without being its user. */
+  async #endRoles(logins: string[], accounts: string[], leave?: (cause: Cause) => Promise<void>) {
     if (logins.length === 0) return;
     const cause = await this.#whyRemoved(logins);
-    await withoutRole(this.#parts.cluster, accounts, logins, cause, () => Promise.resolve());
+    await withoutRole(this.#parts.cluster, accounts, logins, cause, async () => leave?.(cause));
   }
 
   /** Users' limits, and the lifting of bars from those who are members after all. */
@@ -205,10 +206,9 @@ export class AccountSync {
   async #revoke(account: string, leavers: string[], subtree: string[]): Promise<Outcome> {
     const { cluster, resource } = this.#parts;
     const [logins, unsafe] = [leavers.filter(isLogin), leavers.filter((login) => !isLogin(login))];
-    if (logins.length > 0) {
-      const cause = await this.#whyRemoved(logins);
-      await removeUsers(cluster, { resource, account, subtree, logins, cause });
-    }
+    await this.#endRoles(logins, subtree, (cause) =>
+      removeUsers(cluster, { resource, account, logins, cause }),
+    );
     if (unsafe.length === 0) return done;
     return failed(
       `The users ${JSON.stringify(unsafe)} of the account ${account} are not members, and their names are not safe to pass to Slurm. Remove them by hand.`,

@@ -13,19 +13,15 @@ interface Departure {
   resource: Resource;
   /** The resource's account, or one below it. */
   account: string;
-  /** All of the resource's accounts, parents first. One can coordinate any without being its user. */
-  subtree: string[];
   logins: string[];
   cause: Cause;
 }
 
-/** Takes people out of an account, and cancels their jobs in it. */
-export function removeUsers(cluster: Cluster, departure: Departure): Promise<void> {
-  const { subtree, logins, cause } = departure;
-  return withoutRole(cluster, subtree, logins, cause, () => removeWithJobs(cluster, departure));
-}
-
-async function removeWithJobs(cluster: Cluster, { resource, account, logins, cause }: Departure) {
+/** Takes people out of an account, and cancels their jobs in it. Call it inside `withoutRole`. */
+export async function removeUsers(
+  cluster: Cluster,
+  { resource, account, logins, cause }: Departure,
+) {
   const writes = new AssociationWrites(cluster, account, cause.subject);
   // Slurm refuses a whole command for one user's job, even a runaway one that squeue does not list.
   const removeTogether = async (some: string[], waitsForJobs: boolean) =>

@@ -2,7 +2,6 @@
 // again would change nothing.
 import { isDeepStrictEqual } from 'node:util';
 import { ofResource, z, type ProposedChange, type Resource } from 'waldur-site-agent/plugin';
-import { field } from '#internal';
 import type { TargetOffering } from '../offering.js';
 import type { TargetResource } from '../resources.js';
 import type { Target } from '../target.js';
@@ -135,14 +134,14 @@ const HARMLESS_OPTION = /^(boolean|integer|money|select_string(_multi)?)$/;
 export function shownOptions(
   offering: TargetOffering | undefined,
   names: string[],
-  values: Record<string, unknown> = {},
+  values: Values = {},
 ) {
   const entries = names.map((name) => {
-    const { type } = field.object.parse(offering?.resource_options?.options?.[name] ?? {});
+    const { type = '' } = optionIn(offering?.resource_options, name) ?? {};
     const value = values[name] ?? null;
-    return [name, value === null || HARMLESS_OPTION.test(String(type)) ? value : '(hidden)'];
+    return [name, value === null || HARMLESS_OPTION.test(type) ? value : '(hidden)'];
   });
-  return Object.fromEntries(entries) as Record<string, unknown>;
+  return Object.fromEntries(entries) as Values;
 }
 
 /** Whether a change of a resource's options makes an order, instead of applying at once. */

@@ -5,6 +5,7 @@ import {
   z,
   type Person,
   type Profile,
+  type ProposedChange,
   type Withheld,
 } from 'waldur-site-agent/plugin';
 import { Cache, field, isRefused, type WaldurClient } from '#internal';
@@ -21,6 +22,13 @@ const replyRow = z.object({ uuid: field.uuid, created: z.boolean().optional() })
 type Reply = z.output<typeof replyRow>;
 
 const fieldsOf = (profile: Profile) => ['username', ...Object.keys(profile)];
+
+/** The change of a request that makes the user on B, if there is none. */
+export function makingUser(action: string, username: string): ProposedChange {
+  const subject = { kind: 'person', uuid: '', name: username } as const;
+  const reason = REASONS.grant;
+  return { side: 'target', kind: 'account', action, subject, from: null, to: username, reason };
+}
 
 /**
  * Creates and updates users on B. It never calls the bridge's `remove`, which would deactivate for
@@ -70,18 +78,8 @@ export class IdentityBridge {
 
   /** Makes the user if B has none. It sends no profile, since one that B has may be somebody else. */
   claim(username: string): Promise<Reply | Withheld> {
-    return this.#target.context.gate.apply(
-      {
-        side: 'target',
-        kind: 'account',
-        action: 'Asking the identity bridge for a user',
-        subject: { kind: 'person', uuid: '', name: username },
-        from: null,
-        to: username,
-        reason: REASONS.grant,
-      },
-      () => this.#send(username, {}),
-    );
+    const change = makingUser('Asking the identity bridge for a user', username);
+    return this.#target.context.gate.apply(change, () => this.#send(username, {}));
   }
 
   /** Why the bridge cannot be used, if that is so. */

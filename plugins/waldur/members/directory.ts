@@ -10,7 +10,7 @@ import {
 } from 'waldur-site-agent/plugin';
 import { Cache, field, hasStatus, HOUR, isRefused } from '#internal';
 import type { Target } from '../target.js';
-import { IdentityBridge } from './bridge.js';
+import { IdentityBridge, makingUser } from './bridge.js';
 import { Namesakes, sameEmail, type Claimant, type Seen } from './namesakes.js';
 
 /** A user's UUID on B. In a dry run it is withheld if learning it could create the user. */
@@ -25,10 +25,7 @@ type Resolution = { uuid: UserUuid } | Unresolved;
 
 export type Resolver = (member: Member, team: Team) => Promise<Resolution>;
 
-interface Identity {
-  username: string;
-  email: string;
-}
+type Identity = Pick<Member, 'username' | 'email'>;
 
 const userRow = z.object({ uuid: field.uuid, username: z.string(), email: field.text });
 const userRowWithoutEmail = userRow.extend({ email: field.text.default('') });
@@ -194,15 +191,7 @@ export class Directory {
     const row = z.object({ uuid: field.uuid });
     const input = { body: { cuid: username } };
     return context.gate.apply(
-      {
-        side: 'target',
-        kind: 'account',
-        action: 'Fetching a user from eduTEAMS',
-        subject: { kind: 'person', uuid: '', name: username },
-        from: null,
-        to: username,
-        reason: 'They need a role on B, where their user is made if it does not exist.',
-      },
+      makingUser('Fetching a user from eduTEAMS', username),
       async () => (await waldur.upsert('post', '/api/remote-eduteams/', input, row)).uuid,
     );
   }
