@@ -6,8 +6,6 @@ import type { OfferingContext } from './context.js';
 import type { DetailedRow } from './resource-details.js';
 import { changeMetadata, getResource, resourceRow, type ResourceRow } from './resources.js';
 
-const RESOURCE = '/api/marketplace-provider-resources/{uuid}';
-
 /** A change that has not been handed to the gate yet, so that the brake can count it first. */
 export interface PendingWrite extends Pick<ProposedChange, 'risk' | 'needsApproval'> {
   apply: () => Promise<void>;
@@ -86,11 +84,15 @@ export class ResourceWrites {
     const action = 'Marking a resource as recovered';
     return this.#pending({ kind: 'state', action, from: 'Erred', to: 'OK', reason }, async () => {
       try {
-        await source.write('post', `${RESOURCE}/set_as_ok/`, input);
+        await source.write('post', '/api/marketplace-provider-resources/{uuid}/set_as_ok/', input);
       } catch (error) {
         // An offering manager may not call set_as_ok, but may call set_state_ok.
         if (!hasStatus(error, 403)) throw error;
-        await source.write('post', `${RESOURCE}/set_state_ok/`, input);
+        await source.write(
+          'post',
+          '/api/marketplace-provider-resources/{uuid}/set_state_ok/',
+          input,
+        );
       }
     });
   }
@@ -105,7 +107,12 @@ export class ResourceWrites {
         to: sortedByType(limits),
         ...LIMITS_CAUSES[cause],
       },
-      () => this.#context.source.write('post', `${RESOURCE}/set_limits/`, input),
+      () =>
+        this.#context.source.write(
+          'post',
+          '/api/marketplace-provider-resources/{uuid}/set_limits/',
+          input,
+        ),
     );
   }
 
@@ -118,8 +125,14 @@ export class ResourceWrites {
     const input = { path: this.#path, body: { end_date } };
     return this.#pending(endDateToA('resource', this.#row.end_date, end_date), () =>
       withFallback(
-        () => source.write('post', `${RESOURCE}/set_end_date/`, input),
-        () => source.write('post', `${RESOURCE}/set_end_date_by_provider/`, input),
+        () =>
+          source.write('post', '/api/marketplace-provider-resources/{uuid}/set_end_date/', input),
+        () =>
+          source.write(
+            'post',
+            '/api/marketplace-provider-resources/{uuid}/set_end_date_by_provider/',
+            input,
+          ),
       ),
     );
   }
@@ -138,7 +151,7 @@ export class ResourceWrites {
     const from = this.#row.effective_id === '' ? null : this.#row.effective_id;
     const reason = 'Its counterpart has this id at its own site.';
     await this.#pending({ kind: 'metadata', action, from, to: effective_id, reason }, () =>
-      source.write('post', `${RESOURCE}/set_effective_id/`, {
+      source.write('post', '/api/marketplace-provider-resources/{uuid}/set_effective_id/', {
         path: this.#path,
         body: { effective_id },
       }),
@@ -180,15 +193,22 @@ export class ResourceWrites {
         reason: 'The last stamp is more than an hour old.',
         isRoutine: true,
       },
-      () => source.write('post', `${RESOURCE}/refresh_last_sync/`, { path: this.#path }),
+      () =>
+        source.write('post', '/api/marketplace-provider-resources/{uuid}/refresh_last_sync/', {
+          path: this.#path,
+        }),
     ).apply();
   }
 
   #setAsErred(body: ErrorReport): Promise<void> {
-    return this.#context.source.write('post', `${RESOURCE}/set_as_erred/`, {
-      path: this.#path,
-      body,
-    });
+    return this.#context.source.write(
+      'post',
+      '/api/marketplace-provider-resources/{uuid}/set_as_erred/',
+      {
+        path: this.#path,
+        body,
+      },
+    );
   }
 
   #pending(
