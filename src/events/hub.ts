@@ -6,7 +6,7 @@ import type { EventSource, Subscription } from '../waldur/events.js';
 import type { Network } from '../waldur/network.js';
 import { asProblem, type EventLinkProblem } from './problems.js';
 import { Subscriber } from './registration.js';
-import { createInbox, Session, type SessionOptions } from './session.js';
+import { Session, type SessionOptions } from './session.js';
 import { checkRoute } from './stomp-connection.js';
 
 interface HubOptions extends Pick<SessionOptions, 'clock' | 'heartbeatMs'> {
@@ -41,11 +41,16 @@ export class EventHub implements EventSource {
   #open({ waldur, brokerUrl: url }: Subscription): EventLink {
     const { network, clock, findings, metrics, heartbeatMs } = this.#options;
     const { side, tls } = waldur.connection;
+    const ofSide = findings.child({ side });
     metrics.count('events_dropped_total', { side }, 0);
-    const inbox = createInbox(findings.child({ side }), () =>
-      metrics.count('events_dropped_total', { side }),
-    );
-    return new EventLink({ endpoint: { url, tls, network }, clock, heartbeatMs, inbox });
+    let dropped = 0;
+    const onDrop = (queue: string, text: string) => {
+      metrics.count('events_dropped_total', { side });
+      // The body stays out of the log, as it may hold personal data.
+      const fields = { queue, dropped: ++dropped };
+      ofSide.mention({ code: 'event-dropped', subject: 'Event dropped', text, fields });
+    };
+    return new EventLink({ endpoint: { url, tls, network }, clock, heartbeatMs, onDrop });
   }
 }
 
@@ -117,12 +122,12 @@ export class EventLink {
    * Decides whose registrations to delete before the next session. Waldur repairs a lost queue or a
    * stale passcode only when the registration is made anew.
    */
-  #planRepair(refused: Subscriber | undefined, problem: EventLinkProblem | undefined): void {
+  #planRepair(refused: Subscriber | undefined, problem: EventLinkProblem): void {
     this.#refusals = refused ? this.#refusals + 1 : 0;
     // One refusal may only be a broker shutting down, so nothing is deleted. After two, the refused
     // subscriber registers anew, and after three, all of them do.
     const refusalsInCycle = this.#refusals % REFUSALS_BETWEEN_REPAIRS;
-    const affectsAll = refusalsInCycle === 3 || problem?.kind === 'oversized';
+    const affectsAll = refusalsInCycle === 3 || problem.kind === 'oversized';
     for (const subscriber of this.#subscribers) {
       if (affectsAll || (refusalsInCycle === 2 && subscriber === refused))
         subscriber.discardNextTime();

@@ -1,5 +1,4 @@
-import { setMaxListeners } from 'node:events';
-import type { Reporter } from '../report/reporter.js';
+import { once, setMaxListeners } from 'node:events';
 import { backoffMs } from '../runtime/backoff.js';
 import { HOUR, MINUTE, SECOND, sleep, type Clock } from '../runtime/clock.js';
 import { eventSchema, type Subscription } from '../waldur/events.js';
@@ -13,7 +12,8 @@ export interface SessionOptions {
   endpoint: Endpoint;
   clock: Clock;
   heartbeatMs: number;
-  inbox: Inbox;
+  /** Hears of a message that is unusable. It is acknowledged, so that the broker does not send it again. */
+  onDrop(queue: string, reason: string): void;
 }
 
 const REJOIN_BACKOFF = { firstMs: SECOND / 2, longestMs: 5 * MINUTE };
@@ -25,12 +25,11 @@ const REJOIN_BACKOFF = { firstMs: SECOND / 2, longestMs: 5 * MINUTE };
  */
 export class Session {
   readonly #options: SessionOptions;
-  /** Resolves with the reason when the connection is lost, and with nothing when it is closed. */
-  readonly ended: Promise<EventLinkProblem | undefined>;
+  readonly #over = new AbortController();
+  /** Resolves with the reason when the connection is lost or closed. */
+  readonly ended = once(this.#over.signal, 'abort').then(() => asProblem(this.#over.signal.reason));
   /** The subscriber whose login or queue the broker refused, if that ended the session. */
   refused: Subscriber | undefined;
-  #end: (problem?: EventLinkProblem) => void = () => undefined;
-  readonly #over = new AbortController();
   #connecting: Promise<StompConnection> | undefined;
   #connection: StompConnection | undefined;
   /**
@@ -44,20 +43,14 @@ export class Session {
     this.#options = options;
     // Every subscriber may wait on this signal, and Node would warn when there are more than ten.
     setMaxListeners(0, this.#over.signal);
-    this.ended = new Promise((resolve) => {
-      this.#end = (problem) => {
-        this.#over.abort();
-        resolve(problem);
-      };
-    });
   }
 
   admit(subscriber: Subscriber): void {
-    this.#join(subscriber).catch((error: unknown) => this.#end(asProblem(error)));
+    this.#join(subscriber).catch((error: unknown) => this.#over.abort(error));
   }
 
   async close(): Promise<void> {
-    this.#end();
+    this.#over.abort();
     await this.#connection?.close();
   }
 
@@ -89,7 +82,7 @@ export class Session {
   async #connect(subscriber: Subscriber, { login, vhost }: Registration): Promise<StompConnection> {
     const { endpoint, clock, heartbeatMs } = this.#options;
     const connection = (this.#connection = new StompConnection(await openSocket(endpoint), clock));
-    connection.ended.catch((error: unknown) => this.#end(asProblem(error)));
+    connection.ended.catch((error: unknown) => this.#over.abort(error));
     if (this.#isOver()) await connection.close();
     try {
       const passcode = subscriber.subscription.waldur.token ?? '';
@@ -109,9 +102,10 @@ export class Session {
     // one at a time shows whose it was.
     const subscribed = this.#lastSubscribe.then(async () => {
       try {
-        await connection.subscribe(queue.name, (delivery) =>
-          this.#options.inbox(queue, delivery, readers),
-        );
+        await connection.subscribe(queue.name, (delivery) => {
+          const reason = route(queue, delivery, readers);
+          if (reason) this.#options.onDrop(queue.name, reason);
+        });
       } catch (error) {
         this.refused = subscriber;
         throw error;
@@ -127,28 +121,10 @@ export class Session {
   }
 }
 
-/** Passes a message to the offerings that it concerns. */
-type Inbox = (queue: Queue, delivery: Delivery, readers: Iterable<Subscription>) => void;
-
-/**
- * An unusable message is logged and counted, and not thrown, so that it is acknowledged and the broker
- * does not send it again.
- */
-export function createInbox(findings: Reporter, onDrop: () => void): Inbox {
-  let dropped = 0;
-  return (queue, delivery, readers) => {
-    const text = 'problem' in delivery ? delivery.problem : route(queue, delivery.body, readers);
-    if (!text) return;
-    onDrop();
-    // The body stays out of the log, as it may hold personal data.
-    const fields = { queue: queue.name, dropped: ++dropped };
-    findings.mention({ code: 'event-dropped', subject: 'Event dropped', text, fields });
-  };
-}
-
-/** Delivers the message. Returns the reason if it is unusable. */
-function route(queue: Queue, body: string, readers: Iterable<Subscription>): string | undefined {
-  const payload = parseJson(body);
+/** Passes a message to the offerings that it concerns. Returns the reason if it is unusable. */
+function route(queue: Queue, delivery: Delivery, readers: Set<Subscription>): string | undefined {
+  if ('problem' in delivery) return delivery.problem;
+  const payload = parseJson(delivery.body);
   if (!isRecord(payload)) return 'It is not a JSON object.';
   const { data: event } = eventSchema.safeParse({
     ...payload,

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
+import { routeSourceEvent } from '../../src/agent/listening.js';
 import { EventLink } from '../../src/events/hub.js';
-import { routeSourceEvent } from '../../src/events/routing.js';
 import { brokerUrl } from '../../src/waldur/events.js';
 import { behindTls, httpProxy, socksProxy } from '../support/network.js';
 import { HOUR, Simulation } from '../support/simulation.js';
@@ -137,21 +137,25 @@ test.each([
 });
 
 test.each([
-  ['order', ['order', 'O']],
-  ['user_role', ['team', 'P']],
-  ['service_account', ['team', 'P']],
-  ['course_account', ['team', 'P']],
-  ['resource', ['resource', 'R']],
-  ['resource_periodic_limits', ['resource', 'R']],
-  ['resource_api_key_rotation', ['resource', 'R']],
-  ['offering_user', ['offeringUser', undefined]],
-  ['offering_resources_sync', ['everything', undefined]],
-  ['importable_resources', ['importRequests', undefined]],
+  ['order', ['orders.orderChanged(O)']],
+  ['user_role', ['membership.projectChanged(P)']],
+  ['service_account', ['membership.projectChanged(P)']],
+  ['course_account', ['membership.projectChanged(P)']],
+  ['resource', ['membership.resourceChanged(R)']],
+  ['resource_periodic_limits', ['membership.resourceChanged(R)']],
+  ['resource_api_key_rotation', ['membership.resourceChanged(R)']],
+  ['offering_user', ['membership.offeringUserChanged()']],
+  ['offering_resources_sync', ['orders.sweep()', 'membership.sweep()']],
+  ['importable_resources', ['imports.sweep()']],
 ])('an event of type %s says to look at %j', (object_type, expected) => {
   const calls = [];
-  const hints = new Proxy({}, { get: (_, name) => (uuid) => calls.push([name, uuid]) });
-  routeSourceEvent({ object_type, order_uuid: 'O', project_uuid: 'P', resource_uuid: 'R' }, hints);
-  expect(calls).toEqual([expected]);
+  const spy = (part) =>
+    new Proxy({}, { get: (_, name) => (uuid) => calls.push(`${part}.${name}(${uuid ?? ''})`) });
+  routeSourceEvent(
+    { object_type, order_uuid: 'O', project_uuid: 'P', resource_uuid: 'R' },
+    { orders: spy('orders'), membership: spy('membership'), imports: spy('imports') },
+  );
+  expect(calls).toEqual(expected);
 });
 
 test("A's broker address never serves for B, and verify_ssl: false does not change the port", async () => {
