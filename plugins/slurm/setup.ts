@@ -2,7 +2,7 @@
 import { ExplainedError, z } from 'waldur-site-agent/plugin';
 import { answerSchema, componentsToMap, componentText, guessesIn, quote, remark } from '#internal';
 import { showComponents, targetLines, withUnit } from '#internal';
-import type { ComponentDraft, Dialogue, ListedOffering, Setup } from '#internal';
+import type { ComponentDraft, ComponentUnit, Dialogue, ListedOffering, Setup } from '#internal';
 import { settingsSchema, type Settings } from './settings.js';
 
 /** The answer that leaves a name or a component out. */
@@ -20,8 +20,7 @@ export const setup: Setup = {
     "waldur-site-agent init --backend slurm --source-url https://a.example.org --map 'cpu=cpu*60'",
   ],
   async ask(dialogue) {
-    const given = dialogue.givenSource;
-    const source = await dialogue.chooseSource(await dialogue.signIn('source', given), given);
+    const source = await dialogue.chooseSource(await dialogue.signIn('source'));
     const names = await askNames(source.offering, dialogue);
     const components = await mapToTres(source.offering, dialogue);
     return {
@@ -153,13 +152,7 @@ const COUNTS = new Map([
   ['kilo', 1000],
 ]);
 
-export function proposeTres({
-  type,
-  measured_unit,
-}: {
-  type: string;
-  measured_unit: string;
-}): TresProposal {
+export function proposeTres({ type, measured_unit }: ComponentUnit): TresProposal {
   const name = type.toLowerCase();
   const tres = TRES_NAME.test(name) ? name : TRES_BY_WORD.find(([word]) => word.test(name))?.[1];
   const unit = measured_unit.toLowerCase().replace(/[\s_*·-]/g, '');

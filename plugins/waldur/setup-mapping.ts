@@ -9,29 +9,23 @@ import {
   suggest,
   withUnit,
 } from '#internal';
-import type { ComponentDraft, Dialogue, ListedOffering } from '#internal';
+import type { ComponentDraft, ComponentUnit, Dialogue, ListedOffering } from '#internal';
 
-interface Component {
-  type: string;
-  measured_unit: string;
-}
+/** Where an answer comes from. */
+type Origin = 'terminal' | 'pipe' | 'flag';
 
 interface MappingQuestion {
-  source: Component;
-  targets: Component[];
+  source: ComponentUnit;
+  targets: ComponentUnit[];
   /** Those of `targets` that the source is likely to map to. */
-  candidates: Component[];
+  candidates: ComponentUnit[];
   /** The candidate that the question names, and that a bare number is the factor of. */
-  likeliest: Component | undefined;
+  likeliest: ComponentUnit | undefined;
   /** What an empty answer stands for. Only equal units give a reason to propose a factor. */
   proposal: string | undefined;
 }
 
-interface Mapping {
-  factors: Record<string, number>;
-  /** The answer left a component or a factor to `init`, which may have chosen wrongly. */
-  isGuess: boolean;
-}
+type Mapping = Pick<ComponentDraft, 'factors' | 'isGuess'>;
 
 const FACTOR = /^\d+(\.\d+)?$/;
 
@@ -80,8 +74,8 @@ export async function mapComponents(
 
 /** `taken` names the components of B that others of A match by name, or are mapped to. */
 export function mappingQuestion(
-  source: Component,
-  targets: Component[],
+  source: ComponentUnit,
+  targets: ComponentUnit[],
   taken: string[],
 ): MappingQuestion {
   const namesake = targets.find(({ type }) => type === source.type);
@@ -94,13 +88,13 @@ export function mappingQuestion(
 }
 
 /** Where a unit is not stated, only the same name suggests that it is the same. */
-function countsAlike(one: Component, other: Component): boolean {
+function countsAlike(one: ComponentUnit, other: ComponentUnit): boolean {
   const [mine, theirs] = [one, other].map((each) => each.measured_unit.trim().toLowerCase());
   return mine && theirs ? mine === theirs : one.type === other.type;
 }
 
 /** Reads `cpu_hours*128+gpu_hours*4`, or a bare `128`, as factors by component. */
-export function mappingSchema(question: MappingQuestion, from: 'terminal' | 'pipe' | 'flag') {
+export function mappingSchema(question: MappingQuestion, from: Origin) {
   return answerSchema((text) => {
     const isBare = FACTOR.test(text) && !question.targets.some(({ type }) => type === text);
     return (isBare ? readFactor : readTerms)(text, question, from);
@@ -108,11 +102,7 @@ export function mappingSchema(question: MappingQuestion, from: 'terminal' | 'pip
 }
 
 /** A string says what is wrong with the answer. */
-type Reader = (
-  text: string,
-  question: MappingQuestion,
-  from: Parameters<typeof mappingSchema>[1],
-) => Mapping | string;
+type Reader = (text: string, question: MappingQuestion, from: Origin) => Mapping | string;
 
 const readFactor: Reader = (text, { source, targets, candidates, likeliest }, from) => {
   if (Number(text) === 0) return 'has the factor 0. A factor must be above 0.';

@@ -3,8 +3,7 @@ import { ExplainedError, z } from 'waldur-site-agent/plugin';
 import { BILLING_CURE, billingMismatch, billingOf, field } from '#internal';
 import { componentText, guessesIn, listOfferings, OFFERING_COLUMNS } from '#internal';
 import { quote, remark, targetLines } from '#internal';
-import type { ChosenSide, ComponentDraft, Dialogue, GivenSide } from '#internal';
-import type { ListedOffering, Login, Setup } from '#internal';
+import type { ChosenSide, ComponentDraft, Dialogue, ListedOffering, Login, Setup } from '#internal';
 import { ignoreUnsupported } from './reading.js';
 import { mapComponents } from './setup-mapping.js';
 
@@ -23,13 +22,11 @@ export const setup: Setup = {
     "  --map 'node_hours=cpu_hours*128+gpu_hours*4' -c site/config.yaml",
   ],
   async ask(dialogue) {
-    const { onA, onB, given } = await orient(dialogue);
-    const source = await dialogue.chooseSource(onA, given.source);
+    const { onA, onB } = await orient(dialogue);
+    const source = await dialogue.chooseSource(onA);
     if (!onB) remark();
-    const target = await dialogue.chooseWith(
-      onB ?? (await dialogue.signIn('target', given.target)),
-      given.target,
-      (login) => chooseTarget(login, source.offering, given.target, dialogue),
+    const target = await dialogue.chooseWith(onB ?? (await dialogue.signIn('target')), (login) =>
+      chooseTarget(login, source.offering, dialogue),
     );
     const mayBeSwapped =
       source.offering.type !== dialogue.sourceType &&
@@ -58,31 +55,21 @@ export const setup: Setup = {
 /** Signs in to A. If that does not look like A, it signs in to B too, to see if they are swapped. */
 async function orient(dialogue: Dialogue) {
   const { prompter, sourceType } = dialogue;
-  const given = {
-    source: dialogue.givenSource,
-    target: {
-      url: dialogue.flag('--target-url'),
-      token: dialogue.flag('--target-token') ?? process.env.WALDUR_B_TOKEN,
-      offering: dialogue.flag('--target-offering'),
-    },
-  };
-  const onA = await dialogue.signIn('source', given.source);
+  const onA = await dialogue.signIn('source');
   const provided = await listOfferings(onA.waldur, 'provided');
   const fits = provided.some(({ type }) => type === sourceType);
   // A script that has an offering to choose goes on, since its answers come in a fixed order.
-  if (fits || (provided.length > 0 && !prompter.isAttended)) return { given, onA };
+  if (fits || (provided.length > 0 && !prompter.isAttended)) return { onA };
 
   remark(`${onA.user.username} provides no offering of type ${sourceType} on ${onA.url}.`);
   remark();
-  const onB = await dialogue.signIn('target', given.target);
-  if (!(await fitsAsSource(onB, dialogue))) return { given, onA, onB };
+  const onB = await dialogue.signIn('target');
+  if (!(await fitsAsSource(onB, dialogue))) return { onA, onB };
   const sign = `A and B look swapped: the token on ${onB.url} provides an offering of type ${sourceType}, as A's must, and the token on ${onA.url} does not.`;
   if (!prompter.isAttended) throw new ExplainedError(`${sign} ${SWAP_CURE}`);
   remark(sign);
-  if (!(await prompter.confirm(`Take ${onB.url} as A, and ${onA.url} as B`)))
-    return { given, onA, onB };
+  if (!(await prompter.confirm(`Take ${onB.url} as A, and ${onA.url} as B`))) return { onA, onB };
   return {
-    given: { source: given.target, target: given.source },
     onA: { ...onB, waldur: dialogue.connect('source', onB.url, onB.token) },
     onB: { ...onA, waldur: dialogue.connect('target', onA.url, onA.token) },
   };
@@ -93,14 +80,9 @@ async function fitsAsSource({ waldur }: Login, { sourceType }: Dialogue): Promis
   return provided?.some(({ type }) => type === sourceType) ?? false;
 }
 
-async function chooseTarget(
-  login: Login,
-  onA: ListedOffering,
-  given: GivenSide,
-  dialogue: Dialogue,
-) {
+async function chooseTarget(login: Login, onA: ListedOffering, dialogue: Dialogue) {
   const { prompter } = dialogue;
-  const { waldur, user } = login;
+  const { given, waldur, user } = login;
   const { username } = user;
   const offerings = await listOfferings(waldur, 'orderable', dialogue.flag('--tag'));
   if (offerings.length === 0) return `${username} can order no offering on B.`;

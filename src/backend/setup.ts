@@ -22,25 +22,22 @@ export interface Dialogue {
   /** The value of a flag such as `--tag`, if it was given. */
   flag(name: string): string | undefined;
   mapFlags: string[];
-  /** What the flags say of A. */
-  givenSource: GivenSide;
   /** The type that an offering on A needs. */
   sourceType: string;
   /** Asks for a Waldur's URL and token until they work. */
-  signIn(side: Side, given: GivenSide): Promise<Login>;
+  signIn(side: Side): Promise<Login>;
   connect(side: Side, url: string, token: string): WaldurClient;
-  chooseSource(login: Login, given: GivenSide): Promise<ChosenSide>;
+  chooseSource(login: Login): Promise<ChosenSide>;
   /** A string from `choose` says what the token's user lacks. Another token is then asked for. */
   chooseWith<Chosen extends { offering: ListedOffering }>(
     login: Login,
-    given: GivenSide,
     choose: (login: Login) => Promise<Chosen | string>,
   ): Promise<ChosenSide & Chosen>;
 }
 
-export type GivenSide = Record<'url' | 'token' | 'offering', string | undefined>;
-
 export interface Login {
+  /** What the flags say of this Waldur. */
+  given: Record<'url' | 'token' | 'offering', string | undefined>;
   url: string;
   token: string;
   waldur: WaldurClient;
@@ -120,6 +117,8 @@ export const OFFERING_COLUMNS = {
 
 type ListedComponent = ListedOffering['components'][number];
 
+export type ComponentUnit = Pick<ListedComponent, 'type' | 'measured_unit'>;
+
 export interface ComponentDraft extends ListedComponent {
   factors: Record<string, number>;
   /** `init` guessed the mapping, and the operator did not change it. */
@@ -151,7 +150,7 @@ export function showComponents(letter: string, components: ListedComponent[]): v
   );
 }
 
-export function withUnit({ type, measured_unit }: { type: string; measured_unit: string }): string {
+export function withUnit({ type, measured_unit }: ComponentUnit): string {
   return measured_unit ? `${type} (${measured_unit})` : type;
 }
 

@@ -3,18 +3,12 @@ import { z } from 'zod';
 import type { Runtime } from '../../agent/runtime.js';
 import { remark, type Prompter } from '../../backend/prompter.js';
 import { listOfferings, OFFERING_COLUMNS } from '../../backend/setup.js';
-import type {
-  ChosenSide,
-  Dialogue,
-  GivenSide,
-  ListedOffering,
-  Login,
-} from '../../backend/setup.js';
+import type { ChosenSide, Dialogue, ListedOffering, Login } from '../../backend/setup.js';
 import { setting } from '../../config/settings.js';
 import { AGENT_TYPE } from '../../inspect/overview.js';
 import { SECOND } from '../../runtime/clock.js';
 import { ExplainedError } from '../../runtime/errors.js';
-import { brokerRouteProblem } from '../../waldur/checks.js';
+import { checkBroker } from '../../waldur/checks.js';
 import type { Side } from '../../waldur/connection.js';
 import { WaldurError } from '../../waldur/errors.js';
 import { brokerUrl } from '../../waldur/events.js';
@@ -29,9 +23,13 @@ const INTRODUCTIONS = {
   target: 'B is the Waldur that carries them out. Its token must own an organisation there.',
 };
 
+const tokenAnswer = z
+  .string()
+  .min(1, 'is empty. Copy the API token from the profile of its user in Waldur.')
+  .pipe(setting.token);
+
 export class InitDialogue implements Dialogue {
   readonly sourceType = AGENT_TYPE;
-  readonly givenSource: GivenSide;
   readonly #runtime: Runtime;
 
   constructor(
@@ -41,11 +39,6 @@ export class InitDialogue implements Dialogue {
     runtime: Runtime,
   ) {
     this.#runtime = runtime;
-    this.givenSource = {
-      url: flag('--source-url'),
-      token: flag('--source-token') ?? process.env.WALDUR_A_TOKEN,
-      offering: flag('--source-offering'),
-    };
   }
 
   connect(side: Side, url: string, token: string) {
@@ -53,8 +46,16 @@ export class InitDialogue implements Dialogue {
     return this.#runtime.clients.connect(connection, 'init', this.#runtime.findings);
   }
 
+  signIn(side: Side): Promise<Login> {
+    return this.#signIn(side, {
+      url: this.flag(`--${side}-url`),
+      token: this.flag(`--${side}-token`) ?? process.env[`WALDUR_${LETTERS[side]}_TOKEN`],
+      offering: this.flag(`--${side}-offering`),
+    });
+  }
+
   /** With `earlierUrl`, a token has already failed there, and the questions resume at the token. */
-  async signIn(side: Side, given: GivenSide, earlierUrl?: string): Promise<Login> {
+  async #signIn(side: Side, given: Login['given'], earlierUrl?: string): Promise<Login> {
     const { prompter } = this;
     const letter = LETTERS[side];
     if (!earlierUrl && prompter.isTyped(given.url)) remark(INTRODUCTIONS[side]);
@@ -64,20 +65,16 @@ export class InitDialogue implements Dialogue {
       text: `The token on ${letter}${mayGoBack ? ' (or Enter, to change the URL)' : ''}`,
       flag: `--${side}-token`,
       given: given.token,
-      schema: z.string().transform((text, context) => {
-        const problem = tokenProblem(text);
-        if (problem && !(mayGoBack && text === '')) context.addIssue(problem);
-        return text;
-      }),
+      schema: mayGoBack ? setting.token.or(z.literal('')) : tokenAnswer,
       isSecret: true,
     });
-    if (token === '') return this.signIn(side, given);
+    if (token === '') return this.#signIn(side, given);
 
     const waldur = this.connect(side, url, token);
     try {
       const user = await tokenUser(waldur);
       remark(`Signed in to ${letter} as ${user.username}.`);
-      return { url, token, waldur, user };
+      return { given, url, token, waldur, user };
     } catch (error) {
       if (!(error instanceof WaldurError) || !prompter.isTyped(given.token)) throw error;
       // A URL from a flag has not been probed, so it may be what is wrong. No token would mend that.
@@ -88,12 +85,12 @@ export class InitDialogue implements Dialogue {
           ? `${url} does not accept that token. It may be mistyped, expired, or the other Waldur's.`
           : error.message,
       );
-      return this.signIn(side, given, url);
+      return this.#signIn(side, given, url);
     }
   }
 
-  chooseSource(first: Login, given: GivenSide): Promise<ChosenSide> {
-    return this.chooseWith(first, given, async ({ waldur, user: { username } }) => {
+  chooseSource(login: Login): Promise<ChosenSide> {
+    return this.chooseWith(login, async ({ given, waldur, user: { username } }) => {
       const offerings = await listOfferings(waldur, 'provided', this.flag('--tag'));
       if (offerings.length === 0) return `${username} provides no offering on A.`;
       const choice = {
@@ -109,17 +106,16 @@ export class InitDialogue implements Dialogue {
 
   async chooseWith<Chosen extends { offering: ListedOffering }>(
     login: Login,
-    given: GivenSide,
     choose: (login: Login) => Promise<Chosen | string>,
   ): Promise<ChosenSide & Chosen> {
     const chosen = await choose(login);
     if (typeof chosen !== 'string')
       return { ...login, ...chosen, hasBroker: await hasBroker(login) };
     const problem = `${chosen} See docs/permissions.md for the roles that the token needs.`;
-    if (!this.prompter.isTyped(given.token)) throw new ExplainedError(problem);
+    if (!this.prompter.isTyped(login.given.token)) throw new ExplainedError(problem);
     remark(problem);
-    const another = await this.signIn(login.waldur.connection.side, given, login.url);
-    return this.chooseWith(another, given, choose);
+    const another = await this.#signIn(login.waldur.connection.side, login.given, login.url);
+    return this.chooseWith(another, choose);
   }
 
   async #askUrl(side: Side, given: string | undefined) {
@@ -135,11 +131,6 @@ export class InitDialogue implements Dialogue {
       remark(`No Waldur API answers at ${url}/api/. ${problem}`);
     }
   }
-}
-
-function tokenProblem(text: string): string | undefined {
-  if (text === '') return 'is empty. Copy the API token from the profile of its user in Waldur.';
-  return setting.token.safeParse(text).error?.issues[0]?.message;
 }
 
 /** Says why this is not Waldur's API. It sends no token, since a mistyped URL may be a stranger's. */
@@ -162,9 +153,6 @@ async function probe(url: string, { network, config }: Runtime): Promise<string 
 
 async function hasBroker({ url, waldur }: Login): Promise<boolean> {
   const route = brokerUrl(url, { useTls: url.startsWith('https:'), path: '/rmqws-stomp' });
-  return (
-    !(await brokerRouteProblem(route, (address) =>
-      waldur.fetchAnonymously(new Request(address)),
-    )) && (await waldur.hasList('/api/event-subscription-queues/'))
-  );
+  const { verdict } = await checkBroker(waldur, route, true);
+  return verdict === 'ok' && waldur.hasList('/api/event-subscription-queues/');
 }
