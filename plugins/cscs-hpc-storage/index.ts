@@ -1,5 +1,5 @@
 import { definePlugin, done, failed, type Order, type Preparation } from 'waldur-site-agent/plugin';
-import { dataTypeOf, permissionOf, UnlistableResource } from './attributes.js';
+import { attempt, dataTypeOf, permissionOf } from './attributes.js';
 import { service } from './service/index.js';
 import { backendSettingsSchema } from './settings.js';
 
@@ -22,17 +22,15 @@ export default definePlugin({
 
 function accept(order: Order): Preparation {
   const { kind, resource } = order;
-  try {
-    // The service would leave out a resource with bad attributes. Failing the order now is the only
-    // way to tell the person who placed it.
+  // The service would leave out a resource with bad attributes. Failing the order now is the only
+  // way to tell the person who placed it.
+  const outcome = attempt(() => {
     if (kind === 'update' && 'permissions' in order.options)
       permissionOf({ ...resource, options: order.options });
     if (kind !== 'create') return done;
     dataTypeOf(resource);
     permissionOf(resource);
-  } catch (error) {
-    if (error instanceof UnlistableResource) return failed(error.message);
-    throw error;
-  }
-  return { ...done, resourceId: resource.slug };
+    return { ...done, resourceId: resource.slug };
+  });
+  return typeof outcome === 'string' ? failed(outcome) : outcome;
 }

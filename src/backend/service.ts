@@ -21,7 +21,7 @@ export interface ServiceContext<Settings> {
 }
 
 /** How a service gets its settings from the environment alone, when no config file is named. */
-export interface WithoutFile {
+interface WithoutFile {
   /** The variable that must be set for this. */
   selectedBy: string;
   /** What stands in for the file. */

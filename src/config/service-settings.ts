@@ -1,4 +1,5 @@
-import type { Service, WithoutFile } from '../backend/service.js';
+import type { Service } from '../backend/service.js';
+import { parseJson } from '../waldur/replies.js';
 import { isRecord } from '../waldur/values.js';
 import { checkProxies } from './environment.js';
 import { readConfigText } from './load.js';
@@ -41,7 +42,8 @@ export function loadServiceSettings(
       isMapping ? jsonMapping(text, problems.at(...at)) : treeOf(`\${${variable}}`),
     );
   }
-  if (withoutFile) warnOfIgnored(withoutFile, environment, problems);
+  for (const [variable, why] of Object.entries(withoutFile?.ignored ?? {}))
+    if (environment[variable]) problems.at(variable).warn(`has no effect. ${why}`);
 
   const reader = new SettingsReader(environment);
   const values = reader.read(tree, shape, problems);
@@ -63,12 +65,8 @@ export function topLevelKeys(file: string): string[] {
 }
 
 function jsonMapping(text: string, problems: Problems): Tree {
-  try {
-    const value: unknown = JSON.parse(text);
-    if (isRecord(value)) return treeOf(value);
-  } catch {
-    // It is reported below, like any other text that is no mapping.
-  }
+  const value = parseJson(text);
+  if (isRecord(value)) return treeOf(value);
   problems.error('is not a JSON object. Write it like {"name": "value"}.');
   return new Map();
 }
@@ -82,15 +80,6 @@ function override(mapping: Mapping, [key = '', ...rest]: string[], value: Tree):
   const inner = child instanceof Map ? child : new Map<string, Tree>();
   mapping.set(key, inner);
   override(inner, rest, value);
-}
-
-function warnOfIgnored(
-  { ignored = {} }: WithoutFile,
-  environment: Environment,
-  problems: Problems,
-) {
-  for (const [variable, why] of Object.entries(ignored))
-    if (environment[variable]) problems.at(variable).warn(`has no effect. ${why}`);
 }
 
 /**

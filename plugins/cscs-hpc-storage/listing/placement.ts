@@ -4,21 +4,16 @@ import type { ListingSettings } from '../settings.js';
 import type { ResourceRow } from './inventory.js';
 import { ancestorsOf, besideOthers, locationOf, pathInSystem } from './location.js';
 import { pinnedLocationOf, type Location } from './location.js';
-import { projectRecordOf, recordOf } from './records.js';
+import { projectRecordOf, recordOf, type Warn } from './records.js';
 import { isFailedCreation, isRemoval, statusOf, type StatusRules } from './status.js';
 import { isPersonal, uidOf } from './targets.js';
 
-export interface Placement {
-  /** The best claim first. */
-  locations: Map<ResourceRow, Location>;
-  /** The directory that a resource has apart from any in its `backend_id`. */
-  usualPaths: Map<ResourceRow, string>;
-  /** Why a resource has no location. */
-  leftOut: Map<ResourceRow, string>;
-  /** Why the path in a resource's `backend_id` is not its location. */
-  unusedPaths: Map<ResourceRow, string>;
-  /** Why a directory cannot go with the resource that is being removed from it. */
-  mustStay: Map<ResourceRow, string>;
+export interface Placed {
+  location: Location;
+  /** The directory that the resource has apart from any in its `backend_id`. */
+  usualPath: string | undefined;
+  /** Why its directory cannot be removed, if its status asks for that. */
+  mustStay: string | undefined;
 }
 
 /** A resource that exists ranks first, then one that is being created, then a terminated one. */
@@ -29,12 +24,12 @@ const namesPath = ({ backend_id }: ResourceRow) => backend_id.includes('/');
 /**
  * Slugs need not be unique or last, and a `backend_id` can name any path. A contested directory goes
  * to the resource that was listed there, then to the best rank, and then to the first in `resources`.
+ * The result has the best claim first.
  */
-export function place(resources: ResourceRow[], settings: ListingSettings): Placement {
+export function place(resources: ResourceRow[], settings: ListingSettings, warn: Warn): Placed[] {
   const locations = new Map<ResourceRow, Location>();
   const usualPaths = new Map<ResourceRow, string>();
   const leftOut = new Map<ResourceRow, string>();
-  const unusedPaths = new Map<ResourceRow, string>();
   const claims = new Claims(settings);
   const usesBackendId = settings.dialect === 'standalone';
 
@@ -58,7 +53,7 @@ export function place(resources: ResourceRow[], settings: ListingSettings): Plac
     if (!namesPath(resource)) return;
     const taken = attempt(() => claims.take(pinnedLocationOf(locationOf(resource))));
     if (!usesBackendId) return;
-    if (typeof taken === 'string') unusedPaths.set(resource, taken);
+    if (typeof taken === 'string') warn(resource, 'The path in backend_id is not used', taken);
     else {
       locations.set(resource, taken);
       leftOut.delete(resource);
@@ -91,15 +86,21 @@ export function place(resources: ResourceRow[], settings: ListingSettings): Plac
     takeNamed(resource);
   }
 
-  const mustStay = directoriesInUse(resources, locations, settings);
-  return { locations, usualPaths, leftOut, unusedPaths, mustStay };
+  for (const [resource, reason] of leftOut) warn(resource, 'Resource is left out', reason);
+  const whyKept = removalCheck(resources, locations, settings);
+  return [...locations].map(([resource, location]) => ({
+    location,
+    usualPath: usualPaths.get(resource),
+    mustStay: whyKept(location),
+  }));
 }
 
-function directoriesInUse(
+/** Returns a function that says why a directory cannot go with the resource that is leaving it. */
+function removalCheck(
   resources: ResourceRow[],
-  locations: Placement['locations'],
+  locations: Map<ResourceRow, Location>,
   rules: StatusRules,
-): Placement['mustStay'] {
+) {
   const isLeaving = (resource: ResourceRow) => isRemoval(statusOf(resource, rules));
   const staying = resources.filter(
     (resource) => !isLeaving(resource) && !isFailedCreation(resource, statusOf(resource, rules)),
@@ -122,18 +123,10 @@ function directoriesInUse(
   );
   const isInUse = (path: string) =>
     holdingData.has(path) || ancestorsOf(path).some((above) => listed.has(above));
-  return new Map(
-    [...locations.values()]
-      .filter(({ resource }) => isLeaving(resource))
-      .filter(
-        ({ resource, mountPoints }) =>
-          isInUse(mountPoints.project) || unsure.has(projectOf(resource)),
-      )
-      .map(({ resource, mountPoints }) => [
-        resource,
-        `${mountPoints.project} must stay, as another resource uses it. If an order is open, end it in Waldur.`,
-      ]),
-  );
+  return ({ resource, mountPoints: { project } }: Location) =>
+    isLeaving(resource) && (isInUse(project) || unsure.has(projectOf(resource)))
+      ? `${project} must stay, as another resource uses it. If an order is open, end it in Waldur.`
+      : undefined;
 }
 
 /** The directories that are taken so far. */

@@ -5,8 +5,7 @@ import type { Dialect, ListingSettings } from '../settings.js';
 import { branchOf, type Entry, type Listed } from './entries.js';
 import type { Gids } from './gids.js';
 import { afterUpdate, readCustomerNames, type ResourceRow } from './inventory.js';
-import type { Location } from './location.js';
-import { place } from './placement.js';
+import { place, type Placed } from './placement.js';
 import { quotasOf, sumOfQuotas, type Quota } from './quotas.js';
 import { nextRecord, Records, type Warn } from './records.js';
 import {
@@ -71,43 +70,32 @@ export class TreeBuilder {
     warn: Warn,
   ): Promise<Map<ResourceRow, Listed>> {
     const settings = this.#settings;
-    const placement = place(asked, settings);
-    for (const [resource, reason] of placement.leftOut)
-      warn(resource, 'Resource is left out', reason);
-    for (const [resource, reason] of placement.unusedPaths)
-      warn(resource, 'The path in backend_id is not used', reason);
-    const locations = [...placement.locations.values()];
-    const lackingGid = locations.filter((location) => needsGid(location, settings));
+    const placed = place(asked, settings, warn);
+    const lackingGid = placed.filter(({ location }) => needsGid(location, settings));
     const gids = await this.#gids.of(
-      lackingGid.map(({ resource }) => resource),
+      lackingGid.map(({ location }) => location.resource),
       all,
     );
 
-    const occupants = locations.flatMap((location) => {
-      const { resource } = location;
-      const [gid, mustStay] = [gids.get(resource.project_uuid), placement.mustStay.get(resource)];
-      const occupant = attempt(() => this.#occupant(location, gid, mustStay, warn));
+    const occupants = placed.flatMap((each) => {
+      const { resource } = each.location;
+      const occupant = attempt(() => this.#occupant(each, gids.get(resource.project_uuid), warn));
       if (typeof occupant !== 'string') return occupant;
       warn(resource, 'Resource is left out', occupant);
       return [];
     });
     const byPath = groupBy(occupants, ({ location }) => location.mountPoints.project);
     const listed = [...byPath.values()].flatMap((each) => share(each, settings.dialect, warn));
-    const records = listed.map(({ location: { resource }, owner }) => {
-      const path = placement.usualPaths.get(resource);
-      const facts = { path, gid: owner.foundGid, wasMade: wasMade(resource) };
+    const records = listed.map(({ location: { resource }, usualPath, owner }) => {
+      const facts = { path: usualPath, gid: owner.foundGid, wasMade: wasMade(resource) };
       return [resource, nextRecord(resource, facts)] as const;
     });
     await this.#records.keep(new Map(records), warn);
     return new Map(listed.map((each) => [each.location.resource, each]));
   }
 
-  #occupant(
-    location: Location,
-    gid: number | undefined,
-    mustStay: string | undefined,
-    warn: Warn,
-  ): Occupant {
+  #occupant(placed: Placed, gid: number | undefined, warn: Warn): Occupant {
+    const { location } = placed;
     const settings = this.#settings;
     const { resource, dataType } = location;
     if (!isKnownDataType(dataType))
@@ -121,13 +109,12 @@ export class TreeBuilder {
         warn(resource, 'Quota is ignored', `${key} is not a number of 0 or more.`),
       );
     return {
-      location,
+      ...placed,
       owner,
       status: statusOf(resource, settings),
       permission: isClosed ? closedToOthers(permission) : permission,
       present: quotasIn(resource),
       ordered: updated && quotasIn(updated),
-      mustStay,
     };
   }
 
@@ -149,13 +136,9 @@ export class TreeBuilder {
       return branchOf(each, customerName, this.#settings, this.#waldur);
     });
 
-    const seen = new Set<string>();
-    const entries = branches.flatMap(({ parents, leaf }) => {
-      const keyOf = (parent: Entry) => `${parent.itemId} ${parent.mountPoint.default}`;
-      const fresh = parents.filter((parent) => !seen.has(keyOf(parent)));
-      for (const parent of fresh) seen.add(keyOf(parent));
-      return [...fresh, leaf];
-    });
+    const all = branches.flatMap(({ parents, leaf }) => [...parents, leaf]);
+    const repeats = groupBy(all, ({ itemId, mountPoint }) => `${itemId} ${mountPoint.default}`);
+    const entries = [...repeats.values()].map(([first]) => first);
     if (this.#settings.dialect === 'standalone') {
       const leaves = new Set(branches.map(({ leaf }) => leaf));
       entries.sort((a, b) => Number(leaves.has(a)) - Number(leaves.has(b)));
@@ -181,16 +164,18 @@ export class TreeBuilder {
 // Makes the entries that share a path agree on its owner, its mode and its quotas.
 
 /** A resource as it would be listed if it had its directory to itself. */
-interface Occupant extends Omit<Listed, 'quotas'> {
+interface Occupant extends Placed, Omit<Listed, 'quotas'> {
   /** Its own quotas, and those that an open order will give it. */
   present: Quota[] | null;
   ordered: Quota[] | null | undefined;
-  /** Why its directory cannot be removed, if its status asks for that. */
-  mustStay: string | undefined;
 }
 
 /** `occupants` are in the order of their claims, so the first that stays decides owner and mode. */
-function share(occupants: [Occupant, ...Occupant[]], dialect: Dialect, warn: Warn): Listed[] {
+function share(
+  occupants: [Occupant, ...Occupant[]],
+  dialect: Dialect,
+  warn: Warn,
+): (Listed & Placed)[] {
   const hasFailed = ({ location, status }: Occupant) => isFailedCreation(location.resource, status);
   const real = occupants.filter((occupant) => !hasFailed(occupant));
   const keeper = real.find(({ status }) => !isRemoval(status)) ?? real[0] ?? occupants[0];
