@@ -6,7 +6,7 @@ import { RISKS, type Risk } from '../report/change.js';
 import { done, tryAgain } from '../runtime/outcome.js';
 import { isUnsupported } from '../waldur/errors.js';
 import type { AgentIdentity } from '../waldur/identity.js';
-import { registerService, SERVICE_PERIOD_MS } from './registration.js';
+import { SERVICE_PERIOD_MS } from './registration.js';
 
 const uuids = z.array(z.string());
 const statisticsRow = z.object({
@@ -25,17 +25,13 @@ export function floodsOnA(context: OfferingContext, identity: AgentIdentity): Fl
   };
 
   async function write(floods: Flood[]): Promise<void> {
-    if (floods.length === 0) {
-      const path = { uuid: await identity.register() };
-      return source.write('delete', '/api/marketplace-site-agent-identities/{uuid}/', { path });
-    }
-    await source.write('post', '/api/marketplace-site-agent-services/{uuid}/set_statistics/', {
-      path: await registerService(source, identity, {
-        name: 'held changes',
-        mode: 'membership_sync',
-      }),
-      body: { statistics: { floods } },
-    });
+    const uuid = await identity.register();
+    if (floods.length === 0)
+      return source.write('delete', '/api/marketplace-site-agent-identities/{uuid}/', {
+        path: { uuid },
+      });
+    const service = { name: 'held changes', mode: 'membership_sync' };
+    await identity.setStatistics(await identity.addService(uuid, service), { floods });
   }
 
   return {

@@ -1,14 +1,11 @@
 // What A shows of the agent itself: its entry in the list of site agents.
-import { z } from 'zod';
 import type { OfferingContext } from '../offering/context.js';
 import type { Reporter } from '../report/reporter.js';
 import { HOUR, MINUTE } from '../runtime/clock.js';
 import { done, waiting } from '../runtime/outcome.js';
 import type { Job } from '../runtime/work-queue.js';
-import type { WaldurClient } from '../waldur/client.js';
 import { CannotTell } from '../waldur/errors.js';
 import type { AgentIdentity } from '../waldur/identity.js';
-import { field } from '../waldur/values.js';
 
 /** Waldur removes services that it has not heard from. */
 export const SERVICE_PERIOD_MS = HOUR;
@@ -30,19 +27,6 @@ export async function reportingFailure<Result>(
   }
 }
 
-export async function registerService(
-  source: WaldurClient,
-  identity: AgentIdentity,
-  body: { name: string; mode: string },
-): Promise<{ uuid: string }> {
-  return source.upsert(
-    'post',
-    '/api/marketplace-site-agent-identities/{uuid}/register_service/',
-    { path: { uuid: await identity.register() }, body },
-    z.object({ uuid: field.uuid }),
-  );
-}
-
 /** Shows the agent in A's list of site agents. No work depends on it, so a failure only warns. */
 export function registrationJob(
   { id, source, log, findings }: OfferingContext,
@@ -52,9 +36,9 @@ export function registrationJob(
 ): Job {
   const key = `${id}/registration`;
   async function register(): Promise<void> {
-    const path = await registerService(source, identity, { name: mode, mode });
+    const uuid = await identity.addService(await identity.register(), { name: mode, mode });
     const route = '/api/marketplace-site-agent-services/{uuid}/register_processor/';
-    for (const body of processors) await source.write('post', route, { path, body });
+    for (const body of processors) await source.write('post', route, { path: { uuid }, body });
   }
   async function run() {
     try {

@@ -23,6 +23,28 @@ const NO_PERMISSION =
 const SKIPPED_CURE =
   'If A should have it, remove the cause and ask again, or use `waldur-site-agent link` if the backend has it.';
 
+/** A change of a request's state on A. */
+type Move = typeof CLAIMING;
+
+const CLAIMING = {
+  action: 'Claiming an import request',
+  from: 'Sent',
+  to: 'Processing',
+  reason: "A's staff have asked which resources can be imported.",
+};
+const COMPLETING = {
+  action: 'Completing an import request',
+  from: 'Processing',
+  to: 'Done',
+  reason: "The backend's resources have been gone through.",
+};
+const FAILING = {
+  action: 'Failing an import request',
+  from: 'Processing',
+  to: 'Erred',
+  reason: 'The agent could not read all that it needs. See its log, and ask again.',
+};
+
 /** Answers the requests of A's staff for the resources that they can import into one offering. */
 export class ImportProcessor {
   readonly #parts: ImportParts;
@@ -77,9 +99,13 @@ export class ImportProcessor {
     return this.#claimed.size > 0 ? lock.run('imports', () => this.#answer()) : done;
   }
 
+  /** It is sent once, so that a refusal is never for our own claim. */
   async #claim(uuid: string): Promise<void> {
+    const { context } = this.#parts;
+    const route = '/api/backend-resource-requests/{uuid}/start_processing/';
+    const send = () => context.source.create(route, { path: { uuid } }, z.object({}));
     try {
-      if (await claimRequest(this.#parts.context, uuid)) this.#claimed.add(uuid);
+      if (await moveRequest(context, uuid, CLAIMING, send)) this.#claimed.add(uuid);
     } catch (error) {
       if (mayHaveActed(error)) this.#claimed.add(uuid);
       throw error;
@@ -93,21 +119,24 @@ export class ImportProcessor {
     try {
       found = await survey(this.#parts);
     } catch (error) {
-      await this.#end((uuid) => failRequest(context, uuid, messageOf(error)));
+      const body = context.errorReport(FAILING.reason, messageOf(error));
+      const route = '/api/backend-resource-requests/{uuid}/set_erred/';
+      await this.#end(FAILING, (path) => context.source.write('post', route, { path, body }));
       return failed(`An import request could not be answered. ${messageOf(error)}`);
     }
     const errors = await this.#publish(found);
     // A write without an answer may have been made, so the second try reads A's candidates again.
     this.#isSecondTry = errors.length > 0 && !this.#isSecondTry;
     if (this.#isSecondTry) throw errors[0];
-    await this.#end((uuid) => completeRequest(context, uuid));
+    const route = '/api/backend-resource-requests/{uuid}/set_done/';
+    await this.#end(COMPLETING, (path) => context.source.write('post', route, { path }));
     if (errors.length === 0) return done;
     return failed(`An import request was answered only in part. ${messageOf(errors[0])}`);
   }
 
-  async #end(write: (uuid: string) => Promise<void>): Promise<void> {
+  async #end(move: Move, write: (path: { uuid: string }) => Promise<void>): Promise<void> {
     for (const uuid of this.#claimed) {
-      await write(uuid);
+      await moveRequest(this.#parts.context, uuid, move, () => write({ uuid }));
       this.#claimed.delete(uuid);
     }
   }
@@ -145,53 +174,17 @@ export class ImportProcessor {
   }
 }
 
-/** False if somebody else has taken it. It is sent once, so that a refusal is never for our own claim. */
-function claimRequest(context: OfferingContext, uuid: string): Promise<boolean> {
-  const change = {
-    action: 'Claiming an import request',
-    from: 'Sent',
-    to: 'Processing',
-    reason: "A's staff have asked which resources can be imported.",
-  };
-  const path = '/api/backend-resource-requests/{uuid}/start_processing/';
-  return moveRequest(context, uuid, change, () =>
-    context.source.create(path, { path: { uuid } }, z.object({})),
-  );
-}
-
-async function completeRequest(context: OfferingContext, uuid: string): Promise<void> {
-  const change = {
-    action: 'Completing an import request',
-    from: 'Processing',
-    to: 'Done',
-    reason: "The backend's resources have been gone through.",
-  };
-  const path = '/api/backend-resource-requests/{uuid}/set_done/';
-  await moveRequest(context, uuid, change, () =>
-    context.source.write('post', path, { path: { uuid } }),
-  );
-}
-
-async function failRequest(context: OfferingContext, uuid: string, details: string) {
-  const reason = 'The agent could not read all that it needs. See its log, and ask again.';
-  const change = { action: 'Failing an import request', from: 'Processing', to: 'Erred', reason };
-  const input = { path: { uuid }, body: context.errorReport(reason, details) };
-  await moveRequest(context, uuid, change, () =>
-    context.source.write('post', '/api/backend-resource-requests/{uuid}/set_erred/', input),
-  );
-}
-
 /** False if the request is gone, or in another state. */
 async function moveRequest(
   { gate, name, offeringUuid }: OfferingContext,
   uuid: string,
-  change: { action: string; from: string; to: string; reason: string },
+  move: Move,
   write: () => Promise<unknown>,
 ): Promise<boolean> {
   const subject = { kind: 'offering', uuid: offeringUuid, name } as const;
   try {
     await gate.apply(
-      { side: 'source', kind: 'link', subject, part: { request: uuid }, ...change },
+      { side: 'source', kind: 'link', subject, part: { request: uuid }, ...move },
       write,
     );
     return true;

@@ -28,10 +28,7 @@ const candidateRow = z.object({
 export type CandidateRow = z.output<typeof candidateRow>;
 type HeldRow = z.output<typeof heldRow>;
 
-export interface Offer {
-  backendId: string;
-  name: string;
-  projectUuid: string;
+export interface Offer extends Pick<ImportableResource, 'backendId' | 'name' | 'projectUuid'> {
   /** In A's units. Waldur gives them to the resource that it makes. */
   limits: Limits;
   reason: string;

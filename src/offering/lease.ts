@@ -302,23 +302,14 @@ export class Claims {
   async add(process: ProcessMark, serial: number, mode: string): Promise<string> {
     // `uuid` would give one that has been deleted since.
     const uuid = this.#identityUuid ?? (await this.#identity.register());
-    const service = await this.#identity.routinely('Claiming the lease', () =>
-      this.#waldur.upsert(
-        'post',
-        '/api/marketplace-site-agent-identities/{uuid}/register_service/',
-        { path: { uuid }, body: { name: nameOf(process, serial), mode } },
-        z.object({ uuid: field.uuid }),
-      ),
+    return this.#identity.routinely('Claiming the lease', () =>
+      this.#identity.addService(uuid, { name: nameOf(process, serial), mode }),
     );
-    return service.uuid;
   }
 
   renew(uuid: string, renewals: number): Promise<void> {
     return this.#identity.routinely('Renewing the lease', () =>
-      this.#waldur.write('post', '/api/marketplace-site-agent-services/{uuid}/set_statistics/', {
-        path: { uuid },
-        body: { statistics: { renewals } },
-      }),
+      this.#identity.setStatistics(uuid, { renewals }),
     );
   }
 

@@ -195,19 +195,15 @@ export class OrderLifecycle {
     return waiting('The backend has the order');
   }
 
-  /** The Python agent, too, takes an order link to mean that the resource link has been written. */
-  #writeLinks(step: Step, { orderId, resourceId }: Placed): Promise<void> {
+  #writeLinks(step: Step, placed: Placed): Promise<void> {
     const { source, writes } = this.#parts;
     const { order, row } = step;
     const look = async () => {
       const current = await source.find(row.uuid);
-      const isFree = current && ['', orderId].some((id) => sameId(id, current.backend_id));
-      return isFree ? this.#lookAtResourceLink(order, resourceId) : changedMeanwhile;
+      const isFree = current && ['', placed.orderId].some((id) => sameId(id, current.backend_id));
+      return isFree ? this.#lookAtResourceLink(order, placed.resourceId) : changedMeanwhile;
     };
-    return this.#looks.guard(step, look, async () => {
-      await writes.linkResource(order, resourceId);
-      await writes.linkOrder(order, row.foreignId, orderId);
-    });
+    return this.#looks.guard(step, look, () => writes.link(order, row.foreignId, placed));
   }
 
   /** Stops a write that would replace a link which the resource has got since it was read. */

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { sameId } from '../backend/ids.js';
-import type { Order } from '../backend/orders.js';
+import type { Order, Placed } from '../backend/orders.js';
 import type { OfferingContext } from '../offering/context.js';
 import { ABANDONED, type OrderRow, type SourceOrders } from '../offering/orders.js';
 import {
@@ -180,9 +180,11 @@ export class OrderWrites {
     resource.backendId = backend_id;
   }
 
-  linkOrder(order: NamedOrder, oldId: string | undefined, backendId: string): Promise<void> {
+  /** The Python agent, too, takes an order link to mean that the resource link has been written. */
+  async link(order: Order, oldId: string | undefined, { orderId, resourceId }: Placed) {
+    await this.linkResource(order, resourceId);
     const reason = 'This order on the backend is its counterpart.';
-    return this.#setOrderLink(order, oldId, backendId, { action: 'Linking an order', reason });
+    await this.#setOrderLink(order, oldId, orderId, { action: 'Linking an order', reason });
   }
 
   /**

@@ -196,10 +196,7 @@ export class Abandonment {
         'If it is, put its id into the backend_id of the order on A, and run abandon again. If it is not, let the agent go on.',
       );
     // A withdrawal may erase the marker, after which only the link keeps an agent from ordering again.
-    const link = async () => {
-      await this.#writes.linkResource(order, found.resourceId);
-      await this.#writes.linkOrder(order, row.foreignId, found.orderId);
-    };
+    const link = () => this.#writes.link(order, row.foreignId, found);
     return this.#abandonLinked({ ...row, backend_id: found.orderId }, order, tracking, link);
   }
 

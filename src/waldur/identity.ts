@@ -8,6 +8,8 @@ import { field } from './values.js';
 const ALL = '/api/marketplace-site-agent-identities/';
 const ONE = '/api/marketplace-site-agent-identities/{uuid}/';
 
+const madeRow = z.object({ uuid: field.uuid });
+
 const serviceRow = z.object({
   uuid: field.uuid,
   name: z.string(),
@@ -86,6 +88,18 @@ export class AgentIdentity {
     return result;
   }
 
+  /** A repeated request finds the service by its name. Call this and the next inside `routinely`. */
+  async addService(identityUuid: string, body: { name: string; mode: string }): Promise<string> {
+    const path = '/api/marketplace-site-agent-identities/{uuid}/register_service/';
+    const input = { path: { uuid: identityUuid }, body };
+    return (await this.#waldur.upsert('post', path, input, madeRow)).uuid;
+  }
+
+  setStatistics(serviceUuid: string, statistics: Record<string, unknown>): Promise<void> {
+    const path = '/api/marketplace-site-agent-services/{uuid}/set_statistics/';
+    return this.#waldur.write('post', path, { path: { uuid: serviceUuid }, body: { statistics } });
+  }
+
   async #register(): Promise<string> {
     const { version, startedAt } = this.#details;
     const body = { ...this.#key, version, last_restarted: new Date(startedAt).toISOString() };
@@ -94,7 +108,7 @@ export class AgentIdentity {
       await this.#waldur.write('put', ONE, { path: { uuid: known.uuid }, body });
       return known.uuid;
     }
-    const { uuid } = await this.#waldur.create(ALL, { body }, z.object({ uuid: field.uuid }));
+    const { uuid } = await this.#waldur.create(ALL, { body }, madeRow);
     // Waldur lets names repeat, so processes that start together each make one. All keep the oldest.
     const made = await this.list();
     const oldest = made[0]?.uuid ?? uuid;
