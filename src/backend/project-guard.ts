@@ -3,14 +3,15 @@ import { KeyedLock } from '../runtime/keyed-lock.js';
 import { settling, type Waiting } from '../runtime/outcome.js';
 import { mayHaveActed } from '../waldur/errors.js';
 
-export interface ProjectRequest<Found> {
+export interface ProjectRequest {
   /** The project on A. */
   projectUuid: string;
   /** Where its counterpart lives, such as a server and an organisation. Offerings may share one. */
   scope: string;
   settleMs: number;
-  find(): Promise<Found | undefined>;
-  create(): Promise<Found>;
+  /** Both give the counterpart's id. */
+  find(): Promise<string | undefined>;
+  create(): Promise<string | Waiting>;
 }
 
 /** For how long a write may rest on a reading that a second agent could have overtaken. */
@@ -39,9 +40,7 @@ export class ProjectGuard {
     this.#unsettledUntil.set(projectUuid, until);
   }
 
-  findOrCreate<Found>(
-    request: ProjectRequest<Found>,
-  ): Promise<{ status: 'found'; project: Found } | Waiting> {
+  findOrCreate(request: ProjectRequest): Promise<string | Waiting> {
     const { projectUuid, scope, settleMs } = request;
     return this.#lock.run(`${scope} ${projectUuid}`, async () => {
       // Taken before the search: only one that begins after the wait proves that there is no project.
@@ -50,13 +49,13 @@ export class ProjectGuard {
       // A process that was held up may have missed the project that another has made meanwhile.
       if (project === undefined && this.#clock.monotonic() - searchedAt > FRESH_FOR_MS)
         project = await request.find();
-      if (project !== undefined) return { status: 'found', project };
+      if (project !== undefined) return project;
       const remainingMs = (this.#unsettledUntil.get(projectUuid) ?? 0) - searchedAt;
       if (remainingMs > 0) {
         return settling('An earlier request may still create the project', remainingMs);
       }
       try {
-        return { status: 'found', project: await request.create() };
+        return await request.create();
       } catch (error) {
         if (mayHaveActed(error)) this.doubt(projectUuid, settleMs);
         throw error;

@@ -119,9 +119,12 @@ export class SourceOrders {
   /** Whether the order is this offering's, waits for its provider, and is not excluded by the prefix. */
   isOpen({ offering_uuid, state, resource_name = '' }: OrderRow): boolean {
     // A shadow resource has no name. The prefix is checked later, on the resource that it stands for.
-    const mayBeInScope =
-      resource_name === '' || resource_name.startsWith(this.#context.resourcePrefix);
+    const mayBeInScope = resource_name === '' || this.isInScope(resource_name);
     return offering_uuid === this.#context.offeringUuid && isOpenState(state) && mayBeInScope;
+  }
+
+  isInScope(resourceName: string): boolean {
+    return resourceName.startsWith(this.#context.resourcePrefix);
   }
 
   /** The orders of every offering, since several offerings may share one project on the backend. */

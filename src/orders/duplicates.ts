@@ -128,7 +128,7 @@ export class Duplicates {
     // Until the order's own step has chosen its counterpart, there is no telling which is too many.
     if (awaitsLink(row) || (row.backend_id === '' && orders.has(uuid))) return 'for the agent';
     const resource = await source.resource(row.marketplace_resource_uuid);
-    const order = await interpret(source, { ...row, resource }, context.resourcePrefix);
+    const order = await interpret(source, { ...row, resource });
     if (!order || 'status' in order || (await location.obstacleForOrder(order, true)))
       return 'nothing';
 

@@ -119,7 +119,7 @@ export class FailedCreations {
       return false;
     }
     const resource = await this.#source.resource(resourceUuid);
-    if (!resource.name.startsWith(this.#context.resourcePrefix)) return true;
+    if (!this.#source.isInScope(resource.name)) return true;
     // Somebody has put the resource to use by hand, and it is now like any other.
     if (resource.state !== 'Erred' && resource.state !== 'Terminated') return false;
     // Before 8.1, a slow request to fail the create order makes even a terminated resource erred
@@ -166,7 +166,7 @@ export class FailedCreations {
 
   /** The order has no link. It may have been in doubt when a person failed it, so a search comes first. */
   async #endUnforwarded(row: OrderRow): Promise<void> {
-    const order = await interpret(this.#source, row, this.#context.resourcePrefix);
+    const order = await interpret(this.#source, row);
     if (!order || 'status' in order || !this.#tracking?.leftNothing) return;
     if ((await this.#tracking.search(order, 'anyone')).length > 0) return;
     if (await this.unlinkIfNothingWasMade(row, '')) await this.terminateIfLeftErred(row);

@@ -16,14 +16,13 @@ const renewal = z.object({
 export async function interpret(
   source: SourceOrders,
   row: OrderRow,
-  resourcePrefix: string,
 ): Promise<Order | Failed | undefined> {
   const named = row.resource ?? (await source.resource(row.marketplace_resource_uuid));
   const candidates = (await isShadow(source, row, named))
     ? await source.linkedResources(row.project_uuid, 'this offering')
     : [];
   const concerned = candidates.length > 0 ? candidates : [named];
-  if (!concerned.every(({ name }) => name.startsWith(resourcePrefix))) return undefined;
+  if (!concerned.every(({ name }) => source.isInScope(name))) return undefined;
   // We must not guess which resource is meant. An order that is already linked needs no guess,
   // since it simply ends as its counterpart does.
   if (candidates.length > 1 && row.backend_id === '') {

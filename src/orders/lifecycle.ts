@@ -106,8 +106,7 @@ export class OrderLifecycle {
     const elsewhere = await location.obstacle();
     if (elsewhere) return this.#wait(tracked, elsewhere);
 
-    const order =
-      (savedRow && tracked.order) ?? (await interpret(source, row, context.resourcePrefix));
+    const order = (savedRow && tracked.order) ?? (await interpret(source, row));
     if (!order) return done;
     if ('status' in order) return this.#claimAndFail(tracked, row, order);
     const isFirstReading = !tracked.order;
@@ -393,11 +392,11 @@ export class OrderLifecycle {
 
   /** False if the counterpart may still succeed. */
   async #withdraw(tracked: TrackedOrder, orderId: string, tracking: OrderTracking) {
-    const { source, repairs, location, context } = this.#parts;
+    const { source, repairs, location } = this.#parts;
     const row = await source.find(tracked.uuid);
     // An order that was set to done, or retried since, still needs its counterpart.
     if (row && !hasEndedBadly(row)) return false;
-    const order = tracked.order ?? (row && (await interpret(source, row, context.resourcePrefix)));
+    const order = tracked.order ?? (row && (await interpret(source, row)));
     if (!order || 'status' in order || (await location.obstacleForOrder(order, true))) return false;
     const withdrawal = await repairs?.prepareWithdrawal?.(orderId, order);
     if (withdrawal?.status !== 'ready') return false;

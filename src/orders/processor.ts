@@ -123,7 +123,7 @@ export class OrderProcessor {
   async obstacleFor(uuid: string): Promise<Waiting | undefined> {
     const { backend, supportFor, location } = this.#options;
     const row = await this.#source.findOpen(uuid);
-    const order = row && (await interpret(this.#source, row, this.#context.resourcePrefix));
+    const order = row && (await interpret(this.#source, row));
     if (!order || 'status' in order) return undefined;
     const obstacle = abandonmentOf(row) ?? (await location.obstacleForOrder(order, false));
     if (obstacle) return obstacle;

@@ -67,7 +67,7 @@ export class Abandonment {
     // Only a claimed order is ever sent, so this one can go even while the backend is out of reach.
     const isUnsent = row.state === 'pending-provider' && row.backend_id === '';
     if (isUnsent && row.type !== 'Terminate') return this.#reject(row);
-    const order = await interpret(this.#source, row, '');
+    const order = await interpret(this.#source, row);
     if (!order || 'status' in order)
       return isUnsent
         ? this.#reject(row)
@@ -302,7 +302,7 @@ export class Abandonment {
     // An order without a link may have been in doubt when it was ended. A rejected one was never claimed.
     const isLinked = row.backend_id !== '';
     const mayBePlaced = isLinked || row.state !== 'rejected';
-    const order = mayBePlaced ? await interpret(this.#source, row, '') : undefined;
+    const order = mayBePlaced ? await interpret(this.#source, row) : undefined;
     if (tracking && order && !('status' in order)) {
       const elsewhere = await this.#parts.location.obstacleForOrder(order, isLinked);
       const withdrawals = elsewhere ?? (await this.#prepareWithdrawals(row, order, tracking));

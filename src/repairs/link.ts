@@ -196,7 +196,7 @@ export class Linking {
     const completedLater = repaired(
       `${linked}. The agent completes its create order once that is due, and orders nothing.`,
     );
-    const order = await interpret(this.#source, row, '');
+    const order = await interpret(this.#source, row);
     if (!order || 'status' in order) throw new Error('A create order can always be interpreted.');
     order.resource = resource;
 

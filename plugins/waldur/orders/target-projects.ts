@@ -1,14 +1,12 @@
 // The project on B that an order needs: finds it or makes it, and removes one that was made twice.
 import {
   groupBy,
-  isWithheld,
   ofProject,
   SECOND,
   z,
   type Project,
   type ProjectDetails,
   type ProposedChange,
-  type Withheld,
 } from 'waldur-site-agent/plugin';
 import { field, isRefused, lazy } from '#internal';
 import { isFirstEndDateSafe, projectEndOnTarget } from '../details/end-dates.js';
@@ -30,13 +28,12 @@ export async function provideProject(target: Target, order: Supported) {
   const { project } = order.resource;
   try {
     const result = await findOrCreate(target, order);
-    if (result.status !== 'found') return result;
-    if (isWithheld(result.project)) return result.project;
+    if (typeof result !== 'string') return result;
     // Another process may have made one at the same moment. Each looks again, and uses the oldest.
     const oldest = await target.projects.recent(project);
-    if (!oldest || oldest.uuid === result.project) return result.project;
+    if (!oldest || oldest.uuid === result) return result;
     // If this fails, the hourly pass over duplicates repeats it.
-    await removeIfUnused(target, project, result.project).catch(() => undefined);
+    await removeIfUnused(target, project, result).catch(() => undefined);
     return oldest.uuid;
   } catch (error) {
     if (!isRefused(error, 400) || !error.call.operation.startsWith('POST')) throw error;
@@ -73,7 +70,7 @@ function findOrCreate(target: Target, { resource: { project }, support }: Suppor
     );
   }
 
-  return context.projects.findOrCreate<string | Withheld>({
+  return context.projects.findOrCreate({
     projectUuid: project.uuid,
     scope: `${settings.target_api_url} ${settings.target_customer_uuid}`,
     settleMs: settings.order_settle_seconds * SECOND,
