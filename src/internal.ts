@@ -40,7 +40,7 @@ export { checkUserActions, topic, unreadableRow } from './waldur/checks.js';
 export type { WaldurClient } from './waldur/client.js';
 export type { ReplySchema } from './waldur/contract.js';
 export { hasStatus, isRefused, isUnsupported, mayHaveActed } from './waldur/errors.js';
-export { Refused, WaldurError, withFallback } from './waldur/errors.js';
+export { ifSupported, Refused, WaldurError, withFallback } from './waldur/errors.js';
 export { brokerUrl, type WaldurEvent } from './waldur/events.js';
 export { IncompleteList } from './waldur/paging.js';
 export { Release } from './waldur/release.js';

@@ -1,7 +1,7 @@
 // Reads B's projects, and finds the counterpart of one on A by the link that it holds.
 import { groupBy, MINUTE, SECOND, z, type Project } from 'waldur-site-agent/plugin';
-import { Cache, dashed, field, lazy, parseUuid, type ReplySchema } from '#internal';
-import { ignoreUnsupported, oldestFirst, rowsWith, type Access } from './reading.js';
+import { Cache, dashed, field, ifSupported, lazy, parseUuid, type ReplySchema } from '#internal';
+import { oldestFirst, rowsWith, type Access } from './reading.js';
 
 export const projectWith = rowsWith({
   uuid: field.uuid,
@@ -204,9 +204,7 @@ export function projectLink({
 export function subDomainFinder({ waldur, context: { findings } }: Access) {
   const subDomainRow = z.object({ uuid: field.uuid, code: field.text });
   const list = lazy(() =>
-    waldur
-      .list('/api/science-sub-domains/', {}, subDomainRow, { keep: () => true })
-      .catch(ignoreUnsupported),
+    ifSupported(waldur.list('/api/science-sub-domains/', {}, subDomainRow, { keep: () => true })),
   );
   /** The part of a project's body that sets the sub-domain; empty if B has no such code. */
   return async (

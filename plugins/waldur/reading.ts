@@ -1,6 +1,6 @@
 // What all readings of B share.
 import { ExplainedError, z, type BackendContext } from 'waldur-site-agent/plugin';
-import { expected, hasStatus, isUnsupported, parseUuid, type WaldurClient } from '#internal';
+import { expected, hasStatus, parseUuid, type WaldurClient } from '#internal';
 import type { Settings } from './settings.js';
 
 /** B's client, and the proof that what B does not show is absent. */
@@ -14,12 +14,7 @@ export interface Access {
   proveList<Row>(list: () => Promise<Row[]>): Promise<Row[]>;
 }
 
-/** For `catch`: a route or a permission that is missing counts as no answer. */
-export function ignoreUnsupported(error: unknown): undefined {
-  if (!isUnsupported(error)) throw error;
-}
-
-/** For `catch`: the same for a reply with one of these statuses. */
+/** For `catch`: a reply with one of these statuses counts as no answer. */
 export function ignoreStatus(...statuses: number[]) {
   return (error: unknown): undefined => {
     if (!hasStatus(error, ...statuses)) throw error;

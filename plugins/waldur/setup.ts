@@ -1,10 +1,9 @@
 /** What `init` asks about a federation: which Waldur is A and which is B, and what links them. */
 import { ExplainedError, z } from 'waldur-site-agent/plugin';
-import { BILLING_CURE, billingMismatch, billingOf, field } from '#internal';
+import { BILLING_CURE, billingMismatch, billingOf, field, ifSupported } from '#internal';
 import { componentText, guessesIn, listOfferings, OFFERING_COLUMNS } from '#internal';
 import { quote, remark, targetLines } from '#internal';
 import type { ChosenSide, ComponentDraft, Dialogue, ListedOffering, Login, Setup } from '#internal';
-import { ignoreUnsupported } from './reading.js';
 import { mapComponents } from './setup-mapping.js';
 
 const SWAP_CURE = 'Give the URL and token of each Waldur for the other side.';
@@ -76,7 +75,7 @@ async function orient(dialogue: Dialogue) {
 }
 
 async function fitsAsSource({ waldur }: Login, { sourceType }: Dialogue): Promise<boolean> {
-  const provided = await listOfferings(waldur, 'provided').catch(ignoreUnsupported);
+  const provided = await ifSupported(listOfferings(waldur, 'provided'));
   return provided?.some(({ type }) => type === sourceType) ?? false;
 }
 

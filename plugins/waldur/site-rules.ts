@@ -6,8 +6,7 @@ import {
   type ProposedChange,
   type Waiting,
 } from 'waldur-site-agent/plugin';
-import { field, isRefused, isUnsupported } from '#internal';
-import { ignoreUnsupported } from './reading.js';
+import { field, ifSupported, isRefused, isUnsupported } from '#internal';
 import type { Target } from './target.js';
 
 const termsRow = z.object({
@@ -20,11 +19,11 @@ const termsRow = z.object({
 /** A wait if B enforces terms of service that the token's user has not accepted, else undefined. */
 export async function termsObstacle(target: Target): Promise<Waiting | undefined> {
   const offering_uuid = target.settings.target_offering_uuid;
-  const unaccepted = await target.waldur
-    .list('/api/marketplace-offering-terms-of-service/', { query: { offering_uuid } }, termsRow, {
-      keep: (row) => row.offering_uuid === offering_uuid && row.is_active && !row.has_user_consent,
-    })
-    .catch(ignoreUnsupported);
+  const path = '/api/marketplace-offering-terms-of-service/';
+  const listing = target.waldur.list(path, { query: { offering_uuid } }, termsRow, {
+    keep: (row) => row.offering_uuid === offering_uuid && row.is_active && !row.has_user_consent,
+  });
+  const unaccepted = await ifSupported(listing);
   if (!unaccepted?.length || (await readSiteRules(target)).enforcesTerms === false)
     return undefined;
   return blocked(
@@ -67,9 +66,7 @@ const configurationRow = z.object({
 
 /** The few site-wide demands that B publishes. Each is undefined where B does not say. */
 export async function readSiteRules({ waldur }: Target) {
-  const row = await waldur
-    .get('/api/configuration/', {}, configurationRow)
-    .catch(ignoreUnsupported);
+  const row = await ifSupported(waldur.get('/api/configuration/', {}, configurationRow));
   return {
     enforcesTerms: row?.WALDUR_CORE?.ENFORCE_USER_CONSENT_FOR_OFFERINGS,
     requiresOecdCode: row?.WALDUR_CORE?.OECD_FOS_2007_CODE_MANDATORY,

@@ -8,8 +8,7 @@ import {
   type ProposedChange,
   type Withheld,
 } from 'waldur-site-agent/plugin';
-import { Cache, field, isRefused, type WaldurClient } from '#internal';
-import { ignoreUnsupported } from '../reading.js';
+import { Cache, field, ifSupported, isRefused, type WaldurClient } from '#internal';
 import type { Target } from '../target.js';
 
 const REASONS = {
@@ -138,7 +137,7 @@ export class IdentityBridge {
 
   async #narrow(profile: Profile): Promise<Profile> {
     const allowed = await this.#allowed.get('', () =>
-      allowedFields(this.#target.waldur).catch(ignoreUnsupported),
+      ifSupported(allowedFields(this.#target.waldur)),
     );
     const isAllowed = (name: string) => allowed?.includes(name) ?? !this.#refusedFields.has(name);
     return Object.fromEntries(Object.entries(profile).filter(([name]) => isAllowed(name)));
