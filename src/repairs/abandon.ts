@@ -275,6 +275,8 @@ export class Abandonment {
         "Have the backend's operator terminate it, and run abandon again.",
       );
     }
+    // This goes first, since nothing looks at the order again once A's resource is terminated.
+    await tracking?.clearAway?.(row.backend_id, order.resource);
     if (row.backend_id === '') await this.#reportUsage(row, order);
 
     // Waldur would fail even an order that is done, or that an agent has linked anew since.

@@ -75,6 +75,17 @@ describe.each(RELEASES)('on %s', (apiVersion) => {
     ]);
     expect((await run()).printed).toMatch(/Nothing needs to change/);
   });
+
+  test("the erred resource that an older B's failed order has left is ended too", async () => {
+    const { sim, b, resource, placed, run } = await forwarded('create', { apiVersion });
+    b.state.apiVersion = '8.0';
+    placed.resource.backend_id = '';
+    b.state.failOrder(placed, 'The cluster is down.');
+    expect([placed.resource.state, (await run()).refusal]).toEqual(['Erred', undefined]);
+    await sim.once();
+    const types = b.orders.map(({ type }) => type);
+    expect([resource.state, types]).toEqual(['Terminated', ['Create', 'Terminate']]);
+  });
 });
 
 test("A's resource ends even if B leaves its own Creating after the cancellation, as 7.0.7 does", async () => {
