@@ -16,7 +16,6 @@ import { findRole, grantRole, revokeGrant } from '../model/membership.js';
 import { refuseIfClosed } from '../model/organisations.js';
 import { fullName } from '../model/people.js';
 import { crash, invalid } from '../model/refusal.js';
-import type { Permission } from '../model/roles.js';
 import type { Site } from '../model/site.js';
 import type { Grant, Project, Role, Scope, User } from '../model/rows.js';
 import { parseUuid } from '../model/table.js';

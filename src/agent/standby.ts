@@ -1,6 +1,6 @@
 // Starts an offering's work once the process has its lease, and stands by until then.
 
-import { Lease, WATCH_MS, type Claim, type Standing } from '../offering/lease.js';
+import { Lease, WATCH_MS, type Claim, type LeaseState } from '../offering/lease.js';
 import { SECOND, within } from '../runtime/clock.js';
 import { done, settling, waiting, type Outcome } from '../runtime/outcome.js';
 import type { Job } from '../runtime/work-queue.js';
@@ -48,10 +48,10 @@ export function workUnderLease(runtime: Runtime, served: ServedOffering, work: W
     return !isSame;
   }
 
-  function beActive(standing: Exclude<Standing, { is: 'standby' }>): Outcome {
-    if (isNews(standing.is)) {
-      if (standing.is === 'holder') log.info('This process holds the lease');
-      else log.info({ reason: standing.reason }, 'A allows no lease; run only one agent');
+  function beActive(state: Exclude<LeaseState, { is: 'standby' }>): Outcome {
+    if (isNews(state.is)) {
+      if (state.is === 'holder') log.info('This process holds the lease');
+      else log.info({ reason: state.reason }, 'A allows no lease; run only one agent');
     }
     findings.end(['lease-lost']);
     takeCharge();
@@ -64,7 +64,7 @@ export function workUnderLease(runtime: Runtime, served: ServedOffering, work: W
     work.takeCharge();
   }
 
-  function standBy({ holder, isSettled }: Extract<Standing, { is: 'standby' }>): Outcome {
+  function standBy({ holder, isSettled }: Extract<LeaseState, { is: 'standby' }>): Outcome {
     const reason = `The lease is held by ${holder.holder}.`;
     if (options.once && !isSettled) return settling(reason, lease.pauseMs);
     const parts = partsLeftBy(holder);
@@ -112,10 +112,10 @@ export function workUnderLease(runtime: Runtime, served: ServedOffering, work: W
           cure: 'Check that this host reaches A. The agent takes the lease again by itself.',
         });
       }
-      const standing = await lease.seek(served.claims, work.mode);
+      const state = await lease.seek(served.claims, work.mode);
       if (stopping.aborted) return done;
       if (term === undefined || term === lease.term)
-        return standing.is === 'standby' ? standBy(standing) : beActive(standing);
+        return state.is === 'standby' ? standBy(state) : beActive(state);
       findings.mention({
         code: 'lease-lost',
         subject: 'The lease was lost; the work that was begun under it is dropped',

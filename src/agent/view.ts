@@ -3,7 +3,8 @@ import type { LinkHolder, ServedProject, SourceView } from '../backend/source.js
 import { UserLimitReader } from '../members/user-limits.js';
 import type { OfferingContext } from '../offering/context.js';
 import { SourceOffering } from '../offering/offering.js';
-import { heldRow, isLive, listLinkedResources, resourceRow } from '../offering/resources.js';
+import { heldRow, isLive, resourceRow } from '../offering/resources.js';
+import { listLinkedResources, listResourceRows } from '../offering/resources.js';
 import { confirmOffering, type OfferingAccess } from '../offering/verification.js';
 import { Cache } from '../runtime/cache.js';
 import { MINUTE } from '../runtime/clock.js';
@@ -12,8 +13,6 @@ import { ExplainedError } from '../runtime/errors.js';
 import { listOrProveEmpty } from '../waldur/absence.js';
 import { ifSupported } from '../waldur/errors.js';
 import { dashed, field, parseUuid } from '../waldur/values.js';
-
-const RESOURCES = '/api/marketplace-provider-resources/';
 
 const policyRow = z.object({ uuid: field.uuid, scope_uuid: field.uuid });
 
@@ -67,10 +66,7 @@ async function hasUsagePolicy({ source, offeringUuid: scope_uuid }: OfferingCont
 /** Waldur's own list of served projects is closed to some tokens, so this goes by the resources. */
 async function servedProjects(context: OfferingContext, provider_uuid: string) {
   const rows = await listOrProveEmpty(
-    () =>
-      context.source.list(RESOURCES, { query: { provider_uuid } }, servedRow, {
-        keep: (row) => row.provider_uuid === provider_uuid,
-      }),
+    () => listResourceRows(context.source, { provider_uuid }, servedRow),
     () => confirmOffering(context),
   );
   const slugs = new Map(rows.map((row) => [row.project_uuid, row.project_slug]));
@@ -96,9 +92,7 @@ async function holdersOf(backendIds: string[], tokens: TokenOfferings[]): Promis
  */
 async function holdersSeenBy(offerings: TokenOfferings, backendIds: string[]) {
   const listOne = (backend_id: string) =>
-    offerings[0].source.urgent.list(RESOURCES, { query: { backend_id } }, heldRow, {
-      keep: (row) => row.backend_id === backend_id,
-    });
+    listResourceRows(offerings[0].source.urgent, { backend_id }, heldRow);
   const list = async () => (await Promise.all(backendIds.map(listOne))).flat();
   const rows = await list();
   const unproved = offerings.filter(({ offeringUuid }) =>

@@ -11,7 +11,7 @@ import type { Limits } from '../backend/model.js';
 import type { OfferingContext } from '../offering/context.js';
 import { addMonths, monthAt } from '../offering/months.js';
 import type { SourceOffering } from '../offering/offering.js';
-import { heldRow, isLive, listEveryResource } from '../offering/resources.js';
+import { heldRow, isLive, listEveryResource, listResourceRows } from '../offering/resources.js';
 import { groupBy } from '../runtime/collections.js';
 import { wallClockAt } from '../runtime/wall-clock.js';
 import { field } from '../waldur/values.js';
@@ -83,7 +83,9 @@ export async function survey(parts: SurveyParts): Promise<Survey> {
       (row) => row.offering !== context.offeringUuid,
     );
     // Another agent may serve another offering in the same project.
-    const held = [...ofConfig, ...(await listProjectHoldings(context, projectUuid))];
+    // These are of every offering that the token can see.
+    const seen = await listResourceRows(context.source, { project_uuid: projectUuid }, heldRow);
+    const held = [...ofConfig, ...seen];
     for (const resource of group) {
       const id = canonicalId(resource.backendId);
       if (held.some((row) => isLive(row) && sameId(row.backend_id, id))) {
@@ -125,13 +127,6 @@ function listCandidates(
 ) {
   return source.list('/api/backend-resources/', { query }, candidateRow, {
     keep: (row) => row.offering === query.offering_uuid || row.project === query.project_uuid,
-  });
-}
-
-/** In every offering that the token can see. */
-function listProjectHoldings({ source }: OfferingContext, project_uuid: string) {
-  return source.list('/api/marketplace-provider-resources/', { query: { project_uuid } }, heldRow, {
-    keep: (row) => row.project_uuid === project_uuid,
   });
 }
 

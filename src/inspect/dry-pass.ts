@@ -11,14 +11,16 @@ import { codeOfOutage, messageOf, outageOf } from '../runtime/errors.js';
 
 const NOT_DETAILS = ['logger', 'offering', 'attempts', 'dry_run'];
 
-/** A retry is followed by its outcome, the config has its own command, and held changes are in the plan. */
+/** The config has its own command, and held changes are in the plan. */
 const TOLD_ELSEWHERE: FindingCode[] = ['config-warning', 'held-changes'];
 
 /** Gathers what passes find from now on, for a command whose log nobody sees. Returns an offering's. */
 export function gatherFindings(findings: Reporter): (offering: string) => Check[] {
   const found: { offering: unknown; check: Check }[] = [];
   findings.listen((finding, step) => {
-    if (!TOLD_ELSEWHERE.includes(finding.code) && !finding.fields?.retry_in_s)
+    // A step that is tried again is shown by how it ends.
+    const isRetry = finding.fields?.retry_in_s !== undefined;
+    if (!TOLD_ELSEWHERE.includes(finding.code) && !isRetry)
       found.push({ offering: step.offering, check: toCheck(finding, step) });
   });
   return (offering) => found.filter((each) => each.offering === offering).map(({ check }) => check);

@@ -7,7 +7,7 @@ import type { Offering } from '../config/offering.js';
 import type { OfferingContext } from '../offering/context.js';
 import type { Claims } from '../offering/lease.js';
 import { orderRow } from '../offering/orders.js';
-import { plannedRow } from '../offering/resources.js';
+import { listResourceRows, plannedRow } from '../offering/resources.js';
 import type { OnUnreadable } from '../waldur/client.js';
 import { field, OPEN_ORDER_STATES } from '../waldur/values.js';
 
@@ -78,12 +78,9 @@ export function listOpenOrders(
 }
 
 export async function listTerminatedUuids({ source, offeringUuid }: OfferingContext) {
-  const query = { offering_uuid: [offeringUuid], state: ['Terminated' as const] };
-  const schema = z.object({ uuid: field.uuid, state: z.string(), offering_uuid: field.uuid });
-  const rows = await source.list('/api/marketplace-provider-resources/', { query }, schema, {
-    keep: (row) => row.offering_uuid === offeringUuid && row.state === 'Terminated',
-    onUnreadable: () => undefined,
-  });
+  const filter = { offering_uuid: offeringUuid, state: ['Terminated'] } as const;
+  const schema = plannedRow.pick({ uuid: true, state: true, offering_uuid: true });
+  const rows = await listResourceRows(source, filter, schema, { onUnreadable: () => undefined });
   return new Set(rows.map(({ uuid }) => uuid));
 }
 
@@ -95,13 +92,7 @@ const fullRow = plannedRow.extend({
 export type FullRow = z.output<typeof fullRow>;
 
 /** Every resource that the offering has ever had. */
-export function listAllResources(
-  { source, offeringUuid }: OfferingContext,
-  onUnreadable: OnUnreadable,
-): Promise<FullRow[]> {
-  const query = { offering_uuid: [offeringUuid] };
-  return source.list('/api/marketplace-provider-resources/', { query }, fullRow, {
-    keep: (row) => row.offering_uuid === offeringUuid,
-    onUnreadable,
-  });
+export function listAllResources(context: OfferingContext, onUnreadable: OnUnreadable) {
+  const filter = { offering_uuid: context.offeringUuid };
+  return listResourceRows(context.source, filter, fullRow, { onUnreadable });
 }

@@ -52,7 +52,7 @@ interface Reading extends Listing {
 
 export class MembershipPass {
   /** From the UUID of a live resource, on either side, to its project on A. */
-  readonly projectOf = new Map<string, string>();
+  readonly projectByResource = new Map<string, string>();
   readonly #context: OfferingContext;
   readonly #teams: Teams | undefined;
   readonly #details: Details | undefined;
@@ -87,7 +87,7 @@ export class MembershipPass {
     teams?.reportObstacle(await teams.obstacle().catch(() => undefined));
 
     const reading = await this.#listAll(isFull, includesEnded);
-    this.projectOf.clear();
+    this.projectByResource.clear();
     const outcomes = await this.sync(reading, 'offering', stopping);
     // A single pass has no full reading to leave this to. And no other step ends the access that a
     // terminated resource itself still gives, so that cannot wait as long.
@@ -200,8 +200,8 @@ export class MembershipPass {
     const detailed = rows.filter((row) => hasLink(row) || !isLive(row));
     for (const row of detailed) {
       for (const id of [row.uuid, canonicalId(row.backend_id)]) {
-        if (isLive(row)) this.projectOf.set(id, row.project_uuid);
-        else this.projectOf.delete(id);
+        if (isLive(row)) this.projectByResource.set(id, row.project_uuid);
+        else this.projectByResource.delete(id);
       }
     }
     const outcomes = new Map<string, Outcome>();

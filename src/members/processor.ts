@@ -83,7 +83,7 @@ export class MembershipProcessor {
   }
 
   resourceChanged(uuid: string): void {
-    const known = this.#pass.projectOf.get(uuid);
+    const known = this.#pass.projectByResource.get(uuid);
     if (known) this.projectChanged(known, 'now');
     else
       this.#queue(`resource/${uuid}`, GATHER_MS, async () => {
@@ -94,7 +94,7 @@ export class MembershipProcessor {
   }
 
   counterpartChanged(backendId: string): void {
-    const known = this.#pass.projectOf.get(canonicalId(backendId));
+    const known = this.#pass.projectByResource.get(canonicalId(backendId));
     if (known) this.projectChanged(known, 'soon');
   }
 

@@ -1,13 +1,11 @@
 import { z } from 'zod';
 import type { Member } from '../backend/members.js';
 import type { OfferingContext } from '../offering/context.js';
-import { isLive } from '../offering/resources.js';
+import { isLive, listResourceRows } from '../offering/resources.js';
 import { confirmOffering } from '../offering/verification.js';
 import { groupBy } from '../runtime/collections.js';
 import type { KeyedLock } from '../runtime/keyed-lock.js';
 import { expected, field } from '../waldur/values.js';
-
-const RESOURCES = '/api/marketplace-provider-resources/';
 
 const accessRow = z.object({
   uuid: field.uuid,
@@ -59,9 +57,10 @@ export class SharedProjects {
     const wanted: Member[] = [];
     const seen = new Set(includesOwn ? [] : [asker.context.offeringUuid]);
     for (const viewer of viewers) {
-      const query = { project_uuid: projectUuid };
-      const keep = (row: AccessRow) => row.project_uuid === projectUuid && isLive(row);
-      const rows = await viewer.context.source.list(RESOURCES, { query }, accessRow, { keep });
+      const filter = { project_uuid: projectUuid };
+      const rows = (await listResourceRows(viewer.context.source, filter, accessRow)).filter(
+        isLive,
+      );
       // A token that has lost its role sees none of its offering's resources, whose people would go.
       if (!rows.some((row) => row.offering_uuid === viewer.context.offeringUuid))
         await confirmOffering(viewer.context);

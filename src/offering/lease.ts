@@ -27,7 +27,7 @@ export const WATCH_MS = 5 * SECOND;
 const LONG_GONE_MS = 3 * MINUTE;
 const LONGEST_RECHECK_MS = 5 * MINUTE;
 
-export type Standing =
+export type LeaseState =
   | { is: 'holder' }
   /** A allows no lease, so the process works without one. */
   | { is: 'exempt'; reason: string }
@@ -47,7 +47,7 @@ export class Lease {
   readonly #clock: Clock;
   readonly #processes: Processes;
   #claims: Claims | undefined;
-  #standing: Standing | undefined;
+  #state: LeaseState | undefined;
   #own: OwnClaim | undefined;
   /** Since when each claim has been seen unchanged, and whether it was ever seen to change. */
   #watched = new Map<string, { beat: string; since: number; hasChanged: boolean }>();
@@ -63,12 +63,12 @@ export class Lease {
 
   /** Whether this process may send right now. */
   get isActive(): boolean {
-    return this.#standing?.is === 'exempt' || this.#isValid();
+    return this.#state?.is === 'exempt' || this.#isValid();
   }
 
   /** Whether it was the holder, and could not renew in time. */
   get hasRunOut(): boolean {
-    return this.#standing?.is === 'holder' && !this.#isValid();
+    return this.#state?.is === 'holder' && !this.#isValid();
   }
 
   /** Whether a standby has had ample time to take over. */
@@ -79,39 +79,39 @@ export class Lease {
 
   /** How soon `seek` should be called again. Whether a process on this host lives costs no request. */
   get pauseMs(): number {
-    if (this.#standing?.is !== 'standby') return WATCH_MS;
-    const isNear = this.#standing.holder.process?.space === this.#processes.self().space;
+    if (this.#state?.is !== 'standby') return WATCH_MS;
+    const isNear = this.#state.holder.process?.space === this.#processes.self().space;
     return Math.min(this.#nextLookAt - this.#clock.monotonic(), isNear ? SECOND : WATCH_MS);
   }
 
   /** Takes the lease if it is free. A holder sends nothing here, since it renews by itself. */
-  async seek(claims: Claims, mode: string): Promise<Standing> {
+  async seek(claims: Claims, mode: string): Promise<LeaseState> {
     const isNewConfig = claims !== this.#claims;
     this.#claims = claims;
-    const known = this.#standing;
+    const known = this.#state;
     if (known && this.#isValid()) return known;
     const isEarly = !isNewConfig && this.#clock.monotonic() < this.#nextLookAt;
     if (isEarly && known?.is === 'exempt') return known;
     if (isEarly && known?.is === 'standby' && !this.#hasDied(known.holder)) return known;
-    return (this.#standing = await this.#contend(claims, mode));
+    return (this.#state = await this.#contend(claims, mode));
   }
 
   /** Stops the writes at once, and then lets a standby know. */
   async release(): Promise<void> {
     const own = this.#own;
-    this.#own = this.#standing = undefined;
+    this.#own = this.#state = undefined;
     this.term++;
     this.#cancelRenewal?.();
     if (own) await this.#claims?.remove(own.uuid);
   }
 
-  async #contend(claims: Claims, mode: string): Promise<Standing> {
+  async #contend(claims: Claims, mode: string): Promise<LeaseState> {
     let seen;
     try {
       seen = await this.#look(claims);
     } catch (error) {
       // A standby knows that there is a holder, whom a refusal only hides.
-      if (!isUnsupported(error) || this.#standing?.is === 'standby') throw error;
+      if (!isUnsupported(error) || this.#state?.is === 'standby') throw error;
       return this.#doWithout(claims, error.message);
     }
     if (seen.holder) return this.#standBy(claims, seen.holder, seen.dead, false);
@@ -159,7 +159,12 @@ export class Lease {
     return { all, dead, holder };
   }
 
-  async #standBy(claims: Claims, holder: Claim, dead: Claim[], isTie: boolean): Promise<Standing> {
+  async #standBy(
+    claims: Claims,
+    holder: Claim,
+    dead: Claim[],
+    isTie: boolean,
+  ): Promise<LeaseState> {
     for (const claim of dead) if (this.#isOwn(claim)) await claims.remove(claim.uuid);
     const now = this.#clock.monotonic();
     // After a tie both may have withdrawn, and they must not meet again.
@@ -170,12 +175,12 @@ export class Lease {
     return { is: 'standby', holder, isSettled: !isTie && seemsAlive };
   }
 
-  async #doWithout(claims: Claims, reason: string): Promise<Standing> {
+  async #doWithout(claims: Claims, reason: string): Promise<LeaseState> {
     await claims.requireOffering();
     // Whoever has been refused cannot know that nobody else has held the lease since.
     if (this.#own) this.term++;
     this.#own = undefined;
-    const isAgain = this.#standing?.is === 'exempt';
+    const isAgain = this.#state?.is === 'exempt';
     this.#recheckMs = Math.min(2 * (isAgain ? this.#recheckMs : RENEWAL_MS), LONGEST_RECHECK_MS);
     this.#nextLookAt = this.#clock.monotonic() + this.#recheckMs;
     return { is: 'exempt', reason };

@@ -4,7 +4,7 @@ import { findOrProveAbsent, listOrProveEmpty } from '../waldur/absence.js';
 import type { OnUnreadable, WaldurClient } from '../waldur/client.js';
 import { field } from '../waldur/values.js';
 import type { OfferingContext } from './context.js';
-import { plannedRow } from './resources.js';
+import { AS_HINTS, isLive, listResourceRows, plannedRow } from './resources.js';
 import { confirmOffering } from './verification.js';
 
 const OPEN_STATES = ['pending-provider', 'executing'] as const;
@@ -193,26 +193,14 @@ export class SourceOrders {
 
   /** Saves a request for each of many new create orders. One that it misses is read by itself. */
   listBeingCreated(): Promise<OrderedResourceRow[]> {
-    const path = '/api/marketplace-provider-resources/';
-    const query = { offering_uuid: [this.#context.offeringUuid], state: ['Creating' as const] };
-    return this.#waldur.list(path, { query }, plannedRow, {
-      keep: (row) => row.offering_uuid === this.#context.offeringUuid && row.state === 'Creating',
-      completeness: 'best-effort',
-      onUnreadable: () => undefined,
-    });
+    const filter = { offering_uuid: this.#context.offeringUuid, state: ['Creating'] } as const;
+    return listResourceRows(this.#waldur, filter, plannedRow, AS_HINTS);
   }
 
-  linkedResources(
-    project_uuid: string,
-    scope: 'this offering' | 'any offering',
-  ): Promise<OrderedResourceRow[]> {
-    const path = '/api/marketplace-provider-resources/';
-    return this.#waldur.list(path, { query: { project_uuid } }, plannedRow, {
-      keep: (row) =>
-        row.project_uuid === project_uuid &&
-        row.backend_id !== '' &&
-        (scope === 'any offering' ||
-          (row.offering_uuid === this.#context.offeringUuid && row.state !== 'Terminated')),
-    });
+  async linkedResources(project_uuid: string, scope: 'this offering' | 'any offering') {
+    const isOurs = (row: OrderedResourceRow) =>
+      row.offering_uuid === this.#context.offeringUuid && isLive(row);
+    const rows = await listResourceRows(this.#waldur, { project_uuid }, plannedRow);
+    return rows.filter((row) => row.backend_id !== '' && (scope === 'any offering' || isOurs(row)));
   }
 }

@@ -2,8 +2,9 @@ import { z } from 'zod';
 import type { Resource } from '../backend/model.js';
 import { daysBetween } from '../runtime/days.js';
 import { findOrProveAbsent, listOrProveEmpty } from '../waldur/absence.js';
-import type { OnUnreadable } from '../waldur/client.js';
+import type { OnUnreadable, WaldurClient } from '../waldur/client.js';
 import type { ReplySchema } from '../waldur/contract.js';
+import type { PagingOptions } from '../waldur/paging.js';
 import { field } from '../waldur/values.js';
 import type { OfferingContext } from './context.js';
 import { confirmOffering } from './verification.js';
@@ -95,6 +96,42 @@ type Schema = z.ZodObject<Omit<typeof resourceRow.shape, 'restrict_member_access
 const LIST = '/api/marketplace-provider-resources/';
 const ONE = '/api/marketplace-provider-resources/{uuid}/';
 
+interface ResourceFilter {
+  offering_uuid?: string;
+  provider_uuid?: string;
+  project_uuid?: string | undefined;
+  backend_id?: string;
+  state?: readonly ((typeof LIVE_STATES)[number] | 'Terminated')[] | undefined;
+}
+
+/**
+ * The one way to list A's resources. Each row is held against the filter, so the schema must have its
+ * fields. `modified` only narrows the reply.
+ */
+export function listResourceRows<S extends z.ZodObject<{ uuid: typeof field.uuid }>>(
+  waldur: WaldurClient,
+  { modified, ...filter }: ResourceFilter & { modified?: string },
+  schema: ReplySchema<typeof LIST, 'get', S>,
+  options: PagingOptions & { onUnreadable?: OnUnreadable | undefined } = {},
+): Promise<z.output<S>[]> {
+  const { offering_uuid: offering, state } = filter;
+  const query = {
+    ...filter,
+    offering_uuid: offering ? [offering] : undefined,
+    state: state && [...state],
+    modified,
+  };
+  const wanted = Object.entries(filter).flatMap(([key, value]) =>
+    value === undefined ? [] : { key, values: [value].flat() },
+  );
+  const keep = (row: Record<string, unknown>) =>
+    wanted.every(({ key, values }) => values.some((value) => value === row[key]));
+  return waldur.list<typeof LIST, S>(LIST, { query }, schema, { ...options, keep });
+}
+
+/** For a list that only says where to look: a row that it misses, or cannot read, is found in another way. */
+export const AS_HINTS = { completeness: 'best-effort', onUnreadable: () => undefined } as const;
+
 export interface ResourceScope {
   projectUuid?: string | undefined;
   includesTerminated?: boolean;
@@ -109,32 +146,21 @@ export async function listLinkedResources<S extends Schema>(
   schema: ReplySchema<typeof LIST, 'get', S>,
   { projectUuid, includesTerminated = false, includesUnlinked, onUnreadable }: ResourceScope = {},
 ): Promise<z.output<S>[]> {
-  const state = includesTerminated ? undefined : [...LIVE_STATES];
-  const query = { offering_uuid: [context.offeringUuid], project_uuid: projectUuid, state };
-  const rows = await context.source.list<typeof LIST, S>(LIST, { query }, schema, {
-    onUnreadable,
-    keep: (row) =>
-      (includesUnlinked && row.state !== 'Creating'
-        ? isInScope(context, row)
-        : isLinked(context, row)) &&
-      (includesTerminated || isLive(row)) &&
-      row.project_uuid === (projectUuid ?? row.project_uuid),
-  });
+  const state = includesTerminated ? undefined : LIVE_STATES;
+  const filter = { offering_uuid: context.offeringUuid, project_uuid: projectUuid, state };
+  const all = await listResourceRows<S>(context.source, filter, schema, { onUnreadable });
+  const rows = all.filter((row) =>
+    (includesUnlinked && row.state !== 'Creating' ? isInScope : isLinked)(context, row),
+  );
   // A token that has lost its role gets an empty list, which must not count as a pass that went well.
   if (rows.length === 0) await confirmOffering(context);
   return rows;
 }
 
 /** The offering's live resources, whether they are linked or not. */
-export function listLiveResources(
-  { source, offeringUuid }: OfferingContext,
-  onUnreadable: OnUnreadable,
-): Promise<ResourceRow[]> {
-  const query = { offering_uuid: [offeringUuid], state: [...LIVE_STATES] };
-  return source.list(LIST, { query }, resourceRow, {
-    keep: (row) => row.offering_uuid === offeringUuid && isLive(row),
-    onUnreadable,
-  });
+export function listLiveResources(context: OfferingContext, onUnreadable: OnUnreadable) {
+  const filter = { offering_uuid: context.offeringUuid, state: LIVE_STATES };
+  return listResourceRows(context.source, filter, resourceRow, { onUnreadable });
 }
 
 /** In any state, and linked or not. Callers conclude from what it lacks, so every row must be readable. */
@@ -143,12 +169,9 @@ export function listEveryResource<S extends Schema | typeof heldRow>(
   schema: ReplySchema<typeof LIST, 'get', S>,
   project_uuid?: string,
 ): Promise<z.output<S>[]> {
-  const { source, offeringUuid } = context;
-  const query = { offering_uuid: [offeringUuid], project_uuid };
-  const keep = (row: z.output<S>) =>
-    row.offering_uuid === offeringUuid && row.project_uuid === (project_uuid ?? row.project_uuid);
+  const filter = { offering_uuid: context.offeringUuid, project_uuid };
   return listOrProveEmpty(
-    () => source.list<typeof LIST, S>(LIST, { query }, schema, { keep }),
+    () => listResourceRows<S>(context.source, filter, schema),
     () => confirmOffering(context),
   );
 }

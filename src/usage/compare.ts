@@ -85,7 +85,7 @@ export function compareUsage(
   // Where falls take an operator's word, so does undoing what somebody has added on A.
   const lowers = (standing: Standing) =>
     hasFallen(standing) || (policy.onFall !== 'follow' && standing.isRaised && !standing.invoice);
-  const heldBack = all.filter((each) => lowers(each) && isHeld(each, facts, policy));
+  const heldBack = all.filter((each) => lowers(each) && isHeldBack(each, facts, policy));
   const isLeftAlone = (standing: Standing) =>
     policy.takesOnlyFalls
       ? !lowers(standing)
@@ -127,7 +127,11 @@ export function riskOf({ onFall, fallen }: UsageChanges, type?: string) {
   return onFall === 'follow' && falls ? ('lower-usage' as const) : undefined;
 }
 
-function isHeld({ isMissing, component }: Standing, facts: ComparedFacts, { onFall }: UsagePolicy) {
+function isHeldBack(
+  { isMissing, component }: Standing,
+  facts: ComparedFacts,
+  { onFall }: UsagePolicy,
+) {
   if (onFall !== 'follow') return onFall === 'hold';
   const isWhole = !isMissing && !facts.wanted.incomplete?.includes(component.type);
   // A may refuse these for good, and they would then keep the brake on.

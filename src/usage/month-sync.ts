@@ -164,13 +164,14 @@ export class MonthSync {
     const { resource, month } = where;
     const { findings, gate } = this.#context;
     const { inStep, bookkeeper } = this.#options;
-    const isHeld = riskOf(comparison) && gate.brake.holds('lower-usage');
-    if (this.#isLast && isHeld)
+    const isBraked = riskOf(comparison) && gate.brake.holds('lower-usage');
+    if (this.#isLast && isBraked)
       throw new ExplainedError("The brake holds a fall in the resource's last usage. Run apply.");
-    // The brake of a process that makes no passes would never forget these.
+    // A last report's falls are not counted, since a process that makes no passes would never forget them.
     const toWrite = this.#isLast ? { ...comparison, onFall: 'accept' as const } : comparison;
+    // A month that is not judged whole ends no finding.
     const judging = <Result>(codes: FindingCode[], step: () => Promise<Result>) =>
-      findings.judging(isWhole && !isHeld ? codes : [], resource.uuid, step, month);
+      findings.judging(isWhole && !isBraked ? codes : [], resource.uuid, step, month);
 
     return judging(OF_COMPARING, async () => {
       for (const standing of heldBack) findings.report(usageFindings.heldBack(where, standing));
@@ -179,7 +180,7 @@ export class MonthSync {
       );
       let refused = 0;
       if (await (run.mayWrite?.(comparison) ?? makeWritable(this.#context, where, changes))) {
-        if (!isHeld) await bookkeeper?.noteInvoice(toWrite);
+        if (!isBraked) await bookkeeper?.noteInvoice(toWrite);
         try {
           refused = await judging(OF_WRITING, () => this.#write(toWrite, sent));
         } finally {

@@ -4,6 +4,7 @@ import type { Resource } from '../backend/model.js';
 import type { OfferingContext } from '../offering/context.js';
 import { isFailedCreation, SourceOrders } from '../offering/orders.js';
 import { ResourceWrites } from '../offering/resource-writes.js';
+import { AS_HINTS, listResourceRows } from '../offering/resources.js';
 import { getResource, isLinked, plannedRow, toResource } from '../offering/resources.js';
 import { field } from '../waldur/values.js';
 import { writesTotal, type ComponentChange } from './compare.js';
@@ -26,17 +27,11 @@ export function takesUsage({ state }: ReportedRow): boolean {
 }
 
 /** The linked resources that have been terminated since then. */
-export function listTerminatedSince(context: OfferingContext, since: number) {
-  const query = {
-    offering_uuid: [context.offeringUuid],
-    state: ['Terminated' as const],
-    modified: new Date(since).toISOString(),
-  };
-  return context.source.list('/api/marketplace-provider-resources/', { query }, endedRow, {
-    keep: (row) => isLinked(context, row) && row.state === 'Terminated' && row.modified >= since,
-    completeness: 'best-effort',
-    onUnreadable: () => undefined,
-  });
+export async function listTerminatedSince(context: OfferingContext, since: number) {
+  const modified = new Date(since).toISOString();
+  const filter = { offering_uuid: context.offeringUuid, state: ['Terminated'], modified } as const;
+  const rows = await listResourceRows(context.source, filter, endedRow, AS_HINTS);
+  return rows.filter((row) => isLinked(context, row) && row.modified >= since);
 }
 
 /** Whether A takes these changes in the resource's state. An erred state that the agent caused is lifted. */

@@ -24,7 +24,7 @@ import { Ledger } from '../usage/ledger.js';
 import { compareLimits, learnOfLackingTres } from './limits.js';
 import { dueMove, moveProject } from './moves.js';
 import { compareQos, enforceQos } from './qos.js';
-import { Spending, type Standing } from './spending.js';
+import { Spending, type LimitState } from './spending.js';
 
 export function createDetailsBackend(cluster: Cluster): DetailsBackend {
   const spending = new Spending(cluster);
@@ -65,7 +65,7 @@ function compare(
   cluster: Cluster,
   tree: AccountTree,
   resource: ResourceDetails,
-  { isUsedUp, spent, ...standing }: Standing,
+  { isUsedUp, spent, ...standing }: LimitState,
   { usageFactors, formers }: { usageFactors?: FactorHistory; formers?: Resource[] },
 ): ResourceDifference {
   const { backendId, project } = resource;

@@ -23,8 +23,8 @@ const PRESENT_LIFETIME_MS = 10 * MINUTE;
 const ENDED_LIFETIME_MS = 6 * HOUR;
 const FAILURE_LIFETIME_MS = 5 * MINUTE;
 
-const UNKNOWN: Standing = { isUsedUp: undefined, reason: '' };
-const OPEN: Standing = { isUsedUp: false, reason: '' };
+const UNKNOWN: LimitState = { isUsedUp: undefined, reason: '' };
+const OPEN: LimitState = { isUsedUp: false, reason: '' };
 
 export class Spending {
   readonly #cluster: Cluster;
@@ -39,7 +39,7 @@ export class Spending {
   }
 
   /** It never throws, so that a pause does not depend on it. */
-  async standings(resources: Resource[], tree: AccountTree): Promise<(of: Resource) => Standing> {
+  async standings(resources: Resource[], tree: AccountTree): Promise<(of: Resource) => LimitState> {
     const { settings, context } = this.#cluster;
     try {
       if (!settings.enforce_limits || (await context.source.hasUsagePolicy())) return () => OPEN;
@@ -159,7 +159,7 @@ interface Figures {
   isSettled: boolean;
 }
 
-export interface Standing {
+export interface LimitState {
   /** Undefined while that cannot be told. */
   isUsedUp: boolean | undefined;
   /** Names the limits that are used up. */
@@ -220,7 +220,7 @@ function standingOf(
   caps: Cap[],
   present: Month,
   figuresOf: (month: Month) => Figures | undefined,
-): Standing {
+): LimitState {
   const sumOf = (cap: Cap, last: Month) => {
     const months = monthRange(cap.earlier.until, last).map(figuresOf);
     return {

@@ -14,7 +14,7 @@ import { loginsOf } from './accounts.js';
 import { closeEmptied, findFormerHomes, locateTeams, type Location } from './counterparts.js';
 import type { Directory } from './directory.js';
 import { surveyRoles } from './survey.js';
-import { TeamSync, type Pass } from './team-sync.js';
+import { TeamSync, type Round } from './team-sync.js';
 
 export function createMemberBackend(target: Target, directory: Directory): MemberBackend {
   const { settings } = target;
@@ -31,32 +31,32 @@ export function createMemberBackend(target: Target, directory: Directory): Membe
     findOutliving: (ended, links) => findOutliving(target, ended, links),
     async findLeftBehind(ended, served) {
       directory.namesakes.learnFrom(ended);
-      const pass = { target, directory, resolve: directory.resolver() };
+      const round = { target, directory, resolve: directory.resolver() };
       const found = await findFormerHomes(target, ended, served);
       return new Map(
-        [...found].map(([project, homes]) => [project, (team) => syncTeam(pass, team, homes)]),
+        [...found].map(([project, homes]) => [project, (team) => syncTeam(round, team, homes)]),
       );
     },
     async beginRound(resources) {
       directory.namesakes.learnFrom(resources);
       const locate = await locateTeams(target, resources);
-      const pass = { target, directory, resolve: directory.resolver() };
+      const round = { target, directory, resolve: directory.resolver() };
       return async (team) => {
         directory.namesakes.learnFrom(team.resources);
-        return syncTeam(pass, team, await locate(team));
+        return syncTeam(round, team, await locate(team));
       };
     },
   };
 }
 
 /** Syncs each project on B that the team has a claim to, or may have left roles in. */
-async function syncTeam(pass: Pass, team: Team, location: Location): Promise<Outcome> {
+async function syncTeam(round: Round, team: Team, location: Location): Promise<Outcome> {
   const { ours = [], empty = [], foreign = [], outside = [], former = [], error } = location;
   const strays = [...foreign, ...empty].filter((uuid) => !outside.includes(uuid));
   const syncs = [
-    ...ours.map((uuid) => new TeamSync(pass, team, uuid, 'ours')),
-    ...strays.map((uuid) => new TeamSync(pass, team, uuid, 'stray')),
-    ...former.map((uuid) => new TeamSync(pass, team, uuid, 'former')),
+    ...ours.map((uuid) => new TeamSync(round, team, uuid, 'ours')),
+    ...strays.map((uuid) => new TeamSync(round, team, uuid, 'stray')),
+    ...former.map((uuid) => new TeamSync(round, team, uuid, 'former')),
   ];
   const reasonFor = (uuid: string) => strayReason(team, uuid, outside.includes(uuid));
   const outcomes: Outcome[] =

@@ -22,14 +22,14 @@ const KEEPS_ROLE =
   'That user keeps the role that the agent has granted earlier, and gets no other.';
 
 /** What the syncs of one pass share. */
-export interface Pass {
+export interface Round {
   target: Target;
   directory: Directory;
   resolve: Resolver;
 }
 
 /** A `former` project may be B's own again, where others' grants are not ours to judge. */
-type Standing = 'ours' | 'stray' | 'former';
+type Tenure = 'ours' | 'stray' | 'former';
 
 /** One person, with an entry for each of their roles. */
 type Roles = [Member, ...Member[]];
@@ -44,10 +44,10 @@ interface Match {
 
 /** Brings the roles in one project on B in step with a team. */
 export class TeamSync {
-  readonly #pass: Pass;
+  readonly #round: Round;
   readonly #directory: Directory;
   readonly #team: Team;
-  readonly #standing: Standing;
+  readonly #tenure: Tenure;
   readonly #grants: Grants;
   readonly #sharers: () => Promise<Sharers>;
   readonly #outcomes: Outcome[] = [];
@@ -56,19 +56,19 @@ export class TeamSync {
   /** After `run`: the roles that should have gone. Undefined if a failed read leaves that open. */
   leftovers: Leftover[] | undefined = [];
 
-  constructor(pass: Pass, team: Team, projectUuid: string, standing: Standing) {
-    this.#pass = pass;
-    this.#directory = pass.directory;
+  constructor(round: Round, team: Team, projectUuid: string, tenure: Tenure) {
+    this.#round = round;
+    this.#directory = round.directory;
     // A role in any other project could open somebody else's resources, so it only loses members.
-    this.#team = { ...team, mayGrant: team.mayGrant && standing === 'ours' };
-    this.#standing = standing;
-    this.#grants = new Grants(pass.target, projectUuid);
-    this.#sharers = lazy(() => sharersOf(pass.target, team, projectUuid, standing === 'ours'));
+    this.#team = { ...team, mayGrant: team.mayGrant && tenure === 'ours' };
+    this.#tenure = tenure;
+    this.#grants = new Grants(round.target, projectUuid);
+    this.#sharers = lazy(() => sharersOf(round.target, team, projectUuid, tenure === 'ours'));
   }
 
   async run(): Promise<Outcome> {
     const present = (await this.#grants.list()).filter(
-      (grant) => this.#standing !== 'former' || grant.isFromAgent,
+      (grant) => this.#tenure !== 'former' || grant.isFromAgent,
     );
     const matches: Match[] = [];
     for (const roles of groupBy(this.#team.members, ({ username }) => username).values())
@@ -154,7 +154,7 @@ export class TeamSync {
       if (consentDoubt) return unknown(unclaimed.filter((grant) => sameEmail(member, grant)));
     }
     try {
-      const resolution = await this.#pass.resolve(member, this.#team);
+      const resolution = await this.#round.resolve(member, this.#team);
       if ('uuid' in resolution) {
         const { uuid } = resolution;
         return {
@@ -244,7 +244,7 @@ export class TeamSync {
     const isInUse =
       this.#team.mayGrant || this.#team.resources.some(({ backendId }) => backendId !== '');
     // Such a project gains no roles, even once every read and setting is in order.
-    const onlyLoses = this.#standing !== 'ours' || !isInUse;
+    const onlyLoses = this.#tenure !== 'ours' || !isInUse;
     await this.#revoke(
       outdated.filter(({ role }) => hasRole || onlyLoses || role !== LEAST_ROLE),
       'known member',
@@ -261,7 +261,7 @@ export class TeamSync {
         if (
           end > present
             ? !this.#team.mayGrant
-            : grant.userUuid === (await this.#pass.target.ownUser())
+            : grant.userUuid === (await this.#round.target.ownUser())
         )
           continue;
         if (end < present) {
@@ -285,7 +285,7 @@ export class TeamSync {
     const team = this.#team;
     for (const grant of grants) {
       try {
-        if (grant.userUuid === (await this.#pass.target.ownUser())) continue;
+        if (grant.userUuid === (await this.#round.target.ownUser())) continue;
         if (!holder && !(await this.#mayRemove(grant))) continue;
         const { wanted, spared } = await this.#sharers();
         if (this.#wanting(wanted, grant).length > 0) continue;
