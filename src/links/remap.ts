@@ -61,7 +61,7 @@ export async function remap(parts: RemapParts, request: RemapRequest): Promise<O
   if (moved.size > 0) {
     outcomes.push((await syncLimits?.(moved)) ?? done);
     outcomes.push((await restateUsage?.(moved, request.from)) ?? done);
-    if (!context.gate.isDryRun) outcomes.push(await confirm(context, moved, request.from));
+    outcomes.push(await confirm(context, moved, request.from));
   }
   return worstOf(outcomes);
 }
@@ -114,6 +114,7 @@ async function store({ context, keeper }: RemapParts, resource: Resource, from: 
     ...mappingChange(stored.at(-1), to.at(-1)),
     reason: `It applies from ${month ?? 'the beginning'}. ${earlier}${isLater ? ' Its limits on A follow when that month begins.' : ''}`,
   });
-  if (gate.isDryRun) mappings.assume(resource, to);
-  return isStored || gate.isDryRun;
+  if (!gate.isDryRun) return isStored;
+  mappings.assume(resource, to);
+  return true;
 }

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { componentSchema, type ComponentSettings } from '../config/schema.js';
+import { isWithheld } from '../report/change.js';
 import { check, type Check } from '../report/finding.js';
 import { valueText } from '../report/wording.js';
 import { checking } from '../waldur/checks.js';
@@ -36,10 +37,9 @@ export async function loadComponents(
     } as const;
     if (!stored) {
       const route = '/api/marketplace-provider-offerings/{uuid}/create_offering_component/';
-      await gate.apply({ ...change, action: 'Adding a component', from: null, to: body }, () =>
-        source.write('post', route, { path, body }),
-      );
-      return [check.ok(type, gate.isDryRun ? 'Would be added.' : 'Added.')];
+      const adding = { ...change, action: 'Adding a component', from: null, to: body };
+      const answer = await gate.apply(adding, () => source.write('post', route, { path, body }));
+      return [check.ok(type, isWithheld(answer) ? 'Would be added.' : 'Added.')];
     }
     // A field that this release does not have could never be made to agree.
     const changed = Object.entries(body).filter(
@@ -49,16 +49,14 @@ export async function loadComponents(
     const from = Object.fromEntries(changed.map(([key]) => [key, stored[key]]));
     const to = Object.fromEntries(changed);
     const route = '/api/marketplace-provider-offerings/{uuid}/update_offering_component/';
-    await gate.apply({ ...change, action: 'Changing a component', from, to }, () =>
+    const answer = await gate.apply({ ...change, action: 'Changing a component', from, to }, () =>
       source.write('post', route, { path, body: { ...body, uuid: stored.uuid } }),
     );
-    if (gate.isDryRun) {
-      const steps = changed.map(
-        ([key, value]) => `${key} from ${valueText(from[key])} to ${valueText(value)}`,
-      );
-      return [check.ok(type, `Would change ${steps.join(', ')}.`)];
-    }
-    return [check.ok(type, `Changed: ${Object.keys(to).join(', ')}.`)];
+    if (!isWithheld(answer)) return [check.ok(type, `Changed: ${Object.keys(to).join(', ')}.`)];
+    const steps = changed.map(
+      ([key, value]) => `${key} from ${valueText(from[key])} to ${valueText(value)}`,
+    );
+    return [check.ok(type, `Would change ${steps.join(', ')}.`)];
   }
 
   const checks: Check[] = [];

@@ -193,10 +193,11 @@ export class Placement {
   async #lookAtOrder({ tracked, row }: Step): Promise<Waiting | TryAgain | undefined> {
     const { source, following, context } = this.#parts;
     // A dry run has claimed nothing, and sends nothing.
-    const current = context.gate.isDryRun ? row : await source.findOpen(row.uuid);
+    if (context.gate.isDryRun) return abandonmentOf(row);
+    const current = await source.findOpen(row.uuid);
     if (!current || (following && current.backend_id !== '')) return changedMeanwhile;
     const { state } = tracked;
-    const claimId = state.name === 'claimed' && !context.gate.isDryRun && state.claimId;
+    const claimId = state.name === 'claimed' && state.claimId;
     if (!claimId || !isOutclaimed(current, claimId)) return abandonmentOf(current);
     this.#doubt(tracked, current);
     return settling('Another agent has claimed this order at the same moment', 0);

@@ -164,14 +164,11 @@ export class Abandonment {
         ? `The backend shows no order for this one, but a request may still be on its way. After marking the order, the command waits ${quiet.text} and searches again before it fails the order.`
         : `A running agent may be carrying the order out. After marking the order, the command waits ${quiet.text} and looks again before it fails the order.`,
     );
-    if (this.#isDryRun) {
-      await this.#writes.markAbandoned(order, row.foreignId);
-      return this.#fail(row, order);
-    }
     // The search took time, and the mark would overwrite a link that an agent has written since.
     const before = await this.#source.findOpen(row.uuid);
     if (before?.backend_id !== '') return CHANGED;
     await this.#writes.markAbandoned(order, before.foreignId);
+    if (this.#isDryRun) return this.#fail(row, order);
     // Nothing says when an earlier run left its mark, so every run waits in full.
     await sleep(context.clock, quiet.ms);
 
