@@ -9,10 +9,10 @@ import { mappingText } from '../../inspect/records.js';
 import { addMonths, monthAt, monthRange } from '../../offering/months.js';
 import type { Check } from '../../report/finding.js';
 import { printable } from '../../runtime/terminal.js';
+import { Examination } from '../examination.js';
 import { readNames } from '../names.js';
 import { quietRuntime, viewCommand, type ConfigOptions } from '../offering-commands.js';
 import { checkAsJson, checkLines, paint, print, type Output } from '../print-report.js';
-import { Judge } from './status.js';
 
 const MOST_MONTHS = 60;
 const UNKNOWN = 'not known';
@@ -46,7 +46,7 @@ export async function describeSubject(
   const present = monthAt(runtime.clock.now(), runtime.config.settings.timezone);
   const months = monthRange(addMonths(present, 1 - monthsShown), present);
   const offerings = prepareOfferings(runtime);
-  const judge = new Judge(runtime, offerings);
+  const examination = new Examination(runtime, offerings);
   const named = await readNames(offerings.map(({ served }) => served));
   const parts = await named(text, {
     what: 'resource, order or project of the configured offerings',
@@ -59,7 +59,7 @@ export async function describeSubject(
     const asked = offerings.filter((each) => each.served === served || unlinkedIds.length > 0);
     return new Describer(served, months).describe(part, async (orderUuids) => {
       const looks = asked.map((each) =>
-        judge.look(each, { rows: each.served === served ? rows : [], orderUuids, months }),
+        examination.look(each, { rows: each.served === served ? rows : [], orderUuids, months }),
       );
       return (await Promise.all(looks)).flat();
     });
