@@ -55,8 +55,9 @@ export interface Team {
   /** Whether A has an offering user with this federated id, in this project or not. */
   isKnownPerson(username: string): Promise<boolean>;
   /**
-   * False if a list on A could not be read, and this username may be on it. With `needsLogins`, it
-   * takes a login, in any case.
+   * False if a list on A could not be read, and this username may be on it. Under `sparesUnknown`
+   * (`preserve_unmanaged_backend_users`), it is also false for a name that is no offering user's or
+   * account's on A. With `needsLogins`, it takes a login, in any case.
    */
   mayRevoke(username: string): Promise<boolean>;
   /** With `needsLogins`: the federated id of the offering user who has this login, if A shows one. */

@@ -160,15 +160,15 @@ export class Describer {
 
   async #pair(row: FullRow): Promise<ResourceDescription> {
     const { context } = this.#offering;
+    const resource = toResource(row);
     const history = new SourceOrders(context, undefined);
     const orders = (await this.#attempt(() => history.listOfResource(row.uuid))) ?? [];
-    const counterpart = await this.#attempt(() => this.#counterpartOf(row, orders));
-    const resource = toResource(row);
+    const counterpart = await this.#attempt(() => this.#counterpartOf(resource, orders));
     const record = peekRecord(resource);
     const mapping = record === 'unreadable' ? undefined : context.mappings.forLimits(resource);
     const conversion = mapping?.limitsToTarget(row.limits);
     const usage = await Promise.all(
-      this.#months.map((month) => this.#usage(row, month, counterpart)),
+      this.#months.map((month) => this.#usage(resource, month, counterpart)),
     );
 
     const { uuid, name, state, backend_id: link, end_date, limits } = row;
@@ -191,12 +191,12 @@ export class Describer {
   }
 
   /** A resource whose create order failed has lost its link, but that order still leads to the backend's. */
-  async #counterpartOf(row: FullRow, orders: OrderRow[]) {
-    const { backend_id } = row;
+  async #counterpartOf(resource: Resource, orders: OrderRow[]) {
     const inspection = inspectionOf(this.#offering);
     const orderId = orders.find(({ type }) => type === 'Create')?.backend_id;
-    const id = backend_id || (orderId && (await inspection?.find?.(orderId))?.[0]?.resourceIds[0]);
-    return id ? this.#counterpart(id, toResource(row)) : null;
+    const id =
+      resource.backendId || (orderId && (await inspection?.find?.(orderId))?.[0]?.resourceIds[0]);
+    return id ? this.#counterpart(id, resource) : null;
   }
 
   async #counterpart(id: string, resource?: Resource): Promise<Counterpart | null | undefined> {
@@ -224,13 +224,12 @@ export class Describer {
   }
 
   async #usage(
-    row: FullRow,
+    resource: Resource,
     month: Month,
     counterpart: Counterpart | null | undefined,
   ): Promise<MonthOfUsage> {
-    const resource = toResource(row);
     const readConverted = async (): Promise<Amounts | undefined> => {
-      if (row.backend_id === '') return {};
+      if (resource.backendId === '') return {};
       const components = (await this.#components()).map(({ type }) => type);
       const query = { month, resources: [resource], components };
       const usageOf = await usageBackendOf(this.#offering)?.read(query);
@@ -238,7 +237,7 @@ export class Describer {
     };
     const [a, converted] = await Promise.all([
       this.#attempt(async () =>
-        readTotals(this.#offering.context.source, row.uuid, month, await this.#components()),
+        readTotals(this.#offering.context.source, resource.uuid, month, await this.#components()),
       ),
       this.#attempt(readConverted),
     ]);
@@ -251,11 +250,11 @@ export class Describer {
   async #project(row: FullRow | undefined): Promise<Pick<Description, 'project' | 'members'>> {
     const { context, backends } = this.#offering;
     const inspection = inspectionOf(this.#offering);
-    const usesLogins = backends.some(({ members }) => members?.needsLogins);
+    const needsLogins = backends.some(({ members }) => members?.needsLogins);
     const source = row && toResource(row).project;
     const wanted = this.#projectId ?? source;
     const [team, onB] = await Promise.all([
-      row ? this.#attempt(() => readTeam(context, row, usesLogins)) : [],
+      row ? this.#attempt(() => readTeam(context, row, needsLogins)) : [],
       this.#attempt(async () =>
         wanted && inspection?.describeProject
           ? ((await inspection.describeProject(wanted)) ?? null)
@@ -267,7 +266,7 @@ export class Describer {
         a: source ? { uuid: source.uuid, name: source.name, end_date: source.endDate } : null,
         b: onB && { uuid: onB.id, name: onB.name, link: onB.link, end_date: onB.endDate },
       },
-      members: membersOf(team, onB === null ? [] : onB?.members, usesLogins),
+      members: membersOf(team, onB === null ? [] : onB?.members, needsLogins),
     };
   }
 }

@@ -13,7 +13,7 @@ import { ExplainedError, messageOf } from '../runtime/errors.js';
 import { blocked, done, tryAgain, type Outcome, type Waiting } from '../runtime/outcome.js';
 import { isRefused, isUnsupported } from '../waldur/errors.js';
 import { moveAccount, type AccountStep, type OfferingUser } from './offering-users.js';
-import { sameLogin, SourcePeople } from './people.js';
+import { isSameName, SourcePeople } from './people.js';
 import type { Teams } from './teams.js';
 
 const CLAIM_REASON = 'A asks for this account to be deleted.';
@@ -223,8 +223,7 @@ async function clearTeams(teams: Teams, clearing: Clearing): Promise<Hindrance[]
   const elsewhere = clearing.only ? undefined : await teams.findLeftBehind(everything, served);
   const hindrances: Hindrance[] = [];
   const nameOf = ({ login = '', username }: Person) => (backend.needsLogins ? login : username);
-  const named = (name: string) => (person: Person) =>
-    backend.needsLogins ? sameLogin(person.login, name) : person.username === name;
+  const named = (name: string) => (person: Person) => isSameName(backend, nameOf(person), name);
 
   async function clear(rows: ProjectRows, people: SourcePeople): Promise<void> {
     const { team, error } = await teams.read(rows, people);

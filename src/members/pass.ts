@@ -150,7 +150,7 @@ export class MembershipPass {
     // `team` may leave out people who have not consented. The list of roles never does.
     if (projects.length <= FEW_PROJECTS || (await people.isConsentEnforced()) !== false) return;
     // A comes first, since it refuses its list to some tokens, and the backend's is then of no use.
-    people.allRoles = teams.roles.allFor(projects.length);
+    people.allRoles = teams.reader.roles.allFor(projects.length);
     const roles = await people.allRoles?.();
     const survey = roles && (await teams.backend.surveyRoles?.(projects.flat().map(toResource)));
     if (!survey) return;

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { Person, Profile } from '../backend/members.js';
+import type { MemberBackend, Person, Profile } from '../backend/members.js';
 import type { OfferingContext } from '../offering/context.js';
 import { groupBy } from '../runtime/collections.js';
 import { lazy } from '../runtime/lazy.js';
@@ -30,6 +30,11 @@ const ACCOUNT_LISTS = {
 
 export function sameLogin(one: string | undefined, other: string | undefined): boolean {
   return Boolean(one) && one?.toLowerCase() === other?.toLowerCase();
+}
+
+/** A backend knows people by their logins, in any case, or else by their federated ids, exactly. */
+export function isSameName({ needsLogins }: MemberBackend, one: string, other: string): boolean {
+  return needsLogins ? sameLogin(one, other) : one === other;
 }
 
 type ListedState = (typeof DELETION_STATES | typeof NOT_BEGUN_STATES)[number];

@@ -1,9 +1,8 @@
 // One project's team, from A to the backend, from top to bottom:
 //
 //   1. Choose     The project's resources tell whether it gives access at all.
-//   2. Read       A's `team` gives its people, and team-reader.ts what keeps any of them from access.
-//   3. Work out   Second roles and accounts are added, and each role gets the backend's name.
-//   4. Hand over  The backend grants what is missing, and revokes what `mayRevoke` allows.
+//   2. Read       team-reader.ts gives its members on A, each with the backend's name for their role.
+//   3. Hand over  The backend grants what is missing, and revokes what `mayRevoke` allows.
 import type { Member, MemberBackend, SyncTeam, Team } from '../backend/members.js';
 import type { Resource } from '../backend/model.js';
 import type { OfferingContext } from '../offering/context.js';
@@ -11,24 +10,17 @@ import type { SourceOffering } from '../offering/offering.js';
 import { byProject, detailedRow, hasLink, projectOf } from '../offering/resource-details.js';
 import { withSiblings, type DetailedRow, type ProjectRows } from '../offering/resource-details.js';
 import { getResource, isLive, toResource } from '../offering/resources.js';
-import { groupBy } from '../runtime/collections.js';
 import { messageOf } from '../runtime/errors.js';
 import { lazy } from '../runtime/lazy.js';
 import { done, tryAgain, worstOf, type Outcome } from '../runtime/outcome.js';
 import { isUnsupported } from '../waldur/errors.js';
-import { sameLogin, SourcePeople } from './people.js';
-import { RoleLists, type ListedRole } from './roles.js';
+import { isSameName, SourcePeople } from './people.js';
+import type { ListedRole } from './roles.js';
 import type { AccessRow, SharedProjects, SharingOffering } from './shared-projects.js';
-import { TeamReader, type TeamRow, type TeamRows } from './team-reader.js';
+import { TeamReader, type Wanted } from './team-reader.js';
 
 /** The findings about a project that end once its team is seen without them. */
 export const TEAM_FINDINGS = ['member-without-login', 'not-enforced'] as const;
-
-/**
- * Waldur gives an account no role. A service account gets the one that the Python agent gives it. A
- * course account may be given a role of its own, and must not rise by losing that, so it gets the least.
- */
-const ACCOUNT_ROLES = { service: 'PROJECT.ADMIN', course: 'PROJECT.MEMBER' };
 
 /** What the teams of one pass have in common, on A and on the backend. Each part is read once. */
 interface Round {
@@ -36,19 +28,8 @@ interface Round {
   begin: () => SyncTeam | Promise<SyncTeam>;
 }
 
-interface Wanted extends Omit<TeamRows, 'rows'> {
-  members: Member[];
-  accountsError?: unknown;
-  rolesError?: unknown;
-  /** The accounts whose rows cannot be read, and the people whose access rests on an unread role. */
-  unreadable: string[];
-  /** The federated ids of those who lack the login that the backend needs, and are not barred. */
-  withoutLogin: string[];
-}
-
 export class Teams implements SharingOffering {
   readonly reader: TeamReader;
-  readonly roles: RoleLists;
   readonly #sparesUnknown: boolean;
 
   constructor(
@@ -59,11 +40,10 @@ export class Teams implements SharingOffering {
   ) {
     this.#sparesUnknown = sparesUnknown;
     this.reader = new TeamReader(context, backend, offering);
-    this.roles = new RoleLists(context, offering);
   }
 
   beginRound(projects: ProjectRows[], people = new SourcePeople(this.context)): Round {
-    people.allRoles ??= this.roles.allFor(projects.length);
+    people.allRoles ??= this.reader.roles.allFor(projects.length);
     // A project without live resources still loses members, so one terminated resource represents it.
     const resources = projects.flatMap((rows) =>
       rows.some(isLive) ? rows.filter(isLive) : [rows.findLast(hasLink) ?? rows[0]],
@@ -131,34 +111,15 @@ export class Teams implements SharingOffering {
     const live = rows.filter(isLive);
     const open = (live.length > 0 ? live : rows).find((row) => !this.#isClosed(row));
     if (!open) return { members: [], unreadable: [], withoutLogin: [] };
-    const { project_uuid: projectUuid } = open;
-    const [{ rows: team, ...errors }] = await Promise.all([
-      this.reader.read(open, people),
-      people.accountsOf(projectUuid),
-    ]);
-    // Without roles of its own, a backend needs a second one only where the first gives nothing.
-    const lacking = team.filter(
-      (row) => !row.isBarred && this.#membersIn([row], people).length === 0,
-    );
-    const mayMatter = this.backend.takesEveryRole ? team.length > 0 : lacking.length > 0;
-    let listed: ListedRole[] = [];
-    let rolesError: unknown;
-    try {
-      if (mayMatter) listed = await this.roles.beyondTeam(projectUuid, people.allRoles);
-    } catch (error) {
-      rolesError = error;
-      // It keeps its code in an outage too, since this one list may fail while all else works.
-      const subject = 'Second roles cannot be read';
-      this.context.findings.report({ code: 'roles-not-listed', subject, text: messageOf(error) });
-    }
-    const further = groupBy(listed, (row) => row.user_uuid);
-    const roles = team.flatMap((row) => [
-      row,
-      ...(further.get(row.uuid) ?? []).map((each) => ({ ...row, ...roleOf(each) })),
-    ]);
-    const wanted = await this.#withAccounts(projectUuid, roles, people, errors.needsConsent);
-    const undecided = (rolesError ? lacking : []).map(({ login, username }) => login ?? username);
-    return { ...wanted, ...errors, rolesError, unreadable: [...wanted.unreadable, ...undecided] };
+    const wanted = await this.reader.read(open, people);
+    // It keeps its code in an outage too, since this one list may fail while all else works.
+    if (wanted.rolesError)
+      this.context.findings.report({
+        code: 'roles-not-listed',
+        subject: 'Second roles cannot be read',
+        text: messageOf(wanted.rolesError),
+      });
+    return wanted;
   }
 
   async wantedFor(offeringUuid: string, rows: AccessRow[]): Promise<Member[]> {
@@ -168,8 +129,8 @@ export class Teams implements SharingOffering {
     if (error instanceof Error) throw error;
     return [
       ...members,
-      ...this.#accounts(unreadable, 'service'),
-      ...this.#accounts(unreadable, 'course'),
+      ...this.reader.accounts(unreadable, 'service'),
+      ...this.reader.accounts(unreadable, 'course'),
     ];
   }
 
@@ -179,99 +140,15 @@ export class Teams implements SharingOffering {
    */
   async listed(rows: ProjectRows, roles: ListedRole[], people: SourcePeople) {
     if (roles.length === 0 || rows.some((row) => this.#isClosed(row))) return undefined;
-    const restricted = await people.restricted();
-    const team = roles.map((row) => ({
-      uuid: row.user_uuid,
-      username: row.user_username,
-      email: row.user_email,
-      isBarred: restricted.has(row.user_uuid),
-      ...roleOf(row),
-    }));
-    const { members, accountsError } = await this.#withAccounts(rows[0].project_uuid, team, people);
+    const { members, accountsError } = await this.reader.listed(
+      rows[0].project_uuid,
+      roles,
+      people,
+    );
     return this.#unlessUnsupported(accountsError) === undefined ? members : undefined;
   }
 
-  // 3. Work out
-
-  /** Takes one row for each role. */
-  async #withAccounts(
-    projectUuid: string,
-    rows: TeamRow[],
-    people: SourcePeople,
-    needsConsent = false,
-  ) {
-    const { needsLogins } = this.backend;
-    const { services, courses, unreadable, accountsError } = await people.accountsOf(projectUuid);
-    const isServiceName = await people.serviceNames();
-    // A backend of logins is told of somebody who is barred, as a member without one.
-    const members = this.#membersIn(
-      rows.filter((row) => needsLogins === true || !row.isBarred),
-      people,
-    ).map((member) =>
-      isServiceName(member.username) ? { ...member, isNamedLikeAccount: true } : member,
-    );
-    // A course account is a person's, and the team leaves it out until they have consented.
-    const inTeam = new Set(rows.map(({ username }) => username));
-    const willing = courses.filter((name) => !needsConsent || inTeam.has(name));
-    const lacksRow = (name: string) => !rows.some((row) => row.role && this.#standsFor(row, name));
-    const accounts = [
-      ...this.#accounts(services.filter(lacksRow), 'service'),
-      ...this.#accounts(willing.filter(lacksRow), 'course'),
-    ];
-    const excused = new Set([
-      ...services,
-      ...courses,
-      ...rows.flatMap((row) => (row.isBarred ? row.username : [])),
-    ]);
-    const withoutLogin = (needsLogins ? members : []).flatMap(({ username, login }) =>
-      login || excused.has(username) ? [] : username,
-    );
-    return { members: [...members, ...accounts], withoutLogin, accountsError, unreadable };
-  }
-
-  /** A lists an expired role until its daily job has run. Of two that come to the same, the longer counts. */
-  #membersIn(rows: TeamRow[], people: SourcePeople): Member[] {
-    const now = this.context.clock.now();
-    const members = rows.flatMap(({ username, email, login, ...row }) => {
-      const role = row.role ? this.backend.roleFor(row.role) : undefined;
-      const expiresAt = row.expiration_time;
-      if (role === undefined || (expiresAt ?? Infinity) <= now) return [];
-      const person = { ...people.person(username, email), ...(login && { login }) };
-      return { ...person, isAccount: false, role, expiresAt };
-    });
-    const keyOf = ({ username, role }: Member) =>
-      this.backend.takesEveryRole ? JSON.stringify([username, role]) : username;
-    return [...groupBy(members, keyOf).values()].map((same) =>
-      same.reduce((one, other) =>
-        other.role === one.role && (other.expiresAt ?? Infinity) > (one.expiresAt ?? Infinity)
-          ? other
-          : one,
-      ),
-    );
-  }
-
-  /** A course account may be in the team too, but there it may lack a login. */
-  #standsFor({ username, login, isBarred }: TeamRow, account: string): boolean {
-    if (!this.backend.needsLogins) return username === account;
-    return sameLogin(login, account) || (username === account && isBarred);
-  }
-
-  #accounts(usernames: string[], kind: keyof typeof ACCOUNT_ROLES): Member[] {
-    const role = this.backend.roleFor(ACCOUNT_ROLES[kind]);
-    if (role === undefined) return [];
-    return usernames.map((username) => ({
-      username,
-      email: '',
-      role,
-      expiresAt: null,
-      isAccount: true,
-      ...(kind === 'course' && { isCourseAccount: true }),
-      profile: () => Promise.resolve({}),
-      ...(this.backend.needsLogins && { login: username }),
-    }));
-  }
-
-  // 4. Hand over
+  // 3. Hand over
 
   /** `error` is why the team may be incomplete. The caller reports it after syncing what it can. */
   async read(rows: ProjectRows, people: SourcePeople): Promise<{ team: Team; error: unknown }> {
@@ -307,10 +184,9 @@ export class Teams implements SharingOffering {
 
   /** `name` is a login if the backend needs those, and otherwise a federated id. */
   async #mayRevoke(name: string, wanted: Wanted, people: SourcePeople): Promise<boolean> {
-    const { needsLogins } = this.backend;
-    if (wanted.unreadable.some((each) => (needsLogins ? sameLogin(each, name) : each === name)))
-      return false;
-    const isPerson = () => (needsLogins ? people.isLogin(name) : people.isPerson(name));
+    if (wanted.unreadable.some((each) => isSameName(this.backend, each, name))) return false;
+    const isPerson = () =>
+      this.backend.needsLogins ? people.isLogin(name) : people.isPerson(name);
     // If the lists of service and course accounts could not be read, any name may be on them.
     // Only someone who is known to be a person may then lose a role.
     if (wanted.accountsError !== undefined) return isPerson();
@@ -359,8 +235,4 @@ export class Teams implements SharingOffering {
     this.context.findings.report({ code: 'accounts-not-synced', subject, error });
     return undefined;
   }
-}
-
-function roleOf({ role_name, expiration_time }: ListedRole) {
-  return { role: role_name, expiration_time };
 }

@@ -262,6 +262,23 @@ describe('it agrees with status', () => {
     );
   });
 
+  test('on a service account, which is a member on both sides', async () => {
+    const { sim, resource, counterpart } = await federated();
+    sim.a.state.addProjectAccount({
+      kind: 'service',
+      project: resource.project,
+      username: 'robot',
+    });
+    join(sim.b, counterpart.project, 'robot', 'PROJECT.ADMIN');
+    const { members } = await look(sim, resource.uuid);
+    expect(members).toEqual([{ username: 'robot', a: ['PROJECT.ADMIN'], b: ['PROJECT.ADMIN'] }]);
+
+    sim.a.intercept(/service_accounts/, answer(503));
+    const failed = await look(sim, resource.uuid);
+    expect(failed.members).toEqual([{ username: 'robot', a: undefined, b: ['PROJECT.ADMIN'] }]);
+    expect(failed.unread).not.toEqual([]);
+  });
+
   test("and leaves out another resource's findings", async () => {
     const { sim, resource } = await federated();
     const { counterpart: other } = await sim.federate({ name: 'Other' });
