@@ -181,7 +181,7 @@ export class AccountSync {
   #addable(logins: string[]): Promise<string[]> {
     const { cluster, resource } = this.#parts;
     const { findings } = cluster.context;
-    return findings.judging(['slurm-unsafe-login'], resource.uuid, async () => {
+    return findings.judging(['slurm-unsafe-login'], resource.project.uuid, async () => {
       const addable: string[] = [];
       for (const login of logins) {
         const namesake =
@@ -196,7 +196,7 @@ export class AccountSync {
               ? `${JSON.stringify(login)} would overwrite ${namesake}, as Slurm goes by the first 42 characters.`
               : `${JSON.stringify(login)} is not a safe name. ${LOGIN_RULE}`,
             cure: 'Change the username of that offering user on A.',
-            about: [resource.uuid, resource.project.uuid],
+            about: [resource.project.uuid],
           });
       }
       return addable;
