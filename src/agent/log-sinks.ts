@@ -140,12 +140,8 @@ export async function reportErrorsToSentry({ config, sinks, network, findings }:
         extra,
       });
     },
-    async flush() {
-      await client.flush(SENTRY_FLUSH_MS);
-    },
-    async close() {
-      await client.close(SENTRY_FLUSH_MS);
-    },
+    flush: () => client.flush(SENTRY_FLUSH_MS),
+    close: () => client.close(SENTRY_FLUSH_MS),
   });
 }
 

@@ -1,9 +1,9 @@
-import { createInterface, type Interface } from 'node:readline';
+import { createInterface } from 'node:readline';
 import input from '@inquirer/input';
 import password from '@inquirer/password';
 import { z } from 'zod';
 import { ExplainedError } from '../runtime/errors.js';
-import { printable } from '../runtime/terminal.js';
+import { alignColumns, printable } from '../runtime/terminal.js';
 import { parseUuid } from '../waldur/values.js';
 
 const INTERRUPTED = 130;
@@ -57,12 +57,9 @@ export function remark(text = ''): void {
 }
 
 export function showTable(heading: string, titles: string[], rows: string[][]): void {
-  const lines = [titles, ...rows];
-  const widths = titles.map((_, at) => Math.max(...lines.map((cells) => cells[at]?.length ?? 0)));
   remark();
   remark(`${heading}:`);
-  for (const cells of lines)
-    remark(`  ${cells.map((cell, at) => cell.padEnd(widths[at] ?? 0)).join('  ')}`.trimEnd());
+  for (const line of alignColumns([titles, ...rows])) remark(`  ${line}`);
 }
 
 /** With stdout in a file or a pipe, a question would not reach the person who must answer it. */
@@ -72,8 +69,9 @@ function screen(): NodeJS.WriteStream {
 
 /** Takes each answer from its flag, or else from the terminal, or else from a line of stdin. */
 export class Prompter {
-  #pipe: { lines: AsyncIterator<string>; readline: Interface } | undefined;
-  #isInputOver = false;
+  #pipedLines: AsyncIterator<string> | undefined;
+  /** The last question that went to the pipe got a line. */
+  #isPipeAnswering = false;
   /** Somebody has typed an answer. Until then, this may be a script that runs on a terminal. */
   isAttended = false;
 
@@ -87,7 +85,7 @@ export class Prompter {
 
   /** Whether a person or a pipe has given answers, and may give another. A script with flags has not. */
   get hasAnswerer(): boolean {
-    return this.isAttended || (this.#pipe !== undefined && !this.#isInputOver);
+    return this.isAttended || this.#isPipeAnswering;
   }
 
   async ask<Answer>(question: Question<Answer>): Promise<Answer> {
@@ -142,10 +140,6 @@ export class Prompter {
     return this.#askUntilValid({ text, schema, proposal: 'yes' });
   }
 
-  close(): void {
-    this.#pipe?.readline.close();
-  }
-
   /**
    * Inquirer's own validation leaves a refused answer in the line. A token is not shown there, so
    * the next one would be appended to it unseen.
@@ -164,13 +158,10 @@ export class Prompter {
    * the lines that are meant for the later ones.
    */
   async #readLine({ text, proposal }: Question<unknown>): Promise<string | undefined> {
-    if (!this.#pipe) {
-      const readline = createInterface({ input: process.stdin });
-      this.#pipe = { readline, lines: readline[Symbol.asyncIterator]() };
-    }
+    this.#pipedLines ??= createInterface({ input: process.stdin })[Symbol.asyncIterator]();
     say(`${text}${proposal ? ` [${proposal}]` : ''}:`);
-    const line = await this.#pipe.lines.next();
-    this.#isInputOver = line.done === true;
+    const line = await this.#pipedLines.next();
+    this.#isPipeAnswering = !line.done;
     return line.done ? undefined : line.value;
   }
 }

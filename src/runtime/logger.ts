@@ -33,8 +33,8 @@ export interface LogRecord {
 export interface LogSink {
   level: LogLevel;
   take(record: LogRecord): void;
-  flush?(): Promise<void>;
-  close?(): Promise<void>;
+  flush?(): PromiseLike<unknown>;
+  close?(): PromiseLike<unknown>;
 }
 
 interface LoggerOptions {

@@ -12,6 +12,13 @@ export function printable(text: string): string {
   });
 }
 
+/** One line for each row, with each column as wide as its widest cell. */
+export function alignColumns(rows: string[][], gap = '  '): string[] {
+  const padded = (cell: string, column: number) =>
+    cell.padEnd(Math.max(...rows.map((row) => row[column]?.length ?? 0)));
+  return rows.map((row) => row.map(padded).join(gap).trimEnd());
+}
+
 /** Turns one JSON log line into one for a person. */
 export function readableLine(json: string): string {
   const { timestamp, level, event, exception, ...fields } = JSON.parse(json) as {

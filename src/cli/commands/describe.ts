@@ -8,7 +8,7 @@ import type { ResourceDescription, TimelineEntry } from '../../inspect/descripti
 import { mappingText } from '../../inspect/records.js';
 import { addMonths, monthAt, monthRange } from '../../offering/months.js';
 import type { Check } from '../../report/finding.js';
-import { printable } from '../../runtime/terminal.js';
+import { alignColumns, printable } from '../../runtime/terminal.js';
 import { Examination } from '../examination.js';
 import { readNames } from '../names.js';
 import { quietRuntime, viewCommand, type ConfigOptions } from '../offering-commands.js';
@@ -210,13 +210,5 @@ function table(rows: string[][]): string[] {
   const cells = rows.map((row, line) =>
     row.map((cell, column) => printable(line > 0 && column === 0 ? `  ${cell}` : cell)),
   );
-  const width = (column: number) => Math.max(...cells.map((row) => row[column]?.length ?? 0));
-  return cells
-    .map((row) =>
-      row
-        .map((cell, column) => cell.padEnd(width(column)))
-        .join('   ')
-        .trimEnd(),
-    )
-    .map((line, index) => (index === 0 ? bold(line) : line));
+  return alignColumns(cells, '   ').map((line, index) => (index === 0 ? bold(line) : line));
 }

@@ -4,6 +4,7 @@ import { dirname, join } from 'node:path';
 import { Command } from 'commander';
 import { ExplainedError } from '../../runtime/errors.js';
 import { nearest } from '../../runtime/spelling.js';
+import { alignColumns } from '../../runtime/terminal.js';
 import { example } from './options.js';
 
 const manifest = createRequire(import.meta.url).resolve('waldur-site-agent/package.json');
@@ -36,14 +37,11 @@ export function explainCommand(): Command {
 }
 
 function listOf(entries: Map<string, string>): string {
-  const width = Math.max(...[...entries.keys()].map((code) => code.length));
   const firstSentence = (text: string) =>
     plain(text)
       .replaceAll('\n', ' ')
       .split(/(?<=\.) /)[0] ?? '';
-  return [...entries]
-    .map(([code, text]) => `${code.padEnd(width)}  ${firstSentence(text)}`)
-    .join('\n');
+  return alignColumns([...entries].map(([code, text]) => [code, firstSentence(text)])).join('\n');
 }
 
 function entryOf(entries: Map<string, string>, given: string): string {

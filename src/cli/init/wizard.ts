@@ -29,7 +29,6 @@ export async function runWizard(setup: Setup, options: InitOptions, flag: Dialog
   const prompter = new Prompter();
   const draft = await setup.ask(new InitDialogue(prompter, flag, map, runtime));
   const { timeZone, warnings } = await askTimeZone(flag('--timezone'), prompter);
-  prompter.close();
 
   const { source, targetToken } = draft;
   const files = chooseTokenFiles(configFile, { source: source.token, target: targetToken }, force);
