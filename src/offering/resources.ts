@@ -121,7 +121,7 @@ export function listResourceRows<S extends z.ZodObject<{ uuid: typeof field.uuid
     state: state && [...state],
     modified,
   };
-  const wanted = Object.entries(filter).flatMap(([key, value]) =>
+  const wanted = Object.entries<unknown>(filter).flatMap(([key, value]) =>
     value === undefined ? [] : { key, values: [value].flat() },
   );
   const keep = (row: Record<string, unknown>) =>
