@@ -3,7 +3,7 @@ import { z } from 'zod';
 import type { OfferingContext } from '../offering/context.js';
 import type { Flood, FloodStore } from '../report/brake.js';
 import { RISKS, type Risk } from '../report/change.js';
-import { done, tryAgain } from '../runtime/outcome.js';
+import { done } from '../runtime/outcome.js';
 import { isUnsupported } from '../waldur/errors.js';
 import type { AgentIdentity } from '../waldur/identity.js';
 import { SERVICE_PERIOD_MS } from './registration.js';
@@ -19,10 +19,8 @@ const statisticsRow = z.object({
 export function floodsOnA(context: OfferingContext, identity: AgentIdentity): FloodStore {
   const { id, source, queue, log, findings } = context;
   const key = `${id}/floods`;
-  const warn = (error: unknown) => {
-    const subject = "The brake's count is not shared with A; a restart may release held changes";
+  const warn = (subject: string, error: unknown) =>
     findings.report({ code: 'not-reported', subject, error, about: [key] });
-  };
 
   async function write(floods: Flood[]): Promise<void> {
     const uuid = await identity.register();
@@ -38,28 +36,27 @@ export function floodsOnA(context: OfferingContext, identity: AgentIdentity): Fl
     async read() {
       try {
         const services = (await identity.list()).flatMap((each) => each.services);
+        findings.end(['not-reported'], key);
         return services.flatMap(
           (each) => statisticsRow.safeParse(each.statistics).data?.floods ?? [],
         );
       } catch (error) {
         if (isUnsupported(error)) return [];
-        warn(error);
+        warn("The brake's count cannot be read from A; all risky changes are held", error);
         return undefined;
       }
     },
     keep(floods) {
-      const run = () =>
-        identity
-          .routinely("Storing the brake's count", () => write(floods))
-          .then(() => findings.end(['not-reported'], key))
-          .then(
-            () => done,
-            (error: unknown) => {
-              if (!isUnsupported(error)) return tryAgain(error);
-              warn(error);
-              return done;
-            },
-          );
+      async function run() {
+        try {
+          await identity.routinely("Storing the brake's count", () => write(floods));
+          findings.end(['not-reported'], key);
+        } catch (error) {
+          if (!isUnsupported(error)) throw error;
+          warn("The brake's count is not shared with A; a restart may release held changes", error);
+        }
+        return done;
+      }
       const periodMs = floods.length > 0 ? SERVICE_PERIOD_MS : undefined;
       queue.add({ key, lane: `${id}/start`, log, periodMs, run });
     },

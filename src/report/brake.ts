@@ -187,7 +187,7 @@ export class Brake {
       if (flood.changed.length > 0) floods.push(flood);
     }
     // Until a full pass has shown what is left of an earlier process's floods, those stay stored.
-    if (!this.#isStoring || this.#inherited?.length !== 0) return;
+    if (!this.#isStoring || !Array.isArray(this.#inherited) || this.#inherited.length > 0) return;
     if (floods.length > 0 || this.#hasStoredFloods) this.store?.keep(floods);
     this.#hasStoredFloods = floods.length > 0;
   }

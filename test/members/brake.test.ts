@@ -251,10 +251,13 @@ test('a few changes wait only until the stored count can be read', async () => {
   const mend = sim.a.intercept(/GET .*site-agent-identities/, answer(503));
   await sim.start('membership_sync');
   await sim.clock.advance(MINUTE);
-  expect(all.filter(isErred)).toEqual([]);
+  expect([all.filter(isErred), sim.logged(/count cannot be read/).length]).toEqual([[], 1]);
   mend();
   await sim.clock.advance(6 * MINUTE);
   expect(all.filter(isErred)).toEqual([all[0]]);
+  expect(sim.logged(/No longer found/)).toContainEqual(
+    expect.objectContaining({ finding: expect.stringMatching(/count cannot be read/) }),
+  );
 });
 
 test('a count that A fails to store is stored soon after', async () => {
