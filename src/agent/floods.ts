@@ -3,6 +3,7 @@ import { z } from 'zod';
 import type { OfferingContext } from '../offering/context.js';
 import type { Flood, FloodStore } from '../report/brake.js';
 import { RISKS, type Risk } from '../report/change.js';
+import { messageOf } from '../runtime/errors.js';
 import { done } from '../runtime/outcome.js';
 import { isUnsupported } from '../waldur/errors.js';
 import type { AgentIdentity } from '../waldur/identity.js';
@@ -19,8 +20,9 @@ const statisticsRow = z.object({
 export function floodsOnA(context: OfferingContext, identity: AgentIdentity): FloodStore {
   const { id, source, queue, log, findings } = context;
   const key = `${id}/floods`;
+  // As text, since an outage's lines are merged, and this one says why a few changes are held.
   const warn = (subject: string, error: unknown) =>
-    findings.report({ code: 'not-reported', subject, error, about: [key] });
+    findings.report({ code: 'not-reported', subject, text: messageOf(error), about: [key] });
 
   async function write(floods: Flood[]): Promise<void> {
     const uuid = await identity.register();
