@@ -46,6 +46,16 @@ async function deleteWithoutSweep(sim) {
   await sim.clock.finish(runtime.queue.drained());
 }
 
+function moveOnBothSides({ resource, counterpart }, { project, mirror }) {
+  for (const [each, home] of [
+    [resource, project],
+    [counterpart, mirror],
+  ]) {
+    home.resources.push(...each.project.resources.splice(0));
+    each.project = home;
+  }
+}
+
 describe('a restricted offering user', () => {
   test.each(SIZES)('loses their role, and gets it back (%o)', async (size) => {
     const { bob, restrict, sync, teamOnB } = pair(size);
@@ -151,13 +161,7 @@ describe('a leaver loses their role', () => {
       onA('cyd@idp');
       await sync();
       const { project, mirror } = another('eve@idp');
-      for (const [each, home] of [
-        [resource, project],
-        [counterpart, mirror],
-      ]) {
-        home.resources.push(...each.project.resources.splice(0));
-        each.project = home;
-      }
+      moveOnBothSides({ resource, counterpart }, { project, mirror });
       await sim.once('membership_sync', { readsTeamsInFull });
       // Ada and Bob have their roles from somebody on B.
       expect([teamOnB(), teamOf(mirror)]).toEqual([[ADA, BOB], ['eve@idp MEMBER']]);
@@ -172,13 +176,7 @@ describe('a leaver loses their role', () => {
     await sync();
     const { project, mirror } = another('eve@idp');
     const emptied = counterpart.project;
-    for (const [each, home] of [
-      [resource, project],
-      [counterpart, mirror],
-    ]) {
-      home.resources.push(...each.project.resources.splice(0));
-      each.project = home;
-    }
+    moveOnBothSides({ resource, counterpart }, { project, mirror });
     const { user } = emptied.grants.find((grant) => grant.user.username === stuck.username);
     sim.b.intercept(/delete_user/, (next, { body }) =>
       body.user === user.uuid ? answer(500)() : next(),
@@ -192,13 +190,7 @@ describe('a leaver loses their role', () => {
     const account = accountOf(onA('cyd@idp'));
     await sync();
     const { project, mirror } = another('eve@idp');
-    for (const [each, home] of [
-      [resource, project],
-      [counterpart, mirror],
-    ]) {
-      home.resources.push(...each.project.resources.splice(0));
-      each.project = home;
-    }
+    moveOnBothSides({ resource, counterpart }, { project, mirror });
     leaveA('cyd@idp');
     account.state = 'Requested deletion';
     await deleteWithoutSweep(sim);
