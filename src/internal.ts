@@ -14,7 +14,7 @@ export * from './backend/setup.js';
 export { endsEarlier } from './report/change.js';
 
 export { Cache } from './runtime/cache.js';
-export { HOUR } from './runtime/clock.js';
+export { DAY, HOUR } from './runtime/clock.js';
 export { addDays, dayAt } from './runtime/days.js';
 export { eachAtOnce } from './runtime/each.js';
 export { KeyedLock } from './runtime/keyed-lock.js';

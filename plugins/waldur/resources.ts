@@ -81,7 +81,6 @@ const LIVE_STATES = ['Creating', 'OK', 'Updating', 'Terminating', 'Erred'] as co
 export const isLive = ({ state }: { state: string }) => state !== 'Terminated';
 export const isBusy = ({ state }: { state: string }) =>
   ['Creating', 'Updating', 'Terminating'].includes(state);
-export const label = ({ name, uuid }: { name: string; uuid: string }) => `"${name}" (${uuid})`;
 
 /** The resources in a place, whose fields the schema must have. With `states`, it needs `state` too. */
 export function listResources<Schema extends ResourceSchema>(

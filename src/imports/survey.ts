@@ -12,6 +12,7 @@ import type { OfferingContext } from '../offering/context.js';
 import { addMonths, monthAt } from '../offering/months.js';
 import type { SourceOffering } from '../offering/offering.js';
 import { heldRow, isLive, listEveryResource, listResourceRows } from '../offering/resources.js';
+import { label } from '../report/wording.js';
 import { groupBy } from '../runtime/collections.js';
 import { wallClockAt } from '../runtime/wall-clock.js';
 import { field } from '../waldur/values.js';
@@ -54,7 +55,6 @@ export interface Survey {
 const MAX_NAME_LENGTH = 150;
 const NEVER_INVOICED =
   'A bills this offering by usage, and before 8.1 it never invoices the usage of an imported resource.';
-const label = ({ name, uuid }: HeldRow) => `"${name}" (${uuid})`;
 
 export async function survey(parts: SurveyParts): Promise<Survey> {
   const { context, backend } = parts;

@@ -1,7 +1,7 @@
 // What slurmdbd knows beside its jobs that bears on a bill. It keeps accounts and QoS that were
 // removed after they had jobs, and their jobs still count.
 import { groupBy, SECOND } from 'waldur-site-agent/plugin';
-import { HOUR } from '#internal';
+import { DAY, HOUR } from '#internal';
 import type { Cluster } from '../cluster.js';
 import { FACTOR, type FactorHistory } from '../memory.js';
 import { folded } from '../names.js';
@@ -148,7 +148,6 @@ export class Ledger {
 
 // slurmdbd deletes old records without a trace, so only its config tells what may be missing.
 
-const DAY = 24 * HOUR;
 /** slurmdbd counts from midnight in its own zone, which may be this far ahead of UTC. */
 const MAX_OFFSET_MS = 14 * HOUR;
 

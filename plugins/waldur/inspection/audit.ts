@@ -8,7 +8,15 @@ import {
   type Resource,
   type z,
 } from 'waldur-site-agent/plugin';
-import { checkUserActions, eachAtOnce, note, parseUuid, problem, unreadableRow } from '#internal';
+import {
+  checkUserActions,
+  eachAtOnce,
+  label,
+  note,
+  parseUuid,
+  problem,
+  unreadableRow,
+} from '#internal';
 import { creatorOf, markerOf, resourceMarkerOf } from '../orders/markers.js';
 import { waitWhileBusy } from '../orders/resource-order.js';
 import { endedBadly } from '../orders/target-orders.js';
@@ -17,7 +25,6 @@ import {
   findResources,
   isBusy,
   isLive,
-  label,
   LISTED_FIELDS,
   listResources,
   resourceWith,

@@ -11,18 +11,11 @@ import {
   type Waiting,
   type z,
 } from 'waldur-site-agent/plugin';
-import { dashed, parseUuid } from '#internal';
+import { dashed, label, parseUuid } from '#internal';
 import { creatorOf } from '../orders/markers.js';
 import { projectLink, type TargetProject } from '../projects.js';
 import { uuidOfLink } from '../reading.js';
-import {
-  findResources,
-  isLive,
-  label,
-  LISTED_FIELDS,
-  listResources,
-  resourceWith,
-} from '../resources.js';
+import { findResources, isLive, LISTED_FIELDS, listResources, resourceWith } from '../resources.js';
 import type { Target } from '../target.js';
 import { prepareWithdrawal } from './withdrawal.js';
 
